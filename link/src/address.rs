@@ -1,0 +1,69 @@
+//! Broker addresses.
+
+use jostle_shared::limits::Invalid;
+use std::fmt;
+use std::str::FromStr;
+
+/// A broker's host and port, written `mqtt://HOST:PORT`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct BrokerAddress {
+    /// A name or an address; an IPv6 address keeps its brackets.
+    pub host: String,
+    pub port: u16,
+}
+
+impl FromStr for BrokerAddress {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        if text.contains('@') {
+            return Err(Invalid("a broker address must not hold a password; set JOSTLE_MQTT_PASSWORD instead".into()));
+        }
+        let wrong = |why: &str| Invalid(format!("broker address {text:?} {why}; write it as mqtt://HOST:PORT"));
+        let place = match text.trim().split_once("://") {
+            Some((scheme, place)) if ["mqtt", "tcp"].contains(&scheme.to_lowercase().as_str()) => place,
+            Some(_) => return Err(wrong("is not plain MQTT")),
+            None => text.trim(),
+        }
+        .trim_end_matches('/');
+        let (host, port) = match place.rsplit_once(':') {
+            Some((host, port)) if !port.ends_with(']') => {
+                (host, port.parse().ok().filter(|&port| port > 0).ok_or_else(|| wrong("has no valid port"))?)
+            }
+            _ => (place, 1883),
+        };
+        if host.is_empty() || !host.chars().all(|c| c.is_ascii_alphanumeric() || "-._:[]".contains(c)) {
+            return Err(wrong("has no valid host"));
+        }
+        Ok(Self { host: host.into(), port })
+    }
+}
+
+impl fmt::Display for BrokerAddress {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "mqtt://{}:{}", self.host, self.port)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_usual_spellings_parse() {
+        for (text, full) in [
+            ("mqtt://pi.local:1884/", "mqtt://pi.local:1884"),
+            ("localhost", "mqtt://localhost:1883"),
+            ("TCP://[::1]", "mqtt://[::1]:1883"),
+        ] {
+            assert_eq!(text.parse::<BrokerAddress>().unwrap().to_string(), full);
+        }
+    }
+
+    #[test]
+    fn bad_addresses_are_refused_without_repeating_a_password() {
+        for text in ["", "mqtts://a", "mqtt://a:x", "mqtt://a:0", "mqtt://a/b", "mqtt://me:secret@a"] {
+            assert!(!text.parse::<BrokerAddress>().unwrap_err().0.contains("secret"));
+        }
+    }
+}

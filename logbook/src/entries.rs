@@ -1,0 +1,292 @@
+//! What a record holds. Times called `t` are seconds since the trial's start, by the coordinator's clock.
+
+use jostle_shared::RobotId;
+use jostle_shared::drive::Drive;
+use jostle_shared::geometry::{Cone, Pose, Vec2};
+use jostle_shared::protocol::{Brief, Mode, Motion, Status};
+use serde::{Deserialize, Serialize};
+
+/// The `format` of records and of InfluxDB's points.
+pub const FORMAT_VERSION: u32 = 1;
+/// Goals count towards the rate once this share of a lab trial has passed.
+pub const WARM_UP_SHARE: f64 = 0.25;
+
+/// One item of a record. The header comes first, and the summary last.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Entry {
+    Header(Box<Header>),
+    Frame(Frame),
+    Reports(Reports),
+    Goal(Goal),
+    Event(Event),
+    Summary(Summary),
+}
+
+/// All that is needed to repeat a trial.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Header {
+    pub format: u32,
+    pub program_version: String,
+    pub trial_id: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub campaign: Option<String>,
+    /// Unix time of the start, in nanoseconds.
+    pub started_ns: i64,
+    pub source: Source,
+    pub controller: String,
+    pub sigma: f64,
+    pub seed: u64,
+    pub duration: f64,
+    pub measure_from: f64,
+    /// The goal square's side.
+    pub arena: f64,
+    pub periodic: bool,
+    pub cone: Cone,
+    pub goal_tolerance: f64,
+    pub motion: Motion,
+    pub lag_compensation: bool,
+    pub robots: Vec<Player>,
+    /// The lab's configuration and calibration, or the simulator's parameters.
+    pub setup: serde_json::Value,
+}
+
+impl Header {
+    /// Unix time, in nanoseconds, of the trial's time `t`.
+    pub fn timestamp(&self, t: f64) -> i64 {
+        self.started_ns.saturating_add((t * 1e9).round() as i64)
+    }
+
+    /// What `player` was told about this trial.
+    pub fn brief(&self, player: &Player) -> Brief {
+        let Self { sigma, seed, cone, motion, .. } = *self;
+        Brief { controller: self.controller.clone(), sigma, seed, cone, motion, drive: player.drive }
+    }
+}
+
+/// Where a trial's poses came from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Source {
+    /// Real robots under a real camera.
+    Real,
+    /// The virtual lab, through rendered images and a broker.
+    Virtual,
+    /// The virtual lab in virtual time, with a model in place of camera and broker.
+    Fast,
+    /// `jostle sim`.
+    Simulation,
+}
+
+impl Source {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Real => "real",
+            Self::Virtual => "virtual",
+            Self::Fast => "fast",
+            Self::Simulation => "simulation",
+        }
+    }
+
+    pub fn is_virtual(self) -> bool {
+        self != Self::Real
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Player {
+    pub id: RobotId,
+    pub drive: Drive,
+}
+
+/// What was seen in one camera frame, and what each robot was told about it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Frame {
+    /// The time of capture.
+    pub t: f64,
+    pub seq: u64,
+    pub robots: Vec<RobotFrame>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct RobotFrame {
+    pub id: RobotId,
+    pub x: f64,
+    pub y: f64,
+    pub heading: f64,
+    /// False when the marker was not found, and the pose is a prediction or the last one known.
+    pub seen: bool,
+    pub goal_x: f64,
+    pub goal_y: f64,
+    pub goal_number: u32,
+    pub blocked: bool,
+    pub stalled: bool,
+    /// Whether the robot was told to stand.
+    pub held: bool,
+    /// What the robot had last reported.
+    pub mode: Mode,
+    pub lag: f64,
+}
+
+impl RobotFrame {
+    pub fn pose(&self) -> Pose {
+        Pose { x: self.x, y: self.y, heading: self.heading }
+    }
+
+    pub fn position(&self) -> Vec2 {
+        Vec2::new(self.x, self.y)
+    }
+
+    pub fn goal(&self) -> Vec2 {
+        Vec2::new(self.goal_x, self.goal_y)
+    }
+}
+
+/// The statuses that came in since the frame before.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Reports {
+    pub reports: Vec<Report>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Report {
+    /// The time of arrival.
+    pub t: f64,
+    pub status: Status,
+}
+
+/// A goal that was reached.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Goal {
+    pub t: f64,
+    pub robot: RobotId,
+    /// Counts this robot's goals from 1.
+    pub number: u32,
+    pub x: f64,
+    pub y: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Event {
+    pub t: f64,
+    /// A fixed word for scripts, such as `stall` or `marker_lost`.
+    pub kind: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub robot: Option<RobotId>,
+    pub message: String,
+    /// Whether it spoils the trial as data.
+    pub fault: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Summary {
+    pub status: Outcome,
+    /// Why the trial ended early.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    pub elapsed: f64,
+    /// All goals, warm-up included.
+    pub goals: u64,
+    /// Goals a second after the warm-up.
+    pub goal_rate: f64,
+    /// The lowest of the robots' own rates after the warm-up.
+    pub slowest_robot_rate: f64,
+    /// The longest that any robot went without a goal.
+    pub longest_wait: f64,
+    pub blocked_fraction: f64,
+    pub stalls: u64,
+    pub frames: u64,
+    pub frame_rate: f64,
+    /// From the coordinator getting a frame to a robot setting its motors: the median, in seconds.
+    pub latency: f64,
+    pub latency_p99: f64,
+    /// Messages that the coordinator or a robot refused.
+    pub dropped_messages: u64,
+    /// The faults that touched the trial, in words.
+    pub faults: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Outcome {
+    /// It ran to its end, and no fault touched it.
+    Complete,
+    /// It ran to its end, but a fault touched it.
+    Spoiled,
+    /// The operator stopped it.
+    Aborted,
+    /// A fault stopped it.
+    Failed,
+    /// Its record has no summary: it is still running, or the coordinator died.
+    #[default]
+    CutOff,
+}
+
+impl Outcome {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Complete => "complete",
+            Self::Spoiled => "spoiled",
+            Self::Aborted => "aborted",
+            Self::Failed => "failed",
+            Self::CutOff => "cut_off",
+        }
+    }
+}
+
+/// A trial's first and last entries.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Overview {
+    pub header: Header,
+    pub summary: Option<Summary>,
+}
+
+impl Overview {
+    pub fn outcome(&self) -> Outcome {
+        self.summary.as_ref().map_or(Outcome::CutOff, |summary| summary.status)
+    }
+}
+
+/// Parses a header, and refuses one that a later release wrote before its fields can mislead.
+pub(crate) fn parse_header(json: &[u8]) -> Result<Header, String> {
+    let value: serde_json::Value = serde_json::from_slice(json).map_err(|error| error.to_string())?;
+    match value["format"].as_u64() {
+        Some(format) if format > FORMAT_VERSION.into() => {
+            Err(format!("it has format {format}, and this release reads up to {FORMAT_VERSION}; update Jostle"))
+        }
+        _ => serde_json::from_value(value).map_err(|error| error.to_string()),
+    }
+}
+
+#[cfg(test)]
+pub(crate) mod samples {
+    use super::*;
+
+    pub(crate) fn header() -> Header {
+        Header {
+            format: FORMAT_VERSION,
+            program_version: "0".into(),
+            trial_id: "t1".into(),
+            campaign: None,
+            started_ns: 1_000_000_000,
+            source: Source::Fast,
+            controller: "constant".into(),
+            sigma: 0.5,
+            seed: 1,
+            duration: 10.0,
+            measure_from: 2.5,
+            arena: 1.2,
+            periodic: false,
+            cone: Cone { radius: 0.2, angle: 2.0 },
+            goal_tolerance: 0.08,
+            motion: Motion::default(),
+            lag_compensation: true,
+            robots: vec![Player { id: 1, drive: Drive::default() }],
+            setup: serde_json::json!({}),
+        }
+    }
+
+    pub(crate) fn frame(seq: u64) -> Entry {
+        let robot = RobotFrame { id: 1, x: (seq as f64).sin(), seen: true, ..RobotFrame::default() };
+        Entry::Frame(Frame { t: seq as f64 / 30.0, seq, robots: vec![robot] })
+    }
+}

@@ -1,0 +1,230 @@
+//! HTTP requests to InfluxDB, and what its replies mean.
+
+use super::InfluxError;
+use jostle_shared::limits::plain_name;
+use reqwest::blocking::{Client, RequestBuilder, Response};
+use reqwest::{Method, Url};
+use serde::Deserialize;
+use serde_json::Value;
+use std::io::BufReader;
+use std::time::Duration;
+
+const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
+const QUERY_TIMEOUT: Duration = Duration::from_secs(300);
+const PING_TIMEOUT: Duration = Duration::from_secs(3);
+const LOGIN_ADVICE: &str = "check INFLUX_TOKEN, or INFLUX_USERNAME and INFLUX_PASSWORD";
+
+/// A database on a server. In 2.x the database is a bucket.
+#[derive(Clone)]
+pub struct Target {
+    pub url: String,
+    pub database: String,
+    /// For 2.x: with it, a missing bucket is created and writes use the native API.
+    pub org: Option<String>,
+    pub login: Login,
+}
+
+#[derive(Clone)]
+pub enum Login {
+    Anonymous,
+    Token(String),
+    Password { user: String, password: String },
+}
+
+impl Login {
+    /// From `INFLUX_TOKEN`, or else `INFLUX_USERNAME` and `INFLUX_PASSWORD`.
+    pub fn from_environment() -> Self {
+        let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
+        match (variable("INFLUX_TOKEN"), variable("INFLUX_USERNAME")) {
+            (Some(token), _) => Self::Token(token.trim().into()),
+            (None, Some(user)) => Self::Password { user, password: variable("INFLUX_PASSWORD").unwrap_or_default() },
+            (None, None) => Self::Anonymous,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct Database {
+    target: Target,
+    base: Url,
+    http: Client,
+    /// Set by `prepare` for a 2.x server with a known organisation.
+    native: bool,
+}
+
+/// One row of a reply, with its values by column name.
+pub(super) struct Row<'a> {
+    columns: &'a [String],
+    values: &'a [Value],
+}
+
+impl Row<'_> {
+    pub(super) fn get(&self, column: &str) -> &Value {
+        self.columns.iter().position(|name| name == column).and_then(|i| self.values.get(i)).unwrap_or(&Value::Null)
+    }
+}
+
+impl Database {
+    /// Checks the names, without contacting the server.
+    pub fn new(target: Target) -> Result<Self, InfluxError> {
+        let setup = |reason: &str| InfluxError::Setup(reason.into());
+        if target.url.contains(['@', '?']) {
+            return Err(setup(&format!("the InfluxDB URL must not hold a login or a query; {LOGIN_ADVICE}")));
+        }
+        let base = Url::parse(&format!("{}/", target.url.trim().trim_end_matches('/')))
+            .ok()
+            .filter(|url| ["http", "https"].contains(&url.scheme()))
+            .ok_or_else(|| setup(&format!("InfluxDB URL {:?} is not like http://HOST:8086", target.url)))?;
+        plain_name("the database name", &target.database).map_err(|invalid| setup(&invalid.0))?;
+        let http =
+            Client::builder().connect_timeout(PING_TIMEOUT).build().map_err(|error| setup(&error.to_string()))?;
+        Ok(Self { target, base, http, native: false })
+    }
+
+    /// Where it is, for messages.
+    pub fn describe(&self) -> String {
+        format!("database {} at {}", self.target.database, self.base)
+    }
+
+    /// Finds out which server this is, makes the database where that takes a request, and returns the version.
+    pub fn prepare(&mut self) -> Result<String, InfluxError> {
+        let reply = self.send(self.request(Method::GET, "ping").timeout(PING_TIMEOUT))?;
+        let version = match reply.headers().get("x-influxdb-version").and_then(|value| value.to_str().ok()) {
+            Some(version) => Some(version.to_string()),
+            None => serde_json::from_reader::<_, Value>(reply)
+                .ok()
+                .and_then(|body| body["version"].as_str().map(String::from)),
+        };
+        let version = version.ok_or_else(|| InfluxError::Setup(format!("{} is not an InfluxDB server", self.base)))?;
+        let version = version.trim_start_matches('v').to_string();
+        if version.starts_with("1.") {
+            // A user who may only write cannot create, and need not: the empty write below finds out.
+            self.query(&format!("CREATE DATABASE \"{}\"", self.target.database), |_| {}).ok();
+        } else if version.starts_with("2.") && self.target.org.is_some() {
+            // The influxdb2 client drops a path prefix, so a server behind one is written to through /write.
+            self.native = self.base.path() == "/";
+            if self.native {
+                self.create_bucket()?;
+            }
+        }
+        match self.write(String::new()) {
+            Ok(()) | Err(InfluxError::Rejected(_)) => Ok(version),
+            Err(error) => Err(error),
+        }
+    }
+
+    pub(super) fn write(&self, lines: String) -> Result<(), InfluxError> {
+        if self.native {
+            let (org, bucket) = (self.target.org.as_deref().unwrap_or_default(), &self.target.database);
+            return self.natively(async |client| client.write_line_protocol(org, bucket, lines).await);
+        }
+        let request =
+            self.request(Method::POST, "write").query(&[("db", self.target.database.as_str()), ("precision", "ns")]);
+        self.send(request.timeout(WRITE_TIMEOUT).body(lines)).map(drop)
+    }
+
+    /// Streams the rows of an InfluxQL statement.
+    pub(super) fn query(&self, statement: &str, mut on_row: impl FnMut(Row<'_>)) -> Result<(), InfluxError> {
+        #[derive(Deserialize)]
+        struct Chunk {
+            #[serde(default)]
+            results: Vec<Chunk>,
+            #[serde(default)]
+            series: Vec<Series>,
+            error: Option<String>,
+        }
+        #[derive(Deserialize)]
+        struct Series {
+            columns: Vec<String>,
+            #[serde(default)]
+            values: Vec<Vec<Value>>,
+        }
+        let method = if statement.starts_with("SELECT") { Method::GET } else { Method::POST };
+        let parameters =
+            [("db", self.target.database.as_str()), ("q", statement), ("epoch", "ns"), ("chunked", "true")];
+        let reply = self.send(self.request(method, "query").query(&parameters).timeout(QUERY_TIMEOUT))?;
+        for chunk in serde_json::Deserializer::from_reader(BufReader::new(reply)).into_iter::<Chunk>() {
+            let chunk = chunk.map_err(|error| InfluxError::Query(format!("its reply broke off: {error}")))?;
+            // An error can come inside a reply of status 200.
+            if let Some(error) = chunk.results.iter().chain([&chunk]).find_map(|part| part.error.clone()) {
+                return Err(InfluxError::Query(error));
+            }
+            for series in chunk.results.iter().flat_map(|result| &result.series) {
+                series.values.iter().for_each(|values| on_row(Row { columns: &series.columns, values }));
+            }
+        }
+        Ok(())
+    }
+
+    fn create_bucket(&self) -> Result<(), InfluxError> {
+        let created = self.natively(async |client| {
+            let wanted = influxdb2::api::organization::ListOrganizationRequest {
+                org: self.target.org.clone(),
+                ..Default::default()
+            };
+            let org = client.list_organizations(wanted).await?.orgs.into_iter().find_map(|org| org.id);
+            let bucket =
+                influxdb2::models::PostBucketRequest::new(org.unwrap_or_default(), self.target.database.clone());
+            client.create_bucket(Some(bucket)).await
+        });
+        // The bucket may exist, or the token may be good for writing only. The first write tells.
+        created.or_else(|error| if matches!(error, InfluxError::Unavailable(_)) { Err(error) } else { Ok(()) })
+    }
+
+    fn natively(
+        &self,
+        call: impl AsyncFnOnce(influxdb2::Client) -> Result<(), influxdb2::RequestError>,
+    ) -> Result<(), InfluxError> {
+        let unavailable = |error: &dyn ToString| InfluxError::Unavailable(error.to_string());
+        let token = if let Login::Token(token) = &self.target.login { token.as_str() } else { "" };
+        let http = reqwest::ClientBuilder::new().timeout(WRITE_TIMEOUT);
+        let org = self.target.org.as_deref().unwrap_or_default();
+        let client = influxdb2::ClientBuilder::with_builder(http, self.base.as_str(), org, token).build();
+        let runtime =
+            tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(|e| unavailable(&e))?;
+        runtime.block_on(call(client.map_err(|error| unavailable(&error))?)).map_err(|error| match error {
+            influxdb2::RequestError::Http { status, text } => self.meaning(status.as_u16(), &text),
+            other => unavailable(&other),
+        })
+    }
+
+    fn request(&self, method: Method, endpoint: &str) -> RequestBuilder {
+        let request = self.http.request(method, format!("{}{endpoint}", self.base));
+        match &self.target.login {
+            Login::Anonymous => request,
+            Login::Token(token) => request.header("Authorization", format!("Token {token}")),
+            Login::Password { user, password } => request.basic_auth(user, Some(password)),
+        }
+    }
+
+    fn send(&self, request: RequestBuilder) -> Result<Response, InfluxError> {
+        let reply = request.send().map_err(|error| {
+            let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |cause| cause.source());
+            InfluxError::Unavailable(format!(
+                "{}: {}",
+                self.base,
+                causes.last().map(ToString::to_string).unwrap_or_default()
+            ))
+        })?;
+        match reply.status() {
+            status if status.is_success() => Ok(reply),
+            status => Err(self.meaning(status.as_u16(), &reply.text().unwrap_or_default())),
+        }
+    }
+
+    fn meaning(&self, status: u16, body: &str) -> InfluxError {
+        let detail: String = body.trim().chars().take(300).collect();
+        match status {
+            401 | 403 => {
+                InfluxError::Setup(format!("InfluxDB at {} refused the login ({status}); {LOGIN_ADVICE}", self.base))
+            }
+            404 => InfluxError::Setup(format!(
+                "there is no InfluxDB {} (404); check the URL, and on 2.x create the bucket or set INFLUX_ORG",
+                self.describe()
+            )),
+            413 => InfluxError::TooLarge,
+            400 | 422 => InfluxError::Rejected(detail),
+            _ => InfluxError::Unavailable(format!("it answered {status} {detail}")),
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! Entries as InfluxDB's line protocol. The same record always gives the same points, so resending is harmless.
+
+use crate::entries::{Entry, Header};
+use jostle_shared::RobotId;
+use serde_json::json;
+use std::collections::BTreeMap;
+use std::fmt::Write;
+
+/// The measurements that a trial writes to.
+pub(super) const MEASUREMENTS: [&str; 6] = ["trial", "pose", "status", "goal", "event", "summary"];
+/// For each of them, a field that every point has.
+pub(super) const COUNTED_FIELD: &str = "t";
+
+pub(super) struct Encoder {
+    header: Header,
+    /// The last time of each series, since two points at one time would merge.
+    last_times: BTreeMap<(&'static str, Option<RobotId>), i64>,
+}
+
+impl Encoder {
+    pub(super) fn new(header: Header) -> Self {
+        Self { header, last_times: BTreeMap::new() }
+    }
+
+    pub(super) fn encode(&mut self, entry: &Entry, lines: &mut Vec<String>) {
+        match entry {
+            Entry::Header(header) => {
+                let line =
+                    self.line("trial", None, 0.0).integer("format", header.format).text("source", header.source.name());
+                let line = line.integer("n", header.robots.len() as u64).float("sigma", header.sigma);
+                let line = line
+                    .text("controller", &header.controller)
+                    .text("campaign", header.campaign.as_deref().unwrap_or(""));
+                lines.push(line.text("json", &json!(header).to_string()).end());
+            }
+            Entry::Frame(frame) => lines.extend(frame.robots.iter().map(|robot| {
+                let line = self.line("pose", Some(robot.id), frame.t).integer("seq", frame.seq);
+                let line = line
+                    .float("x", robot.x)
+                    .float("y", robot.y)
+                    .float("heading", robot.heading)
+                    .flag("seen", robot.seen);
+                let line = line
+                    .float("goal_x", robot.goal_x)
+                    .float("goal_y", robot.goal_y)
+                    .integer("goal_number", robot.goal_number);
+                let line = line.flag("blocked", robot.blocked).flag("stalled", robot.stalled).flag("held", robot.held);
+                line.text("mode", robot.mode.name()).float("lag", robot.lag).end()
+            })),
+            Entry::Reports(batch) => lines.extend(batch.reports.iter().map(|report| {
+                let status = &report.status;
+                let line = self.line("status", Some(status.robot), report.t).text("mode", status.mode.name());
+                let line = line.float("left", status.wheels.left).float("right", status.wheels.right);
+                let line = line.integer("boot", status.boot).float("clock", status.clock).text("joined", &status.trial);
+                let line =
+                    line.integer("seq", status.seq).integer("handled", status.handled).integer("step", status.step);
+                let line = line
+                    .float("travel_angle", status.travel_angle)
+                    .float("battery", status.battery.unwrap_or(f64::NAN));
+                line.integer("dropped", status.dropped).text("version", &status.version).end()
+            })),
+            Entry::Goal(goal) => {
+                let line = self.line("goal", Some(goal.robot), goal.t).integer("number", goal.number);
+                lines.push(line.float("x", goal.x).float("y", goal.y).end());
+            }
+            Entry::Event(event) => {
+                let line = self.line("event", event.robot, event.t).text("kind", &event.kind);
+                lines.push(line.text("message", &event.message).flag("fault", event.fault).end());
+            }
+            Entry::Summary(summary) => {
+                let line = self.line("summary", None, summary.elapsed).text("status", summary.status.name());
+                let line = line.integer("goals", summary.goals).float("goal_rate", summary.goal_rate);
+                lines.push(line.text("json", &json!(summary).to_string()).end());
+            }
+        }
+    }
+
+    fn line(&mut self, measurement: &'static str, robot: Option<RobotId>, t: f64) -> Line {
+        let last = self.last_times.entry((measurement, robot)).or_insert(i64::MIN);
+        *last = self.header.timestamp(t).max(last.saturating_add(1));
+        let mut text = format!("{measurement},trial={}", self.header.trial_id);
+        if let Some(robot) = robot {
+            write!(text, ",robot={robot}").ok();
+        }
+        write!(text, " {COUNTED_FIELD}={t}").ok();
+        Line { text, time: *last }
+    }
+}
+
+struct Line {
+    text: String,
+    time: i64,
+}
+
+impl Line {
+    fn field(mut self, name: &str, value: std::fmt::Arguments<'_>) -> Self {
+        write!(self.text, ",{name}={value}").ok();
+        self
+    }
+
+    fn float(self, name: &str, value: f64) -> Self {
+        if value.is_finite() { self.field(name, format_args!("{value}")) } else { self }
+    }
+
+    /// Signed, since 1.x has no unsigned type.
+    fn integer(self, name: &str, value: impl Into<u64>) -> Self {
+        self.field(name, format_args!("{}i", value.into().min(i64::MAX as u64)))
+    }
+
+    fn flag(self, name: &str, value: bool) -> Self {
+        self.field(name, format_args!("{value}"))
+    }
+
+    fn text(self, name: &str, value: &str) -> Self {
+        let escaped = value.replace('\\', "\\\\").replace('"', "\\\"").replace(['\n', '\r'], " ");
+        self.field(name, format_args!("\"{escaped}\""))
+    }
+
+    fn end(mut self) -> String {
+        writeln!(self.text, " {}", self.time).ok();
+        self.text
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::entries::{Event, samples};
+
+    #[test]
+    fn text_stays_text_and_simultaneous_points_stay_apart() {
+        let event = Entry::Event(Event {
+            t: 1.0,
+            kind: "note".into(),
+            robot: None,
+            message: "a\n\"b\" \\".into(),
+            fault: false,
+        });
+        let (mut encoder, mut lines) = (Encoder::new(samples::header()), Vec::new());
+        encoder.encode(&event, &mut lines);
+        encoder.encode(&event, &mut lines);
+        assert_eq!(lines[0], "event,trial=t1 t=1,kind=\"note\",message=\"a \\\"b\\\" \\\\\",fault=false 2000000000\n");
+        assert!(lines[1].ends_with(" 2000000001\n"));
+    }
+}

@@ -1,0 +1,185 @@
+//! Reads trials back from InfluxDB.
+
+use super::client::Row;
+use super::lines::{COUNTED_FIELD, MEASUREMENTS};
+use super::{Database, InfluxError};
+use crate::entries::{Entry, Event, Frame, Goal, Header, Overview, Report, Reports, RobotFrame, Summary, parse_header};
+use jostle_shared::drive::Wheels;
+use jostle_shared::limits::plain_name;
+use jostle_shared::protocol::{Mode, PROTOCOL_VERSION, Status};
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+const MINUTE_NS: i64 = 60_000_000_000;
+/// Up to the year 2100.
+const ALL_TIME: Range<i64> = 0..4_102_444_800_000_000_000;
+
+impl Database {
+    /// Every trial in the database, oldest first.
+    pub fn trials(&self) -> Result<Vec<Overview>, InfluxError> {
+        let mut summaries = BTreeMap::new();
+        self.select("*", "summary", None, ALL_TIME, &mut |row| {
+            summaries.insert(row.text("trial"), serde_json::from_str::<Summary>(&row.text("json")).ok());
+        })?;
+        let mut trials = Vec::new();
+        self.select("*", "trial", None, ALL_TIME, &mut |row| {
+            let (id, header) = (row.text("trial"), parse_header(row.text("json").as_bytes()));
+            let header = header.map_err(|reason| InfluxError::Query(format!("trial {id} cannot be read: {reason}")));
+            trials.push(header.map(|header| Overview { header, summary: summaries.remove(&id).flatten() }));
+        })?;
+        trials.into_iter().collect()
+    }
+
+    /// Streams a trial's frames, then its statuses if wanted, its goals and its events, each in order of time.
+    pub fn read(
+        &self,
+        header: &Header,
+        with_reports: bool,
+        mut on_entry: impl FnMut(Entry),
+    ) -> Result<(), InfluxError> {
+        let mut select = |measurement: &str, on_row: &mut dyn FnMut(Row<'_>)| {
+            self.select("*", measurement, Some(&header.trial_id), window(header), on_row)
+        };
+        let mut frame: Option<Frame> = None;
+        let finished = |mut frame: Frame| {
+            frame.robots.sort_by_key(|robot| robot.id);
+            Entry::Frame(frame)
+        };
+        select("pose", &mut |row| {
+            let seq = row.integer("seq");
+            frame.take_if(|frame| frame.seq != seq).map(finished).into_iter().for_each(&mut on_entry);
+            frame
+                .get_or_insert_with(|| Frame { t: row.float("t"), seq, robots: Vec::new() })
+                .robots
+                .push(row.robot_frame());
+        })?;
+        frame.map(finished).into_iter().for_each(&mut on_entry);
+        if with_reports {
+            select("status", &mut |row| on_entry(Entry::Reports(Reports { reports: vec![row.report()] })))?;
+        }
+        select("goal", &mut |row| {
+            let (t, robot, number) = (row.float("t"), row.robot().unwrap_or_default(), row.integer("number") as u32);
+            on_entry(Entry::Goal(Goal { t, robot, number, x: row.float("x"), y: row.float("y") }))
+        })?;
+        select("event", &mut |row| {
+            let (kind, message) = (row.text("kind"), row.text("message"));
+            on_entry(Entry::Event(Event {
+                t: row.float("t"),
+                kind,
+                robot: row.robot(),
+                message,
+                fault: row.flag("fault"),
+            }))
+        })
+    }
+
+    pub(super) fn count_points(&self, header: &Header) -> Result<u64, InfluxError> {
+        let mut total = 0;
+        for measurement in MEASUREMENTS {
+            let count = format!("count(\"{COUNTED_FIELD}\")");
+            self.select(&count, measurement, Some(&header.trial_id), window(header), &mut |row| {
+                total += row.integer("count")
+            })?;
+        }
+        Ok(total)
+    }
+
+    fn select(
+        &self,
+        what: &str,
+        measurement: &str,
+        trial: Option<&str>,
+        time: Range<i64>,
+        on_row: &mut dyn FnMut(Row<'_>),
+    ) -> Result<(), InfluxError> {
+        let mut statement =
+            format!("SELECT {what} FROM \"{measurement}\" WHERE time >= {} AND time < {}", time.start, time.end);
+        if let Some(trial) = trial {
+            plain_name("the trial id", trial).map_err(|invalid| InfluxError::Query(invalid.0))?;
+            statement += &format!(" AND \"trial\" = '{trial}'");
+        }
+        match self.query(&statement, &mut *on_row) {
+            // InfluxDB 3 Core limits the files that one query may touch, and says so before it sends a row.
+            Err(error) if touches_too_many_files(&error) && time.end - time.start > MINUTE_NS => {
+                let middle = time.start + (time.end - time.start) / 2;
+                self.select(what, measurement, trial, time.start..middle, on_row)?;
+                self.select(what, measurement, trial, middle..time.end, on_row)
+            }
+            result => result,
+        }
+    }
+}
+
+/// The wording differs between releases.
+fn touches_too_many_files(error: &InfluxError) -> bool {
+    let message = error.to_string().to_lowercase();
+    message.contains("file limit") || message.contains("parquet files")
+}
+
+fn window(header: &Header) -> Range<i64> {
+    header.timestamp(-60.0)..header.timestamp(header.duration + 60.0)
+}
+
+impl Row<'_> {
+    fn text(&self, column: &str) -> String {
+        self.get(column).as_str().unwrap_or_default().into()
+    }
+
+    fn float(&self, column: &str) -> f64 {
+        self.get(column).as_f64().unwrap_or(f64::NAN)
+    }
+
+    fn integer(&self, column: &str) -> u64 {
+        self.get(column).as_u64().unwrap_or_default()
+    }
+
+    fn flag(&self, column: &str) -> bool {
+        self.get(column).as_bool().unwrap_or_default()
+    }
+
+    fn robot(&self) -> Option<u16> {
+        self.get("robot").as_str()?.parse().ok()
+    }
+
+    fn mode(&self) -> Mode {
+        self.get("mode").as_str().and_then(Mode::from_name).unwrap_or_default()
+    }
+
+    fn robot_frame(&self) -> RobotFrame {
+        RobotFrame {
+            id: self.robot().unwrap_or_default(),
+            x: self.float("x"),
+            y: self.float("y"),
+            heading: self.float("heading"),
+            seen: self.flag("seen"),
+            goal_x: self.float("goal_x"),
+            goal_y: self.float("goal_y"),
+            goal_number: self.integer("goal_number") as u32,
+            blocked: self.flag("blocked"),
+            stalled: self.flag("stalled"),
+            held: self.flag("held"),
+            mode: self.mode(),
+            lag: self.float("lag"),
+        }
+    }
+
+    fn report(&self) -> Report {
+        let status = Status {
+            v: PROTOCOL_VERSION,
+            robot: self.robot().unwrap_or_default(),
+            boot: self.integer("boot") as u32,
+            clock: self.float("clock"),
+            trial: self.text("joined"),
+            seq: self.integer("seq"),
+            handled: self.integer("handled"),
+            mode: self.mode(),
+            wheels: Wheels { left: self.float("left"), right: self.float("right") },
+            step: self.integer("step") as u32,
+            travel_angle: self.float("travel_angle"),
+            battery: self.get("battery").as_f64(),
+            dropped: self.integer("dropped"),
+            version: self.text("version"),
+        };
+        Report { t: self.float("t"), status }
+    }
+}

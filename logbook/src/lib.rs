@@ -1,0 +1,5 @@
+//! Trial records. The local MCAP file is the master copy, and InfluxDB is filled from it.
+
+pub mod entries;
+pub mod influx;
+pub mod record;

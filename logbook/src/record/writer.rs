@@ -1,0 +1,162 @@
+//! Writes entries to an MCAP file.
+
+use super::*;
+use crate::entries::{Entry, Header};
+use mcap::records::{MessageHeader, Metadata};
+use mcap::write::NoSeek;
+use serde::Serialize;
+use serde_json::{Value, json};
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::sync::{Arc, OnceLock};
+
+/// Seconds between the poses and scenes that are written for viewers.
+const VIEWER_INTERVAL: f64 = 0.199;
+
+pub struct Writer {
+    path: PathBuf,
+    header: Header,
+    mcap: mcap::Writer<NoSeek<BufWriter<Sink>>>,
+    file: File,
+    failure: Arc<OnceLock<String>>,
+    /// Each topic's channel id and message count.
+    channels: BTreeMap<&'static str, (u16, u32)>,
+    next_view: f64,
+}
+
+/// Keeps its first error and then discards, since the MCAP writer cannot be used, or dropped, after a failed write.
+struct Sink {
+    file: File,
+    failure: Arc<OnceLock<String>>,
+}
+
+impl Write for Sink {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.failure.get().is_none()
+            && let Err(error) = self.file.write_all(bytes)
+        {
+            self.failure.get_or_init(|| error.to_string());
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Writer {
+    /// Makes a new file, never replacing one, and puts the header on disk.
+    pub fn create(path: &Path, header: &Header) -> Result<Self, RecordError> {
+        let failed = |error: &dyn ToString| RecordError::writing(path, error.to_string());
+        let file = File::create_new(path).map_err(|error| failed(&error))?;
+        let failure = Arc::new(OnceLock::new());
+        let sink = Sink { file: file.try_clone().map_err(|error| failed(&error))?, failure: failure.clone() };
+        let mcap = mcap::WriteOptions::new()
+            .library(format!("jostle {}", jostle_shared::VERSION))
+            .compression_level(1)
+            .compression_threads(0)
+            // Each chunk is then written whole, so a crash leaves no placeholder length on disk.
+            .disable_seeking(true)
+            .create(NoSeek::new(BufWriter::new(sink)))
+            .map_err(|error| failed(&error))?;
+        let channels = BTreeMap::new();
+        let mut writer =
+            Self { path: path.into(), header: header.clone(), mcap, file, failure, channels, next_view: 0.0 };
+        writer.put(HEADER_TOPIC, "jostle.Header", 0.0, header)?;
+        writer.flush()?;
+        Ok(writer)
+    }
+
+    pub fn write(&mut self, entry: &Entry) -> Result<(), RecordError> {
+        match entry {
+            Entry::Header(_) => Err(RecordError::writing(&self.path, "it has a header already")),
+            Entry::Frame(frame) => {
+                self.put(FRAME_TOPIC, "jostle.Frame", frame.t, frame)?;
+                if frame.t >= self.next_view {
+                    self.next_view = frame.t + VIEWER_INTERVAL;
+                    let (poses, scene) = (viewer::poses(&self.header, frame), viewer::scene(&self.header, frame));
+                    self.put_json("/poses", "foxglove.PosesInFrame", frame.t, poses.as_bytes())?;
+                    self.put_json("/scene", "foxglove.SceneUpdate", frame.t, scene.as_bytes())?;
+                }
+                Ok(())
+            }
+            Entry::Reports(batch) => match batch.reports.last() {
+                Some(last) => self.put(REPORTS_TOPIC, "jostle.Reports", last.t, batch),
+                None => Ok(()),
+            },
+            Entry::Goal(goal) => self.put(GOAL_TOPIC, "jostle.Goal", goal.t, goal),
+            Entry::Event(event) => self.put(EVENT_TOPIC, "jostle.Event", event.t, event),
+            Entry::Summary(summary) => {
+                self.put(SUMMARY_TOPIC, "jostle.Summary", summary.elapsed, summary)?;
+                let metadata = [("json".to_string(), json!(summary).to_string())].into();
+                let written = self.mcap.write_metadata(&Metadata { name: SUMMARY_METADATA.into(), metadata });
+                self.checked(written)
+            }
+        }
+    }
+
+    /// Makes all that was written safe against a power cut.
+    pub fn flush(&mut self) -> Result<(), RecordError> {
+        let flushed = self.mcap.flush();
+        self.checked(flushed)?;
+        self.checked(self.file.sync_data())
+    }
+
+    /// Writes the index that viewers need.
+    pub fn finish(mut self) -> Result<(), RecordError> {
+        let finished = self.mcap.finish();
+        self.checked(finished)?;
+        let flushed = self.mcap.into_inner().flush().and_then(|()| self.file.sync_all());
+        match self.failure.get() {
+            Some(reason) => Err(RecordError::writing(&self.path, reason)),
+            None => flushed.map_err(|error| RecordError::writing(&self.path, error)),
+        }
+    }
+
+    fn put(&mut self, topic: &'static str, schema: &str, t: f64, message: &impl Serialize) -> Result<(), RecordError> {
+        let json = self.checked(serde_json::to_vec(message))?;
+        self.put_json(topic, schema, t, &json)
+    }
+
+    fn put_json(&mut self, topic: &'static str, schema: &str, t: f64, json: &[u8]) -> Result<(), RecordError> {
+        let (channel_id, sequence) = match self.channels.get(topic) {
+            Some(&channel) => channel,
+            None => {
+                let definition = schema_of(&self.checked(serde_json::from_slice(json))?).to_string();
+                let schema = self.mcap.add_schema(schema, "jsonschema", definition.as_bytes());
+                let channel = schema.and_then(|schema| self.mcap.add_channel(schema, topic, "json", &BTreeMap::new()));
+                (self.checked(channel)?, 0)
+            }
+        };
+        self.channels.insert(topic, (channel_id, sequence.wrapping_add(1)));
+        let time = self.header.timestamp(t).max(0) as u64;
+        let header = MessageHeader { channel_id, sequence, log_time: time, publish_time: time };
+        let written = self.mcap.write_to_known_channel(&header, json);
+        self.checked(written)
+    }
+
+    fn checked<T>(&self, result: Result<T, impl ToString>) -> Result<T, RecordError> {
+        match self.failure.get() {
+            Some(reason) => Err(RecordError::writing(&self.path, reason)),
+            None => result.map_err(|error| RecordError::writing(&self.path, error)),
+        }
+    }
+}
+
+/// The JSON schema of a channel, from its first message. It is flat, since Lichtblick takes no `$ref` or null.
+fn schema_of(example: &Value) -> Value {
+    match example {
+        Value::Bool(_) => json!({"type": "boolean"}),
+        Value::Number(_) => json!({"type": "number"}),
+        Value::String(_) | Value::Null => json!({"type": "string"}),
+        Value::Array(items) => json!({"type": "array", "items": schema_of(items.first().unwrap_or(&Value::Null))}),
+        Value::Object(fields) => {
+            let known = fields.iter().filter(|(_, value)| !value.is_null());
+            let properties: serde_json::Map<_, _> =
+                known.map(|(name, value)| (name.clone(), schema_of(value))).collect();
+            json!({"type": "object", "properties": properties})
+        }
+    }
+}

@@ -1,0 +1,147 @@
+//! The arena from above: robots, cones, goals and paths.
+
+use crate::{PALETTE, escape};
+use jostle_shared::geometry::{Cone, Pose, Vec2};
+use std::fmt::Write;
+
+const FREE: &str = "#0066cc";
+const BLOCKED: &str = "#cc0000";
+const GOAL: &str = "#009966";
+const TITLE_HEIGHT: f64 = 30.0;
+const LEGEND_HEIGHT: f64 = 26.0;
+/// With more robots than this, ids would hide the robots.
+const MOST_LABELS: usize = 30;
+
+/// One robot in a picture.
+#[derive(Clone, Debug, Default)]
+pub struct Figurine {
+    pub id: u32,
+    pub pose: Pose,
+    pub goal: Vec2,
+    pub blocked: bool,
+    pub path: Vec<Vec2>,
+    pub goals_reached: Vec<Vec2>,
+}
+
+pub struct ArenaPicture {
+    pub title: String,
+    pub side: f64,
+    pub periodic: bool,
+    pub cone: Cone,
+    pub robots: Vec<Figurine>,
+}
+
+impl ArenaPicture {
+    /// An SVG of the pictures side by side, each `width` pixels wide.
+    pub fn side_by_side(pictures: &[Self], width: f64) -> String {
+        let (total, height) = (width * pictures.len() as f64, width + TITLE_HEIGHT + LEGEND_HEIGHT);
+        let mut svg = format!(
+            r#"<svg xmlns="http://www.w3.org/2000/svg" width="{total}" height="{height}" font-family="sans-serif" font-size="13"><rect width="{total}" height="{height}" fill="white"/>"#
+        );
+        for (index, picture) in pictures.iter().enumerate() {
+            let (left, title) = (index as f64 * width, escape(&picture.title));
+            write!(
+                svg,
+                r#"<text x="{}" y="21" text-anchor="middle" font-size="15">{title}</text>"#,
+                left + width / 2.0
+            )
+            .ok();
+            write!(
+                svg,
+                r#"<svg x="{left}" y="{TITLE_HEIGHT}" width="{width}" height="{width}">{}</svg>"#,
+                picture.drawing(width)
+            )
+            .ok();
+        }
+        let reached = pictures.iter().flat_map(|picture| &picture.robots).any(|robot| !robot.goals_reached.is_empty());
+        let side = pictures.first().map_or(0.0, |picture| picture.side);
+        write!(
+            svg,
+            r#"<text x="{}" y="{}" text-anchor="middle" xml:space="preserve"><tspan fill="{FREE}">● free</tspan>   <tspan fill="{BLOCKED}">● blocked</tspan>   <tspan fill="{GOAL}">★ goal</tspan>   {}□ {side} m square</text></svg>"#,
+            total / 2.0,
+            height - 9.0,
+            if reached { "○ goal reached   " } else { "" }
+        )
+        .ok();
+        svg
+    }
+
+    fn drawing(&self, width: f64) -> String {
+        let margin = self.side * if self.periodic { 0.02 } else { 0.17 };
+        let scale = width / (self.side + 2.0 * margin);
+        let place = |at: Vec2| Vec2::new((at.x + margin) * scale, (self.side + margin - at.y) * scale);
+        let (corner, side) = (margin * scale, self.side * scale);
+        let mut svg =
+            format!(r##"<rect x="{corner}" y="{corner}" width="{side}" height="{side}" fill="none" stroke="#666"/>"##);
+        for (robot, colour) in
+            self.robots.iter().zip(PALETTE.iter().cycle()).filter(|(robot, _)| !robot.path.is_empty())
+        {
+            let points: Vec<String> =
+                robot.path.iter().map(|&at| place(at)).map(|at| format!("{:.1},{:.1}", at.x, at.y)).collect();
+            write!(
+                svg,
+                r#"<polyline points="{}" fill="none" stroke="{colour}" stroke-opacity="0.6" stroke-width="1.3"/>"#,
+                points.join(" ")
+            )
+            .ok();
+            for Vec2 { x, y } in robot.goals_reached.iter().map(|&at| place(at)) {
+                write!(
+                    svg,
+                    r#"<circle cx="{x:.1}" cy="{y:.1}" r="5" fill="white" stroke="{colour}" stroke-width="2"/>"#
+                )
+                .ok();
+            }
+        }
+        let reach = self.cone.radius * scale;
+        let body = (reach * 0.275).clamp(1.5, 24.0);
+        for robot in &self.robots {
+            let (centre, goal) = (place(robot.pose.position()), place(robot.goal));
+            let star = (0..10).map(|i| {
+                goal + Vec2::along(0.2 * std::f64::consts::PI * (f64::from(i) - 2.5))
+                    * (body.min(8.0) * if i % 2 == 0 { 1.2 } else { 0.5 })
+            });
+            let star: Vec<String> = star.map(|at| format!("{:.1},{:.1}", at.x, at.y)).collect();
+            write!(svg, r#"<polygon points="{}" fill="{GOAL}"/>"#, star.join(" ")).ok();
+            let colour = if robot.blocked { BLOCKED } else { FREE };
+            let [from, middle, to] = [-0.5, 0.0, 0.5]
+                .map(|share| centre + Vec2::along(-robot.pose.heading + share * self.cone.angle) * reach);
+            let arc = |end: Vec2| format!("A{reach:.1},{reach:.1} 0 0 1 {:.1},{:.1}", end.x, end.y);
+            let Vec2 { x, y } = centre;
+            write!(
+                svg,
+                r#"<path d="M{x:.1},{y:.1}L{:.1},{:.1}{}{}Z" fill="{colour}" fill-opacity="0.2"/>"#,
+                from.x,
+                from.y,
+                arc(middle),
+                arc(to)
+            )
+            .ok();
+            write!(svg, r#"<circle cx="{x:.1}" cy="{y:.1}" r="{body:.1}" fill="{colour}"/>"#).ok();
+            if self.robots.len() <= MOST_LABELS && body >= 9.0 {
+                write!(
+                    svg,
+                    r#"<text x="{x:.1}" y="{:.1}" text-anchor="middle" fill="white">{}</text>"#,
+                    y + 4.5,
+                    robot.id
+                )
+                .ok();
+            }
+        }
+        svg
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn y_points_up_and_a_blocked_robot_is_red() {
+        let robot = Figurine { pose: Pose::new(Vec2::new(0.0, 1.0), 0.0), blocked: true, ..Figurine::default() };
+        let cone = Cone { radius: 0.1, angle: 2.0 };
+        let picture = ArenaPicture { title: "a < b".into(), side: 1.0, periodic: false, cone, robots: vec![robot] };
+        let png = crate::png(&ArenaPicture::side_by_side(&[picture], 134.0), 1.0).unwrap();
+        let pixel = resvg::tiny_skia::Pixmap::decode_png(&png).unwrap().pixel(17, 47).unwrap();
+        assert_eq!((pixel.red(), pixel.green(), pixel.blue()), (0xcc, 0, 0));
+    }
+}

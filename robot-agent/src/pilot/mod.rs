@@ -1,0 +1,202 @@
+//! Decides which observations to trust, and for how long.
+
+mod recovery;
+mod steering;
+#[cfg(test)]
+mod tests;
+mod walk;
+
+use jostle_shared::drive::Wheels;
+use jostle_shared::protocol::{
+    self, LEASE, MAX_ROUND_TRIP, Mode, Observation, Order, PROTOCOL_VERSION, Status, Unreadable,
+};
+use jostle_shared::{RobotId, VERSION, rounded};
+use std::collections::VecDeque;
+use walk::Walk;
+
+/// Beyond this the pose is too old to steer by.
+const MAX_LAG: f64 = 1.0;
+/// Allows for the two machines' clocks running at slightly different rates.
+const CLOCK_SLACK: f64 = 0.005;
+/// How long the coordinator must keep addressing another agent before this one gives way.
+const RIVALRY_TIME: f64 = 2.0;
+const REMEMBERED_TRIALS: usize = 32;
+
+/// A robot's decisions, without I/O.
+///
+/// Call a `handle_` method for every message and at [`Self::lease_end`], then apply [`Self::wheels`]. Times are
+/// seconds on any monotonic clock. The same calls always give the same decisions.
+pub struct Pilot {
+    robot: RobotId,
+    boot: u32,
+    trial: Option<Trial>,
+    past_trials: VecDeque<String>,
+    lease_end: Option<f64>,
+    mode: Mode,
+    wheels: Wheels,
+    dropped: u64,
+    /// When observations meant for another agent of this robot began, and when the last one came.
+    rivalry: Option<(f64, f64)>,
+}
+
+struct Trial {
+    id: String,
+    seq: u64,
+    handled: u64,
+    walk: Walk,
+}
+
+/// Why a message moved nothing.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Refusal {
+    Unreadable(Unreadable),
+    /// The broker had stored it, so it may be of any age.
+    Retained,
+    OtherRobot,
+    /// It answers another agent with this robot's id, or an earlier run of this one.
+    OtherAgent,
+    /// It took too long, or a newer one came first.
+    Stale,
+    OtherTrial,
+    /// It holds values that cannot be obeyed.
+    Invalid(String),
+}
+
+impl Pilot {
+    /// `boot` must differ from one start of the agent to the next.
+    pub fn new(robot: RobotId, boot: u32) -> Self {
+        Self {
+            robot,
+            boot,
+            trial: None,
+            past_trials: VecDeque::new(),
+            lease_end: None,
+            mode: Mode::Idle,
+            wheels: Wheels::STOPPED,
+            dropped: 0,
+            rivalry: None,
+        }
+    }
+
+    /// Takes a message as it came from the broker, and returns the observation if it was acted on.
+    pub fn handle_message(&mut self, now: f64, payload: &[u8], retained: bool) -> Result<Observation, Refusal> {
+        let read =
+            if retained { Err(Refusal::Retained) } else { protocol::decode(payload).map_err(Refusal::Unreadable) };
+        let observation = read.inspect_err(|_| self.dropped += 1)?;
+        self.handle_observation(now, &observation)?;
+        Ok(observation)
+    }
+
+    pub fn handle_observation(&mut self, now: f64, observation: &Observation) -> Result<(), Refusal> {
+        self.handle_time(now);
+        let trial = match self.admit(now, observation) {
+            Ok(trial) => trial,
+            Err(refusal) => {
+                self.dropped += 1;
+                return Err(refusal);
+            }
+        };
+        trial.seq = observation.seq;
+        trial.handled += 1;
+        (self.mode, self.wheels) = trial.walk.decide(now, observation);
+        self.lease_end = Some(now + LEASE);
+        Ok(())
+    }
+
+    /// Stops the wheels if the lease has run out.
+    pub fn handle_time(&mut self, now: f64) {
+        if let Some(end) = self.lease_end.take_if(|end| now >= *end) {
+            (self.mode, self.wheels) = (Mode::Idle, Wheels::STOPPED);
+            if let Some(trial) = &mut self.trial {
+                trial.walk.halt(end);
+            }
+        }
+    }
+
+    pub fn wheels(&self) -> Wheels {
+        self.wheels
+    }
+
+    pub fn mode(&self) -> Mode {
+        self.mode
+    }
+
+    pub fn lease_end(&self) -> Option<f64> {
+        self.lease_end
+    }
+
+    /// Whether the coordinator is settled on another agent with this robot's id.
+    pub fn has_rival(&self) -> bool {
+        self.rivalry.is_some_and(|(first, last)| last - first > RIVALRY_TIME)
+    }
+
+    pub fn status(&self, now: f64, battery: Option<f64>) -> Status {
+        let trial = self.trial.as_ref();
+        Status {
+            v: PROTOCOL_VERSION,
+            robot: self.robot,
+            boot: self.boot,
+            clock: now,
+            trial: trial.map(|trial| trial.id.clone()).unwrap_or_default(),
+            seq: trial.map_or(0, |trial| trial.seq),
+            handled: trial.map_or(0, |trial| trial.handled),
+            mode: self.mode,
+            wheels: self.wheels,
+            step: trial.map_or(0, |trial| trial.walk.steps_begun()),
+            travel_angle: trial.map_or(0.0, |trial| rounded(trial.walk.travel_angle(), 4)),
+            battery: battery.map(|volts| rounded(volts, 2)),
+            dropped: self.dropped,
+            version: VERSION.into(),
+        }
+    }
+
+    fn admit(&mut self, now: f64, observation: &Observation) -> Result<&mut Trial, Refusal> {
+        if observation.robot != self.robot {
+            return Err(Refusal::OtherRobot);
+        }
+        let echo = observation.echo;
+        if echo.boot != self.boot {
+            let unbroken = self.rivalry.filter(|&(_, last)| now - last < LEASE);
+            self.rivalry = Some((unbroken.map_or(now, |(first, _)| first), now));
+            return Err(Refusal::OtherAgent);
+        }
+        self.rivalry = None;
+        let round_trip = now - echo.clock - echo.held;
+        if !(-CLOCK_SLACK..=MAX_ROUND_TRIP).contains(&round_trip) || echo.held < 0.0 || observation.lag > MAX_LAG {
+            return Err(Refusal::Stale);
+        }
+        check_values(observation)?;
+        match &self.trial {
+            Some(trial) if trial.id == observation.trial && observation.seq <= trial.seq => return Err(Refusal::Stale),
+            Some(trial) if trial.id == observation.trial => {}
+            _ => self.join(observation)?,
+        }
+        self.trial.as_mut().ok_or(Refusal::OtherTrial)
+    }
+
+    fn join(&mut self, observation: &Observation) -> Result<(), Refusal> {
+        let busy = !matches!(self.mode, Mode::Idle | Mode::Holding);
+        let brief = observation.brief.as_ref().filter(|_| !busy && !self.past_trials.contains(&observation.trial));
+        let walk = Walk::new(brief.ok_or(Refusal::OtherTrial)?, self.robot).map_err(|why| Refusal::Invalid(why.0))?;
+        if let Some(past) = self.trial.replace(Trial { id: observation.trial.clone(), seq: 0, handled: 0, walk }) {
+            self.past_trials.truncate(REMEMBERED_TRIALS);
+            self.past_trials.push_front(past.id);
+        }
+        Ok(())
+    }
+}
+
+fn check_values(observation: &Observation) -> Result<(), Refusal> {
+    let Observation { pose, goal, lag, order, trial, .. } = observation;
+    let order_is_sound = match *order {
+        Order::Wheels(wheels) => wheels.left.abs() <= 1.0 && wheels.right.abs() <= 1.0,
+        Order::Face(heading) => heading.abs() < 1e3,
+        Order::Hold | Order::Navigate | Order::Approach => true,
+    };
+    let in_range = [pose.x, pose.y, pose.heading, goal.x, goal.y].iter().all(|value| value.abs() < 1e3);
+    if order_is_sound && in_range && *lag >= 0.0 && (1..=128).contains(&trial.len()) {
+        Ok(())
+    } else {
+        Err(Refusal::Invalid("a value is out of range".into()))
+    }
+}

@@ -1,0 +1,77 @@
+//! Turning to an angle with a camera that shows the past.
+
+use jostle_shared::geometry::Pose;
+use jostle_shared::protocol::Motion;
+use jostle_sim_core::controllers::ALIGNED;
+use std::collections::VecDeque;
+
+/// Turn rate for each radian of error. With this gain the turn also settles if the lag is 0.2 s more than stated.
+const TURN_GAIN: f64 = 4.0;
+const DRIVING_GAIN: f64 = 2.0;
+/// Slower turns sit too close to the motors' dead band.
+const SLOWEST_TURN: f64 = 0.6;
+/// Once aligned, a robot stays so up to this error, so noise does not flip it between turning and driving.
+const STRAYED: f64 = 2.0 * ALIGNED;
+const HISTORY: f64 = 1.0;
+
+/// Forward speed and turn rate.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Velocity {
+    pub speed: f64,
+    pub turn_rate: f64,
+}
+
+#[derive(Default)]
+pub(super) struct Steering {
+    /// Recent commands with their start times, oldest first.
+    commands: VecDeque<(f64, Velocity)>,
+    aligned: bool,
+}
+
+impl Steering {
+    pub(super) fn record(&mut self, now: f64, command: Velocity) {
+        while self.commands.get(1).is_some_and(|&(since, _)| since < now - HISTORY) {
+            self.commands.pop_front();
+        }
+        self.commands.push_back((now, command));
+    }
+
+    /// The present pose: the one seen `lag` ago, plus all that the wheels were told to do since.
+    pub(super) fn present_pose(&self, now: f64, seen: Pose, lag: f64) -> Pose {
+        let (mut distance, mut turn, mut until) = (0.0, 0.0, now);
+        for &(since, command) in self.commands.iter().rev() {
+            let span = until - since.max(now - lag);
+            if span < 0.0 {
+                break;
+            }
+            distance += command.speed * span;
+            turn += command.turn_rate * span;
+            until = since;
+        }
+        seen.advanced(distance, turn)
+    }
+
+    pub(super) fn is_aligned(&self) -> bool {
+        self.aligned
+    }
+
+    pub(super) fn begin_turn(&mut self) {
+        self.aligned = false;
+    }
+
+    /// The command that removes the heading `error`, and drives on once it is small.
+    pub(super) fn steer(&mut self, error: f64, blocked: bool, motion: &Motion) -> Velocity {
+        self.aligned = error.abs() <= if self.aligned { STRAYED } else { ALIGNED };
+        if !self.aligned {
+            let rate = (TURN_GAIN * error.abs()).max(SLOWEST_TURN).min(motion.turn_speed);
+            Velocity { speed: 0.0, turn_rate: rate.copysign(error) }
+        } else if blocked {
+            Velocity::default()
+        } else {
+            Velocity {
+                speed: motion.speed,
+                turn_rate: (DRIVING_GAIN * error).clamp(-motion.turn_speed, motion.turn_speed),
+            }
+        }
+    }
+}

@@ -1,0 +1,133 @@
+use super::*;
+use jostle_shared::drive::Drive;
+use jostle_shared::geometry::{Cone, Pose, Vec2};
+use jostle_shared::protocol::{Brief, Echo, Motion, encode};
+use proptest::prelude::*;
+
+const FRAME: f64 = 1.0 / 30.0;
+
+/// A fresh order, at frame `seq`, to head for a far goal on the x axis.
+fn observation(seq: u64) -> Observation {
+    let cone = Cone { radius: 0.2, angle: 2.0 };
+    let (motion, drive) = (Motion::default(), Drive::default());
+    Observation {
+        v: PROTOCOL_VERSION,
+        robot: 7,
+        trial: "a".into(),
+        seq,
+        echo: Echo { boot: 1, clock: seq as f64 * FRAME, held: 0.0 },
+        order: Order::Navigate,
+        goal: Vec2::new(100.0, 0.0),
+        brief: Some(Brief { controller: "constant".into(), sigma: 0.0, seed: 1, cone, motion, drive }),
+        ..Observation::default()
+    }
+}
+
+fn feed(pilot: &mut Pilot, observation: Observation) -> Result<(), Refusal> {
+    pilot.handle_observation(observation.seq as f64 * FRAME, &observation)
+}
+
+#[test]
+fn it_drives_when_free_and_stands_when_blocked_or_unleased() {
+    let mut pilot = Pilot::new(7, 1);
+    feed(&mut pilot, Observation { blocked: true, ..observation(1) }).unwrap();
+    assert_eq!((pilot.mode(), pilot.wheels()), (Mode::Blocked, Wheels::STOPPED));
+    feed(&mut pilot, observation(2)).unwrap();
+    pilot.handle_time(2.0 * FRAME + 0.24);
+    assert_eq!(pilot.wheels(), Wheels { left: 0.305, right: 0.305 });
+    pilot.handle_time(2.0 * FRAME + 0.26);
+    assert_eq!((pilot.mode(), pilot.wheels()), (Mode::Idle, Wheels::STOPPED));
+}
+
+#[test]
+fn doubtful_messages_move_nothing_and_are_counted() {
+    let mut pilot = Pilot::new(7, 1);
+    let good = observation(30);
+    let cases = [
+        (encode(&good), true, Refusal::Retained),
+        (encode(&observation(20)), false, Refusal::Stale),
+        (encode(&observation(40)), false, Refusal::Stale),
+        (encode(&Observation { robot: 8, ..good.clone() }), false, Refusal::OtherRobot),
+        (encode(&Observation { echo: Echo { boot: 2, ..good.echo }, ..good.clone() }), false, Refusal::OtherAgent),
+        (encode(&Observation { brief: None, ..good.clone() }), false, Refusal::OtherTrial),
+        (encode(&Observation { v: 2, ..good }), false, Refusal::Unreadable(Unreadable::Version(2))),
+    ];
+    for (payload, retained, refusal) in cases {
+        assert_eq!(pilot.handle_message(1.0, &payload, retained), Err(refusal));
+        assert_eq!(pilot.wheels(), Wheels::STOPPED);
+    }
+    assert_eq!(pilot.status(1.0, None).dropped, 7);
+}
+
+#[test]
+fn it_changes_trial_only_at_rest_and_never_goes_back() {
+    let mut pilot = Pilot::new(7, 1);
+    let other = |seq| Observation { trial: "b".into(), order: Order::Hold, ..observation(seq) };
+    feed(&mut pilot, observation(1)).unwrap();
+    assert_eq!(feed(&mut pilot, observation(1)), Err(Refusal::Stale));
+    assert_eq!(feed(&mut pilot, other(2)), Err(Refusal::OtherTrial));
+    feed(&mut pilot, other(30)).unwrap();
+    assert_eq!(feed(&mut pilot, observation(31)), Err(Refusal::OtherTrial));
+}
+
+#[test]
+fn turning_time_does_not_count_towards_the_step() {
+    let mut pilot = Pilot::new(7, 1);
+    for seq in 1..300 {
+        feed(&mut pilot, Observation { pose: Pose::new(Vec2::default(), 2.0), ..observation(seq) }).unwrap();
+    }
+    assert_eq!((pilot.mode(), pilot.status(0.0, None).step), (Mode::Turning, 1));
+    for seq in 300..3300 {
+        feed(&mut pilot, Observation { blocked: true, ..observation(seq) }).unwrap();
+    }
+    let steps = pilot.status(0.0, None).step;
+    assert!((60..80).contains(&steps), "{steps} steps of about 1.45 s in 100 s");
+}
+
+#[test]
+fn it_shakes_three_times_then_rests_as_stuck() {
+    let mut pilot = Pilot::new(7, 1);
+    let mut modes = Vec::new();
+    for seq in 1..150 {
+        feed(&mut pilot, Observation { stalled: true, ..observation(seq) }).unwrap();
+        match pilot.mode() {
+            Mode::Shaking => assert_eq!(pilot.wheels().left.abs(), 0.455),
+            Mode::Stuck => assert_eq!(pilot.wheels(), Wheels::STOPPED),
+            _ => {}
+        }
+        modes.push(pilot.mode());
+    }
+    modes.dedup();
+    let (shake, retry) = (Mode::Shaking, Mode::Driving);
+    assert_eq!(modes, [shake, retry, shake, retry, shake, retry, Mode::Stuck]);
+}
+
+#[test]
+fn it_gives_way_to_an_established_agent() {
+    let mut pilot = Pilot::new(7, 2);
+    for seq in 1..70 {
+        feed(&mut pilot, observation(seq)).unwrap_err();
+        assert!(seq > 60 || !pilot.has_rival());
+    }
+    assert!(pilot.has_rival());
+}
+
+proptest! {
+    #[test]
+    fn turns_never_hunt(start in -3.1..3.1f64, stated in 0..9usize, hidden in 0..4usize, strength in 0.75..1.25f64) {
+        let mut pilot = Pilot::new(7, 1);
+        let mut headings = vec![start; stated + hidden + 1];
+        let mut senses = Vec::new();
+        for seq in 1..200 {
+            let pose = Pose::new(Vec2::default(), headings[headings.len() - 1 - stated - hidden]);
+            feed(&mut pilot, Observation { pose, lag: stated as f64 * FRAME, blocked: true, ..observation(seq) }).unwrap();
+            let duty = pilot.wheels().right;
+            let rate = if duty == 0.0 { 0.0 } else { ((duty.abs() - 0.18) * 0.8 / 0.045).copysign(duty) };
+            senses.extend((duty != 0.0).then_some(duty > 0.0));
+            headings.push(headings[headings.len() - 1] + strength * rate * FRAME);
+        }
+        senses.dedup();
+        prop_assert!(senses.len() <= 1, "reversed {} times", senses.len() - 1);
+        prop_assert!(headings[headings.len() - 1].abs() < 0.16);
+    }
+}

@@ -1,0 +1,138 @@
+//! The control loop: observations in from MQTT, duties out to the motors.
+
+use crate::{Pilot, Refusal};
+use jostle_link::{BrokerAddress, Link, LinkEvent, Settings};
+use jostle_shared::drive::Wheels;
+use jostle_shared::protocol::{self, HEARTBEAT, Mode};
+use jostle_shared::{RobotId, rounded};
+use std::hash::{BuildHasher, RandomState};
+use std::io;
+use std::time::{Duration, Instant};
+use tokio::sync::mpsc;
+
+/// The longest that the loop sleeps, and so the longest between two calls of [`Board::alive`].
+const LONGEST_SLEEP: f64 = 0.1;
+/// A flood of bad messages must not flood the log too.
+const REFUSAL_LOG_INTERVAL: f64 = 10.0;
+
+/// The two motors of a robot.
+pub trait Motors {
+    /// Applies duties, which hold until the next call.
+    fn set(&mut self, wheels: Wheels) -> io::Result<()>;
+}
+
+/// The optional rest of a robot. None of these may block.
+pub trait Board {
+    fn show(&mut self, _light: Light) {}
+
+    /// Volts, if known.
+    fn battery(&mut self) -> Option<f64> {
+        None
+    }
+
+    /// Called on every turn of the control loop, to feed watchdogs.
+    fn alive(&mut self) {}
+}
+
+/// What the robot's lights say.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Light {
+    Off,
+    /// The cone is occupied.
+    Blocked,
+    /// The operator is looking for this robot.
+    Flash,
+}
+
+/// Runs one robot until its motors fail or another agent turns out to have its id, and returns the reason.
+pub async fn serve(
+    robot: RobotId,
+    address: BrokerAddress,
+    password: Option<String>,
+    motors: &mut impl Motors,
+    board: &mut impl Board,
+) -> io::Error {
+    let boot = RandomState::new().hash_one(robot) as u32;
+    let user = protocol::robot_user(robot);
+    let settings = Settings {
+        // Twins with one client id would evict each other for ever, so each boot has its own.
+        client_id: format!("{user}-{boot:08x}"),
+        login: password.map(|password| (user, password)),
+        subscription: vec![protocol::observation_topic(robot)],
+        queue: 8,
+        address,
+    };
+    let (inbox, messages) = mpsc::channel(256);
+    let link = Link::default();
+    let mut last_failure = None;
+    let connection = link.maintain(&settings, |event| match event {
+        LinkEvent::Message { payload, retained, .. } => {
+            // Only a backlog fills the inbox, and a backlog is stale.
+            inbox.try_send((payload.to_vec(), retained)).ok();
+        }
+        LinkEvent::Up => {
+            last_failure = None;
+            tracing::info!("robot {robot} is connected to {}", settings.address);
+        }
+        LinkEvent::Down(failure) if last_failure.as_ref() != Some(&failure) => {
+            tracing::warn!("robot {robot} cannot reach the broker {}, and keeps trying: {failure}", settings.address);
+            last_failure = Some(failure);
+        }
+        LinkEvent::Down(_) => {}
+    });
+    let reason = tokio::select! {
+        never = connection => never,
+        reason = control(Pilot::new(robot, boot), robot, messages, &link, motors, board) => reason,
+    };
+    motors.set(Wheels::STOPPED).ok();
+    reason
+}
+
+async fn control(
+    mut pilot: Pilot,
+    robot: RobotId,
+    mut messages: mpsc::Receiver<(Vec<u8>, bool)>,
+    link: &Link,
+    motors: &mut impl Motors,
+    board: &mut impl Board,
+) -> io::Error {
+    let started = Instant::now();
+    let clock = || rounded(started.elapsed().as_secs_f64(), 6);
+    let topic = protocol::status_topic(robot);
+    let (mut next_status, mut next_complaint) = (0.0, 0.0);
+    let mut light = Light::Off;
+    loop {
+        let wake = pilot.lease_end().unwrap_or(f64::INFINITY).min(next_status);
+        let sleep = Duration::from_secs_f64((wake - clock()).clamp(0.0, LONGEST_SLEEP));
+        let message = tokio::time::timeout(sleep, messages.recv()).await.ok().flatten();
+        let now = clock();
+        pilot.handle_time(now);
+        match message.map(|(payload, retained)| pilot.handle_message(now, &payload, retained)) {
+            Some(Ok(observation)) => {
+                next_status = now;
+                light = match (observation.flash, observation.blocked) {
+                    (true, _) => Light::Flash,
+                    (false, true) => Light::Blocked,
+                    (false, false) => Light::Off,
+                };
+            }
+            Some(Err(refusal)) if now >= next_complaint && refusal != Refusal::OtherAgent => {
+                next_complaint = now + REFUSAL_LOG_INTERVAL;
+                tracing::warn!("robot {robot} dropped a message: {refusal:?}");
+            }
+            _ => {}
+        }
+        if let Err(error) = motors.set(pilot.wheels()) {
+            return error;
+        }
+        if now >= next_status {
+            next_status = now + HEARTBEAT;
+            link.publish(&topic, protocol::encode(&pilot.status(now, board.battery())));
+        }
+        board.show(if pilot.mode() == Mode::Idle { Light::Off } else { light });
+        board.alive();
+        if pilot.has_rival() {
+            return io::Error::other(format!("robot {robot} already has an agent; give each robot its own id"));
+        }
+    }
+}

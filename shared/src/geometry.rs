@@ -1,0 +1,175 @@
+//! Points, poses, angles and the cone test.
+
+use serde::{Deserialize, Serialize};
+use std::f64::consts::{PI, TAU};
+use std::ops::{Add, AddAssign, Mul, Sub};
+
+/// A point or a displacement in a plane.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Vec2 {
+    pub x: f64,
+    pub y: f64,
+}
+
+impl Vec2 {
+    pub const fn new(x: f64, y: f64) -> Self {
+        Self { x, y }
+    }
+
+    /// The unit vector that points along `angle`.
+    pub fn along(angle: f64) -> Self {
+        let (y, x) = angle.sin_cos();
+        Self { x, y }
+    }
+
+    pub fn dot(self, other: Self) -> f64 {
+        self.x * other.x + self.y * other.y
+    }
+
+    pub fn cross(self, other: Self) -> f64 {
+        self.x * other.y - self.y * other.x
+    }
+
+    pub fn length(self) -> f64 {
+        self.dot(self).sqrt()
+    }
+
+    pub fn distance(self, other: Self) -> f64 {
+        (self - other).length()
+    }
+
+    pub fn angle(self) -> f64 {
+        self.y.atan2(self.x)
+    }
+
+    pub fn rotated(self, angle: f64) -> Self {
+        let turn = Self::along(angle);
+        Self::new(self.x * turn.x - self.y * turn.y, self.x * turn.y + self.y * turn.x)
+    }
+
+    /// The shortest form of this displacement on a torus of the given side.
+    pub fn nearest_image(self, side: f64) -> Self {
+        Self::new(self.x - side * (self.x / side).round(), self.y - side * (self.y / side).round())
+    }
+
+    pub fn is_finite(self) -> bool {
+        self.x.is_finite() && self.y.is_finite()
+    }
+}
+
+impl Add for Vec2 {
+    type Output = Self;
+    fn add(self, other: Self) -> Self {
+        Self::new(self.x + other.x, self.y + other.y)
+    }
+}
+
+impl AddAssign for Vec2 {
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+impl Sub for Vec2 {
+    type Output = Self;
+    fn sub(self, other: Self) -> Self {
+        Self::new(self.x - other.x, self.y - other.y)
+    }
+}
+
+impl Mul<f64> for Vec2 {
+    type Output = Self;
+    fn mul(self, factor: f64) -> Self {
+        Self::new(self.x * factor, self.y * factor)
+    }
+}
+
+/// Where a robot is and which way it faces.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Pose {
+    pub x: f64,
+    pub y: f64,
+    pub heading: f64,
+}
+
+impl Pose {
+    pub fn new(position: Vec2, heading: f64) -> Self {
+        Self { x: position.x, y: position.y, heading }
+    }
+
+    pub fn position(self) -> Vec2 {
+        Vec2::new(self.x, self.y)
+    }
+
+    /// The pose after driving `distance` along an arc that turns through `turn`.
+    pub fn advanced(self, distance: f64, turn: f64) -> Self {
+        let position = self.position() + Vec2::along(self.heading + turn / 2.0) * distance;
+        Self::new(position, wrap_angle(self.heading + turn))
+    }
+}
+
+/// The same direction as `angle`, in [-π, π].
+pub fn wrap_angle(angle: f64) -> f64 {
+    if angle.abs() <= PI { angle } else { (angle + PI).rem_euclid(TAU) - PI }
+}
+
+/// The sector ahead of a robot that must be empty for it to drive.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Cone {
+    pub radius: f64,
+    /// The full opening angle.
+    pub angle: f64,
+}
+
+impl Cone {
+    /// Whether a robot whose centre lies at `offset` is strictly inside the cone along `heading`.
+    pub fn contains(self, heading: f64, offset: Vec2) -> bool {
+        let squared = offset.dot(offset);
+        // A robot at the very same point has no bearing, and the robot itself is such a one.
+        squared > 0.0
+            && squared < self.radius * self.radius
+            && wrap_angle(offset.angle() - heading).abs() < self.angle / 2.0
+    }
+
+    /// Whether any of `others`, which may include the robot itself, blocks a robot at `pose`.
+    pub fn is_occupied(self, pose: Pose, others: impl IntoIterator<Item = Vec2>) -> bool {
+        others.into_iter().any(|other| self.contains(pose.heading, other - pose.position()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    #[test]
+    fn the_cone_excludes_its_edges_and_its_apex() {
+        let cone = Cone { radius: 2.0, angle: PI };
+        assert!(cone.contains(0.0, Vec2::new(1.999, 0.0)));
+        assert!(cone.contains(PI, Vec2::new(-1.0, -0.1)));
+        for outside in [Vec2::new(2.0, 0.0), Vec2::new(0.0, 1.0), Vec2::new(-0.1, 0.0), Vec2::default()] {
+            assert!(!cone.contains(0.0, outside), "{outside:?}");
+        }
+    }
+
+    proptest! {
+        #[test]
+        fn wrapping_keeps_the_direction(angle in -1e3..1e3f64) {
+            prop_assert!(wrap_angle(angle).abs() <= PI);
+            prop_assert!(Vec2::along(wrap_angle(angle)).distance(Vec2::along(angle)) < 1e-9);
+        }
+
+        #[test]
+        fn the_cone_turns_with_the_robot(heading in -9.0..9.0f64, bearing in -PI..PI, angle in 0.1..TAU) {
+            prop_assume!((bearing.abs() - angle / 2.0).abs() > 1e-9);
+            let inside = Cone { radius: 2.0, angle }.contains(heading, Vec2::along(heading + bearing));
+            prop_assert_eq!(inside, bearing.abs() < angle / 2.0);
+        }
+
+        #[test]
+        fn no_image_is_nearer_than_the_nearest(x in -9.0..9.0f64, y in -9.0..9.0f64, i in -4..4, j in -4..4) {
+            let other = Vec2::new(x + 3.0 * f64::from(i), y + 3.0 * f64::from(j));
+            prop_assert!(Vec2::new(x, y).nearest_image(3.0).length() <= other.length() + 1e-12);
+        }
+    }
+}

@@ -1,0 +1,22 @@
+//! The vocabulary that every part of Jostle shares. Nothing here does I/O.
+//!
+//! Units are metres, seconds and radians: x right, y up, headings counter-clockwise from x.
+
+pub mod drive;
+pub mod geometry;
+pub mod lens;
+pub mod limits;
+pub mod protocol;
+pub mod text;
+
+/// A robot's name, which is also the id of the marker that it wears.
+pub type RobotId = u16;
+
+/// The release that this code belongs to.
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+/// Rounds to `places` decimals, which keeps messages and records short.
+pub fn rounded(value: f64, places: i32) -> f64 {
+    let scale = 10f64.powi(places);
+    (value * scale).round() / scale
+}

@@ -1,0 +1,91 @@
+//! Text as people's editors and spreadsheets save it.
+
+use crate::limits::Invalid;
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use serde::de::DeserializeOwned;
+
+/// The largest settings file that is read.
+pub const MAX_SETTINGS_BYTES: u64 = 1 << 20;
+
+/// The encoding of a file that starts with `head`: by its byte-order mark, else by its look.
+pub fn encoding_of(head: &[u8]) -> &'static Encoding {
+    if let Some((marked, _)) = Encoding::for_bom(head) {
+        return marked;
+    }
+    match head {
+        [1.., 0, ..] => UTF_16LE,
+        [0, 1.., ..] => UTF_16BE,
+        // An error without a length is a character that the end of `head` cut in two.
+        _ if std::str::from_utf8(head).is_err_and(|error| error.error_len().is_some()) => WINDOWS_1252,
+        _ => UTF_8,
+    }
+}
+
+/// Decodes a whole file, with every kind of line end turned into `\n` and no-break spaces into spaces.
+pub fn decode(bytes: &[u8]) -> String {
+    let (text, _, _) = encoding_of(bytes).decode(bytes);
+    text.trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " ")
+}
+
+/// Parses a TOML settings file. The error gives the line but never quotes it, since it may hold a secret.
+pub fn parse_toml<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Invalid> {
+    if bytes.len() as u64 > MAX_SETTINGS_BYTES {
+        return Err(Invalid("the file is larger than the limit of 1 MiB".into()));
+    }
+    let text = decode(bytes);
+    toml::from_str(&text).map_err(|error| {
+        let Some(span) = error.span() else { return Invalid(error.message().into()) };
+        let index = text.as_bytes()[..span.start.min(text.len())].iter().filter(|&&byte| byte == b'\n').count();
+        let line = text.lines().nth(index).unwrap_or_default();
+        Invalid(format!("line {}: {}{}", index + 1, error.message().trim(), hint(line)))
+    })
+}
+
+fn hint(line: &str) -> &'static str {
+    let setting = line.split('#').next().unwrap_or_default();
+    let decimal_comma = |w: &[u8]| w[0].is_ascii_digit() && w[1] == b',' && w[2].is_ascii_digit();
+    if !setting.contains('[') && setting.as_bytes().windows(3).any(decimal_comma) {
+        " (write decimals with a point: 0.5, not 0,5)"
+    } else if setting.contains(['\u{201c}', '\u{201d}', '\u{2018}', '\u{2019}']) {
+        " (use straight quotes, not curly ones)"
+    } else {
+        ""
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+    use std::collections::BTreeMap;
+
+    #[test]
+    fn every_encoding_gives_the_same_text() {
+        let wide = |to_bytes: fn(u16) -> [u8; 2], text: &str| text.encode_utf16().flat_map(to_bytes).collect();
+        let files: [Vec<u8>; 5] = [
+            "\u{feff}a = 1 # é\r\n".into(),
+            b"a = 1 # \xe9\r".into(),
+            wide(u16::to_le_bytes, "\u{feff}a = 1 # é\r\n"),
+            wide(u16::to_be_bytes, "\u{feff}a = 1 # é\n"),
+            wide(u16::to_le_bytes, "a = 1 # é\n"),
+        ];
+        for file in files {
+            assert_eq!(decode(&file), "a = 1 # é\n");
+        }
+    }
+
+    #[test]
+    fn a_decimal_comma_is_named_with_its_line() {
+        let message = parse_toml::<BTreeMap<String, f64>>(b"a = 1\nb = 1,2\n").unwrap_err().to_string();
+        assert!(message.starts_with("line 2:") && message.contains("not 0,5"), "{message}");
+    }
+
+    proptest! {
+        #[test]
+        fn any_bytes_parse_or_give_a_reason(bytes: Vec<u8>) {
+            if let Err(reason) = parse_toml::<BTreeMap<String, f64>>(&bytes) {
+                prop_assert!(!reason.0.is_empty());
+            }
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! Round bodies that touch but do not overlap, inside four walls.
+
+use crate::random::Random;
+use jostle_shared::geometry::{Pose, Vec2};
+
+/// An AlphaBot2's chassis.
+pub const BODY_DIAMETER: f64 = 0.11;
+
+/// Walls that stand `margin` outside a goal square of side `side`.
+#[derive(Clone, Copy, Debug)]
+pub struct Enclosure {
+    pub side: f64,
+    pub margin: f64,
+    pub body_diameter: f64,
+}
+
+impl Enclosure {
+    /// Where a body at `from` ends up when it tries to reach `to`. Rubber wheels neither slide nor push, so a body
+    /// that meets something stops at the touch. `others` may include the body itself.
+    pub fn travel(&self, from: Vec2, to: Vec2, others: impl IntoIterator<Item = Vec2>) -> Vec2 {
+        let path = to - from;
+        let squared_length = path.dot(path);
+        if squared_length == 0.0 {
+            return from;
+        }
+        let reach = self.margin - self.body_diameter / 2.0;
+        let mut share: f64 = 1.0;
+        for (start, step) in [(from.x, path.x), (from.y, path.y)] {
+            if step != 0.0 {
+                let wall = if step > 0.0 { self.side + reach } else { -reach };
+                share = share.min((wall - start) / step);
+            }
+        }
+        for other in others {
+            let gap = other - from;
+            let approach = gap.dot(path);
+            let clearance = gap.dot(gap) - self.body_diameter * self.body_diameter;
+            let discriminant = approach * approach - squared_length * clearance;
+            if approach > 0.0 && discriminant > 0.0 {
+                share = share.min((approach - discriminant.sqrt()) / squared_length);
+            }
+        }
+        from + path * share.max(0.0)
+    }
+}
+
+/// The most bodies that random placement fits into a goal square: they cover 35% of it.
+pub fn capacity(side: f64, body_diameter: f64) -> usize {
+    (0.35 * side * side / (std::f64::consts::FRAC_PI_4 * body_diameter * body_diameter)) as usize
+}
+
+/// `count` random poses in the goal square, `spacing` apart and as far from every point of `keep_clear`.
+/// Gives `None` when they do not fit.
+pub fn scatter(count: usize, side: f64, spacing: f64, keep_clear: &[Vec2], random: &mut Random) -> Option<Vec<Pose>> {
+    let mut taken = keep_clear.to_vec();
+    let mut poses = Vec::with_capacity(count);
+    for _ in 0..count {
+        let mut candidates = std::iter::repeat_with(|| random.point(side)).take(20_000);
+        let position = candidates.find(|&point| taken.iter().all(|&other| point.distance(other) >= spacing))?;
+        taken.push(position);
+        poses.push(Pose::new(position, random.angle()));
+    }
+    Some(poses)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Purpose;
+    use proptest::prelude::*;
+
+    const ROOM: Enclosure = Enclosure { side: 0.6, margin: 0.15, body_diameter: BODY_DIAMETER };
+
+    #[test]
+    fn a_body_stops_at_the_touch_and_can_back_away() {
+        let other = [Vec2::new(0.3, 0.0)];
+        let touching = ROOM.travel(Vec2::default(), Vec2::new(0.5, 0.0), other);
+        assert!((touching.x - 0.19).abs() < 1e-12);
+        assert!(ROOM.travel(touching, Vec2::new(0.1, 0.0), other).distance(Vec2::new(0.1, 0.0)) < 1e-12);
+    }
+
+    proptest! {
+        #[test]
+        fn bodies_never_overlap_or_leave(seed: u64) {
+            let mut random = Random::new(seed, Purpose::Start, 0);
+            let poses = scatter(10, ROOM.side, BODY_DIAMETER, &[], &mut random).unwrap();
+            let mut bodies: Vec<Vec2> = poses.iter().map(|pose| pose.position()).collect();
+            for mover in (0..10).cycle().take(300) {
+                let target = bodies[mover] + Vec2::along(random.angle()) * 0.2;
+                let at = ROOM.travel(bodies[mover], target, bodies.iter().copied());
+                bodies[mover] = at;
+                prop_assert!((at.x - 0.3).abs().max((at.y - 0.3).abs()) < 0.395 + 1e-9);
+                prop_assert_eq!(bodies.iter().filter(|body| body.distance(at) < BODY_DIAMETER - 1e-9).count(), 1);
+            }
+        }
+    }
+}

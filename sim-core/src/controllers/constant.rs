@@ -1,0 +1,16 @@
+//! The paper's Algorithm S1: every step strays from the goal's bearing by Gaussian noise.
+
+use super::{Controller, Senses, Step, Tuning};
+use crate::random::Random;
+
+#[derive(Clone, Default)]
+pub(crate) struct Constant;
+
+impl Controller for Constant {
+    const USES_SIGMA: bool = true;
+
+    #[inline(always)]
+    fn next_step(&mut self, _: &Senses, tuning: &Tuning, random: &mut Random) -> Step {
+        Step { ticks: tuning.random_ticks(random), offset: tuning.sigma * random.normal() }
+    }
+}

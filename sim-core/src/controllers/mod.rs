@@ -1,0 +1,174 @@
+//! Controllers choose each step of a robot's walk. The robots and the simulator call the same ones.
+
+use crate::TICK;
+use crate::random::{Purpose, Random};
+use jostle_shared::geometry::{Cone, Pose, Vec2, wrap_angle};
+use jostle_shared::limits::Invalid;
+
+/// One robot's way of choosing steps. Each robot has its own value, which starts as the default.
+pub trait Controller: Default + Clone {
+    /// Whether `sigma` changes what it does.
+    const USES_SIGMA: bool = false;
+
+    /// Called when a step has run out and when a goal has been reached.
+    fn next_step(&mut self, senses: &Senses, tuning: &Tuning, random: &mut Random) -> Step;
+}
+
+/// What a robot knows when it chooses a step.
+#[derive(Clone, Copy, Debug)]
+pub struct Senses {
+    /// Whether the cone along its present heading is occupied.
+    pub blocked: bool,
+    /// Whether this is the first step towards this goal.
+    pub new_goal: bool,
+    /// From the robot to its goal, in metres.
+    pub to_goal: Vec2,
+    /// The unit vector along its present heading.
+    pub facing: Vec2,
+}
+
+impl Senses {
+    /// The angle from the goal's bearing to the present heading, counter-clockwise.
+    pub fn heading_offset(&self) -> f64 {
+        self.to_goal.cross(self.facing).atan2(self.to_goal.dot(self.facing))
+    }
+}
+
+/// The settings that all robots of a trial share.
+#[derive(Clone, Copy, Debug)]
+pub struct Tuning {
+    pub sigma: f64,
+    /// A step's mean length in ticks.
+    pub step_ticks: u32,
+    pub cone: Cone,
+    pub speed: f64,
+    /// Infinite when turns are instant.
+    pub turn_speed: f64,
+}
+
+impl Tuning {
+    /// The mean length in ticks of a step that lasts `step_time`.
+    pub fn ticks_in(step_time: f64) -> u32 {
+        (step_time / TICK).round() as u32
+    }
+
+    /// The paper's step length: uniform from half the mean to one and a half times the mean.
+    #[inline]
+    pub fn random_ticks(&self, random: &mut Random) -> u32 {
+        random.integer(self.step_ticks / 2, 3 * self.step_ticks / 2)
+    }
+}
+
+/// One straight piece of a walk.
+#[derive(Clone, Copy, Debug)]
+pub struct Step {
+    /// The travel angle, counter-clockwise from the goal's bearing.
+    pub offset: f64,
+    /// Its length. The first tick always counts, and later ones only once the robot has turned.
+    pub ticks: u32,
+}
+
+macro_rules! register {
+    ($($module:ident::$controller:ident,)*) => {
+        $(mod $module;)*
+
+        /// The state of any registered controller.
+        #[derive(Clone)]
+        pub(crate) enum AnyController {
+            $($controller($module::$controller),)*
+        }
+
+        /// The names of the controllers that run on a robot.
+        pub const NAMES: &[&str] = &[$(stringify!($module),)*];
+
+        /// Whether `sigma` changes what the controller of this name does.
+        pub fn uses_sigma(name: &str) -> bool {
+            $((name == stringify!($module) && <$module::$controller as Controller>::USES_SIGMA))||*
+        }
+
+        impl AnyController {
+            pub(crate) fn named(name: &str) -> Result<Self, Invalid> {
+                match name {
+                    $(stringify!($module) => Ok(Self::$controller(Default::default())),)*
+                    _ => Err(Invalid(format!("no controller is called {name:?}; robots run {}", NAMES.join(", ")))),
+                }
+            }
+
+            #[inline(always)]
+            pub(crate) fn next_step(&mut self, senses: &Senses, tuning: &Tuning, random: &mut Random) -> Step {
+                let step = match self {
+                    $(Self::$controller(state) => state.next_step(senses, tuning, random),)*
+                };
+                Step { ticks: step.ticks.max(1), ..step }
+            }
+        }
+    };
+}
+
+register! {
+    constant::Constant,
+    conditional::Conditional,
+}
+
+/// Fails unless a controller that runs on robots has this name.
+pub fn check_name(name: &str) -> Result<(), Invalid> {
+    AnyController::named(name).map(drop)
+}
+
+/// A robot drives only while it is within this of its travel angle.
+pub const ALIGNED: f64 = std::f64::consts::PI / 20.0;
+
+/// One robot's controller with its own random stream.
+#[derive(Clone)]
+pub struct Navigator {
+    controller: AnyController,
+    tuning: Tuning,
+    random: Random,
+}
+
+impl Navigator {
+    pub fn new(controller: &str, tuning: Tuning, seed: u64, robot: u64) -> Result<Self, Invalid> {
+        Ok(Self {
+            controller: AnyController::named(controller)?,
+            tuning,
+            random: Random::new(seed, Purpose::Steps, robot),
+        })
+    }
+
+    /// The next step's travel angle, and its length in ticks.
+    pub fn next_step(&mut self, pose: Pose, to_goal: Vec2, blocked: bool, new_goal: bool) -> (f64, u32) {
+        let senses = Senses { blocked, new_goal, to_goal, facing: Vec2::along(pose.heading) };
+        let step = self.controller.next_step(&senses, &self.tuning, &mut self.random);
+        (wrap_angle(to_goal.angle() + step.offset), step.ticks)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn steps(controller: &str, blocked: bool) -> Vec<(f64, u32)> {
+        let cone = Cone { radius: 0.2, angle: 2.0 };
+        let tuning = Tuning { sigma: 0.5, step_ticks: 15, cone, speed: 0.1, turn_speed: 1.0 };
+        let mut navigator = Navigator::new(controller, tuning, 1, 0).unwrap();
+        (0..20_000).map(|_| navigator.next_step(Pose::default(), Vec2::new(3.0, 0.0), blocked, false)).collect()
+    }
+
+    fn spread(steps: &[(f64, u32)]) -> f64 {
+        (steps.iter().map(|(angle, _)| angle * angle).sum::<f64>() / steps.len() as f64).sqrt()
+    }
+
+    #[test]
+    fn constant_noise_has_the_given_spread_and_the_papers_lengths() {
+        let steps = steps("constant", false);
+        assert!((spread(&steps) - 0.5).abs() < 0.01);
+        let lengths = steps.iter().map(|&(_, ticks)| ticks);
+        assert_eq!((lengths.clone().min(), lengths.max()), (Some(7), Some(22)));
+    }
+
+    #[test]
+    fn conditional_noise_is_uniform_when_blocked_and_absent_when_free() {
+        assert_eq!(spread(&steps("conditional", false)), 0.0);
+        assert!((spread(&steps("conditional", true)) - std::f64::consts::PI / 3f64.sqrt()).abs() < 0.03);
+    }
+}

@@ -1,0 +1,70 @@
+//! Seeded random streams. Each robot has its own, so no result depends on the order of work.
+
+use jostle_shared::geometry::Vec2;
+use rand::{Rng, RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_pcg::Pcg64Mcg;
+
+/// What a stream is for. Streams of different purposes are independent.
+#[derive(Clone, Copy, Debug)]
+pub enum Purpose {
+    Start = 1,
+    Goals,
+    Steps,
+    Trials,
+    Physics,
+    Sensing,
+    Network,
+    Fleet,
+}
+
+#[derive(Clone, Debug)]
+pub struct Random(Pcg64Mcg);
+
+impl Random {
+    pub fn new(seed: u64, purpose: Purpose, index: u64) -> Self {
+        let key = Pcg64Mcg::seed_from_u64(seed).next_u64();
+        Self(Pcg64Mcg::seed_from_u64(key ^ ((purpose as u64) << 56) ^ index))
+    }
+
+    /// The seed of trial `index` of a series. It fits 53 bits, so JSON readers and spreadsheets keep it whole.
+    pub fn trial_seed(series: u64, index: u64) -> u64 {
+        Self::new(series, Purpose::Trials, index).bits() >> 16
+    }
+
+    #[inline]
+    pub fn bits(&mut self) -> u64 {
+        self.0.next_u64()
+    }
+
+    #[inline]
+    pub fn uniform(&mut self, low: f64, high: f64) -> f64 {
+        low + (high - low) * self.0.random::<f64>()
+    }
+
+    /// Uniform on the integers from `low` to `high`, both included.
+    #[inline]
+    pub fn integer(&mut self, low: u32, high: u32) -> u32 {
+        low + ((u128::from(self.bits()) * (u128::from(high - low) + 1)) >> 64) as u32
+    }
+
+    /// A draw from the standard normal distribution.
+    #[inline]
+    pub fn normal(&mut self) -> f64 {
+        self.0.sample(StandardNormal)
+    }
+
+    pub fn chance(&mut self, probability: f64) -> bool {
+        self.uniform(0.0, 1.0) < probability
+    }
+
+    #[inline]
+    pub fn angle(&mut self) -> f64 {
+        self.uniform(-std::f64::consts::PI, std::f64::consts::PI)
+    }
+
+    /// A point in the square from the origin to (`side`, `side`).
+    pub fn point(&mut self, side: f64) -> Vec2 {
+        Vec2::new(self.uniform(0.0, side), self.uniform(0.0, side))
+    }
+}

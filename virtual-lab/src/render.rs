@@ -1,0 +1,195 @@
+//! Grey camera images of the room.
+//!
+//! The floor is drawn once. Robots and corner markers are small pictures, blurred in advance and mapped through the
+//! lens on every frame, which is quick enough to leave most of a core to the coordinator.
+
+use crate::{Camera, Settings};
+use jostle_shared::RobotId;
+use jostle_shared::geometry::{Pose, Vec2};
+use jostle_sim_core::bodies::BODY_DIAMETER;
+use jostle_sim_core::random::{Purpose, Random};
+use std::collections::BTreeMap;
+
+const BLACK: f32 = 28.0;
+const WHITE: f32 = 225.0;
+const CHASSIS: f32 = 70.0;
+const TEXELS_PER_PIXEL: f64 = 2.0;
+const NOISE_POOL: usize = 1 << 16;
+
+/// A marker's cells, border included, row by row from its top left. True is white.
+#[derive(Clone, Debug)]
+pub struct MarkerPattern {
+    pub side: usize,
+    pub cells: Vec<bool>,
+}
+
+/// What lies under the camera.
+pub struct Scene {
+    /// The goal square's side.
+    pub side: f64,
+    /// The markers at (0, 0), (side, 0), (side, side) and (0, side).
+    pub corners: [MarkerPattern; 4],
+    pub corner_size: f64,
+    pub robots: BTreeMap<RobotId, MarkerPattern>,
+    pub marker_size: f64,
+    pub marker_height: f64,
+}
+
+pub struct Renderer {
+    camera: Camera,
+    floor: Vec<u8>,
+    sprites: BTreeMap<RobotId, Sprite>,
+    marker_height: f64,
+    noise: Vec<i8>,
+    random: Random,
+}
+
+impl Renderer {
+    pub fn new(settings: &Settings, camera: Camera, scene: &Scene, seed: u64) -> Self {
+        let middle = Vec2::new(scene.side / 2.0, scene.side / 2.0);
+        let pixel_size = 0.01 / camera.pixel(middle, 0.0).distance(camera.pixel(middle + Vec2::new(0.01, 0.0), 0.0));
+        let sprite = |pattern, size, body| Sprite::new(pattern, size, body, pixel_size, settings.blur);
+        let mut floor = bare_floor(&camera, scene.side, settings.wall_margin);
+        for (pattern, (x, y)) in scene.corners.iter().zip([(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0)]) {
+            let pose = Pose::new(Vec2::new(x, y) * scene.side, std::f64::consts::FRAC_PI_2);
+            sprite(pattern, scene.corner_size, 0.0).draw(&camera, pose, 0.0, &mut floor);
+        }
+        let sprites = scene.robots.iter().map(|(&id, pattern)| (id, sprite(pattern, scene.marker_size, BODY_DIAMETER)));
+        let mut random = Random::new(seed, Purpose::Sensing, 0);
+        let noise = (0..NOISE_POOL + camera.width).map(|_| (settings.noise * random.normal()).round() as i8).collect();
+        Self { sprites: sprites.collect(), camera, floor, marker_height: scene.marker_height, noise, random }
+    }
+
+    /// Fills `image`, row by row, with a view of robots that wear these markers. A marker's top edge is its front.
+    pub fn render(&mut self, markers: &[(RobotId, Pose)], image: &mut Vec<u8>) {
+        image.clone_from(&self.floor);
+        for (id, pose) in markers {
+            if let Some(sprite) = self.sprites.get(id) {
+                sprite.draw(&self.camera, *pose, self.marker_height, image);
+            }
+        }
+        for row in image.chunks_mut(self.camera.width) {
+            let start = self.random.integer(0, NOISE_POOL as u32 - 1) as usize;
+            for (pixel, &noise) in row.iter_mut().zip(&self.noise[start..]) {
+                *pixel = pixel.saturating_add(noise.max(0) as u8).saturating_sub(noise.min(0).unsigned_abs());
+            }
+        }
+    }
+}
+
+/// A grey floor inside wooden beams.
+fn bare_floor(camera: &Camera, side: f64, wall_margin: f64) -> Vec<u8> {
+    const BEAM_WIDTH: f64 = 0.04;
+    // The lens is inverted only this many pixels apart along a row.
+    const SPAN: usize = 32;
+    let mut image = Vec::with_capacity(camera.width * camera.height);
+    for y in 0..camera.height {
+        let mut start = camera.floor_point(Vec2::new(0.0, y as f64));
+        for x in (0..camera.width).step_by(SPAN) {
+            let end = camera.floor_point(Vec2::new((x + SPAN) as f64, y as f64));
+            image.extend((0..SPAN.min(camera.width - x)).map(|step| {
+                let offset = start + (end - start) * (step as f64 / SPAN as f64) - Vec2::new(side / 2.0, side / 2.0);
+                let past_wall = offset.x.abs().max(offset.y.abs()) - side / 2.0 - wall_margin;
+                let beam = (past_wall.min(BEAM_WIDTH - past_wall) / 0.002 + 0.5).clamp(0.0, 1.0);
+                let light = 1.0 - 0.12 * offset.dot(offset) / (side * side);
+                ((160.0 - 55.0 * beam) * light) as u8
+            }));
+            start = end;
+        }
+    }
+    image
+}
+
+/// A marker on its white card, perhaps on a round body, as the lens blurs it.
+struct Sprite {
+    side: usize,
+    texel_size: f64,
+    /// Grey level times opacity, and opacity.
+    texels: Vec<[f32; 2]>,
+}
+
+impl Sprite {
+    fn new(pattern: &MarkerPattern, marker_size: f64, body_diameter: f64, pixel_size: f64, blur: f64) -> Self {
+        // A whole, even number of texels a cell puts every edge exactly between two texels.
+        let cell_size = marker_size / pattern.side as f64;
+        let texel_size = cell_size / (2.0 * (cell_size / pixel_size * TEXELS_PER_PIXEL / 2.0).ceil());
+        let blur = blur * pixel_size / texel_size;
+        let card = marker_size / 2.0 + 0.8 * cell_size;
+        let side = 2 * (card.max(body_diameter / 2.0) / texel_size + 3.0 * blur + 2.0) as usize;
+        let metres = |texel: usize| (texel as f64 + 0.5 - side as f64 / 2.0) * texel_size;
+        let cell = |along: f64| ((along + marker_size / 2.0) / cell_size) as usize;
+        let texels = (0..side * side).map(|index| {
+            let (right, down) = (metres(index % side), metres(index / side));
+            match right.abs().max(down.abs()) {
+                reach if reach < marker_size / 2.0 && !pattern.cells[cell(down) * pattern.side + cell(right)] => {
+                    [BLACK, 1.0]
+                }
+                reach if reach < card => [WHITE, 1.0],
+                _ if right.hypot(down) < body_diameter / 2.0 => [CHASSIS, 1.0],
+                _ => [0.0, 0.0],
+            }
+        });
+        let texels =
+            blur_rows_and_transpose(&blur_rows_and_transpose(&texels.collect::<Vec<_>>(), side, blur), side, blur);
+        Self { side, texel_size, texels }
+    }
+
+    fn draw(&self, camera: &Camera, pose: Pose, elevation: f64, image: &mut [u8]) {
+        // Across one robot the lens is as good as linear.
+        let forward = Vec2::along(pose.heading);
+        let reach = self.texel_size * self.side as f64 / 4.0;
+        let image_step = |direction: Vec2| {
+            let at = |sign: f64| camera.pixel(pose.position() + direction * (sign * reach), elevation);
+            (at(1.0) - at(-1.0)) * (self.texel_size / (2.0 * reach))
+        };
+        let (right, down) = (image_step(Vec2::new(forward.y, -forward.x)), image_step(forward * -1.0));
+        let centre = camera.pixel(pose.position(), elevation);
+        let half = self.side as f64 / 2.0;
+        let span = |middle: f64, reach: f64, size: usize| {
+            (middle - reach).max(0.0) as usize..((middle + reach + 1.0).max(0.0) as usize).min(size)
+        };
+        let columns = span(centre.x, half * (right.x.abs() + down.x.abs()), camera.width);
+        let area = right.cross(down);
+        let (du, dv) = ((down.y / area) as f32, (-right.y / area) as f32);
+        let limit = (self.side - 1) as f32;
+        for y in span(centre.y, half * (right.y.abs() + down.y.abs()), camera.height) {
+            let offset = Vec2::new(columns.start as f64, y as f64) - centre;
+            let (u0, v0) =
+                ((offset.cross(down) / area + half - 0.5) as f32, (right.cross(offset) / area + half - 0.5) as f32);
+            let row = image[y * camera.width..][..camera.width].get_mut(columns.clone()).unwrap_or_default();
+            for (step, pixel) in row.iter_mut().enumerate() {
+                let (u, v) = (u0 + du * step as f32, v0 + dv * step as f32);
+                if u >= 0.0 && v >= 0.0 && u < limit && v < limit {
+                    let [grey, opacity] = self.sample(u, v);
+                    *pixel = (grey + f32::from(*pixel) * (1.0 - opacity) + 0.5) as u8;
+                }
+            }
+        }
+    }
+
+    fn sample(&self, u: f32, v: f32) -> [f32; 2] {
+        let (column, row) = (u as u32, v as u32);
+        let mix = |a: [f32; 2], b: [f32; 2], share: f32| [a[0] + (b[0] - a[0]) * share, a[1] + (b[1] - a[1]) * share];
+        let near = &self.texels[row as usize * self.side + column as usize..][..self.side + 2];
+        let across = u - column as f32;
+        mix(mix(near[0], near[1], across), mix(near[self.side], near[self.side + 1], across), v - row as f32)
+    }
+}
+
+fn blur_rows_and_transpose(texels: &[[f32; 2]], side: usize, sigma: f64) -> Vec<[f32; 2]> {
+    let reach = (3.0 * sigma).ceil() as usize;
+    let weights: Vec<f32> =
+        (0..=2 * reach).map(|i| (-0.5 * ((i as f64 - reach as f64) / sigma).powi(2)).exp() as f32).collect();
+    let total: f32 = weights.iter().sum();
+    let blurred = |index: usize| {
+        let (row, column) = (&texels[index % side * side..][..side], index / side);
+        let taps = weights
+            .iter()
+            .enumerate()
+            .filter_map(|(i, weight)| Some((row.get((column + i).checked_sub(reach)?)?, weight)));
+        taps.fold([0.0; 2], |sum, (texel, weight)| {
+            [sum[0] + texel[0] * weight / total, sum[1] + texel[1] * weight / total]
+        })
+    };
+    (0..side * side).map(blurred).collect()
+}

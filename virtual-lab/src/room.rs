@@ -1,0 +1,207 @@
+//! The robots' physics.
+
+use crate::{Quirk, Settings};
+use jostle_shared::RobotId;
+use jostle_shared::drive::Wheels;
+use jostle_shared::geometry::{Pose, wrap_angle};
+use jostle_sim_core::bodies::{BODY_DIAMETER, Enclosure};
+use jostle_sim_core::random::{Purpose, Random};
+
+const LONGEST_STEP: f64 = 0.01;
+const WHEEL_BASE: f64 = 0.09;
+/// A wheel's time constant.
+const WHEEL_RESPONSE: f64 = 0.015;
+const FULL_VOLTS: f64 = 8.4;
+const EMPTY_VOLTS: f64 = 6.6;
+/// The voltage at which a wheel has its rated speed.
+const RATED_VOLTS: f64 = 8.1;
+/// A stall gives only to a duty this far above the dead band, and then after a mean time of `BREAKAWAY_TIME`.
+const BREAKAWAY_DUTY: f64 = 0.21;
+const BREAKAWAY_TIME: f64 = 0.2;
+
+/// Differential-drive robots inside four walls.
+pub struct Room {
+    enclosure: Enclosure,
+    stall_rate: f64,
+    battery_life: f64,
+    robots: Vec<Robot>,
+    time: f64,
+}
+
+/// Where a robot was left, and with how much charge.
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
+pub struct Leftover {
+    pub id: RobotId,
+    pub pose: Pose,
+    pub charge: f64,
+}
+
+struct Robot {
+    id: RobotId,
+    quirk: Quirk,
+    pose: Pose,
+    duties: Wheels,
+    dead_band: f64,
+    speed_per_duty: [f64; 2],
+    wheel_speeds: [f64; 2],
+    charge: f64,
+    stalled: bool,
+    random: Random,
+}
+
+impl Room {
+    /// A room around a goal square of side `side`. A robot has the same motors in every room, so that its
+    /// calibration holds. The seed gives its battery and its stalls.
+    pub fn new(settings: &Settings, side: f64, robots: impl IntoIterator<Item = (RobotId, Pose)>, seed: u64) -> Self {
+        Self {
+            enclosure: Enclosure { side, margin: settings.wall_margin, body_diameter: BODY_DIAMETER },
+            stall_rate: settings.stall_rate,
+            battery_life: settings.battery_life,
+            robots: robots.into_iter().map(|(id, pose)| Robot::new(id, pose, settings, seed)).collect(),
+            time: 0.0,
+        }
+    }
+
+    /// Sets a robot's duties, which hold until they are set again.
+    pub fn set_duties(&mut self, robot: RobotId, duties: Wheels) {
+        if let Some(robot) = self.robots.iter_mut().find(|candidate| candidate.id == robot) {
+            // The motor channels carry whatever they are wired to, which undoes `Wheels::rewired`.
+            let crossed = duties.rewired(robot.quirk.swap, false, false);
+            robot.duties = crossed.rewired(false, robot.quirk.invert_left, robot.quirk.invert_right);
+        }
+    }
+
+    pub fn battery(&self, robot: RobotId) -> Option<f64> {
+        self.robots.iter().find(|candidate| candidate.id == robot).map(Robot::volts)
+    }
+
+    /// Puts a full battery into every robot that is below `volts`.
+    pub fn change_batteries(&mut self, volts: f64) {
+        self.robots.iter_mut().filter(|robot| robot.volts() < volts).for_each(|robot| robot.charge = 1.0);
+    }
+
+    /// What stays as it is when the lab is switched off.
+    pub fn leftovers(&self) -> Vec<Leftover> {
+        self.robots.iter().map(|robot| Leftover { id: robot.id, pose: robot.pose, charge: robot.charge }).collect()
+    }
+
+    /// Puts the robots back as they were left.
+    pub fn restore(&mut self, leftovers: &[Leftover]) {
+        for robot in &mut self.robots {
+            if let Some(left) = leftovers.iter().find(|left| left.id == robot.id) {
+                (robot.pose, robot.charge) = (left.pose, left.charge);
+            }
+        }
+    }
+
+    /// The id and pose of the marker on each robot: all that a camera can see.
+    pub fn markers(&self) -> Vec<(RobotId, Pose)> {
+        let marker = |robot: &Robot| {
+            let heading = wrap_angle(robot.pose.heading + robot.quirk.marker_angle);
+            (robot.quirk.marker.unwrap_or(robot.id), Pose { heading, ..robot.pose })
+        };
+        self.robots.iter().map(marker).collect()
+    }
+
+    /// Runs the physics up to `time`, which is in seconds since the room was made.
+    pub fn advance_to(&mut self, time: f64) {
+        while self.time < time {
+            let next = time.min(self.time + LONGEST_STEP);
+            let dt = next - std::mem::replace(&mut self.time, next);
+            let response = 1.0 - (-dt / WHEEL_RESPONSE).exp();
+            for index in 0..self.robots.len() {
+                let robot = &mut self.robots[index];
+                robot.turn_wheels(dt, response, self.stall_rate, self.battery_life);
+                let ([left, right], from) = (robot.wheel_speeds, robot.pose);
+                if left != 0.0 || right != 0.0 {
+                    let to = from.advanced((left + right) / 2.0 * dt, (right - left) / WHEEL_BASE * dt);
+                    let others = self.robots.iter().map(|other| other.pose.position());
+                    let reached = self.enclosure.travel(from.position(), to.position(), others);
+                    self.robots[index].pose = Pose::new(reached, to.heading);
+                }
+            }
+        }
+    }
+}
+
+impl Robot {
+    fn new(id: RobotId, pose: Pose, settings: &Settings, seed: u64) -> Self {
+        let quirk = settings.quirks.iter().find(|quirk| quirk.robot == id).cloned().unwrap_or_default();
+        let mut random = Random::new(seed, Purpose::Physics, id.into());
+        let mut factory = Random::new(0, Purpose::Fleet, id.into());
+        let mut scatter = |share: f64| share * settings.speed_spread * factory.normal().clamp(-2.0, 2.0);
+        let speed_per_duty = quirk.speed_per_duty.unwrap_or(0.8 * (1.0 + scatter(1.0)));
+        let imbalance = quirk.imbalance.unwrap_or(scatter(0.25));
+        Self {
+            id,
+            pose,
+            duties: Wheels::STOPPED,
+            dead_band: quirk.dead_band.unwrap_or(0.18 + scatter(0.05)),
+            speed_per_duty: [speed_per_duty * (1.0 + imbalance), speed_per_duty * (1.0 - imbalance)],
+            wheel_speeds: [0.0; 2],
+            charge: quirk.charge.unwrap_or(random.uniform(0.7, 1.0)),
+            stalled: quirk.starts_stalled,
+            quirk,
+            random,
+        }
+    }
+
+    fn volts(&self) -> f64 {
+        EMPTY_VOLTS + (FULL_VOLTS - EMPTY_VOLTS) * self.charge
+    }
+
+    fn turn_wheels(&mut self, dt: f64, response: f64, stall_rate: f64, battery_life: f64) {
+        let duties = [self.duties.left, self.duties.right];
+        let effort = duties[0].abs().max(duties[1].abs()) - self.dead_band;
+        if effort > 0.0 {
+            self.charge = (self.charge - dt / battery_life).max(0.0);
+            self.stalled = match effort > BREAKAWAY_DUTY {
+                true => self.stalled && !self.random.chance(dt / BREAKAWAY_TIME),
+                false => self.stalled || self.random.chance(dt * stall_rate),
+            };
+        }
+        let power = if self.stalled || self.charge == 0.0 { 0.0 } else { self.volts() / RATED_VOLTS };
+        for ((speed, duty), gain) in self.wheel_speeds.iter_mut().zip(duties).zip(self.speed_per_duty) {
+            let target = ((duty.abs().min(1.0) - self.dead_band).max(0.0) * gain * power).copysign(duty);
+            *speed += (target - *speed) * response;
+            if target == 0.0 && speed.abs() < 1e-4 {
+                *speed = 0.0;
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use jostle_shared::geometry::Vec2;
+
+    /// How far robot 1 gets from (0, 0.6) along x in `time`.
+    fn run(quirk: Quirk, duty: f64, time: f64) -> f64 {
+        let settings = Settings { stall_rate: 0.0, quirks: vec![Quirk { robot: 1, ..quirk }], ..Settings::default() };
+        let mut room = Room::new(&settings, 1.2, [(1, Pose::new(Vec2::new(0.0, 0.6), 0.0))], 3);
+        room.set_duties(1, Wheels { left: duty, right: duty });
+        room.advance_to(time);
+        room.markers()[0].1.x
+    }
+
+    fn straight(charge: f64) -> Quirk {
+        let (dead_band, speed_per_duty, imbalance) = (Some(0.18), Some(0.8), Some(0.0));
+        Quirk { dead_band, speed_per_duty, imbalance, charge: Some(charge), ..Quirk::default() }
+    }
+
+    #[test]
+    fn speed_follows_duty_and_battery_up_to_the_wall() {
+        assert_eq!(run(straight(1.0), 0.17, 5.0), 0.0);
+        assert!((run(straight(1.0), 0.305, 5.0) - 0.517).abs() < 0.002);
+        assert!((run(straight(0.1), 0.305, 5.0) - 0.417).abs() < 0.002);
+        assert!((run(straight(1.0), 0.305, 30.0) - 1.32).abs() < 1e-9);
+    }
+
+    #[test]
+    fn only_a_high_duty_clears_a_stall() {
+        let stalled = Quirk { starts_stalled: true, ..straight(1.0) };
+        assert_eq!(run(stalled.clone(), 0.305, 60.0), 0.0);
+        assert!(run(stalled, 0.455, 4.0) > 0.1);
+    }
+}
