@@ -3,7 +3,7 @@
 use resvg::tiny_skia::{Color, Pixmap, Transform};
 use resvg::usvg;
 use std::io::Write;
-use std::sync::{Arc, LazyLock};
+use std::sync::LazyLock;
 
 #[derive(Debug, thiserror::Error)]
 #[error("cannot draw the picture: {0}")]
@@ -15,16 +15,16 @@ impl PictureError {
     }
 }
 
-static FONTS: LazyLock<Arc<usvg::fontdb::Database>> = LazyLock::new(|| {
+static FONTS: LazyLock<usvg::FontdbResolver> = LazyLock::new(|| {
     let mut fonts = usvg::fontdb::Database::new();
     fonts.load_font_data(dejavu::sans::regular().to_vec());
     fonts.set_sans_serif_family("DejaVu Sans");
-    Arc::new(fonts)
+    usvg::FontdbResolver::new(move || fonts)
 });
 
 fn rasterise(svg: &str, scale: f32) -> Result<Pixmap, PictureError> {
-    let options = usvg::Options { fontdb: FONTS.clone(), ..usvg::Options::default() };
-    let tree = usvg::Tree::from_str(svg, &options).map_err(PictureError::new)?;
+    let resolvers = usvg::Resolvers { font: &*FONTS, ..usvg::Resolvers::default() };
+    let tree = usvg::Tree::from_str(svg, &usvg::Options::default(), &resolvers).map_err(PictureError::new)?;
     let (width, height) = ((tree.size().width() * scale) as u32, (tree.size().height() * scale) as u32);
     let mut pixels = Pixmap::new(width, height).ok_or_else(|| PictureError::new("it has no area"))?;
     pixels.fill(Color::WHITE);

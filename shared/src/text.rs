@@ -13,8 +13,8 @@ pub fn encoding_of(head: &[u8]) -> &'static Encoding {
         return marked;
     }
     match head {
-        [1.., 0, ..] => UTF_16LE,
-        [0, 1.., ..] => UTF_16BE,
+        [1..=255, 0, ..] => UTF_16LE,
+        [0, 1..=255, ..] => UTF_16BE,
         // An error without a length is a character that the end of `head` cut in two.
         _ if std::str::from_utf8(head).is_err_and(|error| error.error_len().is_some()) => WINDOWS_1252,
         _ => UTF_8,

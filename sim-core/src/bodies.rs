@@ -49,15 +49,19 @@ pub fn capacity(side: f64, body_diameter: f64) -> usize {
     (0.35 * side * side / (std::f64::consts::FRAC_PI_4 * body_diameter * body_diameter)) as usize
 }
 
-/// `count` random poses in the goal square, `spacing` apart and as far from every point of `keep_clear`.
-/// Gives `None` when they do not fit.
-pub fn scatter(count: usize, side: f64, spacing: f64, keep_clear: &[Vec2], random: &mut Random) -> Option<Vec<Pose>> {
-    let mut taken = keep_clear.to_vec();
-    let mut poses = Vec::with_capacity(count);
+/// `count` random poses in the goal square, `spacing` apart, at `allowed` points. Gives `None` when they do not fit.
+pub fn scatter(
+    count: usize,
+    side: f64,
+    spacing: f64,
+    allowed: impl Fn(Vec2) -> bool,
+    random: &mut Random,
+) -> Option<Vec<Pose>> {
+    let mut poses: Vec<Pose> = Vec::with_capacity(count);
     for _ in 0..count {
-        let mut candidates = std::iter::repeat_with(|| random.point(side)).take(20_000);
-        let position = candidates.find(|&point| taken.iter().all(|&other| point.distance(other) >= spacing))?;
-        taken.push(position);
+        let mut candidates = std::iter::repeat_with(|| random.point(side)).take(20_000).filter(|&point| allowed(point));
+        let position =
+            candidates.find(|&point| poses.iter().all(|other| point.distance(other.position()) >= spacing))?;
         poses.push(Pose::new(position, random.angle()));
     }
     Some(poses)
@@ -83,7 +87,7 @@ mod tests {
         #[test]
         fn bodies_never_overlap_or_leave(seed: u64) {
             let mut random = Random::new(seed, Purpose::Start, 0);
-            let poses = scatter(10, ROOM.side, BODY_DIAMETER, &[], &mut random).unwrap();
+            let poses = scatter(10, ROOM.side, BODY_DIAMETER, |_| true, &mut random).unwrap();
             let mut bodies: Vec<Vec2> = poses.iter().map(|pose| pose.position()).collect();
             for mover in (0..10).cycle().take(300) {
                 let target = bodies[mover] + Vec2::along(random.angle()) * 0.2;

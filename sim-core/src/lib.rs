@@ -3,6 +3,7 @@
 pub mod bodies;
 pub mod controllers;
 pub mod random;
+pub mod score;
 
 /// The simulator's time step, and the unit in which controllers give a step's length.
 pub const TICK: f64 = 0.1;

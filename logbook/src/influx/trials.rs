@@ -37,7 +37,7 @@ impl Database {
         with_reports: bool,
         mut on_entry: impl FnMut(Entry),
     ) -> Result<(), InfluxError> {
-        let mut select = |measurement: &str, on_row: &mut dyn FnMut(Row<'_>)| {
+        let select = |measurement: &str, on_row: &mut dyn FnMut(Row<'_>)| {
             self.select("*", measurement, Some(&header.trial_id), window(header), on_row)
         };
         let mut frame: Option<Frame> = None;

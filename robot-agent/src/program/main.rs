@@ -1,1 +1,112 @@
-fn main() {}
+//! The program that runs on each robot.
+
+mod battery;
+mod board;
+mod config;
+mod gpio;
+mod guard;
+mod selftest;
+mod virtual_robot;
+
+use anyhow::{Context, Result};
+use board::Extras;
+use clap::Parser;
+use config::Config;
+use guard::Guarded;
+use jostle_shared::RobotId;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use virtual_robot::VirtualRobot;
+
+/// Drives one AlphaBot2-Pi in a Jostle lab.
+#[derive(Parser)]
+#[command(
+    version,
+    propagate_version = true,
+    after_help = "Examples:
+  robot-agent selftest
+  robot-agent run --id 3 --broker mqtt://lab-pi:1883
+  robot-agent run --id 3 --broker mqtt://127.0.0.1:1883 --virtual 127.0.0.1:7000
+  robot-agent stop"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// The robot's configuration [default: /etc/jostle/agent.toml, if it exists]
+    #[arg(long, global = true, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// The robot's id, which is that of its marker.
+    #[arg(long, global = true)]
+    id: Option<RobotId>,
+    /// The broker. The password comes from JOSTLE_MQTT_PASSWORD or the configuration's password_file.
+    #[arg(long, global = true, value_name = "mqtt://HOST:PORT")]
+    broker: Option<String>,
+    /// Drive a robot of the virtual lab that `coordinator run --external-agents PORT` serves here, not the motors.
+    #[arg(long = "virtual", global = true, value_name = "ADDRESS:PORT")]
+    virtual_lab: Option<SocketAddr>,
+    /// Print the self-test's results as JSON, one object a line.
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Obey the coordinator until stopped.
+    Run,
+    /// Set all motor pins low. It works even with a broken configuration.
+    Stop,
+    /// Exercise the lights, the battery reading, each motor and the broker. Lift the wheels off the floor first.
+    Selftest,
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    tracing_subscriber::fmt().with_target(false).without_time().with_writer(std::io::stderr).init();
+    let Err(error) = execute(&cli) else { return ExitCode::SUCCESS };
+    eprintln!("error: {error:#}");
+    ExitCode::FAILURE
+}
+
+fn execute(cli: &Cli) -> Result<()> {
+    let config = Config::load(cli.config.as_deref()).map(|config| Config {
+        id: cli.id.or(config.id),
+        broker: cli.broker.clone().or(config.broker),
+        ..config
+    });
+    match cli.command {
+        Command::Stop if cli.virtual_lab.is_some() => Ok(()),
+        Command::Stop => {
+            gpio::stop(config.inspect_err(|error| tracing::warn!("{error:#}")).ok().map(|config| config.motors))
+        }
+        Command::Selftest => {
+            let config = config?;
+            selftest::run(&config, &mut open(&config, cli.virtual_lab)?.0, cli.json)
+        }
+        Command::Run => {
+            let config = config?;
+            let (robot, broker, password) = config.identity()?;
+            let (mut motors, mut extras) = open(&config, cli.virtual_lab)?;
+            if cli.virtual_lab.is_none() {
+                extras.start_hardware(&config);
+            }
+            sd_notify::notify(&[sd_notify::NotifyState::Ready])
+                .context("cannot tell systemd that the agent is ready")?;
+            let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+            let reason =
+                runtime.block_on(robot_agent::service::serve(robot, broker, password, &mut motors, &mut extras));
+            // A name look-up that hangs must not delay the exit.
+            runtime.shutdown_background();
+            Err(reason.into())
+        }
+    }
+}
+
+fn open(config: &Config, virtual_lab: Option<SocketAddr>) -> Result<(Guarded, Extras)> {
+    let extras = Extras::new();
+    let motors = match virtual_lab {
+        Some(address) => Guarded::new(Box::new(VirtualRobot::new(address, config.identity()?.0, extras.volts.clone()))),
+        None => Guarded::new(Box::new(gpio::Driver::open(config.motors)?)),
+    };
+    Ok((motors?, extras))
+}

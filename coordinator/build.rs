@@ -1,0 +1,12 @@
+//! Tells the code which ArUco API the installed OpenCV has.
+
+use std::process::Command;
+
+fn main() {
+    println!("cargo::rustc-check-cfg=cfg(aruco_in_objdetect)");
+    println!("cargo::rerun-if-env-changed=PKG_CONFIG_PATH");
+    let query = Command::new("pkg-config").args(["--atleast-version=4.7", "opencv4"]).status();
+    if query.is_ok_and(|status| status.success()) {
+        println!("cargo::rustc-cfg=aruco_in_objdetect");
+    }
+}

@@ -1,0 +1,50 @@
+//! USB cameras and GStreamer pipelines, through OpenCV.
+
+use super::{Outlet, age_by, seconds_ago};
+use crate::config::{CameraSettings, CameraSource};
+use anyhow::{Result, ensure};
+use opencv::prelude::*;
+use opencv::videoio::{self, VideoCapture, VideoWriter};
+
+pub(super) fn film(settings: &CameraSettings, outlet: &mut Outlet) -> Result<()> {
+    let is_usb = settings.source == Some(CameraSource::Usb);
+    let mut capture =
+        if is_usb { open_usb(settings)? } else { VideoCapture::from_file(&settings.pipeline, videoio::CAP_GSTREAMER)? };
+    ensure!(
+        capture.is_opened()?,
+        "GStreamer cannot start camera.pipeline; try it with gst-launch-1.0, and end it with appsink"
+    );
+    let mut picture = Mat::default();
+    while !outlet.is_closing() {
+        ensure!(
+            capture.read(&mut picture)? && !picture.empty(),
+            "it gives no frames; a Pi camera needs source = \"rpicam\""
+        );
+        // Video4Linux stamps each buffer by the monotonic clock.
+        let stamp = is_usb.then(|| capture.get(videoio::CAP_PROP_POS_MSEC).ok()).flatten();
+        let captured =
+            seconds_ago(stamp.and_then(|stamp| age_by(libc::CLOCK_MONOTONIC, stamp / 1e3)).unwrap_or(settings.lag));
+        outlet.deliver(|image| image.fill_from(&picture).map(|()| captured))?;
+    }
+    Ok(())
+}
+
+fn open_usb(settings: &CameraSettings) -> Result<VideoCapture> {
+    let mut capture = VideoCapture::from_file(&settings.device, videoio::CAP_V4L2)?;
+    ensure!(
+        capture.is_opened()?,
+        "cannot open {}; check camera.device, and that you are in the video group",
+        settings.device
+    );
+    for (property, value) in [
+        // Uncompressed frames of this size would not fit through USB 2 at full rate.
+        (videoio::CAP_PROP_FOURCC, f64::from(VideoWriter::fourcc('M', 'J', 'P', 'G')?)),
+        (videoio::CAP_PROP_FRAME_WIDTH, settings.width as f64),
+        (videoio::CAP_PROP_FRAME_HEIGHT, settings.height as f64),
+        (videoio::CAP_PROP_FPS, settings.fps),
+        (videoio::CAP_PROP_AUTOFOCUS, 0.0),
+    ] {
+        capture.set(property, value)?;
+    }
+    Ok(capture)
+}

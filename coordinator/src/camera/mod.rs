@@ -1,0 +1,144 @@
+//! Cameras. Each runs on a thread of its own, keeps only its newest frame, and restarts when it fails.
+
+mod capture;
+mod rendered;
+mod rpicam;
+
+use crate::config::{CameraSource, Config};
+use crate::rig::virtual_room::{LiveRoom, new_renderer};
+use crate::vision::Gray;
+use anyhow::{Context, Result, bail};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+const FIRST_FRAME_TIMEOUT: Duration = Duration::from_secs(25);
+const FRAME_WAIT: Duration = Duration::from_millis(100);
+const RESTART_PAUSE: Duration = Duration::from_millis(300);
+
+pub(crate) struct Shot {
+    pub image: Arc<Gray>,
+    pub captured: Instant,
+    pub received: Instant,
+}
+
+pub(crate) struct Camera {
+    slot: Arc<Slot>,
+    thread: JoinHandle<()>,
+}
+
+#[derive(Default)]
+struct Slot {
+    /// The newest frame that has not been taken, and why the camera last failed if no frame has come since.
+    state: Mutex<(Option<Shot>, Option<String>)>,
+    changed: Condvar,
+    closing: AtomicBool,
+}
+
+/// Where a camera's thread puts its frames.
+struct Outlet {
+    slot: Arc<Slot>,
+    /// Images are used again, since fresh pages for each would cost more than tracking does.
+    images: Vec<Arc<Gray>>,
+}
+
+impl Camera {
+    /// Starts the configured camera, which needs a room if it is virtual. Success means that a frame has come.
+    pub(crate) fn open(config: &Config, room: Option<LiveRoom>, seed: u64) -> Result<Self> {
+        let settings = config.camera.clone();
+        let mut film: Box<dyn FnMut(&mut Outlet) -> Result<()> + Send> = match settings.source {
+            Some(CameraSource::Rpicam) => {
+                let rpicam = rpicam::Rpicam::find(settings)?;
+                Box::new(move |outlet| rpicam.film(outlet))
+            }
+            Some(CameraSource::Usb | CameraSource::Gstreamer) => {
+                Box::new(move |outlet| capture::film(&settings, outlet))
+            }
+            Some(CameraSource::Virtual) | None => {
+                let room = room.context("the virtual camera has no room to look at")?;
+                let (mut renderer, lag) =
+                    (new_renderer(config, config.virtual_camera(), seed)?, config.virtual_lab.camera_lag);
+                Box::new(move |outlet| rendered::film(&room, &mut renderer, &settings, lag, outlet))
+            }
+        };
+        let slot = Arc::new(Slot::default());
+        let mut outlet = Outlet { slot: slot.clone(), images: Vec::new() };
+        let thread = std::thread::spawn(move || {
+            while let Err(error) = film(&mut outlet) {
+                outlet.slot.state().1 = Some(format!("the camera has failed: {error:#}"));
+                outlet.slot.changed.notify_all();
+                if outlet.is_closing() {
+                    return;
+                }
+                std::thread::sleep(RESTART_PAUSE);
+            }
+        });
+        let (camera, started) = (Self { slot, thread }, Instant::now());
+        while started.elapsed() < FIRST_FRAME_TIMEOUT {
+            match camera.next() {
+                Ok(_) => return Ok(camera),
+                Err(Some(problem)) => bail!(problem),
+                Err(None) => {}
+            }
+        }
+        bail!("the camera gave no frame in {} s; check the [camera] settings", FIRST_FRAME_TIMEOUT.as_secs())
+    }
+
+    /// The newest frame, waiting up to 0.1 s for one. Without one, the reason if it is known.
+    pub(crate) fn next(&self) -> Result<Shot, Option<String>> {
+        let waited = self.slot.changed.wait_timeout_while(self.slot.state(), FRAME_WAIT, |state| state.0.is_none());
+        let (mut state, _) = waited.unwrap_or_else(PoisonError::into_inner);
+        state.0.take().ok_or_else(|| state.1.clone())
+    }
+}
+
+impl Drop for Camera {
+    fn drop(&mut self) {
+        self.slot.closing.store(true, Ordering::Relaxed);
+        // A driver that hangs in a read must not hang the program too.
+        let deadline = Instant::now() + Duration::from_secs(1);
+        while !self.thread.is_finished() && Instant::now() < deadline {
+            std::thread::sleep(Duration::from_millis(5));
+        }
+    }
+}
+
+impl Slot {
+    fn state(&self) -> MutexGuard<'_, (Option<Shot>, Option<String>)> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Outlet {
+    fn is_closing(&self) -> bool {
+        self.slot.closing.load(Ordering::Relaxed)
+    }
+
+    /// Has `fill` draw a frame and say when it was captured, and passes the frame on.
+    fn deliver(&mut self, fill: impl FnOnce(&mut Gray) -> Result<Instant>) -> Result<()> {
+        let free = self.images.iter().position(|image| Arc::strong_count(image) == 1);
+        let mut image = free.map(|index| self.images.swap_remove(index)).unwrap_or_default();
+        let captured = fill(Arc::make_mut(&mut image))?;
+        self.images.push(image.clone());
+        *self.slot.state() = (Some(Shot { image, captured, received: Instant::now() }), None);
+        self.slot.changed.notify_all();
+        Ok(())
+    }
+}
+
+fn seconds_ago(seconds: f64) -> Instant {
+    Instant::now().checked_sub(Duration::from_secs_f64(seconds)).unwrap_or_else(Instant::now)
+}
+
+/// How long ago one of the kernel's clocks read `stamp` seconds, if that is plausible for a frame.
+fn age_by(clock: libc::clockid_t, stamp: f64) -> Option<f64> {
+    Some(kernel_clock(clock) - stamp).filter(|age| (0.0..30.0).contains(age))
+}
+
+pub(crate) fn kernel_clock(clock: libc::clockid_t) -> f64 {
+    let mut now = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: the call writes only to `now`.
+    unsafe { libc::clock_gettime(clock, &mut now) };
+    now.tv_sec as f64 + now.tv_nsec as f64 / 1e9
+}

@@ -1,0 +1,206 @@
+//! Raspberry Pi cameras, through `rpicam-vid`.
+//!
+//! It writes YUV 4:2:0 frames with padded rows and no header to standard output, and after each a text record of
+//! metadata to a second pipe. The Y plane is the grey image.
+
+use super::{Outlet, age_by, seconds_ago};
+use crate::config::CameraSettings;
+use anyhow::{Context, Result, anyhow, bail};
+use std::collections::VecDeque;
+use std::io::{self, BufRead, BufReader, Read};
+use std::os::fd::AsRawFd;
+use std::os::unix::process::CommandExt;
+use std::process::{Child, ChildStdout, Command, Stdio};
+use std::sync::mpsc::{self, Receiver};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+const PROGRAMS: [&str; 2] = ["rpicam-vid", "libcamera-vid"];
+const START_TIMEOUT: Duration = Duration::from_secs(10);
+/// On a sensor time-out the program does not exit, so silence is the only sign.
+const FRAME_TIMEOUT: Duration = Duration::from_secs(2);
+const METADATA_WAIT: Duration = Duration::from_millis(4);
+const PI_5_ALIGNMENT: usize = 128;
+const KEPT_ERROR_LINES: usize = 6;
+const PIPE_BYTES: libc::c_int = 1 << 20;
+
+pub(super) struct Rpicam {
+    settings: CameraSettings,
+    program: String,
+    /// Bytes from one row of the Y plane to the next.
+    stride: usize,
+}
+
+/// A running `rpicam-vid`, which is killed when this is dropped.
+struct Process {
+    child: Child,
+    frames: ChildStdout,
+    /// The number of each frame, with its sensor timestamp in seconds.
+    stamps: Receiver<(u64, f64)>,
+    errors: Arc<Mutex<VecDeque<String>>>,
+    timeout: Duration,
+}
+
+impl Rpicam {
+    /// Finds the program, and the row padding unless it is configured.
+    pub(super) fn find(settings: CameraSettings) -> Result<Self> {
+        let folders: Vec<_> = std::env::var_os("PATH").iter().flat_map(std::env::split_paths).collect();
+        let installed = PROGRAMS.into_iter().find(|name| folders.iter().any(|folder| folder.join(name).is_file()));
+        let program = settings.program.clone().or(installed.map(String::from));
+        let program = program.context("rpicam-vid is not installed; install rpicam-apps, or set camera.program")?;
+        let stride = settings.width.next_multiple_of(settings.row_alignment.unwrap_or(PI_5_ALIGNMENT));
+        let mut camera = Self { settings, program, stride };
+        if camera.settings.row_alignment.is_none() {
+            camera.stride = camera.measure_stride()?.unwrap_or(stride);
+        }
+        Ok(camera)
+    }
+
+    pub(super) fn film(&self, outlet: &mut Outlet) -> Result<()> {
+        let CameraSettings { width, height, lag, .. } = self.settings;
+        let mut process = self.start(&[])?;
+        let mut colour = vec![0; self.stride * height / 2];
+        for frame in 0.. {
+            if outlet.is_closing() {
+                break;
+            }
+            outlet.deliver(|image| {
+                (image.width, image.height) = (width, height);
+                image.pixels.resize(self.stride * height, 0);
+                let read = process.read_exact(&mut image.pixels).and_then(|()| process.read_exact(&mut colour));
+                read.map_err(|error| process.failure(&self.program, &error))?;
+                process.timeout = FRAME_TIMEOUT;
+                (1..height).for_each(|row| {
+                    image.pixels.copy_within(row * self.stride..row * self.stride + width, row * width)
+                });
+                image.pixels.truncate(width * height);
+                let mut stamps = std::iter::from_fn(|| process.stamps.recv_timeout(METADATA_WAIT).ok());
+                let stamp = stamps.find(|&(number, _)| number >= frame).filter(|&(number, _)| number == frame);
+                Ok(seconds_ago(stamp.and_then(|(_, stamp)| age_by(libc::CLOCK_BOOTTIME, stamp)).unwrap_or(lag)))
+            })?;
+        }
+        Ok(())
+    }
+
+    /// The stride that one frame's size implies, or `None` if the program does not stop after one.
+    fn measure_stride(&self) -> Result<Option<usize>> {
+        let CameraSettings { width, height, .. } = self.settings;
+        let (mut process, rows) = (self.start(&["--frames", "1"])?, height * 3 / 2);
+        let most = ((width + 1024) * rows) as u64;
+        match io::copy(&mut process.by_ref().take(most), &mut io::sink()) {
+            Ok(bytes) if bytes == most => Ok(None),
+            Ok(0) => Err(process.failure(&self.program, &io::ErrorKind::UnexpectedEof.into())),
+            Err(error) => Err(process.failure(&self.program, &error)),
+            Ok(bytes) if bytes as usize >= width * rows && (bytes as usize).is_multiple_of(rows) => {
+                Ok(Some(bytes as usize / rows))
+            }
+            Ok(bytes) => bail!(
+                "a frame from {} has {bytes} bytes, which does not fit {width}x{height}; check camera.width and camera.height",
+                self.program
+            ),
+        }
+    }
+
+    fn start(&self, extra: &[&str]) -> Result<Process> {
+        let CameraSettings { width, height, fps, shutter, gain, focus_distance, .. } = self.settings;
+        let (metadata, metadata_end) = io::pipe()?;
+        let descriptor = metadata_end.as_raw_fd();
+        let options = format!(
+            "-t 0 -n --codec yuv420 --width {width} --height {height} --framerate {fps} --flush --denoise off \
+             --shutter {:.0} --gain {gain} --autofocus-mode manual --lens-position {} \
+             --metadata /dev/fd/{descriptor} --metadata-format txt -o -",
+            shutter * 1e6,
+            1.0 / focus_distance
+        );
+        let mut command = Command::new(&self.program);
+        command.args(options.split(' ')).args(extra).stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        if !self.settings.mode.is_empty() {
+            command.args(["--mode", &self.settings.mode]);
+        }
+        // Its own group keeps Ctrl-C from it, and the death signal frees the camera if the coordinator is killed.
+        // SAFETY: both calls are safe between fork and exec.
+        unsafe {
+            command.process_group(0).pre_exec(move || {
+                libc::fcntl(descriptor, libc::F_SETFD, 0);
+                libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
+                Ok(())
+            })
+        };
+        let mut child =
+            command.spawn().with_context(|| format!("cannot run {}; check camera.program", self.program))?;
+        let (frames, complaints) =
+            child.stdout.take().zip(child.stderr.take()).context("the camera's pipes are missing")?;
+        // SAFETY: the descriptor is open. A refusal leaves the pipe as it was.
+        unsafe { libc::fcntl(frames.as_raw_fd(), libc::F_SETPIPE_SZ, PIPE_BYTES) };
+        let (stamp, stamps) = mpsc::channel();
+        std::thread::spawn(move || {
+            let lines = BufReader::new(metadata).lines().map_while(Result::ok);
+            let nanoseconds =
+                lines.filter_map(|line| line.strip_prefix("SensorTimestamp=")?.trim().parse::<f64>().ok());
+            (0..).zip(nanoseconds).try_for_each(|(frame, nanoseconds)| stamp.send((frame, nanoseconds / 1e9)))
+        });
+        let errors = Arc::new(Mutex::new(VecDeque::new()));
+        let kept = errors.clone();
+        std::thread::spawn(move || {
+            for line in
+                BufReader::new(complaints).split(b'\n').map_while(Result::ok).filter(|line| !line.starts_with(b"#"))
+            {
+                let Ok(mut kept) = kept.lock() else { return };
+                kept.truncate(KEPT_ERROR_LINES - 1);
+                kept.push_front(String::from_utf8_lossy(&line).chars().filter(|c| !c.is_control()).take(300).collect());
+            }
+        });
+        Ok(Process { child, frames, stamps, errors, timeout: START_TIMEOUT })
+    }
+}
+
+impl Process {
+    /// Explains a failed read in the program's own words.
+    fn failure(&mut self, program: &str, error: &io::Error) -> anyhow::Error {
+        self.kill();
+        let deadline = Instant::now() + Duration::from_millis(200);
+        while Arc::strong_count(&self.errors) > 1 && Instant::now() < deadline {
+            std::thread::sleep(Duration::from_millis(2));
+        }
+        let said = self
+            .errors
+            .lock()
+            .map(|lines| lines.iter().rev().cloned().collect::<Vec<_>>().join(" | "))
+            .unwrap_or_default();
+        let advice = if said.contains("no cameras") || said.contains("tuning") || said.contains("helper") {
+            "; the Hawkeye needs dtoverlay=arducam-64mp and Arducam's build of libcamera"
+        } else if said.contains("acquire") {
+            "; another program is using the camera"
+        } else {
+            ""
+        };
+        let what = if error.kind() == io::ErrorKind::TimedOut { "has stopped sending frames" } else { "has ended" };
+        anyhow!("{program} {what}, and said {said:?}{advice}")
+    }
+
+    fn kill(&mut self) {
+        if self.child.try_wait().is_ok_and(|status| status.is_none()) {
+            // SAFETY: the child has not been reaped, so its group is still ours.
+            unsafe { libc::kill(-(self.child.id() as i32), libc::SIGKILL) };
+            self.child.wait().ok();
+        }
+    }
+}
+
+impl Read for Process {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut wanted = libc::pollfd { fd: self.frames.as_raw_fd(), events: libc::POLLIN, revents: 0 };
+        // SAFETY: the call reads and writes only `wanted`.
+        match unsafe { libc::poll(&mut wanted, 1, self.timeout.as_millis() as i32) } {
+            0 => Err(io::ErrorKind::TimedOut.into()),
+            ..0 => Err(io::Error::last_os_error()),
+            _ => self.frames.read(buffer),
+        }
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        self.kill();
+    }
+}

@@ -1,0 +1,119 @@
+//! A campaign's plan, and the trials that it stands for.
+
+use crate::config::{check_version, read_toml};
+use crate::lab::trial::Setting;
+use anyhow::{Context, Result, ensure};
+use jostle_sim_core::controllers::uses_sigma;
+use jostle_sim_core::random::Random;
+use serde::Deserialize;
+use std::collections::BTreeMap;
+use std::path::Path;
+
+const MOST_TRIALS: usize = 10_000;
+
+pub(super) struct Plan {
+    pub name: String,
+    /// In the order of play.
+    pub trials: Vec<Setting>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct PlanFile {
+    #[serde(default)]
+    version: u32,
+    name: Option<String>,
+    team_sizes: Vec<usize>,
+    controllers: Option<Vec<String>>,
+    #[serde(default)]
+    sigmas: Vec<f64>,
+    /// Noise levels for single team sizes, in place of `sigmas`.
+    #[serde(default)]
+    sigmas_for: BTreeMap<String, Vec<f64>>,
+    repeats: Option<usize>,
+    duration: Option<f64>,
+    seed: Option<u64>,
+}
+
+impl Plan {
+    pub(super) fn load(path: &Path) -> Result<Self> {
+        let file: PlanFile = read_toml(path)?;
+        let stem =
+            path.file_stem().unwrap_or_default().to_string_lossy().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
+        let name = file.name.clone().unwrap_or(stem);
+        let trials = jostle_shared::limits::plain_name("name", &name).map_err(Into::into).and_then(|()| file.trials());
+        Ok(Self { name, trials: trials.with_context(|| format!("in {}", path.display()))? })
+    }
+}
+
+impl PlanFile {
+    /// Within a team size, each repeat goes through all noise levels, so that draining batteries bias none.
+    fn trials(&self) -> Result<Vec<Setting>> {
+        check_version(self.version)?;
+        let controllers = self.controllers.clone().unwrap_or(vec!["constant".into()]);
+        let (repeats, duration) = (self.repeats.unwrap_or(1), self.duration.unwrap_or(300.0));
+        ensure!(
+            !self.team_sizes.is_empty() && !controllers.is_empty() && repeats > 0,
+            "team_sizes, controllers or repeats leave no trial"
+        );
+        for key in self.sigmas_for.keys() {
+            ensure!(
+                self.team_sizes.iter().any(|n| n.to_string() == *key),
+                "sigmas_for names {key}, which is not in team_sizes"
+            );
+        }
+        let mut trials = Vec::new();
+        for &n in &self.team_sizes {
+            ensure!(n > 0, "team_sizes must be at least 1");
+            let sigmas = self.sigmas_for.get(&n.to_string()).unwrap_or(&self.sigmas);
+            for (repeat, controller) in
+                (0..repeats).flat_map(|repeat| controllers.iter().map(move |name| (repeat, name)))
+            {
+                let levels = if uses_sigma(controller) { &sigmas[..] } else { &[0.0] };
+                ensure!(!levels.is_empty(), "sigmas gives no noise level for team size {n}");
+                for &sigma in levels {
+                    // The seed depends on nothing else in the plan, so a plan can grow and still resume.
+                    let words = controller.bytes().map(u64::from).chain([n as u64, sigma.to_bits(), repeat as u64]);
+                    let seed = words.fold(self.seed.unwrap_or(1), |seed, word| Random::trial_seed(seed ^ word, 0));
+                    let trial = Setting { n, controller: controller.clone(), sigma, duration, seed };
+                    trial.validate()?;
+                    ensure!(
+                        !trials.contains(&trial),
+                        "n = {n}, sigma = {sigma} is listed twice; use repeats, and write decimals with a point"
+                    );
+                    ensure!(trials.len() < MOST_TRIALS, "the plan has more than the limit of {MOST_TRIALS} trials");
+                    trials.push(trial);
+                }
+            }
+        }
+        Ok(trials)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn trials(text: &str) -> Result<Vec<Setting>> {
+        jostle_shared::text::parse_toml::<PlanFile>(text.as_bytes())?.trials()
+    }
+
+    #[test]
+    fn noise_levels_cycle_and_a_grown_plan_keeps_its_trials() {
+        let small = trials("team_sizes = [5]\nsigmas = [0.5, 1]\nrepeats = 2").unwrap();
+        assert_eq!(small.iter().map(|trial| trial.sigma).collect::<Vec<_>>(), [0.5, 1.0, 0.5, 1.0]);
+        let grown =
+            trials("team_sizes = [3, 5]\nsigmas = [0.5, 1]\nrepeats = 3\ncontrollers = ['constant', 'conditional']")
+                .unwrap();
+        assert_eq!(grown.len(), 18);
+        assert!(small.iter().all(|trial| grown.contains(trial)));
+    }
+
+    #[test]
+    fn the_papers_plan_has_186_trials_and_a_huge_one_is_refused() {
+        assert_eq!(trials(include_str!("../../../../examples/paper-campaign.toml")).unwrap().len(), 186);
+        assert!(
+            trials("team_sizes = [5]\nsigmas = [1]\nrepeats = 999999999999").unwrap_err().to_string().contains("limit")
+        );
+    }
+}

@@ -1,0 +1,152 @@
+//! One module for each command, and what the commands that use the lab have in common.
+
+pub(crate) mod bench;
+pub(crate) mod calibrate_camera;
+pub(crate) mod calibrate_robots;
+pub(crate) mod campaign;
+pub(crate) mod doctor;
+pub(crate) mod markers;
+pub(crate) mod passwords;
+mod recording;
+pub(crate) mod run;
+pub(crate) mod stop;
+pub(crate) mod track;
+
+use crate::config::{Calibration, CameraSource, Config};
+use crate::lab::{Desk, Lab};
+use crate::output;
+use crate::rig::fast::FastRig;
+use crate::rig::virtual_room::new_room;
+use crate::rig::{LiveRig, Options};
+use anyhow::{Result, ensure};
+use jostle_logbook::influx::{Database, InfluxError};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// Which lab to use.
+#[derive(clap::Args)]
+struct LabArgs {
+    /// The lab's configuration. Without one, the virtual lab is used.
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Use this broker in place of the embedded one.
+    #[arg(long, value_name = "mqtt://HOST:PORT")]
+    broker: Option<String>,
+    /// Run the virtual lab in virtual time, with a model in place of camera and broker.
+    #[arg(long, conflicts_with_all = ["broker", "external_agents"])]
+    fast: bool,
+    /// Let `robot-agent --virtual` processes drive the virtual robots, through this loopback port.
+    #[arg(long, value_name = "PORT")]
+    external_agents: Option<u16>,
+    /// Where the console listens [default: the first free port from 127.0.0.1:8642]
+    #[arg(long, value_name = "ADDRESS:PORT")]
+    console: Option<SocketAddr>,
+}
+
+/// Where trials go.
+#[derive(clap::Args)]
+struct DatabaseArgs {
+    /// Also copy trials to this InfluxDB. The login comes from INFLUX_TOKEN, or INFLUX_USERNAME and INFLUX_PASSWORD.
+    #[arg(long, value_name = "URL")]
+    influx_url: Option<String>,
+    /// The database or bucket [default: jostle]
+    #[arg(long, value_name = "NAME")]
+    influx_db: Option<String>,
+}
+
+impl LabArgs {
+    fn config(&self) -> Result<Config> {
+        let mut config = Config::load(self.config.as_deref())?;
+        config.broker.url = self.broker.clone().or(config.broker.url);
+        config.console.listen = self.console.or(config.console.listen);
+        config.broker_address()?;
+        if self.fast && !config.is_virtual() {
+            // The real robots' quirks are not the virtual ones'.
+            (config.camera.source, config.calibration) = (Some(CameraSource::Virtual), Calibration::default());
+        }
+        Ok(config)
+    }
+
+    /// Says which lab this is, and starts the console. Ctrl-C is caught from here on.
+    fn open_desk(&self, config: &Config, records: Option<&Path>, wait: bool) -> Result<Arc<Desk>> {
+        let broker = match config.broker_address()? {
+            Some(address) => format!("the broker {address}"),
+            None => format!(
+                "an embedded broker on {}",
+                config.broker.listen.map_or("loopback".into(), |address| address.to_string())
+            ),
+        };
+        output::say(match (self.fast, config.is_virtual()) {
+            (true, _) => "Virtual lab in virtual time, with a model of camera and broker; no real robot moves.".into(),
+            (false, true) => format!("Virtual lab with {broker}; no real camera or robot is used."),
+            (false, false) => format!("Real lab with {broker}."),
+        });
+        if !config.is_virtual() && config.lens(config.camera.width, config.camera.height).is_none() {
+            tracing::warn!(
+                "the camera has no calibration that fits, so poses may be 3 cm off; run `coordinator calibrate camera`"
+            );
+        }
+        let desk = new_desk()?;
+        desk.controls().paused = wait;
+        let address = crate::console::serve(config.console.listen, desk.clone(), records.map(Path::to_path_buf))?;
+        output::say(format!("Console: http://{address}/{}", if wait { " (press Start there)" } else { "" }));
+        output::show_progress(&desk);
+        Ok(desk)
+    }
+
+    fn open_lab(&self, config: &Arc<Config>, desk: &Arc<Desk>, seed: u64) -> Result<Lab> {
+        if self.fast {
+            return Ok(Lab::new(
+                config.clone(),
+                desk.clone(),
+                Box::new(FastRig::new(config, new_room(config, seed)?, seed)),
+            ));
+        }
+        let mut rig = LiveRig::new(config.clone(), Options { seed, external_agents: self.external_agents })?;
+        rig.connect()?;
+        rig.open_camera(desk.clone())?;
+        Ok(Lab::new(config.clone(), desk.clone(), Box::new(rig)))
+    }
+}
+
+impl DatabaseArgs {
+    fn apply(&self, config: &mut Config) -> Result<()> {
+        config.database.url = self.influx_url.clone().or(config.database.url.take());
+        ensure!(self.influx_db.is_none() || config.database.url.is_some(), "--influx-db needs --influx-url");
+        self.influx_db.iter().for_each(|name| config.database.name.clone_from(name));
+        config.database().map(drop)
+    }
+}
+
+/// A wrong login or address is refused before any robot moves. A server that is down is tried during the trial.
+fn open_database(config: &Config) -> Result<Option<Database>> {
+    let mut database = config.database()?;
+    match database.as_mut().map(Database::prepare) {
+        Some(Err(error @ InfluxError::Unavailable(_))) => {
+            tracing::warn!("{error}; the local record is kept, and the upload goes on trying")
+        }
+        Some(Err(error)) => return Err(error.into()),
+        _ => {}
+    }
+    Ok(database)
+}
+
+/// A desk that hears Ctrl-C. A second Ctrl-C ends the program at once.
+fn new_desk() -> Result<Arc<Desk>> {
+    let desk = Arc::new(Desk::default());
+    signal_hook::flag::register_conditional_shutdown(SIGINT, crate::INTERRUPTED.into(), desk.interrupted.clone())?;
+    for signal in [SIGINT, SIGTERM, SIGHUP] {
+        signal_hook::flag::register(signal, desk.interrupted.clone())?;
+    }
+    // Caught, a file size limit fails the write as a full disk does. Uncaught, it kills.
+    signal_hook::flag::register(SIGXFSZ, Arc::default())?;
+    Ok(desk)
+}
+
+/// Quotes a word for a shell, if it needs that.
+fn shell_word(word: &str) -> String {
+    let plain = !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "_-./:".contains(c));
+    if plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+}

@@ -1,0 +1,70 @@
+//! `coordinator run`
+
+use super::{DatabaseArgs, LabArgs, open_database, recording};
+use crate::lab::trial::{self, Setting};
+use anyhow::Result;
+use std::hash::{BuildHasher, RandomState};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+/// Run one trial.
+#[derive(clap::Args)]
+#[command(
+    allow_negative_numbers = true,
+    after_help = "Examples:
+  coordinator run --n 10 --sigma 0.75 --duration 60
+  coordinator run --fast --n 20 --controller sidestep --seed 1 --json
+  coordinator run --config lab.toml --n 5 --sigma 0.5 --influx-url http://127.0.0.1:8086"
+)]
+pub(crate) struct Args {
+    /// How many robots play.
+    #[arg(long, default_value_t = 10)]
+    n: usize,
+    /// The noise in each step's direction, in radians.
+    #[arg(long, default_value_t = 0.75)]
+    sigma: f64,
+    /// How the robots choose their steps: constant, conditional, sidestep, or one that you added.
+    #[arg(long, default_value = "constant")]
+    controller: String,
+    /// In seconds.
+    #[arg(long, default_value_t = 300.0)]
+    duration: f64,
+    /// Decides the goals, the steps and a virtual room [default: random]
+    #[arg(long)]
+    seed: Option<u64>,
+    /// The folder for the record and the picture.
+    #[arg(long, value_name = "DIR", default_value = "trials")]
+    out: PathBuf,
+    /// Start only when Start is pressed in the console.
+    #[arg(long)]
+    wait: bool,
+    /// Evaluate cones where the robots were seen, as the paper's rig did.
+    #[arg(long)]
+    no_lag_compensation: bool,
+    #[command(flatten)]
+    lab: LabArgs,
+    #[command(flatten)]
+    database: DatabaseArgs,
+}
+
+pub(crate) fn run(args: Args) -> Result<()> {
+    let seed = args.seed.unwrap_or(RandomState::new().hash_one(0) >> 32);
+    let setting = Setting { n: args.n, controller: args.controller, sigma: args.sigma, duration: args.duration, seed };
+    setting.validate()?;
+    let mut config = args.lab.config()?;
+    args.database.apply(&mut config)?;
+    config.trial.lag_compensation &= !args.no_lag_compensation;
+    config.enrol(setting.n)?;
+    if config.is_virtual() {
+        config.robots.ids.truncate(setting.n);
+    }
+    let config = Arc::new(config);
+    recording::prepare_folder(&args.out)?;
+    let desk = args.lab.open_desk(&config, Some(&args.out), args.wait)?;
+    let database = open_database(&config)?;
+    let mut lab = args.lab.open_lab(&config, &desk, seed)?;
+    let team = trial::gather(&mut lab, setting.n)?;
+    let header = trial::prepare(&mut lab, &setting, &team, None)?;
+    let recorded = recording::play(&mut lab, header, &args.out, database.as_ref())?;
+    recorded.report(recorded.describe())
+}

@@ -1,0 +1,254 @@
+//! A lab's description: `lab.toml`, with the calibration that is kept beside it.
+
+mod calibration;
+pub(crate) mod lens_files;
+mod passwords;
+mod sections;
+
+pub(crate) use calibration::{Calibration, CameraCalibration, RobotCalibration};
+pub(crate) use passwords::Passwords;
+pub(crate) use sections::{CameraSettings, CameraSource};
+
+use crate::vision::Dictionary;
+use anyhow::{Context, Result, ensure};
+use jostle_link::BrokerAddress;
+use jostle_logbook::influx::{Database, Login, Target};
+use jostle_shared::RobotId;
+use jostle_shared::geometry::{Cone, Vec2};
+use jostle_shared::lens::Lens;
+use jostle_shared::limits::{positive, within};
+use jostle_shared::protocol::Motion;
+use jostle_shared::text::{MAX_SETTINGS_BYTES, parse_toml};
+use jostle_sim_core::bodies::{BODY_DIAMETER, capacity};
+use sections::*;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+/// The `version` of every settings file that the coordinator reads.
+pub(crate) const FILE_VERSION: u32 = 1;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Config {
+    #[serde(default)]
+    version: u32,
+    /// A file must have this table and name its source, so a real lab can never turn virtual by an omission.
+    pub camera: CameraSettings,
+    #[serde(default)]
+    pub markers: Markers,
+    #[serde(default)]
+    pub arena: Arena,
+    #[serde(default)]
+    pub robots: Robots,
+    #[serde(default)]
+    pub trial: TrialRules,
+    #[serde(default)]
+    pub motion: Motion,
+    #[serde(default, skip_serializing)]
+    pub broker: Broker,
+    #[serde(default, skip_serializing)]
+    pub database: DatabaseSettings,
+    #[serde(default, skip_serializing)]
+    pub console: Console,
+    #[serde(default, rename = "virtual")]
+    pub virtual_lab: jostle_virtual_lab::Settings,
+    #[serde(skip_deserializing)]
+    pub calibration: Calibration,
+    #[serde(skip)]
+    pub path: Option<PathBuf>,
+}
+
+impl Config {
+    /// Without a file, the lab is the default virtual one.
+    pub(crate) fn load(path: Option<&Path>) -> Result<Self> {
+        let Some(path) = path else { return Ok(Self::default()) };
+        let mut config: Self = read_toml(path)?;
+        config.validate().with_context(|| format!("in {}", path.display()))?;
+        config.calibration = Calibration::load(path)?;
+        config.broker.passwords = config.broker.passwords.map(|file| path.with_file_name(file));
+        config.virtual_lab.wall_margin = config.arena.wall_margin;
+        config.path = Some(path.into());
+        Ok(config)
+    }
+
+    pub(crate) fn is_virtual(&self) -> bool {
+        self.camera.source == Some(CameraSource::Virtual)
+    }
+
+    pub(crate) fn dictionary(&self) -> Result<Dictionary> {
+        Dictionary::named(&self.markers.dictionary)
+    }
+
+    pub(crate) fn cone(&self) -> Cone {
+        Cone { radius: self.trial.cone_radius, angle: self.trial.cone_angle }
+    }
+
+    pub(crate) fn corners(&self) -> [Vec2; 4] {
+        [(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0)].map(|(x, y)| Vec2::new(x, y) * self.arena.size)
+    }
+
+    pub(crate) fn virtual_camera(&self) -> jostle_virtual_lab::Camera {
+        jostle_virtual_lab::Camera::new(&self.virtual_lab, self.arena.size, self.camera.width, self.camera.height)
+    }
+
+    /// The calibrated lens for images of this size. The virtual camera comes calibrated.
+    pub(crate) fn lens(&self, width: usize, height: usize) -> Option<Lens> {
+        match &self.calibration.camera {
+            Some(camera) => camera.scaled_to(width, height),
+            None => (self.is_virtual() && (width, height) == (self.camera.width, self.camera.height))
+                .then(|| self.virtual_camera().lens),
+        }
+    }
+
+    pub(crate) fn broker_address(&self) -> Result<Option<BrokerAddress>> {
+        Ok(self.broker.url.as_deref().map(str::parse).transpose()?)
+    }
+
+    pub(crate) fn database(&self) -> Result<Option<Database>> {
+        let Some(url) = self.database.url.clone() else { return Ok(None) };
+        let org = self.database.org.clone().or(std::env::var("INFLUX_ORG").ok());
+        Ok(Some(Database::new(Target {
+            url,
+            database: self.database.name.clone(),
+            org,
+            login: Login::from_environment(),
+        })?))
+    }
+
+    /// Checks that a team of `n` fits. A virtual lab that lists no robots gets `n` of them.
+    pub(crate) fn enrol(&mut self, n: usize) -> Result<()> {
+        ensure!(n > 0, "n must be at least 1");
+        let room = capacity(self.arena.size, BODY_DIAMETER);
+        ensure!(
+            n <= room,
+            "{n} robots do not fit: a {} m arena holds at most {room}; lower n or raise arena.size",
+            self.arena.size
+        );
+        if self.robots.ids.is_empty() {
+            let dictionary = self.dictionary()?;
+            let free = (1..dictionary.len() as RobotId).filter(|id| !self.arena.corner_ids.contains(id));
+            self.robots.ids = free.take(n).collect();
+            let count = self.robots.ids.len();
+            ensure!(
+                count == n,
+                "{} has markers for only {count} robots; set a larger markers.dictionary",
+                dictionary.name()
+            );
+        }
+        let listed = self.robots.ids.len();
+        ensure!(n <= listed, "n is {n}, but robots.ids lists only {listed}; lower n or list more robots");
+        Ok(())
+    }
+
+    fn validate(&self) -> Result<()> {
+        check_version(self.version)?;
+        self.camera.validate()?;
+        self.motion.validate()?;
+        self.virtual_lab.validate()?;
+        within("arena.size", self.arena.size, 0.3, 20.0)?;
+        within("arena.wall_margin", self.arena.wall_margin, 0.06, 1.0)?;
+        within("markers.robot_size", self.markers.robot_size, 0.01, 0.5)?;
+        within("markers.corner_size", self.markers.corner_size, 0.01, 0.5)?;
+        within("markers.height", self.markers.height, 0.0, 0.5)?;
+        within("robots.low_battery", self.robots.low_battery, 0.0, 30.0)?;
+        positive("trial.cone_radius", self.trial.cone_radius, 10.0)?;
+        positive("trial.cone_angle (in radians)", self.trial.cone_angle, std::f64::consts::TAU)?;
+        positive("trial.goal_tolerance", self.trial.goal_tolerance, self.arena.size / 2.0)?;
+        positive("trial.ready_timeout", self.trial.ready_timeout, 86_400.0)?;
+        ensure!(self.is_virtual() || !self.robots.ids.is_empty(), "a real lab must list its robots in robots.ids");
+        self.broker_address()?;
+        let (dictionary, mut used) = (self.dictionary()?, std::collections::BTreeSet::new());
+        for &id in self.arena.corner_ids.iter().chain(&self.robots.ids) {
+            ensure!(
+                usize::from(id) < dictionary.len(),
+                "{} has no marker {id}; check arena.corner_ids and robots.ids",
+                dictionary.name()
+            );
+            ensure!(used.insert(id), "marker {id} is used twice in arena.corner_ids and robots.ids");
+        }
+        for id in self.virtual_lab.quirks.iter().filter_map(|quirk| quirk.marker) {
+            ensure!(
+                usize::from(id) < dictionary.len(),
+                "{} has no marker {id}; check virtual.quirks",
+                dictionary.name()
+            );
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn check_version(version: u32) -> Result<()> {
+    ensure!(
+        version <= FILE_VERSION,
+        "the file has version {version}, and this release reads up to {FILE_VERSION}; update Jostle"
+    );
+    Ok(())
+}
+
+/// The bytes of a small file. A larger one is refused without being read through.
+pub(crate) fn read_small(path: &Path) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let read = std::fs::File::open(path).and_then(|file| file.take(MAX_SETTINGS_BYTES + 1).read_to_end(&mut bytes));
+    read.with_context(|| format!("cannot read {}", path.display()))?;
+    ensure!(bytes.len() as u64 <= MAX_SETTINGS_BYTES, "{} is larger than the limit of 1 MiB", path.display());
+    Ok(bytes)
+}
+
+pub(crate) fn read_toml<T: DeserializeOwned>(path: &Path) -> Result<T> {
+    parse_toml(&read_small(path)?).with_context(|| format!("in {}", path.display()))
+}
+
+/// Replaces a file in one step, so that a power cut leaves the old one or the new.
+pub(crate) fn replace_file(path: &Path, contents: &[u8], mode: u32) -> Result<()> {
+    use std::io::Write;
+    use std::os::unix::fs::PermissionsExt;
+    let write = || -> std::io::Result<()> {
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let mut file = tempfile::Builder::new().permissions(PermissionsExt::from_mode(mode)).tempfile_in(folder)?;
+        file.write_all(contents)?;
+        file.as_file().sync_all()?;
+        Ok(file.persist(path).map(drop)?)
+    };
+    write().with_context(|| format!("cannot write {}", path.display()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn load(text: &str) -> Result<Config> {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, text).unwrap();
+        Config::load(Some(file.path()))
+    }
+
+    #[test]
+    fn the_example_loads_with_and_without_its_commented_keys() {
+        let example = include_str!("../../../lab.toml");
+        assert!(!load(example).unwrap().is_virtual());
+        let is_setting =
+            |line: &&str| line.starts_with('[') || line.split(" = ").next().is_some_and(|key| !key.contains(' '));
+        let all: Vec<&str> =
+            example.lines().map(|line| line.strip_prefix("# ").filter(is_setting).unwrap_or(line)).collect();
+        assert!(load(&all.join("\n")).unwrap().database.url.is_some());
+    }
+
+    #[test]
+    fn each_mistake_is_named() {
+        for (text, cause) in [
+            ("", "camera"),
+            ("[camera]\nwidth = 640", "camera.source"),
+            ("[camera]\nsource = 'usb'", "robots.ids"),
+            ("[camera]\nsource = 'virtual'\n[arena]\nsise = 2", "line 4: unknown field `sise`"),
+            ("[camera]\nsource = 'virtual'\n[arena]\nsize = nan", "arena.size"),
+            ("[camera]\nsource = 'virtual'\n[robots]\nids = [96]", "marker 96 is used twice"),
+            ("[camera]\nsource = 'virtual'\n[trial]\ncone_angle = 120", "radians"),
+            ("version = 2\n[camera]\nsource = 'virtual'", "update Jostle"),
+        ] {
+            let message = format!("{:#}", load(text).unwrap_err());
+            assert!(message.contains(cause), "{message}");
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! The tables of `lab.toml`. The example of that name explains each key.
+
+use anyhow::{Result, ensure};
+use jostle_shared::RobotId;
+use jostle_shared::limits::within;
+use serde::{Deserialize, Serialize};
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum CameraSource {
+    Virtual,
+    Rpicam,
+    Usb,
+    Gstreamer,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct CameraSettings {
+    #[serde(default)]
+    pub source: Option<CameraSource>,
+    pub width: usize,
+    pub height: usize,
+    pub fps: f64,
+    pub mount_height: Option<f64>,
+    pub lag: f64,
+    pub program: Option<String>,
+    pub mode: String,
+    pub row_alignment: Option<usize>,
+    pub shutter: f64,
+    pub gain: f64,
+    pub focus_distance: f64,
+    pub device: String,
+    /// A pipeline can hold a password, so it stays out of records.
+    #[serde(skip_serializing)]
+    pub pipeline: String,
+}
+
+impl Default for CameraSettings {
+    fn default() -> Self {
+        Self {
+            source: Some(CameraSource::Virtual),
+            width: 2312,
+            height: 1736,
+            fps: 30.0,
+            mount_height: None,
+            lag: 0.06,
+            program: None,
+            mode: "2312:1736:10:P".into(),
+            row_alignment: None,
+            shutter: 0.003,
+            gain: 4.0,
+            focus_distance: 2.0,
+            device: "/dev/video0".into(),
+            pipeline: String::new(),
+        }
+    }
+}
+
+impl CameraSettings {
+    pub(super) fn validate(&self) -> Result<()> {
+        ensure!(
+            self.source.is_some(),
+            "camera.source is missing; set it to \"rpicam\", \"usb\", \"gstreamer\" or \"virtual\""
+        );
+        ensure!(
+            self.source != Some(CameraSource::Gstreamer) || !self.pipeline.is_empty(),
+            "camera.pipeline is missing"
+        );
+        ensure!(
+            self.width.is_multiple_of(2) && self.height.is_multiple_of(2),
+            "camera.width and camera.height must be even"
+        );
+        for (name, value, low, high) in [
+            ("width", self.width as f64, 160.0, 10_000.0),
+            ("height", self.height as f64, 120.0, 10_000.0),
+            ("fps", self.fps, 8.0, 120.0),
+            ("mount_height", self.mount_height.unwrap_or(1.0), 0.6, 30.0),
+            ("lag", self.lag, 0.0, 0.8),
+            ("row_alignment", self.row_alignment.unwrap_or(2) as f64, 2.0, 1024.0),
+            ("shutter (in seconds)", self.shutter, 1e-5, 0.1),
+            ("gain", self.gain, 1.0, 64.0),
+            ("focus_distance", self.focus_distance, 0.1, 100.0),
+        ] {
+            within(&format!("camera.{name}"), value, low, high)?;
+        }
+        Ok(())
+    }
+}
+
+/// Declares a table whose keys all have defaults.
+macro_rules! table {
+    ($name:ident { $($key:ident: $kind:ty = $default:expr,)* }) => {
+        #[derive(Clone, Debug, Serialize, Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        pub(crate) struct $name {
+            $(pub $key: $kind,)*
+        }
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self { $($key: $default,)* }
+            }
+        }
+    };
+}
+
+table!(Markers {
+    dictionary: String = "DICT_4X4_100".into(),
+    robot_size: f64 = 0.06,
+    corner_size: f64 = 0.08,
+    height: f64 = 0.05,
+});
+
+table!(Arena { size: f64 = 1.2, corner_ids: [RobotId; 4] = [96, 97, 98, 99], wall_margin: f64 = 0.175 });
+
+table!(Robots {
+    ids: Vec<RobotId> = Vec::new(),
+    low_battery: f64 = 7.0,
+});
+
+table!(TrialRules {
+    cone_radius: f64 = 0.2,
+    cone_angle: f64 = std::f64::consts::TAU / 3.0,
+    goal_tolerance: f64 = 0.08,
+    lag_compensation: bool = true,
+    ready_timeout: f64 = 30.0,
+});
+
+table!(Broker {
+    url: Option<String> = None,
+    listen: Option<SocketAddr> = None,
+    passwords: Option<PathBuf> = None,
+});
+
+table!(DatabaseSettings {
+    url: Option<String> = None,
+    name: String = "jostle".into(),
+    org: Option<String> = None,
+});
+
+table!(Console {
+    listen: Option<SocketAddr> = None,
+});

@@ -1,0 +1,58 @@
+//! Keeps other sites in the operator's browser, and strangers on the network, away from the console.
+
+use super::{Console, refusal};
+use crate::config::Passwords;
+use axum::extract::{Request, State};
+use axum::http::{HeaderValue, StatusCode};
+use axum::middleware::Next;
+use axum::response::Response;
+use std::net::IpAddr;
+use std::sync::Arc;
+
+const HEADERS: [(&str, &str); 4] = [
+    ("content-security-policy", "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; form-action 'none'"),
+    ("cross-origin-resource-policy", "same-origin"),
+    ("x-content-type-options", "nosniff"),
+    ("cache-control", "no-store"),
+];
+
+pub(crate) fn token() -> Option<String> {
+    std::env::var("JOSTLE_CONSOLE_TOKEN").ok().filter(|token| !token.is_empty())
+}
+
+pub(super) async fn check(State(console): State<Arc<Console>>, request: Request, next: Next) -> Response {
+    let mut response = match objection(&console, &request) {
+        Some((status, reason)) => refusal(status, reason),
+        None => next.run(request).await,
+    };
+    for (name, value) in HEADERS {
+        response.headers_mut().insert(name, HeaderValue::from_static(value));
+    }
+    response
+}
+
+fn objection(console: &Console, request: &Request) -> Option<(StatusCode, &'static str)> {
+    let header = |name| request.headers().get(name).map(|value| value.to_str().unwrap_or("?"));
+    let host = header("host").unwrap_or_default();
+    // A site can point its own name at 127.0.0.1, but it cannot change the name that the browser sends.
+    if console.token.is_none() && !names_loopback(host) {
+        return Some((StatusCode::FORBIDDEN, "without a token, the console answers only as localhost"));
+    }
+    if !request.uri().path().starts_with("/api/") {
+        return None;
+    }
+    let foreign_origin =
+        header("origin").is_some_and(|origin| origin.split_once("://").is_none_or(|(_, place)| place != host));
+    if foreign_origin || header("sec-fetch-site").is_some_and(|site| !["same-origin", "none"].contains(&site)) {
+        return Some((StatusCode::FORBIDDEN, "requests from other sites are refused"));
+    }
+    let given = header("authorization").and_then(|value| value.strip_prefix("Bearer ")).unwrap_or_default();
+    let wrong = console.token.as_ref().is_some_and(|token| !Passwords::same(token, given.as_bytes()));
+    wrong.then_some((StatusCode::UNAUTHORIZED, "send the console's token as `Authorization: Bearer TOKEN`"))
+}
+
+fn names_loopback(host: &str) -> bool {
+    let name = host.rsplit_once(':').filter(|(_, port)| !port.ends_with(']')).map_or(host, |(name, _)| name);
+    name.eq_ignore_ascii_case("localhost")
+        || name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok_and(|address| address.is_loopback())
+}

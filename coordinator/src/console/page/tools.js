@@ -1,0 +1,62 @@
+// What the page's modules share: the API's shapes, requests, and small DOM helpers.
+
+/** @typedef {{radius: number, angle: number}} Cone */
+/** @typedef {{id: number, x: number, y: number, heading: number, goal_x: number, goal_y: number, blocked: boolean,
+ *   seen: boolean, held: boolean, mode: string, visible?: boolean, playing?: boolean}} Figure */
+/** @typedef {Figure & {located: boolean, connected: boolean, visible: boolean, playing: boolean, taken_out: boolean,
+ *   stalled: boolean, battery: ?number, round_trip: ?number, stalls: number}} Robot */
+/** @typedef {{message: string, fault: boolean}} Notice */
+/** @typedef {{trial_id: string, n: number, controller: string, sigma: number, duration: number, elapsed: number,
+ *   goals: number, goals_over_time: [number, number][]}} Trial */
+/** @typedef {{source: string, arena: number, wall_margin: number, cone: ?Cone, low_battery: number, activity: string,
+ *   robots: Robot[], trial: ?Trial, troubles: Notice[], history: [string, Notice][], frame_age: ?number,
+ *   campaign: ?{name: string, done: number, total: number, seconds_left: number},
+ *   stopped: boolean, paused: boolean}} State */
+
+/**
+ * @param {string} route
+ * @param {{method?: string, timeout?: number}} options
+ * @returns {Promise<Response>}
+ */
+export function request(route, {method = "GET", timeout = 1000} = {}) {
+  const token = sessionStorage.getItem("token");
+  const headers = new Headers(token ? {authorization: `Bearer ${token}`} : {});
+  return fetch(`api/v1/${route}`, {method, headers, signal: AbortSignal.timeout(timeout)});
+}
+
+/**
+ * @template {Element} T
+ * @param {string} selector
+ * @param {new () => T} kind
+ * @param {ParentNode} within
+ * @returns {T}
+ */
+export function find(selector, kind, within = document) {
+  const found = within.querySelector(selector);
+  if (found instanceof kind) return found;
+  throw new Error(`the page has no ${selector}`);
+}
+
+/**
+ * Sets an element's text, and only if it differs, so that screen readers and selections are left in peace.
+ * @param {string} selector
+ * @param {string} text
+ * @param {ParentNode} within
+ * @returns {HTMLElement}
+ */
+export function write(selector, text, within = document) {
+  const element = find(selector, HTMLElement, within);
+  if (element.textContent !== text) element.textContent = text;
+  return element;
+}
+
+/** @param {number} seconds @returns {string} */
+export function minutes(seconds) {
+  const whole = Math.max(0, Math.round(seconds));
+  return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
+}
+
+/** @param {{n: number, controller: string, sigma: number}} trial @returns {string} */
+export function describe({n, controller, sigma}) {
+  return `${n} ${n === 1 ? "robot" : "robots"}, ${controller === "constant" ? `σ = ${sigma}` : controller}`;
+}

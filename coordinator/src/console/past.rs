@@ -1,0 +1,53 @@
+//! Past trials, from the records in the output folder.
+
+use super::Console;
+use anyhow::{Context, Result};
+use axum::Json;
+use axum::response::{IntoResponse, Response};
+use jostle_logbook::entries::{Entry, Overview};
+use jostle_logbook::record::{Reader, find_records, overview};
+use serde_json::{Value, json};
+use std::path::PathBuf;
+
+const MOST_LISTED: usize = 300;
+/// A trial is thinned to about this many poses.
+const MOST_POSES: f64 = 30_000.0;
+const SHORTEST_INTERVAL: f64 = 0.1;
+
+pub(super) fn list(console: &Console) -> Result<Response> {
+    let trials = records(console)?.into_iter().rev().filter_map(|path| overview(&path).ok());
+    Ok(Json(trials.take(MOST_LISTED).map(|trial| describe(&trial)).collect::<Vec<_>>()).into_response())
+}
+
+pub(super) fn trial(console: &Console, id: &str) -> Result<Response> {
+    // The id only ever selects among the folder's files; it never becomes part of a path.
+    let path = records(console)?
+        .into_iter()
+        .find(|path| path.file_stem().is_some_and(|stem| stem == id))
+        .context("there is no such trial")?;
+    let (header, reader) = Reader::open(&path)?;
+    let interval = SHORTEST_INTERVAL.max(header.duration * header.robots.len() as f64 / MOST_POSES);
+    let mut frames = Vec::new();
+    for entry in reader.without_reports() {
+        if let Entry::Frame(frame) = entry
+            && frame.t >= frames.len() as f64 * interval
+        {
+            frames.push(frame);
+        }
+    }
+    let mut trial = describe(&overview(&path)?);
+    (trial["arena"], trial["cone"], trial["frames"]) = (json!(header.arena), json!(header.cone), json!(frames));
+    Ok(Json(trial).into_response())
+}
+
+fn records(console: &Console) -> Result<Vec<PathBuf>> {
+    Ok(console.records.as_deref().map(find_records).transpose()?.unwrap_or_default())
+}
+
+fn describe(trial: &Overview) -> Value {
+    let header = &trial.header;
+    json!({
+        "trial_id": header.trial_id, "n": header.robots.len(), "controller": header.controller, "sigma": header.sigma,
+        "status": trial.outcome(), "goal_rate": trial.summary.as_ref().map(|summary| summary.goal_rate),
+    })
+}

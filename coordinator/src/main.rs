@@ -1,0 +1,84 @@
+//! The coordinator: it watches the arena from above, tells each robot what it would sense, and records trials.
+
+mod camera;
+mod commands;
+mod config;
+mod console;
+mod lab;
+mod output;
+mod rig;
+mod vision;
+
+use clap::{Parser, Subcommand};
+use commands::*;
+use std::process::ExitCode;
+
+/// What shells report for a program that Ctrl-C ended.
+const INTERRUPTED: u8 = 130;
+
+/// Runs a Jostle lab: tracks the robots, referees trials and records them.
+#[derive(Parser)]
+#[command(
+    version,
+    propagate_version = true,
+    after_help = "Examples:
+  coordinator run --n 10 --sigma 0.75            a trial in the virtual lab
+  coordinator doctor --config lab.toml           check a real lab
+  coordinator campaign plan.toml --config lab.toml"
+)]
+struct Cli {
+    /// Print only JSON on standard output, one object a line.
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Args),
+    Campaign(campaign::Args),
+    Stop(stop::Args),
+    Track(track::Args),
+    Markers(markers::Args),
+    /// Measure the camera's lens, or how each robot is built.
+    #[command(subcommand)]
+    Calibrate(Calibrate),
+    Doctor(doctor::Args),
+    Passwords(passwords::Args),
+    Bench(bench::Args),
+}
+
+#[derive(Subcommand)]
+enum Calibrate {
+    Camera(calibrate_camera::Args),
+    Robots(calibrate_robots::Args),
+}
+
+fn main() -> ExitCode {
+    // Our own messages say what is wrong; OpenCV's and FFmpeg's would only add noise.
+    for (name, value) in [("OPENCV_LOG_LEVEL", "SILENT"), ("OPENCV_FFMPEG_LOGLEVEL", "-8")] {
+        // SAFETY: no other thread exists yet.
+        unsafe { std::env::set_var(name, std::env::var_os(name).unwrap_or(value.into())) };
+    }
+    opencv::core::set_log_level(opencv::core::LogLevel::LOG_LEVEL_SILENT).ok();
+    opencv::core::set_num_threads(1).ok();
+    let cli = Cli::parse();
+    output::start(cli.json);
+    let result = match cli.command {
+        Command::Run(args) => run::run(args),
+        Command::Campaign(args) => campaign::run(args),
+        Command::Stop(args) => stop::run(args),
+        Command::Track(args) => track::run(args),
+        Command::Markers(args) => markers::run(args),
+        Command::Calibrate(Calibrate::Camera(args)) => calibrate_camera::run(args),
+        Command::Calibrate(Calibrate::Robots(args)) => calibrate_robots::run(args),
+        Command::Doctor(args) => doctor::run(args),
+        Command::Passwords(args) => passwords::run(args),
+        Command::Bench(args) => bench::run(args),
+    };
+    output::flush();
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    eprintln!("error: {error:#}");
+    if error.is::<lab::Interrupted>() { ExitCode::from(INTERRUPTED) } else { ExitCode::FAILURE }
+}

@@ -1,0 +1,113 @@
+//! The terminal. Logs and progress are printed by threads of their own, so a stalled terminal cannot stall the robots.
+
+use crate::lab::Desk;
+use indicatif::{ProgressBar, ProgressStyle};
+use std::io::{IsTerminal, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, SyncSender};
+use std::sync::{Arc, LazyLock, OnceLock, Weak};
+use std::time::{Duration, Instant};
+use tracing_subscriber::fmt::writer::MakeWriterExt;
+
+const QUEUED_LINES: usize = 256;
+/// Without a terminal, progress is a line this often.
+const PROGRESS_INTERVAL: Duration = Duration::from_secs(10);
+
+static JSON: AtomicBool = AtomicBool::new(false);
+static LOG: OnceLock<SyncSender<Line>> = OnceLock::new();
+static BAR: LazyLock<ProgressBar> = LazyLock::new(|| {
+    let style = ProgressStyle::with_template("{bar:24} {wide_msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
+    ProgressBar::new(1000).with_style(style)
+});
+
+enum Line {
+    Text(Vec<u8>),
+    Flush(SyncSender<()>),
+}
+
+struct LogWriter;
+
+impl Write for LogWriter {
+    fn write(&mut self, text: &[u8]) -> std::io::Result<usize> {
+        LOG.get().map(|log| log.try_send(Line::Text(text.into())));
+        Ok(text.len())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
+pub(crate) fn start(json: bool) {
+    JSON.store(json, Ordering::Relaxed);
+    let (log, lines) = mpsc::sync_channel(QUEUED_LINES);
+    LOG.get_or_init(|| log);
+    std::thread::spawn(move || {
+        for line in lines {
+            match line {
+                Line::Text(text) => above_bar(|| std::io::stderr().write_all(&text)),
+                Line::Flush(done) => drop(done.send(())),
+            }
+        }
+    });
+    let own_only = (|| LogWriter).with_filter(|event| event.target().starts_with(env!("CARGO_CRATE_NAME")));
+    tracing_subscriber::fmt()
+        .with_max_level(tracing::Level::INFO)
+        .with_target(false)
+        .without_time()
+        .with_writer(own_only)
+        .init();
+}
+
+/// Waits a moment for queued log lines, and removes the progress bar.
+pub(crate) fn flush() {
+    let (done, flushed) = mpsc::sync_channel(1);
+    LOG.get().map(|log| log.try_send(Line::Flush(done)));
+    flushed.recv_timeout(Duration::from_millis(500)).ok();
+    BAR.finish_and_clear();
+}
+
+/// A line for people. With `--json` it goes to standard error.
+pub(crate) fn say(line: impl std::fmt::Display) {
+    let json = JSON.load(Ordering::Relaxed);
+    above_bar(|| if json { writeln!(std::io::stderr(), "{line}") } else { writeln!(std::io::stdout(), "{line}") });
+}
+
+/// A result, in the form that was asked for.
+pub(crate) fn report(json: &serde_json::Value, text: impl std::fmt::Display) {
+    if JSON.load(Ordering::Relaxed) { above_bar(|| writeln!(std::io::stdout(), "{json}")) } else { say(text) }
+}
+
+/// Shows the desk's progress for as long as the desk exists.
+pub(crate) fn show_progress(desk: &Arc<Desk>) {
+    let desk: Weak<Desk> = Arc::downgrade(desk);
+    std::thread::spawn(move || {
+        let mut printed = Instant::now();
+        while let Some(board) = desk.upgrade().map(|desk| desk.board().clone()) {
+            let mut line = board
+                .campaign
+                .as_ref()
+                .map_or(String::new(), |campaign| format!("{}/{} done. ", campaign.done, campaign.total));
+            line += &board.activity;
+            let mut share = 0.0;
+            if let Some(trial) = &board.trial {
+                line += &format!(": {:.0} of {:.0} s, {} goals", trial.elapsed, trial.duration, trial.goals);
+                share = trial.elapsed / trial.duration;
+            }
+            share = board.campaign.map_or(share, |campaign| (campaign.done as f64 + share) / campaign.total as f64);
+            if std::io::stderr().is_terminal() {
+                BAR.set_position((share * 1000.0) as u64);
+                BAR.set_message(line);
+            } else if printed.elapsed() >= PROGRESS_INTERVAL {
+                printed = Instant::now();
+                tracing::info!("{line}");
+            }
+            std::thread::sleep(Duration::from_millis(200));
+        }
+    });
+}
+
+/// A closed pipe is no reason to stop a trial, so errors are dropped.
+fn above_bar(print: impl FnOnce() -> std::io::Result<()>) {
+    if BAR.message().is_empty() { print() } else { BAR.suspend(print) }.ok();
+}

@@ -1,0 +1,131 @@
+//! Finds calibration boards in pictures, and fits a lens to them.
+
+use super::{Dictionary, Gray, Tracker};
+use anyhow::{Result, ensure};
+use jostle_shared::geometry::Vec2;
+use jostle_shared::lens::{Distortion, Lens};
+use opencv::core::{Point2f, Point3f, Size, TermCriteria, TermCriteria_COUNT, TermCriteria_EPS, Vector};
+use opencv::prelude::*;
+use opencv::{calib3d, imgproc};
+
+/// The board that `coordinator markers` prints: its squares, its dictionary, and a marker's share of a square.
+pub(crate) const PRINTED_SQUARES: (usize, usize) = (7, 10);
+pub(crate) const PRINTED_DICTIONARY: &str = "DICT_5X5_100";
+pub(crate) const PRINTED_MARKER_SHARE: f64 = 0.72;
+const FEWEST_CORNERS: usize = 12;
+pub(crate) const FEWEST_VIEWS: usize = 4;
+
+pub(crate) enum Board {
+    /// Inner corners across and down.
+    Chess(usize, usize),
+    /// Squares across and down.
+    Charuco(usize, usize, Dictionary),
+}
+
+/// One picture's board corners: where each is on the board, in squares, and in the picture.
+pub(crate) type BoardView = Vec<(Vec2, Vec2)>;
+
+impl Board {
+    pub(crate) fn find(&self, image: &Gray) -> Result<Option<BoardView>> {
+        let view = match self {
+            Self::Chess(across, down) => chessboard_corners(image, *across, *down)?,
+            Self::Charuco(across, down, dictionary) => charuco_corners(image, *across, *down, dictionary)?,
+        };
+        let spans = |axis: fn(Vec2) -> f64| view.iter().any(|corner| axis(corner.0) != axis(view[0].0));
+        Ok((view.len() >= FEWEST_CORNERS && spans(|at| at.x) && spans(|at| at.y)).then_some(view))
+    }
+}
+
+/// The squares of a ChArUco board that hold markers, by id. Boards start with a black square, except those with an
+/// even number of rows that OpenCV made before 4.6.
+pub(crate) fn marker_squares(across: usize, down: usize, starts_black: bool) -> Vec<(usize, usize)> {
+    let squares = (0..down).flat_map(|y| (0..across).map(move |x| (x, y)));
+    squares.filter(|(x, y)| ((x + y) % 2 == 1) == starts_black).collect()
+}
+
+/// The lens that best explains the views, and the RMS error that is left, in pixels.
+pub(crate) fn fit_lens(views: &[BoardView], width: usize, height: usize) -> Result<(Lens, f64)> {
+    ensure!(
+        views.len() >= FEWEST_VIEWS,
+        "the board was found in {} pictures, and at least {FEWEST_VIEWS} are needed",
+        views.len()
+    );
+    let on_board: Vector<Vector<Point3f>> = views
+        .iter()
+        .map(|view| view.iter().map(|(at, _)| Point3f::new(at.x as f32, at.y as f32, 0.0)).collect())
+        .collect();
+    let in_image: Vector<Vector<Point2f>> =
+        views.iter().map(|view| view.iter().map(|&(_, at)| point(at)).collect()).collect();
+    let (mut matrix, mut bending, mut turns, mut shifts) =
+        (Mat::default(), Mat::default(), Vector::<Mat>::new(), Vector::<Mat>::new());
+    let size = Size::new(width as i32, height as i32);
+    let error =
+        calib3d::calibrate_camera_def(&on_board, &in_image, size, &mut matrix, &mut bending, &mut turns, &mut shifts)?;
+    let mut normals = Vec::new();
+    for turn in turns {
+        let mut rotation = Mat::default();
+        calib3d::rodrigues_def(&turn, &mut rotation)?;
+        normals.push(Vec2::new(*rotation.at_2d::<f64>(0, 2)?, *rotation.at_2d::<f64>(1, 2)?));
+    }
+    // Parallel boards fit any focal length equally well.
+    let varied = normals.iter().any(|a| normals.iter().any(|b| a.distance(*b) > 0.15));
+    ensure!(varied, "the board faces the same way in every picture; tilt it by about 30° in different directions");
+    let (k, bending) = (matrix.data_typed::<f64>()?, bending.data_typed::<f64>()?);
+    let distortion = Distortion::Pinhole(std::array::from_fn(|i| bending.get(i).copied().unwrap_or(0.0)));
+    Ok((Lens { fx: k[0], fy: k[4], cx: k[2], cy: k[5], distortion }, error))
+}
+
+fn chessboard_corners(image: &Gray, across: usize, down: usize) -> Result<BoardView> {
+    let mut corners = Vector::<Point2f>::new();
+    let flags = calib3d::CALIB_CB_ADAPTIVE_THRESH | calib3d::CALIB_CB_NORMALIZE_IMAGE | calib3d::CALIB_CB_FAST_CHECK;
+    if !calib3d::find_chessboard_corners(&image.mat()?, Size::new(across as i32, down as i32), &mut corners, flags)? {
+        return Ok(Vec::new());
+    }
+    let rough: Vec<Vec2> = corners.iter().map(|at| Vec2::new(at.x.into(), at.y.into())).collect();
+    let reach = (rough[0].distance(rough[1]).min(rough[0].distance(rough[across])) / 3.0).min(11.0);
+    let corner = |(i, &at)| Ok((Vec2::new((i % across) as f64, (i / across) as f64), sharpen(image, at, reach)?));
+    rough.iter().enumerate().map(corner).collect()
+}
+
+fn charuco_corners(image: &Gray, across: usize, down: usize, dictionary: &Dictionary) -> Result<BoardView> {
+    let mut tracker = Tracker::new(dictionary.clone());
+    tracker.search(image)?;
+    let markers = tracker.markers();
+    let mut best = Vec::new();
+    for starts_black in [true, false] {
+        let squares = marker_squares(across, down, starts_black);
+        let marker_at = |square| markers.iter().find(|marker| squares.get(usize::from(marker.id)) == Some(&square));
+        let mut view = Vec::new();
+        for (x, y) in (1..down).flat_map(|y| (1..across).map(move |x| (x, y))) {
+            // A corner lies between two diagonal markers, and on a diagonal of each.
+            for (upper, lower, towards) in [((x - 1, y - 1), (x, y), 2), ((x, y - 1), (x - 1, y), 3)] {
+                let (Some(upper), Some(lower)) = (marker_at(upper), marker_at(lower)) else { continue };
+                let (from, to) = (upper.quad.0[towards], lower.quad.0[towards - 2]);
+                let (outwards, gap) = (from - upper.quad.centre(), to - from);
+                if gap.length() < upper.quad.side() * 1.5 && outwards.dot(gap) > 0.9 * outwards.length() * gap.length()
+                {
+                    let found = sharpen(image, (from + to) * 0.5, (gap.length() * 0.3).min(10.0))?;
+                    view.push((Vec2::new(x as f64, y as f64), found));
+                }
+            }
+        }
+        if view.len() > best.len() {
+            best = view;
+        }
+    }
+    Ok(best)
+}
+
+fn sharpen(image: &Gray, corner: Vec2, reach: f64) -> Result<Vec2> {
+    let mut corners = Vector::from_slice(&[point(corner)]);
+    let (window, until) = (
+        Size::new(reach.max(2.0) as i32, reach.max(2.0) as i32),
+        TermCriteria::new(TermCriteria_COUNT + TermCriteria_EPS, 40, 0.001)?,
+    );
+    imgproc::corner_sub_pix(&image.mat()?, &mut corners, window, Size::new(-1, -1), until)?;
+    Ok(Vec2::new(corners.get(0)?.x.into(), corners.get(0)?.y.into()))
+}
+
+fn point(at: Vec2) -> Point2f {
+    Point2f::new(at.x as f32, at.y as f32)
+}

@@ -1,0 +1,67 @@
+//! The map between pixels and the arena, fixed by the four corner markers.
+
+use super::Quad;
+use super::quad::Perspective;
+use jostle_shared::geometry::{Pose, Vec2};
+use jostle_shared::lens::Lens;
+use nalgebra::Vector3;
+
+#[derive(Clone, Debug)]
+pub(crate) struct FloorMap {
+    lens: Lens,
+    to_ray: Perspective,
+    to_floor: Perspective,
+    /// The point below the camera.
+    nadir: Vec2,
+    /// Infinite when unknown, which leaves a marker's height uncorrected.
+    pub camera_height: f64,
+}
+
+impl FloorMap {
+    /// `rays` lead to the arena's corners, counter-clockwise from its origin. A calibrated lens gives the camera's
+    /// place. Otherwise the camera is taken to look straight down from `stated_height`.
+    pub(super) fn new(
+        rays: [Vec2; 4],
+        side: f64,
+        lens: Lens,
+        calibrated: bool,
+        stated_height: Option<f64>,
+    ) -> Option<Self> {
+        // Counter-clockwise on the floor is the other way round in the image, whose y points down.
+        let [a, b, c, d] = rays;
+        if !Quad([d, c, b, a]).is_convex() {
+            return None;
+        }
+        let to_ray = Quad(rays).perspective(side);
+        let to_floor = to_ray.inverse()?;
+        let (nadir, camera_height) = if calibrated {
+            let [x_axis, y_axis, origin]: [Vector3<f64>; 3] = [0, 1, 2].map(|i| to_ray.0.column(i).into());
+            let normal = x_axis.cross(&y_axis).normalize();
+            let scale = (x_axis.norm() * y_axis.norm()).sqrt();
+            (to_floor.apply(Vec2::new(normal.x / normal.z, normal.y / normal.z)), origin.dot(&normal).abs() / scale)
+        } else {
+            (to_floor.apply(Vec2::default()), stated_height.unwrap_or(f64::INFINITY))
+        };
+        Some(Self { lens, to_ray, to_floor, nadir, camera_height })
+    }
+
+    /// The point `elevation` above the floor that a pixel shows.
+    pub(crate) fn point(&self, pixel: Vec2, elevation: f64) -> Vec2 {
+        self.nadir + (self.to_floor.apply(self.lens.ray(pixel)) - self.nadir) * (1.0 - elevation / self.camera_height)
+    }
+
+    pub(crate) fn pixel(&self, point: Vec2, elevation: f64) -> Vec2 {
+        let shadow = self.nadir + (point - self.nadir) * (1.0 / (1.0 - elevation / self.camera_height));
+        self.lens.pixel(self.to_ray.apply(shadow))
+    }
+
+    pub(crate) fn outline(&self, marker: Quad, elevation: f64) -> Quad {
+        Quad(marker.0.map(|corner| self.point(corner, elevation)))
+    }
+
+    /// A marker's centre, and the direction of its top edge.
+    pub(crate) fn pose(&self, marker: Quad, elevation: f64) -> Pose {
+        let outline = self.outline(marker, elevation);
+        Pose::new(outline.centre(), outline.front(true).angle())
+    }
+}

@@ -1,0 +1,138 @@
+//! Reads pictures and videos, and writes them back with markers drawn in.
+
+use super::Marker;
+use anyhow::{Context, Result, ensure};
+use opencv::core::{Point, Scalar, Vector};
+use opencv::prelude::*;
+use opencv::videoio::{self, VideoCapture, VideoWriter};
+use opencv::{imgcodecs, imgproc};
+use std::path::{Path, PathBuf};
+
+/// A file's frames. `picture` is the present one.
+pub(crate) struct Footage {
+    pub picture: Mat,
+    pub fps: f64,
+    path: PathBuf,
+    video: Option<VideoCapture>,
+    frames_read: f64,
+}
+
+impl Footage {
+    pub(crate) fn open(path: &Path) -> Result<Self> {
+        let unreadable = || format!("cannot read {}", path.display());
+        ensure!(
+            std::fs::File::open(path).and_then(|file| file.metadata()).with_context(unreadable)?.is_file(),
+            "{} is not a file",
+            path.display()
+        );
+        // FFmpeg would take a relative name with a colon for a network address.
+        let path = path.canonicalize()?;
+        let name = path.to_str().with_context(|| format!("the name {} is not UTF-8", path.display()))?;
+        let (mut picture, mut video, mut fps) = (Mat::default(), None, 30.0);
+        if imgcodecs::have_image_reader(name)? {
+            picture = imgcodecs::imread(name, imgcodecs::IMREAD_COLOR).unwrap_or_default();
+        } else {
+            let mut capture = VideoCapture::from_file(name, videoio::CAP_FFMPEG)?;
+            // FFmpeg also plays text files, as pictures of their text.
+            if capture.is_opened()?
+                && capture.get(videoio::CAP_PROP_FOURCC)? as i32 != VideoWriter::fourcc('a', 'n', 's', 'i')?
+            {
+                capture.read(&mut picture)?;
+                fps =
+                    Some(capture.get(videoio::CAP_PROP_FPS)?).filter(|fps| (0.1..1000.0).contains(fps)).unwrap_or(fps);
+                video = Some(capture);
+            }
+        }
+        ensure!(!picture.empty(), "{}: it is no picture or video, or it is damaged or cut short", unreadable());
+        Ok(Self { picture, fps, path, video, frames_read: 1.0 })
+    }
+
+    /// Moves on to the next frame, if there is one.
+    pub(crate) fn advance(&mut self) -> Result<bool> {
+        let Some(video) = &mut self.video else { return Ok(false) };
+        let more = video.read(&mut self.picture)? && !self.picture.empty();
+        self.frames_read += f64::from(u8::from(more));
+        let stated = video.get(videoio::CAP_PROP_FRAME_COUNT)?;
+        if !more && self.frames_read < 0.9 * stated - 2.0 {
+            tracing::warn!(
+                "{} ends after {} of its {stated} frames; it may be cut short",
+                self.path.display(),
+                self.frames_read
+            );
+        }
+        Ok(more)
+    }
+}
+
+pub(crate) struct Annotator {
+    name: String,
+    video: Option<VideoWriter>,
+}
+
+impl Annotator {
+    pub(crate) fn new(out: &Path, footage: &Footage) -> Result<Self> {
+        ensure!(
+            out.canonicalize().ok().as_ref() != Some(&footage.path),
+            "--annotate would overwrite the input; give another name"
+        );
+        let name = std::path::absolute(out)?.to_str().context("the name for --annotate is not UTF-8")?.to_string();
+        let extension = out.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        if footage.video.is_none() {
+            ensure!(
+                !extension.is_empty() && imgcodecs::have_image_writer(&name)?,
+                "cannot write {name}: end the name with .png or .jpg"
+            );
+            return Ok(Self { name, video: None });
+        }
+        ensure!(
+            ["mp4", "mov", "mkv", "avi"].contains(&extension.as_str()),
+            "cannot write {name}: end the name with .mp4 or .avi"
+        );
+        let codec = VideoWriter::fourcc('m', 'p', '4', 'v')?;
+        let video = VideoWriter::new_with_backend(
+            &name,
+            videoio::CAP_FFMPEG,
+            codec,
+            footage.fps,
+            footage.picture.size()?,
+            true,
+        )?;
+        ensure!(video.is_opened()?, "cannot write {name}; does its folder exist?");
+        Ok(Self { name, video: Some(video) })
+    }
+
+    /// Found markers are green with a line to their front, and lost ones orange.
+    pub(crate) fn add(&mut self, picture: &mut Mat, markers: &[Marker]) -> Result<()> {
+        let point = |at: jostle_shared::geometry::Vec2| Point::new(at.x.round() as i32, at.y.round() as i32);
+        for Marker { id, quad, found, .. } in markers {
+            let colour = if *found { Scalar::new(60.0, 255.0, 60.0, 0.0) } else { Scalar::new(0.0, 150.0, 255.0, 0.0) };
+            let front = quad.centre() + quad.front(false) * 0.2;
+            for (from, to) in (0..4).map(|i| (quad.0[i], quad.0[(i + 1) % 4])).chain([(quad.centre(), front)]) {
+                imgproc::line(picture, point(from), point(to), colour, 2, imgproc::LINE_AA, 0)?;
+            }
+            let (label, at) = (id.to_string(), point(quad.centre()) + Point::new((quad.side() * 0.7) as i32, 6));
+            for (ink, thickness) in [(Scalar::all(0.0), 5), (colour, 2)] {
+                imgproc::put_text(
+                    picture,
+                    &label,
+                    at,
+                    imgproc::FONT_HERSHEY_SIMPLEX,
+                    0.7,
+                    ink,
+                    thickness,
+                    imgproc::LINE_AA,
+                    false,
+                )?;
+            }
+        }
+        match &mut self.video {
+            Some(video) => video.write(picture)?,
+            None => ensure!(
+                imgcodecs::imwrite(&self.name, picture, &Vector::new())?,
+                "cannot write {}; does its folder exist?",
+                self.name
+            ),
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,44 @@
+//! Grey images.
+
+use anyhow::Result;
+use opencv::boxed_ref::BoxedRef;
+use opencv::prelude::*;
+
+/// Rows of grey levels without padding. A pixel's centre has whole coordinates, as in OpenCV.
+#[derive(Clone, Default)]
+pub(crate) struct Gray {
+    pub width: usize,
+    pub height: usize,
+    pub pixels: Vec<u8>,
+}
+
+impl Gray {
+    /// Takes over an 8-bit grey, BGR or BGRA picture.
+    pub(crate) fn fill_from(&mut self, picture: &Mat) -> Result<()> {
+        let mut grey = Mat::default();
+        match picture.channels() {
+            1 => picture.copy_to(&mut grey)?,
+            _ => opencv::imgproc::cvt_color_def(picture, &mut grey, opencv::imgproc::COLOR_BGR2GRAY)?,
+        }
+        (self.width, self.height) = (grey.cols() as usize, grey.rows() as usize);
+        self.pixels.clear();
+        self.pixels.extend_from_slice(grey.data_typed()?);
+        Ok(())
+    }
+
+    pub(crate) fn mat(&self) -> opencv::Result<BoxedRef<'_, Mat>> {
+        Mat::new_rows_cols_with_data(self.height as i32, self.width as i32, &self.pixels)
+    }
+
+    /// The interpolated grey level. Beyond the image, its rim continues.
+    #[inline(always)]
+    pub(crate) fn sample(&self, x: f32, y: f32) -> f32 {
+        let (x, y) = (x.max(0.0).min(self.width as f32 - 1.01), y.max(0.0).min(self.height as f32 - 1.01));
+        let (column, row) = (x as i32, y as i32);
+        let (across, down) = (x - column as f32, y - row as f32);
+        let near = &self.pixels[row as usize * self.width + column as usize..][..self.width + 2];
+        let mix = |from: u8, to: u8| f32::from(from) + (f32::from(to) - f32::from(from)) * across;
+        let (upper, lower) = (mix(near[0], near[1]), mix(near[self.width], near[self.width + 1]));
+        upper + (lower - upper) * down
+    }
+}

@@ -1,0 +1,82 @@
+//! Four corners, and the perspective map from a square onto them.
+
+use jostle_shared::geometry::Vec2;
+use nalgebra::Matrix3;
+
+/// A marker's corners, clockwise in the image from its own top left.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Quad(pub [Vec2; 4]);
+
+impl Quad {
+    /// Where the diagonals cross.
+    pub(crate) fn centre(&self) -> Vec2 {
+        let [a, b, c, d] = self.0;
+        a + (c - a) * ((b - a).cross(d - b) / (c - a).cross(d - b))
+    }
+
+    /// The mean length of a side.
+    pub(crate) fn side(&self) -> f64 {
+        (0..4).map(|i| self.0[i].distance(self.0[(i + 1) % 4])).sum::<f64>() / 4.0
+    }
+
+    /// Towards the top edge, by all four sides. `y_up` says which way round the plane is.
+    pub(crate) fn front(&self, y_up: bool) -> Vec2 {
+        let [a, b, c, d] = self.0;
+        let right = (b - a) + (c - d);
+        (a - d) + (b - c) + Vec2::new(-right.y, right.x) * if y_up { 1.0 } else { -1.0 }
+    }
+
+    /// Whether it is convex and runs from x towards y: clockwise in an image.
+    pub(crate) fn is_convex(&self) -> bool {
+        let corner = |i: usize| self.0[i % 4];
+        (0..4).all(|i| (corner(i + 1) - corner(i)).cross(corner(i + 2) - corner(i + 1)) > 0.0)
+    }
+
+    pub(super) fn moved(&self, shift: Vec2, turn: f64) -> Self {
+        let centre = self.centre();
+        Self(self.0.map(|corner| centre + shift + (corner - centre).rotated(turn)))
+    }
+
+    /// The map from the square of the given side, with (0, 0) at the first corner and x along the first side.
+    pub(crate) fn perspective(&self, side: f64) -> Perspective {
+        let [a, b, c, d] = self.0;
+        let (skew, area) = (a - b + c - d, (b - c).cross(d - c));
+        let (g, h) = (skew.cross(d - c) / area, (b - c).cross(skew) / area);
+        let (across, down) = ((b - a + b * g) * (1.0 / side), (d - a + d * h) * (1.0 / side));
+        Perspective(Matrix3::new(across.x, down.x, a.x, across.y, down.y, a.y, g / side, h / side, 1.0))
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Perspective(pub Matrix3<f64>);
+
+impl Perspective {
+    #[inline(always)]
+    pub(crate) fn apply(&self, point: Vec2) -> Vec2 {
+        let row = |i: usize| self.0[(i, 0)] * point.x + self.0[(i, 1)] * point.y + self.0[(i, 2)];
+        Vec2::new(row(0), row(1)) * (1.0 / row(2))
+    }
+
+    pub(super) fn inverse(&self) -> Option<Self> {
+        self.0.try_inverse().map(Self)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    proptest! {
+        #[test]
+        fn the_square_lands_on_the_corners(shifts in prop::array::uniform8(-20.0..20.0f64), turn in -4.0..4.0f64) {
+            let square = [(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0)].map(|(x, y)| Vec2::new(x, y));
+            let corners = [0, 1, 2, 3].map(|i| square[i] * 100.0 + Vec2::new(shifts[i], shifts[i + 4]));
+            let quad = Quad(corners).moved(Vec2::new(500.0, 300.0), turn);
+            let map = quad.perspective(6.0);
+            prop_assert!(quad.is_convex());
+            prop_assert!((0..4).all(|i| map.apply(square[i] * 6.0).distance(quad.0[i]) < 1e-9));
+            prop_assert!(map.inverse().unwrap().apply(quad.centre()).distance(Vec2::new(3.0, 3.0)) < 1e-9);
+        }
+    }
+}

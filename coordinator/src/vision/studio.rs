@@ -1,0 +1,93 @@
+//! Rendered frames of moving robots with their true poses, to measure the tracker against.
+
+use super::{Gray, Locator, Tracker};
+use crate::config::Config;
+use crate::lab::{Notice, Sighting};
+use crate::rig::virtual_room::{new_renderer, new_room};
+use anyhow::Result;
+use jostle_shared::RobotId;
+use jostle_shared::drive::Drive;
+use jostle_shared::geometry::{Pose, wrap_angle};
+use jostle_sim_core::random::{Purpose, Random};
+use jostle_virtual_lab::{Renderer, Room};
+use std::sync::Arc;
+
+pub(crate) struct Studio {
+    pub config: Arc<Config>,
+    pub renderer: Renderer,
+    pub image: Gray,
+    pub time: f64,
+    room: Room,
+    random: Random,
+    tracker: Tracker,
+    locator: Locator,
+}
+
+/// Sums of squared errors.
+#[derive(Default)]
+pub(crate) struct Errors {
+    pub count: usize,
+    position: f64,
+    heading: f64,
+}
+
+impl Studio {
+    pub(crate) fn new(mut config: Config, robots: usize, seed: u64) -> Result<Self> {
+        config.enrol(robots)?;
+        config.virtual_lab.stall_rate = 0.0;
+        let config = Arc::new(config);
+        Ok(Self {
+            renderer: new_renderer(&config, config.virtual_camera(), seed)?,
+            image: Gray { width: config.camera.width, height: config.camera.height, pixels: Vec::new() },
+            time: 0.0,
+            room: new_room(&config, seed)?,
+            random: Random::new(seed, Purpose::Steps, 0),
+            tracker: Tracker::new(config.dictionary()?),
+            locator: Locator::new(config.clone()),
+            config,
+        })
+    }
+
+    /// Moves the robots on by a frame, and returns their true poses. They drive, turn and now and then shake.
+    pub(crate) fn advance(&mut self) -> Vec<(RobotId, Pose)> {
+        for &id in &self.config.robots.ids {
+            if self.time == 0.0 || self.random.chance(0.05) {
+                let moves = [(0.1, 0.0), (0.1, 0.4), (0.1, -0.4), (-0.1, 0.0), (0.0, 1.5), (0.0, -1.5), (0.0, 4.9)];
+                let (speed, turn_rate) = moves[self.random.integer(0, 6) as usize];
+                self.room.set_duties(id, Drive::default().wheels(speed, turn_rate));
+            }
+        }
+        self.time += 1.0 / self.config.camera.fps;
+        self.room.advance_to(self.time);
+        self.room.markers()
+    }
+
+    pub(crate) fn draw(&mut self, markers: &[(RobotId, Pose)]) {
+        self.renderer.render(markers, &mut self.image.pixels);
+    }
+
+    /// All the work that the coordinator does on a frame, in the same order.
+    pub(crate) fn track(&mut self) -> Result<(Vec<Sighting>, Vec<Notice>)> {
+        self.tracker.follow(&self.image, self.time);
+        let located = self.locator.locate(&self.image, &self.tracker.markers(), self.time);
+        self.tracker.search(&self.image)?;
+        Ok(located)
+    }
+}
+
+impl Errors {
+    /// A sighting of a marker that is not in `truth` makes the error infinite.
+    pub(crate) fn add(&mut self, sightings: &[Sighting], truth: &[(RobotId, Pose)]) {
+        for seen in sightings.iter().filter(|seen| seen.trusted) {
+            let pose = truth.iter().find(|(id, _)| *id == seen.marker).map(|&(_, pose)| pose);
+            self.count += 1;
+            self.position += pose.map_or(f64::INFINITY, |pose| pose.position().distance(seen.pose.position()).powi(2));
+            self.heading += pose.map_or(f64::INFINITY, |pose| wrap_angle(pose.heading - seen.pose.heading).powi(2));
+        }
+    }
+
+    /// In millimetres and in degrees.
+    pub(crate) fn rms(&self) -> (f64, f64) {
+        (1e3 * (self.position / self.count as f64).sqrt(), (self.heading / self.count as f64).sqrt().to_degrees())
+    }
+}

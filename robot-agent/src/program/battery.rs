@@ -1,0 +1,75 @@
+//! The battery's voltage, from the TLC1543 converter.
+
+use crate::config::BatterySettings;
+use crate::gpio::{low_output, open_gpio};
+use anyhow::{Result, ensure};
+use rppal::gpio::{InputPin, OutputPin};
+use std::time::Duration;
+
+const SELECT_PIN: u8 = 5;
+const CLOCK_PIN: u8 = 25;
+const ADDRESS_PIN: u8 = 24;
+const DATA_PIN: u8 = 23;
+/// It converts half the reference, so a sound chip reads 512.
+const SELF_TEST_CHANNEL: u8 = 11;
+const LARGEST_READING: u16 = 1023;
+/// Longer than every minimum in the datasheet, of which the longest is the conversion's 21 µs.
+const PAUSE: Duration = Duration::from_micros(30);
+/// Below this the Pi would be off, so a lower reading is not the battery.
+const LEAST_VOLTS: f64 = 5.6;
+
+pub(crate) struct Gauge {
+    settings: BatterySettings,
+    select: OutputPin,
+    clock: OutputPin,
+    address: OutputPin,
+    data: InputPin,
+}
+
+impl Gauge {
+    pub(crate) fn open(settings: BatterySettings) -> Result<Self> {
+        let gpio = open_gpio()?;
+        let (mut select, clock, address) =
+            (low_output(&gpio, SELECT_PIN)?, low_output(&gpio, CLOCK_PIN)?, low_output(&gpio, ADDRESS_PIN)?);
+        select.set_high();
+        Ok(Self { settings, select, clock, address, data: gpio.get(DATA_PIN)?.into_input_pullup() })
+    }
+
+    pub(crate) fn volts(&mut self) -> Result<f64> {
+        let BatterySettings { channel, full_scale, .. } = self.settings;
+        self.exchange(SELF_TEST_CHANNEL);
+        let (self_test, reading) = (self.exchange(channel), self.exchange(channel));
+        ensure!(
+            self_test.abs_diff(512) < 16,
+            "the converter does not answer: its self-test reads {self_test}, not 512"
+        );
+        let volts = f64::from(reading) / f64::from(LARGEST_READING) * full_scale;
+        ensure!(
+            reading < LARGEST_READING,
+            "the battery has {full_scale} V or more, which is all that the converter can tell"
+        );
+        ensure!(
+            volts >= LEAST_VOLTS,
+            "channel {channel} reads {volts:.2} V, which cannot be the battery; check [battery]"
+        );
+        Ok(volts)
+    }
+
+    /// Asks for a conversion of `channel`, and returns the result of the one before.
+    fn exchange(&mut self, channel: u8) -> u16 {
+        self.select.set_low();
+        let mut result = 0;
+        for bit in 0..10 {
+            self.address.write((bit < 4 && channel >> (3 - bit) & 1 == 1).into());
+            std::thread::sleep(PAUSE);
+            self.clock.set_high();
+            std::thread::sleep(PAUSE);
+            result = result << 1 | u16::from(self.data.is_high());
+            self.clock.set_low();
+        }
+        std::thread::sleep(PAUSE);
+        self.select.set_high();
+        std::thread::sleep(PAUSE);
+        result
+    }
+}

@@ -1,0 +1,122 @@
+//! The lights, the battery and systemd's watchdog. Lights and battery have threads of their own, so that their
+//! failure or slowness never reaches the control loop.
+
+use crate::battery::Gauge;
+use crate::config::{BatterySettings, Config};
+use robot_agent::service::{Board, Light};
+use std::io::{self, Write};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+const LEDS: usize = 4;
+pub(crate) const RED: [u8; 3] = [96, 0, 0];
+pub(crate) const WHITE: [u8; 3] = [96, 96, 96];
+pub(crate) const DARK: [u8; 3] = [0; 3];
+const BLINK: Duration = Duration::from_millis(150);
+const BATTERY_INTERVAL: Duration = Duration::from_secs(2);
+/// The weight of each new reading. The voltage dips whenever the motors start.
+const BATTERY_SMOOTHING: f64 = 0.2;
+
+pub(crate) type Volts = Arc<Mutex<Option<f64>>>;
+
+pub(crate) struct Extras {
+    pub volts: Volts,
+    lights: Option<SyncSender<Light>>,
+    shown: Option<Light>,
+    watchdog_period: Option<Duration>,
+    next_feed: Instant,
+}
+
+impl Extras {
+    pub(crate) fn new() -> Self {
+        Self {
+            volts: Volts::default(),
+            lights: None,
+            shown: None,
+            watchdog_period: sd_notify::watchdog_enabled(),
+            next_feed: Instant::now(),
+        }
+    }
+
+    pub(crate) fn start_hardware(&mut self, config: &Config) {
+        if config.leds.enabled {
+            let ((sender, lights), device) = (mpsc::sync_channel(4), config.leds.device.clone());
+            self.lights = Some(sender);
+            std::thread::spawn(move || run_lights(&device, &lights));
+        }
+        if config.battery.enabled {
+            let (settings, volts) = (config.battery, self.volts.clone());
+            std::thread::spawn(move || {
+                run_gauge(settings, &volts)
+                    .inspect_err(|error| tracing::warn!("the battery is not reported: {error:#}"))
+            });
+        }
+    }
+}
+
+impl Board for Extras {
+    fn show(&mut self, light: Light) {
+        if self.shown != Some(light) && self.lights.as_ref().is_some_and(|lights| lights.try_send(light).is_ok()) {
+            self.shown = Some(light);
+        }
+    }
+
+    fn battery(&mut self) -> Option<f64> {
+        *self.volts.lock().ok()?
+    }
+
+    fn alive(&mut self) {
+        if let Some(period) = self.watchdog_period.filter(|_| Instant::now() >= self.next_feed) {
+            self.next_feed = Instant::now() + period / 4;
+            sd_notify::notify(&[sd_notify::NotifyState::Watchdog]).ok();
+        }
+    }
+}
+
+/// The device takes red, green, blue and a spare byte for each LED, from offset 0 each time.
+pub(crate) fn set_colour(device: &Path, [red, green, blue]: [u8; 3]) -> io::Result<()> {
+    std::fs::File::options()
+        .write(true)
+        .custom_flags(libc::O_NONBLOCK)
+        .open(device)?
+        .write_all(&[red, green, blue, 0].repeat(LEDS))
+}
+
+fn run_lights(device: &Path, lights: &Receiver<Light>) {
+    let (mut light, mut colour, mut has_warned) = (Light::Off, DARK, false);
+    loop {
+        light = match lights.recv_timeout(if light == Light::Flash { BLINK } else { Duration::MAX }) {
+            Ok(light) => light,
+            Err(RecvTimeoutError::Timeout) => light,
+            Err(RecvTimeoutError::Disconnected) => return,
+        };
+        colour = match light {
+            Light::Blocked => RED,
+            Light::Flash if colour != WHITE => WHITE,
+            Light::Flash | Light::Off => DARK,
+        };
+        if let Err(error) = set_colour(device, colour)
+            && !std::mem::replace(&mut has_warned, true)
+        {
+            tracing::warn!("the lights stay off, since {} cannot be written: {error}", device.display());
+        }
+    }
+}
+
+fn run_gauge(settings: BatterySettings, volts: &Volts) -> anyhow::Result<()> {
+    let (mut gauge, mut has_warned) = (Gauge::open(settings)?, false);
+    loop {
+        let reading = gauge.volts().inspect_err(|error| {
+            if !std::mem::replace(&mut has_warned, true) {
+                tracing::warn!("the battery is not reported for now: {error}");
+            }
+        });
+        if let Ok(mut volts) = volts.lock() {
+            *volts = reading.ok().map(|new| volts.map_or(new, |old| old + BATTERY_SMOOTHING * (new - old)));
+        }
+        std::thread::sleep(BATTERY_INTERVAL);
+    }
+}

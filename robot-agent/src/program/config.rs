@@ -1,0 +1,162 @@
+//! `agent.toml`. The example in `deploy/` explains each key.
+
+use anyhow::{Context, Result, ensure};
+use jostle_link::BrokerAddress;
+use jostle_shared::RobotId;
+use jostle_shared::limits::within;
+use jostle_shared::text::{MAX_SETTINGS_BYTES, decode, parse_toml};
+use serde::Deserialize;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+const USUAL_PATH: &str = "/etc/jostle/agent.toml";
+const FILE_VERSION: u32 = 1;
+pub(crate) const HIGHEST_PIN: u8 = 27;
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Config {
+    pub version: u32,
+    pub id: Option<RobotId>,
+    pub broker: Option<String>,
+    pub password_file: Option<PathBuf>,
+    pub motors: MotorSettings,
+    pub leds: LedSettings,
+    pub battery: BatterySettings,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct MotorSettings {
+    /// IN1, IN2 and PWM, by BCM number.
+    pub left_pins: [u8; 3],
+    pub right_pins: [u8; 3],
+    pub swap: bool,
+    pub invert_left: bool,
+    pub invert_right: bool,
+    pub trim: f64,
+    pub pwm_frequency: f64,
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct LedSettings {
+    pub enabled: bool,
+    pub device: PathBuf,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct BatterySettings {
+    pub enabled: bool,
+    pub channel: u8,
+    pub full_scale: f64,
+}
+
+impl Default for MotorSettings {
+    fn default() -> Self {
+        let (left_pins, right_pins) = ([12, 13, 6], [20, 21, 26]);
+        Self {
+            left_pins,
+            right_pins,
+            swap: false,
+            invert_left: false,
+            invert_right: false,
+            trim: 0.0,
+            pwm_frequency: 500.0,
+        }
+    }
+}
+
+impl Default for LedSettings {
+    fn default() -> Self {
+        Self { enabled: true, device: "/dev/leds0".into() }
+    }
+}
+
+impl Default for BatterySettings {
+    fn default() -> Self {
+        Self { enabled: true, channel: 10, full_scale: 6.6 }
+    }
+}
+
+impl MotorSettings {
+    pub(crate) fn pins(&self) -> Vec<u8> {
+        [self.left_pins, self.right_pins].concat()
+    }
+}
+
+impl Config {
+    pub(crate) fn load(path: Option<&Path>) -> Result<Self> {
+        let Some(path) = path.or(Some(Path::new(USUAL_PATH)).filter(|path| path.exists())) else {
+            return Ok(Self::default());
+        };
+        let mut config = Self::parse(&read(path)?).with_context(|| format!("in {}", path.display()))?;
+        config.password_file = config.password_file.map(|file| path.with_file_name(file));
+        Ok(config)
+    }
+
+    /// The robot's id, its broker and its password.
+    pub(crate) fn identity(&self) -> Result<(RobotId, BrokerAddress, Option<String>)> {
+        let robot = self.id.context("the robot has no id; give --id, or set id in its configuration")?;
+        let broker = self
+            .broker
+            .as_ref()
+            .context("there is no broker; give --broker, or set broker in the configuration")?
+            .parse()?;
+        let password = match (
+            std::env::var("JOSTLE_MQTT_PASSWORD").ok().filter(|password| !password.is_empty()),
+            &self.password_file,
+        ) {
+            (None, Some(file)) => Some(decode(&read(file)?).trim().into()),
+            (given, _) => given,
+        };
+        Ok((robot, broker, password))
+    }
+
+    fn parse(bytes: &[u8]) -> Result<Self> {
+        let config: Self = parse_toml(bytes)?;
+        ensure!(
+            config.version <= FILE_VERSION,
+            "the file has version {}, and this release reads up to {FILE_VERSION}; update the agent",
+            config.version
+        );
+        let pins = config.motors.pins();
+        for (index, &pin) in pins.iter().enumerate() {
+            ensure!(pin <= HIGHEST_PIN, "motor pin {pin} does not exist; use BCM numbers, not header positions");
+            ensure!(!pins[..index].contains(&pin), "motor pin {pin} is used twice");
+        }
+        within("motors.trim", config.motors.trim, -0.5, 0.5)?;
+        within("motors.pwm_frequency", config.motors.pwm_frequency, 50.0, 2000.0)?;
+        within("battery.channel", config.battery.channel.into(), 0.0, 10.0)?;
+        within("battery.full_scale", config.battery.full_scale, 1.0, 50.0)?;
+        Ok(config)
+    }
+}
+
+fn read(path: &Path) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let read = std::fs::File::open(path).and_then(|file| file.take(MAX_SETTINGS_BYTES + 1).read_to_end(&mut bytes));
+    read.map(|_| bytes).with_context(|| format!("cannot read {}", path.display()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_example_gives_the_alphabots_pins_and_mistakes_are_named() {
+        assert_eq!(
+            Config::parse(include_bytes!("../../../deploy/agent.toml")).unwrap().motors.pins(),
+            [12, 13, 6, 20, 21, 26]
+        );
+        for (text, cause) in [
+            ("left_pins = [32, 33, 31]", "BCM"),
+            ("left_pins = [20, 13, 6]", "twice"),
+            ("pwm_frequency = 0", "between"),
+        ] {
+            let message = Config::parse(format!("[motors]\n{text}").as_bytes()).err().unwrap().to_string();
+            assert!(message.contains(cause), "{message}");
+        }
+    }
+}
