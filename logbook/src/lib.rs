@@ -3,3 +3,4 @@
 pub mod entries;
 pub mod influx;
 pub mod record;
+pub mod table;

@@ -1,9 +1,11 @@
 //! Pictures are made as SVG, and rasterised with a built-in font, so they look the same on every machine.
 
 mod arena;
+mod chart;
 mod raster;
 
 pub use arena::{ArenaPicture, Figurine};
+pub use chart::{Chart, Colour, HeatMap, Mark, Series, panels};
 pub use raster::{Animation, PictureError, png};
 
 /// Okabe and Ito's colours, which people with colour blindness can tell apart.

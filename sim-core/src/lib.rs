@@ -1,9 +1,17 @@
-//! Navigation, shared by the robots and the simulator. Nothing here does I/O or reads a clock.
+//! Navigation, shared by the robots and the simulator, with the theory and the fitting of logs.
+//! Nothing here does I/O or reads a clock.
 
 pub mod bodies;
 pub mod controllers;
+pub mod engine;
+pub mod estimate;
+pub mod fit;
+mod grid;
+pub mod measures;
+pub mod model;
 pub mod random;
 pub mod score;
+pub mod theory;
 
 /// The simulator's time step, and the unit in which controllers give a step's length.
 pub const TICK: f64 = 0.1;

@@ -104,8 +104,8 @@ fn bare_floor(camera: &Camera, side: f64, wall_margin: f64) -> Vec<u8> {
 struct Sprite {
     side: usize,
     texel_size: f64,
-    /// Grey level times opacity, and opacity.
-    texels: Vec<[f32; 2]>,
+    /// Grey level times opacity, and opacity. Bytes keep a whole team's sprites in the cache.
+    texels: Vec<[u8; 2]>,
 }
 
 impl Sprite {
@@ -131,7 +131,8 @@ impl Sprite {
         });
         let texels =
             blur_rows_and_transpose(&blur_rows_and_transpose(&texels.collect::<Vec<_>>(), side, blur), side, blur);
-        Self { side, texel_size, texels }
+        let texels = texels.iter().map(|[grey, opacity]| [grey.round() as u8, (255.0 * opacity).round() as u8]);
+        Self { side, texel_size, texels: texels.collect() }
     }
 
     fn draw(&self, camera: &Camera, pose: Pose, elevation: f64, image: &mut [u8]) {
@@ -150,29 +151,31 @@ impl Sprite {
         };
         let columns = span(centre.x, half * (right.x.abs() + down.x.abs()), camera.width);
         let area = right.cross(down);
-        let (du, dv) = ((down.y / area) as f32, (-right.y / area) as f32);
-        let limit = (self.side - 1) as f32;
+        // Texel coordinates are in fixed point, with 16 bits after the point.
+        let fixed = |value: f64| (value * 65_536.0) as i32 as u32;
+        let (du, dv, limit) = (fixed(down.y / area), fixed(-right.y / area), fixed((self.side - 1) as f64));
         for y in span(centre.y, half * (right.y.abs() + down.y.abs()), camera.height) {
             let offset = Vec2::new(columns.start as f64, y as f64) - centre;
-            let (u0, v0) =
-                ((offset.cross(down) / area + half - 0.5) as f32, (right.cross(offset) / area + half - 0.5) as f32);
-            let row = image[y * camera.width..][..camera.width].get_mut(columns.clone()).unwrap_or_default();
-            for (step, pixel) in row.iter_mut().enumerate() {
-                let (u, v) = (u0 + du * step as f32, v0 + dv * step as f32);
-                if u >= 0.0 && v >= 0.0 && u < limit && v < limit {
-                    let [grey, opacity] = self.sample(u, v);
-                    *pixel = (grey + f32::from(*pixel) * (1.0 - opacity) + 0.5) as u8;
+            let (mut u, mut v) =
+                (fixed(offset.cross(down) / area + half - 0.5), fixed(right.cross(offset) / area + half - 0.5));
+            for pixel in image[y * camera.width..][..camera.width].get_mut(columns.clone()).unwrap_or_default() {
+                if u < limit && v < limit {
+                    let (grey, opacity) = self.sample(u, v);
+                    *pixel = ((grey + u32::from(*pixel) * (255 * 65_536 - opacity) / 255 + 32_768) >> 16) as u8;
                 }
+                (u, v) = (u.wrapping_add(du), v.wrapping_add(dv));
             }
         }
     }
 
-    fn sample(&self, u: f32, v: f32) -> [f32; 2] {
-        let (column, row) = (u as u32, v as u32);
-        let mix = |a: [f32; 2], b: [f32; 2], share: f32| [a[0] + (b[0] - a[0]) * share, a[1] + (b[1] - a[1]) * share];
-        let near = &self.texels[row as usize * self.side + column as usize..][..self.side + 2];
-        let across = u - column as f32;
-        mix(mix(near[0], near[1], across), mix(near[self.side], near[self.side + 1], across), v - row as f32)
+    /// Both channels in fixed point. They are mixed together, in the two halves of one word.
+    fn sample(&self, u: u32, v: u32) -> (u32, u32) {
+        let near = &self.texels[(v >> 16) as usize * self.side + (u >> 16) as usize..][..self.side + 2];
+        let texel = |index: usize| u64::from(near[index][0]) | u64::from(near[index][1]) << 32;
+        let mix =
+            |a: u64, b: u64, place: u32| a * u64::from(256 - (place >> 8 & 255)) + b * u64::from(place >> 8 & 255);
+        let both = mix(mix(texel(0), texel(1), u), mix(texel(self.side), texel(self.side + 1), u), v);
+        (both as u32, (both >> 32) as u32)
     }
 }
 

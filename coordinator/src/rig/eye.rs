@@ -27,6 +27,8 @@ impl Eye {
         let is_closing = closing.clone();
         let (mut next_dictionary_check, mut advice) = (0.0, None);
         let watch = move || {
+            // Without a first search, the first view would report every corner as hidden.
+            camera.next().map(|shot| tracker.search(&shot.image)).ok();
             while !is_closing.load(Ordering::Relaxed) {
                 let shot = match camera.next() {
                     Ok(shot) => shot,

@@ -135,6 +135,28 @@ impl Template {
         Some(Reading { cells, contrast: light.w, scatter: (squares / greys.len() as f32).sqrt() / light.w.abs() })
     }
 
+    /// How much the grey level varies within cells, where a printed marker has one colour.
+    pub(super) fn blotchiness(&self, image: &Gray, quad: Quad) -> f32 {
+        let (map, count) = (quad.perspective(self.side as f64), self.side * self.side);
+        let white = |x: f64, y: f64| {
+            x.min(y) < 0.0
+                || x.max(y) >= self.side as f64
+                || self.code >> (y as usize * self.side + x as usize) & 1 == 1
+        };
+        let grey = |at: Vec2| Some(map.apply(at)).map_or(0.0, |pixel| image.sample(pixel.x as f32, pixel.y as f32));
+        // Between two cells of one colour, the boundary must have that colour too.
+        let seams = (0..count).flat_map(|cell| {
+            [Vec2::new(1.0, 0.0), Vec2::new(0.0, 1.0)].map(|step| (cell_centre(cell, self.side), step))
+        });
+        let seams = seams.filter(|&(at, step)| {
+            (at + step).x.max((at + step).y) < self.side as f64
+                && white(at.x, at.y) == white(at.x + step.x, at.y + step.y)
+        });
+        let bumps: Vec<f32> =
+            seams.map(|(at, step)| grey(at + step * 0.5) - (grey(at) + grey(at + step)) / 2.0).collect();
+        (bumps.iter().map(|bump| bump * bump).sum::<f32>() / bumps.len() as f32).sqrt()
+    }
+
     /// The shift and turn of `guess`, within four cells, at which the pattern correlates best with the image.
     pub(super) fn scan(&self, image: &Gray, guess: Quad) -> Quad {
         const REACH: i32 = 8;

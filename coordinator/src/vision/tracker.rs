@@ -51,6 +51,8 @@ struct Track {
 struct Standard {
     support: f32,
     scatter: f32,
+    /// Icons, and markers of a finer dictionary, can match at the cells' centres but not between them.
+    blotchiness: Option<f32>,
     wrong_bits: u32,
     wrong_border_cells: u32,
 }
@@ -113,14 +115,19 @@ impl Tracker {
             (self.scout.areas(image, &tracked, self.largest_side.unwrap_or(ASSUMED_SIDE)), Effort::Quick)
         };
         for area in areas {
-            for shape in aruco::find_quads(image, area, self.dictionary.number, effort)?.concat() {
-                let is_new = !self.tracks.iter().any(|track| track.covers(shape));
-                if let Some((id, quad)) = is_new.then(|| identify(image, shape, &self.dictionary)).flatten() {
-                    self.take_up(id, quad);
-                }
-            }
+            self.take_up_markers(image, &aruco::find_quads(image, area, self.dictionary.number, effort)?.concat());
         }
         Ok(())
+    }
+
+    fn take_up_markers(&mut self, image: &Gray, shapes: &[Quad]) {
+        for &shape in shapes {
+            let is_new = |quad: Quad| !self.tracks.iter().any(|track| track.covers(quad));
+            let marker = is_new(shape).then(|| identify(image, shape, &self.dictionary)).flatten();
+            if let Some((id, quad)) = marker.filter(|&(_, quad)| is_new(quad)) {
+                self.take_up(id, quad);
+            }
+        }
     }
 
     fn take_up(&mut self, id: RobotId, quad: Quad) {
@@ -145,7 +152,8 @@ impl Track {
         let predicted = last.moved(self.velocity * ahead, self.spin * ahead);
         let side = dictionary.side as u32;
         let wrong_bits = dictionary.correctable.max((side - 2).pow(2) / 6);
-        let standard = Standard { support: 0.6, scatter: 0.4, wrong_bits, wrong_border_cells: side - 1 };
+        let standard =
+            Standard { support: 0.6, scatter: 0.4, blotchiness: None, wrong_bits, wrong_border_cells: side - 1 };
         let attempt = |guess| {
             let quad = confirm(image, guess, self.marker.id, &self.template, dictionary, &standard)?;
             ((quad.side() / last.side() - 1.0).abs() < 0.2).then_some(quad)
@@ -171,7 +179,13 @@ fn identify(image: &Gray, shape: Quad, dictionary: &Dictionary) -> Option<(Robot
     let side = dictionary.side;
     // Few bits make chance matches likely, so small dictionaries get no correction here.
     let wrong_bits = (dictionary.correctable * 3 / 5).min((side as u32 - 2).pow(2) / 12);
-    let standard = Standard { support: 0.85, scatter: 0.27, wrong_bits, wrong_border_cells: side as u32 / 3 - 1 };
+    let standard = Standard {
+        support: 0.85,
+        scatter: 0.27,
+        blotchiness: Some(0.12),
+        wrong_bits,
+        wrong_border_cells: side as u32 / 3 - 1,
+    };
     let attempt = |mut quad: Quad| {
         let cells = read_unknown(image, quad, side);
         if (cells & !dictionary.interior()).count_ones() > side as u32 {
@@ -200,6 +214,7 @@ fn confirm(
     let wrong_bits = (wrong & dictionary.interior()).count_ones();
     let sound = reading.contrast >= LEAST_CONTRAST
         && reading.scatter <= standard.scatter
+        && standard.blotchiness.is_none_or(|most| template.blotchiness(image, fit.quad) <= most * reading.contrast)
         && wrong_bits <= standard.wrong_bits
         && wrong.count_ones() - wrong_bits <= standard.wrong_border_cells
         && (wrong_bits <= dictionary.correctable || dictionary.nearest(reading.cells) == (id, 0, wrong_bits));
@@ -213,8 +228,9 @@ pub(crate) fn fitting_dictionary(image: &Gray) -> Result<Option<(Dictionary, usi
     }
     let shapes = aruco::find_quads(image, aruco::whole(image), 0, Effort::Thorough)?.concat();
     let count = |dictionary: Dictionary| {
-        let markers = shapes.iter().filter_map(|&shape| identify(image, shape, &dictionary)).count();
-        (dictionary, markers)
+        let mut tracker = Tracker::new(dictionary);
+        tracker.take_up_markers(image, &shapes);
+        (tracker.dictionary, tracker.tracks.len())
     };
     Ok(Dictionary::all()?.into_iter().rev().map(count).filter(|&(_, count)| count > 0).max_by_key(|&(_, count)| count))
 }

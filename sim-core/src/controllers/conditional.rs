@@ -3,7 +3,7 @@
 use super::{Controller, Senses, Step, Tuning};
 use crate::random::Random;
 
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub(crate) struct Conditional;
 
 impl Controller for Conditional {

@@ -3,11 +3,12 @@
 use super::{Controller, Senses, Step, Tuning};
 use crate::random::Random;
 
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub(crate) struct Constant;
 
 impl Controller for Constant {
     const USES_SIGMA: bool = true;
+    const USES_SENSES: bool = false;
 
     #[inline(always)]
     fn next_step(&mut self, _: &Senses, tuning: &Tuning, random: &mut Random) -> Step {

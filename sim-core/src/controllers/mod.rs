@@ -6,16 +6,19 @@ use jostle_shared::geometry::{Cone, Pose, Vec2, wrap_angle};
 use jostle_shared::limits::Invalid;
 
 /// One robot's way of choosing steps. Each robot has its own value, which starts as the default.
-pub trait Controller: Default + Clone {
+pub trait Controller: Default + Send + 'static {
     /// Whether `sigma` changes what it does.
     const USES_SIGMA: bool = false;
+
+    /// Whether it reads its senses. If not, the simulator draws its steps ahead of time, which is faster.
+    const USES_SENSES: bool = true;
 
     /// Called when a step has run out and when a goal has been reached.
     fn next_step(&mut self, senses: &Senses, tuning: &Tuning, random: &mut Random) -> Step;
 }
 
 /// What a robot knows when it chooses a step.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Senses {
     /// Whether the cone along its present heading is occupied.
     pub blocked: bool,
@@ -68,15 +71,15 @@ pub struct Step {
     pub ticks: u32,
 }
 
+/// Work that is generic over the controller, so that the simulator gets a copy of its loop for each.
+pub(crate) trait Job {
+    type Output;
+    fn run<C: Controller>(self) -> Self::Output;
+}
+
 macro_rules! register {
     ($($module:ident::$controller:ident,)*) => {
         $(mod $module;)*
-
-        /// The state of any registered controller.
-        #[derive(Clone)]
-        pub(crate) enum AnyController {
-            $($controller($module::$controller),)*
-        }
 
         /// The names of the controllers that run on a robot.
         pub const NAMES: &[&str] = &[$(stringify!($module),)*];
@@ -86,20 +89,10 @@ macro_rules! register {
             $((name == stringify!($module) && <$module::$controller as Controller>::USES_SIGMA))||*
         }
 
-        impl AnyController {
-            pub(crate) fn named(name: &str) -> Result<Self, Invalid> {
-                match name {
-                    $(stringify!($module) => Ok(Self::$controller(Default::default())),)*
-                    _ => Err(Invalid(format!("no controller is called {name:?}; robots run {}", NAMES.join(", ")))),
-                }
-            }
-
-            #[inline(always)]
-            pub(crate) fn next_step(&mut self, senses: &Senses, tuning: &Tuning, random: &mut Random) -> Step {
-                let step = match self {
-                    $(Self::$controller(state) => state.next_step(senses, tuning, random),)*
-                };
-                Step { ticks: step.ticks.max(1), ..step }
+        pub(crate) fn with_controller<J: Job>(name: &str, job: J) -> Result<J::Output, Invalid> {
+            match name {
+                $(stringify!($module) => Ok(job.run::<$module::$controller>()),)*
+                _ => Err(Invalid(format!("no controller that robots run is called {name:?}; choose from {}", NAMES.join(", ")))),
             }
         }
     };
@@ -108,20 +101,33 @@ macro_rules! register {
 register! {
     constant::Constant,
     conditional::Conditional,
+    sidestep::Sidestep,
 }
 
 /// Fails unless a controller that runs on robots has this name.
 pub fn check_name(name: &str) -> Result<(), Invalid> {
-    AnyController::named(name).map(drop)
+    with_controller(name, Boxing).map(drop)
+}
+
+type BoxedController = Box<dyn FnMut(&Senses, &Tuning, &mut Random) -> Step + Send>;
+
+struct Boxing;
+
+impl Job for Boxing {
+    type Output = BoxedController;
+
+    fn run<C: Controller>(self) -> BoxedController {
+        let mut controller = C::default();
+        Box::new(move |senses, tuning, random| controller.next_step(senses, tuning, random))
+    }
 }
 
 /// A robot drives only while it is within this of its travel angle.
 pub const ALIGNED: f64 = std::f64::consts::PI / 20.0;
 
 /// One robot's controller with its own random stream.
-#[derive(Clone)]
 pub struct Navigator {
-    controller: AnyController,
+    controller: BoxedController,
     tuning: Tuning,
     random: Random,
 }
@@ -129,7 +135,7 @@ pub struct Navigator {
 impl Navigator {
     pub fn new(controller: &str, tuning: Tuning, seed: u64, robot: u64) -> Result<Self, Invalid> {
         Ok(Self {
-            controller: AnyController::named(controller)?,
+            controller: with_controller(controller, Boxing)?,
             tuning,
             random: Random::new(seed, Purpose::Steps, robot),
         })
@@ -138,8 +144,8 @@ impl Navigator {
     /// The next step's travel angle, and its length in ticks.
     pub fn next_step(&mut self, pose: Pose, to_goal: Vec2, blocked: bool, new_goal: bool) -> (f64, u32) {
         let senses = Senses { blocked, new_goal, to_goal, facing: Vec2::along(pose.heading) };
-        let step = self.controller.next_step(&senses, &self.tuning, &mut self.random);
-        (wrap_angle(to_goal.angle() + step.offset), step.ticks)
+        let step = (self.controller)(&senses, &self.tuning, &mut self.random);
+        (wrap_angle(to_goal.angle() + step.offset), step.ticks.max(1))
     }
 }
 

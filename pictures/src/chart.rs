@@ -1,0 +1,299 @@
+//! Charts, as SVG.
+
+use crate::{PALETTE, PictureError};
+use plotters::coord::Shift;
+use plotters::coord::types::RangedCoordf64;
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+use std::error::Error;
+use std::ops::Range;
+
+/// The size of one chart, with its legend.
+const SIZE: (u32, u32) = (680, 440);
+const LEGEND_WIDTH: u32 = 170;
+const FONT: &str = "sans-serif";
+
+type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+type Axes<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
+
+#[derive(Clone, Copy)]
+pub struct Colour(RGBColor);
+
+impl Colour {
+    pub const BLACK: Self = Self(BLACK);
+
+    /// One of eight colours for things that have no order.
+    pub fn of_kind(index: usize) -> Self {
+        let [_, red, green, blue] =
+            u32::from_str_radix(&PALETTE[index % PALETTE.len()][1..], 16).unwrap_or(0).to_be_bytes();
+        Self(RGBColor(red, green, blue))
+    }
+
+    /// For a family of lines in the background, from light to dark.
+    pub fn grey(index: usize, count: usize) -> Self {
+        let level = (195 - 150 * index / count.max(1)) as u8;
+        Self(RGBColor(level, level, level))
+    }
+
+    /// For things in order, from dark to light. Viridis's palest yellow is left out, since it fades into the page.
+    pub fn of_rank(index: usize, count: usize) -> Self {
+        Self(ViridisRGB::get_color(0.85 * index as f64 / (count.max(2) - 1) as f64))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Mark {
+    /// A line through dots, with a band of one error each way.
+    Solid,
+    Dashed,
+    Dotted,
+    Dots,
+    /// Rings with the series' label beside them.
+    Rings,
+}
+
+#[derive(Clone)]
+pub struct Series {
+    /// Empty to stay out of the legend.
+    pub label: String,
+    pub colour: Colour,
+    pub mark: Mark,
+    /// x, y, and the error of y.
+    pub points: Vec<(f64, f64, f64)>,
+}
+
+#[derive(Default)]
+pub struct Chart {
+    pub title: String,
+    pub x_label: String,
+    pub y_label: String,
+    pub logarithmic: bool,
+    /// The y axis reaches at least this, so that panels can share a scale.
+    pub y_reach: f64,
+    /// Points above this are left out.
+    pub y_limit: Option<f64>,
+    pub series: Vec<Series>,
+}
+
+/// Values on a grid as colours, under a chart's series.
+pub struct HeatMap {
+    pub chart: Chart,
+    pub value_label: String,
+    pub xs: Vec<f64>,
+    pub ys: Vec<f64>,
+    /// For each x, for each y.
+    pub values: Vec<Vec<f64>>,
+}
+
+impl Chart {
+    pub fn svg(&self) -> Result<String, PictureError> {
+        let points = || self.series.iter().flat_map(|series| self.visible(series));
+        let span =
+            |low: f64, high: f64| if low < high { low..high + 0.04 * (high - low) } else { 0.0..high.max(0.0) + 1.0 };
+        let xs = span(
+            points().map(|point| point.0).fold(0.0, f64::min),
+            points().map(|point| point.0).fold(f64::MIN, f64::max),
+        );
+        let (lowest, highest) = (
+            points().map(|point| point.1).fold(f64::MAX, f64::min),
+            points().map(|point| point.3).fold(f64::MIN, f64::max),
+        );
+        let ys =
+            if self.logarithmic { span(lowest.floor(), highest.ceil()) } else { span(0.0, highest.max(self.y_reach)) };
+        render(|plot, legend| {
+            self.draw_series(&mut self.axes(plot, xs, ys)?)?;
+            self.draw_legend(legend, 50)
+        })
+    }
+
+    /// The series as drawn: x, y, and the lower and upper end of its band.
+    fn visible(&self, series: &Series) -> Vec<(f64, f64, f64, f64)> {
+        let scaled = |y: f64| if self.logarithmic { y.log10() } else { y };
+        let shown = series
+            .points
+            .iter()
+            .filter(|point| scaled(point.1).is_finite() && self.y_limit.is_none_or(|limit| point.1 <= limit));
+        shown.map(|&(x, y, error)| (x, scaled(y), scaled((y - error).max(0.1 * y)), scaled(y + error))).collect()
+    }
+
+    fn axes<'a, 'b>(&self, area: &'a Area<'b>, xs: Range<f64>, ys: Range<f64>) -> Result<Axes<'a, 'b>, Box<dyn Error>> {
+        let decades = (ys.end - ys.start) as usize + 2;
+        let mut builder = ChartBuilder::on(area);
+        let mut axes = builder
+            .caption(&self.title, (FONT, 19))
+            .margin(10)
+            .x_label_area_size(46)
+            .y_label_area_size(66)
+            .build_cartesian_2d(xs, ys)?;
+        let plain = |value: &f64| format!("{}", (value * 1e6).round() / 1e6 + 0.0);
+        let power = |exponent: &f64| {
+            let raised =
+                |digit: char| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit.to_digit(10).unwrap_or(10) as usize).unwrap_or('⁻');
+            if (exponent - exponent.round()).abs() < 1e-9 {
+                format!("10{}", plain(exponent).chars().map(raised).collect::<String>())
+            } else {
+                String::new()
+            }
+        };
+        let mut mesh = axes.configure_mesh();
+        mesh.x_desc(&self.x_label)
+            .y_desc(&self.y_label)
+            .label_style((FONT, 16))
+            .axis_desc_style((FONT, 17))
+            .x_label_formatter(&plain);
+        mesh.max_light_lines(0).bold_line_style(BLACK.mix(0.08)).x_labels(8);
+        if self.logarithmic {
+            mesh.y_labels(decades).y_label_formatter(&power)
+        } else {
+            mesh.y_labels(8).y_label_formatter(&plain)
+        }
+        .draw()?;
+        Ok(axes)
+    }
+
+    fn draw_series(&self, axes: &mut Axes<'_, '_>) -> Result<(), Box<dyn Error>> {
+        for series in &self.series {
+            let (points, colour) = (self.visible(series), series.colour.0);
+            let line = || points.iter().map(|point| (point.0, point.1));
+            let band = points
+                .iter()
+                .map(|point| (point.0, point.2))
+                .chain(points.iter().rev().map(|point| (point.0, point.3)));
+            axes.draw_series([Polygon::new(band.collect::<Vec<_>>(), colour.mix(0.2))])?;
+            match series.mark {
+                Mark::Solid => axes.draw_series(
+                    LineSeries::new(line(), colour.filled().stroke_width(2)).point_size(if points.len() > 15 {
+                        0
+                    } else {
+                        3
+                    }),
+                )?,
+                Mark::Dashed => axes.draw_series(DashedLineSeries::new(line(), 8, 5, colour.stroke_width(2)))?,
+                Mark::Dotted => axes.draw_series(DashedLineSeries::new(line(), 2, 4, colour.stroke_width(2)))?,
+                Mark::Dots => axes.draw_series(line().map(|at| {
+                    EmptyElement::at(at) + Circle::new((0, 0), 4, colour.filled()) + Circle::new((0, 0), 4, WHITE)
+                }))?,
+                Mark::Rings => {
+                    let letter: String = series.label.chars().take(1).collect();
+                    let style = (FONT, 17).into_font().color(&colour).pos(Pos::new(HPos::Center, VPos::Center));
+                    let ring = |at| {
+                        EmptyElement::at(at)
+                            + Circle::new((0, 0), 10, WHITE.filled())
+                            + Circle::new((0, 0), 10, colour)
+                            + Text::new(letter.clone(), (0, 1), style.clone())
+                    };
+                    axes.draw_series(line().map(ring))?
+                }
+            };
+        }
+        Ok(())
+    }
+
+    fn draw_legend(&self, area: &Area<'_>, top: i32) -> Result<(), Box<dyn Error>> {
+        for (y, series) in (top..).step_by(22).zip(self.series.iter().filter(|series| !series.label.is_empty())) {
+            let (colour, pen) = (series.colour.0, series.colour.0.stroke_width(2));
+            match series.mark {
+                Mark::Solid => area.draw(&PathElement::new([(0, y), (22, y)], pen))?,
+                Mark::Dashed => {
+                    [0, 13].into_iter().try_for_each(|x| area.draw(&PathElement::new([(x, y), (x + 9, y)], pen)))?
+                }
+                Mark::Dotted => [0, 6, 12, 18]
+                    .into_iter()
+                    .try_for_each(|x| area.draw(&PathElement::new([(x, y), (x + 2, y)], pen)))?,
+                Mark::Dots => area.draw(&Circle::new((11, y), 4, colour.filled()))?,
+                Mark::Rings => area.draw(&Circle::new((11, y), 7, colour))?,
+            }
+            write(area, &series.label, (28, y))?;
+        }
+        Ok(())
+    }
+}
+
+impl HeatMap {
+    pub fn svg(&self) -> Result<String, PictureError> {
+        let (x_edges, y_edges) = (edges(&self.xs), edges(&self.ys));
+        let top = self.values.iter().flatten().copied().fold(1e-9, f64::max);
+        render(|plot, legend| {
+            let mut axes =
+                self.chart.axes(plot, x_edges[0]..x_edges[self.xs.len()], y_edges[0]..y_edges[self.ys.len()])?;
+            for (i, column) in self.values.iter().enumerate() {
+                let cell = |(j, value): (usize, &f64)| {
+                    Rectangle::new(
+                        [(x_edges[i], y_edges[j]), (x_edges[i + 1], y_edges[j + 1])],
+                        ViridisRGB::get_color(value / top).filled(),
+                    )
+                };
+                axes.draw_series(column.iter().enumerate().map(cell))?;
+            }
+            self.chart.draw_series(&mut axes)?;
+            write(legend, &self.value_label, (0, 50))?;
+            (0..200).try_for_each(|step| {
+                legend.draw(&Rectangle::new(
+                    [(0, 270 - step), (22, 268 - step)],
+                    ViridisRGB::get_color(f64::from(step) / 199.0).filled(),
+                ))
+            })?;
+            (0..=4).try_for_each(|step| {
+                write(legend, &format!("{:.2}", top * f64::from(step) / 4.0), (28, 270 - 50 * step))
+            })?;
+            self.chart.draw_legend(legend, 305)
+        })
+    }
+}
+
+/// Several charts' SVGs as one, in rows.
+pub fn panels(charts: &[String], columns: usize) -> String {
+    let (width, height) = (SIZE.0 as usize, SIZE.1 as usize);
+    let placed = charts.iter().enumerate().map(|(i, svg)| {
+        format!(r#"<g transform="translate({},{})">{svg}</g>"#, i % columns * width, i / columns * height)
+    });
+    let (width, height) = (width * columns.min(charts.len()), height * charts.len().div_ceil(columns));
+    format!(
+        r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}">{}</svg>"#,
+        placed.collect::<String>()
+    )
+}
+
+fn render(draw: impl FnOnce(&Area<'_>, &Area<'_>) -> Result<(), Box<dyn Error>>) -> Result<String, PictureError> {
+    let mut svg = String::new();
+    let whole = SVGBackend::with_string(&mut svg, SIZE).into_drawing_area();
+    let (plot, legend) = whole.split_horizontally(SIZE.0 - LEGEND_WIDTH);
+    whole.fill(&WHITE).map_err(PictureError::new)?;
+    draw(&plot, &legend).map_err(PictureError::new)?;
+    drop((whole, plot, legend));
+    Ok(svg)
+}
+
+fn write(area: &Area<'_>, text: &str, at: (i32, i32)) -> Result<(), Box<dyn Error>> {
+    Ok(area.draw_text(text, &(FONT, 16).into_font().color(&BLACK).pos(Pos::new(HPos::Left, VPos::Center)), at)?)
+}
+
+/// Where the cells around these ascending values begin and end.
+fn edges(values: &[f64]) -> Vec<f64> {
+    let (first, last) = (values[0], values[values.len() - 1]);
+    let inner: Vec<f64> = values.windows(2).map(|pair| (pair[0] + pair[1]) / 2.0).collect();
+    let ends = (
+        inner.first().map_or(first - 0.5, |edge| 2.0 * first - edge),
+        inner.last().map_or(last + 0.5, |edge| 2.0 * last - edge),
+    );
+    [vec![ends.0], inner, vec![ends.1]].concat()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_chart_keeps_text_as_text_and_survives_having_no_data() {
+        let series = Series {
+            label: "<b>".into(),
+            colour: Colour::of_kind(0),
+            mark: Mark::Solid,
+            points: vec![(1.0, f64::NAN, 0.0)],
+        };
+        for logarithmic in [false, true] {
+            let svg = Chart { series: vec![series.clone()], logarithmic, ..Chart::default() }.svg().unwrap();
+            assert!(svg.contains("&lt;b&gt;") && crate::png(&svg, 1.0).is_ok());
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! The flags that describe a model.
+
+use anyhow::Result;
+use jostle_sim_core::model::{LAB_STEP_TIME, Model};
+use serde_json::{Map, Value};
+
+/// Parameters by name, as text.
+pub(crate) type Changes = Vec<(String, String)>;
+
+macro_rules! model_flags {
+    ($($(#[$help:meta])* $name:ident,)*) => {
+        #[derive(clap::Args)]
+        #[command(next_help_heading = "Model (what is not given comes from the preset)")]
+        pub(crate) struct ModelFlags {
+            /// theory (Fig. 2), comparison (Fig. 4), lab (Fig. 3), or alphabot (the physical model).
+            #[arg(long, default_value = "theory")]
+            pub preset: String,
+            $($(#[$help])* #[arg(long, allow_hyphen_values = true)] $name: Option<String>,)*
+        }
+
+        impl ModelFlags {
+            pub(crate) fn changes(&self) -> Changes {
+                [$((stringify!($name), &self.$name),)*].into_iter().filter_map(|(name, text)| Some((name.into(), text.clone()?))).collect()
+            }
+        }
+    };
+}
+
+model_flags! {
+    /// constant, conditional, sidestep, astar, planner, or one that you added.
+    controller,
+    /// The team's size.
+    n,
+    /// The noise in each step's direction, in radians.
+    sigma,
+    /// The goal square's side, in metres.
+    arena,
+    /// The sensing cone's radius, in metres.
+    radius,
+    /// The cone's full angle, in radians.
+    cone_angle,
+    /// In m/s.
+    speed,
+    /// A step's mean length, in metres. In the lab presets it follows the speed, to last 1.5 s.
+    step_length,
+    /// How near counts as reaching a goal, in metres.
+    goal_tolerance,
+    /// In rad/s, or inf.
+    turn_speed,
+    /// periodic or free.
+    boundary,
+    /// In seconds.
+    duration,
+    /// When goals begin to count, in seconds. It follows the duration.
+    measure_from,
+    /// Physical model: in metres.
+    body_diameter,
+    /// Physical model: how far the walls stand outside the goal square, in metres.
+    wall_margin,
+    /// Physical model: the age of what a robot senses, in seconds.
+    lag,
+    /// Physical model: the error in each step's direction, in radians.
+    heading_error,
+    /// Physical model: stalls a second of moving.
+    stall_rate,
+    /// Physical model: a stall's mean duration, in seconds.
+    stall_time,
+    /// Physical model: the relative spread of speed between robots.
+    speed_spread,
+}
+
+impl ModelFlags {
+    pub(crate) fn model(&self) -> Result<Model> {
+        let model = changed(&self.preset, &self.changes())?;
+        model.validate()?;
+        Ok(model)
+    }
+}
+
+/// A preset with changes, and with the parameters that follow from them. It is not yet validated.
+pub(crate) fn changed(preset: &str, changes: &[(String, String)]) -> Result<Model> {
+    let original = Model::preset(preset)?;
+    let mut model = original.clone();
+    changes.iter().try_for_each(|(name, text)| model.set(name, text))?;
+    let follows = |leader: &str, follower: &str| {
+        changes.iter().any(|change| change.0 == leader) && changes.iter().all(|change| change.0 != follower)
+    };
+    if follows("speed", "step_length") && !original.periodic {
+        model.step_length = jostle_shared::rounded(LAB_STEP_TIME * model.speed, 12);
+    }
+    if follows("duration", "measure_from") {
+        model.measure_from = model.duration * original.measure_from / original.duration;
+    }
+    Ok(model)
+}
+
+/// The parameters as JSON. Infinity, which JSON lacks, is the text "inf".
+pub(crate) fn parameters_json(model: &Model) -> Map<String, Value> {
+    let entry = |(name, text): (&str, String)| (name.into(), text.parse().map_or(Value::String(text), Value::Number));
+    model.parameters().into_iter().map(entry).collect()
+}

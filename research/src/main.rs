@@ -1,0 +1,77 @@
+//! The researcher's tool: simulation, theory, and the life of a trial's record.
+
+mod bench;
+mod export;
+mod flags;
+mod logs;
+mod matching;
+mod output;
+mod page;
+mod replay;
+mod reproduce;
+mod runner;
+mod sim;
+mod sweep;
+mod tables;
+mod theory;
+mod trials;
+
+use clap::{Parser, Subcommand};
+use std::process::ExitCode;
+
+/// Simulates crowded robot swarms, and matches simulations to a lab's records.
+#[derive(Parser)]
+#[command(
+    version,
+    propagate_version = true,
+    after_help = "Examples:
+  jostle sim --preset theory --n 48 --sigma 1.1
+  jostle theory --preset theory
+  jostle match trials/ --out report
+  jostle reproduce --out figures"
+)]
+struct Cli {
+    /// Print only JSON on standard output, one object a line.
+    #[arg(long, global = true)]
+    json: bool,
+    /// How many cores to use [default: all]
+    #[arg(long, global = true, value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Sim(sim::Args),
+    Theory(theory::Args),
+    Sweep(sweep::Args),
+    Reproduce(reproduce::Args),
+    Match(matching::Args),
+    Trials(trials::ListArgs),
+    Export(export::Args),
+    Replay(replay::Args),
+    Upload(trials::UploadArgs),
+    Bench(bench::Args),
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    output::use_json(cli.json);
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.unwrap_or(0).into()).build_global();
+    let result = pool.map_err(Into::into).and_then(|()| match cli.command {
+        Command::Sim(args) => sim::run(args),
+        Command::Theory(args) => theory::run(args),
+        Command::Sweep(args) => sweep::run(args),
+        Command::Reproduce(args) => reproduce::run(args),
+        Command::Match(args) => matching::run(args),
+        Command::Trials(args) => trials::list(args),
+        Command::Export(args) => export::run(args),
+        Command::Replay(args) => replay::run(args),
+        Command::Upload(args) => trials::upload(args),
+        Command::Bench(args) => bench::run(args),
+    });
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    eprintln!("error: {error:#}");
+    ExitCode::FAILURE
+}

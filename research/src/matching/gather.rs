@@ -1,0 +1,141 @@
+//! Reads and fits each trial, and decides which can be used together. Only the fits are kept, so memory stays flat.
+
+use super::Args;
+use crate::logs::{Facts, Found, Log, Stored, none_selected, trajectories};
+use crate::output::{Progress, has_ending};
+use anyhow::{Result, bail, ensure};
+use jostle_logbook::influx::{Database, InfluxError};
+use jostle_sim_core::fit::{TrialFit, fit_trial};
+use rayon::prelude::*;
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+
+/// Each reader holds one trial in memory.
+const MOST_READERS: usize = 8;
+const LEAST_ALIGNMENT: f64 = 0.8;
+
+pub(super) struct Fitted {
+    pub facts: Facts,
+    pub fit: TrialFit,
+    pub goal_rate: Option<f64>,
+}
+
+/// A trial or file, and why it is not used.
+pub(super) type LeftOut = (String, String);
+
+impl Fitted {
+    pub(super) fn new(facts: Facts, log: &Log) -> Self {
+        let counted = log.goal_times.as_ref().map(|times| times.iter().filter(|&&t| t >= facts.measure_from).count());
+        let goal_rate = counted.map(|goals| goals as f64 / (facts.duration - facts.measure_from));
+        Self { fit: fit_trial(&log.samples, facts.rules.cone, facts.rules.arena, facts.measure_from), facts, goal_rate }
+    }
+}
+
+pub(super) fn from_logs(
+    paths: &[PathBuf],
+    database: Option<Database>,
+    args: &Args,
+) -> Result<(Vec<Fitted>, Vec<LeftOut>)> {
+    let is_table = |path: &PathBuf| path.is_file() && !has_ending(path, "mcap");
+    let (tables, records): (Vec<PathBuf>, Vec<PathBuf>) = paths.iter().cloned().partition(is_table);
+    let Found { trials: stored, unreadable, mut passed_over } = Found::search(&records, database, &args.selection)?;
+    let mut left_out: Vec<LeftOut> =
+        unreadable.into_iter().map(|error| (error.path.display().to_string(), error.reason)).collect();
+    let mut trials = Vec::new();
+    let progress = Progress::new("Fitting", stored.len() as u64);
+    for group in stored.chunks(MOST_READERS) {
+        let fit = |trial: &Stored| match objection(&trial.facts(), args) {
+            Some(reason) => bail!(
+                trial
+                    .overview
+                    .summary
+                    .iter()
+                    .flat_map(|summary| &summary.faults)
+                    .fold(reason, |words, fault| format!("{words}; {fault}"))
+            ),
+            None => Ok(Fitted::new(trial.facts(), &trial.log()?)),
+        };
+        for (trial, fitted) in
+            group.iter().zip(group.par_iter().with_max_len(1).map(fit).collect::<Vec<Result<Fitted>>>())
+        {
+            match fitted {
+                Ok(fitted) => trials.push(fitted),
+                Err(error) if error.is::<InfluxError>() => return Err(error),
+                Err(reason) => left_out.push((trial.facts().id, format!("{reason:#}"))),
+            }
+        }
+        progress.add(group.len() as u64);
+    }
+    for path in &tables {
+        trajectories::read(path, &args.csv, &args.selection, &mut |facts, log| {
+            match objection(&facts, args) {
+                _ if !args.selection.accepts(&facts) => passed_over += 1,
+                Some(reason) => left_out.push((facts.id, reason)),
+                None => trials.push(check_headings(Fitted::new(facts, &log), &log)?),
+            }
+            Ok(())
+        })?;
+    }
+    keep_alike(&mut trials, &mut left_out, args.pool);
+    let reasons: Vec<String> = left_out.iter().take(5).map(|(id, reason)| format!("\n  {id}: {reason}")).collect();
+    ensure!(
+        !trials.is_empty() || left_out.is_empty(),
+        "no trial can be used; {} were left out:{}",
+        left_out.len(),
+        reasons.concat()
+    );
+    ensure!(!trials.is_empty(), none_selected(passed_over));
+    Ok((trials, left_out))
+}
+
+fn objection(facts: &Facts, args: &Args) -> Option<String> {
+    let reason = match facts.status.as_str() {
+        _ if facts.rules.periodic => "it is on a torus, and only trials in an arena are matched",
+        "complete" => return None,
+        "spoiled" if args.include_spoiled => return None,
+        "spoiled" => "a fault spoiled it (see --include-spoiled)",
+        "cut_off" => "its record is cut off, or still being written",
+        "aborted" => "the operator aborted it",
+        _ => "a fault ended it early",
+    };
+    Some(reason.into())
+}
+
+/// Robots drive forwards, so a log in which they do not has its headings in another convention.
+fn check_headings(trial: Fitted, log: &Log) -> Result<Fitted> {
+    let (id, alignment) = (&trial.facts.id, trial.fit.alignment.mean());
+    let largest = log.samples.iter().map(|sample| sample.pose.heading.abs()).fold(0.0, f64::max);
+    let is_aligned = alignment.is_some_and(|cosine| cosine >= LEAST_ALIGNMENT);
+    ensure!(
+        largest <= 7.0 || is_aligned,
+        "cannot use trial {id}: its headings reach {largest:.0}, so they seem to be in degrees; give --degrees"
+    );
+    ensure!(
+        alignment.is_none() || is_aligned,
+        "cannot use trial {id}: its robots do not move along their headings, which must be radians from x towards y; check --y-down and --degrees"
+    );
+    Ok(trial)
+}
+
+/// Keeps each trial once, real ones in preference to virtual ones, and of those the largest group with the same rules.
+fn keep_alike(trials: &mut Vec<Fitted>, left_out: &mut Vec<LeftOut>, pool: bool) {
+    let mut leave_out = |trials: &mut Vec<Fitted>, reason: &str, unwanted: &mut dyn FnMut(&Facts) -> bool| {
+        left_out
+            .extend(trials.extract_if(.., |trial| unwanted(&trial.facts)).map(|trial| (trial.facts.id, reason.into())));
+    };
+    let mut ids = BTreeSet::new();
+    leave_out(trials, "it is a copy of a trial that is used", &mut |facts| !ids.insert(facts.id.clone()));
+    let rank = |facts: &Facts| match facts.source.as_str() {
+        "real" => 0,
+        "simulation" => 2,
+        _ => 1,
+    };
+    let best = trials.iter().map(|trial| rank(&trial.facts)).min();
+    leave_out(trials, "real, virtual and simulated trials are not pooled without --pool", &mut |facts| {
+        !pool && Some(rank(facts)) != best
+    });
+    let all: Vec<_> = trials.iter().map(|trial| trial.facts.rules).collect();
+    let commonest = all.iter().max_by_key(|&rules| all.iter().filter(|&other| other == rules).count());
+    let reason = "its arena, cone, goal tolerance, step time or lag compensation differs from most; match it apart";
+    leave_out(trials, reason, &mut |facts| Some(&facts.rules) != commonest);
+}

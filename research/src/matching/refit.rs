@@ -1,0 +1,59 @@
+//! Chooses the physical model's global values by the goal rates alone, and says how well that carries over.
+//!
+//! Every candidate of a fixed grid is simulated at every setting. The best over all settings is kept. For the
+//! cross-validation, each team size in turn is predicted by the candidate that is best on the other sizes.
+
+use super::study::Study;
+use crate::runner::run_all;
+use anyhow::{Result, ensure};
+use jostle_sim_core::model::{Model, Physics};
+
+const LAGS: [f64; 4] = [0.2, 0.3, 0.4, 0.5];
+const HEADING_ERRORS: [f64; 4] = [0.15, 0.3, 0.45, 0.6];
+const STALL_RATES: [f64; 4] = [0.0, 0.01, 0.03, 0.06];
+const TRIALS: u64 = 60;
+
+pub(super) struct Refitted {
+    /// The RMS error of the predictions for team sizes that were left out.
+    pub cross_validated: f64,
+    pub candidates: usize,
+}
+
+pub(super) fn run(study: &mut Study, seed: u64) -> Result<Refitted> {
+    let observed: Vec<_> =
+        study.settings.iter().filter_map(|setting| Some((setting, setting.observed.mean()?))).collect();
+    ensure!(
+        observed.iter().any(|(setting, _)| setting.n != observed[0].0.n),
+        "--refit needs goal rates for at least two team sizes"
+    );
+    let candidate = |index: usize| Physics {
+        lag: LAGS[index % 4],
+        heading_error: HEADING_ERRORS[index / 4 % 4],
+        stall_rate: STALL_RATES[index / 16],
+        ..study.physics
+    };
+    let candidates: Vec<Physics> = (0..64).map(candidate).collect();
+    let models: Vec<Model> = candidates
+        .iter()
+        .flat_map(|&physics| observed.iter().map(move |pair| (pair.0, physics)))
+        .map(|(setting, physics)| study.model(setting, Some(physics)))
+        .collect();
+    // Other seeds than the report's, so that the reported error gains nothing from the search's luck.
+    let results = run_all("Searching", &models, |_| TRIALS, !seed)?;
+    let squared_misses = |candidate: usize, counts: &dyn Fn(usize) -> bool| -> f64 {
+        let pairs =
+            observed.iter().zip(&results[candidate * observed.len()..]).filter(|((setting, _), _)| counts(setting.n));
+        pairs.map(|((_, rate), simulated)| (simulated.goal_rate.mean().unwrap_or(0.0) - rate).powi(2)).sum()
+    };
+    let best = |counts: &dyn Fn(usize) -> bool| {
+        (0..candidates.len())
+            .min_by(|&a, &b| squared_misses(a, counts).total_cmp(&squared_misses(b, counts)))
+            .unwrap_or(0)
+    };
+    let sizes: std::collections::BTreeSet<usize> = observed.iter().map(|(setting, _)| setting.n).collect();
+    let held_out: f64 = sizes.iter().map(|&size| squared_misses(best(&|n| n != size), &|n| n == size)).sum();
+    let refitted =
+        Refitted { cross_validated: (held_out / observed.len() as f64).sqrt(), candidates: candidates.len() };
+    (study.physics, study.physics_errors) = (candidates[best(&|_| true)], Vec::new());
+    Ok(refitted)
+}

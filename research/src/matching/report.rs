@@ -1,0 +1,280 @@
+//! A study as a page, as JSON and as text.
+
+use super::refit::Refitted;
+use super::study::{Setting, Study};
+use crate::output::{shown, with_error};
+use crate::page::Page;
+use crate::runner::point;
+use crate::tables::{self, Row, row};
+use anyhow::Result;
+use jostle_pictures::{Chart, Colour, Mark, Series, panels};
+use jostle_sim_core::estimate::Estimate;
+use serde_json::{Value, json};
+use std::path::Path;
+
+type Rate = fn(&Setting) -> &Estimate;
+const RATES: [(&str, Rate, Mark); 3] = [
+    ("experiment", |setting| &setting.observed, Mark::Solid),
+    ("paper's model", |setting| &setting.simulated, Mark::Dashed),
+    ("physical model", |setting| &setting.physical, Mark::Dotted),
+];
+const MOST_PANELS: usize = 24;
+
+pub(super) fn write(study: &Study, refitted: Option<&Refitted>, page: &mut Page) -> Result<()> {
+    page.paragraph(&format!(
+        "From {}, in {} settings. {}",
+        study.origin,
+        study.settings.len(),
+        errors_in_words(study, refitted)
+    ));
+    study.remarks.iter().for_each(|remark| page.paragraph(remark));
+    page.heading("Goal rates");
+    add_comparison(study, page, ["goal_rates", "best_sigma"])?;
+    page.heading("Settings");
+    let header = [
+        "controller",
+        "n",
+        "σ (rad)",
+        "trials",
+        "forward speed (m/s)",
+        "turn speed (rad/s)",
+        "experiment (goals/s)",
+        "paper's model",
+        "physical model",
+    ];
+    page.table(header, study.settings.iter().map(cells));
+    page.heading("Fitted values");
+    let values = fitted_values(study);
+    page.table(
+        ["", "value", "standard error", "unit"],
+        values
+            .iter()
+            .map(|&(name, value, error, unit)| [name.replace('_', " "), shown(value, 4), shown(error, 4), unit.into()]),
+    );
+    page.paragraph("The effective radius is the blocker distance over the scale factor, which is that distance in simulation as a share of the radius. Errors are between trials, and for speeds between robots and trials.");
+    page.data(
+        "fitted_values",
+        &values
+            .iter()
+            .map(|&(name, value, error, unit)| row![name: name, value: value, standard_error: error, unit: unit])
+            .collect::<Vec<_>>(),
+    )?;
+    page.heading("Trials left out");
+    if study.left_out.is_empty() {
+        page.paragraph("None.");
+        return Ok(());
+    }
+    page.table(["trial", "why"], study.left_out.iter().map(|(id, reason)| [id.clone(), reason.clone()]));
+    page.data("left_out", &left_out_rows(study))
+}
+
+/// The paper's Fig. 3b, and its comparison of the best σ, under these two file names.
+pub(crate) fn add_comparison(study: &Study, page: &mut Page, names: [&str; 2]) -> Result<()> {
+    let series = |points: &dyn Fn(usize, Rate) -> Vec<(f64, f64, f64)>| {
+        let one = |(index, &(label, rate, mark)): (usize, &(&str, Rate, Mark))| Series {
+            label: label.into(),
+            colour: Colour::of_kind([6, 5, 0][index]),
+            mark,
+            points: points(index, rate),
+        };
+        RATES.iter().enumerate().map(one).collect()
+    };
+    let top = study
+        .settings
+        .iter()
+        .flat_map(|setting| RATES.map(|(_, rate, _)| rate(setting).mean().unwrap_or(0.0)))
+        .fold(0.0, f64::max);
+    let chart = |team: &[Setting]| {
+        let mut series: Vec<Series> =
+            series(&|_, rate| team.iter().map(|setting| point(setting.sigma, rate(setting))).collect());
+        // A line needs two points, so a lone setting is drawn as dots.
+        series.iter_mut().filter(|_| team.len() == 1).for_each(|series| series.mark = Mark::Dots);
+        let (x_label, y_label) = ("noise σ (rad)".into(), "goal rate G (goals/s)".into());
+        Chart {
+            title: format!("{}, n = {}", team[0].controller, team[0].n),
+            x_label,
+            y_label,
+            y_reach: top,
+            series,
+            ..Chart::default()
+        }
+        .svg()
+    };
+    let charts = teams(study).take(MOST_PANELS).map(chart).collect::<Result<Vec<_>, _>>()?;
+    let caption = format!(
+        "Experiment beside matched simulations. Bands are one standard error. {}",
+        errors_in_words(study, None)
+    );
+    page.figure(names[0], &panels(&charts, 2), &caption, &study.settings.iter().map(setting_row).collect::<Vec<_>>())?;
+    let noisy = || teams(study).filter(|team| team.len() > 1);
+    if noisy().next().is_none() {
+        return Ok(());
+    }
+    let series =
+        series(&|_, rate| noisy().filter_map(|team| Some((team[0].n as f64, best_sigma(team, rate)?, 0.0))).collect());
+    let chart = Chart {
+        title: "The best noise of those tried".into(),
+        x_label: "team size n".into(),
+        y_label: "best σ (rad)".into(),
+        series,
+        ..Chart::default()
+    };
+    page.figure(
+        names[1],
+        &chart.svg()?,
+        "For each team size, the noise with the highest mean goal rate.",
+        &best_rows(study),
+    )?;
+    let cells = |team: &[Setting]| {
+        [
+            team[0].n.to_string(),
+            shown(best_sigma(team, RATES[0].1), 2),
+            shown(best_sigma(team, RATES[1].1), 2),
+            shown(best_sigma(team, RATES[2].1), 2),
+        ]
+    };
+    page.table(["n", "best σ: experiment", RATES[1].0, RATES[2].0], noisy().map(cells));
+    Ok(())
+}
+
+pub(super) fn json(study: &Study, refitted: Option<&Refitted>, page: &Path) -> Value {
+    let listed = |rows: Vec<Row>| rows.iter().map(tables::json).collect::<Value>();
+    let mut line = json!({});
+    for (name, value, error, _) in fitted_values(study) {
+        (line[name], line[format!("{name}_se")]) = (value.into(), error.into());
+    }
+    [line["rms_error"], line["physical_rms_error"], line["sampling_error"]] = errors(study).map(Value::from);
+    line["cross_validated_rms_error"] = refitted.map(|refitted| refitted.cross_validated).into();
+    line["settings"] = listed(study.settings.iter().map(setting_row).collect());
+    (line["best_sigma"], line["left_out"]) = (listed(best_rows(study)), listed(left_out_rows(study)));
+    (line["remarks"], line["report"]) = (study.remarks.clone().into(), page.to_string_lossy().into());
+    line
+}
+
+pub(super) fn text(study: &Study, refitted: Option<&Refitted>, page: &Path) -> String {
+    let line = |[controller, n, sigma, trials, forward, turn, observed, simulated, physical]: [String; 9]| {
+        format!(
+            "{controller:<11} {n:>3} {sigma:>5} {trials:>6}  {forward:<16} {turn:<14} {observed:<14} {simulated:<14} {physical}"
+        )
+    };
+    let header = [
+        "controller",
+        "n",
+        "σ",
+        "trials",
+        "forward (m/s)",
+        "turn (rad/s)",
+        "experiment",
+        "paper's model",
+        "physical model",
+    ];
+    let mut lines = vec![format!("From {}:", study.origin), line(header.map(String::from))];
+    lines.extend(study.settings.iter().map(cells).map(line));
+    lines.push(format!(
+        "Effective radius {} m, lag {} s. {}",
+        with_error(&study.effective_radius, 4),
+        with_error(&study.lag, 3),
+        errors_in_words(study, refitted)
+    ));
+    lines.extend(study.remarks.iter().cloned());
+    lines.extend(
+        study.left_out.iter().map(|(id, reason)| format!("Left out {id}: {reason}").replace(char::is_control, "?")),
+    );
+    lines.push(format!("Report: {}", page.display()));
+    lines.join("\n")
+}
+
+/// The RMS error of the paper's model and of the physical one, and what the experiment's sampling noise alone gives.
+fn errors(study: &Study) -> [Option<f64>; 3] {
+    let against = |rate: Rate| study.rms(|setting| Some(rate(setting).mean()? - setting.observed.mean()?));
+    [against(RATES[1].1), against(RATES[2].1), study.rms(|setting| setting.observed.error())]
+}
+
+fn errors_in_words(study: &Study, refitted: Option<&Refitted>) -> String {
+    let [Some(plain), Some(physical), sampling] = errors(study) else {
+        return "The data hold no goals, so there is no observed goal rate.".into();
+    };
+    let sampling = sampling.map_or(String::new(), |error| format!(", where sampling alone gives {error:.4}"));
+    let validated = refitted.map_or(String::new(), |refitted| {
+        format!(
+            " Choosing among {} candidates with each team size left out in turn gives {:.4}.",
+            refitted.candidates, refitted.cross_validated
+        )
+    });
+    format!(
+        "The paper's model is off by {plain:.4} goals/s RMS and the physical one by {physical:.4}{sampling}.{validated}"
+    )
+}
+
+fn fitted_values(study: &Study) -> Vec<(&'static str, Option<f64>, Option<f64>, &'static str)> {
+    let estimated = |name, estimate: Estimate, unit| (name, estimate.mean(), estimate.error(), unit);
+    let error = |name| study.physics_errors.iter().find(|entry| entry.0 == name).and_then(|entry| entry.1);
+    let physical = |name, value, unit| (name, Some(value), error(name), unit);
+    let physics = study.physics;
+    vec![
+        estimated("effective_radius", study.effective_radius, "m"),
+        estimated("blocker_distance", study.blocker_distance, "m"),
+        estimated("scale_factor", study.scale_factor, ""),
+        estimated("lag", study.lag, "s"),
+        ("cone_lag", Some(physics.lag), error("lag"), "s"),
+        physical("heading_error", physics.heading_error, "rad"),
+        physical("stall_rate", physics.stall_rate, "1/s"),
+        physical("stall_time", physics.stall_time, "s"),
+        physical("speed_spread", physics.speed_spread, ""),
+        physical("body_diameter", physics.body_diameter, "m"),
+        physical("wall_margin", physics.wall_margin, "m"),
+    ]
+}
+
+fn teams(study: &Study) -> impl Iterator<Item = &[Setting]> {
+    study.settings.chunk_by(|a, b| (&a.controller, a.n) == (&b.controller, b.n))
+}
+
+fn best_sigma(team: &[Setting], rate: Rate) -> Option<f64> {
+    team.iter()
+        .filter_map(|setting| Some((setting.sigma, rate(setting).mean()?)))
+        .max_by(|a, b| a.1.total_cmp(&b.1))
+        .map(|best| best.0)
+}
+
+fn best_rows(study: &Study) -> Vec<Row> {
+    let row = |team: &[Setting]| {
+        let [observed, simulated, physical] = RATES.map(|(_, rate, _)| best_sigma(team, rate));
+        row![controller: team[0].controller.as_str(), n: team[0].n, observed: observed, simulated: simulated, physical: physical]
+    };
+    teams(study).map(row).collect()
+}
+
+fn left_out_rows(study: &Study) -> Vec<Row> {
+    study.left_out.iter().map(|(id, reason)| row![trial_id: id.as_str(), reason: reason.as_str()]).collect()
+}
+
+fn setting_row(setting: &Setting) -> Row {
+    let Setting { n, sigma, duration, trials, forward_speed, turn_speed, observed, simulated, physical, .. } = *setting;
+    row![
+        controller: setting.controller.as_str(), n: n, sigma: sigma, duration: duration, trials: trials,
+        forward_speed: forward_speed.mean(), forward_speed_se: forward_speed.error(),
+        turn_speed: turn_speed.mean(), turn_speed_se: turn_speed.error(),
+        observed_goal_rate: observed.mean(), observed_goal_rate_se: observed.error(),
+        simulated_goal_rate: simulated.mean(), simulated_goal_rate_se: simulated.error(),
+        physical_goal_rate: physical.mean(), physical_goal_rate_se: physical.error(),
+    ]
+}
+
+fn cells(setting: &Setting) -> [String; 9] {
+    let [turn, observed, simulated, physical] =
+        [setting.turn_speed, setting.observed, setting.simulated, setting.physical]
+            .map(|estimate| with_error(&estimate, 3));
+    let forward = with_error(&setting.forward_speed, 4);
+    [
+        setting.controller.clone(),
+        setting.n.to_string(),
+        setting.sigma.to_string(),
+        setting.trials.to_string(),
+        forward,
+        turn,
+        observed,
+        simulated,
+        physical,
+    ]
+}

@@ -1,0 +1,243 @@
+//! What the trials show together, and the simulations that match them.
+
+use super::gather::{Fitted, LeftOut};
+use crate::logs::{Facts, Rules};
+use crate::runner::run_all;
+use anyhow::{Context, Result};
+use jostle_sim_core::estimate::Estimate;
+use jostle_sim_core::measures::measure;
+use jostle_sim_core::model::{Model, Physics};
+use jostle_sim_core::random::Random;
+use rayon::prelude::*;
+use std::collections::BTreeSet;
+
+/// Simulations of each setting that measure how near blocked robots stand.
+const SCALE_TRIALS: u64 = 12;
+/// A robot's speed counts towards the spread once this many windows show it.
+const ENOUGH_WINDOWS: u64 = 30;
+/// Robots that came this near have touched, and one that went this share of the way to the usual wall has met a wall.
+const TOUCHED: f64 = 1.1 * jostle_sim_core::bodies::BODY_DIAMETER;
+const MET_WALL: f64 = 0.9;
+
+pub(crate) struct Study {
+    pub(super) rules: Rules,
+    /// Where the data came from, in words.
+    pub(super) origin: String,
+    pub(super) settings: Vec<Setting>,
+    pub(super) effective_radius: Estimate,
+    /// The blocker distance in simulation, as a share of the cone's radius.
+    pub(super) scale_factor: Estimate,
+    pub(super) blocker_distance: Estimate,
+    pub(super) lag: Estimate,
+    pub(super) physics: Physics,
+    /// The standard errors of the physical values that have one, by name.
+    pub(super) physics_errors: Vec<(&'static str, Option<f64>)>,
+    pub(super) left_out: Vec<LeftOut>,
+    pub(super) remarks: Vec<String>,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Setting {
+    pub controller: String,
+    pub n: usize,
+    pub sigma: f64,
+    pub duration: f64,
+    pub measure_from: f64,
+    pub trials: usize,
+    pub forward_speed: Estimate,
+    pub turn_speed: Estimate,
+    pub observed: Estimate,
+    /// The goal rate in the paper's model, and in the physical one.
+    pub simulated: Estimate,
+    pub physical: Estimate,
+}
+
+impl Study {
+    pub(super) fn new(rules: Rules, origin: String, mut settings: Vec<Setting>) -> Result<Self> {
+        settings.sort_by(|a, b| (&a.controller, a.n).cmp(&(&b.controller, b.n)).then(a.sigma.total_cmp(&b.sigma)));
+        let mut remarks = Vec::new();
+        let speeds: [(&str, fn(&mut Setting) -> &mut Estimate); 2] =
+            [("forward", |setting| &mut setting.forward_speed), ("turn", |setting| &mut setting.turn_speed)];
+        for (name, speed) in speeds {
+            let mut overall = Estimate::default();
+            settings.iter_mut().for_each(|setting| overall.add_mean_of(speed(setting)));
+            let overall = overall.mean().with_context(|| format!("nothing shows the {name} speed: the robots never keep it up for 0.6 s, or the table of speeds is missing"))?;
+            for setting in &mut settings {
+                if speed(setting).mean().is_none() {
+                    speed(setting).add(overall);
+                    remarks.push(format!(
+                        "Nothing shows the {name} speed at n = {}, σ = {}, so the mean of all settings is used.",
+                        setting.n, setting.sigma
+                    ));
+                }
+            }
+        }
+        let (none, physics, (physics_errors, left_out)) = (Estimate::default(), Physics::ALPHABOT, Default::default());
+        Ok(Self {
+            rules,
+            origin,
+            settings,
+            effective_radius: none,
+            scale_factor: none,
+            blocker_distance: none,
+            lag: none,
+            physics,
+            physics_errors,
+            left_out,
+            remarks,
+        })
+    }
+
+    /// `trials` is not empty, and has one set of rules.
+    pub(super) fn fit(trials: &[Fitted], left_out: Vec<LeftOut>, seed: u64) -> Result<Self> {
+        let mut settings: Vec<Setting> = Vec::new();
+        for Fitted { facts, fit, goal_rate } in trials {
+            let Facts { n, sigma, duration, measure_from, .. } = *facts;
+            let index = settings.iter().position(|setting| setting.holds(facts)).unwrap_or_else(|| {
+                settings.push(Setting {
+                    controller: facts.controller.clone(),
+                    n,
+                    sigma,
+                    duration,
+                    measure_from,
+                    ..Setting::default()
+                });
+                settings.len() - 1
+            });
+            let setting = &mut settings[index];
+            setting.trials += 1;
+            goal_rate.iter().for_each(|&rate| setting.observed.add(rate));
+            fit.forward_speeds.iter().for_each(|robot| setting.forward_speed.add_mean_of(robot));
+            fit.turn_speeds.iter().for_each(|robot| setting.turn_speed.add_mean_of(robot));
+        }
+        let sources: BTreeSet<&str> = trials.iter().map(|trial| trial.facts.source.as_str()).collect();
+        let origin = format!("{} trials ({})", trials.len(), sources.into_iter().collect::<Vec<_>>().join(" and "));
+        let mut study = Self { left_out, ..Self::new(trials[0].facts.rules, origin, settings)? };
+        study.fit_radius(trials, seed)?;
+        study.fit_physics(trials);
+        Ok(study)
+    }
+
+    /// The paper's model with the effective radius, or the physical one with the radius that the robots were set to.
+    pub(super) fn model(&self, setting: &Setting, physics: Option<Physics>) -> Model {
+        let (rules, speed) = (self.rules, setting.forward_speed.mean().unwrap_or(f64::NAN));
+        Model {
+            controller: setting.controller.clone(),
+            n: setting.n,
+            sigma: setting.sigma,
+            arena: rules.arena,
+            radius: self.effective_radius.mean().filter(|_| physics.is_none()).unwrap_or(rules.cone.radius),
+            cone_angle: rules.cone.angle,
+            speed,
+            step_length: speed * rules.step_time,
+            goal_tolerance: rules.goal_tolerance,
+            turn_speed: setting.turn_speed.mean().unwrap_or(f64::NAN),
+            periodic: false,
+            duration: setting.duration,
+            measure_from: setting.measure_from,
+            physics,
+        }
+    }
+
+    pub(super) fn simulate(&mut self, trials: u64, seed: u64) -> Result<()> {
+        let models: Vec<Model> = self
+            .settings
+            .iter()
+            .flat_map(|setting| [None, Some(self.physics)].map(|physics| self.model(setting, physics)))
+            .collect();
+        for (setting, both) in self.settings.iter_mut().zip(run_all("Simulating", &models, |_| trials, seed)?.chunks(2))
+        {
+            (setting.simulated, setting.physical) = (both[0].goal_rate, both[1].goal_rate);
+        }
+        Ok(())
+    }
+
+    /// The root mean square of `miss` over the settings that have it.
+    pub(super) fn rms(&self, miss: impl Fn(&Setting) -> Option<f64>) -> Option<f64> {
+        self.settings.iter().filter_map(miss).map(|miss| miss * miss).collect::<Estimate>().mean().map(f64::sqrt)
+    }
+
+    /// Even ideal robots stand nearer than their radius, so the same distance is measured in simulation and divided out.
+    fn fit_radius(&mut self, trials: &[Fitted], seed: u64) -> Result<()> {
+        let scale = |setting: &Setting| {
+            let (model, mut distance) = (self.model(setting, None), Estimate::default());
+            for trial in 0..SCALE_TRIALS {
+                distance.add_mean_of(&measure(&model, Random::trial_seed(seed, trial))?.1.blocker_distance);
+            }
+            Ok(distance.mean().map(|distance| distance / model.radius))
+        };
+        let scales = self.settings.par_iter().map(scale).collect::<Result<Vec<_>>>()?;
+        for Fitted { facts, fit, .. } in trials {
+            let scale = self
+                .settings
+                .iter()
+                .zip(&scales)
+                .find(|(setting, _)| setting.holds(facts))
+                .and_then(|(_, scale)| *scale);
+            if let Some((distance, scale)) = fit.blocker_distance.mean().zip(scale) {
+                let weight = fit.blocker_distance.weight();
+                self.effective_radius.add_weighted(distance / scale, weight);
+                self.scale_factor.add_weighted(scale, weight);
+                self.blocker_distance.add_weighted(distance, weight);
+            }
+        }
+        if self.effective_radius.mean().is_none() {
+            self.remarks.push("No robot was blocked, so there is no effective radius, and the set one is used.".into());
+        }
+        Ok(())
+    }
+
+    fn fit_physics(&mut self, trials: &[Fitted]) {
+        let [mut cone_lag, mut heading_error, mut stall_rate, mut stall_time, mut spread] = [Estimate::default(); 5];
+        for Fitted { fit, .. } in trials {
+            self.lag.add_mean_of(&fit.lag);
+            cone_lag.add_mean_of(&fit.cone_lag);
+            heading_error.add_weighted(
+                fit.squared_heading_error.mean().unwrap_or(0.0).sqrt(),
+                fit.squared_heading_error.weight(),
+            );
+            stall_rate.add_weighted(fit.stall_time.count() as f64 / fit.moving_time, fit.moving_time);
+            stall_time.add_mean_of(&fit.stall_time);
+            let speeds: Estimate = fit
+                .forward_speeds
+                .iter()
+                .filter(|robot| robot.count() >= ENOUGH_WINDOWS)
+                .filter_map(Estimate::mean)
+                .collect();
+            speeds
+                .spread()
+                .zip(speeds.mean())
+                .into_iter()
+                .for_each(|(deviation, mean)| spread.add_weighted(deviation / mean, speeds.weight() - 1.0));
+        }
+        let usual = Physics::ALPHABOT;
+        let closest = trials.iter().map(|trial| trial.fit.closest_approach).fold(f64::INFINITY, f64::min);
+        let body_diameter = if closest < TOUCHED { closest } else { usual.body_diameter };
+        let reach = trials.iter().map(|trial| trial.fit.farthest_out).fold(0.0, f64::max) + body_diameter / 2.0;
+        let value = |estimate: Estimate, most: f64| estimate.mean().unwrap_or(0.0).clamp(0.0, most);
+        self.physics = Physics {
+            body_diameter,
+            wall_margin: if reach > MET_WALL * usual.wall_margin { reach } else { usual.wall_margin },
+            lag: value(cone_lag, 10.0),
+            heading_error: value(heading_error, 3.0),
+            stall_rate: value(stall_rate, 10.0),
+            stall_time: stall_time.mean().unwrap_or(usual.stall_time),
+            speed_spread: value(spread, 0.45),
+        };
+        let fitted = [
+            ("lag", cone_lag),
+            ("heading_error", heading_error),
+            ("stall_rate", stall_rate),
+            ("stall_time", stall_time),
+            ("speed_spread", spread),
+        ];
+        self.physics_errors = fitted.map(|(name, estimate)| (name, estimate.error())).into();
+    }
+}
+
+impl Setting {
+    fn holds(&self, trial: &Facts) -> bool {
+        (&self.controller, self.n, self.sigma, self.duration)
+            == (&trial.controller, trial.n, trial.sigma, trial.duration)
+    }
+}

@@ -1,0 +1,96 @@
+//! Results on standard output, progress on standard error, and files that appear whole or not at all.
+
+use anyhow::{Context, Result};
+use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
+use std::io::Write;
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use tempfile::NamedTempFile;
+
+/// Without a terminal, progress is a line every this many seconds.
+const LOG_INTERVAL: u64 = 15;
+
+static JSON: AtomicBool = AtomicBool::new(false);
+
+pub(crate) fn use_json(json: bool) {
+    JSON.store(json, Ordering::Relaxed);
+}
+
+/// A result, in the form that was asked for. A closed pipe is no error.
+pub(crate) fn report(json: &serde_json::Value, text: impl std::fmt::Display) {
+    if JSON.load(Ordering::Relaxed) {
+        writeln!(std::io::stdout(), "{json}")
+    } else {
+        writeln!(std::io::stdout(), "{text}")
+    }
+    .ok();
+}
+
+/// A line that JSON output does without.
+pub(crate) fn say(text: impl std::fmt::Display) {
+    if !JSON.load(Ordering::Relaxed) {
+        writeln!(std::io::stdout(), "{text}").ok();
+    }
+}
+
+/// A number with `places` decimals, or a dash.
+pub(crate) fn shown(value: Option<f64>, places: usize) -> String {
+    value.filter(|value| value.is_finite()).map_or("–".into(), |value| format!("{value:.places$}"))
+}
+
+/// A mean with its standard error.
+pub(crate) fn with_error(estimate: &jostle_sim_core::estimate::Estimate, places: usize) -> String {
+    shown(estimate.mean(), places) + &estimate.error().map_or(String::new(), |error| format!(" ± {error:.places$}"))
+}
+
+pub(crate) struct Progress {
+    bar: ProgressBar,
+    logged: AtomicU64,
+}
+
+impl Progress {
+    pub(crate) fn new(label: &str, total: u64) -> Self {
+        let style = ProgressStyle::with_template("{msg} {wide_bar} {percent}%, {eta} left")
+            .unwrap_or_else(|_| ProgressStyle::default_bar());
+        Self {
+            bar: ProgressBar::new(total)
+                .with_style(style)
+                .with_message(label.to_string())
+                .with_finish(ProgressFinish::AndClear),
+            logged: 0.into(),
+        }
+    }
+
+    pub(crate) fn add(&self, done: u64) {
+        self.bar.inc(done);
+        let interval = self.bar.elapsed().as_secs() / LOG_INTERVAL;
+        if self.bar.is_hidden() && self.logged.fetch_max(interval, Ordering::Relaxed) < interval {
+            let percent = 100 * self.bar.position() / self.bar.length().unwrap_or(1).max(1);
+            eprintln!("{}: {percent}%, {} left", self.bar.message(), HumanDuration(self.bar.eta()));
+        }
+    }
+}
+
+/// A file that takes the name `path` only once it is given to [`keep`].
+pub(crate) fn draft(path: &Path) -> Result<NamedTempFile> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let made = std::fs::create_dir_all(folder)
+        .and_then(|()| tempfile::Builder::new().permissions(PermissionsExt::from_mode(0o666)).tempfile_in(folder));
+    made.with_context(|| format!("cannot write {}", path.display()))
+}
+
+pub(crate) fn keep(draft: NamedTempFile, path: &Path) -> Result<()> {
+    let kept = draft.as_file().sync_all().and_then(|()| Ok(draft.persist(path)?));
+    kept.map(drop).with_context(|| format!("cannot write {}", path.display()))
+}
+
+pub(crate) fn write_file(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
+    let mut file = draft(path)?;
+    file.write_all(contents.as_ref()).with_context(|| format!("cannot write {}", path.display()))?;
+    keep(file, path)
+}
+
+pub(crate) fn has_ending(path: &Path, ending: &str) -> bool {
+    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(ending))
+}

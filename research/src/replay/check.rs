@@ -1,0 +1,146 @@
+//! Repeats a trial's decisions. A status gives the time at which its robot handled an observation, and the frame of
+//! that number gives what the observation said.
+
+use crate::logs::Stored;
+use crate::output;
+use anyhow::{Result, ensure};
+use jostle_logbook::entries::{Entry, Frame, Header, Report, RobotFrame};
+use jostle_shared::RobotId;
+use jostle_shared::protocol::{Echo, Mode, Observation, Order, PROTOCOL_VERSION, Status};
+use robot_agent::Pilot;
+use serde_json::json;
+use std::collections::{BTreeMap, VecDeque};
+
+const REMEMBERED_FRAMES: usize = 512;
+/// Reported values are rounded to four places, and another machine's trigonometry may round the other way.
+const TOLERANCE: f64 = 2.5e-4;
+
+struct Replayed {
+    pilot: Pilot,
+    last: Status,
+    /// Set once a status is missing from the record, after which this pilot's state is unknown.
+    lost_at: Option<f64>,
+}
+
+/// Reports on one trial, and returns whether no decision differed.
+pub(super) fn run(trial: &Stored) -> Result<bool> {
+    let header = &trial.overview.header;
+    let (mut frames, mut robots) = (VecDeque::new(), BTreeMap::<RobotId, Replayed>::new());
+    let (mut checked, mut difference) = (0u64, None);
+    trial.read(true, |entry| {
+        match entry {
+            Entry::Frame(frame) => {
+                frames.truncate(REMEMBERED_FRAMES);
+                frames.push_front(frame);
+            }
+            Entry::Reports(batch) => {
+                for report in batch.reports.iter().filter(|report| report.status.trial == header.trial_id) {
+                    let Status { robot, boot, .. } = report.status;
+                    let fresh = || Replayed {
+                        pilot: Pilot::new(robot, boot),
+                        last: Status { boot, mode: Mode::Holding, ..Status::default() },
+                        lost_at: None,
+                    };
+                    let replayed = robots.entry(robot).or_insert_with(fresh);
+                    if replayed.last.boot != boot {
+                        *replayed = fresh();
+                    }
+                    if let Some(ours) = difference.is_none().then(|| replayed.decide(report, header, &frames)).flatten()
+                    {
+                        checked += 1;
+                        difference = (!agree(&ours, &report.status)).then(|| (report.clone(), ours));
+                    }
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    })?;
+    ensure!(checked > 0, "trial {} holds no robots' decisions; only the lab's records do", header.trial_id);
+    let unchecked: BTreeMap<RobotId, f64> =
+        robots.iter().filter_map(|(&id, robot)| Some((id, robot.lost_at?))).collect();
+    let words = |status: &Status| {
+        format!(
+            "{} at {:.3}/{:.3} in step {} towards {:.3}",
+            status.mode.name(),
+            status.wheels.left,
+            status.wheels.right,
+            status.step,
+            status.travel_angle
+        )
+    };
+    let mut text = match &difference {
+        None => format!("Trial {}: all {checked} decisions come out the same.", header.trial_id),
+        Some((Report { t, status }, ours)) => {
+            format!(
+                "Trial {}: robot {} first differs at {t:.2} s, in frame {}: it was {}, and is now {}.",
+                header.trial_id,
+                status.robot,
+                status.seq,
+                words(status),
+                words(ours)
+            )
+        }
+    };
+    text.extend(unchecked.iter().map(|(robot, t)| {
+        format!("\n  Robot {robot} is not checked after {t:.1} s, where the record lacks one of its statuses.")
+    }));
+    let first =
+        difference.as_ref().map(|(report, ours)| json!({"t": report.t, "recorded": report.status, "replayed": ours}));
+    output::report(
+        &json!({"trial_id": header.trial_id, "same": first.is_none(), "decisions": checked, "first_difference": first, "unchecked_after": unchecked}),
+        text,
+    );
+    Ok(difference.is_none())
+}
+
+impl Replayed {
+    /// What our pilot reports in the place of `report`, if that can be known.
+    fn decide(&mut self, report: &Report, header: &Header, frames: &VecDeque<Frame>) -> Option<Status> {
+        let status = &report.status;
+        let last = std::mem::replace(&mut self.last, status.clone());
+        let seen = |frame: &Frame| frame.robots.iter().find(|robot| robot.id == status.robot).copied();
+        // Observations without a frame told the robot to hold, and a robot that holds already is not changed by more.
+        let skipped = frames.iter().take_while(|frame| frame.seq > last.seq).filter(|frame| frame.seq < status.seq);
+        if status.handled > last.handled + 1
+            && (last.mode != Mode::Holding || skipped.filter_map(seen).any(|robot| !robot.held))
+        {
+            self.lost_at.get_or_insert(report.t);
+        }
+        self.lost_at.is_none().then_some(())?;
+        self.pilot.handle_time(status.clock);
+        if status.handled > last.handled {
+            let robot = frames
+                .iter()
+                .find(|frame| frame.seq == status.seq)
+                .and_then(seen)
+                .unwrap_or(RobotFrame { held: true, ..RobotFrame::default() });
+            let observation = Observation {
+                v: PROTOCOL_VERSION,
+                robot: status.robot,
+                trial: header.trial_id.clone(),
+                seq: status.seq,
+                echo: Echo { boot: status.boot, clock: status.clock, held: 0.0 },
+                lag: robot.lag,
+                order: if robot.held { Order::Hold } else { Order::Navigate },
+                pose: robot.pose(),
+                goal: robot.goal(),
+                goal_number: robot.goal_number,
+                blocked: robot.blocked,
+                stalled: robot.stalled,
+                flash: false,
+                brief: header.robots.iter().find(|player| player.id == status.robot).map(|player| header.brief(player)),
+            };
+            self.pilot.handle_observation(status.clock, &observation).ok();
+        }
+        Some(self.pilot.status(status.clock, status.battery))
+    }
+}
+
+fn agree(ours: &Status, theirs: &Status) -> bool {
+    let standing = |status: &Status| matches!(status.mode, Mode::Idle | Mode::Holding);
+    let numbers = |status: &Status| [status.wheels.left, status.wheels.right, status.travel_angle];
+    (ours.mode == theirs.mode || standing(ours) && standing(theirs))
+        && ours.step == theirs.step
+        && numbers(ours).into_iter().zip(numbers(theirs)).all(|(a, b)| (a - b).abs() <= TOLERANCE)
+}

@@ -1,0 +1,153 @@
+//! `jostle replay`
+
+mod check;
+
+use crate::logs::{DatabaseFlags, Found, Selection, Stored};
+use crate::matching;
+use crate::output::{self, Progress, has_ending};
+use anyhow::{Context, Result, ensure};
+use jostle_logbook::entries::{Entry, RobotFrame};
+use jostle_pictures::{Animation, ArenaPicture, Figurine};
+use jostle_sim_core::TICK;
+use jostle_sim_core::engine::{Method, Simulation, Start, Vectors};
+use serde_json::json;
+use std::fs::File;
+use std::io::BufWriter;
+use std::path::{Path, PathBuf};
+
+const MOST_FRAMES: f64 = 600.0;
+const SHORTEST_INTERVAL: f64 = 0.2;
+
+/// Animate a trial beside its matched simulation, or check that its robots' decisions come out again.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  jostle replay trials/20261221-101500-n10-3fa2c1.mcap --out trial.gif
+  jostle replay trials/ --check")]
+pub(crate) struct Args {
+    /// A record. With --check, also several, or folders of them.
+    #[arg(value_name = "RECORD")]
+    paths: Vec<PathBuf>,
+    /// [default: TRIAL_ID.gif]
+    #[arg(long, value_name = "FILE.gif")]
+    out: Option<PathBuf>,
+    /// Feed the recorded observations through the pilot, and compare its decisions with the recorded ones.
+    #[arg(long, conflicts_with_all = ["out", "influx_url"])]
+    check: bool,
+    /// Show the physical model in place of the paper's.
+    #[arg(long)]
+    physical: bool,
+    #[command(flatten)]
+    database: DatabaseFlags,
+    #[command(flatten)]
+    selection: Selection,
+}
+
+pub(crate) fn run(args: Args) -> Result<()> {
+    let trials = Found::search(&args.paths, args.database.open()?, &args.selection)?.required()?;
+    if args.check {
+        let failures =
+            trials.iter().map(check::run).collect::<Result<Vec<bool>>>()?.iter().filter(|&&same| !same).count();
+        ensure!(failures == 0, "the decisions differ in {failures} of {} trials", trials.len());
+        return Ok(());
+    }
+    ensure!(trials.len() == 1, "there are {} trials; choose one with --trial", trials.len());
+    let id = &trials[0].overview.header.trial_id;
+    jostle_shared::limits::plain_name("the trial id", id)?;
+    let path = args.out.unwrap_or(format!("{id}.gif").into());
+    animate(&trials[0], args.physical, &path)?;
+    output::report(&json!({"trial_id": id, "animation": path.to_string_lossy()}), format!("Wrote {}.", path.display()));
+    Ok(())
+}
+
+fn animate(trial: &Stored, physical: bool, path: &Path) -> Result<()> {
+    let (header, mut film) = (&trial.overview.header, Film::new(path)?);
+    let (interval, mut frames) = (SHORTEST_INTERVAL.max(header.duration / MOST_FRAMES), Vec::new());
+    trial.read(false, |entry| {
+        if let Entry::Frame(frame) = entry
+            && frame.t >= frames.len() as f64 * interval
+        {
+            frames.push(frame);
+        }
+        Ok(())
+    })?;
+    let first = frames.first().context("the trial has no frames")?;
+    let starts = first.robots.iter().map(|robot| Start { id: robot.id.into(), pose: robot.pose() }).collect();
+    let model = matching::model_of(trial, physical)?;
+    let mut simulation = Simulation::with(&model, header.seed, Method::Fast(Vectors::widest()), Some(starts))?;
+    let progress = Progress::new("Drawing", frames.len() as u64);
+    for frame in &frames {
+        simulation.advance(((frame.t - simulation.time()) / TICK).round().max(0.0) as u64);
+        let figurine = |robot: &RobotFrame| Figurine {
+            id: robot.id.into(),
+            pose: robot.pose(),
+            goal: robot.goal(),
+            blocked: robot.blocked,
+            ..Figurine::default()
+        };
+        let picture = |what: &str, goals: u32, cone, robots| ArenaPicture {
+            title: format!("{what}: {:.0} s, {goals} goals", frame.t),
+            side: header.arena,
+            periodic: header.periodic,
+            cone,
+            robots,
+        };
+        let recorded = picture(
+            &format!("Trial ({})", header.source.name()),
+            frame.robots.iter().map(|robot| robot.goal_number).sum(),
+            header.cone,
+            frame.robots.iter().map(figurine).collect(),
+        );
+        let ids = first.robots.iter().map(|robot| robot.id.into());
+        let simulated = picture(
+            "Matched simulation",
+            simulation.robots().map(|robot| robot.goal_number).sum(),
+            model.cone(),
+            figurines(&simulation, ids),
+        );
+        film.add(&[recorded, simulated], 420.0)?;
+        progress.add(1);
+    }
+    film.finish()
+}
+
+pub(crate) fn figurines(simulation: &Simulation, ids: impl Iterator<Item = u32>) -> Vec<Figurine> {
+    simulation
+        .robots()
+        .zip(ids)
+        .map(|(robot, id)| Figurine {
+            id,
+            pose: robot.pose,
+            goal: robot.goal,
+            blocked: robot.blocked,
+            ..Figurine::default()
+        })
+        .collect()
+}
+
+/// An animation that is being written.
+pub(crate) struct Film {
+    path: PathBuf,
+    draft: tempfile::NamedTempFile,
+    animation: Option<Animation<BufWriter<File>>>,
+}
+
+impl Film {
+    pub(crate) fn new(path: &Path) -> Result<Self> {
+        ensure!(has_ending(path, "gif"), "an animation's name must end with .gif");
+        Ok(Self { path: path.into(), draft: output::draft(path)?, animation: None })
+    }
+
+    pub(crate) fn add(&mut self, pictures: &[ArenaPicture], width: f64) -> Result<()> {
+        let svg = ArenaPicture::side_by_side(pictures, width);
+        let animation = match &mut self.animation {
+            Some(animation) => animation,
+            none => none.insert(Animation::new(BufWriter::new(self.draft.reopen()?), &svg)?),
+        };
+        Ok(animation.add(&svg)?)
+    }
+
+    pub(crate) fn finish(self) -> Result<()> {
+        self.animation.map(Animation::finish).transpose()?;
+        output::keep(self.draft, &self.path)
+    }
+}

@@ -1,0 +1,119 @@
+//! `jostle reproduce`
+
+mod controllers;
+mod phases;
+mod supplement;
+
+use crate::page::Page;
+use crate::{matching, output};
+use anyhow::Result;
+use jostle_pictures::{Chart, Colour, Mark, Series};
+use serde_json::json;
+use std::path::PathBuf;
+
+type Section = fn(&mut Page, Effort) -> Result<()>;
+const SECTIONS: [(&str, Section); 7] = [
+    ("fig2", phases::draw),
+    ("fig4", controllers::draw),
+    ("distance", supplement::torus_distance),
+    ("extension", supplement::extension),
+    ("frequency", supplement::collision_frequency),
+    ("duration", supplement::collision_duration),
+    ("settings", phases::draw_settings),
+];
+
+/// Draw the paper's simulated and theoretical figures, as SVG, PNG and CSV in one page.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  jostle reproduce --out figures
+  jostle reproduce --only fig2 --full
+  jostle reproduce --only fig3 --experiment experiment_goal_rates.csv experiment_speeds.csv")]
+pub(crate) struct Args {
+    #[arg(long, value_name = "DIR", default_value = "figures")]
+    out: PathBuf,
+    /// Use the paper's numbers of trials, on finer grids.
+    #[arg(long)]
+    full: bool,
+    /// Use a few short trials, to see the layout.
+    #[arg(long, conflicts_with = "full")]
+    draft: bool,
+    /// Draw only these.
+    #[arg(long, value_delimiter = ',', value_parser = ["fig2", "fig3", "fig4", "distance", "extension", "frequency", "duration", "settings"])]
+    only: Vec<String>,
+    /// The real robots' goal rates and speeds, from the paper's data deposit, for Fig. 3b.
+    #[arg(long, value_name = "FILE.csv", num_args = 1.., required_if_eq("only", "fig3"))]
+    experiment: Vec<PathBuf>,
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+}
+
+/// How much to simulate.
+#[derive(Clone, Copy)]
+struct Effort {
+    /// 0 for a draft, 1 by default, and 2 for the paper's.
+    level: usize,
+    seed: u64,
+}
+
+impl Effort {
+    fn pick<T: Copy>(self, draft: T, usual: T, full: T) -> T {
+        [draft, usual, full][self.level]
+    }
+
+    fn preset(self, name: &str) -> Result<jostle_sim_core::model::Model> {
+        crate::flags::changed(name, &[("duration".into(), self.pick("400", "8000", "8000").into())])
+    }
+}
+
+pub(crate) fn run(args: Args) -> Result<()> {
+    let effort = Effort { level: 1 + usize::from(args.full) - usize::from(args.draft), seed: args.seed };
+    let is_wanted = |name: &str| args.only.is_empty() || args.only.iter().any(|only| only == name);
+    let wants_experiment = is_wanted("fig3") && !args.experiment.is_empty();
+    let experiment = wants_experiment
+        .then(|| matching::published(&args.experiment, effort.pick(4, 100, 100), args.seed))
+        .transpose()?;
+    let mut page = Page::new(&args.out, "Noise-enabled goal attainment in crowded collectives, reproduced")?;
+    let grid = effort.pick(
+        "This is a draft from short trials.",
+        "The grids are coarser than with --full.",
+        "The numbers of trials are the paper's.",
+    );
+    page.paragraph(&format!("{grid} Bands are one standard error. The seed is {}.", args.seed));
+    for (name, draw) in SECTIONS {
+        if is_wanted(name) {
+            draw(&mut page, effort)?;
+        }
+        if let (Some(study), "fig2") = (&experiment, name) {
+            page.heading("Fig. 3b: real robots and matched simulations");
+            page.paragraph("The experimental data are those given with --experiment; the authors' are at doi:10.5281/zenodo.17954636.");
+            matching::add_comparison(study, &mut page, ["fig3b", "best_sigma"])?;
+        }
+    }
+    let path = page.finish()?;
+    output::report(&json!({"page": path.to_string_lossy()}), format!("Wrote {}.", path.display()));
+    Ok(())
+}
+
+/// The values from `first` to `last` in steps of `step`.
+fn steps(first: f64, last: f64, step: f64) -> Vec<f64> {
+    (0..=((last - first) / step + 1e-9) as usize)
+        .map(|index| jostle_shared::rounded(first + index as f64 * step, 6))
+        .collect()
+}
+
+fn curve(label: &str, colour: Colour, mark: Mark, xs: &[f64], y: impl Fn(f64) -> f64) -> Series {
+    Series { label: label.into(), colour, mark, points: xs.iter().map(|&x| (x, y(x), 0.0)).collect() }
+}
+
+/// A legend entry for a style of line that several series share.
+fn key(label: &str, mark: Mark) -> Series {
+    curve(label, Colour::BLACK, mark, &[], |x| x)
+}
+
+fn chart(title: &str, x_label: &str, y_label: &str, series: Vec<Series>) -> Chart {
+    Chart { title: title.into(), x_label: x_label.into(), y_label: y_label.into(), series, ..Chart::default() }
+}
+
+const NOISE_AXIS: &str = "noise σ (rad)";
+const TEAM_AXIS: &str = "team size n";
+const RATE_AXIS: &str = "goal rate G (goals/s)";

@@ -1,0 +1,175 @@
+//! The supplement's checks of the theory's parts.
+
+use super::*;
+use crate::runner::point;
+use crate::sim::measure_trials;
+use crate::tables::{Row, row};
+use anyhow::Context;
+use jostle_pictures::panels;
+use jostle_sim_core::estimate::Estimate;
+use jostle_sim_core::measures::lone_walk_extension;
+use jostle_sim_core::model::Model;
+use jostle_sim_core::random::{Purpose, Random};
+use jostle_sim_core::theory::{Theory, walk_extension};
+use std::f64::consts::{FRAC_1_SQRT_2, PI, TAU};
+
+pub(super) fn torus_distance(page: &mut Page, effort: Effort) -> Result<()> {
+    const BINS: usize = 28;
+    let (mut random, pairs, width) = (
+        Random::new(effort.seed, Purpose::Goals, 0),
+        effort.pick(2000, 200_000, 2_000_000),
+        FRAC_1_SQRT_2 / BINS as f64,
+    );
+    let (mut counts, mut mean) = ([0.0f64; BINS], Estimate::default());
+    for _ in 0..pairs {
+        let distance = (random.point(1.0) - random.point(1.0)).nearest_image(1.0).length();
+        counts[((distance / width) as usize).min(BINS - 1)] += 1.0;
+        mean.add(distance);
+    }
+    // The length of the circle of this radius that lies inside the square.
+    let density = |x: f64| x * (TAU - if x > 0.5 { 8.0 * (0.5 / x).acos() } else { 0.0 });
+    let scale = 1.0 / (f64::from(pairs) * width);
+    let points: Vec<_> = counts
+        .iter()
+        .enumerate()
+        .map(|(bin, count)| ((bin as f64 + 0.5) * width, count * scale, count.sqrt() * scale))
+        .collect();
+    let rows: Vec<Row> = points
+        .iter()
+        .map(|&(x, y, error)| row![distance_over_side: x, density: y, density_se: error, theory: density(x)])
+        .collect();
+    let sampled = Series { label: "sampled".into(), colour: Colour::of_kind(0), mark: Mark::Dots, points };
+    let series = vec![curve("theory", Colour::BLACK, Mark::Dashed, &steps(0.0, 0.705, 0.005), density), sampled];
+    page.heading("Supplement: distance on a torus");
+    let caption = format!(
+        "The mean of {pairs} random pairs is {} L, and the theory's 0.3826 L.",
+        crate::output::with_error(&mean, 4)
+    );
+    page.figure(
+        "torus_distance",
+        &chart("The way to a random goal", "distance over side, d / L", "probability density", series).svg()?,
+        &caption,
+        &rows,
+    )
+}
+
+pub(super) fn extension(page: &mut Page, effort: Effort) -> Result<()> {
+    const STEP_LENGTHS: [f64; 5] = [0.1, 0.25, 0.5, 1.0, 2.0];
+    let (mut series, mut rows) = (Vec::new(), Vec::new());
+    for (rank, step_length) in STEP_LENGTHS.into_iter().enumerate() {
+        let mut points = Vec::new();
+        for sigma in steps(0.0, 2.0, 0.25) {
+            let model =
+                Model { sigma, step_length, speed: step_length, goal_tolerance: 0.5, ..Model::preset("theory")? };
+            let walks = (0..effort.pick(10, 500, 500))
+                .map(|walk| lone_walk_extension(&model, 8.0, Random::trial_seed(effort.seed, walk)));
+            let walks = walks.collect::<Result<Estimate, _>>()?;
+            points.push(point(sigma, &walks));
+            rows.push(row![step_length: step_length, sigma: sigma, extension: walks.mean(), extension_se: walks.error(), theory: walk_extension(sigma)]);
+        }
+        series.push(Series {
+            label: format!("b = {step_length} m"),
+            colour: Colour::of_rank(rank, STEP_LENGTHS.len()),
+            mark: Mark::Solid,
+            points,
+        });
+    }
+    series.push(curve("theory", Colour::BLACK, Mark::Dashed, &steps(0.0, 2.0, 0.05), walk_extension));
+    page.heading("Supplement: walk extension");
+    let svg = Chart {
+        logarithmic: true,
+        ..chart("How much longer a noisy walk is", NOISE_AXIS, "walk length over straight line", series)
+    }
+    .svg()?;
+    page.figure(
+        "walk_extension",
+        &svg,
+        "Lone walks to a goal 8 m away with a tolerance of 0.5 m. The theory holds for small steps.",
+        &rows,
+    )
+}
+
+pub(super) fn collision_frequency(page: &mut Page, effort: Effort) -> Result<()> {
+    let varied = [
+        ("radius", "r", "m", [1.0, 2.0, 3.0]),
+        ("cone_angle", "γ", "rad", [PI / 3.0, TAU / 3.0, PI]),
+        ("step_length", "b", "m", [0.25, 0.5, 2.0]),
+    ];
+    let (mut charts, mut rows, sigmas) = (Vec::new(), Vec::new(), steps(0.6, 2.0, effort.pick(0.7, 0.2, 0.2)));
+    for (name, symbol, unit, values) in varied {
+        let mut series = Vec::new();
+        for (rank, value) in values.into_iter().enumerate() {
+            let (mut model, colour, mut points) = (pair(effort)?, Colour::of_rank(rank, values.len()), Vec::new());
+            model.set(name, &value.to_string())?;
+            for &sigma in &sigmas {
+                let [collisions] = measured(
+                    &Model { sigma, ..model.clone() },
+                    effort.pick(1, 12, 100),
+                    effort.seed,
+                    ["collisions_per_goal"],
+                )?;
+                points.push(point(sigma, &collisions));
+                let theory = Theory(&model).collisions_per_goal(2.0, sigma);
+                rows.push(row![varied: name, value: value, sigma: sigma, collisions_per_goal: collisions.mean(), collisions_per_goal_se: collisions.error(), theory: theory]);
+            }
+            series.push(Series { label: format!("{symbol} = {value:.2} {unit}"), colour, mark: Mark::Solid, points });
+            series.push(curve("", colour, Mark::Dashed, &steps(0.6, 2.0, 0.05), |sigma| {
+                Theory(&model).collisions_per_goal(2.0, sigma)
+            }));
+        }
+        series.extend([key("simulation", Mark::Solid), key("theory", Mark::Dashed)]);
+        charts.push(
+            chart(&format!("Varying the {}", name.replace('_', " ")), NOISE_AXIS, "collisions per goal", series)
+                .svg()?,
+        );
+    }
+    page.heading("Supplement: collision frequency");
+    page.figure(
+        "collision_frequency",
+        &panels(&charts, 2),
+        "Two robots. A collision begins when a robot's cone becomes occupied.",
+        &rows,
+    )
+}
+
+pub(super) fn collision_duration(page: &mut Page, effort: Effort) -> Result<()> {
+    let (model, mut rows) = (pair(effort)?, Vec::new());
+    let mut series = [("all collisions", 0), ("head-on (h < 0.2)", 5)]
+        .map(|(label, colour)| curve(label, Colour::of_kind(colour), Mark::Solid, &[], |x| x))
+        .to_vec();
+    for sigma in steps(0.5, 2.0, effort.pick(0.75, 0.25, 0.125)) {
+        let [all, head_on] = measured(
+            &Model { sigma, ..model.clone() },
+            effort.pick(1, 150, 500),
+            effort.seed,
+            ["collision_duration", "head_on_duration"],
+        )?;
+        series
+            .iter_mut()
+            .zip([all, head_on])
+            .for_each(|(series, estimate)| series.points.push(point(sigma, &estimate)));
+        rows.push(row![sigma: sigma, all: all.mean(), all_se: all.error(), head_on: head_on.mean(), head_on_se: head_on.error(), theory: Theory(&model).jam_time(sigma)]);
+    }
+    series.push(curve("theory", Colour::BLACK, Mark::Dashed, &steps(0.5, 2.0, 0.025), |sigma| {
+        Theory(&model).jam_time(sigma)
+    }));
+    page.heading("Supplement: collision duration");
+    let svg = chart("How long two robots stay stuck", NOISE_AXIS, "collision duration (s)", series).svg()?;
+    page.figure(
+        "collision_duration",
+        &svg,
+        "Until the robot's own cone is free again. The theory takes every collision to be head-on.",
+        &rows,
+    )
+}
+
+fn pair(effort: Effort) -> Result<Model> {
+    Ok(Model { n: 2, duration: effort.pick(2000.0, 10_000.0, 10_000.0), measure_from: 0.0, ..Model::preset("theory")? })
+}
+
+fn measured<const N: usize>(model: &Model, trials: u64, seed: u64, names: [&str; N]) -> Result<[Estimate; N]> {
+    let (_, all) = measure_trials(model, trials, seed)?;
+    let found: Vec<Estimate> =
+        names.iter().filter_map(|name| Some(all.iter().find(|measure| measure.0 == *name)?.2)).collect();
+    found.try_into().ok().context("a measure is missing")
+}

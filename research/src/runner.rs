@@ -1,0 +1,86 @@
+//! Runs many trials on all cores. A trial's seed depends only on the series' seed and its number.
+
+use crate::output::Progress;
+use anyhow::Result;
+use jostle_sim_core::engine::{Outcome, Vectors, run_trials, trials_abreast};
+use jostle_sim_core::estimate::Estimate;
+use jostle_sim_core::model::Model;
+use jostle_sim_core::random::Random;
+use rayon::prelude::*;
+use std::time::Instant;
+
+/// One setting's trials.
+#[derive(Clone, Default)]
+pub(crate) struct Results {
+    pub goal_rate: Estimate,
+    pub blocked_fraction: Estimate,
+    pub slowest_robot_rate: Estimate,
+    pub longest_wait: Estimate,
+    /// All goals, warm-up included.
+    pub goals: Estimate,
+    /// One core's time for a trial.
+    pub seconds: Estimate,
+}
+
+/// Trials of one model that run together.
+pub(crate) struct Batch<'a> {
+    pub setting: usize,
+    pub model: &'a Model,
+    pub trials: Vec<u64>,
+}
+
+impl<'a> Batch<'a> {
+    pub(crate) fn split(setting: usize, model: &'a Model, trials: &[u64]) -> Vec<Self> {
+        trials.chunks(trials_abreast(model)).map(|trials| Self { setting, model, trials: trials.into() }).collect()
+    }
+
+    /// A rough measure of its work, for progress bars.
+    pub(crate) fn work(&self) -> u64 {
+        self.model.n as u64 * self.model.ticks() * self.trials.len() as u64 / 1000 + 1
+    }
+
+    pub(crate) fn run(&self, seed: u64) -> Result<Vec<Outcome>> {
+        let seeds: Vec<u64> = self.trials.iter().map(|&trial| Random::trial_seed(seed, trial)).collect();
+        Ok(run_trials(self.model, &seeds, Vectors::widest())?)
+    }
+}
+
+/// Runs `trials(model)` trials of each model.
+pub(crate) fn run_all(
+    label: &str,
+    models: &[Model],
+    trials: impl Fn(&Model) -> u64,
+    seed: u64,
+) -> Result<Vec<Results>> {
+    models.iter().try_for_each(Model::validate)?;
+    let split = |(setting, model)| Batch::split(setting, model, &(0..trials(model)).collect::<Vec<_>>());
+    let batches: Vec<Batch> = models.iter().enumerate().flat_map(split).collect();
+    let progress = Progress::new(label, batches.iter().map(Batch::work).sum());
+    let timed = |batch: &Batch| {
+        let (started, outcomes) = (Instant::now(), batch.run(seed)?);
+        progress.add(batch.work());
+        Ok((started.elapsed().as_secs_f64() / outcomes.len() as f64, outcomes))
+    };
+    let done = batches.par_iter().with_max_len(1).map(timed).collect::<Result<Vec<_>>>()?;
+    let mut all = vec![Results::default(); models.len()];
+    for (batch, (seconds, outcomes)) in batches.iter().zip(done) {
+        outcomes.iter().for_each(|outcome| all[batch.setting].add(outcome, seconds));
+    }
+    Ok(all)
+}
+
+impl Results {
+    pub(crate) fn add(&mut self, outcome: &Outcome, seconds: f64) {
+        self.goal_rate.add(outcome.rates.goal_rate);
+        self.blocked_fraction.add(outcome.blocked_fraction);
+        self.slowest_robot_rate.add(outcome.rates.slowest_robot_rate);
+        self.longest_wait.add(outcome.rates.longest_wait);
+        self.goals.add(outcome.rates.goals as f64);
+        self.seconds.add(seconds);
+    }
+}
+
+/// A point of a chart: the estimate's mean and standard error at `x`.
+pub(crate) fn point(x: f64, estimate: &Estimate) -> (f64, f64, f64) {
+    (x, estimate.mean().unwrap_or(f64::NAN), estimate.error().unwrap_or(0.0))
+}

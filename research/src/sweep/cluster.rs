@@ -1,0 +1,77 @@
+//! A sweep in shards, as a Slurm job array. The shards and their plan lie in a folder beside the table.
+
+use super::grid::Grid;
+use crate::output::write_file;
+use anyhow::{Context, Result, ensure};
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+
+const PLAN_VERSION: u32 = 1;
+
+#[derive(PartialEq, Serialize, Deserialize)]
+pub(super) struct Plan {
+    version: u32,
+    pub grid: Grid,
+    pub shards: usize,
+}
+
+impl Plan {
+    pub(super) fn load(table: &Path) -> Result<Self> {
+        let path = folder(table).join("plan.json");
+        let text = std::fs::read_to_string(&path)
+            .with_context(|| format!("cannot read {}; plan the sweep with --slurm first", path.display()))?;
+        let plan: Self = serde_json::from_str(&text).with_context(|| format!("{} is damaged", path.display()))?;
+        ensure!(
+            plan.version <= PLAN_VERSION && plan.shards > 0,
+            "{} is from a later release; update Jostle",
+            path.display()
+        );
+        Ok(plan)
+    }
+
+    /// Writes the plan and the batch script, and returns the script's path.
+    pub(super) fn create(grid: Grid, shards: usize, table: &Path) -> Result<PathBuf> {
+        let (plan, path) = (Self { version: PLAN_VERSION, grid, shards }, folder(table).join("plan.json"));
+        ensure!(
+            !path.exists() || Self::load(table)? == plan,
+            "{} holds shards of another sweep; choose another --out",
+            folder(table).display()
+        );
+        write_file(&path, serde_json::to_string_pretty(&plan)?)?;
+        let table = std::path::absolute(table)?;
+        let [program, logs, out] = [std::env::current_exe()?, folder(&table), table.clone()].map(|path| quoted(&path));
+        let lines = [
+            "#!/bin/sh".into(),
+            "# Give sbatch what your cluster needs, such as --time, --partition or --cpus-per-task.".into(),
+            "#SBATCH --job-name=jostle-sweep".into(),
+            format!("#SBATCH --array=0-{}", shards - 1),
+            "#SBATCH --output=/dev/null".into(),
+            format!("exec >>{logs}/\"$SLURM_ARRAY_TASK_ID.log\" 2>&1"),
+            format!(
+                "exec {program} sweep --out {out} --shard \"$SLURM_ARRAY_TASK_ID\" --threads \"${{SLURM_CPUS_PER_TASK:-1}}\"\n"
+            ),
+        ];
+        write_file(&script(&table), lines.join("\n")).map(|()| script(&table))
+    }
+
+    /// Trials are dealt out in turn, which gives each shard a like share of the large settings.
+    pub(super) fn shard_of(&self, (setting, trial): (usize, u64)) -> usize {
+        (setting * self.grid.trials as usize + trial as usize) % self.shards
+    }
+}
+
+pub(super) fn shard_file(table: &Path, shard: usize) -> PathBuf {
+    folder(table).join(format!("{shard}.csv"))
+}
+
+pub(super) fn script(table: &Path) -> PathBuf {
+    table.with_extension("sbatch")
+}
+
+pub(super) fn quoted(path: &Path) -> String {
+    format!("'{}'", path.to_string_lossy().replace('\'', r"'\''"))
+}
+
+fn folder(table: &Path) -> PathBuf {
+    table.with_extension("shards")
+}

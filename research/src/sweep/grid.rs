@@ -1,0 +1,79 @@
+//! A sweep's settings: every combination of the values that its flags list.
+
+use crate::flags::{Changes, changed};
+use anyhow::{Context, Result, ensure};
+use jostle_sim_core::model::Model;
+use serde::{Deserialize, Serialize};
+
+const MOST_ROWS: usize = 1_000_000;
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct Grid {
+    pub preset: String,
+    /// Each parameter's values, as the flag gave them.
+    pub lists: Changes,
+    pub trials: u64,
+    pub seed: u64,
+}
+
+impl Grid {
+    /// The settings, with the last parameter changing fastest.
+    pub(super) fn models(&self) -> Result<Vec<Model>> {
+        let lists = self
+            .lists
+            .iter()
+            .map(|(name, text)| values(text).with_context(|| format!("in --{}", name.replace('_', "-"))))
+            .collect::<Result<Vec<_>>>()?;
+        let count = lists.iter().fold(1usize, |count, list| count.saturating_mul(list.len()));
+        ensure!(
+            count.saturating_mul(self.trials as usize) <= MOST_ROWS,
+            "the sweep has more than the limit of {MOST_ROWS} trials"
+        );
+        let model = |mut index: usize| {
+            let pick = |((name, _), list): (&(String, String), &Vec<String>)| {
+                let value = list[index % list.len()].clone();
+                index /= list.len();
+                (name.clone(), value)
+            };
+            let model = changed(&self.preset, &self.lists.iter().zip(&lists).rev().map(pick).collect::<Changes>())?;
+            model.validate()?;
+            Ok(model)
+        };
+        (0..count).map(model).collect()
+    }
+}
+
+/// `a,b,c`, where each may be a range `first:last:step`.
+fn values(text: &str) -> Result<Vec<String>> {
+    let mut values = Vec::new();
+    for item in text.split(',') {
+        if !item.contains(':') {
+            values.push(item.trim().to_string());
+            continue;
+        }
+        let numbers: Vec<f64> = item.split(':').map(|part| part.trim().parse().unwrap_or(f64::NAN)).collect();
+        let [first, last, step] = numbers[..] else { anyhow::bail!("write the range {item:?} as first:last:step") };
+        let steps = (last - first) / step;
+        ensure!(step > 0.0 && steps >= 0.0, "the range {item:?} needs numbers that rise by a step above 0");
+        ensure!(
+            steps + (values.len() as f64) < MOST_ROWS as f64,
+            "the range {item:?} has more than the limit of {MOST_ROWS} values"
+        );
+        values.extend(
+            (0..=(steps + 1e-9) as usize)
+                .map(|index| jostle_shared::rounded(first + index as f64 * step, 10).to_string()),
+        );
+    }
+    Ok(values)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ranges_include_their_end_without_rounding_dust() {
+        assert_eq!(values("inf, 0:0.3:0.1").unwrap(), ["inf", "0", "0.1", "0.2", "0.3"]);
+        assert!(["1:2", "2:1:1", "0:1:0", "0:1:1e-12", "a:b:c"].iter().all(|text| values(text).is_err()));
+    }
+}

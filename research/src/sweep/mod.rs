@@ -1,0 +1,144 @@
+//! `jostle sweep`
+
+mod cluster;
+mod grid;
+mod results;
+
+use crate::flags::ModelFlags;
+use crate::output::{self, Progress};
+use crate::runner::Batch;
+use anyhow::{Context, Result, bail, ensure};
+use cluster::{Plan, quoted};
+use grid::Grid;
+use rayon::prelude::*;
+use results::Results;
+use serde_json::json;
+use std::collections::BTreeSet;
+use std::fs::{File, TryLockError};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+
+/// Run a grid of settings into a CSV with a row for each trial. Run it again to resume, or to extend the grid.
+///
+/// Each model flag takes a list like 16,32,64, whose items may be ranges like 0:3:0.1 (first:last:step).
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  jostle sweep --n 16,32,64 --sigma 0:2:0.1 --trials 20 --out phase.csv
+  jostle sweep --n 16:256:16 --sigma 0:3:0.1 --trials 50 --out phase.csv --slurm 40
+  sbatch phase.sbatch
+  jostle sweep --out phase.csv --merge")]
+pub(crate) struct Args {
+    #[arg(long, value_name = "FILE.csv", default_value = "sweep.csv")]
+    out: PathBuf,
+    /// For each setting.
+    #[arg(long, default_value_t = 10, value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
+    trials: u64,
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+    /// Only write a Slurm batch script that runs the sweep in this many shards.
+    #[arg(long, value_name = "SHARDS", value_parser = clap::value_parser!(u16).range(1..=10_000))]
+    slurm: Option<u16>,
+    /// Run one shard of the sweep that --slurm planned for --out.
+    #[arg(long, value_name = "NUMBER", conflicts_with_all = ["slurm", "ModelFlags", "trials", "seed"])]
+    shard: Option<usize>,
+    /// Join the shards into --out, or name those that are unfinished.
+    #[arg(long, conflicts_with_all = ["slurm", "shard", "ModelFlags", "trials", "seed"])]
+    merge: bool,
+    #[command(flatten)]
+    model: ModelFlags,
+}
+
+pub(crate) fn run(args: Args) -> Result<()> {
+    let grid =
+        Grid { preset: args.model.preset.clone(), lists: args.model.changes(), trials: args.trials, seed: args.seed };
+    if let Some(shards) = args.slurm {
+        Results::new(&grid)?.read(&args.out)?;
+        let script = Plan::create(grid, shards.into(), &args.out)?;
+        let text = format!(
+            "Run: sbatch {}\nWhen the jobs are done: jostle sweep --out {} --merge",
+            quoted(&script),
+            quoted(&args.out)
+        );
+        output::report(&json!({"script": script.to_string_lossy(), "shards": shards}), text);
+        return Ok(());
+    }
+    if let Some(shard) = args.shard {
+        let plan = Plan::load(&args.out)?;
+        ensure!(shard < plan.shards, "the sweep's shards are 0 to {}", plan.shards - 1);
+        return fill(&plan.grid, &cluster::shard_file(&args.out, shard), |key| plan.shard_of(key) == shard);
+    }
+    if args.merge { merge(&args.out) } else { fill(&grid, &args.out, |_| true) }
+}
+
+/// Runs the wanted trials that the table lacks, appending each as it ends.
+fn fill(grid: &Grid, path: &Path, wanted: impl Fn((usize, u64)) -> bool) -> Result<()> {
+    let mut results = Results::new(grid)?;
+    drop(output::draft(path)?);
+    let lock_path = path.with_extension("lock");
+    let lock = File::create(&lock_path)?;
+    // Some cluster file systems have no locks, which is no reason to refuse.
+    ensure!(!matches!(lock.try_lock(), Err(TryLockError::WouldBlock)), "another sweep is writing {}", path.display());
+    let filled = results.read(path).and_then(|()| {
+        results.write(path)?;
+        let (models, resumed) = (results.models.clone(), results.rows.len());
+        let missing = |setting| {
+            (0..grid.trials)
+                .filter(|&trial| wanted((setting, trial)) && !results.rows.contains_key(&(setting, trial)))
+                .collect::<Vec<_>>()
+        };
+        let batches: Vec<Batch> = models
+            .iter()
+            .enumerate()
+            .flat_map(|(setting, model)| Batch::split(setting, model, &missing(setting)))
+            .collect();
+        let progress = Progress::new("Sweeping", batches.iter().map(Batch::work).sum());
+        let table = Mutex::new((&mut results, File::options().append(true).open(path)?));
+        batches.iter().par_bridge().try_for_each(|batch| {
+            let outcomes = batch.run(grid.seed)?;
+            let (results, file) = &mut *table.lock().unwrap_or_else(PoisonError::into_inner);
+            let lines: String = batch
+                .trials
+                .iter()
+                .zip(&outcomes)
+                .map(|(&trial, outcome)| results.add((batch.setting, trial), outcome))
+                .collect();
+            progress.add(batch.work());
+            file.write_all(lines.as_bytes())
+                .with_context(|| format!("cannot write {}; the rows so far are kept", path.display()))
+        })?;
+        drop((progress, table));
+        finish(&results, path, resumed)
+    });
+    std::fs::remove_file(lock_path).ok();
+    filled
+}
+
+fn merge(path: &Path) -> Result<()> {
+    let plan = Plan::load(path)?;
+    let mut results = Results::new(&plan.grid)?;
+    results.read(path)?;
+    (0..plan.shards).try_for_each(|shard| results.read(&cluster::shard_file(path, shard)))?;
+    let all = (0..results.models.len()).flat_map(|setting| (0..results.trials).map(move |trial| (setting, trial)));
+    let unfinished: BTreeSet<usize> =
+        all.filter(|key| !results.rows.contains_key(key)).map(|key| plan.shard_of(key)).collect();
+    if !unfinished.is_empty() {
+        let list = unfinished.iter().map(usize::to_string).collect::<Vec<_>>().join(",");
+        bail!(
+            "shards {list} are missing or unfinished; wait for them, or run: sbatch --array={list} {}",
+            quoted(&cluster::script(path))
+        );
+    }
+    finish(&results, path, 0)
+}
+
+fn finish(results: &Results, path: &Path, resumed: usize) -> Result<()> {
+    results.write(path)?;
+    let (rows, before) =
+        (results.rows.len(), if resumed > 0 { format!(" ({resumed} were there already)") } else { String::new() });
+    output::report(
+        &json!({"table": path.to_string_lossy(), "rows": rows, "resumed": resumed}),
+        format!("{} holds {rows} trials{before}.", path.display()),
+    );
+    Ok(())
+}

@@ -1,0 +1,119 @@
+//! A sweep's table. Each row holds all of its parameters and its seed, so the file itself says what is done, and
+//! whether it belongs to this sweep.
+
+use super::grid::Grid;
+use crate::output::write_file;
+use anyhow::{Context, Result, ensure};
+use jostle_logbook::table::Table;
+use jostle_sim_core::engine::Outcome;
+use jostle_sim_core::model::Model;
+use jostle_sim_core::random::Random;
+use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
+
+/// Changes when the same parameters and seed would give other results.
+const FORMAT: u32 = 1;
+const RESULT_COLUMNS: [&str; 5] = ["goal_rate", "goals", "blocked_fraction", "slowest_robot_rate", "longest_wait"];
+
+pub(super) struct Results {
+    pub models: Vec<Model>,
+    seed: u64,
+    /// Each setting's number, by its parameters as a row has them.
+    settings: HashMap<String, usize>,
+    /// By setting and trial.
+    pub rows: BTreeMap<(usize, u64), [f64; 5]>,
+    pub trials: u64,
+}
+
+impl Results {
+    pub(super) fn new(grid: &Grid) -> Result<Self> {
+        let models = grid.models()?;
+        let settings: HashMap<String, usize> = models.iter().map(parameter_cells).zip(0..).collect();
+        ensure!(
+            settings.len() == models.len(),
+            "a value is listed twice; write decimals with a point, and use --trials for repeats"
+        );
+        Ok(Self { models, seed: grid.seed, settings, rows: BTreeMap::new(), trials: grid.trials })
+    }
+
+    /// Takes in a file's rows, if it exists. A last row that a kill cut short is dropped.
+    pub(super) fn read(&mut self, path: &Path) -> Result<()> {
+        if path.metadata().map_or(true, |file| file.len() == 0) {
+            return Ok(());
+        }
+        let refusal = || format!("{} holds other results than this sweep's; choose another --out", path.display());
+        let header = self.header();
+        let is_header = |columns: &[String]| columns.iter().filter(|name| !name.is_empty()).eq(&header);
+        let mut table = Table::open(path, "this sweep's columns", is_header).with_context(refusal)?;
+        loop {
+            let row = table.advance().map_err(Into::into).and_then(|more| more.then(|| self.parse(&table)).transpose());
+            match row {
+                Ok(Some((key, values))) => drop(self.rows.insert(key, values)),
+                Ok(None) => return Ok(()),
+                // The format is the last cell, so only a whole row has it.
+                Err(_) if table.text(header.len() - 1).is_empty() && table.advance() == Ok(false) => return Ok(()),
+                Err(error) => return Err(error).with_context(refusal),
+            }
+        }
+    }
+
+    /// Notes an outcome, and returns its row.
+    pub(super) fn add(&mut self, key: (usize, u64), outcome: &Outcome) -> String {
+        let rates = outcome.rates;
+        let values = [
+            rates.goal_rate,
+            rates.goals as f64,
+            outcome.blocked_fraction,
+            rates.slowest_robot_rate,
+            rates.longest_wait,
+        ];
+        self.rows.insert(key, values);
+        self.line(key, &values)
+    }
+
+    /// Replaces the file with all rows in the grid's order.
+    pub(super) fn write(&self, path: &Path) -> Result<()> {
+        write_file(
+            path,
+            self.rows
+                .iter()
+                .fold(self.header().join(",") + "\n", |text, (&key, values)| text + &self.line(key, values)),
+        )
+    }
+
+    fn header(&self) -> Vec<&'static str> {
+        self.models[0]
+            .parameters()
+            .into_iter()
+            .map(|(name, _)| name)
+            .chain(["trial", "seed"])
+            .chain(RESULT_COLUMNS)
+            .chain(["format"])
+            .collect()
+    }
+
+    fn line(&self, (setting, trial): (usize, u64), values: &[f64; 5]) -> String {
+        let (parameters, values) =
+            (parameter_cells(&self.models[setting]), values.map(|value| value.to_string()).join(","));
+        format!("{parameters},{trial},{},{values},{FORMAT}\n", Random::trial_seed(self.seed, trial))
+    }
+
+    fn parse(&self, table: &Table) -> Result<((usize, u64), [f64; 5])> {
+        let (mut model, count) = (self.models[0].clone(), table.columns.len() - RESULT_COLUMNS.len() - 3);
+        for (column, name) in table.columns[..count].iter().enumerate() {
+            model.set(name, &table.text(column).replace(',', "."))?;
+        }
+        let number = |column| table.number(count + column)?.ok_or_else(|| table.complain("a cell is empty"));
+        let (trial, setting) = (number(0)? as u64, self.settings.get(&parameter_cells(&model)));
+        let setting = *setting.ok_or_else(|| table.complain("its parameters are not in this grid"))?;
+        ensure!(trial < self.trials, table.complain("its trial is beyond --trials"));
+        ensure!(number(1)? == Random::trial_seed(self.seed, trial) as f64, table.complain("it is from another --seed"));
+        ensure!(number(7)? == f64::from(FORMAT), table.complain("it is from another release"));
+        Ok(((setting, trial), [number(2)?, number(3)?, number(4)?, number(5)?, number(6)?]))
+    }
+}
+
+/// No valid parameter holds a comma or a quote.
+fn parameter_cells(model: &Model) -> String {
+    model.parameters().into_iter().map(|(_, text)| text).collect::<Vec<_>>().join(",")
+}

@@ -1,0 +1,189 @@
+//! Writes tables as CSV or Parquet.
+
+use crate::output::{draft, has_ending, keep};
+use anyhow::{Context, Result};
+use parquet::basic::Compression;
+use parquet::data_type::{BoolType, ByteArray, ByteArrayType, DataType, DoubleType, Int64Type};
+use parquet::file::properties::WriterProperties;
+use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+const ROWS_A_GROUP: usize = 50_000;
+
+/// A value of a column. Every cell of a column is of one kind.
+#[derive(Clone)]
+pub(crate) enum Cell {
+    Text(Arc<str>),
+    Real(Option<f64>),
+    Whole(Option<i64>),
+    Flag(bool),
+}
+
+pub(crate) type Row = Vec<(&'static str, Cell)>;
+
+/// Makes a [`Row`] from `name: value` pairs.
+macro_rules! row {
+    ($($name:ident: $value:expr),* $(,)?) => { vec![$((stringify!($name), $crate::tables::Cell::from($value))),*] };
+}
+pub(crate) use row;
+
+macro_rules! cell_from {
+    ($($kind:ty => |$value:ident| $cell:expr,)*) => {
+        $(impl From<$kind> for Cell {
+            fn from($value: $kind) -> Self {
+                $cell
+            }
+        })*
+    };
+}
+
+cell_from! {
+    &str => |text| Self::Text(text.into()),
+    f64 => |value| Self::Real(Some(value)),
+    Option<f64> => |value| Self::Real(value),
+    bool => |flag| Self::Flag(flag),
+    u64 => |value| Self::Whole(value.try_into().ok()),
+    usize => |value| Self::Whole(value.try_into().ok()),
+    u32 => |value| Self::Whole(Some(value.into())),
+    u16 => |value| Self::Whole(Some(value.into())),
+    Option<u16> => |value| Self::Whole(value.map(i64::from)),
+}
+
+impl Cell {
+    /// As a spreadsheet should get it: text that it would run as a formula starts with an apostrophe.
+    fn csv(&self) -> String {
+        match self {
+            Self::Text(text) if text.starts_with(['=', '+', '-', '@', '\t', '\r']) => format!("'{text}"),
+            Self::Text(text) => text.to_string(),
+            Self::Real(value) => {
+                value.filter(|value| !value.is_nan()).map_or(String::new(), |value| format!("{value:?}"))
+            }
+            Self::Whole(value) => value.map_or(String::new(), |value| value.to_string()),
+            Self::Flag(flag) => flag.to_string(),
+        }
+    }
+
+    fn json(&self) -> serde_json::Value {
+        match self {
+            Self::Text(text) => (**text).into(),
+            Self::Real(value) => (*value).into(),
+            Self::Whole(value) => (*value).into(),
+            Self::Flag(flag) => (*flag).into(),
+        }
+    }
+}
+
+pub(crate) fn json(row: &Row) -> serde_json::Value {
+    row.iter().map(|(name, cell)| (*name, cell.json())).collect()
+}
+
+pub(crate) fn write_table(path: &Path, rows: &[Row]) -> Result<()> {
+    let mut table = TableFile::create(path, rows.first().unwrap_or(&Vec::new()))?;
+    rows.iter().try_for_each(|row| table.add(row.clone()))?;
+    table.finish()
+}
+
+/// A table that is being written. Its file's ending chooses the format.
+pub(crate) struct TableFile {
+    path: PathBuf,
+    draft: tempfile::NamedTempFile,
+    sink: Sink,
+}
+
+enum Sink {
+    Csv(csv::Writer<File>),
+    Parquet(SerializedFileWriter<File>, Vec<Row>),
+}
+
+impl TableFile {
+    /// The columns are those of `sample`, which is not itself written.
+    pub(crate) fn create(path: &Path, sample: &Row) -> Result<Self> {
+        let draft = draft(path)?;
+        let sink = if has_ending(path, "parquet") {
+            let field = |(name, cell): &(&str, Cell)| match cell {
+                Cell::Text(_) => format!("optional binary {name} (STRING);"),
+                Cell::Real(_) => format!("optional double {name};"),
+                Cell::Whole(_) => format!("optional int64 {name};"),
+                Cell::Flag(_) => format!("optional boolean {name};"),
+            };
+            let schema = parquet::schema::parser::parse_message_type(&format!(
+                "message jostle {{ {} }}",
+                sample.iter().map(field).collect::<String>()
+            ))?;
+            let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
+            Sink::Parquet(SerializedFileWriter::new(draft.reopen()?, schema.into(), properties.into())?, Vec::new())
+        } else {
+            let mut writer = csv::Writer::from_writer(draft.reopen()?);
+            writer.write_record(sample.iter().map(|(name, _)| name))?;
+            Sink::Csv(writer)
+        };
+        Ok(Self { path: path.into(), draft, sink })
+    }
+
+    pub(crate) fn add(&mut self, row: Row) -> Result<()> {
+        let written = match &mut self.sink {
+            Sink::Csv(writer) => writer.write_record(row.iter().map(|(_, cell)| cell.csv())).map_err(Into::into),
+            Sink::Parquet(writer, rows) => {
+                rows.push(row);
+                if rows.len() < ROWS_A_GROUP { Ok(()) } else { write_group(writer, &std::mem::take(rows)) }
+            }
+        };
+        written.with_context(|| format!("cannot write {}", self.path.display()))
+    }
+
+    pub(crate) fn finish(self) -> Result<()> {
+        let closed = match self.sink {
+            Sink::Csv(mut writer) => writer.flush().map_err(Into::into),
+            Sink::Parquet(mut writer, rows) => {
+                write_group(&mut writer, &rows).and_then(|()| Ok(writer.close().map(drop)?))
+            }
+        };
+        closed.with_context(|| format!("cannot write {}", self.path.display()))?;
+        keep(self.draft, &self.path)
+    }
+}
+
+fn write_group(writer: &mut SerializedFileWriter<File>, rows: &[Row]) -> Result<()> {
+    fn write<T: DataType>(
+        column: &mut SerializedColumnWriter<'_>,
+        values: impl Iterator<Item = Option<T::T>>,
+    ) -> Result<usize> {
+        let values: Vec<Option<T::T>> = values.collect();
+        let present: Vec<i16> = values.iter().map(|value| value.is_some().into()).collect();
+        Ok(column.typed::<T>().write_batch(&values.into_iter().flatten().collect::<Vec<_>>(), Some(&present), None)?)
+    }
+    let Some(first) = rows.first() else { return Ok(()) };
+    let mut group = writer.next_row_group()?;
+    for (index, (_, kind)) in first.iter().enumerate() {
+        let (mut column, cells) =
+            (group.next_column()?.context("a row is longer than the schema")?, rows.iter().map(|row| &row[index].1));
+        match kind {
+            Cell::Text(_) => write::<ByteArrayType>(
+                &mut column,
+                cells.map(|cell| if let Cell::Text(text) = cell { Some(ByteArray::from(&**text)) } else { None }),
+            ),
+            Cell::Real(_) => write::<DoubleType>(
+                &mut column,
+                cells.map(|cell| if let Cell::Real(value) = cell { *value } else { None }),
+            ),
+            Cell::Whole(_) => write::<Int64Type>(
+                &mut column,
+                cells.map(|cell| if let Cell::Whole(value) = cell { *value } else { None }),
+            ),
+            Cell::Flag(_) => write::<BoolType>(&mut column, cells.map(|cell| Some(matches!(cell, Cell::Flag(true))))),
+        }?;
+        column.close()?;
+    }
+    Ok(group.close().map(drop)?)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_formula_stays_text_and_a_negative_number_a_number() {
+        let cells: Vec<String> = row![a: "=1+1", b: -2.0, c: None::<f64>].iter().map(|(_, cell)| cell.csv()).collect();
+        assert_eq!(cells, ["'=1+1", "-2.0", ""]);
+    }
+}

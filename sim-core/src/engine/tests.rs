@@ -1,0 +1,136 @@
+use super::*;
+use crate::estimate::Estimate;
+use crate::model::Physics;
+use jostle_shared::geometry::Cone;
+use proptest::prelude::*;
+
+fn model(preset: &str, changes: &[(&str, &str)]) -> Model {
+    let mut model = Model::preset(preset).unwrap();
+    changes.iter().for_each(|(name, text)| model.set(name, text).unwrap());
+    model
+}
+
+fn goal_rate(model: &Model, trials: u64) -> Estimate {
+    let seeds: Vec<u64> = (0..trials).map(|trial| Random::trial_seed(0, trial)).collect();
+    run_trials(model, &seeds, Vectors::widest()).unwrap().iter().map(|outcome| outcome.rates.goal_rate).collect()
+}
+
+fn check_reference(table: &str) {
+    let mut table = csv::Reader::from_reader(table.as_bytes());
+    let names = table.headers().unwrap().clone();
+    for row in table.records().map(Result::unwrap) {
+        let parameters: Vec<(&str, &str)> =
+            names.iter().zip(&row).take(13).filter(|(_, text)| !text.is_empty()).collect();
+        let [trials, theirs, their_error] = [13, 14, 15].map(|column| row[column].parse::<f64>().unwrap());
+        let ours = goal_rate(&model("theory", &parameters), trials as u64);
+        let allowed = 3.0 * their_error.hypot(ours.error().unwrap()) + 0.05 * theirs + 0.005;
+        assert!((ours.mean().unwrap() - theirs).abs() <= allowed, "{:?} against {row:?}", ours.mean());
+    }
+}
+
+#[test]
+fn every_torus_row_agrees_with_ministage() {
+    check_reference(include_str!("../../reference/ministage_torus.csv"));
+}
+
+#[test]
+fn every_lab_row_agrees_with_ministage() {
+    check_reference(include_str!("../../reference/ministage_lab.csv"));
+}
+
+#[test]
+fn a_seed_gives_one_result_whatever_the_instructions_and_the_stride() {
+    for (preset, controller, n) in
+        [("theory", "constant", "70"), ("theory", "sidestep", "900"), ("lab", "conditional", "17")]
+    {
+        let model = model(preset, &[("controller", controller), ("n", n), ("duration", "200"), ("measure_from", "0")]);
+        let run = |vectors, stride| {
+            let mut simulation = Simulation::with(&model, 5, Method::Fast(vectors), None).unwrap();
+            while simulation.advance(stride) {}
+            (simulation.robots().collect::<Vec<_>>(), simulation.finish())
+        };
+        let expected = run(Vectors::available()[0], 7);
+        assert!(expected.1.rates.goals > 0);
+        Vectors::available().into_iter().for_each(|vectors| assert_eq!(run(vectors, 1000), expected));
+    }
+}
+
+#[test]
+fn trials_side_by_side_do_not_touch_each_other() {
+    for (n, controller) in [("1", "constant"), ("5", "sidestep"), ("21", "conditional"), ("32", "constant")] {
+        let (model, seeds) = (model("lab", &[("n", n), ("controller", controller)]), [3, 1, 4, 1, 5]);
+        assert_eq!(
+            run_trials(&model, &seeds, Vectors::widest()).unwrap(),
+            seeds.map(|seed| Simulation::new(&model, seed).unwrap().finish())
+        );
+    }
+}
+
+#[test]
+fn the_fast_engine_walks_the_plain_ones_paths() {
+    for (preset, controller) in
+        [("theory", "constant"), ("comparison", "conditional"), ("lab", "constant"), ("lab", "conditional")]
+    {
+        // Rounding parts the two in the end, so only the first half minute is compared, and most robots suffice.
+        let model = model(preset, &[("controller", controller), ("duration", "30"), ("measure_from", "0")]);
+        let ends = |seed, method| {
+            let mut simulation = Simulation::with(&model, seed, method, None).unwrap();
+            simulation.advance(u64::MAX);
+            simulation.robots().collect::<Vec<_>>()
+        };
+        let pairs = (0..10)
+            .flat_map(|seed| ends(seed, Method::Plain).into_iter().zip(ends(seed, Method::Fast(Vectors::widest()))));
+        let same = pairs
+            .filter(|(plain, fast)| plain.pose.position().distance(fast.pose.position()) < 1e-4 * model.arena)
+            .count();
+        assert!(same >= 9 * model.n, "{preset} {controller}: {same}");
+    }
+}
+
+#[test]
+fn physical_robots_keep_apart_and_inside_and_each_flaw_costs_goals() {
+    let crowded = model("alphabot", &[("n", "30"), ("sigma", "2")]);
+    let mut simulation = Simulation::new(&crowded, 1).unwrap();
+    while simulation.advance(10) {
+        let places: Vec<Vec2> = simulation.robots().map(|robot| robot.pose.position()).collect();
+        assert!(places.iter().all(|at| (at.x - 0.6).abs().max((at.y - 0.6).abs()) < 0.7201));
+        assert!(places.iter().all(|at| places.iter().filter(|other| other.distance(*at) < 0.1099).count() == 1));
+    }
+    let rate = |changes: &[(&str, &str)]| {
+        goal_rate(&model("lab", &[&[("n", "1"), ("sigma", "0.3")], changes].concat()), 200).mean().unwrap()
+    };
+    assert!((rate(&[("lag", "0")]) / rate(&[]) - 1.0).abs() < 0.02);
+    assert!(rate(&[("heading_error", "0.6")]) < 0.9 * rate(&[]) && rate(&[("stall_rate", "0.2")]) < 0.8 * rate(&[]));
+    assert_eq!(crowded.physics, Some(Physics::ALPHABOT));
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig::with_cases(150))]
+    #[test]
+    fn cone_results_are_the_oracles(
+        seed: u64,
+        n in prop_oneof![4 => 1..70usize, 1 => 700..900usize],
+        radius in prop_oneof![0.02..0.15f64, 0.15..1.2f64],
+        cone_angle in prop_oneof![0.1..std::f64::consts::TAU, Just(std::f64::consts::PI), Just(std::f64::consts::TAU)],
+        periodic: bool,
+        turn_speed in prop_oneof![Just(f64::INFINITY), 0.5..40.0f64],
+        controller in prop::sample::select(crate::controllers::NAMES),
+    ) {
+        let radius = if n > 100 { radius / 12.0 } else { radius };
+        let small = model("lab", &[("controller", controller), ("arena", "1"), ("duration", "8"), ("measure_from", "0")]);
+        let model = Model { n, radius, cone_angle, periodic, turn_speed, ..small };
+        let mut simulation = Simulation::new(&model, seed).unwrap();
+        while simulation.advance(if n > 100 { 13 } else { 1 }) {
+            let robots: Vec<RobotState> = simulation.robots().collect();
+            for robot in &robots {
+                let offset = |other: &RobotState| Some(other.pose.position() - robot.pose.position()).map(|offset| if periodic { offset.nearest_image(1.0) } else { offset });
+                let is_occupied = |slack: f64| {
+                    let cone = Cone { radius: radius * (1.0 + 1e-3 * slack), angle: cone_angle + slack * if cone_angle > 6.2 { 1.0 } else { 0.1 } };
+                    robots.iter().filter_map(offset).any(|offset| cone.contains(robot.pose.heading, offset))
+                };
+                // Only a neighbour within rounding of the cone's edge may fall either way.
+                prop_assert_eq!(is_occupied(if robot.blocked { 5e-3 } else { -5e-3 }), robot.blocked);
+            }
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! Means with their standard errors.
+
+/// A weighted mean that grows one value at a time.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Estimate {
+    count: u64,
+    weight: f64,
+    squared_weight: f64,
+    mean: f64,
+    scatter: f64,
+}
+
+impl Estimate {
+    pub fn add(&mut self, value: f64) {
+        self.add_weighted(value, 1.0);
+    }
+
+    /// Values that are not finite, and those without weight, are left out.
+    pub fn add_weighted(&mut self, value: f64, weight: f64) {
+        if value.is_finite() && weight > 0.0 {
+            (self.count, self.weight, self.squared_weight) =
+                (self.count + 1, self.weight + weight, self.squared_weight + weight * weight);
+            let before = value - self.mean;
+            self.mean += before * weight / self.weight;
+            self.scatter += weight * before * (value - self.mean);
+        }
+    }
+
+    /// Adds another estimate's mean as one value, with all of its weight.
+    pub fn add_mean_of(&mut self, other: &Self) {
+        self.add_weighted(other.mean, other.weight);
+    }
+
+    pub fn count(&self) -> u64 {
+        self.count
+    }
+
+    pub fn weight(&self) -> f64 {
+        self.weight
+    }
+
+    pub fn mean(&self) -> Option<f64> {
+        (self.count > 0).then_some(self.mean)
+    }
+
+    /// The values' standard deviation.
+    pub fn spread(&self) -> Option<f64> {
+        (self.count > 1).then(|| (self.scatter.max(0.0) / (self.weight - self.squared_weight / self.weight)).sqrt())
+    }
+
+    /// The mean's standard error.
+    pub fn error(&self) -> Option<f64> {
+        Some(self.spread()? * self.squared_weight.sqrt() / self.weight)
+    }
+}
+
+impl FromIterator<f64> for Estimate {
+    fn from_iter<I: IntoIterator<Item = f64>>(values: I) -> Self {
+        let mut estimate = Self::default();
+        values.into_iter().for_each(|value| estimate.add(value));
+        estimate
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_gives_the_textbook_values_and_nothing_from_too_little() {
+        let four: Estimate = [1.0, 2.0, 3.0, 6.0, f64::NAN].into_iter().collect();
+        assert_eq!(four.mean(), Some(3.0));
+        assert!((four.error().unwrap() - (14.0f64 / 12.0).sqrt()).abs() < 1e-12);
+        assert_eq!((Estimate::from_iter([1.0]).error(), Estimate::default().mean()), (None, None));
+    }
+}

@@ -1,0 +1,56 @@
+//! Estimates how robots move from their logged poses.
+//!
+//! Speeds, the radius and the physical values need nothing but poses, so another tracker's log gives the same numbers.
+
+mod cones;
+mod motion;
+#[cfg(test)]
+mod tests;
+
+use crate::estimate::Estimate;
+use jostle_shared::geometry::{Cone, Pose};
+use motion::Track;
+
+/// One sighting of one robot. Poses that were only predicted must be left out.
+#[derive(Clone, Copy, Debug)]
+pub struct Sample {
+    pub t: f64,
+    /// Counts the trial's robots from 0.
+    pub robot: u32,
+    pub pose: Pose,
+    /// Whether the robot was told that it is blocked, if the log says.
+    pub told_blocked: Option<bool>,
+}
+
+/// What one trial shows. The values of the speeds are single robots'.
+#[derive(Clone, Debug, Default)]
+pub struct TrialFit {
+    pub forward_speeds: Vec<Estimate>,
+    pub turn_speeds: Vec<Estimate>,
+    /// From a blocked robot to the nearest robot in its cone, after the warm-up.
+    pub blocker_distance: Estimate,
+    /// From the capture of a frame that blocks a driving robot until the robot stands: the median, by the stops' number.
+    pub lag: Estimate,
+    /// The same from the moment that the cone really is occupied. Lag compensation brings it near zero.
+    pub cone_lag: Estimate,
+    /// The mean square of the heading's distance from where it settles in a straight run.
+    pub squared_heading_error: Estimate,
+    /// Standing still with nothing in the way.
+    pub stall_time: Estimate,
+    pub moving_time: f64,
+    /// The least distance between two robots, and the farthest that one was outside the goal square.
+    pub closest_approach: f64,
+    pub farthest_out: f64,
+    /// The mean cosine between the heading and the direction of travel. Near 1 unless headings use another convention.
+    pub alignment: Estimate,
+}
+
+/// Fits one trial, whose samples are in order of time.
+pub fn fit_trial(samples: &[Sample], cone: Cone, arena: f64, measure_from: f64) -> TrialFit {
+    let robots = samples.iter().map(|sample| sample.robot as usize + 1).max().unwrap_or(0);
+    let mut fit = TrialFit { closest_approach: f64::INFINITY, ..TrialFit::default() };
+    let mut tracks: Vec<Track> = (0..robots).map(|_| Track::default()).collect();
+    cones::survey(samples, cone, arena, measure_from, &mut tracks, &mut fit);
+    motion::fit(&mut tracks, &mut fit);
+    fit
+}

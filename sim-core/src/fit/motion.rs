@@ -1,0 +1,191 @@
+//! Speeds, lags, heading error and stalls, from each robot's track.
+//!
+//! A velocity is a signed difference across a window, so noise averages out instead of adding up. Whether a window
+//! counts as driving or turning is decided by the windows before and after it, so its own noise does not select it.
+//! Windows that span a gap in the log are not used.
+
+use super::TrialFit;
+use crate::estimate::Estimate;
+use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
+
+const WINDOW: f64 = 0.19;
+/// Below these a robot is taken to stand, when the typical speeds are sought.
+const CREEP: f64 = 0.02;
+const SLOW_TURN: f64 = 0.25;
+/// A longer wait is no reaction.
+const LONGEST_LAG: f64 = 1.5;
+const SHORTEST_STALL: f64 = 0.8;
+const SHORTEST_RUN: f64 = 0.6;
+
+#[derive(Clone, Copy)]
+pub(super) struct Point {
+    pub t: f64,
+    pub pose: Pose,
+    pub blocked: bool,
+    pub told_blocked: Option<bool>,
+    /// Whether anything was near enough to explain a stop.
+    pub hindered: bool,
+}
+
+/// One robot's points, with headings that do not wrap, and the window that starts at each.
+#[derive(Default)]
+pub(super) struct Track {
+    points: Vec<Point>,
+    windows: Vec<Option<Window>>,
+}
+
+#[derive(Clone, Copy)]
+struct Window {
+    /// The point at which it ends.
+    end: usize,
+    forward: f64,
+    sideways: f64,
+    turn: f64,
+}
+
+pub(super) fn fit(tracks: &mut [Track], fit: &mut TrialFit) {
+    tracks.iter_mut().for_each(Track::find_windows);
+    for [before, window, _] in tracks.iter().flat_map(Track::triples) {
+        // Weighting by the window before keeps a standing robot's noise out.
+        let weight = (before.forward * window.forward + before.sideways * window.sideways - CREEP * CREEP).max(0.0);
+        fit.alignment.add_weighted(window.forward / window.forward.hypot(window.sideways), weight);
+    }
+    let speed = typical(tracks, CREEP, |window| window.forward);
+    let turn_speed = typical(tracks, SLOW_TURN, |window| window.turn);
+    let (mut lags, mut cone_lags) = (Vec::new(), Vec::new());
+    for track in tracks.iter() {
+        let (mut forward, mut turn) = (Estimate::default(), Estimate::default());
+        for [before, window, after] in track.triples() {
+            if before.forward.min(after.forward) > 0.6 * speed && window.forward > 0.25 * speed {
+                forward.add(window.forward);
+            }
+            let sense = before.turn.signum();
+            if before.turn.abs().min(sense * after.turn) > 0.7 * turn_speed && sense * window.turn > 0.25 * turn_speed {
+                turn.add(sense * window.turn);
+            }
+        }
+        if let Some(own_speed) = forward.mean() {
+            track.add_overruns(own_speed, |point| point.told_blocked.unwrap_or(point.blocked), &mut lags);
+            track.add_overruns(own_speed, |point| point.blocked, &mut cone_lags);
+            track.add_runs_and_stalls(own_speed, turn_speed.min(10.0), fit);
+        }
+        fit.forward_speeds.push(forward);
+        fit.turn_speeds.push(turn);
+    }
+    for (estimate, mut values) in [(&mut fit.lag, lags), (&mut fit.cone_lag, cone_lags)] {
+        estimate.add_weighted(median(&mut values), values.len() as f64);
+    }
+}
+
+/// The median rate while the motion is kept up, or infinity if it never is. Each round narrows in on the cruising rate.
+fn typical(tracks: &[Track], floor: f64, rate: fn(&Window) -> f64) -> f64 {
+    let triples: Vec<[f64; 3]> =
+        tracks.iter().flat_map(Track::triples).map(|triple| triple.map(|window| rate(&window))).collect();
+    let above = |least: f64| {
+        let kept_up = triples.iter().filter(|[before, _, after]| before.abs().min(before.signum() * after) > least);
+        let mut rates: Vec<(f64, f64)> =
+            kept_up.map(|[before, rate, after]| (rate * before.signum(), before * after)).collect();
+        // Weighting by the neighbours' rates lets little real motion outvote much noise.
+        rates.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let mut left = rates.iter().map(|rate| rate.1).sum::<f64>() / 2.0;
+        let middle = rates.iter().find(|rate| {
+            left -= rate.1;
+            left <= 0.0
+        });
+        middle.map(|rate| rate.0).filter(|&rate| rate > least)
+    };
+    let first = [1.0, 2.0, 4.0].into_iter().find_map(|factor| above(factor * floor));
+    first.and_then(|rate| above(0.6 * rate)).unwrap_or(f64::INFINITY)
+}
+
+fn median(values: &mut [f64]) -> f64 {
+    if values.is_empty() { f64::NAN } else { *values.select_nth_unstable_by(values.len() / 2, f64::total_cmp).1 }
+}
+
+impl Track {
+    pub(super) fn push(&mut self, mut point: Point) {
+        if let Some(last) = self.points.last() {
+            point.pose.heading = last.pose.heading + wrap_angle(point.pose.heading - last.pose.heading);
+        }
+        self.points.push(point);
+    }
+
+    fn find_windows(&mut self) {
+        let points = &self.points;
+        let interval = median(&mut points.windows(2).map(|pair| pair[1].t - pair[0].t).collect::<Vec<_>>());
+        let mut end = 0;
+        let window = |from: &Point| {
+            end += points[end..].iter().take_while(|point| point.t < from.t + WINDOW).count();
+            let to = points.get(end).filter(|to| to.t - from.t < WINDOW + (1.5 * interval).max(0.12))?;
+            let (span, turn) = (to.t - from.t, to.pose.heading - from.pose.heading);
+            let (facing, way) =
+                (Vec2::along(from.pose.heading + turn / 2.0), to.pose.position() - from.pose.position());
+            Some(Window { end, forward: facing.dot(way) / span, sideways: facing.cross(way) / span, turn: turn / span })
+        };
+        self.windows = points.iter().map(window).collect();
+    }
+
+    /// Every three windows that follow each other.
+    fn triples(&self) -> impl Iterator<Item = [Window; 3]> {
+        self.windows.iter().filter_map(|&before| {
+            let window = self.windows[before?.end]?;
+            Some([before?, window, self.windows[window.end]?])
+        })
+    }
+
+    /// For each time that `flag` rises during driving and stays up: the way that the robot still goes, over its speed.
+    fn add_overruns(&self, speed: f64, flag: fn(&Point) -> bool, lags: &mut Vec<f64>) {
+        for rise in (1..self.points.len()).filter(|&index| flag(&self.points[index]) && !flag(&self.points[index - 1]))
+        {
+            let Point { t, pose, .. } = self.points[rise];
+            let last_before = self.windows[..rise].iter().rev().take(40).flatten().find(|window| window.end <= rise);
+            let flagged = (rise..self.points.len())
+                .take_while(|&index| flag(&self.points[index]) && self.points[index].t < t + LONGEST_LAG);
+            let rest = flagged.filter_map(|index| self.windows[index]).find(|window| window.forward < 0.15 * speed);
+            // A robot that stops to turn would have stopped anyway.
+            if let Some(rest) = rest.filter(|rest| {
+                rest.turn.abs() < 2.0 * SLOW_TURN && last_before.is_some_and(|window| window.forward > 0.75 * speed)
+            }) {
+                lags.push(
+                    (self.points[rest.end].pose.position() - pose.position()).dot(Vec2::along(pose.heading)) / speed,
+                );
+            }
+        }
+    }
+
+    fn add_runs_and_stalls(&self, speed: f64, turn_speed: f64, fit: &mut TrialFit) {
+        #[derive(PartialEq)]
+        enum Doing {
+            Driving,
+            Turning,
+            /// Standing or shaking with nothing in the way.
+            Nothing,
+            Other,
+        }
+        let doing = |&index: &usize| {
+            let Some(window) = self.windows[index] else { return Doing::Other };
+            let next = self.windows[window.end].unwrap_or(window);
+            match (window.forward > 0.5 * speed, (0.3 * turn_speed..2.0 * turn_speed).contains(&window.turn.abs())) {
+                (true, _) => Doing::Driving,
+                (false, true) if next.turn.abs() < 2.0 * turn_speed => Doing::Turning,
+                _ if self.points[index].hindered => Doing::Other,
+                _ => Doing::Nothing,
+            }
+        };
+        let indices: Vec<usize> = (0..self.points.len()).collect();
+        for stretch in indices.chunk_by(|a, b| doing(a) == doing(b)) {
+            let points = &self.points[stretch[0]..=stretch[stretch.len() - 1]];
+            let (last, kind) = (points[points.len() - 1], doing(&stretch[0]));
+            let span = last.t - points[0].t;
+            if kind == Doing::Driving && span > SHORTEST_RUN {
+                points
+                    .iter()
+                    .for_each(|point| fit.squared_heading_error.add((point.pose.heading - last.pose.heading).powi(2)));
+            }
+            if kind == Doing::Nothing && span + WINDOW > SHORTEST_STALL {
+                fit.stall_time.add(span + WINDOW);
+            }
+            fit.moving_time += if matches!(kind, Doing::Driving | Doing::Turning) { span } else { 0.0 };
+        }
+    }
+}

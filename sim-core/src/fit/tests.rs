@@ -1,0 +1,68 @@
+use super::*;
+use crate::engine::Simulation;
+use crate::model::{Model, Physics};
+use crate::random::{Purpose, Random};
+
+/// A simulated trial as a tracker with this much noise would log it, losing this share of its sightings in bursts.
+fn log(model: &Model, noise: f64, loss: f64) -> TrialFit {
+    let (mut simulation, mut random, mut samples) =
+        (Simulation::new(model, 1).unwrap(), Random::new(1, Purpose::Sensing, 0), Vec::new());
+    let mut hidden = vec![false; model.n];
+    while simulation.advance(1) {
+        for (robot, state) in simulation.robots().enumerate() {
+            hidden[robot] = if random.chance(0.2) { random.chance(loss) } else { hidden[robot] };
+            let [x, y, heading] = [(state.pose.x, 1.0), (state.pose.y, 1.0), (state.pose.heading, 10.0)]
+                .map(|(value, scale)| value + scale * noise * random.normal());
+            samples.extend((!hidden[robot]).then_some(Sample {
+                t: simulation.time(),
+                robot: robot as u32,
+                pose: Pose { x, y, heading },
+                told_blocked: None,
+            }));
+        }
+    }
+    fit_trial(&samples, model.cone(), model.arena, model.measure_from)
+}
+
+fn pooled(robots: &[Estimate]) -> f64 {
+    let mut all = Estimate::default();
+    robots.iter().for_each(|robot| all.add_mean_of(robot));
+    all.mean().unwrap()
+}
+
+#[test]
+fn noise_does_not_inflate_the_speeds_nor_gaps_deflate_them() {
+    for (sigma, speed, turn_speed) in [(1.0, 0.1, 1.0), (0.5, 0.06, 1.6), (1.5, 0.2, 0.7)] {
+        let model = Model {
+            sigma,
+            speed,
+            turn_speed,
+            step_length: 1.5 * speed,
+            duration: 600.0,
+            ..Model::preset("lab").unwrap()
+        };
+        for (noise, loss) in [(0.0, 0.0), (0.002, 0.0), (0.001, 0.3)] {
+            let fit = log(&model, noise, loss);
+            let (forward, turn) = (pooled(&fit.forward_speeds) / speed, pooled(&fit.turn_speeds) / turn_speed);
+            assert!(
+                (forward - 1.0).abs() < 0.03 && (turn - 1.0).abs() < 0.03,
+                "{sigma} {noise} {loss}: {forward} {turn}"
+            );
+            assert!(fit.alignment.mean().unwrap() > 0.9);
+        }
+    }
+}
+
+#[test]
+fn lag_stalls_and_bodies_are_found_from_poses_alone() {
+    let physics = Physics { lag: 0.3, stall_rate: 0.03, stall_time: 4.0, ..Physics::ALPHABOT };
+    let fit = log(
+        &Model { sigma: 1.5, duration: 3000.0, physics: Some(physics), ..Model::preset("alphabot").unwrap() },
+        0.0003,
+        0.0,
+    );
+    assert!((fit.cone_lag.mean().unwrap() - 0.3).abs() < 0.05, "{:?}", fit.cone_lag);
+    let stall_rate = fit.stall_time.count() as f64 / fit.moving_time;
+    assert!((0.015..0.04).contains(&stall_rate), "{stall_rate}");
+    assert!((fit.closest_approach - 0.11).abs() < 0.003 && (fit.farthest_out - 0.12).abs() < 0.003);
+}

@@ -1,0 +1,87 @@
+//! How one robot plans, given everyone else's reservations.
+//!
+//! Cooperative A* plans once for each goal, and only as far as the goal. In a crowd, robots then arrive where they can
+//! neither move nor stay, and their forced waits break plan after plan until the grid locks.
+//!
+//! `planner` accepts an arrival only with a way onward, which it books too. It plans again every other move, so plans
+//! improve as others' are released. With no way to its goal, it books a short window that ends somewhere roomy.
+
+use super::Robot;
+use super::layout::Cell;
+use super::ledger::{HORIZON, Ledger};
+use super::search::Search;
+use crate::random::{Purpose, Random};
+
+/// All in half moves.
+const WAY_ONWARD: usize = 16;
+const REPLAN_INTERVAL: usize = 4;
+const WINDOW: usize = 20;
+const LONGEST_DETOUR: usize = 60;
+/// What each occupied quarter around a cell adds to its cost as the end of a plan.
+const CROWDING_COST: u32 = 2;
+
+pub(super) struct Planner {
+    /// False for Cooperative A*.
+    looks_ahead: bool,
+    search: Search,
+    onward: Search,
+    random: Random,
+}
+
+impl Planner {
+    pub(super) fn new(name: &str, seed: u64) -> Self {
+        Self {
+            looks_ahead: name == "planner",
+            search: Search::new(),
+            onward: Search::new(),
+            random: Random::new(seed, Purpose::Steps, 0),
+        }
+    }
+
+    /// Whether a robot that still has a plan should plan again.
+    pub(super) fn wants_turn(&self, robot: &Robot, now: usize, index: usize) -> bool {
+        let is_due = || (now + index).is_multiple_of(REPLAN_INTERVAL) || !robot.path.contains(&robot.goal);
+        self.looks_ahead && robot.is_between_moves && is_due()
+    }
+
+    /// Gives the robot, whose reservations are cancelled, a path. Returns false if there is none.
+    pub(super) fn plan(&mut self, ledger: &Ledger, now: usize, robot: &mut Robot) -> bool {
+        let (start, goal) = (robot.path[0], robot.goal);
+        let (way_onward, limit) = match self.looks_ahead {
+            true => (WAY_ONWARD, ledger.layout.distance(start, goal) as usize + LONGEST_DETOUR),
+            false => (0, HORIZON - 1),
+        };
+        let best_end = |search: &Search, depth: usize, time: usize| {
+            let crowding = |cell: Cell| {
+                ledger.at(time).blocked[4..].iter().map(|blocked| u32::from(blocked.has(cell))).sum::<u32>()
+            };
+            search
+                .arrivals(depth)
+                .iter()
+                .min_by_key(|&cell| CROWDING_COST * crowding(cell) + ledger.layout.distance(cell, goal))
+        };
+        self.search.begin(now, start);
+        while self.search.depth < limit && self.search.deepen(ledger) {
+            let depth = self.search.depth;
+            if !self.search.arrivals(depth).has(goal) {
+                continue;
+            }
+            self.onward.begin(now + depth, goal);
+            while self.onward.depth < way_onward && self.onward.deepen(ledger) {}
+            if let Some(end) = best_end(&self.onward, self.onward.depth, now + depth + way_onward) {
+                robot.path.truncate(1);
+                self.search.trace(ledger, depth, goal, &mut robot.path, &mut self.random);
+                self.onward.trace(ledger, way_onward, end, &mut robot.path, &mut self.random);
+                return true;
+            }
+        }
+        let window = if self.looks_ahead { self.search.depth.min(WINDOW) } else { 0 };
+        if let Some((depth, end)) =
+            (2..=window).rev().find_map(|depth| Some((depth, best_end(&self.search, depth, now + depth)?)))
+        {
+            robot.path.truncate(1);
+            self.search.trace(ledger, depth, end, &mut robot.path, &mut self.random);
+        }
+        robot.path.len() > 1
+    }
+}

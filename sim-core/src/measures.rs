@@ -1,0 +1,205 @@
+//! Measures, in a simulation, the quantities that the theory estimates. Only the time after the warm-up counts.
+
+use crate::TICK;
+use crate::controllers::Navigator;
+use crate::engine::{Outcome, RobotState, Simulation};
+use crate::estimate::Estimate;
+use crate::model::Model;
+use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
+use jostle_shared::limits::{Invalid, require};
+
+/// The paper calls a collision head-on when its `h` is below this.
+const HEAD_ON: f64 = 0.2;
+const TICKS_BETWEEN_CENSUSES: u64 = 10;
+/// The census tests every pair.
+const MOST_ROBOTS: usize = 2000;
+
+/// Each estimate's values are single goals, collisions, jams or stays.
+#[derive(Clone, Debug, Default)]
+pub struct Measures {
+    pub goal_distance: Estimate,
+    /// Distance driven to a goal, over the straight line to where it was reached.
+    pub walk_extension: Estimate,
+    pub collisions_per_goal: Estimate,
+    /// From a cone becoming occupied until it is free.
+    pub collision_duration: Estimate,
+    pub head_on_duration: Estimate,
+    /// The paper's `h`: zero when each robot stands exactly between the other and its goal.
+    pub obliqueness: Estimate,
+    /// A jam is a group of at least two robots that are linked by blocking.
+    pub jam_size: Estimate,
+    pub largest_jam: Estimate,
+    /// How long a robot stays out of, and in, a jam that holds at least a quarter of the team and three robots.
+    pub jam_entry_time: Estimate,
+    pub jam_exit_time: Estimate,
+    /// From a blocked robot to the nearest robot in its cone.
+    pub blocker_distance: Estimate,
+}
+
+#[derive(Clone, Default)]
+struct Diary {
+    trip: Option<Trip>,
+    /// When the present collision began, and its `h`.
+    collision: Option<(f64, f64)>,
+    in_large_jam: bool,
+    jam_changed_at: Option<f64>,
+}
+
+#[derive(Clone, Copy)]
+struct Trip {
+    start: Vec2,
+    driven: f64,
+    collisions: u32,
+}
+
+/// Runs one trial under observation.
+pub fn measure(model: &Model, seed: u64) -> Result<(Outcome, Measures), Invalid> {
+    require(model.n <= MOST_ROBOTS && !model.is_planned(), || {
+        format!("measures need a controller that robots run, and at most {MOST_ROBOTS} robots")
+    })?;
+    let mut simulation = Simulation::new(model, seed)?;
+    simulation.advance((model.measure_from / TICK) as u64);
+    let mut observer = Observer {
+        model,
+        robots: simulation.robots().collect(),
+        diaries: vec![Diary::default(); model.n],
+        measures: Measures::default(),
+    };
+    let mut before = Vec::new();
+    for tick in 0.. {
+        if !simulation.advance(1) {
+            break;
+        }
+        std::mem::swap(&mut before, &mut observer.robots);
+        observer.robots.clear();
+        observer.robots.extend(simulation.robots());
+        (0..model.n).for_each(|robot| observer.follow(robot, &before[robot], simulation.time()));
+        if tick % TICKS_BETWEEN_CENSUSES == 0 {
+            observer.take_census(simulation.time());
+        }
+    }
+    Ok((simulation.finish(), observer.measures))
+}
+
+/// One lone walk's length over the straight line, from `distance` away to within the goal's tolerance.
+pub fn lone_walk_extension(model: &Model, distance: f64, seed: u64) -> Result<f64, Invalid> {
+    let mut navigator = Navigator::new(&model.controller, model.tuning(), seed, 0)?;
+    let (mut to_goal, mut driven) = (Vec2::new(distance, 0.0), 0.0);
+    while driven < 1e5 * distance {
+        let (angle, ticks) = navigator.next_step(Pose::default(), to_goal, false, false);
+        let (direction, length) = (Vec2::along(angle), f64::from(ticks) * TICK * model.speed);
+        let entry = to_goal.dot(direction) - (model.goal_tolerance.powi(2) - direction.cross(to_goal).powi(2)).sqrt();
+        if (0.0..=length).contains(&entry) {
+            return Ok((driven + entry) / (distance - model.goal_tolerance));
+        }
+        (to_goal, driven) = (to_goal - direction * length, driven + length);
+    }
+    Ok(f64::INFINITY)
+}
+
+struct Observer<'a> {
+    model: &'a Model,
+    robots: Vec<RobotState>,
+    diaries: Vec<Diary>,
+    measures: Measures,
+}
+
+impl Observer<'_> {
+    fn offset(&self, from: Vec2, to: Vec2) -> Vec2 {
+        if self.model.periodic { (to - from).nearest_image(self.model.arena) } else { to - from }
+    }
+
+    /// The robots in this one's cone, and the way to each.
+    fn blockers(&self, robot: usize) -> impl Iterator<Item = (usize, Vec2)> {
+        let pose = self.robots[robot].pose;
+        let offsets = self.robots.iter().map(move |other| self.offset(pose.position(), other.pose.position()));
+        offsets.enumerate().filter(move |&(_, offset)| self.model.cone().contains(pose.heading, offset))
+    }
+
+    fn nearest_blocker(&self, robot: usize) -> Option<(usize, Vec2)> {
+        self.blockers(robot).min_by(|a, b| a.1.length().total_cmp(&b.1.length()))
+    }
+
+    fn follow(&mut self, robot: usize, before: &RobotState, time: f64) {
+        let (now, mut diary) = (self.robots[robot], std::mem::take(&mut self.diaries[robot]));
+        let here = now.pose.position();
+        if let Some(trip) = &mut diary.trip {
+            trip.driven += self.offset(before.pose.position(), here).length();
+            trip.collisions += u32::from(now.blocked && !before.blocked);
+        }
+        if now.goal_number != before.goal_number {
+            self.measures.goal_distance.add(self.offset(here, now.goal).length());
+            if let Some(trip) = diary.trip.replace(Trip { start: here, driven: 0.0, collisions: 0 }) {
+                let straight = self.offset(trip.start, here).length();
+                self.measures.walk_extension.add_weighted(trip.driven / straight, straight);
+                self.measures.collisions_per_goal.add(trip.collisions.into());
+            }
+        }
+        if now.blocked && !before.blocked {
+            let askew = |state: &RobotState, to_other: Vec2| {
+                wrap_angle(self.offset(state.pose.position(), state.goal).angle() - to_other.angle())
+            };
+            diary.collision = self
+                .nearest_blocker(robot)
+                .map(|(other, way)| (time, askew(&now, way).hypot(askew(&self.robots[other], way * -1.0))));
+        } else if let Some((began, h)) = diary.collision.take_if(|_| !now.blocked) {
+            self.measures.collision_duration.add(time - began);
+            self.measures.obliqueness.add(h);
+            self.measures.head_on_duration.add_weighted(time - began, f64::from(u8::from(h < HEAD_ON)));
+        }
+        self.diaries[robot] = diary;
+    }
+
+    fn take_census(&mut self, time: f64) {
+        let count = self.robots.len();
+        let mut parents: Vec<usize> = (0..count).collect();
+        let root = |parents: &[usize], robot| {
+            std::iter::successors(Some(robot), |&at| (parents[at] != at).then(|| parents[at])).last().unwrap_or(robot)
+        };
+        for robot in (0..count).filter(|&robot| self.robots[robot].blocked) {
+            for (other, _) in self.blockers(robot) {
+                let (first, second) = (root(&parents, robot), root(&parents, other));
+                parents[first.max(second)] = first.min(second);
+            }
+            if let Some((_, way)) = self.nearest_blocker(robot) {
+                self.measures.blocker_distance.add(way.length());
+            }
+        }
+        let mut sizes = vec![0; count];
+        (0..count).for_each(|robot| sizes[root(&parents, robot)] += 1);
+        sizes.iter().filter(|&&size| size > 1).for_each(|&size| self.measures.jam_size.add(size as f64));
+        self.measures.largest_jam.add(sizes.iter().copied().filter(|&size| size > 1).max().unwrap_or(0) as f64);
+        for (robot, diary) in self.diaries.iter_mut().enumerate() {
+            let inside = sizes[root(&parents, robot)] >= (count / 4).max(3);
+            if std::mem::replace(&mut diary.in_large_jam, inside) != inside
+                && let Some(since) = diary.jam_changed_at.replace(time)
+            {
+                if inside { &mut self.measures.jam_entry_time } else { &mut self.measures.jam_exit_time }
+                    .add(time - since);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::theory::{Theory, walk_extension};
+
+    #[test]
+    fn two_robots_bear_the_theory_out() {
+        let model =
+            Model { n: 2, sigma: 1.0, duration: 200_000.0, measure_from: 0.0, ..Model::preset("theory").unwrap() };
+        let (theory, (_, measured)) = (Theory(&model), measure(&model, 1).unwrap());
+        let ratio = |estimate: Estimate, expected: f64| estimate.mean().unwrap() / expected;
+        assert!((ratio(measured.goal_distance, theory.goal_distance()) - 1.0).abs() < 0.02);
+        assert!((ratio(measured.walk_extension, walk_extension(1.0)) - 1.0).abs() < 0.05);
+        assert!((ratio(measured.collisions_per_goal, theory.collisions_per_goal(2.0, 1.0)) - 1.0).abs() < 0.35);
+        assert!(ratio(measured.collision_duration, theory.jam_time(1.0)) < 1.0);
+        assert_eq!(measured.jam_size.mean(), Some(2.0));
+        let walks: Estimate = (0..500)
+            .map(|seed| lone_walk_extension(&Model { step_length: 0.1, ..model.clone() }, 8.0, seed).unwrap())
+            .collect();
+        assert!((ratio(walks, walk_extension(1.0)) - 1.0).abs() < 0.03);
+    }
+}

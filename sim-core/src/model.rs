@@ -1,0 +1,298 @@
+//! A simulation's parameters, by the names that flags and tables use.
+
+use crate::bodies::{BODY_DIAMETER, capacity};
+use crate::controllers::{self, Tuning};
+use crate::{TICK, grid};
+use jostle_shared::geometry::Cone;
+use jostle_shared::limits::{Invalid, positive, require, within};
+use std::f64::consts::{PI, TAU};
+
+pub const PRESETS: [&str; 4] = ["theory", "comparison", "lab", "alphabot"];
+/// The controllers that plan for the whole team on a grid, and so run only in the simulator.
+pub const PLANNERS: [&str; 2] = ["astar", "planner"];
+/// How long a step of the paper's robots lasts, whatever their speed.
+pub const LAB_STEP_TIME: f64 = 1.5;
+
+const MOST_ROBOTS: usize = 2_000_000;
+const MOST_PHYSICAL_ROBOTS: usize = 2000;
+/// A trial of this many takes hours.
+const MOST_ROBOT_TICKS: f64 = 1e12;
+const MOST_NEAR_PAIRS: f64 = 2e7;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Model {
+    pub controller: String,
+    pub n: usize,
+    pub sigma: f64,
+    pub arena: f64,
+    pub radius: f64,
+    pub cone_angle: f64,
+    pub speed: f64,
+    pub step_length: f64,
+    pub goal_tolerance: f64,
+    /// Infinite for instant turns.
+    pub turn_speed: f64,
+    pub periodic: bool,
+    pub duration: f64,
+    pub measure_from: f64,
+    /// `None` for the paper's point robots.
+    pub physics: Option<Physics>,
+}
+
+/// What sets real robots apart from the paper's model.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Physics {
+    pub body_diameter: f64,
+    /// How far the walls stand outside the goal square.
+    pub wall_margin: f64,
+    /// The age of what a robot senses.
+    pub lag: f64,
+    /// The standard deviation of the error with which a turn ends.
+    pub heading_error: f64,
+    /// Stalls for each second of moving, and their mean duration.
+    pub stall_rate: f64,
+    pub stall_time: f64,
+    /// The relative standard deviation of speed between robots.
+    pub speed_spread: f64,
+}
+
+impl Physics {
+    /// Fitted to the paper's real robots; `docs/matching.md` gives the method.
+    pub const ALPHABOT: Self = Self {
+        body_diameter: BODY_DIAMETER,
+        wall_margin: 0.175,
+        lag: 0.4,
+        heading_error: 0.45,
+        stall_rate: 0.0,
+        stall_time: 2.0,
+        speed_spread: 0.1,
+    };
+
+    const NONE: Self = Self {
+        body_diameter: 0.0,
+        wall_margin: f64::INFINITY,
+        lag: 0.0,
+        heading_error: 0.0,
+        stall_rate: 0.0,
+        stall_time: 2.0,
+        speed_spread: 0.0,
+    };
+
+    fn fields(&mut self) -> [(&'static str, &mut f64); 7] {
+        [
+            ("body_diameter", &mut self.body_diameter),
+            ("wall_margin", &mut self.wall_margin),
+            ("lag", &mut self.lag),
+            ("heading_error", &mut self.heading_error),
+            ("stall_rate", &mut self.stall_rate),
+            ("stall_time", &mut self.stall_time),
+            ("speed_spread", &mut self.speed_spread),
+        ]
+    }
+}
+
+impl Model {
+    pub fn preset(name: &str) -> Result<Self, Invalid> {
+        let theory = Self {
+            controller: "constant".into(),
+            n: 48,
+            sigma: 1.1,
+            arena: 40.0,
+            radius: 2.0,
+            cone_angle: TAU / 3.0,
+            speed: 0.5,
+            step_length: 0.5,
+            goal_tolerance: 0.6,
+            turn_speed: f64::INFINITY,
+            periodic: true,
+            duration: 8000.0,
+            measure_from: 6000.0,
+            physics: None,
+        };
+        let lab = Self {
+            n: 10,
+            sigma: 0.75,
+            arena: 1.2,
+            radius: 0.1564,
+            speed: 0.1,
+            step_length: 0.15,
+            goal_tolerance: 0.08,
+            turn_speed: 1.039,
+            periodic: false,
+            duration: 300.0,
+            measure_from: 75.0,
+            ..theory.clone()
+        };
+        match name.to_lowercase().as_str() {
+            "theory" => Ok(theory),
+            "comparison" => Ok(Self { step_length: 2.5, ..theory }),
+            "lab" => Ok(lab),
+            "alphabot" => Ok(Self { radius: 0.2, physics: Some(Physics::ALPHABOT), ..lab }),
+            _ => Err(Invalid(format!("no preset is called {name:?}; choose from {}", PRESETS.join(", ")))),
+        }
+    }
+
+    /// Sets a parameter from text. A physical one makes the model physical.
+    pub fn set(&mut self, name: &str, text: &str) -> Result<(), Invalid> {
+        let wrong = |wanted: &str| Invalid(format!("{name} must be {wanted}, not {text:?}"));
+        let text = text.trim();
+        match name {
+            "controller" => self.controller = text.to_lowercase(),
+            "n" => self.n = text.parse().map_err(|_| wrong("a whole number of at least 1"))?,
+            "boundary" => {
+                self.periodic = ["free", "periodic"]
+                    .iter()
+                    .position(|kind| text.eq_ignore_ascii_case(kind))
+                    .ok_or_else(|| wrong("periodic or free"))?
+                    == 1
+            }
+            _ => {
+                let value = text.parse().map_err(|_| wrong("a number, with a point for decimals"))?;
+                let mut physics = self.physics.unwrap_or(Physics::NONE);
+                if let Some(index) = physics.fields().iter().position(|field| field.0 == name) {
+                    *physics.fields()[index].1 = value;
+                    self.physics = Some(physics);
+                } else {
+                    *self
+                        .fields()
+                        .into_iter()
+                        .find(|field| field.0 == name)
+                        .ok_or_else(|| Invalid(format!("no parameter is called {name:?}")))?
+                        .1 = value;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Every parameter, as text that [`Self::set`] takes.
+    pub fn parameters(&self) -> Vec<(&'static str, String)> {
+        let mut model = self.clone();
+        let mut all = vec![("controller", self.controller.clone()), ("n", self.n.to_string())];
+        all.extend(model.fields().map(|(name, value)| (name, value.to_string())));
+        all.push(("boundary", if self.periodic { "periodic" } else { "free" }.into()));
+        all.extend(model.physics.iter_mut().flat_map(Physics::fields).map(|(name, value)| (name, value.to_string())));
+        all
+    }
+
+    pub fn validate(&self) -> Result<(), Invalid> {
+        within("n", self.n as f64, 1.0, MOST_ROBOTS as f64)?;
+        within("sigma", self.sigma, 0.0, 100.0)?;
+        positive("arena", self.arena, 1e6)?;
+        positive("radius", self.radius, 1e6)?;
+        positive("cone_angle (in radians)", self.cone_angle, TAU + 1e-4)?;
+        positive("speed", self.speed, 1e4)?;
+        positive("goal_tolerance", self.goal_tolerance, self.arena / 2.0)?;
+        positive("turn_speed", self.turn_speed, f64::INFINITY)?;
+        within("duration", self.duration, TICK, 1e7)?;
+        let last_tick = (self.ticks() - 1) as f64 / 10.0;
+        require((0.0..=last_tick).contains(&self.measure_from), || {
+            format!("measure_from must be from 0 to below the duration of {}, not {}", self.duration, self.measure_from)
+        })?;
+        let stride = self.speed * TICK;
+        within("step_length", self.step_length, stride * 0.999, stride * 1e8)
+            .map_err(|why| Invalid(format!("{why}; a step lasts at least one tick")))?;
+        require(stride < self.arena / 4.0, || {
+            format!("at speed {} a robot crosses a quarter of the arena in one tick", self.speed)
+        })?;
+        let finest = stride.min(self.radius).min(self.goal_tolerance);
+        require(finest > self.period() * 2.5e-7, || {
+            format!(
+                "{finest} m is too fine for so large a world; raise speed, radius or goal_tolerance, or lower arena or duration"
+            )
+        })?;
+        let work = self.n as f64 * self.ticks() as f64;
+        require(work <= MOST_ROBOT_TICKS, || {
+            format!("a trial of {work:.1e} robot-ticks is over the limit of {MOST_ROBOT_TICKS:e}; lower n or duration")
+        })?;
+        let near_pairs =
+            (self.n as f64).powi(2) / 2.0 * (PI * ((self.radius + 2.0 * stride) / self.arena).powi(2)).min(1.0);
+        require(near_pairs <= MOST_NEAR_PAIRS, || {
+            format!("{} robots in this arena are too dense to simulate; raise arena, or lower n or radius", self.n)
+        })?;
+        if self.is_planned() {
+            return grid::validate(self);
+        }
+        controllers::check_name(&self.controller)
+            .map_err(|why| Invalid(format!("{why}, or in the simulator {}", PLANNERS.join(", "))))?;
+        self.physics.map_or(Ok(()), |physics| self.validate_physics(&physics))
+    }
+
+    pub fn is_planned(&self) -> bool {
+        PLANNERS.contains(&self.controller.as_str())
+    }
+
+    pub fn ticks(&self) -> u64 {
+        (self.duration / TICK).round() as u64
+    }
+
+    pub fn cone(&self) -> Cone {
+        Cone { radius: self.radius, angle: self.cone_angle.min(TAU) }
+    }
+
+    pub(crate) fn tuning(&self) -> Tuning {
+        let Self { sigma, speed, turn_speed, .. } = *self;
+        Tuning { sigma, step_ticks: Tuning::ticks_in(self.step_length / speed), cone: self.cone(), speed, turn_speed }
+    }
+
+    /// The side of the torus that the fast engine works on. A free boundary is one too large to walk round.
+    pub(crate) fn period(&self) -> f64 {
+        let path = self.speed * self.duration;
+        let farthest = path.min(20.0 * (path * self.step_length).sqrt());
+        if self.periodic { self.arena } else { 4.0 * (self.arena + self.radius + farthest) }
+    }
+
+    fn validate_physics(&self, physics: &Physics) -> Result<(), Invalid> {
+        require(!self.periodic, || "the physical model has walls, so it needs a free boundary".into())?;
+        within("n (in the physical model)", self.n as f64, 1.0, MOST_PHYSICAL_ROBOTS as f64)?;
+        within("body_diameter", physics.body_diameter, 0.0, self.arena)?;
+        within("wall_margin", physics.wall_margin, physics.body_diameter / 2.0, f64::INFINITY)?;
+        within("lag", physics.lag, 0.0, 10.0)?;
+        within("heading_error", physics.heading_error, 0.0, PI)?;
+        within("stall_rate", physics.stall_rate, 0.0, 10.0)?;
+        positive("stall_time", physics.stall_time, 1e4)?;
+        within("speed_spread", physics.speed_spread, 0.0, 0.45)?;
+        let room = capacity(self.arena, physics.body_diameter);
+        require(self.n <= room, || format!("{} bodies do not fit; this arena holds {room}", self.n))
+    }
+
+    fn fields(&mut self) -> [(&'static str, &mut f64); 10] {
+        [
+            ("sigma", &mut self.sigma),
+            ("arena", &mut self.arena),
+            ("radius", &mut self.radius),
+            ("cone_angle", &mut self.cone_angle),
+            ("speed", &mut self.speed),
+            ("step_length", &mut self.step_length),
+            ("goal_tolerance", &mut self.goal_tolerance),
+            ("turn_speed", &mut self.turn_speed),
+            ("duration", &mut self.duration),
+            ("measure_from", &mut self.measure_from),
+        ]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_preset_is_valid_and_survives_as_text() {
+        for name in PRESETS {
+            let (preset, mut copy) = (Model::preset(name).unwrap(), Model::preset("theory").unwrap());
+            preset.parameters().iter().for_each(|(name, text)| copy.set(name, text).unwrap());
+            assert_eq!((copy.validate(), copy), (Ok(()), preset));
+        }
+    }
+
+    #[test]
+    fn every_number_refuses_nan_and_negative_values_by_name() {
+        let preset = Model::preset("alphabot").unwrap();
+        for ((name, _), bad) in preset.parameters().iter().flat_map(|parameter| [(parameter, "nan"), (parameter, "-1")])
+        {
+            let mut model = preset.clone();
+            let message = model.set(name, bad).and_then(|()| model.validate()).unwrap_err().0;
+            assert!(message.contains(name), "{message}");
+        }
+    }
+}

@@ -1,0 +1,186 @@
+//! The paper's estimates for point robots on a torus that turn instantly and take small steps.
+
+use crate::model::Model;
+use statrs::function::erf::{erf, erfc, erfc_inv};
+use std::f64::consts::{FRAC_PI_4, PI, SQRT_2};
+
+/// The mean distance between two points on a torus, as a share of its side: (ln(3 + 2√2) + 2√2) / 12.
+const GOAL_DISTANCE_SHARE: f64 = 0.382_597_858_232_106_3;
+
+/// The estimates for one arena and robot. Team sizes may be fractions.
+pub struct Theory<'a>(pub &'a Model);
+
+/// The team size and noise with the highest goal rate.
+#[derive(Clone, Copy, Debug)]
+pub struct Optimum {
+    pub n: f64,
+    pub sigma: f64,
+    pub goal_rate: f64,
+}
+
+/// How much longer a noisy walk is than the straight line.
+pub fn walk_extension(sigma: f64) -> f64 {
+    (sigma * sigma / 2.0).exp()
+}
+
+impl Theory<'_> {
+    pub fn goal_distance(&self) -> f64 {
+        GOAL_DISTANCE_SHARE * self.0.arena
+    }
+
+    /// The time to a goal with no one in the way.
+    pub fn travel_time(&self, sigma: f64) -> f64 {
+        self.goal_distance() * walk_extension(sigma) / self.0.speed
+    }
+
+    pub fn collisions_per_goal(&self, n: f64, sigma: f64) -> f64 {
+        let Model { arena, radius, cone_angle, step_length, .. } = *self.0;
+        let swept = cone_angle / 2.0 * radius * radius + 2.0 * SQRT_2 * step_length * radius * (cone_angle / 2.0).sin();
+        (n - 1.0) / (arena * arena) * self.goal_distance() * walk_extension(sigma) / step_length * swept
+    }
+
+    /// How long two robots stay stuck head-on. Infinite without noise.
+    pub fn jam_time(&self, sigma: f64) -> f64 {
+        self.0.step_length / self.0.speed / (1.0 - erf((self.0.cone_angle / (2.0 * SQRT_2 * sigma)).min(30.0)).powi(2))
+    }
+
+    /// The team's goal rate in the dilute phase.
+    pub fn goal_rate(&self, n: f64, sigma: f64) -> f64 {
+        let stuck = if n > 1.0 { self.collisions_per_goal(n, sigma) * self.jam_time(sigma) } else { 0.0 };
+        n / (self.travel_time(sigma) + stuck)
+    }
+
+    pub fn jam_entry_time(&self, n: f64, sigma: f64) -> f64 {
+        self.travel_time(sigma) * 4.0 * self.0.arena.powi(2) / (n * PI * self.0.radius.powi(2))
+    }
+
+    pub fn jam_exit_time(&self, n: f64, sigma: f64) -> f64 {
+        PI * self.0.radius * n.sqrt() * walk_extension(sigma) / (4.0 * self.0.speed * tail(self.escape_angle(), sigma))
+    }
+
+    /// The noise at which a robot leaves the big jam as soon as it enters it. There is none above [`Self::largest_team`].
+    pub fn critical_sigma(&self, n: f64) -> Option<f64> {
+        let chance = self.needed_escape_chance(n);
+        (chance < 0.5).then(|| self.escape_angle() / (SQRT_2 * erfc_inv(2.0 * chance)))
+    }
+
+    /// The supplement's form, in which a robot can also escape by a large turn the other way.
+    pub fn refined_critical_sigma(&self, n: f64) -> Option<f64> {
+        let escapes = |sigma| {
+            tail(self.escape_angle(), sigma) + tail(self.escape_angle() + 2.0 * FRAC_PI_4, sigma)
+                > self.needed_escape_chance(n)
+        };
+        let (mut low, mut high) = (0.0, 1e4);
+        escapes(high).then(|| {
+            for _ in 0..60 {
+                let middle = (low + high) / 2.0;
+                *(if escapes(middle) { &mut high } else { &mut low }) = middle;
+            }
+            high
+        })
+    }
+
+    /// Where the closed form for the critical noise diverges.
+    pub fn largest_team(&self) -> f64 {
+        (0.5 / self.needed_escape_chance(1.0)).powf(2.0 / 3.0)
+    }
+
+    /// `None` when even two robots jam at any noise.
+    pub fn optimum(&self) -> Option<Optimum> {
+        const SAMPLES: usize = 200;
+        let at = |n: f64| self.critical_sigma(n).map(|sigma| Optimum { n, sigma, goal_rate: self.goal_rate(n, sigma) });
+        // The curve can have a second peak at one robot, so it is scanned, ever more finely.
+        let (mut low, mut high, mut best) = (2.0, self.largest_team(), None);
+        for _ in (0..5).take_while(|_| self.largest_team() > 2.0) {
+            let spacing = (high - low) / SAMPLES as f64;
+            let peak = (0..SAMPLES)
+                .filter_map(|i| at(low + i as f64 * spacing))
+                .max_by(|a, b| a.goal_rate.total_cmp(&b.goal_rate))?;
+            (low, high, best) = ((peak.n - spacing).max(2.0), peak.n + spacing, Some(peak));
+        }
+        best
+    }
+
+    /// Which of the theory's assumptions the model breaks, in words.
+    pub fn caveats(&self) -> Vec<String> {
+        let (model, n) = (self.0, self.0.n as f64);
+        let critical = self.critical_sigma(n);
+        let caveats = [
+            (
+                !model.periodic,
+                "the theory is for a torus; with a free boundary, trips are longer and robots crowd the middle".into(),
+            ),
+            (model.turn_speed.is_finite(), "the theory takes turns to be instant".into()),
+            (model.physics.is_some(), "the theory is for point robots without lag or stalls".into()),
+            (model.controller != "constant", "the theory is for the constant controller".into()),
+            (
+                model.step_length > 0.1 * self.goal_distance(),
+                "steps are not small beside the way to a goal, so the walk extension is too low".into(),
+            ),
+            (model.cone_angle > PI + 1e-6, "the area that a cone sweeps is derived for cones of up to 180°".into()),
+            (model.radius > model.arena / 4.0, "the cone is not small beside the arena".into()),
+            (model.sigma > 2.0, "above σ = 2, angles wrap and steps overlap, which the estimates ignore".into()),
+            (
+                self.collisions_per_goal(n, 0.0) * model.step_length / self.goal_distance() > 0.25,
+                "at this density many collisions have more than two robots, so G is too high".into(),
+            ),
+            (
+                n > 1.0 && critical.is_none_or(|critical| model.sigma < critical),
+                format!(
+                    "at n = {n} and σ = {} the theory expects a lasting jam, where its G does not hold",
+                    model.sigma
+                ),
+            ),
+            (
+                critical.is_none(),
+                format!("the closed form for σ* has no solution above n = {:.0}", self.largest_team().floor()),
+            ),
+        ];
+        caveats.into_iter().filter_map(|(applies, words)| applies.then_some(words)).collect()
+    }
+
+    fn escape_angle(&self) -> f64 {
+        FRAC_PI_4 + self.0.cone_angle / 2.0
+    }
+
+    /// The chance of escape at each step that makes the entry and exit times equal.
+    fn needed_escape_chance(&self, n: f64) -> f64 {
+        PI * PI * (self.0.radius / self.0.arena).powi(3) * n.powf(1.5) / (16.0 * GOAL_DISTANCE_SHARE)
+    }
+}
+
+/// The chance that Gaussian noise exceeds `angle`.
+fn tail(angle: f64, sigma: f64) -> f64 {
+    erfc((angle / (SQRT_2 * sigma)).min(30.0)) / 2.0
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_optimum_is_the_papers() {
+        let model = Model::preset("theory").unwrap();
+        let (theory, published_n) = (Theory(&model), 50.904);
+        let published_sigma = theory.critical_sigma(published_n).unwrap();
+        let published_rate = theory.goal_rate(published_n, published_sigma);
+        assert!((published_sigma - 1.26176).abs() < 5e-6 && (published_rate - 0.56855).abs() < 5e-6);
+        // The peak is so flat that the published n, 0.002 short of it, gives the same rate to eight places.
+        let best = theory.optimum().unwrap();
+        assert!(
+            (best.n - 50.9064).abs() < 1e-3 && (0.0..1e-8).contains(&(best.goal_rate - published_rate)),
+            "{best:?}"
+        );
+    }
+
+    #[test]
+    fn the_critical_noise_balances_entry_and_exit_until_it_diverges() {
+        let model = Model::preset("theory").unwrap();
+        let theory = Theory(&model);
+        let sigma = theory.critical_sigma(64.0).unwrap();
+        assert!((theory.jam_entry_time(64.0, sigma) / theory.jam_exit_time(64.0, sigma) - 1.0).abs() < 1e-6);
+        assert!(theory.critical_sigma(183.0).is_some() && theory.critical_sigma(184.0).is_none());
+        assert!(theory.refined_critical_sigma(64.0).unwrap() < sigma && theory.refined_critical_sigma(256.0).is_some());
+        assert_eq!(theory.goal_rate(5.0, 0.0), 0.0);
+    }
+}
