@@ -1,1 +1,75 @@
+//! What the whole-system tests share: the built programs, and real servers on free loopback ports.
 
+mod browser;
+mod lab;
+mod mqtt;
+mod process;
+mod relay;
+mod servers;
+
+pub use browser::Browser;
+pub use lab::{Lab, SMALL_CAMERA, http};
+pub use mqtt::Mqtt;
+pub use process::{Finished, Folder, Process, built};
+pub use relay::Relay;
+pub use servers::{Influx, Mosquitto};
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+const PATIENCE: f64 = 60.0;
+
+/// Tests that run in real time must have the machine to themselves, so every test holds this.
+pub fn alone() -> MutexGuard<'static, ()> {
+    static MACHINE: Mutex<()> = Mutex::new(());
+    MACHINE.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub fn kernel_clock(clock: libc::clockid_t) -> f64 {
+    let mut now = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: the call writes only to `now`.
+    unsafe { libc::clock_gettime(clock, &mut now) };
+    now.tv_sec as f64 + now.tv_nsec as f64 * 1e-9
+}
+
+/// Seconds on a clock that all processes share.
+pub fn now() -> f64 {
+    kernel_clock(libc::CLOCK_MONOTONIC)
+}
+
+pub fn sleep(seconds: f64) {
+    std::thread::sleep(Duration::from_secs_f64(seconds));
+}
+
+/// Polls until `probe` gives a value, and fails the test if it never does.
+#[track_caller]
+pub fn wait_for<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
+    let deadline = now() + PATIENCE;
+    loop {
+        match probe() {
+            Some(value) => return value,
+            None => assert!(now() < deadline, "gave up waiting for {what}"),
+        }
+        sleep(0.02);
+    }
+}
+
+#[track_caller]
+pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
+    wait_for(what, || holds().then_some(()));
+}
+
+/// A free port below the range that the kernel hands to outgoing connections, which could take it meanwhile.
+pub fn free_port() -> u16 {
+    static TRIED: std::sync::atomic::AtomicU32 = std::sync::atomic::AtomicU32::new(0);
+    wait_for("a free port", || {
+        let port =
+            20_000 + (std::process::id() * 97 + TRIED.fetch_add(1, std::sync::atomic::Ordering::Relaxed)) % 12_000;
+        std::net::TcpListener::bind(("127.0.0.1", port as u16)).ok().map(|_| port as u16)
+    })
+}
+
+/// A file of the repository.
+pub fn in_repository(path: &str) -> String {
+    format!("{}/../{path}", env!("CARGO_MANIFEST_DIR"))
+}

@@ -1,1 +1,118 @@
+use super::studio::{Errors, Studio};
+use crate::config::Config;
+use crate::lab::{Notice, Sighting};
+use crate::rig::virtual_room::new_renderer;
+use jostle_shared::RobotId;
+use jostle_shared::geometry::{Pose, Vec2};
 
+type Truth = Vec<(RobotId, Pose)>;
+
+fn studio(robots: usize, change: impl FnOnce(&mut Config)) -> Studio {
+    let mut config = Config::default();
+    change(&mut config);
+    let mut studio = Studio::new(config, robots, 3).unwrap();
+    film(&mut studio, 2, |_| {}, |_| {});
+    studio
+}
+
+/// Runs frames whose scene and image the closures may alter. Returns the errors, and the last frame's results.
+fn film(
+    studio: &mut Studio,
+    frames: usize,
+    scene: impl Fn(&mut Truth),
+    image: impl Fn(&mut Studio),
+) -> (Errors, Vec<Sighting>, Vec<Notice>) {
+    let (mut errors, mut last) = Default::default();
+    for _ in 0..frames {
+        let mut truth = studio.advance();
+        scene(&mut truth);
+        studio.draw(&truth);
+        image(studio);
+        last = studio.track().unwrap();
+        Errors::add(&mut errors, &last.0, &truth);
+    }
+    let (sightings, notices) = last;
+    (errors, sightings, notices)
+}
+
+fn cover(studio: &mut Studio, point: Vec2) {
+    let centre = studio.config.virtual_camera().pixel(point, 0.0);
+    for row in centre.y as usize - 70..centre.y as usize + 70 {
+        studio.image.pixels[row * studio.image.width + centre.x as usize - 70..][..140].fill(140);
+    }
+}
+
+fn assert_exact(errors: &Errors, least_count: usize) {
+    let (position, heading) = errors.rms();
+    assert!(
+        position < 1.0 && heading < 0.5 && errors.count >= least_count,
+        "{position} mm, {heading}°, {} found",
+        errors.count
+    );
+}
+
+#[test]
+fn poses_are_exact_despite_tilt_distortion_height_blur_and_changing_light() {
+    let mut studio = studio(20, |config| {
+        let lab = &mut config.virtual_lab;
+        (lab.tilt, lab.distortion, lab.blur, lab.noise, config.markers.height) = (0.2, -0.15, 2.0, 6.0, 0.08);
+    });
+    let flicker = |studio: &mut Studio| {
+        let (width, light) = (studio.image.width, 0.6 + 0.35 * (3.0 * studio.time).sin());
+        studio.image.pixels.iter_mut().enumerate().for_each(|(i, grey)| {
+            *grey = (f64::from(*grey) * light * (1.0 - 0.4 * (i % width) as f64 / width as f64)) as u8
+        });
+    };
+    assert_exact(&film(&mut studio, 60, |_| {}, flicker).0, 1195);
+}
+
+#[test]
+fn a_hidden_robot_is_not_reported_and_is_found_anywhere_within_nine_frames() {
+    let mut studio = studio(5, |_| {});
+    for (hidden_for, place) in [(3, Vec2::new(1.3, 0.6)), (40, Vec2::new(0.5, -0.1)), (11, Vec2::new(0.3, 1.3))] {
+        assert_exact(&film(&mut studio, hidden_for, |truth| truth.truncate(4), |_| {}).0, 4 * hidden_for);
+        let (errors, sightings, _) = film(&mut studio, 9, |truth| truth[4].1 = Pose::new(place, 1.0), |_| {});
+        assert_exact(&errors, 37);
+        assert_eq!(sightings.len(), 5);
+    }
+}
+
+#[test]
+fn a_copy_of_a_marker_is_named_and_never_taken_for_the_robot() {
+    let mut studio = studio(3, |_| {});
+    let copy = (1, Pose::new(Vec2::new(1.3, 0.5), 0.0));
+    let (errors, _, notices) = film(&mut studio, 15, |truth| truth.push(copy), |_| {});
+    assert_exact(&errors, 45);
+    assert!(notices.iter().any(|notice| notice.message.contains("marker 1 is in view twice")));
+    let (_, sightings, _) = film(&mut studio, 60, |truth| truth[0] = copy, |_| {});
+    assert!(sightings.iter().all(|seen| seen.marker != 1 || !seen.trusted));
+    film(&mut studio, 9, |truth| truth.push(copy), |_| {});
+    assert_exact(&film(&mut studio, 5, |truth| truth.push(copy), |_| {}).0, 15);
+}
+
+#[test]
+fn covered_corners_and_a_knock_to_the_camera_leave_poses_exact() {
+    let mut studio = studio(6, |_| {});
+    let cover_two =
+        |studio: &mut Studio| [0, 2].into_iter().for_each(|corner| cover(studio, studio.config.corners()[corner]));
+    assert_exact(&film(&mut studio, 10, |_| {}, cover_two).0, 60);
+    studio.renderer = new_renderer(&studio.config, studio.config.virtual_camera().nudged(0.04), 1).unwrap();
+    let notices: Vec<Notice> = (0..3).flat_map(|_| film(&mut studio, 1, |_| {}, cover_two).2).collect();
+    assert!(notices.iter().any(|notice| notice.kind == "camera_moved" && notice.fault));
+    assert_exact(&film(&mut studio, 10, |_| {}, cover_two).0, 60);
+}
+
+#[test]
+fn mirrored_corners_are_refused_and_the_right_dictionary_is_named() {
+    let mut studio = studio(4, |_| {});
+    assert_eq!(
+        super::fitting_dictionary(&studio.image).unwrap().map(|(fit, count)| (fit.name(), count)),
+        Some(("DICT_4X4_100".into(), 8))
+    );
+    let mut mirrored = (*studio.config).clone();
+    mirrored.arena.corner_ids.reverse();
+    let mut other = Studio::new(mirrored, 4, 3).unwrap();
+    std::mem::swap(&mut other.renderer, &mut studio.renderer);
+    let (_, sightings, notices) = film(&mut other, 2, |_| {}, |_| {});
+    assert!(sightings.is_empty() && notices[0].kind == "corner_order");
+}

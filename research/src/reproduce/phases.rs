@@ -87,8 +87,9 @@ pub(super) fn draw_settings(page: &mut Page, effort: Effort) -> Result<()> {
     let (mut maps, mut rows, mut table) = (Vec::new(), Vec::new(), Vec::new());
     for (name, model) in settings {
         let expected = Theory(&model).optimum().context("the theory has no optimum")?.n;
-        let teams =
-            steps(0.3, 2.1, effort.pick(0.6, 0.3, 0.15)).iter().map(|share| (share * expected).round()).collect();
+        // The theory is far too low for narrow cones.
+        let reach = expected * if model.cone_angle < PI / 2.0 { 2.5 } else { 1.0 };
+        let teams = steps(0.3, 2.1, effort.pick(0.6, 0.3, 0.15)).iter().map(|share| (share * reach).round()).collect();
         let survey = Survey::run(
             name,
             model,

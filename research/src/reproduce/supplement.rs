@@ -104,7 +104,7 @@ pub(super) fn collision_frequency(page: &mut Page, effort: Effort) -> Result<()>
             for &sigma in &sigmas {
                 let [collisions] = measured(
                     &Model { sigma, ..model.clone() },
-                    effort.pick(1, 12, 100),
+                    effort.pick(1, 30, 100),
                     effort.seed,
                     ["collisions_per_goal"],
                 )?;

@@ -67,6 +67,10 @@ impl Walk {
 
     pub(super) fn decide(&mut self, now: f64, observation: &Observation) -> (Mode, Wheels) {
         let pose = self.steering.present_pose(now, observation.pose, observation.lag);
+        if observation.order != Order::Navigate {
+            // Placement needs the heading held closely, with no allowance for having been aligned before.
+            self.steering.begin_turn();
+        }
         let (travel_angle, blocked) = match observation.order {
             Order::Navigate => (self.follow_step(now, pose, observation), observation.blocked),
             Order::Approach => ((observation.goal - pose.position()).angle(), observation.blocked),

@@ -40,7 +40,11 @@ impl Controller for Sidestep {
         if senses.new_goal {
             self.offset = 0.0;
         }
-        let clockwise = if tuning.turn_speed.is_finite() { self.turn_slowly(senses, random) } else { self.turn_at_once(senses, random) };
+        let clockwise = if tuning.turn_speed.is_finite() {
+            self.turn_slowly(senses, random)
+        } else {
+            self.turn_at_once(senses, random)
+        };
         Step { offset: -clockwise, ticks: 1 }
     }
 }
@@ -48,7 +52,11 @@ impl Controller for Sidestep {
 impl Sidestep {
     #[inline(always)]
     fn turn_at_once(&mut self, senses: &Senses, random: &mut Random) -> f64 {
-        if senses.blocked { self.veer(0.0, &WITH_INSTANT_TURNS, random) } else { self.drift(&WITH_INSTANT_TURNS) }
+        if senses.blocked {
+            self.veer(0.0, &WITH_INSTANT_TURNS, random)
+        } else {
+            self.drift(&WITH_INSTANT_TURNS)
+        }
         self.offset
     }
 
@@ -64,7 +72,7 @@ impl Sidestep {
             self.drift(&WITH_SLOW_TURNS);
         }
         let to_turn = wrap_angle(self.offset - facing);
-        facing + if to_turn.abs() > ON_COURSE { to_turn.abs().max(BRISK).copysign(to_turn) } else { to_turn.clamp(-0.95 * ALIGNED, 0.95 * ALIGNED) }
+        facing + if to_turn.abs() > ALIGNED { to_turn.abs().max(BRISK).copysign(to_turn) } else { to_turn }
     }
 
     #[inline(always)]
@@ -77,6 +85,7 @@ impl Sidestep {
 
     #[inline(always)]
     fn drift(&mut self, habits: &Habits) {
-        self.offset -= (habits.drift.0 + habits.drift.1 * self.offset.abs()).min(self.offset.abs()).copysign(self.offset);
+        self.offset -=
+            (habits.drift.0 + habits.drift.1 * self.offset.abs()).min(self.offset.abs()).copysign(self.offset);
     }
 }

@@ -134,8 +134,8 @@ impl<'a> Placement<'a> {
         let order = |mover: &mut Mover| {
             let mut robot = RobotFrame { held: !roster.is_seen(mover.id), ..roster.frame(mover.id, now) };
             mover.watch.check(&mut robot, now, &self.config.motion);
-            let askew = |heading: &f64| mover.placed && wrap_angle(heading - mover.pose.heading).abs() > 1.1 * ALIGNED;
-            let (goal, order) = match (mover.leg, mover.place.1.filter(askew)) {
+
+            let (goal, order) = match (mover.leg, mover.heading_to_take()) {
                 (Some((leg, _)), _) => (leg.to, Order::Approach),
                 (None, Some(heading)) => (mover.place.0, Order::Face(heading)),
                 (None, None) => (mover.place.0, Order::Hold),
@@ -251,6 +251,11 @@ impl Mover {
         Leg { from: self.pose.position(), to: self.leg.map_or(self.pose.position(), |(leg, _)| leg.to) }
     }
 
+    /// The heading that a robot at its place has yet to turn to.
+    fn heading_to_take(&self) -> Option<f64> {
+        self.place.1.filter(|heading| self.placed && wrap_angle(heading - self.pose.heading).abs() > 1.3 * ALIGNED)
+    }
+
     fn needs_leg(&self, now: f64) -> bool {
         self.leg.is_none() && !self.placed && now >= self.next_plan
     }
@@ -269,8 +274,7 @@ impl Mover {
         let distance = here.distance(self.place.0);
         // Noise must not unsettle a robot that has arrived.
         self.placed = self.leg.is_none() && distance < if self.placed { 1.3 * ARRIVED } else { ARRIVED };
-        let settled = self.placed
-            && self.place.1.is_none_or(|heading| wrap_angle(heading - self.pose.heading).abs() < 2.0 * ALIGNED);
+        let settled = self.placed && self.heading_to_take().is_none();
         if settled || distance < self.least_distance - ARRIVED {
             (self.least_distance, self.nearer_at) = (if settled { f64::INFINITY } else { distance }, now);
         }

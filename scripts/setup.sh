@@ -1,0 +1,77 @@
+#!/bin/sh
+# Installs what is missing on Debian or Raspberry Pi OS, for one of: build, test, lint, or cross ARCHITECTURE.
+set -eu
+cd "$(dirname "$0")/.."
+
+oldest_rust=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
+
+as_root() {
+    if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
+}
+
+packages() {
+    missing=
+    for package; do
+        dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing="$missing $package"
+    done
+    if [ -n "$missing" ]; then
+        echo "Installing:$missing" >&2
+        as_root apt-get update -qq
+        # shellcheck disable=SC2086 # The names are meant to be split.
+        as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends $missing >/dev/null
+    fi
+}
+
+has_rust() {
+    dpkg --compare-versions "$(rustc --version 2>/dev/null | cut -d' ' -f2)" ge "$oldest_rust"
+}
+
+rust() {
+    has_rust && return
+    as_root apt-get update -qq
+    # Debian 12 has a new enough compiler under another name, and Debian 13 has rustup.
+    if ! command -v rustup >/dev/null && apt-cache show rustc-web >/dev/null 2>&1; then
+        packages rustc-web cargo-web rustfmt-web rust-web-clippy
+    else
+        command -v rustup >/dev/null || packages rustup
+        rustup default stable
+        rustup update stable
+    fi
+    has_rust || { echo "Jostle needs Rust $oldest_rust or later; install it with rustup" >&2 && exit 1; }
+}
+
+python_tools() { # a requirements file
+    packages python3-venv
+    [ -x target/venv/bin/pip ] || /usr/bin/python3 -m venv target/venv
+    cmp -s "$1" "target/venv/$(basename "$1")" || { target/venv/bin/pip install -q -r "$1" && cp "$1" target/venv/; }
+}
+
+case $1 in
+    build)
+        packages build-essential ca-certificates pkg-config clang libclang-dev libopencv-dev
+        rust
+        ;;
+    test)
+        packages mosquitto influxdb chromium chromium-driver ffmpeg poppler-utils gstreamer1.0-plugins-base systemd
+        python_tools tests/requirements.txt
+        ;;
+    lint)
+        packages shellcheck
+        command -v npm >/dev/null || packages npm
+        python_tools .ci/lint-requirements.txt
+        (cd .ci && { [ -d node_modules ] || npm install --silent --no-package-lock --no-audit --no-fund; })
+        ;;
+    cross)
+        rust
+        case $2 in
+            arm64) prefix=aarch64-linux-gnu triple=aarch64-unknown-linux-gnu ;;
+            *) prefix=arm-linux-gnueabihf triple=armv7-unknown-linux-gnueabihf ;;
+        esac
+        packages "gcc-$prefix" "libc6-dev-$2-cross" qemu-user
+        # A compiler that lacks the target (see `rustup target add`) gives way to Debian's.
+        if [ ! -d "$(rustc --print target-libdir --target $triple)" ]; then
+            as_root dpkg --add-architecture "$2"
+            packages rustc-web "libstd-rust-web-dev:$2"
+        fi
+        ;;
+esac

@@ -1,0 +1,41 @@
+//! Writes what the documents say that `rpicam-vid` writes, from the grey picture in `frame.gray`.
+//!
+//! Its rows are padded as on a Pi 4. While a file `freeze` exists it sends nothing, and with `broken` it fails.
+
+use std::io::Write;
+use std::path::Path;
+use std::time::Duration;
+
+const ROW_ALIGNMENT: usize = 64;
+/// How old a frame's timestamp is when it is sent.
+const AGE_NS: i64 = 80_000_000;
+
+fn main() -> std::io::Result<()> {
+    let arguments: Vec<String> = std::env::args().collect();
+    let option =
+        |name: &str| arguments.iter().position(|argument| argument == name).map(|index| arguments[index + 1].as_str());
+    let number = |name| option(name).and_then(|text| text.parse::<usize>().ok());
+    writeln!(std::fs::File::options().create(true).append(true).open("starts")?, "{}", arguments[1..].join(" "))?;
+    if Path::new("broken").exists() {
+        eprintln!("ERROR: *** no cameras available ***");
+        std::process::exit(255);
+    }
+    let (width, height) = (number("--width").unwrap_or(640), number("--height").unwrap_or(480));
+    let stride = width.next_multiple_of(ROW_ALIGNMENT);
+    let mut frame = vec![128; stride * height * 3 / 2];
+    frame
+        .chunks_mut(stride)
+        .zip(std::fs::read("frame.gray")?.chunks(width))
+        .for_each(|(row, grey)| row[..width].copy_from_slice(grey));
+    let mut metadata = std::fs::File::create(option("--metadata").unwrap_or("/dev/null"))?;
+    for _ in 0..number("--frames").unwrap_or(usize::MAX) {
+        std::thread::sleep(Duration::from_millis(32));
+        while Path::new("freeze").exists() {
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        let stamp = (jostle_system_tests::kernel_clock(libc::CLOCK_BOOTTIME) * 1e9) as i64 - AGE_NS;
+        std::io::stdout().write_all(&frame).and_then(|()| std::io::stdout().flush())?;
+        metadata.write_all(format!("ExposureTime=2998\nSensorTimestamp={stamp}\nLux=400.0\n\n").as_bytes())?;
+    }
+    Ok(())
+}

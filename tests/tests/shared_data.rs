@@ -1,0 +1,117 @@
+//! Checks against other people's footage and results. `JOSTLE_SHARED` names their folder.
+
+use jostle_system_tests::*;
+use serde_json::Value;
+use std::collections::BTreeSet;
+
+fn shared(path: &str) -> String {
+    format!("{}/{path}", std::env::var("JOSTLE_SHARED").expect("JOSTLE_SHARED names the folder"))
+}
+
+fn ids(markers: &Value) -> BTreeSet<u64> {
+    markers["markers"].as_array().unwrap().iter().map(|marker| marker["id"].as_u64().unwrap()).collect()
+}
+
+fn track(file: &str, dictionary: &str) -> Vec<BTreeSet<u64>> {
+    let finished = Folder::default()
+        .start(&format!("coordinator track {} --dictionary {dictionary} --json", shared(&format!("footage/{file}"))))
+        .finish();
+    finished.lines().iter().map(ids).collect()
+}
+
+#[test]
+fn robots_are_followed_through_glare_and_blur() {
+    assert_eq!(track("swarm-ampy/swarm45_a.jpg", "DICT_7X7_1000")[0].len(), 45);
+    for (file, dictionary, robot, least, others) in [
+        ("swarm-ampy/test_video.mp4", "DICT_7X7_1000", 24, 110, &[54, 114, 115, 116, 117][..]),
+        ("video-surrey/PXL_20240206_121445090.TS.mp4", "DICT_4X4_50", 6, 365, &[42]),
+    ] {
+        let frames = track(file, dictionary);
+        assert!(frames.iter().filter(|ids| ids.contains(&robot)).count() >= least);
+        assert!(frames.iter().flatten().all(|id| *id == robot || others.contains(id)));
+    }
+}
+
+#[test]
+fn every_picture_gives_opencvs_markers_and_none_that_are_not_there() {
+    for set in ["swarm-ampy", "overhead-broleg5", "opencv-tutorial", "calib-chessboard-thymio", "calib-charuco-tmanvit"]
+    {
+        let expected: Value =
+            serde_json::from_slice(&std::fs::read(shared(&format!("footage/{set}/expected.json"))).unwrap()).unwrap();
+        for (name, file) in expected["files"].as_object().unwrap().iter().filter(|(_, file)| file["markers"].is_array())
+        {
+            let (path, dictionary) = (
+                format!("{set}/{name}"),
+                file["dictionary"].as_str().filter(|name| name.starts_with("DICT")).unwrap_or(""),
+            );
+            if !dictionary.is_empty() {
+                // This board has ids 0 to 26, of which OpenCV misses a few.
+                let (found, there) = (
+                    track(&path, dictionary).remove(0),
+                    if set.contains("charuco") { (0..27).collect() } else { ids(file) },
+                );
+                assert!(found.is_superset(&ids(file)) && found.is_subset(&there), "{path}: {found:?}");
+            }
+            assert!(dictionary.contains("4X4") || track(&path, "DICT_4X4_1000")[0].is_empty(), "{path}");
+        }
+    }
+}
+
+#[test]
+fn both_calibration_sets_come_within_one_percent() {
+    for (photos, focal_lengths) in [
+        ("calib-chessboard-thymio --chessboard 7x10", [1484.15, 1490.5]),
+        ("calib-charuco-tmanvit --charuco 9x6 --dictionary DICT_5X5_1000", [1138.93, 1165.75]),
+    ] {
+        let lens = Folder::default()
+            .run(&format!("coordinator calibrate camera {} --json", shared(&format!("footage/{photos}"))))
+            .json();
+        assert!(
+            ["fx", "fy"]
+                .iter()
+                .zip(focal_lengths)
+                .all(|(key, theirs)| (lens[key].as_f64().unwrap() / theirs - 1.0).abs() < 0.01),
+            "{lens}"
+        );
+    }
+}
+
+#[test]
+fn peoples_calibration_files_are_read_and_their_traps_named() {
+    for (file, fx, warning) in [
+        ("robotarium/camera.yml", 5367.8, "implausibly strong"),
+        ("robotarium/cameraCalibration490.yml", 1488.6, "implausibly strong"),
+        ("spatial-intention-maps/099A11EE.yml", 759.6, ""),
+        ("raspicam_node/camerav2_1640x1232.yaml", 999.5, "does not fit the image size"),
+        ("raspicam_node/camerav1_1280x720.yaml", 1266.8, ""),
+        ("eurobot-2022/calibration_chessboard.yaml", 349.1, "no image size"),
+        ("tmanvit/camera_calibration_config.yaml", 1550.5, "no image size"),
+        ("tmanvit/fisheye_calibration_data.json", 1850.3, "read as fisheye"),
+        ("aruco-landing/out_camera_data.xml", 870.3, ""),
+    ] {
+        let lens = Folder::default()
+            .run(&format!(
+                "coordinator calibrate camera --import {} --json",
+                shared(&format!("footage/calibration-files/{file}"))
+            ))
+            .json();
+        let warnings = lens["warnings"].to_string();
+        assert!(
+            (lens["fx"].as_f64().unwrap() - fx).abs() < 0.1
+                && warnings.contains(warning)
+                && warning.is_empty() == (warnings == "[]"),
+            "{file}: {lens}"
+        );
+    }
+}
+
+#[test]
+fn the_physical_model_matches_the_real_robots_better_than_the_papers() {
+    let report = Folder::default().run(&format!("jostle match {} --json", shared("reference/experiment_*.csv"))).json();
+    assert_eq!(report["settings"].as_array().unwrap().len(), 21);
+    assert!(
+        report["physical_rms_error"].as_f64().unwrap() <= 0.023
+            && (report["rms_error"].as_f64().unwrap() - 0.0296).abs() < 0.004,
+        "{report}"
+    );
+}

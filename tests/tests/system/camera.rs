@@ -1,0 +1,140 @@
+//! Cameras, and setting up a lab.
+
+use crate::{entries, number};
+use jostle_logbook::entries::Entry;
+use jostle_system_tests::*;
+
+const RPICAM: &str =
+    "[camera]\nsource = 'rpicam'\nprogram = 'rpicam-stand-in'\nwidth = 800\nheight = 800\n[robots]\nids = [1, 2]\n";
+
+/// A folder with a picture of two robots in the arena, as `frame.jpg` and `frame.gray`, and where the robots are.
+fn photograph() -> (Folder, serde_json::Value) {
+    let (folder, lab) = (Folder::default(), Lab::start(2, "--wait"));
+    wait_until("the robots", || lab.state()["activity"] == "Ready to start");
+    folder.write("frame.jpg", http().get(format!("{}api/v1/picture", lab.console)).send().unwrap().bytes().unwrap());
+    folder.run("ffmpeg -i frame.jpg -f rawvideo -pix_fmt gray frame.gray");
+    (folder, lab.state()["robots"].clone())
+}
+
+#[test]
+fn the_pi_camera_is_read_with_its_padding_and_timestamps_and_restarted_when_it_stops() {
+    let _alone = alone();
+    let (folder, truth) = photograph();
+    let lab = Lab::start_in(folder, RPICAM, 2, "--sigma 3", false);
+    lab.await_motion(1..=2);
+    assert!((number(&lab.state()["robots"][1]["x"]) - number(&truth[1]["x"])).abs() < 0.03);
+    lab.folder.write("freeze", "");
+    lab.assert_stand(1..=2, now());
+    wait_until("a restart", || lab.folder.read("starts").lines().count() == 3);
+    lab.folder.remove("freeze");
+    lab.await_motion(1..=2);
+    assert!(lab.folder.read("starts").contains("--shutter 3000 --gain 4 --autofocus-mode manual --lens-position 0.5"));
+    lab.coordinator.signal(libc::SIGINT);
+    let summary = lab.coordinator.finish().json();
+    assert!(
+        summary["virtual"] == false && summary["faults"].to_string().contains("has stopped sending frames"),
+        "{summary}"
+    );
+    let mut lags: Vec<f64> = entries(&lab.folder)
+        .iter()
+        .filter_map(|entry| if let Entry::Frame(frame) = entry { Some(frame.robots[0].lag) } else { None })
+        .collect();
+    lags.sort_by(f64::total_cmp);
+    assert!((0.08..0.13).contains(&lags[lags.len() / 2]), "{lags:?}");
+    lab.folder.write("broken", "");
+    lab.folder.refuses("coordinator run --config lab.toml --n 2", "no cameras available");
+}
+
+#[test]
+fn track_gives_poses_in_a_picture_and_a_video_and_names_the_right_dictionary() {
+    let _alone = alone();
+    let (folder, truth) = photograph();
+    folder.write("lab.toml", RPICAM);
+    folder.run("ffmpeg -loop 1 -i frame.jpg -frames:v 5 -q:v 2 clip.avi");
+    let frames = folder.run("coordinator track clip.avi --config lab.toml --annotate out.mp4 --json").lines();
+    assert_eq!((frames.len(), frames[4]["markers"].as_array().unwrap().len()), (5, 6));
+    assert!((number(&frames[4]["robots"][0]["heading"]) - number(&truth[0]["heading"])).abs() < 0.03);
+    assert!(folder.run("coordinator track frame.jpg --annotate out.png --json").json()["robots"].is_null());
+    assert!(!folder.read("out.mp4").is_empty() && !folder.read("out.png").is_empty());
+    folder.refuses("coordinator track frame.jpg --dictionary DICT_6X6_250", "use --dictionary DICT_4X4_100");
+    folder.refuses("coordinator track frame.jpg --annotate ./frame.jpg", "overwrite");
+}
+
+#[test]
+fn the_print_sheet_has_true_size_and_its_board_calibrates_a_camera() {
+    let (_alone, folder) = (alone(), Folder::default());
+    assert_eq!(folder.run("coordinator markers --n 2 --json").json()["pages"], 3);
+    folder.run("pdftoppm -r 127 -png markers.pdf page");
+    let marker = folder.run("coordinator track page-1.png --json").json()["markers"][1].clone();
+    let millimetres = (number(&marker["corners"][1][0]) - number(&marker["corners"][0][0])) / 5.0;
+    assert!(marker["id"] == 2 && (millimetres - 60.0).abs() < 0.3, "{marker}");
+    // Views of the page by an ideal camera with a focal length of 1,500 pixels.
+    for (index, (tilt, pan)) in
+        [(0.5f64, 0.0f64), (-0.5, 0.1), (0.1, 0.5), (0.0, -0.5), (0.35, 0.35)].into_iter().enumerate()
+    {
+        let corner = |(x, y): (f64, f64)| {
+            let (y, z) = (y * tilt.cos(), y * tilt.sin());
+            let (x, z) = (x * pan.cos() - z * pan.sin(), x * pan.sin() + z * pan.cos() + 2000.0);
+            format!("{}:{}", 525.0 + 1500.0 * x / z, 742.0 + 1500.0 * y / z)
+        };
+        let corners = [(-525.0, -742.0), (525.0, -742.0), (-525.0, 742.0), (525.0, 742.0)].map(corner).join(":");
+        folder.run(&format!("ffmpeg -i page-3.png -vf crop=1050:1484:0:0,format=gray,perspective={corners}:sense=destination view-{index}.png"));
+    }
+    folder.write("lab.toml", "[camera]\nsource = 'usb'\nwidth = 1050\nheight = 1484\n[robots]\nids = [1]");
+    let lens = folder.run("coordinator calibrate camera view-*.png --config lab.toml --json").json();
+    assert!(
+        (number(&lens["fx"]) / 1500.0 - 1.0).abs() < 0.01 && folder.read("lab.calibration.toml").contains("fx"),
+        "{lens}"
+    );
+    folder.refuses("coordinator calibrate camera page-3.png page-3.png page-3.png page-3.png", "tilt it");
+}
+
+#[test]
+fn a_miswired_robot_is_calibrated_under_the_camera_and_then_reaches_goals() {
+    let (_alone, folder) = (alone(), Folder::default());
+    folder.write("lab.toml", format!("{SMALL_CAMERA}[robots]\nids = [1]\n[[virtual.quirks]]\nrobot = 1\nswap = true\nmarker = 7\nmarker_angle = 0.8"));
+    let found = folder.run("coordinator calibrate robots --config lab.toml --json").json();
+    assert!(
+        found["marker"] == 7 && found["drive"]["swap"] == true && (number(&found["marker_angle"]) - 0.8).abs() < 0.03,
+        "{found}"
+    );
+    assert!(
+        number(
+            &folder.run("coordinator run --config lab.toml --fast --n 1 --sigma 0 --seed 1 --json").json()["goal_rate"]
+        ) > 0.1
+    );
+}
+
+#[test]
+fn the_doctor_passes_a_sound_lab_and_gives_remedies_for_a_broken_one() {
+    let (_alone, folder, influx) = (alone(), Folder::default(), Influx::start(false));
+    let slow = SMALL_CAMERA.to_string() + "fps = 10\n";
+    folder.write("sound.toml", slow);
+    assert_eq!(
+        folder
+            .run(&format!("coordinator doctor --config sound.toml --influx-url {} --json", influx.url()))
+            .lines()
+            .len(),
+        9
+    );
+    let pipeline = "videotestsrc is-live=true ! video/x-raw,format=GRAY8,width=320,height=240,framerate=10/1 ! appsink";
+    folder.write(
+        "broken.toml",
+        format!("[camera]\nsource = 'gstreamer'\npipeline = '{pipeline}'\nfps = 10\n[robots]\nids = [4]"),
+    );
+    let port = free_port();
+    let broken = folder.start(&format!("coordinator doctor --config broken.toml --broker mqtt://127.0.0.1:{port} --influx-url http://127.0.0.1:{port} --out broken.toml/x --json")).finish();
+    let remedies = [
+        "320x240",
+        "corner_ids",
+        "calibrate camera",
+        "start Mosquitto",
+        "database.url",
+        "another --out",
+        "switch it on",
+    ];
+    assert_eq!((broken.code, broken.lines().len()), (Some(1), remedies.len()));
+    for (check, remedy) in broken.lines().iter().zip(remedies) {
+        assert!(check["detail"].to_string().contains(remedy) && check["ok"] == (check["check"] == "camera"), "{check}");
+    }
+}

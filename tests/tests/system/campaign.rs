@@ -1,0 +1,81 @@
+//! `coordinator campaign`
+
+use jostle_system_tests::*;
+use serde_json::Value;
+
+const PLAN: &str = "name = 'small'\nteam_sizes = [2, 6]\nsigmas = [0.5, 1.0]\nrepeats = 2\nduration = 120\n";
+
+/// Each complete trial's setting and result, in the order of play.
+fn table(folder: &Folder, out: &str) -> Vec<[Value; 5]> {
+    let trials = folder.run(&format!("jostle trials {out} --json")).lines();
+    trials
+        .iter()
+        .filter(|trial| trial["status"] == "complete")
+        .map(|trial| ["n", "sigma", "seed", "goals", "goal_rate"].map(|key| trial[key].clone()))
+        .collect()
+}
+
+#[test]
+fn a_campaign_that_is_killed_and_interrupted_resumes_to_the_same_table() {
+    let (_alone, folder) = (alone(), Folder::default());
+    folder.write("plan.toml", PLAN);
+    let unbroken = folder.run("coordinator campaign plan.toml --fast --out whole").stdout;
+    assert!(unbroken.contains("n = 6   2 × (σ 0.5, σ 1)"), "{unbroken}");
+    for (signal, records) in [(libc::SIGKILL, 3), (libc::SIGINT, 6)] {
+        let campaign = folder.start("coordinator campaign plan.toml --fast --out broken");
+        wait_until("some trials", || {
+            jostle_logbook::record::find_records(&folder.path("broken")).is_ok_and(|found| found.len() >= records)
+        });
+        campaign.signal(signal);
+        assert_ne!(campaign.finish().code, Some(0));
+    }
+    folder.run("coordinator campaign plan.toml --fast --out broken");
+    assert_eq!((table(&folder, "broken").len(), table(&folder, "broken")), (8, table(&folder, "whole")));
+    let report = folder.run(&format!("{} --trials 2 --json", unbroken.lines().last().unwrap())).json();
+    assert_eq!(report["settings"].as_array().unwrap().len(), 4);
+    folder.write("plan.toml", PLAN.replace("120", "60"));
+    folder.refuses("coordinator campaign plan.toml --fast --out whole", "has changed");
+}
+
+#[test]
+fn the_fullest_batteries_play_and_a_low_one_pauses_the_campaign() {
+    let (_alone, folder) = (alone(), Folder::default());
+    folder.write(
+        "lab.toml",
+        format!(
+            "{SMALL_CAMERA}[[virtual.quirks]]\nrobot = 1\ncharge = 0.1\n[[virtual.quirks]]\nrobot = 3\ncharge = 0.5"
+        ),
+    );
+    folder.write("plan.toml", "team_sizes = [1, 3]\nsigmas = [1]\nduration = 5");
+    let campaign = folder.run("coordinator campaign plan.toml --config lab.toml --fast --json");
+    let (header, _) =
+        jostle_logbook::record::Reader::open(campaign.lines()[0]["record"].as_str().unwrap().as_ref()).unwrap();
+    assert!(
+        header.robots[0].id == 2 && campaign.stderr.contains("change the battery of robot 1"),
+        "{}",
+        campaign.stderr
+    );
+    folder.write("lab.toml", format!("{SMALL_CAMERA}[[virtual.quirks]]\nrobot = 2\nspeed_per_duty = 0"));
+    folder.refuses("coordinator campaign plan.toml --config lab.toml --fast --out stuck", "robot 2 cannot get to");
+}
+
+#[test]
+fn a_live_campaign_repeats_a_spoiled_trial_and_keeps_its_record() {
+    let (_alone, folder) = (alone(), Folder::default());
+    folder.write("lab.toml", format!("{SMALL_CAMERA}[motion]\nspeed = 0.25\nturn_speed = 3"));
+    folder.write("plan.toml", "team_sizes = [2]\nsigmas = [1]\nduration = 3");
+    let mut campaign = folder.start("coordinator campaign plan.toml --config lab.toml --json");
+    let console = campaign.await_text("Console: ");
+    wait_until("the trial", || {
+        http().get(format!("{console}api/v1/state")).send().unwrap().text().unwrap().contains("Trial running")
+    });
+    folder.refuses("coordinator campaign plan.toml --config lab.toml", "another campaign");
+    folder.run(&format!("coordinator stop --console {console}"));
+    sleep(0.3);
+    folder.run(&format!("coordinator stop --clear --console {console}"));
+    campaign.succeed();
+    assert_eq!(
+        folder.run("jostle trials --json").lines().iter().map(|trial| trial["status"].clone()).collect::<Vec<_>>(),
+        ["spoiled", "complete"]
+    );
+}

@@ -1,0 +1,108 @@
+//! The console, in Chromium and from scripts.
+
+use crate::number;
+use jostle_system_tests::*;
+use std::io::Write;
+
+const PICTURE: &str = "return document.querySelector('#arena').toDataURL()";
+
+#[test]
+fn an_operator_starts_a_trial_sees_robots_move_and_stops_them() {
+    let _alone = alone();
+    let lab = Lab::start(3, "--wait");
+    let browser = Browser::open(&lab.console);
+    browser.await_text("#activity", "Ready to start");
+    assert!(lab.duties(1).iter().all(|&(_, turns)| !turns));
+    browser.click("#start");
+    browser.await_text("#robot-2 .mode", "turning");
+    browser.await_text("#robot-2 .facts", " V");
+    let picture = browser.evaluate(PICTURE);
+    wait_until("the picture to change", || browser.evaluate(PICTURE) != picture);
+    let stops: [&dyn Fn(); 3] = [&|| browser.click("#stop"), &|| browser.type_into("#pause", " "), &|| {
+        drop(lab.folder.run(&format!("coordinator stop --console {}", lab.console)))
+    }];
+    for stop in stops {
+        lab.await_motion(1..=3);
+        stop();
+        let stopped_at = now();
+        browser.await_text("#alarm", "Emergency stop");
+        assert_eq!(http().post(format!("{}api/v1/start", lab.console)).send().unwrap().status(), 409);
+        browser.click("#clear");
+        lab.assert_stand(1..=3, stopped_at);
+        browser.await_text("#activity", "Paused");
+        browser.click("#start");
+    }
+    lab.await_motion([1]);
+    browser.click("#robot-1 .bench");
+    lab.assert_stand([1], now());
+    browser.await_text("#troubles", "robot 1 was taken out");
+    let listener = Mqtt::connect(lab.broker.port, None, "jostle/robot-3/observation").unwrap();
+    browser.click("#robot-3 .flash");
+    assert!(
+        listener.messages(1.0).take(300).any(|message| String::from_utf8_lossy(&message.1).contains("\"flash\":true"))
+    );
+    lab.coordinator.signal(libc::SIGSTOP);
+    browser.await_text("#veil", "Link down");
+    lab.coordinator.signal(libc::SIGCONT);
+    browser.await_text("#badge", "Live");
+    assert_eq!(browser.evaluate("return performance.getEntriesByType('resource').filter((entry) => !entry.name.startsWith(location.origin)).length"), 0);
+    lab.coordinator.signal(libc::SIGINT);
+    assert!(lab.coordinator.finish().json()["faults"].to_string().contains("emergency stop"));
+    assert_eq!(lab.folder.run("jostle replay trials --check --json").json()["same"], true);
+}
+
+#[test]
+fn a_token_guards_the_page_which_scrubs_through_past_trials() {
+    let (_alone, folder) = (alone(), Folder::default());
+    folder.run("coordinator run --fast --n 4 --duration 40 --seed 1");
+    let mut coordinator = folder.start("JOSTLE_CONSOLE_TOKEN=a-long-enough-token coordinator run --fast --n 2 --wait");
+    let console = coordinator.await_text("Console: ");
+    folder.refuses(&format!("coordinator stop --console {console}"), "needs its token");
+    let browser = Browser::open(&console);
+    browser.await_text("#login", "token");
+    browser.type_into("#token", "a-long-enough-token\n");
+    browser.await_text("#activity", "Ready to start");
+    browser.click("#past summary");
+    browser.await_text("#trials", "4 robots");
+    browser.click("#trials button");
+    browser.await_text("#badge", "Past trial, 4 robots, σ = 0.75, at 0:00");
+    let picture = browser.evaluate(PICTURE);
+    browser.type_into("#time", "\u{e010}");
+    browser.await_text("#badge", "at 0:40");
+    assert!(browser.evaluate(PICTURE) != picture && !coordinator.output().concat().contains("a-long-enough-token"));
+}
+
+#[test]
+fn another_site_can_neither_start_robots_nor_read_the_console() {
+    let _alone = alone();
+    let lab = Lab::start(1, "--wait");
+    wait_until("the robot", || lab.state()["activity"] == "Ready to start");
+    let port = free_port();
+    let _site = lab.folder.start(&format!("python3 -m http.server --bind 127.0.0.1 {port}"));
+    wait_until("the other site", || std::net::TcpStream::connect(("127.0.0.1", port)).is_ok());
+    let (browser, api) = (Browser::open(&format!("http://127.0.0.1:{port}/")), format!("{}api/v1", lab.console));
+    let attempts = format!(
+        "await fetch('{api}/start', {{method: 'POST', mode: 'no-cors'}}).catch(() => {{}});
+         const image = new Promise((done) => Object.assign(new Image(), {{onload: () => done('read'), onerror: () => done('refused'), src: '{api}/picture'}}));
+         return [await fetch('{api}/state').then(() => 'read', () => 'refused'), await image]"
+    );
+    assert_eq!(browser.evaluate(&attempts), serde_json::json!(["refused", "refused"]));
+    assert_eq!(http().get(format!("{api}/state")).header("host", "rebound.example").send().unwrap().status(), 403);
+    assert_eq!(lab.state()["paused"], true);
+}
+
+#[test]
+fn browsers_that_never_read_do_not_hold_up_the_trial() {
+    let _alone = alone();
+    let lab = Lab::start(2, "--duration 4");
+    let stall = |_| {
+        let mut socket =
+            std::net::TcpStream::connect(lab.console.trim_start_matches("http://").trim_end_matches('/')).unwrap();
+        socket.write_all("GET /api/v1/picture HTTP/1.1\r\nhost: localhost\r\n\r\n".repeat(200).as_bytes()).unwrap();
+        socket
+    };
+    lab.await_motion(1..=2);
+    let _stalled: Vec<_> = (0..8).map(stall).collect();
+    let summary = lab.coordinator.succeed().json();
+    assert!(summary["status"] == "complete" && number(&summary["dropped_messages"]) == 0.0, "{summary}");
+}

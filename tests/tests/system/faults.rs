@@ -1,0 +1,161 @@
+//! Things that break in the middle of a trial.
+
+use crate::{entries, number};
+use jostle_logbook::entries::Entry;
+use jostle_system_tests::*;
+
+#[track_caller]
+fn assert_spoiled_by(lab: Lab, cause: &str) {
+    lab.coordinator.signal(libc::SIGINT);
+    let summary = lab.coordinator.finish().json();
+    assert!(summary["faults"].to_string().contains(cause), "{summary}");
+    assert!(
+        entries(&lab.folder)
+            .iter()
+            .any(|entry| matches!(entry, Entry::Event(event) if event.fault && event.message.contains(cause)))
+    );
+}
+
+#[test]
+fn robots_stand_when_the_broker_dies_and_resume_when_it_is_back() {
+    let _alone = alone();
+    let mut lab = Lab::start(3, "--duration 9");
+    lab.await_motion(1..=3);
+    lab.broker.kill();
+    lab.links.iter().for_each(|link| link.cut(true));
+    lab.assert_stand(1..=3, now());
+    lab.broker.start();
+    lab.links.iter().for_each(|link| link.cut(false));
+    lab.await_motion(1..=3);
+    let summary = lab.coordinator.succeed().json();
+    assert!(summary["status"] == "spoiled" && summary["faults"].to_string().contains("broker"), "{summary}");
+}
+
+#[test]
+fn robots_stand_when_the_coordinator_freezes_or_dies_and_its_record_opens() {
+    let _alone = alone();
+    let lab = Lab::start(2, "");
+    lab.await_motion(1..=2);
+    lab.coordinator.signal(libc::SIGSTOP);
+    lab.assert_stand(1..=2, now());
+    lab.coordinator.signal(libc::SIGCONT);
+    lab.await_motion(1..=2);
+    sleep(1.3);
+    let elapsed = number(&lab.state()["trial"]["elapsed"]);
+    lab.coordinator.signal(libc::SIGKILL);
+    lab.assert_stand(1..=2, now());
+    let entries = entries(&lab.folder);
+    let recorded =
+        entries.iter().rev().find_map(|entry| if let Entry::Frame(frame) = entry { Some(frame.t) } else { None });
+    assert!(recorded.unwrap() > elapsed - 1.0);
+    assert!(
+        entries.iter().any(|entry| matches!(entry, Entry::Event(event) if event.kind == "no_frames" && event.fault))
+    );
+    assert_eq!(lab.folder.run("jostle trials --json").json()["status"], "cut_off");
+    lab.folder.refuses("jostle match trials", "cut off");
+}
+
+#[test]
+fn the_rest_go_on_when_an_agent_dies_and_it_rejoins() {
+    let _alone = alone();
+    let mut lab = Lab::start(3, "");
+    lab.await_motion(1..=3);
+    lab.agents[0].signal(libc::SIGKILL);
+    wait_until("the loss to be noticed", || lab.state()["robots"][0]["connected"] == false);
+    lab.await_motion(2..=3);
+    lab.agents[0] = lab.start_agent(1);
+    lab.await_motion([1]);
+    assert_spoiled_by(lab, "robot 1 has stopped answering");
+}
+
+#[test]
+fn a_backlog_moves_no_robot() {
+    let _alone = alone();
+    let lab = Lab::start(2, "");
+    lab.await_motion(1..=2);
+    lab.links[0].hold(true);
+    let cut_at = now();
+    lab.assert_stand([1], cut_at);
+    lab.await_motion([2]);
+    // With the coordinator frozen, all that the robot gets is old.
+    lab.coordinator.signal(libc::SIGSTOP);
+    sleep(0.4);
+    lab.links[0].hold(false);
+    lab.assert_stand([1], cut_at);
+    lab.coordinator.signal(libc::SIGCONT);
+    lab.await_motion([1]);
+    assert!(number(&lab.abort().json()["dropped_messages"]) > 10.0);
+}
+
+#[test]
+fn a_second_coordinator_and_a_second_agent_are_refused_by_name() {
+    let _alone = alone();
+    let lab = Lab::start(2, "");
+    lab.await_motion(1..=2);
+    lab.folder.refuses(
+        &format!("coordinator run --out other --broker {}", lab.broker.url()),
+        &format!("process {}) is using", lab.coordinator.id()),
+    );
+    let twin = format!("robot-agent run --id 2 --broker {} --virtual 127.0.0.1:{}", lab.broker.url(), free_port());
+    lab.folder.refuses(&twin, "robot 2 already has an agent");
+    lab.await_motion(1..=2);
+    assert_spoiled_by(lab, "two agents claim to be robot 2");
+}
+
+#[test]
+fn garbled_oversized_newer_and_retained_messages_are_dropped_and_counted() {
+    let _alone = alone();
+    let mut lab = Lab::start(1, "");
+    lab.await_motion([1]);
+    let client = Mqtt::connect(lab.broker.port, None, "jostle/robot-1/observation").unwrap();
+    let genuine = String::from_utf8(client.messages(5.0).next().unwrap().1).unwrap();
+    lab.folder.run(&format!("coordinator stop --console {}", lab.console));
+    let stopped_at = now();
+    let oversized = format!("{genuine}{}", " ".repeat(50_000));
+    for payload in [
+        &b"\xff\x00{"[..],
+        b"[1, 2]",
+        genuine.replace("\"v\":1", "\"v\":2").as_bytes(),
+        oversized.as_bytes(),
+        genuine.as_bytes(),
+    ] {
+        ["observation", "status"]
+            .iter()
+            .for_each(|leaf| client.publish(&format!("jostle/robot-1/{leaf}"), payload, true));
+    }
+    lab.assert_stand([1], stopped_at);
+    assert!(lab.agents[0].is_running());
+    assert!(number(&lab.abort().json()["dropped_messages"]) >= 10.0);
+}
+
+#[test]
+fn a_full_disk_stops_the_trial_says_why_and_keeps_what_was_written() {
+    let (_alone, folder) = (alone(), Folder::default());
+    folder.write("lab.toml", SMALL_CAMERA);
+    // A limit on file size fails writes as a full disk does, and needs no privileges.
+    let finished = folder.start("prlimit --fsize=60000 coordinator run --config lab.toml --n 10 --json").finish();
+    assert_eq!((finished.code, finished.json()["status"].as_str()), (Some(1), Some("failed")));
+    assert!(
+        finished.stderr.contains("cannot write the record") && finished.stderr.contains("File too large"),
+        "{}",
+        finished.stderr
+    );
+    assert!(entries(&folder).iter().filter(|entry| matches!(entry, Entry::Frame(_))).count() > 10);
+}
+
+#[test]
+fn a_database_that_is_down_or_slow_does_not_disturb_the_trial_and_gets_every_point_once() {
+    let (_alone, influx) = (alone(), Influx::start(false));
+    let relay = Relay::to(influx.port);
+    let lab = Lab::start(2, &format!("--duration 7 --influx-url http://127.0.0.1:{}", relay.port));
+    wait_until("the first points", || influx.count("pose") > 0);
+    for fault in [Relay::cut, Relay::hold] {
+        fault(&relay, true);
+        sleep(2.0);
+        lab.await_motion(1..=2);
+        fault(&relay, false);
+    }
+    let summary = lab.coordinator.succeed().json();
+    assert!(summary["status"] == "complete" && summary["influx_problem"].is_null(), "{summary}");
+    assert_eq!(influx.count("pose") as f64, 2.0 * number(&summary["frames"]));
+}

@@ -1,0 +1,29 @@
+//! Tests of the built programs, with real servers and a real browser.
+
+mod camera;
+mod campaign;
+mod console;
+mod database;
+mod deployment;
+mod faults;
+mod gpio;
+mod matching;
+mod simulator;
+mod trial;
+
+use jostle_logbook::entries::Entry;
+use jostle_logbook::record::{Reader, find_records};
+use jostle_system_tests::Folder;
+use serde_json::Value;
+
+/// The entries of the one record in the folder's `trials`.
+fn entries(folder: &Folder) -> Vec<Entry> {
+    let records = find_records(&folder.path("trials")).unwrap();
+    assert_eq!(records.len(), 1);
+    Reader::open(&records[0]).unwrap().1.collect()
+}
+
+#[track_caller]
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
+}

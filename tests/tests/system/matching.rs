@@ -1,0 +1,167 @@
+//! `jostle match`, `export` and `replay`
+
+use crate::{entries, number};
+use jostle_logbook::entries::Entry;
+use jostle_logbook::record::{Reader, Writer, find_records};
+use jostle_system_tests::*;
+use serde_json::Value;
+
+/// Six like robots on batteries at their rated voltage, so that they move at exactly the commanded speeds.
+fn known_lab(lag: f64) -> String {
+    let quirks: String =
+        (1..=6).map(|robot| format!("[[virtual.quirks]]\nrobot = {robot}\ncharge = 0.8333\n")).collect();
+    format!(
+        "{SMALL_CAMERA}[motion]\nspeed = 0.12\nturn_speed = 1.2\n[virtual]\nspeed_spread = 0\nbattery_life = 1e9\ncamera_lag = {lag}\n{quirks}"
+    )
+}
+
+fn matched(folder: &Folder, source: &str) -> Value {
+    folder.run(&format!("jostle match {source} --trials 4 --json")).json()
+}
+
+#[test]
+fn known_speeds_and_lag_come_back_from_influxdb_and_equally_from_mcap_and_csv() {
+    let (_alone, folder, influx) = (alone(), Folder::default(), Influx::start(false));
+    folder.write("lab.toml", known_lab(0.15));
+    for (sigma, flags) in [(0.75, "--no-lag-compensation"), (1.25, "--no-lag-compensation")] {
+        folder.run(&format!("coordinator run --fast --config lab.toml --n 6 --sigma {sigma} --duration 150 --seed 1 {flags} --influx-url {}", influx.url()));
+    }
+    let from_database = matched(&folder, &format!("--influx-url {}", influx.url()));
+    for setting in from_database["settings"].as_array().unwrap() {
+        assert!(
+            (number(&setting["forward_speed"]) / 0.12 - 1.0).abs() < 0.05
+                && (number(&setting["turn_speed"]) / 1.2 - 1.0).abs() < 0.05,
+            "{setting}"
+        );
+    }
+    assert!(
+        (number(&from_database["lag"]) - 0.154).abs() < 1.0 / 30.0
+            && (0.17..0.195).contains(&number(&from_database["effective_radius"])),
+        "{from_database}"
+    );
+    folder.run("jostle export trials --out poses.csv");
+    assert_eq!(
+        (matched(&folder, "trials"), matched(&folder, "poses.csv")),
+        (from_database.clone(), from_database.clone())
+    );
+    let rates: Vec<Value> =
+        folder.run("jostle trials --json").lines().iter().map(|trial| trial["goal_rate"].clone()).collect();
+    assert_eq!([0, 1].map(|index| from_database["settings"][index]["observed_goal_rate"].clone())[..], rates);
+    assert!(
+        folder.read("report/index.html").contains("<svg") && folder.read("report/goal_rates.csv").lines().count() == 3
+    );
+    folder.refuses(&format!("jostle match --influx-url {} --campaign none", influx.url()), "selection is empty");
+    folder.refuses(&format!("jostle match --influx-url {} --influx-db other", influx.url()), "database not found");
+}
+
+#[test]
+fn with_lag_cancelled_the_effective_radius_is_nearly_the_set_one() {
+    let (_alone, folder) = (alone(), Folder::default());
+    folder.write("lab.toml", format!("{SMALL_CAMERA}[virtual]\ncamera_lag = 0.15"));
+    (1..=3).for_each(|seed| {
+        drop(folder.run(&format!("coordinator run --fast --config lab.toml --n 20 --sigma 1 --seed {seed}")))
+    });
+    let report = matched(&folder, "trials");
+    assert!(
+        number(&report["effective_radius"]) >= 0.19 && (number(&report["lag"]) - 0.154).abs() < 1.0 / 30.0,
+        "{report}"
+    );
+}
+
+#[test]
+fn another_trackers_csv_gives_the_same_speeds_or_a_message_that_names_the_cause() {
+    let (_alone, folder) = (alone(), Folder::default());
+    folder.run("coordinator run --fast --n 4 --sigma 1 --duration 100 --seed 2");
+    let poses: Vec<_> = entries(&folder)
+        .into_iter()
+        .flat_map(|entry| {
+            if let Entry::Frame(frame) = entry {
+                frame.robots.into_iter().filter(|robot| robot.seen).map(|robot| (frame.t, robot)).collect()
+            } else {
+                Vec::new()
+            }
+        })
+        .collect();
+    let write = |header: &str, [time, length, flip, angle]: [f64; 4]| {
+        let rows = poses.iter().map(|(t, robot)| {
+            format!(
+                "{};bot {};{};{};{}\r\n",
+                t * time,
+                robot.id,
+                robot.x * length,
+                robot.y * length * flip,
+                robot.heading * angle * flip
+            )
+        });
+        folder.write(
+            "other.csv",
+            format!("\u{feff}Tuesday's run\r\n{header}\r\n{}", rows.collect::<String>().replace('.', ",")),
+        );
+    };
+    let speed = |source: &str| number(&matched(&folder, source)["settings"][0]["forward_speed"]);
+    let (expected, usual, degrees) = (speed("trials"), "Time (s);ID;X;Y;Theta", 180.0 / std::f64::consts::PI);
+    for (header, units, cause, remedy) in [
+        (usual, [1.0, 800.0, 1.0, 1.0], "pixels", "--length-unit 0.00125"),
+        (usual, [1.0, 1.0, 1.0, degrees], "degrees", "--degrees"),
+        (usual, [1.0, 1.0, -1.0, 1.0], "", "--y-down"),
+        ("t;id;x;y;yaw", [1000.0, 1.0, 1.0, 1.0], "milliseconds", "--time-unit 0.001"),
+        ("t;id;x [cm];y [cm];yaw", [1.0, 100.0, 1.0, 1.0], "is in cm", "--length-unit 0.01"),
+        ("when;who;x;y;where to", [1.0; 4], "--columns", "--columns 'time=when,robot=who,heading=where to'"),
+    ] {
+        write(header, units);
+        (!cause.is_empty()).then(|| folder.refuses("jostle match other.csv --sigma 1", cause));
+        assert!((speed(&format!("other.csv --sigma 1 {remedy}")) / expected - 1.0).abs() < 1e-3, "{remedy}");
+    }
+    write(usual, [1.0, 1.0, 1.0, -1.0]);
+    folder.refuses("jostle match other.csv --sigma 1", "do not move along their headings");
+    write(usual, [1.0; 4]);
+    folder.refuses("jostle match other.csv", "give --sigma");
+    let mixed = matched(&folder, "trials other.csv --sigma 1");
+    assert!(
+        mixed["left_out"][0]["reason"].to_string().contains("not pooled")
+            && mixed["settings"][0]["observed_goal_rate"].is_null()
+    );
+}
+
+#[test]
+fn pandas_and_the_python_mcap_reader_open_what_jostle_writes() {
+    let (_alone, folder) = (alone(), Folder::default());
+    let summary = folder.run("coordinator run --fast --n 3 --duration 60 --seed 1 --json").json();
+    ["csv", "parquet"]
+        .iter()
+        .for_each(|format| drop(folder.run(&format!("jostle export trials --out tables --format {format}"))));
+    let record = std::fs::read(summary["record"].as_str().unwrap()).unwrap();
+    folder.write("cut.mcap", &record[..record.len() - 500]);
+    folder.run("jostle export cut.mcap --out mended --format mcap");
+    let python = built("../venv/bin/python");
+    let read = folder.run(&format!("{} {}", python.display(), in_repository("tests/read_back.py"))).json();
+    assert_eq!((number(&read["poses"]), &read["goals"]), (3.0 * number(&summary["frames"]), &summary["goals"]));
+    assert!(
+        ["foxglove.PosesInFrame", "foxglove.SceneUpdate"].iter().all(|schema| number(&read["messages"][schema]) > 0.0),
+        "{read}"
+    );
+}
+
+#[test]
+fn replay_animates_a_trial_and_finds_where_decisions_differ() {
+    let (_alone, folder) = (alone(), Folder::default());
+    folder.run("coordinator run --fast --n 5 --controller conditional --duration 12 --seed 1");
+    folder.run("jostle replay trials --out trial.gif");
+    assert!(folder.read("trial.gif").starts_with("GIF89a"));
+    assert!(number(&folder.run("jostle replay trials --check --json").json()["decisions"]) > 1700.0);
+    let (header, reader) = Reader::open(&find_records(&folder.path("trials")).unwrap()[0]).unwrap();
+    let mut writer = Writer::create(&folder.path("altered.mcap"), &header).unwrap();
+    for mut entry in reader {
+        if let Entry::Frame(frame) = &mut entry {
+            frame.robots[2].heading += if frame.t > 6.0 { 1.0 } else { 0.0 };
+        }
+        writer.write(&entry).unwrap();
+    }
+    writer.finish().unwrap();
+    let check = folder.start("jostle replay altered.mcap --check --json").finish();
+    let first = &check.json()["first_difference"];
+    assert!(
+        check.code == Some(1) && first["recorded"]["robot"] == 3 && (6.0..6.5).contains(&number(&first["t"])),
+        "{first}"
+    );
+}

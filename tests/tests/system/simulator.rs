@@ -1,0 +1,105 @@
+//! `jostle sim`, `theory`, `sweep` and `reproduce`
+
+use crate::number;
+use jostle_system_tests::*;
+
+const GRID: &str = "jostle sweep --n 8,40 --sigma 0.5:1.5:0.5 --trials 12";
+
+#[test]
+fn a_seed_gives_one_result_whatever_the_threads_and_its_record_agrees() {
+    let (_alone, folder) = (alone(), Folder::default());
+    let sim = |flags: &str| {
+        folder
+            .run(&format!("jostle sim --preset lab --n 5 --turn-speed inf --seed 3 --duration 60 --json {flags}"))
+            .json()
+    };
+    assert_eq!(sim("--trials 30 --threads 1"), sim("--trials 30 --threads 5"));
+    let single = sim("--trials 1 --record trials/one.mcap --animate one.gif --animate-from 55 --measure");
+    assert!(
+        number(&single["goal_rate"]) > 0.0
+            && number(&single["collision_duration"]) > 0.0
+            && folder.read("one.gif").starts_with("GIF")
+    );
+    assert_eq!(folder.run("jostle trials --json").json()["goal_rate"], single["goal_rate"]);
+}
+
+#[test]
+fn the_theory_says_where_it_has_no_answer() {
+    let (_alone, folder) = (alone(), Folder::default());
+    assert!((number(&folder.run("jostle theory --json").json()["optimal_goal_rate"]) - 0.56855).abs() < 1e-5);
+    for flags in ["--n 256", "--sigma 0", "--arena 3", "--sigma 100 --n 1", "--preset lab"] {
+        let text = folder.run(&format!("jostle theory {flags}")).stdout;
+        assert!(!text.contains("NaN") && text.contains("Note: "), "{text}");
+    }
+}
+
+#[test]
+fn impossible_and_oversized_parameters_are_refused() {
+    let (_alone, folder) = (alone(), Folder::default());
+    for (flags, cause) in [
+        ("sim --n 0", "n must be"),
+        ("sim --n 99999999999", "n must be"),
+        ("sim --sigma -0.1", "sigma must be"),
+        ("sim --sigma 0,5", "a point for decimals"),
+        ("sim --cone-angle 120", "radians"),
+        ("sim --n 1000000", "too dense"),
+        ("sim --duration 100 --measure-from 100", "measure_from"),
+        ("sim --preset lab --controller astar", "periodic"),
+        ("sim --preset alphabot --n 200", "do not fit"),
+        ("sweep --n 1:2000:1 --sigma 0:3:0.001", "limit"),
+        ("sweep --n 8,0", "n must be"),
+    ] {
+        folder.refuses(&format!("jostle {flags}"), cause);
+    }
+}
+
+#[test]
+fn a_killed_sweep_resumes_to_the_same_table_and_takes_no_other_results() {
+    let (_alone, folder) = (alone(), Folder::default());
+    folder.run(&format!("{GRID} --out whole.csv"));
+    let sweep = folder.start(&format!("{GRID} --out broken.csv --threads 1"));
+    wait_until("some rows", || folder.read("broken.csv").lines().count() > 10);
+    drop(sweep);
+    let torn = folder.read("broken.csv");
+    folder.write("broken.csv", &torn[..torn.len() - 9]);
+    let resumed = folder.run(&format!("{GRID} --out broken.csv --json")).json();
+    assert_eq!(
+        (number(&resumed["resumed"]), folder.read("broken.csv")),
+        (torn.lines().count() as f64 - 2.0, folder.read("whole.csv"))
+    );
+    for (flags, cause) in
+        [("--seed 2", "another --seed"), ("--radius 3", "not in this grid"), ("--preset alphabot", "other results")]
+    {
+        folder.refuses(&format!("{GRID} --out broken.csv {flags}"), cause);
+    }
+    assert_eq!((folder.read("broken.csv").lines().count(), folder.read("broken.csv")), (73, folder.read("whole.csv")));
+}
+
+#[test]
+fn shards_merge_into_the_table_of_one_machine() {
+    let (_alone, folder) = (alone(), Folder::default());
+    folder.run(&format!("{GRID} --duration 500 --out whole.csv"));
+    folder.run(&format!("{GRID} --duration 500 --out \"it's here/split.csv\" --slurm 3"));
+    let merge = "jostle sweep --merge --out \"it's here/split.csv\"";
+    for (shard, missing) in [(1, "shards 0,1,2 are"), (0, "shards 0,2 are"), (2, "--array=2 ")] {
+        folder.refuses(merge, missing);
+        folder.run(&format!("SLURM_ARRAY_TASK_ID={shard} sh \"it's here/split.sbatch\""));
+    }
+    folder.run(merge);
+    assert_eq!(folder.read("it's here/split.csv"), folder.read("whole.csv"));
+}
+
+#[test]
+fn reproduce_writes_every_figure_in_three_forms() {
+    let (_alone, folder) = (alone(), Folder::default());
+    folder.write("rates.csv", "noise,num_robots,latesim_goal_rate\n0.5,3,0.1\n0.5,3,0.2\n1,3,0.1\n");
+    folder.write("speeds.csv", "noise,num_robots,fwd_speed,turn_speed\n0.5,3,0.1,1\n1,3,0.1,1.2\n");
+    folder.run("jostle reproduce --draft --experiment rates.csv speeds.csv");
+    let page = folder.read("figures/index.html");
+    for name in "fig2a fig2b fig2c fig3b best_sigma fig4a fig4b fig4c fairness torus_distance walk_extension collision_frequency collision_duration settings".split(' ') {
+        for file in ["svg", "png", "csv"].map(|ending| format!("{name}.{ending}")) {
+            assert!(page.contains(&file) && folder.read(&format!("figures/{file}")).lines().count() > usize::from(file.ends_with("csv")), "{file}");
+        }
+    }
+    assert!(!page.contains("NaN"));
+}

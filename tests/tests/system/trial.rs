@@ -1,0 +1,97 @@
+//! `coordinator run` when all goes well, and when its input is bad.
+
+use crate::{entries, number};
+use jostle_logbook::entries::{Entry, Outcome};
+use jostle_system_tests::*;
+
+#[test]
+fn a_trial_runs_from_pixels_to_influxdb_on_both_brokers() {
+    let (_alone, mosquitto) = (alone(), Mosquitto::open());
+    for broker in [String::new(), format!("--broker {}", mosquitto.url())] {
+        let (folder, influx) = (Folder::default(), Influx::start(false));
+        let run = folder.run(&format!(
+            "coordinator run --n 10 --sigma 0.75 --duration 12 --seed 1 --json {broker} --influx-url {}",
+            influx.url()
+        ));
+        let summary = run.json();
+        assert!(
+            run.stderr.starts_with("Virtual lab with") && summary["virtual"] == true && summary["status"] == "complete",
+            "{summary}"
+        );
+        assert!(number(&summary["goals"]) > 0.0 && number(&summary["frames"]) > 0.0);
+        assert_eq!(
+            (summary["goals"].as_u64(), summary["frames"].as_u64().map(|frames| 10 * frames)),
+            (Some(influx.count("goal")), Some(influx.count("pose")))
+        );
+        assert!(std::fs::read(summary["picture"].as_str().unwrap()).unwrap().starts_with(b"\x89PNG"));
+        assert_eq!(folder.run("jostle replay trials --check --json").json()["same"], true);
+    }
+}
+
+#[test]
+fn agents_in_their_own_processes_reach_goals_over_mosquitto() {
+    let _alone = alone();
+    let lab = Lab::start_in(Folder::default(), SMALL_CAMERA, 2, "--controller sidestep", true);
+    let has_scored =
+        |robot: &serde_json::Value| robot["goal_number"].as_u64() >= Some(1) && robot["battery"].is_number();
+    wait_until("goals", || {
+        lab.state()["robots"].as_array().is_some_and(|robots| robots.len() == 2 && robots.iter().all(has_scored))
+    });
+    assert_eq!(lab.abort().json()["faults"], serde_json::json!([]));
+}
+
+#[test]
+fn ctrl_c_stops_the_robots_and_leaves_a_record_marked_as_aborted() {
+    let _alone = alone();
+    let lab = Lab::start(2, "");
+    lab.await_motion(1..=2);
+    lab.coordinator.signal(libc::SIGINT);
+    lab.assert_stand(1..=2, now());
+    let finished = lab.coordinator.finish();
+    assert_eq!((finished.code, finished.json()["status"].as_str()), (Some(130), Some("aborted")));
+    assert!(matches!(entries(&lab.folder).last(), Some(Entry::Summary(summary)) if summary.status == Outcome::Aborted));
+}
+
+#[test]
+fn a_time_out_names_each_missing_robot_and_how() {
+    let (_alone, folder) = (alone(), Folder::default());
+    folder.write(
+        "lab.toml",
+        format!("{SMALL_CAMERA}[trial]\nready_timeout = 2\n[[virtual.quirks]]\nrobot = 2\nmarker = 40"),
+    );
+    folder.refuses("coordinator run --config lab.toml --n 2", "robot 2 is connected but not seen");
+    folder.refuses(
+        "coordinator run --config lab.toml --n 2 --external-agents 0",
+        "robot 1 is seen but not connected\n  robot 2 is neither seen nor connected",
+    );
+}
+
+#[test]
+fn bad_input_gets_one_clear_message_and_no_trial() {
+    let (_alone, folder, taken) = (alone(), Folder::default(), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
+    let taken = taken.local_addr().unwrap();
+    folder.write("typo.toml", "[camera]\nsorce = 'usb'");
+    folder.write("busy.toml", format!("{SMALL_CAMERA}[broker]\nlisten = '{taken}'"));
+    folder.write("open.toml", format!("{SMALL_CAMERA}[broker]\nlisten = '0.0.0.0:0'"));
+    folder.write("real.toml", "[camera]\nsource = 'usb'\ndevice = 'no-camera'\n[robots]\nids = [1]");
+    folder.write("clip.mp4", "not a video");
+    for (flags, cause) in [
+        ("run --n 0", "at least 1"),
+        ("run --sigma -1", "sigma must be"),
+        ("run --sigma NaN", "sigma must be"),
+        ("run --n 500", "do not fit"),
+        ("run --controller astar", "choose from constant"),
+        ("run --config typo.toml", "line 2: unknown field `sorce`"),
+        (&format!("run --broker mqtt://127.0.0.1:{}", free_port()), "cannot reach the broker"),
+        ("run --config busy.toml", "in use"),
+        (&format!("run --console {taken}"), "in use"),
+        ("run --config open.toml", "only with passwords"),
+        ("run --console 0.0.0.0:0", "only with a token"),
+        ("run --config real.toml --n 1", "cannot open no-camera"),
+        ("run --influx-url localhost:8086", "not like http://"),
+        ("track clip.mp4", "no picture or video"),
+    ] {
+        folder.refuses(&format!("coordinator {flags}"), cause);
+    }
+    assert_eq!(folder.path("trials").read_dir().unwrap().count(), 0);
+}
