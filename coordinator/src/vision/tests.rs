@@ -98,7 +98,7 @@ fn covered_corners_and_a_knock_to_the_camera_leave_poses_exact() {
     assert_exact(&film(&mut studio, 10, |_| {}, cover_two).0, 60);
     studio.renderer = new_renderer(&studio.config, studio.config.virtual_camera().nudged(0.04), 1).unwrap();
     let notices: Vec<Notice> = (0..3).flat_map(|_| film(&mut studio, 1, |_| {}, cover_two).2).collect();
-    assert!(notices.iter().any(|notice| notice.kind == "camera_moved" && notice.fault));
+    assert!(notices.iter().any(|notice| notice.kind == "camera_moved" && notice.fault), "{notices:?}");
     assert_exact(&film(&mut studio, 10, |_| {}, cover_two).0, 60);
 }
 

@@ -102,6 +102,7 @@ register! {
     constant::Constant,
     conditional::Conditional,
     sidestep::Sidestep,
+    retreat::Retreat,
 }
 
 /// Fails unless a controller that runs on robots has this name.

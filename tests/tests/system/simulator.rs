@@ -24,6 +24,17 @@ fn a_seed_gives_one_result_whatever_the_threads_and_its_record_agrees() {
 }
 
 #[test]
+fn the_manuals_controller_is_the_real_file_and_runs_in_the_simulator_and_the_lab() {
+    let (_alone, folder) = (alone(), Folder::default());
+    let [manual, source] = ["docs/controllers.md", "sim-core/src/controllers/retreat.rs"]
+        .map(|file| std::fs::read_to_string(in_repository(file)).unwrap());
+    assert!(manual.contains(&source));
+    for command in ["jostle sim --preset comparison --n 32 --trials 1", "coordinator run --fast --n 10 --seed 1"] {
+        assert!(number(&folder.run(&format!("{command} --controller retreat --json")).json()["goal_rate"]) > 0.1);
+    }
+}
+
+#[test]
 fn the_theory_says_where_it_has_no_answer() {
     let (_alone, folder) = (alone(), Folder::default());
     assert!((number(&folder.run("jostle theory --json").json()["optimal_goal_rate"]) - 0.56855).abs() < 1e-5);

@@ -152,14 +152,17 @@ fn with_lag_cancelled_robots_stop_at_the_cones_edge() {
     assert!(cancelled > 0.195 && plain < 0.187, "{cancelled} {plain}");
 }
 
-/// Twenty robots that touch, as tightly as they can be packed around a random point.
-fn jam(seed: u64) -> Vec<Pose> {
+/// A robot's centre wanders a few millimetres as it turns on the spot, so only robots with more room can avoid a touch.
+const ROOM_TO_TURN: f64 = 0.01;
+
+/// Twenty robots in the closest packing around a random point, `gap` apart.
+fn jam(seed: u64, gap: f64) -> Vec<Pose> {
     let mut random = Random::new(seed, Purpose::Physics, 999);
     let (middle, turn) = (Vec2::new(0.3, 0.3) + random.point(0.6), random.angle());
     let lattice = (-3..=3).flat_map(|i| {
         (-3..=3).map(move |j| Vec2::new(f64::from(i) + f64::from(j) / 2.0, f64::from(j) * 0.75f64.sqrt()))
     });
-    let mut places: Vec<Vec2> = lattice.map(|place| place.rotated(turn) * (BODY_DIAMETER + 0.002)).collect();
+    let mut places: Vec<Vec2> = lattice.map(|place| place.rotated(turn) * (BODY_DIAMETER + gap)).collect();
     places.sort_by(|a, b| a.length().total_cmp(&b.length()));
     places[..20].iter().map(|&place| Pose::new(middle + place, random.angle())).collect()
 }
@@ -205,7 +208,7 @@ fn line_up(seed: u64, players: usize, from: &[Pose], patience: f64) -> (Option<f
 
 #[test]
 fn twenty_robots_place_themselves_from_a_jam_without_touching() {
-    let results: Vec<_> = (0..100).map(|seed| line_up(seed, 20, &jam(seed), 90.0)).collect();
+    let results: Vec<_> = (0..100).map(|seed| line_up(seed, 20, &jam(seed, ROOM_TO_TURN), 90.0)).collect();
     let times: Estimate = results.iter().filter_map(|result| result.0).collect();
     let closest = results.iter().map(|result| result.1).fold(f64::INFINITY, f64::min);
     println!(
@@ -217,9 +220,16 @@ fn twenty_robots_place_themselves_from_a_jam_without_touching() {
 }
 
 #[test]
+fn twenty_robots_that_already_touch_place_themselves_too() {
+    let times: Estimate = (0..100).filter_map(|seed| line_up(seed, 20, &jam(seed, 0.0), 90.0).0).collect();
+    println!("{} of 100 within 90 s, in {:.1} s on average", times.count(), times.mean().unwrap());
+    assert!(times.count() >= 95);
+}
+
+#[test]
 fn spare_robots_get_out_of_a_jam_and_park() {
     for (seed, players) in (0..12).zip([1, 5, 10, 15].into_iter().cycle()) {
-        let (time, closest) = line_up(seed, players, &jam(seed), 180.0);
+        let (time, closest) = line_up(seed, players, &jam(seed, ROOM_TO_TURN), 180.0);
         assert!(time.is_some() && closest > BODY_DIAMETER + 1e-4, "seed {seed}: {time:?}, {closest}");
     }
 }
