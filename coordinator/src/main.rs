@@ -11,10 +11,9 @@ mod vision;
 
 use clap::{Parser, Subcommand};
 use commands::*;
-use std::process::ExitCode;
 
 /// What shells report for a program that Ctrl-C ended.
-const INTERRUPTED: u8 = 130;
+const INTERRUPTED: i32 = 130;
 
 /// Runs a Jostle lab: tracks the robots, referees trials and records them.
 #[derive(Parser)]
@@ -55,7 +54,7 @@ enum Calibrate {
     Robots(calibrate_robots::Args),
 }
 
-fn main() -> ExitCode {
+fn main() {
     // Our own messages say what is wrong; OpenCV's and FFmpeg's would only add noise.
     for (name, value) in [("OPENCV_LOG_LEVEL", "SILENT"), ("OPENCV_FFMPEG_LOGLEVEL", "-8")] {
         // SAFETY: no other thread exists yet.
@@ -78,7 +77,14 @@ fn main() -> ExitCode {
         Command::Bench(args) => bench::run(args),
     };
     output::flush();
-    let Err(error) = result else { return ExitCode::SUCCESS };
-    eprintln!("error: {error:#}");
-    if error.is::<lab::Interrupted>() { ExitCode::from(INTERRUPTED) } else { ExitCode::FAILURE }
+    let code = result.map_or_else(
+        |error| {
+            eprintln!("error: {error:#}");
+            if error.is::<lab::Interrupted>() { INTERRUPTED } else { 1 }
+        },
+        |()| 0,
+    );
+    // A normal exit would tear OpenCV down under a console thread that is still encoding a picture.
+    // SAFETY: every file has been closed, and output is written line by line.
+    unsafe { libc::_exit(code) }
 }

@@ -17,6 +17,9 @@ const FIRST_FRAME_TIMEOUT: Duration = Duration::from_secs(25);
 const FRAME_WAIT: Duration = Duration::from_millis(100);
 const RESTART_PAUSE: Duration = Duration::from_millis(300);
 
+/// Delivers frames until the outlet closes or the camera fails.
+type Film = Box<dyn FnMut(&mut Outlet) -> Result<()> + Send>;
+
 pub(crate) struct Shot {
     pub image: Arc<Gray>,
     pub captured: Instant,
@@ -47,7 +50,7 @@ impl Camera {
     /// Starts the configured camera, which needs a room if it is virtual. Success means that a frame has come.
     pub(crate) fn open(config: &Config, room: Option<LiveRoom>, seed: u64) -> Result<Self> {
         let settings = config.camera.clone();
-        let mut film: Box<dyn FnMut(&mut Outlet) -> Result<()> + Send> = match settings.source {
+        let mut film: Film = match settings.source {
             Some(CameraSource::Rpicam) => {
                 let rpicam = rpicam::Rpicam::find(settings)?;
                 Box::new(move |outlet| rpicam.film(outlet))

@@ -136,7 +136,7 @@ fn open_database(config: &Config) -> Result<Option<Database>> {
 /// A desk that hears Ctrl-C. A second Ctrl-C ends the program at once.
 fn new_desk() -> Result<Arc<Desk>> {
     let desk = Arc::new(Desk::default());
-    signal_hook::flag::register_conditional_shutdown(SIGINT, crate::INTERRUPTED.into(), desk.interrupted.clone())?;
+    signal_hook::flag::register_conditional_shutdown(SIGINT, crate::INTERRUPTED, desk.interrupted.clone())?;
     for signal in [SIGINT, SIGTERM, SIGHUP] {
         signal_hook::flag::register(signal, desk.interrupted.clone())?;
     }

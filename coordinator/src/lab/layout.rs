@@ -24,8 +24,9 @@ pub(crate) fn start_poses(config: &Config, count: usize, seed: u64) -> Result<Ve
         .with_context(|| format!("{count} robots do not fit into the arena; raise arena.size"))
 }
 
-/// Places along the four walls, away from the corners.
-pub(crate) fn parking_places(config: &Config) -> Vec<Vec2> {
+/// Places along the four walls, away from the corners. Those within a cone's reach of a start are left out, as far as
+/// that leaves the `needed` number.
+pub(crate) fn parking_places(config: &Config, starts: &[Pose], needed: usize) -> Vec<Vec2> {
     let (half, usable) = (config.arena.size / 2.0, config.arena.size - 2.0 * CORNER_CLEARANCE);
     let count = (usable / PARKING_SPACING + 1.001) as usize;
     let place = |(wall, index): (u8, usize)| {
@@ -33,7 +34,14 @@ pub(crate) fn parking_places(config: &Config) -> Vec<Vec2> {
         Vec2::new(half, half)
             + Vec2::new(along, half + parking_depth(config)).rotated(f64::from(wall) * std::f64::consts::FRAC_PI_2)
     };
-    (0..4).flat_map(|wall| (0..count).map(move |index| (wall, index))).map(place).collect()
+    let mut places: Vec<Vec2> = (0..4).flat_map(|wall| (0..count).map(move |index| (wall, index))).map(place).collect();
+    let room =
+        |place: &Vec2| starts.iter().map(|start| start.position().distance(*place)).fold(f64::INFINITY, f64::min);
+    places.sort_by(|a, b| room(b).total_cmp(&room(a)));
+    places.truncate(
+        places.partition_point(|place| room(place) > config.trial.cone_radius.max(START_SPACINGS[0])).max(needed),
+    );
+    places
 }
 
 /// Whether a robot at `position` stands against a wall, outside the goal square.

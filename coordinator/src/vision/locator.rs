@@ -12,6 +12,7 @@ use std::sync::Arc;
 
 /// A corner that is this many pixels from its place has moved.
 const MOVED: f64 = 1.0;
+const FAR_MOVED: f64 = 5.0;
 /// A knock that shifts the arena by more than this spoils a trial.
 const HARMFUL_SHIFT: f64 = 0.005;
 /// Robots drive over corners all the time, so only a longer absence is worth a word.
@@ -99,13 +100,19 @@ impl Locator {
             }
         }
         let seen = rays.iter().flatten().count();
-        let has_moved = |&i: &usize| rays[i].is_some_and(|ray| ray.distance(self.corner_rays[i]) * lens.fx > MOVED);
-        let moved: Vec<usize> = (0..4).filter(has_moved).collect();
+        let drift = |i: usize| rays[i].map_or(0.0, |ray| ray.distance(self.corner_rays[i]) * lens.fx);
+        let moved: Vec<usize> = (0..4).filter(|&i| drift(i) > MOVED).collect();
         let knocked = self.map.is_some() && moved.len() >= 2 && 2 * moved.len() > seen;
         if !knocked && (self.map.is_some() || seen < 4) {
             for index in moved.into_iter().filter(|_| self.map.is_some()) {
-                let message = format!("corner marker {} has moved, and its old place is used; put it back", ids[index]);
-                notices.push(Notice::warning("corner_moved", Some(ids[index]), message));
+                let id = ids[index];
+                // With no other corner to compare, it may be the camera that has moved, and then every pose is wrong.
+                let fault = seen == 1 && drift(index) > FAR_MOVED;
+                let message = match fault {
+                    true => format!("corner marker {id} or the camera has moved; uncover another corner"),
+                    false => format!("corner marker {id} has moved, and its old place is used; put it back"),
+                };
+                notices.push(Notice { fault, ..Notice::warning("corner_moved", Some(id), message) });
             }
             return;
         }

@@ -93,13 +93,19 @@ fn a_copy_of_a_marker_is_named_and_never_taken_for_the_robot() {
 #[test]
 fn covered_corners_and_a_knock_to_the_camera_leave_poses_exact() {
     let mut studio = studio(6, |_| {});
-    let cover_two =
-        |studio: &mut Studio| [0, 2].into_iter().for_each(|corner| cover(studio, studio.config.corners()[corner]));
-    assert_exact(&film(&mut studio, 10, |_| {}, cover_two).0, 60);
-    studio.renderer = new_renderer(&studio.config, studio.config.virtual_camera().nudged(0.04), 1).unwrap();
-    let notices: Vec<Notice> = (0..3).flat_map(|_| film(&mut studio, 1, |_| {}, cover_two).2).collect();
-    assert!(notices.iter().any(|notice| notice.kind == "camera_moved" && notice.fault), "{notices:?}");
-    assert_exact(&film(&mut studio, 10, |_| {}, cover_two).0, 60);
+    let in_a_row =
+        |truth: &mut Truth| truth.iter_mut().for_each(|(id, pose)| (pose.x, pose.y) = (0.17 * f64::from(*id), 0.6));
+    let covering = |corners: &'static [usize]| {
+        move |studio: &mut Studio| corners.iter().for_each(|&corner| cover(studio, studio.config.corners()[corner]))
+    };
+    film(&mut studio, 9, in_a_row, |_| {});
+    assert_exact(&film(&mut studio, 10, in_a_row, covering(&[0, 2, 3])).0, 60);
+    studio.renderer = new_renderer(&studio.config, studio.config.virtual_camera().nudged(0.03), 1).unwrap();
+    for (covered, kind) in [(&[0, 2, 3][..], "corner_moved"), (&[0, 2], "camera_moved")] {
+        let notices: Vec<Notice> = (0..9).flat_map(|_| film(&mut studio, 1, in_a_row, covering(covered)).2).collect();
+        assert!(notices.iter().any(|notice| notice.kind == kind && notice.fault), "{notices:?}");
+    }
+    assert_exact(&film(&mut studio, 10, in_a_row, covering(&[0, 2])).0, 60);
 }
 
 #[test]

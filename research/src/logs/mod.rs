@@ -11,6 +11,7 @@ use jostle_shared::geometry::Cone;
 use jostle_sim_core::fit::Sample;
 use rayon::prelude::*;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 #[derive(clap::Args)]
 pub(crate) struct DatabaseFlags {
@@ -110,7 +111,7 @@ pub(crate) struct Stored {
 
 pub(crate) enum Place {
     File(PathBuf),
-    Database(Database),
+    Database(Arc<Database>),
 }
 
 /// The selected trials, oldest first.
@@ -132,7 +133,7 @@ impl Found {
                 Err(error) => found.unreadable.push(error),
             }
         }
-        if let Some(database) = database {
+        if let Some(database) = database.map(Arc::new) {
             found.trials.extend(
                 database
                     .trials()?

@@ -56,7 +56,8 @@ impl Study {
     pub(super) fn new(rules: Rules, origin: String, mut settings: Vec<Setting>) -> Result<Self> {
         settings.sort_by(|a, b| (&a.controller, a.n).cmp(&(&b.controller, b.n)).then(a.sigma.total_cmp(&b.sigma)));
         let mut remarks = Vec::new();
-        let speeds: [(&str, fn(&mut Setting) -> &mut Estimate); 2] =
+        type Speed = fn(&mut Setting) -> &mut Estimate;
+        let speeds: [(&str, Speed); 2] =
             [("forward", |setting| &mut setting.forward_speed), ("turn", |setting| &mut setting.turn_speed)];
         for (name, speed) in speeds {
             let mut overall = Estimate::default();

@@ -87,12 +87,11 @@ pub unsafe extern "C" fn epoll_wait(poll: c_int, events: *mut c_void, count: c_i
         std::thread::sleep(std::time::Duration::from_millis(10));
     }
     // Tokio panics when this call fails.
-    // SAFETY: the call is passed on unchanged.
     if in_folder("panic").exists() {
-        fail()
-    } else {
-        unsafe { libc::syscall(libc::SYS_epoll_wait, poll, events, count, timeout) as c_int }
+        return fail();
     }
+    // SAFETY: the call is passed on unchanged.
+    unsafe { libc::syscall(libc::SYS_epoll_wait, poll, events, count, timeout) as c_int }
 }
 
 #[unsafe(no_mangle)]

@@ -63,7 +63,7 @@ fn track_gives_poses_in_a_picture_and_a_video_and_names_the_right_dictionary() {
 #[test]
 fn the_print_sheet_has_true_size_and_its_board_calibrates_a_camera() {
     let (_alone, folder) = (alone(), Folder::default());
-    assert_eq!(folder.run("coordinator markers --n 2 --json").json()["pages"], 3);
+    assert_eq!(folder.run("coordinator markers --n 2 --json").json()["pages"], 4);
     folder.run("pdftoppm -r 127 -png markers.pdf page");
     let marker = folder.run("coordinator track page-1.png --json").json()["markers"][1].clone();
     let millimetres = (number(&marker["corners"][1][0]) - number(&marker["corners"][0][0])) / 5.0;
@@ -78,7 +78,7 @@ fn the_print_sheet_has_true_size_and_its_board_calibrates_a_camera() {
             format!("{}:{}", 525.0 + 1500.0 * x / z, 742.0 + 1500.0 * y / z)
         };
         let corners = [(-525.0, -742.0), (525.0, -742.0), (-525.0, 742.0), (525.0, 742.0)].map(corner).join(":");
-        folder.run(&format!("ffmpeg -i page-3.png -vf crop=1050:1484:0:0,format=gray,perspective={corners}:sense=destination view-{index}.png"));
+        folder.run(&format!("ffmpeg -i page-4.png -vf crop=1050:1484:0:0,format=gray,perspective={corners}:sense=destination view-{index}.png"));
     }
     folder.write("lab.toml", "[camera]\nsource = 'usb'\nwidth = 1050\nheight = 1484\n[robots]\nids = [1]");
     let lens = folder.run("coordinator calibrate camera view-*.png --config lab.toml --json").json();
@@ -86,7 +86,7 @@ fn the_print_sheet_has_true_size_and_its_board_calibrates_a_camera() {
         (number(&lens["fx"]) / 1500.0 - 1.0).abs() < 0.01 && folder.read("lab.calibration.toml").contains("fx"),
         "{lens}"
     );
-    folder.refuses("coordinator calibrate camera page-3.png page-3.png page-3.png page-3.png", "tilt it");
+    folder.refuses("coordinator calibrate camera page-4.png page-4.png page-4.png page-4.png", "tilt it");
 }
 
 #[test]

@@ -182,7 +182,8 @@ fn swap_inversion_and_trim_change_the_pins_and_dead_lights_stop_nothing() {
 #[test]
 fn every_way_of_ending_stops_the_motors() {
     let _alone = alone();
-    let endings: [(&str, fn(&mut Robot)); 7] = [
+    type Ending = fn(&mut Robot);
+    let endings: [(&str, Ending); 7] = [
         ("silence", |_| {}),
         ("a dead broker", |robot| robot.broker.kill()),
         ("SIGTERM", |robot| robot.agent.signal(libc::SIGTERM)),

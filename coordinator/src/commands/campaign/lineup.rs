@@ -21,7 +21,8 @@ pub(super) fn line_up(lab: &mut Lab, setting: &Setting) -> Result<Vec<RobotId>> 
     loop {
         let team = await_team(lab, setting.n, deadline)?;
         let spares: Vec<RobotId> = ready_robots(lab).into_iter().filter(|id| !team.contains(id)).collect();
-        let (starts, parking) = (start_poses(&lab.config, setting.n, setting.seed)?, parking_places(&lab.config));
+        let starts = start_poses(&lab.config, setting.n, setting.seed)?;
+        let parking = parking_places(&lab.config, &starts, spares.len());
         ensure!(
             spares.len() <= parking.len(),
             "{} robots must park, but the walls have room for {}; take some out",

@@ -33,6 +33,8 @@ const MAKE_WAY_TIME: f64 = 5.0;
 const PLANS_A_FRAME: usize = 2;
 /// A robot that gets no nearer to its place for this long is named.
 const HELP_TIME: f64 = 40.0;
+/// After this long, so is any that is not there, in case robots keep making way for each other.
+const LONGEST_PLACEMENT: f64 = 180.0;
 
 /// Robots that may take each other's places.
 pub(crate) struct Group {
@@ -49,11 +51,14 @@ pub(crate) fn place(
     mut abandon: impl FnMut(&Lab) -> bool,
 ) -> Result<bool, Interrupted> {
     lab.begin_chore("Driving to the start");
-    let config = lab.config.clone();
+    let (config, mut began) = (lab.config.clone(), lab.now());
     let mut placement = Placement::new(&config, groups, seed, lab.now());
     while !abandon(lab) {
         if lab.look()?.is_none() || lab.is_halted() {
             lab.tell(&[]);
+            // Standing by order is no failure to get there.
+            began = lab.now();
+            placement.movers.iter_mut().for_each(|mover| mover.nearer_at = began);
             continue;
         }
         let orders = placement.handle_view(lab.now(), &lab.roster);
@@ -63,7 +68,12 @@ pub(crate) fn place(
         {
             return Ok(true);
         }
-        for mover in placement.movers.iter().filter(|mover| lab.now() - mover.nearer_at > HELP_TIME).collect::<Vec<_>>()
+        let is_overlong = lab.now() - began > LONGEST_PLACEMENT;
+        for mover in placement
+            .movers
+            .iter()
+            .filter(|mover| lab.now() - mover.nearer_at > HELP_TIME || (is_overlong && !mover.placed))
+            .collect::<Vec<_>>()
         {
             let (id, Vec2 { x, y }) = (mover.id, mover.place.0);
             lab.raise(Notice::fault(

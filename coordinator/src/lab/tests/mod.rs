@@ -175,7 +175,7 @@ fn line_up(seed: u64, players: usize, from: &[Pose], patience: f64) -> (Option<f
     let starts = start_poses(&config, players, seed).unwrap();
     let parked = Group {
         robots: robots.split_off(players),
-        places: parking_places(&config).into_iter().map(|place| (place, None)).collect(),
+        places: parking_places(&config, &starts, 20 - players).into_iter().map(|place| (place, None)).collect(),
     };
     let groups = vec![
         Group { robots, places: starts.iter().map(|pose| (pose.position(), Some(pose.heading))).collect() },
@@ -228,7 +228,7 @@ fn twenty_robots_that_already_touch_place_themselves_too() {
 
 #[test]
 fn spare_robots_get_out_of_a_jam_and_park() {
-    for (seed, players) in (0..12).zip([1, 5, 10, 15].into_iter().cycle()) {
+    for (seed, players) in (0..40).zip([1, 5, 10, 15].into_iter().cycle()) {
         let (time, closest) = line_up(seed, players, &jam(seed, ROOM_TO_TURN), 180.0);
         assert!(time.is_some() && closest > BODY_DIAMETER + 1e-4, "seed {seed}: {time:?}, {closest}");
     }

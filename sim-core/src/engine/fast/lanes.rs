@@ -164,9 +164,8 @@ mod x86 {
             // SAFETY: as for `signs`.
             unsafe {
                 let mut rows = [[_mm256_setzero_ps(); 4]; 2];
-                for lane in 0..4 {
-                    (rows[0][lane], rows[1][lane]) =
-                        (joined(card(lane), card(lane + 4)), joined(card(lane + 8), card(lane + 12)));
+                for (row, lane) in rows.as_flattened_mut().iter_mut().zip([0, 1, 2, 3, 8, 9, 10, 11]) {
+                    *row = joined(card(lane), card(lane + 4));
                 }
                 let low = transposed!(rows[0], _mm256_unpacklo_ps, _mm256_unpackhi_ps, _mm256_shuffle_ps);
                 let high = transposed!(rows[1], _mm256_unpacklo_ps, _mm256_unpackhi_ps, _mm256_shuffle_ps);

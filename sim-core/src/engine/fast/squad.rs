@@ -54,9 +54,10 @@ impl Squad {
         for (lane, beyond_goal) in beyond_goal.iter_mut().enumerate() {
             let to_turn = self.error[lane].abs();
             let stands = (u32::from(blocked) & 1 << lane != 0) | (TURNS && to_turn > ALIGNED as f32);
-            // SAFETY: a heading is a unit vector, and a valid model's stride is under a quarter of the torus.
             let stride = |heading: f32| {
-                (unsafe { (heading * scale.stride).to_int_unchecked::<i32>() } & (i32::from(stands) - 1)) as u32
+                // SAFETY: a heading is a unit vector, and a valid model's stride is under a quarter of the torus.
+                let units = unsafe { (heading * scale.stride).to_int_unchecked::<i32>() };
+                (units & (i32::from(stands) - 1)) as u32
             };
             self.x[lane] = self.x[lane].wrapping_add(stride(self.heading_x[lane]));
             self.y[lane] = self.y[lane].wrapping_add(stride(self.heading_y[lane]));
