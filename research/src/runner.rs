@@ -31,7 +31,10 @@ pub(crate) struct Batch<'a> {
 
 impl<'a> Batch<'a> {
     pub(crate) fn split(setting: usize, model: &'a Model, trials: &[u64]) -> Vec<Self> {
-        trials.chunks(trials_abreast(model)).map(|trials| Self { setting, model, trials: trials.into() }).collect()
+        trials
+            .chunks(trials_abreast(model).min(trials.len().div_ceil(rayon::current_num_threads())).max(1))
+            .map(|trials| Self { setting, model, trials: trials.into() })
+            .collect()
     }
 
     /// A rough measure of its work, for progress bars.

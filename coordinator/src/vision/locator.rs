@@ -12,6 +12,7 @@ use std::sync::Arc;
 
 /// A corner that is this many pixels from its place has moved.
 const MOVED: f64 = 1.0;
+/// A robot that covers part of one corner can shift it by less than this.
 const FAR_MOVED: f64 = 5.0;
 /// A knock that shifts the arena by more than this spoils a trial.
 const HARMFUL_SHIFT: f64 = 0.005;
@@ -104,10 +105,10 @@ impl Locator {
         let moved: Vec<usize> = (0..4).filter(|&i| drift(i) > MOVED).collect();
         let knocked = self.map.is_some() && moved.len() >= 2 && 2 * moved.len() > seen;
         if !knocked && (self.map.is_some() || seen < 4) {
-            for index in moved.into_iter().filter(|_| self.map.is_some()) {
+            for index in moved.into_iter().filter(|&index| self.map.is_some() && drift(index) > FAR_MOVED) {
                 let id = ids[index];
                 // With no other corner to compare, it may be the camera that has moved, and then every pose is wrong.
-                let fault = seen == 1 && drift(index) > FAR_MOVED;
+                let fault = seen == 1;
                 let message = match fault {
                     true => format!("corner marker {id} or the camera has moved; uncover another corner"),
                     false => format!("corner marker {id} has moved, and its old place is used; put it back"),

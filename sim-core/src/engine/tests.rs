@@ -57,7 +57,9 @@ fn a_seed_gives_one_result_whatever_the_instructions_and_the_stride() {
 
 #[test]
 fn trials_side_by_side_do_not_touch_each_other() {
-    for (n, controller) in [("1", "constant"), ("5", "sidestep"), ("21", "conditional"), ("32", "constant")] {
+    for (n, controller) in
+        [("1", "constant"), ("5", "sidestep"), ("21", "conditional"), ("32", "constant"), ("70", "constant")]
+    {
         let (model, seeds) = (model("lab", &[("n", n), ("controller", controller)]), [3, 1, 4, 1, 5]);
         assert_eq!(
             run_trials(&model, &seeds, Vectors::widest()).unwrap(),

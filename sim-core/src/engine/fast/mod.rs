@@ -20,8 +20,8 @@ use lanes::{Card, Instructions, LANES, Width, set_bits};
 use pairs::Pairs;
 use squad::{Scale, Squad, UNITS};
 
-/// Trials run side by side only up to this many robots, whose bits fit one word.
-pub(super) const MOST_ABREAST: usize = 64;
+/// Trials run side by side up to this many robots in all, which spreads a tick's fixed costs and still fits the cache.
+pub(super) const MOST_ABREAST: usize = 256;
 
 /// `teams` gives each trial's seed and starts.
 pub(super) fn new(model: &Model, teams: &[(u64, Vec<Start>)], vectors: Vectors) -> Result<Box<dyn Engine>, Invalid> {
@@ -243,11 +243,15 @@ impl<C: Controller> Fast<C> {
 
     #[inline(always)]
     fn count_blocked(&self, trial: usize) -> u64 {
-        if self.team_size == self.minds.len() {
-            return self.blocked.iter().map(|bits| u64::from(bits.count_ones())).sum();
+        let (first, last, mut count) = (trial * self.team_size, (trial + 1) * self.team_size - 1, 0);
+        for bits in &self.blocked[first / LANES..=last / LANES] {
+            count += bits.count_ones();
         }
-        let everyone = self.blocked.iter().rfold(0, |word, &bits| word << LANES | u64::from(bits));
-        (everyone >> (trial * self.team_size) << (64 - self.team_size)).count_ones().into()
+        let (before, after) = (
+            self.blocked[first / LANES] & !(u16::MAX << (first % LANES)),
+            self.blocked[last / LANES] >> (last % LANES) >> 1,
+        );
+        (count - before.count_ones() - after.count_ones()).into()
     }
 
     /// Asks the robot's controller for the step that comes next.

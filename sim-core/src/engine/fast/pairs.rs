@@ -39,7 +39,7 @@ impl Pairs {
         // Rough costs for each robot and tick, in cycles.
         let cost = |life: u32| {
             let partners = n / 2.0 * (std::f64::consts::PI * (reach(life) / model.arena).powi(2)).min(1.0);
-            let search = if model.n <= FEW_ROBOTS { 14.0 + n / 4.0 + 2.0 * partners } else { 110.0 + 20.0 * partners };
+            let search = if model.n <= FEW_ROBOTS { 30.0 + n / 4.0 + 2.0 * partners } else { 110.0 + 20.0 * partners };
             3.0 * partners + search / f64::from(life)
         };
         let life = (1..=LONGEST_LIFE).min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or(1);
@@ -88,7 +88,9 @@ impl Pairs {
         let (mut count, squared_reach) = (0, self.squared_reach);
         for (group, squads) in squads.chunks(4).enumerate() {
             let base = 64 * group;
-            for (first, &Card([x, y, ..])) in (base + 1..).zip(&cards[base + 1..self.robots]) {
+            // Robots of later trials have no partners in this group.
+            let end = (base + 64).next_multiple_of(self.team_size as usize).min(self.robots);
+            for (first, &Card([x, y, ..])) in (base + 1..).zip(&cards[base + 1..end]) {
                 let mut near = 0;
                 for (index, squad) in squads.iter().enumerate() {
                     let mut excess = [0; LANES];
@@ -101,7 +103,7 @@ impl Pairs {
                 }
                 near &= u64::MAX >> 64usize.saturating_sub(first - base);
                 if self.robots > self.team_size as usize {
-                    near &= u64::MAX << (first as u32 / self.team_size * self.team_size);
+                    near &= u64::MAX << (first as u32 / self.team_size * self.team_size).saturating_sub(base as u32);
                 }
                 make_room(&mut self.list, count + 64);
                 let slots = self.list[count..][..64].as_chunks_mut::<4>().0;
