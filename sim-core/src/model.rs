@@ -138,7 +138,13 @@ impl Model {
         let text = text.trim();
         match name {
             "controller" => self.controller = text.to_lowercase(),
-            "n" => self.n = text.parse().map_err(|_| wrong("a whole number of at least 1"))?,
+            "n" => {
+                self.n = text
+                    .strip_suffix(".0")
+                    .unwrap_or(text)
+                    .parse()
+                    .map_err(|_| wrong("a whole number of at least 1"))?
+            }
             "boundary" => {
                 self.periodic = ["free", "periodic"]
                     .iter()

@@ -273,7 +273,7 @@ impl Draft {
             .collect();
         intervals.sort_by(f64::total_cmp);
         ensure!(
-            *intervals.first().context("no robot has two poses")? > 0.0,
+            *intervals.first().context("no robot has two rows with x, y and heading all filled in")? > 0.0,
             "a robot has two poses at one time; several trials in a file need a column trial_id"
         );
         let interval = intervals[intervals.len() / 2];

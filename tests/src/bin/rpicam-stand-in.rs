@@ -23,16 +23,16 @@ fn main() -> std::io::Result<()> {
     let (width, height) = (number("--width").unwrap_or(640), number("--height").unwrap_or(480));
     let stride = width.next_multiple_of(ROW_ALIGNMENT);
     let mut frame = vec![128; stride * height * 3 / 2];
-    frame
-        .chunks_mut(stride)
-        .zip(std::fs::read("frame.gray")?.chunks(width))
-        .for_each(|(row, grey)| row[..width].copy_from_slice(grey));
     let mut metadata = std::fs::File::create(option("--metadata").unwrap_or("/dev/null"))?;
     for _ in 0..number("--frames").unwrap_or(usize::MAX) {
         std::thread::sleep(Duration::from_millis(32));
         while Path::new("freeze").exists() {
             std::thread::sleep(Duration::from_millis(10));
         }
+        frame
+            .chunks_mut(stride)
+            .zip(std::fs::read("frame.gray")?.chunks(width))
+            .for_each(|(row, grey)| row[..width].copy_from_slice(grey));
         let stamp = (jostle_system_tests::kernel_clock(libc::CLOCK_BOOTTIME) * 1e9) as i64 - AGE_NS;
         std::io::stdout().write_all(&frame).and_then(|()| std::io::stdout().flush())?;
         metadata.write_all(format!("ExposureTime=2998\nSensorTimestamp={stamp}\nLux=400.0\n\n").as_bytes())?;

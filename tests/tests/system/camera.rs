@@ -86,6 +86,18 @@ fn the_print_sheet_has_true_size_and_its_board_calibrates_a_camera() {
         (number(&lens["fx"]) / 1500.0 - 1.0).abs() < 0.01 && folder.read("lab.calibration.toml").contains("fx"),
         "{lens}"
     );
+    let show = |index: usize| {
+        folder.run(&format!("ffmpeg -i view-{index}.png -f rawvideo -pix_fmt gray next.gray"));
+        std::fs::rename(folder.path("next.gray"), folder.path("frame.gray")).unwrap();
+    };
+    show(0);
+    folder.write("live.toml", RPICAM.replace("width = 800\nheight = 800", "width = 1050\nheight = 1484"));
+    let mut live = folder.start("coordinator calibrate camera --live --views 5 --config live.toml --json");
+    for index in 1..5 {
+        live.await_text(&format!("Picture {index} "));
+        show(index);
+    }
+    assert!((number(&live.succeed().json()["fx"]) / 1500.0 - 1.0).abs() < 0.01);
     folder.refuses("coordinator calibrate camera page-4.png page-4.png page-4.png page-4.png", "tilt it");
 }
 

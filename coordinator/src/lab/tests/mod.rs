@@ -123,6 +123,20 @@ fn a_robot_blocks_from_outside_the_square_and_while_taken_out_but_not_when_parke
 }
 
 #[test]
+fn a_robot_whose_marker_is_lost_and_whose_agent_is_dead_blocks_where_it_was() {
+    let (config, poses) = (config(2, |_| {}), [0.5, 0.65].map(|x| Pose { x, y: 0.6, heading: 0.0 }));
+    let mut lab = open(&config, 1, &poses);
+    let team = trial::gather(&mut lab, 2).unwrap();
+    let header = trial::prepare(&mut lab, &setting(2, "constant", 0.0, 60.0, 1), &team, None).unwrap();
+    let (mut referee, later) = (referee::Referee::new(&config, &header), lab.now() + 30.0);
+    let sightings = vec![Sighting { marker: 1, pose: poses[0], trusted: true }];
+    lab.roster.handle_view(&View { captured: later, received: later, sightings, notices: Vec::new() });
+    let ruling = referee.handle_view(30.0, later, &lab.roster, &Default::default());
+    assert!(ruling.robots[0].blocked && ruling.robots[1].held && !ruling.robots[1].seen);
+    assert!(ruling.notices.iter().any(|notice| notice.robot == Some(2) && notice.fault));
+}
+
+#[test]
 fn with_lag_cancelled_robots_stop_at_the_cones_edge() {
     let stopping_distance = |lag_compensation| {
         let config = config(20, |config| {
