@@ -54,6 +54,12 @@ enum Calibrate {
     Robots(calibrate_robots::Args),
 }
 
+/// Lowers the priority of this thread and of those that it starts, so that they do not delay a frame.
+fn yield_to_robots() {
+    // SAFETY: the call takes no pointers. On Linux it affects only the calling thread.
+    unsafe { libc::nice(15) };
+}
+
 fn main() {
     // Our own messages say what is wrong; OpenCV's and FFmpeg's would only add noise.
     for (name, value) in [("OPENCV_LOG_LEVEL", "SILENT"), ("OPENCV_FFMPEG_LOGLEVEL", "-8")] {

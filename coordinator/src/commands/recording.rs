@@ -32,8 +32,13 @@ pub(super) fn prepare_folder(folder: &Path) -> Result<()> {
 
 pub(super) fn play(lab: &mut Lab, header: Header, folder: &Path, database: Option<&Database>) -> Result<Recorded> {
     let record = std::path::absolute(folder.join(format!("{}.mcap", header.trial_id)))?;
-    let mut recorder = Recorder::create(&record, &header)?;
-    let upload = database.map(|database| Upload::start(database.clone(), &record));
+    let start_writers = || {
+        crate::yield_to_robots();
+        let recorder = Recorder::create(&record, &header)?;
+        anyhow::Ok((recorder, database.map(|database| Upload::start(database.clone(), &record))))
+    };
+    let (mut recorder, upload) =
+        std::thread::scope(|scope| scope.spawn(start_writers).join()).ok().context("the recorder crashed")??;
     let mut figurines: Vec<Figurine> =
         header.robots.iter().map(|robot| Figurine { id: robot.id.into(), ..Figurine::default() }).collect();
     let mut summary = trial::play(lab, &header, &mut |entry| {

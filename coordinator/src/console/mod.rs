@@ -77,12 +77,10 @@ pub(crate) fn serve(listen: Option<SocketAddr>, desk: Arc<Desk>, records: Option
         .route("/api/v1/robots/{id}/{action}", post(control_robot))
         .layer(middleware::from_fn_with_state(console.clone(), guard::check))
         .with_state(console);
-    // SAFETY: the call takes no pointers. On Linux it lowers only the calling thread, so pictures yield to the robots.
-    let yield_to_robots = || _ = unsafe { libc::nice(10) };
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .max_blocking_threads(2)
-        .on_thread_start(yield_to_robots)
+        .on_thread_start(crate::yield_to_robots)
         .build()?;
     std::thread::spawn(move || {
         runtime.block_on(async { axum::serve(tokio::net::TcpListener::from_std(listener)?, router).await })

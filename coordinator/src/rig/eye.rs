@@ -51,7 +51,7 @@ impl Eye {
                     taken: shot.received,
                 });
                 // The observations go out before the search competes with them for a core.
-                std::thread::sleep(std::time::Duration::from_millis(2));
+                std::thread::sleep(std::time::Duration::from_millis(5));
                 if let Err(error) = tracker.search(&shot.image) {
                     inbox.put(Input::Notice(Notice::fault(
                         "camera",

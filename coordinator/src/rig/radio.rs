@@ -101,8 +101,12 @@ impl Station {
                 self.send_beacon();
             }
             LinkEvent::Down(failure) if !self.active.get() => drop(self.greet.try_send(Greeting::Failed(failure))),
-            LinkEvent::Down(_) => {
-                let notice = Notice::fault("broker_lost", None, "the broker is out of reach, so the robots stand");
+            LinkEvent::Down(failure) => {
+                let notice = Notice::fault(
+                    "broker_lost",
+                    None,
+                    format!("the broker is out of reach ({failure}), so the robots stand"),
+                );
                 self.inbox.put(Input::Notice(notice.clone()));
                 self.outage.replace(Some(notice));
             }
