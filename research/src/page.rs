@@ -39,7 +39,10 @@ impl Page {
 
     pub(crate) fn table<const N: usize>(&mut self, header: [&str; N], rows: impl IntoIterator<Item = [String; N]>) {
         let line = |tag: &str, cells: [String; N]| {
-            format!("<tr>{}</tr>\n", cells.map(|cell| format!("<{tag}>{}</{tag}>", escape(&cell))).concat())
+            format!(
+                "<tr>{}</tr>\n",
+                cells.map(|cell| format!("<{tag}>{}</{tag}>", escape(&cell).replace(" ± ", "&nbsp;±&nbsp;"))).concat()
+            )
         };
         let body: String = rows.into_iter().map(|row| line("td", row)).collect();
         self.html +=
