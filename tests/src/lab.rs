@@ -58,6 +58,13 @@ impl Lab {
         serde_json::from_reader(http().get(format!("{}api/v1/state", self.console)).send().unwrap()).unwrap()
     }
 
+    /// Presses one of the console's buttons, which must be acknowledged.
+    #[track_caller]
+    pub fn press(&self, action: &str) {
+        let reply = http().post(format!("{}api/v1/{action}", self.console)).send().unwrap();
+        assert_eq!(reply.status(), 200, "{}", reply.text().unwrap());
+    }
+
     /// The times at which a robot's motors were set, and whether they were set to turn.
     pub fn duties(&self, id: usize) -> Vec<(f64, bool)> {
         let lines = |(time, bytes): (f64, Vec<u8>)| {

@@ -5,6 +5,7 @@ mod lab;
 mod mqtt;
 mod process;
 mod relay;
+pub mod released;
 mod servers;
 
 pub use browser::Browser;

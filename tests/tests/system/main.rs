@@ -8,6 +8,7 @@ mod deployment;
 mod faults;
 mod gpio;
 mod matching;
+mod release;
 mod simulator;
 mod trial;
 

@@ -1,0 +1,156 @@
+//! What release 0.1.0 stored and sent still works. `tests/release-0.1.0/README.md` says how it was made.
+
+use crate::number;
+use jostle_shared::protocol::{self, Beacon, Status};
+use jostle_system_tests::*;
+use robot_agent::Pilot;
+use serde_json::Value;
+
+/// A copy of the release's files.
+fn pinned() -> Folder {
+    let folder = Folder::default();
+    folder.run(&format!("cp -r {}/. .", in_repository("tests/release-0.1.0")));
+    folder.run("gunzip influx/points.txt.gz export/poses.csv.gz");
+    folder
+}
+
+#[track_caller]
+fn assert_matches_as_before(folder: &Folder, source: &str) {
+    let report = folder.run(&format!("jostle match {source} --trials 2 --json")).json();
+    assert!((number(&report["settings"][0]["forward_speed"]) - 0.155).abs() < 0.003, "{report}");
+}
+
+#[test]
+fn its_records_open_whole_replay_and_match() {
+    let (_alone, folder) = (alone(), pinned());
+    let trials = folder.run("jostle trials records --json").lines();
+    let seen: Vec<_> = trials.iter().map(|trial| (trial["status"].as_str(), trial["frames"].as_u64())).collect();
+    assert_eq!(seen, [(Some("complete"), Some(120)), (Some("complete"), Some(200))]);
+    let check = folder.run("jostle replay records/live.mcap --check --json").json();
+    assert!(check["same"] == true && check["decisions"] == 244, "{check}");
+    folder.run("jostle replay records/simulation.mcap --out trial.gif");
+    assert_matches_as_before(&folder, "records/live.mcap");
+    assert_matches_as_before(&folder, "export/poses.csv");
+}
+
+#[test]
+fn its_exported_columns_keep_their_names_places_and_values() {
+    let (_alone, folder) = (alone(), pinned());
+    folder.run("jostle export records/live.mcap --out now.csv");
+    let (then, now) = (folder.read("export/poses.csv"), folder.read("now.csv"));
+    assert_eq!(then.lines().count(), now.lines().count());
+    for (then, now) in then.lines().zip(now.lines()) {
+        assert!(now == then || now.starts_with(&format!("{then},")), "{then}\n{now}");
+    }
+}
+
+#[test]
+fn its_influxdb_points_read_back_and_an_upload_adds_none() {
+    let (_alone, folder, influx) = (alone(), pinned(), Influx::start(false));
+    influx.query("CREATE DATABASE jostle");
+    let write = http().post(format!("{}/write?db=jostle&precision=ns", influx.url()));
+    assert_eq!(write.body(folder.read("influx/points.txt")).send().unwrap().status(), 204);
+    let database = format!("--influx-url {}", influx.url());
+    assert_eq!(folder.run(&format!("jostle trials {database} --json")).json()["status"], "complete");
+    assert_matches_as_before(&folder, &database);
+    assert_eq!(folder.run(&format!("jostle upload records/live.mcap {database} --json")).json()["points"], 486);
+    assert_eq!(influx.count("pose"), 240);
+}
+
+#[test]
+fn its_campaign_resumes_to_the_trials_of_an_unbroken_one() {
+    let (_alone, folder) = (alone(), pinned());
+    folder.run("coordinator campaign campaign/plan.toml --config config/lab.toml --fast --out campaign/trials");
+    let results = |trial: &Value| ["seed", "goals", "goal_rate", "longest_wait"].map(|key| trial[key].clone());
+    let unbroken = folder.read("campaign/unbroken.jsonl");
+    let unbroken: Vec<_> = unbroken.lines().map(|line| results(&serde_json::from_str(line).unwrap())).collect();
+    let resumed = folder.run("jostle trials campaign/trials --json").lines();
+    let resumed: Vec<_> = resumed.iter().filter(|trial| trial["status"] == "complete").map(results).collect();
+    assert_eq!(resumed, unbroken);
+}
+
+#[test]
+fn its_sweep_resumes_and_merges_to_the_same_table() {
+    let (_alone, folder) = (alone(), pinned());
+    folder.run("jostle sweep --preset lab --n 5,10 --sigma 0.5,1 --trials 4 --out sweep/half.csv");
+    folder.run("jostle sweep --out sweep/cluster.csv --shard 1");
+    folder.run("jostle sweep --out sweep/cluster.csv --merge");
+    assert_eq!(folder.read("sweep/half.csv"), folder.read("sweep/whole.csv"));
+    assert_eq!(folder.read("sweep/cluster.csv"), folder.read("sweep/whole.csv"));
+}
+
+#[test]
+fn its_configurations_and_calibration_load() {
+    let (_alone, folder) = (alone(), pinned());
+    for config in ["example-lab", "lab"] {
+        let flags = format!("--config config/{config}.toml --fast --n 2 --controller sidestep --seed 1 --json");
+        let summary = folder.run(&format!("coordinator run {flags}")).json();
+        assert!(number(&summary["slowest_robot_rate"]) > 0.02, "{summary}");
+    }
+    let flags = format!("--id 1 --broker mqtt://127.0.0.1:{} --virtual 127.0.0.1:{}", free_port(), free_port());
+    folder.write("config/agent.toml", folder.read("config/agent.toml").replace("\npassword_file", "\n#"));
+    folder.start(&format!("robot-agent run --config config/agent.toml {flags}")).await_text("keeps trying");
+}
+
+#[test]
+fn its_observations_get_the_same_answers_from_todays_pilot() {
+    let conversation = include_str!("../../release-0.1.0/messages/conversation.txt");
+    let mut pilot = None;
+    let mut unanswered = Vec::new();
+    let mut answers = 0;
+    for (topic, payload) in conversation.lines().filter_map(|line| line.split_once(' ')) {
+        if topic.ends_with("beacon") {
+            assert!(protocol::decode::<Beacon>(payload.as_bytes()).unwrap().name.starts_with("lab-pi"));
+            continue;
+        }
+        if topic.ends_with("observation") {
+            unanswered.push(payload);
+            continue;
+        }
+        let then: Status = protocol::decode(payload.as_bytes()).unwrap();
+        let pilot = pilot.get_or_insert_with(|| Pilot::new(then.robot, then.boot));
+        if !unanswered.is_empty() {
+            pilot.handle_message(then.clock, unanswered.remove(0).as_bytes(), false).unwrap();
+            answers += 1;
+        }
+        let now = pilot.status(then.clock, then.battery);
+        assert_eq!(Status { version: then.version.clone(), ..now }, then);
+    }
+    assert!(answers > 20);
+}
+
+#[test]
+fn it_can_read_all_that_todays_programs_send() {
+    let _alone = alone();
+    let lab = Lab::start(1, "--wait");
+    let listener = Mqtt::connect(lab.broker.port, None, "jostle/#").unwrap();
+    for action in ["stop", "clear", "start"] {
+        sleep(0.7);
+        lab.press(action);
+    }
+    lab.await_motion([1]);
+    lab.abort();
+    let mut counts = [0; 3];
+    for (topic, payload) in listener.messages(0.1) {
+        let (kind, read) = match topic.rsplit('/').next().unwrap() {
+            "observation" => (0, released::read::<released::Observation>(&payload).map(drop)),
+            "status" => (1, released::read::<released::Status>(&payload).map(drop)),
+            _ => (2, released::read::<released::Beacon>(&payload).map(drop)),
+        };
+        assert_eq!(read, Ok(()), "{}", String::from_utf8_lossy(&payload));
+        counts[kind] += 1;
+    }
+    assert!(counts.iter().all(|&count| count > 5), "{counts:?}");
+}
+
+#[test]
+fn its_agent_plays_a_trial_in_todays_virtual_lab() {
+    let (_alone, folder, broker, room) = (alone(), Folder::default(), Mosquitto::open(), free_port());
+    folder.write("lab.toml", SMALL_CAMERA);
+    let flags = format!("--n 1 --duration 3 --broker {} --external-agents {room} --json", broker.url());
+    let mut coordinator = folder.start(&format!("coordinator run --config lab.toml {flags}"));
+    coordinator.await_text("Start each robot");
+    let agent = released::Agent::start(1, broker.port, Some(room));
+    assert_eq!(coordinator.succeed().json()["status"], "complete");
+    assert!(agent.orders_to_move().len() > 30);
+}
