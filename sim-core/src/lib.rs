@@ -1,5 +1,7 @@
 //! Navigation, shared by the robots and the simulator, with the theory and the fitting of logs.
 //! Nothing here does I/O or reads a clock.
+//!
+//! Imports run one way: `model`, `controllers`, `tick`, the engines and planners, and last the simulation in `engine`.
 
 pub mod bodies;
 pub mod controllers;
@@ -12,6 +14,8 @@ pub mod model;
 pub mod random;
 pub mod score;
 pub mod theory;
+mod tick;
+mod validation;
 
 /// The simulator's time step, and the unit in which controllers give a step's length.
 pub const TICK: f64 = 0.1;

@@ -1,7 +1,7 @@
 //! Measures, in a simulation, the quantities that the theory estimates. Only the time after the warm-up counts.
 
 use crate::TICK;
-use crate::controllers::Navigator;
+use crate::controllers::{Navigator, Tuning};
 use crate::engine::{Outcome, RobotState, Simulation};
 use crate::estimate::Estimate;
 use crate::model::Model;
@@ -83,7 +83,7 @@ pub fn measure(model: &Model, seed: u64) -> Result<(Outcome, Measures), Invalid>
 
 /// One lone walk's length over the straight line, from `distance` away to within the goal's tolerance.
 pub fn lone_walk_extension(model: &Model, distance: f64, seed: u64) -> Result<f64, Invalid> {
-    let mut navigator = Navigator::new(&model.controller, model.tuning(), seed, 0)?;
+    let mut navigator = Navigator::new(&model.controller, Tuning::of(model), seed, 0)?;
     let (mut to_goal, mut driven) = (Vec2::new(distance, 0.0), 0.0);
     while driven < 1e5 * distance {
         let (angle, ticks) = navigator.next_step(Pose::default(), to_goal, false, false);

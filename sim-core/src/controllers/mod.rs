@@ -1,6 +1,7 @@
 //! Controllers choose each step of a robot's walk. The robots and the simulator call the same ones.
 
 use crate::TICK;
+use crate::model::Model;
 use crate::random::{Purpose, Random};
 use jostle_shared::geometry::{Cone, Pose, Vec2, wrap_angle};
 use jostle_shared::limits::Invalid;
@@ -50,6 +51,11 @@ pub struct Tuning {
 }
 
 impl Tuning {
+    pub(crate) fn of(model: &Model) -> Self {
+        let Model { sigma, speed, turn_speed, .. } = *model;
+        Self { sigma, step_ticks: Self::ticks_in(model.step_length / speed), cone: model.cone(), speed, turn_speed }
+    }
+
     /// The mean length in ticks of a step that lasts `step_time`.
     pub fn ticks_in(step_time: f64) -> u32 {
         (step_time / TICK).round() as u32

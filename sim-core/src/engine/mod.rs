@@ -6,36 +6,16 @@ mod plain;
 #[cfg(test)]
 mod tests;
 
+pub use crate::tick::{Outcome, RobotState, Start};
 pub use fast::Vectors;
 
 use crate::bodies::scatter;
-use crate::controllers::ALIGNED;
+use crate::grid;
 use crate::model::Model;
 use crate::random::{Purpose, Random};
-use crate::score::{Rates, Score};
-use crate::{TICK, grid};
-use jostle_shared::geometry::{Pose, Vec2};
+use crate::tick::{Engine, Tally};
+use jostle_shared::geometry::Pose;
 use jostle_shared::limits::Invalid;
-
-/// Below this error a robot turns in proportion to it.
-const NEARLY_ALIGNED: f64 = 2.0 * ALIGNED;
-
-/// A robot once it has decided what to do in the present tick.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct RobotState {
-    pub pose: Pose,
-    pub goal: Vec2,
-    pub goal_number: u32,
-    pub blocked: bool,
-    pub turning: bool,
-}
-
-/// Where a robot starts. Its id picks its random streams, so a lab trial's seed and ids give that trial's goals.
-#[derive(Clone, Copy, Debug)]
-pub struct Start {
-    pub id: u32,
-    pub pose: Pose,
-}
 
 /// Which code runs the paper's model.
 #[derive(Clone, Copy, Debug)]
@@ -46,37 +26,10 @@ pub enum Method {
     Plain,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Outcome {
-    pub rates: Rates,
-    /// The share of robot-ticks after the warm-up in which a robot was blocked.
-    pub blocked_fraction: f64,
-}
-
 pub struct Simulation {
     engine: Box<dyn Engine>,
     tally: Tally,
     last_tick: u64,
-}
-
-/// An engine starts before tick 0. Each tick first carries out the decisions of the one before, and then decides.
-pub(crate) trait Engine {
-    fn tick(&mut self, tally: &mut Tally);
-
-    fn run(&mut self, ticks: u64, tally: &mut Tally) {
-        (0..ticks).for_each(|_| self.tick(tally));
-    }
-
-    fn robot(&self, index: usize) -> RobotState;
-}
-
-/// The clock and the counts of one trial, or of several that run side by side with their robots numbered through.
-pub(crate) struct Tally {
-    team_size: usize,
-    /// For each trial: its score, and its blocked robot-ticks.
-    trials: Vec<(Score, u64)>,
-    ticks_done: u64,
-    first_counted_tick: u64,
 }
 
 /// How many trials of this model [`run_trials`] runs side by side. One small team cannot keep a core busy.
@@ -144,48 +97,6 @@ impl Simulation {
     }
 }
 
-impl Tally {
-    fn new(model: &Model, trials: usize) -> Self {
-        let first_counted_tick = (model.measure_from * 10.0).ceil() as u64;
-        Self {
-            team_size: model.n,
-            trials: vec![(Score::new(model.n, model.measure_from), 0); trials],
-            ticks_done: 0,
-            first_counted_tick,
-        }
-    }
-
-    /// The time of the tick that is being decided.
-    pub(crate) fn time(&self) -> f64 {
-        self.ticks_done as f64 / 10.0
-    }
-
-    pub(crate) fn count_goal(&mut self, robot: usize) {
-        let time = self.time();
-        self.trials[robot / self.team_size].0.count(robot % self.team_size, time);
-    }
-
-    /// `blocked` gives the number of blocked robots in a trial.
-    #[inline(always)]
-    pub(crate) fn end_tick(&mut self, blocked: impl Fn(usize) -> u64) {
-        if self.ticks_done >= self.first_counted_tick {
-            for (index, trial) in self.trials.iter_mut().enumerate() {
-                trial.1 += blocked(index);
-            }
-        }
-        self.ticks_done += 1;
-    }
-
-    fn outcomes(&self) -> Vec<Outcome> {
-        let counted = (self.ticks_done - self.first_counted_tick) * self.team_size as u64;
-        let outcome = |(score, blocked): &(Score, u64)| Outcome {
-            rates: score.rates(self.time()),
-            blocked_fraction: *blocked as f64 / counted as f64,
-        };
-        self.trials.iter().map(outcome).collect()
-    }
-}
-
 fn random_starts(model: &Model, seed: u64) -> Result<Vec<Start>, Invalid> {
     let mut random = Random::new(seed, Purpose::Start, 0);
     let poses = match model.physics {
@@ -194,10 +105,4 @@ fn random_starts(model: &Model, seed: u64) -> Result<Vec<Start>, Invalid> {
     };
     let poses = poses.ok_or_else(|| Invalid(format!("{} bodies do not fit into the arena", model.n)))?;
     Ok((1..).zip(poses).map(|(id, pose)| Start { id, pose }).collect())
-}
-
-/// How far a robot turns in one tick when `error` is still to go. It never overshoots.
-fn turn_in_tick(error: f64, turn_speed: f64) -> f64 {
-    let rate = if error.abs() > NEARLY_ALIGNED { turn_speed } else { turn_speed * error.abs() };
-    (rate * TICK).min(error.abs()).copysign(error)
 }

@@ -1,11 +1,11 @@
 //! The paper's walk on real robots: with bodies, walls, lag, heading error, stalls and unequal speeds.
 
 use super::plain::Walker;
-use super::{Engine, RobotState, Start, Tally};
 use crate::TICK;
 use crate::bodies::Enclosure;
 use crate::model::{Model, Physics};
 use crate::random::{Purpose, Random};
+use crate::tick::{Engine, RobotState, Start, Tally};
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::limits::Invalid;
 use std::collections::VecDeque;

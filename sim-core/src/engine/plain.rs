@@ -1,10 +1,10 @@
 //! The model as its description reads, with no thought for speed.
 
-use super::{Engine, RobotState, Start, Tally, turn_in_tick};
 use crate::TICK;
-use crate::controllers::{ALIGNED, Navigator};
+use crate::controllers::{ALIGNED, Navigator, Tuning};
 use crate::model::Model;
 use crate::random::{Purpose, Random};
+use crate::tick::{Engine, RobotState, Start, Tally, turn_in_tick};
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::limits::Invalid;
 
@@ -64,7 +64,7 @@ impl Walker {
         let walker = |&Start { id, pose }: &Start| {
             let mut goals = Random::new(seed, Purpose::Goals, id.into());
             let state = RobotState { pose, goal: goals.point(model.arena), turning: true, ..RobotState::default() };
-            let navigator = Navigator::new(&model.controller, model.tuning(), seed, id.into())?;
+            let navigator = Navigator::new(&model.controller, Tuning::of(model), seed, id.into())?;
             Ok(Self { state, travel_angle: pose.heading, navigator, goals, ticks_left: 0, has_stepped: false })
         };
         starts.iter().map(walker).collect()

@@ -1,7 +1,7 @@
 use super::*;
 use crate::estimate::Estimate;
 use crate::model::Physics;
-use jostle_shared::geometry::Cone;
+use jostle_shared::geometry::{Cone, Vec2};
 use proptest::prelude::*;
 
 fn model(preset: &str, changes: &[(&str, &str)]) -> Model {

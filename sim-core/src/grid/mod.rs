@@ -10,9 +10,9 @@ mod search;
 #[cfg(test)]
 mod tests;
 
-use crate::engine::{Engine, RobotState, Tally};
 use crate::model::Model;
 use crate::random::{Purpose, Random};
+use crate::tick::{Engine, RobotState, Tally};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::limits::{Invalid, require};
 use layout::{Cell, Layout, MOST_ACROSS, MOVES};

@@ -10,10 +10,10 @@ mod squad;
 
 pub use lanes::Vectors;
 
-use super::{Engine, RobotState, Start, Tally};
 use crate::controllers::{ALIGNED, Controller, Job, Senses, Tuning, with_controller};
 use crate::model::Model;
 use crate::random::{Purpose, Random};
+use crate::tick::{Engine, RobotState, Start, Tally};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::limits::Invalid;
 use lanes::{Card, Instructions, LANES, Width, set_bits};
@@ -96,7 +96,7 @@ impl Job for Build<'_> {
             // Starting out blocked keeps the first tick from moving anyone.
             blocked: vec![u16::MAX; count],
             due: vec![0; count.div_ceil(4)],
-            tuning: model.tuning(),
+            tuning: Tuning::of(model),
             scale,
             arena: model.arena,
             width: vectors.0,

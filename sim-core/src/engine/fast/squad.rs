@@ -1,10 +1,10 @@
 //! Sixteen robots' state in lanes, and the parts of a tick that treat them alike.
 
-use super::super::NEARLY_ALIGNED;
 use super::lanes::{Card, Instructions, LANES, angle_of, cos_sin};
 use crate::TICK;
 use crate::controllers::ALIGNED;
 use crate::model::Model;
+use crate::tick::NEARLY_ALIGNED;
 use jostle_shared::geometry::Vec2;
 
 /// Position units in the side of the torus.
