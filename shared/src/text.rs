@@ -1,11 +1,13 @@
 //! Text as people's editors and spreadsheets save it.
 
-use crate::limits::Invalid;
+use crate::limits::{Invalid, require};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use serde::de::DeserializeOwned;
+use std::io::Read;
 
 /// The largest settings file that is read.
 pub const MAX_SETTINGS_BYTES: u64 = 1 << 20;
+const TOO_LARGE: &str = "the file is larger than the limit of 1 MiB";
 
 /// The encoding of a file that starts with `head`: by its byte-order mark, else by its look.
 pub fn encoding_of(head: &[u8]) -> &'static Encoding {
@@ -30,7 +32,7 @@ pub fn decode(bytes: &[u8]) -> String {
 /// Parses a TOML settings file. The error gives the line but never quotes it, since it may hold a secret.
 pub fn parse_toml<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Invalid> {
     if bytes.len() as u64 > MAX_SETTINGS_BYTES {
-        return Err(Invalid("the file is larger than the limit of 1 MiB".into()));
+        return Err(Invalid(TOO_LARGE.into()));
     }
     let text = decode(bytes);
     toml::from_str(&text).map_err(|error| {
@@ -39,6 +41,29 @@ pub fn parse_toml<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Invalid> {
         let line = text.lines().nth(index).unwrap_or_default();
         Invalid(format!("line {}: {}{}", index + 1, error.message().trim(), hint(line)))
     })
+}
+
+/// The bytes of a settings file. A larger one than the limit is refused without being read through.
+pub fn read_settings(file: impl Read) -> std::io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    file.take(MAX_SETTINGS_BYTES + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > MAX_SETTINGS_BYTES {
+        return Err(std::io::Error::other(TOO_LARGE));
+    }
+    Ok(bytes)
+}
+
+/// Refuses a file that a later release wrote.
+pub fn check_version(version: u32, newest_known: u32) -> Result<(), Invalid> {
+    require(version <= newest_known, || {
+        format!("the file has version {version}, and this release reads up to {newest_known}; update Jostle")
+    })
+}
+
+/// Quotes a word for a shell, if it needs that.
+pub fn shell_word(word: &str) -> String {
+    let is_plain = !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "_-./:".contains(c));
+    if is_plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }
 
 fn hint(line: &str) -> &'static str {

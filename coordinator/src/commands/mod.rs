@@ -144,9 +144,3 @@ fn new_desk() -> Result<Arc<Desk>> {
     signal_hook::flag::register(SIGXFSZ, Arc::default())?;
     Ok(desk)
 }
-
-/// Quotes a word for a shell, if it needs that.
-fn shell_word(word: &str) -> String {
-    let plain = !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "_-./:".contains(c));
-    if plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
-}

@@ -110,7 +110,7 @@ impl Recorded {
     pub(super) fn report(&self, text: String) -> Result<()> {
         output::report(&self.json(), text);
         if let Some(problem) = self.upload.as_ref().and_then(|upload| upload.problem.as_ref()) {
-            let record = super::shell_word(&self.record.to_string_lossy());
+            let record = jostle_shared::text::shell_word(&self.record.to_string_lossy());
             tracing::warn!(
                 "the database does not hold the whole trial: {problem}; fill it later with `jostle upload {record} --influx-url URL`"
             );

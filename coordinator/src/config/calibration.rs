@@ -1,11 +1,12 @@
 //! What `coordinator calibrate` has measured, kept in a file beside the lab's configuration.
 
-use super::{FILE_VERSION, check_version, read_toml, replace_file};
+use super::{FILE_VERSION, read_toml, replace_file};
 use anyhow::{Context, Result};
 use jostle_shared::RobotId;
 use jostle_shared::drive::Drive;
 use jostle_shared::lens::Lens;
 use jostle_shared::limits::{positive, within};
+use jostle_shared::text::check_version;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
@@ -62,7 +63,7 @@ impl Calibration {
     }
 
     fn validate(&self) -> Result<()> {
-        check_version(self.version)?;
+        check_version(self.version, FILE_VERSION)?;
         for focal_length in self.camera.iter().flat_map(|camera| [camera.lens.fx, camera.lens.fy]) {
             positive("the focal length", focal_length, 1e6)?;
         }

@@ -18,12 +18,11 @@ use jostle_shared::geometry::{Cone, Vec2};
 use jostle_shared::lens::Lens;
 use jostle_shared::limits::{positive, within};
 use jostle_shared::protocol::Motion;
-use jostle_shared::text::{MAX_SETTINGS_BYTES, parse_toml};
+use jostle_shared::text::{check_version, parse_toml, read_settings};
 use jostle_sim_core::bodies::{BODY_DIAMETER, capacity};
 use sections::*;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 /// The `version` of every settings file that the coordinator reads.
@@ -143,7 +142,7 @@ impl Config {
     }
 
     fn validate(&self) -> Result<()> {
-        check_version(self.version)?;
+        check_version(self.version, FILE_VERSION)?;
         self.camera.validate()?;
         self.motion.validate()?;
         self.virtual_lab.validate()?;
@@ -179,21 +178,8 @@ impl Config {
     }
 }
 
-pub(crate) fn check_version(version: u32) -> Result<()> {
-    ensure!(
-        version <= FILE_VERSION,
-        "the file has version {version}, and this release reads up to {FILE_VERSION}; update Jostle"
-    );
-    Ok(())
-}
-
-/// The bytes of a small file. A larger one is refused without being read through.
 pub(crate) fn read_small(path: &Path) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    let read = std::fs::File::open(path).and_then(|file| file.take(MAX_SETTINGS_BYTES + 1).read_to_end(&mut bytes));
-    read.with_context(|| format!("cannot read {}", path.display()))?;
-    ensure!(bytes.len() as u64 <= MAX_SETTINGS_BYTES, "{} is larger than the limit of 1 MiB", path.display());
-    Ok(bytes)
+    std::fs::File::open(path).and_then(read_settings).with_context(|| format!("cannot read {}", path.display()))
 }
 
 pub(crate) fn read_toml<T: DeserializeOwned>(path: &Path) -> Result<T> {

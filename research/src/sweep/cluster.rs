@@ -69,7 +69,7 @@ pub(super) fn script(table: &Path) -> PathBuf {
 }
 
 pub(super) fn quoted(path: &Path) -> String {
-    format!("'{}'", path.to_string_lossy().replace('\'', r"'\''"))
+    jostle_shared::text::shell_word(&path.to_string_lossy())
 }
 
 fn folder(table: &Path) -> PathBuf {

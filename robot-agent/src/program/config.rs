@@ -4,9 +4,8 @@ use anyhow::{Context, Result, ensure};
 use jostle_link::BrokerAddress;
 use jostle_shared::RobotId;
 use jostle_shared::limits::within;
-use jostle_shared::text::{MAX_SETTINGS_BYTES, decode, parse_toml};
+use jostle_shared::text::{check_version, decode, parse_toml, read_settings};
 use serde::Deserialize;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 const USUAL_PATH: &str = "/etc/jostle/agent.toml";
@@ -116,11 +115,7 @@ impl Config {
 
     fn parse(bytes: &[u8]) -> Result<Self> {
         let config: Self = parse_toml(bytes)?;
-        ensure!(
-            config.version <= FILE_VERSION,
-            "the file has version {}, and this release reads up to {FILE_VERSION}; update the agent",
-            config.version
-        );
+        check_version(config.version, FILE_VERSION)?;
         let pins = config.motors.pins();
         for (index, &pin) in pins.iter().enumerate() {
             ensure!(pin <= HIGHEST_PIN, "motor pin {pin} does not exist; use BCM numbers, not header positions");
@@ -135,9 +130,7 @@ impl Config {
 }
 
 fn read(path: &Path) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    let read = std::fs::File::open(path).and_then(|file| file.take(MAX_SETTINGS_BYTES + 1).read_to_end(&mut bytes));
-    read.map(|_| bytes).with_context(|| format!("cannot read {}", path.display()))
+    std::fs::File::open(path).and_then(read_settings).with_context(|| format!("cannot read {}", path.display()))
 }
 
 #[cfg(test)]

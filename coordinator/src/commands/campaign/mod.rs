@@ -7,7 +7,7 @@ mod lineup;
 mod plan;
 
 use super::recording::{self, ROOM_EVENT};
-use super::{DatabaseArgs, LabArgs, open_database, shell_word};
+use super::{DatabaseArgs, LabArgs, open_database};
 use crate::config::Config;
 use crate::lab::trial::{self, Setting};
 use crate::lab::{CampaignProgress, Desk, Lab};
@@ -18,6 +18,7 @@ use anyhow::{Result, anyhow, ensure};
 use jostle_logbook::entries::{Entry, Header, Outcome, Overview, Source};
 use jostle_logbook::influx::Upload;
 use jostle_logbook::record::{Reader, find_records, overview};
+use jostle_shared::text::shell_word;
 use jostle_virtual_lab::Leftover;
 use plan::Plan;
 use serde_json::json;

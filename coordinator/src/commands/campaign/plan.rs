@@ -1,8 +1,9 @@
 //! A campaign's plan, and the trials that it stands for.
 
-use crate::config::{check_version, read_toml};
+use crate::config::{FILE_VERSION, read_toml};
 use crate::lab::trial::Setting;
 use anyhow::{Context, Result, ensure};
+use jostle_shared::text::check_version;
 use jostle_sim_core::controllers::uses_sigma;
 use jostle_sim_core::random::Random;
 use serde::Deserialize;
@@ -49,7 +50,7 @@ impl Plan {
 impl PlanFile {
     /// Within a team size, each repeat goes through all noise levels, so that draining batteries bias none.
     fn trials(&self) -> Result<Vec<Setting>> {
-        check_version(self.version)?;
+        check_version(self.version, FILE_VERSION)?;
         let controllers = self.controllers.clone().unwrap_or(vec!["constant".into()]);
         let (repeats, duration) = (self.repeats.unwrap_or(1), self.duration.unwrap_or(300.0));
         ensure!(
