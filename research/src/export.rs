@@ -4,6 +4,7 @@ use crate::logs::{DatabaseFlags, Facts, Found, Selection, Stored, format_time};
 use crate::output::{self, Progress, has_ending};
 use crate::tables::{Row, TableFile, row};
 use anyhow::{Context, Result, ensure};
+use jostle_logbook::draft::Draft;
 use jostle_logbook::entries::{Entry, Event, FORMAT_VERSION, Goal, Outcome, Report, RobotFrame, Summary};
 use jostle_logbook::record::Writer;
 use serde_json::json;
@@ -93,7 +94,7 @@ fn copy(trial: &Stored, folder: &Path) -> Result<PathBuf> {
     let header = &trial.overview.header;
     jostle_shared::limits::plain_name("the trial id", &header.trial_id)?;
     let path = folder.join(format!("{}.mcap", header.trial_id));
-    drop(output::draft(&path)?);
+    drop(Draft::new(&path)?);
     // A database gives its entries kind by kind, and a record must have them in order of time.
     let mut entries = Vec::new();
     trial.read(true, |entry| {

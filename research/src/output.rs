@@ -1,12 +1,11 @@
 //! Results on standard output, progress on standard error, and files that appear whole or not at all.
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
+use jostle_logbook::draft::Draft;
 use std::io::Write;
-use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use tempfile::NamedTempFile;
 
 /// Without a terminal, progress is a line every this many seconds.
 const LOG_INTERVAL: u64 = 15;
@@ -72,23 +71,8 @@ impl Progress {
     }
 }
 
-/// A file that takes the name `path` only once it is given to [`keep`].
-pub(crate) fn draft(path: &Path) -> Result<NamedTempFile> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let made = std::fs::create_dir_all(folder)
-        .and_then(|()| tempfile::Builder::new().permissions(PermissionsExt::from_mode(0o666)).tempfile_in(folder));
-    made.with_context(|| format!("cannot write {}", path.display()))
-}
-
-pub(crate) fn keep(draft: NamedTempFile, path: &Path) -> Result<()> {
-    let kept = draft.as_file().sync_all().and_then(|()| Ok(draft.persist(path)?));
-    kept.map(drop).with_context(|| format!("cannot write {}", path.display()))
-}
-
 pub(crate) fn write_file(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
-    let mut file = draft(path)?;
-    file.write_all(contents.as_ref()).with_context(|| format!("cannot write {}", path.display()))?;
-    keep(file, path)
+    Ok(Draft::new(path)?.fill(contents)?)
 }
 
 pub(crate) fn has_ending(path: &Path, ending: &str) -> bool {

@@ -3,6 +3,7 @@
 use crate::output::write_file;
 use crate::tables::{Row, write_table};
 use anyhow::Result;
+use jostle_logbook::draft::Draft;
 use jostle_pictures::{escape, png};
 use std::path::{Path, PathBuf};
 
@@ -21,7 +22,7 @@ pub(crate) struct Page {
 impl Page {
     pub(crate) fn new(folder: &Path, title: &str) -> Result<Self> {
         // A folder that cannot be written should fail before the work, not after it.
-        crate::output::draft(&folder.join("index.html"))?;
+        Draft::new(&folder.join("index.html"))?;
         let title = escape(title);
         let head = format!(
             r#"<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{title}</title><style>{STYLE}</style>"#

@@ -5,6 +5,7 @@ use crate::output::{self, shown, with_error};
 use crate::replay::{Film, figurines};
 use crate::runner::{Results, run_all};
 use anyhow::{Result, ensure};
+use jostle_logbook::draft::Draft;
 use jostle_logbook::entries::*;
 use jostle_logbook::record::Recorder;
 use jostle_pictures::ArenaPicture;
@@ -196,7 +197,7 @@ fn record(model: &Model, seed: u64, path: &Path) -> Result<()> {
         robots: (1..=model.n as RobotId).map(|id| Player { id, drive: Default::default() }).collect(),
         setup: Value::Object(parameters_json(model)),
     };
-    drop(output::draft(path)?);
+    drop(Draft::new(path)?);
     let (mut simulation, mut recorder) = (Simulation::new(model, seed)?, Recorder::create(path, &header)?);
     let mut before: Vec<RobotState> = simulation.robots().map(|robot| RobotState { goal_number: 0, ..robot }).collect();
     for seq in 1.. {

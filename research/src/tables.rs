@@ -1,7 +1,8 @@
 //! Writes tables as CSV or Parquet.
 
-use crate::output::{draft, has_ending, keep};
+use crate::output::has_ending;
 use anyhow::{Context, Result};
+use jostle_logbook::draft::Draft;
 use parquet::basic::Compression;
 use parquet::data_type::{BoolType, ByteArray, ByteArrayType, DataType, DoubleType, Int64Type};
 use parquet::file::properties::WriterProperties;
@@ -88,7 +89,7 @@ pub(crate) fn write_table(path: &Path, rows: &[Row]) -> Result<()> {
 /// A table that is being written. Its file's ending chooses the format.
 pub(crate) struct TableFile {
     path: PathBuf,
-    draft: tempfile::NamedTempFile,
+    draft: Draft,
     sink: Sink,
 }
 
@@ -100,7 +101,7 @@ enum Sink {
 impl TableFile {
     /// The columns are those of `sample`, which is not itself written.
     pub(crate) fn create(path: &Path, sample: &Row) -> Result<Self> {
-        let draft = draft(path)?;
+        let draft = Draft::new(path)?;
         let sink = if has_ending(path, "parquet") {
             let field = |(name, cell): &(&str, Cell)| match cell {
                 Cell::Text(_) => format!("optional binary {name} (STRING);"),
@@ -141,7 +142,7 @@ impl TableFile {
             }
         };
         closed.with_context(|| format!("cannot write {}", self.path.display()))?;
-        keep(self.draft, &self.path)
+        Ok(self.draft.keep()?)
     }
 }
 

@@ -1,10 +1,11 @@
 //! `coordinator markers`
 
-use crate::config::{Config, replace_file};
+use crate::config::Config;
 use crate::output;
 use crate::vision::Dictionary;
 use crate::vision::boards::{PRINTED_DICTIONARY, PRINTED_MARKER_SHARE, PRINTED_SQUARES, marker_squares};
 use anyhow::{Result, ensure};
+use jostle_logbook::draft::Draft;
 use jostle_shared::RobotId;
 use jostle_virtual_lab::MarkerPattern;
 use pdf_writer::{Content, Finish, Name, Pdf, Rect, Ref, Str};
@@ -71,7 +72,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     sheet.add_cards(&dictionary, &corners, config.markers.corner_size as f32 * 1e3, "Corners")?;
     sheet.add_board()?;
     let pages = sheet.pages.len();
-    replace_file(&args.out, &sheet.finish(), 0o644)?;
+    Draft::new(&args.out)?.fill(sheet.finish())?;
     let text = format!(
         "Wrote {pages} pages to {}. Print them at 100% on matte paper, and check the ruler.",
         args.out.display()

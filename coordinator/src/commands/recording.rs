@@ -3,6 +3,7 @@
 use crate::lab::{Interrupted, Lab, trial};
 use crate::output;
 use anyhow::{Context, Result, bail};
+use jostle_logbook::draft::Draft;
 use jostle_logbook::entries::{Entry, Event, Header, Outcome, Summary};
 use jostle_logbook::influx::{Database, Upload, UploadReport};
 use jostle_logbook::record::Recorder;
@@ -70,7 +71,8 @@ pub(super) fn play(lab: &mut Lab, header: Header, folder: &Path, database: Optio
     let drawing = ArenaPicture { title, side: header.arena, periodic: false, cone: header.cone, robots: figurines };
     let (picture, png) =
         (record.with_extension("png"), jostle_pictures::png(&ArenaPicture::side_by_side(&[drawing], 720.0), 1.0)?);
-    let written = crate::config::replace_file(&picture, &png, 0o644).inspect_err(|error| tracing::warn!("{error:#}"));
+    let written =
+        Draft::new(&picture).and_then(|draft| draft.fill(png)).inspect_err(|error| tracing::warn!("{error:#}"));
     lab.desk.board().activity = "Trial over".into();
     Ok(Recorded {
         header,

@@ -1,7 +1,8 @@
 //! What `coordinator calibrate` has measured, kept in a file beside the lab's configuration.
 
-use super::{FILE_VERSION, read_toml, replace_file};
+use super::{FILE_VERSION, read_toml};
 use anyhow::{Context, Result};
+use jostle_logbook::draft::Draft;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Drive;
 use jostle_shared::lens::Lens;
@@ -52,7 +53,7 @@ impl Calibration {
     pub(crate) fn save(&self, config: &Path) -> Result<PathBuf> {
         self.validate()?;
         let (path, table) = (Self::path(config), toml::to_string(&Self { version: FILE_VERSION, ..self.clone() })?);
-        replace_file(&path, format!("# Written by `coordinator calibrate`.\n{table}").as_bytes(), 0o644)?;
+        Draft::new(&path)?.fill(format!("# Written by `coordinator calibrate`.\n{table}"))?;
         Ok(path)
     }
 

@@ -1,7 +1,8 @@
 //! The broker's password file: a `user:password` line for the coordinator and for each robot.
 
-use super::{read_small, replace_file};
+use super::read_small;
 use anyhow::{Context, Result, ensure};
+use jostle_logbook::draft::Draft;
 use std::collections::BTreeMap;
 use std::io::Read;
 use std::path::Path;
@@ -43,7 +44,7 @@ impl Passwords {
         }
         if passwords.len() > before {
             let lines: Vec<String> = passwords.iter().map(|(user, password)| format!("{user}:{password}\n")).collect();
-            replace_file(path, lines.concat().as_bytes(), 0o600)?;
+            Draft::secret(path)?.fill(lines.concat())?;
         }
         Ok(passwords.len() - before)
     }

@@ -6,6 +6,7 @@ use crate::logs::{DatabaseFlags, Found, Selection, Stored};
 use crate::matching;
 use crate::output::{self, Progress, has_ending};
 use anyhow::{Context, Result, ensure};
+use jostle_logbook::draft::Draft;
 use jostle_logbook::entries::{Entry, RobotFrame};
 use jostle_pictures::{Animation, ArenaPicture, Figurine};
 use jostle_sim_core::TICK;
@@ -126,15 +127,14 @@ pub(crate) fn figurines(simulation: &Simulation, ids: impl Iterator<Item = u32>)
 
 /// An animation that is being written.
 pub(crate) struct Film {
-    path: PathBuf,
-    draft: tempfile::NamedTempFile,
+    draft: Draft,
     animation: Option<Animation<BufWriter<File>>>,
 }
 
 impl Film {
     pub(crate) fn new(path: &Path) -> Result<Self> {
         ensure!(has_ending(path, "gif"), "an animation's name must end with .gif");
-        Ok(Self { path: path.into(), draft: output::draft(path)?, animation: None })
+        Ok(Self { draft: Draft::new(path)?, animation: None })
     }
 
     pub(crate) fn add(&mut self, pictures: &[ArenaPicture], width: f64) -> Result<()> {
@@ -148,6 +148,6 @@ impl Film {
 
     pub(crate) fn finish(self) -> Result<()> {
         self.animation.map(Animation::finish).transpose()?;
-        output::keep(self.draft, &self.path)
+        Ok(self.draft.keep()?)
     }
 }

@@ -10,6 +10,7 @@ use crate::runner::Batch;
 use anyhow::{Context, Result, bail, ensure};
 use cluster::{Plan, quoted};
 use grid::Grid;
+use jostle_logbook::draft::Draft;
 use rayon::prelude::*;
 use results::Results;
 use serde_json::json;
@@ -74,7 +75,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
 /// Runs the wanted trials that the table lacks, appending each as it ends.
 fn fill(grid: &Grid, path: &Path, wanted: impl Fn((usize, u64)) -> bool) -> Result<()> {
     let mut results = Results::new(grid)?;
-    drop(output::draft(path)?);
+    drop(Draft::new(path)?);
     let lock_path = path.with_extension("lock");
     let lock = File::create(&lock_path)?;
     // Some cluster file systems have no locks, which is no reason to refuse.

@@ -1,0 +1,59 @@
+//! Files that appear whole or not at all, so that a power cut leaves the old one or the new.
+
+use jostle_shared::limits::Invalid;
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use tempfile::NamedTempFile;
+
+/// Permissions, before the umask.
+const FOR_EVERYONE: u32 = 0o666;
+const FOR_THE_OWNER: u32 = 0o600;
+
+/// A file that takes its name only when it is kept.
+pub struct Draft {
+    path: PathBuf,
+    file: NamedTempFile,
+}
+
+impl Draft {
+    /// Also makes the folder, so a draft that is dropped shows whether `path` can be written.
+    pub fn new(path: &Path) -> Result<Self, Invalid> {
+        Self::with_mode(path, FOR_EVERYONE)
+    }
+
+    /// A draft that only its owner can read.
+    pub fn secret(path: &Path) -> Result<Self, Invalid> {
+        Self::with_mode(path, FOR_THE_OWNER)
+    }
+
+    /// A handle to write through.
+    pub fn reopen(&self) -> Result<File, Invalid> {
+        self.file.reopen().map_err(|error| failure(&self.path, error))
+    }
+
+    /// Writes all that the file holds, and keeps it.
+    pub fn fill(mut self, contents: impl AsRef<[u8]>) -> Result<(), Invalid> {
+        self.file.write_all(contents.as_ref()).map_err(|error| failure(&self.path, error))?;
+        self.keep()
+    }
+
+    pub fn keep(self) -> Result<(), Invalid> {
+        self.file.as_file().sync_all().map_err(|error| failure(&self.path, error))?;
+        self.file.persist(&self.path).map_err(|refusal| failure(&self.path, refusal.error))?;
+        Ok(())
+    }
+
+    fn with_mode(path: &Path, mode: u32) -> Result<Self, Invalid> {
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        std::fs::create_dir_all(folder).map_err(|error| failure(path, error))?;
+        let made = tempfile::Builder::new().permissions(PermissionsExt::from_mode(mode)).tempfile_in(folder);
+        let file = made.map_err(|error| failure(path, error))?;
+        Ok(Self { path: path.into(), file })
+    }
+}
+
+fn failure(path: &Path, error: io::Error) -> Invalid {
+    Invalid(format!("cannot write {}: {error}", path.display()))
+}
