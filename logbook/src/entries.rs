@@ -107,6 +107,28 @@ pub struct Frame {
     pub robots: Vec<RobotFrame>,
 }
 
+/// A trial's frames, thinned to one in each `interval` seconds.
+pub struct ThinnedFrames {
+    interval: f64,
+    pub frames: Vec<Frame>,
+}
+
+impl ThinnedFrames {
+    pub fn every(interval: f64) -> Self {
+        Self { interval, frames: Vec::new() }
+    }
+
+    /// Keeps the entry if it is a frame that is due.
+    pub fn offer(&mut self, entry: Entry) {
+        let due = self.frames.len() as f64 * self.interval;
+        if let Entry::Frame(frame) = entry
+            && frame.t >= due
+        {
+            self.frames.push(frame);
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct RobotFrame {
     pub id: RobotId,

@@ -42,7 +42,8 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let mut annotator = args.annotate.as_deref().map(|out| Annotator::new(out, &footage)).transpose()?;
     let mut image = Gray::default();
     image.fill_from(&footage.picture)?;
-    let mut fitting = fitting_dictionary(&image)?;
+    let is_named = named.is_some();
+    let mut fitting = if is_named { None } else { fitting_dictionary(&image, Dictionary::all()?)? };
     let dictionary = match (named, &fitting) {
         (Some(named), _) => named,
         (None, Some((fitting, _))) => {
@@ -66,8 +67,12 @@ pub(crate) fn run(args: Args) -> Result<()> {
         markers.sort_by_key(|marker| marker.id);
         let ids: Vec<RobotId> = markers.iter().filter(|marker| marker.found).map(|marker| marker.id).collect();
         most_found = most_found.max(ids.len());
-        if most_found == 0 && fitting.is_none() && frame % DICTIONARY_CHECK == DICTIONARY_CHECK - 1 {
-            fitting = fitting_dictionary(&image)?;
+        if frame == 0 && is_named {
+            // A dictionary that finds markers can still be too small a member of the right family.
+            let rivals = if most_found == 0 { Dictionary::all()? } else { dictionary.larger_relatives()? };
+            fitting = fitting_dictionary(&image, rivals)?;
+        } else if most_found == 0 && fitting.is_none() && frame % DICTIONARY_CHECK == DICTIONARY_CHECK - 1 {
+            fitting = fitting_dictionary(&image, Dictionary::all()?)?;
         }
         let mut line = json!({"frame": frame, "markers": listed(&markers, true), "predicted": listed(&markers, false)});
         let mut text = format!("Frame {frame}: {} markers {ids:?}", ids.len());

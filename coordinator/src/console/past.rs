@@ -4,7 +4,7 @@ use super::Console;
 use anyhow::{Context, Result};
 use axum::Json;
 use axum::response::{IntoResponse, Response};
-use jostle_logbook::entries::{Entry, Overview};
+use jostle_logbook::entries::{Overview, ThinnedFrames};
 use jostle_logbook::record::{Reader, find_records, overview};
 use serde_json::{Value, json};
 use std::path::PathBuf;
@@ -27,16 +27,10 @@ pub(super) fn trial(console: &Console, id: &str) -> Result<Response> {
         .context("there is no such trial")?;
     let (header, reader) = Reader::open(&path)?;
     let interval = SHORTEST_INTERVAL.max(header.duration * header.robots.len() as f64 / MOST_POSES);
-    let mut frames = Vec::new();
-    for entry in reader.without_reports() {
-        if let Entry::Frame(frame) = entry
-            && frame.t >= frames.len() as f64 * interval
-        {
-            frames.push(frame);
-        }
-    }
+    let mut thinned = ThinnedFrames::every(interval);
+    reader.without_reports().for_each(|entry| thinned.offer(entry));
     let mut trial = describe(&overview(&path)?);
-    (trial["arena"], trial["cone"], trial["frames"]) = (json!(header.arena), json!(header.cone), json!(frames));
+    (trial["arena"], trial["cone"], trial["frames"]) = (json!(header.arena), json!(header.cone), json!(thinned.frames));
     Ok(Json(trial).into_response())
 }
 

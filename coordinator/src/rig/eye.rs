@@ -5,7 +5,7 @@ use super::live::Inbox;
 use crate::camera::Camera;
 use crate::config::Config;
 use crate::lab::{Desk, Notice, Picture, View};
-use crate::vision::{Locator, Tracker, fitting_dictionary};
+use crate::vision::{Dictionary, Locator, Tracker, fitting_dictionary};
 use anyhow::Result;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -63,13 +63,15 @@ impl Eye {
                     advice = None;
                 } else if received >= next_dictionary_check {
                     next_dictionary_check = received + DICTIONARY_CHECK;
-                    advice = fitting_dictionary(&shot.image).ok().flatten().map(|(dictionary, count)| {
-                        let message = format!(
-                            "{count} markers of {} are in view; set markers.dictionary to it",
-                            dictionary.name()
-                        );
-                        Notice::warning("wrong_dictionary", None, message)
-                    });
+                    advice = Dictionary::all().and_then(|all| fitting_dictionary(&shot.image, all)).ok().flatten().map(
+                        |(dictionary, count)| {
+                            let message = format!(
+                                "{count} markers of {} are in view; set markers.dictionary to it",
+                                dictionary.name()
+                            );
+                            Notice::warning("wrong_dictionary", None, message)
+                        },
+                    );
                 }
             }
         };

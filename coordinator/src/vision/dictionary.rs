@@ -51,8 +51,17 @@ impl Dictionary {
     }
 
     /// Every dictionary, the smaller of a family first.
-    pub(super) fn all() -> Result<Vec<Self>> {
+    pub(crate) fn all() -> Result<Vec<Self>> {
         (0..NAMES.len()).map(Self::numbered).collect()
+    }
+
+    /// The dictionaries that hold all of this one's markers, and more.
+    pub(crate) fn larger_relatives(&self) -> Result<Vec<Self>> {
+        let own = self.number as usize;
+        let family =
+            |number: usize| NAMES[number].split_once('_').map(|(family, _)| family).filter(|name| name.len() == 3);
+        let is_relative = |&number: &usize| family(own).is_some() && family(number) == family(own);
+        (own + 1..NAMES.len()).filter(is_relative).map(Self::numbered).collect()
     }
 
     fn numbered(number: usize) -> Result<Self> {

@@ -112,7 +112,9 @@ fn covered_corners_and_a_knock_to_the_camera_leave_poses_exact() {
 fn mirrored_corners_are_refused_and_the_right_dictionary_is_named() {
     let mut studio = studio(4, |_| {});
     assert_eq!(
-        super::fitting_dictionary(&studio.image).unwrap().map(|(fit, count)| (fit.name(), count)),
+        super::fitting_dictionary(&studio.image, super::Dictionary::all().unwrap())
+            .unwrap()
+            .map(|(fit, count)| (fit.name(), count)),
         Some(("DICT_4X4_100".into(), 8))
     );
     let mut mirrored = (*studio.config).clone();

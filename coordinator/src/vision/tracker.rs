@@ -221,9 +221,9 @@ fn confirm(
     sound.then_some(fit.quad)
 }
 
-/// The dictionary that explains the most markers in the image, with their number. Of equals, the smallest.
-pub(crate) fn fitting_dictionary(image: &Gray) -> Result<Option<(Dictionary, usize)>> {
-    if image.width.min(image.height) < SMALLEST_IMAGE {
+/// The candidate that explains the most markers in the image, with their number. Of equals, the smallest.
+pub(crate) fn fitting_dictionary(image: &Gray, candidates: Vec<Dictionary>) -> Result<Option<(Dictionary, usize)>> {
+    if candidates.is_empty() || image.width.min(image.height) < SMALLEST_IMAGE {
         return Ok(None);
     }
     let shapes = aruco::find_quads(image, aruco::whole(image), 0, Effort::Thorough)?.concat();
@@ -232,5 +232,5 @@ pub(crate) fn fitting_dictionary(image: &Gray) -> Result<Option<(Dictionary, usi
         tracker.take_up_markers(image, &shapes);
         (tracker.dictionary, tracker.tracks.len())
     };
-    Ok(Dictionary::all()?.into_iter().rev().map(count).filter(|&(_, count)| count > 0).max_by_key(|&(_, count)| count))
+    Ok(candidates.into_iter().rev().map(count).filter(|&(_, count)| count > 0).max_by_key(|&(_, count)| count))
 }

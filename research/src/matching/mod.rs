@@ -83,13 +83,16 @@ pub(crate) fn run(args: Args) -> Result<()> {
 
 /// The paper's experiment from its published summaries, with matched simulations.
 pub(crate) fn published(paths: &[PathBuf], trials: u64, seed: u64) -> Result<Study> {
-    let Model { arena, goal_tolerance, .. } = Model::preset("alphabot")?;
-    let (cone, step_time) = (Model::preset("alphabot")?.cone(), jostle_sim_core::model::LAB_STEP_TIME);
-    let mut study = summaries::read(
-        paths,
-        Rules { arena, periodic: false, cone, goal_tolerance, step_time, lag_compensation: false },
-        &Selection::default(),
-    )?;
+    let preset = Model::preset("alphabot")?;
+    let rules = Rules {
+        arena: preset.arena,
+        periodic: false,
+        cone: preset.cone(),
+        goal_tolerance: preset.goal_tolerance,
+        step_time: jostle_sim_core::model::LAB_STEP_TIME,
+        lag_compensation: false,
+    };
+    let mut study = summaries::read(paths, rules, &Selection::default())?;
     study.simulate(trials, seed).map(|()| study)
 }
 

@@ -7,7 +7,7 @@ use crate::matching;
 use crate::output::{self, Progress, has_ending};
 use anyhow::{Context, Result, ensure};
 use jostle_logbook::draft::Draft;
-use jostle_logbook::entries::{Entry, RobotFrame};
+use jostle_logbook::entries::{RobotFrame, ThinnedFrames};
 use jostle_pictures::{Animation, ArenaPicture, Figurine};
 use jostle_sim_core::TICK;
 use jostle_sim_core::engine::{Method, Simulation, Start, Vectors};
@@ -62,15 +62,12 @@ pub(crate) fn run(args: Args) -> Result<()> {
 
 fn animate(trial: &Stored, physical: bool, path: &Path) -> Result<()> {
     let (header, mut film) = (&trial.overview.header, Film::new(path)?);
-    let (interval, mut frames) = (SHORTEST_INTERVAL.max(header.duration / MOST_FRAMES), Vec::new());
+    let mut thinned = ThinnedFrames::every(SHORTEST_INTERVAL.max(header.duration / MOST_FRAMES));
     trial.read(false, |entry| {
-        if let Entry::Frame(frame) = entry
-            && frame.t >= frames.len() as f64 * interval
-        {
-            frames.push(frame);
-        }
+        thinned.offer(entry);
         Ok(())
     })?;
+    let frames = thinned.frames;
     let first = frames.first().context("the trial has no frames")?;
     let starts = first.robots.iter().map(|robot| Start { id: robot.id.into(), pose: robot.pose() }).collect();
     let model = matching::model_of(trial, physical)?;

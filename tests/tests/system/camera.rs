@@ -57,6 +57,7 @@ fn track_gives_poses_in_a_picture_and_a_video_and_names_the_right_dictionary() {
     assert!(folder.run("coordinator track frame.jpg --annotate out.png --json").json()["robots"].is_null());
     assert!(!folder.read("out.mp4").is_empty() && !folder.read("out.png").is_empty());
     folder.refuses("coordinator track frame.jpg --dictionary DICT_6X6_250", "use --dictionary DICT_4X4_100");
+    folder.refuses("coordinator track frame.jpg --dictionary DICT_4X4_50", "use --dictionary DICT_4X4_100");
     folder.refuses("coordinator track frame.jpg --annotate ./frame.jpg", "overwrite");
 }
 
