@@ -3,7 +3,7 @@
 use super::lines::Encoder;
 use super::{Database, InfluxError};
 use crate::entries::Entry;
-use crate::record::Reader;
+use crate::record::{Reader, inspect};
 use jostle_shared::limits::plain_name;
 use std::path::Path;
 use std::sync::Arc;
@@ -85,6 +85,9 @@ impl Worker {
                 break;
             }
             std::thread::park_timeout(INTERVAL);
+        }
+        if let Some(damage) = inspect(record)?.damage {
+            return Err(format!("the record is damaged: {}", damage.reason).into());
         }
         if let Some(reason) = &self.rejection {
             return Err(format!("InfluxDB rejected {} points, the first with: {reason}", self.rejected).into());

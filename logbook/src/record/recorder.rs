@@ -1,6 +1,7 @@
 //! Writes a record on a thread of its own, so that the disk cannot delay the robots.
 
-use super::{RecordError, Writer};
+use super::error::RecordError;
+use super::writer::Writer;
 use crate::entries::{Entry, Header, Source};
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError, SyncSender, TrySendError};

@@ -1,6 +1,8 @@
 //! Writes entries to an MCAP file.
 
-use super::*;
+use super::channels::*;
+use super::error::RecordError;
+use super::viewer;
 use crate::entries::{Entry, Header};
 use mcap::records::{MessageHeader, Metadata};
 use mcap::write::NoSeek;
@@ -9,6 +11,7 @@ use serde_json::{Value, json};
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 /// Seconds between the poses and scenes that are written for viewers.
@@ -90,9 +93,7 @@ impl Writer {
             Entry::Event(event) => self.put(EVENT_TOPIC, "jostle.Event", event.t, event),
             Entry::Summary(summary) => {
                 self.put(SUMMARY_TOPIC, "jostle.Summary", summary.elapsed, summary)?;
-                let metadata = [("json".to_string(), json!(summary).to_string())].into();
-                let written = self.mcap.write_metadata(&Metadata { name: SUMMARY_METADATA.into(), metadata });
-                self.checked(written)
+                self.put_metadata(SUMMARY_METADATA, json!(summary))
             }
         }
     }
@@ -106,6 +107,7 @@ impl Writer {
 
     /// Writes the index that viewers need.
     pub fn finish(mut self) -> Result<(), RecordError> {
+        self.put_metadata(HEADER_METADATA, json!(self.header))?;
         let finished = self.mcap.finish();
         self.checked(finished)?;
         let flushed = self.mcap.into_inner().flush().and_then(|()| self.file.sync_all());
@@ -134,6 +136,12 @@ impl Writer {
         let time = self.header.timestamp(t).max(0) as u64;
         let header = MessageHeader { channel_id, sequence, log_time: time, publish_time: time };
         let written = self.mcap.write_to_known_channel(&header, json);
+        self.checked(written)
+    }
+
+    fn put_metadata(&mut self, name: &str, value: Value) -> Result<(), RecordError> {
+        let metadata = [(METADATA_KEY.to_string(), value.to_string())].into();
+        let written = self.mcap.write_metadata(&Metadata { name: name.into(), metadata });
         self.checked(written)
     }
 

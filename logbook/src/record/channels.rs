@@ -1,0 +1,30 @@
+//! Where each kind of entry lies in the MCAP file.
+
+use crate::entries::{Entry, parse_header};
+use std::error::Error;
+
+pub(super) const HEADER_TOPIC: &str = "/jostle/header";
+pub(super) const FRAME_TOPIC: &str = "/jostle/frame";
+pub(super) const REPORTS_TOPIC: &str = "/jostle/status";
+pub(super) const GOAL_TOPIC: &str = "/jostle/goal";
+pub(super) const EVENT_TOPIC: &str = "/jostle/event";
+pub(super) const SUMMARY_TOPIC: &str = "/jostle/summary";
+/// The MCAP metadata that repeats the summary, so that a listing need not read the whole file.
+pub(super) const SUMMARY_METADATA: &str = "jostle.summary";
+/// The MCAP metadata that repeats the header near the file's end, so that damage to its start does not cost the rest.
+pub(super) const HEADER_METADATA: &str = "jostle.header";
+/// The one key of both.
+pub(super) const METADATA_KEY: &str = "json";
+
+/// The entry that a message holds. Topics for viewers hold none.
+pub(super) fn parse_entry(topic: &str, json: &[u8]) -> Result<Option<Entry>, Box<dyn Error>> {
+    Ok(Some(match topic {
+        HEADER_TOPIC => Entry::Header(Box::new(parse_header(json)?)),
+        FRAME_TOPIC => Entry::Frame(serde_json::from_str(std::str::from_utf8(json)?)?),
+        REPORTS_TOPIC => Entry::Reports(serde_json::from_slice(json)?),
+        GOAL_TOPIC => Entry::Goal(serde_json::from_slice(json)?),
+        EVENT_TOPIC => Entry::Event(serde_json::from_slice(json)?),
+        SUMMARY_TOPIC => Entry::Summary(serde_json::from_slice(json)?),
+        _ => return Ok(None),
+    }))
+}

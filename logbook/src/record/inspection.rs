@@ -1,0 +1,128 @@
+//! Tells a whole record from one that is cut off, and both from one that is damaged.
+
+use super::channels::{METADATA_KEY, SUMMARY_METADATA};
+use super::error::RecordError;
+use super::reader::{McapSource, Reader};
+use super::salvage::Salvage;
+use crate::entries::{Entry, Header, Overview, Summary};
+use mcap::records::{Record, op};
+use mcap::sans_io::linear_reader::LinearReaderOptions;
+use std::error::Error;
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::path::Path;
+
+/// What a record holds, and whether it can be trusted.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Inspection {
+    /// A damaged record has no summary here, so that it cannot pass for whole.
+    pub overview: Overview,
+    pub damage: Option<Damage>,
+}
+
+/// A record's bytes are not those that were written. [`Salvage`] gives what can still be read.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Damage {
+    pub reason: String,
+    /// False when it has hit only an index or the like, so that a [`Reader`] still gives every entry.
+    pub costs_entries: bool,
+}
+
+enum Skimmed {
+    /// The file is closed, and its checksums cover all of it.
+    Sound(Option<Summary>),
+    Unproven,
+}
+
+impl Inspection {
+    /// The record's status in a word: `damaged`, or else its outcome.
+    pub fn status(&self) -> &'static str {
+        if self.damage.is_some() { "damaged" } else { self.overview.outcome().name() }
+    }
+}
+
+/// A trial that comes from elsewhere than a file.
+impl From<Overview> for Inspection {
+    fn from(overview: Overview) -> Self {
+        Self { overview, damage: None }
+    }
+}
+
+/// A record's header, and its summary unless it is cut off or damaged.
+pub fn overview(path: &Path) -> Result<Overview, RecordError> {
+    Ok(inspect(path)?.overview)
+}
+
+/// Checks every byte of a record. A sound one that was closed need not be unpacked for that.
+pub fn inspect(path: &Path) -> Result<Inspection, RecordError> {
+    // Asked first, since a record that is being written may be closed while it is read.
+    let was_closed = has_magic_at(path, SeekFrom::End(-(mcap::MAGIC.len() as i64))).unwrap_or(false);
+    let (header, reader) = match Reader::open(path) {
+        Ok(opened) => opened,
+        Err(error) => return inspect_without_start(path, was_closed, error),
+    };
+    let options = LinearReaderOptions::default()
+        .with_emit_chunks(true)
+        .with_validate_data_section_crc(true)
+        .with_validate_summary_section_crc(true);
+    let mut source = McapSource::open(path, options)?;
+    let skimming_flaw = match skim(&mut source) {
+        Ok(Skimmed::Sound(summary)) => return Ok(Overview { header, summary }.into()),
+        Ok(Skimmed::Unproven) if was_closed && !source.has_ended => Some("a length in it is wrong".into()),
+        Ok(Skimmed::Unproven) => None,
+        Err(_) if !was_closed => None,
+        Err(flaw) => Some(flaw.to_string()),
+    };
+    let mut reader = reader.without_reports();
+    let summary = match reader.by_ref().last() {
+        Some(Entry::Summary(summary)) => Some(summary),
+        _ => None,
+    };
+    let reading_flaw = reader.damage().map(String::from);
+    Ok(match (skimming_flaw.or(reading_flaw), summary) {
+        (None, summary) => Overview { header, summary }.into(),
+        (Some(_), Some(_)) => damaged(header, "in its index; no entry is lost".into(), false),
+        (Some(reason), None) => damaged(header, reason, true),
+    })
+}
+
+fn inspect_without_start(path: &Path, was_closed: bool, error: RecordError) -> Result<Inspection, RecordError> {
+    let is_mcap = was_closed || has_magic_at(path, SeekFrom::Start(0)).unwrap_or(false);
+    if !is_mcap {
+        return Err(error);
+    }
+    match Salvage::open(path)?.header() {
+        Some(header) => Ok(damaged(header, "its start cannot be read".into(), true)),
+        None => Err(error),
+    }
+}
+
+fn damaged(header: Header, reason: String, costs_entries: bool) -> Inspection {
+    Inspection { overview: Overview { header, summary: None }, damage: Some(Damage { reason, costs_entries }) }
+}
+
+fn skim(source: &mut McapSource) -> Result<Skimmed, Box<dyn Error>> {
+    let mut summary = None;
+    let mut has_checksum = false;
+    while let Some(record) = source.next_of(&[op::METADATA, op::DATA_END])? {
+        match record {
+            Record::Metadata(record) if record.name == SUMMARY_METADATA => {
+                let json = record.metadata.get(METADATA_KEY).ok_or("the summary is empty")?;
+                summary = Some(serde_json::from_str(json)?);
+            }
+            Record::DataEnd(end) => has_checksum = end.data_section_crc != 0,
+            _ => {}
+        }
+    }
+    Ok(if source.has_ended && has_checksum { Skimmed::Sound(summary) } else { Skimmed::Unproven })
+}
+
+fn has_magic_at(path: &Path, place: SeekFrom) -> io::Result<bool> {
+    let mut file = File::open(path)?;
+    let mut bytes = [0; mcap::MAGIC.len()];
+    file.seek(place)?;
+    file.read_exact(&mut bytes)?;
+    Ok(bytes == mcap::MAGIC)
+}

@@ -1,0 +1,83 @@
+//! Reads what is left of a damaged record.
+//!
+//! No length in the file can be trusted, so chunks are found by their look, and each is proved by its own checksum.
+
+use super::channels::*;
+use super::error::RecordError;
+use super::reader::MAX_MCAP_RECORD_BYTES;
+use crate::entries::{Entry, Header, parse_header};
+use mcap::read::LinearReader;
+use mcap::records::{Record, op};
+use memchr::memmem;
+use std::collections::BTreeMap;
+use std::path::Path;
+
+/// The name of a chunk's compression, as MCAP writes a string.
+const CHUNK_MARK: &[u8] = b"\x04\0\0\0zstd";
+/// What lies before that in a chunk: two times, the unpacked size and the checksum.
+const BYTES_BEFORE_MARK: usize = 8 + 8 + 8 + 4;
+/// A message is tried as each of these if the chunk that named its channel is lost. No entry fits two of them.
+const TOPICS: [&str; 5] = [FRAME_TOPIC, REPORTS_TOPIC, GOAL_TOPIC, EVENT_TOPIC, SUMMARY_TOPIC];
+
+/// A damaged record, in memory.
+pub struct Salvage(Vec<u8>);
+
+impl Salvage {
+    pub fn open(path: &Path) -> Result<Self, RecordError> {
+        std::fs::read(path).map(Self).map_err(|error| RecordError::reading(path, error))
+    }
+
+    /// Every entry after the header that is proved sound, in order. There may be gaps between them.
+    pub fn entries(&self) -> impl Iterator<Item = Entry> {
+        let mut topics = BTreeMap::new();
+        let entries = self.sound_chunks().flatten().filter_map(move |record| match record {
+            Record::Channel(channel) => {
+                topics.insert(channel.id, channel.topic);
+                None
+            }
+            Record::Message { header, data } => match topics.get(&header.channel_id) {
+                Some(topic) => parse_entry(topic, &data).ok()?,
+                None => TOPICS.iter().find_map(|topic| parse_entry(topic, &data).ok()?),
+            },
+            _ => None,
+        });
+        entries.filter(|entry| !matches!(entry, Entry::Header(_)))
+    }
+
+    /// The header from the first chunk, or else its copy at the end.
+    pub(super) fn header(&self) -> Option<Header> {
+        let in_first_chunk = self.sound_chunks().next().into_iter().flatten().find_map(|record| match record {
+            Record::Message { data, .. } => parse_header(&data).ok(),
+            _ => None,
+        });
+        in_first_chunk.or_else(|| self.spare_header())
+    }
+
+    fn spare_header(&self) -> Option<Header> {
+        memmem::find_iter(&self.0, HEADER_METADATA).find_map(|name_start| self.header_in_metadata(name_start))
+    }
+
+    fn header_in_metadata(&self, name_start: usize) -> Option<Header> {
+        let body = self.0.get(name_start.checked_sub(size_of::<u32>())?..)?;
+        match mcap::parse_record(op::METADATA, body).ok()? {
+            Record::Metadata(record) => parse_header(record.metadata.get(METADATA_KEY)?.as_bytes()).ok(),
+            _ => None,
+        }
+    }
+
+    fn sound_chunks(&self) -> impl Iterator<Item = Vec<Record<'static>>> {
+        memmem::find_iter(&self.0, CHUNK_MARK).filter_map(|mark| self.unpack(mark.checked_sub(BYTES_BEFORE_MARK)?))
+    }
+
+    fn unpack(&self, body_start: usize) -> Option<Vec<Record<'static>>> {
+        let Record::Chunk { header, data } = mcap::parse_record(op::CHUNK, &self.0[body_start..]).ok()? else {
+            return None;
+        };
+        let size = usize::try_from(header.uncompressed_size).ok().filter(|&size| size <= MAX_MCAP_RECORD_BYTES)?;
+        let unpacked = zstd::bulk::decompress(&data, size).ok()?;
+        if crc32fast::hash(&unpacked) != header.uncompressed_crc {
+            return None;
+        }
+        LinearReader::sans_magic(&unpacked).map(|record| record.ok().map(Record::into_owned)).collect()
+    }
+}
