@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 #[command(after_help = "Examples:
   jostle export trials/ --out poses.csv                    one table of poses
   jostle export trials/ --out tables --format parquet      poses, status, goals, events and trials
-  jostle export cut-off.mcap --out mended --format mcap    a copy that every MCAP reader opens")]
+  jostle export broken.mcap --out mended --format mcap     saves what is left of a cut-off or damaged record")]
 pub(crate) struct Args {
     /// Records, or folders of them.
     #[arg(value_name = "RECORD")]
@@ -37,9 +37,16 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let format = args.format.as_deref().or(ending).unwrap_or("csv");
     ensure!(ending.is_none_or(|ending| ending == format), "--out does not end as --format says");
     let trials = Found::search(&args.paths, args.database.open()?, &args.selection)?.required()?;
-    for trial in trials.iter().filter(|trial| trial.overview.outcome() == Outcome::CutOff) {
-        eprintln!("warning: trial {} is cut off; what there is of it is exported, with that status", trial.facts().id);
+    for trial in &trials {
+        if let Some(complaint) = trial.complaint() {
+            eprintln!("warning: {complaint}; what can be read of it is exported");
+        } else if trial.overview.outcome() == Outcome::CutOff {
+            let id = &trial.overview.header.trial_id;
+            eprintln!("warning: trial {id} is cut off; what there is of it is exported, with that status");
+        }
     }
+    let damaged: Vec<String> =
+        trials.iter().filter(|trial| trial.damage.is_some()).map(|trial| trial.facts().id).collect();
     let files = match ending {
         _ if format == "mcap" => trials.iter().map(|trial| copy(trial, &args.out)).collect::<Result<_>>()?,
         Some(_) => write_tables(&trials, vec![args.out])?,
@@ -52,7 +59,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     };
     let files: Vec<_> = files.iter().map(|file| file.to_string_lossy()).collect();
     output::report(
-        &json!({"trials": trials.len(), "files": files}),
+        &json!({"trials": trials.len(), "files": files, "damaged": damaged}),
         format!("Wrote {} trials to {}.", trials.len(), files.join(", ")),
     );
     Ok(())
@@ -97,22 +104,37 @@ fn copy(trial: &Stored, folder: &Path) -> Result<PathBuf> {
     drop(Draft::new(&path)?);
     // A database gives its entries kind by kind, and a record must have them in order of time.
     let mut entries = Vec::new();
+    let mut summary = trial.overview.summary.clone();
     trial.read(true, |entry| {
         let time = match &entry {
             Entry::Frame(frame) => Some(frame.t),
             Entry::Reports(batch) => batch.reports.first().map(|report| report.t),
             Entry::Goal(Goal { t, .. }) | Entry::Event(Event { t, .. }) => Some(*t),
-            Entry::Header(_) | Entry::Summary(_) => None,
+            Entry::Header(_) => None,
+            Entry::Summary(found) => {
+                summary = Some(found.clone());
+                None
+            }
         };
         entries.extend(time.map(|time| (time, entry)));
         Ok(())
     })?;
+    if let Some(damage) = trial.damage.as_ref().filter(|damage| damage.costs_entries) {
+        // The copy is a sound file, so it must say itself that it has gaps.
+        let message = format!("this is what was left of a damaged record ({})", damage.reason);
+        if let Some(summary) = &mut summary {
+            summary.status = Outcome::Failed;
+            summary.reason = Some(message.clone());
+            summary.faults.push(message.clone());
+        }
+        entries.push((0.0, Entry::Event(Event { t: 0.0, kind: "damaged".into(), robot: None, message, fault: true })));
+    }
     entries.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut writer = Writer::create(&path, header)?;
     entries
         .into_iter()
         .map(|(_, entry)| entry)
-        .chain(trial.overview.summary.clone().map(Entry::Summary))
+        .chain(summary.map(Entry::Summary))
         .try_for_each(|entry| writer.write(&entry))?;
     Ok(writer.finish().map(|()| path)?)
 }

@@ -65,6 +65,9 @@ pub(crate) fn list(mut args: ListArgs) -> Result<()> {
             &facts.status,
             &facts.campaign,
         ]);
+        if let Err(warning) = trial.require_sound() {
+            eprintln!("warning: {warning}");
+        }
         output::report(&crate::tables::json(&trial_row(&trial)), text);
     }
     Ok(())
@@ -73,10 +76,16 @@ pub(crate) fn list(mut args: ListArgs) -> Result<()> {
 pub(crate) fn upload(args: UploadArgs) -> Result<()> {
     let mut database = args.database.open()?.context("give the server with --influx-url")?;
     let found = Found::search(&args.paths, None, &args.selection)?;
-    let (unreadable, trials) = (found.unreadable.len(), found.required()?);
+    let mut unreadable = found.unreadable.len();
+    let trials = found.required()?;
     database.prepare()?;
     for trial in trials {
         let (Place::File(path), facts) = (&trial.place, trial.facts()) else { continue };
+        if let Err(refusal) = trial.require_sound() {
+            eprintln!("not uploaded: {refusal}");
+            unreadable += 1;
+            continue;
+        }
         let report = Upload::start(database.clone(), path).finish();
         ensure!(
             report.problem.is_none(),
@@ -87,6 +96,6 @@ pub(crate) fn upload(args: UploadArgs) -> Result<()> {
         let line = json!({"trial_id": facts.id, "status": facts.status, "points": report.points});
         output::report(&line, format!("{} ({}): {} points, counted back", facts.id, facts.status, report.points));
     }
-    ensure!(unreadable == 0, "{unreadable} files could not be read");
+    ensure!(unreadable == 0, "{unreadable} files are damaged or could not be read");
     Ok(())
 }

@@ -4,8 +4,8 @@ use super::Console;
 use anyhow::{Context, Result};
 use axum::Json;
 use axum::response::{IntoResponse, Response};
-use jostle_logbook::entries::{Overview, ThinnedFrames};
-use jostle_logbook::record::{Reader, find_records, overview};
+use jostle_logbook::entries::ThinnedFrames;
+use jostle_logbook::record::{Inspection, Reader, Salvage, find_records, inspect};
 use serde_json::{Value, json};
 use std::path::PathBuf;
 
@@ -15,7 +15,7 @@ const MOST_POSES: f64 = 30_000.0;
 const SHORTEST_INTERVAL: f64 = 0.1;
 
 pub(super) fn list(console: &Console) -> Result<Response> {
-    let trials = records(console)?.into_iter().rev().filter_map(|path| overview(&path).ok());
+    let trials = records(console)?.into_iter().rev().filter_map(|path| inspect(&path).ok());
     Ok(Json(trials.take(MOST_LISTED).map(|trial| describe(&trial)).collect::<Vec<_>>()).into_response())
 }
 
@@ -25,11 +25,15 @@ pub(super) fn trial(console: &Console, id: &str) -> Result<Response> {
         .into_iter()
         .find(|path| path.file_stem().is_some_and(|stem| stem == id))
         .context("there is no such trial")?;
-    let (header, reader) = Reader::open(&path)?;
+    let inspection = inspect(&path)?;
+    let header = &inspection.overview.header;
     let interval = SHORTEST_INTERVAL.max(header.duration * header.robots.len() as f64 / MOST_POSES);
     let mut thinned = ThinnedFrames::every(interval);
-    reader.without_reports().for_each(|entry| thinned.offer(entry));
-    let mut trial = describe(&overview(&path)?);
+    match inspection.damage {
+        Some(_) => Salvage::open(&path)?.entries().for_each(|entry| thinned.offer(entry)),
+        None => Reader::open(&path)?.1.without_reports().for_each(|entry| thinned.offer(entry)),
+    }
+    let mut trial = describe(&inspection);
     (trial["arena"], trial["cone"], trial["frames"]) = (json!(header.arena), json!(header.cone), json!(thinned.frames));
     Ok(Json(trial).into_response())
 }
@@ -38,10 +42,11 @@ fn records(console: &Console) -> Result<Vec<PathBuf>> {
     Ok(console.records.as_deref().map(find_records).transpose()?.unwrap_or_default())
 }
 
-fn describe(trial: &Overview) -> Value {
+fn describe(inspection: &Inspection) -> Value {
+    let trial = &inspection.overview;
     let header = &trial.header;
     json!({
         "trial_id": header.trial_id, "n": header.robots.len(), "controller": header.controller, "sigma": header.sigma,
-        "status": trial.outcome(), "goal_rate": trial.summary.as_ref().map(|summary| summary.goal_rate),
+        "status": inspection.status(), "goal_rate": trial.summary.as_ref().map(|summary| summary.goal_rate),
     })
 }

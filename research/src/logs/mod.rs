@@ -6,12 +6,14 @@ use anyhow::{Result, bail, ensure};
 use chrono::{DateTime, NaiveDate, NaiveDateTime};
 use jostle_logbook::entries::{Entry, Header, Outcome, Overview};
 use jostle_logbook::influx::{Database, Login, Target};
-use jostle_logbook::record::{Reader, RecordError, find_records, overview};
+use jostle_logbook::record::{Damage, Inspection, Reader, RecordError, Salvage, find_records, inspect};
 use jostle_shared::geometry::Cone;
 use jostle_sim_core::fit::Sample;
 use rayon::prelude::*;
 use std::path::PathBuf;
 use std::sync::Arc;
+
+pub(crate) const SALVAGE_ADVICE: &str = "`jostle export --format mcap` saves what can be read of it";
 
 #[derive(clap::Args)]
 pub(crate) struct DatabaseFlags {
@@ -106,6 +108,8 @@ pub(crate) struct Log {
 /// A trial in a record or in a database.
 pub(crate) struct Stored {
     pub overview: Overview,
+    status: &'static str,
+    pub damage: Option<Damage>,
     pub place: Place,
 }
 
@@ -127,9 +131,9 @@ impl Found {
     pub(crate) fn search(paths: &[PathBuf], database: Option<Database>, selection: &Selection) -> Result<Self> {
         let mut found = Self::default();
         let files = paths.iter().map(|path| find_records(path)).collect::<Result<Vec<_>, _>>()?.concat();
-        for (trial, path) in files.par_iter().map(|path| overview(path)).collect::<Vec<_>>().into_iter().zip(files) {
+        for (trial, path) in files.par_iter().map(|path| inspect(path)).collect::<Vec<_>>().into_iter().zip(files) {
             match trial {
-                Ok(overview) => found.trials.push(Stored { overview, place: Place::File(path) }),
+                Ok(inspection) => found.trials.push(Stored::new(inspection, Place::File(path))),
                 Err(error) => found.unreadable.push(error),
             }
         }
@@ -138,12 +142,12 @@ impl Found {
                 database
                     .trials()?
                     .into_iter()
-                    .map(|overview| Stored { overview, place: Place::Database(database.clone()) }),
+                    .map(|overview| Stored::new(overview.into(), Place::Database(database.clone()))),
             );
         }
         let before = found.trials.len();
         found.trials.retain(|trial| selection.accepts(&trial.facts()));
-        found.trials.sort_by_key(|trial| trial.overview.header.started_ns);
+        found.trials.sort_by_key(|trial| (trial.overview.header.started_ns, trial.damage.is_some()));
         found.passed_over = before - found.trials.len();
         Ok(found)
     }
@@ -156,7 +160,13 @@ impl Found {
             (false, _) => self.unreadable.iter().for_each(|error| eprintln!("warning: {error}")),
         }
         let mut ids = std::collections::BTreeSet::new();
-        self.trials.retain(|trial| ids.insert(trial.overview.header.trial_id.clone()));
+        self.trials.retain(|trial| {
+            let is_first = ids.insert(trial.overview.header.trial_id.clone());
+            if let Some(complaint) = trial.complaint().filter(|_| !is_first) {
+                eprintln!("warning: {complaint}; another copy of its trial is used");
+            }
+            is_first
+        });
         Ok(self.trials)
     }
 }
@@ -169,6 +179,24 @@ pub(crate) fn none_selected(passed_over: usize) -> String {
 }
 
 impl Stored {
+    fn new(inspection: Inspection, place: Place) -> Self {
+        Self { status: inspection.status(), overview: inspection.overview, damage: inspection.damage, place }
+    }
+
+    /// Says which record is damaged and how, if this one is.
+    pub(crate) fn complaint(&self) -> Option<String> {
+        let (Some(damage), Place::File(path)) = (&self.damage, &self.place) else { return None };
+        Some(format!("the record {} is damaged ({})", path.display(), damage.reason))
+    }
+
+    /// Refuses a damaged record, and says how to save what is left of it.
+    pub(crate) fn require_sound(&self) -> Result<()> {
+        match self.complaint() {
+            Some(complaint) => bail!("{complaint}; {SALVAGE_ADVICE}"),
+            None => Ok(()),
+        }
+    }
+
     pub(crate) fn facts(&self) -> Facts {
         let header = &self.overview.header;
         let Header { sigma, duration, measure_from, arena, periodic, cone, goal_tolerance, lag_compensation, .. } =
@@ -178,7 +206,7 @@ impl Stored {
             campaign: header.campaign.clone().unwrap_or_default(),
             started_ns: Some(header.started_ns),
             source: header.source.name().into(),
-            status: self.overview.outcome().name().into(),
+            status: self.status.into(),
             controller: header.controller.clone(),
             n: header.robots.len(),
             sigma,
@@ -195,7 +223,8 @@ impl Stored {
         }
     }
 
-    /// Streams the entries. It fails if frames that the summary counts are missing.
+    /// Streams the entries, or those that are left in a damaged record. It fails if frames that the summary counts
+    /// are missing.
     pub(crate) fn read(&self, with_reports: bool, mut on_entry: impl FnMut(Entry) -> Result<()>) -> Result<()> {
         let (mut frames, mut result) = (0, Ok(()));
         let mut take = |entry: Entry| {
@@ -205,6 +234,9 @@ impl Stored {
             }
         };
         match &self.place {
+            Place::File(path) if self.damage.as_ref().is_some_and(|damage| damage.costs_entries) => {
+                Salvage::open(path)?.entries().for_each(&mut take)
+            }
             Place::File(path) => {
                 let (_, reader) = Reader::open(path)?;
                 if with_reports { reader } else { reader.without_reports() }.for_each(&mut take)
@@ -225,6 +257,7 @@ impl Stored {
     }
 
     pub(crate) fn log(&self) -> Result<Log> {
+        self.require_sound()?;
         let (mut samples, mut goal_times) = (Vec::new(), Vec::new());
         self.read(false, |entry| {
             match entry {

@@ -1,7 +1,7 @@
 //! Reads and fits each trial, and decides which can be used together. Only the fits are kept, so memory stays flat.
 
 use super::Args;
-use crate::logs::{Facts, Found, Log, Stored, none_selected, trajectories};
+use crate::logs::{Facts, Found, Log, SALVAGE_ADVICE, Stored, none_selected, trajectories};
 use crate::output::{Progress, has_ending};
 use anyhow::{Result, bail, ensure};
 use jostle_logbook::influx::{Database, InfluxError};
@@ -95,8 +95,9 @@ fn objection(facts: &Facts, args: &Args) -> Option<String> {
         "spoiled" if args.include_spoiled => return None,
         "spoiled" => "a fault spoiled it (see --include-spoiled)",
         "cut_off" => "its record is cut off, or still being written",
-        "aborted" => "the operator aborted it",
-        _ => "a fault ended it early",
+        "damaged" => return Some(format!("its record is damaged; {SALVAGE_ADVICE}")),
+        "aborted" => "it was aborted",
+        _ => "a fault ended it early, or cost a part of it",
     };
     Some(reason.into())
 }

@@ -46,12 +46,16 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> Result<()> {
     let trials = Found::search(&args.paths, args.database.open()?, &args.selection)?.required()?;
     if args.check {
-        let failures =
-            trials.iter().map(check::run).collect::<Result<Vec<bool>>>()?.iter().filter(|&&same| !same).count();
+        let mut failures = 0;
+        for trial in trials.iter().filter(|trial| trial.damage.is_none()) {
+            failures += usize::from(!check::run(trial)?);
+        }
+        trials.iter().try_for_each(Stored::require_sound)?;
         ensure!(failures == 0, "the decisions differ in {failures} of {} trials", trials.len());
         return Ok(());
     }
     ensure!(trials.len() == 1, "there are {} trials; choose one with --trial", trials.len());
+    trials[0].require_sound()?;
     let id = &trials[0].overview.header.trial_id;
     jostle_shared::limits::plain_name("the trial id", id)?;
     let path = args.out.unwrap_or(format!("{id}.gif").into());

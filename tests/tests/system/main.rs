@@ -3,6 +3,7 @@
 mod camera;
 mod campaign;
 mod console;
+mod damage;
 mod database;
 mod deployment;
 mod faults;

@@ -17,7 +17,7 @@ use crate::rig::virtual_room::new_room;
 use anyhow::{Result, anyhow, ensure};
 use jostle_logbook::entries::{Entry, Header, Outcome, Overview, Source};
 use jostle_logbook::influx::Upload;
-use jostle_logbook::record::{Reader, find_records, overview};
+use jostle_logbook::record::{Reader, find_records, inspect};
 use jostle_shared::text::shell_word;
 use jostle_virtual_lab::Leftover;
 use plan::Plan;
@@ -138,8 +138,13 @@ impl Ledger {
     fn read(folder: &Path, plan: &Plan, source: Source) -> Result<Self> {
         let mut records = Vec::new();
         for path in if folder.exists() { find_records(folder)? } else { Vec::new() } {
-            match overview(&path) {
-                Ok(trial) if trial.header.campaign.as_ref() == Some(&plan.name) => records.push((path, trial)),
+            match inspect(&path) {
+                Ok(trial) if trial.overview.header.campaign.as_ref() == Some(&plan.name) => {
+                    if let Some(damage) = trial.damage {
+                        tracing::warn!("{} is damaged ({}), so it does not count", path.display(), damage.reason);
+                    }
+                    records.push((path, trial.overview));
+                }
                 Ok(_) => {}
                 Err(error) => tracing::warn!("{error}; it is left as it is"),
             }

@@ -1,0 +1,46 @@
+//! A record with a wrong byte in it, in the hands of every command.
+
+use crate::number;
+use jostle_logbook::record::find_records;
+use jostle_system_tests::*;
+
+const CAMPAIGN: &str = "coordinator campaign plan.toml --config lab.toml --out trials --json";
+
+/// A campaign of one trial, long enough for several chunks, whose record has a byte flipped in a middle one.
+fn damaged_campaign() -> (Folder, f64) {
+    let folder = Folder::default();
+    folder.write("lab.toml", format!("{SMALL_CAMERA}[motion]\nspeed = 0.25\nturn_speed = 3"));
+    folder.write("plan.toml", "team_sizes = [2]\nsigmas = [1]\nduration = 4");
+    let frames = number(&folder.run(CAMPAIGN).lines()[0]["frames"]);
+    let record = find_records(&folder.path("trials")).unwrap().remove(0);
+    let mut bytes = std::fs::read(&record).unwrap();
+    let chunk = (bytes.len() / 2..).find(|&at| bytes[at..].starts_with(b"zstd")).unwrap();
+    bytes[chunk + 100] ^= 0xff;
+    std::fs::write(record, bytes).unwrap();
+    (folder, frames)
+}
+
+#[test]
+fn no_command_takes_it_for_whole_and_export_saves_what_is_left() {
+    let (_alone, influx) = (alone(), Influx::start(false));
+    let (folder, frames) = damaged_campaign();
+    assert_eq!(folder.run("jostle trials --json").json()["status"], "damaged");
+    folder.refuses(&format!("jostle upload trials --influx-url {}", influx.url()), "is damaged");
+    assert_eq!(influx.count("pose"), 0);
+    for command in ["match trials", "replay trials", "replay trials --check"] {
+        folder.refuses(&format!("jostle {command}"), "is damaged");
+    }
+
+    assert!(folder.run("jostle export trials --out poses.csv").stderr.contains("is damaged"));
+    let rows = folder.read("poses.csv").lines().filter(|row| row.contains(",damaged,")).count();
+    assert!(rows as f64 / 2.0 > 0.8 * frames, "{rows} rows of {frames} frames");
+    folder.refuses("jostle match poses.csv", "is damaged");
+
+    folder.run("jostle export trials --out saved --format mcap");
+    folder.run("jostle export saved --out saved.csv");
+    assert_eq!(folder.read("saved.csv").lines().count(), rows + 1);
+    assert_eq!(folder.run("jostle trials saved --json").json()["status"], "failed");
+
+    let resumed = folder.run(CAMPAIGN);
+    assert!(resumed.stderr.contains("is damaged") && resumed.lines()[0]["status"] == "complete", "{}", resumed.stderr);
+}
