@@ -4,4 +4,5 @@ pub mod draft;
 pub mod entries;
 pub mod influx;
 pub mod record;
+pub mod rules;
 pub mod table;

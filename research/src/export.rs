@@ -68,7 +68,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
 /// `paths` are for poses, statuses, goals, events and trials, or for the first of these alone.
 fn write_tables(trials: &[Stored], paths: Vec<PathBuf>) -> Result<Vec<PathBuf>> {
     let samples = [
-        pose_row(&facts_row(&trials[0].facts()), 0.0, 0, &RobotFrame::default()),
+        pose_row(&facts_of_poses(&trials[0].facts()), 0.0, 0, &RobotFrame::default()),
         status_row("", &Report { t: 0.0, status: Default::default() }),
         goal_row("", &Goal { t: 0.0, robot: 0, number: 0, x: 0.0, y: 0.0 }),
         event_row("", &Event { t: 0.0, kind: String::new(), robot: None, message: String::new(), fault: false }),
@@ -79,7 +79,7 @@ fn write_tables(trials: &[Stored], paths: Vec<PathBuf>) -> Result<Vec<PathBuf>> 
     let mut add = |table: usize, row: Row| tables.get_mut(table).map_or(Ok(()), |table| table.add(row));
     let progress = Progress::new("Exporting", trials.len() as u64);
     for trial in trials {
-        let (id, facts) = (&trial.overview.header.trial_id, facts_row(&trial.facts()));
+        let (id, facts) = (&trial.overview.header.trial_id, facts_of_poses(&trial.facts()));
         let read = trial.read(paths.len() > 1, |entry| match entry {
             Entry::Frame(frame) => {
                 frame.robots.iter().try_for_each(|robot| add(0, pose_row(&facts, frame.t, frame.seq, robot)))
@@ -142,6 +142,7 @@ fn copy(trial: &Stored, folder: &Path) -> Result<PathBuf> {
 /// A trial's facts and results.
 pub(crate) fn trial_row(trial: &Stored) -> Row {
     let (header, summary) = (&trial.overview.header, trial.overview.summary.as_ref());
+    let facts = trial.facts();
     let result = |value: fn(&Summary) -> f64| summary.map(value);
     let count = |value: fn(&Summary) -> u64| crate::tables::Cell::Whole(summary.map(|summary| value(summary) as i64));
     let results = row![
@@ -155,12 +156,14 @@ pub(crate) fn trial_row(trial: &Stored) -> Row {
         stalls: count(|summary| summary.stalls),
         frames: count(|summary| summary.frames),
         faults: summary.map(|summary| summary.faults.join("; ")).unwrap_or_default().as_str(),
+        lab_rules: facts.lab_rules.as_str(),
     ];
-    facts_row(&trial.facts())
-        .into_iter()
-        .chain(results)
-        .map(|(name, cell)| (name.trim_start_matches("r#"), cell))
-        .collect()
+    facts_row(&facts).into_iter().chain(results).map(|(name, cell)| (name.trim_start_matches("r#"), cell)).collect()
+}
+
+/// Columns that are newer than release 0.1.0 come last in each table, so that the others keep their places.
+fn facts_of_poses(facts: &Facts) -> Row {
+    [facts_row(facts), row![lab_rules: facts.lab_rules.as_str()]].concat()
 }
 
 fn facts_row(facts: &Facts) -> Row {

@@ -4,9 +4,10 @@ pub(crate) mod trajectories;
 
 use anyhow::{Result, bail, ensure};
 use chrono::{DateTime, NaiveDate, NaiveDateTime};
-use jostle_logbook::entries::{Entry, Header, Outcome, Overview};
+use jostle_logbook::entries::{Entry, Header, Outcome, Overview, Source};
 use jostle_logbook::influx::{Database, Login, Target};
 use jostle_logbook::record::{Damage, Inspection, Reader, RecordError, Salvage, find_records, inspect};
+use jostle_logbook::rules::LabRules;
 use jostle_shared::geometry::Cone;
 use jostle_sim_core::fit::Sample;
 use rayon::prelude::*;
@@ -86,6 +87,8 @@ pub(crate) struct Facts {
     pub duration: f64,
     pub measure_from: f64,
     pub rules: Rules,
+    /// The fingerprint of a lab's rules, which tells apart what `rules` does not. Empty if it is not known.
+    pub lab_rules: String,
 }
 
 /// What trials must have in common to be fitted together.
@@ -183,6 +186,11 @@ impl Stored {
         Self { status: inspection.status(), overview: inspection.overview, damage: inspection.damage, place }
     }
 
+    pub(crate) fn lab_rules(&self) -> Option<LabRules> {
+        let header = &self.overview.header;
+        (header.source != Source::Simulation).then(|| LabRules::of(header))
+    }
+
     /// Says which record is damaged and how, if this one is.
     pub(crate) fn complaint(&self) -> Option<String> {
         let (Some(damage), Place::File(path)) = (&self.damage, &self.place) else { return None };
@@ -220,6 +228,7 @@ impl Stored {
                 step_time: header.motion.step_time,
                 lag_compensation,
             },
+            lab_rules: self.lab_rules().map(|rules| rules.fingerprint()).unwrap_or_default(),
         }
     }
 

@@ -242,6 +242,7 @@ impl Draft {
                 step_time: number(&["step_time"])?.unwrap_or(usual.step_time),
                 lag_compensation: flag("lag_compensation")?,
             },
+            lab_rules: word("lab_rules").unwrap_or_default(),
         };
         Ok(Self {
             facts,
@@ -302,6 +303,9 @@ impl Draft {
                 times.1,
                 self.facts.duration
             );
+            if self.facts.status == "spoiled" && times.1 < self.facts.duration - 2.0 {
+                self.facts.status = "failed".into();
+            }
         } else {
             self.facts.duration = (times.1 - times.0 + interval).round().max(1.0);
             self.facts.measure_from = WARM_UP_SHARE * self.facts.duration;

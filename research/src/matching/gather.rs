@@ -1,13 +1,13 @@
 //! Reads and fits each trial, and decides which can be used together. Only the fits are kept, so memory stays flat.
 
 use super::Args;
+use super::alike::{LeftOut, keep_alike};
 use crate::logs::{Facts, Found, Log, SALVAGE_ADVICE, Stored, none_selected, trajectories};
 use crate::output::{Progress, has_ending};
 use anyhow::{Result, bail, ensure};
 use jostle_logbook::influx::{Database, InfluxError};
 use jostle_sim_core::fit::{TrialFit, fit_trial};
 use rayon::prelude::*;
-use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 /// Each reader holds one trial in memory.
@@ -19,9 +19,6 @@ pub(super) struct Fitted {
     pub fit: TrialFit,
     pub goal_rate: Option<f64>,
 }
-
-/// A trial or file, and why it is not used.
-pub(super) type LeftOut = (String, String);
 
 impl Fitted {
     pub(super) fn new(facts: Facts, log: &Log) -> Self {
@@ -44,7 +41,7 @@ pub(super) fn from_logs(
     let mut trials = Vec::new();
     let progress = Progress::new("Fitting", stored.len() as u64);
     for group in stored.chunks(MOST_READERS) {
-        let fit = |trial: &Stored| match objection(&trial.facts(), args) {
+        let fit = |trial: &Stored| match objection(&trial.facts(), args).or_else(|| ended_early(trial)) {
             Some(reason) => bail!(
                 trial
                     .overview
@@ -76,7 +73,7 @@ pub(super) fn from_logs(
             Ok(())
         })?;
     }
-    keep_alike(&mut trials, &mut left_out, args.pool);
+    left_out.extend(keep_alike(&mut trials, |trial| &trial.facts, &stored, args.pool));
     let reasons: Vec<String> = left_out.iter().take(5).map(|(id, reason)| format!("\n  {id}: {reason}")).collect();
     ensure!(
         !trials.is_empty() || left_out.is_empty(),
@@ -102,6 +99,13 @@ fn objection(facts: &Facts, args: &Args) -> Option<String> {
     Some(reason.into())
 }
 
+/// A campaign ends a trial once it is spoiled, and then its rate is not that of a whole one.
+fn ended_early(trial: &Stored) -> Option<String> {
+    let elapsed = trial.overview.summary.as_ref()?.elapsed;
+    let duration = trial.overview.header.duration;
+    (elapsed < duration - 1.0).then(|| format!("it ended after {elapsed:.0} of {duration} s"))
+}
+
 /// Robots drive forwards, so a log in which they do not has its headings in another convention.
 fn check_headings(trial: Fitted, log: &Log) -> Result<Fitted> {
     let (id, alignment) = (&trial.facts.id, trial.fit.alignment.mean());
@@ -116,27 +120,4 @@ fn check_headings(trial: Fitted, log: &Log) -> Result<Fitted> {
         "cannot use trial {id}: its robots do not move along their headings, which must be radians from x towards y; check --y-down and --degrees"
     );
     Ok(trial)
-}
-
-/// Keeps each trial once, real ones in preference to virtual ones, and of those the largest group with the same rules.
-fn keep_alike(trials: &mut Vec<Fitted>, left_out: &mut Vec<LeftOut>, pool: bool) {
-    let mut leave_out = |trials: &mut Vec<Fitted>, reason: &str, unwanted: &mut dyn FnMut(&Facts) -> bool| {
-        left_out
-            .extend(trials.extract_if(.., |trial| unwanted(&trial.facts)).map(|trial| (trial.facts.id, reason.into())));
-    };
-    let mut ids = BTreeSet::new();
-    leave_out(trials, "it is a copy of a trial that is used", &mut |facts| !ids.insert(facts.id.clone()));
-    let rank = |facts: &Facts| match facts.source.as_str() {
-        "real" => 0,
-        "simulation" => 2,
-        _ => 1,
-    };
-    let best = trials.iter().map(|trial| rank(&trial.facts)).min();
-    leave_out(trials, "real, virtual and simulated trials are not pooled without --pool", &mut |facts| {
-        !pool && Some(rank(facts)) != best
-    });
-    let all: Vec<_> = trials.iter().map(|trial| trial.facts.rules).collect();
-    let commonest = all.iter().max_by_key(|&rules| all.iter().filter(|&other| other == rules).count());
-    let reason = "its arena, cone, goal tolerance, step time or lag compensation differs from most; match it apart";
-    leave_out(trials, reason, &mut |facts| Some(&facts.rules) != commonest);
 }

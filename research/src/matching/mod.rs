@@ -1,5 +1,6 @@
 //! `jostle match`
 
+mod alike;
 mod gather;
 mod refit;
 mod report;

@@ -1,6 +1,7 @@
 //! What the trials show together, and the simulations that match them.
 
-use super::gather::{Fitted, LeftOut};
+use super::alike::LeftOut;
+use super::gather::Fitted;
 use crate::logs::{Facts, Rules};
 use crate::runner::run_all;
 use anyhow::{Context, Result};

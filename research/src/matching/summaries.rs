@@ -59,6 +59,7 @@ pub(super) fn read(paths: &[PathBuf], rules: Rules, selection: &Selection) -> Re
                 duration,
                 measure_from,
                 rules,
+                lab_rules: String::new(),
             }) {
                 passed_over += 1;
                 continue;

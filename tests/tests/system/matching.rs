@@ -165,3 +165,17 @@ fn replay_animates_a_trial_and_finds_where_decisions_differ() {
         "{first}"
     );
 }
+
+#[test]
+fn trials_under_other_rules_are_not_pooled_from_records_or_from_their_export() {
+    let (_alone, folder) = (alone(), Folder::default());
+    for (seed, speed) in [(1, 0.1), (2, 0.1), (3, 0.2)] {
+        folder.write("lab.toml", format!("{SMALL_CAMERA}[motion]\nspeed = {speed}"));
+        folder.run(&format!("coordinator run --config lab.toml --fast --n 3 --duration 60 --seed {seed}"));
+    }
+    folder.run("jostle export trials --out poses.csv");
+    for (source, words) in [("trials", "motion.speed is 0.2, not 0.1"), ("poses.csv", "its rules differ")] {
+        let report = folder.run(&format!("jostle match {source} --trials 2 --json")).json();
+        assert!(report["settings"][0]["trials"] == 2 && report["left_out"].to_string().contains(words), "{report}");
+    }
+}

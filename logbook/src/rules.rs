@@ -1,0 +1,76 @@
+//! The rules under which a lab's trial was played. Trials under different rules are different experiments.
+
+use crate::entries::{Header, Source};
+use serde_json::{Value, json};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// Settings by their names in `lab.toml`. What may change in the course of an experiment is left out: the fleet, its
+/// calibration, the camera's settings, and the faults of single virtual robots.
+#[derive(Clone, Debug, PartialEq)]
+pub struct LabRules(BTreeMap<String, Value>);
+
+impl LabRules {
+    pub fn of(header: &Header) -> Self {
+        let mut rules = Self(BTreeMap::new());
+        rules.add_table("arena", json!({"size": header.arena, "wall_margin": header.setup["arena"]["wall_margin"]}));
+        rules.add_table("motion", json!(header.motion));
+        let trial = json!({
+            "cone_radius": header.cone.radius,
+            "cone_angle": header.cone.angle,
+            "goal_tolerance": header.goal_tolerance,
+            "lag_compensation": header.lag_compensation,
+        });
+        rules.add_table("trial", trial);
+        if matches!(header.source, Source::Virtual | Source::Fast) {
+            rules.add_table("virtual", header.setup["virtual"].clone());
+            rules.0.remove("virtual.quirks");
+        }
+        rules
+    }
+
+    /// For each setting that differs, words like `motion.speed is 0.2, not 0.1`.
+    pub fn differences_from(&self, other: &Self) -> Vec<String> {
+        let names: BTreeSet<&String> = self.0.keys().chain(other.0.keys()).collect();
+        let shown = |value: Option<&Value>| value.map_or("unset".into(), Value::to_string);
+        let mut differences = Vec::new();
+        for name in names {
+            let ours = self.0.get(name);
+            let theirs = other.0.get(name);
+            if ours != theirs {
+                differences.push(format!("{name} is {}, not {}", shown(ours), shown(theirs)));
+            }
+        }
+        differences
+    }
+
+    /// A short word that is the same for the same rules, for tables. Its letter keeps spreadsheets from reading a number.
+    pub fn fingerprint(&self) -> String {
+        format!("r{:08x}", crc32fast::hash(json!(self.0).to_string().as_bytes()))
+    }
+
+    fn add_table(&mut self, table: &str, settings: Value) {
+        for (key, value) in settings.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null()) {
+            self.0.insert(format!("{table}.{key}"), value.clone());
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::entries::samples;
+
+    #[test]
+    fn a_rule_counts_and_is_named_but_the_fleet_does_not() {
+        let setup = |loss, quirks, ids| json!({"virtual": {"loss": loss, "quirks": quirks}, "robots": {"ids": ids}});
+        let before = Header { setup: setup(0.1, json!([]), [1, 2]), ..samples::header() };
+        let mended = Header { setup: setup(0.1, json!([{"robot": 1}]), [1, 3]), ..samples::header() };
+        assert_eq!(LabRules::of(&mended).fingerprint(), LabRules::of(&before).fingerprint());
+
+        let mut changed = Header { setup: setup(0.3, json!([]), [1, 2]), ..samples::header() };
+        changed.motion.speed = 0.2;
+        let differences = LabRules::of(&changed).differences_from(&LabRules::of(&before));
+        assert_eq!(differences, ["motion.speed is 0.2, not 0.1", "virtual.loss is 0.3, not 0.1"]);
+        assert_ne!(LabRules::of(&changed).fingerprint(), LabRules::of(&before).fingerprint());
+    }
+}
