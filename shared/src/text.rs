@@ -60,6 +60,11 @@ pub fn check_version(version: u32, newest_known: u32) -> Result<(), Invalid> {
     })
 }
 
+/// The start of a stranger's text, without the characters that a terminal would obey.
+pub fn printable(text: &str, longest: usize) -> String {
+    text.chars().filter(|c| !c.is_control()).take(longest).collect()
+}
+
 /// Quotes a word for a shell, if it needs that.
 pub fn shell_word(word: &str) -> String {
     let is_plain = !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "_-./:".contains(c));

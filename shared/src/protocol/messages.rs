@@ -1,42 +1,12 @@
-//! MQTT topics and messages. `docs/protocol.md` is the reference for other languages.
+//! The messages' keys as of release 0.1.0. Keys that came later are in `notes`.
 
 use crate::RobotId;
 use crate::drive::{Drive, Wheels};
 use crate::geometry::{Cone, Pose, Vec2};
 use crate::limits::{Invalid, positive, within};
-use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
-
-/// The `v` of every message.
-pub const PROTOCOL_VERSION: u32 = 1;
-/// Larger messages are dropped unread.
-pub const MAX_MESSAGE_BYTES: usize = 4096;
-/// How long one fresh observation lets the wheels turn.
-pub const LEASE: f64 = 0.25;
-/// An observation is stale when it and the status that it echoes took longer than this on the network.
-pub const MAX_ROUND_TRIP: f64 = 0.25;
-/// The longest that an agent goes without sending a status.
-pub const HEARTBEAT: f64 = 0.2;
-
-/// Where coordinators announce themselves.
-pub const BEACON_TOPIC: &str = "jostle/coordinator/beacon";
-/// Matches every robot's status topic.
-pub const ALL_STATUS_TOPICS: &str = "jostle/+/status";
-/// The coordinator's name on a broker with passwords.
-pub const COORDINATOR_USER: &str = "coordinator";
-
-/// A robot's name on a broker with passwords, and its level in topics.
-pub fn robot_user(robot: RobotId) -> String {
-    format!("robot-{robot}")
-}
-
-pub fn observation_topic(robot: RobotId) -> String {
-    format!("jostle/{}/observation", robot_user(robot))
-}
-
-pub fn status_topic(robot: RobotId) -> String {
-    format!("jostle/{}/status", robot_user(robot))
-}
+use serde::de::{DeserializeOwned, Error};
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::{Map, Value};
 
 /// What the coordinator tells one robot about one frame.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -96,7 +66,9 @@ pub struct Brief {
     pub sigma: f64,
     pub seed: u64,
     pub cone: Cone,
+    #[serde(deserialize_with = "ignoring_unknown_keys")]
     pub motion: Motion,
+    #[serde(deserialize_with = "ignoring_unknown_keys")]
     pub drive: Drive,
 }
 
@@ -213,65 +185,15 @@ pub struct Beacon {
     pub active: bool,
 }
 
-/// Why a message was dropped unread.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Unreadable {
-    #[error("the message is oversized")]
-    Oversized,
-    #[error("the message is garbled")]
-    Garbled,
-    #[error("the message has protocol version {0}, and this program speaks {PROTOCOL_VERSION}")]
-    Version(u32),
-}
-
-pub fn encode(message: &impl Serialize) -> Vec<u8> {
-    serde_json::to_vec(message).expect("messages are plain data")
-}
-
-pub fn decode<T: DeserializeOwned>(payload: &[u8]) -> Result<T, Unreadable> {
-    #[derive(Deserialize)]
-    struct Versioned {
-        v: u32,
-    }
-    if payload.len() > MAX_MESSAGE_BYTES {
-        return Err(Unreadable::Oversized);
-    }
-    match serde_json::from_slice(payload).map_err(|_| Unreadable::Garbled)? {
-        Versioned { v: PROTOCOL_VERSION } => serde_json::from_slice(payload).map_err(|_| Unreadable::Garbled),
-        Versioned { v } => Err(Unreadable::Version(v)),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use proptest::prelude::*;
-
-    #[test]
-    fn the_manuals_examples_are_real_messages() {
-        let page = include_str!("../../docs/protocol.md");
-        let examples: Vec<&str> = page.split("```json").skip(1).filter_map(|rest| rest.split("```").next()).collect();
-        let observation: Observation = decode(examples[0].as_bytes()).unwrap();
-        observation.brief.unwrap().validate().unwrap();
-        assert_eq!(decode::<Status>(examples[1].as_bytes()).unwrap().mode, Mode::Driving);
-        assert!(decode::<Beacon>(examples[2].as_bytes()).unwrap().active);
-    }
-
-    #[test]
-    fn unreadable_messages_say_why() {
-        assert_eq!(decode::<Status>(br#"{"v":2,"new":true}"#), Err(Unreadable::Version(2)));
-        assert_eq!(decode::<Status>(br#"{"v":1}"#), Err(Unreadable::Garbled));
-        assert_eq!(decode::<Status>(&[b' '; 5000]), Err(Unreadable::Oversized));
-    }
-
-    proptest! {
-        #[test]
-        fn an_observation_survives_whole_and_never_in_part(x in -9.0..9.0f64, seq: u64, trial: String, cut: usize) {
-            let pose = Pose { x, y: -x, heading: x / 3.0 };
-            let sent = Observation { v: PROTOCOL_VERSION, seq, trial, pose, ..Observation::default() };
-            let payload = encode(&sent);
-            prop_assert_eq!(decode(&payload), Ok(sent));
-            prop_assert!(decode::<Observation>(&payload[..cut % payload.len()]).is_err());
-        }
-    }
+/// Reads a type that refuses unknown keys in a settings file, where they are typing errors, from a message, where they
+/// come from a later release.
+fn ignoring_unknown_keys<'de, D, T>(deserializer: D) -> Result<T, D::Error>
+where
+    D: Deserializer<'de>,
+    T: Default + Serialize + DeserializeOwned,
+{
+    let known = serde_json::to_value(T::default()).map_err(D::Error::custom)?;
+    let mut given = Map::deserialize(deserializer)?;
+    given.retain(|key, _| known.get(key).is_some());
+    serde_path_to_error::deserialize(Value::Object(given)).map_err(D::Error::custom)
 }

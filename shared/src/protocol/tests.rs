@@ -1,0 +1,67 @@
+
+use super::*;
+use crate::geometry::Pose;
+use proptest::prelude::*;
+
+#[test]
+fn the_manuals_examples_are_real_messages() {
+    let page = include_str!("../../../docs/protocol.md");
+    let examples: Vec<&str> = page.split("```json").skip(1).filter_map(|rest| rest.split("```").next()).collect();
+    let observation: Observation = decode(examples[0].as_bytes()).unwrap();
+    observation.brief.unwrap().validate().unwrap();
+    assert_eq!(decode::<Status>(examples[1].as_bytes()).unwrap().mode, Mode::Driving);
+    assert!(decode::<Beacon>(examples[2].as_bytes()).unwrap().active);
+}
+
+#[test]
+fn unreadable_messages_say_why() {
+    assert_eq!(decode::<Status>(br#"{"v":2,"new":true}"#), Err(Unreadable::Version(2)));
+    assert_eq!(decode::<Status>(br#"{"v":1}"#), Err(Unreadable::Garbled));
+    assert_eq!(decode::<Status>(&[b' '; 5000]), Err(Unreadable::Oversized));
+}
+
+fn manuals_observation() -> &'static str {
+    include_str!("../../../docs/protocol.md").split("```json").nth(1).unwrap().split("```").next().unwrap()
+}
+
+#[test]
+fn unknown_keys_are_ignored_in_every_object() {
+    let plain: Observation = decode(manuals_observation().as_bytes()).unwrap();
+    let with_more = manuals_observation().replace("{\"", "{\"later\": [1], \"");
+    assert_eq!(decode(with_more.as_bytes()), Ok(plain));
+}
+
+#[test]
+fn a_garbled_message_names_the_key() {
+    for (right, wrong, words) in [
+        ("\"held\": 0.029", "\"held\": null", "echo.held: invalid type"),
+        ("\"speed\": 0.1", "\"speed\": \"fast\"", "brief.motion: speed: invalid type"),
+        ("\"blocked\"", "\"blockd\"", "missing field `blocked`"),
+        ("\"v\": 1,", "", "missing field `v`"),
+    ] {
+        let payload = manuals_observation().replace(right, wrong);
+        let complaint = read::<Observation>(payload.as_bytes()).unwrap_err().to_string();
+        assert!(complaint.contains(words), "{complaint}");
+    }
+}
+
+#[test]
+fn notes_travel_in_the_same_object_as_their_message() {
+    let status = Status { v: PROTOCOL_VERSION, ..Status::default() };
+    let notes = StatusNotes { body: Some(Body::Real), ..StatusNotes::default() };
+    let payload = encode_with(&status, &notes);
+    assert_eq!(decode(&payload), Ok(notes));
+    assert_eq!(decode(&payload), Ok(status.clone()));
+    assert_eq!(decode(&encode(&status)), Ok(StatusNotes::default()));
+}
+
+proptest! {
+    #[test]
+    fn an_observation_survives_whole_and_never_in_part(x in -9.0..9.0f64, seq: u64, trial: String, cut: usize) {
+        let pose = Pose { x, y: -x, heading: x / 3.0 };
+        let sent = Observation { v: PROTOCOL_VERSION, seq, trial, pose, ..Observation::default() };
+        let payload = encode(&sent);
+        prop_assert_eq!(decode(&payload), Ok(sent));
+        prop_assert!(decode::<Observation>(&payload[..cut % payload.len()]).is_err());
+    }
+}
