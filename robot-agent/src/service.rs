@@ -3,7 +3,7 @@
 use crate::{Pilot, Refusal};
 use jostle_link::{BrokerAddress, Link, LinkEvent, Settings};
 use jostle_shared::drive::Wheels;
-use jostle_shared::protocol::{self, HEARTBEAT, Mode};
+use jostle_shared::protocol::{self, Body, HEARTBEAT, Mode};
 use jostle_shared::{RobotId, rounded};
 use std::hash::{BuildHasher, RandomState};
 use std::io;
@@ -19,10 +19,18 @@ const REFUSAL_LOG_INTERVAL: f64 = 10.0;
 pub trait Motors {
     /// Applies duties, which hold until the next call.
     fn set(&mut self, wheels: Wheels) -> io::Result<()>;
+
+    /// Whether they are real. A lab takes only robots of its own kind.
+    fn body(&self) -> Option<Body> {
+        None
+    }
 }
 
 /// The optional rest of a robot. None of these may block.
 pub trait Board {
+    /// Called once, with the number by which statuses tell this run of the agent from others.
+    fn started(&mut self, _boot: u32) {}
+
     fn show(&mut self, _light: Light) {}
 
     /// Volts, if known.
@@ -53,6 +61,7 @@ pub async fn serve(
     board: &mut impl Board,
 ) -> io::Error {
     let boot = RandomState::new().hash_one(robot) as u32;
+    board.started(boot);
     let user = protocol::robot_user(robot);
     let settings = Settings {
         // Twins with one client id would evict each other for ever, so each boot has its own.
@@ -99,14 +108,25 @@ async fn control(
     let started = Instant::now();
     let clock = || rounded(started.elapsed().as_secs_f64(), 6);
     let topic = protocol::status_topic(robot);
-    let (mut next_status, mut next_complaint) = (0.0, 0.0);
+    let body = motors.body();
+    let report = |pilot: &Pilot, now: f64, battery: Option<f64>| {
+        let mut notes = pilot.status_notes();
+        notes.body = body;
+        link.publish(&topic, protocol::encode_with(&pilot.status(now, battery), &notes));
+    };
+    let mut next_status = 0.0;
+    let mut next_complaint = 0.0;
     let mut light = Light::Off;
     loop {
         let wake = pilot.lease_end().unwrap_or(f64::INFINITY).min(next_status);
         let sleep = Duration::from_secs_f64((wake - clock()).clamp(0.0, LONGEST_SLEEP));
         let message = tokio::time::timeout(sleep, messages.recv()).await.ok().flatten();
         let now = clock();
+        let had_lease = pilot.lease_end().is_some();
         pilot.handle_time(now);
+        if had_lease && pilot.lease_end().is_none() {
+            report(&pilot, now, board.battery());
+        }
         match message.map(|(payload, retained)| pilot.handle_message(now, &payload, retained)) {
             Some(Ok(observation)) => {
                 next_status = now;
@@ -118,7 +138,8 @@ async fn control(
             }
             Some(Err(refusal)) if now >= next_complaint && refusal != Refusal::OtherAgent => {
                 next_complaint = now + REFUSAL_LOG_INTERVAL;
-                tracing::warn!("robot {robot} dropped a message: {refusal:?}");
+                let reason = pilot.status_notes().refusal.unwrap_or_else(|| format!("{refusal:?}"));
+                tracing::warn!("robot {robot} dropped a message: {reason}");
             }
             _ => {}
         }
@@ -127,7 +148,7 @@ async fn control(
         }
         if now >= next_status {
             next_status = now + HEARTBEAT;
-            link.publish(&topic, protocol::encode(&pilot.status(now, board.battery())));
+            report(&pilot, now, board.battery());
         }
         board.show(if pilot.mode() == Mode::Idle { Light::Off } else { light });
         board.alive();

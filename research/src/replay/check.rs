@@ -5,8 +5,9 @@ use crate::logs::Stored;
 use crate::output;
 use anyhow::{Result, ensure};
 use jostle_logbook::entries::{Entry, Frame, Header, Report, RobotFrame};
-use jostle_shared::RobotId;
 use jostle_shared::protocol::{Echo, Mode, Observation, Order, PROTOCOL_VERSION, Status};
+use jostle_shared::text::printable;
+use jostle_shared::{RobotId, VERSION};
 use robot_agent::Pilot;
 use serde_json::json;
 use std::collections::{BTreeMap, VecDeque};
@@ -82,16 +83,30 @@ pub(super) fn run(trial: &Stored) -> Result<bool> {
             )
         }
     };
+    let why = difference.as_ref().map(|(report, _)| likely_cause(&report.status, header));
+    text.extend(why.iter().map(|why| format!("\n  {why}")));
     text.extend(unchecked.iter().map(|(robot, t)| {
         format!("\n  Robot {robot} is not checked after {t:.1} s, where the record lacks one of its statuses.")
     }));
-    let first =
-        difference.as_ref().map(|(report, ours)| json!({"t": report.t, "recorded": report.status, "replayed": ours}));
+    let first = difference
+        .as_ref()
+        .map(|(report, ours)| json!({"t": report.t, "recorded": report.status, "replayed": ours, "why": why}));
     output::report(
         &json!({"trial_id": header.trial_id, "same": first.is_none(), "decisions": checked, "first_difference": first, "unchecked_after": unchecked}),
         text,
     );
     Ok(difference.is_none())
+}
+
+fn likely_cause(status: &Status, header: &Header) -> String {
+    let agent = printable(&status.version, 40);
+    let suspicion = match agent == header.program_version {
+        true => "If that was an agent of your own, or a controller has changed since, it decides otherwise",
+        false => "That is not the release that ran the trial, and another agent decides otherwise",
+    };
+    format!(
+        "The check repeats the pilot of Jostle {VERSION}, and this robot's agent gave its version as {agent:?}. {suspicion}."
+    )
 }
 
 impl Replayed {
@@ -109,6 +124,10 @@ impl Replayed {
         }
         self.lost_at.is_none().then_some(())?;
         self.pilot.handle_time(status.clock);
+        if status.mode == Mode::Idle && status.handled == last.handled {
+            // A slow link shortens a lease, by a time that the record does not hold.
+            self.pilot.end_lease(status.clock);
+        }
         if status.handled > last.handled {
             let robot = frames
                 .iter()

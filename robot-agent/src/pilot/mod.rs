@@ -8,8 +8,10 @@ mod walk;
 
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::{
-    self, LEASE, MAX_ROUND_TRIP, Mode, Observation, Order, PROTOCOL_VERSION, Status, Unreadable,
+    self, LEASE, LEASE_FROM_SENDING, MAX_ROUND_TRIP, Mode, Observation, Order, PROTOCOL_VERSION, Status, StatusNotes,
+    Unreadable,
 };
+use jostle_shared::text::printable;
 use jostle_shared::{RobotId, VERSION, rounded};
 use std::collections::VecDeque;
 use walk::Walk;
@@ -21,22 +23,33 @@ const CLOCK_SLACK: f64 = 0.005;
 /// How long the coordinator must keep addressing another agent before this one gives way.
 const RIVALRY_TIME: f64 = 2.0;
 const REMEMBERED_TRIALS: usize = 32;
+/// Keeps a status far below the limit for a message.
+const LONGEST_COMPLAINT: usize = 200;
 
 /// A robot's decisions, without I/O.
 ///
-/// Call a `handle_` method for every message and at [`Self::lease_end`], then apply [`Self::wheels`]. Times are
-/// seconds on any monotonic clock. The same calls always give the same decisions.
+/// Call a `handle_` method for every message and at [`Self::lease_end`], then apply [`Self::wheels`]. Send
+/// a status after each observation that it acts on, and when a lease has run out. Times are seconds on any monotonic clock. The same calls always give the same decisions.
 pub struct Pilot {
     robot: RobotId,
     boot: u32,
     trial: Option<Trial>,
     past_trials: VecDeque<String>,
-    lease_end: Option<f64>,
+    lease: Option<Lease>,
     mode: Mode,
     wheels: Wheels,
     dropped: u64,
+    /// Why the latest observation that was meant for this agent was refused, in words.
+    complaint: Option<String>,
     /// When observations meant for another agent of this robot began, and when the last one came.
     rivalry: Option<(f64, f64)>,
+}
+
+#[derive(Clone, Copy)]
+struct Lease {
+    end: f64,
+    /// When it would end if its observation had taken no time to come.
+    full_end: f64,
 }
 
 struct Trial {
@@ -70,19 +83,26 @@ impl Pilot {
             boot,
             trial: None,
             past_trials: VecDeque::new(),
-            lease_end: None,
+            lease: None,
             mode: Mode::Idle,
             wheels: Wheels::STOPPED,
             dropped: 0,
+            complaint: None,
             rivalry: None,
         }
     }
 
     /// Takes a message as it came from the broker, and returns the observation if it was acted on.
     pub fn handle_message(&mut self, now: f64, payload: &[u8], retained: bool) -> Result<Observation, Refusal> {
-        let read =
-            if retained { Err(Refusal::Retained) } else { protocol::decode(payload).map_err(Refusal::Unreadable) };
-        let observation = read.inspect_err(|_| self.dropped += 1)?;
+        if retained {
+            self.dropped += 1;
+            return Err(Refusal::Retained);
+        }
+        let observation = protocol::read(payload).map_err(|misread| {
+            self.dropped += 1;
+            self.complain(&misread.to_string());
+            Refusal::Unreadable(misread.kind)
+        })?;
         self.handle_observation(now, &observation)?;
         Ok(observation)
     }
@@ -93,23 +113,38 @@ impl Pilot {
             Ok(trial) => trial,
             Err(refusal) => {
                 self.dropped += 1;
+                if let Refusal::Invalid(reason) = &refusal {
+                    self.complain(reason);
+                }
                 return Err(refusal);
             }
         };
         trial.seq = observation.seq;
         trial.handled += 1;
         (self.mode, self.wheels) = trial.walk.decide(now, observation);
-        self.lease_end = Some(now + LEASE);
+        // It cannot have been sent before the status that it echoes had been held for as long as it says.
+        let earliest_sending = observation.echo.clock + observation.echo.held;
+        let full_end = now + LEASE;
+        self.lease = Some(Lease { end: full_end.min(earliest_sending + LEASE_FROM_SENDING), full_end });
+        self.complaint = None;
         Ok(())
     }
 
     /// Stops the wheels if the lease has run out.
     pub fn handle_time(&mut self, now: f64) {
-        if let Some(end) = self.lease_end.take_if(|end| now >= *end) {
-            (self.mode, self.wheels) = (Mode::Idle, Wheels::STOPPED);
-            if let Some(trial) = &mut self.trial {
-                trial.walk.halt(end);
-            }
+        if self.lease.is_some_and(|lease| now >= lease.end) {
+            self.end_lease(now);
+        }
+    }
+
+    /// Stops the wheels until the next observation. A replay calls it where a slow link cut a lease short.
+    pub fn end_lease(&mut self, now: f64) {
+        let Some(lease) = self.lease.take() else { return };
+        self.mode = Mode::Idle;
+        self.wheels = Wheels::STOPPED;
+        if let Some(trial) = &mut self.trial {
+            // A record has the time of the status that follows, but not the lease's end.
+            trial.walk.halt(now.min(lease.full_end));
         }
     }
 
@@ -122,7 +157,7 @@ impl Pilot {
     }
 
     pub fn lease_end(&self) -> Option<f64> {
-        self.lease_end
+        self.lease.map(|lease| lease.end)
     }
 
     /// Whether the coordinator is settled on another agent with this robot's id.
@@ -150,6 +185,17 @@ impl Pilot {
         }
     }
 
+    /// What goes with [`Self::status`].
+    pub fn status_notes(&self) -> StatusNotes {
+        let mut notes = StatusNotes::default();
+        notes.refusal = self.complaint.clone();
+        notes
+    }
+
+    fn complain(&mut self, reason: &str) {
+        self.complaint = Some(printable(reason, LONGEST_COMPLAINT));
+    }
+
     fn admit(&mut self, now: f64, observation: &Observation) -> Result<&mut Trial, Refusal> {
         if observation.robot != self.robot {
             return Err(Refusal::OtherRobot);
@@ -162,6 +208,11 @@ impl Pilot {
         }
         self.rivalry = None;
         let round_trip = now - echo.clock - echo.held;
+        if round_trip > MAX_ROUND_TRIP {
+            self.complain(&format!("a round trip takes {round_trip:.2} s, and the limit is {MAX_ROUND_TRIP} s"));
+        } else if observation.lag > MAX_LAG {
+            self.complain(&format!("poses are {:.2} s old, and the limit is {MAX_LAG} s", observation.lag));
+        }
         if !(-CLOCK_SLACK..=MAX_ROUND_TRIP).contains(&round_trip) || echo.held < 0.0 || observation.lag > MAX_LAG {
             return Err(Refusal::Stale);
         }

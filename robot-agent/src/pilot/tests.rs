@@ -40,6 +40,32 @@ fn it_drives_when_free_and_stands_when_blocked_or_unleased() {
 }
 
 #[test]
+fn wheels_stand_within_300_ms_of_the_sending_however_long_the_message_took() {
+    for delay in [0.0, 0.02, 0.06, 0.15, 0.249] {
+        let mut pilot = Pilot::new(7, 1);
+        let sent_at = FRAME;
+        pilot.handle_observation(sent_at + delay, &observation(1)).unwrap();
+        pilot.handle_time(sent_at + 0.249);
+        assert_ne!(pilot.wheels(), Wheels::STOPPED);
+        pilot.handle_time(sent_at + 0.281);
+        assert_eq!(pilot.wheels(), Wheels::STOPPED, "with a delay of {delay} s");
+    }
+}
+
+#[test]
+fn its_status_says_why_it_refuses_until_it_obeys_again() {
+    let mut pilot = Pilot::new(7, 1);
+    pilot.handle_observation(FRAME + 0.31, &observation(1)).unwrap_err();
+    assert_eq!(pilot.status_notes().refusal.unwrap(), "a round trip takes 0.31 s, and the limit is 0.25 s");
+    let mut unknown = observation(20);
+    unknown.brief.as_mut().unwrap().controller = "mine".into();
+    feed(&mut pilot, unknown).unwrap_err();
+    assert!(pilot.status_notes().refusal.unwrap().contains("is called \"mine\""));
+    feed(&mut pilot, observation(21)).unwrap();
+    assert_eq!(pilot.status_notes().refusal, None);
+}
+
+#[test]
 fn doubtful_messages_move_nothing_and_are_counted() {
     let mut pilot = Pilot::new(7, 1);
     let good = observation(30);

@@ -3,6 +3,7 @@
 use crate::config::{HIGHEST_PIN, MotorSettings};
 use anyhow::{Context, Result, anyhow};
 use jostle_shared::drive::Wheels;
+use jostle_shared::protocol::Body;
 use robot_agent::service::Motors;
 use rppal::gpio::{Gpio, OutputPin};
 use std::fs::File;
@@ -42,6 +43,10 @@ impl Driver {
 }
 
 impl Motors for Driver {
+    fn body(&self) -> Option<Body> {
+        Some(Body::Real)
+    }
+
     fn set(&mut self, wheels: Wheels) -> io::Result<()> {
         let MotorSettings { swap, invert_left, invert_right, trim, pwm_frequency, .. } = self.settings;
         let wheels = Wheels { left: wheels.left * (1.0 - trim), right: wheels.right * (1.0 + trim) }.rewired(

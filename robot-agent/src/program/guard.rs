@@ -3,6 +3,7 @@
 //! SIGKILL and a frozen process are beyond any code here. The unit's watchdog and `ExecStopPost` cover those.
 
 use jostle_shared::drive::Wheels;
+use jostle_shared::protocol::Body;
 use robot_agent::service::Motors;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
 use std::io;
@@ -45,6 +46,10 @@ impl Guarded {
 }
 
 impl Motors for Guarded {
+    fn body(&self) -> Option<Body> {
+        lock(&self.0).motors.body()
+    }
+
     fn set(&mut self, wheels: Wheels) -> io::Result<()> {
         let mut watched = lock(&self.0);
         watched.driven_at = (wheels != Wheels::STOPPED).then(Instant::now);

@@ -3,6 +3,7 @@
 use crate::board::Volts;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
+use jostle_shared::protocol::Body;
 use robot_agent::service::Motors;
 use std::io::{self, Read, Write};
 use std::net::{SocketAddr, TcpStream};
@@ -50,6 +51,10 @@ impl VirtualRobot {
 }
 
 impl Motors for VirtualRobot {
+    fn body(&self) -> Option<Body> {
+        Some(Body::Virtual)
+    }
+
     /// The room comes and goes with the coordinator, so its absence is no error.
     fn set(&mut self, wheels: Wheels) -> io::Result<()> {
         if self.sent.is_none_or(|(last, at)| last != wheels || at.elapsed() > REPEAT) {

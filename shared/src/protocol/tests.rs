@@ -1,4 +1,3 @@
-
 use super::*;
 use crate::geometry::Pose;
 use proptest::prelude::*;
