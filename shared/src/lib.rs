@@ -7,6 +7,7 @@ pub mod geometry;
 pub mod lens;
 pub mod limits;
 pub mod protocol;
+pub mod sight;
 pub mod text;
 
 /// A robot's name, which is also the id of the marker that it wears.

@@ -7,7 +7,6 @@ use crate::vision::boards::{PRINTED_DICTIONARY, PRINTED_MARKER_SHARE, PRINTED_SQ
 use anyhow::{Result, ensure};
 use jostle_logbook::draft::Draft;
 use jostle_shared::RobotId;
-use jostle_virtual_lab::MarkerPattern;
 use pdf_writer::{Content, Finish, Name, Pdf, Rect, Ref, Str};
 use serde_json::json;
 use std::path::PathBuf;
@@ -120,7 +119,7 @@ impl Sheet {
                     .rect(x, y - LABEL_HEIGHT + 1.0, pitch_x - 2.0, pitch_y - 1.0)
                     .stroke();
                 write(&mut page, x + 1.0, y - 1.0, label);
-                draw(&mut page, &dictionary.pattern(*id), x + quiet_zone, y + quiet_zone, size);
+                draw(&mut page, &dictionary.cells(*id), x + quiet_zone, y + quiet_zone, size);
             }
             self.pages.push(page);
         }
@@ -143,7 +142,7 @@ impl Sheet {
         for (id, (x, y)) in (0..).zip(marker_squares(across, down, true).into_iter().map(place)) {
             draw(
                 &mut page,
-                &dictionary.pattern(id),
+                &dictionary.cells(id),
                 x + (BOARD_SQUARE - size) / 2.0,
                 y + (BOARD_SQUARE - size) / 2.0,
                 size,
@@ -185,10 +184,11 @@ fn write(page: &mut Content, x: f32, y: f32, text: &str) {
 }
 
 /// All black cells are filled as one path, which leaves no seams between them.
-fn draw(page: &mut Content, pattern: &MarkerPattern, x: f32, y: f32, size: f32) {
-    let cell = size / pattern.side as f32;
-    for index in (0..pattern.cells.len()).filter(|&index| !pattern.cells[index]) {
-        page.rect(x + (index % pattern.side) as f32 * cell, y + (index / pattern.side) as f32 * cell, cell, cell);
+fn draw(page: &mut Content, cells: &[bool], x: f32, y: f32, size: f32) {
+    let side = cells.len().isqrt();
+    let cell = size / side as f32;
+    for index in (0..cells.len()).filter(|&index| !cells[index]) {
+        page.rect(x + (index % side) as f32 * cell, y + (index / side) as f32 * cell, cell, cell);
     }
     page.fill_nonzero();
 }

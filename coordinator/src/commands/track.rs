@@ -53,7 +53,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         (None, None) => config.dictionary()?,
     };
     let mut arena = args.config.map(|_| Arena {
-        locator: Locator::new(config.clone()),
+        locator: Locator::new(config.site()),
         config,
         poses: BTreeMap::new(),
         told: BTreeSet::new(),
@@ -121,11 +121,12 @@ struct Arena {
 
 impl Arena {
     fn robots(&mut self, image: &Gray, markers: &[Marker], time: f64) -> Vec<Value> {
-        let (sightings, notices) = self.locator.locate(image, markers, time);
-        notices
-            .into_iter()
-            .filter(|notice| self.told.insert(notice.message.clone()))
-            .for_each(|notice| tracing::warn!("{}", notice.message));
+        let (sightings, flaws) = self.locator.locate(image, markers, time);
+        for flaw in flaws {
+            if self.told.insert(flaw.to_string()) {
+                tracing::warn!("{flaw}");
+            }
+        }
         let mut seen = Vec::new();
         for sighting in sightings.iter().filter(|sighting| sighting.trusted) {
             let wearer = self.config.calibration.robots.iter().find(|robot| robot.marker == sighting.marker);

@@ -9,7 +9,7 @@ pub(crate) use calibration::{Calibration, CameraCalibration, RobotCalibration};
 pub(crate) use passwords::Passwords;
 pub(crate) use sections::{CameraSettings, CameraSource};
 
-use crate::vision::Dictionary;
+use crate::vision::{Dictionary, Site};
 use anyhow::{Context, Result, ensure};
 use jostle_link::BrokerAddress;
 use jostle_logbook::influx::{Database, Login, Target};
@@ -92,12 +92,26 @@ impl Config {
         jostle_virtual_lab::Camera::new(&self.virtual_lab, self.arena.size, self.camera.width, self.camera.height)
     }
 
-    /// The calibrated lens for images of this size. The virtual camera comes calibrated.
+    /// The virtual camera comes calibrated.
+    fn camera_calibration(&self) -> Option<CameraCalibration> {
+        let CameraSettings { width, height, .. } = self.camera;
+        let given = || CameraCalibration { width, height, lens: self.virtual_camera().lens };
+        self.calibration.camera.clone().or_else(|| self.is_virtual().then(given))
+    }
+
+    /// The calibrated lens for images of this size.
     pub(crate) fn lens(&self, width: usize, height: usize) -> Option<Lens> {
-        match &self.calibration.camera {
-            Some(camera) => camera.scaled_to(width, height),
-            None => (self.is_virtual() && (width, height) == (self.camera.width, self.camera.height))
-                .then(|| self.virtual_camera().lens),
+        self.camera_calibration()?.scaled_to(width, height)
+    }
+
+    pub(crate) fn site(&self) -> Site {
+        Site {
+            size: self.arena.size,
+            wall_margin: self.arena.wall_margin,
+            corner_ids: self.arena.corner_ids,
+            marker_height: self.markers.height,
+            camera: self.camera_calibration(),
+            mount_height: self.camera.mount_height,
         }
     }
 

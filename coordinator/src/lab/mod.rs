@@ -18,7 +18,7 @@ pub(crate) use roster::Roster;
 pub(crate) use session::{Interrupted, Lab};
 
 use jostle_shared::RobotId;
-use jostle_shared::geometry::Pose;
+pub(crate) use jostle_shared::sight::Sighting;
 use serde::Serialize;
 
 /// What one camera frame shows. Times are by the rig's clock.
@@ -29,15 +29,6 @@ pub(crate) struct View {
     pub received: f64,
     pub sightings: Vec<Sighting>,
     pub notices: Vec<Notice>,
-}
-
-/// A marker that was found, not merely predicted.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Sighting {
-    pub marker: RobotId,
-    pub pose: Pose,
-    /// False for a marker that may be a copy of another.
-    pub trusted: bool,
 }
 
 /// Something that the operator should know. It is raised again and again for as long as it holds.

@@ -22,7 +22,7 @@ pub(crate) struct Eye {
 
 impl Eye {
     pub(super) fn start(camera: Camera, config: Arc<Config>, desk: Arc<Desk>, inbox: Inbox) -> Result<Self> {
-        let (mut tracker, mut locator) = (Tracker::new(config.dictionary()?), Locator::new(config.clone()));
+        let (mut tracker, mut locator) = (Tracker::new(config.dictionary()?), Locator::new(config.site()));
         let closing = Arc::new(AtomicBool::new(false));
         let is_closing = closing.clone();
         let (mut next_dictionary_check, mut advice) = (0.0, None);
@@ -41,7 +41,14 @@ impl Eye {
                 };
                 let (captured, received) = (inbox.time_of(shot.captured), inbox.time_of(shot.received));
                 tracker.follow(&shot.image, captured);
-                let (sightings, mut notices) = locator.locate(&shot.image, &tracker.markers(), captured);
+                let (sightings, flaws) = locator.locate(&shot.image, &tracker.markers(), captured);
+                let notice = |flaw: &jostle_shared::sight::SceneFlaw| Notice {
+                    kind: flaw.kind(),
+                    robot: flaw.marker(),
+                    message: flaw.to_string(),
+                    fault: flaw.falsifies_poses(),
+                };
+                let mut notices: Vec<Notice> = flaws.iter().map(notice).collect();
                 notices.extend(advice.clone());
                 inbox.put(Input::View(View { captured, received, sightings, notices }));
                 *desk.picture() = Some(Picture {

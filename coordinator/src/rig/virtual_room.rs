@@ -7,7 +7,7 @@ use jostle_link::BrokerAddress;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::Pose;
-use jostle_virtual_lab::{Camera, Renderer, Room, Scene};
+use jostle_virtual_lab::{Camera, MarkerPattern, Renderer, Room, Scene};
 use robot_agent::service::{Board, Motors, serve};
 use std::collections::BTreeSet;
 use std::io::{self, BufRead, BufReader, Read, Write};
@@ -26,13 +26,14 @@ pub(crate) fn new_room(config: &Config, seed: u64) -> Result<Room> {
 /// Draws the lab's markers, and any others that its robots wear, as `camera` sees them.
 pub(crate) fn new_renderer(config: &Config, camera: Camera, seed: u64) -> Result<Renderer> {
     let dictionary = config.dictionary()?;
+    let pattern = |id| MarkerPattern { side: dictionary.side, cells: dictionary.cells(id) };
     let worn =
         config.robots.ids.iter().copied().chain(config.virtual_lab.quirks.iter().filter_map(|quirk| quirk.marker));
     let scene = Scene {
         side: config.arena.size,
-        corners: config.arena.corner_ids.map(|id| dictionary.pattern(id)),
+        corners: config.arena.corner_ids.map(pattern),
         corner_size: config.markers.corner_size,
-        robots: worn.map(|id| (id, dictionary.pattern(id))).collect(),
+        robots: worn.map(|id| (id, pattern(id))).collect(),
         marker_size: config.markers.robot_size,
         marker_height: config.markers.height,
     };

@@ -3,7 +3,6 @@
 use super::aruco;
 use anyhow::{Context, Result};
 use jostle_shared::RobotId;
-use jostle_virtual_lab::MarkerPattern;
 
 /// In the order of OpenCV's numbers for them.
 const NAMES: [&str; 21] = [
@@ -81,9 +80,9 @@ impl Dictionary {
         self.codes[usize::from(id)]
     }
 
-    pub(crate) fn pattern(&self, id: RobotId) -> MarkerPattern {
-        let cells = (0..self.side * self.side).map(|cell| self.code(id) >> cell & 1 == 1);
-        MarkerPattern { side: self.side, cells: cells.collect() }
+    /// A marker's cells, border included, row by row from its top left. True is white.
+    pub(crate) fn cells(&self, id: RobotId) -> Vec<bool> {
+        (0..self.side * self.side).map(|cell| self.code(id) >> cell & 1 == 1).collect()
     }
 
     /// The cells inside the border.

@@ -1,11 +1,11 @@
 //! Keeps the arena mapped while corners are covered or the camera is knocked, and gives markers' poses in it.
 
 use super::{FloorMap, Gray, Marker, Quad};
-use crate::config::Config;
-use crate::lab::{Notice, Sighting};
+use crate::config::CameraCalibration;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::lens::Lens;
+use jostle_shared::sight::{SceneFlaw, Sighting};
 use nalgebra::{Matrix3, Vector3};
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -14,13 +14,26 @@ use std::sync::Arc;
 const MOVED: f64 = 1.0;
 /// A robot that covers part of one corner can shift it by less than this.
 const FAR_MOVED: f64 = 5.0;
-/// A knock that shifts the arena by more than this spoils a trial.
-const HARMFUL_SHIFT: f64 = 0.005;
 /// Robots drive over corners all the time, so only a longer absence is worth a word.
 const CORNER_PATIENCE: f64 = 10.0;
 
+/// What is known of the arena and the camera before the first frame.
+#[derive(Clone, Debug)]
+pub(crate) struct Site {
+    /// The goal square's side.
+    pub size: f64,
+    pub wall_margin: f64,
+    /// Counter-clockwise from the origin.
+    pub corner_ids: [RobotId; 4],
+    /// How far the robots' markers are above the floor.
+    pub marker_height: f64,
+    pub camera: Option<CameraCalibration>,
+    /// The camera's height, which is used only while it has no calibration.
+    pub mount_height: Option<f64>,
+}
+
 pub(crate) struct Locator {
-    config: Arc<Config>,
+    site: Site,
     map: Option<Arc<FloorMap>>,
     corner_rays: [Vec2; 4],
     corners_seen_at: [f64; 4],
@@ -31,9 +44,9 @@ pub(crate) struct Locator {
 }
 
 impl Locator {
-    pub(crate) fn new(config: Arc<Config>) -> Self {
+    pub(crate) fn new(site: Site) -> Self {
         let (owners, impostors) = Default::default();
-        Self { config, map: None, corner_rays: Default::default(), corners_seen_at: [0.0; 4], owners, impostors }
+        Self { site, map: None, corner_rays: Default::default(), corners_seen_at: [0.0; 4], owners, impostors }
     }
 
     pub(crate) fn map(&self) -> Option<&Arc<FloorMap>> {
@@ -41,30 +54,29 @@ impl Locator {
     }
 
     /// The markers that were found in this frame, corners aside, and what is wrong with the scene.
-    pub(crate) fn locate(&mut self, image: &Gray, markers: &[Marker], time: f64) -> (Vec<Sighting>, Vec<Notice>) {
-        let mut notices = Vec::new();
-        self.settle_owners(markers, &mut notices);
+    pub(crate) fn locate(&mut self, image: &Gray, markers: &[Marker], time: f64) -> (Vec<Sighting>, Vec<SceneFlaw>) {
+        let mut flaws = Vec::new();
+        self.settle_owners(markers, &mut flaws);
         let is_owner = |marker: &Marker| self.owners.get(&marker.id) == Some(&marker.track);
         let corner = |id| markers.iter().find(|marker| marker.id == id && marker.found && is_owner(marker));
-        let corners = self.config.arena.corner_ids.map(|id| corner(id).map(|marker| marker.quad));
-        self.keep_mapped(image, corners, time, &mut notices);
-        let Some(map) = &self.map else { return (Vec::new(), notices) };
-        let (middle, reach) =
-            (self.config.arena.size / 2.0, self.config.arena.size / 2.0 + self.config.arena.wall_margin + 0.1);
+        let corners = self.site.corner_ids.map(|id| corner(id).map(|marker| marker.quad));
+        self.keep_mapped(image, corners, time, &mut flaws);
+        let Some(map) = &self.map else { return (Vec::new(), flaws) };
+        let (middle, reach) = (self.site.size / 2.0, self.site.size / 2.0 + self.site.wall_margin + 0.1);
         let sightings = markers
             .iter()
-            .filter(|marker| marker.found && !self.config.arena.corner_ids.contains(&marker.id))
+            .filter(|marker| marker.found && !self.site.corner_ids.contains(&marker.id))
             .map(|marker| Sighting {
                 marker: marker.id,
-                pose: map.pose(marker.quad, self.config.markers.height),
+                pose: map.pose(marker.quad, self.site.marker_height),
                 trusted: self.owners.get(&marker.id) == Some(&marker.track),
             })
             .filter(|sighting| (sighting.pose.x - middle).abs().max((sighting.pose.y - middle).abs()) < reach);
-        (sightings.collect(), notices)
+        (sightings.collect(), flaws)
     }
 
     /// Of markers with one id, the one that was there first stays the real one. If none was, none is trusted.
-    fn settle_owners(&mut self, markers: &[Marker], notices: &mut Vec<Notice>) {
+    fn settle_owners(&mut self, markers: &[Marker], flaws: &mut Vec<SceneFlaw>) {
         let is_tracked = |track: &u64| markers.iter().any(|marker| marker.track == *track);
         self.impostors.retain(is_tracked);
         self.owners.retain(|_, track| is_tracked(track));
@@ -79,25 +91,23 @@ impl Locator {
                 _ => {}
             }
             if marker.found && self.owners.get(&marker.id) != Some(&marker.track) {
-                let message = format!("marker {} is in view twice; remove the copy", marker.id);
-                notices.push(Notice::warning("duplicate_marker", Some(marker.id), message));
+                flaws.push(SceneFlaw::DuplicateMarker(marker.id));
             }
         }
     }
 
-    fn keep_mapped(&mut self, image: &Gray, corners: [Option<Quad>; 4], time: f64, notices: &mut Vec<Notice>) {
-        let (ids, side) = (self.config.arena.corner_ids, self.config.arena.size);
-        let calibrated = self.config.lens(image.width, image.height);
+    fn keep_mapped(&mut self, image: &Gray, corners: [Option<Quad>; 4], time: f64, flaws: &mut Vec<SceneFlaw>) {
+        let (ids, side) = (self.site.corner_ids, self.site.size);
+        let calibrated = self.site.camera.as_ref().and_then(|camera| camera.scaled_to(image.width, image.height));
         let lens = calibrated.unwrap_or(Lens::ideal(image.width as f64, image.width, image.height));
         let rays = corners.map(|corner| corner.map(|quad| Quad(quad.0.map(|pixel| lens.ray(pixel))).centre()));
         for (index, ray) in rays.iter().enumerate() {
             if ray.is_some() {
                 self.corners_seen_at[index] = time;
-            } else if self.map.is_none() || time - self.corners_seen_at[index] > CORNER_PATIENCE {
-                let outcome =
-                    if self.map.is_none() { "so the arena cannot be mapped" } else { "so its last place is used" };
-                let message = format!("corner marker {} is not in view, {outcome}", ids[index]);
-                notices.push(Notice::warning("corner_hidden", Some(ids[index]), message));
+            } else if self.map.is_none() {
+                flaws.push(SceneFlaw::CornerMissing(ids[index]));
+            } else if time - self.corners_seen_at[index] > CORNER_PATIENCE {
+                flaws.push(SceneFlaw::CornerHidden(ids[index]));
             }
         }
         let seen = rays.iter().flatten().count();
@@ -108,26 +118,18 @@ impl Locator {
             for index in moved.into_iter().filter(|&index| self.map.is_some() && drift(index) > FAR_MOVED) {
                 let id = ids[index];
                 // With no other corner to compare, it may be the camera that has moved, and then every pose is wrong.
-                let fault = seen == 1;
-                let message = match fault {
-                    true => format!("corner marker {id} or the camera has moved; uncover another corner"),
-                    false => format!("corner marker {id} has moved, and its old place is used; put it back"),
-                };
-                notices.push(Notice { fault, ..Notice::warning("corner_moved", Some(id), message) });
+                flaws.push(if seen == 1 { SceneFlaw::LoneCornerMoved(id) } else { SceneFlaw::CornerMoved(id) });
             }
             return;
         }
         let rays = complete_by_rotation(self.corner_rays, rays);
-        let Some(map) = FloorMap::new(rays, side, lens, calibrated.is_some(), self.config.camera.mount_height) else {
-            let message =
-                format!("corner markers {ids:?} do not run counter-clockwise from above; reorder arena.corner_ids");
-            return notices.push(Notice::warning("corner_order", None, message));
+        let Some(map) = FloorMap::new(rays, side, lens, calibrated.is_some(), self.site.mount_height) else {
+            return flaws.push(SceneFlaw::CornersOutOfOrder(ids));
         };
         if let Some(old) = &self.map {
             let middle = Vec2::new(side / 2.0, side / 2.0);
             let shift = map.point(old.pixel(middle, 0.0), 0.0).distance(middle);
-            let message = format!("the camera has moved by {:.0} mm, and the arena was mapped again", shift * 1e3);
-            notices.push(Notice { fault: shift > HARMFUL_SHIFT, ..Notice::warning("camera_moved", None, message) });
+            flaws.push(SceneFlaw::CameraMoved { shift });
         }
         (self.corner_rays, self.map) = (rays, Some(Arc::new(map)));
     }

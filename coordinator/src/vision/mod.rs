@@ -18,6 +18,6 @@ mod tracker;
 pub(crate) use dictionary::Dictionary;
 pub(crate) use floor::FloorMap;
 pub(crate) use image::Gray;
-pub(crate) use locator::Locator;
+pub(crate) use locator::{Locator, Site};
 pub(crate) use quad::Quad;
 pub(crate) use tracker::{Marker, Tracker, fitting_dictionary};

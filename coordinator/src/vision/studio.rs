@@ -2,12 +2,12 @@
 
 use super::{Gray, Locator, Tracker};
 use crate::config::Config;
-use crate::lab::{Notice, Sighting};
 use crate::rig::virtual_room::{new_renderer, new_room};
 use anyhow::Result;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Drive;
 use jostle_shared::geometry::{Pose, wrap_angle};
+use jostle_shared::sight::{SceneFlaw, Sighting};
 use jostle_sim_core::random::{Purpose, Random};
 use jostle_virtual_lab::{Renderer, Room};
 use std::sync::Arc;
@@ -43,7 +43,7 @@ impl Studio {
             room: new_room(&config, seed)?,
             random: Random::new(seed, Purpose::Steps, 0),
             tracker: Tracker::new(config.dictionary()?),
-            locator: Locator::new(config.clone()),
+            locator: Locator::new(config.site()),
             config,
         })
     }
@@ -67,7 +67,7 @@ impl Studio {
     }
 
     /// All the work that the coordinator does on a frame, in the same order.
-    pub(crate) fn track(&mut self) -> Result<(Vec<Sighting>, Vec<Notice>)> {
+    pub(crate) fn track(&mut self) -> Result<(Vec<Sighting>, Vec<SceneFlaw>)> {
         self.tracker.follow(&self.image, self.time);
         let located = self.locator.locate(&self.image, &self.tracker.markers(), self.time);
         self.tracker.search(&self.image)?;

@@ -1,9 +1,9 @@
 use super::studio::{Errors, Studio};
 use crate::config::Config;
-use crate::lab::{Notice, Sighting};
 use crate::rig::virtual_room::new_renderer;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2};
+use jostle_shared::sight::{SceneFlaw, Sighting};
 
 type Truth = Vec<(RobotId, Pose)>;
 
@@ -21,7 +21,7 @@ fn film(
     frames: usize,
     scene: impl Fn(&mut Truth),
     image: impl Fn(&mut Studio),
-) -> (Errors, Vec<Sighting>, Vec<Notice>) {
+) -> (Errors, Vec<Sighting>, Vec<SceneFlaw>) {
     let (mut errors, mut last) = Default::default();
     for _ in 0..frames {
         let mut truth = studio.advance();
@@ -31,8 +31,8 @@ fn film(
         last = studio.track().unwrap();
         Errors::add(&mut errors, &last.0, &truth);
     }
-    let (sightings, notices) = last;
-    (errors, sightings, notices)
+    let (sightings, flaws) = last;
+    (errors, sightings, flaws)
 }
 
 fn cover(studio: &mut Studio, point: Vec2) {
@@ -81,9 +81,9 @@ fn a_hidden_robot_is_not_reported_and_is_found_anywhere_within_nine_frames() {
 fn a_copy_of_a_marker_is_named_and_never_taken_for_the_robot() {
     let mut studio = studio(3, |_| {});
     let copy = (1, Pose::new(Vec2::new(1.3, 0.5), 0.0));
-    let (errors, _, notices) = film(&mut studio, 15, |truth| truth.push(copy), |_| {});
+    let (errors, _, flaws) = film(&mut studio, 15, |truth| truth.push(copy), |_| {});
     assert_exact(&errors, 45);
-    assert!(notices.iter().any(|notice| notice.message.contains("marker 1 is in view twice")));
+    assert!(flaws.iter().any(|flaw| flaw.to_string().contains("marker 1 is in view twice")));
     let (_, sightings, _) = film(&mut studio, 60, |truth| truth[0] = copy, |_| {});
     assert!(sightings.iter().all(|seen| seen.marker != 1 || !seen.trusted));
     film(&mut studio, 9, |truth| truth.push(copy), |_| {});
@@ -102,8 +102,8 @@ fn covered_corners_and_a_knock_to_the_camera_leave_poses_exact() {
     assert_exact(&film(&mut studio, 10, in_a_row, covering(&[0, 2, 3])).0, 60);
     studio.renderer = new_renderer(&studio.config, studio.config.virtual_camera().nudged(0.03), 1).unwrap();
     for (covered, kind) in [(&[0, 2, 3][..], "corner_moved"), (&[0, 2], "camera_moved")] {
-        let notices: Vec<Notice> = (0..9).flat_map(|_| film(&mut studio, 1, in_a_row, covering(covered)).2).collect();
-        assert!(notices.iter().any(|notice| notice.kind == kind && notice.fault), "{notices:?}");
+        let flaws: Vec<SceneFlaw> = (0..9).flat_map(|_| film(&mut studio, 1, in_a_row, covering(covered)).2).collect();
+        assert!(flaws.iter().any(|flaw| flaw.kind() == kind && flaw.falsifies_poses()), "{flaws:?}");
     }
     assert_exact(&film(&mut studio, 10, in_a_row, covering(&[0, 2])).0, 60);
 }
@@ -121,6 +121,6 @@ fn mirrored_corners_are_refused_and_the_right_dictionary_is_named() {
     mirrored.arena.corner_ids.reverse();
     let mut other = Studio::new(mirrored, 4, 3).unwrap();
     std::mem::swap(&mut other.renderer, &mut studio.renderer);
-    let (_, sightings, notices) = film(&mut other, 2, |_| {}, |_| {});
-    assert!(sightings.is_empty() && notices[0].kind == "corner_order");
+    let (_, sightings, flaws) = film(&mut other, 2, |_| {}, |_| {});
+    assert!(sightings.is_empty() && flaws[0].kind() == "corner_order");
 }

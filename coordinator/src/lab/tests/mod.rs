@@ -9,7 +9,7 @@ use crate::config::Config;
 use crate::rig::fast::FastRig;
 use crate::rig::virtual_room::new_room;
 use jostle_logbook::entries::{Entry, Frame, Outcome, Summary};
-use jostle_shared::geometry::{Vec2, wrap_angle};
+use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::protocol::Mode;
 use jostle_sim_core::bodies::BODY_DIAMETER;
 use jostle_sim_core::estimate::Estimate;

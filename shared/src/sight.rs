@@ -1,0 +1,99 @@
+//! What the overhead camera tells the lab.
+
+use crate::RobotId;
+use crate::geometry::Pose;
+use std::fmt;
+
+/// A marker that was found, not merely predicted.
+#[derive(Clone, Copy, Debug)]
+pub struct Sighting {
+    pub marker: RobotId,
+    pub pose: Pose,
+    /// False for a marker that may be a copy of another.
+    pub trusted: bool,
+}
+
+/// Something that is wrong with what the camera sees.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum SceneFlaw {
+    DuplicateMarker(RobotId),
+    /// Without this corner the arena cannot be mapped.
+    CornerMissing(RobotId),
+    /// The arena is mapped, but this corner has been out of view for long.
+    CornerHidden(RobotId),
+    CornerMoved(RobotId),
+    /// The only corner in view has moved, or else the camera has.
+    LoneCornerMoved(RobotId),
+    CornersOutOfOrder([RobotId; 4]),
+    /// The arena was mapped again, which shifted its middle by this far.
+    CameraMoved {
+        shift: f64,
+    },
+    WrongDictionary {
+        fitting: String,
+        markers: usize,
+    },
+}
+
+/// A knock that shifts the arena by more than this puts a step into every path.
+const HARMFUL_SHIFT: f64 = 0.005;
+
+impl SceneFlaw {
+    /// A fixed word for scripts.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::DuplicateMarker(_) => "duplicate_marker",
+            Self::CornerMissing(_) | Self::CornerHidden(_) => "corner_hidden",
+            Self::CornerMoved(_) | Self::LoneCornerMoved(_) => "corner_moved",
+            Self::CornersOutOfOrder(_) => "corner_order",
+            Self::CameraMoved { .. } => "camera_moved",
+            Self::WrongDictionary { .. } => "wrong_dictionary",
+        }
+    }
+
+    pub fn marker(&self) -> Option<RobotId> {
+        match *self {
+            Self::DuplicateMarker(id)
+            | Self::CornerMissing(id)
+            | Self::CornerHidden(id)
+            | Self::CornerMoved(id)
+            | Self::LoneCornerMoved(id) => Some(id),
+            Self::CornersOutOfOrder(_) | Self::CameraMoved { .. } | Self::WrongDictionary { .. } => None,
+        }
+    }
+
+    /// Whether poses were, or may be, wrong because of it.
+    pub fn falsifies_poses(&self) -> bool {
+        match *self {
+            Self::LoneCornerMoved(_) => true,
+            Self::CameraMoved { shift } => shift > HARMFUL_SHIFT,
+            _ => false,
+        }
+    }
+}
+
+impl fmt::Display for SceneFlaw {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::DuplicateMarker(id) => write!(out, "marker {id} is in view twice; remove the copy"),
+            Self::CornerMissing(id) => write!(out, "corner marker {id} is not in view, so the arena cannot be mapped"),
+            Self::CornerHidden(id) => write!(out, "corner marker {id} is not in view, so its last place is used"),
+            Self::CornerMoved(id) => {
+                write!(out, "corner marker {id} has moved, and its old place is used; put it back")
+            }
+            Self::LoneCornerMoved(id) => {
+                write!(out, "corner marker {id} or the camera has moved; uncover another corner")
+            }
+            Self::CornersOutOfOrder(ids) => {
+                write!(out, "corner markers {ids:?} do not run counter-clockwise from above; reorder arena.corner_ids")
+            }
+            Self::CameraMoved { shift } => {
+                write!(out, "the camera has moved by {:.0} mm, and the arena was mapped again", shift * 1e3)
+            }
+            Self::WrongDictionary { fitting, markers } => {
+                write!(out, "{markers} markers of {fitting} are in view; set markers.dictionary to it")
+            }
+        }
+    }
+}
