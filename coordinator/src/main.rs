@@ -7,7 +7,7 @@ mod console;
 mod lab;
 mod output;
 mod rig;
-mod vision;
+mod studio;
 
 use clap::{Parser, Subcommand};
 use commands::*;

@@ -9,6 +9,8 @@ use std::sync::{Arc, LazyLock, OnceLock, Weak};
 use std::time::{Duration, Instant};
 use tracing_subscriber::fmt::writer::MakeWriterExt;
 
+/// Only these may write to the log.
+const OWN_CRATES: [&str; 2] = ["coordinator", "jostle_tracker"];
 const QUEUED_LINES: usize = 256;
 /// Without a terminal, progress is a line this often.
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(10);
@@ -50,7 +52,8 @@ pub(crate) fn start(json: bool) {
             }
         }
     });
-    let own_only = (|| LogWriter).with_filter(|event| event.target().starts_with(env!("CARGO_CRATE_NAME")));
+    let is_own = |target: &str| OWN_CRATES.iter().any(|name| target.starts_with(name));
+    let own_only = (|| LogWriter).with_filter(move |event| is_own(event.target()));
     tracing_subscriber::fmt()
         .with_max_level(tracing::Level::INFO)
         .with_target(false)

@@ -6,8 +6,8 @@ mod rpicam;
 
 use crate::config::{CameraSource, Config};
 use crate::rig::virtual_room::{LiveRoom, new_renderer};
-use crate::vision::Gray;
 use anyhow::{Context, Result, bail};
+use jostle_tracker::Gray;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;

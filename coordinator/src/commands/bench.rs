@@ -2,10 +2,10 @@
 
 use crate::config::Config;
 use crate::output;
-use crate::vision::aruco::{self, Effort};
-use crate::vision::studio::{Errors, Studio};
+use crate::studio::{Errors, Studio};
 use anyhow::Result;
 use jostle_shared::rounded;
+use jostle_tracker::aruco::{self, Effort};
 use serde_json::json;
 
 const ROBOTS: usize = 20;

@@ -1,13 +1,13 @@
 //! `coordinator calibrate camera`
 
 use crate::camera::Camera;
-use crate::config::{CameraCalibration, Config, lens_files, read_small};
+use crate::config::{Config, read_small};
 use crate::output;
-use crate::vision::boards::{Board, BoardView, PRINTED_DICTIONARY, PRINTED_SQUARES, fit_lens};
-use crate::vision::footage::Footage;
-use crate::vision::{Dictionary, Gray};
 use anyhow::{Context, Result, bail, ensure};
 use jostle_shared::lens::{Distortion, Lens};
+use jostle_tracker::boards::{Board, BoardView, PRINTED_DICTIONARY, PRINTED_SQUARES, fit_lens};
+use jostle_tracker::footage::Footage;
+use jostle_tracker::{CameraCalibration, Dictionary, Gray, lens_files};
 use serde_json::json;
 use std::path::{Path, PathBuf};
 use std::time::Instant;

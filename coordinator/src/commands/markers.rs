@@ -2,11 +2,11 @@
 
 use crate::config::Config;
 use crate::output;
-use crate::vision::Dictionary;
-use crate::vision::boards::{PRINTED_DICTIONARY, PRINTED_MARKER_SHARE, PRINTED_SQUARES, marker_squares};
 use anyhow::{Result, ensure};
 use jostle_logbook::draft::Draft;
 use jostle_shared::RobotId;
+use jostle_tracker::Dictionary;
+use jostle_tracker::boards::{PRINTED_DICTIONARY, PRINTED_MARKER_SHARE, PRINTED_SQUARES, marker_squares};
 use pdf_writer::{Content, Finish, Name, Pdf, Rect, Ref, Str};
 use serde_json::json;
 use std::path::PathBuf;

@@ -2,11 +2,11 @@
 
 use crate::config::Config;
 use crate::output;
-use crate::vision::footage::{Annotator, Footage};
-use crate::vision::{Dictionary, Gray, Locator, Marker, Tracker, fitting_dictionary};
 use anyhow::{Result, bail, ensure};
 use jostle_shared::geometry::{Pose, wrap_angle};
 use jostle_shared::{RobotId, rounded};
+use jostle_tracker::footage::{Annotator, Footage};
+use jostle_tracker::{Dictionary, Gray, Locator, Marker, Tracker, fitting_dictionary};
 use serde_json::{Value, json};
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;

@@ -1,15 +1,13 @@
 //! A lab's description: `lab.toml`, with the calibration that is kept beside it.
 
 mod calibration;
-pub(crate) mod lens_files;
 mod passwords;
 mod sections;
 
-pub(crate) use calibration::{Calibration, CameraCalibration, RobotCalibration};
+pub(crate) use calibration::{Calibration, RobotCalibration};
 pub(crate) use passwords::Passwords;
 pub(crate) use sections::{CameraSettings, CameraSource};
 
-use crate::vision::{Dictionary, Site};
 use anyhow::{Context, Result, ensure};
 use jostle_link::BrokerAddress;
 use jostle_logbook::influx::{Database, Login, Target};
@@ -20,6 +18,7 @@ use jostle_shared::limits::{positive, within};
 use jostle_shared::protocol::Motion;
 use jostle_shared::text::{check_version, parse_toml, read_settings};
 use jostle_sim_core::bodies::{BODY_DIAMETER, capacity};
+use jostle_tracker::{CameraCalibration, Dictionary, Site};
 use sections::*;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};

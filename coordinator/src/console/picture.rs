@@ -2,10 +2,10 @@
 
 use super::Console;
 use crate::lab::Picture;
-use crate::vision::{FloorMap, Gray};
 use anyhow::{Context, Result};
 use axum::response::{IntoResponse, Response};
 use jostle_shared::geometry::Vec2;
+use jostle_tracker::{FloorMap, Gray};
 use opencv::core::Vector;
 use std::sync::{Arc, PoisonError};
 use std::time::Duration;

@@ -3,10 +3,10 @@
 //! Locks here are held only to copy a value, so a slow console cannot hold up the robots.
 
 use super::Notice;
-use crate::vision::{FloorMap, Gray};
 use jostle_logbook::entries::RobotFrame;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Cone;
+use jostle_tracker::{FloorMap, Gray};
 use serde::Serialize;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::atomic::AtomicBool;

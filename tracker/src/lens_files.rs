@@ -17,7 +17,7 @@ const DISTORTION_KEYS: [&str; 9] = [
     "d1",
 ];
 
-pub(crate) struct ImportedLens {
+pub struct ImportedLens {
     pub lens: Lens,
     pub size: Option<(usize, usize)>,
     /// What had to be assumed.
@@ -28,7 +28,7 @@ pub(crate) struct ImportedLens {
 type Field = (String, Vec<String>);
 
 /// `fisheye` overrides the guess at what four distortion coefficients mean.
-pub(crate) fn parse(bytes: &[u8], fisheye: Option<bool>) -> Result<ImportedLens> {
+pub fn parse(bytes: &[u8], fisheye: Option<bool>) -> Result<ImportedLens> {
     let text = jostle_shared::text::decode(bytes);
     let fields = if text.trim_start().starts_with('<') { xml_fields(text.trim_start())? } else { yaml_fields(&text)? };
     let words =

@@ -1,7 +1,7 @@
 //! Chooses where to look for new and lost markers: in tiles that have contrast, lie under no tracked marker, and have
 //! changed since they were last searched. Each frame scans one band of the image.
 
-use super::{Gray, Quad};
+use crate::{Gray, Quad};
 use jostle_shared::geometry::Vec2;
 use opencv::core::Rect;
 use std::ops::Range;
@@ -19,7 +19,7 @@ const SWEEPS_TO_FORGET: usize = 64;
 type Look = [u8; 3];
 
 #[derive(Default)]
-pub(super) struct Scout {
+pub(crate) struct Scout {
     /// How each tile looked when it was last searched.
     searched: Vec<Option<Look>>,
     frame: usize,
@@ -27,12 +27,12 @@ pub(super) struct Scout {
 
 impl Scout {
     /// Has every tile searched again.
-    pub(super) fn forget(&mut self) {
+    pub(crate) fn forget(&mut self) {
         self.searched.fill(None);
     }
 
     /// The areas to search in this frame, each wide enough to hold markers of `marker_side` whole.
-    pub(super) fn areas(&mut self, image: &Gray, tracked: &[Quad], marker_side: f64) -> Vec<Rect> {
+    pub(crate) fn areas(&mut self, image: &Gray, tracked: &[Quad], marker_side: f64) -> Vec<Rect> {
         let (columns, rows) = (image.width / TILE, image.height / TILE);
         self.searched.resize(columns * rows, None);
         let (band, sweep) = (self.frame % BANDS, self.frame / BANDS);
@@ -71,7 +71,7 @@ impl Scout {
     }
 
     /// Has the tiles around a marker that was just lost searched again.
-    pub(super) fn forget_around(&mut self, image: &Gray, quad: Quad) {
+    pub(crate) fn forget_around(&mut self, image: &Gray, quad: Quad) {
         let (columns, centre, reach) = (image.width / TILE, quad.centre(), quad.side());
         let tiles = |middle: f64| (middle - reach) as usize / TILE..=(middle + reach) as usize / TILE;
         for index in tiles(centre.y).flat_map(|row| tiles(centre.x).map(move |column| row * columns + column)) {

@@ -1,6 +1,8 @@
 //! Rendered frames of moving robots with their true poses, to measure the tracker against.
 
-use super::{Gray, Locator, Tracker};
+#[cfg(test)]
+mod tests;
+
 use crate::config::Config;
 use crate::rig::virtual_room::{new_renderer, new_room};
 use anyhow::Result;
@@ -9,6 +11,7 @@ use jostle_shared::drive::Drive;
 use jostle_shared::geometry::{Pose, wrap_angle};
 use jostle_shared::sight::{SceneFlaw, Sighting};
 use jostle_sim_core::random::{Purpose, Random};
+use jostle_tracker::{Gray, Locator, Tracker};
 use jostle_virtual_lab::{Renderer, Room};
 use std::sync::Arc;
 

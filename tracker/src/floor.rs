@@ -1,13 +1,13 @@
 //! The map between pixels and the arena, fixed by the four corner markers.
 
-use super::Quad;
-use super::quad::Perspective;
+use crate::Quad;
+use crate::quad::Perspective;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::lens::Lens;
 use nalgebra::Vector3;
 
 #[derive(Clone, Debug)]
-pub(crate) struct FloorMap {
+pub struct FloorMap {
     lens: Lens,
     to_ray: Perspective,
     to_floor: Perspective,
@@ -20,7 +20,7 @@ pub(crate) struct FloorMap {
 impl FloorMap {
     /// `rays` lead to the arena's corners, counter-clockwise from its origin. A calibrated lens gives the camera's
     /// place. Otherwise the camera is taken to look straight down from `stated_height`.
-    pub(super) fn new(
+    pub(crate) fn new(
         rays: [Vec2; 4],
         side: f64,
         lens: Lens,
@@ -46,21 +46,21 @@ impl FloorMap {
     }
 
     /// The point `elevation` above the floor that a pixel shows.
-    pub(crate) fn point(&self, pixel: Vec2, elevation: f64) -> Vec2 {
+    pub fn point(&self, pixel: Vec2, elevation: f64) -> Vec2 {
         self.nadir + (self.to_floor.apply(self.lens.ray(pixel)) - self.nadir) * (1.0 - elevation / self.camera_height)
     }
 
-    pub(crate) fn pixel(&self, point: Vec2, elevation: f64) -> Vec2 {
+    pub fn pixel(&self, point: Vec2, elevation: f64) -> Vec2 {
         let shadow = self.nadir + (point - self.nadir) * (1.0 / (1.0 - elevation / self.camera_height));
         self.lens.pixel(self.to_ray.apply(shadow))
     }
 
-    pub(crate) fn outline(&self, marker: Quad, elevation: f64) -> Quad {
+    pub fn outline(&self, marker: Quad, elevation: f64) -> Quad {
         Quad(marker.0.map(|corner| self.point(corner, elevation)))
     }
 
     /// A marker's centre, and the direction of its top edge.
-    pub(crate) fn pose(&self, marker: Quad, elevation: f64) -> Pose {
+    pub fn pose(&self, marker: Quad, elevation: f64) -> Pose {
         let outline = self.outline(marker, elevation);
         Pose::new(outline.centre(), outline.front(true).angle())
     }

@@ -1,6 +1,6 @@
 //! All calls to OpenCV's ArUco code, whose API changed in 4.7.
 
-use super::{Gray, Quad};
+use crate::{Gray, Quad};
 use jostle_shared::geometry::Vec2;
 use opencv::core::{Point2f, Rect, Vector};
 use opencv::prelude::*;
@@ -17,7 +17,7 @@ const SUBPIXEL_CORNERS: i32 = 1;
 
 /// How hard OpenCV looks.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Effort {
+pub enum Effort {
     /// One threshold window.
     Quick,
     /// Three threshold windows, as by default.
@@ -27,7 +27,7 @@ pub(crate) enum Effort {
 }
 
 /// A predefined dictionary's side in cells with the border, correctable bits, and each marker's white cells.
-pub(super) fn codes(dictionary: i32) -> opencv::Result<(usize, u32, Vec<u128>)> {
+pub(crate) fn codes(dictionary: i32) -> opencv::Result<(usize, u32, Vec<u128>)> {
     let dictionary = get_predefined_dictionary_i32(dictionary)?;
     let side = dictionary.marker_size() + 2;
     let mut drawn = Mat::default();
@@ -40,7 +40,7 @@ pub(super) fn codes(dictionary: i32) -> opencv::Result<(usize, u32, Vec<u128>)> 
 }
 
 /// The dark four-sided shapes in `area`: those that OpenCV could decode, and the rest.
-pub(crate) fn find_quads(image: &Gray, area: Rect, dictionary: i32, effort: Effort) -> opencv::Result<[Vec<Quad>; 2]> {
+pub fn find_quads(image: &Gray, area: Rect, dictionary: i32, effort: Effort) -> opencv::Result<[Vec<Quad>; 2]> {
     #[cfg(not(aruco_in_objdetect))]
     let mut parameters = opencv::aruco::DetectorParameters::create()?;
     #[cfg(aruco_in_objdetect)]
@@ -68,6 +68,6 @@ pub(crate) fn find_quads(image: &Gray, area: Rect, dictionary: i32, effort: Effo
     Ok([decoded, rest].map(|shapes| shapes.into_iter().filter_map(quad).collect()))
 }
 
-pub(crate) fn whole(image: &Gray) -> Rect {
+pub fn whole(image: &Gray) -> Rect {
     Rect::new(0, 0, image.width as i32, image.height as i32)
 }

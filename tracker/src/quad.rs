@@ -5,22 +5,22 @@ use nalgebra::Matrix3;
 
 /// A marker's corners, clockwise in the image from its own top left.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Quad(pub [Vec2; 4]);
+pub struct Quad(pub [Vec2; 4]);
 
 impl Quad {
     /// Where the diagonals cross.
-    pub(crate) fn centre(&self) -> Vec2 {
+    pub fn centre(&self) -> Vec2 {
         let [a, b, c, d] = self.0;
         a + (c - a) * ((b - a).cross(d - b) / (c - a).cross(d - b))
     }
 
     /// The mean length of a side.
-    pub(crate) fn side(&self) -> f64 {
+    pub fn side(&self) -> f64 {
         (0..4).map(|i| self.0[i].distance(self.0[(i + 1) % 4])).sum::<f64>() / 4.0
     }
 
     /// Towards the top edge, by all four sides. `y_up` says which way round the plane is.
-    pub(crate) fn front(&self, y_up: bool) -> Vec2 {
+    pub fn front(&self, y_up: bool) -> Vec2 {
         let [a, b, c, d] = self.0;
         let right = (b - a) + (c - d);
         (a - d) + (b - c) + Vec2::new(-right.y, right.x) * if y_up { 1.0 } else { -1.0 }
@@ -32,7 +32,7 @@ impl Quad {
         (0..4).all(|i| (corner(i + 1) - corner(i)).cross(corner(i + 2) - corner(i + 1)) > 0.0)
     }
 
-    pub(super) fn moved(&self, shift: Vec2, turn: f64) -> Self {
+    pub(crate) fn moved(&self, shift: Vec2, turn: f64) -> Self {
         let centre = self.centre();
         Self(self.0.map(|corner| centre + shift + (corner - centre).rotated(turn)))
     }
@@ -48,16 +48,16 @@ impl Quad {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Perspective(pub Matrix3<f64>);
+pub struct Perspective(pub Matrix3<f64>);
 
 impl Perspective {
     #[inline(always)]
-    pub(crate) fn apply(&self, point: Vec2) -> Vec2 {
+    pub fn apply(&self, point: Vec2) -> Vec2 {
         let row = |i: usize| self.0[(i, 0)] * point.x + self.0[(i, 1)] * point.y + self.0[(i, 2)];
         Vec2::new(row(0), row(1)) * (1.0 / row(2))
     }
 
-    pub(super) fn inverse(&self) -> Option<Self> {
+    pub(crate) fn inverse(&self) -> Option<Self> {
         self.0.try_inverse().map(Self)
     }
 }

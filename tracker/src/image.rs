@@ -6,7 +6,7 @@ use opencv::prelude::*;
 
 /// Rows of grey levels without padding. A pixel's centre has whole coordinates, as in OpenCV.
 #[derive(Clone, Default)]
-pub(crate) struct Gray {
+pub struct Gray {
     pub width: usize,
     pub height: usize,
     pub pixels: Vec<u8>,
@@ -14,7 +14,7 @@ pub(crate) struct Gray {
 
 impl Gray {
     /// Takes over an 8-bit grey, BGR or BGRA picture.
-    pub(crate) fn fill_from(&mut self, picture: &Mat) -> Result<()> {
+    pub fn fill_from(&mut self, picture: &Mat) -> Result<()> {
         let mut grey = Mat::default();
         match picture.channels() {
             1 => picture.copy_to(&mut grey)?,
@@ -26,13 +26,13 @@ impl Gray {
         Ok(())
     }
 
-    pub(crate) fn mat(&self) -> opencv::Result<BoxedRef<'_, Mat>> {
+    pub fn mat(&self) -> opencv::Result<BoxedRef<'_, Mat>> {
         Mat::new_rows_cols_with_data(self.height as i32, self.width as i32, &self.pixels)
     }
 
     /// The interpolated grey level. Beyond the image, its rim continues.
     #[inline(always)]
-    pub(crate) fn sample(&self, x: f32, y: f32) -> f32 {
+    pub fn sample(&self, x: f32, y: f32) -> f32 {
         let (x, y) = (x.max(0.0).min(self.width as f32 - 1.01), y.max(0.0).min(self.height as f32 - 1.01));
         let (column, row) = (x as i32, y as i32);
         let (across, down) = (x - column as f32, y - row as f32);

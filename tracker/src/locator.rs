@@ -1,7 +1,7 @@
 //! Keeps the arena mapped while corners are covered or the camera is knocked, and gives markers' poses in it.
 
-use super::{FloorMap, Gray, Marker, Quad};
-use crate::config::CameraCalibration;
+use crate::CameraCalibration;
+use crate::{FloorMap, Gray, Marker, Quad};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::lens::Lens;
@@ -19,7 +19,7 @@ const CORNER_PATIENCE: f64 = 10.0;
 
 /// What is known of the arena and the camera before the first frame.
 #[derive(Clone, Debug)]
-pub(crate) struct Site {
+pub struct Site {
     /// The goal square's side.
     pub size: f64,
     pub wall_margin: f64,
@@ -32,7 +32,7 @@ pub(crate) struct Site {
     pub mount_height: Option<f64>,
 }
 
-pub(crate) struct Locator {
+pub struct Locator {
     site: Site,
     map: Option<Arc<FloorMap>>,
     corner_rays: [Vec2; 4],
@@ -44,17 +44,17 @@ pub(crate) struct Locator {
 }
 
 impl Locator {
-    pub(crate) fn new(site: Site) -> Self {
+    pub fn new(site: Site) -> Self {
         let (owners, impostors) = Default::default();
         Self { site, map: None, corner_rays: Default::default(), corners_seen_at: [0.0; 4], owners, impostors }
     }
 
-    pub(crate) fn map(&self) -> Option<&Arc<FloorMap>> {
+    pub fn map(&self) -> Option<&Arc<FloorMap>> {
         self.map.as_ref()
     }
 
     /// The markers that were found in this frame, corners aside, and what is wrong with the scene.
-    pub(crate) fn locate(&mut self, image: &Gray, markers: &[Marker], time: f64) -> (Vec<Sighting>, Vec<SceneFlaw>) {
+    pub fn locate(&mut self, image: &Gray, markers: &[Marker], time: f64) -> (Vec<Sighting>, Vec<SceneFlaw>) {
         let mut flaws = Vec::new();
         self.settle_owners(markers, &mut flaws);
         let is_owner = |marker: &Marker| self.owners.get(&marker.id) == Some(&marker.track);

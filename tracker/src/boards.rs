@@ -1,6 +1,6 @@
 //! Finds calibration boards in pictures, and fits a lens to them.
 
-use super::{Dictionary, Gray, Tracker};
+use crate::{Dictionary, Gray, Tracker};
 use anyhow::{Result, ensure};
 use jostle_shared::geometry::Vec2;
 use jostle_shared::lens::{Distortion, Lens};
@@ -9,13 +9,13 @@ use opencv::prelude::*;
 use opencv::{calib3d, imgproc};
 
 /// The board that `coordinator markers` prints: its squares, its dictionary, and a marker's share of a square.
-pub(crate) const PRINTED_SQUARES: (usize, usize) = (7, 10);
-pub(crate) const PRINTED_DICTIONARY: &str = "DICT_5X5_100";
-pub(crate) const PRINTED_MARKER_SHARE: f64 = 0.72;
+pub const PRINTED_SQUARES: (usize, usize) = (7, 10);
+pub const PRINTED_DICTIONARY: &str = "DICT_5X5_100";
+pub const PRINTED_MARKER_SHARE: f64 = 0.72;
 const FEWEST_CORNERS: usize = 12;
 pub(crate) const FEWEST_VIEWS: usize = 4;
 
-pub(crate) enum Board {
+pub enum Board {
     /// Inner corners across and down.
     Chess(usize, usize),
     /// Squares across and down.
@@ -23,10 +23,10 @@ pub(crate) enum Board {
 }
 
 /// One picture's board corners: where each is on the board, in squares, and in the picture.
-pub(crate) type BoardView = Vec<(Vec2, Vec2)>;
+pub type BoardView = Vec<(Vec2, Vec2)>;
 
 impl Board {
-    pub(crate) fn find(&self, image: &Gray) -> Result<Option<BoardView>> {
+    pub fn find(&self, image: &Gray) -> Result<Option<BoardView>> {
         let view = match self {
             Self::Chess(across, down) => chessboard_corners(image, *across, *down)?,
             Self::Charuco(across, down, dictionary) => charuco_corners(image, *across, *down, dictionary)?,
@@ -38,13 +38,13 @@ impl Board {
 
 /// The squares of a ChArUco board that hold markers, by id. Boards start with a black square, except those with an
 /// even number of rows that OpenCV made before 4.6.
-pub(crate) fn marker_squares(across: usize, down: usize, starts_black: bool) -> Vec<(usize, usize)> {
+pub fn marker_squares(across: usize, down: usize, starts_black: bool) -> Vec<(usize, usize)> {
     let squares = (0..down).flat_map(|y| (0..across).map(move |x| (x, y)));
     squares.filter(|(x, y)| ((x + y) % 2 == 1) == starts_black).collect()
 }
 
 /// The lens that best explains the views, and the RMS error that is left, in pixels.
-pub(crate) fn fit_lens(views: &[BoardView], width: usize, height: usize) -> Result<(Lens, f64)> {
+pub fn fit_lens(views: &[BoardView], width: usize, height: usize) -> Result<(Lens, f64)> {
     ensure!(
         views.len() >= FEWEST_VIEWS,
         "the board was found in {} pictures, and at least {FEWEST_VIEWS} are needed",

@@ -3,7 +3,7 @@
 //! Every boundary between a black and a white cell is measured, not only the outline. That is more exact, and still
 //! works when glare or a thin margin spoils part of the outline.
 
-use super::{Gray, Quad};
+use crate::{Gray, Quad};
 use jostle_shared::geometry::Vec2;
 use nalgebra::{Matrix4, Vector4};
 
@@ -21,7 +21,7 @@ const OUTLIER: f32 = 0.1;
 const MOST_CELLS: usize = 81;
 
 /// What one marker should look like. Positions are in cells from its top left corner.
-pub(super) struct Template {
+pub(crate) struct Template {
     side: usize,
     code: u128,
     edges: Vec<Edge>,
@@ -34,14 +34,14 @@ struct Edge {
 }
 
 /// Where a template fits best.
-pub(super) struct Fit {
+pub(crate) struct Fit {
     pub quad: Quad,
     /// The share of its edges that are where they should be.
     pub support: f32,
 }
 
 /// A marker's cells as the image shows them.
-pub(super) struct Reading {
+pub(crate) struct Reading {
     pub cells: u128,
     /// White less black, in grey levels.
     pub contrast: f32,
@@ -51,7 +51,7 @@ pub(super) struct Reading {
 
 impl Template {
     /// With a code of zero this is the outline alone, which suits a marker whose id is not yet known.
-    pub(super) fn new(side: usize, code: u128) -> Self {
+    pub(crate) fn new(side: usize, code: u128) -> Self {
         let cells = 0..side as i32;
         let white =
             |x: i32, y: i32| !cells.contains(&x) || !cells.contains(&y) || code >> (y * side as i32 + x) & 1 == 1;
@@ -69,7 +69,7 @@ impl Template {
     }
 
     /// Moves a guess that is within half a cell onto the marker.
-    pub(super) fn fit(&self, image: &Gray, guess: Quad) -> Option<Fit> {
+    pub(crate) fn fit(&self, image: &Gray, guess: Quad) -> Option<Fit> {
         let fine = (FINE_TAP * self.side as f64 / guess.side()).min(WIDE_TAP);
         let (mut fit, mut tap) = (Fit { quad: guess, support: 0.0 }, WIDE_TAP);
         for _ in 0..MOST_PASSES {
@@ -116,7 +116,7 @@ impl Template {
     }
 
     /// Reads the cells against a threshold that slopes with the light across the marker.
-    pub(super) fn read(&self, image: &Gray, quad: Quad) -> Option<Reading> {
+    pub(crate) fn read(&self, image: &Gray, quad: Quad) -> Option<Reading> {
         let greys = &cell_greys(image, quad, self.side)[..self.side * self.side];
         let terms =
             |cell: usize, white: f32| Vector4::new(1.0, (cell % self.side) as f32, (cell / self.side) as f32, white);
@@ -136,7 +136,7 @@ impl Template {
     }
 
     /// How much the grey level varies within cells, where a printed marker has one colour.
-    pub(super) fn blotchiness(&self, image: &Gray, quad: Quad) -> f32 {
+    pub(crate) fn blotchiness(&self, image: &Gray, quad: Quad) -> f32 {
         let (map, count) = (quad.perspective(self.side as f64), self.side * self.side);
         let white = |x: f64, y: f64| {
             x.min(y) < 0.0
@@ -158,7 +158,7 @@ impl Template {
     }
 
     /// The shift and turn of `guess`, within four cells, at which the pattern correlates best with the image.
-    pub(super) fn scan(&self, image: &Gray, guess: Quad) -> Quad {
+    pub(crate) fn scan(&self, image: &Gray, guess: Quad) -> Quad {
         const REACH: i32 = 8;
         let count = self.side * self.side;
         let step = (guess.side() / self.side as f64 / 2.0).round().max(1.0) as i32;
@@ -192,7 +192,7 @@ impl Template {
 }
 
 /// The cells of a marker whose id is not known, split into dark and light.
-pub(super) fn read_unknown(image: &Gray, quad: Quad, side: usize) -> u128 {
+pub(crate) fn read_unknown(image: &Gray, quad: Quad, side: usize) -> u128 {
     let greys = &cell_greys(image, quad, side)[..side * side];
     let mut threshold = greys.iter().sum::<f32>() / greys.len() as f32;
     for _ in 0..3 {

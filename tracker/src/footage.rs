@@ -1,6 +1,6 @@
 //! Reads pictures and videos, and writes them back with markers drawn in.
 
-use super::Marker;
+use crate::Marker;
 use anyhow::{Context, Result, ensure};
 use opencv::core::{Point, Scalar, Vector};
 use opencv::prelude::*;
@@ -9,7 +9,7 @@ use opencv::{imgcodecs, imgproc};
 use std::path::{Path, PathBuf};
 
 /// A file's frames. `picture` is the present one.
-pub(crate) struct Footage {
+pub struct Footage {
     pub picture: Mat,
     pub fps: f64,
     path: PathBuf,
@@ -18,7 +18,7 @@ pub(crate) struct Footage {
 }
 
 impl Footage {
-    pub(crate) fn open(path: &Path) -> Result<Self> {
+    pub fn open(path: &Path) -> Result<Self> {
         let unreadable = || format!("cannot read {}", path.display());
         ensure!(
             std::fs::File::open(path).and_then(|file| file.metadata()).with_context(unreadable)?.is_file(),
@@ -48,7 +48,7 @@ impl Footage {
     }
 
     /// Moves on to the next frame, if there is one.
-    pub(crate) fn advance(&mut self) -> Result<bool> {
+    pub fn advance(&mut self) -> Result<bool> {
         let Some(video) = &mut self.video else { return Ok(false) };
         let more = video.read(&mut self.picture)? && !self.picture.empty();
         self.frames_read += f64::from(u8::from(more));
@@ -64,13 +64,13 @@ impl Footage {
     }
 }
 
-pub(crate) struct Annotator {
+pub struct Annotator {
     name: String,
     video: Option<VideoWriter>,
 }
 
 impl Annotator {
-    pub(crate) fn new(out: &Path, footage: &Footage) -> Result<Self> {
+    pub fn new(out: &Path, footage: &Footage) -> Result<Self> {
         ensure!(
             out.canonicalize().ok().as_ref() != Some(&footage.path),
             "--annotate would overwrite the input; give another name"
@@ -102,7 +102,7 @@ impl Annotator {
     }
 
     /// Found markers are green with a line to their front, and lost ones orange.
-    pub(crate) fn add(&mut self, picture: &mut Mat, markers: &[Marker]) -> Result<()> {
+    pub fn add(&mut self, picture: &mut Mat, markers: &[Marker]) -> Result<()> {
         let point = |at: jostle_shared::geometry::Vec2| Point::new(at.x.round() as i32, at.y.round() as i32);
         for Marker { id, quad, found, .. } in markers {
             let colour = if *found { Scalar::new(60.0, 255.0, 60.0, 0.0) } else { Scalar::new(0.0, 150.0, 255.0, 0.0) };

@@ -1,9 +1,9 @@
 //! Follows markers from frame to frame, and takes up new ones.
 
-use super::aruco::{self, Effort};
-use super::fit::{Template, read_unknown};
-use super::search::Scout;
-use super::{Dictionary, Gray, Quad};
+use crate::aruco::{self, Effort};
+use crate::fit::{Template, read_unknown};
+use crate::search::Scout;
+use crate::{Dictionary, Gray, Quad};
 use anyhow::Result;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Vec2, wrap_angle};
@@ -19,7 +19,7 @@ const SMALLEST_IMAGE: usize = 16;
 
 /// A marker that is being followed.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Marker {
+pub struct Marker {
     pub id: RobotId,
     pub quad: Quad,
     /// False when it was not found in this frame, and `quad` is where it was last.
@@ -29,7 +29,7 @@ pub(crate) struct Marker {
 }
 
 /// For each frame call [`Self::follow`], use [`Self::markers`], and then call [`Self::search`].
-pub(crate) struct Tracker {
+pub struct Tracker {
     dictionary: Dictionary,
     tracks: Vec<Track>,
     tracks_begun: u64,
@@ -58,7 +58,7 @@ struct Standard {
 }
 
 impl Tracker {
-    pub(crate) fn new(dictionary: Dictionary) -> Self {
+    pub fn new(dictionary: Dictionary) -> Self {
         let scout = Scout::default();
         Self {
             dictionary,
@@ -71,12 +71,12 @@ impl Tracker {
         }
     }
 
-    pub(crate) fn markers(&self) -> Vec<Marker> {
+    pub fn markers(&self) -> Vec<Marker> {
         self.tracks.iter().map(|track| track.marker).collect()
     }
 
     /// Finds the known markers again, in a frame that was captured at `time`.
-    pub(crate) fn follow(&mut self, image: &Gray, time: f64) {
+    pub fn follow(&mut self, image: &Gray, time: f64) {
         self.time = time;
         self.tracks.retain(|track| track.marker.found || time - track.found_at < COAST_TIME);
         let (mut kept, mut lost) = (0, 0);
@@ -103,7 +103,7 @@ impl Tracker {
     }
 
     /// Looks for new and lost markers in part of the frame that was just followed.
-    pub(crate) fn search(&mut self, image: &Gray) -> Result<()> {
+    pub fn search(&mut self, image: &Gray) -> Result<()> {
         if image.width.min(image.height) < SMALLEST_IMAGE {
             return Ok(());
         }
@@ -222,7 +222,7 @@ fn confirm(
 }
 
 /// The candidate that explains the most markers in the image, with their number. Of equals, the smallest.
-pub(crate) fn fitting_dictionary(image: &Gray, candidates: Vec<Dictionary>) -> Result<Option<(Dictionary, usize)>> {
+pub fn fitting_dictionary(image: &Gray, candidates: Vec<Dictionary>) -> Result<Option<(Dictionary, usize)>> {
     if candidates.is_empty() || image.width.min(image.height) < SMALLEST_IMAGE {
         return Ok(None);
     }

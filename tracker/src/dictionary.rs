@@ -1,6 +1,6 @@
 //! Marker dictionaries: each id's pattern of cells.
 
-use super::aruco;
+use crate::aruco;
 use anyhow::{Context, Result};
 use jostle_shared::RobotId;
 
@@ -31,18 +31,18 @@ const NAMES: [&str; 21] = [
 
 /// A code has a bit for every cell, border included, row by row from the lowest bit. A set bit is white.
 #[derive(Clone)]
-pub(crate) struct Dictionary {
+pub struct Dictionary {
     /// OpenCV's number for it.
     pub number: i32,
     /// Cells along a side, border included.
     pub side: usize,
     /// With no more wrong bits than this, a marker is still nearest to its own id.
-    pub(super) correctable: u32,
+    pub(crate) correctable: u32,
     codes: Vec<u128>,
 }
 
 impl Dictionary {
-    pub(crate) fn named(name: &str) -> Result<Self> {
+    pub fn named(name: &str) -> Result<Self> {
         let upper = name.trim().to_uppercase();
         let number = NAMES.iter().position(|&known| known == upper.trim_start_matches("DICT_"));
         let choices = || format!("no dictionary is called {name:?}; choose from DICT_{}", NAMES.join(", DICT_"));
@@ -50,12 +50,12 @@ impl Dictionary {
     }
 
     /// Every dictionary, the smaller of a family first.
-    pub(crate) fn all() -> Result<Vec<Self>> {
+    pub fn all() -> Result<Vec<Self>> {
         (0..NAMES.len()).map(Self::numbered).collect()
     }
 
     /// The dictionaries that hold all of this one's markers, and more.
-    pub(crate) fn larger_relatives(&self) -> Result<Vec<Self>> {
+    pub fn larger_relatives(&self) -> Result<Vec<Self>> {
         let own = self.number as usize;
         let family =
             |number: usize| NAMES[number].split_once('_').map(|(family, _)| family).filter(|name| name.len() == 3);
@@ -68,31 +68,31 @@ impl Dictionary {
         Ok(Self { number: number as i32, side, correctable, codes })
     }
 
-    pub(crate) fn name(&self) -> String {
+    pub fn name(&self) -> String {
         format!("DICT_{}", NAMES[self.number as usize])
     }
 
-    pub(crate) fn len(&self) -> usize {
+    pub fn len(&self) -> usize {
         self.codes.len()
     }
 
-    pub(super) fn code(&self, id: RobotId) -> u128 {
+    pub(crate) fn code(&self, id: RobotId) -> u128 {
         self.codes[usize::from(id)]
     }
 
     /// A marker's cells, border included, row by row from its top left. True is white.
-    pub(crate) fn cells(&self, id: RobotId) -> Vec<bool> {
+    pub fn cells(&self, id: RobotId) -> Vec<bool> {
         (0..self.side * self.side).map(|cell| self.code(id) >> cell & 1 == 1).collect()
     }
 
     /// The cells inside the border.
-    pub(super) fn interior(&self) -> u128 {
+    pub(crate) fn interior(&self) -> u128 {
         let row = ((1 << (self.side - 2)) - 1) << 1;
         (1..self.side - 1).fold(0, |mask, index| mask | row << (index * self.side))
     }
 
     /// The id that these cells are nearest to, which of the quad's corners is its first, and how many bits differ.
-    pub(super) fn nearest(&self, cells: u128) -> (RobotId, usize, u32) {
+    pub(crate) fn nearest(&self, cells: u128) -> (RobotId, usize, u32) {
         let (mut cells, mut best) = (cells & self.interior(), (0, 0, u32::MAX));
         for first_corner in 0..4 {
             for (id, code) in self.codes.iter().enumerate() {

@@ -1,4 +1,4 @@
-use super::studio::{Errors, Studio};
+use super::{Errors, Studio};
 use crate::config::Config;
 use crate::rig::virtual_room::new_renderer;
 use jostle_shared::RobotId;
@@ -112,7 +112,7 @@ fn covered_corners_and_a_knock_to_the_camera_leave_poses_exact() {
 fn mirrored_corners_are_refused_and_the_right_dictionary_is_named() {
     let mut studio = studio(4, |_| {});
     assert_eq!(
-        super::fitting_dictionary(&studio.image, super::Dictionary::all().unwrap())
+        jostle_tracker::fitting_dictionary(&studio.image, jostle_tracker::Dictionary::all().unwrap())
             .unwrap()
             .map(|(fit, count)| (fit.name(), count)),
         Some(("DICT_4X4_100".into(), 8))

@@ -1,0 +1,23 @@
+//! From pixels to poses: [`Tracker`] follows markers in the image, and [`Locator`] places them in the arena.
+
+pub mod aruco;
+pub mod boards;
+mod calibration;
+mod dictionary;
+mod fit;
+mod floor;
+pub mod footage;
+mod image;
+pub mod lens_files;
+mod locator;
+mod quad;
+mod search;
+mod tracker;
+
+pub use calibration::CameraCalibration;
+pub use dictionary::Dictionary;
+pub use floor::FloorMap;
+pub use image::Gray;
+pub use locator::{Locator, Site};
+pub use quad::Quad;
+pub use tracker::{Marker, Tracker, fitting_dictionary};
