@@ -48,11 +48,11 @@ impl Quad {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Perspective(pub Matrix3<f64>);
+pub(crate) struct Perspective(pub Matrix3<f64>);
 
 impl Perspective {
     #[inline(always)]
-    pub fn apply(&self, point: Vec2) -> Vec2 {
+    pub(crate) fn apply(&self, point: Vec2) -> Vec2 {
         let row = |i: usize| self.0[(i, 0)] * point.x + self.0[(i, 1)] * point.y + self.0[(i, 2)];
         Vec2::new(row(0), row(1)) * (1.0 / row(2))
     }
