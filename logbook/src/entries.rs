@@ -269,6 +269,7 @@ impl Overview {
 }
 
 /// Parses a header, and refuses one that a later release wrote before its fields can mislead.
+#[cfg(feature = "storage")]
 pub(crate) fn parse_header(json: &[u8]) -> Result<Header, String> {
     let value: serde_json::Value = serde_json::from_slice(json).map_err(|error| error.to_string())?;
     match value["format"].as_u64() {

@@ -1,8 +1,12 @@
 //! Trial records. The local MCAP file is the master copy, and InfluxDB is filled from it.
 
+#[cfg(feature = "storage")]
 pub mod draft;
 pub mod entries;
+#[cfg(feature = "storage")]
 pub mod influx;
+#[cfg(feature = "storage")]
 pub mod record;
 pub mod rules;
+#[cfg(feature = "storage")]
 pub mod table;
