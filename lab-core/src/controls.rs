@@ -1,0 +1,141 @@
+//! What the operator can do, and the state that this leaves.
+
+use jostle_shared::RobotId;
+use std::collections::{BTreeMap, BTreeSet};
+
+const FLASH_TIME: f64 = 5.0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Command {
+    Start,
+    Pause,
+    /// The emergency stop.
+    Stop,
+    ClearStop,
+    TakeOut(RobotId),
+    PutBack(RobotId),
+    Flash(RobotId),
+    /// The program is to end.
+    Interrupt(Signal),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Signal {
+    CtrlC,
+    Terminate,
+    HangUp,
+}
+
+/// Why a command was not carried out.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Refused {
+    StopIsInForce,
+    NoSuchRobot,
+}
+
+/// ```text
+/// Off --Pause--> Paused --Stop--> Stopped        Stop also leads from Off to Stopped.
+///     <--Start--        <--ClearStop--
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Brake {
+    #[default]
+    Off,
+    Paused,
+    Stopped,
+}
+
+#[derive(Default)]
+pub(crate) struct Controls {
+    brake: Brake,
+    /// Every stop that is in force or has been. Other coordinators know a stop by its number.
+    known_stops: Vec<u32>,
+    taken_out: BTreeSet<RobotId>,
+    flashing_until: BTreeMap<RobotId, f64>,
+    interruption: Option<Signal>,
+}
+
+impl Controls {
+    pub(crate) fn brake(&self) -> Brake {
+        self.brake
+    }
+
+    pub(crate) fn stop_number(&self) -> Option<u32> {
+        self.known_stops.last().copied().filter(|_| self.brake == Brake::Stopped)
+    }
+
+    pub(crate) fn interruption(&self) -> Option<Signal> {
+        self.interruption
+    }
+
+    pub(crate) fn is_taken_out(&self, robot: RobotId) -> bool {
+        self.taken_out.contains(&robot)
+    }
+
+    pub(crate) fn is_flashing(&self, robot: RobotId, now: f64) -> bool {
+        self.flashing_until.get(&robot).is_some_and(|&until| now < until)
+    }
+
+    /// `stop_number` is used if the command is a stop.
+    pub(crate) fn handle(&mut self, now: f64, command: Command, stop_number: u32) -> Result<(), Refused> {
+        match (command, self.brake) {
+            (Command::Start, Brake::Stopped) => return Err(Refused::StopIsInForce),
+            (Command::Start, _) => self.brake = Brake::Off,
+            (Command::Pause, _) => self.pause(),
+            (Command::Stop, _) => drop(self.adopt_stop(stop_number)),
+            // Clearing a stop must not start the robots.
+            (Command::ClearStop, Brake::Stopped) => self.brake = Brake::Paused,
+            (Command::ClearStop, _) => {}
+            (Command::TakeOut(robot), _) => drop(self.taken_out.insert(robot)),
+            (Command::PutBack(robot), _) => drop(self.taken_out.remove(&robot)),
+            (Command::Flash(robot), _) => drop(self.flashing_until.insert(robot, now + FLASH_TIME)),
+            (Command::Interrupt(signal), _) => self.interruption = self.interruption.or(Some(signal)),
+        }
+        Ok(())
+    }
+
+    pub(crate) fn pause(&mut self) {
+        if self.brake == Brake::Off {
+            self.brake = Brake::Paused;
+        }
+    }
+
+    /// Takes on a stop unless it is known, so that one which was cleared here stays cleared. Returns whether it did.
+    pub(crate) fn adopt_stop(&mut self, number: u32) -> bool {
+        let is_new = !self.known_stops.contains(&number);
+        if is_new {
+            self.known_stops.push(number);
+            self.brake = Brake::Stopped;
+        }
+        is_new
+    }
+
+    /// Forgets what depends on the clock, for a clock that starts again.
+    pub(crate) fn reset_clock(&mut self) {
+        self.flashing_until.clear();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    proptest! {
+        #[test]
+        fn after_a_stop_the_brake_comes_off_only_by_clear_and_then_start(presses in prop::collection::vec(0..4usize, 0..12)) {
+            let buttons = [Command::Start, Command::Pause, Command::Stop, Command::ClearStop];
+            let mut controls = Controls::default();
+            let mut owed = Vec::new();
+            for (number, button) in (0..).zip(presses.into_iter().map(|index| buttons[index])) {
+                controls.handle(0.0, button, number).ok();
+                if button == Command::Stop {
+                    owed = vec![Command::Start, Command::ClearStop];
+                }
+                owed.pop_if(|next| *next == button);
+                prop_assert!(owed.is_empty() || controls.brake() != Brake::Off);
+                prop_assert_eq!(owed.len() == 2, controls.brake() == Brake::Stopped);
+            }
+        }
+    }
+}

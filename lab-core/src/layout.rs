@@ -1,0 +1,82 @@
+//! The arena: where robots start, and where they park.
+
+use jostle_shared::geometry::{Pose, Vec2};
+use jostle_shared::limits::Invalid;
+use jostle_sim_core::bodies::{BODY_DIAMETER, scatter};
+use jostle_sim_core::random::{Purpose, Random};
+use std::f64::consts::FRAC_PI_2;
+
+/// A body this far from a corner leaves its marker in view.
+const CORNER_CLEARANCE: f64 = 0.15;
+/// The roomiest of these that fits is used.
+const START_SPACINGS: [f64; 4] = [0.2, 0.17, 0.145, BODY_DIAMETER];
+const PARKING_SPACING: f64 = 0.15;
+const WALL_GAP: f64 = 0.02;
+/// A robot this far short of a parking place still counts as parked.
+const PARKING_SLACK: f64 = 0.04;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Arena {
+    /// The goal square's side.
+    pub size: f64,
+    /// How far the walls stand outside the goal square.
+    pub wall_margin: f64,
+}
+
+/// Seeded random poses in the goal square that leave the corner markers in view.
+pub fn start_poses(arena: Arena, count: usize, seed: u64) -> Result<Vec<Pose>, Invalid> {
+    let is_clear = |point: Vec2| arena.corners().iter().all(|corner| corner.distance(point) >= CORNER_CLEARANCE);
+    let attempt = |&spacing| scatter(count, arena.size, spacing, is_clear, &mut Random::new(seed, Purpose::Start, 0));
+    let poses = START_SPACINGS.iter().find_map(attempt);
+    poses.ok_or_else(|| Invalid(format!("{count} robots do not fit into the arena; raise arena.size")))
+}
+
+impl Arena {
+    /// Counter-clockwise from the origin.
+    pub fn corners(self) -> [Vec2; 4] {
+        [(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0)].map(|(x, y)| Vec2::new(x, y) * self.size)
+    }
+
+    /// Whether a robot at `position` stands against a wall, outside the goal square.
+    pub fn is_parked(self, position: Vec2) -> bool {
+        self.depth_outside(position) > (self.parking_depth() - PARKING_SLACK).max(0.0)
+    }
+
+    /// The free floor between a robot at `position` and the nearest wall.
+    pub(crate) fn gap_to_wall(self, position: Vec2) -> f64 {
+        self.wall_margin - self.depth_outside(position) - BODY_DIAMETER / 2.0
+    }
+
+    /// How far outside the goal square a robot's centre can safely go.
+    pub(crate) fn parking_depth(self) -> f64 {
+        self.wall_margin - BODY_DIAMETER / 2.0 - WALL_GAP
+    }
+
+    /// Places along the four walls, away from the corners. Those within `reach` of a start are left out, as far as
+    /// that leaves the `needed` number.
+    pub(crate) fn parking_places(self, starts: &[Pose], reach: f64, needed: usize) -> Vec<Vec2> {
+        let half = self.size / 2.0;
+        let usable_length = self.size - 2.0 * CORNER_CLEARANCE;
+        let places_a_wall = (usable_length / PARKING_SPACING + 1.001) as usize;
+        let mut places = Vec::new();
+        for wall in 0..4 {
+            for index in 0..places_a_wall {
+                let along = (index as f64 - (places_a_wall - 1) as f64 / 2.0) * PARKING_SPACING;
+                let from_middle = Vec2::new(along, half + self.parking_depth()).rotated(f64::from(wall) * FRAC_PI_2);
+                places.push(Vec2::new(half, half) + from_middle);
+            }
+        }
+        let room =
+            |place: &Vec2| starts.iter().map(|start| start.position().distance(*place)).fold(f64::INFINITY, f64::min);
+        places.sort_by(|a, b| room(b).total_cmp(&room(a)));
+        let out_of_reach = places.partition_point(|place| room(place) > reach.max(START_SPACINGS[0]));
+        places.truncate(out_of_reach.max(needed));
+        places
+    }
+
+    /// Negative inside the goal square.
+    fn depth_outside(self, position: Vec2) -> f64 {
+        let half = self.size / 2.0;
+        (position.x - half).abs().max((position.y - half).abs()) - half
+    }
+}

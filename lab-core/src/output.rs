@@ -1,0 +1,158 @@
+//! What the lab asks its driver to do, and how its work can fail.
+
+use crate::controls::Signal;
+use crate::robots::Absence;
+use crate::setup::RobotCalibration;
+use crate::trouble::Trouble;
+use jostle_logbook::entries::{Entry, Header, Summary};
+use jostle_shared::RobotId;
+use jostle_shared::protocol::{Beacon, BeaconNotes, Observation};
+use std::fmt;
+
+#[derive(Debug)]
+pub enum Output {
+    Observation(Observation),
+    Beacon(Beacon, BeaconNotes),
+    /// A trouble that is news.
+    Notice(Trouble),
+    /// The emergency stop has been pressed or cleared, here or on another coordinator.
+    StopChanged {
+        is_stopped: bool,
+    },
+    /// Open a record. The trial does not wait for that.
+    TrialBegan(Box<Header>),
+    Entry(Entry),
+    /// Close the record, and then answer with `Input::RecordClosed`.
+    TrialEnded(Box<Summary>),
+    /// In virtual time: set the room up anew from this seed, with its robots as the last trial left them, and call
+    /// `Lab::handle_fresh_room`. A resumed campaign then gives the trials of an unbroken one.
+    FreshRoom {
+        seed: u64,
+    },
+    /// A virtual room stands in for the operator, and changes batteries that are below this.
+    ChangeBatteries {
+        volts: f64,
+    },
+    Calibrated(RobotId, Result<RobotCalibration, CalibrationFailure>),
+    /// The task is over.
+    Finished(Result<(), Failure>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Failure {
+    Interrupted(Signal),
+    /// Another coordinator of this name has the broker.
+    BrokerIsTaken(String),
+    /// This coordinator's own beacons do not come back.
+    BrokerIsMute,
+    /// Agents outside the virtual room have the ids of these robots, which the lab's own agents are about to take.
+    IdsAreTaken(Vec<RobotId>),
+    NotReady {
+        ready: usize,
+        wanted: usize,
+        timeout: f64,
+        troubles: Vec<Trouble>,
+        absences: Vec<(RobotId, Absence)>,
+    },
+    NoRobot(Vec<Trouble>),
+    NoRoom(String),
+    NeverLinedUp(Vec<Trouble>),
+    KeepsFailing(usize),
+    TrialFailed(String),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum CalibrationFailure {
+    NotConnected,
+    Absent(Absence),
+    NoFrames,
+    NoMarkerInView,
+    /// The first marker, which the robot wears or may wear, is too near the second.
+    Crowded(RobotId, RobotId),
+    NearWall(RobotId),
+    NoMarkerAnswers,
+    MarkerLost(RobotId),
+    SharedMarker(RobotId),
+    /// This motor, counted from 0, does not turn at any duty.
+    DeadMotor(usize),
+    OneWayMotor(usize),
+    NoPivot,
+    Unsteady,
+    UnlikeMotors(String),
+}
+
+impl std::error::Error for Failure {}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let lines = |troubles: &[Trouble]| troubles.iter().map(|trouble| format!("\n  {trouble}")).collect::<String>();
+        match self {
+            Self::Interrupted(signal) => write!(out, "{signal}; the robots have stopped"),
+            Self::BrokerIsTaken(rival) => {
+                write!(out, "another coordinator ({rival}) is using the broker; stop it first")
+            }
+            Self::BrokerIsMute => {
+                write!(out, "the broker does not pass messages on; let user coordinator read and write jostle/#")
+            }
+            Self::IdsAreTaken(robots) => {
+                let troubles: Vec<Trouble> = robots.iter().map(|&robot| Trouble::NotInVirtualRoom(robot)).collect();
+                write!(out, "robots on this broker have the virtual lab's ids; use another broker{}", lines(&troubles))
+            }
+            Self::NotReady { ready, wanted, timeout, troubles, absences } => {
+                write!(out, "only {ready} of {wanted} robots were ready after {timeout} s; ")?;
+                write!(out, "`coordinator doctor` gives remedies{}", lines(troubles))?;
+                absences.iter().try_for_each(|(id, absence)| write!(out, "\n  robot {id} {absence}"))
+            }
+            Self::NoRobot(troubles) => {
+                write!(out, "no robot has connected; `coordinator doctor` gives remedies{}", lines(troubles))
+            }
+            Self::NoRoom(reason) => out.write_str(reason),
+            Self::NeverLinedUp(troubles) => write!(out, "the virtual robots did not line up:{}", lines(troubles)),
+            Self::KeepsFailing(tries) => write!(out, "faults spoiled this trial {tries} times in a row"),
+            Self::TrialFailed(reason) => write!(out, "the trial was stopped: {reason}"),
+        }
+    }
+}
+
+impl fmt::Display for Signal {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(match self {
+            Self::CtrlC => "the operator pressed Ctrl-C",
+            Self::Terminate => "the coordinator was told to end (SIGTERM)",
+            Self::HangUp => "the coordinator's terminal was closed (SIGHUP)",
+        })
+    }
+}
+
+impl fmt::Display for CalibrationFailure {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let motor = |channel: &usize| ["A", "B"][*channel];
+        match self {
+            Self::NotConnected => write!(out, "it is not connected"),
+            Self::Absent(absence) => write!(out, "it {absence}"),
+            Self::NoFrames => write!(out, "the camera gives no frames"),
+            Self::NoMarkerInView => write!(out, "no marker that could be its own is in view; put it in the arena"),
+            Self::Crowded(own, other) => {
+                write!(out, "marker {own} is too near marker {other}; stand the robots 20 cm apart")
+            }
+            Self::NearWall(own) => write!(out, "marker {own} is too near a wall; stand the robots inside the square"),
+            Self::NoMarkerAnswers => {
+                write!(
+                    out,
+                    "no marker turned when its motors ran; check that it is in the arena, its power switch and its wires"
+                )
+            }
+            Self::MarkerLost(marker) => write!(out, "its marker {marker} was lost from view"),
+            Self::SharedMarker(marker) => {
+                write!(out, "it wears marker {marker}, which another robot wears too; give it its own")
+            }
+            Self::DeadMotor(channel) => write!(out, "motor {} does not turn; check its wires", motor(channel)),
+            Self::OneWayMotor(channel) => {
+                write!(out, "motor {} does not turn alike both ways; check its wires", motor(channel))
+            }
+            Self::NoPivot => write!(out, "it does not pivot about its wheels; is it touching something?"),
+            Self::Unsteady => write!(out, "its speed does not follow the duty; is it touching something?"),
+            Self::UnlikeMotors(reason) => write!(out, "its motors are too unlike to be evened out: {reason}"),
+        }
+    }
+}

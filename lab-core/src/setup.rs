@@ -1,0 +1,115 @@
+//! What a lab is given before it starts, and what the operator chooses for a trial.
+
+use crate::layout::Arena;
+use jostle_logbook::entries::{FORMAT_VERSION, Header, Source, WARM_UP_SHARE};
+use jostle_shared::drive::Drive;
+use jostle_shared::geometry::Cone;
+use jostle_shared::limits::{Invalid, within};
+use jostle_shared::protocol::Motion;
+use jostle_shared::{RobotId, VERSION};
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug)]
+pub struct Setup {
+    pub source: Source,
+    pub broker: Broker,
+    /// What other coordinators call this one.
+    pub name: String,
+    /// Random, so that ids differ from one start of the program to the next.
+    pub nonce: u64,
+    pub arena: Arena,
+    /// In the order in which they are asked to play.
+    pub robots: Vec<RobotId>,
+    pub calibrations: Vec<RobotCalibration>,
+    pub cone: Cone,
+    pub goal_tolerance: f64,
+    pub lag_compensation: bool,
+    pub motion: Motion,
+    pub frame_time: f64,
+    pub ready_timeout: f64,
+    pub low_battery: f64,
+    /// The configuration, as records are to hold it.
+    pub description: serde_json::Value,
+}
+
+/// Who else could be commanding the robots.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Broker {
+    /// There is none, so nobody.
+    Modelled,
+    /// It has just been started by this program, so nobody yet.
+    Embedded,
+    Shared,
+}
+
+/// How one robot is built.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct RobotCalibration {
+    pub id: RobotId,
+    /// The marker that it wears.
+    pub marker: RobotId,
+    /// From the robot's front to the marker's top edge, counter-clockwise.
+    pub marker_angle: f64,
+    pub drive: Drive,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Setting {
+    pub n: usize,
+    pub controller: String,
+    pub sigma: f64,
+    pub duration: f64,
+    pub seed: u64,
+}
+
+impl Setup {
+    /// The header of a trial in this lab, still without its id, its time and its players.
+    pub fn header(&self, setting: &Setting) -> Header {
+        Header {
+            format: FORMAT_VERSION,
+            program_version: VERSION.into(),
+            trial_id: String::new(),
+            campaign: None,
+            started_ns: 0,
+            source: self.source,
+            controller: setting.controller.clone(),
+            sigma: setting.sigma,
+            seed: setting.seed,
+            duration: setting.duration,
+            measure_from: WARM_UP_SHARE * setting.duration,
+            arena: self.arena.size,
+            periodic: false,
+            cone: self.cone,
+            goal_tolerance: self.goal_tolerance,
+            motion: self.motion,
+            lag_compensation: self.lag_compensation,
+            robots: Vec::new(),
+            setup: self.description.clone(),
+        }
+    }
+
+    /// A robot that was never calibrated is taken to be built as the manual says.
+    pub(crate) fn calibration(&self, id: RobotId) -> RobotCalibration {
+        let usual = RobotCalibration { id, marker: id, marker_angle: 0.0, drive: Drive::default() };
+        self.calibrations.iter().find(|robot| robot.id == id).copied().unwrap_or(usual)
+    }
+
+    /// In virtual time no operator comes, so nothing may wait for one.
+    pub(crate) fn is_unattended(&self) -> bool {
+        self.source == Source::Fast
+    }
+}
+
+impl Setting {
+    pub fn of(header: &Header) -> Self {
+        let Header { sigma, duration, seed, .. } = *header;
+        Self { n: header.robots.len(), controller: header.controller.clone(), sigma, duration, seed }
+    }
+
+    pub fn validate(&self) -> Result<(), Invalid> {
+        jostle_sim_core::controllers::check_name(&self.controller)?;
+        within("sigma", self.sigma, 0.0, 100.0)?;
+        within("duration (in seconds)", self.duration, 1.0, 86_400.0)
+    }
+}

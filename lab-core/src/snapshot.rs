@@ -1,0 +1,85 @@
+//! The lab at one moment, for the console and the doctor.
+
+use crate::controls::Brake;
+use crate::robots::Deafness;
+use crate::setup::Setting;
+use crate::trouble::Trouble;
+use jostle_shared::RobotId;
+use jostle_shared::drive::Wheels;
+use jostle_shared::geometry::{Pose, Vec2};
+use jostle_shared::protocol::Mode;
+
+#[derive(Clone, Debug, Default)]
+pub struct Snapshot {
+    pub activity: Activity,
+    pub brake: Brake,
+    pub robots: Vec<RobotSnapshot>,
+    pub trial: Option<TrialProgress>,
+    pub campaign: Option<CampaignProgress>,
+    pub troubles: Vec<Trouble>,
+    /// How many frames it has used.
+    pub frames: u64,
+    /// Seconds since the last of them.
+    pub frame_age: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Activity {
+    #[default]
+    WaitingForRobots,
+    ChoosingTeam,
+    /// A campaign cannot choose a team until the operator helps.
+    WaitingForTeam,
+    Placing,
+    ReadyToStart,
+    TrialRunning,
+    TrialOver,
+    Calibrating(RobotId),
+}
+
+#[derive(Clone, Debug)]
+pub struct RobotSnapshot {
+    pub id: RobotId,
+    /// The marker that it is taken to wear.
+    pub marker: RobotId,
+    /// `None` until it has been seen.
+    pub pose: Option<Pose>,
+    pub is_in_latest_frame: bool,
+    /// Whether it was seen lately enough to steer.
+    pub is_visible: bool,
+    pub is_connected: bool,
+    pub deafness: Option<Deafness>,
+    pub is_taken_out: bool,
+    /// Whether the present activity gives it something to do.
+    pub is_playing: bool,
+    pub is_held: bool,
+    pub goal: Option<Vec2>,
+    pub goal_number: u32,
+    pub is_blocked: bool,
+    pub is_stalled: bool,
+    pub stalls: u32,
+    pub mode: Mode,
+    pub wheels: Wheels,
+    pub lag: f64,
+    pub round_trip: Option<f64>,
+    pub battery: Option<f64>,
+    pub agent_version: Option<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct TrialProgress {
+    pub trial_id: String,
+    pub setting: Setting,
+    pub elapsed: f64,
+    pub goals: u64,
+    /// The running total of goals at up to 120 times.
+    pub goals_over_time: Vec<(f64, u64)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct CampaignProgress {
+    pub name: String,
+    pub done: usize,
+    pub total: usize,
+    pub seconds_left: f64,
+}

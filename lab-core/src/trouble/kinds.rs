@@ -1,0 +1,138 @@
+//! Each trouble, its name for scripts, and whether it is a fault.
+
+use crate::robots::{Absence, Deafness};
+use jostle_shared::RobotId;
+use jostle_shared::geometry::Vec2;
+use jostle_shared::sight::SceneFlaw;
+
+/// Something that the operator should know.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Trouble {
+    Scene(SceneFlaw),
+    CameraFailed(String),
+    NoFrames,
+    /// The coordinator itself did not run for this long.
+    Frozen {
+        seconds: f64,
+    },
+    BrokerLost(String),
+    MessageDropped(String),
+
+    RivalActive(String),
+    RivalRefused(String),
+    /// Another coordinator has had the robots, and is no longer there to say whether it was stopped.
+    RivalWasHere,
+    StoppedByRival(String),
+
+    StrangeMarker(RobotId),
+    StrangeAgent(RobotId),
+    TwinAgents(RobotId),
+    VirtualInRealLab(RobotId),
+    NotInVirtualRoom(RobotId),
+
+    EmergencyStop,
+    Paused,
+    MovedInPause(RobotId),
+    TakenOut(RobotId),
+    AgentRestarted(RobotId),
+    AgentSilent(RobotId),
+    AgentDeaf(RobotId, Deafness),
+    MarkerLost(RobotId),
+    Stall(RobotId),
+    Stuck(RobotId),
+    /// A robot that does not play stands where it can block those that do.
+    Bystander(RobotId, Vec2),
+
+    CannotPlace(RobotId, Vec2),
+    Waiting(Obstacle),
+    /// A campaign's trial has come to nothing this many times in a row.
+    KeepsFailing(usize),
+}
+
+/// What keeps a campaign from choosing a team.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Obstacle {
+    /// A robot that cannot be driven stands in the arena.
+    InTheWay(RobotId, Absence),
+    TooFew {
+        fit: usize,
+        wanted: usize,
+        low_batteries: Vec<(RobotId, f64)>,
+        absences: Vec<(RobotId, Absence)>,
+    },
+}
+
+impl Trouble {
+    /// A fixed word for scripts.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Scene(flaw) => flaw.kind(),
+            Self::CameraFailed(_) => "camera",
+            Self::NoFrames | Self::Frozen { .. } => "no_frames",
+            Self::BrokerLost(_) => "broker_lost",
+            Self::MessageDropped(_) => "message_dropped",
+            Self::RivalActive(_) | Self::RivalRefused(_) => "second_coordinator",
+            Self::RivalWasHere => "robots_taken",
+            Self::StoppedByRival(_) => "stopped_elsewhere",
+            Self::StrangeMarker(_) => "strange_marker",
+            Self::StrangeAgent(_) => "strange_agent",
+            Self::TwinAgents(_) => "twin_agents",
+            Self::VirtualInRealLab(_) | Self::NotInVirtualRoom(_) => "foreign_agent",
+            Self::EmergencyStop => "emergency_stop",
+            Self::Paused => "paused",
+            Self::MovedInPause(_) => "moved",
+            Self::TakenOut(_) => "taken_out",
+            Self::AgentRestarted(_) => "agent_restarted",
+            Self::AgentSilent(_) => "agent_silent",
+            Self::AgentDeaf(..) => "no_lease",
+            Self::MarkerLost(_) => "marker_lost",
+            Self::Stall(_) => "stall",
+            Self::Stuck(_) => "stuck",
+            Self::Bystander(..) => "bystander",
+            Self::CannotPlace(..) => "cannot_place",
+            Self::Waiting(_) => "waiting",
+            Self::KeepsFailing(_) => "keeps_failing",
+        }
+    }
+
+    /// The robot or marker that it is about.
+    pub fn robot(&self) -> Option<RobotId> {
+        match *self {
+            Self::Scene(ref flaw) => flaw.marker(),
+            Self::StrangeMarker(id)
+            | Self::StrangeAgent(id)
+            | Self::TwinAgents(id)
+            | Self::VirtualInRealLab(id)
+            | Self::NotInVirtualRoom(id)
+            | Self::MovedInPause(id)
+            | Self::TakenOut(id)
+            | Self::AgentRestarted(id)
+            | Self::AgentSilent(id)
+            | Self::AgentDeaf(id, _)
+            | Self::MarkerLost(id)
+            | Self::Stall(id)
+            | Self::Stuck(id)
+            | Self::Bystander(id, _)
+            | Self::CannotPlace(id, _) => Some(id),
+            _ => None,
+        }
+    }
+
+    /// A fault spoils a trial as data, or between trials needs the operator. The rest are warnings.
+    pub fn is_fault(&self) -> bool {
+        match self {
+            Self::Scene(flaw) => flaw.falsifies_poses(),
+            Self::MessageDropped(_)
+            | Self::RivalRefused(_)
+            | Self::StrangeMarker(_)
+            | Self::StrangeAgent(_)
+            | Self::VirtualInRealLab(_)
+            | Self::NotInVirtualRoom(_)
+            | Self::Paused
+            | Self::Stall(_)
+            | Self::Stuck(_)
+            | Self::Bystander(..) => false,
+            _ => true,
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! Troubles in words, for the log, the console and the record. No decision reads them.
+
+use super::kinds::{Obstacle, Trouble};
+use crate::robots::Absence;
+use jostle_shared::geometry::Vec2;
+use std::fmt;
+
+impl fmt::Display for Trouble {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let words = match self {
+            Self::Scene(flaw) => flaw.to_string(),
+            Self::CameraFailed(reason) => reason.clone(),
+            Self::NoFrames => "frames have stopped coming, so the robots stand".into(),
+            Self::Frozen { seconds } => {
+                format!("the coordinator was suspended or starved of time for {seconds:.1} s, so the robots stood")
+            }
+            Self::BrokerLost(reason) => format!("the broker is out of reach ({reason}), so the robots stand"),
+            Self::MessageDropped(reason) => format!("a status was dropped: {reason}"),
+            Self::RivalActive(name) => {
+                format!("another coordinator ({name}) is active too, so this one holds the robots; end one of the two")
+            }
+            Self::RivalRefused(name) => format!("another coordinator ({name}) tried to start, and was refused"),
+            Self::RivalWasHere => "another coordinator has had the robots meanwhile, so they stand until Start".into(),
+            Self::StoppedByRival(name) => format!("the emergency stop was pressed on another coordinator ({name})"),
+            Self::StrangeMarker(id) => format!("marker {id} is in the arena but on no listed robot, so it is ignored"),
+            Self::StrangeAgent(id) => format!("an agent calls itself robot {id}, which robots.ids does not list"),
+            Self::TwinAgents(id) => format!("two agents claim to be robot {id}, and at most one is taken"),
+            Self::VirtualInRealLab(id) => {
+                format!("robot {id} is refused: its agent drives a virtual robot, and this lab is real")
+            }
+            Self::NotInVirtualRoom(id) => {
+                format!(
+                    "robot {id} is refused: its agent's motors are not in this virtual lab, so it may be a real robot"
+                )
+            }
+            Self::EmergencyStop => "the emergency stop was pressed".into(),
+            Self::Paused => "the trial is paused, and its clock stands".into(),
+            Self::MovedInPause(id) => format!("robot {id} was moved during the pause"),
+            Self::TakenOut(id) => format!("robot {id} was taken out of the trial"),
+            Self::AgentRestarted(id) => format!("robot {id} has restarted its agent"),
+            Self::AgentSilent(id) => format!("robot {id} has stopped answering"),
+            Self::AgentDeaf(id, deafness) => format!("robot {id} {deafness}"),
+            Self::MarkerLost(id) => format!("robot {id} is hidden from the camera, so it stands"),
+            Self::Stall(id) => format!("robot {id} has stalled"),
+            Self::Stuck(id) => format!("robot {id} is stuck, and rests before it tries again"),
+            Self::Bystander(id, Vec2 { x, y }) => {
+                format!("robot {id} does not play, but stands in the arena at ({x:.2}, {y:.2}) and can block")
+            }
+            Self::CannotPlace(id, Vec2 { x, y }) => {
+                format!("robot {id} cannot get to ({x:.2}, {y:.2}); put it there, or take it out")
+            }
+            Self::Waiting(obstacle) => format!("the campaign waits: {obstacle}"),
+            Self::KeepsFailing(tries) => {
+                let remedy = "remove their cause, and press Start in the console";
+                format!("faults spoiled this trial, or kept it from starting, {tries} times in a row; {remedy}")
+            }
+        };
+        out.write_str(&words)
+    }
+}
+
+impl fmt::Display for Obstacle {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::InTheWay(id, absence) => {
+                let state = if *absence == Absence::Silent { "is not connected".into() } else { absence.to_string() };
+                write!(out, "robot {id} {state} but stands in the arena; lift it out, or bring it back")
+            }
+            Self::TooFew { fit, wanted, low_batteries, absences } => {
+                let changes =
+                    low_batteries.iter().map(|(id, volts)| format!("change the battery of robot {id} ({volts:.2} V)"));
+                let missing = absences.iter().map(|(id, absence)| format!("robot {id} {absence}"));
+                let causes: Vec<String> = changes.chain(missing).collect();
+                write!(out, "{fit} of {wanted} robots can play; {}", causes.join(", "))
+            }
+        }
+    }
+}
