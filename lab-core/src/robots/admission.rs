@@ -1,0 +1,199 @@
+//! Which agent is taken for a robot. Only that one is ever sent an observation.
+//!
+//! A real lab takes any agent that does not say that it is virtual. A virtual lab does not go by what an agent says,
+//! since those of release 0.1.0 say nothing: it takes one only if the room shows that this agent drives its motors.
+
+use super::presence::{HANDOVER_TIME, SILENT_TIME};
+use crate::input::Seat;
+use jostle_shared::RobotId;
+use jostle_shared::drive::Wheels;
+use jostle_shared::protocol::{Body, Status};
+use std::collections::BTreeMap;
+
+/// The room gives a battery's volts to two places, and they sag between a reading and its report.
+const SAME_VOLTS: f64 = 0.015;
+/// An agent without proof waits this long after the motor port is taken, so that any twin of it has been heard.
+const PROBATION_TIME: f64 = 0.5;
+/// One that is heard for this long with nobody on the motor port has its motors elsewhere.
+const LONGEST_WITHOUT_SEAT: f64 = 2.0;
+/// So has one that reports turning wheels for this long, while the room's have never been driven.
+const LONGEST_UNMATCHED_DRIVE: f64 = 0.2;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Rejection {
+    /// It may yet be taken, so this is not worth a word.
+    NotYet,
+    Unlisted,
+    /// Another agent has its id.
+    Twin,
+    /// A newer status of the same agent came first.
+    Overtaken,
+    VirtualInRealLab,
+    NotInVirtualRoom,
+}
+
+/// The agents that have lately been heard in a virtual lab, by robot and boot.
+#[derive(Default)]
+pub(super) struct Admission(BTreeMap<(RobotId, u32), Applicant>);
+
+struct Applicant {
+    evidence: Evidence,
+    first_heard: f64,
+    last_heard: f64,
+    wired_since: Option<f64>,
+    turning_since: Option<f64>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Evidence {
+    None,
+    InTheRoom,
+    Elsewhere,
+}
+
+impl Admission {
+    pub(super) fn judge(
+        &mut self,
+        arrived: f64,
+        status: &Status,
+        body: Option<Body>,
+        seat: Seat,
+    ) -> Result<(), Rejection> {
+        match (seat, body) {
+            (Seat::Real, Some(Body::Virtual)) => Err(Rejection::VirtualInRealLab),
+            (Seat::Real, _) => Ok(()),
+            (_, Some(Body::Real)) => Err(Rejection::NotInVirtualRoom),
+            (Seat::HeldBy { boot }, _) if boot == status.boot => Ok(()),
+            (Seat::HeldBy { .. }, _) => Err(Rejection::NotInVirtualRoom),
+            (Seat::Empty | Seat::Wired { .. }, _) => self.judge_by_evidence(arrived, status, body, seat),
+        }
+    }
+
+    /// The lab's robots for which an agent has been heard that is not known to be in the room.
+    pub(super) fn outsiders(&self) -> impl Iterator<Item = RobotId> {
+        self.0.iter().filter(|(_, applicant)| applicant.evidence != Evidence::InTheRoom).map(|(&(robot, _), _)| robot)
+    }
+
+    fn judge_by_evidence(
+        &mut self,
+        arrived: f64,
+        status: &Status,
+        body: Option<Body>,
+        seat: Seat,
+    ) -> Result<(), Rejection> {
+        let key = (status.robot, status.boot);
+        if !self.0.contains_key(&key) {
+            // A verdict outlasts a silence, unless the robot has a new agent by then.
+            self.0.retain(|&(robot, _), known| robot != status.robot || arrived - known.last_heard < SILENT_TIME);
+        }
+        let has_twin = self.0.range((status.robot, 0)..=(status.robot, u32::MAX)).any(|(other_key, other)| {
+            *other_key != key && other.evidence != Evidence::Elsewhere && arrived - other.last_heard < HANDOVER_TIME
+        });
+        let applicant = self.0.entry(key).or_insert_with(|| Applicant::new(arrived));
+        applicant.weigh(arrived, status, seat);
+        let has_served_probation = applicant.wired_since.is_some_and(|since| arrived - since >= PROBATION_TIME);
+        match applicant.evidence {
+            Evidence::InTheRoom => Ok(()),
+            Evidence::Elsewhere => Err(Rejection::NotInVirtualRoom),
+            Evidence::None if has_twin => Err(Rejection::Twin),
+            Evidence::None if !has_served_probation => Err(Rejection::NotYet),
+            // Jostle's own agent always reports the room's battery, so one that does not is in another room.
+            Evidence::None if body == Some(Body::Virtual) => Err(Rejection::NotInVirtualRoom),
+            Evidence::None => Ok(()),
+        }
+    }
+}
+
+impl Applicant {
+    fn new(arrived: f64) -> Self {
+        Self {
+            evidence: Evidence::None,
+            first_heard: arrived,
+            last_heard: arrived,
+            wired_since: None,
+            turning_since: None,
+        }
+    }
+
+    fn weigh(&mut self, arrived: f64, status: &Status, seat: Seat) {
+        self.last_heard = arrived;
+        let Seat::Wired { volts, was_driven } = seat else {
+            self.wired_since = None;
+            if self.evidence == Evidence::None && arrived - self.first_heard > LONGEST_WITHOUT_SEAT {
+                self.evidence = Evidence::Elsewhere;
+            }
+            return;
+        };
+        self.wired_since.get_or_insert(arrived);
+        if status.wheels != Wheels::STOPPED {
+            self.turning_since.get_or_insert(arrived);
+        }
+        let has_the_rooms_battery = status.battery.is_some_and(|reported| (reported - volts).abs() < SAME_VOLTS);
+        self.evidence = match (self.evidence, self.turning_since) {
+            _ if has_the_rooms_battery => Evidence::InTheRoom,
+            (Evidence::None, Some(_)) if was_driven => Evidence::InTheRoom,
+            (Evidence::None, Some(since)) if arrived - since > LONGEST_UNMATCHED_DRIVE => Evidence::Elsewhere,
+            (evidence, _) => evidence,
+        };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const WIRED: Seat = Seat::Wired { volts: 8.13, was_driven: false };
+
+    fn status(boot: u32, battery: Option<f64>) -> Status {
+        Status { robot: 1, boot, battery, ..Status::default() }
+    }
+
+    /// The last verdict on each agent, when all send a status every 0.2 s from `from` to `to`.
+    fn hear(
+        admission: &mut Admission,
+        agents: &[Status],
+        seat: Seat,
+        from: u32,
+        to: u32,
+    ) -> Vec<Result<(), Rejection>> {
+        let mut round = |tenths| {
+            agents.iter().map(|status| admission.judge(f64::from(tenths) / 10.0, status, None, seat)).collect()
+        };
+        (from..=to).step_by(2).fold(Vec::new(), |_, tenths| round(tenths))
+    }
+
+    #[test]
+    fn what_an_agent_says_of_itself_can_only_count_against_it() {
+        let judge = |body, seat| Admission::default().judge(0.0, &status(1, Some(8.13)), Some(body), seat);
+        assert_eq!(judge(Body::Virtual, Seat::Real), Err(Rejection::VirtualInRealLab));
+        assert_eq!(judge(Body::Real, WIRED), Err(Rejection::NotInVirtualRoom));
+        assert_eq!(judge(Body::Virtual, Seat::HeldBy { boot: 2 }), Err(Rejection::NotInVirtualRoom));
+        assert_eq!(judge(Body::Virtual, Seat::Empty), Err(Rejection::NotYet));
+    }
+
+    #[test]
+    fn of_twins_only_one_that_reports_the_rooms_battery_is_taken() {
+        let verdicts = hear(&mut Admission::default(), &[status(1, None), status(2, Some(8.13))], WIRED, 0, 20);
+        assert_eq!(verdicts, [Err(Rejection::Twin), Ok(())]);
+        let verdicts = hear(&mut Admission::default(), &[status(1, None), status(2, None)], WIRED, 0, 20);
+        assert_eq!(verdicts, [Err(Rejection::Twin); 2]);
+    }
+
+    #[test]
+    fn an_agent_that_was_there_long_before_the_port_was_taken_is_not_the_one_that_took_it() {
+        let mut admission = Admission::default();
+        hear(&mut admission, &[status(1, None)], Seat::Empty, 0, 30);
+        assert_eq!(hear(&mut admission, &[status(1, None)], WIRED, 32, 60), [Err(Rejection::NotInVirtualRoom)]);
+    }
+
+    #[test]
+    fn a_lone_agent_without_a_battery_is_taken_until_its_wheels_turn_elsewhere() {
+        let turning = Status { wheels: Wheels { left: 0.3, right: 0.3 }, ..status(1, None) };
+        for (was_driven, verdict) in [(true, Ok(())), (false, Err(Rejection::NotInVirtualRoom))] {
+            let mut admission = Admission::default();
+            assert_eq!(hear(&mut admission, &[status(1, None)], WIRED, 0, 6), [Ok(())]);
+            let seat = Seat::Wired { volts: 8.13, was_driven };
+            assert_eq!(hear(&mut admission, std::slice::from_ref(&turning), seat, 8, 12), [verdict]);
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! One robot: where it was seen, what it last said, and so where it is now.
+
+use super::presence::{Deafness, Presence, Sight};
+use crate::setup::RobotCalibration;
+use jostle_shared::geometry::{Pose, wrap_angle};
+use jostle_shared::protocol::{LEASE, Mode, Status};
+use jostle_shared::rounded;
+use std::collections::VecDeque;
+
+/// Longer than the oldest frame that is used.
+const COMMAND_HISTORY: f64 = 1.2;
+/// The weight of each new round trip in their mean.
+const ROUND_TRIP_SMOOTHING: f64 = 0.1;
+
+pub(crate) struct Member {
+    pub calibration: RobotCalibration,
+    pub presence: Presence,
+    /// Its pose in the latest view: as seen, or else carried on from the last sighting.
+    pub pose: Option<Pose>,
+    pub status: Option<Status>,
+    /// Smoothed; `None` until it has answered an observation.
+    pub round_trip: Option<f64>,
+    refusal: Option<String>,
+    /// Its count of dropped messages when it last acted on one.
+    dropped_when_answering: u64,
+    commands: VecDeque<WheelCommand>,
+}
+
+/// A robot in the latest view. It is rounded, so that the robot and the record get the same numbers.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Fix {
+    pub pose: Pose,
+    /// False when the pose is a prediction, or the last one known.
+    pub is_seen: bool,
+    pub mode: Mode,
+    /// How old the pose will be when a message that is sent now arrives.
+    pub lag: f64,
+}
+
+struct WheelCommand {
+    since: f64,
+    speed: f64,
+    turn_rate: f64,
+}
+
+impl Member {
+    pub(super) fn new(calibration: RobotCalibration) -> Self {
+        Self {
+            calibration,
+            presence: Presence::default(),
+            pose: None,
+            status: None,
+            round_trip: None,
+            refusal: None,
+            dropped_when_answering: 0,
+            commands: VecDeque::new(),
+        }
+    }
+
+    pub(crate) fn battery(&self) -> Option<f64> {
+        self.status.as_ref()?.battery
+    }
+
+    /// What it is doing. A silent robot's lease has run out.
+    pub(crate) fn mode(&self, now: f64) -> Mode {
+        let live_status = self.status.as_ref().filter(|_| self.presence.has_live_status(now));
+        live_status.map_or(Mode::Idle, |status| status.mode)
+    }
+
+    /// Why it does not act on observations, supposing that it does not.
+    pub(crate) fn deafness(&self) -> Deafness {
+        let has_dropped_some = self.status.as_ref().is_some_and(|status| status.dropped > self.dropped_when_answering);
+        if has_dropped_some { Deafness::Refuses(self.refusal.clone()) } else { Deafness::Unreached }
+    }
+
+    pub(super) fn handle_sighting(&mut self, marker: Pose, captured: f64) {
+        let heading = wrap_angle(marker.heading - self.calibration.marker_angle);
+        self.pose = Some(Pose { heading, ..marker });
+        self.presence.note_sighting(captured);
+    }
+
+    /// Takes a status, with its round trip if it answers an observation.
+    pub(super) fn handle_status(
+        &mut self,
+        arrived: f64,
+        status: Status,
+        refusal: Option<String>,
+        round_trip: Option<f64>,
+    ) {
+        if let Some(sample) = round_trip {
+            let smoothed = |mean: f64| mean + ROUND_TRIP_SMOOTHING * (sample.min(2.0 * LEASE) - mean);
+            self.round_trip = Some(self.round_trip.map_or(sample, smoothed));
+        }
+        let is_new_agent = self.status.as_ref().is_none_or(|known| known.boot != status.boot);
+        if is_new_agent {
+            self.presence.disconnect();
+        }
+        if is_new_agent || round_trip.is_some() {
+            self.dropped_when_answering = status.dropped;
+        }
+        let (speed, turn_rate) = self.calibration.drive.velocity(status.wheels);
+        self.commands.push_back(WheelCommand { since: arrived - self.delay(), speed, turn_rate });
+        while self.commands.front().is_some_and(|command| command.since < arrived - COMMAND_HISTORY) {
+            self.commands.pop_front();
+        }
+        self.presence.note_status(arrived, round_trip.is_some());
+        self.refusal = refusal;
+        self.status = Some(status);
+    }
+
+    pub(super) fn fix(&self, captured: f64, now: f64) -> Fix {
+        let Pose { x, y, heading } = self.pose.unwrap_or_default();
+        Fix {
+            pose: Pose { x: rounded(x, 4), y: rounded(y, 4), heading: rounded(heading, 4) },
+            is_seen: self.presence.sight(captured) == Sight::Seen,
+            mode: self.mode(now),
+            lag: rounded((now - captured).max(0.0) + self.delay(), 4),
+        }
+    }
+
+    /// How long a message takes one way.
+    pub(super) fn delay(&self) -> f64 {
+        self.round_trip.unwrap_or(0.0) / 2.0
+    }
+
+    /// Its pose at time `to`, if its known pose is from time `from`, by what its wheels were doing.
+    pub(super) fn carried(&self, from: f64, to: f64) -> Option<Pose> {
+        let mut pose = self.pose?;
+        let first = self.commands.partition_point(|command| command.since <= from).saturating_sub(1);
+        for (index, command) in self.commands.iter().enumerate().skip(first) {
+            let replaced_at = self.commands.get(index + 1).map_or(to, |next| next.since);
+            let until = replaced_at.min(to).min(command.since + LEASE);
+            let span = until - command.since.max(from);
+            if span > 0.0 && (command.speed != 0.0 || command.turn_rate != 0.0) {
+                pose = pose.advanced(command.speed * span, command.turn_rate * span);
+            }
+        }
+        Some(pose)
+    }
+}

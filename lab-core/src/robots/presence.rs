@@ -1,0 +1,173 @@
+//! Whether a robot is there. Every threshold for that is in this file, in seconds.
+
+use jostle_shared::protocol::LEASE;
+use std::fmt;
+
+/// A robot that is unseen for longer has no pose to steer by.
+const BLIND_TIME: f64 = 0.3;
+/// One that is unseen for longer is hidden.
+const HIDDEN_TIME: f64 = 1.0;
+/// One that is unseen for longer has been lifted out. Robots also get this long to show up.
+pub(crate) const GONE_TIME: f64 = 2.0;
+/// An older status no longer says what the wheels do.
+const STATUS_LIFE: f64 = 2.0 * LEASE;
+/// An agent must be silent for this long before another may take its id.
+pub(super) const HANDOVER_TIME: f64 = 0.6;
+/// An agent that is silent for longer is disconnected.
+pub(super) const SILENT_TIME: f64 = 1.0;
+/// One that is connected, but acts on no observation for longer, is deaf.
+const DEAF_TIME: f64 = 1.5;
+/// After a fault of the lab's own, robots get this long to answer again before they are blamed.
+const RECOVERY_TIME: f64 = 1.5;
+
+/// How lately a marker was seen, from best to worst.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub(crate) enum Sight {
+    /// In the latest frame.
+    Seen,
+    /// So lately that its pose can be predicted.
+    Predicted,
+    Lost,
+    Hidden,
+    Gone,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Contact {
+    Answering,
+    /// It sends statuses, but acts on no observation.
+    Deaf,
+    Silent,
+}
+
+/// In which way a robot cannot play.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Absence {
+    TakenOut,
+    Unseen,
+    Silent,
+    UnseenAndSilent,
+    Deaf(Deafness),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Deafness {
+    /// No observation reaches it.
+    Unreached,
+    /// Observations reach it, and it drops them. Agents since release 0.1.0 say why.
+    Refuses(Option<String>),
+}
+
+/// When a robot was last seen, heard, and known to obey.
+pub(crate) struct Presence {
+    /// The capture time of its last sighting.
+    seen_at: f64,
+    heard_at: f64,
+    /// When it last acted on an observation, or else connected.
+    answered_at: f64,
+    /// Until when its silence is the lab's fault.
+    excused_until: f64,
+}
+
+impl Sight {
+    pub(crate) fn after(unseen_for: f64) -> Self {
+        match unseen_for {
+            ..=0.0 => Self::Seen,
+            ..=BLIND_TIME => Self::Predicted,
+            ..=HIDDEN_TIME => Self::Lost,
+            ..GONE_TIME => Self::Hidden,
+            _ => Self::Gone,
+        }
+    }
+
+    pub(crate) fn can_steer(self) -> bool {
+        self <= Self::Predicted
+    }
+}
+
+impl Default for Presence {
+    fn default() -> Self {
+        let never = f64::NEG_INFINITY;
+        Self { seen_at: never, heard_at: never, answered_at: never, excused_until: never }
+    }
+}
+
+impl Presence {
+    pub(super) fn note_sighting(&mut self, captured: f64) {
+        self.seen_at = captured;
+    }
+
+    pub(super) fn note_status(&mut self, arrived: f64, is_answer: bool) {
+        if is_answer || self.contact(arrived) == Contact::Silent {
+            self.answered_at = arrived;
+        }
+        self.heard_at = arrived;
+    }
+
+    /// The lab itself is blind, frozen, cut off or contested.
+    pub(super) fn excuse(&mut self, now: f64) {
+        self.excused_until = now + RECOVERY_TIME;
+    }
+
+    pub(super) fn disconnect(&mut self) {
+        self.heard_at = f64::NEG_INFINITY;
+    }
+
+    /// `captured` is the time of the latest frame.
+    pub(crate) fn sight(&self, captured: f64) -> Sight {
+        Sight::after(captured - self.seen_at)
+    }
+
+    pub(crate) fn contact(&self, now: f64) -> Contact {
+        if self.silent_for(now) >= SILENT_TIME {
+            Contact::Silent
+        } else if now - self.answered_at > DEAF_TIME && !self.is_excused(now) {
+            Contact::Deaf
+        } else {
+            Contact::Answering
+        }
+    }
+
+    pub(crate) fn is_excused(&self, now: f64) -> bool {
+        now < self.excused_until
+    }
+
+    pub(crate) fn silent_for(&self, now: f64) -> f64 {
+        now - self.heard_at
+    }
+
+    /// Whether its latest status still says what its wheels do.
+    pub(crate) fn has_live_status(&self, now: f64) -> bool {
+        self.silent_for(now) < STATUS_LIFE
+    }
+
+    /// Whether it has acted on an observation within a lease's time.
+    pub(crate) fn is_obeying(&self, now: f64) -> bool {
+        now - self.answered_at < LEASE
+    }
+}
+
+/// Completes "robot 3 ...".
+impl fmt::Display for Absence {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::TakenOut => out.write_str("is taken out"),
+            Self::Unseen => out.write_str("is connected but not seen"),
+            Self::Silent => out.write_str("is seen but not connected"),
+            Self::UnseenAndSilent => out.write_str("is neither seen nor connected"),
+            Self::Deaf(deafness) => deafness.fmt(out),
+        }
+    }
+}
+
+/// Completes "robot 3 ...".
+impl fmt::Display for Deafness {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Unreached => out.write_str("gets no observations (check its Wi-Fi, and the broker's access rules)"),
+            Self::Refuses(Some(reason)) => write!(out, "refuses its observations ({reason})"),
+            Self::Refuses(None) => out
+                .write_str("refuses its observations (most often for a round trip over 0.25 s; its own log says why)"),
+        }
+    }
+}
