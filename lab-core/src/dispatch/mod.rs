@@ -1,0 +1,49 @@
+//! Turns what an activity wants into observations, and matches the robots' answers to them.
+
+mod latency;
+mod run;
+
+pub(crate) use run::Run;
+
+use crate::robots::Sight;
+use jostle_shared::RobotId;
+use jostle_shared::geometry::Vec2;
+use jostle_shared::protocol::Order;
+
+/// What an activity wants of one robot in one frame. Only the gate turns it into an order.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Instruction {
+    pub robot: RobotId,
+    pub wanted: Order,
+    pub watched_by: Watcher,
+    /// `None` when it has none but to stay where it is.
+    pub goal: Option<Vec2>,
+    pub goal_number: u32,
+    pub is_blocked: bool,
+    pub is_stalled: bool,
+}
+
+/// The marker that shows what a robot does.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Watcher {
+    /// The one that the roster takes it to wear.
+    OwnMarker,
+    /// One that calibration has seen to answer its motors, and how lately that was seen.
+    FoundMarker(Sight),
+    /// Calibration does not know yet.
+    Unknown,
+}
+
+impl Instruction {
+    pub(crate) fn new(robot: RobotId, wanted: Order) -> Self {
+        Self {
+            robot,
+            wanted,
+            watched_by: Watcher::OwnMarker,
+            goal: None,
+            goal_number: 0,
+            is_blocked: false,
+            is_stalled: false,
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! The state that all activities share, and all that they may do to the world.
+
+mod sending;
+
+use crate::claim::{Claim, Standing};
+use crate::controls::{Brake, Controls};
+use crate::dispatch::{Instruction, Run};
+use crate::output::Output;
+use crate::robots::{Absence, Roster};
+use crate::setup::Setup;
+use crate::snapshot::{Activity, CampaignProgress, TrialProgress};
+use crate::trouble::{Trouble, Troubles};
+use jostle_logbook::entries::Report;
+use jostle_shared::RobotId;
+use jostle_shared::protocol::Order;
+use jostle_sim_core::random::{Purpose, Random};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+pub(crate) struct Floor {
+    pub setup: Setup,
+    pub now: f64,
+    /// Unix time in nanoseconds. It only names and dates trials.
+    pub date: i64,
+    pub roster: Roster,
+    pub controls: Controls,
+    pub claim: Claim,
+    pub troubles: Troubles,
+    pub run: Run,
+    pub outputs: VecDeque<Output>,
+
+    pub activity: Activity,
+    pub trial_progress: Option<TrialProgress>,
+    pub campaign_progress: Option<CampaignProgress>,
+    pub stalls: BTreeMap<RobotId, u32>,
+
+    /// The statuses, and the troubles that are news, since the last beat.
+    pub reports: Vec<Report>,
+    pub news: Vec<Trouble>,
+    /// When this beat's frame was received, until it has been answered.
+    pub unanswered_frame: Option<f64>,
+    /// The latest instructions, sorted by robot, with the orders that the gate made of them.
+    pub told: Vec<(Instruction, Order)>,
+    /// When each robot was last told to move, until it has answered a later order.
+    pub told_to_move_at: BTreeMap<RobotId, f64>,
+    /// Robots that are being held inside a rival's run.
+    overridden: BTreeSet<RobotId>,
+    names: Random,
+}
+
+impl Floor {
+    pub(crate) fn new(setup: Setup) -> Self {
+        let mut names = Random::new(setup.nonce, Purpose::Trials, 0);
+        Self {
+            now: 0.0,
+            date: 0,
+            roster: Roster::new(&setup),
+            controls: Controls::default(),
+            claim: Claim::new(&setup),
+            troubles: Troubles::default(),
+            run: chore(&mut names),
+            outputs: VecDeque::new(),
+            activity: Activity::default(),
+            trial_progress: None,
+            campaign_progress: None,
+            stalls: BTreeMap::new(),
+            reports: Vec::new(),
+            news: Vec::new(),
+            unanswered_frame: None,
+            told: Vec::new(),
+            told_to_move_at: BTreeMap::new(),
+            overridden: BTreeSet::new(),
+            names,
+            setup,
+        }
+    }
+
+    /// Forgets all that was seen and heard, for a new room whose clock starts at zero.
+    pub(crate) fn forget_the_room(&mut self) {
+        self.now = 0.0;
+        self.roster = Roster::new(&self.setup);
+        self.run = chore(&mut self.names);
+        self.controls.reset_clock();
+        self.troubles.forget();
+        self.told_to_move_at.clear();
+    }
+
+    pub(crate) fn random_number(&mut self) -> u32 {
+        self.names.bits() as u32
+    }
+
+    pub(crate) fn emit(&mut self, output: Output) {
+        self.outputs.push_back(output);
+    }
+
+    pub(crate) fn raise(&mut self, trouble: Trouble) {
+        if self.troubles.raise(self.now, trouble.clone()) {
+            self.news.push(trouble.clone());
+            self.emit(Output::Notice(trouble));
+        }
+    }
+
+    /// Whether the robots stand because of the operator or of a rival. Activities' clocks stand meanwhile.
+    pub(crate) fn is_halted(&self) -> bool {
+        self.controls.brake() != Brake::Off || self.claim.standing(self.now) == Standing::Contested
+    }
+
+    /// Whether an order to move could pass the gate in this beat, for a robot with nothing against it.
+    pub(crate) fn can_move(&self) -> bool {
+        !self.is_halted() && self.claim.standing(self.now) == Standing::Sole && self.unanswered_frame.is_some()
+    }
+
+    pub(crate) fn absence(&self, robot: RobotId) -> Option<Absence> {
+        match self.controls.is_taken_out(robot) {
+            true => Some(Absence::TakenOut),
+            false => self.roster.absence(robot, self.now),
+        }
+    }
+
+    /// In the order of the lab's list.
+    pub(crate) fn ready_robots(&self) -> Vec<RobotId> {
+        self.setup.robots.iter().copied().filter(|&robot| self.absence(robot).is_none()).collect()
+    }
+
+    pub(crate) fn absences(&self) -> Vec<(RobotId, Absence)> {
+        self.setup.robots.iter().filter_map(|&robot| Some((robot, self.absence(robot)?))).collect()
+    }
+
+    pub(crate) fn has_joined(&self, robot: RobotId) -> bool {
+        self.roster.member(robot).status.as_ref().is_some_and(|status| self.run.is_joined_by(status))
+    }
+
+    /// Starts a run that is no trial.
+    pub(crate) fn begin_chore(&mut self, activity: Activity) {
+        let run = chore(&mut self.names);
+        self.begin_run(run);
+        self.activity = activity;
+        self.trial_progress = None;
+    }
+
+    pub(crate) fn begin_run(&mut self, run: Run) {
+        // A robot joins a new run only while it stands.
+        self.hold_all();
+        self.run.give_way_to(run);
+        self.stalls.clear();
+    }
+}
+
+fn chore(names: &mut Random) -> Run {
+    Run::new(format!("chore-{:016x}", names.bits()), "constant", 0.0, 0)
+}

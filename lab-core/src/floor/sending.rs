@@ -1,0 +1,122 @@
+//! The only place where observations are made.
+
+use super::Floor;
+use crate::claim::Standing;
+use crate::controls::Brake;
+use crate::dispatch::{Instruction, Watcher};
+use crate::gate::{self, Facts};
+use crate::output::Output;
+use crate::robots::{Contact, Member};
+use jostle_shared::protocol::{Brief, Echo, Mode, Observation, Order, PROTOCOL_VERSION, Status};
+use jostle_shared::{RobotId, rounded};
+
+/// Over half a minute of frames, so that the rival's own observations stay stale.
+const OVERRIDE_LEAD: u64 = 1000;
+
+impl Floor {
+    pub(crate) fn hold_all(&mut self) {
+        self.tell(&[]);
+    }
+
+    /// Sends each robot what the gate lets through of its instruction, and `Hold` if it has none. The instructions
+    /// are sorted by robot. A frame can be answered only once.
+    pub(crate) fn tell(&mut self, instructions: &[Instruction]) {
+        self.told =
+            instructions.iter().map(|&instruction| (instruction, self.through_the_gate(&instruction))).collect();
+        let frame_received = self.unanswered_frame.take().unwrap_or(self.now);
+        self.run.begin_sending(frame_received, self.now);
+        // A coordinator that is still starting must not draw robots away from an active one.
+        if !self.claim.is_active() {
+            return;
+        }
+        self.update_overrides();
+        for (robot, member) in self.roster.members() {
+            let is_connected = member.presence.contact(self.now) != Contact::Silent;
+            let Some(status) = member.status.as_ref().filter(|_| is_connected) else { continue };
+            let observation = self.observation(robot, member, status);
+            if observation.order != Order::Hold {
+                self.told_to_move_at.insert(robot, self.now);
+            }
+            self.outputs.push_back(Output::Observation(observation));
+        }
+    }
+
+    /// A robot's latest instruction, with the order that it became.
+    pub(crate) fn told(&self, robot: RobotId) -> Option<(Instruction, Order)> {
+        let index = self.told.binary_search_by_key(&robot, |(instruction, _)| instruction.robot).ok()?;
+        Some(self.told[index])
+    }
+
+    fn through_the_gate(&self, instruction: &Instruction) -> Order {
+        let sight = match instruction.watched_by {
+            Watcher::OwnMarker => Some(self.roster.sight(instruction.robot)),
+            Watcher::FoundMarker(sight) => Some(sight),
+            Watcher::Unknown => None,
+        };
+        let facts = Facts {
+            brake: self.controls.brake(),
+            is_interrupted: self.controls.interruption().is_some(),
+            standing: self.claim.standing(self.now),
+            has_fresh_view: self.unanswered_frame.is_some(),
+            is_taken_out: self.controls.is_taken_out(instruction.robot),
+            sight,
+        };
+        gate::pass(instruction.wanted, facts)
+    }
+
+    fn observation(&self, robot: RobotId, member: &Member, status: &Status) -> Observation {
+        let told = self.told(robot);
+        let (instruction, order) = told.unwrap_or((Instruction::new(robot, Order::Hold), Order::Hold));
+        let fix = self.roster.fix(robot, self.now);
+        let held = rounded(member.presence.silent_for(self.now).max(0.0), 6);
+        let needs_brief = !self.run.is_joined_by(status) && self.claim.standing(self.now) == Standing::Sole;
+        let (trial, seq) = match self.overridden.contains(&robot) {
+            true => (status.trial.clone(), status.seq.saturating_add(OVERRIDE_LEAD)),
+            false => (self.run.id_for(status).into(), self.run.seq()),
+        };
+        Observation {
+            v: PROTOCOL_VERSION,
+            robot,
+            trial,
+            seq,
+            echo: Echo { boot: status.boot, clock: status.clock, held },
+            // A robot refuses an old pose, and must not refuse to stand.
+            lag: if order == Order::Hold { 0.0 } else { fix.lag },
+            order,
+            pose: fix.pose,
+            goal: instruction.goal.unwrap_or(fix.pose.position()),
+            goal_number: instruction.goal_number,
+            blocked: instruction.is_blocked,
+            stalled: instruction.is_stalled,
+            flash: self.controls.is_flashing(robot, self.now),
+            brief: needs_brief.then(|| self.brief(member)),
+        }
+    }
+
+    fn brief(&self, member: &Member) -> Brief {
+        Brief {
+            controller: self.run.controller.clone(),
+            sigma: self.run.sigma,
+            seed: self.run.seed,
+            cone: self.setup.cone,
+            motion: self.setup.motion,
+            drive: member.calibration.drive,
+        }
+    }
+
+    /// A coordinator of release 0.1.0 heeds neither a rival nor its stop, and a moving robot joins no other run. So
+    /// during a stop, a robot that a rival drives is told to hold within the rival's own run.
+    fn update_overrides(&mut self) {
+        let is_needed = self.controls.brake() == Brake::Stopped && self.claim.standing(self.now) == Standing::Contested;
+        if !is_needed {
+            return self.overridden.clear();
+        }
+        for (robot, member) in self.roster.members() {
+            let is_elsewhere = member.status.as_ref().is_some_and(|status| !self.run.is_joined_by(status));
+            let is_under_way = !matches!(member.mode(self.now), Mode::Idle | Mode::Holding);
+            if is_elsewhere && is_under_way {
+                self.overridden.insert(robot);
+            }
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! The one gate that every order passes on its way to a robot.
+
+use crate::claim::Standing;
+use crate::controls::Brake;
+use crate::robots::Sight;
+use jostle_shared::protocol::Order;
+
+/// A robot whose marker is not yet known gets less than this duty.
+pub(crate) const UNWATCHED_DUTY: f64 = 0.5;
+
+/// All that decides whether one robot may move now.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Facts {
+    pub brake: Brake,
+    pub is_interrupted: bool,
+    pub standing: Standing,
+    /// Whether the order answers a frame that has just come.
+    pub has_fresh_view: bool,
+    pub is_taken_out: bool,
+    /// How lately its marker was seen. `None` while calibration is finding out which marker that is.
+    pub sight: Option<Sight>,
+}
+
+/// The order that the robot gets in place of the wanted one.
+pub(crate) fn pass(wanted: Order, facts: Facts) -> Order {
+    let operator_allows = facts.brake == Brake::Off && !facts.is_interrupted && !facts.is_taken_out;
+    let has_sole_command = facts.standing == Standing::Sole;
+    let is_watched = match (facts.sight, wanted) {
+        (Some(sight), _) => sight.can_steer(),
+        (None, Order::Wheels(wheels)) => wheels.left.abs().max(wheels.right.abs()) < UNWATCHED_DUTY,
+        (None, _) => false,
+    };
+    if operator_allows && has_sole_command && facts.has_fresh_view && is_watched { wanted } else { Order::Hold }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use jostle_shared::drive::Wheels;
+
+    const ALL_WELL: Facts = Facts {
+        brake: Brake::Off,
+        is_interrupted: false,
+        standing: Standing::Sole,
+        has_fresh_view: true,
+        is_taken_out: false,
+        sight: Some(Sight::Seen),
+    };
+
+    #[test]
+    fn any_one_objection_holds_a_robot_whatever_the_order() {
+        let objections = [
+            Facts { brake: Brake::Paused, ..ALL_WELL },
+            Facts { brake: Brake::Stopped, ..ALL_WELL },
+            Facts { is_interrupted: true, ..ALL_WELL },
+            Facts { standing: Standing::Unsure, ..ALL_WELL },
+            Facts { standing: Standing::Contested, ..ALL_WELL },
+            Facts { has_fresh_view: false, ..ALL_WELL },
+            Facts { is_taken_out: true, ..ALL_WELL },
+            Facts { sight: Some(Sight::Lost), ..ALL_WELL },
+            Facts { sight: None, ..ALL_WELL },
+        ];
+        let strong = Order::Wheels(Wheels { left: 0.0, right: -0.5 });
+        for order in [Order::Navigate, Order::Approach, Order::Face(1.0), strong] {
+            assert_eq!(pass(order, ALL_WELL), order);
+            for facts in objections {
+                assert_eq!(pass(order, facts), Order::Hold, "{facts:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_robot_whose_marker_is_being_sought_may_creep() {
+        let gentle = Order::Wheels(Wheels { left: 0.48, right: 0.0 });
+        assert_eq!(pass(gentle, Facts { sight: None, ..ALL_WELL }), gentle);
+    }
+}
