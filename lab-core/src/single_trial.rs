@@ -1,0 +1,73 @@
+//! One trial by itself, played from wherever the robots stand.
+
+use crate::floor::Floor;
+use crate::input::View;
+use crate::output::Failure;
+use crate::robots::Absence;
+use crate::setup::Setting;
+use crate::trial::{Briefing, OnFault, Readiness, Trial};
+use jostle_shared::RobotId;
+use std::task::Poll;
+
+pub(crate) struct SingleTrial {
+    setting: Setting,
+    stage: Stage,
+    /// When to give up waiting for robots.
+    deadline: f64,
+}
+
+enum Stage {
+    Gathering,
+    Briefing(Box<Briefing>),
+    Playing(Trial),
+}
+
+impl SingleTrial {
+    pub(crate) fn new(setting: Setting, floor: &Floor) -> Self {
+        Self { setting, stage: Stage::Gathering, deadline: floor.now + floor.setup.ready_timeout }
+    }
+
+    pub(crate) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Result<(), Failure>> {
+        let wanted = self.setting.n;
+        match &mut self.stage {
+            Stage::Gathering => {
+                floor.hold_all();
+                let ready = floor.ready_robots();
+                if ready.len() >= wanted {
+                    self.stage =
+                        Stage::Briefing(Box::new(Briefing::begin(&self.setting, &ready[..wanted], None, floor)));
+                    self.deadline = floor.now + floor.setup.ready_timeout;
+                } else if floor.now >= self.deadline {
+                    return self.give_up(floor, ready.len(), floor.absences());
+                }
+            }
+            Stage::Briefing(briefing) => match briefing.step(floor) {
+                Readiness::Ready(header) => self.stage = Stage::Playing(Trial::begin(*header, OnFault::PlayOn, floor)),
+                Readiness::Halted => self.deadline = floor.now + floor.setup.ready_timeout,
+                Readiness::Missing(absences) if floor.now >= self.deadline => {
+                    return self.give_up(floor, wanted - absences.len(), absences);
+                }
+                // A robot is found to be missing within seconds, so only a fault of the lab's own lasts this long.
+                Readiness::Soon if floor.now >= self.deadline + floor.setup.ready_timeout.max(5.0) => {
+                    return self.give_up(floor, 0, Vec::new());
+                }
+                Readiness::Missing(_) | Readiness::Soon => {}
+            },
+            Stage::Playing(trial) => return trial.step(floor, view).map_ok(drop),
+        }
+        Poll::Pending
+    }
+
+    pub(crate) fn trial(&mut self) -> Option<&mut Trial> {
+        match &mut self.stage {
+            Stage::Playing(trial) => Some(trial),
+            _ => None,
+        }
+    }
+
+    fn give_up(&self, floor: &Floor, ready: usize, absences: Vec<(RobotId, Absence)>) -> Poll<Result<(), Failure>> {
+        let timeout = floor.setup.ready_timeout;
+        let troubles = floor.troubles.list();
+        Poll::Ready(Err(Failure::NotReady { ready, wanted: self.setting.n, timeout, troubles, absences }))
+    }
+}

@@ -1,0 +1,70 @@
+//! Before a trial: every player must hold its brief, and the operator must have released the robots.
+
+use crate::dispatch::Run;
+use crate::floor::Floor;
+use crate::robots::Absence;
+use crate::setup::Setting;
+use crate::snapshot::{Activity, TrialProgress};
+use crate::trouble::Trouble;
+use chrono::DateTime;
+use jostle_logbook::entries::{Header, Player};
+use jostle_shared::RobotId;
+
+pub(crate) struct Briefing {
+    header: Header,
+}
+
+pub(crate) enum Readiness {
+    Ready(Box<Header>),
+    Halted,
+    /// The brief, or a frame, is still on its way.
+    Soon,
+    Missing(Vec<(RobotId, Absence)>),
+}
+
+impl Briefing {
+    pub(crate) fn begin(setting: &Setting, team: &[RobotId], campaign: Option<&str>, floor: &mut Floor) -> Self {
+        let stamp = DateTime::from_timestamp_nanos(floor.date).format("%Y%m%d-%H%M%S");
+        let trial_id = format!("{stamp}-n{}-{:06x}", team.len(), floor.random_number() >> 8);
+        let player = |&id| Player { id, drive: floor.roster.member(id).calibration.drive };
+        let mut robots: Vec<Player> = team.iter().map(player).collect();
+        robots.sort_by_key(|player| player.id);
+
+        floor.begin_run(Run::new(trial_id.clone(), &setting.controller, setting.sigma, setting.seed));
+        floor.activity = Activity::ReadyToStart;
+        floor.trial_progress = Some(TrialProgress {
+            trial_id: trial_id.clone(),
+            setting: setting.clone(),
+            elapsed: 0.0,
+            goals: 0,
+            goals_over_time: Vec::new(),
+        });
+        Self {
+            header: Header { trial_id, campaign: campaign.map(String::from), robots, ..floor.setup.header(setting) },
+        }
+    }
+
+    pub(crate) fn step(&self, floor: &mut Floor) -> Readiness {
+        let could_move = floor.can_move();
+        floor.hold_all();
+        let team = || self.header.robots.iter().map(|player| player.id);
+        let absences: Vec<(RobotId, Absence)> =
+            team().filter_map(|robot| Some((robot, floor.absence(robot)?))).collect();
+        for (robot, absence) in &absences {
+            if let Absence::Deaf(deafness) = absence {
+                floor.raise(Trouble::AgentDeaf(*robot, deafness.clone()));
+            }
+        }
+        // A robot whose link has just gone must not start a trial that it would spoil.
+        let is_ready = |robot| floor.has_joined(robot) && floor.roster.member(robot).presence.is_obeying(floor.now);
+        if floor.is_halted() {
+            Readiness::Halted
+        } else if !absences.is_empty() {
+            Readiness::Missing(absences)
+        } else if could_move && team().all(is_ready) {
+            Readiness::Ready(Box::new(Header { started_ns: floor.date, ..self.header.clone() }))
+        } else {
+            Readiness::Soon
+        }
+    }
+}

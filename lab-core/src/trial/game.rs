@@ -1,0 +1,220 @@
+//! A trial in play: its clock, its record's entries, and its end.
+
+use super::referee::{Referee, Ruling};
+use crate::controls::Brake;
+use crate::dispatch::Instruction;
+use crate::floor::Floor;
+use crate::input::View;
+use crate::output::Output;
+use crate::snapshot::Activity;
+use crate::trouble::Trouble;
+use jostle_logbook::entries::{Entry, Event, Frame, Header, Outcome, Reports, RobotFrame, Summary};
+use jostle_shared::geometry::Vec2;
+use jostle_shared::protocol::Order;
+use jostle_shared::rounded;
+use std::task::Poll;
+
+/// After this long without a frame the trial ends.
+const CAMERA_PATIENCE: f64 = 20.0;
+/// Without a frame to show that the time is up, the trial ends this much later.
+const OVERTIME: f64 = 1.0;
+/// A robot that is this far from where a pause left it has been moved by hand.
+const MOVED_BY_HAND: f64 = 0.08;
+const MOST_LISTED_FAULTS: usize = 20;
+const CHART_POINTS: f64 = 120.0;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum OnFault {
+    PlayOn,
+    /// It will be repeated anyway.
+    End,
+}
+
+pub(crate) struct Game {
+    pub(super) record_failure: Option<String>,
+    header: Header,
+    on_fault: OnFault,
+    referee: Referee,
+    /// The lab's time at the trial's time zero. A halt moves it on, so the trial's clock stands meanwhile.
+    origin: f64,
+    halted_at: Option<f64>,
+    /// The trial's time of the last frame, and each player's instruction and place in it.
+    last_time: f64,
+    last_frame: Vec<(Instruction, Vec2)>,
+    faults: Vec<String>,
+}
+
+impl Game {
+    pub(super) fn begin(header: Header, on_fault: OnFault, floor: &mut Floor) -> Self {
+        floor.troubles.forget();
+        floor.run.dropped = 0;
+        floor.activity = Activity::TrialRunning;
+        Self {
+            record_failure: None,
+            referee: Referee::new(&header),
+            header,
+            on_fault,
+            origin: floor.now,
+            halted_at: None,
+            last_time: 0.0,
+            last_frame: Vec::new(),
+            faults: Vec::new(),
+        }
+    }
+
+    pub(super) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Summary> {
+        if let Some(signal) = floor.controls.interruption() {
+            return self.end(floor, Outcome::Aborted, Some(signal.to_string()));
+        }
+        if let Some(reason) = self.record_failure.take() {
+            return self.end(floor, Outcome::Failed, Some(reason));
+        }
+        self.follow_halts(floor);
+        let frame_time = view.map(|view| rounded(view.captured - self.origin, 6));
+        let frame_time = frame_time.filter(|&t| t > self.last_time && self.halted_at.is_none());
+        let clock = self.clock(floor);
+        if frame_time.unwrap_or(clock - OVERTIME) >= self.header.duration {
+            return self.end(floor, Outcome::Complete, None);
+        }
+        match frame_time {
+            Some(t) => self.rule(floor, t),
+            None => self.hold(floor),
+        }
+        self.record_news(floor);
+        if self.on_fault == OnFault::End && !self.faults.is_empty() {
+            return self.end(floor, Outcome::Spoiled, Some("it was ended as soon as it was spoiled".into()));
+        }
+        if clock - self.last_time > CAMERA_PATIENCE {
+            return self.end(floor, Outcome::Failed, Some(format!("the camera gave no frame for {CAMERA_PATIENCE} s")));
+        }
+        Poll::Pending
+    }
+
+    fn end(&mut self, floor: &mut Floor, outcome: Outcome, reason: Option<String>) -> Poll<Summary> {
+        self.record_news(floor);
+        let ran_to_its_end = outcome == Outcome::Complete;
+        let elapsed = if ran_to_its_end { self.header.duration } else { self.clock(floor).min(self.header.duration) };
+        Poll::Ready(Summary {
+            status: if ran_to_its_end && !self.faults.is_empty() { Outcome::Spoiled } else { outcome },
+            reason,
+            latency: floor.run.latencies.quantile(0.5),
+            latency_p99: floor.run.latencies.quantile(0.99),
+            dropped_messages: floor.run.dropped,
+            faults: std::mem::take(&mut self.faults),
+            ..self.referee.summary(elapsed)
+        })
+    }
+
+    fn clock(&self, floor: &Floor) -> f64 {
+        self.halted_at.unwrap_or(floor.now) - self.origin
+    }
+
+    fn follow_halts(&mut self, floor: &mut Floor) {
+        match floor.controls.brake() {
+            Brake::Stopped => floor.raise(Trouble::EmergencyStop),
+            Brake::Paused => floor.raise(Trouble::Paused),
+            Brake::Off => {}
+        }
+        if floor.is_halted() {
+            self.halted_at.get_or_insert(floor.now);
+            return;
+        }
+        let Some(since) = self.halted_at.take() else { return };
+        self.origin += floor.now - since;
+        for (Instruction { robot, .. }, before) in &self.last_frame {
+            let position = floor.roster.fix(*robot, floor.now).pose.position();
+            if position.distance(*before) > MOVED_BY_HAND {
+                floor.raise(Trouble::MovedInPause(*robot));
+            }
+        }
+    }
+
+    /// The players keep their goals, so that their steps go on afterwards.
+    fn hold(&self, floor: &mut Floor) {
+        let standing = |&(last, _): &(Instruction, Vec2)| Instruction {
+            wanted: Order::Hold,
+            is_blocked: false,
+            is_stalled: false,
+            ..last
+        };
+        floor.tell(&self.last_frame.iter().map(standing).collect::<Vec<_>>());
+    }
+
+    fn rule(&mut self, floor: &mut Floor, t: f64) {
+        let Ruling { instructions, goals, new_stalls, troubles } = self.referee.handle_view(t, floor);
+        floor.tell(&instructions);
+
+        let robots: Vec<RobotFrame> =
+            floor.told.iter().map(|&(instruction, order)| row(floor, instruction, order)).collect();
+        self.last_time = t;
+        self.last_frame = instructions.into_iter().zip(robots.iter().map(RobotFrame::position)).collect();
+        floor.emit(Output::Entry(Entry::Frame(Frame { t, seq: floor.run.seq(), robots })));
+
+        if let Some(progress) = &mut floor.trial_progress {
+            progress.elapsed = t;
+            progress.goals += goals.len() as u64;
+            if progress.goals_over_time.len() as f64 <= t / self.header.duration * CHART_POINTS {
+                progress.goals_over_time.push((rounded(t, 1), progress.goals));
+            }
+        }
+        for goal in goals {
+            floor.emit(Output::Entry(Entry::Goal(goal)));
+        }
+        // Stalls are routine, so they go into the record but not to the operator.
+        for robot in new_stalls {
+            *floor.stalls.entry(robot).or_default() += 1;
+            self.record_event(floor, &Trouble::Stall(robot));
+        }
+        for trouble in troubles {
+            floor.raise(trouble);
+        }
+    }
+
+    fn record_news(&mut self, floor: &mut Floor) {
+        let is_player = |robot| self.header.robots.binary_search_by_key(&robot, |player| player.id).is_ok();
+        let mut reports = std::mem::take(&mut floor.reports);
+        reports.retain(|report| is_player(report.status.robot));
+        for report in &mut reports {
+            let arrived = self.halted_at.map_or(report.t, |halted_at| report.t.min(halted_at));
+            report.t = rounded((arrived - self.origin).max(0.0), 6);
+        }
+        if !reports.is_empty() {
+            floor.emit(Output::Entry(Entry::Reports(Reports { reports })));
+        }
+        for trouble in std::mem::take(&mut floor.news) {
+            self.record_event(floor, &trouble);
+        }
+    }
+
+    fn record_event(&mut self, floor: &mut Floor, trouble: &Trouble) {
+        let message = trouble.to_string();
+        let fault = trouble.is_fault();
+        if fault && self.faults.len() < MOST_LISTED_FAULTS && !self.faults.contains(&message) {
+            self.faults.push(message.clone());
+        }
+        let t = rounded(self.clock(floor).min(self.header.duration), 6);
+        let event = Event { t, kind: trouble.kind().into(), robot: trouble.robot(), message, fault };
+        floor.emit(Output::Entry(Entry::Event(event)));
+    }
+}
+
+/// A player's row in the record. It says what the robot was told, and decides nothing.
+fn row(floor: &Floor, instruction: Instruction, order: Order) -> RobotFrame {
+    let fix = floor.roster.fix(instruction.robot, floor.now);
+    let goal = instruction.goal.unwrap_or(fix.pose.position());
+    RobotFrame {
+        id: instruction.robot,
+        x: fix.pose.x,
+        y: fix.pose.y,
+        heading: fix.pose.heading,
+        seen: fix.is_seen,
+        goal_x: goal.x,
+        goal_y: goal.y,
+        goal_number: instruction.goal_number,
+        blocked: instruction.is_blocked,
+        stalled: instruction.is_stalled,
+        held: order == Order::Hold,
+        mode: fix.mode,
+        lag: fix.lag,
+    }
+}

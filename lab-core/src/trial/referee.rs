@@ -1,0 +1,163 @@
+//! The rules of one trial: goals, cones, stalls, the players' troubles and the score. It never steers a robot.
+
+use crate::dispatch::Instruction;
+use crate::floor::Floor;
+use crate::robots::{Contact, Member, Sight};
+use crate::stalls::{Stall, StallWatch};
+use crate::trouble::Trouble;
+use jostle_logbook::entries::{Goal, Header, Summary};
+use jostle_shared::geometry::{Pose, Vec2};
+use jostle_shared::protocol::{Mode, Order};
+use jostle_shared::{RobotId, rounded};
+use jostle_sim_core::random::{Purpose, Random};
+use jostle_sim_core::score::Score;
+
+pub(super) struct Referee {
+    players: Vec<Player>,
+    score: Score,
+    frames: u64,
+    blocked: u64,
+    stalls: u64,
+}
+
+struct Player {
+    id: RobotId,
+    goals: Random,
+    goal: Vec2,
+    goal_number: u32,
+    watch: StallWatch,
+    boot: Option<u32>,
+}
+
+/// What follows from one frame.
+#[derive(Default)]
+pub(super) struct Ruling {
+    pub instructions: Vec<Instruction>,
+    pub goals: Vec<Goal>,
+    pub new_stalls: Vec<RobotId>,
+    pub troubles: Vec<Trouble>,
+}
+
+impl Referee {
+    pub(super) fn new(header: &Header) -> Self {
+        let player = |id: RobotId| {
+            let mut goals = Random::new(header.seed, Purpose::Goals, id.into());
+            let goal = draw_goal(&mut goals, header.arena);
+            Player { id, goals, goal, goal_number: 0, watch: StallWatch::default(), boot: None }
+        };
+        let players: Vec<Player> = header.robots.iter().map(|robot| player(robot.id)).collect();
+        let score = Score::new(players.len(), header.measure_from);
+        Self { players, score, frames: 0, blocked: 0, stalls: 0 }
+    }
+
+    /// Rules on the roster's latest view, which was captured at the trial's time `t`.
+    pub(super) fn handle_view(&mut self, t: f64, floor: &Floor) -> Ruling {
+        let setup = &floor.setup;
+        let mut ruling = Ruling::default();
+        let obstacles = self.obstacles(floor);
+        let bystanders = obstacles.iter().filter(|(id, _)| !self.is_player(*id));
+        ruling.troubles.extend(bystanders.map(|(id, pose)| Trouble::Bystander(*id, pose.position())));
+
+        for (index, player) in self.players.iter_mut().enumerate() {
+            let fix = floor.roster.fix(player.id, floor.now);
+            let can_score = fix.is_seen && !floor.controls.is_taken_out(player.id);
+            if can_score && fix.pose.position().distance(player.goal) < setup.goal_tolerance {
+                player.goal_number += 1;
+                let Vec2 { x, y } = player.goal;
+                ruling.goals.push(Goal { t, robot: player.id, number: player.goal_number, x, y });
+                player.goal = draw_goal(&mut player.goals, setup.arena.size);
+                self.score.count(index, t);
+            }
+
+            let own = obstacles.iter().find(|(id, _)| *id == player.id);
+            let places = obstacles.iter().map(|(_, other)| other.position());
+            let is_blocked = own.is_some_and(|&(_, pose)| setup.cone.is_occupied(pose, places));
+            self.blocked += u64::from(is_blocked);
+
+            let stall = player.watch.check(&fix, floor.now, &setup.motion);
+            if stall == Stall::Begins {
+                ruling.new_stalls.push(player.id);
+            }
+            ruling.troubles.extend(player.trouble(floor));
+            ruling.instructions.push(Instruction {
+                goal: Some(player.goal),
+                goal_number: player.goal_number,
+                is_blocked,
+                is_stalled: stall != Stall::None,
+                ..Instruction::new(player.id, Order::Navigate)
+            });
+        }
+        self.frames += 1;
+        self.stalls += ruling.new_stalls.len() as u64;
+        ruling
+    }
+
+    /// The figures that the referee knows, if the trial ends at `t`.
+    pub(super) fn summary(&self, t: f64) -> Summary {
+        let rates = self.score.rates(t);
+        let robot_frames = (self.frames * self.players.len() as u64).max(1);
+        Summary {
+            elapsed: rounded(t, 3),
+            goals: rates.goals,
+            goal_rate: rates.goal_rate,
+            slowest_robot_rate: rates.slowest_robot_rate,
+            longest_wait: rates.longest_wait,
+            blocked_fraction: rounded(self.blocked as f64 / robot_frames as f64, 4),
+            stalls: self.stalls,
+            frames: self.frames,
+            frame_rate: rounded(self.frames as f64 / t.max(1e-3), 2),
+            ..Summary::default()
+        }
+    }
+
+    fn is_player(&self, robot: RobotId) -> bool {
+        self.players.binary_search_by_key(&robot, |player| player.id).is_ok()
+    }
+
+    /// Every robot that can block a cone. A player blocks wherever it was last, seen or not and connected or not.
+    /// A spare robot that is parked counts as part of the wall, so that it does not change the experiment.
+    fn obstacles(&self, floor: &Floor) -> Vec<(RobotId, Pose)> {
+        let half_frame = floor.setup.frame_time / 2.0;
+        let obstacle = |(id, member): (RobotId, &Member)| {
+            let pose = match floor.setup.lag_compensation {
+                true => floor.roster.pose_on_arrival(id, floor.now + half_frame)?,
+                false => member.pose?,
+            };
+            let is_in_the_room = floor.roster.sight(id) != Sight::Gone;
+            let blocks = match self.is_player(id) {
+                true => is_in_the_room || !floor.controls.is_taken_out(id),
+                false => is_in_the_room && !floor.setup.arena.is_parked(pose.position()),
+            };
+            blocks.then_some((id, pose))
+        };
+        floor.roster.members().filter_map(obstacle).collect()
+    }
+}
+
+impl Player {
+    fn trouble(&mut self, floor: &Floor) -> Option<Trouble> {
+        let member = floor.roster.member(self.id);
+        let boot = member.status.as_ref().map(|status| status.boot);
+        let has_restarted = self.boot.is_some() && self.boot != boot;
+        self.boot = boot;
+        let contact = member.presence.contact(floor.now);
+        if floor.controls.is_taken_out(self.id) {
+            Some(Trouble::TakenOut(self.id))
+        } else if has_restarted {
+            Some(Trouble::AgentRestarted(self.id))
+        } else if contact == Contact::Silent && !member.presence.is_excused(floor.now) {
+            Some(Trouble::AgentSilent(self.id))
+        } else if floor.roster.sight(self.id) >= Sight::Hidden {
+            Some(Trouble::MarkerLost(self.id))
+        } else if contact == Contact::Deaf {
+            Some(Trouble::AgentDeaf(self.id, member.deafness()))
+        } else {
+            (member.mode(floor.now) == Mode::Stuck).then_some(Trouble::Stuck(self.id))
+        }
+    }
+}
+
+fn draw_goal(random: &mut Random, side: f64) -> Vec2 {
+    let goal = random.point(side);
+    Vec2::new(rounded(goal.x, 4), rounded(goal.y, 4))
+}
