@@ -1,0 +1,65 @@
+//! Straight moves, and whether they keep clear of each other.
+
+use jostle_shared::geometry::Vec2;
+
+/// The least distance between centres: a body's diameter, and room for steering error.
+pub(super) const CLEARANCE: f64 = 0.137;
+/// A robot that starts nearer than that must leave at least this steeply: the sine of the angle to the tangent.
+const LEAVING: f64 = 0.25;
+
+/// A standing robot is a leg of no length.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Leg {
+    pub from: Vec2,
+    pub to: Vec2,
+}
+
+impl Leg {
+    pub(super) fn length(&self) -> f64 {
+        self.from.distance(self.to)
+    }
+
+    pub(super) fn distance_to(&self, point: Vec2) -> f64 {
+        self.nearest(point).distance(point)
+    }
+
+    pub(super) fn is_clear_of(&self, others: &[Self]) -> bool {
+        others.iter().all(|other| {
+            let (gap, towards) = (self.gap(other), other.nearest(self.from) - self.from);
+            let leaves = (self.to - self.from).dot(towards) < -LEAVING * self.length() * towards.length();
+            gap >= CLEARANCE || (leaves && gap >= towards.length() - 1e-9)
+        })
+    }
+
+    fn nearest(&self, point: Vec2) -> Vec2 {
+        let along = self.to - self.from;
+        self.from + along * ((point - self.from).dot(along) / along.dot(along).max(1e-12)).clamp(0.0, 1.0)
+    }
+
+    fn gap(&self, other: &Self) -> f64 {
+        let straddles =
+            |a: &Self, b: &Self| (a.to - a.from).cross(b.from - a.from) * (a.to - a.from).cross(b.to - a.from) < 0.0;
+        if straddles(self, other) && straddles(other, self) {
+            return 0.0;
+        }
+        self.distance_to(other.from)
+            .min(self.distance_to(other.to))
+            .min(other.distance_to(self.from))
+            .min(other.distance_to(self.to))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    proptest! {
+        #[test]
+        fn on_clear_legs_robots_never_close_in(ends in prop::array::uniform8(0.0..0.5f64), mine in 0.0..1.0f64, theirs in 0.0..1.0f64) {
+            let [a, b] = [0, 4].map(|i| Leg { from: Vec2::new(ends[i], ends[i + 1]), to: Vec2::new(ends[i + 2], ends[i + 3]) });
+            let distance = (a.from + (a.to - a.from) * mine).distance(b.from + (b.to - b.from) * theirs);
+            prop_assert!(!a.is_clear_of(&[b]) || distance >= CLEARANCE.min(b.distance_to(a.from)) - 1e-8);
+        }
+    }
+}

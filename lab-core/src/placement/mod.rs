@@ -1,0 +1,168 @@
+//! Brings robots to their start poses and parking places without a touch.
+//!
+//! A robot moves in straight legs, and may start one only if the whole leg is clear of all robots and of their legs.
+//! That alone keeps them apart. Places are dealt out again and again by least squared distance, so a robot that stands
+//! in another's way tends to move on and leave its place to the other.
+
+mod field;
+mod legs;
+mod mover;
+mod planner;
+
+pub(crate) use mover::Place;
+
+use crate::dispatch::Instruction;
+use crate::floor::Floor;
+use crate::robots::Sight;
+use crate::snapshot::Activity;
+use crate::stalls::Stall;
+use crate::trouble::Trouble;
+use jostle_shared::RobotId;
+use jostle_shared::geometry::Vec2;
+use jostle_shared::protocol::Order;
+use jostle_sim_core::random::{Purpose, Random};
+use mover::Mover;
+use pathfinding::prelude::{Matrix, kuhn_munkres_min};
+use planner::Planner;
+
+const DEAL_INTERVAL: f64 = 1.0;
+/// A robot's present place counts as this much nearer, which keeps two nearly equal deals from alternating.
+const LOYALTY: f64 = 0.9;
+/// Keeps each frame's work short.
+const PLANS_A_FRAME: usize = 2;
+/// A robot that gets no nearer to its place for this long is named.
+const HELP_TIME: f64 = 40.0;
+/// After this long, so is any that is not there, in case robots keep making way for each other.
+const LONGEST_PLACEMENT: f64 = 180.0;
+
+/// Robots that may take each other's places.
+pub(crate) struct Group {
+    pub robots: Vec<RobotId>,
+    /// At least one for each robot.
+    pub places: Vec<Place>,
+}
+
+pub(crate) struct Placement {
+    groups: Vec<Group>,
+    movers: Vec<Mover>,
+    began: f64,
+    next_deal: f64,
+    needs_help: bool,
+    random: Random,
+}
+
+impl Placement {
+    pub(crate) fn begin(groups: Vec<Group>, seed: u64, floor: &mut Floor) -> Self {
+        floor.begin_chore(Activity::Placing);
+        let now = floor.now;
+        let mut movers: Vec<Mover> =
+            groups.iter().flat_map(|group| &group.robots).map(|&id| Mover::new(id, now)).collect();
+        movers.sort_by_key(|mover| mover.id);
+        Self {
+            groups,
+            movers,
+            began: now,
+            next_deal: now,
+            needs_help: false,
+            random: Random::new(seed, Purpose::Start, 1),
+        }
+    }
+
+    pub(crate) fn robots(&self) -> impl Iterator<Item = RobotId> {
+        self.movers.iter().map(|mover| mover.id)
+    }
+
+    /// Whether the operator has been asked to put a robot in its place.
+    pub(crate) fn needs_help(&self) -> bool {
+        self.needs_help
+    }
+
+    /// Returns whether every robot is seen to stand in its place.
+    pub(crate) fn step(&mut self, floor: &mut Floor) -> bool {
+        if !floor.can_move() {
+            floor.hold_all();
+            // Standing by order is no failure to get there.
+            self.began = floor.now;
+            self.movers.iter_mut().for_each(|mover| mover.nearer_at = floor.now);
+            return false;
+        }
+        self.plan(floor);
+        let instructions: Vec<Instruction> = self.movers.iter_mut().map(|mover| instruct(mover, floor)).collect();
+        floor.tell(&instructions);
+        self.ask_for_help(floor);
+        self.movers.iter().all(|mover| mover.is_settled() && floor.roster.sight(mover.id).can_steer())
+    }
+
+    fn plan(&mut self, floor: &Floor) {
+        let now = floor.now;
+        for mover in &mut self.movers {
+            mover.pose = floor.roster.pose_on_arrival(mover.id, now).unwrap_or(mover.pose);
+        }
+        if now >= self.next_deal {
+            self.next_deal = now + DEAL_INTERVAL;
+            self.deal();
+        }
+        let bystanders = self.bystanders(floor);
+        let movers = self.movers.iter().map(|mover| mover.pose.position());
+        let bodies: Vec<Vec2> = movers.chain(bystanders.iter().copied()).collect();
+        self.movers.iter_mut().for_each(|mover| mover.check_progress(now, &bodies));
+
+        let mut due: Vec<usize> = (0..self.movers.len()).filter(|&index| self.movers[index].needs_leg(now)).collect();
+        due.sort_by(|&a, &b| self.movers[a].next_plan.total_cmp(&self.movers[b].next_plan));
+        let mut planner = Planner {
+            setup: &floor.setup,
+            now,
+            movers: &mut self.movers,
+            bystanders: &bystanders,
+            random: &mut self.random,
+        };
+        for index in due.into_iter().take(PLANS_A_FRAME) {
+            planner.plan(index);
+        }
+    }
+
+    fn bystanders(&self, floor: &Floor) -> Vec<Vec2> {
+        let is_bystander = |id| floor.roster.sight(id) != Sight::Gone && self.robots().all(|mover| mover != id);
+        let bystanders = floor.roster.members().filter(|&(id, _)| is_bystander(id));
+        bystanders.filter_map(|(_, member)| Some(member.pose?.position())).collect()
+    }
+
+    fn deal(&mut self) {
+        for group in self.groups.iter().filter(|group| !group.robots.is_empty()) {
+            let mut members: Vec<&mut Mover> =
+                self.movers.iter_mut().filter(|mover| group.robots.contains(&mover.id)).collect();
+            let costs = Matrix::from_fn(members.len(), group.places.len(), |(member, place)| {
+                let mover = &members[member];
+                let place = group.places[place];
+                let discount = if mover.place == place { LOYALTY } else { 1.0 };
+                let square_millimetres = mover.route().to.distance(place.position).powi(2) * discount * 1e6;
+                square_millimetres as i64
+            });
+            let (_, dealt) = kuhn_munkres_min(&costs);
+            for (mover, place) in members.iter_mut().zip(dealt) {
+                mover.place = group.places[place];
+            }
+        }
+    }
+
+    fn ask_for_help(&mut self, floor: &mut Floor) {
+        let is_overlong = floor.now - self.began > LONGEST_PLACEMENT;
+        for mover in &self.movers {
+            if floor.now - mover.nearer_at > HELP_TIME || (is_overlong && !mover.is_placed) {
+                self.needs_help = true;
+                floor.raise(Trouble::CannotPlace(mover.id, mover.place.position));
+            }
+        }
+    }
+}
+
+fn instruct(mover: &mut Mover, floor: &Floor) -> Instruction {
+    let fix = floor.roster.fix(mover.id, floor.now);
+    let is_stalled = mover.watch.check(&fix, floor.now, &floor.setup.motion) != Stall::None;
+    let (goal, wanted) = match (mover.leg(), mover.heading_to_take()) {
+        (Some(leg), _) => (leg.to, Order::Approach),
+        (None, Some(heading)) => (mover.place.position, Order::Face(heading)),
+        (None, None) => (mover.place.position, Order::Hold),
+    };
+    Instruction { goal: Some(goal), is_stalled, ..Instruction::new(mover.id, wanted) }
+}

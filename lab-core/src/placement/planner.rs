@@ -1,0 +1,117 @@
+//! Chooses a robot's next leg.
+
+use super::field::Field;
+use super::legs::{CLEARANCE, Leg};
+use super::mover::Mover;
+use crate::setup::Setup;
+use jostle_shared::geometry::{Vec2, wrap_angle};
+use jostle_sim_core::random::Random;
+use std::f64::consts::TAU;
+
+const LONGEST_LEG: f64 = 0.6;
+const LEG_LENGTHS: [f64; 7] = [0.03, 0.06, 0.1, 0.16, 0.25, 0.4, LONGEST_LEG];
+const LEG_DIRECTIONS: u32 = 32;
+const RETRY_TIME: f64 = 0.4;
+/// After this long in vain a robot asks others to make way, and after thrice that it tries any move.
+const PATIENCE: f64 = 2.0;
+const MAKE_WAY_TIME: f64 = 5.0;
+/// How much of its way a robot asks others to clear.
+const WAY_TO_CLEAR: f64 = 0.4;
+/// A leg is worth taking if it brings the robot nearer by this share of its length.
+const LEAST_GAIN: f64 = 0.6;
+
+/// One frame's view of the floor.
+pub(super) struct Planner<'a> {
+    pub setup: &'a Setup,
+    pub now: f64,
+    pub movers: &'a mut [Mover],
+    pub bystanders: &'a [Vec2],
+    pub random: &'a mut Random,
+}
+
+impl Planner<'_> {
+    pub(super) fn plan(&mut self, index: usize) {
+        // An earlier robot of this frame may have sent it out of the way.
+        if !self.movers[index].needs_leg(self.now) {
+            return;
+        }
+        self.movers[index].next_plan = self.now + RETRY_TIME;
+        let others = self.routes_except(index);
+        let pose = self.movers[index].pose;
+        let here = pose.position();
+        let place = self.movers[index].place.position;
+
+        let direct = Leg { from: here, to: place };
+        if direct.length() < LONGEST_LEG && direct.is_clear_of(&others) {
+            return self.start(index, direct);
+        }
+
+        let field = Field::towards(place, self.bounds(), others.iter().map(|route| route.to));
+        let options = self.clear_legs(here, (place - here).angle(), &others);
+        let motion = self.setup.motion;
+        let turn_as_distance =
+            |leg: &Leg| wrap_angle((leg.to - here).angle() - pose.heading).abs() / motion.turn_speed * motion.speed;
+        let cost = |leg: &Leg| field.cost(leg.to) + 0.8 * leg.length() + 0.5 * turn_as_distance(leg);
+        let gains = |leg: &&Leg| field.cost(here) - field.cost(leg.to) > LEAST_GAIN * leg.length();
+        if let Some(&best) = options.iter().filter(gains).min_by(|a, b| cost(a).total_cmp(&cost(b))) {
+            return self.start(index, best);
+        }
+
+        let waited = self.now - *self.movers[index].waiting_since.get_or_insert(self.now);
+        if waited > 3.0 * PATIENCE && !options.is_empty() {
+            let any = options[self.random.integer(0, options.len() as u32 - 1) as usize];
+            self.start(index, any);
+        } else if waited > PATIENCE {
+            self.make_way(index, &field.path_from(here, WAY_TO_CLEAR));
+        }
+    }
+
+    /// Sends robots that stand on `path` off it.
+    fn make_way(&mut self, asker: usize, path: &[Vec2]) {
+        let room = |point: Vec2| path.iter().map(|step| step.distance(point)).fold(CLEARANCE + 0.03, f64::min);
+        for index in (0..self.movers.len()).filter(|&index| index != asker) {
+            let here = self.movers[index].pose.position();
+            if self.movers[index].leg().is_some() || room(here) > CLEARANCE + 0.01 {
+                continue;
+            }
+            let options = self.clear_legs(here, 0.0, &self.routes_except(index));
+            let merit = |leg: &Leg| room(leg.to) - 0.1 * leg.length();
+            let helpful = options.into_iter().filter(|leg| room(leg.to) > room(here) + 0.01);
+            if let Some(leg) = helpful.max_by(|a, b| merit(a).total_cmp(&merit(b))) {
+                self.start(index, leg);
+                self.movers[index].next_plan = self.now + MAKE_WAY_TIME;
+            }
+        }
+    }
+
+    fn start(&mut self, index: usize, leg: Leg) {
+        self.movers[index].start(leg, self.now, &self.setup.motion);
+    }
+
+    fn clear_legs(&self, here: Vec2, first_direction: f64, others: &[Leg]) -> Vec<Leg> {
+        let (low, high) = self.bounds();
+        // A robot that is out of bounds already may move, as long as it goes no further out.
+        let stays_inside = |from: f64, to: f64| (low.min(from)..=high.max(from)).contains(&to);
+        let is_possible =
+            |leg: &Leg| stays_inside(here.x, leg.to.x) && stays_inside(here.y, leg.to.y) && leg.is_clear_of(others);
+        let mut legs = Vec::new();
+        for turn in 0..LEG_DIRECTIONS {
+            let direction = Vec2::along(first_direction + f64::from(turn) * TAU / f64::from(LEG_DIRECTIONS));
+            let ever_longer = LEG_LENGTHS.map(|length| Leg { from: here, to: here + direction * length });
+            legs.extend(ever_longer.into_iter().take_while(is_possible));
+        }
+        legs
+    }
+
+    fn routes_except(&self, index: usize) -> Vec<Leg> {
+        let others = self.movers.iter().enumerate().filter(|&(other, _)| other != index);
+        let standing = self.bystanders.iter().map(|&at| Leg { from: at, to: at });
+        others.map(|(_, mover)| mover.route()).chain(standing).collect()
+    }
+
+    /// The range of x, and of y, that a robot's centre may use.
+    fn bounds(&self) -> (f64, f64) {
+        let depth = self.setup.arena.parking_depth().max(0.0);
+        (-depth, self.setup.arena.size + depth)
+    }
+}
