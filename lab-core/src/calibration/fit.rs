@@ -1,0 +1,104 @@
+//! From what the motors did to how the robot is built.
+
+use super::pivot::Pivot;
+use crate::output::CalibrationFailure;
+use crate::setup::RobotCalibration;
+use jostle_shared::drive::Drive;
+use jostle_shared::geometry::{Vec2, wrap_angle};
+use jostle_shared::{RobotId, rounded};
+use std::f64::consts::{FRAC_PI_2, PI};
+use std::ops::Range;
+
+const PLAUSIBLE_WHEEL_BASE: Range<f64> = 0.04..0.25;
+/// A channel's two pivots must have their centres nearer than this.
+const SAME_CENTRE: f64 = 0.02;
+
+/// What running one motor channel does.
+#[derive(Clone, Copy)]
+pub(super) struct Channel {
+    /// The other wheel's place, in the marker's frame.
+    pub pivot: Vec2,
+    /// 1 if a positive duty turns the robot counter-clockwise, and else -1.
+    pub sense: f64,
+    pub onset: f64,
+}
+
+pub(super) struct Axle {
+    pub channels: [Channel; 2],
+}
+
+/// A wheel's speed is `gain × (duty − dead_band)`.
+#[derive(Clone, Copy)]
+pub(super) struct Motor {
+    pub dead_band: f64,
+    pub gain: f64,
+}
+
+impl Channel {
+    pub(super) fn of(channel: usize, forth: Pivot, back: Pivot) -> Result<Self, CalibrationFailure> {
+        if forth.turn * back.turn > 0.0 {
+            return Err(CalibrationFailure::OneWayMotor(channel));
+        }
+        if forth.centre.distance(back.centre) > SAME_CENTRE {
+            return Err(CalibrationFailure::NoPivot);
+        }
+        // A stall delays an onset, so the lower is the truer.
+        Ok(Self {
+            pivot: (forth.centre + back.centre) * 0.5,
+            sense: forth.turn.signum(),
+            onset: forth.onset.min(back.onset),
+        })
+    }
+}
+
+impl Axle {
+    pub(super) fn of(channels: [Channel; 2]) -> Result<Self, CalibrationFailure> {
+        let wheel_base = channels[0].pivot.distance(channels[1].pivot);
+        if PLAUSIBLE_WHEEL_BASE.contains(&wheel_base) {
+            Ok(Self { channels })
+        } else {
+            Err(CalibrationFailure::NoPivot)
+        }
+    }
+
+    /// Seen from above, a robot with its marker on backwards is the same as one with swapped and reversed motors. The
+    /// reading with the fewest faults is taken. The trim evens the wheels out at `speed`.
+    pub(super) fn conclude(
+        &self,
+        motors: [Motor; 2],
+        speed: f64,
+        id: RobotId,
+        marker: RobotId,
+    ) -> Result<RobotCalibration, CalibrationFailure> {
+        let [straight, swapped] = [false, true].map(|swap| self.reading(motors, swap, speed));
+        let (drive, marker_angle) = if oddness(straight) <= oddness(swapped) { straight } else { swapped };
+        drive.validate().map_err(|invalid| CalibrationFailure::UnlikeMotors(invalid.0))?;
+        Ok(RobotCalibration { id, marker, marker_angle, drive })
+    }
+
+    /// The drive and the marker's angle, supposing that the motors are swapped or that they are not.
+    fn reading(&self, motors: [Motor; 2], swap: bool, speed: f64) -> (Drive, f64) {
+        let left = usize::from(swap);
+        let right = 1 - left;
+        let to_left_wheel = self.channels[right].pivot - self.channels[left].pivot;
+        let dead_band = (motors[left].dead_band + motors[right].dead_band) / 2.0;
+        let extra_duty = |motor: Motor| motor.dead_band + speed / motor.gain - dead_band;
+        let left_extra = extra_duty(motors[left]);
+        let right_extra = extra_duty(motors[right]);
+        let drive = Drive {
+            dead_band: rounded(dead_band, 4),
+            speed_per_duty: rounded(2.0 * speed / (left_extra + right_extra), 4),
+            wheel_base: rounded(to_left_wheel.length(), 4),
+            trim: rounded((right_extra - left_extra) / (left_extra + right_extra), 4),
+            swap,
+            invert_left: self.channels[left].sense > 0.0,
+            invert_right: self.channels[right].sense < 0.0,
+        };
+        (drive, rounded(wrap_angle(FRAC_PI_2 - to_left_wheel.angle()), 4))
+    }
+}
+
+fn oddness((drive, marker_angle): (Drive, f64)) -> f64 {
+    let wiring_faults = u8::from(drive.swap) + u8::from(drive.invert_left) + u8::from(drive.invert_right);
+    f64::from(wiring_faults) + 1.5 * marker_angle.abs() / PI
+}

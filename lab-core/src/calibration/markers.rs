@@ -1,0 +1,120 @@
+//! What every marker in view has done lately. Calibration cannot use the roster, which assumes who wears which.
+
+use crate::input::View;
+use crate::layout::Arena;
+use crate::output::CalibrationFailure;
+use crate::robots::Sight;
+use jostle_shared::RobotId;
+use jostle_shared::geometry::{Pose, wrap_angle};
+use jostle_sim_core::bodies::BODY_DIAMETER;
+
+/// A robot is at rest once it has not turned for this long.
+pub(super) const STILL_TIME: f64 = 0.25;
+/// A pivot moves a body by about this much.
+const ROOM_TO_PIVOT: f64 = 0.03;
+/// A sighting that is farther from a trace's end is of another copy of the marker.
+const SAME_MARKER_DISTANCE: f64 = 0.05;
+
+#[derive(Default)]
+pub(super) struct Markers {
+    traces: Vec<Trace>,
+    /// When the latest view was captured.
+    pub captured: f64,
+}
+
+pub(super) struct Trace {
+    pub marker: RobotId,
+    pub is_trusted: bool,
+    /// Capture times and poses since the last restart, with headings that do not wrap. It is never empty.
+    pub poses: Vec<(f64, Pose)>,
+}
+
+impl Markers {
+    pub(super) fn handle_view(&mut self, view: &View) {
+        self.captured = view.captured;
+        for seen in &view.sightings {
+            let is_same = |trace: &&mut Trace| {
+                trace.marker == seen.marker
+                    && trace.last().position().distance(seen.pose.position()) < SAME_MARKER_DISTANCE
+            };
+            match self.traces.iter_mut().find(is_same) {
+                Some(trace) => {
+                    let heading = trace.last().heading + wrap_angle(seen.pose.heading - trace.last().heading);
+                    trace.poses.push((view.captured, Pose { heading, ..seen.pose }));
+                    trace.is_trusted = seen.trusted;
+                }
+                None => {
+                    let poses = vec![(view.captured, seen.pose)];
+                    self.traces.push(Trace { marker: seen.marker, is_trusted: seen.trusted, poses });
+                }
+            }
+        }
+        self.traces.retain(|trace| trace.sight(view.captured) < Sight::Hidden);
+    }
+
+    /// Starts every trace again from where its marker rests.
+    pub(super) fn restart(&mut self) {
+        for trace in &mut self.traces {
+            trace.poses = vec![(trace.seen_at(), trace.resting_pose())];
+        }
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Trace> {
+        self.traces.iter()
+    }
+
+    pub(super) fn of(&self, marker: RobotId) -> Option<&Trace> {
+        let copies = self.iter().filter(|trace| trace.marker == marker && trace.is_trusted);
+        copies.max_by(|a, b| a.seen_at().total_cmp(&b.seen_at()))
+    }
+
+    /// Whether the robot under this marker had room to pivot when the traces began.
+    pub(super) fn check_room(&self, own: &Trace, arena: Arena) -> Result<(), CalibrationFailure> {
+        let position = own.first().position();
+        let mut others = self.iter().filter(|other| !std::ptr::eq(*other, own));
+        let is_too_near = |other: &&Trace| other.first().position().distance(position) < BODY_DIAMETER + ROOM_TO_PIVOT;
+        if let Some(other) = others.find(is_too_near) {
+            return Err(CalibrationFailure::Crowded(own.marker, other.marker));
+        }
+        if arena.gap_to_wall(position) < ROOM_TO_PIVOT {
+            return Err(CalibrationFailure::NearWall(own.marker));
+        }
+        Ok(())
+    }
+}
+
+impl Trace {
+    pub(super) fn first(&self) -> Pose {
+        self.poses[0].1
+    }
+
+    pub(super) fn last(&self) -> Pose {
+        self.poses[self.poses.len() - 1].1
+    }
+
+    /// The mean of its last poses, which has less noise than one.
+    pub(super) fn resting_pose(&self) -> Pose {
+        let poses = self.between(self.seen_at() - STILL_TIME, self.seen_at());
+        let mean = |part: fn(&Pose) -> f64| poses.iter().map(|(_, pose)| part(pose)).sum::<f64>() / poses.len() as f64;
+        Pose { x: mean(|pose| pose.x), y: mean(|pose| pose.y), heading: mean(|pose| pose.heading) }
+    }
+
+    pub(super) fn turn(&self) -> f64 {
+        self.last().heading - self.first().heading
+    }
+
+    pub(super) fn sight(&self, captured: f64) -> Sight {
+        Sight::after(captured - self.seen_at())
+    }
+
+    /// The poses that were captured from `start` to `end`.
+    pub(super) fn between(&self, start: f64, end: f64) -> &[(f64, Pose)] {
+        let from = self.poses.partition_point(|&(time, _)| time < start);
+        let to = self.poses.partition_point(|&(time, _)| time <= end);
+        &self.poses[from..to.max(from)]
+    }
+
+    fn seen_at(&self) -> f64 {
+        self.poses[self.poses.len() - 1].0
+    }
+}

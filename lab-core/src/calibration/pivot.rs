@@ -1,0 +1,111 @@
+//! Runs one motor, ever harder, until a marker has turned.
+
+use super::markers::{STILL_TIME, Trace};
+use crate::gate::UNWATCHED_DUTY;
+use jostle_shared::drive::Wheels;
+use jostle_shared::geometry::Vec2;
+use jostle_shared::rounded;
+use std::f64::consts::FRAC_PI_2;
+
+/// A smaller turn is too noisy to give its centre. Lag and inertia add as much again, or more.
+pub(super) const ENOUGH_TURN: f64 = 0.3;
+/// More than noise.
+pub(super) const LEAST_TURN: f64 = 0.03;
+/// The rise of the duty in a second.
+const RAMP: f64 = 0.17;
+const LOWEST_DUTY: f64 = 0.12;
+const TOP_UNWATCHED: f64 = UNWATCHED_DUTY - 0.02;
+/// Enough to break a stall.
+const TOP_WATCHED: f64 = 0.8;
+const LONGEST_SETTLING: f64 = 3.0;
+
+/// How hard a push may get. The first two together take 4.3 s, which is all that a robot gets if no marker answers.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Effort {
+    Gentle,
+    /// For the second motor of a robot whose first has moved nothing.
+    GentleAndBrief,
+    Full,
+}
+
+pub(super) struct Push {
+    pub channel: usize,
+    /// The duty's sign.
+    sense: f64,
+    duty: f64,
+    top: f64,
+    /// How much longer it stays at the top.
+    dwell: f64,
+    /// When each duty was ordered.
+    ordered: Vec<(f64, f64)>,
+    stopped_at: Option<f64>,
+}
+
+/// What a push did to a marker.
+#[derive(Clone, Copy)]
+pub(super) struct Pivot {
+    pub turn: f64,
+    /// The point that stayed still, in the marker's frame: the other wheel.
+    pub centre: Vec2,
+    /// The duty at which it was first seen to turn.
+    pub onset: f64,
+}
+
+impl Push {
+    pub(super) fn new(channel: usize, sense: f64, effort: Effort) -> Self {
+        let (duty, top, dwell) = match effort {
+            Effort::Gentle => (LOWEST_DUTY, TOP_UNWATCHED, 0.9),
+            Effort::GentleAndBrief => (0.36, TOP_UNWATCHED, 0.55),
+            Effort::Full => (LOWEST_DUTY, TOP_WATCHED, 0.9),
+        };
+        Self { channel, sense, duty, top, dwell, ordered: Vec::new(), stopped_at: None }
+    }
+
+    /// The duties for now, after `elapsed` more of driving. `None` once it has tried its hardest.
+    pub(super) fn drive(&mut self, now: f64, elapsed: f64) -> Option<Wheels> {
+        if self.duty >= self.top {
+            self.dwell -= elapsed;
+        }
+        self.duty = (self.duty + RAMP * elapsed).min(self.top);
+        self.ordered.push((now, self.duty));
+        let mut duties = [0.0; 2];
+        duties[self.channel] = rounded(self.sense * self.duty, 4);
+        (self.dwell > 0.0).then_some(Wheels { left: duties[0], right: duties[1] })
+    }
+
+    pub(super) fn stop(&mut self, now: f64) {
+        self.stopped_at.get_or_insert(now);
+    }
+
+    pub(super) fn is_stopped(&self) -> bool {
+        self.stopped_at.is_some()
+    }
+
+    /// What the push did, once the marker has come to rest. `captured` is the time of the latest frame.
+    pub(super) fn outcome(&self, trace: &Trace, captured: f64) -> Option<Pivot> {
+        let since_stop = captured - self.stopped_at?;
+        let &(_, lately) = trace.between(captured - STILL_TIME, captured).first()?;
+        let is_still = since_stop > STILL_TIME && (trace.last().heading - lately.heading).abs() < LEAST_TURN / 2.0;
+        (is_still || since_stop > LONGEST_SETTLING).then(|| Pivot {
+            turn: trace.turn(),
+            centre: centre(trace),
+            onset: self.onset(trace),
+        })
+    }
+
+    fn onset(&self, trace: &Trace) -> f64 {
+        let first_turned =
+            trace.poses.iter().find(|(_, pose)| (pose.heading - trace.first().heading).abs() > LEAST_TURN);
+        let time = first_turned.map_or(f64::INFINITY, |&(time, _)| time);
+        let in_force = self.ordered.iter().rfind(|&&(ordered, _)| ordered <= time).or(self.ordered.first());
+        in_force.map_or(self.duty, |&(_, duty)| duty)
+    }
+}
+
+fn centre(trace: &Trace) -> Vec2 {
+    let start = trace.first();
+    let end = trace.resting_pose();
+    let chord = (end.position() - start.position()).rotated(-start.heading);
+    let to_the_side = chord.rotated(FRAC_PI_2) * (1.0 / ((end.heading - start.heading) / 2.0).tan());
+    (chord + to_the_side) * 0.5
+}
