@@ -1,0 +1,38 @@
+//! Every decision of the coordinator: who is present, who may move, the rules, and whether a trial is valid.
+//!
+//! [`Lab`] is one state machine. It does no I/O and reads no clock, so the same code runs a real room, and a thousand
+//! faulty ones in virtual time. This crate serves the coordinator and the virtual lab; it is no stable interface.
+
+mod calibration;
+mod campaign;
+mod claim;
+mod controls;
+mod dispatch;
+mod floor;
+mod gate;
+mod input;
+mod lab;
+mod layout;
+mod line_up;
+mod output;
+mod placement;
+mod robots;
+mod setup;
+mod single_trial;
+mod snapshot;
+mod stalls;
+mod task;
+mod trial;
+mod trouble;
+
+pub use campaign::Campaign;
+pub use controls::{Brake, Command, Refused, Signal};
+pub use input::{Input, Seat, View};
+pub use lab::Lab;
+pub use layout::{Arena, start_poses};
+pub use output::{CalibrationFailure, Failure, Output};
+pub use robots::{Absence, Deafness};
+pub use setup::{Broker, RobotCalibration, Setting, Setup};
+pub use snapshot::{Activity, CampaignProgress, RobotSnapshot, Snapshot, TrialProgress};
+pub use task::Task;
+pub use trouble::{Obstacle, Trouble};
