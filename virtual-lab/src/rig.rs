@@ -1,0 +1,176 @@
+//! The virtual lab in virtual time. The pilots are the real ones; a model of noise, loss and lag stands in for the
+//! camera and the broker.
+
+use crate::network::{Agent, Calm, Network};
+use crate::room::Room;
+use crate::settings::Settings;
+use jostle_lab_core::{Input, Seat, View};
+use jostle_shared::RobotId;
+use jostle_shared::geometry::{Pose, wrap_angle};
+use jostle_shared::protocol::{HEARTBEAT, Observation, Status, StatusNotes};
+use jostle_shared::sight::Sighting;
+use jostle_sim_core::random::{Purpose, Random};
+use robot_agent::Pilot;
+use std::collections::BTreeMap;
+
+/// The room's physics, and the agents' timers, advance in steps of this.
+const STEP: f64 = 0.005;
+/// The longest between two inputs.
+const TICK: f64 = 0.04;
+const POSITION_NOISE: f64 = 0.0003;
+const HEADING_NOISE: f64 = 0.003;
+
+pub struct FastRig {
+    pub room: Room,
+    settings: Settings,
+    frame_time: f64,
+    agents: BTreeMap<RobotId, Agent>,
+    network: Box<dyn Network>,
+    sensing: Random,
+    /// By time in nanoseconds, and then in the order of scheduling.
+    events: BTreeMap<(u64, u64), Event>,
+    scheduled: u64,
+    now: f64,
+}
+
+enum Event {
+    Step,
+    Capture,
+    View(View),
+    ToRobot { sent: f64, observation: Box<Observation> },
+    FromRobot(Box<(Status, StatusNotes)>),
+}
+
+impl FastRig {
+    pub fn new(settings: &Settings, frame_time: f64, room: Room, seed: u64) -> Self {
+        let agent = |id| (id, Agent { pilot: Pilot::new(id, 1), clock_offset: 0.0, next_heartbeat: 0.0 });
+        Self {
+            settings: settings.clone(),
+            frame_time,
+            agents: room.leftovers().iter().map(|robot| agent(robot.id)).collect(),
+            room,
+            network: Box::new(Calm::new(settings, seed)),
+            sensing: Random::new(seed, Purpose::Sensing, 0),
+            events: BTreeMap::from([((0, 0), Event::Step), ((0, 1), Event::Capture)]),
+            scheduled: 1,
+            now: 0.0,
+        }
+    }
+
+    pub fn with_network(self, network: Box<dyn Network>) -> Self {
+        Self { network, ..self }
+    }
+
+    pub fn now(&self) -> f64 {
+        self.now
+    }
+
+    /// Runs on until there is something to tell the lab.
+    pub fn next_input(&mut self) -> Input {
+        let tick_at = self.now + TICK;
+        while self.now < tick_at
+            && let Some(((nanoseconds, _), event)) = self.events.pop_first()
+        {
+            self.now = nanoseconds as f64 / 1e9;
+            match event {
+                Event::Step => {
+                    self.step();
+                    self.schedule(STEP, Event::Step);
+                }
+                Event::Capture => {
+                    let view = self.capture();
+                    self.schedule(self.settings.camera_lag, Event::View(view));
+                    self.schedule(self.frame_time, Event::Capture);
+                }
+                Event::ToRobot { sent, observation } => self.deliver(sent, &observation),
+                Event::View(view) => return Input::View(view),
+                Event::FromRobot(message) => {
+                    let (status, notes) = *message;
+                    return Input::Status {
+                        arrived: self.now,
+                        seat: Seat::HeldBy { boot: status.boot },
+                        status,
+                        notes,
+                    };
+                }
+            }
+        }
+        Input::Tick
+    }
+
+    pub fn send(&mut self, observation: Observation) {
+        if let Some(delay) = self.network.transit(self.now, observation.robot, true) {
+            self.schedule(delay, Event::ToRobot { sent: self.now, observation: Box::new(observation) });
+        }
+    }
+
+    fn schedule(&mut self, delay: f64, event: Event) {
+        self.scheduled += 1;
+        let nanoseconds = ((self.now + delay) * 1e9).round() as u64;
+        self.events.insert((nanoseconds, self.scheduled), event);
+    }
+
+    fn capture(&mut self) -> View {
+        self.room.advance_to(self.now);
+        let markers = self.room.markers();
+        let mut sightings = Vec::with_capacity(markers.len());
+        for &(marker, pose) in &markers {
+            let [dx, dy, turn] =
+                [POSITION_NOISE, POSITION_NOISE, HEADING_NOISE].map(|spread| spread * self.sensing.normal());
+            let pose = Pose { x: pose.x + dx, y: pose.y + dy, heading: wrap_angle(pose.heading + turn) };
+            let copies = markers.iter().filter(|other| other.0 == marker).count();
+            if !self.sensing.chance(self.settings.loss) {
+                sightings.push(Sighting { marker, pose, trusted: copies == 1 });
+            }
+        }
+        View { captured: self.now, received: self.now + self.settings.camera_lag, sightings }
+    }
+
+    fn step(&mut self) {
+        self.room.advance_to(self.now);
+        let mut due = Vec::new();
+        for (&robot, agent) in &mut self.agents {
+            let before = agent.pilot.wheels();
+            let has_lapsed = lapse(agent, self.now);
+            self.network.visit(self.now, robot, agent, None);
+            if agent.pilot.wheels() != before {
+                self.room.set_duties(robot, agent.pilot.wheels());
+            }
+            if has_lapsed || self.now >= agent.next_heartbeat {
+                due.push(robot);
+            }
+        }
+        due.into_iter().for_each(|robot| self.report(robot));
+    }
+
+    fn deliver(&mut self, sent: f64, observation: &Observation) {
+        let robot = observation.robot;
+        if self.agents.get_mut(&robot).is_some_and(|agent| lapse(agent, self.now)) {
+            self.report(robot);
+        }
+        let Some(agent) = self.agents.get_mut(&robot) else { return };
+        let has_obeyed = agent.pilot.handle_observation(self.now + agent.clock_offset, observation).is_ok();
+        self.network.visit(self.now, robot, agent, has_obeyed.then_some((observation.order, sent)));
+        self.room.set_duties(robot, agent.pilot.wheels());
+        if has_obeyed {
+            self.report(robot);
+        }
+    }
+
+    fn report(&mut self, robot: RobotId) {
+        let Some(agent) = self.agents.get_mut(&robot) else { return };
+        agent.next_heartbeat = self.now + HEARTBEAT;
+        let status = agent.pilot.status(self.now + agent.clock_offset, self.room.battery(robot));
+        let notes = agent.pilot.status_notes();
+        if let Some(delay) = self.network.transit(self.now, robot, false) {
+            self.schedule(delay, Event::FromRobot(Box::new((status, notes))));
+        }
+    }
+}
+
+/// Runs the agent's timer, and returns whether its lease has just run out.
+fn lapse(agent: &mut Agent, now: f64) -> bool {
+    let had_lease = agent.pilot.lease_end().is_some();
+    agent.pilot.handle_time(now + agent.clock_offset);
+    had_lease && agent.pilot.lease_end().is_none()
+}
