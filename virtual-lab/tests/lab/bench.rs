@@ -1,0 +1,191 @@
+//! One lab on one rig, with a test in the place of the operator.
+
+use jostle_lab_core::*;
+use jostle_logbook::entries::{Entry, Frame, Source, Summary};
+use jostle_shared::RobotId;
+use jostle_shared::geometry::{Cone, Pose};
+use jostle_shared::protocol::{Motion, Observation, Order};
+use jostle_virtual_lab::{FastRig, Room, Settings};
+
+pub(crate) const ARENA: Arena = Arena { size: 1.2, wall_margin: 0.175 };
+/// No test's lab has work for longer.
+const PATIENCE: f64 = 2000.0;
+
+/// What a test may change before the lab opens.
+#[derive(Clone)]
+pub(crate) struct Plan {
+    pub setup: Setup,
+    pub room: Settings,
+    /// Where the robots stand. If this is empty, the seed says.
+    pub poses: Vec<Pose>,
+}
+
+pub(crate) struct Bench {
+    pub lab: Lab,
+    pub rig: FastRig,
+    /// Changes, or drops, what the lab is told.
+    pub tamper: Box<dyn FnMut(f64, Input) -> Input>,
+    /// A motor channel that gets no duty in calibration.
+    pub cut_wire: Option<usize>,
+    pub entries: Vec<Entry>,
+    pub summaries: Vec<Summary>,
+    pub troubles: Vec<Trouble>,
+    /// Every observation that was not to hold, with its time.
+    pub orders_to_move: Vec<(f64, Observation)>,
+    pub calibrated: Vec<(RobotId, Result<RobotCalibration, CalibrationFailure>)>,
+    pub outcome: Option<Result<(), Failure>>,
+}
+
+impl Plan {
+    pub(crate) fn of(robots: usize) -> Self {
+        let setup = Setup {
+            source: Source::Virtual,
+            broker: Broker::Modelled,
+            name: "first".into(),
+            nonce: 1,
+            arena: ARENA,
+            robots: (1..=robots as RobotId).collect(),
+            calibrations: Vec::new(),
+            cone: Cone { radius: 0.2, angle: std::f64::consts::TAU / 3.0 },
+            goal_tolerance: 0.08,
+            lag_compensation: true,
+            motion: Motion::default(),
+            frame_time: 1.0 / 30.0,
+            ready_timeout: 30.0,
+            low_battery: 7.0,
+            description: serde_json::Value::Null,
+        };
+        Self { setup, room: Settings::default(), poses: Vec::new() }
+    }
+
+    pub(crate) fn with(mut self, change: impl FnOnce(&mut Self)) -> Self {
+        change(&mut self);
+        self
+    }
+
+    pub(crate) fn rig(&self, seed: u64) -> FastRig {
+        let robots = &self.setup.robots;
+        let poses =
+            if self.poses.is_empty() { start_poses(ARENA, robots.len(), seed).unwrap() } else { self.poses.clone() };
+        let room = Room::new(&self.room, ARENA.size, robots.iter().copied().zip(poses), seed);
+        FastRig::new(&self.room, self.setup.frame_time, room, seed)
+    }
+
+    pub(crate) fn open(&self, seed: u64) -> Bench {
+        Bench {
+            lab: Lab::new(self.setup.clone()),
+            rig: self.rig(seed),
+            tamper: Box::new(|_, input| input),
+            cut_wire: None,
+            entries: Vec::new(),
+            summaries: Vec::new(),
+            troubles: Vec::new(),
+            orders_to_move: Vec::new(),
+            calibrated: Vec::new(),
+            outcome: None,
+        }
+    }
+}
+
+pub(crate) fn setting(n: usize, controller: &str, sigma: f64, duration: f64, seed: u64) -> Setting {
+    Setting { n, controller: controller.into(), sigma, duration, seed }
+}
+
+/// Keeps a marker out of a view.
+pub(crate) fn hiding(marker: RobotId, mut input: Input) -> Input {
+    if let Input::View(view) = &mut input {
+        view.sightings.retain(|sighting| sighting.marker != marker);
+    }
+    input
+}
+
+impl Bench {
+    pub(crate) fn now(&self) -> f64 {
+        self.rig.now()
+    }
+
+    pub(crate) fn begin(&mut self, task: Task) {
+        self.outcome = None;
+        self.lab.begin(self.now(), task);
+    }
+
+    pub(crate) fn press(&mut self, command: Command) {
+        self.lab.handle_command(self.now(), command).unwrap();
+        self.take_outputs();
+    }
+
+    pub(crate) fn step(&mut self) {
+        assert!(self.now() < PATIENCE, "it never ends: {:?}", self.lab.snapshot());
+        let input = self.rig.next_input();
+        let input = (self.tamper)(self.rig.now(), input);
+        self.lab.handle(self.now(), input);
+        self.take_outputs();
+    }
+
+    pub(crate) fn run_until(&mut self, mut is_done: impl FnMut(&Self) -> bool) {
+        while !is_done(self) {
+            self.step();
+        }
+    }
+
+    pub(crate) fn run_for(&mut self, seconds: f64) {
+        let end = self.now() + seconds;
+        self.run_until(|bench| bench.now() >= end);
+    }
+
+    pub(crate) fn await_activity(&mut self, activity: Activity) {
+        self.run_until(|bench| bench.lab.snapshot().activity == activity);
+    }
+
+    pub(crate) fn finish(&mut self) -> Result<(), Failure> {
+        self.run_until(|bench| bench.outcome.is_some());
+        self.outcome.clone().unwrap()
+    }
+
+    pub(crate) fn play(&mut self, setting: Setting) -> Summary {
+        self.begin(Task::Trial(setting));
+        self.finish().unwrap();
+        self.summaries.pop().unwrap()
+    }
+
+    pub(crate) fn frames(&self) -> Vec<&Frame> {
+        self.entries
+            .iter()
+            .filter_map(|entry| if let Entry::Frame(frame) = entry { Some(frame) } else { None })
+            .collect()
+    }
+
+    /// Puts a robot somewhere by hand.
+    pub(crate) fn lift(&mut self, robot: RobotId, pose: Pose) {
+        let mut robots = self.rig.room.leftovers();
+        robots.iter_mut().filter(|known| known.id == robot).for_each(|known| known.pose = pose);
+        self.rig.room.restore(&robots);
+    }
+
+    fn take_outputs(&mut self) {
+        while let Some(output) = self.lab.poll_output() {
+            match output {
+                Output::Observation(mut observation) => {
+                    if observation.order != Order::Hold {
+                        self.orders_to_move.push((self.now(), observation.clone()));
+                    }
+                    if let (Order::Wheels(wheels), Some(channel)) = (&mut observation.order, self.cut_wire) {
+                        *[&mut wheels.left, &mut wheels.right][channel] = 0.0;
+                    }
+                    self.rig.send(observation);
+                }
+                Output::Entry(Entry::Reports(_)) => {}
+                Output::Entry(entry) => self.entries.push(entry),
+                Output::TrialEnded(summary) => {
+                    self.summaries.push(*summary);
+                    self.lab.handle(self.now(), Input::RecordClosed);
+                }
+                Output::Notice(trouble) => self.troubles.push(trouble),
+                Output::ChangeBatteries { volts } => self.rig.room.change_batteries(volts),
+                Output::Calibrated(robot, result) => self.calibrated.push((robot, result)),
+                Output::Finished(outcome) => self.outcome = Some(outcome),
+                Output::Beacon(..) | Output::StopChanged { .. } | Output::TrialBegan(_) | Output::FreshRoom { .. } => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! Robots driving to their starts and their parking places.
+
+use crate::bench::{ARENA, Plan, setting};
+use jostle_lab_core::{Campaign, Task, start_poses};
+use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
+use jostle_sim_core::bodies::BODY_DIAMETER;
+use jostle_sim_core::estimate::Estimate;
+use jostle_sim_core::random::{Purpose, Random};
+
+/// A robot's centre wanders a few millimetres as it turns on the spot, so only robots with more room can avoid a touch.
+const ROOM_TO_TURN: f64 = 0.01;
+
+/// Twenty robots in the closest packing around a random point, `gap` apart.
+fn jam(seed: u64, gap: f64) -> Vec<Pose> {
+    let mut random = Random::new(seed, Purpose::Physics, 999);
+    let middle = Vec2::new(0.3, 0.3) + random.point(0.6);
+    let turn = random.angle();
+    let lattice = (-3..=3).flat_map(|i| {
+        (-3..=3).map(move |j| Vec2::new(f64::from(i) + f64::from(j) / 2.0, f64::from(j) * 0.75f64.sqrt()))
+    });
+    let mut places: Vec<Vec2> = lattice.map(|place| place.rotated(turn) * (BODY_DIAMETER + gap)).collect();
+    places.sort_by(|a, b| a.length().total_cmp(&b.length()));
+    places[..20].iter().map(|&place| Pose::new(middle + place, random.angle())).collect()
+}
+
+/// Places `players` of the twenty and parks the rest. Returns the time taken and the closest approach.
+fn line_up(seed: u64, players: usize, poses: Vec<Pose>, patience: f64) -> (Option<f64>, f64) {
+    let mut bench = Plan { poses, ..Plan::of(20) }.open(seed);
+    bench.begin(Task::Campaign(Campaign::new("a".into(), vec![setting(players, "constant", 0.0, 1.0, seed)])));
+    let mut closest = f64::INFINITY;
+    while bench.entries.is_empty() {
+        if bench.now() > patience {
+            return (None, closest);
+        }
+        bench.run_for(0.03);
+        let bodies = bench.rig.room.leftovers();
+        for (index, body) in bodies.iter().enumerate() {
+            let distances = bodies[..index].iter().map(|other| other.pose.position().distance(body.pose.position()));
+            closest = distances.fold(closest, f64::min);
+        }
+    }
+    let team = &bench.frames()[0].robots;
+    for start in start_poses(ARENA, players, seed).unwrap() {
+        let stands_there = |pose: Pose| {
+            pose.position().distance(start.position()) < 0.04 && wrap_angle(pose.heading - start.heading).abs() < 0.3
+        };
+        assert!(team.iter().any(|robot| stands_there(robot.pose())), "seed {seed}");
+    }
+    let parked = bench.rig.room.leftovers().iter().filter(|body| ARENA.is_parked(body.pose.position())).count();
+    assert_eq!(parked, 20 - players, "seed {seed}");
+    (Some(bench.now()), closest)
+}
+
+#[test]
+fn twenty_robots_place_themselves_from_a_jam_without_touching() {
+    let results: Vec<_> = (0..100).map(|seed| line_up(seed, 20, jam(seed, ROOM_TO_TURN), 90.0)).collect();
+    let times: Estimate = results.iter().filter_map(|result| result.0).collect();
+    let closest = results.iter().map(|result| result.1).fold(f64::INFINITY, f64::min);
+    println!(
+        "{} of 100 within 90 s, in {:.1} s on average; closest approach {closest:.4} m",
+        times.count(),
+        times.mean().unwrap()
+    );
+    assert!(times.count() >= 95 && closest > BODY_DIAMETER + 1e-4);
+}
+
+#[test]
+fn twenty_robots_that_already_touch_place_themselves_too() {
+    let times: Estimate = (0..100).filter_map(|seed| line_up(seed, 20, jam(seed, 0.0), 90.0).0).collect();
+    println!("{} of 100 within 90 s, in {:.1} s on average", times.count(), times.mean().unwrap());
+    assert!(times.count() >= 95);
+}
+
+#[test]
+fn spare_robots_get_out_of_a_jam_and_park() {
+    for (seed, players) in (0..40).zip([1, 5, 10, 15].into_iter().cycle()) {
+        let (time, closest) = line_up(seed, players, jam(seed, ROOM_TO_TURN), 180.0);
+        assert!(time.is_some() && closest > BODY_DIAMETER + 1e-4, "seed {seed}: {time:?}, {closest}");
+    }
+}
