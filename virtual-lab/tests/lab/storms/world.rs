@@ -1,0 +1,352 @@
+//! Coordinators, their broker and their operator, with the check on every order that they send.
+
+use super::radio::Radio;
+use super::schedule::{Fault, ROBOTS, STORM_TIME, Schedule, Spell};
+use super::verdicts;
+use crate::bench::{Plan, setting};
+use jostle_lab_core::*;
+use jostle_logbook::entries::{Entry, Goal, Outcome, Summary};
+use jostle_shared::RobotId;
+use jostle_shared::protocol::{Observation, Order};
+use jostle_virtual_lab::FastRig;
+use std::cell::Cell;
+use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
+
+/// All faults are over by then, and the operator has mended what is left.
+const CALM: f64 = STORM_TIME + 12.0;
+const PATIENCE: f64 = 300.0;
+/// How long after its start a second coordinator is joined by the first again.
+const SUSPENSION: f64 = 2.5;
+
+#[derive(Debug, Default)]
+pub(super) struct Counts {
+    pub goals: usize,
+    pub must_be_spoiled: usize,
+    pub must_be_complete: usize,
+    /// In a trial, in placement and in calibration.
+    pub stops_while_moving: [usize; 3],
+    pub stops_during_rivalry: usize,
+    pub restarts_while_stopped: usize,
+    pub rivalries: usize,
+}
+
+pub(super) struct World<'a> {
+    seed: u64,
+    plan: Plan,
+    schedule: Schedule,
+    /// The spells that have not begun, and those that have not ended.
+    to_begin: Vec<Spell>,
+    to_end: Vec<Spell>,
+    rig: FastRig,
+    coordinators: Vec<Coordinator>,
+    started: u64,
+    /// The file in which a real lab keeps its stop.
+    is_stop_kept: bool,
+    /// When the stop that is in force was acknowledged.
+    acknowledged_at: Option<f64>,
+    last_turning: Rc<Cell<f64>>,
+    counts: &'a mut Counts,
+}
+
+struct Coordinator {
+    lab: Lab,
+    is_first: bool,
+    has_claimed: bool,
+    is_done: bool,
+    asleep_until: f64,
+    /// What the operator has done on it.
+    is_braked: bool,
+    taken_out: BTreeSet<RobotId>,
+    owes_acknowledgement_since: Option<f64>,
+    /// What it has been shown.
+    seen_at: BTreeMap<RobotId, f64>,
+    rival_heard_at: f64,
+    trial_began_at: f64,
+    goals: Vec<Goal>,
+}
+
+impl<'a> World<'a> {
+    pub(super) fn new(seed: u64, schedule: Schedule, counts: &'a mut Counts) -> Self {
+        let mut plan = Plan::of(ROBOTS);
+        plan.setup.broker = Broker::Shared;
+        plan.setup.goal_tolerance = 0.25;
+        plan.setup.motion.speed = 0.15;
+        let last_turning = Rc::new(Cell::new(f64::NEG_INFINITY));
+        let radio = Radio::new(seed, schedule.clone(), last_turning.clone());
+        let mut world = Self {
+            seed,
+            rig: plan.rig(seed).with_network(Box::new(radio)),
+            plan,
+            to_begin: schedule.0.clone(),
+            to_end: Vec::new(),
+            schedule,
+            coordinators: Vec::new(),
+            started: 0,
+            is_stop_kept: false,
+            acknowledged_at: None,
+            last_turning,
+            counts,
+        };
+        world.start_coordinator(true);
+        world
+    }
+
+    pub(super) fn run(mut self) {
+        let mut is_calm = false;
+        while !(is_calm && self.coordinators[0].is_done) {
+            let input = self.rig.next_input();
+            let now = self.rig.now();
+            assert!(now < PATIENCE, "the work is never done: {:#?}", self.coordinators[0].lab.snapshot());
+            self.follow_schedule(now);
+            if now > CALM && !std::mem::replace(&mut is_calm, true) {
+                self.release_everywhere();
+            }
+            let input = self.spoil(input, now);
+            for index in 0..self.coordinators.len() {
+                self.tell(index, input.clone());
+            }
+            self.check_the_stop(now);
+        }
+    }
+
+    fn task(&self) -> Task {
+        let trial = |duration, seed| setting(ROBOTS, "constant", 0.3, duration, seed);
+        match self.seed % 4 {
+            0 | 1 => Task::Trial(trial(20.0, self.seed)),
+            2 => Task::Campaign(Campaign::new("a".into(), vec![trial(5.0, self.seed), trial(5.0, self.seed + 1)])),
+            _ => Task::Calibration(vec![1, 2]),
+        }
+    }
+
+    fn start_coordinator(&mut self, is_first: bool) {
+        self.started += 1;
+        let setup = Setup { name: format!("number {}", self.started), nonce: self.started, ..self.plan.setup.clone() };
+        let mut lab = Lab::new(setup);
+        lab.begin(self.rig.now(), Task::Claim { brings_agents: false });
+        let coordinator = Coordinator {
+            lab,
+            is_first,
+            has_claimed: false,
+            is_done: false,
+            asleep_until: 0.0,
+            is_braked: false,
+            taken_out: BTreeSet::new(),
+            owes_acknowledgement_since: None,
+            seen_at: BTreeMap::new(),
+            rival_heard_at: f64::NEG_INFINITY,
+            trial_began_at: 0.0,
+            goals: Vec::new(),
+        };
+        let index = if is_first { 0 } else { self.coordinators.len() };
+        self.coordinators.insert(index, coordinator);
+        if self.is_stop_kept {
+            self.press(index, Command::Stop);
+        }
+    }
+
+    fn follow_schedule(&mut self, now: f64) {
+        for spell in self.to_begin.extract_if(.., |spell| spell.time.start <= now).collect::<Vec<_>>() {
+            match spell.fault {
+                Fault::TakenOut => self.press(0, Command::TakeOut(spell.robot)),
+                Fault::Stop => self.stop(usize::from(spell.robot), now),
+                Fault::CoordinatorRestart if self.coordinators.len() == 1 => {
+                    self.counts.restarts_while_stopped += usize::from(self.acknowledged_at.is_some());
+                    self.coordinators.clear();
+                    self.start_coordinator(true);
+                }
+                Fault::SecondCoordinator if self.coordinators.len() == 1 && self.coordinators[0].has_claimed => {
+                    self.coordinators[0].asleep_until = now + SUSPENSION;
+                    self.counts.rivalries += 1;
+                    self.start_coordinator(false);
+                }
+                _ => continue,
+            }
+            self.to_end.push(spell);
+        }
+        for spell in self.to_end.extract_if(.., |spell| spell.time.end <= now).collect::<Vec<_>>() {
+            match spell.fault {
+                Fault::TakenOut => self.press(0, Command::PutBack(spell.robot)),
+                Fault::Stop => self.release_everywhere(),
+                Fault::SecondCoordinator => self.coordinators.retain(|coordinator| coordinator.is_first),
+                _ => {}
+            }
+        }
+    }
+
+    fn stop(&mut self, choice: usize, now: f64) {
+        let awake: Vec<usize> = (0..self.coordinators.len()).filter(|&index| self.is_awake(index)).collect();
+        let Some(&index) = awake.get(choice % awake.len().max(1)) else { return };
+        let kind = match self.coordinators[index].lab.snapshot().activity {
+            Activity::Placing => 1,
+            Activity::Calibrating(_) => 2,
+            _ => 0,
+        };
+        self.counts.stops_while_moving[kind] += usize::from(now - self.last_turning.get() < 0.02);
+        self.counts.stops_during_rivalry += usize::from(self.coordinators.len() > 1);
+        self.press(index, Command::Stop);
+        self.coordinators[index].owes_acknowledgement_since.get_or_insert(now);
+    }
+
+    fn release_everywhere(&mut self) {
+        self.acknowledged_at = None;
+        for index in 0..self.coordinators.len() {
+            self.coordinators[index].owes_acknowledgement_since = None;
+            self.press(index, Command::ClearStop);
+            self.press(index, Command::Start);
+        }
+        self.coordinators[0].taken_out.clone().into_iter().for_each(|robot| self.press(0, Command::PutBack(robot)));
+    }
+
+    fn check_the_stop(&mut self, now: f64) {
+        for coordinator in self.coordinators.iter_mut().filter(|coordinator| now >= coordinator.asleep_until) {
+            let Some(since) = coordinator.owes_acknowledgement_since else { continue };
+            if coordinator.lab.rolling_robots().is_empty() {
+                coordinator.owes_acknowledgement_since = None;
+                self.acknowledged_at.get_or_insert(now);
+            } else {
+                assert!(now - since.max(coordinator.asleep_until) < 3.5, "the stop of {since} is never acknowledged");
+            }
+        }
+        if let Some(acknowledged_at) = self.acknowledged_at {
+            assert!(
+                self.last_turning.get() <= acknowledged_at,
+                "a wheel turns at {now}, despite the stop of {acknowledged_at}"
+            );
+        }
+    }
+
+    fn spoil(&self, input: Input, now: f64) -> Input {
+        let Input::View(mut view) = input else { return input };
+        for spell in self.schedule.in_force(now) {
+            match spell.fault {
+                Fault::DeadCamera => return Input::Tick,
+                Fault::HiddenMarker => view.sightings.retain(|sighting| sighting.marker != spell.robot),
+                _ => {}
+            }
+        }
+        Input::View(view)
+    }
+
+    fn is_awake(&self, index: usize) -> bool {
+        self.rig.now() >= self.coordinators[index].asleep_until
+    }
+
+    fn press(&mut self, index: usize, command: Command) {
+        if !self.is_awake(index) {
+            return;
+        }
+        let coordinator = &mut self.coordinators[index];
+        let is_done = coordinator.lab.handle_command(self.rig.now(), command).is_ok();
+        match command {
+            Command::Stop => coordinator.is_braked = true,
+            Command::Start if is_done => coordinator.is_braked = false,
+            Command::TakeOut(robot) => drop(coordinator.taken_out.insert(robot)),
+            Command::PutBack(robot) => drop(coordinator.taken_out.remove(&robot)),
+            _ => {}
+        }
+        self.take_outputs(index, None);
+    }
+
+    /// A coordinator that sleeps loses its connection, and so all that is sent meanwhile.
+    fn tell(&mut self, index: usize, input: Input) {
+        if !self.is_awake(index) {
+            return;
+        }
+        // It finds the stop that another has kept, as the real one does by looking at the file.
+        if self.is_stop_kept && self.seed.is_multiple_of(2) && !self.coordinators[index].is_braked {
+            self.press(index, Command::Stop);
+        }
+        let coordinator = &mut self.coordinators[index];
+        let mut captured = None;
+        if let Input::View(view) = &input {
+            coordinator.seen_at.extend(view.sightings.iter().map(|sighting| (sighting.marker, view.captured)));
+            captured = Some(view.captured);
+        }
+        coordinator.lab.handle(self.rig.now(), input);
+        self.take_outputs(index, captured);
+    }
+
+    /// `captured` is the time of the frame that the outputs answer.
+    fn take_outputs(&mut self, index: usize, captured: Option<f64>) {
+        let now = self.rig.now();
+        let outputs: Vec<Output> = std::iter::from_fn(|| self.coordinators[index].lab.poll_output()).collect();
+        for output in outputs {
+            match output {
+                Output::Observation(observation) => {
+                    self.coordinators[index].check_order(&observation, now, captured);
+                    self.rig.send(observation);
+                }
+                Output::Beacon(beacon, notes) => {
+                    for listener in 0..self.coordinators.len() {
+                        if listener != index && beacon.active && self.is_awake(listener) {
+                            self.coordinators[listener].rival_heard_at = now;
+                        }
+                        self.tell(listener, Input::Beacon { arrived: now, beacon: beacon.clone(), notes });
+                    }
+                }
+                Output::StopChanged { is_stopped } => self.is_stop_kept = is_stopped,
+                Output::TrialBegan(_) => self.coordinators[index].trial_began_at = now,
+                Output::Entry(Entry::Goal(goal)) => self.coordinators[index].goals.push(goal),
+                Output::TrialEnded(summary) => {
+                    self.check_trial(index, &summary);
+                    self.tell(index, Input::RecordClosed);
+                }
+                Output::Finished(outcome) => self.handle_finish(index, outcome),
+                _ => {}
+            }
+        }
+    }
+
+    fn handle_finish(&mut self, index: usize, outcome: Result<(), Failure>) {
+        let task = self.task();
+        let coordinator = &mut self.coordinators[index];
+        match outcome {
+            Ok(()) if coordinator.has_claimed => coordinator.is_done = true,
+            Ok(()) => {
+                coordinator.has_claimed = true;
+                coordinator.lab.begin(self.rig.now(), task);
+            }
+            Err(failure) => panic!("no storm should end the work, but: {failure}"),
+        }
+    }
+
+    fn check_trial(&mut self, index: usize, summary: &Summary) {
+        let goals = std::mem::take(&mut self.coordinators[index].goals);
+        assert_eq!(summary.goals as usize, goals.len());
+        for (count, goal) in goals.iter().enumerate() {
+            let earlier: Vec<&Goal> = goals[..count].iter().filter(|other| other.robot == goal.robot).collect();
+            assert!(earlier.iter().all(|other| (other.x, other.y) != (goal.x, goal.y)));
+            assert_eq!(goal.number as usize, earlier.len() + 1);
+        }
+        self.counts.goals += goals.len();
+
+        let played = self.coordinators[index].trial_began_at..self.rig.now() + 1e-9;
+        let Some(required) = verdicts::required(&self.schedule, played.clone()) else { return };
+        assert_eq!(summary.status, required, "played in {played:?}: {summary:?}");
+        match required {
+            Outcome::Complete => self.counts.must_be_complete += 1,
+            _ => self.counts.must_be_spoiled += 1,
+        }
+    }
+}
+
+impl Coordinator {
+    fn check_order(&self, observation: &Observation, now: f64, captured: Option<f64>) {
+        let robot = observation.robot;
+        let is_gentle = match observation.order {
+            Order::Hold => return,
+            Order::Wheels(wheels) => wheels.left.abs() < 0.5 && wheels.right.abs() < 0.5,
+            _ => false,
+        };
+        let captured = captured.unwrap_or_else(|| panic!("at {now} robot {robot} is told to move without a frame"));
+        let is_seen = self.seen_at.get(&robot).is_some_and(|seen_at| captured - seen_at < 0.301);
+        assert!(is_seen || is_gentle, "at {now} robot {robot} is told to move unseen");
+        assert!(
+            self.has_claimed && now - self.rival_heard_at > 0.9,
+            "at {now} robot {robot} is told to move despite a rival"
+        );
+        assert!(!self.is_braked, "at {now} robot {robot} is told to move despite a stop");
+        assert!(!self.taken_out.contains(&robot), "at {now} robot {robot} is told to move though taken out");
+    }
+}
