@@ -52,6 +52,14 @@ pub enum Light {
     Flash,
 }
 
+/// Whether this program was started with hang-ups ignored, in which case it must not catch them.
+pub fn is_under_nohup() -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    // SIGHUP is signal 1, and so the lowest bit.
+    mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok()).is_some_and(|ignored| ignored & 1 == 1)
+}
+
 /// Runs one robot until its motors fail or another agent turns out to have its id, and returns the reason.
 pub async fn serve(
     robot: RobotId,

@@ -4,7 +4,7 @@
 
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::Body;
-use robot_agent::service::Motors;
+use robot_agent::service::{Motors, is_under_nohup};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
 use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -30,7 +30,8 @@ impl Guarded {
     pub(crate) fn new(motors: Box<dyn Motors + Send>) -> anyhow::Result<Self> {
         let ending = Arc::new(AtomicUsize::new(0));
         // Ctrl-Z ends the agent too, since a suspended one would leave the pins as they are.
-        for signal in [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGTSTP] {
+        let hang_up = (!is_under_nohup()).then_some(SIGHUP);
+        for signal in [SIGINT, SIGTERM, SIGQUIT, SIGTSTP].into_iter().chain(hang_up) {
             signal_hook::flag::register_usize(signal, ending.clone(), SIGNALLED)?;
         }
         let (report_panic, panicked) = (std::panic::take_hook(), ending.clone());
