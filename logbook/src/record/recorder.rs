@@ -43,6 +43,11 @@ impl Recorder {
         Ok(Self { path: path.into(), may_wait, queue, thread, overflowed: false })
     }
 
+    /// Makes [`Self::write`] wait for a slow disk instead of failing, for a caller that holds up no robot.
+    pub fn patient(self) -> Self {
+        Self { may_wait: true, ..self }
+    }
+
     /// Queues an entry. False means that the record has failed, and [`Self::finish`] says why.
     pub fn write(&mut self, entry: Entry) -> bool {
         if self.may_wait {

@@ -35,15 +35,21 @@ pub(super) fn run(trial: &Stored) -> Result<bool> {
                 frames.push_front(frame);
             }
             Entry::Reports(batch) => {
-                for report in batch.reports.iter().filter(|report| report.status.trial == header.trial_id) {
+                for report in batch.reports.iter().filter(|report| report.status.trial.starts_with(&header.trial_id)) {
                     let Status { robot, boot, .. } = report.status;
                     let fresh = || Replayed {
                         pilot: Pilot::new(robot, boot),
-                        last: Status { boot, mode: Mode::Holding, ..Status::default() },
+                        last: Status {
+                            boot,
+                            trial: report.status.trial.clone(),
+                            mode: Mode::Holding,
+                            ..Status::default()
+                        },
                         lost_at: None,
                     };
                     let replayed = robots.entry(robot).or_insert_with(fresh);
-                    if replayed.last.boot != boot {
+                    // A robot that another coordinator took away has joined again, under a longer id.
+                    if replayed.last.boot != boot || replayed.last.trial != report.status.trial {
                         *replayed = fresh();
                     }
                     if let Some(ours) = difference.is_none().then(|| replayed.decide(report, header, &frames)).flatten()
