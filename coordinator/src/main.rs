@@ -4,16 +4,21 @@ mod camera;
 mod commands;
 mod config;
 mod console;
-mod lab;
+mod desk;
+mod driver;
+mod inbox;
 mod output;
 mod rig;
+mod session;
+mod signals;
+mod stop_file;
 mod studio;
+mod virtual_room;
 
 use clap::{Parser, Subcommand};
 use commands::*;
-
-/// What shells report for a program that Ctrl-C ended.
-const INTERRUPTED: i32 = 130;
+use jostle_lab_core::Failure;
+use std::io::Write;
 
 /// Runs a Jostle lab: tracks the robots, referees trials and records them.
 #[derive(Parser)]
@@ -83,13 +88,15 @@ fn main() {
         Command::Bench(args) => bench::run(args),
     };
     output::flush();
-    let code = result.map_or_else(
-        |error| {
-            eprintln!("error: {error:#}");
-            if error.is::<lab::Interrupted>() { INTERRUPTED } else { 1 }
-        },
-        |()| 0,
-    );
+    if let Err(error) = &result {
+        // The terminal may be gone.
+        writeln!(std::io::stderr(), "error: {error:#}").ok();
+    }
+    let code = match result.map_err(|error| error.downcast::<Failure>()) {
+        Ok(()) => 0,
+        Err(Ok(Failure::Interrupted(_))) => signals::INTERRUPTED,
+        Err(_) => 1,
+    };
     // A normal exit would tear OpenCV down under a console thread that is still encoding a picture.
     // SAFETY: every file has been closed, and output is written line by line.
     unsafe { libc::_exit(code) }

@@ -1,6 +1,6 @@
 //! The terminal. Logs and progress are printed by threads of their own, so a stalled terminal cannot stall the robots.
 
-use crate::lab::Desk;
+use crate::desk::{Desk, describe};
 use indicatif::{ProgressBar, ProgressStyle};
 use std::io::{IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -86,18 +86,21 @@ pub(crate) fn show_progress(desk: &Arc<Desk>) {
     let desk: Weak<Desk> = Arc::downgrade(desk);
     std::thread::spawn(move || {
         let mut printed = Instant::now();
-        while let Some(board) = desk.upgrade().map(|desk| desk.board().clone()) {
-            let mut line = board
+        while let Some(snapshot) = desk.upgrade().map(|desk| desk.snapshot()) {
+            let mut line = snapshot
                 .campaign
                 .as_ref()
                 .map_or(String::new(), |campaign| format!("{}/{} done. ", campaign.done, campaign.total));
-            line += &board.activity;
+            line += &describe(snapshot.activity).1;
             let mut share = 0.0;
-            if let Some(trial) = &board.trial {
-                line += &format!(": {:.0} of {:.0} s, {} goals", trial.elapsed, trial.duration, trial.goals);
-                share = trial.elapsed / trial.duration;
+            if let Some(trial) = &snapshot.trial {
+                line += &format!(": {:.0} of {:.0} s, {} goals", trial.elapsed, trial.setting.duration, trial.goals);
+                share = trial.elapsed / trial.setting.duration;
             }
-            share = board.campaign.map_or(share, |campaign| (campaign.done as f64 + share) / campaign.total as f64);
+            share = snapshot
+                .campaign
+                .as_ref()
+                .map_or(share, |campaign| (campaign.done as f64 + share) / campaign.total as f64);
             if std::io::stderr().is_terminal() {
                 BAR.set_position((share * 1000.0) as u64);
                 BAR.set_message(line);

@@ -5,7 +5,7 @@ mod rendered;
 mod rpicam;
 
 use crate::config::{CameraSource, Config};
-use crate::rig::virtual_room::{LiveRoom, new_renderer};
+use crate::virtual_room::{LiveRoom, new_renderer};
 use anyhow::{Context, Result, bail};
 use jostle_tracker::Gray;
 use std::sync::atomic::{AtomicBool, Ordering};

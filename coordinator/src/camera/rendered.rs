@@ -2,7 +2,7 @@
 
 use super::Outlet;
 use crate::config::CameraSettings;
-use crate::rig::virtual_room::LiveRoom;
+use crate::virtual_room::LiveRoom;
 use anyhow::Result;
 use jostle_virtual_lab::Renderer;
 use std::collections::VecDeque;

@@ -1,17 +1,14 @@
 //! `coordinator calibrate robots`
 
 use super::LabArgs;
-use crate::config::RobotCalibration;
-use crate::lab::Interrupted;
-use crate::lab::robot_calibration::calibrate;
+use crate::config::Calibration;
+use crate::driver::Paper;
 use crate::output;
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
+use jostle_lab_core::{CalibrationFailure, RobotCalibration, Task, Trouble};
 use jostle_shared::RobotId;
 use serde_json::json;
 use std::sync::Arc;
-
-/// How long to wait for stragglers once one robot has connected.
-const STRAGGLER_TIME: f64 = 3.0;
 
 /// Drive each robot briefly, to find its marker, wiring, dead band, trim and speed. Stand the robots 20 cm apart.
 #[derive(clap::Args)]
@@ -30,55 +27,57 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
-    let mut config = args.lab.config()?;
-    let is_stand_in = args.lab.fast && !crate::config::Config::load(args.lab.config.as_deref())?.is_virtual();
-    ensure!(!is_stand_in, "--fast would save virtual robots' values for a real lab; leave it out");
+    let mut config = args.lab.config_as_written()?;
+    ensure!(
+        !args.lab.fast || config.is_virtual(),
+        "--fast would save virtual robots' values for a real lab; leave it out"
+    );
     if config.robots.ids.is_empty() {
         config.enrol(args.n)?;
     }
-    args.id.iter().try_for_each(|id| {
-        config.robots.ids.contains(id).then_some(()).ok_or(anyhow::anyhow!("robots.ids does not list {id}"))
-    })?;
-    let (mut calibration, config) = (config.calibration.clone(), Arc::new(config));
-    let desk = args.lab.open_desk(&config, None, false)?;
-    let mut lab = args.lab.open_lab(&config, &desk, 0)?;
-    let wanted = if args.id.is_empty() { &config.robots.ids } else { &args.id };
-    let anyone = lab.hold_until(config.trial.ready_timeout, |lab| wanted.iter().any(|&id| lab.has_joined(id)))?;
-    ensure!(anyone, "no robot has connected; `coordinator doctor` gives remedies");
-    lab.hold_until(STRAGGLER_TIME, |_| false)?;
+    if let Some(id) = args.id.iter().find(|id| !config.robots.ids.contains(id)) {
+        bail!("robots.ids does not list {id}");
+    }
+    let wanted = if args.id.is_empty() { config.robots.ids.clone() } else { args.id.clone() };
+    let mut calibration = config.calibration.clone();
+    let config = Arc::new(config);
+    let mut session = args.lab.start(&config, args.lab.options(0, false), None)?;
+    session.open()?;
+
     let mut failed = Vec::new();
-    for &id in wanted {
-        if args.id.is_empty() && !lab.roster.member(id).is_connected(lab.now()) {
-            tracing::warn!("robot {id} is not connected, and is left out");
-            continue;
-        }
-        match calibrate(&mut lab, id) {
-            Ok(robot) => {
+    session.run(Task::Calibration(wanted), |paper| {
+        match paper {
+            Paper::Calibrated(id, Ok(robot)) => {
                 report(&robot, config.motion.speed);
                 // An older claim to this marker is now known to be wrong.
                 calibration.robots.retain(|other| other.id != id && other.marker != robot.marker);
                 calibration.robots.push(robot);
                 config.path.as_deref().map(|path| calibration.save(path)).transpose()?;
             }
-            Err(error) if error.is::<Interrupted>() => return Err(error),
-            Err(error) => {
-                let causes: Vec<String> = [format!("{error:#}")]
-                    .into_iter()
-                    .chain(lab.troubles().map(|notice| notice.message.clone()))
-                    .collect();
-                output::report(
-                    &json!({"robot": id, "error": causes.join("; ")}),
-                    format!("Robot {id}: failed: {}", causes.join("; ")),
-                );
+            Paper::Calibrated(id, Err(CalibrationFailure::NotConnected)) if args.id.is_empty() => {
+                tracing::warn!("robot {id} is not connected, and is left out");
+            }
+            Paper::Calibrated(id, Err(failure)) => {
+                report_failure(id, &failure, &session.desk.snapshot().troubles);
                 failed.push(id);
             }
+            _ => {}
         }
+        Ok(())
+    })?;
+    match &config.path {
+        Some(path) => output::say(format!("The results are kept in {}.", Calibration::path(path).display())),
+        None => output::say("Nothing is saved without --config."),
     }
-    output::say(config.path.as_deref().map_or("Nothing is saved without --config.".into(), |path| {
-        format!("The results are kept in {}.", crate::config::Calibration::path(path).display())
-    }));
     ensure!(failed.is_empty(), "robots {failed:?} could not be calibrated");
     Ok(())
+}
+
+fn report_failure(robot: RobotId, failure: &CalibrationFailure, troubles: &[Trouble]) {
+    let causes: Vec<String> =
+        [failure.to_string()].into_iter().chain(troubles.iter().map(Trouble::to_string)).collect();
+    let causes = causes.join("; ");
+    output::report(&json!({"robot": robot, "error": causes}), format!("Robot {robot}: failed: {causes}"));
 }
 
 fn report(robot: &RobotCalibration, speed: f64) {

@@ -1,19 +1,22 @@
 //! `coordinator doctor`
 
-use super::{DatabaseArgs, new_desk, recording};
+use super::{DatabaseArgs, recording};
 use crate::config::Config;
-use crate::lab::{Lab, Picture};
+use crate::desk::Picture;
 use crate::output;
-use crate::rig::{LiveRig, Options};
+use crate::session::{Options, Session};
 use anyhow::{Result, ensure};
-use jostle_shared::{RobotId, VERSION};
+use jostle_lab_core::{RobotSnapshot, Task, Trouble};
+use jostle_shared::VERSION;
 use jostle_tracker::Tracker;
 use serde_json::json;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-const WATCH_TIME: f64 = 3.0;
+/// Frames are counted only after the first of these times.
+const SETTLING_TIME: f64 = 1.0;
+const WATCH_TIME: f64 = 2.0;
 const SLOW_ROUND_TRIP: f64 = 0.05;
 const LEAST_FREE_BYTES: f64 = 1e9;
 /// The corner markers' measured size may be off by this share.
@@ -46,7 +49,8 @@ pub(crate) fn run(args: Args) -> Result<()> {
         config.enrol(3)?;
     }
     output::say(if config.is_virtual() { "Checking the virtual lab." } else { "Checking the lab." });
-    let (config, desk, mut failures) = (Arc::new(config), new_desk()?, 0);
+    let config = Arc::new(config);
+    let mut failures = 0;
     let mut check = |name: &str, finding: Finding| {
         let (ok, detail) = (finding.is_ok(), finding.unwrap_or_else(|problem| problem));
         failures += usize::from(!ok);
@@ -55,29 +59,28 @@ pub(crate) fn run(args: Args) -> Result<()> {
             format!("{} {name:<12} {detail}", if ok { "ok  " } else { "FAIL" }),
         );
     };
-    let mut rig = LiveRig::new(config.clone(), Options { seed: 0, external_agents: None })?;
+    let mut session = Session::start(config.clone(), Options::default())?;
     let broker =
-        rig.connect().map(|address| format!("{address} passes messages on")).map_err(|error| format!("{error:#}"));
-    let camera = rig.open_camera(desk.clone()).map_err(|error| format!("{error:#}"));
-    let (mut lab, mut frames) = (Lab::new(config.clone(), desk.clone(), Box::new(rig)), 0);
-    let started = lab.now();
-    while lab.now() - started < WATCH_TIME {
-        frames += u32::from(lab.look()?.is_some() && lab.now() - started > 1.0);
-        lab.tell(&[]);
-    }
-    let picture = desk.picture().clone();
-    check(
-        "camera",
-        camera.and_then(|()| camera_finding(&config, picture.as_ref(), f64::from(frames) / (WATCH_TIME - 1.0))),
-    );
-    check("corners", corners_finding(&lab, picture.as_ref()));
+        session.connect().map(|address| format!("{address} passes messages on")).map_err(|error| format!("{error:#}"));
+    let camera = session.open_camera().map_err(|error| format!("{error:#}"));
+    session.run(Task::Watch(SETTLING_TIME), |_| Ok(()))?;
+    let frames_before = session.desk.snapshot().frames;
+    session.run(Task::Watch(WATCH_TIME), |_| Ok(()))?;
+    let lab = session.desk.snapshot();
+    let frame_rate = (lab.frames - frames_before) as f64 / WATCH_TIME;
+    let picture = session.desk.picture();
+
+    check("camera", camera.and_then(|()| camera_finding(&config, picture.as_ref(), frame_rate)));
+    check("corners", corners_finding(&config, &lab.troubles, picture.as_ref()));
     check("calibration", calibration_finding(&config, picture.as_ref()));
     check("broker", broker);
-    let robots: Vec<(String, Finding)> =
-        config.robots.ids.iter().map(|&id| (format!("robot {id}"), robot_finding(&lab, id))).collect();
     check("database", database_finding(&config));
     check("disk", disk_finding(&args.out));
-    robots.into_iter().for_each(|(name, finding)| check(&name, finding));
+    for &id in &config.robots.ids {
+        if let Some(robot) = lab.robots.iter().find(|robot| robot.id == id) {
+            check(&format!("robot {id}"), robot_finding(&config, robot, &lab.troubles));
+        }
+    }
     ensure!(failures == 0, "{failures} checks failed");
     Ok(())
 }
@@ -99,18 +102,16 @@ fn camera_finding(config: &Config, picture: Option<&Picture>, rate: f64) -> Find
     }
 }
 
-fn corners_finding(lab: &Lab, picture: Option<&Picture>) -> Finding {
+fn corners_finding(config: &Config, troubles: &[Trouble], picture: Option<&Picture>) -> Finding {
     let picture = picture.ok_or("not checked; mend the camera first")?;
-    let about_the_scene = lab.troubles().filter(|notice| {
-        notice.kind.starts_with("corner") || notice.kind.contains("dictionary") || notice.kind.contains("duplicate")
-    });
-    let troubles: Vec<&str> = about_the_scene.map(|notice| notice.message.as_str()).collect();
+    let about_the_scene = troubles.iter().filter(|trouble| matches!(trouble, Trouble::Scene(_)));
+    let troubles: Vec<String> = about_the_scene.map(Trouble::to_string).collect();
     let map = picture.map.as_ref().filter(|_| troubles.is_empty());
     let map = map.ok_or_else(|| format!("{}; uncover the markers, and check arena.corner_ids", troubles.join("; ")))?;
-    let mut tracker = Tracker::new(lab.config.dictionary().map_err(|error| error.to_string())?);
+    let mut tracker = Tracker::new(config.dictionary().map_err(|error| error.to_string())?);
     tracker.search(&picture.image).map_err(|error| error.to_string())?;
-    let stated = lab.config.markers.corner_size;
-    for corner in tracker.markers().iter().filter(|marker| lab.config.arena.corner_ids.contains(&marker.id)) {
+    let stated = config.markers.corner_size;
+    for corner in tracker.markers().iter().filter(|marker| config.arena.corner_ids.contains(&marker.id)) {
         let measured = map.outline(corner.quad, 0.0).side();
         if (measured / stated - 1.0).abs() > SCALE_TOLERANCE {
             let sizes = format!("corner {} measures {:.1} mm, not {:.1}", corner.id, 1e3 * measured, 1e3 * stated);
@@ -158,48 +159,56 @@ fn disk_finding(folder: &Path) -> Finding {
     if free >= LEAST_FREE_BYTES { Ok(seen) } else { Err(format!("{seen}; free some space, or choose another --out")) }
 }
 
-fn robot_finding(lab: &Lab, id: RobotId) -> Finding {
-    let member = lab.roster.member(id);
-    let (connected, round_trip, volts) = (member.is_connected(lab.now()), member.round_trip, member.battery());
-    let version: String = member
-        .status
-        .iter()
-        .flat_map(|status| status.version.chars())
-        .filter(char::is_ascii_graphic)
-        .take(20)
-        .collect();
-    let calibrated = lab.config.is_virtual() || lab.config.calibration.robots.iter().any(|robot| robot.id == id);
-    let problems = [
-        (
-            !lab.roster.is_seen(id),
-            format!("not seen: put it in the arena with marker {} on top", member.calibration.marker),
-        ),
-        (!connected, "not connected: switch it on, and read `journalctl -u robot-agent` on it".into()),
-        (connected && round_trip.is_none(), "it does not answer observations: check the broker's ACL".into()),
-        (
-            round_trip.is_some_and(|time| time > SLOW_ROUND_TRIP),
-            format!(
-                "a round trip takes {:.0} ms: turn off Wi-Fi power saving, and set no-delay on the broker",
-                1e3 * round_trip.unwrap_or(0.0)
-            ),
-        ),
-        (
-            volts.is_some_and(|volts| volts < lab.config.robots.low_battery),
-            format!("its battery has {:.2} V: change it", volts.unwrap_or(0.0)),
-        ),
-        (connected && version != VERSION, format!("its agent is {version}, not {VERSION}: update the fleet")),
-        (connected && !calibrated, "not calibrated: run `coordinator calibrate robots`".into()),
-        (
-            lab.troubles().any(|notice| notice.kind == "twin_agents" && notice.robot == Some(id)),
-            "two agents have this id: give each its own".into(),
-        ),
-    ];
-    let problems: Vec<String> = problems.into_iter().filter_map(|(holds, words)| holds.then_some(words)).collect();
-    let battery = volts.map_or("unknown".into(), |volts| format!("{volts:.2} V"));
-    match round_trip {
+fn robot_finding(config: &Config, robot: &RobotSnapshot, troubles: &[Trouble]) -> Finding {
+    let mut problems = Vec::new();
+    if !robot.is_visible {
+        problems.push(format!("not seen: put it in the arena with marker {} on top", robot.marker));
+    }
+    let refusals = troubles.iter().filter(|trouble| trouble.robot() == Some(robot.id));
+    let refusals: Vec<String> = refusals.filter_map(refusal).collect();
+    if !robot.is_connected && refusals.is_empty() {
+        problems.push("not connected: switch it on, and read `journalctl -u robot-agent` on it".into());
+    }
+    problems.extend(refusals);
+    if robot.is_connected {
+        problems.extend(agent_problems(config, robot));
+    }
+    match robot.round_trip {
         Some(time) if problems.is_empty() => {
-            Ok(format!("seen, connected, round trip {:.1} ms, battery {battery}, agent {version}", 1e3 * time))
+            let battery = robot.battery.map_or("unknown".into(), |volts| format!("{volts:.2} V"));
+            Ok(format!("seen, connected, round trip {:.1} ms, battery {battery}, agent {VERSION}", 1e3 * time))
         }
         _ => Err(problems.join("; ")),
     }
+}
+
+fn refusal(trouble: &Trouble) -> Option<String> {
+    match trouble {
+        Trouble::TwinAgents(_) => Some("two agents have this id: give each its own".into()),
+        Trouble::VirtualInRealLab(_) | Trouble::NotInVirtualRoom(_) => Some(trouble.to_string()),
+        _ => None,
+    }
+}
+
+fn agent_problems(config: &Config, robot: &RobotSnapshot) -> Vec<String> {
+    let mut problems = Vec::new();
+    match (&robot.deafness, robot.round_trip) {
+        (Some(deafness), _) => problems.push(format!("it {deafness}")),
+        (None, None) => problems.push("it has not answered an observation yet: mend the broker first".into()),
+        (None, Some(time)) if time > SLOW_ROUND_TRIP => {
+            let remedy = "turn off Wi-Fi power saving, and set no-delay on the broker";
+            problems.push(format!("a round trip takes {:.0} ms: {remedy}", 1e3 * time));
+        }
+        (None, Some(_)) => {}
+    }
+    if let Some(volts) = robot.battery.filter(|&volts| volts < config.robots.low_battery) {
+        problems.push(format!("its battery has {volts:.2} V: change it"));
+    }
+    if let Some(version) = robot.agent_version.as_ref().filter(|version| *version != VERSION) {
+        problems.push(format!("its agent is {version}, not {VERSION}: update the fleet"));
+    }
+    if !config.is_virtual() && config.calibration.robots.iter().all(|known| known.id != robot.id) {
+        problems.push("not calibrated: run `coordinator calibrate robots`".into());
+    }
+    problems
 }

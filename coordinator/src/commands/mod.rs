@@ -7,20 +7,18 @@ pub(crate) mod campaign;
 pub(crate) mod doctor;
 pub(crate) mod markers;
 pub(crate) mod passwords;
+mod recorded;
 mod recording;
 pub(crate) mod run;
 pub(crate) mod stop;
 pub(crate) mod track;
 
 use crate::config::{Calibration, CameraSource, Config};
-use crate::lab::{Desk, Lab};
+use crate::console::{self, Subject};
 use crate::output;
-use crate::rig::fast::FastRig;
-use crate::rig::virtual_room::new_room;
-use crate::rig::{LiveRig, Options};
+use crate::session::{Options, Session};
 use anyhow::{Result, ensure};
 use jostle_logbook::influx::{Database, InfluxError};
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -58,19 +56,30 @@ struct DatabaseArgs {
 
 impl LabArgs {
     fn config(&self) -> Result<Config> {
-        let mut config = Config::load(self.config.as_deref())?;
-        config.broker.url = self.broker.clone().or(config.broker.url);
-        config.console.listen = self.console.or(config.console.listen);
-        config.broker_address()?;
+        let mut config = self.config_as_written()?;
         if self.fast && !config.is_virtual() {
+            config.camera.source = Some(CameraSource::Virtual);
             // The real robots' quirks are not the virtual ones'.
-            (config.camera.source, config.calibration) = (Some(CameraSource::Virtual), Calibration::default());
+            config.calibration = Calibration::default();
         }
         Ok(config)
     }
 
-    /// Says which lab this is, and starts the console. Ctrl-C is caught from here on.
-    fn open_desk(&self, config: &Config, records: Option<&Path>, wait: bool) -> Result<Arc<Desk>> {
+    /// Even with `--fast`, a real lab's configuration is still that of a real lab.
+    fn config_as_written(&self) -> Result<Config> {
+        let mut config = Config::load(self.config.as_deref())?;
+        config.broker.url = self.broker.clone().or(config.broker.url);
+        config.console.listen = self.console.or(config.console.listen);
+        config.broker_address()?;
+        Ok(config)
+    }
+
+    fn options(&self, seed: u64, waits: bool) -> Options {
+        Options { is_fast: self.fast, waits, seed, external_agents: self.external_agents, leftovers: Vec::new() }
+    }
+
+    /// Says which lab this is, and starts its driver and its console. Ctrl-C is caught from here on.
+    fn start(&self, config: &Arc<Config>, options: Options, records: Option<&Path>) -> Result<Session> {
         let broker = match config.broker_address()? {
             Some(address) => format!("the broker {address}"),
             None => format!(
@@ -88,26 +97,19 @@ impl LabArgs {
                 "the camera has no calibration that fits, so poses may be 3 cm off; run `coordinator calibrate camera`"
             );
         }
-        let desk = new_desk()?;
-        desk.controls().paused = wait;
-        let address = crate::console::serve(config.console.listen, desk.clone(), records.map(Path::to_path_buf))?;
-        output::say(format!("Console: http://{address}/{}", if wait { " (press Start there)" } else { "" }));
-        output::show_progress(&desk);
-        Ok(desk)
-    }
-
-    fn open_lab(&self, config: &Arc<Config>, desk: &Arc<Desk>, seed: u64) -> Result<Lab> {
-        if self.fast {
-            return Ok(Lab::new(
-                config.clone(),
-                desk.clone(),
-                Box::new(FastRig::new(config, new_room(config, seed)?, seed)),
-            ));
-        }
-        let mut rig = LiveRig::new(config.clone(), Options { seed, external_agents: self.external_agents })?;
-        rig.connect()?;
-        rig.open_camera(desk.clone())?;
-        Ok(Lab::new(config.clone(), desk.clone(), Box::new(rig)))
+        let hint = if options.waits { " (press Start there)" } else { "" };
+        let session = Session::start(config.clone(), options)?;
+        let subject = Subject {
+            config: config.clone(),
+            source: config.source(self.fast),
+            desk: session.desk.clone(),
+            inbox: session.inbox.clone(),
+            records: records.map(Path::to_path_buf),
+        };
+        let address = console::serve(config.console.listen, subject)?;
+        output::say(format!("Console: http://{address}/{hint}"));
+        output::show_progress(&session.desk);
+        Ok(session)
     }
 }
 
@@ -131,16 +133,4 @@ fn open_database(config: &Config) -> Result<Option<Database>> {
         _ => {}
     }
     Ok(database)
-}
-
-/// A desk that hears Ctrl-C. A second Ctrl-C ends the program at once.
-fn new_desk() -> Result<Arc<Desk>> {
-    let desk = Arc::new(Desk::default());
-    signal_hook::flag::register_conditional_shutdown(SIGINT, crate::INTERRUPTED, desk.interrupted.clone())?;
-    for signal in [SIGINT, SIGTERM, SIGHUP] {
-        signal_hook::flag::register(signal, desk.interrupted.clone())?;
-    }
-    // Caught, a file size limit fails the write as a full disk does. Uncaught, it kills.
-    signal_hook::flag::register(SIGXFSZ, Arc::default())?;
-    Ok(desk)
 }

@@ -1,15 +1,17 @@
-//! Plays a trial into its record, its picture and the database, and reports how it went.
+//! Files a trial's papers: into its record, its picture and the database.
 
-use crate::lab::{Interrupted, Lab, trial};
-use crate::output;
-use anyhow::{Context, Result, bail};
+use super::recorded::Recorded;
+use crate::driver::Paper;
+use crate::inbox::Inbox;
+use anyhow::{Context, Result};
+use jostle_lab_core::Input;
 use jostle_logbook::draft::Draft;
 use jostle_logbook::entries::{Entry, Event, Header, Outcome, Summary};
-use jostle_logbook::influx::{Database, Upload, UploadReport};
+use jostle_logbook::influx::{Database, Upload};
 use jostle_logbook::record::Recorder;
 use jostle_pictures::{ArenaPicture, Figurine};
 use jostle_shared::geometry::Vec2;
-use serde_json::{Value, json};
+use jostle_virtual_lab::Leftover;
 use std::path::{Path, PathBuf};
 
 /// The event that holds the virtual room's state at the end of a trial in virtual time.
@@ -18,12 +20,19 @@ pub(super) const ROOM_EVENT: &str = "room_state";
 const MOST_PATH_POINTS: usize = 3000;
 const PATH_STEP: f64 = 0.01;
 
-pub(super) struct Recorded {
-    pub header: Header,
-    pub summary: Summary,
-    pub record: PathBuf,
-    picture: Option<PathBuf>,
-    upload: Option<UploadReport>,
+pub(super) struct Archive {
+    folder: PathBuf,
+    database: Option<Database>,
+    inbox: Inbox,
+    open: Option<Recording>,
+}
+
+struct Recording {
+    header: Header,
+    path: PathBuf,
+    recorder: Recorder,
+    upload: Option<Upload>,
+    figurines: Vec<Figurine>,
 }
 
 pub(super) fn prepare_folder(folder: &Path) -> Result<()> {
@@ -31,56 +40,100 @@ pub(super) fn prepare_folder(folder: &Path) -> Result<()> {
     usable.map(drop).with_context(|| format!("cannot write records to {}; choose another --out", folder.display()))
 }
 
-pub(super) fn play(lab: &mut Lab, header: Header, folder: &Path, database: Option<&Database>) -> Result<Recorded> {
-    let record = std::path::absolute(folder.join(format!("{}.mcap", header.trial_id)))?;
-    let start_writers = || {
-        crate::yield_to_robots();
-        let recorder = Recorder::create(&record, &header)?;
-        anyhow::Ok((recorder, database.map(|database| Upload::start(database.clone(), &record))))
-    };
-    let (mut recorder, upload) =
-        std::thread::scope(|scope| scope.spawn(start_writers).join()).ok().context("the recorder crashed")??;
-    let mut figurines: Vec<Figurine> =
-        header.robots.iter().map(|robot| Figurine { id: robot.id.into(), ..Figurine::default() }).collect();
-    let mut summary = trial::play(lab, &header, &mut |entry| {
-        sketch(&mut figurines, &entry);
-        recorder.write(entry)
-    });
-    if let Some(leftovers) = lab.rig.leftovers() {
-        let message = serde_json::to_string(&leftovers)?;
-        recorder.write(Entry::Event(Event {
-            t: summary.elapsed,
-            kind: ROOM_EVENT.into(),
-            robot: None,
-            message,
-            fault: false,
-        }));
+impl Archive {
+    pub(super) fn new(folder: &Path, database: Option<Database>, inbox: Inbox) -> Self {
+        Self { folder: folder.into(), database, inbox, open: None }
     }
-    recorder.write(Entry::Summary(summary.clone()));
-    if let Err(error) = recorder.finish() {
-        (summary.status, summary.reason) = (Outcome::Failed, Some(format!("{error}; what was written is kept")));
+
+    /// Returns the trial if this paper completes it.
+    pub(super) fn file(&mut self, paper: Paper) -> Result<Option<Recorded>> {
+        match paper {
+            Paper::TrialBegan(header) => {
+                self.open = Some(Recording::begin(*header, &self.folder, self.database.as_ref())?)
+            }
+            Paper::Entries(entries) => {
+                let recording = self.open.as_mut().context("no trial is being recorded")?;
+                if !recording.write(entries) {
+                    self.inbox.put(Input::RecordFailed("the record could not be written".into()));
+                }
+            }
+            Paper::TrialEnded(summary, leftovers) => {
+                let recorded = self.open.take().context("no trial is being recorded")?.finish(*summary, leftovers)?;
+                // After a failure the program ends, and the lab must not go on to another trial first.
+                if recorded.summary.status != Outcome::Failed {
+                    self.inbox.put(Input::RecordClosed);
+                }
+                return Ok(Some(recorded));
+            }
+            _ => {}
+        }
+        Ok(None)
     }
-    let title = format!(
-        "{}, n = {}, σ = {}: {} goals in {:.0} s",
-        header.controller,
-        figurines.len(),
-        header.sigma,
-        summary.goals,
-        summary.elapsed
-    );
-    let drawing = ArenaPicture { title, side: header.arena, periodic: false, cone: header.cone, robots: figurines };
-    let (picture, png) =
-        (record.with_extension("png"), jostle_pictures::png(&ArenaPicture::side_by_side(&[drawing], 720.0), 1.0)?);
-    let written =
-        Draft::new(&picture).and_then(|draft| draft.fill(png)).inspect_err(|error| tracing::warn!("{error:#}"));
-    lab.desk.board().activity = "Trial over".into();
-    Ok(Recorded {
-        header,
-        summary,
-        record,
-        picture: written.ok().map(|()| picture),
-        upload: upload.map(Upload::finish),
-    })
+}
+
+impl Recording {
+    fn begin(header: Header, folder: &Path, database: Option<&Database>) -> Result<Self> {
+        let path = std::path::absolute(folder.join(format!("{}.mcap", header.trial_id)))?;
+        // Threads take their priority from the one that starts them.
+        let start_writers = || {
+            crate::yield_to_robots();
+            let recorder = Recorder::create(&path, &header)?.patient();
+            let upload = database.map(|database| Upload::start(database.clone(), &path));
+            anyhow::Ok((recorder, upload))
+        };
+        let started = std::thread::scope(|scope| scope.spawn(start_writers).join());
+        let (recorder, upload) = started.ok().context("the recorder crashed")??;
+        let figurines =
+            header.robots.iter().map(|robot| Figurine { id: robot.id.into(), ..Figurine::default() }).collect();
+        Ok(Self { header, path, recorder, upload, figurines })
+    }
+
+    /// False means that the record has failed.
+    fn write(&mut self, entries: Vec<Entry>) -> bool {
+        entries.into_iter().all(|entry| {
+            sketch(&mut self.figurines, &entry);
+            self.recorder.write(entry)
+        })
+    }
+
+    fn finish(self, mut summary: Summary, leftovers: Option<Vec<Leftover>>) -> Result<Recorded> {
+        let Self { header, path, mut recorder, upload, figurines } = self;
+        if let Some(leftovers) = leftovers {
+            let message = serde_json::to_string(&leftovers)?;
+            recorder.write(Entry::Event(Event {
+                t: summary.elapsed,
+                kind: ROOM_EVENT.into(),
+                robot: None,
+                message,
+                fault: false,
+            }));
+        }
+        recorder.write(Entry::Summary(summary.clone()));
+        // Drawn while the recorder catches up.
+        let png = draw(&header, &summary, figurines)?;
+        if let Err(error) = recorder.finish() {
+            summary.status = Outcome::Failed;
+            summary.reason = Some(format!("{error}; what was written is kept"));
+        }
+        let picture = path.with_extension("png");
+        let saved =
+            Draft::new(&picture).and_then(|draft| draft.fill(png)).inspect_err(|error| tracing::warn!("{error}"));
+        Ok(Recorded {
+            header,
+            summary,
+            record: path,
+            picture: saved.is_ok().then_some(picture),
+            upload: upload.map(Upload::finish),
+        })
+    }
+}
+
+fn draw(header: &Header, summary: &Summary, robots: Vec<Figurine>) -> Result<Vec<u8>> {
+    let Header { controller, sigma, .. } = header;
+    let title =
+        format!("{controller}, n = {}, σ = {sigma}: {} goals in {:.0} s", robots.len(), summary.goals, summary.elapsed);
+    let drawing = ArenaPicture { title, side: header.arena, periodic: false, cone: header.cone, robots };
+    Ok(jostle_pictures::png(&ArenaPicture::side_by_side(&[drawing], 720.0), 1.0)?)
 }
 
 fn sketch(figurines: &mut [Figurine], entry: &Entry) {
@@ -104,82 +157,5 @@ fn sketch(figurines: &mut [Figurine], entry: &Entry) {
             reacher.for_each(|figurine| append(&mut figurine.goals_reached, Vec2::new(goal.x, goal.y)));
         }
         _ => {}
-    }
-}
-
-impl Recorded {
-    /// Prints the result as JSON or as `text`, and fails if the trial did not run to its end.
-    pub(super) fn report(&self, text: String) -> Result<()> {
-        output::report(&self.json(), text);
-        if let Some(problem) = self.upload.as_ref().and_then(|upload| upload.problem.as_ref()) {
-            let record = jostle_shared::text::shell_word(&self.record.to_string_lossy());
-            tracing::warn!(
-                "the database does not hold the whole trial: {problem}; fill it later with `jostle upload {record} --influx-url URL`"
-            );
-        }
-        match self.summary.status {
-            Outcome::Aborted => Err(Interrupted.into()),
-            Outcome::Failed => bail!("the trial was stopped: {}", self.summary.reason.as_deref().unwrap_or_default()),
-            _ => Ok(()),
-        }
-    }
-
-    pub(super) fn describe(&self) -> String {
-        let Self { header, summary, .. } = self;
-        let mut lines = vec![
-            format!(
-                "Trial {}: {} after {:.0} s (seed {})",
-                header.trial_id,
-                summary.status.name(),
-                summary.elapsed,
-                header.seed
-            ),
-            format!(
-                "  Goal rate   {:.3} goals/s over the last 75% ({} goals in all)",
-                summary.goal_rate, summary.goals
-            ),
-            format!(
-                "  Fairness    slowest robot {:.3} goals/s, longest wait {:.0} s",
-                summary.slowest_robot_rate, summary.longest_wait
-            ),
-            format!("  Blocked     {:.0}% of the time", 100.0 * summary.blocked_fraction),
-            format!("  Stalls      {}", summary.stalls),
-            format!("  Frames      {} at {:.1} a second", summary.frames, summary.frame_rate),
-            format!(
-                "  Latency     {:.1} ms from frame to robot's answer (99%: {:.1} ms)",
-                1e3 * summary.latency,
-                1e3 * summary.latency_p99
-            ),
-        ];
-        lines.extend(
-            (summary.dropped_messages > 0).then(|| format!("  Dropped     {} messages", summary.dropped_messages)),
-        );
-        lines.extend(summary.faults.iter().map(|fault| format!("  Fault       {fault}")));
-        lines.push(format!("  Record      {}", self.record.display()));
-        lines.extend(self.picture.iter().map(|picture| format!("  Picture     {}", picture.display())));
-        let uploaded = self.upload.iter().filter(|upload| upload.problem.is_none());
-        lines.extend(uploaded.map(|upload| format!("  InfluxDB    {} points, counted back", upload.points)));
-        lines.join("\n")
-    }
-
-    fn json(&self) -> Value {
-        let Self { header, upload, .. } = self;
-        let mut line = json!({
-            "trial_id": header.trial_id,
-            "virtual": header.source.is_virtual(),
-            "source": header.source,
-            "controller": header.controller,
-            "n": header.robots.len(),
-            "sigma": header.sigma,
-            "seed": header.seed,
-            "record": self.record.to_string_lossy(),
-            "picture": self.picture.as_ref().map(|picture| picture.to_string_lossy()),
-            "influx_points": upload.as_ref().map(|upload| upload.points),
-            "influx_problem": upload.as_ref().and_then(|upload| upload.problem.as_ref()),
-        });
-        if let (Some(line), Value::Object(summary)) = (line.as_object_mut(), json!(self.summary)) {
-            line.extend(summary);
-        }
-        line
     }
 }

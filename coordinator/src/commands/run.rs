@@ -1,8 +1,9 @@
 //! `coordinator run`
 
-use super::{DatabaseArgs, LabArgs, open_database, recording};
-use crate::lab::trial::{self, Setting};
+use super::recording::{self, Archive};
+use super::{DatabaseArgs, LabArgs, open_database};
 use anyhow::Result;
+use jostle_lab_core::{Setting, Task};
 use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -60,11 +61,11 @@ pub(crate) fn run(args: Args) -> Result<()> {
     }
     let config = Arc::new(config);
     recording::prepare_folder(&args.out)?;
-    let desk = args.lab.open_desk(&config, Some(&args.out), args.wait)?;
-    let database = open_database(&config)?;
-    let mut lab = args.lab.open_lab(&config, &desk, seed)?;
-    let team = trial::gather(&mut lab, setting.n)?;
-    let header = trial::prepare(&mut lab, &setting, &team, None)?;
-    let recorded = recording::play(&mut lab, header, &args.out, database.as_ref())?;
-    recorded.report(recorded.describe())
+    let mut session = args.lab.start(&config, args.lab.options(seed, args.wait), Some(&args.out))?;
+    let mut archive = Archive::new(&args.out, open_database(&config)?, session.inbox.clone());
+    session.open()?;
+    session.run(Task::Trial(setting), |paper| match archive.file(paper)? {
+        Some(recorded) => recorded.report(recorded.describe()),
+        None => Ok(()),
+    })
 }

@@ -1,13 +1,18 @@
 //! `coordinator stop`
 
-use crate::config::Config;
-use crate::console;
-use crate::output;
-use anyhow::{Result, bail};
-use serde_json::json;
+use crate::config::{Config, read_small};
+use crate::stop_file::StopFile;
+use crate::{console, output};
+use anyhow::{Result, bail, ensure};
+use reqwest::StatusCode;
+use reqwest::blocking::Client;
+use serde_json::{Value, json};
 use std::net::{Ipv4Addr, SocketAddr};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
+
+/// A coordinator answers a stop once its robots stand, or else says within 1.5 s that they do not.
+const PATIENCE: Duration = Duration::from_secs(2);
 
 /// Emergency stop: halt every robot, and hold them until the stop is cleared.
 #[derive(clap::Args)]
@@ -19,7 +24,7 @@ pub(crate) struct Args {
     /// The console's address, as `run` printed it.
     #[arg(long, value_name = "HOST:PORT")]
     console: Option<String>,
-    /// Take the console's address from this configuration.
+    /// The lab's configuration, for its console's address. A real lab is stopped even if no coordinator answers.
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
     /// Clear the stop, and let the robots go on.
@@ -27,56 +32,119 @@ pub(crate) struct Args {
     clear: bool,
 }
 
+enum Answer {
+    Done,
+    /// With the console's reason.
+    Refused(StatusCode, String),
+    None,
+}
+
 pub(crate) fn run(args: Args) -> Result<()> {
     // A broken configuration must not stand in the way of a stop.
-    let config =
-        Config::load(args.config.as_deref()).inspect_err(|error| tracing::warn!("{error:#}")).unwrap_or_default();
-    let local = |address: SocketAddr| {
-        if address.ip().is_unspecified() { (Ipv4Addr::LOCALHOST, address.port()).into() } else { address }
-    };
-    let addresses: Vec<String> = match (args.console, config.console.listen) {
-        (Some(address), _) => vec![address.trim_start_matches("http://").trim_end_matches('/').into()],
-        (None, Some(address)) => vec![local(address).to_string()],
-        (None, None) => console::USUAL_PORTS.map(|port| format!("127.0.0.1:{port}")).collect(),
-    };
-    let client = reqwest::blocking::Client::builder()
-        .no_proxy()
-        .tls_built_in_root_certs(false)
-        .timeout(Duration::from_secs(2))
-        .build()?;
-    let post = |address: &str, action: &str| {
-        let request = client.post(format!("http://{address}/api/v1/{action}"));
-        console::token()
-            .into_iter()
-            .fold(request, |request, token| request.bearer_auth(token))
-            .send()
-            .map(|reply| reply.status())
-    };
-    let (actions, outcome): (&[&str], _) =
-        if args.clear { (&["clear", "start"], "go on") } else { (&["stop"], "are stopped") };
-    let command =
-        |address: &str| actions.iter().try_fold(None, |_, action| post(address, action).map(Some)).ok().flatten();
+    let config = Config::load(args.config.as_deref()).inspect_err(|error| tracing::warn!("{error:#}")).ok();
+    let addresses = consoles(&args, config.as_ref());
+    let client = Client::builder().no_proxy().tls_built_in_root_certs(false).timeout(PATIENCE).build()?;
+    let actions: &[&str] = if args.clear { &["clear", "start"] } else { &["stop"] };
     // All at once, so that a frozen coordinator does not delay the others' stop.
-    let replies: Vec<_> = std::thread::scope(|scope| {
-        let requests: Vec<_> = addresses.iter().map(|address| scope.spawn(|| command(address))).collect();
-        requests.into_iter().map(|request| request.join().ok().flatten()).collect()
+    let answers: Vec<Answer> = std::thread::scope(|scope| {
+        let requests: Vec<_> = addresses.iter().map(|address| scope.spawn(|| ask(&client, address, actions))).collect();
+        requests.into_iter().map(|request| request.join().unwrap_or(Answer::None)).collect()
     });
-    for (address, _) in
-        addresses.iter().zip(&replies).filter(|(_, reply)| reply.is_some_and(|status| status.is_success()))
-    {
+
+    let outcome = if args.clear { "go on" } else { "are stopped" };
+    for (address, _) in addresses.iter().zip(&answers).filter(|(_, answer)| matches!(answer, Answer::Done)) {
         output::report(
             &json!({"console": address, "stopped": !args.clear}),
             format!("The robots of {address} {outcome}."),
         );
     }
-    if replies.contains(&Some(reqwest::StatusCode::UNAUTHORIZED)) {
-        bail!("the console needs its token; set JOSTLE_CONSOLE_TOKEN");
+    for (address, answer) in addresses.iter().zip(&answers) {
+        match answer {
+            Answer::Refused(StatusCode::UNAUTHORIZED, _) => {
+                bail!("the console needs its token; set JOSTLE_CONSOLE_TOKEN")
+            }
+            Answer::Refused(_, reason) => bail!("{address}: {reason}"),
+            Answer::Done | Answer::None => {}
+        }
     }
-    if !replies.iter().flatten().any(reqwest::StatusCode::is_success) {
+    if answers.iter().any(|answer| matches!(answer, Answer::Done)) {
+        return Ok(());
+    }
+    let may_be_real = config.is_none_or(|config| !config.is_virtual());
+    let file = args.config.as_deref().filter(|path| may_be_real && path.is_file()).map(StopFile::beside);
+    without_a_coordinator(&addresses[0], file, args.clear)
+}
+
+fn without_a_coordinator(address: &str, file: Option<StopFile>, clears: bool) -> Result<()> {
+    let unanswered = format!("no coordinator answers at {address}");
+    let Some(file) = file else {
+        bail!("{unanswered}; give --console. Robots stand by themselves when none is running")
+    };
+    let place = file.path().display();
+    if !clears {
+        file.set()?;
         bail!(
-            "no coordinator answers at {}; give --console. Robots stand by themselves when none is running",
-            addresses[0]
+            "{unanswered}, so nothing confirms that the robots stand. The stop is kept in {place} for any that runs, wakes or starts"
         );
     }
+    ensure!(file.is_in_force(), "{unanswered}, and no stop is kept in {place}");
+    file.clear()?;
+    output::report(
+        &json!({"console": null, "stopped": false}),
+        format!("The stop that was kept in {place} is cleared."),
+    );
     Ok(())
+}
+
+fn consoles(args: &Args, config: Option<&Config>) -> Vec<String> {
+    if let Some(address) = &args.console {
+        return vec![address.trim_start_matches("http://").trim_end_matches('/').into()];
+    }
+    let usual = console::USUAL_PORTS.map(|port| SocketAddr::from((Ipv4Addr::LOCALHOST, port)));
+    let addresses: Vec<SocketAddr> = match config.map(|config| config.console.listen) {
+        Some(Some(configured)) => vec![configured],
+        Some(None) => usual.collect(),
+        None => args.config.as_deref().and_then(rescue_address).into_iter().chain(usual).collect(),
+    };
+    let mut reachable = Vec::new();
+    for mut address in addresses {
+        if address.ip().is_unspecified() {
+            address.set_ip(Ipv4Addr::LOCALHOST.into());
+        }
+        if !reachable.contains(&address.to_string()) {
+            reachable.push(address.to_string());
+        }
+    }
+    reachable
+}
+
+/// The console's address from a configuration that does not load, read line by line.
+fn rescue_address(path: &Path) -> Option<SocketAddr> {
+    let text = jostle_shared::text::decode(&read_small(path).ok()?);
+    let mut is_in_console_table = false;
+    for line in text.lines().filter_map(|line| line.split('#').next()).map(str::trim) {
+        if line.starts_with('[') {
+            is_in_console_table = line.contains("console");
+        } else if (is_in_console_table || line.starts_with("console")) && line.contains("listen") {
+            return line.split(['"', '\'', '=', ' ']).find_map(|word| word.parse().ok());
+        }
+    }
+    None
+}
+
+fn ask(client: &Client, address: &str, actions: &[&str]) -> Answer {
+    for action in actions {
+        let mut request = client.post(format!("http://{address}/api/v1/{action}"));
+        if let Some(token) = console::token() {
+            request = request.bearer_auth(token);
+        }
+        let Ok(reply) = request.send() else { return Answer::None };
+        let status = reply.status();
+        if !status.is_success() {
+            // Something that answers otherwise is no console.
+            let body: Value = serde_json::from_reader(reply).unwrap_or_default();
+            return body["error"].as_str().map_or(Answer::None, |reason| Answer::Refused(status, reason.into()));
+        }
+    }
+    Answer::Done
 }

@@ -2,9 +2,8 @@
 
 use super::{FILE_VERSION, read_toml};
 use anyhow::{Context, Result};
+use jostle_lab_core::RobotCalibration;
 use jostle_logbook::draft::Draft;
-use jostle_shared::RobotId;
-use jostle_shared::drive::Drive;
 use jostle_shared::limits::{positive, within};
 use jostle_shared::text::check_version;
 use jostle_tracker::CameraCalibration;
@@ -17,17 +16,6 @@ pub(crate) struct Calibration {
     pub version: u32,
     pub camera: Option<CameraCalibration>,
     pub robots: Vec<RobotCalibration>,
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct RobotCalibration {
-    pub id: RobotId,
-    /// The marker that it wears.
-    pub marker: RobotId,
-    /// From the robot's front to the marker's top edge, counter-clockwise.
-    pub marker_angle: f64,
-    pub drive: Drive,
 }
 
 impl Calibration {
@@ -47,12 +35,6 @@ impl Calibration {
         let (path, table) = (Self::path(config), toml::to_string(&Self { version: FILE_VERSION, ..self.clone() })?);
         Draft::new(&path)?.fill(format!("# Written by `coordinator calibrate`.\n{table}"))?;
         Ok(path)
-    }
-
-    /// A robot that was never calibrated is taken to be built as the manual says.
-    pub(crate) fn robot(&self, id: RobotId) -> RobotCalibration {
-        let usual = RobotCalibration { id, marker: id, marker_angle: 0.0, drive: Drive::default() };
-        self.robots.iter().find(|robot| robot.id == id).copied().unwrap_or(usual)
     }
 
     fn validate(&self) -> Result<()> {

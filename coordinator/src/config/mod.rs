@@ -3,8 +3,9 @@
 mod calibration;
 mod passwords;
 mod sections;
+mod setup;
 
-pub(crate) use calibration::{Calibration, RobotCalibration};
+pub(crate) use calibration::Calibration;
 pub(crate) use passwords::Passwords;
 pub(crate) use sections::{CameraSettings, CameraSource};
 
@@ -12,13 +13,13 @@ use anyhow::{Context, Result, ensure};
 use jostle_link::BrokerAddress;
 use jostle_logbook::influx::{Database, Login, Target};
 use jostle_shared::RobotId;
-use jostle_shared::geometry::{Cone, Vec2};
+use jostle_shared::geometry::Cone;
 use jostle_shared::lens::Lens;
 use jostle_shared::limits::{positive, within};
 use jostle_shared::protocol::Motion;
 use jostle_shared::text::{check_version, parse_toml, read_settings};
 use jostle_sim_core::bodies::{BODY_DIAMETER, capacity};
-use jostle_tracker::{CameraCalibration, Dictionary, Site};
+use jostle_tracker::{CameraCalibration, Dictionary};
 use sections::*;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -83,10 +84,6 @@ impl Config {
         Cone { radius: self.trial.cone_radius, angle: self.trial.cone_angle }
     }
 
-    pub(crate) fn corners(&self) -> [Vec2; 4] {
-        [(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0)].map(|(x, y)| Vec2::new(x, y) * self.arena.size)
-    }
-
     pub(crate) fn virtual_camera(&self) -> jostle_virtual_lab::Camera {
         jostle_virtual_lab::Camera::new(&self.virtual_lab, self.arena.size, self.camera.width, self.camera.height)
     }
@@ -101,17 +98,6 @@ impl Config {
     /// The calibrated lens for images of this size.
     pub(crate) fn lens(&self, width: usize, height: usize) -> Option<Lens> {
         self.camera_calibration()?.scaled_to(width, height)
-    }
-
-    pub(crate) fn site(&self) -> Site {
-        Site {
-            size: self.arena.size,
-            wall_margin: self.arena.wall_margin,
-            corner_ids: self.arena.corner_ids,
-            marker_height: self.markers.height,
-            camera: self.camera_calibration(),
-            mount_height: self.camera.mount_height,
-        }
     }
 
     pub(crate) fn broker_address(&self) -> Result<Option<BrokerAddress>> {

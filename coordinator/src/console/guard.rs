@@ -1,6 +1,7 @@
 //! Keeps other sites in the operator's browser, and strangers on the network, away from the console.
 
-use super::{Console, refusal};
+use super::context::Console;
+use super::errors::refusal;
 use crate::config::Passwords;
 use axum::extract::{Request, State};
 use axum::http::{HeaderValue, StatusCode};

@@ -1,29 +1,30 @@
 //! The console's web server. Browsers poll it, so a slow one only gets fewer updates.
 
+mod context;
+mod controls;
+mod errors;
 mod guard;
 mod past;
 mod picture;
+mod state;
 
+pub(crate) use context::Subject;
 pub(crate) use guard::token;
 
-use crate::lab::Desk;
 use anyhow::{Context, Result, ensure};
 use axum::extract::{Path, State};
 use axum::http::{StatusCode, header};
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
 use axum::routing::{get, post};
-use axum::{Json, Router, middleware};
-use jostle_shared::RobotId;
-use serde_json::{Value, json};
+use axum::{Router, middleware};
+use context::Console;
+use errors::refusal;
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::ops::Range;
-use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
 
 /// Without a configured address, the console takes the first of these that is free. `coordinator stop` tries them all.
 pub(crate) const USUAL_PORTS: Range<u16> = 8642..8658;
-const FLASH_TIME: Duration = Duration::from_secs(5);
 const SHORTEST_TOKEN: usize = 12;
 
 const FILES: [(&str, &str, &str); 6] = [
@@ -35,15 +36,8 @@ const FILES: [(&str, &str, &str); 6] = [
     ("/tools.js", "text/javascript", include_str!("page/tools.js")),
 ];
 
-struct Console {
-    desk: Arc<Desk>,
-    records: Option<PathBuf>,
-    token: Option<String>,
-    rectifier: Mutex<picture::Rectifier>,
-}
-
 /// Serves until the program ends, and returns the address.
-pub(crate) fn serve(listen: Option<SocketAddr>, desk: Arc<Desk>, records: Option<PathBuf>) -> Result<SocketAddr> {
+pub(crate) fn serve(listen: Option<SocketAddr>, subject: Subject) -> Result<SocketAddr> {
     let token = token();
     ensure!(
         listen.is_none_or(|address| address.ip().is_loopback())
@@ -58,13 +52,13 @@ pub(crate) fn serve(listen: Option<SocketAddr>, desk: Arc<Desk>, records: Option
         )?,
     };
     listener.set_nonblocking(true)?;
-    let (address, console) =
-        (listener.local_addr()?, Arc::new(Console { desk, records, token, rectifier: Mutex::default() }));
+    let address = listener.local_addr()?;
+    let console = Arc::new(Console { subject, token, rectifier: Mutex::default() });
     let pages = FILES.into_iter().fold(Router::new(), |router, (path, kind, text)| {
         router.route(path, get(async move || ([(header::CONTENT_TYPE, kind)], text)))
     });
     let router = pages
-        .route("/api/v1/state", get(state))
+        .route("/api/v1/state", get(state::state))
         .route("/api/v1/picture", get(async |State(console)| in_background(console, picture::latest).await))
         .route("/api/v1/trials", get(async |State(console)| in_background(console, past::list).await))
         .route(
@@ -73,8 +67,9 @@ pub(crate) fn serve(listen: Option<SocketAddr>, desk: Arc<Desk>, records: Option
                 in_background(console, move |console| past::trial(console, &id)).await
             }),
         )
-        .route("/api/v1/{action}", post(control))
-        .route("/api/v1/robots/{id}/{action}", post(control_robot))
+        .route("/api/v1/{action}", post(controls::lab))
+        .route("/api/v1/robots/{id}/{action}", post(controls::robot))
+        .layer(middleware::map_response(errors::as_json))
         .layer(middleware::from_fn_with_state(console.clone(), guard::check))
         .with_state(console);
     let runtime = tokio::runtime::Builder::new_current_thread()
@@ -88,45 +83,6 @@ pub(crate) fn serve(listen: Option<SocketAddr>, desk: Arc<Desk>, records: Option
     Ok(address)
 }
 
-async fn state(State(console): State<Arc<Console>>) -> Json<Value> {
-    let (board, controls) = (console.desk.board().clone(), console.desk.controls().clone());
-    let mut state = json!(board);
-    state["frame_age"] = json!(board.viewed.map(|viewed| jostle_shared::rounded(viewed.elapsed().as_secs_f64(), 3)));
-    (state["stopped"], state["paused"]) = (controls.stopped.into(), controls.paused.into());
-    Json(state)
-}
-
-async fn control(State(console): State<Arc<Console>>, Path(action): Path<String>) -> Response {
-    let mut controls = console.desk.controls();
-    match action.as_str() {
-        // Clearing a stop must not start the robots, so a stop also pauses.
-        "stop" => (controls.stopped, controls.paused) = (true, true),
-        "clear" => controls.stopped = false,
-        "pause" => controls.paused = true,
-        "start" if controls.stopped => return refusal(StatusCode::CONFLICT, "clear the emergency stop first"),
-        "start" => controls.paused = false,
-        _ => return refusal(StatusCode::NOT_FOUND, "the actions are start, pause, stop and clear"),
-    }
-    Json(json!({"stopped": controls.stopped, "paused": controls.paused})).into_response()
-}
-
-async fn control_robot(
-    State(console): State<Arc<Console>>,
-    Path((robot, action)): Path<(RobotId, String)>,
-) -> Response {
-    if console.desk.board().robots.iter().all(|known| known.frame.id != robot) {
-        return refusal(StatusCode::NOT_FOUND, "the lab has no such robot");
-    }
-    let mut controls = console.desk.controls();
-    match action.as_str() {
-        "take-out" => drop(controls.benched.insert(robot)),
-        "put-back" => drop(controls.benched.remove(&robot)),
-        "flash" => drop(controls.flashing_until.insert(robot, Instant::now() + FLASH_TIME)),
-        _ => return refusal(StatusCode::NOT_FOUND, "the actions are take-out, put-back and flash"),
-    }
-    Json(json!({"robot": robot, "taken_out": controls.benched.contains(&robot)})).into_response()
-}
-
 /// Keeps slow work away from the thread that must answer a stop.
 async fn in_background(
     console: Arc<Console>,
@@ -134,8 +90,4 @@ async fn in_background(
 ) -> Response {
     let done = tokio::task::spawn_blocking(move || work(&console)).await.unwrap_or_else(|panic| Err(panic.into()));
     done.unwrap_or_else(|error| refusal(StatusCode::NOT_FOUND, &format!("{error:#}")))
-}
-
-fn refusal(status: StatusCode, reason: &str) -> Response {
-    (status, Json(json!({"error": reason}))).into_response()
 }

@@ -1,6 +1,6 @@
 //! Past trials, from the records in the output folder.
 
-use super::Console;
+use super::context::Console;
 use anyhow::{Context, Result};
 use axum::Json;
 use axum::response::{IntoResponse, Response};
@@ -39,7 +39,7 @@ pub(super) fn trial(console: &Console, id: &str) -> Result<Response> {
 }
 
 fn records(console: &Console) -> Result<Vec<PathBuf>> {
-    Ok(console.records.as_deref().map(find_records).transpose()?.unwrap_or_default())
+    Ok(console.subject.records.as_deref().map(find_records).transpose()?.unwrap_or_default())
 }
 
 fn describe(inspection: &Inspection) -> Value {

@@ -1,11 +1,11 @@
 //! The camera's view for the console, straightened so that the page can draw on it in metres.
 
-use super::Console;
-use crate::lab::Picture;
+use super::context::Console;
+use crate::desk::Picture;
 use anyhow::{Context, Result};
 use axum::response::{IntoResponse, Response};
 use jostle_shared::geometry::Vec2;
-use jostle_tracker::{FloorMap, Gray};
+use jostle_tracker::Gray;
 use opencv::core::Vector;
 use std::sync::{Arc, PoisonError};
 use std::time::Duration;
@@ -15,18 +15,13 @@ const SIDE: usize = 800;
 const BEYOND_WALLS: f64 = 0.05;
 const OLDEST: Duration = Duration::from_secs(1);
 
-/// For each pixel of the picture, where it lies in the camera's image.
-#[derive(Default)]
-pub(super) struct Rectifier {
-    map: Option<Arc<FloorMap>>,
-    sources: Vec<[f32; 2]>,
-}
-
 pub(super) fn latest(console: &Console) -> Result<Response> {
-    let fresh = console.desk.picture().clone().filter(|picture| picture.taken.elapsed() < OLDEST);
-    let Picture { image, map, elevation, .. } = fresh.context("there is no live picture")?;
-    let (arena, margin) =
-        Some(console.desk.board()).map(|board| (board.arena, board.wall_margin + BEYOND_WALLS)).unwrap_or_default();
+    let fresh = console.subject.desk.picture().filter(|picture| picture.taken.elapsed() < OLDEST);
+    let Picture { image, map, .. } = fresh.context("there is no live picture")?;
+    let config = &console.subject.config;
+    let arena = config.arena.size;
+    let margin = config.arena.wall_margin + BEYOND_WALLS;
+    let elevation = config.markers.height;
     let mut rectifier = console.rectifier.lock().unwrap_or_else(PoisonError::into_inner);
     if map.is_none() || rectifier.map.as_ref().map(Arc::as_ptr) != map.as_ref().map(Arc::as_ptr) {
         let source = |index: usize| {

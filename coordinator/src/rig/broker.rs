@@ -18,7 +18,7 @@ const MAX_PACKET_BYTES: usize = 65_536;
 const QUEUED_MESSAGES: usize = 2048;
 
 /// Starts a broker that runs until the program ends, and returns where local clients reach it.
-pub(super) fn start(listen: Option<SocketAddr>, passwords: Option<Passwords>) -> Result<SocketAddr> {
+pub(crate) fn start(listen: Option<SocketAddr>, passwords: Option<Passwords>) -> Result<SocketAddr> {
     let listen = listen.unwrap_or((Ipv4Addr::LOCALHOST, 0).into());
     ensure!(
         listen.ip().is_loopback() || passwords.is_some(),

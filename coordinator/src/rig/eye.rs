@@ -1,18 +1,22 @@
 //! The thread that turns camera frames into views.
 
-use super::Input;
-use super::live::Inbox;
-use crate::camera::Camera;
+use crate::camera::{Camera, Shot};
 use crate::config::Config;
-use crate::lab::{Desk, Notice, Picture, View};
+use crate::desk::{Desk, Picture};
+use crate::inbox::Inbox;
 use anyhow::Result;
-use jostle_tracker::{Dictionary, Locator, Tracker, fitting_dictionary};
+use jostle_lab_core::{Input, View};
+use jostle_shared::sight::SceneFlaw;
+use jostle_tracker::{Dictionary, Gray, Locator, Tracker, fitting_dictionary};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::JoinHandle;
+use std::time::Duration;
 
 /// How often to try other dictionaries while no marker at all is found.
 const DICTIONARY_CHECK: f64 = 5.0;
+/// The observations go out before the search competes with them for a core.
+const HEAD_START: Duration = Duration::from_millis(5);
 
 /// Dropping it stops the camera.
 pub(crate) struct Eye {
@@ -20,69 +24,41 @@ pub(crate) struct Eye {
     thread: Option<JoinHandle<()>>,
 }
 
+struct Watcher {
+    tracker: Tracker,
+    locator: Locator,
+    desk: Arc<Desk>,
+    inbox: Inbox,
+    next_dictionary_check: f64,
+    advice: Option<SceneFlaw>,
+}
+
 impl Eye {
-    pub(super) fn start(camera: Camera, config: Arc<Config>, desk: Arc<Desk>, inbox: Inbox) -> Result<Self> {
-        let (mut tracker, mut locator) = (Tracker::new(config.dictionary()?), Locator::new(config.site()));
+    pub(crate) fn start(camera: Camera, config: &Config, desk: Arc<Desk>, inbox: Inbox) -> Result<Self> {
+        let mut watcher = Watcher {
+            tracker: Tracker::new(config.dictionary()?),
+            locator: Locator::new(config.site()),
+            desk,
+            inbox,
+            next_dictionary_check: 0.0,
+            advice: None,
+        };
         let closing = Arc::new(AtomicBool::new(false));
         let is_closing = closing.clone();
-        let (mut next_dictionary_check, mut advice) = (0.0, None);
-        let watch = move || {
+        let thread = std::thread::spawn(move || {
             // Without a first search, the first view would report every corner as hidden.
-            camera.next().map(|shot| tracker.search(&shot.image)).ok();
+            if let Ok(shot) = camera.next() {
+                watcher.search(&shot.image);
+            }
             while !is_closing.load(Ordering::Relaxed) {
-                let shot = match camera.next() {
-                    Ok(shot) => shot,
-                    Err(problem) => {
-                        problem
-                            .into_iter()
-                            .for_each(|why| inbox.put(Input::Notice(Notice::fault("camera", None, why))));
-                        continue;
-                    }
-                };
-                let (captured, received) = (inbox.time_of(shot.captured), inbox.time_of(shot.received));
-                tracker.follow(&shot.image, captured);
-                let (sightings, flaws) = locator.locate(&shot.image, &tracker.markers(), captured);
-                let notice = |flaw: &jostle_shared::sight::SceneFlaw| Notice {
-                    kind: flaw.kind(),
-                    robot: flaw.marker(),
-                    message: flaw.to_string(),
-                    fault: flaw.falsifies_poses(),
-                };
-                let mut notices: Vec<Notice> = flaws.iter().map(notice).collect();
-                notices.extend(advice.clone());
-                inbox.put(Input::View(View { captured, received, sightings, notices }));
-                *desk.picture() = Some(Picture {
-                    image: shot.image.clone(),
-                    map: locator.map().cloned(),
-                    elevation: config.markers.height,
-                    taken: shot.received,
-                });
-                // The observations go out before the search competes with them for a core.
-                std::thread::sleep(std::time::Duration::from_millis(5));
-                if let Err(error) = tracker.search(&shot.image) {
-                    inbox.put(Input::Notice(Notice::fault(
-                        "camera",
-                        None,
-                        format!("the marker search failed: {error}"),
-                    )));
-                }
-                if locator.map().is_some() || !tracker.markers().is_empty() {
-                    advice = None;
-                } else if received >= next_dictionary_check {
-                    next_dictionary_check = received + DICTIONARY_CHECK;
-                    advice = Dictionary::all().and_then(|all| fitting_dictionary(&shot.image, all)).ok().flatten().map(
-                        |(dictionary, count)| {
-                            let message = format!(
-                                "{count} markers of {} are in view; set markers.dictionary to it",
-                                dictionary.name()
-                            );
-                            Notice::warning("wrong_dictionary", None, message)
-                        },
-                    );
+                match camera.next() {
+                    Ok(shot) => watcher.look(&shot),
+                    Err(Some(problem)) => watcher.inbox.put(Input::CameraFailed(problem)),
+                    Err(None) => {}
                 }
             }
-        };
-        Ok(Self { closing, thread: Some(std::thread::spawn(watch)) })
+        });
+        Ok(Self { closing, thread: Some(thread) })
     }
 }
 
@@ -91,4 +67,42 @@ impl Drop for Eye {
         self.closing.store(true, Ordering::Relaxed);
         self.thread.take().map(JoinHandle::join);
     }
+}
+
+impl Watcher {
+    fn look(&mut self, shot: &Shot) {
+        let captured = self.inbox.time_of(shot.captured);
+        let received = self.inbox.time_of(shot.received);
+        self.tracker.follow(&shot.image, captured);
+        let (sightings, flaws) = self.locator.locate(&shot.image, &self.tracker.markers(), captured);
+        for flaw in flaws.into_iter().chain(self.advice.clone()) {
+            self.inbox.put(Input::SceneFlaw(flaw));
+        }
+        self.inbox.put(Input::View(View { captured, received, sightings }));
+        self.desk.show_picture(Picture {
+            image: shot.image.clone(),
+            map: self.locator.map().cloned(),
+            taken: shot.received,
+        });
+
+        std::thread::sleep(HEAD_START);
+        self.search(&shot.image);
+        if self.locator.map().is_some() || !self.tracker.markers().is_empty() {
+            self.advice = None;
+        } else if received >= self.next_dictionary_check {
+            self.next_dictionary_check = received + DICTIONARY_CHECK;
+            self.advice = better_dictionary(&shot.image);
+        }
+    }
+
+    fn search(&mut self, image: &Gray) {
+        if let Err(error) = self.tracker.search(image) {
+            self.inbox.put(Input::CameraFailed(format!("the marker search failed: {error}")));
+        }
+    }
+}
+
+fn better_dictionary(image: &Gray) -> Option<SceneFlaw> {
+    let (dictionary, markers) = fitting_dictionary(image, Dictionary::all().ok()?).ok()??;
+    Some(SceneFlaw::WrongDictionary { fitting: dictionary.name(), markers })
 }

@@ -4,7 +4,7 @@
 mod tests;
 
 use crate::config::Config;
-use crate::rig::virtual_room::{new_renderer, new_room};
+use crate::virtual_room::{new_renderer, new_room};
 use anyhow::Result;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Drive;

@@ -1,6 +1,6 @@
 use super::{Errors, Studio};
 use crate::config::Config;
-use crate::rig::virtual_room::new_renderer;
+use crate::virtual_room::new_renderer;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::sight::{SceneFlaw, Sighting};
@@ -96,7 +96,9 @@ fn covered_corners_and_a_knock_to_the_camera_leave_poses_exact() {
     let in_a_row =
         |truth: &mut Truth| truth.iter_mut().for_each(|(id, pose)| (pose.x, pose.y) = (0.17 * f64::from(*id), 0.6));
     let covering = |corners: &'static [usize]| {
-        move |studio: &mut Studio| corners.iter().for_each(|&corner| cover(studio, studio.config.corners()[corner]))
+        move |studio: &mut Studio| {
+            corners.iter().for_each(|&corner| cover(studio, studio.config.floor_plan().corners()[corner]))
+        }
     };
     film(&mut studio, 9, in_a_row, |_| {});
     assert_exact(&film(&mut studio, 10, in_a_row, covering(&[0, 2, 3])).0, 60);

@@ -1,8 +1,8 @@
 //! A campaign's plan, and the trials that it stands for.
 
 use crate::config::{FILE_VERSION, read_toml};
-use crate::lab::trial::Setting;
 use anyhow::{Context, Result, ensure};
+use jostle_lab_core::Setting;
 use jostle_shared::text::check_version;
 use jostle_sim_core::controllers::uses_sigma;
 use jostle_sim_core::random::Random;

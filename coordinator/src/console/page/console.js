@@ -73,7 +73,7 @@ function show() {
   const stopped = live?.stopped ? "Emergency stop. The robots stand until it is cleared and Start is pressed." : "";
   const alarm = live ? (now - failedAt < 5000 ? failure : stopped) : "No link to the coordinator. Nothing here is live, and these buttons may not work.";
   write("#alarm", alarm).hidden = !alarm;
-  const running = live?.activity === "Trial running";
+  const running = live?.phase === "running";
   write("#activity", !live ? "Link down" : live.stopped ? "Stopped" : live.paused && running ? "Paused" : live.activity);
   find("#start", HTMLButtonElement).disabled = !live?.paused || live.stopped;
   find("#pause", HTMLButtonElement).disabled = !live || live.paused;

@@ -36,7 +36,8 @@ async function list() {
   const items = trials.map((trial) => {
     const item = document.createElement("li");
     const button = item.appendChild(document.createElement("button"));
-    const result = trial.goal_rate === null ? "running, or cut off" : `${trial.goal_rate.toFixed(3)} goals/s, ${trial.status}`;
+    const missing = trial.status === "damaged" ? "damaged" : "running, or cut off";
+    const result = trial.goal_rate === null ? missing : `${trial.goal_rate.toFixed(3)} goals/s, ${trial.status}`;
     button.textContent = `${trial.trial_id}: ${describe(trial)}, ${result}`;
     button.addEventListener("click", () => open(trial.trial_id).catch(() => button.append(" (could not be loaded)")));
     return item;

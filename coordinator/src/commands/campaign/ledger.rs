@@ -1,0 +1,87 @@
+//! What a campaign has done so far.
+//!
+//! Its records are its only state: a trial is done when the folder holds a whole, complete record of it. So there is no
+//! list that a power cut could leave at odds with them.
+
+use super::plan::Plan;
+use crate::commands::recording::ROOM_EVENT;
+use anyhow::{Result, ensure};
+use jostle_lab_core::{Campaign, Setting, Setup};
+use jostle_logbook::entries::{Entry, Header, Outcome, Source};
+use jostle_logbook::record::{Inspection, Reader, find_records, inspect};
+use jostle_logbook::rules::LabRules;
+use jostle_virtual_lab::Leftover;
+use std::path::{Path, PathBuf};
+
+const REMEDY: &str = "give this campaign another name or --out";
+
+/// The campaign's records, oldest first.
+pub(super) struct Ledger(Vec<(PathBuf, Inspection)>);
+
+impl Ledger {
+    /// Refuses a folder whose records are of another lab, another plan or other rules.
+    pub(super) fn read(folder: &Path, plan: &Plan, setup: &Setup) -> Result<Self> {
+        let paths = if folder.exists() { find_records(folder)? } else { Vec::new() };
+        let mut records = Vec::new();
+        for path in paths {
+            match inspect(&path) {
+                Ok(record) if record.overview.header.campaign.as_ref() == Some(&plan.name) => {
+                    records.push((path, record))
+                }
+                Ok(_) => {}
+                Err(error) => tracing::warn!("{error}; it is left as it is"),
+            }
+        }
+        records.sort_by_key(|(_, record)| record.overview.header.started_ns);
+        for (path, record) in &records {
+            check_belongs(path, &record.overview.header, plan, setup)?;
+            if let Some(damage) = &record.damage {
+                tracing::warn!("{} is damaged ({}), so it does not count", path.display(), damage.reason);
+            }
+        }
+        Ok(Self(records))
+    }
+
+    pub(super) fn campaign(&self, plan: &Plan) -> Campaign {
+        let mut campaign = Campaign::new(plan.name.clone(), plan.trials.clone());
+        for (_, record) in &self.0 {
+            campaign.count(record.overview.header.seed, record.overview.outcome());
+        }
+        campaign
+    }
+
+    pub(super) fn newest(&self) -> Option<&Path> {
+        let (path, record) = self.0.last()?;
+        record.damage.is_none().then_some(path)
+    }
+
+    /// In virtual time, the room as the last trial that counts has left it.
+    pub(super) fn leftovers(&self) -> Result<Vec<Leftover>> {
+        let counts = |(_, record): &&(PathBuf, Inspection)| {
+            let has_verdict = matches!(record.overview.outcome(), Outcome::Complete | Outcome::Spoiled);
+            has_verdict && record.overview.header.source == Source::Fast
+        };
+        let Some((path, _)) = self.0.iter().rfind(counts) else { return Ok(Vec::new()) };
+        let (_, reader) = Reader::open(path)?;
+        let state = reader.without_reports().find_map(|entry| match entry {
+            Entry::Event(event) if event.kind == ROOM_EVENT => Some(event.message),
+            _ => None,
+        });
+        Ok(state.map(|json| serde_json::from_str(&json)).transpose()?.unwrap_or_default())
+    }
+}
+
+fn check_belongs(path: &Path, header: &Header, plan: &Plan, setup: &Setup) -> Result<()> {
+    let record = path.display();
+    let (theirs, ours) = (header.source.name(), setup.source.name());
+    ensure!(theirs == ours, "{record} is from a {theirs} lab, and this one is {ours}; {REMEDY}");
+    let setting = Setting::of(header);
+    ensure!(plan.trials.contains(&setting), "{record} is no trial of this plan, which has changed; {REMEDY}");
+    let differences = LabRules::of(&setup.header(&setting)).differences_from(&LabRules::of(header));
+    ensure!(
+        differences.is_empty(),
+        "the rules have changed since {record} was played: {}. Set them back, or {REMEDY}",
+        differences.join("; ")
+    );
+    Ok(())
+}

@@ -1,0 +1,92 @@
+//! A trial that has been played and stored, and how it is reported.
+
+use crate::output;
+use anyhow::{Result, bail};
+use jostle_logbook::entries::{Header, Outcome, Summary};
+use jostle_logbook::influx::UploadReport;
+use serde_json::{Value, json};
+use std::path::PathBuf;
+
+pub(super) struct Recorded {
+    pub header: Header,
+    pub summary: Summary,
+    pub record: PathBuf,
+    pub picture: Option<PathBuf>,
+    pub upload: Option<UploadReport>,
+}
+
+impl Recorded {
+    /// Prints the result as JSON or as `text`, and fails if a fault has stopped the trial.
+    pub(super) fn report(&self, text: String) -> Result<()> {
+        output::report(&self.json(), text);
+        if let Some(problem) = self.upload.as_ref().and_then(|upload| upload.problem.as_ref()) {
+            let record = jostle_shared::text::shell_word(&self.record.to_string_lossy());
+            tracing::warn!(
+                "the database does not hold the whole trial: {problem}; fill it later with `jostle upload {record} --influx-url URL`"
+            );
+        }
+        match self.summary.status {
+            Outcome::Failed => bail!("the trial was stopped: {}", self.summary.reason.as_deref().unwrap_or_default()),
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn describe(&self) -> String {
+        let Self { header, summary, .. } = self;
+        let mut lines = vec![
+            format!(
+                "Trial {}: {} after {:.0} s (seed {})",
+                header.trial_id,
+                summary.status.name(),
+                summary.elapsed,
+                header.seed
+            ),
+            format!(
+                "  Goal rate   {:.3} goals/s over the last 75% ({} goals in all)",
+                summary.goal_rate, summary.goals
+            ),
+            format!(
+                "  Fairness    slowest robot {:.3} goals/s, longest wait {:.0} s",
+                summary.slowest_robot_rate, summary.longest_wait
+            ),
+            format!("  Blocked     {:.0}% of the time", 100.0 * summary.blocked_fraction),
+            format!("  Stalls      {}", summary.stalls),
+            format!("  Frames      {} at {:.1} a second", summary.frames, summary.frame_rate),
+            format!(
+                "  Latency     {:.1} ms from frame to robot's answer (99%: {:.1} ms)",
+                1e3 * summary.latency,
+                1e3 * summary.latency_p99
+            ),
+        ];
+        lines.extend(
+            (summary.dropped_messages > 0).then(|| format!("  Dropped     {} messages", summary.dropped_messages)),
+        );
+        lines.extend(summary.faults.iter().map(|fault| format!("  Fault       {fault}")));
+        lines.push(format!("  Record      {}", self.record.display()));
+        lines.extend(self.picture.iter().map(|picture| format!("  Picture     {}", picture.display())));
+        let uploaded = self.upload.iter().filter(|upload| upload.problem.is_none());
+        lines.extend(uploaded.map(|upload| format!("  InfluxDB    {} points, counted back", upload.points)));
+        lines.join("\n")
+    }
+
+    fn json(&self) -> Value {
+        let Self { header, upload, .. } = self;
+        let mut line = json!({
+            "trial_id": header.trial_id,
+            "virtual": header.source.is_virtual(),
+            "source": header.source,
+            "controller": header.controller,
+            "n": header.robots.len(),
+            "sigma": header.sigma,
+            "seed": header.seed,
+            "record": self.record.to_string_lossy(),
+            "picture": self.picture.as_ref().map(|picture| picture.to_string_lossy()),
+            "influx_points": upload.as_ref().map(|upload| upload.points),
+            "influx_problem": upload.as_ref().and_then(|upload| upload.problem.as_ref()),
+        });
+        if let (Some(line), Value::Object(summary)) = (line.as_object_mut(), json!(self.summary)) {
+            line.extend(summary);
+        }
+        line
+    }
+}

@@ -1,0 +1,59 @@
+//! What the tracker and the lab's logic are told of a configuration.
+
+use super::Config;
+use anyhow::Result;
+use jostle_lab_core::{Arena, Broker, Setup};
+use jostle_logbook::entries::Source;
+use jostle_tracker::Site;
+use std::hash::{BuildHasher, RandomState};
+
+impl Config {
+    pub(crate) fn site(&self) -> Site {
+        Site {
+            size: self.arena.size,
+            wall_margin: self.arena.wall_margin,
+            corner_ids: self.arena.corner_ids,
+            marker_height: self.markers.height,
+            camera: self.camera_calibration(),
+            mount_height: self.camera.mount_height,
+        }
+    }
+
+    pub(crate) fn floor_plan(&self) -> Arena {
+        Arena { size: self.arena.size, wall_margin: self.arena.wall_margin }
+    }
+
+    pub(crate) fn source(&self, is_fast: bool) -> Source {
+        match (is_fast, self.is_virtual()) {
+            (true, _) => Source::Fast,
+            (false, true) => Source::Virtual,
+            (false, false) => Source::Real,
+        }
+    }
+
+    pub(crate) fn setup(&self, is_fast: bool) -> Result<Setup> {
+        let host = std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_default();
+        let broker = match (is_fast, &self.broker.url) {
+            (true, _) => Broker::Modelled,
+            (false, None) => Broker::Embedded,
+            (false, Some(_)) => Broker::Shared,
+        };
+        Ok(Setup {
+            source: self.source(is_fast),
+            broker,
+            name: format!("{}, process {}", host.trim(), std::process::id()),
+            nonce: RandomState::new().hash_one(0),
+            arena: self.floor_plan(),
+            robots: self.robots.ids.clone(),
+            calibrations: self.calibration.robots.clone(),
+            cone: self.cone(),
+            goal_tolerance: self.trial.goal_tolerance,
+            lag_compensation: self.trial.lag_compensation,
+            motion: self.motion,
+            frame_time: 1.0 / self.camera.fps,
+            ready_timeout: self.trial.ready_timeout,
+            low_battery: self.robots.low_battery,
+            description: serde_json::to_value(self)?,
+        })
+    }
+}

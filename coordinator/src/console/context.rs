@@ -1,0 +1,32 @@
+//! What every route has to work with.
+
+use crate::config::Config;
+use crate::desk::Desk;
+use crate::inbox::Inbox;
+use jostle_logbook::entries::Source;
+use jostle_tracker::FloorMap;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+
+/// The lab that a console is for.
+pub(crate) struct Subject {
+    pub config: Arc<Config>,
+    pub source: Source,
+    pub desk: Arc<Desk>,
+    pub inbox: Inbox,
+    /// The folder of its past trials.
+    pub records: Option<PathBuf>,
+}
+
+pub(super) struct Console {
+    pub subject: Subject,
+    pub token: Option<String>,
+    pub rectifier: Mutex<Rectifier>,
+}
+
+/// For each pixel of the picture, where it lies in the camera's image.
+#[derive(Default)]
+pub(super) struct Rectifier {
+    pub map: Option<Arc<FloorMap>>,
+    pub sources: Vec<[f32; 2]>,
+}

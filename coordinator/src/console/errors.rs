@@ -1,0 +1,28 @@
+//! Every error that the console gives is `{"error": "..."}`.
+
+use axum::Json;
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use serde_json::json;
+
+const LONGEST_REASON: usize = 1024;
+
+pub(super) fn refusal(status: StatusCode, reason: &str) -> Response {
+    (status, Json(json!({"error": reason}))).into_response()
+}
+
+/// Rewrites the errors that the framework makes by itself, such as for a wrong method or an id that is no number.
+pub(super) async fn as_json(response: Response) -> Response {
+    let is_json = response.headers().get(header::CONTENT_TYPE).is_some_and(|kind| kind == "application/json");
+    if response.status().is_success() || is_json {
+        return response;
+    }
+    let (parts, body) = response.into_parts();
+    let text = axum::body::to_bytes(body, LONGEST_REASON).await.unwrap_or_default();
+    let reason = match parts.status {
+        StatusCode::NOT_FOUND => "there is no such route".into(),
+        StatusCode::METHOD_NOT_ALLOWED => "use GET to read, and POST for an action".into(),
+        _ => String::from_utf8_lossy(&text),
+    };
+    refusal(parts.status, &reason)
+}

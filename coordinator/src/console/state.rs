@@ -1,0 +1,86 @@
+//! The lab's state as the console gives it. `docs/console.md` describes its keys.
+
+use super::context::{Console, Subject};
+use crate::desk::describe;
+use axum::Json;
+use axum::extract::State;
+use chrono::SecondsFormat;
+use jostle_lab_core::{Brake, CampaignProgress, RobotSnapshot, TrialProgress, Trouble};
+use jostle_shared::rounded;
+use serde_json::{Value, json};
+use std::sync::Arc;
+
+pub(super) async fn state(State(console): State<Arc<Console>>) -> Json<Value> {
+    let Subject { config, source, desk, .. } = &console.subject;
+    let snapshot = desk.snapshot();
+    let (phase, activity) = describe(snapshot.activity);
+    let history = desk.history();
+    let dated = history.iter().map(|(time, noted)| (time.to_rfc3339_opts(SecondsFormat::Secs, true), trouble(noted)));
+    Json(json!({
+        "source": source.name(),
+        "arena": config.arena.size,
+        "wall_margin": config.arena.wall_margin,
+        "cone": config.cone(),
+        "low_battery": config.robots.low_battery,
+        "phase": phase,
+        "activity": activity,
+        "robots": snapshot.robots.iter().map(robot).collect::<Value>(),
+        "trial": snapshot.trial.as_ref().map(trial),
+        "campaign": snapshot.campaign.as_ref().map(campaign),
+        "troubles": snapshot.troubles.iter().map(trouble).collect::<Value>(),
+        "history": dated.collect::<Vec<_>>(),
+        "frame_age": desk.frame_age().map(|age| rounded(age, 3)),
+        "stopped": snapshot.brake == Brake::Stopped,
+        "paused": snapshot.brake != Brake::Off,
+    }))
+}
+
+fn robot(robot: &RobotSnapshot) -> Value {
+    let pose = robot.pose.unwrap_or_default();
+    let goal = robot.goal.unwrap_or(pose.position());
+    json!({
+        "id": robot.id,
+        "x": pose.x,
+        "y": pose.y,
+        "heading": pose.heading,
+        "seen": robot.is_in_latest_frame,
+        "goal_x": goal.x,
+        "goal_y": goal.y,
+        "goal_number": robot.goal_number,
+        "blocked": robot.is_blocked,
+        "stalled": robot.is_stalled,
+        "held": robot.is_held,
+        "mode": robot.mode,
+        "lag": robot.lag,
+        "located": robot.pose.is_some(),
+        "connected": robot.is_connected,
+        "visible": robot.is_visible,
+        "playing": robot.is_playing,
+        "taken_out": robot.is_taken_out,
+        "battery": robot.battery,
+        "round_trip": robot.round_trip.map(|seconds| rounded(seconds, 4)),
+        "stalls": robot.stalls,
+        "wheels": robot.wheels,
+    })
+}
+
+fn trial(trial: &TrialProgress) -> Value {
+    json!({
+        "trial_id": trial.trial_id,
+        "n": trial.setting.n,
+        "controller": trial.setting.controller,
+        "sigma": trial.setting.sigma,
+        "duration": trial.setting.duration,
+        "elapsed": trial.elapsed,
+        "goals": trial.goals,
+        "goals_over_time": trial.goals_over_time,
+    })
+}
+
+fn campaign(campaign: &CampaignProgress) -> Value {
+    json!({"name": campaign.name, "done": campaign.done, "total": campaign.total, "seconds_left": campaign.seconds_left})
+}
+
+fn trouble(trouble: &Trouble) -> Value {
+    json!({"kind": trouble.kind(), "robot": trouble.robot(), "message": trouble.to_string(), "fault": trouble.is_fault()})
+}

@@ -1,0 +1,211 @@
+//! The one loop that runs the lab. Its thread only computes, and hands all else to other threads through queues.
+
+use crate::desk::Desk;
+use crate::inbox::{Delivery, Denial, Reply, Request};
+use crate::rig::{Pace, Rig};
+use crate::signals::Signals;
+use crate::stop_file::Keeper;
+use anyhow::Result;
+use jostle_lab_core::{CalibrationFailure, Command, Failure, Input, Lab, Output, RobotCalibration, Signal};
+use jostle_logbook::entries::{Entry, Header, Summary};
+use jostle_shared::RobotId;
+use jostle_virtual_lab::Leftover;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc::Sender;
+use std::time::{Duration, Instant};
+
+const SHOW_INTERVAL: Duration = Duration::from_millis(30);
+/// Under the time for which `coordinator stop` waits.
+const LONGEST_STOPPING: Duration = Duration::from_millis(1500);
+/// Ten minutes of a trial. A disk that is further behind has failed.
+const MOST_UNWRITTEN: usize = 36_000;
+/// Virtual time waits for the disk instead, from this many entries on.
+const COMFORTABLY_UNWRITTEN: usize = 2048;
+/// In virtual time, entries are handed over in batches, since waking a thread for each would cost more than they do.
+const FAST_BATCH: usize = 64;
+
+/// What the driver leaves to the thread that may wait for disk and terminal.
+pub(crate) enum Paper {
+    TrialBegan(Box<Header>),
+    Entries(Vec<Entry>),
+    TrialEnded(Box<Summary>, Option<Vec<Leftover>>),
+    Calibrated(RobotId, Result<RobotCalibration, CalibrationFailure>),
+    Finished(Result<(), Failure>),
+    Broken(anyhow::Error),
+}
+
+/// The driver's ends of its queues.
+pub(crate) struct Connections {
+    pub desk: Arc<Desk>,
+    pub signals: Signals,
+    pub keeper: Option<Keeper>,
+    pub papers: Sender<Paper>,
+    /// How many entries have been handed over and not yet written.
+    pub unwritten: Arc<AtomicUsize>,
+    pub is_virtual_time: bool,
+}
+
+pub(crate) struct Driver<R> {
+    lab: Lab,
+    rig: R,
+    to: Connections,
+    phase: Phase,
+    batch: Vec<Entry>,
+    /// Stops that wait for the robots to stand, with the time at which to say that they do not.
+    stops: Vec<(Reply, Instant)>,
+    next_show: Instant,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    WithoutTask,
+    Working,
+    AwaitingRecord,
+}
+
+impl<R: Rig> Driver<R> {
+    pub(crate) fn new(lab: Lab, rig: R, to: Connections) -> Self {
+        Self {
+            lab,
+            rig,
+            to,
+            phase: Phase::WithoutTask,
+            batch: Vec::new(),
+            stops: Vec::new(),
+            next_show: Instant::now(),
+        }
+    }
+
+    /// Runs until it is asked to close.
+    pub(crate) fn run(mut self) -> Result<()> {
+        loop {
+            if let Some(signal) = self.to.signals.take() {
+                self.press(Command::Interrupt(signal), None)?;
+            }
+            match self.rig.next(self.pace()) {
+                Delivery::Input(input) => self.handle(input)?,
+                Delivery::Request(Request::Press(command, reply)) => self.press(command, reply)?,
+                Delivery::Request(Request::Begin(task)) => {
+                    self.phase = Phase::Working;
+                    self.lab.handle_date(date());
+                    self.lab.begin(self.rig.now(), task);
+                    self.pass_outputs_on()?;
+                }
+                Delivery::Request(Request::Close) => return self.press(Command::Interrupt(Signal::Terminate), None),
+            }
+            self.answer_stops();
+            if Instant::now() >= self.next_show {
+                self.show();
+            }
+        }
+    }
+
+    fn pace(&self) -> Pace {
+        let is_disk_behind = self.to.unwritten.load(Ordering::Relaxed) > COMFORTABLY_UNWRITTEN;
+        match self.phase {
+            Phase::WithoutTask => Pace::Standing,
+            Phase::Working if !is_disk_behind && !self.lab.is_halted() => Pace::Racing,
+            Phase::Working | Phase::AwaitingRecord => Pace::Idling,
+        }
+    }
+
+    fn handle(&mut self, input: Input) -> Result<()> {
+        match input {
+            Input::View(_) => self.lab.handle_date(date()),
+            Input::RecordClosed => self.phase = Phase::Working,
+            _ => {}
+        }
+        self.lab.handle(self.rig.now(), input);
+        self.pass_outputs_on()
+    }
+
+    fn press(&mut self, command: Command, reply: Option<Reply>) -> Result<()> {
+        let result = self.lab.handle_command(self.rig.now(), command);
+        self.pass_outputs_on()?;
+        self.show();
+        match reply {
+            Some(reply) if command == Command::Stop => self.stops.push((reply, Instant::now() + LONGEST_STOPPING)),
+            Some(reply) => drop(reply.send(result.map_err(Denial::Refused))),
+            None => {}
+        }
+        Ok(())
+    }
+
+    fn answer_stops(&mut self) {
+        if self.stops.is_empty() {
+            return;
+        }
+        let rolling = self.lab.rolling_robots();
+        let is_kept = self.to.keeper.as_ref().is_none_or(Keeper::is_up_to_date);
+        let is_due =
+            |(_, deadline): &mut (Reply, Instant)| (rolling.is_empty() && is_kept) || Instant::now() >= *deadline;
+        for (reply, _) in self.stops.extract_if(.., is_due) {
+            reply.send(if rolling.is_empty() { Ok(()) } else { Err(Denial::StillRolling(rolling.clone())) }).ok();
+        }
+    }
+
+    fn pass_outputs_on(&mut self) -> Result<()> {
+        while let Some(output) = self.lab.poll_output() {
+            match output {
+                Output::Observation(observation) => self.rig.send(observation),
+                Output::Beacon(beacon, notes) => self.rig.announce(&beacon, &notes),
+                Output::Notice(trouble) => {
+                    // In virtual time, routine warnings would scroll by faster than anyone reads.
+                    if trouble.is_fault() || !self.to.is_virtual_time {
+                        tracing::warn!("{trouble}");
+                    }
+                    self.to.desk.note(trouble);
+                }
+                Output::StopChanged { is_stopped } => self.to.keeper.iter().for_each(|keeper| keeper.note(is_stopped)),
+                Output::TrialBegan(header) => self.hand_over(Paper::TrialBegan(header)),
+                Output::Entry(entry) => self.batch.push(entry),
+                Output::TrialEnded(summary) => {
+                    self.phase = Phase::AwaitingRecord;
+                    self.hand_over_entries();
+                    let leftovers = self.rig.keep_leftovers();
+                    self.hand_over(Paper::TrialEnded(summary, leftovers));
+                }
+                Output::FreshRoom { seed } => {
+                    self.rig.renew_room(seed)?;
+                    self.lab.handle_fresh_room();
+                }
+                Output::ChangeBatteries { volts } => self.rig.change_batteries(volts),
+                Output::Calibrated(robot, result) => self.hand_over(Paper::Calibrated(robot, result)),
+                Output::Finished(outcome) => {
+                    self.phase = Phase::WithoutTask;
+                    self.hand_over(Paper::Finished(outcome));
+                }
+            }
+        }
+        let full_batch = if self.to.is_virtual_time { FAST_BATCH } else { 1 };
+        if self.batch.len() >= full_batch {
+            self.hand_over_entries();
+        }
+        Ok(())
+    }
+
+    fn hand_over_entries(&mut self) {
+        let unwritten = self.to.unwritten.fetch_add(self.batch.len(), Ordering::Relaxed);
+        if unwritten > MOST_UNWRITTEN {
+            self.lab
+                .handle(self.rig.now(), Input::RecordFailed("the disk is ten minutes behind with the record".into()));
+        }
+        self.to.papers.send(Paper::Entries(std::mem::take(&mut self.batch))).ok();
+    }
+
+    /// Whoever takes the paper finds the desk up to date.
+    fn hand_over(&mut self, paper: Paper) {
+        self.show();
+        self.to.papers.send(paper).ok();
+    }
+
+    fn show(&mut self) {
+        self.next_show = Instant::now() + SHOW_INTERVAL;
+        self.to.desk.show(self.lab.snapshot());
+    }
+}
+
+fn date() -> i64 {
+    chrono::Utc::now().timestamp_nanos_opt().unwrap_or_default()
+}

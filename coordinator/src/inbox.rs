@@ -1,0 +1,136 @@
+//! Where other threads leave things for the driver. It never blocks them.
+
+use jostle_lab_core::{Command, Input, Refused, Task, View};
+use jostle_shared::RobotId;
+use jostle_shared::sight::SceneFlaw;
+use std::collections::VecDeque;
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+use tokio::sync::oneshot;
+
+/// Over a second's statuses of the largest fleet. Beyond it messages are dropped, but nothing else is.
+const MOST_MESSAGES: usize = 8192;
+
+#[derive(Clone)]
+pub(crate) struct Inbox(Arc<Shared>);
+
+struct Shared {
+    epoch: Instant,
+    waiting: Mutex<Waiting>,
+    filled: Condvar,
+}
+
+#[derive(Default)]
+struct Waiting {
+    requests: VecDeque<Request>,
+    inputs: VecDeque<Input>,
+    flaws: VecDeque<SceneFlaw>,
+    /// Only the newest.
+    view: Option<View>,
+}
+
+pub(crate) enum Delivery {
+    Request(Request),
+    Input(Input),
+}
+
+pub(crate) enum Request {
+    Begin(Task),
+    Press(Command, Option<Reply>),
+    /// Hold the robots, and end.
+    Close,
+}
+
+/// A stop is answered only once the robots stand.
+pub(crate) type Reply = oneshot::Sender<Result<(), Denial>>;
+
+pub(crate) enum Denial {
+    Refused(Refused),
+    StillRolling(Vec<RobotId>),
+}
+
+impl Inbox {
+    pub(crate) fn new() -> Self {
+        Self(Arc::new(Shared { epoch: Instant::now(), waiting: Mutex::default(), filled: Condvar::new() }))
+    }
+
+    /// Seconds on the clock of a lab that runs in real time.
+    pub(crate) fn time_of(&self, instant: Instant) -> f64 {
+        instant.saturating_duration_since(self.0.epoch).as_secs_f64()
+    }
+
+    pub(crate) fn now(&self) -> f64 {
+        self.time_of(Instant::now())
+    }
+
+    pub(crate) fn request(&self, request: Request) {
+        self.waiting().requests.push_back(request);
+        self.0.filled.notify_one();
+    }
+
+    pub(crate) fn put(&self, input: Input) {
+        let mut waiting = self.waiting();
+        let is_full = waiting.inputs.len() >= MOST_MESSAGES;
+        match input {
+            Input::View(view) => waiting.view = Some(view),
+            Input::SceneFlaw(flaw) if waiting.flaws.contains(&flaw) => {}
+            Input::SceneFlaw(flaw) => waiting.flaws.push_back(flaw),
+            Input::Status { .. } | Input::Beacon { .. } | Input::Dropped(_) if is_full => {}
+            other => waiting.inputs.push_back(other),
+        }
+        drop(waiting);
+        self.0.filled.notify_one();
+    }
+
+    /// Waits up to `patience` for anything.
+    pub(crate) fn take(&self, patience: Duration) -> Option<Delivery> {
+        let mut waiting = self.waiting();
+        if let Some(delivery) = waiting.take() {
+            return Some(delivery);
+        }
+        if patience.is_zero() {
+            return None;
+        }
+        let (mut waiting, _) = self.0.filled.wait_timeout(waiting, patience).unwrap_or_else(PoisonError::into_inner);
+        waiting.take()
+    }
+
+    fn waiting(&self) -> MutexGuard<'_, Waiting> {
+        self.0.waiting.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Waiting {
+    /// The operator comes first. The view comes last, so that it is answered with the newest echo of each robot.
+    fn take(&mut self) -> Option<Delivery> {
+        if let Some(request) = self.requests.pop_front() {
+            return Some(Delivery::Request(request));
+        }
+        let flaw = self.flaws.pop_front().map(Input::SceneFlaw);
+        let input = flaw.or_else(|| self.inputs.pop_front()).or_else(|| self.view.take().map(Input::View));
+        input.map(Delivery::Input)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_flaw_and_a_stop_get_through_a_flood_that_costs_views_and_messages() {
+        let inbox = Inbox::new();
+        for captured in 0..2 * MOST_MESSAGES {
+            inbox.put(Input::Dropped(String::new()));
+            inbox.put(Input::View(View { captured: captured as f64, ..View::default() }));
+        }
+        inbox.put(Input::SceneFlaw(SceneFlaw::CameraMoved { shift: 0.02 }));
+        inbox.put(Input::View(View { captured: 1e6, ..View::default() }));
+        inbox.request(Request::Press(Command::Stop, None));
+
+        let taken: Vec<Delivery> = std::iter::from_fn(|| inbox.take(Duration::ZERO)).collect();
+        assert_eq!(taken.len(), MOST_MESSAGES + 3);
+        assert!(matches!(taken[0], Delivery::Request(Request::Press(Command::Stop, _))));
+        assert!(matches!(taken[1], Delivery::Input(Input::SceneFlaw(_))));
+        assert!(matches!(taken.last(), Some(Delivery::Input(Input::View(view))) if view.captured == 1e6));
+    }
+}

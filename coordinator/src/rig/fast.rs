@@ -1,0 +1,71 @@
+//! The virtual lab in virtual time. Only the operator and the record reach it through the inbox.
+
+use super::port::{Pace, Rig};
+use crate::config::Config;
+use crate::inbox::{Delivery, Inbox};
+use crate::virtual_room::new_room;
+use anyhow::Result;
+use jostle_lab_core::Input;
+use jostle_shared::protocol::Observation;
+use jostle_virtual_lab::{FastRig, Leftover};
+use std::sync::Arc;
+use std::time::Duration;
+
+/// About a frame's time.
+const IDLE_TIME: Duration = Duration::from_millis(30);
+
+pub(crate) struct Fast {
+    config: Arc<Config>,
+    inbox: Inbox,
+    model: FastRig,
+    leftovers: Vec<Leftover>,
+    has_just_shown_a_frame: bool,
+}
+
+impl Fast {
+    /// `leftovers` are for the first [`Rig::renew_room`].
+    pub(crate) fn new(config: Arc<Config>, inbox: Inbox, seed: u64, leftovers: Vec<Leftover>) -> Result<Self> {
+        let model = model(&config, seed, &[])?;
+        Ok(Self { config, inbox, model, leftovers, has_just_shown_a_frame: false })
+    }
+}
+
+impl Rig for Fast {
+    fn now(&self) -> f64 {
+        self.model.now()
+    }
+
+    fn next(&mut self, pace: Pace) -> Delivery {
+        let waits = pace == Pace::Standing || (pace == Pace::Idling && self.has_just_shown_a_frame);
+        if let Some(delivery) = self.inbox.take(if waits { IDLE_TIME } else { Duration::ZERO }) {
+            return delivery;
+        }
+        let input = if pace == Pace::Standing { Input::Tick } else { self.model.next_input() };
+        self.has_just_shown_a_frame = matches!(input, Input::View(_));
+        Delivery::Input(input)
+    }
+
+    fn send(&mut self, observation: Observation) {
+        self.model.send(observation);
+    }
+
+    fn change_batteries(&mut self, volts: f64) {
+        self.model.room.change_batteries(volts);
+    }
+
+    fn keep_leftovers(&mut self) -> Option<Vec<Leftover>> {
+        self.leftovers = self.model.room.leftovers();
+        Some(self.leftovers.clone())
+    }
+
+    fn renew_room(&mut self, seed: u64) -> Result<()> {
+        self.model = model(&self.config, seed, &self.leftovers)?;
+        Ok(())
+    }
+}
+
+fn model(config: &Config, seed: u64, leftovers: &[Leftover]) -> Result<FastRig> {
+    let mut room = new_room(config, seed)?;
+    room.restore(leftovers);
+    Ok(FastRig::new(&config.virtual_lab, 1.0 / config.camera.fps, room, seed))
+}

@@ -1,0 +1,41 @@
+//! The lab in real time. The eye and the radio fill its inbox from threads of their own.
+
+use super::port::{Pace, Rig};
+use crate::inbox::{Delivery, Inbox};
+use crate::virtual_room::LiveRoom;
+use jostle_lab_core::Input;
+use jostle_link::Link;
+use jostle_shared::protocol::{self, BEACON_TOPIC, Beacon, BeaconNotes, Observation};
+use std::time::Duration;
+
+const TICK: Duration = Duration::from_millis(25);
+
+pub(crate) struct Live {
+    pub inbox: Inbox,
+    pub link: Link,
+    pub room: Option<LiveRoom>,
+}
+
+impl Rig for Live {
+    fn now(&self) -> f64 {
+        self.inbox.now()
+    }
+
+    fn next(&mut self, _: Pace) -> Delivery {
+        self.inbox.take(TICK).unwrap_or(Delivery::Input(Input::Tick))
+    }
+
+    fn send(&mut self, observation: Observation) {
+        self.link.publish(&protocol::observation_topic(observation.robot), protocol::encode(&observation));
+    }
+
+    fn announce(&mut self, beacon: &Beacon, notes: &BeaconNotes) {
+        self.link.publish(BEACON_TOPIC, protocol::encode_with(beacon, notes));
+    }
+
+    fn change_batteries(&mut self, volts: f64) {
+        if let Some(room) = &self.room {
+            room.at_present().change_batteries(volts);
+        }
+    }
+}

@@ -1,0 +1,205 @@
+//! A lab at work: its driver, and the threads around it. Commands give it tasks, and do its paperwork.
+
+use crate::camera::Camera;
+use crate::config::{Config, Passwords};
+use crate::desk::Desk;
+use crate::driver::{Connections, Driver, Paper};
+use crate::inbox::{Inbox, Request};
+use crate::output;
+use crate::rig::eye::Eye;
+use crate::rig::radio::Radio;
+use crate::rig::{Fast, Live, broker};
+use crate::signals::Signals;
+use crate::stop_file::{Keeper, StopFile};
+use crate::virtual_room::{LiveRoom, new_room};
+use anyhow::{Context, Result, ensure};
+use jostle_lab_core::{Command, Lab, Task};
+use jostle_link::{BrokerAddress, Link};
+use jostle_shared::protocol::{COORDINATOR_USER, robot_user};
+use jostle_virtual_lab::Leftover;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc::{self, Receiver};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+/// Lets the last order to stand leave before the program ends.
+const PARTING_TIME: Duration = Duration::from_millis(50);
+const LONGEST_STOP_WRITE: Duration = Duration::from_secs(5);
+
+#[derive(Default)]
+pub(crate) struct Options {
+    pub is_fast: bool,
+    /// Whether the robots stand until Start is pressed.
+    pub waits: bool,
+    /// For a virtual room.
+    pub seed: u64,
+    /// The port on which agents in other processes drive its robots.
+    pub external_agents: Option<u16>,
+    /// In virtual time, how an earlier run of a campaign left the room.
+    pub leftovers: Vec<Leftover>,
+}
+
+/// Dropping it holds the robots.
+pub(crate) struct Session {
+    pub desk: Arc<Desk>,
+    pub inbox: Inbox,
+    config: Arc<Config>,
+    options: Options,
+    link: Link,
+    room: Option<LiveRoom>,
+    keeper: Option<Keeper>,
+    papers: Receiver<Paper>,
+    unwritten: Arc<AtomicUsize>,
+    driver: Option<JoinHandle<()>>,
+    eye: Option<Eye>,
+}
+
+impl Session {
+    /// Starts the driver, so that the operator is heard from here on. In real time the lab is still deaf and blind.
+    pub(crate) fn start(config: Arc<Config>, mut options: Options) -> Result<Self> {
+        ensure!(
+            config.is_virtual() || options.external_agents.is_none(),
+            "--external-agents is only for the virtual lab"
+        );
+        let has_live_room = config.is_virtual() && !options.is_fast;
+        let room = has_live_room.then(|| new_room(&config, options.seed)).transpose()?.map(LiveRoom::new);
+        let inbox = Inbox::new();
+        if options.waits {
+            inbox.request(Request::Press(Command::Pause, None));
+        }
+        let real_lab = config.path.as_deref().filter(|_| !config.is_virtual());
+        let keeper = real_lab.map(|path| keep_stop(StopFile::beside(path), &inbox));
+
+        let lab = Lab::new(config.setup(options.is_fast)?);
+        let (desk, link, unwritten) = <(Arc<Desk>, Link, Arc<AtomicUsize>)>::default();
+        let (sender, papers) = mpsc::channel();
+        let connections = Connections {
+            desk: desk.clone(),
+            signals: Signals::catch()?,
+            keeper: keeper.clone(),
+            papers: sender.clone(),
+            unwritten: unwritten.clone(),
+            is_virtual_time: options.is_fast,
+        };
+        let live = Live { inbox: inbox.clone(), link: link.clone(), room: room.clone() };
+        let fast = options.is_fast.then(|| (config.clone(), options.seed, std::mem::take(&mut options.leftovers)));
+        let drive = move || match fast {
+            Some((config, seed, leftovers)) => {
+                Driver::new(lab, Fast::new(config, live.inbox, seed, leftovers)?, connections).run()
+            }
+            None => Driver::new(lab, live, connections).run(),
+        };
+        let driver = std::thread::Builder::new().name("driver".into()).spawn(move || {
+            if let Err(error) = drive() {
+                sender.send(Paper::Broken(error)).ok();
+            }
+        })?;
+        Ok(Self {
+            desk,
+            inbox,
+            config,
+            options,
+            link,
+            room,
+            keeper,
+            papers,
+            unwritten,
+            driver: Some(driver),
+            eye: None,
+        })
+    }
+
+    /// Gives a lab in real time its broker and its camera.
+    pub(crate) fn open(&mut self) -> Result<()> {
+        if !self.options.is_fast {
+            self.connect()?;
+            self.open_camera()?;
+        }
+        Ok(())
+    }
+
+    /// Connects to the broker, which it starts first if it is the embedded one, and claims it. Returns its address.
+    pub(crate) fn connect(&mut self) -> Result<BrokerAddress> {
+        let settings = &self.config.broker;
+        let from_environment = std::env::var("JOSTLE_MQTT_PASSWORD").ok().filter(|password| !password.is_empty());
+        let external = self.config.broker_address()?;
+        let needs_file = external.is_none() || from_environment.is_none();
+        let file = settings.passwords.as_deref().filter(|file| needs_file || file.exists());
+        let passwords = file.map(Passwords::load).transpose()?;
+        let password_of = |user: &str| passwords.as_ref().and_then(|passwords| passwords.of(user));
+        let address = match external {
+            Some(address) => address,
+            None => broker::start(settings.listen, passwords.clone())?.to_string().parse()?,
+        };
+        let robots = &self.config.robots.ids;
+        let radio = Radio { link: self.link.clone(), inbox: self.inbox.clone(), room: self.room.clone() };
+        radio.connect(&address, from_environment.or(password_of(COORDINATOR_USER)), robots.len())?;
+
+        // Virtual agents come only after the claim, so that they cannot disturb a real lab on this broker.
+        let brings_agents = self.room.is_some() && self.options.external_agents.is_none();
+        self.run(Task::Claim { brings_agents }, |_| Ok(()))?;
+        match (&self.room, self.options.external_agents) {
+            (Some(room), Some(port)) => {
+                let socket = room.accept_agents(port)?;
+                output::say(format!(
+                    "Start each robot with: robot-agent run --id ID --broker {address} --virtual {socket}"
+                ));
+            }
+            (Some(room), None) => {
+                let logins = robots.iter().map(|&robot| (robot, password_of(&robot_user(robot))));
+                room.start_agents(address.clone(), logins.collect())?;
+            }
+            (None, _) => {}
+        }
+        Ok(address)
+    }
+
+    /// Starts the camera, and waits for its first frame.
+    pub(crate) fn open_camera(&mut self) -> Result<()> {
+        let camera = Camera::open(&self.config, self.room.clone(), self.options.seed)?;
+        self.eye = Some(Eye::start(camera, &self.config, self.desk.clone(), self.inbox.clone())?);
+        Ok(())
+    }
+
+    /// Has the lab do a task. `file` takes its papers, and may take as long as it likes.
+    pub(crate) fn run(&self, task: Task, mut file: impl FnMut(Paper) -> Result<()>) -> Result<()> {
+        self.inbox.request(Request::Begin(task));
+        loop {
+            match self.papers.recv().context("the lab's driver has crashed")? {
+                Paper::Finished(outcome) => return Ok(outcome?),
+                Paper::Broken(error) => return Err(error),
+                Paper::Entries(entries) => {
+                    self.unwritten.fetch_sub(entries.len(), Ordering::Relaxed);
+                    file(Paper::Entries(entries))?;
+                }
+                other => file(other)?,
+            }
+        }
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        self.inbox.request(Request::Close);
+        self.driver.take().map(JoinHandle::join);
+        if !self.options.is_fast {
+            std::thread::sleep(PARTING_TIME);
+        }
+        let deadline = Instant::now() + LONGEST_STOP_WRITE;
+        while self.keeper.as_ref().is_some_and(|keeper| !keeper.is_up_to_date()) && Instant::now() < deadline {
+            std::thread::sleep(PARTING_TIME);
+        }
+    }
+}
+
+fn keep_stop(file: StopFile, inbox: &Inbox) -> Keeper {
+    if file.is_in_force() {
+        inbox.request(Request::Press(Command::Stop, None));
+        let remedy = "press Clear stop and Start in the console, or run `coordinator stop --clear`";
+        tracing::warn!("an earlier emergency stop is still in force ({}); {remedy}", file.path().display());
+    } else if let Err(error) = file.check_writable() {
+        tracing::warn!("{error:#}");
+    }
+    file.keep(inbox.clone())
+}

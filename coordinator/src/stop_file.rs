@@ -1,0 +1,112 @@
+//! A real lab's emergency stop, kept in a file beside its configuration so that it outlasts the coordinator.
+//!
+//! The stop is in force while the file exists, whatever it holds, so a power cut in mid-write loses nothing.
+
+use crate::inbox::{Inbox, Request};
+use anyhow::{Context, Result};
+use jostle_lab_core::Command;
+use jostle_logbook::draft::Draft;
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::time::Duration;
+
+/// A folder of its own, so that a service can write there and not to the configuration.
+const PLACE: &str = "jostle-state/stop.json";
+/// Well within the time for which a coordinator that was suspended listens before it moves anything.
+const WATCH_INTERVAL: Duration = Duration::from_millis(150);
+
+pub(crate) struct StopFile(PathBuf);
+
+/// Keeps the file in step with the lab, on a thread of its own.
+#[derive(Clone)]
+pub(crate) struct Keeper {
+    changes: Sender<bool>,
+    unwritten: Arc<AtomicUsize>,
+}
+
+impl StopFile {
+    pub(crate) fn beside(config: &Path) -> Self {
+        Self(config.with_file_name(PLACE))
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.0
+    }
+
+    pub(crate) fn is_in_force(&self) -> bool {
+        self.0.exists()
+    }
+
+    pub(crate) fn check_writable(&self) -> Result<()> {
+        Draft::new(&self.0).context("an emergency stop would not outlast this program")?;
+        Ok(())
+    }
+
+    pub(crate) fn set(&self) -> Result<()> {
+        let write = || -> io::Result<()> {
+            let folder = self.0.parent().unwrap_or(Path::new("."));
+            std::fs::create_dir_all(folder)?;
+            let mut file = match File::create_new(&self.0) {
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => return Ok(()),
+                created => created?,
+            };
+            let pressed = chrono::Utc::now().to_rfc3339_opts(chrono::SecondsFormat::Secs, true);
+            writeln!(file, "{}", serde_json::json!({"version": 1, "pressed": pressed}))?;
+            File::open(folder)?.sync_all()
+        };
+        write().with_context(|| format!("the stop will not outlast this program: cannot write {}", self.0.display()))
+    }
+
+    pub(crate) fn clear(&self) -> Result<()> {
+        match std::fs::remove_file(&self.0) {
+            Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error)
+                .with_context(|| format!("the stop will be back after a restart: cannot remove {}", self.0.display())),
+            _ => Ok(()),
+        }
+    }
+
+    /// Also presses the stop when another program makes the file.
+    pub(crate) fn keep(self, inbox: Inbox) -> Keeper {
+        let (changes, changed) = mpsc::channel();
+        let keeper = Keeper { changes, unwritten: Arc::default() };
+        let unwritten = keeper.unwritten.clone();
+        std::thread::spawn(move || {
+            let mut was_in_force = false;
+            loop {
+                match changed.recv_timeout(WATCH_INTERVAL) {
+                    Ok(is_stopped) => {
+                        if let Err(error) = if is_stopped { self.set() } else { self.clear() } {
+                            tracing::warn!("{error:#}");
+                        }
+                        was_in_force = self.is_in_force();
+                        unwritten.fetch_sub(1, Ordering::Release);
+                    }
+                    Err(RecvTimeoutError::Timeout) => {
+                        let is_in_force = self.is_in_force();
+                        if is_in_force && !was_in_force {
+                            inbox.request(Request::Press(Command::Stop, None));
+                        }
+                        was_in_force = is_in_force;
+                    }
+                    Err(RecvTimeoutError::Disconnected) => return,
+                }
+            }
+        });
+        keeper
+    }
+}
+
+impl Keeper {
+    pub(crate) fn note(&self, is_stopped: bool) {
+        self.unwritten.fetch_add(1, Ordering::Release);
+        self.changes.send(is_stopped).ok();
+    }
+
+    pub(crate) fn is_up_to_date(&self) -> bool {
+        self.unwritten.load(Ordering::Acquire) == 0
+    }
+}

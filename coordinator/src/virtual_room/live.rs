@@ -1,0 +1,94 @@
+//! The virtual room in real time, and who drives each of its robots.
+
+use anyhow::Result;
+use jostle_lab_core::Seat;
+use jostle_link::BrokerAddress;
+use jostle_shared::RobotId;
+use jostle_shared::drive::Wheels;
+use jostle_shared::geometry::Pose;
+use jostle_shared::protocol::Body;
+use jostle_virtual_lab::Room;
+use robot_agent::service::{Board, Motors, serve};
+use std::collections::BTreeMap;
+use std::io;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+#[derive(Clone)]
+pub(crate) struct LiveRoom {
+    room: Arc<Mutex<Room>>,
+    seats: Arc<Mutex<BTreeMap<RobotId, Seat>>>,
+    opened: Instant,
+}
+
+/// One robot's motors and battery, for an agent in this process.
+#[derive(Clone)]
+struct Chassis {
+    room: LiveRoom,
+    robot: RobotId,
+}
+
+impl LiveRoom {
+    pub(crate) fn new(room: Room) -> Self {
+        Self { room: Arc::new(Mutex::new(room)), seats: Arc::default(), opened: Instant::now() }
+    }
+
+    pub(crate) fn markers(&self) -> Vec<(RobotId, Pose)> {
+        self.at_present().markers()
+    }
+
+    pub(crate) fn at_present(&self) -> MutexGuard<'_, Room> {
+        let mut room = self.room.lock().unwrap_or_else(PoisonError::into_inner);
+        // Whole milliseconds spare a crowd's agents from each running the physics for a few microseconds.
+        room.advance_to(self.opened.elapsed().as_millis() as f64 / 1e3);
+        room
+    }
+
+    pub(crate) fn seat(&self, robot: RobotId) -> Seat {
+        self.seats().get(&robot).copied().unwrap_or(Seat::Empty)
+    }
+
+    /// Runs the real agent for each robot, with its password, on one thread.
+    pub(crate) fn start_agents(&self, broker: BrokerAddress, robots: Vec<(RobotId, Option<String>)>) -> Result<()> {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let room = self.clone();
+        std::thread::spawn(move || {
+            let tasks = tokio::task::LocalSet::new();
+            for (robot, password) in robots {
+                let mut motors = Chassis { room: room.clone(), robot };
+                let mut board = motors.clone();
+                let broker = broker.clone();
+                tasks.spawn_local(async move {
+                    tracing::error!("{}", serve(robot, broker, password, &mut motors, &mut board).await);
+                });
+            }
+            runtime.block_on(tasks);
+        });
+        Ok(())
+    }
+
+    pub(super) fn seats(&self) -> MutexGuard<'_, BTreeMap<RobotId, Seat>> {
+        self.seats.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Motors for Chassis {
+    fn set(&mut self, wheels: Wheels) -> io::Result<()> {
+        self.room.at_present().set_duties(self.robot, wheels);
+        Ok(())
+    }
+
+    fn body(&self) -> Option<Body> {
+        Some(Body::Virtual)
+    }
+}
+
+impl Board for Chassis {
+    fn started(&mut self, boot: u32) {
+        self.room.seats().insert(self.robot, Seat::HeldBy { boot });
+    }
+
+    fn battery(&mut self) -> Option<f64> {
+        self.room.at_present().battery(self.robot)
+    }
+}

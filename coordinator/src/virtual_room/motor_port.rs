@@ -1,0 +1,66 @@
+//! Lets agents in other processes drive the virtual robots. `docs/virtual-lab.md` gives the line protocol.
+
+use super::live::LiveRoom;
+use anyhow::{Context, Result};
+use jostle_lab_core::Seat;
+use jostle_shared::drive::Wheels;
+use jostle_shared::{RobotId, rounded};
+use std::collections::btree_map::Entry;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
+
+const LONGEST_LINE: u64 = 128;
+
+impl LiveRoom {
+    pub(crate) fn accept_agents(&self, port: u16) -> Result<SocketAddr> {
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))
+            .with_context(|| format!("cannot listen for agents on port {port}; choose another --external-agents"))?;
+        let address = listener.local_addr()?;
+        let room = self.clone();
+        std::thread::spawn(move || {
+            for stream in listener.incoming().flatten() {
+                let room = room.clone();
+                std::thread::spawn(move || room.serve_agent(&stream));
+            }
+        });
+        Ok(address)
+    }
+
+    fn serve_agent(&self, mut stream: &TcpStream) -> Option<()> {
+        stream.set_nodelay(true).ok()?;
+        let mut reader = BufReader::new(stream);
+        let robot: RobotId = read_line(&mut reader)?.strip_prefix("jostle-motors 1 ")?.parse().ok()?;
+        match self.seats().entry(robot) {
+            Entry::Vacant(seat) => seat.insert(Seat::Wired { volts: f64::NAN, was_driven: false }),
+            Entry::Occupied(_) => return None,
+        };
+        let mut was_driven = false;
+        while let Some(wheels) = read_line(&mut reader).as_deref().and_then(parse_duties) {
+            let mut room = self.at_present();
+            room.set_duties(robot, wheels);
+            let volts = rounded(room.battery(robot).unwrap_or(0.0), 2);
+            drop(room);
+            was_driven |= wheels != Wheels::STOPPED;
+            self.seats().insert(robot, Seat::Wired { volts, was_driven });
+            if stream.write_all(format!("{volts:.2}\n").as_bytes()).is_err() {
+                break;
+            }
+        }
+        // On a real robot, systemd runs `robot-agent stop` when the agent dies.
+        self.at_present().set_duties(robot, Wheels::STOPPED);
+        self.seats().remove(&robot);
+        None
+    }
+}
+
+fn read_line(reader: &mut impl BufRead) -> Option<String> {
+    let mut line = String::new();
+    reader.take(LONGEST_LINE).read_line(&mut line).ok()?;
+    Some(line.strip_suffix('\n')?.trim_end_matches('\r').into())
+}
+
+fn parse_duties(line: &str) -> Option<Wheels> {
+    let (left, right) = line.split_once(' ')?;
+    let duty = |text: &str| text.parse::<f64>().ok().filter(|duty| duty.abs() <= 1.0);
+    Some(Wheels { left: duty(left)?, right: duty(right)? })
+}
