@@ -62,7 +62,6 @@ impl Admission {
         match (seat, body) {
             (Seat::Real, Some(Body::Virtual)) => Err(Rejection::VirtualInRealLab),
             (Seat::Real, _) => Ok(()),
-            (_, Some(Body::Real)) => Err(Rejection::NotInVirtualRoom),
             (Seat::HeldBy { boot }, _) if boot == status.boot => Ok(()),
             (Seat::HeldBy { .. }, _) => Err(Rejection::NotInVirtualRoom),
             (Seat::Empty | Seat::Wired { .. }, _) => self.judge_by_evidence(arrived, status, body, seat),
@@ -90,7 +89,7 @@ impl Admission {
             *other_key != key && other.evidence != Evidence::Elsewhere && arrived - other.last_heard < HANDOVER_TIME
         });
         let applicant = self.0.entry(key).or_insert_with(|| Applicant::new(arrived));
-        applicant.weigh(arrived, status, seat);
+        applicant.weigh(arrived, status, body, seat);
         let has_served_probation = applicant.wired_since.is_some_and(|since| arrived - since >= PROBATION_TIME);
         match applicant.evidence {
             Evidence::InTheRoom => Ok(()),
@@ -115,8 +114,12 @@ impl Applicant {
         }
     }
 
-    fn weigh(&mut self, arrived: f64, status: &Status, seat: Seat) {
+    fn weigh(&mut self, arrived: f64, status: &Status, body: Option<Body>, seat: Seat) {
         self.last_heard = arrived;
+        if body == Some(Body::Real) {
+            self.evidence = Evidence::Elsewhere;
+            return;
+        }
         let Seat::Wired { volts, was_driven } = seat else {
             self.wired_since = None;
             if self.evidence == Evidence::None && arrived - self.first_heard > LONGEST_WITHOUT_SEAT {
