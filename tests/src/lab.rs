@@ -1,16 +1,22 @@
 //! A trial under way, with each robot's agent in a process of its own and a tap on its motors.
 
-use crate::{Finished, Folder, Mosquitto, Process, Relay, free_port, now, sleep, wait_until};
+use crate::{Finished, Folder, Mosquitto, PI_4, Pi, Process, Relay, free_port, now, sleep, wait_until};
 use reqwest::blocking::Client;
 use serde_json::Value;
 
 /// A virtual lab that leaves most of the machine to the test.
 pub const SMALL_CAMERA: &str = "[camera]\nsource = 'virtual'\nwidth = 1156\nheight = 868\n";
+/// A real lab of two robots, whose camera always shows the folder's `frame.gray`.
+pub const REAL_CAMERA: &str =
+    "[camera]\nsource = 'rpicam'\nprogram = 'rpicam-stand-in'\nwidth = 800\nheight = 800\n[robots]\nids = [1, 2]\n";
 const STOP_TIME: f64 = 0.3;
 
 pub fn http() -> Client {
     Client::builder().no_proxy().tls_built_in_root_certs(false).build().unwrap()
 }
+
+/// A coordinator's console, by its URL.
+pub struct Console(pub String);
 
 pub struct Lab {
     pub coordinator: Process,
@@ -20,61 +26,103 @@ pub struct Lab {
     pub links: Vec<Relay>,
     pub console: String,
     pub folder: Folder,
-    /// Between each agent and the virtual room.
-    motors: Vec<Relay>,
+    motors: Vec<Motors>,
+}
+
+enum Motors {
+    /// A tap between the agent and the virtual room.
+    Virtual(Relay),
+    Real(Pi),
+}
+
+/// A folder with a picture of two robots in the arena, as `frame.jpg` and `frame.gray`, and where the robots are.
+pub fn photograph() -> (Folder, Value) {
+    let (folder, lab) = (Folder::default(), Lab::start(2, "--wait"));
+    wait_until("the robots", || lab.state()["activity"] == "Ready to start");
+    folder.write("frame.jpg", http().get(format!("{}api/v1/picture", lab.console)).send().unwrap().bytes().unwrap());
+    folder.run("ffmpeg -i frame.jpg -f rawvideo -pix_fmt gray frame.gray");
+    (folder, lab.state()["robots"].clone())
+}
+
+impl Console {
+    pub fn of(coordinator: &mut Process) -> Self {
+        Self(coordinator.await_text("Console: "))
+    }
+
+    pub fn state(&self) -> Value {
+        serde_json::from_reader(http().get(format!("{}api/v1/state", self.0)).send().unwrap()).unwrap()
+    }
+
+    #[track_caller]
+    pub fn await_activity(&self, activity: &str) {
+        wait_until(activity, || self.state()["activity"] == activity);
+    }
+
+    /// Presses one of its buttons, which must be acknowledged.
+    #[track_caller]
+    pub fn press(&self, action: &str) {
+        let reply = http().post(format!("{}api/v1/{action}", self.0)).send().unwrap();
+        assert_eq!(reply.status(), 200, "{}", reply.text().unwrap());
+    }
 }
 
 impl Lab {
     /// Robots here turn all the time, even when blocked, so any long stillness is a stop.
     pub fn start(robots: usize, flags: &str) -> Self {
-        Self::start_in(Folder::default(), SMALL_CAMERA, robots, &format!("--sigma 3 {flags}"), true)
+        Self::start_in(Folder::default(), SMALL_CAMERA, robots, &format!("--sigma 3 {flags}"))
     }
 
-    pub fn start_in(folder: Folder, config: &str, robots: usize, flags: &str, is_virtual: bool) -> Self {
-        let (broker, room) = (Mosquitto::open(), free_port());
-        folder.write("lab.toml", format!("{config}\n[motion]\nstep_time = 0.3\n"));
-        let flags = format!(
-            "{flags} --broker {}{}",
-            broker.url(),
-            if is_virtual { format!(" --external-agents {room}") } else { String::new() }
-        );
-        let mut coordinator =
-            folder.start(&format!("coordinator run --json --config lab.toml --seed 1 --n {robots} {flags}"));
-        let console = coordinator.await_text("Console: ");
-        is_virtual.then(|| coordinator.await_text("Start each robot"));
-        let (links, motors) = (0..robots).map(|_| (Relay::to(broker.port), Relay::to(room))).unzip();
+    pub fn start_in(folder: Folder, config: &str, robots: usize, flags: &str) -> Self {
+        Self::running(folder, config, robots, &format!("run --seed 1 --n {robots} {flags}"))
+    }
+
+    /// Runs any of the coordinator's commands that use the lab. The robots are of the kind that the camera is.
+    pub fn running(folder: Folder, config: &str, robots: usize, command: &str) -> Self {
+        let broker = Mosquitto::open();
+        let room = config.contains("source = 'virtual'").then(free_port);
+        folder.write("lab.toml", format!("{config}\n[motion]\nstep_time = 0.3\n[broker]\nurl = '{}'\n", broker.url()));
+        let room_flag = room.map_or(String::new(), |port| format!("--external-agents {port}"));
+        let mut coordinator = folder.start(&format!("coordinator {command} --json --config lab.toml {room_flag}"));
+        let Console(console) = Console::of(&mut coordinator);
+        if room.is_some() {
+            coordinator.await_text("Start each robot");
+        }
+        let links: Vec<Relay> = (0..robots).map(|_| Relay::to(broker.port)).collect();
+        let motors = |(id, link): (usize, &Relay)| match room {
+            Some(port) => Motors::Virtual(Relay::to(port)),
+            None => Motors::Real(Pi::new(PI_4, id, link.port, "[battery]\nenabled = false")),
+        };
+        let motors = (1..).zip(&links).map(motors).collect();
         let mut lab = Self { coordinator, agents: Vec::new(), broker, links, console, folder, motors };
         lab.agents = (1..=robots).map(|id| lab.start_agent(id)).collect();
         lab
     }
 
     pub fn start_agent(&self, id: usize) -> Process {
-        let (link, motors) = (self.links[id - 1].port, self.motors[id - 1].port);
-        self.folder
-            .start(&format!("robot-agent run --id {id} --broker mqtt://127.0.0.1:{link} --virtual 127.0.0.1:{motors}"))
+        let broker = format!("mqtt://127.0.0.1:{}", self.links[id - 1].port);
+        match &self.motors[id - 1] {
+            Motors::Virtual(tap) => self
+                .folder
+                .start(&format!("robot-agent run --id {id} --broker {broker} --virtual 127.0.0.1:{}", tap.port)),
+            Motors::Real(pi) => pi.start_agent(),
+        }
     }
 
     pub fn state(&self) -> Value {
-        serde_json::from_reader(http().get(format!("{}api/v1/state", self.console)).send().unwrap()).unwrap()
+        Console(self.console.clone()).state()
     }
 
-    /// Presses one of the console's buttons, which must be acknowledged.
     #[track_caller]
     pub fn press(&self, action: &str) {
-        let reply = http().post(format!("{}api/v1/{action}", self.console)).send().unwrap();
-        assert_eq!(reply.status(), 200, "{}", reply.text().unwrap());
+        Console(self.console.clone()).press(action);
     }
 
     /// The times at which a robot's motors were set, and whether they were set to turn.
     pub fn duties(&self, id: usize) -> Vec<(f64, bool)> {
-        let lines = |(time, bytes): (f64, Vec<u8>)| {
-            let text = String::from_utf8_lossy(&bytes).to_string();
-            text.lines()
-                .filter(|line| !line.starts_with("jostle"))
-                .map(|line| (time, line.contains(|c: char| ('1'..='9').contains(&c))))
-                .collect::<Vec<_>>()
-        };
-        self.motors[id - 1].heard().into_iter().flat_map(lines).collect()
+        match &self.motors[id - 1] {
+            Motors::Virtual(tap) => tap.duties(),
+            Motors::Real(pi) => pi.duties(),
+        }
     }
 
     /// Waits until each of these robots turns a wheel.

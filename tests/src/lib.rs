@@ -3,14 +3,16 @@
 mod browser;
 mod lab;
 mod mqtt;
+mod pi;
 mod process;
 mod relay;
 pub mod released;
 mod servers;
 
 pub use browser::Browser;
-pub use lab::{Lab, SMALL_CAMERA, http};
+pub use lab::{Console, Lab, REAL_CAMERA, SMALL_CAMERA, http, photograph};
 pub use mqtt::Mqtt;
+pub use pi::{DIRECTION_PINS, PI_4, PI_5, Pi};
 pub use process::{Finished, Folder, Process, built};
 pub use relay::Relay;
 pub use servers::{Influx, Mosquitto};

@@ -1,9 +1,10 @@
-//! A TCP relay that a test can listen in on, hold up, or cut.
+//! A TCP relay that a test can listen in on, slow down, hold up, or cut.
 
 use crate::{now, sleep};
 use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, Receiver};
 use std::sync::{Arc, Mutex};
 
 pub struct Relay {
@@ -15,6 +16,8 @@ pub struct Relay {
 struct State {
     held: AtomicBool,
     cut: AtomicBool,
+    /// Seconds that bytes take to reach a client.
+    delay: Mutex<f64>,
     /// What clients sent, and when.
     heard: Mutex<Vec<(f64, Vec<u8>)>>,
 }
@@ -50,15 +53,33 @@ impl Relay {
         self.state.cut.store(cut, Ordering::Relaxed);
     }
 
+    /// What goes to clients takes this many seconds more.
+    pub fn delay(&self, seconds: f64) {
+        *self.state.delay.lock().unwrap() = seconds;
+    }
+
     pub fn heard(&self) -> Vec<(f64, Vec<u8>)> {
         self.state.heard.lock().unwrap().clone()
+    }
+
+    /// As a tap on a virtual robot's motors: the times at which they were set, and whether they were set to turn.
+    pub fn duties(&self) -> Vec<(f64, bool)> {
+        let mut duties = Vec::new();
+        for (time, bytes) in self.heard() {
+            for line in String::from_utf8_lossy(&bytes).lines().filter(|line| !line.starts_with("jostle")) {
+                duties.push((time, line.contains(|c: char| ('1'..='9').contains(&c))));
+            }
+        }
+        duties
     }
 }
 
 impl State {
     /// It goes on listening to a client when the server is gone.
-    fn pass_on(&self, mut from: TcpStream, mut to: Option<TcpStream>, is_client: bool) {
+    fn pass_on(&self, mut from: TcpStream, to: Option<TcpStream>, is_client: bool) {
         from.set_nodelay(true).ok();
+        let (under_way, arriving) = mpsc::channel();
+        std::thread::spawn(move || to.map(|to| deliver(to, &arriving, is_client)));
         let mut buffer = vec![0; 1 << 16];
         while let Ok(count @ 1..) = from.read(&mut buffer) {
             while self.held.load(Ordering::Relaxed) {
@@ -69,8 +90,19 @@ impl State {
                 break;
             }
             self.heard.lock().unwrap().extend(is_client.then(|| (now(), buffer[..count.min(256)].to_vec())));
-            to.as_mut().map(|to| to.write_all(&buffer[..count]));
+            let delay = if is_client { 0.0 } else { *self.delay.lock().unwrap() };
+            under_way.send((now() + delay, buffer[..count].to_vec())).ok();
         }
-        to.filter(|_| is_client).map(|to| to.shutdown(Shutdown::Both));
+    }
+}
+
+/// Writes each piece when it is due.
+fn deliver(mut to: TcpStream, arriving: &Receiver<(f64, Vec<u8>)>, closes: bool) {
+    for (due, bytes) in arriving {
+        sleep((due - now()).max(0.0));
+        to.write_all(&bytes).ok();
+    }
+    if closes {
+        to.shutdown(Shutdown::Both).ok();
     }
 }

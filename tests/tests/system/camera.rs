@@ -4,23 +4,11 @@ use crate::{entries, number};
 use jostle_logbook::entries::Entry;
 use jostle_system_tests::*;
 
-const RPICAM: &str =
-    "[camera]\nsource = 'rpicam'\nprogram = 'rpicam-stand-in'\nwidth = 800\nheight = 800\n[robots]\nids = [1, 2]\n";
-
-/// A folder with a picture of two robots in the arena, as `frame.jpg` and `frame.gray`, and where the robots are.
-fn photograph() -> (Folder, serde_json::Value) {
-    let (folder, lab) = (Folder::default(), Lab::start(2, "--wait"));
-    wait_until("the robots", || lab.state()["activity"] == "Ready to start");
-    folder.write("frame.jpg", http().get(format!("{}api/v1/picture", lab.console)).send().unwrap().bytes().unwrap());
-    folder.run("ffmpeg -i frame.jpg -f rawvideo -pix_fmt gray frame.gray");
-    (folder, lab.state()["robots"].clone())
-}
-
 #[test]
 fn the_pi_camera_is_read_with_its_padding_and_timestamps_and_restarted_when_it_stops() {
     let _alone = alone();
     let (folder, truth) = photograph();
-    let lab = Lab::start_in(folder, RPICAM, 2, "--sigma 3", false);
+    let lab = Lab::start_in(folder, REAL_CAMERA, 2, "--sigma 3");
     lab.await_motion(1..=2);
     assert!((number(&lab.state()["robots"][1]["x"]) - number(&truth[1]["x"])).abs() < 0.03);
     lab.folder.write("freeze", "");
@@ -49,7 +37,7 @@ fn the_pi_camera_is_read_with_its_padding_and_timestamps_and_restarted_when_it_s
 fn track_gives_poses_in_a_picture_and_a_video_and_names_the_right_dictionary() {
     let _alone = alone();
     let (folder, truth) = photograph();
-    folder.write("lab.toml", RPICAM);
+    folder.write("lab.toml", REAL_CAMERA);
     folder.run("ffmpeg -loop 1 -i frame.jpg -frames:v 5 -q:v 2 clip.avi");
     let frames = folder.run("coordinator track clip.avi --config lab.toml --annotate out.mp4 --json").lines();
     assert_eq!((frames.len(), frames[4]["markers"].as_array().unwrap().len()), (5, 6));
@@ -92,7 +80,7 @@ fn the_print_sheet_has_true_size_and_its_board_calibrates_a_camera() {
         std::fs::rename(folder.path("next.gray"), folder.path("frame.gray")).unwrap();
     };
     show(0);
-    folder.write("live.toml", RPICAM.replace("width = 800\nheight = 800", "width = 1050\nheight = 1484"));
+    folder.write("live.toml", REAL_CAMERA.replace("width = 800\nheight = 800", "width = 1050\nheight = 1484"));
     let mut live = folder.start("coordinator calibrate camera --live --views 5 --config live.toml --json");
     for index in 1..5 {
         live.await_text(&format!("Picture {index} "));

@@ -6,52 +6,33 @@ use jostle_shared::protocol::*;
 use jostle_system_tests::*;
 use std::os::unix::net::UnixDatagram;
 
-/// AIN1, AIN2, BIN1 and BIN2, and then PWMA and PWMB.
-const DIRECTION_PINS: [u32; 4] = [12, 13, 20, 21];
+/// PWMA and PWMB.
 const PWM_PINS: [u32; 2] = [6, 26];
 const FORWARD: [u32; 4] = [0, 1, 0, 1];
 const SPIN_LEFT: [u32; 4] = [1, 0, 0, 1];
 const SPIN_RIGHT: [u32; 4] = [0, 1, 1, 0];
-/// A board's revision, its chip's label, and its register file.
-const PI_4: [&str; 3] = ["c03111", "pinctrl-bcm2711", "gpiomem"];
-const PI_5: [&str; 3] = ["d04170", "pinctrl-rp1", "gpiomem0"];
 
 struct Robot {
     agent: Process,
     client: Mqtt,
     broker: Mosquitto,
     systemd: UnixDatagram,
-    folder: Folder,
+    pi: Pi,
     seq: u64,
 }
 
 fn emulated(command: &str) -> String {
-    let library = built("libgpio_emulator.so");
-    format!(
-        "GPIO_EMULATOR=. LD_PRELOAD={} NOTIFY_SOCKET=$PWD/notify WATCHDOG_USEC=400000 WATCHDOG_PID=$$ robot-agent {command}",
-        library.display()
-    )
+    format!("NOTIFY_SOCKET=$PWD/notify WATCHDOG_USEC=400000 WATCHDOG_PID=$$ {}", Pi::agent_line(command))
 }
 
 impl Robot {
-    fn start([revision, label, registers]: [&str; 3], settings: &str) -> Self {
-        let (folder, broker) = (Folder::default(), Mosquitto::open());
-        folder.write("cpuinfo", format!("Revision\t: {revision}\n"));
-        folder.write("gpiochip0", label);
-        folder.write(registers, vec![0; 0x30000]);
-        folder.write("leds", "");
-        // A low PWM frequency keeps the emulator's traps from taking a whole core.
-        folder.write(
-            "agent.toml",
-            format!(
-                "id = 1\nbroker = '{}'\n[leds]\ndevice = 'leds'\n[motors]\npwm_frequency = 100\n{settings}",
-                broker.url()
-            ),
-        );
-        let systemd = UnixDatagram::bind(folder.path("notify")).unwrap();
+    fn start(board: [&str; 3], settings: &str) -> Self {
+        let broker = Mosquitto::open();
+        let pi = Pi::new(board, 1, broker.port, settings);
+        let systemd = UnixDatagram::bind(pi.folder.path("notify")).unwrap();
         systemd.set_nonblocking(true).unwrap();
         let client = Mqtt::connect(broker.port, None, ALL_STATUS_TOPICS).unwrap();
-        Self { agent: folder.start(&emulated("run --config agent.toml")), client, broker, systemd, folder, seq: 0 }
+        Self { agent: pi.folder.start(&emulated("run --config agent.toml")), client, broker, systemd, pi, seq: 0 }
     }
 
     /// Sends observations for `seconds`, or until the agent falls silent, and returns its last status.
@@ -84,25 +65,15 @@ impl Robot {
         decode(&payload).unwrap()
     }
 
-    /// Each change of the pins: its time, and all levels.
-    fn levels(&self) -> Vec<(f64, u32)> {
-        let log = self.folder.read("levels");
-        let change = |line: &str| {
-            line.split_once(' ')
-                .filter(|_| line.len() == 29)
-                .map(|(time, levels)| (time.parse::<f64>().unwrap() / 1e9, u32::from_str_radix(levels, 16).unwrap()))
-        };
-        log.lines().filter_map(change).collect()
-    }
-
     fn directions(&self) -> [u32; 4] {
-        DIRECTION_PINS.map(|pin| self.levels().last().unwrap().1 >> pin & 1)
+        DIRECTION_PINS.map(|pin| self.pi.levels().last().unwrap().1 >> pin & 1)
     }
 
     /// The median share of a period for which each PWM pin was high since `since`.
     fn duties(&self, since: f64) -> [f64; 2] {
         PWM_PINS.map(|pin| {
             let mut edges: Vec<(f64, u32)> = self
+                .pi
                 .levels()
                 .into_iter()
                 .filter(|change| change.0 > since)
@@ -129,7 +100,7 @@ impl Robot {
     fn assert_stopped(&self, since: f64) {
         sleep(0.6);
         let mask: u32 = DIRECTION_PINS.iter().chain(&PWM_PINS).map(|pin| 1 << pin).sum();
-        let levels = self.levels();
+        let levels = self.pi.levels();
         let stop = levels.get(levels.iter().rposition(|change| change.1 & mask != 0).unwrap() + 1);
         assert!(stop.is_some_and(|stop| stop.0 - since <= 0.3), "{stop:?} after {since}");
     }
@@ -155,6 +126,7 @@ fn the_pins_follow_the_alphabots_table_on_a_pi_4_and_a_pi_5() {
         let began = now();
         assert_eq!(robot.tell(0.35, |observation| observation.stalled = true).mode, Mode::Shaking);
         let shake: Vec<[u32; 4]> = robot
+            .pi
             .levels()
             .iter()
             .filter(|change| change.0 > began + 0.04)
@@ -162,7 +134,10 @@ fn the_pins_follow_the_alphabots_table_on_a_pi_4_and_a_pi_5() {
             .collect();
         assert!(shake.contains(&SPIN_LEFT) && shake.contains(&SPIN_RIGHT) && robot.duties(began)[0] > 0.4);
         robot.tell(0.4, |observation| observation.blocked = true);
-        assert_eq!((robot.directions(), robot.folder.read("leds").as_bytes()), ([0; 4], &[96, 0, 0, 0].repeat(4)[..]));
+        assert_eq!(
+            (robot.directions(), robot.pi.folder.read("leds").as_bytes()),
+            ([0; 4], &[96, 0, 0, 0].repeat(4)[..])
+        );
     }
 }
 
@@ -170,13 +145,13 @@ fn the_pins_follow_the_alphabots_table_on_a_pi_4_and_a_pi_5() {
 fn swap_inversion_and_trim_change_the_pins_and_dead_lights_stop_nothing() {
     let _alone = alone();
     let mut robot = Robot::start(PI_4, "swap = true\ninvert_left = true\ntrim = 0.2");
-    robot.folder.remove("leds");
+    robot.pi.folder.remove("leds");
     robot.tell(0.7, |observation| {
         (observation.order, observation.flash) = (Order::Wheels(Wheels { left: 0.5, right: 0.5 }), true)
     });
     let [a, b] = robot.duties(now() - 0.4);
     assert!(robot.directions() == SPIN_RIGHT && (a - 0.6).abs() < 0.04 && (b - 0.4).abs() < 0.04, "{a} {b}");
-    robot.folder.refuses(&emulated("run --config agent.toml"), "another agent already drives this robot");
+    robot.pi.folder.refuses(&emulated("run --config agent.toml"), "another agent already drives this robot");
 }
 
 #[test]
@@ -188,13 +163,13 @@ fn every_way_of_ending_stops_the_motors() {
         ("a dead broker", |robot| robot.broker.kill()),
         ("SIGTERM", |robot| robot.agent.signal(libc::SIGTERM)),
         ("SIGINT", |robot| robot.agent.signal(libc::SIGINT)),
-        ("a panic", |robot| robot.folder.write("panic", "")),
-        ("a hang", |robot| robot.folder.write("hang", "")),
+        ("a panic", |robot| robot.pi.folder.write("panic", "")),
+        ("a hang", |robot| robot.pi.folder.write("hang", "")),
         ("SIGKILL", |robot| {
             robot.agent.signal(libc::SIGKILL);
             assert_eq!(robot.directions(), FORWARD);
-            robot.folder.write("agent.toml", "broken = ");
-            robot.folder.run(&emulated("stop --config agent.toml"));
+            robot.pi.folder.write("agent.toml", "broken = ");
+            robot.pi.folder.run(&emulated("stop --config agent.toml"));
         }),
     ];
     for (name, end) in endings {
@@ -216,7 +191,7 @@ fn a_panic_in_another_thread_stops_the_motors_and_the_agent() {
     let _alone = alone();
     let mut robot = Robot::start(PI_5, "");
     robot.tell(0.3, |_| {});
-    robot.folder.write("panic-elsewhere", "");
+    robot.pi.folder.write("panic-elsewhere", "");
     robot.tell(2.5, |_| {});
     assert_eq!(robot.directions(), [0; 4]);
     assert_eq!(robot.agent.finish().code, Some(101));
@@ -227,10 +202,10 @@ fn the_selftest_runs_each_part_and_says_what_should_be_seen() {
     let _alone = alone();
     let robot = Robot::start(PI_4, "");
     robot.agent.signal(libc::SIGKILL);
-    let findings = robot.folder.run(&emulated("selftest --config agent.toml --json")).lines();
+    let findings = robot.pi.folder.run(&emulated("selftest --config agent.toml --json")).lines();
     assert!(findings.iter().all(|finding| finding["ok"] == true) && findings.len() == 12, "{findings:?}");
     let mut seen: Vec<[u32; 4]> =
-        robot.levels().iter().map(|change| DIRECTION_PINS.map(|pin| change.1 >> pin & 1)).collect();
+        robot.pi.levels().iter().map(|change| DIRECTION_PINS.map(|pin| change.1 >> pin & 1)).collect();
     seen.dedup();
     assert!(
         [[0, 1, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1], [0, 0, 1, 0], FORWARD].iter().all(|pins| seen.contains(pins))
