@@ -52,7 +52,7 @@ case $1 in
         rust
         ;;
     test)
-        packages mosquitto influxdb chromium chromium-driver ffmpeg poppler-utils gstreamer1.0-plugins-base systemd
+        packages mosquitto influxdb chromium chromium-driver ffmpeg poppler-utils gstreamer1.0-plugins-base systemd strace
         python_tools tests/requirements.txt
         ;;
     lint)

@@ -63,7 +63,7 @@ fn the_fullest_batteries_play_and_a_low_one_pauses_the_campaign() {
 fn a_live_campaign_repeats_a_spoiled_trial_and_keeps_its_record() {
     let (_alone, folder) = (alone(), Folder::default());
     folder.write("lab.toml", format!("{SMALL_CAMERA}[motion]\nspeed = 0.25\nturn_speed = 3"));
-    folder.write("plan.toml", "team_sizes = [2]\nsigmas = [1]\nduration = 3");
+    folder.write("plan.toml", "team_sizes = [2]\nsigmas = [1]\nduration = 5");
     let mut campaign = folder.start("coordinator campaign plan.toml --config lab.toml --json");
     let console = campaign.await_text("Console: ");
     wait_until("the trial", || {
@@ -78,4 +78,39 @@ fn a_live_campaign_repeats_a_spoiled_trial_and_keeps_its_record() {
         folder.run("jostle trials --json").lines().iter().map(|trial| trial["status"].clone()).collect::<Vec<_>>(),
         ["spoiled", "complete"]
     );
+    let report = folder.run("jostle match trials --include-spoiled --trials 2 --json").json();
+    assert!(report["left_out"].to_string().contains("it ended after"), "{report}");
+}
+
+#[test]
+fn a_campaign_refuses_to_resume_under_other_rules_and_names_them() {
+    let (_alone, folder) = (alone(), Folder::default());
+    let resume = "coordinator campaign plan.toml --config lab.toml --fast";
+    folder.write("lab.toml", SMALL_CAMERA);
+    folder.write("plan.toml", "team_sizes = [2]\nsigmas = [1]\nduration = 5");
+    folder.run(resume);
+    folder.write("plan.toml", "team_sizes = [2]\nsigmas = [1]\nduration = 5\nrepeats = 2");
+    folder.write("lab.toml", format!("{SMALL_CAMERA}[motion]\nspeed = 0.2\n[trial]\ncone_radius = 0.25"));
+    folder.refuses(resume, "motion.speed is 0.2, not 0.1; trial.cone_radius is 0.25, not 0.2");
+    folder.write("lab.toml", format!("{SMALL_CAMERA}[robots]\nids = [1, 2, 3]\nlow_battery = 7.2"));
+    folder.run(resume);
+}
+
+#[test]
+fn a_campaign_shows_that_it_waits_for_start_and_an_outage_at_line_up_costs_no_trial() {
+    let (_alone, folder) = (alone(), Folder::default());
+    folder.write("plan.toml", "team_sizes = [1]\nsigmas = [1]\nduration = 3");
+    let lab = Lab::running(folder, SMALL_CAMERA, 1, "campaign plan.toml --wait");
+    Console(lab.console.clone()).await_activity("Ready to start");
+    // From here the brief would come too late, as when the link fails just as the robot stands in its place.
+    lab.links[0].delay(0.05);
+    let listener = Mqtt::connect(lab.broker.port, None, "jostle/robot-1/observation").unwrap();
+    lab.press("start");
+    listener.messages(30.0).find(|(_, payload)| !String::from_utf8_lossy(payload).contains("chore-")).unwrap();
+    lab.links[0].hold(true);
+    sleep(7.0);
+    lab.links[0].hold(false);
+    let finished = lab.coordinator.succeed();
+    assert!(finished.lines().len() == 2 && finished.lines()[0]["status"] == "complete", "{}", finished.stdout);
+    assert!(finished.stderr.contains("robot 1 is not connected"), "{}", finished.stderr);
 }

@@ -106,3 +106,22 @@ fn browsers_that_never_read_do_not_hold_up_the_trial() {
     let summary = lab.coordinator.succeed().json();
     assert!(summary["status"] == "complete" && number(&summary["dropped_messages"]) == 0.0, "{summary}");
 }
+
+#[test]
+fn every_error_is_json() {
+    let (_alone, folder) = (alone(), Folder::default());
+    let mut coordinator = folder.start("coordinator run --fast --n 1 --wait");
+    let Console(console) = Console::of(&mut coordinator);
+    for (method, route, status) in [
+        ("GET", "stop", 405),
+        ("POST", "state", 405),
+        ("POST", "robots/one/flash", 400),
+        ("POST", "robots/9/flash", 404),
+        ("GET", "no/such/route", 404),
+    ] {
+        let reply = http().request(method.parse().unwrap(), format!("{console}api/v1/{route}")).send().unwrap();
+        assert_eq!(reply.status(), status, "{route}");
+        let body: serde_json::Value = serde_json::from_reader(reply).unwrap();
+        assert!(body["error"].as_str().is_some_and(|reason| !reason.is_empty()), "{route}");
+    }
+}

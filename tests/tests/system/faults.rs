@@ -3,12 +3,12 @@
 use crate::{entries, number};
 use jostle_logbook::entries::Entry;
 use jostle_system_tests::*;
+use serde_json::{Value, json};
 
 #[track_caller]
 fn assert_spoiled_by(lab: Lab, cause: &str) {
-    lab.coordinator.signal(libc::SIGINT);
-    let summary = lab.coordinator.finish().json();
-    assert!(summary["faults"].to_string().contains(cause), "{summary}");
+    let summary = lab.coordinator.succeed().json();
+    assert!(summary["status"] == "spoiled" && summary["faults"].to_string().contains(cause), "{summary}");
     assert!(
         entries(&lab.folder)
             .iter()
@@ -28,7 +28,8 @@ fn robots_stand_when_the_broker_dies_and_resume_when_it_is_back() {
     lab.links.iter().for_each(|link| link.cut(false));
     lab.await_motion(1..=3);
     let summary = lab.coordinator.succeed().json();
-    assert!(summary["status"] == "spoiled" && summary["faults"].to_string().contains("broker"), "{summary}");
+    let faults = summary["faults"].to_string();
+    assert!(summary["status"] == "spoiled" && faults.contains("broker") && !faults.contains("robot 1"), "{summary}");
 }
 
 #[test]
@@ -49,7 +50,7 @@ fn robots_stand_when_the_coordinator_freezes_or_dies_and_its_record_opens() {
         entries.iter().rev().find_map(|entry| if let Entry::Frame(frame) = entry { Some(frame.t) } else { None });
     assert!(recorded.unwrap() > elapsed - 1.0);
     assert!(
-        entries.iter().any(|entry| matches!(entry, Entry::Event(event) if event.kind == "no_frames" && event.fault))
+        entries.iter().any(|entry| matches!(entry, Entry::Event(event) if event.kind == "no_frames" && event.fault && event.message.contains("suspended")))
     );
     assert_eq!(lab.folder.run("jostle trials --json").json()["status"], "cut_off");
     lab.folder.refuses("jostle match trials", "cut off");
@@ -58,7 +59,7 @@ fn robots_stand_when_the_coordinator_freezes_or_dies_and_its_record_opens() {
 #[test]
 fn the_rest_go_on_when_an_agent_dies_and_it_rejoins() {
     let _alone = alone();
-    let mut lab = Lab::start(3, "");
+    let mut lab = Lab::start(3, "--duration 8");
     lab.await_motion(1..=3);
     lab.agents[0].signal(libc::SIGKILL);
     wait_until("the loss to be noticed", || lab.state()["robots"][0]["connected"] == false);
@@ -90,7 +91,7 @@ fn a_backlog_moves_no_robot() {
 #[test]
 fn a_second_coordinator_and_a_second_agent_are_refused_by_name() {
     let _alone = alone();
-    let lab = Lab::start(2, "");
+    let lab = Lab::start(2, "--duration 8");
     lab.await_motion(1..=2);
     lab.folder.refuses(
         &format!("coordinator run --out other --broker {}", lab.broker.url()),
@@ -103,29 +104,63 @@ fn a_second_coordinator_and_a_second_agent_are_refused_by_name() {
 }
 
 #[test]
-fn garbled_oversized_newer_and_retained_messages_are_dropped_and_counted() {
+fn garbled_oversized_newer_and_replayed_messages_are_counted_and_neither_stop_nor_spoil_a_trial() {
     let _alone = alone();
-    let mut lab = Lab::start(1, "");
+    let lab = Lab::start(1, "--duration 5");
     lab.await_motion([1]);
     let client = Mqtt::connect(lab.broker.port, None, "jostle/robot-1/observation").unwrap();
     let genuine = String::from_utf8(client.messages(5.0).next().unwrap().1).unwrap();
-    lab.folder.run(&format!("coordinator stop --console {}", lab.console));
-    let stopped_at = now();
+    let newer = genuine.replace("\"v\":1", "\"v\":2");
     let oversized = format!("{genuine}{}", " ".repeat(50_000));
-    for payload in [
-        &b"\xff\x00{"[..],
-        b"[1, 2]",
-        genuine.replace("\"v\":1", "\"v\":2").as_bytes(),
-        oversized.as_bytes(),
-        genuine.as_bytes(),
-    ] {
-        ["observation", "status"]
-            .iter()
-            .for_each(|leaf| client.publish(&format!("jostle/robot-1/{leaf}"), payload, true));
+    for payload in [&b"\xff\x00{"[..], b"[1, 2]", newer.as_bytes(), oversized.as_bytes(), genuine.as_bytes()] {
+        for leaf in ["observation", "status"] {
+            client.publish(&format!("jostle/robot-1/{leaf}"), payload, false);
+        }
     }
-    lab.assert_stand([1], stopped_at);
-    assert!(lab.agents[0].is_running());
-    assert!(number(&lab.abort().json()["dropped_messages"]) >= 10.0);
+    wait_until("the missing key's name", || lab.state()["troubles"].to_string().contains("missing field `boot`"));
+    lab.await_motion([1]);
+    let summary = lab.coordinator.succeed().json();
+    assert!(summary["status"] == "complete" && number(&summary["dropped_messages"]) >= 10.0, "{summary}");
+}
+
+#[test]
+fn a_retained_order_is_refused_as_such_and_moves_nothing() {
+    let (_alone, folder, broker) = (alone(), Folder::default(), Mosquitto::open());
+    let (link, motors) = (Relay::to(broker.port), Relay::to(free_port()));
+    let client = Mqtt::connect(broker.port, None, "jostle/robot-1/status").unwrap();
+    let flags = format!("--id 1 --broker mqtt://127.0.0.1:{} --virtual 127.0.0.1:{}", link.port, motors.port);
+    let mut agent = folder.start(&format!("robot-agent run {flags}"));
+    let status: Value = serde_json::from_slice(&client.messages(20.0).next().unwrap().1).unwrap();
+    // The broker sets the flag only on what it hands to a new subscriber.
+    link.cut(true);
+    agent.await_text("cannot reach the broker");
+    let page = include_str!("../../../docs/protocol.md");
+    let mut order: Value =
+        serde_json::from_str(page.split("```json").nth(1).unwrap().split("```").next().unwrap()).unwrap();
+    order["robot"] = 1.into();
+    order["echo"] = json!({"boot": status["boot"], "clock": status["clock"], "held": 0.0});
+    client.publish("jostle/robot-1/observation", order.to_string(), true);
+    sleep(0.1);
+    link.cut(false);
+    agent.await_text("dropped a message: Retained");
+    assert!(motors.duties().iter().all(|&(_, turns)| !turns));
+}
+
+#[test]
+fn wheels_stand_within_300_ms_of_the_last_message_sent_on_a_slow_link_and_the_record_replays() {
+    let _alone = alone();
+    let lab = Lab::start(1, "--duration 9");
+    lab.await_motion([1]);
+    lab.links[0].delay(0.15);
+    for _ in 0..3 {
+        sleep(0.5);
+        lab.await_motion([1]);
+        lab.coordinator.signal(libc::SIGSTOP);
+        lab.assert_stand([1], now());
+        lab.coordinator.signal(libc::SIGCONT);
+    }
+    lab.coordinator.succeed();
+    assert_eq!(lab.folder.run("jostle replay trials --check --json").json()["same"], true);
 }
 
 #[test]

@@ -8,9 +8,11 @@ mod database;
 mod deployment;
 mod faults;
 mod gpio;
+mod kinds;
 mod matching;
 mod release;
 mod simulator;
+mod stop;
 mod trial;
 
 use jostle_logbook::entries::Entry;

@@ -31,7 +31,7 @@ fn a_trial_runs_from_pixels_to_influxdb_on_both_brokers() {
 #[test]
 fn agents_in_their_own_processes_reach_goals_over_mosquitto() {
     let _alone = alone();
-    let lab = Lab::start_in(Folder::default(), SMALL_CAMERA, 2, "--controller sidestep", true);
+    let lab = Lab::start_in(Folder::default(), SMALL_CAMERA, 2, "--controller sidestep");
     let has_scored =
         |robot: &serde_json::Value| robot["goal_number"].as_u64() >= Some(1) && robot["battery"].is_number();
     wait_until("goals", || {
@@ -94,4 +94,63 @@ fn bad_input_gets_one_clear_message_and_no_trial() {
         folder.refuses(&format!("coordinator {flags}"), cause);
     }
     assert_eq!(folder.path("trials").read_dir().unwrap().count(), 0);
+}
+
+#[test]
+fn a_disk_that_takes_a_second_to_sync_costs_no_frame() {
+    let (_alone, folder) = (alone(), Folder::default());
+    folder.write("lab.toml", SMALL_CAMERA);
+    let slow = "strace -f --seccomp-bpf -o /dev/null -e trace=fsync,fdatasync -e inject=fsync,fdatasync:delay_exit=1s";
+    let summary = folder.run(&format!("{slow} coordinator run --config lab.toml --n 2 --duration 4 --json")).json();
+    assert_eq!(summary["status"], "complete", "{summary}");
+    let frames = entries(&folder)
+        .into_iter()
+        .filter_map(|entry| if let Entry::Frame(frame) = entry { Some(frame.t) } else { None });
+    assert!(frames.take(1).all(|first| first < 0.5));
+}
+
+#[test]
+fn a_hang_up_is_ignored_under_nohup_and_otherwise_each_signal_is_named() {
+    let (_alone, folder) = (alone(), Folder::default());
+    folder.write("lab.toml", SMALL_CAMERA);
+    for (prefix, signal, status, reason) in [
+        ("nohup", libc::SIGHUP, "complete", "null"),
+        ("--default-signal=HUP", libc::SIGHUP, "aborted", "SIGHUP"),
+        ("", libc::SIGTERM, "aborted", "SIGTERM"),
+    ] {
+        let mut coordinator =
+            folder.start(&format!("{prefix} coordinator run --config lab.toml --n 1 --duration 2 --json"));
+        Console::of(&mut coordinator).await_activity("Trial running");
+        coordinator.signal(signal);
+        let summary = coordinator.finish().json();
+        assert!(summary["status"] == status && summary["reason"].to_string().contains(reason), "{summary}");
+    }
+}
+
+#[test]
+fn a_round_trip_that_is_too_long_is_named() {
+    let _alone = alone();
+    let lab = Lab::start_in(Folder::default(), &format!("{SMALL_CAMERA}[trial]\nready_timeout = 5"), 1, "--wait");
+    lab.links[0].delay(0.3);
+    Console(lab.console.clone()).await_activity("Ready to start");
+    lab.press("start");
+    let finished = lab.coordinator.finish();
+    assert!(finished.code == Some(1) && finished.stderr.contains("a round trip takes 0.3"), "{}", finished.stderr);
+}
+
+#[test]
+fn replay_says_why_the_decisions_of_another_agent_differ() {
+    let (_alone, folder, broker, room) = (alone(), Folder::default(), Mosquitto::open(), free_port());
+    folder.write("lab.toml", SMALL_CAMERA);
+    let flags = format!("--n 1 --duration 1 --broker {} --external-agents {room}", broker.url());
+    let mut coordinator = folder.start(&format!("coordinator run --config lab.toml {flags}"));
+    coordinator.await_text("Start each robot");
+    let _agent = released::Agent::start(1, broker.port, Some(room));
+    coordinator.succeed();
+    let check = folder.start("jostle replay trials --check").finish();
+    assert!(
+        check.code == Some(1) && check.stdout.contains("The check repeats the pilot of Jostle"),
+        "{}",
+        check.stdout
+    );
 }

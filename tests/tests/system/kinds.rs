@@ -1,0 +1,85 @@
+//! A virtual lab moves no real robot, and a real lab takes no virtual one.
+
+use jostle_system_tests::*;
+
+const REFUSAL: &str = "robot 1 is refused";
+
+fn virtual_lab() -> (Folder, Mosquitto) {
+    let (folder, broker) = (Folder::default(), Mosquitto::open());
+    folder.write("lab.toml", format!("{SMALL_CAMERA}[trial]\nready_timeout = 4\n[broker]\nurl = '{}'", broker.url()));
+    (folder, broker)
+}
+
+#[test]
+fn a_virtual_lab_refuses_a_real_robot_of_this_release_or_the_first_by_name() {
+    let (_alone, (folder, broker)) = (alone(), virtual_lab());
+    for flags in [String::new(), format!("--external-agents {}", free_port())] {
+        let run = format!("coordinator run --config lab.toml --n 1 --duration 3 {flags}");
+        let released = released::Agent::start(1, broker.port, None);
+        folder.refuses(&run, REFUSAL);
+        assert_eq!(released.orders_to_move(), []);
+        drop(released);
+
+        let pi = Pi::new(PI_4, 1, broker.port, "");
+        let mut agent = pi.start_agent();
+        agent.await_text("is connected");
+        folder.refuses(&run, REFUSAL);
+        assert!(pi.duties().iter().all(|&(_, turns)| !turns) && agent.is_running());
+    }
+}
+
+#[test]
+fn a_real_robot_that_is_switched_on_during_a_virtual_trial_stands_and_spoils_nothing() {
+    let (_alone, (folder, broker)) = (alone(), virtual_lab());
+    let mut coordinator = folder.start("coordinator run --config lab.toml --n 1 --duration 4 --json");
+    Console::of(&mut coordinator).await_activity("Trial running");
+    let real = released::Agent::start(1, broker.port, None);
+    let finished = coordinator.succeed();
+    assert!(finished.json()["status"] == "complete" && finished.stderr.contains(REFUSAL), "{}", finished.stderr);
+    assert_eq!(real.orders_to_move(), []);
+}
+
+#[test]
+fn of_a_real_robot_and_a_virtual_one_with_its_id_the_virtual_one_plays() {
+    let (_alone, (folder, broker), room) = (alone(), virtual_lab(), free_port());
+    let real = released::Agent::start(1, broker.port, None);
+    let mut coordinator =
+        folder.start(&format!("coordinator run --config lab.toml --n 1 --duration 2 --external-agents {room}"));
+    coordinator.await_text("Start each robot");
+    let motors = Relay::to(room);
+    let _agent =
+        folder.start(&format!("robot-agent run --id 1 --broker {} --virtual 127.0.0.1:{}", broker.url(), motors.port));
+    coordinator.succeed();
+    assert_eq!(real.orders_to_move(), []);
+    assert!(motors.duties().iter().any(|&(_, turns)| turns));
+}
+
+#[test]
+fn a_real_lab_refuses_a_virtual_robot_by_name() {
+    let _alone = alone();
+    let ((folder, _), broker, motors) = (photograph(), Mosquitto::open(), Relay::to(free_port()));
+    folder.write("lab.toml", format!("{REAL_CAMERA}[trial]\nready_timeout = 2\n[broker]\nurl = '{}'", broker.url()));
+    let _agent =
+        folder.start(&format!("robot-agent run --id 1 --broker {} --virtual 127.0.0.1:{}", broker.url(), motors.port));
+    folder.refuses(
+        "coordinator run --config lab.toml --n 1 --duration 2",
+        "robot 1 is refused: its agent drives a virtual robot",
+    );
+    assert!(folder.start("coordinator doctor --config lab.toml").finish().stdout.contains(REFUSAL));
+    assert!(motors.duties().iter().all(|&(_, turns)| !turns));
+}
+
+#[test]
+fn calibration_gives_up_on_a_real_robot_that_no_marker_answers_for() {
+    let _alone = alone();
+    let ((folder, _), broker) = (photograph(), Mosquitto::open());
+    folder.write("lab.toml", format!("{REAL_CAMERA}[broker]\nurl = '{}'", broker.url()));
+    let on_the_bench = released::Agent::start(1, broker.port, None);
+    let finished = folder.start("coordinator calibrate robots --config lab.toml --id 1").finish();
+    assert!(finished.code == Some(1) && finished.stdout.contains("no marker turned"), "{}", finished.stdout);
+    let orders = on_the_bench.orders_to_move();
+    assert!(orders[orders.len() - 1].0 - orders[0].0 < 5.0);
+    for (_, order) in orders {
+        assert!(matches!(order, released::Order::Wheels(wheels) if wheels.left.abs().max(wheels.right.abs()) < 0.5));
+    }
+}

@@ -1,0 +1,146 @@
+//! The emergency stop: in every activity, across coordinators, and across restarts.
+
+use jostle_system_tests::*;
+use serde_json::{Value, json};
+
+const RUN: &str = "coordinator run --config lab.toml --n 2 --sigma 3";
+
+fn real_lab() -> Lab {
+    let lab = Lab::start_in(photograph().0, REAL_CAMERA, 2, "--sigma 3");
+    lab.await_motion(1..=2);
+    lab
+}
+
+/// Watches for `seconds` that no motor is on after `since`.
+#[track_caller]
+fn assert_still(lab: &Lab, since: f64, seconds: f64) {
+    sleep(seconds);
+    for robot in 1..=lab.agents.len() {
+        let duties = lab.duties(robot);
+        let in_force_then = duties.iter().rposition(|&(time, _)| time <= since).unwrap_or(0);
+        assert!(duties[in_force_then..].iter().all(|&(_, turns)| !turns), "robot {robot} moves");
+    }
+}
+
+/// Has a second coordinator take the robots while the first is suspended.
+fn supplant(lab: &Lab) -> (Process, Console) {
+    lab.coordinator.signal(libc::SIGSTOP);
+    let mut second = lab.folder.start(&format!("{RUN} --out second"));
+    let console = Console::of(&mut second);
+    console.await_activity("Trial running");
+    lab.await_motion(1..=2);
+    (second, console)
+}
+
+#[test]
+fn wheels_stand_by_the_time_a_stop_is_acknowledged_in_a_trial_in_placement_and_in_calibration() {
+    let _alone = alone();
+    for (command, activity) in [
+        ("run --n 2 --sigma 3", "Trial running"),
+        ("campaign plan.toml", "Driving to the start"),
+        ("calibrate robots --id 2", "Calibrating robot 2"),
+    ] {
+        let folder = Folder::default();
+        folder.write("plan.toml", "team_sizes = [1]\nsigmas = [1]");
+        let lab = Lab::running(folder, &format!("{SMALL_CAMERA}[robots]\nids = [1, 2]"), 2, command);
+        lab.links[1].delay(0.1);
+        lab.await_motion([2]);
+        assert_eq!(lab.state()["activity"], activity);
+        lab.press("stop");
+        let acknowledged_at = now();
+        lab.press("clear");
+        assert_still(&lab, acknowledged_at, 1.5);
+        lab.press("start");
+        lab.await_motion([2]);
+    }
+}
+
+#[test]
+fn two_active_coordinators_both_hold_and_a_stop_on_one_outlasts_it() {
+    let _alone = alone();
+    let lab = real_lab();
+    let (second, console) = supplant(&lab);
+    lab.coordinator.signal(libc::SIGCONT);
+    let names_a_rival = |state: Value| state["troubles"].to_string().contains("is active too");
+    wait_until("both to notice", || names_a_rival(lab.state()) && names_a_rival(console.state()));
+    sleep(0.3);
+    assert_still(&lab, now(), 1.0);
+
+    console.press("stop");
+    drop(second);
+    assert_still(&lab, now(), 3.0);
+    assert_eq!(lab.state()["stopped"], true);
+    lab.press("clear");
+    lab.press("start");
+    lab.await_motion(1..=2);
+}
+
+#[test]
+fn a_stop_holds_a_coordinator_that_slept_through_it() {
+    let _alone = alone();
+    let lab = real_lab();
+    let (second, console) = supplant(&lab);
+    console.press("stop");
+    let acknowledged_at = now();
+    drop(second);
+    lab.coordinator.signal(libc::SIGCONT);
+    assert_still(&lab, acknowledged_at, 4.0);
+    assert_eq!(lab.state()["stopped"], true);
+}
+
+#[test]
+fn a_stop_holds_robots_that_a_coordinator_of_the_first_release_drives() {
+    let _alone = alone();
+    let lab = Lab::start_in(photograph().0, REAL_CAMERA, 1, "--wait");
+    Console(lab.console.clone()).await_activity("Ready to start");
+    // Like that release's, it hears of a rival and drives on.
+    let rival = Mqtt::connect(lab.broker.port, None, "jostle/robot-1/status").unwrap();
+    let page = include_str!("../../../docs/protocol.md");
+    let mut order: Value =
+        serde_json::from_str(page.split("```json").nth(1).unwrap().split("```").next().unwrap()).unwrap();
+    std::thread::spawn(move || {
+        for seq in 1..200 {
+            sleep(0.03);
+            let Some((_, payload)) = rival.messages(0.0).last() else { continue };
+            let status: Value = serde_json::from_slice(&payload).unwrap();
+            order["robot"] = 1.into();
+            order["seq"] = seq.into();
+            order["echo"] = json!({"boot": status["boot"], "clock": status["clock"], "held": 0.0});
+            rival.publish("jostle/robot-1/observation", order.to_string(), false);
+            rival.publish("jostle/coordinator/beacon", r#"{"v": 1, "name": "old", "active": true}"#, false);
+        }
+    });
+    lab.await_motion([1]);
+    lab.press("stop");
+    assert_still(&lab, now(), 3.0);
+}
+
+#[test]
+fn in_a_real_lab_a_stop_outlasts_restarts_until_it_is_cleared() {
+    let _alone = alone();
+    let lab = real_lab();
+    lab.press("stop");
+    let acknowledged_at = now();
+    lab.coordinator.signal(libc::SIGKILL);
+    for signal in [libc::SIGINT, libc::SIGKILL] {
+        let mut again = lab.folder.start(RUN);
+        Console::of(&mut again).await_activity("Ready to start");
+        assert_still(&lab, acknowledged_at, 1.5);
+        again.signal(signal);
+        assert!(again.finish().stderr.contains("an earlier emergency stop is still in force"));
+    }
+    lab.folder.run(&format!("coordinator stop --clear --config lab.toml --console 127.0.0.1:{}", free_port()));
+    let _again = lab.folder.start(RUN);
+    lab.await_motion(1..=2);
+}
+
+#[test]
+fn stop_finds_the_console_in_a_configuration_that_no_longer_loads() {
+    let _alone = alone();
+    let config = format!("{SMALL_CAMERA}[console]\nlisten = '127.0.0.1:{}'", free_port());
+    let lab = Lab::start_in(Folder::default(), &config, 1, "--sigma 3");
+    lab.await_motion([1]);
+    lab.folder.write("lab.toml", lab.folder.read("lab.toml").replace("width = ", "width = = "));
+    lab.folder.run("coordinator stop --config lab.toml");
+    assert_still(&lab, now(), 0.5);
+}
