@@ -52,6 +52,8 @@ pub enum Seat {
     HeldBy { boot: u32 },
     /// Some agent is connected to its motor port.
     Wired {
+        /// Tells this connection from the port's earlier ones.
+        connection: usize,
         /// The battery reading that this agent was given.
         volts: f64,
         /// Whether it has ever run a motor.

@@ -161,7 +161,9 @@ async fn control(
         board.show(if pilot.mode() == Mode::Idle { Light::Off } else { light });
         board.alive();
         if pilot.has_rival() {
-            return io::Error::other(format!("robot {robot} already has an agent; give each robot its own id"));
+            return io::Error::other(format!(
+                "robot {robot} already has an agent, real or virtual; give each robot its own id"
+            ));
         }
     }
 }

@@ -18,20 +18,20 @@ impl LiveRoom {
         let address = listener.local_addr()?;
         let room = self.clone();
         std::thread::spawn(move || {
-            for stream in listener.incoming().flatten() {
+            for (connection, stream) in listener.incoming().flatten().enumerate() {
                 let room = room.clone();
-                std::thread::spawn(move || room.serve_agent(&stream));
+                std::thread::spawn(move || room.serve_agent(&stream, connection));
             }
         });
         Ok(address)
     }
 
-    fn serve_agent(&self, mut stream: &TcpStream) -> Option<()> {
+    fn serve_agent(&self, mut stream: &TcpStream, connection: usize) -> Option<()> {
         stream.set_nodelay(true).ok()?;
         let mut reader = BufReader::new(stream);
         let robot: RobotId = read_line(&mut reader)?.strip_prefix("jostle-motors 1 ")?.parse().ok()?;
         match self.seats().entry(robot) {
-            Entry::Vacant(seat) => seat.insert(Seat::Wired { volts: f64::NAN, was_driven: false }),
+            Entry::Vacant(seat) => seat.insert(Seat::Wired { connection, volts: f64::NAN, was_driven: false }),
             Entry::Occupied(_) => return None,
         };
         let mut was_driven = false;
@@ -41,7 +41,7 @@ impl LiveRoom {
             let volts = rounded(room.battery(robot).unwrap_or(0.0), 2);
             drop(room);
             was_driven |= wheels != Wheels::STOPPED;
-            self.seats().insert(robot, Seat::Wired { volts, was_driven });
+            self.seats().insert(robot, Seat::Wired { connection, volts, was_driven });
             if stream.write_all(format!("{volts:.2}\n").as_bytes()).is_err() {
                 break;
             }

@@ -40,6 +40,8 @@ struct Applicant {
     evidence: Evidence,
     first_heard: f64,
     last_heard: f64,
+    /// The motor port's connection that the evidence is about.
+    connection: Option<usize>,
     wired_since: Option<f64>,
     turning_since: Option<f64>,
 }
@@ -83,7 +85,18 @@ impl Admission {
         let key = (status.robot, status.boot);
         if !self.0.contains_key(&key) {
             // A verdict outlasts a silence, unless the robot has a new agent by then.
-            self.0.retain(|&(robot, _), known| robot != status.robot || arrived - known.last_heard < SILENT_TIME);
+            self.0.retain(|&(robot, _), known| {
+                robot != status.robot || arrived - known.last_heard < SILENT_TIME || known.owns(seat)
+            });
+        }
+        // A connection has one agent, even while that is silent, so what it has driven proves nothing for another.
+        if self.0.iter().any(|(other_key, other)| *other_key != key && other.owns(seat)) {
+            let applicant = self.0.entry(key).or_insert_with(|| Applicant::new(arrived));
+            applicant.last_heard = arrived;
+            if !has_the_rooms_battery(status, seat) {
+                applicant.evidence = Evidence::Elsewhere;
+            }
+            return Err(Rejection::NotInVirtualRoom);
         }
         let has_twin = self.0.range((status.robot, 0)..=(status.robot, u32::MAX)).any(|(other_key, other)| {
             *other_key != key && other.evidence != Evidence::Elsewhere && arrived - other.last_heard < HANDOVER_TIME
@@ -109,9 +122,15 @@ impl Applicant {
             evidence: Evidence::None,
             first_heard: arrived,
             last_heard: arrived,
+            connection: None,
             wired_since: None,
             turning_since: None,
         }
+    }
+
+    fn owns(&self, seat: Seat) -> bool {
+        let is_its_connection = matches!(seat, Seat::Wired { connection, .. } if self.connection == Some(connection));
+        is_its_connection && self.evidence == Evidence::InTheRoom
     }
 
     fn weigh(&mut self, arrived: f64, status: &Status, body: Option<Body>, seat: Seat) {
@@ -120,32 +139,42 @@ impl Applicant {
             self.evidence = Evidence::Elsewhere;
             return;
         }
-        let Seat::Wired { volts, was_driven } = seat else {
+        let Seat::Wired { connection, was_driven, .. } = seat else {
             self.wired_since = None;
             if self.evidence == Evidence::None && arrived - self.first_heard > LONGEST_WITHOUT_SEAT {
                 self.evidence = Evidence::Elsewhere;
             }
             return;
         };
+        if self.connection.replace(connection) != Some(connection) {
+            self.turning_since = None;
+        }
         self.wired_since.get_or_insert(arrived);
         if status.wheels != Wheels::STOPPED {
             self.turning_since.get_or_insert(arrived);
         }
-        let has_the_rooms_battery = status.battery.is_some_and(|reported| (reported - volts).abs() < SAME_VOLTS);
-        self.evidence = match (self.evidence, self.turning_since) {
-            _ if has_the_rooms_battery => Evidence::InTheRoom,
-            (Evidence::None, Some(_)) if was_driven => Evidence::InTheRoom,
-            (Evidence::None, Some(since)) if arrived - since > LONGEST_UNMATCHED_DRIVE => Evidence::Elsewhere,
-            (evidence, _) => evidence,
+        let turns_elsewhere = self.turning_since.is_some_and(|since| arrived - since > LONGEST_UNMATCHED_DRIVE);
+        self.evidence = match self.evidence {
+            Evidence::Elsewhere => Evidence::Elsewhere,
+            // A real battery may read the same as the room's by chance.
+            _ if turns_elsewhere && !was_driven => Evidence::Elsewhere,
+            _ if has_the_rooms_battery(status, seat) => Evidence::InTheRoom,
+            _ if self.turning_since.is_some() && was_driven => Evidence::InTheRoom,
+            evidence => evidence,
         };
     }
+}
+
+fn has_the_rooms_battery(status: &Status, seat: Seat) -> bool {
+    let (Seat::Wired { volts, .. }, Some(reported)) = (seat, status.battery) else { return false };
+    (reported - volts).abs() < SAME_VOLTS
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    const WIRED: Seat = Seat::Wired { volts: 8.13, was_driven: false };
+    const WIRED: Seat = Seat::Wired { connection: 0, volts: 8.13, was_driven: false };
 
     fn status(boot: u32, battery: Option<f64>) -> Status {
         Status { robot: 1, boot, battery, ..Status::default() }
@@ -177,7 +206,7 @@ mod tests {
     #[test]
     fn of_twins_only_one_that_reports_the_rooms_battery_is_taken() {
         let verdicts = hear(&mut Admission::default(), &[status(1, None), status(2, Some(8.13))], WIRED, 0, 20);
-        assert_eq!(verdicts, [Err(Rejection::Twin), Ok(())]);
+        assert_eq!(verdicts, [Err(Rejection::NotInVirtualRoom), Ok(())]);
         let verdicts = hear(&mut Admission::default(), &[status(1, None), status(2, None)], WIRED, 0, 20);
         assert_eq!(verdicts, [Err(Rejection::Twin); 2]);
     }
@@ -190,12 +219,33 @@ mod tests {
     }
 
     #[test]
+    fn a_silent_agent_keeps_its_connection_and_a_new_connection_is_free() {
+        let driven = Seat::Wired { connection: 0, volts: 8.13, was_driven: true };
+        let owner = [status(1, Some(8.13))];
+        for battery in [None, Some(8.13)] {
+            let mut admission = Admission::default();
+            hear(&mut admission, &owner, driven, 0, 10);
+            let real = Status { wheels: Wheels { left: 0.3, right: 0.3 }, ..status(2, battery) };
+            assert_eq!(hear(&mut admission, &[real], driven, 100, 200), [Err(Rejection::NotInVirtualRoom)]);
+            assert_eq!(hear(&mut admission, &owner, driven, 202, 202), [Ok(())]);
+            let next = Seat::Wired { connection: 1, volts: 8.13, was_driven: false };
+            assert_eq!(hear(&mut admission, &[status(3, Some(8.13))], next, 204, 204), [Ok(())]);
+        }
+    }
+
+    #[test]
+    fn a_battery_that_matches_by_chance_does_not_keep_an_agent_whose_wheels_turn_elsewhere() {
+        let turning = Status { wheels: Wheels { left: 0.3, right: 0.3 }, ..status(1, Some(8.13)) };
+        assert_eq!(hear(&mut Admission::default(), &[turning], WIRED, 0, 4), [Err(Rejection::NotInVirtualRoom)]);
+    }
+
+    #[test]
     fn a_lone_agent_without_a_battery_is_taken_until_its_wheels_turn_elsewhere() {
         let turning = Status { wheels: Wheels { left: 0.3, right: 0.3 }, ..status(1, None) };
         for (was_driven, verdict) in [(true, Ok(())), (false, Err(Rejection::NotInVirtualRoom))] {
             let mut admission = Admission::default();
             assert_eq!(hear(&mut admission, &[status(1, None)], WIRED, 0, 6), [Ok(())]);
-            let seat = Seat::Wired { volts: 8.13, was_driven };
+            let seat = Seat::Wired { connection: 0, volts: 8.13, was_driven };
             assert_eq!(hear(&mut admission, std::slice::from_ref(&turning), seat, 8, 12), [verdict]);
         }
     }

@@ -1,4 +1,4 @@
-//! Whether a robot is there. Every threshold for that is in this file, in seconds.
+//! Whether a robot is there. Every threshold for that is in this file, in seconds. `admission` says whose agent it is.
 
 use jostle_shared::protocol::LEASE;
 use std::fmt;
@@ -54,7 +54,7 @@ pub enum Absence {
 pub enum Deafness {
     /// No observation reaches it.
     Unreached,
-    /// Observations reach it, and it drops them. Agents since release 0.1.0 say why.
+    /// Observations reach it, and it drops them. Agents after release 0.1.0 say why.
     Refuses(Option<String>),
 }
 

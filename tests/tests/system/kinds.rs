@@ -83,3 +83,15 @@ fn calibration_gives_up_on_a_real_robot_that_no_marker_answers_for() {
         assert!(matches!(order, released::Order::Wheels(wheels) if wheels.left.abs().max(wheels.right.abs()) < 0.5));
     }
 }
+
+#[test]
+fn a_real_robot_does_not_inherit_the_place_of_a_virtual_one_that_has_fallen_silent() {
+    let _alone = alone();
+    let lab = Lab::start_in(Folder::default(), SMALL_CAMERA, 1, "--sigma 3");
+    lab.await_motion([1]);
+    lab.agents[0].signal(libc::SIGSTOP);
+    let real = released::Agent::start(1, lab.broker.port, None);
+    sleep(4.0);
+    assert_eq!(real.orders_to_move(), []);
+    assert!(lab.state()["troubles"].to_string().contains(REFUSAL));
+}
