@@ -45,6 +45,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     session.open()?;
 
     let mut failed = Vec::new();
+    let mut has_results = false;
     session.run(Task::Calibration(wanted), |paper| {
         match paper {
             Paper::Calibrated(id, Ok(robot)) => {
@@ -52,6 +53,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
                 // An older claim to this marker is now known to be wrong.
                 calibration.robots.retain(|other| other.id != id && other.marker != robot.marker);
                 calibration.robots.push(robot);
+                has_results = true;
                 config.path.as_deref().map(|path| calibration.save(path)).transpose()?;
             }
             Paper::Calibrated(id, Err(CalibrationFailure::NotConnected)) if args.id.is_empty() => {
@@ -66,6 +68,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         Ok(())
     })?;
     match &config.path {
+        _ if !has_results => {}
         Some(path) => output::say(format!("The results are kept in {}.", Calibration::path(path).display())),
         None => output::say("Nothing is saved without --config."),
     }

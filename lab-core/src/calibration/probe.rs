@@ -13,7 +13,7 @@ use crate::setup::RobotCalibration;
 use crate::snapshot::Activity;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
-use jostle_shared::protocol::Order;
+use jostle_shared::protocol::{LEASE, Order};
 use std::collections::BTreeSet;
 use std::task::Poll;
 
@@ -23,6 +23,8 @@ const SURVEY_TIME: f64 = 0.8;
 const PATIENCE: f64 = 8.0;
 /// A stall can spoil an attempt.
 const ATTEMPTS: usize = 3;
+/// Each break restarts a measurement, so with frames or a link that keep breaking it would drive for ever.
+const MOST_BREAKS: usize = 30;
 
 pub(super) struct Probe {
     robot: RobotId,
@@ -36,6 +38,9 @@ pub(super) struct Probe {
     /// When it could last be driven, and whether that was in the last beat.
     last_able: f64,
     was_able: bool,
+    /// How long it drove on between its last order and the break that followed.
+    driven_into_break: f64,
+    breaks: usize,
 }
 
 /// Which marker the robot wears.
@@ -73,6 +78,8 @@ impl Probe {
             attempts: 1,
             last_able: floor.now,
             was_able: false,
+            driven_into_break: 0.0,
+            breaks: 0,
         }
     }
 
@@ -124,7 +131,7 @@ impl Probe {
         }
     }
 
-    /// The time since the last beat, if the robot can be driven now. Nothing is measured across a break.
+    /// The time for which the last order was in force, if the robot can be driven now. Nothing is measured across a break.
     fn time_able_to_drive(&mut self, floor: &Floor) -> Result<Option<f64>, Failure> {
         if floor.controls.is_taken_out(self.robot) {
             return Err(Failure::Absent(Absence::TakenOut));
@@ -136,7 +143,11 @@ impl Probe {
         let elapsed = floor.now - self.last_able;
         if is_able {
             self.last_able = floor.now;
-            return Ok(Some(if was_able { elapsed } else { 0.0 }));
+            return Ok(Some(if was_able { elapsed } else { std::mem::take(&mut self.driven_into_break) }));
+        }
+        if was_able && !floor.is_halted() {
+            self.driven_into_break = elapsed.min(LEASE);
+            self.breaks += 1;
         }
         if let Stage::Spinning(spin) = &mut self.stage {
             spin.note_break();
@@ -145,7 +156,7 @@ impl Probe {
             // Robots may be moved meanwhile.
             self.last_able = floor.now;
             self.start_over();
-        } else if elapsed > PATIENCE {
+        } else if elapsed > PATIENCE || self.breaks > MOST_BREAKS {
             return Err(match member.presence.contact(floor.now) {
                 Contact::Silent => Failure::NotConnected,
                 Contact::Deaf => Failure::Absent(Absence::Deaf(member.deafness())),

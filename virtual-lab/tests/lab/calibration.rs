@@ -135,3 +135,27 @@ fn a_stop_holds_the_robot_and_calibration_goes_on_afterwards() {
     bench.finish().unwrap();
     assert!((bench.calibrated[0].1.as_ref().unwrap().drive.dead_band - 0.18).abs() < 0.025);
 }
+
+#[test]
+fn a_stuttering_camera_does_not_lengthen_the_driving() {
+    for (wears_a_marker, longest) in [(false, 5.0), (true, 12.0)] {
+        for every in [7, 8, 12, 30] {
+            let mut bench = Plan::of(2).open(1);
+            let mut frames = 0;
+            bench.tamper = Box::new(move |now, input| {
+                let is_view = matches!(input, Input::View(_));
+                frames += usize::from(is_view);
+                let stutters_from = if wears_a_marker { 9.0 } else { 1.5 };
+                if is_view && now > stutters_from && frames % every != 0 {
+                    return Input::Tick;
+                }
+                if wears_a_marker { input } else { hiding(1, input) }
+            });
+            calibrate(&mut bench, 1).unwrap_err();
+            let mut times: Vec<f64> = bench.orders_to_move.iter().map(|&(time, _)| time).collect();
+            times.retain(|&time| !wears_a_marker || time > 9.0);
+            let driven: f64 = times.windows(2).map(|pair| (pair[1] - pair[0]).min(0.2)).sum();
+            assert!(driven < longest, "{driven} s with one frame in {every}");
+        }
+    }
+}
