@@ -82,13 +82,21 @@ impl Controls {
             (Command::Start, Brake::Stopped) => return Err(Refused::StopIsInForce),
             (Command::Start, _) => self.brake = Brake::Off,
             (Command::Pause, _) => self.pause(),
-            (Command::Stop, _) => drop(self.adopt_stop(stop_number)),
+            (Command::Stop, _) => {
+                self.adopt_stop(stop_number);
+            }
             // Clearing a stop must not start the robots.
             (Command::ClearStop, Brake::Stopped) => self.brake = Brake::Paused,
             (Command::ClearStop, _) => {}
-            (Command::TakeOut(robot), _) => drop(self.taken_out.insert(robot)),
-            (Command::PutBack(robot), _) => drop(self.taken_out.remove(&robot)),
-            (Command::Flash(robot), _) => drop(self.flashing_until.insert(robot, now + FLASH_TIME)),
+            (Command::TakeOut(robot), _) => {
+                self.taken_out.insert(robot);
+            }
+            (Command::PutBack(robot), _) => {
+                self.taken_out.remove(&robot);
+            }
+            (Command::Flash(robot), _) => {
+                self.flashing_until.insert(robot, now + FLASH_TIME);
+            }
             (Command::Interrupt(signal), _) => self.interruption = self.interruption.or(Some(signal)),
         }
         Ok(())

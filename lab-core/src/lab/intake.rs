@@ -67,6 +67,9 @@ impl Lab {
             }
             Encounter::Rival(other) => {
                 self.floor.raise(Trouble::RivalActive(other.clone()));
+                if !notes.shares_stop {
+                    self.pause_for_a_rival();
+                }
                 other
             }
         };

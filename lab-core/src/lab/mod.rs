@@ -44,9 +44,11 @@ pub struct Lab {
     last_freeze: Option<(f64, f64)>,
     broker_failure: Option<String>,
     /// When the emergency stop was last pressed or cleared.
-    stopped_at: f64,
+    stop_changed_at: f64,
     /// Robots that have obeyed another coordinator.
     strays: BTreeSet<RobotId>,
+    /// It waits for Start, since a stop may have been pressed on a rival without its hearing of that.
+    is_paused_for_a_rival: bool,
 }
 
 impl Lab {
@@ -59,8 +61,9 @@ impl Lab {
             frames: 0,
             last_freeze: None,
             broker_failure: None,
-            stopped_at: 0.0,
+            stop_changed_at: 0.0,
             strays: BTreeSet::new(),
+            is_paused_for_a_rival: false,
         }
     }
 
@@ -177,6 +180,10 @@ impl Lab {
             }
         }
         self.invite_strays_back();
+        self.is_paused_for_a_rival &= self.floor.controls.brake() == Brake::Paused;
+        if self.is_paused_for_a_rival {
+            self.floor.raise(Trouble::RivalWasHere);
+        }
         self.floor.troubles.expire(self.floor.now);
         if let Poll::Ready(outcome) = self.work.step(&mut self.floor, view) {
             self.work = Work::Idle;
@@ -220,13 +227,18 @@ impl Lab {
             floor.run.invite_back(robot);
         }
         if !floor.claim.has_heard_out_a_rival() {
-            floor.controls.pause();
-            floor.raise(Trouble::RivalWasHere);
+            self.pause_for_a_rival();
         }
     }
 
+    fn pause_for_a_rival(&mut self) {
+        self.floor.controls.pause();
+        self.floor.raise(Trouble::RivalWasHere);
+        self.is_paused_for_a_rival = true;
+    }
+
     fn announce_stop(&mut self) {
-        self.stopped_at = self.floor.now;
+        self.stop_changed_at = self.floor.now;
         self.floor.claim.announce_soon();
         self.floor.emit(Output::StopChanged { is_stopped: self.floor.controls.brake() == Brake::Stopped });
     }
@@ -234,6 +246,7 @@ impl Lab {
     fn send_beacon(&mut self) {
         if let Some(beacon) = self.floor.claim.poll_beacon(self.floor.now) {
             let mut notes = BeaconNotes::default();
+            notes.shares_stop = true;
             notes.stop = self.floor.controls.stop_number();
             self.floor.emit(Output::Beacon(beacon, notes));
         }

@@ -19,7 +19,7 @@ impl Lab {
         let floor = &self.floor;
         // Another coordinator, or an earlier run of this one, may have given orders that this one knows nothing of.
         let is_in_the_dark =
-            floor.claim.standing(floor.now) != Standing::Sole && floor.now - self.stopped_at < LONGEST_EFFECT;
+            floor.claim.standing(floor.now) != Standing::Sole && floor.now - self.stop_changed_at < LONGEST_EFFECT;
         let may_roll = |(robot, member): &(RobotId, &Member)| {
             let has_live_order = floor.told_to_move_at.get(robot).is_some_and(|told| floor.now - told < LONGEST_EFFECT);
             let says_so = member.status.as_ref().is_some_and(|status| status.wheels != Wheels::STOPPED);
@@ -28,7 +28,12 @@ impl Lab {
         floor.roster.members().filter(may_roll).map(|(robot, _)| robot).collect()
     }
 
-    /// Whether it stands until the operator acts.
+    /// Whether it hears nothing from the broker, so that another coordinator may be driving the robots unnoticed.
+    pub fn is_cut_off(&self) -> bool {
+        self.floor.claim.is_unheard(self.floor.now)
+    }
+
+    /// Whether it stands until the operator acts: on the brake, or by ending a rival.
     pub fn is_halted(&self) -> bool {
         self.floor.is_halted()
     }

@@ -17,11 +17,11 @@ impl fmt::Display for Trouble {
             Self::BrokerLost(reason) => format!("the broker is out of reach ({reason}), so the robots stand"),
             Self::MessageDropped(reason) => format!("a status was dropped: {reason}"),
             Self::RivalActive(name) => {
-                format!("another coordinator ({name}) is active too, so this one holds the robots; end one of the two")
+                format!("another coordinator ({name}) is active too, so this one moves no robot; end one of the two")
             }
             Self::RivalRefused(name) => format!("another coordinator ({name}) tried to start, and was refused"),
             Self::RivalWasHere => "another coordinator has had the robots meanwhile, so they stand until Start".into(),
-            Self::StoppedByRival(name) => format!("the emergency stop was pressed on another coordinator ({name})"),
+            Self::StoppedByRival(name) => format!("another coordinator ({name}) has an emergency stop in force"),
             Self::StrangeMarker(id) => format!("marker {id} is in the arena but on no listed robot, so it is ignored"),
             Self::StrangeAgent(id) => format!("an agent calls itself robot {id}, which robots.ids does not list"),
             Self::TwinAgents(id) => format!("two agents claim to be robot {id}, and at most one is taken"),

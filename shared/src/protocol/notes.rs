@@ -29,4 +29,7 @@ pub struct BeaconNotes {
     /// The number of the emergency stop that is in force, drawn at random when it was pressed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub stop: Option<u32>,
+    /// Whether the lack of `stop` means that none is in force.
+    #[serde(default)]
+    pub shares_stop: bool,
 }
