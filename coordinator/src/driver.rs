@@ -137,11 +137,18 @@ impl<R: Rig> Driver<R> {
             return;
         }
         let rolling = self.lab.rolling_robots();
-        let is_kept = self.to.keeper.as_ref().is_none_or(Keeper::is_up_to_date);
-        let is_due =
-            |(_, deadline): &mut (Reply, Instant)| (rolling.is_empty() && is_kept) || Instant::now() >= *deadline;
-        for (reply, _) in self.stops.extract_if(.., is_due) {
-            reply.send(if rolling.is_empty() { Ok(()) } else { Err(Denial::StillRolling(rolling.clone())) }).ok();
+        let is_cut_off = self.lab.is_cut_off();
+        let keeper = self.to.keeper.as_ref();
+        let is_settled = rolling.is_empty() && !is_cut_off && keeper.is_none_or(Keeper::is_up_to_date);
+        for (reply, _) in self.stops.extract_if(.., |(_, deadline)| is_settled || Instant::now() >= *deadline) {
+            let denial = if is_cut_off {
+                Some(Denial::CutOff)
+            } else if !rolling.is_empty() {
+                Some(Denial::StillRolling(rolling.clone()))
+            } else {
+                keeper.and_then(Keeper::shortfall).map(Denial::NotKept)
+            };
+            reply.send(denial.map_or(Ok(()), Err)).ok();
         }
     }
 

@@ -47,6 +47,9 @@ pub(crate) type Reply = oneshot::Sender<Result<(), Denial>>;
 pub(crate) enum Denial {
     Refused(Refused),
     StillRolling(Vec<RobotId>),
+    CutOff,
+    /// The robots stand, but a restart would forget the stop, for this reason.
+    NotKept(String),
 }
 
 impl Inbox {

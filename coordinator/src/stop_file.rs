@@ -9,9 +9,9 @@ use jostle_logbook::draft::Draft;
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 /// A folder of its own, so that a service can write there and not to the configuration.
@@ -26,11 +26,15 @@ pub(crate) struct StopFile(PathBuf);
 pub(crate) struct Keeper {
     changes: Sender<bool>,
     unwritten: Arc<AtomicUsize>,
+    /// Why the latest change could not be made.
+    failure: Arc<Mutex<Option<String>>>,
 }
 
 impl StopFile {
     pub(crate) fn beside(config: &Path) -> Self {
-        Self(config.with_file_name(PLACE))
+        // A link to a lab's configuration is the same lab.
+        let target = config.is_symlink().then(|| config.canonicalize().ok()).flatten();
+        Self(target.as_deref().unwrap_or(config).with_file_name(PLACE))
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -72,16 +76,20 @@ impl StopFile {
     /// Also presses the stop when another program makes the file.
     pub(crate) fn keep(self, inbox: Inbox) -> Keeper {
         let (changes, changed) = mpsc::channel();
-        let keeper = Keeper { changes, unwritten: Arc::default() };
+        let keeper = Keeper { changes, unwritten: Arc::default(), failure: Arc::default() };
         let unwritten = keeper.unwritten.clone();
+        let failure = keeper.failure.clone();
         std::thread::spawn(move || {
             let mut was_in_force = false;
             loop {
                 match changed.recv_timeout(WATCH_INTERVAL) {
                     Ok(is_stopped) => {
-                        if let Err(error) = if is_stopped { self.set() } else { self.clear() } {
-                            tracing::warn!("{error:#}");
+                        let result = if is_stopped { self.set() } else { self.clear() };
+                        let reason = result.err().map(|error| format!("{error:#}"));
+                        if let Some(reason) = &reason {
+                            tracing::warn!("{reason}");
                         }
+                        *failure.lock().unwrap_or_else(PoisonError::into_inner) = reason;
                         was_in_force = self.is_in_force();
                         unwritten.fetch_sub(1, Ordering::Release);
                     }
@@ -108,5 +116,13 @@ impl Keeper {
 
     pub(crate) fn is_up_to_date(&self) -> bool {
         self.unwritten.load(Ordering::Acquire) == 0
+    }
+
+    /// Why the file may not show the lab's stop.
+    pub(crate) fn shortfall(&self) -> Option<String> {
+        if !self.is_up_to_date() {
+            return Some("the stop may not outlast this program: the disk has not yet taken it".into());
+        }
+        self.failure.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 }

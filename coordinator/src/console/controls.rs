@@ -61,6 +61,13 @@ async fn press(console: &Console, command: Command) -> Option<Response> {
                 format!("the stop is in force, but robots {robots:?} still report turning wheels; switch them off");
             refusal(StatusCode::GATEWAY_TIMEOUT, &reason)
         }
+        Ok(Err(Denial::CutOff)) => refusal(
+            StatusCode::GATEWAY_TIMEOUT,
+            "the stop is in force here, but the broker does not answer, so nothing confirms that the robots stand",
+        ),
+        Ok(Err(Denial::NotKept(reason))) => {
+            refusal(StatusCode::INSUFFICIENT_STORAGE, &format!("the robots stand, but {reason}"))
+        }
         Err(_) => refusal(StatusCode::SERVICE_UNAVAILABLE, "the coordinator is ending"),
     })
 }
