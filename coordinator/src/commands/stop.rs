@@ -43,12 +43,17 @@ pub(crate) fn run(args: Args) -> Result<()> {
     // A broken configuration must not stand in the way of a stop.
     let config = Config::load(args.config.as_deref()).inspect_err(|error| tracing::warn!("{error:#}")).ok();
     let addresses = consoles(&args, config.as_ref());
+    let may_be_real = config.is_none_or(|config| !config.is_virtual());
+    let file = args.config.as_deref().filter(|path| may_be_real && path.is_file()).map(StopFile::beside);
     let client = Client::builder().no_proxy().tls_built_in_root_certs(false).timeout(PATIENCE).build()?;
     let actions: &[&str] = if args.clear { &["clear", "start"] } else { &["stop"] };
     // All at once, so that a frozen coordinator does not delay the others' stop.
-    let answers: Vec<Answer> = std::thread::scope(|scope| {
+    let (answers, keeping) = std::thread::scope(|scope| {
         let requests: Vec<_> = addresses.iter().map(|address| scope.spawn(|| ask(&client, address, actions))).collect();
-        requests.into_iter().map(|request| request.join().unwrap_or(Answer::None)).collect()
+        // The console that answers may be another lab's, or may refuse.
+        let keeping = file.as_ref().filter(|_| !args.clear).map_or(Ok(()), StopFile::set);
+        let answers: Vec<Answer> = requests.into_iter().map(|request| request.join().unwrap_or(Answer::None)).collect();
+        (answers, keeping)
     });
 
     let outcome = if args.clear { "go on" } else { "are stopped" };
@@ -67,11 +72,10 @@ pub(crate) fn run(args: Args) -> Result<()> {
             Answer::Done | Answer::None => {}
         }
     }
+    keeping?;
     if answers.iter().any(|answer| matches!(answer, Answer::Done)) {
-        return Ok(());
+        return file.as_ref().filter(|_| args.clear).map_or(Ok(()), StopFile::clear);
     }
-    let may_be_real = config.is_none_or(|config| !config.is_virtual());
-    let file = args.config.as_deref().filter(|path| may_be_real && path.is_file()).map(StopFile::beside);
     without_a_coordinator(&addresses[0], file, args.clear)
 }
 
@@ -82,7 +86,6 @@ fn without_a_coordinator(address: &str, file: Option<StopFile>, clears: bool) ->
     };
     let place = file.path().display();
     if !clears {
-        file.set()?;
         bail!(
             "{unanswered}, so nothing confirms that the robots stand. The stop is kept in {place} for any that runs, wakes or starts"
         );

@@ -144,3 +144,42 @@ fn stop_finds_the_console_in_a_configuration_that_no_longer_loads() {
     lab.folder.run("coordinator stop --config lab.toml");
     assert_still(&lab, now(), 0.5);
 }
+
+#[test]
+fn a_stop_that_is_unconfirmed_or_cannot_be_kept_is_an_error_and_still_holds() {
+    let _alone = alone();
+    let mut lab = real_lab();
+    let stop = format!("coordinator stop --console {}", lab.console);
+    std::fs::remove_dir_all(lab.folder.path("jostle-state")).ok();
+    lab.folder.write("jostle-state", "");
+    lab.folder.refuses(&stop, "will not outlast");
+    assert_still(&lab, now(), 0.5);
+    lab.broker.kill();
+    sleep(1.0);
+    lab.folder.refuses(&stop, "nothing confirms");
+    assert_eq!(lab.state()["stopped"], true);
+}
+
+#[test]
+fn a_real_lab_is_stopped_through_a_link_to_its_configuration_though_another_console_answers() {
+    let _alone = alone();
+    let (lab, elsewhere) = (real_lab(), Folder::default());
+    std::os::unix::fs::symlink(lab.folder.path("lab.toml"), elsewhere.path("lab.toml")).unwrap();
+    let mut other = elsewhere.start("coordinator run --fast --wait");
+    elsewhere.run(&format!("coordinator stop --config lab.toml --console {}", Console::of(&mut other).0));
+    sleep(0.6);
+    assert_still(&lab, now(), 1.0);
+}
+
+#[test]
+fn after_a_rival_that_cannot_tell_of_its_stop_the_lab_waits_for_start_and_says_why() {
+    let _alone = alone();
+    let lab = real_lab();
+    let rival = Mqtt::connect(lab.broker.port, None, "jostle/robot-1/status").unwrap();
+    rival.publish("jostle/coordinator/beacon", r#"{"v": 1, "name": "old", "active": true}"#, false);
+    sleep(0.5);
+    assert_still(&lab, now(), 6.0);
+    assert!(lab.state()["troubles"].to_string().contains("until Start"));
+    lab.press("start");
+    lab.await_motion(1..=2);
+}
