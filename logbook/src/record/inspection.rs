@@ -75,17 +75,25 @@ pub fn inspect(path: &Path) -> Result<Inspection, RecordError> {
         Err(_) if !was_closed => None,
         Err(flaw) => Some(flaw.to_string()),
     };
+    // Counted before the reading, so that a record which grows meanwhile cannot seem to hide entries.
+    let sound_entries = if was_closed { 0 } else { count_sound_entries(path)? };
     let mut reader = reader.without_reports();
-    let summary = match reader.by_ref().last() {
+    let mut entries_read = 0;
+    let summary = match reader.by_ref().inspect(|_| entries_read += 1).last() {
         Some(Entry::Summary(summary)) => Some(summary),
         _ => None,
     };
-    let reading_flaw = reader.damage().map(String::from);
+    let wrong_length = (entries_read < sound_entries).then_some("a length in it is wrong");
+    let reading_flaw = reader.damage().or(wrong_length).map(String::from);
     Ok(match (skimming_flaw.or(reading_flaw), summary) {
         (None, summary) => Overview { header, summary }.into(),
         (Some(_), Some(_)) => damaged(header, "in its index; no entry is lost".into(), false),
         (Some(reason), None) => damaged(header, reason, true),
     })
+}
+
+fn count_sound_entries(path: &Path) -> Result<usize, RecordError> {
+    Ok(Salvage::open(path)?.entries().filter(|entry| !matches!(entry, Entry::Reports(_))).count())
 }
 
 fn inspect_without_start(path: &Path, was_closed: bool, error: RecordError) -> Result<Inspection, RecordError> {

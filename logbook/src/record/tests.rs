@@ -83,3 +83,22 @@ fn a_record_that_is_cut_anywhere_gives_its_beginning_and_is_whole_only_with_ever
     counts.dedup();
     assert_eq!(counts, [0, 31, 62, 91]);
 }
+
+#[test]
+fn a_cut_off_record_never_hides_sound_chunks_behind_a_changed_byte() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("a.mcap");
+    write(&path, &samples::header());
+    let mut cut = std::fs::read(&path).unwrap();
+    let chunks: Vec<usize> = memchr::memmem::find_iter(&cut, b"\x04\0\0\0zstd").collect();
+    cut.truncate(*chunks.last().unwrap());
+    // The opcode, the lengths and the other fields that lead up to a chunk's data.
+    for at in chunks[1] - 37..chunks[1] {
+        let mut bytes = cut.clone();
+        bytes[at] ^= 0x10;
+        std::fs::write(&path, bytes).unwrap();
+        let read = Reader::open(&path).unwrap().1.count();
+        let saved = Salvage::open(&path).unwrap().entries().count();
+        assert!(saved <= read || inspect(&path).unwrap().status() == "damaged", "byte {at}: {read} of {saved}");
+    }
+}
