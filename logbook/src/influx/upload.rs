@@ -2,7 +2,7 @@
 
 use super::lines::Encoder;
 use super::{Database, InfluxError};
-use crate::entries::Entry;
+use crate::entries::{Entry, Outcome};
 use crate::record::{Reader, inspect};
 use jostle_shared::limits::plain_name;
 use std::path::Path;
@@ -67,6 +67,7 @@ impl Worker {
     fn copy(&mut self, record: &Path) -> Result<(), Box<dyn std::error::Error>> {
         let (header, mut reader) = Reader::open(record)?;
         plain_name("the trial id", &header.trial_id)?;
+        self.check_nothing_is_lost(record)?;
         let mut encoder = Encoder::new(header.clone());
         let mut lines = Vec::new();
         encoder.encode(&Entry::Header(Box::new(header.clone())), &mut lines);
@@ -95,6 +96,26 @@ impl Worker {
         match self.persist(|database| database.count_points(&header))? {
             stored if stored == self.points => Ok(()),
             stored => Err(format!("InfluxDB holds {stored} of the {} points that were sent", self.points).into()),
+        }
+    }
+
+    /// The copy that is saved from a damaged record says that its trial failed, which must not replace a whole one.
+    fn check_nothing_is_lost(&mut self, record: &Path) -> Result<(), Box<dyn std::error::Error>> {
+        if inspect(record)?.overview.outcome() != Outcome::Failed {
+            return Ok(());
+        }
+        let (header, reader) = Reader::open(record)?;
+        let mut encoder = Encoder::new(header.clone());
+        let mut lines = Vec::new();
+        let mut points = 0;
+        for entry in std::iter::once(Entry::Header(Box::new(header.clone()))).chain(reader) {
+            encoder.encode(&entry, &mut lines);
+            points += lines.len() as u64;
+            lines.clear();
+        }
+        match self.persist(|database| database.count_points(&header))? {
+            stored if stored <= points => Ok(()),
+            _ => Err("InfluxDB already holds more of this trial than the record does, and is left as it is".into()),
         }
     }
 

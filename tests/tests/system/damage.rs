@@ -44,3 +44,19 @@ fn no_command_takes_it_for_whole_and_export_saves_what_is_left() {
     let resumed = folder.run(CAMPAIGN);
     assert!(resumed.stderr.contains("is damaged") && resumed.lines()[0]["status"] == "complete", "{}", resumed.stderr);
 }
+
+#[test]
+fn the_copy_that_is_saved_from_it_does_not_replace_a_whole_trial_in_the_database() {
+    let (_alone, influx, folder) = (alone(), Influx::start(false), Folder::default());
+    let database = format!("--influx-url {}", influx.url());
+    folder.run(&format!("coordinator run --fast --n 2 --duration 20 --out trials {database}"));
+    let record = std::fs::read_dir(folder.path("trials")).unwrap().map(|entry| entry.unwrap().path());
+    let record = record.filter(|path| path.extension().is_some_and(|ending| ending == "mcap")).max().unwrap();
+    let mut bytes = std::fs::read(&record).unwrap();
+    let middle = bytes.len() / 3;
+    bytes[middle] ^= 0xff;
+    std::fs::write(&record, bytes).unwrap();
+    folder.run("jostle export trials --out saved --format mcap");
+    folder.refuses(&format!("jostle upload saved {database}"), "is left as it is");
+    assert_eq!(folder.run(&format!("jostle trials --json {database}")).json()["status"], "complete");
+}
