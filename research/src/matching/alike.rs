@@ -84,5 +84,5 @@ fn difference(odd: &Facts, usual: &Facts, stored: &[Stored]) -> String {
         (Some(odd), Some(usual)) => odd.differences_from(&usual).join("; "),
         _ => "arena, cone, goal tolerance, motion or lag compensation".into(),
     };
-    format!("its rules differ from most ({what}); match it apart")
+    format!("its rules differ from those that are matched ({what}); match it apart")
 }
