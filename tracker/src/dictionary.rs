@@ -72,7 +72,7 @@ impl Dictionary {
         format!("DICT_{}", NAMES[self.number as usize])
     }
 
-    pub fn len(&self) -> usize {
+    pub fn marker_count(&self) -> usize {
         self.codes.len()
     }
 

@@ -126,7 +126,7 @@ impl Config {
         );
         if self.robots.ids.is_empty() {
             let dictionary = self.dictionary()?;
-            let free = (1..dictionary.len() as RobotId).filter(|id| !self.arena.corner_ids.contains(id));
+            let free = (1..dictionary.marker_count() as RobotId).filter(|id| !self.arena.corner_ids.contains(id));
             self.robots.ids = free.take(n).collect();
             let count = self.robots.ids.len();
             ensure!(
@@ -160,7 +160,7 @@ impl Config {
         let (dictionary, mut used) = (self.dictionary()?, std::collections::BTreeSet::new());
         for &id in self.arena.corner_ids.iter().chain(&self.robots.ids) {
             ensure!(
-                usize::from(id) < dictionary.len(),
+                usize::from(id) < dictionary.marker_count(),
                 "{} has no marker {id}; check arena.corner_ids and robots.ids",
                 dictionary.name()
             );
@@ -168,7 +168,7 @@ impl Config {
         }
         for id in self.virtual_lab.quirks.iter().filter_map(|quirk| quirk.marker) {
             ensure!(
-                usize::from(id) < dictionary.len(),
+                usize::from(id) < dictionary.marker_count(),
                 "{} has no marker {id}; check virtual.quirks",
                 dictionary.name()
             );
