@@ -99,19 +99,24 @@ impl Worker {
         }
     }
 
-    /// The copy that is saved from a damaged record says that its trial failed, which must not replace a whole one.
+    /// The copy that is saved from a damaged record says that its trial failed or was cut off, which must not replace a whole one.
     fn check_nothing_is_lost(&mut self, record: &Path) -> Result<(), Box<dyn std::error::Error>> {
-        if inspect(record)?.overview.outcome() != Outcome::Failed {
+        if !matches!(inspect(record)?.overview.outcome(), Outcome::Failed | Outcome::CutOff) {
             return Ok(());
         }
         let (header, reader) = Reader::open(record)?;
         let mut encoder = Encoder::new(header.clone());
         let mut lines = Vec::new();
         let mut points = 0;
+        let mut is_salvaged = false;
         for entry in std::iter::once(Entry::Header(Box::new(header.clone()))).chain(reader) {
+            is_salvaged |= matches!(&entry, Entry::Event(event) if event.kind == "damaged");
             encoder.encode(&entry, &mut lines);
             points += lines.len() as u64;
             lines.clear();
+        }
+        if !is_salvaged {
+            return Ok(());
         }
         match self.persist(|database| database.count_points(&header))? {
             stored if stored <= points => Ok(()),
