@@ -96,7 +96,7 @@ impl Admission {
             if !has_the_rooms_battery(status, seat) {
                 applicant.evidence = Evidence::Elsewhere;
             }
-            return Err(Rejection::NotInVirtualRoom);
+            return Err(if body == Some(Body::Virtual) { Rejection::Twin } else { Rejection::NotInVirtualRoom });
         }
         let has_twin = self.0.range((status.robot, 0)..=(status.robot, u32::MAX)).any(|(other_key, other)| {
             *other_key != key && other.evidence != Evidence::Elsewhere && arrived - other.last_heard < HANDOVER_TIME
