@@ -8,7 +8,7 @@ mod tests;
 
 pub use codec::{MAX_MESSAGE_BYTES, Misread, PROTOCOL_VERSION, Unreadable, decode, encode, encode_with, read};
 pub use messages::{Beacon, Brief, Echo, Mode, Motion, Observation, Order, Status};
-pub use notes::{BeaconNotes, Body, StatusNotes};
+pub use notes::{BeaconNotes, Body, HoldSpeed, Holding, ObservationNotes, Response, StatusNotes};
 
 use crate::RobotId;
 

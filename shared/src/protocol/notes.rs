@@ -13,6 +13,60 @@ pub struct StatusNotes {
     /// Why it refused the latest observation that was meant for it, until it acts on another.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub refusal: Option<String>,
+    /// Present while it holds its speed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub holding: Option<Holding>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ObservationNotes {
+    /// Part of the brief: the robot is to hold its speed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub hold_speed: Option<HoldSpeed>,
+    /// When the frame was captured, on a clock that stands during a pause. Unlike `lag`, no delay falsifies it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub frame_time: Option<f64>,
+    /// The marker was not found in this frame, so the pose says nothing of the wheels.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub predicted: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct HoldSpeed {
+    /// What this robot learnt in an earlier run, for the left wheel and the right.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub learnt: Option<[Response; 2]>,
+}
+
+/// How a wheel answers a duty: its speed nears `gain × (duty − dead_band)` with this time constant.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Response {
+    pub dead_band: f64,
+    pub gain: f64,
+    pub time_constant: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Holding {
+    /// The speed and turn rate that it expects to have until its next status. Its duties no longer tell.
+    pub speed: f64,
+    pub turn_rate: f64,
+    /// Absent until it has seen enough of its wheels.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub learnt: Option<[Response; 2]>,
+}
+
+impl Response {
+    pub fn duty_for(&self, speed: f64) -> f64 {
+        self.dead_band + speed / self.gain
+    }
+
+    pub fn is_plausible(&self) -> bool {
+        (0.0..=0.9).contains(&self.dead_band)
+            && (0.01..=10.0).contains(&self.gain)
+            && (0.001..=2.0).contains(&self.time_constant)
+    }
 }
 
 /// What an agent's motors are.
