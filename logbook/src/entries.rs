@@ -3,7 +3,7 @@
 use jostle_shared::RobotId;
 use jostle_shared::drive::Drive;
 use jostle_shared::geometry::{Cone, Pose, Vec2};
-use jostle_shared::protocol::{Brief, Mode, Motion, Status};
+use jostle_shared::protocol::{Brief, HoldSpeed, Mode, Motion, Status};
 use serde::{Deserialize, Serialize};
 
 /// The `format` of records and of InfluxDB's points.
@@ -51,6 +51,13 @@ pub struct Header {
 }
 
 impl Header {
+    /// The key of `setup` that has, for each robot that held its speed, what it was told about that.
+    pub const SPEED_HOLDERS: &str = "speed_holders";
+
+    pub fn hold_speed(&self, robot: RobotId) -> Option<HoldSpeed> {
+        HoldSpeed::deserialize(self.setup[Self::SPEED_HOLDERS].get(robot.to_string())?).ok()
+    }
+
     /// Unix time, in nanoseconds, of the trial's time `t`.
     pub fn timestamp(&self, t: f64) -> i64 {
         self.started_ns.saturating_add((t * 1e9).round() as i64)
@@ -227,12 +234,33 @@ pub struct Summary {
     pub faults: Vec<String>,
 }
 
+/// The robot-time that a trial lost to silence, hidden markers, missing frames and motors that did not answer.
+/// A record keeps it in an event. Those of release 0.1.0 and of simulations lack it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Losses {
+    pub lost_share: f64,
+    pub worst_robot_lost_share: f64,
+}
+
+impl Losses {
+    const EVENT: &str = "losses";
+
+    pub fn event(&self, t: f64) -> Event {
+        Event { t, kind: Self::EVENT.into(), robot: None, message: serde_json::json!(self).to_string(), fault: false }
+    }
+
+    pub fn in_event(event: &Event) -> Option<Self> {
+        (event.kind == Self::EVENT).then(|| serde_json::from_str(&event.message).ok())?
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Outcome {
     /// It ran to its end, and no fault touched it.
     Complete,
-    /// It ran to its end, but a fault touched it.
+    /// A fault touched it, or it lost too much time. A campaign ends it there.
     Spoiled,
     /// The operator stopped it.
     Aborted,

@@ -19,6 +19,10 @@ impl LabRules {
             "cone_angle": header.cone.angle,
             "goal_tolerance": header.goal_tolerance,
             "lag_compensation": header.lag_compensation,
+            // Unset, and not false, so that it equals a record of release 0.1.0.
+            "hold_speed": (header.setup["trial"]["hold_speed"] == true).then_some(true),
+            "max_lost_share": header.setup["trial"]["max_lost_share"],
+            "max_robot_lost_share": header.setup["trial"]["max_robot_lost_share"],
         });
         rules.add_table("trial", trial);
         if matches!(header.source, Source::Virtual | Source::Fast) {
