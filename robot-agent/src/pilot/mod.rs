@@ -1,5 +1,6 @@
 //! Decides which observations to trust, and for how long.
 
+mod governor;
 mod recovery;
 mod steering;
 #[cfg(test)]
@@ -8,8 +9,8 @@ mod walk;
 
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::{
-    self, LEASE, LEASE_FROM_SENDING, MAX_ROUND_TRIP, Mode, Observation, Order, PROTOCOL_VERSION, Status, StatusNotes,
-    Unreadable,
+    self, LEASE, LEASE_FROM_SENDING, MAX_ROUND_TRIP, Mode, Observation, ObservationNotes, Order, PROTOCOL_VERSION,
+    Status, StatusNotes, Unreadable,
 };
 use jostle_shared::text::printable;
 use jostle_shared::{RobotId, VERSION, rounded};
@@ -98,18 +99,29 @@ impl Pilot {
             self.dropped += 1;
             return Err(Refusal::Retained);
         }
-        let observation = protocol::read(payload).map_err(|misread| {
+        let read = protocol::read(payload).and_then(|observation| Ok((observation, protocol::read(payload)?)));
+        let (observation, notes) = read.map_err(|misread| {
             self.dropped += 1;
             self.complain(&misread.to_string());
             Refusal::Unreadable(misread.kind)
         })?;
-        self.handle_observation(now, &observation)?;
+        self.handle_noted_observation(now, &observation, &notes)?;
         Ok(observation)
     }
 
     pub fn handle_observation(&mut self, now: f64, observation: &Observation) -> Result<(), Refusal> {
+        self.handle_noted_observation(now, observation, &ObservationNotes::default())
+    }
+
+    /// The same, with the keys that observations have gained since release 0.1.0.
+    pub fn handle_noted_observation(
+        &mut self,
+        now: f64,
+        observation: &Observation,
+        notes: &ObservationNotes,
+    ) -> Result<(), Refusal> {
         self.handle_time(now);
-        let trial = match self.admit(now, observation) {
+        let trial = match self.admit(now, observation, notes) {
             Ok(trial) => trial,
             Err(refusal) => {
                 self.dropped += 1;
@@ -121,7 +133,7 @@ impl Pilot {
         };
         trial.seq = observation.seq;
         trial.handled += 1;
-        (self.mode, self.wheels) = trial.walk.decide(now, observation);
+        (self.mode, self.wheels) = trial.walk.decide(now, observation, notes);
         // It cannot have been sent before the status that it echoes had been held for as long as it says.
         let earliest_sending = observation.echo.clock + observation.echo.held;
         let full_end = now + LEASE;
@@ -189,6 +201,7 @@ impl Pilot {
     pub fn status_notes(&self) -> StatusNotes {
         let mut notes = StatusNotes::default();
         notes.refusal = self.complaint.clone();
+        notes.holding = self.trial.as_ref().and_then(|trial| trial.walk.holding());
         notes
     }
 
@@ -196,7 +209,7 @@ impl Pilot {
         self.complaint = Some(printable(reason, LONGEST_COMPLAINT));
     }
 
-    fn admit(&mut self, now: f64, observation: &Observation) -> Result<&mut Trial, Refusal> {
+    fn admit(&mut self, now: f64, observation: &Observation, notes: &ObservationNotes) -> Result<&mut Trial, Refusal> {
         if observation.robot != self.robot {
             return Err(Refusal::OtherRobot);
         }
@@ -220,15 +233,16 @@ impl Pilot {
         match &self.trial {
             Some(trial) if trial.id == observation.trial && observation.seq <= trial.seq => return Err(Refusal::Stale),
             Some(trial) if trial.id == observation.trial => {}
-            _ => self.join(observation)?,
+            _ => self.join(observation, notes)?,
         }
         self.trial.as_mut().ok_or(Refusal::OtherTrial)
     }
 
-    fn join(&mut self, observation: &Observation) -> Result<(), Refusal> {
+    fn join(&mut self, observation: &Observation, notes: &ObservationNotes) -> Result<(), Refusal> {
         let busy = !matches!(self.mode, Mode::Idle | Mode::Holding);
         let brief = observation.brief.as_ref().filter(|_| !busy && !self.past_trials.contains(&observation.trial));
-        let walk = Walk::new(brief.ok_or(Refusal::OtherTrial)?, self.robot).map_err(|why| Refusal::Invalid(why.0))?;
+        let walk = Walk::new(brief.ok_or(Refusal::OtherTrial)?, notes.hold_speed, self.robot)
+            .map_err(|why| Refusal::Invalid(why.0))?;
         if let Some(past) = self.trial.replace(Trial { id: observation.trial.clone(), seq: 0, handled: 0, walk }) {
             self.past_trials.truncate(REMEMBERED_TRIALS);
             self.past_trials.push_front(past.id);

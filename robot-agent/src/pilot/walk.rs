@@ -1,12 +1,13 @@
 //! One trial's walk: steps from the controller, carried out by the wheels.
 
+use super::governor::Governor;
 use super::recovery::{Recovery, Remedy};
 use super::steering::{Steering, Velocity};
 use jostle_shared::RobotId;
 use jostle_shared::drive::{Drive, Wheels};
 use jostle_shared::geometry::{Pose, wrap_angle};
 use jostle_shared::limits::Invalid;
-use jostle_shared::protocol::{Brief, Mode, Motion, Observation, Order};
+use jostle_shared::protocol::{Brief, HoldSpeed, Holding, Mode, Motion, Observation, ObservationNotes, Order};
 use jostle_sim_core::TICK;
 use jostle_sim_core::controllers::{Navigator, Tuning};
 
@@ -19,6 +20,8 @@ pub(super) struct Walk {
     drive: Drive,
     steering: Steering,
     recovery: Recovery,
+    /// `None` when the duties come straight from the calibration, as in the paper.
+    governor: Option<Governor>,
     step: Option<Leg>,
     steps_begun: u32,
     /// When the step's clock was last advanced; `None` while the robot is held or without a lease.
@@ -34,7 +37,7 @@ struct Leg {
 }
 
 impl Walk {
-    pub(super) fn new(brief: &Brief, robot: RobotId) -> Result<Self, Invalid> {
+    pub(super) fn new(brief: &Brief, hold_speed: Option<HoldSpeed>, robot: RobotId) -> Result<Self, Invalid> {
         brief.validate()?;
         let Brief { sigma, cone, motion, drive, .. } = *brief;
         let step_ticks = Tuning::ticks_in(motion.step_time);
@@ -45,6 +48,7 @@ impl Walk {
             drive,
             steering: Steering::default(),
             recovery: Recovery::default(),
+            governor: hold_speed.map(|hold_speed| Governor::new(drive, motion.speed, hold_speed)),
             step: None,
             steps_begun: 0,
             clock: None,
@@ -59,49 +63,70 @@ impl Walk {
         self.step.map_or(0.0, |step| step.travel_angle)
     }
 
+    pub(super) fn holding(&self) -> Option<Holding> {
+        self.governor.as_ref().map(Governor::report)
+    }
+
     /// Notes that the wheels stopped at `when`.
     pub(super) fn halt(&mut self, when: f64) {
         self.steering.record(when, Velocity::default());
+        self.governor.iter_mut().for_each(|governor| governor.halt(when));
         self.clock = None;
     }
 
-    pub(super) fn decide(&mut self, now: f64, observation: &Observation) -> (Mode, Wheels) {
-        let pose = self.steering.present_pose(now, observation.pose, observation.lag);
+    pub(super) fn decide(&mut self, now: f64, observation: &Observation, notes: &ObservationNotes) -> (Mode, Wheels) {
         if observation.order != Order::Navigate {
             // Placement needs the heading held closely, with no allowance for having been aligned before.
             self.steering.begin_turn();
         }
+        let as_ordered = match observation.order {
+            Order::Hold => Some((Mode::Holding, Wheels::STOPPED)),
+            Order::Wheels(wheels) => Some((Mode::Driving, wheels)),
+            Order::Navigate | Order::Approach | Order::Face(_) => None,
+        };
+        if let Some(decision) = as_ordered {
+            self.halt(now);
+            return decision;
+        }
+        let pose = match &mut self.governor {
+            Some(governor) => governor.handle_frame(now, observation, notes),
+            None => self.steering.present_pose(now, observation.pose, observation.lag),
+        };
         let (travel_angle, blocked) = match observation.order {
-            Order::Navigate => (self.follow_step(now, pose, observation), observation.blocked),
-            Order::Approach => ((observation.goal - pose.position()).angle(), observation.blocked),
             Order::Face(heading) => (heading, true),
-            Order::Hold => {
-                self.halt(now);
-                return (Mode::Holding, Wheels::STOPPED);
-            }
-            Order::Wheels(wheels) => {
-                self.halt(now);
-                return (Mode::Driving, wheels);
-            }
+            Order::Approach => ((observation.goal - pose.position()).angle(), observation.blocked),
+            _ => (self.follow_step(now, pose, observation), observation.blocked),
         };
         let may_shake = self.motion.shake_boost > 0.0;
-        let (mode, velocity) = match self.recovery.remedy(now, observation.pose, observation.stalled, may_shake) {
-            Some(Remedy::Rest) => (Mode::Stuck, Velocity::default()),
-            Some(Remedy::Shake(sense)) => {
-                let wheel_speed = self.motion.speed + self.motion.shake_boost * self.drive.speed_per_duty;
-                (Mode::Shaking, Velocity { speed: 0.0, turn_rate: sense * 2.0 * wheel_speed / self.drive.wheel_base })
-            }
+        match self.recovery.remedy(now, observation.pose, observation.stalled, may_shake) {
+            Some(Remedy::Rest) => (Mode::Stuck, self.drive(now, Velocity::default())),
+            Some(Remedy::Shake(sense)) => (Mode::Shaking, self.shake(now, sense)),
             None => {
                 let velocity = self.steering.steer(wrap_angle(travel_angle - pose.heading), blocked, &self.motion);
-                match (self.steering.is_aligned(), blocked) {
-                    (false, _) => (Mode::Turning, velocity),
-                    (true, true) => (Mode::Blocked, velocity),
-                    (true, false) => (Mode::Driving, velocity),
-                }
+                let mode = match (self.steering.is_aligned(), blocked) {
+                    (false, _) => Mode::Turning,
+                    (true, true) => Mode::Blocked,
+                    (true, false) => Mode::Driving,
+                };
+                (mode, self.drive(now, velocity))
             }
-        };
+        }
+    }
+
+    fn drive(&mut self, now: f64, velocity: Velocity) -> Wheels {
+        if let Some(governor) = &mut self.governor {
+            return governor.drive(now, velocity);
+        }
         self.steering.record(now, velocity);
-        (mode, self.drive.wheels(velocity.speed, velocity.turn_rate))
+        self.drive.wheels(velocity.speed, velocity.turn_rate)
+    }
+
+    fn shake(&mut self, now: f64, sense: f64) -> Wheels {
+        if let Some(governor) = &mut self.governor {
+            return governor.shake(now, sense, self.motion.shake_boost);
+        }
+        let wheel_speed = self.motion.speed + self.motion.shake_boost * self.drive.speed_per_duty;
+        self.drive(now, Velocity { speed: 0.0, turn_rate: sense * 2.0 * wheel_speed / self.drive.wheel_base })
     }
 
     /// Advances the step's clock, begins a new step when one is due, and gives the travel angle.
