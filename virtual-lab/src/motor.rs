@@ -1,0 +1,104 @@
+//! One wheel's DC motor, with its gears and its share of the robot's mass.
+
+use crate::flaws::{Flaws, Span};
+use jostle_sim_core::random::Random;
+
+/// The ideal motor's time constant.
+const INSTANT: f64 = 0.015;
+/// The voltages at which a real motor, and the ideal one, have their rated gain.
+const RATED_VOLTS: f64 = 8.2;
+const IDEAL_RATED_VOLTS: f64 = 8.1;
+/// A wheel that is slower is gripped by static friction.
+const CREEP: f64 = 0.004;
+
+pub(crate) struct Motor {
+    pub gain: f64,
+    pub dead_band: f64,
+    start_duty: f64,
+    time_constant: f64,
+    has_rising_dead_band: bool,
+    pub speed: f64,
+    /// The last step's length, and the share of the way to its target that the speed goes in it.
+    response: (f64, f64),
+}
+
+impl Motor {
+    /// `gain` and `dead_band` are the ideal ones, for a room that has not those flaws.
+    pub(crate) fn new(gain: f64, dead_band: f64, flaws: &Flaws, factory: &mut Random) -> Self {
+        // Every value is drawn, so that one flaw does not change the others.
+        let mut draw = |span: Option<Span>, ideal: f64| {
+            let share = factory.uniform(0.0, 1.0);
+            span.map_or(ideal, |Span(least, most)| least + share * (most - least))
+        };
+        Self {
+            gain: draw(flaws.motor_gain, gain),
+            dead_band: draw(flaws.dead_band, dead_band),
+            start_duty: draw(Some(flaws.start_duty), 0.0),
+            time_constant: draw(flaws.time_constant, INSTANT),
+            has_rising_dead_band: flaws.rising_dead_band,
+            speed: 0.0,
+            response: (0.0, 0.0),
+        }
+    }
+
+    /// How far a duty is above the dead band. It is negative below it.
+    pub(crate) fn effort(&self, duty: f64, volts: f64) -> f64 {
+        let supply = if self.has_rising_dead_band { volts / RATED_VOLTS } else { 1.0 };
+        duty.abs().min(1.0) * supply - self.dead_band
+    }
+
+    /// `volts` is `None` for a motor that is jammed or without power.
+    pub(crate) fn advance(&mut self, dt: f64, duty: f64, volts: Option<f64>) {
+        let effort = volts.map_or(0.0, |volts| self.effort(duty, volts).max(0.0));
+        if effort == 0.0 && self.speed == 0.0 {
+            return;
+        }
+        let supply = volts.filter(|_| !self.has_rising_dead_band).map_or(1.0, |volts| volts / IDEAL_RATED_VOLTS);
+        let target = (effort * self.gain * supply).copysign(duty);
+        if self.response.0 != dt {
+            self.response = (dt, 1.0 - (-dt / self.time_constant).exp());
+        }
+        let before = self.speed;
+        self.speed += (target - before) * self.response.1;
+        let is_at_rest = before.abs() < CREEP || before * self.speed < 0.0;
+        let is_gripped = is_at_rest && effort < self.start_duty;
+        if is_gripped || (target == 0.0 && self.speed.abs() < 1e-4) {
+            self.speed = 0.0;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use jostle_sim_core::random::Purpose;
+
+    /// The speed after each of these duties has been held for its time.
+    fn speeds<const N: usize>(volts: f64, steps: [(f64, f64); N]) -> [f64; N] {
+        let flaws = Flaws {
+            start_duty: Span(0.04, 0.04),
+            time_constant: Some(Span(0.2, 0.2)),
+            rising_dead_band: true,
+            ..Flaws::default()
+        };
+        let mut motor = Motor::new(1.6, 0.17, &flaws, &mut Random::new(0, Purpose::Fleet, 0));
+        steps.map(|(duty, time)| {
+            (0..(time / 0.005).round() as usize).for_each(|_| motor.advance(0.005, duty, Some(volts)));
+            (motor.speed * 1e3).round() / 1e3
+        })
+    }
+
+    #[test]
+    fn a_wheel_has_inertia_and_needs_more_to_start_than_to_go_on() {
+        assert_eq!(
+            speeds(8.2, [(0.2, 1.0), (0.27, 0.2), (0.27, 3.0), (0.2, 3.0), (0.0, 0.2)]),
+            [0.0, 0.101, 0.16, 0.048, 0.018]
+        );
+    }
+
+    #[test]
+    fn the_dead_band_rises_as_the_battery_drains() {
+        assert_eq!(speeds(8.2, [(0.2325, 3.0)]), [0.1]);
+        assert_eq!(speeds(7.0, [(0.2325, 3.0), (0.3, 0.1), (0.2325, 3.0)]), [0.0, 0.054, 0.046]);
+    }
+}

@@ -1,0 +1,80 @@
+//! What motion and light do to a picture. The renderer and the model of the camera in virtual time both use it.
+
+use crate::flaws::Flaws;
+use jostle_shared::RobotId;
+use jostle_shared::geometry::{Pose, Vec2};
+use std::f64::consts::TAU;
+
+/// Lamps on 50 Hz mains.
+const FLICKER_RATE: f64 = 100.0;
+/// The middle of the glare and its spread, as shares of the picture's sides.
+const GLARE_AT: Vec2 = Vec2::new(0.62, 0.42);
+const GLARE_SPREAD: f64 = 0.05;
+/// A sensor without a rolling shutter in its settings still reads its rows out over about this long.
+const USUAL_READOUT: f64 = 0.025;
+
+/// A robot's marker as the first row of a frame is exposed.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct MovingMarker {
+    pub id: RobotId,
+    pub pose: Pose,
+    pub velocity: Vec2,
+    pub turn_rate: f64,
+}
+
+/// Places in the picture are shares of its width and height, from its top left.
+#[derive(Clone, Debug)]
+pub struct Optics {
+    flaws: Flaws,
+    shutter: f64,
+}
+
+impl MovingMarker {
+    pub(crate) fn after(&self, seconds: f64) -> Pose {
+        let Vec2 { x, y } = self.pose.position() + self.velocity * seconds;
+        Pose { x, y, heading: self.pose.heading + self.turn_rate * seconds }
+    }
+}
+
+impl Optics {
+    pub fn new(flaws: &Flaws, shutter: f64) -> Self {
+        Self { flaws: flaws.clone(), shutter }
+    }
+
+    /// How long after the first row the one at `down` is exposed.
+    pub(crate) fn row_delay(&self, down: f64) -> f64 {
+        self.flaws.rolling_shutter * down.clamp(0.0, 1.0)
+    }
+
+    /// The time over which motion smears.
+    pub(crate) fn smear_time(&self) -> f64 {
+        if self.flaws.motion_blur { self.shutter } else { 0.0 }
+    }
+
+    pub(crate) fn has_uneven_light(&self) -> bool {
+        self.flaws.uneven_light > 0.0 || self.flaws.flicker > 0.0
+    }
+
+    /// The share of full light, along either side of the picture. A place has the product of its two.
+    pub(crate) fn light(&self, along: f64) -> f64 {
+        1.0 - (1.0 - (1.0 - self.flaws.uneven_light).sqrt()) * along.clamp(0.0, 1.0)
+    }
+
+    /// The share of their mean brightness that the lamps give the row at `down`. A shutter of 10 ms evens it out.
+    pub(crate) fn flicker(&self, time: f64, down: f64) -> f64 {
+        let half_phase = TAU * FLICKER_RATE * self.shutter / 2.0;
+        let exposed_at = time + self.flaws.rolling_shutter.max(USUAL_READOUT) * down;
+        1.0 + self.flaws.flicker * half_phase.sin() / half_phase * (TAU * FLICKER_RATE * exposed_at).sin()
+    }
+
+    pub(crate) fn has_glare_in_row(&self, down: f64) -> bool {
+        self.glare(Vec2::new(GLARE_AT.x, down)) > 0.0
+    }
+
+    /// The grey levels that glare adds.
+    pub(crate) fn glare(&self, place: Vec2) -> f64 {
+        let spreads = place.distance(GLARE_AT) / GLARE_SPREAD;
+        if self.flaws.glare == 0.0 || spreads > 3.0 { 0.0 } else { self.flaws.glare * (-0.5 * spreads * spreads).exp() }
+    }
+}

@@ -1,0 +1,70 @@
+//! Pictures of a room in which robots move and the light is what it is.
+
+use crate::optics::{MovingMarker, Optics};
+use crate::render::Renderer;
+use jostle_shared::geometry::Vec2;
+use jostle_sim_core::bodies::BODY_DIAMETER;
+
+/// A smear is drawn as copies this many pixels apart. The lens blurs as much anyway.
+const SMEAR_STEP: f64 = 1.0;
+const MOST_COPIES: f64 = 8.0;
+/// Glare is worked out for runs of this many pixels.
+const GLARE_RUN: usize = 4;
+
+impl Renderer {
+    /// Like [`Self::render`], for a frame whose first row is exposed at `time`.
+    pub fn photograph(&mut self, markers: &[MovingMarker], optics: &Optics, time: f64, image: &mut Vec<u8>) {
+        self.draw_floor(image);
+        for marker in markers {
+            self.draw_smeared(marker, optics, image);
+        }
+        if optics.has_uneven_light() {
+            self.light(optics, time, image);
+        }
+        self.add_glare(optics, image);
+        self.add_noise(image);
+    }
+
+    fn draw_smeared(&self, marker: &MovingMarker, optics: &Optics, image: &mut [u8]) {
+        let centre = self.camera.pixel(marker.pose.position(), self.marker_height);
+        let delay = optics.row_delay(centre.y / self.camera.height as f64);
+        let rim_speed = marker.velocity.length() + marker.turn_rate.abs() * BODY_DIAMETER / 2.0;
+        let smear = Vec2::new(rim_speed * optics.smear_time(), 0.0);
+        let smear_in_pixels = self.camera.pixel(marker.pose.position() + smear, self.marker_height).distance(centre);
+        let copies = (smear_in_pixels / SMEAR_STEP).ceil().clamp(1.0, MOST_COPIES);
+        for copy in (0..copies as u32).map(f64::from) {
+            let during_exposure = ((copy + 0.5) / copies - 0.5) * optics.smear_time();
+            // With these weights, each copy ends up with an equal share.
+            self.draw_robot(marker.id, marker.after(delay + during_exposure), 1.0 / (copy + 1.0), image);
+        }
+    }
+
+    fn light(&self, optics: &Optics, time: f64, image: &mut [u8]) {
+        let width = self.camera.width;
+        // In 128ths, so that the products fit 16 bits.
+        let mut gains = vec![0u16; width];
+        let columns: Vec<f32> = (0..width).map(|x| 128.0 * optics.light(x as f64 / width as f64) as f32).collect();
+        for (y, row) in image.chunks_mut(width).enumerate() {
+            let down = y as f64 / self.camera.height as f64;
+            let row_light = (optics.light(down) * optics.flicker(time, down)) as f32;
+            gains.iter_mut().zip(&columns).for_each(|(gain, column)| *gain = (column * row_light) as u16);
+            row.iter_mut()
+                .zip(&gains)
+                .for_each(|(pixel, gain)| *pixel = ((u16::from(*pixel) * gain) >> 7).min(255) as u8);
+        }
+    }
+
+    fn add_glare(&self, optics: &Optics, image: &mut [u8]) {
+        let (width, height) = (self.camera.width, self.camera.height);
+        for (y, row) in image.chunks_mut(width).enumerate() {
+            let down = y as f64 / height as f64;
+            if !optics.has_glare_in_row(down) {
+                continue;
+            }
+            for (run, pixels) in row.chunks_mut(GLARE_RUN).enumerate() {
+                let glare = optics.glare(Vec2::new((run * GLARE_RUN) as f64 / width as f64, down)) as u8;
+                pixels.iter_mut().for_each(|pixel| *pixel = pixel.saturating_add(glare));
+            }
+        }
+    }
+}

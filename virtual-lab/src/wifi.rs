@@ -1,0 +1,141 @@
+//! One robot's link, as TCP over Wi-Fi behaves: nothing is lost or reordered, but anything can be late.
+
+use crate::flaws::Flaws;
+use jostle_shared::RobotId;
+use jostle_sim_core::random::{Purpose, Random};
+use std::collections::VecDeque;
+
+const STALL_TIME: f64 = 0.11;
+const BURST_TIMES: (f64, f64) = (0.3, 1.0);
+const SCAN_TIMES: (f64, f64) = (2.0, 5.0);
+/// Linux's least retransmission timeout, with a round trip on top. It doubles with each loss.
+const FIRST_TIMEOUT: f64 = 0.204;
+/// A smaller fleet has fewer bursts in all, or its robots would have more than in the harsh room.
+const SMALLEST_FLEET: usize = 5;
+/// Clear of the streams that have a robot's id for their index.
+const FIRST_STREAM: u64 = 1 << 32;
+
+/// Its faults depend only on the seed and the time, never on the traffic.
+pub struct Wifi {
+    /// The radio keeps packets through these.
+    stalls: Spells,
+    scans: Spells,
+    /// It loses them in these.
+    bursts: Spells,
+    /// When the last packet got through, towards the broker and towards the robot.
+    clear_at: [f64; 2],
+}
+
+/// Spans of time that come at random.
+struct Spells {
+    rate: f64,
+    lengths: (f64, f64),
+    random: Random,
+    /// Those that have been drawn and are not yet over.
+    drawn: VecDeque<(f64, f64)>,
+    drawn_until: f64,
+}
+
+impl Wifi {
+    pub fn new(flaws: &Flaws, fleet: usize, robot: RobotId, seed: u64) -> Self {
+        let spells = |kind: u64, rate, lengths| Spells {
+            rate,
+            lengths,
+            random: Random::new(seed, Purpose::Network, FIRST_STREAM * kind + u64::from(robot)),
+            drawn: VecDeque::new(),
+            drawn_until: 0.0,
+        };
+        let burst_rate = flaws.loss_bursts + flaws.fleet_loss_bursts / fleet.max(SMALLEST_FLEET) as f64;
+        Self {
+            stalls: spells(1, flaws.link_stalls, (STALL_TIME, STALL_TIME)),
+            scans: spells(2, flaws.scans, SCAN_TIMES),
+            bursts: spells(3, burst_rate, BURST_TIMES),
+            clear_at: [0.0; 2],
+        }
+    }
+
+    /// When a packet that is sent `now` gets on the air for good. `now` must not go back.
+    pub fn departure(&mut self, now: f64, to_robot: bool) -> f64 {
+        for spells in [&mut self.stalls, &mut self.scans, &mut self.bursts] {
+            spells.forget_before(now);
+        }
+        let clear_at = &mut self.clear_at[usize::from(to_robot)];
+        // It waits behind any that is late, and then the whole backlog goes at once.
+        let mut time = now.max(*clear_at);
+        let mut timeout = FIRST_TIMEOUT;
+        loop {
+            if let Some(end) = self.scans.end_of_one_at(time).or_else(|| self.stalls.end_of_one_at(time)) {
+                time = end;
+            } else if self.bursts.end_of_one_at(time).is_some() {
+                time += timeout;
+                timeout *= 2.0;
+            } else {
+                *clear_at = time;
+                return time;
+            }
+        }
+    }
+}
+
+impl Spells {
+    fn end_of_one_at(&mut self, time: f64) -> Option<f64> {
+        while self.rate > 0.0 && self.drawn_until <= time {
+            let start = self.drawn_until - self.random.uniform(f64::MIN_POSITIVE, 1.0).ln() / self.rate;
+            let length = self.lengths.0 + self.random.uniform(0.0, 1.0) * (self.lengths.1 - self.lengths.0);
+            self.drawn.push_back((start, start + length));
+            self.drawn_until = start;
+        }
+        self.drawn.iter().find(|&&(start, end)| (start..end).contains(&time)).map(|&(_, end)| end)
+    }
+
+    fn forget_before(&mut self, now: f64) {
+        while self.drawn.front().is_some_and(|&(_, end)| end < now) {
+            self.drawn.pop_front();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::flaws::RoomKind;
+    use proptest::prelude::*;
+
+    /// The wait of each packet that found the way clear and was late, at 30 packets a second.
+    fn first_delays(flaws: Flaws, seconds: u32) -> Vec<f64> {
+        let mut wifi = Wifi::new(&flaws, 20, 1, 1);
+        let mut clear_at = 0.0;
+        let mut delays = Vec::new();
+        for now in (0..30 * seconds).map(|frame| f64::from(frame) / 30.0) {
+            let departure = wifi.departure(now, true);
+            delays.extend((departure > now && now >= clear_at).then_some(departure - now));
+            clear_at = departure;
+        }
+        delays
+    }
+
+    #[test]
+    fn stalls_come_at_their_rate_and_a_burst_ends_only_when_tcp_tries_again() {
+        let stalls = first_delays(Flaws { link_stalls: 0.1, ..Flaws::default() }, 10_000);
+        assert!((900..1100).contains(&stalls.len()), "{}", stalls.len());
+
+        let bursts = first_delays(Flaws { fleet_loss_bursts: 1.0 / 60.0, ..Flaws::default() }, 120_000);
+        assert!((75..125).contains(&bursts.len()), "{}", bursts.len());
+        for delay in bursts {
+            assert!([0.612, 1.428].iter().any(|retry| (delay - retry).abs() < 1e-6), "{delay}");
+        }
+    }
+
+    proptest! {
+        #[test]
+        fn packets_keep_their_order_in_each_direction(seed: u64, to_robot: bool) {
+            let mut wifi = Wifi::new(&Flaws { loss_bursts: 0.1, scans: 0.02, ..RoomKind::Harsh.flaws() }, 1, 1, seed);
+            let mut last = 0.0;
+            for now in (0..2000).map(|frame| f64::from(frame) / 30.0) {
+                let departure = wifi.departure(now, to_robot);
+                prop_assert!(departure >= now && departure >= last);
+                last = departure;
+            }
+        }
+    }
+}
