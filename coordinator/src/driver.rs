@@ -7,7 +7,7 @@ use crate::signals::Signals;
 use crate::stop_file::Keeper;
 use anyhow::Result;
 use jostle_lab_core::{CalibrationFailure, Command, Failure, Input, Lab, Output, RobotCalibration, Signal};
-use jostle_logbook::entries::{Entry, Header, Summary};
+use jostle_logbook::entries::{Entry, Header, Losses, Summary};
 use jostle_shared::RobotId;
 use jostle_virtual_lab::Leftover;
 use std::sync::Arc;
@@ -29,8 +29,10 @@ const FAST_BATCH: usize = 64;
 pub(crate) enum Paper {
     TrialBegan(Box<Header>),
     Entries(Vec<Entry>),
-    TrialEnded(Box<Summary>, Option<Vec<Leftover>>),
+    TrialEnded(Box<Summary>, Losses, Option<Vec<Leftover>>),
     Calibrated(RobotId, Result<RobotCalibration, CalibrationFailure>),
+    /// By how much frames were older than the lab took them to be.
+    LagMeasured(f64),
     Finished(Result<(), Failure>),
     Broken(anyhow::Error),
 }
@@ -155,7 +157,7 @@ impl<R: Rig> Driver<R> {
     fn pass_outputs_on(&mut self) -> Result<()> {
         while let Some(output) = self.lab.poll_output() {
             match output {
-                Output::Observation(observation) => self.rig.send(observation),
+                Output::Observation(observation, notes) => self.rig.send(observation, notes),
                 Output::Beacon(beacon, notes) => self.rig.announce(&beacon, &notes),
                 Output::Notice(trouble) => {
                     // In virtual time, routine warnings would scroll by faster than anyone reads.
@@ -167,17 +169,18 @@ impl<R: Rig> Driver<R> {
                 Output::StopChanged { is_stopped } => self.to.keeper.iter().for_each(|keeper| keeper.note(is_stopped)),
                 Output::TrialBegan(header) => self.hand_over(Paper::TrialBegan(header)),
                 Output::Entry(entry) => self.batch.push(entry),
-                Output::TrialEnded(summary) => {
+                Output::TrialEnded(summary, losses) => {
                     self.phase = Phase::AwaitingRecord;
                     self.hand_over_entries();
                     let leftovers = self.rig.keep_leftovers();
-                    self.hand_over(Paper::TrialEnded(summary, leftovers));
+                    self.hand_over(Paper::TrialEnded(summary, losses, leftovers));
                 }
                 Output::FreshRoom { seed } => {
                     self.rig.renew_room(seed)?;
                     self.lab.handle_fresh_room();
                 }
-                Output::ChangeBatteries { volts } => self.rig.change_batteries(volts),
+                Output::ChangeBatteries { robots, volts } => self.rig.change_batteries(&robots, volts),
+                Output::LagMeasured(excess) => self.hand_over(Paper::LagMeasured(excess)),
                 Output::Calibrated(robot, result) => self.hand_over(Paper::Calibrated(robot, result)),
                 Output::Finished(outcome) => {
                     self.phase = Phase::WithoutTask;

@@ -13,7 +13,7 @@ use crate::signals::Signals;
 use crate::stop_file::{Keeper, StopFile};
 use crate::virtual_room::{LiveRoom, new_room};
 use anyhow::{Context, Result, ensure};
-use jostle_lab_core::{Command, Lab, Task};
+use jostle_lab_core::{Command, Fleet, Lab, Setup, Task};
 use jostle_link::{BrokerAddress, Link};
 use jostle_shared::protocol::{COORDINATOR_USER, robot_user};
 use jostle_virtual_lab::Leftover;
@@ -38,6 +38,8 @@ pub(crate) struct Options {
     pub external_agents: Option<u16>,
     /// In virtual time, how an earlier run of a campaign left the room.
     pub leftovers: Vec<Leftover>,
+    /// What that run has learnt of the robots.
+    pub fleet: Fleet,
 }
 
 /// Dropping it holds the robots.
@@ -71,7 +73,7 @@ impl Session {
         let real_lab = config.path.as_deref().filter(|_| !config.is_virtual());
         let keeper = real_lab.map(|path| keep_stop(StopFile::beside(path), &inbox));
 
-        let lab = Lab::new(config.setup(options.is_fast)?);
+        let lab = Lab::new(Setup { fleet: std::mem::take(&mut options.fleet), ..config.setup(options.is_fast)? });
         let (desk, link, unwritten) = <(Arc<Desk>, Link, Arc<AtomicUsize>)>::default();
         let (sender, papers) = mpsc::channel();
         let connections = Connections {
@@ -148,7 +150,12 @@ impl Session {
             }
             (Some(room), None) => {
                 let logins = robots.iter().map(|&robot| (robot, password_of(&robot_user(robot))));
-                room.start_agents(address.clone(), logins.collect())?;
+                room.start_agents(
+                    address.clone(),
+                    logins.collect(),
+                    self.config.virtual_lab.flaws().clone(),
+                    self.options.seed,
+                )?;
             }
             (None, _) => {}
         }

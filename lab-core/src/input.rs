@@ -14,7 +14,7 @@ pub enum Input {
     Status {
         arrived: f64,
         status: Status,
-        notes: StatusNotes,
+        notes: Box<StatusNotes>,
         seat: Seat,
     },
     Beacon {

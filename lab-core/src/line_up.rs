@@ -9,6 +9,7 @@ use crate::robots::{Contact, GONE_TIME, Sight};
 use crate::setup::Setting;
 use crate::snapshot::Activity;
 use crate::trouble::{Obstacle, Trouble};
+use jostle_logbook::entries::Source;
 use jostle_shared::RobotId;
 use std::task::Poll;
 
@@ -94,13 +95,25 @@ impl LineUp {
                     floor.raise(Trouble::Waiting(obstacle));
                 }
                 if waited > VIRTUAL_BATTERY_CHANGE {
-                    floor.emit(Output::ChangeBatteries { volts: floor.setup.low_battery + NEARLY_LOW_VOLTS });
+                    change_virtual_batteries(floor);
                 }
             }
             Err(_) => {}
         }
         None
     }
+}
+
+/// In a virtual lab the room stands in for the operator. A robot with a new battery starts again, as a real one would.
+fn change_virtual_batteries(floor: &mut Floor) {
+    if floor.setup.source == Source::Real {
+        return;
+    }
+    let volts = floor.setup.low_battery + NEARLY_LOW_VOLTS;
+    let is_low = |&robot: &RobotId| floor.volts(robot).is_some_and(|known| known < volts);
+    let robots: Vec<RobotId> = floor.setup.robots.iter().copied().filter(is_low).collect();
+    robots.iter().for_each(|&robot| floor.fleet.handle_restart(robot));
+    floor.emit(Output::ChangeBatteries { robots, volts });
 }
 
 fn begin_choosing(floor: &mut Floor) -> Stage {
@@ -142,7 +155,9 @@ fn fittest(n: usize, floor: &Floor) -> Result<Vec<RobotId>, Obstacle> {
         }
     }
     let least = floor.setup.low_battery;
-    let volts = |robot: RobotId| floor.roster.member(robot).battery().unwrap_or(least);
+    // A robot that has yet to show its effort plays first, which shows it.
+    let unknown = if floor.setup.hold_speed { f64::INFINITY } else { least };
+    let volts = |robot: RobotId| floor.volts(robot).unwrap_or(unknown);
     let (mut fit, low): (Vec<RobotId>, Vec<RobotId>) =
         floor.ready_robots().iter().partition(|&&robot| volts(robot) >= least);
     if fit.len() < n {

@@ -4,14 +4,14 @@ use crate::controls::Signal;
 use crate::robots::Absence;
 use crate::setup::RobotCalibration;
 use crate::trouble::Trouble;
-use jostle_logbook::entries::{Entry, Header, Summary};
+use jostle_logbook::entries::{Entry, Header, Losses, Summary};
 use jostle_shared::RobotId;
-use jostle_shared::protocol::{Beacon, BeaconNotes, Observation};
+use jostle_shared::protocol::{Beacon, BeaconNotes, Observation, ObservationNotes};
 use std::fmt;
 
 #[derive(Debug)]
 pub enum Output {
-    Observation(Observation),
+    Observation(Observation, ObservationNotes),
     Beacon(Beacon, BeaconNotes),
     /// A trouble that is news.
     Notice(Trouble),
@@ -23,16 +23,19 @@ pub enum Output {
     TrialBegan(Box<Header>),
     Entry(Entry),
     /// Close the record, and then answer with `Input::RecordClosed`.
-    TrialEnded(Box<Summary>),
+    TrialEnded(Box<Summary>, Losses),
     /// In virtual time: set the room up anew from this seed, with its robots as the last trial left them, and call
     /// `Lab::handle_fresh_room`. A resumed campaign then gives the trials of an unbroken one.
     FreshRoom {
         seed: u64,
     },
-    /// A virtual room stands in for the operator, and changes batteries that are below this.
+    /// A virtual room stands in for the operator, and changes the batteries of these robots and any below `volts`.
     ChangeBatteries {
+        robots: Vec<RobotId>,
         volts: f64,
     },
+    /// Robots answered their orders this much later than the frames' times and the link explain.
+    LagMeasured(f64),
     Calibrated(RobotId, Result<RobotCalibration, CalibrationFailure>),
     /// The task is over.
     Finished(Result<(), Failure>),

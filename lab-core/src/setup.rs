@@ -1,6 +1,7 @@
 //! What a lab is given before it starts, and what the operator chooses for a trial.
 
 use crate::layout::Arena;
+use crate::robots::Fleet;
 use jostle_logbook::entries::{FORMAT_VERSION, Header, Source, WARM_UP_SHARE};
 use jostle_shared::drive::Drive;
 use jostle_shared::geometry::Cone;
@@ -25,11 +26,24 @@ pub struct Setup {
     pub goal_tolerance: f64,
     pub lag_compensation: bool,
     pub motion: Motion,
+    /// Whether robots are told to hold their speed.
+    pub hold_speed: bool,
+    /// `None` for the verdicts of release 0.1.0, in which every fault spoils a trial however little it costs.
+    pub loss_limits: Option<LossLimits>,
+    /// What an earlier run of a campaign has learnt of the robots.
+    pub fleet: Fleet,
     pub frame_time: f64,
     pub ready_timeout: f64,
     pub low_battery: f64,
     /// The configuration, as records are to hold it.
     pub description: serde_json::Value,
+}
+
+/// The shares of their time that robots may lose in a trial that counts.
+#[derive(Clone, Copy, Debug)]
+pub struct LossLimits {
+    pub team: f64,
+    pub robot: f64,
 }
 
 /// Who else could be commanding the robots.

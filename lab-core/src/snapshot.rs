@@ -4,6 +4,7 @@ use crate::controls::Brake;
 use crate::robots::Deafness;
 use crate::setup::Setting;
 use crate::trouble::Trouble;
+use jostle_logbook::entries::Losses;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::{Pose, Vec2};
@@ -63,6 +64,8 @@ pub struct RobotSnapshot {
     pub lag: f64,
     pub round_trip: Option<f64>,
     pub battery: Option<f64>,
+    /// Volts, as its effort suggests them.
+    pub estimated_battery: Option<f64>,
     pub agent_version: Option<String>,
 }
 
@@ -72,6 +75,8 @@ pub struct TrialProgress {
     pub setting: Setting,
     pub elapsed: f64,
     pub goals: u64,
+    /// Of the time so far.
+    pub losses: Losses,
     /// The running total of goals at up to 120 times.
     pub goals_over_time: Vec<(f64, u64)>,
 }

@@ -24,11 +24,17 @@ pub(crate) struct StallWatch {
     /// For how long it has tried in vain. Pauses between tries, as when blocked, do not reset this.
     tried_for: f64,
     last_look: f64,
+    moved_at: f64,
     /// Whether the present stall has been counted.
     is_counted: bool,
 }
 
 impl StallWatch {
+    /// Whether it was seen to make progress in the last frame.
+    pub(crate) fn has_just_moved(&self) -> bool {
+        self.moved_at == self.last_look
+    }
+
     pub(crate) fn check(&mut self, fix: &Fix, now: f64, motion: &Motion) -> Stall {
         let elapsed = (now - self.last_look).min(LONGEST_LOOK);
         self.last_look = now;
@@ -39,6 +45,7 @@ impl StallWatch {
         let is_trying = matches!(fix.mode, Mode::Turning | Mode::Driving);
         if fix.is_seen && (has_moved || has_turned) {
             self.anchor = fix.pose;
+            self.moved_at = now;
             self.tried_for = 0.0;
             if is_trying && has_moved {
                 self.is_counted = false;

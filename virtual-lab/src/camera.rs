@@ -1,6 +1,6 @@
 //! Where the virtual camera hangs, and what its lens does.
 
-use crate::Settings;
+use crate::settings::Settings;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::lens::{Distortion, Lens};
 

@@ -3,15 +3,23 @@
 //! [`FastRig`] joins it to real pilots in virtual time, for a `jostle_lab_core::Lab` to run.
 
 mod camera;
+mod flaws;
+mod motor;
 mod network;
+mod optics;
+mod photography;
 mod render;
 mod rig;
 mod room;
 mod settings;
+mod wifi;
 
 pub use camera::Camera;
+pub use flaws::{Flaws, RoomKind, Span};
 pub use network::{Agent, Network};
+pub use optics::{MovingMarker, Optics};
 pub use render::{MarkerPattern, Renderer, Scene};
-pub use rig::FastRig;
+pub use rig::{FastRig, Scenery};
 pub use room::{Leftover, Room};
 pub use settings::{Quirk, Settings};
+pub use wifi::Wifi;

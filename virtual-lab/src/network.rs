@@ -1,10 +1,13 @@
 //! What happens to messages, and to the agents at the other end, in virtual time.
 
+use crate::flaws::Flaws;
 use crate::settings::Settings;
+use crate::wifi::Wifi;
 use jostle_shared::RobotId;
 use jostle_shared::protocol::Order;
 use jostle_sim_core::random::{Purpose, Random};
 use robot_agent::Pilot;
+use std::collections::BTreeMap;
 
 /// Tests bring their own, full of faults.
 pub trait Network {
@@ -23,25 +26,38 @@ pub struct Agent {
     pub(crate) next_heartbeat: f64,
 }
 
-/// Wi-Fi on a good day.
-pub(crate) struct Calm {
+/// The room's Wi-Fi: a short delay with some jitter, and on top of that its flaws.
+pub(crate) struct Radio {
     delay: f64,
     loss: f64,
     random: Random,
+    /// Each robot's link, and when its last message each way arrived. An ideal room has none.
+    links: BTreeMap<RobotId, (Wifi, [f64; 2])>,
 }
 
-impl Calm {
-    pub(crate) fn new(settings: &Settings, seed: u64) -> Self {
-        Self { delay: settings.link_delay, loss: settings.loss, random: Random::new(seed, Purpose::Network, 0) }
+impl Radio {
+    pub(crate) fn new(settings: &Settings, flaws: &Flaws, robots: &[RobotId], seed: u64) -> Self {
+        let link = |&robot| (robot, (Wifi::new(flaws, robots.len(), robot, seed), [0.0; 2]));
+        Self {
+            delay: settings.link_delay,
+            loss: settings.loss,
+            random: Random::new(seed, Purpose::Network, 0),
+            links: robots.iter().filter(|_| flaws.has_radio_flaws()).map(link).collect(),
+        }
     }
 }
 
-impl Network for Calm {
-    fn transit(&mut self, _: f64, _: RobotId, to_robot: bool) -> Option<f64> {
+impl Network for Radio {
+    fn transit(&mut self, now: f64, robot: RobotId, to_robot: bool) -> Option<f64> {
         if to_robot && self.random.chance(self.loss) {
             return None;
         }
         let jitter = self.delay.min(0.01) * self.random.uniform(-0.5, 0.5);
-        Some(self.delay + jitter)
+        let on_the_air = self.delay + jitter;
+        let Some((wifi, last_arrivals)) = self.links.get_mut(&robot) else { return Some(on_the_air) };
+        let last_arrival = &mut last_arrivals[usize::from(to_robot)];
+        // A microsecond keeps the order through rounding.
+        *last_arrival = (wifi.departure(now, to_robot) + on_the_air).max(*last_arrival + 1e-6);
+        Some(*last_arrival - now)
     }
 }

@@ -3,7 +3,8 @@
 //! The floor is drawn once. Robots and corner markers are small pictures, blurred in advance and mapped through the
 //! lens on every frame, which is quick enough to leave most of a core to the coordinator.
 
-use crate::{Camera, Settings};
+use crate::camera::Camera;
+use crate::settings::Settings;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_sim_core::bodies::BODY_DIAMETER;
@@ -36,10 +37,10 @@ pub struct Scene {
 }
 
 pub struct Renderer {
-    camera: Camera,
+    pub(crate) camera: Camera,
     floor: Vec<u8>,
     sprites: BTreeMap<RobotId, Sprite>,
-    marker_height: f64,
+    pub(crate) marker_height: f64,
     noise: Vec<i8>,
     random: Random,
 }
@@ -52,7 +53,7 @@ impl Renderer {
         let mut floor = bare_floor(&camera, scene.side, settings.wall_margin);
         for (pattern, (x, y)) in scene.corners.iter().zip([(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0)]) {
             let pose = Pose::new(Vec2::new(x, y) * scene.side, std::f64::consts::FRAC_PI_2);
-            sprite(pattern, scene.corner_size, 0.0).draw(&camera, pose, 0.0, &mut floor);
+            sprite(pattern, scene.corner_size, 0.0).draw(&camera, pose, 0.0, 1.0, &mut floor);
         }
         let sprites = scene.robots.iter().map(|(&id, pattern)| (id, sprite(pattern, scene.marker_size, BODY_DIAMETER)));
         let mut random = Random::new(seed, Purpose::Sensing, 0);
@@ -62,12 +63,25 @@ impl Renderer {
 
     /// Fills `image`, row by row, with a view of robots that wear these markers. A marker's top edge is its front.
     pub fn render(&mut self, markers: &[(RobotId, Pose)], image: &mut Vec<u8>) {
-        image.clone_from(&self.floor);
-        for (id, pose) in markers {
-            if let Some(sprite) = self.sprites.get(id) {
-                sprite.draw(&self.camera, *pose, self.marker_height, image);
-            }
+        self.draw_floor(image);
+        for &(id, pose) in markers {
+            self.draw_robot(id, pose, 1.0, image);
         }
+        self.add_noise(image);
+    }
+
+    pub(crate) fn draw_floor(&self, image: &mut Vec<u8>) {
+        image.clone_from(&self.floor);
+    }
+
+    /// `weight` is its opacity, from 0 to 1.
+    pub(crate) fn draw_robot(&self, marker: RobotId, pose: Pose, weight: f64, image: &mut [u8]) {
+        if let Some(sprite) = self.sprites.get(&marker) {
+            sprite.draw(&self.camera, pose, self.marker_height, weight, image);
+        }
+    }
+
+    pub(crate) fn add_noise(&mut self, image: &mut [u8]) {
         for row in image.chunks_mut(self.camera.width) {
             let start = self.random.integer(0, NOISE_POOL as u32 - 1) as usize;
             for (pixel, &noise) in row.iter_mut().zip(&self.noise[start..]) {
@@ -135,7 +149,8 @@ impl Sprite {
         Self { side, texel_size, texels: texels.collect() }
     }
 
-    fn draw(&self, camera: &Camera, pose: Pose, elevation: f64, image: &mut [u8]) {
+    fn draw(&self, camera: &Camera, pose: Pose, elevation: f64, weight: f64, image: &mut [u8]) {
+        let weight = (256.0 * weight) as u32;
         // Across one robot the lens is as good as linear.
         let forward = Vec2::along(pose.heading);
         let reach = self.texel_size * self.side as f64 / 4.0;
@@ -161,6 +176,7 @@ impl Sprite {
             for pixel in image[y * camera.width..][..camera.width].get_mut(columns.clone()).unwrap_or_default() {
                 if u < limit && v < limit {
                     let (grey, opacity) = self.sample(u, v);
+                    let (grey, opacity) = ((grey * weight) >> 8, (opacity * weight) >> 8);
                     *pixel = ((grey + u32::from(*pixel) * (255 * 65_536 - opacity) / 255 + 32_768) >> 16) as u8;
                 }
                 (u, v) = (u.wrapping_add(du), v.wrapping_add(dv));

@@ -1,13 +1,15 @@
 //! The virtual lab in virtual time. The pilots are the real ones; a model of noise, loss and lag stands in for the
 //! camera and the broker.
 
-use crate::network::{Agent, Calm, Network};
+use crate::flaws::Flaws;
+use crate::network::{Agent, Network, Radio};
+use crate::optics::{MovingMarker, Optics};
 use crate::room::Room;
 use crate::settings::Settings;
 use jostle_lab_core::{Input, Seat, View};
 use jostle_shared::RobotId;
-use jostle_shared::geometry::{Pose, wrap_angle};
-use jostle_shared::protocol::{HEARTBEAT, Observation, Status, StatusNotes};
+use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
+use jostle_shared::protocol::{HEARTBEAT, Observation, ObservationNotes, Status, StatusNotes};
 use jostle_shared::sight::Sighting;
 use jostle_sim_core::random::{Purpose, Random};
 use robot_agent::Pilot;
@@ -19,11 +21,29 @@ const STEP: f64 = 0.005;
 const TICK: f64 = 0.04;
 const POSITION_NOISE: f64 = 0.0003;
 const HEADING_NOISE: f64 = 0.003;
+const MARKER_RADIUS: f64 = 0.04;
+/// A smear of this length doubles the noise, and one of ten times that hides the marker.
+const HARMFUL_SMEAR: f64 = 0.001;
+/// Glare of this many grey levels doubles the noise, and costs a tenth of the sightings.
+const HARMFUL_GLARE: f64 = 100.0;
+
+/// What the model of camera and radio needs to know.
+#[derive(Clone, Debug)]
+pub struct Scenery {
+    pub settings: Settings,
+    pub flaws: Flaws,
+    /// The goal square's side.
+    pub side: f64,
+    pub frame_time: f64,
+    pub shutter: f64,
+    /// The lag that the coordinator assumes of a frame without a timestamp.
+    pub assumed_lag: f64,
+}
 
 pub struct FastRig {
     pub room: Room,
-    settings: Settings,
-    frame_time: f64,
+    scenery: Scenery,
+    optics: Optics,
     agents: BTreeMap<RobotId, Agent>,
     network: Box<dyn Network>,
     sensing: Random,
@@ -37,19 +57,20 @@ enum Event {
     Step,
     Capture,
     View(View),
-    ToRobot { sent: f64, observation: Box<Observation> },
+    ToRobot { sent: f64, message: Box<(Observation, ObservationNotes)> },
     FromRobot(Box<(Status, StatusNotes)>),
 }
 
 impl FastRig {
-    pub fn new(settings: &Settings, frame_time: f64, room: Room, seed: u64) -> Self {
+    pub fn new(scenery: Scenery, room: Room, seed: u64) -> Self {
+        let robots: Vec<RobotId> = room.leftovers().iter().map(|robot| robot.id).collect();
         let agent = |id| (id, Agent { pilot: Pilot::new(id, 1), clock_offset: 0.0, next_heartbeat: 0.0 });
         Self {
-            settings: settings.clone(),
-            frame_time,
-            agents: room.leftovers().iter().map(|robot| agent(robot.id)).collect(),
+            optics: Optics::new(&scenery.flaws, scenery.shutter),
+            agents: robots.iter().copied().map(agent).collect(),
             room,
-            network: Box::new(Calm::new(settings, seed)),
+            network: Box::new(Radio::new(&scenery.settings, &scenery.flaws, &robots, seed)),
+            scenery,
             sensing: Random::new(seed, Purpose::Sensing, 0),
             events: BTreeMap::from([((0, 0), Event::Step), ((0, 1), Event::Capture)]),
             scheduled: 1,
@@ -79,10 +100,10 @@ impl FastRig {
                 }
                 Event::Capture => {
                     let view = self.capture();
-                    self.schedule(self.settings.camera_lag, Event::View(view));
-                    self.schedule(self.frame_time, Event::Capture);
+                    self.schedule(self.scenery.settings.camera_lag, Event::View(view));
+                    self.schedule(self.scenery.frame_time, Event::Capture);
                 }
-                Event::ToRobot { sent, observation } => self.deliver(sent, &observation),
+                Event::ToRobot { sent, message } => self.deliver(sent, &message.0, &message.1),
                 Event::View(view) => return Input::View(view),
                 Event::FromRobot(message) => {
                     let (status, notes) = *message;
@@ -90,7 +111,7 @@ impl FastRig {
                         arrived: self.now,
                         seat: Seat::HeldBy { boot: status.boot },
                         status,
-                        notes,
+                        notes: Box::new(notes),
                     };
                 }
             }
@@ -98,9 +119,9 @@ impl FastRig {
         Input::Tick
     }
 
-    pub fn send(&mut self, observation: Observation) {
+    pub fn send(&mut self, observation: Observation, notes: ObservationNotes) {
         if let Some(delay) = self.network.transit(self.now, observation.robot, true) {
-            self.schedule(delay, Event::ToRobot { sent: self.now, observation: Box::new(observation) });
+            self.schedule(delay, Event::ToRobot { sent: self.now, message: Box::new((observation, notes)) });
         }
     }
 
@@ -112,18 +133,37 @@ impl FastRig {
 
     fn capture(&mut self) -> View {
         self.room.advance_to(self.now);
-        let markers = self.room.markers();
+        let markers = self.room.moving_markers();
         let mut sightings = Vec::with_capacity(markers.len());
-        for &(marker, pose) in &markers {
-            let [dx, dy, turn] =
-                [POSITION_NOISE, POSITION_NOISE, HEADING_NOISE].map(|spread| spread * self.sensing.normal());
-            let pose = Pose { x: pose.x + dx, y: pose.y + dy, heading: wrap_angle(pose.heading + turn) };
-            let copies = markers.iter().filter(|other| other.0 == marker).count();
-            if !self.sensing.chance(self.settings.loss) {
-                sightings.push(Sighting { marker, pose, trusted: copies == 1 });
-            }
+        for marker in &markers {
+            let copies = markers.iter().filter(|other| other.id == marker.id).count();
+            sightings.extend(self.sight(marker).map(|pose| Sighting { marker: marker.id, pose, trusted: copies == 1 }));
         }
-        View { captured: self.now, received: self.now + self.settings.camera_lag, sightings }
+        let received = self.now + self.scenery.settings.camera_lag;
+        let captured = if self.scenery.flaws.no_timestamps { received - self.scenery.assumed_lag } else { self.now };
+        View { captured, received, sightings }
+    }
+
+    /// Where the tracker would find a marker, if it would.
+    fn sight(&mut self, marker: &MovingMarker) -> Option<Pose> {
+        let margin = self.scenery.settings.wall_margin;
+        let share = |coordinate: f64| (coordinate + margin) / (self.scenery.side + 2.0 * margin);
+        let place = Vec2::new(share(marker.pose.x), 1.0 - share(marker.pose.y));
+        let pose = marker.after(self.optics.row_delay(place.y));
+
+        let smear = (marker.velocity.length() + marker.turn_rate.abs() * MARKER_RADIUS) * self.optics.smear_time()
+            / HARMFUL_SMEAR;
+        let glare = self.optics.glare(place) / HARMFUL_GLARE;
+        let light = self.optics.light(place.x) * self.optics.light(place.y);
+        let noise = (1.0 + smear + glare) / light;
+        let [dx, dy, turn] =
+            [POSITION_NOISE, POSITION_NOISE, HEADING_NOISE].map(|spread| noise * spread * self.sensing.normal());
+        let loss = self.scenery.settings.loss + 0.1 * glare + (smear / 10.0).powi(2);
+        (!self.sensing.chance(loss)).then(|| Pose {
+            x: pose.x + dx,
+            y: pose.y + dy,
+            heading: wrap_angle(pose.heading + turn),
+        })
     }
 
     fn step(&mut self) {
@@ -143,13 +183,14 @@ impl FastRig {
         due.into_iter().for_each(|robot| self.report(robot));
     }
 
-    fn deliver(&mut self, sent: f64, observation: &Observation) {
+    fn deliver(&mut self, sent: f64, observation: &Observation, notes: &ObservationNotes) {
         let robot = observation.robot;
         if self.agents.get_mut(&robot).is_some_and(|agent| lapse(agent, self.now)) {
             self.report(robot);
         }
         let Some(agent) = self.agents.get_mut(&robot) else { return };
-        let has_obeyed = agent.pilot.handle_observation(self.now + agent.clock_offset, observation).is_ok();
+        let has_obeyed =
+            agent.pilot.handle_noted_observation(self.now + agent.clock_offset, observation, notes).is_ok();
         self.network.visit(self.now, robot, agent, has_obeyed.then_some((observation.order, sent)));
         self.room.set_duties(robot, agent.pilot.wheels());
         if has_obeyed {

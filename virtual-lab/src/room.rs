@@ -1,20 +1,23 @@
 //! The robots' physics.
 
-use crate::{Quirk, Settings};
+use crate::flaws::Flaws;
+use crate::motor::Motor;
+use crate::optics::MovingMarker;
+use crate::settings::{Quirk, Settings};
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
-use jostle_shared::geometry::{Pose, wrap_angle};
+use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_sim_core::bodies::{BODY_DIAMETER, Enclosure};
 use jostle_sim_core::random::{Purpose, Random};
 
 const LONGEST_STEP: f64 = 0.01;
 const WHEEL_BASE: f64 = 0.09;
-/// A wheel's time constant.
-const WHEEL_RESPONSE: f64 = 0.015;
 const FULL_VOLTS: f64 = 8.4;
 const EMPTY_VOLTS: f64 = 6.6;
-/// The voltage at which a wheel has its rated speed.
-const RATED_VOLTS: f64 = 8.1;
+/// The most that a gauge which saturates can read.
+const GAUGE_LIMIT: f64 = 6.6;
+/// Clear of the streams that have a robot's id for their index.
+const MOTOR_STREAMS: u64 = 1 << 32;
 /// A stall gives only to a duty this far above the dead band, and then after a mean time of `BREAKAWAY_TIME`.
 const BREAKAWAY_DUTY: f64 = 0.21;
 const BREAKAWAY_TIME: f64 = 0.2;
@@ -24,6 +27,7 @@ pub struct Room {
     enclosure: Enclosure,
     stall_rate: f64,
     battery_life: f64,
+    gauge_limit: f64,
     robots: Vec<Robot>,
     time: f64,
 }
@@ -41,23 +45,34 @@ struct Robot {
     quirk: Quirk,
     pose: Pose,
     duties: Wheels,
-    dead_band: f64,
-    speed_per_duty: [f64; 2],
-    wheel_speeds: [f64; 2],
+    motors: [Motor; 2],
+    /// As it really moves, which is not as its wheels turn while it is up against something.
+    velocity: Vec2,
     charge: f64,
     stalled: bool,
     random: Random,
 }
 
 impl Room {
-    /// A room around a goal square of side `side`. A robot has the same motors in every room, so that its
+    /// An ideal room around a goal square of side `side`. A robot has the same motors in every room, so that its
     /// calibration holds. The seed gives its battery and its stalls.
     pub fn new(settings: &Settings, side: f64, robots: impl IntoIterator<Item = (RobotId, Pose)>, seed: u64) -> Self {
+        Self::with_flaws(settings, &Flaws::default(), side, robots, seed)
+    }
+
+    pub fn with_flaws(
+        settings: &Settings,
+        flaws: &Flaws,
+        side: f64,
+        robots: impl IntoIterator<Item = (RobotId, Pose)>,
+        seed: u64,
+    ) -> Self {
         Self {
+            gauge_limit: if flaws.gauge_saturates { GAUGE_LIMIT } else { f64::INFINITY },
             enclosure: Enclosure { side, margin: settings.wall_margin, body_diameter: BODY_DIAMETER },
             stall_rate: settings.stall_rate,
             battery_life: settings.battery_life,
-            robots: robots.into_iter().map(|(id, pose)| Robot::new(id, pose, settings, seed)).collect(),
+            robots: robots.into_iter().map(|(id, pose)| Robot::new(id, pose, settings, flaws, seed)).collect(),
             time: 0.0,
         }
     }
@@ -71,13 +86,23 @@ impl Room {
         }
     }
 
+    /// What its gauge reads, if that is within its scale.
     pub fn battery(&self, robot: RobotId) -> Option<f64> {
+        self.true_volts(robot).filter(|&volts| volts < self.gauge_limit)
+    }
+
+    /// Whatever the robot's gauge can show.
+    pub fn true_volts(&self, robot: RobotId) -> Option<f64> {
         self.robots.iter().find(|candidate| candidate.id == robot).map(Robot::volts)
     }
 
     /// Puts a full battery into every robot that is below `volts`.
     pub fn change_batteries(&mut self, volts: f64) {
         self.robots.iter_mut().filter(|robot| robot.volts() < volts).for_each(|robot| robot.charge = 1.0);
+    }
+
+    pub fn change_battery_of(&mut self, robot: RobotId) {
+        self.robots.iter_mut().filter(|known| known.id == robot).for_each(|robot| robot.charge = 1.0);
     }
 
     /// What stays as it is when the lab is switched off.
@@ -96,9 +121,16 @@ impl Room {
 
     /// The id and pose of the marker on each robot: all that a camera can see.
     pub fn markers(&self) -> Vec<(RobotId, Pose)> {
-        let marker = |robot: &Robot| {
-            let heading = wrap_angle(robot.pose.heading + robot.quirk.marker_angle);
-            (robot.quirk.marker.unwrap_or(robot.id), Pose { heading, ..robot.pose })
+        self.moving_markers().iter().map(|marker| (marker.id, marker.pose)).collect()
+    }
+
+    /// The same, with the motion that smears them.
+    pub fn moving_markers(&self) -> Vec<MovingMarker> {
+        let marker = |robot: &Robot| MovingMarker {
+            id: robot.quirk.marker.unwrap_or(robot.id),
+            pose: Pose { heading: wrap_angle(robot.pose.heading + robot.quirk.marker_angle), ..robot.pose },
+            velocity: robot.velocity,
+            turn_rate: (robot.motors[1].speed - robot.motors[0].speed) / WHEEL_BASE,
         };
         self.robots.iter().map(marker).collect()
     }
@@ -108,37 +140,37 @@ impl Room {
         while self.time < time {
             let next = time.min(self.time + LONGEST_STEP);
             let dt = next - std::mem::replace(&mut self.time, next);
-            let response = 1.0 - (-dt / WHEEL_RESPONSE).exp();
             for index in 0..self.robots.len() {
-                let robot = &mut self.robots[index];
-                robot.turn_wheels(dt, response, self.stall_rate, self.battery_life);
-                let ([left, right], from) = (robot.wheel_speeds, robot.pose);
-                if left != 0.0 || right != 0.0 {
-                    let to = from.advanced((left + right) / 2.0 * dt, (right - left) / WHEEL_BASE * dt);
-                    let others = self.robots.iter().map(|other| other.pose.position());
-                    let reached = self.enclosure.travel(from.position(), to.position(), others);
-                    self.robots[index].pose = Pose::new(reached, to.heading);
-                }
+                self.robots[index].turn_wheels(dt, self.stall_rate, self.battery_life);
+                self.roll(index, dt);
             }
+        }
+    }
+
+    fn roll(&mut self, index: usize, dt: f64) {
+        let from = self.robots[index].pose;
+        let [left, right] = self.robots[index].motors.each_ref().map(|motor| motor.speed);
+        self.robots[index].velocity = Vec2::default();
+        if left != 0.0 || right != 0.0 {
+            let to = from.advanced((left + right) / 2.0 * dt, (right - left) / WHEEL_BASE * dt);
+            let others = self.robots.iter().map(|other| other.pose.position());
+            let reached = self.enclosure.travel(from.position(), to.position(), others);
+            self.robots[index].pose = Pose::new(reached, to.heading);
+            self.robots[index].velocity = (reached - from.position()) * (1.0 / dt);
         }
     }
 }
 
 impl Robot {
-    fn new(id: RobotId, pose: Pose, settings: &Settings, seed: u64) -> Self {
+    fn new(id: RobotId, pose: Pose, settings: &Settings, flaws: &Flaws, seed: u64) -> Self {
         let quirk = settings.quirks.iter().find(|quirk| quirk.robot == id).cloned().unwrap_or_default();
         let mut random = Random::new(seed, Purpose::Physics, id.into());
-        let mut factory = Random::new(0, Purpose::Fleet, id.into());
-        let mut scatter = |share: f64| share * settings.speed_spread * factory.normal().clamp(-2.0, 2.0);
-        let speed_per_duty = quirk.speed_per_duty.unwrap_or(0.8 * (1.0 + scatter(1.0)));
-        let imbalance = quirk.imbalance.unwrap_or(scatter(0.25));
         Self {
             id,
             pose,
             duties: Wheels::STOPPED,
-            dead_band: quirk.dead_band.unwrap_or(0.18 + scatter(0.05)),
-            speed_per_duty: [speed_per_duty * (1.0 + imbalance), speed_per_duty * (1.0 - imbalance)],
-            wheel_speeds: [0.0; 2],
+            motors: motors(id, &quirk, settings, flaws),
+            velocity: Vec2::default(),
             charge: quirk.charge.unwrap_or(random.uniform(0.7, 1.0)),
             stalled: quirk.starts_stalled,
             quirk,
@@ -150,9 +182,10 @@ impl Robot {
         EMPTY_VOLTS + (FULL_VOLTS - EMPTY_VOLTS) * self.charge
     }
 
-    fn turn_wheels(&mut self, dt: f64, response: f64, stall_rate: f64, battery_life: f64) {
-        let duties = [self.duties.left, self.duties.right];
-        let effort = duties[0].abs().max(duties[1].abs()) - self.dead_band;
+    fn turn_wheels(&mut self, dt: f64, stall_rate: f64, battery_life: f64) {
+        let volts = self.volts();
+        let effort =
+            self.motors[0].effort(self.duties.left, volts).max(self.motors[1].effort(self.duties.right, volts));
         if effort > 0.0 {
             self.charge = (self.charge - dt / battery_life).max(0.0);
             self.stalled = match effort > BREAKAWAY_DUTY {
@@ -160,21 +193,37 @@ impl Robot {
                 false => self.stalled || self.random.chance(dt * stall_rate),
             };
         }
-        let power = if self.stalled || self.charge == 0.0 { 0.0 } else { self.volts() / RATED_VOLTS };
-        for ((speed, duty), gain) in self.wheel_speeds.iter_mut().zip(duties).zip(self.speed_per_duty) {
-            let target = ((duty.abs().min(1.0) - self.dead_band).max(0.0) * gain * power).copysign(duty);
-            *speed += (target - *speed) * response;
-            if target == 0.0 && speed.abs() < 1e-4 {
-                *speed = 0.0;
-            }
-        }
+        let supply = (!self.stalled && self.charge > 0.0).then(|| self.volts());
+        self.motors[0].advance(dt, self.duties.left, supply);
+        self.motors[1].advance(dt, self.duties.right, supply);
     }
+}
+
+/// A quirk overrides what the factory made.
+fn motors(id: RobotId, quirk: &Quirk, settings: &Settings, flaws: &Flaws) -> [Motor; 2] {
+    let mut factory = Random::new(0, Purpose::Fleet, id.into());
+    let mut scatter = |share: f64| share * settings.speed_spread * factory.normal().clamp(-2.0, 2.0);
+    let ideal_gain = 0.8 * (1.0 + scatter(1.0));
+    let ideal_imbalance = scatter(0.25);
+    let ideal_dead_band = 0.18 + scatter(0.05);
+
+    let mut factory = Random::new(0, Purpose::Fleet, MOTOR_STREAMS + u64::from(id));
+    let mut motors = [(); 2].map(|()| Motor::new(ideal_gain, ideal_dead_band, flaws, &mut factory));
+    let [left, right] = motors.each_ref().map(|motor| motor.gain);
+    let gain = quirk.speed_per_duty.unwrap_or(left.midpoint(right));
+    let made_imbalance =
+        if flaws.motor_gain.is_some() { (left - right) / (left + right).max(1e-9) } else { ideal_imbalance };
+    let imbalance = quirk.imbalance.unwrap_or(made_imbalance);
+    for (motor, share) in motors.iter_mut().zip([1.0 + imbalance, 1.0 - imbalance]) {
+        motor.gain = gain * share;
+        motor.dead_band = quirk.dead_band.unwrap_or(motor.dead_band);
+    }
+    motors
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use jostle_shared::geometry::Vec2;
 
     /// How far robot 1 gets from (0, 0.6) along x in `time`.
     fn run(quirk: Quirk, duty: f64, time: f64) -> f64 {

@@ -60,9 +60,9 @@ impl Camera {
             }
             Some(CameraSource::Virtual) | None => {
                 let room = room.context("the virtual camera has no room to look at")?;
-                let (mut renderer, lag) =
-                    (new_renderer(config, config.virtual_camera(), seed)?, config.virtual_lab.camera_lag);
-                Box::new(move |outlet| rendered::film(&room, &mut renderer, &settings, lag, outlet))
+                let mut renderer = new_renderer(config, config.virtual_camera(), seed)?;
+                let config = config.clone();
+                Box::new(move |outlet| rendered::film(&room, &mut renderer, &config, outlet))
             }
         };
         let slot = Arc::new(Slot::default());

@@ -1,22 +1,21 @@
 //! The virtual lab's camera.
 
-use super::Outlet;
-use crate::config::CameraSettings;
+use super::{Outlet, seconds_ago};
+use crate::config::Config;
 use crate::virtual_room::LiveRoom;
 use anyhow::Result;
-use jostle_virtual_lab::Renderer;
+use jostle_virtual_lab::{Optics, Renderer};
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-/// Notes where the markers are at each capture, and draws them `lag` later.
-pub(super) fn film(
-    room: &LiveRoom,
-    renderer: &mut Renderer,
-    settings: &CameraSettings,
-    lag: f64,
-    outlet: &mut Outlet,
-) -> Result<()> {
-    let (period, lag) = (Duration::from_secs_f64(1.0 / settings.fps), Duration::from_secs_f64(lag));
+/// Notes where the markers are at each capture, and draws them when the camera's lag has passed.
+pub(super) fn film(room: &LiveRoom, renderer: &mut Renderer, config: &Config, outlet: &mut Outlet) -> Result<()> {
+    let settings = &config.camera;
+    let flaws = config.virtual_lab.flaws();
+    let optics = Optics::new(flaws, settings.shutter);
+    let period = Duration::from_secs_f64(1.0 / settings.fps);
+    let lag = Duration::from_secs_f64(config.virtual_lab.settings.camera_lag);
+    let opened = Instant::now();
     let (mut next_capture, mut drawing_time) = (Instant::now(), Duration::ZERO);
     let mut exposed = VecDeque::new();
     while !outlet.is_closing() {
@@ -34,8 +33,8 @@ pub(super) fn film(
         };
         outlet.deliver(|image| {
             (image.width, image.height) = (settings.width, settings.height);
-            renderer.render(&markers, &mut image.pixels);
-            Ok(captured)
+            renderer.photograph(&markers, &optics, (captured - opened).as_secs_f64(), &mut image.pixels);
+            Ok(if flaws.no_timestamps { seconds_ago(settings.lag) } else { captured })
         })?;
         drawing_time = (drawing_time * 7 + now.elapsed()) / 8;
     }

@@ -46,8 +46,15 @@ pub(crate) fn run(args: Args) -> Result<()> {
 
     let mut failed = Vec::new();
     let mut has_results = false;
+    let mut lags = Vec::new();
     session.run(Task::Calibration(wanted), |paper| {
         match paper {
+            Paper::LagMeasured(excess) if config.may_lack_timestamps() => {
+                lags.push(config.camera.lag + excess);
+                lags.sort_by(f64::total_cmp);
+                let median = lags[lags.len() / 2].clamp(0.0, Calibration::LONGEST_LAG);
+                calibration.camera_lag = Some(jostle_shared::rounded(median, 3));
+            }
             Paper::Calibrated(id, Ok(robot)) => {
                 report(&robot, config.motion.speed);
                 // An older claim to this marker is now known to be wrong.
@@ -67,6 +74,9 @@ pub(crate) fn run(args: Args) -> Result<()> {
         }
         Ok(())
     })?;
+    if let Some(lag) = calibration.camera_lag.filter(|_| !lags.is_empty()) {
+        output::say(format!("Frames without a timestamp are taken to be {lag} s old, going by the robots' motion."));
+    }
     match &config.path {
         _ if !has_results => {}
         Some(path) => output::say(format!("The results are kept in {}.", Calibration::path(path).display())),

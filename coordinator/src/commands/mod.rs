@@ -19,6 +19,7 @@ use crate::output;
 use crate::session::{Options, Session};
 use anyhow::{Result, ensure};
 use jostle_logbook::influx::{Database, InfluxError};
+use jostle_virtual_lab::RoomKind;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -35,6 +36,9 @@ struct LabArgs {
     /// Run the virtual lab in virtual time, with a model in place of camera and broker.
     #[arg(long, conflicts_with_all = ["broker", "external_agents"])]
     fast: bool,
+    /// How unkind the virtual room is: ideal, typical or harsh [default: virtual.room, or typical]
+    #[arg(long, value_parser = room_named)]
+    room: Option<RoomKind>,
     /// Let `robot-agent --virtual` processes drive the virtual robots, through this loopback port.
     #[arg(long, value_name = "PORT")]
     external_agents: Option<u16>,
@@ -71,11 +75,15 @@ impl LabArgs {
         config.broker.url = self.broker.clone().or(config.broker.url);
         config.console.listen = self.console.or(config.console.listen);
         config.broker_address()?;
+        if let Some(room) = self.room {
+            ensure!(self.fast || config.is_virtual(), "--room is only for the virtual lab");
+            config.virtual_lab.set_room(room);
+        }
         Ok(config)
     }
 
     fn options(&self, seed: u64, waits: bool) -> Options {
-        Options { is_fast: self.fast, waits, seed, external_agents: self.external_agents, leftovers: Vec::new() }
+        Options { is_fast: self.fast, waits, seed, external_agents: self.external_agents, ..Options::default() }
     }
 
     /// Says which lab this is, and starts its driver and its console. Ctrl-C is caught from here on.
@@ -120,6 +128,10 @@ impl DatabaseArgs {
         self.influx_db.iter().for_each(|name| config.database.name.clone_from(name));
         config.database().map(drop)
     }
+}
+
+fn room_named(name: &str) -> Result<RoomKind, serde_json::Error> {
+    serde_json::from_value(name.to_lowercase().into())
 }
 
 /// A wrong login or address is refused before any robot moves. A server that is down is tried during the trial.

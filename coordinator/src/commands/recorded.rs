@@ -2,7 +2,7 @@
 
 use crate::output;
 use anyhow::{Result, bail};
-use jostle_logbook::entries::{Header, Outcome, Summary};
+use jostle_logbook::entries::{Header, Losses, Outcome, Summary};
 use jostle_logbook::influx::UploadReport;
 use serde_json::{Value, json};
 use std::path::PathBuf;
@@ -10,6 +10,7 @@ use std::path::PathBuf;
 pub(super) struct Recorded {
     pub header: Header,
     pub summary: Summary,
+    pub losses: Losses,
     pub record: PathBuf,
     pub picture: Option<PathBuf>,
     pub upload: Option<UploadReport>,
@@ -50,6 +51,11 @@ impl Recorded {
                 summary.slowest_robot_rate, summary.longest_wait
             ),
             format!("  Blocked     {:.0}% of the time", 100.0 * summary.blocked_fraction),
+            format!(
+                "  Lost        {:.1}% of the team's time, {:.1}% of the worst robot's",
+                100.0 * self.losses.lost_share,
+                100.0 * self.losses.worst_robot_lost_share
+            ),
             format!("  Stalls      {}", summary.stalls),
             format!("  Frames      {} at {:.1} a second", summary.frames, summary.frame_rate),
             format!(
@@ -79,6 +85,8 @@ impl Recorded {
             "n": header.robots.len(),
             "sigma": header.sigma,
             "seed": header.seed,
+            "lost_share": self.losses.lost_share,
+            "worst_robot_lost_share": self.losses.worst_robot_lost_share,
             "record": self.record.to_string_lossy(),
             "picture": self.picture.as_ref().map(|picture| picture.to_string_lossy()),
             "influx_points": upload.as_ref().map(|upload| upload.points),

@@ -6,7 +6,7 @@ use crate::inbox::Inbox;
 use anyhow::{Context, Result};
 use jostle_lab_core::Input;
 use jostle_logbook::draft::Draft;
-use jostle_logbook::entries::{Entry, Event, Header, Outcome, Summary};
+use jostle_logbook::entries::{Entry, Event, Header, Losses, Outcome, Summary};
 use jostle_logbook::influx::{Database, Upload};
 use jostle_logbook::record::Recorder;
 use jostle_pictures::{ArenaPicture, Figurine};
@@ -57,8 +57,9 @@ impl Archive {
                     self.inbox.put(Input::RecordFailed("the record could not be written".into()));
                 }
             }
-            Paper::TrialEnded(summary, leftovers) => {
-                let recorded = self.open.take().context("no trial is being recorded")?.finish(*summary, leftovers)?;
+            Paper::TrialEnded(summary, losses, leftovers) => {
+                let recorded =
+                    self.open.take().context("no trial is being recorded")?.finish(*summary, losses, leftovers)?;
                 // After a failure the program ends, and the lab must not go on to another trial first.
                 if recorded.summary.status != Outcome::Failed {
                     self.inbox.put(Input::RecordClosed);
@@ -96,7 +97,7 @@ impl Recording {
         })
     }
 
-    fn finish(self, mut summary: Summary, leftovers: Option<Vec<Leftover>>) -> Result<Recorded> {
+    fn finish(self, mut summary: Summary, losses: Losses, leftovers: Option<Vec<Leftover>>) -> Result<Recorded> {
         let Self { header, path, mut recorder, upload, figurines } = self;
         if let Some(leftovers) = leftovers {
             let message = serde_json::to_string(&leftovers)?;
@@ -108,6 +109,7 @@ impl Recording {
                 fault: false,
             }));
         }
+        recorder.write(Entry::Event(losses.event(summary.elapsed)));
         recorder.write(Entry::Summary(summary.clone()));
         // Drawn while the recorder catches up.
         let png = draw(&header, &summary, figurines)?;
@@ -121,6 +123,7 @@ impl Recording {
         Ok(Recorded {
             header,
             summary,
+            losses,
             record: path,
             picture: saved.is_ok().then_some(picture),
             upload: upload.map(Upload::finish),

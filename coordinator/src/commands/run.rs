@@ -42,6 +42,9 @@ pub(crate) struct Args {
     /// Evaluate cones where the robots were seen, as the paper's rig did.
     #[arg(long)]
     no_lag_compensation: bool,
+    /// Drive with fixed duties, as the paper's robots did.
+    #[arg(long)]
+    no_hold_speed: bool,
     #[command(flatten)]
     lab: LabArgs,
     #[command(flatten)]
@@ -55,6 +58,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let mut config = args.lab.config()?;
     args.database.apply(&mut config)?;
     config.trial.lag_compensation &= !args.no_lag_compensation;
+    config.trial.hold_speed &= !args.no_hold_speed;
     config.enrol(setting.n)?;
     if config.is_virtual() {
         config.robots.ids.truncate(setting.n);

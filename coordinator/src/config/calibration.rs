@@ -14,11 +14,16 @@ use std::path::{Path, PathBuf};
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Calibration {
     pub version: u32,
+    /// Takes the place of `camera.lag`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub camera_lag: Option<f64>,
     pub camera: Option<CameraCalibration>,
     pub robots: Vec<RobotCalibration>,
 }
 
 impl Calibration {
+    pub(crate) const LONGEST_LAG: f64 = 0.8;
+
     pub(crate) fn path(config: &Path) -> PathBuf {
         config.with_extension("calibration.toml")
     }
@@ -42,6 +47,7 @@ impl Calibration {
         for focal_length in self.camera.iter().flat_map(|camera| [camera.lens.fx, camera.lens.fy]) {
             positive("the focal length", focal_length, 1e6)?;
         }
+        within("camera_lag", self.camera_lag.unwrap_or(0.0), 0.0, Self::LONGEST_LAG)?;
         for robot in &self.robots {
             within("marker_angle", robot.marker_angle, -7.0, 7.0)?;
             robot.drive.validate()?;

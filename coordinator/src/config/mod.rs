@@ -4,6 +4,7 @@ mod calibration;
 mod passwords;
 mod sections;
 mod setup;
+mod virtual_lab;
 
 pub(crate) use calibration::Calibration;
 pub(crate) use passwords::Passwords;
@@ -20,10 +21,12 @@ use jostle_shared::protocol::Motion;
 use jostle_shared::text::{check_version, parse_toml, read_settings};
 use jostle_sim_core::bodies::{BODY_DIAMETER, capacity};
 use jostle_tracker::{CameraCalibration, Dictionary};
+use jostle_virtual_lab::RoomKind;
 use sections::*;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
+use virtual_lab::VirtualLab;
 
 /// The `version` of every settings file that the coordinator reads.
 pub(crate) const FILE_VERSION: u32 = 1;
@@ -52,7 +55,7 @@ pub(crate) struct Config {
     #[serde(default, skip_serializing)]
     pub console: Console,
     #[serde(default, rename = "virtual")]
-    pub virtual_lab: jostle_virtual_lab::Settings,
+    pub virtual_lab: VirtualLab,
     #[serde(skip_deserializing)]
     pub calibration: Calibration,
     #[serde(skip)]
@@ -66,14 +69,32 @@ impl Config {
         let mut config: Self = read_toml(path)?;
         config.validate().with_context(|| format!("in {}", path.display()))?;
         config.calibration = Calibration::load(path)?;
+        config.camera.lag = config.calibration.camera_lag.unwrap_or(config.camera.lag);
         config.broker.passwords = config.broker.passwords.map(|file| path.with_file_name(file));
-        config.virtual_lab.wall_margin = config.arena.wall_margin;
+        config.virtual_lab.settings.wall_margin = config.arena.wall_margin;
         config.path = Some(path.into());
         Ok(config)
     }
 
     pub(crate) fn is_virtual(&self) -> bool {
         self.camera.source == Some(CameraSource::Virtual)
+    }
+
+    /// Whether frames may come without their time of capture, so that `camera.lag` is taken for their age.
+    pub(crate) fn may_lack_timestamps(&self) -> bool {
+        match self.camera.source {
+            Some(CameraSource::Usb | CameraSource::Gstreamer) => true,
+            Some(CameraSource::Virtual) => self.virtual_lab.flaws().no_timestamps,
+            Some(CameraSource::Rpicam) | None => false,
+        }
+    }
+
+    /// Takes on what release 0.1.0 had no settings for.
+    pub(crate) fn return_to_the_first_releases_rules(&mut self) {
+        self.virtual_lab.set_room(RoomKind::Ideal);
+        self.trial.hold_speed = false;
+        self.trial.max_lost_share = None;
+        self.trial.max_robot_lost_share = None;
     }
 
     pub(crate) fn dictionary(&self) -> Result<Dictionary> {
@@ -85,7 +106,12 @@ impl Config {
     }
 
     pub(crate) fn virtual_camera(&self) -> jostle_virtual_lab::Camera {
-        jostle_virtual_lab::Camera::new(&self.virtual_lab, self.arena.size, self.camera.width, self.camera.height)
+        jostle_virtual_lab::Camera::new(
+            &self.virtual_lab.settings,
+            self.arena.size,
+            self.camera.width,
+            self.camera.height,
+        )
     }
 
     /// The virtual camera comes calibrated.
@@ -155,6 +181,8 @@ impl Config {
         positive("trial.cone_angle (in radians)", self.trial.cone_angle, std::f64::consts::TAU)?;
         positive("trial.goal_tolerance", self.trial.goal_tolerance, self.arena.size / 2.0)?;
         positive("trial.ready_timeout", self.trial.ready_timeout, 86_400.0)?;
+        within("trial.max_lost_share", self.trial.max_lost_share.unwrap_or(0.0), 0.0, 1.0)?;
+        within("trial.max_robot_lost_share", self.trial.max_robot_lost_share.unwrap_or(0.0), 0.0, 1.0)?;
         ensure!(self.is_virtual() || !self.robots.ids.is_empty(), "a real lab must list its robots in robots.ids");
         self.broker_address()?;
         let (dictionary, mut used) = (self.dictionary()?, std::collections::BTreeSet::new());
@@ -166,7 +194,7 @@ impl Config {
             );
             ensure!(used.insert(id), "marker {id} is used twice in arena.corner_ids and robots.ids");
         }
-        for id in self.virtual_lab.quirks.iter().filter_map(|quirk| quirk.marker) {
+        for id in self.virtual_lab.settings.quirks.iter().filter_map(|quirk| quirk.marker) {
             ensure!(
                 usize::from(id) < dictionary.marker_count(),
                 "{} has no marker {id}; check virtual.quirks",
@@ -216,6 +244,9 @@ mod tests {
             ("[camera]\nsource = 'virtual'\n[arena]\nsize = nan", "arena.size"),
             ("[camera]\nsource = 'virtual'\n[robots]\nids = [96]", "marker 96 is used twice"),
             ("[camera]\nsource = 'virtual'\n[trial]\ncone_angle = 120", "radians"),
+            ("[camera]\nsource = 'virtual'\n[trial]\nmax_lost_share = 2", "trial.max_lost_share"),
+            ("[camera]\nsource = 'virtual'\n[virtual]\nroom = 'hard'", "harsh"),
+            ("[camera]\nsource = 'virtual'\n[virtual]\ndead_band = [0.3, 0.1]", "lower end first"),
             ("version = 2\n[camera]\nsource = 'virtual'", "update Jostle"),
         ] {
             let message = format!("{:#}", load(text).unwrap_err());

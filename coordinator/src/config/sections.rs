@@ -127,6 +127,9 @@ table!(TrialRules {
     goal_tolerance: f64 = 0.08,
     lag_compensation: bool = true,
     ready_timeout: f64 = 30.0,
+    hold_speed: bool = true,
+    max_lost_share: Option<f64> = Some(0.02),
+    max_robot_lost_share: Option<f64> = Some(0.1),
 });
 
 table!(Broker {

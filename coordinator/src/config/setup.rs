@@ -2,7 +2,7 @@
 
 use super::Config;
 use anyhow::Result;
-use jostle_lab_core::{Arena, Broker, Setup};
+use jostle_lab_core::{Arena, Broker, Fleet, LossLimits, Setup};
 use jostle_logbook::entries::Source;
 use jostle_tracker::Site;
 use std::hash::{BuildHasher, RandomState};
@@ -38,6 +38,7 @@ impl Config {
             (false, None) => Broker::Embedded,
             (false, Some(_)) => Broker::Shared,
         };
+        let shares = self.trial.max_lost_share.zip(self.trial.max_robot_lost_share);
         Ok(Setup {
             source: self.source(is_fast),
             broker,
@@ -49,6 +50,9 @@ impl Config {
             cone: self.cone(),
             goal_tolerance: self.trial.goal_tolerance,
             lag_compensation: self.trial.lag_compensation,
+            hold_speed: self.trial.hold_speed,
+            loss_limits: shares.map(|(team, robot)| LossLimits { team, robot }),
+            fleet: Fleet::default(),
             motion: self.motion,
             frame_time: 1.0 / self.camera.fps,
             ready_timeout: self.trial.ready_timeout,

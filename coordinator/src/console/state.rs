@@ -58,6 +58,7 @@ fn robot(robot: &RobotSnapshot) -> Value {
         "playing": robot.is_playing,
         "taken_out": robot.is_taken_out,
         "battery": robot.battery,
+        "estimated_battery": robot.estimated_battery.map(|volts| rounded(volts, 2)),
         "round_trip": robot.round_trip.map(|seconds| rounded(seconds, 4)),
         "stalls": robot.stalls,
         "wheels": robot.wheels,
@@ -73,6 +74,8 @@ fn trial(trial: &TrialProgress) -> Value {
         "duration": trial.setting.duration,
         "elapsed": trial.elapsed,
         "goals": trial.goals,
+        "lost_share": trial.losses.lost_share,
+        "worst_robot_lost_share": trial.losses.worst_robot_lost_share,
         "goals_over_time": trial.goals_over_time,
     })
 }

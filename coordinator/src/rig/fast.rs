@@ -6,8 +6,9 @@ use crate::inbox::{Delivery, Inbox};
 use crate::virtual_room::new_room;
 use anyhow::Result;
 use jostle_lab_core::Input;
-use jostle_shared::protocol::Observation;
-use jostle_virtual_lab::{FastRig, Leftover};
+use jostle_shared::RobotId;
+use jostle_shared::protocol::{Observation, ObservationNotes};
+use jostle_virtual_lab::{FastRig, Leftover, Scenery};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -45,12 +46,13 @@ impl Rig for Fast {
         Delivery::Input(input)
     }
 
-    fn send(&mut self, observation: Observation) {
-        self.model.send(observation);
+    fn send(&mut self, observation: Observation, notes: ObservationNotes) {
+        self.model.send(observation, notes);
     }
 
-    fn change_batteries(&mut self, volts: f64) {
+    fn change_batteries(&mut self, robots: &[RobotId], volts: f64) {
         self.model.room.change_batteries(volts);
+        robots.iter().for_each(|&robot| self.model.room.change_battery_of(robot));
     }
 
     fn keep_leftovers(&mut self) -> Option<Vec<Leftover>> {
@@ -67,5 +69,13 @@ impl Rig for Fast {
 fn model(config: &Config, seed: u64, leftovers: &[Leftover]) -> Result<FastRig> {
     let mut room = new_room(config, seed)?;
     room.restore(leftovers);
-    Ok(FastRig::new(&config.virtual_lab, 1.0 / config.camera.fps, room, seed))
+    let scenery = Scenery {
+        settings: config.virtual_lab.settings.clone(),
+        flaws: config.virtual_lab.flaws().clone(),
+        side: config.arena.size,
+        frame_time: 1.0 / config.camera.fps,
+        shutter: config.camera.shutter,
+        assumed_lag: config.camera.lag,
+    };
+    Ok(FastRig::new(scenery, room, seed))
 }

@@ -5,7 +5,8 @@ use crate::inbox::{Delivery, Inbox};
 use crate::virtual_room::LiveRoom;
 use jostle_lab_core::Input;
 use jostle_link::Link;
-use jostle_shared::protocol::{self, BEACON_TOPIC, Beacon, BeaconNotes, Observation};
+use jostle_shared::RobotId;
+use jostle_shared::protocol::{self, BEACON_TOPIC, Beacon, BeaconNotes, Observation, ObservationNotes};
 use std::time::Duration;
 
 const TICK: Duration = Duration::from_millis(25);
@@ -25,17 +26,19 @@ impl Rig for Live {
         self.inbox.take(TICK).unwrap_or(Delivery::Input(Input::Tick))
     }
 
-    fn send(&mut self, observation: Observation) {
-        self.link.publish(&protocol::observation_topic(observation.robot), protocol::encode(&observation));
+    fn send(&mut self, observation: Observation, notes: ObservationNotes) {
+        self.link.publish(&protocol::observation_topic(observation.robot), protocol::encode_with(&observation, &notes));
     }
 
     fn announce(&mut self, beacon: &Beacon, notes: &BeaconNotes) {
         self.link.publish(BEACON_TOPIC, protocol::encode_with(beacon, notes));
     }
 
-    fn change_batteries(&mut self, volts: f64) {
+    fn change_batteries(&mut self, robots: &[RobotId], volts: f64) {
         if let Some(room) = &self.room {
-            room.at_present().change_batteries(volts);
+            let mut room = room.at_present();
+            room.change_batteries(volts);
+            robots.iter().for_each(|&robot| room.change_battery_of(robot));
         }
     }
 }

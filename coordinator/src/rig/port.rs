@@ -2,7 +2,8 @@
 
 use crate::inbox::Delivery;
 use anyhow::Result;
-use jostle_shared::protocol::{Beacon, BeaconNotes, Observation};
+use jostle_shared::RobotId;
+use jostle_shared::protocol::{Beacon, BeaconNotes, Observation, ObservationNotes};
 use jostle_virtual_lab::Leftover;
 
 /// No method may wait for a disk or a network.
@@ -14,12 +15,12 @@ pub(crate) trait Rig {
     fn next(&mut self, pace: Pace) -> Delivery;
 
     /// The observation may be lost.
-    fn send(&mut self, observation: Observation);
+    fn send(&mut self, observation: Observation, notes: ObservationNotes);
 
     fn announce(&mut self, _beacon: &Beacon, _notes: &BeaconNotes) {}
 
-    /// In a virtual lab, stands in for the operator by changing batteries that are below `volts`.
-    fn change_batteries(&mut self, volts: f64);
+    /// In a virtual lab, stands in for the operator by changing these robots' batteries, and any below `volts`.
+    fn change_batteries(&mut self, robots: &[RobotId], volts: f64);
 
     /// In virtual time: notes how a trial has left the room, and returns that for its record.
     fn keep_leftovers(&mut self) -> Option<Vec<Leftover>> {

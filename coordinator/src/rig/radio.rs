@@ -69,6 +69,6 @@ impl Radio {
             return Ok(Input::Dropped("it names another robot than its topic".into()));
         }
         let seat = self.room.as_ref().map_or(Seat::Real, |room| room.seat(status.robot));
-        Ok(Input::Status { arrived, status, notes: protocol::read(payload)?, seat })
+        Ok(Input::Status { arrived, status, notes: Box::new(protocol::read(payload)?), seat })
     }
 }

@@ -37,7 +37,8 @@ pub(crate) struct Errors {
 impl Studio {
     pub(crate) fn new(mut config: Config, robots: usize, seed: u64) -> Result<Self> {
         config.enrol(robots)?;
-        config.virtual_lab.stall_rate = 0.0;
+        config.virtual_lab.set_room(jostle_virtual_lab::RoomKind::Ideal);
+        config.virtual_lab.settings.stall_rate = 0.0;
         let config = Arc::new(config);
         Ok(Self {
             renderer: new_renderer(&config, config.virtual_camera(), seed)?,

@@ -54,7 +54,7 @@ fn assert_exact(errors: &Errors, least_count: usize) {
 #[test]
 fn poses_are_exact_despite_tilt_distortion_height_blur_and_changing_light() {
     let mut studio = studio(20, |config| {
-        let lab = &mut config.virtual_lab;
+        let lab = &mut config.virtual_lab.settings;
         (lab.tilt, lab.distortion, lab.blur, lab.noise, config.markers.height) = (0.2, -0.15, 2.0, 6.0, 0.08);
     });
     let flicker = |studio: &mut Studio| {

@@ -1,13 +1,13 @@
 //! The virtual room in real time, and who drives each of its robots.
 
+use super::wifi_relay;
 use anyhow::Result;
 use jostle_lab_core::Seat;
 use jostle_link::BrokerAddress;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
-use jostle_shared::geometry::Pose;
 use jostle_shared::protocol::Body;
-use jostle_virtual_lab::Room;
+use jostle_virtual_lab::{Flaws, MovingMarker, Room, Wifi};
 use robot_agent::service::{Board, Motors, serve};
 use std::collections::BTreeMap;
 use std::io;
@@ -33,8 +33,8 @@ impl LiveRoom {
         Self { room: Arc::new(Mutex::new(room)), seats: Arc::default(), opened: Instant::now() }
     }
 
-    pub(crate) fn markers(&self) -> Vec<(RobotId, Pose)> {
-        self.at_present().markers()
+    pub(crate) fn markers(&self) -> Vec<MovingMarker> {
+        self.at_present().moving_markers()
     }
 
     pub(crate) fn at_present(&self) -> MutexGuard<'_, Room> {
@@ -49,17 +49,34 @@ impl LiveRoom {
     }
 
     /// Runs the real agent for each robot, with its password, on one thread.
-    pub(crate) fn start_agents(&self, broker: BrokerAddress, robots: Vec<(RobotId, Option<String>)>) -> Result<()> {
+    pub(crate) fn start_agents(
+        &self,
+        broker: BrokerAddress,
+        robots: Vec<(RobotId, Option<String>)>,
+        flaws: Flaws,
+        seed: u64,
+    ) -> Result<()> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let room = self.clone();
         std::thread::spawn(move || {
             let tasks = tokio::task::LocalSet::new();
+            let fleet = robots.len();
             for (robot, password) in robots {
                 let mut motors = Chassis { room: room.clone(), robot };
                 let mut board = motors.clone();
                 let broker = broker.clone();
+                let wifi = flaws.has_radio_flaws().then(|| Wifi::new(&flaws, fleet, robot, seed));
+                let opened = room.opened;
                 tasks.spawn_local(async move {
-                    tracing::error!("{}", serve(robot, broker, password, &mut motors, &mut board).await);
+                    let reached = match wifi {
+                        Some(wifi) => wifi_relay::start(broker, wifi, opened).await,
+                        None => Ok(broker),
+                    };
+                    let error = match reached {
+                        Ok(broker) => serve(robot, broker, password, &mut motors, &mut board).await,
+                        Err(error) => error,
+                    };
+                    tracing::error!("{error}");
                 });
             }
             runtime.block_on(tasks);

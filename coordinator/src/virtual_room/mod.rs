@@ -2,6 +2,7 @@
 
 mod live;
 mod motor_port;
+mod wifi_relay;
 
 pub(crate) use live::LiveRoom;
 
@@ -13,15 +14,21 @@ use jostle_virtual_lab::{Camera, MarkerPattern, Renderer, Room, Scene};
 /// A room with the lab's robots at seeded random poses.
 pub(crate) fn new_room(config: &Config, seed: u64) -> Result<Room> {
     let poses = start_poses(config.floor_plan(), config.robots.ids.len(), seed)?;
-    Ok(Room::new(&config.virtual_lab, config.arena.size, config.robots.ids.iter().copied().zip(poses), seed))
+    let robots = config.robots.ids.iter().copied().zip(poses);
+    let lab = &config.virtual_lab;
+    Ok(Room::with_flaws(&lab.settings, lab.flaws(), config.arena.size, robots, seed))
 }
 
 /// Draws the lab's markers, and any others that its robots wear, as `camera` sees them.
 pub(crate) fn new_renderer(config: &Config, camera: Camera, seed: u64) -> Result<Renderer> {
     let dictionary = config.dictionary()?;
     let pattern = |id| MarkerPattern { side: dictionary.side, cells: dictionary.cells(id) };
-    let worn =
-        config.robots.ids.iter().copied().chain(config.virtual_lab.quirks.iter().filter_map(|quirk| quirk.marker));
+    let worn = config
+        .robots
+        .ids
+        .iter()
+        .copied()
+        .chain(config.virtual_lab.settings.quirks.iter().filter_map(|quirk| quirk.marker));
     let scene = Scene {
         side: config.arena.size,
         corners: config.arena.corner_ids.map(pattern),
@@ -30,5 +37,5 @@ pub(crate) fn new_renderer(config: &Config, camera: Camera, seed: u64) -> Result
         marker_size: config.markers.robot_size,
         marker_height: config.markers.height,
     };
-    Ok(Renderer::new(&config.virtual_lab, camera, &scene, seed))
+    Ok(Renderer::new(&config.virtual_lab.settings, camera, &scene, seed))
 }

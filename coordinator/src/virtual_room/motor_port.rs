@@ -38,7 +38,7 @@ impl LiveRoom {
         while let Some(wheels) = read_line(&mut reader).as_deref().and_then(parse_duties) {
             let mut room = self.at_present();
             room.set_duties(robot, wheels);
-            let volts = rounded(room.battery(robot).unwrap_or(0.0), 2);
+            let volts = rounded(room.true_volts(robot).unwrap_or(0.0), 2);
             drop(room);
             was_driven |= wheels != Wheels::STOPPED;
             self.seats().insert(robot, Seat::Wired { connection, volts, was_driven });

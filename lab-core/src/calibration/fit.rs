@@ -12,6 +12,7 @@ use std::ops::Range;
 const PLAUSIBLE_WHEEL_BASE: Range<f64> = 0.04..0.25;
 /// A channel's two pivots must have their centres nearer than this.
 const SAME_CENTRE: f64 = 0.02;
+const LARGEST_TRIM: f64 = 0.45;
 
 /// What running one motor channel does.
 #[derive(Clone, Copy)]
@@ -81,10 +82,13 @@ impl Axle {
         let left = usize::from(swap);
         let right = 1 - left;
         let to_left_wheel = self.channels[right].pivot - self.channels[left].pivot;
-        let dead_band = (motors[left].dead_band + motors[right].dead_band) / 2.0;
-        let extra_duty = |motor: Motor| motor.dead_band + speed / motor.gain - dead_band;
-        let left_extra = extra_duty(motors[left]);
-        let right_extra = extra_duty(motors[right]);
+        let [left_duty, right_duty] = [left, right].map(|side| motors[side].dead_band + speed / motors[side].gain);
+        // One dead band stands for both. If the wheels are very unlike it is set lower, so that a trim still does.
+        let highest_for_the_trim =
+            left_duty.midpoint(right_duty) - (left_duty - right_duty).abs() / (2.0 * LARGEST_TRIM);
+        let dead_band = motors[left].dead_band.midpoint(motors[right].dead_band).min(highest_for_the_trim).max(0.0);
+        let left_extra = left_duty - dead_band;
+        let right_extra = right_duty - dead_band;
         let drive = Drive {
             dead_band: rounded(dead_band, 4),
             speed_per_duty: rounded(2.0 * speed / (left_extra + right_extra), 4),

@@ -5,6 +5,7 @@
 //! two duties give each motor's dead band and gain.
 
 mod fit;
+mod lag;
 mod markers;
 mod pivot;
 mod probe;
@@ -60,6 +61,9 @@ impl Calibration {
                 let result = std::task::ready!(probe.step(floor, view));
                 floor.hold_all();
                 self.attributed.extend(result.as_ref().map(|found| found.marker));
+                if let Some(delay) = probe.delay().filter(|_| result.is_ok()) {
+                    floor.emit(Output::LagMeasured(delay - floor.roster.member(probe.robot()).delay()));
+                }
                 floor.emit(Output::Calibrated(probe.robot(), result));
                 self.begin_next_robot(floor)
             }

@@ -3,7 +3,7 @@
 use super::markers::{STILL_TIME, Trace};
 use crate::gate::UNWATCHED_DUTY;
 use jostle_shared::drive::Wheels;
-use jostle_shared::geometry::Vec2;
+use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::rounded;
 use std::f64::consts::FRAC_PI_2;
 
@@ -94,8 +94,9 @@ impl Push {
     }
 
     fn onset(&self, trace: &Trace) -> f64 {
-        let first_turned =
-            trace.poses.iter().find(|(_, pose)| (pose.heading - trace.first().heading).abs() > LEAST_TURN);
+        // From the end, since noise can pass for a turn in a single frame.
+        let has_turned = |(_, pose): &&(f64, Pose)| (pose.heading - trace.first().heading).abs() > LEAST_TURN;
+        let first_turned = trace.poses.iter().rev().take_while(has_turned).last();
         let time = first_turned.map_or(f64::INFINITY, |&(time, _)| time);
         let in_force = self.ordered.iter().rfind(|&&(ordered, _)| ordered <= time).or(self.ordered.first());
         in_force.map_or(self.duty, |&(_, duty)| duty)

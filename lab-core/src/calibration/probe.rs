@@ -87,6 +87,11 @@ impl Probe {
         self.robot
     }
 
+    /// From an order until it showed in the frames, by their times.
+    pub(super) fn delay(&self) -> Option<f64> {
+        if let Stage::Spinning(spin) = &self.stage { spin.delay } else { None }
+    }
+
     pub(super) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Result<RobotCalibration, Failure>> {
         if let Some(view) = view {
             self.markers.handle_view(view);
@@ -195,7 +200,11 @@ impl Probe {
                 push.stop(floor.now);
             }
             match (push.outcome(trace, self.markers.captured), *forth) {
-                (Some(pivot), None) => self.begin_push(channel, Some(pivot), self.effort()),
+                (Some(pivot), None) => {
+                    // Its own marker's answer is proof enough, and a stall on the way back needs more than a gentle push.
+                    let wears_its_own = trace.marker == floor.roster.member(self.robot).calibration.marker;
+                    self.begin_push(channel, Some(pivot), if wears_its_own { Effort::Full } else { self.effort() });
+                }
                 (Some(back), Some(forth)) => self.finish_channel(channel, forth, back)?,
                 (None, _) if push.is_stopped() => {}
                 (None, forth) => {

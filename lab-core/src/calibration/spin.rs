@@ -1,6 +1,7 @@
 //! Spins a robot on the spot, each way at two duties, and measures each wheel's speed once that has settled.
 
 use super::fit::{Axle, Motor};
+use super::lag;
 use super::markers::Trace;
 use crate::output::CalibrationFailure;
 use jostle_shared::drive::Wheels;
@@ -14,6 +15,8 @@ const HIGH: f64 = 0.11;
 const LOW: f64 = 0.03;
 /// The sense of the spin, and the duty.
 const LEVELS: [(f64, f64); 4] = [(1.0, HIGH), (1.0, LOW), (-1.0, HIGH), (-1.0, LOW)];
+/// The level at which the spin turns round.
+const REVERSAL: usize = 2;
 /// A frame that is captured this long after an order shows its effect, even if the camera's lag is misjudged.
 const TAKING_EFFECT: f64 = 0.2;
 /// Speed has settled when two windows of this length in a row agree.
@@ -29,11 +32,15 @@ pub(super) struct Spin {
     speeds: Vec<[f64; 2]>,
     /// Since when the present level has been ordered without a break.
     ordered_at: Option<f64>,
+    /// Whether the present level has had a break.
+    was_broken: bool,
+    /// How late the reversal showed.
+    pub delay: Option<f64>,
 }
 
 impl Spin {
     pub(super) fn new(axle: Axle) -> Self {
-        Self { axle, speeds: Vec::new(), ordered_at: None }
+        Self { axle, speeds: Vec::new(), ordered_at: None, was_broken: false, delay: None }
     }
 
     pub(super) fn axle(&self) -> &Axle {
@@ -50,6 +57,7 @@ impl Spin {
 
     /// The robot was held for a moment.
     pub(super) fn note_break(&mut self) {
+        self.was_broken = true;
         self.ordered_at = None;
     }
 
@@ -66,6 +74,11 @@ impl Spin {
         if speeds.iter().any(|&speed| speed < SLOWEST_WHEEL) {
             return Poll::Ready(Err(CalibrationFailure::Unsteady));
         }
+        if self.speeds.len() == REVERSAL && !self.was_broken {
+            let ordered_at = captured - spun_for;
+            self.delay = lag::delay(trace.between(ordered_at - 2.0 * lag::STEADY_TIME, captured), ordered_at);
+        }
+        self.was_broken = false;
         self.speeds.push(speeds);
         self.ordered_at = None;
         if self.speeds.len() < LEVELS.len() {

@@ -5,7 +5,7 @@
 
 use super::latency::Latencies;
 use jostle_shared::RobotId;
-use jostle_shared::protocol::Status;
+use jostle_shared::protocol::{HoldSpeed, Response, Status};
 use std::collections::{BTreeMap, VecDeque};
 
 /// Two seconds of frames.
@@ -18,6 +18,8 @@ pub(crate) struct Run {
     pub controller: String,
     pub sigma: f64,
     pub seed: u64,
+    /// What robots had learnt of their motors when the run began. It stays so, since a record holds it.
+    pub learnt: BTreeMap<RobotId, [Response; 2]>,
     pub latencies: Latencies,
     /// Messages that the coordinator or a robot has refused.
     pub dropped: u64,
@@ -44,6 +46,7 @@ impl Run {
             controller: controller.into(),
             sigma,
             seed,
+            learnt: BTreeMap::new(),
             latencies: Latencies::default(),
             dropped: 0,
             seq: 0,
@@ -65,6 +68,10 @@ impl Run {
     /// The number of the latest observations.
     pub(crate) fn seq(&self) -> u64 {
         self.seq
+    }
+
+    pub(crate) fn hold_speed(&self, robot: RobotId) -> HoldSpeed {
+        HoldSpeed { learnt: self.learnt.get(&robot).copied() }
     }
 
     /// The id under which the agent that sent `status` is addressed.

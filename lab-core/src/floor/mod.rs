@@ -6,7 +6,7 @@ use crate::claim::{Claim, Standing};
 use crate::controls::{Brake, Controls};
 use crate::dispatch::{Instruction, Run};
 use crate::output::Output;
-use crate::robots::{Absence, Roster};
+use crate::robots::{Absence, Fleet, Roster};
 use crate::setup::Setup;
 use crate::snapshot::{Activity, CampaignProgress, TrialProgress};
 use crate::trouble::{Trouble, Troubles};
@@ -22,6 +22,7 @@ pub(crate) struct Floor {
     /// Unix time in nanoseconds. It only names and dates trials.
     pub date: i64,
     pub roster: Roster,
+    pub fleet: Fleet,
     pub controls: Controls,
     pub claim: Claim,
     pub troubles: Troubles,
@@ -38,6 +39,8 @@ pub(crate) struct Floor {
     pub news: Vec<Trouble>,
     /// When this beat's frame was received, until it has been answered.
     pub unanswered_frame: Option<f64>,
+    /// That frame's time, as the robots are told it.
+    pub frame_time: f64,
     /// The latest instructions, sorted by robot, with the orders that the gate made of them.
     pub told: Vec<(Instruction, Order)>,
     /// When each robot was last told to move, until it has answered a later order.
@@ -54,6 +57,7 @@ impl Floor {
             now: 0.0,
             date: 0,
             roster: Roster::new(&setup),
+            fleet: setup.fleet.clone(),
             controls: Controls::default(),
             claim: Claim::new(&setup),
             troubles: Troubles::default(),
@@ -66,6 +70,7 @@ impl Floor {
             reports: Vec::new(),
             news: Vec::new(),
             unanswered_frame: None,
+            frame_time: 0.0,
             told: Vec::new(),
             told_to_move_at: BTreeMap::new(),
             overridden: BTreeSet::new(),
@@ -125,6 +130,11 @@ impl Floor {
         self.setup.robots.iter().filter_map(|&robot| Some((robot, self.absence(robot)?))).collect()
     }
 
+    /// The battery's volts: as its gauge reads them, or else as the robot's effort suggests.
+    pub(crate) fn volts(&self, robot: RobotId) -> Option<f64> {
+        self.roster.member(robot).battery().or_else(|| self.fleet.volts(robot, &self.setup))
+    }
+
     pub(crate) fn has_joined(&self, robot: RobotId) -> bool {
         self.roster.member(robot).status.as_ref().is_some_and(|status| self.run.is_joined_by(status))
     }
@@ -142,6 +152,8 @@ impl Floor {
         self.hold_all();
         self.run.give_way_to(run);
         self.stalls.clear();
+        let learnt = self.setup.robots.iter().filter_map(|&robot| Some((robot, self.fleet.learnt(robot)?)));
+        self.run.learnt = learnt.collect();
     }
 }
 

@@ -6,8 +6,8 @@ use crate::controls::Brake;
 use crate::dispatch::{Instruction, Watcher};
 use crate::gate::{self, Facts};
 use crate::output::Output;
-use crate::robots::{Contact, Member};
-use jostle_shared::protocol::{Brief, Echo, Mode, Observation, Order, PROTOCOL_VERSION, Status};
+use crate::robots::{Contact, Member, Sight};
+use jostle_shared::protocol::{Brief, Echo, Mode, Observation, ObservationNotes, Order, PROTOCOL_VERSION, Status};
 use jostle_shared::{RobotId, rounded};
 
 /// Over half a minute of frames, so that the rival's own observations stay stale.
@@ -37,7 +37,8 @@ impl Floor {
             if observation.order != Order::Hold {
                 self.told_to_move_at.insert(robot, self.now);
             }
-            self.outputs.push_back(Output::Observation(observation));
+            let notes = self.notes(&observation);
+            self.outputs.push_back(Output::Observation(observation, notes));
         }
     }
 
@@ -91,6 +92,16 @@ impl Floor {
             flash: self.controls.is_flashing(robot, self.now),
             brief: needs_brief.then(|| self.brief(member)),
         }
+    }
+
+    fn notes(&self, observation: &Observation) -> ObservationNotes {
+        let mut notes = ObservationNotes::default();
+        if self.setup.hold_speed {
+            notes.hold_speed = observation.brief.as_ref().map(|_| self.run.hold_speed(observation.robot));
+            notes.frame_time = (observation.order != Order::Hold).then_some(self.frame_time);
+            notes.predicted = self.roster.sight(observation.robot) != Sight::Seen;
+        }
+        notes
     }
 
     fn brief(&self, member: &Member) -> Brief {

@@ -25,6 +25,14 @@ impl Lab {
             self.strays.insert(robot);
         }
 
+        if previous.is_none() && floor.roster.member(robot).status.is_some() {
+            floor.fleet.handle_restart(robot);
+        }
+        if let Some(learnt) = notes.holding.and_then(|holding| holding.learnt).filter(|_| status.mode == Mode::Driving)
+        {
+            floor.fleet.handle_report(robot, learnt, floor.setup.motion.speed);
+        }
+
         let newly_dropped = previous.map_or(0, |previous| status.dropped.saturating_sub(previous.dropped));
         floor.run.dropped = floor.run.dropped.saturating_add(newly_dropped);
 
@@ -42,7 +50,7 @@ impl Lab {
                 floor.told_to_move_at.remove(&robot);
             }
         }
-        floor.roster.handle_status(arrived, status, notes.refusal.as_deref(), round_trip);
+        floor.roster.handle_status(arrived, status, notes, round_trip);
     }
 
     pub(super) fn handle_beacon(&mut self, arrived: f64, beacon: &Beacon, notes: BeaconNotes) {

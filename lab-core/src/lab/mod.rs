@@ -11,8 +11,8 @@ use crate::output::Output;
 use crate::setup::Setup;
 use crate::task::{Task, Work};
 use crate::trouble::Trouble;
-use jostle_shared::RobotId;
 use jostle_shared::protocol::BeaconNotes;
+use jostle_shared::{RobotId, rounded};
 use std::collections::BTreeSet;
 use std::task::Poll;
 
@@ -175,6 +175,7 @@ impl Lab {
             self.last_frame = Some((view.captured, view.received));
             self.frames += 1;
             self.floor.unanswered_frame = Some(view.received);
+            self.floor.frame_time = rounded(view.captured, 6);
             for marker in self.floor.roster.handle_view(view) {
                 self.floor.raise(Trouble::StrangeMarker(marker));
             }

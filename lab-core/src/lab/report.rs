@@ -79,6 +79,7 @@ impl Lab {
             lag: fix.lag,
             round_trip: member.round_trip,
             battery: member.battery(),
+            estimated_battery: floor.fleet.volts(id, &floor.setup),
             agent_version: member.status.as_ref().map(|status| printable(&status.version, LONGEST_VERSION)),
         }
     }

@@ -96,7 +96,7 @@ impl Placement {
     fn plan(&mut self, floor: &Floor) {
         let now = floor.now;
         for mover in &mut self.movers {
-            mover.pose = floor.roster.pose_on_arrival(mover.id, now).unwrap_or(mover.pose);
+            mover.pose = floor.roster.resting_pose(mover.id, now).unwrap_or(mover.pose);
         }
         if now >= self.next_deal {
             self.next_deal = now + DEAL_INTERVAL;

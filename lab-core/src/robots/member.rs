@@ -3,14 +3,16 @@
 use super::presence::{Deafness, Presence, Sight};
 use crate::setup::RobotCalibration;
 use jostle_shared::geometry::{Pose, wrap_angle};
-use jostle_shared::protocol::{LEASE, Mode, Status};
+use jostle_shared::protocol::{Holding, LEASE, Mode, Response, Status, StatusNotes};
 use jostle_shared::rounded;
+use jostle_shared::text::printable;
 use std::collections::VecDeque;
 
 /// Longer than the oldest frame that is used.
 const COMMAND_HISTORY: f64 = 1.2;
 /// The weight of each new round trip in their mean.
 const ROUND_TRIP_SMOOTHING: f64 = 0.1;
+const LONGEST_REFUSAL: usize = 200;
 
 pub(crate) struct Member {
     pub calibration: RobotCalibration,
@@ -20,6 +22,8 @@ pub(crate) struct Member {
     pub status: Option<Status>,
     /// Smoothed; `None` until it has answered an observation.
     pub round_trip: Option<f64>,
+    /// Present if its last status came from a pilot that holds its speed.
+    pub holding: Option<Holding>,
     refusal: Option<String>,
     /// Its count of dropped messages when it last acted on one.
     dropped_when_answering: u64,
@@ -51,6 +55,7 @@ impl Member {
             pose: None,
             status: None,
             round_trip: None,
+            holding: None,
             refusal: None,
             dropped_when_answering: 0,
             commands: VecDeque::new(),
@@ -80,13 +85,7 @@ impl Member {
     }
 
     /// Takes a status, with its round trip if it answers an observation.
-    pub(super) fn handle_status(
-        &mut self,
-        arrived: f64,
-        status: Status,
-        refusal: Option<String>,
-        round_trip: Option<f64>,
-    ) {
+    pub(super) fn handle_status(&mut self, arrived: f64, status: Status, notes: &StatusNotes, round_trip: Option<f64>) {
         if let Some(sample) = round_trip {
             let smoothed = |mean: f64| mean + ROUND_TRIP_SMOOTHING * (sample.min(2.0 * LEASE) - mean);
             self.round_trip = Some(self.round_trip.map_or(sample, smoothed));
@@ -98,13 +97,18 @@ impl Member {
         if is_new_agent || round_trip.is_some() {
             self.dropped_when_answering = status.dropped;
         }
-        let (speed, turn_rate) = self.calibration.drive.velocity(status.wheels);
+        let is_plausible = |holding: &Holding| holding.speed.abs() < 10.0 && holding.turn_rate.abs() < 100.0;
+        self.holding = notes.holding.filter(is_plausible);
+        let (speed, turn_rate) = match self.holding {
+            Some(holding) => (holding.speed, holding.turn_rate),
+            None => self.calibration.drive.velocity(status.wheels),
+        };
         self.commands.push_back(WheelCommand { since: arrived - self.delay(), speed, turn_rate });
         while self.commands.front().is_some_and(|command| command.since < arrived - COMMAND_HISTORY) {
             self.commands.pop_front();
         }
         self.presence.note_status(arrived, round_trip.is_some());
-        self.refusal = refusal;
+        self.refusal = notes.refusal.as_deref().map(|reason| printable(reason, LONGEST_REFUSAL));
         self.status = Some(status);
     }
 
@@ -118,8 +122,17 @@ impl Member {
         }
     }
 
+    /// How far it would roll on if its motors were cut now.
+    pub(super) fn overrun(&self) -> f64 {
+        let overrun = |holding: Holding| {
+            let [left, right] = holding.learnt.filter(|wheels| wheels.iter().all(Response::is_plausible))?;
+            Some(holding.speed * left.time_constant.midpoint(right.time_constant))
+        };
+        self.holding.and_then(overrun).unwrap_or(0.0)
+    }
+
     /// How long a message takes one way.
-    pub(super) fn delay(&self) -> f64 {
+    pub(crate) fn delay(&self) -> f64 {
         self.round_trip.unwrap_or(0.0) / 2.0
     }
 

@@ -7,11 +7,8 @@ use crate::input::{Seat, View};
 use crate::setup::Setup;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Pose;
-use jostle_shared::protocol::{Body, Status};
-use jostle_shared::text::printable;
+use jostle_shared::protocol::{Body, Status, StatusNotes};
 use std::collections::BTreeMap;
-
-const LONGEST_REFUSAL: usize = 200;
 
 pub(crate) struct Roster {
     members: BTreeMap<RobotId, Member>,
@@ -96,16 +93,9 @@ impl Roster {
     }
 
     /// Takes a status that was admitted, with its round trip if it answers an observation.
-    pub(crate) fn handle_status(
-        &mut self,
-        arrived: f64,
-        status: Status,
-        refusal: Option<&str>,
-        round_trip: Option<f64>,
-    ) {
-        let refusal = refusal.map(|reason| printable(reason, LONGEST_REFUSAL));
+    pub(crate) fn handle_status(&mut self, arrived: f64, status: Status, notes: &StatusNotes, round_trip: Option<f64>) {
         if let Some(member) = self.members.get_mut(&status.robot) {
-            member.handle_status(arrived, status, refusal, round_trip);
+            member.handle_status(arrived, status, notes, round_trip);
         }
     }
 
@@ -133,9 +123,11 @@ impl Roster {
         self.member(robot).fix(self.captured, now)
     }
 
-    /// Where the robot will be when a message that is sent `now` reaches it.
-    pub(crate) fn pose_on_arrival(&self, robot: RobotId, now: f64) -> Option<Pose> {
+    /// Where the robot would come to rest if a message that is sent `now` stopped it.
+    pub(crate) fn resting_pose(&self, robot: RobotId, now: f64) -> Option<Pose> {
         let member = self.member(robot);
-        member.carried(self.captured, now + member.delay())
+        let on_arrival = member.carried(self.captured, now + member.delay())?;
+        let overrun = member.overrun();
+        Some(if overrun == 0.0 { on_arrival } else { on_arrival.advanced(overrun, 0.0) })
     }
 }

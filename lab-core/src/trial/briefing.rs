@@ -7,8 +7,10 @@ use crate::setup::Setting;
 use crate::snapshot::{Activity, TrialProgress};
 use crate::trouble::Trouble;
 use chrono::DateTime;
-use jostle_logbook::entries::{Header, Player};
+use jostle_logbook::entries::{Header, Losses, Player};
 use jostle_shared::RobotId;
+use jostle_shared::protocol::HoldSpeed;
+use std::collections::BTreeMap;
 
 pub(crate) struct Briefing {
     header: Header,
@@ -37,6 +39,7 @@ impl Briefing {
             setting: setting.clone(),
             elapsed: 0.0,
             goals: 0,
+            losses: Losses::default(),
             goals_over_time: Vec::new(),
         });
         Self {
@@ -62,9 +65,21 @@ impl Briefing {
         } else if !absences.is_empty() {
             Readiness::Missing(absences)
         } else if could_move && team().all(is_ready) {
-            Readiness::Ready(Box::new(Header { started_ns: floor.date, ..self.header.clone() }))
+            Readiness::Ready(Box::new(self.dated_header(floor)))
         } else {
             Readiness::Soon
         }
+    }
+
+    /// It also says which robots hold their speed, and from what, so that their decisions can be replayed.
+    fn dated_header(&self, floor: &Floor) -> Header {
+        let mut header = Header { started_ns: floor.date, ..self.header.clone() };
+        let holders = header.robots.iter().filter(|player| floor.roster.member(player.id).holding.is_some());
+        let briefs: BTreeMap<RobotId, HoldSpeed> =
+            holders.map(|player| (player.id, floor.run.hold_speed(player.id))).collect();
+        if !briefs.is_empty() {
+            header.setup[Header::SPEED_HOLDERS] = serde_json::json!(briefs);
+        }
+        header
     }
 }

@@ -1,17 +1,21 @@
 //! A trial in play: its clock, its record's entries, and its end.
 
+use super::losses::{Ledger, Turn};
 use super::referee::{Referee, Ruling};
+use super::verdict::Verdict;
 use crate::controls::Brake;
 use crate::dispatch::Instruction;
 use crate::floor::Floor;
 use crate::input::View;
 use crate::output::Output;
+use crate::robots::{FLEET_EVENT, Sight};
 use crate::snapshot::Activity;
 use crate::trouble::Trouble;
-use jostle_logbook::entries::{Entry, Event, Frame, Header, Outcome, Reports, RobotFrame, Summary};
+use jostle_logbook::entries::{Entry, Event, Frame, Header, Losses, Outcome, Reports, RobotFrame, Summary};
 use jostle_shared::geometry::Vec2;
 use jostle_shared::protocol::Order;
-use jostle_shared::rounded;
+use jostle_shared::{RobotId, rounded};
+use std::collections::BTreeMap;
 use std::task::Poll;
 
 /// After this long without a frame the trial ends.
@@ -20,7 +24,8 @@ const CAMERA_PATIENCE: f64 = 20.0;
 const OVERTIME: f64 = 1.0;
 /// A robot that is this far from where a pause left it has been moved by hand.
 const MOVED_BY_HAND: f64 = 0.08;
-const MOST_LISTED_FAULTS: usize = 20;
+/// A spare robot is recorded again once it is this far from where it last was.
+const SPARE_STEP: f64 = 0.02;
 const CHART_POINTS: f64 = 120.0;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -41,7 +46,9 @@ pub(crate) struct Game {
     /// The trial's time of the last frame, and each player's instruction and place in it.
     last_time: f64,
     last_frame: Vec<(Instruction, Vec2)>,
-    faults: Vec<String>,
+    ledger: Ledger,
+    verdict: Verdict,
+    spares: BTreeMap<RobotId, Vec2>,
 }
 
 impl Game {
@@ -52,17 +59,19 @@ impl Game {
         Self {
             record_failure: None,
             referee: Referee::new(&header),
+            ledger: Ledger::new(&header.robots, floor.setup.frame_time),
             header,
             on_fault,
             origin: floor.now,
             halted_at: None,
             last_time: 0.0,
             last_frame: Vec::new(),
-            faults: Vec::new(),
+            verdict: Verdict::new(floor.setup.loss_limits),
+            spares: BTreeMap::new(),
         }
     }
 
-    pub(super) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Summary> {
+    pub(super) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<(Summary, Losses)> {
         if let Some(signal) = floor.controls.interruption() {
             return self.end(floor, Outcome::Aborted, Some(signal.to_string()));
         }
@@ -81,7 +90,7 @@ impl Game {
             None => self.hold(floor),
         }
         self.record_news(floor);
-        if self.on_fault == OnFault::End && !self.faults.is_empty() {
+        if self.on_fault == OnFault::End && self.is_spoiled_for_certain(floor) {
             return self.end(floor, Outcome::Spoiled, Some("it was ended as soon as it was spoiled".into()));
         }
         if clock - self.last_time > CAMERA_PATIENCE {
@@ -90,19 +99,46 @@ impl Game {
         Poll::Pending
     }
 
-    fn end(&mut self, floor: &mut Floor, outcome: Outcome, reason: Option<String>) -> Poll<Summary> {
+    fn end(&mut self, floor: &mut Floor, outcome: Outcome, reason: Option<String>) -> Poll<(Summary, Losses)> {
         self.record_news(floor);
         let ran_to_its_end = outcome == Outcome::Complete;
         let elapsed = if ran_to_its_end { self.header.duration } else { self.clock(floor).min(self.header.duration) };
-        Poll::Ready(Summary {
-            status: if ran_to_its_end && !self.faults.is_empty() { Outcome::Spoiled } else { outcome },
+        // Frames are a lag behind the clock, so the last of them stands for the end unless they have stopped.
+        let judged_until = if elapsed - self.last_time > OVERTIME { elapsed } else { self.last_time };
+        if let Some(limits) = self.verdict.limits.filter(|_| outcome != Outcome::Spoiled) {
+            for excess in self.ledger.excesses(judged_until, limits) {
+                self.record_event(floor, &excess);
+            }
+        }
+        if self.header.campaign.is_some() && floor.setup.hold_speed {
+            let message = serde_json::json!(floor.fleet).to_string();
+            floor.emit(Output::Entry(Entry::Event(Event {
+                t: elapsed,
+                kind: FLEET_EVENT.into(),
+                robot: None,
+                message,
+                fault: false,
+            })));
+        }
+        let summary = Summary {
+            status: if ran_to_its_end && self.verdict.is_spoiled() { Outcome::Spoiled } else { outcome },
             reason,
             latency: floor.run.latencies.quantile(0.5),
             latency_p99: floor.run.latencies.quantile(0.99),
             dropped_messages: floor.run.dropped,
-            faults: std::mem::take(&mut self.faults),
+            faults: self.verdict.faults(),
             ..self.referee.summary(elapsed)
-        })
+        };
+        Poll::Ready((summary, self.ledger.losses(judged_until)))
+    }
+
+    fn is_spoiled_for_certain(&mut self, floor: &mut Floor) -> bool {
+        if let Some(limits) = self.verdict.limits {
+            for excess in self.ledger.certain_excesses(self.clock(floor), self.header.duration, limits) {
+                self.record_event(floor, &excess);
+            }
+        }
+        self.verdict.is_spoiled()
     }
 
     fn clock(&self, floor: &Floor) -> f64 {
@@ -141,8 +177,15 @@ impl Game {
     }
 
     fn rule(&mut self, floor: &mut Floor, t: f64) {
-        let Ruling { instructions, goals, new_stalls, troubles } = self.referee.handle_view(t, floor);
+        let Ruling { instructions, tractions, goals, new_stalls, troubles } = self.referee.handle_view(t, floor);
+        floor.frame_time = t;
         floor.tell(&instructions);
+        let turns = floor
+            .told
+            .iter()
+            .zip(tractions)
+            .map(|((_, order), traction)| Turn { is_held: *order == Order::Hold, traction });
+        self.ledger.handle_frame(t, floor.run.seq(), turns);
 
         let robots: Vec<RobotFrame> =
             floor.told.iter().map(|&(instruction, order)| row(floor, instruction, order)).collect();
@@ -152,6 +195,7 @@ impl Game {
 
         if let Some(progress) = &mut floor.trial_progress {
             progress.elapsed = t;
+            progress.losses = self.ledger.losses(t);
             progress.goals += goals.len() as u64;
             if progress.goals_over_time.len() as f64 <= t / self.header.duration * CHART_POINTS {
                 progress.goals_over_time.push((rounded(t, 1), progress.goals));
@@ -168,6 +212,19 @@ impl Game {
         for trouble in troubles {
             floor.raise(trouble);
         }
+        self.record_spares(floor);
+    }
+
+    fn record_spares(&mut self, floor: &mut Floor) {
+        let is_spare = |robot| floor.told(robot).is_none() && floor.roster.sight(robot) == Sight::Seen;
+        let spares = floor.roster.members().filter(|&(robot, _)| is_spare(robot));
+        let mut moved: Vec<(RobotId, Vec2)> =
+            spares.filter_map(|(robot, member)| Some((robot, member.pose?.position()))).collect();
+        moved.retain(|(robot, place)| self.spares.get(robot).is_none_or(|last| last.distance(*place) > SPARE_STEP));
+        for (robot, place) in moved {
+            self.spares.insert(robot, place);
+            self.record_event(floor, &Trouble::Spare(robot, place));
+        }
     }
 
     fn record_news(&mut self, floor: &mut Floor) {
@@ -175,6 +232,9 @@ impl Game {
         let mut reports = std::mem::take(&mut floor.reports);
         reports.retain(|report| is_player(report.status.robot));
         for report in &mut reports {
+            if floor.run.is_joined_by(&report.status) {
+                self.ledger.handle_status(&report.status);
+            }
             let arrived = self.halted_at.map_or(report.t, |halted_at| report.t.min(halted_at));
             report.t = rounded((arrived - self.origin).max(0.0), 6);
         }
@@ -188,10 +248,7 @@ impl Game {
 
     fn record_event(&mut self, floor: &mut Floor, trouble: &Trouble) {
         let message = trouble.to_string();
-        let fault = trouble.is_fault();
-        if fault && self.faults.len() < MOST_LISTED_FAULTS && !self.faults.contains(&message) {
-            self.faults.push(message.clone());
-        }
+        let fault = self.verdict.weigh(trouble);
         let t = rounded(self.clock(floor).min(self.header.duration), 6);
         let event = Event { t, kind: trouble.kind().into(), robot: trouble.robot(), message, fault };
         floor.emit(Output::Entry(Entry::Event(event)));

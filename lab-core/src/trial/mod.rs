@@ -2,7 +2,9 @@
 
 mod briefing;
 mod game;
+mod losses;
 mod referee;
+mod verdict;
 
 pub(crate) use briefing::{Briefing, Readiness};
 pub(crate) use game::OnFault;
@@ -31,10 +33,10 @@ impl Trial {
     pub(crate) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Result<Outcome, Failure>> {
         match self {
             Self::Playing(game) => {
-                if let Poll::Ready(summary) = game.step(floor, view) {
+                if let Poll::Ready((summary, losses)) = game.step(floor, view) {
                     floor.hold_all();
                     floor.activity = Activity::TrialOver;
-                    floor.emit(Output::TrialEnded(Box::new(summary.clone())));
+                    floor.emit(Output::TrialEnded(Box::new(summary.clone()), losses));
                     *self = Self::Closing(summary);
                 }
                 Poll::Pending

@@ -1,16 +1,21 @@
 //! The rules of one trial: goals, cones, stalls, the players' troubles and the score. It never steers a robot.
 
+use super::losses::Traction;
 use crate::dispatch::Instruction;
 use crate::floor::Floor;
-use crate::robots::{Contact, Member, Sight};
+use crate::robots::{Contact, Fix, Member, Sight};
 use crate::stalls::{Stall, StallWatch};
 use crate::trouble::Trouble;
 use jostle_logbook::entries::{Goal, Header, Summary};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::protocol::{Mode, Order};
 use jostle_shared::{RobotId, rounded};
+use jostle_sim_core::bodies::BODY_DIAMETER;
 use jostle_sim_core::random::{Purpose, Random};
 use jostle_sim_core::score::Score;
+
+/// A robot that is nearer than this to something ahead may be pushing it.
+const TOUCH: f64 = 0.005;
 
 pub(super) struct Referee {
     players: Vec<Player>,
@@ -33,6 +38,7 @@ struct Player {
 #[derive(Default)]
 pub(super) struct Ruling {
     pub instructions: Vec<Instruction>,
+    pub tractions: Vec<Traction>,
     pub goals: Vec<Goal>,
     pub new_stalls: Vec<RobotId>,
     pub troubles: Vec<Trouble>,
@@ -78,6 +84,7 @@ impl Referee {
             if stall == Stall::Begins {
                 ruling.new_stalls.push(player.id);
             }
+            ruling.tractions.push(player.traction(&fix, &obstacles, floor));
             ruling.troubles.extend(player.trouble(floor));
             ruling.instructions.push(Instruction {
                 goal: Some(player.goal),
@@ -120,7 +127,7 @@ impl Referee {
         let half_frame = floor.setup.frame_time / 2.0;
         let obstacle = |(id, member): (RobotId, &Member)| {
             let pose = match floor.setup.lag_compensation {
-                true => floor.roster.pose_on_arrival(id, floor.now + half_frame)?,
+                true => floor.roster.resting_pose(id, floor.now + half_frame)?,
                 false => member.pose?,
             };
             let is_in_the_room = floor.roster.sight(id) != Sight::Gone;
@@ -135,6 +142,22 @@ impl Referee {
 }
 
 impl Player {
+    fn traction(&self, fix: &Fix, obstacles: &[(RobotId, Pose)], floor: &Floor) -> Traction {
+        if self.watch.has_just_moved() {
+            return Traction::Moves;
+        }
+        let here = fix.pose.position();
+        let ahead = here + Vec2::along(fix.pose.heading) * TOUCH;
+        let touches =
+            |(id, other): &(RobotId, Pose)| *id != self.id && other.position().distance(ahead) < BODY_DIAMETER + TOUCH;
+        let is_pushing = || floor.setup.arena.gap_to_wall(ahead) < TOUCH || obstacles.iter().any(touches);
+        let tries_in_vain = match fix.mode {
+            Mode::Idle | Mode::Holding | Mode::Blocked => false,
+            Mode::Turning | Mode::Driving | Mode::Shaking | Mode::Stuck => fix.is_seen && !is_pushing(),
+        };
+        if tries_in_vain { Traction::Fails } else { Traction::Unknown }
+    }
+
     fn trouble(&mut self, floor: &Floor) -> Option<Trouble> {
         let member = floor.roster.member(self.id);
         let boot = member.status.as_ref().map(|status| status.boot);
@@ -151,8 +174,13 @@ impl Player {
             Some(Trouble::MarkerLost(self.id))
         } else if contact == Contact::Deaf {
             Some(Trouble::AgentDeaf(self.id, member.deafness()))
+        } else if member.mode(floor.now) == Mode::Stuck {
+            Some(Trouble::Stuck(self.id))
+        } else if floor.setup.hold_speed && member.holding.is_none() && floor.has_joined(self.id) {
+            Some(Trouble::CannotHoldSpeed(self.id))
         } else {
-            (member.mode(floor.now) == Mode::Stuck).then_some(Trouble::Stuck(self.id))
+            let volts = floor.volts(self.id).filter(|&volts| volts < floor.setup.low_battery)?;
+            Some(Trouble::WeakBattery { robot: self.id, volts, is_estimate: member.battery().is_none() })
         }
     }
 }

@@ -42,6 +42,20 @@ pub enum Trouble {
     Stuck(RobotId),
     /// A robot that does not play stands where it can block those that do.
     Bystander(RobotId, Vec2),
+    /// Where a robot that does not play stands. It goes only into the record.
+    Spare(RobotId, Vec2),
+    /// One robot, or else the team, has lost more of the trial than the limit.
+    LostTime {
+        robot: Option<RobotId>,
+        share: f64,
+        limit: f64,
+    },
+    CannotHoldSpeed(RobotId),
+    WeakBattery {
+        robot: RobotId,
+        volts: f64,
+        is_estimate: bool,
+    },
 
     CannotPlace(RobotId, Vec2),
     Waiting(Obstacle),
@@ -89,6 +103,10 @@ impl Trouble {
             Self::Stall(_) => "stall",
             Self::Stuck(_) => "stuck",
             Self::Bystander(..) => "bystander",
+            Self::Spare(..) => "spare",
+            Self::LostTime { .. } => "lost_time",
+            Self::CannotHoldSpeed(_) => "old_agent",
+            Self::WeakBattery { .. } => "weak_battery",
             Self::CannotPlace(..) => "cannot_place",
             Self::Waiting(_) => "waiting",
             Self::KeepsFailing(_) => "keeps_failing",
@@ -113,12 +131,32 @@ impl Trouble {
             | Self::Stall(id)
             | Self::Stuck(id)
             | Self::Bystander(id, _)
+            | Self::Spare(id, _)
+            | Self::CannotHoldSpeed(id)
+            | Self::WeakBattery { robot: id, .. }
             | Self::CannotPlace(id, _) => Some(id),
+            Self::LostTime { robot, .. } => robot,
             _ => None,
         }
     }
 
-    /// A fault spoils a trial as data, or between trials needs the operator. The rest are warnings.
+    /// Whether all that it does to a trial is to make robots stand. Then the time that is lost decides the verdict.
+    pub(crate) fn only_costs_time(&self) -> bool {
+        matches!(
+            self,
+            Self::CameraFailed(_)
+                | Self::NoFrames
+                | Self::Frozen { .. }
+                | Self::BrokerLost(_)
+                | Self::AgentRestarted(_)
+                | Self::AgentSilent(_)
+                | Self::AgentDeaf(..)
+                | Self::MarkerLost(_)
+                | Self::Stuck(_)
+        )
+    }
+
+    /// A fault harms a trial, or between trials needs the operator. The rest are warnings.
     pub fn is_fault(&self) -> bool {
         match self {
             Self::Scene(flaw) => flaw.falsifies_poses(),
@@ -131,7 +169,9 @@ impl Trouble {
             | Self::Paused
             | Self::Stall(_)
             | Self::Stuck(_)
-            | Self::Bystander(..) => false,
+            | Self::Spare(..)
+            | Self::CannotHoldSpeed(_)
+            | Self::WeakBattery { .. } => false,
             _ => true,
         }
     }

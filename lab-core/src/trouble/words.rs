@@ -46,6 +46,18 @@ impl fmt::Display for Trouble {
             Self::Bystander(id, Vec2 { x, y }) => {
                 format!("robot {id} does not play, but stands in the arena at ({x:.2}, {y:.2}) and can block")
             }
+            Self::Spare(id, Vec2 { x, y }) => format!("robot {id} does not play, and is at ({x:.3}, {y:.3})"),
+            Self::LostTime { robot, share, limit } => {
+                let who = robot.map_or("the team".into(), |id| format!("robot {id}"));
+                format!("{who} lost {:.1}% of the trial's time, and the limit is {:.1}%", 100.0 * share, 100.0 * limit)
+            }
+            Self::CannotHoldSpeed(id) => format!("robot {id} cannot hold its speed; update its agent"),
+            Self::WeakBattery { robot, volts, is_estimate: false } => {
+                format!("robot {robot} has a low battery ({volts:.2} V)")
+            }
+            Self::WeakBattery { robot, volts, is_estimate: true } => {
+                format!("robot {robot} needs ever more duty, so its battery is weak (about {volts:.1} V)")
+            }
             Self::CannotPlace(id, Vec2 { x, y }) => {
                 format!("robot {id} cannot get to ({x:.2}, {y:.2}); put it there, or take it out")
             }

@@ -1,11 +1,11 @@
 //! One lab on one rig, with a test in the place of the operator.
 
 use jostle_lab_core::*;
-use jostle_logbook::entries::{Entry, Frame, Source, Summary};
+use jostle_logbook::entries::{Entry, Frame, Losses, Source, Summary};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Cone, Pose};
 use jostle_shared::protocol::{Motion, Observation, Order};
-use jostle_virtual_lab::{FastRig, Room, Settings};
+use jostle_virtual_lab::{FastRig, Flaws, Room, RoomKind, Scenery, Settings};
 
 pub(crate) const ARENA: Arena = Arena { size: 1.2, wall_margin: 0.175 };
 /// No test's lab has work for longer.
@@ -16,6 +16,7 @@ const PATIENCE: f64 = 2000.0;
 pub(crate) struct Plan {
     pub setup: Setup,
     pub room: Settings,
+    pub flaws: Flaws,
     /// Where the robots stand. If this is empty, the seed says.
     pub poses: Vec<Pose>,
 }
@@ -29,6 +30,8 @@ pub(crate) struct Bench {
     pub cut_wire: Option<usize>,
     pub entries: Vec<Entry>,
     pub summaries: Vec<Summary>,
+    pub losses: Losses,
+    pub lags: Vec<f64>,
     pub troubles: Vec<Trouble>,
     /// Every observation that was not to hold, with its time.
     pub orders_to_move: Vec<(f64, Observation)>,
@@ -50,12 +53,21 @@ impl Plan {
             goal_tolerance: 0.08,
             lag_compensation: true,
             motion: Motion::default(),
+            hold_speed: true,
+            loss_limits: Some(LossLimits { team: 0.02, robot: 0.1 }),
+            fleet: Fleet::default(),
             frame_time: 1.0 / 30.0,
             ready_timeout: 30.0,
             low_battery: 7.0,
             description: serde_json::Value::Null,
         };
-        Self { setup, room: Settings::default(), poses: Vec::new() }
+        Self { setup, room: Settings::default(), flaws: Flaws::default(), poses: Vec::new() }
+    }
+
+    pub(crate) fn in_room(mut self, kind: RoomKind) -> Self {
+        self.flaws = kind.flaws();
+        self.room.camera_lag = kind.camera_lag();
+        self
     }
 
     pub(crate) fn with(mut self, change: impl FnOnce(&mut Self)) -> Self {
@@ -67,8 +79,16 @@ impl Plan {
         let robots = &self.setup.robots;
         let poses =
             if self.poses.is_empty() { start_poses(ARENA, robots.len(), seed).unwrap() } else { self.poses.clone() };
-        let room = Room::new(&self.room, ARENA.size, robots.iter().copied().zip(poses), seed);
-        FastRig::new(&self.room, self.setup.frame_time, room, seed)
+        let room = Room::with_flaws(&self.room, &self.flaws, ARENA.size, robots.iter().copied().zip(poses), seed);
+        let scenery = Scenery {
+            settings: self.room.clone(),
+            flaws: self.flaws.clone(),
+            side: ARENA.size,
+            frame_time: self.setup.frame_time,
+            shutter: 0.003,
+            assumed_lag: 0.06,
+        };
+        FastRig::new(scenery, room, seed)
     }
 
     pub(crate) fn open(&self, seed: u64) -> Bench {
@@ -79,6 +99,8 @@ impl Plan {
             cut_wire: None,
             entries: Vec::new(),
             summaries: Vec::new(),
+            losses: Losses::default(),
+            lags: Vec::new(),
             troubles: Vec::new(),
             orders_to_move: Vec::new(),
             calibrated: Vec::new(),
@@ -165,23 +187,27 @@ impl Bench {
     fn take_outputs(&mut self) {
         while let Some(output) = self.lab.poll_output() {
             match output {
-                Output::Observation(mut observation) => {
+                Output::Observation(mut observation, notes) => {
                     if observation.order != Order::Hold {
                         self.orders_to_move.push((self.now(), observation.clone()));
                     }
                     if let (Order::Wheels(wheels), Some(channel)) = (&mut observation.order, self.cut_wire) {
                         *[&mut wheels.left, &mut wheels.right][channel] = 0.0;
                     }
-                    self.rig.send(observation);
+                    self.rig.send(observation, notes);
                 }
                 Output::Entry(Entry::Reports(_)) => {}
                 Output::Entry(entry) => self.entries.push(entry),
-                Output::TrialEnded(summary) => {
+                Output::TrialEnded(summary, losses) => {
+                    self.losses = losses;
                     self.summaries.push(*summary);
                     self.lab.handle(self.now(), Input::RecordClosed);
                 }
                 Output::Notice(trouble) => self.troubles.push(trouble),
-                Output::ChangeBatteries { volts } => self.rig.room.change_batteries(volts),
+                Output::ChangeBatteries { robots, .. } => {
+                    robots.into_iter().for_each(|robot| self.rig.room.change_battery_of(robot))
+                }
+                Output::LagMeasured(lag) => self.lags.push(lag),
                 Output::Calibrated(robot, result) => self.calibrated.push((robot, result)),
                 Output::Finished(outcome) => self.outcome = Some(outcome),
                 Output::Beacon(..) | Output::StopChanged { .. } | Output::TrialBegan(_) | Output::FreshRoom { .. } => {}

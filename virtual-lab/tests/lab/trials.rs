@@ -50,6 +50,7 @@ fn a_shake_frees_a_stalled_robot_which_stays_stuck_without_it() {
         let mut plan = Plan::of(1);
         plan.room.quirks = vec![Quirk { robot: 1, starts_stalled: true, ..Quirk::default() }];
         plan.setup.motion.shake_boost = shake_boost;
+        plan.setup.hold_speed = false;
         let mut bench = plan.open(1);
         let summary = bench.play(setting(1, "constant", 0.0, 60.0, 1));
         let was = |mode| bench.frames().iter().any(|frame| frame.robots[0].mode == mode);
@@ -125,7 +126,8 @@ fn a_freeze_a_dead_camera_and_a_knock_are_named_and_no_robot_is_blamed() {
         disturb(&mut bench);
         bench.finish().unwrap();
         assert_eq!(bench.summaries[0].status, Outcome::Spoiled);
-        bench.summaries[0].faults.clone()
+        // The time that each robot lost is a consequence, and no blame.
+        bench.summaries[0].faults.iter().filter(|fault| !fault.contains(" lost ")).cloned().collect::<Vec<_>>()
     };
     let frozen = faults_after(&|bench| {
         while bench.now() < 6.0 {

@@ -6,11 +6,12 @@
 use super::plan::Plan;
 use crate::commands::recording::ROOM_EVENT;
 use anyhow::{Result, ensure};
-use jostle_lab_core::{Campaign, Setting, Setup};
-use jostle_logbook::entries::{Entry, Header, Outcome, Source};
+use jostle_lab_core::{Campaign, FLEET_EVENT, Fleet, Setting, Setup};
+use jostle_logbook::entries::{Entry, Header, Outcome};
 use jostle_logbook::record::{Inspection, Reader, find_records, inspect};
 use jostle_logbook::rules::LabRules;
 use jostle_virtual_lab::Leftover;
+use serde::de::DeserializeOwned;
 use std::path::{Path, PathBuf};
 
 const REMEDY: &str = "give this campaign another name or --out";
@@ -19,8 +20,7 @@ const REMEDY: &str = "give this campaign another name or --out";
 pub(super) struct Ledger(Vec<(PathBuf, Inspection)>);
 
 impl Ledger {
-    /// Refuses a folder whose records are of another lab, another plan or other rules.
-    pub(super) fn read(folder: &Path, plan: &Plan, setup: &Setup) -> Result<Self> {
+    pub(super) fn read(folder: &Path, plan: &Plan) -> Result<Self> {
         let paths = if folder.exists() { find_records(folder)? } else { Vec::new() };
         let mut records = Vec::new();
         for path in paths {
@@ -34,12 +34,20 @@ impl Ledger {
         }
         records.sort_by_key(|(_, record)| record.overview.header.started_ns);
         for (path, record) in &records {
-            check_belongs(path, &record.overview.header, plan, setup)?;
             if let Some(damage) = &record.damage {
                 tracing::warn!("{} is damaged ({}), so it does not count", path.display(), damage.reason);
             }
         }
         Ok(Self(records))
+    }
+
+    /// Refuses records of another lab, another plan or other rules.
+    pub(super) fn check(&self, plan: &Plan, setup: &Setup) -> Result<()> {
+        self.0.iter().try_for_each(|(path, record)| check_belongs(path, &record.overview.header, plan, setup))
+    }
+
+    pub(super) fn was_begun_by_the_first_release(&self) -> bool {
+        self.0.first().is_some_and(|(_, record)| record.overview.header.setup["trial"]["max_lost_share"].is_null())
     }
 
     pub(super) fn campaign(&self, plan: &Plan) -> Campaign {
@@ -57,14 +65,22 @@ impl Ledger {
 
     /// In virtual time, the room as the last trial that counts has left it.
     pub(super) fn leftovers(&self) -> Result<Vec<Leftover>> {
-        let counts = |(_, record): &&(PathBuf, Inspection)| {
-            let has_verdict = matches!(record.overview.outcome(), Outcome::Complete | Outcome::Spoiled);
-            has_verdict && record.overview.header.source == Source::Fast
+        self.last_state(ROOM_EVENT)
+    }
+
+    pub(super) fn fleet(&self) -> Result<Fleet> {
+        self.last_state(FLEET_EVENT)
+    }
+
+    /// What the last trial with a verdict has kept in an event of this kind.
+    fn last_state<T: DeserializeOwned + Default>(&self, kind: &str) -> Result<T> {
+        let has_verdict = |(_, record): &&(PathBuf, Inspection)| {
+            matches!(record.overview.outcome(), Outcome::Complete | Outcome::Spoiled)
         };
-        let Some((path, _)) = self.0.iter().rfind(counts) else { return Ok(Vec::new()) };
+        let Some((path, _)) = self.0.iter().rfind(has_verdict) else { return Ok(T::default()) };
         let (_, reader) = Reader::open(path)?;
         let state = reader.without_reports().find_map(|entry| match entry {
-            Entry::Event(event) if event.kind == ROOM_EVENT => Some(event.message),
+            Entry::Event(event) if event.kind == kind => Some(event.message),
             _ => None,
         });
         Ok(state.map(|json| serde_json::from_str(&json)).transpose()?.unwrap_or_default())

@@ -47,10 +47,15 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let mut config = args.lab.config()?;
     args.database.apply(&mut config)?;
     config.enrol(plan.trials.iter().map(|trial| trial.n).max().unwrap_or(0))?;
-    let config = Arc::new(config);
     let folder = args.out.clone().unwrap_or(Path::new("trials").join(&plan.name));
     let _lock = (!args.dry_run).then(|| lock(&folder)).transpose()?;
-    let ledger = Ledger::read(&folder, &plan, &config.setup(args.lab.fast)?)?;
+    let ledger = Ledger::read(&folder, &plan)?;
+    if ledger.was_begun_by_the_first_release() {
+        output::say("Release 0.1.0 began this campaign, so it keeps that release's room, fixed duties and verdicts.");
+        config.return_to_the_first_releases_rules();
+    }
+    let config = Arc::new(config);
+    ledger.check(&plan, &config.setup(args.lab.fast)?)?;
     let mut campaign = ledger.campaign(&plan);
     if args.dry_run {
         show_order(&plan, &campaign);
@@ -58,7 +63,11 @@ pub(crate) fn run(args: Args) -> Result<()> {
     }
 
     let first_seed = campaign.remaining().next().map(|setting| setting.seed);
-    let options = Options { leftovers: ledger.leftovers()?, ..args.lab.options(first_seed.unwrap_or(0), args.wait) };
+    let options = Options {
+        leftovers: ledger.leftovers()?,
+        fleet: ledger.fleet()?,
+        ..args.lab.options(first_seed.unwrap_or(0), args.wait)
+    };
     let mut session = args.lab.start(&config, options, Some(&folder))?;
     show_order(&plan, &campaign);
     let database = open_database(&config)?;

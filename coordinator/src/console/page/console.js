@@ -100,6 +100,7 @@ function showPanel(live) {
   write("#setting", trial ? describe(trial) : "");
   write("#rate", (trial && rates(trial).at(-1)?.y.toFixed(2)) ?? "–");
   write("#goals", trial ? String(trial.goals) : "–");
+  write("#lost", trial ? `${(100 * trial.lost_share).toFixed(1)}%` : "–");
   write("#clock", trial ? minutes(trial.duration - trial.elapsed) : "–");
   drawChart(find("#chart", HTMLCanvasElement), trial);
   find("#campaign", HTMLElement).hidden = !campaign;
@@ -125,12 +126,13 @@ function showNotices(selector, notices) {
 /** @param {Robot} robot @param {number} lowBattery */
 function showRobot(robot, lowBattery) {
   const card = document.getElementById(`robot-${robot.id}`) ?? addCard(robot.id);
-  const low = robot.battery !== null && robot.battery < lowBattery;
+  const volts = robot.battery ?? robot.estimated_battery;
+  const low = volts !== null && volts < lowBattery;
   const absence = robot.taken_out ? "taken out" : !robot.connected ? "not connected" : !robot.visible ? "not seen" : "";
   const mode = absence || (robot.stalled ? "stalled" : robot.mode);
   const colour = absence || ["stalled", "shaking", "stuck"].includes(mode) ? "warning" : mode === "blocked" ? "blocked" : "";
   write(".mode", mode, card).className = `mode ${colour}`;
-  const battery = robot.battery === null ? "– V" : `${robot.battery.toFixed(1)} V${low ? " low" : ""}`;
+  const battery = volts === null ? "– V" : `${robot.battery === null ? "≈ " : ""}${volts.toFixed(1)} V${low ? " low" : ""}`;
   const roundTrip = robot.round_trip === null ? "– ms" : `${Math.round(1000 * robot.round_trip)} ms`;
   write(".facts", `${battery} · ${roundTrip} · ${robot.stalls} ${robot.stalls === 1 ? "stall" : "stalls"}`, card).classList.toggle("warning", low);
   write(".bench", robot.taken_out ? "Put back" : "Take out", card).dataset.action = robot.taken_out ? "put-back" : "take-out";

@@ -4,10 +4,10 @@
 /** @typedef {{id: number, x: number, y: number, heading: number, goal_x: number, goal_y: number, blocked: boolean,
  *   seen: boolean, held: boolean, mode: string, visible?: boolean, playing?: boolean}} Figure */
 /** @typedef {Figure & {located: boolean, connected: boolean, visible: boolean, playing: boolean, taken_out: boolean,
- *   stalled: boolean, battery: ?number, round_trip: ?number, stalls: number}} Robot */
+ *   stalled: boolean, battery: ?number, estimated_battery: ?number, round_trip: ?number, stalls: number}} Robot */
 /** @typedef {{message: string, fault: boolean}} Notice */
 /** @typedef {{trial_id: string, n: number, controller: string, sigma: number, duration: number, elapsed: number,
- *   goals: number, goals_over_time: [number, number][]}} Trial */
+ *   goals: number, lost_share: number, goals_over_time: [number, number][]}} Trial */
 /** @typedef {{source: string, arena: number, wall_margin: number, cone: ?Cone, low_battery: number, phase: string, activity: string,
  *   robots: Robot[], trial: ?Trial, troubles: Notice[], history: [string, Notice][], frame_age: ?number,
  *   campaign: ?{name: string, done: number, total: number, seconds_left: number},

@@ -15,7 +15,7 @@ pub(super) fn required(schedule: &Schedule, played: Range<f64>) -> Option<Outcom
         let overlap = spell.time.end.min(played.end) - spell.time.start.max(played.start);
         touching.len() == 1
             && spell.time.start > played.start
-            && least_grave_time(spell.fault).is_some_and(|least| overlap > least)
+            && least_grave_time(spell.fault, played.end - played.start).is_some_and(|least| overlap > least)
     };
     let has_a_stop = touching.iter().any(|spell| spell.fault == Fault::Stop && played.contains(&spell.time.start));
     let has_a_rival = touching.iter().any(|spell| spell.fault == Fault::SecondCoordinator);
@@ -28,13 +28,13 @@ pub(super) fn required(schedule: &Schedule, played: Range<f64>) -> Option<Outcom
     }
 }
 
-/// For how long a fault must last to spoil a trial for certain.
-fn least_grave_time(fault: Fault) -> Option<f64> {
+/// For how long a fault must last to spoil a trial of this length for certain: a share of it, and the lease that bridges its start.
+fn least_grave_time(fault: Fault, length: f64) -> Option<f64> {
     match fault {
-        Fault::Loss(1.0) | Fault::Backlog | Fault::HiddenMarker => Some(1.2),
-        Fault::DeadCamera => Some(0.8),
+        Fault::Loss(1.0) | Fault::Backlog | Fault::HiddenMarker | Fault::AgentRestart => Some(0.1 * length + 0.4),
+        Fault::DeadCamera => Some(0.02 * length + 0.3),
         Fault::TakenOut => Some(0.1),
-        Fault::AgentRestart | Fault::SecondCoordinator => Some(1.0),
+        Fault::SecondCoordinator => Some(1.0),
         _ => None,
     }
 }

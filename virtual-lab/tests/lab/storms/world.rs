@@ -273,9 +273,9 @@ impl<'a> World<'a> {
         let outputs: Vec<Output> = std::iter::from_fn(|| self.coordinators[index].lab.poll_output()).collect();
         for output in outputs {
             match output {
-                Output::Observation(observation) => {
+                Output::Observation(observation, notes) => {
                     self.coordinators[index].check_order(&observation, now, captured);
-                    self.rig.send(observation);
+                    self.rig.send(observation, notes);
                 }
                 Output::Beacon(beacon, notes) => {
                     for listener in 0..self.coordinators.len() {
@@ -288,7 +288,7 @@ impl<'a> World<'a> {
                 Output::StopChanged { is_stopped } => self.is_stop_kept = is_stopped,
                 Output::TrialBegan(_) => self.coordinators[index].trial_began_at = now,
                 Output::Entry(Entry::Goal(goal)) => self.coordinators[index].goals.push(goal),
-                Output::TrialEnded(summary) => {
+                Output::TrialEnded(summary, _) => {
                     self.check_trial(index, &summary);
                     self.tell(index, Input::RecordClosed);
                 }

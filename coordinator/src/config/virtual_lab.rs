@@ -1,0 +1,143 @@
+//! The `[virtual]` table: a kind of room, and any of its values that the file sets alone.
+
+use jostle_shared::limits::Invalid;
+use jostle_virtual_lab::{Flaws, Quirk, RoomKind, Settings, Span};
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(from = "Given")]
+pub(crate) struct VirtualLab {
+    #[serde(flatten)]
+    pub settings: Settings,
+    /// Left out of records when it is ideal, so that such a trial has the rules of one from release 0.1.0.
+    #[serde(flatten, skip_serializing_if = "Harshness::is_ideal")]
+    harshness: Harshness,
+    #[serde(skip)]
+    given: Given,
+}
+
+#[derive(Clone, Debug, Serialize)]
+struct Harshness {
+    room: RoomKind,
+    #[serde(flatten)]
+    flaws: Flaws,
+}
+
+/// Declares the table's keys, which are flat in the file and belong to two types.
+macro_rules! keys {
+    (settings { $($setting:ident: $setting_kind:ty,)* } flaws { $($flaw:ident: $flaw_kind:ty,)* }) => {
+        #[derive(Clone, Debug, Default, Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        struct Given {
+            room: RoomKind,
+            $($setting: Option<$setting_kind>,)*
+            $($flaw: Option<$flaw_kind>,)*
+        }
+
+        impl Given {
+            fn apply(self, settings: &mut Settings, flaws: &mut Flaws) {
+                $(if let Some(value) = self.$setting {
+                    settings.$setting = value;
+                })*
+                $(if let Some(value) = self.$flaw {
+                    flaws.$flaw = value.into();
+                })*
+            }
+        }
+    };
+}
+
+keys! {
+    settings {
+        speed_spread: f64,
+        stall_rate: f64,
+        battery_life: f64,
+        tilt: f64,
+        distortion: f64,
+        blur: f64,
+        noise: f64,
+        camera_lag: f64,
+        link_delay: f64,
+        loss: f64,
+        quirks: Vec<Quirk>,
+    }
+    flaws {
+        motor_gain: Span,
+        dead_band: Span,
+        start_duty: Span,
+        time_constant: Span,
+        rising_dead_band: bool,
+        gauge_saturates: bool,
+        link_stalls: f64,
+        loss_bursts: f64,
+        scans: f64,
+        fleet_loss_bursts: f64,
+        motion_blur: bool,
+        rolling_shutter: f64,
+        uneven_light: f64,
+        flicker: f64,
+        glare: f64,
+        no_timestamps: bool,
+    }
+}
+
+impl VirtualLab {
+    pub(crate) fn flaws(&self) -> &Flaws {
+        &self.harshness.flaws
+    }
+
+    /// What the file sets alone stays as it is.
+    pub(crate) fn set_room(&mut self, room: RoomKind) {
+        let changed = Self::from(Given { room, ..self.given.clone() });
+        self.settings.camera_lag = changed.settings.camera_lag;
+        self.harshness = changed.harshness;
+    }
+
+    pub(super) fn validate(&self) -> Result<(), Invalid> {
+        self.settings.validate()?;
+        self.flaws().validate()
+    }
+}
+
+impl From<Given> for VirtualLab {
+    fn from(given: Given) -> Self {
+        let room = given.room;
+        let mut settings = Settings { camera_lag: room.camera_lag(), ..Settings::default() };
+        let mut flaws = room.flaws();
+        given.clone().apply(&mut settings, &mut flaws);
+        Self { settings, harshness: Harshness { room, flaws }, given }
+    }
+}
+
+impl Default for VirtualLab {
+    fn default() -> Self {
+        Given::default().into()
+    }
+}
+
+impl Harshness {
+    fn is_ideal(&self) -> bool {
+        self.flaws == Flaws::default()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use serde_json::json;
+
+    #[test]
+    fn a_value_that_is_set_alone_outlasts_a_change_of_room() {
+        let mut lab: VirtualLab = toml::from_str("time_constant = 0.3\nglare = 0").unwrap();
+        assert_eq!(json!(lab)["room"], "typical");
+        lab.set_room(RoomKind::Harsh);
+        assert_eq!((lab.flaws().time_constant, lab.flaws().glare), (Some(Span(0.3, 0.3)), 0.0));
+        assert_eq!((lab.flaws().flicker, lab.settings.camera_lag), (0.15, 0.25));
+    }
+
+    #[test]
+    fn the_ideal_room_is_described_as_the_first_release_did() {
+        let lab: VirtualLab = toml::from_str("room = 'ideal'").unwrap();
+        assert_eq!(json!(lab), json!(Settings::default()));
+    }
+}

@@ -1,0 +1,95 @@
+//! Carries one agent's connection to the broker, as late as the room's Wi-Fi makes each piece of it.
+
+use jostle_link::BrokerAddress;
+use jostle_virtual_lab::Wifi;
+use std::cell::RefCell;
+use std::io;
+use std::net::Ipv4Addr;
+use std::time::{Duration, Instant};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::tcp::{ReadHalf, WriteHalf};
+use tokio::net::{TcpListener, TcpStream};
+
+/// Takes a scan's whole backlog in one read.
+const BUFFER_BYTES: usize = 1 << 17;
+
+/// Returns the address that the agent is to use. It must be called in a `LocalSet`. `opened` is the room's time zero.
+pub(super) async fn start(broker: BrokerAddress, wifi: Wifi, opened: Instant) -> io::Result<BrokerAddress> {
+    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
+    let address = BrokerAddress { host: Ipv4Addr::LOCALHOST.to_string(), port: listener.local_addr()?.port() };
+    tokio::task::spawn_local(async move {
+        let wifi = RefCell::new(wifi);
+        // An agent has one connection at a time, and makes another when that fails.
+        while let Ok((agent, _)) = listener.accept().await {
+            relay(agent, &broker, &wifi, opened).await.ok();
+        }
+    });
+    Ok(address)
+}
+
+async fn relay(mut agent: TcpStream, broker: &BrokerAddress, wifi: &RefCell<Wifi>, opened: Instant) -> io::Result<()> {
+    let mut broker = TcpStream::connect(format!("{}:{}", broker.host, broker.port)).await?;
+    agent.set_nodelay(true)?;
+    broker.set_nodelay(true)?;
+    let (from_agent, to_agent) = agent.split();
+    let (from_broker, to_broker) = broker.split();
+    let departure = |to_robot| {
+        let now = opened.elapsed().as_secs_f64();
+        Duration::from_secs_f64(wifi.borrow_mut().departure(now, to_robot) - now)
+    };
+    tokio::select! {
+        ended = carry(from_agent, to_broker, || departure(false)) => ended,
+        ended = carry(from_broker, to_agent, || departure(true)) => ended,
+    }
+}
+
+/// What is sent while a piece waits stays in the socket, and so follows it all at once.
+async fn carry(mut from: ReadHalf<'_>, mut to: WriteHalf<'_>, delay: impl Fn() -> Duration) -> io::Result<()> {
+    let mut buffer = vec![0; BUFFER_BYTES];
+    loop {
+        let count = from.read(&mut buffer).await?;
+        if count == 0 {
+            return Ok(());
+        }
+        let delay = delay();
+        if !delay.is_zero() {
+            tokio::time::sleep(delay).await;
+        }
+        to.write_all(&buffer[..count]).await?;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use jostle_virtual_lab::Flaws;
+
+    #[test]
+    fn bytes_arrive_whole_and_no_earlier_than_the_model_says() {
+        let mut flaws = Flaws::default();
+        flaws.link_stalls = 4.0;
+        let exchange = async {
+            let broker = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.unwrap();
+            let address = broker.local_addr().unwrap().to_string().parse().unwrap();
+            let opened = Instant::now();
+            let relay = start(address, Wifi::new(&flaws, 1, 1, 1), opened).await.unwrap();
+            let mut agent = TcpStream::connect((relay.host, relay.port)).await.unwrap();
+            agent.set_nodelay(true).unwrap();
+            let (mut broker, _) = broker.accept().await.unwrap();
+            let mut model = Wifi::new(&flaws, 1, 1, 1);
+            let mut stalls = 0;
+            for byte in 0..60 {
+                let sent = opened.elapsed().as_secs_f64();
+                let due = model.departure(sent, false);
+                agent.write_u8(byte).await.unwrap();
+                assert_eq!(broker.read_u8().await.unwrap(), byte);
+                assert!(opened.elapsed().as_secs_f64() >= due);
+                stalls += usize::from(due > sent);
+                tokio::time::sleep(Duration::from_millis(30)).await;
+            }
+            assert!(stalls > 0);
+        };
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        tokio::task::LocalSet::new().block_on(&runtime, exchange);
+    }
+}

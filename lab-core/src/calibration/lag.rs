@@ -1,0 +1,49 @@
+//! Measures how late a robot's answer to an order shows in the frames, from the reversal of its spin.
+//!
+//! Lag delays the whole change of speed, while inertia rounds it off, so the curve's shape tells the two apart.
+
+use jostle_shared::geometry::Pose;
+
+/// The spin's rate is taken over this long at either end.
+pub(super) const STEADY_TIME: f64 = 0.4;
+/// Lags are tried in these steps, from half a second too early on.
+const STEP: f64 = 0.005;
+const EARLIEST: f64 = -0.5;
+
+/// The time from `ordered_at` until the spin began to change. It is steady at the start and the end of `poses`.
+pub(super) fn delay(poses: &[(f64, Pose)], ordered_at: f64) -> Option<f64> {
+    let headings: Vec<(f64, f64)> = poses.iter().map(|(time, pose)| (time - ordered_at, pose.heading)).collect();
+    let (start, end) = (headings.first()?.0, headings.last()?.0);
+    let before = Line::through(headings.iter().filter(|(time, _)| *time < start + STEADY_TIME))?;
+    let after = Line::through(headings.iter().filter(|(time, _)| *time > end - STEADY_TIME))?;
+    let change = after.slope - before.slope;
+    // The two lines cross one time constant after the change began.
+    let crossing = (before.offset - after.offset) / change;
+    let misfit = |delay: f64| {
+        let time_constant = crossing - delay;
+        let error = |&(time, heading): &(f64, f64)| {
+            let since = (time - delay).max(0.0);
+            let turned = change * (since - time_constant * (1.0 - (-since / time_constant).exp()));
+            (before.offset + before.slope * time + turned - heading).powi(2)
+        };
+        headings.iter().map(error).sum::<f64>()
+    };
+    let candidates = (0..300).map(|step| EARLIEST + f64::from(step) * STEP).filter(|&delay| delay < crossing);
+    candidates.min_by(|&a, &b| misfit(a).total_cmp(&misfit(b)))
+}
+
+struct Line {
+    offset: f64,
+    slope: f64,
+}
+
+impl Line {
+    fn through<'a>(points: impl Iterator<Item = &'a (f64, f64)> + Clone) -> Option<Self> {
+        let count = points.clone().count() as f64;
+        let mean_time = points.clone().map(|point| point.0).sum::<f64>() / count;
+        let mean_value = points.clone().map(|point| point.1).sum::<f64>() / count;
+        let spread: f64 = points.clone().map(|point| (point.0 - mean_time).powi(2)).sum();
+        let slope = points.map(|point| (point.0 - mean_time) * (point.1 - mean_value)).sum::<f64>() / spread;
+        slope.is_finite().then_some(Self { offset: mean_value - slope * mean_time, slope })
+    }
+}

@@ -1,0 +1,160 @@
+//! Counts the time that each player loses. Times are the trial's.
+//!
+//! Time counts as played only on proof: the robot has answered a frame that told it to navigate, and so had a lease.
+//! Silence, a hidden marker and missing frames all show as a lack of that, and so are never counted twice.
+
+use crate::setup::LossLimits;
+use crate::trouble::Trouble;
+use jostle_logbook::entries::{Losses, Player};
+use jostle_shared::protocol::{LEASE, Mode, Status};
+use jostle_shared::{RobotId, rounded};
+use std::collections::VecDeque;
+
+/// A longer gap between frames counts as lost, though a lease bridges some of it, since robots drive blind.
+const LONGEST_GAP: f64 = 0.15;
+const LONGEST_GAP_IN_FRAMES: f64 = 2.5;
+/// Proof can come this late, when a link has held statuses up.
+const PROOF_DELAY: f64 = 1.5;
+const REMEMBERED_FRAMES: usize = 1024;
+/// A stall that a few shakes clear is part of the experiment. One that lasts longer is a motor that does not answer.
+const LONGEST_STALL: f64 = 5.0;
+
+pub(super) struct Ledger {
+    accounts: Vec<Account>,
+    /// The numbers and times of recent frames, oldest first.
+    frames: VecDeque<(u64, f64)>,
+    frame_time: f64,
+}
+
+struct Account {
+    robot: RobotId,
+    lost: f64,
+    played_until: f64,
+    /// When it was last told to stand, or frames stopped, after a frame that let it move.
+    cut_at: f64,
+    is_held: bool,
+    /// How long it has tried in vain with nothing in its way.
+    stalled_for: f64,
+}
+
+/// One player in one frame.
+#[derive(Clone, Copy)]
+pub(super) struct Turn {
+    pub is_held: bool,
+    pub traction: Traction,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Traction {
+    Moves,
+    /// It stands by its own choice, or it is up against a wall or a neighbour.
+    Unknown,
+    Fails,
+}
+
+impl Ledger {
+    pub(super) fn new(players: &[Player], frame_time: f64) -> Self {
+        let account = |player: &Player| Account {
+            robot: player.id,
+            lost: 0.0,
+            played_until: LEASE,
+            cut_at: f64::NEG_INFINITY,
+            is_held: false,
+            stalled_for: 0.0,
+        };
+        Self { accounts: players.iter().map(account).collect(), frames: VecDeque::new(), frame_time }
+    }
+
+    pub(super) fn handle_frame(&mut self, t: f64, seq: u64, turns: impl Iterator<Item = Turn>) {
+        let before = self.frames.back().map_or(t, |&(_, time)| time);
+        let has_gap = t - before > LONGEST_GAP.max(LONGEST_GAP_IN_FRAMES * self.frame_time);
+        if self.frames.len() == REMEMBERED_FRAMES {
+            self.frames.pop_front();
+        }
+        self.frames.push_back((seq, t));
+        for (account, turn) in self.accounts.iter_mut().zip(turns) {
+            if has_gap && !account.is_held {
+                account.cut(before + self.frame_time);
+            }
+            if turn.is_held && !account.is_held {
+                account.cut(t);
+            }
+            account.is_held = turn.is_held;
+            account.count_stall(turn.traction, if has_gap { 0.0 } else { t - before });
+        }
+    }
+
+    pub(super) fn handle_status(&mut self, status: &Status) {
+        let Ok(index) = self.accounts.binary_search_by_key(&status.robot, |account| account.robot) else { return };
+        let Ok(frame) = self.frames.binary_search_by_key(&status.seq, |&(seq, _)| seq) else { return };
+        if !matches!(status.mode, Mode::Idle | Mode::Holding) {
+            self.accounts[index].prove(self.frames[frame].1);
+        }
+    }
+
+    pub(super) fn losses(&self, t: f64) -> Losses {
+        let (team, (_, worst)) = self.lost_by(t);
+        let mut losses = Losses::default();
+        losses.lost_share = rounded(team / t.max(1e-3), 4).min(1.0);
+        losses.worst_robot_lost_share = rounded(worst / t.max(1e-3), 4).min(1.0);
+        losses
+    }
+
+    /// The limits that a trial which has ended at `t` is over.
+    pub(super) fn excesses(&self, t: f64, limits: LossLimits) -> Vec<Trouble> {
+        self.excesses_by(t, t, limits)
+    }
+
+    /// The limits that a trial of this duration will be over, whatever happens after `t`.
+    pub(super) fn certain_excesses(&self, t: f64, duration: f64, limits: LossLimits) -> Vec<Trouble> {
+        self.excesses_by(t - PROOF_DELAY, duration, limits)
+    }
+
+    fn excesses_by(&self, t: f64, duration: f64, limits: LossLimits) -> Vec<Trouble> {
+        let (team, (robot, worst)) = self.lost_by(t);
+        let mut excesses = Vec::new();
+        if team > limits.team * duration {
+            excesses.push(Trouble::LostTime { robot: None, share: team / duration, limit: limits.team });
+        }
+        if worst > limits.robot * duration {
+            excesses.push(Trouble::LostTime { robot: Some(robot), share: worst / duration, limit: limits.robot });
+        }
+        excesses
+    }
+
+    /// In seconds: the players' mean, and the player that has lost most.
+    fn lost_by(&self, t: f64) -> (f64, (RobotId, f64)) {
+        let each =
+            self.accounts.iter().map(|account| (account.robot, account.lost + (t - account.played_until).max(0.0)));
+        let mean = each.clone().map(|(_, lost)| lost).sum::<f64>() / self.accounts.len().max(1) as f64;
+        (mean, each.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default())
+    }
+}
+
+impl Account {
+    fn cut(&mut self, t: f64) {
+        self.cut_at = t;
+        self.played_until = self.played_until.min(t);
+    }
+
+    /// It has acted on the frame of time `t`.
+    fn prove(&mut self, t: f64) {
+        let lease_end = if t < self.cut_at { self.cut_at.min(t + LEASE) } else { t + LEASE };
+        self.lost += (t - self.played_until).max(0.0);
+        self.played_until = self.played_until.max(lease_end);
+    }
+
+    fn count_stall(&mut self, traction: Traction, dt: f64) {
+        let was_counted = self.stalled_for > LONGEST_STALL;
+        match traction {
+            Traction::Moves => self.stalled_for = 0.0,
+            Traction::Unknown => {}
+            Traction::Fails => {
+                self.stalled_for += dt;
+                if self.stalled_for > LONGEST_STALL {
+                    self.lost += if was_counted { dt } else { self.stalled_for };
+                }
+            }
+        }
+    }
+}
