@@ -4,5 +4,7 @@ mod bench;
 mod calibration;
 mod campaigns;
 mod placement;
+mod rooms;
 mod storms;
 mod trials;
+mod verdicts;
