@@ -4,7 +4,7 @@ pub(crate) mod trajectories;
 
 use anyhow::{Result, bail, ensure};
 use chrono::{DateTime, NaiveDate, NaiveDateTime};
-use jostle_logbook::entries::{Entry, Header, Outcome, Overview, Source};
+use jostle_logbook::entries::{Entry, Header, Losses, Outcome, Overview, Source};
 use jostle_logbook::influx::{Database, Login, Target};
 use jostle_logbook::record::{Damage, Inspection, Reader, RecordError, Salvage, find_records, inspect};
 use jostle_logbook::rules::LabRules;
@@ -106,6 +106,7 @@ pub(crate) struct Rules {
 pub(crate) struct Log {
     pub samples: Vec<Sample>,
     pub goal_times: Option<Vec<f64>>,
+    pub losses: Option<Losses>,
 }
 
 /// A trial in a record or in a database.
@@ -268,6 +269,7 @@ impl Stored {
     pub(crate) fn log(&self) -> Result<Log> {
         self.require_sound()?;
         let (mut samples, mut goal_times) = (Vec::new(), Vec::new());
+        let mut losses = None;
         self.read(false, |entry| {
             match entry {
                 Entry::Frame(frame) => {
@@ -280,11 +282,12 @@ impl Stored {
                     }))
                 }
                 Entry::Goal(goal) => goal_times.push(goal.t),
+                Entry::Event(event) => losses = Losses::in_event(&event).or(losses),
                 _ => {}
             }
             Ok(())
         })?;
-        Ok(Log { samples, goal_times: Some(goal_times) })
+        Ok(Log { samples, goal_times: Some(goal_times), losses })
     }
 }
 

@@ -259,7 +259,7 @@ impl Draft {
         self.goal_marks.sort_by(|a, b| a.1.cmp(&b.1).then(a.0.total_cmp(&b.0)));
         let changes = self.goal_marks.windows(2).filter(|pair| pair[0].1 == pair[1].1 && pair[0].2 != pair[1].2);
         let goal_times = (!self.goal_marks.is_empty()).then(|| changes.map(|pair| pair[1].0).collect());
-        on_trial(Facts { n: self.robots.len(), ..self.facts }, Log { samples: self.samples, goal_times })
+        on_trial(Facts { n: self.robots.len(), ..self.facts }, Log { samples: self.samples, goal_times, losses: None })
     }
 
     /// Sorts the poses, checks their units, and gives them Jostle's origin in time and space.

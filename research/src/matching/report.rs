@@ -27,6 +27,7 @@ pub(super) fn write(study: &Study, refitted: Option<&Refitted>, page: &mut Page)
         study.settings.len(),
         errors_in_words(study, refitted)
     ));
+    losses_in_words(study).iter().for_each(|words| page.paragraph(words));
     study.remarks.iter().for_each(|remark| page.paragraph(remark));
     page.heading("Goal rates");
     add_comparison(study, page, ["goal_rates", "best_sigma"])?;
@@ -145,6 +146,8 @@ pub(super) fn json(study: &Study, refitted: Option<&Refitted>, page: &Path) -> V
     }
     [line["rms_error"], line["physical_rms_error"], line["sampling_error"]] = errors(study).map(Value::from);
     line["cross_validated_rms_error"] = refitted.map(|refitted| refitted.cross_validated).into();
+    line["lost_share"] = study.lost_share.mean().into();
+    line["worst_robot_lost_share"] = study.worst_robot_lost_share.into();
     line["settings"] = listed(study.settings.iter().map(setting_row).collect());
     (line["best_sigma"], line["left_out"]) = (listed(best_rows(study)), listed(left_out_rows(study)));
     (line["remarks"], line["report"]) = (study.remarks.clone().into(), page.to_string_lossy().into());
@@ -176,6 +179,7 @@ pub(super) fn text(study: &Study, refitted: Option<&Refitted>, page: &Path) -> S
         with_error(&study.lag, 3),
         errors_in_words(study, refitted)
     ));
+    lines.extend(losses_in_words(study));
     lines.extend(study.remarks.iter().cloned());
     lines.extend(
         study.left_out.iter().map(|(id, reason)| format!("Left out {id}: {reason}").replace(char::is_control, "?")),
@@ -204,6 +208,14 @@ fn errors_in_words(study: &Study, refitted: Option<&Refitted>) -> String {
     format!(
         "The paper's model is off by {plain:.4} goals/s RMS and the physical one by {physical:.4}{sampling}.{validated}"
     )
+}
+
+fn losses_in_words(study: &Study) -> Option<String> {
+    let team = 100.0 * study.lost_share.mean()?;
+    let worst = 100.0 * study.worst_robot_lost_share?;
+    Some(format!(
+        "The trials lost {team:.2}% of their robot-time on average, and no robot more than {worst:.1}% of a trial."
+    ))
 }
 
 fn fitted_values(study: &Study) -> Vec<(&'static str, Option<f64>, Option<f64>, &'static str)> {

@@ -35,6 +35,9 @@ pub(crate) struct Study {
     pub(super) physics_errors: Vec<(&'static str, Option<f64>)>,
     pub(super) left_out: Vec<LeftOut>,
     pub(super) remarks: Vec<String>,
+    /// Over the trials that say what they lost: the team's share, and the largest of any robot.
+    pub(super) lost_share: Estimate,
+    pub(super) worst_robot_lost_share: Option<f64>,
 }
 
 #[derive(Clone, Default)]
@@ -87,13 +90,15 @@ impl Study {
             physics_errors,
             left_out,
             remarks,
+            lost_share: Estimate::default(),
+            worst_robot_lost_share: None,
         })
     }
 
     /// `trials` is not empty, and has one set of rules.
     pub(super) fn fit(trials: &[Fitted], left_out: Vec<LeftOut>, seed: u64) -> Result<Self> {
         let mut settings: Vec<Setting> = Vec::new();
-        for Fitted { facts, fit, goal_rate } in trials {
+        for Fitted { facts, fit, goal_rate, .. } in trials {
             let Facts { n, sigma, duration, measure_from, .. } = *facts;
             let index = settings.iter().position(|setting| setting.holds(facts)).unwrap_or_else(|| {
                 settings.push(Setting {
@@ -117,6 +122,9 @@ impl Study {
         let mut study = Self { left_out, ..Self::new(trials[0].facts.rules, origin, settings)? };
         study.fit_radius(trials, seed)?;
         study.fit_physics(trials);
+        let losses = trials.iter().filter_map(|trial| trial.losses);
+        study.lost_share = losses.clone().map(|lost| lost.lost_share).collect();
+        study.worst_robot_lost_share = losses.map(|lost| lost.worst_robot_lost_share).reduce(f64::max);
         Ok(study)
     }
 

@@ -5,7 +5,7 @@ use crate::logs::Stored;
 use crate::output;
 use anyhow::{Result, ensure};
 use jostle_logbook::entries::{Entry, Frame, Header, Report, RobotFrame};
-use jostle_shared::protocol::{Echo, Mode, Observation, Order, PROTOCOL_VERSION, Status};
+use jostle_shared::protocol::{Echo, Mode, Observation, ObservationNotes, Order, PROTOCOL_VERSION, Status};
 use jostle_shared::text::printable;
 use jostle_shared::{RobotId, VERSION};
 use robot_agent::Pilot;
@@ -135,11 +135,8 @@ impl Replayed {
             self.pilot.end_lease(status.clock);
         }
         if status.handled > last.handled {
-            let robot = frames
-                .iter()
-                .find(|frame| frame.seq == status.seq)
-                .and_then(seen)
-                .unwrap_or(RobotFrame { held: true, ..RobotFrame::default() });
+            let frame = frames.iter().find(|frame| frame.seq == status.seq);
+            let robot = frame.and_then(seen).unwrap_or(RobotFrame { held: true, ..RobotFrame::default() });
             let observation = Observation {
                 v: PROTOCOL_VERSION,
                 robot: status.robot,
@@ -156,7 +153,11 @@ impl Replayed {
                 flash: false,
                 brief: header.robots.iter().find(|player| player.id == status.robot).map(|player| header.brief(player)),
             };
-            self.pilot.handle_observation(status.clock, &observation).ok();
+            let mut notes = ObservationNotes::default();
+            notes.hold_speed = header.hold_speed(status.robot);
+            notes.frame_time = frame.filter(|_| !robot.held).map(|frame| frame.t);
+            notes.predicted = !robot.seen;
+            self.pilot.handle_noted_observation(status.clock, &observation, &notes).ok();
         }
         Some(self.pilot.status(status.clock, status.battery))
     }
