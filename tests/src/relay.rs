@@ -1,11 +1,12 @@
-//! A TCP relay that a test can listen in on, slow down, hold up, or cut.
+//! A TCP relay that a test can listen in on, slow down, hold up, cut, or have the kernel drop packets of.
 
 use crate::{now, sleep};
 use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
+use std::os::fd::AsRawFd;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Weak};
 
 pub struct Relay {
     pub port: u16,
@@ -18,6 +19,7 @@ struct State {
     cut: AtomicBool,
     /// Seconds that bytes take to reach a client.
     delay: Mutex<f64>,
+    clients: Mutex<Vec<Weak<TcpStream>>>,
     /// What clients sent, and when.
     heard: Mutex<Vec<(f64, Vec<u8>)>>,
 }
@@ -28,15 +30,23 @@ impl Relay {
         let (port, shared) = (listener.local_addr().unwrap().port(), state.clone());
         std::thread::spawn(move || {
             for client in listener.incoming().flatten() {
+                let client = Arc::new(client);
+                shared.clients.lock().unwrap().push(Arc::downgrade(&client));
                 let server = TcpStream::connect(("127.0.0.1", target)).ok();
-                let streams = [(Some(&client), server.as_ref(), true), (server.as_ref(), Some(&client), false)];
+                let streams = [(Some(&*client), server.as_ref(), true), (server.as_ref(), Some(&*client), false)];
                 for (from, to, is_client) in streams {
                     let (from, to, state) = (
                         from.map(|from| from.try_clone().unwrap()),
                         to.map(|to| to.try_clone().unwrap()),
                         shared.clone(),
                     );
-                    std::thread::spawn(move || from.map(|from| state.pass_on(from, to, is_client)));
+                    let kept_while_in_use = is_client.then(|| client.clone());
+                    std::thread::spawn(move || {
+                        if let Some(from) = from {
+                            state.pass_on(from, to, is_client);
+                        }
+                        drop(kept_while_in_use);
+                    });
                 }
             }
         });
@@ -51,6 +61,28 @@ impl Relay {
     /// While cut, connections break.
     pub fn cut(&self, cut: bool) {
         self.state.cut.store(cut, Ordering::Relaxed);
+    }
+
+    /// While set, the kernel drops every packet from a client, acknowledgements too, so both ends back off.
+    pub fn drop_packets(&self, drops: bool) {
+        let bytes_to_keep = if drops { 0 } else { u32::MAX };
+        let mut verdict =
+            libc::sock_filter { code: (libc::BPF_RET | libc::BPF_K) as u16, jt: 0, jf: 0, k: bytes_to_keep };
+        let program = libc::sock_fprog { len: 1, filter: &raw mut verdict };
+        let size = size_of_val(&program) as libc::socklen_t;
+        for client in self.state.clients.lock().unwrap().iter().filter_map(Weak::upgrade) {
+            // SAFETY: the kernel copies the program, which outlives the call.
+            let result = unsafe {
+                libc::setsockopt(
+                    client.as_raw_fd(),
+                    libc::SOL_SOCKET,
+                    libc::SO_ATTACH_FILTER,
+                    (&raw const program).cast(),
+                    size,
+                )
+            };
+            assert_eq!(result, 0, "{}", std::io::Error::last_os_error());
+        }
     }
 
     /// What goes to clients takes this many seconds more.

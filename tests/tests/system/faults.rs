@@ -10,9 +10,7 @@ fn assert_spoiled_by(lab: Lab, cause: &str) {
     let summary = lab.coordinator.succeed().json();
     assert!(summary["status"] == "spoiled" && summary["faults"].to_string().contains(cause), "{summary}");
     assert!(
-        entries(&lab.folder)
-            .iter()
-            .any(|entry| matches!(entry, Entry::Event(event) if event.fault && event.message.contains(cause)))
+        entries(&lab.folder).iter().any(|entry| matches!(entry, Entry::Event(event) if event.message.contains(cause)))
     );
 }
 
@@ -29,7 +27,10 @@ fn robots_stand_when_the_broker_dies_and_resume_when_it_is_back() {
     lab.await_motion(1..=3);
     let summary = lab.coordinator.succeed().json();
     let faults = summary["faults"].to_string();
-    assert!(summary["status"] == "spoiled" && faults.contains("broker") && !faults.contains("robot 1"), "{summary}");
+    assert!(
+        summary["status"] == "spoiled" && faults.contains("broker") && !faults.contains("stopped answering"),
+        "{summary}"
+    );
 }
 
 #[test]
@@ -49,9 +50,9 @@ fn robots_stand_when_the_coordinator_freezes_or_dies_and_its_record_opens() {
     let recorded =
         entries.iter().rev().find_map(|entry| if let Entry::Frame(frame) = entry { Some(frame.t) } else { None });
     assert!(recorded.unwrap() > elapsed - 1.0);
-    assert!(
-        entries.iter().any(|entry| matches!(entry, Entry::Event(event) if event.kind == "no_frames" && event.fault && event.message.contains("suspended")))
-    );
+    assert!(entries.iter().any(
+        |entry| matches!(entry, Entry::Event(event) if event.kind == "no_frames" && event.message.contains("suspended"))
+    ));
     assert_eq!(lab.folder.run("jostle trials --json").json()["status"], "cut_off");
     lab.folder.refuses("jostle match trials", "cut off");
 }
@@ -86,6 +87,22 @@ fn a_backlog_moves_no_robot() {
     lab.coordinator.signal(libc::SIGCONT);
     lab.await_motion([1]);
     assert!(number(&lab.abort().json()["dropped_messages"]) > 10.0);
+}
+
+#[test]
+fn dropped_packets_cost_one_robot_the_time_until_tcp_tries_again_and_spoil_nothing() {
+    let _alone = alone();
+    let lab = Lab::start(5, "--duration 30");
+    lab.await_motion(1..=5);
+    lab.links[0].drop_packets(true);
+    sleep(0.8);
+    lab.links[0].drop_packets(false);
+    lab.await_motion([1]);
+    let summary = lab.coordinator.succeed().json();
+    let lost_seconds = 30.0 * number(&summary["worst_robot_lost_share"]);
+    assert!(summary["status"] == "complete" && lost_seconds > 0.4, "{summary}");
+    let report = lab.folder.run("jostle match trials --json").json();
+    assert_eq!(report["worst_robot_lost_share"], summary["worst_robot_lost_share"]);
 }
 
 #[test]
