@@ -1,9 +1,8 @@
 //! The battery's voltage, from the TLC1543 converter.
 
 use crate::config::BatterySettings;
-use crate::gpio::{low_output, open_gpio};
+use crate::pins::{Header, Input, Output};
 use anyhow::{Result, ensure};
-use rppal::gpio::{InputPin, OutputPin};
 use std::time::Duration;
 
 const SELECT_PIN: u8 = 5;
@@ -20,33 +19,33 @@ const LEAST_VOLTS: f64 = 5.6;
 
 pub(crate) struct Gauge {
     settings: BatterySettings,
-    select: OutputPin,
-    clock: OutputPin,
-    address: OutputPin,
-    data: InputPin,
+    select: Output,
+    clock: Output,
+    address: Output,
+    data: Input,
 }
 
 impl Gauge {
     pub(crate) fn open(settings: BatterySettings) -> Result<Self> {
-        let gpio = open_gpio()?;
+        let header = Header::open()?;
         let (mut select, clock, address) =
-            (low_output(&gpio, SELECT_PIN)?, low_output(&gpio, CLOCK_PIN)?, low_output(&gpio, ADDRESS_PIN)?);
-        select.set_high();
-        Ok(Self { settings, select, clock, address, data: gpio.get(DATA_PIN)?.into_input_pullup() })
+            (header.low_output(SELECT_PIN)?, header.low_output(CLOCK_PIN)?, header.low_output(ADDRESS_PIN)?);
+        select.write(true);
+        Ok(Self { settings, select, clock, address, data: header.pulled_up_input(DATA_PIN)? })
     }
 
     pub(crate) fn volts(&mut self) -> Result<f64> {
-        let BatterySettings { channel, full_scale, .. } = self.settings;
+        let BatterySettings { channel, full_scale, offset, .. } = self.settings;
         self.exchange(SELF_TEST_CHANNEL);
         let (self_test, reading) = (self.exchange(channel), self.exchange(channel));
         ensure!(
             self_test.abs_diff(512) < 16,
             "the converter does not answer: its self-test reads {self_test}, not 512"
         );
-        let volts = f64::from(reading) / f64::from(LARGEST_READING) * full_scale;
+        let volts = f64::from(reading) / f64::from(LARGEST_READING) * full_scale + offset;
         ensure!(
             reading < LARGEST_READING,
-            "the battery has {full_scale} V or more, which is all that the converter can tell"
+            "the battery has {volts:.2} V or more, which is all that the converter can tell"
         );
         ensure!(
             volts >= LEAST_VOLTS,
@@ -57,18 +56,18 @@ impl Gauge {
 
     /// Asks for a conversion of `channel`, and returns the result of the one before.
     fn exchange(&mut self, channel: u8) -> u16 {
-        self.select.set_low();
+        self.select.write(false);
         let mut result = 0;
         for bit in 0..10 {
-            self.address.write((bit < 4 && channel >> (3 - bit) & 1 == 1).into());
+            self.address.write(bit < 4 && channel >> (3 - bit) & 1 == 1);
             std::thread::sleep(PAUSE);
-            self.clock.set_high();
+            self.clock.write(true);
             std::thread::sleep(PAUSE);
             result = result << 1 | u16::from(self.data.is_high());
-            self.clock.set_low();
+            self.clock.write(false);
         }
         std::thread::sleep(PAUSE);
-        self.select.set_high();
+        self.select.write(true);
         std::thread::sleep(PAUSE);
         result
     }

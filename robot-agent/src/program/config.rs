@@ -50,6 +50,7 @@ pub(crate) struct BatterySettings {
     pub enabled: bool,
     pub channel: u8,
     pub full_scale: f64,
+    pub offset: f64,
 }
 
 impl Default for MotorSettings {
@@ -75,7 +76,7 @@ impl Default for LedSettings {
 
 impl Default for BatterySettings {
     fn default() -> Self {
-        Self { enabled: true, channel: 10, full_scale: 6.6 }
+        Self { enabled: true, channel: 10, full_scale: 6.6, offset: 0.0 }
     }
 }
 
@@ -125,6 +126,7 @@ impl Config {
         within("motors.pwm_frequency", config.motors.pwm_frequency, 50.0, 2000.0)?;
         within("battery.channel", config.battery.channel.into(), 0.0, 10.0)?;
         within("battery.full_scale", config.battery.full_scale, 1.0, 50.0)?;
+        within("battery.offset", config.battery.offset, -2.0, 2.0)?;
         Ok(config)
     }
 }

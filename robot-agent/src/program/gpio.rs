@@ -1,11 +1,11 @@
 //! The AlphaBot2's TB6612FNG motor driver. Its standby pin is tied high, so only these six pins can stop a wheel.
 
 use crate::config::{HIGHEST_PIN, MotorSettings};
+use crate::pins::{Header, Output};
 use anyhow::{Context, Result, anyhow};
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::Body;
 use robot_agent::service::Motors;
-use rppal::gpio::{Gpio, OutputPin};
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::fs::OpenOptionsExt;
@@ -21,20 +21,21 @@ pub(crate) struct Driver {
 }
 
 struct Channel {
-    backward: OutputPin,
-    forward: OutputPin,
-    pwm: OutputPin,
+    backward: Output,
+    forward: Output,
+    pwm: Output,
     duty: f64,
 }
 
 impl Driver {
     pub(crate) fn open(settings: MotorSettings) -> Result<Self> {
-        let (gpio, lock) = (open_gpio()?, lock(&settings)?);
+        let header = Header::open()?;
+        let lock = lock(&settings)?;
         let channel = |[in1, in2, pwm]: [u8; 3]| -> Result<Channel> {
             Ok(Channel {
-                backward: low_output(&gpio, in1)?,
-                forward: low_output(&gpio, in2)?,
-                pwm: low_output(&gpio, pwm)?,
+                backward: header.low_output(in1)?,
+                forward: header.low_output(in2)?,
+                pwm: header.low_output(pwm)?,
                 duty: 0.0,
             })
         };
@@ -61,15 +62,13 @@ impl Motors for Driver {
             } else {
                 (&mut channel.backward, &mut channel.forward)
             };
-            off.set_low();
-            on.write((duty != 0.0).into());
+            off.write(false);
+            on.write(duty != 0.0);
         }
         for (channel, duty) in self.channels.iter_mut().zip([wheels.left, wheels.right].map(|duty| duty.abs().min(1.0)))
         {
             if std::mem::replace(&mut channel.duty, duty) != duty {
-                // Software PWM spins a core even at no duty, so it is ended instead.
-                if duty == 0.0 { channel.pwm.clear_pwm() } else { channel.pwm.set_pwm_frequency(pwm_frequency, duty) }
-                    .map_err(io::Error::other)?;
+                channel.pwm.pulse(pwm_frequency, duty)?;
             }
         }
         Ok(())
@@ -82,26 +81,10 @@ pub(crate) fn stop(configured: Option<MotorSettings>) -> Result<()> {
     let mut pins: Vec<u8> =
         listed.split_whitespace().filter_map(|pin| pin.parse().ok()).filter(|&pin| pin <= HIGHEST_PIN).collect();
     pins.extend(configured.or(pins.is_empty().then(MotorSettings::default)).iter().flat_map(MotorSettings::pins));
-    let gpio = open_gpio()?;
+    let header = Header::open()?;
     // One pin's failure must not leave the others high.
-    let results: Vec<Result<()>> = pins.into_iter().map(|pin| low_output(&gpio, pin).map(drop)).collect();
+    let results: Vec<Result<()>> = pins.into_iter().map(|pin| header.low_output(pin).map(drop)).collect();
     results.into_iter().collect()
-}
-
-pub(crate) fn open_gpio() -> Result<Gpio> {
-    Gpio::new().map_err(|error| match error {
-        rppal::gpio::Error::UnknownModel => {
-            anyhow!("this is not a Raspberry Pi; to drive a virtual robot, use --virtual")
-        }
-        other => anyhow!("cannot use the GPIO pins: {other}; is this user in the gpio group?"),
-    })
-}
-
-/// The pin stays a low output when it is dropped, since rppal would otherwise leave PWM A to its pull-up.
-pub(crate) fn low_output(gpio: &Gpio, pin: u8) -> Result<OutputPin> {
-    let mut output = gpio.get(pin).with_context(|| format!("cannot use GPIO {pin}"))?.into_output_low();
-    output.set_reset_on_drop(false);
-    Ok(output)
 }
 
 fn lock(settings: &MotorSettings) -> Result<File> {

@@ -5,6 +5,9 @@ mod board;
 mod config;
 mod gpio;
 mod guard;
+mod pins;
+mod pulses;
+mod rp1;
 mod selftest;
 mod virtual_robot;
 

@@ -212,3 +212,24 @@ fn the_selftest_runs_each_part_and_says_what_should_be_seen() {
             && seen.last() == Some(&[0; 4])
     );
 }
+
+#[test]
+fn a_pi_5_without_a_gpiochip0_drives_reads_its_battery_and_stops() {
+    let _alone = alone();
+    let mut robot = Robot::start(PI_5, "[battery]\noffset = 0.4");
+    wait_until("readiness", || robot.notifications().contains("READY=1"));
+    robot.agent.signal(libc::SIGTERM);
+    wait_until("the agent to end", || !robot.agent.is_running());
+    robot.pi.folder.remove("gpiochip0");
+    robot.pi.folder.write("gpiochip11", PI_5[1]);
+    robot.client.messages(0.3).count();
+
+    robot.agent = robot.pi.start_agent();
+    let status = robot.tell(0.8, |_| {});
+    assert_eq!((robot.directions(), status.battery), (FORWARD, Some(6.4)));
+    let duties = robot.duties(now() - 0.4);
+    assert!(duties.iter().all(|duty| (duty - 0.305).abs() < 0.04), "{duties:?}");
+    robot.agent.signal(libc::SIGKILL);
+    robot.pi.folder.run(&Pi::agent_line("stop"));
+    robot.assert_stopped(now());
+}

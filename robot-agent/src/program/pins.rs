@@ -1,0 +1,98 @@
+//! The header's pins: through rppal, or on a Pi 5 where that finds no GPIO chip, through the registers.
+
+use crate::pulses::Pulses;
+use crate::rp1;
+use anyhow::{Context, Result, bail};
+use rppal::gpio::{Error, Gpio, InputPin, OutputPin};
+use rppal::system::{DeviceInfo, SoC};
+use std::io;
+
+pub(crate) enum Header {
+    Library(Gpio),
+    Registers(rp1::Registers),
+}
+
+/// It stays an output when it is dropped, since PWM A would otherwise be left to its pull-up.
+pub(crate) enum Output {
+    Library(OutputPin),
+    Registers(rp1::Pin, Option<Pulses>),
+}
+
+pub(crate) enum Input {
+    Library(InputPin),
+    Registers(rp1::Pin),
+}
+
+impl Header {
+    pub(crate) fn open() -> Result<Self> {
+        let is_pi_5 = || DeviceInfo::new().is_ok_and(|device| device.soc() == SoC::Bcm2712);
+        let opened = match Gpio::new() {
+            Ok(gpio) => Ok(Self::Library(gpio)),
+            Err(Error::UnknownModel) => bail!("this is not a Raspberry Pi; to drive a virtual robot, use --virtual"),
+            // rppal gives up at the first chip number that is missing, and some kernels start at 11.
+            Err(_) if is_pi_5() => rp1::Registers::open().map(Self::Registers),
+            Err(Error::PermissionDenied(path)) => Err(io::Error::new(io::ErrorKind::PermissionDenied, path)),
+            Err(other) => Err(io::Error::other(other)),
+        };
+        match opened {
+            Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
+                bail!("may not use the GPIO pins: {error}; is this user in the gpio group?")
+            }
+            opened => opened.context("cannot use the GPIO pins through /dev/gpiochip* and /dev/gpiomem*"),
+        }
+    }
+
+    pub(crate) fn low_output(&self, number: u8) -> Result<Output> {
+        let failure = || format!("cannot use GPIO {number}");
+        Ok(match self {
+            Self::Library(gpio) => {
+                let mut pin = gpio.get(number).with_context(failure)?.into_output_low();
+                pin.set_reset_on_drop(false);
+                Output::Library(pin)
+            }
+            Self::Registers(registers) => {
+                Output::Registers(registers.pin(number).with_context(failure)?.into_low_output(), None)
+            }
+        })
+    }
+
+    pub(crate) fn pulled_up_input(&self, number: u8) -> Result<Input> {
+        let failure = || format!("cannot use GPIO {number}");
+        Ok(match self {
+            Self::Library(gpio) => Input::Library(gpio.get(number).with_context(failure)?.into_input_pullup()),
+            Self::Registers(registers) => {
+                Input::Registers(registers.pin(number).with_context(failure)?.into_pulled_up_input())
+            }
+        })
+    }
+}
+
+impl Output {
+    pub(crate) fn write(&mut self, is_high: bool) {
+        match self {
+            Self::Library(pin) => pin.write(is_high.into()),
+            Self::Registers(pin, _) => pin.write(is_high),
+        }
+    }
+
+    /// Software PWM costs time even at no duty, so then it is ended.
+    pub(crate) fn pulse(&mut self, frequency: f64, duty: f64) -> io::Result<()> {
+        match self {
+            Self::Library(pin) if duty == 0.0 => pin.clear_pwm().map_err(io::Error::other)?,
+            Self::Library(pin) => pin.set_pwm_frequency(frequency, duty).map_err(io::Error::other)?,
+            Self::Registers(_, pulses) if duty == 0.0 => *pulses = None,
+            Self::Registers(_, Some(pulses)) => pulses.set_duty(duty),
+            Self::Registers(pin, pulses) => *pulses = Some(Pulses::start(*pin, frequency, duty)),
+        }
+        Ok(())
+    }
+}
+
+impl Input {
+    pub(crate) fn is_high(&self) -> bool {
+        match self {
+            Self::Library(pin) => pin.is_high(),
+            Self::Registers(pin) => pin.is_high(),
+        }
+    }
+}
