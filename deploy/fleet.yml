@@ -52,19 +52,77 @@
         mode: "0644"
       notify: Restart the agent
 
-    - name: Install the LED library
-      ansible.builtin.pip:
-        name: rpi-ws281x==5.0.0
-        virtualenv: /opt/jostle-leds
-        virtualenv_command: python3 -m venv
-      when: wants_led_helper
-
-    - name: Start the services
+    - name: Start the agent
       ansible.builtin.systemd:
-        name: "{{ item }}"
+        name: robot-agent
         state: started
         enabled: true
-      loop: "{{ (['jostle-leds'] if wants_led_helper else []) + ['robot-agent'] }}"
+
+    # Whatever follows is optional, and must not stand between a robot and its new agent.
+    - name: Restart the agent now if it has changed
+      ansible.builtin.meta: flush_handlers
+
+    - name: Set up the lights of a Pi 3 or 4
+      when: wants_led_helper
+      block:
+        # The library has no arm64 wheel, and Raspberry Pi OS Lite lacks what builds it.
+        - name: Install what builds the LED library
+          ansible.builtin.apt:
+            name: [gcc, libc6-dev, python3-dev, python3-venv, python3-packaging]
+            install_recommends: false
+            cache_valid_time: 86400
+
+        - name: Install the LED library
+          ansible.builtin.pip:
+            name: rpi-ws281x==5.0.0
+            virtualenv: /opt/jostle-leds
+            virtualenv_command: python3 -m venv
+
+        - name: Start the LED helper
+          ansible.builtin.systemd:
+            name: jostle-leds
+            state: started
+            enabled: true
+          notify: Restart the agent
+      rescue:
+        - name: Say that the lights stay dark
+          ansible.builtin.debug:
+            msg: The lights could not be set up, for the reason above. The robot drives without them.
+
+    - name: Pin the access point
+      when: access_point is defined
+      block:
+        - name: Find the Wi-Fi connection
+          ansible.builtin.command:
+            argv: [nmcli, --get-values, GENERAL.CONNECTION, --escape, "no", device, show, "{{ wifi_device | default('wlan0') }}"]
+          register: connection_name
+          changed_when: false
+
+        - name: Read its access point
+          ansible.builtin.command:
+            argv: [nmcli, --get-values, 802-11-wireless.bssid, --escape, "no", connection, show, id, "{{ connection_name.stdout }}"]
+          register: pinned
+          changed_when: false
+
+        # A wrong address would keep the robot off the network from its next start.
+        - name: Check that the robot hears the access point
+          ansible.builtin.command:
+            argv: [nmcli, --get-values, BSSID, --escape, "no", device, wifi, list]
+          register: heard
+          failed_when: access_point | upper not in heard.stdout_lines
+          when: access_point != "" and pinned.stdout | upper != access_point | upper
+          changed_when: false
+
+        # It holds from the next connection on. Reconnecting now would cut off this playbook.
+        - name: Set its access point
+          ansible.builtin.command:
+            argv: [nmcli, connection, modify, id, "{{ connection_name.stdout }}", 802-11-wireless.bssid, "{{ access_point }}"]
+          when: pinned.stdout | upper != access_point | upper
+          changed_when: true
+      rescue:
+        - name: Say that the robot may roam
+          ansible.builtin.debug:
+            msg: The access point could not be pinned, for the reason above. The robot drives all the same.
 
   handlers:
     - name: Restart the agent
