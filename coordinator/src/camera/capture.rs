@@ -6,6 +6,10 @@ use anyhow::{Result, ensure};
 use opencv::prelude::*;
 use opencv::videoio::{self, VideoCapture, VideoWriter};
 
+/// Video4Linux's `V4L2_EXPOSURE_MANUAL`, and the seconds in a step of `V4L2_CID_EXPOSURE_ABSOLUTE`.
+const MANUAL_EXPOSURE: f64 = 1.0;
+const EXPOSURE_UNIT: f64 = 1e-4;
+
 pub(super) fn film(settings: &CameraSettings, outlet: &mut Outlet) -> Result<()> {
     let is_usb = settings.source == Some(CameraSource::Usb);
     let mut capture =
@@ -45,6 +49,12 @@ fn open_usb(settings: &CameraSettings) -> Result<VideoCapture> {
         (videoio::CAP_PROP_AUTOFOCUS, 0.0),
     ] {
         capture.set(property, value)?;
+    }
+    // Left to itself, a camera lengthens its exposure until markers smear and frames come late.
+    let is_fixed = capture.set(videoio::CAP_PROP_AUTO_EXPOSURE, MANUAL_EXPOSURE)?
+        && capture.set(videoio::CAP_PROP_EXPOSURE, (settings.shutter / EXPOSURE_UNIT).round().max(1.0))?;
+    if !is_fixed {
+        tracing::warn!("{} does not take a fixed exposure, so light the arena brightly", settings.device);
     }
     Ok(capture)
 }
