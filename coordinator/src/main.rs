@@ -45,7 +45,7 @@ enum Command {
     Stop(stop::Args),
     Track(track::Args),
     Markers(markers::Args),
-    /// Measure the camera's lens, or how each robot is built.
+    /// Measure the camera's focus or lens, or how each robot is built.
     #[command(subcommand)]
     Calibrate(Calibrate),
     Doctor(doctor::Args),
@@ -55,6 +55,7 @@ enum Command {
 
 #[derive(Subcommand)]
 enum Calibrate {
+    Focus(calibrate_focus::Args),
     Camera(calibrate_camera::Args),
     Robots(calibrate_robots::Args),
 }
@@ -81,6 +82,7 @@ fn main() {
         Command::Stop(args) => stop::run(args),
         Command::Track(args) => track::run(args),
         Command::Markers(args) => markers::run(args),
+        Command::Calibrate(Calibrate::Focus(args)) => calibrate_focus::run(args),
         Command::Calibrate(Calibrate::Camera(args)) => calibrate_camera::run(args),
         Command::Calibrate(Calibrate::Robots(args)) => calibrate_robots::run(args),
         Command::Doctor(args) => doctor::run(args),

@@ -33,6 +33,6 @@ pub use layout::{Arena, start_poses};
 pub use output::{CalibrationFailure, Failure, Output};
 pub use robots::{Absence, Deafness, FLEET_EVENT, Fleet};
 pub use setup::{Broker, LossLimits, RobotCalibration, Setting, Setup};
-pub use snapshot::{Activity, CampaignProgress, RobotSnapshot, Snapshot, TrialProgress};
+pub use snapshot::{Activity, CampaignProgress, LinkStalls, RobotSnapshot, Snapshot, TrialProgress};
 pub use task::Task;
 pub use trouble::{Obstacle, Trouble};

@@ -63,6 +63,7 @@ pub struct RobotSnapshot {
     pub wheels: Wheels,
     pub lag: f64,
     pub round_trip: Option<f64>,
+    pub link_stalls: LinkStalls,
     pub battery: Option<f64>,
     /// Volts, as its effort suggests them.
     pub estimated_battery: Option<f64>,
@@ -87,4 +88,12 @@ pub struct CampaignProgress {
     pub done: usize,
     pub total: usize,
     pub seconds_left: f64,
+}
+
+/// The times that a robot's statuses were held up on their way, in seconds.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct LinkStalls {
+    pub count: u32,
+    pub longest: f64,
+    pub total: f64,
 }

@@ -11,6 +11,7 @@ mod image;
 pub mod lens_files;
 mod locator;
 mod quad;
+pub mod quality;
 mod search;
 mod tracker;
 

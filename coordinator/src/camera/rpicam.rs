@@ -110,7 +110,7 @@ impl Rpicam {
              --shutter {:.0} --gain {gain} --autofocus-mode manual --lens-position {} \
              --metadata /dev/fd/{descriptor} --metadata-format txt -o -",
             shutter * 1e6,
-            1.0 / focus_distance
+            self.settings.lens_position.unwrap_or(1.0 / focus_distance)
         );
         let mut command = Command::new(&self.program);
         command.args(options.split(' ')).args(extra).stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());

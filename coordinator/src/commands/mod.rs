@@ -2,6 +2,7 @@
 
 pub(crate) mod bench;
 pub(crate) mod calibrate_camera;
+pub(crate) mod calibrate_focus;
 pub(crate) mod calibrate_robots;
 pub(crate) mod campaign;
 pub(crate) mod doctor;

@@ -1,6 +1,6 @@
 //! What `coordinator calibrate` has measured, kept in a file beside the lab's configuration.
 
-use super::{FILE_VERSION, read_toml};
+use super::{CameraSettings, FILE_VERSION, read_toml};
 use anyhow::{Context, Result};
 use jostle_lab_core::RobotCalibration;
 use jostle_logbook::draft::Draft;
@@ -17,6 +17,9 @@ pub(crate) struct Calibration {
     /// Takes the place of `camera.lag`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub camera_lag: Option<f64>,
+    /// Used unless `camera.lens_position` is set.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lens_position: Option<f64>,
     pub camera: Option<CameraCalibration>,
     pub robots: Vec<RobotCalibration>,
 }
@@ -48,6 +51,7 @@ impl Calibration {
             positive("the focal length", focal_length, 1e6)?;
         }
         within("camera_lag", self.camera_lag.unwrap_or(0.0), 0.0, Self::LONGEST_LAG)?;
+        within("lens_position", self.lens_position.unwrap_or(0.0), 0.0, CameraSettings::LAST_LENS_POSITION)?;
         for robot in &self.robots {
             within("marker_angle", robot.marker_angle, -7.0, 7.0)?;
             robot.drive.validate()?;

@@ -70,6 +70,7 @@ impl Config {
         config.validate().with_context(|| format!("in {}", path.display()))?;
         config.calibration = Calibration::load(path)?;
         config.camera.lag = config.calibration.camera_lag.unwrap_or(config.camera.lag);
+        config.camera.lens_position = config.camera.lens_position.or(config.calibration.lens_position);
         config.broker.passwords = config.broker.passwords.map(|file| path.with_file_name(file));
         config.virtual_lab.settings.wall_margin = config.arena.wall_margin;
         config.path = Some(path.into());

@@ -32,6 +32,9 @@ pub(crate) struct CameraSettings {
     pub shutter: f64,
     pub gain: f64,
     pub focus_distance: f64,
+    /// In the place of `focus_distance`, for a lens whose positions are not dioptres.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lens_position: Option<f64>,
     pub device: String,
     /// A pipeline can hold a password, so it stays out of records.
     #[serde(skip_serializing)]
@@ -53,6 +56,7 @@ impl Default for CameraSettings {
             shutter: 0.003,
             gain: 4.0,
             focus_distance: 2.0,
+            lens_position: None,
             device: "/dev/video0".into(),
             pipeline: String::new(),
         }
@@ -60,6 +64,9 @@ impl Default for CameraSettings {
 }
 
 impl CameraSettings {
+    /// Where the travel ends in the Hawkeye's tuning.
+    pub(crate) const LAST_LENS_POSITION: f64 = 15.0;
+
     pub(super) fn validate(&self) -> Result<()> {
         ensure!(
             self.source.is_some(),
@@ -83,6 +90,7 @@ impl CameraSettings {
             ("shutter (in seconds)", self.shutter, 1e-5, 0.1),
             ("gain", self.gain, 1.0, 64.0),
             ("focus_distance", self.focus_distance, 0.1, 100.0),
+            ("lens_position", self.lens_position.unwrap_or(0.0), 0.0, Self::LAST_LENS_POSITION),
         ] {
             within(&format!("camera.{name}"), value, low, high)?;
         }

@@ -78,6 +78,7 @@ impl Lab {
             wheels: member.status.as_ref().map(|status| status.wheels).unwrap_or_default(),
             lag: fix.lag,
             round_trip: member.round_trip,
+            link_stalls: member.link_stalls,
             battery: member.battery(),
             estimated_battery: floor.fleet.volts(id, &floor.setup),
             agent_version: member.status.as_ref().map(|status| printable(&status.version, LONGEST_VERSION)),

@@ -2,6 +2,7 @@
 
 use super::presence::{Deafness, Presence, Sight};
 use crate::setup::RobotCalibration;
+use crate::snapshot::LinkStalls;
 use jostle_shared::geometry::{Pose, wrap_angle};
 use jostle_shared::protocol::{Holding, LEASE, Mode, Response, Status, StatusNotes};
 use jostle_shared::rounded;
@@ -10,6 +11,8 @@ use std::collections::VecDeque;
 
 /// Longer than the oldest frame that is used.
 const COMMAND_HISTORY: f64 = 1.2;
+/// A status that takes this much longer than the one before has met a stall.
+const LEAST_STALL: f64 = 0.06;
 /// The weight of each new round trip in their mean.
 const ROUND_TRIP_SMOOTHING: f64 = 0.1;
 const LONGEST_REFUSAL: usize = 200;
@@ -24,6 +27,9 @@ pub(crate) struct Member {
     pub round_trip: Option<f64>,
     /// Present if its last status came from a pilot that holds its speed.
     pub holding: Option<Holding>,
+    pub link_stalls: LinkStalls,
+    /// When its last status arrived, less the time on its own clock.
+    transit: f64,
     refusal: Option<String>,
     /// Its count of dropped messages when it last acted on one.
     dropped_when_answering: u64,
@@ -56,6 +62,8 @@ impl Member {
             status: None,
             round_trip: None,
             holding: None,
+            link_stalls: LinkStalls::default(),
+            transit: 0.0,
             refusal: None,
             dropped_when_answering: 0,
             commands: VecDeque::new(),
@@ -93,6 +101,13 @@ impl Member {
         let is_new_agent = self.status.as_ref().is_none_or(|known| known.boot != status.boot);
         if is_new_agent {
             self.presence.disconnect();
+        }
+        let transit = arrived - status.clock;
+        let held_up = transit - std::mem::replace(&mut self.transit, transit);
+        if !is_new_agent && held_up > LEAST_STALL {
+            self.link_stalls.count = self.link_stalls.count.saturating_add(1);
+            self.link_stalls.longest = self.link_stalls.longest.max(held_up);
+            self.link_stalls.total += held_up;
         }
         if is_new_agent || round_trip.is_some() {
             self.dropped_when_answering = status.dropped;

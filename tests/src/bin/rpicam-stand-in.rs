@@ -1,6 +1,7 @@
 //! Writes what the documents say that `rpicam-vid` writes, from the grey picture in `frame.gray`.
 //!
 //! Its rows are padded as on a Pi 4. While a file `freeze` exists it sends nothing, and with `broken` it fails.
+//! A file `focus` holds the lens position at which the picture is sharp.
 
 use std::io::Write;
 use std::path::Path;
@@ -23,6 +24,9 @@ fn main() -> std::io::Result<()> {
     let (width, height) = (number("--width").unwrap_or(640), number("--height").unwrap_or(480));
     let stride = width.next_multiple_of(ROW_ALIGNMENT);
     let mut frame = vec![128; stride * height * 3 / 2];
+    let focus = std::fs::read_to_string("focus").ok().and_then(|text| text.parse::<f64>().ok());
+    let position = option("--lens-position").and_then(|text| text.parse::<f64>().ok());
+    let defocus = focus.zip(position).map_or(0.0, |(focus, position)| (focus - position).abs());
     let mut metadata = std::fs::File::create(option("--metadata").unwrap_or("/dev/null"))?;
     for _ in 0..number("--frames").unwrap_or(usize::MAX) {
         std::thread::sleep(Duration::from_millis(32));
@@ -33,9 +37,21 @@ fn main() -> std::io::Result<()> {
             .chunks_mut(stride)
             .zip(std::fs::read("frame.gray")?.chunks(width))
             .for_each(|(row, grey)| row[..width].copy_from_slice(grey));
+        if defocus > 0.0 {
+            frame.chunks_mut(stride).take(height).for_each(|row| smear(row, 1.0 / (1.0 + defocus)));
+        }
         let stamp = (jostle_system_tests::kernel_clock(libc::CLOCK_BOOTTIME) * 1e9) as i64 - AGE_NS;
         std::io::stdout().write_all(&frame).and_then(|()| std::io::stdout().flush())?;
         metadata.write_all(format!("ExposureTime=2998\nSensorTimestamp={stamp}\nLux=400.0\n\n").as_bytes())?;
     }
     Ok(())
+}
+
+/// Each pixel keeps this share of itself, and takes the rest from the one before.
+fn smear(row: &mut [u8], kept: f64) {
+    let mut grey = f64::from(row[0]);
+    for pixel in row {
+        grey += kept * (f64::from(*pixel) - grey);
+        *pixel = grey.round() as u8;
+    }
 }

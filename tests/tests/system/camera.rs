@@ -113,7 +113,7 @@ fn the_doctor_passes_a_sound_lab_and_gives_remedies_for_a_broken_one() {
     folder.write("sound.toml", slow);
     assert_eq!(
         folder
-            .run(&format!("coordinator doctor --config sound.toml --influx-url {} --json", influx.url()))
+            .run(&format!("coordinator doctor --watch 2 --config sound.toml --influx-url {} --json", influx.url()))
             .lines()
             .len(),
         9
@@ -124,7 +124,7 @@ fn the_doctor_passes_a_sound_lab_and_gives_remedies_for_a_broken_one() {
         format!("[camera]\nsource = 'gstreamer'\npipeline = '{pipeline}'\nfps = 10\n[robots]\nids = [4]"),
     );
     let port = free_port();
-    let broken = folder.start(&format!("coordinator doctor --config broken.toml --broker mqtt://127.0.0.1:{port} --influx-url http://127.0.0.1:{port} --out broken.toml/x --json")).finish();
+    let broken = folder.start(&format!("coordinator doctor --watch 2 --config broken.toml --broker mqtt://127.0.0.1:{port} --influx-url http://127.0.0.1:{port} --out broken.toml/x --json")).finish();
     let remedies = [
         "320x240",
         "corner_ids",
@@ -138,4 +138,19 @@ fn the_doctor_passes_a_sound_lab_and_gives_remedies_for_a_broken_one() {
     for (check, remedy) in broken.lines().iter().zip(remedies) {
         assert!(check["detail"].to_string().contains(remedy) && check["ok"] == (check["check"] == "camera"), "{check}");
     }
+}
+
+#[test]
+fn the_doctor_names_a_blurred_picture_and_a_sweep_of_the_lens_mends_it() {
+    let _alone = alone();
+    let (folder, _) = photograph();
+    folder.write("lab.toml", REAL_CAMERA);
+    folder.write("focus", "6.3");
+    let camera = || folder.start("coordinator doctor --config lab.toml --watch 2 --json").finish().lines().remove(0);
+    let blurred = camera();
+    assert!(blurred["ok"] == false && blurred["detail"].to_string().contains("calibrate focus"), "{blurred}");
+    let found = folder.run("coordinator calibrate focus --config lab.toml --json").json();
+    assert!((number(&found["lens_position"]) - 6.3).abs() < 0.1, "{found}");
+    let sharp = camera();
+    assert_eq!(sharp["ok"], true, "{sharp}");
 }

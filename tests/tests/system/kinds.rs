@@ -65,7 +65,7 @@ fn a_real_lab_refuses_a_virtual_robot_by_name() {
         "coordinator run --config lab.toml --n 1 --duration 2",
         "robot 1 is refused: its agent drives a virtual robot",
     );
-    assert!(folder.start("coordinator doctor --config lab.toml").finish().stdout.contains(REFUSAL));
+    assert!(folder.start("coordinator doctor --watch 2 --config lab.toml").finish().stdout.contains(REFUSAL));
     assert!(motors.duties().iter().all(|&(_, turns)| !turns));
 }
 

@@ -213,3 +213,14 @@ fn effort_tells_of_a_weak_battery_that_the_gauge_cannot_read() {
         assert!((estimates.mean().unwrap() - volts).abs() < 0.3, "{estimates:?} at {volts} V");
     }
 }
+
+#[test]
+fn a_links_stalls_are_counted() {
+    for (kind, expected) in [(RoomKind::Ideal, 0..1), (RoomKind::Harsh, 20..45)] {
+        let mut bench = fleet(kind, 1, 0).open(1);
+        bench.begin(Task::Watch(100.0));
+        bench.finish().unwrap();
+        let stalls = bench.lab.snapshot().robots[0].link_stalls;
+        assert!(expected.contains(&stalls.count), "{stalls:?}");
+    }
+}

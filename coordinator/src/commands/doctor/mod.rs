@@ -1,22 +1,26 @@
 //! `coordinator doctor`
 
+mod camera;
+
 use super::{DatabaseArgs, recording};
 use crate::config::Config;
 use crate::desk::Picture;
 use crate::output;
 use crate::session::{Options, Session};
 use anyhow::{Result, ensure};
-use jostle_lab_core::{RobotSnapshot, Task, Trouble};
+use jostle_lab_core::{LinkStalls, RobotSnapshot, Task, Trouble};
 use jostle_shared::VERSION;
+use jostle_shared::limits::within;
 use jostle_tracker::Tracker;
 use serde_json::json;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-/// Frames are counted only after the first of these times.
+/// Frames are counted only after this.
 const SETTLING_TIME: f64 = 1.0;
-const WATCH_TIME: f64 = 2.0;
+/// A link that is stalled for more of the time would spoil trials.
+const MOST_STALLED_SHARE: f64 = 0.1;
 const SLOW_ROUND_TRIP: f64 = 0.05;
 const LEAST_FREE_BYTES: f64 = 1e9;
 /// The corner markers' measured size may be off by this share.
@@ -34,6 +38,9 @@ pub(crate) struct Args {
     /// The folder that records will go to.
     #[arg(long, value_name = "DIR", default_value = "trials")]
     out: PathBuf,
+    /// For how long to watch the camera and the robots' links. Stalls of Wi-Fi can be ten seconds apart.
+    #[arg(long, value_name = "SECONDS", default_value_t = 20.0)]
+    watch: f64,
     #[command(flatten)]
     database: DatabaseArgs,
 }
@@ -42,13 +49,15 @@ pub(crate) struct Args {
 type Finding = Result<String, String>;
 
 pub(crate) fn run(args: Args) -> Result<()> {
+    within("--watch", args.watch, 1.0, 3600.0)?;
     let mut config = Config::load(args.config.as_deref())?;
     config.broker.url = args.broker.or(config.broker.url);
     args.database.apply(&mut config)?;
     if config.robots.ids.is_empty() {
         config.enrol(3)?;
     }
-    output::say(if config.is_virtual() { "Checking the virtual lab." } else { "Checking the lab." });
+    let lab_name = if config.is_virtual() { "virtual lab" } else { "lab" };
+    output::say(format!("Checking the {lab_name}, which takes {:.0} s.", SETTLING_TIME + args.watch));
     let config = Arc::new(config);
     let mut failures = 0;
     let mut check = |name: &str, finding: Finding| {
@@ -65,12 +74,12 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let camera = session.open_camera().map_err(|error| format!("{error:#}"));
     session.run(Task::Watch(SETTLING_TIME), |_| Ok(()))?;
     let frames_before = session.desk.snapshot().frames;
-    session.run(Task::Watch(WATCH_TIME), |_| Ok(()))?;
+    session.run(Task::Watch(args.watch), |_| Ok(()))?;
     let lab = session.desk.snapshot();
-    let frame_rate = (lab.frames - frames_before) as f64 / WATCH_TIME;
+    let frame_rate = (lab.frames - frames_before) as f64 / args.watch;
     let picture = session.desk.picture();
 
-    check("camera", camera.and_then(|()| camera_finding(&config, picture.as_ref(), frame_rate)));
+    check("camera", camera.and_then(|()| camera::finding(&config, &camera::series(&session.desk), frame_rate)));
     check("corners", corners_finding(&config, &lab.troubles, picture.as_ref()));
     check("calibration", calibration_finding(&config, picture.as_ref()));
     check("broker", broker);
@@ -78,28 +87,11 @@ pub(crate) fn run(args: Args) -> Result<()> {
     check("disk", disk_finding(&args.out));
     for &id in &config.robots.ids {
         if let Some(robot) = lab.robots.iter().find(|robot| robot.id == id) {
-            check(&format!("robot {id}"), robot_finding(&config, robot, &lab.troubles));
+            check(&format!("robot {id}"), robot_finding(&config, robot, &lab.troubles, SETTLING_TIME + args.watch));
         }
     }
     ensure!(failures == 0, "{failures} checks failed");
     Ok(())
-}
-
-fn camera_finding(config: &Config, picture: Option<&Picture>, rate: f64) -> Finding {
-    let image = &picture.ok_or("it has stopped sending frames; check its cable")?.image;
-    let brightness = image.pixels.iter().map(|&grey| f64::from(grey)).sum::<f64>() / image.pixels.len() as f64;
-    let seen = format!("{}x{} at {rate:.0} frames a second, mean grey {brightness:.0}", image.width, image.height);
-    if rate < 0.8 * config.camera.fps {
-        return Err(format!(
-            "{seen}, short of {}; shorten camera.shutter, or lower the resolution or camera.fps",
-            config.camera.fps
-        ));
-    }
-    if (25.0..235.0).contains(&brightness) {
-        Ok(seen)
-    } else {
-        Err(format!("{seen}; adjust the light, camera.gain or camera.shutter"))
-    }
 }
 
 fn corners_finding(config: &Config, troubles: &[Trouble], picture: Option<&Picture>) -> Finding {
@@ -159,7 +151,7 @@ fn disk_finding(folder: &Path) -> Finding {
     if free >= LEAST_FREE_BYTES { Ok(seen) } else { Err(format!("{seen}; free some space, or choose another --out")) }
 }
 
-fn robot_finding(config: &Config, robot: &RobotSnapshot, troubles: &[Trouble]) -> Finding {
+fn robot_finding(config: &Config, robot: &RobotSnapshot, troubles: &[Trouble], watched: f64) -> Finding {
     let mut problems = Vec::new();
     if !robot.is_visible {
         problems.push(format!("not seen: put it in the arena with marker {} on top", robot.marker));
@@ -173,10 +165,18 @@ fn robot_finding(config: &Config, robot: &RobotSnapshot, troubles: &[Trouble]) -
     if robot.is_connected {
         problems.extend(agent_problems(config, robot));
     }
+    let LinkStalls { count, longest, total } = robot.link_stalls;
+    let stalls = format!("{count} link stalls in {watched:.0} s, the longest {:.0} ms", 1e3 * longest);
+    if total > MOST_STALLED_SHARE * watched {
+        problems.push(format!("{stalls}: pin the access point, move it nearer, or change its channel"));
+    }
     match robot.round_trip {
         Some(time) if problems.is_empty() => {
             let battery = robot.battery.map_or("unknown".into(), |volts| format!("{volts:.2} V"));
-            Ok(format!("seen, connected, round trip {:.1} ms, battery {battery}, agent {VERSION}", 1e3 * time))
+            Ok(format!(
+                "seen, connected, round trip {:.1} ms, {stalls}, battery {battery}, agent {VERSION}",
+                1e3 * time
+            ))
         }
         _ => Err(problems.join("; ")),
     }

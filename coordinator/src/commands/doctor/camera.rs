@@ -1,0 +1,73 @@
+//! The doctor's check of the picture: its rate, exposure, sharpness and flicker.
+
+use super::Finding;
+use crate::config::Config;
+use crate::desk::Desk;
+use jostle_tracker::quality::{flicker, print_of};
+use jostle_tracker::{Gray, Tracker};
+use std::sync::Arc;
+use std::time::Duration;
+
+/// Between a marker's black and its white, in grey levels.
+const LEAST_CONTRAST: f64 = 40.0;
+/// As a share of one of a marker's cells. Beyond it a lone cell no longer reaches its full contrast.
+const WIDEST_EDGE: f64 = 0.8;
+const MOST_FLICKER: f64 = 0.04;
+const FLICKER_FRAMES: usize = 8;
+/// A little over a frame's time, so that the frames are not all at one phase of the lamps.
+const FLICKER_INTERVAL: Duration = Duration::from_millis(40);
+
+/// Some pictures in quick succession.
+pub(super) fn series(desk: &Desk) -> Vec<Arc<Gray>> {
+    let next = |_| {
+        std::thread::sleep(FLICKER_INTERVAL);
+        desk.picture().map(|picture| picture.image)
+    };
+    (0..FLICKER_FRAMES).filter_map(next).collect()
+}
+
+pub(super) fn finding(config: &Config, series: &[Arc<Gray>], rate: f64) -> Finding {
+    let image = series.last().ok_or("it has stopped sending frames; check its cable")?;
+    let brightness = image.pixels.iter().map(|&grey| f64::from(grey)).sum::<f64>() / image.pixels.len() as f64;
+    let swing = series.iter().map(|other| flicker(image, other)).fold(0.0, f64::max);
+    let mut seen = format!(
+        "{}x{} at {rate:.0} frames a second, mean grey {brightness:.0}, flicker {:.0}%",
+        image.width,
+        image.height,
+        100.0 * swing
+    );
+    let mut remedies = Vec::new();
+    if rate < 0.8 * config.camera.fps {
+        let fps = config.camera.fps;
+        remedies.push(format!(
+            "that is short of {fps} frames: shorten camera.shutter, or lower the resolution or camera.fps"
+        ));
+    }
+    if swing > MOST_FLICKER {
+        remedies.push("the lamps flicker: use others, or set camera.shutter to 0.01 (0.00833 with 60 Hz mains)".into());
+    }
+    let markers = worst_marker(config, image).map_err(|error| format!("{error:#}"))?;
+    if let Some((contrast, edge)) = markers {
+        seen += &format!(", markers' contrast {contrast:.0} and edges {edge:.2} of a cell wide");
+        if edge > WIDEST_EDGE {
+            remedies.push("it is blurred: run `coordinator calibrate focus`, or raise the resolution".into());
+        }
+    }
+    if !(25.0..235.0).contains(&brightness) || markers.is_some_and(|(contrast, _)| contrast < LEAST_CONTRAST) {
+        remedies.push("adjust the light, camera.gain or camera.shutter".into());
+    }
+    if remedies.is_empty() { Ok(seen) } else { Err(format!("{seen}; {}", remedies.join("; "))) }
+}
+
+/// The least contrast and the widest edge, in cells, of the markers that can be found.
+fn worst_marker(config: &Config, image: &Gray) -> anyhow::Result<Option<(f64, f64)>> {
+    let dictionary = config.dictionary()?;
+    let cells_with_border = dictionary.side as f64;
+    let mut tracker = Tracker::new(dictionary);
+    tracker.search(image)?;
+    let measured = tracker.markers().into_iter().filter_map(|marker| {
+        let print = print_of(image, marker.quad)?;
+        Some((print.white - print.black, print.edge_width * cells_with_border / marker.quad.side()))
+    });
+    Ok(measured.reduce(|worst, other| (worst.0.min(other.0), worst.1.max(other.1))))
+}

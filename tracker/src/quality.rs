@@ -1,0 +1,93 @@
+//! Measures of how good a picture is for finding markers.
+
+use crate::{Gray, Quad};
+
+/// Smaller steps between pixels are taken for noise.
+const NOISE_STEP: f64 = 12.0;
+/// Flicker is looked for in this many strips of rows.
+const STRIPS: usize = 32;
+
+/// How a marker looks.
+pub struct Print {
+    pub black: f64,
+    pub white: f64,
+    /// In pixels: how far its edges take from black to white, at their steepest slope.
+    pub edge_width: f64,
+}
+
+/// Rises as one scene comes into focus: Brenner's measure, the mean squared step over two pixels.
+pub fn sharpness(image: &Gray) -> f64 {
+    let steps =
+        image.pixels.chunks(image.width).flat_map(|row| row.windows(3).map(|three| three[0].abs_diff(three[2])));
+    let squares: f64 = steps.map(f64::from).filter(|&step| step > NOISE_STEP).map(|step| step * step).sum();
+    squares / image.pixels.len() as f64
+}
+
+/// `None` if the marker is too small to tell.
+pub fn print_of(image: &Gray, quad: Quad) -> Option<Print> {
+    let centre = quad.centre();
+    // Wide enough for some of the white margin.
+    let reach = 0.6 * quad.side();
+    let span = |middle: f64, size: usize| (middle - reach).max(1.0) as usize..((middle + reach) as usize).min(size - 1);
+    let grey = |x: usize, y: usize| f64::from(image.pixels[y * image.width + x]);
+    let mut greys = Vec::new();
+    let mut slopes = Vec::new();
+    for y in span(centre.y, image.height) {
+        for x in span(centre.x, image.width) {
+            greys.push(grey(x, y));
+            slopes.push((grey(x + 1, y) - grey(x - 1, y)).hypot(grey(x, y + 1) - grey(x, y - 1)) / 2.0);
+        }
+    }
+    let black = quantile(&mut greys, 0.05)?;
+    let white = quantile(&mut greys, 0.95)?;
+    Some(Print { black, white, edge_width: (white - black) / quantile(&mut slopes, 0.98)?.max(1.0) })
+}
+
+/// The share by which strips of a still scene change their brightness between two frames, at the upper quartile.
+pub fn flicker(before: &Gray, after: &Gray) -> f64 {
+    let strip_pixels = before.width * before.height.div_ceil(STRIPS);
+    let brightness = |strip: &[u8]| strip.iter().map(|&grey| f64::from(grey)).sum::<f64>().max(1.0);
+    let strips = before.pixels.chunks(strip_pixels).zip(after.pixels.chunks(strip_pixels));
+    let mut changes: Vec<f64> =
+        strips.map(|(before, after)| (brightness(after) / brightness(before) - 1.0).abs()).collect();
+    quantile(&mut changes, 0.75).unwrap_or(0.0)
+}
+
+fn quantile(values: &mut [f64], share: f64) -> Option<f64> {
+    values.sort_by(f64::total_cmp);
+    values.get((share * values.len() as f64) as usize).copied()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use jostle_shared::geometry::Vec2;
+
+    /// A black square from 30 to 70 whose edges are `edge` pixels wide, under a light that depends on the row.
+    fn square(edge: f64, light: impl Fn(f64) -> f64) -> Gray {
+        let grey = |index: usize| {
+            let (x, y) = ((index % 100) as f64, (index / 100) as f64);
+            let outside = (x - 50.0).abs().max((y - 50.0).abs()) - 20.0;
+            (light(y) * (40.0 + 160.0 * (0.5 + outside / edge).clamp(0.0, 1.0))) as u8
+        };
+        Gray { width: 100, height: 100, pixels: (0..10_000).map(grey).collect() }
+    }
+
+    #[test]
+    fn blur_widens_edges_and_lowers_sharpness() {
+        let quad = Quad([(30.0, 30.0), (70.0, 30.0), (70.0, 70.0), (30.0, 70.0)].map(|(x, y)| Vec2::new(x, y)));
+        for edge in [2.0, 4.0, 6.0] {
+            let image = square(edge, |_| 1.0);
+            let print = print_of(&image, quad).unwrap();
+            assert!((print.edge_width - edge).abs() < 0.5 && print.black == 40.0, "{}", print.edge_width);
+            assert!(sharpness(&image) > sharpness(&square(edge + 2.0, |_| 1.0)));
+        }
+    }
+
+    #[test]
+    fn bands_that_move_are_flicker_and_uneven_light_is_not() {
+        let banded = |phase: f64| square(2.0, |row| 1.0 + 0.1 * (row / 8.0 + phase).sin());
+        assert!(flicker(&banded(0.0), &banded(2.0)) > 0.1);
+        assert_eq!(flicker(&banded(0.0), &banded(0.0)), 0.0);
+    }
+}
