@@ -72,7 +72,8 @@ impl Calibration {
 
     fn begin_next_robot(&mut self, floor: &mut Floor) -> Poll<Result<(), Failure>> {
         while let Some(robot) = self.queue.pop_front() {
-            if is_connected(robot, floor) {
+            // One that is silent just now may be in a scan, and its probe waits for it.
+            if floor.roster.member(robot).status.is_some() {
                 self.stage = Stage::Probing(Box::new(Probe::begin(robot, self.attributed.clone(), floor)));
                 return Poll::Pending;
             }
