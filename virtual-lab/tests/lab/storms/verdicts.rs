@@ -8,14 +8,15 @@ use std::ops::Range;
 const AFTERMATH: f64 = 3.0;
 
 /// The outcome that a trial played in this time must have, if the schedule leaves no doubt.
-pub(super) fn required(schedule: &Schedule, played: Range<f64>) -> Option<Outcome> {
+pub(super) fn required(schedule: &Schedule, played: Range<f64>, elapsed: f64) -> Option<Outcome> {
     let touches = |spell: &&Spell| spell.time.start < played.end && spell.time.end + AFTERMATH > played.start;
     let touching: Vec<&Spell> = schedule.0.iter().filter(touches).collect();
     let is_alone_and_grave = |spell: &Spell| {
-        let overlap = spell.time.end.min(played.end) - spell.time.start.max(played.start);
+        // A suspended coordinator closes its trial long after the end, and that time was never the trial's to lose.
+        let overlap = spell.time.end.min(played.start + elapsed) - spell.time.start.max(played.start);
         touching.len() == 1
             && spell.time.start > played.start
-            && least_grave_time(spell.fault, played.end - played.start).is_some_and(|least| overlap > least)
+            && least_grave_time(spell.fault, elapsed).is_some_and(|least| overlap > least)
     };
     let has_a_stop = touching.iter().any(|spell| spell.fault == Fault::Stop && played.contains(&spell.time.start));
     let has_a_rival = touching.iter().any(|spell| spell.fault == Fault::SecondCoordinator);

@@ -322,7 +322,7 @@ impl<'a> World<'a> {
         self.counts.goals += goals.len();
 
         let played = self.coordinators[index].trial_began_at..self.rig.now() + 1e-9;
-        let Some(required) = verdicts::required(&self.schedule, played.clone()) else { return };
+        let Some(required) = verdicts::required(&self.schedule, played.clone(), summary.elapsed) else { return };
         assert_eq!(summary.status, required, "played in {played:?}: {summary:?}");
         match required {
             Outcome::Complete => self.counts.must_be_complete += 1,
