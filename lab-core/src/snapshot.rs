@@ -90,7 +90,7 @@ pub struct CampaignProgress {
     pub seconds_left: f64,
 }
 
-/// The times that a robot's statuses were held up on their way, in seconds.
+/// The times that a robot's messages were held up on their way, in seconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct LinkStalls {
     pub count: u32,

@@ -30,6 +30,7 @@ pub(crate) struct Member {
     pub link_stalls: LinkStalls,
     /// When its last status arrived, less the time on its own clock.
     transit: f64,
+    last_round_trip: Option<f64>,
     refusal: Option<String>,
     /// Its count of dropped messages when it last acted on one.
     dropped_when_answering: u64,
@@ -64,6 +65,7 @@ impl Member {
             holding: None,
             link_stalls: LinkStalls::default(),
             transit: 0.0,
+            last_round_trip: None,
             refusal: None,
             dropped_when_answering: 0,
             commands: VecDeque::new(),
@@ -103,7 +105,11 @@ impl Member {
             self.presence.disconnect();
         }
         let transit = arrived - status.clock;
-        let held_up = transit - std::mem::replace(&mut self.transit, transit);
+        let on_its_way_here = transit - std::mem::replace(&mut self.transit, transit);
+        // An agent that gets no observations sends little, so most stalls show only in the answer that follows.
+        let there_and_back =
+            round_trip.map_or(0.0, |sample| sample - self.last_round_trip.replace(sample).unwrap_or(sample));
+        let held_up = on_its_way_here.max(there_and_back);
         if !is_new_agent && held_up > LEAST_STALL {
             self.link_stalls.count = self.link_stalls.count.saturating_add(1);
             self.link_stalls.longest = self.link_stalls.longest.max(held_up);
