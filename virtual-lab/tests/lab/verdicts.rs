@@ -89,3 +89,12 @@ fn a_campaign_ends_a_trial_once_too_much_is_lost() {
     let summary = &bench.summaries[0];
     assert!(summary.status == Outcome::Spoiled && (4.0..8.0).contains(&summary.elapsed), "{summary:?}");
 }
+
+#[test]
+fn a_miswired_robot_that_moves_but_gets_nowhere_spoils_a_trial() {
+    let sound = Quirk { robot: 1, ..Quirk::default() };
+    for quirk in [Quirk { swap: true, ..sound.clone() }, Quirk { invert_left: true, ..sound }] {
+        let (outcome, bench) = verdict(running(Plan::of(1).with(|plan| plan.room.quirks = vec![quirk]), 1));
+        assert!(outcome == Outcome::Spoiled && bench.losses.lost_share > 0.5, "{:?}", bench.losses);
+    }
+}
