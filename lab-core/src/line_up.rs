@@ -62,6 +62,10 @@ impl LineUp {
             }
             Stage::Placing { team, placement, had_help } => {
                 let is_placed = placement.step(floor);
+                // A flat battery that neither gauge nor effort has shown.
+                if placement.needs_help() {
+                    change_virtual_batteries(floor);
+                }
                 // A hand over a marker, or a pause, also means that someone may be in the arena.
                 let is_covered = placement.robots().any(|robot| !floor.roster.sight(robot).can_steer());
                 *had_help |= placement.needs_help() || is_covered || floor.controls.brake() != Brake::Off;

@@ -42,14 +42,20 @@ impl fmt::Display for Trouble {
             Self::AgentDeaf(id, deafness) => format!("robot {id} {deafness}"),
             Self::MarkerLost(id) => format!("robot {id} is hidden from the camera, so it stands"),
             Self::Stall(id) => format!("robot {id} has stalled"),
-            Self::Stuck(id) => format!("robot {id} is stuck, and rests before it tries again"),
+            Self::Stuck(id) => {
+                format!("robot {id} is stuck, and rests before it tries again; if that keeps on, check its battery")
+            }
             Self::Bystander(id, Vec2 { x, y }) => {
                 format!("robot {id} does not play, but stands in the arena at ({x:.2}, {y:.2}) and can block")
             }
             Self::Spare(id, Vec2 { x, y }) => format!("robot {id} does not play, and is at ({x:.3}, {y:.3})"),
             Self::LostTime { robot, share, limit } => {
                 let who = robot.map_or("the team".into(), |id| format!("robot {id}"));
-                format!("{who} lost {:.1}% of the trial's time, and the limit is {:.1}%", 100.0 * share, 100.0 * limit)
+                format!(
+                    "{who} lost over the {:.1}% of the trial's time that is allowed ({:.2}%)",
+                    100.0 * limit,
+                    100.0 * share
+                )
             }
             Self::CannotHoldSpeed(id) => format!("robot {id} cannot hold its speed; update its agent"),
             Self::WeakBattery { robot, volts, is_estimate: false } => {
@@ -59,7 +65,9 @@ impl fmt::Display for Trouble {
                 format!("robot {robot} needs ever more duty, so its battery is weak (about {volts:.1} V)")
             }
             Self::CannotPlace(id, Vec2 { x, y }) => {
-                format!("robot {id} cannot get to ({x:.2}, {y:.2}); put it there, or take it out")
+                format!(
+                    "robot {id} cannot get to ({x:.2}, {y:.2}); put it there, or take it out, and check its battery"
+                )
             }
             Self::Waiting(obstacle) => format!("the campaign waits: {obstacle}"),
             Self::KeepsFailing(tries) => {
@@ -76,7 +84,7 @@ impl fmt::Display for Obstacle {
         match self {
             Self::InTheWay(id, absence) => {
                 let state = if *absence == Absence::Silent { "is not connected".into() } else { absence.to_string() };
-                write!(out, "robot {id} {state} but stands in the arena; lift it out, or bring it back")
+                write!(out, "robot {id} {state} but stands in the arena; if that lasts, lift it out, or bring it back")
             }
             Self::TooFew { fit, wanted, low_batteries, absences } => {
                 let changes =

@@ -204,7 +204,8 @@ impl Bench {
                     self.lab.handle(self.now(), Input::RecordClosed);
                 }
                 Output::Notice(trouble) => self.troubles.push(trouble),
-                Output::ChangeBatteries { robots, .. } => {
+                Output::ChangeBatteries { robots, volts } => {
+                    self.rig.room.change_batteries(volts);
                     robots.into_iter().for_each(|robot| self.rig.room.change_battery_of(robot))
                 }
                 Output::LagMeasured(lag) => self.lags.push(lag),

@@ -93,3 +93,14 @@ fn a_stop_holds_the_robots_during_placement_until_it_is_cleared_and_start_is_pre
     bench.finish().unwrap();
     assert_eq!(outcomes(&bench), [Outcome::Complete]);
 }
+
+#[test]
+fn a_flat_battery_that_no_gauge_shows_is_named_as_a_cause_and_ends_no_campaign() {
+    let mut plan = Plan::of(2).in_room(jostle_virtual_lab::RoomKind::Harsh);
+    plan.room.quirks = vec![Quirk { robot: 1, charge: Some(0.02), ..Quirk::default() }];
+    let mut bench = plan.open(1);
+    let trials = (0..4).map(|seed| setting(2, "constant", 0.5, 100.0, seed)).collect();
+    bench.begin(Task::Campaign(Campaign::new("a".into(), trials)));
+    bench.finish().unwrap();
+    assert!(bench.troubles.iter().any(|trouble| trouble.to_string().contains("battery")));
+}
