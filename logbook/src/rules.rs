@@ -37,10 +37,18 @@ impl LabRules {
         let names: BTreeSet<&String> = self.0.keys().chain(other.0.keys()).collect();
         let shown = |value: Option<&Value>| value.map_or("unset".into(), Value::to_string);
         let mut differences = Vec::new();
-        for name in names {
+        // Another room changes a dozen values, and one line says it better.
+        let room = |rules: &Self| rules.0.get("virtual.room").cloned().unwrap_or(json!("ideal"));
+        let is_other_room = room(self) != room(other);
+        if is_other_room {
+            differences.push(format!("virtual.room is {}, not {}", room(self), room(other)));
+        }
+        for name in names.into_iter().filter(|name| !(is_other_room && name.starts_with("virtual."))) {
             let ours = self.0.get(name);
             let theirs = other.0.get(name);
-            if ours != theirs {
+            if ours != theirs && name == "trial.hold_speed" {
+                differences.push(format!("{name} is {}, not {}", ours.is_some(), theirs.is_some()));
+            } else if ours != theirs {
                 differences.push(format!("{name} is {}, not {}", shown(ours), shown(theirs)));
             }
         }
@@ -70,6 +78,12 @@ mod tests {
         let before = Header { setup: setup(0.1, json!([]), [1, 2]), ..samples::header() };
         let mended = Header { setup: setup(0.1, json!([{"robot": 1}]), [1, 3]), ..samples::header() };
         assert_eq!(LabRules::of(&mended).fingerprint(), LabRules::of(&before).fingerprint());
+
+        let harsh = Header { setup: json!({"virtual": {"room": "harsh", "glare": 110}}), ..samples::header() };
+        assert_eq!(
+            LabRules::of(&harsh).differences_from(&LabRules::of(&before)),
+            [r#"virtual.room is "harsh", not "ideal""#]
+        );
 
         let mut changed = Header { setup: setup(0.3, json!([]), [1, 2]), ..samples::header() };
         changed.motion.speed = 0.2;
