@@ -25,6 +25,9 @@ pub(crate) enum Input {
 
 impl Header {
     pub(crate) fn open() -> Result<Self> {
+        if let Some(registers) = rp1::Registers::already_open() {
+            return Ok(Self::Registers(registers));
+        }
         let is_pi_5 = || DeviceInfo::new().is_ok_and(|device| device.soc() == SoC::Bcm2712);
         let opened = match Gpio::new() {
             Ok(gpio) => Ok(Self::Library(gpio)),

@@ -26,6 +26,8 @@ const INPUT_ENABLE: u32 = 0x40;
 const OUTPUT_DISABLE: u32 = 0x80;
 const BANK_PINS: u8 = 28;
 
+static MAPPED: OnceLock<Registers> = OnceLock::new();
+
 /// The address of a mapping that lasts as long as the program.
 #[derive(Clone, Copy)]
 pub(crate) struct Registers(usize);
@@ -37,11 +39,11 @@ pub(crate) struct Pin {
 }
 
 impl Registers {
+    pub(crate) fn already_open() -> Option<Self> {
+        MAPPED.get().copied()
+    }
+
     pub(crate) fn open() -> io::Result<Self> {
-        static MAPPED: OnceLock<Registers> = OnceLock::new();
-        if let Some(registers) = MAPPED.get() {
-            return Ok(*registers);
-        }
         let file = File::options().read(true).write(true).custom_flags(libc::O_SYNC).open(DEVICE)?;
         let access = libc::PROT_READ | libc::PROT_WRITE;
         // SAFETY: the kernel chooses the address, so no memory in use is replaced.
