@@ -38,7 +38,7 @@ fn main() -> std::io::Result<()> {
             .zip(std::fs::read("frame.gray")?.chunks(width))
             .for_each(|(row, grey)| row[..width].copy_from_slice(grey));
         if defocus > 0.0 {
-            frame.chunks_mut(stride).take(height).for_each(|row| smear(row, 1.0 / (1.0 + defocus)));
+            blur(&mut frame[..stride * height], stride, 1.0 / (1.0 + defocus / 4.0));
         }
         let stamp = (jostle_system_tests::kernel_clock(libc::CLOCK_BOOTTIME) * 1e9) as i64 - AGE_NS;
         std::io::stdout().write_all(&frame).and_then(|()| std::io::stdout().flush())?;
@@ -47,11 +47,14 @@ fn main() -> std::io::Result<()> {
     Ok(())
 }
 
-/// Each pixel keeps this share of itself, and takes the rest from the one before.
-fn smear(row: &mut [u8], kept: f64) {
-    let mut grey = f64::from(row[0]);
-    for pixel in row {
-        grey += kept * (f64::from(*pixel) - grey);
-        *pixel = grey.round() as u8;
+/// In each of the four directions, a pixel keeps this share of itself and takes the rest from the one before.
+fn blur(pixels: &mut [u8], stride: usize, kept: f64) {
+    let kept = (256.0 * kept) as u32;
+    for distance in [1, 1, stride, stride] {
+        for index in distance..pixels.len() {
+            let mixed = kept * u32::from(pixels[index]) + (256 - kept) * u32::from(pixels[index - distance]);
+            pixels[index] = ((mixed + 128) / 256) as u8;
+        }
+        pixels.reverse();
     }
 }

@@ -52,6 +52,8 @@ pub(super) fn finding(config: &Config, series: &[Arc<Gray>], rate: f64) -> Findi
         if edge > WIDEST_EDGE {
             remedies.push("it is blurred: run `coordinator calibrate focus`, or raise the resolution".into());
         }
+    } else {
+        seen += ", and no marker to judge its sharpness by (if some are in view, run `coordinator calibrate focus`)";
     }
     if !(25.0..235.0).contains(&brightness) || markers.is_some_and(|(contrast, _)| contrast < LEAST_CONTRAST) {
         remedies.push("adjust the light, camera.gain or camera.shutter".into());
