@@ -95,7 +95,8 @@ fn dropped_packets_cost_one_robot_the_time_until_tcp_tries_again_and_spoil_nothi
     let lab = Lab::start(5, "--duration 30");
     lab.await_motion(1..=5);
     lab.links[0].drop_packets(true);
-    sleep(0.8);
+    // For the first 0.6 s, what was sent unacknowledged and then the lease keep it going.
+    sleep(1.2);
     lab.links[0].drop_packets(false);
     lab.await_motion([1]);
     let summary = lab.coordinator.succeed().json();

@@ -7,11 +7,12 @@ use jostle_system_tests::*;
 use serde_json::Value;
 
 /// Six like robots on batteries at their rated voltage, so that they move at exactly the commanded speeds.
+/// They have no inertia, which would add to the lag.
 fn known_lab(lag: f64) -> String {
     let quirks: String =
         (1..=6).map(|robot| format!("[[virtual.quirks]]\nrobot = {robot}\ncharge = 0.8333\n")).collect();
     format!(
-        "{SMALL_CAMERA}[motion]\nspeed = 0.12\nturn_speed = 1.2\n[virtual]\nspeed_spread = 0\nbattery_life = 1e9\ncamera_lag = {lag}\n{quirks}"
+        "{SMALL_CAMERA}[motion]\nspeed = 0.12\nturn_speed = 1.2\n[trial]\nhold_speed = false\n[virtual]\nroom = 'ideal'\nspeed_spread = 0\nbattery_life = 1e9\ncamera_lag = {lag}\n{quirks}"
     )
 }
 
