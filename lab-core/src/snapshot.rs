@@ -1,7 +1,7 @@
 //! The lab at one moment, for the console and the doctor.
 
 use crate::controls::Brake;
-use crate::robots::Deafness;
+use crate::robots::{Deafness, LinkStalls};
 use crate::setup::Setting;
 use crate::trouble::Trouble;
 use jostle_logbook::entries::Losses;
@@ -88,12 +88,4 @@ pub struct CampaignProgress {
     pub done: usize,
     pub total: usize,
     pub seconds_left: f64,
-}
-
-/// The times that a robot's messages were held up on their way, in seconds.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct LinkStalls {
-    pub count: u32,
-    pub longest: f64,
-    pub total: f64,
 }

@@ -5,8 +5,9 @@ mod sending;
 use crate::claim::{Claim, Standing};
 use crate::controls::{Brake, Controls};
 use crate::dispatch::{Instruction, Run};
+use crate::fleet::Fleet;
 use crate::output::Output;
-use crate::robots::{Absence, Fleet, Roster};
+use crate::robots::{Absence, Roster};
 use crate::setup::Setup;
 use crate::snapshot::{Activity, CampaignProgress, TrialProgress};
 use crate::trouble::{Trouble, Troubles};
@@ -114,6 +115,11 @@ impl Floor {
         !self.is_halted() && self.claim.standing(self.now) == Standing::Sole && self.unanswered_frame.is_some()
     }
 
+    pub(crate) fn estimated_volts(&self, robot: RobotId) -> Option<f64> {
+        let calibration = self.setup.calibrations.iter().find(|calibration| calibration.id == robot);
+        self.fleet.volts(robot, calibration.map(|calibration| calibration.drive.duty(self.setup.motion.speed)))
+    }
+
     pub(crate) fn absence(&self, robot: RobotId) -> Option<Absence> {
         match self.controls.is_taken_out(robot) {
             true => Some(Absence::TakenOut),
@@ -132,7 +138,7 @@ impl Floor {
 
     /// The battery's volts: as its gauge reads them, or else as the robot's effort suggests.
     pub(crate) fn volts(&self, robot: RobotId) -> Option<f64> {
-        self.roster.member(robot).battery().or_else(|| self.fleet.volts(robot, &self.setup))
+        self.roster.member(robot).battery().or_else(|| self.estimated_volts(robot))
     }
 
     pub(crate) fn has_joined(&self, robot: RobotId) -> bool {

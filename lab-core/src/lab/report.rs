@@ -80,7 +80,7 @@ impl Lab {
             round_trip: member.round_trip,
             link_stalls: member.link_stalls,
             battery: member.battery(),
-            estimated_battery: floor.fleet.volts(id, &floor.setup),
+            estimated_battery: floor.estimated_volts(id),
             agent_version: member.status.as_ref().map(|status| printable(&status.version, LONGEST_VERSION)),
         }
     }

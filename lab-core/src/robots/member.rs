@@ -2,7 +2,6 @@
 
 use super::presence::{Deafness, Presence, Sight};
 use crate::setup::RobotCalibration;
-use crate::snapshot::LinkStalls;
 use jostle_shared::geometry::{Pose, wrap_angle};
 use jostle_shared::protocol::{Holding, LEASE, Mode, Response, Status, StatusNotes};
 use jostle_shared::rounded;
@@ -46,6 +45,14 @@ pub(crate) struct Fix {
     pub mode: Mode,
     /// How old the pose will be when a message that is sent now arrives.
     pub lag: f64,
+}
+
+/// The times that a robot's messages were held up on their way, in seconds.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct LinkStalls {
+    pub count: u32,
+    pub longest: f64,
+    pub total: f64,
 }
 
 struct WheelCommand {

@@ -1,12 +1,11 @@
 //! The lab's robots: which agents are taken for them, whether each is present, and where it is.
 
 mod admission;
-mod fleet;
 mod member;
 mod presence;
 mod roster;
 
-pub use fleet::{FLEET_EVENT, Fleet};
+pub use member::LinkStalls;
 pub use presence::{Absence, Deafness};
 
 pub(crate) use admission::Rejection;

@@ -2,7 +2,6 @@
 //!
 //! A motor's whole duty scales with its battery, so the duty that holds a speed rises as the voltage falls.
 
-use crate::setup::Setup;
 use jostle_shared::RobotId;
 use jostle_shared::protocol::Response;
 use serde::{Deserialize, Serialize};
@@ -59,11 +58,11 @@ impl Fleet {
     }
 
     /// The battery's volts as its effort suggests them, once it has driven for a while.
-    pub(crate) fn volts(&self, robot: RobotId, setup: &Setup) -> Option<f64> {
+    pub(crate) fn volts(&self, robot: RobotId, calibrated_effort: Option<f64>) -> Option<f64> {
         let wear = self.0.get(&robot).filter(|wear| wear.reports >= LEAST_REPORTS)?;
         let least = wear.least_effort?;
-        let volts = match setup.calibrations.iter().find(|calibration| calibration.id == robot) {
-            Some(calibration) => FULL_VOLTS * calibration.drive.duty(setup.motion.speed).min(least) / wear.effort,
+        let volts = match calibrated_effort {
+            Some(effort) => FULL_VOLTS * effort.min(least) / wear.effort,
             None => UNKNOWN_VOLTS * least / wear.effort,
         };
         Some(volts)
