@@ -1,13 +1,14 @@
 //! Writes what the documents say that `rpicam-vid` writes, from the grey picture in `frame.gray`.
 //!
 //! Its rows are padded as on a Pi 4. While a file `freeze` exists it sends nothing, and with `broken` it fails.
-//! A file `focus` holds the lens position at which the picture is sharp.
+//! A file `focus` holds the lens position at which the picture is sharp. With `flicker`, the lamps run on 50 Hz mains.
 
 use std::io::Write;
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 const ROW_ALIGNMENT: usize = 64;
+const FRAME_TIME: Duration = Duration::from_micros(33_333);
 /// How old a frame's timestamp is when it is sent.
 const AGE_NS: i64 = 80_000_000;
 
@@ -28,17 +29,29 @@ fn main() -> std::io::Result<()> {
     let position = option("--lens-position").and_then(|text| text.parse::<f64>().ok());
     let defocus = focus.zip(position).map_or(0.0, |(focus, position)| (focus - position).abs());
     let mut metadata = std::fs::File::create(option("--metadata").unwrap_or("/dev/null"))?;
-    for _ in 0..number("--frames").unwrap_or(usize::MAX) {
-        std::thread::sleep(Duration::from_millis(32));
+    let shutter = number("--shutter").unwrap_or(0) as f64 / 1e6;
+    let mut scene = Vec::new();
+    let mut through_lens = frame.clone();
+    let mut due = Instant::now();
+    for count in 0..number("--frames").unwrap_or(usize::MAX) {
+        // A sensor keeps its own time, however long a frame takes to make here.
+        due = (due + FRAME_TIME).max(Instant::now());
+        std::thread::sleep(due.saturating_duration_since(Instant::now()));
         while Path::new("freeze").exists() {
             std::thread::sleep(Duration::from_millis(10));
         }
-        frame
-            .chunks_mut(stride)
-            .zip(std::fs::read("frame.gray")?.chunks(width))
-            .for_each(|(row, grey)| row[..width].copy_from_slice(grey));
-        if defocus > 0.0 {
-            blur(&mut frame[..stride * height], stride, 1.0 / (1.0 + defocus / 4.0));
+        let newest = std::fs::read("frame.gray")?;
+        if newest != scene {
+            scene = newest;
+            let rows = through_lens.chunks_mut(stride).zip(scene.chunks(width));
+            rows.for_each(|(row, grey)| row[..width].copy_from_slice(grey));
+            if defocus > 0.0 {
+                blur(&mut through_lens[..stride * height], stride, 1.0 / (1.0 + defocus / 4.0));
+            }
+        }
+        frame.copy_from_slice(&through_lens);
+        if Path::new("flicker").exists() {
+            flicker(&mut frame[..stride * height], stride, count, shutter);
         }
         let stamp = (jostle_system_tests::kernel_clock(libc::CLOCK_BOOTTIME) * 1e9) as i64 - AGE_NS;
         std::io::stdout().write_all(&frame).and_then(|()| std::io::stdout().flush())?;
@@ -56,5 +69,18 @@ fn blur(pixels: &mut [u8], stride: usize, kept: f64) {
             pixels[index] = ((mixed + 128) / 256) as u8;
         }
         pixels.reverse();
+    }
+}
+
+/// Each row is lit by the lamps' mean light while its shutter is open. Rows open one after another.
+fn flicker(pixels: &mut [u8], stride: usize, frame: usize, shutter: f64) {
+    const DEPTH: f64 = 0.3;
+    const RIPPLE: f64 = std::f64::consts::TAU * 100.0;
+    let rows = pixels.len() / stride;
+    for (index, row) in pixels.chunks_mut(stride).enumerate() {
+        let opened = (frame as f64 + index as f64 / rows as f64) * FRAME_TIME.as_secs_f64();
+        let ripple = ((RIPPLE * (opened + shutter)).sin() - (RIPPLE * opened).sin()) / (RIPPLE * shutter);
+        let light = (256.0 * (1.0 + DEPTH * ripple) / (1.0 + DEPTH)) as u16;
+        row.iter_mut().for_each(|grey| *grey = ((u16::from(*grey) * light) >> 8) as u8);
     }
 }

@@ -154,3 +154,17 @@ fn the_doctor_names_a_blurred_picture_and_a_sweep_of_the_lens_mends_it() {
     let sharp = camera();
     assert_eq!(sharp["ok"], true, "{sharp}");
 }
+
+#[test]
+fn the_doctor_names_flickering_lamps_and_its_remedy_works() {
+    let _alone = alone();
+    let (folder, _) = photograph();
+    folder.write("flicker", "");
+    let camera = || folder.start("coordinator doctor --config lab.toml --watch 2 --json").finish().lines().remove(0);
+    folder.write("lab.toml", REAL_CAMERA);
+    let banded = camera();
+    assert!(banded["ok"] == false && banded["detail"].to_string().contains("camera.shutter to 0.01 "), "{banded}");
+    folder.write("lab.toml", REAL_CAMERA.replace("[camera]", "[camera]\nshutter = 0.01"));
+    let steady = camera();
+    assert_eq!(steady["ok"], true, "{steady}");
+}
