@@ -61,9 +61,10 @@ impl LineUp {
                 self.stage = begin_choosing(floor);
             }
             Stage::Placing { team, placement, had_help } => {
+                let had_asked_for_help = placement.needs_help();
                 let is_placed = placement.step(floor);
-                // A flat battery that neither gauge nor effort has shown.
-                if placement.needs_help() {
+                // The cause may be a flat battery that neither gauge nor effort has shown.
+                if placement.needs_help() && !had_asked_for_help {
                     change_virtual_batteries(floor);
                 }
                 // A hand over a marker, or a pause, also means that someone may be in the arena.

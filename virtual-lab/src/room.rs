@@ -101,8 +101,10 @@ impl Room {
         self.robots.iter_mut().filter(|robot| robot.volts() < volts).for_each(|robot| robot.charge = 1.0);
     }
 
-    pub fn change_battery_of(&mut self, robot: RobotId) {
-        self.robots.iter_mut().filter(|known| known.id == robot).for_each(|robot| robot.charge = 1.0);
+    /// The same, and also into the `named` robots whatever they have.
+    pub fn change_batteries_also_of(&mut self, named: &[RobotId], volts: f64) {
+        self.robots.iter_mut().filter(|robot| named.contains(&robot.id)).for_each(|robot| robot.charge = 1.0);
+        self.change_batteries(volts);
     }
 
     /// What stays as it is when the lab is switched off.

@@ -51,8 +51,7 @@ impl Rig for Fast {
     }
 
     fn change_batteries(&mut self, robots: &[RobotId], volts: f64) {
-        self.model.room.change_batteries(volts);
-        robots.iter().for_each(|&robot| self.model.room.change_battery_of(robot));
+        self.model.room.change_batteries_also_of(robots, volts);
     }
 
     fn keep_leftovers(&mut self) -> Option<Vec<Leftover>> {

@@ -36,9 +36,7 @@ impl Rig for Live {
 
     fn change_batteries(&mut self, robots: &[RobotId], volts: f64) {
         if let Some(room) = &self.room {
-            let mut room = room.at_present();
-            room.change_batteries(volts);
-            robots.iter().for_each(|&robot| room.change_battery_of(robot));
+            room.at_present().change_batteries_also_of(robots, volts);
         }
     }
 }

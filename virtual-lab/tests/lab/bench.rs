@@ -204,10 +204,7 @@ impl Bench {
                     self.lab.handle(self.now(), Input::RecordClosed);
                 }
                 Output::Notice(trouble) => self.troubles.push(trouble),
-                Output::ChangeBatteries { robots, volts } => {
-                    self.rig.room.change_batteries(volts);
-                    robots.into_iter().for_each(|robot| self.rig.room.change_battery_of(robot))
-                }
+                Output::ChangeBatteries { robots, volts } => self.rig.room.change_batteries_also_of(&robots, volts),
                 Output::LagMeasured(lag) => self.lags.push(lag),
                 Output::Calibrated(robot, result) => self.calibrated.push((robot, result)),
                 Output::Finished(outcome) => self.outcome = Some(outcome),
