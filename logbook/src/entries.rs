@@ -206,6 +206,11 @@ pub struct Event {
     pub fault: bool,
 }
 
+impl Event {
+    /// The kind that marks a record as what was left of a damaged one. It has the time zero.
+    pub const SALVAGED: &str = "damaged";
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Summary {
     pub status: Outcome,

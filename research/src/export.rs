@@ -127,7 +127,8 @@ fn copy(trial: &Stored, folder: &Path) -> Result<PathBuf> {
             summary.reason = Some(message.clone());
             summary.faults.push(message.clone());
         }
-        entries.push((0.0, Entry::Event(Event { t: 0.0, kind: "damaged".into(), robot: None, message, fault: true })));
+        let mark = Event { t: 0.0, kind: Event::SALVAGED.into(), robot: None, message, fault: true };
+        entries.push((0.0, Entry::Event(mark)));
     }
     entries.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut writer = Writer::create(&path, header)?;

@@ -2,8 +2,8 @@
 
 use super::lines::Encoder;
 use super::{Database, InfluxError};
-use crate::entries::{Entry, Outcome};
-use crate::record::{Reader, inspect};
+use crate::entries::{Entry, Event};
+use crate::record::{Reader, RecordError, inspect};
 use jostle_shared::limits::plain_name;
 use std::path::Path;
 use std::sync::Arc;
@@ -67,7 +67,9 @@ impl Worker {
     fn copy(&mut self, record: &Path) -> Result<(), Box<dyn std::error::Error>> {
         let (header, mut reader) = Reader::open(record)?;
         plain_name("the trial id", &header.trial_id)?;
-        self.check_nothing_is_lost(record)?;
+        if is_salvaged(record)? {
+            self.check_nothing_is_lost(record)?;
+        }
         let mut encoder = Encoder::new(header.clone());
         let mut lines = Vec::new();
         encoder.encode(&Entry::Header(Box::new(header.clone())), &mut lines);
@@ -101,22 +103,14 @@ impl Worker {
 
     /// The copy that is saved from a damaged record says that its trial failed or was cut off, which must not replace a whole one.
     fn check_nothing_is_lost(&mut self, record: &Path) -> Result<(), Box<dyn std::error::Error>> {
-        if !matches!(inspect(record)?.overview.outcome(), Outcome::Failed | Outcome::CutOff) {
-            return Ok(());
-        }
         let (header, reader) = Reader::open(record)?;
         let mut encoder = Encoder::new(header.clone());
         let mut lines = Vec::new();
         let mut points = 0;
-        let mut is_salvaged = false;
         for entry in std::iter::once(Entry::Header(Box::new(header.clone()))).chain(reader) {
-            is_salvaged |= matches!(&entry, Entry::Event(event) if event.kind == "damaged");
             encoder.encode(&entry, &mut lines);
             points += lines.len() as u64;
             lines.clear();
-        }
-        if !is_salvaged {
-            return Ok(());
         }
         match self.persist(|database| database.count_points(&header))? {
             stored if stored <= points => Ok(()),
@@ -163,4 +157,11 @@ impl Worker {
             pause = (pause * 2).min(2 * INTERVAL);
         }
     }
+}
+
+fn is_salvaged(record: &Path) -> Result<bool, RecordError> {
+    let (_, reader) = Reader::open(record)?;
+    let is_at_the_start = |entry: &Entry| !matches!(entry, Entry::Frame(frame) if frame.t > 0.0);
+    let mut start = reader.without_reports().take_while(is_at_the_start);
+    Ok(start.any(|entry| matches!(entry, Entry::Event(event) if event.kind == Event::SALVAGED)))
 }
