@@ -4,6 +4,10 @@ use crate::entries::{Header, Source};
 use serde_json::{Value, json};
 use std::collections::{BTreeMap, BTreeSet};
 
+const ROOM: &str = "virtual.room";
+/// What it means when a record lacks a setting, as those of release 0.1.0 do.
+const WHEN_UNSET: [(&str, &str); 2] = [(ROOM, "\"ideal\""), ("trial.hold_speed", "false")];
+
 /// Settings by their names in `lab.toml`. What may change in the course of an experiment is left out: the fleet, its
 /// calibration, the camera's settings, and the faults of single virtual robots.
 #[derive(Clone, Debug, PartialEq)]
@@ -34,30 +38,22 @@ impl LabRules {
 
     /// For each setting that differs, words like `motion.speed is 0.2, not 0.1`.
     pub fn differences_from(&self, other: &Self) -> Vec<String> {
-        let names: BTreeSet<&String> = self.0.keys().chain(other.0.keys()).collect();
-        let shown = |value: Option<&Value>| value.map_or("unset".into(), Value::to_string);
-        let mut differences = Vec::new();
+        let names: BTreeSet<&str> = self.0.keys().chain(other.0.keys()).map(String::as_str).collect();
+        let differs = |name: &str| self.shown(name) != other.shown(name);
         // Another room changes a dozen values, and one line says it better.
-        let room = |rules: &Self| rules.0.get("virtual.room").cloned().unwrap_or(json!("ideal"));
-        let is_other_room = room(self) != room(other);
-        if is_other_room {
-            differences.push(format!("virtual.room is {}, not {}", room(self), room(other)));
-        }
-        for name in names.into_iter().filter(|name| !(is_other_room && name.starts_with("virtual."))) {
-            let ours = self.0.get(name);
-            let theirs = other.0.get(name);
-            if ours != theirs && name == "trial.hold_speed" {
-                differences.push(format!("{name} is {}, not {}", ours.is_some(), theirs.is_some()));
-            } else if ours != theirs {
-                differences.push(format!("{name} is {}, not {}", shown(ours), shown(theirs)));
-            }
-        }
-        differences
+        let follows_from_the_room = |name: &str| name.starts_with("virtual.") && name != ROOM && differs(ROOM);
+        let named = names.into_iter().filter(|name| differs(name) && !follows_from_the_room(name));
+        named.map(|name| format!("{name} is {}, not {}", self.shown(name), other.shown(name))).collect()
     }
 
     /// A short word that is the same for the same rules, for tables. Its letter keeps spreadsheets from reading a number.
     pub fn fingerprint(&self) -> String {
         format!("r{:08x}", crc32fast::hash(json!(self.0).to_string().as_bytes()))
+    }
+
+    fn shown(&self, name: &str) -> String {
+        let unset = WHEN_UNSET.iter().find(|(known, _)| *known == name).map_or("unset", |(_, meaning)| meaning);
+        self.0.get(name).map_or(unset.into(), Value::to_string)
     }
 
     fn add_table(&mut self, table: &str, settings: Value) {
