@@ -3,7 +3,7 @@
 use crate::config::{Config, read_small};
 use crate::stop_file::StopFile;
 use crate::{console, output};
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use reqwest::StatusCode;
 use reqwest::blocking::Client;
 use serde_json::{Value, json};
@@ -46,24 +46,51 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let may_be_real = config.is_none_or(|config| !config.is_virtual());
     let file = args.config.as_deref().filter(|path| may_be_real && path.is_file()).map(StopFile::beside);
     let client = Client::builder().no_proxy().tls_built_in_root_certs(false).timeout(PATIENCE).build()?;
-    let actions: &[&str] = if args.clear { &["clear", "start"] } else { &["stop"] };
-    // All at once, so that a frozen coordinator does not delay the others' stop.
-    let (answers, keeping) = std::thread::scope(|scope| {
-        let requests: Vec<_> = addresses.iter().map(|address| scope.spawn(|| ask(&client, address, actions))).collect();
-        // The console that answers may be another lab's, or may refuse.
-        let keeping = file.as_ref().filter(|_| !args.clear).map_or(Ok(()), StopFile::set);
-        let answers: Vec<Answer> = requests.into_iter().map(|request| request.join().unwrap_or(Answer::None)).collect();
-        (answers, keeping)
-    });
+    if args.clear { clear(&client, &addresses, file) } else { stop(&client, &addresses, file) }
+}
 
-    let outcome = if args.clear { "go on" } else { "are stopped" };
-    for (address, _) in addresses.iter().zip(&answers).filter(|(_, answer)| matches!(answer, Answer::Done)) {
-        output::report(
-            &json!({"console": address, "stopped": !args.clear}),
-            format!("The robots of {address} {outcome}."),
-        );
+fn stop(client: &Client, addresses: &[String], file: Option<StopFile>) -> Result<()> {
+    // The file is made whoever answers, since that may be another lab's console. Nothing waits for the disk.
+    let (answers, keeping) = std::thread::scope(|scope| {
+        let keeping = scope.spawn(|| file.as_ref().map_or(Ok(()), StopFile::set));
+        (ask_all(client, addresses, &["stop"]), keeping.join())
+    });
+    let is_answered = report(addresses, &answers, true)?;
+    keeping.ok().context("the stop could not be kept")??;
+    if is_answered {
+        return Ok(());
     }
-    for (address, answer) in addresses.iter().zip(&answers) {
+    let address = &addresses[0];
+    let file = file.with_context(|| nobody_at(address))?;
+    bail!(
+        "no coordinator answers at {address}, so nothing confirms that the robots stand. The stop is kept in {} for any that runs, wakes or starts",
+        file.path().display()
+    )
+}
+
+fn clear(client: &Client, addresses: &[String], file: Option<StopFile>) -> Result<()> {
+    let answers = ask_all(client, addresses, &["clear", "start"]);
+    if report(addresses, &answers, false)? {
+        return file.map_or(Ok(()), |file| file.clear());
+    }
+    let address = &addresses[0];
+    let file = file.with_context(|| nobody_at(address))?;
+    let place = file.path().display();
+    ensure!(file.is_in_force(), "no coordinator answers at {address}, and no stop is kept in {place}");
+    file.clear()?;
+    let text = format!("The stop that was kept in {place} is cleared.");
+    output::report(&json!({"console": null, "stopped": false}), text);
+    Ok(())
+}
+
+/// Returns whether any console has done it, and fails if one has refused.
+fn report(addresses: &[String], answers: &[Answer], is_stopped: bool) -> Result<bool> {
+    let outcome = if is_stopped { "are stopped" } else { "go on" };
+    for (address, _) in addresses.iter().zip(answers).filter(|(_, answer)| matches!(answer, Answer::Done)) {
+        let text = format!("The robots of {address} {outcome}.");
+        output::report(&json!({"console": address, "stopped": is_stopped}), text);
+    }
+    for (address, answer) in addresses.iter().zip(answers) {
         match answer {
             Answer::Refused(StatusCode::UNAUTHORIZED, _) => {
                 bail!("the console needs its token; set JOSTLE_CONSOLE_TOKEN")
@@ -72,31 +99,11 @@ pub(crate) fn run(args: Args) -> Result<()> {
             Answer::Done | Answer::None => {}
         }
     }
-    keeping?;
-    if answers.iter().any(|answer| matches!(answer, Answer::Done)) {
-        return file.as_ref().filter(|_| args.clear).map_or(Ok(()), StopFile::clear);
-    }
-    without_a_coordinator(&addresses[0], file, args.clear)
+    Ok(answers.iter().any(|answer| matches!(answer, Answer::Done)))
 }
 
-fn without_a_coordinator(address: &str, file: Option<StopFile>, clears: bool) -> Result<()> {
-    let unanswered = format!("no coordinator answers at {address}");
-    let Some(file) = file else {
-        bail!("{unanswered}; give --console. Robots stand by themselves when none is running")
-    };
-    let place = file.path().display();
-    if !clears {
-        bail!(
-            "{unanswered}, so nothing confirms that the robots stand. The stop is kept in {place} for any that runs, wakes or starts"
-        );
-    }
-    ensure!(file.is_in_force(), "{unanswered}, and no stop is kept in {place}");
-    file.clear()?;
-    output::report(
-        &json!({"console": null, "stopped": false}),
-        format!("The stop that was kept in {place} is cleared."),
-    );
-    Ok(())
+fn nobody_at(address: &str) -> String {
+    format!("no coordinator answers at {address}; give --console. Robots stand by themselves when none is running")
 }
 
 fn consoles(args: &Args, config: Option<&Config>) -> Vec<String> {
@@ -133,6 +140,14 @@ fn rescue_address(path: &Path) -> Option<SocketAddr> {
         }
     }
     None
+}
+
+/// All at once, so that a frozen coordinator does not delay the others' stop.
+fn ask_all(client: &Client, addresses: &[String], actions: &[&str]) -> Vec<Answer> {
+    std::thread::scope(|scope| {
+        let requests: Vec<_> = addresses.iter().map(|address| scope.spawn(|| ask(client, address, actions))).collect();
+        requests.into_iter().map(|request| request.join().unwrap_or(Answer::None)).collect()
+    })
 }
 
 fn ask(client: &Client, address: &str, actions: &[&str]) -> Answer {
