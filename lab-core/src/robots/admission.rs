@@ -148,6 +148,9 @@ impl Applicant {
         };
         if self.connection.replace(connection) != Some(connection) {
             self.turning_since = None;
+            if self.evidence == Evidence::InTheRoom {
+                self.evidence = Evidence::None;
+            }
         }
         self.wired_since.get_or_insert(arrived);
         if status.wheels != Wheels::STOPPED {
@@ -231,6 +234,15 @@ mod tests {
             let next = Seat::Wired { connection: 1, volts: 8.13, was_driven: false };
             assert_eq!(hear(&mut admission, &[status(3, Some(8.13))], next, 204, 204), [Ok(())]);
         }
+    }
+
+    #[test]
+    fn what_was_proved_on_one_connection_does_not_win_the_next() {
+        let mut admission = Admission::default();
+        hear(&mut admission, &[status(1, Some(8.13))], WIRED, 0, 10);
+        let next = Seat::Wired { connection: 1, volts: 7.9, was_driven: false };
+        let verdicts = hear(&mut admission, &[status(1, Some(8.13)), status(2, Some(7.9))], next, 12, 16);
+        assert_eq!(verdicts, [Err(Rejection::NotInVirtualRoom), Ok(())]);
     }
 
     #[test]
