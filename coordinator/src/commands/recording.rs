@@ -78,7 +78,7 @@ impl Recording {
         // Threads take their priority from the one that starts them.
         let start_writers = || {
             crate::yield_to_robots();
-            let recorder = Recorder::create(&path, &header)?.patient();
+            let recorder = Recorder::create(&path, &header)?;
             let upload = database.map(|database| Upload::start(database.clone(), &path));
             anyhow::Ok((recorder, upload))
         };
@@ -91,26 +91,21 @@ impl Recording {
 
     /// False means that the record has failed.
     fn write(&mut self, entries: Vec<Entry>) -> bool {
-        entries.into_iter().all(|entry| {
-            sketch(&mut self.figurines, &entry);
-            self.recorder.write(entry)
-        })
+        entries.iter().for_each(|entry| sketch(&mut self.figurines, entry));
+        self.recorder.write_patiently(entries)
     }
 
     fn finish(self, mut summary: Summary, losses: Losses, leftovers: Option<Vec<Leftover>>) -> Result<Recorded> {
         let Self { header, path, mut recorder, upload, figurines } = self;
+        let mut last_entries = Vec::new();
         if let Some(leftovers) = leftovers {
             let message = serde_json::to_string(&leftovers)?;
-            recorder.write(Entry::Event(Event {
-                t: summary.elapsed,
-                kind: ROOM_EVENT.into(),
-                robot: None,
-                message,
-                fault: false,
-            }));
+            let room = Event { t: summary.elapsed, kind: ROOM_EVENT.into(), robot: None, message, fault: false };
+            last_entries.push(Entry::Event(room));
         }
-        recorder.write(Entry::Event(losses.event(summary.elapsed)));
-        recorder.write(Entry::Summary(summary.clone()));
+        last_entries.push(Entry::Event(losses.event(summary.elapsed)));
+        last_entries.push(Entry::Summary(summary.clone()));
+        recorder.write_patiently(last_entries);
         // Drawn while the recorder catches up.
         let png = draw(&header, &summary, figurines)?;
         if let Err(error) = recorder.finish() {

@@ -10,13 +10,15 @@ use std::time::{Duration, Instant};
 
 const FLUSH_INTERVAL: Duration = Duration::from_millis(500);
 /// Half a minute of a live trial.
-const QUEUE_ENTRIES: usize = 2048;
+const QUEUED_BATCHES: usize = 2048;
+/// In virtual time batches are large, and the queue is always full.
+const QUEUED_FAST_BATCHES: usize = 32;
 
 pub struct Recorder {
     path: PathBuf,
     /// In virtual time nothing is harmed by waiting for the disk.
     may_wait: bool,
-    queue: SyncSender<Entry>,
+    queue: SyncSender<Vec<Entry>>,
     thread: JoinHandle<Result<(), RecordError>>,
     overflowed: bool,
 }
@@ -24,12 +26,13 @@ pub struct Recorder {
 impl Recorder {
     pub fn create(path: &Path, header: &Header) -> Result<Self, RecordError> {
         let mut writer = Writer::create(path, header)?;
-        let (queue, entries) = mpsc::sync_channel(QUEUE_ENTRIES);
+        let room = if header.source == Source::Fast { QUEUED_FAST_BATCHES } else { QUEUED_BATCHES };
+        let (queue, batches) = mpsc::sync_channel::<Vec<Entry>>(room);
         let thread = std::thread::spawn(move || {
             let mut flushed = Instant::now();
             loop {
-                match entries.recv_timeout(FLUSH_INTERVAL.saturating_sub(flushed.elapsed())) {
-                    Ok(entry) => writer.write(&entry)?,
+                match batches.recv_timeout(FLUSH_INTERVAL.saturating_sub(flushed.elapsed())) {
+                    Ok(batch) => batch.iter().try_for_each(|entry| writer.write(entry))?,
                     Err(RecvTimeoutError::Timeout) => {}
                     Err(RecvTimeoutError::Disconnected) => return writer.finish(),
                 }
@@ -43,20 +46,23 @@ impl Recorder {
         Ok(Self { path: path.into(), may_wait, queue, thread, overflowed: false })
     }
 
-    /// Makes [`Self::write`] wait for a slow disk instead of failing, for a caller that holds up no robot.
-    pub fn patient(self) -> Self {
-        Self { may_wait: true, ..self }
-    }
-
     /// Queues an entry. False means that the record has failed, and [`Self::finish`] says why.
     pub fn write(&mut self, entry: Entry) -> bool {
         if self.may_wait {
-            return self.queue.send(entry).is_ok();
+            return self.write_patiently(vec![entry]);
         }
         // After a gap nothing more goes in, so the record stays a true beginning of the trial.
-        let sent = if self.overflowed { Err(TrySendError::Full(entry)) } else { self.queue.try_send(entry) };
+        if self.overflowed {
+            return false;
+        }
+        let sent = self.queue.try_send(vec![entry]);
         self.overflowed = matches!(sent, Err(TrySendError::Full(_)));
         sent.is_ok()
+    }
+
+    /// The same for a caller that holds up no robot: it waits for a slow disk instead of failing.
+    pub fn write_patiently(&mut self, entries: Vec<Entry>) -> bool {
+        !self.overflowed && self.queue.send(entries).is_ok()
     }
 
     /// Waits until everything is on disk.
