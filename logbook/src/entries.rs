@@ -240,7 +240,7 @@ pub struct Summary {
 }
 
 /// The robot-time that a trial lost to silence, hidden markers, missing frames and motors that did not answer.
-/// A record keeps it in an event. Those of release 0.1.0 and of simulations lack it.
+/// It is written as an event, and is then also stored with the summary. Release 0.1.0 and simulations lack it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Losses {
@@ -251,6 +251,10 @@ pub struct Losses {
 impl Losses {
     const EVENT: &str = "losses";
 
+    pub fn new(lost_share: f64, worst_robot_lost_share: f64) -> Self {
+        Self { lost_share, worst_robot_lost_share }
+    }
+
     pub fn event(&self, t: f64) -> Event {
         Event { t, kind: Self::EVENT.into(), robot: None, message: serde_json::json!(self).to_string(), fault: false }
     }
@@ -258,6 +262,16 @@ impl Losses {
     pub fn in_event(event: &Event) -> Option<Self> {
         (event.kind == Self::EVENT).then(|| serde_json::from_str(&event.message).ok())?
     }
+}
+
+/// A summary as it is stored.
+#[cfg(feature = "storage")]
+#[derive(Serialize, Deserialize)]
+pub(crate) struct StoredSummary {
+    #[serde(flatten)]
+    pub summary: Summary,
+    #[serde(flatten)]
+    pub losses: Option<Losses>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -157,14 +157,22 @@ pub(crate) fn trial_row(trial: &Stored) -> Row {
         stalls: count(|summary| summary.stalls),
         frames: count(|summary| summary.frames),
         faults: summary.map(|summary| summary.faults.join("; ")).unwrap_or_default().as_str(),
-        lab_rules: facts.lab_rules.as_str(),
     ];
-    facts_row(&facts).into_iter().chain(results).map(|(name, cell)| (name.trim_start_matches("r#"), cell)).collect()
+    let cells = [facts_row(&facts), results, newer_facts(&facts)].concat();
+    cells.into_iter().map(|(name, cell)| (name.trim_start_matches("r#"), cell)).collect()
+}
+
+fn facts_of_poses(facts: &Facts) -> Row {
+    [facts_row(facts), newer_facts(facts)].concat()
 }
 
 /// Columns that are newer than release 0.1.0 come last in each table, so that the others keep their places.
-fn facts_of_poses(facts: &Facts) -> Row {
-    [facts_row(facts), row![lab_rules: facts.lab_rules.as_str()]].concat()
+fn newer_facts(facts: &Facts) -> Row {
+    row![
+        lab_rules: facts.lab_rules.as_str(),
+        lost_share: facts.losses.map(|lost| lost.lost_share),
+        worst_robot_lost_share: facts.losses.map(|lost| lost.worst_robot_lost_share),
+    ]
 }
 
 fn facts_row(facts: &Facts) -> Row {

@@ -94,10 +94,8 @@ impl Ledger {
 
     pub(super) fn losses(&self, t: f64) -> Losses {
         let (team, (_, worst)) = self.lost_by(t);
-        let mut losses = Losses::default();
-        losses.lost_share = rounded(team / t.max(1e-3), 4).min(1.0);
-        losses.worst_robot_lost_share = rounded(worst / t.max(1e-3), 4).min(1.0);
-        losses
+        let share = |lost: f64| rounded(lost / t.max(1e-3), 4).min(1.0);
+        Losses::new(share(team), share(worst))
     }
 
     /// The limits that a trial which has ended at `t` is over.

@@ -1,6 +1,6 @@
 //! Entries as InfluxDB's line protocol. The same record always gives the same points, so resending is harmless.
 
-use crate::entries::{Entry, Header};
+use crate::entries::{Entry, Header, Losses, StoredSummary};
 use jostle_shared::RobotId;
 use serde_json::json;
 use std::collections::BTreeMap;
@@ -15,11 +15,12 @@ pub(super) struct Encoder {
     header: Header,
     /// The last time of each series, since two points at one time would merge.
     last_times: BTreeMap<(&'static str, Option<RobotId>), i64>,
+    losses: Option<Losses>,
 }
 
 impl Encoder {
     pub(super) fn new(header: Header) -> Self {
-        Self { header, last_times: BTreeMap::new() }
+        Self { header, last_times: BTreeMap::new(), losses: None }
     }
 
     pub(super) fn encode(&mut self, entry: &Entry, lines: &mut Vec<String>) {
@@ -64,13 +65,15 @@ impl Encoder {
                 lines.push(line.float("x", goal.x).float("y", goal.y).end());
             }
             Entry::Event(event) => {
+                self.losses = Losses::in_event(event).or(self.losses);
                 let line = self.line("event", event.robot, event.t).text("kind", &event.kind);
                 lines.push(line.text("message", &event.message).flag("fault", event.fault).end());
             }
             Entry::Summary(summary) => {
                 let line = self.line("summary", None, summary.elapsed).text("status", summary.status.name());
                 let line = line.integer("goals", summary.goals).float("goal_rate", summary.goal_rate);
-                lines.push(line.text("json", &json!(summary).to_string()).end());
+                let stored = StoredSummary { summary: summary.clone(), losses: self.losses };
+                lines.push(line.text("json", &json!(stored).to_string()).end());
             }
         }
     }

@@ -3,7 +3,10 @@
 use super::client::Row;
 use super::lines::{COUNTED_FIELD, MEASUREMENTS};
 use super::{Database, InfluxError};
-use crate::entries::{Entry, Event, Frame, Goal, Header, Overview, Report, Reports, RobotFrame, Summary, parse_header};
+use crate::entries::{
+    Entry, Event, Frame, Goal, Header, Overview, Report, Reports, RobotFrame, StoredSummary, parse_header,
+};
+use crate::record::Inspection;
 use jostle_shared::drive::Wheels;
 use jostle_shared::limits::plain_name;
 use jostle_shared::protocol::{Mode, PROTOCOL_VERSION, Status};
@@ -17,15 +20,20 @@ const ALL_TIME: Range<i64> = 0..4_102_444_800_000_000_000;
 impl Database {
     /// Every trial in the database, oldest first.
     pub fn trials(&self) -> Result<Vec<Overview>, InfluxError> {
+        Ok(self.inspections()?.into_iter().map(|trial| trial.overview).collect())
+    }
+
+    /// The same, with what they lost.
+    pub fn inspections(&self) -> Result<Vec<Inspection>, InfluxError> {
         let mut summaries = BTreeMap::new();
         self.select("*", "summary", None, ALL_TIME, &mut |row| {
-            summaries.insert(row.text("trial"), serde_json::from_str::<Summary>(&row.text("json")).ok());
+            summaries.insert(row.text("trial"), serde_json::from_str::<StoredSummary>(&row.text("json")).ok());
         })?;
         let mut trials = Vec::new();
         self.select("*", "trial", None, ALL_TIME, &mut |row| {
             let (id, header) = (row.text("trial"), parse_header(row.text("json").as_bytes()));
             let header = header.map_err(|reason| InfluxError::Query(format!("trial {id} cannot be read: {reason}")));
-            trials.push(header.map(|header| Overview { header, summary: summaries.remove(&id).flatten() }));
+            trials.push(header.map(|header| Inspection::sound(header, summaries.remove(&id).flatten())));
         })?;
         trials.into_iter().collect()
     }

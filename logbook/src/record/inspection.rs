@@ -4,7 +4,7 @@ use super::channels::{METADATA_KEY, SUMMARY_METADATA};
 use super::error::RecordError;
 use super::reader::{McapSource, Reader};
 use super::salvage::Salvage;
-use crate::entries::{Entry, Header, Overview, Summary};
+use crate::entries::{Entry, Header, Losses, Overview, StoredSummary};
 use mcap::records::{Record, op};
 use mcap::sans_io::linear_reader::LinearReaderOptions;
 use std::error::Error;
@@ -18,6 +18,7 @@ use std::path::Path;
 pub struct Inspection {
     /// A damaged record has no summary here, so that it cannot pass for whole.
     pub overview: Overview,
+    pub losses: Option<Losses>,
     pub damage: Option<Damage>,
 }
 
@@ -32,21 +33,20 @@ pub struct Damage {
 
 enum Skimmed {
     /// The file is closed, and its checksums cover all of it.
-    Sound(Option<Summary>),
+    Sound(Option<StoredSummary>),
     Unproven,
 }
 
 impl Inspection {
+    pub(crate) fn sound(header: Header, stored: Option<StoredSummary>) -> Self {
+        let losses = stored.as_ref().and_then(|stored| stored.losses);
+        let summary = stored.map(|stored| stored.summary);
+        Self { overview: Overview { header, summary }, losses, damage: None }
+    }
+
     /// The record's status in a word: `damaged`, or else its outcome.
     pub fn status(&self) -> &'static str {
         if self.damage.is_some() { "damaged" } else { self.overview.outcome().name() }
-    }
-}
-
-/// A trial that comes from elsewhere than a file.
-impl From<Overview> for Inspection {
-    fn from(overview: Overview) -> Self {
-        Self { overview, damage: None }
     }
 }
 
@@ -69,7 +69,7 @@ pub fn inspect(path: &Path) -> Result<Inspection, RecordError> {
         .with_validate_summary_section_crc(true);
     let mut source = McapSource::open(path, options)?;
     let skimming_flaw = match skim(&mut source) {
-        Ok(Skimmed::Sound(summary)) => return Ok(Overview { header, summary }.into()),
+        Ok(Skimmed::Sound(summary)) => return Ok(Inspection::sound(header, summary)),
         Ok(Skimmed::Unproven) if was_closed && !source.has_ended => Some("a length in it is wrong".into()),
         Ok(Skimmed::Unproven) => None,
         Err(_) if !was_closed => None,
@@ -79,14 +79,19 @@ pub fn inspect(path: &Path) -> Result<Inspection, RecordError> {
     let sound_entries = if was_closed { 0 } else { count_sound_entries(path)? };
     let mut reader = reader.without_reports();
     let mut entries_read = 0;
-    let summary = match reader.by_ref().inspect(|_| entries_read += 1).last() {
-        Some(Entry::Summary(summary)) => Some(summary),
-        _ => None,
-    };
+    let mut losses = None;
+    let mut summary = None;
+    for entry in reader.by_ref() {
+        entries_read += 1;
+        if let Entry::Event(event) = &entry {
+            losses = Losses::in_event(event).or(losses);
+        }
+        summary = if let Entry::Summary(summary) = entry { Some(StoredSummary { summary, losses }) } else { None };
+    }
     let wrong_length = (entries_read < sound_entries).then_some("a length in it is wrong");
     let reading_flaw = reader.damage().or(wrong_length).map(String::from);
     Ok(match (skimming_flaw.or(reading_flaw), summary) {
-        (None, summary) => Overview { header, summary }.into(),
+        (None, summary) => Inspection::sound(header, summary),
         (Some(_), Some(_)) => damaged(header, "in its index; no entry is lost".into(), false),
         (Some(reason), None) => damaged(header, reason, true),
     })
@@ -108,7 +113,7 @@ fn inspect_without_start(path: &Path, was_closed: bool, error: RecordError) -> R
 }
 
 fn damaged(header: Header, reason: String, costs_entries: bool) -> Inspection {
-    Inspection { overview: Overview { header, summary: None }, damage: Some(Damage { reason, costs_entries }) }
+    Inspection { damage: Some(Damage { reason, costs_entries }), ..Inspection::sound(header, None) }
 }
 
 fn skim(source: &mut McapSource) -> Result<Skimmed, Box<dyn Error>> {

@@ -3,7 +3,7 @@
 use super::channels::*;
 use super::error::RecordError;
 use super::viewer;
-use crate::entries::{Entry, Header};
+use crate::entries::{Entry, Header, Losses, StoredSummary};
 use mcap::records::{MessageHeader, Metadata};
 use mcap::write::NoSeek;
 use serde::Serialize;
@@ -26,6 +26,7 @@ pub struct Writer {
     /// Each topic's channel id and message count.
     channels: BTreeMap<&'static str, (u16, u32)>,
     next_view: f64,
+    losses: Option<Losses>,
 }
 
 /// Keeps its first error and then discards, since the MCAP writer cannot be used, or dropped, after a failed write.
@@ -65,8 +66,16 @@ impl Writer {
             .create(NoSeek::new(BufWriter::new(sink)))
             .map_err(|error| failed(&error))?;
         let channels = BTreeMap::new();
-        let mut writer =
-            Self { path: path.into(), header: header.clone(), mcap, file, failure, channels, next_view: 0.0 };
+        let mut writer = Self {
+            path: path.into(),
+            header: header.clone(),
+            mcap,
+            file,
+            failure,
+            channels,
+            next_view: 0.0,
+            losses: None,
+        };
         writer.put(HEADER_TOPIC, "jostle.Header", 0.0, header)?;
         writer.flush()?;
         Ok(writer)
@@ -90,10 +99,14 @@ impl Writer {
                 None => Ok(()),
             },
             Entry::Goal(goal) => self.put(GOAL_TOPIC, "jostle.Goal", goal.t, goal),
-            Entry::Event(event) => self.put(EVENT_TOPIC, "jostle.Event", event.t, event),
+            Entry::Event(event) => {
+                self.losses = Losses::in_event(event).or(self.losses);
+                self.put(EVENT_TOPIC, "jostle.Event", event.t, event)
+            }
             Entry::Summary(summary) => {
-                self.put(SUMMARY_TOPIC, "jostle.Summary", summary.elapsed, summary)?;
-                self.put_metadata(SUMMARY_METADATA, json!(summary))
+                let stored = StoredSummary { summary: summary.clone(), losses: self.losses };
+                self.put(SUMMARY_TOPIC, "jostle.Summary", summary.elapsed, &stored)?;
+                self.put_metadata(SUMMARY_METADATA, json!(stored))
             }
         }
     }

@@ -89,6 +89,7 @@ pub(crate) struct Facts {
     pub rules: Rules,
     /// The fingerprint of a lab's rules, which tells apart what `rules` does not. Empty if it is not known.
     pub lab_rules: String,
+    pub losses: Option<Losses>,
 }
 
 /// What trials must have in common to be fitted together.
@@ -106,13 +107,13 @@ pub(crate) struct Rules {
 pub(crate) struct Log {
     pub samples: Vec<Sample>,
     pub goal_times: Option<Vec<f64>>,
-    pub losses: Option<Losses>,
 }
 
 /// A trial in a record or in a database.
 pub(crate) struct Stored {
     pub overview: Overview,
     status: &'static str,
+    losses: Option<Losses>,
     pub damage: Option<Damage>,
     pub place: Place,
 }
@@ -142,12 +143,8 @@ impl Found {
             }
         }
         if let Some(database) = database.map(Arc::new) {
-            found.trials.extend(
-                database
-                    .trials()?
-                    .into_iter()
-                    .map(|overview| Stored::new(overview.into(), Place::Database(database.clone()))),
-            );
+            let stored = |inspection| Stored::new(inspection, Place::Database(database.clone()));
+            found.trials.extend(database.inspections()?.into_iter().map(stored));
         }
         let before = found.trials.len();
         found.trials.retain(|trial| selection.accepts(&trial.facts()));
@@ -184,7 +181,9 @@ pub(crate) fn none_selected(passed_over: usize) -> String {
 
 impl Stored {
     fn new(inspection: Inspection, place: Place) -> Self {
-        Self { status: inspection.status(), overview: inspection.overview, damage: inspection.damage, place }
+        let status = inspection.status();
+        let Inspection { overview, losses, damage, .. } = inspection;
+        Self { overview, status, losses, damage, place }
     }
 
     pub(crate) fn lab_rules(&self) -> Option<LabRules> {
@@ -230,6 +229,7 @@ impl Stored {
                 lag_compensation,
             },
             lab_rules: self.lab_rules().map(|rules| rules.fingerprint()).unwrap_or_default(),
+            losses: self.losses,
         }
     }
 
@@ -269,7 +269,6 @@ impl Stored {
     pub(crate) fn log(&self) -> Result<Log> {
         self.require_sound()?;
         let (mut samples, mut goal_times) = (Vec::new(), Vec::new());
-        let mut losses = None;
         self.read(false, |entry| {
             match entry {
                 Entry::Frame(frame) => {
@@ -282,12 +281,11 @@ impl Stored {
                     }))
                 }
                 Entry::Goal(goal) => goal_times.push(goal.t),
-                Entry::Event(event) => losses = Losses::in_event(&event).or(losses),
                 _ => {}
             }
             Ok(())
         })?;
-        Ok(Log { samples, goal_times: Some(goal_times), losses })
+        Ok(Log { samples, goal_times: Some(goal_times) })
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::{Facts, Log, Rules, Selection, parse_time};
 use anyhow::{Context, Result, bail, ensure};
-use jostle_logbook::entries::{FORMAT_VERSION, WARM_UP_SHARE};
+use jostle_logbook::entries::{FORMAT_VERSION, Losses, WARM_UP_SHARE};
 use jostle_logbook::table::{Table, column_name};
 use jostle_shared::geometry::{Cone, Pose, Vec2};
 use jostle_shared::limits::positive;
@@ -219,6 +219,7 @@ impl Draft {
         let sigma =
             number(&["sigma", "noise", "σ"])?.or((selection.sigma.len() == 1).then(|| selection.sigma[0])).or(unused);
         let (usual, duration) = (flags.rules(), number(&["duration"])?.zip(number(&["measure_from"])?));
+        let lost_shares = number(&["lost_share"])?.zip(number(&["worst_robot_lost_share"])?);
         let facts = Facts {
             id: id.into(),
             campaign: text("campaign").unwrap_or_default(),
@@ -243,6 +244,7 @@ impl Draft {
                 lag_compensation: flag("lag_compensation")?,
             },
             lab_rules: word("lab_rules").unwrap_or_default(),
+            losses: lost_shares.map(|(team, worst_robot)| Losses::new(team, worst_robot)),
         };
         Ok(Self {
             facts,
@@ -259,7 +261,7 @@ impl Draft {
         self.goal_marks.sort_by(|a, b| a.1.cmp(&b.1).then(a.0.total_cmp(&b.0)));
         let changes = self.goal_marks.windows(2).filter(|pair| pair[0].1 == pair[1].1 && pair[0].2 != pair[1].2);
         let goal_times = (!self.goal_marks.is_empty()).then(|| changes.map(|pair| pair[1].0).collect());
-        on_trial(Facts { n: self.robots.len(), ..self.facts }, Log { samples: self.samples, goal_times, losses: None })
+        on_trial(Facts { n: self.robots.len(), ..self.facts }, Log { samples: self.samples, goal_times })
     }
 
     /// Sorts the poses, checks their units, and gives them Jostle's origin in time and space.

@@ -5,7 +5,6 @@ use super::alike::{LeftOut, keep_alike};
 use crate::logs::{Facts, Found, Log, SALVAGE_ADVICE, Stored, none_selected, trajectories};
 use crate::output::{Progress, has_ending};
 use anyhow::{Result, bail, ensure};
-use jostle_logbook::entries::Losses;
 use jostle_logbook::influx::{Database, InfluxError};
 use jostle_sim_core::fit::{TrialFit, fit_trial};
 use rayon::prelude::*;
@@ -19,19 +18,13 @@ pub(super) struct Fitted {
     pub facts: Facts,
     pub fit: TrialFit,
     pub goal_rate: Option<f64>,
-    pub losses: Option<Losses>,
 }
 
 impl Fitted {
     pub(super) fn new(facts: Facts, log: &Log) -> Self {
         let counted = log.goal_times.as_ref().map(|times| times.iter().filter(|&&t| t >= facts.measure_from).count());
         let goal_rate = counted.map(|goals| goals as f64 / (facts.duration - facts.measure_from));
-        Self {
-            fit: fit_trial(&log.samples, facts.rules.cone, facts.rules.arena, facts.measure_from),
-            facts,
-            goal_rate,
-            losses: log.losses,
-        }
+        Self { fit: fit_trial(&log.samples, facts.rules.cone, facts.rules.arena, facts.measure_from), facts, goal_rate }
     }
 }
 

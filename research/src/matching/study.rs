@@ -122,7 +122,7 @@ impl Study {
         let mut study = Self { left_out, ..Self::new(trials[0].facts.rules, origin, settings)? };
         study.fit_radius(trials, seed)?;
         study.fit_physics(trials);
-        let losses = trials.iter().filter_map(|trial| trial.losses);
+        let losses = trials.iter().filter_map(|trial| trial.facts.losses);
         study.lost_share = losses.clone().map(|lost| lost.lost_share).collect();
         study.worst_robot_lost_share = losses.map(|lost| lost.worst_robot_lost_share).reduce(f64::max);
         Ok(study)

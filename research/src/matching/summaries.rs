@@ -60,6 +60,7 @@ pub(super) fn read(paths: &[PathBuf], rules: Rules, selection: &Selection) -> Re
                 measure_from,
                 rules,
                 lab_rules: String::new(),
+                losses: None,
             }) {
                 passed_over += 1;
                 continue;

@@ -42,12 +42,12 @@ fn known_speeds_and_lag_come_back_from_influxdb_and_equally_from_mcap_and_csv() 
     );
     folder.run("jostle export trials --out poses.csv");
     assert_eq!(matched(&folder, "trials"), from_database);
-    // A table of poses does not say what was lost.
-    let mut without_losses = from_database.clone();
-    for key in ["lost_share", "worst_robot_lost_share"] {
-        assert!(without_losses[key].take().is_number());
+    assert_eq!(matched(&folder, "poses.csv"), from_database);
+    assert!(from_database["lost_share"].is_number());
+    for source in [String::new(), format!("--influx-url {}", influx.url())] {
+        let listed = folder.run(&format!("jostle trials {source} --json")).lines();
+        assert!(listed.iter().all(|trial| trial["worst_robot_lost_share"].is_number()), "{listed:?}");
     }
-    assert_eq!(matched(&folder, "poses.csv"), without_losses);
     let rates: Vec<Value> =
         folder.run("jostle trials --json").lines().iter().map(|trial| trial["goal_rate"].clone()).collect();
     assert_eq!([0, 1].map(|index| from_database["settings"][index]["observed_goal_rate"].clone())[..], rates);
