@@ -2,7 +2,8 @@
 
 use crate::limits::{Invalid, require};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IntoDeserializer};
+use serde::{Deserialize, Deserializer};
 use std::io::Read;
 
 /// The largest settings file that is read.
@@ -41,6 +42,11 @@ pub fn parse_toml<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Invalid> {
         let line = text.lines().nth(index).unwrap_or_default();
         Invalid(format!("line {}: {}{}", index + 1, error.message().trim(), hint(line)))
     })
+}
+
+/// For `#[serde(deserialize_with)]`: one of an enum's lower-case names, in any letter case.
+pub fn any_case<'de, D: Deserializer<'de>, T: Deserialize<'de>>(deserializer: D) -> Result<T, D::Error> {
+    T::deserialize(String::deserialize(deserializer)?.trim().to_lowercase().into_deserializer())
 }
 
 /// The bytes of a settings file. A larger one than the limit is refused without being read through.

@@ -7,12 +7,9 @@ use serde::{Deserialize, Serialize};
 #[serde(rename_all = "lowercase")]
 pub enum RoomKind {
     /// The room of release 0.1.0.
-    #[serde(alias = "Ideal", alias = "IDEAL")]
     Ideal,
     #[default]
-    #[serde(alias = "Typical", alias = "TYPICAL")]
     Typical,
-    #[serde(alias = "Harsh", alias = "HARSH")]
     Harsh,
 }
 

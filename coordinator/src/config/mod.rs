@@ -236,6 +236,12 @@ mod tests {
     }
 
     #[test]
+    fn names_are_taken_in_any_letter_case() {
+        let config = load("[camera]\nsource = 'VIRTUAL'\n[virtual]\nroom = 'Harsh'").unwrap();
+        assert!(config.is_virtual() && config.virtual_lab.flaws().gauge_saturates);
+    }
+
+    #[test]
     fn each_mistake_is_named() {
         for (text, cause) in [
             ("", "camera"),

@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use jostle_shared::RobotId;
 use jostle_shared::limits::within;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
@@ -19,7 +19,7 @@ pub(crate) enum CameraSource {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct CameraSettings {
-    #[serde(default)]
+    #[serde(default, deserialize_with = "named_source")]
     pub source: Option<CameraSource>,
     pub width: usize,
     pub height: usize,
@@ -96,6 +96,10 @@ impl CameraSettings {
         }
         Ok(())
     }
+}
+
+fn named_source<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<CameraSource>, D::Error> {
+    jostle_shared::text::any_case(deserializer).map(Some)
 }
 
 /// Declares a table whose keys all have defaults.

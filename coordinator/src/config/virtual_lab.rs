@@ -29,6 +29,7 @@ macro_rules! keys {
         #[derive(Clone, Debug, Default, Deserialize)]
         #[serde(default, deny_unknown_fields)]
         struct Given {
+            #[serde(deserialize_with = "jostle_shared::text::any_case")]
             room: RoomKind,
             $($setting: Option<$setting_kind>,)*
             $($flaw: Option<$flaw_kind>,)*

@@ -8,10 +8,11 @@ use super::recording::{self, Archive};
 use super::{DatabaseArgs, LabArgs, open_database};
 use crate::output;
 use crate::session::Options;
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 use jostle_lab_core::{Campaign, CampaignProgress, Setting, Task};
 use jostle_logbook::influx::Upload;
 use jostle_shared::text::shell_word;
+use jostle_virtual_lab::RoomKind;
 use ledger::Ledger;
 use plan::Plan;
 use serde_json::json;
@@ -51,6 +52,8 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let _lock = (!args.dry_run).then(|| lock(&folder)).transpose()?;
     let ledger = Ledger::read(&folder, &plan)?;
     if ledger.was_begun_by_the_first_release() {
+        let is_in_its_room = args.lab.room.is_none_or(|room| room == RoomKind::Ideal);
+        ensure!(is_in_its_room, "release 0.1.0 began this campaign in the ideal room; leave out --room");
         output::say("Release 0.1.0 began this campaign, so it keeps that release's room, fixed duties and verdicts.");
         config.return_to_the_first_releases_rules();
     }
