@@ -3,6 +3,7 @@
 mod bench;
 mod calibration;
 mod campaigns;
+mod other_motors;
 mod placement;
 mod rooms;
 mod storms;

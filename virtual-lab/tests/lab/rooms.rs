@@ -38,7 +38,7 @@ pub(crate) fn calibrated(plan: Plan, seed: u64) -> Plan {
 }
 
 /// Each robot's speed over straight runs of half a second, as a share of the one asked for.
-fn speeds(bench: &Bench) -> Vec<f64> {
+pub(crate) fn speeds(bench: &Bench) -> Vec<f64> {
     let frames = bench.frames();
     let speed = |index: usize| {
         let drives_throughout = |run: &&[&jostle_logbook::entries::Frame]| {
