@@ -3,6 +3,7 @@
 //! Time counts as played only on proof: the robot has answered a frame that told it to navigate, and so had a lease.
 //! Silence, a hidden marker and missing frames all show as a lack of that, and so are never counted twice.
 
+use super::traction::Traction;
 use crate::setup::LossLimits;
 use crate::trouble::Trouble;
 use jostle_logbook::entries::{Losses, Player};
@@ -42,14 +43,6 @@ struct Account {
 pub(super) struct Turn {
     pub is_held: bool,
     pub traction: Traction,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Traction {
-    Moves,
-    /// It stands by its own choice, or it is up against a wall or a neighbour.
-    Unknown,
-    Fails,
 }
 
 impl Ledger {

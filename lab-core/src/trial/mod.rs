@@ -4,6 +4,7 @@ mod briefing;
 mod game;
 mod losses;
 mod referee;
+mod traction;
 mod verdict;
 
 pub(crate) use briefing::{Briefing, Readiness};

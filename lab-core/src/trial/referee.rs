@@ -1,21 +1,17 @@
 //! The rules of one trial: goals, cones, stalls, the players' troubles and the score. It never steers a robot.
 
-use super::losses::Traction;
+use super::traction::{Traction, TractionWatch};
 use crate::dispatch::Instruction;
 use crate::floor::Floor;
-use crate::robots::{Contact, Fix, Member, Sight};
+use crate::robots::{Contact, Member, Sight};
 use crate::stalls::{Stall, StallWatch};
 use crate::trouble::Trouble;
 use jostle_logbook::entries::{Goal, Header, Summary};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::protocol::{Mode, Order};
 use jostle_shared::{RobotId, rounded};
-use jostle_sim_core::bodies::BODY_DIAMETER;
 use jostle_sim_core::random::{Purpose, Random};
 use jostle_sim_core::score::Score;
-
-/// A robot that is nearer than this to something ahead may be pushing it.
-const TOUCH: f64 = 0.005;
 
 pub(super) struct Referee {
     players: Vec<Player>,
@@ -31,6 +27,7 @@ struct Player {
     goal: Vec2,
     goal_number: u32,
     watch: StallWatch,
+    traction: TractionWatch,
     boot: Option<u32>,
 }
 
@@ -49,7 +46,15 @@ impl Referee {
         let player = |id: RobotId| {
             let mut goals = Random::new(header.seed, Purpose::Goals, id.into());
             let goal = draw_goal(&mut goals, header.arena);
-            Player { id, goals, goal, goal_number: 0, watch: StallWatch::default(), boot: None }
+            Player {
+                id,
+                goals,
+                goal,
+                goal_number: 0,
+                watch: StallWatch::default(),
+                traction: TractionWatch::default(),
+                boot: None,
+            }
         };
         let players: Vec<Player> = header.robots.iter().map(|robot| player(robot.id)).collect();
         let score = Score::new(players.len(), header.measure_from);
@@ -84,7 +89,7 @@ impl Referee {
             if stall == Stall::Begins {
                 ruling.new_stalls.push(player.id);
             }
-            ruling.tractions.push(player.traction(&fix, &obstacles, floor));
+            ruling.tractions.push(player.traction.check(player.id, &fix, player.watch.has_just_moved(), floor));
             ruling.troubles.extend(player.trouble(floor));
             ruling.instructions.push(Instruction {
                 goal: Some(player.goal),
@@ -142,22 +147,6 @@ impl Referee {
 }
 
 impl Player {
-    fn traction(&self, fix: &Fix, obstacles: &[(RobotId, Pose)], floor: &Floor) -> Traction {
-        if self.watch.has_just_moved() {
-            return Traction::Moves;
-        }
-        let here = fix.pose.position();
-        let ahead = here + Vec2::along(fix.pose.heading) * TOUCH;
-        let touches =
-            |(id, other): &(RobotId, Pose)| *id != self.id && other.position().distance(ahead) < BODY_DIAMETER + TOUCH;
-        let is_pushing = || floor.setup.arena.gap_to_wall(ahead) < TOUCH || obstacles.iter().any(touches);
-        let tries_in_vain = match fix.mode {
-            Mode::Idle | Mode::Holding | Mode::Blocked => false,
-            Mode::Turning | Mode::Driving | Mode::Shaking | Mode::Stuck => fix.is_seen && !is_pushing(),
-        };
-        if tries_in_vain { Traction::Fails } else { Traction::Unknown }
-    }
-
     fn trouble(&mut self, floor: &Floor) -> Option<Trouble> {
         let member = floor.roster.member(self.id);
         let boot = member.status.as_ref().map(|status| status.boot);

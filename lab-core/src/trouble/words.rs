@@ -51,11 +51,8 @@ impl fmt::Display for Trouble {
             Self::Spare(id, Vec2 { x, y }) => format!("robot {id} does not play, and is at ({x:.3}, {y:.3})"),
             Self::LostTime { robot, share, limit } => {
                 let who = robot.map_or("the team".into(), |id| format!("robot {id}"));
-                format!(
-                    "{who} lost over the {:.1}% of the trial's time that is allowed ({:.2}%)",
-                    100.0 * limit,
-                    100.0 * share
-                )
+                let percent = (1e4 * share).ceil() / 100.0;
+                format!("{who} lost {percent}% of the trial's time, and {:.1}% is allowed", 100.0 * limit)
             }
             Self::CannotHoldSpeed(id) => format!("robot {id} cannot hold its speed; update its agent"),
             Self::WeakBattery { robot, volts, is_estimate: false } => {

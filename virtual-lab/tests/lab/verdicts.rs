@@ -98,3 +98,22 @@ fn a_miswired_robot_that_moves_but_gets_nowhere_spoils_a_trial() {
         assert!(outcome == Outcome::Spoiled && bench.losses.lost_share > 0.5, "{:?}", bench.losses);
     }
 }
+
+#[test]
+fn pushing_at_a_parked_spare_is_no_fault_of_the_motors() {
+    let touching = Pose { x: 1.19, y: 0.6, heading: 0.0 };
+    let mut bench = running(Plan { poses: vec![touching, Pose { x: 1.3, ..touching }], ..Plan::of(2) }, 1);
+    while bench.now() < 30.0 {
+        bench.step();
+        bench.lift(1, touching);
+    }
+    let (outcome, bench) = verdict(bench);
+    assert_eq!(outcome, Outcome::Complete, "{:?}", bench.losses);
+}
+
+#[test]
+fn a_robot_that_crawls_at_its_highest_duty_spoils_a_trial() {
+    let feeble = Quirk { robot: 1, speed_per_duty: Some(0.04), ..Quirk::default() };
+    let (outcome, bench) = verdict(running(Plan::of(1).with(|plan| plan.room.quirks = vec![feeble]), 1));
+    assert!(outcome == Outcome::Spoiled && bench.losses.lost_share > 0.5, "{:?}", bench.losses);
+}
