@@ -63,6 +63,7 @@
       ansible.builtin.meta: flush_handlers
 
     - name: Set up the lights of a Pi 3 or 4
+      tags: lights
       when: wants_led_helper
       block:
         # The library has no arm64 wheel, and Raspberry Pi OS Lite lacks what builds it.
@@ -90,6 +91,7 @@
             msg: The lights could not be set up, for the reason above. The robot drives without them.
 
     - name: Pin the access point
+      tags: access_point
       when: access_point is defined
       block:
         - name: Find the Wi-Fi connection

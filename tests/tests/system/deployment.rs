@@ -103,3 +103,40 @@ fn the_led_helper_passes_the_agents_bytes_to_the_strip() {
     helper.await_text("shown");
     assert!(helper.output()[0].contains("(3, 96, 1, 2)"));
 }
+
+/// Keeps a connection's access point in a file, and hears two.
+const NMCLI: &str = r#"#!/bin/sh
+cd "$(dirname "$0")"
+case "$*" in
+    *"device show wlan0") echo "Lab: 5 GHz" ;;
+    *"connection show id Lab: 5 GHz") cat pinned ;;
+    *"device wifi list") printf 'AA:BB:CC:DD:EE:01\nAA:BB:CC:DD:EE:02\n' ;;
+    "connection modify id Lab: 5 GHz 802-11-wireless.bssid "*) echo "$6" | tr a-f A-F >pinned ;;
+    *) exit 2 ;;
+esac
+"#;
+
+#[test]
+fn the_playbook_pins_only_an_access_point_that_is_heard_and_survives_a_failure() {
+    let (_alone, folder) = (alone(), Folder::default());
+    folder.write("nmcli", NMCLI);
+    folder.write("pinned", "");
+    folder.run("chmod +x nmcli");
+    let this_machine = "ansible_connection=local ansible_become=false ansible_python_interpreter=/usr/bin/python3";
+    let pin = |variables: &str| {
+        let environment = "PATH=$PWD:$PATH LC_ALL=C.UTF-8 ANSIBLE_HOME=$PWD/ansible ANSIBLE_REMOTE_TEMP=$PWD/remote";
+        folder.write("inventory.ini", format!("[robots]\nrobot {this_machine} {variables}"));
+        let ansible = built("../venv/bin/ansible-playbook");
+        let playbook = in_repository("deploy/fleet.yml");
+        let line = format!("{environment} {} -i inventory.ini {playbook} --tags access_point", ansible.display());
+        folder.run(&line).stdout
+    };
+    assert!(pin("access_point=aa:bb:cc:dd:ee:02").contains("changed=1"));
+    assert!(pin("access_point=aa:bb:cc:dd:ee:02").contains("changed=0"));
+    for failing in ["access_point=AA:BB:CC:DD:EE:03", "access_point=AA:BB:CC:DD:EE:01 wifi_device=wlan9"] {
+        assert!(pin(failing).contains("could not be pinned"));
+    }
+    assert_eq!(folder.read("pinned"), "AA:BB:CC:DD:EE:02\n");
+    pin("access_point=''");
+    assert_eq!(folder.read("pinned"), "\n");
+}
