@@ -1,68 +1,13 @@
-//! Reads pictures and videos, and writes them back with markers drawn in.
+//! Writes a file's frames back with the markers drawn in.
 
+use super::Footage;
 use crate::Marker;
 use anyhow::{Context, Result, ensure};
 use opencv::core::{Point, Scalar, Vector};
 use opencv::prelude::*;
-use opencv::videoio::{self, VideoCapture, VideoWriter};
+use opencv::videoio::{self, VideoWriter};
 use opencv::{imgcodecs, imgproc};
-use std::path::{Path, PathBuf};
-
-/// A file's frames. `picture` is the present one.
-pub struct Footage {
-    pub picture: Mat,
-    pub fps: f64,
-    path: PathBuf,
-    video: Option<VideoCapture>,
-    frames_read: f64,
-}
-
-impl Footage {
-    pub fn open(path: &Path) -> Result<Self> {
-        let unreadable = || format!("cannot read {}", path.display());
-        ensure!(
-            std::fs::File::open(path).and_then(|file| file.metadata()).with_context(unreadable)?.is_file(),
-            "{} is not a file",
-            path.display()
-        );
-        // FFmpeg would take a relative name with a colon for a network address.
-        let path = path.canonicalize()?;
-        let name = path.to_str().with_context(|| format!("the name {} is not UTF-8", path.display()))?;
-        let (mut picture, mut video, mut fps) = (Mat::default(), None, 30.0);
-        if imgcodecs::have_image_reader(name)? {
-            picture = imgcodecs::imread(name, imgcodecs::IMREAD_COLOR).unwrap_or_default();
-        } else {
-            let mut capture = VideoCapture::from_file(name, videoio::CAP_FFMPEG)?;
-            // FFmpeg also plays text files, as pictures of their text.
-            if capture.is_opened()?
-                && capture.get(videoio::CAP_PROP_FOURCC)? as i32 != VideoWriter::fourcc('a', 'n', 's', 'i')?
-            {
-                capture.read(&mut picture)?;
-                fps =
-                    Some(capture.get(videoio::CAP_PROP_FPS)?).filter(|fps| (0.1..1000.0).contains(fps)).unwrap_or(fps);
-                video = Some(capture);
-            }
-        }
-        ensure!(!picture.empty(), "{}: it is no picture or video, or it is damaged or cut short", unreadable());
-        Ok(Self { picture, fps, path, video, frames_read: 1.0 })
-    }
-
-    /// Moves on to the next frame, if there is one.
-    pub fn advance(&mut self) -> Result<bool> {
-        let Some(video) = &mut self.video else { return Ok(false) };
-        let more = video.read(&mut self.picture)? && !self.picture.empty();
-        self.frames_read += f64::from(u8::from(more));
-        let stated = video.get(videoio::CAP_PROP_FRAME_COUNT)?;
-        if !more && self.frames_read < 0.9 * stated - 2.0 {
-            tracing::warn!(
-                "{} ends after {} of its {stated} frames; it may be cut short",
-                self.path.display(),
-                self.frames_read
-            );
-        }
-        Ok(more)
-    }
-}
+use std::path::Path;
 
 pub struct Annotator {
     name: String,

@@ -1,0 +1,128 @@
+//! Reads pictures and videos as a viewer shows them.
+
+mod annotator;
+mod orientation;
+mod still;
+
+pub use annotator::Annotator;
+pub use orientation::Orientation;
+
+use anyhow::{Context, Result, bail, ensure};
+use opencv::prelude::*;
+use opencv::videoio::{self, VideoCapture, VideoWriter};
+use opencv::{core, imgcodecs};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+const ASSUMED_FPS: f64 = 30.0;
+
+/// A file's frames. `picture` is the present one, in 8-bit colour.
+pub struct Footage {
+    pub picture: Mat,
+    pub fps: f64,
+    path: PathBuf,
+    video: Option<Video>,
+}
+
+struct Video {
+    capture: VideoCapture,
+    orientation: Orientation,
+    frames_read: u64,
+}
+
+impl Footage {
+    pub fn open(path: &Path) -> Result<Self> {
+        Self::open_turned(path, Orientation::of_picture(path))
+    }
+
+    /// A picture is turned by `orientation`, whatever its own tag says.
+    pub fn open_turned(path: &Path, orientation: Orientation) -> Result<Self> {
+        Self::read(path, orientation).with_context(|| format!("cannot read {}", path.display()))
+    }
+
+    /// How many frames the file claims to have.
+    pub fn stated_frames(&self) -> u64 {
+        let stated = |video: &Video| video.capture.get(videoio::CAP_PROP_FRAME_COUNT).unwrap_or(0.0) as u64;
+        self.video.as_ref().map_or(1, stated)
+    }
+
+    /// Moves on to the next frame, if there is one.
+    pub fn advance(&mut self) -> Result<bool> {
+        let has_more = self.skip(1)?;
+        let stated = self.stated_frames();
+        let read = self.video.as_ref().map_or(1, |video| video.frames_read);
+        if !has_more && (read as f64) < 0.9 * stated as f64 - 2.0 {
+            tracing::warn!("{} ends after {read} of its {stated} frames; it may be cut short", self.path.display());
+        }
+        Ok(has_more)
+    }
+
+    /// Moves on by so many frames, if there are that many.
+    pub fn skip(&mut self, frames: u64) -> Result<bool> {
+        let Some(video) = &mut self.video else { return Ok(false) };
+        for _ in 0..frames {
+            if !video.capture.grab()? {
+                return Ok(false);
+            }
+            video.frames_read += 1;
+        }
+        if !video.capture.retrieve_def(&mut self.picture)? || self.picture.empty() {
+            return Ok(false);
+        }
+        video.orientation.apply(&mut self.picture)?;
+        Ok(true)
+    }
+
+    fn read(path: &Path, orientation: Orientation) -> Result<Self> {
+        ensure!(path.metadata()?.is_file(), "it is not a file");
+        let mut head = Vec::new();
+        std::fs::File::open(path)?.take(12).read_to_end(&mut head)?;
+        // FFmpeg would take a relative name with a colon for a network address.
+        let path = path.canonicalize()?;
+        let name = path.to_str().context("its name is not UTF-8")?.to_string();
+        let mut footage = Self { picture: Mat::default(), fps: ASSUMED_FPS, path, video: None };
+        if imgcodecs::have_image_reader(&name)? {
+            footage.picture = still::decode(&name)?;
+            if !footage.picture.empty() {
+                orientation.apply(&mut footage.picture)?;
+            }
+        } else if let Some(format) = phone_format(&head) {
+            // FFmpeg would give one tile of it, or nothing.
+            bail!(
+                "it is in the {format} format, which OpenCV lacks; convert it to JPEG or PNG, as with `heif-convert`"
+            );
+        } else if let Some(video) = Video::open(&name)? {
+            let fps = video.capture.get(videoio::CAP_PROP_FPS)?;
+            footage.fps = if (0.1..1000.0).contains(&fps) { fps } else { ASSUMED_FPS };
+            footage.video = Some(video);
+            footage.skip(1)?;
+        }
+        ensure!(!footage.picture.empty(), "it is no picture or video, or it is damaged or cut short");
+        Ok(footage)
+    }
+}
+
+impl Video {
+    fn open(name: &str) -> Result<Option<Self>> {
+        let mut capture = VideoCapture::from_file(name, videoio::CAP_FFMPEG)?;
+        // FFmpeg also plays text files, as pictures of their text.
+        let text_codec = VideoWriter::fourcc('a', 'n', 's', 'i')?;
+        if !capture.is_opened()? || capture.get(videoio::CAP_PROP_FOURCC)? as i32 == text_codec {
+            return Ok(None);
+        }
+        // OpenCV 4.6 reads the tag with the wrong sign, and some later versions do not apply it.
+        capture.set(videoio::CAP_PROP_ORIENTATION_AUTO, 0.0)?;
+        let sign = if (core::get_version_major(), core::get_version_minor()) == (4, 6) { -1.0 } else { 1.0 };
+        let orientation = Orientation::clockwise(sign * capture.get(videoio::CAP_PROP_ORIENTATION_META)?);
+        Ok(Some(Self { capture, orientation, frames_read: 0 }))
+    }
+}
+
+/// By the brand in the file's first box.
+fn phone_format(head: &[u8]) -> Option<&'static str> {
+    match head.get(4..12)?.strip_prefix(b"ftyp")? {
+        b"heic" | b"heix" | b"heim" | b"heis" | b"mif1" => Some("HEIC"),
+        b"avif" => Some("AVIF"),
+        _ => None,
+    }
+}

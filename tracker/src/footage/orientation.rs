@@ -1,0 +1,53 @@
+//! How a stored picture must be turned to stand as a viewer shows it.
+
+use opencv::core::{flip, transpose};
+use opencv::prelude::*;
+use std::fs::File;
+use std::io::{BufRead, BufReader};
+use std::path::Path;
+
+/// How JPEG, PNG and WebP files start. OpenCV's decoder for TIFF turns a picture by itself.
+const TAGGED_FORMATS: [&[u8]; 3] = [b"\xff\xd8", b"\x89PNG", b"RIFF"];
+
+/// EXIF's number for it, from 1 to 8.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Orientation(u32);
+
+impl Orientation {
+    const UPRIGHT: Self = Self(1);
+
+    pub fn of_picture(path: &Path) -> Self {
+        let tag = || {
+            let mut file = BufReader::new(path.is_file().then(|| File::open(path))?.ok()?);
+            let head = file.fill_buf().ok()?;
+            if !TAGGED_FORMATS.iter().any(|start| head.starts_with(start)) {
+                return None;
+            }
+            let read = exif::Reader::new().continue_on_error(true).read_from_container(&mut file);
+            let tags = read.or_else(|error| error.distill_partial_result(drop)).ok()?;
+            tags.get_field(exif::Tag::Orientation, exif::In::PRIMARY)?.value.get_uint(0)
+        };
+        tag().filter(|tag| (1..=8).contains(tag)).map_or(Self::UPRIGHT, Self)
+    }
+
+    pub(super) fn clockwise(degrees: f64) -> Self {
+        let quarters = ((degrees / 90.0).round() as i32).rem_euclid(4);
+        Self([1, 6, 3, 8][quarters as usize])
+    }
+
+    pub(super) fn apply(self, picture: &mut Mat) -> opencv::Result<()> {
+        const LEFT_FOR_RIGHT: i32 = 1;
+        const TOP_FOR_BOTTOM: i32 = 0;
+        const BOTH: i32 = -1;
+        if self.0 > 4 {
+            transpose(&std::mem::take(picture), picture)?;
+        }
+        let axis = match self.0 {
+            2 | 6 => LEFT_FOR_RIGHT,
+            3 | 7 => BOTH,
+            4 | 8 => TOP_FOR_BOTTOM,
+            _ => return Ok(()),
+        };
+        flip(&std::mem::take(picture), picture, axis)
+    }
+}

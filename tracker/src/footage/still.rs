@@ -1,0 +1,72 @@
+//! Decodes a picture of any depth, with or without transparency, to 8-bit colour.
+
+use opencv::core::{self, CV_8U, CV_32F, Scalar, Vector};
+use opencv::prelude::*;
+use opencv::{imgcodecs, imgproc};
+
+/// Opaque parts that are all lighter than this are a marker's white cells, so the clear parts are its black.
+const LIGHT: f64 = 128.0;
+
+/// The picture as it is stored, whatever its orientation tag. It is empty if it cannot be decoded.
+pub(super) fn decode(name: &str) -> opencv::Result<Mat> {
+    let stored = imgcodecs::imread(name, imgcodecs::IMREAD_UNCHANGED).unwrap_or_default();
+    if stored.empty() {
+        return Ok(stored);
+    }
+    let mut planes = Vector::<Mat>::new();
+    core::split(&stored, &mut planes)?;
+    let mut planes = planes.to_vec();
+    let alpha = if planes.len().is_multiple_of(2) { planes.pop() } else { None };
+    if planes.len() == 1 {
+        planes = vec![planes[0].clone(); 3];
+    }
+    let mut colour = Mat::default();
+    core::merge(&Vector::<Mat>::from(planes), &mut colour)?;
+    let colour = eight_bits(&colour)?;
+    match alpha {
+        Some(alpha) => on_paper(colour, &alpha),
+        None => Ok(colour),
+    }
+}
+
+/// Cameras store 10, 12 or 14 bits in the low end of 16, so the brightest pixel says how many there are.
+fn eight_bits(picture: &Mat) -> opencv::Result<Mat> {
+    if picture.depth() == CV_8U {
+        return Ok(picture.clone());
+    }
+    let (_, brightest) = range(&picture.reshape_def(1)?, &core::no_array())?;
+    let full_scale = brightest.max(1.0).log2().ceil().exp2();
+    let mut scaled = Mat::default();
+    picture.convert_to(&mut scaled, CV_8U, 255.0 / full_scale, 0.0)?;
+    Ok(scaled)
+}
+
+fn on_paper(colour: Mat, alpha: &Mat) -> opencv::Result<Mat> {
+    let (least, most) = range(alpha, &core::no_array())?;
+    // Some programs leave a channel that they do not use at zero.
+    if least == most {
+        return Ok(colour);
+    }
+    let mut opacity = Mat::default();
+    let mut clarity = Mat::default();
+    alpha.convert_to(&mut opacity, CV_32F, 1.0 / most, 0.0)?;
+    alpha.convert_to(&mut clarity, CV_32F, -1.0 / most, 1.0)?;
+
+    let mut is_opaque = Mat::default();
+    let mut grey = Mat::default();
+    core::compare(&opacity, &Scalar::all(0.5), &mut is_opaque, core::CMP_GT)?;
+    imgproc::cvt_color_def(&colour, &mut grey, imgproc::COLOR_BGR2GRAY)?;
+    let (darkest, _) = range(&grey, &is_opaque)?;
+    let shade = if darkest > LIGHT { 0.0 } else { 255.0 };
+
+    let paper = Mat::new_size_with_default(colour.size()?, colour.typ(), Scalar::all(shade))?;
+    let mut blended = Mat::default();
+    imgproc::blend_linear(&colour, &paper, &opacity, &clarity, &mut blended)?;
+    Ok(blended)
+}
+
+fn range(plane: &impl core::ToInputArray, mask: &impl core::ToInputArray) -> opencv::Result<(f64, f64)> {
+    let (mut least, mut most) = (0.0, 0.0);
+    core::min_max_loc(plane, Some(&mut least), Some(&mut most), None, None, mask)?;
+    Ok((least, most))
+}
