@@ -18,6 +18,8 @@ const MOST_PASSES: usize = 5;
 const SETTLED: f64 = 0.6;
 /// An edge this many cells from the fit counts for half.
 const OUTLIER: f32 = 0.1;
+/// Holds the bleed at zero where the edges cannot tell it from a change of size, as with the outline alone.
+const BLEED_STIFFNESS: f32 = 0.02;
 const MOST_CELLS: usize = 81;
 
 /// What one marker should look like. Positions are in cells from its top left corner.
@@ -100,8 +102,9 @@ impl Template {
             let reach = edge.to_white * (tap * (TAPS - 1) as f64 / 2.0);
             let (offset, strength) =
                 steepest_rise(image, map.apply(edge.middle - reach), map.apply(edge.middle + reach));
-            let offset = offset * (tap * (edge.to_white.x + edge.to_white.y)) as f32;
-            Measured { axis: usize::from(edge.to_white.x == 0.0), basis: basis(edge.middle), offset, strength }
+            let sense = (edge.to_white.x + edge.to_white.y) as f32;
+            let axis = usize::from(edge.to_white.x == 0.0);
+            Measured { axis, basis: basis(edge.middle), sense, offset: offset * sense * tap as f32, strength }
         };
         let measured: Vec<Measured> = self.edges.iter().map(measure).collect();
         let rough = solve_shifts(&measured, |edge| edge.strength)?;
@@ -109,7 +112,7 @@ impl Template {
         let faint = 0.25 * measured.iter().map(|edge| edge.strength).sum::<f32>() / measured.len() as f32;
         let sound = measured.iter().filter(|edge| edge.strength > faint && edge.miss(&shifts).abs() < 2.0 * OUTLIER);
         let corners = [(0.0, 0.0), (side, 0.0), (side, side), (0.0, side)].map(|(x, y)| {
-            let [dx, dy] = shifts.map(|shift| f64::from(shift.dot(&basis(Vec2::new(x, y)))));
+            let [dx, dy] = shifts.by_axis.map(|shift| f64::from(shift.dot(&basis(Vec2::new(x, y)))));
             map.apply(Vec2::new(x + dx, y + dy))
         });
         Some(Fit { quad: Quad(corners), support: sound.count() as f32 / measured.len() as f32 })
@@ -133,28 +136,6 @@ impl Template {
             squares += (grey - light.dot(&expected(cell))).powi(2);
         }
         Some(Reading { cells, contrast: light.w, scatter: (squares / greys.len() as f32).sqrt() / light.w.abs() })
-    }
-
-    /// How much the grey level varies within cells, where a printed marker has one colour.
-    pub(crate) fn blotchiness(&self, image: &Gray, quad: Quad) -> f32 {
-        let (map, count) = (quad.perspective(self.side as f64), self.side * self.side);
-        let white = |x: f64, y: f64| {
-            x.min(y) < 0.0
-                || x.max(y) >= self.side as f64
-                || self.code >> (y as usize * self.side + x as usize) & 1 == 1
-        };
-        let grey = |at: Vec2| Some(map.apply(at)).map_or(0.0, |pixel| image.sample(pixel.x as f32, pixel.y as f32));
-        // Between two cells of one colour, the boundary must have that colour too.
-        let seams = (0..count).flat_map(|cell| {
-            [Vec2::new(1.0, 0.0), Vec2::new(0.0, 1.0)].map(|step| (cell_centre(cell, self.side), step))
-        });
-        let seams = seams.filter(|&(at, step)| {
-            (at + step).x.max((at + step).y) < self.side as f64
-                && white(at.x, at.y) == white(at.x + step.x, at.y + step.y)
-        });
-        let bumps: Vec<f32> =
-            seams.map(|(at, step)| grey(at + step * 0.5) - (grey(at) + grey(at + step)) / 2.0).collect();
-        (bumps.iter().map(|bump| bump * bump).sum::<f32>() / bumps.len() as f32).sqrt()
     }
 
     /// The shift and turn of `guess`, within four cells, at which the pattern correlates best with the image.
@@ -191,43 +172,53 @@ impl Template {
     }
 }
 
-/// The cells of a marker whose id is not known, split into dark and light.
-pub(crate) fn read_unknown(image: &Gray, quad: Quad, side: usize) -> u128 {
-    let greys = &cell_greys(image, quad, side)[..side * side];
-    let mut threshold = greys.iter().sum::<f32>() / greys.len() as f32;
-    for _ in 0..3 {
-        let mean = |light: bool| {
-            let group = greys.iter().filter(|&&grey| (grey > threshold) == light);
-            group.clone().sum::<f32>() / group.count().max(1) as f32
-        };
-        threshold = (mean(true) + mean(false)) / 2.0;
-    }
-    greys.iter().rev().fold(0, |cells, &grey| cells << 1 | u128::from(grey > threshold))
-}
-
 struct Measured {
     /// 0 for an edge that can shift along x, and 1 along y.
     axis: usize,
     basis: Vector4<f32>,
+    /// 1 if its white side lies further along the axis, and else -1.
+    sense: f32,
     offset: f32,
     strength: f32,
 }
 
+/// How the marker differs from the guess, in cells.
+struct Shifts {
+    /// A bilinear field for each axis.
+    by_axis: [Vector4<f32>; 2],
+    /// How far every edge lies towards its white side. Overexposure and spreading ink move them all.
+    bleed: f32,
+}
+
 impl Measured {
-    fn miss(&self, shifts: &[Vector4<f32>; 2]) -> f32 {
-        self.offset - shifts[self.axis].dot(&self.basis)
+    fn miss(&self, shifts: &Shifts) -> f32 {
+        self.offset - shifts.by_axis[self.axis].dot(&self.basis) - shifts.bleed * self.sense
     }
 }
 
-/// For each axis, the bilinear field of shifts that best explains the edges' offsets.
-fn solve_shifts(edges: &[Measured], weight: impl Fn(&Measured) -> f32) -> Option<[Vector4<f32>; 2]> {
-    let (mut normal, mut right) = ([Matrix4::identity(); 2], [Vector4::zeros(); 2]);
+/// The shifts that best explain the edges' offsets.
+fn solve_shifts(edges: &[Measured], weight: impl Fn(&Measured) -> f32) -> Option<Shifts> {
+    let mut normal = [Matrix4::identity(); 2];
+    let mut by_offset = [Vector4::zeros(); 2];
+    let mut by_sense = [Vector4::zeros(); 2];
+    let mut total_weight = 1.0;
+    let mut outward = 0.0;
     for edge in edges {
-        let weighted = edge.basis * weight(edge);
+        let weight = weight(edge);
+        let weighted = edge.basis * weight;
         normal[edge.axis] += weighted * edge.basis.transpose();
-        right[edge.axis] += weighted * edge.offset;
+        by_offset[edge.axis] += weighted * edge.offset;
+        by_sense[edge.axis] += weighted * edge.sense;
+        total_weight += weight;
+        outward += weight * edge.sense * edge.offset;
     }
-    Some([normal[0].cholesky()?.solve(&right[0]), normal[1].cholesky()?.solve(&right[1])])
+    // The bleed is all that ties the axes together, so it is solved for first.
+    let solvers = [normal[0].cholesky()?, normal[1].cholesky()?];
+    let for_offset = [0, 1].map(|axis| solvers[axis].solve(&by_offset[axis]));
+    let for_sense = [0, 1].map(|axis| solvers[axis].solve(&by_sense[axis]));
+    let explained = |fields: &[Vector4<f32>; 2]| by_sense[0].dot(&fields[0]) + by_sense[1].dot(&fields[1]);
+    let bleed = (outward - explained(&for_offset)) / ((1.0 + BLEED_STIFFNESS) * total_weight - explained(&for_sense));
+    Some(Shifts { by_axis: [0, 1].map(|axis| for_offset[axis] - for_sense[axis] * bleed), bleed })
 }
 
 /// Where between two points the image brightens, in taps from the middle, and by how much.
@@ -249,7 +240,7 @@ fn cell_centre(cell: usize, side: usize) -> Vec2 {
     Vec2::new((cell % side) as f64 + 0.5, (cell / side) as f64 + 0.5)
 }
 
-fn cell_greys(image: &Gray, quad: Quad, side: usize) -> [f32; MOST_CELLS] {
+pub(crate) fn cell_greys(image: &Gray, quad: Quad, side: usize) -> [f32; MOST_CELLS] {
     let (map, mut greys) = (quad.perspective(side as f64), [0.0; MOST_CELLS]);
     for (cell, grey) in greys[..side * side].iter_mut().enumerate() {
         let at = map.apply(cell_centre(cell, side));
