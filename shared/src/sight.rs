@@ -30,10 +30,21 @@ pub enum SceneFlaw {
     CameraMoved {
         shift: f64,
     },
-    WrongDictionary {
+    /// Markers are in view that the dictionary in use does not read, and `fitting` does in this rendition.
+    Unreadable {
         fitting: String,
+        rendition: Rendition,
         markers: usize,
     },
+}
+
+/// How a picture shows its markers.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Rendition {
+    AsPrinted,
+    Mirrored,
+    /// White for black.
+    Inverted,
 }
 
 /// A knock that shifts the arena by more than this puts a step into every path.
@@ -48,7 +59,9 @@ impl SceneFlaw {
             Self::CornerMoved(_) | Self::LoneCornerMoved(_) => "corner_moved",
             Self::CornersOutOfOrder(_) => "corner_order",
             Self::CameraMoved { .. } => "camera_moved",
-            Self::WrongDictionary { .. } => "wrong_dictionary",
+            Self::Unreadable { rendition: Rendition::AsPrinted, .. } => "wrong_dictionary",
+            Self::Unreadable { rendition: Rendition::Mirrored, .. } => "mirrored",
+            Self::Unreadable { rendition: Rendition::Inverted, .. } => "inverted",
         }
     }
 
@@ -59,7 +72,7 @@ impl SceneFlaw {
             | Self::CornerHidden(id)
             | Self::CornerMoved(id)
             | Self::LoneCornerMoved(id) => Some(id),
-            Self::CornersOutOfOrder(_) | Self::CameraMoved { .. } | Self::WrongDictionary { .. } => None,
+            Self::CornersOutOfOrder(_) | Self::CameraMoved { .. } | Self::Unreadable { .. } => None,
         }
     }
 
@@ -91,8 +104,17 @@ impl fmt::Display for SceneFlaw {
             Self::CameraMoved { shift } => {
                 write!(out, "the camera has moved by {:.0} mm, and the arena was mapped again", shift * 1e3)
             }
-            Self::WrongDictionary { fitting, markers } => {
-                write!(out, "{markers} markers of {fitting} are in view; set markers.dictionary to it")
+            Self::Unreadable { fitting, rendition, markers } => {
+                let rest = match rendition {
+                    Rendition::AsPrinted => "; set markers.dictionary to it",
+                    Rendition::Mirrored => {
+                        ", but mirrored, so ids and poses would be wrong; turn off the camera's mirroring, or flip the picture back"
+                    }
+                    Rendition::Inverted => {
+                        ", but inverted (white on black); print them black on white, or invert the picture"
+                    }
+                };
+                write!(out, "{markers} markers of {fitting} are in view{rest}")
             }
         }
     }

@@ -5,7 +5,7 @@ use anyhow::{Context, Result};
 use jostle_shared::RobotId;
 
 /// In the order of OpenCV's numbers for them.
-const NAMES: [&str; 21] = [
+const NAMES: [&str; 22] = [
     "4X4_50",
     "4X4_100",
     "4X4_250",
@@ -27,7 +27,12 @@ const NAMES: [&str; 21] = [
     "APRILTAG_25H9",
     "APRILTAG_36H10",
     "APRILTAG_36H11",
+    "ARUCO_MIP_36H12",
 ];
+/// OpenCV has this one only from 4.8 on.
+const MIP_36H12: usize = 21;
+const MIP_CODES: &str = include_str!("mip_36h12.txt");
+const MIP_CORRECTABLE: u32 = 5;
 
 /// A code has a bit for every cell, border included, row by row from the lowest bit. A set bit is white.
 #[derive(Clone)]
@@ -39,6 +44,8 @@ pub struct Dictionary {
     /// With no more wrong bits than this, a marker is still nearest to its own id.
     pub(crate) correctable: u32,
     codes: Vec<u128>,
+    /// All codes, packed, as they read from each of a quad's four corners in turn.
+    patterns: Vec<u64>,
 }
 
 impl Dictionary {
@@ -54,18 +61,27 @@ impl Dictionary {
         (0..NAMES.len()).map(Self::numbered).collect()
     }
 
-    /// The dictionaries that hold all of this one's markers, and more.
-    pub fn larger_relatives(&self) -> Result<Vec<Self>> {
-        let own = self.number as usize;
-        let family =
-            |number: usize| NAMES[number].split_once('_').map(|(family, _)| family).filter(|name| name.len() == 3);
-        let is_relative = |&number: &usize| family(own).is_some() && family(number) == family(own);
-        (own + 1..NAMES.len()).filter(is_relative).map(Self::numbered).collect()
+    /// Whether one of the two holds all of the other's markers.
+    pub(crate) fn is_related_to(&self, other: &Self) -> bool {
+        self.side == other.side && self.codes[0] == other.codes[0]
     }
 
     fn numbered(number: usize) -> Result<Self> {
-        let (side, correctable, codes) = aruco::codes(number as i32)?;
-        Ok(Self { number: number as i32, side, correctable, codes })
+        let (side, correctable, codes) =
+            if number == MIP_36H12 { (8, MIP_CORRECTABLE, mip_codes()?) } else { aruco::codes(number as i32)? };
+        Ok(Self::with_codes(number as i32, side, correctable, codes))
+    }
+
+    fn with_codes(number: i32, side: usize, correctable: u32, codes: Vec<u128>) -> Self {
+        let quarter_turn: Vec<usize> =
+            (0..side * side).map(|cell| (side - 1 - cell % side) * side + cell / side).collect();
+        let mut turned = codes.clone();
+        let mut patterns = Vec::new();
+        for _ in 0..4 {
+            patterns.extend(turned.iter().map(|&code| packed(code, side)));
+            turned.iter_mut().for_each(|code| *code = rearranged(*code, &quarter_turn));
+        }
+        Self { number, side, correctable, codes, patterns }
     }
 
     pub fn name(&self) -> String {
@@ -85,25 +101,72 @@ impl Dictionary {
         (0..self.side * self.side).map(|cell| self.code(id) >> cell & 1 == 1).collect()
     }
 
-    /// The cells inside the border.
     pub(crate) fn interior(&self) -> u128 {
-        let row = ((1 << (self.side - 2)) - 1) << 1;
-        (1..self.side - 1).fold(0, |mask, index| mask | row << (index * self.side))
+        interior(self.side)
+    }
+
+    /// How unlikely it is that something else comes this near to marker `id`, in bits.
+    pub(crate) fn evidence(&self, id: RobotId, wrong_bits: u32) -> f32 {
+        let bits = (self.side - 2).pow(2) as f32;
+        let near_patterns: f32 = (0..wrong_bits).map(|wrong| (bits - wrong as f32) / (wrong + 1) as f32).product();
+        let among_random_cells = bits - (4.0 * self.codes.len() as f32 * near_patterns).log2();
+        // Real things are plainer than random cells: a light bar in a dark box is a marker of some dictionaries.
+        among_random_cells.min(self.inner_edges(id) as f32)
+    }
+
+    /// How many pairs of neighbouring cells inside the border differ.
+    fn inner_edges(&self, id: RobotId) -> u32 {
+        let code = self.code(id);
+        let interior = self.interior();
+        let edges = |step: usize| ((code ^ code >> step) & interior & interior >> step).count_ones();
+        edges(1) + edges(self.side)
+    }
+
+    /// Its markers as a mirror shows them.
+    pub(crate) fn mirrored(&self) -> Self {
+        let side = self.side;
+        let transposition: Vec<usize> = (0..side * side).map(|cell| cell % side * side + cell / side).collect();
+        let codes = self.codes.iter().map(|&code| rearranged(code, &transposition)).collect();
+        Self::with_codes(self.number, side, self.correctable, codes)
+    }
+
+    /// Every way in which one of its markers can read.
+    pub(crate) fn readings(&self) -> impl Iterator<Item = u128> {
+        self.patterns.iter().map(|&pattern| u128::from(pattern) << (self.side + 1))
     }
 
     /// The id that these cells are nearest to, which of the quad's corners is its first, and how many bits differ.
     pub(crate) fn nearest(&self, cells: u128) -> (RobotId, usize, u32) {
-        let (mut cells, mut best) = (cells & self.interior(), (0, 0, u32::MAX));
-        for first_corner in 0..4 {
-            for (id, code) in self.codes.iter().enumerate() {
-                let wrong = (code ^ cells).count_ones();
-                if wrong < best.2 {
-                    best = (id as RobotId, first_corner, wrong);
-                }
-            }
-            let source = |cell: usize| cell % self.side * self.side + self.side - 1 - cell / self.side;
-            cells = (0..self.side * self.side).fold(0, |turned, cell| turned | (cells >> source(cell) & 1) << cell);
-        }
-        best
+        let cells = packed(cells & self.interior(), self.side);
+        let wrong_bits = |pattern: &u64| (pattern ^ cells).count_ones();
+        // Two plain loops are faster than one that keeps the place, because the first is vectorised.
+        let fewest = self.patterns.iter().map(wrong_bits).min().unwrap_or(0);
+        let index = self.patterns.iter().position(|pattern| wrong_bits(pattern) == fewest).unwrap_or(0);
+        ((index % self.codes.len()) as RobotId, index / self.codes.len(), fewest)
     }
+}
+
+/// The cells inside the border of a marker of this side.
+pub(crate) fn interior(side: usize) -> u128 {
+    let row = ((1 << (side - 2)) - 1) << 1;
+    (1..side - 1).fold(0, |mask, index| mask | row << (index * side))
+}
+
+/// Without the border's first row, even the largest markers fit one word.
+fn packed(code: u128, side: usize) -> u64 {
+    (code >> (side + 1)) as u64
+}
+
+/// Each cell takes the colour of the one that `sources` has for it.
+fn rearranged(code: u128, sources: &[usize]) -> u128 {
+    sources.iter().rev().fold(0, |moved, &source| moved << 1 | code >> source & 1)
+}
+
+fn mip_codes() -> Result<Vec<u128>> {
+    let words = MIP_CODES.lines().filter(|line| !line.starts_with('#')).flat_map(str::split_whitespace);
+    let with_border = |bits: u128| {
+        let cell = |bit: usize| (bit / 6 + 1) * 8 + bit % 6 + 1;
+        (0..36).fold(0, |code, bit| code | (bits >> (35 - bit) & 1) << cell(bit))
+    };
+    words.map(|word| Ok(with_border(u128::from_str_radix(word, 16)?))).collect()
 }

@@ -1,6 +1,6 @@
 //! Four corners, and the perspective map from a square onto them.
 
-use jostle_shared::geometry::Vec2;
+use jostle_shared::geometry::{Vec2, wrap_angle};
 use nalgebra::Matrix3;
 
 /// A marker's corners, clockwise in the image from its own top left.
@@ -19,11 +19,24 @@ impl Quad {
         (0..4).map(|i| self.0[i].distance(self.0[(i + 1) % 4])).sum::<f64>() / 4.0
     }
 
+    /// About the distance between the two opposite sides that are nearest to each other.
+    pub(crate) fn narrowest(&self) -> f64 {
+        let [a, b, c, d] = self.0;
+        let across = ((b - a) + (c - d)) * 0.5;
+        let down = ((d - a) + (c - b)) * 0.5;
+        across.cross(down).abs() / across.length().max(down.length())
+    }
+
     /// Towards the top edge, by all four sides. `y_up` says which way round the plane is.
     pub fn front(&self, y_up: bool) -> Vec2 {
         let [a, b, c, d] = self.0;
         let right = (b - a) + (c - d);
         (a - d) + (b - c) + Vec2::new(-right.y, right.x) * if y_up { 1.0 } else { -1.0 }
+    }
+
+    /// The angle by which it has turned to become `later`, in an image.
+    pub(crate) fn turn_to(&self, later: Self) -> f64 {
+        wrap_angle(later.front(false).angle() - self.front(false).angle())
     }
 
     /// Whether it is convex and runs from x towards y: clockwise in an image.

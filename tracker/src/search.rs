@@ -1,6 +1,7 @@
 //! Chooses where to look for new and lost markers: in tiles that have contrast, lie under no tracked marker, and have
-//! changed since they were last searched. Each frame scans one band of the image.
+//! changed since they were last searched. Each frame scans some bands of the image.
 
+use crate::outline::{self, Pass};
 use crate::{Gray, Quad};
 use jostle_shared::geometry::Vec2;
 use opencv::core::Rect;
@@ -9,11 +10,24 @@ use std::ops::Range;
 const TILE: usize = 16;
 /// Only every fourth row is scanned.
 const ROW_STEP: usize = 4;
-/// At 30 frames a second, the whole image is scanned five times a second.
+/// At any frame rate, the whole image is scanned five times a second.
 const BANDS: usize = 6;
-const LEAST_CONTRAST: u8 = 30;
+const BAND_TIME: f64 = 1.0 / 30.0;
+/// The contrast that a tile needs: a quarter of its brightness, within these limits.
+const LEAST_CONTRAST: (u8, u8) = (12, 30);
 /// A still tile is searched again after this many sweeps, in case the last search missed something.
 const SWEEPS_TO_FORGET: usize = 64;
+/// A marker that is too large for a band's areas shows in a shrunken image, which is searched once in so many sweeps.
+const SWEEPS_BETWEEN_OVERVIEWS: usize = 2;
+/// There the largest marker so far has about this side.
+const SIDE_IN_OVERVIEW: f64 = 10.0;
+/// A marker that was just lost is sought this many of its sides away.
+const CHASE: f64 = 3.0;
+
+const CLEAR: Pass = Pass { shrink: 1, window: 13, depth: 7.0 };
+const FAINT: Pass = Pass { shrink: 2, window: 7, depth: 3.0 };
+/// An area whose tiles all have less contrast is searched as a faint one.
+const CLEAR_CONTRAST: u8 = 30;
 
 /// A tile's darkest, lightest and mean grey level.
 type Look = [u8; 3];
@@ -22,7 +36,18 @@ type Look = [u8; 3];
 pub(crate) struct Scout {
     /// How each tile looked when it was last searched.
     searched: Vec<Option<Look>>,
-    frame: usize,
+    bands_scanned: usize,
+    time: f64,
+    /// Whether any tile has changed since the last overview.
+    has_news: bool,
+    lost: Vec<Quad>,
+}
+
+/// The tiles of one column that are to be searched.
+#[derive(Clone)]
+struct Wanted {
+    rows: Range<usize>,
+    contrast: u8,
 }
 
 impl Scout {
@@ -31,53 +56,90 @@ impl Scout {
         self.searched.fill(None);
     }
 
-    /// The areas to search in this frame, each wide enough to hold markers of `marker_side` whole.
-    pub(crate) fn areas(&mut self, image: &Gray, tracked: &[Quad], marker_side: f64) -> Vec<Rect> {
-        let (columns, rows) = (image.width / TILE, image.height / TILE);
-        self.searched.resize(columns * rows, None);
-        let (band, sweep) = (self.frame % BANDS, self.frame / BANDS);
-        self.frame += 1;
-        let discs: Vec<(Vec2, f64)> =
-            tracked.iter().map(|quad| (quad.centre(), quad.side() + 0.6 * TILE as f64)).collect();
-        let mut wanted: Vec<Option<Range<usize>>> = vec![None; columns];
-        for row in band * rows / BANDS..(band + 1) * rows / BANDS {
-            for (column, look) in looks(image, row).enumerate().filter(|(_, look)| look[1] - look[0] >= LEAST_CONTRAST)
-            {
-                let searched = &mut self.searched[row * columns + column];
-                let due = (column / 16 + row / 16 * 11) % SWEEPS_TO_FORGET == sweep % SWEEPS_TO_FORGET;
-                let tolerance = (look[1] - look[0]) / 8 + 12;
-                let same = searched.is_some_and(|old| (0..3).all(|i| old[i].abs_diff(look[i]) <= tolerance));
-                if same && !due {
-                    continue;
-                }
-                let middle = Vec2::new(column as f64 + 0.5, row as f64 + 0.5) * TILE as f64;
-                if discs.iter().all(|&(centre, radius)| (middle - centre).dot(middle - centre) > radius * radius) {
-                    *searched = Some(look);
-                    wanted[column].get_or_insert(row..row).end = row + 1;
-                }
-            }
-        }
-        let margin = (1.3 * marker_side) as i32 + 8;
-        let mut areas: Vec<Rect> = Vec::new();
-        for (column, rows) in wanted.into_iter().enumerate().filter_map(|(column, rows)| Some((column, rows?))) {
-            let [x, y, height] = [column, rows.start, rows.len()].map(|tiles| (tiles * TILE) as i32);
-            let area = Rect::new(x - margin, y - margin, TILE as i32 + 2 * margin, height + 2 * margin);
-            match areas.last_mut() {
-                Some(last) if (*last | area).area() < last.area() + area.area() => *last |= area,
-                _ => areas.push(area),
-            }
-        }
-        areas.into_iter().map(|area| area & super::aruco::whole(image)).collect()
-    }
-
-    /// Has the tiles around a marker that was just lost searched again.
-    pub(crate) fn forget_around(&mut self, image: &Gray, quad: Quad) {
+    /// Has the surroundings of a marker that was just lost searched at once, and its tiles again in their turn.
+    pub(crate) fn note_loss(&mut self, image: &Gray, quad: Quad) {
         let (columns, centre, reach) = (image.width / TILE, quad.centre(), quad.side());
         let tiles = |middle: f64| (middle - reach) as usize / TILE..=(middle + reach) as usize / TILE;
         for index in tiles(centre.y).flat_map(|row| tiles(centre.x).map(move |column| row * columns + column)) {
             self.searched.get_mut(index).map(Option::take);
         }
+        self.lost.push(quad);
     }
+
+    /// Where and how to search in this frame. Each area is wide enough to hold markers of `marker_side` whole.
+    pub(crate) fn plan(&mut self, image: &Gray, time: f64, tracked: &[Quad], marker_side: f64) -> Vec<(Rect, Pass)> {
+        self.searched.resize(image.width / TILE * (image.height / TILE), None);
+        let elapsed = time - std::mem::replace(&mut self.time, time);
+        let bands = ((elapsed / BAND_TIME).round() as usize).clamp(1, BANDS);
+        let mut plan: Vec<(Rect, Pass)> = self.lost.drain(..).map(|quad| (chase(quad), CLEAR)).collect();
+        for _ in 0..bands {
+            let wanted = self.scan_band(image, tracked);
+            self.has_news |= wanted.iter().any(Option::is_some);
+            plan.extend(areas(wanted, marker_side));
+            self.bands_scanned += 1;
+            let is_overview_due = self.bands_scanned.is_multiple_of(BANDS * SWEEPS_BETWEEN_OVERVIEWS);
+            if is_overview_due && std::mem::take(&mut self.has_news) {
+                let shrink = ((marker_side / SIDE_IN_OVERVIEW) as i32).max(2);
+                plan.push((outline::whole(image), Pass { shrink, ..FAINT }));
+            }
+        }
+        plan.into_iter().map(|(area, pass)| (area & outline::whole(image), pass)).collect()
+    }
+
+    fn scan_band(&mut self, image: &Gray, tracked: &[Quad]) -> Vec<Option<Wanted>> {
+        let (columns, rows) = (image.width / TILE, image.height / TILE);
+        let (band, sweep) = (self.bands_scanned % BANDS, self.bands_scanned / BANDS);
+        let discs: Vec<(Vec2, f64)> =
+            tracked.iter().map(|quad| (quad.centre(), quad.side() + 0.6 * TILE as f64)).collect();
+        let mut wanted: Vec<Option<Wanted>> = vec![None; columns];
+        for row in band * rows / BANDS..(band + 1) * rows / BANDS {
+            for (column, look) in looks(image, row).enumerate() {
+                let [darkest, lightest, mean] = look;
+                let contrast = lightest - darkest;
+                if contrast < (mean / 4).clamp(LEAST_CONTRAST.0, LEAST_CONTRAST.1) {
+                    continue;
+                }
+                let searched = &mut self.searched[row * columns + column];
+                let is_due = (column / 16 + row / 16 * 11) % SWEEPS_TO_FORGET == sweep % SWEEPS_TO_FORGET;
+                let tolerance = contrast / 8 + (lightest / 6).clamp(4, 12);
+                let is_same = searched.is_some_and(|old| (0..3).all(|i| old[i].abs_diff(look[i]) <= tolerance));
+                if is_same && !is_due {
+                    continue;
+                }
+                let middle = Vec2::new(column as f64 + 0.5, row as f64 + 0.5) * TILE as f64;
+                if discs.iter().all(|&(centre, radius)| (middle - centre).dot(middle - centre) > radius * radius) {
+                    *searched = Some(look);
+                    let tiles = wanted[column].get_or_insert(Wanted { rows: row..row, contrast });
+                    tiles.rows.end = row + 1;
+                    tiles.contrast = tiles.contrast.max(contrast);
+                }
+            }
+        }
+        wanted
+    }
+}
+
+fn chase(lost: Quad) -> Rect {
+    let (centre, reach) = (lost.centre(), CHASE * lost.side());
+    Rect::new((centre.x - reach) as i32, (centre.y - reach) as i32, 2 * reach as i32, 2 * reach as i32)
+}
+
+/// Neighbouring columns share an area where that is less to search.
+fn areas(wanted: Vec<Option<Wanted>>, marker_side: f64) -> Vec<(Rect, Pass)> {
+    let margin = (1.3 * marker_side) as i32 + 8;
+    let mut areas: Vec<(Rect, u8)> = Vec::new();
+    for (column, tiles) in wanted.into_iter().enumerate().filter_map(|(column, tiles)| Some((column, tiles?))) {
+        let [x, y, height] = [column, tiles.rows.start, tiles.rows.len()].map(|tiles| (tiles * TILE) as i32);
+        let area = Rect::new(x - margin, y - margin, TILE as i32 + 2 * margin, height + 2 * margin);
+        match areas.last_mut() {
+            Some((last, contrast)) if (*last | area).area() < last.area() + area.area() => {
+                *last |= area;
+                *contrast = tiles.contrast.max(*contrast);
+            }
+            _ => areas.push((area, tiles.contrast)),
+        }
+    }
+    areas.into_iter().map(|(area, contrast)| (area, if contrast < CLEAR_CONTRAST { FAINT } else { CLEAR })).collect()
 }
 
 /// The looks of one row of tiles. Plain loops over 16 bytes become single instructions with SSE2 and with NEON.

@@ -7,14 +7,14 @@ use crate::inbox::Inbox;
 use anyhow::Result;
 use jostle_lab_core::{Input, View};
 use jostle_shared::sight::SceneFlaw;
-use jostle_tracker::{Dictionary, Gray, Locator, Tracker, fitting_dictionary};
+use jostle_tracker::{Dictionary, Gray, Locator, Survey, Tracker};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-/// How often to try other dictionaries while no marker at all is found.
-const DICTIONARY_CHECK: f64 = 5.0;
+/// How often to try other dictionaries while the arena is not mapped.
+const SURVEY_INTERVAL: f64 = 5.0;
 /// The observations go out before the search competes with them for a core.
 const HEAD_START: Duration = Duration::from_millis(5);
 
@@ -29,7 +29,8 @@ struct Watcher {
     locator: Locator,
     desk: Arc<Desk>,
     inbox: Inbox,
-    next_dictionary_check: f64,
+    next_survey: f64,
+    survey: Option<JoinHandle<Option<SceneFlaw>>>,
     advice: Option<SceneFlaw>,
 }
 
@@ -40,7 +41,8 @@ impl Eye {
             locator: Locator::new(config.site()),
             desk,
             inbox,
-            next_dictionary_check: 0.0,
+            next_survey: 0.0,
+            survey: None,
             advice: None,
         };
         let closing = Arc::new(AtomicBool::new(false));
@@ -87,11 +89,23 @@ impl Watcher {
 
         std::thread::sleep(HEAD_START);
         self.search(&shot.image);
-        if self.locator.map().is_some() || !self.tracker.markers().is_empty() {
+        self.seek_advice(&shot.image, received);
+    }
+
+    /// A survey of every dictionary takes many frames' time, so it has a thread of its own.
+    fn seek_advice(&mut self, image: &Arc<Gray>, now: f64) {
+        if let Some(finished) = self.survey.take_if(|survey| survey.is_finished()) {
+            self.advice = finished.join().ok().flatten();
+        }
+        // A mirror leaves some markers readable, so only a map shows that all is well.
+        if self.locator.map().is_some() {
             self.advice = None;
-        } else if received >= self.next_dictionary_check {
-            self.next_dictionary_check = received + DICTIONARY_CHECK;
-            self.advice = better_dictionary(&shot.image);
+        } else if now >= self.next_survey && self.survey.is_none() {
+            let image = image.clone();
+            let dictionary = self.tracker.dictionary().clone();
+            let finds_something = !self.tracker.markers().is_empty();
+            self.survey = Some(std::thread::spawn(move || objection(&image, &dictionary, finds_something)));
+            self.next_survey = now + SURVEY_INTERVAL;
         }
     }
 
@@ -102,7 +116,9 @@ impl Watcher {
     }
 }
 
-fn better_dictionary(image: &Gray) -> Option<SceneFlaw> {
-    let (dictionary, markers) = fitting_dictionary(image, Dictionary::all().ok()?).ok()??;
-    Some(SceneFlaw::WrongDictionary { fitting: dictionary.name(), markers })
+/// Why the lab's dictionary does not read what is in view, if another would.
+fn objection(image: &Gray, dictionary: &Dictionary, finds_something: bool) -> Option<SceneFlaw> {
+    let mut survey = Survey::new().ok()?;
+    survey.add(image).ok()?;
+    survey.objection_to(dictionary, finds_something)
 }

@@ -113,12 +113,9 @@ fn covered_corners_and_a_knock_to_the_camera_leave_poses_exact() {
 #[test]
 fn mirrored_corners_are_refused_and_the_right_dictionary_is_named() {
     let mut studio = studio(4, |_| {});
-    assert_eq!(
-        jostle_tracker::fitting_dictionary(&studio.image, jostle_tracker::Dictionary::all().unwrap())
-            .unwrap()
-            .map(|(fit, count)| (fit.name(), count)),
-        Some(("DICT_4X4_100".into(), 8))
-    );
+    let mut survey = jostle_tracker::Survey::new().unwrap();
+    survey.add(&studio.image).unwrap();
+    assert_eq!(survey.best_dictionary().unwrap().name(), "DICT_4X4_100");
     let mut mirrored = (*studio.config).clone();
     mirrored.arena.corner_ids.reverse();
     let mut other = Studio::new(mirrored, 4, 3).unwrap();

@@ -1,0 +1,53 @@
+//! The benchmark on a video's frames.
+
+use super::stopwatch::Stopwatch;
+use crate::output;
+use anyhow::{Context, Result, ensure};
+use jostle_shared::rounded;
+use jostle_tracker::aruco::{self, Effort};
+use jostle_tracker::footage::Footage;
+use jostle_tracker::{Dictionary, Gray, Tracker};
+use serde_json::json;
+use std::path::Path;
+
+pub(super) fn run(video: &Path, dictionary: &str, most_frames: u32) -> Result<()> {
+    let dictionary = Dictionary::named(dictionary)?;
+    let mut footage = Footage::open(video)?;
+    let mut tracker = Tracker::new(dictionary.clone());
+    let mut image = Gray::default();
+    // A lab searches its first frame whole, before it starts.
+    image.fill_from(&footage.picture)?;
+    tracker.search(&image)?;
+
+    let [mut ours, mut baseline] = [(); 2].map(|()| Stopwatch::default());
+    let [mut our_sightings, mut their_sightings] = [0; 2];
+    let mut frames = 0;
+    while frames < most_frames && footage.advance()? {
+        frames += 1;
+        image.fill_from(&footage.picture)?;
+        our_sightings += ours.time(|| -> Result<usize> {
+            tracker.follow(&image, f64::from(frames) / footage.fps);
+            let found = tracker.markers().iter().filter(|marker| marker.found).count();
+            tracker.search(&image)?;
+            Ok(found)
+        })?;
+        let theirs = baseline.time(|| aruco::detect(&image, dictionary.number, Effort::Quick));
+        their_sightings += theirs.with_context(|| format!("this OpenCV cannot look for {}", dictionary.name()))?.len();
+    }
+    ensure!(frames > 0, "{} has only one frame; give a video", video.display());
+
+    let [mean_ms, p99_ms, opencv_ms] = [ours.mean(), ours.p99(), baseline.mean()];
+    let ratio = opencv_ms / mean_ms;
+    let line = json!({
+        "tracker_ms": rounded(mean_ms, 3), "tracker_p99_ms": rounded(p99_ms, 3), "opencv_ms": rounded(opencv_ms, 2),
+        "speedup": rounded(ratio, 1), "frames": frames, "sightings": our_sightings, "opencv_sightings": their_sightings,
+    });
+    let text = format!(
+        "{frames} frames of {}x{}, CPU time on one core:\n  \
+         Tracker, search included  {mean_ms:.3} ms a frame (99%: {p99_ms:.2} ms), {our_sightings} sightings\n  \
+         OpenCV, one window        {opencv_ms:.2} ms a frame, {ratio:.1} times as long, {their_sightings} sightings",
+        image.width, image.height
+    );
+    output::report(&line, text);
+    Ok(())
+}

@@ -1,0 +1,34 @@
+//! `coordinator bench`
+
+mod filmed;
+mod rendered;
+mod stopwatch;
+
+use anyhow::Result;
+use std::path::PathBuf;
+
+/// Time the live tracker beside OpenCV on this machine: on rendered frames, which also give its error, or on a video.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  coordinator bench --frames 1800
+  coordinator bench clip.mp4 --dictionary DICT_4X4_50")]
+pub(crate) struct Args {
+    /// A video to take the frames from.
+    #[arg(requires = "dictionary")]
+    video: Option<PathBuf>,
+    /// The dictionary of the video's markers.
+    #[arg(long, requires = "video")]
+    dictionary: Option<String>,
+    /// At most this many.
+    #[arg(long, default_value_t = 1800, value_parser = clap::value_parser!(u32).range(100..=1_000_000))]
+    frames: u32,
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+}
+
+pub(crate) fn run(args: Args) -> Result<()> {
+    match args.video.zip(args.dictionary) {
+        Some((video, dictionary)) => filmed::run(&video, &dictionary, args.frames),
+        None => rendered::run(args.frames, args.seed),
+    }
+}

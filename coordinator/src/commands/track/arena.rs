@@ -1,0 +1,65 @@
+//! Robots' poses in a file's frames.
+
+use crate::config::Config;
+use anyhow::{Result, bail};
+use jostle_shared::geometry::{Pose, wrap_angle};
+use jostle_shared::sight::{SceneFlaw, Sighting};
+use jostle_shared::{RobotId, rounded};
+use jostle_tracker::{Gray, Locator, Marker};
+use serde_json::{Value, json};
+use std::collections::BTreeMap;
+
+pub(super) struct Arena<'a> {
+    config: &'a Config,
+    locator: Locator,
+    /// Where each robot was last seen. One that is lost still blocks.
+    poses: BTreeMap<RobotId, Pose>,
+    told: Vec<SceneFlaw>,
+}
+
+impl<'a> Arena<'a> {
+    pub(super) fn new(config: &'a Config) -> Self {
+        Self { config, locator: Locator::new(config.site()), poses: BTreeMap::new(), told: Vec::new() }
+    }
+
+    pub(super) fn robots(&mut self, image: &Gray, markers: &[Marker], time: f64) -> Vec<Value> {
+        let (sightings, flaws) = self.locator.locate(image, markers, time);
+        flaws.into_iter().for_each(|flaw| self.tell(flaw));
+        let seen: Vec<RobotId> = sightings.iter().filter_map(|sighting| self.take(sighting)).collect();
+        seen.into_iter().map(|id| self.entry(id)).collect()
+    }
+
+    /// Fails if no frame has given poses.
+    pub(super) fn finish(self) -> Result<()> {
+        if self.locator.map().is_none() {
+            bail!("the arena could not be mapped; the warnings above say why");
+        }
+        Ok(())
+    }
+
+    fn tell(&mut self, flaw: SceneFlaw) {
+        if !self.told.contains(&flaw) {
+            tracing::warn!("{flaw}");
+            self.told.push(flaw);
+        }
+    }
+
+    /// Returns the robot that wears the marker, if it is one of the lab's.
+    fn take(&mut self, sighting: &Sighting) -> Option<RobotId> {
+        let wearer = self.config.calibration.robots.iter().find(|robot| robot.marker == sighting.marker);
+        let (id, marker_angle) = wearer.map_or((sighting.marker, 0.0), |robot| (robot.id, robot.marker_angle));
+        let listed = &self.config.robots.ids;
+        if !sighting.trusted || !(listed.is_empty() || listed.contains(&id)) {
+            return None;
+        }
+        self.poses.insert(id, Pose { heading: wrap_angle(sighting.pose.heading - marker_angle), ..sighting.pose });
+        Some(id)
+    }
+
+    fn entry(&self, id: RobotId) -> Value {
+        let pose = self.poses[&id];
+        let blocked = self.config.cone().is_occupied(pose, self.poses.values().map(|other| other.position()));
+        let [x, y, heading] = [pose.x, pose.y, pose.heading].map(|value| rounded(value, 4));
+        json!({"id": id, "x": x, "y": y, "heading": heading, "blocked": blocked})
+    }
+}

@@ -1,0 +1,97 @@
+//! `coordinator track`
+
+mod arena;
+mod dictionaries;
+
+use crate::config::Config;
+use crate::output;
+use anyhow::Result;
+use arena::Arena;
+use jostle_shared::{RobotId, rounded};
+use jostle_tracker::footage::{Annotator, Footage};
+use jostle_tracker::{Dictionary, Gray, Marker, Survey, Tracker};
+use serde_json::{Value, json};
+use std::path::PathBuf;
+
+/// Find the markers in a picture or a video.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  coordinator track photo.jpg --annotate found.png
+  coordinator track clip.mp4 --dictionary DICT_4X4_50 --json
+  coordinator track clip.mp4 --config lab.toml --json     also gives poses in metres")]
+pub(crate) struct Args {
+    file: PathBuf,
+    /// The markers' dictionary [default: the lab's, or else the one that fits the file]
+    #[arg(long)]
+    dictionary: Option<String>,
+    /// A lab's configuration, to map the arena and give robots' poses.
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Write the picture or video back with the markers drawn in.
+    #[arg(long, value_name = "OUT")]
+    annotate: Option<PathBuf>,
+    /// Search as a lab does with its camera, in a part of each frame. That is faster, but finds new markers later.
+    #[arg(long)]
+    as_live: bool,
+}
+
+pub(crate) fn run(args: Args) -> Result<()> {
+    let config = Config::load(args.config.as_deref())?;
+    let name = args.dictionary.or(args.config.is_some().then(|| config.markers.dictionary.clone()));
+    let named = name.as_deref().map(Dictionary::named).transpose()?;
+    let mut footage = Footage::open(&args.file)?;
+    let mut annotator = args.annotate.as_deref().map(|out| Annotator::new(out, &footage)).transpose()?;
+    let survey = dictionaries::survey(&args.file)?;
+    let mut tracker = Tracker::new(named.map_or_else(|| fitting(&survey, &config), Ok)?);
+    let mut arena = args.config.is_some().then(|| Arena::new(&config));
+
+    let mut image = Gray::default();
+    let mut most_found = 0;
+    for frame in 0.. {
+        let time = f64::from(frame) / footage.fps;
+        image.fill_from(&footage.picture)?;
+        tracker.follow(&image, time);
+        if args.as_live {
+            tracker.search(&image)?;
+        } else {
+            tracker.search_whole(&image)?;
+        }
+        let mut markers = tracker.markers();
+        markers.sort_by_key(|marker| marker.id);
+        most_found = most_found.max(markers.iter().filter(|marker| marker.found).count());
+        report(frame, &markers, arena.as_mut().map(|arena| arena.robots(&image, &markers, time)));
+        if let Some(annotator) = &mut annotator {
+            annotator.add(&mut footage.picture, &markers)?;
+        }
+        if !footage.advance()? {
+            break;
+        }
+    }
+    dictionaries::check(&survey, tracker.dictionary(), most_found)?;
+    arena.map_or(Ok(()), Arena::finish)
+}
+
+fn fitting(survey: &Survey, config: &Config) -> Result<Dictionary> {
+    let Some(best) = survey.best_dictionary() else { return config.dictionary() };
+    tracing::info!("using {}, which fits best", best.name());
+    Ok(best)
+}
+
+fn report(frame: u32, markers: &[Marker], robots: Option<Vec<Value>>) {
+    let ids: Vec<RobotId> = markers.iter().filter(|marker| marker.found).map(|marker| marker.id).collect();
+    let mut line = json!({"frame": frame, "markers": listed(markers, true), "predicted": listed(markers, false)});
+    let mut text = format!("Frame {frame}: {} markers {ids:?}", ids.len());
+    if let Some(robots) = robots {
+        text.extend(robots.iter().map(|robot| format!("\n  {robot}")));
+        line["robots"] = robots.into();
+    }
+    output::report(&line, text);
+}
+
+fn listed(markers: &[Marker], found: bool) -> Vec<Value> {
+    let entry = |marker: &Marker| {
+        let corners = marker.quad.0.map(|corner| [rounded(corner.x, 3), rounded(corner.y, 3)]);
+        json!({"id": marker.id, "corners": corners})
+    };
+    markers.iter().filter(|marker| marker.found == found).map(entry).collect()
+}
