@@ -1,0 +1,242 @@
+//! Fits a lens to views of a board: chooses the model, and leaves out views that do not belong.
+
+use crate::boards::{BoardView, point};
+use crate::{CameraCalibration, LensModel};
+use anyhow::{Context, Result, ensure};
+use jostle_shared::geometry::Vec2;
+use jostle_shared::lens::{Distortion, Lens};
+use nalgebra::{Rotation3, Vector3};
+use opencv::calib3d;
+use opencv::core::{Point2f, Point3f, Size, TermCriteria, TermCriteria_COUNT, TermCriteria_EPS, Vector};
+use opencv::prelude::*;
+
+pub const FEWEST_VIEWS: usize = 4;
+/// A model is as good as the best if its error is within this factor.
+const AS_GOOD: f64 = 1.25;
+/// A view is odd if its error is over so many times the usual one, and over so many pixels.
+const ODD_FACTOR: f64 = 3.0;
+const ODD_PIXELS: f64 = 0.6;
+/// OpenCV's fisheye fit needs a start near the truth. These are focal lengths, as shares of the image's long side.
+const FISHEYE_STARTS: [f64; 5] = [0.45, 0.3, 0.7, 0.2, 1.1];
+const MOST_ROUNDS: i32 = 40;
+
+pub struct LensFit {
+    pub lens: Lens,
+    /// In pixels, over the views that were kept.
+    pub rms: f64,
+    /// The views that were left out, each with its error in pixels.
+    pub odd_views: Vec<(usize, f64)>,
+}
+
+struct Trial {
+    lens: Lens,
+    rms: f64,
+    /// For each view.
+    errors: Vec<f64>,
+    normals: Vec<Vec2>,
+}
+
+struct Fitter<'a> {
+    views: Vec<&'a BoardView>,
+    width: usize,
+    height: usize,
+}
+
+/// Without a `model`, the one that fits is taken.
+pub fn fit_lens(views: &[BoardView], width: usize, height: usize, model: Option<LensModel>) -> Result<LensFit> {
+    ensure!(views.len() >= FEWEST_VIEWS, "at least {FEWEST_VIEWS} pictures of the board are needed");
+    let fewest_kept = FEWEST_VIEWS.max(views.len() * 2 / 3);
+    let mut kept: Vec<usize> = (0..views.len()).collect();
+    let mut odd_views = Vec::new();
+    loop {
+        let fitter = Fitter { views: kept.iter().map(|&index| &views[index]).collect(), width, height };
+        let trial = fitter
+            .best(model)
+            .context("no lens fits these pictures; take more, with the board tilted and all over the image")?;
+        let worst = trial.errors.iter().copied().enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
+        let limit = ODD_PIXELS.max(ODD_FACTOR * trial.usual_error());
+        if let Some((place, error)) = worst.filter(|&(_, error)| error > limit && kept.len() > fewest_kept) {
+            odd_views.push((kept.remove(place), error));
+            continue;
+        }
+        // Parallel boards fit any focal length equally well.
+        let is_varied = trial.normals.iter().any(|a| trial.normals.iter().any(|b| a.distance(*b) > 0.15));
+        ensure!(
+            is_varied,
+            "the board faces the same way in every picture; tilt it by about 30° in different directions"
+        );
+        return Ok(LensFit { lens: trial.lens, rms: trial.rms, odd_views });
+    }
+}
+
+impl Trial {
+    /// The median, which an odd view does not change.
+    fn usual_error(&self) -> f64 {
+        crate::quality::quantile(&mut self.errors.clone(), 0.5).unwrap_or(f64::INFINITY)
+    }
+}
+
+impl Fitter<'_> {
+    /// Of models that are as good as the best, the first that does not fold. Pinhole comes first, as the usual one.
+    fn best(&self, wanted: Option<LensModel>) -> Option<Trial> {
+        let mut trials = Vec::new();
+        for model in wanted.map_or(vec![LensModel::Pinhole, LensModel::Fisheye], |model| vec![model]) {
+            let full = self.fit(model, true);
+            let needs_fewer_terms = full.as_ref().is_none_or(|full| self.folds(full));
+            trials.extend(full);
+            trials.extend(needs_fewer_terms.then(|| self.fit(model, false)).flatten());
+        }
+        let least = trials.iter().map(Trial::usual_error).reduce(f64::min)?;
+        trials.retain(|trial| trial.usual_error() <= AS_GOOD * least);
+        trials.into_iter().min_by_key(|trial| self.folds(trial))
+    }
+
+    fn folds(&self, trial: &Trial) -> bool {
+        CameraCalibration::new(trial.lens, self.width, self.height).folds_in_arena(1.0)
+    }
+
+    /// The highest terms run wild where no board has been, so a fit can do without them.
+    fn fit(&self, model: LensModel, has_high_terms: bool) -> Option<Trial> {
+        if model == LensModel::Pinhole {
+            return self.pinhole(has_high_terms).ok();
+        }
+        let mut best: Option<Trial> = None;
+        for share in FISHEYE_STARTS {
+            let start = Lens::ideal(share * self.width.max(self.height) as f64, self.width, self.height);
+            let Ok(trial) = self.fisheye(start, has_high_terms) else { continue };
+            let has_settled = best.as_ref().is_some_and(|best| (best.rms / trial.rms - 1.0).abs() < 0.01);
+            best = [best, Some(trial)].into_iter().flatten().min_by(|a, b| a.rms.total_cmp(&b.rms));
+            if has_settled {
+                break;
+            }
+        }
+        best
+    }
+
+    fn pinhole(&self, has_high_terms: bool) -> Result<Trial> {
+        let flags = if has_high_terms { 0 } else { calib3d::CALIB_FIX_K3 };
+        let [mut matrix, mut terms] = [(); 2].map(|()| Mat::default());
+        let [mut turns, mut shifts] = [(); 2].map(|()| Vector::<Mat>::new());
+        let (on_board, in_image, size) = self.arguments();
+        calib3d::calibrate_camera(
+            &on_board,
+            &in_image,
+            size,
+            &mut matrix,
+            &mut terms,
+            &mut turns,
+            &mut shifts,
+            flags,
+            until()?,
+        )?;
+        self.judge(&matrix, Distortion::Pinhole(padded(&terms)?), &turns, &shifts)
+    }
+
+    fn fisheye(&self, start: Lens, has_high_terms: bool) -> Result<Trial> {
+        let flags = calib3d::Fisheye_CALIB_USE_INTRINSIC_GUESS
+            | calib3d::Fisheye_CALIB_RECOMPUTE_EXTRINSIC
+            | calib3d::Fisheye_CALIB_FIX_SKEW
+            | if has_high_terms { 0 } else { calib3d::Fisheye_CALIB_FIX_K3 | calib3d::Fisheye_CALIB_FIX_K4 };
+        let mut matrix = Mat::from_slice_2d(&[[start.fx, 0.0, start.cx], [0.0, start.fy, start.cy], [0.0, 0.0, 1.0]])?;
+        let mut terms = Mat::from_slice_2d(&[[0.0f64]; 4])?;
+        let [mut turns, mut shifts] = [(); 2].map(|()| Vector::<Mat>::new());
+        let (on_board, in_image, size) = self.arguments();
+        calib3d::calibrate(
+            &on_board,
+            &in_image,
+            size,
+            &mut matrix,
+            &mut terms,
+            &mut turns,
+            &mut shifts,
+            flags,
+            until()?,
+        )?;
+        self.judge(&matrix, Distortion::Fisheye(padded(&terms)?), &turns, &shifts)
+    }
+
+    fn arguments(&self) -> (Vector<Vector<Point3f>>, Vector<Vector<Point2f>>, Size) {
+        let on_board =
+            |view: &&BoardView| view.iter().map(|(at, _)| Point3f::new(at.x as f32, at.y as f32, 0.0)).collect();
+        let in_image = |view: &&BoardView| view.iter().map(|&(_, pixel)| point(pixel)).collect();
+        let size = Size::new(self.width as i32, self.height as i32);
+        (self.views.iter().map(on_board).collect(), self.views.iter().map(in_image).collect(), size)
+    }
+
+    /// Projects every corner with the lens as the tracker will use it.
+    fn judge(&self, matrix: &Mat, distortion: Distortion, turns: &Vector<Mat>, shifts: &Vector<Mat>) -> Result<Trial> {
+        let [fx, _, cx, _, fy, cy] = padded(matrix)?;
+        let lens = Lens { fx, fy, cx, cy, distortion };
+        let mut trial = Trial { lens, rms: 0.0, errors: Vec::new(), normals: Vec::new() };
+        let mut all_squares = 0.0;
+        for ((view, turn), shift) in self.views.iter().zip(turns).zip(shifts) {
+            let turn = Rotation3::new(Vector3::from(padded::<3>(&turn)?));
+            let shift = Vector3::from(padded::<3>(&shift)?);
+            let squared_miss = |&(on_board, pixel): &(Vec2, Vec2)| {
+                let seen = turn * Vector3::new(on_board.x, on_board.y, 0.0) + shift;
+                lens.pixel(Vec2::new(seen.x / seen.z, seen.y / seen.z)).distance(pixel).powi(2)
+            };
+            let squares: f64 = view.iter().map(squared_miss).sum();
+            all_squares += squares;
+            trial.errors.push((squares / view.len() as f64).sqrt());
+            trial.normals.push(Vec2::new(turn[(0, 2)], turn[(1, 2)]));
+        }
+        trial.rms = (all_squares / self.views.iter().map(|view| view.len()).sum::<usize>() as f64).sqrt();
+        ensure!(trial.rms.is_finite() && fx > 0.0 && fy > 0.0, "the fit has run away");
+        Ok(trial)
+    }
+}
+
+fn until() -> opencv::Result<TermCriteria> {
+    TermCriteria::new(TermCriteria_COUNT + TermCriteria_EPS, MOST_ROUNDS, 1e-9)
+}
+
+/// A matrix's first numbers, with zeros for those that it lacks.
+fn padded<const N: usize>(matrix: &Mat) -> opencv::Result<[f64; N]> {
+    let flat = matrix.reshape_def(1)?;
+    let numbers = flat.data_typed::<f64>()?;
+    Ok(std::array::from_fn(|index| numbers.get(index).copied().unwrap_or(0.0)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use jostle_sim_core::random::{Purpose, Random};
+
+    /// Twelve views of a board of 9 by 6 corners, in a picture of 960 by 720.
+    fn views(lens: Lens, seed: u64) -> Vec<BoardView> {
+        let mut random = Random::new(seed, Purpose::Sensing, 0);
+        let view = |_| {
+            let towards = lens.ray(Vec2::new(random.uniform(250.0, 710.0), random.uniform(200.0, 520.0)));
+            let centre = Vector3::new(towards.x, towards.y, 1.0).normalize() * (lens.fx / 45.0);
+            let facing = Rotation3::rotation_between(&Vector3::z(), &centre).unwrap();
+            let turn = facing * Rotation3::new(Vector3::from_fn(|_, _| random.uniform(-0.5, 0.5)));
+            let corner = |index: u32| {
+                let on_board = Vec2::new(f64::from(index % 9), f64::from(index / 9));
+                let seen = centre + turn * Vector3::new(on_board.x - 4.0, on_board.y - 2.5, 0.0);
+                let noise = Vec2::new(random.normal(), random.normal()) * 0.1;
+                (on_board, lens.pixel(Vec2::new(seen.x / seen.z, seen.y / seen.z)) + noise)
+            };
+            (0..54).map(corner).collect()
+        };
+        (0..12).map(view).collect()
+    }
+
+    #[test]
+    fn the_model_follows_the_lens_and_an_odd_view_is_named() {
+        let fisheye = Distortion::Fisheye([0.02, -0.01, 0.0, 0.0]);
+        let barrel = Distortion::Pinhole([-0.1, 0.03, 0.001, 0.0, 0.0, 0.0, 0.0, 0.0]);
+        for (focal_length, distortion) in [(280.0, fisheye), (330.0, fisheye), (800.0, barrel)] {
+            for seed in 0..3 {
+                let truth = Lens { distortion, ..Lens::ideal(focal_length, 960, 720) };
+                let mut views = views(truth, seed);
+                // The board was bent.
+                views[5].iter_mut().for_each(|(on_board, pixel)| pixel.y += 0.7 * (on_board.x - 4.0).powi(2));
+                let fit = fit_lens(&views, 960, 720, None).unwrap();
+                let odd: Vec<usize> = fit.odd_views.iter().map(|odd| odd.0).collect();
+                assert_eq!((LensModel::of(&fit.lens), odd), (LensModel::of(&truth), vec![5]), "{focal_length} {seed}");
+                assert!((fit.lens.fx / focal_length - 1.0).abs() < 0.01 && fit.rms < 0.16, "{:?}", fit.lens);
+            }
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! A lens with all of OpenCV's terms, and how far out it can be trusted.
+
+use crate::quad::Perspective;
+use jostle_shared::geometry::Vec2;
+use jostle_shared::lens::{Distortion, Lens};
+use nalgebra::{Matrix3, Rotation3, Vector3};
+
+/// The prism's terms are small, so each round gains two digits.
+const PRISM_ROUNDS: usize = 6;
+/// A fold is looked for at so many places between the image's middle and a pixel.
+const FOLD_STEPS: u32 = 24;
+/// Where the image grows more slowly with the angle than this share of its rate in the middle, it is about to fold.
+const LEAST_GROWTH: f64 = 0.15;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Optics {
+    pub lens: Lens,
+    /// s1 to s4 of the thin prism, and the sensor's tilts τx and τy: the last six of OpenCV's 14 terms.
+    pub prism_and_tilt: Option<[f64; 6]>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum LensModel {
+    Pinhole,
+    Fisheye,
+}
+
+impl LensModel {
+    pub fn of(lens: &Lens) -> Self {
+        match lens.distortion {
+            Distortion::Pinhole(_) => Self::Pinhole,
+            Distortion::Fisheye(_) => Self::Fisheye,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Pinhole => "pinhole",
+            Self::Fisheye => "fisheye",
+        }
+    }
+}
+
+impl From<Lens> for Optics {
+    fn from(lens: Lens) -> Self {
+        Self { lens, prism_and_tilt: None }
+    }
+}
+
+impl Optics {
+    /// The distortion's terms in OpenCV's order: 4 for a fisheye, and else 8 or 14.
+    pub fn terms(&self) -> Vec<f64> {
+        match self.lens.distortion {
+            Distortion::Pinhole(terms) => terms.into_iter().chain(self.prism_and_tilt.into_iter().flatten()).collect(),
+            Distortion::Fisheye(terms) => terms.into(),
+        }
+    }
+
+    pub fn pixel(&self, ray: Vec2) -> Vec2 {
+        let pixel = self.lens.pixel(ray);
+        let Some(terms) = self.prism_and_tilt else { return pixel };
+        self.to_pixel(tilt(terms).apply(self.to_sensor(pixel) + prism(terms, ray)))
+    }
+
+    pub fn ray(&self, pixel: Vec2) -> Vec2 {
+        let mut ray = self.lens.ray(pixel);
+        let Some(terms) = self.prism_and_tilt else { return ray };
+        let Some(untilt) = tilt(terms).inverse() else { return ray };
+        let untilted = untilt.apply(self.to_sensor(pixel));
+        for _ in 0..PRISM_ROUNDS {
+            ray = self.lens.ray(self.to_pixel(untilted - prism(terms, ray)));
+        }
+        ray
+    }
+
+    /// Whether the model turns back on itself before it reaches this pixel, so that it gives no ray or a wrong one.
+    pub(crate) fn folds_before(&self, pixel: Vec2) -> bool {
+        let ray = self.ray(pixel);
+        let comes_back = self.pixel(ray).distance(pixel) < 0.1;
+        let step = ray.length().atan() / f64::from(FOLD_STEPS);
+        let direction = Vec2::along(ray.angle());
+        let reach = |steps: u32| self.to_sensor(self.pixel(direction * (step * f64::from(steps)).tan())).dot(direction);
+        let keeps_growing = (0..FOLD_STEPS).all(|steps| reach(steps + 1) - reach(steps) >= LEAST_GROWTH * step);
+        !(comes_back && keeps_growing)
+    }
+
+    fn to_sensor(self, pixel: Vec2) -> Vec2 {
+        Vec2::new((pixel.x - self.lens.cx) / self.lens.fx, (pixel.y - self.lens.cy) / self.lens.fy)
+    }
+
+    fn to_pixel(self, point: Vec2) -> Vec2 {
+        Vec2::new(point.x * self.lens.fx + self.lens.cx, point.y * self.lens.fy + self.lens.cy)
+    }
+}
+
+fn prism([s1, s2, s3, s4, ..]: [f64; 6], ray: Vec2) -> Vec2 {
+    let r2 = ray.dot(ray);
+    Vec2::new(s1 + s2 * r2, s3 + s4 * r2) * r2
+}
+
+/// The projection onto a tilted sensor, by the formula in OpenCV's manual.
+fn tilt([.., about_x, about_y]: [f64; 6]) -> Perspective {
+    let turn = Rotation3::from_axis_angle(&Vector3::y_axis(), -about_y)
+        * Rotation3::from_axis_angle(&Vector3::x_axis(), -about_x);
+    let normal = turn * Vector3::z();
+    let onto_sensor = Matrix3::new(normal.z, 0.0, -normal.x, 0.0, normal.z, -normal.y, 0.0, 0.0, 1.0);
+    Perspective(onto_sensor * turn.matrix())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use opencv::core::{Point2d, Point3d, Vector};
+    use opencv::prelude::*;
+    use proptest::prelude::*;
+
+    fn lens(terms: [f64; 8]) -> Lens {
+        Lens { fx: 1000.0, fy: 1002.0, cx: 640.0, cy: 360.0, distortion: Distortion::Pinhole(terms) }
+    }
+
+    proptest! {
+        #[test]
+        fn fourteen_terms_project_as_in_opencv_and_lead_back(
+            x in -0.6..0.6f64, y in -0.4..0.4f64, more in prop::array::uniform6(-0.02..0.02f64)
+        ) {
+            let terms = [-0.12, 0.05, 0.001, -0.0005, 0.01, 0.02, -0.01, 0.003];
+            let optics = Optics { lens: lens(terms), prism_and_tilt: Some(more) };
+            let matrix = Mat::from_slice_2d(&[[1000.0, 0.0, 640.0], [0.0, 1002.0, 360.0], [0.0, 0.0, 1.0]]).unwrap();
+            let [unmoved, all_terms] = [vec![0.0; 3], [&terms[..], &more].concat()].map(Vector::<f64>::from);
+            let point = Vector::from_slice(&[Point3d::new(x, y, 1.0)]);
+            let mut theirs = Vector::<Point2d>::new();
+            opencv::calib3d::project_points_def(&point, &unmoved, &unmoved, &matrix, &all_terms, &mut theirs).unwrap();
+            let theirs = Vec2::new(theirs.as_slice()[0].x, theirs.as_slice()[0].y);
+            prop_assert!(optics.pixel(Vec2::new(x, y)).distance(theirs) < 1e-6);
+            prop_assert!(optics.ray(theirs).distance(Vec2::new(x, y)) < 1e-7);
+            prop_assert!(!optics.folds_before(theirs));
+        }
+    }
+
+    #[test]
+    fn a_fold_is_found_even_where_the_model_rises_again() {
+        // r - 0.9 r³ peaks at 0.406, and with the next term it climbs again beyond that.
+        for k2 in [0.0, 0.3] {
+            let optics = Optics::from(lens([-0.9, k2, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]));
+            assert!(!optics.folds_before(Vec2::new(940.0, 360.0)));
+            assert!(optics.folds_before(Vec2::new(1200.0, 360.0)));
+        }
+    }
+}
