@@ -1,0 +1,110 @@
+//! Fields in MATLAB's `.mat` files of level 5, by MathWorks' "MAT-File Format".
+
+use super::field::{Field, MOST_NUMBERS, Value, binary_numbers};
+use anyhow::{Context, Result, ensure};
+use flate2::read::ZlibDecoder;
+use std::io::Read;
+
+const HEADER_BYTES: usize = 128;
+/// The types of elements.
+const MATRIX: usize = 14;
+const COMPRESSED: usize = 15;
+/// The classes of matrices.
+const STRUCT: u8 = 2;
+const NUMERIC: std::ops::RangeInclusive<u8> = 6..=15;
+const OPAQUE: u8 = 17;
+
+const MOST_UNPACKED_BYTES: u64 = 64 << 20;
+const DEEPEST: usize = 8;
+const OBJECT: &str = "it holds a MATLAB object, which only MATLAB can open; save its fields, as with \
+                      s = toStruct(cameraParams); save('lens.mat', 's')";
+const DAMAGED: &str = "it is damaged or cut short";
+
+struct Element<'a> {
+    kind: usize,
+    data: &'a [u8],
+}
+
+pub(super) fn fields(bytes: &[u8]) -> Result<Vec<Field>> {
+    ensure!(!bytes.starts_with(b"MATLAB 7.3"), "it is a MAT-file of version 7.3; save it again with '-v7'");
+    ensure!(&bytes[HEADER_BYTES - 2..HEADER_BYTES] == b"IM", "it is from a big-endian machine; save it again");
+    let mut fields = Vec::new();
+    let mut allowance = MOST_UNPACKED_BYTES;
+    for element in elements(&bytes[HEADER_BYTES..]).context(DAMAGED)? {
+        if element.kind != COMPRESSED {
+            add_matrix(&element, None, &[], &mut fields).context(DAMAGED)?;
+            continue;
+        }
+        let mut unpacked = Vec::new();
+        allowance -= ZlibDecoder::new(element.data).take(allowance).read_to_end(&mut unpacked).context(DAMAGED)? as u64;
+        ensure!(allowance > 0, "it unpacks to more than the limit of {} MiB", MOST_UNPACKED_BYTES >> 20);
+        for element in elements(&unpacked).context(DAMAGED)? {
+            add_matrix(&element, None, &[], &mut fields).context(DAMAGED)?;
+        }
+    }
+    Ok(fields)
+}
+
+fn elements(mut bytes: &[u8]) -> Option<Vec<Element<'_>>> {
+    let mut elements = Vec::new();
+    while !bytes.is_empty() {
+        let [first, second] = [0, 4].map(|at| Some(u32::from_le_bytes(*bytes.get(at..)?.first_chunk()?) as usize));
+        // Up to four bytes of data share the tag's eight.
+        let is_small = first? >> 16 != 0;
+        let (kind, start, length) = if is_small { (first? & 0xffff, 4, first? >> 16) } else { (first?, 8, second?) };
+        elements.push(Element { kind, data: bytes.get(start..)?.get(..length)? });
+        let end = if kind == COMPRESSED { start + length } else { (start + length).next_multiple_of(8) };
+        bytes = bytes.get(end..).unwrap_or_default();
+    }
+    Some(elements)
+}
+
+/// A struct's members have their names from it.
+fn add_matrix(matrix: &Element, member: Option<&str>, path: &[String], fields: &mut Vec<Field>) -> Option<()> {
+    if matrix.kind != MATRIX || matrix.data.is_empty() || path.len() > DEEPEST {
+        return Some(());
+    }
+    let parts = elements(matrix.data)?;
+    let class = *parts.first()?.data.first()?;
+    if class == OPAQUE {
+        fields.push(Field::new(path, "", Value::Unreadable(OBJECT)));
+        return Some(());
+    }
+    let name = member.map_or(text(parts.get(2)?.data), String::from);
+    match (class, &parts[3..]) {
+        (STRUCT, [name_length, names, members @ ..]) => {
+            let name_length = (*numbers(name_length)?.first()? as usize).max(1);
+            let path = [path, &[name]].concat();
+            for (name, member) in names.data.chunks(name_length).zip(members) {
+                add_matrix(member, Some(&text(name)), &path, fields)?;
+            }
+        }
+        (class, [real, ..]) if NUMERIC.contains(&class) && real.data.len() <= 8 * MOST_NUMBERS => {
+            fields.push(Field::new(path, &name, Value::Numbers(numbers(real)?)));
+        }
+        _ => {}
+    }
+    Some(())
+}
+
+/// MATLAB stores whole numbers in the smallest type that holds them.
+fn numbers(element: &Element) -> Option<Vec<f64>> {
+    let (kind, size) = match element.kind {
+        1 => ('i', 1),
+        2 => ('u', 1),
+        3 => ('i', 2),
+        4 => ('u', 2),
+        5 => ('i', 4),
+        6 => ('u', 4),
+        7 => ('f', 4),
+        9 => ('f', 8),
+        12 => ('i', 8),
+        13 => ('u', 8),
+        _ => return None,
+    };
+    binary_numbers(element.data, kind, size, false)
+}
+
+fn text(bytes: &[u8]) -> String {
+    String::from_utf8_lossy(bytes).trim_end_matches('\0').into()
+}

@@ -1,0 +1,88 @@
+//! Fields in plain text: ROS's `ost.txt`, what NumPy prints or saves, a spreadsheet's CSV, or lines of `name = value`.
+
+use super::field::{Field, Value, is_camera_matrix, number};
+use super::roles::FISHEYE_MODELS;
+use anyhow::{Result, ensure};
+
+/// Words that Python prints around its numbers.
+const NOISE: [&str; 5] = ["array", "dtype", "float32", "float64", "'d'"];
+
+/// A label, and the numbers up to the next one.
+struct Run {
+    label: Vec<String>,
+    numbers: Vec<f64>,
+}
+
+/// `name` labels the numbers that come before any word.
+pub(super) fn fields(text: &str, name: &str) -> Result<Vec<Field>> {
+    ensure!(text.matches('[').count() == text.matches(']').count(), "its brackets do not match; is it cut short?");
+    let mut fields = Vec::new();
+    let mut section = Vec::new();
+    for Run { label, numbers } in runs(text, name) {
+        let label_text = label.join(" ");
+        if FISHEYE_MODELS[..2].iter().any(|word| label_text.to_lowercase().contains(word)) {
+            fields.push(Field::new(&[], "distortion_model", Value::Text("fisheye".into())));
+        }
+        let mut add =
+            |key: &str, numbers: &[f64]| fields.push(Field::new(&section, key, Value::Numbers(numbers.into())));
+        let matrix_at = numbers.windows(9).position(is_camera_matrix);
+        if numbers.is_empty() {
+            section = vec![label_text];
+        } else if label.len() >= 4
+            && label.len() == numbers.len()
+            && matrix_at.is_none()
+            && label.iter().all(|word| word.len() <= 6)
+        {
+            // A row of headings, and a row of values.
+            label.iter().zip(&numbers).for_each(|(heading, number)| add(heading, &[*number]));
+        } else if let Some(start) =
+            matrix_at.filter(|_| numbers.len() > 9 && !label_text.to_lowercase().contains("projection"))
+        {
+            add(&label_text, &numbers[start..start + 9]);
+            let after = &numbers[start + 9..];
+            let rest = if after.is_empty() { &numbers[..start] } else { after };
+            // Before the matrix there may also be a title's numbers.
+            add(if after.is_empty() { &label_text } else { "distortion" }, rest);
+        } else {
+            add(&label_text, &numbers);
+        }
+    }
+    Ok(fields)
+}
+
+fn runs(text: &str, name: &str) -> Vec<Run> {
+    let has_decimal_commas = has_decimal_commas(text);
+    let mut runs = vec![Run { label: vec![name.into()], numbers: Vec::new() }];
+    for line in text.lines() {
+        let line = line.replace("\",", " ").replace(",\"", " ");
+        let line = line.replace(',', if has_decimal_commas { "." } else { " " });
+        let is_comment = line.trim_start().starts_with(['#', '%']);
+        let words = line.split(|c: char| c.is_whitespace() || "#%;:=|[](){}\"".contains(c));
+        let mut starts_a_label = true;
+        for word in words.filter(|word| !word.is_empty() && !NOISE.contains(word) && !word.starts_with("np.")) {
+            match (number(word).filter(|_| !is_comment), runs.last_mut()) {
+                (Some(number), Some(run)) => run.numbers.push(number),
+                (None, Some(run)) if !starts_a_label => run.label.push(word.into()),
+                _ => runs.push(Run { label: vec![word.into()], numbers: Vec::new() }),
+            }
+            starts_a_label = runs.last().is_some_and(|run| !run.numbers.is_empty());
+        }
+    }
+    runs.retain(|run| !run.numbers.is_empty() || run.label != [name]);
+    runs
+}
+
+/// Whether every comma among the numbers could be a decimal one.
+fn has_decimal_commas(text: &str) -> bool {
+    let unquoted = text.replace("\",", " ").replace(",\"", " ");
+    let is_of_numbers = |line: &&str| !line.trim_start().starts_with(['#', '%']);
+    let words = unquoted
+        .lines()
+        .filter(is_of_numbers)
+        .flat_map(|line| line.split(|c: char| c.is_whitespace() || ";:=[]\"".contains(c)));
+    let mut numeric = words.filter(|word| {
+        word.contains(|c: char| c.is_ascii_digit()) && word.chars().all(|c| "0123456789+-eE.,".contains(c))
+    });
+    let separates = |word: &str| word.ends_with(',') || word.contains(',') && number(&word.replace(',', ".")).is_none();
+    !numeric.any(separates)
+}

@@ -1,0 +1,94 @@
+//! Fields in JSON, YAML and XML.
+
+use super::field::{Field, MOST_NUMBERS, Value};
+use anyhow::{Context, Result};
+use serde_yaml_ng::Value as Yaml;
+
+/// Echoed ROS messages follow each other as documents. They are all alike.
+const MOST_DOCUMENTS: usize = 20;
+const DEEPEST: usize = 16;
+
+/// `None` unless it is a JSON object, or a list of such.
+pub(super) fn json(text: &str) -> Option<Vec<Field>> {
+    let root: Yaml = serde_json::from_str(text).ok().filter(is_table)?;
+    let mut fields = Vec::new();
+    add_table(&root, &[], &mut fields);
+    Some(fields)
+}
+
+pub(super) fn yaml(text: &str) -> Result<Vec<Field>> {
+    // OpenCV's first line and its tags are not valid YAML, and ROS's tools write warnings between messages.
+    let is_foreign = |line: &str| line.starts_with("%YAML") || line.starts_with("WARNING");
+    let lines: Vec<&str> = text.lines().map(|line| if is_foreign(line) { "" } else { line }).collect();
+    let documents = lines.split(|line| line.trim_end() == "---").map(|lines| lines.join("\n"));
+    let mut documents: Vec<String> = documents.filter(|document| document.contains(':')).take(MOST_DOCUMENTS).collect();
+    // The last message of an echo may be cut off.
+    if documents.len() > 1 && documents[0].contains("frame_id") && !text.trim_end().ends_with("---") {
+        documents.pop();
+    }
+    let mut fields = Vec::new();
+    for (document, number) in documents.iter().zip(1..) {
+        let standard = document.replace("!!opencv-matrix", "").replace('\t', " ");
+        let root = serde_yaml_ng::from_str(&standard).context("it is not well-formed YAML or JSON")?;
+        let path = if documents.len() > 1 { vec![format!("{number}")] } else { Vec::new() };
+        add_table(&root, &path, &mut fields);
+    }
+    Ok(fields)
+}
+
+pub(super) fn xml(text: &str) -> Result<Vec<Field>> {
+    let document = roxmltree::Document::parse(text).context("it is not well-formed XML")?;
+    let field = |node: roxmltree::Node| {
+        let holder = node.children().find(|child| child.has_tag_name("data")).unwrap_or(node);
+        let tables = node.ancestors().skip(1).filter(roxmltree::Node::is_element).take(DEEPEST);
+        let mut path: Vec<String> = tables.map(|table| table.tag_name().name().into()).collect();
+        path.reverse();
+        let words = holder.text().unwrap_or("").split_whitespace().map(|word| word.trim_matches('"'));
+        Field::new(&path, node.tag_name().name(), Value::of_words(words))
+    };
+    Ok(document.descendants().filter(roxmltree::Node::is_element).map(field).collect())
+}
+
+fn is_table(value: &Yaml) -> bool {
+    match value {
+        Yaml::Sequence(items) => items.first().is_some_and(Yaml::is_mapping),
+        _ => value.is_mapping(),
+    }
+}
+
+fn add_table(table: &Yaml, path: &[String], fields: &mut Vec<Field>) {
+    let name = |key: &Yaml| words(key).concat();
+    let entries: Vec<(String, &Yaml)> = match table.as_sequence() {
+        Some(items) => (1..).map(|number| format!("{number}")).zip(items).collect(),
+        None => table.as_mapping().into_iter().flatten().map(|(key, value)| (name(key), value)).collect(),
+    };
+    for (key, value) in entries {
+        // OpenCV and ROS give a matrix as a table with its size.
+        let value = value.get("data").filter(|data| data.is_sequence() && !is_table(data)).unwrap_or(value);
+        // ORB-SLAM writes Camera.fx for a table's key.
+        let (table, key) =
+            key.rsplit_once('.').map_or((None, key.as_str()), |(table, key)| (Some(table.to_string()), key));
+        let mut path = [path, table.as_slice()].concat();
+        if !is_table(value) {
+            let words = words(value);
+            fields.extend(
+                (words.len() <= 2 * MOST_NUMBERS)
+                    .then(|| Field::new(&path, key, Value::of_words(words.iter().map(String::as_str)))),
+            );
+        } else if path.len() < DEEPEST && key != "observations" {
+            path.push(key.into());
+            add_table(value, &path, fields);
+        }
+    }
+}
+
+fn words(value: &Yaml) -> Vec<String> {
+    match value {
+        Yaml::Sequence(items) => items.iter().flat_map(words).collect(),
+        Yaml::Number(number) => vec![number.as_f64().unwrap_or(f64::NAN).to_string()],
+        Yaml::Bool(is_true) => vec![u8::from(*is_true).to_string()],
+        Yaml::String(word) => vec![word.clone()],
+        Yaml::Tagged(tagged) => words(&tagged.value),
+        Yaml::Null | Yaml::Mapping(_) => Vec::new(),
+    }
+}
