@@ -26,6 +26,8 @@ pub enum SceneFlaw {
     /// The only corner in view has moved, or else the camera has.
     LoneCornerMoved(RobotId),
     CornersOutOfOrder([RobotId; 4]),
+    /// The calibration gives no sound direction for a corner, so the arena cannot be mapped.
+    LensFolds,
     /// The arena was mapped again, which shifted its middle by this far.
     CameraMoved {
         shift: f64,
@@ -58,6 +60,7 @@ impl SceneFlaw {
             Self::CornerMissing(_) | Self::CornerHidden(_) => "corner_hidden",
             Self::CornerMoved(_) | Self::LoneCornerMoved(_) => "corner_moved",
             Self::CornersOutOfOrder(_) => "corner_order",
+            Self::LensFolds => "lens_folds",
             Self::CameraMoved { .. } => "camera_moved",
             Self::Unreadable { rendition: Rendition::AsPrinted, .. } => "wrong_dictionary",
             Self::Unreadable { rendition: Rendition::Mirrored, .. } => "mirrored",
@@ -72,7 +75,7 @@ impl SceneFlaw {
             | Self::CornerHidden(id)
             | Self::CornerMoved(id)
             | Self::LoneCornerMoved(id) => Some(id),
-            Self::CornersOutOfOrder(_) | Self::CameraMoved { .. } | Self::Unreadable { .. } => None,
+            _ => None,
         }
     }
 
@@ -101,6 +104,10 @@ impl fmt::Display for SceneFlaw {
             Self::CornersOutOfOrder(ids) => {
                 write!(out, "corner markers {ids:?} do not run counter-clockwise from above; reorder arena.corner_ids")
             }
+            Self::LensFolds => write!(
+                out,
+                "the lens's calibration folds back inside the arena, so poses would be wrong; calibrate with the board in the image's corners too"
+            ),
             Self::CameraMoved { shift } => {
                 write!(out, "the camera has moved by {:.0} mm, and the arena was mapped again", shift * 1e3)
             }

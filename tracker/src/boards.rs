@@ -1,11 +1,9 @@
-//! Finds calibration boards in pictures, and fits a lens to them.
+//! Finds calibration boards in pictures.
 
 use crate::{Dictionary, Gray, Tracker};
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use jostle_shared::geometry::Vec2;
-use jostle_shared::lens::{Distortion, Lens};
-use opencv::core::{Point2f, Point3f, Size, TermCriteria, TermCriteria_COUNT, TermCriteria_EPS, Vector};
-use opencv::prelude::*;
+use opencv::core::{Point2f, Size, TermCriteria, TermCriteria_COUNT, TermCriteria_EPS, Vector};
 use opencv::{calib3d, imgproc};
 
 /// The board that `coordinator markers` prints: its squares, its dictionary, and a marker's share of a square.
@@ -13,7 +11,6 @@ pub const PRINTED_SQUARES: (usize, usize) = (7, 10);
 pub const PRINTED_DICTIONARY: &str = "DICT_5X5_100";
 pub const PRINTED_MARKER_SHARE: f64 = 0.72;
 const FEWEST_CORNERS: usize = 12;
-pub(crate) const FEWEST_VIEWS: usize = 4;
 
 pub enum Board {
     /// Inner corners across and down.
@@ -41,38 +38,6 @@ impl Board {
 pub fn marker_squares(across: usize, down: usize, starts_black: bool) -> Vec<(usize, usize)> {
     let squares = (0..down).flat_map(|y| (0..across).map(move |x| (x, y)));
     squares.filter(|(x, y)| ((x + y) % 2 == 1) == starts_black).collect()
-}
-
-/// The lens that best explains the views, and the RMS error that is left, in pixels.
-pub fn fit_lens(views: &[BoardView], width: usize, height: usize) -> Result<(Lens, f64)> {
-    ensure!(
-        views.len() >= FEWEST_VIEWS,
-        "the board was found in {} pictures, and at least {FEWEST_VIEWS} are needed",
-        views.len()
-    );
-    let on_board: Vector<Vector<Point3f>> = views
-        .iter()
-        .map(|view| view.iter().map(|(at, _)| Point3f::new(at.x as f32, at.y as f32, 0.0)).collect())
-        .collect();
-    let in_image: Vector<Vector<Point2f>> =
-        views.iter().map(|view| view.iter().map(|&(_, at)| point(at)).collect()).collect();
-    let (mut matrix, mut bending, mut turns, mut shifts) =
-        (Mat::default(), Mat::default(), Vector::<Mat>::new(), Vector::<Mat>::new());
-    let size = Size::new(width as i32, height as i32);
-    let error =
-        calib3d::calibrate_camera_def(&on_board, &in_image, size, &mut matrix, &mut bending, &mut turns, &mut shifts)?;
-    let mut normals = Vec::new();
-    for turn in turns {
-        let mut rotation = Mat::default();
-        calib3d::rodrigues_def(&turn, &mut rotation)?;
-        normals.push(Vec2::new(*rotation.at_2d::<f64>(0, 2)?, *rotation.at_2d::<f64>(1, 2)?));
-    }
-    // Parallel boards fit any focal length equally well.
-    let varied = normals.iter().any(|a| normals.iter().any(|b| a.distance(*b) > 0.15));
-    ensure!(varied, "the board faces the same way in every picture; tilt it by about 30° in different directions");
-    let (k, bending) = (matrix.data_typed::<f64>()?, bending.data_typed::<f64>()?);
-    let distortion = Distortion::Pinhole(std::array::from_fn(|i| bending.get(i).copied().unwrap_or(0.0)));
-    Ok((Lens { fx: k[0], fy: k[4], cx: k[2], cy: k[5], distortion }, error))
 }
 
 fn chessboard_corners(image: &Gray, across: usize, down: usize) -> Result<BoardView> {
@@ -126,6 +91,6 @@ fn sharpen(image: &Gray, corner: Vec2, reach: f64) -> Result<Vec2> {
     Ok(Vec2::new(corners.get(0)?.x.into(), corners.get(0)?.y.into()))
 }
 
-fn point(at: Vec2) -> Point2f {
+pub(crate) fn point(at: Vec2) -> Point2f {
     Point2f::new(at.x as f32, at.y as f32)
 }

@@ -1,7 +1,12 @@
 //! A lens, and the size of image that it was measured for.
 
-use jostle_shared::lens::Lens;
+use crate::Optics;
+use jostle_shared::geometry::Vec2;
+use jostle_shared::lens::{Distortion, Lens};
 use serde::{Deserialize, Serialize};
+
+/// The goal area is taken to fill at most this share of the picture, since the walls must be in view too.
+const ARENAS_SHARE: f64 = 0.8;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -9,14 +14,40 @@ pub struct CameraCalibration {
     pub width: usize,
     pub height: usize,
     pub lens: Lens,
+    /// See [`Optics`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub prism_and_tilt: Option<[f64; 6]>,
 }
 
 impl CameraCalibration {
+    pub fn new(optics: impl Into<Optics>, width: usize, height: usize) -> Self {
+        let Optics { lens, prism_and_tilt } = optics.into();
+        Self { width, height, lens, prism_and_tilt }
+    }
+
     /// The lens for the same view at another resolution. Another shape of image is another view, and gives `None`.
-    pub fn scaled_to(&self, width: usize, height: usize) -> Option<Lens> {
-        let (x, y, lens) = (width as f64 / self.width as f64, height as f64 / self.height as f64, self.lens);
-        let (cx, cy) = ((lens.cx + 0.5) * x - 0.5, (lens.cy + 0.5) * y - 0.5);
-        ((x / y - 1.0).abs() < 0.01).then_some(Lens { fx: lens.fx * x, fy: lens.fy * y, cx, cy, ..lens })
+    pub fn scaled_to(&self, width: usize, height: usize) -> Option<Optics> {
+        let across = width as f64 / self.width as f64;
+        let down = height as f64 / self.height as f64;
+        let lens = Lens {
+            fx: self.lens.fx * across,
+            fy: self.lens.fy * down,
+            cx: (self.lens.cx + 0.5) * across - 0.5,
+            cy: (self.lens.cy + 0.5) * down - 0.5,
+            ..self.lens
+        };
+        ((across / down - 1.0).abs() < 0.01).then_some(Optics { lens, prism_and_tilt: self.prism_and_tilt })
+    }
+
+    /// Whether the model folds inside an arena in the picture's middle, whose long side is `oblongness` times its short one.
+    pub fn folds_in_arena(&self, oblongness: f64) -> bool {
+        let image = Vec2::new(self.width as f64, self.height as f64);
+        let shape = if image.x >= image.y { Vec2::new(oblongness, 1.0) } else { Vec2::new(1.0, oblongness) };
+        let half = shape * (ARENAS_SHARE * (image.x / shape.x).min(image.y / shape.y) / 2.0);
+        let corners =
+            [(1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)].map(|(x, y)| Vec2::new(x * half.x, y * half.y));
+        let optics = Optics { lens: self.lens, prism_and_tilt: self.prism_and_tilt };
+        corners.into_iter().any(|corner| optics.folds_before(image * 0.5 + corner))
     }
 
     /// Reasons to distrust this calibration for images of the given size.
@@ -39,7 +70,7 @@ impl CameraCalibration {
         if (fx / fy - 1.0).abs() > 0.05 {
             doubts.push(format!("its focal lengths {fx:.0} and {fy:.0} differ, though pixels are square"));
         }
-        if let jostle_shared::lens::Distortion::Pinhole([k1, k2, _, _, k3, 0.0, 0.0, 0.0]) = self.lens.distortion
+        if let Distortion::Pinhole([k1, k2, _, _, k3, 0.0, 0.0, 0.0]) = self.lens.distortion
             && (k1.abs() > 1.0 || k2.abs().max(k3.abs()) > 10.0)
         {
             doubts.push(format!(

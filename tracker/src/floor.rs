@@ -1,14 +1,13 @@
 //! The map between pixels and the arena, fixed by the four corner markers.
 
-use crate::Quad;
 use crate::quad::Perspective;
+use crate::{Optics, Quad};
 use jostle_shared::geometry::{Pose, Vec2};
-use jostle_shared::lens::Lens;
 use nalgebra::Vector3;
 
 #[derive(Clone, Debug)]
 pub struct FloorMap {
-    lens: Lens,
+    lens: Optics,
     to_ray: Perspective,
     to_floor: Perspective,
     /// The point below the camera.
@@ -23,7 +22,7 @@ impl FloorMap {
     pub(crate) fn new(
         rays: [Vec2; 4],
         side: f64,
-        lens: Lens,
+        lens: Optics,
         calibrated: bool,
         stated_height: Option<f64>,
     ) -> Option<Self> {
@@ -53,6 +52,10 @@ impl FloorMap {
     pub fn pixel(&self, point: Vec2, elevation: f64) -> Vec2 {
         let shadow = self.nadir + (point - self.nadir) * (1.0 / (1.0 - elevation / self.camera_height));
         self.lens.pixel(self.to_ray.apply(shadow))
+    }
+
+    pub(crate) fn is_beyond_the_lens(&self, pixel: Vec2) -> bool {
+        self.lens.folds_before(pixel)
     }
 
     pub fn outline(&self, marker: Quad, elevation: f64) -> Quad {

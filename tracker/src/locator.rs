@@ -66,6 +66,7 @@ impl Locator {
         let sightings = markers
             .iter()
             .filter(|marker| marker.found && !self.site.corner_ids.contains(&marker.id))
+            .filter(|marker| !map.is_beyond_the_lens(marker.quad.centre()))
             .map(|marker| Sighting {
                 marker: marker.id,
                 pose: map.pose(marker.quad, self.site.marker_height),
@@ -99,7 +100,7 @@ impl Locator {
     fn keep_mapped(&mut self, image: &Gray, corners: [Option<Quad>; 4], time: f64, flaws: &mut Vec<SceneFlaw>) {
         let (ids, side) = (self.site.corner_ids, self.site.size);
         let calibrated = self.site.camera.as_ref().and_then(|camera| camera.scaled_to(image.width, image.height));
-        let lens = calibrated.unwrap_or(Lens::ideal(image.width as f64, image.width, image.height));
+        let lens = calibrated.unwrap_or(Lens::ideal(image.width as f64, image.width, image.height).into());
         let rays = corners.map(|corner| corner.map(|quad| Quad(quad.0.map(|pixel| lens.ray(pixel))).centre()));
         for (index, ray) in rays.iter().enumerate() {
             if ray.is_some() {
@@ -111,7 +112,7 @@ impl Locator {
             }
         }
         let seen = rays.iter().flatten().count();
-        let drift = |i: usize| rays[i].map_or(0.0, |ray| ray.distance(self.corner_rays[i]) * lens.fx);
+        let drift = |i: usize| rays[i].map_or(0.0, |ray| ray.distance(self.corner_rays[i]) * lens.lens.fx);
         let moved: Vec<usize> = (0..4).filter(|&i| drift(i) > MOVED).collect();
         let knocked = self.map.is_some() && moved.len() >= 2 && 2 * moved.len() > seen;
         if !knocked && (self.map.is_some() || seen < 4) {
@@ -121,6 +122,9 @@ impl Locator {
                 flaws.push(if seen == 1 { SceneFlaw::LoneCornerMoved(id) } else { SceneFlaw::CornerMoved(id) });
             }
             return;
+        }
+        if corners.iter().flatten().any(|corner| lens.folds_before(corner.centre())) {
+            return flaws.push(SceneFlaw::LensFolds);
         }
         let rays = complete_by_rotation(self.corner_rays, rays);
         let Some(map) = FloorMap::new(rays, side, lens, calibrated.is_some(), self.site.mount_height) else {

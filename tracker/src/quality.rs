@@ -53,7 +53,7 @@ pub fn flicker(before: &Gray, after: &Gray) -> f64 {
     quantile(&mut changes, 0.75).unwrap_or(0.0)
 }
 
-fn quantile(values: &mut [f64], share: f64) -> Option<f64> {
+pub(crate) fn quantile(values: &mut [f64], share: f64) -> Option<f64> {
     values.sort_by(f64::total_cmp);
     values.get((share * values.len() as f64) as usize).copied()
 }

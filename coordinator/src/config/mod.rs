@@ -118,13 +118,13 @@ impl Config {
     /// The virtual camera comes calibrated.
     fn camera_calibration(&self) -> Option<CameraCalibration> {
         let CameraSettings { width, height, .. } = self.camera;
-        let given = || CameraCalibration { width, height, lens: self.virtual_camera().lens };
+        let given = || CameraCalibration::new(self.virtual_camera().lens, width, height);
         self.calibration.camera.clone().or_else(|| self.is_virtual().then(given))
     }
 
     /// The calibrated lens for images of this size.
     pub(crate) fn lens(&self, width: usize, height: usize) -> Option<Lens> {
-        self.camera_calibration()?.scaled_to(width, height)
+        Some(self.camera_calibration()?.scaled_to(width, height)?.lens)
     }
 
     pub(crate) fn broker_address(&self) -> Result<Option<BrokerAddress>> {

@@ -1,0 +1,48 @@
+//! Views of the board under the lab's camera.
+
+use super::photos::Views;
+use crate::camera::Camera;
+use crate::config::Config;
+use crate::output;
+use anyhow::{Result, bail, ensure};
+use jostle_tracker::boards::{Board, BoardView};
+use std::time::Instant;
+
+/// How far the corners move, as shares of the image's width: at most while the board is still, and at least to a new view.
+const STILL: f64 = 0.001;
+const NEW_VIEW: f64 = 0.05;
+
+/// Keeps a frame when the board is still, and somewhere new. `timeout` is in seconds.
+pub(super) fn watch(config: &Config, board: &Board, wanted: usize, timeout: u64) -> Result<Views> {
+    ensure!(!config.is_virtual(), "the virtual camera comes calibrated");
+    let camera = Camera::open(config, None, 0)?;
+    let started = Instant::now();
+    output::say(
+        "Hold the board still under the camera, each time in a new place and at a new tilt. Cover the image's edges too.",
+    );
+    let mut views = Views::default();
+    let mut previous = Vec::new();
+    while views.corners.len() < wanted && started.elapsed().as_secs() < timeout {
+        let image = match camera.next() {
+            Ok(shot) => shot.image,
+            Err(Some(problem)) => bail!(problem),
+            Err(None) => continue,
+        };
+        let view = board.find(&image)?.unwrap_or_default();
+        let moved_from = |other: &BoardView| largest_shift(&view, other) / image.width as f64;
+        if moved_from(&previous) < STILL && views.corners.iter().all(|kept| moved_from(kept) > NEW_VIEW) {
+            views.corners.push(view.clone());
+            views.names.push(format!("picture {}", views.corners.len()));
+            views.size = (image.width, image.height);
+            output::say(format!("Picture {} of {wanted}", views.corners.len()));
+        }
+        previous = view;
+    }
+    Ok(views)
+}
+
+/// Infinite if the views have no corner in common.
+fn largest_shift(a: &BoardView, b: &BoardView) -> f64 {
+    let shifts = a.iter().filter_map(|(corner, at)| Some(b.iter().find(|other| other.0 == *corner)?.1.distance(*at)));
+    shifts.reduce(f64::max).unwrap_or(f64::INFINITY)
+}

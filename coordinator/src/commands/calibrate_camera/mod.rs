@@ -1,0 +1,181 @@
+//! `coordinator calibrate camera`
+
+mod live;
+mod photos;
+
+use crate::config::Config;
+use crate::output;
+use anyhow::{Result, ensure};
+use jostle_shared::lens::Lens;
+use jostle_tracker::boards::{Board, PRINTED_DICTIONARY, PRINTED_SQUARES};
+use jostle_tracker::lens_files::{self, Choices};
+use jostle_tracker::lens_fit::{FEWEST_VIEWS, fit_lens};
+use jostle_tracker::{CameraCalibration, Dictionary, LensModel, Optics};
+use photos::{Skipped, Views};
+use serde_json::json;
+use std::path::{Path, PathBuf};
+
+/// A larger error, in pixels, means a bent board or blurred pictures.
+const POOR_FIT: f64 = 1.5;
+
+/// Find the lens's focal length and distortion: from photos of a board, live, or from a file that you have.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  coordinator calibrate camera --config lab.toml --live           hold the printed board under the camera
+  coordinator calibrate camera --config lab.toml photos/ --chessboard 7x10
+  coordinator calibrate camera photos/*.jpg --charuco 9x6 --dictionary DICT_5X5_1000
+  coordinator calibrate camera --config lab.toml --import camera.yaml
+  coordinator calibrate camera --config lab.toml --import mtx.npy dist.npy --image-size 1920x1080")]
+#[command(group = clap::ArgGroup::new("from").required(true))]
+pub(crate) struct Args {
+    /// Photos of the board, or folders of them.
+    #[arg(group = "from")]
+    photos: Vec<PathBuf>,
+    /// Take the pictures with the lab's camera.
+    #[arg(long, group = "from", requires = "config")]
+    live: bool,
+    /// Read a calibration that OpenCV, NumPy, ROS, Kalibr, MATLAB or PhotonVision wrote, or plain matrices.
+    #[arg(long, group = "from", value_name = "FILE", num_args = 1..)]
+    import: Vec<PathBuf>,
+    /// Which camera to take from a file that holds several.
+    #[arg(long, value_name = "NAME", requires = "import")]
+    camera: Option<String>,
+    /// The lab to save the result for. Without it, the result is only shown.
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// The board is a chessboard with this many inner corners.
+    #[arg(long, value_name = "AxB", value_parser = parse_size, conflicts_with = "charuco")]
+    chessboard: Option<(usize, usize)>,
+    /// The board is a ChArUco board of this many squares across and down [default: the one from `coordinator markers`]
+    #[arg(long, value_name = "AxB", value_parser = parse_size)]
+    charuco: Option<(usize, usize)>,
+    /// The ChArUco board's dictionary.
+    #[arg(long, default_value = PRINTED_DICTIONARY)]
+    dictionary: String,
+    /// How many pictures to take live.
+    #[arg(long, default_value_t = 15)]
+    views: usize,
+    /// How long to wait for them, in seconds.
+    #[arg(long, default_value_t = 180)]
+    timeout: u64,
+    /// The lens model [default: the one that fits the pictures, or that the file names]
+    #[arg(long, value_parser = ["pinhole", "fisheye"], ignore_case = true)]
+    model: Option<String>,
+    /// The image size of an imported file that does not give it [default: the lab's]
+    #[arg(long, value_name = "WxH", value_parser = parse_size)]
+    image_size: Option<(usize, usize)>,
+    /// Save a calibration in spite of warnings.
+    #[arg(long)]
+    force: bool,
+}
+
+/// A lens, and how it was come by.
+struct Found {
+    optics: Optics,
+    size: (usize, usize),
+    /// What had to be assumed.
+    remarks: Vec<String>,
+    /// In pixels, if it was fitted to so many views.
+    error: Option<f64>,
+    views: usize,
+    skipped: Vec<Skipped>,
+}
+
+pub(crate) fn run(args: Args) -> Result<()> {
+    let mut config = Config::load(args.config.as_deref())?;
+    let lab_size = args.config.is_some().then_some((config.camera.width, config.camera.height));
+    let found = if args.import.is_empty() { fitted(&args, &config)? } else { imported(&args, lab_size)? };
+    let calibration = CameraCalibration::new(found.optics, found.size.0, found.size.1);
+
+    let (image_width, image_height) = lab_size.unwrap_or(found.size);
+    let mut doubts = calibration.doubts(image_width, image_height);
+    if calibration.folds_in_arena(1.0) {
+        doubts.push("it folds back inside the arena, where poses would be wrong; calibrate with the board in the image's corners too".into());
+    }
+    if let Some(error) = found.error.filter(|&error| error > POOR_FIT) {
+        let first_remedy = if args.model.is_some() { "leave out --model, or " } else { "" };
+        doubts.push(format!("it fits poorly ({error:.1} px); {first_remedy}use a flat board and sharp pictures"));
+    }
+    let warnings = [found.remarks.as_slice(), &doubts].concat();
+    warnings.iter().for_each(|warning| tracing::warn!("about this calibration: {warning}"));
+
+    config.calibration.camera = Some(calibration);
+    let is_trusted = doubts.is_empty() || args.force;
+    let saved = args.config.as_deref().filter(|_| is_trusted).map(|path| config.calibration.save(path)).transpose()?;
+    report(&found, &warnings, saved.as_deref());
+    ensure!(
+        is_trusted || args.config.is_none(),
+        "the calibration was not saved because of the warnings; use --force to save it anyway"
+    );
+    Ok(())
+}
+
+impl Args {
+    fn model(&self) -> Option<LensModel> {
+        let name = self.model.as_ref()?;
+        [LensModel::Pinhole, LensModel::Fisheye].into_iter().find(|model| model.name().eq_ignore_ascii_case(name))
+    }
+
+    fn board(&self) -> Result<Board> {
+        let (across, down) = self.chessboard.or(self.charuco).unwrap_or(PRINTED_SQUARES);
+        ensure!(across.max(down) <= 100, "a board has at most 100 squares a side");
+        Ok(match self.chessboard {
+            Some(_) => Board::Chess(across, down),
+            None => Board::Charuco(across, down, Dictionary::named(&self.dictionary)?),
+        })
+    }
+}
+
+fn imported(args: &Args, lab_size: Option<(usize, usize)>) -> Result<Found> {
+    let imported = lens_files::import(&args.import, Choices { model: args.model(), camera: args.camera.as_deref() })?;
+    let mut remarks = imported.remarks;
+    let size = imported.size.or(args.image_size).unwrap_or_else(|| {
+        let implied = |centre: f64| (2.0 * centre).round().max(1.0) as usize;
+        let (width, height) = lab_size.unwrap_or((implied(imported.optics.lens.cx), implied(imported.optics.lens.cy)));
+        remarks.insert(0, format!("it gives no image size, so {width}x{height} is assumed (see --image-size)"));
+        (width, height)
+    });
+    Ok(Found { optics: imported.optics, size, remarks, error: None, views: 0, skipped: Vec::new() })
+}
+
+fn fitted(args: &Args, config: &Config) -> Result<Found> {
+    let board = args.board()?;
+    let Views { corners, names, size, mut skipped } = if args.live {
+        live::watch(config, &board, args.views, args.timeout)?
+    } else {
+        photos::read(&args.photos, &board)?
+    };
+    ensure!(
+        corners.len() >= FEWEST_VIEWS,
+        "the board was found in {} pictures, and at least {FEWEST_VIEWS} are needed; is it the one that --chessboard or --charuco describes?",
+        corners.len()
+    );
+    let fit = fit_lens(&corners, size.0, size.1, args.model())?;
+    for &(view, error) in &fit.odd_views {
+        skipped.push(Skipped::told(&names[view], format!("it is {error:.1} px off the lens that fits the others")));
+    }
+    let views = corners.len() - fit.odd_views.len();
+    Ok(Found { optics: fit.lens.into(), size, remarks: Vec::new(), error: Some(fit.rms), views, skipped })
+}
+
+fn report(found: &Found, warnings: &[String], saved: Option<&Path>) {
+    let Lens { fx, fy, cx, cy, .. } = found.optics.lens;
+    let (width, height) = found.size;
+    let model = LensModel::of(&found.optics.lens).name();
+    let terms = found.optics.terms();
+    let mut text =
+        format!("{width}x{height}: fx {fx:.1}, fy {fy:.1}, cx {cx:.1}, cy {cy:.1}, {model} distortion {terms:.4?}");
+    text.extend(found.error.map(|rms| format!("\nFrom {} pictures, with {rms:.2} px of error.", found.views)));
+    text.extend(saved.map(|path| format!("\nSaved to {}.", path.display())));
+    let line = json!({
+        "width": width, "height": height, "fx": fx, "fy": fy, "cx": cx, "cy": cy, "model": model, "distortion": terms,
+        "rms_px": found.error, "views": found.views, "skipped": found.skipped, "warnings": warnings,
+        "saved": saved.map(|path| path.display().to_string()),
+    });
+    output::report(&line, text);
+}
+
+fn parse_size(text: &str) -> Result<(usize, usize), String> {
+    let numbers = text.split_once(['x', 'X', '×']).and_then(|(a, b)| a.trim().parse().ok().zip(b.trim().parse().ok()));
+    numbers.filter(|&(a, b)| a >= 3 && b >= 3).ok_or("write two whole numbers of at least 3, like 7x10".into())
+}

@@ -1,0 +1,104 @@
+//! Views of the board in photos. One that cannot be used is named and skipped.
+
+use anyhow::{Context, Result, ensure};
+use jostle_tracker::Gray;
+use jostle_tracker::boards::{Board, BoardView};
+use jostle_tracker::footage::{Footage, Orientation};
+use serde::Serialize;
+use std::path::{Path, PathBuf};
+
+const PICTURE_ENDINGS: [&str; 12] =
+    ["jpg", "jpeg", "png", "bmp", "tif", "tiff", "pgm", "ppm", "webp", "heic", "heif", "avif"];
+
+#[derive(Default)]
+pub(super) struct Views {
+    pub corners: Vec<BoardView>,
+    pub names: Vec<String>,
+    pub size: (usize, usize),
+    pub skipped: Vec<Skipped>,
+}
+
+#[derive(Serialize)]
+pub(super) struct Skipped {
+    picture: String,
+    reason: String,
+}
+
+struct Photo {
+    name: String,
+    size: (usize, usize),
+    corners: Option<BoardView>,
+}
+
+impl Skipped {
+    /// Also warns of it.
+    pub(super) fn told(picture: &str, reason: String) -> Self {
+        tracing::warn!("{picture} is skipped: {reason}");
+        Self { picture: picture.into(), reason }
+    }
+}
+
+pub(super) fn read(paths: &[PathBuf], board: &Board) -> Result<Views> {
+    let files = list(paths)?;
+    // A tag says how the phone was held. The lens has not turned against the sensor, so all are turned alike.
+    let tags: Vec<Orientation> = files.iter().map(|file| Orientation::of_picture(file)).collect();
+    let orientation = commonest(&tags).context("there are no photos in the folder")?;
+
+    let mut views = Views::default();
+    let mut photos = Vec::new();
+    for file in &files {
+        match Photo::read(file, orientation, board) {
+            Ok(photo) => photos.push(photo),
+            Err(error) => {
+                views.skipped.push(Skipped::told(&file.display().to_string(), error.root_cause().to_string()))
+            }
+        }
+    }
+    ensure!(!photos.is_empty(), "none of the photos can be read");
+    let sizes: Vec<_> = photos.iter().filter(|photo| photo.corners.is_some()).map(|photo| photo.size).collect();
+    views.size = commonest(&sizes).unwrap_or_default();
+    for Photo { name, size, corners } in photos {
+        match corners {
+            None => views.skipped.push(Skipped::told(&name, "the board was not found in it".into())),
+            Some(_) if size != views.size => {
+                let reason =
+                    format!("it is {}x{}, and the others are {}x{}", size.0, size.1, views.size.0, views.size.1);
+                views.skipped.push(Skipped::told(&name, reason));
+            }
+            Some(corners) => {
+                views.corners.push(corners);
+                views.names.push(name);
+            }
+        }
+    }
+    Ok(views)
+}
+
+impl Photo {
+    fn read(file: &Path, orientation: Orientation, board: &Board) -> Result<Self> {
+        let mut image = Gray::default();
+        image.fill_from(&Footage::open_turned(file, orientation)?.picture)?;
+        Ok(Self { name: file.display().to_string(), size: (image.width, image.height), corners: board.find(&image)? })
+    }
+}
+
+fn list(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    let is_picture = |path: &PathBuf| {
+        path.extension().is_some_and(|end| PICTURE_ENDINGS.iter().any(|known| end.eq_ignore_ascii_case(known)))
+    };
+    let mut files = Vec::new();
+    for path in paths {
+        ensure!(path.exists(), "cannot read {}: there is no such file or folder", path.display());
+        match path.read_dir() {
+            Ok(entries) => files.extend(entries.flatten().map(|entry| entry.path()).filter(is_picture)),
+            Err(_) => files.push(path.clone()),
+        }
+    }
+    files.sort();
+    Ok(files)
+}
+
+/// Of equally common ones, the first.
+fn commonest<T: Copy + PartialEq>(items: &[T]) -> Option<T> {
+    items.iter().rev().copied().max_by_key(|item| items.iter().filter(|other| *other == item).count())
+}

@@ -1,0 +1,89 @@
+//! Finds the cameras among a file's fields, and says which fields are whose.
+
+use super::field::{Field, is_camera_matrix};
+use super::roles::{self, FOCAL_LENGTHS, MATRIX, Names, SINGLE_INTRINSICS};
+
+/// A stream of ROS messages repeats its camera for as long as it was echoed.
+const MOST_CAMERAS: usize = 64;
+
+pub(super) struct Camera<'a> {
+    /// What `--camera` takes.
+    pub name: String,
+    /// The field that has its matrix, or its focal length.
+    pub anchor: &'a Field,
+    owner: &'static str,
+    /// All that are not another camera's, the nearest first.
+    pub fields: Vec<&'a Field>,
+}
+
+/// Whether it has a camera's intrinsics, under a known name.
+pub(super) fn is_intrinsics(field: &Field) -> bool {
+    owner_of_intrinsics(field).is_some()
+}
+
+fn owner_of_intrinsics(field: &Field) -> Option<&'static str> {
+    match field.numbers() {
+        numbers if is_camera_matrix(numbers) => roles::owner(&field.key, MATRIX),
+        // A short name such as K may as well be four terms of distortion.
+        &[fx, _, _, _] if fx > 10.0 => roles::owner(&field.key, MATRIX),
+        [_, _] => roles::owner(&field.key, FOCAL_LENGTHS),
+        [_] => roles::owner(&field.key, SINGLE_INTRINSICS[0]),
+        _ => None,
+    }
+}
+
+pub(super) fn in_fields(fields: &[Field]) -> Vec<Camera<'_>> {
+    let named = fields.iter().filter_map(|field| Some((field, owner_of_intrinsics(field)?)));
+    let mut anchors: Vec<(&Field, &str)> = named.take(MOST_CAMERAS).collect();
+    // A file may give one camera both as a matrix and by its parts.
+    let matrices: Vec<_> = anchors.iter().copied().filter(|(field, _)| field.numbers().len() > 2).collect();
+    let is_beside = |field: &Field, matrix: &Field| field.path.starts_with(&matrix.path);
+    anchors.retain(|&(field, owner)| {
+        field.numbers().len() > 2 || !matrices.iter().any(|&(matrix, whose)| whose == owner && is_beside(field, matrix))
+    });
+    if anchors.is_empty() {
+        let shaped = fields.iter().filter(|field| is_camera_matrix(field.numbers()));
+        anchors = shaped.map(|field| (field, "")).take(MOST_CAMERAS).collect();
+    }
+    let mut cameras: Vec<Camera> =
+        anchors.iter().map(|&(anchor, owner)| Camera::new(anchor, owner, &anchors, fields)).collect();
+    if cameras.iter().enumerate().any(|(index, camera)| cameras[..index].iter().any(|other| other.name == camera.name))
+    {
+        cameras.iter_mut().zip(1..).for_each(|(camera, number)| camera.name = format!("{number}"));
+    }
+    cameras
+}
+
+impl<'a> Camera<'a> {
+    fn new(anchor: &'a Field, owner: &'static str, anchors: &[(&Field, &str)], all: &'a [Field]) -> Self {
+        let kinship =
+            |field: &Field, anchor: &Field| field.path.iter().zip(&anchor.path).take_while(|(a, b)| a == b).count();
+        let is_own = |field: &&Field| anchors.iter().all(|(other, _)| kinship(field, other) <= kinship(field, anchor));
+        // Under one name twice in a table, a part belongs to the matrix that it follows.
+        let place = all.iter().position(|field| std::ptr::eq(field, anchor)).unwrap_or(0);
+        let (before, after) = all.split_at(place);
+        let mut fields: Vec<&Field> = after.iter().chain(before.iter().rev()).filter(is_own).collect();
+        fields.sort_by_key(|field| (anchor.path.len() - kinship(field, anchor), field.path.len()));
+
+        let shared_tables = anchors.iter().map(|(other, _)| kinship(anchor, other)).min().unwrap_or(0);
+        let own_table = anchor.path.get(shared_tables).map(String::as_str);
+        let name = own_table.or(Some(owner).filter(|owner| !owner.is_empty())).unwrap_or(&anchor.key).to_string();
+        Self { name, anchor, owner, fields }
+    }
+
+    /// Its fields that have one of `names`, the likeliest first.
+    pub(super) fn named(&self, names: Names) -> impl Iterator<Item = &'a Field> {
+        let of = move |owner| {
+            self.fields.iter().copied().filter(move |field| roles::owner(&field.key, names) == Some(owner))
+        };
+        of(self.owner).chain(of(""))
+    }
+
+    pub(super) fn numbers<const N: usize>(&self, names: Names) -> Option<[f64; N]> {
+        self.named(names).find_map(|field| field.numbers().try_into().ok())
+    }
+
+    pub(super) fn number(&self, names: Names) -> Option<f64> {
+        self.numbers(names).map(|[number]| number)
+    }
+}

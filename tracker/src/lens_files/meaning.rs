@@ -1,0 +1,200 @@
+//! What one camera's fields say about its lens.
+
+use super::cameras::Camera;
+use super::field::{Field, Value};
+use super::roles::{self, *};
+use crate::{LensModel, Optics};
+use anyhow::{Context, Error, Result, anyhow, bail, ensure};
+use jostle_shared::lens::{Distortion, Lens};
+
+const TERM_COUNTS: [usize; 5] = [4, 5, 8, 12, 14];
+/// As a share of the focal length. The floor's map takes up a smaller skew.
+const MOST_SKEW: f64 = 0.02;
+/// In the pinhole model the last two of four terms are tangential, and smaller than this.
+const MOST_TANGENTIAL: f64 = 0.015;
+
+#[derive(Debug, PartialEq)]
+pub struct ImportedLens {
+    pub optics: Optics,
+    pub size: Option<(usize, usize)>,
+    /// What had to be assumed.
+    pub remarks: Vec<String>,
+}
+
+impl ImportedLens {
+    pub(super) fn summary(&self) -> String {
+        let size = self.size.map_or(String::new(), |(width, height)| format!("{width}x{height}, "));
+        format!("{size}fx {:.1}", self.optics.lens.fx)
+    }
+}
+
+/// `model` overrides what the file says.
+pub(super) fn lens_of(camera: &Camera, model: Option<LensModel>) -> Result<ImportedLens> {
+    let mut remarks = Vec::new();
+    let model = model.or(named_model(camera)?);
+    let is_matlab = camera.named(RADIAL).next().is_some();
+    let [fx, fy, cx, cy] = intrinsics(camera, &mut remarks)?;
+    // MATLAB counts pixels from 1.
+    let [cx, cy] = [cx, cy].map(|coordinate| coordinate - f64::from(u8::from(is_matlab)));
+    let terms = terms(camera, model, &mut remarks)?;
+    ensure!(terms.iter().chain(&[fx, fy, cx, cy]).all(|number| number.is_finite()), "it holds NaN or infinity");
+    ensure!(fx.min(fy) > 1.0, "its focal lengths are {fx} and {fy}, and must be in pixels");
+
+    let term = |index: usize| terms.get(index).copied().unwrap_or(0.0);
+    let distortion = match model.unwrap_or_else(|| guessed_model(&terms, &mut remarks)) {
+        LensModel::Fisheye if terms.iter().skip(4).all(|&term| term == 0.0) => {
+            Distortion::Fisheye(std::array::from_fn(term))
+        }
+        LensModel::Fisheye => bail!("it has {} distortion coefficients, and a fisheye lens takes 4", terms.len()),
+        LensModel::Pinhole => Distortion::Pinhole(std::array::from_fn(term)),
+    };
+    let prism_and_tilt = Some(std::array::from_fn(|index| term(8 + index))).filter(|more| *more != [0.0; 6]);
+    let lens = Lens { fx, fy, cx, cy, distortion };
+    Ok(ImportedLens { optics: Optics { lens, prism_and_tilt }, size: size(camera, &lens, is_matlab), remarks })
+}
+
+/// Why no camera was found.
+pub(super) fn why_none(fields: &[Field]) -> Error {
+    let reason = |field: &Field| {
+        match &field.value {
+        Value::Unreadable(why) => Some(why.to_string()),
+        _ if field.key == "mappingcoefficients" => Some(other_model("scaramuzza")),
+        _ if roles::owner(&field.key, MATRIX) != Some("") => None,
+        Value::Numbers(numbers) if numbers.len() == 9 && numbers.iter().all(|&number| number == 0.0) => {
+            Some("its camera matrix is all zeros, so that camera was never calibrated".into())
+        }
+        _ => Some("its camera matrix is not nine numbers of the form [fx 0 cx; 0 fy cy; 0 0 1], in pixels and with points for decimals".into()),
+    }
+    };
+    let foreign = fields.iter().find_map(foreign_model).map(other_model);
+    let usual = "it has no camera matrix, neither by a name such as camera_matrix, K or mtx nor by its form";
+    anyhow!(foreign.or_else(|| fields.iter().find_map(reason)).unwrap_or(usual.into()))
+}
+
+fn intrinsics(camera: &Camera, remarks: &mut Vec<String>) -> Result<[f64; 4]> {
+    match *camera.anchor.numbers() {
+        [fx, skew, cx, 0.0, fy, cy, 0.0, 0.0, 1.0] | [fx, 0.0, 0.0, skew, fy, 0.0, cx, cy, 1.0] => {
+            ensure!(skew.abs() <= MOST_SKEW * fx, "its skew of {skew} is too large to ignore; calibrate without skew");
+            remarks.extend((skew != 0.0).then(|| format!("its skew of {skew:.3} is ignored")));
+            Ok([fx, fy, cx, cy])
+        }
+        [fx, fy, cx, cy] => Ok([fx, fy, cx, cy]),
+        [fx, fy] => {
+            let [cx, cy] = camera.numbers(PRINCIPAL_POINT).context("it has focal lengths, but no principal point")?;
+            Ok([fx, fy, cx, cy])
+        }
+        _ => match SINGLE_INTRINSICS.map(|names| camera.number(names)) {
+            [Some(fx), Some(fy), Some(cx), Some(cy)] => Ok([fx, fy, cx, cy]),
+            _ => bail!("it has fx, but not all of fy, cx and cy"),
+        },
+    }
+}
+
+/// In OpenCV's order.
+fn terms(camera: &Camera, model: Option<LensModel>, remarks: &mut Vec<String>) -> Result<Vec<f64>> {
+    if let Some(radial) = camera.named(RADIAL).next() {
+        let [p1, p2] = camera.numbers(TANGENTIAL).unwrap_or_default();
+        return match radial.numbers() {
+            [k1, k2, higher @ ..] if [0, 1, 4].contains(&higher.len()) => {
+                Ok([&[*k1, *k2, p1, p2], higher, &[0.0]].concat())
+            }
+            _ => bail!("its RadialDistortion is not 2, 3 or 6 numbers"),
+        };
+    }
+    let spelt_out = || camera.fields.iter().copied().find(|field| field.key.starts_with("distk1"));
+    let listed = camera.named(DISTORTION).find(|field| !field.numbers().is_empty()).or_else(spelt_out);
+    if let Some(terms) = listed.map(Field::numbers) {
+        let count = terms.len();
+        ensure!(
+            TERM_COUNTS.contains(&count),
+            "it has {count} distortion coefficients; a pinhole lens takes 4, 5, 8, 12 or 14, and a fisheye lens 4"
+        );
+        return Ok(terms.into());
+    }
+    if camera.number(&["k1"]).is_some() {
+        let names: &[Names] = if model == Some(LensModel::Fisheye) { &FISHEYE_TERMS } else { &PINHOLE_TERMS };
+        return Ok(names.iter().map(|names| camera.number(names).unwrap_or(0.0)).collect());
+    }
+    unnamed_terms(camera, remarks)
+}
+
+fn unnamed_terms(camera: &Camera, remarks: &mut Vec<String>) -> Result<Vec<f64>> {
+    let could_be_terms = |field: &&&Field| {
+        let numbers = field.numbers();
+        TERM_COUNTS.contains(&numbers.len()) && numbers[2].abs().max(numbers[3].abs()) < 1.0
+    };
+    let shaped: Vec<&&Field> = camera.fields.iter().filter(could_be_terms).collect();
+    let likeliest =
+        shaped.iter().find(|field| field.key.contains("dist")).or(shaped.first().filter(|_| shaped.len() == 1));
+    if let Some(field) = likeliest {
+        let is_telling = field.key.contains("dist") || field.key == camera.anchor.key;
+        remarks.extend((!is_telling).then(|| format!("{} is taken for its distortion", field.key)));
+        return Ok(field.numbers().into());
+    }
+    let is_garbled = |field: &Field| field.value != Value::Numbers(Vec::new());
+    ensure!(
+        !camera.named(DISTORTION).any(is_garbled),
+        "its distortion coefficients are not all numbers, with points for decimals"
+    );
+    ensure!(shaped.is_empty(), "it is not clear which numbers are its distortion; name them dist_coeffs");
+    remarks
+        .push("it has no distortion coefficients, so none is assumed; if they are in another file, give both".into());
+    Ok(Vec::new())
+}
+
+fn named_model(camera: &Camera) -> Result<Option<LensModel>> {
+    if let Some(foreign) = camera.fields.iter().find_map(|field| foreign_model(field)) {
+        bail!(other_model(foreign));
+    }
+    let model = |field: &Field| match &field.value {
+        Value::Text(words) => {
+            let has = |parts: Names| parts.iter().any(|part| words.to_lowercase().contains(part));
+            has(FISHEYE_MODELS).then_some(LensModel::Fisheye).or(has(PINHOLE_MODELS).then_some(LensModel::Pinhole))
+        }
+        _ if !field.key.contains("fisheye") => None,
+        _ => Some(if field.numbers() == [0.0] { LensModel::Pinhole } else { LensModel::Fisheye }),
+    };
+    Ok(camera.named(DISTORTION_MODEL).chain(camera.named(CAMERA_MODEL)).find_map(model))
+}
+
+fn foreign_model(field: &Field) -> Option<&'static str> {
+    let Value::Text(word) = &field.value else { return None };
+    let names_a_model = [DISTORTION_MODEL, CAMERA_MODEL].iter().any(|names| names.contains(&field.key.as_str()));
+    OTHER_MODELS.iter().copied().find(|other| names_a_model && word.eq_ignore_ascii_case(other))
+}
+
+fn other_model(name: &str) -> String {
+    format!("its lens model, {name}, is neither OpenCV's pinhole nor its fisheye; calibrate from photos instead")
+}
+
+fn guessed_model(terms: &[f64], remarks: &mut Vec<String>) -> LensModel {
+    let &[_, _, third, fourth] = terms else { return LensModel::Pinhole };
+    let model = if third.abs().max(fourth.abs()) > MOST_TANGENTIAL { LensModel::Fisheye } else { LensModel::Pinhole };
+    remarks.push(format!(
+        "it has four distortion coefficients and names no model; they are read as {} (see --model)",
+        model.name()
+    ));
+    model
+}
+
+fn size(camera: &Camera, lens: &Lens, is_matlab: bool) -> Option<(usize, usize)> {
+    // ROS's region of interest, and a board, have a width too.
+    let is_a_length = |length: &f64| (32.0..1e5).contains(length);
+    let length = |names| camera.named(names).find_map(|field| field.numbers().first().copied().filter(is_a_length));
+    let pair = |field: &Field| match *field.numbers() {
+        [first, second] | [first, second, 1.0 | 3.0] if is_a_length(&first) && is_a_length(&second) => {
+            Some((first, second))
+        }
+        _ => None,
+    };
+    let misfit = |(width, height): (f64, f64)| (lens.cx / width - 0.5).abs() + (lens.cy / height - 0.5).abs();
+    let (width, height) = match camera.named(SIZE).find_map(pair) {
+        // MATLAB gives the rows first, and so does a NumPy picture's shape.
+        Some((rows, columns)) if is_matlab || 2.0 * misfit((columns, rows)) < misfit((rows, columns)) => {
+            (columns, rows)
+        }
+        Some(size) => size,
+        None => length(WIDTH).zip(length(HEIGHT))?,
+    };
+    Some((width as usize, height as usize))
+}

@@ -1,0 +1,114 @@
+//! Reads camera calibrations that other programs wrote.
+//!
+//! Each format is turned into a list of named fields. What those mean is then worked out in one way for all.
+
+mod cameras;
+mod field;
+mod matlab;
+mod meaning;
+mod numpy;
+mod plain;
+mod roles;
+mod structured;
+#[cfg(test)]
+mod tests;
+
+pub use meaning::ImportedLens;
+
+use crate::LensModel;
+use anyhow::{Context, Result, bail, ensure};
+use cameras::Camera;
+use field::Field;
+use std::io::Read;
+use std::path::Path;
+
+/// PhotonVision's files hold every picture of the board.
+const MOST_BYTES: u64 = 64 << 20;
+const MOST_TEXT_BYTES: usize = 2 << 20;
+
+/// What the user has said about a file.
+#[derive(Clone, Copy, Default)]
+pub struct Choices<'a> {
+    pub model: Option<LensModel>,
+    pub camera: Option<&'a str>,
+}
+
+/// Several files are parts of one calibration, such as a matrix and its distortion.
+pub fn import(paths: &[impl AsRef<Path>], choices: Choices) -> Result<ImportedLens> {
+    let mut fields = Vec::new();
+    for path in paths.iter().map(AsRef::as_ref) {
+        let name = path.file_stem().unwrap_or_default().to_string_lossy();
+        let read = || fields_in(&bytes_of(path)?, &name);
+        fields.extend(read().with_context(|| format!("cannot use {}", path.display()))?);
+    }
+    let names: Vec<String> = paths.iter().map(|path| path.as_ref().display().to_string()).collect();
+    choose(&fields, choices).with_context(|| format!("cannot use {}", names.join(" with ")))
+}
+
+fn bytes_of(path: &Path) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)?.take(MOST_BYTES + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() as u64 <= MOST_BYTES, "it is larger than the limit of {} MiB", MOST_BYTES >> 20);
+    Ok(bytes)
+}
+
+/// `name` is for a field that has none of its own.
+fn fields_in(bytes: &[u8], name: &str) -> Result<Vec<Field>> {
+    match bytes {
+        [] => bail!("it is empty"),
+        [b'P', b'K', 3, 4, ..] => numpy::archive(bytes),
+        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => Ok(vec![Field::new(&[], name, numpy::array(bytes)?)]),
+        [0x80, 2..=5, ..] => bail!(numpy::PICKLE),
+        _ if bytes.starts_with(b"MATLAB ")
+            && bytes.get(126..128).is_some_and(|mark| mark == b"IM" || mark == b"MI") =>
+        {
+            matlab::fields(bytes)
+        }
+        _ => fields_in_text(jostle_shared::text::decode(bytes).trim_start(), name),
+    }
+}
+
+fn fields_in_text(text: &str, name: &str) -> Result<Vec<Field>> {
+    if let Some(fields) = structured::json(text) {
+        return Ok(fields);
+    }
+    ensure!(text.len() <= MOST_TEXT_BYTES, "it is larger than the limit of {} MiB for text", MOST_TEXT_BYTES >> 20);
+    ensure!(!text.contains('\0'), "it is in none of the formats that docs/lenses.md lists");
+    if text.starts_with('<') {
+        return structured::xml(text);
+    }
+    // Much plain text happens to be YAML too, and broken YAML must not pass for plain text.
+    let must_be_yaml = text.starts_with('{') || text.starts_with("%YAML") || text.contains("data:");
+    match structured::yaml(text) {
+        Ok(fields) if must_be_yaml || fields.iter().any(cameras::is_intrinsics) => Ok(fields),
+        Err(error) if must_be_yaml => Err(error),
+        _ => plain::fields(text, name),
+    }
+}
+
+fn choose(fields: &[Field], choices: Choices) -> Result<ImportedLens> {
+    let cameras = cameras::in_fields(fields);
+    if cameras.is_empty() {
+        return Err(meaning::why_none(fields));
+    }
+    let mut lenses: Vec<(&Camera, Result<ImportedLens>)> = Vec::new();
+    for camera in &cameras {
+        let lens = meaning::lens_of(camera, choices.model);
+        let is_a_repeat =
+            |(_, other): &(_, Result<ImportedLens>)| lens.as_ref().is_ok_and(|lens| other.as_ref().ok() == Some(lens));
+        if choices.camera.is_some() || !lenses.iter().any(is_a_repeat) {
+            lenses.push((camera, lens));
+        }
+    }
+    let describe = |(camera, lens): &(&Camera, Result<ImportedLens>)| match lens {
+        Ok(lens) => format!("{} ({})", camera.name, lens.summary()),
+        Err(_) => camera.name.clone(),
+    };
+    let listed = lenses.iter().map(describe).collect::<Vec<_>>().join(", ");
+    let Some(wanted) = choices.camera else {
+        ensure!(lenses.len() == 1, "it holds {} cameras; say which with --camera: {listed}", lenses.len());
+        return lenses.remove(0).1;
+    };
+    let chosen = lenses.into_iter().find(|(camera, _)| camera.name.eq_ignore_ascii_case(wanted.trim()));
+    chosen.with_context(|| format!("it holds no camera {wanted:?}, only {listed}"))?.1
+}

@@ -1,0 +1,70 @@
+//! The names that programs give to the parts of a calibration, in lower case and without punctuation.
+
+pub(super) type Names = &'static [&'static str];
+
+/// Nine numbers, or Kalibr's four.
+pub(super) const MATRIX: Names = &[
+    "cameramatrix",
+    "k",
+    "mtx",
+    "intrinsicmatrix",
+    "intrinsics",
+    "cameraintrinsics",
+    "intrinsic",
+    "cammatrix",
+    "cammtx",
+    "kk",
+    "m",
+    "matrix",
+];
+pub(super) const DISTORTION: Names = &[
+    "distortioncoefficients",
+    "distcoeff",
+    "distcoeffs",
+    "distcoefs",
+    "distcoef",
+    "distortioncoeffs",
+    "distortioncoefs",
+    "distortionparameters",
+    "dist",
+    "distortion",
+    "d",
+    "kc",
+    "coeffs",
+];
+pub(super) const FOCAL_LENGTHS: Names = &["focallength", "fc"];
+pub(super) const PRINCIPAL_POINT: Names = &["principalpoint", "cc"];
+/// fx, fy, cx and cy, each alone.
+pub(super) const SINGLE_INTRINSICS: [Names; 4] =
+    [&["fx", "flx", "fu"], &["fy", "fly", "fv"], &["cx", "ppx", "u0"], &["cy", "ppy", "v0"]];
+pub(super) const PINHOLE_TERMS: [Names; 8] = [&["k1"], &["k2"], &["p1"], &["p2"], &["k3"], &["k4"], &["k5"], &["k6"]];
+pub(super) const FISHEYE_TERMS: [Names; 4] = [&["k1"], &["k2"], &["k3"], &["k4"]];
+/// Only MATLAB has these.
+pub(super) const RADIAL: Names = &["radialdistortion"];
+pub(super) const TANGENTIAL: Names = &["tangentialdistortion"];
+
+pub(super) const SIZE: Names =
+    &["imagesize", "resolution", "size", "imgsize", "framesize", "imageshape", "shape", "dim"];
+pub(super) const WIDTH: Names = &["imagewidth", "width", "imgwidth", "nx", "w"];
+pub(super) const HEIGHT: Names = &["imageheight", "height", "imgheight", "ny", "h"];
+
+pub(super) const DISTORTION_MODEL: Names =
+    &["distortionmodel", "fisheyemodel", "fisheye", "isfisheye", "lensmodel", "distortiontype"];
+pub(super) const CAMERA_MODEL: Names = &["cameramodel", "modeltype", "model", "type"];
+/// Parts of those fields' words.
+pub(super) const FISHEYE_MODELS: Names = &["equi", "fisheye", "kannala"];
+pub(super) const PINHOLE_MODELS: Names = &["plumb", "rational", "radtan", "radial", "brown", "opencv", "pinhole"];
+/// Whole words.
+pub(super) const OTHER_MODELS: Names = &["omni", "ds", "eucm", "ucm", "fov", "mei", "scaramuzza", "ftheta"];
+
+/// What stands before or after a name to say whose it is, as in K1, mtxL and left_camera_matrix.
+pub(super) const OWNERS: Names = &[
+    "", "0", "1", "2", "3", "00", "01", "02", "03", "l", "r", "left", "right", "rgb", "color", "depth", "ir", "cam0",
+    "cam1", "cam2",
+];
+
+/// Whose `key` is, if it is one of `names`.
+pub(super) fn owner(key: &str, names: Names) -> Option<&'static str> {
+    let is_named = |rest: Option<&str>| rest.is_some_and(|rest| names.contains(&rest));
+    OWNERS.iter().copied().find(|owner| is_named(key.strip_suffix(owner)) || is_named(key.strip_prefix(owner)))
+}
