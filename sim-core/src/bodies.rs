@@ -2,6 +2,7 @@
 
 use crate::random::Random;
 use jostle_shared::geometry::{Pose, Vec2};
+use jostle_shared::size::Size;
 
 /// An AlphaBot2's chassis.
 pub const BODY_DIAMETER: f64 = 0.11;
@@ -14,7 +15,26 @@ pub struct Enclosure {
     pub body_diameter: f64,
 }
 
+/// Walls that stand `margin` outside a goal area of any size.
+#[derive(Clone, Copy, Debug)]
+pub struct Walls {
+    size: Size,
+    margin: f64,
+    body_diameter: f64,
+}
+
 impl Enclosure {
+    /// See [`Walls::travel`].
+    pub fn travel(&self, from: Vec2, to: Vec2, others: impl IntoIterator<Item = Vec2>) -> Vec2 {
+        Walls::new(self.side.into(), self.margin, self.body_diameter).travel(from, to, others)
+    }
+}
+
+impl Walls {
+    pub fn new(size: Size, margin: f64, body_diameter: f64) -> Self {
+        Self { size, margin, body_diameter }
+    }
+
     /// Where a body at `from` ends up when it tries to reach `to`. Rubber wheels neither slide nor push, so a body
     /// that meets something stops at the touch. `others` may include the body itself.
     pub fn travel(&self, from: Vec2, to: Vec2, others: impl IntoIterator<Item = Vec2>) -> Vec2 {
@@ -25,9 +45,9 @@ impl Enclosure {
         }
         let reach = self.margin - self.body_diameter / 2.0;
         let mut share: f64 = 1.0;
-        for (start, step) in [(from.x, path.x), (from.y, path.y)] {
+        for (start, step, length) in [(from.x, path.x, self.size.width), (from.y, path.y, self.size.height)] {
             if step != 0.0 {
-                let wall = if step > 0.0 { self.side + reach } else { -reach };
+                let wall = if step > 0.0 { length + reach } else { -reach };
                 share = share.min((wall - start) / step);
             }
         }
@@ -44,22 +64,24 @@ impl Enclosure {
     }
 }
 
-/// The most bodies that random placement fits into a goal square: they cover 35% of it.
-pub fn capacity(side: f64, body_diameter: f64) -> usize {
-    (0.35 * side * side / (std::f64::consts::FRAC_PI_4 * body_diameter * body_diameter)) as usize
+/// The most bodies that random placement fits into a goal area: they cover 35% of it.
+pub fn capacity(size: impl Into<Size>, body_diameter: f64) -> usize {
+    let Size { width, height } = size.into();
+    (0.35 * width * height / (std::f64::consts::FRAC_PI_4 * body_diameter * body_diameter)) as usize
 }
 
-/// `count` random poses in the goal square, `spacing` apart, at `allowed` points. Gives `None` when they do not fit.
+/// `count` random poses in the goal area, `spacing` apart, at `allowed` points. Gives `None` when they do not fit.
 pub fn scatter(
     count: usize,
-    side: f64,
+    size: impl Into<Size>,
     spacing: f64,
     allowed: impl Fn(Vec2) -> bool,
     random: &mut Random,
 ) -> Option<Vec<Pose>> {
+    let size = size.into();
     let mut poses: Vec<Pose> = Vec::with_capacity(count);
     for _ in 0..count {
-        let mut candidates = std::iter::repeat_with(|| random.point(side)).take(20_000).filter(|&point| allowed(point));
+        let mut candidates = std::iter::repeat_with(|| random.point(size)).take(20_000).filter(|&point| allowed(point));
         let position =
             candidates.find(|&point| poses.iter().all(|other| point.distance(other.position()) >= spacing))?;
         poses.push(Pose::new(position, random.angle()));

@@ -1,7 +1,7 @@
 //! Navigation, shared by the robots and the simulator, with the theory and the fitting of logs.
 //! Nothing here does I/O or reads a clock.
 //!
-//! Imports run one way: `model`, `controllers`, `tick`, the engines and planners, and last the simulation in `engine`.
+//! Imports run one way: `model` and `world`, `controllers`, `tick`, the engines and planners, and last the simulation in `engine`.
 
 pub mod bodies;
 pub mod controllers;
@@ -16,6 +16,7 @@ pub mod score;
 pub mod theory;
 mod tick;
 mod validation;
+pub mod world;
 
 /// The simulator's time step, and the unit in which controllers give a step's length.
 pub const TICK: f64 = 0.1;

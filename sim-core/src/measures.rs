@@ -5,6 +5,7 @@ use crate::controllers::{Navigator, Tuning};
 use crate::engine::{Outcome, RobotState, Simulation};
 use crate::estimate::Estimate;
 use crate::model::Model;
+use crate::world::World;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::limits::{Invalid, require};
 
@@ -54,13 +55,19 @@ struct Trip {
 
 /// Runs one trial under observation.
 pub fn measure(model: &Model, seed: u64) -> Result<(Outcome, Measures), Invalid> {
+    measure_in(&model.clone().into(), seed)
+}
+
+/// As [`measure`], in an arena of any shape.
+pub fn measure_in(world: &World, seed: u64) -> Result<(Outcome, Measures), Invalid> {
+    let model = &world.model;
     require(model.n <= MOST_ROBOTS && !model.is_planned(), || {
         format!("measures need a controller that robots run, and at most {MOST_ROBOTS} robots")
     })?;
-    let mut simulation = Simulation::new(model, seed)?;
+    let mut simulation = Simulation::in_world(world, seed, None)?;
     simulation.advance((model.measure_from / TICK) as u64);
     let mut observer = Observer {
-        model,
+        world,
         robots: simulation.robots().collect(),
         diaries: vec![Diary::default(); model.n],
         measures: Measures::default(),
@@ -98,22 +105,18 @@ pub fn lone_walk_extension(model: &Model, distance: f64, seed: u64) -> Result<f6
 }
 
 struct Observer<'a> {
-    model: &'a Model,
+    world: &'a World,
     robots: Vec<RobotState>,
     diaries: Vec<Diary>,
     measures: Measures,
 }
 
 impl Observer<'_> {
-    fn offset(&self, from: Vec2, to: Vec2) -> Vec2 {
-        if self.model.periodic { (to - from).nearest_image(self.model.arena) } else { to - from }
-    }
-
     /// The robots in this one's cone, and the way to each.
     fn blockers(&self, robot: usize) -> impl Iterator<Item = (usize, Vec2)> {
         let pose = self.robots[robot].pose;
-        let offsets = self.robots.iter().map(move |other| self.offset(pose.position(), other.pose.position()));
-        offsets.enumerate().filter(move |&(_, offset)| self.model.cone().contains(pose.heading, offset))
+        let offsets = self.robots.iter().map(move |other| self.world.offset(pose.position(), other.pose.position()));
+        offsets.enumerate().filter(move |&(_, offset)| self.world.model.cone().contains(pose.heading, offset))
     }
 
     fn nearest_blocker(&self, robot: usize) -> Option<(usize, Vec2)> {
@@ -124,20 +127,20 @@ impl Observer<'_> {
         let (now, mut diary) = (self.robots[robot], std::mem::take(&mut self.diaries[robot]));
         let here = now.pose.position();
         if let Some(trip) = &mut diary.trip {
-            trip.driven += self.offset(before.pose.position(), here).length();
+            trip.driven += self.world.offset(before.pose.position(), here).length();
             trip.collisions += u32::from(now.blocked && !before.blocked);
         }
         if now.goal_number != before.goal_number {
-            self.measures.goal_distance.add(self.offset(here, now.goal).length());
+            self.measures.goal_distance.add(self.world.offset(here, now.goal).length());
             if let Some(trip) = diary.trip.replace(Trip { start: here, driven: 0.0, collisions: 0 }) {
-                let straight = self.offset(trip.start, here).length();
+                let straight = self.world.offset(trip.start, here).length();
                 self.measures.walk_extension.add_weighted(trip.driven / straight, straight);
                 self.measures.collisions_per_goal.add(trip.collisions.into());
             }
         }
         if now.blocked && !before.blocked {
             let askew = |state: &RobotState, to_other: Vec2| {
-                wrap_angle(self.offset(state.pose.position(), state.goal).angle() - to_other.angle())
+                wrap_angle(self.world.offset(state.pose.position(), state.goal).angle() - to_other.angle())
             };
             diary.collision = self
                 .nearest_blocker(robot)

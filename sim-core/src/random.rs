@@ -1,6 +1,7 @@
 //! Seeded random streams. Each robot has its own, so no result depends on the order of work.
 
 use jostle_shared::geometry::Vec2;
+use jostle_shared::size::Size;
 use rand::{Rng, RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64Mcg;
@@ -63,8 +64,9 @@ impl Random {
         self.uniform(-std::f64::consts::PI, std::f64::consts::PI)
     }
 
-    /// A point in the square from the origin to (`side`, `side`).
-    pub fn point(&mut self, side: f64) -> Vec2 {
-        Vec2::new(self.uniform(0.0, side), self.uniform(0.0, side))
+    /// A point in the square of this side, or the rectangle of this size, that starts at the origin.
+    pub fn point(&mut self, size: impl Into<Size>) -> Vec2 {
+        let Size { width, height } = size.into();
+        Vec2::new(self.uniform(0.0, width), self.uniform(0.0, height))
     }
 }

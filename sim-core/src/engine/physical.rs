@@ -2,10 +2,11 @@
 
 use super::plain::Walker;
 use crate::TICK;
-use crate::bodies::Enclosure;
-use crate::model::{Model, Physics};
+use crate::bodies::Walls;
+use crate::model::Physics;
 use crate::random::{Purpose, Random};
 use crate::tick::{Engine, RobotState, Start, Tally};
+use crate::world::World;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::limits::Invalid;
 use std::collections::VecDeque;
@@ -14,7 +15,7 @@ use std::collections::VecDeque;
 const FULL_ERROR_TURN: f64 = 0.4;
 
 pub(super) struct Physical {
-    model: Model,
+    world: World,
     physics: Physics,
     walkers: Vec<Walker>,
     machines: Vec<Machine>,
@@ -32,16 +33,16 @@ struct Machine {
 }
 
 impl Physical {
-    pub(super) fn new(model: &Model, physics: Physics, seed: u64, starts: &[Start]) -> Result<Self, Invalid> {
+    pub(super) fn new(world: &World, physics: Physics, seed: u64, starts: &[Start]) -> Result<Self, Invalid> {
         let machine = |start: &Start| {
             let mut random = Random::new(seed, Purpose::Physics, start.id.into());
             Machine { pace: 1.0 + physics.speed_spread * random.normal().clamp(-2.0, 2.0), random, stalled: false }
         };
         let poses: Vec<Pose> = starts.iter().map(|start| start.pose).collect();
         Ok(Self {
-            model: model.clone(),
+            world: world.clone(),
             physics,
-            walkers: Walker::team(model, seed, starts)?,
+            walkers: Walker::team(world, seed, starts)?,
             machines: starts.iter().map(machine).collect(),
             history: vec![poses; (physics.lag / TICK) as usize + 2].into(),
             positions: Vec::new(),
@@ -49,8 +50,8 @@ impl Physical {
     }
 
     fn carry_out(&mut self) {
-        let (model, physics) = (&self.model, &self.physics);
-        let room = Enclosure { side: model.arena, margin: physics.wall_margin, body_diameter: physics.body_diameter };
+        let (model, physics) = (&self.world.model, &self.physics);
+        let room = Walls::new(self.world.size(), physics.wall_margin, physics.body_diameter);
         self.positions.clear();
         self.positions.extend(self.walkers.iter().map(|walker| walker.state.pose.position()));
         for (index, (walker, machine)) in self.walkers.iter_mut().zip(&mut self.machines).enumerate() {
@@ -80,7 +81,7 @@ impl Engine for Physical {
         self.history.rotate_right(1);
         self.history[0].iter_mut().zip(&self.walkers).for_each(|(pose, walker)| *pose = walker.state.pose);
         let (newer, older) = (&self.history[self.history.len() - 2], &self.history[self.history.len() - 1]);
-        let (share, cone) = (self.physics.lag / TICK - (self.history.len() - 2) as f64, self.model.cone());
+        let (share, cone) = (self.physics.lag / TICK - (self.history.len() - 2) as f64, self.world.model.cone());
         for (position, (new, old)) in self.positions.iter_mut().zip(newer.iter().zip(older)) {
             *position = new.position() + (old.position() - new.position()) * share;
         }
@@ -96,7 +97,7 @@ impl Engine for Physical {
             let aim_error = |turn: f64| {
                 self.physics.heading_error * (turn.abs() / FULL_ERROR_TURN).min(1.0) * machine.random.normal()
             };
-            if walker.decide(&self.model, |point| point - here, || is_blocked(heading), aim_error) {
+            if walker.decide(&self.world, |point| point - here, || is_blocked(heading), aim_error) {
                 tally.count_goal(index);
             }
             walker.state.blocked = is_blocked(walker.state.pose.heading);

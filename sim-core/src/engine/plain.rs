@@ -2,14 +2,14 @@
 
 use crate::TICK;
 use crate::controllers::{ALIGNED, Navigator, Tuning};
-use crate::model::Model;
 use crate::random::{Purpose, Random};
 use crate::tick::{Engine, RobotState, Start, Tally, turn_in_tick};
+use crate::world::World;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::limits::Invalid;
 
 pub(super) struct Plain {
-    model: Model,
+    world: World,
     walkers: Vec<Walker>,
 }
 
@@ -24,29 +24,26 @@ pub(super) struct Walker {
 }
 
 impl Plain {
-    pub(super) fn new(model: &Model, seed: u64, starts: &[Start]) -> Result<Self, Invalid> {
-        Ok(Self { model: model.clone(), walkers: Walker::team(model, seed, starts)? })
+    pub(super) fn new(world: &World, seed: u64, starts: &[Start]) -> Result<Self, Invalid> {
+        Ok(Self { world: world.clone(), walkers: Walker::team(world, seed, starts)? })
     }
 }
 
 impl Engine for Plain {
     fn tick(&mut self, tally: &mut Tally) {
-        let model = &self.model;
+        let world = &self.world;
+        let model = &world.model;
         for walker in self.walkers.iter_mut().filter(|walker| walker.has_stepped) {
             let RobotState { pose, blocked, turning, .. } = walker.state;
             let to = pose.advanced(if blocked || turning { 0.0 } else { model.speed * TICK }, 0.0).position();
-            let to =
-                if model.periodic { Vec2::new(to.x.rem_euclid(model.arena), to.y.rem_euclid(model.arena)) } else { to };
-            walker.state.pose = Pose::new(to, walker.turned_heading(model.turn_speed));
+            walker.state.pose = Pose::new(world.wrapped(to), walker.turned_heading(model.turn_speed));
         }
         let positions: Vec<Vec2> = self.walkers.iter().map(|walker| walker.state.pose.position()).collect();
         for (index, walker) in self.walkers.iter_mut().enumerate() {
-            let offset = |to: Vec2| {
-                if model.periodic { (to - positions[index]).nearest_image(model.arena) } else { to - positions[index] }
-            };
+            let offset = |to: Vec2| world.offset(positions[index], to);
             let is_blocked = |heading| positions.iter().any(|&other| model.cone().contains(heading, offset(other)));
             let heading = walker.state.pose.heading;
-            if walker.decide(model, offset, || is_blocked(heading), |_| 0.0) {
+            if walker.decide(world, offset, || is_blocked(heading), |_| 0.0) {
                 tally.count_goal(index);
             }
             walker.state.blocked = is_blocked(walker.state.pose.heading);
@@ -60,10 +57,11 @@ impl Engine for Plain {
 }
 
 impl Walker {
-    pub(super) fn team(model: &Model, seed: u64, starts: &[Start]) -> Result<Vec<Self>, Invalid> {
+    pub(super) fn team(world: &World, seed: u64, starts: &[Start]) -> Result<Vec<Self>, Invalid> {
+        let model = &world.model;
         let walker = |&Start { id, pose }: &Start| {
             let mut goals = Random::new(seed, Purpose::Goals, id.into());
-            let state = RobotState { pose, goal: goals.point(model.arena), turning: true, ..RobotState::default() };
+            let state = RobotState { pose, goal: goals.point(world.size()), turning: true, ..RobotState::default() };
             let navigator = Navigator::new(&model.controller, Tuning::of(model), seed, id.into())?;
             Ok(Self { state, travel_angle: pose.heading, navigator, goals, ticks_left: 0, has_stepped: false })
         };
@@ -74,15 +72,16 @@ impl Walker {
     /// robot to a point, and `aim_error` gives the error of a new step's turn. Returns whether a goal was reached.
     pub(super) fn decide(
         &mut self,
-        model: &Model,
+        world: &World,
         offset: impl Fn(Vec2) -> Vec2,
         was_blocked: impl Fn() -> bool,
         aim_error: impl FnOnce(f64) -> f64,
     ) -> bool {
+        let model = &world.model;
         let state = &mut self.state;
         let reached = offset(state.goal).length() < model.goal_tolerance;
         if reached {
-            (state.goal, state.goal_number) = (self.goals.point(model.arena), state.goal_number + 1);
+            (state.goal, state.goal_number) = (self.goals.point(world.size()), state.goal_number + 1);
         }
         let begins = reached || self.ticks_left == 0;
         if begins {

@@ -2,6 +2,7 @@ use super::*;
 use crate::estimate::Estimate;
 use crate::model::Physics;
 use jostle_shared::geometry::{Cone, Vec2};
+use jostle_shared::size::Size;
 use proptest::prelude::*;
 
 fn model(preset: &str, changes: &[(&str, &str)]) -> Model {
@@ -104,6 +105,41 @@ fn physical_robots_keep_apart_and_inside_and_each_flaw_costs_goals() {
     assert!((rate(&[("lag", "0")]) / rate(&[]) - 1.0).abs() < 0.02);
     assert!(rate(&[("heading_error", "0.6")]) < 0.9 * rate(&[]) && rate(&[("stall_rate", "0.2")]) < 0.8 * rate(&[]));
     assert_eq!(crowded.physics, Some(Physics::ALPHABOT));
+}
+
+#[test]
+fn a_rectangle_is_filled_by_every_engine_and_is_the_same_when_turned() {
+    for preset in ["lab", "alphabot", "theory"] {
+        let base = model(preset, &[("n", "6"), ("duration", "600"), ("measure_from", "0")]);
+        let [wide, tall] =
+            [(2.0, 0.5), (0.5, 2.0)].map(|(x, y)| World::new(base.clone(), Size::new(x * base.arena, y * base.arena)));
+        let size = wide.size();
+        let mut simulation = Simulation::in_world(&wide, 1, None).unwrap();
+        let mut furthest_goal = Vec2::default();
+        while simulation.advance(10) {
+            for robot in simulation.robots() {
+                let allowed = if base.periodic { 0.0 } else { 0.121 };
+                let may_stray = !base.periodic && base.physics.is_none();
+                assert!(
+                    size.depth_outside(robot.goal) < 1e-4
+                        && (may_stray || size.depth_outside(robot.pose.position()) <= allowed)
+                );
+                furthest_goal = Vec2::new(furthest_goal.x.max(robot.goal.x), furthest_goal.y.max(robot.goal.y));
+            }
+        }
+        assert!(furthest_goal.x > 0.85 * size.width && furthest_goal.y > 0.85 * size.height, "{preset}");
+
+        let seeds: Vec<u64> = (0..30).collect();
+        let [wide, tall]: [Estimate; 2] = [wide, tall].map(|world| {
+            run_trials_in(&world, &seeds, Vectors::widest())
+                .unwrap()
+                .iter()
+                .map(|outcome| outcome.rates.goal_rate)
+                .collect()
+        });
+        let difference = (wide.mean().unwrap() - tall.mean().unwrap()).abs();
+        assert!(difference < 4.0 * wide.error().unwrap().hypot(tall.error().unwrap()), "{preset}");
+    }
 }
 
 proptest! {

@@ -4,6 +4,7 @@ use super::motion::{Point, Track};
 use super::{Sample, TrialFit};
 use crate::bodies::BODY_DIAMETER;
 use jostle_shared::geometry::{Cone, Vec2};
+use jostle_shared::size::Size;
 
 /// A robot with a neighbour this little outside its cone, or this near its body, may have had a reason to stand.
 const CONE_SLACK: f64 = 1.1;
@@ -13,7 +14,7 @@ const TOUCHING: f64 = 1.15 * BODY_DIAMETER;
 pub(super) fn survey(
     samples: &[Sample],
     cone: Cone,
-    arena: f64,
+    arena: Size,
     measure_from: f64,
     tracks: &mut [Track],
     fit: &mut TrialFit,
@@ -23,7 +24,7 @@ pub(super) fn survey(
     for frame in samples.chunk_by(|a, b| a.t == b.t) {
         frame.iter().for_each(|sample| positions[sample.robot as usize] = sample.pose.position());
         for &Sample { t, robot, pose, told_blocked } in frame {
-            let outside = (pose.x - arena / 2.0).abs().max((pose.y - arena / 2.0).abs()) - arena / 2.0;
+            let outside = arena.depth_outside(pose.position());
             let (mut nearest_in_cone, mut hindered) = (f64::INFINITY, outside > BODY_DIAMETER / 2.0);
             for offset in positions.iter().map(|&other| other - pose.position()) {
                 if offset.dot(offset) < wider.radius.max(TOUCHING).powi(2) && offset != Vec2::default() {

@@ -9,6 +9,7 @@ mod tests;
 
 use crate::estimate::Estimate;
 use jostle_shared::geometry::{Cone, Pose};
+use jostle_shared::size::Size;
 use motion::Track;
 
 /// One sighting of one robot. Poses that were only predicted must be left out.
@@ -46,11 +47,11 @@ pub struct TrialFit {
 }
 
 /// Fits one trial, whose samples are in order of time.
-pub fn fit_trial(samples: &[Sample], cone: Cone, arena: f64, measure_from: f64) -> TrialFit {
+pub fn fit_trial(samples: &[Sample], cone: Cone, arena: impl Into<Size>, measure_from: f64) -> TrialFit {
     let robots = samples.iter().map(|sample| sample.robot as usize + 1).max().unwrap_or(0);
     let mut fit = TrialFit { closest_approach: f64::INFINITY, ..TrialFit::default() };
     let mut tracks: Vec<Track> = (0..robots).map(|_| Track::default()).collect();
-    cones::survey(samples, cone, arena, measure_from, &mut tracks, &mut fit);
+    cones::survey(samples, cone, arena.into(), measure_from, &mut tracks, &mut fit);
     motion::fit(&mut tracks, &mut fit);
     fit
 }

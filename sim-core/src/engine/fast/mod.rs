@@ -14,8 +14,10 @@ use crate::controllers::{ALIGNED, Controller, Job, Senses, Tuning, with_controll
 use crate::model::Model;
 use crate::random::{Purpose, Random};
 use crate::tick::{Engine, RobotState, Start, Tally};
+use crate::world::World;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::limits::Invalid;
+use jostle_shared::size::Size;
 use lanes::{Card, Instructions, LANES, Width, set_bits};
 use pairs::Pairs;
 use squad::{Scale, Squad, UNITS};
@@ -24,12 +26,14 @@ use squad::{Scale, Squad, UNITS};
 pub(super) const MOST_ABREAST: usize = 256;
 
 /// `teams` gives each trial's seed and starts.
-pub(super) fn new(model: &Model, teams: &[(u64, Vec<Start>)], vectors: Vectors) -> Result<Box<dyn Engine>, Invalid> {
-    with_controller(&model.controller, Build { model, teams, vectors })
+pub(super) fn new(world: &World, teams: &[(u64, Vec<Start>)], vectors: Vectors) -> Result<Box<dyn Engine>, Invalid> {
+    let model = &world.squared();
+    with_controller(&model.controller, Build { model, arena: world.size(), teams, vectors })
 }
 
 struct Build<'a> {
     model: &'a Model,
+    arena: Size,
     teams: &'a [(u64, Vec<Start>)],
     vectors: Vectors,
 }
@@ -46,7 +50,7 @@ struct Fast<C> {
     due: Vec<u64>,
     tuning: Tuning,
     scale: Scale,
-    arena: f64,
+    arena: Size,
     width: Width,
 }
 
@@ -63,7 +67,7 @@ impl Job for Build<'_> {
     type Output = Box<dyn Engine>;
 
     fn run<C: Controller>(self) -> Box<dyn Engine> {
-        let Self { model, teams, vectors } = self;
+        let Self { model, arena, teams, vectors } = self;
         let robots = model.n * teams.len();
         let (scale, count) = (Scale::new(model), robots.div_ceil(LANES));
         let mut squads = vec![Squad { travel_x: [1.0; LANES], next_ticks: [1; LANES], ..Squad::default() }; count];
@@ -71,7 +75,7 @@ impl Job for Build<'_> {
             let (squad, lane) = (&mut squads[robot / LANES], robot % LANES);
             let (mut goals, facing) = (Random::new(seed, Purpose::Goals, id.into()), Vec2::along(pose.heading));
             (squad.x[lane], squad.y[lane]) = scale.place(pose.position());
-            (squad.goal_x[lane], squad.goal_y[lane]) = scale.place(goals.point(model.arena));
+            (squad.goal_x[lane], squad.goal_y[lane]) = scale.place(goals.point(arena));
             (squad.heading_x[lane], squad.heading_y[lane]) = (facing.x as f32, facing.y as f32);
             (squad.travel_x[lane], squad.travel_y[lane]) = (facing.x as f32, facing.y as f32);
             Mind {
@@ -98,7 +102,7 @@ impl Job for Build<'_> {
             due: vec![0; count.div_ceil(4)],
             tuning: Tuning::of(model),
             scale,
-            arena: model.arena,
+            arena,
             width: vectors.0,
         };
         if !C::USES_SENSES {
