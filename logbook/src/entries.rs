@@ -4,10 +4,14 @@ use jostle_shared::RobotId;
 use jostle_shared::drive::Drive;
 use jostle_shared::geometry::{Cone, Pose, Vec2};
 use jostle_shared::protocol::{Brief, HoldSpeed, Mode, Motion, Status};
+use jostle_shared::size::Size;
 use serde::{Deserialize, Serialize};
 
-/// The `format` of records and of InfluxDB's points.
+/// The `format` of records, of InfluxDB's points and of exports, for a trial in a square.
 pub const FORMAT_VERSION: u32 = 1;
+/// That for a trial in a rectangle. Release 0.1.0 refuses it, where it would have taken the arena for a square.
+pub const RECTANGLE_FORMAT: u32 = 2;
+pub const NEWEST_FORMAT: u32 = RECTANGLE_FORMAT;
 /// Goals count towards the rate once this share of a lab trial has passed.
 pub const WARM_UP_SHARE: f64 = 0.25;
 
@@ -38,7 +42,7 @@ pub struct Header {
     pub seed: u64,
     pub duration: f64,
     pub measure_from: f64,
-    /// The goal square's side.
+    /// The goal area's width. See [`Self::arena_size`].
     pub arena: f64,
     pub periodic: bool,
     pub cone: Cone,
@@ -53,6 +57,23 @@ pub struct Header {
 impl Header {
     /// The key of `setup` that has, for each robot that held its speed, what it was told about that.
     pub const SPEED_HOLDERS: &str = "speed_holders";
+
+    /// The key of `setup` that has a rectangle's height.
+    const ARENA_HEIGHT: &str = "arena_height";
+
+    pub fn arena_size(&self) -> Size {
+        Size::new(self.arena, self.setup[Self::ARENA_HEIGHT].as_f64().unwrap_or(self.arena))
+    }
+
+    /// Makes it the header of a trial in an arena of this size.
+    pub fn in_arena(mut self, size: Size) -> Self {
+        self.arena = size.width;
+        if !size.is_square() {
+            self.format = self.format.max(RECTANGLE_FORMAT);
+            self.setup[Self::ARENA_HEIGHT] = size.height.into();
+        }
+        self
+    }
 
     pub fn hold_speed(&self, robot: RobotId) -> Option<HoldSpeed> {
         HoldSpeed::deserialize(self.setup[Self::SPEED_HOLDERS].get(robot.to_string())?).ok()
@@ -320,8 +341,8 @@ impl Overview {
 pub(crate) fn parse_header(json: &[u8]) -> Result<Header, String> {
     let value: serde_json::Value = serde_json::from_slice(json).map_err(|error| error.to_string())?;
     match value["format"].as_u64() {
-        Some(format) if format > FORMAT_VERSION.into() => {
-            Err(format!("it has format {format}, and this release reads up to {FORMAT_VERSION}; update Jostle"))
+        Some(format) if format > NEWEST_FORMAT.into() => {
+            Err(format!("it has format {format}, and this release reads up to {NEWEST_FORMAT}; update Jostle"))
         }
         _ => serde_json::from_value(value).map_err(|error| error.to_string()),
     }

@@ -16,7 +16,10 @@ pub struct LabRules(BTreeMap<String, Value>);
 impl LabRules {
     pub fn of(header: &Header) -> Self {
         let mut rules = Self(BTreeMap::new());
-        rules.add_table("arena", json!({"size": header.arena, "wall_margin": header.setup["arena"]["wall_margin"]}));
+        rules.add_table(
+            "arena",
+            json!({"size": header.arena_size(), "wall_margin": header.setup["arena"]["wall_margin"]}),
+        );
         rules.add_table("motion", json!(header.motion));
         let trial = json!({
             "cone_radius": header.cone.radius,

@@ -2,6 +2,7 @@
 
 use crate::{PALETTE, escape};
 use jostle_shared::geometry::{Cone, Pose, Vec2};
+use jostle_shared::size::Size;
 use std::fmt::Write;
 
 const FREE: &str = "#0066cc";
@@ -34,7 +35,19 @@ pub struct ArenaPicture {
 impl ArenaPicture {
     /// An SVG of the pictures side by side, each `width` pixels wide.
     pub fn side_by_side(pictures: &[Self], width: f64) -> String {
-        let (total, height) = (width * pictures.len() as f64, width + TITLE_HEIGHT + LEGEND_HEIGHT);
+        Self::sheet(pictures, |picture| picture.side.into(), width)
+    }
+
+    /// The same for pictures of one arena of this size, whatever their `side`.
+    pub fn side_by_side_in(size: Size, pictures: &[Self], width: f64) -> String {
+        Self::sheet(pictures, |_| size, width)
+    }
+
+    fn sheet(pictures: &[Self], size_of: impl Fn(&Self) -> Size, width: f64) -> String {
+        let size = pictures.first().map_or(0.0.into(), &size_of);
+        let depth = pictures.first().map_or(width, |first| first.depth(size, width));
+        let total = width * pictures.len() as f64;
+        let height = depth + TITLE_HEIGHT + LEGEND_HEIGHT;
         let mut svg = format!(
             r#"<svg xmlns="http://www.w3.org/2000/svg" width="{total}" height="{height}" font-family="sans-serif" font-size="13"><rect width="{total}" height="{height}" fill="white"/>"#
         );
@@ -48,16 +61,17 @@ impl ArenaPicture {
             .ok();
             write!(
                 svg,
-                r#"<svg x="{left}" y="{TITLE_HEIGHT}" width="{width}" height="{width}">{}</svg>"#,
-                picture.drawing(width)
+                r#"<svg x="{left}" y="{TITLE_HEIGHT}" width="{width}" height="{depth}">{}</svg>"#,
+                picture.drawing(size_of(picture), width)
             )
             .ok();
         }
         let reached = pictures.iter().flat_map(|picture| &picture.robots).any(|robot| !robot.goals_reached.is_empty());
-        let side = pictures.first().map_or(0.0, |picture| picture.side);
+        let shape =
+            if size.is_square() { format!("{size} m square") } else { format!("{} × {} m", size.width, size.height) };
         write!(
             svg,
-            r#"<text x="{}" y="{}" text-anchor="middle" xml:space="preserve"><tspan fill="{FREE}">● free</tspan>   <tspan fill="{BLOCKED}">● blocked</tspan>   <tspan fill="{GOAL}">★ goal</tspan>   {}□ {side} m square</text></svg>"#,
+            r#"<text x="{}" y="{}" text-anchor="middle" xml:space="preserve"><tspan fill="{FREE}">● free</tspan>   <tspan fill="{BLOCKED}">● blocked</tspan>   <tspan fill="{GOAL}">★ goal</tspan>   {}□ {shape}</text></svg>"#,
             total / 2.0,
             height - 9.0,
             if reached { "○ goal reached   " } else { "" }
@@ -66,13 +80,25 @@ impl ArenaPicture {
         svg
     }
 
-    fn drawing(&self, width: f64) -> String {
-        let margin = self.side * if self.periodic { 0.02 } else { 0.17 };
-        let scale = width / (self.side + 2.0 * margin);
-        let place = |at: Vec2| Vec2::new((at.x + margin) * scale, (self.side + margin - at.y) * scale);
-        let (corner, side) = (margin * scale, self.side * scale);
+    /// The metres that are shown beyond the goal area, and the pixels a metre. A tall arena is no taller than `width`.
+    fn framing(&self, size: Size, width: f64) -> (f64, f64) {
+        let margin = size.shorter() * if self.periodic { 0.02 } else { 0.17 };
+        (margin, width / (size.longer() + 2.0 * margin))
+    }
+
+    /// The drawing's height in pixels.
+    fn depth(&self, size: Size, width: f64) -> f64 {
+        let (_, scale) = self.framing(size, width);
+        width - ((size.longer() - size.height) * scale).floor()
+    }
+
+    fn drawing(&self, size: Size, width: f64) -> String {
+        let (margin, scale) = self.framing(size, width);
+        let left = margin + (size.longer() - size.width) / 2.0;
+        let place = |at: Vec2| Vec2::new((at.x + left) * scale, (size.height + margin - at.y) * scale);
+        let [x, y, across, down] = [left, margin, size.width, size.height].map(|metres| metres * scale);
         let mut svg =
-            format!(r##"<rect x="{corner}" y="{corner}" width="{side}" height="{side}" fill="none" stroke="#666"/>"##);
+            format!(r##"<rect x="{x}" y="{y}" width="{across}" height="{down}" fill="none" stroke="#666"/>"##);
         for (robot, colour) in
             self.robots.iter().zip(PALETTE.iter().cycle()).filter(|(robot, _)| !robot.path.is_empty())
         {
