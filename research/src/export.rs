@@ -5,7 +5,9 @@ use crate::output::{self, Progress, has_ending};
 use crate::tables::{Row, TableFile, row};
 use anyhow::{Context, Result, ensure};
 use jostle_logbook::draft::Draft;
-use jostle_logbook::entries::{Entry, Event, FORMAT_VERSION, Goal, Outcome, Report, RobotFrame, Summary};
+use jostle_logbook::entries::{
+    Entry, Event, FORMAT_VERSION, Goal, Outcome, RECTANGLE_FORMAT, Report, RobotFrame, Summary,
+};
 use jostle_logbook::record::Writer;
 use serde_json::json;
 use std::path::{Path, PathBuf};
@@ -172,6 +174,7 @@ fn newer_facts(facts: &Facts) -> Row {
         lab_rules: facts.lab_rules.as_str(),
         lost_share: facts.losses.map(|lost| lost.lost_share),
         worst_robot_lost_share: facts.losses.map(|lost| lost.worst_robot_lost_share),
+        arena_height: facts.rules.arena.height,
     ]
 }
 
@@ -187,14 +190,14 @@ fn facts_row(facts: &Facts) -> Row {
         started: facts.started_ns.map(format_time).unwrap_or_default().as_str(),
         duration: facts.duration,
         measure_from: facts.measure_from,
-        arena: facts.rules.arena,
+        arena: facts.rules.arena.width,
         periodic: facts.rules.periodic,
         cone_radius: facts.rules.cone.radius,
         cone_angle: facts.rules.cone.angle,
         goal_tolerance: facts.rules.goal_tolerance,
         step_time: facts.rules.step_time,
         lag_compensation: facts.rules.lag_compensation,
-        format: FORMAT_VERSION,
+        format: if facts.rules.arena.is_square() { FORMAT_VERSION } else { RECTANGLE_FORMAT },
     ]
 }
 

@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use jostle_sim_core::model::{LAB_STEP_TIME, Model};
+use jostle_sim_core::world::World;
 use serde_json::{Map, Value};
 
 /// Parameters by name, as text.
@@ -33,7 +34,7 @@ model_flags! {
     n,
     /// The noise in each step's direction, in radians.
     sigma,
-    /// The goal square's side, in metres.
+    /// The goal area in metres: a square's side, or a rectangle like 1.6x1.0.
     arena,
     /// The sensing cone's radius, in metres.
     radius,
@@ -55,7 +56,7 @@ model_flags! {
     measure_from,
     /// Physical model: in metres.
     body_diameter,
-    /// Physical model: how far the walls stand outside the goal square, in metres.
+    /// Physical model: how far the walls stand outside the goal area, in metres.
     wall_margin,
     /// Physical model: the age of what a robot senses, in seconds.
     lag,
@@ -70,18 +71,19 @@ model_flags! {
 }
 
 impl ModelFlags {
-    pub(crate) fn model(&self) -> Result<Model> {
-        let model = changed(&self.preset, &self.changes())?;
-        model.validate()?;
-        Ok(model)
+    pub(crate) fn world(&self) -> Result<World> {
+        let world = changed(&self.preset, &self.changes())?;
+        world.validate()?;
+        Ok(world)
     }
 }
 
 /// A preset with changes, and with the parameters that follow from them. It is not yet validated.
-pub(crate) fn changed(preset: &str, changes: &[(String, String)]) -> Result<Model> {
+pub(crate) fn changed(preset: &str, changes: &[(String, String)]) -> Result<World> {
     let original = Model::preset(preset)?;
-    let mut model = original.clone();
-    changes.iter().try_for_each(|(name, text)| model.set(name, text))?;
+    let mut world = World::from(original.clone());
+    changes.iter().try_for_each(|(name, text)| world.set(name, text))?;
+    let model = &mut world.model;
     let follows = |leader: &str, follower: &str| {
         changes.iter().any(|change| change.0 == leader) && changes.iter().all(|change| change.0 != follower)
     };
@@ -91,7 +93,7 @@ pub(crate) fn changed(preset: &str, changes: &[(String, String)]) -> Result<Mode
     if follows("duration", "measure_from") {
         model.measure_from = model.duration * original.measure_from / original.duration;
     }
-    Ok(model)
+    Ok(world)
 }
 
 /// The parameters as JSON. Infinity, which JSON lacks, is the text "inf".

@@ -2,10 +2,11 @@
 
 use crate::output::Progress;
 use anyhow::Result;
-use jostle_sim_core::engine::{Outcome, Vectors, run_trials, trials_abreast};
+use jostle_sim_core::engine::{Outcome, Vectors, run_trials_in, trials_abreast};
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::model::Model;
 use jostle_sim_core::random::Random;
+use jostle_sim_core::world::World;
 use rayon::prelude::*;
 use std::time::Instant;
 
@@ -25,39 +26,42 @@ pub(crate) struct Results {
 /// Trials of one model that run together.
 pub(crate) struct Batch<'a> {
     pub setting: usize,
-    pub model: &'a Model,
+    pub world: &'a World,
     pub trials: Vec<u64>,
 }
 
 impl<'a> Batch<'a> {
-    pub(crate) fn split(setting: usize, model: &'a Model, trials: &[u64]) -> Vec<Self> {
+    pub(crate) fn split(setting: usize, world: &'a World, trials: &[u64]) -> Vec<Self> {
         trials
-            .chunks(trials_abreast(model).min(trials.len().div_ceil(rayon::current_num_threads())).max(1))
-            .map(|trials| Self { setting, model, trials: trials.into() })
+            .chunks(trials_abreast(&world.model).min(trials.len().div_ceil(rayon::current_num_threads())).max(1))
+            .map(|trials| Self { setting, world, trials: trials.into() })
             .collect()
     }
 
     /// A rough measure of its work, for progress bars.
     pub(crate) fn work(&self) -> u64 {
-        self.model.n as u64 * self.model.ticks() * self.trials.len() as u64 / 1000 + 1
+        self.world.model.n as u64 * self.world.model.ticks() * self.trials.len() as u64 / 1000 + 1
     }
 
     pub(crate) fn run(&self, seed: u64) -> Result<Vec<Outcome>> {
         let seeds: Vec<u64> = self.trials.iter().map(|&trial| Random::trial_seed(seed, trial)).collect();
-        Ok(run_trials(self.model, &seeds, Vectors::widest())?)
+        Ok(run_trials_in(self.world, &seeds, Vectors::widest())?)
     }
 }
 
-/// Runs `trials(model)` trials of each model.
+/// Runs `trials(model)` trials of each setting.
 pub(crate) fn run_all(
     label: &str,
-    models: &[Model],
+    settings: &[impl Clone + Into<World>],
     trials: impl Fn(&Model) -> u64,
     seed: u64,
 ) -> Result<Vec<Results>> {
-    models.iter().try_for_each(Model::validate)?;
-    let split = |(setting, model)| Batch::split(setting, model, &(0..trials(model)).collect::<Vec<_>>());
-    let batches: Vec<Batch> = models.iter().enumerate().flat_map(split).collect();
+    let worlds: Vec<World> = settings.iter().cloned().map(Into::into).collect();
+    worlds.iter().try_for_each(World::validate)?;
+    let mut batches = Vec::new();
+    for (setting, world) in worlds.iter().enumerate() {
+        batches.extend(Batch::split(setting, world, &(0..trials(&world.model)).collect::<Vec<_>>()));
+    }
     let progress = Progress::new(label, batches.iter().map(Batch::work).sum());
     let timed = |batch: &Batch| {
         let (started, outcomes) = (Instant::now(), batch.run(seed)?);
@@ -65,7 +69,7 @@ pub(crate) fn run_all(
         Ok((started.elapsed().as_secs_f64() / outcomes.len() as f64, outcomes))
     };
     let done = batches.par_iter().with_max_len(1).map(timed).collect::<Result<Vec<_>>>()?;
-    let mut all = vec![Results::default(); models.len()];
+    let mut all = vec![Results::default(); worlds.len()];
     for (batch, (seconds, outcomes)) in batches.iter().zip(done) {
         outcomes.iter().for_each(|outcome| all[batch.setting].add(outcome, seconds));
     }

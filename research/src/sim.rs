@@ -14,9 +14,10 @@ use jostle_shared::{RobotId, VERSION, rounded};
 use jostle_sim_core::TICK;
 use jostle_sim_core::engine::{RobotState, Simulation};
 use jostle_sim_core::estimate::Estimate;
-use jostle_sim_core::measures::{Measures, measure};
+use jostle_sim_core::measures::{Measures, measure_in};
 use jostle_sim_core::model::Model;
 use jostle_sim_core::random::Random;
+use jostle_sim_core::world::World;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
@@ -53,18 +54,20 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
-    let (model, first_seed) = (args.model.model()?, Random::trial_seed(args.seed, 0));
+    let world = args.model.world()?;
+    let model = &world.model;
+    let first_seed = Random::trial_seed(args.seed, 0);
     let work = model.n as f64 * model.ticks() as f64 * args.trials as f64;
     ensure!(
         work <= 1e13,
         "{work:.1e} robot-ticks are over the limit of 1e13; lower --trials, or use `jostle sweep` on a cluster"
     );
-    args.record.as_deref().map(|path| record(&model, first_seed, path)).transpose()?;
-    args.animate.as_deref().map(|path| animate(&model, first_seed, args.animate_from, path)).transpose()?;
+    args.record.as_deref().map(|path| record(&world, first_seed, path)).transpose()?;
+    args.animate.as_deref().map(|path| animate(&world, first_seed, args.animate_from, path)).transpose()?;
     let (results, measures) = match args.measure {
-        true => measure_trials(&model, args.trials, args.seed)?,
+        true => measure_trials(&world, args.trials, args.seed)?,
         false => {
-            (run_all("Simulating", std::slice::from_ref(&model), |_| args.trials, args.seed)?.remove(0), Vec::new())
+            (run_all("Simulating", std::slice::from_ref(&world), |_| args.trials, args.seed)?.remove(0), Vec::new())
         }
     };
     let mut line = json!({
@@ -76,10 +79,11 @@ pub(crate) fn run(args: Args) -> Result<()> {
         "longest_wait": results.longest_wait.mean(),
         "seed": args.seed,
     });
-    parameters_json(&model).into_iter().for_each(|(name, value)| line[name] = value);
+    parameters_json(model).into_iter().for_each(|(name, value)| line[name] = value);
+    line["arena_height"] = world.size().height.into();
     let mut text = format!(
         "{}, {} trials\n  Goal rate  {} goals/s\n  Blocked    {}% of the time\n  Fairness   slowest robot {} goals/s, longest wait {} s",
-        title(&model),
+        title(model),
         args.trials,
         with_error(&results.goal_rate, 4),
         shown(results.blocked_fraction.mean().map(|share| 100.0 * share), 1),
@@ -97,7 +101,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
 /// Each measure's name and unit, and its estimate, whose values are whole trials.
 pub(crate) type Measured = Vec<(&'static str, &'static str, Estimate)>;
 
-pub(crate) fn measure_trials(model: &Model, trials: u64, seed: u64) -> Result<(Results, Measured)> {
+pub(crate) fn measure_trials(world: &World, trials: u64, seed: u64) -> Result<(Results, Measured)> {
     let listed = |measures: Measures| {
         vec![
             ("goal_distance", "m", measures.goal_distance),
@@ -115,7 +119,7 @@ pub(crate) fn measure_trials(model: &Model, trials: u64, seed: u64) -> Result<(R
     };
     let each: Vec<_> = (0..trials)
         .into_par_iter()
-        .map(|trial| measure(model, Random::trial_seed(seed, trial)))
+        .map(|trial| measure_in(world, Random::trial_seed(seed, trial)))
         .collect::<Result<_, _>>()?;
     let (mut results, mut pooled) = (Results::default(), listed(Measures::default()));
     for (outcome, measures) in each {
@@ -134,13 +138,14 @@ fn title(model: &Model) -> String {
     format!("{}, n = {}{noise}", model.controller, model.n)
 }
 
-fn animate(model: &Model, seed: u64, from: Option<f64>, path: &Path) -> Result<()> {
+fn animate(world: &World, seed: u64, from: Option<f64>, path: &Path) -> Result<()> {
+    let model = &world.model;
     ensure!(model.n <= MOST_ANIMATED_ROBOTS, "an animation shows at most {MOST_ANIMATED_ROBOTS} robots");
     // A robot moves an eighth of its cone's radius from frame to frame.
     let stride = (model.radius / 8.0 / (model.speed * TICK)).round().max(1.0);
     let from = from.unwrap_or((model.duration - ANIMATION_FRAMES * stride * TICK).max(0.0));
     jostle_shared::limits::within("--animate-from", from, 0.0, model.duration)?;
-    let (mut simulation, mut film) = (Simulation::new(model, seed)?, Film::new(path)?);
+    let (mut simulation, mut film) = (Simulation::in_world(world, seed, None)?, Film::new(path, world.size())?);
     simulation.advance((from / TICK) as u64);
     for _ in 0..ANIMATION_FRAMES as usize {
         let title = format!("{}: {:.0} s", title(model), simulation.time());
@@ -161,7 +166,8 @@ fn animate(model: &Model, seed: u64, from: Option<f64>, path: &Path) -> Result<(
     film.finish()
 }
 
-fn record(model: &Model, seed: u64, path: &Path) -> Result<()> {
+fn record(world: &World, seed: u64, path: &Path) -> Result<()> {
+    let model = &world.model;
     let fits = model.n <= RobotId::MAX.into() && model.n as f64 * model.ticks() as f64 <= MOST_RECORDED_POSES;
     ensure!(
         fits,
@@ -197,8 +203,9 @@ fn record(model: &Model, seed: u64, path: &Path) -> Result<()> {
         robots: (1..=model.n as RobotId).map(|id| Player { id, drive: Default::default() }).collect(),
         setup: Value::Object(parameters_json(model)),
     };
+    let header = header.in_arena(world.size());
     drop(Draft::new(path)?);
-    let (mut simulation, mut recorder) = (Simulation::new(model, seed)?, Recorder::create(path, &header)?);
+    let (mut simulation, mut recorder) = (Simulation::in_world(world, seed, None)?, Recorder::create(path, &header)?);
     let mut before: Vec<RobotState> = simulation.robots().map(|robot| RobotState { goal_number: 0, ..robot }).collect();
     for seq in 1.. {
         let (t, robots) = (simulation.time(), simulation.robots().collect::<Vec<_>>());

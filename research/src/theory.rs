@@ -2,7 +2,7 @@
 
 use crate::flags::ModelFlags;
 use crate::output;
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use jostle_sim_core::theory::{Theory, walk_extension};
 use serde_json::json;
 
@@ -17,7 +17,9 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
-    let model = args.model.model()?;
+    let world = args.model.world()?;
+    ensure!(world.size().is_square(), "the paper's theory is for a square arena; use `jostle sim` for a rectangle");
+    let model = world.model;
     let (theory, n, sigma) = (Theory(&model), model.n as f64, model.sigma);
     let (best, mut caveats) = (theory.optimum(), theory.caveats());
     caveats.extend(

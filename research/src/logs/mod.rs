@@ -9,6 +9,7 @@ use jostle_logbook::influx::{Database, Login, Target};
 use jostle_logbook::record::{Damage, Inspection, Reader, RecordError, Salvage, find_records, inspect};
 use jostle_logbook::rules::LabRules;
 use jostle_shared::geometry::Cone;
+use jostle_shared::size::Size;
 use jostle_sim_core::fit::Sample;
 use rayon::prelude::*;
 use std::path::PathBuf;
@@ -95,7 +96,7 @@ pub(crate) struct Facts {
 /// What trials must have in common to be fitted together.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Rules {
-    pub arena: f64,
+    pub arena: Size,
     pub periodic: bool,
     pub cone: Cone,
     pub goal_tolerance: f64,
@@ -207,8 +208,7 @@ impl Stored {
 
     pub(crate) fn facts(&self) -> Facts {
         let header = &self.overview.header;
-        let Header { sigma, duration, measure_from, arena, periodic, cone, goal_tolerance, lag_compensation, .. } =
-            *header;
+        let Header { sigma, duration, measure_from, periodic, cone, goal_tolerance, lag_compensation, .. } = *header;
         Facts {
             id: header.trial_id.clone(),
             campaign: header.campaign.clone().unwrap_or_default(),
@@ -221,7 +221,7 @@ impl Stored {
             duration,
             measure_from,
             rules: Rules {
-                arena,
+                arena: header.arena_size(),
                 periodic,
                 cone,
                 goal_tolerance,

@@ -2,10 +2,11 @@
 
 use super::{Facts, Log, Rules, Selection, parse_time};
 use anyhow::{Context, Result, bail, ensure};
-use jostle_logbook::entries::{FORMAT_VERSION, Losses, WARM_UP_SHARE};
+use jostle_logbook::entries::{Losses, NEWEST_FORMAT, WARM_UP_SHARE};
 use jostle_logbook::table::{Table, column_name};
 use jostle_shared::geometry::{Cone, Pose, Vec2};
 use jostle_shared::limits::positive;
+use jostle_shared::size::Size;
 use jostle_sim_core::fit::Sample;
 use std::collections::{BTreeMap, BTreeSet};
 use std::f64::consts::TAU;
@@ -59,9 +60,9 @@ pub(crate) struct CsvFlags {
     /// y points down, as in an image, and headings turn from x towards it.
     #[arg(long)]
     y_down: bool,
-    /// The goal square's side, in metres.
-    #[arg(long, default_value_t = 1.2)]
-    arena: f64,
+    /// The goal area in metres: a square's side, or a rectangle like 1.6x1.0.
+    #[arg(long, default_value = "1.2")]
+    arena: Size,
     /// The cone that the robots were set to, in metres and radians.
     #[arg(long, default_value_t = 0.2)]
     radius: f64,
@@ -211,7 +212,7 @@ impl Draft {
             |name| table.find(&[name]).map(|column| table.text(column).to_string()).filter(|text| !text.is_empty());
         let word = |name| text(name).map(|text| text.to_lowercase());
         ensure!(
-            number(&["format"])?.is_none_or(|format| format <= FORMAT_VERSION.into()),
+            number(&["format"])?.is_none_or(|format| format <= NEWEST_FORMAT.into()),
             table.complain("it is from a later release; update Jostle")
         );
         let controller = word("controller").or(selection.controller.clone()).unwrap_or("constant".into());
@@ -220,6 +221,7 @@ impl Draft {
             number(&["sigma", "noise", "σ"])?.or((selection.sigma.len() == 1).then(|| selection.sigma[0])).or(unused);
         let (usual, duration) = (flags.rules(), number(&["duration"])?.zip(number(&["measure_from"])?));
         let lost_shares = number(&["lost_share"])?.zip(number(&["worst_robot_lost_share"])?);
+        let arena_height = number(&["arena_height"])?;
         let facts = Facts {
             id: id.into(),
             campaign: text("campaign").unwrap_or_default(),
@@ -233,7 +235,7 @@ impl Draft {
             duration: duration.unwrap_or_default().0,
             measure_from: duration.unwrap_or_default().1,
             rules: Rules {
-                arena: number(&["arena"])?.unwrap_or(usual.arena),
+                arena: number(&["arena"])?.map_or(usual.arena, |width| Size::new(width, arena_height.unwrap_or(width))),
                 periodic: flag("periodic")?,
                 cone: Cone {
                     radius: number(&["cone_radius"])?.unwrap_or(usual.cone.radius),
@@ -297,7 +299,7 @@ impl Draft {
         let too_wide = format!(
             "its positions span {span:.0}, too much for an arena of {arena} m; for pixels or millimetres give --length-unit, or else --arena"
         );
-        ensure!(span <= 3.0 * arena + 1.0 || self.facts.source == "simulation", too_wide);
+        ensure!(span <= 3.0 * arena.longer() + 1.0 || self.facts.source == "simulation", too_wide);
         if self.is_described {
             ensure!(
                 times.1 > self.facts.duration - 2.0 || self.facts.status != "complete",
@@ -311,12 +313,15 @@ impl Draft {
         } else {
             self.facts.duration = (times.1 - times.0 + interval).round().max(1.0);
             self.facts.measure_from = WARM_UP_SHARE * self.facts.duration;
-            let shift = |(low, high): (f64, f64)| {
-                if low > -0.3 * arena && high < 1.3 * arena { 0.0 } else { (arena - low - high) / 2.0 }
+            let shift = |(low, high): (f64, f64), length: f64| {
+                if low > -0.3 * length && high < 1.3 * length { 0.0 } else { (length - low - high) / 2.0 }
             };
             for sample in samples.iter_mut() {
-                (sample.t, sample.pose.x, sample.pose.y) =
-                    (sample.t - times.0, sample.pose.x + shift(xs), sample.pose.y + shift(ys));
+                (sample.t, sample.pose.x, sample.pose.y) = (
+                    sample.t - times.0,
+                    sample.pose.x + shift(xs, arena.width),
+                    sample.pose.y + shift(ys, arena.height),
+                );
             }
             self.goal_marks.iter_mut().for_each(|mark| mark.0 -= times.0);
         }

@@ -15,6 +15,7 @@ use crate::output;
 use crate::page::Page;
 use anyhow::{Result, ensure};
 use jostle_sim_core::model::Model;
+use jostle_sim_core::world::World;
 use std::path::PathBuf;
 use study::Study;
 
@@ -86,7 +87,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
 pub(crate) fn published(paths: &[PathBuf], trials: u64, seed: u64) -> Result<Study> {
     let preset = Model::preset("alphabot")?;
     let rules = Rules {
-        arena: preset.arena,
+        arena: preset.arena.into(),
         periodic: false,
         cone: preset.cone(),
         goal_tolerance: preset.goal_tolerance,
@@ -98,13 +99,15 @@ pub(crate) fn published(paths: &[PathBuf], trials: u64, seed: u64) -> Result<Stu
 }
 
 /// The simulation that matches one trial. What the trial is too short to show is taken as it was commanded.
-pub(crate) fn model_of(trial: &Stored, physical: bool) -> Result<Model> {
+pub(crate) fn world_of(trial: &Stored, physical: bool) -> Result<World> {
     let header = &trial.overview.header;
     if let (jostle_logbook::entries::Source::Simulation, Some(parameters)) = (header.source, header.setup.as_object()) {
         let as_text = |(name, value): (&String, &serde_json::Value)| {
             (name.clone(), value.as_str().map_or(value.to_string(), String::from))
         };
-        return crate::flags::changed("theory", &parameters.iter().map(as_text).collect::<Vec<_>>());
+        let of_the_model = parameters.iter().filter(|(name, _)| !name.starts_with("arena"));
+        let world = crate::flags::changed("theory", &of_the_model.map(as_text).collect::<Vec<_>>())?;
+        return Ok(World::new(world.model, header.arena_size()));
     }
     let mut fitted = gather::Fitted::new(trial.facts(), &trial.log()?);
     for (speeds, commanded) in
@@ -115,5 +118,5 @@ pub(crate) fn model_of(trial: &Stored, physical: bool) -> Result<Model> {
         }
     }
     let study = Study::fit(&[fitted], Vec::new(), header.seed)?;
-    Ok(study.model(&study.settings[0], physical.then_some(study.physics)))
+    Ok(study.world(&study.settings[0], physical.then_some(study.physics)))
 }

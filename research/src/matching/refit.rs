@@ -6,7 +6,8 @@
 use super::study::Study;
 use crate::runner::run_all;
 use anyhow::{Result, ensure};
-use jostle_sim_core::model::{Model, Physics};
+use jostle_sim_core::model::Physics;
+use jostle_sim_core::world::World;
 
 const LAGS: [f64; 4] = [0.2, 0.3, 0.4, 0.5];
 const HEADING_ERRORS: [f64; 4] = [0.15, 0.3, 0.45, 0.6];
@@ -33,13 +34,13 @@ pub(super) fn run(study: &mut Study, seed: u64) -> Result<Refitted> {
         ..study.physics
     };
     let candidates: Vec<Physics> = (0..64).map(candidate).collect();
-    let models: Vec<Model> = candidates
+    let worlds: Vec<World> = candidates
         .iter()
         .flat_map(|&physics| observed.iter().map(move |pair| (pair.0, physics)))
-        .map(|(setting, physics)| study.model(setting, Some(physics)))
+        .map(|(setting, physics)| study.world(setting, Some(physics)))
         .collect();
     // Other seeds than the report's, so that the reported error gains nothing from the search's luck.
-    let results = run_all("Searching", &models, |_| TRIALS, !seed)?;
+    let results = run_all("Searching", &worlds, |_| TRIALS, !seed)?;
     let squared_misses = |candidate: usize, counts: &dyn Fn(usize) -> bool| -> f64 {
         let pairs =
             observed.iter().zip(&results[candidate * observed.len()..]).filter(|((setting, _), _)| counts(setting.n));

@@ -6,9 +6,10 @@ use crate::logs::{Facts, Rules};
 use crate::runner::run_all;
 use anyhow::{Context, Result};
 use jostle_sim_core::estimate::Estimate;
-use jostle_sim_core::measures::measure;
+use jostle_sim_core::measures::measure_in;
 use jostle_sim_core::model::{Model, Physics};
 use jostle_sim_core::random::Random;
+use jostle_sim_core::world::World;
 use rayon::prelude::*;
 use std::collections::BTreeSet;
 
@@ -129,13 +130,13 @@ impl Study {
     }
 
     /// The paper's model with the effective radius, or the physical one with the radius that the robots were set to.
-    pub(super) fn model(&self, setting: &Setting, physics: Option<Physics>) -> Model {
+    pub(super) fn world(&self, setting: &Setting, physics: Option<Physics>) -> World {
         let (rules, speed) = (self.rules, setting.forward_speed.mean().unwrap_or(f64::NAN));
-        Model {
+        let model = Model {
             controller: setting.controller.clone(),
             n: setting.n,
             sigma: setting.sigma,
-            arena: rules.arena,
+            arena: rules.arena.width,
             radius: self.effective_radius.mean().filter(|_| physics.is_none()).unwrap_or(rules.cone.radius),
             cone_angle: rules.cone.angle,
             speed,
@@ -146,16 +147,17 @@ impl Study {
             duration: setting.duration,
             measure_from: setting.measure_from,
             physics,
-        }
+        };
+        World::new(model, rules.arena)
     }
 
     pub(super) fn simulate(&mut self, trials: u64, seed: u64) -> Result<()> {
-        let models: Vec<Model> = self
+        let worlds: Vec<World> = self
             .settings
             .iter()
-            .flat_map(|setting| [None, Some(self.physics)].map(|physics| self.model(setting, physics)))
+            .flat_map(|setting| [None, Some(self.physics)].map(|physics| self.world(setting, physics)))
             .collect();
-        for (setting, both) in self.settings.iter_mut().zip(run_all("Simulating", &models, |_| trials, seed)?.chunks(2))
+        for (setting, both) in self.settings.iter_mut().zip(run_all("Simulating", &worlds, |_| trials, seed)?.chunks(2))
         {
             (setting.simulated, setting.physical) = (both[0].goal_rate, both[1].goal_rate);
         }
@@ -170,11 +172,11 @@ impl Study {
     /// Even ideal robots stand nearer than their radius, so the same distance is measured in simulation and divided out.
     fn fit_radius(&mut self, trials: &[Fitted], seed: u64) -> Result<()> {
         let scale = |setting: &Setting| {
-            let (model, mut distance) = (self.model(setting, None), Estimate::default());
+            let (world, mut distance) = (self.world(setting, None), Estimate::default());
             for trial in 0..SCALE_TRIALS {
-                distance.add_mean_of(&measure(&model, Random::trial_seed(seed, trial))?.1.blocker_distance);
+                distance.add_mean_of(&measure_in(&world, Random::trial_seed(seed, trial))?.1.blocker_distance);
             }
-            Ok(distance.mean().map(|distance| distance / model.radius))
+            Ok(distance.mean().map(|distance| distance / world.model.radius))
         };
         let scales = self.settings.par_iter().map(scale).collect::<Result<Vec<_>>>()?;
         for Fitted { facts, fit, .. } in trials {

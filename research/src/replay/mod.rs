@@ -9,8 +9,9 @@ use anyhow::{Context, Result, ensure};
 use jostle_logbook::draft::Draft;
 use jostle_logbook::entries::{RobotFrame, ThinnedFrames};
 use jostle_pictures::{Animation, ArenaPicture, Figurine};
+use jostle_shared::size::Size;
 use jostle_sim_core::TICK;
-use jostle_sim_core::engine::{Method, Simulation, Start, Vectors};
+use jostle_sim_core::engine::{Simulation, Start};
 use serde_json::json;
 use std::fs::File;
 use std::io::BufWriter;
@@ -65,7 +66,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
 }
 
 fn animate(trial: &Stored, physical: bool, path: &Path) -> Result<()> {
-    let (header, mut film) = (&trial.overview.header, Film::new(path)?);
+    let (header, mut film) = (&trial.overview.header, Film::new(path, trial.overview.header.arena_size())?);
     let mut thinned = ThinnedFrames::every(SHORTEST_INTERVAL.max(header.duration / MOST_FRAMES));
     trial.read(false, |entry| {
         thinned.offer(entry);
@@ -74,8 +75,8 @@ fn animate(trial: &Stored, physical: bool, path: &Path) -> Result<()> {
     let frames = thinned.frames;
     let first = frames.first().context("the trial has no frames")?;
     let starts = first.robots.iter().map(|robot| Start { id: robot.id.into(), pose: robot.pose() }).collect();
-    let model = matching::model_of(trial, physical)?;
-    let mut simulation = Simulation::with(&model, header.seed, Method::Fast(Vectors::widest()), Some(starts))?;
+    let world = matching::world_of(trial, physical)?;
+    let mut simulation = Simulation::in_world(&world, header.seed, Some(starts))?;
     let progress = Progress::new("Drawing", frames.len() as u64);
     for frame in &frames {
         simulation.advance(((frame.t - simulation.time()) / TICK).round().max(0.0) as u64);
@@ -103,7 +104,7 @@ fn animate(trial: &Stored, physical: bool, path: &Path) -> Result<()> {
         let simulated = picture(
             "Matched simulation",
             simulation.robots().map(|robot| robot.goal_number).sum(),
-            model.cone(),
+            world.model.cone(),
             figurines(&simulation, ids),
         );
         film.add(&[recorded, simulated], 420.0)?;
@@ -129,17 +130,18 @@ pub(crate) fn figurines(simulation: &Simulation, ids: impl Iterator<Item = u32>)
 /// An animation that is being written.
 pub(crate) struct Film {
     draft: Draft,
+    arena: Size,
     animation: Option<Animation<BufWriter<File>>>,
 }
 
 impl Film {
-    pub(crate) fn new(path: &Path) -> Result<Self> {
+    pub(crate) fn new(path: &Path, arena: Size) -> Result<Self> {
         ensure!(has_ending(path, "gif"), "an animation's name must end with .gif");
-        Ok(Self { draft: Draft::new(path)?, animation: None })
+        Ok(Self { draft: Draft::new(path)?, arena, animation: None })
     }
 
     pub(crate) fn add(&mut self, pictures: &[ArenaPicture], width: f64) -> Result<()> {
-        let svg = ArenaPicture::side_by_side(pictures, width);
+        let svg = ArenaPicture::side_by_side_in(self.arena, pictures, width);
         let animation = match &mut self.animation {
             Some(animation) => animation,
             none => none.insert(Animation::new(BufWriter::new(self.draft.reopen()?), &svg)?),

@@ -62,6 +62,7 @@ impl Effort {
 
     fn preset(self, name: &str) -> Result<jostle_sim_core::model::Model> {
         crate::flags::changed(name, &[("duration".into(), self.pick("400", "8000", "8000").into())])
+            .map(|world| world.model)
     }
 }
 

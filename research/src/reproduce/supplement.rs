@@ -168,7 +168,7 @@ fn pair(effort: Effort) -> Result<Model> {
 }
 
 fn measured<const N: usize>(model: &Model, trials: u64, seed: u64, names: [&str; N]) -> Result<[Estimate; N]> {
-    let (_, all) = measure_trials(model, trials, seed)?;
+    let (_, all) = measure_trials(&model.clone().into(), trials, seed)?;
     let found: Vec<Estimate> =
         names.iter().filter_map(|name| Some(all.iter().find(|measure| measure.0 == *name)?.2)).collect();
     found.try_into().ok().context("a measure is missing")

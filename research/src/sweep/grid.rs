@@ -2,7 +2,7 @@
 
 use crate::flags::{Changes, changed};
 use anyhow::{Context, Result, ensure};
-use jostle_sim_core::model::Model;
+use jostle_sim_core::world::World;
 use serde::{Deserialize, Serialize};
 
 const MOST_ROWS: usize = 1_000_000;
@@ -18,7 +18,7 @@ pub(super) struct Grid {
 
 impl Grid {
     /// The settings, with the last parameter changing fastest.
-    pub(super) fn models(&self) -> Result<Vec<Model>> {
+    pub(super) fn worlds(&self) -> Result<Vec<World>> {
         let lists = self
             .lists
             .iter()
@@ -29,17 +29,17 @@ impl Grid {
             count.saturating_mul(self.trials as usize) <= MOST_ROWS,
             "the sweep has more than the limit of {MOST_ROWS} trials"
         );
-        let model = |mut index: usize| {
+        let world = |mut index: usize| {
             let pick = |((name, _), list): (&(String, String), &Vec<String>)| {
                 let value = list[index % list.len()].clone();
                 index /= list.len();
                 (name.clone(), value)
             };
-            let model = changed(&self.preset, &self.lists.iter().zip(&lists).rev().map(pick).collect::<Changes>())?;
-            model.validate()?;
-            Ok(model)
+            let world = changed(&self.preset, &self.lists.iter().zip(&lists).rev().map(pick).collect::<Changes>())?;
+            world.validate()?;
+            Ok(world)
         };
-        (0..count).map(model).collect()
+        (0..count).map(world).collect()
     }
 }
 

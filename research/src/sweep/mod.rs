@@ -82,16 +82,16 @@ fn fill(grid: &Grid, path: &Path, wanted: impl Fn((usize, u64)) -> bool) -> Resu
     ensure!(!matches!(lock.try_lock(), Err(TryLockError::WouldBlock)), "another sweep is writing {}", path.display());
     let filled = results.read(path).and_then(|()| {
         results.write(path)?;
-        let (models, resumed) = (results.models.clone(), results.rows.len());
+        let (worlds, resumed) = (results.worlds.clone(), results.rows.len());
         let missing = |setting| {
             (0..grid.trials)
                 .filter(|&trial| wanted((setting, trial)) && !results.rows.contains_key(&(setting, trial)))
                 .collect::<Vec<_>>()
         };
-        let batches: Vec<Batch> = models
+        let batches: Vec<Batch> = worlds
             .iter()
             .enumerate()
-            .flat_map(|(setting, model)| Batch::split(setting, model, &missing(setting)))
+            .flat_map(|(setting, world)| Batch::split(setting, world, &missing(setting)))
             .collect();
         let progress = Progress::new("Sweeping", batches.iter().map(Batch::work).sum());
         let table = Mutex::new((&mut results, File::options().append(true).open(path)?));
@@ -120,7 +120,7 @@ fn merge(path: &Path) -> Result<()> {
     let mut results = Results::new(&plan.grid)?;
     results.read(path)?;
     (0..plan.shards).try_for_each(|shard| results.read(&cluster::shard_file(path, shard)))?;
-    let all = (0..results.models.len()).flat_map(|setting| (0..results.trials).map(move |trial| (setting, trial)));
+    let all = (0..results.worlds.len()).flat_map(|setting| (0..results.trials).map(move |trial| (setting, trial)));
     let unfinished: BTreeSet<usize> =
         all.filter(|key| !results.rows.contains_key(key)).map(|key| plan.shard_of(key)).collect();
     if !unfinished.is_empty() {

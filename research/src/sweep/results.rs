@@ -6,8 +6,8 @@ use crate::output::write_file;
 use anyhow::{Context, Result, ensure};
 use jostle_logbook::table::Table;
 use jostle_sim_core::engine::Outcome;
-use jostle_sim_core::model::Model;
 use jostle_sim_core::random::Random;
+use jostle_sim_core::world::World;
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
@@ -16,7 +16,7 @@ const FORMAT: u32 = 1;
 const RESULT_COLUMNS: [&str; 5] = ["goal_rate", "goals", "blocked_fraction", "slowest_robot_rate", "longest_wait"];
 
 pub(super) struct Results {
-    pub models: Vec<Model>,
+    pub worlds: Vec<World>,
     seed: u64,
     /// Each setting's number, by its parameters as a row has them.
     settings: HashMap<String, usize>,
@@ -27,13 +27,13 @@ pub(super) struct Results {
 
 impl Results {
     pub(super) fn new(grid: &Grid) -> Result<Self> {
-        let models = grid.models()?;
-        let settings: HashMap<String, usize> = models.iter().map(parameter_cells).zip(0..).collect();
+        let worlds = grid.worlds()?;
+        let settings: HashMap<String, usize> = worlds.iter().map(parameter_cells).zip(0..).collect();
         ensure!(
-            settings.len() == models.len(),
+            settings.len() == worlds.len(),
             "a value is listed twice; write decimals with a point, and use --trials for repeats"
         );
-        Ok(Self { models, seed: grid.seed, settings, rows: BTreeMap::new(), trials: grid.trials })
+        Ok(Self { worlds, seed: grid.seed, settings, rows: BTreeMap::new(), trials: grid.trials })
     }
 
     /// Takes in a file's rows, if it exists. A last row that a kill cut short is dropped.
@@ -82,7 +82,7 @@ impl Results {
     }
 
     fn header(&self) -> Vec<&'static str> {
-        self.models[0]
+        self.worlds[0]
             .parameters()
             .into_iter()
             .map(|(name, _)| name)
@@ -94,17 +94,17 @@ impl Results {
 
     fn line(&self, (setting, trial): (usize, u64), values: &[f64; 5]) -> String {
         let (parameters, values) =
-            (parameter_cells(&self.models[setting]), values.map(|value| value.to_string()).join(","));
+            (parameter_cells(&self.worlds[setting]), values.map(|value| value.to_string()).join(","));
         format!("{parameters},{trial},{},{values},{FORMAT}\n", Random::trial_seed(self.seed, trial))
     }
 
     fn parse(&self, table: &Table) -> Result<((usize, u64), [f64; 5])> {
-        let (mut model, count) = (self.models[0].clone(), table.columns.len() - RESULT_COLUMNS.len() - 3);
+        let (mut world, count) = (self.worlds[0].clone(), table.columns.len() - RESULT_COLUMNS.len() - 3);
         for (column, name) in table.columns[..count].iter().enumerate() {
-            model.set(name, &table.text(column).replace(',', "."))?;
+            world.set(name, &table.text(column).replace(',', "."))?;
         }
         let number = |column| table.number(count + column)?.ok_or_else(|| table.complain("a cell is empty"));
-        let (trial, setting) = (number(0)? as u64, self.settings.get(&parameter_cells(&model)));
+        let (trial, setting) = (number(0)? as u64, self.settings.get(&parameter_cells(&world)));
         let setting = *setting.ok_or_else(|| table.complain("its parameters are not in this grid"))?;
         ensure!(trial < self.trials, table.complain("its trial is beyond --trials"));
         ensure!(number(1)? == Random::trial_seed(self.seed, trial) as f64, table.complain("it is from another --seed"));
@@ -114,6 +114,6 @@ impl Results {
 }
 
 /// No valid parameter holds a comma or a quote.
-fn parameter_cells(model: &Model) -> String {
-    model.parameters().into_iter().map(|(_, text)| text).collect::<Vec<_>>().join(",")
+fn parameter_cells(world: &World) -> String {
+    world.parameters().into_iter().map(|(_, text)| text).collect::<Vec<_>>().join(",")
 }
