@@ -2,6 +2,7 @@
 
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::limits::Invalid;
+use jostle_shared::size::Size;
 use jostle_sim_core::bodies::{BODY_DIAMETER, scatter};
 use jostle_sim_core::random::{Purpose, Random};
 use std::f64::consts::FRAC_PI_2;
@@ -17,37 +18,32 @@ const PARKING_SLACK: f64 = 0.04;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Arena {
-    /// The goal square's side.
-    pub size: f64,
-    /// How far the walls stand outside the goal square.
+    /// The goal area's.
+    pub size: Size,
+    /// How far the walls stand outside the goal area.
     pub wall_margin: f64,
 }
 
-/// Seeded random poses in the goal square that leave the corner markers in view.
+/// Seeded random poses in the goal area that leave the corner markers in view.
 pub fn start_poses(arena: Arena, count: usize, seed: u64) -> Result<Vec<Pose>, Invalid> {
-    let is_clear = |point: Vec2| arena.corners().iter().all(|corner| corner.distance(point) >= CORNER_CLEARANCE);
+    let is_clear = |point: Vec2| arena.size.corners().iter().all(|corner| corner.distance(point) >= CORNER_CLEARANCE);
     let attempt = |&spacing| scatter(count, arena.size, spacing, is_clear, &mut Random::new(seed, Purpose::Start, 0));
     let poses = START_SPACINGS.iter().find_map(attempt);
     poses.ok_or_else(|| Invalid(format!("{count} robots do not fit into the arena; raise arena.size")))
 }
 
 impl Arena {
-    /// Counter-clockwise from the origin.
-    pub fn corners(self) -> [Vec2; 4] {
-        [(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0)].map(|(x, y)| Vec2::new(x, y) * self.size)
-    }
-
-    /// Whether a robot at `position` stands against a wall, outside the goal square.
+    /// Whether a robot at `position` stands against a wall, outside the goal area.
     pub fn is_parked(self, position: Vec2) -> bool {
-        self.depth_outside(position) > (self.parking_depth() - PARKING_SLACK).max(0.0)
+        self.size.depth_outside(position) > (self.parking_depth() - PARKING_SLACK).max(0.0)
     }
 
     /// The free floor between a robot at `position` and the nearest wall.
     pub(crate) fn gap_to_wall(self, position: Vec2) -> f64 {
-        self.wall_margin - self.depth_outside(position) - BODY_DIAMETER / 2.0
+        self.wall_margin - self.size.depth_outside(position) - BODY_DIAMETER / 2.0
     }
 
-    /// How far outside the goal square a robot's centre can safely go.
+    /// How far outside the goal area a robot's centre can safely go.
     pub(crate) fn parking_depth(self) -> f64 {
         self.wall_margin - BODY_DIAMETER / 2.0 - WALL_GAP
     }
@@ -55,15 +51,16 @@ impl Arena {
     /// Places along the four walls, away from the corners. Those within `reach` of a start are left out, as far as
     /// that leaves the `needed` number.
     pub(crate) fn parking_places(self, starts: &[Pose], reach: f64, needed: usize) -> Vec<Vec2> {
-        let half = self.size / 2.0;
-        let usable_length = self.size - 2.0 * CORNER_CLEARANCE;
-        let places_a_wall = (usable_length / PARKING_SPACING + 1.001) as usize;
+        let Size { width, height } = self.size;
         let mut places = Vec::new();
         for wall in 0..4 {
-            for index in 0..places_a_wall {
-                let along = (index as f64 - (places_a_wall - 1) as f64 / 2.0) * PARKING_SPACING;
-                let from_middle = Vec2::new(along, half + self.parking_depth()).rotated(f64::from(wall) * FRAC_PI_2);
-                places.push(Vec2::new(half, half) + from_middle);
+            let (length, span) = if wall % 2 == 0 { (width, height) } else { (height, width) };
+            let count = ((length - 2.0 * CORNER_CLEARANCE) / PARKING_SPACING + 1.001) as usize;
+            for index in 0..count {
+                let along = (index as f64 - (count - 1) as f64 / 2.0) * PARKING_SPACING;
+                let from_middle =
+                    Vec2::new(along, span / 2.0 + self.parking_depth()).rotated(f64::from(wall) * FRAC_PI_2);
+                places.push(self.size.middle() + from_middle);
             }
         }
         let room =
@@ -72,11 +69,5 @@ impl Arena {
         let out_of_reach = places.partition_point(|place| room(place) > reach.max(START_SPACINGS[0]));
         places.truncate(out_of_reach.max(needed));
         places
-    }
-
-    /// Negative inside the goal square.
-    fn depth_outside(self, position: Vec2) -> f64 {
-        let half = self.size / 2.0;
-        (position.x - half).abs().max((position.y - half).abs()) - half
     }
 }

@@ -80,7 +80,7 @@ pub struct Setting {
 impl Setup {
     /// The header of a trial in this lab, still without its id, its time and its players.
     pub fn header(&self, setting: &Setting) -> Header {
-        Header {
+        let header = Header {
             format: FORMAT_VERSION,
             program_version: VERSION.into(),
             trial_id: String::new(),
@@ -92,7 +92,7 @@ impl Setup {
             seed: setting.seed,
             duration: setting.duration,
             measure_from: WARM_UP_SHARE * setting.duration,
-            arena: self.arena.size,
+            arena: self.arena.size.width,
             periodic: false,
             cone: self.cone,
             goal_tolerance: self.goal_tolerance,
@@ -100,7 +100,8 @@ impl Setup {
             lag_compensation: self.lag_compensation,
             robots: Vec::new(),
             setup: self.description.clone(),
-        }
+        };
+        header.in_arena(self.arena.size)
     }
 
     /// A robot that was never calibrated is taken to be built as the manual says.

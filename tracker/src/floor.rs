@@ -3,7 +3,8 @@
 use crate::quad::Perspective;
 use crate::{Optics, Quad};
 use jostle_shared::geometry::{Pose, Vec2};
-use nalgebra::Vector3;
+use jostle_shared::size::Size;
+use nalgebra::{Matrix3, Vector3};
 
 #[derive(Clone, Debug)]
 pub struct FloorMap {
@@ -21,7 +22,7 @@ impl FloorMap {
     /// place. Otherwise the camera is taken to look straight down from `stated_height`.
     pub(crate) fn new(
         rays: [Vec2; 4],
-        side: f64,
+        size: Size,
         lens: Optics,
         calibrated: bool,
         stated_height: Option<f64>,
@@ -31,7 +32,8 @@ impl FloorMap {
         if !Quad([d, c, b, a]).is_convex() {
             return None;
         }
-        let to_ray = Quad(rays).perspective(side);
+        let to_unit_square = Matrix3::from_diagonal(&Vector3::new(1.0 / size.width, 1.0 / size.height, 1.0));
+        let to_ray = Perspective(Quad(rays).perspective(1.0).0 * to_unit_square);
         let to_floor = to_ray.inverse()?;
         let (nadir, camera_height) = if calibrated {
             let [x_axis, y_axis, origin]: [Vector3<f64>; 3] = [0, 1, 2].map(|i| to_ray.0.column(i).into());

@@ -6,6 +6,7 @@ use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::lens::Lens;
 use jostle_shared::sight::{SceneFlaw, Sighting};
+use jostle_shared::size::Size;
 use nalgebra::{Matrix3, Vector3};
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -14,14 +15,16 @@ use std::sync::Arc;
 const MOVED: f64 = 1.0;
 /// A robot that covers part of one corner can shift it by less than this.
 const FAR_MOVED: f64 = 5.0;
+/// A marker that is further outside the walls is none of the lab's.
+const BEYOND_WALLS: f64 = 0.1;
 /// Robots drive over corners all the time, so only a longer absence is worth a word.
 const CORNER_PATIENCE: f64 = 10.0;
 
 /// What is known of the arena and the camera before the first frame.
 #[derive(Clone, Debug)]
 pub struct Site {
-    /// The goal square's side.
-    pub size: f64,
+    /// The goal area's.
+    pub size: Size,
     pub wall_margin: f64,
     /// Counter-clockwise from the origin.
     pub corner_ids: [RobotId; 4],
@@ -62,7 +65,6 @@ impl Locator {
         let corners = self.site.corner_ids.map(|id| corner(id).map(|marker| marker.quad));
         self.keep_mapped(image, corners, time, &mut flaws);
         let Some(map) = &self.map else { return (Vec::new(), flaws) };
-        let (middle, reach) = (self.site.size / 2.0, self.site.size / 2.0 + self.site.wall_margin + 0.1);
         let sightings = markers
             .iter()
             .filter(|marker| marker.found && !self.site.corner_ids.contains(&marker.id))
@@ -72,7 +74,9 @@ impl Locator {
                 pose: map.pose(marker.quad, self.site.marker_height),
                 trusted: self.owners.get(&marker.id) == Some(&marker.track),
             })
-            .filter(|sighting| (sighting.pose.x - middle).abs().max((sighting.pose.y - middle).abs()) < reach);
+            .filter(|sighting| {
+                self.site.size.depth_outside(sighting.pose.position()) < self.site.wall_margin + BEYOND_WALLS
+            });
         (sightings.collect(), flaws)
     }
 
@@ -98,7 +102,7 @@ impl Locator {
     }
 
     fn keep_mapped(&mut self, image: &Gray, corners: [Option<Quad>; 4], time: f64, flaws: &mut Vec<SceneFlaw>) {
-        let (ids, side) = (self.site.corner_ids, self.site.size);
+        let ids = self.site.corner_ids;
         let calibrated = self.site.camera.as_ref().and_then(|camera| camera.scaled_to(image.width, image.height));
         let lens = calibrated.unwrap_or(Lens::ideal(image.width as f64, image.width, image.height).into());
         let rays = corners.map(|corner| corner.map(|quad| Quad(quad.0.map(|pixel| lens.ray(pixel))).centre()));
@@ -127,11 +131,11 @@ impl Locator {
             return flaws.push(SceneFlaw::LensFolds);
         }
         let rays = complete_by_rotation(self.corner_rays, rays);
-        let Some(map) = FloorMap::new(rays, side, lens, calibrated.is_some(), self.site.mount_height) else {
+        let Some(map) = FloorMap::new(rays, self.site.size, lens, calibrated.is_some(), self.site.mount_height) else {
             return flaws.push(SceneFlaw::CornersOutOfOrder(ids));
         };
         if let Some(old) = &self.map {
-            let middle = Vec2::new(side / 2.0, side / 2.0);
+            let middle = self.site.size.middle();
             let shift = map.point(old.pixel(middle, 0.0), 0.0).distance(middle);
             flaws.push(SceneFlaw::CameraMoved { shift });
         }

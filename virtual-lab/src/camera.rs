@@ -3,6 +3,7 @@
 use crate::settings::Settings;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::lens::{Distortion, Lens};
+use jostle_shared::size::Size;
 
 /// The camera's rotation about its own axis.
 const ROLL: f64 = 0.015;
@@ -19,14 +20,18 @@ pub struct Camera {
 }
 
 impl Camera {
-    /// A camera that is aimed at the middle of the goal square, high enough to see all four walls.
-    pub fn new(settings: &Settings, side: f64, width: usize, height: usize) -> Self {
+    /// A camera that is aimed at the middle of the goal area, high enough to see all four walls.
+    pub fn new(settings: &Settings, arena: impl Into<Size>, width: usize, height: usize) -> Self {
         let focal_length = width.min(height) as f64 * 1.02;
         let distortion = Distortion::Pinhole([settings.distortion, 0.02, 0.0004, -0.0003, 0.0, 0.0, 0.0, 0.0]);
         let lens = Lens { distortion, ..Lens::ideal(focal_length, width, height) };
-        let distance = (side + 2.0 * settings.wall_margin) * (1.1 + 0.6 * settings.tilt.abs());
+        let arena = arena.into();
+        let needed = |metres: f64, pixels: usize| {
+            (metres + 2.0 * settings.wall_margin) * (width.min(height) as f64 / pixels as f64)
+        };
+        let distance = needed(arena.width, width).max(needed(arena.height, height)) * (1.1 + 0.6 * settings.tilt.abs());
         let (sin, cos) = settings.tilt.sin_cos();
-        let position = [side / 2.0, side / 2.0 - distance * sin, distance * cos];
+        let position = [arena.middle().x, arena.middle().y - distance * sin, distance * cos];
         let axes = [[1.0, 0.0, 0.0], [0.0, -cos, -sin], [0.0, sin, -cos]];
         Self { width, height, lens, position, axes }.turned(0, 1, ROLL)
     }

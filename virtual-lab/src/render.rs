@@ -7,6 +7,7 @@ use crate::camera::Camera;
 use crate::settings::Settings;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2};
+use jostle_shared::size::Size;
 use jostle_sim_core::bodies::BODY_DIAMETER;
 use jostle_sim_core::random::{Purpose, Random};
 use std::collections::BTreeMap;
@@ -47,12 +48,17 @@ pub struct Renderer {
 
 impl Renderer {
     pub fn new(settings: &Settings, camera: Camera, scene: &Scene, seed: u64) -> Self {
-        let middle = Vec2::new(scene.side / 2.0, scene.side / 2.0);
+        Self::in_arena(scene.side.into(), settings, camera, scene, seed)
+    }
+
+    /// The same for a goal area of this size, whatever the scene's `side`.
+    pub fn in_arena(arena: Size, settings: &Settings, camera: Camera, scene: &Scene, seed: u64) -> Self {
+        let middle = arena.middle();
         let pixel_size = 0.01 / camera.pixel(middle, 0.0).distance(camera.pixel(middle + Vec2::new(0.01, 0.0), 0.0));
         let sprite = |pattern, size, body| Sprite::new(pattern, size, body, pixel_size, settings.blur);
-        let mut floor = bare_floor(&camera, scene.side, settings.wall_margin);
-        for (pattern, (x, y)) in scene.corners.iter().zip([(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0)]) {
-            let pose = Pose::new(Vec2::new(x, y) * scene.side, std::f64::consts::FRAC_PI_2);
+        let mut floor = bare_floor(&camera, arena, settings.wall_margin);
+        for (pattern, corner) in scene.corners.iter().zip(arena.corners()) {
+            let pose = Pose::new(corner, std::f64::consts::FRAC_PI_2);
             sprite(pattern, scene.corner_size, 0.0).draw(&camera, pose, 0.0, 1.0, &mut floor);
         }
         let sprites = scene.robots.iter().map(|(&id, pattern)| (id, sprite(pattern, scene.marker_size, BODY_DIAMETER)));
@@ -92,7 +98,7 @@ impl Renderer {
 }
 
 /// A grey floor inside wooden beams.
-fn bare_floor(camera: &Camera, side: f64, wall_margin: f64) -> Vec<u8> {
+fn bare_floor(camera: &Camera, arena: Size, wall_margin: f64) -> Vec<u8> {
     const BEAM_WIDTH: f64 = 0.04;
     // The lens is inverted only this many pixels apart along a row.
     const SPAN: usize = 32;
@@ -102,10 +108,11 @@ fn bare_floor(camera: &Camera, side: f64, wall_margin: f64) -> Vec<u8> {
         for x in (0..camera.width).step_by(SPAN) {
             let end = camera.floor_point(Vec2::new((x + SPAN) as f64, y as f64));
             image.extend((0..SPAN.min(camera.width - x)).map(|step| {
-                let offset = start + (end - start) * (step as f64 / SPAN as f64) - Vec2::new(side / 2.0, side / 2.0);
-                let past_wall = offset.x.abs().max(offset.y.abs()) - side / 2.0 - wall_margin;
+                let point = start + (end - start) * (step as f64 / SPAN as f64);
+                let offset = point - arena.middle();
+                let past_wall = arena.depth_outside(point) - wall_margin;
                 let beam = (past_wall.min(BEAM_WIDTH - past_wall) / 0.002 + 0.5).clamp(0.0, 1.0);
-                let light = 1.0 - 0.12 * offset.dot(offset) / (side * side);
+                let light = 1.0 - 0.12 * offset.dot(offset) / arena.longer().powi(2);
                 ((160.0 - 55.0 * beam) * light) as u8
             }));
             start = end;

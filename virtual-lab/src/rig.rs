@@ -11,6 +11,7 @@ use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::protocol::{HEARTBEAT, Observation, ObservationNotes, Status, StatusNotes};
 use jostle_shared::sight::Sighting;
+use jostle_shared::size::Size;
 use jostle_sim_core::random::{Purpose, Random};
 use robot_agent::Pilot;
 use std::collections::BTreeMap;
@@ -32,8 +33,7 @@ const HARMFUL_GLARE: f64 = 100.0;
 pub struct Scenery {
     pub settings: Settings,
     pub flaws: Flaws,
-    /// The goal square's side.
-    pub side: f64,
+    pub arena: Size,
     pub frame_time: f64,
     pub shutter: f64,
     /// The lag that the coordinator assumes of a frame without a timestamp.
@@ -147,8 +147,9 @@ impl FastRig {
     /// Where the tracker would find a marker, if it would.
     fn sight(&mut self, marker: &MovingMarker) -> Option<Pose> {
         let margin = self.scenery.settings.wall_margin;
-        let share = |coordinate: f64| (coordinate + margin) / (self.scenery.side + 2.0 * margin);
-        let place = Vec2::new(share(marker.pose.x), 1.0 - share(marker.pose.y));
+        let share = |coordinate: f64, length: f64| (coordinate + margin) / (length + 2.0 * margin);
+        let Size { width, height } = self.scenery.arena;
+        let place = Vec2::new(share(marker.pose.x, width), 1.0 - share(marker.pose.y, height));
         let pose = marker.after(self.optics.row_delay(place.y));
 
         let smear = (marker.velocity.length() + marker.turn_rate.abs() * MARKER_RADIUS) * self.optics.smear_time()

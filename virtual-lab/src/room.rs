@@ -7,7 +7,8 @@ use crate::settings::{Quirk, Settings};
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
-use jostle_sim_core::bodies::{BODY_DIAMETER, Enclosure};
+use jostle_shared::size::Size;
+use jostle_sim_core::bodies::{BODY_DIAMETER, Walls};
 use jostle_sim_core::random::{Purpose, Random};
 
 const LONGEST_STEP: f64 = 0.01;
@@ -24,7 +25,7 @@ const BREAKAWAY_TIME: f64 = 0.2;
 
 /// Differential-drive robots inside four walls.
 pub struct Room {
-    enclosure: Enclosure,
+    walls: Walls,
     stall_rate: f64,
     battery_life: f64,
     gauge_limit: f64,
@@ -54,22 +55,27 @@ struct Robot {
 }
 
 impl Room {
-    /// An ideal room around a goal square of side `side`. A robot has the same motors in every room, so that its
+    /// An ideal room around a goal area. A robot has the same motors in every room, so that its
     /// calibration holds. The seed gives its battery and its stalls.
-    pub fn new(settings: &Settings, side: f64, robots: impl IntoIterator<Item = (RobotId, Pose)>, seed: u64) -> Self {
-        Self::with_flaws(settings, &Flaws::default(), side, robots, seed)
+    pub fn new(
+        settings: &Settings,
+        arena: impl Into<Size>,
+        robots: impl IntoIterator<Item = (RobotId, Pose)>,
+        seed: u64,
+    ) -> Self {
+        Self::with_flaws(settings, &Flaws::default(), arena, robots, seed)
     }
 
     pub fn with_flaws(
         settings: &Settings,
         flaws: &Flaws,
-        side: f64,
+        arena: impl Into<Size>,
         robots: impl IntoIterator<Item = (RobotId, Pose)>,
         seed: u64,
     ) -> Self {
         Self {
             gauge_limit: if flaws.gauge_saturates { GAUGE_LIMIT } else { f64::INFINITY },
-            enclosure: Enclosure { side, margin: settings.wall_margin, body_diameter: BODY_DIAMETER },
+            walls: Walls::new(arena.into(), settings.wall_margin, BODY_DIAMETER),
             stall_rate: settings.stall_rate,
             battery_life: settings.battery_life,
             robots: robots.into_iter().map(|(id, pose)| Robot::new(id, pose, settings, flaws, seed)).collect(),
@@ -156,7 +162,7 @@ impl Room {
         if left != 0.0 || right != 0.0 {
             let to = from.advanced((left + right) / 2.0 * dt, (right - left) / WHEEL_BASE * dt);
             let others = self.robots.iter().map(|other| other.pose.position());
-            let reached = self.enclosure.travel(from.position(), to.position(), others);
+            let reached = self.walls.travel(from.position(), to.position(), others);
             self.robots[index].pose = Pose::new(reached, to.heading);
             self.robots[index].velocity = (reached - from.position()) * (1.0 / dt);
         }

@@ -5,6 +5,7 @@ use crate::output;
 use anyhow::{Result, ensure};
 use jostle_logbook::draft::Draft;
 use jostle_shared::RobotId;
+use jostle_shared::geometry::Vec2;
 use jostle_tracker::Dictionary;
 use jostle_tracker::boards::{PRINTED_DICTIONARY, PRINTED_MARKER_SHARE, PRINTED_SQUARES, marker_squares};
 use pdf_writer::{Content, Finish, Name, Pdf, Rect, Ref, Str};
@@ -55,18 +56,17 @@ pub(crate) fn run(args: Args) -> Result<()> {
         Paper::Letter => (215.9, 279.4),
         Paper::A3 => (297.0, 420.0),
     };
-    let (mut sheet, dictionary, side) =
-        (Sheet { width, height, pages: Vec::new() }, config.dictionary()?, config.arena.size);
+    let mut sheet = Sheet { width, height, pages: Vec::new() };
+    let dictionary = config.dictionary()?;
     let robots: Vec<_> =
         config.robots.ids.iter().map(|&id| (id, format!("Robot {id}: this edge to the front"))).collect();
     sheet.add_cards(&dictionary, &robots, config.markers.robot_size as f32 * 1e3, "Robots")?;
-    let places = [(0.0, 0.0), (side, 0.0), (side, side), (0.0, side)];
     let corners: Vec<_> = config
         .arena
         .corner_ids
         .iter()
-        .zip(places)
-        .map(|(&id, (x, y))| (id, format!("Corner {id}: centre at x = {x} m, y = {y} m")))
+        .zip(config.arena.size.corners())
+        .map(|(&id, Vec2 { x, y })| (id, format!("Corner {id}: centre at x = {x} m, y = {y} m")))
         .collect();
     sheet.add_cards(&dictionary, &corners, config.markers.corner_size as f32 * 1e3, "Corners")?;
     sheet.add_board()?;

@@ -131,7 +131,7 @@ fn draw(header: &Header, summary: &Summary, robots: Vec<Figurine>) -> Result<Vec
     let title =
         format!("{controller}, n = {}, σ = {sigma}: {} goals in {:.0} s", robots.len(), summary.goals, summary.elapsed);
     let drawing = ArenaPicture { title, side: header.arena, periodic: false, cone: header.cone, robots };
-    Ok(jostle_pictures::png(&ArenaPicture::side_by_side(&[drawing], 720.0), 1.0)?)
+    Ok(jostle_pictures::png(&ArenaPicture::side_by_side_in(header.arena_size(), &[drawing], 720.0), 1.0)?)
 }
 
 fn sketch(figurines: &mut [Figurine], entry: &Entry) {

@@ -172,7 +172,8 @@ impl Config {
         self.camera.validate()?;
         self.motion.validate()?;
         self.virtual_lab.validate()?;
-        within("arena.size", self.arena.size, 0.3, 20.0)?;
+        within("arena.size", self.arena.size.width, 0.3, 20.0)?;
+        within("arena.size", self.arena.size.height, 0.3, 20.0)?;
         within("arena.wall_margin", self.arena.wall_margin, 0.06, 1.0)?;
         within("markers.robot_size", self.markers.robot_size, 0.01, 0.5)?;
         within("markers.corner_size", self.markers.corner_size, 0.01, 0.5)?;
@@ -180,7 +181,7 @@ impl Config {
         within("robots.low_battery", self.robots.low_battery, 0.0, 30.0)?;
         positive("trial.cone_radius", self.trial.cone_radius, 10.0)?;
         positive("trial.cone_angle (in radians)", self.trial.cone_angle, std::f64::consts::TAU)?;
-        positive("trial.goal_tolerance", self.trial.goal_tolerance, self.arena.size / 2.0)?;
+        positive("trial.goal_tolerance", self.trial.goal_tolerance, self.arena.size.shorter() / 2.0)?;
         positive("trial.ready_timeout", self.trial.ready_timeout, 86_400.0)?;
         within("trial.max_lost_share", self.trial.max_lost_share.unwrap_or(0.0), 0.0, 1.0)?;
         within("trial.max_robot_lost_share", self.trial.max_robot_lost_share.unwrap_or(0.0), 0.0, 1.0)?;
@@ -249,6 +250,8 @@ mod tests {
             ("[camera]\nsource = 'usb'", "robots.ids"),
             ("[camera]\nsource = 'virtual'\n[arena]\nsise = 2", "line 4: unknown field `sise`"),
             ("[camera]\nsource = 'virtual'\n[arena]\nsize = nan", "arena.size"),
+            ("[camera]\nsource = 'virtual'\n[arena]\nsize = [1.6, 0.1]", "arena.size"),
+            ("[camera]\nsource = 'virtual'\n[arena]\nsize = [1,6, 1,0]", "line 4: a size is one number, or two"),
             ("[camera]\nsource = 'virtual'\n[robots]\nids = [96]", "marker 96 is used twice"),
             ("[camera]\nsource = 'virtual'\n[trial]\ncone_angle = 120", "radians"),
             ("[camera]\nsource = 'virtual'\n[trial]\nmax_lost_share = 2", "trial.max_lost_share"),

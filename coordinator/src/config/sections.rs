@@ -3,6 +3,7 @@
 use anyhow::{Result, ensure};
 use jostle_shared::RobotId;
 use jostle_shared::limits::within;
+use jostle_shared::size::Size;
 use serde::{Deserialize, Deserializer, Serialize};
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -126,7 +127,7 @@ table!(Markers {
     height: f64 = 0.05,
 });
 
-table!(Arena { size: f64 = 1.2, corner_ids: [RobotId; 4] = [96, 97, 98, 99], wall_margin: f64 = 0.175 });
+table!(Arena { size: Size = 1.2.into(), corner_ids: [RobotId; 4] = [96, 97, 98, 99], wall_margin: f64 = 0.175 });
 
 table!(Robots {
     ids: Vec<RobotId> = Vec::new(),

@@ -34,7 +34,10 @@ pub(super) fn trial(console: &Console, id: &str) -> Result<Response> {
         None => Reader::open(&path)?.1.without_reports().for_each(|entry| thinned.offer(entry)),
     }
     let mut trial = describe(&inspection);
-    (trial["arena"], trial["cone"], trial["frames"]) = (json!(header.arena), json!(header.cone), json!(thinned.frames));
+    trial["arena"] = json!(header.arena);
+    trial["arena_height"] = json!(header.arena_size().height);
+    trial["cone"] = json!(header.cone);
+    trial["frames"] = json!(thinned.frames);
     Ok(Json(trial).into_response())
 }
 

@@ -11,7 +11,7 @@ use std::sync::{Arc, PoisonError};
 use std::time::Duration;
 
 const SIDE: usize = 800;
-/// The picture reaches this far past the walls. The page assumes the same.
+/// The picture has the arena in its middle, and reaches this far past its walls the long way. The page assumes the same.
 const BEYOND_WALLS: f64 = 0.05;
 const OLDEST: Duration = Duration::from_secs(1);
 
@@ -20,17 +20,14 @@ pub(super) fn latest(console: &Console) -> Result<Response> {
     let Picture { image, map, .. } = fresh.context("there is no live picture")?;
     let config = &console.subject.config;
     let arena = config.arena.size;
-    let margin = config.arena.wall_margin + BEYOND_WALLS;
+    let span = arena.longer() + 2.0 * (config.arena.wall_margin + BEYOND_WALLS);
     let elevation = config.markers.height;
     let mut rectifier = console.rectifier.lock().unwrap_or_else(PoisonError::into_inner);
     if map.is_none() || rectifier.map.as_ref().map(Arc::as_ptr) != map.as_ref().map(Arc::as_ptr) {
         let source = |index: usize| {
             let share = Vec2::new((index % SIDE) as f64 + 0.5, (index / SIDE) as f64 + 0.5) * (1.0 / SIDE as f64);
             let pixel = match &map {
-                Some(map) => map.pixel(
-                    Vec2::new(share.x, 1.0 - share.y) * (arena + 2.0 * margin) - Vec2::new(margin, margin),
-                    elevation,
-                ),
+                Some(map) => map.pixel(arena.middle() + Vec2::new(share.x - 0.5, 0.5 - share.y) * span, elevation),
                 // Until the corners are found, the operator needs the whole view to aim the camera.
                 None => {
                     (share - Vec2::new(0.5, 0.5)) * image.width.max(image.height) as f64

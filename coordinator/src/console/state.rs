@@ -18,7 +18,8 @@ pub(super) async fn state(State(console): State<Arc<Console>>) -> Json<Value> {
     let dated = history.iter().map(|(time, noted)| (time.to_rfc3339_opts(SecondsFormat::Secs, true), trouble(noted)));
     Json(json!({
         "source": source.name(),
-        "arena": config.arena.size,
+        "arena": config.arena.size.width,
+        "arena_height": config.arena.size.height,
         "wall_margin": config.arena.wall_margin,
         "cone": config.cone(),
         "low_battery": config.robots.low_battery,

@@ -71,7 +71,7 @@ fn model(config: &Config, seed: u64, leftovers: &[Leftover]) -> Result<FastRig> 
     let scenery = Scenery {
         settings: config.virtual_lab.settings.clone(),
         flaws: config.virtual_lab.flaws().clone(),
-        side: config.arena.size,
+        arena: config.arena.size,
         frame_time: 1.0 / config.camera.fps,
         shutter: config.camera.shutter,
         assumed_lag: config.camera.lag,

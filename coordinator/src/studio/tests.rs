@@ -97,7 +97,7 @@ fn covered_corners_and_a_knock_to_the_camera_leave_poses_exact() {
         |truth: &mut Truth| truth.iter_mut().for_each(|(id, pose)| (pose.x, pose.y) = (0.17 * f64::from(*id), 0.6));
     let covering = |corners: &'static [usize]| {
         move |studio: &mut Studio| {
-            corners.iter().for_each(|&corner| cover(studio, studio.config.floor_plan().corners()[corner]))
+            corners.iter().for_each(|&corner| cover(studio, studio.config.arena.size.corners()[corner]))
         }
     };
     film(&mut studio, 9, in_a_row, |_| {});

@@ -30,12 +30,12 @@ pub(crate) fn new_renderer(config: &Config, camera: Camera, seed: u64) -> Result
         .copied()
         .chain(config.virtual_lab.settings.quirks.iter().filter_map(|quirk| quirk.marker));
     let scene = Scene {
-        side: config.arena.size,
+        side: config.arena.size.width,
         corners: config.arena.corner_ids.map(pattern),
         corner_size: config.markers.corner_size,
         robots: worn.map(|id| (id, pattern(id))).collect(),
         marker_size: config.markers.robot_size,
         marker_height: config.markers.height,
     };
-    Ok(Renderer::new(&config.virtual_lab.settings, camera, &scene, seed))
+    Ok(Renderer::in_arena(config.arena.size, &config.virtual_lab.settings, camera, &scene, seed))
 }

@@ -14,22 +14,25 @@ const STEPS: [(isize, isize, u32); 8] =
     [(1, 0, 10), (-1, 0, 10), (0, 1, 10), (0, -1, 10), (1, 1, 14), (1, -1, 14), (-1, 1, 14), (-1, -1, 14)];
 
 pub(super) struct Field {
-    low: f64,
+    low: Vec2,
     cell: f64,
-    across: usize,
+    /// The numbers of columns and of rows.
+    shape: [usize; 2],
     costs: Vec<u32>,
 }
 
 impl Field {
-    pub(super) fn towards(place: Vec2, (low, high): (f64, f64), robots: impl Iterator<Item = Vec2>) -> Self {
-        let cell = FINEST_CELL.max((high - low) / MOST_CELLS_ACROSS);
-        let across = ((high - low) / cell).round() as usize + 1;
-        let mut field = Self { low, cell, across, costs: vec![u32::MAX; across * across] };
-        let mut weights = vec![1; across * across];
+    pub(super) fn towards(place: Vec2, (low, high): (Vec2, Vec2), robots: impl Iterator<Item = Vec2>) -> Self {
+        let extent = high - low;
+        let cell = FINEST_CELL.max(extent.x.max(extent.y) / MOST_CELLS_ACROSS);
+        let shape @ [columns, rows] = [extent.x, extent.y].map(|length| (length / cell).round() as usize + 1);
+        let mut field = Self { low, cell, shape, costs: vec![u32::MAX; columns * rows] };
+        let mut weights = vec![1; columns * rows];
         let reach = CLEARANCE + cell / 4.0;
         for robot in robots {
-            let span = |middle: f64| field.line(middle - reach)..=field.line(middle + reach);
-            for index in span(robot.y).flat_map(|row| span(robot.x).map(move |column| row * across + column)) {
+            let [left, bottom] = field.column_and_row(robot - Vec2::new(reach, reach));
+            let [right, top] = field.column_and_row(robot + Vec2::new(reach, reach));
+            for index in (bottom..=top).flat_map(|row| (left..=right).map(move |column| row * columns + column)) {
                 weights[index] += if field.centre(index).distance(robot) < reach { CROWDED } else { 0 };
             }
         }
@@ -37,7 +40,7 @@ impl Field {
         field.costs[start] = 0;
         let mut open = BinaryHeap::from([Reverse((0, start))]);
         while let Some(Reverse((cost, index))) = open.pop() {
-            for (next, length) in neighbours(index, across) {
+            for (next, length) in neighbours(index, shape) {
                 let through = cost + length * weights[next];
                 if through < field.costs[next] {
                     field.costs[next] = through;
@@ -56,33 +59,33 @@ impl Field {
     /// The first `length` metres of the cheapest way.
     pub(super) fn path_from(&self, point: Vec2, length: f64) -> Vec<Vec2> {
         let downhill = |&index: &usize| {
-            let next = neighbours(index, self.across).map(|(next, _)| next).min_by_key(|&next| self.costs[next])?;
+            let next = neighbours(index, self.shape).map(|(next, _)| next).min_by_key(|&next| self.costs[next])?;
             (self.costs[next] < self.costs[index]).then_some(next)
         };
         let cells = std::iter::successors(Some(self.index(point)), downhill);
         cells.take((length / self.cell) as usize).map(|index| self.centre(index)).collect()
     }
 
-    fn line(&self, coordinate: f64) -> usize {
-        (((coordinate - self.low) / self.cell).round() as usize).min(self.across - 1)
+    fn column_and_row(&self, point: Vec2) -> [usize; 2] {
+        let offset = point - self.low;
+        let line = |along: f64, lines: usize| ((along / self.cell).round() as usize).min(lines - 1);
+        [line(offset.x, self.shape[0]), line(offset.y, self.shape[1])]
     }
 
     fn index(&self, point: Vec2) -> usize {
-        self.line(point.y) * self.across + self.line(point.x)
+        let [column, row] = self.column_and_row(point);
+        row * self.shape[0] + column
     }
 
     fn centre(&self, index: usize) -> Vec2 {
-        Vec2::new(
-            (index % self.across) as f64 * self.cell + self.low,
-            (index / self.across) as f64 * self.cell + self.low,
-        )
+        Vec2::new((index % self.shape[0]) as f64, (index / self.shape[0]) as f64) * self.cell + self.low
     }
 }
 
-fn neighbours(index: usize, across: usize) -> impl Iterator<Item = (usize, u32)> {
-    let (column, row) = (index % across, index / across);
+fn neighbours(index: usize, [columns, rows]: [usize; 2]) -> impl Iterator<Item = (usize, u32)> {
+    let (column, row) = (index % columns, index / columns);
     STEPS.into_iter().filter_map(move |(dx, dy, length)| {
         let (x, y) = (column.wrapping_add_signed(dx), row.wrapping_add_signed(dy));
-        (x < across && y < across).then(|| (y * across + x, length))
+        (x < columns && y < rows).then(|| (y * columns + x, length))
     })
 }

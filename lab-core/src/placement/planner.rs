@@ -91,9 +91,10 @@ impl Planner<'_> {
     fn clear_legs(&self, here: Vec2, first_direction: f64, others: &[Leg]) -> Vec<Leg> {
         let (low, high) = self.bounds();
         // A robot that is out of bounds already may move, as long as it goes no further out.
-        let stays_inside = |from: f64, to: f64| (low.min(from)..=high.max(from)).contains(&to);
+        let allowed_x = low.x.min(here.x)..=high.x.max(here.x);
+        let allowed_y = low.y.min(here.y)..=high.y.max(here.y);
         let is_possible =
-            |leg: &Leg| stays_inside(here.x, leg.to.x) && stays_inside(here.y, leg.to.y) && leg.is_clear_of(others);
+            |leg: &Leg| allowed_x.contains(&leg.to.x) && allowed_y.contains(&leg.to.y) && leg.is_clear_of(others);
         let mut legs = Vec::new();
         for turn in 0..LEG_DIRECTIONS {
             let direction = Vec2::along(first_direction + f64::from(turn) * TAU / f64::from(LEG_DIRECTIONS));
@@ -109,9 +110,10 @@ impl Planner<'_> {
         others.map(|(_, mover)| mover.route()).chain(standing).collect()
     }
 
-    /// The range of x, and of y, that a robot's centre may use.
-    fn bounds(&self) -> (f64, f64) {
+    /// The lowest and the highest corner of the floor that a robot's centre may use.
+    fn bounds(&self) -> (Vec2, Vec2) {
         let depth = self.setup.arena.parking_depth().max(0.0);
-        (-depth, self.setup.arena.size + depth)
+        let size = self.setup.arena.size;
+        (Vec2::new(-depth, -depth), Vec2::new(size.width + depth, size.height + depth))
     }
 }

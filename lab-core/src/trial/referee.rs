@@ -9,6 +9,7 @@ use crate::trouble::Trouble;
 use jostle_logbook::entries::{Goal, Header, Summary};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::protocol::{Mode, Order};
+use jostle_shared::size::Size;
 use jostle_shared::{RobotId, rounded};
 use jostle_sim_core::random::{Purpose, Random};
 use jostle_sim_core::score::Score;
@@ -45,7 +46,7 @@ impl Referee {
     pub(super) fn new(header: &Header) -> Self {
         let player = |id: RobotId| {
             let mut goals = Random::new(header.seed, Purpose::Goals, id.into());
-            let goal = draw_goal(&mut goals, header.arena);
+            let goal = draw_goal(&mut goals, header.arena_size());
             Player {
                 id,
                 goals,
@@ -174,7 +175,7 @@ impl Player {
     }
 }
 
-fn draw_goal(random: &mut Random, side: f64) -> Vec2 {
-    let goal = random.point(side);
+fn draw_goal(random: &mut Random, size: Size) -> Vec2 {
+    let goal = random.point(size);
     Vec2::new(rounded(goal.x, 4), rounded(goal.y, 4))
 }

@@ -5,9 +5,10 @@ use jostle_logbook::entries::{Entry, Frame, Losses, Source, Summary};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Cone, Pose};
 use jostle_shared::protocol::{Motion, Observation, Order};
+use jostle_shared::size::Size;
 use jostle_virtual_lab::{FastRig, Flaws, Room, RoomKind, Scenery, Settings};
 
-pub(crate) const ARENA: Arena = Arena { size: 1.2, wall_margin: 0.175 };
+pub(crate) const ARENA: Arena = Arena { size: Size::new(1.2, 1.2), wall_margin: 0.175 };
 /// No test's lab has work for longer.
 const PATIENCE: f64 = 2000.0;
 
@@ -77,13 +78,14 @@ impl Plan {
 
     pub(crate) fn rig(&self, seed: u64) -> FastRig {
         let robots = &self.setup.robots;
+        let arena = self.setup.arena;
         let poses =
-            if self.poses.is_empty() { start_poses(ARENA, robots.len(), seed).unwrap() } else { self.poses.clone() };
-        let room = Room::with_flaws(&self.room, &self.flaws, ARENA.size, robots.iter().copied().zip(poses), seed);
+            if self.poses.is_empty() { start_poses(arena, robots.len(), seed).unwrap() } else { self.poses.clone() };
+        let room = Room::with_flaws(&self.room, &self.flaws, arena.size, robots.iter().copied().zip(poses), seed);
         let scenery = Scenery {
             settings: self.room.clone(),
             flaws: self.flaws.clone(),
-            side: ARENA.size,
+            arena: arena.size,
             frame_time: self.setup.frame_time,
             shutter: 0.003,
             assumed_lag: 0.06,

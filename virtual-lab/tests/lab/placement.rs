@@ -1,8 +1,9 @@
 //! Robots driving to their starts and their parking places.
 
 use crate::bench::{ARENA, Plan, setting};
-use jostle_lab_core::{Campaign, Task, start_poses};
+use jostle_lab_core::{Arena, Campaign, Task, start_poses};
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
+use jostle_shared::size::Size;
 use jostle_sim_core::bodies::BODY_DIAMETER;
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::random::{Purpose, Random};
@@ -25,7 +26,11 @@ fn jam(seed: u64, gap: f64) -> Vec<Pose> {
 
 /// Places `players` of the twenty and parks the rest. Returns the time taken and the closest approach.
 fn line_up(seed: u64, players: usize, poses: Vec<Pose>, patience: f64) -> (Option<f64>, f64) {
-    let mut bench = Plan { poses, ..Plan::of(20) }.open(seed);
+    line_up_in(ARENA, seed, players, poses, patience)
+}
+
+fn line_up_in(arena: Arena, seed: u64, players: usize, poses: Vec<Pose>, patience: f64) -> (Option<f64>, f64) {
+    let mut bench = Plan { poses, ..Plan::of(20) }.with(|plan| plan.setup.arena = arena).open(seed);
     bench.begin(Task::Campaign(Campaign::new("a".into(), vec![setting(players, "constant", 0.0, 1.0, seed)])));
     let mut closest = f64::INFINITY;
     while bench.entries.is_empty() {
@@ -40,13 +45,13 @@ fn line_up(seed: u64, players: usize, poses: Vec<Pose>, patience: f64) -> (Optio
         }
     }
     let team = &bench.frames()[0].robots;
-    for start in start_poses(ARENA, players, seed).unwrap() {
+    for start in start_poses(arena, players, seed).unwrap() {
         let stands_there = |pose: Pose| {
             pose.position().distance(start.position()) < 0.04 && wrap_angle(pose.heading - start.heading).abs() < 0.3
         };
         assert!(team.iter().any(|robot| stands_there(robot.pose())), "seed {seed}");
     }
-    let parked = bench.rig.room.leftovers().iter().filter(|body| ARENA.is_parked(body.pose.position())).count();
+    let parked = bench.rig.room.leftovers().iter().filter(|body| arena.is_parked(body.pose.position())).count();
     assert_eq!(parked, 20 - players, "seed {seed}");
     (Some(bench.now()), closest)
 }
@@ -75,6 +80,16 @@ fn twenty_robots_that_already_touch_place_themselves_too() {
 fn spare_robots_get_out_of_a_jam_and_park() {
     for (seed, players) in (0..40).zip([1, 5, 10, 15].into_iter().cycle()) {
         let (time, closest) = line_up(seed, players, jam(seed, ROOM_TO_TURN), 180.0);
+        assert!(time.is_some() && closest > BODY_DIAMETER + 1e-4, "seed {seed}: {time:?}, {closest}");
+    }
+}
+
+#[test]
+fn robots_line_up_and_park_in_wide_and_in_tall_arenas() {
+    let sizes = [Size::new(2.0, 0.8), Size::new(1.0, 1.6)].into_iter().cycle();
+    for ((seed, players), size) in (0..12).zip([3, 10, 20].into_iter().cycle()).zip(sizes) {
+        let arena = Arena { size, ..ARENA };
+        let (time, closest) = line_up_in(arena, seed, players, start_poses(arena, 20, seed + 100).unwrap(), 180.0);
         assert!(time.is_some() && closest > BODY_DIAMETER + 1e-4, "seed {seed}: {time:?}, {closest}");
     }
 }

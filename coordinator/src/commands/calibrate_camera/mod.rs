@@ -89,7 +89,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
 
     let (image_width, image_height) = lab_size.unwrap_or(found.size);
     let mut doubts = calibration.doubts(image_width, image_height);
-    if calibration.folds_in_arena(1.0) {
+    if calibration.folds_in_arena(config.arena.size.longer() / config.arena.size.shorter()) {
         doubts.push("it folds back inside the arena, where poses would be wrong; calibrate with the board in the image's corners too".into());
     }
     if let Some(error) = found.error.filter(|&error| error > POOR_FIT) {

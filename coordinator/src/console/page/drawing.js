@@ -4,13 +4,13 @@
 
 const [FREE, BLOCKED, GOAL, DIM] = ["#56b4e9", "#ff6b5e", "#5fe0a8", "#a2b0bf"];
 const BODY_RADIUS = 0.055;
-/** The server's picture reaches this far past the walls. */
+/** The server's picture has the arena in its middle, and reaches this far past its walls the long way. */
 const BEYOND_WALLS = 0.05;
 const RATE_WINDOW = 30;
 
 /**
  * @param {HTMLCanvasElement} canvas
- * @param {{arena: number, wall_margin: number, cone: Cone}} lab
+ * @param {{arena: number, arena_height: number, wall_margin: number, cone: Cone}} lab
  * @param {Figure[]} robots
  * @param {Map<number, {x: number, y: number}[]>} trails
  * @param {?ImageBitmap} picture
@@ -24,13 +24,12 @@ export function drawArena(canvas, lab, robots, trails, picture) {
     pen.drawImage(picture, 0, 0, canvas.width, canvas.height);
     pen.globalAlpha = 1;
   }
-  const margin = lab.wall_margin + BEYOND_WALLS;
-  const scale = canvas.width / (lab.arena + 2 * margin);
-  pen.setTransform(scale, 0, 0, -scale, margin * scale, canvas.height - margin * scale);
+  const scale = canvas.width / (Math.max(lab.arena, lab.arena_height) + 2 * (lab.wall_margin + BEYOND_WALLS));
+  pen.setTransform(scale, 0, 0, -scale, (canvas.width - lab.arena * scale) / 2, (canvas.height + lab.arena_height * scale) / 2);
   pen.lineJoin = "round";
   pen.lineWidth = 1.5 / scale;
   pen.strokeStyle = DIM;
-  pen.strokeRect(0, 0, lab.arena, lab.arena);
+  pen.strokeRect(0, 0, lab.arena, lab.arena_height);
   for (const robot of robots.filter((robot) => robot.playing !== false)) {
     const colour = robot.blocked ? BLOCKED : FREE;
     trace(pen, trails.get(robot.id) ?? [], "#e9eef470", 3 / scale);

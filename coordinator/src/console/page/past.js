@@ -10,7 +10,7 @@ const TRAIL_TIME = 10;
 const PLAYBACK_SPEED = 4;
 const slider = find("#time", HTMLInputElement);
 
-/** @type {?(Listed & {arena: number, cone: Cone, frames: {t: number, robots: Figure[]}[]})} */
+/** @type {?(Listed & {arena: number, arena_height: number, cone: Cone, frames: {t: number, robots: Figure[]}[]})} */
 let shown = null;
 let player = 0;
 

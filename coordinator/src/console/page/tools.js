@@ -8,7 +8,7 @@
 /** @typedef {{message: string, fault: boolean}} Notice */
 /** @typedef {{trial_id: string, n: number, controller: string, sigma: number, duration: number, elapsed: number,
  *   goals: number, lost_share: number, goals_over_time: [number, number][]}} Trial */
-/** @typedef {{source: string, arena: number, wall_margin: number, cone: ?Cone, low_battery: number, phase: string, activity: string,
+/** @typedef {{source: string, arena: number, arena_height: number, wall_margin: number, cone: ?Cone, low_battery: number, phase: string, activity: string,
  *   robots: Robot[], trial: ?Trial, troubles: Notice[], history: [string, Notice][], frame_age: ?number,
  *   campaign: ?{name: string, done: number, total: number, seconds_left: number},
  *   stopped: boolean, paused: boolean}} State */
