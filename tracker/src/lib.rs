@@ -13,6 +13,7 @@ pub mod lens_files;
 pub mod lens_fit;
 mod likeness;
 mod locator;
+mod mask;
 mod optics;
 mod outline;
 mod quad;

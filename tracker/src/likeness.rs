@@ -9,6 +9,9 @@ use std::f64::consts::PI;
 
 /// Samples along each side of a cell.
 const PER_CELL: usize = 3;
+const LANES: usize = 4;
+/// With a lower correlation for the best round blur, no finer look would make it a marker.
+const HOPELESS: f32 = 0.6;
 /// The blurs that are tried, as standard deviations in cells.
 const BLURS: [f32; 7] = [0.08, 0.15, 0.22, 0.3, 0.38, 0.47, 0.58];
 /// The smears that are tried: their lengths in cells, in so many directions, and the blur that is left beside them.
@@ -49,6 +52,8 @@ struct Patch {
     /// Samples along the marker's side.
     count: usize,
     greys: Vec<f32>,
+    /// Those that fill whole lanes, with a mean of 0 and a spread of 1.
+    standardised: Vec<f32>,
 }
 
 pub(crate) fn compare(image: &Gray, quad: Quad, side: usize, code: u128) -> Option<Likeness> {
@@ -85,13 +90,21 @@ impl Patch {
             let pixels = taps.map(|(x, y)| map.apply(corner + Vec2::new(x, y)));
             mean(pixels.iter().map(|pixel| image.sample(pixel.x as f32, pixel.y as f32)))
         };
-        Self { side, code, count, greys: (0..count * count).map(grey).collect() }
+        let greys: Vec<f32> = (0..count * count).map(grey).collect();
+        let in_lanes = greys.as_chunks::<LANES>().0.as_flattened();
+        let middle = mean(in_lanes.iter().copied());
+        let scale = 1.0 / spread(in_lanes).max(1e-3);
+        let standardised = in_lanes.iter().map(|grey| (grey - middle) * scale).collect();
+        Self { side, code, count, greys, standardised }
     }
 
     fn best_look(&self) -> Look {
         let blurred = |blurs| Look { blurs, smear: Vec2::default(), overexposure: 1.0 };
         let mut best = (f32::NEG_INFINITY, blurred([BLURS[0]; 2]));
         BLURS.into_iter().for_each(|blur| self.try_exposures(blurred([blur; 2]), &mut best));
+        if best.0 < HOPELESS {
+            return best.1;
+        }
         let is_sharp = best.1.blurs[0] <= BLUR_BESIDE_SMEAR;
         // A view from the side blurs one way more than the other.
         for axis in 0..2 {
@@ -117,37 +130,44 @@ impl Patch {
     fn try_exposures(&self, look: Look, best: &mut (f32, Look)) {
         let whiteness = self.whiteness(look);
         for overexposure in OVEREXPOSURES {
-            let agreement = self.agreement(whiteness.iter().map(|white| (white * overexposure).min(1.0)));
+            let agreement = self.agreement(&whiteness, overexposure);
             if agreement > best.0 {
                 *best = (agreement, Look { overexposure, ..look });
             }
         }
     }
 
-    /// The correlation with the greys, apart from a constant factor.
-    fn agreement(&self, whiteness: impl Iterator<Item = f32>) -> f32 {
-        let [mut whites, mut squares, mut greys, mut products] = [0.0; 4];
-        for (white, grey) in whiteness.zip(&self.greys) {
-            whites += white;
-            squares += white * white;
-            greys += grey;
-            products += white * grey;
+    /// The correlation with the greys.
+    fn agreement(&self, whiteness: &[f32], overexposure: f32) -> f32 {
+        // Separate sums for each lane let the loop be vectorised.
+        let [mut whites, mut squares, mut products] = [[0.0; LANES]; 3];
+        for (white, grey) in whiteness.as_chunks::<LANES>().0.iter().zip(self.standardised.as_chunks::<LANES>().0) {
+            for lane in 0..LANES {
+                let exposed = white[lane] * overexposure;
+                let white = if exposed < 1.0 { exposed } else { 1.0 };
+                whites[lane] += white;
+                squares[lane] += white * white;
+                products[lane] += white * grey[lane];
+            }
         }
-        let count = self.greys.len() as f32;
-        (products - whites * greys / count) / (squares - whites * whites / count).max(1e-3).sqrt()
+        let [whites, squares, products] = [whites, squares, products].map(|lanes| lanes.iter().sum::<f32>());
+        let count = self.standardised.len() as f32;
+        products / ((squares - whites * whites / count).max(1e-3) * count).sqrt()
     }
 
     /// For each sample, from 0 for black to 1 for white. The marker is taken to lie on white.
     fn whiteness(&self, look: Look) -> Vec<f32> {
         let [across, down] = look.blurs.map(|blur| self.shares(blur));
+        let start = |cell: usize| self.count - cell * PER_CELL;
         let mut black_rows = vec![0.0; self.side * self.count];
         for cell in (0..self.side * self.side).filter(|cell| self.code >> cell & 1 == 0) {
             let row = &mut black_rows[cell / self.side * self.count..][..self.count];
-            row.iter_mut().zip(&across[cell % self.side]).for_each(|(black, share)| *black += share);
+            row.iter_mut().zip(&across[start(cell % self.side)..]).for_each(|(black, share)| *black += share);
         }
         let mut whiteness = vec![1.0; self.count * self.count];
-        for (black_row, shares) in black_rows.chunks(self.count).zip(&down) {
-            for (row, share) in whiteness.chunks_mut(self.count).zip(shares) {
+        for (cell, black_row) in black_rows.chunks(self.count).enumerate() {
+            let rows = whiteness.chunks_mut(self.count).zip(&down[start(cell)..]);
+            for (row, share) in rows.filter(|(_, share)| **share > 1e-3) {
                 row.iter_mut().zip(black_row).for_each(|(white, black)| *white -= share * black);
             }
         }
@@ -167,20 +187,21 @@ impl Patch {
             let [dx, dy] = [shift.x, shift.y].map(|samples| samples.round() as isize);
             let overlap = |shift: isize| (-shift).max(0)..count - shift.max(0);
             for y in overlap(dy) {
-                for x in overlap(dx) {
-                    let black = 1.0 - whiteness[((y + dy) * count + x + dx) as usize];
-                    smeared[(y * count + x) as usize] -= black / MOMENTS as f32;
-                }
+                let columns = overlap(dx);
+                let from = &whiteness[((y + dy) * count + columns.start + dx) as usize..][..columns.len()];
+                let to = &mut smeared[(y * count + columns.start) as usize..];
+                to.iter_mut().zip(from).for_each(|(smeared, white)| *smeared -= (1.0 - white) * (1.0 / MOMENTS as f32));
             }
         }
         smeared
     }
 
-    /// For each cell of a row, its share in each sample of that row.
-    fn shares(&self, blur: f32) -> Vec<Vec<f32>> {
-        let beyond = |edge: usize, sample: usize| step((sample as f32 + 0.5) / PER_CELL as f32 - edge as f32, blur);
-        let of_cell = |cell| (0..self.count).map(|sample| beyond(cell, sample) - beyond(cell + 1, sample)).collect();
-        (0..self.side).map(of_cell).collect()
+    /// A cell's share in the samples of its row, from a whole row before its start to a whole row after it.
+    fn shares(&self, blur: f32) -> Vec<f32> {
+        let beyond_edge =
+            |sample: usize| step((sample as f32 + 0.5 - (self.count + PER_CELL) as f32) / PER_CELL as f32, blur);
+        let steps: Vec<f32> = (0..2 * self.count + PER_CELL).map(beyond_edge).collect();
+        steps[PER_CELL..].iter().zip(&steps).map(|(past_start, past_end)| past_start - past_end).collect()
     }
 
     /// Black, and the contrast, each with its slopes across the marker.

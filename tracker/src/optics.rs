@@ -8,7 +8,7 @@ use nalgebra::{Matrix3, Rotation3, Vector3};
 /// The prism's terms are small, so each round gains two digits.
 const PRISM_ROUNDS: usize = 6;
 /// A fold is looked for at so many places between the image's middle and a pixel.
-const FOLD_STEPS: u32 = 24;
+const FOLD_STEPS: usize = 16;
 /// Where the image grows more slowly with the angle than this share of its rate in the middle, it is about to fold.
 const LEAST_GROWTH: f64 = 0.15;
 
@@ -77,10 +77,11 @@ impl Optics {
     pub(crate) fn folds_before(&self, pixel: Vec2) -> bool {
         let ray = self.ray(pixel);
         let comes_back = self.pixel(ray).distance(pixel) < 0.1;
-        let step = ray.length().atan() / f64::from(FOLD_STEPS);
+        let step = ray.length().atan() / FOLD_STEPS as f64;
         let direction = Vec2::along(ray.angle());
-        let reach = |steps: u32| self.to_sensor(self.pixel(direction * (step * f64::from(steps)).tan())).dot(direction);
-        let keeps_growing = (0..FOLD_STEPS).all(|steps| reach(steps + 1) - reach(steps) >= LEAST_GROWTH * step);
+        let reach = |steps: usize| self.to_sensor(self.pixel(direction * (step * steps as f64).tan())).dot(direction);
+        let reaches: [f64; FOLD_STEPS + 1] = std::array::from_fn(reach);
+        let keeps_growing = reaches.windows(2).all(|pair| pair[1] - pair[0] >= LEAST_GROWTH * step);
         !(comes_back && keeps_growing)
     }
 

@@ -1,15 +1,17 @@
 //! Finds dark four-sided shapes, any of which may be a marker.
 
+use crate::mask::{Mask, shrunk};
 use crate::{Gray, Quad};
 use jostle_shared::geometry::Vec2;
-use opencv::core::{Point, Rect, Size, Vector};
+use opencv::core::{Point, Rect, Vector};
 use opencv::imgproc;
-use opencv::prelude::*;
 
 /// In pixels along a contour. A marker with fewer cannot be read.
 const SHORTEST_CONTOUR: usize = 24;
 /// How far a contour may stray from four straight sides, as shares of its length. Blur rounds a marker's corners.
 const STRAYING: [f64; 2] = [0.03, 0.07];
+/// The area inside a contour, over its length squared. A square has 0.06 or more, and a ragged patch far less.
+const LEAST_FULLNESS: f64 = 0.02;
 /// The shortest side, as a share of the mean one.
 const LEAST_SIDE: f64 = 0.2;
 
@@ -17,20 +19,20 @@ const LEAST_SIDE: f64 = 0.2;
 #[derive(Clone, Copy)]
 pub(crate) struct Pass {
     /// Shrinking takes away noise and blur, so that faint and soft markers show.
-    pub shrink: i32,
-    pub window: i32,
-    pub depth: f64,
+    pub shrink: usize,
+    pub window: usize,
+    pub depth: u8,
 }
 
 /// OpenCV's default thresholds, and then ever coarser and fainter ones.
 pub(crate) const THOROUGH: [Pass; 7] = [
-    Pass { shrink: 1, window: 13, depth: 7.0 },
-    Pass { shrink: 1, window: 23, depth: 7.0 },
-    Pass { shrink: 1, window: 5, depth: 5.0 },
-    Pass { shrink: 1, window: 3, depth: 7.0 },
-    Pass { shrink: 2, window: 7, depth: 3.0 },
-    Pass { shrink: 4, window: 7, depth: 2.0 },
-    Pass { shrink: 8, window: 7, depth: 2.0 },
+    Pass { shrink: 1, window: 13, depth: 7 },
+    Pass { shrink: 1, window: 23, depth: 7 },
+    Pass { shrink: 1, window: 5, depth: 5 },
+    Pass { shrink: 1, window: 3, depth: 7 },
+    Pass { shrink: 2, window: 7, depth: 3 },
+    Pass { shrink: 4, window: 7, depth: 2 },
+    Pass { shrink: 8, window: 7, depth: 2 },
 ];
 
 pub(crate) fn whole(image: &Gray) -> Rect {
@@ -50,36 +52,26 @@ pub(crate) fn find_everywhere(image: &Gray) -> opencv::Result<Vec<Quad>> {
 }
 
 pub(crate) fn find(image: &Gray, area: Rect, pass: Pass) -> opencv::Result<Vec<Quad>> {
-    let small = Size::new(area.width / pass.shrink, area.height / pass.shrink);
-    if small.width.min(small.height) < pass.window {
+    if (area.width.min(area.height) as usize) < pass.window * pass.shrink {
         return Ok(Vec::new());
     }
-    let pixels = image.mat()?;
-    let part = Mat::roi(&pixels, Rect::new(area.x, area.y, small.width * pass.shrink, small.height * pass.shrink))?;
-    let dark = if pass.shrink == 1 {
-        threshold(&part, pass)?
-    } else {
-        let mut shrunk = Mat::default();
-        imgproc::resize(&part, &mut shrunk, small, 0.0, 0.0, imgproc::INTER_AREA)?;
-        threshold(&shrunk, pass)?
-    };
-    let mut contours = Vector::<Vector<Point>>::new();
-    imgproc::find_contours_def(&dark, &mut contours, imgproc::RETR_LIST, imgproc::CHAIN_APPROX_NONE)?;
-
-    let scale = f64::from(pass.shrink);
+    let scale = pass.shrink as f64;
     let origin = Vec2::new(area.x.into(), area.y.into()) + Vec2::new(0.5, 0.5) * (scale - 1.0);
+    let in_image = |quad: Quad| Quad(quad.0.map(|corner| origin + corner * scale));
     let mut shapes = Vec::new();
-    for contour in contours.iter().filter(|contour| contour.len() >= SHORTEST_CONTOUR) {
-        shapes.extend(four_corners(&contour)?.map(|quad| Quad(quad.0.map(|corner| origin + corner * scale))));
-    }
-    Ok(shapes)
+    Mask::new(&shrunk(image, area, pass.shrink), pass.window, pass.depth).follow_contours(|contour| {
+        if contour.len() >= SHORTEST_CONTOUR && fullness(contour) >= LEAST_FULLNESS {
+            shapes.extend(four_corners(&Vector::from_slice(contour)).transpose());
+        }
+    });
+    shapes.into_iter().map(|shape| shape.map(in_image)).collect()
 }
 
-fn threshold(pixels: &impl opencv::core::ToInputArray, pass: Pass) -> opencv::Result<Mat> {
-    let mut dark = Mat::default();
-    let (by_mean, inverted) = (imgproc::ADAPTIVE_THRESH_MEAN_C, imgproc::THRESH_BINARY_INV);
-    imgproc::adaptive_threshold(pixels, &mut dark, 255.0, by_mean, inverted, pass.window, pass.depth)?;
-    Ok(dark)
+/// Negative for a hole.
+fn fullness(contour: &[Point]) -> f64 {
+    let steps = contour.iter().zip(contour.iter().cycle().skip(1));
+    let area: i64 = steps.map(|(from, to)| i64::from(from.x + to.x) * i64::from(to.y - from.y)).sum();
+    area as f64 / 2.0 / (contour.len() as f64).powi(2)
 }
 
 fn four_corners(contour: &Vector<Point>) -> opencv::Result<Option<Quad>> {

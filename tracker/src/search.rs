@@ -21,11 +21,12 @@ const SWEEPS_TO_FORGET: usize = 64;
 const SWEEPS_BETWEEN_OVERVIEWS: usize = 2;
 /// There the largest marker so far has about this side.
 const SIDE_IN_OVERVIEW: f64 = 10.0;
+const MOST_SHRINKING: usize = 32;
 /// A marker that was just lost is sought this many of its sides away.
 const CHASE: f64 = 3.0;
 
-const CLEAR: Pass = Pass { shrink: 1, window: 13, depth: 7.0 };
-const FAINT: Pass = Pass { shrink: 2, window: 7, depth: 3.0 };
+const CLEAR: Pass = Pass { shrink: 1, window: 13, depth: 7 };
+const FAINT: Pass = Pass { shrink: 2, window: 7, depth: 3 };
 /// An area whose tiles all have less contrast is searched as a faint one.
 const CLEAR_CONTRAST: u8 = 30;
 
@@ -79,7 +80,7 @@ impl Scout {
             self.bands_scanned += 1;
             let is_overview_due = self.bands_scanned.is_multiple_of(BANDS * SWEEPS_BETWEEN_OVERVIEWS);
             if is_overview_due && std::mem::take(&mut self.has_news) {
-                let shrink = ((marker_side / SIDE_IN_OVERVIEW) as i32).max(2);
+                let shrink = ((marker_side / SIDE_IN_OVERVIEW) as usize).clamp(2, MOST_SHRINKING);
                 plan.push((outline::whole(image), Pass { shrink, ..FAINT }));
             }
         }
