@@ -46,30 +46,41 @@ struct Fitter<'a> {
 pub fn fit_lens(views: &[BoardView], width: usize, height: usize, model: Option<LensModel>) -> Result<LensFit> {
     ensure!(views.len() >= FEWEST_VIEWS, "at least {FEWEST_VIEWS} pictures of the board are needed");
     let fewest_kept = FEWEST_VIEWS.max(views.len() * 2 / 3);
-    let mut kept: Vec<usize> = (0..views.len()).collect();
-    let mut odd_views = Vec::new();
-    loop {
+    let fit_without = |odd: &[(usize, f64)]| {
+        let kept: Vec<usize> = (0..views.len()).filter(|index| odd.iter().all(|(view, _)| view != index)).collect();
         let fitter = Fitter { views: kept.iter().map(|&index| &views[index]).collect(), width, height };
         let trial = fitter
             .best(model)
             .context("no lens fits these pictures; take more, with the board tilted and all over the image")?;
-        let worst = trial.errors.iter().copied().enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
-        let limit = ODD_PIXELS.max(ODD_FACTOR * trial.usual_error());
-        if let Some((place, error)) = worst.filter(|&(_, error)| error > limit && kept.len() > fewest_kept) {
-            odd_views.push((kept.remove(place), error));
-            continue;
-        }
-        // Parallel boards fit any focal length equally well.
-        let is_varied = trial.normals.iter().any(|a| trial.normals.iter().any(|b| a.distance(*b) > 0.15));
-        ensure!(
-            is_varied,
-            "the board faces the same way in every picture; tilt it by about 30° in different directions"
-        );
-        return Ok(LensFit { lens: trial.lens, rms: trial.rms, odd_views });
+        let oddest = trial.oddest().map(|(place, error)| (kept[place], error));
+        anyhow::Ok((trial, oddest))
+    };
+    let mut odd_views = Vec::new();
+    let (mut trial, mut oddest) = fit_without(&odd_views)?;
+    while let Some(odd) = oddest.filter(|_| views.len() - odd_views.len() > fewest_kept) {
+        odd_views.push(odd);
+        (trial, oddest) = fit_without(&odd_views)?;
     }
+    // An odd view bends the fit, so that a sound one may have looked worse than it.
+    for place in (0..odd_views.len().saturating_sub(1)).rev() {
+        let others = [&odd_views[..place], &odd_views[place + 1..]].concat();
+        if let Ok((with_it, None)) = fit_without(&others) {
+            (trial, odd_views) = (with_it, others);
+        }
+    }
+    // Parallel boards fit any focal length equally well.
+    let is_varied = trial.normals.iter().any(|a| trial.normals.iter().any(|b| a.distance(*b) > 0.15));
+    ensure!(is_varied, "the board faces the same way in every picture; tilt it by about 30° in different directions");
+    Ok(LensFit { lens: trial.lens, rms: trial.rms, odd_views })
 }
 
 impl Trial {
+    /// The place and error of the worst view, if it is odd.
+    fn oddest(&self) -> Option<(usize, f64)> {
+        let worst = self.errors.iter().copied().enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
+        worst.filter(|&(_, error)| error > ODD_PIXELS.max(ODD_FACTOR * self.usual_error()))
+    }
+
     /// The median, which an odd view does not change.
     fn usual_error(&self) -> f64 {
         crate::quality::quantile(&mut self.errors.clone(), 0.5).unwrap_or(f64::INFINITY)
@@ -208,12 +219,13 @@ mod tests {
         let mut random = Random::new(seed, Purpose::Sensing, 0);
         let view = |_| {
             let towards = lens.ray(Vec2::new(random.uniform(250.0, 710.0), random.uniform(200.0, 520.0)));
-            let centre = Vector3::new(towards.x, towards.y, 1.0).normalize() * (lens.fx / 45.0);
+            let centre = Vector3::new(towards.x, towards.y, 1.0).normalize() * (lens.fx / 35.0);
             let facing = Rotation3::rotation_between(&Vector3::z(), &centre).unwrap();
             let turn = facing * Rotation3::new(Vector3::from_fn(|_, _| random.uniform(-0.5, 0.5)));
             let corner = |index: u32| {
                 let on_board = Vec2::new(f64::from(index % 9), f64::from(index / 9));
                 let seen = centre + turn * Vector3::new(on_board.x - 4.0, on_board.y - 2.5, 0.0);
+                assert!(seen.z > 0.0, "the model ends at 90° from the axis");
                 let noise = Vec2::new(random.normal(), random.normal()) * 0.1;
                 (on_board, lens.pixel(Vec2::new(seen.x / seen.z, seen.y / seen.z)) + noise)
             };

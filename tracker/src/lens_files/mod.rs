@@ -82,7 +82,11 @@ fn fields_in_text(text: &str, name: &str) -> Result<Vec<Field>> {
     match structured::yaml(text) {
         Ok(fields) if must_be_yaml || fields.iter().any(cameras::is_intrinsics) => Ok(fields),
         Err(error) if must_be_yaml => Err(error),
-        _ => plain::fields(text, name),
+        Err(_) => plain::fields(text, name),
+        // If neither way finds a camera, YAML says better why.
+        Ok(fields) => {
+            plain::fields(text, name).map(|plain| if cameras::in_fields(&plain).is_empty() { fields } else { plain })
+        }
     }
 }
 

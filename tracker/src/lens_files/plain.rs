@@ -54,7 +54,7 @@ fn runs(text: &str, name: &str) -> Vec<Run> {
     let has_decimal_commas = has_decimal_commas(text);
     let mut runs = vec![Run { label: vec![name.into()], numbers: Vec::new() }];
     for line in text.lines() {
-        let line = line.replace("\",", " ").replace(",\"", " ");
+        let line = with_points_in_quotes(line);
         let line = line.replace(',', if has_decimal_commas { "." } else { " " });
         let is_comment = line.trim_start().starts_with(['#', '%']);
         let words = line.split(|c: char| c.is_whitespace() || "#%;:=|[](){}\"".contains(c));
@@ -72,9 +72,18 @@ fn runs(text: &str, name: &str) -> Vec<Run> {
     runs
 }
 
+/// A spreadsheet with commas between its cells quotes the numbers that have a decimal comma.
+fn with_points_in_quotes(line: &str) -> String {
+    let is_quoted = [false, true].into_iter().cycle();
+    line.split('"')
+        .zip(is_quoted)
+        .map(|(part, is_quoted)| if is_quoted { part.replace(',', ".") } else { part.into() })
+        .collect()
+}
+
 /// Whether every comma among the numbers could be a decimal one.
 fn has_decimal_commas(text: &str) -> bool {
-    let unquoted = text.replace("\",", " ").replace(",\"", " ");
+    let unquoted = text.lines().map(with_points_in_quotes).collect::<Vec<_>>().join("\n");
     let is_of_numbers = |line: &&str| !line.trim_start().starts_with(['#', '%']);
     let words = unquoted
         .lines()
