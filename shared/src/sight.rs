@@ -2,6 +2,7 @@
 
 use crate::RobotId;
 use crate::geometry::Pose;
+use crate::size::Size;
 use std::fmt;
 
 /// A marker that was found, not merely predicted.
@@ -26,6 +27,18 @@ pub enum SceneFlaw {
     /// The only corner in view has moved, or else the camera has.
     LoneCornerMoved(RobotId),
     CornersOutOfOrder([RobotId; 4]),
+    /// By their own shapes and sizes, the corner markers do not lie as the configuration says.
+    ArenaMisfit {
+        stated: Size,
+        measured: Size,
+        laid_out: LaidOut,
+        is_calibrated: bool,
+    },
+    /// The robots' markers have another side than the configuration says.
+    MarkerMisfit {
+        stated: f64,
+        measured: f64,
+    },
     /// The calibration gives no sound direction for a corner, so the arena cannot be mapped.
     LensFolds,
     /// The arena was mapped again, which shifted its middle by this far.
@@ -37,6 +50,21 @@ pub enum SceneFlaw {
         fitting: String,
         rendition: Rendition,
         markers: usize,
+    },
+}
+
+/// How the corners differ from the stated rectangle.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum LaidOut {
+    /// Alike in both directions, as they also would if the markers had this side.
+    Scaled {
+        corner_size: f64,
+    },
+    Stretched,
+    /// They are no rectangle. The sides are counter-clockwise from the origin.
+    Askew {
+        sides: [f64; 4],
+        diagonals: [f64; 2],
     },
 }
 
@@ -60,6 +88,8 @@ impl SceneFlaw {
             Self::CornerMissing(_) | Self::CornerHidden(_) => "corner_hidden",
             Self::CornerMoved(_) | Self::LoneCornerMoved(_) => "corner_moved",
             Self::CornersOutOfOrder(_) => "corner_order",
+            Self::ArenaMisfit { .. } => "arena_size",
+            Self::MarkerMisfit { .. } => "marker_size",
             Self::LensFolds => "lens_folds",
             Self::CameraMoved { .. } => "camera_moved",
             Self::Unreadable { rendition: Rendition::AsPrinted, .. } => "wrong_dictionary",
@@ -104,6 +134,39 @@ impl fmt::Display for SceneFlaw {
             Self::CornersOutOfOrder(ids) => {
                 write!(out, "corner markers {ids:?} do not run counter-clockwise from above; reorder arena.corner_ids")
             }
+            Self::ArenaMisfit { stated, measured, laid_out, is_calibrated } => {
+                let Size { width, height } = measured;
+                write!(
+                    out,
+                    "the corners measure {width:.3} x {height:.3} m, but arena.size is {} x {} m, so poses may be wrong; ",
+                    stated.width, stated.height
+                )?;
+                match laid_out {
+                    LaidOut::Scaled { corner_size } => write!(
+                        out,
+                        "correct the one or the other, or else the corner markers are printed {:.1} mm wide: print them at 100%, or set markers.corner_size",
+                        1e3 * corner_size
+                    ),
+                    LaidOut::Stretched => write!(out, "move them, or set arena.size = [{width:.3}, {height:.3}]"),
+                    LaidOut::Askew { sides, diagonals } => {
+                        write!(
+                            out,
+                            "they are no rectangle (sides {sides:.3?}, diagonals {diagonals:.3?}), so move them, and lay them flat"
+                        )
+                    }
+                }?;
+                write!(
+                    out,
+                    "{}",
+                    if *is_calibrated { "" } else { " (a lens that is not calibrated can also cause this)" }
+                )
+            }
+            Self::MarkerMisfit { stated, measured } => write!(
+                out,
+                "the robots' markers measure {:.1} mm, not {:.1}; check markers.height, markers.robot_size and the print's scale",
+                1e3 * measured,
+                1e3 * stated
+            ),
             Self::LensFolds => write!(
                 out,
                 "the lens's calibration folds back inside the arena, so poses would be wrong; calibrate with the board in the image's corners too"

@@ -20,6 +20,7 @@ mod quad;
 pub mod quality;
 mod search;
 mod survey;
+mod tape;
 mod tracker;
 
 pub use calibration::CameraCalibration;

@@ -1,6 +1,7 @@
 //! Keeps the arena mapped while corners are covered or the camera is knocked, and gives markers' poses in it.
 
 use crate::CameraCalibration;
+use crate::tape::{Outline, Stated, Tape};
 use crate::{FloorMap, Gray, Marker, Quad};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
@@ -28,6 +29,9 @@ pub struct Site {
     pub wall_margin: f64,
     /// Counter-clockwise from the origin.
     pub corner_ids: [RobotId; 4],
+    /// The sides of the corners' markers, and of the robots'.
+    pub corner_size: f64,
+    pub robot_size: f64,
     /// How far the robots' markers are above the floor.
     pub marker_height: f64,
     pub camera: Option<CameraCalibration>,
@@ -38,6 +42,8 @@ pub struct Site {
 pub struct Locator {
     site: Site,
     map: Option<Arc<FloorMap>>,
+    /// Checks the present map.
+    tape: Option<Tape>,
     corner_rays: [Vec2; 4],
     corners_seen_at: [f64; 4],
     /// For each id, the track that is believed to be the real one.
@@ -49,11 +55,24 @@ pub struct Locator {
 impl Locator {
     pub fn new(site: Site) -> Self {
         let (owners, impostors) = Default::default();
-        Self { site, map: None, corner_rays: Default::default(), corners_seen_at: [0.0; 4], owners, impostors }
+        Self {
+            site,
+            map: None,
+            tape: None,
+            corner_rays: Default::default(),
+            corners_seen_at: [0.0; 4],
+            owners,
+            impostors,
+        }
     }
 
     pub fn map(&self) -> Option<&Arc<FloorMap>> {
         self.map.as_ref()
+    }
+
+    /// Whether the markers' sizes gainsay the configuration, by the frames so far. [`Self::locate`] waits for more.
+    pub fn misfit(&self) -> Option<SceneFlaw> {
+        self.tape.as_ref()?.verdict()
     }
 
     /// The markers that were found in this frame, corners aside, and what is wrong with the scene.
@@ -64,6 +83,8 @@ impl Locator {
         let corner = |id| markers.iter().find(|marker| marker.id == id && marker.found && is_owner(marker));
         let corners = self.site.corner_ids.map(|id| corner(id).map(|marker| marker.quad));
         self.keep_mapped(image, corners, time, &mut flaws);
+        self.measure(corners, markers);
+        flaws.extend(self.tape.as_ref().filter(|tape| tape.is_settled()).and_then(Tape::verdict));
         let Some(map) = &self.map else { return (Vec::new(), flaws) };
         let sightings = markers
             .iter()
@@ -78,6 +99,19 @@ impl Locator {
                 self.site.size.depth_outside(sighting.pose.position()) < self.site.wall_margin + BEYOND_WALLS
             });
         (sightings.collect(), flaws)
+    }
+
+    fn measure(&mut self, corners: [Option<Quad>; 4], markers: &[Marker]) {
+        let (Some(map), Some(tape)) = (&self.map, &mut self.tape) else { return };
+        let site = &self.site;
+        let outline = |quad: Quad, elevation| Outline { mapped: map.outline(quad, elevation), pixels: quad.side() };
+        // A marker looks larger the higher it is, and that can be allowed for only if the camera's height is known.
+        let can_be_measured = map.camera_height.is_finite() || site.marker_height == 0.0;
+        let robots =
+            markers.iter().filter(|marker| can_be_measured && marker.found && !site.corner_ids.contains(&marker.id));
+        let robots = robots.map(|robot| outline(robot.quad, site.marker_height));
+        let in_arena = robots.filter(|robot| site.size.depth_outside(robot.mapped.centre()) < site.wall_margin);
+        tape.add_frame(corners.map(|corner| Some(outline(corner?, 0.0))), in_arena);
     }
 
     /// Of markers with one id, the one that was there first stays the real one. If none was, none is trusted.
@@ -139,7 +173,10 @@ impl Locator {
             let shift = map.point(old.pixel(middle, 0.0), 0.0).distance(middle);
             flaws.push(SceneFlaw::CameraMoved { shift });
         }
-        (self.corner_rays, self.map) = (rays, Some(Arc::new(map)));
+        let Site { size: arena, corner_size, robot_size, .. } = self.site;
+        self.tape = Some(Tape::new(Stated { arena, corner_size, robot_size, is_calibrated: calibrated.is_some() }));
+        self.corner_rays = rays;
+        self.map = Some(Arc::new(map));
     }
 }
 

@@ -19,11 +19,15 @@ impl Quad {
         (0..4).map(|i| self.0[i].distance(self.0[(i + 1) % 4])).sum::<f64>() / 4.0
     }
 
+    /// The mean of its top and bottom sides, and of its left and right ones.
+    pub(crate) fn axes(&self) -> [Vec2; 2] {
+        let [a, b, c, d] = self.0;
+        [((b - a) + (c - d)) * 0.5, ((d - a) + (c - b)) * 0.5]
+    }
+
     /// About the distance between the two opposite sides that are nearest to each other.
     pub(crate) fn narrowest(&self) -> f64 {
-        let [a, b, c, d] = self.0;
-        let across = ((b - a) + (c - d)) * 0.5;
-        let down = ((d - a) + (c - b)) * 0.5;
+        let [across, down] = self.axes();
         across.cross(down).abs() / across.length().max(down.length())
     }
 

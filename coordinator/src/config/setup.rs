@@ -13,6 +13,8 @@ impl Config {
             size: self.arena.size,
             wall_margin: self.arena.wall_margin,
             corner_ids: self.arena.corner_ids,
+            corner_size: self.markers.corner_size,
+            robot_size: self.markers.robot_size,
             marker_height: self.markers.height,
             camera: self.camera_calibration(),
             mount_height: self.camera.mount_height,

@@ -3,7 +3,9 @@ use crate::config::Config;
 use crate::virtual_room::new_renderer;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2};
+use jostle_shared::lens::Distortion;
 use jostle_shared::sight::{SceneFlaw, Sighting};
+use jostle_shared::size::Size;
 
 type Truth = Vec<(RobotId, Pose)>;
 
@@ -122,4 +124,57 @@ fn mirrored_corners_are_refused_and_the_right_dictionary_is_named() {
     std::mem::swap(&mut other.renderer, &mut studio.renderer);
     let (_, sightings, flaws) = film(&mut other, 2, |_| {}, |_| {});
     assert!(sightings.is_empty() && flaws[0].kind() == "corner_order");
+}
+
+/// What the tracker of a lab says when the room is really as `truth` has it.
+fn misfit(stated: impl Fn(&mut Config), truth: impl Fn(&mut Config)) -> Option<SceneFlaw> {
+    let [stated, mut real] = [(); 2].map(|()| {
+        let mut config = Config::default();
+        (config.camera.width, config.camera.height) = (1280, 960);
+        stated(&mut config);
+        config
+    });
+    truth(&mut real);
+    let mut studio = Studio::new(real, 4, 3).unwrap();
+    studio.locator = jostle_tracker::Locator::new(stated.site());
+    let (_, _, mut flaws) = film(&mut studio, 16, |_| {}, |_| {});
+    assert!(flaws.len() <= 1, "{flaws:?}");
+    flaws.pop()
+}
+
+#[test]
+fn an_arena_or_a_print_that_is_off_by_one_and_a_half_percent_is_measured() {
+    for size in [Size::from(1.2), Size::new(1.6, 1.0)] {
+        let stated = |config: &mut Config| config.arena.size = size;
+        let scaled = |(x, y): (f64, f64)| Size::new(x * size.width, y * size.height);
+        for truth in [(1.0, 1.0), (1.008, 0.992)].map(scaled) {
+            assert_eq!(misfit(stated, |config| config.arena.size = truth), None);
+        }
+        for truth in [(1.015, 1.0), (1.0, 0.985), (1.015, 1.015), (1.3, 1.0)].map(scaled) {
+            let flaw = misfit(stated, |config| config.arena.size = truth);
+            let Some(SceneFlaw::ArenaMisfit { measured, .. }) = flaw else { panic!("{flaw:?} for {truth}") };
+            assert!(measured.corners()[2].distance(truth.corners()[2]) < 0.004, "{measured} for {truth}");
+        }
+        let shrunk = misfit(stated, |config| config.markers.corner_size *= 0.985).unwrap().to_string();
+        assert!(shrunk.contains("printed 78."), "{shrunk}");
+        assert_eq!(misfit(stated, |config| config.markers.robot_size *= 0.985).unwrap().kind(), "marker_size");
+        assert_eq!(misfit(stated, |config| config.markers.height = 0.1).unwrap().kind(), "marker_size");
+    }
+}
+
+#[test]
+fn poses_are_exact_in_a_rectangle() {
+    for size in [Size::new(1.6, 1.0), Size::new(0.8, 1.4)] {
+        assert_exact(&film(&mut studio(8, |config| config.arena.size = size), 20, |_| {}, |_| {}).0, 160);
+    }
+}
+
+#[test]
+fn a_lens_that_folds_inside_the_arena_gives_no_poses() {
+    let mut studio = studio(3, |_| {});
+    let mut site = studio.config.site();
+    site.camera.as_mut().unwrap().lens.distortion = Distortion::Pinhole([-0.08, 0.0, 0.0, 0.0, -9.0, 0.0, 0.0, 0.0]);
+    studio.locator = jostle_tracker::Locator::new(site);
+    let (_, sightings, flaws) = film(&mut studio, 2, |_| {}, |_| {});
+    assert!(sightings.is_empty() && flaws == [SceneFlaw::LensFolds], "{flaws:?}");
 }

@@ -11,7 +11,6 @@ use anyhow::{Result, ensure};
 use jostle_lab_core::{LinkStalls, RobotSnapshot, Task, Trouble};
 use jostle_shared::VERSION;
 use jostle_shared::limits::within;
-use jostle_tracker::Tracker;
 use serde_json::json;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
@@ -23,8 +22,6 @@ const SETTLING_TIME: f64 = 1.0;
 const MOST_STALLED_SHARE: f64 = 0.1;
 const SLOW_ROUND_TRIP: f64 = 0.05;
 const LEAST_FREE_BYTES: f64 = 1e9;
-/// The corner markers' measured size may be off by this share.
-const SCALE_TOLERANCE: f64 = 0.03;
 
 /// Check the camera, corners, calibration, broker, database, disk and every robot. No robot moves.
 #[derive(clap::Args)]
@@ -80,7 +77,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let picture = session.desk.picture();
 
     check("camera", camera.and_then(|()| camera::finding(&config, &camera::series(&session.desk), frame_rate)));
-    check("corners", corners_finding(&config, &lab.troubles, picture.as_ref()));
+    check("corners", corners_finding(&lab.troubles, picture.as_ref()));
     check("calibration", calibration_finding(&config, picture.as_ref()));
     check("broker", broker);
     check("database", database_finding(&config));
@@ -94,25 +91,15 @@ pub(crate) fn run(args: Args) -> Result<()> {
     Ok(())
 }
 
-fn corners_finding(config: &Config, troubles: &[Trouble], picture: Option<&Picture>) -> Finding {
+fn corners_finding(troubles: &[Trouble], picture: Option<&Picture>) -> Finding {
     let picture = picture.ok_or("not checked; mend the camera first")?;
     let about_the_scene = troubles.iter().filter(|trouble| matches!(trouble, Trouble::Scene(_)));
     let troubles: Vec<String> = about_the_scene.map(Trouble::to_string).collect();
-    let map = picture.map.as_ref().filter(|_| troubles.is_empty());
-    let map = map.ok_or_else(|| format!("{}; uncover the markers, and check arena.corner_ids", troubles.join("; ")))?;
-    let mut tracker = Tracker::new(config.dictionary().map_err(|error| error.to_string())?);
-    tracker.search(&picture.image).map_err(|error| error.to_string())?;
-    let stated = config.markers.corner_size;
-    for corner in tracker.markers().iter().filter(|marker| config.arena.corner_ids.contains(&marker.id)) {
-        let measured = map.outline(corner.quad, 0.0).side();
-        if (measured / stated - 1.0).abs() > SCALE_TOLERANCE {
-            let sizes = format!("corner {} measures {:.1} mm, not {:.1}", corner.id, 1e3 * measured, 1e3 * stated);
-            return Err(format!(
-                "{sizes}; check arena.size, markers.corner_size, the print's scale and the calibration"
-            ));
-        }
+    match (&picture.map, troubles.join("; ")) {
+        (None, troubles) => Err(format!("{troubles}; uncover the markers, and check arena.corner_ids")),
+        (Some(_), troubles) if troubles.is_empty() => Ok("all four are in view, and lie as arena.size says".into()),
+        (Some(_), troubles) => Err(troubles),
     }
-    Ok("all four are in view, and their size agrees with the arena's".into())
 }
 
 fn calibration_finding(config: &Config, picture: Option<&Picture>) -> Finding {

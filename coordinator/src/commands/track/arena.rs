@@ -30,7 +30,8 @@ impl<'a> Arena<'a> {
     }
 
     /// Fails if no frame has given poses.
-    pub(super) fn finish(self) -> Result<()> {
+    pub(super) fn finish(mut self) -> Result<()> {
+        self.locator.misfit().into_iter().for_each(|misfit| self.tell(misfit));
         if self.locator.map().is_none() {
             bail!("the arena could not be mapped; the warnings above say why");
         }
@@ -38,7 +39,8 @@ impl<'a> Arena<'a> {
     }
 
     fn tell(&mut self, flaw: SceneFlaw) {
-        if !self.told.contains(&flaw) {
+        let is_the_same = |told: &SceneFlaw| (told.kind(), told.marker()) == (flaw.kind(), flaw.marker());
+        if matches!(flaw, SceneFlaw::CameraMoved { .. }) || !self.told.iter().any(is_the_same) {
             tracing::warn!("{flaw}");
             self.told.push(flaw);
         }

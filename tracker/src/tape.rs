@@ -1,0 +1,158 @@
+//! Measures how the corners are really laid out, with the markers themselves for a tape measure.
+//!
+//! The map puts the corners' centres where the configuration says, whatever the truth. If that is wrong, it stretches
+//! their squares. Along a line, a perspective's mean stretch is the geometric mean of that at the two ends, so the
+//! corner markers give all six distances between them, with no need for the lens's focal length.
+
+use crate::Quad;
+use crate::quality::quantile;
+use jostle_shared::geometry::Vec2;
+use jostle_shared::sight::{LaidOut, SceneFlaw};
+use jostle_shared::size::Size;
+
+/// Just under the 1.5% that must never pass unsaid.
+const TOLERANCE: f64 = 0.0125;
+/// In pixels: how far the side of a poorly seen marker may be off. For small markers that is more than the tolerance.
+const SIDE_ERROR: f64 = 0.3;
+/// So many sightings of each corner, and of robots, are enough.
+const CORNER_SAMPLES: usize = 15;
+const ROBOT_SAMPLES: usize = 60;
+
+/// A marker's outline on the map, and its side in the picture.
+#[derive(Clone, Copy)]
+pub(crate) struct Outline {
+    pub mapped: Quad,
+    pub pixels: f64,
+}
+
+/// What the configuration says.
+#[derive(Clone, Copy)]
+pub(crate) struct Stated {
+    pub arena: Size,
+    pub corner_size: f64,
+    pub robot_size: f64,
+    pub is_calibrated: bool,
+}
+
+pub(crate) struct Tape {
+    stated: Stated,
+    corners: [Vec<Outline>; 4],
+    robots: Vec<Outline>,
+    frames: usize,
+    verdict: Option<SceneFlaw>,
+}
+
+impl Tape {
+    pub(crate) fn new(stated: Stated) -> Self {
+        Self { stated, corners: Default::default(), robots: Vec::new(), frames: 0, verdict: None }
+    }
+
+    pub(crate) fn add_frame(&mut self, corners: [Option<Outline>; 4], robots: impl Iterator<Item = Outline>) {
+        let before = self.samples();
+        for (samples, corner) in self.corners.iter_mut().zip(corners) {
+            samples.extend(corner.filter(|_| samples.len() < CORNER_SAMPLES));
+        }
+        self.robots.extend(robots.take(ROBOT_SAMPLES - self.robots.len()));
+        self.frames += 1;
+        if self.samples() > before {
+            self.verdict = self.judge_corners().or_else(|| self.judge_robots());
+        }
+    }
+
+    /// What is wrong by the frames so far, however few.
+    pub(crate) fn verdict(&self) -> Option<SceneFlaw> {
+        self.verdict.clone()
+    }
+
+    /// Whether one blurred frame can no longer sway the verdict.
+    pub(crate) fn is_settled(&self) -> bool {
+        self.frames >= CORNER_SAMPLES
+    }
+
+    fn samples(&self) -> usize {
+        self.robots.len() + self.corners.iter().map(Vec::len).sum::<usize>()
+    }
+
+    fn judge_corners(&self) -> Option<SceneFlaw> {
+        let Stated { arena, corner_size, is_calibrated, .. } = self.stated;
+        let sides = [self.distance(0, 1)?, self.distance(1, 2)?, self.distance(2, 3)?, self.distance(3, 0)?];
+        let diagonals = [self.distance(0, 2)?, self.distance(1, 3)?];
+        let tolerance = tolerance(&self.corners.concat())?;
+        let is_near = |length: f64, other: f64| (length / other - 1.0).abs() <= tolerance;
+
+        let stated_sides = [arena.width, arena.height, arena.width, arena.height];
+        let scales: [f64; 4] = std::array::from_fn(|side| sides[side] / stated_sides[side]);
+        let is_rectangle =
+            is_near(sides[0], sides[2]) && is_near(sides[1], sides[3]) && is_near(diagonals[0], diagonals[1]);
+        if is_rectangle && scales.iter().all(|&scale| is_near(scale, 1.0)) {
+            return None;
+        }
+        let measured = Size::new(sides[0].midpoint(sides[2]), sides[1].midpoint(sides[3]));
+        let [along_x, along_y] = [measured.width / arena.width, measured.height / arena.height];
+        let laid_out = match is_rectangle {
+            false => LaidOut::Askew { sides, diagonals },
+            true if is_near(along_x, along_y) => {
+                LaidOut::Scaled { corner_size: corner_size / along_x.midpoint(along_y) }
+            }
+            true => LaidOut::Stretched,
+        };
+        Some(SceneFlaw::ArenaMisfit { stated: arena, measured, laid_out, is_calibrated })
+    }
+
+    fn judge_robots(&self) -> Option<SceneFlaw> {
+        let measured = median(self.robots.iter().map(|robot| robot.mapped.side()))?;
+        let stated = self.stated.robot_size;
+        ((measured / stated - 1.0).abs() > tolerance(&self.robots)?)
+            .then_some(SceneFlaw::MarkerMisfit { stated, measured })
+    }
+
+    /// The true distance between two corners.
+    fn distance(&self, from: usize, to: usize) -> Option<f64> {
+        let places = self.stated.arena.corners();
+        let way = places[to] - places[from];
+        let length_at =
+            |corner: usize| median(self.corners[corner].iter().map(|outline| in_markers(way, outline.mapped)));
+        Some((length_at(from)? * length_at(to)?).sqrt() * self.stated.corner_size)
+    }
+}
+
+/// The length of `way` in sides of this marker, if the whole map were stretched as the marker is.
+fn in_markers(way: Vec2, marker: Quad) -> f64 {
+    let [across, down] = marker.axes();
+    way.cross(down).hypot(across.cross(way)) / across.cross(down).abs()
+}
+
+fn tolerance(outlines: &[Outline]) -> Option<f64> {
+    Some(TOLERANCE.max(SIDE_ERROR / median(outlines.iter().map(|outline| outline.pixels))?))
+}
+
+fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
+    quantile(&mut values.collect::<Vec<_>>(), 0.5)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    proptest! {
+        #[test]
+        fn any_four_corners_are_measured_truly(
+            shifts in prop::array::uniform8(-0.1..0.1f64), turns in prop::array::uniform4(-3.0..3.0f64)
+        ) {
+            let arena = Size::new(1.6, 1.0);
+            let laid: [Vec2; 4] = std::array::from_fn(|i| arena.corners()[i] + Vec2::new(shifts[i], shifts[i + 4]));
+            let to_unit_square = Quad(laid).perspective(1.0).inverse().unwrap();
+            let to_map = |point| Quad(arena.corners()).perspective(1.0).apply(to_unit_square.apply(point));
+            let outline = |i: usize| {
+                let square = Size::from(0.08).corners().map(|corner| laid[i] + (corner - Vec2::new(0.04, 0.04)).rotated(turns[i]));
+                Some(Outline { mapped: Quad(square.map(to_map)), pixels: 80.0 })
+            };
+            let mut tape = Tape::new(Stated { arena, corner_size: 0.08, robot_size: 0.06, is_calibrated: true });
+            tape.add_frame(std::array::from_fn(outline), std::iter::empty());
+            for (from, to) in [(0, 1), (1, 2), (2, 3), (3, 0), (0, 2), (1, 3)] {
+                prop_assert!((tape.distance(from, to).unwrap() / laid[from].distance(laid[to]) - 1.0).abs() < 1e-3);
+            }
+        }
+    }
+}
