@@ -38,6 +38,13 @@ impl Folder {
         std::fs::remove_file(self.path(name)).unwrap();
     }
 
+    /// Gives a JPEG file an EXIF orientation.
+    pub fn tag_orientation(&self, name: &str, orientation: u8) {
+        let jpeg = std::fs::read(self.path(name)).unwrap();
+        let one_tag = b"\xff\xe1\0\x22Exif\0\0MM\0*\0\0\0\x08\0\x01\x01\x12\0\x03\0\0\0\x01\0";
+        self.write(name, [&jpeg[..2], one_tag, &[orientation, 0, 0, 0, 0, 0, 0], &jpeg[2..]].concat());
+    }
+
     /// A shell command line, with the built programs on the path. It must be one program, which replaces the shell.
     /// `JOSTLE_TEST_PATH` puts other builds first, such as those from packages.
     pub fn start(&self, line: &str) -> Process {

@@ -1,7 +1,7 @@
 //! Checks against other people's footage and results. `JOSTLE_SHARED` names their folder.
 
 use jostle_system_tests::*;
-use serde_json::Value;
+use serde_json::{Value, json};
 use std::collections::BTreeSet;
 
 fn shared(path: &str) -> String {
@@ -114,4 +114,104 @@ fn the_physical_model_matches_the_real_robots_better_than_the_papers() {
             && (report["rms_error"].as_f64().unwrap() - 0.0296).abs() < 0.004,
         "{report}"
     );
+}
+
+fn case(name: &str) -> String {
+    shared(&format!("cases/vision/{name}"))
+}
+
+fn numbers(list: &Value) -> Vec<f64> {
+    list.as_array().map_or_else(|| vec![list.as_f64().unwrap()], |items| items.iter().flat_map(numbers).collect())
+}
+
+fn is_near(found: &[f64], expected: &[f64], tolerance: f64) -> bool {
+    found.len() == expected.len() && found.iter().zip(expected).all(|(a, b)| (a - b).abs() <= tolerance)
+}
+
+#[test]
+fn every_tracking_case_gives_all_of_its_markers_or_names_the_cause() {
+    let expected: Value = serde_json::from_slice(&std::fs::read(case("expected.json")).unwrap()).unwrap();
+    let causes = [("photo.heic", "HEIC"), ("mirrored.png", "but mirrored"), ("inverted.png", "but inverted")];
+    for (name, truth) in expected.as_object().unwrap() {
+        let flag =
+            if name.starts_with("auto_") { String::new() } else { format!("--dictionary {}", truth["dictionary"]) };
+        let line = format!("coordinator track {} {flag} --json", case(name));
+        if let Some((_, cause)) = causes.iter().find(|(file, _)| file == name) {
+            Folder::default().refuses(&line, cause);
+            continue;
+        }
+        let finished = Folder::default().run(&line);
+        let (frames, true_frames) = (finished.lines(), truth["frames"].as_array().unwrap());
+        assert!(frames.len() == true_frames.len() && !finished.stderr.contains("WARN"), "{name}: {}", finished.stderr);
+        for (frame, markers) in frames.iter().zip(true_frames) {
+            let flat = |markers: &Value| -> Vec<f64> {
+                let mut markers = markers.as_array().unwrap().clone();
+                markers.sort_by_key(|marker| marker["id"].as_u64());
+                markers
+                    .iter()
+                    .flat_map(|marker| [vec![10.0 * numbers(&marker["id"])[0]], numbers(&marker["corners"])].concat())
+                    .collect()
+            };
+            assert!(is_near(&flat(&frame["markers"]), &flat(markers), 2.0), "{name}: {frame}");
+        }
+    }
+}
+
+#[test]
+fn arenas_that_are_no_square_are_measured_and_then_give_true_poses() {
+    for (picture, width) in [("arena_nearly.png", 1.26), ("arena_oblong.png", 1.6)] {
+        let folder = Folder::default();
+        let warning =
+            folder.run(&format!("coordinator track {} --config {}", case(picture), case("arena.toml"))).stderr;
+        let advice = warning.split_once("set arena.").unwrap().1.split_inclusive(']').next().unwrap();
+        let size: Value = serde_json::from_str(advice.trim_start_matches("size = ")).unwrap();
+        assert!(is_near(&numbers(&size), &[width, 1.2], 0.006), "{warning}");
+
+        folder.write("lab.toml", std::fs::read_to_string(case("arena.toml")).unwrap().replace("size = 1.2", advice));
+        let mended = folder.run(&format!("coordinator track {} --config lab.toml --json", case(picture)));
+        let robot = &mended.json()["robots"][0];
+        assert!(
+            is_near(&numbers(&json!([robot["x"], robot["y"]])), &[1.0, 0.6], 0.005) && mended.stderr.is_empty(),
+            "{robot}"
+        );
+    }
+}
+
+#[test]
+fn a_fisheyes_and_a_phones_photos_give_their_lenses() {
+    for (photos, model, focal_length, views) in
+        [("fisheye_photos", "fisheye", 330.0, 15), ("phone_photos", "pinhole", 800.0, 9)]
+    {
+        let lens = Folder::default()
+            .run(&format!("coordinator calibrate camera {} --chessboard 9x6 --json", case(photos)))
+            .json();
+        let found = numbers(&json!([lens["fx"], lens["fy"], lens["cx"], lens["cy"], lens["width"]]));
+        assert!(is_near(&found, &[focal_length, focal_length, 480.0, 360.0, 960.0], 0.005 * focal_length), "{lens}");
+        assert!(lens["model"] == model && lens["views"] == views && lens["warnings"] == json!([]), "{lens}");
+    }
+}
+
+#[test]
+fn every_lens_file_gives_its_lens() {
+    let usual = [-0.12, 0.05, 0.001, -0.0005, 0.01, 0.0, 0.0, 0.0];
+    for (file, terms) in [
+        ("kalibr_equidistant.yaml", vec![0.02, -0.01, 0.004, -0.001]),
+        ("kalibr_radtan.yaml", [&usual[..4], &[0.0; 4]].concat()),
+        ("thin_prism.yml", [&usual[..], &[0.004, -0.001, -0.003, 0.001, 0.0, 0.0]].concat()),
+        ("matlab.json", usual.into()),
+        ("nested_resolution.json", usual.into()),
+        ("ros_topic_echo.yaml", usual.into()),
+        ("savez.npz", usual.into()),
+    ] {
+        let lens = Folder::default()
+            .run(&format!("coordinator calibrate camera --import {} --json", case(&format!("lens/{file}"))))
+            .json();
+        let found = numbers(&["width", "height", "fx", "fy", "cx", "cy"].map(|key| lens[key].clone()).into());
+        assert_eq!(
+            (found, numbers(&lens["distortion"])),
+            (vec![1280.0, 720.0, 1000.0, 1002.0, 640.0, 360.0], terms),
+            "{file}"
+        );
+        assert_eq!(lens["model"] == "fisheye", file.contains("equidistant"));
+    }
 }

@@ -1,0 +1,94 @@
+//! Pictures and videos as phones and cameras save them.
+
+use crate::number;
+use jostle_system_tests::*;
+use serde_json::Value;
+
+/// A folder with `page.png`, which shows markers 1 to 4.
+fn with_page(dictionary: &str) -> Folder {
+    let folder = Folder::default();
+    folder.write("print.toml", format!("[camera]\nsource = 'virtual'\n[markers]\ndictionary = '{dictionary}'"));
+    folder.run("coordinator markers --config print.toml --n 4");
+    folder.run("pdftoppm -r 50 -l 1 -singlefile -x 0 -y 0 -W 400 -H 480 -png markers.pdf page");
+    folder
+}
+
+/// Each frame's markers, as their ids and first corners.
+fn track(folder: &Folder, arguments: &str) -> Vec<Vec<[f64; 3]>> {
+    let marker = |marker: &Value| [&marker["id"], &marker["corners"][0][0], &marker["corners"][0][1]].map(number);
+    let frames = folder.run(&format!("coordinator track {arguments} --json")).lines();
+    frames.iter().map(|frame| frame["markers"].as_array().unwrap().iter().map(marker).collect()).collect()
+}
+
+#[track_caller]
+fn assert_alike(found: &[[f64; 3]], expected: &[[f64; 3]], what: &str) {
+    let differences = found.as_flattened().iter().zip(expected.as_flattened()).map(|(a, b)| (a - b).abs());
+    assert!(found.len() == 4 && differences.fold(0.0, f64::max) < 0.7, "{what}: {found:?}, not {expected:?}");
+}
+
+#[test]
+fn deep_clear_and_turned_files_give_the_plain_pictures_markers() {
+    let (_alone, folder) = (alone(), with_page("DICT_4X4_100"));
+    let plain = track(&folder, "page.png").remove(0);
+    let clear = |ink: u8, alpha: &str| format!("format=gbrap,geq=r={ink}:g={ink}:b={ink}:a='{alpha}',format=rgba");
+    for (file, filter) in [
+        ("12bit.png", "format=gray16le,lut=c0=val/16".into()),
+        ("10bit.tif", "format=gray16le,lut=c0=val/64".into()),
+        ("black.png", clear(0, "255-r(X,Y)")),
+        ("white.png", clear(255, "r(X,Y)")),
+    ] {
+        folder.run(&format!("ffmpeg -i page.png -vf \"{filter}\" {file}"));
+        assert_alike(&track(&folder, file)[0], &plain, file);
+    }
+    // Each filter stores the picture so that its tag turns it back.
+    let stored = [
+        "null",
+        "hflip",
+        "hflip,vflip",
+        "vflip",
+        "transpose=cclock_flip",
+        "transpose=cclock",
+        "transpose=clock_flip",
+        "transpose=clock",
+    ];
+    for (tag, filter) in (1..).zip(stored) {
+        folder.run(&format!("ffmpeg -y -i page.png -vf {filter} -q:v 2 tagged.jpg"));
+        folder.tag_orientation("tagged.jpg", tag);
+        assert_alike(&track(&folder, "tagged.jpg")[0], &plain, filter);
+    }
+    // FFmpeg is the player here, whichever way it means the tag.
+    folder.run("ffmpeg -loop 1 -i page.png -frames:v 2 -q:v 2 -c:v mpeg4 clip.mp4");
+    for degrees in [90, 180, 270] {
+        folder.run(&format!("ffmpeg -y -i clip.mp4 -c copy -metadata:s:v rotate={degrees} turned.mp4"));
+        folder.run("ffmpeg -y -i turned.mp4 -frames:v 1 played.png");
+        let played = track(&folder, "played.png").remove(0);
+        assert!((played[0][1] - plain[0][1]).hypot(played[0][2] - plain[0][2]) > 50.0);
+        assert_alike(&track(&folder, "turned.mp4")[1], &played, "video");
+    }
+}
+
+#[test]
+fn mirrored_inverted_and_heic_files_are_named() {
+    let (_alone, folder) = (alone(), with_page("DICT_4X4_100"));
+    for (filter, cause) in [("hflip", "mirrored"), ("negate", "inverted")] {
+        folder.run(&format!("ffmpeg -y -i page.png -vf {filter} odd.png"));
+        folder.refuses("coordinator track odd.png", cause);
+        folder.refuses("coordinator track odd.png --dictionary DICT_4X4_100", cause);
+    }
+    folder.write("photo.jpg", b"\0\0\0\x18ftypheic\0\0\0\0mif1heic");
+    folder.refuses("coordinator track photo.jpg", "HEIC");
+}
+
+#[test]
+fn the_dictionary_is_found_after_an_empty_start_and_never_advised_when_it_is_in_use() {
+    let (_alone, folder) = (alone(), with_page("DICT_ARUCO_MIP_36h12"));
+    folder
+        .run("ffmpeg -loop 1 -i page.png -vf \"drawbox=t=fill:c=gray:enable='lt(n,22)'\" -frames:v 30 -q:v 2 late.avi");
+    for flags in ["", "--dictionary dict_aruco_mip_36h12"] {
+        let counts: Vec<usize> = track(&folder, &format!("late.avi {flags}")).iter().map(Vec::len).collect();
+        assert_eq!(counts, [[0; 22].as_slice(), &[4; 8]].concat());
+    }
+    assert_eq!(folder.run("coordinator track late.avi --dictionary DICT_ARUCO_MIP_36h12").stderr, "");
+    assert_eq!(track(&folder, "late.avi --as-live")[29].len(), 4);
+    folder.refuses("coordinator track late.avi --dictionary DICT_6X6_250", "use --dictionary DICT_ARUCO_MIP_36H12");
+}
