@@ -36,7 +36,7 @@ pub struct Model {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Physics {
     pub body_diameter: f64,
-    /// How far the walls stand outside the goal square.
+    /// How far the walls stand outside the goal area.
     pub wall_margin: f64,
     /// The age of what a robot senses.
     pub lag: f64,

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// How far the walls stand outside the goal square. A lab gives it with its arena.
+    /// How far the walls stand outside the goal area. A lab gives it with its arena.
     #[serde(skip)]
     pub wall_margin: f64,
     /// The relative standard deviation of speed between robots.

@@ -39,7 +39,7 @@ pub struct TrialFit {
     /// Standing still with nothing in the way.
     pub stall_time: Estimate,
     pub moving_time: f64,
-    /// The least distance between two robots, and the farthest that one was outside the goal square.
+    /// The least distance between two robots, and the farthest that one was outside the goal area.
     pub closest_approach: f64,
     pub farthest_out: f64,
     /// The mean cosine between the heading and the direction of travel. Near 1 unless headings use another convention.
