@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 
 /// The goal area is taken to fill at most this share of the picture, since the walls must be in view too.
 const ARENAS_SHARE: f64 = 0.8;
+/// In focal lengths from the middle. A fisheye sees up to the horizon and beyond, where no arena is.
+const WIDEST_VIEW: f64 = 1.1;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -47,7 +49,8 @@ impl CameraCalibration {
         let corners =
             [(1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)].map(|(x, y)| Vec2::new(x * half.x, y * half.y));
         let optics = Optics { lens: self.lens, prism_and_tilt: self.prism_and_tilt };
-        corners.into_iter().any(|corner| optics.folds_before(image * 0.5 + corner))
+        let within_the_floor = |corner: Vec2| corner * (WIDEST_VIEW * self.lens.fx / corner.length()).min(1.0);
+        corners.into_iter().any(|corner| optics.folds_before(image * 0.5 + within_the_floor(corner)))
     }
 
     /// Reasons to distrust this calibration for images of the given size.

@@ -12,6 +12,8 @@ pub(super) struct Camera<'a> {
     /// The field that has its matrix, or its focal length.
     pub anchor: &'a Field,
     owner: &'static str,
+    /// The anchors of all cameras in its table, its own too.
+    siblings: Vec<&'a Field>,
     /// All that are not another camera's, the nearest first.
     pub fields: Vec<&'a Field>,
 }
@@ -42,7 +44,8 @@ pub(super) fn in_fields(fields: &[Field]) -> Vec<Camera<'_>> {
         field.numbers().len() > 2 || !matrices.iter().any(|&(matrix, whose)| whose == owner && is_beside(field, matrix))
     });
     if anchors.is_empty() {
-        let shaped = fields.iter().filter(|field| is_camera_matrix(field.numbers()));
+        // OpenCV's "new" matrix is for pictures that are already undistorted.
+        let shaped = fields.iter().filter(|field| is_camera_matrix(field.numbers()) && !field.key.starts_with("new"));
         anchors = shaped.map(|field| (field, "")).take(MOST_CAMERAS).collect();
     }
     let mut cameras: Vec<Camera> =
@@ -54,21 +57,46 @@ pub(super) fn in_fields(fields: &[Field]) -> Vec<Camera<'_>> {
     cameras
 }
 
-impl<'a> Camera<'a> {
-    fn new(anchor: &'a Field, owner: &'static str, anchors: &[(&Field, &str)], all: &'a [Field]) -> Self {
-        let kinship =
-            |field: &Field, anchor: &Field| field.path.iter().zip(&anchor.path).take_while(|(a, b)| a == b).count();
-        let is_own = |field: &&Field| anchors.iter().all(|(other, _)| kinship(field, other) <= kinship(field, anchor));
-        // Under one name twice in a table, a part belongs to the matrix that it follows.
-        let place = all.iter().position(|field| std::ptr::eq(field, anchor)).unwrap_or(0);
-        let (before, after) = all.split_at(place);
-        let mut fields: Vec<&Field> = after.iter().chain(before.iter().rev()).filter(is_own).collect();
-        fields.sort_by_key(|field| (anchor.path.len() - kinship(field, anchor), field.path.len()));
+/// How many tables two fields lie in together.
+fn kinship(field: &Field, other: &Field) -> usize {
+    field.path.iter().zip(&other.path).take_while(|(a, b)| a == b).count()
+}
 
+/// All fields but those that lie nearer to another camera. Of equally near ones, those after the anchor come first.
+fn fields_near<'a>(anchor: &Field, anchors: &[(&Field, &str)], all: &'a [Field]) -> Vec<&'a Field> {
+    let is_own = |field: &&Field| anchors.iter().all(|(other, _)| kinship(field, other) <= kinship(field, anchor));
+    let place = all.iter().position(|field| std::ptr::eq(field, anchor)).unwrap_or(0);
+    let (before, after) = all.split_at(place);
+    let mut fields: Vec<&Field> = after.iter().chain(before.iter().rev()).filter(is_own).collect();
+    fields.sort_by_key(|field| (anchor.path.len() - kinship(field, anchor), field.path.len()));
+    fields
+}
+
+impl<'a> Camera<'a> {
+    fn new(anchor: &'a Field, owner: &'static str, anchors: &[(&'a Field, &str)], all: &'a [Field]) -> Self {
         let shared_tables = anchors.iter().map(|(other, _)| kinship(anchor, other)).min().unwrap_or(0);
         let own_table = anchor.path.get(shared_tables).map(String::as_str);
         let name = own_table.or(Some(owner).filter(|owner| !owner.is_empty())).unwrap_or(&anchor.key).to_string();
-        Self { name, anchor, owner, fields }
+        let siblings = anchors.iter().map(|(other, _)| *other).filter(|other| other.path == anchor.path).collect();
+        Self { name, anchor, owner, siblings, fields: fields_near(anchor, anchors, all) }
+    }
+
+    /// Of fields that could each be its part, the one that is. Cameras in one table are told apart by how their
+    /// names start or end, and else by their order.
+    pub(super) fn own_among(&self, mut candidates: Vec<&'a Field>) -> Option<&'a Field> {
+        if candidates.len() != self.siblings.len() {
+            return None;
+        }
+        let ends_alike = |field: &&&Field| field.key.chars().last() == self.anchor.key.chars().last();
+        let has_own_ending = self.siblings.iter().filter(ends_alike).count() == 1;
+        let is_named = |field: &&&Field| match self.owner.len() {
+            0 | 1 => has_own_ending && ends_alike(field),
+            _ => field.key.contains(self.owner),
+        };
+        let by_name = candidates.iter().find(is_named).copied();
+        // All fields lie in one list, in the file's order.
+        candidates.sort_by_key(|field| std::ptr::from_ref(*field));
+        by_name.or(Some(candidates[self.siblings.iter().position(|sibling| std::ptr::eq(*sibling, self.anchor))?]))
     }
 
     /// Its fields that have one of `names`, the likeliest first.
@@ -76,7 +104,7 @@ impl<'a> Camera<'a> {
         let of = move |owner| {
             self.fields.iter().copied().filter(move |field| roles::owner(&field.key, names) == Some(owner))
         };
-        of(self.owner).chain(of(""))
+        of(self.owner).chain(of("").filter(|_| !self.owner.is_empty()))
     }
 
     pub(super) fn numbers<const N: usize>(&self, names: Names) -> Option<[f64; N]> {

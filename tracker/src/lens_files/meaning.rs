@@ -22,6 +22,15 @@ pub struct ImportedLens {
 }
 
 impl ImportedLens {
+    /// Whether the two differ only by rounding.
+    pub(super) fn repeats(&self, other: &Self) -> bool {
+        let numbers = |imported: &Self| {
+            let Lens { fx, fy, cx, cy, .. } = imported.optics.lens;
+            [fx, fy, cx, cy].into_iter().chain(imported.optics.terms())
+        };
+        numbers(self).zip(numbers(other)).all(|(a, b)| (a - b).abs() < 1e-5 * (1.0 + a.abs()))
+    }
+
     pub(super) fn summary(&self) -> String {
         let size = self.size.map_or(String::new(), |(width, height)| format!("{width}x{height}, "));
         format!("{size}fx {:.1}", self.optics.lens.fx)
@@ -31,8 +40,10 @@ impl ImportedLens {
 /// `model` overrides what the file says.
 pub(super) fn lens_of(camera: &Camera, model: Option<LensModel>) -> Result<ImportedLens> {
     let mut remarks = Vec::new();
-    let model = model.or(named_model(camera)?);
-    let is_matlab = camera.named(RADIAL).next().is_some();
+    let model = if model.is_some() { model } else { named_model(camera)? };
+    let model = model.or_else(|| implied_model(camera, &mut remarks));
+    remarks.extend(cropping(camera));
+    let is_matlab = camera.named(RADIAL).any(|field| field.key == RADIAL[0] || camera.anchor.key == "intrinsicmatrix");
     let [fx, fy, cx, cy] = intrinsics(camera, &mut remarks)?;
     // MATLAB counts pixels from 1.
     let [cx, cy] = [cx, cy].map(|coordinate| coordinate - f64::from(u8::from(is_matlab)));
@@ -55,16 +66,15 @@ pub(super) fn lens_of(camera: &Camera, model: Option<LensModel>) -> Result<Impor
 
 /// Why no camera was found.
 pub(super) fn why_none(fields: &[Field]) -> Error {
-    let reason = |field: &Field| {
-        match &field.value {
+    const UNCALIBRATED: &str = "its camera matrix is all zeros, so that camera was never calibrated";
+    const MALFORMED: &str = "its camera matrix is not nine numbers of the form [fx 0 cx; 0 fy cy; 0 0 1], \
+                             in pixels and with points for decimals";
+    let reason = |field: &Field| match &field.value {
         Value::Unreadable(why) => Some(why.to_string()),
         _ if field.key == "mappingcoefficients" => Some(other_model("scaramuzza")),
         _ if roles::owner(&field.key, MATRIX) != Some("") => None,
-        Value::Numbers(numbers) if numbers.len() == 9 && numbers.iter().all(|&number| number == 0.0) => {
-            Some("its camera matrix is all zeros, so that camera was never calibrated".into())
-        }
-        _ => Some("its camera matrix is not nine numbers of the form [fx 0 cx; 0 fy cy; 0 0 1], in pixels and with points for decimals".into()),
-    }
+        _ if field.numbers() == [0.0; 9] => Some(UNCALIBRATED.into()),
+        _ => Some(MALFORMED.into()),
     };
     let foreign = fields.iter().find_map(foreign_model).map(other_model);
     let usual = "it has no camera matrix, neither by a name such as camera_matrix, K or mtx nor by its form";
@@ -102,14 +112,15 @@ fn terms(camera: &Camera, model: Option<LensModel>, remarks: &mut Vec<String>) -
         };
     }
     let spelt_out = || camera.fields.iter().copied().find(|field| field.key.starts_with("distk1"));
-    let listed = camera.named(DISTORTION).find(|field| !field.numbers().is_empty()).or_else(spelt_out);
-    if let Some(terms) = listed.map(Field::numbers) {
+    let named: Vec<&Field> = camera.named(DISTORTION).filter(|field| !field.numbers().is_empty()).collect();
+    let listed = camera.own_among(named.clone()).or(named.first().copied()).or_else(spelt_out);
+    if let Some(terms) = listed.map(in_opencvs_order) {
         let count = terms.len();
         ensure!(
             TERM_COUNTS.contains(&count),
             "it has {count} distortion coefficients; a pinhole lens takes 4, 5, 8, 12 or 14, and a fisheye lens 4"
         );
-        return Ok(terms.into());
+        return Ok(terms);
     }
     if camera.number(&["k1"]).is_some() {
         let names: &[Names] = if model == Some(LensModel::Fisheye) { &FISHEYE_TERMS } else { &PINHOLE_TERMS };
@@ -118,18 +129,27 @@ fn terms(camera: &Camera, model: Option<LensModel>, remarks: &mut Vec<String>) -
     unnamed_terms(camera, remarks)
 }
 
+/// A label may list the terms in another order.
+fn in_opencvs_order(field: &Field) -> Vec<f64> {
+    match *field.numbers() {
+        [k1, k2, k3, p1, p2] if field.key.contains("k1k2k3p1p2") => vec![k1, k2, p1, p2, k3],
+        _ => field.numbers().into(),
+    }
+}
+
 fn unnamed_terms(camera: &Camera, remarks: &mut Vec<String>) -> Result<Vec<f64>> {
     let could_be_terms = |field: &&&Field| {
         let numbers = field.numbers();
         TERM_COUNTS.contains(&numbers.len()) && numbers[2].abs().max(numbers[3].abs()) < 1.0
     };
-    let shaped: Vec<&&Field> = camera.fields.iter().filter(could_be_terms).collect();
-    let likeliest =
-        shaped.iter().find(|field| field.key.contains("dist")).or(shaped.first().filter(|_| shaped.len() == 1));
-    if let Some(field) = likeliest {
+    let is_an_error = |field: &Field| ["std", "err"].iter().any(|word| field.key.contains(word));
+    let shaped: Vec<&Field> =
+        camera.fields.iter().filter(could_be_terms).copied().filter(|field| !is_an_error(field)).collect();
+    let hinted = shaped.iter().copied().filter(|field| field.key.contains("dist")).collect();
+    if let Some(field) = camera.own_among(hinted).or_else(|| camera.own_among(shaped.clone())) {
         let is_telling = field.key.contains("dist") || field.key == camera.anchor.key;
         remarks.extend((!is_telling).then(|| format!("{} is taken for its distortion", field.key)));
-        return Ok(field.numbers().into());
+        return Ok(in_opencvs_order(field));
     }
     let is_garbled = |field: &Field| field.value != Value::Numbers(Vec::new());
     ensure!(
@@ -146,19 +166,48 @@ fn named_model(camera: &Camera) -> Result<Option<LensModel>> {
     if let Some(foreign) = camera.fields.iter().find_map(|field| foreign_model(field)) {
         bail!(other_model(foreign));
     }
-    let model = |field: &Field| match &field.value {
+    let stated = camera.named(DISTORTION_MODEL).find(|field| matches!(field.value, Value::Text(_)));
+    if let Some(Field { value: Value::Text(word), .. }) = stated.filter(|field| model_in(field).is_none()) {
+        bail!("its distortion model, {word}, is not known; if it is one of OpenCV's, say which with --model");
+    }
+    let mentions_a_model = |field: &&Field| ["fisheye", "model", "type"].iter().any(|word| field.key.contains(word));
+    let models: Vec<LensModel> = camera.fields.iter().copied().filter(mentions_a_model).filter_map(model_in).collect();
+    // A fisheye's camera is often called a pinhole, and never the other way round.
+    let likeliest = models.iter().find(|&&model| model == LensModel::Fisheye).or(models.first());
+    Ok(stated.and_then(model_in).or(likeliest.copied()))
+}
+
+fn model_in(field: &Field) -> Option<LensModel> {
+    match &field.value {
         Value::Text(words) => {
             let has = |parts: Names| parts.iter().any(|part| words.to_lowercase().contains(part));
             has(FISHEYE_MODELS).then_some(LensModel::Fisheye).or(has(PINHOLE_MODELS).then_some(LensModel::Pinhole))
         }
-        _ if !field.key.contains("fisheye") => None,
-        _ => Some(if field.numbers() == [0.0] { LensModel::Pinhole } else { LensModel::Fisheye }),
-    };
-    Ok(camera.named(DISTORTION_MODEL).chain(camera.named(CAMERA_MODEL)).find_map(model))
+        Value::Numbers(flag) if field.key.contains("fisheye") && flag.len() == 1 => {
+            Some(if flag[0] == 0.0 { LensModel::Pinhole } else { LensModel::Fisheye })
+        }
+        _ => None,
+    }
+}
+
+fn implied_model(camera: &Camera, remarks: &mut Vec<String>) -> Option<LensModel> {
+    let is_fisheye = camera.number(&["k4"]).is_some() && camera.number(&["p1"]).is_none();
+    remarks
+        .extend(is_fisheye.then(|| "it has k1 to k4 without p1 and p2; they are read as fisheye (see --model)".into()));
+    is_fisheye.then_some(LensModel::Fisheye)
+}
+
+/// ROS gives the lens for the whole sensor, and beside it what the camera sends of that.
+fn cropping(camera: &Camera) -> Option<String> {
+    let is_binned = camera.number(&["binningx"]).is_some_and(|binning| binning > 1.0);
+    let is_shifted = ["xoffset", "yoffset"]
+        .map(|key| camera.fields.iter().any(|field| field.key == key && field.numbers() != [0.0]));
+    (is_binned || is_shifted.contains(&true))
+        .then(|| "its binning and region of interest are ignored; it is for the whole sensor".into())
 }
 
 fn foreign_model(field: &Field) -> Option<&'static str> {
-    let Value::Text(word) = &field.value else { return None };
+    let Value::Text(word) = &field.value else { return (field.key == "xi").then_some("omni") };
     let names_a_model = [DISTORTION_MODEL, CAMERA_MODEL].iter().any(|names| names.contains(&field.key.as_str()));
     OTHER_MODELS.iter().copied().find(|other| names_a_model && word.eq_ignore_ascii_case(other))
 }

@@ -74,6 +74,15 @@ fn fields_in_text(text: &str, name: &str) -> Result<Vec<Field>> {
     }
     ensure!(text.len() <= MOST_TEXT_BYTES, "it is larger than the limit of {} MiB for text", MOST_TEXT_BYTES >> 20);
     ensure!(!text.contains('\0'), "it is in none of the formats that docs/lenses.md lists");
+    ensure!(!text.contains("aslam_cv"), "it is Kalibr's report; give the camchain.yaml beside it");
+    if text.starts_with("%time,") {
+        return Ok(plain::ros_csv(text));
+    }
+    ensure!(
+        structured::depth(text) <= structured::DEEPEST,
+        "it is nested deeper than the limit of {}",
+        structured::DEEPEST
+    );
     if text.starts_with('<') {
         return structured::xml(text);
     }
@@ -98,8 +107,10 @@ fn choose(fields: &[Field], choices: Choices) -> Result<ImportedLens> {
     let mut lenses: Vec<(&Camera, Result<ImportedLens>)> = Vec::new();
     for camera in &cameras {
         let lens = meaning::lens_of(camera, choices.model);
-        let is_a_repeat =
-            |(_, other): &(_, Result<ImportedLens>)| lens.as_ref().is_ok_and(|lens| other.as_ref().ok() == Some(lens));
+        let is_a_repeat = |(_, other): &(_, Result<ImportedLens>)| match (&lens, other) {
+            (Ok(lens), Ok(other)) => lens.repeats(other),
+            _ => false,
+        };
         if choices.camera.is_some() || !lenses.iter().any(is_a_repeat) {
             lenses.push((camera, lens));
         }

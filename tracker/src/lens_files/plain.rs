@@ -20,7 +20,7 @@ pub(super) fn fields(text: &str, name: &str) -> Result<Vec<Field>> {
     let mut section = Vec::new();
     for Run { label, numbers } in runs(text, name) {
         let label_text = label.join(" ");
-        if FISHEYE_MODELS[..2].iter().any(|word| label_text.to_lowercase().contains(word)) {
+        if FISHEYE_MODELS.iter().any(|word| label_text.to_lowercase().contains(word)) {
             fields.push(Field::new(&[], "distortion_model", Value::Text("fisheye".into())));
         }
         let mut add =
@@ -42,7 +42,8 @@ pub(super) fn fields(text: &str, name: &str) -> Result<Vec<Field>> {
             let after = &numbers[start + 9..];
             let rest = if after.is_empty() { &numbers[..start] } else { after };
             // Before the matrix there may also be a title's numbers.
-            add(if after.is_empty() { &label_text } else { "distortion" }, rest);
+            let is_named = !after.is_empty() && after.len() != 9;
+            add(if is_named { "distortion" } else { &label_text }, rest);
         } else {
             add(&label_text, &numbers);
         }
@@ -50,16 +51,50 @@ pub(super) fn fields(text: &str, name: &str) -> Result<Vec<Field>> {
     Ok(fields)
 }
 
+/// The first message of `rostopic echo -p`, which has a column for each number, like `field.K0`.
+pub(super) fn ros_csv(text: &str) -> Vec<Field> {
+    let mut rows = text.lines().map(|line| line.split(','));
+    let cells = rows.next().into_iter().flatten().zip(rows.next().into_iter().flatten());
+    let cells: Vec<(&str, &str)> =
+        cells.map(|(name, cell)| (name.trim_end_matches(|c: char| c.is_ascii_digit()), cell)).collect();
+    let field = |cells: &[(&str, &str)]| {
+        let (table, key) = cells[0].0.rsplit_once('.').unwrap_or_default();
+        let path: Vec<String> = table.split('.').map(String::from).collect();
+        Field::new(&path, key, Value::of_words(cells.iter().map(|(_, cell)| *cell)))
+    };
+    cells.chunk_by(|a, b| a.0 == b.0).map(field).collect()
+}
+
 fn runs(text: &str, name: &str) -> Vec<Run> {
     let has_decimal_commas = has_decimal_commas(text);
     let mut runs = vec![Run { label: vec![name.into()], numbers: Vec::new() }];
+    let mut open_brackets = 0;
+    let mut is_run_complete = false;
     for line in text.lines() {
         let line = with_points_in_quotes(line);
         let line = line.replace(',', if has_decimal_commas { "." } else { " " });
         let is_comment = line.trim_start().starts_with(['#', '%']);
         let words = line.split(|c: char| c.is_whitespace() || "#%;:=|[](){}\"".contains(c));
+        let words: Vec<&str> =
+            words.filter(|word| !word.is_empty() && !NOISE.contains(word) && !word.starts_with("np.")).collect();
+        let numbers: Vec<f64> = words.iter().filter_map(|word| number(word)).collect();
+        let is_bare = !words.is_empty() && numbers.len() == words.len() && open_brackets == 0 && !is_comment;
+        let is_a_size =
+            is_bare && numbers.len() == 2 && numbers.iter().all(|length| *length >= 32.0 && length.fract() == 0.0);
+        let follows_numbers = runs.last().is_some_and(|run| !run.numbers.is_empty() || run.label == [name]);
+        if is_a_size && follows_numbers {
+            runs.push(Run { label: vec!["size".into()], numbers: Vec::new() });
+        } else if is_bare && is_run_complete {
+            runs.push(Run { label: vec![name.into()], numbers: Vec::new() });
+        }
+        open_brackets = (open_brackets + line.matches('[').count()).saturating_sub(line.matches(']').count());
+        // A matrix's rows have three numbers. What follows a longer row is no part of it.
+        if !words.is_empty() {
+            is_run_complete = is_a_size || numbers.len() > 3;
+        }
+
         let mut starts_a_label = true;
-        for word in words.filter(|word| !word.is_empty() && !NOISE.contains(word) && !word.starts_with("np.")) {
+        for word in words {
             match (number(word).filter(|_| !is_comment), runs.last_mut()) {
                 (Some(number), Some(run)) => run.numbers.push(number),
                 (None, Some(run)) if !starts_a_label => run.label.push(word.into()),

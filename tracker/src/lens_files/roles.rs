@@ -31,17 +31,34 @@ pub(super) const DISTORTION: Names = &[
     "d",
     "kc",
     "coeffs",
+    // So PhotonVision called it until 2023.
+    "cameraextrinsics",
 ];
 pub(super) const FOCAL_LENGTHS: Names = &["focallength", "fc"];
 pub(super) const PRINCIPAL_POINT: Names = &["principalpoint", "cc"];
 /// fx, fy, cx and cy, each alone.
 pub(super) const SINGLE_INTRINSICS: [Names; 4] =
     [&["fx", "flx", "fu"], &["fy", "fly", "fv"], &["cx", "ppx", "u0"], &["cy", "ppy", "v0"]];
-pub(super) const PINHOLE_TERMS: [Names; 8] = [&["k1"], &["k2"], &["p1"], &["p2"], &["k3"], &["k4"], &["k5"], &["k6"]];
+pub(super) const PINHOLE_TERMS: [Names; 14] = [
+    &["k1"],
+    &["k2"],
+    &["p1"],
+    &["p2"],
+    &["k3"],
+    &["k4"],
+    &["k5"],
+    &["k6"],
+    &["s1"],
+    &["s2"],
+    &["s3"],
+    &["s4"],
+    &["taux"],
+    &["tauy"],
+];
 pub(super) const FISHEYE_TERMS: [Names; 4] = [&["k1"], &["k2"], &["k3"], &["k4"]];
-/// Only MATLAB has these.
-pub(super) const RADIAL: Names = &["radialdistortion"];
-pub(super) const TANGENTIAL: Names = &["tangentialdistortion"];
+/// The first of each is MATLAB's.
+pub(super) const RADIAL: Names = &["radialdistortion", "radial"];
+pub(super) const TANGENTIAL: Names = &["tangentialdistortion", "tangential"];
 
 pub(super) const SIZE: Names =
     &["imagesize", "resolution", "size", "imgsize", "framesize", "imageshape", "shape", "dim"];
@@ -52,8 +69,9 @@ pub(super) const DISTORTION_MODEL: Names =
     &["distortionmodel", "fisheyemodel", "fisheye", "isfisheye", "lensmodel", "distortiontype"];
 pub(super) const CAMERA_MODEL: Names = &["cameramodel", "modeltype", "model", "type"];
 /// Parts of those fields' words.
-pub(super) const FISHEYE_MODELS: Names = &["equi", "fisheye", "kannala"];
-pub(super) const PINHOLE_MODELS: Names = &["plumb", "rational", "radtan", "radial", "brown", "opencv", "pinhole"];
+pub(super) const FISHEYE_MODELS: Names = &["equi", "fisheye", "kannala", "kb4"];
+pub(super) const PINHOLE_MODELS: Names =
+    &["plumb", "rational", "radtan", "radial", "brown", "opencv", "pinhole", "none"];
 /// Whole words.
 pub(super) const OTHER_MODELS: Names = &["omni", "ds", "eucm", "ucm", "fov", "mei", "scaramuzza", "ftheta"];
 

@@ -6,7 +6,24 @@ use serde_yaml_ng::Value as Yaml;
 
 /// Echoed ROS messages follow each other as documents. They are all alike.
 const MOST_DOCUMENTS: usize = 20;
-const DEEPEST: usize = 16;
+pub(super) const DEEPEST: usize = 32;
+
+/// How deeply brackets or XML's elements are nested. The parsers slow down or overflow on a great depth.
+pub(super) fn depth(text: &str) -> usize {
+    let is_xml = text.starts_with('<');
+    let change = |pair: &[u8]| match pair {
+        b"</" | b"/>" if is_xml => -1,
+        [b'<', next] if is_xml => isize::from(!b"?!".contains(next)),
+        [b'[' | b'{', _] => 1,
+        [b']' | b'}', _] => -1,
+        _ => 0,
+    };
+    let deeper = |depth: &mut usize, pair| {
+        *depth = depth.saturating_add_signed(change(pair));
+        Some(*depth)
+    };
+    text.as_bytes().windows(2).scan(0, deeper).max().unwrap_or(0)
+}
 
 /// `None` unless it is a JSON object, or a list of such.
 pub(super) fn json(text: &str) -> Option<Vec<Field>> {
@@ -20,7 +37,9 @@ pub(super) fn yaml(text: &str) -> Result<Vec<Field>> {
     // OpenCV's first line and its tags are not valid YAML, and ROS's tools write warnings between messages.
     let is_foreign = |line: &str| line.starts_with("%YAML") || line.starts_with("WARNING");
     let lines: Vec<&str> = text.lines().map(|line| if is_foreign(line) { "" } else { line }).collect();
-    let documents = lines.split(|line| line.trim_end() == "---").map(|lines| lines.join("\n"));
+    let documents = lines
+        .split(|line| line.trim_end() == "---")
+        .map(|lines| lines.iter().map(|line| spaced(line)).collect::<Vec<_>>().join("\n"));
     let mut documents: Vec<String> = documents.filter(|document| document.contains(':')).take(MOST_DOCUMENTS).collect();
     // The last message of an echo may be cut off.
     if documents.len() > 1 && documents[0].contains("frame_id") && !text.trim_end().ends_with("---") {
@@ -47,6 +66,12 @@ pub(super) fn xml(text: &str) -> Result<Vec<Field>> {
         Field::new(&path, node.tag_name().name(), Value::of_words(words))
     };
     Ok(document.descendants().filter(roxmltree::Node::is_element).map(field).collect())
+}
+
+/// OpenCV needs no space after a key's colon.
+fn spaced(line: &str) -> String {
+    let is_a_key = |key: &str| key.trim().chars().all(|c| c.is_ascii_alphanumeric() || "_.".contains(c));
+    line.split_once(':').filter(|(key, _)| is_a_key(key)).map_or(line.into(), |(key, value)| format!("{key}: {value}"))
 }
 
 fn is_table(value: &Yaml) -> bool {

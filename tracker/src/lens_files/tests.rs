@@ -84,6 +84,41 @@ fn of_two_cameras_the_user_chooses() {
 }
 
 #[test]
+fn each_camera_gets_its_own_distortion_whatever_the_names() {
+    let cameras = ["$K", "500, 0, 640, 0, 501, 360, 0, 0, 1"];
+    for (matrices, terms, second) in [
+        (["mtx_left", "mtx_right"], ["dist_coefficients_left", "dist_coefficients_right"], "right"),
+        (["CM1", "CM2"], ["dist1", "dist2"], "cm2"),
+        (["camera_matrix_a", "camera_matrix_b"], ["dist_a", "dist_b"], "cameramatrixb"),
+    ] {
+        let file = format!(
+            "{}: [{}]\n{}: [{}]\n{}: [0.3, 0, 0, 0, 0]\n{}: [$D]",
+            matrices[0], cameras[0], matrices[1], cameras[1], terms[1], terms[0]
+        );
+        assert_eq!(parse(&file, Some(second)).unwrap().optics.terms()[0], 0.3, "{file}");
+    }
+    let terms_first = "Camera 1\ndist: $D\nmtx: $K\nCamera 2\ndist: 0.3 0 0 0 0\nmtx: 500 0 640 0 501 360 0 0 1";
+    assert_eq!(parse(terms_first, Some("1")).unwrap().optics.lens, LENS);
+    assert_eq!(parse("$R\n$D\n500 0 640\n0 501 360\n0 0 1\n0.3 0 0 0 0", Some("2")).unwrap().optics.terms()[0], 0.3);
+}
+
+#[test]
+fn terms_are_read_as_their_names_and_their_lines_say() {
+    let intrinsics = "fx: 900\nfy: 900\ncx: 320\ncy: 240\n";
+    for (file, model, terms) in [
+        (format!("{intrinsics}k1: 1\nk2: 2\nk3: 3\nk4: 4"), LensModel::Fisheye, &[1.0, 2.0, 3.0, 4.0][..]),
+        (format!("{intrinsics}k1: 1\ns2: 2"), LensModel::Pinhole, &[1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 2.0]),
+        ("$R\nDistortion (k1, k2, k3, p1, p2): 1 2 0.3 0.4 0.5".into(), LensModel::Pinhole, &[1.0, 2.0, 0.4, 0.5, 0.3]),
+        ("$R\n1 2 0 0\n0.31\n640 480".into(), LensModel::Pinhole, &[1.0, 2.0, 0.0, 0.0, 0.0]),
+        ("K: [$K]\nD: [1, 0, 0, 0]\nuse_opencv_fisheye: true".into(), LensModel::Fisheye, &[1.0]),
+        ("K: [$K]\ndist_std: [2, 0, 0, 0, 0]\ndistortion_vector: [1, 0, 0, 0, 0]".into(), LensModel::Pinhole, &[1.0]),
+    ] {
+        let optics = parse(&file, None).unwrap().optics;
+        assert!(LensModel::of(&optics.lens) == model && optics.terms().starts_with(terms), "{file}: {optics:?}");
+    }
+}
+
+#[test]
 fn twelve_and_fourteen_terms_are_kept() {
     let twelve = parse("K: [$K]\nD: [$D, 0, 0, 0, 0.1, 0.2, 0.3, 0.4]", None).unwrap().optics;
     assert_eq!((twelve.lens, twelve.prism_and_tilt), (LENS, Some([0.1, 0.2, 0.3, 0.4, 0.0, 0.0])));
@@ -107,6 +142,10 @@ fn what_is_assumed_is_said() {
 fn what_cannot_be_used_is_named() {
     for (file, cause) in [
         ("", "empty"),
+        (&format!("K: {}", "[".repeat(100_000)), "nested deeper"),
+        (&"<a>".repeat(100_000), "nested deeper"),
+        ("K: [$K]\nD: [1, 0, 0, 0]\ndistortion_model: wobbly", "wobbly"),
+        ("K: [$K]\nD: [1, 0, 0, 0]\nxi: 1.2", "omni"),
         ("a shopping list", "no camera matrix"),
         ("K: [0, 0, 0, 0, 0, 0, 0, 0, 0]\nD: []", "never calibrated"),
         ("K: [$K]\nD: [$D, 1]", "6 distortion coefficients"),

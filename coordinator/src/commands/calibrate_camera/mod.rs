@@ -61,7 +61,7 @@ pub(crate) struct Args {
     /// The lens model [default: the one that fits the pictures, or that the file names]
     #[arg(long, value_parser = ["pinhole", "fisheye"], ignore_case = true)]
     model: Option<String>,
-    /// The image size of an imported file that does not give it [default: the lab's]
+    /// The image size that an imported file is for [default: the one that it gives, or else the lab's]
     #[arg(long, value_name = "WxH", value_parser = parse_size)]
     image_size: Option<(usize, usize)>,
     /// Save a calibration in spite of warnings.
@@ -129,7 +129,7 @@ impl Args {
 fn imported(args: &Args, lab_size: Option<(usize, usize)>) -> Result<Found> {
     let imported = lens_files::import(&args.import, Choices { model: args.model(), camera: args.camera.as_deref() })?;
     let mut remarks = imported.remarks;
-    let size = imported.size.or(args.image_size).unwrap_or_else(|| {
+    let size = args.image_size.or(imported.size).unwrap_or_else(|| {
         let implied = |centre: f64| (2.0 * centre).round().max(1.0) as usize;
         let (width, height) = lab_size.unwrap_or((implied(imported.optics.lens.cx), implied(imported.optics.lens.cy)));
         remarks.insert(0, format!("it gives no image size, so {width}x{height} is assumed (see --image-size)"));
