@@ -115,7 +115,7 @@ impl Dictionary {
     }
 
     /// How many pairs of neighbouring cells inside the border differ.
-    fn inner_edges(&self, id: RobotId) -> u32 {
+    pub(crate) fn inner_edges(&self, id: RobotId) -> u32 {
         let code = self.code(id);
         let interior = self.interior();
         let edges = |step: usize| ((code ^ code >> step) & interior & interior >> step).count_ones();

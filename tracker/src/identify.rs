@@ -18,6 +18,12 @@ const MISFIT_A_BIT: f32 = 0.02;
 const MOST_MISFIT: f32 = 0.6;
 /// In pixels. Smaller cells run into each other, and so give less evidence.
 const RESOLVED_CELL: f32 = 2.5;
+/// A print that is curled or blemished may misfit by this much more, if its cells have so many pixels and clean middles,
+/// and its code so many edges that a few dots do not spell it.
+const CURL_MISFIT: f32 = 0.15;
+const LARGE_CELL: f32 = 4.0;
+const CLEAN_CORE: f32 = 0.12;
+const RICH_CODE: u32 = 11;
 const MOST_NOISE: f32 = 0.7;
 
 /// The id and exact corners of the marker that `shape` outlines, if it is one.
@@ -51,12 +57,16 @@ pub(crate) fn clear_readings(image: &Gray, shape: Quad, side: usize) -> Vec<u128
 
 /// Whether the image shows marker `id` at `quad`, and if so with what misfit.
 pub(crate) fn verify(image: &Gray, quad: Quad, id: RobotId, dictionary: &Dictionary) -> Option<f32> {
-    let Likeness { misfit, noise, contrast, wrong_cells } =
+    let Likeness { misfit, core_misfit, noise, contrast, wrong_cells } =
         likeness::compare(image, quad, dictionary.side, dictionary.code(id))?;
     let wrong_bits = (wrong_cells & dictionary.interior()).count_ones();
     let wrong_in_border = wrong_cells.count_ones() - wrong_bits;
     let resolution = (quad.narrowest() as f32 / dictionary.side as f32 / RESOLVED_CELL).min(1.0);
     let allowed = (BASE_MISFIT + MISFIT_A_BIT * resolution * dictionary.evidence(id, wrong_bits)).min(MOST_MISFIT);
+    let may_be_curled = quad.narrowest() as f32 >= LARGE_CELL * dictionary.side as f32
+        && core_misfit <= CLEAN_CORE
+        && dictionary.inner_edges(id) >= RICH_CODE;
+    let allowed = if may_be_curled { allowed + CURL_MISFIT } else { allowed };
     let is_sound = contrast >= LEAST_CONTRAST
         && wrong_bits <= dictionary.correctable * 3 / 5
         && wrong_in_border < dictionary.side as u32

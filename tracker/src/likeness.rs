@@ -9,6 +9,8 @@ use std::f64::consts::PI;
 
 /// Samples along each side of a cell.
 const PER_CELL: usize = 3;
+/// So many cells may have a screw, a wire or a speck in their middle.
+const BLEMISHED_CELLS: usize = 2;
 const LANES: usize = 4;
 /// With a lower correlation for the best round blur, no finer look would make it a marker.
 const HOPELESS: f32 = 0.6;
@@ -28,6 +30,8 @@ const LARGEST_MISS: f32 = 0.5;
 pub(crate) struct Likeness {
     /// What the marker does not explain, noise aside, as a share of what it does.
     pub misfit: f32,
+    /// The same in the cells' middles alone, without the worst few.
+    pub core_misfit: f32,
     /// The same for the noise.
     pub noise: f32,
     /// White less black, in grey levels.
@@ -74,6 +78,7 @@ pub(crate) fn compare(image: &Gray, quad: Quad, side: usize, code: u128) -> Opti
     let signal = contrast * spread(&whiteness);
     (signal > 0.0).then(|| Likeness {
         misfit: (variance - noise).sqrt() / signal,
+        core_misfit: patch.core_miss(&misses) / signal,
         noise: noise.sqrt() / signal,
         contrast,
         wrong_cells: patch.wrong_cells(&misses, contrast, look),
@@ -222,13 +227,25 @@ impl Patch {
         Some(normal.cholesky()?.solve(&right))
     }
 
+    /// The place among the samples of a cell's middle.
+    fn middle(&self, cell: usize) -> usize {
+        let [row, column] = [cell / self.side, cell % self.side].map(|place| place * PER_CELL + PER_CELL / 2);
+        row * self.count + column
+    }
+
+    fn core_miss(&self, misses: &[f32]) -> f32 {
+        let mut squares: Vec<f32> = (0..self.side * self.side).map(|cell| misses[self.middle(cell)].powi(2)).collect();
+        squares.sort_by(f32::total_cmp);
+        squares.truncate(squares.len() - BLEMISHED_CELLS);
+        mean(squares.into_iter()).sqrt()
+    }
+
     fn wrong_cells(&self, misses: &[f32], contrast: f32, look: Look) -> u128 {
         // Blur leaves only this share of a cell's own colour in its middle.
         let despite_blur: f32 = look.blurs.map(|blur| step(0.5, blur) - step(-0.5, blur)).iter().product();
         let own_share = despite_blur / (look.smear.length() as f32).max(1.0);
         let is_wrong = |cell: &usize| {
-            let middle = |place: usize| place * PER_CELL + PER_CELL / 2;
-            let index = middle(cell / self.side) * self.count + middle(cell % self.side);
+            let index = self.middle(*cell);
             let around = [index - 1, index + 1, index - self.count, index + self.count].map(|index| misses[index]);
             let miss = misses[index].midpoint(mean(around.into_iter()));
             let towards_the_other_colour = if self.code >> cell & 1 == 1 { -miss } else { miss };
