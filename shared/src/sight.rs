@@ -34,6 +34,8 @@ pub enum SceneFlaw {
         laid_out: LaidOut,
         is_calibrated: bool,
     },
+    /// Corners that lay wrongly were moved, and the arena was mapped again.
+    CornersRelaid,
     /// The robots' markers have another side than the configuration says.
     MarkerMisfit {
         stated: f64,
@@ -86,7 +88,7 @@ impl SceneFlaw {
         match self {
             Self::DuplicateMarker(_) => "duplicate_marker",
             Self::CornerMissing(_) | Self::CornerHidden(_) => "corner_hidden",
-            Self::CornerMoved(_) | Self::LoneCornerMoved(_) => "corner_moved",
+            Self::CornerMoved(_) | Self::LoneCornerMoved(_) | Self::CornersRelaid => "corner_moved",
             Self::CornersOutOfOrder(_) => "corner_order",
             Self::ArenaMisfit { .. } => "arena_size",
             Self::MarkerMisfit { .. } => "marker_size",
@@ -112,7 +114,7 @@ impl SceneFlaw {
     /// Whether poses were, or may be, wrong because of it.
     pub fn falsifies_poses(&self) -> bool {
         match *self {
-            Self::LoneCornerMoved(_) => true,
+            Self::LoneCornerMoved(_) | Self::CornersRelaid => true,
             Self::CameraMoved { shift } => shift > HARMFUL_SHIFT,
             _ => false,
         }
@@ -167,6 +169,7 @@ impl fmt::Display for SceneFlaw {
                 1e3 * measured,
                 1e3 * stated
             ),
+            Self::CornersRelaid => write!(out, "the corners were moved, and the arena was mapped again"),
             Self::LensFolds => write!(
                 out,
                 "the lens's calibration folds back inside the arena, so poses would be wrong; calibrate with the board in the image's corners too"

@@ -44,6 +44,8 @@ pub struct Locator {
     map: Option<Arc<FloorMap>>,
     /// Checks the present map.
     tape: Option<Tape>,
+    /// Once the corners were found to lie wrongly, one that moves is taken to be put right.
+    was_laid_wrongly: bool,
     corner_rays: [Vec2; 4],
     corners_seen_at: [f64; 4],
     /// For each id, the track that is believed to be the real one.
@@ -59,6 +61,7 @@ impl Locator {
             site,
             map: None,
             tape: None,
+            was_laid_wrongly: false,
             corner_rays: Default::default(),
             corners_seen_at: [0.0; 4],
             owners,
@@ -84,7 +87,9 @@ impl Locator {
         let corners = self.site.corner_ids.map(|id| corner(id).map(|marker| marker.quad));
         self.keep_mapped(image, corners, time, &mut flaws);
         self.measure(corners, markers);
-        flaws.extend(self.tape.as_ref().filter(|tape| tape.is_settled()).and_then(Tape::verdict));
+        let misfit = self.tape.as_ref().filter(|tape| tape.is_settled()).and_then(Tape::verdict);
+        self.was_laid_wrongly |= matches!(misfit, Some(SceneFlaw::ArenaMisfit { .. }));
+        flaws.extend(misfit);
         let Some(map) = &self.map else { return (Vec::new(), flaws) };
         let sightings = markers
             .iter()
@@ -153,7 +158,8 @@ impl Locator {
         let drift = |i: usize| rays[i].map_or(0.0, |ray| ray.distance(self.corner_rays[i]) * lens.lens.fx);
         let moved: Vec<usize> = (0..4).filter(|&i| drift(i) > MOVED).collect();
         let knocked = self.map.is_some() && moved.len() >= 2 && 2 * moved.len() > seen;
-        if !knocked && (self.map.is_some() || seen < 4) {
+        let is_relaid = !knocked && self.was_laid_wrongly && seen == 4 && moved.iter().any(|&i| drift(i) > FAR_MOVED);
+        if !knocked && !is_relaid && (self.map.is_some() || seen < 4) {
             for index in moved.into_iter().filter(|&index| self.map.is_some() && drift(index) > FAR_MOVED) {
                 let id = ids[index];
                 // With no other corner to compare, it may be the camera that has moved, and then every pose is wrong.
@@ -171,7 +177,7 @@ impl Locator {
         if let Some(old) = &self.map {
             let middle = self.site.size.middle();
             let shift = map.point(old.pixel(middle, 0.0), 0.0).distance(middle);
-            flaws.push(SceneFlaw::CameraMoved { shift });
+            flaws.push(if is_relaid { SceneFlaw::CornersRelaid } else { SceneFlaw::CameraMoved { shift } });
         }
         let Site { size: arena, corner_size, robot_size, .. } = self.site;
         self.tape = Some(Tape::new(Stated { arena, corner_size, robot_size, is_calibrated: calibrated.is_some() }));

@@ -24,6 +24,8 @@ pub(crate) struct Pass {
     pub depth: u8,
 }
 
+/// The first of the thorough passes, which finds clear markers.
+pub(crate) const QUICK: [Pass; 1] = [THOROUGH[0]];
 /// OpenCV's default thresholds, and then ever coarser and fainter ones.
 pub(crate) const THOROUGH: [Pass; 7] = [
     Pass { shrink: 1, window: 13, depth: 7 },
@@ -40,9 +42,9 @@ pub(crate) fn whole(image: &Gray) -> Rect {
 }
 
 /// Each pass has a thread of its own.
-pub(crate) fn find_everywhere(image: &Gray) -> opencv::Result<Vec<Quad>> {
+pub(crate) fn find_everywhere(image: &Gray, passes: &[Pass]) -> opencv::Result<Vec<Quad>> {
     std::thread::scope(|scope| {
-        let threads = THOROUGH.map(|pass| scope.spawn(move || find(image, whole(image), pass)));
+        let threads: Vec<_> = passes.iter().map(|&pass| scope.spawn(move || find(image, whole(image), pass))).collect();
         let mut shapes = Vec::new();
         for thread in threads {
             shapes.extend(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?);

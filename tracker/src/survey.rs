@@ -1,6 +1,7 @@
 //! Finds out which dictionary some frames show, and whether they show it the right way round.
 
 use crate::identify::clear_readings;
+use crate::outline::Pass;
 use crate::{Dictionary, Gray, Quad, Tracker, outline};
 use anyhow::Result;
 use jostle_shared::sight::{Rendition, SceneFlaw};
@@ -38,10 +39,19 @@ impl Survey {
     }
 
     pub fn add(&mut self, image: &Gray) -> Result<()> {
-        let most_found = self.count(image, |rendition| rendition != Rendition::Inverted)?;
+        self.look(image, &outline::THOROUGH)
+    }
+
+    /// Counts only the clear markers, in a fraction of the time.
+    pub fn add_quickly(&mut self, image: &Gray) -> Result<()> {
+        self.look(image, &outline::QUICK)
+    }
+
+    fn look(&mut self, image: &Gray, passes: &[Pass]) -> Result<()> {
+        let most_found = self.count(image, passes, |rendition| rendition != Rendition::Inverted)?;
         if most_found < ENOUGH_AS_PRINTED {
             let inverted = Gray { pixels: image.pixels.iter().map(|grey| !grey).collect(), ..*image };
-            self.count(&inverted, |rendition| rendition == Rendition::Inverted)?;
+            self.count(&inverted, passes, |rendition| rendition == Rendition::Inverted)?;
         }
         Ok(())
     }
@@ -54,7 +64,10 @@ impl Survey {
     /// What would find more than `used` does. If that finds something, other families are taken for bystanders.
     pub fn objection_to(&self, used: &Dictionary, finds_something: bool) -> Option<SceneFlaw> {
         let own = self.candidates.iter().find(|candidate| candidate.dictionary.number == used.number)?;
-        let is_rival = |other: &Candidate| !finds_something || other.dictionary.is_related_to(used);
+        let is_rival = |other: &Candidate| match other.dictionary.is_related_to(used) {
+            true => other.rendition != Rendition::AsPrinted || other.dictionary.marker_count() > used.marker_count(),
+            false => !finds_something,
+        };
         let best = self.best(is_rival).filter(|best| best.sightings > own.sightings)?;
         Some(SceneFlaw::Unreadable {
             fitting: best.dictionary.name(),
@@ -69,8 +82,8 @@ impl Survey {
     }
 
     /// Returns the most markers that any of the wanted candidates has found.
-    fn count(&mut self, image: &Gray, is_wanted: impl Fn(Rendition) -> bool) -> Result<usize> {
-        let shapes = outline::find_everywhere(image)?;
+    fn count(&mut self, image: &Gray, passes: &[Pass], is_wanted: impl Fn(Rendition) -> bool) -> Result<usize> {
+        let shapes = outline::find_everywhere(image, passes)?;
         let mut readings_by_side = BTreeMap::new();
         let mut most_found = 0;
         for candidate in self.candidates.iter_mut().filter(|candidate| is_wanted(candidate.rendition)) {
@@ -93,8 +106,12 @@ impl Candidate {
     fn count(&mut self, image: &Gray, shapes: &[(Quad, Vec<u128>)]) -> usize {
         let is_promising = |readings: &[u128]| readings.iter().any(|cells| self.readings.contains(cells));
         let promising = shapes.iter().filter(|(_, readings)| is_promising(readings));
+        let promising: Vec<Quad> = promising.map(|(shape, _)| *shape).collect();
+        if promising.is_empty() {
+            return 0;
+        }
         let mut tracker = Tracker::new(self.shown.clone());
-        tracker.take_up_markers(image, &promising.map(|(shape, _)| *shape).collect::<Vec<_>>());
+        tracker.take_up_markers(image, &promising);
         let found = tracker.markers().len();
         self.sightings += found;
         self.most_markers = self.most_markers.max(found);

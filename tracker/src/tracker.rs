@@ -124,7 +124,7 @@ impl Tracker {
 
     /// Looks everywhere, in every way. That is too slow for each frame of a live camera.
     pub fn search_whole(&mut self, image: &Gray) -> Result<()> {
-        self.take_up_markers(image, &outline::find_everywhere(image)?);
+        self.take_up_markers(image, &outline::find_everywhere(image, &outline::THOROUGH)?);
         Ok(())
     }
 

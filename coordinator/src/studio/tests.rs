@@ -178,3 +178,20 @@ fn a_lens_that_folds_inside_the_arena_gives_no_poses() {
     let (_, sightings, flaws) = film(&mut studio, 2, |_| {}, |_| {});
     assert!(sightings.is_empty() && flaws == [SceneFlaw::LensFolds], "{flaws:?}");
 }
+
+#[test]
+fn corners_that_are_put_right_are_mapped_again() {
+    let mut studio = studio(3, |_| {});
+    let mut oblong = (*studio.config).clone();
+    oblong.arena.size = Size::new(1.26, 1.2);
+    let laid_wrongly = new_renderer(&oblong, studio.config.virtual_camera(), 1).unwrap();
+    let laid_rightly = std::mem::replace(&mut studio.renderer, laid_wrongly);
+    studio.tracker = jostle_tracker::Tracker::new(oblong.dictionary().unwrap());
+    studio.locator = jostle_tracker::Locator::new(studio.config.site());
+    assert_eq!(film(&mut studio, 18, |_| {}, |_| {}).2[0].kind(), "arena_size");
+    studio.renderer = laid_rightly;
+    film(&mut studio, 10, |_| {}, |_| {});
+    let (errors, _, flaws) = film(&mut studio, 16, |_| {}, |_| {});
+    assert_exact(&errors, 48);
+    assert_eq!(flaws, []);
+}

@@ -33,7 +33,7 @@ fn deep_clear_and_turned_files_give_the_plain_pictures_markers() {
     let clear = |ink: u8, alpha: &str| format!("format=gbrap,geq=r={ink}:g={ink}:b={ink}:a='{alpha}',format=rgba");
     for (file, filter) in [
         ("12bit.png", "format=gray16le,lut=c0=val/16".into()),
-        ("10bit.tif", "format=gray16le,lut=c0=val/64".into()),
+        ("10bit.tif", "format=gray16le,geq='if(X+Y,p(X,Y)/64,65535)'".into()),
         ("black.png", clear(0, "255-r(X,Y)")),
         ("white.png", clear(255, "r(X,Y)")),
     ] {
@@ -89,6 +89,8 @@ fn the_dictionary_is_found_after_an_empty_start_and_never_advised_when_it_is_in_
         assert_eq!(counts, [[0; 22].as_slice(), &[4; 8]].concat());
     }
     assert_eq!(folder.run("coordinator track late.avi --dictionary DICT_ARUCO_MIP_36h12").stderr, "");
+    folder.run("ffmpeg -i late.avi -vf \"drawbox=t=fill:c=gray:enable='gt(n,22)'\" -q:v 2 glimpse.avi");
+    assert_eq!(track(&folder, "glimpse.avi")[22].len(), 4);
     assert_eq!(track(&folder, "late.avi --as-live")[29].len(), 4);
     folder.refuses("coordinator track late.avi --dictionary DICT_6X6_250", "use --dictionary DICT_ARUCO_MIP_36H12");
 }

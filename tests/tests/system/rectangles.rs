@@ -75,4 +75,7 @@ fn doctor_track_and_run_give_the_size_that_they_measure() {
     assert_measures(&corners["detail"].to_string());
     folder.write("lab.toml", format!("{REAL_CAMERA}{flat}[arena]\nsize = [1.26, 1.2]"));
     assert_eq!(folder.run("coordinator track frame.jpg --config lab.toml").stderr, "");
+    folder.write("lens.txt", "900 0 640\n0 900 360\n0 0 1\n0 0 0 0 0\n1280 720");
+    folder.run("coordinator calibrate camera --import lens.txt --config lab.toml --force");
+    assert!(folder.run("coordinator track frame.jpg --config lab.toml").stderr.contains("cannot be used"));
 }

@@ -4,6 +4,7 @@ use opencv::core::{self, CV_8U, CV_32F, Scalar, Vector};
 use opencv::prelude::*;
 use opencv::{imgcodecs, imgproc};
 
+const PIXELS_A_HOT_ONE: usize = 10_000;
 /// Opaque parts that are all lighter than this are a marker's white cells, so the clear parts are its black.
 const LIGHT: f64 = 128.0;
 
@@ -29,13 +30,16 @@ pub(super) fn decode(name: &str) -> opencv::Result<Mat> {
     }
 }
 
-/// Cameras store 10, 12 or 14 bits in the low end of 16, so the brightest pixel says how many there are.
+/// Cameras store 10, 12 or 14 bits in the low end of 16, so the brightest pixels say how many there are.
 fn eight_bits(picture: &Mat) -> opencv::Result<Mat> {
     if picture.depth() == CV_8U {
         return Ok(picture.clone());
     }
-    let (_, brightest) = range(&picture.reshape_def(1)?, &core::no_array())?;
-    let full_scale = brightest.max(1.0).log2().ceil().exp2();
+    let mut levels = Mat::default();
+    picture.reshape_def(1)?.convert_to_def(&mut levels, CV_32F)?;
+    let levels = levels.data_typed_mut::<f32>()?;
+    let (_, brightest, _) = levels.select_nth_unstable_by(levels.len() / PIXELS_A_HOT_ONE, |a, b| b.total_cmp(a));
+    let full_scale = f64::from(*brightest).max(1.0).log2().ceil().exp2();
     let mut scaled = Mat::default();
     picture.convert_to(&mut scaled, CV_8U, 255.0 / full_scale, 0.0)?;
     Ok(scaled)

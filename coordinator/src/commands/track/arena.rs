@@ -18,7 +18,17 @@ pub(super) struct Arena<'a> {
 }
 
 impl<'a> Arena<'a> {
-    pub(super) fn new(config: &'a Config) -> Self {
+    /// Warns if the poses in pictures of this size will be inexact.
+    pub(super) fn new(config: &'a Config, width: usize, height: usize) -> Self {
+        for doubt in config.calibration.camera.iter().flat_map(|camera| camera.doubts(width, height)) {
+            tracing::warn!("about the camera's calibration: {doubt}");
+        }
+        let can_allow_for_height = config.lens(width, height).is_some() || config.camera.mount_height.is_some();
+        if config.markers.height > 0.0 && !can_allow_for_height {
+            tracing::warn!(
+                "without a calibration or camera.mount_height, markers.height is not allowed for, so poses may be 3 cm off"
+            );
+        }
         Self { config, locator: Locator::new(config.site()), poses: BTreeMap::new(), told: Vec::new() }
     }
 

@@ -6,23 +6,29 @@ use jostle_tracker::footage::Footage;
 use jostle_tracker::{Dictionary, Gray, Survey};
 use std::path::Path;
 
-/// A video is surveyed in about this many frames, but in no two that are nearer than `LEAST_STRIDE`.
-const SURVEYED_FRAMES: u64 = 40;
-const LEAST_STRIDE: u64 = 5;
+/// A video is surveyed closely in about this many frames, but in no two that are nearer than `LEAST_STRIDE`.
+const CLOSE_LOOKS: u64 = 20;
+const LEAST_STRIDE: u64 = 10;
 
-/// Surveys frames from all over a file.
-pub(super) fn survey(file: &Path) -> Result<Survey> {
+/// To choose a dictionary, no frame may be passed over: a marker can be in view for a moment only.
+pub(super) fn survey(file: &Path, is_to_choose: bool) -> Result<Survey> {
     let mut footage = Footage::open(file)?;
     let mut survey = Survey::new()?;
     let mut image = Gray::default();
-    let stride = (footage.stated_frames() / SURVEYED_FRAMES).max(LEAST_STRIDE);
-    loop {
+    let stride = (footage.stated_frames() / CLOSE_LOOKS).max(LEAST_STRIDE);
+    let step = if is_to_choose { 1 } else { stride };
+    for frame in (0u64..).step_by(step as usize) {
         image.fill_from(&footage.picture)?;
-        survey.add(&image)?;
-        if !footage.skip(stride)? {
-            return Ok(survey);
+        if frame.is_multiple_of(stride) {
+            survey.add(&image)?;
+        } else {
+            survey.add_quickly(&image)?;
+        }
+        if !footage.skip(step)? {
+            break;
         }
     }
+    Ok(survey)
 }
 
 /// Fails if most markers were missed, or if what was found has wrong corners.

@@ -41,11 +41,12 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let named = name.as_deref().map(Dictionary::named).transpose()?;
     let mut footage = Footage::open(&args.file)?;
     let mut annotator = args.annotate.as_deref().map(|out| Annotator::new(out, &footage)).transpose()?;
-    let survey = dictionaries::survey(&args.file)?;
+    let survey = dictionaries::survey(&args.file, named.is_none())?;
     let mut tracker = Tracker::new(named.map_or_else(|| fitting(&survey, &config), Ok)?);
-    let mut arena = args.config.is_some().then(|| Arena::new(&config));
-
     let mut image = Gray::default();
+    image.fill_from(&footage.picture)?;
+    let mut arena = args.config.is_some().then(|| Arena::new(&config, image.width, image.height));
+
     let mut most_found = 0;
     for frame in 0.. {
         let time = f64::from(frame) / footage.fps;
