@@ -1,0 +1,94 @@
+//! One line, split into cells.
+
+use std::ops::Range;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Separator {
+    Each(char),
+    /// Any run of spaces and tabs.
+    Padding,
+}
+
+pub(super) const SEPARATORS: [Separator; 5] =
+    [Separator::Each(','), Separator::Each(';'), Separator::Each('\t'), Separator::Each('|'), Separator::Padding];
+
+#[derive(Default)]
+pub(super) struct Cells {
+    text: String,
+    spans: Vec<Range<usize>>,
+    /// A quote ends with its line, so that a stray one cannot swallow the rest of a file.
+    pub has_open_quote: bool,
+}
+
+impl Cells {
+    pub(super) fn of(line: &str, separator: Separator) -> Self {
+        let mut cells = Self::default();
+        cells.split(line, separator);
+        cells
+    }
+
+    pub(super) fn split(&mut self, line: &str, separator: Separator) {
+        self.text.clear();
+        self.spans.clear();
+        self.has_open_quote = false;
+        let is_padded = separator == Separator::Padding;
+        let separates = |c: char| separator == Separator::Each(c) || (is_padded && c.is_whitespace());
+        let mut rest = line;
+        loop {
+            rest = if is_padded { rest.trim_start() } else { rest.trim_start_matches(' ') };
+            if is_padded && rest.is_empty() {
+                return;
+            }
+            let start = self.text.len();
+            if let Some(quoted) = rest.strip_prefix('"') {
+                rest = self.take_quoted(quoted);
+            }
+            let (cell, after) = rest.split_once(separates).map_or((rest, None), |(cell, after)| (cell, Some(after)));
+            self.text += cell.trim_end_matches(|c: char| c.is_whitespace() || c == '\u{1a}');
+            self.spans.push(start..self.text.len());
+            let Some(after) = after else { return };
+            rest = after;
+        }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.spans.len()
+    }
+
+    pub(super) fn get(&self, column: usize) -> &str {
+        self.spans.get(column).map_or("", |span| self.text[span.clone()].trim())
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &str> {
+        (0..self.len()).map(|column| self.get(column))
+    }
+
+    /// The number of cells up to the last that is not empty.
+    pub(super) fn filled(&self) -> usize {
+        (0..self.len()).rfind(|&column| !self.get(column).is_empty()).map_or(0, |last| last + 1)
+    }
+
+    /// Returns what follows the closing quote.
+    fn take_quoted<'a>(&mut self, mut rest: &'a str) -> &'a str {
+        while let Some((part, after)) = rest.split_once('"') {
+            self.text += part;
+            let Some(more) = after.strip_prefix('"') else { return after };
+            self.text.push('"');
+            rest = more;
+        }
+        self.text += rest;
+        self.has_open_quote = true;
+        ""
+    }
+}
+
+/// With a point or a comma for decimals.
+pub(super) fn number(text: &str) -> Option<f64> {
+    text.parse().or_else(|_| text.replace('\u{2212}', "-").replacen(',', ".", 1).parse()).ok()
+}
+
+/// `#1` and `#N/A` are cells, and no comments.
+pub(super) fn is_comment(line: &str) -> bool {
+    let after_mark = ["#", "%", "//"].iter().find_map(|mark| line.trim_start().strip_prefix(mark));
+    after_mark.is_some_and(|rest| !rest.starts_with(|c: char| c.is_ascii_digit()) && !rest.starts_with("N/A"))
+}

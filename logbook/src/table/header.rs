@@ -1,0 +1,110 @@
+//! Finds where a table starts, among comments, titles and rows of units.
+
+use super::cells::{Cells, SEPARATORS, Separator, is_comment, number};
+
+/// A row of units is known by one of these.
+const UNITS: [&str; 14] =
+    ["s", "sec", "ms", "ns", "m", "cm", "mm", "px", "rad", "deg", "seconds", "meters", "metres", "degrees"];
+
+pub(super) struct Header {
+    /// The lines above it, and the lines to pass over to get to the rows.
+    pub lines_above: usize,
+    pub lines_before_rows: usize,
+    pub cells: Vec<String>,
+    /// That of the rows, which a header in a comment need not share.
+    pub separator: Separator,
+}
+
+/// The first line that `is_header` accepts and that the rows below it fit, or else the first that it accepts.
+pub(super) fn named(lines: &[String], is_header: impl Fn(&[String]) -> bool) -> Option<Header> {
+    let mut misfit = None;
+    for index in 0..lines.len() {
+        for separator in SEPARATORS {
+            let cells = heading_cells(&lines[index], separator);
+            if !is_header(&cells.iter().map(|cell| column_name(cell)).collect::<Vec<_>>()) {
+                continue;
+            }
+            let header = Header { lines_above: index, lines_before_rows: index + 1, cells, separator };
+            match header.fitting_separator(lines) {
+                Some(separator) => return Some(Header { separator, ..header }.with_units(lines)),
+                None => misfit.get_or_insert(header),
+            };
+        }
+    }
+    misfit
+}
+
+/// The table that starts at the first row of numbers. Without a line of as many words above, its columns have no names.
+pub(super) fn by_shape(lines: &[String]) -> Option<Header> {
+    let numbers_in = |line: &str, separator| Cells::of(line, separator).iter().filter_map(number).count();
+    let (first_row, separator) =
+        lines.iter().enumerate().filter(|(_, line)| !is_comment(line)).find_map(|(index, line)| {
+            let is_mostly_numbers =
+                |separator: &Separator| 2 * numbers_in(line, *separator) >= Cells::of(line, *separator).len().max(3);
+            // Decimal commas also split into numbers, so commas are tried last.
+            let mut separators = SEPARATORS.into_iter().cycle().skip(1).take(SEPARATORS.len());
+            Some((index, separators.find(is_mostly_numbers)?))
+        })?;
+    let count = Cells::of(&lines[first_row], separator).len();
+    let heading = |index: usize| {
+        let cells = [separator, Separator::Padding].map(|separator| heading_cells(&lines[index], separator));
+        let cells = cells.into_iter().find(|cells| cells.len() == count)?;
+        Some(Header { lines_above: index, lines_before_rows: index + 1, cells, separator }.with_units(lines))
+    };
+    let nameless =
+        Header { lines_above: first_row, lines_before_rows: first_row, cells: vec![String::new(); count], separator };
+    Some((first_row.saturating_sub(2)..first_row).find_map(heading).unwrap_or(nameless))
+}
+
+/// A header cell as a table's `columns` has it.
+pub fn column_name(cell: &str) -> String {
+    cell.to_lowercase()
+        .split(|c: char| !c.is_alphanumeric())
+        .filter(|word| !word.is_empty())
+        .collect::<Vec<_>>()
+        .join("_")
+}
+
+/// Without a comment's mark, and with a unit in brackets kept beside its name.
+fn heading_cells(line: &str, separator: Separator) -> Vec<String> {
+    if separator != Separator::Padding {
+        return Cells::of(line, separator).iter().map(String::from).collect();
+    }
+    let mut cells: Vec<String> = Vec::new();
+    for cell in Cells::of(line.trim_start().trim_start_matches(['#', '%', '/']), separator).iter() {
+        match cells.last_mut() {
+            Some(last) if cell.starts_with(['[', '(']) => *last += cell,
+            _ => cells.push(cell.into()),
+        }
+    }
+    cells
+}
+
+fn first_row(lines: &[String], from: usize) -> Option<usize> {
+    (from..lines.len()).find(|&index| !is_comment(&lines[index]) && lines[index].contains(char::is_alphanumeric))
+}
+
+impl Header {
+    fn fitting_separator(&self, lines: &[String]) -> Option<Separator> {
+        let Some(row) = first_row(lines, self.lines_before_rows) else { return Some(self.separator) };
+        let named = self.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
+        let fits = |separator: &Separator| {
+            let row = Cells::of(&lines[row], *separator);
+            row.len() >= named && row.filled() <= self.cells.len()
+        };
+        let others = SEPARATORS.into_iter().filter(|_| is_comment(&lines[self.lines_above]));
+        [self.separator].into_iter().chain(others).find(fits)
+    }
+
+    /// A row of units becomes part of the names.
+    fn with_units(mut self, lines: &[String]) -> Self {
+        let Some(index) = first_row(lines, self.lines_before_rows) else { return self };
+        let row = Cells::of(&lines[index], self.separator);
+        let has_a_unit = row.iter().any(|cell| UNITS.contains(&column_name(cell).as_str()));
+        if has_a_unit && row.iter().all(|cell| number(cell).is_none()) {
+            self.cells.iter_mut().zip(row.iter()).for_each(|(name, unit)| *name += &format!(" {unit}"));
+            self.lines_before_rows = index + 1;
+        }
+        self
+    }
+}

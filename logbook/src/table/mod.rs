@@ -1,0 +1,230 @@
+//! Reads tables as people, spreadsheets and loggers save them: in any usual encoding, with any usual separator or with
+//! padding, with decimal commas, and among comments, titles, units and repeated headers.
+
+mod cells;
+mod header;
+mod lines;
+
+pub use header::column_name;
+
+use cells::{Cells, Separator, is_comment};
+use header::Header;
+use jostle_shared::limits::Invalid;
+use jostle_shared::text::printable;
+use lines::Lines;
+use std::io::Read;
+use std::path::Path;
+
+/// The header must lie within this many lines of the start.
+const HEAD_LINES: usize = 1000;
+const MISSING: [&str; 8] = ["", "na", "n/a", "#n/a", "null", "none", "-", "-nan(ind)"];
+
+pub struct Table {
+    name: String,
+    /// The header's cells, each as its lower-case words joined by `_`. A row of units has become part of them.
+    pub columns: Vec<String>,
+    above: Vec<String>,
+    /// The header as it is written, to know it when it comes again, and its cells with the empty ones at its end.
+    header_line: Option<String>,
+    width: usize,
+    separator: Separator,
+    lines: Lines,
+    row: Cells,
+}
+
+impl Table {
+    /// Opens a file at the first row that `is_header` accepts. `wanted` says in words what that row must name.
+    pub fn open(path: &Path, wanted: &str, is_header: impl Fn(&[String]) -> bool) -> Result<Self, Invalid> {
+        Self::read(path.display().to_string(), open_file(path)?, wanted, is_header)
+    }
+
+    pub fn read(
+        name: String,
+        source: impl Read + Send + 'static,
+        wanted: &str,
+        is_header: impl Fn(&[String]) -> bool,
+    ) -> Result<Self, Invalid> {
+        Self::find_in(name, source, &format!("no row names {wanted}"), |lines| header::named(lines, is_header))
+    }
+
+    /// As [`Self::open`], but without such a row it takes the first rows of numbers, whatever their names.
+    pub fn open_any(path: &Path, is_header: impl Fn(&[String]) -> bool) -> Result<Self, Invalid> {
+        let find = |lines: &[String]| header::named(lines, is_header).or_else(|| header::by_shape(lines));
+        Self::find_in(path.display().to_string(), open_file(path)?, "it holds no table of numbers", find)
+    }
+
+    /// The lines above the header, as they are written.
+    pub fn lines_above(&self) -> &[String] {
+        &self.above
+    }
+
+    /// The same lines' cells.
+    pub fn rows_above(&self) -> Vec<Vec<String>> {
+        self.above.iter().map(|line| Cells::of(line, self.separator).iter().map(String::from).collect()).collect()
+    }
+
+    /// The first of `names` that is a column.
+    pub fn find(&self, names: &[&str]) -> Option<usize> {
+        names.iter().find_map(|name| self.columns.iter().position(|column| column == name))
+    }
+
+    /// Moves to the next row that is not blank, and returns false at the end.
+    pub fn advance(&mut self) -> Result<bool, Invalid> {
+        let mut may_go_on_quoting = self.row.has_open_quote;
+        while let Some(line) = self.lines.take().map_err(|error| unreadable(&self.name, error))? {
+            if is_comment(&line) || self.header_line.as_ref() == Some(&line) {
+                continue;
+            }
+            self.row.split(&line, self.separator);
+            let filled = self.row.filled();
+            if filled > 0 && filled <= self.width && self.row.len() >= self.columns.len() {
+                return Ok(true);
+            }
+            if may_go_on_quoting && self.row.iter().filter_map(cells::number).count() < 2 {
+                may_go_on_quoting = !line.contains('"');
+            } else if filled > self.width {
+                return Err(
+                    self.complain("it has more cells than the header; decimal commas need semicolons between cells")
+                );
+            } else if filled > 0 {
+                return Err(self.complain("it has fewer cells than the header; is the file cut short?"));
+            }
+        }
+        Ok(false)
+    }
+
+    /// Whether the present row is the file's last line, and lacks cells.
+    pub fn is_cut_short(&mut self) -> bool {
+        let is_last = self.lines.look_ahead(1).is_ok() && self.lines.ahead.is_empty();
+        is_last && (1..self.columns.len()).contains(&self.row.len())
+    }
+
+    pub fn text(&self, column: usize) -> &str {
+        self.row.get(column)
+    }
+
+    /// `None` for a cell that is empty or marked as missing.
+    pub fn number(&self, column: usize) -> Result<Option<f64>, Invalid> {
+        let text = self.text(column);
+        match cells::number(text) {
+            Some(value) => Ok(Some(value).filter(|value| !value.is_nan())),
+            None if MISSING.iter().any(|word| text.eq_ignore_ascii_case(word)) => Ok(None),
+            None => Err(self.complain(&format!(
+                "{} is {:?}, which is not a number",
+                self.label(column),
+                printable(text, 40)
+            ))),
+        }
+    }
+
+    pub fn flag(&self, column: usize) -> Result<Option<bool>, Invalid> {
+        let text = self.text(column);
+        let is_any = |words: [&str; 2]| words.iter().any(|word| text.eq_ignore_ascii_case(word));
+        match cells::number(text) {
+            _ if text.is_empty() => Ok(None),
+            value if value == Some(1.0) || is_any(["true", "yes"]) => Ok(Some(true)),
+            value if value == Some(0.0) || is_any(["false", "no"]) => Ok(Some(false)),
+            _ => Err(self.complain(&format!("{} must be true or false", self.label(column)))),
+        }
+    }
+
+    /// A column's name, or else its number.
+    pub fn label(&self, column: usize) -> String {
+        let name = self.columns.get(column).filter(|name| !name.is_empty());
+        name.map_or_else(|| format!("column {}", column + 1), |name| printable(name, 60))
+    }
+
+    /// An error about the present row.
+    pub fn complain(&self, reason: &str) -> Invalid {
+        Invalid(format!("row {} of {}: {reason}", self.lines.taken, self.name))
+    }
+
+    fn find_in(
+        name: String,
+        source: impl Read + Send + 'static,
+        lack: &str,
+        find_header: impl FnOnce(&[String]) -> Option<Header>,
+    ) -> Result<Self, Invalid> {
+        let mut lines = Lines::new(source).map_err(|error| unreadable(&name, error))?;
+        lines.look_ahead(HEAD_LINES).map_err(|error| unreadable(&name, error))?;
+        let head = lines.ahead.make_contiguous();
+        let is_binary = head.iter().take(4).any(|line| line.contains('\0'));
+        let Some(header) = (!is_binary).then(|| find_header(head)).flatten() else {
+            let why = match head.iter().map(|line| line.trim()).find(|line| !line.is_empty()) {
+                None => "it is empty".into(),
+                Some(line) if line.starts_with("PK\u{3}\u{4}") => {
+                    "it is a workbook or an archive; save it as CSV".into()
+                }
+                Some(_) if is_binary => "it is no text; save it as CSV".into(),
+                Some(line) => format!("{lack}; it starts with {:?}", printable(line, 120)),
+            };
+            return Err(Invalid(format!("cannot use {name}: {why}")));
+        };
+        let above = head[..header.lines_above].to_vec();
+        let header_line = (header.lines_before_rows > header.lines_above).then(|| head[header.lines_above].clone());
+        lines.ahead.drain(..header.lines_before_rows);
+        lines.taken = header.lines_before_rows as u64;
+
+        let mut columns: Vec<String> = header.cells.iter().map(|cell| column_name(cell)).collect();
+        let width = columns.len();
+        columns.truncate(columns.iter().rposition(|name| !name.is_empty()).map_or(width, |last| last + 1));
+        Ok(Self { name, columns, above, header_line, width, separator: header.separator, lines, row: Cells::default() })
+    }
+}
+
+fn open_file(path: &Path) -> Result<std::fs::File, Invalid> {
+    std::fs::File::open(path).map_err(|error| unreadable(&path.display().to_string(), error))
+}
+
+fn unreadable(name: &str, error: std::io::Error) -> Invalid {
+    Invalid(format!("cannot read {name}: {error}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+    use std::io::Cursor;
+
+    fn numbers(bytes: Vec<u8>) -> Result<Vec<Option<f64>>, Invalid> {
+        let mut table = Table::read("t.csv".into(), Cursor::new(bytes), "pos_x", |columns| {
+            columns.len() > 1 && columns[1] == "pos_x"
+        })?;
+        std::iter::from_fn(|| table.advance().and_then(|more| more.then(|| table.number(1)).transpose()).transpose())
+            .take(99)
+            .collect()
+    }
+
+    #[test]
+    fn every_dialect_gives_the_same_numbers() {
+        let wide: Vec<u8> =
+            "\u{feff}t\tPos X\r\n0\t-1.5\r\n1\t\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+        for file in [
+            "t,pos_x\n0,-1.5\n1,NaN".into(),
+            "\u{feff}sep=;\r\nRun 3, Tuesday\r\n\r\nT;\"POS-X\";\r\n0;-1,5;\r\n;;\r\n1;;\r\n".into(),
+            b"caf\xe9\rt, pos.x\r0,\"-1,5\"\r1, n/a\r\x1a".into(),
+            wide,
+            "# made by NumPy\n# t,pos_x\n0 -1.5\n# a pause\n1 nan".into(),
+            "   t   pos_x\n   0    -1.5\n   1     NaN\n".into(),
+            "t,pos_x,note\n0,-1.5,\"pushed\nt,pos_x,note\n1,,\n".into(),
+            "t,pos_x,note\n0,-1.5,\"pushed\nby hand\"\n1,,\n".into(),
+        ] {
+            assert_eq!(numbers(file), Ok(vec![Some(-1.5), None]));
+        }
+    }
+
+    #[test]
+    fn a_bad_row_is_named() {
+        assert!(numbers("t,pos_x\n0,1,5\n".into()).unwrap_err().0.starts_with("row 2 of t.csv: it has more cells"));
+        assert!(numbers("t,pos_x\n0,1.5 m\n".into()).unwrap_err().0.contains("not a number"));
+        assert!(numbers([b"t,pos_x\n".to_vec(), vec![b'1'; 2_000_000]].concat()).unwrap_err().0.contains("limit"));
+    }
+
+    proptest! {
+        #[test]
+        fn any_rows_give_finite_or_infinite_numbers_or_a_reason(rows in "[0-9,;.\"\\n\\rnae -]{0,60}") {
+            let read = numbers(format!("t,pos_x\n{rows}").into());
+            prop_assert!(read.map_or_else(|why| why.0.contains("t.csv"), |values| values.iter().flatten().all(|value| !value.is_nan())));
+        }
+    }
+}
