@@ -74,11 +74,10 @@ pub(crate) fn list(mut args: ListArgs) -> Result<()> {
 }
 
 pub(crate) fn upload(args: UploadArgs) -> Result<()> {
-    let mut database = args.database.open()?.context("give the server with --influx-url")?;
+    let database = args.database.open()?.context("give the server with --influx-url")?;
     let found = Found::search(&args.paths, None, &args.selection)?;
     let mut unreadable = found.unreadable.len();
     let trials = found.required()?;
-    database.prepare()?;
     for trial in trials {
         let (Place::File(path), facts) = (&trial.place, trial.facts()) else { continue };
         if let Err(refusal) = trial.require_sound() {
@@ -86,15 +85,18 @@ pub(crate) fn upload(args: UploadArgs) -> Result<()> {
             unreadable += 1;
             continue;
         }
-        let report = Upload::start(database.clone(), path).finish();
+        let (report, notes) = Upload::start(database.clone(), path).finish_with_notes();
         ensure!(
             report.problem.is_none(),
             "{} was not uploaded whole: {}",
             path.display(),
             report.problem.unwrap_or_default()
         );
-        let line = json!({"trial_id": facts.id, "status": facts.status, "points": report.points});
-        output::report(&line, format!("{} ({}): {} points, counted back", facts.id, facts.status, report.points));
+        let line = json!({"trial_id": facts.id, "status": facts.status, "points": report.points, "notes": notes});
+        output::report(
+            &line,
+            format!("{} ({}): {} points, {}", facts.id, facts.status, report.points, notes.join(", ")),
+        );
     }
     ensure!(unreadable == 0, "{unreadable} files are damaged or could not be read");
     Ok(())

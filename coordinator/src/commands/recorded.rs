@@ -13,14 +13,15 @@ pub(super) struct Recorded {
     pub losses: Losses,
     pub record: PathBuf,
     pub picture: Option<PathBuf>,
-    pub upload: Option<UploadReport>,
+    /// With its notes.
+    pub upload: Option<(UploadReport, Vec<String>)>,
 }
 
 impl Recorded {
     /// Prints the result as JSON or as `text`, and fails if a fault has stopped the trial.
     pub(super) fn report(&self, text: String) -> Result<()> {
         output::report(&self.json(), text);
-        if let Some(problem) = self.upload.as_ref().and_then(|upload| upload.problem.as_ref()) {
+        if let Some(problem) = self.upload.as_ref().and_then(|(upload, _)| upload.problem.as_ref()) {
             let record = jostle_shared::text::shell_word(&self.record.to_string_lossy());
             tracing::warn!(
                 "the database does not hold the whole trial: {problem}; fill it later with `jostle upload {record} --influx-url URL`"
@@ -70,8 +71,10 @@ impl Recorded {
         lines.extend(summary.faults.iter().map(|fault| format!("  Fault       {fault}")));
         lines.push(format!("  Record      {}", self.record.display()));
         lines.extend(self.picture.iter().map(|picture| format!("  Picture     {}", picture.display())));
-        let uploaded = self.upload.iter().filter(|upload| upload.problem.is_none());
-        lines.extend(uploaded.map(|upload| format!("  InfluxDB    {} points, counted back", upload.points)));
+        let uploaded = self.upload.iter().filter(|(upload, _)| upload.problem.is_none());
+        lines.extend(
+            uploaded.map(|(upload, notes)| format!("  InfluxDB    {} points, {}", upload.points, notes.join(", "))),
+        );
         lines.join("\n")
     }
 
@@ -89,8 +92,8 @@ impl Recorded {
             "worst_robot_lost_share": self.losses.worst_robot_lost_share,
             "record": self.record.to_string_lossy(),
             "picture": self.picture.as_ref().map(|picture| picture.to_string_lossy()),
-            "influx_points": upload.as_ref().map(|upload| upload.points),
-            "influx_problem": upload.as_ref().and_then(|upload| upload.problem.as_ref()),
+            "influx_points": upload.as_ref().map(|(upload, _)| upload.points),
+            "influx_problem": upload.as_ref().and_then(|(upload, _)| upload.problem.as_ref()),
         });
         if let (Some(line), Value::Object(summary)) = (line.as_object_mut(), json!(self.summary)) {
             line.extend(summary);

@@ -121,7 +121,7 @@ impl Recording {
             losses,
             record: path,
             picture: saved.is_ok().then_some(picture),
-            upload: upload.map(Upload::finish),
+            upload: upload.map(Upload::finish_with_notes),
         })
     }
 }

@@ -1,17 +1,22 @@
 //! HTTP requests to InfluxDB, and what its replies mean.
 
-use super::InfluxError;
+use super::lines::ASIDE;
+use super::{InfluxError, proxy};
 use jostle_shared::limits::plain_name;
 use reqwest::blocking::{Client, RequestBuilder, Response};
 use reqwest::{Method, Url};
 use serde::Deserialize;
 use serde_json::Value;
 use std::io::BufReader;
-use std::time::Duration;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
+/// A large write gets a second more for so many bytes, which a slow uplink manages.
+const BYTES_A_SECOND: usize = 100_000;
 const QUERY_TIMEOUT: Duration = Duration::from_secs(300);
 const PING_TIMEOUT: Duration = Duration::from_secs(3);
+const REFUSED: &str = "refused the login";
 const LOGIN_ADVICE: &str = "check INFLUX_TOKEN, or INFLUX_USERNAME and INFLUX_PASSWORD";
 
 /// A database on a server. In 2.x the database is a bucket.
@@ -50,17 +55,25 @@ pub struct Database {
     http: Client,
     /// Set by `prepare` for a 2.x server with a known organisation.
     native: bool,
+    /// Set by `prepare` for InfluxDB 3, where each write waits for the next flush of its log.
+    pub(super) has_slow_writes: bool,
+    /// When a server that was too busy has said to come back.
+    retry_at: Arc<Mutex<Option<Instant>>>,
 }
 
 /// One row of a reply, with its values by column name.
 pub(super) struct Row<'a> {
     columns: &'a [String],
     values: &'a [Value],
+    has_fields_aside: bool,
 }
 
 impl Row<'_> {
     pub(super) fn get(&self, column: &str) -> &Value {
-        self.columns.iter().position(|name| name == column).and_then(|i| self.values.get(i)).unwrap_or(&Value::Null)
+        let cells = || self.columns.iter().zip(self.values).filter(|(_, value)| !value.is_null());
+        let aside =
+            self.has_fields_aside.then(|| cells().find(|(name, _)| name.strip_prefix(ASIDE) == Some(column))).flatten();
+        aside.or_else(|| cells().find(|(name, _)| *name == column)).map_or(&Value::Null, |(_, value)| value)
     }
 }
 
@@ -76,9 +89,10 @@ impl Database {
             .filter(|url| ["http", "https"].contains(&url.scheme()))
             .ok_or_else(|| setup(&format!("InfluxDB URL {:?} is not like http://HOST:8086", target.url)))?;
         plain_name("the database name", &target.database).map_err(|invalid| setup(&invalid.0))?;
-        let http =
-            Client::builder().connect_timeout(PING_TIMEOUT).build().map_err(|error| setup(&error.to_string()))?;
-        Ok(Self { target, base, http, native: false })
+        let builder = Client::builder().connect_timeout(PING_TIMEOUT);
+        let builder = if proxy::is_loopback(&base) { builder.no_proxy() } else { builder };
+        let http = builder.build().map_err(|error| setup(&error.to_string()))?;
+        Ok(Self { target, base, http, native: false, has_slow_writes: false, retry_at: Arc::default() })
     }
 
     /// Where it is, for messages.
@@ -88,39 +102,61 @@ impl Database {
 
     /// Finds out which server this is, makes the database where that takes a request, and returns the version.
     pub fn prepare(&mut self) -> Result<String, InfluxError> {
-        let reply = self.send(self.request(Method::GET, "ping").timeout(PING_TIMEOUT))?;
+        let version = self.version()?;
+        self.has_slow_writes = version.starts_with('3');
+        if version.starts_with("1.") {
+            // A user who may only write cannot create, and need not: the empty write below finds out.
+            self.query(&format!("CREATE DATABASE \"{}\"", self.target.database), |_| {}).ok();
+        } else if version.starts_with("2.") && self.target.org.is_some() {
+            // The native API takes only tokens, and the influxdb2 client drops a path prefix.
+            self.native = self.base.path() == "/" && !matches!(self.target.login, Login::Password { .. });
+            if self.native {
+                self.create_bucket()?;
+            }
+        }
+        match self.write(String::new()) {
+            Err(InfluxError::Rejected(reason))
+                if reason.to_lowercase().contains("database") && !reason.contains("empty") =>
+            {
+                Err(InfluxError::Setup(format!("InfluxDB does not take the {}: {reason}", self.describe())))
+            }
+            // Servers differ in whether they take an empty write.
+            Ok(()) | Err(InfluxError::Rejected(_)) => Ok(version),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// The time at which the server has last asked to be tried again, if it has since this was called.
+    pub(super) fn take_retry_time(&self) -> Option<Instant> {
+        self.retry_at.lock().unwrap_or_else(PoisonError::into_inner).take()
+    }
+
+    pub(super) fn write(&self, lines: String) -> Result<(), InfluxError> {
+        let database = self.target.database.as_str();
+        let request = match self.target.org.as_deref().filter(|_| self.native) {
+            Some(org) => self.request(Method::POST, "api/v2/write").query(&[("org", org), ("bucket", database)]),
+            None => self.request(Method::POST, "write").query(&[("db", database)]),
+        };
+        let timeout = WRITE_TIMEOUT + Duration::from_secs((lines.len() / BYTES_A_SECOND) as u64);
+        self.send(request.query(&[("precision", "ns")]).timeout(timeout).body(lines)).map(drop)
+    }
+
+    fn version(&self) -> Result<String, InfluxError> {
+        let reply = match self.send(self.request(Method::GET, "ping").timeout(PING_TIMEOUT)) {
+            // Only InfluxDB 3 guards this, and it may refuse a token that is good for a database.
+            Err(error) if is_refused_login(&error) => return Ok("3".into()),
+            reply => reply?,
+        };
         let version = match reply.headers().get("x-influxdb-version").and_then(|value| value.to_str().ok()) {
+            // So some servers of 2.0 answer.
+            Some("") => Some("2.0".into()),
             Some(version) => Some(version.to_string()),
             None => serde_json::from_reader::<_, Value>(reply)
                 .ok()
                 .and_then(|body| body["version"].as_str().map(String::from)),
         };
         let version = version.ok_or_else(|| InfluxError::Setup(format!("{} is not an InfluxDB server", self.base)))?;
-        let version = version.trim_start_matches('v').to_string();
-        if version.starts_with("1.") {
-            // A user who may only write cannot create, and need not: the empty write below finds out.
-            self.query(&format!("CREATE DATABASE \"{}\"", self.target.database), |_| {}).ok();
-        } else if version.starts_with("2.") && self.target.org.is_some() {
-            // The influxdb2 client drops a path prefix, so a server behind one is written to through /write.
-            self.native = self.base.path() == "/";
-            if self.native {
-                self.create_bucket()?;
-            }
-        }
-        match self.write(String::new()) {
-            Ok(()) | Err(InfluxError::Rejected(_)) => Ok(version),
-            Err(error) => Err(error),
-        }
-    }
-
-    pub(super) fn write(&self, lines: String) -> Result<(), InfluxError> {
-        if self.native {
-            let (org, bucket) = (self.target.org.as_deref().unwrap_or_default(), &self.target.database);
-            return self.natively(async |client| client.write_line_protocol(org, bucket, lines).await);
-        }
-        let request =
-            self.request(Method::POST, "write").query(&[("db", self.target.database.as_str()), ("precision", "ns")]);
-        self.send(request.timeout(WRITE_TIMEOUT).body(lines)).map(drop)
+        Ok(version.trim_start_matches('v').into())
     }
 
     /// Streams the rows of an InfluxQL statement.
@@ -150,7 +186,11 @@ impl Database {
                 return Err(InfluxError::Query(error));
             }
             for series in chunk.results.iter().flat_map(|result| &result.series) {
-                series.values.iter().for_each(|values| on_row(Row { columns: &series.columns, values }));
+                let has_fields_aside = series.columns.iter().any(|name| name.starts_with(ASIDE));
+                series
+                    .values
+                    .iter()
+                    .for_each(|values| on_row(Row { columns: &series.columns, values, has_fields_aside }));
             }
         }
         Ok(())
@@ -178,6 +218,7 @@ impl Database {
         let unavailable = |error: &dyn ToString| InfluxError::Unavailable(error.to_string());
         let token = if let Login::Token(token) = &self.target.login { token.as_str() } else { "" };
         let http = reqwest::ClientBuilder::new().timeout(WRITE_TIMEOUT);
+        let http = if proxy::is_loopback(&self.base) { http.no_proxy() } else { http };
         let org = self.target.org.as_deref().unwrap_or_default();
         let client = influxdb2::ClientBuilder::with_builder(http, self.base.as_str(), org, token).build();
         let runtime =
@@ -201,11 +242,15 @@ impl Database {
         let reply = request.send().map_err(|error| {
             let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |cause| cause.source());
             InfluxError::Unavailable(format!(
-                "{}: {}",
+                "{}{}: {}",
                 self.base,
+                proxy::mention(&self.base),
                 causes.last().map(ToString::to_string).unwrap_or_default()
             ))
         })?;
+        if let Some(delay) = reply.headers().get("retry-after").and_then(|value| retry_delay(value.to_str().ok()?)) {
+            *self.retry_at.lock().unwrap_or_else(PoisonError::into_inner) = Instant::now().checked_add(delay);
+        }
         match reply.status() {
             status if status.is_success() => Ok(reply),
             status => Err(self.meaning(status.as_u16(), &reply.text().unwrap_or_default())),
@@ -214,17 +259,31 @@ impl Database {
 
     fn meaning(&self, status: u16, body: &str) -> InfluxError {
         let detail: String = body.trim().chars().take(300).collect();
+        let blames_the_database = ["database name", "db name", "database_name", "limit of", "too many"]
+            .iter()
+            .any(|words| detail.to_lowercase().contains(words));
         match status {
-            401 | 403 => {
-                InfluxError::Setup(format!("InfluxDB at {} refused the login ({status}); {LOGIN_ADVICE}", self.base))
-            }
+            401 | 403 => InfluxError::Setup(format!("InfluxDB at {} {REFUSED} ({status}); {LOGIN_ADVICE}", self.base)),
             404 => InfluxError::Setup(format!(
                 "there is no InfluxDB {} (404); check the URL, and on 2.x create the bucket or set INFLUX_ORG",
                 self.describe()
             )),
             413 => InfluxError::TooLarge,
+            400 | 422 if blames_the_database => {
+                InfluxError::Setup(format!("InfluxDB does not take the {}: {detail}", self.describe()))
+            }
             400 | 422 => InfluxError::Rejected(detail),
-            _ => InfluxError::Unavailable(format!("it answered {status} {detail}")),
+            _ => InfluxError::Unavailable(format!("it answered {status} {detail}{}", proxy::mention(&self.base))),
         }
     }
+}
+
+pub(super) fn is_refused_login(error: &InfluxError) -> bool {
+    matches!(error, InfluxError::Setup(reason) if reason.contains(REFUSED))
+}
+
+/// `Retry-After` has seconds or a date.
+fn retry_delay(value: &str) -> Option<Duration> {
+    let until_date = || (chrono::DateTime::parse_from_rfc2822(value).ok()?.to_utc() - chrono::Utc::now()).to_std().ok();
+    value.trim().parse().ok().map(Duration::from_secs).or_else(until_date)
 }

@@ -1,7 +1,10 @@
 //! InfluxDB 1.x, 2.x and 3, all through `/write` and InfluxQL.
 
+mod bookmark;
 mod client;
 mod lines;
+mod proxy;
+mod sender;
 mod trials;
 mod upload;
 

@@ -1,7 +1,7 @@
 //! Reads trials back from InfluxDB.
 
 use super::client::Row;
-use super::lines::{COUNTED_FIELD, MEASUREMENTS};
+use super::lines::{ASIDE, COUNTED_FIELD, MEASUREMENTS};
 use super::{Database, InfluxError};
 use crate::entries::{
     Entry, Event, Frame, Goal, Header, Overview, Report, Reports, RobotFrame, StoredSummary, parse_header,
@@ -10,6 +10,7 @@ use crate::record::Inspection;
 use jostle_shared::drive::Wheels;
 use jostle_shared::limits::plain_name;
 use jostle_shared::protocol::{Mode, PROTOCOL_VERSION, Status};
+use jostle_shared::text::printable;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -25,17 +26,28 @@ impl Database {
 
     /// The same, with what they lost.
     pub fn inspections(&self) -> Result<Vec<Inspection>, InfluxError> {
+        Ok(self.inspections_and_strangers()?.0)
+    }
+
+    /// Also gives words for each point in `trial` that is another program's, or a later release's.
+    pub fn inspections_and_strangers(&self) -> Result<(Vec<Inspection>, Vec<String>), InfluxError> {
         let mut summaries = BTreeMap::new();
         self.select("*", "summary", None, ALL_TIME, &mut |row| {
             summaries.insert(row.text("trial"), serde_json::from_str::<StoredSummary>(&row.text("json")).ok());
         })?;
         let mut trials = Vec::new();
+        let mut strangers = Vec::new();
         self.select("*", "trial", None, ALL_TIME, &mut |row| {
-            let (id, header) = (row.text("trial"), parse_header(row.text("json").as_bytes()));
-            let header = header.map_err(|reason| InfluxError::Query(format!("trial {id} cannot be read: {reason}")));
-            trials.push(header.map(|header| Inspection::sound(header, summaries.remove(&id).flatten())));
+            let id = row.text("trial");
+            match parse_header(row.text("json").as_bytes()) {
+                Ok(header) => trials.push(Inspection::sound(header, summaries.remove(&id).flatten())),
+                Err(reason) if reason.contains("update Jostle") => {
+                    strangers.push(format!("trial {}: {reason}", printable(&id, 60)))
+                }
+                Err(_) => strangers.push("a point of `trial` is not Jostle's".into()),
+            }
         })?;
-        trials.into_iter().collect()
+        Ok((trials, strangers))
     }
 
     /// Streams a trial's frames, then its statuses if wanted, its goals and its events, each in order of time.
@@ -81,10 +93,15 @@ impl Database {
         })
     }
 
-    pub(super) fn count_points(&self, header: &Header) -> Result<u64, InfluxError> {
+    pub(super) fn count_points(
+        &self,
+        header: &Header,
+        is_aside: impl Fn(&str, &str) -> bool,
+    ) -> Result<u64, InfluxError> {
         let mut total = 0;
         for measurement in MEASUREMENTS {
-            let count = format!("count(\"{COUNTED_FIELD}\")");
+            let prefix = if is_aside(measurement, COUNTED_FIELD) { ASIDE } else { "" };
+            let count = format!("count(\"{prefix}{COUNTED_FIELD}\")");
             self.select(&count, measurement, Some(&header.trial_id), window(header), &mut |row| {
                 total += row.integer("count")
             })?;

@@ -1,109 +1,164 @@
 //! Copies a record to InfluxDB in the background, following the file as it grows.
 
-use super::lines::Encoder;
-use super::{Database, InfluxError};
-use crate::entries::{Entry, Event};
+use super::Database;
+use super::bookmark::Bookmark;
+use super::client::is_refused_login;
+use super::lines::{ASIDE, Encoder};
+use super::sender::Sender;
+use crate::entries::{Entry, Event, Header};
 use crate::record::{Reader, RecordError, inspect};
 use jostle_shared::limits::plain_name;
-use std::path::Path;
+use std::error::Error;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::JoinHandle;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-const BATCH_LINES: usize = 5000;
 /// InfluxDB 3 makes each write wait for its log, so writing more often gains nothing.
 const INTERVAL: Duration = Duration::from_secs(1);
-/// How long, once the record is closed, to go on without any success.
-const PATIENCE: Duration = Duration::from_secs(10);
-/// Past this many bad lines the fault is not in the lines, and hunting for each would take for ever.
-const MOST_REJECTED: u64 = 100;
 
 /// An upload under way.
 pub struct Upload {
     closed: Arc<AtomicBool>,
-    thread: JoinHandle<UploadReport>,
+    thread: JoinHandle<(UploadReport, Vec<String>)>,
 }
 
 #[derive(Debug, Default)]
 pub struct UploadReport {
     /// How many points were sent.
     pub points: u64,
-    /// Why the database does not hold the whole record. `None` means that the counts were compared and agree.
+    /// Why the database does not hold the whole record. `None` means that it took every point, and that the counts
+    /// agree if the login may read them.
     pub problem: Option<String>,
 }
 
 impl Upload {
     pub fn start(database: Database, record: &Path) -> Self {
         let closed = Arc::new(AtomicBool::new(false));
-        let mut worker =
-            Worker { database, closed: closed.clone(), prepared: false, points: 0, rejected: 0, rejection: None };
-        let record = record.to_path_buf();
+        let mut worker = Worker {
+            bookmark: Bookmark::new(record, database.describe()),
+            sender: Sender::new(database, closed.clone()),
+            record: record.into(),
+            closed: closed.clone(),
+            notes: Vec::new(),
+        };
         let thread = std::thread::spawn(move || {
-            let problem = worker.copy(&record).err().map(|error| error.to_string());
-            UploadReport { points: worker.points, problem }
+            let problem = worker.copy().err().map(|error| error.to_string());
+            (UploadReport { points: worker.sender.points, problem }, worker.notes)
         });
         Self { closed, thread }
     }
 
     /// Says that the record will grow no more, and waits for the rest to be sent and checked.
     pub fn finish(self) -> UploadReport {
+        self.finish_with_notes().0
+    }
+
+    /// Also gives words for how it went. One of them says whether the points were counted back.
+    pub fn finish_with_notes(self) -> (UploadReport, Vec<String>) {
         self.closed.store(true, Ordering::Release);
         self.thread.thread().unpark();
-        self.thread.join().unwrap_or_else(|_| UploadReport { points: 0, problem: Some("the uploader crashed".into()) })
+        let crashed = |_| (UploadReport { points: 0, problem: Some("the uploader crashed".into()) }, Vec::new());
+        self.thread.join().unwrap_or_else(crashed)
     }
 }
 
 struct Worker {
-    database: Database,
+    sender: Sender,
+    record: PathBuf,
+    bookmark: Bookmark,
     closed: Arc<AtomicBool>,
-    prepared: bool,
-    points: u64,
-    rejected: u64,
-    rejection: Option<String>,
+    notes: Vec<String>,
 }
 
 impl Worker {
-    fn copy(&mut self, record: &Path) -> Result<(), Box<dyn std::error::Error>> {
-        let (header, mut reader) = Reader::open(record)?;
+    fn copy(&mut self) -> Result<(), Box<dyn Error>> {
+        let (header, _) = Reader::open(&self.record)?;
         plain_name("the trial id", &header.trial_id)?;
-        if is_salvaged(record)? {
-            self.check_nothing_is_lost(record)?;
+        if is_salvaged(&self.record)? {
+            self.check_nothing_is_lost()?;
         }
+        let sent_before = self.bookmark.points();
+        self.send_from(sent_before)?;
+        let mut stored = self.count(&header)?;
+        // The database may have lost what the bookmark says it has.
+        if sent_before > 0 && stored.is_some_and(|stored| stored != self.sender.points) {
+            self.send_from(0)?;
+            stored = self.count(&header)?;
+        } else if sent_before > 0 {
+            self.notes.push(format!("going on from point {sent_before}"));
+        }
+        self.bookmark.remove();
+        if let Some(stored) = stored.filter(|&stored| stored != self.sender.points) {
+            return Err(format!("InfluxDB holds {stored} of the {} points that were sent", self.sender.points).into());
+        }
+        self.notes.push(
+            if stored.is_some() { "counted back" } else { "not counted back, since the login may only write" }.into(),
+        );
+        for (measurement, field) in &self.sender.fields_aside {
+            self.notes.push(format!(
+                "with {measurement}.{field} as {ASIDE}{field}, since another program's has another type"
+            ));
+        }
+        Ok(())
+    }
+
+    fn send_from(&mut self, first_point: u64) -> Result<(), Box<dyn Error>> {
+        let (header, mut reader) = Reader::open(&self.record)?;
         let mut encoder = Encoder::new(header.clone());
         let mut lines = Vec::new();
-        encoder.encode(&Entry::Header(Box::new(header.clone())), &mut lines);
+        let mut to_pass_over = first_point as usize;
+        self.sender.points = first_point;
+        self.sender.prepare()?;
+        encoder.encode(&Entry::Header(Box::new(header)), &mut lines);
         loop {
             // Read before the file, so that what was written just before closing is not missed.
-            let closed = self.closed.load(Ordering::Acquire);
+            let is_closed = self.closed.load(Ordering::Acquire);
             for entry in &mut reader {
                 encoder.encode(&entry, &mut lines);
-                if lines.len() >= BATCH_LINES {
-                    self.send(&lines[..BATCH_LINES])?;
-                    lines.drain(..BATCH_LINES);
+                to_pass_over -= lines.drain(..to_pass_over.min(lines.len())).count();
+                while lines.len() >= self.sender.appetite() {
+                    let round: Vec<String> = lines.drain(..self.sender.appetite()).collect();
+                    self.send(&round)?;
                 }
             }
             self.send(&std::mem::take(&mut lines))?;
-            if closed {
+            if is_closed {
                 break;
             }
             std::thread::park_timeout(INTERVAL);
         }
-        if let Some(damage) = inspect(record)?.damage {
+        if let Some(damage) = inspect(&self.record)?.damage {
             return Err(format!("the record is damaged: {}", damage.reason).into());
         }
-        if let Some(reason) = &self.rejection {
-            return Err(format!("InfluxDB rejected {} points, the first with: {reason}", self.rejected).into());
+        let Some(reason) = &self.sender.first_rejection else { return Ok(()) };
+        Err(format!("InfluxDB rejected {} points, the first with: {reason}", self.sender.rejected).into())
+    }
+
+    fn send(&mut self, lines: &[String]) -> Result<(), Box<dyn Error>> {
+        let before = self.sender.points;
+        let sent = self.sender.send(lines);
+        // During a trial the disk is left to the record.
+        if self.sender.rejected == 0 && self.closed.load(Ordering::Acquire) {
+            self.bookmark.save(if sent.is_ok() { self.sender.points } else { before });
         }
-        match self.persist(|database| database.count_points(&header))? {
-            stored if stored == self.points => Ok(()),
-            stored => Err(format!("InfluxDB holds {stored} of the {} points that were sent", self.points).into()),
+        Ok(sent?)
+    }
+
+    /// `None` if the login may not read.
+    fn count(&mut self, header: &Header) -> Result<Option<u64>, Box<dyn Error>> {
+        match self.sender.count_points(header) {
+            Err(error) if is_refused_login(&error) || error.to_string().contains("insufficient permissions") => {
+                Ok(None)
+            }
+            counted => Ok(Some(counted?)),
         }
     }
 
     /// The copy that is saved from a damaged record says that its trial failed or was cut off, which must not replace a whole one.
-    fn check_nothing_is_lost(&mut self, record: &Path) -> Result<(), Box<dyn std::error::Error>> {
-        let (header, reader) = Reader::open(record)?;
+    fn check_nothing_is_lost(&mut self) -> Result<(), Box<dyn Error>> {
+        let (header, reader) = Reader::open(&self.record)?;
         let mut encoder = Encoder::new(header.clone());
         let mut lines = Vec::new();
         let mut points = 0;
@@ -112,49 +167,9 @@ impl Worker {
             points += lines.len() as u64;
             lines.clear();
         }
-        match self.persist(|database| database.count_points(&header))? {
+        match self.sender.count_points(&header)? {
             stored if stored <= points => Ok(()),
             _ => Err("InfluxDB already holds more of this trial than the record does, and is left as it is".into()),
-        }
-    }
-
-    fn send(&mut self, lines: &[String]) -> Result<(), InfluxError> {
-        if lines.is_empty() {
-            return Ok(());
-        }
-        match self.persist(|database| database.write(lines.concat())) {
-            Ok(()) => self.points += lines.len() as u64,
-            Err(InfluxError::TooLarge | InfluxError::Rejected(_)) if lines.len() > 1 => {
-                let (first, second) = lines.split_at(lines.len() / 2);
-                self.send(first)?;
-                self.send(second)?;
-            }
-            Err(InfluxError::Rejected(reason)) if self.rejected < MOST_REJECTED => {
-                self.rejected += 1;
-                self.rejection.get_or_insert(reason);
-            }
-            Err(error) => return Err(error),
-        }
-        Ok(())
-    }
-
-    /// Repeats a request for as long as there is hope: throughout the trial, and for a while after it.
-    fn persist<T>(&mut self, request: impl Fn(&Database) -> Result<T, InfluxError>) -> Result<T, InfluxError> {
-        let mut pause = Duration::from_millis(250);
-        let mut hopeful_since = Instant::now();
-        loop {
-            let closed = self.closed.load(Ordering::Acquire);
-            let prepared = if self.prepared { Ok(()) } else { self.database.prepare().map(drop) };
-            let result = prepared.and_then(|()| request(&self.database));
-            // A server that comes back may have lost the database.
-            self.prepared = !matches!(result, Err(InfluxError::Unavailable(_) | InfluxError::Setup(_)));
-            match result {
-                Err(InfluxError::Unavailable(_) | InfluxError::Setup(_)) if !closed => hopeful_since = Instant::now(),
-                Err(InfluxError::Unavailable(_)) if hopeful_since.elapsed() < PATIENCE => {}
-                result => return result,
-            }
-            std::thread::park_timeout(pause);
-            pause = (pause * 2).min(2 * INTERVAL);
         }
     }
 }

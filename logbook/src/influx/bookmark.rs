@@ -1,0 +1,43 @@
+//! How far an upload has come, kept beside its record until it is done.
+
+use crate::draft::Draft;
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+
+const VERSION: u32 = 1;
+
+pub(super) struct Bookmark {
+    path: PathBuf,
+    database: String,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Stored {
+    version: u32,
+    database: String,
+    points: u64,
+}
+
+/// It only saves time, so a folder that cannot be written is no error.
+impl Bookmark {
+    pub(super) fn new(record: &Path, database: String) -> Self {
+        Self { path: record.with_extension("upload"), database }
+    }
+
+    /// How many of the record's first points this database has taken.
+    pub(super) fn points(&self) -> u64 {
+        let stored = std::fs::read(&self.path).ok().and_then(|json| serde_json::from_slice::<Stored>(&json).ok());
+        stored
+            .filter(|stored| stored.version == VERSION && stored.database == self.database)
+            .map_or(0, |stored| stored.points)
+    }
+
+    pub(super) fn save(&self, points: u64) {
+        let stored = serde_json::json!(Stored { version: VERSION, database: self.database.clone(), points });
+        Draft::new(&self.path).and_then(|draft| draft.fill(stored.to_string())).ok();
+    }
+
+    pub(super) fn remove(&self) {
+        std::fs::remove_file(&self.path).ok();
+    }
+}
