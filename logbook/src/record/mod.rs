@@ -1,5 +1,6 @@
 //! The local record: an MCAP file with JSON channels.
 
+mod bag;
 mod channels;
 mod error;
 mod folder;
@@ -12,6 +13,7 @@ mod tests;
 mod viewer;
 mod writer;
 
+pub use bag::{BagMessage, is_bag, read_bag};
 pub use error::RecordError;
 pub use folder::find_records;
 pub use inspection::{Damage, Inspection, inspect, overview};

@@ -132,6 +132,9 @@ fn in_plain_words(error: McapError) -> String {
         McapError::BadChunkCrc { .. } | McapError::BadDataCrc { .. } | McapError::BadSummaryCrc { .. } => {
             "a checksum does not match".into()
         }
+        McapError::UnsupportedCompression(kind) => {
+            format!("it is compressed with {kind}; convert it to zstd with `mcap compress`")
+        }
         other => other.to_string(),
     }
 }

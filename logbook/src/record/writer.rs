@@ -139,7 +139,8 @@ impl Writer {
         let (channel_id, sequence) = match self.channels.get(topic) {
             Some(&channel) => channel,
             None => {
-                let definition = schema_of(&self.checked(serde_json::from_slice(json))?).to_string();
+                let example = with_optional_keys(topic, self.checked(serde_json::from_slice(json))?);
+                let definition = schema_of(&example).to_string();
                 let schema = self.mcap.add_schema(schema, "jsonschema", definition.as_bytes());
                 let channel = schema.and_then(|schema| self.mcap.add_channel(schema, topic, "json", &BTreeMap::new()));
                 (self.checked(channel)?, 0)
@@ -164,6 +165,16 @@ impl Writer {
             None => result.map_err(|error| RecordError::writing(&self.path, error)),
         }
     }
+}
+
+/// Adds the keys that later messages of a channel may have, though its first lacks them.
+fn with_optional_keys(topic: &str, mut example: Value) -> Value {
+    match topic {
+        EVENT_TOPIC => example["robot"] = 0.into(),
+        REPORTS_TOPIC => example["reports"][0]["status"]["battery"] = 0.into(),
+        _ => {}
+    }
+    example
 }
 
 /// The JSON schema of a channel, from its first message. It is flat, since Lichtblick takes no `$ref` or null.
