@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
 const PLAN_VERSION: u32 = 1;
+/// Slurm's default `MaxArraySize` allows no more.
+pub(super) const MOST_SHARDS: usize = 1001;
 
 #[derive(PartialEq, Serialize, Deserialize)]
 pub(super) struct Plan {
@@ -45,7 +47,8 @@ impl Plan {
             "# Give sbatch what your cluster needs, such as --time, --partition or --cpus-per-task.".into(),
             "#SBATCH --job-name=jostle-sweep".into(),
             format!("#SBATCH --array=0-{}", shards - 1),
-            "#SBATCH --output=/dev/null".into(),
+            slurms_own_log(&folder(&table)),
+            "#SBATCH --open-mode=append".into(),
             format!("exec >>{logs}/\"$SLURM_ARRAY_TASK_ID.log\" 2>&1"),
             format!(
                 "exec {program} sweep --out {out} --shard \"$SLURM_ARRAY_TASK_ID\" --threads \"${{SLURM_CPUS_PER_TASK:-1}}\"\n"
@@ -58,6 +61,15 @@ impl Plan {
     pub(super) fn shard_of(&self, (setting, trial): (usize, u64)) -> usize {
         (setting * self.grid.trials as usize + trial as usize) % self.shards
     }
+}
+
+/// Slurm writes there when it ends a job for its time or its memory.
+fn slurms_own_log(folder: &Path) -> String {
+    let folder = folder.to_string_lossy();
+    if folder.contains(|c: char| c.is_control() || "\"\\".contains(c)) {
+        return "# Slurm cannot take this folder's name, and writes its own messages to slurm-*.out.".into();
+    }
+    format!("#SBATCH --output=\"{}/%a.log\"", folder.replace('%', "%%"))
 }
 
 pub(super) fn shard_file(table: &Path, shard: usize) -> PathBuf {

@@ -54,8 +54,17 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let grid =
         Grid { preset: args.model.preset.clone(), lists: args.model.changes(), trials: args.trials, seed: args.seed };
     if let Some(shards) = args.slurm {
-        Results::new(&grid)?.read(&args.out)?;
-        let script = Plan::create(grid, shards.into(), &args.out)?;
+        let mut results = Results::new(&grid)?;
+        results.read(&args.out)?;
+        let asked = usize::from(shards);
+        let shards = asked.min(results.worlds.len() * grid.trials as usize).min(cluster::MOST_SHARDS);
+        if shards < asked {
+            eprintln!(
+                "note: there are {shards} shards, since each needs a trial, and Slurm allows {} by default",
+                cluster::MOST_SHARDS
+            );
+        }
+        let script = Plan::create(grid, shards, &args.out)?;
         let text = format!(
             "Run: sbatch {}\nWhen the jobs are done: jostle sweep --out {} --merge",
             quoted(&script),

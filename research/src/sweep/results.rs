@@ -18,7 +18,7 @@ const RESULT_COLUMNS: [&str; 5] = ["goal_rate", "goals", "blocked_fraction", "sl
 pub(super) struct Results {
     pub worlds: Vec<World>,
     seed: u64,
-    /// Each setting's number, by its parameters as a row has them.
+    /// Each setting's number, by its key.
     settings: HashMap<String, usize>,
     /// By setting and trial.
     pub rows: BTreeMap<(usize, u64), [f64; 5]>,
@@ -28,7 +28,7 @@ pub(super) struct Results {
 impl Results {
     pub(super) fn new(grid: &Grid) -> Result<Self> {
         let worlds = grid.worlds()?;
-        let settings: HashMap<String, usize> = worlds.iter().map(parameter_cells).zip(0..).collect();
+        let settings: HashMap<String, usize> = worlds.iter().map(setting_key).zip(0..).collect();
         ensure!(
             settings.len() == worlds.len(),
             "a value is listed twice; write decimals with a point, and use --trials for repeats"
@@ -43,7 +43,10 @@ impl Results {
         }
         let refusal = || format!("{} holds other results than this sweep's; choose another --out", path.display());
         let header = self.header();
-        let is_header = |columns: &[String]| columns.iter().filter(|name| !name.is_empty()).eq(&header);
+        let is_header = |columns: &[String]| {
+            let named = columns.iter().filter(|name| !name.is_empty()).count();
+            named == header.len() && header.iter().all(|name| columns.iter().any(|column| column == name))
+        };
         let mut table = Table::open(path, "this sweep's columns", is_header).with_context(refusal)?;
         loop {
             let row = table.advance().map_err(Into::into).and_then(|more| more.then(|| self.parse(&table)).transpose());
@@ -99,18 +102,33 @@ impl Results {
     }
 
     fn parse(&self, table: &Table) -> Result<((usize, u64), [f64; 5])> {
-        let (mut world, count) = (self.worlds[0].clone(), table.columns.len() - RESULT_COLUMNS.len() - 3);
-        for (column, name) in table.columns[..count].iter().enumerate() {
-            world.set(name, &table.text(column).replace(',', "."))?;
+        let column = |name: &str| table.find(&[name]).context("the header has changed");
+        let number =
+            |name: &str| anyhow::Ok(table.number(column(name)?)?.ok_or_else(|| table.complain("a cell is empty"))?);
+        let mut world = self.worlds[0].clone();
+        for (name, _) in self.worlds[0].parameters() {
+            world.set(name, &table.text(column(name)?).replace(',', "."))?;
         }
-        let number = |column| table.number(count + column)?.ok_or_else(|| table.complain("a cell is empty"));
-        let (trial, setting) = (number(0)? as u64, self.settings.get(&parameter_cells(&world)));
-        let setting = *setting.ok_or_else(|| table.complain("its parameters are not in this grid"))?;
+        let setting = *self
+            .settings
+            .get(&setting_key(&world))
+            .ok_or_else(|| table.complain("its parameters are not in this grid"))?;
+        let trial = number("trial")? as u64;
         ensure!(trial < self.trials, table.complain("its trial is beyond --trials"));
-        ensure!(number(1)? == Random::trial_seed(self.seed, trial) as f64, table.complain("it is from another --seed"));
-        ensure!(number(7)? == f64::from(FORMAT), table.complain("it is from another release"));
-        Ok(((setting, trial), [number(2)?, number(3)?, number(4)?, number(5)?, number(6)?]))
+        // A spreadsheet may show, and save, a long number as 2.81475E+14.
+        let seed_tolerance = if table.text(column("seed")?).contains(['e', 'E']) { 5e-3 } else { 0.0 };
+        let seed = Random::trial_seed(self.seed, trial) as f64;
+        ensure!((number("seed")? - seed).abs() <= seed_tolerance * seed, table.complain("it is from another --seed"));
+        ensure!(number("format")? == f64::from(FORMAT), table.complain("it is from another release"));
+        let [a, b, c, d, e] = RESULT_COLUMNS.map(number);
+        Ok(((setting, trial), [a?, b?, c?, d?, e?]))
     }
+}
+
+/// A spreadsheet keeps 15 digits, so settings are told apart by fewer.
+fn setting_key(world: &World) -> String {
+    let shortened = |text: String| text.parse::<f64>().map_or(text, |number| format!("{number:.11e}"));
+    world.parameters().into_iter().map(|(_, text)| shortened(text)).collect::<Vec<_>>().join(",")
 }
 
 /// No valid parameter holds a comma or a quote.
