@@ -2,13 +2,14 @@
 
 use super::motion::{Point, Track};
 use super::{Sample, TrialFit};
-use crate::bodies::BODY_DIAMETER;
 use jostle_shared::geometry::{Cone, Vec2};
 use jostle_shared::size::Size;
 
 /// A robot with a neighbour this little outside its cone, or this near its body, may have had a reason to stand.
 const CONE_SLACK: f64 = 1.1;
-const TOUCHING: f64 = 1.15 * BODY_DIAMETER;
+const TOUCH_SLACK: f64 = 1.15;
+/// In seconds. A robot that has not been seen for longer may be elsewhere, so no distance to it is measured.
+const FRESH: f64 = 0.15;
 
 /// Sorts the samples into tracks, with their surroundings. A robot that is not seen stays where it was.
 pub(super) fn survey(
@@ -16,26 +17,40 @@ pub(super) fn survey(
     cone: Cone,
     arena: Size,
     measure_from: f64,
+    body_diameter: f64,
     tracks: &mut [Track],
     fit: &mut TrialFit,
 ) {
     let wider = Cone { radius: cone.radius * CONE_SLACK, angle: cone.angle * CONE_SLACK };
+    let touching = TOUCH_SLACK * body_diameter;
+    let mut seen_at = vec![f64::NEG_INFINITY; tracks.len()];
     let mut positions = vec![Vec2::new(f64::INFINITY, f64::INFINITY); tracks.len()];
     for frame in samples.chunk_by(|a, b| a.t == b.t) {
-        frame.iter().for_each(|sample| positions[sample.robot as usize] = sample.pose.position());
+        for sample in frame {
+            positions[sample.robot as usize] = sample.pose.position();
+            seen_at[sample.robot as usize] = sample.t;
+        }
         for &Sample { t, robot, pose, told_blocked } in frame {
             let outside = arena.depth_outside(pose.position());
-            let (mut nearest_in_cone, mut hindered) = (f64::INFINITY, outside > BODY_DIAMETER / 2.0);
-            for offset in positions.iter().map(|&other| other - pose.position()) {
-                if offset.dot(offset) < wider.radius.max(TOUCHING).powi(2) && offset != Vec2::default() {
-                    let distance = offset.length();
-                    hindered |= distance < TOUCHING || wider.contains(pose.heading, offset);
-                    nearest_in_cone =
-                        nearest_in_cone.min(if cone.contains(pose.heading, offset) { distance } else { f64::INFINITY });
+            let (mut nearest_in_cone, mut hindered) = (f64::INFINITY, outside > body_diameter / 2.0);
+            let mut nearest_is_fresh = false;
+            for (&other, &seen_at) in positions.iter().zip(&seen_at) {
+                let offset = other - pose.position();
+                if offset.dot(offset) >= wider.radius.max(touching).powi(2) || offset == Vec2::default() {
+                    continue;
+                }
+                let distance = offset.length();
+                let is_fresh = t - seen_at < FRESH;
+                hindered |= distance < touching || wider.contains(pose.heading, offset);
+                if distance < nearest_in_cone && cone.contains(pose.heading, offset) {
+                    nearest_in_cone = distance;
+                    nearest_is_fresh = is_fresh;
+                }
+                if is_fresh {
                     fit.closest_approach = fit.closest_approach.min(distance);
                 }
             }
-            if t >= measure_from {
+            if t >= measure_from && nearest_is_fresh {
                 fit.blocker_distance.add(nearest_in_cone);
             }
             fit.farthest_out = fit.farthest_out.max(outside);

@@ -7,6 +7,7 @@ mod motion;
 #[cfg(test)]
 mod tests;
 
+use crate::bodies::BODY_DIAMETER;
 use crate::estimate::Estimate;
 use jostle_shared::geometry::{Cone, Pose};
 use jostle_shared::size::Size;
@@ -46,12 +47,35 @@ pub struct TrialFit {
     pub alignment: Estimate,
 }
 
+/// How large and quick the robots are. The default suits an AlphaBot2.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Scale {
+    /// The least time over which a speed is taken.
+    pub window: f64,
+    /// Below these a robot is taken to stand, when the typical speeds are sought.
+    pub creep: f64,
+    pub slow_turn: f64,
+    pub body_diameter: f64,
+}
+
+impl Default for Scale {
+    fn default() -> Self {
+        Self { window: 0.19, creep: 0.02, slow_turn: 0.25, body_diameter: BODY_DIAMETER }
+    }
+}
+
 /// Fits one trial, whose samples are in order of time.
 pub fn fit_trial(samples: &[Sample], cone: Cone, arena: impl Into<Size>, measure_from: f64) -> TrialFit {
+    fit_to_scale(samples, cone, arena.into(), measure_from, Scale::default())
+}
+
+/// The same for robots of another scale.
+pub fn fit_to_scale(samples: &[Sample], cone: Cone, arena: Size, measure_from: f64, scale: Scale) -> TrialFit {
     let robots = samples.iter().map(|sample| sample.robot as usize + 1).max().unwrap_or(0);
     let mut fit = TrialFit { closest_approach: f64::INFINITY, ..TrialFit::default() };
-    let mut tracks: Vec<Track> = (0..robots).map(|_| Track::default()).collect();
-    cones::survey(samples, cone, arena.into(), measure_from, &mut tracks, &mut fit);
-    motion::fit(&mut tracks, &mut fit);
+    let mut tracks: Vec<Track> = (0..robots).map(|_| Track::new(scale)).collect();
+    cones::survey(samples, cone, arena, measure_from, scale.body_diameter, &mut tracks, &mut fit);
+    motion::fit(&mut tracks, scale, &mut fit);
     fit
 }

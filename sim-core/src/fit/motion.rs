@@ -4,14 +4,10 @@
 //! counts as driving or turning is decided by the windows before and after it, so its own noise does not select it.
 //! Windows that span a gap in the log are not used.
 
-use super::TrialFit;
+use super::{Scale, TrialFit};
 use crate::estimate::Estimate;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 
-const WINDOW: f64 = 0.19;
-/// Below these a robot is taken to stand, when the typical speeds are sought.
-const CREEP: f64 = 0.02;
-const SLOW_TURN: f64 = 0.25;
 /// A longer wait is no reaction.
 const LONGEST_LAG: f64 = 1.5;
 const SHORTEST_STALL: f64 = 0.8;
@@ -28,8 +24,8 @@ pub(super) struct Point {
 }
 
 /// One robot's points, with headings that do not wrap, and the window that starts at each.
-#[derive(Default)]
 pub(super) struct Track {
+    scale: Scale,
     points: Vec<Point>,
     windows: Vec<Option<Window>>,
 }
@@ -43,15 +39,16 @@ struct Window {
     turn: f64,
 }
 
-pub(super) fn fit(tracks: &mut [Track], fit: &mut TrialFit) {
+pub(super) fn fit(tracks: &mut [Track], scale: Scale, fit: &mut TrialFit) {
     tracks.iter_mut().for_each(Track::find_windows);
     for [before, window, _] in tracks.iter().flat_map(Track::triples) {
         // Weighting by the window before keeps a standing robot's noise out.
-        let weight = (before.forward * window.forward + before.sideways * window.sideways - CREEP * CREEP).max(0.0);
+        let weight =
+            (before.forward * window.forward + before.sideways * window.sideways - scale.creep.powi(2)).max(0.0);
         fit.alignment.add_weighted(window.forward / window.forward.hypot(window.sideways), weight);
     }
-    let speed = typical(tracks, CREEP, |window| window.forward);
-    let turn_speed = typical(tracks, SLOW_TURN, |window| window.turn);
+    let speed = typical(tracks, scale.creep, |window| window.forward);
+    let turn_speed = typical(tracks, scale.slow_turn, |window| window.turn);
     let (mut lags, mut cone_lags) = (Vec::new(), Vec::new());
     for track in tracks.iter() {
         let (mut forward, mut turn) = (Estimate::default(), Estimate::default());
@@ -103,6 +100,10 @@ fn median(values: &mut [f64]) -> f64 {
 }
 
 impl Track {
+    pub(super) fn new(scale: Scale) -> Self {
+        Self { scale, points: Vec::new(), windows: Vec::new() }
+    }
+
     pub(super) fn push(&mut self, mut point: Point) {
         if let Some(last) = self.points.last() {
             point.pose.heading = last.pose.heading + wrap_angle(point.pose.heading - last.pose.heading);
@@ -115,8 +116,8 @@ impl Track {
         let interval = median(&mut points.windows(2).map(|pair| pair[1].t - pair[0].t).collect::<Vec<_>>());
         let mut end = 0;
         let window = |from: &Point| {
-            end += points[end..].iter().take_while(|point| point.t < from.t + WINDOW).count();
-            let to = points.get(end).filter(|to| to.t - from.t < WINDOW + (1.5 * interval).max(0.12))?;
+            end += points[end..].iter().take_while(|point| point.t < from.t + self.scale.window).count();
+            let to = points.get(end).filter(|to| to.t - from.t < self.scale.window + (1.5 * interval).max(0.12))?;
             let (span, turn) = (to.t - from.t, to.pose.heading - from.pose.heading);
             let (facing, way) =
                 (Vec2::along(from.pose.heading + turn / 2.0), to.pose.position() - from.pose.position());
@@ -144,7 +145,8 @@ impl Track {
             let rest = flagged.filter_map(|index| self.windows[index]).find(|window| window.forward < 0.15 * speed);
             // A robot that stops to turn would have stopped anyway.
             if let Some(rest) = rest.filter(|rest| {
-                rest.turn.abs() < 2.0 * SLOW_TURN && last_before.is_some_and(|window| window.forward > 0.75 * speed)
+                rest.turn.abs() < 2.0 * self.scale.slow_turn
+                    && last_before.is_some_and(|window| window.forward > 0.75 * speed)
             }) {
                 lags.push(
                     (self.points[rest.end].pose.position() - pose.position()).dot(Vec2::along(pose.heading)) / speed,
@@ -182,8 +184,8 @@ impl Track {
                     .iter()
                     .for_each(|point| fit.squared_heading_error.add((point.pose.heading - last.pose.heading).powi(2)));
             }
-            if kind == Doing::Nothing && span + WINDOW > SHORTEST_STALL {
-                fit.stall_time.add(span + WINDOW);
+            if kind == Doing::Nothing && span + self.scale.window > SHORTEST_STALL {
+                fit.stall_time.add(span + self.scale.window);
             }
             fit.moving_time += if matches!(kind, Doing::Driving | Doing::Turning) { span } else { 0.0 };
         }
