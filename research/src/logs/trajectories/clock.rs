@@ -1,0 +1,81 @@
+//! A row's time: a number, a date, a time of day, or a count of frames or of rows.
+
+use super::flags::TrackerFlags;
+use super::layout::Layout;
+use super::names::split_unit;
+use anyhow::{Context, Result};
+use chrono::{DateTime, NaiveDateTime, NaiveTime, Timelike};
+use jostle_logbook::table::Table;
+
+const DATE_FORMS: [&str; 5] = [
+    "%Y-%m-%dT%H:%M:%S%.f",
+    "%Y/%m/%dT%H:%M:%S%.f",
+    "%d.%m.%YT%H:%M:%S%.f",
+    "%m/%d/%YT%H:%M:%S%.f",
+    "%d/%m/%YT%H:%M:%S%.f",
+];
+
+pub(super) struct Clock {
+    /// Without one, each row is a frame.
+    column: Option<usize>,
+    /// ROS keeps these apart from the seconds.
+    nanoseconds: Option<usize>,
+    /// The seconds in one of its units, if that is known.
+    pub unit: Option<f64>,
+    pub description: String,
+}
+
+impl Clock {
+    /// `stated_rate` is the file's own.
+    pub(super) fn new(
+        table: &Table,
+        columns: &[String],
+        layout: &Layout,
+        stated_rate: Option<f64>,
+        flags: &TrackerFlags,
+    ) -> Result<Self> {
+        let has_a_rate = flags.frame_rate.is_some() && layout.frame.is_some();
+        let Some(column) = layout.time.filter(|_| !has_a_rate) else {
+            let name = layout.frame.map_or("the row's number".into(), |column| table.label(column));
+            let rate = flags.frame_rate.or(flags.time_unit.map(f64::recip)).or(stated_rate);
+            let rate = rate.with_context(|| format!("its only time is {name}; give --frame-rate"))?;
+            let description = format!("{name}, at {rate} a second");
+            return Ok(Self { column: layout.frame, nanoseconds: None, unit: Some(rate.recip()), description });
+        };
+        let name = columns.get(column).map_or("", String::as_str);
+        let stem = name.trim_end_matches('s').strip_suffix("sec");
+        let is_the_fraction = |other: &String| {
+            ["nanosec", "nsec", "nsecs"].iter().any(|end| stem.is_some() && other.strip_suffix(end) == stem)
+        };
+        let stated = split_unit(name).1.map(|unit| unit.size).or((name == "millis").then_some(1e-3));
+        let unit = flags.time_unit.or(flags.frame_rate.map(f64::recip)).or(stated);
+        let description = table.label(column)
+            + &unit.filter(|&unit| unit != 1.0).map_or(String::new(), |unit| format!(", in units of {unit} s"));
+        Ok(Self { column: Some(column), nanoseconds: columns.iter().position(is_the_fraction), unit, description })
+    }
+
+    /// In its own unit. `None` if the row has none.
+    pub(super) fn read(&self, table: &Table, row: usize) -> Result<Option<f64>> {
+        let Some(column) = self.column else { return Ok(Some(row as f64)) };
+        let text = table.text(column);
+        if text.contains(':') {
+            let unknown = || table.complain(&format!("{} is no date like 2026-12-21 14:30:00.1", table.label(column)));
+            return Ok(Some(seconds_of_date(text).ok_or_else(unknown)?));
+        }
+        let nanoseconds = self.nanoseconds.map_or(Ok(None), |column| table.number(column))?;
+        Ok(table.number(column)?.map(|time| time + 1e-9 * nanoseconds.unwrap_or(0.0)).filter(|time| time.is_finite()))
+    }
+}
+
+fn seconds_of_date(text: &str) -> Option<f64> {
+    let text = text.trim_end_matches(" UTC").replacen(' ', "T", 1).replace(',', ".");
+    let with_zone = DateTime::parse_from_rfc3339(&text).map(|date| date.naive_utc()).ok();
+    let date = with_zone.or_else(|| DATE_FORMS.iter().find_map(|form| NaiveDateTime::parse_from_str(&text, form).ok()));
+    let (seconds, nanoseconds) = match date {
+        Some(date) => (date.and_utc().timestamp(), date.nanosecond()),
+        None => NaiveTime::parse_from_str(&text, "%H:%M:%S%.f")
+            .ok()
+            .map(|time| (time.num_seconds_from_midnight().into(), time.nanosecond()))?,
+    };
+    Some(seconds as f64 + 1e-9 * f64::from(nanoseconds))
+}

@@ -1,0 +1,146 @@
+//! All that is special to one program's tables. Each is turned into plain names with units.
+
+use super::names::split_unit;
+use anyhow::{Result, ensure};
+use jostle_logbook::table::{Table, column_name};
+
+#[derive(Default)]
+pub(super) struct Dialect {
+    pub name: Option<&'static str>,
+    /// In the place of the table's own. A column that must not be used has none.
+    pub columns: Vec<String>,
+    pub frame_rate: Option<f64>,
+    pub is_y_down: bool,
+    /// The "rotation vectors" are Euler angles about x, y and z.
+    pub has_euler_angles: bool,
+}
+
+pub(super) fn of(table: &Table) -> Result<Dialect> {
+    let has = |name: &str| table.find(&[name]).is_some();
+    let above = table.rows_above();
+    let plain =
+        Dialect { columns: table.columns.clone(), frame_rate: stated_rate(table.lines_above()), ..Dialect::default() };
+    let named = |name, rename: &dyn Fn(&str) -> String| Dialect {
+        name: Some(name),
+        columns: table.columns.iter().map(|column| rename(column)).collect(),
+        ..plain
+    };
+    Ok(if above.first().is_some_and(|row| row[0].eq_ignore_ascii_case("format version")) {
+        motive(table, &above)?
+    } else if has("sub_frame") {
+        vicon(table, &above)?
+    } else if table.columns.iter().any(|column| column.starts_with("field_")) && has("time") {
+        named("rostopic", &|column| ros_name(column, has("field_header_stamp")))
+    } else if table.columns.iter().any(|column| column.contains("centroid")) && has("frame") && has("missing") {
+        let has_centre = table.columns.iter().any(|column| column.starts_with("x_wcentroid"));
+        Dialect { is_y_down: true, ..named("TRex", &|column| trex_name(column, has_centre)) }
+    } else if has("measurement") && has("table")
+        || has("name") && has("time") && table.columns[0] == "name" && has("tags")
+    {
+        named("InfluxDB", &|column| {
+            if column == "tags" {
+                "object".into()
+            } else if column == "name" {
+                String::new()
+            } else {
+                column.into()
+            }
+        })
+    } else if table.columns == [""; 8] {
+        let columns = ["time_s", "x", "y", "z", "qx", "qy", "qz", "qw"].map(String::from).into();
+        Dialect { name: Some("TUM, by its eight columns"), columns, ..plain }
+    } else if plain.frame_rate.is_some() && table.columns.iter().all(String::is_empty) && table.columns.len() >= 4 {
+        let columns = ["id", "frame", "x", "y"].map(String::from).into();
+        Dialect { name: Some("PeTrack, by its frame rate"), columns, ..plain }
+    } else {
+        plain
+    })
+}
+
+/// From a comment like PeTrack's `# framerate: 25 fps`.
+fn stated_rate(lines: &[String]) -> Option<f64> {
+    let names_a_rate =
+        |line: &&String| ["framerate", "frame_rate", "fps"].iter().any(|word| column_name(line).contains(word));
+    let numbers = |line: &String| -> Vec<f64> {
+        line.split(|c: char| !c.is_ascii_digit() && c != '.').filter_map(|word| word.parse().ok()).collect()
+    };
+    lines.iter().filter(names_a_rate).find_map(|line| match numbers(line)[..] {
+        [rate] if rate > 0.0 => Some(rate),
+        _ => None,
+    })
+}
+
+/// Rows above the header give each column's kind of thing, its name, and whether it is a position or a rotation.
+fn motive(table: &Table, above: &[Vec<String>]) -> Result<Dialect> {
+    let setting = |key: &str| {
+        above[0]
+            .iter()
+            .skip_while(|cell| column_name(cell) != key)
+            .nth(1)
+            .map_or(String::new(), |cell| column_name(cell))
+    };
+    let row_with = |word: &str| above.iter().position(|row| row.iter().any(|cell| column_name(cell) == word));
+    let kinds = row_with("rigid_body");
+    ensure!(
+        kinds.is_some(),
+        "it is from Motive, but has no rigid bodies; export them, since a single marker is no robot"
+    );
+    let cell = |row: Option<usize>, column: usize| {
+        row.and_then(|row| above.get(row)?.get(column)).map_or(String::new(), |cell| column_name(cell))
+    };
+    let has_euler_angles = setting("rotation_type") != "quaternion";
+    let quantities = row_with("position");
+    let rename = |(column, axis): (usize, &String)| {
+        let body = cell(kinds.map(|row| row + 1), column);
+        match (cell(kinds, column) == "rigid_body", cell(quantities, column).as_str()) {
+            (true, "position") => format!("{axis}_{body}_{}", setting("length_units")),
+            (true, "rotation") if has_euler_angles => format!("r{axis}_{body}_deg"),
+            (true, "rotation") => format!("q{axis}_{body}"),
+            _ if column < 2 => axis.clone(),
+            _ => String::new(),
+        }
+    };
+    let columns = table.columns.iter().enumerate().map(rename).collect();
+    Ok(Dialect { name: Some("Motive"), columns, has_euler_angles, ..Dialect::default() })
+}
+
+/// The rate is alone in its row, and an object's name stands only above its first column.
+fn vicon(table: &Table, above: &[Vec<String>]) -> Result<Dialect> {
+    ensure!(
+        table.columns.iter().any(|column| column.starts_with("tx")),
+        "it is from Vicon, but has no objects; export them or their segments, since a single marker is no robot"
+    );
+    let mut body = String::new();
+    let rename = |(index, column): (usize, &String)| {
+        let heading = above.last().and_then(|row| row.get(index)).filter(|cell| !cell.is_empty());
+        if let Some(heading) = heading {
+            body = column_name(heading.trim_start_matches("Global Angle ").split(':').next().unwrap_or_default());
+        }
+        let (axis, unit) = split_unit(column);
+        if body.is_empty() { column.clone() } else { format!("{axis}_{body}_{}", unit.map_or("", |unit| unit.name)) }
+    };
+    let columns = table.columns.iter().enumerate().map(rename).collect();
+    let frame_rate = above.iter().find_map(|row| row.first()?.replace(',', ".").parse().ok());
+    Ok(Dialect { name: Some("Vicon"), columns, frame_rate, ..Dialect::default() })
+}
+
+/// A message's own stamp is better than the time at which it arrived.
+fn ros_name(column: &str, has_stamp: bool) -> String {
+    match column {
+        "field_header_stamp" => "time_ns".into(),
+        "time" if !has_stamp => "time_ns".into(),
+        "time" => String::new(),
+        _ if column.starts_with("field_transforms") && column.ends_with("child_frame_id") => "robot".into(),
+        _ => column.into(),
+    }
+}
+
+/// Its plain x and y are the head's.
+fn trex_name(column: &str, has_centre: bool) -> String {
+    match split_unit(column).0 {
+        "x_wcentroid" | "y_wcentroid" => column.replace("_wcentroid", ""),
+        "x" | "y" if has_centre => String::new(),
+        "timestamp" => "timestamp_us".into(),
+        _ => column.into(),
+    }
+}

@@ -1,0 +1,176 @@
+//! What columns' names mean. A name is in lower case, with its words joined by `_`.
+
+pub(super) type Names = &'static [&'static str];
+
+/// In each list, the first is what `--columns` takes, and earlier ones are preferred.
+pub(super) const TIME: Names = &[
+    "time",
+    "t",
+    "timestamp",
+    "stamp",
+    "seconds",
+    "secs",
+    "elapsed",
+    "sim_time",
+    "time_stamp",
+    "datetime",
+    "date_time",
+    "elapsed_time",
+    "unix_time",
+    "epoch",
+    "ts",
+    "sec",
+    "millis",
+    "date",
+];
+pub(super) const FRAME: Names =
+    &["frame", "fr", "frame_idx", "frame_index", "frame_number", "frame_no", "frame_id", "frames", "tick", "step"];
+pub(super) const ROBOT: Names = &[
+    "robot",
+    "robot_id",
+    "robotid",
+    "id",
+    "marker",
+    "marker_id",
+    "agent",
+    "agent_id",
+    "tag",
+    "tag_id",
+    "track_id",
+    "bot",
+    "particle",
+    "name",
+    "robot_name",
+    "bot_id",
+    "aruco_id",
+    "track",
+    "body",
+    "body_id",
+    "rigid_body",
+    "object",
+    "object_id",
+    "subject",
+    "individual",
+    "identity",
+    "persid",
+    "child_frame_id",
+];
+pub(super) const TRIAL: Names = &["trial_id", "trial", "run"];
+
+/// The parts of a pose, which a wide table has once for each robot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Part {
+    X,
+    Y,
+    Z,
+    Heading,
+    Qx,
+    Qy,
+    Qz,
+    Qw,
+    /// A rotation vector.
+    Rx,
+    Ry,
+    Rz,
+}
+
+pub(super) const PARTS: [(Part, Names); 11] = [
+    (Part::X, &["x", "pos_x", "x_pos", "posx", "position_x", "x_position", "px", "tx", "translation_x", "xpos"]),
+    (Part::Y, &["y", "pos_y", "y_pos", "posy", "position_y", "y_position", "py", "ty", "translation_y", "ypos"]),
+    (Part::Z, &["z", "pos_z", "z_pos", "posz", "position_z", "z_position", "pz", "tz", "translation_z", "zpos"]),
+    (
+        Part::Heading,
+        &["heading", "theta", "θ", "yaw", "angle", "orientation", "phi", "psi", "a", "th", "rotation", "rot"],
+    ),
+    (Part::Qx, &["qx", "q_x", "quat_x", "quaternion_x", "orientation_x", "rotation_x", "rot_x", "ori_x"]),
+    (Part::Qy, &["qy", "q_y", "quat_y", "quaternion_y", "orientation_y", "rotation_y", "rot_y", "ori_y"]),
+    (Part::Qz, &["qz", "q_z", "quat_z", "quaternion_z", "orientation_z", "rotation_z", "rot_z", "ori_z"]),
+    (Part::Qw, &["qw", "q_w", "quat_w", "quaternion_w", "orientation_w", "rotation_w", "rot_w", "ori_w"]),
+    (Part::Rx, &["rx", "rvec_x", "rotvec_x"]),
+    (Part::Ry, &["ry", "rvec_y", "rotvec_y"]),
+    (Part::Rz, &["rz", "rvec_z", "rotvec_z"]),
+];
+
+/// With one of these words, an x and a y are not where a robot is.
+const NO_POSITIONS: Names = &[
+    "goal",
+    "target",
+    "v",
+    "vel",
+    "velocity",
+    "speed",
+    "acc",
+    "accel",
+    "acceleration",
+    "twist",
+    "linear",
+    "angular",
+    "rate",
+    "cmd",
+    "force",
+    "gyro",
+    "mag",
+    "std",
+    "cov",
+    "covariance",
+    "err",
+    "error",
+    "delta",
+    "d",
+    "q",
+    "dot",
+];
+
+/// A unit, and how many metres, seconds or radians it has.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Unit {
+    pub name: &'static str,
+    pub size: f64,
+}
+
+pub(super) const DEGREE: f64 = std::f64::consts::PI / 180.0;
+/// Pixels have no size that a file could give.
+const UNITS: [(Names, f64); 11] = [
+    (&["m", "metres", "meters", "metre", "meter"], 1.0),
+    (&["cm", "centimeters", "centimetres"], 0.01),
+    (&["mm", "millimeters", "millimetres"], 0.001),
+    (&["pixels", "px", "pixel"], f64::NAN),
+    (&["s", "sec", "secs", "seconds"], 1.0),
+    (&["ms", "msec", "milliseconds"], 1e-3),
+    (&["us", "µs", "μs", "usec", "microseconds"], 1e-6),
+    (&["ns", "nanoseconds"], 1e-9),
+    (&["min", "minutes"], 60.0),
+    (&["rad", "radians"], 1.0),
+    (&["degrees", "deg", "degree"], DEGREE),
+];
+
+/// A name without its unit, and the unit.
+pub(crate) fn split_unit(name: &str) -> (&str, Option<Unit>) {
+    let known = |(bare, word): (_, &str)| {
+        let (names, size) = UNITS.iter().find(|(names, _)| names.contains(&word))?;
+        Some((bare, Some(Unit { name: names[0], size: *size })))
+    };
+    name.rsplit_once('_').and_then(known).unwrap_or((name, None))
+}
+
+/// The column with the earliest of `names`.
+pub(super) fn find(columns: &[String], names: Names) -> Option<usize> {
+    names.iter().find_map(|name| columns.iter().position(|column| column == name || split_unit(column).0 == *name))
+}
+
+/// Which part of a pose a column has, whose it is, and how usual that name is: `x_r1`, `r1_x` and `x1` all have an owner.
+pub(super) fn part_of(column: &str) -> Option<(Part, &str, usize)> {
+    let bare = split_unit(column).0;
+    let is_a_break = |c: char| c == '_' || c.is_ascii_digit();
+    let owner = |name: &str| {
+        let after = bare.strip_prefix(name).filter(|rest| rest.starts_with(is_a_break));
+        let before = bare.strip_suffix(name).filter(|rest| rest.ends_with(is_a_break));
+        if bare == name { Some("") } else { before.or(after).filter(|_| name != "a") }
+    };
+    let all =
+        PARTS.iter().flat_map(|(part, names)| names.iter().enumerate().map(move |(rank, name)| (*part, rank, name)));
+    let fitting = all.filter_map(|(part, rank, name)| Some((part, owner(name)?, rank)));
+    let (part, owner, rank) = fitting.min_by_key(|(_, owner, _)| owner.len())?;
+    let owner = owner.trim_matches('_');
+    (!owner.split('_').any(|word| NO_POSITIONS.contains(&word))).then_some((part, owner, rank))
+}

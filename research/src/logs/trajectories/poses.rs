@@ -1,0 +1,73 @@
+//! One body's pose in a table's row.
+
+use super::layout::Body;
+use super::names::Part::{self, *};
+use super::track::Point;
+use anyhow::Result;
+use jostle_logbook::table::Table;
+
+/// How a table gives the way that a robot faces.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Rotation {
+    Angle,
+    Quaternion,
+    /// With the radians in one of its units.
+    Vector(f64),
+    Euler(f64),
+    None,
+}
+
+impl Rotation {
+    /// `radians` gives the size of a column's unit.
+    pub(super) fn of(body: &Body, has_euler_angles: bool, radians: impl Fn(usize) -> f64) -> Self {
+        let has = |parts: &[Part]| parts.iter().all(|part| body.parts.contains_key(part));
+        match body.parts.get(&Rx).filter(|_| has(&[Ry, Rz])) {
+            _ if has(&[Heading]) => Self::Angle,
+            _ if has(&[Qz, Qw]) => Self::Quaternion,
+            Some(&column) if has_euler_angles => Self::Euler(radians(column)),
+            Some(&column) => Self::Vector(radians(column)),
+            None => Self::None,
+        }
+    }
+
+    pub(super) fn parts(self) -> &'static [Part] {
+        match self {
+            Self::Angle => &[Heading],
+            Self::Quaternion => &[Qx, Qy, Qz, Qw],
+            Self::Vector(_) | Self::Euler(_) => &[Rx, Ry, Rz],
+            Self::None => &[],
+        }
+    }
+}
+
+/// `None` if the row has no position for it.
+pub(super) fn read(table: &Table, body: &Body, rotation: Rotation, t: f64) -> Result<Option<Point>> {
+    let number = |part: Part| match body.parts.get(&part) {
+        Some(&column) => {
+            table.number(column).map(|number| number.filter(|number| number.abs() < 1e15).unwrap_or(f64::NAN))
+        }
+        None => Ok(0.0),
+    };
+    let point = Point::new(t, [number(X)?, number(Y)?, number(Z)?]);
+    let vector = |radians: f64| anyhow::Ok([number(Rx)?, number(Ry)?, number(Rz)?].map(|angle| angle * radians));
+    let point = match rotation {
+        Rotation::Angle => Point { heading: number(Heading)?, ..point },
+        Rotation::Quaternion => point.turned([number(Qx)?, number(Qy)?, number(Qz)?, number(Qw)?]),
+        Rotation::Vector(radians) => point.turned(of_rotation_vector(vector(radians)?)),
+        Rotation::Euler(radians) => point.turned(of_euler_angles(vector(radians)?)),
+        Rotation::None => point,
+    };
+    Ok(point.at.is_finite().then_some(point))
+}
+
+fn of_rotation_vector([x, y, z]: [f64; 3]) -> [f64; 4] {
+    let angle = x.hypot(y).hypot(z).max(1e-12);
+    let share = (angle / 2.0).sin() / angle;
+    [x * share, y * share, z * share, (angle / 2.0).cos()]
+}
+
+/// About x, then the new y, then the new z. On a level floor the order makes no difference.
+fn of_euler_angles(angles: [f64; 3]) -> [f64; 4] {
+    let [(sx, cx), (sy, cy), (sz, cz)] = angles.map(|angle| (angle / 2.0).sin_cos());
+    [sx * cy * cz + cx * sy * sz, cx * sy * cz - sx * cy * sz, cx * cy * sz + sx * sy * cz, cx * cy * cz - sx * sy * sz]
+}

@@ -1,0 +1,127 @@
+//! Robots' poses as they were read, and what has been understood of them.
+
+use anyhow::{Result, ensure};
+use jostle_shared::geometry::Vec2;
+use jostle_shared::text::printable;
+use std::collections::HashMap;
+
+/// One trial's poses are held in memory.
+const MOST_POSES: usize = 5_000_000;
+const MOST_IDS: usize = 20_000;
+const MOST_LISTED: usize = 8;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Point {
+    pub t: f64,
+    pub at: Vec2,
+    /// NaN if it is not known.
+    pub heading: f64,
+    pub blocked: Option<bool>,
+    /// The third coordinate, and the heading if y points up, until it is known which axis does.
+    pub z: f32,
+    pub heading_about_y: f32,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Track {
+    pub name: String,
+    pub points: Vec<Point>,
+    /// Each row's time, with what changes when a goal is reached.
+    pub goal_marks: Vec<(f64, Vec2)>,
+    pub goal_times: Vec<f64>,
+}
+
+/// How a trial was read, for the user to check.
+#[derive(Clone, Default)]
+pub(crate) struct Reading {
+    pub files: Vec<String>,
+    pub layout: String,
+    /// What each is used for, and its name with its unit.
+    pub columns: Vec<(&'static str, String)>,
+    pub rows: usize,
+    /// All that was joined, dropped or assumed.
+    pub notes: Vec<String>,
+}
+
+/// Tracks by their names, in the order in which they appear.
+#[derive(Default)]
+pub(super) struct Tracks {
+    pub list: Vec<Track>,
+    places: HashMap<String, usize>,
+    uses: usize,
+}
+
+impl Tracks {
+    /// Call it once for each pose.
+    pub(super) fn named(&mut self, name: &str) -> Result<&mut Track> {
+        self.uses += 1;
+        ensure!(
+            self.list.len() <= MOST_IDS && self.uses <= MOST_POSES,
+            "the trial is over the limit of 20,000 ids or 5 million poses"
+        );
+        let place = self.places.get(name).copied().unwrap_or(self.list.len());
+        if place == self.list.len() {
+            self.places.insert(name.into(), place);
+            self.list.push(Track { name: printable(name, 60), ..Track::default() });
+        }
+        Ok(&mut self.list[place])
+    }
+}
+
+impl Point {
+    pub(super) fn new(t: f64, [x, y, z]: [f64; 3]) -> Self {
+        Self { t, at: Vec2::new(x, y), heading: f64::NAN, blocked: None, z: z as f32, heading_about_y: f32::NAN }
+    }
+
+    /// With the heading of a body that is turned by this quaternion: x, y, z and w.
+    pub(super) fn turned(self, [x, y, z, w]: [f64; 4]) -> Self {
+        let x_axis = [w * w + x * x - y * y - z * z, 2.0 * (x * y + w * z), 2.0 * (x * z - w * y)];
+        let y_axis = [2.0 * (x * y - w * z), w * w - x * x + y * y - z * z, 2.0 * (y * z + w * x)];
+        let length = x * x + y * y + z * z + w * w;
+        // Any axis that lies near the floor will do, since the offset is found later.
+        let level = |up: usize| if x_axis[up].abs() < 0.9 * length { x_axis } else { y_axis };
+        if length < 1e-6 {
+            return self;
+        }
+        Self {
+            heading: level(2)[1].atan2(level(2)[0]),
+            heading_about_y: (-level(1)[2]).atan2(level(1)[0]) as f32,
+            ..self
+        }
+    }
+}
+
+impl Track {
+    /// Its first and last time. It must have points.
+    pub(crate) fn span(&self) -> (f64, f64) {
+        (self.points[0].t, self.points[self.points.len() - 1].t)
+    }
+
+    pub(super) fn duration(&self) -> f64 {
+        self.span().1 - self.span().0
+    }
+
+    /// Pairs of points that follow each other about `baseline` seconds apart, without overlap or a gap between them.
+    pub(super) fn strides(&self, baseline: f64) -> impl Iterator<Item = (&Point, &Point)> {
+        let mut rest = &self.points[..];
+        let pairs = std::iter::from_fn(move || {
+            let from = rest.first()?;
+            rest = &rest[1 + rest[1..].iter().position(|point| point.t >= from.t + 0.99 * baseline)?..];
+            Some((from, &rest[0]))
+        });
+        pairs.filter(move |(from, to)| to.t - from.t <= 2.0 * baseline)
+    }
+}
+
+pub(super) fn quantile(values: impl Iterator<Item = f64>, share: f64) -> Option<f64> {
+    let mut values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
+    let place = (share * values.len().checked_sub(1)? as f64).round() as usize;
+    Some(*values.select_nth_unstable_by(place, f64::total_cmp).1)
+}
+
+/// The first few, and how many more there are.
+pub(super) fn listed(items: impl ExactSizeIterator<Item = impl ToString>) -> String {
+    let more = items.len().saturating_sub(MOST_LISTED);
+    let first: Vec<String> = items.take(MOST_LISTED).map(|item| item.to_string()).collect();
+    first.join(", ") + &if more > 0 { format!(" and {more} more") } else { String::new() }
+}
