@@ -1,0 +1,88 @@
+//! Poses in ROS 2's messages, which are in OMG's Common Data Representation.
+
+/// The kinds that hold poses, by their last name. A bag is read by the earliest kind that it has.
+pub(super) const KINDS: [&str; 7] =
+    ["PoseStamped", "TransformStamped", "PoseWithCovarianceStamped", "Pose", "Pose2D", "TFMessage", "Odometry"];
+const MOST_TRANSFORMS: u32 = 10_000;
+
+#[derive(Clone, Default)]
+pub(super) struct RosPose {
+    /// In seconds, or zero without a header.
+    pub stamp: f64,
+    pub parent: String,
+    pub child: String,
+    pub position: [f64; 3],
+    pub rotation: [f64; 4],
+}
+
+struct Reader<'a> {
+    data: &'a [u8],
+    place: usize,
+    is_little_endian: bool,
+}
+
+/// `kind` is the type's whole name. `None` if the message is damaged.
+pub(super) fn poses(kind: &str, message: &[u8]) -> Option<Vec<RosPose>> {
+    let ([0, order @ (0 | 1), ..], data) = message.split_first_chunk::<4>()? else { return None };
+    let mut reader = Reader { data, place: 0, is_little_endian: *order == 1 };
+    let pose = match kind.rsplit('/').next()? {
+        "TFMessage" => {
+            let count = Some(reader.whole()?).filter(|&count| count <= MOST_TRANSFORMS)?;
+            return (0..count).map(|_| reader.stamped(true)).collect();
+        }
+        "TransformStamped" | "Odometry" => reader.stamped(true)?,
+        "PoseStamped" | "PoseWithCovarianceStamped" => reader.stamped(false)?,
+        "Pose" if kind.starts_with("turtlesim") => flat([reader.single()?, reader.single()?, reader.single()?]),
+        "Pose" => RosPose { position: reader.doubles()?, rotation: reader.doubles()?, ..RosPose::default() },
+        _ => flat(reader.doubles()?),
+    };
+    Some(vec![pose])
+}
+
+fn flat([x, y, heading]: [f64; 3]) -> RosPose {
+    let (sin, cos) = (heading / 2.0).sin_cos();
+    RosPose { position: [x, y, 0.0], rotation: [0.0, 0.0, sin, cos], ..RosPose::default() }
+}
+
+impl Reader<'_> {
+    fn stamped(&mut self, has_child: bool) -> Option<RosPose> {
+        let stamp = f64::from(self.whole()? as i32) + 1e-9 * f64::from(self.whole()?);
+        let parent = self.text()?;
+        let child = if has_child { self.text()? } else { String::new() };
+        Some(RosPose { stamp, parent, child, position: self.doubles()?, rotation: self.doubles()? })
+    }
+
+    /// A value starts at a multiple of its size. It is returned with its lowest byte first.
+    fn aligned<const N: usize>(&mut self) -> Option<[u8; N]> {
+        let start = self.place.next_multiple_of(N);
+        let mut bytes: [u8; N] = *self.data.get(start..)?.first_chunk()?;
+        self.place = start + N;
+        if !self.is_little_endian {
+            bytes.reverse();
+        }
+        Some(bytes)
+    }
+
+    fn whole(&mut self) -> Option<u32> {
+        self.aligned().map(u32::from_le_bytes)
+    }
+
+    fn single(&mut self) -> Option<f64> {
+        self.aligned().map(f32::from_le_bytes).map(f64::from)
+    }
+
+    fn doubles<const N: usize>(&mut self) -> Option<[f64; N]> {
+        let mut values = [0.0; N];
+        for value in &mut values {
+            *value = f64::from_le_bytes(self.aligned()?);
+        }
+        Some(values)
+    }
+
+    fn text(&mut self) -> Option<String> {
+        let length = self.whole()? as usize;
+        let bytes = self.data.get(self.place..)?.get(..length)?;
+        self.place += length;
+        Some(String::from_utf8_lossy(bytes).trim_matches(['\0', '/']).into())
+    }
+}

@@ -1,0 +1,60 @@
+//! What a table's row says of its whole trial, as those of Jostle's own export do. The flags give the rest.
+
+use super::flags::TrackerFlags;
+use crate::logs::{Facts, Rules, Selection, parse_time};
+use anyhow::{Result, ensure};
+use jostle_logbook::entries::{Losses, NEWEST_FORMAT};
+use jostle_logbook::table::Table;
+use jostle_shared::geometry::Cone;
+use jostle_shared::size::Size;
+use jostle_sim_core::controllers::uses_sigma;
+
+/// Its `sigma` is NaN if nothing gives it.
+pub(super) fn facts(id: &str, table: Option<&Table>, flags: &TrackerFlags, selection: &Selection) -> Result<Facts> {
+    let cell = |names: &[&str]| table.and_then(|table| Some((table, table.find(names)?)));
+    let number = |names: &[&str]| cell(names).map_or(Ok(None), |(table, column)| table.number(column));
+    let flag =
+        |name| cell(&[name]).map_or(Ok(None), |(table, column)| table.flag(column)).map(|flag| flag == Some(true));
+    let text =
+        |name| cell(&[name]).map(|(table, column)| table.text(column).to_string()).filter(|text| !text.is_empty());
+    let word = |name| text(name).map(|text| text.to_lowercase());
+    ensure!(
+        number(&["format"])?.is_none_or(|format| format <= NEWEST_FORMAT.into()),
+        "it is from a later release; update Jostle"
+    );
+
+    let controller = word("controller").or(selection.controller.clone()).unwrap_or("constant".into());
+    let given_sigma = (selection.sigma.len() == 1).then(|| selection.sigma[0]);
+    let unused_sigma = (!uses_sigma(&controller)).then_some(0.0);
+    let times = number(&["duration"])?.zip(number(&["measure_from"])?);
+    let (duration, measure_from) = times.unwrap_or_default();
+    let lost_shares = number(&["lost_share"])?.zip(number(&["worst_robot_lost_share"])?);
+    let arena_height = number(&["arena_height"])?;
+    let usual = flags.rules();
+    Ok(Facts {
+        id: id.into(),
+        campaign: text("campaign").unwrap_or_default(),
+        started_ns: text("started").and_then(|text| parse_time(&text).ok()),
+        source: word("source").filter(|_| times.is_some()).unwrap_or("real".into()),
+        status: word("status").filter(|_| times.is_some()).unwrap_or("complete".into()),
+        controller,
+        n: 0,
+        sigma: number(&["sigma", "noise", "σ"])?.or(given_sigma).or(unused_sigma).unwrap_or(f64::NAN),
+        duration,
+        measure_from,
+        rules: Rules {
+            arena: number(&["arena"])?.map_or(usual.arena, |width| Size::new(width, arena_height.unwrap_or(width))),
+            periodic: flag("periodic")?,
+            cone: Cone {
+                radius: number(&["cone_radius"])?.unwrap_or(usual.cone.radius),
+                angle: number(&["cone_angle"])?.unwrap_or(usual.cone.angle),
+            },
+            goal_tolerance: number(&["goal_tolerance"])?.unwrap_or(usual.goal_tolerance),
+            step_time: number(&["step_time"])?.unwrap_or(usual.step_time),
+            lag_compensation: flag("lag_compensation")?,
+        },
+        is_foreign: times.is_none(),
+        lab_rules: word("lab_rules").unwrap_or_default(),
+        losses: lost_shares.map(|(team, worst_robot)| Losses::new(team, worst_robot)),
+    })
+}
