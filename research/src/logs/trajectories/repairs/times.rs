@@ -1,0 +1,62 @@
+//! Repeated and stray times, and files that hold several runs.
+
+use super::pace;
+use crate::logs::trajectories::track::{Point, Track};
+use anyhow::{Result, ensure};
+
+/// In seconds. When nothing at all is seen for longer, a run has ended.
+const LONGEST_PAUSE: f64 = 30.0;
+/// A run with a smaller share of the poses is a stray.
+const STRAY_SHARE: f64 = 0.01;
+const MOST_REPEATED_SHARE: f64 = 0.3;
+
+/// Of poses at one time, the first is kept.
+pub(super) fn drop_repeats(tracks: &mut [Track], has_ids: bool, notes: &mut Vec<String>) -> Result<()> {
+    let count = |tracks: &[Track]| tracks.iter().map(|track| track.points.len()).sum::<usize>();
+    let is_a_copy = |a: &mut Point, b: &mut Point| (a.t, a.at, a.heading.to_bits()) == (b.t, b.at, b.heading.to_bits());
+    tracks.iter_mut().for_each(|track| track.points.dedup_by(is_a_copy));
+    let before = count(tracks);
+    tracks.iter_mut().for_each(|track| track.points.dedup_by_key(|point| point.t));
+    let repeats = before - count(tracks);
+    let cause = if has_ids {
+        "several trials in a file need a column trial_id"
+    } else {
+        "say which column names the robot with --columns robot=NAME"
+    };
+    ensure!(
+        repeats as f64 <= MOST_REPEATED_SHARE * before as f64,
+        "a robot has two poses at one time; {cause}, and times need enough digits to tell poses apart"
+    );
+    notes.extend((repeats > 0).then(|| format!("{repeats} poses repeat a time, and are dropped")));
+    Ok(())
+}
+
+/// Each run's tracks.
+pub(super) fn split_at_pauses(tracks: Vec<Track>, notes: &mut Vec<String>) -> Vec<Vec<Track>> {
+    let pause = LONGEST_PAUSE.max(20.0 * pace::interval(&tracks).unwrap_or(0.0));
+    let mut times: Vec<f64> = tracks.iter().flat_map(|track| &track.points).map(|point| point.t).collect();
+    times.sort_by(f64::total_cmp);
+    let is_a_run = |run: &&[f64]| run.len() > tracks.len() && run.len() as f64 >= STRAY_SHARE * times.len() as f64;
+    let runs: Vec<&[f64]> = times.chunk_by(|a, b| b - a <= pause).filter(is_a_run).collect();
+    let strays = times.len() - runs.iter().map(|run| run.len()).sum::<usize>();
+    if runs.is_empty() || (strays == 0 && runs.len() == 1) {
+        return vec![tracks];
+    }
+    notes.extend((strays > 0).then(|| format!("{strays} poses at stray times are dropped (see --without pauses)")));
+    notes.extend((runs.len() > 1).then(|| {
+        format!("it is split into {} trials at pauses of over {pause:.0} s (see --without pauses)", runs.len())
+    }));
+    let part = |track: &Track, run: &[f64]| {
+        let is_within = |t: &f64| (run[0]..=run[run.len() - 1]).contains(t);
+        let points = track.points.iter().copied().filter(|point| is_within(&point.t)).collect();
+        Track {
+            name: track.name.clone(),
+            points,
+            goal_times: track.goal_times.iter().copied().filter(is_within).collect(),
+            ..Track::default()
+        }
+    };
+    runs.into_iter()
+        .map(|run| tracks.iter().map(|track| part(track, run)).filter(|track| !track.points.is_empty()).collect())
+        .collect()
+}
