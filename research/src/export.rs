@@ -1,5 +1,7 @@
 //! `jostle export`
 
+use crate::logs::inputs::Inputs;
+use crate::logs::trajectories::TrackerFlags;
 use crate::logs::{DatabaseFlags, Facts, Found, Selection, Stored, format_time};
 use crate::output::{self, Progress, has_ending};
 use crate::tables::{Row, TableFile, row};
@@ -17,9 +19,10 @@ use std::path::{Path, PathBuf};
 #[command(after_help = "Examples:
   jostle export trials/ --out poses.csv                    one table of poses
   jostle export trials/ --out tables --format parquet      poses, status, goals, events and trials
+  jostle export motive.csv --out poses.csv                 another tracker's poses, repaired and in metres
   jostle export broken.mcap --out mended --format mcap     saves what is left of a cut-off or damaged record")]
 pub(crate) struct Args {
-    /// Records, or folders of them.
+    /// Records, or other trackers' files, or folders of them.
     #[arg(value_name = "RECORD")]
     paths: Vec<PathBuf>,
     /// A folder for all tables, or a .csv or .parquet file for the poses alone.
@@ -32,13 +35,26 @@ pub(crate) struct Args {
     database: DatabaseFlags,
     #[command(flatten)]
     selection: Selection,
+    #[command(flatten)]
+    tracker: TrackerFlags,
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
     let ending = ["csv", "parquet"].into_iter().find(|ending| has_ending(&args.out, ending));
     let format = args.format.as_deref().or(ending).unwrap_or("csv");
     ensure!(ending.is_none_or(|ending| ending == format), "--out does not end as --format says");
-    let trials = Found::search(&args.paths, args.database.open()?, &args.selection)?.required()?;
+    let inputs = Inputs::sort(&args.paths)?;
+    let database = args.database.open()?;
+    if inputs.has_foreign_files() {
+        ensure!(
+            inputs.records.is_empty() && database.is_none(),
+            "records and other trackers' files cannot be exported together; give one kind"
+        );
+        ensure!(format != "mcap", "another tracker's file can be exported as csv or parquet, not as a record");
+        let path = if ending.is_some() { args.out } else { args.out.join(format!("poses.{format}")) };
+        return crate::tidy::export(&inputs, &args.tracker, &args.selection, &path);
+    }
+    let trials = Found::search(&inputs.records, database, &args.selection)?.required()?;
     for trial in &trials {
         if let Some(complaint) = trial.complaint() {
             eprintln!("warning: {complaint}; what can be read of it is exported");

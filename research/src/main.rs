@@ -14,6 +14,7 @@ mod sim;
 mod sweep;
 mod tables;
 mod theory;
+mod tidy;
 mod trials;
 
 use clap::{Parser, Subcommand};

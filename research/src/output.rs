@@ -16,19 +16,18 @@ pub(crate) fn use_json(json: bool) {
     JSON.store(json, Ordering::Relaxed);
 }
 
+pub(crate) fn is_json() -> bool {
+    JSON.load(Ordering::Relaxed)
+}
+
 /// A result, in the form that was asked for. A closed pipe is no error.
 pub(crate) fn report(json: &serde_json::Value, text: impl std::fmt::Display) {
-    if JSON.load(Ordering::Relaxed) {
-        writeln!(std::io::stdout(), "{json}")
-    } else {
-        writeln!(std::io::stdout(), "{text}")
-    }
-    .ok();
+    if is_json() { writeln!(std::io::stdout(), "{json}") } else { writeln!(std::io::stdout(), "{text}") }.ok();
 }
 
 /// A line that JSON output does without.
 pub(crate) fn say(text: impl std::fmt::Display) {
-    if !JSON.load(Ordering::Relaxed) {
+    if !is_json() {
         writeln!(std::io::stdout(), "{text}").ok();
     }
 }

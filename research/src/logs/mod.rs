@@ -1,5 +1,6 @@
 //! Finds trials in records and in InfluxDB, and chooses among them.
 
+pub(crate) mod inputs;
 pub(crate) mod trajectories;
 
 use anyhow::{Result, bail, ensure};
@@ -10,7 +11,7 @@ use jostle_logbook::record::{Damage, Inspection, Reader, RecordError, Salvage, f
 use jostle_logbook::rules::LabRules;
 use jostle_shared::geometry::Cone;
 use jostle_shared::size::Size;
-use jostle_sim_core::fit::Sample;
+use jostle_sim_core::fit::{Sample, Scale};
 use rayon::prelude::*;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -55,7 +56,7 @@ pub(crate) struct Selection {
     until: Option<i64>,
     #[arg(long, value_delimiter = ',')]
     n: Vec<usize>,
-    /// Only these noise levels. One value also gives the noise of a CSV that has no column for it.
+    /// Only these noise levels. One value also gives the noise of a file that has no column for it.
     #[arg(long, value_delimiter = ',')]
     pub sigma: Vec<f64>,
     #[arg(long)]
@@ -68,9 +69,13 @@ impl Selection {
             && self.campaign.as_ref().is_none_or(|name| *name == trial.campaign)
             && self.since.is_none_or(|since| trial.started_ns.is_some_and(|started| started >= since))
             && self.until.is_none_or(|until| trial.started_ns.is_some_and(|started| started < until))
-            && (self.n.is_empty() || self.n.contains(&trial.n))
-            && (self.sigma.is_empty() || self.sigma.contains(&trial.sigma))
-            && self.controller.as_ref().is_none_or(|name| *name == trial.controller)
+            && self.accepts_setting(&trial.controller, trial.n, trial.sigma)
+    }
+
+    pub(crate) fn accepts_setting(&self, controller: &str, n: usize, sigma: f64) -> bool {
+        (self.n.is_empty() || self.n.contains(&n))
+            && (self.sigma.is_empty() || self.sigma.contains(&sigma))
+            && self.controller.as_ref().is_none_or(|name| name == controller)
     }
 }
 
@@ -88,6 +93,8 @@ pub(crate) struct Facts {
     pub duration: f64,
     pub measure_from: f64,
     pub rules: Rules,
+    /// Whether it is from another tracker, so that its duration is only the span of its poses.
+    pub is_foreign: bool,
     /// The fingerprint of a lab's rules, which tells apart what `rules` does not. Empty if it is not known.
     pub lab_rules: String,
     pub losses: Option<Losses>,
@@ -108,6 +115,9 @@ pub(crate) struct Rules {
 pub(crate) struct Log {
     pub samples: Vec<Sample>,
     pub goal_times: Option<Vec<f64>>,
+    pub scale: Scale,
+    /// If not, the samples have the direction of travel in their place.
+    pub has_headings: bool,
 }
 
 /// A trial in a record or in a database.
@@ -145,7 +155,12 @@ impl Found {
         }
         if let Some(database) = database.map(Arc::new) {
             let stored = |inspection| Stored::new(inspection, Place::Database(database.clone()));
-            found.trials.extend(database.inspections()?.into_iter().map(stored));
+            let (trials, mut strangers) = database.inspections_and_strangers()?;
+            found.trials.extend(trials.into_iter().map(stored));
+            strangers.sort();
+            for alike in strangers.chunk_by(PartialEq::eq) {
+                eprintln!("note: skipped {} in the database: {}", alike.len(), alike[0]);
+            }
         }
         let before = found.trials.len();
         found.trials.retain(|trial| selection.accepts(&trial.facts()));
@@ -228,6 +243,7 @@ impl Stored {
                 step_time: header.motion.step_time,
                 lag_compensation,
             },
+            is_foreign: false,
             lab_rules: self.lab_rules().map(|rules| rules.fingerprint()).unwrap_or_default(),
             losses: self.losses,
         }
@@ -285,7 +301,7 @@ impl Stored {
             }
             Ok(())
         })?;
-        Ok(Log { samples, goal_times: Some(goal_times) })
+        Ok(Log { samples, goal_times: Some(goal_times), scale: Scale::default(), has_headings: true })
     }
 }
 

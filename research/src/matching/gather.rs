@@ -2,40 +2,48 @@
 
 use super::Args;
 use super::alike::{LeftOut, keep_alike};
+use super::understood::Understood;
+use crate::logs::inputs::Inputs;
 use crate::logs::{Facts, Found, Log, SALVAGE_ADVICE, Stored, none_selected, trajectories};
-use crate::output::{Progress, has_ending};
+use crate::output::Progress;
 use anyhow::{Result, bail, ensure};
 use jostle_logbook::influx::{Database, InfluxError};
-use jostle_sim_core::fit::{TrialFit, fit_trial};
+use jostle_sim_core::fit::{Scale, TrialFit, fit_to_scale};
 use rayon::prelude::*;
-use std::path::PathBuf;
 
 /// Each reader holds one trial in memory.
 const MOST_READERS: usize = 8;
-const LEAST_ALIGNMENT: f64 = 0.8;
 
 pub(super) struct Fitted {
     pub facts: Facts,
     pub fit: TrialFit,
     pub goal_rate: Option<f64>,
+    pub scale: Scale,
+    pub has_headings: bool,
+    pub understood: Option<Understood>,
 }
 
 impl Fitted {
     pub(super) fn new(facts: Facts, log: &Log) -> Self {
         let counted = log.goal_times.as_ref().map(|times| times.iter().filter(|&&t| t >= facts.measure_from).count());
         let goal_rate = counted.map(|goals| goals as f64 / (facts.duration - facts.measure_from));
-        Self { fit: fit_trial(&log.samples, facts.rules.cone, facts.rules.arena, facts.measure_from), facts, goal_rate }
+        let mut fit = fit_to_scale(&log.samples, facts.rules.cone, facts.rules.arena, facts.measure_from, log.scale);
+        if !log.has_headings {
+            // All else needs to know where a robot faces while it stands.
+            let TrialFit { forward_speeds, closest_approach, farthest_out, .. } = fit;
+            fit = TrialFit { forward_speeds, closest_approach, farthest_out, ..TrialFit::default() };
+        }
+        Self { facts, fit, goal_rate, scale: log.scale, has_headings: log.has_headings, understood: None }
     }
 }
 
 pub(super) fn from_logs(
-    paths: &[PathBuf],
+    inputs: &Inputs,
     database: Option<Database>,
     args: &Args,
 ) -> Result<(Vec<Fitted>, Vec<LeftOut>)> {
-    let is_table = |path: &PathBuf| path.is_file() && !has_ending(path, "mcap");
-    let (tables, records): (Vec<PathBuf>, Vec<PathBuf>) = paths.iter().cloned().partition(is_table);
-    let Found { trials: stored, unreadable, mut passed_over } = Found::search(&records, database, &args.selection)?;
+    let Found { trials: stored, unreadable, mut passed_over } =
+        Found::search(&inputs.records, database, &args.selection)?;
     let mut left_out: Vec<LeftOut> =
         unreadable.into_iter().map(|error| (error.path.display().to_string(), error.reason)).collect();
     let mut trials = Vec::new();
@@ -63,16 +71,25 @@ pub(super) fn from_logs(
         }
         progress.add(group.len() as u64);
     }
-    for path in &tables {
-        trajectories::read(path, &args.csv, &args.selection, &mut |facts, log| {
-            match objection(&facts, args) {
-                _ if !args.selection.accepts(&facts) => passed_over += 1,
-                Some(reason) => left_out.push((facts.id, reason)),
-                None => trials.push(check_headings(Fitted::new(facts, &log), &log)?),
+    let mut pictures = 0..Understood::MOST_PICTURES;
+    let without_poses = trajectories::read(inputs, &args.tracker, &args.selection, &mut |trial| {
+        let facts = trial.facts.clone();
+        ensure!(
+            !facts.sigma.is_nan(),
+            "cannot use trial {}: the noise level is unknown; give --sigma, or add a column sigma",
+            facts.id
+        );
+        match objection(&facts, args) {
+            _ if !args.selection.accepts(&facts) => passed_over += 1,
+            Some(reason) => left_out.push((facts.id, reason)),
+            None => {
+                let understood = facts.is_foreign.then(|| Understood::of(&trial, pictures.next().is_some()));
+                trials.push(Fitted { understood, ..Fitted::new(facts, &trial.log()) });
             }
-            Ok(())
-        })?;
-    }
+        }
+        Ok(())
+    })?;
+    left_out.extend(without_poses);
     left_out.extend(keep_alike(&mut trials, |trial| &trial.facts, &stored, args.pool));
     let reasons: Vec<String> = left_out.iter().take(5).map(|(id, reason)| format!("\n  {id}: {reason}")).collect();
     ensure!(
@@ -104,20 +121,4 @@ fn ended_early(trial: &Stored) -> Option<String> {
     let elapsed = trial.overview.summary.as_ref()?.elapsed;
     let duration = trial.overview.header.duration;
     (elapsed < duration - 1.0).then(|| format!("it ended after {elapsed:.0} of {duration} s"))
-}
-
-/// Robots drive forwards, so a log in which they do not has its headings in another convention.
-fn check_headings(trial: Fitted, log: &Log) -> Result<Fitted> {
-    let (id, alignment) = (&trial.facts.id, trial.fit.alignment.mean());
-    let largest = log.samples.iter().map(|sample| sample.pose.heading.abs()).fold(0.0, f64::max);
-    let is_aligned = alignment.is_some_and(|cosine| cosine >= LEAST_ALIGNMENT);
-    ensure!(
-        largest <= 7.0 || is_aligned,
-        "cannot use trial {id}: its headings reach {largest:.0}, so they seem to be in degrees; give --degrees"
-    );
-    ensure!(
-        alignment.is_none() || is_aligned,
-        "cannot use trial {id}: its robots do not move along their headings, which must be radians from x towards y; check --y-down and --degrees"
-    );
-    Ok(trial)
 }

@@ -6,14 +6,17 @@ mod refit;
 mod report;
 mod study;
 mod summaries;
+mod understood;
 
 pub(crate) use report::add_comparison;
+pub(crate) use understood::Understood;
 
-use crate::logs::trajectories::CsvFlags;
+use crate::logs::inputs::Inputs;
+use crate::logs::trajectories::{self, TrackerFlags};
 use crate::logs::{DatabaseFlags, Rules, Selection, Stored};
 use crate::output;
 use crate::page::Page;
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail};
 use jostle_sim_core::model::Model;
 use jostle_sim_core::world::World;
 use std::path::PathBuf;
@@ -24,10 +27,11 @@ use study::Study;
 #[command(after_help = "Examples:
   jostle match trials/ --out report
   jostle match --influx-url http://lab-pi:8086 --campaign paper
-  jostle match other-tracker.csv --sigma 0.75 --length-unit 0.001 --degrees
+  jostle match other-tracker.csv --sigma 0.75 --length-unit 0.001
+  jostle match robots/ --sigma 0.75 --arena 3                a file for each robot
   jostle match goal_rates.csv speeds.csv                  per-setting summaries")]
 pub(crate) struct Args {
-    /// Records or folders of them, CSVs of poses, or CSVs of per-setting summaries.
+    /// Records, other trackers' tables of poses, ROS 2 bags, or tables of per-setting summaries. Or folders of those.
     #[arg(value_name = "RECORD")]
     paths: Vec<PathBuf>,
     /// The folder for the report.
@@ -47,6 +51,9 @@ pub(crate) struct Args {
     /// Use this effective radius, in metres [default: fitted; for summaries, the paper's 0.1564]
     #[arg(long)]
     effective_radius: Option<f64>,
+    /// Simulate with this turn speed, in rad/s, where the data show none [default: the paper's 1.039]
+    #[arg(long)]
+    turn_speed: Option<f64>,
     /// Search for the physical model's values that best give the goal rates, and cross-validate them. Takes minutes.
     #[arg(long)]
     refit: bool,
@@ -55,21 +62,31 @@ pub(crate) struct Args {
     #[command(flatten)]
     selection: Selection,
     #[command(flatten)]
-    csv: CsvFlags,
+    tracker: TrackerFlags,
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
-    let (tables, logs): (Vec<PathBuf>, Vec<PathBuf>) =
-        args.paths.iter().cloned().partition(|path| summaries::is_summary(path));
+    let mut inputs = Inputs::sort(&args.paths)?;
     let database = args.database.open()?;
-    ensure!(
-        tables.is_empty() || (logs.is_empty() && database.is_none()),
-        "summaries cannot be matched together with logs; give one kind"
-    );
-    let mut study = match tables.is_empty() {
-        true => gather::from_logs(&logs, database, &args)
-            .and_then(|(trials, left_out)| Study::fit(&trials, left_out, args.seed))?,
-        false => summaries::read(&tables, args.csv.rules(), &args.selection)?,
+    let (tables, of_poses): (Vec<_>, Vec<_>) =
+        inputs.tables.into_iter().partition(|table| summaries::is_summary(&table.path));
+    inputs.tables = of_poses;
+    let turn_speed = args.turn_speed.map_or_else(paper_turn_speed, Ok)?;
+    let has_named_logs =
+        inputs.tables.iter().any(|table| table.was_named) || !inputs.records.is_empty() || !inputs.bags.is_empty();
+    let has_logs = has_named_logs
+        || database.is_some()
+        || inputs.tables.iter().any(|table| trajectories::check(&table.path, &args.tracker).is_ok());
+    let mut study = if has_logs || tables.is_empty() {
+        if let Some(summary) = tables.iter().find(|table| table.was_named) {
+            inputs.tables.iter().try_for_each(|table| trajectories::check(&table.path, &args.tracker))?;
+            bail!("the summary {} cannot be matched together with logs; give one kind", summary.path.display());
+        }
+        let (trials, left_out) = gather::from_logs(&inputs, database, &args)?;
+        Study::fit(&trials, left_out, turn_speed, args.seed)?
+    } else {
+        let paths: Vec<PathBuf> = tables.into_iter().map(|table| table.path).collect();
+        summaries::read(&paths, args.tracker.rules(), turn_speed, &args.selection)?
     };
     if let Some(radius) = args.effective_radius {
         study.effective_radius = [radius].into_iter().collect();
@@ -77,10 +94,17 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let mut page = Page::new(&args.out, "Experiment and matched simulation")?;
     let refitted = args.refit.then(|| refit::run(&mut study, args.seed)).transpose()?;
     study.simulate(args.trials, args.seed)?;
+    if output::is_json() {
+        study.understood.iter().flat_map(Understood::notes).for_each(|note| eprintln!("note: {note}"));
+    }
     report::write(&study, refitted.as_ref(), &mut page)?;
     let path = page.finish()?;
     output::report(&report::json(&study, refitted.as_ref(), &path), report::text(&study, refitted.as_ref(), &path));
     Ok(())
+}
+
+fn paper_turn_speed() -> Result<f64> {
+    Ok(Model::preset("lab")?.turn_speed)
 }
 
 /// The paper's experiment from its published summaries, with matched simulations.
@@ -94,7 +118,7 @@ pub(crate) fn published(paths: &[PathBuf], trials: u64, seed: u64) -> Result<Stu
         step_time: jostle_sim_core::model::LAB_STEP_TIME,
         lag_compensation: false,
     };
-    let mut study = summaries::read(paths, rules, &Selection::default())?;
+    let mut study = summaries::read(paths, rules, preset.turn_speed, &Selection::default())?;
     study.simulate(trials, seed).map(|()| study)
 }
 
@@ -117,6 +141,6 @@ pub(crate) fn world_of(trial: &Stored, physical: bool) -> Result<World> {
             *speeds = vec![[commanded].into_iter().collect()];
         }
     }
-    let study = Study::fit(&[fitted], Vec::new(), header.seed)?;
+    let study = Study::fit(&[fitted], Vec::new(), header.motion.turn_speed, header.seed)?;
     Ok(study.world(&study.settings[0], physical.then_some(study.physics)))
 }

@@ -2,6 +2,7 @@
 
 use super::refit::Refitted;
 use super::study::{Setting, Study};
+use super::understood::Understood;
 use crate::output::{shown, with_error};
 use crate::page::Page;
 use crate::runner::point;
@@ -29,6 +30,12 @@ pub(super) fn write(study: &Study, refitted: Option<&Refitted>, page: &mut Page)
     ));
     losses_in_words(study).iter().for_each(|words| page.paragraph(words));
     study.remarks.iter().for_each(|remark| page.paragraph(remark));
+    let notes = study.understood.iter().flat_map(Understood::notes).count();
+    if notes > 0 {
+        page.paragraph(&format!(
+            "Reading the files took {notes} repairs or assumptions. They are under \"What was read\"."
+        ));
+    }
     page.heading("Goal rates");
     add_comparison(study, page, ["goal_rates", "best_sigma"])?;
     page.heading("Settings");
@@ -60,6 +67,10 @@ pub(super) fn write(study: &Study, refitted: Option<&Refitted>, page: &mut Page)
             .map(|&(name, value, error, unit)| row![name: name, value: value, standard_error: error, unit: unit])
             .collect::<Vec<_>>(),
     )?;
+    if !study.understood.is_empty() {
+        page.heading("What was read");
+        study.understood.iter().zip(1..).try_for_each(|(trial, number)| trial.add_to(page, number))?;
+    }
     page.heading("Trials left out");
     if study.left_out.is_empty() {
         page.paragraph("None.");
@@ -150,6 +161,7 @@ pub(super) fn json(study: &Study, refitted: Option<&Refitted>, page: &Path) -> V
     line["worst_robot_lost_share"] = study.worst_robot_lost_share.into();
     line["settings"] = listed(study.settings.iter().map(setting_row).collect());
     (line["best_sigma"], line["left_out"]) = (listed(best_rows(study)), listed(left_out_rows(study)));
+    line["inputs"] = study.understood.iter().map(Understood::json).collect();
     (line["remarks"], line["report"]) = (study.remarks.clone().into(), page.to_string_lossy().into());
     line
 }
@@ -171,7 +183,8 @@ pub(super) fn text(study: &Study, refitted: Option<&Refitted>, page: &Path) -> S
         "paper's model",
         "physical model",
     ];
-    let mut lines = vec![format!("From {}:", study.origin), line(header.map(String::from))];
+    let mut lines: Vec<String> = study.understood.iter().map(Understood::text).collect();
+    lines.extend([format!("From {}:", study.origin), line(header.map(String::from))]);
     lines.extend(study.settings.iter().map(cells).map(line));
     lines.push(format!(
         "Effective radius {} m, lag {} s. {}",
@@ -222,16 +235,17 @@ fn fitted_values(study: &Study) -> Vec<(&'static str, Option<f64>, Option<f64>, 
     let estimated = |name, estimate: Estimate, unit| (name, estimate.mean(), estimate.error(), unit);
     let error = |name| study.physics_errors.iter().find(|entry| entry.0 == name).and_then(|entry| entry.1);
     let physical = |name, value, unit| (name, Some(value), error(name), unit);
+    let by_headings = |name, value, unit| (name, (!study.lacks_headings).then_some(value), error(name), unit);
     let physics = study.physics;
     vec![
         estimated("effective_radius", study.effective_radius, "m"),
         estimated("blocker_distance", study.blocker_distance, "m"),
         estimated("scale_factor", study.scale_factor, ""),
         estimated("lag", study.lag, "s"),
-        ("cone_lag", Some(physics.lag), error("lag"), "s"),
-        physical("heading_error", physics.heading_error, "rad"),
-        physical("stall_rate", physics.stall_rate, "1/s"),
-        physical("stall_time", physics.stall_time, "s"),
+        ("cone_lag", (!study.lacks_headings).then_some(physics.lag), error("lag"), "s"),
+        by_headings("heading_error", physics.heading_error, "rad"),
+        by_headings("stall_rate", physics.stall_rate, "1/s"),
+        by_headings("stall_time", physics.stall_time, "s"),
         physical("speed_spread", physics.speed_spread, ""),
         physical("body_diameter", physics.body_diameter, "m"),
         physical("wall_margin", physics.wall_margin, "m"),

@@ -2,9 +2,10 @@
 
 use super::alike::LeftOut;
 use super::gather::Fitted;
+use super::understood::Understood;
 use crate::logs::{Facts, Rules};
 use crate::runner::run_all;
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::measures::measure_in;
 use jostle_sim_core::model::{Model, Physics};
@@ -17,9 +18,13 @@ use std::collections::BTreeSet;
 const SCALE_TRIALS: u64 = 12;
 /// A robot's speed counts towards the spread once this many windows show it.
 const ENOUGH_WINDOWS: u64 = 30;
-/// Robots that came this near have touched, and one that went this share of the way to the usual wall has met a wall.
-const TOUCHED: f64 = 1.1 * jostle_sim_core::bodies::BODY_DIAMETER;
+/// Robots that came within so many usual bodies have touched, and one that went this share of the way to the usual
+/// wall has met a wall.
+const TOUCHED: f64 = 1.1;
 const MET_WALL: f64 = 0.9;
+/// Trials that were stopped by hand are one setting if their durations differ by no more than this share.
+const LIKE_DURATIONS: f64 = 0.15;
+pub(super) const MOST_SETTINGS: usize = 2000;
 
 pub(crate) struct Study {
     pub(super) rules: Rules,
@@ -34,6 +39,11 @@ pub(crate) struct Study {
     pub(super) physics: Physics,
     /// The standard errors of the physical values that have one, by name.
     pub(super) physics_errors: Vec<(&'static str, Option<f64>)>,
+    /// Whether the lag, the heading error and the stalls are assumed, for want of headings.
+    pub(super) lacks_headings: bool,
+    /// What is simulated where the data show none.
+    assumed_turn_speed: f64,
+    pub(super) understood: Vec<Understood>,
     pub(super) left_out: Vec<LeftOut>,
     pub(super) remarks: Vec<String>,
     /// Over the trials that say what they lost: the team's share, and the largest of any robot.
@@ -58,7 +68,13 @@ pub(super) struct Setting {
 }
 
 impl Study {
-    pub(super) fn new(rules: Rules, origin: String, mut settings: Vec<Setting>) -> Result<Self> {
+    pub(super) fn new(
+        rules: Rules,
+        origin: String,
+        mut settings: Vec<Setting>,
+        assumed_turn_speed: f64,
+    ) -> Result<Self> {
+        ensure!(settings.len() <= MOST_SETTINGS, "there are more than the limit of {MOST_SETTINGS} settings");
         settings.sort_by(|a, b| (&a.controller, a.n).cmp(&(&b.controller, b.n)).then(a.sigma.total_cmp(&b.sigma)));
         let mut remarks = Vec::new();
         type Speed = fn(&mut Setting) -> &mut Estimate;
@@ -67,7 +83,13 @@ impl Study {
         for (name, speed) in speeds {
             let mut overall = Estimate::default();
             settings.iter_mut().for_each(|setting| overall.add_mean_of(speed(setting)));
-            let overall = overall.mean().with_context(|| format!("nothing shows the {name} speed: the robots never keep it up for 0.6 s, or the table of speeds is missing"))?;
+            if name == "turn" && overall.mean().is_none() {
+                remarks.push(format!(
+                    "The turn speed is unknown, so {assumed_turn_speed} rad/s is simulated (see --turn-speed)."
+                ));
+                continue;
+            }
+            let overall = overall.mean().context("nothing shows the forward speed: no robot drives steadily for three windows of the fit, or no table gives fwd_speed")?;
             for setting in &mut settings {
                 if speed(setting).mean().is_none() {
                     speed(setting).add(overall);
@@ -89,6 +111,9 @@ impl Study {
             lag: none,
             physics,
             physics_errors,
+            lacks_headings: false,
+            assumed_turn_speed,
+            understood: Vec::new(),
             left_out,
             remarks,
             lost_share: Estimate::default(),
@@ -97,7 +122,7 @@ impl Study {
     }
 
     /// `trials` is not empty, and has one set of rules.
-    pub(super) fn fit(trials: &[Fitted], left_out: Vec<LeftOut>, seed: u64) -> Result<Self> {
+    pub(super) fn fit(trials: &[Fitted], left_out: Vec<LeftOut>, assumed_turn_speed: f64, seed: u64) -> Result<Self> {
         let mut settings: Vec<Setting> = Vec::new();
         for Fitted { facts, fit, goal_rate, .. } in trials {
             let Facts { n, sigma, duration, measure_from, .. } = *facts;
@@ -120,7 +145,10 @@ impl Study {
         }
         let sources: BTreeSet<&str> = trials.iter().map(|trial| trial.facts.source.as_str()).collect();
         let origin = format!("{} trials ({})", trials.len(), sources.into_iter().collect::<Vec<_>>().join(" and "));
-        let mut study = Self { left_out, ..Self::new(trials[0].facts.rules, origin, settings)? };
+        let mut study = Self { left_out, ..Self::new(trials[0].facts.rules, origin, settings, assumed_turn_speed)? };
+        study.understood = trials.iter().filter_map(|trial| trial.understood.clone()).collect();
+        study.lacks_headings = trials.iter().all(|trial| !trial.has_headings);
+        study.remark_on_durations(trials);
         study.fit_radius(trials, seed)?;
         study.fit_physics(trials);
         let losses = trials.iter().filter_map(|trial| trial.facts.losses);
@@ -142,7 +170,7 @@ impl Study {
             speed,
             step_length: speed * rules.step_time,
             goal_tolerance: rules.goal_tolerance,
-            turn_speed: setting.turn_speed.mean().unwrap_or(f64::NAN),
+            turn_speed: setting.turn_speed.mean().unwrap_or(self.assumed_turn_speed),
             periodic: false,
             duration: setting.duration,
             measure_from: setting.measure_from,
@@ -169,6 +197,18 @@ impl Study {
         self.settings.iter().filter_map(miss).map(|miss| miss * miss).collect::<Estimate>().mean().map(f64::sqrt)
     }
 
+    fn remark_on_durations(&mut self, trials: &[Fitted]) {
+        for setting in &self.settings {
+            let durations =
+                || trials.iter().filter(|trial| setting.holds(&trial.facts)).map(|trial| trial.facts.duration);
+            let [shortest, longest] = [f64::min, f64::max].map(|extreme| durations().fold(setting.duration, extreme));
+            if shortest < longest {
+                let Setting { n, sigma, duration, .. } = setting;
+                self.remarks.push(format!("At n = {n} and σ = {sigma}, trials of {shortest} to {longest} s are one setting, simulated for {duration} s."));
+            }
+        }
+    }
+
     /// Even ideal robots stand nearer than their radius, so the same distance is measured in simulation and divided out.
     fn fit_radius(&mut self, trials: &[Fitted], seed: u64) -> Result<()> {
         let scale = |setting: &Setting| {
@@ -193,7 +233,11 @@ impl Study {
                 self.blocker_distance.add_weighted(distance, weight);
             }
         }
-        if self.effective_radius.mean().is_none() {
+        if self.lacks_headings {
+            let unknown =
+                "Without headings, the effective radius, the lag, the heading error and the stalls cannot be fitted.";
+            self.remarks.push(format!("{unknown} The set radius and the preset's values are simulated."));
+        } else if self.effective_radius.mean().is_none() {
             self.remarks.push("No robot was blocked, so there is no effective radius, and the set one is used.".into());
         }
         Ok(())
@@ -222,9 +266,14 @@ impl Study {
                 .into_iter()
                 .for_each(|(deviation, mean)| spread.add_weighted(deviation / mean, speeds.weight() - 1.0));
         }
-        let usual = Physics::ALPHABOT;
+        let size = trials[0].scale.body_diameter / Physics::ALPHABOT.body_diameter;
+        let usual = Physics {
+            body_diameter: trials[0].scale.body_diameter,
+            wall_margin: size * Physics::ALPHABOT.wall_margin,
+            ..Physics::ALPHABOT
+        };
         let closest = trials.iter().map(|trial| trial.fit.closest_approach).fold(f64::INFINITY, f64::min);
-        let body_diameter = if closest < TOUCHED { closest } else { usual.body_diameter };
+        let body_diameter = if closest < TOUCHED * usual.body_diameter { closest } else { usual.body_diameter };
         let reach = trials.iter().map(|trial| trial.fit.farthest_out).fold(0.0, f64::max) + body_diameter / 2.0;
         let value = |estimate: Estimate, most: f64| estimate.mean().unwrap_or(0.0).clamp(0.0, most);
         self.physics = Physics {
@@ -236,6 +285,9 @@ impl Study {
             stall_time: stall_time.mean().unwrap_or(usual.stall_time),
             speed_spread: value(spread, 0.45),
         };
+        if self.lacks_headings {
+            self.physics = Physics { lag: usual.lag, heading_error: usual.heading_error, ..self.physics };
+        }
         let fitted = [
             ("lag", cone_lag),
             ("heading_error", heading_error),
@@ -249,7 +301,8 @@ impl Study {
 
 impl Setting {
     fn holds(&self, trial: &Facts) -> bool {
-        (&self.controller, self.n, self.sigma, self.duration)
-            == (&trial.controller, trial.n, trial.sigma, trial.duration)
+        let tolerance = if trial.is_foreign { LIKE_DURATIONS * self.duration } else { 0.0 };
+        (&self.controller, self.n, self.sigma) == (&trial.controller, trial.n, trial.sigma)
+            && (self.duration - trial.duration).abs() <= tolerance
     }
 }

@@ -1,99 +1,204 @@
-//! Experiments that are known only by their goal rates and speeds for each (n, σ).
+//! Experiments that are known only by their goal rates and speeds for each setting.
 
-use super::study::{Setting, Study};
-use crate::logs::{Facts, Rules, Selection, none_selected};
-use anyhow::{Result, ensure};
+use super::study::{MOST_SETTINGS, Setting, Study};
+use crate::logs::trajectories::split_unit;
+use crate::logs::{Rules, Selection, none_selected};
+use anyhow::{Context, Result, bail, ensure};
 use jostle_logbook::table::Table;
-use jostle_shared::limits::{Invalid, within};
+use jostle_shared::size::Size;
 use jostle_sim_core::model::Model;
+use std::collections::{BTreeMap, BTreeSet};
+use std::f64::consts::TAU;
 use std::path::{Path, PathBuf};
 
-const TEAM: &[&str] = &["num_robots", "n", "robots", "team_size"];
-const NOISE: &[&str] = &["noise", "sigma", "σ"];
-/// The goal rate, the forward speed and the turn speed, each with the most that is plausible.
-const VALUES: [(&[&str], f64); 3] = [
-    (&["latesim_goal_rate", "observed_goal_rate", "goal_rate"], 100.0),
-    (&["fwd_speed", "forward_speed", "speed"], 3.0),
-    (&["turn_speed"], 20.0),
-];
+/// A column's names, and the most that is plausible in it.
+type Quantity = (&'static [&'static str], f64);
+const TEAM: Quantity = (&["num_robots", "n", "robots", "team_size"], 2000.0);
+const NOISE: Quantity = (&["noise", "sigma", "σ"], TAU);
+const GOAL_RATE: Quantity = (&["latesim_goal_rate", "observed_goal_rate", "goal_rate"], 100.0);
+const FORWARD_SPEED: Quantity = (&["fwd_speed", "forward_speed", "speed"], 3.0);
+const TURN_SPEED: Quantity = (&["turn_speed"], 20.0);
+const TOTALS: [&str; 6] = ["total", "totals", "sum", "mean", "average", "all"];
+/// What may follow a name besides units.
+const FILLERS: [&str; 4] = ["1", "per", "goals", "second"];
+/// The way to a random goal is this share of a square's side, on average.
+const GOAL_DISTANCE: f64 = 0.52;
 
-fn open(path: &Path) -> Result<Table, Invalid> {
-    Table::open(path, "num_robots, noise, and a goal rate or speeds", |columns| {
-        let has = |names: &[&str]| columns.iter().any(|column| names.contains(&column.as_str()));
-        has(TEAM) && has(NOISE) && VALUES.iter().any(|(names, _)| has(names)) && !has(&["x"])
+/// What the tables have given so far.
+struct Gathered<'a> {
+    selection: &'a Selection,
+    usual: Model,
+    rules: Rules,
+    /// That which the tables themselves give.
+    stated_arena: Option<Size>,
+    settings: BTreeMap<(String, usize, u64), Setting>,
+    passed_over: usize,
+    remarks: Vec<String>,
+}
+
+/// A column with one of the names, and what turns its numbers into metres, seconds and radians.
+fn find(columns: &[String], (names, _): Quantity) -> Option<(usize, f64)> {
+    let factor = |units: &str| {
+        let of_word = |word: &str| match split_unit(&format!("_{}", word.replace("minute", "min"))).1 {
+            Some(unit) if ["s", "ms", "min"].contains(&unit.name) => Some(unit.size.recip()),
+            Some(unit) => Some(unit.size),
+            None => FILLERS.contains(&word).then_some(1.0),
+        };
+        units.strip_prefix('_').map_or(units.is_empty().then_some(1.0), |units| units.split('_').map(of_word).product())
+    };
+    names.iter().find_map(|name| {
+        columns.iter().enumerate().find_map(|(index, column)| Some((index, factor(column.strip_prefix(name)?)?)))
     })
 }
 
-pub(super) fn is_summary(path: &Path) -> bool {
-    path.is_file() && open(path).is_ok()
+fn open(path: &Path) -> Result<Table> {
+    let is_header = |columns: &[String]| {
+        let has = |quantity: &Quantity| find(columns, *quantity).is_some();
+        let is_of_poses = columns.iter().any(|column| ["x", "time", "t", "frame"].contains(&split_unit(column).0));
+        !is_of_poses
+            && [TEAM, NOISE, GOAL_RATE, FORWARD_SPEED, TURN_SPEED].iter().filter(|quantity| has(quantity)).count() >= 2
+    };
+    Ok(Table::open(path, "num_robots, noise, and a goal rate or speeds", is_header)?)
 }
 
-/// A row is one trial's goal rate, or one setting's speeds, or both. The duration is the paper's.
-pub(super) fn read(paths: &[PathBuf], rules: Rules, selection: &Selection) -> Result<Study> {
-    let Model { controller, duration, measure_from, radius, .. } = Model::preset("lab")?;
-    let (mut settings, mut passed_over): (Vec<Setting>, _) = (Vec::new(), 0);
+pub(super) fn is_summary(path: &Path) -> bool {
+    open(path).is_ok()
+}
+
+/// A row is one trial's goal rate, or one setting's speeds, or both.
+pub(super) fn read(paths: &[PathBuf], rules: Rules, turn_speed: f64, selection: &Selection) -> Result<Study> {
+    let usual = Model::preset("lab")?;
+    let radius = usual.radius;
+    let mut gathered = Gathered {
+        selection,
+        usual,
+        rules,
+        stated_arena: None,
+        settings: BTreeMap::new(),
+        passed_over: 0,
+        remarks: Vec::new(),
+    };
+    let mut contents = BTreeSet::new();
     for path in paths {
-        let mut table = open(path)?;
-        while table.advance()? {
-            let number = |names: &[&str], most: f64| {
-                let value = table.find(names).map_or(Ok(None), |column| table.number(column))?;
-                value
-                    .map_or(Ok(()), |value| within(names[0], value, 0.0, most))
-                    .map_err(|why| table.complain(&format!("{why}; units are metres, seconds and radians")))?;
-                Ok::<_, Invalid>(value)
-            };
-            let (n, sigma) = number(TEAM, 2000.0)?
-                .zip(number(NOISE, 100.0)?)
-                .ok_or_else(|| table.complain("it lacks the team size or the noise"))?;
-            ensure!(n >= 1.0 && n.fract() == 0.0, table.complain("the team size must be a whole number"));
-            let (n, [id, campaign, source, status]) = (n as usize, Default::default());
-            if !selection.accepts(&Facts {
-                id,
-                campaign,
-                started_ns: None,
-                source,
-                status,
-                controller: controller.clone(),
-                n,
-                sigma,
-                duration,
-                measure_from,
-                rules,
-                lab_rules: String::new(),
-                losses: None,
-            }) {
-                passed_over += 1;
-                continue;
-            }
-            let index =
-                settings.iter().position(|setting| (setting.n, setting.sigma) == (n, sigma)).unwrap_or(settings.len());
-            if index == settings.len() {
-                settings.push(Setting {
-                    controller: controller.clone(),
-                    n,
-                    sigma,
-                    duration,
-                    measure_from,
-                    ..Setting::default()
-                });
-            }
-            let Setting { observed, forward_speed, turn_speed, trials, .. } = &mut settings[index];
-            for (estimate, (names, most)) in [&mut *observed, forward_speed, turn_speed].into_iter().zip(VALUES) {
-                number(names, most)?.into_iter().for_each(|value| estimate.add(value));
-            }
-            *trials = observed.count() as usize;
+        let table = open(path)?;
+        if paths.len() == 1 || contents.insert(std::fs::read(path)?) {
+            gathered.add_table(table, path)?;
+        } else {
+            gathered.remarks.push(format!("{} is a copy of another table, and is counted once.", path.display()));
         }
     }
-    ensure!(!settings.is_empty(), none_selected(passed_over));
+    let mut settings: Vec<Setting> = gathered.settings.into_values().collect();
+    ensure!(!settings.is_empty(), none_selected(gathered.passed_over));
     if settings.iter().any(|setting| setting.trials > 0) {
         settings.retain(|setting| setting.trials > 0);
     }
     let origin = format!("summaries of {} trials", settings.iter().map(|setting| setting.trials).sum::<usize>());
-    let mut study = Study::new(rules, origin, settings)?;
+    let rules = Rules { arena: gathered.stated_arena.unwrap_or(gathered.rules.arena), ..gathered.rules };
+    let mut study = Study::new(rules, origin, settings, turn_speed)?;
+    study.settings.iter().try_for_each(|setting| check_reachable(setting, rules))?;
     study.effective_radius.add(radius);
-    study.remarks.push(
-        "Summaries hold no poses, so the effective radius and the physical values are given, not fitted to these data."
-            .into(),
-    );
+    study.remarks.append(&mut gathered.remarks);
+    study.remarks.push(format!(
+        "Summaries hold no poses, so the arena ({} m), the effective radius and the physical values are given, not fitted to these data.",
+        rules.arena
+    ));
     Ok(study)
+}
+
+/// Twice what robots could do that drove straight, and never met, is in another unit.
+fn check_reachable(setting: &Setting, rules: Rules) -> Result<()> {
+    let Setting { n, sigma, observed, forward_speed, .. } = setting;
+    let way = (GOAL_DISTANCE * rules.arena.longer() - rules.goal_tolerance).max(rules.goal_tolerance);
+    let most = *n as f64 * forward_speed.mean().unwrap_or(f64::INFINITY) / way;
+    let rate = observed.mean().unwrap_or(0.0);
+    ensure!(
+        rate <= 2.0 * most,
+        "at n = {n} and σ = {sigma} the goal rate is {rate:.3}, but these robots can reach only {most:.3} goals/s in this arena; \
+         if it is in goals a minute, head its column \"goal_rate (1/min)\", or else give --arena"
+    );
+    Ok(())
+}
+
+impl Gathered<'_> {
+    fn add_table(&mut self, mut table: Table, path: &Path) -> Result<()> {
+        let columns = [TEAM, NOISE, GOAL_RATE, FORWARD_SPEED, TURN_SPEED]
+            .map(|quantity| (quantity, find(&table.columns, quantity)));
+        for ((names, _), column) in &columns[..2] {
+            ensure!(column.is_some(), "the summary {} has no column {}", path.display(), names.join(" or "));
+        }
+        ensure!(
+            columns[2..].iter().any(|(_, column)| column.is_some()),
+            "the summary {} has no column goal_rate, fwd_speed or turn_speed",
+            path.display()
+        );
+        let mut rows = 0;
+        while table.advance()? {
+            let is_total =
+                |column| TOTALS.iter().any(|word| table.text(column).trim_end_matches(':').eq_ignore_ascii_case(word));
+            if (0..table.columns.len()).any(is_total) {
+                self.remarks.push(format!("A row of totals in {} is left out.", path.display()));
+                continue;
+            }
+            let [n, sigma, values @ ..] = columns.map(|(quantity, column)| number(&table, quantity, column));
+            let (n, sigma) = n?
+                .zip(sigma?)
+                .ok_or_else(|| table.complain("it lacks the team size or the noise; is it a row of totals?"))?;
+            ensure!(n >= 1.0 && n.fract() == 0.0, table.complain("the team size must be a whole number"));
+            let [goal_rate, forward_speed, turn_speed] = values;
+            self.add_row(&table, n as usize, sigma, [goal_rate?, forward_speed?, turn_speed?])?;
+            rows += 1;
+        }
+        ensure!(rows > 0, "{} has a header but no rows", path.display());
+        Ok(())
+    }
+
+    fn add_row(&mut self, table: &Table, n: usize, sigma: f64, values: [Option<f64>; 3]) -> Result<()> {
+        let text =
+            |name| table.find(&[name]).map(|column| table.text(column).to_lowercase()).filter(|text| !text.is_empty());
+        let number = |name| table.find(&[name]).map_or(Ok(None), |column| table.number(column));
+        let controller =
+            text("controller").or(self.selection.controller.clone()).unwrap_or(self.usual.controller.clone());
+        if !self.selection.accepts_setting(&controller, n, sigma) {
+            self.passed_over += 1;
+            return Ok(());
+        }
+        ensure!(
+            text("boundary").as_deref() != Some("periodic"),
+            table.complain("it is on a torus, and only trials in an arena are matched")
+        );
+        if let Some(arena) = text("arena") {
+            let arena: Size =
+                arena.replace(',', ".").parse().with_context(|| table.complain("its arena is no size"))?;
+            ensure!(
+                *self.stated_arena.get_or_insert(arena) == arena,
+                table.complain("its arena differs from that of the rows before; match it apart")
+            );
+        }
+        let (duration, measure_from) =
+            number("duration")?.zip(number("measure_from")?).unwrap_or((self.usual.duration, self.usual.measure_from));
+        let new = || Setting { controller: controller.clone(), n, sigma, duration, measure_from, ..Setting::default() };
+        let setting = self.settings.entry((controller.clone(), n, (sigma + 0.0).to_bits())).or_insert_with(new);
+        for (estimate, value) in
+            [&mut setting.observed, &mut setting.forward_speed, &mut setting.turn_speed].into_iter().zip(values)
+        {
+            value.into_iter().for_each(|value| estimate.add(value));
+        }
+        setting.trials = setting.observed.count() as usize;
+        ensure!(
+            self.settings.len() <= MOST_SETTINGS,
+            table.complain(&format!("there are more than the limit of {MOST_SETTINGS} settings"))
+        );
+        Ok(())
+    }
+}
+
+fn number(table: &Table, (names, most): Quantity, column: Option<(usize, f64)>) -> Result<Option<f64>> {
+    let Some((column, factor)) = column else { return Ok(None) };
+    match table.number(column)?.map(|number| number * factor) {
+        Some(value) if !(0.0..=most).contains(&value) => bail!(table.complain(&format!(
+            "{} must be from 0 to {most:.3}, not {value}; units are metres, seconds and radians, unless the header has others, like degrees",
+            names[0]
+        ))),
+        value => Ok(value),
+    }
 }

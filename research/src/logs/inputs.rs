@@ -1,0 +1,101 @@
+//! Sorts the paths that the user gives into records, tables and bags.
+
+use crate::output::has_ending;
+use anyhow::{Context, Result, ensure};
+use jostle_logbook::record::{find_records, is_bag};
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+const TABLE_ENDINGS: [&str; 5] = ["csv", "tsv", "txt", "dat", "tum"];
+const MOST_FILES: usize = 5000;
+
+#[derive(Default)]
+pub(crate) struct Inputs {
+    /// Jostle's own, and folders of them.
+    pub records: Vec<PathBuf>,
+    pub tables: Vec<TableInput>,
+    /// Each bag's parts.
+    pub bags: Vec<Vec<PathBuf>>,
+}
+
+pub(crate) struct TableInput {
+    pub path: PathBuf,
+    /// False for one that merely lies in a folder, and so need not be of use.
+    pub was_named: bool,
+}
+
+impl Inputs {
+    pub(crate) fn sort(paths: &[PathBuf]) -> Result<Self> {
+        let mut inputs = Self::default();
+        for path in paths {
+            let mcap_files = if path.is_dir() || has_ending(path, "mcap") { find_records(path)? } else { Vec::new() };
+            if !path.exists() || mcap_files.iter().any(|file| !is_bag(file)) {
+                inputs.records.push(path.clone());
+                continue;
+            }
+            let before = inputs.tables.len();
+            inputs.add_bags(&mcap_files);
+            if path.is_dir() {
+                inputs.add_folder(path)?;
+            } else if mcap_files.is_empty() {
+                refuse_old_bag(path)?;
+                inputs.tables.push(TableInput { path: path.clone(), was_named: true });
+            }
+            if mcap_files.is_empty() && inputs.tables.len() == before {
+                inputs.records.push(path.clone());
+            }
+        }
+        let mut known = BTreeSet::new();
+        inputs.tables.retain(|table| known.insert(table.path.canonicalize().ok()));
+        Ok(inputs)
+    }
+
+    pub(crate) fn has_foreign_files(&self) -> bool {
+        !self.tables.is_empty() || !self.bags.is_empty()
+    }
+
+    /// ROS keeps a bag's parts in a folder with their description.
+    fn add_bags(&mut self, files: &[PathBuf]) {
+        let is_one_bag =
+            |a: &PathBuf, b: &PathBuf| a.parent() == b.parent() && a.with_file_name("metadata.yaml").exists();
+        for file in files {
+            match self.bags.last_mut().filter(|parts| is_one_bag(&parts[0], file)) {
+                Some(parts) => parts.push(file.clone()),
+                None => self.bags.push(vec![file.clone()]),
+            }
+        }
+    }
+
+    fn add_folder(&mut self, folder: &Path) -> Result<()> {
+        let entries = folder.read_dir().with_context(|| format!("cannot read {}", folder.display()))?;
+        let mut entries: Vec<_> =
+            entries.flatten().filter(|entry| !entry.file_name().to_string_lossy().starts_with('.')).collect();
+        entries.sort_by_key(std::fs::DirEntry::file_name);
+        for entry in entries {
+            let path = entry.path();
+            refuse_old_bag(&path)?;
+            // An earlier report's tables are no data.
+            if entry.file_type()?.is_dir() && !path.join("index.html").exists() {
+                self.add_folder(&path)?;
+            } else if TABLE_ENDINGS.iter().any(|ending| has_ending(&path, ending)) {
+                self.tables.push(TableInput { path, was_named: false });
+            }
+            ensure!(
+                self.tables.len() <= MOST_FILES,
+                "{} holds more than the limit of {MOST_FILES} tables",
+                folder.display()
+            );
+        }
+        Ok(())
+    }
+}
+
+fn refuse_old_bag(path: &Path) -> Result<()> {
+    let is_old = has_ending(path, "db3") || has_ending(path, "bag");
+    ensure!(
+        !is_old,
+        "{} is a ROS bag that is not in MCAP; convert it with `ros2 bag convert` or `rosbags-convert`",
+        path.display()
+    );
+    Ok(())
+}

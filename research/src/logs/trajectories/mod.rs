@@ -1,0 +1,82 @@
+//! Trials from other trackers' tables and bags, and from Jostle's own export.
+//!
+//! `rows` and `bag` make drafts, `grouping` joins those of single robots, and `repairs` makes trials of them.
+
+mod bag;
+mod cdr;
+mod clock;
+mod dialects;
+mod draft;
+mod flags;
+mod grouping;
+mod layout;
+mod names;
+mod poses;
+mod repairs;
+mod rows;
+mod stated;
+#[cfg(test)]
+mod tests;
+mod track;
+
+pub(crate) use flags::TrackerFlags;
+pub(crate) use names::split_unit;
+pub(crate) use repairs::Trial;
+pub(crate) use track::Reading;
+
+use super::Selection;
+use super::inputs::Inputs;
+use anyhow::{Context, Result, bail};
+use draft::Draft;
+use rows::PoseTable;
+
+/// Fails, naming what is missing, unless the file is a table of poses.
+pub(crate) fn check(path: &std::path::Path, flags: &TrackerFlags) -> Result<()> {
+    PoseTable::open(path, flags).map(drop)
+}
+
+/// Returns the files in folders that hold no poses, each with why.
+pub(crate) fn read(
+    inputs: &Inputs,
+    flags: &TrackerFlags,
+    selection: &Selection,
+    on_trial: &mut dyn FnMut(Trial) -> Result<()>,
+) -> Result<Vec<(String, String)>> {
+    flags.validate()?;
+    let mut finish = |draft: Draft| {
+        let id = jostle_shared::text::printable(&draft.facts.id, 200);
+        repairs::trials(draft, flags)
+            .with_context(|| format!("cannot use trial {id}"))?
+            .into_iter()
+            .try_for_each(&mut *on_trial)
+    };
+    let mut singles = Vec::new();
+    let mut take = |draft: Draft| match draft.tracks.len() {
+        0 => Ok(()),
+        1 if draft.facts.is_foreign && !draft.has_trial_ids => {
+            singles.push(draft);
+            Ok(())
+        }
+        _ => finish(draft),
+    };
+    let mut passed_over = Vec::new();
+    for table in &inputs.tables {
+        match PoseTable::open(&table.path, flags) {
+            Ok(poses) => poses.read(selection, &mut take)?,
+            Err(reason) if !table.was_named => {
+                passed_over.push((table.path.display().to_string(), format!("{reason:#}")))
+            }
+            Err(reason) => return Err(reason),
+        }
+    }
+    if let Some((_, reason)) =
+        passed_over.first().filter(|_| passed_over.len() == inputs.tables.len() && inputs.bags.is_empty())
+    {
+        bail!(reason.clone());
+    }
+    for parts in &inputs.bags {
+        take(bag::read(parts, flags, selection)?)?;
+    }
+    grouping::into_trials(singles, flags.files).into_iter().try_for_each(finish)?;
+    Ok(passed_over)
+}

@@ -1,0 +1,243 @@
+//! Random trials, written in random layouts with random faults.
+
+use super::*;
+use crate::logs::Selection;
+use clap::Parser;
+use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
+use jostle_sim_core::engine::Simulation;
+use jostle_sim_core::estimate::Estimate;
+use jostle_sim_core::fit::fit_to_scale;
+use jostle_sim_core::model::{Model, Physics};
+use jostle_sim_core::random::{Purpose, Random};
+use std::path::Path;
+
+const SEEDS: u64 = 400;
+
+#[derive(Parser)]
+struct Command {
+    #[command(flatten)]
+    flags: TrackerFlags,
+}
+
+#[derive(Clone, Copy)]
+struct Row {
+    t: f64,
+    id: usize,
+    pose: Pose,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Fault {
+    Zeros,
+    Bursts,
+    Swap,
+    NewIds,
+    FixedMarkers,
+    Offsets,
+    Mirrored,
+    StrayTime,
+    Glitches,
+    Gaps,
+}
+
+const FAULTS: [Fault; 10] = {
+    use Fault::*;
+    [Offsets, Mirrored, Bursts, Glitches, Swap, NewIds, Gaps, Zeros, FixedMarkers, StrayTime]
+};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Shape {
+    Long,
+    Wide,
+    Files,
+}
+
+/// Robots of an AlphaBot2's size, or of a tenth of its speed and a quarter of its size.
+fn model(random: &mut Random) -> Model {
+    let (size, pace) = if random.chance(0.2) { (0.25, 0.1) } else { (1.0, 1.0) };
+    let speed = pace * random.uniform(0.09, 0.16);
+    let physics = Physics {
+        body_diameter: 0.11 * size,
+        wall_margin: 0.175 * size,
+        lag: 0.0,
+        heading_error: 0.0,
+        speed_spread: 0.0,
+        ..Physics::ALPHABOT
+    };
+    Model {
+        n: random.integer(2, 6) as usize,
+        sigma: 0.75,
+        arena: 1.2 * size,
+        radius: 0.2 * size,
+        goal_tolerance: 0.08 * size,
+        speed,
+        step_length: 2.0 * speed,
+        turn_speed: random.uniform(0.7, 1.5),
+        duration: 90.0,
+        measure_from: 0.0,
+        physics: Some(physics),
+        ..Model::preset("alphabot").unwrap()
+    }
+}
+
+fn record(model: &Model, random: &mut Random) -> Vec<Row> {
+    let mut simulation = Simulation::new(model, random.bits()).unwrap();
+    let mut rows = Vec::new();
+    while simulation.advance(1) {
+        for (id, robot) in simulation.robots().enumerate() {
+            let noise = Vec2::new(random.normal(), random.normal()) * (0.003 * model.speed);
+            let pose = Pose::new(robot.pose.position() + noise, robot.pose.heading + 0.005 * random.normal());
+            rows.push(Row { t: simulation.time(), id, pose });
+        }
+    }
+    rows
+}
+
+fn spoil(rows: &mut Vec<Row>, fault: Fault, model: &Model, random: &mut Random) {
+    let when = random.uniform(10.0, 70.0);
+    let is_during = |row: &Row, seconds: f64| (row.t - when - 3.0 * row.id as f64).rem_euclid(31.0) < seconds;
+    let turn = random.angle();
+    match fault {
+        Fault::Gaps => rows.retain(|row| !is_during(row, 1.5)),
+        Fault::NewIds => rows.retain(|row| !(when..when + 0.6).contains(&row.t)),
+        Fault::StrayTime => rows.push(Row { t: 86_400.0, ..rows[0] }),
+        Fault::FixedMarkers => {
+            let times: Vec<f64> = rows.iter().filter(|row| row.id == 0).map(|row| row.t).collect();
+            let fixed = |t| {
+                [96, 97].map(|id| Row { t, id, pose: Pose::new(Vec2::new(1.0, id as f64 - 96.0) * model.arena, 1.0) })
+            };
+            rows.extend(times.into_iter().flat_map(fixed));
+        }
+        _ => {}
+    }
+    for row in rows.iter_mut() {
+        match fault {
+            Fault::Zeros if is_during(row, 1.0) => row.pose = Pose::default(),
+            Fault::Bursts if is_during(row, 0.8) => row.pose.heading += 25.0 * row.t,
+            Fault::Swap if row.id < 2 && row.t > when => row.id = 1 - row.id,
+            Fault::NewIds if row.t > when => row.id += 10,
+            Fault::Offsets => row.pose.heading += turn * (1.0 + row.id as f64),
+            Fault::Mirrored => row.pose.heading *= -1.0,
+            Fault::Glitches if random.chance(0.005) => {
+                row.pose = Pose::new(random.point(model.arena), row.pose.heading)
+            }
+            _ => {}
+        }
+    }
+}
+
+/// Returns whether the headings are written.
+fn write(rows: &mut [Row], shape: Shape, folder: &Path, random: &mut Random) -> bool {
+    let mut pick = |count: u32| random.integer(0, count - 1) as usize;
+    let (separator, has_decimal_commas) = [(",", false), (";", true), ("\t", false), ("   ", false)][pick(4)];
+    let (unit, length) = [("", 1.0), (" (cm)", 100.0), ("_mm", 1000.0)][pick(3)];
+    let clock = pick(4);
+    let rotation = pick(5);
+    let title = ["", "Run of Tuesday\n\n", "# by our tracker\n"][pick(3)].to_string()
+        + if clock == 3 { "# framerate: 10 fps\n" } else { "" };
+    let time_name = ["t", "Timestamp", "time", "frame"][clock];
+    let time = |t: f64| match clock {
+        0 => format!("{t:.1}"),
+        1 => format!("{}", 1_700_000_000_000_000_000 + (t * 1e9).round() as i64),
+        2 => chrono::DateTime::from_timestamp_millis(1_700_000_000_000 + (t * 1e3).round() as i64)
+            .unwrap()
+            .format("%FT%T%.3f")
+            .to_string(),
+        _ => format!("{:.0}", 10.0 * t),
+    };
+    let angle_names = [&["theta"][..], &["Yaw"], &["qx", "qy", "qz", "qw"], &["rx", "ry", "rz"], &[]][rotation];
+    let names = |owner: &str| {
+        let position = ["x", "y"].map(|axis| format!("{owner}{axis}{unit}"));
+        position.into_iter().chain(angle_names.iter().map(|name| format!("{owner}{name}"))).collect::<Vec<_>>()
+    };
+    let cells = |pose: Option<Pose>| {
+        let Pose { x, y, heading } = pose.unwrap_or(Pose { x: f64::NAN, y: f64::NAN, heading: f64::NAN });
+        let heading = wrap_angle(heading);
+        let (sin, cos) = (heading / 2.0).sin_cos();
+        let angles = [&[heading][..], &[heading.to_degrees()], &[0.0, 0.0, sin, cos], &[0.0, 0.0, heading], &[]]
+            [rotation]
+            .to_vec();
+        [x * length, y * length].into_iter().chain(angles).map(|number| format!("{number:.6}")).collect::<Vec<_>>()
+    };
+    let save = |name: &str, header: Vec<String>, lines: Vec<Vec<String>>| {
+        let table: String = [vec![header], lines].concat().iter().map(|line| line.join(separator) + "\r\n").collect();
+        std::fs::write(
+            folder.join(name),
+            title.clone() + &if has_decimal_commas { table.replace('.', ",") } else { table },
+        )
+        .unwrap();
+    };
+    rows.sort_by(|a, b| a.t.total_cmp(&b.t));
+    let ids: std::collections::BTreeSet<usize> = rows.iter().map(|row| row.id).collect();
+    match shape {
+        Shape::Long => {
+            let lines = rows.iter().map(|row| [vec![time(row.t), row.id.to_string()], cells(Some(row.pose))].concat());
+            save("all.csv", [vec![time_name.into(), "ID".into()], names("")].concat(), lines.collect());
+        }
+        Shape::Wide => {
+            let line = |frame: &[Row]| {
+                let poses = ids.iter().flat_map(|&id| cells(frame.iter().find(|row| row.id == id).map(|row| row.pose)));
+                [time(frame[0].t)].into_iter().chain(poses).collect()
+            };
+            let header = [time_name.into()].into_iter().chain(ids.iter().flat_map(|id| names(&format!("bot{id}_"))));
+            save("all.csv", header.collect(), rows.chunk_by(|a, b| a.t == b.t).map(line).collect());
+        }
+        Shape::Files => ids.iter().for_each(|&id| {
+            let lines =
+                rows.iter().filter(|row| row.id == id).map(|row| [vec![time(row.t)], cells(Some(row.pose))].concat());
+            save(&format!("robot{id}.txt"), [vec![time_name.into()], names("")].concat(), lines.collect());
+        }),
+    }
+    !angle_names.is_empty()
+}
+
+fn check(seed: u64) -> Result<(), String> {
+    let mut random = Random::new(seed, Purpose::Sensing, 0);
+    let model = model(&mut random);
+    let shape = [Shape::Long, Shape::Wide, Shape::Files][random.integer(0, 2) as usize];
+    // A logger that keeps a file for each robot never loses count of them.
+    let faults: Vec<Fault> = FAULTS
+        .into_iter()
+        .filter(|&fault| random.chance(0.25) && (shape, fault) != (Shape::Files, Fault::NewIds))
+        .collect();
+    let mut rows = record(&model, &mut random);
+    faults.iter().for_each(|&fault| spoil(&mut rows, fault, &model, &mut random));
+    let folder = tempfile::tempdir().unwrap();
+    let has_headings = write(&mut rows, shape, folder.path(), &mut random);
+
+    let flags =
+        Command::parse_from(["jostle", "--arena", &model.arena.to_string(), "--radius", &model.radius.to_string()])
+            .flags;
+    let mut trials = Vec::new();
+    let keep = &mut |trial| {
+        trials.push(trial);
+        Ok(())
+    };
+    let story = format!("seed {seed}, {shape:?} with {faults:?}");
+    read(&Inputs::sort(&[folder.path().into()]).unwrap(), &flags, &Selection::default(), keep)
+        .map_err(|error| format!("{story}: {error:#}"))?;
+    let log = trials[0].log();
+    let fit = fit_to_scale(&log.samples, model.cone(), model.arena.into(), 0.0, log.scale);
+    let miss = |robots: &[Estimate], truth: f64| {
+        let mut all = Estimate::default();
+        robots.iter().for_each(|robot| all.add_mean_of(robot));
+        all.mean().map_or(f64::INFINITY, |mean| (mean / truth - 1.0).abs())
+    };
+    let misses = [
+        miss(&fit.forward_speeds, model.speed),
+        if has_headings { miss(&fit.turn_speeds, model.turn_speed) } else { 0.0 },
+    ];
+    let found = (trials.len(), trials[0].facts.n, trials[0].facts.duration, log.has_headings);
+    let is_true = found == (1, model.n, 90.0, has_headings) && misses.iter().all(|&miss| miss < 0.03);
+    if is_true {
+        Ok(())
+    } else {
+        Err(format!("{story}: {found:?} for {} robots, off by {misses:.3?}: {:?}", model.n, trials[0].reading.notes))
+    }
+}
+
+#[test]
+fn any_layout_with_any_faults_gives_the_truth() {
+    let wrong: Vec<String> = (0..SEEDS).filter_map(|seed| check(seed).err()).collect();
+    assert!(wrong.is_empty(), "{} of {SEEDS}:\n{}", wrong.len(), wrong.join("\n"));
+}

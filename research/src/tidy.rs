@@ -1,0 +1,72 @@
+//! `jostle export` for other trackers' files: one table of their poses, as `match` understands them.
+
+use crate::logs::inputs::Inputs;
+use crate::logs::trajectories::{self, TrackerFlags, Trial};
+use crate::logs::{Selection, none_selected};
+use crate::matching::Understood;
+use crate::output;
+use crate::tables::{Cell, Row, TableFile, row};
+use anyhow::{Result, ensure};
+use serde_json::json;
+use std::path::Path;
+
+pub(crate) fn export(inputs: &Inputs, flags: &TrackerFlags, selection: &Selection, path: &Path) -> Result<()> {
+    let is_the_output =
+        |input: &Path| input.canonicalize().is_ok_and(|input| path.canonicalize().is_ok_and(|out| out == input));
+    ensure!(
+        !inputs.tables.iter().any(|table| is_the_output(&table.path)),
+        "--out would overwrite an input; give another name"
+    );
+    let mut table: Option<TableFile> = None;
+    let mut understood = Vec::new();
+    let mut passed_over = 0;
+    let without_poses = trajectories::read(inputs, flags, selection, &mut |trial| {
+        ensure!(trial.facts.is_foreign, "trial {} is already in Jostle's own table", trial.facts.id);
+        if !selection.accepts(&trial.facts) {
+            passed_over += 1;
+            return Ok(());
+        }
+        for row in rows(&trial) {
+            match &mut table {
+                Some(table) => table.add(row)?,
+                none => none.insert(TableFile::create(path, &row)?).add(row)?,
+            }
+        }
+        understood.push(Understood::of(&trial, false));
+        Ok(())
+    })?;
+    ensure!(!understood.is_empty(), none_selected(passed_over));
+    table.map(TableFile::finish).transpose()?;
+    without_poses.iter().for_each(|(_, reason)| eprintln!("warning: {reason}"));
+
+    let read: Vec<_> = understood.iter().map(Understood::json).collect();
+    let text: String = understood.iter().map(|trial| trial.text() + "\n").collect();
+    output::report(
+        &json!({"trials": read.len(), "files": [path.to_string_lossy()], "damaged": [], "inputs": read}),
+        format!("{text}Wrote {} trials to {}.", read.len(), path.display()),
+    );
+    Ok(())
+}
+
+/// In order of time.
+fn rows(trial: &Trial) -> impl Iterator<Item = Row> {
+    let mut poses: Vec<_> = trial
+        .tracks
+        .iter()
+        .zip(1u32..)
+        .flat_map(|(track, robot)| track.points.iter().map(move |point| (point, robot, track)))
+        .collect();
+    poses.sort_by(|a, b| a.0.t.total_cmp(&b.0.t));
+    let facts = &trial.facts;
+    poses.into_iter().map(move |(point, robot, track)| {
+        let goals = track.goal_times.partition_point(|&t| t <= point.t) as i64;
+        row![
+            time: jostle_shared::rounded(point.t, 6), robot: robot, x: point.at.x, y: point.at.y,
+            heading: trial.has_headings.then_some(point.heading),
+            blocked: Cell::Whole(point.blocked.map(i64::from)), goal_number: Cell::Whole(trial.has_goals.then_some(goals)),
+            name: track.name.as_str(), trial_id: facts.id.as_str(), n: facts.n,
+            sigma: Some(facts.sigma).filter(|sigma| !sigma.is_nan()), controller: facts.controller.as_str(),
+            format: jostle_logbook::entries::FORMAT_VERSION,
+        ]
+    })
+}
