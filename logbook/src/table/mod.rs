@@ -27,6 +27,7 @@ pub struct Table {
     /// The header as it is written, to know it when it comes again, and its cells with the empty ones at its end.
     header_line: Option<String>,
     width: usize,
+    allows_short_rows: bool,
     separator: Separator,
     lines: Lines,
     row: Cells,
@@ -63,6 +64,11 @@ impl Table {
         self.above.iter().map(|line| Cells::of(line, self.separator).iter().map(String::from).collect()).collect()
     }
 
+    /// From now on, cells that a row leaves off count as empty.
+    pub fn allow_short_rows(&mut self) {
+        self.allows_short_rows = true;
+    }
+
     /// The first of `names` that is a column.
     pub fn find(&self, names: &[&str]) -> Option<usize> {
         names.iter().find_map(|name| self.columns.iter().position(|column| column == name))
@@ -77,7 +83,7 @@ impl Table {
             }
             self.row.split(&line, self.separator);
             let filled = self.row.filled();
-            if filled > 0 && filled <= self.width && self.row.len() >= self.columns.len() {
+            if filled > 0 && filled <= self.width && (self.allows_short_rows || self.row.len() >= self.columns.len()) {
                 return Ok(true);
             }
             if may_go_on_quoting && self.row.iter().filter_map(cells::number).count() < 2 {
@@ -168,7 +174,17 @@ impl Table {
         let mut columns: Vec<String> = header.cells.iter().map(|cell| column_name(cell)).collect();
         let width = columns.len();
         columns.truncate(columns.iter().rposition(|name| !name.is_empty()).map_or(width, |last| last + 1));
-        Ok(Self { name, columns, above, header_line, width, separator: header.separator, lines, row: Cells::default() })
+        Ok(Self {
+            name,
+            columns,
+            above,
+            header_line,
+            width,
+            allows_short_rows: false,
+            separator: header.separator,
+            lines,
+            row: Cells::default(),
+        })
     }
 }
 

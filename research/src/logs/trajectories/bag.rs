@@ -15,8 +15,11 @@ use std::path::PathBuf;
 /// Topics with these words have poses that are no robot's.
 const NO_ROBOTS: [&str; 5] = ["goal", "target", "initialpose", "setpoint", "waypoint"];
 const ROBOT_FRAMES: [&str; 2] = ["base_link", "base_footprint"];
-/// A topic with fewer poses is no track.
+/// A topic with fewer poses, in all or a second, is no track.
 const FEWEST_POSES: usize = 10;
+const LEAST_RATE: f64 = 1.5;
+/// In seconds. Clocks that differ by more are set by the recorder's.
+const MOST_SKEW: f64 = 0.1;
 const LONGEST_CHAIN: usize = 8;
 
 #[derive(Default)]
@@ -25,6 +28,8 @@ struct Bag {
     tracks: [Tracks; KINDS.len()],
     /// The frames that each kind's poses are given in.
     parents: [BTreeSet<String>; KINDS.len()],
+    /// For each track, the least time from a stamp to its recording.
+    delays: BTreeMap<String, f64>,
     /// Each frame's latest place in its parent.
     transforms: BTreeMap<String, RosPose>,
     other_topics: BTreeSet<String>,
@@ -61,7 +66,7 @@ pub(super) fn read(files: &[PathBuf], flags: &TrackerFlags, selection: &Selectio
         },
         has_goals: false,
         has_ids: true,
-        has_trial_ids: false,
+        trial_label: None,
         knows_time_unit: true,
         knows_angle_unit: true,
     };
@@ -87,13 +92,22 @@ impl Bag {
             .with_context(|| format!("a message on {} is damaged", printable(message.topic, 60)))?;
         self.messages += 1;
         for mut pose in poses {
-            let t = if pose.stamp > 0.0 { pose.stamp } else { 1e-9 * message.log_time as f64 };
+            let recorded = 1e-9 * message.log_time as f64;
+            let t = if pose.stamp > 0.0 { pose.stamp } else { recorded };
             let mut name = message.topic.to_string();
-            if KINDS[kind] == "TFMessage" {
+            if KINDS[kind] == "PoseArray" {
+                name += &format!("/{}", pose.child);
+            } else if KINDS[kind] == "TFMessage" {
+                // Robots with a topic of their own may all use the same names for their frames.
+                let namespace =
+                    message.topic.trim_start_matches('/').trim_end_matches("_static").trim_end_matches("tf");
+                [&mut pose.parent, &mut pose.child].into_iter().for_each(|frame| frame.insert_str(0, namespace));
                 self.transforms.insert(pose.child.clone(), pose.clone());
                 pose = self.in_root_frame(pose);
                 name.clone_from(&pose.child);
             }
+            let delay = self.delays.entry(name.clone()).or_insert(f64::INFINITY);
+            *delay = delay.min(recorded - t);
             let point = Point::new(t, pose.position).turned(pose.rotation);
             self.tracks[kind]
                 .named(&name)?
@@ -126,40 +140,68 @@ impl Bag {
     fn choose(&mut self, flags: &TrackerFlags, notes: &mut Vec<String>) -> Result<(usize, Vec<Track>)> {
         let all: Vec<String> =
             self.tracks.iter().flat_map(|tracks| &tracks.list).map(|track| track.name.clone()).collect();
-        let is_a_robot = |track: &Track| match flags.robots.is_empty() {
-            true => track.points.len() >= FEWEST_POSES && !NO_ROBOTS.iter().any(|word| track.name.contains(word)),
-            false => flags.robots.iter().any(|name| name.eq_ignore_ascii_case(&track.name)),
-        };
-        self.tracks.iter_mut().for_each(|tracks| tracks.list.retain(is_a_robot));
-        let others = listed(all.iter().chain(&self.other_topics).collect::<Vec<_>>().iter());
-        let kind = self.tracks.iter().position(|tracks| !tracks.list.is_empty());
-        let kind = kind.with_context(|| format!("it has no robots' poses ({}) among {others}", KINDS.join(", ")))?;
-        let mut tracks = std::mem::take(&mut self.tracks[kind].list);
-        if flags.robots.is_empty() {
-            keep_one_a_robot(&mut tracks);
+        for tracks in &mut self.tracks {
+            if flags.robots.is_empty() {
+                tracks.list.retain(could_be_a_robot);
+                keep_one_a_robot(&mut tracks.list);
+            } else {
+                tracks.list.retain(|track| flags.robots.iter().any(|name| name.eq_ignore_ascii_case(&track.name)));
+            }
         }
+        let others = listed(all.iter().chain(&self.other_topics).collect::<Vec<_>>().iter());
+        let count = |kind: &usize| self.tracks[*kind].list.len();
+        let kind = (0..KINDS.len()).rev().max_by_key(count).filter(|kind| count(kind) > 0);
+        let kind = kind.with_context(|| {
+            format!(
+                "none of {others} has a moving robot's poses, twice a second or more, as one of {}",
+                KINDS.join(", ")
+            )
+        })?;
+        let mut tracks = std::mem::take(&mut self.tracks[kind].list);
+        self.set_clocks(&mut tracks, notes);
         let unused: Vec<&String> = all.iter().filter(|name| tracks.iter().all(|track| track.name != **name)).collect();
         notes.extend((!unused.is_empty()).then(|| format!("{} are not used (see --robots)", listed(unused.iter()))));
-        let has_own_origins = tracks.len() > 1
-            && self.parents[kind].iter().filter(|frame| frame.contains("odom")).count()
-                > usize::from(KINDS[kind] != "Odometry");
+        let has_own_origins = tracks.len() > 1 && self.parents[kind].iter().any(|frame| frame.contains("odom"));
         notes.extend(has_own_origins.then(|| {
             "odometry often starts at each robot's own origin, and then the distances between robots are wrong".into()
         }));
         Ok((kind, tracks))
     }
+
+    fn set_clocks(&self, tracks: &mut [Track], notes: &mut Vec<String>) {
+        let delay = |track: &Track| self.delays.get(&track.name).copied().unwrap_or(0.0);
+        if tracks.iter().all(|track| (delay(track) - delay(&tracks[0])).abs() <= MOST_SKEW) {
+            return;
+        }
+        for track in tracks {
+            let delay = delay(track);
+            track.points.iter_mut().for_each(|point| point.t += delay);
+        }
+        notes.push("the robots' clocks differ, and are set by the times of recording".into());
+    }
+}
+
+fn could_be_a_robot(track: &Track) -> bool {
+    let is_a_track = track.points.len() >= FEWEST_POSES && track.points.len() as f64 >= LEAST_RATE * track.duration();
+    is_a_track
+        && track.points.iter().any(|point| point.at != track.points[0].at)
+        && !NO_ROBOTS.iter().any(|word| track.name.contains(word))
 }
 
 /// A robot has many frames, and may have a pose both raw and filtered.
 fn keep_one_a_robot(tracks: &mut Vec<Track>) {
-    let leaf = |track: &Track| track.name.rsplit('/').next().unwrap_or_default().to_string();
-    let count = |wanted: &String| tracks.iter().filter(|track| leaf(track) == *wanted).count();
-    let is_base = |frame: &&str| tracks.iter().any(|track| track.name.ends_with(*frame));
-    let commonest = tracks.iter().map(leaf).max_by_key(|leaf| (count(leaf), std::cmp::Reverse(leaf.len())));
-    let ending = ROBOT_FRAMES
-        .into_iter()
-        .find(is_base)
-        .map(String::from)
-        .or(commonest.filter(|leaf| count(leaf) > 1 || leaf == "pose"));
-    tracks.retain(|track| ending.as_ref().is_none_or(|ending| track.name.ends_with(ending)));
+    let names: Vec<String> = tracks.iter().map(|track| track.name.clone()).collect();
+    let is_a_variant = |name: &str| {
+        names.iter().any(|plain| {
+            name.strip_prefix(plain)
+                .is_some_and(|rest| rest.starts_with(['_', '/']) && !rest.contains(char::is_numeric))
+        })
+    };
+    let count = |ending: &str| names.iter().filter(|name| name.ends_with(ending)).count();
+    let base = ROBOT_FRAMES.into_iter().find(|frame| count(frame) > 0);
+    // Such as the /pose of /bot1/pose and /bot2/pose.
+    let last_parts = names.iter().filter_map(|name| Some(&name[name.rfind('/')?..]));
+    let shared = last_parts.rev().max_by_key(|part| count(part)).filter(|part| count(part) > 1);
+    let ending = base.or(shared).unwrap_or_default();
+    tracks.retain(|track| track.name.ends_with(ending) && !is_a_variant(&track.name));
 }

@@ -1,8 +1,16 @@
 //! Poses in ROS 2's messages, which are in OMG's Common Data Representation.
 
-/// The kinds that hold poses, by their last name. A bag is read by the earliest kind that it has.
-pub(super) const KINDS: [&str; 7] =
-    ["PoseStamped", "TransformStamped", "PoseWithCovarianceStamped", "Pose", "Pose2D", "TFMessage", "Odometry"];
+/// The kinds that hold poses, by their last name. Of kinds that show as many robots, the earlier is read.
+pub(super) const KINDS: [&str; 8] = [
+    "PoseStamped",
+    "TransformStamped",
+    "PoseWithCovarianceStamped",
+    "Pose",
+    "Pose2D",
+    "PoseArray",
+    "TFMessage",
+    "Odometry",
+];
 const MOST_TRANSFORMS: u32 = 10_000;
 
 #[derive(Clone, Default)]
@@ -30,6 +38,19 @@ pub(super) fn poses(kind: &str, message: &[u8]) -> Option<Vec<RosPose>> {
             let count = Some(reader.whole()?).filter(|&count| count <= MOST_TRANSFORMS)?;
             return (0..count).map(|_| reader.stamped(true)).collect();
         }
+        "PoseArray" => {
+            let header = reader.header()?;
+            let count = Some(reader.whole()?).filter(|&count| count <= MOST_TRANSFORMS)?;
+            let pose = |index: u32| {
+                Some(RosPose {
+                    child: index.to_string(),
+                    position: reader.doubles()?,
+                    rotation: reader.doubles()?,
+                    ..header.clone()
+                })
+            };
+            return (0..count).map(pose).collect();
+        }
         "TransformStamped" | "Odometry" => reader.stamped(true)?,
         "PoseStamped" | "PoseWithCovarianceStamped" => reader.stamped(false)?,
         "Pose" if kind.starts_with("turtlesim") => flat([reader.single()?, reader.single()?, reader.single()?]),
@@ -45,11 +66,15 @@ fn flat([x, y, heading]: [f64; 3]) -> RosPose {
 }
 
 impl Reader<'_> {
-    fn stamped(&mut self, has_child: bool) -> Option<RosPose> {
+    fn header(&mut self) -> Option<RosPose> {
         let stamp = f64::from(self.whole()? as i32) + 1e-9 * f64::from(self.whole()?);
-        let parent = self.text()?;
+        Some(RosPose { stamp, parent: self.text()?, ..RosPose::default() })
+    }
+
+    fn stamped(&mut self, has_child: bool) -> Option<RosPose> {
+        let header = self.header()?;
         let child = if has_child { self.text()? } else { String::new() };
-        Some(RosPose { stamp, parent, child, position: self.doubles()?, rotation: self.doubles()? })
+        Some(RosPose { child, position: self.doubles()?, rotation: self.doubles()?, ..header })
     }
 
     /// A value starts at a multiple of its size. It is returned with its lowest byte first.

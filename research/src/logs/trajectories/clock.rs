@@ -68,8 +68,13 @@ impl Clock {
 }
 
 fn seconds_of_date(text: &str) -> Option<f64> {
+    let text = text.trim_start_matches("0 days ");
+    let (minutes, seconds) = text.split_once(':')?;
+    if let (Ok(minutes), Ok(seconds @ 0.0..60.0)) = (minutes.parse::<u32>(), seconds.parse::<f64>()) {
+        return Some(60.0 * f64::from(minutes) + seconds);
+    }
     let text = text.trim_end_matches(" UTC").replacen(' ', "T", 1).replace(',', ".");
-    let with_zone = DateTime::parse_from_rfc3339(&text).map(|date| date.naive_utc()).ok();
+    let with_zone = DateTime::parse_from_str(&text, "%Y-%m-%dT%H:%M:%S%.f%#z").map(|date| date.naive_utc()).ok();
     let date = with_zone.or_else(|| DATE_FORMS.iter().find_map(|form| NaiveDateTime::parse_from_str(&text, form).ok()));
     let (seconds, nanoseconds) = match date {
         Some(date) => (date.and_utc().timestamp(), date.nanosecond()),

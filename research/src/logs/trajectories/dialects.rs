@@ -1,6 +1,6 @@
 //! All that is special to one program's tables. Each is turned into plain names with units.
 
-use super::names::split_unit;
+use super::names::{part_of, split_unit};
 use anyhow::{Result, ensure};
 use jostle_logbook::table::{Table, column_name};
 
@@ -9,21 +9,53 @@ pub(super) struct Dialect {
     pub name: Option<&'static str>,
     /// In the place of the table's own. A column that must not be used has none.
     pub columns: Vec<String>,
+    /// The bodies that the file declares. In `columns` they are `b0`, `b1` and so on, whatever their names could mean.
+    bodies: Vec<String>,
+    /// Whether a row may leave off its last cells.
+    pub has_short_rows: bool,
     pub frame_rate: Option<f64>,
     pub is_y_down: bool,
     /// The "rotation vectors" are Euler angles about x, y and z.
     pub has_euler_angles: bool,
 }
 
+impl Dialect {
+    /// The name of the robot that owns some of `columns`.
+    pub(super) fn robot_name<'a>(&'a self, owner: &'a str) -> &'a str {
+        let declared = owner.strip_prefix('b').and_then(|number| self.bodies.get(number.parse::<usize>().ok()?));
+        declared.map_or(if owner.is_empty() { "0" } else { owner }, String::as_str)
+    }
+}
+
+fn declare(bodies: &mut Vec<String>, name: &str) -> String {
+    if bodies.last().is_none_or(|last| last != name) {
+        bodies.push(name.into());
+    }
+    format!("b{}", bodies.len() - 1)
+}
+
+/// Where x and y come again, they are the next robot's.
+fn numbered_repeats(columns: &[String]) -> Vec<String> {
+    let mut counts = std::collections::HashMap::new();
+    let numbered = |column: &String| {
+        let count = *counts.entry(column.clone()).and_modify(|count| *count += 1).or_insert(0);
+        if count > 0 && part_of(column).is_some() { format!("{count}_{column}") } else { column.clone() }
+    };
+    columns.iter().map(numbered).collect()
+}
+
 pub(super) fn of(table: &Table) -> Result<Dialect> {
     let has = |name: &str| table.find(&[name]).is_some();
     let above = table.rows_above();
-    let plain =
-        Dialect { columns: table.columns.clone(), frame_rate: stated_rate(table.lines_above()), ..Dialect::default() };
+    let plain = Dialect {
+        columns: numbered_repeats(&table.columns),
+        frame_rate: stated_rate(table.lines_above()),
+        ..Dialect::default()
+    };
     let named = |name, rename: &dyn Fn(&str) -> String| Dialect {
         name: Some(name),
         columns: table.columns.iter().map(|column| rename(column)).collect(),
-        ..plain
+        ..Dialect::default()
     };
     Ok(if above.first().is_some_and(|row| row[0].eq_ignore_ascii_case("format version")) {
         motive(table, &above)?
@@ -90,18 +122,21 @@ fn motive(table: &Table, above: &[Vec<String>]) -> Result<Dialect> {
     };
     let has_euler_angles = setting("rotation_type") != "quaternion";
     let quantities = row_with("position");
+    let mut bodies = Vec::new();
     let rename = |(column, axis): (usize, &String)| {
-        let body = cell(kinds.map(|row| row + 1), column);
-        match (cell(kinds, column) == "rigid_body", cell(quantities, column).as_str()) {
-            (true, "position") => format!("{axis}_{body}_{}", setting("length_units")),
-            (true, "rotation") if has_euler_angles => format!("r{axis}_{body}_deg"),
-            (true, "rotation") => format!("q{axis}_{body}"),
-            _ if column < 2 => axis.clone(),
+        if cell(kinds, column) != "rigid_body" {
+            return if column < 2 { axis.clone() } else { String::new() };
+        }
+        let body = declare(&mut bodies, &cell(kinds.map(|row| row + 1), column));
+        match cell(quantities, column).as_str() {
+            "position" => format!("{axis}_{body}_{}", setting("length_units")),
+            "rotation" if has_euler_angles => format!("r{axis}_{body}_deg"),
+            "rotation" => format!("q{axis}_{body}"),
             _ => String::new(),
         }
     };
     let columns = table.columns.iter().enumerate().map(rename).collect();
-    Ok(Dialect { name: Some("Motive"), columns, has_euler_angles, ..Dialect::default() })
+    Ok(Dialect { name: Some("Motive"), columns, bodies, has_euler_angles, ..Dialect::default() })
 }
 
 /// The rate is alone in its row, and an object's name stands only above its first column.
@@ -110,18 +145,27 @@ fn vicon(table: &Table, above: &[Vec<String>]) -> Result<Dialect> {
         table.columns.iter().any(|column| column.starts_with("tx")),
         "it is from Vicon, but has no objects; export them or their segments, since a single marker is no robot"
     );
+    let has_quaternions = table.columns.iter().any(|column| column.starts_with("rw"));
+    let mut bodies = Vec::new();
     let mut body = String::new();
     let rename = |(index, column): (usize, &String)| {
         let heading = above.last().and_then(|row| row.get(index)).filter(|cell| !cell.is_empty());
         if let Some(heading) = heading {
-            body = column_name(heading.trim_start_matches("Global Angle ").split(':').next().unwrap_or_default());
+            let subject = heading
+                .split(':')
+                .next()
+                .unwrap_or_default()
+                .trim_start_matches("Global Angle ")
+                .trim_start_matches("(Quaternion) ");
+            body = declare(&mut bodies, subject);
         }
         let (axis, unit) = split_unit(column);
+        let axis = if has_quaternions { axis.replace('r', "q") } else { axis.into() };
         if body.is_empty() { column.clone() } else { format!("{axis}_{body}_{}", unit.map_or("", |unit| unit.name)) }
     };
     let columns = table.columns.iter().enumerate().map(rename).collect();
     let frame_rate = above.iter().find_map(|row| row.first()?.replace(',', ".").parse().ok());
-    Ok(Dialect { name: Some("Vicon"), columns, frame_rate, ..Dialect::default() })
+    Ok(Dialect { name: Some("Vicon"), columns, bodies, has_short_rows: true, frame_rate, ..Dialect::default() })
 }
 
 /// A message's own stamp is better than the time at which it arrived.

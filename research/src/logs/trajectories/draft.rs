@@ -15,9 +15,10 @@ pub(super) struct Draft {
     pub tracks: Vec<Track>,
     pub reading: Reading,
     pub has_goals: bool,
-    /// Whether the file names its robots, and its trials.
+    /// Whether the file names its robots.
     pub has_ids: bool,
-    pub has_trial_ids: bool,
+    /// What the file calls the trial, if it does.
+    pub trial_label: Option<String>,
     /// Whether the units of time and of angle were given, and not assumed.
     pub knows_time_unit: bool,
     pub knows_angle_unit: bool,
@@ -97,6 +98,7 @@ impl Draft {
             self.tracks.iter().filter_map(of_track).sum::<f64>()
         };
         let along_z = spread(|point| point.z.into());
+        // A robot on a floor keeps its height, but a drifting z must not pass for one that drives along x alone.
         along_z > 0.0 && along_z > 4.0 * spread(|point| point.at.y) && along_z > 0.1 * spread(|point| point.at.x)
     }
 }

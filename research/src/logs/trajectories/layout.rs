@@ -1,7 +1,7 @@
 //! Which of a table's columns hold the time, the robot and the poses.
 
-use super::names::{self, FRAME, PARTS, Part, ROBOT, TIME, part_of};
-use anyhow::{Context, Result, bail, ensure};
+use super::names::{self, FRAME, NO_POSITIONS, PARTS, PERHAPS_NO_POSITIONS, Part, ROBOT, TIME, part_of};
+use anyhow::{Context, Result, bail};
 use jostle_logbook::table::{Table, column_name};
 use std::collections::BTreeMap;
 
@@ -17,6 +17,8 @@ pub(super) struct Layout {
     pub frame: Option<usize>,
     pub robot: Option<usize>,
     pub bodies: Vec<Body>,
+    /// The x columns that could have been a robot's, and are not used.
+    others: Vec<usize>,
 }
 
 /// Whether a row could be the header of a table of poses.
@@ -40,13 +42,31 @@ impl Layout {
             frame: names::find(columns, FRAME),
             robot: names::find(columns, ROBOT),
             bodies: bodies(columns),
+            others: Vec::new(),
         };
-        let is_long = layout.robot.is_some() || layout.bodies.iter().any(|body| body.name.is_empty());
-        if is_long || layout.bodies.len() < 2 {
+        layout.others = layout.bodies.iter().map(|body| body.parts[&Part::X]).collect();
+        let has_a_plain_pose = layout.bodies.iter().any(|body| body.name.is_empty());
+        let is_numbered = |body: &&Body| body.name.contains(char::is_numeric) || body.name.len() == 1;
+        let numbered = layout.bodies.iter().filter(is_numbered).count();
+        let is_wide = match (layout.robot, has_a_plain_pose) {
+            (Some(_), true) => false,
+            // A column of ids may as well count the rows.
+            (Some(_), false) => numbered >= 2,
+            (None, true) => numbered >= 1,
+            (None, false) => layout.bodies.len() >= 2,
+        };
+        if is_wide {
+            layout.robot = None;
+        } else {
             layout.bodies = vec![only_body(columns, layout.bodies)];
         }
         given.iter().try_for_each(|entry| layout.take(entry, table))?;
         Ok(layout)
+    }
+
+    pub(super) fn unused_positions(&self) -> Vec<usize> {
+        let is_used = |column: &usize| self.bodies.iter().any(|body| body.parts.get(&Part::X) == Some(column));
+        self.others.iter().copied().filter(|column| !is_used(column)).collect()
     }
 
     /// What `--columns` would call the columns that it cannot do without.
@@ -79,13 +99,15 @@ impl Layout {
                 "--columns takes time, frame, robot, x, y, z, heading, qx, qy, qz and qw; {entry:?} is none of them"
             ),
         }
-        ensure!(self.robot.is_none() || self.bodies.len() == 1, "with robot=, also say which columns are x and y");
+        if self.robot.is_some() {
+            self.bodies.truncate(1);
+        }
         Ok(())
     }
 
     fn set(&mut self, part: Part, column: Option<usize>) {
         if column.is_some() {
-            // The user has chosen one among what looked like several robots.
+            // One column can be only one robot's. The others are then named as unused.
             let owner = self.bodies.iter().position(|body| body.parts.get(&part) == column.as_ref());
             self.bodies = vec![self.bodies.swap_remove(owner.unwrap_or(0))];
         }
@@ -107,7 +129,18 @@ fn owners(columns: &[String]) -> Vec<Body> {
     }
     let mut owners: Vec<Body> = owners.into_iter().map(|(name, parts)| Body { name: name.into(), parts }).collect();
     owners.sort_by_key(|body| body.parts.values().copied().min());
+    let names: Vec<String> = owners.iter().map(|owner| owner.name.clone()).collect();
+    owners.retain(|owner| could_be_a_robot(&owner.name, &names));
     owners
+}
+
+/// `d_x` is a difference beside `x`, and a robot's place beside `c_x`.
+fn could_be_a_robot(owner: &str, all: &[String]) -> bool {
+    let words: Vec<&str> = owner.split('_').collect();
+    let rest: Vec<&str> = words.iter().copied().filter(|word| !PERHAPS_NO_POSITIONS.contains(word)).collect();
+    let qualifies_another = rest.len() < words.len() && all.contains(&rest.join("_"));
+    let is_a_symbol = words.len() > 1 && PERHAPS_NO_POSITIONS.contains(&words[0]);
+    !qualifies_another && !is_a_symbol && !words.iter().any(|word| NO_POSITIONS.contains(word))
 }
 
 fn bodies(columns: &[String]) -> Vec<Body> {

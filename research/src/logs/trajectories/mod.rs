@@ -26,7 +26,7 @@ pub(crate) use track::Reading;
 
 use super::Selection;
 use super::inputs::Inputs;
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, anyhow, bail};
 use draft::Draft;
 use rows::PoseTable;
 
@@ -43,17 +43,22 @@ pub(crate) fn read(
     on_trial: &mut dyn FnMut(Trial) -> Result<()>,
 ) -> Result<Vec<(String, String)>> {
     flags.validate()?;
-    let mut finish = |draft: Draft| {
+    let mut finish = |mut draft: Draft| {
+        // Two files may each have a trial 1.
+        if let Some(label) = draft.trial_label.as_ref().filter(|_| draft.facts.is_foreign && inputs.tables.len() > 1) {
+            draft.facts.id = format!("{}#{label}", draft.path.display());
+        }
+        let columns = draft.reading.columns.iter().map(|(what, column)| format!("{what}: {column}"));
+        let read_as = columns.collect::<Vec<_>>().join("; ");
         let id = jostle_shared::text::printable(&draft.facts.id, 200);
-        repairs::trials(draft, flags)
-            .with_context(|| format!("cannot use trial {id}"))?
-            .into_iter()
-            .try_for_each(&mut *on_trial)
+        let trials = repairs::trials(draft, flags)
+            .map_err(|why| anyhow!("cannot use trial {id}: {why:#}\n  It was read with {read_as}."))?;
+        trials.into_iter().try_for_each(&mut *on_trial)
     };
     let mut singles = Vec::new();
     let mut take = |draft: Draft| match draft.tracks.len() {
         0 => Ok(()),
-        1 if draft.facts.is_foreign && !draft.has_trial_ids => {
+        1 if draft.facts.is_foreign => {
             singles.push(draft);
             Ok(())
         }

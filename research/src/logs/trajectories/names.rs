@@ -92,10 +92,9 @@ pub(super) const PARTS: [(Part, Names); 11] = [
 ];
 
 /// With one of these words, an x and a y are not where a robot is.
-const NO_POSITIONS: Names = &[
+pub(super) const NO_POSITIONS: Names = &[
     "goal",
     "target",
-    "v",
     "vel",
     "velocity",
     "speed",
@@ -109,17 +108,14 @@ const NO_POSITIONS: Names = &[
     "cmd",
     "force",
     "gyro",
-    "mag",
     "std",
     "cov",
     "covariance",
     "err",
     "error",
-    "delta",
-    "d",
-    "q",
-    "dot",
 ];
+/// These can mean the same, or be a robot's name.
+pub(super) const PERHAPS_NO_POSITIONS: Names = &["v", "d", "q", "delta", "dot", "mag"];
 
 /// A unit, and how many metres, seconds or radians it has.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -130,10 +126,12 @@ pub(crate) struct Unit {
 
 pub(super) const DEGREE: f64 = std::f64::consts::PI / 180.0;
 /// Pixels have no size that a file could give.
-const UNITS: [(Names, f64); 11] = [
+const UNITS: [(Names, f64); 13] = [
     (&["m", "metres", "meters", "metre", "meter"], 1.0),
     (&["cm", "centimeters", "centimetres"], 0.01),
     (&["mm", "millimeters", "millimetres"], 0.001),
+    (&["ft", "feet"], 0.3048),
+    (&["in", "inch", "inches"], 0.0254),
     (&["pixels", "px", "pixel"], f64::NAN),
     (&["s", "sec", "secs", "seconds"], 1.0),
     (&["ms", "msec", "milliseconds"], 1e-3),
@@ -171,6 +169,5 @@ pub(super) fn part_of(column: &str) -> Option<(Part, &str, usize)> {
         PARTS.iter().flat_map(|(part, names)| names.iter().enumerate().map(move |(rank, name)| (*part, rank, name)));
     let fitting = all.filter_map(|(part, rank, name)| Some((part, owner(name)?, rank)));
     let (part, owner, rank) = fitting.min_by_key(|(_, owner, _)| owner.len())?;
-    let owner = owner.trim_matches('_');
-    (!owner.split('_').any(|word| NO_POSITIONS.contains(&word))).then_some((part, owner, rank))
+    Some((part, owner.trim_matches('_'), rank))
 }

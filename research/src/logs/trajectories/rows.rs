@@ -24,6 +24,8 @@ pub(super) struct PoseTable<'a> {
     table: Table,
     dialect: Dialect,
     layout: Layout,
+    /// For each of its bodies.
+    rotations: Vec<Rotation>,
 }
 
 /// The columns that a table may have beside its poses.
@@ -49,7 +51,7 @@ struct Gathered {
 impl<'a> PoseTable<'a> {
     /// Fails, naming what is missing, unless the file is a table of poses.
     pub(super) fn open(path: &'a Path, flags: &'a TrackerFlags) -> Result<Self> {
-        let table = Table::open_any(path, |columns| layout::is_header(columns, &flags.columns))?;
+        let mut table = Table::open_any(path, |columns| layout::is_header(columns, &flags.columns))?;
         let understand = || {
             ensure!(
                 table.find(&["field"]).and(table.find(&["value"])).is_none(),
@@ -68,7 +70,14 @@ impl<'a> PoseTable<'a> {
             Ok((dialect, layout))
         };
         let (dialect, layout) = understand().with_context(|| format!("cannot use {}", path.display()))?;
-        Ok(Self { path, flags, table, dialect, layout })
+        if dialect.has_short_rows {
+            table.allow_short_rows();
+        }
+        let mut poses = Self { path, flags, table, dialect, layout, rotations: Vec::new() };
+        let rotation =
+            |body| Rotation::of(body, poses.dialect.has_euler_angles, |column| poses.angle_unit(column).unwrap_or(1.0));
+        poses.rotations = poses.layout.bodies.iter().map(rotation).collect();
+        Ok(poses)
     }
 
     /// Calls `on_draft` for each trial, whose rows must stand together.
@@ -77,13 +86,10 @@ impl<'a> PoseTable<'a> {
         let cannot_use = || format!("cannot use {file_name}");
         let clock = Clock::new(&self.table, &self.dialect.columns, &self.layout, self.dialect.frame_rate, self.flags)
             .with_context(cannot_use)?;
-        let rotation = Rotation::of(&self.layout.bodies[0], self.dialect.has_euler_angles, |column| {
-            self.angle_unit(column).unwrap_or(1.0)
-        });
-        let units = self.units(&clock, rotation).with_context(cannot_use)?;
+        let units = self.units(&clock).with_context(cannot_use)?;
         let extras = Extras::of(&self.table);
         let mut finish = |this: &Self, gathered: Gathered| {
-            let draft = this.draft(gathered, &clock, rotation, extras.trial.is_some());
+            let draft = this.draft(gathered, &clock, extras.trial.is_some());
             on_draft(draft.standardised(&units, this.flags).with_context(cannot_use)?)
         };
 
@@ -110,7 +116,7 @@ impl<'a> PoseTable<'a> {
                     ))
                 }
             };
-            self.take_row(trial, &clock, rotation, &extras)?;
+            self.take_row(trial, &clock, &extras)?;
         }
         finish(&self, gathered.with_context(|| format!("{file_name} has a header but no rows"))?)
     }
@@ -126,7 +132,7 @@ impl<'a> PoseTable<'a> {
         }
     }
 
-    fn take_row(&self, trial: &mut Gathered, clock: &Clock, rotation: Rotation, extras: &Extras) -> Result<()> {
+    fn take_row(&self, trial: &mut Gathered, clock: &Clock, extras: &Extras) -> Result<()> {
         let table = &self.table;
         trial.rows += 1;
         let Some(t) = clock.read(table, trial.rows)? else {
@@ -136,10 +142,10 @@ impl<'a> PoseTable<'a> {
         let flag = |column: Option<usize>| column.map_or(Ok(None), |column| table.flag(column));
         let is_hidden = flag(extras.seen)? == Some(false) || flag(extras.missing)? == Some(true);
         let is_wide = self.layout.bodies.len() > 1;
-        for body in &self.layout.bodies {
+        for (body, &rotation) in self.layout.bodies.iter().zip(&self.rotations) {
             let name = match self.layout.robot {
                 Some(column) => table.text(column),
-                None if is_wide => &body.name,
+                None if is_wide => self.dialect.robot_name(&body.name),
                 None => self.path.file_stem().and_then(|stem| stem.to_str()).unwrap_or("robot"),
             };
             let point = poses::read(table, body, rotation, t)?.filter(|_| !is_hidden && !name.is_empty());
@@ -162,7 +168,7 @@ impl<'a> PoseTable<'a> {
         })
     }
 
-    fn units(&self, clock: &Clock, rotation: Rotation) -> Result<Units> {
+    fn units(&self, clock: &Clock) -> Result<Units> {
         let parts = &self.layout.bodies[0].parts;
         let stated = |part: Part| self.dialect.columns.get(parts[&part]).and_then(|name| split_unit(name).1);
         let length = match (self.flags.length_unit, stated(Part::X), stated(Part::Y)) {
@@ -173,10 +179,7 @@ impl<'a> PoseTable<'a> {
             (_, Some(x), Some(y)) if x != y => bail!("its x is in {} and its y in {}", x.name, y.name),
             (_, x, y) => x.or(y).map_or(1.0, |unit| unit.size),
         };
-        let angle = parts
-            .get(&Part::Heading)
-            .filter(|_| rotation == Rotation::Angle)
-            .and_then(|&column| self.angle_unit(column));
+        let angle = parts.get(&Part::Heading).and_then(|&column| self.angle_unit(column));
         Ok(Units {
             time: clock.unit,
             length,
@@ -185,30 +188,38 @@ impl<'a> PoseTable<'a> {
         })
     }
 
-    fn draft(&self, mut gathered: Gathered, clock: &Clock, rotation: Rotation, has_trial_ids: bool) -> Draft {
+    fn draft(&self, mut gathered: Gathered, clock: &Clock, has_trial_ids: bool) -> Draft {
         for (count, what) in
             [(gathered.without_time, "rows have no time"), (gathered.without_position, "poses are missing")]
         {
             gathered.notes.extend((count > 0).then(|| format!("{count} {what}")));
         }
+        let unused = self.layout.unused_positions();
+        let unused = listed(unused.iter().map(|&column| self.table.label(column)));
+        gathered
+            .notes
+            .extend((!unused.is_empty()).then(|| format!("the positions in {unused} are not used (see --columns)")));
         let heading = self.layout.bodies[0].parts.get(&Part::Heading);
         Draft {
             path: self.path.into(),
+            trial_label: has_trial_ids.then(|| gathered.facts.id.clone()),
             facts: gathered.facts,
             tracks: gathered.tracks.list,
-            reading: Reading { rows: gathered.rows, notes: gathered.notes, ..self.reading(clock, rotation) },
+            reading: Reading { rows: gathered.rows, notes: gathered.notes, ..self.reading(clock) },
             has_goals: false,
             has_ids: self.layout.robot.is_some() || self.layout.bodies.len() > 1,
-            has_trial_ids,
             knows_time_unit: clock.unit.is_some(),
             knows_angle_unit: heading.is_none_or(|&column| self.angle_unit(column).is_some()),
         }
     }
 
-    fn reading(&self, clock: &Clock, rotation: Rotation) -> Reading {
+    fn reading(&self, clock: &Clock) -> Reading {
         let body = &self.layout.bodies[0];
+        let rotation = self.rotations[0];
         let name = |column: usize| match self.dialect.columns.get(column).filter(|name| !name.is_empty()) {
-            Some(name) if self.layout.bodies.len() > 1 => name.clone(),
+            Some(name) if self.table.find(&[name]).is_none() => {
+                format!("{} (column {})", self.table.label(column), column + 1)
+            }
             _ => self.table.label(column),
         };
         let names = |parts: &[Part]| {
@@ -221,7 +232,7 @@ impl<'a> PoseTable<'a> {
                     .iter(),
             )
         };
-        let length = self.units(clock, rotation).map_or(1.0, |units| units.length);
+        let length = self.units(clock).map_or(1.0, |units| units.length);
         let heading = match rotation {
             Rotation::Angle => names(rotation.parts()),
             Rotation::Quaternion => format!("the quaternion {}", names(rotation.parts())),
