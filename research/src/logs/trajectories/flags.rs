@@ -88,6 +88,8 @@ pub(super) enum Files {
 pub(super) enum Repair {
     /// Dropping poses at exactly 0, 0.
     Zeros,
+    /// Dropping poses that only repeat the last one.
+    Repeats,
     /// Splitting a file at a long pause, and dropping stray times.
     Pauses,
     /// Cutting tracks where they jump, and joining them by where they lead.
@@ -96,6 +98,10 @@ pub(super) enum Repair {
     Fixed,
     /// Dropping poses whose heading spins or flips.
     Bursts,
+    /// Moving poses from a marker to the point about which the robot turns.
+    Axle,
+    /// Averaging noisy poses that come quickly.
+    Smoothing,
 }
 
 impl TrackerFlags {

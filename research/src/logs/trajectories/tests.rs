@@ -38,11 +38,14 @@ enum Fault {
     StrayTime,
     Glitches,
     Gaps,
+    Frozen,
+    Flips,
+    OffAxle,
 }
 
-const FAULTS: [Fault; 10] = {
+const FAULTS: [Fault; 13] = {
     use Fault::*;
-    [Offsets, Mirrored, Bursts, Glitches, Swap, NewIds, Gaps, Zeros, FixedMarkers, StrayTime]
+    [OffAxle, Offsets, Mirrored, Bursts, Flips, Glitches, Frozen, Swap, NewIds, Gaps, Zeros, FixedMarkers, StrayTime]
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -110,8 +113,21 @@ fn spoil(rows: &mut Vec<Row>, fault: Fault, model: &Model, random: &mut Random) 
         }
         _ => {}
     }
+    let mut last_poses = std::collections::BTreeMap::new();
     for row in rows.iter_mut() {
         match fault {
+            Fault::Frozen if is_during(row, 1.5) => {
+                row.pose = *last_poses
+                    .entry((row.id, ((row.t - when - 3.0 * row.id as f64) / 31.0).floor() as i32))
+                    .or_insert(row.pose)
+            }
+            Fault::Flips if random.chance(0.03) => row.pose.heading += std::f64::consts::PI,
+            Fault::OffAxle => {
+                row.pose = Pose::new(
+                    row.pose.position() + Vec2::along(row.pose.heading + turn) * (0.2 * model.speed),
+                    row.pose.heading,
+                )
+            }
             Fault::Zeros if is_during(row, 1.0) => row.pose = Pose::default(),
             Fault::Bursts if is_during(row, 0.8) => row.pose.heading += 25.0 * row.t,
             Fault::Swap if row.id < 2 && row.t > when => row.id = 1 - row.id,

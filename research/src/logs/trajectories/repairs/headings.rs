@@ -3,7 +3,7 @@
 use super::pace::{self, Pace};
 use crate::logs::trajectories::flags::{Sense, TrackerFlags};
 use crate::logs::trajectories::names::DEGREE;
-use crate::logs::trajectories::track::{Point, Track, listed};
+use crate::logs::trajectories::track::{Point, Track, listed, quantile};
 use jostle_shared::geometry::{Vec2, wrap_angle};
 
 /// Headings agree with the motion by this much at least, on a scale from 0 to 1, or have nothing to do with it.
@@ -16,6 +16,13 @@ const LEAST_OFFSET: f64 = 0.04;
 /// Between two wild steps, a heading that lasts fewer seconds is dropped. Robots that really turn so keep theirs.
 const SHORTEST_CALM: f64 = 1.0;
 const MOST_WILD_SHARE: f64 = 0.2;
+/// A step is wild beyond so many times the usual turn, and so many times the noise.
+const WILD_TURNS: f64 = 3.0;
+const WILD_NOISES: f64 = 8.0;
+/// A single heading is held against so many on each side.
+const NEIGHBOURS: usize = 3;
+/// In radians: the least turn in a stride that shows about which point it is.
+const CLEAR_TURN: f64 = 0.15;
 
 /// For each stride in which a robot drives: the way that it goes, and its heading at both ends.
 struct Drives(Vec<(f64, [f64; 2])>);
@@ -24,7 +31,11 @@ impl Drives {
     fn of(track: &Track, pace: Pace) -> Self {
         let is_driving = |(from, to): &(&Point, &Point)| from.at.distance(to.at) > 0.6 * pace.speed * (to.t - from.t);
         let drive = |(from, to): (&Point, &Point)| ((to.at - from.at).angle(), [from.heading, to.heading]);
-        Self(track.strides(baseline(pace)).filter(is_driving).map(drive).collect())
+        let drives: Vec<_> = track.strides(baseline(pace)).filter(is_driving).map(drive).collect();
+        // In a turn, a marker that is off the axle goes sideways.
+        let straight: Vec<_> =
+            drives.iter().copied().filter(|(_, [from, to])| wrap_angle(to - from).abs() < CLEAR_TURN).collect();
+        Self(if 4 * straight.len() > drives.len() { straight } else { drives })
     }
 
     /// The mean of the unit vectors along what must be added to the headings, once they are multiplied by `factor`.
@@ -60,26 +71,65 @@ pub(super) fn find_unit(tracks: &mut [Track], pace: Pace, notes: &mut Vec<String
     }
 }
 
-pub(super) fn drop_bursts(tracks: &mut [Track], pace: Pace, slow_turn: f64, notes: &mut Vec<String>) {
-    let Some(turn_speed) = pace::turn_speed(tracks, pace.interval, slow_turn) else { return };
-    let slack = 0.1 + 8.0 * pace::heading_noise(tracks);
+pub(super) fn drop_bursts(tracks: &mut [Track], pace: Pace, turn_speed: f64, notes: &mut Vec<String>) {
+    let slack = LEAST_OFFSET + WILD_NOISES * pace::heading_noise(tracks);
     let is_calm = |from: &Point, to: &Point| {
-        wrap_angle(to.heading - from.heading).abs() <= 3.0 * turn_speed * (to.t - from.t).max(pace.interval) + slack
+        wrap_angle(to.heading - from.heading).abs()
+            <= WILD_TURNS * turn_speed * (to.t - from.t).abs().max(pace.interval) + slack
     };
     let mut dropped = 0;
+    let mut unmended = Vec::new();
     for track in tracks {
+        let agrees = |&(index, point): &(usize, &Point)| {
+            let around =
+                &track.points[index.saturating_sub(NEIGHBOURS)..track.points.len().min(index + NEIGHBOURS + 1)];
+            2 * around.iter().filter(|other| is_calm(point, other)).count() > around.len()
+        };
+        let agreeing: Vec<Point> = track.points.iter().enumerate().filter(agrees).map(|(_, point)| *point).collect();
         let lasts = |stretch: &&[Point]| stretch[stretch.len() - 1].t - stretch[0].t >= SHORTEST_CALM;
-        let calm: Vec<Point> = track.points.chunk_by(is_calm).filter(lasts).flatten().copied().collect();
+        let calm: Vec<Point> = agreeing.chunk_by(is_calm).filter(lasts).flatten().copied().collect();
         let wild = track.points.len() - calm.len();
         if wild as f64 <= MOST_WILD_SHARE * track.points.len() as f64 {
             dropped += wild;
             track.points = calm;
+        } else {
+            unmended.push(track.name.clone());
         }
     }
     notes.extend(
         (dropped > 0)
             .then(|| format!("{dropped} poses whose heading spins or flips are dropped (see --without bursts)")),
     );
+    notes.extend((!unmended.is_empty()).then(|| {
+        format!("the headings of {} jump too often to be mended, so what is fitted from them is unsure (see --columns heading=none)", listed(unmended.iter()))
+    }));
+}
+
+/// A marker that is beside the point about which its robot turns goes round in each turn.
+pub(super) fn move_to_axle(tracks: &mut [Track], pace: Pace, body_diameter: f64, notes: &mut Vec<String>) {
+    let mut moved = Vec::new();
+    for track in tracks {
+        let lever_in = |(from, to): (&Point, &Point)| {
+            let chord = Vec2::along(to.heading) - Vec2::along(from.heading);
+            (chord.length() > CLEAR_TURN).then(|| (to.at - from.at).rotated(-chord.angle()) * (1.0 / chord.length()))
+        };
+        let levers: Vec<Vec2> = track.strides(baseline(pace)).filter_map(lever_in).collect();
+        let median = |part: &dyn Fn(&Vec2) -> f64| quantile(levers.iter().map(part), 0.5).unwrap_or(0.0);
+        let lever = Vec2::new(median(&|lever| lever.x), median(&|lever| lever.y));
+        // Robots that turn as they drive have no one such point.
+        let is_clear =
+            levers.len() >= 2 * FEWEST_STRIDES && median(&|other| other.distance(lever)) < 0.5 * lever.length();
+        if is_clear && (0.05 * body_diameter..0.5 * body_diameter).contains(&lever.length()) {
+            track.points.iter_mut().for_each(|point| point.at = point.at - lever.rotated(point.heading));
+            moved.push(format!("{} by {:.0} mm", track.name, 1e3 * lever.length()));
+        }
+    }
+    notes.extend((!moved.is_empty()).then(|| {
+        format!(
+            "poses are moved to the point about which the robot turns: {} (see --without axle)",
+            listed(moved.iter())
+        )
+    }));
 }
 
 /// Returns whether the headings have anything to do with the motion.

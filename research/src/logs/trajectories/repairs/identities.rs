@@ -1,7 +1,8 @@
 //! Makes one track for each robot, whatever ids the tracker gave: cuts tracks where they jump, and joins the pieces.
 
-use super::pace::Pace;
-use crate::logs::trajectories::track::{Track, listed, quantile};
+use super::pace::{self, Pace};
+use crate::logs::trajectories::track::{Point, Track, listed, quantile};
+use jostle_shared::geometry::wrap_angle;
 use std::collections::BTreeSet;
 
 /// A piece with fewer poses is a glitch.
@@ -13,15 +14,21 @@ const MOST_SEQUELS: usize = 200;
 /// What is seen for less of a trial, and fits no robot's track, is a ghost. So is more, with the id of a robot.
 const GHOST_SHARE: f64 = 0.05;
 const DOUBLE_SHARE: f64 = 0.3;
-/// What stays within this share of the scene's width, and this many radians, has not moved.
+/// What stays within this share of the scene's width has not moved, unless it turns at this rate for this share of the time.
 const FIXED_SHARE: f64 = 0.02;
-const FIXED_TURN: f64 = 0.3;
+const CLEAR_TURN: f64 = 0.4;
+const TURNING_SHARE: f64 = 0.05;
+const TURN_BASELINE: f64 = 0.3;
+/// Or unless, over so many seconds, it often turns by so many radians, and by so many times its jitter.
+const LASTING_BASELINE: f64 = 2.0;
+const LEAST_LASTING_TURN: f64 = 0.15;
+const LASTING_JITTERS: f64 = 8.0;
 
 pub(super) fn rejoin(tracks: Vec<Track>, pace: Pace, duration: f64, notes: &mut Vec<String>) -> Vec<Track> {
     let ids = tracks.len();
     let poses = |tracks: &[Track]| tracks.iter().map(|track| track.points.len()).sum::<usize>();
     let all_poses = poses(&tracks);
-    let mut pieces: Vec<Track> = tracks.into_iter().flat_map(|track| cut_at_jumps(track, pace)).collect();
+    let mut pieces: Vec<Track> = tracks.iter().flat_map(|track| cut_at_jumps(track, pace)).collect();
     pieces.retain(|piece| piece.points.len() >= FEWEST_POSES);
     pieces.sort_by(|a, b| a.span().0.total_cmp(&b.span().0));
 
@@ -36,6 +43,12 @@ pub(super) fn rejoin(tracks: Vec<Track>, pace: Pace, duration: f64, notes: &mut 
         chain.duration() >= duration * if long.contains(&chain.name) { DOUBLE_SHARE } else { GHOST_SHARE }
     });
     let robots = fill_gaps(chains, &mut joins);
+    if robots.len() > ids {
+        notes.push(
+            "its tracks jump in a way that no swap explains, and are left as they are; the fit may suffer".into(),
+        );
+        return tracks;
+    }
 
     let dropped = all_poses - poses(&robots);
     notes.extend(
@@ -52,10 +65,8 @@ pub(super) fn rejoin(tracks: Vec<Track>, pace: Pace, duration: f64, notes: &mut 
 pub(super) fn drop_fixed(tracks: &mut Vec<Track>, scene_width: f64, notes: &mut Vec<String>) {
     let is_fixed = |track: &Track| {
         let middle = track.points[track.points.len() / 2];
-        let turn = |heading: f64| jostle_shared::geometry::wrap_angle(heading - middle.heading).abs();
         let strays = quantile(track.points.iter().map(|point| point.at.distance(middle.at)), 0.995);
-        let turns = quantile(track.points.iter().map(|point| turn(point.heading)), 0.9);
-        strays < Some(FIXED_SHARE * scene_width) && turns < Some(FIXED_TURN)
+        strays < Some(FIXED_SHARE * scene_width) && !turns_on_the_spot(track)
     };
     let fixed: Vec<String> = tracks.iter().filter(|track| is_fixed(track)).map(|track| track.name.clone()).collect();
     if (1..tracks.len()).contains(&fixed.len()) {
@@ -67,14 +78,23 @@ pub(super) fn drop_fixed(tracks: &mut Vec<Track>, scene_width: f64, notes: &mut 
     }
 }
 
-fn cut_at_jumps(track: Track, team: Pace) -> Vec<Track> {
+/// A robot in a jam may never leave its place, but it turns: for long at a time, or by a little and often.
+fn turns_on_the_spot(track: &Track) -> bool {
+    let turning_time = pace::steady_turns(track, TURN_BASELINE, CLEAR_TURN).len() as f64 * TURN_BASELINE;
+    let turn = |(from, to): (&Point, &Point)| wrap_angle(to.heading - from.heading).abs();
+    let jitter = quantile(track.points.iter().zip(&track.points[1..]).map(turn), 0.3).unwrap_or(0.0);
+    let lasting_turn = quantile(track.strides(LASTING_BASELINE).map(turn), 0.7).unwrap_or(0.0);
+    turning_time > TURNING_SHARE * track.duration() || lasting_turn > LEAST_LASTING_TURN.max(LASTING_JITTERS * jitter)
+}
+
+fn cut_at_jumps(track: &Track, team: Pace) -> Vec<Track> {
     // One robot may be much faster than the rest.
-    let own_speed = Pace::of(std::slice::from_ref(&track)).map_or(0.0, |own| own.speed);
+    let own_speed = Pace::of(std::slice::from_ref(track)).map_or(0.0, |own| own.speed);
     let pace = Pace { speed: team.speed.max(own_speed), ..team };
     let stretches = track.points.chunk_by(|from, to| from.at.distance(to.at) <= pace.reach(to.t - from.t));
     let mut pieces: Vec<Track> =
         stretches.map(|points| Track { name: track.name.clone(), points: points.into(), ..Track::default() }).collect();
-    for t in track.goal_times {
+    for &t in &track.goal_times {
         let piece = pieces.partition_point(|piece| piece.span().0 <= t).saturating_sub(1);
         pieces[piece].goal_times.push(t);
     }

@@ -3,6 +3,7 @@
 mod headings;
 mod identities;
 mod pace;
+mod samples;
 mod times;
 
 use super::draft::Draft;
@@ -22,6 +23,14 @@ const MOST_ROBOTS: usize = 2000;
 const USUAL_SHARES: std::ops::Range<f64> = 0.5..1.35;
 /// An AlphaBot2's body, as a share of its cone's radius.
 const BODY_SHARE: f64 = 0.55;
+/// The fit's usual window suits robots up to this speed, and shrinks for faster ones.
+const USUAL_SPEED: f64 = 0.18;
+/// It grows until a robot goes so many times the noise in it. Beyond so many times the usual one, it blurs the steps.
+const NOISES_A_WINDOW: f64 = 6.0;
+const LONGEST_WINDOWS: f64 = 2.0;
+/// Below these shares of its usual speeds, a robot stands.
+const CREEP_SHARE: f64 = 0.2;
+const SLOW_TURN_SHARE: f64 = 0.3;
 
 /// A trial from a table or a bag.
 pub(crate) struct Trial {
@@ -134,13 +143,17 @@ fn as_exported(mut trial: Trial) -> Result<Trial> {
 }
 
 fn repaired(mut trial: Trial, knows_angle_unit: bool, flags: &TrackerFlags) -> Result<Trial> {
-    trial.has_headings = 2 * trial.points().filter(|point| point.heading.is_finite()).count() > trial.points().count();
-    if trial.has_headings {
-        let dropped = trial.retain(|point| point.heading.is_finite());
-        trial.reading.notes.extend((dropped > 0).then(|| format!("{dropped} poses have no heading, and are dropped")));
+    keep_headings_if_all_have_them(&mut trial);
+    if flags.allows(Repair::Repeats) {
+        samples::drop_polled(&mut trial.tracks, &mut trial.reading.notes);
     }
-    let pace = Pace::of(&trial.tracks).context("no robot moves for 2 s on end, by more than its positions' noise")?;
+    let mut pace = Pace::of(&trial.tracks).context(
+        "no robot keeps moving by more than its positions' noise; does its clock start again for another run?",
+    )?;
     start_at_zero(&mut trial, pace.interval);
+    if flags.allows(Repair::Repeats) {
+        samples::drop_frozen(&mut trial.tracks, pace, &mut trial.reading.notes);
+    }
     if trial.has_headings && !knows_angle_unit {
         headings::find_unit(&mut trial.tracks, pace, &mut trial.reading.notes);
     }
@@ -152,10 +165,14 @@ fn repaired(mut trial: Trial, knows_angle_unit: bool, flags: &TrackerFlags) -> R
         identities::drop_fixed(&mut trial.tracks, scene_width, &mut trial.reading.notes);
     }
     place_in_arena(&mut trial)?;
-    trial.scale = scale(&trial, pace);
-    if trial.has_headings && flags.allows(Repair::Bursts) {
-        headings::drop_bursts(&mut trial.tracks, pace, trial.scale.slow_turn, &mut trial.reading.notes);
+    let turn_speed = turn_speed(&trial, pace);
+    if let Some(turn_speed) = turn_speed.filter(|_| flags.allows(Repair::Bursts)) {
+        headings::drop_bursts(&mut trial.tracks, pace, turn_speed, &mut trial.reading.notes);
     }
+    if flags.allows(Repair::Smoothing) {
+        pace.noise = samples::smooth(&mut trial.tracks, pace, &mut trial.reading.notes);
+    }
+    set_scale(&mut trial, pace, turn_speed);
     if trial.has_headings && !headings::align(&mut trial.tracks, pace, flags, &mut trial.reading.notes) {
         trial.has_headings = false;
         trial.note(
@@ -165,9 +182,27 @@ fn repaired(mut trial: Trial, knows_angle_unit: bool, flags: &TrackerFlags) -> R
     }
     if !trial.has_headings {
         trial.tracks.iter_mut().for_each(|track| headings::from_motion(track, pace));
+    } else if flags.allows(Repair::Axle) {
+        headings::move_to_axle(&mut trial.tracks, pace, trial.scale.body_diameter, &mut trial.reading.notes);
     }
-    count_robots(&mut trial, pace.interval)?;
+    count_robots(&mut trial)?;
     Ok(trial)
+}
+
+fn keep_headings_if_all_have_them(trial: &mut Trial) {
+    let mostly_lacks_them =
+        |track: &&Track| 2 * track.points.iter().filter(|point| point.heading.is_nan()).count() > track.points.len();
+    let lacking: Vec<&Track> = trial.tracks.iter().filter(mostly_lacks_them).collect();
+    let lacking_poses: usize = lacking.iter().map(|track| track.points.len()).sum();
+    // A stray id of a few rows decides nothing.
+    trial.has_headings = 50 * lacking_poses < trial.points().count();
+    if trial.has_headings {
+        let dropped = trial.retain(|point| point.heading.is_finite());
+        trial.reading.notes.extend((dropped > 0).then(|| format!("{dropped} poses have no heading, and are dropped")));
+    } else if lacking.len() < trial.tracks.len() {
+        let names = listed(lacking.iter().map(|track| &track.name));
+        trial.note(format!("there are no headings for {names}, so none are used (see --robots)"));
+    }
 }
 
 fn start_at_zero(trial: &mut Trial, interval: f64) {
@@ -217,22 +252,39 @@ fn place_in_arena(trial: &mut Trial) -> Result<()> {
     Ok(())
 }
 
-fn scale(trial: &Trial, pace: Pace) -> Scale {
-    let mut scale = Scale::default();
-    scale.window = scale.window.max((8.0 * pace.noise / pace.speed).min(1.0));
-    scale.creep = scale.creep.min(0.2 * pace.speed);
-    scale.body_diameter = scale.body_diameter.min(BODY_SHARE * trial.facts.rules.cone.radius);
-    let turn_noise = 5.0 * pace::heading_noise(&trial.tracks) / scale.window;
-    if let Some(turn_speed) = pace::turn_speed(&trial.tracks, pace.interval, turn_noise.max(0.02)) {
-        scale.slow_turn = scale.slow_turn.min(0.3 * turn_speed);
-    }
-    scale
+/// The window that suits robots of this speed, noise aside.
+fn usual_window(pace: Pace) -> f64 {
+    Scale::default().window * (USUAL_SPEED / pace.speed).min(1.0)
 }
 
-fn count_robots(trial: &mut Trial, interval: f64) -> Result<()> {
+fn turn_speed(trial: &Trial, pace: Pace) -> Option<f64> {
+    let baseline = usual_window(pace).max(pace.interval);
+    let slowest = 2.0 * pace::heading_noise(&trial.tracks) / baseline;
+    pace::turn_speed(&trial.tracks, baseline, slowest.max(0.02)).filter(|_| trial.has_headings)
+}
+
+fn set_scale(trial: &mut Trial, pace: Pace, turn_speed: Option<f64>) {
+    let usual = usual_window(pace);
+    let against_noise = NOISES_A_WINDOW * pace.noise / pace.speed;
+    let scale = &mut trial.scale;
+    scale.window = against_noise.clamp(usual, LONGEST_WINDOWS * usual);
+    scale.creep = scale.creep.min(CREEP_SHARE * pace.speed);
+    scale.slow_turn = scale.slow_turn.min(SLOW_TURN_SHARE * turn_speed.unwrap_or(f64::INFINITY));
+    scale.body_diameter = scale.body_diameter.min(BODY_SHARE * trial.facts.rules.cone.radius);
+    if against_noise.max(pace.interval) > 1.5 * usual {
+        let facts =
+            format!("with a noise of {:.1} mm and {:.1} poses a second", 1e3 * pace.noise, pace.interval.recip());
+        trial.note(format!(
+            "{facts}, short steps and turns are blurred: the speeds may come out too low, and the stalls too many"
+        ));
+    }
+}
+
+fn count_robots(trial: &mut Trial) -> Result<()> {
     trial.facts.n = trial.tracks.len();
     ensure!(trial.facts.n <= MOST_ROBOTS, "the trial is over the limit of 2,000 robots");
-    let share = |track: &Track| track.points.len() as f64 * interval / trial.facts.duration;
+    let share =
+        |track: &Track| track.points.chunk_by(|a, b| a.t.floor() == b.t.floor()).count() as f64 / trial.facts.duration;
     let rare: Vec<String> = trial
         .tracks
         .iter()

@@ -6,7 +6,13 @@ use jostle_shared::geometry::wrap_angle;
 /// Of a normal error, the median size of a second difference, in standard deviations.
 const SECOND_DIFFERENCE: f64 = 1.652;
 /// In seconds. The slower the robots, the longer it takes to tell motion from noise.
-const BASELINES: [f64; 3] = [0.6, 2.0, 6.0];
+const BASELINES: [f64; 4] = [0.15, 0.6, 2.0, 6.0];
+/// A way of so many times the noise is motion. A baseline is used if it shows that in this share of the strides.
+const CLEAR_MOTION: f64 = 8.0;
+const LEAST_MOVING_SHARE: f64 = 0.01;
+/// A robot is allowed this many times the usual speed, and this many seconds for a late timestamp.
+const SPEED_SLACK: f64 = 2.0;
+const TIME_SLACK: f64 = 0.125;
 
 #[derive(Clone, Copy)]
 pub(super) struct Pace {
@@ -30,17 +36,18 @@ fn noise(tracks: &[Track], step: impl Fn(&Point, &Point) -> f64) -> f64 {
     quantile(bends, 0.5).unwrap_or(0.0) / SECOND_DIFFERENCE
 }
 
-/// The usual rate of those turns that are kept up, and faster than `slowest`.
-pub(super) fn turn_speed(tracks: &[Track], interval: f64, slowest: f64) -> Option<f64> {
-    let mut kept_up = Vec::new();
-    for track in tracks {
-        let rate = |(from, to): (&Point, &Point)| wrap_angle(to.heading - from.heading) / (to.t - from.t);
-        let rates: Vec<f64> = track.strides(interval.max(0.2)).map(rate).collect();
-        let steady =
-            rates.windows(2).filter(|pair| pair[0].abs() > slowest && (0.7..1.4).contains(&(pair[1] / pair[0])));
-        kept_up.extend(steady.map(|pair| pair[0].abs()));
-    }
-    quantile(kept_up.into_iter(), 0.6)
+/// The rate in each stride of a turn that is kept up, and faster than `slowest`.
+pub(super) fn steady_turns(track: &Track, baseline: f64, slowest: f64) -> Vec<f64> {
+    let rate = |(from, to): (&Point, &Point)| wrap_angle(to.heading - from.heading) / (to.t - from.t);
+    let rates: Vec<f64> = track.strides(baseline).map(rate).collect();
+    let is_steady =
+        |three: &&[f64]| three[1].abs() > slowest && three.iter().all(|rate| (0.6..1.6).contains(&(rate / three[1])));
+    rates.windows(3).filter(is_steady).map(|three| three[1].abs()).collect()
+}
+
+/// The usual rate of such turns.
+pub(super) fn turn_speed(tracks: &[Track], baseline: f64, slowest: f64) -> Option<f64> {
+    quantile(tracks.iter().flat_map(|track| steady_turns(track, baseline, slowest)), 0.6)
 }
 
 impl Pace {
@@ -50,20 +57,24 @@ impl Pace {
         let noise = noise(tracks, |from, to| to.at.x - from.at.x).max(noise(tracks, |from, to| to.at.y - from.at.y));
         let speed_over = |baseline: f64| {
             let mut speeds = Vec::new();
+            let mut strides = 0;
             for track in tracks {
                 let speed = |(from, to): (&Point, &Point)| from.at.distance(to.at) / (to.t - from.t);
                 let all: Vec<f64> = track.strides(baseline).map(speed).collect();
+                strides += all.len();
                 // A jump is over in one stride, and so is not kept up.
                 let kept_up = all.windows(3).map(|three| three[0].min(three[1]).min(three[2]));
-                speeds.extend(kept_up.filter(|speed| speed * baseline > 8.0 * noise));
+                speeds.extend(kept_up.filter(|speed| speed * baseline > CLEAR_MOTION * noise));
             }
+            let is_common = speeds.len() as f64 > LEAST_MOVING_SHARE * strides as f64;
             quantile(speeds.into_iter(), 0.8)
+                .filter(|speed| baseline > 1.0 || is_common && speed * baseline > 1.5 * CLEAR_MOTION * noise)
         };
         Some(Self { interval, noise, speed: BASELINES.into_iter().find_map(speed_over)? })
     }
 
     /// How far a robot can seem to have come in this time.
     pub(super) fn reach(self, time: f64) -> f64 {
-        self.speed * (2.0 * time.max(self.interval) + 0.25) + 10.0 * self.noise
+        SPEED_SLACK * self.speed * (time.max(self.interval) + TIME_SLACK) + CLEAR_MOTION * self.noise
     }
 }
