@@ -24,6 +24,9 @@ const TOUCHED: f64 = 1.1;
 const MET_WALL: f64 = 0.9;
 /// Trials that were stopped by hand are one setting if their durations differ by no more than this share.
 const LIKE_DURATIONS: f64 = 0.15;
+/// Robots do not come nearer than this share of the usual body, nor stray by this many radians in a straight step.
+const OVERLAP_SHARE: f64 = 0.25;
+const CURVED_RUN: f64 = 0.5;
 pub(super) const MOST_SETTINGS: usize = 2000;
 
 pub(crate) struct Study {
@@ -151,6 +154,9 @@ impl Study {
         study.remark_on_durations(trials);
         study.fit_radius(trials, seed)?;
         study.fit_physics(trials);
+        if !study.understood.is_empty() {
+            study.remark_on_misfits(trials);
+        }
         let losses = trials.iter().filter_map(|trial| trial.facts.losses);
         study.lost_share = losses.clone().map(|lost| lost.lost_share).collect();
         study.worst_robot_lost_share = losses.map(|lost| lost.worst_robot_lost_share).reduce(f64::max);
@@ -206,6 +212,24 @@ impl Study {
                 let Setting { n, sigma, duration, .. } = setting;
                 self.remarks.push(format!("At n = {n} and σ = {sigma}, trials of {shortest} to {longest} s are one setting, simulated for {duration} s."));
             }
+        }
+    }
+
+    /// Another lab's robots need not be the paper's.
+    fn remark_on_misfits(&mut self, trials: &[Fitted]) {
+        let Physics { body_diameter, heading_error, .. } = self.physics;
+        if body_diameter < OVERLAP_SHARE * trials[0].scale.body_diameter {
+            let advice =
+                "Is one robot tracked twice, are two runs joined (see --files, --robots), or are the units wrong?";
+            self.remarks.push(format!("Robots come within {:.0} mm of each other. {advice}", 1e3 * body_diameter));
+        }
+        if heading_error > CURVED_RUN {
+            self.remarks.push(
+                "The robots do not drive in straight steps, as the models' do, so only the speeds mean much.".into(),
+            );
+        }
+        if self.effective_radius.mean().is_some() && self.lag.count() == 0 {
+            self.remarks.push("No robot was seen to stop for another, so the effective radius is unsure.".into());
         }
     }
 

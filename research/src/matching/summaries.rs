@@ -18,9 +18,10 @@ const NOISE: Quantity = (&["noise", "sigma", "σ"], TAU);
 const GOAL_RATE: Quantity = (&["latesim_goal_rate", "observed_goal_rate", "goal_rate"], 100.0);
 const FORWARD_SPEED: Quantity = (&["fwd_speed", "forward_speed", "speed"], 3.0);
 const TURN_SPEED: Quantity = (&["turn_speed"], 20.0);
+const CONTROLLER: [&str; 5] = ["controller", "algorithm", "policy", "strategy", "method"];
 const TOTALS: [&str; 6] = ["total", "totals", "sum", "mean", "average", "all"];
 /// What may follow a name besides units.
-const FILLERS: [&str; 4] = ["1", "per", "goals", "second"];
+const FILLERS: [&str; 7] = ["1", "per", "goals", "second", "hz", "mean", "avg"];
 /// The way to a random goal is this share of a square's side, on average.
 const GOAL_DISTANCE: f64 = 0.52;
 
@@ -54,7 +55,7 @@ fn find(columns: &[String], (names, _): Quantity) -> Option<(usize, f64)> {
 fn open(path: &Path) -> Result<Table> {
     let is_header = |columns: &[String]| {
         let has = |quantity: &Quantity| find(columns, *quantity).is_some();
-        let is_of_poses = columns.iter().any(|column| ["x", "time", "t", "frame"].contains(&split_unit(column).0));
+        let is_of_poses = columns.iter().any(|column| ["x", "pos_x"].contains(&split_unit(column).0));
         !is_of_poses
             && [TEAM, NOISE, GOAL_RATE, FORWARD_SPEED, TURN_SPEED].iter().filter(|quantity| has(quantity)).count() >= 2
     };
@@ -131,11 +132,24 @@ impl Gathered<'_> {
             "the summary {} has no column goal_rate, fwd_speed or turn_speed",
             path.display()
         );
+        let used: Vec<usize> =
+            columns.iter().filter_map(|(_, column)| Some(column.as_ref()?.0)).chain(table.find(&CONTROLLER)).collect();
+        let labels = |is_used: bool| {
+            (0..table.columns.len())
+                .filter(|column| used.contains(column) == is_used)
+                .map(|column| table.label(column))
+                .collect::<Vec<_>>()
+                .join(", ")
+        };
+        let unused = Some(labels(false))
+            .filter(|labels| !labels.is_empty())
+            .map_or(String::new(), |labels| format!(" Rows are not told apart by {labels}."));
+        self.remarks.push(format!("From {}, {} are taken.{unused}", path.display(), labels(true)));
         let mut rows = 0;
         while table.advance()? {
             let is_total =
                 |column| TOTALS.iter().any(|word| table.text(column).trim_end_matches(':').eq_ignore_ascii_case(word));
-            if (0..table.columns.len()).any(is_total) {
+            if [0].into_iter().chain(used[..2].iter().copied()).any(is_total) {
                 self.remarks.push(format!("A row of totals in {} is left out.", path.display()));
                 continue;
             }
@@ -156,8 +170,11 @@ impl Gathered<'_> {
         let text =
             |name| table.find(&[name]).map(|column| table.text(column).to_lowercase()).filter(|text| !text.is_empty());
         let number = |name| table.find(&[name]).map_or(Ok(None), |column| table.number(column));
-        let controller =
-            text("controller").or(self.selection.controller.clone()).unwrap_or(self.usual.controller.clone());
+        let controller = CONTROLLER
+            .into_iter()
+            .find_map(text)
+            .or(self.selection.controller.clone())
+            .unwrap_or(self.usual.controller.clone());
         if !self.selection.accepts_setting(&controller, n, sigma) {
             self.passed_over += 1;
             return Ok(());
