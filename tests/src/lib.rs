@@ -1,6 +1,7 @@
 //! What the whole-system tests share: the built programs, and real servers on free loopback ports.
 
 mod browser;
+mod influx_front;
 mod lab;
 mod mqtt;
 mod pi;
@@ -10,6 +11,7 @@ pub mod released;
 mod servers;
 
 pub use browser::Browser;
+pub use influx_front::{Front, FrontState, TOKEN};
 pub use lab::{Console, Lab, REAL_CAMERA, SMALL_CAMERA, http, photograph};
 pub use mqtt::Mqtt;
 pub use pi::{DIRECTION_PINS, PI_4, PI_5, Pi};

@@ -1,99 +1,24 @@
-//! InfluxDB's logins, and what differs in 2.x and 3. Those two are stand-ins: a front that behaves as their documents
-//! say, with the real 1.6.7 server behind it.
+//! InfluxDB's logins, its other users, and what differs in 2.x and 3.
 
 use crate::number;
 use jostle_system_tests::*;
-use reqwest::Url;
-use std::io::{BufRead, BufReader, Read, Write};
-use std::net::{TcpListener, TcpStream};
-use std::sync::{Arc, Mutex};
-
-const TOKEN: &str = "a-secret-token";
-
-struct Front {
-    version: u8,
-    behind: String,
-    /// The paths that were asked for.
-    paths: Mutex<Vec<String>>,
-}
-
-impl Front {
-    fn start(version: u8, influx: &Influx) -> (Arc<Self>, String) {
-        let (front, listener) = (
-            Arc::new(Self { version, behind: influx.url(), paths: Mutex::default() }),
-            TcpListener::bind("127.0.0.1:0").unwrap(),
-        );
-        let (url, server) = (format!("http://{}", listener.local_addr().unwrap()), front.clone());
-        std::thread::spawn(move || listener.incoming().flatten().for_each(|stream| server.serve(&stream)));
-        (front, url)
-    }
-
-    fn serve(&self, mut stream: &TcpStream) {
-        let mut reader = BufReader::new(stream);
-        let head: Vec<String> =
-            reader.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
-        let header = |name: &str| head.iter().find_map(|line| line.strip_prefix(name));
-        let mut body = vec![0; header("content-length: ").map_or(0, |length| length.parse().unwrap())];
-        reader.read_exact(&mut body).unwrap();
-        let url = Url::parse(&format!("{}{}", self.behind, head[0].split(' ').nth(1).unwrap())).unwrap();
-        let (status, reply) =
-            self.answer(&url, head[0].starts_with("POST"), header("authorization: Token ") == Some(TOKEN), body);
-        let version = if self.version == 2 { "x-influxdb-version: v2.7.1\r\n" } else { "" };
-        write!(
-            stream,
-            "HTTP/1.1 {status} X\r\n{version}connection: close\r\ncontent-length: {}\r\n\r\n{reply}",
-            reply.len()
-        )
-        .ok();
-    }
-
-    fn answer(&self, url: &Url, is_post: bool, has_token: bool, body: Vec<u8>) -> (u16, String) {
-        let mut paths = self.paths.lock().unwrap();
-        paths.push(url.path().into());
-        let seen = |path: &str| paths.iter().filter(|seen| *seen == path).count();
-        let forward = |route: &str, body: Vec<u8>| {
-            let reply = http().post(format!("{}{route}", self.behind)).body(body).send().unwrap();
-            (reply.status().as_u16(), reply.text().unwrap())
-        };
-        let statement = url.query_pairs().find(|pair| pair.0 == "q").map(|pair| pair.1.to_string()).unwrap_or_default();
-        let times: Vec<i64> = statement.split(' ').filter_map(|word| word.parse().ok()).collect();
-        match (self.version, url.path()) {
-            (2, "/ping") => (204, String::new()),
-            _ if !has_token => (401, r#"{"code":"unauthorized"}"#.into()),
-            (3, "/ping") => (200, r#"{"version":"3.0.1"}"#.into()),
-            (2, "/api/v2/orgs") => (200, r#"{"orgs":[{"id":"0a","name":"lab"}]}"#.into()),
-            (2, "/api/v2/buckets") if is_post => (201, "{}".into()),
-            (2, "/write" | "/api/v2/write") if seen("/api/v2/buckets") == 0 => {
-                (404, r#"{"message":"bucket not found"}"#.into())
-            }
-            (3, "/write") if body.len() > 300_000 => (413, String::new()),
-            (_, "/write" | "/api/v2/write") if !body.is_empty() && seen(url.path()) % 7 == 3 => (503, "busy".into()),
-            (_, "/write" | "/api/v2/write") => {
-                forward("/query?q=CREATE+DATABASE+jostle", Vec::new());
-                forward("/write?db=jostle&precision=ns", body)
-            }
-            (_, "/query") if !statement.starts_with("SELECT") => (400, "not supported".into()),
-            (3, "/query") if statement.contains("\"pose\"") && times[1] - times[0] > 100_000_000_000 => {
-                (200, r#"{"results":[{"error":"Query would exceed file limit of 432 parquet files"}]}"#.into())
-            }
-            (_, "/query") => forward(&format!("/query?{}", url.query().unwrap()), Vec::new()),
-            _ => (404, String::new()),
-        }
-    }
-}
+use std::net::TcpListener;
 
 #[test]
 fn trials_go_into_and_come_out_of_versions_2_and_3() {
     let _alone = alone();
     for (version, write_path) in [(2, "/api/v2/write"), (3, "/write")] {
         let (folder, influx) = (Folder::default(), Influx::start(false));
-        let (front, url) = Front::start(version, &influx);
+        let front = Front::start(version, &influx);
+        let url = &front.url;
+        front.state().is_flaky = true;
+        front.state().largest_body = (version == 3).then_some(300_000);
         let run = format!("coordinator run --fast --n 3 --duration 30 --seed 1 --json --influx-url {url}");
         folder.refuses(&format!("INFLUX_TOKEN=wrong INFLUX_ORG=lab {run}"), "refused the login");
         (version == 2).then(|| folder.refuses(&format!("INFLUX_TOKEN={TOKEN} {run}"), "create the bucket"));
         let finished = folder.run(&format!("INFLUX_TOKEN={TOKEN} INFLUX_ORG=lab {run}"));
         assert!(finished.json()["influx_problem"].is_null() && !finished.stderr.contains(TOKEN), "{}", finished.stderr);
-        assert!(front.paths.lock().unwrap().iter().any(|path| path == write_path));
+        assert!(front.state().paths.iter().any(|path| path == write_path));
         folder.run(&format!("INFLUX_TOKEN={TOKEN} jostle export --influx-url {url} --out database.csv"));
         folder.run("jostle export trials --out record.csv");
         assert!(folder.read("record.csv") == folder.read("database.csv"));
@@ -132,4 +57,86 @@ fn version_1_takes_a_user_and_a_password() {
         folder.run(&format!("INFLUX_USERNAME=lab INFLUX_PASSWORD=open-sesame {run}")).json()["influx_problem"]
             .is_null()
     );
+}
+
+fn with_trials(flags: &[&str]) -> Folder {
+    let folder = Folder::default();
+    flags.iter().for_each(|flags| drop(folder.run(&format!("coordinator run --fast --seed 1 {flags}"))));
+    folder
+}
+
+#[test]
+fn version_3_gets_a_trial_in_a_few_writes_and_its_refusals_are_named() {
+    let (_alone, folder, influx) = (alone(), with_trials(&["--n 20 --duration 60"]), Influx::start(false));
+    let front = Front::start(3, &influx);
+    let upload = format!("INFLUX_TOKEN={TOKEN} jostle upload trials --json --influx-url {}", front.url);
+    folder.refuses(&format!("{upload} --influx-db a.b"), "invalid character in database name");
+    *front.state() = FrontState { has_five_databases: true, ..FrontState::default() };
+    folder.refuses(&upload, "limit of 5 databases");
+    *front.state() = FrontState { guards_ping: true, ..FrontState::default() };
+    let points = number(&folder.run(&upload).json()["points"]);
+    let writes = front.state().paths.iter().filter(|path| *path == "/write").count();
+    assert!(points > 60_000.0 && writes <= 5, "{points} points in {writes} writes");
+}
+
+#[test]
+fn an_upload_waits_as_it_is_told_and_goes_on_from_where_it_stopped() {
+    let (_alone, folder, influx) = (alone(), with_trials(&["--n 5 --duration 60"]), Influx::start(false));
+    let front = Front::start(2, &influx);
+    let upload = format!("INFLUX_ORG=lab jostle upload trials --json --influx-url {}", front.url);
+    *front.state() =
+        FrontState { busy_until: now() + 3.0, quota: Some(10_000), hides_version: true, ..FrontState::default() };
+    folder.refuses(&format!("INFLUX_TOKEN={TOKEN} {upload}"), "refused the login");
+    assert_eq!(front.state().refusals, 1);
+    front.state().quota = None;
+    let done = folder.run(&format!("INFLUX_USERNAME=lab INFLUX_PASSWORD=open-sesame {upload}")).json();
+    assert!(
+        number(&done["points"]) == front.state().points_taken as f64
+            && done["notes"].to_string().contains("from point 10000"),
+        "{done}"
+    );
+}
+
+#[test]
+fn a_shared_database_keeps_its_strangers_and_gives_trials_back_whole() {
+    let (_alone, folder, influx) = (alone(), with_trials(&["--n 2 --duration 10"]), Influx::start(false));
+    influx.query("CREATE DATABASE jostle");
+    let strangers = "trial,rig=a score=1\ntrial,trial=later json=\"{\\\"format\\\":9}\"\npose,rig=a x=3i,t=\"noon\"";
+    assert_eq!(http().post(format!("{}/write?db=jostle", influx.url())).body(strangers).send().unwrap().status(), 204);
+    // Nothing may reach the proxy, which never answers.
+    let proxy = TcpListener::bind("127.0.0.1:0").unwrap();
+    let jostle = |line: &str| {
+        folder.run(&format!(
+            "no_proxy= NO_PROXY= http_proxy=http://{} jostle {line} --influx-url {}",
+            proxy.local_addr().unwrap(),
+            influx.url()
+        ))
+    };
+    assert!(jostle("upload trials").stdout.contains("pose.x as jostle_x"));
+    let notes = jostle("export --out database.csv").stderr;
+    assert!(notes.contains("is not Jostle's") && notes.contains("trial later: it has format 9"), "{notes}");
+    folder.run("jostle export trials --out record.csv");
+    assert!(folder.read("record.csv") == folder.read("database.csv"));
+}
+
+#[test]
+fn a_login_that_may_only_write_uploads_every_record() {
+    let (_alone, folder, influx) =
+        (alone(), with_trials(&["--n 1 --duration 5", "--n 2 --duration 5"]), Influx::start(true));
+    influx.query("CREATE USER chief WITH PASSWORD 'a' WITH ALL PRIVILEGES");
+    for statement in ["CREATE DATABASE jostle", "CREATE USER lab WITH PASSWORD 'b'", "GRANT WRITE ON jostle TO lab"] {
+        http()
+            .post(format!("{}/query", influx.url()))
+            .basic_auth("chief", Some("a"))
+            .query(&[("q", statement)])
+            .send()
+            .unwrap();
+    }
+    let done = folder
+        .run(&format!(
+            "INFLUX_USERNAME=lab INFLUX_PASSWORD=b jostle upload trials --json --influx-url {}",
+            influx.url()
+        ))
+        .lines();
+    assert!(done.len() == 2 && done[1]["notes"].to_string().contains("may only write"), "{done:?}");
 }

@@ -1,0 +1,151 @@
+//! Stand-ins for InfluxDB 2 and 3: a front that behaves as their documents and source say, with the real 1.6.7 behind it.
+
+use crate::{Influx, http, now, sleep};
+use reqwest::Url;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::sync::{Arc, Mutex, MutexGuard};
+
+pub const TOKEN: &str = "a-secret-token";
+/// For the user `lab` with the password `open-sesame`.
+const BASIC_LOGIN: &str = "Basic bGFiOm9wZW4tc2VzYW1l";
+const LARGEST_BODY: usize = 10 << 20;
+
+pub struct Front {
+    pub url: String,
+    version: u8,
+    behind: String,
+    state: Mutex<FrontState>,
+}
+
+/// What a test can set, and what the front has seen.
+#[derive(Default)]
+pub struct FrontState {
+    pub paths: Vec<String>,
+    pub points_taken: usize,
+    pub largest_body: Option<usize>,
+    /// Every seventh write fails.
+    pub is_flaky: bool,
+    /// It answers 429 until this time, and counts the writes that come after the first of those.
+    pub busy_until: f64,
+    pub refusals: usize,
+    /// It refuses the login once it has taken so many points.
+    pub quota: Option<usize>,
+    pub has_five_databases: bool,
+    pub guards_ping: bool,
+    pub hides_version: bool,
+}
+
+/// A status, a header's line or nothing, and a body.
+type Reply = (u16, String, String);
+
+fn reply(status: u16, body: &str) -> Reply {
+    (status, String::new(), body.into())
+}
+
+impl Front {
+    pub fn start(version: u8, influx: &Influx) -> Arc<Self> {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let url = format!("http://{}", listener.local_addr().unwrap());
+        let front = Arc::new(Self { url, version, behind: influx.url(), state: Mutex::default() });
+        let server = front.clone();
+        std::thread::spawn(move || {
+            for stream in listener.incoming().flatten() {
+                let server = server.clone();
+                std::thread::spawn(move || server.serve(&stream));
+            }
+        });
+        front
+    }
+
+    pub fn state(&self) -> MutexGuard<'_, FrontState> {
+        self.state.lock().unwrap()
+    }
+
+    fn serve(&self, mut stream: &TcpStream) {
+        let mut reader = BufReader::new(stream);
+        let head: Vec<String> =
+            reader.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
+        let header = |name: &str| head.iter().find_map(|line| line.strip_prefix(name));
+        let mut body = vec![0; header("content-length: ").map_or(0, |length| length.parse().unwrap())];
+        reader.read_exact(&mut body).unwrap();
+        let url = Url::parse(&format!("{}{}", self.behind, head[0].split(' ').nth(1).unwrap())).unwrap();
+        // The native API of 2.x takes no passwords.
+        let is_let_in = header("authorization: Token ") == Some(TOKEN)
+            || (header("authorization: ") == Some(BASIC_LOGIN) && !url.path().starts_with("/api/v2"));
+        let (status, extra, body) = self.answer(&url, is_let_in, body);
+        write!(
+            stream,
+            "HTTP/1.1 {status} X\r\n{extra}connection: close\r\ncontent-length: {}\r\n\r\n{body}",
+            body.len()
+        )
+        .ok();
+    }
+
+    fn answer(&self, url: &Url, is_let_in: bool, body: Vec<u8>) -> Reply {
+        self.state().paths.push(url.path().into());
+        let statement = url.query_pairs().find(|pair| pair.0 == "q").map(|pair| pair.1.to_string()).unwrap_or_default();
+        let times: Vec<i64> = statement.split(' ').filter_map(|word| word.parse().ok()).collect();
+        let version = if self.state().hides_version { "" } else { "v2.7.1" };
+        let guards_ping = self.state().guards_ping;
+        match (self.version, url.path()) {
+            (2, "/ping") => (204, format!("x-influxdb-version: {version}\r\n"), String::new()),
+            _ if !is_let_in => reply(401, r#"{"code":"unauthorized"}"#),
+            (3, "/ping") if guards_ping => reply(403, ""),
+            (3, "/ping") => reply(200, r#"{"version":"3.0.1"}"#),
+            (2, "/api/v2/orgs") => reply(200, r#"{"orgs":[{"id":"0a","name":"lab"}]}"#),
+            (2, "/api/v2/buckets") => reply(201, "{}"),
+            (_, "/write" | "/api/v2/write") => self.write(url, body),
+            (_, "/query") if !statement.starts_with("SELECT") => reply(400, "not supported"),
+            (3, "/query") if statement.contains("\"pose\"") && times[1] - times[0] > 100_000_000_000 => {
+                reply(200, r#"{"results":[{"error":"Query would exceed file limit of 432 parquet files"}]}"#)
+            }
+            (_, "/query") => self.forward(&format!("/query?{}", url.query().unwrap()), Vec::new()),
+            _ => reply(404, ""),
+        }
+    }
+
+    fn write(&self, url: &Url, body: Vec<u8>) -> Reply {
+        let arrived = now();
+        if let Some(refusal) = self.refusal(url, &body) {
+            return refusal;
+        }
+        self.forward("/query?q=CREATE+DATABASE+jostle", Vec::new());
+        let stored = self.forward("/write?db=jostle&precision=ns", body);
+        if self.version == 3 {
+            // The next flush of its log.
+            sleep((arrived.ceil() - now()).max(0.0));
+        }
+        stored
+    }
+
+    fn refusal(&self, url: &Url, body: &[u8]) -> Option<Reply> {
+        let mut state = self.state();
+        let count = |path: &str| state.paths.iter().filter(|seen| *seen == path).count();
+        let has_a_dot = url.query_pairs().any(|(key, name)| key == "db" && name.contains('.'));
+        let busy_for = (state.busy_until - now()).ceil();
+        Some(match self.version {
+            2 if count("/api/v2/buckets") == 0 => reply(404, r#"{"message":"bucket not found"}"#),
+            2 if body.is_empty() => reply(400, r#"{"code":"invalid","message":"writing requires points"}"#),
+            3 if has_a_dot => reply(400, r#"{"error":"invalid character in database name"}"#),
+            3 if state.has_five_databases => reply(422, "Adding a new database would exceed limit of 5 databases"),
+            3 if body.is_empty() => reply(400, "incoming write was empty"),
+            _ if body.len() > state.largest_body.unwrap_or(LARGEST_BODY) => reply(413, ""),
+            _ if state.is_flaky && count(url.path()) % 7 == 3 => reply(503, "busy"),
+            _ if state.quota.is_some_and(|quota| state.points_taken >= quota) => reply(403, ""),
+            _ if busy_for > 0.0 => {
+                state.refusals += 1;
+                (429, format!("retry-after: {busy_for}\r\n"), String::new())
+            }
+            _ => {
+                state.points_taken += body.iter().filter(|&&byte| byte == b'\n').count();
+                return None;
+            }
+        })
+    }
+
+    fn forward(&self, route: &str, body: Vec<u8>) -> Reply {
+        let answer = http().post(format!("{}{route}", self.behind)).body(body).send().unwrap();
+        (answer.status().as_u16(), String::new(), answer.text().unwrap())
+    }
+}
