@@ -215,3 +215,62 @@ fn every_lens_file_gives_its_lens() {
         assert_eq!(lens["model"] == "fisheye", file.contains("equidistant"));
     }
 }
+
+#[test]
+fn every_trajectory_case_gives_its_truth() {
+    let folder = Folder::default();
+    let cases = std::fs::read_dir(shared("cases/trajectories")).unwrap().map(|entry| entry.unwrap().path());
+    for path in cases.filter(|path| !path.ends_with("README.md")) {
+        let name = path.file_stem().unwrap().to_str().unwrap();
+        let flags = match name {
+            "trackpy_relinked_ids" => "--length-unit 0.01 --degrees",
+            "idtrackerai" => "--length-unit 0.002 --y-down",
+            "slow_robots" => "--arena 0.5 --radius 0.05",
+            _ => "",
+        };
+        let line = format!("jostle match {} --sigma 0.75 --trials 2 --json {flags}", path.display());
+        if name == "poses_at_1_hz" {
+            folder.refuses(&line, "at least 2 a second");
+            continue;
+        }
+        let report = folder.run(&line).json();
+        let settings = report["settings"].as_array().unwrap();
+        let is_within = |value: &Value, truth: f64, share: f64| {
+            value.as_f64().is_some_and(|value| (value / truth - 1.0).abs() <= share)
+        };
+        let is_below = |key: &str, most: f64| report[key].as_f64().is_some_and(|value| value < most);
+        let [speed, turn_speed, radius] = if name == "slow_robots" { [0.01, 0.7, 0.05] } else { [0.12, 1.2, 0.2] };
+        let rates = || numbers(&settings.iter().map(|setting| setting["observed_goal_rate"].clone()).collect());
+        let turns_truly = is_within(&settings[0]["turn_speed"], turn_speed, 0.03);
+        let moves_truly = turns_truly
+            && is_below("stall_rate", 0.005)
+            && is_below("heading_error", 0.05)
+            && is_below("speed_spread", 0.02);
+        let is_right = match name {
+            "idtrackerai" | "petrack" | "no_heading" => report["remarks"].to_string().contains("turn speed is unknown"),
+            "summary_two_controllers" => is_near(&rates(), &[0.3, 0.15], 1e-9),
+            "summary_with_units" => is_near(&rates(), &[0.15], 1e-9) && settings[0]["trials"] == 3,
+            "repeats_of_unequal_length" => {
+                moves_truly && is_near(&rates(), &[0.21], 0.01) && settings[0]["trials"] == 3
+            }
+            "arena_of_3_m" => moves_truly && report["inputs"].to_string().contains("give --arena"),
+            "aruco_with_corner_markers" => {
+                moves_truly && report["inputs"].to_string().contains("96, 97, 98, 99 never move")
+            }
+            // The control's first 40 s, alone, give this radius.
+            "influx2_pivoted" => {
+                moves_truly && is_within(&report["effective_radius"], 0.2124, 0.01) && settings[0]["duration"] == 40.0
+            }
+            _ => {
+                moves_truly
+                    && is_within(&report["effective_radius"], radius, 0.05)
+                    && settings.len() == 1
+                    && settings[0]["trials"] == 1
+            }
+        };
+        assert!(
+            is_right && settings[0]["n"] == 4 && is_within(&settings[0]["forward_speed"], speed, 0.03),
+            "{name}: {report}"
+        );
+    }
+}

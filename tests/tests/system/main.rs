@@ -12,6 +12,7 @@ mod gpio;
 mod kinds;
 mod lenses;
 mod matching;
+mod other_logs;
 mod rectangles;
 mod release;
 mod simulator;

@@ -106,18 +106,19 @@ fn another_trackers_csv_gives_the_same_speeds_or_a_message_that_names_the_cause(
     let (expected, usual, degrees) = (speed("trials"), "Time (s);ID;X;Y;Theta", 180.0 / std::f64::consts::PI);
     for (header, units, cause, remedy) in [
         (usual, [1.0, 800.0, 1.0, 1.0], "pixels", "--length-unit 0.00125"),
-        (usual, [1.0, 1.0, 1.0, degrees], "degrees", "--degrees"),
+        (usual, [1.0, 1.0, 1.0, degrees], "", "--degrees"),
+        (usual, [1.0, 1.0, 1.0, degrees], "", ""),
+        (usual, [1.0, 1.0, 1.0, -1.0], "", ""),
         (usual, [1.0, 1.0, -1.0, 1.0], "", "--y-down"),
         ("t;id;x;y;yaw", [1000.0, 1.0, 1.0, 1.0], "milliseconds", "--time-unit 0.001"),
-        ("t;id;x [cm];y [cm];yaw", [1.0, 100.0, 1.0, 1.0], "is in cm", "--length-unit 0.01"),
+        ("t;id;x [cm];y [cm];yaw", [1.0, 100.0, 1.0, 1.0], "", "--length-unit 0.01"),
+        ("t;id;x [cm];y [cm];yaw", [1.0, 100.0, 1.0, 1.0], "", ""),
         ("when;who;x;y;where to", [1.0; 4], "--columns", "--columns 'time=when,robot=who,heading=where to'"),
     ] {
         write(header, units);
         (!cause.is_empty()).then(|| folder.refuses("jostle match other.csv --sigma 1", cause));
         assert!((speed(&format!("other.csv --sigma 1 {remedy}")) / expected - 1.0).abs() < 1e-3, "{remedy}");
     }
-    write(usual, [1.0, 1.0, 1.0, -1.0]);
-    folder.refuses("jostle match other.csv --sigma 1", "do not move along their headings");
     write(usual, [1.0; 4]);
     folder.refuses("jostle match other.csv", "give --sigma");
     let mixed = matched(&folder, "trials other.csv --sigma 1");

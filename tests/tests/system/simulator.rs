@@ -87,6 +87,23 @@ fn a_killed_sweep_resumes_to_the_same_table_and_takes_no_other_results() {
 }
 
 #[test]
+fn a_sweep_that_a_spreadsheet_has_saved_again_resumes_and_slurm_gets_no_idle_shards() {
+    let (_alone, folder) = (alone(), Folder::default());
+    let sweep = "jostle sweep --preset lab --n 2,3 --trials 4 --json";
+    folder.run(sweep);
+    let digits = |cell: &str| if cell.contains('.') { 16 } else { cell.len() };
+    let shortened = |cell: &str| cell.chars().take(digits(cell)).collect::<String>().replace('.', ",");
+    let reordered = |row: &str| row.rsplit(',').map(shortened).collect::<Vec<_>>().join(";") + "\r\n";
+    folder.write("sweep.csv", folder.read("sweep.csv").lines().map(reordered).collect::<String>());
+    assert_eq!(folder.run(sweep).json()["resumed"], 8);
+    assert_eq!(folder.run(&format!("{sweep} --slurm 5000")).json()["shards"], 8);
+    assert!(
+        folder.read("sweep.sbatch").contains("--array=0-7")
+            && folder.read("sweep.sbatch").contains("sweep.shards/%a.log")
+    );
+}
+
+#[test]
 fn shards_merge_into_the_table_of_one_machine() {
     let (_alone, folder) = (alone(), Folder::default());
     folder.run(&format!("{GRID} --duration 500 --out whole.csv"));
