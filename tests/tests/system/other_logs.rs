@@ -74,6 +74,27 @@ fn what_is_assumed_is_said_and_a_flag_overrides_it() {
 }
 
 #[test]
+fn motives_table_is_known_under_a_spreadsheets_line_and_refused_with_a_broken_header() {
+    let (_alone, folder) = (alone(), with_poses());
+    let header = [
+        "sep=,\nFormat Version,1.23,Rotation Type,Quaternion,Length Units,Meters\n".into(),
+        format!(",Type{}", ",Rigid Body".repeat(7)),
+        format!(",Name{}", ",A".repeat(7)),
+        format!(",{}{}", ",Rotation".repeat(4), ",Position".repeat(3)),
+        "Frame,Time (Seconds),X,Y,Z,W,X,Y,Z\n".into(),
+    ];
+    rewrite(&folder, "motive.csv", &header.join("\n"), |[t, id, x, y, heading]| {
+        let (sin, cos) = (heading / 2.0).sin_cos();
+        if id == 1.0 { format!("{:.0},{t},0,0,{sin},{cos},{x},{y},0\n", 10.0 * t) } else { String::new() }
+    });
+    let understood = folder.run("jostle export motive.csv --out tidy.csv").stdout;
+    assert!(understood.contains("(Motive)") && understood.contains("the quaternion"), "{understood}");
+
+    folder.write("broken.csv", folder.read("motive.csv").replacen("Body,", "Body\n", 1));
+    folder.refuses("jostle export broken.csv --out tidy.csv", "its row of types is shorter");
+}
+
+#[test]
 fn a_refusal_names_the_column_the_row_or_the_limit() {
     let (_alone, folder) = (alone(), Folder::default());
     let tiny_trials: String = (0..6000)

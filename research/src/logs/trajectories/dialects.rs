@@ -57,8 +57,10 @@ pub(super) fn of(table: &Table) -> Result<Dialect> {
         columns: table.columns.iter().map(|column| rename(column)).collect(),
         ..Dialect::default()
     };
-    Ok(if above.first().is_some_and(|row| row[0].eq_ignore_ascii_case("format version")) {
-        motive(table, &above)?
+    let motive_start =
+        above.iter().position(|row| row.first().is_some_and(|cell| column_name(cell) == "format_version"));
+    Ok(if let Some(start) = motive_start {
+        motive(table, &above[start..])?
     } else if has("sub_frame") {
         vicon(table, &above)?
     } else if table.columns.iter().any(|column| column.starts_with("field_")) && has("time") {
@@ -116,6 +118,10 @@ fn motive(table: &Table, above: &[Vec<String>]) -> Result<Dialect> {
     ensure!(
         kinds.is_some(),
         "it is from Motive, but has no rigid bodies; export them, since a single marker is no robot"
+    );
+    ensure!(
+        kinds.is_some_and(|row| above[row].len() >= table.columns.len()),
+        "it is from Motive, but its row of types is shorter than its header"
     );
     let cell = |row: Option<usize>, column: usize| {
         row.and_then(|row| above.get(row)?.get(column)).map_or(String::new(), |cell| column_name(cell))
