@@ -1,4 +1,4 @@
-//! How fast a trial goes into InfluxDB 3's stand-in, beside the real 1.6.7 that stores its points.
+//! How fast a trial goes into InfluxDB 3's stand-in, beside the real 1.6.7.
 
 use jostle_system_tests::{Folder, Front, Influx, TOKEN, now};
 
@@ -8,13 +8,17 @@ fn main() {
     let front = Front::start(3, &influx);
     folder.run("coordinator run --fast --seed 1 --n 20 --duration 300");
 
-    let servers = [("1.6.7", String::new(), influx.url()), ("3", format!("INFLUX_TOKEN={TOKEN}"), front.url.clone())];
-    for (index, (version, login, url)) in servers.into_iter().enumerate() {
-        let upload = format!("{login} jostle upload trials --json --influx-url {url} --influx-db rate{index}");
+    let measure = |server: &str, login: &str, url: &str, database: &str| {
+        let upload = format!("{login} jostle upload trials --json --influx-url {url} --influx-db {database}");
         let start = now();
         let result = folder.run(&upload).json();
         let seconds = now() - start;
         let points = result["points"].as_f64().expect("an upload counts its points");
-        println!("InfluxDB {version}: {points} points in {seconds:.1} s, or {:.0} a second", points / seconds);
-    }
+        println!("{server}: {points} points in {seconds:.1} s, or {:.0} a second", points / seconds);
+    };
+    let token = format!("INFLUX_TOKEN={TOKEN}");
+    measure("1.6.7", "", &influx.url(), "direct");
+    measure("3's stand-in, storing in 1.6.7", &token, &front.url, "jostle");
+    front.state().is_a_sink = true;
+    measure("3's stand-in, storing nothing", &token, &front.url, "jostle");
 }

@@ -34,6 +34,8 @@ pub struct FrontState {
     pub has_five_databases: bool,
     pub guards_ping: bool,
     pub hides_version: bool,
+    /// It drops what it takes and lets nobody read, so that the server behind it costs no time.
+    pub is_a_sink: bool,
 }
 
 /// A status, a header's line or nothing, and a body.
@@ -88,6 +90,7 @@ impl Front {
         let times: Vec<i64> = statement.split(' ').filter_map(|word| word.parse().ok()).collect();
         let version = if self.state().hides_version { "" } else { "v2.7.1" };
         let guards_ping = self.state().guards_ping;
+        let is_a_sink = self.state().is_a_sink;
         match (self.version, url.path()) {
             (2, "/ping") => (204, format!("x-influxdb-version: {version}\r\n"), String::new()),
             _ if !is_let_in => reply(401, r#"{"code":"unauthorized"}"#),
@@ -96,6 +99,7 @@ impl Front {
             (2, "/api/v2/orgs") => reply(200, r#"{"orgs":[{"id":"0a","name":"lab"}]}"#),
             (2, "/api/v2/buckets") => reply(201, "{}"),
             (_, "/write" | "/api/v2/write") => self.write(url, body),
+            (_, "/query") if is_a_sink => reply(403, ""),
             (_, "/query") if !statement.starts_with("SELECT") => reply(400, "not supported"),
             (3, "/query") if statement.contains("\"pose\"") && times[1] - times[0] > 100_000_000_000 => {
                 reply(200, r#"{"results":[{"error":"Query would exceed file limit of 432 parquet files"}]}"#)
@@ -110,13 +114,18 @@ impl Front {
         if let Some(refusal) = self.refusal(url, &body) {
             return refusal;
         }
-        self.forward("/query?q=CREATE+DATABASE+jostle", Vec::new());
-        let stored = self.forward("/write?db=jostle&precision=ns", body);
+        let is_a_sink = self.state().is_a_sink;
+        let stored = if is_a_sink { reply(204, "") } else { self.store(body) };
         if self.version == 3 {
             // The next flush of its log.
             sleep((arrived.ceil() - now()).max(0.0));
         }
         stored
+    }
+
+    fn store(&self, body: Vec<u8>) -> Reply {
+        self.forward("/query?q=CREATE+DATABASE+jostle", Vec::new());
+        self.forward("/write?db=jostle&precision=ns", body)
     }
 
     fn refusal(&self, url: &Url, body: &[u8]) -> Option<Reply> {
