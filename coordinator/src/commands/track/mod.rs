@@ -41,7 +41,8 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let named = name.as_deref().map(Dictionary::named).transpose()?;
     let mut footage = Footage::open(&args.file)?;
     let mut annotator = args.annotate.as_deref().map(|out| Annotator::new(out, &footage)).transpose()?;
-    let survey = dictionaries::survey(&args.file, named.is_none())?;
+    let is_named = named.is_some();
+    let mut survey = dictionaries::survey(&args.file, !is_named)?;
     let mut tracker = Tracker::new(named.map_or_else(|| fitting(&survey, &config), Ok)?);
     let mut image = Gray::default();
     image.fill_from(&footage.picture)?;
@@ -67,6 +68,9 @@ pub(crate) fn run(args: Args) -> Result<()> {
         if !footage.advance()? {
             break;
         }
+    }
+    if is_named && most_found == 0 && survey.best_dictionary().is_none() {
+        survey = dictionaries::survey(&args.file, true)?;
     }
     dictionaries::check(&survey, tracker.dictionary(), most_found)?;
     arena.map_or(Ok(()), Arena::finish)
