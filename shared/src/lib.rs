@@ -9,6 +9,7 @@ pub mod limits;
 pub mod protocol;
 pub mod sight;
 pub mod size;
+pub mod sketch;
 pub mod text;
 
 /// A robot's name, which is also the id of the marker that it wears.

@@ -40,6 +40,12 @@ impl Size {
         [(0.0, 0.0), (self.width, 0.0), (self.width, self.height), (0.0, self.height)].map(|(x, y)| Vec2::new(x, y))
     }
 
+    /// The shortest form of a displacement on a torus of this size.
+    pub fn nearest_image(self, way: Vec2) -> Vec2 {
+        let nearest = |way: f64, period: f64| way - period * (way / period).round();
+        Vec2::new(nearest(way.x, self.width), nearest(way.y, self.height))
+    }
+
     /// How far a point lies beyond the side that it is furthest beyond. Negative inside.
     pub fn depth_outside(self, point: Vec2) -> f64 {
         let middle = self.middle();

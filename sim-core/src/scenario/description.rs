@@ -1,0 +1,249 @@
+//! A scenario as its file has it. `docs/scenarios.md` describes the keys.
+
+use super::shape::{Point, Shape};
+use crate::controllers;
+use jostle_shared::limits::{Invalid, plain_name, positive, require, within};
+use jostle_shared::protocol::{Brief, Motion};
+use jostle_shared::size::Size;
+use jostle_shared::text::{any_case, check_version, parse_toml};
+use serde::{Deserialize, Serialize};
+use std::collections::{BTreeMap, BTreeSet};
+
+pub(super) const VERSION: u32 = 1;
+/// Of groups, regions, lines, areas, and a group's places.
+const MOST_OF_A_KIND: usize = 256;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Description {
+    pub version: u32,
+    pub name: String,
+    pub arena: Arena,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub map: Option<MapSource>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub walls: Vec<Shape>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub obstacles: Vec<Shape>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub regions: BTreeMap<String, Shape>,
+    pub groups: Vec<Group>,
+    pub measures: Measures,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Arena {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub size: Option<Size>,
+    #[serde(deserialize_with = "any_case")]
+    pub boundary: Boundary,
+    /// How far robots' centres stay from walls, if that is more than their bodies need.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub clearance: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Boundary {
+    #[default]
+    Walls,
+    Free,
+    Periodic,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum MapSource {
+    /// Beside the scenario's own file. Opening the scenario turns it into rows.
+    File(String),
+    Rows(String),
+}
+
+/// Robots that share a task. What it does not set comes from the trial.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Group {
+    pub name: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) count: Option<usize>,
+    /// Its weight among the groups that have no count.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) share: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) start: Option<Start>,
+    #[serde(deserialize_with = "any_case")]
+    pub(super) goals: Goals,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(super) places: Vec<Place>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub controller: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sigma: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub speed: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "start is a region's name, or points like [[0.2, 0.5], [0.4, 0.5]]")]
+pub(super) enum Start {
+    Region(String),
+    Points(Vec<Point>),
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Goals {
+    #[default]
+    Uniform,
+    BackAndForth,
+    Opposite,
+    Round,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "a place is a region's name, or a point like [0.2, 0.5]")]
+pub(super) enum Place {
+    Region(String),
+    Point(Point),
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Measures {
+    /// Regions' names.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub areas: Vec<String>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub lines: BTreeMap<String, Vec<Point>>,
+}
+
+impl Description {
+    pub(super) fn parse(bytes: &[u8]) -> Result<Self, Invalid> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            version: Option<u32>,
+        }
+        // A later release's keys must not be called typing errors.
+        let Versioned { version } = parse_toml(bytes)?;
+        check_version(version.unwrap_or(VERSION), VERSION)?;
+        let description: Self = parse_toml(bytes)?;
+        require(description != Self::default(), || "the file describes nothing".into())?;
+        Ok(description)
+    }
+
+    /// Fills in what a file may leave out.
+    pub(super) fn complete(&mut self) {
+        self.version = VERSION;
+        if self.groups.is_empty() {
+            self.groups.push(Group::default());
+        }
+        let is_alone = self.groups.len() == 1;
+        for (group, number) in self.groups.iter_mut().zip(1..) {
+            if group.name.is_empty() {
+                group.name = if is_alone { "all".into() } else { format!("group{number}") };
+            }
+            group.controller = group.controller.as_deref().map(|name| name.trim().to_lowercase());
+            if let (Some(Start::Points(points)), None) = (&group.start, group.share) {
+                group.count.get_or_insert(points.len());
+            }
+        }
+    }
+
+    /// All that can be judged without knowing the robots.
+    pub(super) fn check(&self) -> Result<(), Invalid> {
+        check_version(self.version, VERSION)?;
+        plain_name("the name", &self.name)?;
+        within("arena.clearance", self.arena.clearance.unwrap_or(0.0), 0.0, 1e6)?;
+        for length in self.arena.size.iter().flat_map(|size| [size.width, size.height]) {
+            positive("arena.size", length, 1e6)?;
+        }
+        let Measures { lines, areas } = &self.measures;
+        check_names("group", self.groups.iter().map(|group| &group.name))?;
+        check_names("region", self.regions.keys())?;
+        check_names("line", lines.keys())?;
+        check_names("area", areas.iter())?;
+        require(!self.groups.is_empty(), || "it has no group".into())?;
+        require(self.map.is_none() || self.arena.boundary == Boundary::Walls, || {
+            "a map has walls all round, so arena.boundary must be \"walls\"".into()
+        })?;
+        let is_line = |shape: &Shape| matches!(shape, Shape::Line(_));
+        require(!self.obstacles.iter().chain(self.regions.values()).any(is_line), || {
+            "a line can only be a wall; give obstacles and regions as a rectangle, polygon or circle".into()
+        })?;
+        for (name, ends) in lines {
+            require(ends.len() == 2 && ends[0] != ends[1], || format!("the line {name} needs two different ends"))?;
+        }
+        areas.iter().try_for_each(|name| self.region(name).map(drop))?;
+        self.groups.iter().try_for_each(|group| self.check_group(group).map_err(|why| group.blame(why)))
+    }
+
+    pub(super) fn region(&self, name: &str) -> Result<&Shape, Invalid> {
+        self.regions.get(name).ok_or_else(|| {
+            let known: Vec<&str> = self.regions.keys().map(String::as_str).collect();
+            Invalid(format!("no region is called {name:?}; [regions] has {known:?}"))
+        })
+    }
+
+    fn check_group(&self, group: &Group) -> Result<(), Invalid> {
+        require(group.count.is_none() || group.share.is_none(), || "give count or share, not both".into())?;
+        within("count", group.count.unwrap_or(1) as f64, 1.0, 2e6)?;
+        positive("share", group.share.unwrap_or(1.0), 1e6)?;
+        within("sigma", group.sigma.unwrap_or(0.0), 0.0, 100.0)?;
+        positive("speed", group.speed.unwrap_or(1.0), 1e4)?;
+        group.controller.as_deref().map(controllers::check_name).transpose()?;
+        within("the number of places", group.places.len() as f64, 0.0, MOST_OF_A_KIND as f64)?;
+        for place in &group.places {
+            if let Place::Region(name) = place {
+                self.region(name)?;
+            }
+        }
+        let start = match &group.start {
+            Some(Start::Region(name)) => Some(self.region(name)?),
+            _ => None,
+        };
+        match group.goals {
+            Goals::Uniform => Ok(()),
+            Goals::BackAndForth | Goals::Round => {
+                require(group.places.len() >= 2, || "its goals need at least two places".into())
+            }
+            Goals::Opposite => require(matches!(start, Some(Shape::Circle(_))) && group.places.is_empty(), || {
+                "for opposite goals, start must name a region that is a circle, and there are no places".into()
+            }),
+        }
+    }
+}
+
+impl Group {
+    /// What its robots are told, where others are told `usual`.
+    pub fn brief(&self, usual: Brief) -> Brief {
+        Brief {
+            controller: self.controller.clone().unwrap_or(usual.controller),
+            sigma: self.sigma.unwrap_or(usual.sigma),
+            motion: self.motion(usual.motion),
+            ..usual
+        }
+    }
+
+    pub fn motion(&self, usual: Motion) -> Motion {
+        Motion { speed: self.speed.unwrap_or(usual.speed), ..usual }
+    }
+
+    pub(super) fn blame(&self, why: Invalid) -> Invalid {
+        Invalid(format!("group {}: {why}", self.name))
+    }
+}
+
+/// Names become columns of tables, where letter case does not count.
+fn check_names<'a>(kind: &str, names: impl Iterator<Item = &'a String>) -> Result<(), Invalid> {
+    let mut known = BTreeSet::new();
+    for name in names {
+        plain_name(&format!("the {kind}'s name"), name)?;
+        let letters: String = name.to_lowercase().chars().filter(char::is_ascii_alphanumeric).collect();
+        require(known.insert(letters), || format!("two {kind}s are called {name}, or nearly so"))?;
+        require(known.len() <= MOST_OF_A_KIND, || {
+            format!("there are more than the limit of {MOST_OF_A_KIND} {kind}s")
+        })?;
+    }
+    Ok(())
+}
