@@ -1,0 +1,148 @@
+//! Answers what walls are near a point, or between two. Tiles keep that quick among thousands.
+
+use super::segment::Segment;
+use super::shape::bounds_of;
+use jostle_shared::geometry::Vec2;
+
+/// Up to this many, trying them all beats walking through tiles.
+const FEW_WALLS: usize = 12;
+const TILES_ACROSS: (f64, f64) = (32.0, 128.0);
+
+#[derive(Debug)]
+pub(super) struct Barriers {
+    /// The inner walls come first. The rest enclose the floor, and so never stand between two points of it.
+    segments: Vec<Segment>,
+    inner_count: usize,
+    low: Vec2,
+    tiles_per_metre: f64,
+    columns: usize,
+    tiles: Vec<Tile>,
+}
+
+#[derive(Debug)]
+struct Tile {
+    /// All that are the nearest to some point in the tile.
+    nearest: Box<[u32]>,
+    /// The inner walls that come within the widest clearance of it.
+    touching: Box<[u32]>,
+    /// No point in it is nearer to an inner wall.
+    least_gap: f64,
+}
+
+impl Barriers {
+    /// `floor` gives points that the tiles are to cover, beside the walls themselves.
+    pub(super) fn new(inner: Vec<Segment>, outer: Vec<Segment>, floor: [Vec2; 4], widest_clearance: f64) -> Self {
+        let inner_count = inner.len();
+        let segments = [inner, outer].concat();
+        let extremes = |segment: &Segment| {
+            let reach = Vec2::new(1.0, 1.0) * (segment.radius + 2.0 * widest_clearance);
+            [segment.from - reach, segment.from + reach, segment.to - reach, segment.to + reach]
+        };
+        let (low, high) = bounds_of(segments.iter().flat_map(extremes).chain(floor));
+        let extent = high - low;
+        let across = (2.0 * (segments.len() as f64).sqrt()).clamp(TILES_ACROSS.0, TILES_ACROSS.1);
+        let side = extent.x.max(extent.y) / across;
+        let [columns, rows] = [extent.x, extent.y].map(|length| (length / side) as usize + 1);
+        let half_diagonal = side * 0.708;
+        let tile = |index: usize| {
+            let middle = low + Vec2::new((index % columns) as f64 + 0.5, (index / columns) as f64 + 0.5) * side;
+            let gaps: Vec<f64> = segments.iter().map(|segment| segment.gap(middle)).collect();
+            let least = |gaps: &[f64]| gaps.iter().copied().fold(f64::INFINITY, f64::min);
+            let within =
+                |gaps: &[f64], reach: f64| (0..).zip(gaps).filter(|near| *near.1 <= reach).map(|near| near.0).collect();
+            Tile {
+                nearest: within(&gaps, least(&gaps) + 2.0 * half_diagonal),
+                touching: within(&gaps[..inner_count], half_diagonal + widest_clearance),
+                least_gap: least(&gaps[..inner_count]) - half_diagonal,
+            }
+        };
+        let tiles = (0..columns * rows).map(tile).collect();
+        Self { segments, inner_count, low, tiles_per_metre: 1.0 / side, columns, tiles }
+    }
+
+    pub(super) fn inner(&self) -> &[Segment] {
+        &self.segments[..self.inner_count]
+    }
+
+    /// The distance to the nearest wall. It is infinite if there is none.
+    #[inline]
+    pub(super) fn gap(&self, point: Vec2) -> f64 {
+        self.nearest(point).0
+    }
+
+    /// The same, with the way from that wall's line to the point.
+    #[inline]
+    pub(super) fn nearest(&self, point: Vec2) -> (f64, Vec2) {
+        let mut best = (f64::INFINITY, Vec2::default());
+        let mut consider = |segment: &Segment| {
+            let way = segment.way_to(point);
+            let gap = way.length() - segment.radius;
+            if gap < best.0 {
+                best = (gap, way);
+            }
+        };
+        match self.tile(point) {
+            Some(tile) => tile.nearest.iter().for_each(|&index| consider(&self.segments[index as usize])),
+            None => self.segments.iter().for_each(consider),
+        }
+        best
+    }
+
+    /// Whether a robot can drive straight between two points and keep `clearance`, or what it has of that.
+    #[inline]
+    pub(super) fn is_clear(&self, from: Vec2, to: Vec2, clearance: f64) -> bool {
+        let path = Segment::new(from, to);
+        !self.any_along(from, to, |segment| segment.obstructs(&path, clearance))
+    }
+
+    #[inline]
+    pub(super) fn hides(&self, from: Vec2, to: Vec2) -> bool {
+        let cuts = |disc: &Segment| Segment::new(from, to).gap(disc.from) < disc.radius;
+        self.any_along(
+            from,
+            to,
+            |segment| if segment.radius > 0.0 { cuts(segment) } else { segment.is_crossed_by(from, to) },
+        )
+    }
+
+    /// The same, but the walls that enclose the floor count too.
+    pub(super) fn parts(&self, from: Vec2, to: Vec2) -> bool {
+        self.hides(from, to) || self.segments[self.inner_count..].iter().any(|wall| wall.is_crossed_by(from, to))
+    }
+
+    /// No inner wall is nearer than this.
+    #[inline]
+    pub(super) fn least_inner_gap(&self, point: Vec2) -> f64 {
+        self.tile(point).map_or(0.0, |tile| tile.least_gap)
+    }
+
+    #[inline]
+    fn tile(&self, point: Vec2) -> Option<&Tile> {
+        let at = (point - self.low) * self.tiles_per_metre;
+        let is_inside = at.x >= 0.0 && at.y >= 0.0 && at.x < self.columns as f64;
+        self.tiles.get(at.y as u32 as usize * self.columns + at.x as u32 as usize).filter(|_| is_inside)
+    }
+
+    /// Tries at least the inner walls that are near the straight line between two points, the first ones first.
+    #[inline]
+    fn any_along(&self, from: Vec2, to: Vec2, test: impl Fn(&Segment) -> bool) -> bool {
+        if self.inner_count <= FEW_WALLS {
+            return self.inner().iter().fold(false, |found, segment| found | test(segment));
+        }
+        let [from, to] = [from, to].map(|point| (point - self.low) * self.tiles_per_metre);
+        let rows = self.tiles.len() / self.columns;
+        let slope = (to.y - from.y) / (to.x - from.x);
+        between(from.x, to.x, self.columns).any(|column| {
+            let height_at = |x: f64| from.y + slope * (x.clamp(column as f64, column as f64 + 1.0) - from.x);
+            let (entry, exit) = if slope.is_finite() { (height_at(from.x), height_at(to.x)) } else { (from.y, to.y) };
+            let tiles = between(entry, exit, rows).map(|row| &self.tiles[row * self.columns + column]);
+            tiles.flat_map(|tile| &tile.touching).any(|&index| test(&self.segments[index as usize]))
+        })
+    }
+}
+
+/// The whole numbers below `count` from one value's to another's, up or down.
+fn between(first: f64, last: f64, count: usize) -> impl Iterator<Item = usize> {
+    let [first, last] = [first, last].map(|value| (value as usize).min(count - 1));
+    (0..=first.abs_diff(last)).map(move |step| if last > first { first + step } else { first - step })
+}
