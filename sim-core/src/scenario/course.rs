@@ -1,0 +1,150 @@
+//! A scenario that is laid out: in one arena, for robots of one kind, and checked.
+
+use super::description::{Boundary, Description, Group};
+use super::readings::Findings;
+use super::routes::Distances;
+use super::shape::Shape;
+use super::task::Task;
+use super::terrain::Terrain;
+use crate::TICK;
+use jostle_shared::geometry::Vec2;
+use jostle_shared::limits::{Invalid, require};
+use jostle_shared::size::Size;
+use jostle_shared::sketch::Sketch;
+use std::sync::OnceLock;
+
+/// Each robot keeps a length for each turning point, and this many take 800 MB.
+const MOST_LENGTHS: usize = 200_000_000;
+
+/// What a scenario is laid out for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Venue {
+    pub size: Size,
+    /// How far the room's own walls stand outside the arena. It may be infinite.
+    pub wall_margin: f64,
+    /// Zero for points.
+    pub body_diameter: f64,
+    /// Of groups that have none of their own.
+    pub speed: f64,
+}
+
+#[derive(Debug)]
+pub struct Course {
+    pub terrain: Terrain,
+    pub(super) venue: Venue,
+    /// With its size and its clearance, so that it stands for the same course wherever it is used again.
+    pub(super) description: Description,
+    pub(super) tasks: Vec<Task>,
+    pub(super) floor_areas: OnceLock<Vec<f64>>,
+}
+
+impl Venue {
+    pub(super) fn distances(&self, description: &Description) -> Distances {
+        let speeds = description.groups.iter().map(|group| group.speed.unwrap_or(self.speed));
+        let top_speed = speeds.reduce(f64::max).unwrap_or(self.speed);
+        Distances::new(self.clearance(description), top_speed * TICK)
+    }
+
+    fn clearance(&self, description: &Description) -> f64 {
+        description.arena.clearance.unwrap_or(0.0).max(self.body_diameter / 2.0)
+    }
+}
+
+impl Course {
+    pub(super) fn new(mut description: Description, venue: Venue) -> Result<Self, Invalid> {
+        description.check()?;
+        let size = *description.arena.size.get_or_insert(venue.size);
+        require(size == venue.size, || {
+            format!("it is drawn for an arena of {size} m, and this one is {} m", venue.size)
+        })?;
+        description.arena.clearance = Some(venue.clearance(&description)).filter(|&clearance| clearance > 0.0);
+        check_inside(&description, size)?;
+        let terrain = Terrain::new(&description, size, venue.wall_margin, venue.distances(&description))?;
+        let task = |group: &Group| Task::new(group, &description, &terrain).map_err(|why| group.blame(why));
+        let tasks = description.groups.iter().map(task).collect::<Result<_, _>>()?;
+        Ok(Self { terrain, venue, description, tasks, floor_areas: OnceLock::new() })
+    }
+
+    pub fn name(&self) -> &str {
+        &self.description.name
+    }
+
+    pub fn groups(&self) -> &[Group] {
+        &self.description.groups
+    }
+
+    /// The group of each of `n` robots. A group's robots follow each other.
+    pub fn roles(&self, n: usize) -> Result<Vec<usize>, Invalid> {
+        let groups = self.groups();
+        let counted: usize = groups.iter().filter_map(|group| group.count).sum();
+        let weight = |group: &Group| if group.count.is_some() { 0.0 } else { group.share.unwrap_or(1.0) };
+        let all_weights: f64 = groups.iter().map(weight).sum();
+        if n < counted || (n > counted && all_weights == 0.0) {
+            return Err(self.blame(Invalid(format!("its groups count {counted} robots, but n is {n}"))));
+        }
+        require(n * self.terrain.routes.turning_point_count() <= MOST_LENGTHS, || {
+            format!("scenario {} has too many corners for {n} robots; lower n", self.name())
+        })?;
+        let mut roles = Vec::with_capacity(n);
+        let mut weight_so_far = 0.0;
+        let mut dealt = 0;
+        for (index, group) in groups.iter().enumerate() {
+            weight_so_far += weight(group);
+            let due = ((n - counted) as f64 * weight_so_far / all_weights).round() as usize;
+            roles.extend(std::iter::repeat_n(index, group.count.unwrap_or(due - dealt)));
+            dealt = due;
+        }
+        Ok(roles)
+    }
+
+    /// What a trial's findings will hold, still without values.
+    pub fn blank_findings(&self) -> Findings {
+        Findings::blank(&self.description)
+    }
+
+    pub fn sketch(&self) -> Sketch {
+        let Description { name, arena, walls, obstacles, regions, measures, .. } = &self.description;
+        let size = self.venue.size;
+        let outline = |shape: &Shape| shape.outline(size.longer() / 2000.0);
+        let mut sketch = Sketch::default();
+        sketch.name.clone_from(name);
+        sketch.walls = walls.iter().map(outline).collect();
+        if arena.boundary == Boundary::Walls {
+            sketch.walls.push(outline(&Shape::rectangle(Vec2::default(), Vec2::new(size.width, size.height))));
+        }
+        sketch.obstacles = obstacles.iter().map(outline).collect();
+        if let Some(map) = &self.terrain.map {
+            sketch
+                .obstacles
+                .extend(map.blocks(size).into_iter().map(|[low, high]| outline(&Shape::rectangle(low, high))));
+        }
+        sketch.regions = regions.values().map(outline).collect();
+        sketch.lines = measures.lines.values().map(|ends| ends.iter().map(|end| end.0).collect()).collect();
+        sketch
+    }
+
+    pub(super) fn blame(&self, why: Invalid) -> Invalid {
+        Invalid(format!("scenario {}: {why}", self.name()))
+    }
+}
+
+/// A shape far outside the arena is in other units, or was drawn for another arena.
+fn check_inside(description: &Description, size: Size) -> Result<(), Invalid> {
+    let numbered = |kind: &str, shapes: &[Shape]| -> Vec<(String, Shape)> {
+        (1..).zip(shapes).map(|(number, shape)| (format!("{kind} {number}"), shape.clone())).collect()
+    };
+    let mut shapes = [numbered("wall", &description.walls), numbered("obstacle", &description.obstacles)].concat();
+    shapes.extend(description.regions.iter().map(|(name, shape)| (format!("the region {name}"), shape.clone())));
+    let lines = description.measures.lines.iter();
+    shapes.extend(lines.map(|(name, ends)| (format!("the line {name}"), Shape::Line(ends.clone()))));
+    for (words, shape) in shapes {
+        let (low, high) = shape.bounds();
+        let overlaps = low.x <= size.width && low.y <= size.height && high.x >= 0.0 && high.y >= 0.0;
+        let is_near = size.depth_outside(low).max(size.depth_outside(high)) <= size.longer();
+        require(overlaps && is_near, || {
+            format!("{words} lies outside the {size} m arena; lengths are in metres, and arena.size sets the size")
+        })?;
+        require(low != high, || format!("{words} is a single point"))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,144 @@
+//! One robot's goals, and the way to the present one.
+
+use super::course::Course;
+use super::description::Goals;
+use super::routes::Destination;
+use super::segment::Segment;
+use super::task::{Formation, Task};
+use super::terrain::{Lead, Terrain};
+use crate::random::{Purpose, Random};
+use jostle_shared::geometry::Vec2;
+use jostle_shared::rounded;
+use std::f64::consts::PI;
+
+/// Give each method the course that the errand was made for.
+pub struct Errand {
+    role: usize,
+    start: Vec2,
+    random: Random,
+    /// Counts on through its task's stops.
+    turn: usize,
+    guide: Guide,
+}
+
+/// Leads a robot round walls to one goal.
+#[derive(Default)]
+pub struct Guide {
+    goal: Vec2,
+    destination: Destination,
+    /// The latest, and where the robot was then.
+    lead: Option<(Lead, Vec2)>,
+}
+
+impl Errand {
+    /// The seed and the robot's id decide the goals, in the simulator and the lab alike.
+    pub fn new(course: &Course, role: usize, start: Vec2, seed: u64, id: u64) -> Self {
+        let task = &course.tasks[role];
+        let turn = if task.goals == Goals::Round { end_of_nearest_leg(task, start) } else { 0 };
+        let random = Random::new(seed, Purpose::Goals, id);
+        let mut errand = Self { role, start, random, turn, guide: Guide::default() };
+        errand.draw_goal(course);
+        errand
+    }
+
+    pub fn guide(&self) -> &Guide {
+        &self.guide
+    }
+
+    pub fn goal(&self) -> Vec2 {
+        self.guide.goal
+    }
+
+    /// For a robot that is within the tolerance of its goal: draws the next, unless a wall is in between.
+    pub fn arrive(&mut self, course: &Course, position: Vec2) -> bool {
+        let goal = position + course.terrain.offset(position, self.goal());
+        let has_arrived = !course.terrain.hides(position, goal);
+        if has_arrived {
+            self.turn += 1;
+            self.draw_goal(course);
+        }
+        has_arrived
+    }
+
+    /// The point to head for, and the length of the whole way. They are worked out anew once the robot has moved on.
+    #[inline]
+    pub(crate) fn lead(&mut self, terrain: &Terrain, position: Vec2) -> Lead {
+        let guide = &mut self.guide;
+        let mut at_least = 0.0;
+        if let Some((lead, given_at)) = guide.lead {
+            let moved = position.distance(given_at);
+            if moved < lead.holds_for {
+                return lead;
+            }
+            at_least = lead.length - 2.0 * moved - 4.0 * terrain.distances.roomy;
+        }
+        let lead = terrain.lead(position, guide.goal, &guide.destination, at_least);
+        guide.lead = Some((lead, position));
+        lead
+    }
+
+    fn draw_goal(&mut self, course: &Course) {
+        let task = &course.tasks[self.role];
+        let count = task.stops.len();
+        let stop = match task.goals {
+            Goals::Uniform if count > 1 => self.random.integer(0, count as u32 - 1) as usize,
+            Goals::Uniform | Goals::Opposite => 0,
+            Goals::Round => self.turn % count,
+            Goals::BackAndForth => {
+                let phase = self.turn % (2 * count - 2);
+                phase.min(2 * count - 2 - phase)
+            }
+        };
+        let goal = match &task.start {
+            Formation::OnCircle(circle) => {
+                circle.at((self.start - circle.centre.0).angle() + PI * (self.turn + 1) as f64)
+            }
+            _ => task.draw(&task.stops[stop], &mut self.random, &course.terrain),
+        };
+        self.guide.set_goal(&course.terrain, to_a_tenth_of_a_millimetre(goal));
+    }
+}
+
+impl Guide {
+    pub fn new(terrain: &Terrain, goal: Vec2) -> Self {
+        let mut guide = Self::default();
+        guide.set_goal(terrain, goal);
+        guide
+    }
+
+    pub fn goal(&self) -> Vec2 {
+        self.goal
+    }
+
+    /// What a real robot is told is its goal: a point in the direction to take, as far off as the way is long. It
+    /// depends only on what a record holds.
+    pub fn apparent_goal(&self, terrain: &Terrain, position: Vec2) -> Vec2 {
+        let lead = terrain.lead(position, self.goal, &self.destination, 0.0);
+        to_a_tenth_of_a_millimetre(position + lead.to_goal(position))
+    }
+
+    /// The length of the shortest way, or of the straight line if there is none.
+    pub fn length_from(&self, terrain: &Terrain, position: Vec2) -> f64 {
+        terrain.lead(position, self.goal, &self.destination, 0.0).length
+    }
+
+    fn set_goal(&mut self, terrain: &Terrain, goal: Vec2) {
+        self.goal = goal;
+        self.lead = None;
+        terrain.lead_to(goal, &mut self.destination);
+    }
+}
+
+/// As records hold it.
+fn to_a_tenth_of_a_millimetre(point: Vec2) -> Vec2 {
+    Vec2::new(rounded(point.x, 4), rounded(point.y, 4))
+}
+
+/// A robot joins a round where it stands.
+fn end_of_nearest_leg(task: &Task, start: Vec2) -> usize {
+    let stop = |index: usize| task.stops[index % task.stops.len()].middle();
+    let gap = |&leg: &usize| Segment::new(stop(leg), stop(leg + 1)).gap(start);
+    let nearest = (0..task.stops.len()).min_by(|a, b| gap(a).total_cmp(&gap(b))).unwrap_or(0);
+    // One that stands on a waypoint has not earned it.
+    nearest + if start.distance(stop(nearest + 1)) < 1e-6 { 2 } else { 1 }
+}
