@@ -1,0 +1,173 @@
+//! Watches a trial's positions for what crowd research measures. The simulator, the lab and logs all use it.
+
+use super::course::Course;
+use super::readings::{AreaReading, GroupReading, LineReading, Readings};
+use super::segment::Segment;
+use super::shape::{Point, Shape, lattice};
+use crate::estimate::Estimate;
+use jostle_shared::geometry::Vec2;
+use std::sync::Arc;
+
+const LONGEST_INTERVAL: f64 = 1.0;
+const AREA_SAMPLES_ACROSS: usize = 200;
+
+pub struct Gauges {
+    course: Arc<Course>,
+    /// How far beyond a line a robot must get, so that dithering on it counts for nothing.
+    band: f64,
+    interval: f64,
+    lines: Vec<Line>,
+    /// For each area, and each number of robots in it: their speed.
+    speeds: Vec<Vec<Estimate>>,
+    /// The times of the first look and of the latest, and everyone's place in that.
+    span: Option<(f64, f64)>,
+    places: Vec<Vec2>,
+}
+
+struct Line {
+    segment: Segment,
+    /// The unit vector across it, to the right of its direction.
+    forward: Vec2,
+    /// For each robot: its crossings forward less those backward since it was last clear of the line, and when.
+    crossings: Vec<(i32, f64)>,
+    /// The time of each, and whether it was forward.
+    passages: Vec<(f64, bool)>,
+}
+
+impl Gauges {
+    pub fn new(course: Arc<Course>, robots: usize, cone_radius: f64) -> Self {
+        let band = cone_radius / 2.0;
+        let top_speed = course.groups().iter().filter_map(|group| group.speed).fold(course.venue.speed, f64::max);
+        let interval = ((10.0 * band / top_speed + 1e-6).floor() / 10.0).clamp(0.1, LONGEST_INTERVAL);
+        let line = |ends: &Vec<Point>| {
+            let along = (ends[1].0 - ends[0].0) * (1.0 / ends[0].0.distance(ends[1].0));
+            // Between two looks a robot may seem to cut the corner of a wall at which the line ends.
+            let overhang = |end: Vec2| {
+                if course.terrain.gap(end) < course.terrain.clearance() { top_speed * interval / 2.0 } else { 0.0 }
+            };
+            Line {
+                segment: Segment::new(ends[0].0 - along * overhang(ends[0].0), ends[1].0 + along * overhang(ends[1].0)),
+                forward: Vec2::new(along.y, -along.x),
+                crossings: vec![(0, 0.0); robots],
+                passages: Vec::new(),
+            }
+        };
+        let measures = &course.description.measures;
+        let lines = measures.lines.values().map(line).collect();
+        let speeds = vec![Vec::new(); measures.areas.len()];
+        Self { course, band, interval, lines, speeds, span: None, places: Vec::new() }
+    }
+
+    /// The time between looks: whole ticks, in which no robot gets further than half a cone's radius.
+    pub fn interval(&self) -> f64 {
+        self.interval
+    }
+
+    /// Takes everyone's place at time `t`, if a look is due.
+    pub fn look(&mut self, t: f64, places: &[Vec2]) {
+        let (first, latest) = self.span.unwrap_or((t, f64::NEG_INFINITY));
+        if t - latest < self.interval - 1e-3 {
+            return;
+        }
+        if self.span.is_some() {
+            self.watch_lines(latest, t, places);
+            self.watch_areas(t - latest, places);
+        }
+        self.span = Some((first, t));
+        self.places.clear();
+        self.places.extend_from_slice(places);
+    }
+
+    /// `robots` gives each robot's group and goal rate.
+    pub fn readings(&self, robots: impl Iterator<Item = (usize, f64)>) -> Readings {
+        let mut totals = vec![(0, 0.0); self.course.groups().len()];
+        for (role, rate) in robots {
+            totals[role] = (totals[role].0 + 1, totals[role].1 + rate);
+        }
+        let groups = self.course.groups().iter().zip(totals);
+        let duration = self.span.map_or(0.0, |(first, latest)| latest - first);
+        let measures = &self.course.description.measures;
+        let lines = measures.lines.keys().zip(&self.lines);
+        let areas = measures.areas.iter().zip(&self.speeds).zip(self.course.floor_areas());
+        Readings {
+            groups: groups.map(|(group, (robots, rate))| GroupReading::new(&group.name, robots, rate)).collect(),
+            lines: lines.map(|(name, line)| LineReading::new(name, line.all_passages(), duration)).collect(),
+            areas: areas.map(|((name, speeds), &floor)| AreaReading::new(name, floor, speeds.clone())).collect(),
+        }
+    }
+
+    fn watch_lines(&mut self, before: f64, now: f64, places: &[Vec2]) {
+        for line in &mut self.lines {
+            for (robot, (&from, &to)) in self.places.iter().zip(places).enumerate() {
+                let way = self.course.terrain.offset(from, to);
+                line.note_move(robot, (before, from), (now, from + way));
+                if way != to - from {
+                    line.note_move(robot, (before, to - way), (now, to));
+                }
+                let (net, time) = line.crossings[robot];
+                if net != 0 && line.side(to).abs() >= self.band {
+                    line.passages.push((time, net > 0));
+                    line.crossings[robot].0 = 0;
+                }
+            }
+        }
+    }
+
+    fn watch_areas(&mut self, elapsed: f64, places: &[Vec2]) {
+        let description = &self.course.description;
+        for (name, speeds) in description.measures.areas.iter().zip(&mut self.speeds) {
+            let region = &description.regions[name];
+            let (mut inside, mut driven) = (0, 0.0);
+            for (&from, &to) in self.places.iter().zip(places).filter(|(_, to)| region.contains(**to)) {
+                inside += 1;
+                driven += self.course.terrain.offset(from, to).length();
+            }
+            if speeds.len() <= inside {
+                speeds.resize(inside + 1, Estimate::default());
+            }
+            speeds[inside].add(driven / elapsed / inside.max(1) as f64);
+        }
+    }
+}
+
+impl Line {
+    #[inline]
+    fn side(&self, point: Vec2) -> f64 {
+        (point - self.segment.from).dot(self.forward)
+    }
+
+    #[inline]
+    fn note_move(&mut self, robot: usize, (before, from): (f64, Vec2), (now, to): (f64, Vec2)) {
+        let (first, second) = (self.side(from), self.side(to));
+        if (first > 0.0) == (second > 0.0) {
+            return;
+        }
+        let share = first / (first - second);
+        if self.segment.gap(from + (to - from) * share) < 1e-6 {
+            let net = self.crossings[robot].0 + if second > 0.0 { 1 } else { -1 };
+            self.crossings[robot] = (net, before + share * (now - before));
+        }
+    }
+
+    /// With those of robots that are still near the line.
+    fn all_passages(&self) -> Vec<(f64, bool)> {
+        let unfinished = self.crossings.iter().filter(|(net, _)| *net != 0).map(|&(net, time)| (time, net > 0));
+        self.passages.iter().copied().chain(unfinished).collect()
+    }
+}
+
+impl Course {
+    /// For each measured area: the square metres of it that are in the arena and not solid.
+    fn floor_areas(&self) -> &[f64] {
+        let floor_in = |region: &Shape| {
+            let (low, high) = region.bounds();
+            let is_floor = |&point: &Vec2| {
+                region.contains(point) && self.venue.size.depth_outside(point) <= 0.0 && !self.terrain.is_solid(point)
+            };
+            let found = lattice((low, high), AREA_SAMPLES_ACROSS).filter(is_floor).count();
+            (high.x - low.x) * (high.y - low.y) * found as f64 / AREA_SAMPLES_ACROSS.pow(2) as f64
+        };
+        let regions = self.description.measures.areas.iter().map(|name| &self.description.regions[name]);
+        self.floor_areas.get_or_init(|| regions.map(floor_in).collect())
+    }
+}

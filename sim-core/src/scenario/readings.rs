@@ -1,0 +1,240 @@
+//! What was measured in a scenario, in one trial or pooled over several.
+
+use super::description::Description;
+use crate::estimate::Estimate;
+use serde::{Deserialize, Serialize};
+use std::fmt;
+
+/// Pooling keeps no more gaps of a line. They are enough for its quantiles.
+const MOST_GAPS: usize = 200_000;
+
+/// The estimates' values are whole trials.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Readings {
+    pub groups: Vec<GroupReading>,
+    pub lines: Vec<LineReading>,
+    pub areas: Vec<AreaReading>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct GroupReading {
+    pub name: String,
+    pub robots: usize,
+    pub goal_rate: Estimate,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct LineReading {
+    pub name: String,
+    /// Passages a second, in both directions.
+    pub flow: Estimate,
+    pub forward_flow: Estimate,
+    /// The seconds between passages that follow each other.
+    pub gaps: Vec<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct AreaReading {
+    pub name: String,
+    floor: f64,
+    /// For each number of robots in it: their mean speed, weighted by the looks that found so many.
+    speeds: Vec<Estimate>,
+}
+
+/// Readings as JSON has them. What nothing showed is null.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Findings {
+    pub groups: Vec<GroupFinding>,
+    pub lines: Vec<LineFinding>,
+    pub areas: Vec<AreaFinding>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct GroupFinding {
+    pub name: String,
+    pub robots: usize,
+    pub goal_rate: Option<f64>,
+    pub goal_rate_se: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LineFinding {
+    pub name: String,
+    pub flow: Option<f64>,
+    pub flow_se: Option<f64>,
+    pub forward_flow: Option<f64>,
+    pub backward_flow: Option<f64>,
+    pub mean_gap: Option<f64>,
+    pub median_gap: Option<f64>,
+    pub gap_p95: Option<f64>,
+    pub longest_gap: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct AreaFinding {
+    pub name: String,
+    /// Robots a square metre.
+    pub density: Option<f64>,
+    pub speed: Option<f64>,
+    pub speed_by_density: Vec<SpeedAtDensity>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SpeedAtDensity {
+    pub density: f64,
+    pub speed: f64,
+    pub looks: u64,
+}
+
+impl Readings {
+    /// Adds another trial of the same scenario.
+    pub fn pool(&mut self, other: &Self) {
+        if self.groups.is_empty() {
+            return self.clone_from(other);
+        }
+        for (group, other) in self.groups.iter_mut().zip(&other.groups) {
+            group.goal_rate.add_mean_of(&other.goal_rate);
+        }
+        for (line, other) in self.lines.iter_mut().zip(&other.lines) {
+            line.flow.add_mean_of(&other.flow);
+            line.forward_flow.add_mean_of(&other.forward_flow);
+            line.gaps.extend(other.gaps.iter().take(MOST_GAPS.saturating_sub(line.gaps.len())));
+        }
+        for (area, other) in self.areas.iter_mut().zip(&other.areas) {
+            area.speeds.resize(area.speeds.len().max(other.speeds.len()), Estimate::default());
+            area.speeds.iter_mut().zip(&other.speeds).for_each(|(speed, other)| speed.add_mean_of(other));
+        }
+    }
+
+    pub fn findings(&self) -> Findings {
+        let of_group = |GroupReading { name, robots, goal_rate }: &GroupReading| GroupFinding {
+            name: name.clone(),
+            robots: *robots,
+            goal_rate: goal_rate.mean(),
+            goal_rate_se: goal_rate.error(),
+        };
+        Findings {
+            groups: self.groups.iter().map(of_group).collect(),
+            lines: self.lines.iter().map(LineReading::finding).collect(),
+            areas: self.areas.iter().map(AreaReading::finding).collect(),
+        }
+    }
+}
+
+impl Findings {
+    pub(super) fn blank(description: &Description) -> Self {
+        let Description { groups, measures, .. } = description;
+        let readings = Readings {
+            groups: groups.iter().map(|group| GroupReading::new(&group.name, 0, f64::NAN)).collect(),
+            lines: measures.lines.keys().map(|name| LineReading::new(name, Vec::new(), f64::NAN)).collect(),
+            areas: measures.areas.iter().map(|name| AreaReading::new(name, f64::NAN, Vec::new())).collect(),
+        };
+        readings.findings()
+    }
+
+    /// The single numbers, by names like `line_door_flow` that suit a table's columns.
+    pub fn quantities(&self) -> Vec<(String, Option<f64>)> {
+        let mut all = Vec::new();
+        for group in &self.groups {
+            all.push((format!("group_{}_goal_rate", group.name), group.goal_rate));
+        }
+        for line in &self.lines {
+            let values = [
+                ("flow", line.flow),
+                ("forward_flow", line.forward_flow),
+                ("median_gap", line.median_gap),
+                ("longest_gap", line.longest_gap),
+            ];
+            all.extend(values.map(|(what, value)| (format!("line_{}_{what}", line.name), value)));
+        }
+        for area in &self.areas {
+            let values = [("density", area.density), ("speed", area.speed)];
+            all.extend(values.map(|(what, value)| (format!("area_{}_{what}", area.name), value)));
+        }
+        all
+    }
+}
+
+impl GroupReading {
+    pub(super) fn new(name: &str, robots: usize, goal_rate: f64) -> Self {
+        Self { name: name.into(), robots, goal_rate: Estimate::from_iter([goal_rate]) }
+    }
+}
+
+impl LineReading {
+    pub(super) fn new(name: &str, mut passages: Vec<(f64, bool)>, duration: f64) -> Self {
+        passages.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let rate = |count: usize| Estimate::from_iter([count as f64 / duration]);
+        Self {
+            name: name.into(),
+            flow: rate(passages.len()),
+            forward_flow: rate(passages.iter().filter(|(_, is_forward)| *is_forward).count()),
+            gaps: passages.windows(2).map(|pair| pair[1].0 - pair[0].0).collect(),
+        }
+    }
+
+    fn finding(&self) -> LineFinding {
+        let mut gaps = self.gaps.clone();
+        gaps.sort_by(f64::total_cmp);
+        let quantile = |share: f64| gaps.get((share * (gaps.len() as f64 - 1.0)).round() as usize).copied();
+        LineFinding {
+            name: self.name.clone(),
+            flow: self.flow.mean(),
+            flow_se: self.flow.error(),
+            forward_flow: self.forward_flow.mean(),
+            backward_flow: self
+                .flow
+                .mean()
+                .zip(self.forward_flow.mean())
+                .map(|(all, forward)| (all - forward).max(0.0)),
+            mean_gap: gaps.iter().copied().collect::<Estimate>().mean(),
+            median_gap: quantile(0.5),
+            gap_p95: quantile(0.95),
+            longest_gap: quantile(1.0),
+        }
+    }
+}
+
+impl AreaReading {
+    pub(super) fn new(name: &str, floor: f64, speeds: Vec<Estimate>) -> Self {
+        Self { name: name.into(), floor, speeds }
+    }
+
+    fn finding(&self) -> AreaFinding {
+        let (mut density, mut speed) = (Estimate::default(), Estimate::default());
+        let mut speed_by_density = Vec::new();
+        for (robots, found) in self.speeds.iter().enumerate() {
+            let Some(mean) = found.mean() else { continue };
+            let crowding = robots as f64 / self.floor;
+            density.add_weighted(crowding, found.weight());
+            speed.add_weighted(mean, found.weight() * robots as f64);
+            if robots > 0 {
+                speed_by_density.push(SpeedAtDensity { density: crowding, speed: mean, looks: found.weight() as u64 });
+            }
+        }
+        AreaFinding { name: self.name.clone(), density: density.mean(), speed: speed.mean(), speed_by_density }
+    }
+}
+
+/// A line for each group, measured line and area, each after a line break.
+impl fmt::Display for Findings {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let shown = |value: Option<f64>, places: usize| value.map_or("-".into(), |value| format!("{value:.places$}"));
+        for GroupFinding { name, robots, goal_rate, .. } in &self.groups {
+            write!(out, "\n  Group {name} (n = {robots}): {} goals/s", shown(*goal_rate, 4))?;
+        }
+        for line in &self.lines {
+            let [flow, forward, backward] =
+                [line.flow, line.forward_flow, line.backward_flow].map(|flow| shown(flow, 4));
+            write!(out, "\n  Line {}: {flow} passages/s ({forward} forward, {backward} back)", line.name)?;
+            if line.mean_gap.is_some() {
+                let [median, longest] = [line.median_gap, line.longest_gap].map(|gap| shown(gap, 1));
+                write!(out, "; median gap {median} s, longest {longest} s")?;
+            }
+        }
+        for AreaFinding { name, density, speed, .. } in &self.areas {
+            write!(out, "\n  Area {name}: {} m/s at {} robots/m²", shown(*speed, 3), shown(*density, 3))?;
+        }
+        Ok(())
+    }
+}
