@@ -1,0 +1,187 @@
+use super::*;
+use crate::random::{Purpose, Random};
+use jostle_shared::geometry::Vec2;
+use jostle_shared::limits::Invalid;
+use jostle_shared::size::Size;
+use proptest::prelude::*;
+use std::path::Path;
+use std::sync::Arc;
+
+const LAB: Venue = Venue { size: Size::new(1.2, 1.2), wall_margin: 0.175, body_diameter: 0.11, speed: 0.1 };
+const MAP: &str = "type octile\nheight 3\nwidth 4\nmap\n....\n.@T.\n..@.\n";
+
+pub(crate) fn written(text: &str) -> Result<Scenario, Invalid> {
+    let read = |path: &Path| Ok(if path.ends_with("floor.map") { MAP } else { text }.into());
+    Scenario::open("mine.toml", Path::new(""), read)
+}
+
+fn laid_out(text: &str) -> Result<Arc<Course>, Invalid> {
+    written(text)?.lay_out(LAB)
+}
+
+/// Walls, discs and boxes at random in a square of this side. The rest of a file may follow.
+pub(crate) fn random_walls(seed: u64, side: f64) -> String {
+    let mut random = Random::new(seed, Purpose::Fleet, 0);
+    let mut text = String::new();
+    for _ in 0..random.integer(1, 4) {
+        let Vec2 { x, y } = random.point(side);
+        let size = side * random.uniform(0.05, 0.2);
+        let end = Vec2::new(x, y) + Vec2::along(random.angle()) * (2.0 * size);
+        text += &match random.integer(0, 3) {
+            0 => format!("[[obstacles]]\ncircle = {{ centre = [{x}, {y}], radius = {} }}\n", size / 2.0),
+            1 => format!("[[obstacles]]\nrectangle = [[{x}, {y}], [{}, {}]]\n", x + size, y + size),
+            _ => format!("[[walls]]\nline = [[{x}, {y}], [{}, {}]]\n", end.x, end.y),
+        };
+    }
+    text
+}
+
+#[test]
+fn the_way_round_a_wall_is_as_long_as_by_hand() {
+    let points = Venue { size: 40.0.into(), body_diameter: 0.0, speed: 0.001, ..LAB };
+    let course = written("[[walls]]\nline = [[20, 0], [20, 30]]").unwrap().lay_out(points).unwrap();
+    let guide = Guide::new(&course.terrain, Vec2::new(25.0, 18.0));
+    let start = Vec2::new(12.0, 15.0);
+    assert!((guide.length_from(&course.terrain, start) - (17.0 + 13.0)).abs() < 0.01);
+    let told = guide.apparent_goal(&course.terrain, start) - start;
+    assert!((told.angle() - 15f64.atan2(8.0)).abs() < 1e-3 && (told.length() - 30.0).abs() < 0.01);
+}
+
+#[test]
+fn faulty_scenarios_are_refused_by_name() {
+    let regions = "[regions]\na = { rectangle = [[0, 0], [0.4, 1.2]] }\nb = { rectangle = [[0.8, 0], [1.2, 1.2]] }\n";
+    let shuttle =
+        format!("{regions}[[groups]]\nname = 'x'\nstart = 'a'\ngoals = 'back_and_forth'\nplaces = ['a', 'b']\n");
+    for (text, cause) in [
+        (format!("{shuttle}[[walls]]\nline = [[0.6, 0], [0.6, 1.2]]"), "unreachable"),
+        (format!("{shuttle}[[walls]]\nline = [[0.6, 0], [0.6, 1.1]]"), "need passages of"),
+        (format!("{shuttle}[[obstacles]]\nrectangle = [[0.7, 0], [1.2, 1.2]]"), "too little room in the region b"),
+        (shuttle.replace("'b']", "'c']"), "no region is called \"c\""),
+        (shuttle.replace("goals", "gaols"), "gaols"),
+        (shuttle.replace("back_and_forth", "zigzag"), "zigzag"),
+        (format!("{shuttle}controller = 'astar'"), "astar"),
+        (format!("{shuttle}sigma = nan"), "sigma"),
+        (format!("{shuttle}[[groups]]\nname = 'X'"), "two groups"),
+        ("[[walls]]\nline = [[600, 0], [600, 400]]".into(), "wall 1 lies outside"),
+        ("[[wall]]\nline = [[0, 0], [1, 1]]".into(), "wall"),
+        ("[arena]\nsize = 3".into(), "drawn for an arena of 3 m"),
+        ("[[groups]]\ngoals = 'round'\nplaces = [[0.3, 0.3], [2, 0.3]]".into(), "outside"),
+        ("version = 2\nportals = 3".into(), "version 2"),
+        (String::new(), "describes nothing"),
+    ] {
+        let message = laid_out(&text).unwrap_err().0;
+        assert!(message.contains(cause), "{message}");
+    }
+    let crowd = laid_out(&shuttle).unwrap().starts(40, 1, 0.11, |_| true).unwrap_err().0;
+    assert!(crowd.contains("group x") && crowd.contains("too little room"), "{crowd}");
+}
+
+#[test]
+fn a_map_stands_upright_and_is_held_to_its_header() {
+    let course = laid_out("[map]\nfile = 'floor.map'").unwrap();
+    let is_solid = |column: f64, row: f64| course.terrain.is_solid(Vec2::new(column + 0.5, row + 0.5) * 0.3);
+    assert!(
+        is_solid(2.0, 0.0) && is_solid(1.0, 1.0) && !is_solid(1.0, 0.0) && !is_solid(2.0, 2.0) && is_solid(0.0, 3.0)
+    );
+    for (text, cause) in [(MAP.replace("height 3", "height 4"), "height of 4"), (MAP.replace(".@T.", ".@T"), "row 2")] {
+        assert!(written(&text).unwrap_err().0.contains(cause));
+    }
+    assert!(laid_out(&MAP.replace('T', "?")).unwrap_err().0.contains("'?'"));
+}
+
+#[test]
+fn groups_take_their_counts_and_then_their_shares() {
+    let course = laid_out("[[groups]]\nshare = 3\n[[groups]]\ncount = 2\n[[groups]]").unwrap();
+    assert_eq!(course.roles(6).unwrap(), [0, 0, 0, 1, 1, 2]);
+    assert!(course.roles(1).unwrap_err().0.contains("count 2 robots"));
+}
+
+#[test]
+fn a_line_counts_passages_but_not_dithering_and_an_area_gives_speed_at_its_density() {
+    let text = "[regions.all]\nrectangle = [[0, 0], [1.2, 0.5]]\n[measures]\nareas = ['all']\nlines.gate = [[0.6, 0], [0.6, 0.5]]";
+    let mut gauges = Gauges::new(laid_out(text).unwrap(), 3, 0.2);
+    for second in 0..=24 {
+        let shuttle = Vec2::new(0.25 + 0.1 * f64::from(second % 12).min(f64::from(12 - second % 12)), 0.2);
+        let ditherer = Vec2::new(if second % 2 == 0 { 0.55 } else { 0.65 }, 0.4);
+        let beyond_its_end = shuttle + Vec2::new(0.0, 0.8);
+        gauges.look(second.into(), &[shuttle, ditherer, beyond_its_end]);
+    }
+    let findings = gauges.readings([].into_iter()).findings();
+    let (gate, area) = (&findings.lines[0], &findings.areas[0]);
+    let is = |value: Option<f64>, right: f64| (value.unwrap() - right).abs() < 1e-9;
+    assert!(is(gate.flow, 4.0 / 24.0) && is(gate.forward_flow, 2.0 / 24.0), "{gate:?}");
+    assert!(is(gate.median_gap, 5.0) && is(gate.longest_gap, 7.0), "{gate:?}");
+    assert!(is(area.density, 2.0 / 0.6) && is(area.speed, 0.1), "{area:?}");
+}
+
+#[test]
+fn the_shipped_scenarios_suit_every_preset_and_oblong_arenas() {
+    for name in NAMES {
+        let scenario = Scenario::open(name, Path::new(""), |_| unreachable!()).unwrap();
+        let theory = Venue { size: 40.0.into(), wall_margin: f64::INFINITY, body_diameter: 0.0, speed: 0.5 };
+        for venue in
+            [LAB, theory, Venue { size: Size::new(2.4, 1.0), ..LAB }, Venue { size: Size::new(1.4, 3.0), ..LAB }]
+        {
+            let course = scenario.lay_out(venue).unwrap();
+            let starts = course.starts(8, 1, venue.body_diameter, |_| true).unwrap();
+            assert!(starts.iter().all(|start| course.terrain.gap(start.position()) >= course.terrain.clearance()));
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig::with_cases(100))]
+    #[test]
+    fn following_the_lead_reaches_every_goal_without_touching_a_wall(seed: u64) {
+        let course = laid_out(&random_walls(seed, 1.2));
+        prop_assume!(course.is_ok());
+        let course = course.unwrap();
+        let mut here = course.starts(1, seed, 0.0, |_| true).unwrap()[0].position();
+        let mut errand = Errand::new(&course, 0, here, seed, 1);
+        for _ in 0..5 {
+            let length = errand.guide().length_from(&course.terrain, here);
+            prop_assert!(length >= here.distance(errand.goal()) - 1e-6);
+            let mut walked = 0.0;
+            while here.distance(errand.goal()) > 0.005 {
+                let way = errand.guide().apparent_goal(&course.terrain, here) - here;
+                here += way * (0.004 / way.length());
+                walked += 0.004;
+                prop_assert!(course.terrain.gap(here) >= course.terrain.clearance(), "at {:?}", here);
+                prop_assert!(walked < 1.05 * length + 0.02, "at {:?}", here);
+            }
+            prop_assert!(errand.arrive(&course, here));
+        }
+    }
+
+    #[test]
+    fn tiles_give_the_gap_that_trying_every_wall_gives(seed: u64, x in 0.0..12.0, y in 0.0..12.0, to_x in 0.0..12.0, to_y in 0.0..12.0) {
+        let mut random = Random::new(seed, Purpose::Fleet, 0);
+        let wall = |_| {
+            let from = random.point(12.0);
+            segment::Segment::new(from, from + Vec2::along(random.angle()))
+        };
+        let walls: Vec<_> = (0..40).map(wall).collect();
+        let barriers = barriers::Barriers::new(walls.clone(), Vec::new(), Size::from(12.0).corners(), 0.1);
+        let (from, to) = (Vec2::new(x, y), Vec2::new(to_x, to_y));
+        let gap = walls.iter().map(|wall| wall.gap(from)).fold(f64::INFINITY, f64::min);
+        prop_assert!(barriers.gap(from) == gap && barriers.least_inner_gap(from) <= gap);
+        prop_assert_eq!(barriers.hides(from, to), walls.iter().any(|wall| wall.is_crossed_by(from, to)));
+    }
+
+    #[test]
+    fn any_number_in_a_file_gives_a_course_or_a_message(
+        place in 0..14usize,
+        number in prop::sample::select(&["0", "-1", "1e300", "nan", "inf", "1e-300", "0.6", "1.2", "'a'", "[]"][..]),
+    ) {
+        let mut numbers = ["1.2", "0.06", "0.6", "0", "0.6", "0.4", "0.9", "0.9", "0.1", "0.1", "0.2", "0.2", "1", "0.6"];
+        numbers[place] = number;
+        let pattern = "[arena]\nsize = #\nclearance = #\n[[walls]]\nline = [[#, #], [#, #]]\n[[obstacles]]\n\
+            circle = { centre = [#, #], radius = # }\n[[groups]]\nspeed = #\nplaces = [[#, #]]\nshare = #\n\
+            [measures]\nlines.a = [[#, 0.4], [0.6, 1.2]]";
+        let text = numbers.iter().fold(pattern.to_string(), |text, number| text.replacen('#', number, 1));
+        match laid_out(&text).and_then(|course| course.starts(3, 1, 0.11, |_| true)) {
+            Ok(starts) => prop_assert!(starts.iter().all(|start| LAB.size.depth_outside(start.position()) <= 0.0)),
+            Err(message) => prop_assert!(message.0.contains("mine"), "{}", message),
+        }
+    }
+}
