@@ -1,0 +1,94 @@
+//! Lists that vectors can fill.
+
+use super::lanes::{Instructions, LANES};
+
+/// Numbers of robots or of pairs, which are added sixteen at a time without a branch.
+#[derive(Default)]
+pub(super) struct Numbers {
+    slots: Vec<u32>,
+    count: usize,
+}
+
+/// Adds to [`Numbers`], and keeps their count in a register meanwhile.
+pub(super) struct Writer<'a> {
+    slots: &'a mut [u32],
+    count: usize,
+    kept_count: &'a mut usize,
+}
+
+impl Numbers {
+    #[inline(always)]
+    pub(super) fn as_slice(&self) -> &[u32] {
+        &self.slots[..self.count]
+    }
+
+    /// Filled up to whole vectors with zeros. Needs a [`Self::pad`] after the last change.
+    #[inline(always)]
+    pub(super) fn batches(&self) -> &[[u32; LANES]] {
+        self.slots[..self.count.next_multiple_of(LANES)].as_chunks().0
+    }
+
+    #[inline(always)]
+    pub(super) fn pad(&mut self) {
+        *self.append(0).next_slots() = [0; LANES];
+    }
+
+    #[inline(always)]
+    pub(super) fn clear(&mut self) {
+        self.count = 0;
+    }
+
+    /// Makes room for `most` more.
+    #[inline(always)]
+    pub(super) fn append(&mut self, most: usize) -> Writer<'_> {
+        let needed = self.count + most + LANES;
+        if self.slots.len() < needed {
+            self.slots.resize(needed + needed / 8, 0);
+        }
+        Writer { slots: &mut self.slots, count: self.count, kept_count: &mut self.count }
+    }
+
+    /// Empties it, and makes room for `most`.
+    #[inline(always)]
+    pub(super) fn rewrite(&mut self, most: usize) -> Writer<'_> {
+        self.clear();
+        self.append(most)
+    }
+}
+
+impl Writer<'_> {
+    /// Adds the values whose bits are set.
+    #[inline(always)]
+    pub(super) fn add<I: Instructions>(&mut self, values: &[u32; LANES], bits: u32) {
+        I::pack(values, bits, self.next_slots());
+        self.count += bits.count_ones() as usize;
+    }
+
+    /// Adds `first` plus the number of each bit that is set, of sixteen.
+    #[inline(always)]
+    pub(super) fn add_numbers<I: Instructions>(&mut self, first: usize, bits: u32) {
+        I::pack_numbers(first as u32, bits, self.next_slots());
+        self.count += bits.count_ones() as usize;
+    }
+
+    /// Adds so many, which the caller is to write.
+    #[inline(always)]
+    pub(super) fn claim(&mut self, count: usize) -> &mut [u32] {
+        self.count += count;
+        &mut self.slots[self.count - count..self.count]
+    }
+
+    #[inline(always)]
+    fn next_slots(&mut self) -> &mut [u32; LANES] {
+        assert!(self.count <= self.slots.len() - LANES);
+        // SAFETY: `Numbers::append` made at least sixteen slots, so the test above holds them within bounds.
+        unsafe { &mut *self.slots.as_mut_ptr().add(self.count).cast() }
+    }
+}
+
+impl Drop for Writer<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        *self.kept_count = self.count;
+    }
+}

@@ -1,0 +1,49 @@
+//! Between metres and the engine's positions, which are 32-bit fractions of a torus.
+
+use crate::model::Model;
+use jostle_shared::geometry::Vec2;
+
+/// Position units in the side of the torus.
+pub(super) const UNITS: f64 = 4_294_967_296.0;
+
+#[derive(Clone, Copy)]
+pub(super) struct Scale {
+    period: f64,
+    pub metres_per_unit: f64,
+    /// Where the arena's origin is. A free arena lies far from the seam.
+    origin: u32,
+}
+
+impl Scale {
+    pub(super) fn new(model: &Model) -> Self {
+        let period = model.period();
+        Self { period, metres_per_unit: period / UNITS, origin: if model.periodic { 0 } else { 1 << 31 } }
+    }
+
+    pub(super) fn units(&self, metres: f64) -> f64 {
+        metres / self.period * UNITS
+    }
+
+    pub(super) fn place(&self, point: Vec2) -> (u32, u32) {
+        let units = |metres: f64| self.origin.wrapping_add((metres / self.metres_per_unit) as i64 as u32);
+        (units(point.x), units(point.y))
+    }
+
+    #[inline(always)]
+    pub(super) fn point(&self, x: u32, y: u32) -> Vec2 {
+        Vec2::new(f64::from(x) - f64::from(self.origin), f64::from(y) - f64::from(self.origin)) * self.metres_per_unit
+    }
+
+    /// The shortest way between two positions.
+    #[inline(always)]
+    pub(super) fn way(&self, from: [u32; 2], to: [u32; 2]) -> Vec2 {
+        let along = |axis: usize| f64::from(to[axis].wrapping_sub(from[axis]) as i32);
+        Vec2::new(along(0), along(1)) * self.metres_per_unit
+    }
+}
+
+/// From one coordinate to another, the short way round.
+#[inline(always)]
+pub(super) fn across(from: u32, to: u32) -> f32 {
+    to.wrapping_sub(from) as i32 as f32
+}
