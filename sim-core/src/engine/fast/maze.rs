@@ -1,0 +1,112 @@
+//! What a scenario adds: errands, walls that stop robots, and walls that hide them from each other.
+
+use super::lanes::{Card, Instructions, LANES, set_bits};
+use super::pair_list::{Hits, PairList};
+use super::scale::Scale;
+use super::squad::{Flags, Places, Squad};
+use crate::scenario::{Course, Errand};
+use jostle_shared::geometry::Vec2;
+use std::sync::Arc;
+
+pub(super) struct Maze {
+    course: Arc<Course>,
+    errands: Vec<Errand>,
+    /// How far each robot can drive, whichever way, before its next stride could be forbidden.
+    leeways: Vec<[f32; LANES]>,
+    scale: Scale,
+    cone_radius: f64,
+    /// Whether the cone test knows nothing of the walls.
+    pub must_check_sight: bool,
+}
+
+impl Maze {
+    pub(super) fn new(
+        course: Arc<Course>,
+        errands: Vec<Errand>,
+        scale: Scale,
+        cone_radius: f64,
+        must_check_sight: bool,
+    ) -> Self {
+        let mut leeways = vec![[f32::INFINITY; LANES]; errands.len().div_ceil(LANES)];
+        leeways.as_flattened_mut()[..errands.len()].fill(-1.0);
+        Self { course, errands, leeways, scale, cone_radius, must_check_sight }
+    }
+
+    /// The next goal of a robot that is within the tolerance of its own, unless a wall is in between.
+    pub(super) fn arrive(&mut self, robot: usize, here: Vec2) -> Option<Vec2> {
+        let errand = &mut self.errands[robot];
+        errand.arrive(&self.course, here).then(|| errand.goal())
+    }
+
+    /// Gives the robots that are `due` the way round the walls in place of the straight one.
+    pub(super) fn lead(&mut self, due: &[u32], squads: &mut [Squad]) {
+        let units_per_metre = self.scale.units(1.0);
+        for robot in due.iter().map(|&robot| robot as usize) {
+            let (squad, lane) = (&mut squads[robot / LANES], robot % LANES);
+            let here = self.scale.point(squad.places.x[lane], squad.places.y[lane]);
+            let way = self.errands[robot].lead(&self.course.terrain, here).to_goal(here) * units_per_metre;
+            // A heading must be a unit vector, even with the aim right underfoot.
+            if way.dot(way) >= 1.0 {
+                squad.way_x[lane] = way.x as f32;
+                squad.way_y[lane] = way.y as f32;
+            }
+        }
+    }
+
+    /// Blocks the robots that can see a robot in their cone.
+    pub(super) fn block_by_sight(&self, hits: &Hits, pairs: &PairList, cards: &[Card], blocked: &mut [i32]) {
+        let terrain = &self.course.terrain;
+        hits.visit(pairs, |robot, blocker| {
+            if blocked[robot] == 0 {
+                let [Card([x, y, ..]), Card([other_x, other_y, ..])] = [robot, blocker].map(|robot| cards[robot]);
+                let here = self.scale.point(x, y);
+                let there = here + self.scale.way([x, y], [other_x, other_y]);
+                let is_hidden = terrain.may_hide(here, self.cone_radius) && terrain.hides(here, there);
+                blocked[robot] = -i32::from(!is_hidden);
+            }
+        });
+    }
+
+    /// Blocks those of a squad whose next stride a wall forbids. `places` are the true ones.
+    #[inline(always)]
+    pub(super) fn block_at_walls<I: Instructions>(
+        &mut self,
+        index: usize,
+        squad: &Squad,
+        places: &Places,
+        blocked: &mut Flags,
+    ) {
+        let mut is_unsure = [0; LANES];
+        for (lane, is_unsure) in is_unsure.iter_mut().enumerate() {
+            *is_unsure = self.leeways[index][lane].to_bits() as i32 & !blocked[lane];
+        }
+        for lane in set_bits(I::signs(&is_unsure).into()) {
+            let (is_forbidden, leeway) = self.check_stride(squad, places, lane % LANES);
+            blocked[lane] = -i32::from(is_forbidden);
+            self.leeways[index][lane] = leeway;
+        }
+    }
+
+    /// Call once in every tick, when it is settled who is blocked.
+    #[inline(always)]
+    pub(super) fn spend_leeways(&mut self, squads: &[Squad], blocked: &[Flags]) {
+        for ((leeways, squad), blocked) in self.leeways.iter_mut().zip(squads).zip(blocked) {
+            for (lane, leeway) in leeways.iter_mut().enumerate() {
+                let stands = blocked[lane] | -i32::from(squad.is_turning(lane));
+                *leeway -= f32::from_bits(squad.stride[lane].to_bits() & !stands as u32);
+            }
+        }
+    }
+
+    fn check_stride(&self, squad: &Squad, places: &Places, lane: usize) -> (bool, f32) {
+        let terrain = &self.course.terrain;
+        let here = self.scale.point(places.x[lane], places.y[lane]);
+        let stride = f64::from(squad.stride[lane]) * self.scale.metres_per_unit;
+        let gap = terrain.gap(here);
+        // The small share that is given up covers rounding.
+        let leeway = 0.999 * (gap - terrain.clearance()) - 1.001 * stride;
+        let facing = Vec2::new(squad.heading_x[lane].into(), squad.heading_y[lane].into());
+        let is_forbidden = leeway < 0.0 && terrain.forbids(gap, here + facing * stride);
+        (is_forbidden, (leeway / self.scale.metres_per_unit) as f32)
+    }
+}
