@@ -1,6 +1,7 @@
 //! Round bodies that touch but do not overlap, inside four walls.
 
 use crate::random::Random;
+use crate::spacing::Spacing;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::size::Size;
 
@@ -38,11 +39,15 @@ impl Walls {
     /// Where a body at `from` ends up when it tries to reach `to`. Rubber wheels neither slide nor push, so a body
     /// that meets something stops at the touch. `others` may include the body itself.
     pub fn travel(&self, from: Vec2, to: Vec2, others: impl IntoIterator<Item = Vec2>) -> Vec2 {
-        let path = to - from;
-        let squared_length = path.dot(path);
-        if squared_length == 0.0 {
+        if from == to {
             return from;
         }
+        from + (to - from) * self.share_before_walls(from, to).min(self.share_before_bodies(from, to, others))
+    }
+
+    /// How much of that way the walls allow.
+    pub(crate) fn share_before_walls(&self, from: Vec2, to: Vec2) -> f64 {
+        let path = to - from;
         let reach = self.margin - self.body_diameter / 2.0;
         let mut share: f64 = 1.0;
         for (start, step, length) in [(from.x, path.x, self.size.width), (from.y, path.y, self.size.height)] {
@@ -51,6 +56,15 @@ impl Walls {
                 share = share.min((wall - start) / step);
             }
         }
+        share.max(0.0)
+    }
+
+    /// How much of that way the other bodies allow.
+    #[inline]
+    pub(crate) fn share_before_bodies(&self, from: Vec2, to: Vec2, others: impl IntoIterator<Item = Vec2>) -> f64 {
+        let path = to - from;
+        let squared_length = path.dot(path);
+        let mut share: f64 = 1.0;
         for other in others {
             let gap = other - from;
             let approach = gap.dot(path);
@@ -60,7 +74,7 @@ impl Walls {
                 share = share.min((approach - discriminant.sqrt()) / squared_length);
             }
         }
-        from + path * share.max(0.0)
+        share.max(0.0)
     }
 }
 
@@ -79,11 +93,12 @@ pub fn scatter(
     random: &mut Random,
 ) -> Option<Vec<Pose>> {
     let size = size.into();
+    let mut taken = Spacing::new(spacing);
     let mut poses: Vec<Pose> = Vec::with_capacity(count);
     for _ in 0..count {
         let mut candidates = std::iter::repeat_with(|| random.point(size)).take(20_000).filter(|&point| allowed(point));
-        let position =
-            candidates.find(|&point| poses.iter().all(|other| point.distance(other.position()) >= spacing))?;
+        let position = candidates.find(|&point| taken.has_room_at(point))?;
+        taken.add(position);
         poses.push(Pose::new(position, random.angle()));
     }
     Some(poses)

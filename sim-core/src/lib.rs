@@ -1,7 +1,8 @@
 //! Navigation, shared by the robots and the simulator, with the theory and the fitting of logs.
 //! Nothing here does I/O or reads a clock.
 //!
-//! Imports run one way: `model` and `world`, `controllers`, `tick`, the engines and planners, and last the simulation in `engine`.
+//! Imports run one way: `model`, `controllers`, `scenario`, `world`, `tick`, the engines and planners, and last the
+//! simulation in `engine`.
 
 pub mod bodies;
 pub mod controllers;
@@ -12,7 +13,9 @@ mod grid;
 pub mod measures;
 pub mod model;
 pub mod random;
+pub mod scenario;
 pub mod score;
+mod spacing;
 pub mod theory;
 mod tick;
 mod validation;

@@ -5,9 +5,11 @@ use crate::controllers::{Navigator, Tuning};
 use crate::engine::{Outcome, RobotState, Simulation};
 use crate::estimate::Estimate;
 use crate::model::Model;
+use crate::scenario::Course;
 use crate::world::World;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::limits::{Invalid, require};
+use std::sync::Arc;
 
 /// The paper calls a collision head-on when its `h` is below this.
 const HEAD_ON: f64 = 0.2;
@@ -55,7 +57,7 @@ struct Trip {
 
 /// Runs one trial under observation.
 pub fn measure(model: &Model, seed: u64) -> Result<(Outcome, Measures), Invalid> {
-    measure_in(&model.clone().into(), seed)
+    measure_in(&World::as_released(model), seed)
 }
 
 /// As [`measure`], in an arena of any shape.
@@ -68,6 +70,7 @@ pub fn measure_in(world: &World, seed: u64) -> Result<(Outcome, Measures), Inval
     simulation.advance((model.measure_from / TICK) as u64);
     let mut observer = Observer {
         world,
+        course: world.course()?,
         robots: simulation.robots().collect(),
         diaries: vec![Diary::default(); model.n],
         measures: Measures::default(),
@@ -106,6 +109,7 @@ pub fn lone_walk_extension(model: &Model, distance: f64, seed: u64) -> Result<f6
 
 struct Observer<'a> {
     world: &'a World,
+    course: Option<Arc<Course>>,
     robots: Vec<RobotState>,
     diaries: Vec<Diary>,
     measures: Measures,
@@ -116,7 +120,12 @@ impl Observer<'_> {
     fn blockers(&self, robot: usize) -> impl Iterator<Item = (usize, Vec2)> {
         let pose = self.robots[robot].pose;
         let offsets = self.robots.iter().map(move |other| self.world.offset(pose.position(), other.pose.position()));
-        offsets.enumerate().filter(move |&(_, offset)| self.world.model.cone().contains(pose.heading, offset))
+        let here = pose.position();
+        let is_hidden =
+            move |way: Vec2| self.course.as_ref().is_some_and(|course| course.terrain.hides(here, here + way));
+        offsets
+            .enumerate()
+            .filter(move |&(_, way)| self.world.model.cone().contains(pose.heading, way) && !is_hidden(way))
     }
 
     fn nearest_blocker(&self, robot: usize) -> Option<(usize, Vec2)> {

@@ -11,6 +11,8 @@ pub const PRESETS: [&str; 4] = ["theory", "comparison", "lab", "alphabot"];
 pub const PLANNERS: [&str; 2] = ["astar", "planner"];
 /// How long a step of the paper's robots lasts, whatever their speed.
 pub const LAB_STEP_TIME: f64 = 1.5;
+/// The heading error comes from turning, so a robot that need not turn has none. A turn of this size has all of it.
+pub(crate) const FULL_ERROR_TURN: f64 = 0.4;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Model {

@@ -36,6 +36,14 @@ impl Score {
         self.goals += 1;
     }
 
+    /// Each robot's goals a second after the warm-up, if the trial ends at `time`.
+    pub fn robot_rates(&self, time: f64) -> impl Iterator<Item = f64> {
+        let counted_time = time - self.measure_from;
+        self.robots
+            .iter()
+            .map(move |&(goals, _)| if counted_time > 0.0 { f64::from(goals) / counted_time } else { 0.0 })
+    }
+
     /// The result if the trial ends at `time`. Rates are zero during the warm-up.
     pub fn rates(&self, time: f64) -> Rates {
         let rate = |goals: u64| if time > self.measure_from { goals as f64 / (time - self.measure_from) } else { 0.0 };

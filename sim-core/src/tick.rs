@@ -5,6 +5,7 @@ use crate::controllers::ALIGNED;
 use crate::model::Model;
 use crate::score::{Rates, Score};
 use jostle_shared::geometry::{Pose, Vec2};
+use std::ops::Range;
 
 /// Below this error a robot turns in proportion to it.
 pub(crate) const NEARLY_ALIGNED: f64 = 2.0 * ALIGNED;
@@ -42,6 +43,10 @@ pub(crate) trait Engine {
     }
 
     fn robot(&self, index: usize) -> RobotState;
+
+    fn add_positions(&self, robots: Range<usize>, positions: &mut Vec<Vec2>) {
+        positions.extend(robots.map(|index| self.robot(index).pose.position()));
+    }
 }
 
 /// The clock and the counts of one trial, or of several that run side by side with their robots numbered through.
@@ -50,7 +55,7 @@ pub(crate) struct Tally {
     /// For each trial: its score, and its blocked robot-ticks.
     trials: Vec<(Score, u64)>,
     pub ticks_done: u64,
-    first_counted_tick: u64,
+    pub first_counted_tick: u64,
 }
 
 impl Tally {
@@ -74,15 +79,31 @@ impl Tally {
         self.trials[robot / self.team_size].0.count(robot % self.team_size, time);
     }
 
-    /// `blocked` gives the number of blocked robots in a trial.
+    /// Whether the tick that is being decided is after the warm-up.
     #[inline(always)]
+    pub(crate) fn is_counting(&self) -> bool {
+        self.ticks_done >= self.first_counted_tick
+    }
+
+    /// Takes each robot's blocked ticks, from an engine that counts them itself.
+    pub(crate) fn add_blocked(&mut self, ticks: &[u32]) {
+        for (trial, team) in self.trials.iter_mut().zip(ticks.chunks(self.team_size)) {
+            trial.1 += team.iter().copied().map(u64::from).sum::<u64>();
+        }
+    }
+
+    /// `blocked` gives the number of blocked robots in a trial.
     pub(crate) fn end_tick(&mut self, blocked: impl Fn(usize) -> u64) {
-        if self.ticks_done >= self.first_counted_tick {
+        if self.is_counting() {
             for (index, trial) in self.trials.iter_mut().enumerate() {
                 trial.1 += blocked(index);
             }
         }
         self.ticks_done += 1;
+    }
+
+    pub(crate) fn robot_rates(&self, trial: usize) -> impl Iterator<Item = f64> {
+        self.trials[trial].0.robot_rates(self.time())
     }
 
     pub(crate) fn outcomes(&self) -> Vec<Outcome> {

@@ -2,7 +2,7 @@
 
 use crate::bodies::capacity;
 use crate::model::{Model, PLANNERS, Physics};
-use crate::world::World;
+use crate::world::{Cast, World};
 use crate::{TICK, controllers, grid};
 use jostle_shared::limits::{Invalid, positive, require, within};
 use std::f64::consts::{PI, TAU};
@@ -13,6 +13,9 @@ const MOST_ROBOTS_PAIR_BY_PAIR: usize = 2000;
 /// A trial of this many takes hours.
 const MOST_ROBOT_TICKS: f64 = 1e12;
 const MOST_NEAR_PAIRS: f64 = 2e7;
+const MOST_PAST_POSES: f64 = 5e7;
+/// If bodies this much larger fit into a scenario for one seed, the real ones fit for any.
+const ROOM_TO_SPARE: f64 = 1.08;
 
 impl Model {
     pub fn validate(&self) -> Result<(), Invalid> {
@@ -22,6 +25,36 @@ impl Model {
 
 impl World {
     pub fn validate(&self) -> Result<(), Invalid> {
+        self.validate_model()?;
+        let Some(scenario) = self.scenario() else { return Ok(()) };
+        let (model, name) = (&self.model, scenario.name());
+        require(!model.is_planned(), || {
+            format!("{} plans on an empty grid, so it takes no scenario", model.controller)
+        })?;
+        require(model.periodic == scenario.is_periodic(), || format!("scenario {name} sets its own boundary"))?;
+        require(model.radius < self.size().longer() / 2.0, || {
+            let (radius, size) = (model.radius, self.size());
+            format!(
+                "cones of {radius} m are too long for the {size} m arena of scenario {name}; choose another preset or radius"
+            )
+        })?;
+        let Cast { course: Some(course), models, .. } = self.cast()? else { return Ok(()) };
+        for (model, group) in models.into_iter().zip(course.groups()) {
+            let blamed = |why| Invalid(format!("scenario {name}: group {}: {why}", group.name));
+            Self::new(model, self.size()).validate_model().map_err(blamed)?;
+        }
+        let spacing = model.physics.map_or(0.0, |physics| ROOM_TO_SPARE * physics.body_diameter);
+        course.starts(model.n, 0, spacing, |_| true).map(drop)
+    }
+
+    /// Whether it runs on an engine that tests every pair.
+    pub(crate) fn needs_plain_engine(&self) -> bool {
+        let model = &self.model;
+        let is_as_released = self.keeps_first_results && model.n <= MOST_ROBOTS_PAIR_BY_PAIR;
+        self.is_oblong_torus() || (model.physics.is_some() && (is_as_released || model.turn_speed.is_infinite()))
+    }
+
+    fn validate_model(&self) -> Result<(), Invalid> {
         let model = &self.model;
         let size = self.size();
         within("n", model.n as f64, 1.0, MOST_ROBOTS as f64)?;
@@ -80,7 +113,14 @@ impl World {
         let model = &self.model;
         let size = self.size();
         require(!model.periodic, || "the physical model has walls, so it needs a free boundary".into())?;
-        within("n (in the physical model)", model.n as f64, 1.0, MOST_ROBOTS_PAIR_BY_PAIR as f64)?;
+        if model.turn_speed.is_infinite() {
+            within(
+                "n (in the physical model with instant turns)",
+                model.n as f64,
+                1.0,
+                MOST_ROBOTS_PAIR_BY_PAIR as f64,
+            )?;
+        }
         within("body_diameter", physics.body_diameter, 0.0, size.shorter())?;
         within("wall_margin", physics.wall_margin, physics.body_diameter / 2.0, f64::INFINITY)?;
         within("lag", physics.lag, 0.0, 10.0)?;
@@ -88,6 +128,9 @@ impl World {
         within("stall_rate", physics.stall_rate, 0.0, 10.0)?;
         positive("stall_time", physics.stall_time, 1e4)?;
         within("speed_spread", physics.speed_spread, 0.0, 0.45)?;
+        require(model.n as f64 * physics.lag / TICK <= MOST_PAST_POSES, || {
+            format!("a lag of {} s is too long to remember for {} robots; lower either", physics.lag, model.n)
+        })?;
         let room = capacity(size, physics.body_diameter);
         require(model.n <= room, || format!("{} bodies do not fit; this arena holds {room}", model.n))
     }

@@ -1,27 +1,99 @@
-//! A model in an arena of any shape.
+//! A model in an arena of any shape, with or without a scenario.
 
 use crate::model::Model;
+use crate::scenario::{Course, Group, Scenario, Venue};
 use jostle_shared::geometry::Vec2;
 use jostle_shared::limits::Invalid;
 use jostle_shared::size::Size;
+use std::sync::Arc;
 
 /// What a [`Model`] has no field for. The model's `arena` is the width.
 #[derive(Clone, Debug, PartialEq)]
 pub struct World {
     pub model: Model,
+    /// Whether a seed must give what it gave in release 0.1.0. The physical model then runs on its plain engine.
+    pub keeps_first_results: bool,
     /// `None` for a square.
     height: Option<f64>,
+    scenario: Option<Scenario>,
+}
+
+/// What each robot of a team is to be.
+pub(crate) struct Cast {
+    pub course: Option<Arc<Course>>,
+    /// The model with each group's own values.
+    pub models: Vec<Model>,
+    /// Each robot's group. Empty without a scenario.
+    roles: Vec<usize>,
 }
 
 impl From<Model> for World {
     fn from(model: Model) -> Self {
-        Self { model, height: None }
+        Self { model, keeps_first_results: false, height: None, scenario: None }
+    }
+}
+
+impl Cast {
+    pub(crate) fn role(&self, robot: usize) -> usize {
+        self.roles.get(robot).copied().unwrap_or(0)
+    }
+
+    pub(crate) fn top_speed(&self) -> f64 {
+        self.models.iter().map(|model| model.speed).fold(0.0, f64::max)
     }
 }
 
 impl World {
     pub fn new(model: Model, size: Size) -> Self {
-        Self { model: Model { arena: size.width, ..model }, height: (!size.is_square()).then_some(size.height) }
+        let mut world = Self::from(model);
+        world.resize(size);
+        world
+    }
+
+    pub(crate) fn as_released(model: &Model) -> Self {
+        Self { keeps_first_results: true, ..model.clone().into() }
+    }
+
+    /// Takes on the scenario, with its boundary, and its arena and team if it states them.
+    pub fn in_scenario(mut self, scenario: Scenario) -> Self {
+        self.resize(scenario.size().unwrap_or(self.size()));
+        self.model.n = scenario.team_size().unwrap_or(self.model.n);
+        self.model.periodic = scenario.is_periodic();
+        self.scenario = Some(scenario);
+        self
+    }
+
+    pub fn scenario(&self) -> Option<&Scenario> {
+        self.scenario.as_ref()
+    }
+
+    /// The scenario, laid out for this model. Validate the world first.
+    pub fn course(&self) -> Result<Option<Arc<Course>>, Invalid> {
+        let physics = self.model.physics;
+        let venue = Venue {
+            size: self.size(),
+            wall_margin: physics.map_or(f64::INFINITY, |physics| physics.wall_margin),
+            body_diameter: physics.map_or(0.0, |physics| physics.body_diameter),
+            speed: self.model.speed,
+        };
+        self.scenario.as_ref().map(|scenario| scenario.lay_out(venue)).transpose()
+    }
+
+    pub(crate) fn cast(&self) -> Result<Cast, Invalid> {
+        let model = &self.model;
+        let Some(course) = self.course()? else {
+            return Ok(Cast { course: None, models: vec![model.clone()], roles: Vec::new() });
+        };
+        let of_group = |group: &Group| Model {
+            controller: group.controller.clone().unwrap_or(model.controller.clone()),
+            sigma: group.sigma.unwrap_or(model.sigma),
+            speed: group.speed.unwrap_or(model.speed),
+            // A step lasts as long at any speed.
+            step_length: model.step_length * group.speed.map_or(1.0, |speed| speed / model.speed),
+            ..model.clone()
+        };
+        let models = course.groups().iter().map(of_group).collect();
+        Ok(Cast { roles: course.roles(model.n)?, course: Some(course), models })
     }
 
     pub fn size(&self) -> Size {
@@ -33,7 +105,7 @@ impl World {
         if name != "arena" {
             return self.model.set(name, text);
         }
-        *self = Self::new(self.model.clone(), text.parse()?);
+        self.resize(text.parse()?);
         Ok(())
     }
 
@@ -45,10 +117,7 @@ impl World {
 
     /// The shortest way from one point to another.
     pub(crate) fn offset(&self, from: Vec2, to: Vec2) -> Vec2 {
-        let Size { width, height } = self.size();
-        let nearest = |way: f64, period: f64| way - period * (way / period).round();
-        let way = to - from;
-        if self.model.periodic { Vec2::new(nearest(way.x, width), nearest(way.y, height)) } else { way }
+        if self.model.periodic { self.size().nearest_image(to - from) } else { to - from }
     }
 
     /// Where a robot is that has driven to `point`.
@@ -65,5 +134,10 @@ impl World {
     /// The model in the least square that holds the arena.
     pub(crate) fn squared(&self) -> Model {
         Model { arena: self.size().longer(), ..self.model.clone() }
+    }
+
+    fn resize(&mut self, size: Size) {
+        self.model.arena = size.width;
+        self.height = (!size.is_square()).then_some(size.height);
     }
 }

@@ -11,7 +11,7 @@ pub trait Controller: Default + Send + 'static {
     /// Whether `sigma` changes what it does.
     const USES_SIGMA: bool = false;
 
-    /// Whether it reads its senses. If not, the simulator draws its steps ahead of time, which is faster.
+    /// Whether it reads its senses. If not, the simulator spares itself the work of giving them.
     const USES_SENSES: bool = true;
 
     /// Called when a step has run out and when a goal has been reached.
@@ -126,6 +126,22 @@ impl Job for Boxing {
     fn run<C: Controller>(self) -> BoxedController {
         let mut controller = C::default();
         Box::new(move |senses, tuning, random| controller.next_step(senses, tuning, random))
+    }
+}
+
+/// Any controller, for a team that has several kinds.
+#[derive(Default)]
+pub(crate) struct Mixed(Option<BoxedController>);
+
+impl Mixed {
+    pub(crate) fn named(name: &str) -> Result<Self, Invalid> {
+        with_controller(name, Boxing).map(Some).map(Self)
+    }
+}
+
+impl Controller for Mixed {
+    fn next_step(&mut self, senses: &Senses, tuning: &Tuning, random: &mut Random) -> Step {
+        self.0.as_mut().map_or(Step { offset: 0.0, ticks: 1 }, |next_step| next_step(senses, tuning, random))
     }
 }
 

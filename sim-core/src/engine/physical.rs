@@ -1,49 +1,45 @@
 //! The paper's walk on real robots: with bodies, walls, lag, heading error, stalls and unequal speeds.
 
-use super::plain::Walker;
+use super::machine::Machine;
+use super::walker::{Surroundings, Walker};
 use crate::TICK;
 use crate::bodies::Walls;
-use crate::model::Physics;
-use crate::random::{Purpose, Random};
+use crate::model::{FULL_ERROR_TURN, Physics};
+use crate::scenario::Course;
 use crate::tick::{Engine, RobotState, Start, Tally};
 use crate::world::World;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::limits::Invalid;
 use std::collections::VecDeque;
-
-/// The heading error comes from turning, so a robot that need not turn has none. A turn of this size has all of it.
-const FULL_ERROR_TURN: f64 = 0.4;
+use std::sync::Arc;
 
 pub(super) struct Physical {
     world: World,
+    course: Option<Arc<Course>>,
     physics: Physics,
     walkers: Vec<Walker>,
     machines: Vec<Machine>,
+    /// The ticks until each one stalls, or gets free. `None` in a world that keeps its first results.
+    spells: Option<Vec<i32>>,
     /// Everyone's poses in recent ticks, newest first.
     history: VecDeque<Vec<Pose>>,
     /// Reused: where everyone is, or was when sensed.
     positions: Vec<Vec2>,
 }
 
-struct Machine {
-    random: Random,
-    /// Its speeds as a share of the team's mean.
-    pace: f64,
-    stalled: bool,
-}
-
 impl Physical {
     pub(super) fn new(world: &World, physics: Physics, seed: u64, starts: &[Start]) -> Result<Self, Invalid> {
-        let machine = |start: &Start| {
-            let mut random = Random::new(seed, Purpose::Physics, start.id.into());
-            Machine { pace: 1.0 + physics.speed_spread * random.normal().clamp(-2.0, 2.0), random, stalled: false }
-        };
+        let mut machines: Vec<Machine> = starts.iter().map(|start| Machine::new(&physics, seed, start.id)).collect();
+        let spells = machines.iter_mut().map(|machine| machine.draw_spell(&physics));
+        let spells = (!world.keeps_first_results).then(|| spells.collect());
         let poses: Vec<Pose> = starts.iter().map(|start| start.pose).collect();
         Ok(Self {
             world: world.clone(),
+            course: world.course()?,
             physics,
             walkers: Walker::team(world, seed, starts)?,
-            machines: starts.iter().map(machine).collect(),
+            machines,
+            spells,
             history: vec![poses; (physics.lag / TICK) as usize + 2].into(),
             positions: Vec::new(),
         })
@@ -59,14 +55,20 @@ impl Physical {
             if blocked && !turning {
                 continue;
             }
-            machine.stalled ^= machine
-                .random
-                .chance(TICK * if machine.stalled { 1.0 / physics.stall_time } else { physics.stall_rate });
-            if machine.stalled {
+            match self.spells.as_mut().map(|spells| &mut spells[index]) {
+                None => machine.toss_for_change(physics),
+                Some(_) if !walker.has_stepped => {}
+                Some(spell) if *spell > 0 => *spell -= 1,
+                Some(spell) => {
+                    machine.is_stalled ^= true;
+                    *spell = machine.draw_spell(physics);
+                }
+            }
+            if machine.is_stalled {
                 continue;
             }
             if !turning {
-                let wanted = pose.advanced(model.speed * machine.pace * TICK, 0.0).position();
+                let wanted = pose.advanced(walker.speed * machine.pace * TICK, 0.0).position();
                 self.positions[index] = room.travel(pose.position(), wanted, self.positions.iter().copied());
             }
             walker.state.pose =
@@ -81,26 +83,28 @@ impl Engine for Physical {
         self.history.rotate_right(1);
         self.history[0].iter_mut().zip(&self.walkers).for_each(|(pose, walker)| *pose = walker.state.pose);
         let (newer, older) = (&self.history[self.history.len() - 2], &self.history[self.history.len() - 1]);
-        let (share, cone) = (self.physics.lag / TICK - (self.history.len() - 2) as f64, self.world.model.cone());
+        let share = self.physics.lag / TICK - (self.history.len() - 2) as f64;
         for (position, (new, old)) in self.positions.iter_mut().zip(newer.iter().zip(older)) {
             *position = new.position() + (old.position() - new.position()) * share;
         }
+        let around = Surroundings { world: &self.world, course: self.course.as_deref(), positions: &self.positions };
         for (index, (walker, machine)) in self.walkers.iter_mut().zip(&mut self.machines).enumerate() {
             let here = self.positions[index];
             // The cone's lag is in the heading too, so a robot that has just turned drives on blind for a moment.
             let turned_since = wrap_angle(walker.state.pose.heading - newer[index].heading)
                 - share * wrap_angle(older[index].heading - newer[index].heading);
-            let is_blocked = |heading: f64| {
-                cone.is_occupied(Pose::new(here, heading - turned_since), self.positions.iter().copied())
+            let speed = walker.speed * machine.pace;
+            let is_blocked = |pose: Pose| {
+                around.has_robot_in_cone(Pose::new(here, pose.heading - turned_since))
+                    || around.has_wall_ahead(pose, speed)
             };
-            let heading = walker.state.pose.heading;
-            let aim_error = |turn: f64| {
-                self.physics.heading_error * (turn.abs() / FULL_ERROR_TURN).min(1.0) * machine.random.normal()
-            };
-            if walker.decide(&self.world, |point| point - here, || is_blocked(heading), aim_error) {
+            let pose = walker.state.pose;
+            let aim_error =
+                |turn: f64| self.physics.heading_error * (turn.abs() / FULL_ERROR_TURN).min(1.0) * machine.draw_slip();
+            if walker.decide(&self.world, here, || is_blocked(pose), aim_error) {
                 tally.count_goal(index);
             }
-            walker.state.blocked = is_blocked(walker.state.pose.heading);
+            walker.state.blocked = is_blocked(walker.state.pose);
         }
         tally.end_tick(|_| self.walkers.iter().filter(|walker| walker.state.blocked).count() as u64);
     }

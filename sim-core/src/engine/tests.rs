@@ -134,7 +134,7 @@ fn a_rectangle_is_filled_by_every_engine_and_is_the_same_when_turned() {
             run_trials_in(&world, &seeds, Vectors::widest())
                 .unwrap()
                 .iter()
-                .map(|outcome| outcome.rates.goal_rate)
+                .map(|(outcome, _)| outcome.rates.goal_rate)
                 .collect()
         });
         let difference = (wide.mean().unwrap() - tall.mean().unwrap()).abs();

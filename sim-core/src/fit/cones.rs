@@ -2,6 +2,7 @@
 
 use super::motion::{Point, Track};
 use super::{Sample, TrialFit};
+use crate::scenario::Terrain;
 use jostle_shared::geometry::{Cone, Vec2};
 use jostle_shared::size::Size;
 
@@ -11,13 +12,18 @@ const TOUCH_SLACK: f64 = 1.15;
 /// In seconds. A robot that has not been seen for longer may be elsewhere, so no distance to it is measured.
 const FRESH: f64 = 0.15;
 
+pub(super) struct Site<'a> {
+    pub cone: Cone,
+    pub arena: Size,
+    pub terrain: Option<&'a Terrain>,
+    pub body_diameter: f64,
+}
+
 /// Sorts the samples into tracks, with their surroundings. A robot that is not seen stays where it was.
 pub(super) fn survey(
     samples: &[Sample],
-    cone: Cone,
-    arena: Size,
+    Site { cone, arena, terrain, body_diameter }: Site,
     measure_from: f64,
-    body_diameter: f64,
     tracks: &mut [Track],
     fit: &mut TrialFit,
 ) {
@@ -33,10 +39,15 @@ pub(super) fn survey(
         for &Sample { t, robot, pose, told_blocked } in frame {
             let outside = arena.depth_outside(pose.position());
             let (mut nearest_in_cone, mut hindered) = (f64::INFINITY, outside > body_diameter / 2.0);
+            hindered |=
+                terrain.is_some_and(|terrain| terrain.gap(pose.position()) < terrain.clearance() + body_diameter / 2.0);
             let mut nearest_is_fresh = false;
             for (&other, &seen_at) in positions.iter().zip(&seen_at) {
                 let offset = other - pose.position();
                 if offset.dot(offset) >= wider.radius.max(touching).powi(2) || offset == Vec2::default() {
+                    continue;
+                }
+                if terrain.is_some_and(|terrain| terrain.hides(pose.position(), other)) {
                     continue;
                 }
                 let distance = offset.length();

@@ -9,6 +9,7 @@ mod tests;
 
 use crate::bodies::BODY_DIAMETER;
 use crate::estimate::Estimate;
+use crate::scenario::Terrain;
 use jostle_shared::geometry::{Cone, Pose};
 use jostle_shared::size::Size;
 use motion::Track;
@@ -67,15 +68,23 @@ impl Default for Scale {
 
 /// Fits one trial, whose samples are in order of time.
 pub fn fit_trial(samples: &[Sample], cone: Cone, arena: impl Into<Size>, measure_from: f64) -> TrialFit {
-    fit_to_scale(samples, cone, arena.into(), measure_from, Scale::default())
+    fit_to_scale(samples, cone, arena.into(), measure_from, Scale::default(), None)
 }
 
-/// The same for robots of another scale.
-pub fn fit_to_scale(samples: &[Sample], cone: Cone, arena: Size, measure_from: f64, scale: Scale) -> TrialFit {
+/// The same for robots of another scale, or among a scenario's walls.
+pub fn fit_to_scale(
+    samples: &[Sample],
+    cone: Cone,
+    arena: Size,
+    measure_from: f64,
+    scale: Scale,
+    terrain: Option<&Terrain>,
+) -> TrialFit {
     let robots = samples.iter().map(|sample| sample.robot as usize + 1).max().unwrap_or(0);
     let mut fit = TrialFit { closest_approach: f64::INFINITY, ..TrialFit::default() };
     let mut tracks: Vec<Track> = (0..robots).map(|_| Track::new(scale)).collect();
-    cones::survey(samples, cone, arena, measure_from, scale.body_diameter, &mut tracks, &mut fit);
+    let site = cones::Site { cone, arena, terrain, body_diameter: scale.body_diameter };
+    cones::survey(samples, site, measure_from, &mut tracks, &mut fit);
     motion::fit(&mut tracks, scale, &mut fit);
     fit
 }

@@ -1,0 +1,260 @@
+//! All robots, and the order of work in a tick.
+
+use super::bodies::Bodies;
+use super::cones::Cones;
+use super::lanes::{self, Card, Instructions, LANES, Width, first_lanes, set_bits};
+use super::maze::Maze;
+use super::minds::Minds;
+use super::numbers::Numbers;
+use super::pair_list::PairList;
+use super::pairs::Pairs;
+use super::scale::Scale;
+use super::squad::{Flags, Places, Squad};
+use super::steps::Steps;
+use crate::random::Random;
+use crate::tick::{Engine, RobotState, Tally};
+use jostle_shared::geometry::{Pose, Vec2};
+use jostle_shared::size::Size;
+use std::ops::Range;
+
+pub(super) struct Crowd {
+    pub robots: usize,
+    pub squads: Vec<Squad>,
+    /// The poses that cones are tested with.
+    pub cards: Vec<[Card; LANES]>,
+    pub blocked: Vec<Flags>,
+    /// Those that the tally has not got yet.
+    pub blocked_ticks: Vec<[u32; LANES]>,
+    pub goal_numbers: Vec<u32>,
+    /// Empty in a scenario.
+    pub goal_streams: Vec<Random>,
+    /// The robots that begin a step in this tick.
+    pub due: Numbers,
+    pub minds: Box<dyn Minds>,
+    pub uses_senses: bool,
+    pub steps: Steps,
+    pub pairs: Pairs,
+    /// The pairs that are within a cone's radius in this tick, if cones are tested twice.
+    pub close: PairList,
+    pub cones: Cones,
+    pub bodies: Option<Bodies>,
+    pub maze: Option<Maze>,
+    pub squared_tolerance: f32,
+    pub turns_take_time: bool,
+    pub scale: Scale,
+    pub arena: Size,
+    pub width: Width,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Test {
+    Only,
+    /// Before instant turns, which need a second test but move nobody.
+    First,
+    Second,
+}
+
+impl Engine for Crowd {
+    fn tick(&mut self, tally: &mut Tally) {
+        self.run(1, tally);
+    }
+
+    fn run(&mut self, ticks: u64, tally: &mut Tally) {
+        match self.width {
+            Width::Baseline => self.run_with::<lanes::Baseline>(ticks, tally),
+            // SAFETY: only `Vectors::available` makes this width, after detecting the instructions.
+            #[cfg(target_arch = "x86_64")]
+            Width::Avx2 => unsafe { self.run_with_avx2(ticks, tally) },
+            // SAFETY: as above.
+            #[cfg(target_arch = "x86_64")]
+            Width::Avx512 => unsafe { self.run_with_avx512(ticks, tally) },
+        }
+        tally.add_blocked(self.blocked_ticks.as_flattened());
+        self.blocked_ticks.fill([0; LANES]);
+    }
+
+    fn robot(&self, robot: usize) -> RobotState {
+        let (squad, lane) = (&self.squads[robot / LANES], robot % LANES);
+        let heading = f64::from(squad.heading_y[lane]).atan2(squad.heading_x[lane].into());
+        RobotState {
+            pose: Pose::new(self.position(robot), heading),
+            goal: self.scale.point(squad.goals.x[lane], squad.goals.y[lane]),
+            goal_number: self.goal_numbers[robot],
+            blocked: self.blocked[robot / LANES][lane] != 0,
+            turning: squad.is_turning(lane),
+        }
+    }
+
+    fn add_positions(&self, robots: Range<usize>, positions: &mut Vec<Vec2>) {
+        positions.extend(robots.map(|robot| self.position(robot)));
+    }
+}
+
+impl Crowd {
+    fn position(&self, robot: usize) -> Vec2 {
+        let places = true_places(&self.bodies, &self.squads, robot / LANES);
+        self.scale.point(places.x[robot % LANES], places.y[robot % LANES])
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
+    fn run_with_avx2(&mut self, ticks: u64, tally: &mut Tally) {
+        self.run_with::<lanes::Avx2>(ticks, tally);
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx512f,avx512dq,avx512vl,bmi1,bmi2,popcnt")]
+    fn run_with_avx512(&mut self, ticks: u64, tally: &mut Tally) {
+        self.run_with::<lanes::Avx512>(ticks, tally);
+    }
+
+    #[inline(always)]
+    fn run_with<I: Instructions>(&mut self, ticks: u64, tally: &mut Tally) {
+        match (self.turns_take_time, self.bodies.is_some()) {
+            (_, true) => self.run_ticks::<I, true, true>(ticks, tally),
+            (true, false) => self.run_ticks::<I, true, false>(ticks, tally),
+            (false, false) => self.run_ticks::<I, false, false>(ticks, tally),
+        }
+    }
+
+    #[inline(always)]
+    fn run_ticks<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(&mut self, ticks: u64, tally: &mut Tally) {
+        for _ in 0..ticks {
+            self.carry_out::<I, TURNS, PHYSICAL>(tally);
+            // A finite turn leaves the heading as it is in this tick, so one test holds before and after the choice.
+            if TURNS {
+                self.test_cones::<I>(Test::Only);
+                self.begin_steps::<TURNS, PHYSICAL>();
+            } else if self.uses_senses {
+                self.write_cards::<I>();
+                self.test_cones::<I>(Test::First);
+                self.begin_steps::<TURNS, PHYSICAL>();
+                self.write_cards::<I>();
+                self.test_cones::<I>(Test::Second);
+            } else {
+                self.begin_steps::<TURNS, PHYSICAL>();
+                self.write_cards::<I>();
+                self.test_cones::<I>(Test::Only);
+            }
+            if let Some(maze) = &mut self.maze {
+                maze.spend_leeways(&self.squads, &self.blocked);
+            }
+            if tally.is_counting() {
+                let flags = self.blocked.as_flattened();
+                for (ticks, &flag) in self.blocked_ticks.as_flattened_mut().iter_mut().zip(flags) {
+                    *ticks = ticks.wrapping_sub(flag as u32);
+                }
+            }
+            tally.ticks_done += 1;
+        }
+    }
+
+    /// Moves everyone, deals out new goals, and notes whose step is over.
+    #[inline(always)]
+    fn carry_out<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(&mut self, tally: &mut Tally) {
+        let mut bodies = self.bodies.as_mut().filter(|_| PHYSICAL);
+        if let Some(bodies) = &mut bodies {
+            bodies.carry_out::<I>(&mut self.squads, &self.blocked, &mut self.pairs);
+        }
+        let mut due = self.due.rewrite(self.robots);
+        let squads = self.squads.iter_mut().zip(&mut self.cards).zip(&mut self.blocked);
+        for (index, ((squad, cards), blocked)) in squads.enumerate() {
+            if let Some(bodies) = &mut bodies {
+                bodies.sense::<I>(index, squad, cards);
+            } else {
+                squad.places.shift(&squad.moves::<TURNS>(blocked));
+                squad.turn::<TURNS>(&[0; LANES]);
+                if TURNS {
+                    squad.places.write_cards::<I>(&squad.facings(), cards);
+                }
+            }
+            *blocked = [0; LANES];
+            let present = first_lanes(self.robots - index * LANES);
+            for lane in set_bits((squad.look_at_goals::<I>(self.squared_tolerance) & present).into()) {
+                let robot = index * LANES + lane;
+                let here = self.scale.point(squad.places.x[lane], squad.places.y[lane]);
+                if let Some(goal) = next_goal(robot, here, &mut self.maze, &mut self.goal_streams, self.arena) {
+                    squad.goals.set(lane, self.scale.place(goal));
+                    squad.look_at_goal(lane);
+                    squad.ticks_left[lane] = -1;
+                    self.goal_numbers[robot] += 1;
+                    self.minds.note_goal(robot);
+                    tally.count_goal(robot);
+                }
+            }
+            due.add_numbers::<I>(index * LANES, I::signs(&squad.ticks_left) & present);
+        }
+        if !PHYSICAL {
+            self.pairs.update::<I>(self.squads.iter().map(|squad| &squad.places));
+        }
+    }
+
+    #[inline(always)]
+    fn begin_steps<const TURNS: bool, const PHYSICAL: bool>(&mut self) {
+        let due = self.due.as_slice();
+        if let Some(maze) = &mut self.maze {
+            maze.lead(due, &mut self.squads);
+        }
+        self.minds.choose(due, &mut self.squads, self.blocked.as_flattened(), self.steps.offsets.as_flattened_mut());
+        if let Some(bodies) = self.bodies.as_mut().filter(|_| PHYSICAL) {
+            bodies.draw_slips(due, self.steps.slips.as_flattened_mut());
+        }
+        if due.len() < self.robots {
+            self.steps.begin::<TURNS, PHYSICAL>(due, &mut self.squads);
+        } else {
+            self.steps.begin_all::<TURNS, PHYSICAL>(&mut self.squads);
+        }
+    }
+
+    #[inline(always)]
+    fn write_cards<I: Instructions>(&mut self) {
+        for (squad, cards) in self.squads.iter().zip(&mut self.cards) {
+            squad.places.write_cards::<I>(&squad.facings(), cards);
+        }
+    }
+
+    /// Settles who is blocked, by another robot or by a wall.
+    #[inline(always)]
+    fn test_cones<I: Instructions>(&mut self, test: Test) {
+        if test == Test::Second {
+            std::mem::swap(&mut self.close, &mut self.cones.close);
+            self.close.pad();
+            self.blocked.fill([0; LANES]);
+        }
+        let pairs = if test == Test::Second { &self.close } else { &self.pairs.list };
+        let cards = self.cards.as_flattened();
+        if test == Test::First {
+            self.cones.test::<I, true>(pairs, cards);
+        } else {
+            self.cones.test::<I, false>(pairs, cards);
+        }
+        let blocked = self.blocked.as_flattened_mut();
+        match self.maze.as_ref().filter(|maze| maze.must_check_sight) {
+            Some(maze) => maze.block_by_sight(&self.cones.hits, pairs, cards, blocked),
+            None => self.cones.hits.visit(pairs, |robot, _| blocked[robot] = -1),
+        }
+        let Some(maze) = &mut self.maze else { return };
+        for (index, blocked) in self.blocked.iter_mut().enumerate() {
+            maze.block_at_walls::<I>(
+                index,
+                &self.squads[index],
+                true_places(&self.bodies, &self.squads, index),
+                blocked,
+            );
+        }
+    }
+}
+
+#[inline(always)]
+fn true_places<'a>(bodies: &'a Option<Bodies>, squads: &'a [Squad], index: usize) -> &'a Places {
+    bodies.as_ref().map_or(&squads[index].places, |bodies| &bodies.places[index])
+}
+
+/// For a robot that is within the tolerance of its goal.
+#[cold]
+fn next_goal(robot: usize, here: Vec2, maze: &mut Option<Maze>, streams: &mut [Random], arena: Size) -> Option<Vec2> {
+    match maze {
+        Some(maze) => maze.arrive(robot, here),
+        None => Some(streams[robot].point(arena)),
+    }
+}

@@ -1,0 +1,168 @@
+//! Sixteen values side by side.
+//!
+//! The engine's loops over lanes are plain Rust, compiled once for each set of instructions. Without fused
+//! multiply-adds or approximate reciprocals, all of them round alike.
+
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
+pub(super) const LANES: usize = 16;
+
+/// The vector instructions that the engine uses. On ARM the baseline is NEON.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Vectors(pub(super) Width);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Width {
+    Baseline,
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    #[cfg(target_arch = "x86_64")]
+    Avx512,
+}
+
+impl Vectors {
+    /// All that this processor has, the widest last.
+    pub fn available() -> Vec<Self> {
+        let widths = [
+            Some(Width::Baseline),
+            #[cfg(target_arch = "x86_64")]
+            (is_x86_feature_detected!("avx2") && is_x86_feature_detected!("bmi2")).then_some(Width::Avx2),
+            #[cfg(target_arch = "x86_64")]
+            (is_x86_feature_detected!("avx512dq") && is_x86_feature_detected!("avx512vl")).then_some(Width::Avx512),
+        ];
+        widths.into_iter().flatten().map(Self).collect()
+    }
+
+    pub fn widest() -> Self {
+        Self::available().pop().unwrap_or(Self(Width::Baseline))
+    }
+
+    pub fn name(self) -> String {
+        format!("{:?}", self.0).to_lowercase()
+    }
+}
+
+/// A robot's x, y and heading vector as raw bits, side by side so that one load fetches them.
+#[derive(Clone, Copy, Default)]
+#[repr(C, align(16))]
+pub(super) struct Card(pub [u32; 4]);
+
+/// The operations that compilers do not vectorise well by themselves.
+pub(super) trait Instructions {
+    /// A bit for each lane that is negative.
+    fn signs(lanes: &[i32; LANES]) -> u32;
+
+    /// The four values of sixteen cards, each in lanes.
+    fn deal<'a>(card: impl Fn(usize) -> &'a Card) -> [[u32; LANES]; 4];
+
+    /// Writes the values whose bits are set to the front of `out`, and anything to the rest.
+    #[inline(always)]
+    fn pack(values: &[u32; LANES], bits: u32, out: &mut [u32; LANES]) {
+        out.iter_mut().zip(set_bits(bits.into())).for_each(|(slot, lane)| *slot = values[lane % LANES]);
+    }
+
+    /// As [`Self::pack`] for the numbers from `first` on.
+    #[inline(always)]
+    fn pack_numbers(first: u32, bits: u32, out: &mut [u32; LANES]) {
+        out.iter_mut().zip(set_bits(bits.into())).for_each(|(slot, lane)| *slot = first + lane as u32);
+    }
+
+    /// The reverse of [`Self::deal`].
+    #[inline(always)]
+    fn collect(values: [&[u32; LANES]; 4], cards: &mut [Card; LANES]) {
+        for (lane, card) in cards.iter_mut().enumerate() {
+            *card = Card([values[0][lane], values[1][lane], values[2][lane], values[3][lane]]);
+        }
+    }
+
+    /// A bit for each spot that is nearer to `spot` than the root of `squared_reach`. A spot is two 16-bit coordinates
+    /// that wrap.
+    #[inline(always)]
+    fn near(spots: &[u32; 2 * LANES], spot: u32, squared_reach: i32) -> u32 {
+        let mut excess = [[0; LANES]; 2];
+        for (excess, other) in excess.as_flattened_mut().iter_mut().zip(spots) {
+            let apart = |shift: u32| i32::from((other >> shift).wrapping_sub(spot >> shift) as i16);
+            *excess = (apart(0) * apart(0) - squared_reach).wrapping_add(apart(16) * apart(16));
+        }
+        Self::signs(&excess[0]) | Self::signs(&excess[1]) << LANES
+    }
+}
+
+pub(super) struct Baseline;
+
+#[cfg(target_arch = "aarch64")]
+impl Instructions for Baseline {
+    #[inline(always)]
+    fn signs(lanes: &[i32; LANES]) -> u32 {
+        use std::arch::aarch64::*;
+        // SAFETY: every AArch64 processor has NEON, and each load covers four lanes.
+        unsafe {
+            let mut bits = vdupq_n_u32(0);
+            for first in [0, 4, 8, 12] {
+                let weights = [1 << first, 2 << first, 4 << first, 8u32 << first];
+                bits = vorrq_u32(
+                    bits,
+                    vandq_u32(vcltzq_s32(vld1q_s32(lanes[first..].as_ptr())), vld1q_u32(weights.as_ptr())),
+                );
+            }
+            vaddvq_u32(bits)
+        }
+    }
+
+    #[inline(always)]
+    fn deal<'a>(card: impl Fn(usize) -> &'a Card) -> [[u32; LANES]; 4] {
+        use std::arch::aarch64::*;
+        let mut values = [[0; LANES]; 4];
+        for first in [0, 4, 8, 12] {
+            // SAFETY: as for `signs`.
+            unsafe {
+                let load = |lane: usize| vld1q_u32(card(first + lane).0.as_ptr());
+                let (even, odd) = (vzipq_u32(load(0), load(2)), vzipq_u32(load(1), load(3)));
+                let (front, back) = (vzipq_u32(even.0, odd.0), vzipq_u32(even.1, odd.1));
+                for (value, column) in values.iter_mut().zip([front.0, front.1, back.0, back.1]) {
+                    vst1q_u32(value[first..].as_mut_ptr(), column);
+                }
+            }
+        }
+        values
+    }
+}
+
+#[cfg(not(target_arch = "aarch64"))]
+impl Instructions for Baseline {
+    #[inline(always)]
+    fn signs(lanes: &[i32; LANES]) -> u32 {
+        (0..LANES).fold(0, |signs, lane| signs | ((lanes[lane] >> 31) as u32 & 1 << lane))
+    }
+
+    #[inline(always)]
+    fn deal<'a>(card: impl Fn(usize) -> &'a Card) -> [[u32; LANES]; 4] {
+        let mut values = [[0; LANES]; 4];
+        for lane in 0..LANES {
+            for (value, &bits) in values.iter_mut().zip(&card(lane).0) {
+                value[lane] = bits;
+            }
+        }
+        values
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+pub(super) use x86::{Avx2, Avx512};
+
+/// The numbers of the set bits, from the lowest.
+#[inline(always)]
+pub(super) fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lowest = (bits != 0).then(|| bits.trailing_zeros() as usize);
+        bits &= bits.wrapping_sub(1);
+        lowest
+    })
+}
+
+/// A bit for each of the first `count` lanes.
+#[inline(always)]
+pub(super) fn first_lanes(count: usize) -> u32 {
+    (1 << count.min(LANES)) - 1
+}

@@ -1,0 +1,186 @@
+//! AVX2 and AVX-512.
+
+use super::{Card, Instructions, LANES};
+use std::arch::x86_64::*;
+use std::mem::transmute;
+
+pub(in super::super) struct Avx2;
+pub(in super::super) struct Avx512;
+
+/// Transposes four registers within each of their 128-bit parts.
+macro_rules! transposed {
+    ($rows:expr, $low:ident, $high:ident, $shuffle:ident) => {{
+        let [a, b, c, d] = $rows;
+        let (front, back) = ([$low(a, b), $low(c, d)], [$high(a, b), $high(c, d)]);
+        [
+            $shuffle::<0x44>(front[0], front[1]),
+            $shuffle::<0xee>(front[0], front[1]),
+            $shuffle::<0x44>(back[0], back[1]),
+            $shuffle::<0xee>(back[0], back[1]),
+        ]
+    }};
+}
+
+/// For each eight bits: the numbers of those that are set.
+static SET_LANES: [[u8; 8]; 256] = {
+    let mut table = [[0; 8]; 256];
+    let mut entry = 0;
+    while entry < 256 * 8 {
+        let (bits, lane) = (entry / 8, entry % 8);
+        if bits >> lane & 1 == 1 {
+            table[bits][(bits & ((1 << lane) - 1)).count_ones() as usize] = lane as u8;
+        }
+        entry += 1;
+    }
+    table
+};
+
+/// # Safety
+/// The processor must have AVX2.
+#[inline(always)]
+unsafe fn set_lanes(bits: u8) -> __m256i {
+    // SAFETY: an entry is eight bytes.
+    unsafe { _mm256_cvtepu8_epi32(_mm_loadl_epi64(SET_LANES[usize::from(bits)].as_ptr().cast())) }
+}
+
+/// Two cards in one register.
+///
+/// # Safety
+/// The processor must have AVX.
+#[inline(always)]
+unsafe fn joined(low: &Card, high: &Card) -> __m256 {
+    // SAFETY: a card is sixteen bytes.
+    unsafe { _mm256_loadu2_m128(high.0.as_ptr().cast(), low.0.as_ptr().cast()) }
+}
+
+impl Instructions for Avx2 {
+    #[inline(always)]
+    fn signs(lanes: &[i32; LANES]) -> u32 {
+        // SAFETY: it is used only after AVX2 was detected, and any bits are valid in a register.
+        unsafe {
+            let [low, high] = transmute::<[i32; LANES], [__m256; 2]>(*lanes);
+            (_mm256_movemask_ps(low) | _mm256_movemask_ps(high) << 8) as u32
+        }
+    }
+
+    #[inline(always)]
+    fn deal<'a>(card: impl Fn(usize) -> &'a Card) -> [[u32; LANES]; 4] {
+        // SAFETY: as for `signs`.
+        unsafe {
+            let mut rows = [[_mm256_setzero_ps(); 4]; 2];
+            for (row, lane) in rows.as_flattened_mut().iter_mut().zip([0, 1, 2, 3, 8, 9, 10, 11]) {
+                *row = joined(card(lane), card(lane + 4));
+            }
+            let low = transposed!(rows[0], _mm256_unpacklo_ps, _mm256_unpackhi_ps, _mm256_shuffle_ps);
+            let high = transposed!(rows[1], _mm256_unpacklo_ps, _mm256_unpackhi_ps, _mm256_shuffle_ps);
+            transmute([low[0], high[0], low[1], high[1], low[2], high[2], low[3], high[3]])
+        }
+    }
+
+    #[inline(always)]
+    fn pack(values: &[u32; LANES], bits: u32, out: &mut [u32; LANES]) {
+        let halves = [bits as u8, (bits >> 8) as u8];
+        // SAFETY: as for `signs`, and the second eight start at most eight into `out`.
+        unsafe {
+            let values = transmute::<[u32; LANES], [__m256i; 2]>(*values);
+            for (half, start) in [0, halves[0].count_ones() as usize].into_iter().enumerate() {
+                let order = set_lanes(halves[half]);
+                _mm256_storeu_si256(
+                    out.as_mut_ptr().add(start).cast(),
+                    _mm256_permutevar8x32_epi32(values[half], order),
+                );
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn pack_numbers(first: u32, bits: u32, out: &mut [u32; LANES]) {
+        let halves = [bits as u8, (bits >> 8) as u8];
+        // SAFETY: as for `pack`.
+        unsafe {
+            let first = _mm256_set1_epi32(first as i32);
+            let firsts = [first, _mm256_add_epi32(first, _mm256_set1_epi32(8))];
+            for (half, start) in [0, halves[0].count_ones() as usize].into_iter().enumerate() {
+                _mm256_storeu_si256(
+                    out.as_mut_ptr().add(start).cast(),
+                    _mm256_add_epi32(firsts[half], set_lanes(halves[half])),
+                );
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn collect(values: [&[u32; LANES]; 4], cards: &mut [Card; LANES]) {
+        for first in [0, 8] {
+            // SAFETY: as for `signs`. Each load covers eight lanes, and each store two cards.
+            unsafe {
+                let mut rows = [_mm256_setzero_ps(); 4];
+                for (row, value) in rows.iter_mut().zip(values) {
+                    *row = _mm256_loadu_ps(value[first..].as_ptr().cast());
+                }
+                let pairs = transposed!(rows, _mm256_unpacklo_ps, _mm256_unpackhi_ps, _mm256_shuffle_ps);
+                let cards = cards[first..].as_mut_ptr();
+                for (lane, pair) in pairs.into_iter().enumerate() {
+                    _mm256_storeu2_m128(cards.add(lane + 4).cast(), cards.add(lane).cast(), pair);
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn near(spots: &[u32; 2 * LANES], spot: u32, squared_reach: i32) -> u32 {
+        // SAFETY: as for `signs`.
+        unsafe {
+            let mut parts = transmute::<[u32; 2 * LANES], [__m256i; 4]>(*spots);
+            for part in &mut parts {
+                let apart = _mm256_sub_epi16(_mm256_set1_epi32(spot as i32), *part);
+                *part = _mm256_sub_epi32(_mm256_madd_epi16(apart, apart), _mm256_set1_epi32(squared_reach));
+            }
+            // Narrowing keeps the signs, but mixes the halves of the registers.
+            let signs =
+                _mm256_packs_epi16(_mm256_packs_epi32(parts[0], parts[1]), _mm256_packs_epi32(parts[2], parts[3]));
+            _mm256_movemask_epi8(_mm256_permutevar8x32_epi32(signs, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7))) as u32
+        }
+    }
+}
+
+impl Instructions for Avx512 {
+    #[inline(always)]
+    fn signs(lanes: &[i32; LANES]) -> u32 {
+        // SAFETY: it is used only after AVX-512 was detected, and any bits are valid in a register.
+        unsafe { _mm512_movepi32_mask(transmute::<[i32; LANES], __m512i>(*lanes)).into() }
+    }
+
+    #[inline(always)]
+    fn deal<'a>(card: impl Fn(usize) -> &'a Card) -> [[u32; LANES]; 4] {
+        // SAFETY: as for `signs`.
+        unsafe {
+            let mut rows = [_mm512_setzero_ps(); 4];
+            for (lane, row) in rows.iter_mut().enumerate() {
+                let low = _mm512_castps256_ps512(joined(card(lane), card(lane + 4)));
+                *row = _mm512_insertf32x8::<1>(low, joined(card(lane + 8), card(lane + 12)));
+            }
+            transmute(transposed!(rows, _mm512_unpacklo_ps, _mm512_unpackhi_ps, _mm512_shuffle_ps))
+        }
+    }
+
+    #[inline(always)]
+    fn pack(values: &[u32; LANES], bits: u32, out: &mut [u32; LANES]) {
+        // SAFETY: as for `signs`.
+        unsafe {
+            let values = transmute::<[u32; LANES], __m512i>(*values);
+            *out = transmute::<__m512i, [u32; LANES]>(_mm512_mask_compress_epi32(values, bits as u16, values));
+        }
+    }
+
+    #[inline(always)]
+    fn pack_numbers(first: u32, bits: u32, out: &mut [u32; LANES]) {
+        Self::pack(&std::array::from_fn(|lane| first + lane as u32), bits, out);
+    }
+
+    #[inline(always)]
+    fn near(spots: &[u32; 2 * LANES], spot: u32, squared_reach: i32) -> u32 {
+        // Every processor with AVX-512 has AVX2.
+        Avx2::near(spots, spot, squared_reach)
+    }
+}

@@ -1,0 +1,135 @@
+//! One robot's goals and steps, in the plain engines.
+
+use crate::TICK;
+use crate::controllers::{ALIGNED, Navigator, Tuning};
+use crate::random::{Purpose, Random};
+use crate::scenario::{Course, Errand};
+use crate::tick::{RobotState, Start, turn_in_tick};
+use crate::world::World;
+use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
+use jostle_shared::limits::Invalid;
+use std::sync::Arc;
+
+pub(super) struct Walker {
+    pub state: RobotState,
+    pub speed: f64,
+    pub has_stepped: bool,
+    travel_angle: f64,
+    navigator: Navigator,
+    goals: Goals,
+    ticks_left: u32,
+}
+
+enum Goals {
+    Anywhere(Random),
+    OnCourse(Arc<Course>, Box<Errand>),
+}
+
+/// What can block a robot.
+pub(super) struct Surroundings<'a> {
+    pub world: &'a World,
+    pub course: Option<&'a Course>,
+    /// Where everyone is sensed to be.
+    pub positions: &'a [Vec2],
+}
+
+impl Surroundings<'_> {
+    pub(super) fn has_robot_in_cone(&self, pose: Pose) -> bool {
+        let cone = self.world.model.cone();
+        let here = pose.position();
+        let is_hidden = |way: Vec2| self.course.is_some_and(|course| course.terrain.hides(here, here + way));
+        let mut ways = self.positions.iter().map(|&other| self.world.offset(here, other));
+        ways.any(|way| cone.contains(pose.heading, way) && !is_hidden(way))
+    }
+
+    /// Walls are enforced with the lag allowed for, so this takes the true pose.
+    pub(super) fn has_wall_ahead(&self, pose: Pose, speed: f64) -> bool {
+        self.course.is_some_and(|Course { terrain, .. }| {
+            terrain.forbids(terrain.gap(pose.position()), pose.advanced(speed * TICK, 0.0).position())
+        })
+    }
+}
+
+impl Walker {
+    pub(super) fn team(world: &World, seed: u64, starts: &[Start]) -> Result<Vec<Self>, Invalid> {
+        let cast = world.cast()?;
+        let walker = |(robot, &Start { id, pose }): (usize, &Start)| {
+            let role = cast.role(robot);
+            let model = &cast.models[role];
+            let (goal, goals) = match &cast.course {
+                Some(course) => {
+                    let errand = Errand::new(course, role, pose.position(), seed, id.into());
+                    (errand.goal(), Goals::OnCourse(course.clone(), Box::new(errand)))
+                }
+                None => {
+                    let mut random = Random::new(seed, Purpose::Goals, id.into());
+                    (random.point(world.size()), Goals::Anywhere(random))
+                }
+            };
+            Ok(Self {
+                state: RobotState { pose, goal, turning: true, ..RobotState::default() },
+                speed: model.speed,
+                has_stepped: false,
+                travel_angle: pose.heading,
+                navigator: Navigator::new(&model.controller, Tuning::of(model), seed, id.into())?,
+                goals,
+                ticks_left: 0,
+            })
+        };
+        starts.iter().enumerate().map(walker).collect()
+    }
+
+    /// Takes a goal that is reached, begins a step that is due, and runs the step's clock. The robot takes itself to
+    /// be `here`, and `aim_error` gives the error of a new step's turn. Returns whether a goal was reached.
+    pub(super) fn decide(
+        &mut self,
+        world: &World,
+        here: Vec2,
+        was_blocked: impl Fn() -> bool,
+        aim_error: impl FnOnce(f64) -> f64,
+    ) -> bool {
+        let reached = self.take_goal(world, here);
+        let state = &mut self.state;
+        let begins = reached || self.ticks_left == 0;
+        if begins {
+            let to_goal = match &mut self.goals {
+                Goals::Anywhere(_) => world.offset(here, state.goal),
+                Goals::OnCourse(course, errand) => errand.lead(&course.terrain, here).to_goal(here),
+            };
+            let is_first = reached || !self.has_stepped;
+            let (angle, ticks) = self.navigator.next_step(state.pose, to_goal, was_blocked(), is_first);
+            self.travel_angle = wrap_angle(angle + aim_error(wrap_angle(angle - state.pose.heading)));
+            self.ticks_left = ticks;
+            self.has_stepped = true;
+            if world.model.turn_speed.is_infinite() {
+                state.pose.heading = self.travel_angle;
+            }
+        }
+        state.turning = wrap_angle(self.travel_angle - state.pose.heading).abs() > ALIGNED;
+        self.ticks_left -= u32::from(begins || !state.turning);
+        reached
+    }
+
+    /// The heading after this tick's turning.
+    pub(super) fn turned_heading(&self, turn_speed: f64) -> f64 {
+        let heading = self.state.pose.heading;
+        if turn_speed.is_infinite() {
+            heading
+        } else {
+            wrap_angle(heading + turn_in_tick(wrap_angle(self.travel_angle - heading), turn_speed))
+        }
+    }
+
+    fn take_goal(&mut self, world: &World, here: Vec2) -> bool {
+        if world.offset(here, self.state.goal).length() >= world.model.goal_tolerance {
+            return false;
+        }
+        let next = match &mut self.goals {
+            Goals::Anywhere(random) => Some(random.point(world.size())),
+            Goals::OnCourse(course, errand) => errand.arrive(course, here).then(|| errand.goal()),
+        };
+        self.state.goal = next.unwrap_or(self.state.goal);
+        self.state.goal_number += u32::from(next.is_some());
+        next.is_some()
+    }
+}
