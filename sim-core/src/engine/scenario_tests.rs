@@ -1,0 +1,196 @@
+//! The engines among walls, and the fast physical engine beside the plain one.
+
+use super::*;
+use crate::controllers::NAMES;
+use crate::estimate::Estimate;
+use crate::scenario::Scenario;
+use crate::scenario::tests::{random_walls, written};
+use jostle_shared::geometry::Vec2;
+use proptest::prelude::*;
+use std::f64::consts::TAU;
+use std::path::Path;
+
+fn world(preset: &str, scenario: Option<Scenario>, changes: &[(&str, &str)]) -> World {
+    let mut world = scenario.into_iter().fold(Model::preset(preset).unwrap().into(), World::in_scenario);
+    changes.iter().for_each(|(name, text)| world.set(name, text).unwrap());
+    world
+}
+
+fn shipped(name: &str) -> Option<Scenario> {
+    Scenario::open(name, Path::new(""), |_| unreachable!()).ok()
+}
+
+fn fastest() -> Method {
+    Method::Fast(Vectors::widest())
+}
+
+fn positions(simulation: &Simulation) -> Vec<Vec2> {
+    simulation.robots().map(|robot| robot.pose.position()).collect()
+}
+
+fn pooled(world: &World, trials: u64) -> Readings {
+    let seeds: Vec<u64> = (0..trials).collect();
+    let mut all = Readings::default();
+    run_trials_in(world, &seeds, Vectors::widest()).unwrap().iter().for_each(|(_, readings)| all.pool(readings));
+    all
+}
+
+/// Random walls, with a boundary and groups that the seed picks too.
+fn among_random_walls(preset: &str, seed: u64, changes: &[(&str, &str)]) -> World {
+    let model = Model::preset(preset).unwrap();
+    let boundaries: &[&str] = if model.physics.is_some() { &["walls", "free"] } else { &["walls", "free", "periodic"] };
+    let boundary = boundaries[seed as usize / 2 % boundaries.len()];
+    let mut text = format!("[arena]\nboundary = '{boundary}'\n{}", random_walls(seed, model.arena));
+    if seed.is_multiple_of(2) {
+        text +=
+            &format!("[[groups]]\nsigma = 0.3\n[[groups]]\ncontroller = 'conditional'\nspeed = {}", 0.7 * model.speed);
+    }
+    world(preset, Some(written(&text).unwrap()), changes)
+}
+
+#[test]
+fn the_ring_gives_the_flow_that_its_length_and_the_speed_give() {
+    for n in [1, 8, 16] {
+        let ring = world("theory", shipped("ring"), &[("n", &n.to_string()), ("sigma", "0")]);
+        let by_hand = f64::from(n) * 0.5 / (TAU * 0.375 * 40.0);
+        let findings = pooled(&ring, 1).findings();
+        let (line, lane) = (&findings.lines[0], &findings.areas[0]);
+        assert!((line.flow.unwrap() - by_hand).abs() < 0.01 * by_hand + 1.0 / 2000.0, "{line:?} against {by_hand}");
+        assert!((line.median_gap.unwrap() * by_hand - 1.0).abs() < 0.01, "{line:?}");
+        assert!(line.backward_flow == Some(0.0) && (lane.speed.unwrap() - 0.5).abs() < 0.005, "{findings:?}");
+    }
+}
+
+#[test]
+fn nobody_overtakes_in_the_ring() {
+    let ring = world("alphabot", shipped("ring"), &[("n", "6"), ("sigma", "1")]);
+    let mut simulation = Simulation::in_world(&ring, 1, None).unwrap();
+    while simulation.advance(10) {
+        let angles: Vec<f64> = positions(&simulation).iter().map(|&at| (at - Vec2::new(0.6, 0.6)).angle()).collect();
+        let round: f64 = (0..6).map(|robot| (angles[(robot + 1) % 6] - angles[robot]).rem_euclid(TAU)).sum();
+        assert!((round - TAU).abs() < 1e-6);
+    }
+}
+
+#[test]
+fn each_group_has_its_own_speed_noise_and_controller() {
+    let groups = ["", "speed = 0.25", "sigma = 1.5", "sigma = 1.5\ncontroller = 'conditional'"];
+    let text = groups.map(|own| format!("[[groups]]\ncount = 1\n{own}\n")).concat();
+    let world = world("theory", written(&text).ok(), &[("sigma", "0"), ("radius", "0.002")]);
+    let rates: Vec<f64> = pooled(&world, 40).groups.iter().map(|group| group.goal_rate.mean().unwrap()).collect();
+    // A noisy walk advances by exp(-σ²/2) of its length.
+    for (rate, share) in rates.iter().zip([1.0, 0.5, (-1.125f64).exp(), 1.0]) {
+        assert!((rate / rates[0] / share - 1.0).abs() < 0.12, "{rates:?}");
+    }
+}
+
+#[test]
+fn the_fast_engines_give_the_plain_ones_rates() {
+    let stalling = [("n", "6"), ("stall_rate", "0.05"), ("lag", "0.25"), ("controller", "conditional")];
+    for world in [
+        world("alphabot", None, &[("n", "20"), ("sigma", "1.5")]),
+        world("alphabot", None, &[("n", "10"), ("controller", "sidestep")]),
+        world("alphabot", None, &stalling),
+        world("alphabot", shipped("doorway"), &[("n", "6"), ("sigma", "1")]),
+        world("lab", shipped("corridor"), &[("n", "6"), ("controller", "sidestep")]),
+        world("theory", shipped("circle"), &[("n", "12"), ("duration", "800"), ("measure_from", "0")]),
+    ] {
+        let outcomes = |method| {
+            (0..100).map(|seed| Simulation::start(&world, seed, method, None).unwrap().finish()).collect::<Vec<_>>()
+        };
+        let both = [Method::Plain, fastest()].map(outcomes);
+        let measures: [fn(&Outcome) -> f64; 2] =
+            [|outcome| outcome.rates.goal_rate, |outcome| outcome.blocked_fraction];
+        for measure in measures {
+            let [plain, fast]: [Estimate; 2] = both.each_ref().map(|outcomes| outcomes.iter().map(measure).collect());
+            let allowed = 3.5 * plain.error().unwrap().hypot(fast.error().unwrap());
+            assert!((plain.mean().unwrap() - fast.mean().unwrap()).abs() < allowed, "{plain:?} {fast:?} {world:?}");
+        }
+    }
+}
+
+#[test]
+fn neither_instructions_nor_neighbouring_trials_change_a_result() {
+    for world in [
+        world("alphabot", None, &[("n", "21"), ("stall_rate", "0.05")]),
+        world("alphabot", shipped("doorway"), &[("n", "5"), ("controller", "sidestep")]),
+        among_random_walls("lab", 2, &[("n", "7")]),
+    ] {
+        let seeds = [3, 1, 4, 1, 5];
+        let singly = seeds.map(|seed| run_trials_in(&world, &[seed], Vectors::available()[0]).unwrap().remove(0));
+        assert_eq!(singly[0].0, Simulation::in_world(&world, 3, None).unwrap().finish());
+        for vectors in Vectors::available() {
+            assert_eq!(run_trials_in(&world, &seeds, vectors).unwrap(), singly);
+        }
+    }
+}
+
+#[test]
+fn a_large_physical_crowd_keeps_apart_and_walks_the_plain_paths() {
+    let changes = [("n", "1500"), ("arena", "10.4"), ("duration", "10"), ("measure_from", "0")];
+    let crowd = world("alphabot", None, &changes);
+    let [plain, fast] = [Method::Plain, fastest()].map(|method| {
+        let mut simulation = Simulation::start(&crowd, 1, method, None).unwrap();
+        simulation.advance(u64::MAX);
+        positions(&simulation)
+    });
+    assert!(fast.iter().all(|at| fast.iter().filter(|other| other.distance(*at) < 0.1099).count() == 1));
+    let same = plain.iter().zip(&fast).filter(|(plain, fast)| plain.distance(**fast) < 1e-3).count();
+    assert!(same > 1400, "{same}");
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig::with_cases(120))]
+    #[test]
+    fn no_robot_ever_crosses_a_wall_or_overlaps_another(
+        seed: u64,
+        preset in prop::sample::select(&["theory", "lab", "alphabot"][..]),
+        controller in prop::sample::select(NAMES),
+        sigma in 0.0..3.0f64,
+    ) {
+        let changes = [("n", "9"), ("controller", controller), ("sigma", &sigma.to_string()), ("duration", "200"), ("measure_from", "0")];
+        let world = among_random_walls(preset, seed, &changes);
+        prop_assume!(world.validate().is_ok());
+        let course = world.course().unwrap().unwrap();
+        let body = world.model.physics.map_or(0.0, |physics| physics.body_diameter);
+        for method in [Method::Plain, fastest()] {
+            let mut simulation = Simulation::start(&world, seed, method, None).unwrap();
+            let mut before = positions(&simulation);
+            while simulation.advance(1) {
+                let now = positions(&simulation);
+                for (robot, (&from, &to)) in before.iter().zip(&now).enumerate() {
+                    prop_assert!(!course.terrain.parts(from, from + world.offset(from, to)));
+                    prop_assert!(course.terrain.gap(to) >= 0.999 * course.terrain.clearance(), "{:?}", method);
+                    prop_assert!(now[..robot].iter().all(|other| other.distance(to) >= 0.999 * body), "{:?}", method);
+                }
+                before = now;
+            }
+        }
+    }
+
+    #[test]
+    fn among_random_walls_the_fast_engines_walk_the_plain_ones_paths(
+        seed: u64,
+        preset in prop::sample::select(&["theory", "lab", "alphabot"][..]),
+        controller in prop::sample::select(&["constant", "conditional", "retreat"][..]),
+    ) {
+        // Rounding parts the two in the end, so only the first seconds are compared, and most robots suffice.
+        let changes = [("n", "8"), ("controller", controller), ("duration", "20"), ("measure_from", "0")];
+        let world = among_random_walls(preset, seed, &changes);
+        prop_assume!(world.validate().is_ok());
+        let mut same = 0;
+        for seed in 0..6 {
+            let [plain, fast] = [Method::Plain, fastest()].map(|method| {
+                let mut simulation = Simulation::start(&world, seed, method, None).unwrap();
+                simulation.advance(u64::MAX);
+                simulation.robots().collect::<Vec<_>>()
+            });
+            let agree = |(plain, fast): &(RobotState, RobotState)| {
+                let apart = world.offset(plain.pose.position(), fast.pose.position()).length();
+                apart < 1e-3 * world.model.arena && (plain.goal_number, plain.blocked) == (fast.goal_number, fast.blocked)
+            };
+            same += plain.into_iter().zip(fast).filter(agree).count();
+        }
+        prop_assert!(same >= 40, "{} of 48", same);
+    }
+}
