@@ -11,7 +11,9 @@ use serde::{Deserialize, Serialize};
 pub const FORMAT_VERSION: u32 = 1;
 /// That for a trial in a rectangle. Release 0.1.0 refuses it, where it would have taken the arena for a square.
 pub const RECTANGLE_FORMAT: u32 = 2;
-pub const NEWEST_FORMAT: u32 = RECTANGLE_FORMAT;
+/// That for a trial in a scenario, which a reader without scenarios would take for one in an empty arena.
+pub const SCENARIO_FORMAT: u32 = 3;
+pub const NEWEST_FORMAT: u32 = SCENARIO_FORMAT;
 /// Goals count towards the rate once this share of a lab trial has passed.
 pub const WARM_UP_SHARE: f64 = 0.25;
 
@@ -84,7 +86,7 @@ impl Header {
         self.started_ns.saturating_add((t * 1e9).round() as i64)
     }
 
-    /// What `player` was told about this trial.
+    /// What `player` was told about this trial, unless its group in a scenario has values of its own.
     pub fn brief(&self, player: &Player) -> Brief {
         let Self { sigma, seed, cone, motion, .. } = *self;
         Brief { controller: self.controller.clone(), sigma, seed, cone, motion, drive: player.drive }
@@ -230,6 +232,11 @@ pub struct Event {
 impl Event {
     /// The kind that marks a record as what was left of a damaged one. It has the time zero.
     pub const SALVAGED: &str = "damaged";
+    /// The kind whose message is JSON of what was measured in a scenario.
+    pub const FINDINGS: &str = "findings";
+    /// The kind whose message is JSON of the duties that back a robot off a wall, or `null` once it steers itself
+    /// again. It stands before the first frame that it holds for.
+    pub const RETREAT: &str = "retreat";
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

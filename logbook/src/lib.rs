@@ -8,5 +8,6 @@ pub mod influx;
 #[cfg(feature = "storage")]
 pub mod record;
 pub mod rules;
+pub mod scenario;
 #[cfg(feature = "storage")]
 pub mod table;

@@ -1,6 +1,7 @@
 //! The rules under which a lab's trial was played. Trials under different rules are different experiments.
 
 use crate::entries::{Header, Source};
+use crate::scenario::label;
 use serde_json::{Value, json};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -32,6 +33,9 @@ impl LabRules {
             "max_robot_lost_share": header.setup["trial"]["max_robot_lost_share"],
         });
         rules.add_table("trial", trial);
+        if let Ok(Some(scenario)) = header.scenario() {
+            rules.0.insert("scenario".into(), label(&scenario).into());
+        }
         if matches!(header.source, Source::Virtual | Source::Fast) {
             rules.add_table("virtual", header.setup["virtual"].clone());
             rules.0.remove("virtual.quirks");

@@ -1,8 +1,9 @@
 //! The arena from above: robots, cones, goals and paths.
 
-use crate::{PALETTE, escape};
+use crate::{PALETTE, escape, scenery};
 use jostle_shared::geometry::{Cone, Pose, Vec2};
 use jostle_shared::size::Size;
+use jostle_shared::sketch::Sketch;
 use std::fmt::Write;
 
 const FREE: &str = "#0066cc";
@@ -35,15 +36,15 @@ pub struct ArenaPicture {
 impl ArenaPicture {
     /// An SVG of the pictures side by side, each `width` pixels wide.
     pub fn side_by_side(pictures: &[Self], width: f64) -> String {
-        Self::sheet(pictures, |picture| picture.side.into(), width)
+        Self::sheet(pictures, |picture| picture.side.into(), None, width)
     }
 
-    /// The same for pictures of one arena of this size, whatever their `side`.
-    pub fn side_by_side_in(size: Size, pictures: &[Self], width: f64) -> String {
-        Self::sheet(pictures, |_| size, width)
+    /// The same for pictures of one arena of this size, whatever their `side`, and with its scenario.
+    pub fn side_by_side_in(size: Size, sketch: Option<&Sketch>, pictures: &[Self], width: f64) -> String {
+        Self::sheet(pictures, |_| size, sketch, width)
     }
 
-    fn sheet(pictures: &[Self], size_of: impl Fn(&Self) -> Size, width: f64) -> String {
+    fn sheet(pictures: &[Self], size_of: impl Fn(&Self) -> Size, sketch: Option<&Sketch>, width: f64) -> String {
         let size = pictures.first().map_or(0.0.into(), &size_of);
         let depth = pictures.first().map_or(width, |first| first.depth(size, width));
         let total = width * pictures.len() as f64;
@@ -62,7 +63,7 @@ impl ArenaPicture {
             write!(
                 svg,
                 r#"<svg x="{left}" y="{TITLE_HEIGHT}" width="{width}" height="{depth}">{}</svg>"#,
-                picture.drawing(size_of(picture), width)
+                picture.drawing(size_of(picture), sketch, width)
             )
             .ok();
         }
@@ -92,13 +93,14 @@ impl ArenaPicture {
         width - ((size.longer() - size.height) * scale).floor()
     }
 
-    fn drawing(&self, size: Size, width: f64) -> String {
+    fn drawing(&self, size: Size, sketch: Option<&Sketch>, width: f64) -> String {
         let (margin, scale) = self.framing(size, width);
         let left = margin + (size.longer() - size.width) / 2.0;
         let place = |at: Vec2| Vec2::new((at.x + left) * scale, (size.height + margin - at.y) * scale);
         let [x, y, across, down] = [left, margin, size.width, size.height].map(|metres| metres * scale);
         let mut svg =
             format!(r##"<rect x="{x}" y="{y}" width="{across}" height="{down}" fill="none" stroke="#666"/>"##);
+        svg.extend(sketch.map(|sketch| scenery::draw(sketch, place)));
         for (robot, colour) in
             self.robots.iter().zip(PALETTE.iter().cycle()).filter(|(robot, _)| !robot.path.is_empty())
         {

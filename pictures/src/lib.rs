@@ -3,6 +3,7 @@
 mod arena;
 mod chart;
 mod raster;
+mod scenery;
 
 pub use arena::{ArenaPicture, Figurine};
 pub use chart::{Chart, Colour, HeatMap, Mark, Series, panels};

@@ -1,0 +1,72 @@
+//! How a header holds its trial's scenario.
+
+use crate::entries::{Header, SCENARIO_FORMAT};
+use jostle_shared::RobotId;
+use jostle_shared::limits::Invalid;
+use jostle_sim_core::scenario::{Course, Scenario, Venue};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use std::sync::Arc;
+
+/// A short word that differs for scenarios that differ, like `doorway-1f0c93ab`, or the bare name of a shipped one
+/// that is not yet laid out. It is safe in a table's cell.
+pub fn label(scenario: &Scenario) -> String {
+    match json!(scenario) {
+        Value::String(name) => name,
+        written => format!("{}-{:08x}", scenario.name(), crc32fast::hash(written.to_string().as_bytes())),
+    }
+}
+
+/// Opens what a user names: a shipped scenario, or a file whose path starts from `folder`.
+#[cfg(feature = "storage")]
+pub fn open(name: &str, folder: &std::path::Path) -> Result<Scenario, Invalid> {
+    Scenario::open(name, folder, |path| std::fs::File::open(path).and_then(jostle_shared::text::read_settings))
+}
+
+impl Header {
+    /// The keys of `setup` that have the scenario, and the robots in the order in which its groups take them.
+    const SCENARIO: &str = "scenario";
+    const LINE_UP: &str = "line_up";
+
+    /// Makes it the header of a trial on this course.
+    pub fn on_course(mut self, course: &Course, line_up: &[RobotId]) -> Self {
+        self.format = self.format.max(SCENARIO_FORMAT);
+        self.setup[Self::SCENARIO] = json!(course.scenario());
+        self.setup[Self::LINE_UP] = json!(line_up);
+        self
+    }
+
+    pub fn scenario(&self) -> Result<Option<Scenario>, Invalid> {
+        Option::deserialize(&self.setup[Self::SCENARIO]).map_err(|error| Invalid(error.to_string()))
+    }
+
+    /// The scenario as it was laid out for the trial.
+    pub fn course(&self) -> Result<Option<Arc<Course>>, Invalid> {
+        let of_a_lab = self.setup["arena"]["wall_margin"].as_f64();
+        let venue = Venue {
+            size: self.arena_size(),
+            wall_margin: of_a_lab.or(self.setup["wall_margin"].as_f64()).unwrap_or(f64::INFINITY),
+            // The scenario's clearance holds it.
+            body_diameter: 0.0,
+            speed: self.motion.speed,
+        };
+        self.scenario()?.map(|scenario| scenario.lay_out(venue)).transpose()
+    }
+
+    /// For each place in the line-up, the index of its robot in `robots`.
+    pub fn line_up(&self) -> Vec<usize> {
+        let ids = Vec::<RobotId>::deserialize(&self.setup[Self::LINE_UP]).unwrap_or_default();
+        let mut indices: Vec<usize> = (0..self.robots.len()).collect();
+        indices.sort_by_cached_key(|&index| ids.iter().position(|&id| id == self.robots[index].id));
+        indices
+    }
+
+    /// The group of each of `robots`.
+    pub fn roles(&self, course: &Course) -> Result<Vec<usize>, Invalid> {
+        let mut roles = vec![0; self.robots.len()];
+        for (index, role) in self.line_up().into_iter().zip(course.roles(self.robots.len())?) {
+            roles[index] = role;
+        }
+        Ok(roles)
+    }
+}
