@@ -5,6 +5,7 @@ use jostle_shared::limits::Invalid;
 use jostle_shared::size::Size;
 use jostle_sim_core::bodies::{BODY_DIAMETER, scatter};
 use jostle_sim_core::random::{Purpose, Random};
+use jostle_sim_core::scenario::{Course, Venue};
 use std::f64::consts::FRAC_PI_2;
 
 /// A body this far from a corner leaves its marker in view.
@@ -26,13 +27,30 @@ pub struct Arena {
 
 /// Seeded random poses in the goal area that leave the corner markers in view.
 pub fn start_poses(arena: Arena, count: usize, seed: u64) -> Result<Vec<Pose>, Invalid> {
-    let is_clear = |point: Vec2| arena.size.corners().iter().all(|corner| corner.distance(point) >= CORNER_CLEARANCE);
+    let is_clear = |point| arena.leaves_corners_in_view(point);
     let attempt = |&spacing| scatter(count, arena.size, spacing, is_clear, &mut Random::new(seed, Purpose::Start, 0));
     let poses = START_SPACINGS.iter().find_map(attempt);
     poses.ok_or_else(|| Invalid(format!("{count} robots do not fit into the arena; raise arena.size")))
 }
 
+/// The same where a scenario has them, if there is one, and then in the order of its groups.
+pub fn start_poses_on(course: Option<&Course>, arena: Arena, count: usize, seed: u64) -> Result<Vec<Pose>, Invalid> {
+    let Some(course) = course else { return start_poses(arena, count, seed) };
+    let attempt = |spacing| course.starts(count, seed, spacing, |point| arena.leaves_corners_in_view(point));
+    let [roomiest, roomy, tightest, _] = START_SPACINGS;
+    attempt(roomiest).or_else(|_| attempt(roomy)).or_else(|_| attempt(tightest))
+}
+
 impl Arena {
+    /// What a scenario is laid out for, if robots drive at `speed` here.
+    pub fn venue(self, speed: f64) -> Venue {
+        Venue { size: self.size, wall_margin: self.wall_margin, body_diameter: BODY_DIAMETER, speed }
+    }
+
+    fn leaves_corners_in_view(self, position: Vec2) -> bool {
+        self.size.corners().iter().all(|corner| corner.distance(position) >= CORNER_CLEARANCE)
+    }
+
     /// Whether a robot at `position` stands against a wall, outside the goal area.
     pub fn is_parked(self, position: Vec2) -> bool {
         self.size.depth_outside(position) > (self.parking_depth() - PARKING_SLACK).max(0.0)

@@ -31,7 +31,7 @@ pub use controls::{Brake, Command, Refused, Signal};
 pub use fleet::{FLEET_EVENT, Fleet};
 pub use input::{Input, Seat, View};
 pub use lab::Lab;
-pub use layout::{Arena, start_poses};
+pub use layout::{Arena, start_poses, start_poses_on};
 pub use output::{CalibrationFailure, Failure, Output};
 pub use robots::{Absence, Deafness, LinkStalls};
 pub use setup::{Broker, LossLimits, RobotCalibration, Setting, Setup};

@@ -1,8 +1,8 @@
-//! Between a campaign's trials: choosing who plays, and getting everyone to their places.
+//! Before a trial of a campaign or in a scenario: choosing who plays, and getting everyone to their places.
 
 use crate::controls::Brake;
 use crate::floor::Floor;
-use crate::layout::start_poses;
+use crate::layout::start_poses_on;
 use crate::output::{Failure, Output};
 use crate::placement::{Group, Place, Placement};
 use crate::robots::{Contact, GONE_TIME, Sight};
@@ -39,7 +39,7 @@ impl LineUp {
         Self { stage: begin_choosing(floor), began: floor.now, all_clear_at: 0.0 }
     }
 
-    /// Finishes with the team once it stands at the start, with all other robots parked.
+    /// Finishes with the team, in the order of the starts, once it stands there with all other robots parked.
     pub(crate) fn step(&mut self, setting: &Setting, floor: &mut Floor) -> Poll<Result<Vec<RobotId>, Failure>> {
         if floor.is_halted() {
             self.began = floor.now;
@@ -74,6 +74,7 @@ impl LineUp {
                     self.all_clear_at = floor.now + ALL_CLEAR_TIME;
                 }
                 if is_placed && floor.now >= self.all_clear_at {
+                    team.sort_by_key(|&robot| placement.number_of_place(robot));
                     return Poll::Ready(Ok(std::mem::take(team)));
                 }
             }
@@ -129,8 +130,10 @@ fn begin_choosing(floor: &mut Floor) -> Stage {
 fn begin_placing(setting: &Setting, team: &[RobotId], floor: &mut Floor) -> Result<Placement, Failure> {
     let arena = floor.setup.arena;
     let spares: Vec<RobotId> = floor.ready_robots().into_iter().filter(|robot| !team.contains(robot)).collect();
-    let starts = start_poses(arena, setting.n, setting.seed).map_err(|invalid| Failure::NoRoom(invalid.0))?;
-    let parking = arena.parking_places(&starts, floor.setup.cone.radius, spares.len());
+    let starts = start_poses_on(floor.setup.course.as_deref(), arena, setting.n, setting.seed);
+    let starts = starts.map_err(|invalid| Failure::NoRoom(invalid.0))?;
+    let mut parking = arena.parking_places(&starts, floor.setup.cone.radius, spares.len());
+    parking.retain(|&place| floor.setup.terrain().is_none_or(|terrain| terrain.inner_gap(place) > terrain.clearance()));
     if spares.len() > parking.len() {
         let reason =
             format!("{} robots must park, but the walls have room for {}; take some out", spares.len(), parking.len());

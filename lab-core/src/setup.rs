@@ -8,7 +8,9 @@ use jostle_shared::geometry::Cone;
 use jostle_shared::limits::{Invalid, within};
 use jostle_shared::protocol::Motion;
 use jostle_shared::{RobotId, VERSION};
+use jostle_sim_core::scenario::{Course, Terrain};
 use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
 #[derive(Clone, Debug)]
 pub struct Setup {
@@ -19,6 +21,8 @@ pub struct Setup {
     /// Random, so that ids differ from one start of the program to the next.
     pub nonce: u64,
     pub arena: Arena,
+    /// The scenario of all its trials.
+    pub course: Option<Arc<Course>>,
     /// In the order in which they are asked to play.
     pub robots: Vec<RobotId>,
     pub calibrations: Vec<RobotCalibration>,
@@ -78,8 +82,9 @@ pub struct Setting {
 }
 
 impl Setup {
-    /// The header of a trial in this lab, still without its id, its time and its players.
-    pub fn header(&self, setting: &Setting) -> Header {
+    /// The header of a trial in this lab, still without its id, its time and its players. A scenario's groups take
+    /// `team` in its order.
+    pub fn header(&self, setting: &Setting, team: &[RobotId]) -> Header {
         let header = Header {
             format: FORMAT_VERSION,
             program_version: VERSION.into(),
@@ -101,7 +106,15 @@ impl Setup {
             robots: Vec::new(),
             setup: self.description.clone(),
         };
-        header.in_arena(self.arena.size)
+        let header = header.in_arena(self.arena.size);
+        match &self.course {
+            Some(course) => header.on_course(course, team),
+            None => header,
+        }
+    }
+
+    pub(crate) fn terrain(&self) -> Option<&Terrain> {
+        self.course.as_ref().map(|course| &course.terrain)
     }
 
     /// A robot that was never calibrated is taken to be built as the manual says.

@@ -1,7 +1,8 @@
-//! One trial by itself, played from wherever the robots stand.
+//! One trial by itself, played from wherever the robots stand, or from its scenario's starts.
 
 use crate::floor::Floor;
 use crate::input::View;
+use crate::line_up::LineUp;
 use crate::output::Failure;
 use crate::robots::Absence;
 use crate::setup::Setting;
@@ -18,6 +19,7 @@ pub(crate) struct SingleTrial {
 
 enum Stage {
     Gathering,
+    LiningUp(Box<LineUp>),
     Briefing(Box<Briefing>),
     Playing(Trial),
 }
@@ -33,16 +35,25 @@ impl SingleTrial {
             Stage::Gathering => {
                 floor.hold_all();
                 let ready = floor.ready_robots();
-                if ready.len() >= wanted {
-                    self.stage =
-                        Stage::Briefing(Box::new(Briefing::begin(&self.setting, &ready[..wanted], None, floor)));
-                    self.deadline = floor.now + floor.setup.ready_timeout;
+                if ready.len() >= wanted && floor.setup.course.is_some() {
+                    self.stage = Stage::LiningUp(Box::new(LineUp::begin(floor)));
+                } else if ready.len() >= wanted {
+                    self.begin_briefing(&ready[..wanted], floor);
                 } else if floor.now >= self.deadline {
                     return self.give_up(floor, ready.len(), floor.absences());
                 }
             }
+            Stage::LiningUp(line_up) => {
+                if let Poll::Ready(team) = line_up.step(&self.setting, floor)? {
+                    self.begin_briefing(&team, floor);
+                }
+            }
             Stage::Briefing(briefing) => match briefing.step(floor) {
                 Readiness::Ready(header) => self.stage = Stage::Playing(Trial::begin(*header, OnFault::PlayOn, floor)),
+                // Robots may be moved meanwhile.
+                Readiness::Halted if floor.setup.course.is_some() => {
+                    self.stage = Stage::LiningUp(Box::new(LineUp::begin(floor)))
+                }
                 Readiness::Halted => self.deadline = floor.now + floor.setup.ready_timeout,
                 Readiness::Missing(absences) if floor.now >= self.deadline => {
                     return self.give_up(floor, wanted - absences.len(), absences);
@@ -63,6 +74,11 @@ impl SingleTrial {
             Stage::Playing(trial) => Some(trial),
             _ => None,
         }
+    }
+
+    fn begin_briefing(&mut self, team: &[RobotId], floor: &mut Floor) {
+        self.stage = Stage::Briefing(Box::new(Briefing::begin(&self.setting, team, None, floor)));
+        self.deadline = floor.now + floor.setup.ready_timeout;
     }
 
     fn give_up(&self, floor: &Floor, ready: usize, absences: Vec<(RobotId, Absence)>) -> Poll<Result<(), Failure>> {

@@ -7,6 +7,7 @@ pub(crate) use run::Run;
 
 use crate::robots::Sight;
 use jostle_shared::RobotId;
+use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::protocol::Order;
 
@@ -18,6 +19,8 @@ pub(crate) struct Instruction {
     pub watched_by: Watcher,
     /// `None` when it has none but to stay where it is.
     pub goal: Option<Vec2>,
+    /// What it is told in place of its goal, to lead it round a scenario's walls.
+    pub apparent_goal: Option<Vec2>,
     pub goal_number: u32,
     pub is_blocked: bool,
     pub is_stalled: bool,
@@ -41,9 +44,18 @@ impl Instruction {
             wanted,
             watched_by: Watcher::OwnMarker,
             goal: None,
+            apparent_goal: None,
             goal_number: 0,
             is_blocked: false,
             is_stalled: false,
+        }
+    }
+
+    /// What it wants of the wheels, if it drives them directly.
+    pub(crate) fn duties(&self) -> Option<Wheels> {
+        match self.wanted {
+            Order::Wheels(wheels) => Some(wheels),
+            _ => None,
         }
     }
 }

@@ -18,6 +18,8 @@ pub(crate) struct Run {
     pub controller: String,
     pub sigma: f64,
     pub seed: u64,
+    /// In a scenario, each player's group.
+    pub roles: BTreeMap<RobotId, usize>,
     /// What robots had learnt of their motors when the run began. It stays so, since a record holds it.
     pub learnt: BTreeMap<RobotId, [Response; 2]>,
     pub latencies: Latencies,
@@ -46,6 +48,7 @@ impl Run {
             controller: controller.into(),
             sigma,
             seed,
+            roles: BTreeMap::new(),
             learnt: BTreeMap::new(),
             latencies: Latencies::default(),
             dropped: 0,

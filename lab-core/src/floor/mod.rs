@@ -13,8 +13,9 @@ use crate::snapshot::{Activity, CampaignProgress, TrialProgress};
 use crate::trouble::{Trouble, Troubles};
 use jostle_logbook::entries::Report;
 use jostle_shared::RobotId;
-use jostle_shared::protocol::Order;
+use jostle_shared::protocol::{Motion, Order};
 use jostle_sim_core::random::{Purpose, Random};
+use jostle_sim_core::scenario::Group;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 pub(crate) struct Floor {
@@ -139,6 +140,16 @@ impl Floor {
     /// The battery's volts: as its gauge reads them, or else as the robot's effort suggests.
     pub(crate) fn volts(&self, robot: RobotId) -> Option<f64> {
         self.roster.member(robot).battery().or_else(|| self.estimated_volts(robot))
+    }
+
+    /// Its group in the present run's scenario.
+    pub(crate) fn group(&self, robot: RobotId) -> Option<&Group> {
+        self.setup.course.as_ref()?.groups().get(*self.run.roles.get(&robot)?)
+    }
+
+    /// How it is told to move in the present run.
+    pub(crate) fn motion(&self, robot: RobotId) -> Motion {
+        self.group(robot).map_or(self.setup.motion, |group| group.motion(self.setup.motion))
     }
 
     pub(crate) fn has_joined(&self, robot: RobotId) -> bool {

@@ -85,12 +85,12 @@ impl Floor {
             lag: if order == Order::Hold { 0.0 } else { fix.lag },
             order,
             pose: fix.pose,
-            goal: instruction.goal.unwrap_or(fix.pose.position()),
+            goal: instruction.apparent_goal.or(instruction.goal).unwrap_or(fix.pose.position()),
             goal_number: instruction.goal_number,
             blocked: instruction.is_blocked,
             stalled: instruction.is_stalled,
             flash: self.controls.is_flashing(robot, self.now),
-            brief: needs_brief.then(|| self.brief(member)),
+            brief: needs_brief.then(|| self.brief(robot, member)),
         }
     }
 
@@ -104,14 +104,18 @@ impl Floor {
         notes
     }
 
-    fn brief(&self, member: &Member) -> Brief {
-        Brief {
+    fn brief(&self, robot: RobotId, member: &Member) -> Brief {
+        let usual = Brief {
             controller: self.run.controller.clone(),
             sigma: self.run.sigma,
             seed: self.run.seed,
             cone: self.setup.cone,
             motion: self.setup.motion,
             drive: member.calibration.drive,
+        };
+        match self.group(robot) {
+            Some(group) => group.brief(usual),
+            None => usual,
         }
     }
 

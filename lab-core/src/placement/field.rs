@@ -1,7 +1,9 @@
-//! The cost of getting to a place from anywhere, where passing through a robot is dear but not ruled out.
+//! The cost of getting to a place from anywhere, where passing through a robot is dear but not ruled out, and
+//! passing through a wall is.
 
 use super::legs::CLEARANCE;
 use jostle_shared::geometry::Vec2;
+use jostle_sim_core::scenario::Terrain;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
@@ -22,7 +24,12 @@ pub(super) struct Field {
 }
 
 impl Field {
-    pub(super) fn towards(place: Vec2, (low, high): (Vec2, Vec2), robots: impl Iterator<Item = Vec2>) -> Self {
+    pub(super) fn towards(
+        place: Vec2,
+        (low, high): (Vec2, Vec2),
+        robots: impl Iterator<Item = Vec2>,
+        walls: Option<&Terrain>,
+    ) -> Self {
         let extent = high - low;
         let cell = FINEST_CELL.max(extent.x.max(extent.y) / MOST_CELLS_ACROSS);
         let shape @ [columns, rows] = [extent.x, extent.y].map(|length| (length / cell).round() as usize + 1);
@@ -36,11 +43,20 @@ impl Field {
                 weights[index] += if field.centre(index).distance(robot) < reach { CROWDED } else { 0 };
             }
         }
+        let mut is_walled = vec![false; columns * rows];
+        if let Some(terrain) = walls {
+            for index in 0..weights.len() {
+                let gap = terrain.inner_gap(field.centre(index));
+                // No step, not even a diagonal one, spans twice this.
+                is_walled[index] = gap < 0.75 * cell;
+                weights[index] += if gap < terrain.clearance() + cell { CROWDED } else { 0 };
+            }
+        }
         let start = field.index(place);
         field.costs[start] = 0;
         let mut open = BinaryHeap::from([Reverse((0, start))]);
         while let Some(Reverse((cost, index))) = open.pop() {
-            for (next, length) in neighbours(index, shape) {
+            for (next, length) in neighbours(index, shape).filter(|&(next, _)| !is_walled[next]) {
                 let through = cost + length * weights[next];
                 if through < field.costs[next] {
                     field.costs[next] = through;
@@ -49,6 +65,10 @@ impl Field {
             }
         }
         field
+    }
+
+    pub(super) fn leads_from(&self, point: Vec2) -> bool {
+        self.costs[self.index(point)] != u32::MAX
     }
 
     /// In metres of free floor.

@@ -21,6 +21,7 @@ use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::protocol::Order;
 use jostle_sim_core::random::{Purpose, Random};
+use jostle_sim_core::scenario::{Guide, Terrain};
 use mover::Mover;
 use pathfinding::prelude::{Matrix, kuhn_munkres_min};
 use planner::Planner;
@@ -72,6 +73,13 @@ impl Placement {
         self.movers.iter().map(|mover| mover.id)
     }
 
+    /// Which of its group's places a robot has been dealt.
+    pub(crate) fn number_of_place(&self, robot: RobotId) -> Option<usize> {
+        let mover = self.movers.iter().find(|mover| mover.id == robot)?;
+        let group = self.groups.iter().find(|group| group.robots.contains(&robot))?;
+        group.places.iter().position(|&place| place == mover.place)
+    }
+
     /// Whether the operator has been asked to put a robot in its place.
     pub(crate) fn needs_help(&self) -> bool {
         self.needs_help
@@ -100,7 +108,7 @@ impl Placement {
         }
         if now >= self.next_deal {
             self.next_deal = now + DEAL_INTERVAL;
-            self.deal();
+            self.deal(floor.setup.terrain());
         }
         let bystanders = self.bystanders(floor);
         let movers = self.movers.iter().map(|mover| mover.pose.position());
@@ -127,15 +135,21 @@ impl Placement {
         bystanders.filter_map(|(_, member)| Some(member.pose?.position())).collect()
     }
 
-    fn deal(&mut self) {
+    fn deal(&mut self, walls: Option<&Terrain>) {
         for group in self.groups.iter().filter(|group| !group.robots.is_empty()) {
             let mut members: Vec<&mut Mover> =
                 self.movers.iter_mut().filter(|mover| group.robots.contains(&mover.id)).collect();
-            let costs = Matrix::from_fn(members.len(), group.places.len(), |(member, place)| {
+            let guide_to = |place: &Place| walls.map(|terrain| (terrain, Guide::new(terrain, place.position)));
+            let guides: Vec<_> = group.places.iter().map(guide_to).collect();
+            let costs = Matrix::from_fn(members.len(), group.places.len(), |(member, number)| {
                 let mover = &members[member];
-                let place = group.places[place];
+                let place = group.places[number];
+                let distance = match &guides[number] {
+                    Some((terrain, guide)) => guide.length_from(terrain, mover.route().to),
+                    None => mover.route().to.distance(place.position),
+                };
                 let discount = if mover.place == place { LOYALTY } else { 1.0 };
-                let square_millimetres = mover.route().to.distance(place.position).powi(2) * discount * 1e6;
+                let square_millimetres = distance.powi(2) * discount * 1e6;
                 square_millimetres as i64
             });
             let (_, dealt) = kuhn_munkres_min(&costs);

@@ -6,6 +6,7 @@ use super::mover::Mover;
 use crate::setup::Setup;
 use jostle_shared::geometry::{Vec2, wrap_angle};
 use jostle_sim_core::random::Random;
+use jostle_sim_core::scenario::Terrain;
 use std::f64::consts::TAU;
 
 const LONGEST_LEG: f64 = 0.6;
@@ -42,12 +43,22 @@ impl Planner<'_> {
         let place = self.movers[index].place.position;
 
         let direct = Leg { from: here, to: place };
-        if direct.length() < LONGEST_LEG && direct.is_clear_of(&others) {
+        let mut walls = self.setup.terrain();
+        if direct.length() < LONGEST_LEG && direct.is_clear_of(&others) && keeps_off(walls, &direct) {
             return self.start(index, direct);
         }
 
-        let field = Field::towards(place, self.bounds(), others.iter().map(|route| route.to));
-        let options = self.clear_legs(here, (place - here).angle(), &others);
+        let field_within = |walls| Field::towards(place, self.bounds(), others.iter().map(|route| route.to), walls);
+        let mut field = field_within(walls);
+        // A closed wall, like a ring's, has no way round, and robots must still get in and out.
+        if !field.leads_from(here) {
+            walls = None;
+            field = field_within(walls);
+            if direct.length() < LONGEST_LEG && direct.is_clear_of(&others) {
+                return self.start(index, direct);
+            }
+        }
+        let options = self.clear_legs(here, (place - here).angle(), &others, walls);
         let motion = self.setup.motion;
         let turn_as_distance =
             |leg: &Leg| wrap_angle((leg.to - here).angle() - pose.heading).abs() / motion.turn_speed * motion.speed;
@@ -74,7 +85,7 @@ impl Planner<'_> {
             if self.movers[index].leg().is_some() || room(here) > CLEARANCE + 0.01 {
                 continue;
             }
-            let options = self.clear_legs(here, 0.0, &self.routes_except(index));
+            let options = self.clear_legs(here, 0.0, &self.routes_except(index), self.setup.terrain());
             let merit = |leg: &Leg| room(leg.to) - 0.1 * leg.length();
             let helpful = options.into_iter().filter(|leg| room(leg.to) > room(here) + 0.01);
             if let Some(leg) = helpful.max_by(|a, b| merit(a).total_cmp(&merit(b))) {
@@ -88,13 +99,17 @@ impl Planner<'_> {
         self.movers[index].start(leg, self.now, &self.setup.motion);
     }
 
-    fn clear_legs(&self, here: Vec2, first_direction: f64, others: &[Leg]) -> Vec<Leg> {
+    fn clear_legs(&self, here: Vec2, first_direction: f64, others: &[Leg], walls: Option<&Terrain>) -> Vec<Leg> {
         let (low, high) = self.bounds();
         // A robot that is out of bounds already may move, as long as it goes no further out.
         let allowed_x = low.x.min(here.x)..=high.x.max(here.x);
         let allowed_y = low.y.min(here.y)..=high.y.max(here.y);
-        let is_possible =
-            |leg: &Leg| allowed_x.contains(&leg.to.x) && allowed_y.contains(&leg.to.y) && leg.is_clear_of(others);
+        let is_possible = |leg: &Leg| {
+            allowed_x.contains(&leg.to.x)
+                && allowed_y.contains(&leg.to.y)
+                && leg.is_clear_of(others)
+                && keeps_off(walls, leg)
+        };
         let mut legs = Vec::new();
         for turn in 0..LEG_DIRECTIONS {
             let direction = Vec2::along(first_direction + f64::from(turn) * TAU / f64::from(LEG_DIRECTIONS));
@@ -116,4 +131,8 @@ impl Planner<'_> {
         let size = self.setup.arena.size;
         (Vec2::new(-depth, -depth), Vec2::new(size.width + depth, size.height + depth))
     }
+}
+
+fn keeps_off(walls: Option<&Terrain>, leg: &Leg) -> bool {
+    walls.is_none_or(|terrain| terrain.is_clear(leg.from, leg.to))
 }

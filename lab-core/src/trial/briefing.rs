@@ -32,7 +32,11 @@ impl Briefing {
         let mut robots: Vec<Player> = team.iter().map(player).collect();
         robots.sort_by_key(|player| player.id);
 
-        floor.begin_run(Run::new(trial_id.clone(), &setting.controller, setting.sigma, setting.seed));
+        let mut run = Run::new(trial_id.clone(), &setting.controller, setting.sigma, setting.seed);
+        // The line-up has refused a team that the groups cannot take.
+        let roles = floor.setup.course.iter().flat_map(|course| course.roles(team.len()).unwrap_or_default());
+        run.roles = team.iter().copied().zip(roles).collect();
+        floor.begin_run(run);
         floor.activity = Activity::ReadyToStart;
         floor.trial_progress = Some(TrialProgress {
             trial_id: trial_id.clone(),
@@ -43,7 +47,12 @@ impl Briefing {
             goals_over_time: Vec::new(),
         });
         Self {
-            header: Header { trial_id, campaign: campaign.map(String::from), robots, ..floor.setup.header(setting) },
+            header: Header {
+                trial_id,
+                campaign: campaign.map(String::from),
+                robots,
+                ..floor.setup.header(setting, team)
+            },
         }
     }
 

@@ -59,7 +59,7 @@ impl Game {
         floor.activity = Activity::TrialRunning;
         Self {
             record_failure: None,
-            referee: Referee::new(&header),
+            referee: Referee::new(&header, floor),
             ledger: Ledger::new(&header.robots, floor.setup.frame_time),
             header,
             on_fault,
@@ -112,14 +112,10 @@ impl Game {
             }
         }
         if self.header.campaign.is_some() && floor.setup.hold_speed {
-            let message = serde_json::json!(floor.fleet).to_string();
-            floor.emit(Output::Entry(Entry::Event(Event {
-                t: elapsed,
-                kind: FLEET_EVENT.into(),
-                robot: None,
-                message,
-                fault: false,
-            })));
+            floor.emit(note(elapsed, FLEET_EVENT, None, &floor.fleet));
+        }
+        if let Some(findings) = self.referee.findings(elapsed, floor) {
+            floor.emit(note(elapsed, Event::FINDINGS, None, &findings));
         }
         let summary = Summary {
             status: if ran_to_its_end && self.verdict.is_spoiled() { Outcome::Spoiled } else { outcome },
@@ -190,6 +186,7 @@ impl Game {
 
         let robots: Vec<RobotFrame> =
             floor.told.iter().map(|&(instruction, order)| row(floor, instruction, order)).collect();
+        self.record_retreats(floor, t, &instructions);
         self.last_time = t;
         self.last_frame = instructions.into_iter().zip(robots.iter().map(RobotFrame::position)).collect();
         floor.emit(Output::Entry(Entry::Frame(Frame { t, seq: floor.run.seq(), robots })));
@@ -214,6 +211,15 @@ impl Game {
             floor.raise(trouble);
         }
         self.record_spares(floor);
+    }
+
+    fn record_retreats(&self, floor: &mut Floor, t: f64, instructions: &[Instruction]) {
+        for (index, instruction) in instructions.iter().enumerate() {
+            let before = self.last_frame.get(index).and_then(|(last, _)| last.duties());
+            if instruction.duties() != before {
+                floor.emit(note(t, Event::RETREAT, Some(instruction.robot), &instruction.duties()));
+            }
+        }
     }
 
     fn record_spares(&mut self, floor: &mut Floor) {
@@ -254,6 +260,12 @@ impl Game {
         let event = Event { t, kind: trouble.kind().into(), robot: trouble.robot(), message, fault };
         floor.emit(Output::Entry(Entry::Event(event)));
     }
+}
+
+/// An event that holds JSON.
+fn note(t: f64, kind: &str, robot: Option<RobotId>, content: &impl serde::Serialize) -> Output {
+    let message = serde_json::json!(content).to_string();
+    Output::Entry(Entry::Event(Event { t, kind: kind.into(), robot, message, fault: false }))
 }
 
 /// A player's row in the record. It says what the robot was told, and decides nothing.

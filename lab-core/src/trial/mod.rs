@@ -1,8 +1,10 @@
 //! One trial: briefing its team, playing it, and closing its record.
 
 mod briefing;
+mod fence;
 mod game;
 mod losses;
+mod quest;
 mod referee;
 mod traction;
 mod verdict;

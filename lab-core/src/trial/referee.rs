@@ -1,22 +1,25 @@
-//! The rules of one trial: goals, cones, stalls, the players' troubles and the score. It never steers a robot.
+//! The rules of one trial: goals, cones, stalls, the players' troubles and the score. It steers a robot only off a wall.
 
+use super::quest::Quest;
 use super::traction::{Traction, TractionWatch};
 use crate::dispatch::Instruction;
 use crate::floor::Floor;
 use crate::robots::{Contact, Member, Sight};
+use crate::setup::Setup;
 use crate::stalls::{Stall, StallWatch};
 use crate::trouble::Trouble;
 use jostle_logbook::entries::{Goal, Header, Summary};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::protocol::{Mode, Order};
-use jostle_shared::size::Size;
 use jostle_shared::{RobotId, rounded};
-use jostle_sim_core::random::{Purpose, Random};
+use jostle_sim_core::scenario::{Findings, Gauges};
 use jostle_sim_core::score::Score;
 
 pub(super) struct Referee {
     players: Vec<Player>,
     score: Score,
+    gauges: Option<Gauges>,
+    measure_from: f64,
     frames: u64,
     blocked: u64,
     stalls: u64,
@@ -24,8 +27,7 @@ pub(super) struct Referee {
 
 struct Player {
     id: RobotId,
-    goals: Random,
-    goal: Vec2,
+    quest: Quest,
     goal_number: u32,
     watch: StallWatch,
     traction: TractionWatch,
@@ -43,23 +45,19 @@ pub(super) struct Ruling {
 }
 
 impl Referee {
-    pub(super) fn new(header: &Header) -> Self {
-        let player = |id: RobotId| {
-            let mut goals = Random::new(header.seed, Purpose::Goals, id.into());
-            let goal = draw_goal(&mut goals, header.arena_size());
-            Player {
-                id,
-                goals,
-                goal,
-                goal_number: 0,
-                watch: StallWatch::default(),
-                traction: TractionWatch::default(),
-                boot: None,
-            }
+    pub(super) fn new(header: &Header, floor: &Floor) -> Self {
+        let player = |id: RobotId| Player {
+            id,
+            quest: Quest::new(id, header.seed, floor),
+            goal_number: 0,
+            watch: StallWatch::default(),
+            traction: TractionWatch::default(),
+            boot: None,
         };
         let players: Vec<Player> = header.robots.iter().map(|robot| player(robot.id)).collect();
         let score = Score::new(players.len(), header.measure_from);
-        Self { players, score, frames: 0, blocked: 0, stalls: 0 }
+        let gauges = floor.setup.course.clone().map(|course| Gauges::new(course, players.len(), header.cone.radius));
+        Self { players, score, gauges, measure_from: header.measure_from, frames: 0, blocked: 0, stalls: 0 }
     }
 
     /// Rules on the roster's latest view, which was captured at the trial's time `t`.
@@ -73,32 +71,37 @@ impl Referee {
         for (index, player) in self.players.iter_mut().enumerate() {
             let fix = floor.roster.fix(player.id, floor.now);
             let can_score = fix.is_seen && !floor.controls.is_taken_out(player.id);
-            if can_score && fix.pose.position().distance(player.goal) < setup.goal_tolerance {
+            if can_score && let Some(Vec2 { x, y }) = player.quest.take_goal(fix.pose.position(), setup.goal_tolerance)
+            {
                 player.goal_number += 1;
-                let Vec2 { x, y } = player.goal;
                 ruling.goals.push(Goal { t, robot: player.id, number: player.goal_number, x, y });
-                player.goal = draw_goal(&mut player.goals, setup.arena.size);
                 self.score.count(index, t);
             }
 
+            let guidance = player.quest.guide(t, player.id, &fix, floor);
+            ruling.troubles.extend(guidance.has_crossed.then_some(Trouble::CrossedWall(player.id)));
             let own = obstacles.iter().find(|(id, _)| *id == player.id);
-            let places = obstacles.iter().map(|(_, other)| other.position());
-            let is_blocked = own.is_some_and(|&(_, pose)| setup.cone.is_occupied(pose, places));
+            let is_blocked = guidance.is_walled || own.is_some_and(|&(_, pose)| sees_a_robot(pose, &obstacles, setup));
             self.blocked += u64::from(is_blocked);
 
-            let stall = player.watch.check(&fix, floor.now, &setup.motion);
+            let stall = player.watch.check(&fix, floor.now, &floor.motion(player.id));
             if stall == Stall::Begins {
                 ruling.new_stalls.push(player.id);
             }
             ruling.tractions.push(player.traction.check(player.id, &fix, player.watch.has_just_moved(), floor));
             ruling.troubles.extend(player.trouble(floor));
             ruling.instructions.push(Instruction {
-                goal: Some(player.goal),
+                goal: Some(player.quest.goal()),
+                apparent_goal: guidance.apparent_goal,
                 goal_number: player.goal_number,
                 is_blocked,
                 is_stalled: stall != Stall::None,
-                ..Instruction::new(player.id, Order::Navigate)
+                ..Instruction::new(player.id, guidance.retreat.map_or(Order::Navigate, Order::Wheels))
             });
+        }
+        if let Some(gauges) = self.gauges.as_mut().filter(|_| t >= self.measure_from) {
+            let place = |player: &Player| floor.roster.fix(player.id, floor.now).pose.position();
+            gauges.look(t, &self.players.iter().map(place).collect::<Vec<_>>());
         }
         self.frames += 1;
         self.stalls += ruling.new_stalls.len() as u64;
@@ -121,6 +124,12 @@ impl Referee {
             frame_rate: rounded(self.frames as f64 / t.max(1e-3), 2),
             ..Summary::default()
         }
+    }
+
+    /// What was measured in the scenario, if the trial ends at `t`.
+    pub(super) fn findings(&self, t: f64, floor: &Floor) -> Option<Findings> {
+        let roles = floor.run.roles.values().copied();
+        Some(self.gauges.as_ref()?.readings(roles.zip(self.score.robot_rates(t))).findings())
     }
 
     fn is_player(&self, robot: RobotId) -> bool {
@@ -175,7 +184,9 @@ impl Player {
     }
 }
 
-fn draw_goal(random: &mut Random, size: Size) -> Vec2 {
-    let goal = random.point(size);
-    Vec2::new(rounded(goal.x, 4), rounded(goal.y, 4))
+fn sees_a_robot(pose: Pose, robots: &[(RobotId, Pose)], setup: &Setup) -> bool {
+    let here = pose.position();
+    let is_hidden = |there| setup.terrain().is_some_and(|terrain| terrain.hides(here, there));
+    let mut places = robots.iter().map(|(_, other)| other.position());
+    places.any(|there| setup.cone.contains(pose.heading, there - here) && !is_hidden(there))
 }

@@ -38,7 +38,7 @@ impl TractionWatch {
         let is_free = fix.is_seen && is_trying && !is_pushing(robot, fix.pose, floor);
         self.note_pace(fix, is_free, floor.now);
         let holds_speed = floor.roster.member(robot).holding.is_some();
-        let is_slow = self.forward < CRAWLING_SHARE * floor.setup.motion.speed * self.driven_for;
+        let is_slow = self.forward < CRAWLING_SHARE * floor.motion(robot).speed * self.driven_for;
         let is_crawling = holds_speed && is_slow && self.driven_for > MEMORY / 2.0;
         if has_moved && !is_crawling {
             Traction::Moves

@@ -33,6 +33,8 @@ pub enum Trouble {
     EmergencyStop,
     Paused,
     MovedInPause(RobotId),
+    /// It is on the other side of a scenario's wall.
+    CrossedWall(RobotId),
     TakenOut(RobotId),
     AgentRestarted(RobotId),
     AgentSilent(RobotId),
@@ -95,6 +97,7 @@ impl Trouble {
             Self::EmergencyStop => "emergency_stop",
             Self::Paused => "paused",
             Self::MovedInPause(_) => "moved",
+            Self::CrossedWall(_) => "crossed_wall",
             Self::TakenOut(_) => "taken_out",
             Self::AgentRestarted(_) => "agent_restarted",
             Self::AgentSilent(_) => "agent_silent",
@@ -123,6 +126,7 @@ impl Trouble {
             | Self::VirtualInRealLab(id)
             | Self::NotInVirtualRoom(id)
             | Self::MovedInPause(id)
+            | Self::CrossedWall(id)
             | Self::TakenOut(id)
             | Self::AgentRestarted(id)
             | Self::AgentSilent(id)

@@ -48,6 +48,7 @@ impl Plan {
             name: "first".into(),
             nonce: 1,
             arena: ARENA,
+            course: None,
             robots: (1..=robots as RobotId).collect(),
             calibrations: Vec::new(),
             cone: Cone { radius: 0.2, angle: std::f64::consts::TAU / 3.0 },

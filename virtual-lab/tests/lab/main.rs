@@ -6,6 +6,7 @@ mod campaigns;
 mod other_motors;
 mod placement;
 mod rooms;
+mod scenarios;
 mod storms;
 mod trials;
 mod verdicts;
