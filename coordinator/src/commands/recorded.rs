@@ -4,6 +4,7 @@ use crate::output;
 use anyhow::{Result, bail};
 use jostle_logbook::entries::{Header, Losses, Outcome, Summary};
 use jostle_logbook::influx::UploadReport;
+use jostle_sim_core::scenario::Findings;
 use serde_json::{Value, json};
 use std::path::PathBuf;
 
@@ -11,6 +12,8 @@ pub(super) struct Recorded {
     pub header: Header,
     pub summary: Summary,
     pub losses: Losses,
+    /// Its scenario's name, and what was measured there.
+    pub findings: Option<(String, Findings)>,
     pub record: PathBuf,
     pub picture: Option<PathBuf>,
     /// With its notes.
@@ -65,6 +68,7 @@ impl Recorded {
                 1e3 * summary.latency_p99
             ),
         ];
+        lines.extend(self.findings.iter().map(|(name, findings)| format!("  Scenario    {name}{findings}")));
         lines.extend(
             (summary.dropped_messages > 0).then(|| format!("  Dropped     {} messages", summary.dropped_messages)),
         );
@@ -95,8 +99,14 @@ impl Recorded {
             "influx_points": upload.as_ref().map(|(upload, _)| upload.points),
             "influx_problem": upload.as_ref().and_then(|(upload, _)| upload.problem.as_ref()),
         });
-        if let (Some(line), Value::Object(summary)) = (line.as_object_mut(), json!(self.summary)) {
-            line.extend(summary);
+        let mut parts = vec![json!(self.summary)];
+        if let Some((name, findings)) = &self.findings {
+            parts.extend([json!({"scenario": name}), json!(findings)]);
+        }
+        for part in parts {
+            if let (Some(line), Value::Object(part)) = (line.as_object_mut(), part) {
+                line.extend(part);
+            }
         }
         line
     }

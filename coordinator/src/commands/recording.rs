@@ -11,6 +11,8 @@ use jostle_logbook::influx::{Database, Upload};
 use jostle_logbook::record::Recorder;
 use jostle_pictures::{ArenaPicture, Figurine};
 use jostle_shared::geometry::Vec2;
+use jostle_shared::sketch::Sketch;
+use jostle_sim_core::scenario::{Course, Findings};
 use jostle_virtual_lab::Leftover;
 use std::path::{Path, PathBuf};
 
@@ -24,6 +26,7 @@ pub(super) struct Archive {
     folder: PathBuf,
     database: Option<Database>,
     inbox: Inbox,
+    sketch: Option<Sketch>,
     open: Option<Recording>,
 }
 
@@ -33,6 +36,7 @@ struct Recording {
     recorder: Recorder,
     upload: Option<Upload>,
     figurines: Vec<Figurine>,
+    findings: Option<Findings>,
 }
 
 pub(super) fn prepare_folder(folder: &Path) -> Result<()> {
@@ -41,8 +45,8 @@ pub(super) fn prepare_folder(folder: &Path) -> Result<()> {
 }
 
 impl Archive {
-    pub(super) fn new(folder: &Path, database: Option<Database>, inbox: Inbox) -> Self {
-        Self { folder: folder.into(), database, inbox, open: None }
+    pub(super) fn new(folder: &Path, database: Option<Database>, inbox: Inbox, course: Option<&Course>) -> Self {
+        Self { folder: folder.into(), database, inbox, sketch: course.map(Course::sketch), open: None }
     }
 
     /// Returns the trial if this paper completes it.
@@ -58,8 +62,12 @@ impl Archive {
                 }
             }
             Paper::TrialEnded(summary, losses, leftovers) => {
-                let recorded =
-                    self.open.take().context("no trial is being recorded")?.finish(*summary, losses, leftovers)?;
+                let recorded = self.open.take().context("no trial is being recorded")?.finish(
+                    *summary,
+                    losses,
+                    leftovers,
+                    self.sketch.as_ref(),
+                )?;
                 // After a failure the program ends, and the lab must not go on to another trial first.
                 if recorded.summary.status != Outcome::Failed {
                     self.inbox.put(Input::RecordClosed);
@@ -86,17 +94,30 @@ impl Recording {
         let (recorder, upload) = started.ok().context("the recorder crashed")??;
         let figurines =
             header.robots.iter().map(|robot| Figurine { id: robot.id.into(), ..Figurine::default() }).collect();
-        Ok(Self { header, path, recorder, upload, figurines })
+        Ok(Self { header, path, recorder, upload, figurines, findings: None })
     }
 
     /// False means that the record has failed.
     fn write(&mut self, entries: Vec<Entry>) -> bool {
-        entries.iter().for_each(|entry| sketch(&mut self.figurines, entry));
+        for entry in &entries {
+            follow(&mut self.figurines, entry);
+            if let Entry::Event(event) = entry
+                && event.kind == Event::FINDINGS
+            {
+                self.findings = serde_json::from_str(&event.message).ok();
+            }
+        }
         self.recorder.write_patiently(entries)
     }
 
-    fn finish(self, mut summary: Summary, losses: Losses, leftovers: Option<Vec<Leftover>>) -> Result<Recorded> {
-        let Self { header, path, mut recorder, upload, figurines } = self;
+    fn finish(
+        self,
+        mut summary: Summary,
+        losses: Losses,
+        leftovers: Option<Vec<Leftover>>,
+        sketch: Option<&Sketch>,
+    ) -> Result<Recorded> {
+        let Self { header, path, mut recorder, upload, figurines, findings } = self;
         let mut last_entries = Vec::new();
         if let Some(leftovers) = leftovers {
             let message = serde_json::to_string(&leftovers)?;
@@ -107,7 +128,7 @@ impl Recording {
         last_entries.push(Entry::Summary(summary.clone()));
         recorder.write_patiently(last_entries);
         // Drawn while the recorder catches up.
-        let png = draw(&header, &summary, figurines)?;
+        let png = draw(&header, &summary, sketch, figurines)?;
         if let Err(error) = recorder.finish() {
             summary.status = Outcome::Failed;
             summary.reason = Some(format!("{error}; what was written is kept"));
@@ -119,6 +140,7 @@ impl Recording {
             header,
             summary,
             losses,
+            findings: sketch.map(|sketch| sketch.name.clone()).zip(findings),
             record: path,
             picture: saved.is_ok().then_some(picture),
             upload: upload.map(Upload::finish_with_notes),
@@ -126,15 +148,15 @@ impl Recording {
     }
 }
 
-fn draw(header: &Header, summary: &Summary, robots: Vec<Figurine>) -> Result<Vec<u8>> {
+fn draw(header: &Header, summary: &Summary, sketch: Option<&Sketch>, robots: Vec<Figurine>) -> Result<Vec<u8>> {
     let Header { controller, sigma, .. } = header;
     let title =
         format!("{controller}, n = {}, σ = {sigma}: {} goals in {:.0} s", robots.len(), summary.goals, summary.elapsed);
     let drawing = ArenaPicture { title, side: header.arena, periodic: false, cone: header.cone, robots };
-    Ok(jostle_pictures::png(&ArenaPicture::side_by_side_in(header.arena_size(), &[drawing], 720.0), 1.0)?)
+    Ok(jostle_pictures::png(&ArenaPicture::side_by_side_in(header.arena_size(), sketch, &[drawing], 720.0), 1.0)?)
 }
 
-fn sketch(figurines: &mut [Figurine], entry: &Entry) {
+fn follow(figurines: &mut [Figurine], entry: &Entry) {
     fn append(points: &mut Vec<Vec2>, point: Vec2) {
         if points.len() == MOST_PATH_POINTS {
             points.drain(..MOST_PATH_POINTS / 10);

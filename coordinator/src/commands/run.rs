@@ -4,9 +4,12 @@ use super::recording::{self, Archive};
 use super::{DatabaseArgs, LabArgs, open_database};
 use anyhow::Result;
 use jostle_lab_core::{Setting, Task};
+use jostle_sim_core::scenario::Scenario;
 use std::hash::{BuildHasher, RandomState};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
+
+const USUAL_TEAM: usize = 10;
 
 /// Run one trial.
 #[derive(clap::Args)]
@@ -15,12 +18,16 @@ use std::sync::Arc;
     after_help = "Examples:
   coordinator run --n 10 --sigma 0.75 --duration 60
   coordinator run --fast --n 20 --controller sidestep --seed 1 --json
+  coordinator run --scenario doorway --n 6 --sigma 1
   coordinator run --config lab.toml --n 5 --sigma 0.5 --influx-url http://127.0.0.1:8086"
 )]
 pub(crate) struct Args {
-    /// How many robots play.
-    #[arg(long, default_value_t = 10)]
-    n: usize,
+    /// How many robots play [default: 10, or as many as the scenario counts]
+    #[arg(long)]
+    n: Option<usize>,
+    /// corridor, doorway, circle, ring, a scenario's TOML file, or a MovingAI map.
+    #[arg(long, value_name = "NAME|FILE")]
+    scenario: Option<String>,
     /// The noise in each step's direction, in radians.
     #[arg(long, default_value_t = 0.75)]
     sigma: f64,
@@ -53,20 +60,24 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> Result<()> {
     let seed = args.seed.unwrap_or(RandomState::new().hash_one(0) >> 32);
-    let setting = Setting { n: args.n, controller: args.controller, sigma: args.sigma, duration: args.duration, seed };
+    let scenario = args.scenario.map(|name| jostle_logbook::scenario::open(&name, Path::new(""))).transpose()?;
+    let n = args.n.or(scenario.as_ref().and_then(Scenario::team_size)).unwrap_or(USUAL_TEAM);
+    let setting = Setting { n, controller: args.controller, sigma: args.sigma, duration: args.duration, seed };
     setting.validate()?;
     let mut config = args.lab.config()?;
     args.database.apply(&mut config)?;
     config.trial.lag_compensation &= !args.no_lag_compensation;
     config.trial.hold_speed &= !args.no_hold_speed;
+    scenario.iter().try_for_each(|scenario| config.stage(scenario))?;
     config.enrol(setting.n)?;
+    config.check_starts(&setting)?;
     if config.is_virtual() {
         config.robots.ids.truncate(setting.n);
     }
     let config = Arc::new(config);
     recording::prepare_folder(&args.out)?;
     let mut session = args.lab.start(&config, args.lab.options(seed, args.wait), Some(&args.out))?;
-    let mut archive = Archive::new(&args.out, open_database(&config)?, session.inbox.clone());
+    let mut archive = Archive::new(&args.out, open_database(&config)?, session.inbox.clone(), config.course.as_deref());
     session.open()?;
     session.run(Task::Trial(setting), |paper| match archive.file(paper)? {
         Some(recorded) => recorded.report(recorded.describe()),

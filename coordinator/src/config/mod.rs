@@ -2,6 +2,7 @@
 
 mod calibration;
 mod passwords;
+mod scenario;
 mod sections;
 mod setup;
 mod virtual_lab;
@@ -20,12 +21,14 @@ use jostle_shared::limits::{positive, within};
 use jostle_shared::protocol::Motion;
 use jostle_shared::text::{check_version, parse_toml, read_settings};
 use jostle_sim_core::bodies::{BODY_DIAMETER, capacity};
+use jostle_sim_core::scenario::Course;
 use jostle_tracker::{CameraCalibration, Dictionary};
 use jostle_virtual_lab::RoomKind;
 use sections::*;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use virtual_lab::VirtualLab;
 
 /// The `version` of every settings file that the coordinator reads.
@@ -60,6 +63,9 @@ pub(crate) struct Config {
     pub calibration: Calibration,
     #[serde(skip)]
     pub path: Option<PathBuf>,
+    /// The scenario of this run's trials.
+    #[serde(skip)]
+    pub course: Option<Arc<Course>>,
 }
 
 impl Config {

@@ -47,6 +47,7 @@ impl Config {
             name: format!("{}, process {}", host.trim(), std::process::id()),
             nonce: RandomState::new().hash_one(0),
             arena: self.floor_plan(),
+            course: self.course.clone(),
             robots: self.robots.ids.clone(),
             calibrations: self.calibration.robots.clone(),
             cone: self.cone(),

@@ -37,6 +37,7 @@ pub(super) fn trial(console: &Console, id: &str) -> Result<Response> {
     trial["arena"] = json!(header.arena);
     trial["arena_height"] = json!(header.arena_size().height);
     trial["cone"] = json!(header.cone);
+    trial["scenario"] = json!(header.course()?.map(|course| course.sketch()));
     trial["frames"] = json!(thinned.frames);
     Ok(Json(trial).into_response())
 }

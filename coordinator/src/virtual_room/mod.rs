@@ -8,12 +8,14 @@ pub(crate) use live::LiveRoom;
 
 use crate::config::Config;
 use anyhow::Result;
-use jostle_lab_core::start_poses;
+use jostle_lab_core::{start_poses, start_poses_on};
 use jostle_virtual_lab::{Camera, MarkerPattern, Renderer, Room, Scene};
 
-/// A room with the lab's robots at seeded random poses.
+/// A room with the lab's robots at seeded random poses, which are its scenario's starts if all have room there.
 pub(crate) fn new_room(config: &Config, seed: u64) -> Result<Room> {
-    let poses = start_poses(config.floor_plan(), config.robots.ids.len(), seed)?;
+    let (arena, count) = (config.floor_plan(), config.robots.ids.len());
+    let poses =
+        start_poses_on(config.course.as_deref(), arena, count, seed).or_else(|_| start_poses(arena, count, seed))?;
     let robots = config.robots.ids.iter().copied().zip(poses);
     let lab = &config.virtual_lab;
     Ok(Room::with_flaws(&lab.settings, lab.flaws(), config.arena.size, robots, seed))

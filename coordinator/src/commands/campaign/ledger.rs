@@ -93,7 +93,7 @@ fn check_belongs(path: &Path, header: &Header, plan: &Plan, setup: &Setup) -> Re
     ensure!(theirs == ours, "{record} is from a {theirs} lab, and this one is {ours}; {REMEDY}");
     let setting = Setting::of(header);
     ensure!(plan.trials.contains(&setting), "{record} is no trial of this plan, which has changed; {REMEDY}");
-    let differences = LabRules::of(&setup.header(&setting)).differences_from(&LabRules::of(header));
+    let differences = LabRules::of(&setup.header(&setting, &[])).differences_from(&LabRules::of(header));
     ensure!(
         differences.is_empty(),
         "the rules have changed since {record} was played: {}. Set them back, or {REMEDY}",

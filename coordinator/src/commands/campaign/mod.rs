@@ -28,6 +28,9 @@ use std::sync::Arc;
 pub(crate) struct Args {
     /// The plan: team sizes, controllers, noise levels and repeats.
     plan: PathBuf,
+    /// In place of the plan's: corridor, doorway, circle, ring, a scenario's TOML file, or a MovingAI map.
+    #[arg(long, value_name = "NAME|FILE")]
+    scenario: Option<String>,
     /// The folder for the records [default: trials/NAME]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -44,10 +47,15 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
-    let plan = Plan::load(&args.plan)?;
+    let mut plan = Plan::load(&args.plan)?;
+    if let Some(name) = &args.scenario {
+        plan.scenario = Some(jostle_logbook::scenario::open(name, Path::new(""))?);
+    }
     let mut config = args.lab.config()?;
     args.database.apply(&mut config)?;
+    plan.scenario.iter().try_for_each(|scenario| config.stage(scenario))?;
     config.enrol(plan.trials.iter().map(|trial| trial.n).max().unwrap_or(0))?;
+    plan.trials.iter().try_for_each(|trial| config.check_starts(trial))?;
     let folder = args.out.clone().unwrap_or(Path::new("trials").join(&plan.name));
     let _lock = (!args.dry_run).then(|| lock(&folder)).transpose()?;
     let ledger = Ledger::read(&folder, &plan)?;
@@ -77,7 +85,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     // The last run may have ended in the middle of an upload.
     let repair = database.clone().zip(ledger.newest()).map(|(database, path)| Upload::start(database, path));
     if first_seed.is_some() {
-        let mut archive = Archive::new(&folder, database, session.inbox.clone());
+        let mut archive = Archive::new(&folder, database, session.inbox.clone(), config.course.as_deref());
         session.open()?;
         session.run(Task::Campaign(campaign.clone()), |paper| {
             let Some(recorded) = archive.file(paper)? else { return Ok(()) };

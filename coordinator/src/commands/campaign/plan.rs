@@ -6,6 +6,7 @@ use jostle_lab_core::Setting;
 use jostle_shared::text::check_version;
 use jostle_sim_core::controllers::uses_sigma;
 use jostle_sim_core::random::Random;
+use jostle_sim_core::scenario::Scenario;
 use serde::Deserialize;
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -14,6 +15,7 @@ const MOST_TRIALS: usize = 10_000;
 
 pub(super) struct Plan {
     pub name: String,
+    pub scenario: Option<Scenario>,
     /// In the order of play.
     pub trials: Vec<Setting>,
 }
@@ -24,6 +26,8 @@ struct PlanFile {
     #[serde(default)]
     version: u32,
     name: Option<String>,
+    /// A shipped scenario's name, or a file's path from the plan's folder.
+    scenario: Option<String>,
     team_sizes: Vec<usize>,
     controllers: Option<Vec<String>>,
     #[serde(default)]
@@ -43,7 +47,10 @@ impl Plan {
             path.file_stem().unwrap_or_default().to_string_lossy().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
         let name = file.name.clone().unwrap_or(stem);
         let trials = jostle_shared::limits::plain_name("name", &name).map_err(Into::into).and_then(|()| file.trials());
-        Ok(Self { name, trials: trials.with_context(|| format!("in {}", path.display()))? })
+        let place = || format!("in {}", path.display());
+        let open = |name: &str| jostle_logbook::scenario::open(name, path.parent().unwrap_or(Path::new("")));
+        let scenario = file.scenario.as_deref().map(open).transpose().with_context(place)?;
+        Ok(Self { name, scenario, trials: trials.with_context(place)? })
     }
 }
 

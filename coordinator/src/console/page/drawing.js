@@ -1,8 +1,9 @@
 // The arena with its overlay, and the chart of the goal rate.
 
-/** @import {Cone, Figure, Trial} from "./tools.js" */
+/** @import {Cone, Figure, Scenario, Trial} from "./tools.js" */
 
 const [FREE, BLOCKED, GOAL, DIM] = ["#56b4e9", "#ff6b5e", "#5fe0a8", "#a2b0bf"];
+const [WALL, MEASURED] = ["#e9eef4", "#f5c451"];
 const BODY_RADIUS = 0.055;
 /** The server's picture has the arena in its middle, and reaches this far past its walls the long way. */
 const BEYOND_WALLS = 0.05;
@@ -10,7 +11,7 @@ const RATE_WINDOW = 30;
 
 /**
  * @param {HTMLCanvasElement} canvas
- * @param {{arena: number, arena_height: number, wall_margin: number, cone: Cone}} lab
+ * @param {{arena: number, arena_height: number, wall_margin: number, cone: Cone, scenario: ?Scenario}} lab
  * @param {Figure[]} robots
  * @param {Map<number, {x: number, y: number}[]>} trails
  * @param {?ImageBitmap} picture
@@ -30,6 +31,7 @@ export function drawArena(canvas, lab, robots, trails, picture) {
   pen.lineWidth = 1.5 / scale;
   pen.strokeStyle = DIM;
   pen.strokeRect(0, 0, lab.arena, lab.arena_height);
+  if (lab.scenario) drawScenario(pen, lab.scenario, scale);
   for (const robot of robots.filter((robot) => robot.playing !== false)) {
     const colour = robot.blocked ? BLOCKED : FREE;
     trace(pen, trails.get(robot.id) ?? [], "#e9eef470", 3 / scale);
@@ -44,6 +46,22 @@ export function drawArena(canvas, lab, robots, trails, picture) {
     pen.fill();
   }
   robots.forEach((robot) => drawBody(pen, robot, scale));
+}
+
+/** @param {CanvasRenderingContext2D} pen @param {Scenario} scenario @param {number} scale */
+function drawScenario(pen, scenario, scale) {
+  pen.fillStyle = `${DIM}90`;
+  for (const obstacle of scenario.obstacles) {
+    pen.beginPath();
+    obstacle.forEach(({x, y}) => pen.lineTo(x, y));
+    pen.fill();
+  }
+  pen.setLineDash([3 / scale, 7 / scale]);
+  scenario.regions.forEach((region) => trace(pen, region, DIM, 1.5 / scale));
+  pen.setLineDash([12 / scale, 8 / scale]);
+  scenario.lines.forEach((line) => trace(pen, line, MEASURED, 3 / scale));
+  pen.setLineDash([]);
+  scenario.walls.forEach((wall) => trace(pen, wall, WALL, 6 / scale));
 }
 
 /** @param {CanvasRenderingContext2D} pen @param {Figure} robot @param {number} scale */

@@ -3,14 +3,15 @@
 import {drawArena} from "./drawing.js";
 import {describe, find, minutes, request, write} from "./tools.js";
 
-/** @import {Cone, Figure} from "./tools.js" */
+/** @import {Cone, Figure, Scenario} from "./tools.js" */
 /** @typedef {{trial_id: string, n: number, controller: string, sigma: number, status: string, goal_rate: ?number}} Listed */
 
 const TRAIL_TIME = 10;
 const PLAYBACK_SPEED = 4;
 const slider = find("#time", HTMLInputElement);
 
-/** @type {?(Listed & {arena: number, arena_height: number, cone: Cone, frames: {t: number, robots: Figure[]}[]})} */
+/** @type {?(Listed & {arena: number, arena_height: number, cone: Cone, scenario: ?Scenario,
+ *   frames: {t: number, robots: Figure[]}[]})} */
 let shown = null;
 let player = 0;
 

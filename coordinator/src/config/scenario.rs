@@ -1,0 +1,32 @@
+//! A scenario in a lab, checked before anything moves.
+
+use super::Config;
+use anyhow::{Context, Result, ensure};
+use jostle_lab_core::{Setting, start_poses_on};
+use jostle_sim_core::scenario::Scenario;
+
+impl Config {
+    /// A virtual lab takes on the scenario's arena. A real one must have it.
+    pub(crate) fn stage(&mut self, scenario: &Scenario) -> Result<()> {
+        let name = scenario.name();
+        ensure!(!scenario.is_periodic(), "scenario {name} is on a torus, which only the simulator has");
+        if let Some(size) = scenario.size().filter(|_| self.is_virtual()) {
+            self.arena.size = size;
+            self.validate().with_context(|| format!("scenario {name} does not suit a lab"))?;
+        }
+        let course = scenario.lay_out(self.floor_plan().venue(self.motion.speed))?;
+        for group in course.groups() {
+            group.motion(self.motion).validate().with_context(|| format!("scenario {name}: group {}", group.name))?;
+        }
+        self.course = Some(course);
+        Ok(())
+    }
+
+    /// Refuses a trial whose robots have no room at its scenario's starts.
+    pub(crate) fn check_starts(&self, setting: &Setting) -> Result<()> {
+        if let Some(course) = &self.course {
+            start_poses_on(Some(course), self.floor_plan(), setting.n, setting.seed)?;
+        }
+        Ok(())
+    }
+}
