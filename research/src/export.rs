@@ -8,7 +8,7 @@ use crate::tables::{Row, TableFile, row};
 use anyhow::{Context, Result, ensure};
 use jostle_logbook::draft::Draft;
 use jostle_logbook::entries::{
-    Entry, Event, FORMAT_VERSION, Goal, Outcome, RECTANGLE_FORMAT, Report, RobotFrame, Summary,
+    Entry, Event, FORMAT_VERSION, Goal, Outcome, RECTANGLE_FORMAT, Report, RobotFrame, SCENARIO_FORMAT, Summary,
 };
 use jostle_logbook::record::Writer;
 use serde_json::json;
@@ -191,6 +191,7 @@ fn newer_facts(facts: &Facts) -> Row {
         lost_share: facts.losses.map(|lost| lost.lost_share),
         worst_robot_lost_share: facts.losses.map(|lost| lost.worst_robot_lost_share),
         arena_height: facts.rules.arena.height,
+        scenario: facts.scenario.as_str(),
     ]
 }
 
@@ -213,8 +214,16 @@ fn facts_row(facts: &Facts) -> Row {
         goal_tolerance: facts.rules.goal_tolerance,
         step_time: facts.rules.step_time,
         lag_compensation: facts.rules.lag_compensation,
-        format: if facts.rules.arena.is_square() { FORMAT_VERSION } else { RECTANGLE_FORMAT },
+        format: oldest_format(facts),
     ]
+}
+
+fn oldest_format(facts: &Facts) -> u32 {
+    match (facts.scenario.is_empty(), facts.rules.arena.is_square()) {
+        (false, _) => SCENARIO_FORMAT,
+        (true, false) => RECTANGLE_FORMAT,
+        (true, true) => FORMAT_VERSION,
+    }
 }
 
 /// Each pose carries its trial's facts, so that the one table is enough for `jostle match`.

@@ -1,9 +1,11 @@
 //! The flags that describe a model.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use jostle_sim_core::model::{LAB_STEP_TIME, Model};
+use jostle_sim_core::scenario::Scenario;
 use jostle_sim_core::world::World;
 use serde_json::{Map, Value};
+use std::path::Path;
 
 /// Parameters by name, as text.
 pub(crate) type Changes = Vec<(String, String)>;
@@ -16,6 +18,9 @@ macro_rules! model_flags {
             /// theory (Fig. 2), comparison (Fig. 4), lab (Fig. 3), or alphabot (the physical model).
             #[arg(long, default_value = "theory")]
             pub preset: String,
+            /// corridor, doorway, circle, ring, a scenario's TOML file, or a MovingAI map.
+            #[arg(long, value_name = "NAME|FILE")]
+            pub scenario: Option<String>,
             $($(#[$help])* #[arg(long, allow_hyphen_values = true)] $name: Option<String>,)*
         }
 
@@ -72,16 +77,28 @@ model_flags! {
 
 impl ModelFlags {
     pub(crate) fn world(&self) -> Result<World> {
-        let world = changed(&self.preset, &self.changes())?;
+        let scenario = self.scenario.as_deref().map(open_scenario).transpose()?;
+        let world = changed(&self.preset, scenario.as_ref(), &self.changes())?;
         world.validate()?;
         Ok(world)
     }
 }
 
+pub(crate) fn open_scenario(name: &str) -> Result<Scenario> {
+    Ok(jostle_logbook::scenario::open(name, Path::new(""))?)
+}
+
 /// A preset with changes, and with the parameters that follow from them. It is not yet validated.
-pub(crate) fn changed(preset: &str, changes: &[(String, String)]) -> Result<World> {
+pub(crate) fn changed(preset: &str, scenario: Option<&Scenario>, changes: &[(String, String)]) -> Result<World> {
     let original = Model::preset(preset)?;
     let mut world = World::from(original.clone());
+    if let Some(scenario) = scenario {
+        ensure!(
+            changes.iter().all(|(name, _)| name != "boundary"),
+            "a scenario sets its own boundary; leave out --boundary"
+        );
+        world = world.in_scenario(scenario.clone());
+    }
     changes.iter().try_for_each(|(name, text)| world.set(name, text))?;
     let model = &mut world.model;
     let follows = |leader: &str, follower: &str| {

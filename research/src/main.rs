@@ -10,6 +10,7 @@ mod page;
 mod replay;
 mod reproduce;
 mod runner;
+mod scenario;
 mod sim;
 mod sweep;
 mod tables;
@@ -47,6 +48,7 @@ enum Command {
     Sim(sim::Args),
     Theory(theory::Args),
     Sweep(sweep::Args),
+    Scenario(scenario::Args),
     Reproduce(reproduce::Args),
     Match(matching::Args),
     Trials(trials::ListArgs),
@@ -64,6 +66,7 @@ fn main() -> ExitCode {
         Command::Sim(args) => sim::run(args),
         Command::Theory(args) => theory::run(args),
         Command::Sweep(args) => sweep::run(args),
+        Command::Scenario(args) => scenario::run(args),
         Command::Reproduce(args) => reproduce::run(args),
         Command::Match(args) => matching::run(args),
         Command::Trials(args) => trials::list(args),

@@ -25,6 +25,13 @@ pub(crate) fn report(json: &serde_json::Value, text: impl std::fmt::Display) {
     if is_json() { writeln!(std::io::stdout(), "{json}") } else { writeln!(std::io::stdout(), "{text}") }.ok();
 }
 
+/// Adds the keys of `more` to an object.
+pub(crate) fn merge(line: &mut serde_json::Value, more: &impl serde::Serialize) {
+    if let (Some(line), serde_json::Value::Object(more)) = (line.as_object_mut(), serde_json::json!(more)) {
+        line.extend(more);
+    }
+}
+
 /// A line that JSON output does without.
 pub(crate) fn say(text: impl std::fmt::Display) {
     if !is_json() {

@@ -56,6 +56,11 @@ impl Page {
         write_table(&self.folder.join(format!("{name}.csv")), rows)
     }
 
+    /// A picture that has no data of its own.
+    pub(crate) fn drawing(&mut self, svg: &str) {
+        self.html += &format!("<figure>{svg}</figure>\n");
+    }
+
     pub(crate) fn figure(&mut self, name: &str, svg: &str, caption: &str, rows: &[Row]) -> Result<()> {
         let path = |ending| self.folder.join(format!("{name}.{ending}"));
         write_file(&path("svg"), svg)?;

@@ -6,6 +6,7 @@ use jostle_sim_core::engine::{Outcome, Vectors, run_trials_in, trials_abreast};
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::model::Model;
 use jostle_sim_core::random::Random;
+use jostle_sim_core::scenario::Readings;
 use jostle_sim_core::world::World;
 use rayon::prelude::*;
 use std::time::Instant;
@@ -21,6 +22,8 @@ pub(crate) struct Results {
     pub goals: Estimate,
     /// One core's time for a trial.
     pub seconds: Estimate,
+    /// Empty without a scenario.
+    pub readings: Readings,
 }
 
 /// Trials of one model that run together.
@@ -43,7 +46,7 @@ impl<'a> Batch<'a> {
         self.world.model.n as u64 * self.world.model.ticks() * self.trials.len() as u64 / 1000 + 1
     }
 
-    pub(crate) fn run(&self, seed: u64) -> Result<Vec<Outcome>> {
+    pub(crate) fn run(&self, seed: u64) -> Result<Vec<(Outcome, Readings)>> {
         let seeds: Vec<u64> = self.trials.iter().map(|&trial| Random::trial_seed(seed, trial)).collect();
         Ok(run_trials_in(self.world, &seeds, Vectors::widest())?)
     }
@@ -71,7 +74,11 @@ pub(crate) fn run_all(
     let done = batches.par_iter().with_max_len(1).map(timed).collect::<Result<Vec<_>>>()?;
     let mut all = vec![Results::default(); worlds.len()];
     for (batch, (seconds, outcomes)) in batches.iter().zip(done) {
-        outcomes.iter().for_each(|outcome| all[batch.setting].add(outcome, seconds));
+        let results = &mut all[batch.setting];
+        for (outcome, readings) in outcomes {
+            results.add(&outcome, seconds);
+            results.readings.pool(&readings);
+        }
     }
     Ok(all)
 }

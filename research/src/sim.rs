@@ -12,10 +12,9 @@ use jostle_pictures::ArenaPicture;
 use jostle_shared::protocol::{Mode, Motion};
 use jostle_shared::{RobotId, VERSION, rounded};
 use jostle_sim_core::TICK;
-use jostle_sim_core::engine::{RobotState, Simulation};
+use jostle_sim_core::engine::{RobotState, Simulation, Vectors, run_trials_in};
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::measures::{Measures, measure_in};
-use jostle_sim_core::model::Model;
 use jostle_sim_core::random::Random;
 use jostle_sim_core::world::World;
 use rayon::prelude::*;
@@ -31,6 +30,7 @@ const ANIMATION_FRAMES: f64 = 400.0;
 #[command(after_help = "Examples:
   jostle sim --preset theory --n 48 --sigma 1.1 --trials 20
   jostle sim --preset comparison --controller sidestep --n 80 --animate crowd.gif
+  jostle sim --preset alphabot --scenario doorway --n 6 --sigma 1
   jostle sim --preset lab --n 10 --sigma 0.75 --measure --json")]
 pub(crate) struct Args {
     #[arg(long, default_value_t = 10, value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
@@ -64,12 +64,15 @@ pub(crate) fn run(args: Args) -> Result<()> {
     );
     args.record.as_deref().map(|path| record(&world, first_seed, path)).transpose()?;
     args.animate.as_deref().map(|path| animate(&world, first_seed, args.animate_from, path)).transpose()?;
-    let (results, measures) = match args.measure {
+    let simulate =
+        || anyhow::Ok(run_all("Simulating", std::slice::from_ref(&world), |_| args.trials, args.seed)?.remove(0));
+    let (mut results, measures) = match args.measure {
         true => measure_trials(&world, args.trials, args.seed)?,
-        false => {
-            (run_all("Simulating", std::slice::from_ref(&world), |_| args.trials, args.seed)?.remove(0), Vec::new())
-        }
+        false => (simulate()?, Vec::new()),
     };
+    if args.measure && world.scenario().is_some() {
+        results = simulate()?;
+    }
     let mut line = json!({
         "goal_rate": results.goal_rate.mean(),
         "goal_rate_se": results.goal_rate.error(),
@@ -83,13 +86,19 @@ pub(crate) fn run(args: Args) -> Result<()> {
     line["arena_height"] = world.size().height.into();
     let mut text = format!(
         "{}, {} trials\n  Goal rate  {} goals/s\n  Blocked    {}% of the time\n  Fairness   slowest robot {} goals/s, longest wait {} s",
-        title(model),
+        title(&world),
         args.trials,
         with_error(&results.goal_rate, 4),
         shown(results.blocked_fraction.mean().map(|share| 100.0 * share), 1),
         shown(results.slowest_robot_rate.mean(), 4),
         shown(results.longest_wait.mean(), 0)
     );
+    if let Some(scenario) = world.scenario() {
+        let findings = results.readings.findings();
+        line["scenario"] = scenario.name().into();
+        output::merge(&mut line, &findings);
+        text += &findings.to_string();
+    }
     for (name, unit, estimate) in measures {
         (line[name], line[format!("{name}_se")]) = (estimate.mean().into(), estimate.error().into());
         text += &format!("\n  {:<24} {} {unit}", name.replace('_', " "), with_error(&estimate, 3));
@@ -129,13 +138,15 @@ pub(crate) fn measure_trials(world: &World, trials: u64, seed: u64) -> Result<(R
     Ok((results, pooled))
 }
 
-fn title(model: &Model) -> String {
+fn title(world: &World) -> String {
+    let model = &world.model;
+    let place = world.scenario().map_or(String::new(), |scenario| format!("{}, ", scenario.name()));
     let noise = if jostle_sim_core::controllers::uses_sigma(&model.controller) {
         format!(", σ = {}", model.sigma)
     } else {
         String::new()
     };
-    format!("{}, n = {}{noise}", model.controller, model.n)
+    format!("{place}{}, n = {}{noise}", model.controller, model.n)
 }
 
 fn animate(world: &World, seed: u64, from: Option<f64>, path: &Path) -> Result<()> {
@@ -145,10 +156,11 @@ fn animate(world: &World, seed: u64, from: Option<f64>, path: &Path) -> Result<(
     let stride = (model.radius / 8.0 / (model.speed * TICK)).round().max(1.0);
     let from = from.unwrap_or((model.duration - ANIMATION_FRAMES * stride * TICK).max(0.0));
     jostle_shared::limits::within("--animate-from", from, 0.0, model.duration)?;
-    let (mut simulation, mut film) = (Simulation::in_world(world, seed, None)?, Film::new(path, world.size())?);
+    let mut simulation = Simulation::in_world(world, seed, None)?;
+    let mut film = Film::new(path, world.size(), world.course()?.as_deref())?;
     simulation.advance((from / TICK) as u64);
     for _ in 0..ANIMATION_FRAMES as usize {
-        let title = format!("{}: {:.0} s", title(model), simulation.time());
+        let title = format!("{}: {:.0} s", title(world), simulation.time());
         film.add(
             &[ArenaPicture {
                 title,
@@ -203,7 +215,11 @@ fn record(world: &World, seed: u64, path: &Path) -> Result<()> {
         robots: (1..=model.n as RobotId).map(|id| Player { id, drive: Default::default() }).collect(),
         setup: Value::Object(parameters_json(model)),
     };
-    let header = header.in_arena(world.size());
+    let mut header = header.in_arena(world.size());
+    if let Some(course) = world.course()? {
+        let ids: Vec<RobotId> = header.robots.iter().map(|player| player.id).collect();
+        header = header.on_course(&course, &ids);
+    }
     drop(Draft::new(path)?);
     let (mut simulation, mut recorder) = (Simulation::in_world(world, seed, None)?, Recorder::create(path, &header)?);
     let mut before: Vec<RobotState> = simulation.robots().map(|robot| RobotState { goal_number: 0, ..robot }).collect();
@@ -226,6 +242,12 @@ fn record(world: &World, seed: u64, path: &Path) -> Result<()> {
         if !written || !simulation.advance(1) {
             break;
         }
+    }
+    if world.scenario().is_some() {
+        let (_, readings) = &run_trials_in(world, &[seed], Vectors::widest())?[0];
+        let message = json!(readings.findings()).to_string();
+        let kind = Event::FINDINGS.into();
+        recorder.write(Entry::Event(Event { t: simulation.time(), kind, robot: None, message, fault: false }));
     }
     let outcome = simulation.finish();
     let jostle_sim_core::score::Rates { goals, goal_rate, slowest_robot_rate, longest_wait } = outcome.rates;

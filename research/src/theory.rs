@@ -17,6 +17,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
+    ensure!(args.model.scenario.is_none(), "the paper's theory is for an empty arena; use `jostle sim` for a scenario");
     let world = args.model.world()?;
     ensure!(world.size().is_square(), "the paper's theory is for a square arena; use `jostle sim` for a rectangle");
     let model = world.model;

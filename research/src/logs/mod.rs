@@ -9,6 +9,7 @@ use jostle_logbook::entries::{Entry, Header, Losses, Outcome, Overview, Source};
 use jostle_logbook::influx::{Database, Login, Target};
 use jostle_logbook::record::{Damage, Inspection, Reader, RecordError, Salvage, find_records, inspect};
 use jostle_logbook::rules::LabRules;
+use jostle_logbook::scenario::label;
 use jostle_shared::geometry::Cone;
 use jostle_shared::size::Size;
 use jostle_sim_core::fit::{Sample, Scale};
@@ -98,6 +99,8 @@ pub(crate) struct Facts {
     /// The fingerprint of a lab's rules, which tells apart what `rules` does not. Empty if it is not known.
     pub lab_rules: String,
     pub losses: Option<Losses>,
+    /// Its scenario's label. Empty if it has none.
+    pub scenario: String,
 }
 
 /// What trials must have in common to be fitted together.
@@ -114,7 +117,8 @@ pub(crate) struct Rules {
 /// A trial's poses in order of time, and the times of its goals if they are known.
 pub(crate) struct Log {
     pub samples: Vec<Sample>,
-    pub goal_times: Option<Vec<f64>>,
+    /// Each with its robot, which is counted as in the samples.
+    pub goals: Option<Vec<(f64, usize)>>,
     pub scale: Scale,
     /// If not, the samples have the direction of travel in their place.
     pub has_headings: bool,
@@ -246,6 +250,9 @@ impl Stored {
             is_foreign: false,
             lab_rules: self.lab_rules().map(|rules| rules.fingerprint()).unwrap_or_default(),
             losses: self.losses,
+            scenario: header
+                .scenario()
+                .map_or("unreadable".into(), |scenario| scenario.as_ref().map(label).unwrap_or_default()),
         }
     }
 
@@ -284,7 +291,9 @@ impl Stored {
 
     pub(crate) fn log(&self) -> Result<Log> {
         self.require_sound()?;
-        let (mut samples, mut goal_times) = (Vec::new(), Vec::new());
+        let (mut samples, mut goals) = (Vec::new(), Vec::new());
+        let players = &self.overview.header.robots;
+        let index_of = |id| players.iter().position(|player| player.id == id).unwrap_or(usize::MAX);
         self.read(false, |entry| {
             match entry {
                 Entry::Frame(frame) => {
@@ -296,12 +305,12 @@ impl Stored {
                         told_blocked: Some(robot.blocked),
                     }))
                 }
-                Entry::Goal(goal) => goal_times.push(goal.t),
+                Entry::Goal(goal) => goals.push((goal.t, index_of(goal.robot))),
                 _ => {}
             }
             Ok(())
         })?;
-        Ok(Log { samples, goal_times: Some(goal_times), scale: Scale::default(), has_headings: true })
+        Ok(Log { samples, goals: Some(goals), scale: Scale::default(), has_headings: true })
     }
 }
 

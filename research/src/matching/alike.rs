@@ -37,6 +37,17 @@ pub(super) fn keep_alike<T>(
     });
 
     let all: Vec<Facts> = trials.iter().map(|trial| facts_of(trial).clone()).collect();
+    let usual = commonest(&all, |_| true, |a, b| a.scenario == b.scenario);
+    leave_out(trials, &mut |facts| {
+        let usual = usual.filter(|usual| usual.scenario != facts.scenario)?;
+        let [own, matched] =
+            [facts, usual].map(|facts| if facts.scenario.is_empty() { "none" } else { &facts.scenario });
+        Some(format!(
+            "its scenario is {own}, and that of the matched trials {matched}; match it apart, with --scenario"
+        ))
+    });
+
+    let all: Vec<Facts> = trials.iter().map(|trial| facts_of(trial).clone()).collect();
     let usual = commonest(&all, |_| true, |a, b| a.rules == b.rules && !lab_rules_differ(a, b));
     leave_out(trials, &mut |facts| {
         let usual = usual.filter(|usual| usual.rules != facts.rules)?;

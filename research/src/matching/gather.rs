@@ -2,13 +2,16 @@
 
 use super::Args;
 use super::alike::{LeftOut, keep_alike};
+use super::staging::{Observed, Stage};
 use super::understood::Understood;
 use crate::logs::inputs::Inputs;
 use crate::logs::{Facts, Found, Log, SALVAGE_ADVICE, Stored, none_selected, trajectories};
 use crate::output::Progress;
 use anyhow::{Result, bail, ensure};
 use jostle_logbook::influx::{Database, InfluxError};
+use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::fit::{Scale, TrialFit, fit_to_scale};
+use jostle_sim_core::scenario::Scenario;
 use rayon::prelude::*;
 
 /// Each reader holds one trial in memory.
@@ -21,25 +24,49 @@ pub(super) struct Fitted {
     pub scale: Scale,
     pub has_headings: bool,
     pub understood: Option<Understood>,
+    pub scenario: Option<Scenario>,
+    pub observed: Observed,
 }
 
 impl Fitted {
-    pub(super) fn new(facts: Facts, log: &Log) -> Self {
-        let counted = log.goal_times.as_ref().map(|times| times.iter().filter(|&&t| t >= facts.measure_from).count());
+    pub(super) fn new(facts: Facts, log: &Log, stage: Option<Stage>) -> Self {
+        let counted = log.goals.as_ref().map(|goals| goals.iter().filter(|(t, _)| *t >= facts.measure_from).count());
         let goal_rate = counted.map(|goals| goals as f64 / (facts.duration - facts.measure_from));
-        let mut fit = fit_to_scale(&log.samples, facts.rules.cone, facts.rules.arena, facts.measure_from, log.scale);
+        let terrain = stage.as_ref().map(|stage| &stage.course.terrain);
+        let mut fit =
+            fit_to_scale(&log.samples, facts.rules.cone, facts.rules.arena, facts.measure_from, log.scale, terrain);
+        for (robot, speed) in fit.forward_speeds.iter_mut().enumerate() {
+            if stage.as_ref().is_some_and(|stage| stage.has_own_speed(robot)) {
+                *speed = Estimate::default();
+            }
+        }
         if !log.has_headings {
             // All else needs to know where a robot faces while it stands.
             let TrialFit { forward_speeds, closest_approach, farthest_out, .. } = fit;
             fit = TrialFit { forward_speeds, closest_approach, farthest_out, ..TrialFit::default() };
         }
-        Self { facts, fit, goal_rate, scale: log.scale, has_headings: log.has_headings, understood: None }
+        Self {
+            observed: stage.as_ref().map(|stage| stage.observe(&facts, log)).unwrap_or_default(),
+            scenario: stage.map(|stage| stage.course.scenario()),
+            facts,
+            fit,
+            goal_rate,
+            scale: log.scale,
+            has_headings: log.has_headings,
+            understood: None,
+        }
+    }
+
+    pub(super) fn of_record(trial: &Stored, given: Option<&Scenario>) -> Result<Self> {
+        let stage = Stage::of_record(trial, given)?;
+        Ok(Self::new(trial.facts(), &trial.log()?, stage))
     }
 }
 
 pub(super) fn from_logs(
     inputs: &Inputs,
     database: Option<Database>,
+    scenario: Option<&Scenario>,
     args: &Args,
 ) -> Result<(Vec<Fitted>, Vec<LeftOut>)> {
     let Found { trials: stored, unreadable, mut passed_over } =
@@ -58,7 +85,7 @@ pub(super) fn from_logs(
                     .flat_map(|summary| &summary.faults)
                     .fold(reason, |words, fault| format!("{words}; {fault}"))
             ),
-            None => Ok(Fitted::new(trial.facts(), &trial.log()?)),
+            None => Fitted::of_record(trial, scenario),
         };
         for (trial, fitted) in
             group.iter().zip(group.par_iter().with_max_len(1).map(fit).collect::<Vec<Result<Fitted>>>())
@@ -83,8 +110,14 @@ pub(super) fn from_logs(
             _ if !args.selection.accepts(&facts) => passed_over += 1,
             Some(reason) => left_out.push((facts.id, reason)),
             None => {
-                let understood = facts.is_foreign.then(|| Understood::of(&trial, pictures.next().is_some()));
-                trials.push(Fitted { understood, ..Fitted::new(facts, &trial.log()) });
+                let log = trial.log();
+                match Stage::of_table(&facts, &log, scenario) {
+                    Ok(stage) => {
+                        let understood = facts.is_foreign.then(|| Understood::of(&trial, pictures.next().is_some()));
+                        trials.push(Fitted { understood, ..Fitted::new(facts, &log, stage) });
+                    }
+                    Err(reason) => left_out.push((facts.id, format!("{reason:#}"))),
+                }
             }
         }
         Ok(())

@@ -1,9 +1,11 @@
 //! `jostle match`
 
 mod alike;
+mod findings;
 mod gather;
 mod refit;
 mod report;
+mod staging;
 mod study;
 mod summaries;
 mod understood;
@@ -11,6 +13,7 @@ mod understood;
 pub(crate) use report::add_comparison;
 pub(crate) use understood::Understood;
 
+use crate::flags::{changed, open_scenario};
 use crate::logs::inputs::Inputs;
 use crate::logs::trajectories::{self, TrackerFlags};
 use crate::logs::{DatabaseFlags, Rules, Selection, Stored};
@@ -57,6 +60,9 @@ pub(crate) struct Args {
     /// Search for the physical model's values that best give the goal rates, and cross-validate them. Takes minutes.
     #[arg(long)]
     refit: bool,
+    /// The scenario of tables, which hold none. Of records, which hold their own, it chooses those with its name.
+    #[arg(long, value_name = "NAME|FILE")]
+    scenario: Option<String>,
     #[command(flatten)]
     database: DatabaseFlags,
     #[command(flatten)]
@@ -66,6 +72,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
+    let scenario = args.scenario.as_deref().map(open_scenario).transpose()?;
     let mut inputs = Inputs::sort(&args.paths)?;
     let database = args.database.open()?;
     let (tables, of_poses): (Vec<_>, Vec<_>) =
@@ -82,11 +89,13 @@ pub(crate) fn run(args: Args) -> Result<()> {
             inputs.tables.iter().try_for_each(|table| trajectories::check(&table.path, &args.tracker))?;
             bail!("the summary {} cannot be matched together with logs; give one kind", summary.path.display());
         }
-        let (trials, left_out) = gather::from_logs(&inputs, database, &args)?;
+        let (trials, left_out) = gather::from_logs(&inputs, database, scenario.as_ref(), &args)?;
         Study::fit(&trials, left_out, turn_speed, args.seed)?
     } else {
         let paths: Vec<PathBuf> = tables.into_iter().map(|table| table.path).collect();
-        summaries::read(&paths, args.tracker.rules(), turn_speed, &args.selection)?
+        let mut study = summaries::read(&paths, args.tracker.rules(), turn_speed, &args.selection)?;
+        study.scenario = scenario;
+        study
     };
     if let Some(radius) = args.effective_radius {
         study.effective_radius = [radius].into_iter().collect();
@@ -129,11 +138,13 @@ pub(crate) fn world_of(trial: &Stored, physical: bool) -> Result<World> {
         let as_text = |(name, value): (&String, &serde_json::Value)| {
             (name.clone(), value.as_str().map_or(value.to_string(), String::from))
         };
-        let of_the_model = parameters.iter().filter(|(name, _)| !name.starts_with("arena"));
-        let world = crate::flags::changed("theory", &of_the_model.map(as_text).collect::<Vec<_>>())?;
-        return Ok(World::new(world.model, header.arena_size()));
+        let is_of_the_model = |name: &str| !name.starts_with("arena") && !["scenario", "line_up"].contains(&name);
+        let of_the_model = parameters.iter().filter(|(name, _)| is_of_the_model(name));
+        let world = changed("theory", None, &of_the_model.map(as_text).collect::<Vec<_>>())?;
+        let world = World::new(world.model, header.arena_size());
+        return Ok(header.scenario()?.into_iter().fold(world, World::in_scenario));
     }
-    let mut fitted = gather::Fitted::new(trial.facts(), &trial.log()?);
+    let mut fitted = gather::Fitted::of_record(trial, None)?;
     for (speeds, commanded) in
         [(&mut fitted.fit.forward_speeds, header.motion.speed), (&mut fitted.fit.turn_speeds, header.motion.turn_speed)]
     {

@@ -10,6 +10,7 @@ use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::measures::measure_in;
 use jostle_sim_core::model::{Model, Physics};
 use jostle_sim_core::random::Random;
+use jostle_sim_core::scenario::{Readings, Scenario};
 use jostle_sim_core::world::World;
 use rayon::prelude::*;
 use std::collections::BTreeSet;
@@ -31,6 +32,7 @@ pub(super) const MOST_SETTINGS: usize = 2000;
 
 pub(crate) struct Study {
     pub(super) rules: Rules,
+    pub(super) scenario: Option<Scenario>,
     /// Where the data came from, in words.
     pub(super) origin: String,
     pub(super) settings: Vec<Setting>,
@@ -68,6 +70,8 @@ pub(super) struct Setting {
     /// The goal rate in the paper's model, and in the physical one.
     pub simulated: Estimate,
     pub physical: Estimate,
+    /// In a scenario: what was measured in the experiment, in the paper's model and in the physical one.
+    pub readings: [Readings; 3],
 }
 
 impl Study {
@@ -106,6 +110,7 @@ impl Study {
         let (none, physics, (physics_errors, left_out)) = (Estimate::default(), Physics::ALPHABOT, Default::default());
         Ok(Self {
             rules,
+            scenario: None,
             origin,
             settings,
             effective_radius: none,
@@ -127,7 +132,7 @@ impl Study {
     /// `trials` is not empty, and has one set of rules.
     pub(super) fn fit(trials: &[Fitted], left_out: Vec<LeftOut>, assumed_turn_speed: f64, seed: u64) -> Result<Self> {
         let mut settings: Vec<Setting> = Vec::new();
-        for Fitted { facts, fit, goal_rate, .. } in trials {
+        for Fitted { facts, fit, goal_rate, observed, .. } in trials {
             let Facts { n, sigma, duration, measure_from, .. } = *facts;
             let index = settings.iter().position(|setting| setting.holds(facts)).unwrap_or_else(|| {
                 settings.push(Setting {
@@ -142,13 +147,17 @@ impl Study {
             });
             let setting = &mut settings[index];
             setting.trials += 1;
+            setting.readings[0].pool(&observed.readings);
             goal_rate.iter().for_each(|&rate| setting.observed.add(rate));
             fit.forward_speeds.iter().for_each(|robot| setting.forward_speed.add_mean_of(robot));
             fit.turn_speeds.iter().for_each(|robot| setting.turn_speed.add_mean_of(robot));
         }
         let sources: BTreeSet<&str> = trials.iter().map(|trial| trial.facts.source.as_str()).collect();
         let origin = format!("{} trials ({})", trials.len(), sources.into_iter().collect::<Vec<_>>().join(" and "));
-        let mut study = Self { left_out, ..Self::new(trials[0].facts.rules, origin, settings, assumed_turn_speed)? };
+        let scenario = trials[0].scenario.clone();
+        let mut study =
+            Self { left_out, scenario, ..Self::new(trials[0].facts.rules, origin, settings, assumed_turn_speed)? };
+        study.remark_on_crossings(trials);
         study.understood = trials.iter().filter_map(|trial| trial.understood.clone()).collect();
         study.lacks_headings = trials.iter().all(|trial| !trial.has_headings);
         study.remark_on_durations(trials);
@@ -182,7 +191,10 @@ impl Study {
             measure_from: setting.measure_from,
             physics,
         };
-        World::new(model, rules.arena)
+        let mut world = self.scenario.iter().cloned().fold(World::new(model, rules.arena), World::in_scenario);
+        // A scenario that counts another team is then refused.
+        world.model.n = setting.n;
+        world
     }
 
     pub(super) fn simulate(&mut self, trials: u64, seed: u64) -> Result<()> {
@@ -194,6 +206,8 @@ impl Study {
         for (setting, both) in self.settings.iter_mut().zip(run_all("Simulating", &worlds, |_| trials, seed)?.chunks(2))
         {
             (setting.simulated, setting.physical) = (both[0].goal_rate, both[1].goal_rate);
+            setting.readings[1].clone_from(&both[0].readings);
+            setting.readings[2].clone_from(&both[1].readings);
         }
         Ok(())
     }
@@ -201,6 +215,15 @@ impl Study {
     /// The root mean square of `miss` over the settings that have it.
     pub(super) fn rms(&self, miss: impl Fn(&Setting) -> Option<f64>) -> Option<f64> {
         self.settings.iter().filter_map(miss).map(|miss| miss * miss).collect::<Estimate>().mean().map(f64::sqrt)
+    }
+
+    fn remark_on_crossings(&mut self, trials: &[Fitted]) {
+        let crossings: usize = trials.iter().map(|trial| trial.observed.wall_crossings).sum();
+        if crossings > 0 {
+            self.remarks.push(format!(
+                "Robots cross the scenario's walls {crossings} times. Is it the right scenario, and are the poses in its coordinates?"
+            ));
+        }
     }
 
     fn remark_on_durations(&mut self, trials: &[Fitted]) {

@@ -101,5 +101,5 @@ fn draw_paths(trial: &Trial) -> (String, Vec<Row>) {
     let rules = trial.facts.rules;
     let title = format!("{} robots, {} s", trial.facts.n, trial.facts.duration);
     let picture = ArenaPicture { title, side: rules.arena.width, periodic: false, cone: rules.cone, robots };
-    (ArenaPicture::side_by_side_in(rules.arena, &[picture], 520.0), rows)
+    (ArenaPicture::side_by_side_in(rules.arena, None, &[picture], 520.0), rows)
 }

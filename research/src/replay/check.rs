@@ -4,13 +4,17 @@
 use crate::logs::Stored;
 use crate::output;
 use anyhow::{Result, ensure};
-use jostle_logbook::entries::{Entry, Frame, Header, Report, RobotFrame};
-use jostle_shared::protocol::{Echo, Mode, Observation, ObservationNotes, Order, PROTOCOL_VERSION, Status};
+use jostle_logbook::entries::{Entry, Event, Frame, Header, Report, RobotFrame};
+use jostle_shared::drive::Wheels;
+use jostle_shared::geometry::Vec2;
+use jostle_shared::protocol::{Brief, Echo, Mode, Observation, ObservationNotes, Order, PROTOCOL_VERSION, Status};
 use jostle_shared::text::printable;
 use jostle_shared::{RobotId, VERSION};
+use jostle_sim_core::scenario::{Course, Guide};
 use robot_agent::Pilot;
 use serde_json::json;
 use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
 
 const REMEMBERED_FRAMES: usize = 512;
 /// Reported values are rounded to four places, and another machine's trigonometry may round the other way.
@@ -21,18 +25,38 @@ struct Replayed {
     last: Status,
     /// Set once a status is missing from the record, after which this pilot's state is unknown.
     lost_at: Option<f64>,
+    /// In a scenario: the way to its latest goal.
+    guide: Option<Guide>,
+}
+
+/// A frame, with the duties of the robots that were being backed off a wall in it.
+struct Moment {
+    frame: Frame,
+    retreats: BTreeMap<RobotId, Option<Wheels>>,
+}
+
+/// What a trial's robots were told, apart from its frames.
+struct Briefing<'a> {
+    header: &'a Header,
+    course: Option<Arc<Course>>,
+    briefs: BTreeMap<RobotId, Brief>,
 }
 
 /// Reports on one trial, and returns whether no decision differed.
 pub(super) fn run(trial: &Stored) -> Result<bool> {
     let header = &trial.overview.header;
-    let (mut frames, mut robots) = (VecDeque::new(), BTreeMap::<RobotId, Replayed>::new());
+    let briefing = Briefing::of(header)?;
+    let mut retreats = BTreeMap::new();
+    let (mut moments, mut robots) = (VecDeque::new(), BTreeMap::<RobotId, Replayed>::new());
     let (mut checked, mut difference) = (0u64, None);
     trial.read(true, |entry| {
         match entry {
             Entry::Frame(frame) => {
-                frames.truncate(REMEMBERED_FRAMES);
-                frames.push_front(frame);
+                moments.truncate(REMEMBERED_FRAMES);
+                moments.push_front(Moment { frame, retreats: retreats.clone() });
+            }
+            Entry::Event(Event { kind, robot: Some(robot), message, .. }) if kind == Event::RETREAT => {
+                retreats.insert(robot, serde_json::from_str(&message)?);
             }
             Entry::Reports(batch) => {
                 for report in batch.reports.iter().filter(|report| report.status.trial.starts_with(&header.trial_id)) {
@@ -46,13 +70,15 @@ pub(super) fn run(trial: &Stored) -> Result<bool> {
                             ..Status::default()
                         },
                         lost_at: None,
+                        guide: None,
                     };
                     let replayed = robots.entry(robot).or_insert_with(fresh);
                     // A robot that another coordinator took away has joined again, under a longer id.
                     if replayed.last.boot != boot || replayed.last.trial != report.status.trial {
                         *replayed = fresh();
                     }
-                    if let Some(ours) = difference.is_none().then(|| replayed.decide(report, header, &frames)).flatten()
+                    if let Some(ours) =
+                        difference.is_none().then(|| replayed.decide(report, &briefing, &moments)).flatten()
                     {
                         checked += 1;
                         difference = (!agree(&ours, &report.status)).then(|| (report.clone(), ours));
@@ -115,14 +141,35 @@ fn likely_cause(status: &Status, header: &Header) -> String {
     )
 }
 
+impl<'a> Briefing<'a> {
+    fn of(header: &'a Header) -> Result<Self> {
+        let course = header.course()?;
+        let mut briefs: Vec<Brief> = header.robots.iter().map(|player| header.brief(player)).collect();
+        if let Some(course) = &course {
+            let in_group = |(brief, role): (Brief, usize)| course.groups()[role].brief(brief);
+            briefs = briefs.into_iter().zip(header.roles(course)?).map(in_group).collect();
+        }
+        Ok(Self { header, course, briefs: header.robots.iter().map(|player| player.id).zip(briefs).collect() })
+    }
+}
+
 impl Replayed {
+    /// A record holds the true goal. Among walls the robot was told of a point on the way there.
+    fn told_goal(&mut self, robot: &RobotFrame, course: Option<&Course>) -> Vec2 {
+        let Some(Course { terrain, .. }) = course.filter(|_| !robot.held) else { return robot.goal() };
+        self.guide.take_if(|guide| guide.goal() != robot.goal());
+        self.guide.get_or_insert_with(|| Guide::new(terrain, robot.goal())).apparent_goal(terrain, robot.position())
+    }
+
     /// What our pilot reports in the place of `report`, if that can be known.
-    fn decide(&mut self, report: &Report, header: &Header, frames: &VecDeque<Frame>) -> Option<Status> {
+    fn decide(&mut self, report: &Report, briefing: &Briefing, moments: &VecDeque<Moment>) -> Option<Status> {
+        let header = briefing.header;
         let status = &report.status;
         let last = std::mem::replace(&mut self.last, status.clone());
         let seen = |frame: &Frame| frame.robots.iter().find(|robot| robot.id == status.robot).copied();
         // Observations without a frame told the robot to hold, and a robot that holds already is not changed by more.
-        let skipped = frames.iter().take_while(|frame| frame.seq > last.seq).filter(|frame| frame.seq < status.seq);
+        let frames = moments.iter().map(|moment| &moment.frame);
+        let skipped = frames.take_while(|frame| frame.seq > last.seq).filter(|frame| frame.seq < status.seq);
         if status.handled > last.handled + 1
             && (last.mode != Mode::Holding || skipped.filter_map(seen).any(|robot| !robot.held))
         {
@@ -135,7 +182,9 @@ impl Replayed {
             self.pilot.end_lease(status.clock);
         }
         if status.handled > last.handled {
-            let frame = frames.iter().find(|frame| frame.seq == status.seq);
+            let moment = moments.iter().find(|moment| moment.frame.seq == status.seq);
+            let frame = moment.map(|moment| &moment.frame);
+            let retreat = moment.and_then(|moment| *moment.retreats.get(&status.robot)?);
             let robot = frame.and_then(seen).unwrap_or(RobotFrame { held: true, ..RobotFrame::default() });
             let observation = Observation {
                 v: PROTOCOL_VERSION,
@@ -144,14 +193,14 @@ impl Replayed {
                 seq: status.seq,
                 echo: Echo { boot: status.boot, clock: status.clock, held: 0.0 },
                 lag: robot.lag,
-                order: if robot.held { Order::Hold } else { Order::Navigate },
+                order: if robot.held { Order::Hold } else { retreat.map_or(Order::Navigate, Order::Wheels) },
                 pose: robot.pose(),
-                goal: robot.goal(),
+                goal: self.told_goal(&robot, briefing.course.as_deref()),
                 goal_number: robot.goal_number,
                 blocked: robot.blocked,
                 stalled: robot.stalled,
                 flash: false,
-                brief: header.robots.iter().find(|player| player.id == status.robot).map(|player| header.brief(player)),
+                brief: briefing.briefs.get(&status.robot).cloned(),
             };
             let mut notes = ObservationNotes::default();
             notes.hold_speed = header.hold_speed(status.robot);

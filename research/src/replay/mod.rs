@@ -10,8 +10,10 @@ use jostle_logbook::draft::Draft;
 use jostle_logbook::entries::{RobotFrame, ThinnedFrames};
 use jostle_pictures::{Animation, ArenaPicture, Figurine};
 use jostle_shared::size::Size;
+use jostle_shared::sketch::Sketch;
 use jostle_sim_core::TICK;
 use jostle_sim_core::engine::{Simulation, Start};
+use jostle_sim_core::scenario::Course;
 use serde_json::json;
 use std::fs::File;
 use std::io::BufWriter;
@@ -66,7 +68,8 @@ pub(crate) fn run(args: Args) -> Result<()> {
 }
 
 fn animate(trial: &Stored, physical: bool, path: &Path) -> Result<()> {
-    let (header, mut film) = (&trial.overview.header, Film::new(path, trial.overview.header.arena_size())?);
+    let header = &trial.overview.header;
+    let mut film = Film::new(path, header.arena_size(), header.course()?.as_deref())?;
     let mut thinned = ThinnedFrames::every(SHORTEST_INTERVAL.max(header.duration / MOST_FRAMES));
     trial.read(false, |entry| {
         thinned.offer(entry);
@@ -74,9 +77,10 @@ fn animate(trial: &Stored, physical: bool, path: &Path) -> Result<()> {
     })?;
     let frames = thinned.frames;
     let first = frames.first().context("the trial has no frames")?;
-    let starts = first.robots.iter().map(|robot| Start { id: robot.id.into(), pose: robot.pose() }).collect();
+    let lined_up = header.line_up().into_iter().filter_map(|index| first.robots.get(index));
+    let starts: Vec<Start> = lined_up.map(|robot| Start { id: robot.id.into(), pose: robot.pose() }).collect();
     let world = matching::world_of(trial, physical)?;
-    let mut simulation = Simulation::in_world(&world, header.seed, Some(starts))?;
+    let mut simulation = Simulation::in_world(&world, header.seed, Some(starts.clone()))?;
     let progress = Progress::new("Drawing", frames.len() as u64);
     for frame in &frames {
         simulation.advance(((frame.t - simulation.time()) / TICK).round().max(0.0) as u64);
@@ -100,7 +104,7 @@ fn animate(trial: &Stored, physical: bool, path: &Path) -> Result<()> {
             header.cone,
             frame.robots.iter().map(figurine).collect(),
         );
-        let ids = first.robots.iter().map(|robot| robot.id.into());
+        let ids = starts.iter().map(|start| start.id);
         let simulated = picture(
             "Matched simulation",
             simulation.robots().map(|robot| robot.goal_number).sum(),
@@ -131,17 +135,18 @@ pub(crate) fn figurines(simulation: &Simulation, ids: impl Iterator<Item = u32>)
 pub(crate) struct Film {
     draft: Draft,
     arena: Size,
+    sketch: Option<Sketch>,
     animation: Option<Animation<BufWriter<File>>>,
 }
 
 impl Film {
-    pub(crate) fn new(path: &Path, arena: Size) -> Result<Self> {
+    pub(crate) fn new(path: &Path, arena: Size, course: Option<&Course>) -> Result<Self> {
         ensure!(has_ending(path, "gif"), "an animation's name must end with .gif");
-        Ok(Self { draft: Draft::new(path)?, arena, animation: None })
+        Ok(Self { draft: Draft::new(path)?, arena, sketch: course.map(Course::sketch), animation: None })
     }
 
     pub(crate) fn add(&mut self, pictures: &[ArenaPicture], width: f64) -> Result<()> {
-        let svg = ArenaPicture::side_by_side_in(self.arena, pictures, width);
+        let svg = ArenaPicture::side_by_side_in(self.arena, self.sketch.as_ref(), pictures, width);
         let animation = match &mut self.animation {
             Some(animation) => animation,
             none => none.insert(Animation::new(BufWriter::new(self.draft.reopen()?), &svg)?),

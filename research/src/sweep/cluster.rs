@@ -1,18 +1,19 @@
 //! A sweep in shards, as a Slurm job array. The shards and their plan lie in a folder beside the table.
 
 use super::grid::Grid;
+use super::results::NEWEST_FORMAT;
 use crate::output::write_file;
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
-const PLAN_VERSION: u32 = 1;
 /// Slurm's default `MaxArraySize` allows no more.
 pub(super) const MOST_SHARDS: usize = 1001;
 
 #[derive(PartialEq, Serialize, Deserialize)]
 pub(super) struct Plan {
-    version: u32,
+    /// That is the format of its table.
+    pub version: u32,
     pub grid: Grid,
     pub shards: usize,
 }
@@ -24,7 +25,7 @@ impl Plan {
             .with_context(|| format!("cannot read {}; plan the sweep with --slurm first", path.display()))?;
         let plan: Self = serde_json::from_str(&text).with_context(|| format!("{} is damaged", path.display()))?;
         ensure!(
-            plan.version <= PLAN_VERSION && plan.shards > 0,
+            plan.version <= NEWEST_FORMAT && plan.shards > 0,
             "{} is from a later release; update Jostle",
             path.display()
         );
@@ -32,8 +33,8 @@ impl Plan {
     }
 
     /// Writes the plan and the batch script, and returns the script's path.
-    pub(super) fn create(grid: Grid, shards: usize, table: &Path) -> Result<PathBuf> {
-        let (plan, path) = (Self { version: PLAN_VERSION, grid, shards }, folder(table).join("plan.json"));
+    pub(super) fn create(grid: Grid, shards: usize, format: u32, table: &Path) -> Result<PathBuf> {
+        let (plan, path) = (Self { version: format, grid, shards }, folder(table).join("plan.json"));
         ensure!(
             !path.exists() || Self::load(table)? == plan,
             "{} holds shards of another sweep; choose another --out",

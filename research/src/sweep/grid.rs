@@ -1,9 +1,11 @@
 //! A sweep's settings: every combination of the values that its flags list.
 
-use crate::flags::{Changes, changed};
+use crate::flags::{Changes, changed, open_scenario};
 use anyhow::{Context, Result, ensure};
+use jostle_sim_core::scenario::Scenario;
 use jostle_sim_core::world::World;
 use serde::{Deserialize, Serialize};
+use std::path::Path;
 
 const MOST_ROWS: usize = 1_000_000;
 
@@ -14,6 +16,15 @@ pub(super) struct Grid {
     pub lists: Changes,
     pub trials: u64,
     pub seed: u64,
+    /// Whole, so that a cluster's jobs need no other file.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub scenarios: Vec<Scenario>,
+}
+
+/// `a,b,c`, unless that is one file's name.
+pub(super) fn open_scenarios(text: &str) -> Result<Vec<Scenario>> {
+    let names = if Path::new(text).exists() { vec![text] } else { text.split(',').map(str::trim).collect() };
+    names.into_iter().map(open_scenario).collect()
 }
 
 impl Grid {
@@ -26,20 +37,22 @@ impl Grid {
             .collect::<Result<Vec<_>>>()?;
         let count = lists.iter().fold(1usize, |count, list| count.saturating_mul(list.len()));
         ensure!(
-            count.saturating_mul(self.trials as usize) <= MOST_ROWS,
+            count.saturating_mul(self.trials as usize).saturating_mul(self.scenarios.len().max(1)) <= MOST_ROWS,
             "the sweep has more than the limit of {MOST_ROWS} trials"
         );
-        let world = |mut index: usize| {
+        let world = |scenario: Option<&Scenario>, mut index: usize| {
             let pick = |((name, _), list): (&(String, String), &Vec<String>)| {
                 let value = list[index % list.len()].clone();
                 index /= list.len();
                 (name.clone(), value)
             };
-            let world = changed(&self.preset, &self.lists.iter().zip(&lists).rev().map(pick).collect::<Changes>())?;
+            let world =
+                changed(&self.preset, scenario, &self.lists.iter().zip(&lists).rev().map(pick).collect::<Changes>())?;
             world.validate()?;
             Ok(world)
         };
-        (0..count).map(world).collect()
+        let scenarios = (0..self.scenarios.len().max(1)).map(|index| self.scenarios.get(index));
+        scenarios.flat_map(|scenario| (0..count).map(move |index| world(scenario, index))).collect()
     }
 }
 

@@ -26,6 +26,7 @@ use std::sync::{Mutex, PoisonError};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   jostle sweep --n 16,32,64 --sigma 0:2:0.1 --trials 20 --out phase.csv
+  jostle sweep --preset alphabot --scenario corridor,doorway --n 2:10:2 --sigma 0:2:0.25 --out walls.csv
   jostle sweep --n 16:256:16 --sigma 0:3:0.1 --trials 50 --out phase.csv --slurm 40
   sbatch phase.sbatch
   jostle sweep --out phase.csv --merge")]
@@ -51,10 +52,16 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
-    let grid =
-        Grid { preset: args.model.preset.clone(), lists: args.model.changes(), trials: args.trials, seed: args.seed };
+    let grid = Grid {
+        preset: args.model.preset.clone(),
+        lists: args.model.changes(),
+        trials: args.trials,
+        seed: args.seed,
+        scenarios: args.model.scenario.as_deref().map(grid::open_scenarios).transpose()?.unwrap_or_default(),
+    };
     if let Some(shards) = args.slurm {
-        let mut results = Results::new(&grid)?;
+        let planned_format = Plan::load(&args.out).ok().filter(|plan| plan.grid == grid).map(|plan| plan.version);
+        let mut results = Results::new(&grid, planned_format)?;
         results.read(&args.out)?;
         let asked = usize::from(shards);
         let shards = asked.min(results.worlds.len() * grid.trials as usize).min(cluster::MOST_SHARDS);
@@ -64,7 +71,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
                 cluster::MOST_SHARDS
             );
         }
-        let script = Plan::create(grid, shards, &args.out)?;
+        let script = Plan::create(grid, shards, results.format(), &args.out)?;
         let text = format!(
             "Run: sbatch {}\nWhen the jobs are done: jostle sweep --out {} --merge",
             quoted(&script),
@@ -76,14 +83,16 @@ pub(crate) fn run(args: Args) -> Result<()> {
     if let Some(shard) = args.shard {
         let plan = Plan::load(&args.out)?;
         ensure!(shard < plan.shards, "the sweep's shards are 0 to {}", plan.shards - 1);
-        return fill(&plan.grid, &cluster::shard_file(&args.out, shard), |key| plan.shard_of(key) == shard);
+        return fill(&plan.grid, Some(plan.version), &cluster::shard_file(&args.out, shard), |key| {
+            plan.shard_of(key) == shard
+        });
     }
-    if args.merge { merge(&args.out) } else { fill(&grid, &args.out, |_| true) }
+    if args.merge { merge(&args.out) } else { fill(&grid, None, &args.out, |_| true) }
 }
 
 /// Runs the wanted trials that the table lacks, appending each as it ends.
-fn fill(grid: &Grid, path: &Path, wanted: impl Fn((usize, u64)) -> bool) -> Result<()> {
-    let mut results = Results::new(grid)?;
+fn fill(grid: &Grid, format: Option<u32>, path: &Path, wanted: impl Fn((usize, u64)) -> bool) -> Result<()> {
+    let mut results = Results::new(grid, format)?;
     drop(Draft::new(path)?);
     let lock_path = path.with_extension("lock");
     let lock = File::create(&lock_path)?;
@@ -91,7 +100,7 @@ fn fill(grid: &Grid, path: &Path, wanted: impl Fn((usize, u64)) -> bool) -> Resu
     ensure!(!matches!(lock.try_lock(), Err(TryLockError::WouldBlock)), "another sweep is writing {}", path.display());
     let filled = results.read(path).and_then(|()| {
         results.write(path)?;
-        let (worlds, resumed) = (results.worlds.clone(), results.rows.len());
+        let (worlds, resumed) = (results.worlds_to_run(), results.rows.len());
         let missing = |setting| {
             (0..grid.trials)
                 .filter(|&trial| wanted((setting, trial)) && !results.rows.contains_key(&(setting, trial)))
@@ -111,7 +120,7 @@ fn fill(grid: &Grid, path: &Path, wanted: impl Fn((usize, u64)) -> bool) -> Resu
                 .trials
                 .iter()
                 .zip(&outcomes)
-                .map(|(&trial, outcome)| results.add((batch.setting, trial), outcome))
+                .map(|(&trial, (outcome, readings))| results.add((batch.setting, trial), outcome, readings))
                 .collect();
             progress.add(batch.work());
             file.write_all(lines.as_bytes())
@@ -126,7 +135,7 @@ fn fill(grid: &Grid, path: &Path, wanted: impl Fn((usize, u64)) -> bool) -> Resu
 
 fn merge(path: &Path) -> Result<()> {
     let plan = Plan::load(path)?;
-    let mut results = Results::new(&plan.grid)?;
+    let mut results = Results::new(&plan.grid, Some(plan.version))?;
     results.read(path)?;
     (0..plan.shards).try_for_each(|shard| results.read(&cluster::shard_file(path, shard)))?;
     let all = (0..results.worlds.len()).flat_map(|setting| (0..results.trials).map(move |trial| (setting, trial)));

@@ -4,15 +4,20 @@
 use super::grid::Grid;
 use crate::output::write_file;
 use anyhow::{Context, Result, ensure};
+use jostle_logbook::scenario::label;
 use jostle_logbook::table::Table;
 use jostle_sim_core::engine::Outcome;
 use jostle_sim_core::random::Random;
+use jostle_sim_core::scenario::Readings;
 use jostle_sim_core::world::World;
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
-/// Changes when the same parameters and seed would give other results.
-const FORMAT: u32 = 1;
+/// A format changes when the same parameters and seed would give other results. The second has scenarios, and the
+/// physical model on the fast engine. A table that needs neither is still written in the first.
+const FIRST_FORMAT: u32 = 1;
+pub(super) const NEWEST_FORMAT: u32 = 2;
+const SCENARIO_COLUMN: &str = "scenario";
 const RESULT_COLUMNS: [&str; 5] = ["goal_rate", "goals", "blocked_fraction", "slowest_robot_rate", "longest_wait"];
 
 pub(super) struct Results {
@@ -20,20 +25,59 @@ pub(super) struct Results {
     seed: u64,
     /// Each setting's number, by its key.
     settings: HashMap<String, usize>,
-    /// By setting and trial.
-    pub rows: BTreeMap<(usize, u64), [f64; 5]>,
+    /// Each setting's scenario. Empty if there is none.
+    labels: Vec<String>,
+    /// What any of the scenarios measures.
+    quantities: Vec<String>,
+    /// That of its plan or its rows, once it has either.
+    format: Option<u32>,
+    /// By setting and trial: the results, and then the quantities, which may be missing.
+    pub rows: BTreeMap<(usize, u64), Vec<Option<f64>>>,
     pub trials: u64,
 }
 
 impl Results {
-    pub(super) fn new(grid: &Grid) -> Result<Self> {
+    pub(super) fn new(grid: &Grid, format: Option<u32>) -> Result<Self> {
         let worlds = grid.worlds()?;
-        let settings: HashMap<String, usize> = worlds.iter().map(setting_key).zip(0..).collect();
+        let mut labels = Vec::new();
+        let mut quantities = Vec::new();
+        for alike in worlds.chunks(worlds.len() / grid.scenarios.len().max(1)) {
+            labels.resize(labels.len() + alike.len(), alike[0].scenario().map(label).unwrap_or_default());
+            let measured = alike[0].course()?.map(|course| course.blank_findings().quantities()).unwrap_or_default();
+            for (name, _) in measured {
+                if !quantities.contains(&name) {
+                    quantities.push(name);
+                }
+            }
+        }
+        let keys = worlds.iter().zip(&labels).map(|(world, label)| setting_key(world, label));
+        let settings: HashMap<String, usize> = keys.zip(0..).collect();
         ensure!(
             settings.len() == worlds.len(),
             "a value is listed twice; write decimals with a point, and use --trials for repeats"
         );
-        Ok(Self { worlds, seed: grid.seed, settings, rows: BTreeMap::new(), trials: grid.trials })
+        Ok(Self {
+            worlds,
+            seed: grid.seed,
+            settings,
+            labels,
+            quantities,
+            format,
+            rows: BTreeMap::new(),
+            trials: grid.trials,
+        })
+    }
+
+    pub(super) fn format(&self) -> u32 {
+        let needs_newest = self.has_scenarios() || self.worlds[0].model.physics.is_some();
+        self.format.unwrap_or(if needs_newest { NEWEST_FORMAT } else { FIRST_FORMAT })
+    }
+
+    /// The settings, so that they give what they give in this table's format.
+    pub(super) fn worlds_to_run(&self) -> Vec<World> {
+        let mut worlds = self.worlds.clone();
+        worlds.iter_mut().for_each(|world| world.keeps_first_results = self.format() == FIRST_FORMAT);
+        worlds
     }
 
     /// Takes in a file's rows, if it exists. A last row that a kill cut short is dropped.
@@ -42,16 +86,17 @@ impl Results {
             return Ok(());
         }
         let refusal = || format!("{} holds other results than this sweep's; choose another --out", path.display());
-        let header = self.header();
+        let header: Vec<String> = self.header().into_iter().map(String::from).collect();
         let is_header = |columns: &[String]| {
             let named = columns.iter().filter(|name| !name.is_empty()).count();
             named == header.len() && header.iter().all(|name| columns.iter().any(|column| column == name))
         };
         let mut table = Table::open(path, "this sweep's columns", is_header).with_context(refusal)?;
         loop {
-            let row = table.advance().map_err(Into::into).and_then(|more| more.then(|| self.parse(&table)).transpose());
+            let row =
+                table.advance().map_err(Into::into).and_then(|more| more.then(|| self.take_row(&table)).transpose());
             match row {
-                Ok(Some((key, values))) => drop(self.rows.insert(key, values)),
+                Ok(Some(())) => {}
                 Ok(None) => return Ok(()),
                 // The format is the last cell, so only a whole row has it.
                 Err(_) if table.text(header.len() - 1).is_empty() && table.advance() == Ok(false) => return Ok(()),
@@ -61,17 +106,21 @@ impl Results {
     }
 
     /// Notes an outcome, and returns its row.
-    pub(super) fn add(&mut self, key: (usize, u64), outcome: &Outcome) -> String {
+    pub(super) fn add(&mut self, key: (usize, u64), outcome: &Outcome, readings: &Readings) -> String {
         let rates = outcome.rates;
-        let values = [
+        let results = [
             rates.goal_rate,
             rates.goals as f64,
             outcome.blocked_fraction,
             rates.slowest_robot_rate,
             rates.longest_wait,
         ];
+        let measured: HashMap<String, Option<f64>> = readings.findings().quantities().into_iter().collect();
+        let quantities = self.quantities.iter().map(|name| measured.get(name).copied().flatten());
+        let values: Vec<Option<f64>> = results.map(Some).into_iter().chain(quantities).collect();
+        let line = self.line(key, &values);
         self.rows.insert(key, values);
-        self.line(key, &values)
+        line
     }
 
     /// Replaces the file with all rows in the grid's order.
@@ -84,24 +133,35 @@ impl Results {
         )
     }
 
-    fn header(&self) -> Vec<&'static str> {
+    fn has_scenarios(&self) -> bool {
+        !self.labels[0].is_empty()
+    }
+
+    fn header(&self) -> Vec<&str> {
         self.worlds[0]
             .parameters()
             .into_iter()
             .map(|(name, _)| name)
+            .chain(self.has_scenarios().then_some(SCENARIO_COLUMN))
             .chain(["trial", "seed"])
             .chain(RESULT_COLUMNS)
+            .chain(self.quantities.iter().map(String::as_str))
             .chain(["format"])
             .collect()
     }
 
-    fn line(&self, (setting, trial): (usize, u64), values: &[f64; 5]) -> String {
-        let (parameters, values) =
-            (parameter_cells(&self.worlds[setting]), values.map(|value| value.to_string()).join(","));
-        format!("{parameters},{trial},{},{values},{FORMAT}\n", Random::trial_seed(self.seed, trial))
+    fn line(&self, (setting, trial): (usize, u64), values: &[Option<f64>]) -> String {
+        // No valid parameter or label holds a comma or a quote.
+        let mut cells: Vec<String> = self.worlds[setting].parameters().into_iter().map(|(_, text)| text).collect();
+        cells.extend(self.has_scenarios().then(|| self.labels[setting].clone()));
+        cells.extend([trial, Random::trial_seed(self.seed, trial)].map(|number| number.to_string()));
+        cells.extend(values.iter().map(|value| value.map_or(String::new(), |value| value.to_string())));
+        cells.push(self.format().to_string());
+        cells.join(",") + "\n"
     }
 
-    fn parse(&self, table: &Table) -> Result<((usize, u64), [f64; 5])> {
+    /// Takes in the table's present row.
+    fn take_row(&mut self, table: &Table) -> Result<()> {
         let column = |name: &str| table.find(&[name]).context("the header has changed");
         let number =
             |name: &str| anyhow::Ok(table.number(column(name)?)?.ok_or_else(|| table.complain("a cell is empty"))?);
@@ -109,9 +169,14 @@ impl Results {
         for (name, _) in self.worlds[0].parameters() {
             world.set(name, &table.text(column(name)?).replace(',', "."))?;
         }
+        let label = if self.has_scenarios() { table.text(column(SCENARIO_COLUMN)?) } else { "" };
+        ensure!(
+            self.labels.iter().any(|known| known == label),
+            table.complain("its scenario is another, or has been edited since")
+        );
         let setting = *self
             .settings
-            .get(&setting_key(&world))
+            .get(&setting_key(&world, label))
             .ok_or_else(|| table.complain("its parameters are not in this grid"))?;
         let trial = number("trial")? as u64;
         ensure!(trial < self.trials, table.complain("its trial is beyond --trials"));
@@ -119,19 +184,21 @@ impl Results {
         let seed_tolerance = if table.text(column("seed")?).contains(['e', 'E']) { 5e-3 } else { 0.0 };
         let seed = Random::trial_seed(self.seed, trial) as f64;
         ensure!((number("seed")? - seed).abs() <= seed_tolerance * seed, table.complain("it is from another --seed"));
-        ensure!(number("format")? == f64::from(FORMAT), table.complain("it is from another release"));
-        let [a, b, c, d, e] = RESULT_COLUMNS.map(number);
-        Ok(((setting, trial), [a?, b?, c?, d?, e?]))
+        let format = number("format")?;
+        let may_be_first = self.format.is_none() && !self.has_scenarios();
+        let is_known = format == f64::from(self.format()) || (may_be_first && format == f64::from(FIRST_FORMAT));
+        ensure!(is_known, table.complain("it is from another release"));
+        let results = RESULT_COLUMNS.iter().map(|name| number(name).map(Some));
+        let quantities = self.quantities.iter().map(|name| Ok(table.number(column(name)?)?));
+        let values = results.chain(quantities).collect::<Result<_>>()?;
+        self.format = Some(format as u32);
+        self.rows.insert((setting, trial), values);
+        Ok(())
     }
 }
 
 /// A spreadsheet keeps 15 digits, so settings are told apart by fewer.
-fn setting_key(world: &World) -> String {
+fn setting_key(world: &World, scenario: &str) -> String {
     let shortened = |text: String| text.parse::<f64>().map_or(text, |number| format!("{number:.11e}"));
-    world.parameters().into_iter().map(|(_, text)| shortened(text)).collect::<Vec<_>>().join(",")
-}
-
-/// No valid parameter holds a comma or a quote.
-fn parameter_cells(world: &World) -> String {
-    world.parameters().into_iter().map(|(_, text)| text).collect::<Vec<_>>().join(",")
+    world.parameters().into_iter().map(|(_, text)| shortened(text)).collect::<Vec<_>>().join(",") + "," + scenario
 }

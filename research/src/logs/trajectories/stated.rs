@@ -56,5 +56,6 @@ pub(super) fn facts(id: &str, table: Option<&Table>, flags: &TrackerFlags, selec
         is_foreign: times.is_none(),
         lab_rules: word("lab_rules").unwrap_or_default(),
         losses: lost_shares.map(|(team, worst_robot)| Losses::new(team, worst_robot)),
+        scenario: text("scenario").filter(|_| times.is_some()).unwrap_or_default(),
     })
 }

@@ -233,7 +233,7 @@ fn check(seed: u64) -> Result<(), String> {
     read(&Inputs::sort(&[folder.path().into()]).unwrap(), &flags, &Selection::default(), keep)
         .map_err(|error| format!("{story}: {error:#}"))?;
     let log = trials[0].log();
-    let fit = fit_to_scale(&log.samples, model.cone(), model.arena.into(), 0.0, log.scale);
+    let fit = fit_to_scale(&log.samples, model.cone(), model.arena.into(), 0.0, log.scale, None);
     let miss = |robots: &[Estimate], truth: f64| {
         let mut all = Estimate::default();
         robots.iter().for_each(|robot| all.add_mean_of(robot));

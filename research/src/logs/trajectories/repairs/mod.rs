@@ -56,9 +56,9 @@ impl Trial {
             samples.extend(track.points.iter().map(sample));
         }
         samples.sort_by(|a, b| a.t.total_cmp(&b.t));
-        let goal_times =
-            self.has_goals.then(|| self.tracks.iter().flat_map(|track| track.goal_times.clone()).collect());
-        Log { samples, goal_times, scale: self.scale, has_headings: self.has_headings }
+        let of_robot = |robot: usize| self.tracks[robot].goal_times.iter().map(move |&t| (t, robot));
+        let goals = self.has_goals.then(|| (0..self.tracks.len()).flat_map(of_robot).collect());
+        Log { samples, goals, scale: self.scale, has_headings: self.has_headings }
     }
 
     fn note(&mut self, note: String) {

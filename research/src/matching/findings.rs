@@ -1,0 +1,93 @@
+//! What a scenario measures, in the experiment beside the two models.
+
+use super::study::{Setting, Study};
+use crate::output::shown;
+use crate::page::Page;
+use crate::scenario::picture;
+use crate::tables::{Row, row};
+use anyhow::Result;
+use jostle_sim_core::scenario::Readings;
+use serde_json::{Value, json};
+
+const HEADER: [&str; 7] = ["controller", "n", "σ", "quantity", "experiment", "paper's model", "physical model"];
+
+/// One quantity at one setting.
+struct Comparison<'a> {
+    setting: &'a Setting,
+    quantity: String,
+    values: [Option<f64>; 3],
+}
+
+pub(super) fn add_to(page: &mut Page, study: &Study) -> Result<()> {
+    let (Some(scenario), Some(largest)) = (&study.scenario, study.settings.last()) else { return Ok(()) };
+    page.heading(&format!("In the scenario {}", scenario.name()));
+    page.drawing(&picture(&study.world(largest, Some(study.physics)), 1, 420.0)?);
+    page.paragraph(
+        "Goal rates and flows are a second, gaps in seconds, densities in robots a square metre, and speeds in m/s.",
+    );
+    let all = comparisons(study);
+    page.table(HEADER, all.iter().map(Comparison::cells));
+    page.data("findings", &all.iter().map(Comparison::row).collect::<Vec<_>>())
+}
+
+/// Needs the key `settings`.
+pub(super) fn add_to_json(line: &mut Value, study: &Study) {
+    let Some(scenario) = &study.scenario else { return };
+    line["scenario"] = scenario.name().into();
+    for (index, setting) in study.settings.iter().enumerate() {
+        let [observed, simulated, physical] = setting.readings.each_ref().map(Readings::findings);
+        line["settings"][index]["findings"] =
+            json!({"observed": observed, "simulated": simulated, "physical": physical});
+    }
+}
+
+/// Only the flows and the groups' rates; the page has the rest.
+pub(super) fn text(study: &Study) -> Vec<String> {
+    let Some(scenario) = &study.scenario else { return Vec::new() };
+    let line = |[controller, n, sigma, quantity, observed, simulated, physical]: [String; 7]| {
+        format!("{controller:<11} {n:>3} {sigma:>5}  {quantity:<37} {observed:<14} {simulated:<14} {physical}")
+    };
+    let is_chief =
+        |name: &str| name.ends_with("_goal_rate") || (name.ends_with("_flow") && !name.ends_with("_forward_flow"));
+    let chief = comparisons(study).into_iter().filter(|comparison| is_chief(&comparison.quantity));
+    let heading = [format!("In the scenario {}:", scenario.name()), line(HEADER.map(String::from))];
+    heading.into_iter().chain(chief.map(|comparison| line(comparison.cells()))).collect()
+}
+
+fn comparisons(study: &Study) -> Vec<Comparison<'_>> {
+    let mut all = Vec::new();
+    for setting in &study.settings {
+        let [observed, simulated, physical] =
+            setting.readings.each_ref().map(|readings| readings.findings().quantities());
+        for (index, (quantity, value)) in simulated.into_iter().enumerate() {
+            let seen = observed.get(index).and_then(|(_, value)| *value);
+            all.push(Comparison { setting, quantity, values: [seen, value, physical[index].1] });
+        }
+    }
+    all
+}
+
+impl Comparison<'_> {
+    fn cells(&self) -> [String; 7] {
+        let Setting { controller, n, sigma, .. } = self.setting;
+        let [observed, simulated, physical] = self.values.map(|value| shown(value, 3));
+        [
+            controller.clone(),
+            n.to_string(),
+            sigma.to_string(),
+            self.quantity.replace('_', " "),
+            observed,
+            simulated,
+            physical,
+        ]
+    }
+
+    fn row(&self) -> Row {
+        let Setting { controller, n, sigma, .. } = self.setting;
+        let [observed, simulated, physical] = self.values;
+        row![
+            controller: controller.as_str(), n: *n, sigma: *sigma, quantity: self.quantity.as_str(),
+            observed: observed, simulated: simulated, physical: physical,
+        ]
+    }
+}

@@ -1,0 +1,97 @@
+//! `jostle scenario`
+
+use crate::flags::{ModelFlags, changed, open_scenario};
+use crate::output::{self, has_ending, write_file};
+use crate::replay::figurines;
+use anyhow::{Context, Result, bail, ensure};
+use jostle_pictures::{ArenaPicture, png};
+use jostle_sim_core::engine::Simulation;
+use jostle_sim_core::random::Random;
+use jostle_sim_core::scenario::Course;
+use jostle_sim_core::world::World;
+use serde_json::json;
+use std::path::{Path, PathBuf};
+
+const MOST_DRAWN_ROBOTS: usize = 2000;
+
+/// Check a scenario, and draw it or write it out as a file to edit.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  jostle scenario mine.toml --preset alphabot --out mine.png
+  jostle scenario doorway --preset alphabot --out mine.toml
+  jostle scenario warehouse.map --arena 160x64 --out warehouse.toml")]
+pub(crate) struct Args {
+    /// corridor, doorway, circle, ring, a scenario's TOML file, or a MovingAI map.
+    #[arg(value_name = "NAME|FILE", required_unless_present = "scenario", conflicts_with = "scenario")]
+    name: Option<String>,
+    /// A .toml file, or a .png or .svg picture of the first trial's start.
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+    #[command(flatten)]
+    model: ModelFlags,
+}
+
+pub(crate) fn run(args: Args) -> Result<()> {
+    let name = args.name.as_ref().or(args.model.scenario.as_ref()).context("name a scenario")?;
+    let world = changed(&args.model.preset, Some(&open_scenario(name)?), &args.model.changes())?;
+    world.validate()?;
+    let course = world.course()?.context("name a scenario")?;
+    let (n, size) = (world.model.n, world.size());
+    let roles = course.roles(n)?;
+    let count = |group: usize| roles.iter().filter(|&&role| role == group).count();
+    let groups: Vec<(&str, usize)> =
+        course.groups().iter().enumerate().map(|(index, group)| (group.name.as_str(), count(index))).collect();
+
+    let listed: Vec<String> = groups.iter().map(|(name, robots)| format!("{name}: {robots}")).collect();
+    let mut text = format!(
+        "Scenario {} has room and ways for {n} robots ({}) in a {size} m arena.",
+        course.name(),
+        listed.join(", ")
+    );
+    if let Some(path) = &args.out {
+        write(&world, &course, args.seed, path)?;
+        text += &format!("\nWrote {}.", path.display());
+    }
+    let line = json!({
+        "scenario": course.name(),
+        "n": n,
+        "arena": size.width,
+        "arena_height": size.height,
+        "groups": groups.iter().map(|(name, robots)| json!({"name": name, "robots": robots})).collect::<Vec<_>>(),
+        "file": args.out.as_deref().map(Path::to_string_lossy),
+    });
+    output::report(&line, text);
+    Ok(())
+}
+
+/// The start of a trial, as SVG.
+pub(crate) fn picture(world: &World, seed: u64, width: f64) -> Result<String> {
+    let model = &world.model;
+    ensure!(model.n <= MOST_DRAWN_ROBOTS, "a picture shows at most {MOST_DRAWN_ROBOTS} robots");
+    let sketch = world.course()?.map(|course| course.sketch()).unwrap_or_default();
+    let simulation = Simulation::in_world(world, Random::trial_seed(seed, 0), None)?;
+    let picture = ArenaPicture {
+        title: format!("{}, n = {}", sketch.name, model.n),
+        side: model.arena,
+        periodic: model.periodic,
+        cone: model.cone(),
+        robots: figurines(&simulation, 1..),
+    };
+    Ok(ArenaPicture::side_by_side_in(world.size(), Some(&sketch), &[picture], width))
+}
+
+fn write(world: &World, course: &Course, seed: u64, path: &Path) -> Result<()> {
+    if has_ending(path, "toml") {
+        // It may be the very file that was read, with its owner's comments.
+        ensure!(!path.exists(), "{} exists already; choose another --out", path.display());
+        write_file(path, toml::to_string(&course.scenario())?)
+    } else if has_ending(path, "svg") {
+        write_file(path, picture(world, seed, 720.0)?)
+    } else if has_ending(path, "png") {
+        write_file(path, png(&picture(world, seed, 720.0)?, 1.5)?)
+    } else {
+        bail!("--out must end with .toml, .png or .svg")
+    }
+}
