@@ -2,6 +2,7 @@
 
 mod controllers;
 mod phases;
+mod scenarios;
 mod supplement;
 
 use crate::page::Page;
@@ -12,7 +13,7 @@ use serde_json::json;
 use std::path::PathBuf;
 
 type Section = fn(&mut Page, Effort) -> Result<()>;
-const SECTIONS: [(&str, Section); 7] = [
+const SECTIONS: [(&str, Section); 8] = [
     ("fig2", phases::draw),
     ("fig4", controllers::draw),
     ("distance", supplement::torus_distance),
@@ -20,6 +21,7 @@ const SECTIONS: [(&str, Section); 7] = [
     ("frequency", supplement::collision_frequency),
     ("duration", supplement::collision_duration),
     ("settings", phases::draw_settings),
+    ("scenarios", scenarios::draw),
 ];
 
 /// Draw the paper's simulated and theoretical figures, as SVG, PNG and CSV in one page.
@@ -38,7 +40,7 @@ pub(crate) struct Args {
     #[arg(long, conflicts_with = "full")]
     draft: bool,
     /// Draw only these.
-    #[arg(long, value_delimiter = ',', value_parser = ["fig2", "fig3", "fig4", "distance", "extension", "frequency", "duration", "settings"])]
+    #[arg(long, value_delimiter = ',', value_parser = ["fig2", "fig3", "fig4", "distance", "extension", "frequency", "duration", "settings", "scenarios"])]
     only: Vec<String>,
     /// The real robots' goal rates and speeds, from the paper's data deposit, for Fig. 3b.
     #[arg(long, value_name = "FILE.csv", num_args = 1.., required_if_eq("only", "fig3"))]
@@ -61,7 +63,7 @@ impl Effort {
     }
 
     fn preset(self, name: &str) -> Result<jostle_sim_core::model::Model> {
-        crate::flags::changed(name, &[("duration".into(), self.pick("400", "8000", "8000").into())])
+        crate::flags::changed(name, None, &[("duration".into(), self.pick("400", "8000", "8000").into())])
             .map(|world| world.model)
     }
 }

@@ -1,0 +1,112 @@
+//! The paper's question in each shipped scenario: does noise help, and how much is best?
+
+use super::{Effort, NOISE_AXIS, RATE_AXIS, chart, steps};
+use crate::flags::{changed, open_scenario};
+use crate::output::with_error;
+use crate::page::Page;
+use crate::runner::{Results, point, run_all};
+use crate::scenario::picture;
+use crate::tables::{Row, row};
+use anyhow::Result;
+use jostle_pictures::{Colour, Mark, Series, panels};
+use jostle_sim_core::estimate::Estimate;
+use jostle_sim_core::scenario::{NAMES, Scenario};
+use jostle_sim_core::world::World;
+
+/// Each preset, in words, and its team sizes.
+const ROBOTS: [(&str, &str, [usize; 3]); 2] =
+    [("theory", "the paper's model", [8, 24, 48]), ("alphabot", "the physical model", [3, 6, 10])];
+/// The best of many noisy means is high by chance, so it must win by this many standard errors.
+const SURE: f64 = 3.0;
+
+/// One team in one scenario, at every noise level.
+struct Curve {
+    preset: &'static str,
+    n: usize,
+    points: Vec<(f64, Results)>,
+}
+
+pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
+    page.heading("Scenarios: does noise help here, and how much is best?");
+    page.paragraph(&format!(
+        "The paper asks this of an empty square. Noise is said to help where its best level beats none by {SURE} standard errors."
+    ));
+    for name in NAMES {
+        let scenario = open_scenario(name)?;
+        let mut curves = Vec::new();
+        let mut charts = vec![picture(&world(&scenario, "alphabot", 6, 0.0, effort)?, effort.seed, 360.0)?];
+        for (preset, words, sizes) in ROBOTS {
+            let teams =
+                sizes.map(|n| Curve::simulate(&scenario, preset, n, effort)).into_iter().collect::<Result<Vec<_>>>()?;
+            let series = teams.iter().enumerate().map(|(rank, curve)| curve.series(Colour::of_rank(rank, sizes.len())));
+            charts.push(chart(&format!("{name}: {words}"), NOISE_AXIS, RATE_AXIS, series.collect()).svg()?);
+            curves.extend(teams);
+        }
+        page.heading(&format!("Scenario: {name}"));
+        page.drawing(&charts[0]);
+        let rows: Vec<Row> = curves.iter().flat_map(|curve| curve.rows(name)).collect();
+        let caption = "The presets theory and alphabot, with the constant controller.";
+        page.figure(&format!("scenario_{name}"), &panels(&charts[1..], 2), caption, &rows)?;
+        let header = ["preset", "n", "goals/s without noise", "best σ", "goals/s there", "does noise help?"];
+        page.table(header, curves.iter().map(Curve::verdict));
+    }
+    Ok(())
+}
+
+fn world(scenario: &Scenario, preset: &str, n: usize, sigma: f64, effort: Effort) -> Result<World> {
+    let duration =
+        if preset == "theory" { effort.pick(200.0, 2000.0, 8000.0) } else { effort.pick(60.0, 300.0, 300.0) };
+    let changes = [("n", n as f64), ("sigma", sigma), ("duration", duration)];
+    changed(preset, Some(scenario), &changes.map(|(name, value)| (name.into(), value.to_string())))
+}
+
+impl Curve {
+    fn simulate(scenario: &Scenario, preset: &'static str, n: usize, effort: Effort) -> Result<Self> {
+        let sigmas = steps(0.0, 2.5, effort.pick(1.25, 0.25, 0.125));
+        let worlds =
+            sigmas.iter().map(|&sigma| world(scenario, preset, n, sigma, effort)).collect::<Result<Vec<_>>>()?;
+        let trials = if preset == "theory" { effort.pick(2, 12, 50) } else { effort.pick(2, 100, 400) };
+        let results = run_all(scenario.name(), &worlds, |_| trials, effort.seed)?;
+        Ok(Self { preset, n, points: sigmas.into_iter().zip(results).collect() })
+    }
+
+    fn series(&self, colour: Colour) -> Series {
+        let points = self.points.iter().map(|(sigma, results)| point(*sigma, &results.goal_rate)).collect();
+        Series { label: format!("n = {}", self.n), colour, mark: Mark::Solid, points }
+    }
+
+    fn rows(&self, scenario: &str) -> Vec<Row> {
+        let row = |(sigma, results): &(f64, Results)| {
+            let flow = results.readings.lines.first().map(|line| line.flow).unwrap_or_default();
+            row![
+                scenario: scenario, preset: self.preset, n: self.n, sigma: *sigma,
+                goal_rate: results.goal_rate.mean(), goal_rate_se: results.goal_rate.error(),
+                flow: flow.mean(), flow_se: flow.error(),
+            ]
+        };
+        self.points.iter().map(row).collect()
+    }
+
+    fn verdict(&self) -> [String; 6] {
+        let mean = |rate: &Estimate| rate.mean().unwrap_or(0.0);
+        let error = |rate: &Estimate| rate.error().unwrap_or(0.0);
+        let without = self.points[0].1.goal_rate;
+        let rates = self.points.iter().map(|(sigma, results)| (*sigma, results.goal_rate));
+        let (sigma, best) =
+            rates.fold((0.0, without), |best, next| if mean(&next.1) > mean(&best.1) { next } else { best });
+        let helps = mean(&best) - mean(&without) > SURE * error(&best).hypot(error(&without));
+        let answer = match (helps, sigma > 0.0) {
+            (true, _) => "yes",
+            (false, true) => "not surely",
+            (false, false) => "no",
+        };
+        [
+            self.preset.into(),
+            self.n.to_string(),
+            with_error(&without, 4),
+            sigma.to_string(),
+            with_error(&best, 4),
+            answer.into(),
+        ]
+    }
+}
