@@ -1,23 +1,40 @@
 //! `jostle bench`
 
+use crate::flags::{changed, open_scenario};
 use crate::output;
-use anyhow::Result;
+use anyhow::{Context, Result, ensure};
 use jostle_shared::rounded;
-use jostle_sim_core::engine::{Method, Simulation, Vectors, run_trials, trials_abreast};
+use jostle_sim_core::engine::{Method, Simulation, Vectors, run_trials_in, trials_abreast};
 use jostle_sim_core::model::Model;
-use serde_json::json;
+use jostle_sim_core::world::World;
+use serde_json::{Value, json};
 use std::hint::black_box;
+use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::time::Instant;
 
-/// n, σ, and the nanoseconds a robot-tick that MiniStage 1.0.1 took on an EPYC core, built with `g++ -O2`.
+/// n, σ, and the nanoseconds a robot-tick that MiniStage 1.0.1 once took on an EPYC core, built with `g++ -O2`.
 const SETTINGS: [(usize, f64, f64); 4] = [(16, 1.0, 240.0), (48, 1.3, 250.0), (128, 1.9, 370.0), (256, 2.2, 530.0)];
-/// n, and the seconds that MiniStage's Cooperative A* took for a trial there.
+/// The preset, the controller, n and σ.
+const OTHER_SETTINGS: [(&str, &str, usize, f64); 4] = [
+    ("comparison", "sidestep", 96, 1.0),
+    ("lab", "constant", 10, 1.0),
+    ("alphabot", "constant", 10, 1.0),
+    ("alphabot", "constant", 20, 1.0),
+];
+/// The preset, n and σ.
+const DOORWAYS: [(&str, usize, f64); 3] = [("theory", 16, 1.0), ("theory", 48, 1.3), ("alphabot", 10, 1.0)];
+/// The preset, σ, the team whose density is kept, and n.
+const CROWDS: [(&str, f64, usize, usize); 3] =
+    [("theory", 1.3, 48, 100_000), ("theory", 1.3, 48, 1000), ("alphabot", 1.0, 20, 100_000)];
+/// n, and the seconds that MiniStage's Cooperative A* once took for a trial there.
 const PLANNED: [(usize, f64); 2] = [(32, 61.0), (64, 304.0)];
-const CROWDS: [usize; 2] = [100_000, 1000];
+/// A timed run has at least this many, so that starting a program is lost in it.
+const ROBOT_TICKS: f64 = 2e7;
 
-/// Time the simulator on one core, beside the plain engine.
+/// Time the simulator on one core, beside the plain engine or another build.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  jostle bench")]
+#[command(after_help = "Examples:\n  jostle bench\n  jostle bench --beside old/jostle")]
 pub(crate) struct Args {
     /// Each figure is the median of this many runs.
     #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u64).range(1..=1000))]
@@ -25,82 +42,183 @@ pub(crate) struct Args {
     /// The vector instructions: baseline, avx2 or avx512 [default: the widest]
     #[arg(long)]
     vectors: Option<String>,
+    /// Another build of jostle. The two take turns at the same `jostle sim` commands.
+    #[arg(long, value_name = "PROGRAM", conflicts_with = "vectors")]
+    beside: Option<PathBuf>,
+}
+
+struct Bench {
+    runs: u64,
+    vectors: Vectors,
+    beside: Option<PathBuf>,
+}
+
+/// A preset with changes, as `jostle sim` takes them.
+struct Work {
+    preset: &'static str,
+    changes: Vec<(String, String)>,
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
-    let chosen = Vectors::available()
-        .into_iter()
-        .rfind(|vectors| args.vectors.as_ref().is_none_or(|name| *name == vectors.name()));
-    let vectors = chosen.ok_or_else(|| {
-        anyhow::anyhow!(
-            "this processor has {:?}",
-            Vectors::available().iter().map(|vectors| vectors.name()).collect::<Vec<_>>()
-        )
-    })?;
-    let theory = Model::preset("theory")?;
-    let seconds = |model: &Model, method: Method| {
-        let run = |seed: u64| {
-            let (started, seeds) =
-                (Instant::now(), (0..trials_abreast(model) as u64).map(|trial| 64 * seed + trial).collect::<Vec<_>>());
-            let outcomes = match method {
-                Method::Fast(vectors) => run_trials(model, &seeds, vectors)?,
-                Method::Plain => vec![Simulation::with(model, seed, method, None)?.finish()],
-            };
-            Ok(started.elapsed().as_secs_f64() / black_box(outcomes).len() as f64)
-        };
-        let mut times = (0..args.runs).map(run).collect::<Result<Vec<f64>>>()?;
-        times.sort_by(f64::total_cmp);
-        anyhow::Ok(times[times.len() / 2])
-    };
-    let nanoseconds =
-        |model: &Model, method| anyhow::Ok(1e9 * seconds(model, method)? / (model.n as u64 * model.ticks()) as f64);
+    let available = Vectors::available();
+    let is_wanted = |vectors: &&Vectors| args.vectors.as_ref().is_none_or(|name| *name == vectors.name());
+    let names: Vec<_> = available.iter().map(|vectors| vectors.name()).collect();
+    let vectors = *available.iter().rfind(is_wanted).with_context(|| format!("this processor has {names:?}"))?;
+    let bench = Bench { runs: args.runs, vectors, beside: args.beside };
     output::say(format!("Nanoseconds a robot-tick on one core, with {} instructions:", vectors.name()));
     for (n, sigma, ministage) in SETTINGS {
-        let model = Model { n, sigma, ..theory.clone() };
-        let (fast, plain) = (
-            nanoseconds(&model, Method::Fast(vectors))?,
-            nanoseconds(&Model { duration: 200.0, measure_from: 0.0, ..model }, Method::Plain)?,
-        );
-        let line = json!({"n": n, "sigma": sigma, "fast_ns": rounded(fast, 2), "plain_ns": rounded(plain, 1), "ministage_ns": ministage});
-        output::report(
-            &line,
-            format!(
-                "  n = {n:<4} {fast:5.2}   plain {plain:5.0} ({:3.0}×)   MiniStage, as quoted, {ministage} ({:.0}×)",
-                plain / fast,
-                ministage / fast
-            ),
-        );
+        bench.compare(&Work::new("theory", n, sigma), json!({"ministage_ns": ministage}))?;
     }
-    for n in CROWDS {
-        let model = Model {
-            n,
-            sigma: 1.3,
-            arena: theory.arena * (n as f64 / 48.0).sqrt(),
-            duration: 100.0,
-            measure_from: 0.0,
-            ..theory.clone()
-        };
-        let (before, time) = (peak_memory(), nanoseconds(&model, Method::Fast(vectors))?);
-        let bytes = (n == CROWDS[0]).then(|| (peak_memory()? - before?).checked_div(n)).flatten();
-        let memory = bytes.map_or(String::new(), |bytes| format!(", in {bytes} bytes a robot at the peak"));
-        output::report(
-            &json!({"n": n, "fast_ns": rounded(time, 2), "bytes_per_robot": bytes}),
-            format!("  n = {n} at the density of 48: {time:.2}{memory}"),
-        );
+    for (preset, controller, n, sigma) in OTHER_SETTINGS {
+        bench.compare(&Work::new(preset, n, sigma).with("controller", controller), json!({}))?;
     }
-    for (n, ministage) in PLANNED {
-        let time =
-            seconds(&Model { n, controller: "astar".into(), ..Model::preset("comparison")? }, Method::Fast(vectors))?;
-        let line = json!({"controller": "astar", "n": n, "seconds": rounded(time, 4), "ministage_seconds": ministage});
-        output::report(
-            &line,
-            format!(
-                "Cooperative A*, n = {n}: {time:.3} s a trial; MiniStage, as quoted, {ministage} s ({:.0}×)",
-                ministage / time
-            ),
-        );
+    bench.doorways()?;
+    bench.crowds()?;
+    bench.planner()
+}
+
+impl Work {
+    fn new(preset: &'static str, n: usize, sigma: f64) -> Self {
+        Self { preset, changes: Vec::new() }.with("n", n).with("sigma", sigma)
     }
-    Ok(())
+
+    fn with(mut self, name: &str, value: impl ToString) -> Self {
+        self.changes.push((name.into(), value.to_string()));
+        self
+    }
+
+    fn world(&self) -> Result<World> {
+        changed(self.preset, None, &self.changes)
+    }
+
+    /// In `jostle sim`, from its start to its end.
+    fn nanoseconds_in(&self, program: &Path) -> Result<f64> {
+        let model = self.world()?.model;
+        let mut command = Command::new(program);
+        command.args(["sim", "--threads", "1", "--preset", self.preset, "--trials", &trials(&model).to_string()]);
+        command.args(self.changes.iter().map(|(name, value)| format!("--{name}={value}")));
+        let started = Instant::now();
+        let result = command.output().with_context(|| format!("cannot run {}", program.display()))?;
+        ensure!(result.status.success(), "{} failed: {}", program.display(), String::from_utf8_lossy(&result.stderr));
+        Ok(nanoseconds_since(started, &model, trials(&model)))
+    }
+}
+
+impl Bench {
+    /// `line` has what else is to go into the JSON.
+    fn compare(&self, work: &Work, mut line: Value) -> Result<()> {
+        let world = work.world()?;
+        let Model { n, sigma, controller, .. } = &world.model;
+        let [fast] = self.medians(|| Ok([self.nanoseconds(&world)?]))?;
+        let [plain] = self.medians(|| Ok([plain_nanoseconds(&world)?]))?;
+        let mut text = format!(
+            "  {:<10} {controller} n = {n:<3} {fast:6.2}   plain {plain:4.0} ({:3.0}×)",
+            work.preset,
+            plain / fast
+        );
+        if let Some(other) = &self.beside {
+            let own = std::env::current_exe()?;
+            let [ours, theirs] = self.medians(|| Ok([work.nanoseconds_in(&own)?, work.nanoseconds_in(other)?]))?;
+            text += &format!("   as programs {ours:5.2} beside {theirs:6.2} ({:.2}×)", theirs / ours);
+            line["program_ns"] = json!(rounded(ours, 2));
+            line["beside_ns"] = json!(rounded(theirs, 2));
+        }
+        line["preset"] = json!(work.preset);
+        line["n"] = json!(n);
+        line["sigma"] = json!(sigma);
+        line["fast_ns"] = json!(rounded(fast, 2));
+        line["plain_ns"] = json!(rounded(plain, 1));
+        output::report(&line, text);
+        Ok(())
+    }
+
+    fn doorways(&self) -> Result<()> {
+        let doorway = open_scenario("doorway")?;
+        for (preset, n, sigma) in DOORWAYS {
+            let work = Work::new(preset, n, sigma);
+            let (open, walled) = (work.world()?, changed(preset, Some(&doorway), &work.changes)?);
+            let [empty, time] = self.medians(|| Ok([self.nanoseconds(&open)?, self.nanoseconds(&walled)?]))?;
+            let [fast_ns, empty_ns] = [time, empty].map(|time| rounded(time, 2));
+            output::report(
+                &json!({"preset": preset, "scenario": "doorway", "n": n, "fast_ns": fast_ns, "empty_ns": empty_ns}),
+                format!("  {preset:<10} doorway  n = {n:<3} {time:6.2}   {:.2} times the empty arena's", time / empty),
+            );
+        }
+        Ok(())
+    }
+
+    fn crowds(&self) -> Result<()> {
+        for (index, (preset, sigma, team, n)) in CROWDS.into_iter().enumerate() {
+            let small = Work::new(preset, team, sigma).world()?;
+            let arena = small.model.arena * (n as f64 / team as f64).sqrt();
+            let large = Work::new(preset, n, sigma).with("arena", arena).with("duration", 100).world()?;
+            let before = peak_memory();
+            let [few, time] = self.medians(|| Ok([self.nanoseconds(&small)?, self.nanoseconds(&large)?]))?;
+            // The peak only ever rises, so it tells of the first crowd alone.
+            let bytes = (index == 0).then(|| (peak_memory()? - before?).checked_div(n)).flatten();
+            let memory = bytes.map_or(String::new(), |bytes| format!(", in {bytes} bytes a robot at the peak"));
+            let [fast_ns, team_ns] = [time, few].map(|time| rounded(time, 2));
+            output::report(
+                &json!({"preset": preset, "n": n, "fast_ns": fast_ns, "team_ns": team_ns, "bytes_per_robot": bytes}),
+                format!(
+                    "  {preset:<10} n = {n} at the density of {team}: {time:.2}, {:.2} times its cost{memory}",
+                    time / few
+                ),
+            );
+        }
+        Ok(())
+    }
+
+    fn planner(&self) -> Result<()> {
+        for (n, ministage) in PLANNED {
+            let model = Model { n, controller: "astar".into(), ..Model::preset("comparison")? };
+            let [time] = self.medians(|| {
+                let started = Instant::now();
+                black_box(Simulation::new(&model, 0)?.finish());
+                Ok([started.elapsed().as_secs_f64()])
+            })?;
+            output::report(
+                &json!({"controller": "astar", "n": n, "seconds": rounded(time, 4), "ministage_seconds": ministage}),
+                format!("Cooperative A*, n = {n}: {time:.3} s a trial"),
+            );
+        }
+        Ok(())
+    }
+
+    fn nanoseconds(&self, world: &World) -> Result<f64> {
+        let seeds: Vec<u64> = (0..trials(&world.model) as u64).collect();
+        let started = Instant::now();
+        black_box(run_trials_in(world, &seeds, self.vectors)?);
+        Ok(nanoseconds_since(started, &world.model, seeds.len()))
+    }
+
+    /// Times that are to be compared are taken in turns, since a shared machine's speed drifts.
+    fn medians<const COUNT: usize>(&self, take_turns: impl Fn() -> Result<[f64; COUNT]>) -> Result<[f64; COUNT]> {
+        let mut runs = (0..self.runs).map(|_| take_turns()).collect::<Result<Vec<_>>>()?;
+        Ok(std::array::from_fn(|index| {
+            runs.sort_by(|a, b| a[index].total_cmp(&b[index]));
+            runs[runs.len() / 2][index]
+        }))
+    }
+}
+
+/// Enough for a timed run, in whole rows of trials side by side.
+fn trials(model: &Model) -> usize {
+    let needed = (ROBOT_TICKS / (model.n as u64 * model.ticks()) as f64).ceil() as usize;
+    needed.next_multiple_of(trials_abreast(model))
+}
+
+fn plain_nanoseconds(world: &World) -> Result<f64> {
+    let mut world = world.clone();
+    world.model.duration = 200.0;
+    world.model.measure_from = 0.0;
+    let started = Instant::now();
+    black_box(Simulation::start(&world, 0, Method::Plain, None)?.finish());
+    Ok(nanoseconds_since(started, &world.model, 1))
+}
+
+fn nanoseconds_since(started: Instant, model: &Model, trials: usize) -> f64 {
+    1e9 * started.elapsed().as_secs_f64() / (trials as f64 * model.n as f64 * model.ticks() as f64)
 }
 
 /// In bytes, where Linux tells it.
