@@ -15,6 +15,7 @@ mod matching;
 mod other_logs;
 mod rectangles;
 mod release;
+mod scenarios;
 mod simulator;
 mod stop;
 mod trial;

@@ -80,6 +80,22 @@ fn its_sweep_resumes_and_merges_to_the_same_table() {
 }
 
 #[test]
+fn its_sweep_of_the_physical_model_keeps_its_results_and_a_new_one_has_a_new_format() {
+    let (_alone, folder) = (alone(), pinned());
+    let sweep = "jostle sweep --preset alphabot --n 5,10 --trials 4";
+    folder.run(&format!("{sweep} --out sweep/physical-half.csv"));
+    folder.run(&format!("{sweep} --out sweep/physical-cluster.csv --slurm 2"));
+    (0..2)
+        .for_each(|shard| drop(folder.run(&format!("jostle sweep --out sweep/physical-cluster.csv --shard {shard}"))));
+    folder.run("jostle sweep --out sweep/physical-cluster.csv --merge");
+    for table in ["half", "cluster"] {
+        assert_eq!(folder.read(&format!("sweep/physical-{table}.csv")), folder.read("sweep/physical-whole.csv"));
+    }
+    folder.run(sweep);
+    assert!(folder.read("sweep.csv").ends_with(",2\n"));
+}
+
+#[test]
 fn its_configurations_and_calibration_load() {
     let (_alone, folder) = (alone(), pinned());
     for config in ["example-lab", "lab"] {

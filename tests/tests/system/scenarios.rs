@@ -1,0 +1,144 @@
+//! One scenario in every program.
+
+use crate::number;
+use jostle_system_tests::*;
+use serde_json::Value;
+
+fn with_crossing() -> Folder {
+    let folder = Folder::default();
+    folder.write("crossing.toml", std::fs::read(in_repository("examples/crossing.toml")).unwrap());
+    folder
+}
+
+#[test]
+fn a_doorway_campaign_is_matched_by_its_simulation() {
+    let (_alone, folder) = (alone(), Folder::default());
+    let campaign = format!("coordinator campaign {} --fast", in_repository("examples/doorway-campaign.toml"));
+    folder.run(&campaign);
+    folder.refuses(&format!("{campaign} --scenario corridor"), "scenario");
+    let report = folder.run("jostle match trials/doorway --json").json();
+    let settings = report["settings"].as_array().unwrap();
+    assert!(report["scenario"] == "doorway" && settings.len() == 6 && report["left_out"].as_array().unwrap().len() < 5);
+    let is_matched = |settings: &[&Value]| {
+        let total = |key: String| settings.iter().map(|setting| number(setting.pointer(&key).unwrap())).sum::<f64>();
+        let rates = ["physical", "observed"].map(|kind| total(format!("/{kind}_goal_rate")));
+        let flows = ["physical", "observed"].map(|kind| total(format!("/findings/{kind}/lines/0/flow")));
+        [rates, flows].iter().all(|[simulated, observed]| (simulated / observed - 1.0).abs() < 0.2)
+    };
+    for team in settings.chunks(2) {
+        assert!(is_matched(&[&team[0], &team[1]]), "{team:?}");
+    }
+    // A jammed door lets so few through that 24 trials do not give its rate to within 20%.
+    let is_known = |setting: &&Value| number(&setting["observed_goal_rate"]) > 0.02;
+    assert_eq!(settings.iter().filter(is_known).count(), 5);
+    for setting in settings.iter().filter(is_known) {
+        assert!(is_matched(&[setting]), "{setting}");
+    }
+    assert!(
+        !report["remarks"].to_string().contains("cross")
+            && folder.read("report/findings.csv").contains("line_door_flow")
+    );
+}
+
+#[test]
+fn a_record_holds_its_scenario_for_replay_export_and_the_database() {
+    let (_alone, folder, influx) = (alone(), with_crossing(), Influx::start(false));
+    let trial =
+        folder.run("coordinator run --fast --scenario crossing.toml --n 6 --duration 120 --seed 1 --json").json();
+    assert!(trial["scenario"] == "crossing" && trial["groups"][1]["name"] == "polite" && trial["status"] == "complete");
+    folder.remove("crossing.toml");
+    folder.run("jostle replay trials --check");
+    folder.run(&format!("jostle upload trials --influx-url {}", influx.url()));
+    for source in ["trials".into(), format!("--influx-url {}", influx.url())] {
+        let setting = folder.run(&format!("jostle match {source} --trials 4 --json")).json()["settings"][0].clone();
+        assert!((number(&setting["forward_speed"]) - 0.1).abs() < 0.005, "{setting}");
+        let [matched, played] =
+            [&setting["findings"]["observed"], &trial].map(|found| number(&found["groups"][1]["goal_rate"]));
+        assert!((matched - played).abs() < 1e-3);
+    }
+
+    folder.run("jostle sim --preset lab --scenario doorway --n 4 --duration 60 --record simulated/one.mcap");
+    folder.run("jostle replay simulated/one.mcap --out one.gif");
+    folder.run("jostle export simulated --out poses.csv");
+    folder.refuses("jostle match poses.csv", "give --scenario");
+    folder.refuses("jostle match poses.csv --scenario ring", "played in doorway");
+    assert_eq!(folder.run("jostle match poses.csv --scenario doorway --trials 2 --json").json()["scenario"], "doorway");
+    let mixed = folder.run("jostle match trials simulated --pool --trials 2 --json").json();
+    assert!(mixed["left_out"][0]["reason"].to_string().contains("its scenario is"));
+}
+
+#[test]
+fn a_written_out_scenario_or_map_gives_the_same_results() {
+    let (_alone, folder) = (alone(), Folder::default());
+    folder.write("hall.map", "type octile\r\nheight 4\r\nwidth 4\r\nmap\r\n....\r\n.@@.\r\n.@..\r\n....\r\n");
+    for name in ["corridor", "doorway", "circle", "ring", "hall.map"] {
+        folder.run(&format!("jostle scenario {name} --preset alphabot --n 4 --out {name}.toml"));
+        let sim = |scenario: &str| {
+            folder.run(&format!("jostle sim --preset alphabot --n 4 --scenario {scenario} --json")).json()
+        };
+        assert!(sim(name) == sim(&format!("{name}.toml")) && number(&sim(name)["goal_rate"]) > 0.02, "{name}");
+    }
+    folder.refuses("jostle scenario ring --out ring.toml", "exists already");
+}
+
+#[test]
+fn a_sweep_of_scenarios_resumes_and_runs_in_shards_without_its_file() {
+    let (_alone, folder) = (alone(), with_crossing());
+    let sweep = "jostle sweep --preset alphabot --scenario doorway,crossing.toml --n 2,4 --json";
+    folder.run(&format!("{sweep} --trials 3 --out whole.csv"));
+    folder.run(&format!("{sweep} --trials 2"));
+    assert_eq!(folder.run(&format!("{sweep} --trials 3")).json()["resumed"], 8);
+    folder.run(&format!("{sweep} --trials 3 --out split.csv --slurm 1"));
+    folder.write("crossing.toml", folder.read("crossing.toml").replace("0.08 }", "0.09 }"));
+    folder.refuses(&format!("{sweep} --trials 3"), "edited");
+    folder.run("jostle sweep --out split.csv --shard 0");
+    folder.run("jostle sweep --out split.csv --merge");
+    let whole = folder.read("whole.csv");
+    assert!(whole.contains("line_door_flow") && whole.contains("group_polite_goal_rate"));
+    assert_eq!([folder.read("sweep.csv"), folder.read("split.csv")], [whole.clone(), whole]);
+}
+
+#[test]
+fn a_scenario_that_cannot_be_played_is_refused_before_anything_moves() {
+    let (_alone, folder) = (alone(), with_crossing());
+    folder.write("split.toml", "[[walls]]\nline = [[0.6, 0], [0.6, 1.2]]");
+    folder.write("typo.toml", "[[wals]]\nline = [[0.6, 0], [0.6, 1.2]]");
+    for command in ["jostle sim --preset alphabot", "jostle sweep --preset alphabot", "coordinator run --fast"] {
+        for (flags, cause) in [
+            ("split.toml", "unreachable"),
+            ("typo.toml", "wals"),
+            ("ring --n 30", "too little room"),
+            ("dorway", "doorway"),
+        ] {
+            folder.refuses(&format!("{command} --scenario {flags}"), cause);
+        }
+    }
+    folder.write("lab.toml", REAL_CAMERA);
+    folder.refuses("coordinator run --config lab.toml --n 2 --scenario crossing.toml", "drawn for an arena of 1.6 m");
+    folder.refuses("jostle sim --scenario crossing.toml", "preset");
+    folder.refuses("jostle sim --scenario ring --boundary free", "boundary");
+    folder.refuses("jostle theory --scenario ring", "empty arena");
+    assert!(!folder.path("trials").exists() && !folder.path("sweep.csv").exists());
+}
+
+#[test]
+fn the_console_draws_the_walls_while_agents_pass_the_door() {
+    let _alone = alone();
+    let lab = Lab::start(2, "--scenario doorway");
+    let browser = Browser::open(&lab.console);
+    let on_the_wall = "const canvas = document.querySelector('#arena'); \
+        return canvas.getContext('2d').getImageData(canvas.width / 2, 0.75 * canvas.height, 1, 1).data.join()";
+    wait_until("the wall", || browser.evaluate(on_the_wall) == "233,238,244,255");
+    lab.await_motion(1..=2);
+    assert_eq!(lab.abort().json()["scenario"], "doorway");
+}
+
+#[test]
+fn a_robot_that_creeps_to_a_wall_is_backed_off_and_that_replays() {
+    let (_alone, folder) = (alone(), Folder::default());
+    folder.run("coordinator run --fast --room harsh --no-hold-speed --scenario doorway --n 6 --sigma 2 --seed 3");
+    assert_eq!(folder.run("jostle replay trials --check --json").json()["same"], true);
+    folder.run("jostle export trials --out tables");
+    let events = folder.read("tables/events.csv");
+    assert!(events.contains(",retreat,") && !events.contains("crossed_wall"));
+}
