@@ -96,11 +96,11 @@ impl Pairs {
             }
         } else {
             let mut search = self.finds.search(spots, self.squared_reach, self.robots);
-            for skipped in (1..self.team_size).step_by(WINDOW) {
+            // Windows are counted from the team's end, so that few spots are tested against the one that is not full.
+            for end in (2..=self.team_size).rev().step_by(WINDOW) {
+                let start = end.saturating_sub(WINDOW).max(1);
                 for team in teams.clone() {
-                    for robot in team.start..team.end - skipped {
-                        search.test::<I>(robot, robot + skipped..team.end);
-                    }
+                    search.test_all::<I>(team.start, team.start + start..team.start + end);
                 }
                 search.list(&mut self.list, |spot| spot);
             }

@@ -56,6 +56,27 @@ impl Search<'_> {
         self.count += usize::from(near != 0);
     }
 
+    /// Tests every spot from `first` on against those after it that are in the first window of `run`.
+    #[inline(always)]
+    pub(super) fn test_all<I: Instructions>(&mut self, first: usize, run: Range<usize>) {
+        let window = self.spots[run.start..run.start + WINDOW].as_chunks().0[0];
+        let length = run.len().min(WINDOW);
+        let mut in_run = ((1u64 << length) - 1) as u32;
+        let (finds, mut count) = (&mut self.finds[..], self.count);
+        let mut note = |spot: usize, near: u32| {
+            finds[count] = Find { spot: spot as u32, window_start: run.start as u32, near };
+            count += usize::from(near != 0);
+        };
+        for (spot, &place) in (first..).zip(&self.spots[first..run.start]) {
+            note(spot, I::near(&window, place, self.squared_reach) & in_run);
+        }
+        for (spot, &place) in (run.start..).zip(&self.spots[run.start..run.start + length - 1]) {
+            in_run &= in_run - 1;
+            note(spot, I::near(&window, place, self.squared_reach) & in_run);
+        }
+        self.count = count;
+    }
+
     /// Adds what was found to `list`. `robot` gives the robot of a spot.
     #[inline(always)]
     pub(super) fn list(&mut self, list: &mut PairList, robot: impl Fn(u32) -> u32) {
