@@ -85,7 +85,10 @@ impl Sidestep {
 
     #[inline(always)]
     fn drift(&mut self, habits: &Habits) {
-        self.offset -=
-            (habits.drift.0 + habits.drift.1 * self.offset.abs()).min(self.offset.abs()).copysign(self.offset);
+        let size = self.offset.abs();
+        let pull = habits.drift.0 + habits.drift.1 * size;
+        // Unlike `min`, this spends nothing on NaN.
+        let pull = if pull < size { pull } else { size };
+        self.offset -= pull.copysign(self.offset);
     }
 }

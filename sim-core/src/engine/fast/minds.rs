@@ -1,14 +1,12 @@
 //! The robots' controllers. Only this loop is compiled once for each of them.
 
-use super::lanes::LANES;
-use super::scale::UNITS;
+use super::lanes::{LANES, set_bits};
 use super::squad::Squad;
 use crate::controllers::{Controller, Job, Mixed, Senses, Tuning, with_controller};
 use crate::random::Random;
 use crate::world::Cast;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::limits::Invalid;
-use std::f64::consts::TAU;
 
 pub(super) trait Minds {
     fn use_senses(&self) -> bool;
@@ -16,7 +14,7 @@ pub(super) trait Minds {
     fn note_goal(&mut self, robot: usize);
 
     /// Asks each robot that is `due` for its next step, starts its clock, and writes its angle to `offsets`.
-    fn choose(&mut self, due: &[u32], squads: &mut [Squad], blocked: &[i32], offsets: &mut [f32]);
+    fn choose(&mut self, due: &[u32], squads: &mut [Squad], blocked: &[i32], offsets: &mut [f64]);
 }
 
 struct Team<C> {
@@ -79,7 +77,7 @@ impl<C: Controller> Minds for Team<C> {
         self.minds[robot].has_new_goal = true;
     }
 
-    fn choose(&mut self, due: &[u32], squads: &mut [Squad], blocked: &[i32], offsets: &mut [f32]) {
+    fn choose(&mut self, due: &[u32], squads: &mut [Squad], blocked: &[i32], offsets: &mut [f64]) {
         let (minds, metres_per_unit) = (&mut self.minds[..], self.metres_per_unit);
         match self.tunings[..] {
             [only] => choose(minds, |_| &only, metres_per_unit, due, squads, blocked, offsets),
@@ -96,17 +94,16 @@ fn choose<'a, C: Controller>(
     due: &[u32],
     squads: &mut [Squad],
     blocked: &[i32],
-    offsets: &mut [f32],
+    offsets: &mut [f64],
 ) {
     assert!(minds.len() <= blocked.len() && minds.len() <= squads.len() * LANES);
-    for (&robot, offset) in due.iter().zip(offsets) {
-        let robot = robot as usize;
+    let mut ask = |robot: usize, is_blocked: bool| {
         let mind = &mut minds[robot];
         let (squad, lane) = (&mut squads[robot / LANES], robot % LANES);
         let mut senses = Senses::default();
         if C::USES_SENSES {
             senses = Senses {
-                blocked: blocked[robot] != 0,
+                blocked: is_blocked,
                 new_goal: std::mem::take(&mut mind.has_new_goal),
                 to_goal: Vec2::new(squad.way_x[lane].into(), squad.way_y[lane].into()) * metres_per_unit,
                 facing: Vec2::new(squad.heading_x[lane].into(), squad.heading_y[lane].into()),
@@ -114,15 +111,23 @@ fn choose<'a, C: Controller>(
         }
         let step = mind.controller.next_step(&senses, tuning_of(mind.role), &mut mind.random);
         squad.ticks_left[lane] = step.ticks.clamp(1, i32::MAX as u32) as i32 - 1;
-        *offset = within_half_turn(step.offset);
+        step.offset
+    };
+    if !C::USES_SENSES {
+        for (&robot, offset) in due.iter().zip(offsets) {
+            *offset = ask(robot as usize, false);
+        }
+        return;
     }
-}
-
-/// The same direction in [-π, π], without a branch. Whatever a controller returns, the result is finite.
-#[inline(always)]
-fn within_half_turn(angle: f64) -> f32 {
-    // Adding 1.5 × 2^52 leaves the rounded value in the low bits.
-    const ROUNDER: f64 = 6_755_399_441_055_744.0;
-    let units = (angle * (UNITS / TAU) + ROUNDER).to_bits() as i32;
-    units as f32 * (TAU / UNITS) as f32
+    // Asking the blocked robots apart from the free ones makes a controller's first branch predictable.
+    for (robots, offsets) in due.chunks(64).zip(offsets.chunks_mut(64)) {
+        let with_next = |bits: u64, &robot: &u32| bits << 1 | (blocked[robot as usize] & 1) as u64;
+        let are_blocked = robots.iter().rev().fold(0, with_next);
+        let are_free = !are_blocked & (u64::MAX >> (64 - robots.len()));
+        for (bits, is_blocked) in [(are_blocked, true), (are_free, false)] {
+            for slot in set_bits(bits) {
+                offsets[slot] = ask(robots[slot] as usize, is_blocked);
+            }
+        }
+    }
 }

@@ -2,6 +2,7 @@
 
 use super::angles::{angle_of, cos_sin};
 use super::lanes::LANES;
+use super::scale::UNITS;
 use super::squad::Squad;
 use crate::model::FULL_ERROR_TURN;
 use std::f32::consts::{PI, TAU};
@@ -9,7 +10,7 @@ use std::f32::consts::{PI, TAU};
 /// Each holds a value for each robot that is due, in their order.
 pub(super) struct Steps {
     /// From the goal's bearing.
-    pub offsets: Vec<[f32; LANES]>,
+    pub offsets: Vec<[f64; LANES]>,
     /// In the physical model, the error with which a large turn would end.
     pub slips: Vec<[f32; LANES]>,
     batches: Vec<Batch>,
@@ -99,10 +100,14 @@ impl Batch {
     }
 
     #[inline(always)]
-    fn aim<const TURNS: bool>(&mut self, offsets: &[f32; LANES]) {
-        for (slot, &offset) in offsets.iter().enumerate() {
+    fn aim<const TURNS: bool>(&mut self, offsets: &[f64; LANES]) {
+        let mut angles = [0.0; LANES];
+        for (angle, &offset) in angles.iter_mut().zip(offsets) {
+            *angle = within_half_turn(offset);
+        }
+        for (slot, &angle) in angles.iter().enumerate() {
             let (dx, dy) = (self.x[slot], self.y[slot]);
-            let (cos, sin) = cos_sin(offset);
+            let (cos, sin) = cos_sin(angle);
             let inverse_length = 1.0 / (dx * dx + dy * dy).sqrt();
             let x = (dx * cos - dy * sin) * inverse_length;
             let y = (dx * sin + dy * cos) * inverse_length;
@@ -134,4 +139,13 @@ fn wrapped(angle: f32) -> f32 {
     // Adding 1.5 × 2^23 rounds to a whole number.
     const ROUNDER: f32 = 12_582_912.0;
     angle - TAU * ((angle * (0.5 / PI) + ROUNDER) - ROUNDER)
+}
+
+/// The same direction in [-π, π], without a branch. Whatever a controller returns, the result is finite.
+#[inline(always)]
+fn within_half_turn(angle: f64) -> f32 {
+    // Adding 1.5 × 2^52 leaves the rounded value in the low bits.
+    const ROUNDER: f64 = 6_755_399_441_055_744.0;
+    let units = (angle * (UNITS / std::f64::consts::TAU) + ROUNDER).to_bits() as i32;
+    units as f32 * (std::f64::consts::TAU / UNITS) as f32
 }
