@@ -32,7 +32,7 @@ impl Segment {
     pub(super) fn way_to(&self, point: Vec2) -> Vec2 {
         let along = self.to - self.from;
         let share = (point - self.from).dot(along) * self.inverse_square_length;
-        point - self.from - along * share.clamp(0.0, 1.0)
+        point - self.from - along * lesser(greater(share, 0.0), 1.0)
     }
 
     #[inline]
@@ -53,11 +53,34 @@ impl Segment {
     /// Whether `path` comes nearer to it than `clearance`, and also nearer than where it starts.
     #[inline]
     pub(super) fn obstructs(&self, path: &Self, clearance: f64) -> bool {
+        if self.is_wide_of(path, clearance + self.radius) {
+            return false;
+        }
         let square = |way: Vec2| way.dot(way);
         let at_the_start = square(self.way_to(path.from));
-        let of_its_ends = square(path.way_to(self.from)).min(square(path.way_to(self.to)));
-        let nearest = of_its_ends.min(square(self.way_to(path.to)));
-        let allowed = at_the_start.min((clearance + self.radius).powi(2));
+        let of_its_ends = lesser(square(path.way_to(self.from)), square(path.way_to(self.to)));
+        let nearest = lesser(of_its_ends, square(self.way_to(path.to)));
+        let allowed = lesser(at_the_start, (clearance + self.radius).powi(2));
         (nearest < allowed * (1.0 - 1e-9)) | self.is_crossed_by(path.from, path.to)
     }
+
+    /// Whether it lies wholly to one side of the line that `path` is on, by more than `distance`. Most walls do.
+    #[inline]
+    fn is_wide_of(&self, path: &Self, distance: f64) -> bool {
+        let along = path.to - path.from;
+        let [first, second] = [self.from, self.to].map(|end| along.cross(end - path.from));
+        let is_on_one_side = first * second > 0.0;
+        is_on_one_side & (lesser(first * first, second * second) > distance * distance * along.dot(along))
+    }
+}
+
+/// Unlike `f64::min`, this spends nothing on NaN.
+#[inline]
+fn lesser(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
+#[inline]
+fn greater(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
 }

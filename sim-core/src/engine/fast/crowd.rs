@@ -137,7 +137,7 @@ impl Crowd {
                 self.test_cones::<I>(Test::Only);
             }
             if let Some(maze) = &mut self.maze {
-                maze.spend_leeways(&self.squads, &self.blocked);
+                maze.spend_leeways::<TURNS>(&self.squads, &self.blocked);
             }
             if tally.is_counting() {
                 let flags = self.blocked.as_flattened();

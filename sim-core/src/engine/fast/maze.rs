@@ -11,8 +11,8 @@ use std::sync::Arc;
 pub(super) struct Maze {
     course: Arc<Course>,
     errands: Vec<Errand>,
-    /// How far each robot can drive, whichever way, before its next stride could be forbidden.
-    leeways: Vec<[f32; LANES]>,
+    /// How many strides each robot can take, whichever way, before the next could be forbidden. Negative if it could now.
+    leeways: Vec<[i32; LANES]>,
     scale: Scale,
     cone_radius: f64,
     /// Whether the cone test knows nothing of the walls.
@@ -27,8 +27,8 @@ impl Maze {
         cone_radius: f64,
         must_check_sight: bool,
     ) -> Self {
-        let mut leeways = vec![[f32::INFINITY; LANES]; errands.len().div_ceil(LANES)];
-        leeways.as_flattened_mut()[..errands.len()].fill(-1.0);
+        let mut leeways = vec![[i32::MAX; LANES]; errands.len().div_ceil(LANES)];
+        leeways.as_flattened_mut()[..errands.len()].fill(-1);
         Self { course, errands, leeways, scale, cone_radius, must_check_sight }
     }
 
@@ -78,7 +78,7 @@ impl Maze {
     ) {
         let mut is_unsure = [0; LANES];
         for (lane, is_unsure) in is_unsure.iter_mut().enumerate() {
-            *is_unsure = self.leeways[index][lane].to_bits() as i32 & !blocked[lane];
+            *is_unsure = self.leeways[index][lane] & !blocked[lane];
         }
         for lane in set_bits(I::signs(&is_unsure).into()) {
             let (is_forbidden, leeway) = self.check_stride(squad, places, lane % LANES);
@@ -89,16 +89,19 @@ impl Maze {
 
     /// Call once in every tick, when it is settled who is blocked.
     #[inline(always)]
-    pub(super) fn spend_leeways(&mut self, squads: &[Squad], blocked: &[Flags]) {
+    pub(super) fn spend_leeways<const TURNS: bool>(&mut self, squads: &[Squad], blocked: &[Flags]) {
         for ((leeways, squad), blocked) in self.leeways.iter_mut().zip(squads).zip(blocked) {
-            for (lane, leeway) in leeways.iter_mut().enumerate() {
-                let stands = blocked[lane] | -i32::from(squad.is_turning(lane));
-                *leeway -= f32::from_bits(squad.stride[lane].to_bits() & !stands as u32);
+            let mut stands = *blocked;
+            for (lane, stands) in stands.iter_mut().enumerate() {
+                *stands |= -i32::from(TURNS && squad.is_turning(lane));
+            }
+            for (leeway, stands) in leeways.iter_mut().zip(stands) {
+                *leeway = leeway.wrapping_add(!stands);
             }
         }
     }
 
-    fn check_stride(&self, squad: &Squad, places: &Places, lane: usize) -> (bool, f32) {
+    fn check_stride(&self, squad: &Squad, places: &Places, lane: usize) -> (bool, i32) {
         let terrain = &self.course.terrain;
         let here = self.scale.point(places.x[lane], places.y[lane]);
         let stride = f64::from(squad.stride[lane]) * self.scale.metres_per_unit;
@@ -107,6 +110,7 @@ impl Maze {
         let leeway = 0.999 * (gap - terrain.clearance()) - 1.001 * stride;
         let facing = Vec2::new(squad.heading_x[lane].into(), squad.heading_y[lane].into());
         let is_forbidden = leeway < 0.0 && terrain.forbids(gap, here + facing * stride);
-        (is_forbidden, (leeway / self.scale.metres_per_unit) as f32)
+        let strides = if leeway < 0.0 { -1 } else { (leeway / stride) as i32 };
+        (is_forbidden, strides)
     }
 }
