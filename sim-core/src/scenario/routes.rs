@@ -11,6 +11,8 @@ use std::sync::OnceLock;
 
 /// Linking this many takes seconds.
 const MOST_TURNING_POINTS: usize = 4000;
+/// Up to this many, sorting them costs more than it saves.
+const FEW_TURNING_POINTS: usize = 32;
 
 /// How far from walls robots' centres are kept.
 #[derive(Clone, Copy, Debug)]
@@ -127,13 +129,24 @@ impl Routes {
         {
             return Some(Way { aim: goal, length: from.distance(goal) });
         }
-        let mut best = Way { aim: from, length: f64::INFINITY };
-        for (aim, onward) in self.candidates(destination) {
+        let ways = self.candidates(destination).filter_map(|(aim, onward)| {
             let first_leg = from.distance(aim);
-            let length = first_leg + onward;
             let is_underfoot = first_leg < 1e-3 * self.clearance && onward > 0.0;
-            if (at_least..best.length).contains(&length) && !is_underfoot && is_in_sight(aim) {
-                best = Way { aim, length };
+            Some(Way { aim, length: first_leg + onward }).filter(|way| way.length >= at_least && !is_underfoot)
+        });
+        if self.points.len() > FEW_TURNING_POINTS {
+            // Looking costs most, so the shortest are tried first.
+            let ways: Vec<Way> = ways.collect();
+            let mut order: BinaryHeap<_> =
+                ways.iter().zip(0..).map(|(way, index)| Reverse((way.length.to_bits(), index))).collect();
+            let mut sorted =
+                std::iter::from_fn(|| order.pop()).map(|Reverse((_, index)): Reverse<(u64, usize)>| ways[index]);
+            return sorted.find(|way| is_in_sight(way.aim));
+        }
+        let mut best = Way { aim: from, length: f64::INFINITY };
+        for way in ways {
+            if way.length < best.length && is_in_sight(way.aim) {
+                best = way;
             }
         }
         best.length.is_finite().then_some(best)
