@@ -5,7 +5,7 @@ use crate::controllers;
 use jostle_shared::limits::{Invalid, plain_name, positive, require, within};
 use jostle_shared::protocol::{Brief, Motion};
 use jostle_shared::size::Size;
-use jostle_shared::text::{any_case, check_version, parse_toml};
+use jostle_shared::text::{any_case, check_version, decode, parse_toml};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -17,6 +17,7 @@ const MOST_OF_A_KIND: usize = 256;
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Description {
     pub version: u32,
+    #[serde(skip_serializing_if = "String::is_empty")]
     pub name: String,
     pub arena: Arena,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -53,11 +54,30 @@ pub(super) enum Boundary {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "lowercase", try_from = "MapKeys")]
 pub(super) enum MapSource {
     /// Beside the scenario's own file. Opening the scenario turns it into rows.
     File(String),
     Rows(String),
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct MapKeys {
+    file: Option<String>,
+    rows: Option<String>,
+}
+
+impl TryFrom<MapKeys> for MapSource {
+    type Error = &'static str;
+
+    fn try_from(keys: MapKeys) -> Result<Self, Self::Error> {
+        match (keys.file, keys.rows) {
+            (Some(name), None) => Ok(Self::File(name)),
+            (None, Some(rows)) => Ok(Self::Rows(rows)),
+            _ => Err("give a map either file or rows"),
+        }
+    }
 }
 
 /// Robots that share a task. What it does not set comes from the trial.
@@ -127,6 +147,11 @@ impl Description {
         // A later release's keys must not be called typing errors.
         let Versioned { version } = parse_toml(bytes)?;
         check_version(version.unwrap_or(VERSION), VERSION)?;
+        let text = decode(bytes);
+        for list in ["walls", "obstacles", "groups"] {
+            let is_one_table = text.lines().any(|line| line.trim_start().starts_with(&format!("[{list}]")));
+            require(!is_one_table, || format!("begin each of the {list} with [[{list}]], in double brackets"))?;
+        }
         let description: Self = parse_toml(bytes)?;
         require(description != Self::default(), || "the file describes nothing".into())?;
         Ok(description)
@@ -198,6 +223,7 @@ impl Description {
                 self.region(name)?;
             }
         }
+        group.check_repeats()?;
         let start = match &group.start {
             Some(Start::Region(name)) => Some(self.region(name)?),
             _ => None,
@@ -227,6 +253,18 @@ impl Group {
 
     pub fn motion(&self, usual: Motion) -> Motion {
         Motion { speed: self.speed.unwrap_or(usual.speed), ..usual }
+    }
+
+    /// A robot that is sent to the point where it stands would score for nothing.
+    fn check_repeats(&self) -> Result<(), Invalid> {
+        let is_repeat = |(a, b): (&Place, &Place)| matches!(a, Place::Point(_)) && a == b;
+        require(!matches!(self.places[..], [Place::Point(_)]), || {
+            "its robots would never leave their one place; give another, or a region".into()
+        })?;
+        let next = self.places.iter().skip(1).chain(self.places.first().filter(|_| self.goals == Goals::Round));
+        require(!self.places.iter().zip(next).any(is_repeat), || {
+            "its places have a point twice in a row; a round returns to its first point by itself".into()
+        })
     }
 
     pub(super) fn blame(&self, why: Invalid) -> Invalid {

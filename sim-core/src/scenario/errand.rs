@@ -3,7 +3,6 @@
 use super::course::Course;
 use super::description::Goals;
 use super::routes::Destination;
-use super::segment::Segment;
 use super::task::{Formation, Task};
 use super::terrain::{Lead, Terrain};
 use crate::random::{Purpose, Random};
@@ -18,6 +17,8 @@ pub struct Errand {
     random: Random,
     /// Counts on through its task's stops.
     turn: usize,
+    /// The last goal, if that was drawn from its points.
+    last_point: Option<Vec2>,
     guide: Guide,
 }
 
@@ -34,9 +35,9 @@ impl Errand {
     /// The seed and the robot's id decide the goals, in the simulator and the lab alike.
     pub fn new(course: &Course, role: usize, start: Vec2, seed: u64, id: u64) -> Self {
         let task = &course.tasks[role];
-        let turn = if task.goals == Goals::Round { end_of_nearest_leg(task, start) } else { 0 };
+        let turn = task.round.as_ref().map_or(0, |round| round.next_stop(start, &course.terrain));
         let random = Random::new(seed, Purpose::Goals, id);
-        let mut errand = Self { role, start, random, turn, guide: Guide::default() };
+        let mut errand = Self { role, start, random, turn, last_point: None, guide: Guide::default() };
         errand.draw_goal(course);
         errand
     }
@@ -81,7 +82,7 @@ impl Errand {
         let task = &course.tasks[self.role];
         let count = task.stops.len();
         let stop = match task.goals {
-            Goals::Uniform if count > 1 => self.random.integer(0, count as u32 - 1) as usize,
+            Goals::Uniform if count > 1 => self.draw_other_stop(task),
             Goals::Uniform | Goals::Opposite => 0,
             Goals::Round => self.turn % count,
             Goals::BackAndForth => {
@@ -96,6 +97,19 @@ impl Errand {
             _ => task.draw(&task.stops[stop], &mut self.random, &course.terrain),
         };
         self.guide.set_goal(&course.terrain, to_a_tenth_of_a_millimetre(goal));
+    }
+
+    /// Any but the point that it has just reached.
+    fn draw_other_stop(&mut self, task: &Task) -> usize {
+        loop {
+            let index = self.random.integer(0, task.stops.len() as u32 - 1) as usize;
+            let stop = &task.stops[index];
+            let point = stop.is_point().then(|| stop.middle());
+            if point.is_none() || point != self.last_point {
+                self.last_point = point;
+                return index;
+            }
+        }
     }
 }
 
@@ -132,13 +146,4 @@ impl Guide {
 /// As records hold it.
 fn to_a_tenth_of_a_millimetre(point: Vec2) -> Vec2 {
     Vec2::new(rounded(point.x, 4), rounded(point.y, 4))
-}
-
-/// A robot joins a round where it stands.
-fn end_of_nearest_leg(task: &Task, start: Vec2) -> usize {
-    let stop = |index: usize| task.stops[index % task.stops.len()].middle();
-    let gap = |&leg: &usize| Segment::new(stop(leg), stop(leg + 1)).gap(start);
-    let nearest = (0..task.stops.len()).min_by(|a, b| gap(a).total_cmp(&gap(b))).unwrap_or(0);
-    // One that stands on a waypoint has not earned it.
-    nearest + if start.distance(stop(nearest + 1)) < 1e-6 { 2 } else { 1 }
 }

@@ -10,6 +10,7 @@ mod errand;
 mod gauges;
 mod map;
 mod readings;
+mod round;
 mod routes;
 mod segment;
 mod shape;

@@ -148,10 +148,13 @@ pub(super) fn bounds_of(points: impl Iterator<Item = Vec2>) -> (Vec2, Vec2) {
     (low, high)
 }
 
-/// The middles of `count` × `count` equal parts of a box.
+/// A point in each of `count` × `count` equal parts of a box. They are staggered, so as not to line up with a map's walls.
 pub(super) fn lattice((low, high): (Vec2, Vec2), count: usize) -> impl Iterator<Item = Vec2> {
-    let share = move |index: usize| (index as f64 + 0.5) / count as f64;
     let extent = high - low;
-    (0..count * count)
-        .map(move |index| low + Vec2::new(extent.x * share(index % count), extent.y * share(index / count)))
+    (0..count * count).map(move |index| {
+        // The plastic number's powers spread points evenly in two dimensions.
+        let [across, up] = [0.754_877_666, 0.569_840_291].map(|step| (0.5 + step * index as f64).fract());
+        let (column, row) = ((index % count) as f64 + across, (index / count) as f64 + up);
+        low + Vec2::new(extent.x * column, extent.y * row) * (1.0 / count as f64)
+    })
 }

@@ -9,8 +9,10 @@ use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::limits::{Invalid, require};
 use std::f64::consts::{PI, TAU};
 
-/// Random places cannot cover more of a floor than 55%, and finding the last ones takes long.
-const DENSEST: f64 = 0.5;
+/// A team that would cover its floor this many times over is refused untried. The floor's area is only sampled, and a
+/// narrow one holds more bodies than its area suggests.
+const HOPELESS_COVER: f64 = 2.0;
+const SHIFTS: u32 = 200;
 const TRIES_FOR_EACH: usize = 20_000;
 
 impl Course {
@@ -64,7 +66,7 @@ impl Course {
             )
         };
         let side = stop.area().sqrt() + taken.least();
-        require(count as f64 * PI * (taken.least() / 2.0).powi(2) <= 4.0 * DENSEST * side * side, no_room)?;
+        require(count as f64 * PI * (taken.least() / 2.0).powi(2) <= HOPELESS_COVER * side * side, no_room)?;
         for pose in poses {
             let suits = |&point: &Vec2| {
                 taken.has_room_at(point)
@@ -94,12 +96,18 @@ impl Course {
                 Formation::OnCircle(circle) => {
                     Pose::new(circle.at(TAU * shares[index]), wrap_angle(TAU * shares[index] + PI))
                 }
-                Formation::AlongRound(round) => along(round, shares[index]),
+                Formation::AlongRound(round) => {
+                    // Another group's round may pass the same place.
+                    let shifted = |step| round.at(shares[index] + f64::from(step) / f64::from(SHIFTS), &self.terrain);
+                    (0..SHIFTS).map(shifted).find(|pose| taken.has_room_at(pose.position())).unwrap_or(shifted(0))
+                }
                 Formation::At(points) if count <= points.len() => Pose::new(points[index], random.angle()),
                 _ => return Err(Invalid(format!("it has {count} robots, but start lists fewer points"))),
             };
             let position = pose.position();
-            task.require_place(position, "a start", &self.terrain)?;
+            if !matches!(task.start, Formation::AlongRound(_)) {
+                task.require_place(position, "a start", &self.terrain)?;
+            }
             if let (Formation::OnCircle(circle), Goals::Opposite) = (&task.start, task.goals) {
                 task.require_place(circle.at(TAU * shares[index] + PI), "opposite a start", &self.terrain)?;
             }
@@ -124,20 +132,9 @@ impl Course {
         }
         turns.sort_by(|a, b| a.0.total_cmp(&b.0));
         let own = (0..turns.len()).filter(|&index| turns[index].1 == role);
-        own.map(|index| index as f64 / turns.len() as f64).collect()
+        // Formations that differ may still begin at the same point.
+        let first_alike = self.tasks.iter().position(|task| task.start == self.tasks[role].start).unwrap_or(0);
+        let phase = first_alike as f64 / self.tasks.len() as f64;
+        own.map(|index| (index as f64 + phase) / turns.len() as f64).collect()
     }
-}
-
-/// The pose at this share of the way along a closed round of straight legs.
-fn along(round: &[Vec2], share: f64) -> Pose {
-    let legs = || round.iter().zip(round.iter().cycle().skip(1));
-    let mut left = share * legs().map(|(from, to)| from.distance(*to)).sum::<f64>();
-    for (&from, &to) in legs() {
-        let length = from.distance(to);
-        if left < length {
-            return Pose::new(from + (to - from) * (left / length), (to - from).angle());
-        }
-        left -= length;
-    }
-    Pose::new(round[0], 0.0)
 }

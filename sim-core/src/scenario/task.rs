@@ -1,6 +1,7 @@
 //! Where one group starts and has its goals, checked against the walls.
 
 use super::description::{Description, Goals, Group, Place, Start};
+use super::round::Round;
 use super::routes::Destination;
 use super::shape::{Circle, Shape, lattice};
 use super::terrain::Terrain;
@@ -19,6 +20,8 @@ pub(super) struct Task {
     pub goals: Goals,
     pub start: Formation,
     pub stops: Vec<Stop>,
+    /// If its goals are one.
+    pub round: Option<Round>,
     /// A point of its floor. All of its starts and goals have a way there.
     anchor: Destination,
 }
@@ -29,7 +32,7 @@ pub(super) enum Formation {
     At(Vec<Vec2>),
     /// Evenly spaced.
     OnCircle(Circle),
-    AlongRound(Vec<Vec2>),
+    AlongRound(Round),
 }
 
 /// A region or a point.
@@ -54,21 +57,24 @@ impl Task {
             Place::Point(point) => Stop::at(point.0, terrain),
         };
         let mut stops = group.places.iter().map(stop).collect::<Result<Vec<_>, _>>()?;
-        let is_round_of_points = group.goals == Goals::Round && stops.iter().all(Stop::is_point);
+        let round =
+            (group.goals == Goals::Round).then(|| Round::new(stops.iter().map(Stop::middle).collect(), terrain));
         let start = match &group.start {
             Some(Start::Points(points)) => Formation::At(points.iter().map(|point| point.0).collect()),
             Some(Start::Region(name)) => match description.region(name)? {
                 Shape::Circle(circle) if group.goals == Goals::Opposite => Formation::OnCircle(*circle),
                 _ => Formation::Scattered(region(name)?),
             },
-            None if is_round_of_points => Formation::AlongRound(stops.iter().map(Stop::middle).collect()),
-            None => Formation::Scattered(arena()?),
+            None => match &round {
+                Some(round) if stops.iter().all(Stop::is_point) => Formation::AlongRound(round.clone()),
+                _ => Formation::Scattered(arena()?),
+            },
         };
         if stops.is_empty() {
             stops.push(if let Formation::OnCircle(circle) = start { rim(circle, terrain)? } else { arena()? });
         }
 
-        let mut task = Self { goals: group.goals, start, stops, anchor: Destination::default() };
+        let mut task = Self { goals: group.goals, start, stops, round, anchor: Destination::default() };
         terrain.lead_to(task.stops[0].middle(), &mut task.anchor);
         for stop in &task.stops {
             stop.samples.iter().try_for_each(|&goal| task.require_way(goal, &stop.words, terrain))?;
@@ -82,6 +88,13 @@ impl Task {
 
     pub(super) fn is_connected(&self, point: Vec2, terrain: &Terrain) -> bool {
         terrain.has_way(point, &self.anchor)
+    }
+
+    /// How far beyond a line its goals are sure to lie at some time. It is negative if they may all lie before it.
+    pub(super) fn sure_depth(&self, on_line: Vec2, outward: Vec2) -> f64 {
+        let least =
+            |stop: &Stop| stop.samples.iter().map(|&goal| (goal - on_line).dot(outward)).fold(f64::MAX, f64::min);
+        self.stops.iter().map(least).fold(f64::MIN, f64::max)
     }
 
     /// Refuses a start or a goal that has no room, or no way to the others.
@@ -188,14 +201,16 @@ fn require_room(point: Vec2, what: &str, terrain: &Terrain) -> Result<(), Invali
 }
 
 fn needs(terrain: &Terrain) -> String {
-    let Terrain { distances, map, .. } = terrain;
-    let cells =
-        map.as_ref().map_or(String::new(), |map| format!(", and the map's cells are {:.3} m in this arena", map.cell));
-    format!(
-        "these robots need passages of {:.3} m, and {:.3} m from walls to stand{cells}",
-        distances.narrowest_passage(),
-        distances.roomy
-    )
+    let (passage, roomy) = (terrain.distances.narrowest_passage(), terrain.distances.roomy);
+    let mut words = format!("these robots need passages of {passage:.3} m, and {roomy:.3} m from walls to stand");
+    if let Some(map) = terrain.map.as_ref().filter(|map| map.cell < 2.0 * roomy) {
+        let factor = (20.0 * roomy / map.cell).ceil() / 10.0;
+        words += &format!("; the map's cells are {:.3} m, and would do in an arena {factor} times as large", map.cell);
+    }
+    if terrain.has_closed_walls {
+        words += "; a closed wall has floor inside, so make a pillar an obstacle";
+    }
+    words
 }
 
 pub(super) fn shown(point: Vec2) -> String {

@@ -20,6 +20,7 @@ pub struct Terrain {
     pub(super) distances: Distances,
     pub(super) map: Option<Map>,
     pub(super) routes: Routes,
+    pub(super) has_closed_walls: bool,
     barriers: Barriers,
     obstacles: Vec<Shape>,
     /// From the arena to each copy of it that matters: itself, and on a torus its eight neighbours.
@@ -82,7 +83,8 @@ impl Terrain {
             size.depth_outside(point) < floor_margin && !is_covered
         };
         let routes = Routes::new(&barriers, distances, is_floor)?;
-        Ok(Self { size, distances, map, routes, barriers, obstacles, copies })
+        let has_closed_walls = description.walls.iter().any(|wall| !matches!(wall, Shape::Line(_)));
+        Ok(Self { size, distances, map, routes, has_closed_walls, barriers, obstacles, copies })
     }
 
     /// How near to a wall a robot's centre may come.
@@ -149,6 +151,24 @@ impl Terrain {
     #[inline]
     pub(super) fn offset(&self, from: Vec2, to: Vec2) -> Vec2 {
         if self.copies.len() == 1 { to - from } else { self.size.nearest_image(to - from) }
+    }
+
+    /// The same point within a torus's arena.
+    pub(super) fn wrapped(&self, point: Vec2) -> Vec2 {
+        self.size.middle() + self.offset(self.size.middle(), point)
+    }
+
+    /// Where each straight part of the shortest way begins, and its way from there.
+    pub(super) fn straight_parts(&self, mut from: Vec2, goal: Vec2) -> Vec<(Vec2, Vec2)> {
+        let mut destination = Destination::default();
+        self.lead_to(goal, &mut destination);
+        let mut parts = Vec::new();
+        while self.offset(from, goal).length() > 1e-9 && parts.len() <= self.routes.turning_point_count() {
+            let Some(Way { aim, .. }) = self.routes.way(&self.barriers, from, &destination, 0.0) else { break };
+            parts.push((from, aim - from));
+            from = self.wrapped(aim);
+        }
+        parts
     }
 
     pub(super) fn lead_to(&self, goal: Vec2, destination: &mut Destination) {
