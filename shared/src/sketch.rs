@@ -14,4 +14,9 @@ pub struct Sketch {
     pub regions: Vec<Vec<Vec2>>,
     /// Where flow is measured.
     pub lines: Vec<Vec<Vec2>>,
+    #[serde(skip)]
+    pub line_names: Vec<String>,
+    /// Each with the point below which it is written.
+    #[serde(skip)]
+    pub region_names: Vec<(String, Vec2)>,
 }

@@ -56,7 +56,7 @@ impl Referee {
         };
         let players: Vec<Player> = header.robots.iter().map(|robot| player(robot.id)).collect();
         let score = Score::new(players.len(), header.measure_from);
-        let gauges = floor.setup.course.clone().map(|course| Gauges::new(course, players.len(), header.cone.radius));
+        let gauges = floor.setup.course.clone().map(|course| Gauges::new(course, players.len(), header.goal_tolerance));
         Self { players, score, gauges, measure_from: header.measure_from, frames: 0, blocked: 0, stalls: 0 }
     }
 

@@ -133,13 +133,13 @@ fn run_under_gauges(
     trials: usize,
     tally: &mut Tally,
 ) -> Result<Vec<Readings>, Invalid> {
-    let Model { n, radius, .. } = world.model;
+    let Model { n, goal_tolerance, .. } = world.model;
     let all_ticks = world.model.ticks();
     let Some(course) = world.course()? else {
         engine.run(all_ticks, tally);
         return Ok(vec![Readings::default(); trials]);
     };
-    let mut gauges: Vec<Gauges> = (0..trials).map(|_| Gauges::new(course.clone(), n, radius)).collect();
+    let mut gauges: Vec<Gauges> = (0..trials).map(|_| Gauges::new(course.clone(), n, goal_tolerance)).collect();
     let interval = (gauges[0].interval() / TICK).round() as u64;
     let mut positions = Vec::new();
     for look in (tally.first_counted_tick..all_ticks).step_by(interval as usize) {

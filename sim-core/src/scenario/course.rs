@@ -62,7 +62,9 @@ impl Course {
         let terrain = Terrain::new(&description, size, venue.wall_margin, venue.distances(&description))?;
         let task = |group: &Group| Task::new(group, &description, &terrain).map_err(|why| group.blame(why));
         let tasks = description.groups.iter().map(task).collect::<Result<_, _>>()?;
-        Ok(Self { terrain, venue, description, tasks, floor_areas: OnceLock::new() })
+        let course = Self { terrain, venue, description, tasks, floor_areas: OnceLock::new() };
+        course.check_measures()?;
+        Ok(course)
     }
 
     pub fn name(&self) -> &str {
@@ -120,6 +122,11 @@ impl Course {
         }
         sketch.regions = regions.values().map(outline).collect();
         sketch.lines = measures.lines.values().map(|ends| ends.iter().map(|end| end.0).collect()).collect();
+        for (name, shape) in regions {
+            let (low, high) = shape.bounds();
+            sketch.region_names.push((name.clone(), Vec2::new((low.x + high.x) / 2.0, high.y.min(size.height))));
+        }
+        sketch.line_names = measures.lines.keys().cloned().collect();
         sketch
     }
 

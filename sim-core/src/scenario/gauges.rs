@@ -6,15 +6,15 @@ use super::segment::Segment;
 use super::shape::{Point, Shape, lattice};
 use crate::estimate::Estimate;
 use jostle_shared::geometry::Vec2;
+use jostle_shared::limits::{Invalid, require};
 use std::sync::Arc;
 
 const LONGEST_INTERVAL: f64 = 1.0;
 const AREA_SAMPLES_ACROSS: usize = 200;
+const LINE_SAMPLES: usize = 5000;
 
 pub struct Gauges {
     course: Arc<Course>,
-    /// How far beyond a line a robot must get, so that dithering on it counts for nothing.
-    band: f64,
     interval: f64,
     lines: Vec<Line>,
     /// For each area, and each number of robots in it: their speed.
@@ -28,6 +28,8 @@ struct Line {
     segment: Segment,
     /// The unit vector across it, to the right of its direction.
     forward: Vec2,
+    /// How far beyond it a robot must get, backward and forward, so that dithering on it counts for nothing.
+    bands: [f64; 2],
     /// For each robot: its crossings forward less those backward since it was last clear of the line, and when.
     crossings: Vec<(i32, f64)>,
     /// The time of each, and whether it was forward.
@@ -35,8 +37,11 @@ struct Line {
 }
 
 impl Gauges {
-    pub fn new(course: Arc<Course>, robots: usize, cone_radius: f64) -> Self {
-        let band = cone_radius / 2.0;
+    pub fn new(course: Arc<Course>, robots: usize, goal_tolerance: f64) -> Self {
+        let measures = &course.description.measures;
+        let bands =
+            |ends: &[Point]| [-1.0, 1.0].map(|sense| course.band(ends[0].0, forward(ends) * sense, goal_tolerance));
+        let band = measures.lines.values().flat_map(|ends| bands(ends)).fold(goal_tolerance, f64::min);
         let top_speed = course.groups().iter().filter_map(|group| group.speed).fold(course.venue.speed, f64::max);
         let interval = ((10.0 * band / top_speed + 1e-6).floor() / 10.0).clamp(0.1, LONGEST_INTERVAL);
         let line = |ends: &Vec<Point>| {
@@ -47,18 +52,18 @@ impl Gauges {
             };
             Line {
                 segment: Segment::new(ends[0].0 - along * overhang(ends[0].0), ends[1].0 + along * overhang(ends[1].0)),
-                forward: Vec2::new(along.y, -along.x),
+                forward: forward(ends),
+                bands: bands(ends),
                 crossings: vec![(0, 0.0); robots],
                 passages: Vec::new(),
             }
         };
-        let measures = &course.description.measures;
         let lines = measures.lines.values().map(line).collect();
         let speeds = vec![Vec::new(); measures.areas.len()];
-        Self { course, band, interval, lines, speeds, span: None, places: Vec::new() }
+        Self { course, interval, lines, speeds, span: None, places: Vec::new() }
     }
 
-    /// The time between looks: whole ticks, in which no robot gets further than half a cone's radius.
+    /// The time between looks: whole ticks, in which no robot gets further than the goal tolerance.
     pub fn interval(&self) -> f64 {
         self.interval
     }
@@ -105,7 +110,8 @@ impl Gauges {
                     line.note_move(robot, (before, to - way), (now, to));
                 }
                 let (net, time) = line.crossings[robot];
-                if net != 0 && line.side(to).abs() >= self.band {
+                let side = line.side(to);
+                if net != 0 && side.abs() >= line.bands[usize::from(side > 0.0)] {
                     line.passages.push((time, net > 0));
                     line.crossings[robot].0 = 0;
                 }
@@ -128,6 +134,11 @@ impl Gauges {
             speeds[inside].add(driven / elapsed / inside.max(1) as f64);
         }
     }
+}
+
+fn forward(ends: &[Point]) -> Vec2 {
+    let along = ends[1].0 - ends[0].0;
+    Vec2::new(along.y, -along.x) * (1.0 / along.length())
 }
 
 impl Line {
@@ -157,6 +168,27 @@ impl Line {
 }
 
 impl Course {
+    /// The band on one side of a line. It is narrower where some group's goals take it only a little way beyond.
+    fn band(&self, on_line: Vec2, outward: Vec2, goal_tolerance: f64) -> f64 {
+        let depths = self.tasks.iter().map(|task| task.sure_depth(on_line, outward));
+        let beyond = depths.filter(|&depth| depth > 0.0).fold(f64::INFINITY, f64::min) - goal_tolerance;
+        (beyond / 2.0).clamp(0.0, goal_tolerance)
+    }
+
+    /// Refuses a line or an area that no robot can ever be in.
+    pub(super) fn check_measures(&self) -> Result<(), Invalid> {
+        let measures = &self.description.measures;
+        for (name, &floor) in measures.areas.iter().zip(self.floor_areas()) {
+            require(floor > 0.0, || format!("the area {name} has no free floor"))?;
+        }
+        for (name, ends) in &measures.lines {
+            let point = |step: usize| ends[0].0 + (ends[1].0 - ends[0].0) * ((step as f64 + 0.5) / LINE_SAMPLES as f64);
+            let has_floor = (0..LINE_SAMPLES).any(|step| !self.terrain.is_solid(point(step)));
+            require(has_floor, || format!("the line {name} lies wholly in obstacles"))?;
+        }
+        Ok(())
+    }
+
     /// For each measured area: the square metres of it that are in the arena and not solid.
     fn floor_areas(&self) -> &[f64] {
         let floor_in = |region: &Shape| {

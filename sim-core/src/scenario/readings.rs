@@ -157,7 +157,7 @@ impl Findings {
 
 impl GroupReading {
     pub(super) fn new(name: &str, robots: usize, goal_rate: f64) -> Self {
-        Self { name: name.into(), robots, goal_rate: Estimate::from_iter([goal_rate]) }
+        Self { name: name.into(), robots, goal_rate: (robots > 0).then_some(goal_rate).into_iter().collect() }
     }
 }
 

@@ -66,6 +66,16 @@ fn faulty_scenarios_are_refused_by_name() {
         ("[[wall]]\nline = [[0, 0], [1, 1]]".into(), "wall"),
         ("[arena]\nsize = 3".into(), "drawn for an arena of 3 m"),
         ("[[groups]]\ngoals = 'round'\nplaces = [[0.3, 0.3], [2, 0.3]]".into(), "outside"),
+        ("[[groups]]\nplaces = [[0.3, 0.3]]".into(), "would never leave"),
+        ("[[groups]]\ngoals = 'round'\nplaces = [[0.3, 0.3], [1, 1], [0.3, 0.3]]".into(), "twice in a row"),
+        ("[walls]\nline = [[0, 0], [1, 1]]".into(), "[[walls]]"),
+        ("[map]\nfile = 'floor.map'\nrows = '..'".into(), "file or rows"),
+        ("[[walls]]\nrectangle = [[0.4, 0.4], [0.8, 0.8]]".into(), "an obstacle"),
+        (format!("{regions}[[obstacles]]\nrectangle = [[0, 0], [0.5, 1.2]]\n[measures]\nareas = ['a']"), "area a"),
+        (
+            "[[obstacles]]\nrectangle = [[0, 0], [0.5, 1.2]]\n[measures]\nlines.a = [[0.2, 0.1], [0.2, 1]]".into(),
+            "line a",
+        ),
         ("version = 2\nportals = 3".into(), "version 2"),
         (String::new(), "describes nothing"),
     ] {
@@ -99,7 +109,7 @@ fn groups_take_their_counts_and_then_their_shares() {
 #[test]
 fn a_line_counts_passages_but_not_dithering_and_an_area_gives_speed_at_its_density() {
     let text = "[regions.all]\nrectangle = [[0, 0], [1.2, 0.5]]\n[measures]\nareas = ['all']\nlines.gate = [[0.6, 0], [0.6, 0.5]]";
-    let mut gauges = Gauges::new(laid_out(text).unwrap(), 3, 0.2);
+    let mut gauges = Gauges::new(laid_out(text).unwrap(), 3, 0.1);
     for second in 0..=24 {
         let shuttle = Vec2::new(0.25 + 0.1 * f64::from(second % 12).min(f64::from(12 - second % 12)), 0.2);
         let ditherer = Vec2::new(if second % 2 == 0 { 0.55 } else { 0.65 }, 0.4);
@@ -112,6 +122,65 @@ fn a_line_counts_passages_but_not_dithering_and_an_area_gives_speed_at_its_densi
     assert!(is(gate.flow, 4.0 / 24.0) && is(gate.forward_flow, 2.0 / 24.0), "{gate:?}");
     assert!(is(gate.median_gap, 5.0) && is(gate.longest_gap, 7.0), "{gate:?}");
     assert!(is(area.density, 2.0 / 0.6) && is(area.speed, 0.1), "{area:?}");
+}
+
+#[test]
+fn a_line_counts_robots_whose_goal_is_just_beyond_it() {
+    let text = "[[groups]]\ngoals = 'back_and_forth'\nplaces = [[0.2, 0.6], [1, 0.6]]\n[measures]\nlines.end = [[0.9, 0], [0.9, 1.2]]";
+    let mut gauges = Gauges::new(laid_out(text).unwrap(), 1, 0.08);
+    for tick in 0..=640 {
+        let x = 0.28 + 0.01 * f64::from((tick % 128).min(128 - tick % 128));
+        gauges.look(f64::from(tick) / 10.0, &[Vec2::new(x, 0.6)]);
+    }
+    let findings = gauges.readings([].into_iter()).findings();
+    assert!((findings.lines[0].flow.unwrap() - 10.0 / 64.0).abs() < 1e-9, "{findings:?}");
+    assert_eq!(findings.groups[0].goal_rate, None);
+}
+
+#[test]
+fn a_round_is_joined_along_its_ways() {
+    let round = |places: &str| format!("[[groups]]\ngoals = 'round'\nplaces = {places}\n");
+    let torus =
+        format!("[arena]\nboundary = 'periodic'\n{}", round("[[0.15, 0.6], [0.45, 0.6], [0.75, 0.6], [1.05, 0.6]]"));
+    let course = laid_out(&torus).unwrap();
+    for (index, start) in course.starts(8, 1, 0.0, |_| true).unwrap().into_iter().enumerate() {
+        let by_hand = Vec2::new(0.15 + 0.15 * index as f64, 0.6);
+        assert!(course.terrain.offset(start.position(), by_hand).length() < 1e-9 && start.heading.abs() < 1e-9);
+        let goal = Errand::new(&course, 0, start.position(), 1, 1).goal();
+        assert!(course.terrain.offset(start.position(), goal).x > 0.1, "robot {index}");
+    }
+    let pillar = format!(
+        "[[obstacles]]\nrectangle = [[0.45, 0.45], [0.75, 0.75]]\n{}",
+        round("[[0.2, 0.6], [1, 0.6], [0.6, 1]]")
+    );
+    let both_ways = round("[[0.2, 0.2], [1, 0.2], [1, 1]]") + &round("[[0.2, 0.2], [1, 1], [1, 0.2]]");
+    for (course, n) in [pillar, both_ways].iter().flat_map(|text| (1..=8).map(|n| (laid_out(text).unwrap(), n))) {
+        let starts = course.starts(n, 1, 0.11, |_| true).unwrap();
+        for (index, start) in starts.iter().map(|start| start.position()).enumerate() {
+            assert!(course.terrain.gap(start) > course.terrain.clearance() && !course.terrain.is_solid(start));
+            assert!(starts[..index].iter().all(|other| other.position().distance(start) >= 0.11));
+        }
+    }
+}
+
+#[test]
+fn a_goal_among_points_is_never_the_one_just_reached() {
+    let course = laid_out("[[groups]]\nplaces = [[0.2, 0.2], [1, 0.2], [1, 1]]").unwrap();
+    let mut errand = Errand::new(&course, 0, Vec2::new(0.6, 0.6), 1, 1);
+    for _ in 0..50 {
+        let reached = errand.goal();
+        assert!(errand.arrive(&course, reached) && errand.goal() != reached);
+    }
+}
+
+#[test]
+fn a_map_has_room_whatever_its_number_of_cells() {
+    for side in [48, 96, 192] {
+        let comb = ".@".repeat(side / 2) + "\n";
+        let text = format!("[map]\nrows = '''\n{}\n{}'''", ".".repeat(side), comb.repeat(side - 1));
+        let venue = Venue { size: (side as f64).into(), body_diameter: 0.0, speed: 0.5, ..LAB };
+        written(&text).unwrap().lay_out(venue).unwrap();
+    }
 }
 
 #[test]
@@ -176,7 +245,7 @@ proptest! {
         let mut numbers = ["1.2", "0.06", "0.6", "0", "0.6", "0.4", "0.9", "0.9", "0.1", "0.1", "0.2", "0.2", "1", "0.6"];
         numbers[place] = number;
         let pattern = "[arena]\nsize = #\nclearance = #\n[[walls]]\nline = [[#, #], [#, #]]\n[[obstacles]]\n\
-            circle = { centre = [#, #], radius = # }\n[[groups]]\nspeed = #\nplaces = [[#, #]]\nshare = #\n\
+            circle = { centre = [#, #], radius = # }\n[[groups]]\nspeed = #\nplaces = [[#, #], [0.2, 1]]\nshare = #\n\
             [measures]\nlines.a = [[#, 0.4], [0.6, 1.2]]";
         let text = numbers.iter().fold(pattern.to_string(), |text, number| text.replacen('#', number, 1));
         match laid_out(&text).and_then(|course| course.starts(3, 1, 0.11, |_| true)) {
