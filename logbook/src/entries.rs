@@ -236,7 +236,7 @@ impl Event {
     pub const FINDINGS: &str = "findings";
     /// The kind whose message is JSON of the duties that back a robot off a wall, or `null` once it steers itself
     /// again. It stands before the first frame that it holds for.
-    pub const RETREAT: &str = "retreat";
+    pub const BACKING_OFF: &str = "backing_off";
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

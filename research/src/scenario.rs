@@ -86,7 +86,7 @@ fn write(world: &World, course: &Course, seed: u64, path: &Path) -> Result<()> {
     if has_ending(path, "toml") {
         // It may be the very file that was read, with its owner's comments.
         ensure!(!path.exists(), "{} exists already; choose another --out", path.display());
-        write_file(path, toml::to_string(&course.scenario())?)
+        write_file(path, toml::to_string(&course.template())?)
     } else if has_ending(path, "svg") {
         write_file(path, picture(world, seed, 720.0)?)
     } else if has_ending(path, "png") {

@@ -217,7 +217,7 @@ impl Game {
         for (index, instruction) in instructions.iter().enumerate() {
             let before = self.last_frame.get(index).and_then(|(last, _)| last.duties());
             if instruction.duties() != before {
-                floor.emit(note(t, Event::RETREAT, Some(instruction.robot), &instruction.duties()));
+                floor.emit(note(t, Event::BACKING_OFF, Some(instruction.robot), &instruction.duties()));
             }
         }
     }

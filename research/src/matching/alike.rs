@@ -42,9 +42,7 @@ pub(super) fn keep_alike<T>(
         let usual = usual.filter(|usual| usual.scenario != facts.scenario)?;
         let [own, matched] =
             [facts, usual].map(|facts| if facts.scenario.is_empty() { "none" } else { &facts.scenario });
-        Some(format!(
-            "its scenario is {own}, and that of the matched trials {matched}; match it apart, with --scenario"
-        ))
+        Some(format!("its scenario is {own}, and that of the matched trials {matched}; match its files apart"))
     });
 
     let all: Vec<Facts> = trials.iter().map(|trial| facts_of(trial).clone()).collect();

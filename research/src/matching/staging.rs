@@ -2,6 +2,7 @@
 
 use crate::logs::{Facts, Log, Stored};
 use anyhow::{Result, bail, ensure};
+use jostle_logbook::scenario::label;
 use jostle_shared::geometry::Vec2;
 use jostle_sim_core::model::Physics;
 use jostle_sim_core::scenario::{Course, Gauges, Readings, Scenario, Venue};
@@ -27,13 +28,14 @@ pub(super) struct Observed {
 }
 
 impl Stage {
-    /// A record holds its own scenario, and one that is `given` must have its name.
+    /// A record holds its own scenario, and one that is `given` must be the same.
     pub(super) fn of_record(trial: &Stored, given: Option<&Scenario>) -> Result<Option<Self>> {
         let header = &trial.overview.header;
         let course = header.course()?;
         if let Some(given) = given {
             let own = course.as_ref().map_or("no scenario", |course| course.name());
             ensure!(own == given.name(), "it was played in {own}, and --scenario is {}", given.name());
+            ensure!(course.as_ref().is_some_and(|course| course.is_of(given)), differs(given));
         }
         course.map(|course| Ok(Self { roles: Some(header.roles(&course)?), course })).transpose()
     }
@@ -57,12 +59,15 @@ impl Stage {
         let body_diameter = log.scale.body_diameter;
         let size = body_diameter / Physics::ALPHABOT.body_diameter;
         let wall_margin = size * Physics::ALPHABOT.wall_margin;
-        let course = scenario.lay_out(Venue {
-            size: facts.rules.arena,
-            wall_margin,
-            body_diameter,
-            speed: size * USUAL_SPEED,
-        })?;
+        let venue = Venue { size: facts.rules.arena, wall_margin, body_diameter, speed: size * USUAL_SPEED };
+        let course = scenario.lay_out(venue)?;
+        // A label covers the clearance, and a table does not say whether its robots had bodies.
+        let has_label = |body_diameter| {
+            let course = scenario.lay_out(Venue { body_diameter, ..venue });
+            course.is_ok_and(|course| label(&course.scenario()) == facts.scenario)
+        };
+        let is_the_same = || [body_diameter, Physics::ALPHABOT.body_diameter, 0.0].into_iter().any(has_label);
+        ensure!(own.is_none() || scenario.is_shipped() || is_the_same(), differs(scenario));
         course.roles(facts.n)?;
         ensure!(
             course.groups().iter().all(|group| group.speed.is_none()),
@@ -78,7 +83,7 @@ impl Stage {
     }
 
     pub(super) fn observe(&self, facts: &Facts, log: &Log) -> Observed {
-        let mut gauges = Gauges::new(self.course.clone(), facts.n, facts.rules.cone.radius);
+        let mut gauges = Gauges::new(self.course.clone(), facts.n, facts.rules.goal_tolerance);
         // Until a robot is first seen, it stands where that will be.
         let mut places = vec![Vec2::default(); facts.n];
         log.samples.iter().rev().for_each(|sample| places[sample.robot as usize] = sample.pose.position());
@@ -109,4 +114,8 @@ impl Stage {
         let rate = |robot: usize| counted(robot) as f64 / (facts.duration - facts.measure_from);
         roles.iter().enumerate().map(|(robot, &role)| (role, rate(robot))).collect()
     }
+}
+
+fn differs(given: &Scenario) -> String {
+    format!("the scenario {} that it was played in differs from --scenario, which has the same name", given.name())
 }

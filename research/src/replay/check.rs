@@ -55,7 +55,7 @@ pub(super) fn run(trial: &Stored) -> Result<bool> {
                 moments.truncate(REMEMBERED_FRAMES);
                 moments.push_front(Moment { frame, retreats: retreats.clone() });
             }
-            Entry::Event(Event { kind, robot: Some(robot), message, .. }) if kind == Event::RETREAT => {
+            Entry::Event(Event { kind, robot: Some(robot), message, .. }) if kind == Event::BACKING_OFF => {
                 retreats.insert(robot, serde_json::from_str(&message)?);
             }
             Entry::Reports(batch) => {

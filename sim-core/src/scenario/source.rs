@@ -56,6 +56,10 @@ impl Scenario {
         self.description()?.arena.size
     }
 
+    pub fn is_shipped(&self) -> bool {
+        self.description().is_none()
+    }
+
     pub fn is_periodic(&self) -> bool {
         self.description().is_some_and(|description| description.arena.boundary == Boundary::Periodic)
     }
@@ -91,6 +95,20 @@ impl Course {
     /// The scenario in metres, and complete in itself, as a record holds it.
     pub fn scenario(&self) -> Scenario {
         Source::Written(Box::new(self.description.clone())).into()
+    }
+
+    /// Whether `scenario`, laid out for the same robots, gives this course.
+    pub fn is_of(&self, scenario: &Scenario) -> bool {
+        let body_diameter = 2.0 * self.description.arena.clearance.unwrap_or(0.0);
+        let course = scenario.lay_out(Venue { body_diameter, ..self.venue });
+        course.is_ok_and(|course| course.description == self.description)
+    }
+
+    /// The scenario as a file to edit. That goes by its own name, and leaves the clearance to the robots' size.
+    pub fn template(&self) -> Scenario {
+        let mut description = Description { name: String::new(), ..self.description.clone() };
+        description.arena.clearance.take_if(|clearance| *clearance <= self.venue.body_diameter / 2.0);
+        Source::Written(Box::new(description)).into()
     }
 }
 

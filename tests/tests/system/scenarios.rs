@@ -63,6 +63,12 @@ fn a_record_holds_its_scenario_for_replay_export_and_the_database() {
     folder.refuses("jostle match poses.csv", "give --scenario");
     folder.refuses("jostle match poses.csv --scenario ring", "played in doorway");
     assert_eq!(folder.run("jostle match poses.csv --scenario doorway --trials 2 --json").json()["scenario"], "doorway");
+    folder.run("jostle scenario doorway --preset alphabot --out doorway.toml");
+    folder.run("jostle match poses.csv simulated --scenario doorway.toml --trials 2");
+    folder.write("doorway.toml", folder.read("doorway.toml").replace("0.42", "0.3"));
+    for source in ["poses.csv", "simulated"] {
+        folder.refuses(&format!("jostle match {source} --scenario doorway.toml"), "differs");
+    }
     let mixed = folder.run("jostle match trials simulated --pool --trials 2 --json").json();
     assert!(mixed["left_out"][0]["reason"].to_string().contains("its scenario is"));
 }
@@ -72,11 +78,12 @@ fn a_written_out_scenario_or_map_gives_the_same_results() {
     let (_alone, folder) = (alone(), Folder::default());
     folder.write("hall.map", "type octile\r\nheight 4\r\nwidth 4\r\nmap\r\n....\r\n.@@.\r\n.@..\r\n....\r\n");
     for name in ["corridor", "doorway", "circle", "ring", "hall.map"] {
-        folder.run(&format!("jostle scenario {name} --preset alphabot --n 4 --out {name}.toml"));
+        let stem = name.trim_end_matches(".map");
+        folder.run(&format!("jostle scenario {name} --preset alphabot --n 4 --out {stem}.toml"));
         let sim = |scenario: &str| {
             folder.run(&format!("jostle sim --preset alphabot --n 4 --scenario {scenario} --json")).json()
         };
-        assert!(sim(name) == sim(&format!("{name}.toml")) && number(&sim(name)["goal_rate"]) > 0.02, "{name}");
+        assert!(sim(name) == sim(&format!("{stem}.toml")) && number(&sim(name)["goal_rate"]) > 0.02, "{name}");
     }
     folder.refuses("jostle scenario ring --out ring.toml", "exists already");
 }
@@ -140,5 +147,5 @@ fn a_robot_that_creeps_to_a_wall_is_backed_off_and_that_replays() {
     assert_eq!(folder.run("jostle replay trials --check --json").json()["same"], true);
     folder.run("jostle export trials --out tables");
     let events = folder.read("tables/events.csv");
-    assert!(events.contains(",retreat,") && !events.contains("crossed_wall"));
+    assert!(events.contains(",backing_off,") && !events.contains("crossed_wall"));
 }
