@@ -179,8 +179,13 @@ impl Instructions for Avx512 {
     }
 
     #[inline(always)]
-    fn near(spots: &[u32; 2 * LANES], spot: u32, squared_reach: i32) -> u32 {
+    fn collect(values: [&[u32; LANES]; 4], cards: &mut [Card; LANES]) {
         // Every processor with AVX-512 has AVX2.
+        Avx2::collect(values, cards);
+    }
+
+    #[inline(always)]
+    fn near(spots: &[u32; 2 * LANES], spot: u32, squared_reach: i32) -> u32 {
         Avx2::near(spots, spot, squared_reach)
     }
 }
