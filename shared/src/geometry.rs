@@ -38,6 +38,11 @@ impl Vec2 {
         (self - other).length()
     }
 
+    /// To a tenth of a millimetre, as records hold goals.
+    pub fn rounded(self) -> Self {
+        Self::new(crate::rounded(self.x, 4), crate::rounded(self.y, 4))
+    }
+
     pub fn angle(self) -> f64 {
         self.y.atan2(self.x)
     }

@@ -38,23 +38,23 @@ impl Score {
 
     /// Each robot's goals a second after the warm-up, if the trial ends at `time`.
     pub fn robot_rates(&self, time: f64) -> impl Iterator<Item = f64> {
-        let counted_time = time - self.measure_from;
-        self.robots
-            .iter()
-            .map(move |&(goals, _)| if counted_time > 0.0 { f64::from(goals) / counted_time } else { 0.0 })
+        self.robots.iter().map(move |&(goals, _)| self.rate(goals.into(), time))
     }
 
     /// The result if the trial ends at `time`. Rates are zero during the warm-up.
     pub fn rates(&self, time: f64) -> Rates {
-        let rate = |goals: u64| if time > self.measure_from { goals as f64 / (time - self.measure_from) } else { 0.0 };
         let counted = self.robots.iter().map(|&(counted, _)| u64::from(counted));
         let waits = self.robots.iter().map(|&(_, last)| time - f64::from(last));
         Rates {
             goals: self.goals,
-            goal_rate: rate(counted.clone().sum()),
-            slowest_robot_rate: rate(counted.min().unwrap_or(0)),
+            goal_rate: self.rate(counted.clone().sum(), time),
+            slowest_robot_rate: self.rate(counted.min().unwrap_or(0), time),
             longest_wait: jostle_shared::rounded(waits.fold(self.longest_wait, f64::max), 2),
         }
+    }
+
+    fn rate(&self, goals: u64, time: f64) -> f64 {
+        if time > self.measure_from { goals as f64 / (time - self.measure_from) } else { 0.0 }
     }
 }
 

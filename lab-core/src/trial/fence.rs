@@ -64,7 +64,7 @@ impl Fence {
             return true;
         };
         let speed = floor.motion(robot).speed;
-        let gap_after = |distance: f64| terrain.gap(ahead(rest, distance));
+        let gap_after = |distance: f64| terrain.gap(rest.advanced(distance, 0.0).position());
         let gap = gap_after(0.0);
 
         let stride = speed * TICK;
@@ -102,8 +102,4 @@ fn best_pivot(pose: Pose, terrain: &Terrain, drive: Drive, wheel_speed: f64) -> 
     let (left, right) = best.unwrap_or_default();
     let duties = Wheels { left: drive.duty(left * wheel_speed), right: drive.duty(right * wheel_speed) };
     duties.rewired(drive.swap, drive.invert_left, drive.invert_right)
-}
-
-fn ahead(pose: Pose, distance: f64) -> Vec2 {
-    pose.advanced(distance, 0.0).position()
 }

@@ -3,10 +3,10 @@
 use super::fence::Fence;
 use crate::floor::Floor;
 use crate::robots::Fix;
+use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::size::Size;
-use jostle_shared::{RobotId, rounded};
 use jostle_sim_core::random::{Purpose, Random};
 use jostle_sim_core::scenario::{Course, Errand};
 use std::sync::Arc;
@@ -34,7 +34,7 @@ impl Quest {
         }
         let mut random = Random::new(seed, Purpose::Goals, robot.into());
         let arena = floor.setup.arena.size;
-        Self::Anywhere { goal: draw_goal(&mut random, arena), random, arena }
+        Self::Anywhere { goal: random.point(arena).rounded(), random, arena }
     }
 
     pub(super) fn goal(&self) -> Vec2 {
@@ -48,7 +48,7 @@ impl Quest {
     pub(super) fn take_goal(&mut self, position: Vec2, tolerance: f64) -> Option<Vec2> {
         let reached = Some(self.goal()).filter(|goal| position.distance(*goal) < tolerance)?;
         match self {
-            Self::Anywhere { goal, random, arena } => *goal = draw_goal(random, *arena),
+            Self::Anywhere { goal, random, arena } => *goal = random.point(*arena).rounded(),
             Self::OnCourse { course, errand, .. } => errand.arrive(course, position).then_some(())?,
         }
         Some(reached)
@@ -63,9 +63,4 @@ impl Quest {
             apparent_goal: Some(errand.guide().apparent_goal(&course.terrain, fix.pose.position())),
         }
     }
-}
-
-fn draw_goal(random: &mut Random, size: Size) -> Vec2 {
-    let goal = random.point(size);
-    Vec2::new(rounded(goal.x, 4), rounded(goal.y, 4))
 }

@@ -7,7 +7,6 @@ use super::task::{Formation, Task};
 use super::terrain::{Lead, Terrain};
 use crate::random::{Purpose, Random};
 use jostle_shared::geometry::Vec2;
-use jostle_shared::rounded;
 use std::f64::consts::PI;
 
 /// Give each method the course that the errand was made for.
@@ -96,7 +95,7 @@ impl Errand {
             }
             _ => task.draw(&task.stops[stop], &mut self.random, &course.terrain),
         };
-        self.guide.set_goal(&course.terrain, to_a_tenth_of_a_millimetre(goal));
+        self.guide.set_goal(&course.terrain, goal.rounded());
     }
 
     /// Any but the point that it has just reached.
@@ -128,7 +127,7 @@ impl Guide {
     /// depends only on what a record holds.
     pub fn apparent_goal(&self, terrain: &Terrain, position: Vec2) -> Vec2 {
         let lead = terrain.lead(position, self.goal, &self.destination, 0.0);
-        to_a_tenth_of_a_millimetre(position + lead.to_goal(position))
+        (position + lead.to_goal(position)).rounded()
     }
 
     /// The length of the shortest way, or of the straight line if there is none.
@@ -141,9 +140,4 @@ impl Guide {
         self.lead = None;
         terrain.lead_to(goal, &mut self.destination);
     }
-}
-
-/// As records hold it.
-fn to_a_tenth_of_a_millimetre(point: Vec2) -> Vec2 {
-    Vec2::new(rounded(point.x, 4), rounded(point.y, 4))
 }

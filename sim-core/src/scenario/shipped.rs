@@ -126,5 +126,5 @@ impl Drawing {
 }
 
 fn tidy(point: Vec2) -> Point {
-    Point(Vec2::new(rounded(point.x, 4), rounded(point.y, 4)))
+    Point(point.rounded())
 }
