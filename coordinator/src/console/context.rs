@@ -4,6 +4,7 @@ use crate::config::Config;
 use crate::desk::Desk;
 use crate::inbox::Inbox;
 use jostle_logbook::entries::Source;
+use jostle_shared::sketch::Sketch;
 use jostle_tracker::FloorMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
@@ -21,6 +22,8 @@ pub(crate) struct Subject {
 pub(super) struct Console {
     pub subject: Subject,
     pub token: Option<String>,
+    /// Made once, since pages ask for the state many times a second.
+    pub sketch: Option<Sketch>,
     pub rectifier: Mutex<Rectifier>,
 }
 

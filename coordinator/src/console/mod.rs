@@ -53,7 +53,8 @@ pub(crate) fn serve(listen: Option<SocketAddr>, subject: Subject) -> Result<Sock
     };
     listener.set_nonblocking(true)?;
     let address = listener.local_addr()?;
-    let console = Arc::new(Console { subject, token, rectifier: Mutex::default() });
+    let sketch = subject.config.course.as_ref().map(|course| course.sketch());
+    let console = Arc::new(Console { subject, token, sketch, rectifier: Mutex::default() });
     let pages = FILES.into_iter().fold(Router::new(), |router, (path, kind, text)| {
         router.route(path, get(async move || ([(header::CONTENT_TYPE, kind)], text)))
     });

@@ -22,7 +22,7 @@ pub(super) async fn state(State(console): State<Arc<Console>>) -> Json<Value> {
         "arena_height": config.arena.size.height,
         "wall_margin": config.arena.wall_margin,
         "cone": config.cone(),
-        "scenario": config.course.as_ref().map(|course| course.sketch()),
+        "scenario": console.sketch,
         "low_battery": config.robots.low_battery,
         "phase": phase,
         "activity": activity,

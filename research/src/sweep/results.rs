@@ -3,7 +3,7 @@
 
 use super::grid::Grid;
 use crate::output::write_file;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use jostle_logbook::scenario::label;
 use jostle_logbook::table::Table;
 use jostle_sim_core::engine::Outcome;
@@ -170,14 +170,12 @@ impl Results {
             world.set(name, &table.text(column(name)?).replace(',', "."))?;
         }
         let label = if self.has_scenarios() { table.text(column(SCENARIO_COLUMN)?) } else { "" };
-        ensure!(
-            self.labels.iter().any(|known| known == label),
-            table.complain("its scenario is another, or has been edited since")
-        );
-        let setting = *self
-            .settings
-            .get(&setting_key(&world, label))
-            .ok_or_else(|| table.complain("its parameters are not in this grid"))?;
+        let Some(&setting) = self.settings.get(&setting_key(&world, label)) else {
+            bail!(table.complain(match self.labels.iter().any(|known| known == label) {
+                true => "its parameters are not in this grid",
+                false => "its scenario is another, or has been edited since",
+            }));
+        };
         let trial = number("trial")? as u64;
         ensure!(trial < self.trials, table.complain("its trial is beyond --trials"));
         // A spreadsheet may show, and save, a long number as 2.81475E+14.
