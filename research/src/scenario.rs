@@ -1,6 +1,6 @@
 //! `jostle scenario`
 
-use crate::flags::{ModelFlags, changed, open_scenario};
+use crate::flags::ModelFlags;
 use crate::output::{self, has_ending, write_file};
 use crate::replay::figurines;
 use anyhow::{Context, Result, bail, ensure};
@@ -33,10 +33,9 @@ pub(crate) struct Args {
     model: ModelFlags,
 }
 
-pub(crate) fn run(args: Args) -> Result<()> {
-    let name = args.name.as_ref().or(args.model.scenario.as_ref()).context("name a scenario")?;
-    let world = changed(&args.model.preset, Some(&open_scenario(name)?), &args.model.changes())?;
-    world.validate()?;
+pub(crate) fn run(mut args: Args) -> Result<()> {
+    args.model.scenario = args.name.or(args.model.scenario);
+    let world = args.model.world()?;
     let course = world.course()?.context("name a scenario")?;
     let (n, size) = (world.model.n, world.size());
     let roles = course.roles(n)?;

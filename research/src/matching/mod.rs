@@ -60,7 +60,7 @@ pub(crate) struct Args {
     /// Search for the physical model's values that best give the goal rates, and cross-validate them. Takes minutes.
     #[arg(long)]
     refit: bool,
-    /// The scenario of tables, which hold none. Of records, which hold their own, it chooses those with its name.
+    /// The scenario of tables, which hold none. Of records, which hold their own, it chooses those played in it.
     #[arg(long, value_name = "NAME|FILE")]
     scenario: Option<String>,
     #[command(flatten)]

@@ -13,7 +13,6 @@ const USUAL_SPEED: f64 = 0.1;
 /// A robot that was unseen for longer may have driven round a wall.
 const LONGEST_JUDGED_GAP: f64 = 0.5;
 
-#[derive(Clone)]
 pub(super) struct Stage {
     pub course: Arc<Course>,
     /// Each robot's group, if that is known.

@@ -34,7 +34,7 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
     for name in NAMES {
         let scenario = open_scenario(name)?;
         let mut curves = Vec::new();
-        let mut charts = vec![picture(&world(&scenario, "alphabot", 6, 0.0, effort)?, effort.seed, 360.0)?];
+        let mut charts = Vec::new();
         for (preset, words, sizes) in ROBOTS {
             let teams =
                 sizes.map(|n| Curve::simulate(&scenario, preset, n, effort)).into_iter().collect::<Result<Vec<_>>>()?;
@@ -43,10 +43,10 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
             curves.extend(teams);
         }
         page.heading(&format!("Scenario: {name}"));
-        page.drawing(&charts[0]);
+        page.drawing(&picture(&world(&scenario, "alphabot", 6, 0.0, effort)?, effort.seed, 360.0)?);
         let rows: Vec<Row> = curves.iter().flat_map(|curve| curve.rows(name)).collect();
         let caption = "The presets theory and alphabot, with the constant controller.";
-        page.figure(&format!("scenario_{name}"), &panels(&charts[1..], 2), caption, &rows)?;
+        page.figure(&format!("scenario_{name}"), &panels(&charts, 2), caption, &rows)?;
         let header = ["preset", "n", "goals/s without noise", "best σ", "goals/s there", "does noise help?"];
         page.table(header, curves.iter().map(Curve::verdict));
     }
