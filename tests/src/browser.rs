@@ -54,7 +54,12 @@ impl Browser {
         self.post(&format!("{}/value", self.element(selector)), json!({"text": keys}));
     }
 
+    /// Waits, as a person would, until the control can be used: the page learns of a change after the robots do.
     fn element(&self, selector: &str) -> String {
+        let is_usable = format!(
+            "const found = document.querySelector({selector:?}); return found?.checkVisibility() && !found.disabled"
+        );
+        wait_until(&format!("{selector} to be usable"), || self.evaluate(&is_usable) == true);
         let found = self.post("/element", json!({"using": "css selector", "value": selector}));
         format!("/element/{}", found.as_object().unwrap().values().next().unwrap().as_str().unwrap())
     }

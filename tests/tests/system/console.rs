@@ -6,12 +6,18 @@ use std::io::Write;
 
 const PICTURE: &str = "return document.querySelector('#arena').toDataURL()";
 
+/// Makes the page hear of the lab's state late, as on a busy machine, and leaves its commands as quick as they were.
+const SLOW_TO_HEAR: &str = "const promptly = window.fetch;
+    const late = (reply) => new Promise((done) => setTimeout(done, 250, reply));
+    window.fetch = (url, options) => String(url).endsWith('state') ? promptly(url, options).then(late) : promptly(url, options)";
+
 #[test]
 fn an_operator_starts_a_trial_sees_robots_move_and_stops_them() {
     let _alone = alone();
     let lab = Lab::start(3, "--wait");
     let browser = Browser::open(&lab.console);
     browser.await_text("#activity", "Ready to start");
+    browser.evaluate(SLOW_TO_HEAR);
     assert!(lab.duties(1).iter().all(|&(_, turns)| !turns));
     browser.click("#start");
     browser.await_text("#robot-2 .mode", "turning");
