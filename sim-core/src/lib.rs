@@ -4,6 +4,7 @@
 //! Imports run one way: `model`, `controllers`, `scenario`, `world`, `tick`, the engines and planners, and last the
 //! simulation in `engine`.
 
+mod angles;
 pub mod bodies;
 pub mod controllers;
 pub mod engine;

@@ -5,7 +5,6 @@
 //! Whatever only some robots need in a tick is first packed into a list, which spares branches that cannot be predicted.
 //! Each robot has its own random streams, so no result depends on the order of work.
 
-mod angles;
 mod bodies;
 mod cells;
 mod cones;

@@ -1,8 +1,8 @@
 //! Sixteen robots' state in lanes, and the parts of a tick that treat them alike.
 
-use super::angles::cos_sin;
 use super::lanes::{Card, Instructions, LANES};
 use super::scale::across;
+use crate::angles::cos_sin;
 use crate::controllers::ALIGNED;
 use crate::tick::NEARLY_ALIGNED;
 

@@ -1,9 +1,9 @@
 //! The steps that begin in one tick. Few robots begin one at a time, so they are gathered into full vectors.
 
-use super::angles::{angle_of, cos_sin};
 use super::lanes::LANES;
 use super::scale::UNITS;
 use super::squad::Squad;
+use crate::angles::{angle_of, cos_sin};
 use crate::model::FULL_ERROR_TURN;
 use std::f32::consts::{PI, TAU};
 

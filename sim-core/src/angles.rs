@@ -2,7 +2,7 @@
 
 /// The cosine and sine of an angle in [-π, π], by polynomials in its half, to within 1e-6.
 #[inline(always)]
-pub(super) fn cos_sin(angle: f32) -> (f32, f32) {
+pub(crate) fn cos_sin(angle: f32) -> (f32, f32) {
     let (half, square) = (0.5 * angle, 0.25 * angle * angle);
     let fourth = square * square;
     let series =
@@ -14,7 +14,7 @@ pub(super) fn cos_sin(angle: f32) -> (f32, f32) {
 
 /// The angle of the vector (x, y), to within 2e-6. The series is Hastings's, from Abramowitz and Stegun 4.4.49.
 #[inline(always)]
-pub(super) fn angle_of(x: f32, y: f32) -> f32 {
+pub(crate) fn angle_of(x: f32, y: f32) -> f32 {
     const SERIES: [f32; 9] = [
         0.002_866_226,
         -0.016_165_737,
