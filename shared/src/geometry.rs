@@ -52,6 +52,11 @@ impl Vec2 {
         Self::new(self.x * turn.x - self.y * turn.y, self.x * turn.y + self.y * turn.x)
     }
 
+    /// The same vector in a frame whose x lies along the unit vector `facing`.
+    pub fn in_frame_of(self, facing: Self) -> Self {
+        Self::new(facing.dot(self), facing.cross(self))
+    }
+
     /// The shortest form of this displacement on a torus of the given side.
     pub fn nearest_image(self, side: f64) -> Self {
         Self::new(self.x - side * (self.x / side).round(), self.y - side * (self.y / side).round())

@@ -6,6 +6,7 @@ pub mod drive;
 pub mod geometry;
 pub mod lens;
 pub mod limits;
+pub mod nearby;
 pub mod protocol;
 pub mod sight;
 pub mod size;

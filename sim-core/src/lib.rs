@@ -1,7 +1,7 @@
 //! Navigation, shared by the robots and the simulator, with the theory and the fitting of logs.
 //! Nothing here does I/O or reads a clock.
 //!
-//! Imports run one way: `model`, `controllers`, `scenario`, `world`, `tick`, the engines and planners, and last the
+//! Imports run one way: `model`, `controllers`, `scenario`, `sensing`, `world`, `tick`, the engines and planners, and last the
 //! simulation in `engine`.
 
 mod angles;
@@ -16,6 +16,7 @@ pub mod model;
 pub mod random;
 pub mod scenario;
 pub mod score;
+pub mod sensing;
 mod spacing;
 pub mod theory;
 mod tick;

@@ -90,7 +90,9 @@ impl World {
         require(work <= MOST_ROBOT_TICKS, || {
             format!("a trial of {work:.1e} robot-ticks is over the limit of {MOST_ROBOT_TICKS:e}; lower n or duration")
         })?;
-        let near_share = PI * (model.radius + 2.0 * stride).powi(2) / (size.width * size.height);
+        let range =
+            model.radius * controllers::reach_of(&model.controller).map_or(1.0, |reach| reach.cone_radii.max(1.0));
+        let near_share = PI * (range + 2.0 * stride).powi(2) / (size.width * size.height);
         let near_pairs = (model.n as f64).powi(2) / 2.0 * near_share.min(1.0);
         require(near_pairs <= MOST_NEAR_PAIRS, || {
             format!("{} robots in this arena are too dense to simulate; raise arena, or lower n or radius", model.n)

@@ -1,7 +1,9 @@
 //! A model in an arena of any shape, with or without a scenario.
 
+use crate::controllers::{AnyController, Reach, reach_of};
 use crate::model::Model;
 use crate::scenario::{Course, Group, Scenario, Venue};
+use crate::sensing::Sensor;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::limits::Invalid;
 use jostle_shared::size::Size;
@@ -38,6 +40,17 @@ impl Cast {
         self.roles.get(robot).copied().unwrap_or(0)
     }
 
+    /// A new one, for one robot of this group.
+    pub(crate) fn controller(&self, role: usize) -> Result<AnyController, Invalid> {
+        AnyController::named(&self.models[role].controller)
+    }
+
+    /// The farthest that anyone senses, in metres. `None` if all sense only their cones.
+    pub(crate) fn sensing_range(&self) -> Option<f64> {
+        let range = |model: &Model| reach_of(&model.controller).map(|reach: Reach| reach.cone_radii * model.radius);
+        self.models.iter().filter_map(range).reduce(f64::max)
+    }
+
     pub(crate) fn top_speed(&self) -> f64 {
         self.models.iter().map(|model| model.speed).fold(0.0, f64::max)
     }
@@ -72,11 +85,15 @@ impl World {
         let physics = self.model.physics;
         let venue = Venue {
             size: self.size(),
-            wall_margin: physics.map_or(f64::INFINITY, |physics| physics.wall_margin),
+            wall_margin: self.wall_margin(),
             body_diameter: physics.map_or(0.0, |physics| physics.body_diameter),
             speed: self.model.speed,
         };
         self.scenario.as_ref().map(|scenario| scenario.lay_out(venue)).transpose()
+    }
+
+    pub(crate) fn sensor(&self, course: Option<Arc<Course>>) -> Sensor {
+        Sensor::new(self.model.radius, self.size(), self.wall_margin(), course)
     }
 
     pub(crate) fn cast(&self) -> Result<Cast, Invalid> {
@@ -134,6 +151,10 @@ impl World {
     /// The model in the least square that holds the arena.
     pub(crate) fn squared(&self) -> Model {
         Model { arena: self.size().longer(), ..self.model.clone() }
+    }
+
+    fn wall_margin(&self) -> f64 {
+        self.model.physics.map_or(f64::INFINITY, |physics| physics.wall_margin)
     }
 
     fn resize(&mut self, size: Size) {

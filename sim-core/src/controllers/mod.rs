@@ -5,6 +5,7 @@ use crate::model::Model;
 use crate::random::{Purpose, Random};
 use jostle_shared::geometry::{Cone, Pose, Vec2, wrap_angle};
 use jostle_shared::limits::Invalid;
+use jostle_shared::nearby::Nearby;
 
 /// One robot's way of choosing steps. Each robot has its own value, which starts as the default.
 pub trait Controller: Default + Send + 'static {
@@ -16,6 +17,31 @@ pub trait Controller: Default + Send + 'static {
 
     /// Called when a step has run out and when a goal has been reached.
     fn next_step(&mut self, senses: &Senses, tuning: &Tuning, random: &mut Random) -> Step;
+}
+
+/// A controller that also senses its neighbours and the walls near it.
+pub trait SightedController: Default + Send + 'static {
+    const REACH: Reach;
+
+    /// Whether `sigma` changes what it does.
+    const USES_SIGMA: bool = false;
+
+    /// As [`Controller::next_step`]. An offset that is not finite makes the robot stand for that step.
+    fn next_step(&mut self, senses: &Senses, nearby: &Nearby, tuning: &Tuning, random: &mut Random) -> Step;
+}
+
+/// How much a controller asks to sense.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Reach {
+    /// How far.
+    pub cone_radii: f64,
+    /// So many of the nearest, up to [`Self::MOST_NEIGHBOURS`].
+    pub neighbours: usize,
+}
+
+impl Reach {
+    /// More would not fit into a message.
+    pub const MOST_NEIGHBOURS: usize = 16;
 }
 
 /// What a robot knows when it chooses a step.
@@ -84,64 +110,97 @@ pub(crate) trait Job {
 }
 
 macro_rules! register {
-    ($($module:ident::$controller:ident,)*) => {
+    ($($module:ident::$controller:ident,)* ; $($sighted_module:ident::$sighted:ident,)*) => {
         $(mod $module;)*
+        $(mod $sighted_module;)*
 
         /// The names of the controllers that run on a robot.
-        pub const NAMES: &[&str] = &[$(stringify!($module),)*];
+        pub const NAMES: &[&str] = &[$(stringify!($module),)* $(stringify!($sighted_module),)*];
 
         /// Whether `sigma` changes what the controller of this name does.
         pub fn uses_sigma(name: &str) -> bool {
-            $((name == stringify!($module) && <$module::$controller as Controller>::USES_SIGMA))||*
+            match name {
+                $(stringify!($module) => <$module::$controller as Controller>::USES_SIGMA,)*
+                $(stringify!($sighted_module) => <$sighted_module::$sighted as SightedController>::USES_SIGMA,)*
+                _ => false,
+            }
         }
 
-        pub(crate) fn with_controller<J: Job>(name: &str, job: J) -> Result<J::Output, Invalid> {
+        /// `None` unless it is the name of a [`Controller`].
+        pub(crate) fn with_controller<J: Job>(name: &str, job: J) -> Option<J::Output> {
             match name {
-                $(stringify!($module) => Ok(job.run::<$module::$controller>()),)*
-                _ => Err(Invalid(format!("no controller that robots run is called {name:?}; choose from {}", NAMES.join(", ")))),
+                $(stringify!($module) => Some(job.run::<$module::$controller>()),)*
+                _ => None,
+            }
+        }
+
+        fn sighted(name: &str) -> Option<AnyController> {
+            match name {
+                $(stringify!($sighted_module) => Some(AnyController::sighted::<$sighted_module::$sighted>()),)*
+                _ => None,
             }
         }
     };
 }
 
+// Those after the semicolon sense their neighbours.
 register! {
     constant::Constant,
     conditional::Conditional,
     sidestep::Sidestep,
     retreat::Retreat,
+    ;
+    lookout::Lookout,
 }
 
 /// Fails unless a controller that runs on robots has this name.
 pub fn check_name(name: &str) -> Result<(), Invalid> {
-    with_controller(name, Boxing).map(drop)
+    AnyController::named(name).map(drop)
 }
 
-type BoxedController = Box<dyn FnMut(&Senses, &Tuning, &mut Random) -> Step + Send>;
+/// What the controller of this name asks to sense beyond its cone.
+pub fn reach_of(name: &str) -> Option<Reach> {
+    sighted(name)?.reach
+}
+
+type NextStep = dyn FnMut(&Senses, &Nearby, &Tuning, &mut Random) -> Step + Send;
+
+/// One robot's controller, of whatever kind.
+pub(crate) struct AnyController {
+    pub next_step: Box<NextStep>,
+    pub reach: Option<Reach>,
+}
+
+impl AnyController {
+    pub(crate) fn named(name: &str) -> Result<Self, Invalid> {
+        with_controller(name, Boxing).or_else(|| sighted(name)).ok_or_else(|| {
+            Invalid(format!("no controller that robots run is called {name:?}; choose from {}", NAMES.join(", ")))
+        })
+    }
+
+    fn sighted<C: SightedController>() -> Self {
+        const { assert!(C::REACH.neighbours <= Reach::MOST_NEIGHBOURS && C::REACH.cone_radii > 0.0) };
+        let mut controller = C::default();
+        Self {
+            next_step: Box::new(move |senses, nearby, tuning, random| {
+                controller.next_step(senses, nearby, tuning, random)
+            }),
+            reach: Some(C::REACH),
+        }
+    }
+}
 
 struct Boxing;
 
 impl Job for Boxing {
-    type Output = BoxedController;
+    type Output = AnyController;
 
-    fn run<C: Controller>(self) -> BoxedController {
+    fn run<C: Controller>(self) -> AnyController {
         let mut controller = C::default();
-        Box::new(move |senses, tuning, random| controller.next_step(senses, tuning, random))
-    }
-}
-
-/// Any controller, for a team that has several kinds.
-#[derive(Default)]
-pub(crate) struct Mixed(Option<BoxedController>);
-
-impl Mixed {
-    pub(crate) fn named(name: &str) -> Result<Self, Invalid> {
-        with_controller(name, Boxing).map(Some).map(Self)
-    }
-}
-
-impl Controller for Mixed {
-    fn next_step(&mut self, senses: &Senses, tuning: &Tuning, random: &mut Random) -> Step {
-        self.0.as_mut().map_or(Step { offset: 0.0, ticks: 1 }, |next_step| next_step(senses, tuning, random))
+        AnyController {
+            next_step: Box::new(move |senses, _, tuning, random| controller.next_step(senses, tuning, random)),
+            reach: None,
+        }
     }
 }
 
@@ -150,25 +209,43 @@ pub const ALIGNED: f64 = std::f64::consts::PI / 20.0;
 
 /// One robot's controller with its own random stream.
 pub struct Navigator {
-    controller: BoxedController,
+    controller: AnyController,
     tuning: Tuning,
     random: Random,
 }
 
 impl Navigator {
     pub fn new(controller: &str, tuning: Tuning, seed: u64, robot: u64) -> Result<Self, Invalid> {
-        Ok(Self {
-            controller: with_controller(controller, Boxing)?,
-            tuning,
-            random: Random::new(seed, Purpose::Steps, robot),
-        })
+        Ok(Self::of(AnyController::named(controller)?, tuning, seed, robot))
     }
 
-    /// The next step's travel angle, and its length in ticks.
+    pub(crate) fn of(controller: AnyController, tuning: Tuning, seed: u64, robot: u64) -> Self {
+        Self { controller, tuning, random: Random::new(seed, Purpose::Steps, robot) }
+    }
+
+    /// What its controller asks to sense beyond its cone.
+    pub fn reach(&self) -> Option<Reach> {
+        self.controller.reach
+    }
+
+    /// The next step's travel angle, and its length in ticks, for a robot with nothing near it.
     pub fn next_step(&mut self, pose: Pose, to_goal: Vec2, blocked: bool, new_goal: bool) -> (f64, u32) {
+        let (angle, ticks) = self.next_step_among(&Nearby::default(), pose, to_goal, blocked, new_goal);
+        (angle.unwrap_or(pose.heading), ticks)
+    }
+
+    /// The same among others. Without an angle the robot is to stand.
+    pub fn next_step_among(
+        &mut self,
+        nearby: &Nearby,
+        pose: Pose,
+        to_goal: Vec2,
+        blocked: bool,
+        new_goal: bool,
+    ) -> (Option<f64>, u32) {
         let senses = Senses { blocked, new_goal, to_goal, facing: Vec2::along(pose.heading) };
-        let step = (self.controller)(&senses, &self.tuning, &mut self.random);
-        (wrap_angle(to_goal.angle() + step.offset), step.ticks.max(1))
+        let step = (self.controller.next_step)(&senses, nearby, &self.tuning, &mut self.random);
+        (step.offset.is_finite().then(|| wrap_angle(to_goal.angle() + step.offset)), step.ticks.max(1))
     }
 }
 

@@ -6,6 +6,7 @@ use crate::TICK;
 use crate::bodies::Walls;
 use crate::model::{FULL_ERROR_TURN, Physics};
 use crate::scenario::Course;
+use crate::sensing::Sensor;
 use crate::tick::{Engine, RobotState, Start, Tally};
 use crate::world::World;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
@@ -25,6 +26,9 @@ pub(super) struct Physical {
     history: VecDeque<Vec<Pose>>,
     /// Reused: where everyone is, or was when sensed.
     positions: Vec<Vec2>,
+    /// Where everyone was sensed to be in the last tick.
+    earlier_positions: Vec<Vec2>,
+    sensor: Sensor,
 }
 
 impl Physical {
@@ -33,9 +37,12 @@ impl Physical {
         let spells = machines.iter_mut().map(|machine| machine.draw_spell(&physics));
         let spells = (!world.keeps_first_results).then(|| spells.collect());
         let poses: Vec<Pose> = starts.iter().map(|start| start.pose).collect();
+        let course = world.course()?;
         Ok(Self {
             world: world.clone(),
-            course: world.course()?,
+            sensor: world.sensor(course.clone()),
+            course,
+            earlier_positions: poses.iter().map(|pose| pose.position()).collect(),
             physics,
             walkers: Walker::team(world, seed, starts)?,
             machines,
@@ -87,7 +94,12 @@ impl Engine for Physical {
         for (position, (new, old)) in self.positions.iter_mut().zip(newer.iter().zip(older)) {
             *position = new.position() + (old.position() - new.position()) * share;
         }
-        let around = Surroundings { world: &self.world, course: self.course.as_deref(), positions: &self.positions };
+        let around = Surroundings {
+            world: &self.world,
+            course: self.course.as_deref(),
+            positions: &self.positions,
+            earlier_positions: &self.earlier_positions,
+        };
         for (index, (walker, machine)) in self.walkers.iter_mut().zip(&mut self.machines).enumerate() {
             let here = self.positions[index];
             // The cone's lag is in the heading too, so a robot that has just turned drives on blind for a moment.
@@ -101,11 +113,13 @@ impl Engine for Physical {
             let pose = walker.state.pose;
             let aim_error =
                 |turn: f64| self.physics.heading_error * (turn.abs() / FULL_ERROR_TURN).min(1.0) * machine.draw_slip();
-            if walker.decide(&self.world, here, || is_blocked(pose), aim_error) {
+            let nearby = around.sense(index, walker, &mut self.sensor);
+            if walker.decide(&self.world, here, nearby, || is_blocked(pose), aim_error) {
                 tally.count_goal(index);
             }
-            walker.state.blocked = is_blocked(walker.state.pose);
+            walker.state.blocked = walker.waits || is_blocked(walker.state.pose);
         }
+        self.earlier_positions.clone_from(&self.positions);
         tally.end_tick(|_| self.walkers.iter().filter(|walker| walker.state.blocked).count() as u64);
     }
 

@@ -4,16 +4,20 @@ use crate::TICK;
 use crate::controllers::{ALIGNED, Navigator, Tuning};
 use crate::random::{Purpose, Random};
 use crate::scenario::{Course, Errand};
+use crate::sensing::{Sensor, Viewpoint};
 use crate::tick::{RobotState, Start, turn_in_tick};
 use crate::world::World;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::limits::Invalid;
+use jostle_shared::nearby::{Nearby, Neighbour};
 use std::sync::Arc;
 
 pub(super) struct Walker {
     pub state: RobotState,
     pub speed: f64,
     pub has_stepped: bool,
+    /// Whether its controller has chosen to stand.
+    pub waits: bool,
     travel_angle: f64,
     navigator: Navigator,
     goals: Goals,
@@ -31,6 +35,8 @@ pub(super) struct Surroundings<'a> {
     pub course: Option<&'a Course>,
     /// Where everyone is sensed to be.
     pub positions: &'a [Vec2],
+    /// The same a tick before.
+    pub earlier_positions: &'a [Vec2],
 }
 
 impl Surroundings<'_> {
@@ -40,6 +46,24 @@ impl Surroundings<'_> {
         let is_hidden = |way: Vec2| self.course.is_some_and(|course| course.terrain.hides(here, here + way));
         let mut ways = self.positions.iter().map(|&other| self.world.offset(here, other));
         ways.any(|way| cone.contains(pose.heading, way) && !is_hidden(way))
+    }
+
+    /// What `robot` senses beyond its cone, if its controller asks for that.
+    pub(super) fn sense(&self, robot: usize, walker: &Walker, sensor: &mut Sensor) -> Option<Nearby> {
+        let reach = walker.navigator.reach()?;
+        let velocity =
+            |robot: usize| self.world.offset(self.earlier_positions[robot], self.positions[robot]) * (1.0 / TICK);
+        let from = Viewpoint {
+            position: self.positions[robot],
+            velocity: velocity(robot),
+            facing: Vec2::along(walker.state.pose.heading),
+            lag: self.world.model.physics.map_or(0.0, |physics| physics.lag),
+        };
+        let neighbour = |other: usize| Neighbour {
+            position: self.world.offset(from.position, self.positions[other]),
+            velocity: velocity(other),
+        };
+        Some(sensor.sense(reach, from, (0..self.positions.len()).map(neighbour)).clone())
     }
 
     /// Walls are enforced with the lag allowed for, so this takes the true pose.
@@ -70,8 +94,9 @@ impl Walker {
                 state: RobotState { pose, goal, turning: true, ..RobotState::default() },
                 speed: model.speed,
                 has_stepped: false,
+                waits: false,
                 travel_angle: pose.heading,
-                navigator: Navigator::new(&model.controller, Tuning::of(model), seed, id.into())?,
+                navigator: Navigator::of(cast.controller(role)?, Tuning::of(model), seed, id.into()),
                 goals,
                 ticks_left: 0,
             })
@@ -85,6 +110,7 @@ impl Walker {
         &mut self,
         world: &World,
         here: Vec2,
+        nearby: Option<Nearby>,
         was_blocked: impl Fn() -> bool,
         aim_error: impl FnOnce(f64) -> f64,
     ) -> bool {
@@ -97,7 +123,10 @@ impl Walker {
                 Goals::OnCourse(course, errand) => errand.lead(&course.terrain, here).to_goal(here),
             };
             let is_first = reached || !self.has_stepped;
-            let (angle, ticks) = self.navigator.next_step(state.pose, to_goal, was_blocked(), is_first);
+            let nearby = nearby.unwrap_or_default();
+            let (angle, ticks) = self.navigator.next_step_among(&nearby, state.pose, to_goal, was_blocked(), is_first);
+            self.waits = angle.is_none();
+            let angle = angle.unwrap_or(state.pose.heading);
             self.travel_angle = wrap_angle(angle + aim_error(wrap_angle(angle - state.pose.heading)));
             self.ticks_left = ticks;
             self.has_stepped = true;

@@ -88,6 +88,25 @@ impl Barriers {
         best
     }
 
+    /// Visits at least each wall within `range`, and some of them twice.
+    pub(super) fn visit_near(&self, point: Vec2, range: f64, mut visit: impl FnMut(&Segment)) {
+        self.segments[self.inner_count..].iter().for_each(&mut visit);
+        if self.least_inner_gap(point) >= range {
+            return;
+        }
+        if self.inner_count <= FEW_WALLS {
+            return self.inner().iter().for_each(visit);
+        }
+        let at = (point - self.low) * self.tiles_per_metre;
+        let reach = range * self.tiles_per_metre;
+        for row in between(at.y - reach, at.y + reach, self.tiles.len() / self.columns) {
+            for column in between(at.x - reach, at.x + reach, self.columns) {
+                let touching = &self.tiles[row * self.columns + column].touching;
+                touching.iter().for_each(|&index| visit(&self.segments[index as usize]));
+            }
+        }
+    }
+
     /// Whether a robot can drive straight between two points and keep `clearance`, or what it has of that.
     #[inline]
     pub(super) fn is_clear(&self, from: Vec2, to: Vec2, clearance: f64) -> bool {

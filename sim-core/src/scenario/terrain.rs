@@ -119,6 +119,18 @@ impl Terrain {
         self.barriers.inner().iter().map(|wall| (wall.from, wall.to, wall.radius))
     }
 
+    /// Gives the way to the nearest point of at least each piece of wall within `range`, and of some twice.
+    pub(crate) fn visit_walls_near(&self, point: Vec2, range: f64, mut visit: impl FnMut(Vec2)) {
+        self.barriers.visit_near(point, range, |wall| {
+            let to_its_line = wall.way_to(point) * -1.0;
+            visit(if wall.radius > 0.0 {
+                to_its_line * (1.0 - wall.radius / to_its_line.length())
+            } else {
+                to_its_line
+            });
+        });
+    }
+
     /// False only if nothing can stand between this point and another within `reach`.
     #[inline]
     pub(crate) fn may_hide(&self, point: Vec2, reach: f64) -> bool {

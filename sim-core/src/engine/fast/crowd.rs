@@ -4,13 +4,14 @@ use super::bodies::Bodies;
 use super::cones::Cones;
 use super::lanes::{self, Card, Instructions, LANES, Width, first_lanes, set_bits};
 use super::maze::Maze;
-use super::minds::Minds;
+use super::minds::{Minds, Turn};
 use super::numbers::Numbers;
 use super::pair_list::PairList;
 use super::pairs::Pairs;
 use super::scale::Scale;
 use super::squad::{Flags, Places, Squad};
 use super::steps::Steps;
+use super::watch::Watch;
 use crate::random::Random;
 use crate::tick::{Engine, RobotState, Tally};
 use jostle_shared::geometry::{Pose, Vec2};
@@ -39,6 +40,9 @@ pub(super) struct Crowd {
     pub cones: Cones,
     pub bodies: Option<Bodies>,
     pub maze: Option<Maze>,
+    pub watch: Option<Watch>,
+    /// Whose controller has chosen to stand. Empty if none can.
+    pub waits: Vec<Flags>,
     pub squared_tolerance: f32,
     pub turns_take_time: bool,
     pub scale: Scale,
@@ -121,6 +125,9 @@ impl Crowd {
     fn run_ticks<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(&mut self, ticks: u64, tally: &mut Tally) {
         for _ in 0..ticks {
             self.carry_out::<I, TURNS, PHYSICAL>(tally);
+            if let Some(watch) = &mut self.watch {
+                watch.update::<I>(&self.squads);
+            }
             // A finite turn leaves the heading as it is in this tick, so one test holds before and after the choice.
             if TURNS {
                 self.test_cones::<I>(Test::Only);
@@ -135,6 +142,9 @@ impl Crowd {
                 self.begin_steps::<TURNS, PHYSICAL>();
                 self.write_cards::<I>();
                 self.test_cones::<I>(Test::Only);
+            }
+            for (blocked, waits) in self.blocked.as_flattened_mut().iter_mut().zip(self.waits.as_flattened()) {
+                *blocked |= waits;
             }
             if let Some(maze) = &mut self.maze {
                 maze.spend_leeways::<TURNS>(&self.squads, &self.blocked);
@@ -195,7 +205,14 @@ impl Crowd {
         if let Some(maze) = &mut self.maze {
             maze.lead(due, &mut self.squads);
         }
-        self.minds.choose(due, &mut self.squads, self.blocked.as_flattened(), self.steps.offsets.as_flattened_mut());
+        self.minds.choose(Turn {
+            due,
+            squads: &mut self.squads,
+            blocked: self.blocked.as_flattened(),
+            watch: self.watch.as_mut(),
+            offsets: self.steps.offsets.as_flattened_mut(),
+            waits: self.waits.as_flattened_mut(),
+        });
         if let Some(bodies) = self.bodies.as_mut().filter(|_| PHYSICAL) {
             bodies.draw_slips(due, self.steps.slips.as_flattened_mut());
         }

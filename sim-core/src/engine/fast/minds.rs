@@ -2,19 +2,34 @@
 
 use super::lanes::{LANES, set_bits};
 use super::squad::Squad;
-use crate::controllers::{Controller, Job, Mixed, Senses, Tuning, with_controller};
+use super::watch::Watch;
+use crate::controllers::{AnyController, Controller, Job, Senses, Step, Tuning, with_controller};
 use crate::random::Random;
 use crate::world::Cast;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::limits::Invalid;
+use jostle_shared::nearby::Nearby;
 
 pub(super) trait Minds {
     fn use_senses(&self) -> bool;
 
+    fn can_wait(&self) -> bool;
+
     fn note_goal(&mut self, robot: usize);
 
-    /// Asks each robot that is `due` for its next step, starts its clock, and writes its angle to `offsets`.
-    fn choose(&mut self, due: &[u32], squads: &mut [Squad], blocked: &[i32], offsets: &mut [f64]);
+    /// Asks each robot that is due for its next step, and starts its clock.
+    fn choose(&mut self, turn: Turn);
+}
+
+/// What controllers read and write in one tick.
+pub(super) struct Turn<'a> {
+    pub due: &'a [u32],
+    pub squads: &'a mut [Squad],
+    pub blocked: &'a [i32],
+    pub watch: Option<&'a mut Watch>,
+    /// Gets the angle of each robot that is due, in their order.
+    pub offsets: &'a mut [f64],
+    pub waits: &'a mut [i32],
 }
 
 struct Team<C> {
@@ -24,6 +39,9 @@ struct Team<C> {
     metres_per_unit: f64,
 }
 
+/// One with controllers of several kinds, or of a kind that is too costly to gain by a loop of its own.
+struct BoxedTeam(Team<AnyController>);
+
 struct Mind<C> {
     controller: C,
     random: Random,
@@ -31,32 +49,35 @@ struct Mind<C> {
     has_new_goal: bool,
 }
 
+#[derive(Clone, Copy)]
 struct Recruits<'a> {
     cast: &'a Cast,
-    robots: Vec<(usize, Random)>,
+    robots: &'a [(usize, Random)],
     metres_per_unit: f64,
 }
 
 /// `robots` gives each one's group and random stream.
-pub(super) fn new(cast: &Cast, robots: Vec<(usize, Random)>, metres_per_unit: f64) -> Result<Box<dyn Minds>, Invalid> {
+pub(super) fn new(cast: &Cast, robots: &[(usize, Random)], metres_per_unit: f64) -> Result<Box<dyn Minds>, Invalid> {
     let recruits = Recruits { cast, robots, metres_per_unit };
     let first = &cast.models[0].controller;
-    if cast.models.iter().all(|model| model.controller == *first) {
-        return with_controller(first, recruits);
+    if cast.models.iter().all(|model| model.controller == *first)
+        && let Some(team) = with_controller(first, recruits)
+    {
+        return Ok(team);
     }
-    let controllers = recruits.robots.iter().map(|(role, _)| Mixed::named(&cast.models[*role].controller));
-    let controllers: Vec<Mixed> = controllers.collect::<Result<_, _>>()?;
-    Ok(recruits.with(controllers.into_iter()))
+    let controllers = robots.iter().map(|(role, _)| cast.controller(*role));
+    let controllers: Vec<AnyController> = controllers.collect::<Result<_, _>>()?;
+    Ok(Box::new(BoxedTeam(recruits.with(controllers.into_iter()))))
 }
 
 impl Recruits<'_> {
-    fn with<C: Controller>(self, controllers: impl Iterator<Item = C>) -> Box<dyn Minds> {
+    fn with<C>(self, controllers: impl Iterator<Item = C>) -> Team<C> {
         let mind = |((role, random), controller)| Mind { controller, random, role: role as u8, has_new_goal: true };
-        Box::new(Team {
-            minds: self.robots.into_iter().zip(controllers).map(mind).collect(),
+        Team {
+            minds: self.robots.iter().cloned().zip(controllers).map(mind).collect(),
             tunings: self.cast.models.iter().map(Tuning::of).collect(),
             metres_per_unit: self.metres_per_unit,
-        })
+        }
     }
 }
 
@@ -64,7 +85,51 @@ impl Job for Recruits<'_> {
     type Output = Box<dyn Minds>;
 
     fn run<C: Controller>(self) -> Box<dyn Minds> {
-        self.with(std::iter::repeat_with(C::default))
+        Box::new(self.with(std::iter::repeat_with(C::default)))
+    }
+}
+
+impl<C> Mind<C> {
+    #[inline(always)]
+    fn senses(&mut self, squad: &Squad, lane: usize, is_blocked: bool, metres_per_unit: f64) -> Senses {
+        Senses {
+            blocked: is_blocked,
+            new_goal: std::mem::take(&mut self.has_new_goal),
+            to_goal: Vec2::new(squad.way_x[lane].into(), squad.way_y[lane].into()) * metres_per_unit,
+            facing: Vec2::new(squad.heading_x[lane].into(), squad.heading_y[lane].into()),
+        }
+    }
+}
+
+impl Minds for BoxedTeam {
+    fn use_senses(&self) -> bool {
+        true
+    }
+
+    fn can_wait(&self) -> bool {
+        true
+    }
+
+    fn note_goal(&mut self, robot: usize) {
+        self.0.minds[robot].has_new_goal = true;
+    }
+
+    fn choose(&mut self, Turn { due, squads, blocked, mut watch, offsets, waits }: Turn) {
+        let Team { minds, tunings, metres_per_unit } = &mut self.0;
+        let nothing = Nearby::default();
+        for (robot, offset) in due.iter().map(|&robot| robot as usize).zip(offsets) {
+            let mind = &mut minds[robot];
+            let (squad, lane) = (&mut squads[robot / LANES], robot % LANES);
+            let senses = mind.senses(squad, lane, blocked[robot] != 0, *metres_per_unit);
+            let nearby = match (&mut watch, mind.controller.reach) {
+                (Some(watch), Some(reach)) => watch.sense(robot, senses.facing, reach),
+                _ => &nothing,
+            };
+            let step = (mind.controller.next_step)(&senses, nearby, &tunings[usize::from(mind.role)], &mut mind.random);
+            start_clock(squad, lane, step);
+            waits[robot] = -i32::from(!step.offset.is_finite());
+            *offset = if step.offset.is_finite() { step.offset } else { senses.heading_offset() };
+        }
     }
 }
 
@@ -73,11 +138,15 @@ impl<C: Controller> Minds for Team<C> {
         C::USES_SENSES
     }
 
+    fn can_wait(&self) -> bool {
+        false
+    }
+
     fn note_goal(&mut self, robot: usize) {
         self.minds[robot].has_new_goal = true;
     }
 
-    fn choose(&mut self, due: &[u32], squads: &mut [Squad], blocked: &[i32], offsets: &mut [f64]) {
+    fn choose(&mut self, Turn { due, squads, blocked, offsets, .. }: Turn) {
         let (minds, metres_per_unit) = (&mut self.minds[..], self.metres_per_unit);
         match self.tunings[..] {
             [only] => choose(minds, |_| &only, metres_per_unit, due, squads, blocked, offsets),
@@ -100,17 +169,10 @@ fn choose<'a, C: Controller>(
     let mut ask = |robot: usize, is_blocked: bool| {
         let mind = &mut minds[robot];
         let (squad, lane) = (&mut squads[robot / LANES], robot % LANES);
-        let mut senses = Senses::default();
-        if C::USES_SENSES {
-            senses = Senses {
-                blocked: is_blocked,
-                new_goal: std::mem::take(&mut mind.has_new_goal),
-                to_goal: Vec2::new(squad.way_x[lane].into(), squad.way_y[lane].into()) * metres_per_unit,
-                facing: Vec2::new(squad.heading_x[lane].into(), squad.heading_y[lane].into()),
-            };
-        }
+        let senses =
+            if C::USES_SENSES { mind.senses(squad, lane, is_blocked, metres_per_unit) } else { Senses::default() };
         let step = mind.controller.next_step(&senses, tuning_of(mind.role), &mut mind.random);
-        squad.ticks_left[lane] = step.ticks.clamp(1, i32::MAX as u32) as i32 - 1;
+        start_clock(squad, lane, step);
         step.offset
     };
     if !C::USES_SENSES {
@@ -130,4 +192,9 @@ fn choose<'a, C: Controller>(
             }
         }
     }
+}
+
+#[inline(always)]
+fn start_clock(squad: &mut Squad, lane: usize, step: Step) {
+    squad.ticks_left[lane] = step.ticks.clamp(1, i32::MAX as u32) as i32 - 1;
 }

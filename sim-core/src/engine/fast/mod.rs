@@ -22,6 +22,7 @@ mod screens;
 mod spots;
 mod squad;
 mod steps;
+mod watch;
 
 pub use lanes::Vectors;
 pub(super) use muster::new;

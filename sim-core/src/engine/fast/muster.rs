@@ -13,6 +13,7 @@ use super::scale::Scale;
 use super::screens::Screen;
 use super::squad::Squad;
 use super::steps::Steps;
+use super::watch::Watch;
 use crate::TICK;
 use crate::engine::machine::Machine;
 use crate::model::Model;
@@ -71,7 +72,12 @@ pub(in crate::engine) fn new(
     let flat_course = cast.course.as_ref().filter(|_| !model.periodic);
     let screens = flat_course.and_then(|course| Screen::all_of(&course.terrain, &scale));
     let must_check_sight = screens.is_none();
-    let minds = minds::new(&cast, streams, scale.metres_per_unit)?;
+    let minds = minds::new(&cast, &streams, scale.metres_per_unit)?;
+    let watch = cast.sensing_range().map(|range| {
+        let lag = model.physics.map_or(0.0, |physics| physics.lag);
+        let reach = |life: u32| range + 2.0 * stride * (f64::from(life - 1) + lag / TICK);
+        Watch::new(world.sensor(cast.course.clone()), Pairs::new(model, &scale, robots, reach), &squads, lag, scale)
+    });
     Ok(Box::new(Crowd {
         robots,
         cards: vec![Default::default(); count],
@@ -82,7 +88,9 @@ pub(in crate::engine) fn new(
         goal_streams,
         due: Numbers::default(),
         uses_senses: minds.use_senses(),
+        waits: vec![[0; LANES]; if minds.can_wait() { count } else { 0 }],
         minds,
+        watch,
         steps: Steps::new(count),
         pairs: Pairs::new(model, &scale, robots, reach),
         close: PairList::default(),

@@ -23,6 +23,10 @@ impl PairList {
         self.0[0].as_slice().len().next_multiple_of(LANES)
     }
 
+    pub(super) fn robots(&self) -> impl Iterator<Item = (u32, u32)> {
+        self.0[0].as_slice().iter().zip(self.0[1].as_slice()).map(|(first, second)| (first / TAG, second / TAG))
+    }
+
     /// Filled up to whole vectors with pairs of robot 0 and itself. Needs a [`Self::pad`] first.
     #[inline(always)]
     pub(super) fn batches(&self) -> impl Iterator<Item = Batch<'_>> {

@@ -1,0 +1,62 @@
+//! What a robot senses beyond its cone, if its controller asks for it.
+
+use crate::geometry::Vec2;
+use serde::{Deserialize, Serialize};
+
+/// In the robot's own frame: x ahead, and y to its left.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Nearby {
+    /// The nearest first.
+    pub neighbours: Vec<Neighbour>,
+    /// The nearest point of each wall, the nearest first.
+    pub walls: Vec<Vec2>,
+}
+
+/// A message has it as `[x, y, vx, vy]`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(from = "[f64; 4]", into = "[f64; 4]")]
+pub struct Neighbour {
+    pub position: Vec2,
+    /// Over the floor, whatever the sensing robot's own.
+    pub velocity: Vec2,
+}
+
+impl Nearby {
+    /// The same for a robot that has since turned by `angle`.
+    pub fn after_turning(&self, angle: f64) -> Self {
+        let facing = Vec2::along(angle);
+        self.mapped(|vector| vector.in_frame_of(facing))
+    }
+
+    /// As messages hold it.
+    pub fn rounded(&self) -> Self {
+        self.mapped(Vec2::rounded)
+    }
+
+    /// Whether it could have been sensed in a lab.
+    pub fn is_plausible(&self) -> bool {
+        let of_neighbours = self.neighbours.iter().flat_map(|neighbour| [neighbour.position, neighbour.velocity]);
+        of_neighbours.chain(self.walls.iter().copied()).all(|vector| vector.length() < 1e3)
+    }
+
+    fn mapped(&self, map: impl Fn(Vec2) -> Vec2) -> Self {
+        let neighbour = |old: &Neighbour| Neighbour { position: map(old.position), velocity: map(old.velocity) };
+        Self {
+            neighbours: self.neighbours.iter().map(neighbour).collect(),
+            walls: self.walls.iter().map(|&wall| map(wall)).collect(),
+        }
+    }
+}
+
+impl From<[f64; 4]> for Neighbour {
+    fn from([x, y, vx, vy]: [f64; 4]) -> Self {
+        Self { position: Vec2::new(x, y), velocity: Vec2::new(vx, vy) }
+    }
+}
+
+impl From<Neighbour> for [f64; 4] {
+    fn from(Neighbour { position, velocity }: Neighbour) -> Self {
+        [position.x, position.y, velocity.x, velocity.y]
+    }
+}

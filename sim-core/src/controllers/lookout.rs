@@ -1,0 +1,189 @@
+//! Steers round its neighbours before they block it.
+//!
+//! The goal, its own course and each neighbour add to one wish. It then takes the heading nearest to that wish whose
+//! cone will be free. Lengths are in cone radii, and speeds in its own.
+
+use super::{ALIGNED, Reach, Senses, SightedController, Step, Tuning};
+use crate::angles::{angle_of, cos_sin};
+use crate::random::Random;
+use jostle_shared::geometry::Vec2;
+use jostle_shared::nearby::Nearby;
+use std::f64::consts::{FRAC_PI_2, TAU};
+
+/// A `Vec2` here weighs a direction: x along it, and y to its left.
+#[derive(Clone, Copy)]
+struct Habits {
+    /// The goal draws it by one, and by this much more when it is near.
+    near_goal: f64,
+    goal_side: f64,
+    heading: Vec2,
+    last_course: f64,
+    /// Neighbours are weighed where they will be once they have driven this far.
+    foresight: f64,
+    /// A neighbour's direction counts by its closeness, by the square of that, by how much it is in the way to the
+    /// goal, and by how fast it approaches.
+    close: Vec2,
+    very_close: Vec2,
+    in_the_way: Vec2,
+    approaching: Vec2,
+    their_velocity: Vec2,
+    /// It keeps a cone free that is this much longer, and wider on each side, than the real one.
+    spare_length: f64,
+    spare_angle: f64,
+    /// Of two free headings it takes the right one, unless that is this much further from its wish.
+    right_bias: f64,
+    /// It makes a turn up to this size while it drives, if the way ahead is free.
+    gentle_turn: f64,
+    ticks: u32,
+}
+
+/// Tuned in the `comparison` preset.
+const WITH_INSTANT_TURNS: Habits = Habits {
+    near_goal: 6.000,
+    goal_side: -0.490,
+    heading: Vec2::new(0.100, 0.080),
+    last_course: 0.000,
+    foresight: 0.000,
+    close: Vec2::new(-1.400, 0.000),
+    very_close: Vec2::new(0.000, 0.000),
+    in_the_way: Vec2::new(0.330, 0.300),
+    approaching: Vec2::new(0.000, 0.000),
+    their_velocity: Vec2::new(0.000, 0.000),
+    spare_length: 0.030,
+    spare_angle: 0.030,
+    right_bias: 0.000,
+    gentle_turn: 0.000,
+    ticks: 2,
+};
+/// Tuned in the `typical` virtual lab.
+const WITH_SLOW_TURNS: Habits = Habits {
+    near_goal: 3.000,
+    goal_side: 0.000,
+    heading: Vec2::new(0.300, 0.000),
+    last_course: 0.300,
+    foresight: 0.000,
+    close: Vec2::new(-0.500, 0.000),
+    very_close: Vec2::new(0.000, 0.000),
+    in_the_way: Vec2::new(0.000, -0.300),
+    approaching: Vec2::new(0.000, 0.000),
+    their_velocity: Vec2::new(0.000, 0.000),
+    spare_length: 0.030,
+    spare_angle: 0.100,
+    right_bias: 0.000,
+    gentle_turn: 0.300,
+    ticks: 1,
+};
+/// It does not head into a wall that is this near.
+const WALL_GAP: f64 = 0.4;
+
+#[derive(Default)]
+pub(crate) struct Lookout {
+    /// A unit vector along the arena's axes.
+    last_course: Vec2,
+}
+
+/// A bit for each of 64 headings, counter-clockwise from its own.
+#[derive(Clone, Copy, Default)]
+struct Barred(u64);
+
+impl SightedController for Lookout {
+    const REACH: Reach = Reach { cone_radii: 2.0, neighbours: 10 };
+
+    fn next_step(&mut self, senses: &Senses, nearby: &Nearby, tuning: &Tuning, _: &mut Random) -> Step {
+        let habits = if tuning.turn_speed.is_finite() { &WITH_SLOW_TURNS } else { &WITH_INSTANT_TURNS };
+        let to_goal = senses.to_goal.in_frame_of(senses.facing) * (1.0 / tuning.cone.radius);
+        let last_course = self.last_course.in_frame_of(senses.facing);
+        let wish = wish(to_goal, last_course, nearby, tuning, habits);
+        let barred = barred(senses.blocked, to_goal, nearby, tuning, habits);
+        let mut turn = barred.nearest_free(bearing(wish), habits.right_bias);
+
+        let (cos, sin) = cos_sin(turn as f32);
+        self.last_course = weighed(senses.facing, Vec2::new(cos.into(), sin.into()));
+        if barred.is_free_ahead() && turn.abs() < habits.gentle_turn {
+            turn = turn.clamp(-0.9 * ALIGNED, 0.9 * ALIGNED);
+        }
+        Step { offset: turn - bearing(to_goal), ticks: habits.ticks }
+    }
+}
+
+fn wish(to_goal: Vec2, last_course: Vec2, nearby: &Nearby, tuning: &Tuning, habits: &Habits) -> Vec2 {
+    let distance = to_goal.length();
+    let goalward = to_goal * (1.0 / distance.max(1e-9));
+    let pull = Vec2::new(1.0 + habits.near_goal / (1.0 + distance), habits.goal_side);
+    let mut wish = weighed(goalward, pull) + habits.heading + last_course * habits.last_course;
+    let (per_radius, per_speed) = (1.0 / tuning.cone.radius, 1.0 / tuning.speed);
+    for neighbour in &nearby.neighbours {
+        let velocity = neighbour.velocity * per_speed;
+        let position = neighbour.position * per_radius + velocity * habits.foresight;
+        let distance = position.length() + 1e-9;
+        let direction = position * (1.0 / distance);
+        let closeness = (Lookout::REACH.cone_radii - distance).max(0.0);
+        let weight = habits.close
+            + habits.very_close * closeness
+            + habits.in_the_way * direction.dot(goalward).max(0.0)
+            + habits.approaching * -direction.dot(velocity);
+        wish += (weighed(direction, weight) + weighed(velocity, habits.their_velocity)) * closeness;
+    }
+    wish
+}
+
+fn barred(is_blocked: bool, to_goal: Vec2, nearby: &Nearby, tuning: &Tuning, habits: &Habits) -> Barred {
+    let cone = tuning.cone;
+    let mut barred = Barred::default();
+    let length = cone.radius * (1.0 + habits.spare_length);
+    let are_near = nearby.neighbours.iter().map(|neighbour| neighbour.position);
+    for position in are_near.take_while(|position| position.dot(*position) < length * length) {
+        barred.add(bearing(position), cone.angle / 2.0 + habits.spare_angle);
+    }
+    for &wall in &nearby.walls {
+        if wall.length() < cone.radius * WALL_GAP.min(to_goal.length()) {
+            barred.add(bearing(wall), 0.9 * FRAC_PI_2);
+        }
+    }
+    // Something that it does not sense is in the way.
+    if is_blocked && barred.is_free_ahead() {
+        barred.add(0.0, cone.angle / 8.0);
+    }
+    barred
+}
+
+impl Barred {
+    const APART: f64 = TAU / 64.0;
+
+    fn is_free_ahead(self) -> bool {
+        self.0 & 1 == 0
+    }
+
+    fn add(&mut self, middle: f64, half_width: f64) {
+        let first = Self::number_below(middle - half_width) + 1;
+        let count = Self::number_below(middle + half_width) + 1 - first;
+        self.0 |= 1u64.checked_shl(count).unwrap_or(0).wrapping_sub(1).rotate_left(first);
+    }
+
+    /// With none free, the wish itself: the cone rule then stops the robot.
+    fn nearest_free(self, wish: f64, right_bias: f64) -> f64 {
+        let wished = Self::number_below(wish + Self::APART / 2.0);
+        let from_there = self.0.rotate_right(wished);
+        if from_there & 1 == 0 || from_there == u64::MAX {
+            return wish;
+        }
+        let (left, right) = (from_there.trailing_ones(), from_there.leading_ones() + 1);
+        let goes_right = (f64::from(right) - f64::from(left)) * Self::APART < right_bias;
+        let number = if goes_right { wished - right } else { wished + left };
+        (f64::from((number + 32) % 64) - 32.0) * Self::APART
+    }
+
+    /// Whole turns are added to keep it above zero.
+    fn number_below(angle: f64) -> u32 {
+        (angle * (1.0 / Self::APART) + 256.0) as u32
+    }
+}
+
+fn weighed(direction: Vec2, weight: Vec2) -> Vec2 {
+    direction * weight.x + Vec2::new(-direction.y, direction.x) * weight.y
+}
+
+fn bearing(vector: Vec2) -> f64 {
+    // The tiny addition gives the zero vector a bearing.
+    angle_of(vector.x as f32 + f32::MIN_POSITIVE, vector.y as f32).into()
+}
