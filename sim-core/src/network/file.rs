@@ -1,0 +1,116 @@
+//! ONNX files as bytes: reading one, joining it with its weights, and writing one.
+
+use super::proto::{self, Dimension, Graph, Kind, Model, Node, OperatorSet, Shape, TensorKind, Value};
+use jostle_shared::limits::{Invalid, require};
+use jostle_shared::text::printable;
+use prost::Message;
+
+/// With its weights. Robots take about ten seconds to receive this much.
+pub const MOST_BYTES: usize = 512 << 10;
+
+/// One layer of a plain network.
+pub struct Layer {
+    /// For each input, its weight in each output.
+    pub weights: Vec<f32>,
+    pub biases: Vec<f32>,
+}
+
+/// `bytes`, with any weights put in that it keeps in a file beside it, as PyTorch does. `read` gets that file's name.
+pub fn self_contained(bytes: Vec<u8>, read: impl Fn(&str) -> Result<Vec<u8>, Invalid>) -> Result<Vec<u8>, Invalid> {
+    let mut model = decode(&bytes)?;
+    let tensors = model.graph.iter_mut().flat_map(|graph| {
+        let attributes = graph.node.iter_mut().flat_map(|node| &mut node.attribute);
+        graph.initializer.iter_mut().chain(attributes.flat_map(|attribute| &mut attribute.t))
+    });
+    let mut fetched = None;
+    for tensor in tensors.filter(|tensor| !tensor.external_data.is_empty()) {
+        tensor.raw_data = fetch(&std::mem::take(&mut tensor.external_data), &read)?;
+        *fetched.get_or_insert(0) += tensor.raw_data.len();
+        check_size(fetched.unwrap_or(0))?;
+    }
+    Ok(if fetched.is_some() { model.encode_to_vec() } else { bytes })
+}
+
+/// The file of a network with a ReLU between each two layers.
+pub fn dense_file(layers: &[Layer]) -> Vec<u8> {
+    let node = |op_type: &str, input: Vec<String>, output: &str| Node {
+        op_type: op_type.into(),
+        input,
+        output: vec![output.into()],
+        ..Node::default()
+    };
+    let inputs_of = |layer: &Layer| layer.weights.len() / layer.biases.len();
+    let mut graph = Graph { name: "policy".into(), ..Graph::default() };
+    let mut flowing = String::from("senses");
+    graph.input.extend(layers.first().map(|layer| rows_of(&flowing, inputs_of(layer))));
+    for (number, layer) in (1..).zip(layers) {
+        let [weights, biases, sums, hidden] =
+            ["weights", "biases", "sums", "hidden"].map(|part| format!("{part}{number}"));
+        graph.initializer.push(constant(&weights, &[inputs_of(layer), layer.biases.len()], &layer.weights));
+        graph.initializer.push(constant(&biases, &[layer.biases.len()], &layer.biases));
+        if number == layers.len() {
+            graph.node.push(node("Gemm", vec![flowing.clone(), weights, biases], "step"));
+            graph.output.push(rows_of("step", layer.biases.len()));
+        } else {
+            graph.node.push(node("Gemm", vec![flowing, weights, biases], &sums));
+            graph.node.push(node("Relu", vec![sums], &hidden));
+            flowing = hidden;
+        }
+    }
+    let opset_import = vec![OperatorSet { domain: String::new(), version: 17 }];
+    Model { ir_version: 8, producer_name: "jostle".into(), graph: Some(graph), opset_import }.encode_to_vec()
+}
+
+pub(super) fn decode(bytes: &[u8]) -> Result<Model, Invalid> {
+    check_size(bytes.len())?;
+    let cause = match bytes {
+        [] => "it is empty",
+        [b'P', b'K', ..] | [0x80, 2..=5, ..] => {
+            "it is a checkpoint, and no ONNX file; write one with torch.onnx.export"
+        }
+        _ if bytes.starts_with(b"version https://git-lfs") => "it is a Git LFS pointer; run `git lfs pull`",
+        _ => "it is no ONNX file, or is cut short or damaged",
+    };
+    let is_whole = |model: &Model| model.graph.is_some() && !model.opset_import.is_empty();
+    Model::decode(bytes).ok().filter(is_whole).ok_or_else(|| Invalid(cause.into()))
+}
+
+fn check_size(bytes: usize) -> Result<(), Invalid> {
+    require(bytes <= MOST_BYTES, || {
+        format!(
+            "it is too large: with its weights, the limit is {} KiB; use fewer or narrower layers",
+            MOST_BYTES >> 10
+        )
+    })
+}
+
+fn fetch(entries: &[proto::Entry], read: impl Fn(&str) -> Result<Vec<u8>, Invalid>) -> Result<Vec<u8>, Invalid> {
+    let entry = |key: &str| entries.iter().find(|entry| entry.key == key).map(|entry| entry.value.as_str());
+    let name = entry("location").unwrap_or_default();
+    let shown = printable(name, 100);
+    let is_beside_it = !name.is_empty() && !name.contains(['/', '\\']) && name != "..";
+    require(is_beside_it, || format!("its weights are in {shown:?}, and must be in a file beside it"))?;
+    let data = read(name)?;
+    check_size(data.len())?;
+    let number = |key: &str, usual: usize| entry(key).map_or(Some(usual), |text| text.parse().ok());
+    let rest = number("offset", 0).and_then(|offset| data.get(offset..));
+    let own = rest.and_then(|rest| rest.get(..number("length", rest.len())?));
+    own.map(Vec::from).ok_or_else(|| Invalid(format!("its weights in {shown} are cut short")))
+}
+
+fn constant(name: &str, shape: &[usize], numbers: &[f32]) -> proto::Tensor {
+    proto::Tensor {
+        name: name.into(),
+        dims: shape.iter().map(|&size| size as i64).collect(),
+        data_type: proto::FLOAT,
+        float_data: numbers.into(),
+        ..proto::Tensor::default()
+    }
+}
+
+fn rows_of(name: &str, width: usize) -> Value {
+    let dim =
+        vec![Dimension { size: None, name: Some("robots".into()) }, Dimension { size: Some(width as i64), name: None }];
+    let tensor = TensorKind { elem_type: proto::FLOAT, shape: Some(Shape { dim }) };
+    Value { name: name.into(), kind: Some(Kind { tensor: Some(tensor) }) }
+}

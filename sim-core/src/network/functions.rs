@@ -1,0 +1,143 @@
+//! What is done to single numbers. None of it uses the system's mathematics, so every machine rounds alike.
+
+use std::f32::consts::{FRAC_1_SQRT_2, LOG2_E};
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Unary {
+    /// The usual activations have loops of their own, which compilers vectorise.
+    Relu,
+    Tanh,
+    Sigmoid,
+    /// With the operator's two parameters.
+    Other(fn(f32, [f32; 2]) -> f32, [f32; 2]),
+}
+
+pub(super) type Binary = fn(f32, f32) -> f32;
+
+pub(super) const ADD: Binary = |a, b| a + b;
+pub(super) const SUBTRACT: Binary = |a, b| a - b;
+pub(super) const MULTIPLY: Binary = |a, b| a * b;
+pub(super) const DIVIDE: Binary = |a, b| a / b;
+/// Unlike `f32::max`, these pass a NaN on.
+pub(super) const GREATEST: Binary = |a, b| if a < b || b.is_nan() { b } else { a };
+pub(super) const LEAST: Binary = |a, b| if a > b || b.is_nan() { b } else { a };
+
+impl Unary {
+    /// `parameter` gives an attribute's value, or the usual one.
+    pub(super) fn named(operator: &str, parameter: impl Fn(&str, f32) -> f32) -> Option<Self> {
+        let plain = |function| Self::Other(function, [0.0; 2]);
+        Some(match operator {
+            "Relu" => Self::Relu,
+            "Tanh" => Self::Tanh,
+            "Sigmoid" => Self::Sigmoid,
+            "LeakyRelu" => Self::Other(|x, [slope, _]| leaky(x, slope), [parameter("alpha", 0.01), 0.0]),
+            "Elu" => Self::Other(scaled_elu, [parameter("alpha", 1.0), 1.0]),
+            "Selu" => Self::Other(scaled_elu, [parameter("alpha", 1.673_263_2), parameter("gamma", 1.050_701)]),
+            "Celu" => Self::Other(|x, [alpha, _]| scaled_elu(x / alpha, [1.0, alpha]), [parameter("alpha", 1.0), 0.0]),
+            "HardSigmoid" => Self::Other(hard_sigmoid, [parameter("alpha", 0.2), parameter("beta", 0.5)]),
+            "HardSwish" => plain(|x, _| x * hard_sigmoid(x, [1.0 / 6.0, 0.5])),
+            "Gelu" => plain(|x, _| 0.5 * x * (1.0 + libm::erff(x * FRAC_1_SQRT_2))),
+            "Softplus" => plain(|x, _| softplus(x)),
+            "Softsign" => plain(|x, _| x / (1.0 + x.abs())),
+            "Mish" => plain(|x, _| x * tanh(softplus(x))),
+            "Erf" => plain(|x, _| libm::erff(x)),
+            "Exp" => plain(|x, _| libm::expf(x)),
+            "Log" => plain(|x, _| libm::logf(x)),
+            "Sin" => plain(|x, _| libm::sinf(x)),
+            "Cos" => plain(|x, _| libm::cosf(x)),
+            "Atan" => plain(|x, _| libm::atanf(x)),
+            "Sqrt" => plain(|x, _| x.sqrt()),
+            "Reciprocal" => plain(|x, _| 1.0 / x),
+            "Abs" => plain(|x, _| x.abs()),
+            "Neg" => plain(|x, _| -x),
+            "IsNaN" => plain(|x, _| x.is_nan().into()),
+            "Not" => plain(|x, _| (x == 0.0).into()),
+            _ => return None,
+        })
+    }
+
+    pub(super) fn gelu_by_tanh() -> Self {
+        Self::Other(|x, _| 0.5 * x * (1.0 + tanh(0.797_884_6 * (x + 0.044_715 * x * x * x))), [0.0; 2])
+    }
+
+    #[inline]
+    pub(super) fn apply(self, from: &[f32], to: &mut [f32]) {
+        let pairs = to.iter_mut().zip(from);
+        match self {
+            Self::Relu => pairs.for_each(|(to, &x)| *to = if x < 0.0 { 0.0 } else { x }),
+            Self::Tanh => pairs.for_each(|(to, &x)| *to = tanh(x)),
+            Self::Sigmoid => pairs.for_each(|(to, &x)| *to = 1.0 / (1.0 + bounded_exp(-x))),
+            Self::Other(function, parameters) => pairs.for_each(|(to, &x)| *to = function(x, parameters)),
+        }
+    }
+}
+
+/// Truth is 1, and falsehood 0.
+pub(super) fn binary_named(operator: &str) -> Option<Binary> {
+    Some(match operator {
+        "Add" => ADD,
+        "Sub" => SUBTRACT,
+        "Mul" | "And" => MULTIPLY,
+        "Div" => DIVIDE,
+        "Max" | "Or" => GREATEST,
+        "Min" => LEAST,
+        "Pow" => libm::powf,
+        "PRelu" => leaky,
+        "Equal" => |a, b| (a == b).into(),
+        "Greater" => |a, b| (a > b).into(),
+        "GreaterOrEqual" => |a, b| (a >= b).into(),
+        "Less" => |a, b| (a < b).into(),
+        "LessOrEqual" => |a, b| (a <= b).into(),
+        _ => return None,
+    })
+}
+
+fn leaky(x: f32, slope: f32) -> f32 {
+    if x < 0.0 { slope * x } else { x }
+}
+
+fn scaled_elu(x: f32, [alpha, gamma]: [f32; 2]) -> f32 {
+    gamma * if x < 0.0 { alpha * libm::expm1f(x) } else { x }
+}
+
+fn hard_sigmoid(x: f32, [slope, middle]: [f32; 2]) -> f32 {
+    (slope * x + middle).clamp(0.0, 1.0)
+}
+
+fn softplus(x: f32) -> f32 {
+    GREATEST(x, 0.0) + libm::log1pf(libm::expf(-x.abs()))
+}
+
+#[inline(always)]
+fn tanh(x: f32) -> f32 {
+    1.0 - 2.0 / (1.0 + bounded_exp(2.0 * x))
+}
+
+/// As a whole power of two, times a series for the rest. Beyond ±80 it changes no more.
+#[inline(always)]
+fn bounded_exp(x: f32) -> f32 {
+    // Adding 1.5 × 2^23 rounds to a whole number, and leaves that in the low bits.
+    const ROUNDER: f32 = 12_582_912.0;
+    // ln 2 in two parts, of which the first multiplies exactly.
+    const LN_2: [f32; 2] = [355.0 / 512.0, -2.121_944_4e-4];
+    let x = x.clamp(-80.0, 80.0);
+    let rounded = x * LOG2_E + ROUNDER;
+    let rest = x - (rounded - ROUNDER) * LN_2[0] - (rounded - ROUNDER) * LN_2[1];
+    let terms = [1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0];
+    let series = terms.iter().fold(1.0 / 720.0, |sum, term| sum * rest + term);
+    series * f32::from_bits(rounded.to_bits().wrapping_add(127) << 23)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_quick_functions_follow_the_library_and_pass_nan_on() {
+        for x in (-10_000..=10_000).map(|step| step as f32 / 100.0).chain([f32::INFINITY, f32::MIN]) {
+            assert!((tanh(x) - x.tanh()).abs() < 3e-7, "{x}");
+            assert!((bounded_exp(x) / x.clamp(-80.0, 80.0).exp() - 1.0).abs() < 5e-7, "{x}");
+        }
+        assert!(tanh(f32::NAN).is_nan());
+    }
+}

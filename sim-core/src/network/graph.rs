@@ -1,0 +1,104 @@
+//! Compiles a file's graph, from its one input to its first output.
+
+use super::builder::Builder;
+use super::file::decode;
+use super::node::Node;
+use super::operators::Operator;
+use super::program::Program;
+use super::proto::{self, FLOAT, Graph, Value, is_standard, type_name};
+use super::tensor::{Tensor, count, sizes};
+use jostle_shared::limits::{Invalid, require};
+use jostle_shared::text::printable;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// Earlier versions broadcast by other rules.
+const OLDEST_OPSET: i64 = 7;
+/// In all tensors together, which bounds the time and the memory that compiling takes.
+const MOST_NUMBERS: usize = 1 << 20;
+
+pub(crate) fn compile(bytes: &[u8]) -> Result<Program, Invalid> {
+    let model = decode(bytes)?;
+    let graph = &model.graph.unwrap_or_default();
+    let output = &graph.output.first().ok_or_else(|| Invalid("it has no output".into()))?.name;
+    let (nodes, needed) = needed_for(output, graph);
+    let operators = operators_of(&nodes)?;
+    let opset = model.opset_import.iter().find(|set| is_standard(&set.domain)).map_or(0, |set| set.version);
+    require(opset >= OLDEST_OPSET, || format!("it has opset {opset}, and the oldest that is read is {OLDEST_OPSET}"))?;
+
+    let input = only_input(graph)?;
+    let shape = input_shape(input)?;
+    let (mut builder, cells) = Builder::new(count(&shape)?);
+    let mut tensors = BTreeMap::from([(input.name.as_str(), Tensor::new(shape, cells))]);
+    for stored in graph.initializer.iter().filter(|stored| needed.contains(stored.name.as_str())) {
+        tensors.insert(&stored.name, Tensor::read(stored)?);
+    }
+    let mut numbers = 0;
+    for (stored, operator) in nodes.into_iter().zip(operators) {
+        let blamed = |why: Invalid| Invalid(format!("in its operator {}, {why}", stored.op_type));
+        let given = |name: &String| (!name.is_empty()).then(|| find(name, &tensors)).transpose();
+        let inputs: Vec<Option<&Tensor>> = stored.input.iter().map(given).collect::<Result<_, _>>().map_err(blamed)?;
+        numbers += inputs.iter().flatten().map(|tensor| tensor.cells.len()).sum::<usize>();
+        require(numbers <= MOST_NUMBERS, || {
+            format!("it is too large: its operators read over {MOST_NUMBERS} numbers")
+        })?;
+        let results = operator.apply(&Node { stored, inputs, opset }, &mut builder).map_err(blamed)?;
+        tensors.extend(stored.output.iter().map(String::as_str).zip(results));
+    }
+    builder.finish(find(output, &tensors)?)
+}
+
+/// The nodes that `output` depends on, in their order, and the names of their inputs. A learner's other outputs, such
+/// as its value, are of no use to a robot.
+fn needed_for<'a>(output: &'a str, graph: &'a Graph) -> (Vec<&'a proto::Node>, BTreeSet<&'a str>) {
+    let mut needed = BTreeSet::from([output]);
+    let mut nodes = Vec::new();
+    for node in graph.node.iter().rev() {
+        if node.output.iter().any(|name| needed.contains(name.as_str())) {
+            needed.extend(node.input.iter().map(String::as_str).filter(|name| !name.is_empty()));
+            nodes.push(node);
+        }
+    }
+    nodes.reverse();
+    (nodes, needed)
+}
+
+fn operators_of(nodes: &[&proto::Node]) -> Result<Vec<Operator>, Invalid> {
+    let full_name = |node: &&proto::Node| match is_standard(&node.domain) {
+        true => node.op_type.clone(),
+        false => format!("{}.{}", node.domain, node.op_type),
+    };
+    let unknown: BTreeSet<String> = nodes.iter().filter(|node| Operator::of(node).is_none()).map(full_name).collect();
+    require(unknown.is_empty(), || {
+        let names = printable(&Vec::from_iter(unknown).join(", "), 200);
+        format!("it uses operators that are not supported: {names}; docs/policies.md lists those that are")
+    })?;
+    Ok(nodes.iter().filter_map(|node| Operator::of(node)).collect())
+}
+
+/// Some exporters list the weights among the inputs.
+fn only_input(graph: &Graph) -> Result<&Value, Invalid> {
+    let weights: BTreeSet<&String> = graph.initializer.iter().map(|stored| &stored.name).collect();
+    let inputs: Vec<&Value> = graph.input.iter().filter(|input| !weights.contains(&input.name)).collect();
+    require(inputs.len() == 1, || format!("it has {} inputs, and must have one: a row of numbers", inputs.len()))?;
+    Ok(inputs[0])
+}
+
+/// That of one robot's row. An axis for the batch becomes 1.
+fn input_shape(input: &Value) -> Result<Vec<usize>, Invalid> {
+    let kind = input.kind.clone().and_then(|kind| kind.tensor).unwrap_or_default();
+    require(kind.elem_type == FLOAT, || format!("its input is {}; export it in float32", type_name(kind.elem_type)))?;
+    let stated: Vec<Option<i64>> = kind.shape.unwrap_or_default().dim.iter().map(|dimension| dimension.size).collect();
+    let is_a_row = matches!(stated[..], [Some(1..)] | [None | Some(-1 | 1), Some(1..)]);
+    require(is_a_row, || {
+        let shown: Vec<String> = stated.iter().map(|size| size.map_or("any".into(), |size| size.to_string())).collect();
+        format!(
+            "its input has the shape [{}], and must be one row: [1, width], [any, width] or [width]",
+            printable(&shown.join(", "), 80)
+        )
+    })?;
+    sizes(&stated.iter().map(|size| size.unwrap_or(1).abs()).collect::<Vec<_>>())
+}
+
+fn find<'a>(name: &str, tensors: &'a BTreeMap<&str, Tensor>) -> Result<&'a Tensor, Invalid> {
+    tensors.get(name).ok_or_else(|| Invalid(format!("nothing gives the tensor {:?}", printable(name, 80))))
+}

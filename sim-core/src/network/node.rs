@@ -1,0 +1,41 @@
+//! One use of an operator: its inputs and its attributes.
+
+use super::proto::{self, Attribute};
+use super::tensor::Tensor;
+use jostle_shared::limits::Invalid;
+
+pub(super) struct Node<'a> {
+    pub stored: &'a proto::Node,
+    /// `None` for one that is left out.
+    pub inputs: Vec<Option<&'a Tensor>>,
+    /// The version of ONNX's operators.
+    pub opset: i64,
+}
+
+impl<'a> Node<'a> {
+    pub(super) fn input(&self, index: usize) -> Result<&'a Tensor, Invalid> {
+        self.optional(index).ok_or_else(|| Invalid(format!("its input {} is missing", index + 1)))
+    }
+
+    pub(super) fn optional(&self, index: usize) -> Option<&'a Tensor> {
+        *self.inputs.get(index)?
+    }
+
+    pub(super) fn attribute(&self, name: &str) -> Option<&'a Attribute> {
+        self.stored.attribute.iter().find(|attribute| attribute.name == name)
+    }
+
+    pub(super) fn float(&self, name: &str, usual: f32) -> f32 {
+        self.attribute(name).map_or(usual, |attribute| attribute.f.unwrap_or(0.0))
+    }
+
+    pub(super) fn integer(&self, name: &str, usual: i64) -> i64 {
+        self.attribute(name).map_or(usual, |attribute| attribute.i.unwrap_or(0))
+    }
+
+    /// A list that is an input in later versions of ONNX, and an attribute in earlier ones.
+    pub(super) fn integers(&self, index: usize, name: &str) -> Result<Option<Vec<i64>>, Invalid> {
+        let as_input = self.optional(index).map(Tensor::integers).transpose()?;
+        Ok(as_input.or_else(|| Some(self.attribute(name)?.ints.clone())))
+    }
+}

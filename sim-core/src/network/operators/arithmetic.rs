@@ -1,0 +1,160 @@
+//! The operators that compute.
+
+use crate::network::builder::Builder;
+use crate::network::functions::{ADD, Binary, DIVIDE, GREATEST, LEAST, MULTIPLY, SUBTRACT, Unary};
+use crate::network::node::Node;
+use crate::network::proto::{BOOL, DOUBLE, FLOAT, INT32, INT64, type_name};
+use crate::network::tensor::Tensor;
+use jostle_shared::limits::{Invalid, require};
+
+pub(super) type Operation = fn(&Node, &mut Builder) -> Result<Tensor, Invalid>;
+
+const TRUNCATE: Unary = Unary::Other(|x, _| x.trunc(), [0.0; 2]);
+
+pub(super) fn named(name: &str) -> Option<Operation> {
+    Some(match name {
+        "Gemm" => gemm,
+        "MatMul" => matrix_product,
+        "Clip" => clip,
+        "Where" => choose,
+        "Cast" => cast,
+        "Softmax" => softmax,
+        "ReduceSum" => |node, builder| reduce(ADD, node, builder),
+        "ReduceMax" => |node, builder| reduce(GREATEST, node, builder),
+        "ReduceMin" => |node, builder| reduce(LEAST, node, builder),
+        "ReduceMean" => |node, builder| mean_from_sums(&reduce(ADD, node, builder)?, node.input(0)?, builder),
+        "LayerNormalization" => layer_normalization,
+        "BatchNormalization" => batch_normalization,
+        _ => return None,
+    })
+}
+
+/// `Min` and `Max` take any number of inputs.
+pub(super) fn fold(function: Binary, node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
+    let mut result = node.input(0)?.clone();
+    for index in 1..node.inputs.len() {
+        result = builder.zip(function, &result, node.input(index)?)?;
+    }
+    if result.is_whole { builder.map(TRUNCATE, &result) } else { Ok(result) }
+}
+
+fn gemm(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
+    let factor = |index: usize, flag: &str| {
+        node.input(index)?.transposed(if node.integer(flag, 0) == 0 { &[0, 1] } else { &[1, 0] })
+    };
+    let weights = builder.zip(MULTIPLY, &factor(1, "transB")?, &Tensor::scalar(node.float("alpha", 1.0)))?;
+    let rows = factor(0, "transA")?;
+    let Some(addend) = node.optional(2) else { return builder.dense(&rows, &weights, &[]) };
+    let addend = builder.zip(MULTIPLY, addend, &Tensor::scalar(node.float("beta", 1.0)))?;
+    let one_row = [1, weights.shape[1]];
+    let addend = addend.broadcast(&one_row)?;
+    if let Some(biases) = addend.numbers().filter(|_| addend.shape == one_row) {
+        return builder.dense(&rows, &weights, &biases);
+    }
+    let product = builder.dense(&rows, &weights, &[])?;
+    builder.zip(ADD, &product, &addend)
+}
+
+fn matrix_product(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
+    let (rows, weights) = (node.input(0)?, node.input(1)?);
+    let [length] = weights.shape[..] else { return builder.dense(rows, weights, &[]) };
+    let product = builder.dense(rows, &weights.clone().reshaped(vec![length, 1])?, &[])?;
+    product.reshaped(rows.shape[..rows.shape.len() - 1].into())
+}
+
+fn clip(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
+    let bound = |index: usize, name: &str, usual: f32| {
+        node.optional(index).cloned().unwrap_or(Tensor::scalar(node.float(name, usual)))
+    };
+    let raised = builder.zip(GREATEST, node.input(0)?, &bound(1, "min", f32::NEG_INFINITY))?;
+    builder.zip(LEAST, &raised, &bound(2, "max", f32::INFINITY))
+}
+
+/// A product would let a NaN through from the side that is not chosen.
+fn choose(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
+    let first = builder.zip(|holds, x| if holds == 0.0 { 0.0 } else { x }, node.input(0)?, node.input(1)?)?;
+    let second = builder.zip(|holds, x| if holds == 0.0 { x } else { 0.0 }, node.input(0)?, node.input(2)?)?;
+    Ok(Tensor { is_whole: node.input(1)?.is_whole, ..builder.zip(ADD, &first, &second)? })
+}
+
+fn cast(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
+    let tensor = node.input(0)?;
+    match node.integer("to", 0) as i32 {
+        FLOAT | DOUBLE => Ok(Tensor { is_whole: false, ..tensor.clone() }),
+        INT32 | INT64 => builder.map(TRUNCATE, tensor).map(Tensor::whole),
+        BOOL => builder.map(Unary::Other(|x, _| (x != 0.0).into(), [0.0; 2]), tensor),
+        other => Err(Invalid(format!("it computes in {}; export it in float32", type_name(other)))),
+    }
+}
+
+fn softmax(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
+    let tensor = node.input(0)?;
+    // Before version 13 it spans all axes from this one on.
+    let first = tensor.axis(node.integer("axis", if node.opset < 13 { 1 } else { -1 }))?;
+    let axes: Vec<usize> = (first..if node.opset < 13 { tensor.shape.len() } else { first + 1 }).collect();
+    let greatest = reduce_axes(GREATEST, tensor, &axes, builder)?;
+    let powers = builder.zip(|x, greatest| libm::expf(x - greatest), tensor, &greatest)?;
+    let sums = reduce_axes(ADD, &powers, &axes, builder)?;
+    builder.zip(DIVIDE, &powers, &sums)
+}
+
+fn reduce(function: Binary, node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
+    let tensor = node.input(0)?;
+    let listed = node.integers(1, "axes")?.unwrap_or_default();
+    let mut axes: Vec<usize> = listed.iter().map(|&axis| tensor.axis(axis)).collect::<Result<_, _>>()?;
+    if axes.is_empty() && node.integer("noop_with_empty_axes", 0) == 0 {
+        axes.extend(0..tensor.shape.len());
+    }
+    let reduced = reduce_axes(function, tensor, &axes, builder)?;
+    let is_kept = |axis: &usize| node.integer("keepdims", 1) != 0 || !axes.contains(axis);
+    let shape = (0..reduced.shape.len()).filter(is_kept).map(|axis| reduced.shape[axis]).collect();
+    reduced.reshaped(shape)
+}
+
+fn reduce_axes(function: Binary, tensor: &Tensor, axes: &[usize], builder: &mut Builder) -> Result<Tensor, Invalid> {
+    let mut of_tensor = (0..tensor.shape.len()).filter(|axis| axes.contains(axis));
+    of_tensor.try_fold(tensor.clone(), |tensor, axis| builder.reduce(function, &tensor, axis))
+}
+
+fn mean_from_sums(sums: &Tensor, summed: &Tensor, builder: &mut Builder) -> Result<Tensor, Invalid> {
+    builder.zip(DIVIDE, sums, &Tensor::scalar(summed.cells.len() as f32 / sums.cells.len() as f32))
+}
+
+fn layer_normalization(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
+    let tensor = node.input(0)?;
+    let axes: Vec<usize> = (tensor.axis(node.integer("axis", -1))?..tensor.shape.len()).collect();
+    let mean_of = |values: &Tensor, builder: &mut Builder| {
+        mean_from_sums(&reduce_axes(ADD, values, &axes, builder)?, values, builder)
+    };
+    let mean = mean_of(tensor, builder)?;
+    let centred = builder.zip(SUBTRACT, tensor, &mean)?;
+    let variance = mean_of(&builder.zip(MULTIPLY, &centred, &centred)?, builder)?;
+    let scaled = rescaled(&centred, &variance, node.input(1)?, node, builder)?;
+    builder.zip(ADD, &scaled, node.optional(2).unwrap_or(&Tensor::scalar(0.0)))
+}
+
+fn batch_normalization(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
+    require(node.integer("training_mode", 0) == 0, || "it is in training mode; call eval() before exporting".into())?;
+    let tensor = node.input(0)?;
+    let of_channels = |index: usize| {
+        let values = node.input(index)?.clone();
+        let shape = [vec![values.cells.len()], vec![1; tensor.shape.len().saturating_sub(2)]].concat();
+        values.reshaped(shape)
+    };
+    let centred = builder.zip(SUBTRACT, tensor, &of_channels(3)?)?;
+    let scaled = rescaled(&centred, &of_channels(4)?, &of_channels(1)?, node, builder)?;
+    builder.zip(ADD, &scaled, &of_channels(2)?)
+}
+
+fn rescaled(
+    centred: &Tensor,
+    variance: &Tensor,
+    scale: &Tensor,
+    node: &Node,
+    builder: &mut Builder,
+) -> Result<Tensor, Invalid> {
+    let spread =
+        builder.zip(|x, epsilon| (x + epsilon).sqrt(), variance, &Tensor::scalar(node.float("epsilon", 1e-5)))?;
+    let factor = builder.zip(DIVIDE, scale, &spread)?;
+    builder.zip(MULTIPLY, centred, &factor)
+}

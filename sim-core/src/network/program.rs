@@ -1,0 +1,97 @@
+//! A compiled network: steps that each append to one row of numbers.
+
+use super::functions::{Binary, Unary};
+use std::cell::RefCell;
+use std::ops::Range;
+
+/// A dense step sums this many outputs at once, in registers.
+pub(super) const BLOCK: usize = 16;
+
+#[derive(Debug)]
+pub(crate) struct Program {
+    pub inputs: usize,
+    pub(super) output: Range<usize>,
+    /// Each with the part of the row that it fills. It reads only what lies before that.
+    pub(super) steps: Vec<(Step, Range<usize>)>,
+    pub(super) row_length: usize,
+}
+
+/// Where a number is to be had.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Cell {
+    Known(f32),
+    At(u32),
+}
+
+#[derive(Debug)]
+pub(super) enum Step {
+    Gather(Vec<Cell>),
+    Map(Unary, Range<usize>),
+    Zip(Binary, Range<usize>, Range<usize>),
+    /// For each block of outputs: its biases, and then each input's weights.
+    Dense(std::sync::Arc<[[f32; BLOCK]]>, Range<usize>),
+}
+
+thread_local! {
+    /// One row for all robots stays in the cache.
+    static ROW: RefCell<Vec<f32>> = const { RefCell::new(Vec::new()) };
+}
+
+impl Program {
+    pub(crate) fn outputs(&self) -> usize {
+        self.output.len()
+    }
+
+    /// `fill` writes all of the inputs, and `read` gets the outputs.
+    #[inline]
+    pub(crate) fn run<T>(&self, fill: impl FnOnce(&mut [f32]), read: impl FnOnce(&[f32]) -> T) -> T {
+        ROW.with_borrow_mut(|row| {
+            if row.len() < self.row_length {
+                row.resize(self.row_length, 0.0);
+            }
+            fill(&mut row[..self.inputs]);
+            for (step, place) in &self.steps {
+                let (earlier, results) = row[..place.end].split_at_mut(place.start);
+                step.run(earlier, results);
+            }
+            read(&row[self.output.clone()])
+        })
+    }
+}
+
+impl Step {
+    fn run(&self, row: &[f32], results: &mut [f32]) {
+        match self {
+            Self::Gather(cells) => {
+                for (result, cell) in results.iter_mut().zip(cells) {
+                    *result = match *cell {
+                        Cell::Known(number) => number,
+                        Cell::At(place) => row[place as usize],
+                    };
+                }
+            }
+            Self::Map(function, from) => function.apply(&row[from.clone()], results),
+            Self::Zip(function, first, second) => {
+                for ((result, &a), &b) in results.iter_mut().zip(&row[first.clone()]).zip(&row[second.clone()]) {
+                    *result = function(a, b);
+                }
+            }
+            Self::Dense(blocks, from) => {
+                for (results, block) in results.as_chunks_mut().0.iter_mut().zip(blocks.chunks(from.len() + 1)) {
+                    *results = weighed_sums(block[0], &block[1..], &row[from.clone()]);
+                }
+            }
+        }
+    }
+}
+
+/// Each sum is taken in the inputs' order, so the width of the machine's vectors changes nothing.
+#[inline]
+fn weighed_sums(mut sums: [f32; BLOCK], weights: &[[f32; BLOCK]], inputs: &[f32]) -> [f32; BLOCK] {
+    for (weights, input) in weights.iter().zip(inputs) {
+        for (sum, weight) in sums.iter_mut().zip(weights) {
+            *sum += weight * input;
+        }
+    }
+    sums
+}
