@@ -1,5 +1,13 @@
 //! Trigonometry that compilers can vectorise, and that rounds alike everywhere.
 
+use jostle_shared::geometry::Vec2;
+
+/// As [`angle_of`]. The zero vector has the bearing 0.
+#[inline(always)]
+pub(crate) fn bearing(vector: Vec2) -> f64 {
+    angle_of(vector.x as f32 + f32::MIN_POSITIVE, vector.y as f32).into()
+}
+
 /// The cosine and sine of an angle in [-π, π], by polynomials in its half, to within 1e-6.
 #[inline(always)]
 pub(crate) fn cos_sin(angle: f32) -> (f32, f32) {

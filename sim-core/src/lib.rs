@@ -1,7 +1,7 @@
 //! Navigation, shared by the robots and the simulator, with the theory and the fitting of logs.
 //! Nothing here does I/O or reads a clock.
 //!
-//! Imports run one way: `model`, `controllers`, `scenario`, `sensing`, `world`, `tick`, the engines and planners, and last the
+//! Imports run one way: `model`, `controllers`, `layout`, `policy`, `scenario`, `sensing`, `world`, `tick`, the engines and planners, and last the
 //! simulation in `engine`.
 
 mod angles;
@@ -11,8 +11,11 @@ pub mod engine;
 pub mod estimate;
 pub mod fit;
 mod grid;
+pub mod layout;
 pub mod measures;
 pub mod model;
+pub mod network;
+pub mod policy;
 pub mod random;
 pub mod scenario;
 pub mod score;

@@ -63,7 +63,7 @@ pub fn measure(model: &Model, seed: u64) -> Result<(Outcome, Measures), Invalid>
 /// As [`measure`], in an arena of any shape.
 pub fn measure_in(world: &World, seed: u64) -> Result<(Outcome, Measures), Invalid> {
     let model = &world.model;
-    require(model.n <= MOST_ROBOTS && !model.is_planned(), || {
+    require(model.n <= MOST_ROBOTS && model.runs_on_robots(), || {
         format!("measures need a controller that robots run, and at most {MOST_ROBOTS} robots")
     })?;
     let mut simulation = Simulation::in_world(world, seed, None)?;

@@ -9,6 +9,8 @@ use std::f64::consts::TAU;
 pub const PRESETS: [&str; 4] = ["theory", "comparison", "lab", "alphabot"];
 /// The controllers that plan for the whole team on a grid, and so run only in the simulator.
 pub const PLANNERS: [&str; 2] = ["astar", "planner"];
+/// The baseline whose robots are discs that ignore the cone. It too runs only in the simulator.
+pub const ORCA: &str = "orca";
 /// How long a step of the paper's robots lasts, whatever their speed.
 pub const LAB_STEP_TIME: f64 = 1.5;
 /// The heading error comes from turning, so a robot that need not turn has none. A turn of this size has all of it.
@@ -178,6 +180,10 @@ impl Model {
 
     pub fn is_planned(&self) -> bool {
         PLANNERS.contains(&self.controller.as_str())
+    }
+
+    pub fn runs_on_robots(&self) -> bool {
+        !self.is_planned() && self.controller != ORCA
     }
 
     pub fn ticks(&self) -> u64 {

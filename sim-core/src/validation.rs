@@ -1,7 +1,8 @@
 //! Whether a model can be simulated. That depends on the controllers and planners, so it stands above them.
 
 use crate::bodies::capacity;
-use crate::model::{Model, PLANNERS, Physics};
+use crate::model::{Model, ORCA, PLANNERS, Physics};
+use crate::policy::reach_of;
 use crate::world::{Cast, World};
 use crate::{TICK, controllers, grid};
 use jostle_shared::limits::{Invalid, positive, require, within};
@@ -41,7 +42,10 @@ impl World {
         let Cast { course: Some(course), models, .. } = self.cast()? else { return Ok(()) };
         for (model, group) in models.into_iter().zip(course.groups()) {
             let blamed = |why| Invalid(format!("scenario {name}: group {}: {why}", group.name));
-            Self::new(model, self.size()).validate_model().map_err(blamed)?;
+            require(model.runs_on_robots() == self.model.runs_on_robots(), || {
+                format!("{ORCA} counts on all robots using it, and group {} of scenario {name} does not", group.name)
+            })?;
+            self.for_group(model).validate_model().map_err(blamed)?;
         }
         let spacing = model.physics.map_or(0.0, |physics| ROOM_TO_SPARE * physics.body_diameter);
         course.starts(model.n, 0, spacing, |_| true).map(drop)
@@ -91,7 +95,7 @@ impl World {
             format!("a trial of {work:.1e} robot-ticks is over the limit of {MOST_ROBOT_TICKS:e}; lower n or duration")
         })?;
         let range =
-            model.radius * controllers::reach_of(&model.controller).map_or(1.0, |reach| reach.cone_radii.max(1.0));
+            model.radius * reach_of(&model.controller, self.policy()).map_or(1.0, |reach| reach.cone_radii.max(1.0));
         let near_share = PI * (range + 2.0 * stride).powi(2) / (size.width * size.height);
         let near_pairs = (model.n as f64).powi(2) / 2.0 * near_share.min(1.0);
         require(near_pairs <= MOST_NEAR_PAIRS, || {
@@ -106,8 +110,18 @@ impl World {
             })?;
             return grid::validate(model);
         }
-        controllers::check_name(&model.controller)
-            .map_err(|why| Invalid(format!("{why}, or in the simulator {}", PLANNERS.join(", "))))?;
+        if model.controller == ORCA {
+            require(model.turn_speed.is_infinite() && model.physics.is_none(), || {
+                format!(
+                    "{ORCA} needs point robots that turn instantly; use --preset comparison, or lab with --turn-speed inf"
+                )
+            })?;
+            return within("n (with orca)", model.n as f64, 1.0, MOST_ROBOTS_PAIR_BY_PAIR as f64);
+        }
+        if self.policy().is_none() {
+            controllers::check_name(&model.controller)
+                .map_err(|why| Invalid(format!("{why}, or in the simulator {ORCA}, {}", PLANNERS.join(", "))))?;
+        }
         model.physics.map_or(Ok(()), |physics| self.validate_physics(&physics))
     }
 

@@ -1,7 +1,8 @@
 //! A model in an arena of any shape, with or without a scenario.
 
-use crate::controllers::{AnyController, Reach, reach_of};
+use crate::controllers::AnyController;
 use crate::model::Model;
+use crate::policy::{Policy, reach_of};
 use crate::scenario::{Course, Group, Scenario, Venue};
 use crate::sensing::Sensor;
 use jostle_shared::geometry::Vec2;
@@ -18,6 +19,7 @@ pub struct World {
     /// `None` for a square.
     height: Option<f64>,
     scenario: Option<Scenario>,
+    policy: Option<Policy>,
 }
 
 /// What each robot of a team is to be.
@@ -27,11 +29,12 @@ pub(crate) struct Cast {
     pub models: Vec<Model>,
     /// Each robot's group. Empty without a scenario.
     roles: Vec<usize>,
+    policy: Option<Policy>,
 }
 
 impl From<Model> for World {
     fn from(model: Model) -> Self {
-        Self { model, keeps_first_results: false, height: None, scenario: None }
+        Self { model, keeps_first_results: false, height: None, scenario: None, policy: None }
     }
 }
 
@@ -42,12 +45,16 @@ impl Cast {
 
     /// A new one, for one robot of this group.
     pub(crate) fn controller(&self, role: usize) -> Result<AnyController, Invalid> {
-        AnyController::named(&self.models[role].controller)
+        let name = &self.models[role].controller;
+        match &self.policy {
+            Some(policy) if policy.name() == name => Ok(policy.controller()),
+            _ => AnyController::named(name),
+        }
     }
 
     /// The farthest that anyone senses, in metres. `None` if all sense only their cones.
     pub(crate) fn sensing_range(&self) -> Option<f64> {
-        let range = |model: &Model| reach_of(&model.controller).map(|reach: Reach| reach.cone_radii * model.radius);
+        let range = |model: &Model| Some(reach_of(&model.controller, self.policy.as_ref())?.cone_radii * model.radius);
         self.models.iter().filter_map(range).reduce(f64::max)
     }
 
@@ -76,6 +83,18 @@ impl World {
         self
     }
 
+    /// Makes the policy its controller.
+    pub fn with_policy(mut self, policy: Policy) -> Self {
+        self.model.controller = policy.name().into();
+        self.policy = Some(policy);
+        self
+    }
+
+    /// The policy that is its controller.
+    pub fn policy(&self) -> Option<&Policy> {
+        self.policy.as_ref().filter(|policy| policy.name() == self.model.controller)
+    }
+
     pub fn scenario(&self) -> Option<&Scenario> {
         self.scenario.as_ref()
     }
@@ -99,7 +118,12 @@ impl World {
     pub(crate) fn cast(&self) -> Result<Cast, Invalid> {
         let model = &self.model;
         let Some(course) = self.course()? else {
-            return Ok(Cast { course: None, models: vec![model.clone()], roles: Vec::new() });
+            return Ok(Cast {
+                course: None,
+                models: vec![model.clone()],
+                roles: Vec::new(),
+                policy: self.policy.clone(),
+            });
         };
         let of_group = |group: &Group| Model {
             controller: group.controller.clone().unwrap_or(model.controller.clone()),
@@ -110,7 +134,7 @@ impl World {
             ..model.clone()
         };
         let models = course.groups().iter().map(of_group).collect();
-        Ok(Cast { roles: course.roles(model.n)?, course: Some(course), models })
+        Ok(Cast { roles: course.roles(model.n)?, course: Some(course), models, policy: self.policy.clone() })
     }
 
     pub fn size(&self) -> Size {
@@ -130,6 +154,11 @@ impl World {
     pub fn parameters(&self) -> Vec<(&'static str, String)> {
         let with_shape = |(name, text)| (name, if name == "arena" { self.size().to_string() } else { text });
         self.model.parameters().into_iter().map(with_shape).collect()
+    }
+
+    /// The same arena and policy for another model, without the scenario.
+    pub(crate) fn for_group(&self, model: Model) -> Self {
+        Self { policy: self.policy.clone(), ..Self::new(model, self.size()) }
     }
 
     /// The shortest way from one point to another.

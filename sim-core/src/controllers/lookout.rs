@@ -4,7 +4,7 @@
 //! cone will be free. Lengths are in cone radii, and speeds in its own.
 
 use super::{ALIGNED, Reach, Senses, SightedController, Step, Tuning};
-use crate::angles::{angle_of, cos_sin};
+use crate::angles::{bearing, cos_sin};
 use crate::random::Random;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::nearby::Nearby;
@@ -39,21 +39,21 @@ struct Habits {
 
 /// Tuned in the `comparison` preset.
 const WITH_INSTANT_TURNS: Habits = Habits {
-    near_goal: 6.000,
-    goal_side: -0.490,
-    heading: Vec2::new(0.100, 0.080),
-    last_course: 0.000,
-    foresight: 0.000,
-    close: Vec2::new(-1.400, 0.000),
-    very_close: Vec2::new(0.000, 0.000),
-    in_the_way: Vec2::new(0.330, 0.300),
-    approaching: Vec2::new(0.000, 0.000),
-    their_velocity: Vec2::new(0.000, 0.000),
-    spare_length: 0.030,
-    spare_angle: 0.030,
-    right_bias: 0.000,
-    gentle_turn: 0.000,
-    ticks: 2,
+    near_goal: 9.854,
+    goal_side: -0.286,
+    heading: Vec2::new(0.439, 0.137),
+    last_course: 0.031,
+    foresight: 0.236,
+    close: Vec2::new(-1.748, 0.089),
+    very_close: Vec2::new(1.08, -0.116),
+    in_the_way: Vec2::new(-0.97, 0.133),
+    approaching: Vec2::new(-0.458, 0.096),
+    their_velocity: Vec2::new(-0.314, 0.011),
+    spare_length: 0.002,
+    spare_angle: 0.005,
+    right_bias: -0.018,
+    gentle_turn: 0.0,
+    ticks: 4,
 };
 /// Tuned in the `typical` virtual lab.
 const WITH_SLOW_TURNS: Habits = Habits {
@@ -181,9 +181,4 @@ impl Barred {
 
 fn weighed(direction: Vec2, weight: Vec2) -> Vec2 {
     direction * weight.x + Vec2::new(-direction.y, direction.x) * weight.y
-}
-
-fn bearing(vector: Vec2) -> f64 {
-    // The tiny addition gives the zero vector a bearing.
-    angle_of(vector.x as f32 + f32::MIN_POSITIVE, vector.y as f32).into()
 }

@@ -158,11 +158,6 @@ pub fn check_name(name: &str) -> Result<(), Invalid> {
     AnyController::named(name).map(drop)
 }
 
-/// What the controller of this name asks to sense beyond its cone.
-pub fn reach_of(name: &str) -> Option<Reach> {
-    sighted(name)?.reach
-}
-
 type NextStep = dyn FnMut(&Senses, &Nearby, &Tuning, &mut Random) -> Step + Send;
 
 /// One robot's controller, of whatever kind.
@@ -174,7 +169,10 @@ pub(crate) struct AnyController {
 impl AnyController {
     pub(crate) fn named(name: &str) -> Result<Self, Invalid> {
         with_controller(name, Boxing).or_else(|| sighted(name)).ok_or_else(|| {
-            Invalid(format!("no controller that robots run is called {name:?}; choose from {}", NAMES.join(", ")))
+            Invalid(format!(
+                "no controller that robots run is called {name:?}; choose from {}, FILE.onnx",
+                NAMES.join(", ")
+            ))
         })
     }
 

@@ -1,7 +1,9 @@
 //! The simulator: one trial of a [`Model`], on whichever engine suits it.
 
 mod fast;
+mod goals;
 mod machine;
+mod orca;
 mod physical;
 mod plain;
 #[cfg(test)]
@@ -14,7 +16,7 @@ pub use crate::tick::{Outcome, RobotState, Start};
 pub use fast::Vectors;
 
 use crate::bodies::scatter;
-use crate::model::Model;
+use crate::model::{Model, ORCA};
 use crate::random::{Purpose, Random};
 use crate::scenario::{Gauges, Readings};
 use crate::tick::{Engine, Tally};
@@ -40,7 +42,7 @@ pub struct Simulation {
 
 /// How many trials of this model [`run_trials`] runs side by side. One small team cannot keep a core busy.
 pub fn trials_abreast(model: &Model) -> usize {
-    if model.is_planned() { 1 } else { (fast::MOST_ABREAST / model.n.max(1)).max(1) }
+    if model.runs_on_robots() { (fast::MOST_ABREAST / model.n.max(1)).max(1) } else { 1 }
 }
 
 /// Runs a trial for each seed. The results are those of single simulations, and of release 0.1.0.
@@ -120,6 +122,7 @@ fn new_engine(world: &World, teams: &[(u64, Vec<Start>)], method: Method) -> Res
     let (seed, starts) = &teams[0];
     Ok(match (method, world.model.physics) {
         _ if world.model.is_planned() => Box::new(grid::Team::new(&world.model, *seed)),
+        _ if world.model.controller == ORCA => Box::new(orca::Orca::new(world, *seed, starts)?),
         (Method::Fast(vectors), _) if !world.needs_plain_engine() => fast::new(world, teams, vectors)?,
         (_, Some(physics)) => Box::new(physical::Physical::new(world, physics, *seed, starts)?),
         (_, None) => Box::new(plain::Plain::new(world, *seed, starts)?),

@@ -1,16 +1,15 @@
 //! One robot's goals and steps, in the plain engines.
 
+use super::goals::Goals;
 use crate::TICK;
 use crate::controllers::{ALIGNED, Navigator, Tuning};
-use crate::random::{Purpose, Random};
-use crate::scenario::{Course, Errand};
+use crate::scenario::Course;
 use crate::sensing::{Sensor, Viewpoint};
 use crate::tick::{RobotState, Start, turn_in_tick};
 use crate::world::World;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::limits::Invalid;
 use jostle_shared::nearby::{Nearby, Neighbour};
-use std::sync::Arc;
 
 pub(super) struct Walker {
     pub state: RobotState,
@@ -22,11 +21,6 @@ pub(super) struct Walker {
     navigator: Navigator,
     goals: Goals,
     ticks_left: u32,
-}
-
-enum Goals {
-    Anywhere(Random),
-    OnCourse(Arc<Course>, Box<Errand>),
 }
 
 /// What can block a robot.
@@ -80,16 +74,7 @@ impl Walker {
         let walker = |(robot, &Start { id, pose }): (usize, &Start)| {
             let role = cast.role(robot);
             let model = &cast.models[role];
-            let (goal, goals) = match &cast.course {
-                Some(course) => {
-                    let errand = Errand::new(course, role, pose.position(), seed, id.into());
-                    (errand.goal(), Goals::OnCourse(course.clone(), Box::new(errand)))
-                }
-                None => {
-                    let mut random = Random::new(seed, Purpose::Goals, id.into());
-                    (random.point(world.size()), Goals::Anywhere(random))
-                }
-            };
+            let (goals, goal) = Goals::new(world, &cast, role, seed, Start { id, pose });
             Ok(Self {
                 state: RobotState { pose, goal, turning: true, ..RobotState::default() },
                 speed: model.speed,
@@ -114,14 +99,11 @@ impl Walker {
         was_blocked: impl Fn() -> bool,
         aim_error: impl FnOnce(f64) -> f64,
     ) -> bool {
-        let reached = self.take_goal(world, here);
+        let reached = self.goals.take(world, here, &mut self.state);
         let state = &mut self.state;
         let begins = reached || self.ticks_left == 0;
         if begins {
-            let to_goal = match &mut self.goals {
-                Goals::Anywhere(_) => world.offset(here, state.goal),
-                Goals::OnCourse(course, errand) => errand.lead(&course.terrain, here).to_goal(here),
-            };
+            let to_goal = self.goals.way(world, here, state.goal);
             let is_first = reached || !self.has_stepped;
             let nearby = nearby.unwrap_or_default();
             let (angle, ticks) = self.navigator.next_step_among(&nearby, state.pose, to_goal, was_blocked(), is_first);
@@ -147,18 +129,5 @@ impl Walker {
         } else {
             wrap_angle(heading + turn_in_tick(wrap_angle(self.travel_angle - heading), turn_speed))
         }
-    }
-
-    fn take_goal(&mut self, world: &World, here: Vec2) -> bool {
-        if world.offset(here, self.state.goal).length() >= world.model.goal_tolerance {
-            return false;
-        }
-        let next = match &mut self.goals {
-            Goals::Anywhere(random) => Some(random.point(world.size())),
-            Goals::OnCourse(course, errand) => errand.arrive(course, here).then(|| errand.goal()),
-        };
-        self.state.goal = next.unwrap_or(self.state.goal);
-        self.state.goal_number += u32::from(next.is_some());
-        next.is_some()
     }
 }

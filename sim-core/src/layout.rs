@@ -1,0 +1,143 @@
+//! A robot's senses as a row of numbers, for networks. `docs/policies.md` has the table.
+//!
+//! Its frame has x towards the goal, since a step's angle counts from there. Lengths are in cone radii and speeds in
+//! the robot's own, so a policy carries over between presets.
+
+use crate::angles::bearing;
+use crate::controllers::{Reach, Senses, Tuning};
+use crate::random::Random;
+use jostle_shared::geometry::Vec2;
+use jostle_shared::limits::Invalid;
+use jostle_shared::nearby::Nearby;
+use std::str::FromStr;
+
+/// The numbers about the robot itself.
+pub const OWN: usize = 7;
+/// How many neighbours follow, and the numbers of each.
+pub const NEIGHBOURS: usize = 6;
+pub const PER_NEIGHBOUR: usize = 5;
+pub const WALLS: usize = 2;
+pub const PER_WALL: usize = 3;
+
+const REACH: Reach = Reach { cone_radii: 2.0, neighbours: NEIGHBOURS };
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sensing {
+    /// One bit, and the way to the goal.
+    Cone,
+    /// Also the nearest robots and walls.
+    Neighbours,
+}
+
+impl Sensing {
+    pub const ALL: [Self; 2] = [Self::Cone, Self::Neighbours];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Cone => "cone",
+            Self::Neighbours => "neighbours",
+        }
+    }
+
+    /// The length of its row.
+    pub fn width(self) -> usize {
+        match self {
+            Self::Cone => OWN,
+            Self::Neighbours => OWN + NEIGHBOURS * PER_NEIGHBOUR + WALLS * PER_WALL,
+        }
+    }
+
+    pub fn reach(self) -> Option<Reach> {
+        (self == Self::Neighbours).then_some(REACH)
+    }
+
+    #[inline]
+    pub fn write(self, senses: &Senses, nearby: &Nearby, tuning: &Tuning, random: &mut Random, row: &mut [f32]) {
+        let distance = senses.to_goal.length();
+        let goalward = if distance > 0.0 { senses.to_goal * (1.0 / distance) } else { senses.facing };
+        let heading = senses.facing.in_frame_of(goalward);
+        let own = [
+            senses.blocked.into(),
+            senses.new_goal.into(),
+            tuning.cone.radius / (tuning.cone.radius + distance),
+            bearing(heading),
+            heading.x,
+            heading.y,
+            random.uniform(-1.0, 1.0),
+        ];
+        row[..OWN].copy_from_slice(&own.map(|number| number as f32));
+        if self == Self::Neighbours {
+            write_nearby(nearby, Vec2::new(heading.x, -heading.y), tuning, &mut row[OWN..]);
+        }
+    }
+}
+
+/// `goalward` is in the robot's own frame.
+fn write_nearby(nearby: &Nearby, goalward: Vec2, tuning: &Tuning, row: &mut [f32]) {
+    // All three fade to zero at the edge of the range, so an empty place looks like a robot that is far away.
+    let place = |position: Vec2| {
+        let distance = position.length().max(1e-9);
+        let closeness = (REACH.cone_radii - distance / tuning.cone.radius).max(0.0);
+        let towards = position.in_frame_of(goalward) * (closeness / distance);
+        [closeness as f32, towards.x as f32, towards.y as f32]
+    };
+    row.fill(0.0);
+    let (neighbours, walls) = row.split_at_mut(NEIGHBOURS * PER_NEIGHBOUR);
+    for (numbers, neighbour) in neighbours.as_chunks_mut().0.iter_mut().zip(&nearby.neighbours) {
+        let [closeness, x, y] = place(neighbour.position);
+        let velocity = neighbour.velocity.in_frame_of(goalward) * (1.0 / tuning.speed);
+        *numbers = [closeness, x, y, velocity.x as f32, velocity.y as f32];
+    }
+    for (numbers, &wall) in walls.as_chunks_mut().0.iter_mut().zip(&nearby.walls) {
+        *numbers = place(wall);
+    }
+}
+
+impl FromStr for Sensing {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let name = text.trim().to_lowercase().replace("neighbor", "neighbour");
+        let known = Self::ALL.into_iter().find(|sensing| sensing.name() == name);
+        known.ok_or_else(|| Invalid(format!("the senses must be cone or neighbours, not {text:?}")))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Model;
+    use crate::random::Purpose;
+
+    #[test]
+    fn the_row_is_as_the_manual_says() {
+        // It faces along y, with its goal to its right, a robot ahead that drives to its left, and a wall behind.
+        let senses =
+            Senses { blocked: true, new_goal: false, to_goal: Vec2::new(6.0, 0.0), facing: Vec2::new(0.0, 1.0) };
+        let mut nearby = Nearby::default();
+        nearby.neighbours.push([1.0, 0.0, 0.0, 0.5].into());
+        nearby.walls.push(Vec2::new(-3.0, 0.0));
+        let tuning = Tuning::of(&Model::preset("comparison").unwrap());
+        let mut row = [9.0; 43];
+        Sensing::Neighbours.write(&senses, &nearby, &tuning, &mut Random::new(1, Purpose::Steps, 1), &mut row);
+
+        let mut expected = [0.0; 43];
+        expected[..12].copy_from_slice(&[
+            1.0,
+            0.0,
+            0.25,
+            90f32.to_radians(),
+            0.0,
+            1.0,
+            row[6],
+            1.5,
+            0.0,
+            1.5,
+            -1.0,
+            0.0,
+        ]);
+        expected[37..40].copy_from_slice(&[0.5, 0.0, -0.5]);
+        assert_eq!(row, expected);
+        assert!(row[6].abs() < 1.0 && row[6] != 0.0);
+    }
+}

@@ -1,0 +1,156 @@
+//! A controller that is a file: a small dense network, known by its hash.
+
+use crate::controllers::{AnyController, Navigator, Reach, Step, Tuning};
+use crate::layout::Sensing;
+use crate::network::{Program, compile};
+use jostle_shared::limits::{Invalid, require};
+use sha2::{Digest, Sha256};
+use std::fmt;
+use std::sync::Arc;
+
+/// How many of its outputs a policy can get back as inputs.
+pub const MOST_MEMORY: usize = 256;
+const ENDING: &str = ".onnx";
+const LONGEST_STEM: usize = 40;
+
+/// Clones share the network.
+#[derive(Clone)]
+pub struct Policy {
+    name: String,
+    file: Arc<File>,
+}
+
+struct File {
+    bytes: Vec<u8>,
+    sha256: String,
+    program: Program,
+    sensing: Sensing,
+}
+
+impl Policy {
+    /// Whether a controller's name stands for a policy.
+    pub fn is_meant_by(controller: &str) -> bool {
+        let name = controller.trim().as_bytes();
+        name.last_chunk::<{ ENDING.len() }>().is_some_and(|end| end.eq_ignore_ascii_case(ENDING.as_bytes()))
+    }
+
+    /// `bytes` is a whole ONNX file, and `stem` the start of the name that it is to have.
+    pub fn new(stem: &str, bytes: Vec<u8>) -> Result<Self, Invalid> {
+        let program = compile(&bytes)?;
+        let sensing = sensing_of(&program)?;
+        let sha256 = sha256_of(&bytes);
+        let plain = |letter: char| if letter.is_ascii_alphanumeric() { letter.to_ascii_lowercase() } else { '_' };
+        let stem = stem.strip_suffix(&format!("-{}", &sha256[..8])).unwrap_or(stem);
+        let stem: String = stem.chars().map(plain).skip_while(|&letter| letter == '_').take(LONGEST_STEM).collect();
+        let name = format!("{}-{}{ENDING}", if stem.is_empty() { "policy" } else { &stem }, &sha256[..8]);
+        Ok(Self { name, file: Arc::new(File { bytes, sha256, program, sensing }) })
+    }
+
+    /// What results call it, like `crowd-1f0c93ab.onnx`. It differs for files that differ, and is safe in a table.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.file.bytes
+    }
+
+    /// In hexadecimal.
+    pub fn sha256(&self) -> &str {
+        &self.file.sha256
+    }
+
+    pub fn sensing(&self) -> Sensing {
+        self.file.sensing
+    }
+
+    pub fn reach(&self) -> Option<Reach> {
+        self.file.sensing.reach()
+    }
+
+    pub fn memory(&self) -> usize {
+        self.file.program.outputs() - 1
+    }
+
+    /// The network's outputs for one row of inputs.
+    pub fn evaluate(&self, inputs: &[f32]) -> Result<Vec<f32>, Invalid> {
+        let program = &self.file.program;
+        require(inputs.len() == program.inputs, || {
+            format!("it takes {} inputs, not {}", program.inputs, inputs.len())
+        })?;
+        Ok(program.run(|row| row.copy_from_slice(inputs), <[f32]>::to_vec))
+    }
+
+    /// As [`Navigator::new`].
+    pub fn navigator(&self, tuning: Tuning, seed: u64, robot: u64) -> Navigator {
+        Navigator::of(self.controller(), tuning, seed, robot)
+    }
+
+    /// A new one for one robot, which remembers nothing yet.
+    pub(crate) fn controller(&self) -> AnyController {
+        let file = self.file.clone();
+        let mut memory = vec![0.0; self.memory()];
+        let mut next_memory = memory.clone();
+        AnyController {
+            reach: self.reach(),
+            next_step: Box::new(move |senses, nearby, tuning, random| {
+                let fill = |row: &mut [f32]| {
+                    let (sensed, remembered) = row.split_at_mut(file.sensing.width());
+                    file.sensing.write(senses, nearby, tuning, random, sensed);
+                    remembered.copy_from_slice(&memory);
+                };
+                let read = |outputs: &[f32]| {
+                    // One bad number must not stay for the rest of the trial.
+                    let finite = outputs[1..].iter().map(|&number| if number.is_finite() { number } else { 0.0 });
+                    next_memory.iter_mut().zip(finite).for_each(|(kept, number)| *kept = number);
+                    outputs[0]
+                };
+                let offset = file.program.run(fill, read).into();
+                std::mem::swap(&mut memory, &mut next_memory);
+                Step { offset, ticks: 1 }
+            }),
+        }
+    }
+}
+
+impl PartialEq for Policy {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name && self.sha256() == other.sha256()
+    }
+}
+
+impl fmt::Debug for Policy {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&self.name)
+    }
+}
+
+/// What a controller asks to sense, in a trial that may have a policy among its controllers.
+pub fn reach_of(controller: &str, policy: Option<&Policy>) -> Option<Reach> {
+    match policy {
+        Some(policy) if policy.name == controller => policy.reach(),
+        _ => AnyController::named(controller).ok()?.reach,
+    }
+}
+
+/// In hexadecimal.
+pub fn sha256_of(bytes: &[u8]) -> String {
+    Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+/// Every output after the first comes back as an input, and the inputs that are left tell which senses it has.
+fn sensing_of(program: &Program) -> Result<Sensing, Invalid> {
+    let (inputs, outputs) = (program.inputs, program.outputs());
+    let fits = |sensing: &Sensing| outputs > 0 && inputs == sensing.width() + outputs - 1;
+    let sensing = Sensing::ALL.into_iter().find(fits).ok_or_else(|| {
+        let [cone, neighbours] = Sensing::ALL.map(Sensing::width);
+        Invalid(format!(
+            "its shape is wrong: it has {inputs} inputs and {outputs} outputs, and a policy has {cone} inputs (cone) or \
+             {neighbours} (neighbours) and 1 output, with one more of each for every number that it remembers"
+        ))
+    })?;
+    require(outputs - 1 <= MOST_MEMORY, || {
+        format!("it remembers {} numbers, and the limit is {MOST_MEMORY}", outputs - 1)
+    })?;
+    Ok(sensing)
+}
