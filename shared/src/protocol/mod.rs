@@ -3,12 +3,14 @@
 mod codec;
 mod messages;
 mod notes;
+mod parcel;
 #[cfg(test)]
 mod tests;
 
 pub use codec::{MAX_MESSAGE_BYTES, Misread, PROTOCOL_VERSION, Unreadable, decode, encode, encode_with, read};
 pub use messages::{Beacon, Brief, Echo, Mode, Motion, Observation, Order, Status};
 pub use notes::{BeaconNotes, Body, HoldSpeed, Holding, ObservationNotes, Response, StatusNotes};
+pub use parcel::{Docket, Parcel, Piece};
 
 use crate::RobotId;
 
@@ -20,6 +22,9 @@ pub const LEASE_FROM_SENDING: f64 = 0.28;
 pub const MAX_ROUND_TRIP: f64 = 0.25;
 /// The longest that an agent goes without sending a status.
 pub const HEARTBEAT: f64 = 0.2;
+
+/// A status lists so many of the pieces that its robot lacks: more than can be under way.
+pub const MOST_LISTED_PIECES: usize = 16;
 
 /// Where coordinators announce themselves.
 pub const BEACON_TOPIC: &str = "jostle/coordinator/beacon";

@@ -3,6 +3,8 @@
 //! They have types of their own, since a new field in a message's type would break programs that construct it. Write
 //! them with `encode_with`, and read them from the same payload as the message.
 
+use super::parcel::{Docket, Piece};
+use crate::nearby::Nearby;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -16,9 +18,12 @@ pub struct StatusNotes {
     /// Present while it holds its speed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub holding: Option<Holding>,
+    /// Present until it can run its trial's policy: the first pieces that it lacks.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub missing_pieces: Option<Vec<usize>>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ObservationNotes {
     /// Part of the brief: the robot is to hold its speed.
@@ -30,6 +35,15 @@ pub struct ObservationNotes {
     /// The marker was not found in this frame, so the pose says nothing of the wheels.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub predicted: bool,
+    /// For a controller that asks for it. The frame is that of the observation's pose.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub nearby: Option<Nearby>,
+    /// Part of the brief: the controller is this file.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub policy: Option<Docket>,
+    /// One that the robot lacks.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub piece: Option<Piece>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
