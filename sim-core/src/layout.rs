@@ -13,6 +13,8 @@ use std::str::FromStr;
 
 /// The numbers about the robot itself.
 pub const OWN: usize = 7;
+/// Which of them is the angle from the goal's bearing to the heading.
+pub const HEADING: usize = 3;
 /// How many neighbours follow, and the numbers of each.
 pub const NEIGHBOURS: usize = 6;
 pub const PER_NEIGHBOUR: usize = 5;

@@ -4,6 +4,7 @@ use crate::controllers::{AnyController, Navigator, Reach, Step, Tuning};
 use crate::layout::Sensing;
 use crate::network::{Program, compile};
 use jostle_shared::limits::{Invalid, require};
+use jostle_shared::protocol::Docket;
 use sha2::{Digest, Sha256};
 use std::fmt;
 use std::sync::Arc;
@@ -46,6 +47,16 @@ impl Policy {
         Ok(Self { name, file: Arc::new(File { bytes, sha256, program, sensing }) })
     }
 
+    /// As [`Self::new`], for a file that has been sent or stored.
+    pub fn delivered(stem: &str, bytes: &[u8], docket: &Docket) -> Result<Self, Invalid> {
+        require(Self::is_whole(bytes, docket), || "the policy does not match its hash".into())?;
+        Self::new(stem, bytes.into()).map_err(|why| Invalid(format!("cannot use the policy: {why}")))
+    }
+
+    pub fn is_whole(bytes: &[u8], docket: &Docket) -> bool {
+        sha256_of(bytes) == docket.sha256
+    }
+
     /// What results call it, like `crowd-1f0c93ab.onnx`. It differs for files that differ, and is safe in a table.
     pub fn name(&self) -> &str {
         &self.name
@@ -55,9 +66,8 @@ impl Policy {
         &self.file.bytes
     }
 
-    /// In hexadecimal.
-    pub fn sha256(&self) -> &str {
-        &self.file.sha256
+    pub fn docket(&self) -> Docket {
+        Docket { sha256: self.file.sha256.clone(), bytes: self.file.bytes.len() }
     }
 
     pub fn sensing(&self) -> Sensing {
@@ -115,7 +125,7 @@ impl Policy {
 
 impl PartialEq for Policy {
     fn eq(&self, other: &Self) -> bool {
-        self.name == other.name && self.sha256() == other.sha256()
+        self.name == other.name && self.file.sha256 == other.file.sha256
     }
 }
 
@@ -134,7 +144,7 @@ pub fn reach_of(controller: &str, policy: Option<&Policy>) -> Option<Reach> {
 }
 
 /// In hexadecimal.
-pub fn sha256_of(bytes: &[u8]) -> String {
+fn sha256_of(bytes: &[u8]) -> String {
     Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
@@ -145,12 +155,70 @@ fn sensing_of(program: &Program) -> Result<Sensing, Invalid> {
     let sensing = Sensing::ALL.into_iter().find(fits).ok_or_else(|| {
         let [cone, neighbours] = Sensing::ALL.map(Sensing::width);
         Invalid(format!(
-            "its shape is wrong: it has {inputs} inputs and {outputs} outputs, and a policy has {cone} inputs (cone) or \
-             {neighbours} (neighbours) and 1 output, with one more of each for every number that it remembers"
+            "its shape is wrong: it takes {inputs} numbers and gives {outputs}. A policy takes {cone} (cone) or \
+             {neighbours} (neighbours) and gives 1, with one more of each for every number that it remembers"
         ))
     })?;
     require(outputs - 1 <= MOST_MEMORY, || {
         format!("it remembers {} numbers, and the limit is {MOST_MEMORY}", outputs - 1)
     })?;
     Ok(sensing)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Model;
+    use crate::network::{Layer, dense_file};
+    use jostle_shared::geometry::{Pose, Vec2};
+    use proptest::prelude::*;
+
+    const EXPORTS: [&[u8]; 3] = [
+        include_bytes!("../../tests/policies/sets_traced.onnx"),
+        include_bytes!("../../tests/policies/normalised_traced.onnx"),
+        include_bytes!("../../tests/policies/recurrent_traced.onnx"),
+    ];
+
+    /// Its angle is what it remembers, and it adds `gain` to that in every tick.
+    fn counter(stem: &str, gain: f32) -> Policy {
+        let weights = [&[0.0; 14][..], &[1.0, 1.0]].concat();
+        Policy::new(stem, dense_file(&[Layer { weights, biases: vec![0.0, gain] }])).unwrap()
+    }
+
+    #[test]
+    fn its_memory_comes_back_in_the_next_tick_unless_it_is_no_number() {
+        let angles = |gain| {
+            let mut navigator = counter("", gain).navigator(Tuning::of(&Model::preset("lab").unwrap()), 1, 1);
+            [(); 3].map(|()| navigator.next_step(Pose::default(), Vec2::new(1.0, 0.0), false, false).0)
+        };
+        assert_eq!(angles(0.25), [0.0, 0.25, 0.5]);
+        assert_eq!(angles(f32::NAN), [0.0; 3]);
+    }
+
+    #[test]
+    fn its_name_is_plain_and_tells_files_apart_and_stays_when_saved_under_it() {
+        let policy = counter("=My crowd,2", 1.0);
+        assert_eq!(policy.name(), format!("my_crowd_2-{}.onnx", &policy.docket().sha256[..8]));
+        assert_ne!(policy.name(), counter("=My crowd,2", 2.0).name());
+        assert_eq!(policy.name(), counter(policy.name().trim_end_matches(ENDING), 1.0).name());
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(6000))]
+        #[test]
+        fn a_damaged_file_is_refused_or_runs(
+            export in 0..EXPORTS.len(),
+            changes in prop::collection::vec((any::<prop::sample::Index>(), prop_oneof![0..12u8, any::<u8>()]), 1..4),
+        ) {
+            let mut bytes = EXPORTS[export].to_vec();
+            changes.iter().for_each(|(place, byte)| *place.get_mut(&mut bytes) = *byte);
+            match Policy::new("", bytes) {
+                Ok(policy) => {
+                    let outputs = policy.evaluate(&vec![0.5; policy.sensing().width() + policy.memory()]);
+                    prop_assert_eq!(outputs.unwrap().len(), 1 + policy.memory());
+                }
+                Err(why) => prop_assert!(!why.0.is_empty()),
+            }
+        }
+    }
 }

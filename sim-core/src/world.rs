@@ -90,6 +90,14 @@ impl World {
         self
     }
 
+    /// Takes on the policy that its controller names, if one of these is that.
+    pub fn with_one_of(self, policies: &[Policy]) -> Self {
+        match policies.iter().find(|policy| policy.name() == self.model.controller) {
+            Some(policy) => self.with_policy(policy.clone()),
+            None => self,
+        }
+    }
+
     /// The policy that is its controller.
     pub fn policy(&self) -> Option<&Policy> {
         self.policy.as_ref().filter(|policy| policy.name() == self.model.controller)

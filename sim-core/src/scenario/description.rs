@@ -2,6 +2,7 @@
 
 use super::shape::{Point, Shape};
 use crate::controllers;
+use crate::policy::Policy;
 use jostle_shared::limits::{Invalid, plain_name, positive, require, within};
 use jostle_shared::protocol::{Brief, Motion};
 use jostle_shared::size::Size;
@@ -216,6 +217,9 @@ impl Description {
         positive("share", group.share.unwrap_or(1.0), 1e6)?;
         within("sigma", group.sigma.unwrap_or(0.0), 0.0, 100.0)?;
         positive("speed", group.speed.unwrap_or(1.0), 1e4)?;
+        require(!group.controller.as_deref().is_some_and(Policy::is_meant_by), || {
+            "a group cannot name a policy; leave out its controller, and give the file to --controller".into()
+        })?;
         group.controller.as_deref().map(controllers::check_name).transpose()?;
         within("the number of places", group.places.len() as f64, 0.0, MOST_OF_A_KIND as f64)?;
         for place in &group.places {
