@@ -1,6 +1,7 @@
 //! Decides which observations to trust, and for how long.
 
 mod governor;
+mod locker;
 mod recovery;
 mod steering;
 #[cfg(test)]
@@ -8,12 +9,16 @@ mod tests;
 mod walk;
 
 use jostle_shared::drive::Wheels;
+use jostle_shared::limits::Invalid;
+use jostle_shared::nearby::Nearby;
 use jostle_shared::protocol::{
     self, LEASE, LEASE_FROM_SENDING, MAX_ROUND_TRIP, Mode, Observation, ObservationNotes, Order, PROTOCOL_VERSION,
     Status, StatusNotes, Unreadable,
 };
 use jostle_shared::text::printable;
 use jostle_shared::{RobotId, VERSION, rounded};
+use jostle_sim_core::policy::Policy;
+use locker::Locker;
 use std::collections::VecDeque;
 use walk::Walk;
 
@@ -36,6 +41,7 @@ pub struct Pilot {
     boot: u32,
     trial: Option<Trial>,
     past_trials: VecDeque<String>,
+    locker: Locker,
     lease: Option<Lease>,
     mode: Mode,
     wheels: Wheels,
@@ -84,6 +90,7 @@ impl Pilot {
             boot,
             trial: None,
             past_trials: VecDeque::new(),
+            locker: Locker::default(),
             lease: None,
             mode: Mode::Idle,
             wheels: Wheels::STOPPED,
@@ -91,6 +98,11 @@ impl Pilot {
             complaint: None,
             rivalry: None,
         }
+    }
+
+    /// The same pilot, with a policy that it then need not be sent.
+    pub fn with_policy(self, policy: Policy) -> Self {
+        Self { locker: Locker::holding(policy), ..self }
     }
 
     /// Takes a message as it came from the broker, and returns the observation if it was acted on.
@@ -202,6 +214,7 @@ impl Pilot {
         let mut notes = StatusNotes::default();
         notes.refusal = self.complaint.clone();
         notes.holding = self.trial.as_ref().and_then(|trial| trial.walk.holding());
+        notes.missing_pieces = self.locker.missing_pieces();
         notes
     }
 
@@ -229,20 +242,23 @@ impl Pilot {
         if !(-CLOCK_SLACK..=MAX_ROUND_TRIP).contains(&round_trip) || echo.held < 0.0 || observation.lag > MAX_LAG {
             return Err(Refusal::Stale);
         }
-        check_values(observation)?;
+        check_values(observation, notes)?;
         match &self.trial {
             Some(trial) if trial.id == observation.trial && observation.seq <= trial.seq => return Err(Refusal::Stale),
             Some(trial) if trial.id == observation.trial => {}
             _ => self.join(observation, notes)?,
         }
-        self.trial.as_mut().ok_or(Refusal::OtherTrial)
+        self.locker.receive(notes.piece.as_ref())?;
+        let trial = self.trial.as_mut().ok_or(Refusal::OtherTrial)?;
+        self.locker.policy().into_iter().for_each(|policy| trial.walk.equip(policy));
+        Ok(trial)
     }
 
     fn join(&mut self, observation: &Observation, notes: &ObservationNotes) -> Result<(), Refusal> {
         let busy = !matches!(self.mode, Mode::Idle | Mode::Holding);
         let brief = observation.brief.as_ref().filter(|_| !busy && !self.past_trials.contains(&observation.trial));
-        let walk = Walk::new(brief.ok_or(Refusal::OtherTrial)?, notes.hold_speed, self.robot)
-            .map_err(|why| Refusal::Invalid(why.0))?;
+        let walk = Walk::new(brief.ok_or(Refusal::OtherTrial)?, notes, self.robot)?;
+        self.locker.expect(notes.policy.as_ref())?;
         if let Some(past) = self.trial.replace(Trial { id: observation.trial.clone(), seq: 0, handled: 0, walk }) {
             self.past_trials.truncate(REMEMBERED_TRIALS);
             self.past_trials.push_front(past.id);
@@ -251,7 +267,13 @@ impl Pilot {
     }
 }
 
-fn check_values(observation: &Observation) -> Result<(), Refusal> {
+impl From<Invalid> for Refusal {
+    fn from(why: Invalid) -> Self {
+        Self::Invalid(why.0)
+    }
+}
+
+fn check_values(observation: &Observation, notes: &ObservationNotes) -> Result<(), Refusal> {
     let Observation { pose, goal, lag, order, trial, .. } = observation;
     let order_is_sound = match *order {
         Order::Wheels(wheels) => wheels.left.abs() <= 1.0 && wheels.right.abs() <= 1.0,
@@ -259,7 +281,8 @@ fn check_values(observation: &Observation) -> Result<(), Refusal> {
         Order::Hold | Order::Navigate | Order::Approach => true,
     };
     let in_range = [pose.x, pose.y, pose.heading, goal.x, goal.y].iter().all(|value| value.abs() < 1e3);
-    if order_is_sound && in_range && *lag >= 0.0 && (1..=128).contains(&trial.len()) {
+    let is_plausible = notes.nearby.as_ref().is_none_or(Nearby::is_plausible);
+    if order_is_sound && in_range && is_plausible && *lag >= 0.0 && (1..=128).contains(&trial.len()) {
         Ok(())
     } else {
         Err(Refusal::Invalid("a value is out of range".into()))

@@ -1,7 +1,8 @@
 use super::*;
 use jostle_shared::drive::Drive;
 use jostle_shared::geometry::{Cone, Pose, Vec2};
-use jostle_shared::protocol::{Brief, Echo, Motion, encode};
+use jostle_shared::protocol::{Brief, Echo, Motion, Piece, encode};
+use jostle_sim_core::network::{Layer, dense_file};
 use proptest::prelude::*;
 
 const FRAME: f64 = 1.0 / 30.0;
@@ -155,5 +156,66 @@ proptest! {
         senses.dedup();
         prop_assert!(senses.len() <= 1, "reversed {} times", senses.len() - 1);
         prop_assert!(headings[headings.len() - 1].abs() < 0.16);
+    }
+}
+
+/// A file of several pieces, whose output is always `angle`.
+fn policy_file(angle: f32) -> Policy {
+    let hidden = Layer { weights: vec![0.0; 7 * 200], biases: vec![0.0; 200] };
+    Policy::new("", dense_file(&[hidden, Layer { weights: vec![0.0; 200], biases: vec![angle] }])).unwrap()
+}
+
+fn feed_piece(
+    pilot: &mut Pilot,
+    observation: Observation,
+    policy: &Policy,
+    piece: Option<Piece>,
+) -> Result<(), Refusal> {
+    let mut notes = ObservationNotes::default();
+    notes.policy = Some(policy.docket());
+    notes.piece = piece;
+    let message = protocol::encode_with(&observation, &notes);
+    pilot.handle_message(observation.seq as f64 * FRAME, &message, false).map(drop)
+}
+
+#[test]
+fn it_stands_until_every_piece_of_its_policy_has_come() {
+    let (mut pilot, policy) = (Pilot::new(7, 1), policy_file(0.0));
+    for (seq, number) in (1..).zip([3, 1, 1, 0]) {
+        feed_piece(&mut pilot, observation(seq), &policy, Piece::of(policy.bytes(), number)).unwrap();
+        assert_eq!((pilot.mode(), pilot.wheels()), (Mode::Holding, Wheels::STOPPED));
+    }
+    assert_eq!(pilot.status_notes().missing_pieces, Some(vec![2]));
+    feed_piece(&mut pilot, observation(5), &policy, Piece::of(policy.bytes(), 2)).unwrap();
+    assert_eq!((pilot.mode(), pilot.status_notes().missing_pieces), (Mode::Driving, None));
+}
+
+#[test]
+fn a_policy_with_another_hash_is_asked_for_again_and_then_refused() {
+    let (mut pilot, announced, sent) = (Pilot::new(7, 1), policy_file(0.0), policy_file(0.1));
+    let mut refused = Vec::new();
+    for seq in 1..=13 {
+        let piece = Piece::of(sent.bytes(), seq as usize % 4);
+        refused.extend(feed_piece(&mut pilot, observation(seq), &announced, piece).err().map(|_| seq));
+        assert_eq!(pilot.wheels(), Wheels::STOPPED);
+    }
+    assert_eq!(refused, [12, 13]);
+    assert!(pilot.status_notes().refusal.unwrap().contains("hash"));
+}
+
+#[test]
+fn whatever_a_policy_returns_the_cone_the_speed_and_the_lease_hold() {
+    for angle in [0.0, 0.1, 1e30, f32::MAX, f32::NEG_INFINITY, f32::NAN] {
+        let policy = policy_file(angle);
+        let mut pilot = Pilot::new(7, 1).with_policy(policy.clone());
+        for seq in 1..60 {
+            let blocked = seq % 20 > 12;
+            feed_piece(&mut pilot, Observation { blocked, ..observation(seq) }, &policy, None).unwrap();
+            let forward = (pilot.wheels().left + pilot.wheels().right) / 2.0;
+            assert!(forward.abs() <= if blocked { 0.0 } else { 0.3051 }, "{angle}");
+            assert!(angle.is_finite() || pilot.wheels() == Wheels::STOPPED);
+        }
+        pilot.handle_time(60.0 * FRAME + 0.25);
+        assert_eq!((pilot.mode(), pilot.wheels()), (Mode::Idle, Wheels::STOPPED));
     }
 }

@@ -7,15 +7,20 @@ use jostle_shared::RobotId;
 use jostle_shared::drive::{Drive, Wheels};
 use jostle_shared::geometry::{Pose, wrap_angle};
 use jostle_shared::limits::Invalid;
-use jostle_shared::protocol::{Brief, HoldSpeed, Holding, Mode, Motion, Observation, ObservationNotes, Order};
+use jostle_shared::protocol::{Brief, Holding, Mode, Motion, Observation, ObservationNotes, Order};
 use jostle_sim_core::TICK;
 use jostle_sim_core::controllers::{Navigator, Tuning};
+use jostle_sim_core::policy::Policy;
 
 /// A step this near its end is over; otherwise frame jitter would add a whole frame to it.
 const STEP_SLACK: f64 = 0.01;
 
 pub(super) struct Walk {
-    navigator: Navigator,
+    /// `None` until the trial's policy has come.
+    navigator: Option<Navigator>,
+    tuning: Tuning,
+    seed: u64,
+    robot: RobotId,
     motion: Motion,
     drive: Drive,
     steering: Steering,
@@ -32,27 +37,38 @@ pub(super) struct Walk {
 struct Leg {
     goal_number: u32,
     travel_angle: f64,
+    /// Whether the controller has chosen to stand.
+    waits: bool,
     duration: f64,
     counted: f64,
 }
 
 impl Walk {
-    pub(super) fn new(brief: &Brief, hold_speed: Option<HoldSpeed>, robot: RobotId) -> Result<Self, Invalid> {
+    pub(super) fn new(brief: &Brief, notes: &ObservationNotes, robot: RobotId) -> Result<Self, Invalid> {
         brief.validate()?;
         let Brief { sigma, cone, motion, drive, .. } = *brief;
         let step_ticks = Tuning::ticks_in(motion.step_time);
         let tuning = Tuning { sigma, step_ticks, cone, speed: motion.speed, turn_speed: motion.turn_speed };
+        let built_in = || Navigator::new(&brief.controller, tuning, brief.seed, robot.into());
         Ok(Self {
-            navigator: Navigator::new(&brief.controller, tuning, brief.seed, robot.into())?,
+            navigator: notes.policy.is_none().then(built_in).transpose()?,
+            tuning,
+            seed: brief.seed,
+            robot,
             motion,
             drive,
             steering: Steering::default(),
             recovery: Recovery::default(),
-            governor: hold_speed.map(|hold_speed| Governor::new(drive, motion.speed, hold_speed)),
+            governor: notes.hold_speed.map(|hold_speed| Governor::new(drive, motion.speed, hold_speed)),
             step: None,
             steps_begun: 0,
             clock: None,
         })
+    }
+
+    /// Takes the policy, unless it has a controller already.
+    pub(super) fn equip(&mut self, policy: &Policy) {
+        self.navigator.get_or_insert_with(|| policy.navigator(self.tuning, self.seed, self.robot.into()));
     }
 
     pub(super) fn steps_begun(&self) -> u32 {
@@ -81,6 +97,7 @@ impl Walk {
         }
         let as_ordered = match observation.order {
             Order::Hold => Some((Mode::Holding, Wheels::STOPPED)),
+            Order::Navigate if self.navigator.is_none() => Some((Mode::Holding, Wheels::STOPPED)),
             Order::Wheels(wheels) => Some((Mode::Driving, wheels)),
             Order::Navigate | Order::Approach | Order::Face(_) => None,
         };
@@ -95,7 +112,10 @@ impl Walk {
         let (travel_angle, blocked) = match observation.order {
             Order::Face(heading) => (heading, true),
             Order::Approach => ((observation.goal - pose.position()).angle(), observation.blocked),
-            _ => (self.follow_step(now, pose, observation), observation.blocked),
+            _ => match self.follow_step(now, pose, observation, notes) {
+                Some(travel_angle) => (travel_angle, observation.blocked),
+                None => (pose.heading, true),
+            },
         };
         let may_shake = self.motion.shake_boost > 0.0;
         match self.recovery.remedy(now, observation.pose, observation.stalled, may_shake) {
@@ -129,8 +149,14 @@ impl Walk {
         self.drive(now, Velocity { speed: 0.0, turn_rate: sense * 2.0 * wheel_speed / self.drive.wheel_base })
     }
 
-    /// Advances the step's clock, begins a new step when one is due, and gives the travel angle.
-    fn follow_step(&mut self, now: f64, pose: Pose, observation: &Observation) -> f64 {
+    /// Advances the step's clock, begins a new step when one is due, and gives the travel angle, unless the robot is to stand.
+    fn follow_step(
+        &mut self,
+        now: f64,
+        pose: Pose,
+        observation: &Observation,
+        notes: &ObservationNotes,
+    ) -> Option<f64> {
         let elapsed = self.clock.replace(now).map_or(0.0, |last| now - last);
         if let Some(step) = &mut self.step {
             // As in the model, the first tick always counts, and the rest of a turn does not.
@@ -139,12 +165,21 @@ impl Walk {
         }
         let same_goal = self.step.filter(|step| step.goal_number == observation.goal_number);
         if let Some(step) = same_goal.filter(|step| step.counted < step.duration - STEP_SLACK) {
-            return step.travel_angle;
+            return (!step.waits).then_some(step.travel_angle);
         }
         let to_goal = observation.goal - pose.position();
-        let (travel_angle, ticks) = self.navigator.next_step(pose, to_goal, observation.blocked, same_goal.is_none());
-        let duration = f64::from(ticks) * TICK;
-        self.step = Some(Leg { goal_number: observation.goal_number, travel_angle, duration, counted: 0.0 });
+        let turned_since = pose.heading - observation.pose.heading;
+        let nearby = notes.nearby.as_ref().map(|nearby| nearby.after_turning(turned_since)).unwrap_or_default();
+        let navigator = self.navigator.as_mut()?;
+        let (travel_angle, ticks) =
+            navigator.next_step_among(&nearby, pose, to_goal, observation.blocked, same_goal.is_none());
+        self.step = Some(Leg {
+            goal_number: observation.goal_number,
+            travel_angle: travel_angle.unwrap_or(pose.heading),
+            waits: travel_angle.is_none(),
+            duration: f64::from(ticks) * TICK,
+            counted: 0.0,
+        });
         self.steps_begun += 1;
         self.steering.begin_turn();
         travel_angle
