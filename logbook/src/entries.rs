@@ -67,6 +67,12 @@ impl Header {
         Size::new(self.arena, self.setup[Self::ARENA_HEIGHT].as_f64().unwrap_or(self.arena))
     }
 
+    /// How far the room's walls stand outside the arena. Infinite if it has none.
+    pub fn wall_margin(&self) -> f64 {
+        let of_a_lab = self.setup["arena"]["wall_margin"].as_f64();
+        of_a_lab.or(self.setup["wall_margin"].as_f64()).unwrap_or(f64::INFINITY)
+    }
+
     /// Makes it the header of a trial in an arena of this size.
     pub fn in_arena(mut self, size: Size) -> Self {
         self.arena = size.width;
@@ -237,6 +243,9 @@ impl Event {
     /// The kind whose message is JSON of the duties that back a robot off a wall, or `null` once it steers itself
     /// again. It stands before the first frame that it holds for.
     pub const BACKING_OFF: &str = "backing_off";
+    /// The kind whose message is JSON of who is on the floor beside the frames' robots, or is not. Only trials in which
+    /// robots sense their neighbours have it, before the first frame that it holds for.
+    pub const ATTENDANCE: &str = "attendance";
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -5,6 +5,8 @@ pub mod draft;
 pub mod entries;
 #[cfg(feature = "storage")]
 pub mod influx;
+pub mod outlook;
+pub mod policy;
 #[cfg(feature = "storage")]
 pub mod record;
 pub mod rules;

@@ -3,6 +3,7 @@
 use crate::entries::{Header, SCENARIO_FORMAT};
 use jostle_shared::RobotId;
 use jostle_shared::limits::Invalid;
+use jostle_shared::protocol::Brief;
 use jostle_sim_core::scenario::{Course, Scenario, Venue};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -42,10 +43,9 @@ impl Header {
 
     /// The scenario as it was laid out for the trial.
     pub fn course(&self) -> Result<Option<Arc<Course>>, Invalid> {
-        let of_a_lab = self.setup["arena"]["wall_margin"].as_f64();
         let venue = Venue {
             size: self.arena_size(),
-            wall_margin: of_a_lab.or(self.setup["wall_margin"].as_f64()).unwrap_or(f64::INFINITY),
+            wall_margin: self.wall_margin(),
             // The scenario's clearance holds it.
             body_diameter: 0.0,
             speed: self.motion.speed,
@@ -59,6 +59,13 @@ impl Header {
         let mut indices: Vec<usize> = (0..self.robots.len()).collect();
         indices.sort_by_cached_key(|&index| ids.iter().position(|&id| id == self.robots[index].id));
         indices
+    }
+
+    /// What each of `robots` was told.
+    pub fn briefs(&self, course: Option<&Course>) -> Result<Vec<Brief>, Invalid> {
+        let usual = self.robots.iter().map(|player| self.brief(player));
+        let Some(course) = course else { return Ok(usual.collect()) };
+        Ok(usual.zip(self.roles(course)?).map(|(brief, role)| course.groups()[role].brief(brief)).collect())
     }
 
     /// The group of each of `robots`.

@@ -1,0 +1,73 @@
+//! What a lab's robots sense beyond their cones. It follows from a frame's rows, so a record need not hold it, and a
+//! replay gets what the robots got.
+
+use crate::entries::{Header, RobotFrame};
+use jostle_shared::RobotId;
+use jostle_shared::geometry::Vec2;
+use jostle_shared::nearby::{Nearby, Neighbour};
+use jostle_shared::protocol::{Brief, Mode};
+use jostle_sim_core::controllers::Reach;
+use jostle_sim_core::policy::{Policy, reach_of};
+use jostle_sim_core::scenario::Course;
+use jostle_sim_core::sensing::{Sensor, Viewpoint};
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+
+pub struct Outlook {
+    sensor: Sensor,
+    allows_for_lag: bool,
+    /// For each of a frame's rows.
+    reaches: Vec<Option<Reach>>,
+    speeds: Vec<f64>,
+}
+
+/// How the robots on the floor differ from a frame's rows.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Attendance {
+    /// Players that have been taken away.
+    pub absent: Vec<RobotId>,
+    /// Where robots stand that do not play.
+    pub bystanders: Vec<Vec2>,
+}
+
+impl Outlook {
+    /// `briefs` has each player's, in the header's order. `None` if no controller senses beyond its cone.
+    pub fn new(
+        header: &Header,
+        course: Option<Arc<Course>>,
+        briefs: &[Brief],
+        policy: Option<&Policy>,
+    ) -> Option<Self> {
+        let reaches: Vec<Option<Reach>> = briefs.iter().map(|brief| reach_of(&brief.controller, policy)).collect();
+        reaches.iter().any(Option::is_some).then(|| Self {
+            sensor: Sensor::new(header.cone.radius, header.arena_size(), header.wall_margin(), course),
+            allows_for_lag: header.lag_compensation,
+            speeds: briefs.iter().map(|brief| brief.motion.speed).collect(),
+            reaches,
+        })
+    }
+
+    /// As a message has it: in the frame of the robot's heading as it was seen.
+    pub fn nearby(&mut self, robot: RobotId, rows: &[RobotFrame], attendance: &Attendance) -> Option<Nearby> {
+        // A speed from two frames would be mostly noise, and older than the robot's own report.
+        let velocity = |(row, &speed): (&RobotFrame, &f64)| match row.mode == Mode::Driving && !row.stalled {
+            true => Vec2::along(row.heading) * speed,
+            false => Vec2::default(),
+        };
+        let players = rows.iter().zip(&self.speeds);
+        let (own, reach) = players.clone().zip(&self.reaches).find(|((row, _), _)| row.id == robot)?;
+        let from = Viewpoint {
+            position: own.0.position(),
+            velocity: velocity(own),
+            facing: Vec2::along(own.0.heading),
+            lag: if self.allows_for_lag { own.0.lag } else { 0.0 },
+        };
+        let are_present = players.filter(|(row, _)| !attendance.absent.contains(&row.id));
+        let moving = are_present.map(|player| (player.0.position(), velocity(player)));
+        let standing = attendance.bystanders.iter().map(|&position| (position, Vec2::default()));
+        let others = moving
+            .chain(standing)
+            .map(|(position, velocity)| Neighbour { position: position - from.position, velocity });
+        Some(self.sensor.sense((*reach)?, from, others).rounded())
+    }
+}
