@@ -157,7 +157,7 @@ impl<R: Rig> Driver<R> {
     fn pass_outputs_on(&mut self) -> Result<()> {
         while let Some(output) = self.lab.poll_output() {
             match output {
-                Output::Observation(observation, notes) => self.rig.send(observation, notes),
+                Output::Observation(observation, notes) => self.rig.send(observation, *notes),
                 Output::Beacon(beacon, notes) => self.rig.announce(&beacon, &notes),
                 Output::Notice(trouble) => {
                     // In virtual time, routine warnings would scroll by faster than anyone reads.

@@ -17,6 +17,8 @@ pub(crate) struct Facts {
     /// Whether the order answers a frame that has just come.
     pub has_fresh_view: bool,
     pub is_taken_out: bool,
+    /// Whether its controller is a file that it does not hold yet.
+    pub lacks_policy: bool,
     /// How lately its marker was seen. `None` while calibration is finding out which marker that is.
     pub sight: Option<Sight>,
 }
@@ -30,7 +32,8 @@ pub(crate) fn pass(wanted: Order, facts: Facts) -> Order {
         (None, Order::Wheels(wheels)) => wheels.left.abs().max(wheels.right.abs()) < UNWATCHED_DUTY,
         (None, _) => false,
     };
-    if operator_allows && has_sole_command && facts.has_fresh_view && is_watched { wanted } else { Order::Hold }
+    let may_move = operator_allows && has_sole_command && facts.has_fresh_view && is_watched && !facts.lacks_policy;
+    if may_move { wanted } else { Order::Hold }
 }
 
 #[cfg(test)]
@@ -44,6 +47,7 @@ mod tests {
         standing: Standing::Sole,
         has_fresh_view: true,
         is_taken_out: false,
+        lacks_policy: false,
         sight: Some(Sight::Seen),
     };
 
@@ -57,6 +61,7 @@ mod tests {
             Facts { standing: Standing::Contested, ..ALL_WELL },
             Facts { has_fresh_view: false, ..ALL_WELL },
             Facts { is_taken_out: true, ..ALL_WELL },
+            Facts { lacks_policy: true, ..ALL_WELL },
             Facts { sight: Some(Sight::Lost), ..ALL_WELL },
             Facts { sight: None, ..ALL_WELL },
         ];

@@ -11,7 +11,7 @@ use std::fmt;
 
 #[derive(Debug)]
 pub enum Output {
-    Observation(Observation, ObservationNotes),
+    Observation(Observation, Box<ObservationNotes>),
     Beacon(Beacon, BeaconNotes),
     /// A trouble that is news.
     Notice(Trouble),

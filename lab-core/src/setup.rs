@@ -8,6 +8,7 @@ use jostle_shared::geometry::Cone;
 use jostle_shared::limits::{Invalid, within};
 use jostle_shared::protocol::Motion;
 use jostle_shared::{RobotId, VERSION};
+use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::{Course, Terrain};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
@@ -23,6 +24,8 @@ pub struct Setup {
     pub arena: Arena,
     /// The scenario of all its trials.
     pub course: Option<Arc<Course>>,
+    /// Those that its trials name as their controllers.
+    pub policies: Vec<Policy>,
     /// In the order in which they are asked to play.
     pub robots: Vec<RobotId>,
     pub calibrations: Vec<RobotCalibration>,
@@ -106,11 +109,15 @@ impl Setup {
             robots: Vec::new(),
             setup: self.description.clone(),
         };
-        let header = header.in_arena(self.arena.size);
+        let header = header.in_arena(self.arena.size).with_policy(self.policy(&setting.controller));
         match &self.course {
             Some(course) => header.on_course(course, team),
             None => header,
         }
+    }
+
+    pub(crate) fn policy(&self, controller: &str) -> Option<&Policy> {
+        self.policies.iter().find(|policy| policy.name() == controller)
     }
 
     pub(crate) fn terrain(&self) -> Option<&Terrain> {
@@ -135,8 +142,10 @@ impl Setting {
         Self { n: header.robots.len(), controller: header.controller.clone(), sigma, duration, seed }
     }
 
-    pub fn validate(&self) -> Result<(), Invalid> {
-        jostle_sim_core::controllers::check_name(&self.controller)?;
+    pub fn validate(&self, policies: &[Policy]) -> Result<(), Invalid> {
+        if policies.iter().all(|policy| policy.name() != self.controller) {
+            jostle_sim_core::controllers::check_name(&self.controller)?;
+        }
         within("sigma", self.sigma, 0.0, 100.0)?;
         within("duration (in seconds)", self.duration, 1.0, 86_400.0)
     }

@@ -59,7 +59,10 @@ impl SingleTrial {
                     return self.give_up(floor, wanted - absences.len(), absences);
                 }
                 // A robot is found to be missing within seconds, so only a fault of the lab's own lasts this long.
-                Readiness::Soon if floor.now >= self.deadline + floor.setup.ready_timeout.max(5.0) => {
+                Readiness::Soon
+                    if floor.now
+                        >= self.deadline + floor.setup.ready_timeout.max(5.0) + briefing.delivery_time(floor) =>
+                {
                     return self.give_up(floor, 0, Vec::new());
                 }
                 Readiness::Missing(_) | Readiness::Soon => {}

@@ -6,7 +6,7 @@
 use super::latency::Latencies;
 use jostle_shared::RobotId;
 use jostle_shared::protocol::{HoldSpeed, Response, Status};
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 /// Two seconds of frames.
 const REMEMBERED_SENDS: usize = 64;
@@ -18,6 +18,8 @@ pub(crate) struct Run {
     pub controller: String,
     pub sigma: f64,
     pub seed: u64,
+    /// Who is to run the controller, if that is a policy.
+    pub recipients: BTreeSet<RobotId>,
     /// In a scenario, each player's group.
     pub roles: BTreeMap<RobotId, usize>,
     /// What robots had learnt of their motors when the run began. It stays so, since a record holds it.
@@ -48,6 +50,7 @@ impl Run {
             controller: controller.into(),
             sigma,
             seed,
+            recipients: BTreeSet::new(),
             roles: BTreeMap::new(),
             learnt: BTreeMap::new(),
             latencies: Latencies::default(),

@@ -1,5 +1,6 @@
 //! The state that all activities share, and all that they may do to the world.
 
+mod delivery;
 mod sending;
 
 use crate::claim::{Claim, Standing};
@@ -13,6 +14,7 @@ use crate::snapshot::{Activity, CampaignProgress, TrialProgress};
 use crate::trouble::{Trouble, Troubles};
 use jostle_logbook::entries::Report;
 use jostle_shared::RobotId;
+use jostle_shared::nearby::Nearby;
 use jostle_shared::protocol::{Motion, Order};
 use jostle_sim_core::random::{Purpose, Random};
 use jostle_sim_core::scenario::Group;
@@ -43,6 +45,8 @@ pub(crate) struct Floor {
     pub unanswered_frame: Option<f64>,
     /// That frame's time, as the robots are told it.
     pub frame_time: f64,
+    /// What is near each robot in that frame, for those that sense it.
+    pub nearby: BTreeMap<RobotId, Nearby>,
     /// The latest instructions, sorted by robot, with the orders that the gate made of them.
     pub told: Vec<(Instruction, Order)>,
     /// When each robot was last told to move, until it has answered a later order.
@@ -73,6 +77,7 @@ impl Floor {
             news: Vec::new(),
             unanswered_frame: None,
             frame_time: 0.0,
+            nearby: BTreeMap::new(),
             told: Vec::new(),
             told_to_move_at: BTreeMap::new(),
             overridden: BTreeSet::new(),
@@ -124,7 +129,7 @@ impl Floor {
     pub(crate) fn absence(&self, robot: RobotId) -> Option<Absence> {
         match self.controls.is_taken_out(robot) {
             true => Some(Absence::TakenOut),
-            false => self.roster.absence(robot, self.now),
+            false => self.roster.absence(robot, self.now).map(|absence| self.explained(robot, absence)),
         }
     }
 
@@ -169,6 +174,7 @@ impl Floor {
         self.hold_all();
         self.run.give_way_to(run);
         self.stalls.clear();
+        self.nearby.clear();
         let learnt = self.setup.robots.iter().filter_map(|&robot| Some((robot, self.fleet.learnt(robot)?)));
         self.run.learnt = learnt.collect();
     }

@@ -9,6 +9,7 @@ use crate::output::Output;
 use crate::robots::{Contact, Member, Sight};
 use jostle_shared::protocol::{Brief, Echo, Mode, Observation, ObservationNotes, Order, PROTOCOL_VERSION, Status};
 use jostle_shared::{RobotId, rounded};
+use jostle_sim_core::policy::Policy;
 
 /// Over half a minute of frames, so that the rival's own observations stay stale.
 const OVERRIDE_LEAD: u64 = 1000;
@@ -38,7 +39,7 @@ impl Floor {
                 self.told_to_move_at.insert(robot, self.now);
             }
             let notes = self.notes(&observation);
-            self.outputs.push_back(Output::Observation(observation, notes));
+            self.outputs.push_back(Output::Observation(observation, Box::new(notes)));
         }
     }
 
@@ -60,6 +61,7 @@ impl Floor {
             standing: self.claim.standing(self.now),
             has_fresh_view: self.unanswered_frame.is_some(),
             is_taken_out: self.controls.is_taken_out(instruction.robot),
+            lacks_policy: self.lacks_policy(instruction.robot),
             sight,
         };
         gate::pass(instruction.wanted, facts)
@@ -101,12 +103,18 @@ impl Floor {
             notes.frame_time = (observation.order != Order::Hold).then_some(self.frame_time);
             notes.predicted = self.roster.sight(observation.robot) != Sight::Seen;
         }
+        let robot = observation.robot;
+        notes.nearby = self.nearby.get(&robot).filter(|_| observation.order == Order::Navigate).cloned();
+        notes.policy = observation.brief.as_ref().and(self.policy_for(robot)).map(Policy::docket);
+        notes.piece = self.next_piece(robot);
         notes
     }
 
     fn brief(&self, robot: RobotId, member: &Member) -> Brief {
+        // A robot that does not play is sent no policy, and never runs a controller.
+        let is_spared = self.setup.policy(&self.run.controller).is_some() && self.policy_for(robot).is_none();
         let usual = Brief {
-            controller: self.run.controller.clone(),
+            controller: if is_spared { "constant".into() } else { self.run.controller.clone() },
             sigma: self.run.sigma,
             seed: self.run.seed,
             cone: self.setup.cone,

@@ -26,6 +26,8 @@ pub(crate) struct Member {
     pub round_trip: Option<f64>,
     /// Present if its last status came from a pilot that holds its speed.
     pub holding: Option<Holding>,
+    /// Present while it waits for a policy.
+    pub missing_pieces: Option<Vec<usize>>,
     pub link_stalls: LinkStalls,
     /// When its last status arrived, less the time on its own clock.
     transit: f64,
@@ -70,6 +72,7 @@ impl Member {
             status: None,
             round_trip: None,
             holding: None,
+            missing_pieces: None,
             link_stalls: LinkStalls::default(),
             transit: 0.0,
             last_round_trip: None,
@@ -137,6 +140,7 @@ impl Member {
         }
         self.presence.note_status(arrived, round_trip.is_some());
         self.refusal = notes.refusal.as_deref().map(|reason| printable(reason, LONGEST_REFUSAL));
+        self.missing_pieces.clone_from(&notes.missing_pieces);
         self.status = Some(status);
     }
 

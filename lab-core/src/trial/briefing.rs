@@ -37,6 +37,8 @@ impl Briefing {
         let roles = floor.setup.course.iter().flat_map(|course| course.roles(team.len()).unwrap_or_default());
         run.roles = team.iter().copied().zip(roles).collect();
         floor.begin_run(run);
+        let runs_the_usual = |robot: &RobotId| floor.group(*robot).is_none_or(|group| group.controller.is_none());
+        floor.run.recipients = team.iter().copied().filter(runs_the_usual).collect();
         floor.activity = Activity::ReadyToStart;
         floor.trial_progress = Some(TrialProgress {
             trial_id: trial_id.clone(),
@@ -56,6 +58,11 @@ impl Briefing {
         }
     }
 
+    /// How long its policy may take to reach the robots, on a link that loses most pieces.
+    pub(crate) fn delivery_time(&self, floor: &Floor) -> f64 {
+        self.header.docket().map_or(0.0, |docket| 5.0 * docket.pieces() as f64 * floor.setup.frame_time)
+    }
+
     pub(crate) fn step(&self, floor: &mut Floor) -> Readiness {
         let could_move = floor.can_move();
         floor.hold_all();
@@ -68,7 +75,10 @@ impl Briefing {
             }
         }
         // A robot whose link has just gone must not start a trial that it would spoil.
-        let is_ready = |robot| floor.has_joined(robot) && floor.roster.member(robot).presence.is_obeying(floor.now);
+        let is_ready = |robot| {
+            let is_obeying = floor.roster.member(robot).presence.is_obeying(floor.now);
+            floor.has_joined(robot) && is_obeying && !floor.lacks_policy(robot)
+        };
         if floor.is_halted() {
             Readiness::Halted
         } else if !absences.is_empty() {

@@ -1,6 +1,7 @@
 //! A trial in play: its clock, its record's entries, and its end.
 
 use super::losses::{Ledger, Turn};
+use super::neighbourhood::Neighbourhood;
 use super::referee::{Referee, Ruling};
 use super::verdict::Verdict;
 use crate::controls::Brake;
@@ -41,6 +42,7 @@ pub(crate) struct Game {
     header: Header,
     on_fault: OnFault,
     referee: Referee,
+    neighbourhood: Option<Neighbourhood>,
     /// The lab's time at the trial's time zero. A halt moves it on, so the trial's clock stands meanwhile.
     origin: f64,
     halted_at: Option<f64>,
@@ -60,6 +62,7 @@ impl Game {
         Self {
             record_failure: None,
             referee: Referee::new(&header, floor),
+            neighbourhood: Neighbourhood::new(&header, floor),
             ledger: Ledger::new(&header.robots, floor.setup.frame_time),
             header,
             on_fault,
@@ -174,7 +177,14 @@ impl Game {
     }
 
     fn rule(&mut self, floor: &mut Floor, t: f64) {
-        let Ruling { instructions, tractions, goals, new_stalls, troubles } = self.referee.handle_view(t, floor);
+        let Ruling { instructions, tractions, goals, new_stalls, troubles, obstacles } =
+            self.referee.handle_view(t, floor);
+        if let Some(neighbourhood) = &mut self.neighbourhood {
+            let rows: Vec<RobotFrame> = instructions.iter().map(|&wish| row(floor, wish, wish.wanted)).collect();
+            if let Some(attendance) = neighbourhood.sense(&rows, &obstacles, floor) {
+                floor.emit(note(t, Event::ATTENDANCE, None, attendance));
+            }
+        }
         floor.frame_time = t;
         floor.tell(&instructions);
         let turns = floor

@@ -4,6 +4,7 @@ mod briefing;
 mod fence;
 mod game;
 mod losses;
+mod neighbourhood;
 mod quest;
 mod referee;
 mod traction;
@@ -17,7 +18,7 @@ use crate::input::View;
 use crate::output::{Failure, Output};
 use crate::snapshot::Activity;
 use game::Game;
-use jostle_logbook::entries::{Header, Outcome, Summary};
+use jostle_logbook::entries::{Entry, Header, Outcome, Summary};
 use std::task::Poll;
 
 pub(crate) enum Trial {
@@ -29,6 +30,8 @@ pub(crate) enum Trial {
 impl Trial {
     pub(crate) fn begin(header: Header, on_fault: OnFault, floor: &mut Floor) -> Self {
         floor.emit(Output::TrialBegan(Box::new(header.clone())));
+        let pieces = floor.setup.policy(&header.controller).into_iter().flat_map(jostle_logbook::policy::events);
+        floor.outputs.extend(pieces.map(|event| Output::Entry(Entry::Event(event))));
         Self::Playing(Box::new(Game::begin(header, on_fault, floor)))
     }
 

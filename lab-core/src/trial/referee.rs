@@ -42,6 +42,8 @@ pub(super) struct Ruling {
     pub goals: Vec<Goal>,
     pub new_stalls: Vec<RobotId>,
     pub troubles: Vec<Trouble>,
+    /// Every robot that can block a cone.
+    pub obstacles: Vec<(RobotId, Pose)>,
 }
 
 impl Referee {
@@ -105,7 +107,7 @@ impl Referee {
         }
         self.frames += 1;
         self.stalls += ruling.new_stalls.len() as u64;
-        ruling
+        Ruling { obstacles, ..ruling }
     }
 
     /// The figures that the referee knows, if the trial ends at `t`.

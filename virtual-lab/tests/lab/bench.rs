@@ -49,6 +49,7 @@ impl Plan {
             nonce: 1,
             arena: ARENA,
             course: None,
+            policies: Vec::new(),
             robots: (1..=robots as RobotId).collect(),
             calibrations: Vec::new(),
             cone: Cone { radius: 0.2, angle: std::f64::consts::TAU / 3.0 },
@@ -197,7 +198,7 @@ impl Bench {
                     if let (Order::Wheels(wheels), Some(channel)) = (&mut observation.order, self.cut_wire) {
                         *[&mut wheels.left, &mut wheels.right][channel] = 0.0;
                     }
-                    self.rig.send(observation, notes);
+                    self.rig.send(observation, *notes);
                 }
                 Output::Entry(Entry::Reports(_)) => {}
                 Output::Entry(entry) => self.entries.push(entry),

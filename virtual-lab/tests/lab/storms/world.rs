@@ -275,7 +275,7 @@ impl<'a> World<'a> {
             match output {
                 Output::Observation(observation, notes) => {
                     self.coordinators[index].check_order(&observation, now, captured);
-                    self.rig.send(observation, notes);
+                    self.rig.send(observation, *notes);
                 }
                 Output::Beacon(beacon, notes) => {
                     for listener in 0..self.coordinators.len() {
