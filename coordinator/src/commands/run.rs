@@ -18,6 +18,7 @@ const USUAL_TEAM: usize = 10;
     after_help = "Examples:
   coordinator run --n 10 --sigma 0.75 --duration 60
   coordinator run --fast --n 20 --controller sidestep --seed 1 --json
+  coordinator run --controller crowd.onnx --n 10
   coordinator run --scenario doorway --n 6 --sigma 1
   coordinator run --config lab.toml --n 5 --sigma 0.5 --influx-url http://127.0.0.1:8086"
 )]
@@ -31,7 +32,7 @@ pub(crate) struct Args {
     /// The noise in each step's direction, in radians.
     #[arg(long, default_value_t = 0.75)]
     sigma: f64,
-    /// How the robots choose their steps: constant, conditional, sidestep, or one that you added.
+    /// How the robots choose their steps: constant, conditional, sidestep, lookout, one that you added, or a policy's FILE.onnx.
     #[arg(long, default_value = "constant")]
     controller: String,
     /// In seconds.
@@ -62,9 +63,12 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let seed = args.seed.unwrap_or(RandomState::new().hash_one(0) >> 32);
     let scenario = args.scenario.map(|name| jostle_logbook::scenario::open(&name, Path::new(""))).transpose()?;
     let n = args.n.or(scenario.as_ref().and_then(Scenario::team_size)).unwrap_or(USUAL_TEAM);
-    let setting = Setting { n, controller: args.controller, sigma: args.sigma, duration: args.duration, seed };
-    setting.validate()?;
+    let mut controller = args.controller;
+    let policies = jostle_logbook::policy::open_all([&mut controller], Path::new(""))?;
+    let setting = Setting { n, controller, sigma: args.sigma, duration: args.duration, seed };
+    setting.validate(&policies)?;
     let mut config = args.lab.config()?;
+    config.policies = policies;
     args.database.apply(&mut config)?;
     config.trial.lag_compensation &= !args.no_lag_compensation;
     config.trial.hold_speed &= !args.no_hold_speed;

@@ -21,6 +21,7 @@ use jostle_shared::limits::{positive, within};
 use jostle_shared::protocol::Motion;
 use jostle_shared::text::{check_version, parse_toml, read_settings};
 use jostle_sim_core::bodies::{BODY_DIAMETER, capacity};
+use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::Course;
 use jostle_tracker::{CameraCalibration, Dictionary};
 use jostle_virtual_lab::RoomKind;
@@ -66,6 +67,9 @@ pub(crate) struct Config {
     /// The scenario of this run's trials.
     #[serde(skip)]
     pub course: Option<Arc<Course>>,
+    /// Those that this run's trials name as their controllers.
+    #[serde(skip)]
+    pub policies: Vec<Policy>,
 }
 
 impl Config {

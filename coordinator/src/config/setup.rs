@@ -48,6 +48,7 @@ impl Config {
             nonce: RandomState::new().hash_one(0),
             arena: self.floor_plan(),
             course: self.course.clone(),
+            policies: self.policies.clone(),
             robots: self.robots.ids.clone(),
             calibrations: self.calibration.robots.clone(),
             cone: self.cone(),

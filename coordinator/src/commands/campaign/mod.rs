@@ -52,6 +52,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         plan.scenario = Some(jostle_logbook::scenario::open(name, Path::new(""))?);
     }
     let mut config = args.lab.config()?;
+    config.policies.clone_from(&plan.policies);
     args.database.apply(&mut config)?;
     plan.scenario.iter().try_for_each(|scenario| config.stage(scenario))?;
     config.enrol(plan.trials.iter().map(|trial| trial.n).max().unwrap_or(0))?;

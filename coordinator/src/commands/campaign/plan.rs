@@ -5,6 +5,7 @@ use anyhow::{Context, Result, ensure};
 use jostle_lab_core::Setting;
 use jostle_shared::text::check_version;
 use jostle_sim_core::controllers::uses_sigma;
+use jostle_sim_core::policy::Policy;
 use jostle_sim_core::random::Random;
 use jostle_sim_core::scenario::Scenario;
 use serde::Deserialize;
@@ -16,6 +17,7 @@ const MOST_TRIALS: usize = 10_000;
 pub(super) struct Plan {
     pub name: String,
     pub scenario: Option<Scenario>,
+    pub policies: Vec<Policy>,
     /// In the order of play.
     pub trials: Vec<Setting>,
 }
@@ -29,6 +31,7 @@ struct PlanFile {
     /// A shipped scenario's name, or a file's path from the plan's folder.
     scenario: Option<String>,
     team_sizes: Vec<usize>,
+    /// Names, or policies' paths from the plan's folder.
     controllers: Option<Vec<String>>,
     #[serde(default)]
     sigmas: Vec<f64>,
@@ -42,21 +45,25 @@ struct PlanFile {
 
 impl Plan {
     pub(super) fn load(path: &Path) -> Result<Self> {
-        let file: PlanFile = read_toml(path)?;
+        let mut file: PlanFile = read_toml(path)?;
         let stem =
             path.file_stem().unwrap_or_default().to_string_lossy().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
         let name = file.name.clone().unwrap_or(stem);
-        let trials = jostle_shared::limits::plain_name("name", &name).map_err(Into::into).and_then(|()| file.trials());
         let place = || format!("in {}", path.display());
-        let open = |name: &str| jostle_logbook::scenario::open(name, path.parent().unwrap_or(Path::new("")));
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let policies =
+            jostle_logbook::policy::open_all(file.controllers.iter_mut().flatten(), folder).with_context(place)?;
+        let trials =
+            jostle_shared::limits::plain_name("name", &name).map_err(Into::into).and_then(|()| file.trials(&policies));
+        let open = |name: &str| jostle_logbook::scenario::open(name, folder);
         let scenario = file.scenario.as_deref().map(open).transpose().with_context(place)?;
-        Ok(Self { name, scenario, trials: trials.with_context(place)? })
+        Ok(Self { name, scenario, policies, trials: trials.with_context(place)? })
     }
 }
 
 impl PlanFile {
     /// Within a team size, each repeat goes through all noise levels, so that draining batteries bias none.
-    fn trials(&self) -> Result<Vec<Setting>> {
+    fn trials(&self, policies: &[Policy]) -> Result<Vec<Setting>> {
         check_version(self.version, FILE_VERSION)?;
         let controllers = self.controllers.clone().unwrap_or(vec!["constant".into()]);
         let (repeats, duration) = (self.repeats.unwrap_or(1), self.duration.unwrap_or(300.0));
@@ -84,7 +91,7 @@ impl PlanFile {
                     let words = controller.bytes().map(u64::from).chain([n as u64, sigma.to_bits(), repeat as u64]);
                     let seed = words.fold(self.seed.unwrap_or(1), |seed, word| Random::trial_seed(seed ^ word, 0));
                     let trial = Setting { n, controller: controller.clone(), sigma, duration, seed };
-                    trial.validate()?;
+                    trial.validate(policies)?;
                     ensure!(
                         !trials.contains(&trial),
                         "n = {n}, sigma = {sigma} is listed twice; use repeats, and write decimals with a point"
@@ -103,7 +110,7 @@ mod tests {
     use super::*;
 
     fn trials(text: &str) -> Result<Vec<Setting>> {
-        jostle_shared::text::parse_toml::<PlanFile>(text.as_bytes())?.trials()
+        jostle_shared::text::parse_toml::<PlanFile>(text.as_bytes())?.trials(&[])
     }
 
     #[test]
