@@ -27,13 +27,17 @@ struct Habits {
     in_the_way: Vec2,
     approaching: Vec2,
     their_velocity: Vec2,
-    /// It keeps a cone free that is this much longer, and wider on each side, than the real one.
+    /// It keeps a cone free of where they will be after so far.
+    cone_foresight: f64,
+    /// That cone is this much longer, and wider on each side, than the real one.
     spare_length: f64,
     spare_angle: f64,
     /// Of two free headings it takes the right one, unless that is this much further from its wish.
     right_bias: f64,
     /// It makes a turn up to this size while it drives, if the way ahead is free.
     gentle_turn: f64,
+    /// Robots slow a turn as it nears its end, so any other is asked for as at least this.
+    least_turn: f64,
     ticks: u32,
 }
 
@@ -49,32 +53,38 @@ const WITH_INSTANT_TURNS: Habits = Habits {
     in_the_way: Vec2::new(-0.97, 0.133),
     approaching: Vec2::new(-0.458, 0.096),
     their_velocity: Vec2::new(-0.314, 0.011),
+    cone_foresight: 0.0,
     spare_length: 0.002,
     spare_angle: 0.005,
     right_bias: -0.018,
     gentle_turn: 0.0,
+    least_turn: 0.0,
     ticks: 4,
 };
-/// Tuned in the `typical` virtual lab.
+/// Tuned in the physical model at n = 10 and 20, without its lag and with true headings.
 const WITH_SLOW_TURNS: Habits = Habits {
-    near_goal: 3.000,
-    goal_side: 0.000,
-    heading: Vec2::new(0.300, 0.000),
-    last_course: 0.300,
-    foresight: 0.000,
-    close: Vec2::new(-0.500, 0.000),
-    very_close: Vec2::new(0.000, 0.000),
-    in_the_way: Vec2::new(0.000, -0.300),
-    approaching: Vec2::new(0.000, 0.000),
-    their_velocity: Vec2::new(0.000, 0.000),
-    spare_length: 0.030,
-    spare_angle: 0.100,
-    right_bias: 0.000,
-    gentle_turn: 0.300,
+    near_goal: 12.881,
+    goal_side: -0.197,
+    heading: Vec2::new(1.004, -0.16),
+    last_course: 0.713,
+    foresight: 0.475,
+    close: Vec2::new(-1.866, -0.641),
+    very_close: Vec2::new(0.461, 0.435),
+    in_the_way: Vec2::new(-1.412, 0.251),
+    approaching: Vec2::new(-0.368, -0.43),
+    their_velocity: Vec2::new(-0.522, -0.333),
+    cone_foresight: 0.269,
+    spare_length: 0.024,
+    spare_angle: -0.223,
+    right_bias: -0.012,
+    gentle_turn: 0.508,
+    least_turn: 2.1 * ALIGNED,
     ticks: 1,
 };
 /// It does not head into a wall that is this near.
-const WALL_GAP: f64 = 0.4;
+const WALL_GAP: f64 = 0.5;
+/// The largest turn for which a robot does not stop.
+const WHILE_DRIVING: f64 = 0.98 * ALIGNED;
 
 #[derive(Default)]
 pub(crate) struct Lookout {
@@ -100,7 +110,9 @@ impl SightedController for Lookout {
         let (cos, sin) = cos_sin(turn as f32);
         self.last_course = weighed(senses.facing, Vec2::new(cos.into(), sin.into()));
         if barred.is_free_ahead() && turn.abs() < habits.gentle_turn {
-            turn = turn.clamp(-0.9 * ALIGNED, 0.9 * ALIGNED);
+            turn = turn.clamp(-WHILE_DRIVING, WHILE_DRIVING);
+        } else if turn.abs() > ALIGNED || senses.blocked {
+            turn = turn.abs().max(habits.least_turn).copysign(turn);
         }
         Step { offset: turn - bearing(to_goal), ticks: habits.ticks }
     }
@@ -131,8 +143,9 @@ fn barred(is_blocked: bool, to_goal: Vec2, nearby: &Nearby, tuning: &Tuning, hab
     let cone = tuning.cone;
     let mut barred = Barred::default();
     let length = cone.radius * (1.0 + habits.spare_length);
-    let are_near = nearby.neighbours.iter().map(|neighbour| neighbour.position);
-    for position in are_near.take_while(|position| position.dot(*position) < length * length) {
+    let seconds_ahead = habits.cone_foresight * cone.radius / tuning.speed;
+    let foreseen = nearby.neighbours.iter().map(|neighbour| neighbour.position + neighbour.velocity * seconds_ahead);
+    for position in foreseen.filter(|position| position.dot(*position) < length * length) {
         barred.add(bearing(position), cone.angle / 2.0 + habits.spare_angle);
     }
     for &wall in &nearby.walls {
@@ -156,7 +169,7 @@ impl Barred {
 
     fn add(&mut self, middle: f64, half_width: f64) {
         let first = Self::number_below(middle - half_width) + 1;
-        let count = Self::number_below(middle + half_width) + 1 - first;
+        let count = (Self::number_below(middle + half_width) + 1).saturating_sub(first);
         self.0 |= 1u64.checked_shl(count).unwrap_or(0).wrapping_sub(1).rotate_left(first);
     }
 
