@@ -1,10 +1,11 @@
 //! Results on standard output, progress on standard error, and files that appear whole or not at all.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
 use jostle_logbook::draft::Draft;
+use std::fs::{File, TryLockError};
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 /// Without a terminal, progress is a line every this many seconds.
@@ -67,6 +68,10 @@ impl Progress {
         }
     }
 
+    pub(crate) fn relabel(&self, label: String) {
+        self.bar.set_message(label);
+    }
+
     pub(crate) fn add(&self, done: u64) {
         self.bar.inc(done);
         let interval = self.bar.elapsed().as_secs() / LOG_INTERVAL;
@@ -74,6 +79,34 @@ impl Progress {
             let percent = 100 * self.bar.position() / self.bar.length().unwrap_or(1).max(1);
             eprintln!("{}: {percent}%, {} left", self.bar.message(), HumanDuration(self.bar.eta()));
         }
+    }
+}
+
+/// Keeps a second command from writing the same file.
+pub(crate) struct Lock {
+    path: PathBuf,
+    _held: File,
+}
+
+impl Lock {
+    /// `work` is what the other command would be.
+    pub(crate) fn beside(file: &Path, work: &str) -> Result<Self> {
+        drop(Draft::new(file)?);
+        let path = file.with_extension("lock");
+        let held = File::create(&path)?;
+        // Some cluster file systems have no locks, which is no reason to refuse.
+        ensure!(
+            !matches!(held.try_lock(), Err(TryLockError::WouldBlock)),
+            "another {work} is writing {}",
+            file.display()
+        );
+        Ok(Self { path, _held: held })
+    }
+}
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        std::fs::remove_file(&self.path).ok();
     }
 }
 
