@@ -65,9 +65,9 @@ pub(crate) fn run(args: Args) -> Result<()> {
     }
     let damaged: Vec<String> =
         trials.iter().filter(|trial| trial.damage.is_some()).map(|trial| trial.facts().id).collect();
-    let files = match ending {
+    let mut files = match ending {
         _ if format == "mcap" => trials.iter().map(|trial| copy(trial, &args.out)).collect::<Result<_>>()?,
-        Some(_) => write_tables(&trials, vec![args.out])?,
+        Some(_) => write_tables(&trials, vec![args.out.clone()])?,
         None => write_tables(
             &trials,
             ["poses", "status", "goals", "events", "trials"]
@@ -75,12 +75,32 @@ pub(crate) fn run(args: Args) -> Result<()> {
                 .into(),
         )?,
     };
+    if ending.is_none() && format != "mcap" {
+        files.extend(write_policies(&trials, &args.out)?);
+    }
     let files: Vec<_> = files.iter().map(|file| file.to_string_lossy()).collect();
     output::report(
         &json!({"trials": trials.len(), "files": files, "damaged": damaged}),
         format!("Wrote {} trials to {}.", trials.len(), files.join(", ")),
     );
     Ok(())
+}
+
+/// Those that the trials ran, each once.
+fn write_policies(trials: &[Stored], folder: &Path) -> Result<Vec<PathBuf>> {
+    let mut paths = Vec::new();
+    for trial in trials {
+        match trial.policy() {
+            Ok(Some(policy)) if !paths.contains(&folder.join(policy.name())) => {
+                let path = folder.join(policy.name());
+                output::write_file(&path, policy.bytes())?;
+                paths.push(path);
+            }
+            Ok(_) => {}
+            Err(why) => eprintln!("warning: in trial {}, {why}", trial.overview.header.trial_id),
+        }
+    }
+    Ok(paths)
 }
 
 /// `paths` are for poses, statuses, goals, events and trials, or for the first of these alone.

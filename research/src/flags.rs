@@ -33,7 +33,7 @@ macro_rules! model_flags {
 }
 
 model_flags! {
-    /// constant, conditional, sidestep, astar, planner, or one that you added.
+    /// constant, conditional, sidestep, lookout, orca, astar, planner, one that you added, or a policy's FILE.onnx.
     controller,
     /// The team's size.
     n,
@@ -78,7 +78,10 @@ model_flags! {
 impl ModelFlags {
     pub(crate) fn world(&self) -> Result<World> {
         let scenario = self.scenario.as_deref().map(open_scenario).transpose()?;
-        let world = changed(&self.preset, scenario.as_ref(), &self.changes())?;
+        let mut world = changed(&self.preset, scenario.as_ref(), &self.changes())?;
+        if let Some(policy) = jostle_logbook::policy::open(self.controller.as_deref().unwrap_or(""), Path::new(""))? {
+            world = world.with_policy(policy);
+        }
         world.validate()?;
         Ok(world)
     }

@@ -1,6 +1,6 @@
 //! Runs many trials on all cores. A trial's seed depends only on the series' seed and its number.
 
-use crate::output::Progress;
+use crate::output::{Progress, shown};
 use anyhow::Result;
 use jostle_sim_core::engine::{Outcome, Vectors, run_trials_in, trials_abreast};
 use jostle_sim_core::estimate::Estimate;
@@ -91,6 +91,11 @@ impl Results {
         self.longest_wait.add(outcome.rates.longest_wait);
         self.goals.add(outcome.rates.goals as f64);
         self.seconds.add(seconds);
+    }
+
+    pub(crate) fn fairness(&self) -> String {
+        let slowest = shown(self.slowest_robot_rate.mean(), 4);
+        format!("slowest robot {slowest} goals/s, longest wait {} s", shown(self.longest_wait.mean(), 0))
     }
 }
 

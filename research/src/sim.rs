@@ -15,6 +15,7 @@ use jostle_sim_core::TICK;
 use jostle_sim_core::engine::{RobotState, Simulation, Vectors, run_trials_in};
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::measures::{Measures, measure_in};
+use jostle_sim_core::model::ORCA;
 use jostle_sim_core::random::Random;
 use jostle_sim_core::world::World;
 use rayon::prelude::*;
@@ -85,13 +86,12 @@ pub(crate) fn run(args: Args) -> Result<()> {
     parameters_json(model).into_iter().for_each(|(name, value)| line[name] = value);
     line["arena_height"] = world.size().height.into();
     let mut text = format!(
-        "{}, {} trials\n  Goal rate  {} goals/s\n  Blocked    {}% of the time\n  Fairness   slowest robot {} goals/s, longest wait {} s",
+        "{}, {} trials\n  Goal rate  {} goals/s\n  Blocked    {}% of the time\n  Fairness   {}",
         title(&world),
         args.trials,
         with_error(&results.goal_rate, 4),
         shown(results.blocked_fraction.mean().map(|share| 100.0 * share), 1),
-        shown(results.slowest_robot_rate.mean(), 4),
-        shown(results.longest_wait.mean(), 0)
+        results.fairness()
     );
     if let Some(scenario) = world.scenario() {
         let findings = results.readings.findings();
@@ -146,7 +146,8 @@ fn title(world: &World) -> String {
     } else {
         String::new()
     };
-    format!("{place}{}, n = {}{noise}", model.controller, model.n)
+    let label = if model.controller == ORCA { " (discs of half the cone's radius, which ignore the cone)" } else { "" };
+    format!("{place}{}{label}, n = {}{noise}", model.controller, model.n)
 }
 
 fn animate(world: &World, seed: u64, from: Option<f64>, path: &Path) -> Result<()> {
@@ -215,13 +216,16 @@ fn record(world: &World, seed: u64, path: &Path) -> Result<()> {
         robots: (1..=model.n as RobotId).map(|id| Player { id, drive: Default::default() }).collect(),
         setup: Value::Object(parameters_json(model)),
     };
-    let mut header = header.in_arena(world.size());
+    let mut header = header.in_arena(world.size()).with_policy(world.policy());
     if let Some(course) = world.course()? {
         let ids: Vec<RobotId> = header.robots.iter().map(|player| player.id).collect();
         header = header.on_course(&course, &ids);
     }
     drop(Draft::new(path)?);
     let (mut simulation, mut recorder) = (Simulation::in_world(world, seed, None)?, Recorder::create(path, &header)?);
+    for event in world.policy().into_iter().flat_map(jostle_logbook::policy::events) {
+        recorder.write(Entry::Event(event));
+    }
     let mut before: Vec<RobotState> = simulation.robots().map(|robot| RobotState { goal_number: 0, ..robot }).collect();
     for seq in 1.. {
         let (t, robots) = (simulation.time(), simulation.robots().collect::<Vec<_>>());

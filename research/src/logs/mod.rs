@@ -7,14 +7,17 @@ use anyhow::{Result, bail, ensure};
 use chrono::{DateTime, NaiveDate, NaiveDateTime};
 use jostle_logbook::entries::{Entry, Header, Losses, Outcome, Overview, Source};
 use jostle_logbook::influx::{Database, Login, Target};
+use jostle_logbook::policy;
 use jostle_logbook::record::{Damage, Inspection, Reader, RecordError, Salvage, find_records, inspect};
 use jostle_logbook::rules::LabRules;
 use jostle_logbook::scenario::label;
 use jostle_shared::geometry::Cone;
+use jostle_shared::limits::Invalid;
 use jostle_shared::size::Size;
 use jostle_sim_core::fit::{Sample, Scale};
+use jostle_sim_core::policy::Policy;
 use rayon::prelude::*;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub(crate) const SALVAGE_ADVICE: &str = "`jostle export --format mcap` saves what can be read of it";
@@ -60,7 +63,7 @@ pub(crate) struct Selection {
     /// Only these noise levels. One value also gives the noise of a file that has no column for it.
     #[arg(long, value_delimiter = ',')]
     pub sigma: Vec<f64>,
-    #[arg(long)]
+    #[arg(long, value_parser = controller_name)]
     pub controller: Option<String>,
 }
 
@@ -289,6 +292,20 @@ impl Stored {
         result
     }
 
+    /// Its controller, if that is a policy.
+    pub(crate) fn policy(&self) -> Result<Option<Policy>> {
+        let header = &self.overview.header;
+        let Some(docket) = header.docket() else { return Ok(None) };
+        let mut pieces = Vec::new();
+        self.read(false, |entry| {
+            if let Entry::Event(event) = entry {
+                pieces.extend(policy::piece_in(&event));
+            }
+            Ok(())
+        })?;
+        Ok(Some(policy::assemble(&header.controller, &docket, &pieces)?))
+    }
+
     pub(crate) fn log(&self) -> Result<Log> {
         self.require_sound()?;
         let (mut samples, mut goals) = (Vec::new(), Vec::new());
@@ -312,6 +329,12 @@ impl Stored {
         })?;
         Ok(Log { samples, goals: Some(goals), scale: Scale::default(), has_headings: true })
     }
+}
+
+/// A policy is meant by its file, or by the name that results give it.
+fn controller_name(text: &str) -> Result<String, Invalid> {
+    let policy = if Path::new(text).exists() { policy::open(text, Path::new(""))? } else { None };
+    Ok(policy.map_or(text.into(), |policy| policy.name().into()))
 }
 
 pub(crate) fn parse_time(text: &str) -> Result<i64, String> {

@@ -11,6 +11,7 @@ use anyhow::{Result, bail, ensure};
 use jostle_logbook::influx::{Database, InfluxError};
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::fit::{Scale, TrialFit, fit_to_scale};
+use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::Scenario;
 use rayon::prelude::*;
 
@@ -25,6 +26,7 @@ pub(super) struct Fitted {
     pub has_headings: bool,
     pub understood: Option<Understood>,
     pub scenario: Option<Scenario>,
+    pub policy: Option<Policy>,
     pub observed: Observed,
 }
 
@@ -48,6 +50,7 @@ impl Fitted {
         Self {
             observed: stage.as_ref().map(|stage| stage.observe(&facts, log)).unwrap_or_default(),
             scenario: stage.map(|stage| stage.course.scenario()),
+            policy: None,
             facts,
             fit,
             goal_rate,
@@ -59,7 +62,7 @@ impl Fitted {
 
     pub(super) fn of_record(trial: &Stored, given: Option<&Scenario>) -> Result<Self> {
         let stage = Stage::of_record(trial, given)?;
-        Ok(Self::new(trial.facts(), &trial.log()?, stage))
+        Ok(Self { policy: trial.policy()?, ..Self::new(trial.facts(), &trial.log()?, stage) })
     }
 }
 
@@ -109,6 +112,8 @@ pub(super) fn from_logs(
         match objection(&facts, args) {
             _ if !args.selection.accepts(&facts) => passed_over += 1,
             Some(reason) => left_out.push((facts.id, reason)),
+            None if Policy::is_meant_by(&facts.controller) => left_out
+                .push((facts.id, "its controller is a policy, which a table does not hold; match the records".into())),
             None => {
                 let log = trial.log();
                 match Stage::of_table(&facts, &log, scenario) {

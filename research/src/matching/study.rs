@@ -9,6 +9,7 @@ use anyhow::{Context, Result, ensure};
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::measures::measure_in;
 use jostle_sim_core::model::{Model, Physics};
+use jostle_sim_core::policy::Policy;
 use jostle_sim_core::random::Random;
 use jostle_sim_core::scenario::{Readings, Scenario};
 use jostle_sim_core::world::World;
@@ -33,6 +34,7 @@ pub(super) const MOST_SETTINGS: usize = 2000;
 pub(crate) struct Study {
     pub(super) rules: Rules,
     pub(super) scenario: Option<Scenario>,
+    pub(super) policies: Vec<Policy>,
     /// Where the data came from, in words.
     pub(super) origin: String,
     pub(super) settings: Vec<Setting>,
@@ -111,6 +113,7 @@ impl Study {
         Ok(Self {
             rules,
             scenario: None,
+            policies: Vec::new(),
             origin,
             settings,
             effective_radius: none,
@@ -157,6 +160,7 @@ impl Study {
         let scenario = trials[0].scenario.clone();
         let mut study =
             Self { left_out, scenario, ..Self::new(trials[0].facts.rules, origin, settings, assumed_turn_speed)? };
+        study.policies = trials.iter().filter_map(|trial| trial.policy.clone()).collect();
         study.remark_on_crossings(trials);
         study.understood = trials.iter().filter_map(|trial| trial.understood.clone()).collect();
         study.lacks_headings = trials.iter().all(|trial| !trial.has_headings);
@@ -194,7 +198,7 @@ impl Study {
         let mut world = self.scenario.iter().cloned().fold(World::new(model, rules.arena), World::in_scenario);
         // A scenario that counts another team is then refused.
         world.model.n = setting.n;
-        world
+        world.with_one_of(&self.policies)
     }
 
     pub(super) fn simulate(&mut self, trials: u64, seed: u64) -> Result<()> {

@@ -5,11 +5,13 @@ use crate::logs::Stored;
 use crate::output;
 use anyhow::{Result, ensure};
 use jostle_logbook::entries::{Entry, Event, Frame, Header, Report, RobotFrame};
+use jostle_logbook::outlook::{Attendance, Outlook};
 use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::protocol::{Brief, Echo, Mode, Observation, ObservationNotes, Order, PROTOCOL_VERSION, Status};
 use jostle_shared::text::printable;
 use jostle_shared::{RobotId, VERSION};
+use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::{Course, Guide};
 use robot_agent::Pilot;
 use serde_json::json;
@@ -33,6 +35,7 @@ struct Replayed {
 struct Moment {
     frame: Frame,
     retreats: BTreeMap<RobotId, Option<Wheels>>,
+    attendance: Attendance,
 }
 
 /// What a trial's robots were told, apart from its frames.
@@ -40,12 +43,15 @@ struct Briefing<'a> {
     header: &'a Header,
     course: Option<Arc<Course>>,
     briefs: BTreeMap<RobotId, Brief>,
+    policy: Option<Policy>,
+    outlook: Option<Outlook>,
 }
 
 /// Reports on one trial, and returns whether no decision differed.
 pub(super) fn run(trial: &Stored) -> Result<bool> {
     let header = &trial.overview.header;
-    let briefing = Briefing::of(header)?;
+    let mut briefing = Briefing::of(header, trial.policy()?)?;
+    let mut attendance = Attendance::default();
     let mut retreats = BTreeMap::new();
     let (mut moments, mut robots) = (VecDeque::new(), BTreeMap::<RobotId, Replayed>::new());
     let (mut checked, mut difference) = (0u64, None);
@@ -53,16 +59,19 @@ pub(super) fn run(trial: &Stored) -> Result<bool> {
         match entry {
             Entry::Frame(frame) => {
                 moments.truncate(REMEMBERED_FRAMES);
-                moments.push_front(Moment { frame, retreats: retreats.clone() });
+                moments.push_front(Moment { frame, retreats: retreats.clone(), attendance: attendance.clone() });
             }
             Entry::Event(Event { kind, robot: Some(robot), message, .. }) if kind == Event::BACKING_OFF => {
                 retreats.insert(robot, serde_json::from_str(&message)?);
+            }
+            Entry::Event(Event { kind, message, .. }) if kind == Event::ATTENDANCE => {
+                attendance = serde_json::from_str(&message)?;
             }
             Entry::Reports(batch) => {
                 for report in batch.reports.iter().filter(|report| report.status.trial.starts_with(&header.trial_id)) {
                     let Status { robot, boot, .. } = report.status;
                     let fresh = || Replayed {
-                        pilot: Pilot::new(robot, boot),
+                        pilot: briefing.policy.iter().cloned().fold(Pilot::new(robot, boot), Pilot::with_policy),
                         last: Status {
                             boot,
                             trial: report.status.trial.clone(),
@@ -78,7 +87,7 @@ pub(super) fn run(trial: &Stored) -> Result<bool> {
                         *replayed = fresh();
                     }
                     if let Some(ours) =
-                        difference.is_none().then(|| replayed.decide(report, &briefing, &moments)).flatten()
+                        difference.is_none().then(|| replayed.decide(report, &mut briefing, &moments)).flatten()
                     {
                         checked += 1;
                         difference = (!agree(&ours, &report.status)).then(|| (report.clone(), ours));
@@ -142,14 +151,12 @@ fn likely_cause(status: &Status, header: &Header) -> String {
 }
 
 impl<'a> Briefing<'a> {
-    fn of(header: &'a Header) -> Result<Self> {
+    fn of(header: &'a Header, policy: Option<Policy>) -> Result<Self> {
         let course = header.course()?;
-        let mut briefs: Vec<Brief> = header.robots.iter().map(|player| header.brief(player)).collect();
-        if let Some(course) = &course {
-            let in_group = |(brief, role): (Brief, usize)| course.groups()[role].brief(brief);
-            briefs = briefs.into_iter().zip(header.roles(course)?).map(in_group).collect();
-        }
-        Ok(Self { header, course, briefs: header.robots.iter().map(|player| player.id).zip(briefs).collect() })
+        let briefs = header.briefs(course.as_deref())?;
+        let outlook = Outlook::new(header, course.clone(), &briefs, policy.as_ref());
+        let briefs = header.robots.iter().map(|player| player.id).zip(briefs).collect();
+        Ok(Self { header, course, briefs, policy, outlook })
     }
 }
 
@@ -162,7 +169,7 @@ impl Replayed {
     }
 
     /// What our pilot reports in the place of `report`, if that can be known.
-    fn decide(&mut self, report: &Report, briefing: &Briefing, moments: &VecDeque<Moment>) -> Option<Status> {
+    fn decide(&mut self, report: &Report, briefing: &mut Briefing, moments: &VecDeque<Moment>) -> Option<Status> {
         let header = briefing.header;
         let status = &report.status;
         let last = std::mem::replace(&mut self.last, status.clone());
@@ -206,6 +213,11 @@ impl Replayed {
             notes.hold_speed = header.hold_speed(status.robot);
             notes.frame_time = frame.filter(|_| !robot.held).map(|frame| frame.t);
             notes.predicted = !robot.seen;
+            let runs_the_policy = observation.brief.as_ref().is_some_and(|brief| brief.controller == header.controller);
+            notes.policy = briefing.policy.as_ref().filter(|_| runs_the_policy).map(Policy::docket);
+            if let (Some(outlook), Some(moment)) = (&mut briefing.outlook, moment) {
+                notes.nearby = outlook.nearby(status.robot, &moment.frame.robots, &moment.attendance);
+            }
             self.pilot.handle_noted_observation(status.clock, &observation, &notes).ok();
         }
         Some(self.pilot.status(status.clock, status.battery))

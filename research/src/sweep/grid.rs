@@ -2,6 +2,9 @@
 
 use crate::flags::{Changes, changed, open_scenario};
 use anyhow::{Context, Result, ensure};
+use jostle_logbook::policy;
+use jostle_shared::protocol::{Docket, Piece};
+use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::Scenario;
 use jostle_sim_core::world::World;
 use serde::{Deserialize, Serialize};
@@ -19,12 +22,41 @@ pub(super) struct Grid {
     /// Whole, so that a cluster's jobs need no other file.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub scenarios: Vec<Scenario>,
+    /// Those that `lists` names, whole too.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub policies: Vec<StoredPolicy>,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct StoredPolicy {
+    name: String,
+    docket: Docket,
+    pieces: Vec<Piece>,
+}
+
+pub(super) fn open_scenarios(text: &str) -> Result<Vec<Scenario>> {
+    names_in(text).into_iter().map(open_scenario).collect()
+}
+
+/// Opens the policies among the controllers, and lists them by their names.
+pub(super) fn open_policies(lists: &mut Changes) -> Result<Vec<StoredPolicy>> {
+    let Some((_, text)) = lists.iter_mut().find(|(name, _)| name == "controller") else { return Ok(Vec::new()) };
+    let mut controllers: Vec<String> = names_in(text).into_iter().map(String::from).collect();
+    let policies = policy::open_all(&mut controllers, Path::new(""))?;
+    if !policies.is_empty() {
+        *text = controllers.join(",");
+    }
+    let stored = |policy: &Policy| StoredPolicy {
+        name: policy.name().into(),
+        docket: policy.docket(),
+        pieces: Piece::all_of(policy.bytes()).collect(),
+    };
+    Ok(policies.iter().map(stored).collect())
 }
 
 /// `a,b,c`, unless that is one file's name.
-pub(super) fn open_scenarios(text: &str) -> Result<Vec<Scenario>> {
-    let names = if Path::new(text).exists() { vec![text] } else { text.split(',').map(str::trim).collect() };
-    names.into_iter().map(open_scenario).collect()
+fn names_in(text: &str) -> Vec<&str> {
+    if Path::new(text).exists() { vec![text] } else { text.split(',').map(str::trim).collect() }
 }
 
 impl Grid {
@@ -40,6 +72,8 @@ impl Grid {
             count.saturating_mul(self.trials as usize).saturating_mul(self.scenarios.len().max(1)) <= MOST_ROWS,
             "the sweep has more than the limit of {MOST_ROWS} trials"
         );
+        let assembled = |stored: &StoredPolicy| policy::assemble(&stored.name, &stored.docket, &stored.pieces);
+        let policies: Vec<Policy> = self.policies.iter().map(assembled).collect::<Result<_, _>>()?;
         let world = |scenario: Option<&Scenario>, mut index: usize| {
             let pick = |((name, _), list): (&(String, String), &Vec<String>)| {
                 let value = list[index % list.len()].clone();
@@ -48,6 +82,7 @@ impl Grid {
             };
             let world =
                 changed(&self.preset, scenario, &self.lists.iter().zip(&lists).rev().map(pick).collect::<Changes>())?;
+            let world = world.with_one_of(&policies);
             world.validate()?;
             Ok(world)
         };

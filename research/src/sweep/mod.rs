@@ -5,17 +5,16 @@ mod grid;
 mod results;
 
 use crate::flags::ModelFlags;
-use crate::output::{self, Progress};
+use crate::output::{self, Lock, Progress};
 use crate::runner::Batch;
 use anyhow::{Context, Result, bail, ensure};
 use cluster::{Plan, quoted};
 use grid::Grid;
-use jostle_logbook::draft::Draft;
 use rayon::prelude::*;
 use results::Results;
 use serde_json::json;
 use std::collections::BTreeSet;
-use std::fs::{File, TryLockError};
+use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
@@ -52,9 +51,11 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
+    let mut lists = args.model.changes();
     let grid = Grid {
         preset: args.model.preset.clone(),
-        lists: args.model.changes(),
+        policies: grid::open_policies(&mut lists)?,
+        lists,
         trials: args.trials,
         seed: args.seed,
         scenarios: args.model.scenario.as_deref().map(grid::open_scenarios).transpose()?.unwrap_or_default(),
@@ -93,44 +94,37 @@ pub(crate) fn run(args: Args) -> Result<()> {
 /// Runs the wanted trials that the table lacks, appending each as it ends.
 fn fill(grid: &Grid, format: Option<u32>, path: &Path, wanted: impl Fn((usize, u64)) -> bool) -> Result<()> {
     let mut results = Results::new(grid, format)?;
-    drop(Draft::new(path)?);
-    let lock_path = path.with_extension("lock");
-    let lock = File::create(&lock_path)?;
-    // Some cluster file systems have no locks, which is no reason to refuse.
-    ensure!(!matches!(lock.try_lock(), Err(TryLockError::WouldBlock)), "another sweep is writing {}", path.display());
-    let filled = results.read(path).and_then(|()| {
-        results.write(path)?;
-        let (worlds, resumed) = (results.worlds_to_run(), results.rows.len());
-        let missing = |setting| {
-            (0..grid.trials)
-                .filter(|&trial| wanted((setting, trial)) && !results.rows.contains_key(&(setting, trial)))
-                .collect::<Vec<_>>()
-        };
-        let batches: Vec<Batch> = worlds
+    let _lock = Lock::beside(path, "sweep")?;
+    results.read(path)?;
+    results.write(path)?;
+    let (worlds, resumed) = (results.worlds_to_run(), results.rows.len());
+    let missing = |setting| {
+        (0..grid.trials)
+            .filter(|&trial| wanted((setting, trial)) && !results.rows.contains_key(&(setting, trial)))
+            .collect::<Vec<_>>()
+    };
+    let batches: Vec<Batch> = worlds
+        .iter()
+        .enumerate()
+        .flat_map(|(setting, world)| Batch::split(setting, world, &missing(setting)))
+        .collect();
+    let progress = Progress::new("Sweeping", batches.iter().map(Batch::work).sum());
+    let table = Mutex::new((&mut results, File::options().append(true).open(path)?));
+    batches.iter().par_bridge().try_for_each(|batch| {
+        let outcomes = batch.run(grid.seed)?;
+        let (results, file) = &mut *table.lock().unwrap_or_else(PoisonError::into_inner);
+        let lines: String = batch
+            .trials
             .iter()
-            .enumerate()
-            .flat_map(|(setting, world)| Batch::split(setting, world, &missing(setting)))
+            .zip(&outcomes)
+            .map(|(&trial, (outcome, readings))| results.add((batch.setting, trial), outcome, readings))
             .collect();
-        let progress = Progress::new("Sweeping", batches.iter().map(Batch::work).sum());
-        let table = Mutex::new((&mut results, File::options().append(true).open(path)?));
-        batches.iter().par_bridge().try_for_each(|batch| {
-            let outcomes = batch.run(grid.seed)?;
-            let (results, file) = &mut *table.lock().unwrap_or_else(PoisonError::into_inner);
-            let lines: String = batch
-                .trials
-                .iter()
-                .zip(&outcomes)
-                .map(|(&trial, (outcome, readings))| results.add((batch.setting, trial), outcome, readings))
-                .collect();
-            progress.add(batch.work());
-            file.write_all(lines.as_bytes())
-                .with_context(|| format!("cannot write {}; the rows so far are kept", path.display()))
-        })?;
-        drop((progress, table));
-        finish(&results, path, resumed)
-    });
-    std::fs::remove_file(lock_path).ok();
-    filled
+        progress.add(batch.work());
+        file.write_all(lines.as_bytes())
+            .with_context(|| format!("cannot write {}; the rows so far are kept", path.display()))
+    })?;
+    drop((progress, table));
+    finish(&results, path, resumed)
 }
 
 fn merge(path: &Path) -> Result<()> {
