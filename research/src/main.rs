@@ -16,6 +16,7 @@ mod sweep;
 mod tables;
 mod theory;
 mod tidy;
+mod train;
 mod trials;
 
 use clap::{Parser, Subcommand};
@@ -29,6 +30,7 @@ use std::process::ExitCode;
     after_help = "Examples:
   jostle sim --preset theory --n 48 --sigma 1.1
   jostle theory --preset theory
+  jostle train --preset alphabot --n 10 --out lab.onnx
   jostle match trials/ --out report
   jostle reproduce --out figures"
 )]
@@ -48,6 +50,7 @@ enum Command {
     Sim(sim::Args),
     Theory(theory::Args),
     Sweep(sweep::Args),
+    Train(train::Args),
     Scenario(scenario::Args),
     Reproduce(reproduce::Args),
     Match(matching::Args),
@@ -66,6 +69,7 @@ fn main() -> ExitCode {
         Command::Sim(args) => sim::run(args),
         Command::Theory(args) => theory::run(args),
         Command::Sweep(args) => sweep::run(args),
+        Command::Train(args) => train::run(args),
         Command::Scenario(args) => scenario::run(args),
         Command::Reproduce(args) => reproduce::run(args),
         Command::Match(args) => matching::run(args),

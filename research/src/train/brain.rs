@@ -1,0 +1,77 @@
+//! The network that a row of genes stands for: one hidden layer of ReLUs.
+
+use anyhow::Result;
+use jostle_sim_core::layout::{HEADING, NEIGHBOURS, OWN, PER_NEIGHBOUR, PER_WALL, Sensing};
+use jostle_sim_core::network::{Layer, dense_file};
+use jostle_sim_core::policy::Policy;
+use jostle_sim_core::random::Random;
+
+/// The first two hidden units pass the robot's heading on, so that keeping a course need not be found by chance.
+const FIXED_UNITS: usize = 2;
+/// Of the random weights into the other units. Those out of them begin at zero.
+const FIRST_SPREAD: f64 = 0.4;
+/// The first policy keeps this share of its angle from the goal's bearing.
+const FIRST_PERSISTENCE: f32 = 0.5;
+
+#[derive(Clone, Copy)]
+pub(super) struct Brain {
+    pub sensing: Sensing,
+    pub memory: usize,
+    pub hidden: usize,
+}
+
+impl Brain {
+    pub(super) fn first_genes(&self, random: &mut Random) -> Vec<f32> {
+        let into_hidden = (self.rows() + 1) * self.free_units();
+        let mut genes: Vec<f32> = (0..into_hidden).map(|_| (FIRST_SPREAD * random.normal()) as f32).collect();
+        genes.resize(self.genes(), 0.0);
+        genes[into_hidden] = FIRST_PERSISTENCE;
+        genes[into_hidden + self.outputs()] = -FIRST_PERSISTENCE;
+        genes
+    }
+
+    pub(super) fn genes(&self) -> usize {
+        (self.rows() + 1) * self.free_units() + (self.hidden + 1) * self.outputs()
+    }
+
+    pub(super) fn policy(&self, stem: &str, genes: &[f32]) -> Result<Policy> {
+        let (into_hidden, into_outputs) = genes.split_at((self.rows() + 1) * self.free_units());
+        let row = |number: usize| &into_hidden[number * self.free_units()..][..self.free_units()];
+        let mut first = Layer { weights: Vec::new(), biases: [&[0.0; FIXED_UNITS], row(self.rows())].concat() };
+        for input in 0..self.sensing.width() + self.memory {
+            first.weights.extend(if input == HEADING { [1.0, -1.0] } else { [0.0; FIXED_UNITS] });
+            first.weights.extend(row(self.row_of(input)));
+        }
+        let (weights, biases) = into_outputs.split_at(self.hidden * self.outputs());
+        let second = Layer { weights: weights.into(), biases: biases.into() };
+        Ok(Policy::new(stem, dense_file(&[first, second]))?)
+    }
+
+    fn outputs(&self) -> usize {
+        1 + self.memory
+    }
+
+    fn free_units(&self) -> usize {
+        self.hidden - FIXED_UNITS
+    }
+
+    /// How many different rows of weights the inputs have.
+    fn rows(&self) -> usize {
+        self.row_of(self.sensing.width() + self.memory - 1) + 1
+    }
+
+    /// All neighbours but the nearest share their weights, and so do the walls. Fewer genes are found sooner.
+    fn row_of(&self, input: usize) -> usize {
+        let first_wall = OWN + NEIGHBOURS * PER_NEIGHBOUR;
+        let own_rows = OWN + PER_NEIGHBOUR;
+        if self.sensing == Sensing::Cone || input < own_rows {
+            input
+        } else if input < first_wall {
+            own_rows + (input - OWN) % PER_NEIGHBOUR
+        } else if input < self.sensing.width() {
+            own_rows + PER_NEIGHBOUR + (input - first_wall) % PER_WALL
+        } else {
+            own_rows + PER_NEIGHBOUR + PER_WALL + input - self.sensing.width()
+        }
+    }
+}
