@@ -126,12 +126,12 @@ impl Training<'_> {
         let to_do = generations.saturating_sub(self.notebook.search.generation);
         let (progress, started) = (Progress::new("Training", to_do.into()), Instant::now());
         for _ in 0..to_do {
-            let practice = self.regimen.practise(&mut self.notebook.search)?;
+            let score = self.regimen.practise(&mut self.notebook.search)?;
             let generation = self.notebook.search.generation;
             let is_last = generation == generations || started.elapsed().as_secs_f64() > 60.0 * minutes;
             let has_exam = generation == 1 || generation.is_multiple_of(EXAM_EVERY) || is_last;
             let exam = has_exam.then(|| self.examine()).transpose()?;
-            self.notebook.curve.push(Score { practice, exam });
+            self.notebook.curve.push(Score { exam, ..score });
             if exam.is_some() {
                 self.publish()?;
             }

@@ -35,6 +35,8 @@ pub(super) struct Best {
 /// In goals a second.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Score {
+    /// The team's size in practice.
+    pub n: usize,
     pub practice: f64,
     pub exam: Option<f64>,
 }

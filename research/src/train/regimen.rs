@@ -1,11 +1,12 @@
 //! Which trials a policy plays, and how many. Work is counted in robot-ticks, so a seed gives one policy on any machine.
 
 use super::brain::Brain;
+use super::notebook::Score;
 use super::search::{Mutation, Search};
 use crate::runner::{Results, run_all};
 use anyhow::Result;
 use jostle_sim_core::TICK;
-use jostle_sim_core::engine::{Vectors, run_trials_in};
+use jostle_sim_core::engine::{Simulation, Vectors, run_trials_in};
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::random::{Purpose, Random};
 use jostle_sim_core::world::World;
@@ -14,6 +15,9 @@ use rayon::prelude::*;
 /// A practice lasts as long as it takes to cross the arena so many times.
 const CROSSINGS: f64 = 4.0;
 const SHORTEST_PRACTICE: f64 = 150.0;
+/// A jam for good is too rare in practice to learn from, so every so many generations play in a larger team.
+const CRUSH_EVERY: u32 = 3;
+const CRUSH: f64 = 1.75;
 /// Of mutants, in each generation.
 const PAIRS: usize = 32;
 /// Jams grow slowly, so an exam is this many times as long.
@@ -26,7 +30,7 @@ const USUAL_FINAL_TRIALS: f64 = 20.0;
 const PRACTICE_WORK: f64 = 1e5;
 const EXAM_WORK: f64 = 1e7;
 const FINAL_WORK: f64 = 2.5e8;
-const BUDGET: f64 = 1.2e9;
+const BUDGET: f64 = 2e9;
 
 /// The three kinds of trial never share a seed.
 #[derive(Clone, Copy)]
@@ -41,6 +45,7 @@ pub(super) struct Regimen {
     seed: u64,
     world: World,
     practice: Round,
+    crush: Round,
     exam: Round,
 }
 
@@ -54,12 +59,15 @@ impl Regimen {
         let crossing = world.size().longer() / world.model.speed;
         let length = (CROSSINGS * crossing).max(SHORTEST_PRACTICE);
         let practice = Round::new(world, length, PRACTICE_WORK);
+        let crush = Round::new(&crushed(world), length, PRACTICE_WORK);
         let exam = Round::new(world, EXAM_LENGTH * length, EXAM_WORK);
-        Self { brain, seed, world: world.clone(), practice, exam }
+        Self { brain, seed, world: world.clone(), practice, crush, exam }
     }
 
     pub(super) fn usual_generations(&self) -> u32 {
-        let work = 2.0 * PAIRS as f64 * self.practice.work() + self.exam.work() / f64::from(EXAM_EVERY);
+        let of_a_mutant =
+            (0..CRUSH_EVERY).map(|generation| self.round(generation).work()).sum::<f64>() / f64::from(CRUSH_EVERY);
+        let work = 2.0 * PAIRS as f64 * of_a_mutant + self.exam.work() / f64::from(EXAM_EVERY);
         (BUDGET / work).clamp(1.0, USUAL_GENERATIONS) as u32
     }
 
@@ -73,16 +81,16 @@ impl Regimen {
     }
 
     /// Plays one generation, and gives its mean goal rate. Twins play the same trials, so luck cancels between them.
-    pub(super) fn practise(&self, search: &mut Search) -> Result<f64> {
+    pub(super) fn practise(&self, search: &mut Search) -> Result<Score> {
+        let round = self.round(search.generation);
         let mut random = Random::new(self.series(Seeds::Practice), Purpose::Trials, search.generation.into());
         let mutations: Vec<Mutation> = (0..PAIRS).map(|_| search.mutation(&mut random)).collect();
         let series = random.bits();
         let twins: Vec<Vec<f32>> = mutations.iter().flat_map(|mutation| search.twins(mutation)).collect();
-        let play =
-            |genes: &Vec<f32>| self.practice.goal_rate(&self.brain.policy("", genes)?, series, 0..self.practice.trials);
+        let play = |genes: &Vec<f32>| round.goal_rate(&self.brain.policy("", genes)?, series, 0..round.trials);
         let scores: Vec<f64> = twins.par_iter().with_max_len(1).map(play).collect::<Result<_>>()?;
         search.learn(&mutations, scores.as_chunks().0);
-        Ok(scores.iter().sum::<f64>() / scores.len() as f64)
+        Ok(Score { n: round.world.model.n, practice: scores.iter().sum::<f64>() / scores.len() as f64, exam: None })
     }
 
     /// The goal rate in longer trials, which are the same every time.
@@ -104,9 +112,21 @@ impl Regimen {
         Ok(run_all("Scoring", &[world], |_| trials, self.final_seed())?.remove(0))
     }
 
+    fn round(&self, generations_done: u32) -> &Round {
+        if (generations_done + 1).is_multiple_of(CRUSH_EVERY) { &self.crush } else { &self.practice }
+    }
+
     fn series(&self, seeds: Seeds) -> u64 {
         Random::trial_seed(!self.seed, seeds as u64)
     }
+}
+
+/// The same world if it has no room for more robots, or its scenario counts them.
+fn crushed(world: &World) -> World {
+    let mut larger = world.clone();
+    larger.model.n = (CRUSH * world.model.n as f64) as usize;
+    let has_room = (0..20).all(|seed| Simulation::in_world(&larger, seed, None).is_ok());
+    if has_room { larger } else { world.clone() }
 }
 
 impl Round {
