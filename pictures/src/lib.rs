@@ -1,11 +1,13 @@
 //! Pictures are made as SVG, and rasterised with a built-in font, so they look the same on every machine.
 
 mod arena;
+mod bars;
 mod chart;
 mod raster;
 mod scenery;
 
 pub use arena::{ArenaPicture, Figurine};
+pub use bars::{BarColumn, BarRow, Bars};
 pub use chart::{Chart, Colour, HeatMap, Mark, Series, panels};
 pub use raster::{Animation, PictureError, png};
 

@@ -22,6 +22,7 @@ const OTHER_SETTINGS: [(&str, &str, usize, f64); 4] = [
     ("alphabot", "constant", 10, 1.0),
     ("alphabot", "constant", 20, 1.0),
 ];
+const LOOKOUT_TEAM: usize = 128;
 /// The preset, n and σ.
 const DOORWAYS: [(&str, usize, f64); 3] = [("theory", 16, 1.0), ("theory", 48, 1.3), ("alphabot", 10, 1.0)];
 /// The preset, σ, the team whose density is kept, and n.
@@ -72,6 +73,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     for (preset, controller, n, sigma) in OTHER_SETTINGS {
         bench.compare(&Work::new(preset, n, sigma).with("controller", controller), json!({}))?;
     }
+    bench.lookout()?;
     bench.doorways()?;
     bench.crowds()?;
     bench.planner()
@@ -129,6 +131,18 @@ impl Bench {
         line["fast_ns"] = json!(rounded(fast, 2));
         line["plain_ns"] = json!(rounded(plain, 1));
         output::report(&line, text);
+        Ok(())
+    }
+
+    fn lookout(&self) -> Result<()> {
+        let world = |controller| Work::new("comparison", LOOKOUT_TEAM, 0.0).with("controller", controller).world();
+        let (blind, sighted) = (world("sidestep")?, world("lookout")?);
+        let [sidestep, time] = self.medians(|| Ok([self.nanoseconds(&blind)?, self.nanoseconds(&sighted)?]))?;
+        let [fast_ns, sidestep_ns] = [time, sidestep].map(|time| rounded(time, 2));
+        output::report(
+            &json!({"controller": "lookout", "n": LOOKOUT_TEAM, "fast_ns": fast_ns, "sidestep_ns": sidestep_ns}),
+            format!("  comparison lookout  n = {LOOKOUT_TEAM} {time:6.2}   {:.2} times sidestep's", time / sidestep),
+        );
         Ok(())
     }
 

@@ -1,6 +1,7 @@
 //! `jostle reproduce`
 
 mod controllers;
+mod ladder;
 mod phases;
 mod scenarios;
 mod supplement;
@@ -13,9 +14,10 @@ use serde_json::json;
 use std::path::PathBuf;
 
 type Section = fn(&mut Page, Effort) -> Result<()>;
-const SECTIONS: [(&str, Section); 8] = [
+const SECTIONS: [(&str, Section); 9] = [
     ("fig2", phases::draw),
     ("fig4", controllers::draw),
+    ("ladder", ladder::draw),
     ("distance", supplement::torus_distance),
     ("extension", supplement::extension),
     ("frequency", supplement::collision_frequency),
@@ -29,6 +31,7 @@ const SECTIONS: [(&str, Section); 8] = [
 #[command(after_help = "Examples:
   jostle reproduce --out figures
   jostle reproduce --only fig2 --full
+  jostle reproduce --only ladder
   jostle reproduce --only fig3 --experiment experiment_goal_rates.csv experiment_speeds.csv")]
 pub(crate) struct Args {
     #[arg(long, value_name = "DIR", default_value = "figures")]
@@ -40,7 +43,7 @@ pub(crate) struct Args {
     #[arg(long, conflicts_with = "full")]
     draft: bool,
     /// Draw only these.
-    #[arg(long, value_delimiter = ',', value_parser = ["fig2", "fig3", "fig4", "distance", "extension", "frequency", "duration", "settings", "scenarios"])]
+    #[arg(long, value_delimiter = ',', value_parser = ["fig2", "fig3", "fig4", "ladder", "distance", "extension", "frequency", "duration", "settings", "scenarios"])]
     only: Vec<String>,
     /// The real robots' goal rates and speeds, from the paper's data deposit, for Fig. 3b.
     #[arg(long, value_name = "FILE.csv", num_args = 1.., required_if_eq("only", "fig3"))]
