@@ -9,6 +9,8 @@ mod plain;
 #[cfg(test)]
 mod scenario_tests;
 #[cfg(test)]
+mod sighted_tests;
+#[cfg(test)]
 mod tests;
 mod walker;
 

@@ -10,21 +10,21 @@ use proptest::prelude::*;
 use std::f64::consts::TAU;
 use std::path::Path;
 
-fn world(preset: &str, scenario: Option<Scenario>, changes: &[(&str, &str)]) -> World {
+pub(super) fn world(preset: &str, scenario: Option<Scenario>, changes: &[(&str, &str)]) -> World {
     let mut world = scenario.into_iter().fold(Model::preset(preset).unwrap().into(), World::in_scenario);
     changes.iter().for_each(|(name, text)| world.set(name, text).unwrap());
     world
 }
 
-fn shipped(name: &str) -> Option<Scenario> {
+pub(super) fn shipped(name: &str) -> Option<Scenario> {
     Scenario::open(name, Path::new(""), |_| unreachable!()).ok()
 }
 
-fn fastest() -> Method {
+pub(super) fn fastest() -> Method {
     Method::Fast(Vectors::widest())
 }
 
-fn positions(simulation: &Simulation) -> Vec<Vec2> {
+pub(super) fn positions(simulation: &Simulation) -> Vec<Vec2> {
     simulation.robots().map(|robot| robot.pose.position()).collect()
 }
 

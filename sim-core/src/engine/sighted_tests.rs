@@ -1,0 +1,155 @@
+//! The engines with controllers that sense their neighbours: `lookout`, `orca` and policies.
+
+use super::scenario_tests::{fastest, positions, shipped, world};
+use super::*;
+use crate::estimate::Estimate;
+use crate::layout::Sensing;
+use crate::network::{Layer, dense_file};
+use crate::policy::Policy;
+use jostle_shared::geometry::Cone;
+use proptest::prelude::*;
+
+fn short(preset: &str, controller: &str, n: usize, seconds: u32) -> World {
+    let [n, duration, half] = [n as u32, seconds, seconds / 2].map(|number| number.to_string());
+    world(preset, None, &[("controller", controller), ("n", &n), ("duration", &duration), ("measure_from", &half)])
+}
+
+fn trained() -> Policy {
+    Policy::new("", include_bytes!("../../../examples/policies/neighbours.onnx").into()).unwrap()
+}
+
+fn goal_rates(world: &World, trials: u64) -> Estimate {
+    let outcomes = run_trials_in(world, &Vec::from_iter(0..trials), Vectors::widest()).unwrap();
+    outcomes.iter().map(|(outcome, _)| outcome.rates.goal_rate).collect()
+}
+
+fn goal_rate(world: &World, trials: u64) -> f64 {
+    goal_rates(world, trials).mean().unwrap()
+}
+
+#[test]
+fn lookout_outdoes_the_planner_and_flows_at_256() {
+    for (n, needed) in [(128, 3.5), (192, 4.7), (256, 4.7)] {
+        let rate = goal_rate(&short("comparison", "lookout", n, 1600), 2);
+        assert!(rate > needed, "{rate} at n = {n}");
+    }
+}
+
+#[test]
+fn the_shipped_policies_do_what_the_manual_says() {
+    let crowd = short("comparison", "sidestep", 64, 1600);
+    let blind = Policy::new("", include_bytes!("../../../examples/policies/cone.onnx").into()).unwrap();
+    assert!(goal_rate(&crowd.clone().with_policy(trained()), 2) > 1.7);
+    assert!(goal_rate(&crowd.clone().with_policy(blind), 2) > 1.1 * goal_rate(&crowd, 2));
+}
+
+/// Its means and standard errors are from `tests/measure_rvo2.py`.
+#[test]
+fn orca_agrees_with_rvo2() {
+    for (n, theirs, their_error) in [(48, 1.369, 0.016), (96, 1.647, 0.078), (128, 1.355, 0.069), (192, 0.867, 0.062)] {
+        let ours = goal_rates(&short("comparison", ORCA, n, 400), 8);
+        let allowed = 3.0 * ours.error().unwrap().hypot(their_error);
+        assert!((ours.mean().unwrap() - theirs).abs() < allowed, "{:?} at n = {n}", ours.mean());
+    }
+}
+
+#[test]
+fn orcas_discs_keep_apart_and_to_their_speed() {
+    let world = short("comparison", ORCA, 48, 200);
+    let mut simulation = Simulation::in_world(&world, 1, None).unwrap();
+    // They start anywhere, also on each other.
+    simulation.advance(200);
+    let mut before = positions(&simulation);
+    while simulation.advance(1) {
+        let now = positions(&simulation);
+        for (robot, &here) in now.iter().enumerate() {
+            assert!(world.offset(before[robot], here).length() <= 0.5 * TICK + 1e-9);
+            assert!(now[..robot].iter().all(|&there| world.offset(here, there).length() > 0.95 * 2.0));
+        }
+        before = now;
+    }
+}
+
+#[test]
+fn a_seed_gives_one_result_alone_and_beside_other_trials() {
+    let lookout = short("comparison", "lookout", 21, 200);
+    let worlds = [
+        lookout.clone().with_policy(trained()),
+        lookout,
+        short("alphabot", "lookout", 7, 100),
+        short("comparison", ORCA, 96, 100),
+    ];
+    for world in worlds {
+        let alone = [3, 1, 4].map(|seed| Simulation::in_world(&world, seed, None).unwrap().finish());
+        for vectors in Vectors::available() {
+            let together = run_trials_in(&world, &[3, 1, 4], vectors).unwrap();
+            assert!(together.iter().map(|(outcome, _)| outcome).eq(&alone), "{}", world.model.controller);
+        }
+    }
+}
+
+#[test]
+fn the_fast_engine_senses_what_the_plain_one_does() {
+    for preset in ["comparison", "lab"] {
+        // Rounding parts the two in the end, so only the first seconds are compared.
+        let lookout = short(preset, "lookout", if preset == "lab" { 10 } else { 64 }, 4);
+        for world in [lookout.clone().with_policy(trained()), lookout] {
+            let ends = |seed, method| {
+                let mut simulation = Simulation::start(&world, seed, method, None).unwrap();
+                simulation.advance(u64::MAX);
+                positions(&simulation)
+            };
+            let pairs = (0..10).flat_map(|seed| ends(seed, Method::Plain).into_iter().zip(ends(seed, fastest())));
+            let same = pairs.filter(|(plain, fast)| plain.distance(*fast) < 1e-4 * world.model.arena).count();
+            assert!(same >= 9 * world.model.n, "{preset} {}: {same}", world.model.controller);
+        }
+    }
+}
+
+#[test]
+fn they_pass_a_doorway_and_no_wall() {
+    for controller in ["lookout", ORCA] {
+        let changes = [("controller", controller), ("n", "8"), ("duration", "600"), ("measure_from", "0")];
+        let world = world("comparison", shipped("doorway"), &changes);
+        let course = world.course().unwrap().unwrap();
+        let mut simulation = Simulation::in_world(&world, 1, None).unwrap();
+        let mut before = positions(&simulation);
+        while simulation.advance(1) {
+            let now = positions(&simulation);
+            assert!(before.iter().zip(&now).all(|(&from, &to)| !course.terrain.parts(from, to)), "{controller}");
+            before = now;
+        }
+        assert!(simulation.finish().rates.goals > 16, "{controller}");
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig::with_cases(60))]
+    #[test]
+    fn no_policy_breaks_the_cone_rule_or_the_speed_limit(
+        seed: u64,
+        wild in prop::sample::select(&[f32::NAN, f32::INFINITY, f32::MAX, -1e20, 1e6, 1.0][..]),
+        preset in prop::sample::select(&["comparison", "lab"][..]),
+        is_plain: bool,
+    ) {
+        // With a ReLU before it, the wild weight counts in some ticks only.
+        let mut random = Random::new(seed, Purpose::Start, 0);
+        let weights = (0..2 * (Sensing::Neighbours.width() + 1)).map(|_| random.normal() as f32).collect();
+        let layers = [Layer { weights, biases: vec![0.0; 2] }, Layer { weights: vec![wild, wild, 1.0, 0.0], biases: vec![0.0; 2] }];
+        let world = short(preset, "constant", 40, 6).with_policy(Policy::new("", dense_file(&layers)).unwrap());
+        let Model { speed, radius, cone_angle, .. } = world.model;
+        let inner_cone = Cone { radius: 0.999 * radius, angle: cone_angle - 0.001 };
+        let mut simulation = Simulation::start(&world, seed, if is_plain { Method::Plain } else { fastest() }, None).unwrap();
+        let mut before = positions(&simulation);
+        while simulation.advance(1) {
+            let now = positions(&simulation);
+            for (&from, &to) in before.iter().zip(&now) {
+                let way = world.offset(from, to);
+                prop_assert!(way.length() <= 1.001 * speed * TICK);
+                let is_blocked = before.iter().any(|&other| inner_cone.contains(way.angle(), world.offset(from, other)));
+                prop_assert!(way.length() < 1e-3 * speed * TICK || !is_blocked);
+            }
+            before = now;
+        }
+    }
+}
