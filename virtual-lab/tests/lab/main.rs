@@ -5,6 +5,7 @@ mod calibration;
 mod campaigns;
 mod other_motors;
 mod placement;
+mod policies;
 mod rooms;
 mod scenarios;
 mod storms;
