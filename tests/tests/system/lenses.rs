@@ -1,14 +1,8 @@
 //! Calibrations from other programs' binary files, and from photos as people take them.
 
-use crate::number;
+use crate::{number, written_by};
 use jostle_system_tests::*;
 use serde_json::{Value, json};
-
-fn written_by(script: &str) -> Folder {
-    let folder = Folder::default();
-    folder.run(&format!("{} {}", in_repository("target/venv/bin/python"), in_repository(script)));
-    folder
-}
 
 fn calibrate(folder: &Folder, arguments: &str) -> Value {
     folder.run(&format!("coordinator calibrate camera {arguments} --json")).json()

@@ -124,7 +124,7 @@ fn reproduce_writes_every_figure_in_three_forms() {
     folder.write("speeds.csv", "noise,num_robots,fwd_speed,turn_speed\n0.5,3,0.1,1\n1,3,0.1,1.2\n");
     folder.run("jostle reproduce --draft --experiment rates.csv speeds.csv");
     let page = folder.read("figures/index.html");
-    for name in "fig2a fig2b fig2c fig3b best_sigma fig4a fig4b fig4c fairness torus_distance walk_extension collision_frequency collision_duration settings scenario_corridor scenario_doorway scenario_circle scenario_ring".split(' ') {
+    for name in "fig2a fig2b fig2c fig3b best_sigma fig4a fig4b fig4c fairness ladder ladder_cost torus_distance walk_extension collision_frequency collision_duration settings scenario_corridor scenario_doorway scenario_circle scenario_ring".split(' ') {
         for file in ["svg", "png", "csv"].map(|ending| format!("{name}.{ending}")) {
             assert!(page.contains(&file) && folder.read(&format!("figures/{file}")).lines().count() > usize::from(file.ends_with("csv")), "{file}");
         }
