@@ -29,10 +29,10 @@ struct Habits {
     their_velocity: Vec2,
     /// It keeps a cone free of where they will be after so far.
     cone_foresight: f64,
-    /// That cone is this much longer, and wider on each side, than the real one.
+    /// What is added to the real cone's length, and to its angle on each side. Below zero it cuts things finer.
     spare_length: f64,
     spare_angle: f64,
-    /// Of two free headings it takes the right one, unless that is this much further from its wish.
+    /// Of two free headings it takes the one nearer to its wish, with this allowance for the right one.
     right_bias: f64,
     /// It makes a turn up to this size while it drives, if the way ahead is free.
     gentle_turn: f64,
@@ -41,7 +41,7 @@ struct Habits {
     ticks: u32,
 }
 
-/// Tuned in the `comparison` preset.
+/// From a search for the highest goal rate in crowds of the `comparison` preset.
 const WITH_INSTANT_TURNS: Habits = Habits {
     near_goal: 9.854,
     goal_side: -0.286,
@@ -61,7 +61,7 @@ const WITH_INSTANT_TURNS: Habits = Habits {
     least_turn: 0.0,
     ticks: 4,
 };
-/// Tuned in the physical model at n = 10 and 20, without its lag and with true headings.
+/// From the same in the physical model at n = 10 and 20, without its lag and with true headings.
 const WITH_SLOW_TURNS: Habits = Habits {
     near_goal: 12.881,
     goal_side: -0.197,
@@ -83,6 +83,10 @@ const WITH_SLOW_TURNS: Habits = Habits {
 };
 /// It does not head into a wall that is this near.
 const WALL_GAP: f64 = 0.5;
+/// It may still head along the wall, and very slightly towards it.
+const INTO_A_WALL: f64 = 0.9 * FRAC_PI_2;
+/// Two walls face each other if the cosine between the ways to them is below this.
+const ACROSS: f64 = -0.7;
 /// The largest turn for which a robot does not stop.
 const WHILE_DRIVING: f64 = 0.98 * ALIGNED;
 
@@ -149,11 +153,14 @@ fn barred(is_blocked: bool, to_goal: Vec2, nearby: &Nearby, tuning: &Tuning, hab
         barred.add(bearing(position), cone.angle / 2.0 + habits.spare_angle);
     }
     for &wall in &nearby.walls {
-        if wall.length() < cone.radius * WALL_GAP.min(to_goal.length()) {
-            barred.add(bearing(wall), 0.9 * FRAC_PI_2);
+        // Both sides of a narrow passage would bar nearly every heading, so only the nearer one counts.
+        let nearest = nearby.walls[0];
+        let is_across = wall.dot(nearest) < ACROSS * wall.length() * nearest.length();
+        if !is_across && wall.length() < cone.radius * WALL_GAP.min(to_goal.length()) {
+            barred.add(bearing(wall), INTO_A_WALL);
         }
     }
-    // Something that it does not sense is in the way.
+    // Something that it does not sense is in the way, so it turns by a little at least.
     if is_blocked && barred.is_free_ahead() {
         barred.add(0.0, cone.angle / 8.0);
     }

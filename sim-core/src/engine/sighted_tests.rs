@@ -6,6 +6,7 @@ use crate::estimate::Estimate;
 use crate::layout::Sensing;
 use crate::network::{Layer, dense_file};
 use crate::policy::Policy;
+use crate::scenario::NAMES;
 use jostle_shared::geometry::Cone;
 use proptest::prelude::*;
 
@@ -28,10 +29,19 @@ fn goal_rate(world: &World, trials: u64) -> f64 {
 }
 
 #[test]
-fn lookout_outdoes_the_planner_and_flows_at_256() {
+fn lookout_outdoes_the_planner_and_at_first_flows_at_256() {
     for (n, needed) in [(128, 3.5), (192, 4.7), (256, 4.7)] {
         let rate = goal_rate(&short("comparison", "lookout", n, 1600), 2);
         assert!(rate > needed, "{rate} at n = {n}");
+    }
+}
+
+#[test]
+fn a_lone_lookout_keeps_up_with_sidestep_in_every_scenario() {
+    for (preset, name) in ["comparison", "alphabot"].into_iter().flat_map(|preset| NAMES.map(|name| (preset, name))) {
+        let changes = |controller| [("controller", controller), ("n", "1"), ("duration", "2000"), ("measure_from", "0")];
+        let rate = |controller| goal_rate(&world(preset, shipped(name), &changes(controller)), 2);
+        assert!(rate("lookout") > 0.8 * rate("sidestep"), "{name} in {preset}");
     }
 }
 
