@@ -157,6 +157,11 @@ impl Floor {
         self.group(robot).map_or(self.setup.motion, |group| group.motion(self.setup.motion))
     }
 
+    /// The direction that it wants to travel in.
+    pub(crate) fn aim(&self, robot: RobotId) -> f64 {
+        self.roster.member(robot).status.as_ref().map_or(0.0, |status| status.travel_angle)
+    }
+
     pub(crate) fn has_joined(&self, robot: RobotId) -> bool {
         self.roster.member(robot).status.as_ref().is_some_and(|status| self.run.is_joined_by(status))
     }

@@ -9,6 +9,7 @@ mod quest;
 mod referee;
 mod traction;
 mod verdict;
+mod wavering;
 
 pub(crate) use briefing::{Briefing, Readiness};
 pub(crate) use game::OnFault;

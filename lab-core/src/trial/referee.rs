@@ -2,9 +2,10 @@
 
 use super::quest::Quest;
 use super::traction::{Traction, TractionWatch};
+use super::wavering::Wavering;
 use crate::dispatch::Instruction;
 use crate::floor::Floor;
-use crate::robots::{Contact, Member, Sight};
+use crate::robots::{Contact, Fix, Member, Sight};
 use crate::setup::Setup;
 use crate::stalls::{Stall, StallWatch};
 use crate::trouble::Trouble;
@@ -31,6 +32,7 @@ struct Player {
     goal_number: u32,
     watch: StallWatch,
     traction: TractionWatch,
+    wavering: Wavering,
     boot: Option<u32>,
 }
 
@@ -54,6 +56,7 @@ impl Referee {
             goal_number: 0,
             watch: StallWatch::default(),
             traction: TractionWatch::default(),
+            wavering: Wavering::default(),
             boot: None,
         };
         let players: Vec<Player> = header.robots.iter().map(|robot| player(robot.id)).collect();
@@ -86,6 +89,7 @@ impl Referee {
             let is_blocked = guidance.is_walled || own.is_some_and(|&(_, pose)| sees_a_robot(pose, &obstacles, setup));
             self.blocked += u64::from(is_blocked);
 
+            let fix = Fix { mode: player.wavering.discount(floor.now, fix.mode, floor.aim(player.id)), ..fix };
             let stall = player.watch.check(&fix, floor.now, &floor.motion(player.id));
             if stall == Stall::Begins {
                 ruling.new_stalls.push(player.id);

@@ -45,6 +45,22 @@ fn a_policy_from_the_simulator_doubles_the_best_constant_noise() {
 }
 
 #[test]
+fn a_policy_that_only_spins_or_dithers_gives_a_valid_trial() {
+    let of_one_input = |input: usize, weight: f32, bias: f32| {
+        let weights = (0..7).map(|index| if index == input { weight } else { 0.0 }).collect();
+        Policy::new("", dense_file(&[Layer { weights, biases: vec![bias] }])).unwrap()
+    };
+    let made_for_instant_turns = Policy::new("", include_bytes!("../../../examples/policies/cone.onnx").into()).unwrap();
+    for policy in [of_one_input(3, 1.0, 1.5), of_one_input(6, 3.0, 0.0), made_for_instant_turns] {
+        for room in [RoomKind::Ideal, RoomKind::Typical] {
+            let mut bench = plan_with(&policy, 10).in_room(room).open(1);
+            let summary = bench.play(setting(10, policy.name(), 0.0, 60.0, 1));
+            assert!(summary.status == Outcome::Complete && bench.losses.lost_share < 0.005, "{policy:?}: {summary:?}");
+        }
+    }
+}
+
+#[test]
 fn the_largest_policy_reaches_every_robot_over_a_harsh_and_lossy_link_before_any_moves() {
     let policy = large();
     let mut bench = plan_with(&policy, 4).in_room(RoomKind::Harsh).with(|plan| plan.room.loss = 0.1).open(1);

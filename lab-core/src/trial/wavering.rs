@@ -1,0 +1,35 @@
+//! Notices a controller that keeps changing its mind while its robot turns.
+//!
+//! Such a robot gets nowhere, and its motors are not to blame. Taking it for stalled would spoil the trials of poor
+//! controllers, which would then be left out of their results.
+
+use jostle_shared::geometry::wrap_angle;
+use jostle_shared::protocol::Mode;
+use jostle_sim_core::controllers::ALIGNED;
+
+/// For this long after a change of mind, a turn says nothing of the motors.
+const DOUBT: f64 = 1.0;
+
+#[derive(Default)]
+pub(super) struct Wavering {
+    /// The direction that the present turn was last meant to end in.
+    aim: Option<f64>,
+    changed_at: Option<f64>,
+}
+
+impl Wavering {
+    /// The mode to judge its motors by. `aim` is the direction that it wants to travel in.
+    pub(super) fn discount(&mut self, now: f64, mode: Mode, aim: f64) -> Mode {
+        if mode != Mode::Turning {
+            self.aim = None;
+            return mode;
+        }
+        let earlier = *self.aim.get_or_insert(aim);
+        if wrap_angle(aim - earlier).abs() > ALIGNED {
+            self.aim = Some(aim);
+            self.changed_at = Some(now);
+        }
+        let wavers = self.changed_at.is_some_and(|changed_at| now - changed_at < DOUBT);
+        if wavers { Mode::Blocked } else { mode }
+    }
+}
