@@ -40,6 +40,9 @@ impl World {
             )
         })?;
         let Cast { course: Some(course), models, .. } = self.cast()? else { return Ok(()) };
+        if self.policy().is_some() {
+            course.require_use_of("the policy")?;
+        }
         for (model, group) in models.into_iter().zip(course.groups()) {
             let blamed = |why| Invalid(format!("scenario {name}: group {}: {why}", group.name));
             require(model.runs_on_robots() == self.model.runs_on_robots(), || {

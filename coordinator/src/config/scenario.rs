@@ -3,6 +3,7 @@
 use super::Config;
 use anyhow::{Context, Result, ensure};
 use jostle_lab_core::{Setting, start_poses_on};
+use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::Scenario;
 
 impl Config {
@@ -25,6 +26,9 @@ impl Config {
     /// Refuses a trial whose robots have no room at its scenario's starts.
     pub(crate) fn check_starts(&self, setting: &Setting) -> Result<()> {
         if let Some(course) = &self.course {
+            if Policy::is_meant_by(&setting.controller) {
+                course.require_use_of(&setting.controller)?;
+            }
             start_poses_on(Some(course), self.floor_plan(), setting.n, setting.seed)?;
         }
         Ok(())

@@ -96,11 +96,7 @@ impl Args {
             let is_its_own = ["controller", "sigma", "step_length"].contains(&name.as_str());
             ensure!(!is_its_own, "a policy chooses its own steps; leave out --{}", name.replace('_', "-"));
         }
-        let world = self.model.world()?;
-        let has_learners =
-            world.course()?.is_none_or(|course| course.groups().iter().any(|group| group.controller.is_none()));
-        ensure!(has_learners, "every group of the scenario names its controller, so none would run the policy");
-        Ok(world)
+        self.model.world()
     }
 
     fn brain(&self) -> Brain {

@@ -71,6 +71,13 @@ impl Course {
         &self.description.name
     }
 
+    /// Fails unless some group leaves its controller to the trial, which has this one.
+    pub fn require_use_of(&self, controller: &str) -> Result<(), Invalid> {
+        require(self.groups().iter().any(|group| group.controller.is_none()), || {
+            format!("every group of scenario {} names its controller, so none would run {controller}", self.name())
+        })
+    }
+
     pub fn groups(&self) -> &[Group] {
         &self.description.groups
     }
