@@ -16,6 +16,7 @@ use jostle_sim_core::engine::{RobotState, Simulation, Vectors, run_trials_in};
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::measures::{Measures, measure_in};
 use jostle_sim_core::model::ORCA;
+use jostle_sim_core::policy::Policy;
 use jostle_sim_core::random::Random;
 use jostle_sim_core::world::World;
 use rayon::prelude::*;
@@ -57,6 +58,7 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> Result<()> {
     let world = args.model.world()?;
     let model = &world.model;
+    world.policy().and_then(Policy::warning).inspect(|warning| eprintln!("warning: {warning}"));
     let first_seed = Random::trial_seed(args.seed, 0);
     let work = model.n as f64 * model.ticks() as f64 * args.trials as f64;
     ensure!(

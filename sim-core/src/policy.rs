@@ -91,6 +91,13 @@ impl Policy {
         Ok(program.run(|row| row.copy_from_slice(inputs), <[f32]>::to_vec))
     }
 
+    /// What to tell the user of a policy whose training has diverged. Its robots would look jammed.
+    pub fn warning(&self) -> Option<String> {
+        let angle_at = |input: f32| self.file.program.run(|row| row.fill(input), |outputs| outputs[0]);
+        let is_never_finite = [0.0, 0.3, 1.0].into_iter().all(|input| !angle_at(input).is_finite());
+        is_never_finite.then(|| format!("the policy {} gives angles that are not finite, and then robots stand", self.name))
+    }
+
     /// As [`Navigator::new`].
     pub fn navigator(&self, tuning: Tuning, seed: u64, robot: u64) -> Navigator {
         Navigator::of(self.controller(), tuning, seed, robot)
@@ -193,6 +200,12 @@ mod tests {
         };
         assert_eq!(angles(0.25), [0.0, 0.25, 0.5]);
         assert_eq!(angles(f32::NAN), [0.0; 3]);
+    }
+
+    #[test]
+    fn one_that_gives_no_numbers_is_warned_of() {
+        let with = |weight| Policy::new("", dense_file(&[Layer { weights: vec![weight; 7], biases: vec![0.0] }])).unwrap();
+        assert!(with(f32::NAN).warning().is_some() && with(1.0).warning().is_none());
     }
 
     #[test]

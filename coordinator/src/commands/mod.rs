@@ -20,6 +20,7 @@ use crate::output;
 use crate::session::{Options, Session};
 use anyhow::{Result, ensure};
 use jostle_logbook::influx::{Database, InfluxError};
+use jostle_sim_core::policy::Policy;
 use jostle_virtual_lab::RoomKind;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
@@ -106,6 +107,7 @@ impl LabArgs {
                 "the camera has no calibration that fits, so poses may be 3 cm off; run `coordinator calibrate camera`"
             );
         }
+        config.policies.iter().filter_map(Policy::warning).for_each(|warning| tracing::warn!("{warning}"));
         let hint = if options.waits { " (press Start there)" } else { "" };
         let session = Session::start(config.clone(), options)?;
         let subject = Subject {

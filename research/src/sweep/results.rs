@@ -7,6 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use jostle_logbook::scenario::label;
 use jostle_logbook::table::Table;
 use jostle_sim_core::engine::Outcome;
+use jostle_sim_core::policy::Policy;
 use jostle_sim_core::random::Random;
 use jostle_sim_core::scenario::Readings;
 use jostle_sim_core::world::World;
@@ -171,7 +172,10 @@ impl Results {
         }
         let label = if self.has_scenarios() { table.text(column(SCENARIO_COLUMN)?) } else { "" };
         let Some(&setting) = self.settings.get(&setting_key(&world, label)) else {
+            let controller = &world.model.controller;
+            let is_of_the_grid = self.worlds.iter().any(|known| known.model.controller == *controller);
             bail!(table.complain(match self.labels.iter().any(|known| known == label) {
+                true if Policy::is_meant_by(controller) && !is_of_the_grid => "its policy is another file, or has been trained since",
                 true => "its parameters are not in this grid",
                 false => "its scenario is another, or has been edited since",
             }));
