@@ -1,4 +1,7 @@
 //! The network that a row of genes stands for: one hidden layer of ReLUs.
+//!
+//! The genes are, in order: the weights into the free hidden units, row by row; those units' biases; the weights out of
+//! all hidden units, unit by unit; and the outputs' biases.
 
 use anyhow::Result;
 use jostle_sim_core::layout::{HEADING, NEIGHBOURS, OWN, PER_NEIGHBOUR, PER_WALL, Sensing};

@@ -102,7 +102,7 @@ impl Regimen {
 
     /// `jostle sim` gives the final score again with this seed.
     pub(super) fn final_seed(&self) -> u64 {
-        // JSON's readers keep 53 bits.
+        // Short enough to type.
         self.series(Seeds::Final) >> 32
     }
 

@@ -22,7 +22,7 @@ use std::sync::Arc;
 const HORIZON: f32 = 1.0;
 /// Discs that are farther apart cannot meet within the horizon.
 const REACH: Reach = Reach { cone_radii: 2.0, neighbours: 10 };
-/// A wish strays by this share of the speed, since perfect symmetry would lock robots in place.
+/// A wish strays by this share of the speed, which parts two robots that meet head on. A ring of them still locks.
 const JITTER: f64 = 1e-3;
 /// A robot below this share of its speed counts as blocked.
 const CRAWL: f64 = 0.1;

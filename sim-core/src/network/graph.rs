@@ -14,7 +14,7 @@ use std::collections::{BTreeMap, BTreeSet};
 /// Earlier versions broadcast by other rules.
 const OLDEST_OPSET: i64 = 7;
 /// In all tensors together, which bounds the time and the memory that compiling takes.
-const MOST_NUMBERS: usize = 1 << 20;
+const MOST_READ_NUMBERS: usize = 1 << 20;
 
 pub(crate) fn compile(bytes: &[u8]) -> Result<Program, Invalid> {
     let model = decode(bytes)?;
@@ -38,8 +38,8 @@ pub(crate) fn compile(bytes: &[u8]) -> Result<Program, Invalid> {
         let given = |name: &String| (!name.is_empty()).then(|| find(name, &tensors)).transpose();
         let inputs: Vec<Option<&Tensor>> = stored.input.iter().map(given).collect::<Result<_, _>>().map_err(blamed)?;
         numbers += inputs.iter().flatten().map(|tensor| tensor.cells.len()).sum::<usize>();
-        require(numbers <= MOST_NUMBERS, || {
-            format!("it is too large: its operators read over {MOST_NUMBERS} numbers")
+        require(numbers <= MOST_READ_NUMBERS, || {
+            format!("it is too large: its operators read over {MOST_READ_NUMBERS} numbers")
         })?;
         let results = operator.apply(&Node { stored, inputs, opset }, &mut builder).map_err(blamed)?;
         tensors.extend(stored.output.iter().map(String::as_str).zip(results));
