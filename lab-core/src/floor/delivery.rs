@@ -22,7 +22,8 @@ impl Floor {
         let policy = self.policy_for(robot).filter(|_| self.has_joined(robot))?;
         let missing = self.roster.member(robot).missing_pieces.as_ref()?;
         let turn = self.run.seq() as usize % MOST_LISTED_PIECES;
-        let turns_to_wait = |number: &&usize| (*number % MOST_LISTED_PIECES + MOST_LISTED_PIECES - turn) % MOST_LISTED_PIECES;
+        let turns_to_wait =
+            |number: &&usize| (*number % MOST_LISTED_PIECES + MOST_LISTED_PIECES - turn) % MOST_LISTED_PIECES;
         Piece::of(policy.bytes(), *missing.iter().min_by_key(turns_to_wait)?)
     }
 

@@ -39,7 +39,8 @@ fn lookout_outdoes_the_planner_and_at_first_flows_at_256() {
 #[test]
 fn a_lone_lookout_keeps_up_with_sidestep_in_every_scenario() {
     for (preset, name) in ["comparison", "alphabot"].into_iter().flat_map(|preset| NAMES.map(|name| (preset, name))) {
-        let changes = |controller| [("controller", controller), ("n", "1"), ("duration", "2000"), ("measure_from", "0")];
+        let changes =
+            |controller| [("controller", controller), ("n", "1"), ("duration", "2000"), ("measure_from", "0")];
         let rate = |controller| goal_rate(&world(preset, shipped(name), &changes(controller)), 2);
         assert!(rate("lookout") > 0.8 * rate("sidestep"), "{name} in {preset}");
     }

@@ -93,7 +93,10 @@ fn check_belongs(path: &Path, header: &Header, plan: &Plan, setup: &Setup) -> Re
     ensure!(theirs == ours, "{record} is from a {theirs} lab, and this one is {ours}; {REMEDY}");
     let setting = Setting::of(header);
     let is_planned = plan.trials.iter().any(|trial| trial.controller == setting.controller);
-    ensure!(is_planned || header.docket().is_none(), "{record} ran a policy that is another file, or has been trained since; {REMEDY}");
+    ensure!(
+        is_planned || header.docket().is_none(),
+        "{record} ran a policy that is another file, or has been trained since; {REMEDY}"
+    );
     ensure!(plan.trials.contains(&setting), "{record} is no trial of this plan, which has changed; {REMEDY}");
     let differences = LabRules::of(&setup.header(&setting, &[])).differences_from(&LabRules::of(header));
     ensure!(
