@@ -5,7 +5,7 @@
 
 use crate::angles::bearing;
 use crate::controllers::{Reach, Senses, Tuning};
-use crate::random::Random;
+use crate::random::{Purpose, Random};
 use jostle_shared::geometry::Vec2;
 use jostle_shared::limits::Invalid;
 use jostle_shared::nearby::Nearby;
@@ -13,6 +13,8 @@ use std::str::FromStr;
 
 /// The numbers about the robot itself.
 pub const OWN: usize = 7;
+/// Which of them tells that a goal is new.
+pub const NEW_GOAL: usize = 1;
 /// Which of them is the angle from the goal's bearing to the heading.
 pub const HEADING: usize = 3;
 /// How many neighbours follow, and the numbers of each.
@@ -55,23 +57,56 @@ impl Sensing {
 
     #[inline]
     pub fn write(self, senses: &Senses, nearby: &Nearby, tuning: &Tuning, random: &mut Random, row: &mut [f32]) {
-        let distance = senses.to_goal.length();
-        let goalward = if distance > 0.0 { senses.to_goal * (1.0 / distance) } else { senses.facing };
-        let heading = senses.facing.in_frame_of(goalward);
-        let own = [
-            senses.blocked.into(),
-            senses.new_goal.into(),
-            tuning.cone.radius / (tuning.cone.radius + distance),
-            bearing(heading),
-            heading.x,
-            heading.y,
-            random.uniform(-1.0, 1.0),
-        ];
-        row[..OWN].copy_from_slice(&own.map(|number| number as f32));
+        row[..OWN].copy_from_slice(&own_numbers(senses, tuning.cone.radius, draw_noise(random)));
         if self == Self::Neighbours {
+            let heading = heading_from_goal(senses);
             write_nearby(nearby, Vec2::new(heading.x, -heading.y), tuning, &mut row[OWN..]);
         }
     }
+}
+
+/// Writes one robot's rows for a script. They are those that a policy would get in its place.
+pub struct Observer {
+    sensing: Sensing,
+    tuning: Tuning,
+    random: Random,
+}
+
+impl Observer {
+    pub fn new(sensing: Sensing, tuning: Tuning, seed: u64, robot: u64) -> Self {
+        Self { sensing, tuning, random: Random::new(seed, Purpose::Steps, robot) }
+    }
+
+    pub fn write(&mut self, senses: &Senses, nearby: &Nearby, row: &mut [f32]) {
+        self.sensing.write(senses, nearby, &self.tuning, &mut self.random, row);
+    }
+}
+
+#[inline(always)]
+pub(crate) fn draw_noise(random: &mut Random) -> f32 {
+    random.uniform(-1.0, 1.0) as f32
+}
+
+/// It has no branch and no call, so that a loop over robots is vectorised.
+#[inline(always)]
+pub(crate) fn own_numbers(senses: &Senses, cone_radius: f64, noise: f32) -> [f32; OWN] {
+    let heading = heading_from_goal(senses);
+    [
+        senses.blocked.into(),
+        senses.new_goal.into(),
+        (cone_radius / (cone_radius + senses.to_goal.length())) as f32,
+        bearing(heading) as f32,
+        heading.x as f32,
+        heading.y as f32,
+        noise,
+    ]
+}
+
+#[inline(always)]
+fn heading_from_goal(senses: &Senses) -> Vec2 {
+    let distance = senses.to_goal.length();
+    let goalward = if distance > 0.0 { senses.to_goal * (1.0 / distance) } else { senses.facing };
+    senses.facing.in_frame_of(goalward)
 }
 
 /// `goalward` is in the robot's own frame.
@@ -109,7 +144,6 @@ impl FromStr for Sensing {
 mod tests {
     use super::*;
     use crate::model::Model;
-    use crate::random::Purpose;
 
     #[test]
     fn the_row_is_as_the_manual_says() {

@@ -11,6 +11,8 @@ pub const PRESETS: [&str; 4] = ["theory", "comparison", "lab", "alphabot"];
 pub const PLANNERS: [&str; 2] = ["astar", "planner"];
 /// The baseline whose robots are discs that ignore the cone. It too runs only in the simulator.
 pub const ORCA: &str = "orca";
+/// What stands for a controller when a program outside chooses the steps.
+pub const SCRIPT: &str = "script";
 /// How long a step of the paper's robots lasts, whatever their speed.
 pub const LAB_STEP_TIME: f64 = 1.5;
 /// The heading error comes from turning, so a robot that need not turn has none. A turn of this size has all of it.
@@ -150,18 +152,17 @@ impl Model {
                     == 1
             }
             _ => {
-                let value = text.parse().map_err(|_| wrong("a number, with a point for decimals"))?;
+                let number = || text.parse().map_err(|_| wrong("a number, with a point for decimals"));
                 let mut physics = self.physics.unwrap_or(Physics::NONE);
                 if let Some(index) = physics.fields().iter().position(|field| field.0 == name) {
-                    *physics.fields()[index].1 = value;
+                    *physics.fields()[index].1 = number()?;
                     self.physics = Some(physics);
+                } else if let Some(index) = self.fields().iter().position(|field| field.0 == name) {
+                    *self.fields()[index].1 = number()?;
                 } else {
-                    *self
-                        .fields()
-                        .into_iter()
-                        .find(|field| field.0 == name)
-                        .ok_or_else(|| Invalid(format!("no parameter is called {name:?}")))?
-                        .1 = value;
+                    let with_all = Self { physics: Some(physics), ..self.clone() };
+                    let names: Vec<&str> = with_all.parameters().into_iter().map(|(name, _)| name).collect();
+                    return Err(Invalid(format!("no parameter is called {name:?}; choose from {}", names.join(", "))));
                 }
             }
         }

@@ -95,7 +95,8 @@ impl Policy {
     pub fn warning(&self) -> Option<String> {
         let angle_at = |input: f32| self.file.program.run(|row| row.fill(input), |outputs| outputs[0]);
         let is_never_finite = [0.0, 0.3, 1.0].into_iter().all(|input| !angle_at(input).is_finite());
-        is_never_finite.then(|| format!("the policy {} gives angles that are not finite, and then robots stand", self.name))
+        is_never_finite
+            .then(|| format!("the policy {} gives angles that are not finite, and then robots stand", self.name))
     }
 
     /// As [`Navigator::new`].
@@ -204,7 +205,8 @@ mod tests {
 
     #[test]
     fn one_that_gives_no_numbers_is_warned_of() {
-        let with = |weight| Policy::new("", dense_file(&[Layer { weights: vec![weight; 7], biases: vec![0.0] }])).unwrap();
+        let with =
+            |weight| Policy::new("", dense_file(&[Layer { weights: vec![weight; 7], biases: vec![0.0] }])).unwrap();
         assert!(with(f32::NAN).warning().is_some() && with(1.0).warning().is_none());
     }
 

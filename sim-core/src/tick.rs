@@ -49,6 +49,15 @@ pub(crate) trait Engine {
     }
 }
 
+/// An engine whose ticks can stop halfway, for a script to decide.
+pub(crate) trait Steerable: Engine + Send {
+    /// The first half of a tick. It gives each robot's row, and zeros for those that the script does not steer.
+    fn sense(&mut self, tally: &mut Tally, rows: &mut [f32]);
+
+    /// The second half, with an angle from the goal's bearing for each robot.
+    fn decide(&mut self, tally: &mut Tally, offsets: &[f64]);
+}
+
 /// The clock and the counts of one trial, or of several that run side by side with their robots numbered through.
 pub(crate) struct Tally {
     pub team_size: usize,
@@ -107,7 +116,7 @@ impl Tally {
     }
 
     pub(crate) fn outcomes(&self) -> Vec<Outcome> {
-        let counted = (self.ticks_done - self.first_counted_tick) * self.team_size as u64;
+        let counted = self.ticks_done.saturating_sub(self.first_counted_tick) * self.team_size as u64;
         let outcome = |(score, blocked): &(Score, u64)| Outcome {
             rates: score.rates(self.time()),
             blocked_fraction: *blocked as f64 / counted as f64,

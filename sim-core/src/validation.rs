@@ -1,8 +1,7 @@
 //! Whether a model can be simulated. That depends on the controllers and planners, so it stands above them.
 
 use crate::bodies::capacity;
-use crate::model::{Model, ORCA, PLANNERS, Physics};
-use crate::policy::reach_of;
+use crate::model::{Model, ORCA, PLANNERS, Physics, SCRIPT};
 use crate::world::{Cast, World};
 use crate::{TICK, controllers, grid};
 use jostle_shared::limits::{Invalid, positive, require, within};
@@ -42,6 +41,8 @@ impl World {
         let Cast { course: Some(course), models, .. } = self.cast()? else { return Ok(()) };
         if self.policy().is_some() {
             course.require_use_of("the policy")?;
+        } else if self.script.is_some() {
+            course.require_use_of("the script")?;
         }
         for (model, group) in models.into_iter().zip(course.groups()) {
             let blamed = |why| Invalid(format!("scenario {name}: group {}: {why}", group.name));
@@ -97,8 +98,7 @@ impl World {
         require(work <= MOST_ROBOT_TICKS, || {
             format!("a trial of {work:.1e} robot-ticks is over the limit of {MOST_ROBOT_TICKS:e}; lower n or duration")
         })?;
-        let range =
-            model.radius * reach_of(&model.controller, self.policy()).map_or(1.0, |reach| reach.cone_radii.max(1.0));
+        let range = model.radius * self.reach_of(&model.controller).map_or(1.0, |reach| reach.cone_radii.max(1.0));
         let near_share = PI * (range + 2.0 * stride).powi(2) / (size.width * size.height);
         let near_pairs = (model.n as f64).powi(2) / 2.0 * near_share.min(1.0);
         require(near_pairs <= MOST_NEAR_PAIRS, || {
@@ -121,7 +121,11 @@ impl World {
             })?;
             return within("n (with orca)", model.n as f64, 1.0, MOST_ROBOTS_PAIR_BY_PAIR as f64);
         }
-        if self.policy().is_none() {
+        if model.controller == SCRIPT {
+            require(self.script.is_some(), || {
+                "only the script itself can simulate a script, by jostle.Simulator in Python".into()
+            })?;
+        } else if self.policy().is_none() {
             controllers::check_name(&model.controller)
                 .map_err(|why| Invalid(format!("{why}, or in the simulator {ORCA}, {}", PLANNERS.join(", "))))?;
         }

@@ -1,7 +1,8 @@
 //! A model in an arena of any shape, with or without a scenario.
 
-use crate::controllers::AnyController;
-use crate::model::Model;
+use crate::controllers::{AnyController, Reach};
+use crate::layout::Sensing;
+use crate::model::{Model, SCRIPT};
 use crate::policy::{Policy, reach_of};
 use crate::scenario::{Course, Group, Scenario, Venue};
 use crate::sensing::Sensor;
@@ -20,6 +21,8 @@ pub struct World {
     height: Option<f64>,
     scenario: Option<Scenario>,
     policy: Option<Policy>,
+    /// What its script senses, if it has one for a controller.
+    pub(crate) script: Option<Sensing>,
 }
 
 /// What each robot of a team is to be.
@@ -30,11 +33,14 @@ pub(crate) struct Cast {
     /// Each robot's group. Empty without a scenario.
     roles: Vec<usize>,
     policy: Option<Policy>,
+    script: Option<Sensing>,
+    /// The farthest that anyone senses, in metres. `None` if all sense only their cones.
+    pub sensing_range: Option<f64>,
 }
 
 impl From<Model> for World {
     fn from(model: Model) -> Self {
-        Self { model, keeps_first_results: false, height: None, scenario: None, policy: None }
+        Self { model, keeps_first_results: false, height: None, scenario: None, policy: None, script: None }
     }
 }
 
@@ -46,16 +52,16 @@ impl Cast {
     /// A new one, for one robot of this group.
     pub(crate) fn controller(&self, role: usize) -> Result<AnyController, Invalid> {
         let name = &self.models[role].controller;
-        match &self.policy {
-            Some(policy) if policy.name() == name => Ok(policy.controller()),
+        match (&self.policy, self.script_of(role)) {
+            (_, Some(sensing)) => Ok(AnyController::stand_in(sensing.reach())),
+            (Some(policy), _) if policy.name() == name => Ok(policy.controller()),
             _ => AnyController::named(name),
         }
     }
 
-    /// The farthest that anyone senses, in metres. `None` if all sense only their cones.
-    pub(crate) fn sensing_range(&self) -> Option<f64> {
-        let range = |model: &Model| Some(reach_of(&model.controller, self.policy.as_ref())?.cone_radii * model.radius);
-        self.models.iter().filter_map(range).reduce(f64::max)
+    /// What this group senses, if a script steers it.
+    pub(crate) fn script_of(&self, role: usize) -> Option<Sensing> {
+        self.script.filter(|_| self.models[role].controller == SCRIPT)
     }
 
     pub(crate) fn top_speed(&self) -> f64 {
@@ -125,14 +131,7 @@ impl World {
 
     pub(crate) fn cast(&self) -> Result<Cast, Invalid> {
         let model = &self.model;
-        let Some(course) = self.course()? else {
-            return Ok(Cast {
-                course: None,
-                models: vec![model.clone()],
-                roles: Vec::new(),
-                policy: self.policy.clone(),
-            });
-        };
+        let course = self.course()?;
         let of_group = |group: &Group| Model {
             controller: group.controller.clone().unwrap_or(model.controller.clone()),
             sigma: group.sigma.unwrap_or(model.sigma),
@@ -141,8 +140,28 @@ impl World {
             step_length: model.step_length * group.speed.map_or(1.0, |speed| speed / model.speed),
             ..model.clone()
         };
-        let models = course.groups().iter().map(of_group).collect();
-        Ok(Cast { roles: course.roles(model.n)?, course: Some(course), models, policy: self.policy.clone() })
+        let (models, roles) = match &course {
+            Some(course) => (course.groups().iter().map(of_group).collect(), course.roles(model.n)?),
+            None => (vec![model.clone()], Vec::new()),
+        };
+        let range = |model: &Model| Some(self.reach_of(&model.controller)?.cone_radii * model.radius);
+        let sensing_range = models.iter().filter_map(range).reduce(f64::max);
+        Ok(Cast { course, models, roles, policy: self.policy.clone(), script: self.script, sensing_range })
+    }
+
+    /// Makes a script its controller.
+    pub(crate) fn with_script(mut self, sensing: Sensing) -> Self {
+        self.model.controller = SCRIPT.into();
+        self.script = Some(sensing);
+        self
+    }
+
+    /// What a controller asks to sense here.
+    pub(crate) fn reach_of(&self, controller: &str) -> Option<Reach> {
+        match self.script {
+            Some(sensing) if controller == SCRIPT => sensing.reach(),
+            _ => reach_of(controller, self.policy.as_ref()),
+        }
     }
 
     pub fn size(&self) -> Size {
@@ -164,9 +183,9 @@ impl World {
         self.model.parameters().into_iter().map(with_shape).collect()
     }
 
-    /// The same arena and policy for another model, without the scenario.
+    /// The same arena, policy and script for another model, without the scenario.
     pub(crate) fn for_group(&self, model: Model) -> Self {
-        Self { policy: self.policy.clone(), ..Self::new(model, self.size()) }
+        Self { policy: self.policy.clone(), script: self.script, ..Self::new(model, self.size()) }
     }
 
     /// The shortest way from one point to another.

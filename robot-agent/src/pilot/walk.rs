@@ -46,9 +46,8 @@ struct Leg {
 impl Walk {
     pub(super) fn new(brief: &Brief, notes: &ObservationNotes, robot: RobotId) -> Result<Self, Invalid> {
         brief.validate()?;
-        let Brief { sigma, cone, motion, drive, .. } = *brief;
-        let step_ticks = Tuning::ticks_in(motion.step_time);
-        let tuning = Tuning { sigma, step_ticks, cone, speed: motion.speed, turn_speed: motion.turn_speed };
+        let Brief { motion, drive, .. } = *brief;
+        let tuning = Tuning::of_brief(brief);
         let built_in = || Navigator::new(&brief.controller, tuning, brief.seed, robot.into());
         Ok(Self {
             navigator: notes.policy.is_none().then(built_in).transpose()?,

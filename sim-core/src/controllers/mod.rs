@@ -6,6 +6,7 @@ use crate::random::{Purpose, Random};
 use jostle_shared::geometry::{Cone, Pose, Vec2, wrap_angle};
 use jostle_shared::limits::Invalid;
 use jostle_shared::nearby::Nearby;
+use jostle_shared::protocol::{Brief, Motion};
 
 /// One robot's way of choosing steps. Each robot has its own value, which starts as the default.
 pub trait Controller: Default + Send + 'static {
@@ -80,6 +81,13 @@ impl Tuning {
     pub(crate) fn of(model: &Model) -> Self {
         let Model { sigma, speed, turn_speed, .. } = *model;
         Self { sigma, step_ticks: Self::ticks_in(model.step_length / speed), cone: model.cone(), speed, turn_speed }
+    }
+
+    /// For a robot in a lab.
+    pub fn of_brief(brief: &Brief) -> Self {
+        let Brief { sigma, cone, motion, .. } = *brief;
+        let Motion { speed, turn_speed, step_time, .. } = motion;
+        Self { sigma, step_ticks: Self::ticks_in(step_time), cone, speed, turn_speed }
     }
 
     /// The mean length in ticks of a step that lasts `step_time`.
@@ -176,6 +184,11 @@ impl AnyController {
         })
     }
 
+    /// Holds the place of a script, which overrules each of its steps.
+    pub(crate) fn stand_in(reach: Option<Reach>) -> Self {
+        Self { next_step: Box::new(|_, _, _, _| Step { offset: 0.0, ticks: 1 }), reach }
+    }
+
     fn sighted<C: SightedController>() -> Self {
         const { assert!(C::REACH.neighbours <= Reach::MOST_NEIGHBOURS && C::REACH.cone_radii > 0.0) };
         let mut controller = C::default();
@@ -243,8 +256,13 @@ impl Navigator {
     ) -> (Option<f64>, u32) {
         let senses = Senses { blocked, new_goal, to_goal, facing: Vec2::along(pose.heading) };
         let step = (self.controller.next_step)(&senses, nearby, &self.tuning, &mut self.random);
-        (step.offset.is_finite().then(|| wrap_angle(to_goal.angle() + step.offset)), step.ticks.max(1))
+        (travel_angle(to_goal, step.offset), step.ticks.max(1))
     }
+}
+
+/// The direction that is `offset` from the goal's bearing. `None` if that is not finite, and the robot is to stand.
+pub fn travel_angle(to_goal: Vec2, offset: f64) -> Option<f64> {
+    offset.is_finite().then(|| wrap_angle(to_goal.angle() + offset))
 }
 
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! The simulator: one trial of a [`Model`], on whichever engine suits it.
 
+mod choice;
 mod fast;
 mod goals;
 mod machine;
@@ -10,41 +11,30 @@ mod plain;
 mod scenario_tests;
 #[cfg(test)]
 mod sighted_tests;
+mod steered;
+#[cfg(test)]
+mod steered_tests;
 #[cfg(test)]
 mod tests;
 mod walker;
 
 pub use crate::tick::{Outcome, RobotState, Start};
+pub use choice::{Method, trials_abreast};
 pub use fast::Vectors;
+pub use steered::Steered;
 
-use crate::bodies::scatter;
-use crate::model::{Model, ORCA};
-use crate::random::{Purpose, Random};
+use crate::TICK;
+use crate::model::Model;
 use crate::scenario::{Gauges, Readings};
 use crate::tick::{Engine, Tally};
 use crate::world::World;
-use crate::{TICK, grid};
-use jostle_shared::geometry::Pose;
+use choice::{new_engine, random_starts, random_teams, worlds_abreast};
 use jostle_shared::limits::Invalid;
-
-/// Which code runs the paper's model.
-#[derive(Clone, Copy, Debug)]
-pub enum Method {
-    /// The tuned engine. Every choice of instructions gives the same result.
-    Fast(Vectors),
-    /// The slow and obvious one, which tests and benchmarks compare with.
-    Plain,
-}
 
 pub struct Simulation {
     engine: Box<dyn Engine>,
     tally: Tally,
     last_tick: u64,
-}
-
-/// How many trials of this model [`run_trials`] runs side by side. One small team cannot keep a core busy.
-pub fn trials_abreast(model: &Model) -> usize {
-    if model.runs_on_robots() { (fast::MOST_ABREAST / model.n.max(1)).max(1) } else { 1 }
 }
 
 /// Runs a trial for each seed. The results are those of single simulations, and of release 0.1.0.
@@ -57,12 +47,9 @@ pub fn run_trials(model: &Model, seeds: &[u64], vectors: Vectors) -> Result<Vec<
 pub fn run_trials_in(world: &World, seeds: &[u64], vectors: Vectors) -> Result<Vec<(Outcome, Readings)>, Invalid> {
     world.validate()?;
     let model = &world.model;
-    let abreast = if world.needs_plain_engine() { 1 } else { trials_abreast(model) };
     let mut trials = Vec::new();
-    for seeds in seeds.chunks(abreast) {
-        let team = |&seed: &u64| Ok((seed, random_starts(world, seed)?));
-        let teams = seeds.iter().map(team).collect::<Result<Vec<_>, Invalid>>()?;
-        let mut engine = new_engine(world, &teams, Method::Fast(vectors))?;
+    for seeds in seeds.chunks(worlds_abreast(world)) {
+        let mut engine = new_engine(world, &random_teams(world, seeds)?, Method::Fast(vectors))?;
         let mut tally = Tally::new(model, seeds.len());
         let readings = run_under_gauges(world, engine.as_mut(), seeds.len(), &mut tally)?;
         trials.extend(tally.outcomes().into_iter().zip(readings));
@@ -119,18 +106,6 @@ impl Simulation {
     }
 }
 
-/// `teams` gives each trial's seed and starts. Only the fast engine takes several.
-fn new_engine(world: &World, teams: &[(u64, Vec<Start>)], method: Method) -> Result<Box<dyn Engine>, Invalid> {
-    let (seed, starts) = &teams[0];
-    Ok(match (method, world.model.physics) {
-        _ if world.model.is_planned() => Box::new(grid::Team::new(&world.model, *seed)),
-        _ if world.model.controller == ORCA => Box::new(orca::Orca::new(world, *seed, starts)?),
-        (Method::Fast(vectors), _) if !world.needs_plain_engine() => fast::new(world, teams, vectors)?,
-        (_, Some(physics)) => Box::new(physical::Physical::new(world, physics, *seed, starts)?),
-        (_, None) => Box::new(plain::Plain::new(world, *seed, starts)?),
-    })
-}
-
 /// Runs to the end. In a scenario it stops now and then after the warm-up, to look at everyone.
 fn run_under_gauges(
     world: &World,
@@ -157,17 +132,4 @@ fn run_under_gauges(
     let roles = course.roles(n)?;
     let read = |(trial, gauges): (usize, &Gauges)| gauges.readings(roles.iter().copied().zip(tally.robot_rates(trial)));
     Ok(gauges.iter().enumerate().map(read).collect())
-}
-
-fn random_starts(world: &World, seed: u64) -> Result<Vec<Start>, Invalid> {
-    let model = &world.model;
-    let mut random = Random::new(seed, Purpose::Start, 0);
-    let body_diameter = model.physics.map(|physics| physics.body_diameter);
-    let poses = match (world.course()?, body_diameter) {
-        (Some(course), _) => course.starts(model.n, seed, body_diameter.unwrap_or(0.0), |_| true)?,
-        (None, Some(spacing)) => scatter(model.n, world.size(), spacing, |_| true, &mut random)
-            .ok_or_else(|| Invalid(format!("{} bodies do not fit into the arena", model.n)))?,
-        (None, None) => (0..model.n).map(|_| Pose::new(random.point(world.size()), random.angle())).collect(),
-    };
-    Ok((1..).zip(poses).map(|(id, pose)| Start { id, pose }).collect())
 }

@@ -7,7 +7,7 @@ use crate::bodies::Walls;
 use crate::model::{FULL_ERROR_TURN, Physics};
 use crate::scenario::Course;
 use crate::sensing::Sensor;
-use crate::tick::{Engine, RobotState, Start, Tally};
+use crate::tick::{Engine, RobotState, Start, Steerable, Tally};
 use crate::world::World;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::limits::Invalid;
@@ -82,48 +82,88 @@ impl Physical {
                 Pose::new(self.positions[index], walker.turned_heading(model.turn_speed * machine.pace));
         }
     }
+
+    fn move_and_look(&mut self, tally: &mut Tally) {
+        self.carry_out();
+        self.history.rotate_right(1);
+        self.history[0].iter_mut().zip(&self.walkers).for_each(|(pose, walker)| *pose = walker.state.pose);
+        let past = Past::of(&self.history, self.physics.lag);
+        for (index, position) in self.positions.iter_mut().enumerate() {
+            *position = past.position(index);
+        }
+        let around = Surroundings { world: &self.world, course: self.course.as_deref(), positions: &self.positions };
+        for (index, (walker, machine)) in self.walkers.iter_mut().zip(&self.machines).enumerate() {
+            let (pose, speed) = (walker.state.pose, walker.speed * machine.pace);
+            let nearby = around.sense(index, walker, &self.earlier_positions, &mut self.sensor);
+            let is_blocked = || around.block(past.cone_pose(index, pose.heading), pose, speed);
+            if walker.look(&self.world, self.positions[index], nearby, is_blocked) {
+                tally.count_goal(index);
+            }
+        }
+        self.earlier_positions.clone_from(&self.positions);
+    }
+}
+
+/// The poses of a lag ago, which lie between those of two ticks.
+struct Past<'a> {
+    present: &'a [Pose],
+    newer: &'a [Pose],
+    older: &'a [Pose],
+    /// Of the way from the newer to the older.
+    share: f64,
+}
+
+impl<'a> Past<'a> {
+    fn of(history: &'a VecDeque<Vec<Pose>>, lag: f64) -> Self {
+        let whole_ticks = history.len() - 2;
+        Self {
+            present: &history[0],
+            newer: &history[whole_ticks],
+            older: &history[whole_ticks + 1],
+            share: lag / TICK - whole_ticks as f64,
+        }
+    }
+
+    fn position(&self, robot: usize) -> Vec2 {
+        let (new, old) = (self.newer[robot].position(), self.older[robot].position());
+        new + (old - new) * self.share
+    }
+
+    /// The cone's lag is in the heading too, so a robot that has just turned drives on blind for a moment.
+    fn cone_pose(&self, robot: usize, heading: f64) -> Pose {
+        let [present, newer, older] = [self.present, self.newer, self.older].map(|poses| poses[robot].heading);
+        let turned_since = wrap_angle(present - newer) - self.share * wrap_angle(older - newer);
+        Pose::new(self.position(robot), heading - turned_since)
+    }
 }
 
 impl Engine for Physical {
     fn tick(&mut self, tally: &mut Tally) {
-        self.carry_out();
-        self.history.rotate_right(1);
-        self.history[0].iter_mut().zip(&self.walkers).for_each(|(pose, walker)| *pose = walker.state.pose);
-        let (newer, older) = (&self.history[self.history.len() - 2], &self.history[self.history.len() - 1]);
-        let share = self.physics.lag / TICK - (self.history.len() - 2) as f64;
-        for (position, (new, old)) in self.positions.iter_mut().zip(newer.iter().zip(older)) {
-            *position = new.position() + (old.position() - new.position()) * share;
-        }
-        let around = Surroundings {
-            world: &self.world,
-            course: self.course.as_deref(),
-            positions: &self.positions,
-            earlier_positions: &self.earlier_positions,
-        };
-        for (index, (walker, machine)) in self.walkers.iter_mut().zip(&mut self.machines).enumerate() {
-            let here = self.positions[index];
-            // The cone's lag is in the heading too, so a robot that has just turned drives on blind for a moment.
-            let turned_since = wrap_angle(walker.state.pose.heading - newer[index].heading)
-                - share * wrap_angle(older[index].heading - newer[index].heading);
-            let speed = walker.speed * machine.pace;
-            let is_blocked = |pose: Pose| {
-                around.has_robot_in_cone(Pose::new(here, pose.heading - turned_since))
-                    || around.has_wall_ahead(pose, speed)
-            };
-            let pose = walker.state.pose;
-            let aim_error =
-                |turn: f64| self.physics.heading_error * (turn.abs() / FULL_ERROR_TURN).min(1.0) * machine.draw_slip();
-            let nearby = around.sense(index, walker, &mut self.sensor);
-            if walker.decide(&self.world, here, nearby, || is_blocked(pose), aim_error) {
-                tally.count_goal(index);
-            }
-            walker.state.blocked = walker.waits || is_blocked(walker.state.pose);
-        }
-        self.earlier_positions.clone_from(&self.positions);
-        tally.end_tick(|_| self.walkers.iter().filter(|walker| walker.state.blocked).count() as u64);
+        self.move_and_look(tally);
+        self.decide(tally, &[]);
     }
 
     fn robot(&self, index: usize) -> RobotState {
         self.walkers[index].state
+    }
+}
+
+impl Steerable for Physical {
+    fn sense(&mut self, tally: &mut Tally, rows: &mut [f32]) {
+        self.move_and_look(tally);
+        Walker::write_rows(&mut self.walkers, rows);
+    }
+
+    fn decide(&mut self, tally: &mut Tally, offsets: &[f64]) {
+        let past = Past::of(&self.history, self.physics.lag);
+        let around = Surroundings { world: &self.world, course: self.course.as_deref(), positions: &self.positions };
+        for (index, (walker, machine)) in self.walkers.iter_mut().zip(&mut self.machines).enumerate() {
+            let aim_error =
+                |turn: f64| self.physics.heading_error * (turn.abs() / FULL_ERROR_TURN).min(1.0) * machine.draw_slip();
+            walker.decide(&self.world, offsets.get(index), aim_error);
+            let (pose, speed) = (walker.state.pose, walker.speed * machine.pace);
+            walker.state.blocked = walker.waits || around.block(past.cone_pose(index, pose.heading), pose, speed);
+        }
+        tally.end_tick(|_| self.walkers.iter().filter(|walker| walker.state.blocked).count() as u64);
     }
 }

@@ -4,7 +4,7 @@ use super::walker::{Surroundings, Walker};
 use crate::TICK;
 use crate::scenario::Course;
 use crate::sensing::Sensor;
-use crate::tick::{Engine, RobotState, Start, Tally};
+use crate::tick::{Engine, RobotState, Start, Steerable, Tally};
 use crate::world::World;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::limits::Invalid;
@@ -15,45 +15,62 @@ pub(super) struct Plain {
     course: Option<Arc<Course>>,
     walkers: Vec<Walker>,
     sensor: Sensor,
+    /// Where everyone is in this tick.
+    positions: Vec<Vec2>,
 }
 
 impl Plain {
     pub(super) fn new(world: &World, seed: u64, starts: &[Start]) -> Result<Self, Invalid> {
         let course = world.course()?;
         let sensor = world.sensor(course.clone());
-        Ok(Self { world: world.clone(), course, walkers: Walker::team(world, seed, starts)?, sensor })
+        let positions = starts.iter().map(|start| start.pose.position()).collect();
+        Ok(Self { world: world.clone(), course, walkers: Walker::team(world, seed, starts)?, sensor, positions })
     }
 
-    fn positions(&self) -> Vec<Vec2> {
-        self.walkers.iter().map(|walker| walker.state.pose.position()).collect()
-    }
-}
-
-impl Engine for Plain {
-    fn tick(&mut self, tally: &mut Tally) {
+    fn move_and_look(&mut self, tally: &mut Tally) {
         let world = &self.world;
-        let earlier_positions = &self.positions();
         for walker in self.walkers.iter_mut().filter(|walker| walker.has_stepped) {
             let RobotState { pose, blocked, turning, .. } = walker.state;
             let to = pose.advanced(if blocked || turning { 0.0 } else { walker.speed * TICK }, 0.0).position();
             walker.state.pose = Pose::new(world.wrapped(to), walker.turned_heading(world.model.turn_speed));
         }
-        let positions = self.positions();
-        let around = Surroundings { world, course: self.course.as_deref(), positions: &positions, earlier_positions };
+        let moved = self.walkers.iter().map(|walker| walker.state.pose.position()).collect();
+        let earlier_positions = std::mem::replace(&mut self.positions, moved);
+        let around = Surroundings { world, course: self.course.as_deref(), positions: &self.positions };
         for (index, walker) in self.walkers.iter_mut().enumerate() {
-            let speed = walker.speed;
-            let is_blocked = |pose| around.has_robot_in_cone(pose) || around.has_wall_ahead(pose, speed);
-            let pose = walker.state.pose;
-            let nearby = around.sense(index, walker, &mut self.sensor);
-            if walker.decide(world, positions[index], nearby, || is_blocked(pose), |_| 0.0) {
+            let (pose, speed) = (walker.state.pose, walker.speed);
+            let nearby = around.sense(index, walker, &earlier_positions, &mut self.sensor);
+            if walker.look(world, pose.position(), nearby, || around.block(pose, pose, speed)) {
                 tally.count_goal(index);
             }
-            walker.state.blocked = walker.waits || is_blocked(walker.state.pose);
         }
-        tally.end_tick(|_| self.walkers.iter().filter(|walker| walker.state.blocked).count() as u64);
+    }
+}
+
+impl Engine for Plain {
+    fn tick(&mut self, tally: &mut Tally) {
+        self.move_and_look(tally);
+        self.decide(tally, &[]);
     }
 
     fn robot(&self, index: usize) -> RobotState {
         self.walkers[index].state
+    }
+}
+
+impl Steerable for Plain {
+    fn sense(&mut self, tally: &mut Tally, rows: &mut [f32]) {
+        self.move_and_look(tally);
+        Walker::write_rows(&mut self.walkers, rows);
+    }
+
+    fn decide(&mut self, tally: &mut Tally, offsets: &[f64]) {
+        let around = Surroundings { world: &self.world, course: self.course.as_deref(), positions: &self.positions };
+        for (index, walker) in self.walkers.iter_mut().enumerate() {
+            walker.decide(&self.world, offsets.get(index), |_| 0.0);
+            let pose = walker.state.pose;
+            walker.state.blocked = walker.waits || around.block(pose, pose, walker.speed);
+        }
+        tally.end_tick(|_| self.walkers.iter().filter(|walker| walker.state.blocked).count() as u64);
     }
 }

@@ -2,7 +2,8 @@
 
 use super::goals::Goals;
 use crate::TICK;
-use crate::controllers::{ALIGNED, Navigator, Tuning};
+use crate::controllers::{ALIGNED, Navigator, Senses, Tuning, travel_angle};
+use crate::layout::Observer;
 use crate::scenario::Course;
 use crate::sensing::{Sensor, Viewpoint};
 use crate::tick::{RobotState, Start, turn_in_tick};
@@ -19,8 +20,12 @@ pub(super) struct Walker {
     pub waits: bool,
     travel_angle: f64,
     navigator: Navigator,
+    /// Present if a script steers it.
+    observer: Option<Observer>,
     goals: Goals,
     ticks_left: u32,
+    /// What it chooses its next step by, between the halves of a tick in which one is due.
+    prospect: Option<(Senses, Nearby)>,
 }
 
 /// What can block a robot.
@@ -29,8 +34,6 @@ pub(super) struct Surroundings<'a> {
     pub course: Option<&'a Course>,
     /// Where everyone is sensed to be.
     pub positions: &'a [Vec2],
-    /// The same a tick before.
-    pub earlier_positions: &'a [Vec2],
 }
 
 impl Surroundings<'_> {
@@ -42,11 +45,10 @@ impl Surroundings<'_> {
         ways.any(|way| cone.contains(pose.heading, way) && !is_hidden(way))
     }
 
-    /// What `robot` senses beyond its cone, if its controller asks for that.
-    pub(super) fn sense(&self, robot: usize, walker: &Walker, sensor: &mut Sensor) -> Option<Nearby> {
+    /// What `robot` senses beyond its cone, if its controller asks for that. `earlier` are the positions a tick before.
+    pub(super) fn sense(&self, robot: usize, walker: &Walker, earlier: &[Vec2], sensor: &mut Sensor) -> Option<Nearby> {
         let reach = walker.navigator.reach()?;
-        let velocity =
-            |robot: usize| self.world.offset(self.earlier_positions[robot], self.positions[robot]) * (1.0 / TICK);
+        let velocity = |robot: usize| self.world.offset(earlier[robot], self.positions[robot]) * (1.0 / TICK);
         let from = Viewpoint {
             position: self.positions[robot],
             velocity: velocity(robot),
@@ -60,8 +62,13 @@ impl Surroundings<'_> {
         Some(sensor.sense(reach, from, (0..self.positions.len()).map(neighbour)).clone())
     }
 
+    /// `sensed` is the pose that its cone is tested with.
+    pub(super) fn block(&self, sensed: Pose, true_pose: Pose, speed: f64) -> bool {
+        self.has_robot_in_cone(sensed) || self.has_wall_ahead(true_pose, speed)
+    }
+
     /// Walls are enforced with the lag allowed for, so this takes the true pose.
-    pub(super) fn has_wall_ahead(&self, pose: Pose, speed: f64) -> bool {
+    fn has_wall_ahead(&self, pose: Pose, speed: f64) -> bool {
         self.course.is_some_and(|Course { terrain, .. }| {
             terrain.forbids(terrain.gap(pose.position()), pose.advanced(speed * TICK, 0.0).position())
         })
@@ -82,31 +89,59 @@ impl Walker {
                 waits: false,
                 travel_angle: pose.heading,
                 navigator: Navigator::of(cast.controller(role)?, Tuning::of(model), seed, id.into()),
+                observer: cast
+                    .script_of(role)
+                    .map(|sensing| Observer::new(sensing, Tuning::of(model), seed, id.into())),
                 goals,
                 ticks_left: 0,
+                prospect: None,
             })
         };
         starts.iter().enumerate().map(walker).collect()
     }
 
-    /// Takes a goal that is reached, begins a step that is due, and runs the step's clock. The robot takes itself to
-    /// be `here`, and `aim_error` gives the error of a new step's turn. Returns whether a goal was reached.
-    pub(super) fn decide(
+    /// Takes a goal that is reached, and returns whether it has. The robot takes itself to be `here`.
+    pub(super) fn look(
         &mut self,
         world: &World,
         here: Vec2,
         nearby: Option<Nearby>,
-        was_blocked: impl Fn() -> bool,
-        aim_error: impl FnOnce(f64) -> f64,
+        is_blocked: impl Fn() -> bool,
     ) -> bool {
         let reached = self.goals.take(world, here, &mut self.state);
+        if reached || self.ticks_left == 0 {
+            let senses = Senses {
+                blocked: is_blocked(),
+                new_goal: reached || !self.has_stepped,
+                to_goal: self.goals.way(world, here, self.state.goal),
+                facing: Vec2::along(self.state.pose.heading),
+            };
+            self.prospect = Some((senses, nearby.unwrap_or_default()));
+        }
+        reached
+    }
+
+    /// Call between [`Self::look`] and [`Self::decide`].
+    pub(super) fn write_rows(team: &mut [Self], rows: &mut [f32]) {
+        let width = rows.len() / team.len();
+        for (row, walker) in rows.chunks_mut(width).zip(team) {
+            match (&mut walker.observer, &walker.prospect) {
+                (Some(observer), Some((senses, nearby))) => observer.write(senses, nearby, row),
+                _ => row.fill(0.0),
+            }
+        }
+    }
+
+    /// Begins a step that is due, and runs the step's clock. `offset` is a script's choice, and `aim_error` gives the
+    /// error of a new step's turn.
+    pub(super) fn decide(&mut self, world: &World, offset: Option<&f64>, aim_error: impl FnOnce(f64) -> f64) {
         let state = &mut self.state;
-        let begins = reached || self.ticks_left == 0;
-        if begins {
-            let to_goal = self.goals.way(world, here, state.goal);
-            let is_first = reached || !self.has_stepped;
-            let nearby = nearby.unwrap_or_default();
-            let (angle, ticks) = self.navigator.next_step_among(&nearby, state.pose, to_goal, was_blocked(), is_first);
+        let begins = self.prospect.is_some();
+        if let Some((Senses { blocked, new_goal, to_goal, .. }, nearby)) = self.prospect.take() {
+            let (angle, ticks) = match offset.filter(|_| self.observer.is_some()) {
+                Some(&offset) => (travel_angle(to_goal, offset), 1),
+                None => self.navigator.next_step_among(&nearby, state.pose, to_goal, blocked, new_goal),
+            };
             self.waits = angle.is_none();
             let angle = angle.unwrap_or(state.pose.heading);
             self.travel_angle = wrap_angle(angle + aim_error(wrap_angle(angle - state.pose.heading)));
@@ -118,7 +153,6 @@ impl Walker {
         }
         state.turning = wrap_angle(self.travel_angle - state.pose.heading).abs() > ALIGNED;
         self.ticks_left -= u32::from(begins || !state.turning);
-        reached
     }
 
     /// The heading after this tick's turning.

@@ -9,11 +9,12 @@ use super::numbers::Numbers;
 use super::pair_list::PairList;
 use super::pairs::Pairs;
 use super::scale::Scale;
+use super::script::{Scene, Script};
 use super::squad::{Flags, Places, Squad};
 use super::steps::Steps;
 use super::watch::Watch;
 use crate::random::Random;
-use crate::tick::{Engine, RobotState, Tally};
+use crate::tick::{Engine, RobotState, Steerable, Tally};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::size::Size;
 use std::ops::Range;
@@ -32,6 +33,7 @@ pub(super) struct Crowd {
     /// The robots that begin a step in this tick.
     pub due: Numbers,
     pub minds: Box<dyn Minds>,
+    pub script: Option<Script>,
     pub uses_senses: bool,
     pub steps: Steps,
     pub pairs: Pairs,
@@ -58,23 +60,71 @@ enum Test {
     Second,
 }
 
+/// What is compiled once for each choice of instructions and each kind of model.
+trait Work {
+    fn run<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(self, crowd: &mut Crowd, tally: &mut Tally);
+}
+
+struct Ticks(u64);
+
+struct FirstHalf<'a> {
+    rows: &'a mut [f32],
+}
+
+struct SecondHalf<'a> {
+    offsets: &'a [f64],
+}
+
+impl Work for Ticks {
+    #[inline(always)]
+    fn run<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(self, crowd: &mut Crowd, tally: &mut Tally) {
+        for _ in 0..self.0 {
+            crowd.move_and_look::<I, TURNS, PHYSICAL>(tally);
+            crowd.choose_steps(None);
+            crowd.settle::<I, TURNS, PHYSICAL>(tally);
+        }
+        crowd.hand_in_blocked_ticks(tally);
+    }
+}
+
+impl Work for FirstHalf<'_> {
+    #[inline(always)]
+    fn run<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(self, crowd: &mut Crowd, tally: &mut Tally) {
+        crowd.move_and_look::<I, TURNS, PHYSICAL>(tally);
+        let Crowd { squads, blocked, goal_numbers, watch, script: Some(script), .. } = crowd else { return };
+        script.write_rows(Scene { squads, blocked, goal_numbers, watch: watch.as_mut() }, self.rows);
+    }
+}
+
+impl Work for SecondHalf<'_> {
+    #[inline(always)]
+    fn run<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(self, crowd: &mut Crowd, tally: &mut Tally) {
+        if !crowd.script.as_ref().is_some_and(Script::steers_all) {
+            crowd.choose_steps(None);
+        }
+        crowd.choose_steps(Some(self.offsets));
+        crowd.settle::<I, TURNS, PHYSICAL>(tally);
+        crowd.hand_in_blocked_ticks(tally);
+    }
+}
+
+impl Steerable for Crowd {
+    fn sense(&mut self, tally: &mut Tally, rows: &mut [f32]) {
+        self.work(FirstHalf { rows }, tally);
+    }
+
+    fn decide(&mut self, tally: &mut Tally, offsets: &[f64]) {
+        self.work(SecondHalf { offsets }, tally);
+    }
+}
+
 impl Engine for Crowd {
     fn tick(&mut self, tally: &mut Tally) {
         self.run(1, tally);
     }
 
     fn run(&mut self, ticks: u64, tally: &mut Tally) {
-        match self.width {
-            Width::Baseline => self.run_with::<lanes::Baseline>(ticks, tally),
-            // SAFETY: only `Vectors::available` makes this width, after detecting the instructions.
-            #[cfg(target_arch = "x86_64")]
-            Width::Avx2 => unsafe { self.run_with_avx2(ticks, tally) },
-            // SAFETY: as above.
-            #[cfg(target_arch = "x86_64")]
-            Width::Avx512 => unsafe { self.run_with_avx512(ticks, tally) },
-        }
-        tally.add_blocked(self.blocked_ticks.as_flattened());
-        self.blocked_ticks.fill([0; LANES]);
+        self.work(Ticks(ticks), tally);
     }
 
     fn robot(&self, robot: usize) -> RobotState {
@@ -100,63 +150,105 @@ impl Crowd {
         self.scale.point(places.x[robot % LANES], places.y[robot % LANES])
     }
 
+    fn work(&mut self, work: impl Work, tally: &mut Tally) {
+        match self.width {
+            Width::Baseline => self.work_with::<lanes::Baseline>(work, tally),
+            // SAFETY: only `Vectors::available` makes this width, after detecting the instructions.
+            #[cfg(target_arch = "x86_64")]
+            Width::Avx2 => unsafe { self.work_with_avx2(work, tally) },
+            // SAFETY: as above.
+            #[cfg(target_arch = "x86_64")]
+            Width::Avx512 => unsafe { self.work_with_avx512(work, tally) },
+        }
+    }
+
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-    fn run_with_avx2(&mut self, ticks: u64, tally: &mut Tally) {
-        self.run_with::<lanes::Avx2>(ticks, tally);
+    fn work_with_avx2(&mut self, work: impl Work, tally: &mut Tally) {
+        self.work_with::<lanes::Avx2>(work, tally);
     }
 
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx512f,avx512dq,avx512vl,bmi1,bmi2,popcnt")]
-    fn run_with_avx512(&mut self, ticks: u64, tally: &mut Tally) {
-        self.run_with::<lanes::Avx512>(ticks, tally);
+    fn work_with_avx512(&mut self, work: impl Work, tally: &mut Tally) {
+        self.work_with::<lanes::Avx512>(work, tally);
     }
 
     #[inline(always)]
-    fn run_with<I: Instructions>(&mut self, ticks: u64, tally: &mut Tally) {
+    fn work_with<I: Instructions>(&mut self, work: impl Work, tally: &mut Tally) {
         match (self.turns_take_time, self.bodies.is_some()) {
-            (_, true) => self.run_ticks::<I, true, true>(ticks, tally),
-            (true, false) => self.run_ticks::<I, true, false>(ticks, tally),
-            (false, false) => self.run_ticks::<I, false, false>(ticks, tally),
+            (_, true) => work.run::<I, true, true>(self, tally),
+            (true, false) => work.run::<I, true, false>(self, tally),
+            (false, false) => work.run::<I, false, false>(self, tally),
         }
     }
 
+    /// All of a tick up to the choice of steps.
     #[inline(always)]
-    fn run_ticks<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(&mut self, ticks: u64, tally: &mut Tally) {
-        for _ in 0..ticks {
-            self.carry_out::<I, TURNS, PHYSICAL>(tally);
-            if let Some(watch) = &mut self.watch {
-                watch.update::<I>(&self.squads);
-            }
-            // A finite turn leaves the heading as it is in this tick, so one test holds before and after the choice.
-            if TURNS {
-                self.test_cones::<I>(Test::Only);
-                self.begin_steps::<TURNS, PHYSICAL>();
-            } else if self.uses_senses {
-                self.write_cards::<I>();
-                self.test_cones::<I>(Test::First);
-                self.begin_steps::<TURNS, PHYSICAL>();
-                self.write_cards::<I>();
-                self.test_cones::<I>(Test::Second);
-            } else {
-                self.begin_steps::<TURNS, PHYSICAL>();
-                self.write_cards::<I>();
-                self.test_cones::<I>(Test::Only);
-            }
-            for (blocked, waits) in self.blocked.as_flattened_mut().iter_mut().zip(self.waits.as_flattened()) {
-                *blocked |= waits;
-            }
-            if let Some(maze) = &mut self.maze {
-                maze.spend_leeways::<TURNS>(&self.squads, &self.blocked);
-            }
-            if tally.is_counting() {
-                let flags = self.blocked.as_flattened();
-                for (ticks, &flag) in self.blocked_ticks.as_flattened_mut().iter_mut().zip(flags) {
-                    *ticks = ticks.wrapping_sub(flag as u32);
-                }
-            }
-            tally.ticks_done += 1;
+    fn move_and_look<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(&mut self, tally: &mut Tally) {
+        self.carry_out::<I, TURNS, PHYSICAL>(tally);
+        if let Some(watch) = &mut self.watch {
+            watch.update::<I>(&self.squads);
         }
+        // A finite turn leaves the heading as it is in this tick, so one test holds before and after the choice.
+        if TURNS {
+            self.test_cones::<I>(Test::Only);
+        } else if self.uses_senses {
+            self.write_cards::<I>();
+            self.test_cones::<I>(Test::First);
+        }
+        if let Some(maze) = &mut self.maze {
+            maze.lead(self.due.as_slice(), &mut self.squads);
+        }
+    }
+
+    /// Asks the controllers, or else takes a script's offsets.
+    #[inline(always)]
+    fn choose_steps(&mut self, from_script: Option<&[f64]>) {
+        let turn = Turn {
+            due: self.due.as_slice(),
+            squads: &mut self.squads,
+            blocked: self.blocked.as_flattened(),
+            watch: self.watch.as_mut(),
+            offsets: self.steps.offsets.as_flattened_mut(),
+            waits: self.waits.as_flattened_mut(),
+        };
+        match from_script.zip(self.script.as_ref()) {
+            Some((offsets, script)) => script.steer(turn, offsets),
+            None => self.minds.choose(turn),
+        }
+    }
+
+    /// The rest of the tick.
+    #[inline(always)]
+    fn settle<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(&mut self, tally: &mut Tally) {
+        self.begin_steps::<TURNS, PHYSICAL>();
+        if !TURNS {
+            self.write_cards::<I>();
+            match self.uses_senses {
+                true => self.test_cones::<I>(Test::Second),
+                false => self.test_cones::<I>(Test::Only),
+            }
+        }
+        for (blocked, waits) in self.blocked.as_flattened_mut().iter_mut().zip(self.waits.as_flattened()) {
+            *blocked |= waits;
+        }
+        if let Some(maze) = &mut self.maze {
+            maze.spend_leeways::<TURNS>(&self.squads, &self.blocked);
+        }
+        if tally.is_counting() {
+            let flags = self.blocked.as_flattened();
+            for (ticks, &flag) in self.blocked_ticks.as_flattened_mut().iter_mut().zip(flags) {
+                *ticks = ticks.wrapping_sub(flag as u32);
+            }
+        }
+        tally.ticks_done += 1;
+    }
+
+    #[inline(always)]
+    fn hand_in_blocked_ticks(&mut self, tally: &mut Tally) {
+        tally.add_blocked(self.blocked_ticks.as_flattened());
+        self.blocked_ticks.fill([0; LANES]);
     }
 
     /// Moves everyone, deals out new goals, and notes whose step is over.
@@ -202,17 +294,6 @@ impl Crowd {
     #[inline(always)]
     fn begin_steps<const TURNS: bool, const PHYSICAL: bool>(&mut self) {
         let due = self.due.as_slice();
-        if let Some(maze) = &mut self.maze {
-            maze.lead(due, &mut self.squads);
-        }
-        self.minds.choose(Turn {
-            due,
-            squads: &mut self.squads,
-            blocked: self.blocked.as_flattened(),
-            watch: self.watch.as_mut(),
-            offsets: self.steps.offsets.as_flattened_mut(),
-            waits: self.waits.as_flattened_mut(),
-        });
         if let Some(bodies) = self.bodies.as_mut().filter(|_| PHYSICAL) {
             bodies.draw_slips(due, self.steps.slips.as_flattened_mut());
         }

@@ -6,11 +6,10 @@ use super::watch::Watch;
 use crate::controllers::{AnyController, Controller, Job, Senses, Step, Tuning, with_controller};
 use crate::random::Random;
 use crate::world::Cast;
-use jostle_shared::geometry::Vec2;
 use jostle_shared::limits::Invalid;
 use jostle_shared::nearby::Nearby;
 
-pub(super) trait Minds {
+pub(super) trait Minds: Send {
     fn use_senses(&self) -> bool;
 
     fn can_wait(&self) -> bool;
@@ -92,12 +91,7 @@ impl Job for Recruits<'_> {
 impl<C> Mind<C> {
     #[inline(always)]
     fn senses(&mut self, squad: &Squad, lane: usize, is_blocked: bool, metres_per_unit: f64) -> Senses {
-        Senses {
-            blocked: is_blocked,
-            new_goal: std::mem::take(&mut self.has_new_goal),
-            to_goal: Vec2::new(squad.way_x[lane].into(), squad.way_y[lane].into()) * metres_per_unit,
-            facing: Vec2::new(squad.heading_x[lane].into(), squad.heading_y[lane].into()),
-        }
+        squad.senses(lane, is_blocked, std::mem::take(&mut self.has_new_goal), metres_per_unit)
     }
 }
 

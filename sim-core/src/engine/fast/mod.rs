@@ -19,6 +19,7 @@ mod pair_list;
 mod pairs;
 mod scale;
 mod screens;
+mod script;
 mod spots;
 mod squad;
 mod steps;

@@ -11,6 +11,7 @@ use super::pair_list::PairList;
 use super::pairs::Pairs;
 use super::scale::Scale;
 use super::screens::Screen;
+use super::script::Script;
 use super::squad::Squad;
 use super::steps::Steps;
 use super::watch::Watch;
@@ -19,7 +20,7 @@ use crate::engine::machine::Machine;
 use crate::model::Model;
 use crate::random::{Purpose, Random};
 use crate::scenario::Errand;
-use crate::tick::{Engine, Start};
+use crate::tick::{Start, Steerable};
 use crate::world::World;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::limits::Invalid;
@@ -29,7 +30,7 @@ pub(in crate::engine) fn new(
     world: &World,
     teams: &[(u64, Vec<Start>)],
     vectors: Vectors,
-) -> Result<Box<dyn Engine>, Invalid> {
+) -> Result<Box<dyn Steerable>, Invalid> {
     let cast = world.cast()?;
     let model = &Model { speed: cast.top_speed(), ..world.squared() };
     let scale = Scale::new(model);
@@ -73,7 +74,7 @@ pub(in crate::engine) fn new(
     let screens = flat_course.and_then(|course| Screen::all_of(&course.terrain, &scale));
     let must_check_sight = screens.is_none();
     let minds = minds::new(&cast, &streams, scale.metres_per_unit)?;
-    let watch = cast.sensing_range().map(|range| {
+    let watch = cast.sensing_range.map(|range| {
         let lag = model.physics.map_or(0.0, |physics| physics.lag);
         let reach = |life: u32| range + 2.0 * stride * (f64::from(life - 1) + lag / TICK);
         Watch::new(world.sensor(cast.course.clone()), Pairs::new(model, &scale, robots, reach), &squads, lag, scale)
@@ -90,6 +91,7 @@ pub(in crate::engine) fn new(
         uses_senses: minds.use_senses(),
         waits: vec![[0; LANES]; if minds.can_wait() { count } else { 0 }],
         minds,
+        script: world.script.map(|sensing| Script::new(sensing, &cast, streams, scale.metres_per_unit)),
         watch,
         steps: Steps::new(count),
         pairs: Pairs::new(model, &scale, robots, reach),

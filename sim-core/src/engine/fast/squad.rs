@@ -3,8 +3,9 @@
 use super::lanes::{Card, Instructions, LANES};
 use super::scale::across;
 use crate::angles::cos_sin;
-use crate::controllers::ALIGNED;
+use crate::controllers::{ALIGNED, Senses};
 use crate::tick::NEARLY_ALIGNED;
+use jostle_shared::geometry::Vec2;
 
 /// A lane of all ones, or of zeros, for each of sixteen robots.
 pub(super) type Flags = [i32; LANES];
@@ -63,6 +64,16 @@ impl Squad {
     #[inline(always)]
     pub(super) fn is_turning(&self, lane: usize) -> bool {
         self.error[lane].abs() > ALIGNED as f32
+    }
+
+    #[inline(always)]
+    pub(super) fn senses(&self, lane: usize, blocked: bool, new_goal: bool, metres_per_unit: f64) -> Senses {
+        Senses {
+            blocked,
+            new_goal,
+            to_goal: Vec2::new(self.way_x[lane].into(), self.way_y[lane].into()) * metres_per_unit,
+            facing: Vec2::new(self.heading_x[lane].into(), self.heading_y[lane].into()),
+        }
     }
 
     /// How far each robot drives in this tick, unless it is `held`.

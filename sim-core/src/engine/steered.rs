@@ -1,0 +1,72 @@
+//! Trials whose steps a script chooses, tick by tick.
+
+use super::choice::{Method, new_steerable, random_teams, worlds_abreast};
+use super::fast::Vectors;
+use crate::layout::Sensing;
+use crate::tick::{Outcome, RobotState, Steerable, Tally};
+use crate::world::World;
+use jostle_shared::limits::Invalid;
+
+/// A few trials side by side, with their robots numbered through. A script that does what a policy does gets that
+/// policy's results.
+///
+/// Call [`Self::sense`] and [`Self::decide`] in turn. Groups of a scenario that name a controller run it.
+pub struct Steered {
+    engine: Box<dyn Steerable>,
+    tally: Tally,
+    robots: usize,
+    width: usize,
+    is_deciding: bool,
+}
+
+impl Steered {
+    /// A trial for each seed, in as many groups as suit the engine. The world's own controller does not count.
+    pub fn groups(world: &World, sensing: Sensing, seeds: &[u64]) -> Result<Vec<Self>, Invalid> {
+        let world = world.clone().with_script(sensing);
+        world.validate()?;
+        let group = |seeds: &[u64]| {
+            Ok(Self {
+                engine: new_steerable(&world, &random_teams(&world, seeds)?, Method::Fast(Vectors::widest()))?,
+                tally: Tally::new(&world.model, seeds.len()),
+                robots: world.model.n * seeds.len(),
+                width: sensing.width(),
+                is_deciding: false,
+            })
+        };
+        seeds.chunks(worlds_abreast(&world)).map(group).collect()
+    }
+
+    /// For each robot of one team, whether the script steers it.
+    pub fn whom_it_steers(world: &World) -> Result<Vec<bool>, Invalid> {
+        let cast = world.clone().with_script(Sensing::Cone).cast()?;
+        Ok((0..world.model.n).map(|robot| cast.script_of(cast.role(robot)).is_some()).collect())
+    }
+
+    /// Of all its trials.
+    pub fn robot_count(&self) -> usize {
+        self.robots
+    }
+
+    /// Carries out the last decisions, and writes each robot's row. Those of robots that are not steered are zero.
+    pub fn sense(&mut self, rows: &mut [f32]) {
+        assert!(!self.is_deciding && rows.len() == self.robots * self.width);
+        self.engine.sense(&mut self.tally, rows);
+        self.is_deciding = true;
+    }
+
+    /// Takes each robot's angle from its goal's bearing. One that is not finite makes the robot stand.
+    pub fn decide(&mut self, offsets: &[f64]) {
+        assert!(self.is_deciding && offsets.len() == self.robots);
+        self.engine.decide(&mut self.tally, offsets);
+        self.is_deciding = false;
+    }
+
+    pub fn robot(&self, index: usize) -> RobotState {
+        self.engine.robot(index)
+    }
+
+    /// Each trial's results so far.
+    pub fn outcomes(&self) -> Vec<Outcome> {
+        self.tally.outcomes()
+    }
+}
