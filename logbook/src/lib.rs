@@ -11,5 +11,6 @@ pub mod policy;
 pub mod record;
 pub mod rules;
 pub mod scenario;
+pub mod script;
 #[cfg(feature = "storage")]
 pub mod table;
