@@ -140,7 +140,7 @@ impl CampaignRun {
 
     fn follow_briefing(&mut self, setting: Setting, readiness: Readiness, floor: &mut Floor) -> Result<(), Failure> {
         match readiness {
-            Readiness::Soon => return Ok(()),
+            Readiness::Soon | Readiness::WithoutScript => return Ok(()),
             Readiness::Ready(header) => {
                 self.stage = Stage::Playing(setting, Trial::begin(*header, OnFault::End, floor));
                 return Ok(());

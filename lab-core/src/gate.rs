@@ -19,6 +19,8 @@ pub(crate) struct Facts {
     pub is_taken_out: bool,
     /// Whether its controller is a file that it does not hold yet.
     pub lacks_policy: bool,
+    /// Whether a script steers it, and has not answered lately.
+    pub lacks_action: bool,
     /// How lately its marker was seen. `None` while calibration is finding out which marker that is.
     pub sight: Option<Sight>,
 }
@@ -32,7 +34,8 @@ pub(crate) fn pass(wanted: Order, facts: Facts) -> Order {
         (None, Order::Wheels(wheels)) => wheels.left.abs().max(wheels.right.abs()) < UNWATCHED_DUTY,
         (None, _) => false,
     };
-    let may_move = operator_allows && has_sole_command && facts.has_fresh_view && is_watched && !facts.lacks_policy;
+    let has_a_mind = !facts.lacks_policy && !facts.lacks_action;
+    let may_move = operator_allows && has_sole_command && facts.has_fresh_view && is_watched && has_a_mind;
     if may_move { wanted } else { Order::Hold }
 }
 
@@ -48,6 +51,7 @@ mod tests {
         has_fresh_view: true,
         is_taken_out: false,
         lacks_policy: false,
+        lacks_action: false,
         sight: Some(Sight::Seen),
     };
 
@@ -62,6 +66,7 @@ mod tests {
             Facts { has_fresh_view: false, ..ALL_WELL },
             Facts { is_taken_out: true, ..ALL_WELL },
             Facts { lacks_policy: true, ..ALL_WELL },
+            Facts { lacks_action: true, ..ALL_WELL },
             Facts { sight: Some(Sight::Lost), ..ALL_WELL },
             Facts { sight: None, ..ALL_WELL },
         ];

@@ -61,6 +61,11 @@ impl Arena {
         self.wall_margin - self.size.depth_outside(position) - BODY_DIAMETER / 2.0
     }
 
+    /// Whether a stride ends too near a wall, and does not lead away from it.
+    pub(crate) fn forbids(self, from: Vec2, to: Vec2) -> bool {
+        self.gap_to_wall(to) < WALL_GAP.min(self.gap_to_wall(from))
+    }
+
     /// How far outside the goal area a robot's centre can safely go.
     pub(crate) fn parking_depth(self) -> f64 {
         self.wall_margin - BODY_DIAMETER / 2.0 - WALL_GAP

@@ -2,6 +2,7 @@
 
 use crate::controls::Signal;
 use crate::robots::Absence;
+use crate::script::Cue;
 use crate::setup::RobotCalibration;
 use crate::trouble::Trouble;
 use jostle_logbook::entries::{Entry, Header, Losses, Summary};
@@ -13,6 +14,8 @@ use std::fmt;
 pub enum Output {
     Observation(Observation, Box<ObservationNotes>),
     Beacon(Beacon, BeaconNotes),
+    /// For the script that steers the robots. It answers by `Lab::handle_call`.
+    Cue(Box<Cue>),
     /// A trouble that is news.
     Notice(Trouble),
     /// The emergency stop has been pressed or cleared, here or on another coordinator.

@@ -8,6 +8,7 @@ use jostle_shared::geometry::Cone;
 use jostle_shared::limits::{Invalid, within};
 use jostle_shared::protocol::Motion;
 use jostle_shared::{RobotId, VERSION};
+use jostle_sim_core::model::SCRIPT;
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::{Course, Terrain};
 use serde::{Deserialize, Serialize};
@@ -142,8 +143,12 @@ impl Setting {
         Self { n: header.robots.len(), controller: header.controller.clone(), sigma, duration, seed }
     }
 
+    pub fn is_scripted(&self) -> bool {
+        self.controller == SCRIPT
+    }
+
     pub fn validate(&self, policies: &[Policy]) -> Result<(), Invalid> {
-        if policies.iter().all(|policy| policy.name() != self.controller) {
+        if !self.is_scripted() && policies.iter().all(|policy| policy.name() != self.controller) {
             jostle_sim_core::controllers::check_name(&self.controller)?;
         }
         within("sigma", self.sigma, 0.0, 100.0)?;

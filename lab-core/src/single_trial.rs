@@ -54,7 +54,7 @@ impl SingleTrial {
                 Readiness::Halted if floor.setup.course.is_some() => {
                     self.stage = Stage::LiningUp(Box::new(LineUp::begin(floor)))
                 }
-                Readiness::Halted => self.deadline = floor.now + floor.setup.ready_timeout,
+                Readiness::Halted | Readiness::WithoutScript => self.deadline = floor.now + floor.setup.ready_timeout,
                 Readiness::Missing(absences) if floor.now >= self.deadline => {
                     return self.give_up(floor, wanted - absences.len(), absences);
                 }

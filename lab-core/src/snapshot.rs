@@ -32,6 +32,7 @@ pub enum Activity {
     /// A campaign cannot choose a team until the operator helps.
     WaitingForTeam,
     Placing,
+    WaitingForScript,
     ReadyToStart,
     TrialRunning,
     TrialOver,

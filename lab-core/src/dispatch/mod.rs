@@ -19,11 +19,13 @@ pub(crate) struct Instruction {
     pub watched_by: Watcher,
     /// `None` when it has none but to stay where it is.
     pub goal: Option<Vec2>,
-    /// What it is told in place of its goal, to lead it round a scenario's walls.
+    /// What it is told in place of its goal, to lead it round a scenario's walls or where a script wants it.
     pub apparent_goal: Option<Vec2>,
     pub goal_number: u32,
     pub is_blocked: bool,
     pub is_stalled: bool,
+    /// Whether it comes from a script's answer that has lapsed.
+    pub lacks_action: bool,
 }
 
 /// The marker that shows what a robot does.
@@ -48,6 +50,7 @@ impl Instruction {
             goal_number: 0,
             is_blocked: false,
             is_stalled: false,
+            lacks_action: false,
         }
     }
 

@@ -9,10 +9,12 @@ use crate::dispatch::{Instruction, Run};
 use crate::fleet::Fleet;
 use crate::output::Output;
 use crate::robots::{Absence, Roster};
+use crate::script::Letterbox;
 use crate::setup::Setup;
 use crate::snapshot::{Activity, CampaignProgress, TrialProgress};
 use crate::trouble::{Trouble, Troubles};
 use jostle_logbook::entries::Report;
+use jostle_logbook::script::Author;
 use jostle_shared::RobotId;
 use jostle_shared::nearby::Nearby;
 use jostle_shared::protocol::{Motion, Order};
@@ -28,6 +30,7 @@ pub(crate) struct Floor {
     pub roster: Roster,
     pub fleet: Fleet,
     pub controls: Controls,
+    pub letterbox: Letterbox,
     pub claim: Claim,
     pub troubles: Troubles,
     pub run: Run,
@@ -65,6 +68,7 @@ impl Floor {
             roster: Roster::new(&setup),
             fleet: setup.fleet.clone(),
             controls: Controls::default(),
+            letterbox: Letterbox::default(),
             claim: Claim::new(&setup),
             troubles: Troubles::default(),
             run: chore(&mut names),
@@ -121,6 +125,11 @@ impl Floor {
         !self.is_halted() && self.claim.standing(self.now) == Standing::Sole && self.unanswered_frame.is_some()
     }
 
+    /// The script that is ready for a trial.
+    pub(crate) fn asking_script(&self) -> Option<&Author> {
+        self.letterbox.asker(self.now, self.setup.is_unattended())
+    }
+
     pub(crate) fn estimated_volts(&self, robot: RobotId) -> Option<f64> {
         let calibration = self.setup.calibrations.iter().find(|calibration| calibration.id == robot);
         self.fleet.volts(robot, calibration.map(|calibration| calibration.drive.duty(self.setup.motion.speed)))
@@ -159,7 +168,12 @@ impl Floor {
 
     /// The direction that it wants to travel in.
     pub(crate) fn aim(&self, robot: RobotId) -> f64 {
-        self.roster.member(robot).status.as_ref().map_or(0.0, |status| status.travel_angle)
+        match self.told(robot) {
+            Some((Instruction { apparent_goal: Some(lure), .. }, Order::Approach)) => {
+                (lure - self.roster.fix(robot, self.now).pose.position()).angle()
+            }
+            _ => self.roster.member(robot).status.as_ref().map_or(0.0, |status| status.travel_angle),
+        }
     }
 
     pub(crate) fn has_joined(&self, robot: RobotId) -> bool {

@@ -7,6 +7,7 @@ use crate::dispatch::{Instruction, Watcher};
 use crate::gate::{self, Facts};
 use crate::output::Output;
 use crate::robots::{Contact, Member, Sight};
+use jostle_logbook::script;
 use jostle_shared::protocol::{Brief, Echo, Mode, Observation, ObservationNotes, Order, PROTOCOL_VERSION, Status};
 use jostle_shared::{RobotId, rounded};
 use jostle_sim_core::policy::Policy;
@@ -62,6 +63,7 @@ impl Floor {
             has_fresh_view: self.unanswered_frame.is_some(),
             is_taken_out: self.controls.is_taken_out(instruction.robot),
             lacks_policy: self.lacks_policy(instruction.robot),
+            lacks_action: instruction.lacks_action,
             sight,
         };
         gate::pass(instruction.wanted, facts)
@@ -121,10 +123,10 @@ impl Floor {
             motion: self.setup.motion,
             drive: member.calibration.drive,
         };
-        match self.group(robot) {
+        script::as_sent(match self.group(robot) {
             Some(group) => group.brief(usual),
             None => usual,
-        }
+        })
     }
 
     /// A coordinator of release 0.1.0 heeds neither a rival nor its stop, and a moving robot joins no other run. So

@@ -8,6 +8,7 @@ use crate::controls::{Brake, Command, Refused};
 use crate::floor::Floor;
 use crate::input::{Input, View};
 use crate::output::Output;
+use crate::script::{Call, Rebuff};
 use crate::setup::Setup;
 use crate::task::{Task, Work};
 use crate::trouble::Trouble;
@@ -128,6 +129,12 @@ impl Lab {
         }
         self.send_beacon();
         Ok(())
+    }
+
+    /// What a script says takes effect with the next frame.
+    pub fn handle_call(&mut self, now: f64, call: Call) -> Result<(), Rebuff> {
+        self.advance_clock(now);
+        self.floor.letterbox.handle(now, call)
     }
 
     /// Gives the Unix time in nanoseconds, by which trials are named and dated. Call it before each view.

@@ -3,7 +3,7 @@
 use super::Lab;
 use crate::claim::Standing;
 use crate::robots::{Contact, Member};
-use crate::snapshot::{RobotSnapshot, Snapshot};
+use crate::snapshot::{Activity, RobotSnapshot, Snapshot};
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::{LEASE, MAX_ROUND_TRIP, Order};
@@ -36,6 +36,17 @@ impl Lab {
     /// Whether it stands until the operator acts: on the brake, or by ending a rival.
     pub fn is_halted(&self) -> bool {
         self.floor.is_halted()
+    }
+
+    /// Whether a trial cannot begin until a script asks for it.
+    pub fn awaits_script(&self) -> bool {
+        let floor = &self.floor;
+        floor.activity == Activity::WaitingForScript && floor.asking_script().is_none()
+    }
+
+    /// Whether the latest cue has no answer yet.
+    pub fn awaits_answer(&self) -> bool {
+        self.floor.letterbox.awaits_answer()
     }
 
     pub fn snapshot(&self) -> Snapshot {

@@ -10,6 +10,7 @@ use chrono::DateTime;
 use jostle_logbook::entries::{Header, Losses, Player};
 use jostle_shared::RobotId;
 use jostle_shared::protocol::HoldSpeed;
+use jostle_sim_core::model::SCRIPT;
 use std::collections::BTreeMap;
 
 pub(crate) struct Briefing {
@@ -19,6 +20,8 @@ pub(crate) struct Briefing {
 pub(crate) enum Readiness {
     Ready(Box<Header>),
     Halted,
+    /// No script asks for the trial that one is to steer.
+    WithoutScript,
     /// The brief, or a frame, is still on its way.
     Soon,
     Missing(Vec<(RobotId, Absence)>),
@@ -39,7 +42,7 @@ impl Briefing {
         floor.begin_run(run);
         let runs_the_usual = |robot: &RobotId| floor.group(*robot).is_none_or(|group| group.controller.is_none());
         floor.run.recipients = team.iter().copied().filter(runs_the_usual).collect();
-        floor.activity = Activity::ReadyToStart;
+        floor.activity = if setting.is_scripted() { Activity::WaitingForScript } else { Activity::ReadyToStart };
         floor.trial_progress = Some(TrialProgress {
             trial_id: trial_id.clone(),
             setting: setting.clone(),
@@ -79,11 +82,16 @@ impl Briefing {
             let is_obeying = floor.roster.member(robot).presence.is_obeying(floor.now);
             floor.has_joined(robot) && is_obeying && !floor.lacks_policy(robot)
         };
+        let is_ready = team().all(is_ready);
+        let lacks_script = self.header.controller == SCRIPT && floor.asking_script().is_none();
+        floor.activity = if lacks_script { Activity::WaitingForScript } else { Activity::ReadyToStart };
         if floor.is_halted() {
             Readiness::Halted
+        } else if lacks_script {
+            Readiness::WithoutScript
         } else if !absences.is_empty() {
             Readiness::Missing(absences)
-        } else if could_move && team().all(is_ready) {
+        } else if could_move && is_ready {
             Readiness::Ready(Box::new(self.dated_header(floor)))
         } else {
             Readiness::Soon
@@ -99,6 +107,9 @@ impl Briefing {
         if !briefs.is_empty() {
             header.setup[Header::SPEED_HOLDERS] = serde_json::json!(briefs);
         }
-        header
+        match floor.asking_script().filter(|_| header.controller == SCRIPT) {
+            Some(author) => header.with_script(author),
+            None => header,
+        }
     }
 }

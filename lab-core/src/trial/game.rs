@@ -1,5 +1,6 @@
 //! A trial in play: its clock, its record's entries, and its end.
 
+use super::helm::{Helm, SCRIPT_PATIENCE};
 use super::losses::{Ledger, Turn};
 use super::neighbourhood::Neighbourhood;
 use super::referee::{Referee, Ruling};
@@ -14,7 +15,8 @@ use crate::robots::Sight;
 use crate::snapshot::Activity;
 use crate::trouble::Trouble;
 use jostle_logbook::entries::{Entry, Event, Frame, Header, Losses, Outcome, Reports, RobotFrame, Summary};
-use jostle_shared::geometry::Vec2;
+use jostle_logbook::script::Actions;
+use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::protocol::Order;
 use jostle_shared::{RobotId, rounded};
 use std::collections::BTreeMap;
@@ -43,6 +45,7 @@ pub(crate) struct Game {
     on_fault: OnFault,
     referee: Referee,
     neighbourhood: Option<Neighbourhood>,
+    helm: Option<Helm>,
     /// The lab's time at the trial's time zero. A halt moves it on, so the trial's clock stands meanwhile.
     origin: f64,
     halted_at: Option<f64>,
@@ -63,6 +66,7 @@ impl Game {
             record_failure: None,
             referee: Referee::new(&header, floor),
             neighbourhood: Neighbourhood::new(&header, floor),
+            helm: Helm::new(&header, floor),
             ledger: Ledger::new(&header.robots, floor.setup.frame_time),
             header,
             on_fault,
@@ -82,6 +86,9 @@ impl Game {
         if let Some(reason) = self.record_failure.take() {
             return self.end(floor, Outcome::Failed, Some(reason));
         }
+        if floor.letterbox.has_left {
+            return self.end(floor, Outcome::Aborted, Some("the script has left".into()));
+        }
         self.follow_halts(floor);
         let frame_time = view.map(|view| rounded(view.captured - self.origin, 6));
         let frame_time = frame_time.filter(|&t| t > self.last_time && self.halted_at.is_none());
@@ -99,6 +106,10 @@ impl Game {
         }
         if clock - self.last_time > CAMERA_PATIENCE {
             return self.end(floor, Outcome::Failed, Some(format!("the camera gave no frame for {CAMERA_PATIENCE} s")));
+        }
+        if self.helm.as_ref().is_some_and(|helm| helm.silence(self.last_time) > SCRIPT_PATIENCE) {
+            let reason = format!("the script has not answered in time for {SCRIPT_PATIENCE} s");
+            return self.end(floor, Outcome::Failed, Some(reason));
         }
         Poll::Pending
     }
@@ -129,6 +140,9 @@ impl Game {
             faults: self.verdict.faults(),
             ..self.referee.summary(elapsed)
         };
+        if let Some(helm) = self.helm.take() {
+            helm.end(self.last_frame.iter().map(|&(instruction, _)| instruction), &summary, floor);
+        }
         Poll::Ready((summary, self.ledger.losses(judged_until)))
     }
 
@@ -177,7 +191,7 @@ impl Game {
     }
 
     fn rule(&mut self, floor: &mut Floor, t: f64) {
-        let Ruling { instructions, tractions, goals, new_stalls, troubles, obstacles } =
+        let Ruling { mut instructions, tractions, goals, new_stalls, troubles, obstacles } =
             self.referee.handle_view(t, floor);
         if let Some(neighbourhood) = &mut self.neighbourhood {
             let rows: Vec<RobotFrame> = instructions.iter().map(|&wish| row(floor, wish, wish.wanted)).collect();
@@ -185,13 +199,12 @@ impl Game {
                 floor.emit(note(t, Event::ATTENDANCE, None, attendance));
             }
         }
+        let rests = self.let_the_script_steer(floor, t, &mut instructions, &obstacles);
         floor.frame_time = t;
         floor.tell(&instructions);
-        let turns = floor
-            .told
-            .iter()
-            .zip(tractions)
-            .map(|((_, order), traction)| Turn { is_held: *order == Order::Hold, traction });
+        let are_held = floor.told.iter().map(|(_, order)| *order == Order::Hold);
+        let turns =
+            are_held.zip(rests).zip(tractions).map(|((is_held, rests), traction)| Turn { is_held, rests, traction });
         self.ledger.handle_frame(t, floor.run.seq(), turns);
 
         let robots: Vec<RobotFrame> =
@@ -221,6 +234,22 @@ impl Game {
             floor.raise(trouble);
         }
         self.record_spares(floor);
+    }
+
+    /// Returns for each player whether it rests.
+    fn let_the_script_steer(
+        &mut self,
+        floor: &mut Floor,
+        t: f64,
+        instructions: &mut [Instruction],
+        poses: &[(RobotId, Pose)],
+    ) -> Vec<bool> {
+        let Some(helm) = &mut self.helm else { return vec![false; instructions.len()] };
+        if let Some(actions) = helm.take_answer(floor) {
+            floor.emit(note(t, Actions::EVENT, None, actions));
+        }
+        helm.cue(t, instructions, poses, floor);
+        helm.steer(t, instructions, floor)
     }
 
     fn record_retreats(&self, floor: &mut Floor, t: f64, instructions: &[Instruction]) {

@@ -42,6 +42,8 @@ struct Account {
 #[derive(Clone, Copy)]
 pub(super) struct Turn {
     pub is_held: bool,
+    /// Whether it stands as its script has chosen, which is play.
+    pub rests: bool,
     pub traction: Traction,
 }
 
@@ -69,10 +71,14 @@ impl Ledger {
             if has_gap && !account.is_held {
                 account.cut(before + self.frame_time);
             }
-            if turn.is_held && !account.is_held {
+            let is_idle = turn.is_held && !turn.rests;
+            if is_idle && !account.is_held {
                 account.cut(t);
             }
-            account.is_held = turn.is_held;
+            if turn.rests {
+                account.prove(t);
+            }
+            account.is_held = is_idle;
             account.count_stall(turn.traction, if has_gap { 0.0 } else { t - before });
         }
     }

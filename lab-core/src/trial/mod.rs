@@ -3,6 +3,7 @@
 mod briefing;
 mod fence;
 mod game;
+mod helm;
 mod losses;
 mod neighbourhood;
 mod quest;

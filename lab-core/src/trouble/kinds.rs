@@ -32,6 +32,7 @@ pub enum Trouble {
 
     EmergencyStop,
     Paused,
+    ScriptSilent,
     MovedInPause(RobotId),
     /// It is on the other side of a scenario's wall.
     CrossedWall(RobotId),
@@ -96,6 +97,7 @@ impl Trouble {
             Self::VirtualInRealLab(_) | Self::NotInVirtualRoom(_) => "foreign_agent",
             Self::EmergencyStop => "emergency_stop",
             Self::Paused => "paused",
+            Self::ScriptSilent => "script_silent",
             Self::MovedInPause(_) => "moved",
             Self::CrossedWall(_) => "crossed_wall",
             Self::TakenOut(_) => "taken_out",
@@ -152,6 +154,7 @@ impl Trouble {
                 | Self::NoFrames
                 | Self::Frozen { .. }
                 | Self::BrokerLost(_)
+                | Self::ScriptSilent
                 | Self::AgentRestarted(_)
                 | Self::AgentSilent(_)
                 | Self::AgentDeaf(..)

@@ -35,6 +35,7 @@ impl fmt::Display for Trouble {
             }
             Self::EmergencyStop => "the emergency stop was pressed".into(),
             Self::Paused => "the trial is paused, and its clock stands".into(),
+            Self::ScriptSilent => "the script does not answer within 0.1 s, so its robots stand".into(),
             Self::MovedInPause(id) => format!("robot {id} was moved during the pause"),
             Self::CrossedWall(id) => format!("robot {id} has got through a wall of the scenario"),
             Self::TakenOut(id) => format!("robot {id} was taken out of the trial"),

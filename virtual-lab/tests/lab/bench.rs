@@ -33,6 +33,8 @@ pub(crate) struct Bench {
     pub summaries: Vec<Summary>,
     pub losses: Losses,
     pub lags: Vec<f64>,
+    /// The latest, until a test takes it.
+    pub cue: Option<Cue>,
     pub troubles: Vec<Trouble>,
     /// Every observation that was not to hold, with its time.
     pub orders_to_move: Vec<(f64, Observation)>,
@@ -105,6 +107,7 @@ impl Plan {
             summaries: Vec::new(),
             losses: Losses::default(),
             lags: Vec::new(),
+            cue: None,
             troubles: Vec::new(),
             orders_to_move: Vec::new(),
             calibrated: Vec::new(),
@@ -207,6 +210,7 @@ impl Bench {
                     self.summaries.push(*summary);
                     self.lab.handle(self.now(), Input::RecordClosed);
                 }
+                Output::Cue(cue) => self.cue = Some(*cue),
                 Output::Notice(trouble) => self.troubles.push(trouble),
                 Output::ChangeBatteries { robots, volts } => self.rig.room.change_batteries_also_of(&robots, volts),
                 Output::LagMeasured(lag) => self.lags.push(lag),

@@ -8,6 +8,7 @@ mod placement;
 mod policies;
 mod rooms;
 mod scenarios;
+mod scripts;
 mod storms;
 mod trials;
 mod verdicts;

@@ -11,7 +11,7 @@ use jostle_sim_core::policy::Policy;
 use jostle_virtual_lab::{Agent, Network, RoomKind};
 use robot_agent::Pilot;
 
-fn trained() -> Policy {
+pub(crate) fn trained() -> Policy {
     Policy::new("", include_bytes!("../../../examples/policies/alphabot.onnx").into()).unwrap()
 }
 
@@ -50,7 +50,8 @@ fn a_policy_that_only_spins_or_dithers_gives_a_valid_trial() {
         let weights = (0..7).map(|index| if index == input { weight } else { 0.0 }).collect();
         Policy::new("", dense_file(&[Layer { weights, biases: vec![bias] }])).unwrap()
     };
-    let made_for_instant_turns = Policy::new("", include_bytes!("../../../examples/policies/cone.onnx").into()).unwrap();
+    let made_for_instant_turns =
+        Policy::new("", include_bytes!("../../../examples/policies/cone.onnx").into()).unwrap();
     for policy in [of_one_input(3, 1.0, 1.5), of_one_input(6, 3.0, 0.0), made_for_instant_turns] {
         for room in [RoomKind::Ideal, RoomKind::Typical] {
             let mut bench = plan_with(&policy, 10).in_room(room).open(1);

@@ -11,17 +11,17 @@ use std::path::Path;
 use std::sync::Arc;
 
 /// A shipped scenario's name, or a file's text.
-fn course(text: &str) -> Option<Arc<Course>> {
+pub(crate) fn course(text: &str) -> Option<Arc<Course>> {
     let name = if NAMES.contains(&text) { text } else { "mine.toml" };
     Scenario::open(name, Path::new(""), |_| Ok(text.into())).unwrap().lay_out(ARENA.venue(0.1)).ok()
 }
 
-fn plan_on(course: &Arc<Course>, robots: usize, seed: u64) -> Plan {
+pub(crate) fn plan_on(course: &Arc<Course>, robots: usize, seed: u64) -> Plan {
     let poses = start_poses_on(Some(course), ARENA, robots, seed).unwrap();
     Plan { poses, ..Plan::of(robots) }.with(|plan| plan.setup.course = Some(course.clone()))
 }
 
-fn true_positions(bench: &Bench) -> Vec<Vec2> {
+pub(crate) fn true_positions(bench: &Bench) -> Vec<Vec2> {
     bench.rig.room.leftovers().iter().map(|body| body.pose.position()).collect()
 }
 

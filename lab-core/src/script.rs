@@ -1,0 +1,130 @@
+//! What passes between the lab and a script that steers its robots.
+
+use jostle_logbook::entries::{Header, Summary};
+use jostle_logbook::script::Author;
+use jostle_shared::RobotId;
+use jostle_shared::geometry::{Pose, Vec2};
+use jostle_sim_core::layout::Sensing;
+use std::sync::Arc;
+
+/// A script that waits for a trial asks again well within this time.
+const ASKING_LIFE: f64 = 1.5;
+
+#[derive(Clone, Debug)]
+pub enum Call {
+    /// It is ready for a trial, or to take over the one in play.
+    Ask(Author),
+    Answer(Answer),
+    /// It has done, so a trial in play ends.
+    Leave,
+}
+
+#[derive(Clone, Debug)]
+pub struct Answer {
+    /// That of the cue.
+    pub step: u64,
+    /// For each player, from its goal's bearing. Without a finite one it stands.
+    pub angles: Vec<Option<f64>>,
+}
+
+/// Why a call changed nothing.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Rebuff {
+    /// The trial in play began with these.
+    OtherSenses(Sensing),
+    /// The trial has this many players.
+    WrongCount(usize),
+    /// No cue has had that number.
+    UnknownStep,
+}
+
+/// What a script is told in every tick of a trial, and at its end.
+#[derive(Clone, Debug)]
+pub struct Cue {
+    /// It rises through all trials.
+    pub step: u64,
+    pub header: Arc<Header>,
+    pub time: f64,
+    pub players: Vec<CuedPlayer>,
+    /// Whether the robots stand since answers come too late.
+    pub is_late: bool,
+    /// Only the last has it.
+    pub summary: Option<Summary>,
+}
+
+#[derive(Clone, Debug)]
+pub struct CuedPlayer {
+    pub id: RobotId,
+    pub is_steered: bool,
+    /// With the lag allowed for.
+    pub pose: Pose,
+    pub goal: Vec2,
+    pub goal_number: u32,
+    /// What a policy would sense. Zeros unless it is steered.
+    pub row: Vec<f32>,
+}
+
+/// What a script has said, until a trial takes it up.
+#[derive(Default)]
+pub(crate) struct Letterbox {
+    /// Who asks for a trial, and when it last did.
+    asking: Option<(Author, f64)>,
+    /// The senses and the number of players of a script's trial in play.
+    terms: Option<(Sensing, usize)>,
+    last_step: u64,
+    is_answered: bool,
+    pub answer: Option<Answer>,
+    pub has_left: bool,
+}
+
+impl Letterbox {
+    pub(crate) fn handle(&mut self, now: f64, call: Call) -> Result<(), Rebuff> {
+        match (call, self.terms) {
+            (Call::Ask(author), None) => self.asking = Some((author, now)),
+            (Call::Ask(author), Some((sensing, _))) if author.sensing != sensing => {
+                return Err(Rebuff::OtherSenses(sensing));
+            }
+            (Call::Answer(answer), _) if answer.step > self.last_step => return Err(Rebuff::UnknownStep),
+            (Call::Answer(answer), Some((_, players))) if answer.angles.len() != players => {
+                return Err(Rebuff::WrongCount(players));
+            }
+            (Call::Answer(answer), Some(_)) => {
+                self.is_answered |= answer.step == self.last_step;
+                self.answer = Some(answer);
+            }
+            (Call::Leave, terms) => {
+                self.asking = None;
+                self.has_left = terms.is_some();
+            }
+            (Call::Ask(_), Some(_)) | (Call::Answer(_), None) => {}
+        }
+        Ok(())
+    }
+
+    /// In virtual time a script cannot keep up with the clock, so its asking does not age.
+    pub(crate) fn asker(&self, now: f64, is_virtual_time: bool) -> Option<&Author> {
+        let (author, asked_at) = self.asking.as_ref()?;
+        (is_virtual_time || now - asked_at < ASKING_LIFE).then_some(author)
+    }
+
+    pub(crate) fn open_trial(&mut self, sensing: Sensing, players: usize) {
+        self.asking = None;
+        self.terms = Some((sensing, players));
+        self.is_answered = true;
+    }
+
+    pub(crate) fn close_trial(&mut self) {
+        *self = Self { last_step: self.last_step, ..Self::default() };
+    }
+
+    /// The number for a new cue.
+    pub(crate) fn next_step(&mut self) -> u64 {
+        self.is_answered = false;
+        self.last_step += 1;
+        self.last_step
+    }
+
+    pub(crate) fn awaits_answer(&self) -> bool {
+        self.terms.is_some() && !self.is_answered && !self.has_left
+    }
+}
