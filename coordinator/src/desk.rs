@@ -3,11 +3,13 @@
 //! Locks here are held only to swap or copy a value, so a slow reader cannot hold up the robots.
 
 use chrono::{DateTime, Utc};
-use jostle_lab_core::{Activity, Snapshot, Trouble};
+use jostle_lab_core::{Activity, Cue, Snapshot, Trouble};
 use jostle_tracker::{FloorMap, Gray};
 use std::collections::VecDeque;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
+use tokio::sync::watch;
 
 const HISTORY_LENGTH: usize = 30;
 
@@ -17,6 +19,11 @@ pub(crate) struct Desk {
     /// The newest first.
     history: Mutex<VecDeque<(DateTime<Utc>, Trouble)>>,
     picture: Mutex<Option<Picture>>,
+    /// The latest cue for a script, and the step of the latest that one has collected.
+    pub cue: watch::Sender<Option<Arc<Cue>>>,
+    pub collected_step: AtomicU64,
+    /// A trial's last cue, until its record is whole, since the script may go on to read that.
+    last_cue: Mutex<Option<Cue>>,
 }
 
 #[derive(Clone)]
@@ -39,6 +46,27 @@ impl Desk {
     pub(crate) fn frame_age(&self) -> Option<f64> {
         let (snapshot, shown) = lock(&self.latest).clone()?;
         Some(snapshot.frame_age? + shown.elapsed().as_secs_f64())
+    }
+
+    pub(crate) fn show_cue(&self, cue: Cue) {
+        if cue.summary.is_some() {
+            *lock(&self.last_cue) = Some(cue);
+            self.cue.send_replace(None);
+        } else {
+            self.cue.send_replace(Some(cue.into()));
+        }
+    }
+
+    pub(crate) fn release_last_cue(&self) {
+        if let Some(cue) = lock(&self.last_cue).take() {
+            self.cue.send_replace(Some(cue.into()));
+        }
+    }
+
+    /// Whether a trial has ended, and its script has not heard of that.
+    pub(crate) fn has_news_for_the_script(&self) -> bool {
+        let is_uncollected = |cue: &Cue| cue.step > self.collected_step.load(Ordering::Relaxed);
+        self.cue.borrow().as_deref().is_some_and(|cue| cue.summary.is_some() && is_uncollected(cue))
     }
 
     pub(crate) fn note(&self, trouble: Trouble) {
@@ -67,6 +95,7 @@ pub(crate) fn describe(activity: Activity) -> (&'static str, String) {
         Activity::ChoosingTeam => ("choosing_team", "Choosing the team".into()),
         Activity::WaitingForTeam => ("waiting_for_team", "Paused until the robots are ready".into()),
         Activity::Placing => ("placing", "Driving to the start".into()),
+        Activity::WaitingForScript => ("waiting_for_script", "Waiting for a script".into()),
         Activity::ReadyToStart => ("ready", "Ready to start".into()),
         Activity::TrialRunning => ("running", "Trial running".into()),
         Activity::TrialOver => ("over", "Trial over".into()),

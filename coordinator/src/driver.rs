@@ -24,6 +24,8 @@ const MOST_UNWRITTEN: usize = 36_000;
 const COMFORTABLY_UNWRITTEN: usize = 2048;
 /// In virtual time, entries are handed over in batches, since waking a thread for each would cost more than they do.
 const FAST_BATCH: usize = 64;
+/// Virtual time stands for this long while a script thinks. After that it takes the script for dead, and goes on.
+const LONGEST_THOUGHT: Duration = Duration::from_secs(60);
 
 /// What the driver leaves to the thread that may wait for disk and terminal.
 pub(crate) enum Paper {
@@ -57,6 +59,7 @@ pub(crate) struct Driver<R> {
     /// Stops that wait for the robots to stand, with the time at which to say that they do not.
     stops: Vec<(Reply, Instant)>,
     next_show: Instant,
+    script_heard_at: Instant,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -76,6 +79,7 @@ impl<R: Rig> Driver<R> {
             batch: Vec::new(),
             stops: Vec::new(),
             next_show: Instant::now(),
+            script_heard_at: Instant::now(),
         }
     }
 
@@ -94,6 +98,10 @@ impl<R: Rig> Driver<R> {
                     self.lab.begin(self.rig.now(), task);
                     self.pass_outputs_on()?;
                 }
+                Delivery::Request(Request::Script(call, reply)) => {
+                    self.script_heard_at = Instant::now();
+                    reply.send(self.lab.handle_call(self.rig.now(), call)).ok();
+                }
                 Delivery::Request(Request::Close) => return self.press(Command::Interrupt(Signal::Terminate), None),
             }
             self.answer_stops();
@@ -105,8 +113,12 @@ impl<R: Rig> Driver<R> {
 
     fn pace(&self) -> Pace {
         let is_disk_behind = self.to.unwritten.load(Ordering::Relaxed) > COMFORTABLY_UNWRITTEN;
+        let is_script_thinking = self.lab.awaits_answer() && self.script_heard_at.elapsed() < LONGEST_THOUGHT;
         match self.phase {
             Phase::WithoutTask => Pace::Standing,
+            Phase::Working if (is_script_thinking || self.lab.awaits_script()) && !self.lab.is_halted() => {
+                Pace::Standing
+            }
             Phase::Working if !is_disk_behind && !self.lab.is_halted() => Pace::Racing,
             Phase::Working | Phase::AwaitingRecord => Pace::Idling,
         }
@@ -159,6 +171,7 @@ impl<R: Rig> Driver<R> {
             match output {
                 Output::Observation(observation, notes) => self.rig.send(observation, *notes),
                 Output::Beacon(beacon, notes) => self.rig.announce(&beacon, &notes),
+                Output::Cue(cue) => self.to.desk.show_cue(*cue),
                 Output::Notice(trouble) => {
                     // In virtual time, routine warnings would scroll by faster than anyone reads.
                     if trouble.is_fault() || !self.to.is_virtual_time {

@@ -1,6 +1,6 @@
 //! Where other threads leave things for the driver. It never blocks them.
 
-use jostle_lab_core::{Command, Input, Refused, Task, View};
+use jostle_lab_core::{Call, Command, Input, Rebuff, Refused, Task, View};
 use jostle_shared::RobotId;
 use jostle_shared::sight::SceneFlaw;
 use std::collections::VecDeque;
@@ -37,6 +37,7 @@ pub(crate) enum Delivery {
 pub(crate) enum Request {
     Begin(Task),
     Press(Command, Option<Reply>),
+    Script(Call, oneshot::Sender<Result<(), Rebuff>>),
     /// Hold the robots, and end.
     Close,
 }

@@ -23,8 +23,9 @@ use std::sync::mpsc::{self, Receiver};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-/// Lets the last order to stand leave before the program ends.
+/// Lets the last order to stand, and the last cue, leave before the program ends.
 const PARTING_TIME: Duration = Duration::from_millis(50);
+const LONGEST_FAREWELL: Duration = Duration::from_secs(2);
 const LONGEST_STOP_WRITE: Duration = Duration::from_secs(5);
 
 #[derive(Default)]
@@ -180,6 +181,11 @@ impl Session {
                     self.unwritten.fetch_sub(entries.len(), Ordering::Relaxed);
                     file(Paper::Entries(entries))?;
                 }
+                end @ Paper::TrialEnded(..) => {
+                    let filed = file(end);
+                    self.desk.release_last_cue();
+                    filed?;
+                }
                 other => file(other)?,
             }
         }
@@ -188,9 +194,14 @@ impl Session {
 
 impl Drop for Session {
     fn drop(&mut self) {
+        // A script may be thinking when its trial ends, and would then find nobody to tell it the result.
+        let deadline = Instant::now() + LONGEST_FAREWELL;
+        while self.desk.has_news_for_the_script() && Instant::now() < deadline {
+            std::thread::sleep(PARTING_TIME);
+        }
         self.inbox.request(Request::Close);
         self.driver.take().map(JoinHandle::join);
-        if !self.options.is_fast {
+        if !self.options.is_fast || self.config.scripted_team.is_some() {
             std::thread::sleep(PARTING_TIME);
         }
         let deadline = Instant::now() + LONGEST_STOP_WRITE;

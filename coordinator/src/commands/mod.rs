@@ -119,6 +119,9 @@ impl LabArgs {
         };
         let address = console::serve(config.console.listen, subject)?;
         output::say(format!("Console: http://{address}/{hint}"));
+        if config.scripted_team.is_some() {
+            output::say(format!("A script is to steer the robots. In Python: jostle.Lab(\"http://{address}\")"));
+        }
         output::show_progress(&session.desk);
         Ok(session)
     }

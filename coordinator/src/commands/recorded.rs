@@ -4,6 +4,7 @@ use crate::output;
 use anyhow::{Result, bail};
 use jostle_logbook::entries::{Header, Losses, Outcome, Summary};
 use jostle_logbook::influx::UploadReport;
+use jostle_logbook::script::Author;
 use jostle_sim_core::scenario::Findings;
 use serde_json::{Value, json};
 use std::path::PathBuf;
@@ -68,6 +69,10 @@ impl Recorded {
                 1e3 * summary.latency_p99
             ),
         ];
+        let steered = |author: Author| {
+            format!("  Steered by  the script {}; its robots did not decide for themselves", author.name)
+        };
+        lines.extend(header.script().map(steered));
         lines.extend(self.findings.iter().map(|(name, findings)| format!("  Scenario    {name}{findings}")));
         lines.extend(
             (summary.dropped_messages > 0).then(|| format!("  Dropped     {} messages", summary.dropped_messages)),
@@ -100,6 +105,7 @@ impl Recorded {
             "influx_problem": upload.as_ref().and_then(|(upload, _)| upload.problem.as_ref()),
         });
         let mut parts = vec![json!(self.summary)];
+        parts.extend(header.script().map(|author| json!({"script": author.name})));
         if let Some((name, findings)) = &self.findings {
             parts.extend([json!({"scenario": name}), json!(findings)]);
         }

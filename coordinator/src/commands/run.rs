@@ -19,6 +19,7 @@ const USUAL_TEAM: usize = 10;
   coordinator run --n 10 --sigma 0.75 --duration 60
   coordinator run --fast --n 20 --controller sidestep --seed 1 --json
   coordinator run --controller crowd.onnx --n 10
+  coordinator run --controller script --n 10
   coordinator run --scenario doorway --n 6 --sigma 1
   coordinator run --config lab.toml --n 5 --sigma 0.5 --influx-url http://127.0.0.1:8086"
 )]
@@ -33,6 +34,7 @@ pub(crate) struct Args {
     #[arg(long, default_value_t = 0.75)]
     sigma: f64,
     /// How the robots choose their steps: constant, conditional, sidestep, lookout, one that you added, or a policy's FILE.onnx.
+    /// With script, a program such as Python's jostle.Lab chooses them.
     #[arg(long, default_value = "constant")]
     controller: String,
     /// In seconds.
@@ -69,6 +71,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     setting.validate(&policies)?;
     let mut config = args.lab.config()?;
     config.policies = policies;
+    config.scripted_team = setting.is_scripted().then_some(n);
     args.database.apply(&mut config)?;
     config.trial.lag_compensation &= !args.no_lag_compensation;
     config.trial.hold_speed &= !args.no_hold_speed;

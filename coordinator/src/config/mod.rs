@@ -70,6 +70,9 @@ pub(crate) struct Config {
     /// Those that this run's trials name as their controllers.
     #[serde(skip)]
     pub policies: Vec<Policy>,
+    /// The size of the first team that a script is to steer, if any is.
+    #[serde(skip)]
+    pub scripted_team: Option<usize>,
 }
 
 impl Config {

@@ -26,7 +26,7 @@ impl Config {
     /// Refuses a trial whose robots have no room at its scenario's starts.
     pub(crate) fn check_starts(&self, setting: &Setting) -> Result<()> {
         if let Some(course) = &self.course {
-            if Policy::is_meant_by(&setting.controller) {
+            if setting.is_scripted() || Policy::is_meant_by(&setting.controller) {
                 course.require_use_of(&setting.controller)?;
             }
             start_poses_on(Some(course), self.floor_plan(), setting.n, setting.seed)?;

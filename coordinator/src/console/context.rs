@@ -4,10 +4,12 @@ use crate::config::Config;
 use crate::desk::Desk;
 use crate::inbox::Inbox;
 use jostle_logbook::entries::Source;
+use jostle_logbook::script::Author;
 use jostle_shared::sketch::Sketch;
 use jostle_tracker::FloorMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
 /// The lab that a console is for.
 pub(crate) struct Subject {
@@ -25,6 +27,14 @@ pub(super) struct Console {
     /// Made once, since pages ask for the state many times a second.
     pub sketch: Option<Sketch>,
     pub rectifier: Mutex<Rectifier>,
+    pub holder: Mutex<Option<Holder>>,
+}
+
+/// The one script that may steer.
+pub(super) struct Holder {
+    pub key: String,
+    pub author: Author,
+    pub heard_at: Instant,
 }
 
 /// For each pixel of the picture, where it lies in the camera's image.

@@ -6,6 +6,7 @@ mod errors;
 mod guard;
 mod past;
 mod picture;
+mod script;
 mod state;
 
 pub(crate) use context::Subject;
@@ -54,7 +55,7 @@ pub(crate) fn serve(listen: Option<SocketAddr>, subject: Subject) -> Result<Sock
     listener.set_nonblocking(true)?;
     let address = listener.local_addr()?;
     let sketch = subject.config.course.as_ref().map(|course| course.sketch());
-    let console = Arc::new(Console { subject, token, sketch, rectifier: Mutex::default() });
+    let console = Arc::new(Console { subject, token, sketch, rectifier: Mutex::default(), holder: Default::default() });
     let pages = FILES.into_iter().fold(Router::new(), |router, (path, kind, text)| {
         router.route(path, get(async move || ([(header::CONTENT_TYPE, kind)], text)))
     });
@@ -68,6 +69,9 @@ pub(crate) fn serve(listen: Option<SocketAddr>, subject: Subject) -> Result<Sock
                 in_background(console, move |console| past::trial(console, &id)).await
             }),
         )
+        .route("/api/v1/script/join", post(script::join))
+        .route("/api/v1/script/step", post(script::step))
+        .route("/api/v1/script/leave", post(script::leave))
         .route("/api/v1/{action}", post(controls::lab))
         .route("/api/v1/robots/{id}/{action}", post(controls::robot))
         .layer(middleware::map_response(errors::as_json))

@@ -66,9 +66,10 @@ pub(crate) fn run(args: Args) -> Result<()> {
         output::say("Release 0.1.0 began this campaign, so it keeps that release's room, fixed duties and verdicts.");
         config.return_to_the_first_releases_rules();
     }
-    let config = Arc::new(config);
     ledger.check(&plan, &config.setup(args.lab.fast)?)?;
     let mut campaign = ledger.campaign(&plan);
+    config.scripted_team = campaign.remaining().find(|trial| trial.is_scripted()).map(|trial| trial.n);
+    let config = Arc::new(config);
     if args.dry_run {
         show_order(&plan, &campaign);
         return Ok(());
