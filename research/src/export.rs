@@ -11,6 +11,8 @@ use jostle_logbook::entries::{
     Entry, Event, FORMAT_VERSION, Goal, Outcome, RECTANGLE_FORMAT, Report, RobotFrame, SCENARIO_FORMAT, Summary,
 };
 use jostle_logbook::record::Writer;
+use jostle_logbook::script::Actions;
+use jostle_shared::RobotId;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
@@ -68,12 +70,9 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let mut files = match ending {
         _ if format == "mcap" => trials.iter().map(|trial| copy(trial, &args.out)).collect::<Result<_>>()?,
         Some(_) => write_tables(&trials, vec![args.out.clone()])?,
-        None => write_tables(
-            &trials,
-            ["poses", "status", "goals", "events", "trials"]
-                .map(|name| args.out.join(format!("{name}.{format}")))
-                .into(),
-        )?,
+        None => {
+            write_tables(&trials, table_names(&trials).map(|name| args.out.join(format!("{name}.{format}"))).collect())?
+        }
     };
     if ending.is_none() && format != "mcap" {
         files.extend(write_policies(&trials, &args.out)?);
@@ -103,7 +102,12 @@ fn write_policies(trials: &[Stored], folder: &Path) -> Result<Vec<PathBuf>> {
     Ok(paths)
 }
 
-/// `paths` are for poses, statuses, goals, events and trials, or for the first of these alone.
+fn table_names(trials: &[Stored]) -> impl Iterator<Item = &'static str> {
+    let has_actions = trials.iter().any(|trial| trial.overview.header.script().is_some());
+    ["poses", "status", "goals", "events", "trials"].into_iter().chain(has_actions.then_some("actions"))
+}
+
+/// `paths` are for the tables of [`table_names`], or for the first of these alone.
 fn write_tables(trials: &[Stored], paths: Vec<PathBuf>) -> Result<Vec<PathBuf>> {
     let samples = [
         pose_row(&facts_of_poses(&trials[0].facts()), 0.0, 0, &RobotFrame::default()),
@@ -111,6 +115,7 @@ fn write_tables(trials: &[Stored], paths: Vec<PathBuf>) -> Result<Vec<PathBuf>> 
         goal_row("", &Goal { t: 0.0, robot: 0, number: 0, x: 0.0, y: 0.0 }),
         event_row("", &Event { t: 0.0, kind: String::new(), robot: None, message: String::new(), fault: false }),
         trial_row(&trials[0]),
+        action_row("", 0.0, &Actions::default(), 0, 0),
     ];
     let mut tables =
         paths.iter().zip(&samples).map(|(path, sample)| TableFile::create(path, sample)).collect::<Result<Vec<_>>>()?;
@@ -124,6 +129,11 @@ fn write_tables(trials: &[Stored], paths: Vec<PathBuf>) -> Result<Vec<PathBuf>> 
             }
             Entry::Reports(batch) => batch.reports.iter().try_for_each(|report| add(1, status_row(id, report))),
             Entry::Goal(goal) => add(2, goal_row(id, &goal)),
+            Entry::Event(event) if event.kind == Actions::EVENT => {
+                let actions = serde_json::from_str(&event.message)?;
+                let mut players = trial.overview.header.robots.iter().enumerate();
+                players.try_for_each(|(index, player)| add(5, action_row(id, event.t, &actions, index, player.id)))
+            }
             Entry::Event(event) => add(3, event_row(id, &event)),
             Entry::Header(_) | Entry::Summary(_) => Ok(()),
         });
@@ -266,6 +276,11 @@ fn status_row(id: &str, Report { t, status }: &Report) -> Row {
 
 fn goal_row(id: &str, goal: &Goal) -> Row {
     row![trial_id: id, time: goal.t, robot: goal.robot, number: goal.number, x: goal.x, y: goal.y]
+}
+
+fn action_row(id: &str, t: f64, actions: &Actions, index: usize, robot: RobotId) -> Row {
+    let [angle, direction] = [&actions.angles, &actions.directions].map(|all| all.get(index).copied().flatten());
+    row![trial_id: id, time: t, robot: robot, step: actions.step, observed_at: actions.observed_at, angle: angle, direction: direction]
 }
 
 fn event_row(id: &str, event: &Event) -> Row {

@@ -11,6 +11,7 @@ use anyhow::{Result, bail, ensure};
 use jostle_logbook::influx::{Database, InfluxError};
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::fit::{Scale, TrialFit, fit_to_scale};
+use jostle_sim_core::model::SCRIPT;
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::Scenario;
 use rayon::prelude::*;
@@ -143,6 +144,7 @@ pub(super) fn from_logs(
 fn objection(facts: &Facts, args: &Args) -> Option<String> {
     let reason = match facts.status.as_str() {
         _ if facts.rules.periodic => "it is on a torus, and only trials in an arena are matched",
+        _ if facts.controller == SCRIPT => "a script steered its robots, and only that can simulate them",
         "complete" => return None,
         "spoiled" if args.include_spoiled => return None,
         "spoiled" => "a fault spoiled it (see --include-spoiled)",

@@ -6,6 +6,7 @@ use crate::output;
 use anyhow::{Result, ensure};
 use jostle_logbook::entries::{Entry, Event, Frame, Header, Report, RobotFrame};
 use jostle_logbook::outlook::{Attendance, Outlook};
+use jostle_logbook::script::{Actions, as_sent};
 use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::protocol::{Brief, Echo, Mode, Observation, ObservationNotes, Order, PROTOCOL_VERSION, Status};
@@ -36,6 +37,8 @@ struct Moment {
     frame: Frame,
     retreats: BTreeMap<RobotId, Option<Wheels>>,
     attendance: Attendance,
+    /// The latest of a script.
+    actions: Arc<Actions>,
 }
 
 /// What a trial's robots were told, apart from its frames.
@@ -53,19 +56,28 @@ pub(super) fn run(trial: &Stored) -> Result<bool> {
     let mut briefing = Briefing::of(header, trial.policy()?)?;
     let mut attendance = Attendance::default();
     let mut retreats = BTreeMap::new();
+    let mut actions = Arc::<Actions>::default();
     let (mut moments, mut robots) = (VecDeque::new(), BTreeMap::<RobotId, Replayed>::new());
     let (mut checked, mut difference) = (0u64, None);
     trial.read(true, |entry| {
         match entry {
             Entry::Frame(frame) => {
                 moments.truncate(REMEMBERED_FRAMES);
-                moments.push_front(Moment { frame, retreats: retreats.clone(), attendance: attendance.clone() });
+                moments.push_front(Moment {
+                    frame,
+                    retreats: retreats.clone(),
+                    attendance: attendance.clone(),
+                    actions: actions.clone(),
+                });
             }
             Entry::Event(Event { kind, robot: Some(robot), message, .. }) if kind == Event::BACKING_OFF => {
                 retreats.insert(robot, serde_json::from_str(&message)?);
             }
             Entry::Event(Event { kind, message, .. }) if kind == Event::ATTENDANCE => {
                 attendance = serde_json::from_str(&message)?;
+            }
+            Entry::Event(Event { kind, message, .. }) if kind == Actions::EVENT => {
+                actions = Arc::new(serde_json::from_str(&message)?);
             }
             Entry::Reports(batch) => {
                 for report in batch.reports.iter().filter(|report| report.status.trial.starts_with(&header.trial_id)) {
@@ -150,12 +162,20 @@ fn likely_cause(status: &Status, header: &Header) -> String {
     )
 }
 
+impl Moment {
+    /// Where a script wanted this robot.
+    fn lure(&self, robot: RobotId) -> Option<Vec2> {
+        let row = self.frame.robots.iter().position(|row| row.id == robot)?;
+        self.actions.lure(row, self.frame.robots[row].position())
+    }
+}
+
 impl<'a> Briefing<'a> {
     fn of(header: &'a Header, policy: Option<Policy>) -> Result<Self> {
         let course = header.course()?;
         let briefs = header.briefs(course.as_deref())?;
         let outlook = Outlook::new(header, course.clone(), &briefs, policy.as_ref());
-        let briefs = header.robots.iter().map(|player| player.id).zip(briefs).collect();
+        let briefs = header.robots.iter().map(|player| player.id).zip(briefs.into_iter().map(as_sent)).collect();
         Ok(Self { header, course, briefs, policy, outlook })
     }
 }
@@ -193,6 +213,8 @@ impl Replayed {
             let frame = moment.map(|moment| &moment.frame);
             let retreat = moment.and_then(|moment| *moment.retreats.get(&status.robot)?);
             let robot = frame.and_then(seen).unwrap_or(RobotFrame { held: true, ..RobotFrame::default() });
+            let lure = moment.and_then(|moment| moment.lure(status.robot));
+            let onward = if lure.is_some() { Order::Approach } else { Order::Navigate };
             let observation = Observation {
                 v: PROTOCOL_VERSION,
                 robot: status.robot,
@@ -200,9 +222,9 @@ impl Replayed {
                 seq: status.seq,
                 echo: Echo { boot: status.boot, clock: status.clock, held: 0.0 },
                 lag: robot.lag,
-                order: if robot.held { Order::Hold } else { retreat.map_or(Order::Navigate, Order::Wheels) },
+                order: if robot.held { Order::Hold } else { retreat.map_or(onward, Order::Wheels) },
                 pose: robot.pose(),
-                goal: self.told_goal(&robot, briefing.course.as_deref()),
+                goal: lure.unwrap_or_else(|| self.told_goal(&robot, briefing.course.as_deref())),
                 goal_number: robot.goal_number,
                 blocked: robot.blocked,
                 stalled: robot.stalled,

@@ -79,11 +79,12 @@ fn animate(trial: &Stored, physical: bool, path: &Path) -> Result<()> {
     let first = frames.first().context("the trial has no frames")?;
     let lined_up = header.line_up().into_iter().filter_map(|index| first.robots.get(index));
     let starts: Vec<Start> = lined_up.map(|robot| Start { id: robot.id.into(), pose: robot.pose() }).collect();
-    let world = matching::world_of(trial, physical)?;
-    let mut simulation = Simulation::in_world(&world, header.seed, Some(starts.clone()))?;
+    // A script's trial is shown alone, since the record does not hold the script.
+    let world = header.script().is_none().then(|| matching::world_of(trial, physical)).transpose()?;
+    let simulate = |world| Simulation::in_world(world, header.seed, Some(starts.clone()));
+    let mut simulation = world.as_ref().map(simulate).transpose()?;
     let progress = Progress::new("Drawing", frames.len() as u64);
     for frame in &frames {
-        simulation.advance(((frame.t - simulation.time()) / TICK).round().max(0.0) as u64);
         let figurine = |robot: &RobotFrame| Figurine {
             id: robot.id.into(),
             pose: robot.pose(),
@@ -104,14 +105,17 @@ fn animate(trial: &Stored, physical: bool, path: &Path) -> Result<()> {
             header.cone,
             frame.robots.iter().map(figurine).collect(),
         );
-        let ids = starts.iter().map(|start| start.id);
-        let simulated = picture(
-            "Matched simulation",
-            simulation.robots().map(|robot| robot.goal_number).sum(),
-            world.model.cone(),
-            figurines(&simulation, ids),
-        );
-        film.add(&[recorded, simulated], 420.0)?;
+        let mut pictures = vec![recorded];
+        if let (Some(simulation), Some(world)) = (&mut simulation, &world) {
+            simulation.advance(((frame.t - simulation.time()) / TICK).round().max(0.0) as u64);
+            pictures.push(picture(
+                "Matched simulation",
+                simulation.robots().map(|robot| robot.goal_number).sum(),
+                world.model.cone(),
+                figurines(simulation, starts.iter().map(|start| start.id)),
+            ));
+        }
+        film.add(&pictures, 420.0)?;
         progress.add(1);
     }
     film.finish()
