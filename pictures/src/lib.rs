@@ -9,7 +9,7 @@ mod scenery;
 pub use arena::{ArenaPicture, Figurine};
 pub use bars::{BarColumn, BarRow, Bars};
 pub use chart::{Chart, Colour, HeatMap, Mark, Series, panels};
-pub use raster::{Animation, PictureError, png};
+pub use raster::{Animation, PictureError, pixels, png};
 
 /// Okabe and Ito's colours, which people with colour blindness can tell apart.
 pub const PALETTE: [&str; 8] = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000", "#999999"];

@@ -37,6 +37,13 @@ pub fn png(svg: &str, scale: f32) -> Result<Vec<u8>, PictureError> {
     rasterise(svg, scale)?.encode_png().map_err(PictureError::new)
 }
 
+/// The picture's width, and its pixels row by row as red, green and blue.
+pub fn pixels(svg: &str) -> Result<(usize, Vec<u8>), PictureError> {
+    let picture = rasterise(svg, 1.0)?;
+    let colours = picture.pixels().iter().flat_map(|pixel| [pixel.red(), pixel.green(), pixel.blue()]);
+    Ok((picture.width() as usize, colours.collect()))
+}
+
 /// A looping GIF, written frame by frame.
 pub struct Animation<W: Write> {
     encoder: gif::Encoder<W>,

@@ -8,6 +8,7 @@ use jostle_sim_core::engine::{Method, Simulation, Vectors, run_trials_in, trials
 use jostle_sim_core::model::Model;
 use jostle_sim_core::world::World;
 use serde_json::{Value, json};
+use std::ffi::OsString;
 use std::hint::black_box;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -94,9 +95,11 @@ impl Work {
     }
 
     /// In `jostle sim`, from its start to its end.
-    fn nanoseconds_in(&self, program: &Path) -> Result<f64> {
+    fn nanoseconds_in(&self, launcher: &[OsString]) -> Result<f64> {
         let model = self.world()?.model;
+        let program = Path::new(&launcher[0]);
         let mut command = Command::new(program);
+        command.args(&launcher[1..]);
         command.args(["sim", "--threads", "1", "--preset", self.preset, "--trials", &trials(&model).to_string()]);
         command.args(self.changes.iter().map(|(name, value)| format!("--{name}={value}")));
         let started = Instant::now();
@@ -119,8 +122,8 @@ impl Bench {
             plain / fast
         );
         if let Some(other) = &self.beside {
-            let own = std::env::current_exe()?;
-            let [ours, theirs] = self.medians(|| Ok([work.nanoseconds_in(&own)?, work.nanoseconds_in(other)?]))?;
+            let (own, other) = (crate::program::launcher()?, [other.into()]);
+            let [ours, theirs] = self.medians(|| Ok([work.nanoseconds_in(&own)?, work.nanoseconds_in(&other)?]))?;
             text += &format!("   as programs {ours:5.2} beside {theirs:6.2} ({:.2}×)", theirs / ours);
             line["program_ns"] = json!(rounded(ours, 2));
             line["beside_ns"] = json!(rounded(theirs, 2));

@@ -77,14 +77,20 @@ model_flags! {
 
 impl ModelFlags {
     pub(crate) fn world(&self) -> Result<World> {
-        let scenario = self.scenario.as_deref().map(open_scenario).transpose()?;
-        let mut world = changed(&self.preset, scenario.as_ref(), &self.changes())?;
-        if let Some(policy) = jostle_logbook::policy::open(self.controller.as_deref().unwrap_or(""), Path::new(""))? {
-            world = world.with_policy(policy);
-        }
-        world.validate()?;
-        Ok(world)
+        world_of(&self.preset, self.scenario.as_deref(), &self.changes())
     }
+}
+
+/// The checked world that these flags describe. `changes` are parameters by name, as text.
+pub fn world_of(preset: &str, scenario: Option<&str>, changes: &[(String, String)]) -> Result<World> {
+    let scenario = scenario.map(open_scenario).transpose()?;
+    let mut world = changed(preset, scenario.as_ref(), changes)?;
+    let controller = changes.iter().find(|(name, _)| name == "controller").map_or("", |(_, text)| text);
+    if let Some(policy) = jostle_logbook::policy::open(controller, Path::new(""))? {
+        world = world.with_policy(policy);
+    }
+    world.validate()?;
+    Ok(world)
 }
 
 pub(crate) fn open_scenario(name: &str) -> Result<Scenario> {

@@ -6,12 +6,15 @@ use jostle_logbook::draft::Draft;
 use std::fs::{File, TryLockError};
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 /// Without a terminal, progress is a line every this many seconds.
 const LOG_INTERVAL: u64 = 15;
 
 static JSON: AtomicBool = AtomicBool::new(false);
+/// Whether another program draws the progress, from a line for each percent.
+static IS_RELAYED: LazyLock<bool> = LazyLock::new(|| std::env::var_os("JOSTLE_RELAY_PROGRESS").is_some());
 
 pub(crate) fn use_json(json: bool) {
     JSON.store(json, Ordering::Relaxed);
@@ -74,10 +77,13 @@ impl Progress {
 
     pub(crate) fn add(&self, done: u64) {
         self.bar.inc(done);
-        let interval = self.bar.elapsed().as_secs() / LOG_INTERVAL;
+        let percent = 100 * self.bar.position() / self.bar.length().unwrap_or(1).max(1);
+        let (mark, interval) = match *IS_RELAYED {
+            true => ("progress: ", percent),
+            false => ("", self.bar.elapsed().as_secs() / LOG_INTERVAL),
+        };
         if self.bar.is_hidden() && self.logged.fetch_max(interval, Ordering::Relaxed) < interval {
-            let percent = 100 * self.bar.position() / self.bar.length().unwrap_or(1).max(1);
-            eprintln!("{}: {percent}%, {} left", self.bar.message(), HumanDuration(self.bar.eta()));
+            eprintln!("{mark}{}: {percent}%, {} left", self.bar.message(), HumanDuration(self.bar.eta()));
         }
     }
 }

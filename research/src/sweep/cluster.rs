@@ -42,7 +42,9 @@ impl Plan {
         );
         write_file(&path, serde_json::to_string_pretty(&plan)?)?;
         let table = std::path::absolute(table)?;
-        let [program, logs, out] = [std::env::current_exe()?, folder(&table), table.clone()].map(|path| quoted(&path));
+        let launcher: Vec<String> = crate::program::launcher()?.iter().map(|word| quoted(word.as_ref())).collect();
+        let program = launcher.join(" ");
+        let [logs, out] = [&folder(&table), &table].map(|path| quoted(path));
         let lines = [
             "#!/bin/sh".into(),
             "# Give sbatch what your cluster needs, such as --time, --partition or --cpus-per-task.".into(),

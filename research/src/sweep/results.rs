@@ -175,7 +175,8 @@ impl Results {
             let controller = &world.model.controller;
             let is_of_the_grid = self.worlds.iter().any(|known| known.model.controller == *controller);
             bail!(table.complain(match self.labels.iter().any(|known| known == label) {
-                true if Policy::is_meant_by(controller) && !is_of_the_grid => "its policy is another file, or has been trained since",
+                true if Policy::is_meant_by(controller) && !is_of_the_grid =>
+                    "its policy is another file, or has been trained since",
                 true => "its parameters are not in this grid",
                 false => "its scenario is another, or has been edited since",
             }));
