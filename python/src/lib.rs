@@ -1,0 +1,39 @@
+//! The compiled part of the Python package. `jostle/_native.pyi` describes it, and the modules beside that check what
+//! users pass in.
+
+mod policies;
+mod worlds;
+
+use jostle_sim_core::layout::Sensing;
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use std::ffi::OsString;
+use std::fmt::Display;
+
+fn refusal(reason: impl Display) -> PyErr {
+    PyValueError::new_err(format!("{reason:#}"))
+}
+
+fn sensing_named(name: &str) -> PyResult<Sensing> {
+    name.parse().map_err(refusal)
+}
+
+#[pyfunction]
+fn main(py: Python<'_>, launcher: Vec<OsString>, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| jostle::main(launcher, arguments))
+}
+
+#[pyfunction]
+fn senses_named(name: &str) -> PyResult<(&'static str, usize)> {
+    sensing_named(name).map(|sensing| (sensing.name(), sensing.width()))
+}
+
+#[pymodule]
+fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("VERSION", jostle_shared::VERSION)?;
+    module.add("TICK", jostle_sim_core::TICK)?;
+    module.add_function(wrap_pyfunction!(main, module)?)?;
+    module.add_function(wrap_pyfunction!(senses_named, module)?)?;
+    module.add_function(wrap_pyfunction!(policies::write_policy, module)?)?;
+    module.add_class::<worlds::Worlds>()
+}

@@ -1,0 +1,24 @@
+//! Policy files from arrays.
+
+use crate::refusal;
+use jostle_logbook::draft::Draft;
+use jostle_sim_core::network::{Layer, dense_file};
+use jostle_sim_core::policy::Policy;
+use pyo3::exceptions::PyOSError;
+use pyo3::prelude::*;
+use std::path::PathBuf;
+
+/// Each layer has its weights, input by input, and its biases. Only a file that robots can run is written.
+#[pyfunction]
+pub(crate) fn write_policy(path: PathBuf, layers: Vec<(Vec<f32>, Vec<f32>)>) -> PyResult<String> {
+    if layers.iter().any(|(_, biases)| biases.is_empty()) {
+        return Err(refusal("each layer needs an output"));
+    }
+    let layers: Vec<Layer> = layers.into_iter().map(|(weights, biases)| Layer { weights, biases }).collect();
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    let unusable = |why| refusal(format!("these layers make no policy: {why}"));
+    let policy = Policy::new(&stem, dense_file(&layers)).map_err(unusable)?;
+    let written = Draft::new(&path).and_then(|draft| draft.fill(policy.bytes()));
+    written.map_err(|error| PyOSError::new_err(error.to_string()))?;
+    Ok(policy.name().into())
+}
