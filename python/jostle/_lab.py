@@ -1,0 +1,114 @@
+"""A running coordinator's robots."""
+
+import math
+import os
+import sys
+import warnings
+import weakref
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jostle import _checks
+from jostle._route import LabError, Route
+from jostle._swarm import RESULTS, Step, Swarm
+
+
+class Lab(Swarm):
+    """Steers the robots of `coordinator run --controller script`, as one world of a Simulator.
+
+    Call `step` again within 0.1 s of its return, or the robots stand. `token` is the console's, and comes from
+    JOSTLE_CONSOLE_TOKEN if it is not given. `timeout` is how many seconds the coordinator may take to start.
+    """
+
+    trial_id: str
+    robots: list[int]
+    """Their ids, in the order of the arrays."""
+    source: str
+    """real, virtual or fast."""
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8642",
+        *,
+        senses: str = "cone",
+        token: str | None = None,
+        name: str | None = None,
+        timeout: float = 5.0,
+    ) -> None:
+        self.senses, self.width = _checks.senses_and_width(senses)
+        if not isinstance(timeout, int | float) or math.isnan(timeout):
+            raise TypeError(f"timeout must be a number of seconds, not {timeout!r}")
+        if name is None:
+            name = os.path.basename(sys.argv[0]) or "python"
+        if token is None:
+            token = os.environ.get("JOSTLE_CONSOLE_TOKEN")
+        self._route = Route(_checks.text("url", url), token)
+        # A script that ends without close() then leaves too, and the coordinator need not wait for it.
+        weakref.finalize(self, self._route.leave)
+        welcome = self._route.join(self.senses, _checks.text("name", name), timeout)
+        self._cue: dict[str, Any] | None = None
+        self._has_warned = False
+        self.worlds = 1
+        self.n = welcome["n"]
+        self.source = welcome["source"]
+        self.trial_id = ""
+        self.robots = []
+        self.parameters = {"n": self.n}
+        self.steered = np.ones(self.n, bool)
+
+    def reset(self, seed: int | None = None) -> NDArray[np.float32]:
+        """Waits for the coordinator's next trial, or joins the one in play. The seed is the coordinator's alone."""
+        cue = self._route.await_cue()
+        self._cue = cue
+        self.trial_id = cue["trial_id"]
+        self.robots = cue["robots"]
+        self.n = len(self.robots)
+        self.parameters = cue["parameters"]
+        self.steered = np.array(cue["steered"])
+        return np.array([cue["observations"]], np.float32)
+
+    def step(self, actions: ArrayLike) -> Step:
+        """Sends the angles, and waits for the next observations: for 0.1 s, or until a pause or a stop is over."""
+        last = self._latest()
+        if last["done"]:
+            raise LabError("the trial has ended; reset() waits for the next one of a campaign")
+        angles = [angle if math.isfinite(angle) else None for angle in self._angles(actions)[0].tolist()]
+        cue = self._route.await_cue(step=last["step"], actions=angles)
+        self._cue = cue
+        self._warn_of(cue)
+        reached = np.subtract([cue["goal_numbers"]], [last["goal_numbers"]]) * self.steered
+        return Step(np.array([cue["observations"]], np.float32), reached.astype(np.float32), cue["done"])
+
+    @property
+    def time(self) -> float:
+        return float(self._cue["time"]) if self._cue else 0.0
+
+    def close(self) -> None:
+        """Stops the robots, and ends a trial that is in play as aborted."""
+        self._route.leave()
+
+    def _places(self) -> NDArray[np.float64]:
+        cue = self._latest()
+        return np.concatenate([[cue["poses"]], [cue["goals"]]], axis=-1, dtype=np.float64)
+
+    def _results(self) -> list[dict[str, object]]:
+        summary = self._latest()["summary"]
+        if summary is None:
+            raise LabError("a lab gives its results once the trial is done")
+        return [{name: summary[name] for name in [*RESULTS, "status"]} | {"trial_id": self.trial_id}]
+
+    def _latest(self) -> dict[str, Any]:
+        if self._cue is None:
+            raise LabError("call reset() first")
+        return self._cue
+
+    def _warn_of(self, cue: dict[str, Any]) -> None:
+        if cue["late"] and not self._has_warned:
+            self._has_warned = True
+            warnings.warn("the robots stand, since this script takes over 0.1 s from one step to the next", stacklevel=3)
+        summary = cue["summary"]
+        if summary and summary["status"] != "complete":
+            causes = [summary["reason"]] if "reason" in summary else summary["faults"]
+            warnings.warn(f"trial {self.trial_id} is {summary['status']}: {'; '.join(causes)}", stacklevel=3)

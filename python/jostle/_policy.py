@@ -1,0 +1,38 @@
+"""Policy files without a learning library."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jostle import _checks, _native
+
+
+def save_policy(path: _checks.PathLike, layers: Iterable[tuple[ArrayLike, ArrayLike]]) -> str:
+    """Writes a dense network, with a ReLU between each two layers, for `--controller FILE.onnx`.
+
+    A layer is a pair of weights (inputs × outputs) and biases, and gives `x @ weights + biases`. Returns the name
+    that results will call the policy by.
+    """
+    name = _checks.path_text("path", path)
+    if not name.lower().endswith(".onnx"):
+        raise ValueError(f"path must end with .onnx, not {name!r}")
+    flat = []
+    inputs = None
+    for number, layer in enumerate(layers, 1):
+        if not isinstance(layer, tuple | list) or len(layer) != 2:
+            raise TypeError(f"layer {number} must be a pair of weights and biases")
+        weights = _checks.real_array(f"the weights of layer {number}", layer[0])
+        biases = _checks.real_array(f"the biases of layer {number}", layer[1])
+        if weights.ndim != 2 or biases.shape != weights.shape[1:] or inputs not in (None, len(weights)):
+            raise ValueError(
+                f"layer {number} needs weights of {inputs or 'inputs'} × outputs and a bias for each output, "
+                f"not the shapes {weights.shape} and {biases.shape}"
+            )
+        if not (np.isfinite(weights).all() and np.isfinite(biases).all()):
+            raise ValueError(f"layer {number} has numbers that are not finite")
+        inputs = len(biases)
+        flat.append((weights.ravel().tolist(), biases.tolist()))
+    if not flat:
+        raise ValueError("a policy needs at least one layer")
+    return _native.write_policy(name, flat)

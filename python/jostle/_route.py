@@ -1,0 +1,116 @@
+"""A script's place at a coordinator, through the routes that docs/scripts.md describes."""
+
+import contextlib
+import http.client
+import json
+import sys
+import time
+from typing import Any
+from urllib.parse import urlsplit
+
+from jostle import _checks
+
+VERSION = 1
+# The coordinator answers every request within half a second.
+SOCKET_TIMEOUT = 5.0
+RETRY_TIME = 0.1
+# A longer wait is explained.
+QUIET_WAIT = 3.0
+
+
+class LabError(RuntimeError):
+    """The coordinator cannot be reached, or has refused."""
+
+
+class Route:
+    def __init__(self, url: str, token: str | None) -> None:
+        self._url = url
+        self._connection = _connection_to(url)
+        self._headers = _headers(token)
+        self._key: str | None = None
+
+    def join(self, senses: str, name: str, timeout: float) -> dict[str, Any]:
+        self._connect(timeout)
+        welcome = self._post("join", senses=senses, name=name)
+        self._key = welcome["key"]
+        return welcome
+
+    def await_cue(self, **answer: object) -> dict[str, Any]:
+        if self._key is None:
+            raise LabError("this lab is closed")
+        quiet_until = time.monotonic() + QUIET_WAIT
+        told = None
+        while "waiting" in (reply := self._post("step", key=self._key, **answer)):
+            if reply["waiting"] != told and time.monotonic() > quiet_until:
+                told = reply["waiting"]
+                print(f"jostle.Lab: {told}", file=sys.stderr)
+        return reply
+
+    def leave(self) -> None:
+        key, self._key = self._key, None
+        if key is not None:
+            with contextlib.suppress(LabError):
+                self._post("leave", key=key)
+        self._connection.close()
+
+    def _connect(self, timeout: float) -> None:
+        deadline = time.monotonic() + timeout
+        while True:
+            try:
+                return self._connection.connect()
+            except OSError as error:
+                if time.monotonic() >= deadline:
+                    remedy = "start one with `coordinator run --controller script`"
+                    raise LabError(f"no coordinator answers at {self._url} ({error}); {remedy}") from None
+                time.sleep(RETRY_TIME)
+
+    def _post(self, route: str, **body: object) -> dict[str, Any]:
+        request = json.dumps({"v": VERSION, **body}).encode()
+        try:
+            self._connection.request("POST", f"/api/v1/script/{route}", request, self._headers)
+            response = self._connection.getresponse()
+            text = response.read()
+        except (OSError, http.client.HTTPException) as error:
+            self._connection.close()
+            raise LabError(f"the coordinator at {self._url} has ended or is out of reach ({error})") from None
+        except KeyboardInterrupt:
+            # Half a request would spoil the next one, which is the one that leaves.
+            self._connection.close()
+            raise
+        return _reply(response.status, text, self._url)
+
+
+def _reply(status: int, text: bytes, url: str) -> dict[str, Any]:
+    try:
+        reply = json.loads(text)
+    except ValueError:
+        reply = None
+    if status == http.HTTPStatus.UNAUTHORIZED:
+        raise LabError("the console needs its token; give it as token=, or in JOSTLE_CONSOLE_TOKEN")
+    if status == http.HTTPStatus.NOT_FOUND or not isinstance(reply, dict) or reply.keys().isdisjoint(["v", "error"]):
+        raise LabError(f"{url} is not the console of a coordinator that takes scripts; release 0.1.0 takes none")
+    if "error" in reply:
+        raise LabError(reply["error"])
+    return reply
+
+
+def _connection_to(url: str) -> http.client.HTTPConnection:
+    kinds = {"http": http.client.HTTPConnection, "https": http.client.HTTPSConnection}
+    try:
+        parts = urlsplit(url if "://" in url else f"http://{url}")
+        if parts.hostname:
+            return kinds[parts.scheme](parts.hostname, parts.port, timeout=SOCKET_TIMEOUT)
+    except (KeyError, ValueError, http.client.InvalidURL):
+        pass
+    raise ValueError(f"url must be the console's address, like http://127.0.0.1:8642, not {url!r}")
+
+
+def _headers(token: str | None) -> dict[str, str]:
+    headers = {"Content-Type": "application/json"}
+    if token:
+        token = _checks.text("token", token).strip()
+        # The library's own complaint would print the secret.
+        if not (token.isascii() and token.isprintable()):
+            raise ValueError("token must be one line of ASCII")
+        headers["Authorization"] = f"Bearer {token}"
+    return headers

@@ -1,0 +1,104 @@
+"""Many simulated worlds at once."""
+
+import os
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jostle import _checks, _native
+from jostle._swarm import RESULTS, Step, Swarm
+
+
+class Simulator(Swarm):
+    """Steps `worlds` independent trials together, without holding the interpreter's lock.
+
+    Other keywords are the model's flags of `jostle sim`, like `n=64`, `duration=300` or `arena=(1.6, 1.0)`. The
+    result does not depend on `threads`. With `copy=False` every call fills and returns the same arrays.
+    """
+
+    def __init__(
+        self,
+        preset: str = "theory",
+        *,
+        worlds: int = 1,
+        seed: int = 1,
+        threads: int | None = None,
+        senses: str = "cone",
+        scenario: _checks.PathLike | None = None,
+        copy: bool = True,
+        **parameters: object,
+    ) -> None:
+        if "controller" in parameters:
+            raise TypeError("a Simulator's robots do what step() tells them; jostle.simulate() takes a controller")
+        self.worlds = _checks.whole_number("worlds", worlds, 1, 4_000_000)
+        self.senses, self.width = _checks.senses_and_width(senses)
+        self._seed = _checks.whole_number("seed", seed, 0, _checks.LARGEST_SEED)
+        self._engine = _native.Worlds(
+            _checks.text("preset", preset),
+            None if scenario is None else _checks.path_text("scenario", scenario),
+            [(name, _checks.flag_text(name, value)) for name, value in parameters.items() if value is not None],
+            self.senses,
+            self.worlds,
+            _checks.whole_number("threads", _cores() if threads is None else threads, 1, 1024),
+        )
+        self.steered = np.array(self._engine.steered())
+        self.n = len(self.steered)
+        self.parameters = {name: _value(text) for name, text in self._engine.parameters() if name != "controller"}
+        self.parameters["n"] = self.n
+        self._trials_begun = 0
+        self._is_done = False
+        self._kept = None if copy else self._new_arrays()
+
+    def reset(self, seed: int | None = None) -> NDArray[np.float32]:
+        """Begins the next trials of the seed's series, or with a `seed` its first, as `jostle sim` numbers them."""
+        if seed is not None:
+            self._seed = _checks.whole_number("seed", seed, 0, _checks.LARGEST_SEED)
+            self._trials_begun = 0
+        observations, _ = self._kept or self._new_arrays()
+        self._engine.reset(self._seed, self._trials_begun, observations)
+        self._trials_begun += self.worlds
+        self._is_done = False
+        return observations
+
+    def step(self, actions: ArrayLike) -> Step:
+        """Takes worlds × n travel angles, counter-clockwise from each goal's bearing. With NaN a robot stands.
+
+        The step after `done` ignores its actions, and begins the next trials.
+        """
+        angles = self._angles(actions)
+        observations, rewards = self._kept or self._new_arrays()
+        if self._is_done:
+            rewards.fill(0)
+            return Step(self.reset(), rewards, False)
+        self._is_done = self._engine.step(angles, observations, rewards)
+        return Step(observations, rewards, self._is_done)
+
+    @property
+    def time(self) -> float:
+        return self._engine.time()
+
+    def render(self, world: int = 0) -> NDArray[np.uint8]:
+        """One world from above, as height × width × RGB."""
+        width, pixels = self._engine.draw(_checks.whole_number("world", world, 0, self.worlds - 1))
+        return pixels.reshape(-1, width, 3)
+
+    def _new_arrays(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+        return np.empty((self.worlds, self.n, self.width), np.float32), np.empty((self.worlds, self.n), np.float32)
+
+    def _places(self) -> NDArray[np.float64]:
+        return self._engine.places().reshape(self.worlds, self.n, 5)
+
+    def _results(self) -> list[dict[str, object]]:
+        return [dict(zip(RESULTS, row, strict=True)) for row in self._engine.results()]
+
+
+def _cores() -> int:
+    # A cluster's job may be allowed fewer than the machine has.
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _value(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
