@@ -1,0 +1,39 @@
+"""Environments for learning libraries, each of which is imported only when it is asked for."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jostle._envs.gym import VectorEnv
+    from jostle._envs.sb3 import VecEnv
+    from jostle._envs.zoo import ParallelEnv
+
+
+def parallel_env(preset: str = "theory", *, render_mode: str | None = None, **options: Any) -> "ParallelEnv":
+    """One world for PettingZoo. It takes a Simulator's keywords, and `max_cycles`."""
+    with _needing("pettingzoo"):
+        from jostle._envs.zoo import ParallelEnv
+    return ParallelEnv(preset, render_mode=render_mode, **options)
+
+
+def vector_env(preset: str = "theory", *, render_mode: str | None = None, **options: Any) -> "VectorEnv":
+    """A Gymnasium vector environment, in which each robot of each world is one. It takes a Simulator's keywords."""
+    with _needing("gymnasium"):
+        from jostle._envs.gym import VectorEnv
+    return VectorEnv(preset, render_mode=render_mode, **options)
+
+
+def sb3_env(preset: str = "theory", *, render_mode: str | None = None, **options: Any) -> "VecEnv":
+    """The same for Stable-Baselines3."""
+    with _needing("sb3"):
+        from jostle._envs.sb3 import VecEnv
+    return VecEnv(preset, render_mode=render_mode, **options)
+
+
+@contextmanager
+def _needing(extra: str) -> Iterator[None]:
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(f"{error}; install Jostle with its extra, as jostle[{extra}]", name=error.name) from None
