@@ -14,6 +14,8 @@ build:
 test: build
 	@scripts/setup.sh test
 	cargo test $(CARGO_FLAGS)
+	install -m 755 target/release/libjostle_python.so python/jostle/_native.abi3.so
+	target/venv/bin/pytest -q python
 
 lint: build
 	@scripts/setup.sh lint
@@ -22,8 +24,9 @@ lint: build
 	rustfmt --edition 2024 --check sim-core/src/controllers/*.rs
 	cargo clippy $(CARGO_FLAGS) --all-targets --all-features -- -D warnings
 	shellcheck .ci/run scripts/*.sh deploy/*.sh deploy/debian/*.postinst deploy/debian/*.prerm deploy/mosquitto/jostle-broker-setup
-	target/venv/bin/ruff check --no-cache --line-length 120 deploy tests
+	target/venv/bin/ruff check --no-cache --line-length 120 deploy python tests
 	target/venv/bin/mypy --strict --ignore-missing-imports --cache-dir target/mypy deploy/jostle_leds.py
+	target/venv/bin/mypy --config-file python/pyproject.toml --cache-dir target/mypy python/jostle python/examples python/benchmark.py
 	PATH="$(CURDIR)/target/venv/bin:$$PATH" ANSIBLE_HOME="$(CURDIR)/target/ansible" ansible-lint --offline -q deploy/fleet.yml
 	.ci/node_modules/.bin/eslint --config .ci/eslint.config.mjs --max-warnings 0 coordinator/src/console/page .ci/eslint.config.mjs
 	.ci/node_modules/.bin/tsc --project .ci

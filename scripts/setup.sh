@@ -40,10 +40,10 @@ rust() {
     has_rust || { echo "Jostle needs Rust $oldest_rust or later; install it with rustup" >&2 && exit 1; }
 }
 
-python_tools() { # a requirements file
+python_tools() { # a requirements file, and flags for pip
     packages python3-venv
     [ -x target/venv/bin/pip ] || /usr/bin/python3 -m venv target/venv
-    cmp -s "$1" "target/venv/$(basename "$1")" || { target/venv/bin/pip install -q -r "$1" && cp "$1" target/venv/; }
+    cmp -s "$1" "target/venv/$(basename "$1")" || { target/venv/bin/pip install -q -r "$@" && cp "$1" target/venv/; }
 }
 
 case $1 in
@@ -54,11 +54,16 @@ case $1 in
     test)
         packages mosquitto influxdb chromium chromium-driver ffmpeg poppler-utils gstreamer1.0-plugins-base systemd strace
         python_tools tests/requirements.txt
+        python_tools python/dev-requirements.txt
+        python_tools python/tests/bare-requirements.txt --no-deps
+        # As an editable install would, this lets every Python of that environment import the package.
+        echo "$PWD/python" >"$(target/venv/bin/python -c 'import site; print(site.getsitepackages()[0])')/jostle.pth"
         ;;
     lint)
         packages shellcheck
         command -v npm >/dev/null || packages npm
         python_tools .ci/lint-requirements.txt
+        python_tools python/dev-requirements.txt
         (cd .ci && { [ -d node_modules ] || npm install --silent --no-package-lock --no-audit --no-fund; })
         ;;
     cross)

@@ -130,5 +130,7 @@ def _one_row(result: dict[str, Any]) -> "pd.DataFrame":
 
     # JSON has no words for these.
     numbers = {None: float("nan"), "inf": float("inf")}
-    row = {name: value if isinstance(value, list | dict) else numbers.get(value, value) for name, value in result.items()}
+    row = {
+        name: value if isinstance(value, list | dict) else numbers.get(value, value) for name, value in result.items()
+    }
     return pd.DataFrame([row])

@@ -36,4 +36,6 @@ def _needing(extra: str) -> Iterator[None]:
     try:
         yield
     except ModuleNotFoundError as error:
-        raise ModuleNotFoundError(f"{error}; install Jostle with its extra, as jostle[{extra}]", name=error.name) from None
+        raise ModuleNotFoundError(
+            f"{error}; install Jostle with its extra, as jostle[{extra}]", name=error.name
+        ) from None

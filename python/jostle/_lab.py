@@ -107,7 +107,9 @@ class Lab(Swarm):
     def _warn_of(self, cue: dict[str, Any]) -> None:
         if cue["late"] and not self._has_warned:
             self._has_warned = True
-            warnings.warn("the robots stand, since this script takes over 0.1 s from one step to the next", stacklevel=3)
+            warnings.warn(
+                "the robots stand, since this script takes over 0.1 s from one step to the next", stacklevel=3
+            )
         summary = cue["summary"]
         if summary and summary["status"] != "complete":
             causes = [summary["reason"]] if "reason" in summary else summary["faults"]

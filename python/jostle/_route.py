@@ -95,6 +95,7 @@ def _reply(status: int, text: bytes, url: str) -> dict[str, Any]:
 
 
 def _connection_to(url: str) -> http.client.HTTPConnection:
+    kinds: dict[str, type[http.client.HTTPConnection]]
     kinds = {"http": http.client.HTTPConnection, "https": http.client.HTTPSConnection}
     try:
         parts = urlsplit(url if "://" in url else f"http://{url}")

@@ -70,7 +70,7 @@ class Swarm(ABC):
 
         return pd.DataFrame(self._results()).rename_axis("world")
 
-    def close(self) -> None:  # noqa: B027 (only the lab has anything to close)
+    def close(self) -> None:
         """Lets go of the robots."""
 
     def __enter__(self) -> Self:

@@ -1,0 +1,75 @@
+"""Prints agent-steps a second on one core, beside navground's in the same run. It needs navground."""
+
+import statistics
+import time
+from collections.abc import Callable
+
+import numpy as np
+from navground import sim
+
+import jostle
+
+RUNS = 7
+WINDOW = 0.5
+# ORCA agents that cross a square, from navground's own scenarios.
+CROSSING = """
+type: Cross
+side: {side}
+agent_margin: 0.1
+groups:
+  - number: {n}
+    radius: 0.08
+    control_period: 0.1
+    kinematics: {{type: 2WDiff, wheel_axis: 0.094, max_speed: 0.166}}
+    behavior: {{type: ORCA, optimal_speed: 0.12, horizon: 5.0, safety_margin: 0.02}}
+    state_estimation: {{type: Bounded, range: 0.5}}
+"""
+
+# It does some work, and returns the agent-steps in that.
+Work = Callable[[], int]
+
+
+def rival(n: int) -> Work:
+    world = sim.World()
+    sim.load_scenario(CROSSING.format(n=n, side=n**0.5)).init_world(world, seed=1)
+
+    def work() -> int:
+        world.run(steps=100, time_step=0.1)
+        return 100 * n
+
+    return work
+
+
+def ours(n: int, worlds: int, senses: str = "cone") -> Work:
+    simulator = jostle.Simulator("theory", n=n, worlds=worlds, senses=senses, threads=1)
+    simulator.reset()
+    noises = np.random.default_rng(1).normal(0, 1.1, (100, worlds, n))
+
+    def work() -> int:
+        for actions in noises:
+            simulator.step(actions)
+        return noises.size
+
+    return work
+
+
+def rate(work: Work) -> float:
+    steps = 0
+    started = time.process_time()
+    while (spent := time.process_time() - started) < WINDOW:
+        steps += work()
+    return steps / spent
+
+
+for n in (16, 64):
+    contenders = {
+        "navground": rival(n),
+        f"{4096 // n} worlds": ours(n, 4096 // n),
+        "1 world": ours(n, 1),
+        f"{4096 // n} worlds, neighbours": ours(n, 4096 // n, "neighbours"),
+    }
+    runs = [{name: rate(work) for name, work in contenders.items()} for _ in range(RUNS)]
+    for name in contenders:
+        millions = statistics.median(run[name] for run in runs) / 1e6
+        ratio = statistics.median(run[name] / run["navground"] for run in runs)
+        print(f"n = {n}, {name:<24} {millions:6.2f} million agent-steps/s {ratio:6.1f}×")

@@ -1,0 +1,108 @@
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import REPOSITORY, free_port, program, run, wait_until
+
+import jostle
+
+
+@pytest.fixture
+def trial():
+    return program("coordinator run --fast --n 3 --duration 40 --seed 1")
+
+
+@pytest.fixture
+def influx_url():
+    port = free_port()
+    folders = {f"INFLUXDB_{part}_DIR": part for part in ["META", "DATA", "DATA_WAL"]}
+    addresses = {"INFLUXDB_HTTP_BIND_ADDRESS": f"127.0.0.1:{port}", "INFLUXDB_BIND_ADDRESS": f"127.0.0.1:{free_port()}"}
+    environment = os.environ | folders | addresses | {"INFLUXDB_REPORTING_DISABLED": "true"}
+    Path("influx.conf").touch()
+    with open("influx.log", "w") as log:
+        server = subprocess.Popen(["influxd", "-config", "influx.conf"], env=environment, stderr=log)
+    try:
+        wait_until(lambda: "Listening on HTTP" in Path("influx.log").read_text())
+        yield f"http://127.0.0.1:{port}"
+    finally:
+        server.kill()
+        server.wait()
+
+
+def test_a_record_its_folder_and_a_database_give_the_same_tables(trial, influx_url):
+    tables = jostle.read(Path(trial["record"]))
+    assert len(tables.poses) == 3 * trial["frames"] and len(tables.goals) == trial["goals"] > 0
+    assert tables.trials.goal_rate.tolist() == [trial["goal_rate"]] and tables.actions.empty
+
+    program(f"jostle upload trials --influx-url {influx_url}")
+    pd.testing.assert_frame_equal(jostle.read("trials", n=[2, 3]).poses, tables.poses)
+    pd.testing.assert_frame_equal(jostle.read(influx_url=influx_url).poses, tables.poses)
+
+
+def test_a_record_of_the_first_release_opens():
+    record = next((REPOSITORY / "tests/release-0.1.0").rglob("*.mcap"))
+    assert len(jostle.read(record).poses) > 100
+
+
+def test_another_trackers_file_comes_in_metres_with_its_notes(trial):
+    poses = jostle.read("trials").poses.query("seen")
+    theirs = pd.DataFrame({"t": poses.time, "id": poses.robot, "x (mm)": 1000 * poses.x, "y (mm)": 1000 * poses.y})
+    theirs.iloc[300:303, 2:] = 0
+    theirs.to_csv("-their log.csv", sep=";", decimal=",", index=False, encoding="utf-16")
+    with pytest.warns(jostle.Note) as warned:
+        tables = jostle.read("-their log.csv", without=["smoothing", "axle"])
+    assert [str(note.message) for note in warned] == tables.notes and warned[0].filename == __file__
+    assert tables.poses.x.std() == pytest.approx(poses.x.std(), rel=0.01) and tables.trials.robots.tolist() == [3]
+
+
+@pytest.mark.filterwarnings("ignore::jostle.Note")
+def test_functions_give_what_the_commands_give(trial):
+    simulated = program("jostle sim --n 16 --duration 100")
+    assert jostle.simulate(n=16, duration=100).goal_rate.tolist() == [simulated["goal_rate"]]
+    assert jostle.theory(n=np.int64(64)).optimal_n[0] == program("jostle theory")["optimal_n"]
+
+    grid = jostle.sweep(n=range(8, 17, 8), sigma=np.arange(0.9, 1.15, 0.1), duration=100)
+    assert sorted(set(grid.sigma)) == [0.9, 1.0, 1.1] and len(grid) == 60
+    assert grid.query("n == 16 and sigma == 1.1").goal_rate.mean() == pytest.approx(simulated["goal_rate"])
+
+    matched = jostle.match("trials", trials=5, out="mine")
+    assert matched.fit.effective_radius == program("jostle match trials --trials 5")["effective_radius"]
+    assert matched.settings.n.tolist() == [3] and matched.report.exists()
+
+
+def test_errors_are_ordinary_and_name_the_keyword():
+    with pytest.raises(FileNotFoundError):
+        jostle.read("nowhere")
+    with pytest.raises(TypeError, match="path"):
+        jostle.read(3)
+    with pytest.raises(TypeError, match="(?s)sigmas.*similar.*sigma"):
+        jostle.simulate(sigmas=1)
+    with pytest.raises(ValueError, match="trials"):
+        jostle.simulate(trials=0)
+    with pytest.raises(ValueError, match="sigma must be"):
+        jostle.sweep(sigma=[1, -1])
+    with pytest.raises(ValueError, match="no trials were found"):
+        jostle.match(".")
+
+
+def test_a_sweep_shows_progress_stops_on_ctrl_c_and_keeps_its_rows():
+    script = "import jostle; jostle.sweep(n=range(16, 200), duration=2000, out='mine.csv')"
+    process = subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE)
+    assert process.stderr.read(10) == b"\rSweeping:"
+    process.send_signal(signal.SIGINT)
+    assert b"KeyboardInterrupt" in process.communicate(timeout=10)[1]
+    assert 0 < len(pd.read_csv("mine.csv")) < 1840
+    assert subprocess.run(["flock", "--nonblock", "mine.lock", "true"], check=False).returncode == 0
+
+
+def test_the_packages_command_plans_a_sweep_that_a_cluster_can_run():
+    command = [sys.executable, "-m", "jostle"]
+    assert run(*command, "--version").split() == ["jostle", jostle.__version__]
+    run(*command, "sweep", "--n", "4", "--duration", "100", "--slurm", "1")
+    run("env", "SLURM_ARRAY_TASK_ID=0", "sh", "sweep.sbatch")
+    assert "10 trials" in run(*command, "sweep", "--merge")

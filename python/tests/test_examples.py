@@ -1,0 +1,32 @@
+import sys
+
+from conftest import REPOSITORY, program, run
+from matplotlib import pyplot
+
+EXAMPLES = REPOSITORY / "python/examples"
+
+
+def example(name, *words):
+    return run(sys.executable, EXAMPLES / name, *words)
+
+
+def test_a_trials_paths_are_plotted():
+    program("coordinator run --fast --n 4 --duration 30")
+    assert example("plot_paths.py", "trials", "paths.png") == "Drew 4 robots\n"
+    pixels = pyplot.imread("paths.png")
+    assert (pixels[..., 0] != pixels[..., 2]).sum() > 500
+
+
+def test_one_controller_beats_noise_in_the_simulator_and_then_in_the_virtual_lab(start):
+    noise = program("jostle sim --preset alphabot --n 10 --sigma 1 --trials 20")["goal_rate"]
+    assert float(example("controller.py").split()[0]) > 1.5 * noise
+    coordinator = start("run --fast --controller script --seed 1")
+    assert float(example("controller.py", coordinator.url).split()[0]) > 1.5 * noise
+    assert coordinator.results()[0]["script"] == "controller.py"
+
+
+def test_an_exported_policy_drives_the_virtual_lab():
+    name = example("export_policy.py", "mine.onnx").strip()
+    trial = program("coordinator run --fast --seed 1 --controller mine.onnx")
+    noise = program("coordinator run --fast --seed 1 --sigma 1")
+    assert (trial["controller"], trial["status"]) == (name, "complete") and trial["goals"] > 1.5 * noise["goals"]

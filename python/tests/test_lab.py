@@ -1,0 +1,162 @@
+import json
+import signal
+import subprocess
+import sys
+import urllib.error
+from pathlib import Path
+
+import numpy as np
+import pytest
+from conftest import free_port, program, wait_until
+
+import jostle
+
+FAST = "run --fast --controller script --seed 1 "
+LIVE = "run --config lab.toml --controller script --seed 1 --n 2 --duration 100"
+SPINNER = """
+import sys, jostle
+lab = jostle.Lab(sys.argv[1])
+observations = lab.reset()
+while True:
+    observations = lab.step(observations[..., jostle.HEADING] + 1).observations
+"""
+
+
+def play(lab):
+    """Returns the actions, and the rewards' sum."""
+    observations, done = lab.reset(), False
+    actions, goals = [], 0
+    while not done:
+        actions.append(np.where(observations[..., jostle.BLOCKED], observations[..., jostle.HEADING] - 0.5, 0))
+        actions[-1][0, 0] = np.nan if lab.time < 2 else actions[-1][0, 0]
+        observations, rewards, done = lab.step(actions[-1])
+        goals += rewards.sum()
+    return np.concatenate(actions), goals
+
+
+@pytest.mark.parametrize("place", ["", "--scenario doorway"])
+def test_the_record_holds_the_actions_and_says_who_decided(start, place):
+    coordinator = start(FAST + f"--n 4 --duration 40 {place}")
+    with jostle.Lab(coordinator.url, senses="neighbours", name="=mine") as lab:
+        actions, goals = play(lab)
+    [trial] = coordinator.results()
+    assert (trial["status"], trial["controller"], trial["script"]) == ("complete", "script", "=mine")
+    assert trial["goals"] == goals == lab.results().goals[0] > 0
+
+    recorded = jostle.read("trials").actions.angle.to_numpy().reshape(-1, 4)
+    assert len(recorded) >= 399 and np.array_equal(recorded, actions[: len(recorded)], equal_nan=True)
+    checked = program("jostle replay trials --check")
+    assert checked["same"] and checked["decisions"] > 4000 and not checked["unchecked_after"]
+    with pytest.raises(ValueError, match="a script steered"):
+        jostle.match("trials")
+
+
+def test_it_looks_like_one_world_of_the_simulator_and_repeats_from_a_seed(start):
+    ends = []
+    for _ in range(2):
+        lab = jostle.Lab(start(FAST + "--n 4 --duration 5").url)
+        simulator = jostle.Simulator("alphabot", n=4)
+        assert (lab.worlds, lab.n, lab.width) == (simulator.worlds, simulator.n, simulator.width)
+        first, expected = lab.reset(), simulator.reset()
+        assert (first.shape, first.dtype, lab.poses.shape) == (expected.shape, expected.dtype, simulator.poses.shape)
+        assert lab.parameters.keys() <= simulator.parameters.keys()
+        ways = lab.goals - lab.poses[..., :2]
+        assert np.allclose(first[..., 2], 0.2 / (0.2 + np.linalg.norm(ways, axis=-1)))
+        play(lab)
+        ends.append(lab.poses)
+    assert np.array_equal(*ends)
+    assert program(f"jostle replay trials --trial {lab.trial_id}")["animation"].endswith(".gif")
+
+
+def test_each_reset_takes_a_campaigns_next_trial(start):
+    plan = "team_sizes = [2, 3]\ncontrollers = ['script', 'sidestep']\nrepeats = 1\nduration = 10\n"
+    Path("plan.toml").write_text(plan)
+    coordinator = start("campaign plan.toml --fast")
+    with jostle.Lab(coordinator.url) as lab:
+        assert sorted(play(lab)[0].shape[1] for _ in range(2)) == [2, 3]
+    assert [trial["status"] for trial in coordinator.results()[:-1]] == ["complete"] * 4
+
+
+@pytest.mark.parametrize("end", [signal.SIGKILL, signal.SIGSTOP])
+def test_robots_stand_when_their_script_dies_or_hangs_and_another_takes_over(start, end):
+    coordinator = start(LIVE)
+    script = subprocess.Popen([sys.executable, "-c", SPINNER, coordinator.url])
+    try:
+        wait_until(coordinator.has_turning_wheels)
+        with pytest.raises(jostle.LabError, match="has the robots"):
+            jostle.Lab(coordinator.url)
+        script.send_signal(end)
+        wait_until(lambda: "script_silent" in [trouble["kind"] for trouble in coordinator.ask("state")["troubles"]])
+        wait_until(lambda: not coordinator.has_turning_wheels())
+        with wait_until(lambda: try_to_join(coordinator.url)) as lab:
+            observations = lab.reset()
+            while not coordinator.has_turning_wheels():
+                observations = lab.step(observations[..., jostle.HEADING] + 1).observations
+    finally:
+        script.kill()
+        script.wait()
+    assert coordinator.results()[0]["reason"] == "the script has left"
+
+    # The record's own clock judges this, so the speed of the machine does not.
+    tables = jostle.read("trials")
+    free = tables.poses[~tables.poses.held].sort_values("time")
+    answered = tables.actions.drop_duplicates("step")
+    latest = answered.observed_at.to_numpy()[np.searchsorted(answered.time, free.time, "right") - 1]
+    assert (free.time - latest).max() < 0.3 and answered.time.diff().max() > 1.5
+
+
+def try_to_join(url):
+    try:
+        return jostle.Lab(url)
+    except jostle.LabError:
+        return None
+
+
+def test_a_stop_holds_a_scripts_robots_until_it_is_cleared(start):
+    coordinator = start(LIVE)
+    script = subprocess.Popen([sys.executable, "-c", SPINNER, coordinator.url], stderr=subprocess.PIPE, text=True)
+    try:
+        wait_until(coordinator.has_turning_wheels)
+        coordinator.ask("stop", b"")
+        assert any("emergency stop" in line for line in script.stderr) and not coordinator.has_turning_wheels()
+        coordinator.ask("clear", b"")
+        coordinator.ask("start", b"")
+        wait_until(coordinator.has_turning_wheels)
+    finally:
+        script.kill()
+        script.communicate()
+
+
+def test_it_needs_the_consoles_token_and_a_coordinator_that_takes_scripts(start, monkeypatch):
+    guarded = start(FAST, JOSTLE_CONSOLE_TOKEN="a long enough secret").url
+    with pytest.raises(jostle.LabError, match="token"):
+        jostle.Lab(guarded, token="another")
+    monkeypatch.setenv("JOSTLE_CONSOLE_TOKEN", "a long enough secret")
+    assert jostle.Lab(guarded).reset().shape == (1, 10, 7)
+
+    with pytest.raises(jostle.LabError, match="--controller script"):
+        jostle.Lab(start("run --fast --wait").url)
+    with pytest.raises(jostle.LabError, match="no coordinator answers"):
+        jostle.Lab(f"127.0.0.1:{free_port()}", timeout=0)
+    with pytest.raises(ValueError, match="address"):
+        jostle.Lab("mqtt://127.0.0.1:1883")
+
+
+def test_the_route_says_what_is_wrong_with_a_request(start):
+    coordinator = start(FAST + "--n 2")
+    key = coordinator.ask("script/join", b'{"v": 1}')["key"]
+    ask = json.dumps({"v": 1, "key": key}).encode()
+    step = wait_until(lambda: coordinator.ask("script/step", ask).get("step"))
+    for change, status, words in [
+        ({"v": 2}, 400, '"v": 1'),
+        ({"key": "another"}, 409, "join again"),
+        ({"step": None}, 400, "both"),
+        ({"step": step + 1}, 400, "`step`"),
+        ({"actions": [0]}, 400, "2 actions"),
+        ({"actions": [0, float("nan")]}, 400, "null"),
+        ({"actions": [0, "left"]}, 400, "left"),
+    ]:
+        body = {"v": 1, "key": key, "step": step, "actions": [0, 0]} | change
+        with pytest.raises(urllib.error.HTTPError) as refusal:
+            coordinator.ask("script/step", json.dumps(body).encode())
+        assert refusal.value.code == status and words in json.load(refusal.value)["error"]

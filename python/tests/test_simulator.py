@@ -1,0 +1,207 @@
+import threading
+from pathlib import Path
+
+import numpy as np
+import onnxruntime
+import pytest
+from conftest import REPOSITORY, program
+
+import jostle
+
+
+def play(simulator, choose):
+    observations, done = simulator.reset(), False
+    while not done:
+        observations, _, done = simulator.step(choose(observations))
+    return simulator.results()
+
+
+def test_a_copy_of_conditional_gives_its_goal_rate():
+    simulator = jostle.Simulator("comparison", n=24, worlds=60, duration=800)
+    random = np.random.default_rng(1)
+    shape = (simulator.worlds, simulator.n)
+    ticks_left = np.zeros(shape, int)
+    mean_ticks = round(simulator.parameters["step_length"] / simulator.parameters["speed"] / jostle.TICK)
+
+    def conditional(observations):
+        is_due = (ticks_left == 0) | (observations[..., jostle.NEW_GOAL] == 1)
+        angles = observations[..., jostle.HEADING].copy()
+        count = is_due.sum()
+        angles[is_due] = observations[..., jostle.BLOCKED][is_due] * random.uniform(-np.pi, np.pi, count)
+        ticks_left[is_due] = random.integers(mean_ticks // 2, 3 * mean_ticks // 2, count, endpoint=True)
+        ticks_left[...] -= 1
+        return angles
+
+    rates = play(simulator, conditional).goal_rate
+    built_in = program("jostle sim --preset comparison --controller conditional --n 24 --duration 800 --trials 200")
+    error = np.hypot(rates.sem(), built_in["goal_rate_se"])
+    assert abs(rates.mean() - built_in["goal_rate"]) < 3 * error < 0.06 * built_in["goal_rate"]
+
+
+def test_onnxruntime_on_its_observations_does_what_the_policy_file_does():
+    path = REPOSITORY / "examples/policies/alphabot.onnx"
+    session = onnxruntime.InferenceSession(path)
+    simulator = jostle.Simulator("alphabot", n=10, worlds=20, senses="neighbours")
+    rates = play(simulator, lambda rows: session.run(None, {"senses": rows.reshape(200, 43)})[0].reshape(20, 10))
+    as_file = program(f"jostle sim --preset alphabot --n 10 --trials 20 --controller {path}")
+    assert abs(rates.goal_rate.mean() - as_file["goal_rate"]) < 3 * np.hypot(
+        rates.goal_rate.sem(), as_file["goal_rate_se"]
+    )
+
+
+@pytest.mark.parametrize("place", [{}, {"scenario": "doorway"}, {"arena": (1.6, 1.0)}])
+def test_worlds_are_the_trials_of_jostle_sim(place):
+    jostle.save_policy("blocked.onnx", [(np.eye(7)[:, :1], [0])])
+    settings = {"n": 6, "duration": 100, "seed": 7, **place}
+    simulator = jostle.Simulator("alphabot", worlds=3, **settings)
+    rates = [play(simulator, lambda rows: rows[..., 0]).goal_rate.tolist() for _ in range(2)]
+    table = jostle.sweep("alphabot", controller="blocked.onnx", trials=6, **settings)
+    assert rates[0] + rates[1] == table.goal_rate.tolist()
+    assert table.goal_rate.sum() > 0
+
+
+def test_threads_change_nothing_and_rewards_are_the_goals():
+    def walk(threads):
+        simulator = jostle.Simulator("lab", n=10, worlds=3001, threads=threads, duration=10, measure_from=0)
+        first = simulator.reset()
+        steps = [simulator.step(first[..., 6]) for _ in range(99)]
+        at_the_start = simulator.results().goals.sum() - sum(step.rewards.sum() for step in steps)
+        assert 0 < at_the_start < 0.02 * 30010
+        assert not steps[-1].done and simulator.step(first[..., 6]).done and simulator.time == 10
+        return steps[-1].observations, simulator.results().to_numpy()
+
+    for one, other in zip(walk(1), walk(3), strict=True):
+        assert np.array_equal(one, other)
+
+
+def test_the_step_after_the_end_begins_the_next_trials():
+    one, other = (jostle.Simulator("lab", duration=1) for _ in range(2))
+    play(one, lambda rows: rows[..., 6])
+    other.reset()
+    observations, rewards, done = one.step(np.zeros(10))
+    assert np.array_equal(observations, other.reset()) and not done and not rewards.any() and one.time == 0
+
+
+def test_poses_and_goals_agree_with_the_observations():
+    simulator = jostle.Simulator("lab", worlds=2)
+    observations = simulator.reset()
+    ways = simulator.goals - simulator.poses[..., :2]
+    bearings = simulator.poses[..., 2] - observations[..., jostle.HEADING]
+    assert np.allclose(np.exp(1j * bearings), np.exp(1j * np.arctan2(ways[..., 1], ways[..., 0])), atol=1e-4)
+
+
+def test_arrays_change_only_when_that_is_asked_for():
+    for copy in [True, False]:
+        simulator = jostle.Simulator(copy=copy)
+        first = simulator.reset()
+        kept = first.copy()
+        simulator.step(np.ones((1, 48)))
+        assert np.array_equal(first, kept) == copy
+
+
+def test_any_layout_and_kind_of_real_numbers_is_taken():
+    def after(actions):
+        simulator = jostle.Simulator(n=3, worlds=2)
+        simulator.reset()
+        return simulator.step(actions).observations
+
+    plain = np.arange(6.0).reshape(2, 3)
+    askew = np.frombuffer(b"0" + plain.tobytes(), offset=1).reshape(2, 3)
+    for actions in [
+        plain.tolist(),
+        plain.astype(int),
+        plain.astype(">f4"),
+        np.asfortranarray(plain),
+        plain[..., None],
+        askew,
+    ]:
+        assert np.array_equal(after(actions), after(plain))
+
+
+def test_other_threads_run_during_a_step():
+    simulator = jostle.Simulator(worlds=4000, senses="neighbours", threads=1)
+    simulator.reset()
+    stepping = threading.Thread(target=lambda: [simulator.step(np.zeros((4000, 48))) for _ in range(10)])
+    refusals = set()
+    stepping.start()
+    while stepping.is_alive() and not refusals:
+        try:
+            assert simulator.time >= 0
+        except RuntimeError as refusal:
+            refusals.add(str(refusal))
+    stepping.join()
+    assert refusals == {"another thread is using this simulator"}
+
+
+def test_a_group_with_its_own_controller_is_not_steered():
+    Path("mixed.toml").write_text("[[groups]]\ncontroller = 'sidestep'\n[[groups]]\n")
+    simulator = jostle.Simulator("lab", n=4, scenario=Path("mixed.toml"), duration=20)
+    simulator.reset()
+    before = simulator.poses
+    for _ in range(199):
+        simulator.step(np.full(4, np.nan))
+    has_moved = (simulator.poses != before)[0, :, :2].any(axis=1)
+    assert simulator.steered.sum() == 2 and np.array_equal(has_moved, ~simulator.steered)
+
+
+@pytest.mark.parametrize(
+    ("options", "kind", "words"),
+    [
+        ({"preset": "moon"}, ValueError, "theory"),
+        ({"preset": 3}, TypeError, "text"),
+        ({"n": 0}, ValueError, "n must be"),
+        ({"n": 2.5}, ValueError, "whole number"),
+        ({"n": object()}, TypeError, "n must be a number"),
+        ({"n": 1000, "worlds": 100_000}, ValueError, "limit"),
+        ({"worlds": 0}, ValueError, "from 1"),
+        ({"worlds": 1.5}, TypeError, "whole number"),
+        ({"seed": -1}, ValueError, "from 0"),
+        ({"threads": True}, TypeError, "whole number"),
+        ({"senses": "sonar"}, ValueError, "cone or neighbours"),
+        ({"scenario": "nowhere"}, ValueError, "doorway"),
+        ({"speed": np.nan}, ValueError, "speed"),
+        ({"sped": "fast"}, ValueError, "choose from .*speed"),
+        ({"controller": "sidestep"}, TypeError, "simulate"),
+    ],
+)
+def test_a_wrong_setting_says_what_was_expected(options, kind, words):
+    with pytest.raises(kind, match=words):
+        jostle.Simulator(**options)
+
+
+def test_a_wrong_call_says_what_was_expected_and_changes_nothing():
+    simulator = jostle.Simulator(n=3, worlds=2)
+    for early in [
+        lambda: simulator.step(np.zeros((2, 3))),
+        simulator.render,
+        simulator.results,
+        lambda: simulator.poses,
+    ]:
+        with pytest.raises(RuntimeError, match="reset"):
+            early()
+    simulator.reset()
+    for actions in [np.zeros((3, 2)), np.zeros(6), 0.0, [[1, 2, 3], [1]]]:
+        with pytest.raises(ValueError, match="actions must"):
+            simulator.step(actions)
+    for actions in [None, "left", np.zeros((2, 3), complex), {"robot_0": 1}]:
+        with pytest.raises(TypeError, match="real numbers"):
+            simulator.step(actions)
+    assert simulator.time == 0
+
+
+@pytest.mark.parametrize(
+    ("layers", "words"),
+    [
+        ([], "at least one"),
+        ([(np.zeros((5, 1)), [0])], "takes 7"),
+        ([(np.zeros((1, 7)), [0])], "inputs × outputs"),
+        ([(np.zeros((7, 3)), [0] * 3), (np.zeros((4, 1)), [0])], "3 × outputs"),
+        ([(np.zeros((7, 0)), [])], "an output"),
+        ([(np.zeros((0, 1)), [0])], "no policy"),
+        ([(np.full((7, 1), np.nan), [0])], "not finite"),
+    ],
+)
+def test_layers_that_make_no_policy_write_no_file(layers, words):
+    with pytest.raises(ValueError, match=words):
+        jostle.save_policy("mine.onnx", layers)
+    assert not list(Path().iterdir())
