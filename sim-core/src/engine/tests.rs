@@ -1,6 +1,7 @@
 use super::*;
 use crate::estimate::Estimate;
 use crate::model::Physics;
+use crate::random::Random;
 use jostle_shared::geometry::{Cone, Vec2};
 use jostle_shared::size::Size;
 use proptest::prelude::*;
