@@ -152,13 +152,13 @@ fn barred(is_blocked: bool, to_goal: Vec2, nearby: &Nearby, tuning: &Tuning, hab
     for position in foreseen.filter(|position| position.dot(*position) < length * length) {
         barred.add(bearing(position), cone.angle / 2.0 + habits.spare_angle);
     }
-    for &wall in &nearby.walls {
-        // Both sides of a narrow passage would bar nearly every heading, so only the nearer one counts.
-        let nearest = nearby.walls[0];
-        let is_across = wall.dot(nearest) < ACROSS * wall.length() * nearest.length();
-        if !is_across && wall.length() < cone.radius * WALL_GAP.min(to_goal.length()) {
-            barred.add(bearing(wall), INTO_A_WALL);
-        }
+    let is_near = |wall: &&Vec2| wall.length() < cone.radius * WALL_GAP.min(to_goal.length());
+    let faces_the_nearest = |wall: &Vec2| wall.dot(nearby.walls[0]) < ACROSS * wall.length() * nearby.walls[0].length();
+    // The sides of a narrow passage would bar nearly every heading, so there only the nearest counts.
+    let is_in_a_passage = nearby.walls.iter().any(faces_the_nearest);
+    let heeded = if is_in_a_passage { 1 } else { nearby.walls.len() };
+    for &wall in nearby.walls.iter().take(heeded).filter(is_near) {
+        barred.add(bearing(wall), INTO_A_WALL);
     }
     // Something that it does not sense is in the way, so it turns by a little at least.
     if is_blocked && barred.is_free_ahead() {
