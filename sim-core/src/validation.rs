@@ -77,10 +77,8 @@ impl World {
         within("duration", model.duration, TICK, 1e7)?;
         let last_tick = (model.ticks() - 1) as f64 / 10.0;
         require((0.0..=last_tick).contains(&model.measure_from), || {
-            format!(
-                "measure_from must be from 0 to below the duration of {}, not {}",
-                model.duration, model.measure_from
-            )
+            let Model { duration, measure_from, .. } = model;
+            format!("measure_from must be from 0 to a tick below the duration of {duration}, not {measure_from}")
         })?;
         let stride = model.speed * TICK;
         within("step_length", model.step_length, stride * 0.999, stride * 1e8)
