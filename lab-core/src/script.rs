@@ -12,7 +12,9 @@ const ASKING_LIFE: f64 = 1.5;
 
 #[derive(Clone, Debug)]
 pub enum Call {
-    /// It is ready for a trial, or to take over the one in play.
+    /// It takes the place of any other script, also in a trial that is in play.
+    Join(Author),
+    /// It is ready for a trial.
     Ask(Author),
     Answer(Answer),
     /// It has done, so a trial in play ends.
@@ -74,6 +76,8 @@ pub(crate) struct Letterbox {
     last_step: u64,
     is_answered: bool,
     pub answer: Option<Answer>,
+    /// Who has taken over the trial in play, until its record says so.
+    pub successor: Option<Author>,
     pub has_left: bool,
 }
 
@@ -81,9 +85,11 @@ impl Letterbox {
     pub(crate) fn handle(&mut self, now: f64, call: Call) -> Result<(), Rebuff> {
         match (call, self.terms) {
             (Call::Ask(author), None) => self.asking = Some((author, now)),
-            (Call::Ask(author), Some((sensing, _))) if author.sensing != sensing => {
+            (Call::Join(author) | Call::Ask(author), Some((sensing, _))) if author.sensing != sensing => {
                 return Err(Rebuff::OtherSenses(sensing));
             }
+            (Call::Join(author), Some(_)) => self.successor = Some(author),
+            (Call::Join(_), None) => self.asking = None,
             (Call::Answer(answer), _) if answer.step > self.last_step => return Err(Rebuff::UnknownStep),
             (Call::Answer(answer), Some((_, players))) if answer.angles.len() != players => {
                 return Err(Rebuff::WrongCount(players));

@@ -31,6 +31,11 @@ pub struct Actions {
     pub directions: Vec<Option<f64>>,
 }
 
+impl Author {
+    /// Its message is the name of a script that has taken over from another.
+    pub const TAKEOVER_EVENT: &str = "script_takeover";
+}
+
 impl Actions {
     pub const EVENT: &str = "actions";
 

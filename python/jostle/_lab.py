@@ -49,6 +49,7 @@ class Lab(Swarm):
         weakref.finalize(self, self._route.leave)
         welcome = self._route.join(self.senses, _checks.text("name", name), timeout)
         self._cue: dict[str, Any] | None = None
+        self._has_stepped = False
         self._has_warned = False
         self.worlds = 1
         self.n = welcome["n"]
@@ -60,7 +61,12 @@ class Lab(Swarm):
 
     def reset(self, seed: int | None = None) -> NDArray[np.float32]:
         """Waits for the coordinator's next trial, or joins the one in play. The seed is the coordinator's alone."""
+        if seed is not None:
+            _checks.whole_number("seed", seed, 0, _checks.LARGEST_SEED)
+        if self._has_stepped and not self._latest()["done"]:
+            warnings.warn(f"a lab cannot begin again in mid-trial, so {self.trial_id} goes on", stacklevel=2)
         cue = self._route.await_cue()
+        self._has_stepped = False
         self._cue = cue
         self.trial_id = cue["trial_id"]
         self.robots = cue["robots"]
@@ -77,6 +83,7 @@ class Lab(Swarm):
         angles = [angle if math.isfinite(angle) else None for angle in self._angles(actions)[0].tolist()]
         cue = self._route.await_cue(step=last["step"], actions=angles)
         self._cue = cue
+        self._has_stepped = True
         self._warn_of(cue)
         reached = np.subtract([cue["goal_numbers"]], [last["goal_numbers"]]) * self.steered
         return Step(np.array([cue["observations"]], np.float32), reached.astype(np.float32), cue["done"])
@@ -96,7 +103,9 @@ class Lab(Swarm):
     def _results(self) -> list[dict[str, object]]:
         summary = self._latest()["summary"]
         if summary is None:
-            raise LabError("a lab gives its results once the trial is done")
+            raise LabError(
+                "a lab gives its results once step() has returned done; jostle.read() reads a trial's record"
+            )
         return [{name: summary[name] for name in [*RESULTS, "status"]} | {"trial_id": self.trial_id}]
 
     def _latest(self) -> dict[str, Any]:

@@ -72,7 +72,8 @@ class Route:
             text = response.read()
         except (OSError, http.client.HTTPException) as error:
             self._connection.close()
-            raise LabError(f"the coordinator at {self._url} has ended or is out of reach ({error})") from None
+            cause = f"the coordinator at {self._url} has ended or is out of reach ({error})"
+            raise LabError(f"{cause}; its terminal and its record say how the trial ended") from None
         except KeyboardInterrupt:
             # Half a request would spoil the next one, which is the one that leaves.
             self._connection.close()

@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 import sys
+import time
 import urllib.error
 from pathlib import Path
 
@@ -103,6 +104,23 @@ def test_robots_stand_when_their_script_dies_or_hangs_and_another_takes_over(sta
     answered = tables.actions.drop_duplicates("step")
     latest = answered.observed_at.to_numpy()[np.searchsorted(answered.time, free.time, "right") - 1]
     assert (free.time - latest).max() < 0.3 and answered.time.diff().max() > 1.5
+
+
+def test_a_script_that_is_refused_ends_nothing_and_one_that_takes_over_is_recorded(start):
+    coordinator = start(FAST + "--n 2 --duration 5")
+    first = jostle.Lab(coordinator.url, name="first")
+    first.reset()
+    first.step([0, 0])
+    with pytest.warns(UserWarning, match="mid-trial"):
+        first.reset()
+    time.sleep(2.1)
+    with pytest.raises(jostle.LabError, match="senses"):
+        jostle.Lab(coordinator.url, senses="neighbours")
+    with jostle.Lab(coordinator.url, name="second") as second:
+        play(second)
+    assert coordinator.results()[0]["status"] == "complete"
+    events = jostle.read("trials").events
+    assert events[events.kind == "script_takeover"].message.tolist() == ['"second"']
 
 
 def try_to_join(url):

@@ -12,6 +12,7 @@ use axum::response::{IntoResponse, Response};
 use jostle_lab_core::{Answer, Brake, Call, Cue, CuedPlayer, Rebuff};
 use jostle_logbook::script::Author;
 use jostle_shared::text::printable;
+use jostle_sim_core::bodies::BODY_DIAMETER;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
@@ -49,13 +50,12 @@ pub(super) async fn join(State(console): State<Arc<Console>>, body: Bytes) -> Re
     let team = console.subject.config.scripted_team.ok_or_else(|| {
         conflict("this coordinator's robots decide for themselves; start it with --controller script")
     })?;
-    let mut holder = holder(&console);
-    if let Some(Holder { author, .. }) = holder.as_ref().filter(|holder| holder.heard_at.elapsed() < TENURE) {
-        return Err(conflict(format!("the script {} has the robots; end it first", author.name)));
-    }
-    let key = format!("{:016x}", RandomState::new().hash_one(0));
     let author = Author { name: printable(name.as_deref().unwrap_or("unnamed"), LONGEST_NAME), sensing };
-    *holder = Some(Holder { key: key.clone(), author, heard_at: Instant::now() });
+    // One that is refused must leave the holder in its place, so the lab is asked first. Another may join meanwhile.
+    drop(vacancy(&console)?);
+    deliver(&console, Call::Join(author.clone())).await?;
+    let key = format!("{:016x}", RandomState::new().hash_one(0));
+    *vacancy(&console)? = Some(Holder { key: key.clone(), author, heard_at: Instant::now() });
     let present = console.subject.desk.snapshot().trial.clone().filter(|trial| trial.setting.is_scripted());
     let n = present.map_or(team, |trial| trial.setting.n);
     Ok(Json(json!({"v": VERSION, "key": key, "n": n, "source": console.subject.source.name()})))
@@ -79,7 +79,7 @@ pub(super) async fn step(State(console): State<Arc<Console>>, body: Bytes) -> Re
         return Ok(Json(json!({"v": VERSION, "waiting": hindrance(&console)})));
     };
     desk.collected_step.fetch_max(cue.step, Ordering::Relaxed);
-    Ok(Json(cue_json(&cue)))
+    Ok(Json(cue_json(&cue, console.subject.config.arena.wall_margin)))
 }
 
 pub(super) async fn leave(State(console): State<Arc<Console>>, body: Bytes) -> Result<Json<Value>, Refusal> {
@@ -121,6 +121,14 @@ fn holder(console: &Console) -> MutexGuard<'_, Option<Holder>> {
     console.holder.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+fn vacancy(console: &Console) -> Result<MutexGuard<'_, Option<Holder>>, Refusal> {
+    let holder = holder(console);
+    if let Some(Holder { author, .. }) = holder.as_ref().filter(|holder| holder.heard_at.elapsed() < TENURE) {
+        return Err(conflict(format!("the script {} has the robots; end it first", author.name)));
+    }
+    Ok(holder)
+}
+
 fn recognise(console: &Console, key: &str) -> Result<Author, Refusal> {
     let mut holder = holder(console);
     let known = holder.as_mut().filter(|holder| holder.key == key);
@@ -150,7 +158,7 @@ fn hindrance(console: &Console) -> String {
     }
 }
 
-fn cue_json(cue: &Cue) -> Value {
+fn cue_json(cue: &Cue, wall_margin: f64) -> Value {
     let each = |part: fn(&CuedPlayer) -> Value| cue.players.iter().map(part).collect::<Value>();
     let header = &cue.header;
     json!({
@@ -177,6 +185,8 @@ fn cue_json(cue: &Cue) -> Value {
             "goal_tolerance": header.goal_tolerance,
             "turn_speed": header.motion.turn_speed,
             "boundary": "free",
+            "body_diameter": BODY_DIAMETER,
+            "wall_margin": wall_margin,
             "duration": header.duration,
             "measure_from": header.measure_from,
         },

@@ -15,7 +15,7 @@ use crate::robots::Sight;
 use crate::snapshot::Activity;
 use crate::trouble::Trouble;
 use jostle_logbook::entries::{Entry, Event, Frame, Header, Losses, Outcome, Reports, RobotFrame, Summary};
-use jostle_logbook::script::Actions;
+use jostle_logbook::script::{Actions, Author};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::protocol::Order;
 use jostle_shared::{RobotId, rounded};
@@ -245,9 +245,13 @@ impl Game {
         poses: &[(RobotId, Pose)],
     ) -> Vec<bool> {
         let Some(helm) = &mut self.helm else { return vec![false; instructions.len()] };
+        if let Some(successor) = floor.letterbox.successor.take() {
+            floor.emit(note(t, Author::TAKEOVER_EVENT, None, &successor.name));
+        }
         if let Some(actions) = helm.take_answer(floor) {
             floor.emit(note(t, Actions::EVENT, None, actions));
         }
+        // The cue comes first, so that the script senses what a robot's own controller would.
         helm.cue(t, instructions, poses, floor);
         helm.steer(t, instructions, floor)
     }

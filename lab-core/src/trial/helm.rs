@@ -1,4 +1,8 @@
 //! A script's hold on a trial: it gets a cue in every tick, and its answers become instructions.
+//!
+//! Agents know no order to travel at an angle. So each is told to approach a *lure*, a far-off point in that direction.
+//! An answer *lapses* soon after its cue, and the gate then holds the robots. A robot *rests* while it stands without
+//! losing time.
 
 use crate::dispatch::Instruction;
 use crate::floor::Floor;
@@ -47,6 +51,7 @@ struct Issued {
     t: f64,
     /// On the lab's clock.
     at: f64,
+    /// For each player, to its goal or round the walls before that. The answer's angles count from these.
     ways: Vec<Vec2>,
     goal_numbers: Vec<u32>,
 }
