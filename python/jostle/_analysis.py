@@ -114,15 +114,15 @@ def match(paths: Paths = (), *, out: PathLike | None = None, progress: bool = Tr
 
 def _paths(paths: Paths) -> list[str]:
     listed = [paths] if isinstance(paths, str | bytes) or not isinstance(paths, Iterable) else paths
-    found = [os.path.expanduser(path_text("each path", path)) for path in listed]
+    found = [path_text("each path", path) for path in listed]
     for path in found:
         os.stat(path)
     return found
 
 
 def _refuse(options: dict[str, object], *names: str) -> None:
-    for name in options.keys() & set(names):
-        raise TypeError(f"{name} is an option of the command alone")
+    if given := [name for name in names if name in options]:
+        raise TypeError(f"{given[0]} is an option of the command alone")
 
 
 def _one_row(result: dict[str, Any]) -> "pd.DataFrame":

@@ -30,7 +30,7 @@ def text(name: str, value: object) -> str:
 def path_text(name: str, value: object) -> str:
     if not isinstance(value, str | os.PathLike):
         raise TypeError(f"{name} must be a name or a path, not {value!r}")
-    return os.fsdecode(value)
+    return os.path.expanduser(os.fsdecode(value))
 
 
 def senses_and_width(senses: object) -> tuple[str, int]:
@@ -51,7 +51,7 @@ def real_array(name: str, values: ArrayLike) -> NDArray[np.float64]:
 def flag_text(name: str, value: object) -> str:
     """A value as its flag takes it. A pair for `arena` is a rectangle, and any other collection a list."""
     if isinstance(value, str | os.PathLike):
-        return os.fsdecode(value)
+        return path_text(name, value)
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         return str(int(value))
     if isinstance(value, numbers.Real) and not isinstance(value, bool):

@@ -69,6 +69,8 @@ def _flags(options: Mapping[str, object]) -> list[str]:
     flags = []
     for name, value in options.items():
         flag = "--" + name.replace("_", "-")
+        if name in ("help", "version", "json"):
+            raise TypeError(f"{name} is an option of the command alone")
         if value is True:
             flags.append(flag)
         elif value is not None and value is not False:

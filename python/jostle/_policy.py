@@ -29,8 +29,8 @@ def save_policy(path: _checks.PathLike, layers: Iterable[tuple[ArrayLike, ArrayL
                 f"layer {number} needs weights of {inputs or 'inputs'} × outputs and a bias for each output, "
                 f"not the shapes {weights.shape} and {biases.shape}"
             )
-        if not (np.isfinite(weights).all() and np.isfinite(biases).all()):
-            raise ValueError(f"layer {number} has numbers that are not finite")
+        if not all((abs(numbers) <= np.finfo(np.float32).max).all() for numbers in (weights, biases)):
+            raise ValueError(f"layer {number} has numbers that are not finite in float32")
         inputs = len(biases)
         flat.append((weights.ravel().tolist(), biases.tolist()))
     if not flat:

@@ -30,6 +30,8 @@ class Simulator(Swarm):
     ) -> None:
         if "controller" in parameters:
             raise TypeError("a Simulator's robots do what step() tells them; jostle.simulate() takes a controller")
+        if isinstance(arena := parameters.get("arena"), list | np.ndarray):
+            parameters["arena"] = tuple(np.ravel(arena))
         self.worlds = _checks.whole_number("worlds", worlds, 1, 4_000_000)
         self.senses, self.width = _checks.senses_and_width(senses)
         self._seed = _checks.whole_number("seed", seed, 0, _checks.LARGEST_SEED)

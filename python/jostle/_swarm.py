@@ -64,6 +64,17 @@ class Swarm(ABC):
         """worlds × n × 2: x and y."""
         return self._places()[..., 3:]
 
+    def bearings(self, observations: ArrayLike) -> NDArray[np.float64]:
+        """worlds × n: the directions that actions count from, given the latest observations.
+
+        They lead to the goals round walls and across periodic edges. To travel in a `direction` from the arena's x,
+        give the action `direction - bearings`.
+        """
+        rows = real_array("observations", observations)
+        if rows.shape != (shape := (self.worlds, self.n, self.width)):
+            raise ValueError(f"observations must have the shape {shape}, not {rows.shape}")
+        return self.poses[..., 2] - rows[..., HEADING]
+
     def results(self) -> "pd.DataFrame":
         """A row for each world. Rates count from `measure_from`."""
         import pandas as pd

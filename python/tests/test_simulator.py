@@ -90,6 +90,14 @@ def test_poses_and_goals_agree_with_the_observations():
     assert np.allclose(np.exp(1j * bearings), np.exp(1j * np.arctan2(ways[..., 1], ways[..., 0])), atol=1e-4)
 
 
+@pytest.mark.parametrize("place", [{}, {"scenario": "doorway"}, {"arena": [40, 20]}])
+def test_bearings_let_a_planner_choose_directions(place):
+    simulator = jostle.Simulator(n=12, **place)
+    observations = simulator.reset()
+    simulator.step(1.0 - simulator.bearings(observations))
+    assert simulator.poses[..., 2] == pytest.approx(1.0, abs=1e-4)
+
+
 def test_arrays_change_only_when_that_is_asked_for():
     for copy in [True, False]:
         simulator = jostle.Simulator(copy=copy)

@@ -81,8 +81,8 @@ class ParallelEnv(pettingzoo.ParallelEnv, EzPickle):  # type: ignore[misc]
     def _angles(self, actions: object) -> list[float]:
         if not isinstance(actions, dict):
             raise TypeError(f"actions must be a dictionary by agent, not {type(actions).__name__}")
-        for stranger in actions.keys() - self.action_spaces.keys():
-            raise ValueError(f"the agents are {self.agents[0]} to {self.agents[-1]}, and not {stranger!r}")
+        if strangers := actions.keys() - self.action_spaces.keys():
+            raise ValueError(f"the agents are {self.agents[0]} to {self.agents[-1]}, and not {strangers.pop()!r}")
         angles = []
         for agent in self.agents:
             angle = real_array(f"the action of {agent}", actions.get(agent, np.nan))
