@@ -4,32 +4,66 @@ It needs the extra `sb3`, and takes some minutes. Then: coordinator run --contro
 """
 
 import sys
+from typing import Any
 
+import numpy as np
+import torch
 from stable_baselines3 import PPO
-from torch import nn
+from stable_baselines3.common.vec_env import VecEnvWrapper, VecMonitor
 
 import jostle
 
-robots = jostle.sb3_env("alphabot", n=10, worlds=32, senses="neighbours", duration=120)
-# A robot drives only while it faces its angle, so noise that changes in every tick would keep it turning on the spot.
-# State-dependent exploration holds the noise for a while.
+NEARNESS = 2
+RANDOM = 6
+LARGEST_TURN = 0.35
+
+
+class Steering(VecEnvWrapper):  # type: ignore[misc]
+    """Two aids to learning: an action is a turn from the robot's heading, and coming nearer to the goal pays."""
+
+    def reset(self) -> Any:
+        self.observations = self.venv.reset()
+        return self.observations
+
+    def step_async(self, actions: Any) -> None:
+        self.venv.step_async(self.observations[:, jostle.HEADING] + LARGEST_TURN * np.tanh(actions[:, 0]))
+
+    def step_wait(self) -> Any:
+        before = self.observations
+        self.observations, goals, dones, infos = self.venv.step_wait()
+        progress = 1 / before[:, NEARNESS] - 1 / self.observations[:, NEARNESS]
+        has_same_goal = self.observations[:, jostle.NEW_GOAL] == 0
+        return self.observations, goals + progress * has_same_goal, dones, infos
+
+
+class Policy(torch.nn.Module):  # type: ignore[misc]
+    """The action, made into an angle as `Steering` does. It keeps its noise, without which the robots would jam."""
+
+    def __init__(self, model: PPO) -> None:
+        super().__init__()
+        self.turn = torch.nn.Sequential(model.policy.mlp_extractor.policy_net, model.policy.action_net)
+        # The random input is uniform from -1 to 1.
+        self.noise = 3**0.5 * model.policy.log_std.exp().item()
+
+    def forward(self, rows: torch.Tensor) -> torch.Tensor:
+        action = self.turn(rows) + self.noise * rows.narrow(1, RANDOM, 1)
+        return rows.narrow(1, jostle.HEADING, 1) + LARGEST_TURN * torch.tanh(action)
+
+
+# A Jostle lab cancels its lag, and its robots correct their headings.
+robots = jostle.sb3_env("alphabot", n=10, worlds=32, senses="neighbours", duration=120, lag=0, heading_error=0)
 model = PPO(
     "MlpPolicy",
-    robots,
+    Steering(VecMonitor(robots)),
     n_steps=128,
-    batch_size=4096,
+    batch_size=2048,
     n_epochs=4,
     learning_rate=1e-3,
-    gamma=0.99,
-    use_sde=True,
-    sde_sample_freq=32,
-    policy_kwargs={"log_std_init": -2.5, "activation_fn": nn.ReLU},
+    gamma=0.995,
+    ent_coef=0.02,
+    device="cpu",
     seed=1,
     verbose=1,
 )
 model.learn(8_000_000, log_interval=10)
-
-# The layers of the mean action, without the critic. PyTorch keeps weights as outputs × inputs.
-layers = [*model.policy.mlp_extractor.policy_net[::2], model.policy.action_net]
-arrays = [(layer.weight.detach().cpu().numpy().T, layer.bias.detach().cpu().numpy()) for layer in layers]
-print(jostle.save_policy(sys.argv[1], arrays))
+torch.onnx.export(Policy(model).eval(), (torch.zeros(1, robots.simulator.width),), sys.argv[1], external_data=False)
