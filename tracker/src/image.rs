@@ -3,6 +3,7 @@
 use anyhow::Result;
 use opencv::boxed_ref::BoxedRef;
 use opencv::prelude::*;
+use std::io::{self, Read};
 
 /// Rows of grey levels without padding. A pixel's centre has whole coordinates, as in OpenCV.
 #[derive(Clone, Default)]
@@ -23,6 +24,16 @@ impl Gray {
         (self.width, self.height) = (grey.cols() as usize, grey.rows() as usize);
         self.pixels.clear();
         self.pixels.extend_from_slice(grey.data_typed()?);
+        Ok(())
+    }
+
+    /// Takes a raw picture whose rows are padded to `stride` bytes.
+    pub fn read_rows(&mut self, source: &mut dyn Read, width: usize, height: usize, stride: usize) -> io::Result<()> {
+        (self.width, self.height) = (width, height);
+        self.pixels.resize(stride * height, 0);
+        source.read_exact(&mut self.pixels)?;
+        (1..height).for_each(|row| self.pixels.copy_within(row * stride..row * stride + width, row * width));
+        self.pixels.truncate(width * height);
         Ok(())
     }
 

@@ -65,15 +65,10 @@ impl Rpicam {
                 break;
             }
             outlet.deliver(|image| {
-                (image.width, image.height) = (width, height);
-                image.pixels.resize(self.stride * height, 0);
-                let read = process.read_exact(&mut image.pixels).and_then(|()| process.read_exact(&mut colour));
+                let read = image.read_rows(&mut process, width, height, self.stride);
+                let read = read.and_then(|()| process.read_exact(&mut colour));
                 read.map_err(|error| process.failure(&self.program, &error))?;
                 process.timeout = FRAME_TIMEOUT;
-                (1..height).for_each(|row| {
-                    image.pixels.copy_within(row * self.stride..row * self.stride + width, row * width)
-                });
-                image.pixels.truncate(width * height);
                 let mut stamps = std::iter::from_fn(|| process.stamps.recv_timeout(METADATA_WAIT).ok());
                 let stamp = stamps.find(|&(number, _)| number >= frame).filter(|&(number, _)| number == frame);
                 Ok(seconds_ago(stamp.and_then(|(_, stamp)| age_by(libc::CLOCK_BOOTTIME, stamp)).unwrap_or(lag)))

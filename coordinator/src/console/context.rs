@@ -6,7 +6,7 @@ use crate::inbox::Inbox;
 use jostle_logbook::entries::Source;
 use jostle_logbook::script::Author;
 use jostle_shared::sketch::Sketch;
-use jostle_tracker::FloorMap;
+use jostle_tracker::Rectifier;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
@@ -35,11 +35,4 @@ pub(super) struct Holder {
     pub key: String,
     pub author: Author,
     pub heard_at: Instant,
-}
-
-/// For each pixel of the picture, where it lies in the camera's image.
-#[derive(Default)]
-pub(super) struct Rectifier {
-    pub map: Option<Arc<FloorMap>>,
-    pub sources: Vec<[f32; 2]>,
 }

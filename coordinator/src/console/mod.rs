@@ -55,7 +55,8 @@ pub(crate) fn serve(listen: Option<SocketAddr>, subject: Subject) -> Result<Sock
     listener.set_nonblocking(true)?;
     let address = listener.local_addr()?;
     let sketch = subject.config.course.as_ref().map(|course| course.sketch());
-    let console = Arc::new(Console { subject, token, sketch, rectifier: Mutex::default(), holder: Default::default() });
+    let rectifier = Mutex::new(picture::rectifier(&subject.config));
+    let console = Arc::new(Console { subject, token, sketch, rectifier, holder: Default::default() });
     let pages = FILES.into_iter().fold(Router::new(), |router, (path, kind, text)| {
         router.route(path, get(async move || ([(header::CONTENT_TYPE, kind)], text)))
     });

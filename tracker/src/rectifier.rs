@@ -1,0 +1,47 @@
+//! The camera's view, straightened into a square picture of the floor.
+
+use crate::{FloorMap, Gray};
+use jostle_shared::geometry::Vec2;
+use std::sync::Arc;
+
+pub struct Rectifier {
+    /// In pixels.
+    side: usize,
+    /// The square that is shown, in metres: its middle, its side, and its height above the floor.
+    middle: Vec2,
+    span: f64,
+    elevation: f64,
+    map: Option<Arc<FloorMap>>,
+    /// For each pixel of the picture, where it lies in the camera's image by that map.
+    sources: Vec<[f32; 2]>,
+}
+
+impl Rectifier {
+    pub fn new(side: usize, middle: Vec2, span: f64, elevation: f64) -> Self {
+        Self { side, middle, span, elevation, map: None, sources: Vec::new() }
+    }
+
+    /// Without a map it gives the whole view, which the operator needs to aim the camera.
+    pub fn straighten(&mut self, image: &Gray, map: Option<Arc<FloorMap>>) -> Gray {
+        if map.is_none() || self.map.as_ref().map(Arc::as_ptr) != map.as_ref().map(Arc::as_ptr) {
+            self.map = map;
+            self.sources = (0..self.side * self.side).map(|index| self.source(index, image)).collect();
+        }
+        let in_view = |x: f32, y: f32| x >= 0.0 && y >= 0.0 && x < image.width as f32 && y < image.height as f32;
+        let grey = |&[x, y]: &[f32; 2]| if in_view(x, y) { image.sample(x, y) as u8 } else { 0 };
+        Gray { width: self.side, height: self.side, pixels: self.sources.iter().map(grey).collect() }
+    }
+
+    fn source(&self, index: usize, image: &Gray) -> [f32; 2] {
+        let (column, row) = (index % self.side, index / self.side);
+        let share = Vec2::new(column as f64 + 0.5, row as f64 + 0.5) * (1.0 / self.side as f64);
+        let pixel = match &self.map {
+            Some(map) => map.pixel(self.middle + Vec2::new(share.x - 0.5, 0.5 - share.y) * self.span, self.elevation),
+            None => {
+                (share - Vec2::new(0.5, 0.5)) * image.width.max(image.height) as f64
+                    + Vec2::new(image.width as f64, image.height as f64) * 0.5
+            }
+        };
+        [pixel.x as f32, pixel.y as f32]
+    }
+}
