@@ -15,7 +15,7 @@ mod stop_file;
 mod studio;
 mod virtual_room;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use commands::*;
 use jostle_lab_core::Failure;
 use std::io::Write;
@@ -51,6 +51,8 @@ enum Command {
     Doctor(doctor::Args),
     Passwords(passwords::Args),
     Bench(bench::Args),
+    #[command(flatten)]
+    Manual(jostle_manual::Command),
 }
 
 #[derive(Subcommand)]
@@ -88,6 +90,7 @@ fn main() {
         Command::Doctor(args) => doctor::run(args),
         Command::Passwords(args) => passwords::run(args),
         Command::Bench(args) => bench::run(args),
+        Command::Manual(command) => command.run(Cli::command()),
     };
     output::flush();
     if let Err(error) = &result {

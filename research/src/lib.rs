@@ -24,7 +24,7 @@ mod trials;
 
 pub use flags::world_of;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use std::ffi::OsString;
 
 /// Simulates crowded robot swarms, and matches simulations to a lab's records.
@@ -64,6 +64,8 @@ enum Command {
     Replay(replay::Args),
     Upload(trials::UploadArgs),
     Bench(bench::Args),
+    #[command(flatten)]
+    Manual(jostle_manual::Command),
 }
 
 /// Runs the command, once in a process, and returns its exit code. `launcher` has the words that start this program
@@ -86,6 +88,7 @@ pub fn main(launcher: Vec<OsString>, arguments: Vec<OsString>) -> u8 {
         Command::Replay(args) => replay::run(args),
         Command::Upload(args) => trials::upload(args),
         Command::Bench(args) => bench::run(args),
+        Command::Manual(command) => command.run(Cli::command()),
     });
     let Err(error) = result else { return 0 };
     eprintln!("error: {error:#}");

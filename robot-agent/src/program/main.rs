@@ -13,7 +13,7 @@ mod virtual_robot;
 
 use anyhow::{Context, Result};
 use board::Extras;
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use config::Config;
 use guard::Guarded;
 use jostle_shared::RobotId;
@@ -61,6 +61,8 @@ enum Command {
     Stop,
     /// Exercise the lights, the battery reading, each motor and the broker. Lift the wheels off the floor first.
     Selftest,
+    #[command(flatten)]
+    Manual(jostle_manual::Command),
 }
 
 fn main() -> ExitCode {
@@ -77,7 +79,8 @@ fn execute(cli: &Cli) -> Result<()> {
         broker: cli.broker.clone().or(config.broker),
         ..config
     });
-    match cli.command {
+    match &cli.command {
+        Command::Manual(command) => command.run(Cli::command()),
         Command::Stop if cli.virtual_lab.is_some() => Ok(()),
         Command::Stop => {
             gpio::stop(config.inspect_err(|error| tracing::warn!("{error:#}")).ok().map(|config| config.motors))

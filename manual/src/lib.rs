@@ -1,0 +1,34 @@
+//! The commands by which each program describes itself to a shell and to `man`.
+
+use anyhow::{Context, Result};
+use clap_complete::Shell;
+use std::io::Write;
+use std::path::PathBuf;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Print a script that completes this program's commands and flags. The Debian packages install it.
+    Completions { shell: Shell },
+    /// Write a manual page for each command. The Debian packages install them.
+    ManualPages {
+        #[arg(value_name = "DIR")]
+        folder: PathBuf,
+    },
+}
+
+impl Command {
+    pub fn run(&self, mut program: clap::Command) -> Result<()> {
+        match self {
+            Self::Completions { shell } => {
+                let name = program.get_name().to_string();
+                // The generator would panic at a closed pipe.
+                let mut script = Vec::new();
+                clap_complete::generate(*shell, &mut program, name, &mut script);
+                std::io::stdout().write_all(&script).context("cannot print the script")
+            }
+            Self::ManualPages { folder } => std::fs::create_dir_all(folder)
+                .and_then(|()| clap_mangen::generate_to(program, folder))
+                .with_context(|| format!("cannot write to {}", folder.display())),
+        }
+    }
+}
