@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs what is missing on Debian or Raspberry Pi OS, for one of: build, test, lint, or cross ARCHITECTURE.
+# Installs what is missing on Debian or Raspberry Pi OS, for one of the tasks at the end.
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -29,7 +29,7 @@ has_rust() {
 rust() {
     has_rust && return
     as_root apt-get update -qq
-    # Debian 12 has a new enough compiler under another name, and Debian 13 has rustup.
+    # Debian's own rustc is too old, but it has a newer one under another name.
     if ! command -v rustup >/dev/null && apt-cache show rustc-web >/dev/null 2>&1; then
         packages rustc-web cargo-web rustfmt-web rust-web-clippy
     else
@@ -38,6 +38,10 @@ rust() {
         rustup update stable
     fi
     has_rust || { echo "Jostle needs Rust $oldest_rust or later; install it with rustup" >&2 && exit 1; }
+}
+
+has_target() { # a compiler, a Rust target
+    [ -d "$("$1" --print target-libdir --target "$2" 2>/dev/null)" ]
 }
 
 python_tools() { # a requirements file, and flags for pip
@@ -54,8 +58,10 @@ case $1 in
     test)
         packages mosquitto influxdb chromium chromium-driver ffmpeg poppler-utils gstreamer1.0-plugins-base systemd strace
         python_tools tests/requirements.txt
-        python_tools python/dev-requirements.txt
         python_tools python/tests/bare-requirements.txt --no-deps
+        ;;
+    python)
+        python_tools python/dev-requirements.txt
         # As an editable install would, this lets every Python of that environment import the package.
         echo "$PWD/python" >"$(target/venv/bin/python -c 'import site; print(site.getsitepackages()[0])')/jostle.pth"
         ;;
@@ -66,17 +72,31 @@ case $1 in
         python_tools python/dev-requirements.txt
         (cd .ci && { [ -d node_modules ] || npm install --silent --no-package-lock --no-audit --no-fund; })
         ;;
-    cross)
+    compiler)
+        packages build-essential ca-certificates pkg-config
         rust
-        case $2 in
-            arm64) prefix=aarch64-linux-gnu triple=aarch64-unknown-linux-gnu ;;
-            *) prefix=arm-linux-gnueabihf triple=armv7-unknown-linux-gnueabihf ;;
-        esac
-        packages "gcc-$prefix" "libc6-dev-$2-cross" qemu-user
-        # A compiler that lacks the target (see `rustup target add`) gives way to Debian's.
-        if [ ! -d "$(rustc --print target-libdir --target $triple)" ]; then
+        ;;
+    package)
+        packages llvm python3 xz-utils
+        ;;
+    wheel)
+        python_tools deploy/wheel-requirements.txt
+        ;;
+    cross) # a Debian architecture, its Rust target
+        packages clang lld llvm debian-archive-keyring
+        [ -n "$(apt-get indextargets)" ] || as_root apt-get update -qq
+        # A compiler that lacks the target, and cannot get it, gives way to Debian's.
+        if ! has_target rustc "$3" && ! has_target /usr/bin/rustc "$3" && ! rustup target add "$3" 2>/dev/null; then
             as_root dpkg --add-architecture "$2"
             packages rustc-web "libstd-rust-web-dev:$2"
         fi
         ;;
+    systems)
+        packages mmdebstrap qemu-user-static debian-archive-keyring jq
+        # Without systemd, nothing has told the kernel to run arm64 programs in qemu.
+        formats=/proc/sys/fs/binfmt_misc
+        [ -e $formats/register ] || as_root mount -t binfmt_misc binfmt_misc $formats
+        [ -e $formats/qemu-aarch64 ] || as_root tee $formats/register </usr/lib/binfmt.d/qemu-aarch64.conf >/dev/null
+        ;;
+    *) echo "there is no set-up called $1" >&2 && exit 2 ;;
 esac
