@@ -23,8 +23,11 @@ impl Command {
                 let name = program.get_name().to_string();
                 // The generator would panic at a closed pipe.
                 let mut script = Vec::new();
-                clap_complete::generate(*shell, &mut program, name, &mut script);
-                std::io::stdout().write_all(&script).context("cannot print the script")
+                clap_complete::generate(*shell, &mut program, &name, &mut script);
+                // For bash it spells a hyphen in the program's name in two ways, which then never match.
+                let (mistaken, meant) = (name.replace('-', "__subcmd__"), name.replace('-', "__"));
+                let script = String::from_utf8(script)?.replace(&mistaken, &meant);
+                std::io::stdout().write_all(script.as_bytes()).context("cannot print the script")
             }
             Self::ManualPages { folder } => std::fs::create_dir_all(folder)
                 .and_then(|()| clap_mangen::generate_to(program, folder))

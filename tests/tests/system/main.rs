@@ -9,6 +9,7 @@ mod deployment;
 mod faults;
 mod footage;
 mod gpio;
+mod help;
 mod kinds;
 mod lenses;
 mod matching;

@@ -1,0 +1,33 @@
+//! Each program's shell completions and manual pages.
+
+use jostle_system_tests::*;
+
+/// A program, one of its commands, and a flag of that.
+const SAMPLES: [[&str; 3]; 3] =
+    [["coordinator", "run", "--sigma"], ["jostle", "sweep", "--trials"], ["robot-agent", "selftest", "--config"]];
+
+#[test]
+fn bash_completes_the_flags_of_a_command() {
+    let folder = Folder::default();
+    for [program, command, flag] in SAMPLES {
+        let begun = &flag[..5];
+        let script = format!(
+            "source <({program} completions bash)
+            COMP_WORDS=({program} {command} {begun}) COMP_CWORD=2
+            $(complete -p {program} | sed 's/.* -F //') {begun} {command}
+            echo \"${{COMPREPLY[@]}}\""
+        );
+        folder.write("try.bash", script);
+        assert_eq!(folder.run("bash try.bash").stdout.trim(), flag, "{program}");
+    }
+}
+
+#[test]
+fn each_command_has_a_manual_page_with_its_flags() {
+    let folder = Folder::default();
+    for [program, command, flag] in SAMPLES {
+        folder.run(&format!("{program} manual-pages pages"));
+        assert!(folder.read(&format!("pages/{program}-{command}.1")).contains(&flag.replace('-', "\\-")), "{program}");
+    }
+    folder.refuses("jostle manual-pages pages/jostle.1", "cannot write to");
+}
