@@ -32,7 +32,7 @@ lint:
 	rustfmt --edition 2024 --check sim-core/src/controllers/*.rs
 	cargo clippy $(CARGO_FLAGS) --all-targets --all-features -- -D warnings
 	target/venv/bin/python scripts/dependencies.py check
-	shellcheck -x .ci/run scripts/*.sh deploy/*.sh deploy/debian/*.postinst deploy/debian/*.prerm deploy/mosquitto/jostle-broker-setup
+	shellcheck -x .ci/run scripts/*.sh deploy/*.sh deploy/debian/*.post* deploy/debian/*.prerm deploy/mosquitto/jostle-broker-setup
 	target/venv/bin/ruff check --no-cache --line-length 120 deploy python scripts tests
 	target/venv/bin/mypy --strict --ignore-missing-imports --cache-dir target/mypy deploy/jostle_leds.py scripts/dependencies.py
 	target/venv/bin/mypy --config-file python/pyproject.toml --cache-dir target/mypy python/jostle python/examples python/benchmark.py

@@ -21,9 +21,11 @@ use_c_for() { # a Debian architecture, after use_rust_for; sets libc
     libc=$sysroots/$1
     scripts/sysroot.sh "$libc" $oldest_suite "$1" \
         libc6 libc6-dev linux-libc-dev libgcc-s1 libgcc-12-dev libstdc++6 libstdc++-12-dev
+    # A later system's OpenCV needs more of those libraries than the oldest have, and finds that on its own system.
+    flags='-fuse-ld=lld -Wl,--allow-shlib-undefined -Qunused-arguments'
     for compiler in clang clang++; do
-        printf '#!/bin/sh\nexec %s --target=%s --sysroot="%s" -fuse-ld=lld -Qunused-arguments "$@"\n' \
-            $compiler "$rust_target" "$libc" >"$libc/$compiler"
+        printf '#!/bin/sh\nexec %s --target=%s --sysroot="%s" %s "$@"\n' \
+            $compiler "$rust_target" "$libc" "$flags" >"$libc/$compiler"
         chmod +x "$libc/$compiler"
     done
     suffix=$(echo "$rust_target" | tr - _)

@@ -83,7 +83,6 @@ if [ "$part" = agent ]; then
     put 644 deploy/debian/agent.rules lib/udev/rules.d/60-jostle-agent.rules
     put 644 systemd/robot-agent.service lib/systemd/system/robot-agent.service
     put 644 systemd/jostle-leds.service lib/systemd/system/jostle-leds.service
-    put 755 deploy/debian/agent.prerm DEBIAN/prerm
 else
     summary="tracks a Jostle lab's robots and runs its trials"
     recommends="iw, mosquitto"
@@ -101,7 +100,9 @@ put 644 LICENSE "usr/share/doc/jostle-$part/copyright"
 python3 scripts/dependencies.py notices $programs >"$root/usr/share/doc/jostle-$part/third-party-licences"
 cp CHANGELOG.md "$root/usr/share/doc/jostle-$part/changelog"
 gzip -9n "$root/usr/share/doc/jostle-$part/changelog" "$root/usr/share/doc/jostle-$part/third-party-licences"
-put 755 "deploy/debian/$part.postinst" DEBIAN/postinst
+for script in postinst prerm postrm; do
+    put 755 "deploy/debian/$part.$script" DEBIAN/$script
+done
 (cd "$root" && find etc -type f | sed 's|^|/|') >"$root/DEBIAN/conffiles"
 cat >"$root/DEBIAN/control" <<END
 Package: jostle-$part
