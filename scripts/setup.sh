@@ -34,8 +34,9 @@ rust() {
         packages rustc-web cargo-web rustfmt-web rust-web-clippy
     else
         command -v rustup >/dev/null || packages rustup
-        rustup default stable
-        rustup update stable
+        rustup toolchain install stable
+        # For this checkout alone, so that the user's other projects keep their compiler.
+        rustup override set stable
     fi
     has_rust || { echo "Jostle needs Rust $oldest_rust or later; install it with rustup" >&2 && exit 1; }
 }
@@ -92,7 +93,7 @@ case $1 in
         fi
         ;;
     systems)
-        packages mmdebstrap qemu-user-static debian-archive-keyring jq
+        packages mmdebstrap arch-test qemu-user-static debian-archive-keyring jq
         # Without systemd, nothing has told the kernel to run arm64 programs in qemu.
         formats=/proc/sys/fs/binfmt_misc
         [ -e $formats/register ] || as_root mount -t binfmt_misc binfmt_misc $formats

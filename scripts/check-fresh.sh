@@ -1,0 +1,21 @@
+#!/bin/sh
+# Runs commands in a clone of HEAD, as a user with sudo, on a Debian that has only make and git. It must run as root.
+#   scripts/check-fresh.sh bookworm|trixie 'make run' 'make test'
+set -eu
+cd "$(dirname "$0")/.."
+. scripts/clean-system.sh
+
+new_system "$1" "$(dpkg --print-architecture)" make,git,sudo
+shift
+# A network that needs certificates of its own needs them there too.
+mkdir -p "$system/usr/local/share"
+cp -rL /usr/local/share/ca-certificates "$system/usr/local/share/"
+inside 'useradd --create-home user; echo "user ALL=(ALL) NOPASSWD: ALL" >/etc/sudoers.d/user'
+git clone --quiet --no-hardlinks . "$system/home/user/jostle"
+inside 'chown -R user: /home/user'
+
+for command; do
+    started=$(date +%s)
+    inside "su --login user --command 'cd jostle && $command'" </dev/null
+    echo "Passed in $(($(date +%s) - started)) s: $command"
+done

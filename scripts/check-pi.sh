@@ -1,0 +1,38 @@
+#!/bin/sh
+# Installs the arm64 packages of dist/ into a clean system under qemu, and compares their results with this machine's.
+#   scripts/check-pi.sh bookworm|trixie
+set -eu
+cd "$(dirname "$0")/.."
+. scripts/clean-system.sh
+
+footage=${JOSTLE_SHARED:-../shared}/footage
+programs=$PWD/target/release
+label=
+[ "$1" = bookworm ] || label=_$1
+
+new_system "$1" arm64 man-db
+install_inside "dist/jostle-coordinator${label}_arm64.deb" dist/jostle-agent_arm64.deb
+cp "$footage"/swarm-ampy/swarm45_a.jpg "$footage"/overhead-broleg5/test_frame_0.jpg "$footage"/swarm-ampy/test_video.mp4 \
+    examples/policies/alphabot.onnx "$system/root/"
+
+same() { # a command, and a jq filter for what must agree
+    inside "$1 --json" | jq -c "$2" >"$system/root/arm64.json"
+    (cd "$system/root" && sh -c "$programs/$1 --json") | jq -c "$2" >"$system/root/here.json"
+    [ -s "$system/root/here.json" ]
+    diff "$system/root/here.json" "$system/root/arm64.json"
+    echo "The same on arm64: $1"
+}
+
+for file in swarm45_a.jpg test_frame_0.jpg test_video.mp4; do
+    same "coordinator track $file" '[.markers[].id] | sort'
+done
+for setting in "theory --n 48" "comparison --controller lookout" "alphabot --scenario doorway --n 6" \
+    "alphabot --controller alphabot.onnx"; do
+    same "jostle sim --preset $setting --seed 1 --trials 2 --duration 600" '[.goal_rate, .blocked_fraction, .longest_wait]'
+done
+same "coordinator run --fast --n 6 --duration 60 --seed 1" '[.status, .goals, .blocked_fraction]'
+
+# The virtual room's Wi-Fi stalls, and so does emulation, so doctor may rightly find fault with a robot's link.
+inside 'coordinator doctor --watch 2 --json || [ $? = 1 ]' | tee "$system/root/doctor.json"
+jq -es 'map(select(.check == "corners" or .check == "broker").ok) == [true, true]' "$system/root/doctor.json" >/dev/null
+inside 'robot-agent --version; ls /usr/share/man/man1/coordinator-run.1.gz /etc/jostle/lab.toml /etc/jostle/agent.toml'

@@ -1,0 +1,32 @@
+# Sourced by the checks that need a clean Debian system. They must run as root.
+# shellcheck shell=sh
+
+new_system() { # a suite, an architecture, packages with commas between them; sets system
+    scripts/setup.sh systems
+    system=$PWD/target/systems/$1-$2
+    rm -rf --one-file-system "$system"
+    mkdir -p "$system"
+    mmdebstrap --quiet --variant=apt --architectures="$2" --include="$3" --dpkgopt=force-unsafe-io \
+        "$1" "$system" "deb $(scripts/debian-mirror.sh) $1 main"
+    cp /etc/hosts "$system/etc/"
+    # No service may start on this machine's ports.
+    printf '#!/bin/sh\nexit 101\n' >"$system/usr/sbin/policy-rc.d"
+    chmod +x "$system/usr/sbin/policy-rc.d"
+}
+
+inside() { # a shell's command line; its mounts and processes end with it
+    # shellcheck disable=SC2016 # The inner shell expands them.
+    unshare --mount --pid --fork --kill-child sh -ec '
+        mount --bind "$0" "$0"
+        mount -t proc proc "$0/proc"
+        mount --rbind /dev "$0/dev"
+        mount --rbind /sys "$0/sys"
+        chroot "$0" env -i HOME=/root PATH=/usr/sbin:/usr/bin DEBIAN_FRONTEND=noninteractive sh -ec "cd; $1"' "$system" "$1"
+}
+
+install_inside() { # Debian packages of this machine, by apt and with nobody to answer questions
+    rm -f "$system"/tmp/*.deb
+    cp "$@" "$system/tmp/"
+    inside 'apt-get update -qq; apt-get install -qq -y --no-install-recommends /tmp/*.deb' </dev/null >"$system/tmp/apt.log" ||
+        { tail -n 20 "$system/tmp/apt.log" >&2 && return 1; }
+}
