@@ -5,7 +5,7 @@ set -eu
 cd "$(dirname "$0")/.."
 . scripts/clean-system.sh
 
-new_system "$1" "$(dpkg --print-architecture)" make,git,sudo
+new_system "$1" "$(dpkg --print-architecture)" make,git,sudo,passwd
 shift
 # A network that needs certificates of its own needs them there too.
 mkdir -p "$system/usr/local/share"
