@@ -1,5 +1,7 @@
 //! The commands by which each program describes itself to a shell and to `man`.
 
+mod pages;
+
 use anyhow::{Context, Result};
 use clap_complete::Shell;
 use std::io::Write;
@@ -29,9 +31,9 @@ impl Command {
                 let script = String::from_utf8(script)?.replace(&mistaken, &meant);
                 std::io::stdout().write_all(script.as_bytes()).context("cannot print the script")
             }
-            Self::ManualPages { folder } => std::fs::create_dir_all(folder)
-                .and_then(|()| clap_mangen::generate_to(program, folder))
-                .with_context(|| format!("cannot write to {}", folder.display())),
+            Self::ManualPages { folder } => {
+                pages::write_all(program, folder).with_context(|| format!("cannot write to {}", folder.display()))
+            }
         }
     }
 }

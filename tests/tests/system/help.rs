@@ -31,3 +31,19 @@ fn each_command_has_a_manual_page_with_its_flags() {
     }
     folder.refuses("jostle manual-pages pages/jostle.1", "cannot write to");
 }
+
+#[test]
+fn a_manual_page_has_the_usage_and_the_examples_of_the_help() {
+    let folder = Folder::default();
+    for [program, command] in [["coordinator", "track"], ["jostle", "sweep"]] {
+        folder.run(&format!("{program} manual-pages pages"));
+        let page = folder.read(&format!("pages/{program}-{command}.1"));
+        let text = page.replace("\\-", "-").replace("\\fB", "").replace("\\fR", "");
+        let help = folder.run(&format!("{program} {command} --help")).stdout;
+
+        let usage = help.lines().find_map(|line| line.strip_prefix("Usage: ")).unwrap();
+        assert!(text.contains(&format!(".SH SYNOPSIS\n{usage}\n")), "{text}");
+        let first_example = help.split("Examples:\n").nth(1).unwrap().lines().next().unwrap().trim();
+        assert!(text.contains(&format!(".SH EXAMPLES\n.nf\n{first_example}")), "{text}");
+    }
+}

@@ -1,0 +1,51 @@
+//! A manual page for each command.
+
+use clap::Command;
+use clap_mangen::Man;
+use clap_mangen::roff::{Roff, roman};
+use std::io;
+use std::path::Path;
+
+pub(crate) fn write_all(program: Command, folder: &Path) -> io::Result<()> {
+    let mut program = program.disable_help_subcommand(true);
+    program.build();
+    std::fs::create_dir_all(folder)?;
+    write_with_subcommands(&program, folder)
+}
+
+fn write_with_subcommands(command: &Command, folder: &Path) -> io::Result<()> {
+    for subcommand in command.get_subcommands().filter(|subcommand| !subcommand.is_hide_set()) {
+        write_with_subcommands(subcommand, folder)?;
+    }
+    let name = command.get_display_name().unwrap_or(command.get_name());
+    let mut page = Vec::new();
+    reference(command, name).render(&mut page)?;
+    examples(command).to_writer(&mut page)?;
+    std::fs::write(folder.join(format!("{name}.1")), page)
+}
+
+/// All but the examples.
+fn reference(command: &Command, name: &str) -> Man {
+    // The generator's own synopsis lists every flag, and shows none as taking a value.
+    let usage = command.clone().render_usage().to_string().replace("Usage:", "");
+    let command = command.clone().override_usage(usage).after_help(None).version(None);
+    // An empty date must be quoted, or the fields after it slip forward.
+    let no_date = "\"\"";
+    let release = concat!("Jostle ", env!("CARGO_PKG_VERSION"));
+    Man::new(command).title(name.to_uppercase()).date(no_date).source(release)
+}
+
+fn examples(command: &Command) -> Roff {
+    let mut section = Roff::new();
+    let Some(help) = command.get_after_help() else { return section };
+    section.control("SH", ["EXAMPLES"]);
+    // Without filling, each command keeps its line.
+    section.control("nf", []);
+    let help = help.to_string();
+    let after_heading = help.lines().skip(1);
+    for example in after_heading {
+        section.text([roman(example.trim_start())]);
+    }
+    section.control("fi", []);
+    section
+}
