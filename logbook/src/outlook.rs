@@ -7,7 +7,6 @@ use jostle_shared::geometry::Vec2;
 use jostle_shared::nearby::{Nearby, Neighbour};
 use jostle_shared::protocol::{Brief, Mode};
 use jostle_sim_core::controllers::Reach;
-use jostle_sim_core::model::SCRIPT;
 use jostle_sim_core::policy::{Policy, reach_of};
 use jostle_sim_core::scenario::Course;
 use jostle_sim_core::sensing::{Sensor, Viewpoint};
@@ -39,10 +38,8 @@ impl Outlook {
         briefs: &[Brief],
         policy: Option<&Policy>,
     ) -> Option<Self> {
-        let reach = |brief: &Brief| match header.script() {
-            Some(author) if brief.controller == SCRIPT => author.sensing.reach(),
-            _ => reach_of(&brief.controller, policy),
-        };
+        let script = header.script().map(|author| author.sensing);
+        let reach = |brief: &Brief| reach_of(&brief.controller, policy, script);
         let reaches: Vec<Option<Reach>> = briefs.iter().map(reach).collect();
         reaches.iter().any(Option::is_some).then(|| Self {
             sensor: Sensor::new(header.cone.radius, header.arena_size(), header.wall_margin(), course),

@@ -2,6 +2,7 @@
 
 use crate::controllers::{AnyController, Navigator, Reach, Step, Tuning};
 use crate::layout::Sensing;
+use crate::model::SCRIPT;
 use crate::network::{Program, compile};
 use jostle_shared::limits::{Invalid, require};
 use jostle_shared::protocol::Docket;
@@ -143,10 +144,11 @@ impl fmt::Debug for Policy {
     }
 }
 
-/// What a controller asks to sense, in a trial that may have a policy among its controllers.
-pub fn reach_of(controller: &str, policy: Option<&Policy>) -> Option<Reach> {
-    match policy {
-        Some(policy) if policy.name == controller => policy.reach(),
+/// What a controller asks to sense, in a trial that may have a policy or a script among its controllers.
+pub fn reach_of(controller: &str, policy: Option<&Policy>, script: Option<Sensing>) -> Option<Reach> {
+    match (policy, script) {
+        (_, Some(sensing)) if controller == SCRIPT => sensing.reach(),
+        (Some(policy), _) if policy.name == controller => policy.reach(),
         _ => AnyController::named(controller).ok()?.reach,
     }
 }

@@ -158,10 +158,7 @@ impl World {
 
     /// What a controller asks to sense here.
     pub(crate) fn reach_of(&self, controller: &str) -> Option<Reach> {
-        match self.script {
-            Some(sensing) if controller == SCRIPT => sensing.reach(),
-            _ => reach_of(controller, self.policy.as_ref()),
-        }
+        reach_of(controller, self.policy.as_ref(), self.script)
     }
 
     pub fn size(&self) -> Size {

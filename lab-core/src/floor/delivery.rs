@@ -30,7 +30,7 @@ impl Floor {
     /// An agent of release 0.1.0 refuses a controller that it does not know, and does not say why.
     pub(super) fn explained(&self, robot: RobotId, absence: Absence) -> Absence {
         let controller = self.group(robot).and_then(|group| group.controller.as_ref()).unwrap_or(&self.run.controller);
-        let is_new = || self.policy_for(robot).is_some() || reach_of(controller, None).is_some();
+        let is_new = || self.policy_for(robot).is_some() || reach_of(controller, None, None).is_some();
         if absence != Absence::Deaf(Deafness::Refuses(None)) || self.has_joined(robot) || !is_new() {
             return absence;
         }

@@ -126,7 +126,7 @@ impl Knowledge {
         match world.model.controller.as_str() {
             "constant" => Self::Goal,
             _ if world.model.is_planned() => Self::Plans,
-            name if name == ORCA || reach_of(name, world.policy()).is_some() => Self::Neighbours,
+            name if name == ORCA || reach_of(name, world.policy(), None).is_some() => Self::Neighbours,
             _ => Self::Cone,
         }
     }
