@@ -5,10 +5,11 @@ from typing import Self, final
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["TICK", "VERSION", "Worlds", "main", "senses_named", "write_policy"]
+__all__ = ["OWN_NUMBERS", "TICK", "VERSION", "Worlds", "main", "senses_named", "write_policy"]
 
 VERSION: str
 TICK: float
+OWN_NUMBERS: int
 
 def main(launcher: Sequence[str], arguments: Sequence[str]) -> int: ...
 def senses_named(name: str) -> tuple[str, int]: ...

@@ -32,6 +32,7 @@ fn senses_named(name: &str) -> PyResult<(&'static str, usize)> {
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", jostle_shared::VERSION)?;
     module.add("TICK", jostle_sim_core::TICK)?;
+    module.add("OWN_NUMBERS", jostle_sim_core::layout::OWN)?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(senses_named, module)?)?;
     module.add_function(wrap_pyfunction!(policies::write_policy, module)?)?;

@@ -7,12 +7,12 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike, NDArray
 
 from jostle._checks import real_array
+from jostle._native import OWN_NUMBERS
 from jostle._simulator import Simulator
 from jostle._swarm import HEADING, Step
 
 RENDER_MODES = ["rgb_array", "human"]
 METADATA = {"render_modes": RENDER_MODES, "render_fps": 10}
-OWN_NUMBERS = 7
 
 
 class Crowd:
