@@ -25,6 +25,7 @@ pub mod theory;
 mod tick;
 mod validation;
 pub mod world;
+mod ziggurat;
 
 /// The simulator's time step, and the unit in which controllers give a step's length.
 pub const TICK: f64 = 0.1;

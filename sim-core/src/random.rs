@@ -1,5 +1,6 @@
 //! Seeded random streams. Each robot has its own, so no result depends on the order of work.
 
+use crate::ziggurat::quick_draw;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::size::Size;
 use rand::{Rng, RngExt, SeedableRng};
@@ -50,8 +51,16 @@ impl Random {
     }
 
     /// A draw from the standard normal distribution.
-    #[inline]
+    #[inline(always)]
     pub fn normal(&mut self) -> f64 {
+        let mut ahead = self.clone();
+        let Some(draw) = quick_draw(ahead.bits()) else { return self.slow_normal() };
+        *self = ahead;
+        draw
+    }
+
+    #[cold]
+    fn slow_normal(&mut self) -> f64 {
         self.0.sample(StandardNormal)
     }
 
@@ -68,5 +77,19 @@ impl Random {
     pub fn point(&mut self, size: impl Into<Size>) -> Vec2 {
         let Size { width, height } = size.into();
         Vec2::new(self.uniform(0.0, width), self.uniform(0.0, height))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn normal_draws_are_the_library_s_bit_for_bit() {
+        let mut ours = Random::new(1, Purpose::Steps, 0);
+        let mut library = ours.clone();
+        for _ in 0..1_000_000 {
+            assert_eq!(ours.normal().to_bits(), library.slow_normal().to_bits());
+        }
     }
 }

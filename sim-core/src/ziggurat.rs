@@ -1,0 +1,59 @@
+//! The usual case of `rand_distr`'s normal distribution, in a form that can be inlined. It gives the very same numbers.
+//!
+//! The ziggurat method (Marsaglia and Tsang, 2000) covers the bell with a stack of layers, and picks a point in one. Nearly
+//! always the point lies below the next layer, and so under the bell.
+
+use rand::{RngExt, TryRng};
+use rand_distr::StandardNormal;
+use std::convert::Infallible;
+use std::sync::LazyLock;
+
+const LAYERS: usize = 256;
+/// The high 52 of a draw's bits are the point's place in its layer, from -1 to 1.
+const PLACE_SHIFT: u32 = 12;
+
+/// From the bottom up, and zero above the top.
+static HALF_WIDTHS: LazyLock<[f64; LAYERS + 1]> =
+    LazyLock::new(|| std::array::from_fn(|layer| if layer < LAYERS { half_width(layer) } else { 0.0 }));
+
+/// The normal draw that begins with these random bits, unless it needs more of them.
+#[inline(always)]
+pub(crate) fn quick_draw(bits: u64) -> Option<f64> {
+    let half_widths = &*HALF_WIDTHS;
+    let layer = bits as usize % LAYERS;
+    let point = place(bits) * half_widths[layer];
+    (point.abs() < half_widths[layer + 1]).then_some(point)
+}
+
+#[inline(always)]
+fn place(bits: u64) -> f64 {
+    let from_two_to_four = f64::from_bits(2f64.to_bits() | bits >> PLACE_SHIFT);
+    from_two_to_four - 3.0
+}
+
+/// The library keeps its table private. But a point at an eighth of a layer is always taken, and is not rounded.
+fn half_width(layer: usize) -> f64 {
+    let at_an_eighth = 0b1001 << 60;
+    let point: f64 = Dictated(at_an_eighth | layer as u64).sample(StandardNormal);
+    8.0 * point
+}
+
+/// Gives these bits, and after them only ones.
+struct Dictated(u64);
+
+impl TryRng for Dictated {
+    type Error = Infallible;
+
+    fn try_next_u64(&mut self) -> Result<u64, Infallible> {
+        Ok(std::mem::replace(&mut self.0, u64::MAX))
+    }
+
+    fn try_next_u32(&mut self) -> Result<u32, Infallible> {
+        self.try_next_u64().map(|bits| bits as u32)
+    }
+
+    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
+        bytes.fill(u8::MAX);
+        Ok(())
+    }
+}
