@@ -1,6 +1,6 @@
 //! Answers what walls are near a point, or between two. Tiles keep that quick among thousands.
 
-use super::segment::Segment;
+use super::segment::{Segment, lesser};
 use super::shape::bounds_of;
 use jostle_shared::geometry::Vec2;
 
@@ -67,25 +67,32 @@ impl Barriers {
     /// The distance to the nearest wall. It is infinite if there is none.
     #[inline]
     pub(super) fn gap(&self, point: Vec2) -> f64 {
-        self.nearest(point).0
+        let mut least = f64::INFINITY;
+        self.visit_nearest(point, |segment| least = lesser(segment.gap(point), least));
+        least
     }
 
     /// The same, with the way from that wall's line to the point.
     #[inline]
     pub(super) fn nearest(&self, point: Vec2) -> (f64, Vec2) {
         let mut best = (f64::INFINITY, Vec2::default());
-        let mut consider = |segment: &Segment| {
+        self.visit_nearest(point, |segment| {
             let way = segment.way_to(point);
             let gap = way.length() - segment.radius;
             if gap < best.0 {
                 best = (gap, way);
             }
-        };
-        match self.tile(point) {
-            Some(tile) => tile.nearest.iter().for_each(|&index| consider(&self.segments[index as usize])),
-            None => self.segments.iter().for_each(consider),
-        }
+        });
         best
+    }
+
+    /// Visits each wall that may be the nearest.
+    #[inline(always)]
+    fn visit_nearest(&self, point: Vec2, mut visit: impl FnMut(&Segment)) {
+        match self.tile(point) {
+            Some(tile) => tile.nearest.iter().for_each(|&index| visit(&self.segments[index as usize])),
+            None => self.segments.iter().for_each(visit),
+        }
     }
 
     /// Visits at least each wall within `range`, and some of them twice.
