@@ -33,7 +33,7 @@ impl Cells {
             },
             columns_and_rows: vec![[0; 2]; robots.next_multiple_of(LANES)],
             starts: vec![0; across * across + 1],
-            sorted_robots: vec![0; model.n],
+            sorted_robots: vec![0; model.n + WINDOW],
             sorted_spots: vec![0; model.n + WINDOW],
             sorted_cells: vec![[0; 2]; model.n],
         }
@@ -79,7 +79,7 @@ impl Cells {
                 test_run::<I>(&mut search, place, run(next_row + across - 1, next_row + across - 1), list, robot);
             }
         }
-        search.list(list, robot);
+        search.list::<I>(list, robot);
     }
 
     fn sort(&mut self, team: Range<usize>, spots: &[u32]) {
@@ -110,8 +110,8 @@ fn test_run<I: Instructions>(
 ) {
     // Testing even an empty run spares a branch that could not be predicted.
     loop {
-        if !search.has_room_for(1) {
-            search.list(list, robot);
+        if search.is_full() {
+            search.list::<I>(list, robot);
         }
         search.test::<I>(place, run.clone());
         run.start += WINDOW;

@@ -169,7 +169,7 @@ impl Crowd {
     }
 
     #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx512f,avx512dq,avx512vl,bmi1,bmi2,popcnt")]
+    #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,bmi1,bmi2,popcnt")]
     fn work_with_avx512(&mut self, work: impl Work, tally: &mut Tally) {
         self.work_with::<lanes::Avx512>(work, tally);
     }

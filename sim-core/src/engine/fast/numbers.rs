@@ -71,13 +71,6 @@ impl Writer<'_> {
         self.count += bits.count_ones() as usize;
     }
 
-    /// Adds so many, which the caller is to write.
-    #[inline(always)]
-    pub(super) fn claim(&mut self, count: usize) -> &mut [u32] {
-        self.count += count;
-        &mut self.slots[self.count - count..self.count]
-    }
-
     #[inline(always)]
     fn next_slots(&mut self) -> &mut [u32; LANES] {
         assert!(self.count <= self.slots.len() - LANES);

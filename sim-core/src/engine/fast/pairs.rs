@@ -80,8 +80,10 @@ impl Pairs {
     fn search<'a, I: Instructions>(&mut self, places: impl Iterator<Item = &'a Places>) {
         let lowest_bit = self.lowest_bit;
         for (index, (places, spots)) in places.zip(&mut self.spots).enumerate() {
+            // With a copy, the compiler knows that the stores change no place, and uses vectors.
+            let Places { x, y } = *places;
             for (lane, spot) in spots.iter_mut().enumerate() {
-                *spot = (places.x[lane] >> lowest_bit & 0xffff) | places.y[lane] >> lowest_bit << 16;
+                *spot = (x[lane] >> lowest_bit & 0xffff) | y[lane] >> lowest_bit << 16;
             }
             if let Some(cells) = &mut self.cells {
                 cells.locate(index, places);
@@ -102,7 +104,7 @@ impl Pairs {
                 for team in teams.clone() {
                     search.test_all::<I>(team.start, team.start + start..team.start + end);
                 }
-                search.list(&mut self.list, |spot| spot);
+                search.list::<I>(&mut self.list, |spot| spot);
             }
         }
         self.list.pad();

@@ -29,7 +29,7 @@ impl Vectors {
             #[cfg(target_arch = "x86_64")]
             (is_x86_feature_detected!("avx2") && is_x86_feature_detected!("bmi2")).then_some(Width::Avx2),
             #[cfg(target_arch = "x86_64")]
-            (is_x86_feature_detected!("avx512dq") && is_x86_feature_detected!("avx512vl")).then_some(Width::Avx512),
+            x86::has_avx512().then_some(Width::Avx512),
         ];
         widths.into_iter().flatten().map(Self).collect()
     }
@@ -60,6 +60,14 @@ pub(super) trait Instructions {
     #[inline(always)]
     fn pack(values: &[u32; LANES], bits: u32, out: &mut [u32; LANES]) {
         out.iter_mut().zip(set_bits(bits.into())).for_each(|(slot, lane)| *slot = values[lane % LANES]);
+    }
+
+    /// The numbers from `first` on.
+    #[inline(always)]
+    fn count_from(first: u32) -> [u32; LANES] {
+        let mut numbers = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
+        numbers.iter_mut().for_each(|number| *number += first);
+        numbers
     }
 
     /// As [`Self::pack`] for the numbers from `first` on.

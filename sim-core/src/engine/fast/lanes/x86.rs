@@ -7,6 +7,10 @@ use std::mem::transmute;
 pub(in super::super) struct Avx2;
 pub(in super::super) struct Avx512;
 
+pub(super) fn has_avx512() -> bool {
+    is_x86_feature_detected!("avx512bw") && is_x86_feature_detected!("avx512dq") && is_x86_feature_detected!("avx512vl")
+}
+
 /// Transposes four registers within each of their 128-bit parts.
 macro_rules! transposed {
     ($rows:expr, $low:ident, $high:ident, $shuffle:ident) => {{
@@ -175,17 +179,43 @@ impl Instructions for Avx512 {
 
     #[inline(always)]
     fn pack_numbers(first: u32, bits: u32, out: &mut [u32; LANES]) {
-        Self::pack(&std::array::from_fn(|lane| first + lane as u32), bits, out);
+        Self::pack(&Self::count_from(first), bits, out);
+    }
+
+    #[inline(always)]
+    fn count_from(first: u32) -> [u32; LANES] {
+        // SAFETY: as for `signs`.
+        unsafe {
+            let lanes = _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+            transmute(_mm512_add_epi32(_mm512_set1_epi32(first as i32), lanes))
+        }
     }
 
     #[inline(always)]
     fn collect(values: [&[u32; LANES]; 4], cards: &mut [Card; LANES]) {
-        // Every processor with AVX-512 has AVX2.
-        Avx2::collect(values, cards);
+        // SAFETY: as for `signs`. Sixteen cards fill four registers.
+        unsafe {
+            // In this order the transposition leaves four cards in a row in each register.
+            let order = _mm512_setr_epi32(0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15);
+            let mut rows = [_mm512_setzero_ps(); 4];
+            for (row, value) in rows.iter_mut().zip(values) {
+                *row = _mm512_permutexvar_ps(order, transmute::<[u32; LANES], __m512>(*value));
+            }
+            let rows = transposed!(rows, _mm512_unpacklo_ps, _mm512_unpackhi_ps, _mm512_shuffle_ps);
+            *cards = transmute::<[__m512; 4], [Card; LANES]>(rows);
+        }
     }
 
     #[inline(always)]
     fn near(spots: &[u32; 2 * LANES], spot: u32, squared_reach: i32) -> u32 {
-        Avx2::near(spots, spot, squared_reach)
+        // SAFETY: as for `signs`.
+        unsafe {
+            let mut bits = [0; 2];
+            for (bits, part) in bits.iter_mut().zip(transmute::<[u32; 2 * LANES], [__m512i; 2]>(*spots)) {
+                let apart = _mm512_sub_epi16(_mm512_set1_epi32(spot as i32), part);
+                *bits = _mm512_cmplt_epu32_mask(_mm512_madd_epi16(apart, apart), _mm512_set1_epi32(squared_reach));
+            }
+            _mm512_kunpackw(bits[1].into(), bits[0].into())
+        }
     }
 }
