@@ -1,5 +1,6 @@
 //! What the physical model adds: true places beside the sensed ones, stalls, and errors of heading.
 
+use super::cache;
 use super::contacts::Contacts;
 use super::lanes::{Card, Instructions, LANES, first_lanes, set_bits};
 use super::pairs::Pairs;
@@ -96,7 +97,9 @@ impl Bodies {
     /// Moves and turns everyone, and keeps `pairs` up to date.
     #[inline(always)]
     pub(super) fn carry_out<I: Instructions>(&mut self, squads: &mut [Squad], blocked: &[Flags], pairs: &mut Pairs) {
-        for (index, (squad, blocked)) in squads.iter_mut().zip(blocked).enumerate() {
+        for (index, blocked) in blocked.iter().enumerate() {
+            cache::ask_ahead(squads, index);
+            let squad = &mut squads[index];
             // A robot that is blocked does not even finish a turn that is nearly done.
             let mut frozen = [0; LANES];
             for (lane, frozen) in frozen.iter_mut().enumerate() {
@@ -134,6 +137,9 @@ impl Bodies {
 
     #[inline(always)]
     pub(super) fn draw_slips(&mut self, due: &[u32], slips: &mut [f32]) {
+        if cache::is_outgrown_by(self.places.len()) {
+            due.iter().for_each(|&robot| cache::ask_for(&self.machines, robot as usize));
+        }
         for (&robot, slip) in due.iter().zip(slips) {
             *slip = (self.physics.heading_error * self.machines[robot as usize].draw_slip()) as f32;
         }

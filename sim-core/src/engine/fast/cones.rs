@@ -1,7 +1,8 @@
 //! Who has whom in its cone.
 
+use super::hits::Hits;
 use super::lanes::{Card, Instructions, LANES};
-use super::pair_list::{Hits, PairList, deal};
+use super::pair_list::{PairList, deal};
 use super::scale::{Scale, across};
 use super::screens::Screen;
 use crate::model::Model;
@@ -48,15 +49,14 @@ impl Cones {
     ) {
         let screens = if HAS_SCREENS { &self.screens[..] } else { &[] };
         let (shape, most) = (self.shape, pairs.padded_len());
-        let mut hits = self.hits.rewrite(most);
         self.close.clear();
         let mut close = self.close.append(if KEEPS_CLOSE { most } else { 0 });
-        for (index, batch) in pairs.batches().enumerate() {
+        for (index, (batch, hits)) in pairs.batches().zip(self.hits.rewrite(pairs)).enumerate() {
+            pairs.ask_ahead(index, cards);
             // SAFETY: listed robots exist.
             let [first, second] = unsafe { deal::<I>(batch, cards) };
             let [of_first, of_second, within] = shape.test::<I>(&first, &second, screens);
-            hits[0].add_numbers::<I>(index * LANES, of_first);
-            hits[1].add_numbers::<I>(index * LANES, of_second);
+            *hits = [of_first, of_second];
             if KEEPS_CLOSE {
                 close[0].add::<I>(batch[0], within);
                 close[1].add::<I>(batch[1], within);

@@ -1,7 +1,8 @@
 //! Stops bodies at the touch. Vectors find the few that may have met, and those move again as in the plain engine.
 
+use super::hits::Hits;
 use super::lanes::{Card, Instructions, LANES, set_bits};
-use super::pair_list::{Hits, PairList, deal};
+use super::pair_list::{PairList, deal};
 use super::scale::{Scale, across};
 use super::squad::Places;
 use crate::bodies::Walls;
@@ -100,7 +101,7 @@ impl Contacts {
         }
         self.ticks_left -= 1;
         self.find::<I>();
-        self.hits.visit(&self.shortlist, |mover, other| self.suspects.add(mover, other));
+        self.hits.visit::<I>(&self.shortlist, |mover, other| self.suspects.add(mover, other));
         for word in 0..self.suspects.bits.len() {
             for bit in set_bits(std::mem::take(&mut self.suspects.bits[word])) {
                 let mover = 64 * word + bit;
@@ -114,9 +115,11 @@ impl Contacts {
     fn shorten<I: Instructions>(&mut self, pairs: &PairList) {
         self.shortlist.clear();
         let mut kept = self.shortlist.append(pairs.padded_len());
-        for batch in pairs.batches() {
+        let cards = self.cards.as_flattened();
+        for (index, batch) in pairs.batches().enumerate() {
+            pairs.ask_ahead(index, cards);
             // SAFETY: listed robots exist.
-            let [first, second] = unsafe { deal::<I>(batch, self.cards.as_flattened()) };
+            let [first, second] = unsafe { deal::<I>(batch, cards) };
             let mut is_near = [0; LANES];
             for (lane, is_near) in is_near.iter_mut().enumerate() {
                 let dx = across(first[0][lane], second[0][lane]);
@@ -133,13 +136,12 @@ impl Contacts {
     #[inline(always)]
     fn find<I: Instructions>(&mut self) {
         let limits = self.limits;
-        let mut hits = self.hits.rewrite(self.shortlist.padded_len());
-        for (index, batch) in self.shortlist.batches().enumerate() {
+        let (pairs, cards) = (&self.shortlist, self.cards.as_flattened());
+        for (index, (batch, hits)) in pairs.batches().zip(self.hits.rewrite(pairs)).enumerate() {
+            pairs.ask_ahead(index, cards);
             // SAFETY: listed robots exist.
-            let [first, second] = unsafe { deal::<I>(batch, self.cards.as_flattened()) };
-            let [of_first, of_second] = limits.test::<I>(&first, &second);
-            hits[0].add_numbers::<I>(index * LANES, of_first);
-            hits[1].add_numbers::<I>(index * LANES, of_second);
+            let [first, second] = unsafe { deal::<I>(batch, cards) };
+            *hits = limits.test::<I>(&first, &second);
         }
     }
 

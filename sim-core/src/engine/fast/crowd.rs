@@ -1,6 +1,7 @@
 //! All robots, and the order of work in a tick.
 
 use super::bodies::Bodies;
+use super::cache;
 use super::cones::Cones;
 use super::lanes::{self, Card, Instructions, LANES, Width, first_lanes, set_bits};
 use super::maze::Maze;
@@ -259,8 +260,10 @@ impl Crowd {
             bodies.carry_out::<I>(&mut self.squads, &self.blocked, &mut self.pairs);
         }
         let mut due = self.due.rewrite(self.robots);
-        let squads = self.squads.iter_mut().zip(&mut self.cards).zip(&mut self.blocked);
-        for (index, ((squad, cards), blocked)) in squads.enumerate() {
+        let squads = &mut self.squads[..];
+        for (index, (cards, blocked)) in self.cards.iter_mut().zip(&mut self.blocked).enumerate() {
+            cache::ask_ahead(squads, index);
+            let squad = &mut squads[index];
             if let Some(bodies) = &mut bodies {
                 bodies.sense::<I>(index, squad, cards);
             } else {
@@ -328,8 +331,8 @@ impl Crowd {
         }
         let blocked = self.blocked.as_flattened_mut();
         match self.maze.as_ref().filter(|maze| maze.must_check_sight) {
-            Some(maze) => maze.block_by_sight(&self.cones.hits, pairs, cards, blocked),
-            None => self.cones.hits.visit(pairs, |robot, _| blocked[robot] = -1),
+            Some(maze) => maze.block_by_sight::<I>(&mut self.cones.hits, pairs, cards, blocked),
+            None => self.cones.hits.flag::<I>(pairs, blocked),
         }
         let Some(maze) = &mut self.maze else { return };
         for (index, blocked) in self.blocked.iter_mut().enumerate() {

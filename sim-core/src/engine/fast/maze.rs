@@ -1,7 +1,8 @@
 //! What a scenario adds: errands, walls that stop robots, and walls that hide them from each other.
 
+use super::hits::Hits;
 use super::lanes::{Card, Instructions, LANES, set_bits};
-use super::pair_list::{Hits, PairList};
+use super::pair_list::PairList;
 use super::scale::Scale;
 use super::squad::{Flags, Places, Squad};
 use crate::scenario::{Course, Errand};
@@ -54,9 +55,16 @@ impl Maze {
     }
 
     /// Blocks the robots that can see a robot in their cone.
-    pub(super) fn block_by_sight(&self, hits: &Hits, pairs: &PairList, cards: &[Card], blocked: &mut [i32]) {
+    #[inline(always)]
+    pub(super) fn block_by_sight<I: Instructions>(
+        &self,
+        hits: &mut Hits,
+        pairs: &PairList,
+        cards: &[Card],
+        blocked: &mut [i32],
+    ) {
         let terrain = &self.course.terrain;
-        hits.visit(pairs, |robot, blocker| {
+        hits.visit::<I>(pairs, |robot, blocker| {
             if blocked[robot] == 0 {
                 let [Card([x, y, ..]), Card([other_x, other_y, ..])] = [robot, blocker].map(|robot| cards[robot]);
                 let here = self.scale.point(x, y);
@@ -98,6 +106,8 @@ impl Maze {
             for (leeway, stands) in leeways.iter_mut().zip(stands) {
                 *leeway = leeway.wrapping_add(!stands);
             }
+            // Otherwise the compiler fills its vectors with one lane of sixteen squads, by slow gathers.
+            std::hint::black_box(());
         }
     }
 

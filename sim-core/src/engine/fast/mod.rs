@@ -6,10 +6,12 @@
 //! Each robot has its own random streams, so no result depends on the order of work.
 
 mod bodies;
+mod cache;
 mod cells;
 mod cones;
 mod contacts;
 mod crowd;
+mod hits;
 mod lanes;
 mod maze;
 mod minds;

@@ -1,10 +1,12 @@
 //! A list of pairs of robots, in batches of sixteen.
 
+use super::cache;
 use super::lanes::{Card, Instructions, LANES};
 use super::numbers::{Numbers, Writer};
 
 /// Lists hold a robot's number times this, since x86 can scale an address by half a card but not by a whole one.
 pub(super) const TAG: u32 = 2;
+const BATCHES_AHEAD: usize = 4;
 
 /// The tags of each pair's first robot, and of its second.
 #[derive(Default)]
@@ -12,10 +14,6 @@ pub(super) struct PairList([Numbers; 2]);
 
 /// The tags of sixteen pairs.
 pub(super) type Batch<'a> = [&'a [u32; LANES]; 2];
-
-/// The places in a list of the pairs in which a test holds for the first robot, and of those for the second.
-#[derive(Default)]
-pub(super) struct Hits(pub [Numbers; 2]);
 
 impl PairList {
     #[inline(always)]
@@ -31,6 +29,30 @@ impl PairList {
     #[inline(always)]
     pub(super) fn batches(&self) -> impl Iterator<Item = Batch<'_>> {
         self.0[0].batches().iter().zip(self.0[1].batches()).map(Into::into)
+    }
+
+    /// For a loop that deals the cards of each batch in turn.
+    #[inline(always)]
+    pub(super) fn ask_ahead(&self, present: usize, cards: &[Card]) {
+        if cache::is_outgrown_by(cards.len() / LANES) {
+            self.ask_for_cards(present + BATCHES_AHEAD, cards);
+        }
+    }
+
+    #[inline(never)]
+    fn ask_for_cards(&self, batch: usize, cards: &[Card]) {
+        for side in &self.0 {
+            let Some(tags) = side.batches().get(batch) else { return };
+            for tag in tags {
+                cache::ask_for(cards, (tag / TAG) as usize);
+            }
+        }
+    }
+
+    /// Of the first robots for side 0 and of the second for side 1, as the batches have them.
+    #[inline(always)]
+    pub(super) fn tags(&self, side: usize) -> &[u32] {
+        self.0[side].batches().as_flattened()
     }
 
     #[inline(always)]
@@ -51,33 +73,18 @@ impl PairList {
     }
 }
 
-impl Hits {
-    #[inline(always)]
-    pub(super) fn rewrite(&mut self, most: usize) -> [Writer<'_>; 2] {
-        let [firsts, seconds] = &mut self.0;
-        [firsts.rewrite(most), seconds.rewrite(most)]
-    }
-
-    /// Visits each robot for which the test held, with its partner.
-    #[inline(always)]
-    pub(super) fn visit(&self, pairs: &PairList, mut visit: impl FnMut(usize, usize)) {
-        for side in [0, 1] {
-            let own = pairs.0[side].batches().as_flattened();
-            let other = &pairs.0[1 - side].batches().as_flattened()[..own.len()];
-            for place in self.0[side].as_slice().iter().map(|&place| place as usize) {
-                visit((own[place] / TAG) as usize, (other[place] / TAG) as usize);
-            }
-        }
-    }
-}
-
 /// The cards of a batch's first robots and of its second, in lanes.
 ///
 /// # Safety
 /// Each of the robots must have a card.
 #[inline(always)]
 pub(super) unsafe fn deal<I: Instructions>([firsts, seconds]: Batch, cards: &[Card]) -> [[[u32; LANES]; 4]; 2] {
-    // SAFETY: the caller's promise.
-    let card = |tag: u32| unsafe { &*cards.as_ptr().byte_add(tag as usize * (size_of::<Card>() / TAG as usize)) };
-    [I::deal(|lane| card(firsts[lane])), I::deal(|lane| card(seconds[lane]))]
+    let card = |tag: &u32| {
+        // Otherwise the compiler works out the addresses in a vector, and taking them out of it is slow.
+        // SAFETY: it is a reference.
+        let tag = unsafe { std::ptr::read_volatile(tag) };
+        // SAFETY: the caller's promise.
+        unsafe { &*cards.as_ptr().byte_add(tag as usize * (size_of::<Card>() / TAG as usize)) }
+    };
+    [I::deal(|lane| card(&firsts[lane])), I::deal(|lane| card(&seconds[lane]))]
 }
