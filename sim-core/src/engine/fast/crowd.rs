@@ -100,7 +100,7 @@ impl Work for FirstHalf<'_> {
 impl Work for SecondHalf<'_> {
     #[inline(always)]
     fn run<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(self, crowd: &mut Crowd, tally: &mut Tally) {
-        if !crowd.script.as_ref().is_some_and(Script::steers_all) {
+        if !crowd.script.as_ref().is_some_and(|script| script.steers_all) {
             crowd.choose_steps(None);
         }
         crowd.choose_steps(Some(self.offsets));
@@ -208,10 +208,11 @@ impl Crowd {
     fn choose_steps(&mut self, from_script: Option<&[f64]>) {
         let turn = Turn {
             due: self.due.as_slice(),
-            squads: &mut self.squads,
+            squads: &self.squads,
             blocked: self.blocked.as_flattened(),
             watch: self.watch.as_mut(),
             offsets: self.steps.offsets.as_flattened_mut(),
+            lengths: self.steps.lengths.as_flattened_mut(),
             waits: self.waits.as_flattened_mut(),
         };
         match from_script.zip(self.script.as_ref()) {

@@ -1,5 +1,6 @@
 //! The robots' controllers. Only this loop is compiled once for each of them.
 
+use super::cache;
 use super::lanes::{LANES, set_bits};
 use super::squad::Squad;
 use super::watch::Watch;
@@ -16,18 +17,19 @@ pub(super) trait Minds: Send {
 
     fn note_goal(&mut self, robot: usize);
 
-    /// Asks each robot that is due for its next step, and starts its clock.
+    /// Asks each robot that is due for its next step.
     fn choose(&mut self, turn: Turn);
 }
 
 /// What controllers read and write in one tick.
 pub(super) struct Turn<'a> {
     pub due: &'a [u32],
-    pub squads: &'a mut [Squad],
+    pub squads: &'a [Squad],
     pub blocked: &'a [i32],
     pub watch: Option<&'a mut Watch>,
-    /// Gets the angle of each robot that is due, in their order.
+    /// These get the step of each robot that is due, in their order.
     pub offsets: &'a mut [f64],
+    pub lengths: &'a mut [i32],
     pub waits: &'a mut [i32],
 }
 
@@ -108,21 +110,21 @@ impl Minds for BoxedTeam {
         self.0.minds[robot].has_new_goal = true;
     }
 
-    fn choose(&mut self, Turn { due, squads, blocked, mut watch, offsets, waits }: Turn) {
+    fn choose(&mut self, Turn { due, squads, blocked, mut watch, offsets, lengths, waits }: Turn) {
         let Team { minds, tunings, metres_per_unit } = &mut self.0;
         let nothing = Nearby::default();
-        for (robot, offset) in due.iter().map(|&robot| robot as usize).zip(offsets) {
+        for (slot, robot) in due.iter().map(|&robot| robot as usize).enumerate() {
             let mind = &mut minds[robot];
-            let (squad, lane) = (&mut squads[robot / LANES], robot % LANES);
+            let (squad, lane) = (&squads[robot / LANES], robot % LANES);
             let senses = mind.senses(squad, lane, blocked[robot] != 0, *metres_per_unit);
             let nearby = match (&mut watch, mind.controller.reach) {
                 (Some(watch), Some(reach)) => watch.sense(robot, senses.facing, reach),
                 _ => &nothing,
             };
             let step = (mind.controller.next_step)(&senses, nearby, &tunings[usize::from(mind.role)], &mut mind.random);
-            start_clock(squad, lane, step);
+            lengths[slot] = later_ticks(step);
             waits[robot] = -i32::from(!step.offset.is_finite());
-            *offset = if step.offset.is_finite() { step.offset } else { senses.heading_offset() };
+            offsets[slot] = if step.offset.is_finite() { step.offset } else { senses.heading_offset() };
         }
     }
 }
@@ -140,11 +142,11 @@ impl<C: Controller> Minds for Team<C> {
         self.minds[robot].has_new_goal = true;
     }
 
-    fn choose(&mut self, Turn { due, squads, blocked, offsets, .. }: Turn) {
+    fn choose(&mut self, turn: Turn) {
         let (minds, metres_per_unit) = (&mut self.minds[..], self.metres_per_unit);
         match self.tunings[..] {
-            [only] => choose(minds, |_| &only, metres_per_unit, due, squads, blocked, offsets),
-            ref all => choose(minds, |role| &all[usize::from(role)], metres_per_unit, due, squads, blocked, offsets),
+            [only] => choose(minds, |_| &only, metres_per_unit, turn),
+            ref all => choose(minds, |role| &all[usize::from(role)], metres_per_unit, turn),
         }
     }
 }
@@ -154,41 +156,41 @@ fn choose<'a, C: Controller>(
     minds: &mut [Mind<C>],
     tuning_of: impl Fn(u8) -> &'a Tuning,
     metres_per_unit: f64,
-    due: &[u32],
-    squads: &mut [Squad],
-    blocked: &[i32],
-    offsets: &mut [f64],
+    Turn { due, squads, blocked, offsets, lengths, .. }: Turn,
 ) {
     assert!(minds.len() <= blocked.len() && minds.len() <= squads.len() * LANES);
+    if cache::is_outgrown_by(squads.len()) {
+        due.iter().for_each(|&robot| cache::ask_for(minds, robot as usize));
+    }
     let mut ask = |robot: usize, is_blocked: bool| {
         let mind = &mut minds[robot];
-        let (squad, lane) = (&mut squads[robot / LANES], robot % LANES);
-        let senses =
-            if C::USES_SENSES { mind.senses(squad, lane, is_blocked, metres_per_unit) } else { Senses::default() };
+        let senses = match C::USES_SENSES {
+            true => mind.senses(&squads[robot / LANES], robot % LANES, is_blocked, metres_per_unit),
+            false => Senses::default(),
+        };
         let step = mind.controller.next_step(&senses, tuning_of(mind.role), &mut mind.random);
-        start_clock(squad, lane, step);
-        step.offset
+        (step.offset, later_ticks(step))
     };
     if !C::USES_SENSES {
-        for (&robot, offset) in due.iter().zip(offsets) {
-            *offset = ask(robot as usize, false);
+        for ((&robot, offset), length) in due.iter().zip(offsets).zip(lengths) {
+            (*offset, *length) = ask(robot as usize, false);
         }
         return;
     }
     // Asking the blocked robots apart from the free ones makes a controller's first branch predictable.
-    for (robots, offsets) in due.chunks(64).zip(offsets.chunks_mut(64)) {
+    for ((robots, offsets), lengths) in due.chunks(64).zip(offsets.chunks_mut(64)).zip(lengths.chunks_mut(64)) {
         let with_next = |bits: u64, &robot: &u32| bits << 1 | (blocked[robot as usize] & 1) as u64;
         let are_blocked = robots.iter().rev().fold(0, with_next);
         let are_free = !are_blocked & (u64::MAX >> (64 - robots.len()));
         for (bits, is_blocked) in [(are_blocked, true), (are_free, false)] {
             for slot in set_bits(bits) {
-                offsets[slot] = ask(robots[slot] as usize, is_blocked);
+                (offsets[slot], lengths[slot]) = ask(robots[slot] as usize, is_blocked);
             }
         }
     }
 }
 
 #[inline(always)]
-fn start_clock(squad: &mut Squad, lane: usize, step: Step) {
-    squad.ticks_left[lane] = step.ticks.clamp(1, i32::MAX as u32) as i32 - 1;
+fn later_ticks(step: Step) -> i32 {
+    step.ticks.clamp(1, i32::MAX as u32) as i32 - 1
 }

@@ -16,6 +16,7 @@ pub(super) struct Script {
     robots: Vec<(usize, Random)>,
     /// One for each group. `None` for a group with a controller of its own.
     tunings: Vec<Option<Tuning>>,
+    pub steers_all: bool,
     /// Each robot's goal number when it was last observed.
     observed_goals: Vec<u32>,
     metres_per_unit: f64,
@@ -32,19 +33,16 @@ pub(super) struct Scene<'a> {
 impl Script {
     pub(super) fn new(sensing: Sensing, cast: &Cast, robots: Vec<(usize, Random)>, metres_per_unit: f64) -> Self {
         let tuning = |role| cast.script_of(role).map(|_| Tuning::of(&cast.models[role]));
-        let tunings = (0..cast.models.len()).map(tuning).collect();
-        Self { sensing, tunings, observed_goals: vec![u32::MAX; robots.len()], robots, metres_per_unit }
-    }
-
-    pub(super) fn steers_all(&self) -> bool {
-        self.tunings.iter().all(Option::is_some)
+        let tunings: Vec<_> = (0..cast.models.len()).map(tuning).collect();
+        let steers_all = tunings.iter().all(Option::is_some);
+        Self { sensing, tunings, steers_all, observed_goals: vec![u32::MAX; robots.len()], robots, metres_per_unit }
     }
 
     #[inline(always)]
     pub(super) fn write_rows(&mut self, scene: Scene, rows: &mut [f32]) {
         let goal_numbers = scene.goal_numbers;
         match self.tunings[0] {
-            Some(tuning) if self.sensing == Sensing::Cone && self.steers_all() => {
+            Some(tuning) if self.sensing == Sensing::Cone && self.steers_all => {
                 self.write_squads(&scene, tuning.cone.radius, rows.as_chunks_mut().0)
             }
             _ => self.write_one_by_one(scene, rows),
@@ -54,21 +52,21 @@ impl Script {
 
     /// A steered robot is due in every tick. One whose offset is not finite stands, and keeps its heading.
     #[inline(always)]
-    pub(super) fn steer(&self, Turn { due, squads, offsets, waits, .. }: Turn, chosen: &[f64]) {
-        if self.steers_all() && chosen.iter().fold(true, |all, offset| all & offset.is_finite()) {
+    pub(super) fn steer(&self, Turn { due, squads, offsets, lengths, waits, .. }: Turn, chosen: &[f64]) {
+        if self.steers_all && chosen.iter().fold(true, |all, offset| all & offset.is_finite()) {
             offsets[..chosen.len()].copy_from_slice(chosen);
             waits.fill(0);
-            squads.iter_mut().for_each(|squad| squad.ticks_left = [0; LANES]);
+            lengths.fill(0);
             return;
         }
-        for (robot, offset) in due.iter().map(|&robot| robot as usize).zip(offsets) {
+        for (slot, robot) in due.iter().map(|&robot| robot as usize).enumerate() {
             if self.tunings[self.robots[robot].0].is_some() {
-                let (squad, lane) = (&mut squads[robot / LANES], robot % LANES);
+                let (squad, lane) = (&squads[robot / LANES], robot % LANES);
                 let stands = !chosen[robot].is_finite();
                 let as_it_faces = || squad.senses(lane, false, false, self.metres_per_unit).heading_offset();
-                *offset = if stands { as_it_faces() } else { chosen[robot] };
+                offsets[slot] = if stands { as_it_faces() } else { chosen[robot] };
                 waits[robot] = -i32::from(stands);
-                squad.ticks_left[lane] = 0;
+                lengths[slot] = 0;
             }
         }
     }

@@ -11,6 +11,8 @@ use std::f32::consts::{PI, TAU};
 pub(super) struct Steps {
     /// From the goal's bearing.
     pub offsets: Vec<[f64; LANES]>,
+    /// Its ticks after the present one.
+    pub lengths: Vec<[i32; LANES]>,
     /// In the physical model, the error with which a large turn would end.
     pub slips: Vec<[f32; LANES]>,
     batches: Vec<Batch>,
@@ -31,7 +33,12 @@ struct Batch {
 impl Steps {
     pub(super) fn new(squads: usize) -> Self {
         let batch = Batch { x: [1.0; LANES], heading_x: [1.0; LANES], ..Batch::default() };
-        Self { offsets: vec![[0.0; LANES]; squads], slips: vec![[0.0; LANES]; squads], batches: vec![batch; squads] }
+        Self {
+            offsets: vec![[0.0; LANES]; squads],
+            lengths: vec![[0; LANES]; squads],
+            slips: vec![[0.0; LANES]; squads],
+            batches: vec![batch; squads],
+        }
     }
 
     /// Sets the robots that are `due` on their new courses.
@@ -49,10 +56,11 @@ impl Steps {
                 self.batches[index].slip(&self.slips[index]);
             }
         }
-        for (robots, batch) in due.chunks(LANES).zip(&self.batches) {
+        for ((robots, batch), lengths) in due.chunks(LANES).zip(&self.batches).zip(&self.lengths) {
             for (slot, &robot) in robots.iter().enumerate() {
                 let (squad, lane) = (&mut squads[robot as usize / LANES], robot as usize % LANES);
                 batch.give::<TURNS>(slot, squad, lane);
+                squad.ticks_left[lane] = lengths[slot];
             }
         }
     }
@@ -60,18 +68,19 @@ impl Steps {
     /// The same if every robot is due, which needs no gathering.
     #[inline(always)]
     pub(super) fn begin_all<const TURNS: bool, const SLIPS: bool>(&self, squads: &mut [Squad]) {
-        for ((squad, offsets), slips) in squads.iter_mut().zip(&self.offsets).zip(&self.slips) {
+        for (index, squad) in squads.iter_mut().enumerate() {
             let mut batch = Batch::default();
             for lane in 0..LANES {
                 batch.take::<TURNS>(lane, squad, lane);
             }
-            batch.aim::<TURNS>(offsets);
+            batch.aim::<TURNS>(&self.offsets[index]);
             if SLIPS {
-                batch.slip(slips);
+                batch.slip(&self.slips[index]);
             }
             for lane in 0..LANES {
                 batch.give::<TURNS>(lane, squad, lane);
             }
+            squad.ticks_left = self.lengths[index];
         }
     }
 }
