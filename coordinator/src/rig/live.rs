@@ -27,7 +27,8 @@ impl Rig for Live {
     }
 
     fn send(&mut self, observation: Observation, notes: ObservationNotes) {
-        self.link.publish(&protocol::observation_topic(observation.robot), protocol::encode_with(&observation, &notes));
+        let topic = protocol::observation_topic(observation.robot);
+        self.link.publish(&topic, protocol::encode_observation(&observation, &notes));
     }
 
     fn announce(&mut self, beacon: &Beacon, notes: &BeaconNotes) {

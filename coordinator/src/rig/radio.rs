@@ -5,7 +5,7 @@ use crate::virtual_room::LiveRoom;
 use anyhow::{Result, bail};
 use jostle_lab_core::{Input, Seat};
 use jostle_link::{BrokerAddress, Failure, Link, LinkEvent, Settings};
-use jostle_shared::protocol::{self, ALL_STATUS_TOPICS, BEACON_TOPIC, COORDINATOR_USER, Misread, Status};
+use jostle_shared::protocol::{self, ALL_STATUS_TOPICS, BEACON_TOPIC, COORDINATOR_USER, Misread};
 use std::sync::mpsc;
 use std::time::Duration;
 
@@ -64,11 +64,11 @@ impl Radio {
         if topic == BEACON_TOPIC {
             return Ok(Input::Beacon { arrived, beacon: protocol::read(payload)?, notes: protocol::read(payload)? });
         }
-        let status: Status = protocol::read(payload)?;
+        let (status, notes) = protocol::read_status(payload)?;
         if protocol::status_topic(status.robot) != topic {
             return Ok(Input::Dropped("it names another robot than its topic".into()));
         }
         let seat = self.room.as_ref().map_or(Seat::Real, |room| room.seat(status.robot));
-        Ok(Input::Status { arrived, status, notes: Box::new(protocol::read(payload)?), seat })
+        Ok(Input::Status { arrived, status, notes: Box::new(notes), seat })
     }
 }

@@ -1,5 +1,6 @@
 //! Messages as bytes.
 
+use super::{Observation, ObservationNotes, Status, StatusNotes};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -63,6 +64,18 @@ pub fn read<T: DeserializeOwned>(payload: &[u8]) -> Result<T, Misread> {
         Versioned { v: PROTOCOL_VERSION } => parse(payload),
         Versioned { v } => Err(without_detail(Unreadable::Version(v))),
     }
+}
+
+// Generic code is compiled where it is used, and the coordinator's crate is not optimised. So the two messages that
+// every robot costs it in every frame have functions here.
+#[inline(never)]
+pub fn encode_observation(observation: &Observation, notes: &ObservationNotes) -> Vec<u8> {
+    encode_with(observation, notes)
+}
+
+#[inline(never)]
+pub fn read_status(payload: &[u8]) -> Result<(Status, StatusNotes), Misread> {
+    Ok((read(payload)?, read(payload)?))
 }
 
 fn parse<T: DeserializeOwned>(payload: &[u8]) -> Result<T, Misread> {

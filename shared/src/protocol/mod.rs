@@ -7,7 +7,10 @@ mod parcel;
 #[cfg(test)]
 mod tests;
 
-pub use codec::{MAX_MESSAGE_BYTES, Misread, PROTOCOL_VERSION, Unreadable, decode, encode, encode_with, read};
+pub use codec::{
+    MAX_MESSAGE_BYTES, Misread, PROTOCOL_VERSION, Unreadable, decode, encode, encode_observation, encode_with, read,
+    read_status,
+};
 pub use messages::{Beacon, Brief, Echo, Mode, Motion, Observation, Order, Status};
 pub use notes::{BeaconNotes, Body, HoldSpeed, Holding, ObservationNotes, Response, StatusNotes};
 pub use parcel::{Docket, Parcel, Piece};
