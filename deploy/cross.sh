@@ -5,6 +5,11 @@
 oldest_suite=bookworm
 sysroots=$(realpath -m "${CARGO_TARGET_DIR:-target}/sysroots")
 
+# The package for the oldest system has the plain name.
+package_file() { # agent or coordinator, a Debian architecture, a suite
+    if [ "$3" = $oldest_suite ]; then echo "jostle-$1_$2.deb"; else echo "jostle-$1_$3_$2.deb"; fi
+}
+
 use_rust_for() { # a Debian architecture; sets rust_target and multiarch
     case $1 in
         amd64) rust_target=x86_64-unknown-linux-gnu multiarch=x86_64-linux-gnu ;;

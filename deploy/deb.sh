@@ -117,9 +117,6 @@ Recommends: $recommends
 Description: $summary
 END
 
-# The package for the oldest system has the plain name.
-label=
-[ "${suite:-$oldest_suite}" = "$oldest_suite" ] || label=_$suite
 dist=${JOSTLE_DIST:-dist}
 mkdir -p "$dist"
-dpkg-deb --root-owner-group -Zxz -z3 --build "$root" "$dist/jostle-$part${label}_$architecture.deb"
+dpkg-deb --root-owner-group -Zxz -z3 --build "$root" "$dist/$(package_file "$part" "$architecture" "${suite:-$oldest_suite}")"

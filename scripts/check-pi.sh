@@ -3,15 +3,14 @@
 #   scripts/check-pi.sh bookworm|trixie
 set -eu
 cd "$(dirname "$0")/.."
+. deploy/cross.sh
 . scripts/clean-system.sh
 
 footage=${JOSTLE_SHARED:-../shared}/footage
 programs=$PWD/target/release
-label=
-[ "$1" = bookworm ] || label=_$1
 
 new_system "$1" arm64 man-db
-install_inside "dist/jostle-coordinator${label}_arm64.deb" dist/jostle-agent_arm64.deb
+install_inside "dist/$(package_file coordinator arm64 "$1")" dist/jostle-agent_arm64.deb
 cp "$footage"/swarm-ampy/swarm45_a.jpg "$footage"/overhead-broleg5/test_frame_0.jpg "$footage"/swarm-ampy/test_video.mp4 \
     examples/policies/alphabot.onnx "$system/root/"
 
