@@ -96,13 +96,17 @@ impl Referee {
             }
             ruling.tractions.push(player.traction.check(player.id, &fix, player.watch.has_just_moved(), floor));
             ruling.troubles.extend(player.trouble(floor));
+            // Given duties, an agent neither shakes nor rests. So it gets its wheels back for that, but may not drive.
+            let is_recovering = stall != Stall::None || matches!(fix.mode, Mode::Shaking | Mode::Stuck);
+            let retreat = guidance.retreat.filter(|_| !is_recovering);
+            let is_retreat_put_off = is_recovering && guidance.retreat.is_some();
             ruling.instructions.push(Instruction {
                 goal: Some(player.quest.goal()),
                 apparent_goal: guidance.apparent_goal,
                 goal_number: player.goal_number,
-                is_blocked,
+                is_blocked: is_blocked || is_retreat_put_off,
                 is_stalled: stall != Stall::None,
-                ..Instruction::new(player.id, guidance.retreat.map_or(Order::Navigate, Order::Wheels))
+                ..Instruction::new(player.id, retreat.map_or(Order::Navigate, Order::Wheels))
             });
         }
         if let Some(gauges) = self.gauges.as_mut().filter(|_| t >= self.measure_from) {

@@ -4,9 +4,10 @@ use crate::bench::{ARENA, Bench, Plan, setting};
 use jostle_lab_core::{Activity, Campaign, Input, Task, Trouble, start_poses_on};
 use jostle_logbook::entries::{Entry, Event, Outcome};
 use jostle_shared::geometry::{Pose, Vec2};
+use jostle_shared::protocol::Mode;
 use jostle_sim_core::random::{Purpose, Random};
 use jostle_sim_core::scenario::{Course, Findings, NAMES, Scenario};
-use jostle_virtual_lab::RoomKind;
+use jostle_virtual_lab::{Quirk, RoomKind};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -85,6 +86,25 @@ fn a_robot_that_hears_nothing_more_stops_short_of_the_wall() {
     bench.tamper =
         Box::new(|now, input| if now % 2.3 < 0.45 && matches!(input, Input::View(_)) { Input::Tick } else { input });
     assert!(watch_walls(&mut bench, &course, |bench| bench.outcome.is_some()) < 0.06);
+}
+
+#[test]
+fn a_robot_that_stalls_while_it_is_backed_off_a_wall_shakes_free_or_rests() {
+    let course = course("[[walls]]\nline = [[0.6, 0], [0.6, 0.4]]\n[[groups]]\nstart = [[0.3, 0.15]]").unwrap();
+    for (shake_boost, remedy) in [(0.15, Mode::Shaking), (0.0, Mode::Stuck)] {
+        let mut plan = plan_on(&course, 1, 1);
+        plan.room.quirks = vec![Quirk { robot: 1, starts_stalled: true, ..Quirk::default() }];
+        plan.setup.motion.shake_boost = shake_boost;
+        plan.setup.hold_speed = false;
+        let mut bench = plan.open(1);
+        bench.begin(Task::Trial(setting(1, "constant", 0.0, 90.0, 1)));
+        bench.await_activity(Activity::TrialRunning);
+        bench.lift(1, Pose::new(Vec2::new(0.565, 0.15), 0.0));
+        watch_walls(&mut bench, &course, |bench| bench.outcome.is_some());
+
+        assert!(bench.frames().iter().any(|frame| frame.robots[0].mode == remedy), "it is never {remedy:?}");
+        assert_eq!(bench.summaries[0].goals > 0, remedy == Mode::Shaking);
+    }
 }
 
 #[test]
