@@ -9,12 +9,16 @@ use crate::task::Work;
 use crate::trouble::Trouble;
 use jostle_logbook::entries::Report;
 use jostle_shared::RobotId;
+use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::{Beacon, BeaconNotes, Mode, Status, StatusNotes};
 
 impl Lab {
     pub(super) fn handle_status(&mut self, arrived: f64, status: Status, notes: &StatusNotes, seat: Seat) {
         let robot = status.robot;
         if let Err(rejection) = self.floor.roster.admit(arrived, &status, notes.body, seat) {
+            if status.wheels != Wheels::STOPPED && !matches!(rejection, Rejection::Overtaken) {
+                self.note_refused_roller(robot);
+            }
             return self.reject(robot, rejection);
         }
         let is_halted = self.floor.is_halted();

@@ -14,7 +14,7 @@ use crate::task::{Task, Work};
 use crate::trouble::Trouble;
 use jostle_shared::protocol::BeaconNotes;
 use jostle_shared::{RobotId, rounded};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::task::Poll;
 
 /// Without a frame the lab still beats this often, and tells the robots to stand.
@@ -48,6 +48,8 @@ pub struct Lab {
     stop_changed_at: f64,
     /// Robots that have obeyed another coordinator.
     strays: BTreeSet<RobotId>,
+    /// When an agent that is not admitted last said that its robot's wheels turn.
+    refused_rollers: BTreeMap<RobotId, f64>,
     /// It waits for Start, since a stop may have been pressed on a rival without its hearing of that.
     is_paused_for_a_rival: bool,
 }
@@ -64,6 +66,7 @@ impl Lab {
             broker_failure: None,
             stop_changed_at: 0.0,
             strays: BTreeSet::new(),
+            refused_rollers: BTreeMap::new(),
             is_paused_for_a_rival: false,
         }
     }

@@ -8,6 +8,7 @@ use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::{LEASE, MAX_ROUND_TRIP, Order};
 use jostle_shared::text::printable;
+use std::collections::BTreeSet;
 
 /// The longest that an order can keep wheels turning, on an agent of any release.
 const LONGEST_EFFECT: f64 = MAX_ROUND_TRIP + LEASE;
@@ -25,7 +26,17 @@ impl Lab {
             let says_so = member.status.as_ref().is_some_and(|status| status.wheels != Wheels::STOPPED);
             is_in_the_dark || has_live_order || (says_so && member.presence.has_live_status(floor.now))
         };
-        floor.roster.members().filter(may_roll).map(|(robot, _)| robot).collect()
+        let mut rolling: BTreeSet<RobotId> = floor.roster.members().filter(may_roll).map(|(robot, _)| robot).collect();
+        let is_recent = |(_, heard): &(&RobotId, &f64)| floor.now - **heard < LONGEST_EFFECT;
+        rolling.extend(self.refused_rollers.iter().filter(is_recent).map(|(robot, _)| robot));
+        rolling.into_iter().collect()
+    }
+
+    /// The lab cannot hold such a robot, but must not say that all stand while a rival drives it.
+    pub(super) fn note_refused_roller(&mut self, robot: RobotId) {
+        let now = self.floor.now;
+        self.refused_rollers.retain(|_, heard| now - *heard < LONGEST_EFFECT);
+        self.refused_rollers.insert(robot, now);
     }
 
     /// Whether it hears nothing from the broker, so that another coordinator may be driving the robots unnoticed.
