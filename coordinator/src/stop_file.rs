@@ -41,8 +41,9 @@ impl StopFile {
         &self.0
     }
 
+    /// Also if that cannot be found out, as when another user has made its folder.
     pub(crate) fn is_in_force(&self) -> bool {
-        self.0.exists()
+        self.0.try_exists().unwrap_or_else(|error| error.kind() != io::ErrorKind::NotADirectory)
     }
 
     pub(crate) fn check_writable(&self) -> Result<()> {

@@ -5,7 +5,7 @@ use crate::stop_file::StopFile;
 use crate::{console, output};
 use anyhow::{Context, Result, bail, ensure};
 use reqwest::StatusCode;
-use reqwest::blocking::Client;
+use reqwest::blocking::{Client, RequestBuilder};
 use serde_json::{Value, json};
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
@@ -34,6 +34,8 @@ pub(crate) struct Args {
 
 enum Answer {
     Done,
+    /// There was no stop to clear.
+    Untouched,
     /// With the console's reason.
     Refused(StatusCode, String),
     None,
@@ -53,7 +55,7 @@ fn stop(client: &Client, addresses: &[String], file: Option<StopFile>) -> Result
     // The file is made whoever answers, since that may be another lab's console. Nothing waits for the disk.
     let (answers, keeping) = std::thread::scope(|scope| {
         let keeping = scope.spawn(|| file.as_ref().map_or(Ok(()), StopFile::set));
-        (ask_all(client, addresses, &["stop"]), keeping.join())
+        (ask_all(addresses, |address| press(client, address, &["stop"])), keeping.join())
     });
     let is_answered = report(addresses, &answers, true)?;
     keeping.ok().context("the stop could not be kept")??;
@@ -69,7 +71,7 @@ fn stop(client: &Client, addresses: &[String], file: Option<StopFile>) -> Result
 }
 
 fn clear(client: &Client, addresses: &[String], file: Option<StopFile>) -> Result<()> {
-    let answers = ask_all(client, addresses, &["clear", "start"]);
+    let answers = ask_all(addresses, |address| release(client, address));
     if report(addresses, &answers, false)? {
         return file.map_or(Ok(()), |file| file.clear());
     }
@@ -86,8 +88,14 @@ fn clear(client: &Client, addresses: &[String], file: Option<StopFile>) -> Resul
 /// Returns whether any console has done it, and fails if one has refused.
 fn report(addresses: &[String], answers: &[Answer], is_stopped: bool) -> Result<bool> {
     let outcome = if is_stopped { "are stopped" } else { "go on" };
-    for (address, _) in addresses.iter().zip(answers).filter(|(_, answer)| matches!(answer, Answer::Done)) {
-        let text = format!("The robots of {address} {outcome}.");
+    let mut is_answered = false;
+    for (address, answer) in addresses.iter().zip(answers) {
+        let text = match answer {
+            Answer::Done => format!("The robots of {address} {outcome}."),
+            Answer::Untouched => format!("The robots of {address} were not stopped, and are left as they are."),
+            Answer::Refused(..) | Answer::None => continue,
+        };
+        is_answered = true;
         output::report(&json!({"console": address, "stopped": is_stopped}), text);
     }
     for (address, answer) in addresses.iter().zip(answers) {
@@ -96,14 +104,16 @@ fn report(addresses: &[String], answers: &[Answer], is_stopped: bool) -> Result<
                 bail!("the console needs its token; set JOSTLE_CONSOLE_TOKEN")
             }
             Answer::Refused(_, reason) => bail!("{address}: {reason}"),
-            Answer::Done | Answer::None => {}
+            Answer::Done | Answer::Untouched | Answer::None => {}
         }
     }
-    Ok(answers.iter().any(|answer| matches!(answer, Answer::Done)))
+    Ok(is_answered)
 }
 
 fn nobody_at(address: &str) -> String {
-    format!("no coordinator answers at {address}; give --console. Robots stand by themselves when none is running")
+    format!(
+        "no coordinator answers at {address}; it is suspended, or --console must name another. Robots stand by themselves when none is running"
+    )
 }
 
 fn consoles(args: &Args, config: Option<&Config>) -> Vec<String> {
@@ -143,26 +153,38 @@ fn rescue_address(path: &Path) -> Option<SocketAddr> {
 }
 
 /// All at once, so that a frozen coordinator does not delay the others' stop.
-fn ask_all(client: &Client, addresses: &[String], actions: &[&str]) -> Vec<Answer> {
+fn ask_all(addresses: &[String], ask: impl Fn(&str) -> Answer + Sync) -> Vec<Answer> {
     std::thread::scope(|scope| {
-        let requests: Vec<_> = addresses.iter().map(|address| scope.spawn(|| ask(client, address, actions))).collect();
+        let requests: Vec<_> = addresses.iter().map(|address| scope.spawn(|| ask(address))).collect();
         requests.into_iter().map(|request| request.join().unwrap_or(Answer::None)).collect()
     })
 }
 
-fn ask(client: &Client, address: &str, actions: &[&str]) -> Answer {
-    for action in actions {
-        let mut request = client.post(format!("http://{address}/api/v1/{action}"));
-        if let Some(token) = console::token() {
-            request = request.bearer_auth(token);
-        }
-        let Ok(reply) = request.send() else { return Answer::None };
-        let status = reply.status();
-        if !status.is_success() {
-            // Something that answers otherwise is no console.
-            let body: Value = serde_json::from_reader(reply).unwrap_or_default();
-            return body["error"].as_str().map_or(Answer::None, |reason| Answer::Refused(status, reason.into()));
-        }
+/// A lab that is only paused may have hands in its arena, so it is not started.
+fn release(client: &Client, address: &str) -> Answer {
+    match send(client.get(format!("http://{address}/api/v1/state"))) {
+        Ok(state) if state["stopped"] == true => press(client, address, &["clear", "start"]),
+        Ok(state) if state["stopped"] == false => Answer::Untouched,
+        Ok(_) => Answer::None,
+        Err(answer) => answer,
     }
-    Answer::Done
+}
+
+fn press(client: &Client, address: &str, actions: &[&str]) -> Answer {
+    let post = |action: &&str| send(client.post(format!("http://{address}/api/v1/{action}"))).map(drop);
+    actions.iter().try_for_each(post).err().unwrap_or(Answer::Done)
+}
+
+fn send(mut request: RequestBuilder) -> Result<Value, Answer> {
+    if let Some(token) = console::token() {
+        request = request.bearer_auth(token);
+    }
+    let reply = request.send().map_err(|_| Answer::None)?;
+    let status = reply.status();
+    let body: Value = serde_json::from_reader(reply).unwrap_or_default();
+    if status.is_success() {
+        return Ok(body);
+    }
+    // Something that answers otherwise is no console.
+    Err(body["error"].as_str().map_or(Answer::None, |reason| Answer::Refused(status, reason.into())))
 }

@@ -135,6 +135,28 @@ fn in_a_real_lab_a_stop_outlasts_restarts_until_it_is_cleared() {
 }
 
 #[test]
+fn a_lab_that_cannot_tell_whether_a_stop_is_kept_starts_stopped() {
+    let (_alone, folder) = (alone(), photograph().0);
+    // Permissions do not bind root, but nobody can look into a link to itself.
+    std::os::unix::fs::symlink("jostle-state", folder.path("jostle-state")).unwrap();
+    let lab = Lab::start_in(folder, REAL_CAMERA, 2, "--sigma 3");
+    assert_still(&lab, 0.0, 3.0);
+    assert_eq!(lab.state()["stopped"], true);
+}
+
+#[test]
+fn clearing_does_not_start_a_lab_that_was_only_paused() {
+    let _alone = alone();
+    let config = format!("{SMALL_CAMERA}[console]\nlisten = '127.0.0.1:{}'", free_port());
+    let lab = Lab::start_in(Folder::default(), &config, 1, "--sigma 3");
+    lab.await_motion([1]);
+    lab.press("pause");
+    let answer = lab.folder.run("coordinator stop --clear --config lab.toml").stdout;
+    assert_eq!(lab.state()["paused"], true);
+    assert!(answer.contains("were not stopped"), "{answer}");
+}
+
+#[test]
 fn stop_finds_the_console_in_a_configuration_that_no_longer_loads() {
     let _alone = alone();
     let config = format!("{SMALL_CAMERA}[console]\nlisten = '127.0.0.1:{}'", free_port());
