@@ -71,6 +71,7 @@ pub enum Failure {
 pub enum CalibrationFailure {
     NotConnected,
     Absent(Absence),
+    PoorLink,
     NoFrames,
     NoMarkerInView,
     /// The first marker, which the robot wears or may wear, is too near the second.
@@ -136,6 +137,7 @@ impl fmt::Display for CalibrationFailure {
         match self {
             Self::NotConnected => write!(out, "it is not connected"),
             Self::Absent(absence) => write!(out, "it {absence}"),
+            Self::PoorLink => write!(out, "its link keeps breaking; check the Wi-Fi with `coordinator doctor`"),
             Self::NoFrames => write!(out, "the camera gives no frames"),
             Self::NoMarkerInView => write!(out, "no marker that could be its own is in view; put it in the arena"),
             Self::Crowded(own, other) => {

@@ -165,6 +165,7 @@ impl Probe {
             return Err(match member.presence.contact(floor.now) {
                 Contact::Silent => Failure::NotConnected,
                 Contact::Deaf => Failure::Absent(Absence::Deaf(member.deafness())),
+                Contact::Answering if floor.can_move() => Failure::PoorLink,
                 Contact::Answering => Failure::NoFrames,
             });
         }

@@ -159,3 +159,14 @@ fn a_stuttering_camera_does_not_lengthen_the_driving() {
         }
     }
 }
+
+#[test]
+fn a_link_that_keeps_breaking_is_not_blamed_on_the_camera() {
+    let mut bench = Plan::of(2).open(1);
+    bench.tamper = Box::new(|now, input| match input {
+        Input::Status { .. } if now > 2.0 && now % 0.7 < 0.4 => Input::Tick,
+        other => other,
+    });
+    let failure = calibrate(&mut bench, 1).unwrap_err().to_string();
+    assert!(failure.contains("its link keeps breaking"), "{failure}");
+}
