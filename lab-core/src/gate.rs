@@ -8,7 +8,7 @@ use jostle_shared::protocol::Order;
 /// A robot whose marker is not yet known gets less than this duty.
 pub(crate) const UNWATCHED_DUTY: f64 = 0.5;
 
-/// All that decides whether one robot may move now.
+/// All that decides whether an admitted robot may move now. One that `robots::admission` refuses is sent nothing at all.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Facts {
     pub brake: Brake,
@@ -34,8 +34,8 @@ pub(crate) fn pass(wanted: Order, facts: Facts) -> Order {
         (None, Order::Wheels(wheels)) => wheels.left.abs().max(wheels.right.abs()) < UNWATCHED_DUTY,
         (None, _) => false,
     };
-    let has_a_mind = !facts.lacks_policy && !facts.lacks_action;
-    let may_move = operator_allows && has_sole_command && facts.has_fresh_view && is_watched && has_a_mind;
+    let has_a_controller = !facts.lacks_policy && !facts.lacks_action;
+    let may_move = operator_allows && has_sole_command && facts.has_fresh_view && is_watched && has_a_controller;
     if may_move { wanted } else { Order::Hold }
 }
 

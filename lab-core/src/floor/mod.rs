@@ -47,7 +47,7 @@ pub(crate) struct Floor {
     /// When this beat's frame was received, until it has been answered.
     pub unanswered_frame: Option<f64>,
     /// That frame's time, as the robots are told it.
-    pub frame_time: f64,
+    pub frame_stamp: f64,
     /// What is near each robot in that frame, for those that sense it.
     pub nearby: BTreeMap<RobotId, Nearby>,
     /// The latest instructions, sorted by robot, with the orders that the gate made of them.
@@ -80,7 +80,7 @@ impl Floor {
             reports: Vec::new(),
             news: Vec::new(),
             unanswered_frame: None,
-            frame_time: 0.0,
+            frame_stamp: 0.0,
             nearby: BTreeMap::new(),
             told: Vec::new(),
             told_to_move_at: BTreeMap::new(),

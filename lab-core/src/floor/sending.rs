@@ -102,7 +102,7 @@ impl Floor {
         let mut notes = ObservationNotes::default();
         if self.setup.hold_speed {
             notes.hold_speed = observation.brief.as_ref().map(|_| self.run.hold_speed(observation.robot));
-            notes.frame_time = (observation.order != Order::Hold).then_some(self.frame_time);
+            notes.frame_time = (observation.order != Order::Hold).then_some(self.frame_stamp);
             notes.predicted = self.roster.sight(observation.robot) != Sight::Seen;
         }
         let robot = observation.robot;

@@ -185,7 +185,7 @@ impl Lab {
             self.last_frame = Some((view.captured, view.received));
             self.frames += 1;
             self.floor.unanswered_frame = Some(view.received);
-            self.floor.frame_time = rounded(view.captured, 6);
+            self.floor.frame_stamp = rounded(view.captured, 6);
             for marker in self.floor.roster.handle_view(view) {
                 self.floor.raise(Trouble::StrangeMarker(marker));
             }

@@ -200,7 +200,7 @@ impl Game {
             }
         }
         let rests = self.let_the_script_steer(floor, t, &mut instructions, &obstacles);
-        floor.frame_time = t;
+        floor.frame_stamp = t;
         floor.tell(&instructions);
         let are_held = floor.told.iter().map(|(_, order)| *order == Order::Hold);
         let turns =
