@@ -39,6 +39,7 @@ impl World {
             )
         })?;
         let Cast { course: Some(course), models, .. } = self.cast()? else { return Ok(()) };
+        course.check_goals(model.goal_tolerance)?;
         if self.policy().is_some() {
             course.require_use_of("the policy")?;
         } else if self.script.is_some() {
@@ -89,7 +90,7 @@ impl World {
         let finest = stride.min(model.radius).min(model.goal_tolerance);
         require(finest > self.squared().period() * 2.5e-7, || {
             format!(
-                "{finest} m is too fine for so large a world; raise speed, radius or goal_tolerance, or lower arena or duration"
+                "{finest:.1e} m is too fine for so large a world; raise speed, radius or goal_tolerance, or lower arena or duration"
             )
         })?;
         let work = model.n as f64 * model.ticks() as f64;

@@ -16,6 +16,7 @@ impl Config {
             self.validate().with_context(|| format!("scenario {name} does not suit a lab"))?;
         }
         let course = scenario.lay_out(self.floor_plan().venue(self.motion.speed))?;
+        course.check_goals(self.trial.goal_tolerance)?;
         for group in course.groups() {
             group.motion(self.motion).validate().with_context(|| format!("scenario {name}: group {}", group.name))?;
         }

@@ -78,6 +78,19 @@ impl Course {
         })
     }
 
+    /// Refuses a group whose robots could stand still, and score in every tick.
+    pub fn check_goals(&self, goal_tolerance: f64) -> Result<(), Invalid> {
+        for (group, task) in self.groups().iter().zip(&self.tasks) {
+            let is_spread_out = require(task.spread_of_goals() >= goal_tolerance, || {
+                format!(
+                    "a robot would reach all its goals without moving; spread them over more than twice the goal tolerance of {goal_tolerance} m"
+                )
+            });
+            is_spread_out.map_err(|why| self.blame(group.blame(why)))?;
+        }
+        Ok(())
+    }
+
     pub fn groups(&self) -> &[Group] {
         &self.description.groups
     }

@@ -3,7 +3,7 @@
 use super::description::{Description, Goals, Group, Place, Start};
 use super::round::Round;
 use super::routes::Destination;
-use super::shape::{Circle, Shape, lattice};
+use super::shape::{Circle, Shape, bounds_of, lattice};
 use super::terrain::Terrain;
 use crate::random::Random;
 use jostle_shared::geometry::Vec2;
@@ -95,6 +95,17 @@ impl Task {
         let least =
             |stop: &Stop| stop.samples.iter().map(|&goal| (goal - on_line).dot(outward)).fold(f64::MAX, f64::min);
         self.stops.iter().map(least).fold(f64::MIN, f64::max)
+    }
+
+    /// From the middle of all its goals to the farthest.
+    pub(super) fn spread_of_goals(&self) -> f64 {
+        if let Formation::OnCircle(circle) = self.start {
+            return circle.radius;
+        }
+        let goals = || self.stops.iter().flat_map(|stop| &stop.samples).copied();
+        let (low, high) = bounds_of(goals());
+        let middle = (low + high) * 0.5;
+        goals().map(|goal| goal.distance(middle)).fold(0.0, f64::max)
     }
 
     /// Refuses a start or a goal that has no room, or no way to the others.

@@ -110,10 +110,15 @@ fn a_scenario_that_cannot_be_played_is_refused_before_anything_moves() {
     let (_alone, folder) = (alone(), with_crossing());
     folder.write("split.toml", "[[walls]]\nline = [[0.6, 0], [0.6, 1.2]]");
     folder.write("typo.toml", "[[wals]]\nline = [[0.6, 0], [0.6, 1.2]]");
+    folder
+        .write("spot.toml", "[regions.a]\ncircle = { centre = [0.5, 0.5], radius = 0.02 }\n[[groups]]\nplaces = ['a']");
+    folder.write("hop.toml", "[[groups]]\ngoals = 'back_and_forth'\nplaces = [[0.5, 0.5], [0.65, 0.5]]");
     for command in ["jostle sim --preset alphabot", "jostle sweep --preset alphabot", "coordinator run --fast"] {
         for (flags, cause) in [
             ("split.toml", "unreachable"),
             ("typo.toml", "wals"),
+            ("spot.toml", "without moving"),
+            ("hop.toml", "without moving"),
             ("ring --n 30", "too little room"),
             ("dorway", "doorway"),
         ] {
