@@ -92,7 +92,11 @@ impl Results {
             let named = columns.iter().filter(|name| !name.is_empty()).count();
             named == header.len() && header.iter().all(|name| columns.iter().any(|column| column == name))
         };
-        let mut table = Table::open(path, "this sweep's columns", is_header).with_context(refusal)?;
+        let wanted = match self.has_scenarios() {
+            true => "this sweep's columns, and each scenario has columns of its own",
+            false => "this sweep's columns",
+        };
+        let mut table = Table::open(path, wanted, is_header).with_context(refusal)?;
         loop {
             let row =
                 table.advance().map_err(Into::into).and_then(|more| more.then(|| self.take_row(&table)).transpose());

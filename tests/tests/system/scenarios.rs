@@ -95,6 +95,7 @@ fn a_sweep_of_scenarios_resumes_and_runs_in_shards_without_its_file() {
     folder.run(&format!("{sweep} --trials 3 --out whole.csv"));
     folder.run(&format!("{sweep} --trials 2"));
     assert_eq!(folder.run(&format!("{sweep} --trials 3")).json()["resumed"], 8);
+    folder.refuses(&sweep.replace("doorway,", "doorway,ring,"), "each scenario has columns of its own");
     folder.run(&format!("{sweep} --trials 3 --out split.csv --slurm 1"));
     folder.write("crossing.toml", folder.read("crossing.toml").replace("0.08 }", "0.09 }"));
     folder.refuses(&format!("{sweep} --trials 3"), "edited");
