@@ -7,6 +7,7 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 const TABLE_ENDINGS: [&str; 5] = ["csv", "tsv", "txt", "dat", "tum"];
+const EXPORTED_BESIDE_POSES: [&str; 5] = ["status.csv", "goals.csv", "events.csv", "trials.csv", "actions.csv"];
 const MOST_FILES: usize = 5000;
 
 #[derive(Default)]
@@ -71,6 +72,8 @@ impl Inputs {
         let mut entries: Vec<_> =
             entries.flatten().filter(|entry| !entry.file_name().to_string_lossy().starts_with('.')).collect();
         entries.sort_by_key(std::fs::DirEntry::file_name);
+        let is_an_export = ["poses.csv", "status.csv", "events.csv"].iter().all(|name| folder.join(name).is_file());
+        entries.retain(|entry| !is_an_export || !EXPORTED_BESIDE_POSES.iter().any(|name| entry.file_name() == *name));
         for entry in entries {
             let path = entry.path();
             refuse_old_bag(&path)?;

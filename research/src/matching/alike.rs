@@ -91,7 +91,7 @@ fn difference(odd: &Facts, usual: &Facts, stored: &[Stored]) -> String {
     let rules_of = |facts: &Facts| stored.iter().find(|trial| trial.overview.header.trial_id == facts.id)?.lab_rules();
     let what = match (rules_of(odd), rules_of(usual)) {
         (Some(odd), Some(usual)) => odd.differences_from(&usual).join("; "),
-        _ => "arena, cone, goal tolerance, motion or lag compensation".into(),
+        _ => "a setting of the lab, which only its record names".into(),
     };
     format!("its rules differ from those that are matched ({what}); match it apart")
 }

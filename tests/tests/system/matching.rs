@@ -179,7 +179,10 @@ fn trials_under_other_rules_are_not_pooled_from_records_or_from_their_export() {
         folder.run(&format!("coordinator run --config lab.toml --fast --n 3 --duration 60 --seed {seed}"));
     }
     folder.run("jostle export trials --out poses.csv");
-    for (source, words) in [("trials", "motion.speed is 0.2, not 0.1"), ("poses.csv", "its rules differ")] {
+    folder.run("jostle export trials --out tables");
+    let sources =
+        [("trials", "motion.speed is 0.2, not 0.1"), ("poses.csv", "its rules differ"), ("tables", "its rules differ")];
+    for (source, words) in sources {
         let report = folder.run(&format!("jostle match {source} --trials 2 --json")).json();
         assert!(report["settings"][0]["trials"] == 2 && report["left_out"].to_string().contains(words), "{report}");
     }
