@@ -17,6 +17,7 @@ pub(super) struct Cells {
     /// Of each robot of all teams.
     columns_and_rows: Vec<[u16; 2]>,
     starts: Vec<u32>,
+    /// These two have a window to spare at the end, as a `Search` needs.
     sorted_robots: Vec<u32>,
     sorted_spots: Vec<u32>,
     sorted_cells: Vec<[u16; 2]>,

@@ -212,7 +212,7 @@ impl Crowd {
             blocked: self.blocked.as_flattened(),
             watch: self.watch.as_mut(),
             offsets: self.steps.offsets.as_flattened_mut(),
-            lengths: self.steps.lengths.as_flattened_mut(),
+            later_ticks: self.steps.later_ticks.as_flattened_mut(),
             waits: self.waits.as_flattened_mut(),
         };
         match from_script.zip(self.script.as_ref()) {

@@ -25,6 +25,7 @@ impl Hits {
     pub(super) fn flag<I: Instructions>(&mut self, pairs: &PairList, flags: &mut [i32]) {
         let mut tags = self.packed.rewrite(2 * pairs.padded_len());
         for (batch, &[of_first, of_second]) in pairs.batches().zip(&self.bits) {
+            // Both are loaded before the first store, so that the second load need not wait for it.
             let [firsts, seconds] = [*batch[0], *batch[1]];
             tags.add::<I>(&firsts, of_first);
             tags.add::<I>(&seconds, of_second);

@@ -29,7 +29,7 @@ pub(super) struct Turn<'a> {
     pub watch: Option<&'a mut Watch>,
     /// These get the step of each robot that is due, in their order.
     pub offsets: &'a mut [f64],
-    pub lengths: &'a mut [i32],
+    pub later_ticks: &'a mut [i32],
     pub waits: &'a mut [i32],
 }
 
@@ -110,7 +110,7 @@ impl Minds for BoxedTeam {
         self.0.minds[robot].has_new_goal = true;
     }
 
-    fn choose(&mut self, Turn { due, squads, blocked, mut watch, offsets, lengths, waits }: Turn) {
+    fn choose(&mut self, Turn { due, squads, blocked, mut watch, offsets, later_ticks, waits }: Turn) {
         let Team { minds, tunings, metres_per_unit } = &mut self.0;
         let nothing = Nearby::default();
         for (slot, robot) in due.iter().map(|&robot| robot as usize).enumerate() {
@@ -122,7 +122,7 @@ impl Minds for BoxedTeam {
                 _ => &nothing,
             };
             let step = (mind.controller.next_step)(&senses, nearby, &tunings[usize::from(mind.role)], &mut mind.random);
-            lengths[slot] = later_ticks(step);
+            later_ticks[slot] = ticks_after_this(step);
             waits[robot] = -i32::from(!step.offset.is_finite());
             offsets[slot] = if step.offset.is_finite() { step.offset } else { senses.heading_offset() };
         }
@@ -156,7 +156,7 @@ fn choose<'a, C: Controller>(
     minds: &mut [Mind<C>],
     tuning_of: impl Fn(u8) -> &'a Tuning,
     metres_per_unit: f64,
-    Turn { due, squads, blocked, offsets, lengths, .. }: Turn,
+    Turn { due, squads, blocked, offsets, later_ticks, .. }: Turn,
 ) {
     assert!(minds.len() <= blocked.len() && minds.len() <= squads.len() * LANES);
     if cache::is_outgrown_by(squads.len()) {
@@ -169,28 +169,28 @@ fn choose<'a, C: Controller>(
             false => Senses::default(),
         };
         let step = mind.controller.next_step(&senses, tuning_of(mind.role), &mut mind.random);
-        (step.offset, later_ticks(step))
+        (step.offset, ticks_after_this(step))
     };
     if !C::USES_SENSES {
-        for ((&robot, offset), length) in due.iter().zip(offsets).zip(lengths) {
-            (*offset, *length) = ask(robot as usize, false);
+        for ((&robot, offset), later) in due.iter().zip(offsets).zip(later_ticks) {
+            (*offset, *later) = ask(robot as usize, false);
         }
         return;
     }
     // Asking the blocked robots apart from the free ones makes a controller's first branch predictable.
-    for ((robots, offsets), lengths) in due.chunks(64).zip(offsets.chunks_mut(64)).zip(lengths.chunks_mut(64)) {
+    for ((robots, offsets), later_ticks) in due.chunks(64).zip(offsets.chunks_mut(64)).zip(later_ticks.chunks_mut(64)) {
         let with_next = |bits: u64, &robot: &u32| bits << 1 | (blocked[robot as usize] & 1) as u64;
         let are_blocked = robots.iter().rev().fold(0, with_next);
         let are_free = !are_blocked & (u64::MAX >> (64 - robots.len()));
         for (bits, is_blocked) in [(are_blocked, true), (are_free, false)] {
             for slot in set_bits(bits) {
-                (offsets[slot], lengths[slot]) = ask(robots[slot] as usize, is_blocked);
+                (offsets[slot], later_ticks[slot]) = ask(robots[slot] as usize, is_blocked);
             }
         }
     }
 }
 
 #[inline(always)]
-fn later_ticks(step: Step) -> i32 {
+fn ticks_after_this(step: Step) -> i32 {
     step.ticks.clamp(1, i32::MAX as u32) as i32 - 1
 }

@@ -52,11 +52,11 @@ impl Script {
 
     /// A steered robot is due in every tick. One whose offset is not finite stands, and keeps its heading.
     #[inline(always)]
-    pub(super) fn steer(&self, Turn { due, squads, offsets, lengths, waits, .. }: Turn, chosen: &[f64]) {
+    pub(super) fn steer(&self, Turn { due, squads, offsets, later_ticks, waits, .. }: Turn, chosen: &[f64]) {
         if self.steers_all && chosen.iter().fold(true, |all, offset| all & offset.is_finite()) {
             offsets[..chosen.len()].copy_from_slice(chosen);
             waits.fill(0);
-            lengths.fill(0);
+            later_ticks.fill(0);
             return;
         }
         for (slot, robot) in due.iter().map(|&robot| robot as usize).enumerate() {
@@ -66,7 +66,7 @@ impl Script {
                 let as_it_faces = || squad.senses(lane, false, false, self.metres_per_unit).heading_offset();
                 offsets[slot] = if stands { as_it_faces() } else { chosen[robot] };
                 waits[robot] = -i32::from(stands);
-                lengths[slot] = 0;
+                later_ticks[slot] = 0;
             }
         }
     }

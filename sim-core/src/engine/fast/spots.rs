@@ -28,6 +28,7 @@ pub(super) struct Search<'a> {
 impl Finds {
     #[inline(always)]
     pub(super) fn search<'a>(&'a mut self, spots: &'a [u32], squared_reach: i32, most_windows: usize) -> Search<'a> {
+        // The last find may be the first of a whole vector.
         let slots = most_windows + LANES;
         let with_room = |column: &'a mut Vec<u32>| {
             column.resize(slots, 0);
@@ -47,7 +48,7 @@ impl Finds {
 impl Search<'_> {
     #[inline(always)]
     pub(super) fn is_full(&self) -> bool {
-        self.count + LANES == self.nears.len()
+        self.count + LANES >= self.nears.len()
     }
 
     /// Tests one spot against the first window of `run`.
@@ -88,7 +89,8 @@ impl Search<'_> {
         self.count += places.len();
     }
 
-    /// Adds what was found to `list`. `robot` gives the robot of a spot, and anything for the window after the last.
+    /// Adds what was found to `list`. `robot` gives the robot of a spot. Lanes without a find ask it too, for up to a
+    /// window beyond the last spot, and their answers are dropped.
     #[inline(always)]
     pub(super) fn list<I: Instructions>(&mut self, list: &mut PairList, robot: impl Fn(u32) -> u32) {
         // Taking one neighbour from each find in turn spares a branch that could not be predicted.
@@ -140,5 +142,6 @@ fn nonzero<I: Instructions>(values: &[u32; LANES]) -> u32 {
 fn lowest_set_bit(bits: u32) -> u32 {
     let alone = (bits & bits.wrapping_neg()) as i32;
     let exponent = (alone as f32).to_bits() >> 23;
+    // The remainder also drops the sign, which bit 31 sets.
     exponent.wrapping_sub(127) % 32
 }

@@ -12,7 +12,7 @@ pub(super) struct Steps {
     /// From the goal's bearing.
     pub offsets: Vec<[f64; LANES]>,
     /// Its ticks after the present one.
-    pub lengths: Vec<[i32; LANES]>,
+    pub later_ticks: Vec<[i32; LANES]>,
     /// In the physical model, the error with which a large turn would end.
     pub slips: Vec<[f32; LANES]>,
     batches: Vec<Batch>,
@@ -35,7 +35,7 @@ impl Steps {
         let batch = Batch { x: [1.0; LANES], heading_x: [1.0; LANES], ..Batch::default() };
         Self {
             offsets: vec![[0.0; LANES]; squads],
-            lengths: vec![[0; LANES]; squads],
+            later_ticks: vec![[0; LANES]; squads],
             slips: vec![[0.0; LANES]; squads],
             batches: vec![batch; squads],
         }
@@ -56,11 +56,11 @@ impl Steps {
                 self.batches[index].slip(&self.slips[index]);
             }
         }
-        for ((robots, batch), lengths) in due.chunks(LANES).zip(&self.batches).zip(&self.lengths) {
+        for ((robots, batch), later_ticks) in due.chunks(LANES).zip(&self.batches).zip(&self.later_ticks) {
             for (slot, &robot) in robots.iter().enumerate() {
                 let (squad, lane) = (&mut squads[robot as usize / LANES], robot as usize % LANES);
                 batch.give::<TURNS>(slot, squad, lane);
-                squad.ticks_left[lane] = lengths[slot];
+                squad.ticks_left[lane] = later_ticks[slot];
             }
         }
     }
@@ -80,7 +80,7 @@ impl Steps {
             for lane in 0..LANES {
                 batch.give::<TURNS>(lane, squad, lane);
             }
-            squad.ticks_left = self.lengths[index];
+            squad.ticks_left = self.later_ticks[index];
         }
     }
 }
