@@ -13,6 +13,7 @@ pub enum Command {
     Completions { shell: Shell },
     /// Write a manual page for each command. The Debian packages install them.
     ManualPages {
+        /// Where to write them.
         #[arg(value_name = "DIR")]
         folder: PathBuf,
     },

@@ -27,6 +27,7 @@ pub(crate) struct Args {
     /// A .toml file, or a .png or .svg picture of the first trial's start.
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
+    /// The seed of the starts.
     #[arg(long, default_value_t = 1)]
     seed: u64,
     #[command(flatten)]

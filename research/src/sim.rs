@@ -35,8 +35,10 @@ const ANIMATION_FRAMES: f64 = 400.0;
   jostle sim --preset alphabot --scenario doorway --n 6 --sigma 1
   jostle sim --preset lab --n 10 --sigma 0.75 --measure --json")]
 pub(crate) struct Args {
+    /// How many trials to run.
     #[arg(long, default_value_t = 10, value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
     trials: u64,
+    /// Each trial's seed follows from this one.
     #[arg(long, default_value_t = 1)]
     seed: u64,
     /// Also measure what the theory estimates: goal distance, walk extension, collisions and jams.

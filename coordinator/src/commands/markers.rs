@@ -24,13 +24,16 @@ const FONT: Name = Name(b"F1");
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  coordinator markers --config lab.toml --out markers.pdf")]
 pub(crate) struct Args {
+    /// The lab whose markers to print.
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
+    /// The PDF to write.
     #[arg(long, value_name = "FILE", default_value = "markers.pdf")]
     out: PathBuf,
     /// How many robots, if the configuration lists none.
     #[arg(long, default_value_t = 20)]
     n: usize,
+    /// The size of its pages.
     #[arg(long, value_enum, ignore_case = true, default_value = "a4")]
     paper: Paper,
 }

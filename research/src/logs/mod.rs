@@ -50,6 +50,7 @@ pub(crate) struct Selection {
     /// Only the trials with these ids.
     #[arg(long = "trial", visible_alias = "trial-id", value_name = "ID", value_delimiter = ',')]
     ids: Vec<String>,
+    /// Only this campaign's trials.
     #[arg(long, value_name = "NAME")]
     campaign: Option<String>,
     /// Only trials that began at or after this, like 2026-12-21 or 2026-12-21T14:30 (UTC, unless an offset follows).
@@ -58,11 +59,13 @@ pub(crate) struct Selection {
     /// Only trials that began before this.
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
     until: Option<i64>,
+    /// Only these team sizes.
     #[arg(long, value_delimiter = ',')]
     n: Vec<usize>,
     /// Only these noise levels. One value also gives the noise of a file that has no column for it.
     #[arg(long, value_delimiter = ',')]
     pub sigma: Vec<f64>,
+    /// Only this controller's trials.
     #[arg(long, value_parser = controller_name)]
     pub controller: Option<String>,
 }

@@ -43,6 +43,7 @@ pub(crate) struct Args {
     /// Matched simulations for each setting.
     #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u64).range(1..=100_000))]
     trials: u64,
+    /// The seed of the simulations.
     #[arg(long, default_value_t = 1)]
     seed: u64,
     /// Pool real, virtual and simulated trials.

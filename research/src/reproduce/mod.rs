@@ -34,6 +34,7 @@ const SECTIONS: [(&str, Section); 9] = [
   jostle reproduce --only ladder
   jostle reproduce --only fig3 --experiment experiment_goal_rates.csv experiment_speeds.csv")]
 pub(crate) struct Args {
+    /// The folder for the pages and figures.
     #[arg(long, value_name = "DIR", default_value = "figures")]
     out: PathBuf,
     /// Use the paper's numbers of trials, on finer grids.
@@ -48,6 +49,7 @@ pub(crate) struct Args {
     /// The real robots' goal rates and speeds, from the paper's data deposit, for Fig. 3b.
     #[arg(long, value_name = "FILE.csv", num_args = 1.., required_if_eq("only", "fig3"))]
     experiment: Vec<PathBuf>,
+    /// The seed of the simulations.
     #[arg(long, default_value_t = 1)]
     seed: u64,
 }

@@ -30,11 +30,13 @@ use std::sync::{Mutex, PoisonError};
   sbatch phase.sbatch
   jostle sweep --out phase.csv --merge")]
 pub(crate) struct Args {
+    /// The table to write, or to go on with.
     #[arg(long, value_name = "FILE.csv", default_value = "sweep.csv")]
     out: PathBuf,
     /// For each setting.
     #[arg(long, default_value_t = 10, value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
     trials: u64,
+    /// Each trial's seed follows from this one.
     #[arg(long, default_value_t = 1)]
     seed: u64,
     /// Only write a Slurm batch script that runs the sweep in this many shards.

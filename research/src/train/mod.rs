@@ -53,6 +53,7 @@ pub(crate) struct Args {
     /// How many whole trials give the final score [default: 20, or fewer of a large team]
     #[arg(long, value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
     trials: Option<u64>,
+    /// The seed of the first network, the mutations and the trials.
     #[arg(long, default_value_t = 1)]
     seed: u64,
     #[command(flatten)]

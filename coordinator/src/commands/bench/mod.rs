@@ -22,6 +22,7 @@ pub(crate) struct Args {
     /// At most this many.
     #[arg(long, default_value_t = 1800, value_parser = clap::value_parser!(u32).range(100..=1_000_000))]
     frames: u32,
+    /// The seed of the rendered robots' paths.
     #[arg(long, default_value_t = 1)]
     seed: u64,
 }

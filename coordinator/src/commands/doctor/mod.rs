@@ -30,6 +30,7 @@ pub(crate) struct Args {
     /// The lab's configuration. Without one, the virtual lab is checked.
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
+    /// Check this broker in place of the lab's.
     #[arg(long, value_name = "mqtt://HOST:PORT")]
     broker: Option<String>,
     /// The folder that records will go to.

@@ -20,6 +20,7 @@ use std::path::PathBuf;
   coordinator track clip.mp4 --dictionary DICT_4X4_50 --json
   coordinator track clip.mp4 --config lab.toml --json     also gives poses in metres")]
 pub(crate) struct Args {
+    /// A picture or a video.
     file: PathBuf,
     /// The markers' dictionary [default: the lab's, or else the one that fits the file]
     #[arg(long)]

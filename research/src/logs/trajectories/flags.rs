@@ -54,11 +54,13 @@ pub(crate) struct TrackerFlags {
     /// The goal area in metres: a square's side, or a rectangle like 1.6x1.0.
     #[arg(long, default_value = "1.2")]
     arena: Size,
-    /// The cone that the robots were set to, in metres and radians.
+    /// The radius of the cone that the robots were set to, in metres.
     #[arg(long, default_value_t = 0.2)]
     radius: f64,
+    /// Its full angle, in radians.
     #[arg(long, default_value_t = TAU / 3.0)]
     cone_angle: f64,
+    /// How near a goal counts as reaching it, in metres.
     #[arg(long, default_value_t = 0.08)]
     goal_tolerance: f64,
     /// A step's mean duration, in seconds.
