@@ -6,8 +6,10 @@ new_system() { # a suite, an architecture, packages with commas between them; se
     system=$PWD/target/systems/$1-$2
     rm -rf --one-file-system "$system"
     mkdir -p "$system"
+    mirror=$(scripts/debian-mirror.sh)
+    # Debian's installer and its images also enable the security updates, where Debian 12 has its newest Rust.
     mmdebstrap --quiet --variant=apt --architectures="$2" --include="$3" --dpkgopt=force-unsafe-io \
-        "$1" "$system" "deb $(scripts/debian-mirror.sh) $1 main"
+        "$1" "$system" "deb $mirror $1 main" "deb ${mirror%/}-security $1-security main"
     cp /etc/hosts "$system/etc/"
     # No service may start on this machine's ports.
     printf '#!/bin/sh\nexit 101\n' >"$system/usr/sbin/policy-rc.d"

@@ -26,19 +26,25 @@ has_rust() {
     dpkg --compare-versions "$(rustc --version 2>/dev/null | cut -d' ' -f2)" ge "$oldest_rust"
 }
 
+offers_rust() { # a Debian package
+    dpkg --compare-versions "$(LC_ALL=C apt-cache policy "$1" | sed -n 's/^ *Candidate: \([0-9]\)/\1/p')" ge "$oldest_rust"
+}
+
 rust() {
     has_rust && return
     as_root apt-get update -qq
     # Debian's own rustc is too old, but it has a newer one under another name.
-    if ! command -v rustup >/dev/null && apt-cache show rustc-web >/dev/null 2>&1; then
+    if ! command -v rustup >/dev/null && offers_rust rustc-web; then
         packages rustc-web cargo-web rustfmt-web rust-web-clippy
-    else
+    elif command -v rustup >/dev/null || apt-cache show rustup >/dev/null 2>&1; then
         command -v rustup >/dev/null || packages rustup
         rustup toolchain install stable
         # For this checkout alone, so that the user's other projects keep their compiler.
         rustup override set stable
     fi
-    has_rust || { echo "Jostle needs Rust $oldest_rust or later; install it with rustup" >&2 && exit 1; }
+    has_rust && return
+    echo "Jostle needs Rust $oldest_rust or later. Enable Debian's security updates, which have it, or install rustup" >&2
+    exit 1
 }
 
 has_target() { # a compiler, a Rust target
