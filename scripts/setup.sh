@@ -26,17 +26,17 @@ has_rust() {
     dpkg --compare-versions "$(rustc --version 2>/dev/null | cut -d' ' -f2)" ge "$oldest_rust"
 }
 
-offers_rust() { # a Debian package
-    dpkg --compare-versions "$(LC_ALL=C apt-cache policy "$1" | sed -n 's/^ *Candidate: \([0-9]\)/\1/p')" ge "$oldest_rust"
+offered_version() { # a Debian package; prints nothing if apt has none
+    LC_ALL=C apt-cache policy "$1" | sed -n 's/^ *Candidate: \([0-9]\)/\1/p'
 }
 
 rust() {
     has_rust && return
     as_root apt-get update -qq
     # Debian's own rustc is too old, but it has a newer one under another name.
-    if ! command -v rustup >/dev/null && offers_rust rustc-web; then
+    if ! command -v rustup >/dev/null && dpkg --compare-versions "$(offered_version rustc-web)" ge "$oldest_rust"; then
         packages rustc-web cargo-web rustfmt-web rust-web-clippy
-    elif command -v rustup >/dev/null || apt-cache show rustup >/dev/null 2>&1; then
+    elif command -v rustup >/dev/null || [ -n "$(offered_version rustup)" ]; then
         command -v rustup >/dev/null || packages rustup
         rustup toolchain install stable
         # For this checkout alone, so that the user's other projects keep their compiler.
