@@ -65,22 +65,14 @@ impl Relay {
 
     /// While set, the kernel drops every packet from a client, acknowledgements too, so both ends back off.
     pub fn drop_packets(&self, drops: bool) {
-        let bytes_to_keep = if drops { 0 } else { u32::MAX };
-        let mut verdict =
-            libc::sock_filter { code: (libc::BPF_RET | libc::BPF_K) as u16, jt: 0, jf: 0, k: bytes_to_keep };
-        let program = libc::sock_fprog { len: 1, filter: &raw mut verdict };
-        let size = size_of_val(&program) as libc::socklen_t;
+        // Packets come with a time to live of 64. Unlike a socket filter, this needs no privilege.
+        let least_time_to_live: libc::c_int = if drops { 255 } else { 0 };
+        let size = size_of_val(&least_time_to_live) as libc::socklen_t;
         for client in self.state.clients.lock().unwrap().iter().filter_map(Weak::upgrade) {
-            // SAFETY: the kernel copies the program, which outlives the call.
-            let result = unsafe {
-                libc::setsockopt(
-                    client.as_raw_fd(),
-                    libc::SOL_SOCKET,
-                    libc::SO_ATTACH_FILTER,
-                    (&raw const program).cast(),
-                    size,
-                )
-            };
+            let value = (&raw const least_time_to_live).cast();
+            // SAFETY: the kernel copies the value, which outlives the call.
+            let result =
+                unsafe { libc::setsockopt(client.as_raw_fd(), libc::IPPROTO_IP, libc::IP_MINTTL, value, size) };
             assert_eq!(result, 0, "{}", std::io::Error::last_os_error());
         }
     }
