@@ -26,6 +26,17 @@ fn assert_alike(found: &[[f64; 3]], expected: &[[f64; 3]], what: &str) {
     assert!(found.len() == 4 && differences.fold(0.0, f64::max) < 0.7, "{what}: {found:?}, not {expected:?}");
 }
 
+/// Writes the display matrix of an MP4's track, for which FFmpeg 5 and 7 have no flag in common.
+fn tagged_as_turned(mut clip: Vec<u8>, cosine: i32, sine: i32) -> Vec<u8> {
+    let track_header = clip.windows(4).rposition(|name| name == b"tkhd").unwrap();
+    let matrix = track_header + 44;
+    for (entry, value) in [(0, cosine), (1, sine), (3, -sine), (4, cosine)] {
+        let fixed_point = value << 16;
+        clip[matrix + 4 * entry..][..4].copy_from_slice(&fixed_point.to_be_bytes());
+    }
+    clip
+}
+
 #[test]
 fn deep_clear_and_turned_files_give_the_plain_pictures_markers() {
     let (_alone, folder) = (alone(), with_page("DICT_4X4_100"));
@@ -58,8 +69,9 @@ fn deep_clear_and_turned_files_give_the_plain_pictures_markers() {
     }
     // FFmpeg is the player here, whichever way it means the tag.
     folder.run("ffmpeg -loop 1 -i page.png -frames:v 2 -q:v 2 -c:v mpeg4 clip.mp4");
-    for degrees in [90, 180, 270] {
-        folder.run(&format!("ffmpeg -y -i clip.mp4 -c copy -metadata:s:v rotate={degrees} turned.mp4"));
+    for (cosine, sine) in [(0, 1), (-1, 0), (0, -1)] {
+        let clip = std::fs::read(folder.path("clip.mp4")).unwrap();
+        folder.write("turned.mp4", tagged_as_turned(clip, cosine, sine));
         folder.run("ffmpeg -y -i turned.mp4 -frames:v 1 played.png");
         let played = track(&folder, "played.png").remove(0);
         assert!((played[0][1] - plain[0][1]).hypot(played[0][2] - plain[0][2]) > 50.0);
