@@ -92,7 +92,9 @@ def test_errors_are_ordinary_and_name_the_keyword():
 
 def test_a_sweep_shows_progress_stops_on_ctrl_c_and_keeps_its_rows():
     script = "import jostle; jostle.sweep(n=range(16, 200), duration=2000, out='mine.csv')"
-    process = subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE)
+    # A shell has its background jobs ignore Ctrl-C, and these tests may be one.
+    heeding = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    process = subprocess.Popen([sys.executable, "-c", heeding + script], stderr=subprocess.PIPE)
     assert process.stderr.read(10) == b"\rSweeping:"
     process.send_signal(signal.SIGINT)
     assert b"KeyboardInterrupt" in process.communicate(timeout=10)[1]
