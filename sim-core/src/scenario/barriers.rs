@@ -1,6 +1,6 @@
 //! Answers what walls are near a point, or between two. Tiles keep that quick among thousands.
 
-use super::segment::{Segment, lesser};
+use super::segment::Segment;
 use super::shape::bounds_of;
 use jostle_shared::geometry::Vec2;
 
@@ -67,32 +67,25 @@ impl Barriers {
     /// The distance to the nearest wall. It is infinite if there is none.
     #[inline]
     pub(super) fn gap(&self, point: Vec2) -> f64 {
-        let mut least = f64::INFINITY;
-        self.visit_nearest(point, |segment| least = lesser(segment.gap(point), least));
-        least
+        self.nearest(point).0
     }
 
     /// The same, with the way from that wall's line to the point.
     #[inline]
     pub(super) fn nearest(&self, point: Vec2) -> (f64, Vec2) {
         let mut best = (f64::INFINITY, Vec2::default());
-        self.visit_nearest(point, |segment| {
+        let mut consider = |segment: &Segment| {
             let way = segment.way_to(point);
             let gap = way.length() - segment.radius;
             if gap < best.0 {
                 best = (gap, way);
             }
-        });
-        best
-    }
-
-    /// Visits each wall that may be the nearest.
-    #[inline(always)]
-    fn visit_nearest(&self, point: Vec2, mut visit: impl FnMut(&Segment)) {
+        };
         match self.tile(point) {
-            Some(tile) => tile.nearest.iter().for_each(|&index| visit(&self.segments[index as usize])),
-            None => self.segments.iter().for_each(visit),
+            Some(tile) => tile.nearest.iter().for_each(|&index| consider(&self.segments[index as usize])),
+            None => self.segments.iter().for_each(consider),
         }
+        best
     }
 
     /// Visits at least each wall within `range`, and some of them twice.

@@ -76,7 +76,7 @@ impl Segment {
 
 /// Unlike `f64::min`, this spends nothing on NaN.
 #[inline]
-pub(super) fn lesser(a: f64, b: f64) -> f64 {
+fn lesser(a: f64, b: f64) -> f64 {
     if a < b { a } else { b }
 }
 
