@@ -137,9 +137,7 @@ impl Bodies {
 
     #[inline(always)]
     pub(super) fn draw_slips(&mut self, due: &[u32], slips: &mut [f32]) {
-        if cache::is_outgrown_by(self.places.len()) {
-            due.iter().for_each(|&robot| cache::ask_for(&self.machines, robot as usize));
-        }
+        cache::ask_for_all(&self.machines, due);
         for (&robot, slip) in due.iter().zip(slips) {
             *slip = (self.physics.heading_error * self.machines[robot as usize].draw_slip()) as f32;
         }

@@ -1,5 +1,6 @@
 //! A crowd of many thousands outgrows the cache, and then waits for memory unless it asks ahead.
 
+use super::lanes::LANES;
 use super::squad::Squad;
 
 const LINE_BYTES: usize = 64;
@@ -17,6 +18,14 @@ pub(super) fn is_outgrown_by(squads: usize) -> bool {
 pub(super) fn ask_ahead(squads: &[Squad], present: usize) {
     if is_outgrown_by(squads.len()) {
         ask_for(squads, present + SQUADS_AHEAD);
+    }
+}
+
+/// For a loop over the robots that are `due`. There is an item for each robot.
+#[inline(always)]
+pub(super) fn ask_for_all<T>(items: &[T], due: &[u32]) {
+    if is_outgrown_by(items.len().div_ceil(LANES)) {
+        due.iter().for_each(|&robot| ask_for(items, robot as usize));
     }
 }
 

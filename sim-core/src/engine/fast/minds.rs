@@ -159,9 +159,7 @@ fn choose<'a, C: Controller>(
     Turn { due, squads, blocked, offsets, later_ticks, .. }: Turn,
 ) {
     assert!(minds.len() <= blocked.len() && minds.len() <= squads.len() * LANES);
-    if cache::is_outgrown_by(squads.len()) {
-        due.iter().for_each(|&robot| cache::ask_for(minds, robot as usize));
-    }
+    cache::ask_for_all(minds, due);
     let mut ask = |robot: usize, is_blocked: bool| {
         let mind = &mut minds[robot];
         let senses = match C::USES_SENSES {
