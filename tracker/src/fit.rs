@@ -14,8 +14,9 @@ const WIDE_TAP: f64 = 0.2;
 /// Once the fit is near, their greatest spacing in pixels, so that a sharp edge cannot hide between two.
 const FINE_TAP: f64 = 1.3;
 const MOST_PASSES: usize = 5;
-/// In pixels.
+/// A fit is done once its corners move by less than so many pixels, and less than this share of a cell.
 const SETTLED: f64 = 0.6;
+const SETTLED_IN_CELLS: f64 = 0.1;
 /// An edge this many cells from the fit counts for half.
 const OUTLIER: f32 = 0.1;
 /// Holds the bleed at zero where the edges cannot tell it from a change of size, as with the outline alone.
@@ -73,12 +74,13 @@ impl Template {
     /// Moves a guess that is within half a cell onto the marker.
     pub(crate) fn fit(&self, image: &Gray, guess: Quad) -> Option<Fit> {
         let fine = (FINE_TAP * self.side as f64 / guess.side()).min(WIDE_TAP);
+        let settled = SETTLED.min(SETTLED_IN_CELLS * guess.side() / self.side as f64);
         let (mut fit, mut tap) = (Fit { quad: guess, support: 0.0 }, WIDE_TAP);
         for _ in 0..MOST_PASSES {
             let before = fit.quad;
             fit = self.improve(image, before, tap)?;
             let shift = (0..4).map(|i| before.0[i].distance(fit.quad.0[i])).fold(0.0, f64::max);
-            if shift < SETTLED && tap < 1.6 * fine {
+            if shift < settled && tap < 1.6 * fine {
                 break;
             }
             if shift * (self.side as f64) < WIDE_TAP * guess.side() {

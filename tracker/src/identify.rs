@@ -25,6 +25,12 @@ const LARGE_CELL: f32 = 4.0;
 const CLEAN_CORE: f32 = 0.12;
 const RICH_CODE: u32 = 11;
 const MOST_NOISE: f32 = 0.7;
+/// Blurred glare eats a marker's rim, so its edges make it too small. One that reads right and misfits by no more than
+/// this is tried larger, by so many cells.
+const NEAR_MISFIT: f32 = 0.4;
+const GROWTHS: [f64; 2] = [0.15, 0.3];
+/// Every further try is a chance for a decoy too, so it must bring the misfit down to this share.
+const GROWN_MISFIT: f32 = 0.75;
 
 /// The id and exact corners of the marker that `shape` outlines, if it is one.
 pub(crate) fn identify(image: &Gray, shape: Quad, dictionary: &Dictionary) -> Option<(RobotId, Quad)> {
@@ -57,8 +63,12 @@ pub(crate) fn clear_readings(image: &Gray, shape: Quad, side: usize) -> Vec<u128
 
 /// Whether the image shows marker `id` at `quad`, and if so with what misfit.
 pub(crate) fn verify(image: &Gray, quad: Quad, id: RobotId, dictionary: &Dictionary) -> Option<f32> {
-    let Likeness { misfit, core_misfit, noise, contrast, wrong_cells } =
-        likeness::compare(image, quad, dictionary.side, dictionary.code(id))?;
+    let likeness = likeness::compare(image, quad, dictionary.side, dictionary.code(id))?;
+    is_sound(&likeness, quad, id, dictionary).then_some(likeness.misfit)
+}
+
+fn is_sound(likeness: &Likeness, quad: Quad, id: RobotId, dictionary: &Dictionary) -> bool {
+    let Likeness { misfit, core_misfit, noise, contrast, wrong_cells } = *likeness;
     let wrong_bits = (wrong_cells & dictionary.interior()).count_ones();
     let wrong_in_border = wrong_cells.count_ones() - wrong_bits;
     let resolution = (quad.narrowest() as f32 / dictionary.side as f32 / RESOLVED_CELL).min(1.0);
@@ -67,18 +77,29 @@ pub(crate) fn verify(image: &Gray, quad: Quad, id: RobotId, dictionary: &Diction
         && core_misfit <= CLEAN_CORE
         && dictionary.inner_edges(id) >= RICH_CODE;
     let allowed = if may_be_curled { allowed + CURL_MISFIT } else { allowed };
-    let is_sound = contrast >= LEAST_CONTRAST
+    contrast >= LEAST_CONTRAST
         && wrong_bits <= dictionary.correctable * 3 / 5
         && wrong_in_border < dictionary.side as u32
         && misfit <= allowed
-        && noise <= MOST_NOISE;
-    is_sound.then_some(misfit)
+        && noise <= MOST_NOISE
 }
 
 fn check(image: &Gray, guess: Quad, id: RobotId, dictionary: &Dictionary) -> Option<(f32, Quad)> {
     let fit = Template::new(dictionary.side, dictionary.code(id)).fit(image, guess)?;
     let quad = (fit.support >= LEAST_SUPPORT).then_some(fit.quad)?;
-    Some((verify(image, quad, id, dictionary)?, quad))
+    let likeness = likeness::compare(image, quad, dictionary.side, dictionary.code(id))?;
+    if is_sound(&likeness, quad, id, dictionary) {
+        return Some((likeness.misfit, quad));
+    }
+    if likeness.wrong_cells != 0 || likeness.misfit > NEAR_MISFIT {
+        return None;
+    }
+    let cell = quad.side() / dictionary.side as f64;
+    GROWTHS.into_iter().find_map(|growth| {
+        let grown = quad.grown(growth * cell);
+        let misfit = verify(image, grown, id, dictionary)?;
+        (misfit < GROWN_MISFIT * likeness.misfit).then_some((misfit, grown))
+    })
 }
 
 fn has_dark_border(image: &Gray, shape: Quad, side: usize) -> bool {

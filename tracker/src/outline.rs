@@ -94,6 +94,5 @@ fn four_corners(contour: &Vector<Point>) -> opencv::Result<Option<Quad>> {
         return Ok(None);
     }
     // A contour runs through the middles of the outermost dark pixels, half a pixel inside the edge.
-    let (centre, growth) = (quad.centre(), 1.0 + 1.0 / quad.side());
-    Ok(Some(Quad(quad.0.map(|corner| centre + (corner - centre) * growth))))
+    Ok(Some(quad.grown(1.0)))
 }

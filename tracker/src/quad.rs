@@ -54,6 +54,13 @@ impl Quad {
         Self(self.0.map(|corner| centre + shift + (corner - centre).rotated(turn)))
     }
 
+    /// With each side longer by about so many pixels.
+    pub(crate) fn grown(&self, pixels: f64) -> Self {
+        let centre = self.centre();
+        let growth = 1.0 + pixels / self.side();
+        Self(self.0.map(|corner| centre + (corner - centre) * growth))
+    }
+
     /// The map from the square of the given side, with (0, 0) at the first corner and x along the first side.
     pub(crate) fn perspective(&self, side: f64) -> Perspective {
         let [a, b, c, d] = self.0;

@@ -78,6 +78,21 @@ fn in_every_still_it_finds_what_opencv_finds_and_nothing_false() {
     assert!(all_is_met);
 }
 
+/// OpenCV 4.10 finds these, though older ones need not. Their cells have under two pixels, or white has eaten their rims.
+#[test]
+fn it_finds_markers_whose_edges_mislead() {
+    let dictionary = Dictionary::named("4X4_1000").unwrap();
+    let cases = [(Kind::Small, 14, 811), (Kind::Small, 470, 628), (Kind::Mixed, 524, 270), (Kind::Mixed, 584, 546)];
+    let is_missed = |&(kind, seed, id): &(Kind, u64, RobotId)| {
+        let mut scene = Scene::new(kind, &dictionary, seed);
+        let image = scene.photograph(&dictionary);
+        let (found, _) = judge(&in_still(&image, &dictionary), &scene.markers);
+        !found.contains(&id)
+    };
+    let missed: Vec<_> = cases.into_iter().filter(is_missed).collect();
+    assert_eq!(missed, []);
+}
+
 #[test]
 fn among_decoys_it_finds_nothing() {
     let [mut pictures, mut ours, mut theirs] = [0; 3];
