@@ -7,12 +7,18 @@ pub struct Invalid(pub String);
 
 /// Accepts `low..=high`. NaN is outside every range.
 pub fn within(name: &str, value: f64, low: f64, high: f64) -> Result<(), Invalid> {
-    require((low..=high).contains(&value), || format!("{name} must be between {low} and {high}, not {value}"))
+    require((low..=high).contains(&value), || format!("{name} must be between {low} and {high}, not {}", brief(value)))
 }
 
 /// Accepts values above zero, up to `high`.
 pub fn positive(name: &str, value: f64, high: f64) -> Result<(), Invalid> {
-    require(value > 0.0 && value <= high, || format!("{name} must be above 0 and at most {high}, not {value}"))
+    require(value > 0.0 && value <= high, || format!("{name} must be above 0 and at most {high}, not {}", brief(value)))
+}
+
+/// Written out in full, 1e308 would fill four lines.
+fn brief(value: f64) -> String {
+    let is_ordinary = value == 0.0 || (1e-9..1e15).contains(&value.abs());
+    if is_ordinary { value.to_string() } else { format!("{value:e}") }
 }
 
 /// Fails with `reason` unless `holds`.
@@ -28,4 +34,20 @@ pub fn plain_name(what: &str, name: &str) -> Result<(), Invalid> {
     require(plain, || {
         format!("{what} {name:?} must be 1 to 64 letters, digits, '_', '-' or '.', starting with a letter or digit")
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_refused_number_is_short_however_far_out_it_is() {
+        for (value, shown) in
+            [(1e308, "1e308"), (-2.5e-300, "-2.5e-300"), (3000.0, "3000"), (0.0, "0"), (f64::NAN, "NaN")]
+        {
+            for refusal in [within("share", value, 1.0, 2.0), positive("share", value, 2.0)] {
+                assert_eq!(refusal.unwrap_err().0.split(", not ").nth(1), Some(shown));
+            }
+        }
+    }
 }
