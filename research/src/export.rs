@@ -16,6 +16,9 @@ use jostle_shared::RobotId;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
+/// The poses come first. Only trials that a script steered have actions.
+pub(crate) const TABLES: [&str; 6] = ["poses", "status", "goals", "events", "trials", "actions"];
+
 /// Write trials as tables that pandas reads directly.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -30,7 +33,7 @@ pub(crate) struct Args {
     /// A folder for all tables, or a .csv or .parquet file for the poses alone.
     #[arg(long, default_value = "export")]
     out: PathBuf,
-    /// [default: by the ending of --out, or else csv]
+    /// The kind of files to write [default: by the ending of --out, or else csv]
     #[arg(long, value_parser = ["csv", "parquet", "mcap"])]
     format: Option<String>,
     #[command(flatten)]
@@ -104,7 +107,7 @@ fn write_policies(trials: &[Stored], folder: &Path) -> Result<Vec<PathBuf>> {
 
 fn table_names(trials: &[Stored]) -> impl Iterator<Item = &'static str> {
     let has_actions = trials.iter().any(|trial| trial.overview.header.script().is_some());
-    ["poses", "status", "goals", "events", "trials"].into_iter().chain(has_actions.then_some("actions"))
+    TABLES.into_iter().filter(move |&name| has_actions || name != "actions")
 }
 
 /// `paths` are for the tables of [`table_names`], or for the first of these alone.

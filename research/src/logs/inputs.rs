@@ -1,5 +1,6 @@
 //! Sorts the paths that the user gives into records, tables and bags.
 
+use crate::export;
 use crate::output::has_ending;
 use anyhow::{Context, Result, ensure};
 use jostle_logbook::record::{find_records, is_bag};
@@ -7,7 +8,6 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 const TABLE_ENDINGS: [&str; 5] = ["csv", "tsv", "txt", "dat", "tum"];
-const EXPORTED_BESIDE_POSES: [&str; 5] = ["status.csv", "goals.csv", "events.csv", "trials.csv", "actions.csv"];
 const MOST_FILES: usize = 5000;
 
 #[derive(Default)]
@@ -73,7 +73,10 @@ impl Inputs {
             entries.flatten().filter(|entry| !entry.file_name().to_string_lossy().starts_with('.')).collect();
         entries.sort_by_key(std::fs::DirEntry::file_name);
         let is_an_export = ["poses.csv", "status.csv", "events.csv"].iter().all(|name| folder.join(name).is_file());
-        entries.retain(|entry| !is_an_export || !EXPORTED_BESIDE_POSES.iter().any(|name| entry.file_name() == *name));
+        if is_an_export {
+            let beside_poses: Vec<String> = export::TABLES[1..].iter().map(|name| format!("{name}.csv")).collect();
+            entries.retain(|entry| !beside_poses.iter().any(|name| entry.file_name() == name.as_str()));
+        }
         for entry in entries {
             let path = entry.path();
             refuse_old_bag(&path)?;
