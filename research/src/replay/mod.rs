@@ -31,7 +31,7 @@ pub(crate) struct Args {
     /// A record. With --check, also several, or folders of them.
     #[arg(value_name = "RECORD")]
     paths: Vec<PathBuf>,
-    /// [default: TRIAL_ID.gif]
+    /// The animation to write [default: TRIAL_ID.gif]
     #[arg(long, value_name = "FILE.gif")]
     out: Option<PathBuf>,
     /// Feed the recorded observations through the pilot, and compare its decisions with the recorded ones.
