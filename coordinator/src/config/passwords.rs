@@ -4,7 +4,7 @@ use super::read_small;
 use anyhow::{Context, Result, ensure};
 use jostle_logbook::draft::Draft;
 use std::collections::BTreeMap;
-use std::io::Read;
+use std::io::{self, ErrorKind, Read};
 use std::path::Path;
 
 #[derive(Clone, Default)]
@@ -12,9 +12,7 @@ pub(crate) struct Passwords(BTreeMap<String, String>);
 
 impl Passwords {
     pub(crate) fn load(path: &Path) -> Result<Self> {
-        let text = jostle_shared::text::decode(
-            &read_small(path).context("make the password file with `coordinator passwords`")?,
-        );
+        let text = jostle_shared::text::decode(&read_small(path).map_err(with_remedy)?);
         let mut passwords = BTreeMap::new();
         for (index, line) in
             text.lines().map(str::trim).enumerate().filter(|(_, line)| !line.is_empty() && !line.starts_with('#'))
@@ -58,5 +56,32 @@ impl Passwords {
     /// Compares in a time that does not tell how much of `given` was right.
     pub(crate) fn same(secret: &str, given: &[u8]) -> bool {
         secret.len() == given.len() && secret.bytes().zip(given).fold(0, |differs, (a, b)| differs | (a ^ b)) == 0
+    }
+}
+
+fn with_remedy(error: anyhow::Error) -> anyhow::Error {
+    match error.downcast_ref::<io::Error>().map(io::Error::kind) {
+        Some(ErrorKind::NotFound) => error.context(
+            "make the password file with `sudo jostle-broker-setup`, or without Mosquitto with `coordinator passwords`",
+        ),
+        Some(ErrorKind::PermissionDenied) => {
+            error.context("to read an installed lab's passwords, join the group jostle and log in again")
+        }
+        _ => error,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_remedy_fits_why_the_file_cannot_be_read() {
+        let refusal = |path: &str| format!("{:#}", Passwords::load(Path::new(path)).err().unwrap());
+        assert!(refusal("/nowhere/passwords").contains("sudo jostle-broker-setup"));
+        // Not even root may read this one.
+        let forbidden = refusal("/proc/sys/vm/drop_caches");
+        assert!(forbidden.contains("join the group jostle") && !forbidden.contains("make the"), "{forbidden}");
+        assert!(refusal("/").starts_with("cannot read /"));
     }
 }
