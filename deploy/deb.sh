@@ -7,6 +7,9 @@ cd "$(dirname "$0")/.."
 part=$1
 architecture=${2:-$(dpkg --print-architecture)}
 suite=${3:-}
+# A wrong word is refused before minutes of building.
+[ $# = 1 ] || name_target_for "$architecture"
+[ -z "$suite" ] || name_opencv_for "$suite"
 version=$(sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 target=${CARGO_TARGET_DIR:-target}
 root=$(mktemp -d)
