@@ -12,6 +12,8 @@ for commit; do
     git archive "$commit" | tar -x -C "$checkout"
     (
         cd "$checkout"
+        # Cargo also reads the configuration of the checkout around this one, whose compiler an older commit never chose.
+        grep -q '^CXX' .cargo/config.toml || export CXX=c++
         cargo fetch --quiet --locked
         build=$(make --dry-run run | grep '^cargo build')
         TIMEFORMAT="$commit: %0U s of CPU time and %0S s in the kernel, in %0R s"
