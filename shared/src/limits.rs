@@ -7,18 +7,26 @@ pub struct Invalid(pub String);
 
 /// Accepts `low..=high`. NaN is outside every range.
 pub fn within(name: &str, value: f64, low: f64, high: f64) -> Result<(), Invalid> {
-    require((low..=high).contains(&value), || format!("{name} must be between {low} and {high}, not {}", brief(value)))
+    let refusal = || format!("{name} must be between {} and {}, not {}", bound(low), bound(high), brief(value));
+    require((low..=high).contains(&value), refusal)
 }
 
 /// Accepts values above zero, up to `high`.
 pub fn positive(name: &str, value: f64, high: f64) -> Result<(), Invalid> {
-    require(value > 0.0 && value <= high, || format!("{name} must be above 0 and at most {high}, not {}", brief(value)))
+    require(value > 0.0 && value <= high, || {
+        format!("{name} must be above 0 and at most {}, not {}", bound(high), brief(value))
+    })
 }
 
 /// Written out in full, 1e308 would fill four lines.
 fn brief(value: f64) -> String {
     let is_ordinary = value == 0.0 || (1e-9..1e15).contains(&value.abs());
     if is_ordinary { value.to_string() } else { format!("{value:e}") }
+}
+
+/// One that was computed has rounding errors in its last digits.
+fn bound(value: f64) -> String {
+    brief(format!("{value:.14e}").parse().unwrap_or(value))
 }
 
 /// Fails with `reason` unless `holds`.
@@ -39,6 +47,13 @@ pub fn plain_name(what: &str, name: &str) -> Result<(), Invalid> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn bounds_that_were_computed_are_short_too() {
+        let refusal = |low, high| within("step", 0.0, low, high).unwrap_err().0;
+        assert_eq!(refusal(0.7 * 0.1, 1.0), "step must be between 0.07 and 1, not 0");
+        assert_eq!(refusal(1e-300, 1e300), "step must be between 1e-300 and 1e300, not 0");
+    }
 
     #[test]
     fn a_refused_number_is_short_however_far_out_it_is() {
