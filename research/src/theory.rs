@@ -11,6 +11,7 @@ use serde_json::json;
 #[command(after_help = "Examples:
   jostle theory --preset theory
   jostle theory --arena 20 --radius 1 --n 64 --sigma 1.4 --json")]
+#[command(mut_arg("scenario", |flag| flag.hide(true)))]
 pub(crate) struct Args {
     #[command(flatten)]
     model: ModelFlags,

@@ -19,6 +19,7 @@ use crate::console::{self, Subject};
 use crate::output;
 use crate::session::{Options, Session};
 use anyhow::{Result, ensure};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use jostle_logbook::influx::{Database, InfluxError};
 use jostle_sim_core::policy::Policy;
 use jostle_virtual_lab::RoomKind;
@@ -38,8 +39,8 @@ struct LabArgs {
     /// Run the virtual lab in virtual time, with a model in place of camera and broker.
     #[arg(long, conflicts_with_all = ["broker", "external_agents"])]
     fast: bool,
-    /// How unkind the virtual room is: ideal, typical or harsh [default: virtual.room, or typical]
-    #[arg(long, value_parser = room_named)]
+    /// How unkind the virtual room is [default: virtual.room, or typical]
+    #[arg(long, value_parser = rooms(), ignore_case = true)]
     room: Option<RoomKind>,
     /// Let `robot-agent --virtual` processes drive the virtual robots, through this loopback port.
     #[arg(long, value_name = "PORT")]
@@ -136,8 +137,9 @@ impl DatabaseArgs {
     }
 }
 
-fn room_named(name: &str) -> Result<RoomKind, serde_json::Error> {
-    serde_json::from_value(name.to_lowercase().into())
+fn rooms() -> impl TypedValueParser<Value = RoomKind> {
+    let names = PossibleValuesParser::new(["ideal", "typical", "harsh"]);
+    names.try_map(|name| serde_json::from_value(name.to_lowercase().into()))
 }
 
 /// A wrong login or address is refused before any robot moves. A server that is down is tried during the trial.

@@ -22,6 +22,7 @@ use std::time::Instant;
 
 /// The default budget ends here at the latest, which leaves time for the final score.
 const USUAL_MINUTES: f64 = 8.0;
+const CHOSEN_BY_POLICY: [&str; 3] = ["controller", "sigma", "step_length"];
 
 /// Evolve a policy, which `--controller FILE.onnx` then runs in the simulator and on robots.
 ///
@@ -31,6 +32,7 @@ const USUAL_MINUTES: f64 = 8.0;
   jostle train --preset comparison --n 64 --out crowd.onnx
   jostle train --preset alphabot --n 10 --out lab.onnx --generations 500
   jostle train --preset comparison --n 64 --senses cone --out blind.onnx")]
+#[command(mut_args(hide_if_chosen_by_policy))]
 pub(crate) struct Args {
     /// The best policy so far. Its learning curve and its state go beside it.
     #[arg(long, value_name = "FILE.onnx", default_value = "policy.onnx")]
@@ -58,6 +60,10 @@ pub(crate) struct Args {
     seed: u64,
     #[command(flatten)]
     model: ModelFlags,
+}
+
+fn hide_if_chosen_by_policy(flag: clap::Arg) -> clap::Arg {
+    if CHOSEN_BY_POLICY.contains(&flag.get_id().as_str()) { flag.hide(true) } else { flag }
 }
 
 struct Training<'a> {
@@ -94,7 +100,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
 impl Args {
     fn world(&self) -> Result<World> {
         for (name, _) in self.model.changes() {
-            let is_its_own = ["controller", "sigma", "step_length"].contains(&name.as_str());
+            let is_its_own = CHOSEN_BY_POLICY.contains(&name.as_str());
             ensure!(!is_its_own, "a policy chooses its own steps; leave out --{}", name.replace('_', "-"));
         }
         self.model.world()

@@ -23,6 +23,16 @@ fn bash_completes_the_flags_of_a_command() {
 }
 
 #[test]
+fn the_rooms_are_offered_and_flags_that_would_be_refused_are_not() {
+    let folder = Folder::default();
+    assert!(folder.run("coordinator completions bash").stdout.contains("ideal typical harsh"));
+    folder.refuses("coordinator run --room cosy", "possible values: ideal, typical, harsh");
+    folder.run("coordinator run --room HARSH --fast --n 1 --duration 2");
+    assert!(!folder.run("jostle theory --help").stdout.contains("--scenario"));
+    assert!(!folder.run("jostle train --help").stdout.contains("--sigma"));
+}
+
+#[test]
 fn each_command_has_a_manual_page_with_its_flags() {
     let folder = Folder::default();
     for [program, command, flag] in SAMPLES {
