@@ -83,7 +83,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let files: Vec<_> = files.iter().map(|file| file.to_string_lossy()).collect();
     output::report(
         &json!({"trials": trials.len(), "files": files, "damaged": damaged}),
-        format!("Wrote {} trials to {}.", trials.len(), files.join(", ")),
+        format!("Wrote {} to {}.", output::counted(trials.len(), "trial"), files.join(", ")),
     );
     Ok(())
 }

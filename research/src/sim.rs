@@ -90,9 +90,9 @@ pub(crate) fn run(args: Args) -> Result<()> {
     parameters_json(model).into_iter().for_each(|(name, value)| line[name] = value);
     line["arena_height"] = world.size().height.into();
     let mut text = format!(
-        "{}, {} trials\n  Goal rate  {} goals/s\n  Blocked    {}% of the time\n  Fairness   {}",
+        "{}, {}\n  Goal rate  {} goals/s\n  Blocked    {}% of the time\n  Fairness   {}",
         title(&world),
-        args.trials,
+        output::counted(args.trials as usize, "trial"),
         with_error(&results.goal_rate, 4),
         shown(results.blocked_fraction.mean().map(|share| 100.0 * share), 1),
         results.fairness()
@@ -106,6 +106,9 @@ pub(crate) fn run(args: Args) -> Result<()> {
     for (name, unit, estimate) in measures {
         (line[name], line[format!("{name}_se")]) = (estimate.mean().into(), estimate.error().into());
         text += &format!("\n  {:<24} {} {unit}", name.replace('_', " "), with_error(&estimate, 3));
+    }
+    for path in args.record.iter().chain(&args.animate) {
+        text += &format!("\nWrote {}.", path.display());
     }
     output::report(&line, text);
     Ok(())

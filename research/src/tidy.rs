@@ -43,7 +43,7 @@ pub(crate) fn export(inputs: &Inputs, flags: &TrackerFlags, selection: &Selectio
     let text: String = understood.iter().map(|trial| trial.text() + "\n").collect();
     output::report(
         &json!({"trials": read.len(), "files": [path.to_string_lossy()], "damaged": [], "inputs": read}),
-        format!("{text}Wrote {} trials to {}.", read.len(), path.display()),
+        format!("{text}Wrote {} to {}.", output::counted(read.len(), "trial"), path.display()),
     );
     Ok(())
 }

@@ -4,7 +4,7 @@ use super::findings;
 use super::refit::Refitted;
 use super::study::{Setting, Study};
 use super::understood::Understood;
-use crate::output::{shown, with_error};
+use crate::output::{counted, shown, with_error};
 use crate::page::Page;
 use crate::runner::point;
 use crate::tables::{self, Row, row};
@@ -24,9 +24,9 @@ const MOST_PANELS: usize = 24;
 
 pub(super) fn write(study: &Study, refitted: Option<&Refitted>, page: &mut Page) -> Result<()> {
     page.paragraph(&format!(
-        "From {}, in {} settings. {}",
+        "From {}, in {}. {}",
         study.origin,
-        study.settings.len(),
+        counted(study.settings.len(), "setting"),
         errors_in_words(study, refitted)
     ));
     losses_in_words(study).iter().for_each(|words| page.paragraph(words));

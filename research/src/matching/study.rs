@@ -4,6 +4,7 @@ use super::alike::LeftOut;
 use super::gather::Fitted;
 use super::understood::Understood;
 use crate::logs::{Facts, Rules};
+use crate::output::counted;
 use crate::runner::run_all;
 use anyhow::{Context, Result, ensure};
 use jostle_sim_core::estimate::Estimate;
@@ -156,7 +157,8 @@ impl Study {
             fit.turn_speeds.iter().for_each(|robot| setting.turn_speed.add_mean_of(robot));
         }
         let sources: BTreeSet<&str> = trials.iter().map(|trial| trial.facts.source.as_str()).collect();
-        let origin = format!("{} trials ({})", trials.len(), sources.into_iter().collect::<Vec<_>>().join(" and "));
+        let origin =
+            format!("{} ({})", counted(trials.len(), "trial"), sources.into_iter().collect::<Vec<_>>().join(" and "));
         let scenario = trials[0].scenario.clone();
         let mut study =
             Self { left_out, scenario, ..Self::new(trials[0].facts.rules, origin, settings, assumed_turn_speed)? };

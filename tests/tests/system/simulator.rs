@@ -24,6 +24,16 @@ fn a_seed_gives_one_result_whatever_the_threads_and_its_record_agrees() {
 }
 
 #[test]
+fn a_simulation_names_the_files_that_it_wrote() {
+    let folder = Folder::default();
+    let said = folder
+        .run("jostle sim --preset lab --n 2 --trials 1 --duration 40 --record a.mcap --animate a.gif --animate-from 39")
+        .stdout;
+    assert!(said.contains(", 1 trial\n") && said.ends_with("Wrote a.mcap.\nWrote a.gif.\n"), "{said}");
+    assert!(folder.run("jostle export a.mcap --out a.csv").stdout.contains("Wrote 1 trial to a.csv."));
+}
+
+#[test]
 fn the_manuals_controller_is_the_real_file_and_runs_in_the_simulator_and_the_lab() {
     let (_alone, folder) = (alone(), Folder::default());
     let [manual, source] = ["docs/controllers.md", "sim-core/src/controllers/retreat.rs"]
