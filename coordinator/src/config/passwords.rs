@@ -79,8 +79,9 @@ mod tests {
     fn the_remedy_fits_why_the_file_cannot_be_read() {
         let refusal = |path: &str| format!("{:#}", Passwords::load(Path::new(path)).err().unwrap());
         assert!(refusal("/nowhere/passwords").contains("sudo jostle-broker-setup"));
-        // Not even root may read this one.
-        let forbidden = refusal("/proc/sys/vm/drop_caches");
+        // Root, who may be running this, can read any real file.
+        let denied = anyhow::Error::from(io::Error::from(ErrorKind::PermissionDenied)).context("cannot read it");
+        let forbidden = with_remedy(denied).to_string();
         assert!(forbidden.contains("join the group jostle") && !forbidden.contains("make the"), "{forbidden}");
         assert!(refusal("/").starts_with("cannot read /"));
     }
