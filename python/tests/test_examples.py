@@ -11,7 +11,7 @@ def example(name, *words):
 
 
 def test_a_trials_paths_are_plotted():
-    program("coordinator run --fast --n 4 --duration 30")
+    program("coordinator run --fast --n 4 --duration 30 --seed 1")
     assert example("plot_paths.py", "trials", "paths.png") == "Drew 4 robots\n"
     pixels = pyplot.imread("paths.png")
     assert (pixels[..., 0] != pixels[..., 2]).sum() > 500

@@ -13,6 +13,16 @@ pub fn built(name: &str) -> PathBuf {
     path
 }
 
+/// Left to itself, `coordinator run` draws a new room each time, and a test's failure could not be repeated.
+fn with_seed(line: &str) -> String {
+    let is_trial = format!(" {line}").contains(" coordinator run ");
+    if !is_trial || line.contains("--seed") {
+        return line.into();
+    }
+    let seed = std::env::var("JOSTLE_TEST_SEED").unwrap_or("1".into());
+    line.replacen("coordinator run ", &format!("coordinator run --seed {seed} "), 1)
+}
+
 pub struct Folder(TempDir);
 
 impl Default for Folder {
@@ -48,6 +58,7 @@ impl Folder {
     /// A shell command line, with the built programs on the path. It must be one program, which replaces the shell.
     /// `JOSTLE_TEST_PATH` puts other builds first, such as those from packages.
     pub fn start(&self, line: &str) -> Process {
+        let line = with_seed(line);
         let programs = built("coordinator").parent().unwrap().display().to_string();
         let path = [
             std::env::var("JOSTLE_TEST_PATH").ok(),
@@ -67,7 +78,7 @@ impl Folder {
             .stderr(stderr.reopen().unwrap())
             .spawn()
             .unwrap();
-        Process { child, stdout, stderr, line: line.into() }
+        Process { child, stdout, stderr, line }
     }
 
     /// Runs a command that must succeed.
