@@ -50,13 +50,14 @@ fn the_copy_that_is_saved_from_it_does_not_replace_a_whole_trial_in_the_database
     let (_alone, influx, folder) = (alone(), Influx::start(false), Folder::default());
     let database = format!("--influx-url {}", influx.url());
     folder.run(&format!("coordinator run --fast --n 2 --duration 20 --out trials {database}"));
-    let record = std::fs::read_dir(folder.path("trials")).unwrap().map(|entry| entry.unwrap().path());
-    let record = record.filter(|path| path.extension().is_some_and(|ending| ending == "mcap")).max().unwrap();
+    let whole = folder.run("jostle trials --json").json();
+    let record = find_records(&folder.path("trials")).unwrap().remove(0);
     let mut bytes = std::fs::read(&record).unwrap();
     let middle = bytes.len() / 3;
     bytes[middle] ^= 0xff;
     std::fs::write(&record, bytes).unwrap();
     folder.run("jostle export trials --out saved --format mcap");
+    assert_ne!(folder.run("jostle trials saved --json").json()["status"], whole["status"]);
     folder.refuses(&format!("jostle upload saved {database}"), "is left as it is");
-    assert_eq!(folder.run(&format!("jostle trials --json {database}")).json()["status"], "complete");
+    assert_eq!(folder.run(&format!("jostle trials --json {database}")).json(), whole);
 }

@@ -29,11 +29,13 @@ fn trials_go_into_and_come_out_of_versions_2_and_3() {
 #[test]
 fn a_trial_that_the_database_missed_is_uploaded_later_and_twice_changes_nothing() {
     let (_alone, folder, influx) = (alone(), Folder::default(), Influx::start(false));
-    let missed = folder.run(&format!(
-        "coordinator run --fast --n 2 --duration 20 --json --influx-url http://127.0.0.1:{}",
-        free_port()
-    ));
-    assert!(missed.json()["status"] == "complete" && missed.stderr.contains("jostle upload"));
+    let run = "coordinator run --fast --n 2 --duration 20 --json";
+    let missed = folder.run(&format!("{run} --influx-url http://127.0.0.1:{}", free_port()));
+    assert!(missed.stderr.contains("jostle upload"));
+    let undisturbed = folder.run(&format!("{run} --out undisturbed")).json();
+    for key in ["status", "faults", "frames", "goals"] {
+        assert!(!undisturbed[key].is_null() && missed.json()[key] == undisturbed[key], "{key}");
+    }
     let upload = || {
         folder.run(&format!("jostle upload trials --influx-url {}", influx.url()));
         ["pose", "status", "goal", "event", "trial", "summary"]
