@@ -116,7 +116,10 @@ impl Bodies {
             self.contacts.watch_walls::<I>(index, places, first_lanes(self.machines.len() - index * LANES));
         }
         let is_new = pairs.update::<I>(self.places.iter());
-        self.contacts.resolve::<I>(&pairs.list, is_new, &mut self.places);
+        I::apart(
+            #[inline(always)]
+            || self.contacts.resolve::<I>(&pairs.list, is_new, &mut self.places),
+        );
         self.newest = (self.newest + 1) % self.lag.depth();
     }
 

@@ -152,27 +152,21 @@ impl Crowd {
     }
 
     fn work(&mut self, work: impl Work, tally: &mut Tally) {
+        // Only `Vectors::available` makes a width, after detecting its instructions.
         match self.width {
-            Width::Baseline => self.work_with::<lanes::Baseline>(work, tally),
-            // SAFETY: only `Vectors::available` makes this width, after detecting the instructions.
+            Width::Baseline => self.work_apart::<lanes::Baseline>(work, tally),
             #[cfg(target_arch = "x86_64")]
-            Width::Avx2 => unsafe { self.work_with_avx2(work, tally) },
-            // SAFETY: as above.
+            Width::Avx2 => self.work_apart::<lanes::Avx2>(work, tally),
             #[cfg(target_arch = "x86_64")]
-            Width::Avx512 => unsafe { self.work_with_avx512(work, tally) },
+            Width::Avx512 => self.work_apart::<lanes::Avx512>(work, tally),
         }
     }
 
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-    fn work_with_avx2(&mut self, work: impl Work, tally: &mut Tally) {
-        self.work_with::<lanes::Avx2>(work, tally);
-    }
-
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,bmi1,bmi2,popcnt")]
-    fn work_with_avx512(&mut self, work: impl Work, tally: &mut Tally) {
-        self.work_with::<lanes::Avx512>(work, tally);
+    fn work_apart<I: Instructions>(&mut self, work: impl Work, tally: &mut Tally) {
+        I::apart(
+            #[inline(always)]
+            || self.work_with::<I>(work, tally),
+        );
     }
 
     #[inline(always)]
@@ -291,7 +285,7 @@ impl Crowd {
             due.add_numbers::<I>(index * LANES, I::signs(&squad.ticks_left) & present);
         }
         if !PHYSICAL {
-            self.pairs.update::<I>(self.squads.iter().map(|squad| &squad.places));
+            self.pairs.update::<I>(sensed_places(&self.squads));
         }
     }
 
@@ -345,6 +339,11 @@ impl Crowd {
             );
         }
     }
+}
+
+/// A function of its own gives every kind of tick the same type, and so the same search for pairs.
+fn sensed_places(squads: &[Squad]) -> impl Iterator<Item = &Places> {
+    squads.iter().map(|squad| &squad.places)
 }
 
 #[inline(always)]

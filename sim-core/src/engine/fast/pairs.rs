@@ -70,7 +70,10 @@ impl Pairs {
         let is_due = self.ticks_left == 0;
         if is_due {
             self.ticks_left = self.life;
-            self.search::<I>(places);
+            I::apart(
+                #[inline(always)]
+                || self.search::<I>(places),
+            );
         }
         self.ticks_left -= 1;
         is_due

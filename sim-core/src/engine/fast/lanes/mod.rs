@@ -50,6 +50,13 @@ pub(super) struct Card(pub [u32; 4]);
 
 /// The operations that compilers do not vectorise well by themselves.
 pub(super) trait Instructions {
+    /// Runs `work` in a function of its own that may use these instructions. Large work is then compiled once, and not
+    /// into every kind of tick. The closure must be `#[inline(always)]`, or it gets only the baseline's instructions.
+    #[inline(never)]
+    fn apart(work: impl FnOnce()) {
+        work();
+    }
+
     /// A bit for each lane that is negative.
     fn signs(lanes: &[i32; LANES]) -> u32;
 

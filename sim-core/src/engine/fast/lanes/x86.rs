@@ -57,7 +57,25 @@ unsafe fn joined(low: &Card, high: &Card) -> __m256 {
     unsafe { _mm256_loadu2_m128(high.0.as_ptr().cast(), low.0.as_ptr().cast()) }
 }
 
+#[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
+#[inline(never)]
+fn with_avx2(work: impl FnOnce()) {
+    work();
+}
+
+#[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,bmi1,bmi2,popcnt")]
+#[inline(never)]
+fn with_avx512(work: impl FnOnce()) {
+    work();
+}
+
 impl Instructions for Avx2 {
+    #[inline(always)]
+    fn apart(work: impl FnOnce()) {
+        // SAFETY: it is used only after AVX2 was detected.
+        unsafe { with_avx2(work) }
+    }
+
     #[inline(always)]
     fn signs(lanes: &[i32; LANES]) -> u32 {
         // SAFETY: it is used only after AVX2 was detected, and any bits are valid in a register.
@@ -149,6 +167,12 @@ impl Instructions for Avx2 {
 }
 
 impl Instructions for Avx512 {
+    #[inline(always)]
+    fn apart(work: impl FnOnce()) {
+        // SAFETY: as for `signs`.
+        unsafe { with_avx512(work) }
+    }
+
     #[inline(always)]
     fn signs(lanes: &[i32; LANES]) -> u32 {
         // SAFETY: it is used only after AVX-512 was detected, and any bits are valid in a register.
