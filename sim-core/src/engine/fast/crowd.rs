@@ -80,7 +80,7 @@ impl Work for Ticks {
     #[inline(always)]
     fn run<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(self, crowd: &mut Crowd, tally: &mut Tally) {
         for _ in 0..self.0 {
-            crowd.move_and_look::<I, TURNS, PHYSICAL>(tally);
+            crowd.move_and_look_apart::<I, TURNS, PHYSICAL>(tally);
             crowd.choose_steps(None);
             crowd.settle::<I, TURNS, PHYSICAL>(tally);
         }
@@ -91,7 +91,7 @@ impl Work for Ticks {
 impl Work for FirstHalf<'_> {
     #[inline(always)]
     fn run<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(self, crowd: &mut Crowd, tally: &mut Tally) {
-        crowd.move_and_look::<I, TURNS, PHYSICAL>(tally);
+        crowd.move_and_look_apart::<I, TURNS, PHYSICAL>(tally);
         let Crowd { squads, blocked, goal_numbers, watch, script: Some(script), .. } = crowd else { return };
         script.write_rows(Scene { squads, blocked, goal_numbers, watch: watch.as_mut() }, self.rows);
     }
@@ -176,6 +176,15 @@ impl Crowd {
             (true, false) => work.run::<I, true, false>(self, tally),
             (false, false) => work.run::<I, false, false>(self, tally),
         }
+    }
+
+    /// Whole ticks and a script's half ticks share this code.
+    #[inline(always)]
+    fn move_and_look_apart<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(&mut self, tally: &mut Tally) {
+        I::apart(
+            #[inline(always)]
+            || self.move_and_look::<I, TURNS, PHYSICAL>(tally),
+        );
     }
 
     /// All of a tick up to the choice of steps.
