@@ -12,8 +12,9 @@ for commit; do
     git archive "$commit" | tar -x -C "$checkout"
     (
         cd "$checkout"
-        # Cargo also reads the configuration of the checkout around this one, whose compiler an older commit never chose.
+        # Cargo also reads the configuration of the checkout around this one, whose choices an older commit never made.
         grep -q '^CXX' .cargo/config.toml || export CXX=c++
+        grep -q '^CFLAGS' .cargo/config.toml || export CFLAGS=
         cargo fetch --quiet --locked
         build=$(make --dry-run run | grep '^cargo build')
         TIMEFORMAT="$commit: %0U s of CPU time and %0S s in the kernel, in %0R s"

@@ -11,7 +11,8 @@ if [ ! -d $release ]; then
     git archive 4a8af2a | tar -x -C $release
 fi
 for part in coordinator agent; do
-    $release/deploy/package.sh $part
+    # Cargo would otherwise take these from the configuration of the checkout around the release's.
+    CXX=c++ CFLAGS='' $release/deploy/package.sh $part
     JOSTLE_DIST=target/upgrade deploy/package.sh $part
 done
 
