@@ -71,7 +71,7 @@ def unused_dependencies(package: Package) -> Iterator[str]:
     code = "".join(file.read_text() for folder in folders for file in folder.rglob("*.rs"))
     for dependency in package["dependencies"]:
         name = (dependency["rename"] or dependency["name"]).replace("-", "_")
-        if not re.search(rf"\b{name}::", code):
+        if not re.search(rf"\b{name}::|\buse {name} as _;", code):
             yield dependency["name"]
 
 

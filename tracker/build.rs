@@ -1,5 +1,7 @@
 //! Tells the code which ArUco API the installed OpenCV has.
 
+// Cargo.toml says why.
+use memchr as _;
 use std::process::Command;
 
 fn main() {
