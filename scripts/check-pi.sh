@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs the arm64 packages of dist/ into a clean system under qemu, and compares their results with this machine's.
+# Installs the arm64 packages and wheel of dist/ into a clean system under qemu, and compares their results with this machine's.
 #   scripts/check-pi.sh bookworm|trixie
 set -eu
 cd "$(dirname "$0")/.."
@@ -9,7 +9,7 @@ cd "$(dirname "$0")/.."
 footage=${JOSTLE_SHARED:-../shared}/footage
 programs=$PWD/target/release
 
-new_system "$1" arm64 man-db
+new_system "$1" arm64 man-db,python3
 install_inside "dist/$(package_file coordinator arm64 "$1")" dist/jostle-agent_arm64.deb
 cp "$footage"/swarm-ampy/swarm45_a.jpg "$footage"/overhead-broleg5/test_frame_0.jpg "$footage"/swarm-ampy/test_video.mp4 \
     examples/policies/alphabot.onnx "$system/root/"
@@ -30,6 +30,15 @@ for setting in "theory --n 48" "comparison --controller lookout" "alphabot --sce
     same "jostle sim --preset $setting --seed 1 --trials 2 --duration 600" '[.goal_rate, .blocked_fraction, .longest_wait]'
 done
 same "coordinator run --fast --n 6 --duration 60 --seed 1" '[.status, .goals, .blocked_fraction]'
+
+# This machine's pip unpacks the wheel and its dependencies, since the clean system may reach no index.
+python_version=$(inside 'python3 --version' | cut -d ' ' -f 2)
+target/venv/bin/pip install -q --no-compile --only-binary :all: --target "$system/root/site" --python-version "$python_version" \
+    --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 dist/jostle-*aarch64.whl
+cp python/examples/controller.py "$system/root/"
+inside 'PYTHONPATH=site python3 controller.py' >"$system/root/rate.txt"
+target/venv/bin/python python/examples/controller.py | diff - "$system/root/rate.txt"
+echo "The same on arm64: the wheel, with $(cat "$system/root/rate.txt")"
 
 # The virtual room's Wi-Fi stalls, and so does emulation, so doctor may rightly find fault with a robot's link.
 inside 'coordinator doctor --watch 2 --json || [ $? = 1 ]' | tee "$system/root/doctor.json"
