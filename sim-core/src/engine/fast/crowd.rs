@@ -152,7 +152,8 @@ impl Crowd {
     }
 
     fn work(&mut self, work: impl Work, tally: &mut Tally) {
-        // Only `Vectors::available` makes a width, after detecting its instructions.
+        // All unsafe code in `lanes::x86` rests on this being the one place that names its types. Only
+        // `Vectors::available` makes a width, after detecting the instructions.
         match self.width {
             Width::Baseline => self.work_apart::<lanes::Baseline>(work, tally),
             #[cfg(target_arch = "x86_64")]
@@ -350,7 +351,7 @@ impl Crowd {
     }
 }
 
-/// A function of its own gives every kind of tick the same type, and so the same search for pairs.
+/// A closure inside a generic tick would have a type for each kind of tick, and the search would be compiled for each.
 fn sensed_places(squads: &[Squad]) -> impl Iterator<Item = &Places> {
     squads.iter().map(|squad| &squad.places)
 }

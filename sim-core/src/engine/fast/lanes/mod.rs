@@ -27,7 +27,7 @@ impl Vectors {
         let widths = [
             Some(Width::Baseline),
             #[cfg(target_arch = "x86_64")]
-            (is_x86_feature_detected!("avx2") && is_x86_feature_detected!("bmi2")).then_some(Width::Avx2),
+            x86::has_avx2().then_some(Width::Avx2),
             #[cfg(target_arch = "x86_64")]
             x86::has_avx512().then_some(Width::Avx512),
         ];

@@ -7,8 +7,18 @@ use std::mem::transmute;
 pub(in super::super) struct Avx2;
 pub(in super::super) struct Avx512;
 
+pub(super) fn has_avx2() -> bool {
+    is_x86_feature_detected!("avx2")
+        && is_x86_feature_detected!("bmi1")
+        && is_x86_feature_detected!("bmi2")
+        && is_x86_feature_detected!("popcnt")
+}
+
 pub(super) fn has_avx512() -> bool {
-    is_x86_feature_detected!("avx512bw") && is_x86_feature_detected!("avx512dq") && is_x86_feature_detected!("avx512vl")
+    has_avx2()
+        && is_x86_feature_detected!("avx512bw")
+        && is_x86_feature_detected!("avx512dq")
+        && is_x86_feature_detected!("avx512vl")
 }
 
 /// Transposes four registers within each of their 128-bit parts.
@@ -169,7 +179,7 @@ impl Instructions for Avx2 {
 impl Instructions for Avx512 {
     #[inline(always)]
     fn apart(work: impl FnOnce()) {
-        // SAFETY: as for `signs`.
+        // SAFETY: it is used only after AVX-512 was detected.
         unsafe { with_avx512(work) }
     }
 
