@@ -73,7 +73,7 @@ impl Lab {
     }
 
     pub fn start_in(folder: Folder, config: &str, robots: usize, flags: &str) -> Self {
-        Self::running(folder, config, robots, &format!("run --seed 1 --n {robots} {flags}"))
+        Self::running(folder, config, robots, &format!("run --n {robots} {flags}"))
     }
 
     /// Runs any of the coordinator's commands that use the lab. The robots are of the kind that the camera is.

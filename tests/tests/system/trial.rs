@@ -158,10 +158,10 @@ fn replay_says_why_the_decisions_of_another_agent_differ() {
 #[test]
 fn a_trial_without_a_seed_draws_one_that_repeats_it() {
     let (_alone, folder) = (alone(), Folder::default());
-    // Called by its path, the program is given no seed.
-    let run = format!("{} run --fast --n 4 --duration 30 --json", built("coordinator").display());
-    let first = folder.run(&run).json();
-    assert_ne!(folder.run(&run).json()["seed"], first["seed"]);
+    // The quotes keep `Folder` from adding a seed.
+    let run = "'coordinator' run --fast --n 4 --duration 30 --json";
+    let first = folder.run(run).json();
+    assert_ne!(folder.run(run).json()["seed"], first["seed"]);
     let repeated = folder.run(&format!("{run} --seed {}", first["seed"])).json();
     for key in ["status", "goals", "blocked_fraction", "lost_share"] {
         assert!(!first[key].is_null() && repeated[key] == first[key], "{key}: {first} and {repeated}");
