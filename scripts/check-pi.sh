@@ -33,7 +33,8 @@ same "coordinator run --fast --n 6 --duration 60 --seed 1" '[.status, .goals, .b
 
 # This machine's pip unpacks the wheel and its dependencies, since the clean system may reach no index.
 python_version=$(inside 'python3 --version' | cut -d ' ' -f 2)
-target/venv/bin/pip install -q --no-compile --only-binary :all: --target "$system/root/site" --python-version "$python_version" \
+target/venv/bin/pip install -q --no-compile --no-warn-conflicts --only-binary :all: \
+    --target "$system/root/site" --python-version "$python_version" \
     --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 dist/jostle-*aarch64.whl
 cp python/examples/controller.py "$system/root/"
 inside 'PYTHONPATH=site python3 controller.py' >"$system/root/rate.txt"
