@@ -1,23 +1,31 @@
 #!/bin/bash
-# Prints what the build of `make run` costs from nothing, for each of the given commits: build-time.sh 4a8af2a HEAD
+# Prints what the build of `make run` costs from nothing, for a commit beside a baseline: build-time.sh HEAD 4a8af2a
 # The checkouts stay in target/build-time.
 set -euo pipefail
 cd "$(dirname "$0")/.."
+[ $# = 2 ] || { echo "Give a commit and a baseline: $0 HEAD 4a8af2a" >&2 && exit 2; }
+[ "$(git rev-parse --verify "$1^{commit}")" != "$(git rev-parse --verify "$2^{commit}")" ] ||
+    { echo "The commit and the baseline must differ." >&2 && exit 2; }
 scripts/setup.sh build
 
-for commit; do
-    checkout=target/build-time/$commit
+measure() ( # a commit
+    checkout=target/build-time/$1
     rm -rf "$checkout"
     mkdir -p "$checkout"
-    git archive "$commit" | tar -x -C "$checkout"
-    (
-        cd "$checkout"
-        # Cargo also reads the configuration of the checkout around this one, whose choices an older commit never made.
-        grep -q '^CXX' .cargo/config.toml || export CXX=c++
-        grep -q '^CFLAGS' .cargo/config.toml || export CFLAGS=
-        cargo fetch --quiet --locked
-        build=$(make --dry-run run | grep '^cargo build')
-        TIMEFORMAT="$commit: %0U s of CPU time and %0S s in the kernel, in %0R s"
-        time $build --quiet --timings
-    )
-done
+    git archive "$1" | tar -x -C "$checkout"
+    cd "$checkout"
+    # Cargo also reads the configuration of the checkout around this one, whose choices an older commit never made.
+    grep -q '^CXX' .cargo/config.toml || export CXX=c++
+    grep -q '^CFLAGS' .cargo/config.toml || export CFLAGS=
+    cargo fetch --quiet --locked
+    build=$(make --dry-run run | grep '^cargo build')
+    TIMEFORMAT="$1: %0U s of CPU time and %0S s in the kernel"
+    time $build --quiet --timings --jobs 1
+)
+
+# A virtual machine's speed drifts by a sixth within minutes, so both build at once, on a core each. The commit takes
+# about half as long, and is built twice to keep the baseline company.
+measure "$2" &
+measure "$1"
+measure "$1"
+wait $!
