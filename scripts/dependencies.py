@@ -42,6 +42,9 @@ DUPLICATES = {
 }
 PLATFORMS = ["--target=x86_64-unknown-linux-gnu", "--target=aarch64-unknown-linux-gnu"]
 
+# A crate, the kind of its dependency, and that dependency. Its Cargo.toml says why.
+FOR_FEATURES_ONLY = ("jostle-tracker", "build", "memchr")
+
 
 def cargo(*words: str) -> str:
     folder = Path(__file__).parent.parent
@@ -71,7 +74,8 @@ def unused_dependencies(package: Package) -> Iterator[str]:
     code = "".join(file.read_text() for folder in folders for file in folder.rglob("*.rs"))
     for dependency in package["dependencies"]:
         name = (dependency["rename"] or dependency["name"]).replace("-", "_")
-        if not re.search(rf"\b{name}::|\buse {name} as _;", code):
+        is_for_features = (package["name"], dependency["kind"], name) == FOR_FEATURES_ONLY
+        if not is_for_features and not re.search(rf"\b{name}::", code):
             yield dependency["name"]
 
 

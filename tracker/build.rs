@@ -1,7 +1,5 @@
 //! Tells the code which ArUco API the installed OpenCV has.
 
-// It is here only for its features, as Cargo.toml says. This tells the check for unused dependencies so.
-use memchr as _;
 use std::process::Command;
 
 fn main() {
