@@ -16,7 +16,7 @@ mod matching;
 mod other_logs;
 mod policies;
 mod rectangles;
-mod release;
+mod release_0_1_0;
 mod scenarios;
 mod simulator;
 mod stop;
