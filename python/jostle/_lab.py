@@ -20,6 +20,8 @@ class Lab(Swarm):
 
     Call `step` again within 0.1 s of its return, or the robots stand. `token` is the console's, and comes from
     JOSTLE_CONSOLE_TOKEN if it is not given. `timeout` is how many seconds the coordinator may take to start.
+
+    Only the process that created a Lab can step it. A child process that exits or calls `close` does not end the trial.
     """
 
     trial_id: str
@@ -61,6 +63,7 @@ class Lab(Swarm):
 
     def reset(self, seed: int | None = None) -> NDArray[np.float32]:
         """Waits for the coordinator's next trial, or joins the one in play. The seed is the coordinator's alone."""
+        self._route.check_process()
         if seed is not None:
             _checks.whole_number("seed", seed, 0, _checks.LARGEST_SEED)
         if self._has_stepped and not self._latest()["done"]:
@@ -77,6 +80,7 @@ class Lab(Swarm):
 
     def step(self, actions: ArrayLike) -> Step:
         """Sends the angles, and waits for the next observations: for 0.1 s, or until a pause or a stop is over."""
+        self._route.check_process()
         last = self._latest()
         if last["done"]:
             raise LabError("the trial has ended; reset() waits for the next one of a campaign")
@@ -93,7 +97,7 @@ class Lab(Swarm):
         return float(self._cue["time"]) if self._cue else 0.0
 
     def close(self) -> None:
-        """Stops the robots, and ends a trial that is in play as aborted."""
+        """Stops the robots, and ends a trial that is in play as aborted. In a child process it does nothing."""
         self._route.leave()
 
     def _places(self) -> NDArray[np.float64]:

@@ -3,6 +3,7 @@
 import contextlib
 import http.client
 import json
+import os
 import sys
 import time
 from typing import Any
@@ -28,6 +29,15 @@ class Route:
         self._connection = _connection_to(url)
         self._headers = _headers(token)
         self._key: str | None = None
+        self._owner_pid = os.getpid()
+
+    def check_process(self) -> None:
+        """Raises in a child process, which shares the parent's socket and key."""
+        if os.getpid() != self._owner_pid:
+            raise LabError(
+                f"this Lab belongs to process {self._owner_pid}, and a child process cannot use it; "
+                "call reset() and step() in the process that created the Lab"
+            )
 
     def join(self, senses: str, name: str, timeout: float) -> dict[str, Any]:
         self._connect(timeout)
@@ -47,6 +57,9 @@ class Route:
         return reply
 
     def leave(self) -> None:
+        # A forked child also gets here, through close() or the finalizer that runs at exit.
+        if os.getpid() != self._owner_pid:
+            return
         key, self._key = self._key, None
         if key is not None:
             with contextlib.suppress(LabError):

@@ -2,24 +2,59 @@ import json
 import signal
 import subprocess
 import sys
-import time
 import urllib.error
 from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import free_port, program, wait_until
+from conftest import free_port, program, run, wait_until
 
 import jostle
 
 FAST = "run --fast --controller script --seed 1 "
-LIVE = "run --config lab.toml --controller script --seed 1 --n 2 --duration 100"
+LIVE = "run --config lab.toml --controller script --seed 1 --n 2 --duration 100 --room ideal"
 SPINNER = """
 import sys, jostle
 lab = jostle.Lab(sys.argv[1])
 observations = lab.reset()
 while True:
     observations = lab.step(observations[..., jostle.HEADING] + 1).observations
+"""
+# The arguments are the console's URL and the code that starts and ends a child process.
+FORKING_SCRIPT = """
+import multiprocessing, os, sys, jostle
+
+def fork(in_child):
+    if os.fork() == 0:
+        in_child()
+        sys.exit()
+    assert os.wait()[1] == 0
+
+def run_process(method, in_child):
+    process = multiprocessing.get_context(method).Process(target=in_child)
+    process.start()
+    process.join()
+    assert process.exitcode == 0
+
+def use_with_block():
+    with lab:
+        pass
+
+def use_lab():
+    for call in [lab.reset, lambda: lab.step([0, 0])]:
+        try:
+            call()
+        except jostle.LabError as error:
+            assert "a child process cannot use it" in str(error), error
+        else:
+            raise AssertionError("the child has used the parent's Lab")
+
+lab = jostle.Lab(sys.argv[1])
+lab.reset()
+lab.step([0, 0])
+exec(sys.argv[2])
+while not lab.step([0, 0]).done:
+    pass
 """
 
 
@@ -103,7 +138,8 @@ def test_robots_stand_when_their_script_dies_or_hangs_and_another_takes_over(sta
     free = tables.poses[~tables.poses.held].sort_values("time")
     answered = tables.actions.drop_duplicates("step")
     latest = answered.observed_at.to_numpy()[np.searchsorted(answered.time, free.time, "right") - 1]
-    assert (free.time - latest).max() < 0.3 and answered.time.diff().max() > 1.5
+    assert (free.time - latest).max() < 0.3
+    assert answered.time.diff().max() > 1.5
 
 
 def test_a_script_that_is_refused_ends_nothing_and_one_that_takes_over_is_recorded(start):
@@ -113,21 +149,42 @@ def test_a_script_that_is_refused_ends_nothing_and_one_that_takes_over_is_record
     first.step([0, 0])
     with pytest.warns(UserWarning, match="mid-trial"):
         first.reset()
-    time.sleep(2.1)
-    with pytest.raises(jostle.LabError, match="senses"):
-        jostle.Lab(coordinator.url, senses="neighbours")
-    with jostle.Lab(coordinator.url, name="second") as second:
+    wait_until(lambda: "senses" in refusal(coordinator.url, senses="neighbours"))
+    with wait_until(lambda: try_to_join(coordinator.url, name="second")) as second:
         play(second)
     assert coordinator.results()[0]["status"] == "complete"
     events = jostle.read("trials").events
     assert events[events.kind == "script_takeover"].message.tolist() == ['"second"']
 
 
-def try_to_join(url):
+def try_to_join(url, **keywords):
     try:
-        return jostle.Lab(url)
+        return jostle.Lab(url, **keywords)
     except jostle.LabError:
         return None
+
+
+def refusal(url, **keywords):
+    with pytest.raises(jostle.LabError) as error:
+        jostle.Lab(url, **keywords)
+    return str(error.value)
+
+
+@pytest.mark.parametrize(
+    "child",
+    [
+        "fork(lambda: None)",
+        "fork(lab.close)",
+        "fork(use_with_block)",
+        "fork(use_lab)",
+        "run_process('fork', lab.close)",
+        "run_process('spawn', lab.close)",
+    ],
+)
+def test_a_child_process_does_not_disturb_its_parents_trial(start, child):
+    coordinator = start(FAST + "--n 2 --duration 5")
+    run(sys.executable, "-c", FORKING_SCRIPT, coordinator.url, child)
+    assert coordinator.results()[0]["status"] == "complete"
 
 
 def test_a_stop_holds_a_scripts_robots_until_it_is_cleared(start):
@@ -136,7 +193,8 @@ def test_a_stop_holds_a_scripts_robots_until_it_is_cleared(start):
     try:
         wait_until(coordinator.has_turning_wheels)
         coordinator.ask("stop", b"")
-        assert any("emergency stop" in line for line in script.stderr) and not coordinator.has_turning_wheels()
+        assert any("emergency stop" in line for line in script.stderr)
+        wait_until(lambda: not coordinator.has_turning_wheels())
         coordinator.ask("clear", b"")
         coordinator.ask("start", b"")
         wait_until(coordinator.has_turning_wheels)
