@@ -17,6 +17,8 @@ mod other_logs;
 mod policies;
 mod rectangles;
 mod release_0_1_0;
+mod release_0_2_0;
+mod release_common;
 mod scenarios;
 mod simulator;
 mod stop;

@@ -1,17 +1,13 @@
 //! What release 0.1.0 stored and sent still works. `tests/release-0.1.0/README.md` says how it was made.
 
 use crate::number;
+use crate::release_common::*;
 use jostle_shared::protocol::{self, Beacon, Status};
 use jostle_system_tests::*;
 use robot_agent::Pilot;
-use serde_json::Value;
 
-/// A copy of the release's files.
 fn pinned() -> Folder {
-    let folder = Folder::default();
-    folder.run(&format!("cp -r {}/. .", in_repository("tests/release-0.1.0")));
-    folder.run("gunzip influx/points.txt.gz export/poses.csv.gz");
-    folder
+    copy_of_release("0.1.0")
 }
 
 #[track_caller]
@@ -37,19 +33,13 @@ fn its_records_open_whole_replay_and_match() {
 fn its_exported_columns_keep_their_names_places_and_values() {
     let (_alone, folder) = (alone(), pinned());
     folder.run("jostle export records/live.mcap --out now.csv");
-    let (then, now) = (folder.read("export/poses.csv"), folder.read("now.csv"));
-    assert_eq!(then.lines().count(), now.lines().count());
-    for (then, now) in then.lines().zip(now.lines()) {
-        assert!(now == then || now.starts_with(&format!("{then},")), "{then}\n{now}");
-    }
+    assert_same_leading_columns(&folder, "export/poses.csv", "now.csv");
 }
 
 #[test]
 fn its_influxdb_points_read_back_and_an_upload_adds_none() {
     let (_alone, folder, influx) = (alone(), pinned(), Influx::start(false));
-    influx.query("CREATE DATABASE jostle");
-    let write = http().post(format!("{}/write?db=jostle&precision=ns", influx.url()));
-    assert_eq!(write.body(folder.read("influx/points.txt")).send().unwrap().status(), 204);
+    write_points(&influx, folder.read("influx/points.txt"));
     let database = format!("--influx-url {}", influx.url());
     assert_eq!(folder.run(&format!("jostle trials {database} --json")).json()["status"], "complete");
     assert_matches_as_before(&folder, &database);
@@ -61,12 +51,7 @@ fn its_influxdb_points_read_back_and_an_upload_adds_none() {
 fn its_campaign_resumes_to_the_trials_of_an_unbroken_one() {
     let (_alone, folder) = (alone(), pinned());
     folder.run("coordinator campaign campaign/plan.toml --config config/lab.toml --fast --out campaign/trials");
-    let results = |trial: &Value| ["seed", "goals", "goal_rate", "longest_wait"].map(|key| trial[key].clone());
-    let unbroken = folder.read("campaign/unbroken.jsonl");
-    let unbroken: Vec<_> = unbroken.lines().map(|line| results(&serde_json::from_str(line).unwrap())).collect();
-    let resumed = folder.run("jostle trials campaign/trials --json").lines();
-    let resumed: Vec<_> = resumed.iter().filter(|trial| trial["status"] == "complete").map(results).collect();
-    assert_eq!(resumed, unbroken);
+    assert_results_of_unbroken_campaign(&folder, "campaign/trials");
 }
 
 #[test]
@@ -103,9 +88,7 @@ fn its_configurations_and_calibration_load() {
         let summary = folder.run(&format!("coordinator run {flags}")).json();
         assert!(number(&summary["slowest_robot_rate"]) > 0.02, "{summary}");
     }
-    let flags = format!("--id 1 --broker mqtt://127.0.0.1:{} --virtual 127.0.0.1:{}", free_port(), free_port());
-    folder.write("config/agent.toml", folder.read("config/agent.toml").replace("\npassword_file", "\n#"));
-    folder.start(&format!("robot-agent run --config config/agent.toml {flags}")).await_text("keeps trying");
+    assert_agent_configuration_loads(&folder);
 }
 
 #[test]
