@@ -4,17 +4,23 @@
 //! publishing while there is none drops the message.
 
 mod address;
+mod compat;
 
 pub use address::BrokerAddress;
+#[doc(hidden)]
+pub use compat::{Failure, LinkEvent};
 
-use rumqttc::{AsyncClient, ConnectReturnCode, ConnectionError, Event, MqttOptions, NetworkOptions, Packet, QoS};
+use rumqttc::{AsyncClient, ConnectReturnCode, MqttOptions, NetworkOptions, Packet, QoS, SubscribeReasonCode};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
+use tokio::time::{Instant, timeout_at};
 
 /// Far above the protocol's limit: a packet over this costs the connection, while a smaller one is only dropped.
 const MAX_PACKET_BYTES: usize = 1 << 20;
 const FIRST_RETRY: Duration = Duration::from_millis(100);
 const SLOWEST_RETRY: Duration = Duration::from_millis(800);
+/// How long a broker that has accepted the login may take to answer the subscription.
+const SUBSCRIBE_TIMEOUT: Duration = Duration::from_secs(4);
 
 /// How to reach a broker, and what to listen to there.
 #[derive(Clone)]
@@ -30,11 +36,12 @@ pub struct Settings {
 
 /// What happened on the connection.
 #[derive(Debug)]
-pub enum LinkEvent<'a> {
-    /// Connected and subscribed.
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// The broker has accepted the login and every subscription.
     Up,
     /// A connection or an attempt at one failed.
-    Down(Failure),
+    Down(ConnectionError),
     Message {
         topic: &'a str,
         payload: &'a [u8],
@@ -42,10 +49,18 @@ pub enum LinkEvent<'a> {
     },
 }
 
+/// Why a connection failed. The messages follow a mention of the broker.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub enum Failure {
+#[non_exhaustive]
+pub enum ConnectionError {
     #[error("it refused the user name or password")]
-    Login,
+    LoginRefused,
+    /// The broker's SUBACK did not grant these topic filters.
+    #[error("it refused the subscription to {}", topics.join(" and "))]
+    SubscriptionRefused { topics: Vec<String> },
+    /// The broker accepted the login, but sent no SUBACK in time.
+    #[error("it did not answer the subscription to {}", topics.join(" and "))]
+    SubscriptionUnanswered { topics: Vec<String> },
     #[error("{0}")]
     Network(String),
 }
@@ -64,20 +79,20 @@ impl Link {
     }
 
     /// Keeps the connection up for as long as this future is polled. `on_event` must not block.
-    pub async fn maintain(&self, settings: &Settings, mut on_event: impl FnMut(LinkEvent<'_>)) -> ! {
+    pub async fn run(&self, settings: &Settings, mut on_event: impl FnMut(Event<'_>)) -> ! {
         // Spreads a fleet's retries without a random source.
         let jitter = Duration::from_millis(settings.client_id.bytes().map(u64::from).sum::<u64>() % 100);
         let mut retry = FIRST_RETRY;
         loop {
-            let failure = self.connect_once(settings, &mut on_event).await;
+            let error = self.connect_once(settings, &mut on_event).await;
             let was_up = self.replace_client(None).is_some();
-            on_event(LinkEvent::Down(failure));
+            on_event(Event::Down(error));
             retry = if was_up { FIRST_RETRY } else { SLOWEST_RETRY.min(retry * 2) };
             tokio::time::sleep(retry + jitter).await;
         }
     }
 
-    async fn connect_once(&self, settings: &Settings, on_event: &mut impl FnMut(LinkEvent<'_>)) -> Failure {
+    async fn connect_once(&self, settings: &Settings, on_event: &mut impl FnMut(Event<'_>)) -> ConnectionError {
         let mut options = MqttOptions::new(&settings.client_id, &settings.address.host, settings.address.port);
         options.set_keep_alive(Duration::from_secs(2)).set_max_packet_size(MAX_PACKET_BYTES, MAX_PACKET_BYTES);
         if let Some((user, password)) = &settings.login {
@@ -91,30 +106,71 @@ impl Link {
         let filters =
             settings.subscription.iter().map(|topic| rumqttc::SubscribeFilter::new(topic.clone(), QoS::AtMostOnce));
         if let Err(error) = client.try_subscribe_many(filters) {
-            return Failure::Network(error.to_string());
+            return ConnectionError::Network(error.to_string());
         }
+        let mut suback_deadline = None;
         loop {
-            match events.poll().await {
-                Ok(Event::Incoming(Packet::SubAck(_))) => {
+            let polled = match suback_deadline {
+                Some(deadline) => timeout_at(deadline, events.poll()).await,
+                None => Ok(events.poll().await),
+            };
+            let packet = match polled {
+                Ok(Ok(rumqttc::Event::Incoming(packet))) => packet,
+                Ok(Ok(rumqttc::Event::Outgoing(_))) => continue,
+                Ok(Err(error)) => return classify(error),
+                Err(_) => return ConnectionError::SubscriptionUnanswered { topics: settings.subscription.clone() },
+            };
+            match packet {
+                Packet::ConnAck(_) => suback_deadline = Some(Instant::now() + SUBSCRIBE_TIMEOUT),
+                Packet::SubAck(suback) => {
+                    // rumqttc does not check the return codes.
+                    let topics = refused_topics(&settings.subscription, &suback.return_codes);
+                    if !topics.is_empty() {
+                        return ConnectionError::SubscriptionRefused { topics };
+                    }
+                    suback_deadline = None;
                     self.replace_client(Some(client.clone()));
-                    on_event(LinkEvent::Up);
+                    on_event(Event::Up);
                 }
-                Ok(Event::Incoming(Packet::Publish(message))) => on_event(LinkEvent::Message {
+                Packet::Publish(message) => on_event(Event::Message {
                     topic: &message.topic,
                     payload: &message.payload,
                     retained: message.retain,
                 }),
-                Ok(_) => {}
-                Err(ConnectionError::ConnectionRefused(
-                    ConnectReturnCode::NotAuthorized | ConnectReturnCode::BadUserNamePassword,
-                )) => return Failure::Login,
-                Err(ConnectionError::Io(error)) => return Failure::Network(error.to_string()),
-                Err(error) => return Failure::Network(error.to_string()),
+                _ => {}
             }
         }
     }
 
     fn replace_client(&self, client: Option<AsyncClient>) -> Option<AsyncClient> {
         std::mem::replace(&mut self.client.lock().unwrap_or_else(PoisonError::into_inner), client)
+    }
+}
+
+fn classify(error: rumqttc::ConnectionError) -> ConnectionError {
+    match error {
+        rumqttc::ConnectionError::ConnectionRefused(
+            ConnectReturnCode::NotAuthorized | ConnectReturnCode::BadUserNamePassword,
+        ) => ConnectionError::LoginRefused,
+        rumqttc::ConnectionError::Io(error) => ConnectionError::Network(error.to_string()),
+        error => ConnectionError::Network(error.to_string()),
+    }
+}
+
+/// A SUBACK has one return code for each topic, in order. A topic without a code was not granted.
+fn refused_topics(topics: &[String], codes: &[SubscribeReasonCode]) -> Vec<String> {
+    let is_granted = |index: usize| matches!(codes.get(index), Some(SubscribeReasonCode::Success(_)));
+    topics.iter().enumerate().filter(|&(index, _)| !is_granted(index)).map(|(_, topic)| topic.clone()).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_success_code_grants_a_topic() {
+        let topics = ["granted", "refused", "omitted"].map(String::from);
+        let codes = [SubscribeReasonCode::Success(QoS::AtMostOnce), SubscribeReasonCode::Failure];
+        assert_eq!(refused_topics(&topics, &codes), ["refused", "omitted"]);
     }
 }

@@ -4,7 +4,7 @@ use crate::inbox::Inbox;
 use crate::virtual_room::LiveRoom;
 use anyhow::{Result, bail};
 use jostle_lab_core::{Input, Seat};
-use jostle_link::{BrokerAddress, Failure, Link, LinkEvent, Settings};
+use jostle_link::{BrokerAddress, ConnectionError, Event, Link, Settings};
 use jostle_shared::protocol::{self, ALL_STATUS_TOPICS, BEACON_TOPIC, COORDINATOR_USER, Misread};
 use std::sync::mpsc;
 use std::time::Duration;
@@ -30,33 +30,45 @@ impl Radio {
         let (report, first_attempt) = mpsc::sync_channel(1);
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         std::thread::spawn(move || {
-            runtime.block_on(self.link.maintain(&settings, |event| match event {
-                LinkEvent::Up => {
+            let mut has_connected = false;
+            let mut last_error = None;
+            runtime.block_on(self.link.run(&settings, |event| match event {
+                Event::Up => {
+                    tracing::debug!("connected to the broker {}", settings.address);
+                    has_connected = true;
+                    last_error = None;
                     self.inbox.put(Input::BrokerUp);
                     report.try_send(Ok(())).ok();
                 }
-                LinkEvent::Down(failure) => {
-                    self.inbox.put(Input::BrokerDown(failure.to_string()));
-                    report.try_send(Err(failure)).ok();
+                Event::Down(error) => {
+                    self.inbox.put(Input::BrokerDown(error.to_string()));
+                    if has_connected && last_error.as_ref() != Some(&error) {
+                        log_reconnect_failure(&settings.address, &error);
+                    }
+                    last_error = Some(error.clone());
+                    report.try_send(Err(error)).ok();
                 }
-                LinkEvent::Message { retained: true, .. } => {
-                    self.inbox.put(Input::Dropped("it was retained by the broker".into()));
-                }
-                LinkEvent::Message { topic, payload, .. } => {
-                    self.inbox
-                        .put(self.read(topic, payload).unwrap_or_else(|misread| Input::Dropped(misread.to_string())));
-                }
+                Event::Message { topic, payload, retained } => self.handle_message(topic, payload, retained),
+                _ => {}
             }))
         });
         match first_attempt.recv_timeout(CONNECT_TIMEOUT) {
             Ok(Ok(())) => Ok(()),
-            Ok(Err(Failure::Login)) => {
-                let remedy = format!("set broker.passwords, or JOSTLE_MQTT_PASSWORD for user {COORDINATOR_USER}");
-                bail!("the broker {address} refused the login; {remedy}")
-            }
-            Ok(Err(why)) => bail!("cannot reach the broker {address}: {why}; start Mosquitto, or correct the address"),
+            Ok(Err(error)) => bail!(explain(address, &error)),
             Err(_) => bail!("the broker {address} does not answer; start Mosquitto, or correct the address"),
         }
+    }
+
+    fn handle_message(&self, topic: &str, payload: &[u8], retained: bool) {
+        let input = if retained {
+            Input::Dropped("it was retained by the broker".into())
+        } else {
+            self.read(topic, payload).unwrap_or_else(|misread| Input::Dropped(misread.to_string()))
+        };
+        if let Input::Dropped(reason) = &input {
+            tracing::debug!("refused a message of {} bytes on {topic:?}: {reason}", payload.len());
+        }
+        self.inbox.put(input);
     }
 
     fn read(&self, topic: &str, payload: &[u8]) -> Result<Input, Misread> {
@@ -70,5 +82,34 @@ impl Radio {
         }
         let seat = self.room.as_ref().map_or(Seat::Real, |room| room.seat(status.robot));
         Ok(Input::Status { arrived, status, notes: Box::new(notes), seat })
+    }
+}
+
+/// The lab reports the outage itself. A refusal also gets a warning, because it lasts until the operator acts.
+fn log_reconnect_failure(address: &BrokerAddress, error: &ConnectionError) {
+    match error {
+        ConnectionError::LoginRefused | ConnectionError::SubscriptionRefused { .. } => {
+            tracing::warn!("{}", explain(address, error));
+        }
+        _ => tracing::debug!("reconnecting to the broker {address}: {error}"),
+    }
+}
+
+/// The error with its remedy.
+fn explain(address: &BrokerAddress, error: &ConnectionError) -> String {
+    match error {
+        ConnectionError::LoginRefused => format!(
+            "the broker {address} refused the login; \
+             set broker.passwords, or JOSTLE_MQTT_PASSWORD for user {COORDINATOR_USER}"
+        ),
+        ConnectionError::SubscriptionRefused { topics } => format!(
+            "the broker {address} refused the subscription to {}; \
+             in the broker's access rules, let user {COORDINATOR_USER} read and write jostle/#",
+            topics.join(" and ")
+        ),
+        ConnectionError::SubscriptionUnanswered { .. } => {
+            format!("cannot use the broker {address}: {error}; check the broker's log")
+        }
+        _ => format!("cannot reach the broker {address}: {error}; start Mosquitto, or correct the address"),
     }
 }

@@ -4,7 +4,7 @@ use crate::battery::Gauge;
 use crate::board::{DARK, RED, WHITE, set_colour};
 use crate::config::Config;
 use anyhow::{Context, Result, anyhow, ensure};
-use jostle_link::{Link, LinkEvent, Settings};
+use jostle_link::{ConnectionError, Event, Link, Settings};
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::{encode, observation_topic, robot_user};
 use robot_agent::service::Motors;
@@ -72,9 +72,18 @@ fn check_broker(config: &Config) -> Result<String> {
         (format!("{}-selftest", robot_user(robot)), password.map(|password| (robot_user(robot), password)));
     let settings = Settings { address, client_id, login, subscription: vec![observation_topic(robot)], queue: 4 };
     let ((outcome, mut outcomes), link) = (tokio::sync::mpsc::unbounded_channel(), Link::default());
-    let connection = link.maintain(&settings, |event| match event {
-        LinkEvent::Down(failure) => drop(outcome.send(Err(anyhow!("{}: {failure}", settings.address)))),
-        _ => drop(outcome.send(Ok(format!("{} accepts robot {robot}", settings.address)))),
+    let address = &settings.address;
+    let connection = link.run(&settings, |event| {
+        let result = match event {
+            Event::Up => Ok(format!("{address} accepts robot {robot}")),
+            Event::Down(error @ ConnectionError::SubscriptionRefused { .. }) => {
+                Err(anyhow!("{address}: {error}; allow that in the broker's access rules"))
+            }
+            Event::Down(error) => Err(anyhow!("{address}: {error}")),
+            // A message can arrive before the broker has answered the subscription.
+            _ => return,
+        };
+        outcome.send(result).ok();
     });
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
         tokio::select! {
