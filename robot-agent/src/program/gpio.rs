@@ -2,16 +2,21 @@
 
 use crate::config::{HIGHEST_PIN, MotorSettings};
 use crate::pins::{Header, Output};
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, bail};
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::Body;
 use robot_agent::service::Motors;
-use std::fs::File;
-use std::io::{self, Write};
-use std::os::unix::fs::OpenOptionsExt;
+use std::fs::{File, OpenOptions, Permissions, TryLockError};
+use std::io::{self, Read, Write};
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
+use std::time::{Duration, Instant};
 
-/// Held by whoever drives the motors. It also lists their pins, for a stop that has no configuration.
-const LOCK_PATH: &str = "/run/lock/jostle-robot-agent";
+/// The process that drives the motors holds an exclusive lock on this file, and `robot-agent stop` a shared one.
+/// The file lists the motor pins, for a stop that has no configuration.
+pub(crate) const LOCK_PATH: &str = "/run/lock/jostle-robot-agent";
+pub(crate) const LOCK_POLL_INTERVAL: Duration = Duration::from_millis(10);
+/// How long a starting agent waits for `robot-agent stop` to release the lock.
+const SHARED_LOCK_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub(crate) struct Driver {
     settings: MotorSettings,
@@ -75,27 +80,62 @@ impl Motors for Driver {
     }
 }
 
-/// Sets low the pins of the last run and the configured ones, or else the AlphaBot2's.
-pub(crate) fn stop(configured: Option<MotorSettings>) -> Result<()> {
-    let listed = std::fs::read_to_string(LOCK_PATH).unwrap_or_default();
-    let mut pins: Vec<u8> =
-        listed.split_whitespace().filter_map(|pin| pin.parse().ok()).filter(|&pin| pin <= HIGHEST_PIN).collect();
-    pins.extend(configured.or(pins.is_empty().then(MotorSettings::default)).iter().flat_map(MotorSettings::pins));
-    let header = Header::open()?;
-    // One pin's failure must not leave the others high.
-    let results: Vec<Result<()>> = pins.into_iter().map(|pin| header.low_output(pin).map(drop)).collect();
-    results.into_iter().collect()
+/// Opens the lock file for reading. A read-only handle can take either kind of lock.
+pub(crate) fn open_lock_file() -> io::Result<File> {
+    lock_file_options().open(LOCK_PATH)
+}
+
+/// The motor pins of the most recent agent. The list is empty if the lock file cannot be read.
+pub(crate) fn recorded_pins() -> Vec<u8> {
+    let mut text = String::new();
+    open_lock_file().and_then(|mut file| file.read_to_string(&mut text)).ok();
+    text.split_whitespace().filter_map(|pin| pin.parse().ok()).filter(|&pin| pin <= HIGHEST_PIN).collect()
 }
 
 fn lock(settings: &MotorSettings) -> Result<File> {
-    // The file may be another user's, and a read-only handle locks just as well.
-    let writable =
-        File::options().write(true).create(true).truncate(false).custom_flags(libc::O_NOFOLLOW).open(LOCK_PATH);
-    let mut file = writable.or_else(|_| File::open(LOCK_PATH)).with_context(|| format!("cannot open {LOCK_PATH}"))?;
-    file.try_lock().map_err(|_| {
-        anyhow!("another agent already drives this robot; stop it with `sudo systemctl stop robot-agent`")
-    })?;
-    let pins: Vec<String> = settings.pins().iter().map(u8::to_string).collect();
-    file.set_len(0).and_then(|()| writeln!(file, "{}", pins.join(" "))).ok();
+    let mut file = open_or_create_lock_file().with_context(|| format!("cannot open {LOCK_PATH}"))?;
+    lock_exclusively(&file)?;
+    let pins = settings.pins().iter().map(u8::to_string).collect::<Vec<_>>().join(" ");
+    let written = file.set_len(0).and_then(|()| writeln!(file, "{pins}"));
+    if written.is_err() && recorded_pins() != settings.pins() {
+        tracing::warn!("cannot write {LOCK_PATH}, so `robot-agent stop` needs the configuration to find the pins");
+    }
     Ok(file)
+}
+
+fn open_or_create_lock_file() -> io::Result<File> {
+    if let Ok(file) = lock_file_options().write(true).create_new(true).open(LOCK_PATH) {
+        // Other users must be able to test the lock, whatever this process's umask is.
+        file.set_permissions(Permissions::from_mode(0o644))?;
+        return Ok(file);
+    }
+    // The file may belong to another user.
+    lock_file_options().write(true).open(LOCK_PATH).or_else(|_| open_lock_file())
+}
+
+fn lock_file_options() -> OpenOptions {
+    let mut options = File::options();
+    // Every user can create files in /run/lock, including symbolic links and named pipes.
+    options.read(true).custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK);
+    options
+}
+
+fn lock_exclusively(file: &File) -> Result<()> {
+    let deadline = Instant::now() + SHARED_LOCK_TIMEOUT;
+    loop {
+        match file.try_lock() {
+            Ok(()) => return Ok(()),
+            Err(TryLockError::WouldBlock) => {}
+            Err(TryLockError::Error(error)) => return Err(error).with_context(|| format!("cannot lock {LOCK_PATH}")),
+        }
+        // A shared lock is available only if no agent holds the exclusive one.
+        if file.try_lock_shared().is_err() {
+            bail!("another agent already drives this robot; stop it with `sudo systemctl stop robot-agent`");
+        }
+        file.unlock()?;
+        if Instant::now() > deadline {
+            bail!("a `robot-agent stop` has not finished, and still holds {LOCK_PATH}; end that process");
+        }
+        std::thread::sleep(LOCK_POLL_INTERVAL);
+    }
 }

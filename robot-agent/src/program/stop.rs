@@ -1,0 +1,103 @@
+//! `robot-agent stop`: sets the motor pins low, and succeeds only if no agent can set them high again.
+
+use crate::config::MotorSettings;
+use crate::gpio::{LOCK_PATH, LOCK_POLL_INTERVAL, open_lock_file, recorded_pins};
+use crate::pins::Header;
+use anyhow::{Result, bail};
+use std::fs::{File, TryLockError};
+use std::io::ErrorKind;
+use std::os::unix::fs::MetadataExt;
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+/// How long an agent that is exiting may take to release the lock. The unit's `TimeoutStopSec` is 2 s.
+const EXIT_TIMEOUT: Duration = Duration::from_millis(500);
+const REMEDY: &str = "run `sudo systemctl stop robot-agent`";
+
+pub(crate) fn run(configured: Option<MotorSettings>) -> Result<()> {
+    let header = Header::open()?;
+    // This comes before any check, because a frozen agent holds the lock and leaves its pins high.
+    set_pins_low(&header, configured)?;
+    match lock_out_agents() {
+        // An agent may have written the pins again before it exited.
+        Ok(Some(_lock)) => set_pins_low(&header, configured)?,
+        Ok(None) => {}
+        // The unit's own agent has exited. An agent outside the unit must not make the unit fail.
+        Err(error) if is_exec_stop_post() => tracing::warn!("{error:#}"),
+        Err(error) => return Err(error),
+    }
+    if !is_exec_stop_post() && is_unit_active() {
+        bail!("the motor pins were set low, but systemd may start the agent again; {REMEDY}");
+    }
+    Ok(())
+}
+
+/// A virtual robot accepts duties only from its agent's connection, and stops when that closes.
+pub(crate) fn run_virtual() -> Result<()> {
+    if is_exec_stop_post() {
+        return Ok(());
+    }
+    bail!("this command cannot stop a virtual robot; run `coordinator stop`, or end the robot's agent")
+}
+
+/// Sets low the pins of the most recent agent and the configured ones. With neither, it uses the AlphaBot2's.
+fn set_pins_low(header: &Header, configured: Option<MotorSettings>) -> Result<()> {
+    let mut pins = recorded_pins();
+    let settings = configured.or(pins.is_empty().then(MotorSettings::default));
+    pins.extend(settings.iter().flat_map(MotorSettings::pins));
+    // One pin's failure must not leave the others high.
+    let results: Vec<Result<()>> = pins.into_iter().map(|pin| header.low_output(pin).map(drop)).collect();
+    results.into_iter().collect()
+}
+
+/// Takes a shared lock, which excludes agents but not other stops. `None` means that no agent has run since boot.
+fn lock_out_agents() -> Result<Option<File>> {
+    let unknown = format!("the motor pins were set low, but an agent may be running: cannot lock {LOCK_PATH}");
+    // A file that this command created could be read-only for the agent's user.
+    let file = match open_lock_file() {
+        Ok(file) => file,
+        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
+        Err(error) => bail!("{unknown}: {error}; {REMEDY}"),
+    };
+    let deadline = Instant::now() + EXIT_TIMEOUT;
+    loop {
+        match file.try_lock_shared() {
+            Ok(()) => return Ok(Some(file)),
+            Err(TryLockError::WouldBlock) if Instant::now() < deadline => std::thread::sleep(LOCK_POLL_INTERVAL),
+            Err(TryLockError::WouldBlock) => break,
+            Err(TryLockError::Error(error)) => bail!("{unknown}: {error}; {REMEDY}"),
+        }
+    }
+    // A frozen agent does not handle SIGTERM.
+    let kill = lock_holder(&file).map_or("end it".into(), |process| format!("run `sudo kill -KILL {process}`"));
+    bail!(
+        "the motor pins were set low, but a running agent can drive the motors again; {REMEDY}. \
+         If the agent was started by hand, {kill} and repeat this command"
+    )
+}
+
+/// The id of the agent process that holds the exclusive lock on `file`.
+fn lock_holder(file: &File) -> Option<u32> {
+    let inode_suffix = format!(":{}", file.metadata().ok()?.ino());
+    let process_name = |process: &str| std::fs::read_to_string(format!("/proc/{process}/comm")).ok();
+    let locks = std::fs::read_to_string("/proc/locks").ok()?;
+    locks.lines().find_map(|line| {
+        let [_, "FLOCK", _, "WRITE", process, locked, ..] = line.split_whitespace().collect::<Vec<_>>()[..] else {
+            return None;
+        };
+        // The name rules out a file with the same inode number on another file system.
+        let is_agent = locked.ends_with(&inode_suffix) && process_name(process)? == process_name("self")?;
+        process.parse().ok().filter(|_| is_agent)
+    })
+}
+
+/// systemd sets `SERVICE_RESULT` for a unit's stop commands, and `MAINPID` only while the main process is alive.
+fn is_exec_stop_post() -> bool {
+    std::env::var_os("SERVICE_RESULT").is_some() && std::env::var_os("MAINPID").is_none()
+}
+
+/// Between an agent's crash and its automatic restart, the lock is free and the unit is `activating`.
+fn is_unit_active() -> bool {
+    let reply = Command::new("systemctl").args(["is-active", "robot-agent.service"]).output();
+    reply.is_ok_and(|reply| matches!(reply.stdout.trim_ascii(), b"active" | b"activating" | b"deactivating"))
+}
