@@ -67,9 +67,10 @@
       when: wants_led_helper
       block:
         # The library has no arm64 wheel, and Raspberry Pi OS Lite lacks what builds it.
+        # Ansible's pip module imports pkg_resources on the robot in ansible-core 2.14, and packaging in 2.19.
         - name: Install what builds the LED library
           ansible.builtin.apt:
-            name: [gcc, libc6-dev, python3-dev, python3-venv, python3-packaging]
+            name: [gcc, libc6-dev, python3-dev, python3-venv, python3-packaging, python3-pkg-resources]
             install_recommends: false
             cache_valid_time: 86400
 
