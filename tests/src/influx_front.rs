@@ -2,6 +2,7 @@
 
 use crate::{Influx, http, now, sleep};
 use reqwest::Url;
+use serde_json::json;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -26,9 +27,22 @@ pub struct FrontState {
     pub largest_body: Option<usize>,
     /// Every seventh write fails.
     pub is_flaky: bool,
-    /// It answers 429 until this time, and counts the writes that come after the first of those.
-    pub busy_until: f64,
+    /// Writes get status 429 for this many seconds, starting with the first write that has points.
+    pub busy_for: f64,
+    /// The time of that first write.
+    pub first_write_at: Option<f64>,
+    /// The number of replies with status 429.
     pub refusals: usize,
+    /// Version 2: the bucket exists.
+    pub has_bucket: bool,
+    /// Version 2: the token may write to the bucket, and do nothing else.
+    pub is_write_only: bool,
+    /// Version 2: the bucket is deleted just before the first query.
+    pub loses_bucket: bool,
+    /// Version 3: measurements with a float field of Jostle's that another program has created as an integer.
+    pub integer_fields: Vec<(&'static str, &'static str)>,
+    /// A path that always gets this status and body.
+    pub fixed_reply: Option<(&'static str, u16, &'static str)>,
     /// It refuses the login once it has taken so many points.
     pub quota: Option<usize>,
     pub has_five_databases: bool,
@@ -91,14 +105,25 @@ impl Front {
         let version = if self.state().hides_version { "" } else { "v2.7.1" };
         let guards_ping = self.state().guards_ping;
         let is_a_sink = self.state().is_a_sink;
+        let is_write_only = self.state().is_write_only;
+        if let Some((_, status, body)) = self.state().fixed_reply.filter(|fixed| fixed.0 == url.path()) {
+            return reply(status, body);
+        }
         match (self.version, url.path()) {
             (2, "/ping") => (204, format!("x-influxdb-version: {version}\r\n"), String::new()),
             _ if !is_let_in => reply(401, r#"{"code":"unauthorized"}"#),
             (3, "/ping") if guards_ping => reply(403, ""),
             (3, "/ping") => reply(200, r#"{"version":"3.0.1"}"#),
+            (2, "/api/v2/orgs" | "/api/v2/buckets") if is_write_only => reply(401, r#"{"code":"unauthorized"}"#),
             (2, "/api/v2/orgs") => reply(200, r#"{"orgs":[{"id":"0a","name":"lab"}]}"#),
-            (2, "/api/v2/buckets") => reply(201, "{}"),
+            (2, "/api/v2/buckets") => {
+                self.state().has_bucket = true;
+                reply(201, "{}")
+            }
             (_, "/write" | "/api/v2/write") => self.write(url, body),
+            (2, "/query") if !self.query_finds_bucket() => {
+                reply(200, r#"{"results":[{"statement_id":0,"error":"database not found: jostle"}]}"#)
+            }
             (_, "/query") if is_a_sink => reply(403, ""),
             (_, "/query") if !statement.starts_with("SELECT") => reply(400, "not supported"),
             (3, "/query") if statement.contains("\"pose\"") && times[1] - times[0] > 100_000_000_000 => {
@@ -107,6 +132,13 @@ impl Front {
             (_, "/query") => self.forward(&format!("/query?{}", url.query().unwrap()), Vec::new()),
             _ => reply(404, ""),
         }
+    }
+
+    /// InfluxDB 2 looks a database up among the buckets that the token may read.
+    fn query_finds_bucket(&self) -> bool {
+        let mut state = self.state();
+        state.has_bucket &= !state.loses_bucket;
+        state.has_bucket && !state.is_write_only
     }
 
     fn write(&self, url: &Url, body: Vec<u8>) -> Reply {
@@ -130,17 +162,23 @@ impl Front {
 
     fn refusal(&self, url: &Url, body: &[u8]) -> Option<Reply> {
         let mut state = self.state();
-        let count = |path: &str| state.paths.iter().filter(|seen| *seen == path).count();
+        let writes = state.paths.iter().filter(|seen| *seen == url.path()).count();
         let has_a_dot = url.query_pairs().any(|(key, name)| key == "db" && name.contains('.'));
-        let busy_for = (state.busy_until - now()).ceil();
+        if !body.is_empty() {
+            state.first_write_at.get_or_insert(now());
+        }
+        let busy_for = state.first_write_at.map_or(0.0, |first| (first + state.busy_for - now()).ceil());
+        if let Some(conflict) = type_conflict(body, &state.integer_fields) {
+            return Some(conflict);
+        }
         Some(match self.version {
-            2 if count("/api/v2/buckets") == 0 => reply(404, r#"{"message":"bucket not found"}"#),
+            2 if !state.has_bucket => reply(404, r#"{"code":"not found","message":"bucket \"jostle\" not found"}"#),
             2 if body.is_empty() => reply(400, r#"{"code":"invalid","message":"writing requires points"}"#),
             3 if has_a_dot => reply(400, r#"{"error":"invalid character in database name"}"#),
             3 if state.has_five_databases => reply(422, "Adding a new database would exceed limit of 5 databases"),
             3 if body.is_empty() => reply(400, "incoming write was empty"),
             _ if body.len() > state.largest_body.unwrap_or(LARGEST_BODY) => reply(413, ""),
-            _ if state.is_flaky && count(url.path()) % 7 == 3 => reply(503, "busy"),
+            _ if state.is_flaky && writes % 7 == 3 => reply(503, "busy"),
             _ if state.quota.is_some_and(|quota| state.points_taken >= quota) => reply(403, ""),
             _ if busy_for > 0.0 => {
                 state.refusals += 1;
@@ -157,4 +195,18 @@ impl Front {
         let answer = http().post(format!("{}{route}", self.behind)).body(body).send().unwrap();
         (answer.status().as_u16(), String::new(), answer.text().unwrap())
     }
+}
+
+/// InfluxDB 3.0 to 3.5 store nothing of a batch with a type conflict. They quote the whole line before the reason.
+fn type_conflict(body: &[u8], integer_fields: &[(&str, &str)]) -> Option<Reply> {
+    integer_fields.iter().find_map(|(measurement, field)| {
+        let has_field = |line: &str| line.starts_with(measurement) && line.contains(&format!(",{field}="));
+        let (index, line) = str::from_utf8(body).unwrap().lines().enumerate().find(|(_, line)| has_field(line))?;
+        let reason = format!(
+            "invalid column type for column '{field}', expected iox::column_type::field::integer, \
+             got iox::column_type::field::float"
+        );
+        let data = json!({"original_line": line, "line_number": index + 1, "error_message": reason});
+        Some(reply(400, &json!({"error": "parsing failed for write_lp endpoint", "data": data}).to_string()))
+    })
 }

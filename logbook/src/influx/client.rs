@@ -1,7 +1,8 @@
 //! HTTP requests to InfluxDB, and what its replies mean.
 
+use super::error::{ErrorReply, InfluxError, LOGIN_ADVICE, QueryFailure, RequestError};
 use super::lines::ASIDE;
-use super::{InfluxError, proxy};
+use super::proxy;
 use jostle_shared::limits::plain_name;
 use reqwest::blocking::{Client, RequestBuilder, Response};
 use reqwest::{Method, Url};
@@ -16,8 +17,6 @@ const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
 const BYTES_A_SECOND: usize = 100_000;
 const QUERY_TIMEOUT: Duration = Duration::from_secs(300);
 const PING_TIMEOUT: Duration = Duration::from_secs(3);
-const REFUSED: &str = "refused the login";
-const LOGIN_ADVICE: &str = "check INFLUX_TOKEN, or INFLUX_USERNAME and INFLUX_PASSWORD";
 
 /// A database on a server. In 2.x the database is a bucket.
 #[derive(Clone)]
@@ -57,6 +56,8 @@ pub struct Database {
     native: bool,
     /// Set by `prepare` for InfluxDB 3, where each write waits for the next flush of its log.
     pub(super) has_slow_writes: bool,
+    /// Set by `prepare` for InfluxDB 2, which reports a bucket that the token may not read as missing.
+    pub(super) hides_unreadable_buckets: bool,
     /// When a server that was too busy has said to come back.
     retry_at: Arc<Mutex<Option<Instant>>>,
 }
@@ -92,7 +93,15 @@ impl Database {
         let builder = Client::builder().connect_timeout(PING_TIMEOUT);
         let builder = if proxy::is_loopback(&base) { builder.no_proxy() } else { builder };
         let http = builder.build().map_err(|error| setup(&error.to_string()))?;
-        Ok(Self { target, base, http, native: false, has_slow_writes: false, retry_at: Arc::default() })
+        Ok(Self {
+            target,
+            base,
+            http,
+            native: false,
+            has_slow_writes: false,
+            hides_unreadable_buckets: false,
+            retry_at: Arc::default(),
+        })
     }
 
     /// Where it is, for messages.
@@ -102,7 +111,14 @@ impl Database {
 
     /// Finds out which server this is, makes the database where that takes a request, and returns the version.
     pub fn prepare(&mut self) -> Result<String, InfluxError> {
+        Ok(self.set_up()?)
+    }
+
+    /// [`Self::prepare`] with the detailed error type.
+    pub(super) fn set_up(&mut self) -> Result<String, RequestError> {
         let version = self.version()?;
+        tracing::debug!("InfluxDB at {} has version {version}", self.base);
+        self.hides_unreadable_buckets = version.starts_with("2.");
         self.has_slow_writes = version.starts_with('3');
         if version.starts_with("1.") {
             // A user who may only write cannot create, and need not: the empty write below finds out.
@@ -114,14 +130,18 @@ impl Database {
                 self.create_bucket()?;
             }
         }
+        self.check_writable()?;
+        Ok(version)
+    }
+
+    /// Sends an empty write. Servers check the login and the database before they read the points.
+    pub(super) fn check_writable(&self) -> Result<(), RequestError> {
         match self.write(String::new()) {
-            Err(InfluxError::Rejected(reason))
-                if reason.to_lowercase().contains("database") && !reason.contains("empty") =>
-            {
-                Err(InfluxError::Setup(format!("InfluxDB does not take the {}: {reason}", self.describe())))
+            Err(RequestError::Rejected(reply)) if reply.rejects_database_of_empty_write() => {
+                Err(self.database_rejected(&reply))
             }
             // Servers differ in whether they take an empty write.
-            Ok(()) | Err(InfluxError::Rejected(_)) => Ok(version),
+            Ok(()) | Err(RequestError::Rejected(_)) => Ok(()),
             Err(error) => Err(error),
         }
     }
@@ -131,7 +151,7 @@ impl Database {
         self.retry_at.lock().unwrap_or_else(PoisonError::into_inner).take()
     }
 
-    pub(super) fn write(&self, lines: String) -> Result<(), InfluxError> {
+    pub(super) fn write(&self, lines: String) -> Result<(), RequestError> {
         let database = self.target.database.as_str();
         let request = match self.target.org.as_deref().filter(|_| self.native) {
             Some(org) => self.request(Method::POST, "api/v2/write").query(&[("org", org), ("bucket", database)]),
@@ -141,10 +161,10 @@ impl Database {
         self.send(request.query(&[("precision", "ns")]).timeout(timeout).body(lines)).map(drop)
     }
 
-    fn version(&self) -> Result<String, InfluxError> {
+    fn version(&self) -> Result<String, RequestError> {
         let reply = match self.send(self.request(Method::GET, "ping").timeout(PING_TIMEOUT)) {
             // Only InfluxDB 3 guards this, and it may refuse a token that is good for a database.
-            Err(error) if is_refused_login(&error) => return Ok("3".into()),
+            Err(RequestError::LoginRefused { .. }) => return Ok("3".into()),
             reply => reply?,
         };
         let version = match reply.headers().get("x-influxdb-version").and_then(|value| value.to_str().ok()) {
@@ -155,12 +175,12 @@ impl Database {
                 .ok()
                 .and_then(|body| body["version"].as_str().map(String::from)),
         };
-        let version = version.ok_or_else(|| InfluxError::Setup(format!("{} is not an InfluxDB server", self.base)))?;
+        let version = version.ok_or_else(|| RequestError::Setup(format!("{} is not an InfluxDB server", self.base)))?;
         Ok(version.trim_start_matches('v').into())
     }
 
     /// Streams the rows of an InfluxQL statement.
-    pub(super) fn query(&self, statement: &str, mut on_row: impl FnMut(Row<'_>)) -> Result<(), InfluxError> {
+    pub(super) fn query(&self, statement: &str, mut on_row: impl FnMut(Row<'_>)) -> Result<(), RequestError> {
         #[derive(Deserialize)]
         struct Chunk {
             #[serde(default)]
@@ -180,10 +200,13 @@ impl Database {
             [("db", self.target.database.as_str()), ("q", statement), ("epoch", "ns"), ("chunked", "true")];
         let reply = self.send(self.request(method, "query").query(&parameters).timeout(QUERY_TIMEOUT))?;
         for chunk in serde_json::Deserializer::from_reader(BufReader::new(reply)).into_iter::<Chunk>() {
-            let chunk = chunk.map_err(|error| InfluxError::Query(format!("its reply broke off: {error}")))?;
+            let chunk = chunk
+                .map_err(|error| RequestError::Query(QueryFailure::Other, format!("its reply broke off: {error}")))?;
             // An error can come inside a reply of status 200.
             if let Some(error) = chunk.results.iter().chain([&chunk]).find_map(|part| part.error.clone()) {
-                return Err(InfluxError::Query(error));
+                let reply = ErrorReply::from(error);
+                tracing::debug!("InfluxDB could not answer the query: {reply}");
+                return Err(RequestError::Query(reply.query_failure(), reply.to_string()));
             }
             for series in chunk.results.iter().flat_map(|result| &result.series) {
                 let has_fields_aside = series.columns.iter().any(|name| name.starts_with(ASIDE));
@@ -196,7 +219,7 @@ impl Database {
         Ok(())
     }
 
-    fn create_bucket(&self) -> Result<(), InfluxError> {
+    fn create_bucket(&self) -> Result<(), RequestError> {
         let created = self.natively(async |client| {
             let wanted = influxdb2::api::organization::ListOrganizationRequest {
                 org: self.target.org.clone(),
@@ -207,15 +230,19 @@ impl Database {
                 influxdb2::models::PostBucketRequest::new(org.unwrap_or_default(), self.target.database.clone());
             client.create_bucket(Some(bucket)).await
         });
+        match &created {
+            Ok(()) => tracing::debug!("InfluxDB created the bucket {}", self.target.database),
+            Err(error) => tracing::debug!("InfluxDB did not create the bucket {}: {error}", self.target.database),
+        }
         // The bucket may exist, or the token may be good for writing only. The first write tells.
-        created.or_else(|error| if matches!(error, InfluxError::Unavailable(_)) { Err(error) } else { Ok(()) })
+        created.or_else(|error| if matches!(error, RequestError::Unavailable(_)) { Err(error) } else { Ok(()) })
     }
 
     fn natively(
         &self,
         call: impl AsyncFnOnce(influxdb2::Client) -> Result<(), influxdb2::RequestError>,
-    ) -> Result<(), InfluxError> {
-        let unavailable = |error: &dyn ToString| InfluxError::Unavailable(error.to_string());
+    ) -> Result<(), RequestError> {
+        let unavailable = |error: &dyn ToString| RequestError::Unavailable(error.to_string());
         let token = if let Login::Token(token) = &self.target.login { token.as_str() } else { "" };
         let http = reqwest::ClientBuilder::new().timeout(WRITE_TIMEOUT);
         let http = if proxy::is_loopback(&self.base) { http.no_proxy() } else { http };
@@ -224,7 +251,7 @@ impl Database {
         let runtime =
             tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(|e| unavailable(&e))?;
         runtime.block_on(call(client.map_err(|error| unavailable(&error))?)).map_err(|error| match error {
-            influxdb2::RequestError::Http { status, text } => self.meaning(status.as_u16(), &text),
+            influxdb2::RequestError::Http { status, text } => self.classify(status.as_u16(), ErrorReply::parse(&text)),
             other => unavailable(&other),
         })
     }
@@ -238,48 +265,51 @@ impl Database {
         }
     }
 
-    fn send(&self, request: RequestBuilder) -> Result<Response, InfluxError> {
-        let reply = request.send().map_err(|error| {
+    fn send(&self, request: RequestBuilder) -> Result<Response, RequestError> {
+        let unreachable = |error: reqwest::Error| {
             let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |cause| cause.source());
-            InfluxError::Unavailable(format!(
-                "{}{}: {}",
-                self.base,
-                proxy::mention(&self.base),
-                causes.last().map(ToString::to_string).unwrap_or_default()
-            ))
-        })?;
+            let cause = causes.last().map(ToString::to_string).unwrap_or_default();
+            RequestError::Unavailable(format!("{}{}: {cause}", self.base, proxy::mention(&self.base)))
+        };
+        let request = request.build().map_err(unreachable)?;
+        // The login is in a header, so the method and the path contain no secret.
+        let endpoint = format!("{} {}", request.method(), request.url().path());
+        let is_query = request.url().path().ends_with("/query");
+        let started = Instant::now();
+        let reply = self.http.execute(request).map_err(unreachable);
+        let reply = reply.inspect_err(|error| tracing::debug!("InfluxDB {endpoint}: {error}"))?;
+        let status = reply.status();
+        tracing::debug!("InfluxDB {endpoint}: status {} after {} ms", status.as_u16(), started.elapsed().as_millis());
         if let Some(delay) = reply.headers().get("retry-after").and_then(|value| retry_delay(value.to_str().ok()?)) {
             *self.retry_at.lock().unwrap_or_else(PoisonError::into_inner) = Instant::now().checked_add(delay);
         }
-        match reply.status() {
-            status if status.is_success() => Ok(reply),
-            status => Err(self.meaning(status.as_u16(), &reply.text().unwrap_or_default())),
+        if status.is_success() {
+            return Ok(reply);
         }
+        let reply = ErrorReply::parse(&reply.text().unwrap_or_default());
+        if is_query && reply.query_failure() == QueryFailure::TooManyFiles {
+            return Err(RequestError::Query(QueryFailure::TooManyFiles, reply.to_string()));
+        }
+        Err(self.classify(status.as_u16(), reply))
     }
 
-    fn meaning(&self, status: u16, body: &str) -> InfluxError {
-        let detail: String = body.trim().chars().take(300).collect();
-        let blames_the_database = ["database name", "db name", "database_name", "limit of", "too many"]
-            .iter()
-            .any(|words| detail.to_lowercase().contains(words));
+    fn classify(&self, status: u16, reply: ErrorReply) -> RequestError {
         match status {
-            401 | 403 => InfluxError::Setup(format!("InfluxDB at {} {REFUSED} ({status}); {LOGIN_ADVICE}", self.base)),
-            404 => InfluxError::Setup(format!(
+            401 | 403 => RequestError::LoginRefused { server: self.base.to_string(), status },
+            404 => RequestError::Setup(format!(
                 "there is no InfluxDB {} (404); check the URL, and on 2.x create the bucket or set INFLUX_ORG",
                 self.describe()
             )),
-            413 => InfluxError::TooLarge,
-            400 | 422 if blames_the_database => {
-                InfluxError::Setup(format!("InfluxDB does not take the {}: {detail}", self.describe()))
-            }
-            400 | 422 => InfluxError::Rejected(detail),
-            _ => InfluxError::Unavailable(format!("it answered {status} {detail}{}", proxy::mention(&self.base))),
+            413 => RequestError::TooLarge,
+            400 | 422 if reply.blames_database() => self.database_rejected(&reply),
+            400 | 422 => RequestError::Rejected(reply),
+            _ => RequestError::Unavailable(format!("it answered {status} {reply}{}", proxy::mention(&self.base))),
         }
     }
-}
 
-pub(super) fn is_refused_login(error: &InfluxError) -> bool {
-    matches!(error, InfluxError::Setup(reason) if reason.contains(REFUSED))
+    fn database_rejected(&self, reply: &ErrorReply) -> RequestError {
+        RequestError::Setup(format!("InfluxDB does not take the {}: {reply}", self.describe()))
+    }
 }
 
 /// `Retry-After` has seconds or a date.

@@ -1,7 +1,8 @@
 //! Gets lines into a database that may be slow, busy, away or shared.
 
+use super::Database;
+use super::error::{ErrorReply, RequestError};
 use super::lines::{ASIDE, MEASUREMENTS, with_field_aside};
-use super::{Database, InfluxError};
 use crate::entries::Header;
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -53,11 +54,20 @@ impl Sender {
         self.batch_lines() * if self.database.has_slow_writes { BATCHES_ABREAST } else { 1 }
     }
 
-    pub(super) fn prepare(&mut self) -> Result<(), InfluxError> {
+    pub(super) fn prepare(&mut self) -> Result<(), RequestError> {
         self.persist(|_| Ok(()))
     }
 
-    pub(super) fn send(&mut self, lines: &[String]) -> Result<(), InfluxError> {
+    /// Whether the database's absence from a query may only mean that the login cannot read it.
+    pub(super) fn hides_unreadable_buckets(&self) -> bool {
+        self.database.hides_unreadable_buckets
+    }
+
+    pub(super) fn check_writable(&mut self) -> Result<(), RequestError> {
+        self.persist(Database::check_writable)
+    }
+
+    pub(super) fn send(&mut self, lines: &[String]) -> Result<(), RequestError> {
         let batches: Vec<&[String]> = lines.chunks(self.batch_lines()).collect();
         let goes_abreast = self.database.has_slow_writes && (2..=BATCHES_ABREAST + 1).contains(&batches.len());
         let sender = &*self;
@@ -76,7 +86,7 @@ impl Sender {
         Ok(())
     }
 
-    pub(super) fn count_points(&mut self, header: &Header) -> Result<u64, InfluxError> {
+    pub(super) fn count_points(&mut self, header: &Header) -> Result<u64, RequestError> {
         let aside = self.fields_aside.clone();
         let is_aside =
             |measurement: &str, field: &str| aside.iter().any(|known| known.0 == measurement && known.1 == field);
@@ -98,47 +108,49 @@ impl Sender {
         lines.iter().map(moved).collect()
     }
 
-    fn send_batch(&mut self, lines: &[String]) -> Result<(), InfluxError> {
+    fn send_batch(&mut self, lines: &[String]) -> Result<(), RequestError> {
         if lines.len() > self.most_lines {
             return lines.chunks(self.most_lines).try_for_each(|part| self.send_batch(part));
         }
         let body = self.body(lines);
         match self.persist(|database| database.write(body.clone())) {
             Ok(()) => self.points += lines.len() as u64,
-            Err(InfluxError::TooLarge) if lines.len() > 1 => {
+            Err(RequestError::TooLarge) if lines.len() > 1 => {
                 self.most_lines = lines.len().div_ceil(2);
+                tracing::debug!("the write was too large, so batches now have at most {} points", self.most_lines);
                 self.send_batch(lines)?;
             }
-            Err(InfluxError::Rejected(reason)) if self.put_aside(&reason, lines) => self.send_batch(lines)?,
-            Err(InfluxError::Rejected(_)) if lines.len() > 1 => {
+            Err(RequestError::Rejected(reply)) if self.put_aside(&reply, lines) => self.send_batch(lines)?,
+            Err(RequestError::Rejected(reply)) if lines.len() > 1 => {
+                tracing::debug!("sending {} rejected points again in two halves: {reply}", lines.len());
                 lines.chunks(lines.len().div_ceil(2)).try_for_each(|half| self.send_batch(half))?;
             }
-            Err(InfluxError::Rejected(reason)) if self.rejected < MOST_REJECTED => {
+            Err(RequestError::Rejected(reply)) if self.rejected < MOST_REJECTED => {
                 self.rejected += 1;
-                self.first_rejection.get_or_insert(reason);
+                self.first_rejection.get_or_insert_with(|| reply.to_string());
             }
             Err(error) => return Err(error),
         }
         Ok(())
     }
 
-    /// Returns whether `reason` names a field that has another type already, and is now put aside.
-    fn put_aside(&mut self, reason: &str, lines: &[String]) -> bool {
-        let name_after = |words: &str| {
-            let rest = reason.split_once(words)?.1.trim_start_matches(['\\', '"', '\'']);
-            rest.split(['\\', '"', '\'']).next()
+    /// If `reply` reports a new type conflict, renames that field from now on and returns true.
+    fn put_aside(&mut self, reply: &ErrorReply, lines: &[String]) -> bool {
+        let Some(conflict) = reply.type_conflict().filter(|conflict| !conflict.field.starts_with(ASIDE)) else {
+            return false;
         };
-        // InfluxDB 3 names no measurement, so there the line is hunted down first.
+        // If the reply names no measurement, the caller halves the batch until one line is left.
         let of_the_only_line = || lines[0].split(',').next().filter(|_| lines.len() == 1);
-        let field = name_after("input field ").or_else(|| name_after("column type for column "));
-        let measurement = name_after("on measurement ").or_else(of_the_only_line);
-        let measurement = MEASUREMENTS.into_iter().find(|known| Some(*known) == measurement);
-        let conflict = measurement.zip(field.filter(|field| !field.starts_with(ASIDE)));
-        conflict.is_some_and(|(measurement, field)| self.fields_aside.insert((measurement, field.into())))
+        let measurement = conflict.measurement.or_else(of_the_only_line);
+        let Some(measurement) = MEASUREMENTS.into_iter().find(|known| Some(*known) == measurement) else {
+            return false;
+        };
+        tracing::debug!("the field {measurement}.{} has another type in the database", conflict.field);
+        self.fields_aside.insert((measurement, conflict.field.into()))
     }
 
     /// Repeats a request for as long as there is hope: throughout the trial, and for a while after it.
-    fn persist<T>(&mut self, request: impl Fn(&Database) -> Result<T, InfluxError>) -> Result<T, InfluxError> {
+    fn persist<T>(&mut self, request: impl Fn(&Database) -> Result<T, RequestError>) -> Result<T, RequestError> {
         let started = Instant::now();
         let mut pause = Duration::from_millis(250);
         let mut hopeful_since = started;
@@ -147,25 +159,32 @@ impl Sender {
             if let Some(time) = self.database.take_retry_time() {
                 let delay = time.saturating_duration_since(Instant::now());
                 if delay > LONGEST_DELAY || (is_closed && started.elapsed() > LONGEST_DELAY) {
-                    return Err(InfluxError::Unavailable(format!(
+                    return Err(RequestError::Unavailable(format!(
                         "it asks to be tried again in {} s",
                         delay.as_secs()
                     )));
                 }
+                tracing::debug!("waiting {:.1} s, as InfluxDB's Retry-After asks", delay.as_secs_f64());
                 std::thread::sleep(delay);
                 hopeful_since = Instant::now();
             }
-            let prepared = if self.is_prepared { Ok(()) } else { self.database.prepare().map(drop) };
+            let prepared = if self.is_prepared { Ok(()) } else { self.database.set_up().map(drop) };
             let result = prepared.and_then(|()| request(&self.database));
-            // A server that comes back may have lost the database.
-            self.is_prepared = !matches!(result, Err(InfluxError::Unavailable(_) | InfluxError::Setup(_)));
-            match result {
-                Err(InfluxError::Unavailable(_) | InfluxError::Setup(_)) if !is_closed => {
-                    hopeful_since = Instant::now()
+            let error = match result {
+                Err(error) if error.is_retryable() => error,
+                result => {
+                    self.is_prepared = true;
+                    return result;
                 }
-                Err(InfluxError::Unavailable(_)) if hopeful_since.elapsed() < PATIENCE => {}
-                result => return result,
+            };
+            // A server that comes back may have lost the database.
+            self.is_prepared = false;
+            if !is_closed {
+                hopeful_since = Instant::now();
+            } else if !matches!(error, RequestError::Unavailable(_)) || hopeful_since.elapsed() >= PATIENCE {
+                return Err(error);
             }
+            tracing::debug!("retrying in {:.2} s: {error}", pause.as_secs_f64());
             std::thread::park_timeout(pause);
             pause = (pause * 2).min(LONGEST_PAUSE);
         }

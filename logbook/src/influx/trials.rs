@@ -1,10 +1,12 @@
 //! Reads trials back from InfluxDB.
 
 use super::client::Row;
+use super::error::{QueryFailure, RequestError};
 use super::lines::{ASIDE, COUNTED_FIELD, MEASUREMENTS};
 use super::{Database, InfluxError};
 use crate::entries::{
-    Entry, Event, Frame, Goal, Header, Overview, Report, Reports, RobotFrame, StoredSummary, parse_header,
+    Entry, Event, Frame, Goal, Header, NEWEST_FORMAT, Overview, Report, Reports, RobotFrame, StoredSummary,
+    parse_header,
 };
 use crate::record::Inspection;
 use jostle_shared::drive::Wheels;
@@ -39,9 +41,10 @@ impl Database {
         let mut strangers = Vec::new();
         self.select("*", "trial", None, ALL_TIME, &mut |row| {
             let id = row.text("trial");
-            match parse_header(row.text("json").as_bytes()) {
+            let json = row.text("json");
+            match parse_header(json.as_bytes()) {
                 Ok(header) => trials.push(Inspection::sound(header, summaries.remove(&id).flatten())),
-                Err(reason) if reason.contains("update Jostle") => {
+                Err(reason) if has_newer_format(&json) => {
                     strangers.push(format!("trial {}: {reason}", printable(&id, 60)))
                 }
                 Err(_) => strangers.push("a point of `trial` is not Jostle's".into()),
@@ -90,14 +93,15 @@ impl Database {
                 message,
                 fault: row.flag("fault"),
             }))
-        })
+        })?;
+        Ok(())
     }
 
     pub(super) fn count_points(
         &self,
         header: &Header,
         is_aside: impl Fn(&str, &str) -> bool,
-    ) -> Result<u64, InfluxError> {
+    ) -> Result<u64, RequestError> {
         let mut total = 0;
         for measurement in MEASUREMENTS {
             let prefix = if is_aside(measurement, COUNTED_FIELD) { ASIDE } else { "" };
@@ -116,16 +120,16 @@ impl Database {
         trial: Option<&str>,
         time: Range<i64>,
         on_row: &mut dyn FnMut(Row<'_>),
-    ) -> Result<(), InfluxError> {
+    ) -> Result<(), RequestError> {
         let mut statement =
             format!("SELECT {what} FROM \"{measurement}\" WHERE time >= {} AND time < {}", time.start, time.end);
         if let Some(trial) = trial {
-            plain_name("the trial id", trial).map_err(|invalid| InfluxError::Query(invalid.0))?;
+            plain_name("the trial id", trial).map_err(|invalid| RequestError::Query(QueryFailure::Other, invalid.0))?;
             statement += &format!(" AND \"trial\" = '{trial}'");
         }
         match self.query(&statement, &mut *on_row) {
             // InfluxDB 3 Core limits the files that one query may touch, and says so before it sends a row.
-            Err(error) if touches_too_many_files(&error) && time.end - time.start > MINUTE_NS => {
+            Err(RequestError::Query(QueryFailure::TooManyFiles, _)) if time.end - time.start > MINUTE_NS => {
                 let middle = time.start + (time.end - time.start) / 2;
                 self.select(what, measurement, trial, time.start..middle, on_row)?;
                 self.select(what, measurement, trial, middle..time.end, on_row)
@@ -135,10 +139,9 @@ impl Database {
     }
 }
 
-/// The wording differs between releases.
-fn touches_too_many_files(error: &InfluxError) -> bool {
-    let message = error.to_string().to_lowercase();
-    message.contains("file limit") || message.contains("parquet files")
+fn has_newer_format(header_json: &str) -> bool {
+    let header: serde_json::Value = serde_json::from_str(header_json).unwrap_or_default();
+    header["format"].as_u64().is_some_and(|format| format > NEWEST_FORMAT.into())
 }
 
 fn window(header: &Header) -> Range<i64> {

@@ -2,7 +2,7 @@
 
 use super::Database;
 use super::bookmark::Bookmark;
-use super::client::is_refused_login;
+use super::error::{QueryFailure, RequestError};
 use super::lines::{ASIDE, Encoder};
 use super::sender::Sender;
 use crate::entries::{Entry, Event, Header};
@@ -72,6 +72,14 @@ struct Worker {
     notes: Vec<String>,
 }
 
+/// The result of counting a trial's points in the database.
+enum Count {
+    Points(u64),
+    ReadDenied,
+    /// InfluxDB 2 accepts writes to the bucket, but queries do not find it.
+    BucketHidden,
+}
+
 impl Worker {
     fn copy(&mut self) -> Result<(), Box<dyn Error>> {
         let (header, _) = Reader::open(&self.record)?;
@@ -83,19 +91,23 @@ impl Worker {
         self.send_from(sent_before)?;
         let mut stored = self.count(&header)?;
         // The database may have lost what the bookmark says it has.
-        if sent_before > 0 && stored.is_some_and(|stored| stored != self.sender.points) {
+        if sent_before > 0 && matches!(stored, Count::Points(stored) if stored != self.sender.points) {
             self.send_from(0)?;
             stored = self.count(&header)?;
         } else if sent_before > 0 {
             self.notes.push(format!("going on from point {sent_before}"));
         }
         self.bookmark.remove();
-        if let Some(stored) = stored.filter(|&stored| stored != self.sender.points) {
-            return Err(format!("InfluxDB holds {stored} of the {} points that were sent", self.sender.points).into());
-        }
-        self.notes.push(
-            if stored.is_some() { "counted back" } else { "not counted back, since the login may only write" }.into(),
-        );
+        let note = match stored {
+            Count::Points(stored) if stored != self.sender.points => {
+                let sent = self.sender.points;
+                return Err(format!("InfluxDB holds {stored} of the {sent} points that were sent").into());
+            }
+            Count::Points(_) => "counted back",
+            Count::ReadDenied => "not counted back, since the login may only write",
+            Count::BucketHidden => "not counted back, since the login may only write or the bucket has no DBRP mapping",
+        };
+        self.notes.push(note.into());
         for (measurement, field) in &self.sender.fields_aside {
             self.notes.push(format!(
                 "with {measurement}.{field} as {ASIDE}{field}, since another program's has another type"
@@ -146,13 +158,18 @@ impl Worker {
         Ok(sent?)
     }
 
-    /// `None` if the login may not read.
-    fn count(&mut self, header: &Header) -> Result<Option<u64>, Box<dyn Error>> {
+    fn count(&mut self, header: &Header) -> Result<Count, RequestError> {
         match self.sender.count_points(header) {
-            Err(error) if is_refused_login(&error) || error.to_string().contains("insufficient permissions") => {
-                Ok(None)
+            Ok(points) => Ok(Count::Points(points)),
+            Err(RequestError::LoginRefused { .. } | RequestError::Query(QueryFailure::ReadDenied, _)) => {
+                Ok(Count::ReadDenied)
             }
-            counted => Ok(Some(counted?)),
+            Err(RequestError::Query(QueryFailure::DatabaseNotFound, _)) if self.sender.hides_unreadable_buckets() => {
+                // A bucket that has been deleted gives the same answer to a query, but it refuses a write.
+                self.sender.check_writable()?;
+                Ok(Count::BucketHidden)
+            }
+            Err(error) => Err(error),
         }
     }
 
@@ -167,9 +184,15 @@ impl Worker {
             points += lines.len() as u64;
             lines.clear();
         }
-        match self.sender.count_points(&header)? {
-            stored if stored <= points => Ok(()),
-            _ => Err("InfluxDB already holds more of this trial than the record does, and is left as it is".into()),
+        match self.count(&header)? {
+            Count::Points(stored) if stored <= points => Ok(()),
+            Count::Points(_) => {
+                Err("InfluxDB already holds more of this trial than the record does, and is left as it is".into())
+            }
+            Count::ReadDenied | Count::BucketHidden => {
+                Err("a salvaged record could overwrite a complete trial, so its upload needs a login that may read"
+                    .into())
+            }
         }
     }
 }

@@ -3,6 +3,7 @@
 use crate::number;
 use jostle_system_tests::*;
 use std::net::TcpListener;
+use std::sync::Arc;
 
 #[test]
 fn trials_go_into_and_come_out_of_versions_2_and_3() {
@@ -86,8 +87,7 @@ fn an_upload_waits_as_it_is_told_and_goes_on_from_where_it_stopped() {
     let (_alone, folder, influx) = (alone(), with_trials(&["--n 5 --duration 60"]), Influx::start(false));
     let front = Front::start(2, &influx);
     let upload = format!("INFLUX_ORG=lab jostle upload trials --json --influx-url {}", front.url);
-    *front.state() =
-        FrontState { busy_until: now() + 3.0, quota: Some(10_000), hides_version: true, ..FrontState::default() };
+    *front.state() = FrontState { busy_for: 3.0, quota: Some(10_000), hides_version: true, ..FrontState::default() };
     folder.refuses(&format!("INFLUX_TOKEN={TOKEN} {upload}"), "refused the login");
     assert_eq!(front.state().refusals, 1);
     front.state().quota = None;
@@ -141,4 +141,96 @@ fn a_login_that_may_only_write_uploads_every_record() {
         ))
         .lines();
     assert!(done.len() == 2 && done[1]["notes"].to_string().contains("may only write"), "{done:?}");
+}
+
+/// A folder with one record, and a stand-in for InfluxDB `version`.
+struct Upload {
+    folder: Folder,
+    front: Arc<Front>,
+    influx: Influx,
+}
+
+impl Upload {
+    fn new(version: u8, state: FrontState) -> Self {
+        let influx = Influx::start(false);
+        let front = Front::start(version, &influx);
+        *front.state() = state;
+        Self { folder: with_trials(&["--n 2 --duration 10"]), front, influx }
+    }
+
+    fn jostle(&self, arguments: &str) -> String {
+        format!("INFLUX_TOKEN={TOKEN} INFLUX_ORG=lab jostle {arguments} --influx-url {}", self.front.url)
+    }
+}
+
+#[test]
+fn a_write_only_token_of_version_2_uploads_without_counting_back() {
+    let _alone = alone();
+    let upload = Upload::new(2, FrontState { has_bucket: true, is_write_only: true, ..FrontState::default() });
+    let report = upload.folder.run(&upload.jostle("upload trials --json")).json();
+    assert!(report["notes"].to_string().contains("not counted back"), "{report}");
+    assert_eq!(number(&report["points"]), upload.front.state().points_taken as f64);
+    assert!(upload.influx.count("pose") > 0);
+    upload.folder.refuses(&upload.jostle("trials"), "that the token may read the bucket");
+}
+
+#[test]
+fn a_missing_database_fails_the_upload() {
+    let _alone = alone();
+    let upload = Upload::new(2, FrontState { is_write_only: true, ..FrontState::default() });
+    upload.folder.refuses(&upload.jostle("upload trials"), "there is no InfluxDB database jostle");
+
+    // The bucket accepts every point, and is deleted before the count.
+    *upload.front.state() = FrontState { has_bucket: true, loses_bucket: true, ..FrontState::default() };
+    upload.folder.refuses(&upload.jostle("upload trials"), "there is no InfluxDB database jostle");
+    assert!(upload.front.state().points_taken > 0);
+
+    // Only version 2 reports an unreadable database as missing.
+    let not_found = ("/query", 200, r#"{"results":[{"statement_id":0,"error":"database not found: jostle"}]}"#);
+    let upload = Upload::new(3, FrontState { fixed_reply: Some(not_found), ..FrontState::default() });
+    upload.folder.refuses(&upload.jostle("upload trials"), "database not found");
+}
+
+#[test]
+fn version_3_stores_every_point_despite_type_conflicts() {
+    let _alone = alone();
+    let integer_fields = vec![("pose", "x"), ("trial", "sigma")];
+    let upload = Upload::new(3, FrontState { integer_fields, ..FrontState::default() });
+    let notes = upload.folder.run(&upload.jostle("upload trials")).stdout;
+    assert!(notes.contains("pose.x as jostle_x"), "{notes}");
+    assert!(notes.contains("trial.sigma as jostle_sigma"), "{notes}");
+    upload.folder.run(&upload.jostle("export --out database.csv"));
+    upload.folder.run("jostle export trials --out record.csv");
+    assert!(upload.folder.read("record.csv") == upload.folder.read("database.csv"));
+}
+
+#[test]
+fn only_the_status_shows_that_a_login_was_refused() {
+    let _alone = alone();
+    let upload = Upload::new(3, FrontState::default());
+    for path in ["/ping", "/query"] {
+        upload.front.state().fixed_reply = Some((path, 400, "too many connections, so the gateway refused the login"));
+        upload.folder.refuses(&upload.jostle("upload trials"), "too many connections");
+    }
+}
+
+#[test]
+fn only_the_format_number_shows_that_a_trial_is_of_a_later_release() {
+    let (_alone, folder, influx) = (alone(), Folder::default(), Influx::start(false));
+    influx.query("CREATE DATABASE jostle");
+    let point = r#"trial,trial=other json="{\"format\":\"update Jostle\"}""#;
+    assert_eq!(http().post(format!("{}/write?db=jostle", influx.url())).body(point).send().unwrap().status(), 204);
+    let notes = folder.start(&format!("jostle export --out poses.csv --influx-url {}", influx.url())).finish().stderr;
+    assert!(notes.contains("is not Jostle's"), "{notes}");
+}
+
+#[test]
+fn the_debug_log_shows_requests_and_retries_but_not_the_token() {
+    let _alone = alone();
+    let upload = Upload::new(2, FrontState { busy_for: 1.0, ..FrontState::default() });
+    let log = upload.folder.run(&upload.jostle("upload trials -vv")).stderr;
+    for expected in ["POST /api/v2/write: status 429", "retrying in", "GET /query: status 200"] {
+        assert!(log.contains(expected), "{expected} is not in {log}");
+    }
+    assert!(!log.contains(TOKEN), "{log}");
 }
