@@ -34,6 +34,8 @@ struct Cli {
     /// Print only JSON on standard output, one object a line.
     #[arg(long, global = true)]
     json: bool,
+    #[command(flatten)]
+    log: jostle_logging::LogArgs,
     #[command(subcommand)]
     command: Command,
 }
@@ -77,7 +79,8 @@ fn main() {
     opencv::core::set_log_level(opencv::core::LogLevel::LOG_LEVEL_SILENT).ok();
     opencv::core::set_num_threads(1).ok();
     let cli = Cli::parse();
-    output::start(cli.json);
+    output::start(cli.json, &cli.log);
+    tracing::debug!("coordinator {}", jostle_shared::VERSION);
     let result = match cli.command {
         Command::Run(args) => run::run(args),
         Command::Campaign(args) => campaign::run(args),

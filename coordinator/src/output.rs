@@ -2,20 +2,20 @@
 
 use crate::desk::{Desk, describe};
 use indicatif::{ProgressBar, ProgressStyle};
+use jostle_logging::LogArgs;
 use std::io::{IsTerminal, Write};
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::mpsc::{self, SyncSender};
 use std::sync::{Arc, LazyLock, OnceLock, Weak};
 use std::time::{Duration, Instant};
-use tracing_subscriber::fmt::writer::MakeWriterExt;
 
-/// Only these may write to the log.
-const OWN_CRATES: [&str; 2] = ["coordinator", "jostle_tracker"];
-const QUEUED_LINES: usize = 256;
+const QUEUED_LINES: usize = 4096;
 /// Without a terminal, progress is a line this often.
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(10);
 
 static JSON: AtomicBool = AtomicBool::new(false);
+/// Log lines that did not fit into the queue, and have not been reported yet.
+static DROPPED_LINES: AtomicUsize = AtomicUsize::new(0);
 static LOG: OnceLock<SyncSender<Line>> = OnceLock::new();
 static BAR: LazyLock<ProgressBar> = LazyLock::new(|| {
     let style = ProgressStyle::with_template("{bar:24} {wide_msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
@@ -31,7 +31,9 @@ struct LogWriter;
 
 impl Write for LogWriter {
     fn write(&mut self, text: &[u8]) -> std::io::Result<usize> {
-        LOG.get().map(|log| log.try_send(Line::Text(text.into())));
+        if LOG.get().is_some_and(|log| log.try_send(Line::Text(text.into())).is_err()) {
+            DROPPED_LINES.fetch_add(1, Ordering::Relaxed);
+        }
         Ok(text.len())
     }
 
@@ -40,7 +42,7 @@ impl Write for LogWriter {
     }
 }
 
-pub(crate) fn start(json: bool) {
+pub(crate) fn start(json: bool, log_args: &LogArgs) {
     JSON.store(json, Ordering::Relaxed);
     let (log, lines) = mpsc::sync_channel(QUEUED_LINES);
     LOG.get_or_init(|| log);
@@ -50,16 +52,14 @@ pub(crate) fn start(json: bool) {
                 Line::Text(text) => above_bar(|| std::io::stderr().write_all(&text)),
                 Line::Flush(done) => drop(done.send(())),
             }
+            let dropped = DROPPED_LINES.swap(0, Ordering::Relaxed);
+            if dropped > 0 {
+                above_bar(|| writeln!(std::io::stderr(), "standard error is too slow; log lines dropped: {dropped}"));
+            }
         }
     });
-    let is_own = |target: &str| OWN_CRATES.iter().any(|name| target.starts_with(name));
-    let own_only = (|| LogWriter).with_filter(move |event| is_own(event.target()));
-    tracing_subscriber::fmt()
-        .with_max_level(tracing::Level::INFO)
-        .with_target(false)
-        .without_time()
-        .with_writer(own_only)
-        .init();
+    // The virtual lab's agents run in this process, and their routine messages would hide the coordinator's.
+    log_args.init(|| LogWriter, &["robot_agent"]);
 }
 
 /// Waits a moment for queued log lines, and removes the progress bar.

@@ -37,6 +37,8 @@ def run(command: str, options: Mapping[str, object], paths: Iterable[str] = (), 
     words = [*launcher(), command, "--json", *_flags(options), "--", *paths]
     search_path = [str(Path(__file__).parent.parent), os.environ.get("PYTHONPATH", "")]
     environment = os.environ | {"JOSTLE_RELAY_PROGRESS": "1", "PYTHONPATH": os.pathsep.join(filter(None, search_path))}
+    # Every line of standard error becomes a note, so the command must not log there.
+    environment.pop("RUST_LOG", None)
     with tempfile.TemporaryFile() as results:
         with subprocess.Popen(
             words,

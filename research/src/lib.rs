@@ -25,6 +25,7 @@ mod trials;
 pub use flags::world_of;
 
 use clap::{CommandFactory, Parser, Subcommand};
+use jostle_sim_core::engine::Vectors;
 use std::ffi::OsString;
 
 /// Simulates crowded robot swarms, and matches simulations to a lab's records.
@@ -46,6 +47,8 @@ struct Cli {
     /// How many cores to use [default: all]
     #[arg(long, global = true, value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
+    #[command(flatten)]
+    log: jostle_logging::LogArgs,
     #[command(subcommand)]
     command: Command,
 }
@@ -73,8 +76,15 @@ enum Command {
 pub fn main(launcher: Vec<OsString>, arguments: Vec<OsString>) -> u8 {
     program::set_launcher(launcher);
     let cli = Cli::parse_from([OsString::from("jostle")].into_iter().chain(arguments));
+    cli.log.init(std::io::stderr, &[]);
     output::use_json(cli.json);
     let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.unwrap_or(0).into()).build_global();
+    tracing::debug!(
+        "jostle {}; threads: {}; vectors: {:?}",
+        jostle_shared::VERSION,
+        rayon::current_num_threads(),
+        Vectors::widest()
+    );
     let result = pool.map_err(Into::into).and_then(|()| match cli.command {
         Command::Sim(args) => sim::run(args),
         Command::Theory(args) => theory::run(args),

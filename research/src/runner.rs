@@ -65,9 +65,13 @@ pub(crate) fn run_all(
     for (setting, world) in worlds.iter().enumerate() {
         batches.extend(Batch::split(setting, world, &(0..trials(&world.model)).collect::<Vec<_>>()));
     }
+    for (setting, world) in worlds.iter().enumerate() {
+        tracing::debug!("{label}, setting {setting}, seed {seed}: {:?}", world.model);
+    }
     let progress = Progress::new(label, batches.iter().map(Batch::work).sum());
     let timed = |batch: &Batch| {
         let (started, outcomes) = (Instant::now(), batch.run(seed)?);
+        tracing::trace!("setting {}: trials {:?} took {:.1?}", batch.setting, batch.trials, started.elapsed());
         progress.add(batch.work());
         Ok((started.elapsed().as_secs_f64() / outcomes.len() as f64, outcomes))
     };

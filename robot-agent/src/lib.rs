@@ -3,5 +3,7 @@
 mod pilot;
 #[cfg(feature = "service")]
 pub mod service;
+#[cfg(feature = "service")]
+mod service_log;
 
 pub use pilot::{Pilot, Refusal};

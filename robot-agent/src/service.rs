@@ -1,7 +1,8 @@
 //! The control loop: observations in from MQTT, duties out to the motors.
 
-use crate::{Pilot, Refusal};
-use jostle_link::{BrokerAddress, Link, LinkEvent, Settings};
+use crate::Pilot;
+use crate::service_log::ServiceLog;
+use jostle_link::{BrokerAddress, ConnectionError, Event, Link, Settings};
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::{self, Body, HEARTBEAT, Mode};
 use jostle_shared::{RobotId, rounded};
@@ -12,8 +13,6 @@ use tokio::sync::mpsc;
 
 /// The longest that the loop sleeps, and so the longest between two calls of [`Board::alive`].
 const LONGEST_SLEEP: f64 = 0.1;
-/// A flood of bad messages must not flood the log too.
-const REFUSAL_LOG_INTERVAL: f64 = 10.0;
 
 /// The two motors of a robot.
 pub trait Motors {
@@ -82,20 +81,25 @@ pub async fn serve(
     let (inbox, messages) = mpsc::channel(256);
     let link = Link::default();
     let mut last_failure = None;
-    let connection = link.maintain(&settings, |event| match event {
-        LinkEvent::Message { payload, retained, .. } => {
+    let connection = link.run(&settings, |event| match event {
+        Event::Message { payload, retained, .. } => {
             // Only a backlog fills the inbox, and a backlog is stale.
             inbox.try_send((payload.to_vec(), retained)).ok();
         }
-        LinkEvent::Up => {
+        Event::Up => {
             last_failure = None;
             tracing::info!("robot {robot} is connected to {}", settings.address);
         }
-        LinkEvent::Down(failure) if last_failure.as_ref() != Some(&failure) => {
-            tracing::warn!("robot {robot} cannot reach the broker {}, and keeps trying: {failure}", settings.address);
+        Event::Down(failure) if last_failure.as_ref() != Some(&failure) => {
+            let (verb, remedy) = match failure {
+                ConnectionError::SubscriptionRefused { .. } => ("use", "; allow that in the broker's access rules"),
+                _ => ("reach", ""),
+            };
+            let address = &settings.address;
+            tracing::warn!("robot {robot} cannot {verb} the broker {address}, and keeps trying: {failure}{remedy}");
             last_failure = Some(failure);
         }
-        LinkEvent::Down(_) => {}
+        _ => {}
     });
     let reason = tokio::select! {
         never = connection => never,
@@ -123,7 +127,7 @@ async fn control(
         link.publish(&topic, protocol::encode_with(&pilot.status(now, battery), &notes));
     };
     let mut next_status = 0.0;
-    let mut next_complaint = 0.0;
+    let mut log = ServiceLog::new(robot);
     let mut light = Light::Off;
     loop {
         let wake = pilot.lease_end().unwrap_or(f64::INFINITY).min(next_status);
@@ -137,6 +141,7 @@ async fn control(
         }
         match message.map(|(payload, retained)| pilot.handle_message(now, &payload, retained)) {
             Some(Ok(observation)) => {
+                log.observation(&observation, &pilot);
                 next_status = now;
                 light = match (observation.flash, observation.blocked) {
                     (true, _) => Light::Flash,
@@ -144,12 +149,8 @@ async fn control(
                     (false, false) => Light::Off,
                 };
             }
-            Some(Err(refusal)) if now >= next_complaint && refusal != Refusal::OtherAgent => {
-                next_complaint = now + REFUSAL_LOG_INTERVAL;
-                let reason = pilot.status_notes().refusal.unwrap_or_else(|| format!("{refusal:?}"));
-                tracing::warn!("robot {robot} dropped a message: {reason}");
-            }
-            _ => {}
+            Some(Err(refusal)) => log.refusal(now, &refusal, &pilot),
+            None => {}
         }
         if let Err(error) = motors.set(pilot.wheels()) {
             return error;
@@ -158,6 +159,7 @@ async fn control(
             next_status = now + HEARTBEAT;
             report(&pilot, now, board.battery());
         }
+        log.mode(pilot.mode());
         board.show(if pilot.mode() == Mode::Idle { Light::Off } else { light });
         board.alive();
         if pilot.has_rival() {

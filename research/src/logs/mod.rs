@@ -158,6 +158,7 @@ impl Found {
         let mut found = Self::default();
         let files = paths.iter().map(|path| find_records(path)).collect::<Result<Vec<_>, _>>()?.concat();
         for (trial, path) in files.par_iter().map(|path| inspect(path)).collect::<Vec<_>>().into_iter().zip(files) {
+            tracing::debug!("record {}: {}", path.display(), trial.as_ref().map_or("unreadable", Inspection::status));
             match trial {
                 Ok(inspection) => found.trials.push(Stored::new(inspection, Place::File(path))),
                 Err(error) => found.unreadable.push(error),
@@ -176,6 +177,7 @@ impl Found {
         found.trials.retain(|trial| selection.accepts(&trial.facts()));
         found.trials.sort_by_key(|trial| (trial.overview.header.started_ns, trial.damage.is_some()));
         found.passed_over = before - found.trials.len();
+        tracing::debug!("trials found: {before}; selected: {}", found.trials.len());
         Ok(found)
     }
 

@@ -9,6 +9,7 @@ mod pins;
 mod pulses;
 mod rp1;
 mod selftest;
+mod stop;
 mod virtual_robot;
 
 use anyhow::{Context, Result};
@@ -51,6 +52,8 @@ struct Cli {
     /// Print the self-test's results as JSON, one object a line.
     #[arg(long, global = true)]
     json: bool,
+    #[command(flatten)]
+    log: jostle_logging::LogArgs,
 }
 
 #[derive(clap::Subcommand)]
@@ -58,6 +61,9 @@ enum Command {
     /// Obey the coordinator until stopped.
     Run,
     /// Set all motor pins low. It works even with a broken configuration.
+    ///
+    /// It fails if an agent is running, because that agent can drive the motors again. To stop the agent too, run
+    /// `sudo systemctl stop robot-agent`.
     Stop,
     /// Exercise the lights, the battery reading, each motor and the broker. Lift the wheels off the floor first.
     Selftest,
@@ -67,7 +73,8 @@ enum Command {
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
-    tracing_subscriber::fmt().with_target(false).without_time().with_writer(std::io::stderr).init();
+    cli.log.init(std::io::stderr, &[]);
+    tracing::debug!("robot-agent {}", jostle_shared::VERSION);
     let Err(error) = execute(&cli) else { return ExitCode::SUCCESS };
     eprintln!("error: {error:#}");
     ExitCode::FAILURE
@@ -81,9 +88,9 @@ fn execute(cli: &Cli) -> Result<()> {
     });
     match &cli.command {
         Command::Manual(command) => command.run(Cli::command()),
-        Command::Stop if cli.virtual_lab.is_some() => Ok(()),
+        Command::Stop if cli.virtual_lab.is_some() => stop::run_virtual(),
         Command::Stop => {
-            gpio::stop(config.inspect_err(|error| tracing::warn!("{error:#}")).ok().map(|config| config.motors))
+            stop::run(config.inspect_err(|error| tracing::warn!("{error:#}")).ok().map(|config| config.motors))
         }
         Command::Selftest => {
             let config = config?;

@@ -1,0 +1,69 @@
+//! The agent's log of refused messages, and of why its wheels stand.
+
+use crate::{Pilot, Refusal};
+use jostle_shared::RobotId;
+use jostle_shared::protocol::{Mode, Observation};
+
+/// A flood of bad messages must not flood the log at its default level.
+const WARNING_INTERVAL: f64 = 10.0;
+
+pub(crate) struct ServiceLog {
+    robot: RobotId,
+    next_warning: f64,
+    mode: Option<Mode>,
+}
+
+impl ServiceLog {
+    pub(crate) fn new(robot: RobotId) -> Self {
+        Self { robot, next_warning: 0.0, mode: None }
+    }
+
+    pub(crate) fn observation(&self, observation: &Observation, pilot: &Pilot) {
+        let Observation { robot, seq, order, lag, blocked, .. } = observation;
+        tracing::trace!(
+            "robot {robot} got observation {seq}: {order:?}, lag {lag} s, blocked {blocked}; {:.3?}",
+            pilot.wheels()
+        );
+    }
+
+    pub(crate) fn refusal(&mut self, now: f64, refusal: &Refusal, pilot: &Pilot) {
+        let robot = self.robot;
+        // After a restart, a few observations still address the previous agent.
+        if now >= self.next_warning && *refusal != Refusal::OtherAgent {
+            self.next_warning = now + WARNING_INTERVAL;
+            tracing::warn!("robot {robot} dropped a message: {}", reason(refusal, pilot));
+        } else {
+            tracing::debug!("robot {robot} dropped a message: {}", reason(refusal, pilot));
+        }
+    }
+
+    /// Logs the pilot's mode if it has changed.
+    pub(crate) fn mode(&mut self, mode: Mode) {
+        if self.mode.replace(mode) == Some(mode) {
+            return;
+        }
+        let robot = self.robot;
+        match mode {
+            Mode::Idle => {
+                tracing::debug!("robot {robot} is held: it has no lease, since no fresh observation has come")
+            }
+            Mode::Holding => tracing::debug!("robot {robot} is held: the coordinator has told it to stand"),
+            Mode::Stuck => tracing::debug!("robot {robot} is held: it rests, since shaking did not free it"),
+            Mode::Shaking => tracing::debug!("robot {robot} shakes, since the coordinator has seen it stall"),
+            Mode::Turning | Mode::Driving | Mode::Blocked => tracing::debug!("robot {robot} is {}", mode.name()),
+        }
+    }
+}
+
+fn reason(refusal: &Refusal, pilot: &Pilot) -> String {
+    let with_details = |summary: &str| pilot.status_notes().refusal.unwrap_or(summary.into());
+    match refusal {
+        Refusal::Unreadable(_) => with_details("it cannot be read"),
+        Refusal::Invalid(_) => with_details("a value is invalid"),
+        Refusal::Stale => with_details("it took too long, or a newer one came first"),
+        Refusal::Retained => "Retained messages may be of any age".into(),
+        Refusal::OtherRobot => "it is for another robot".into(),
+        Refusal::OtherAgent => "it is for another agent with this id, or for an earlier run of this one".into(),
+        Refusal::OtherTrial => "it belongs to a trial that the robot cannot join now".into(),
+    }
+}
