@@ -1,28 +1,39 @@
 # Each target installs what it needs.
-.PHONY: run build python test lint pictures packages check-packages
-
-# The tests run trials in real time, so everything uses the release profile.
-CARGO_FLAGS := --locked --release --workspace
+.PHONY: run build python test check lint pictures packages check-packages
 
 # With --workspace, the crates get the features that the other targets need too, so those build nothing again.
+CARGO_FLAGS := --locked --workspace
+# maturin would build every crate again, so the library that cargo has built is put beside the package's sources.
+PYTHON_EXTENSION := python/jostle/_native.abi3.so
+
+# The dev profile builds in about half the time of the release profile.
 run:
 	@scripts/setup.sh build
 	@cargo build $(CARGO_FLAGS) --bin coordinator
-	@target/release/coordinator run --n 10 --sigma 0.75 --duration 60
+	@target/debug/coordinator run --n 10 --sigma 0.75 --duration 60
 
 build:
 	@scripts/setup.sh build
-	@cargo build $(CARGO_FLAGS)
+	@cargo build $(CARGO_FLAGS) --release
 
-# maturin would build every crate again, so the library that cargo has built is put beside the package's sources.
 python: build
 	@scripts/setup.sh python
-	@install -m 755 target/release/libjostle_python.so python/jostle/_native.abi3.so
+	@install -m 755 target/release/libjostle_python.so $(PYTHON_EXTENSION)
 
-test: python
+test:
+	@scripts/setup.sh build
+	@scripts/setup.sh python
 	@scripts/setup.sh test
+	@cargo build $(CARGO_FLAGS)
+	@install -m 755 target/debug/libjostle_python.so $(PYTHON_EXTENSION)
 	cargo test $(CARGO_FLAGS)
 	target/venv/bin/pytest -q python
+
+# The tests that need neither real time nor a server.
+check:
+	@scripts/setup.sh build
+	cargo test $(CARGO_FLAGS) --exclude jostle-system-tests --tests -- --skip in_real_time
+	cargo test $(CARGO_FLAGS) --test tidy
 
 lint:
 	@scripts/setup.sh build

@@ -73,7 +73,8 @@ else
 fi
 for program in $programs; do
     put 755 "$built/$program" "usr/bin/$program"
-    llvm-strip "$root/usr/bin/$program"
+    # Function names stay, so that a backtrace from a lab can be read.
+    llvm-strip --strip-debug "$root/usr/bin/$program"
 done
 depends=$(library_packages "$@")
 

@@ -7,5 +7,5 @@ cd "$(dirname "$0")/.."
 use_rust_for "$1"
 scripts/setup.sh wheel
 # Zig links to glibc 2.28, which the oldest clusters have.
-PATH=$PWD/target/venv/bin:$PATH maturin build --release --strip --zig --compatibility manylinux_2_28 \
+PATH=$PWD/target/venv/bin:$PATH maturin build --release --zig --compatibility manylinux_2_28 \
     --manifest-path python/Cargo.toml --target "$rust_target" --target-dir "${CARGO_TARGET_DIR:-target}/wheel" --out dist

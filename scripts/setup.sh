@@ -63,7 +63,7 @@ case $1 in
         rust
         ;;
     test)
-        packages mosquitto influxdb chromium chromium-driver chromium-sandbox ffmpeg poppler-utils gstreamer1.0-plugins-base systemd strace
+        packages mosquitto influxdb chromium chromium-driver chromium-sandbox ffmpeg poppler-utils gstreamer1.0-plugins-base systemd strace fakeroot
         python_tools tests/requirements.txt
         python_tools python/tests/bare-requirements.txt --no-deps
         ;;

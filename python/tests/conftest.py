@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 REPOSITORY = Path(__file__).parents[2]
-PROGRAMS = REPOSITORY / "target/release"
+PROGRAMS = REPOSITORY / "target/debug"
 SMALL_CAMERA = "[camera]\nsource = 'virtual'\nwidth = 1156\nheight = 868\n"
 
 

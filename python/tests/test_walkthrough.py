@@ -17,7 +17,8 @@ def as_one_script(page):
 
 def test_the_walk_through_does_what_it_says():
     script = as_one_script((REPOSITORY / "docs/walkthrough.md").read_text())
-    # `make test` has done the first line.
+    # `make test` has done the first line, in the dev profile.
+    script = script.replace("target/release", "target/debug")
     first_line, rest = script.replace("8650", str(free_port())).split("\n", 1)
     assert first_line.startswith("make python")
     Path("target").symlink_to(REPOSITORY / "target")

@@ -9,6 +9,8 @@ pub const SMALL_CAMERA: &str = "[camera]\nsource = 'virtual'\nwidth = 1156\nheig
 /// A real lab of two robots, whose camera always shows the folder's `frame.gray`.
 pub const REAL_CAMERA: &str =
     "[camera]\nsource = 'rpicam'\nprogram = 'rpicam-stand-in'\nwidth = 800\nheight = 800\n[robots]\nids = [1, 2]\n";
+/// For a test that is about something else, and whose premise is that every robot stays connected.
+pub const RELIABLE_WIFI: &str = "[virtual]\nlink_stalls = 0\nfleet_loss_bursts = 0\n";
 const STOP_TIME: f64 = 0.3;
 
 pub fn http() -> Client {

@@ -1,6 +1,7 @@
 //! What the whole-system tests share: the built programs, and real servers on free loopback ports.
 
 mod browser;
+mod build;
 mod influx_front;
 mod lab;
 mod mqtt;
@@ -11,11 +12,12 @@ pub mod released;
 mod servers;
 
 pub use browser::Browser;
+pub use build::built;
 pub use influx_front::{Front, FrontState, TOKEN};
-pub use lab::{Console, Lab, REAL_CAMERA, SMALL_CAMERA, http, photograph};
+pub use lab::{Console, Lab, REAL_CAMERA, RELIABLE_WIFI, SMALL_CAMERA, http, photograph};
 pub use mqtt::Mqtt;
 pub use pi::{DIRECTION_PINS, PI_4, PI_5, Pi};
-pub use process::{Finished, Folder, Process, built};
+pub use process::{Finished, Folder, Process};
 pub use relay::Relay;
 pub use servers::{Influx, Mosquitto};
 

@@ -1,16 +1,14 @@
 //! Programs that run in a test's own folder, and are killed when the test ends.
 
-use crate::{wait_for, wait_until};
+use crate::{built, wait_for, wait_until};
 use serde_json::Value;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use tempfile::{NamedTempFile, TempDir};
 
-/// A program or library of this workspace. `make test` builds them all first.
-pub fn built(name: &str) -> PathBuf {
-    let path = std::env::current_exe().unwrap().ancestors().nth(2).unwrap().join(name);
-    assert!(path.exists(), "{name} is not built; run `make test`");
-    path
+/// The first of the sixteen ports on which this run's consoles listen, below the range of `free_port`.
+fn first_console_port() -> u32 {
+    10_000 + 16 * (std::process::id() % 600)
 }
 
 /// Left to itself, `coordinator run` draws a new room each time, and a test's failure could not be repeated.
@@ -71,6 +69,8 @@ impl Folder {
         command
             .args(["-c", &format!("exec env {line}")])
             .current_dir(&self.0)
+            .env("JOSTLE_TEST_CONSOLE_PORT", first_console_port().to_string())
+            .env_remove("RUST_LOG")
             .env("PATH", path.into_iter().flatten().collect::<Vec<_>>().join(":"));
         let child = command
             .stdin(Stdio::null())

@@ -65,7 +65,7 @@ mod tests {
     use jostle_virtual_lab::Flaws;
 
     #[test]
-    fn bytes_arrive_whole_and_no_earlier_than_the_model_says() {
+    fn in_real_time_bytes_arrive_whole_and_no_earlier_than_the_model_says() {
         let mut flaws = Flaws::default();
         flaws.link_stalls = 4.0;
         let exchange = async {
