@@ -8,7 +8,7 @@ use jostle_tracker::{FloorMap, Gray};
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 use tokio::sync::watch;
 
 const HISTORY_LENGTH: usize = 30;
@@ -39,13 +39,18 @@ impl Desk {
     }
 
     pub(crate) fn snapshot(&self) -> Arc<Snapshot> {
-        lock(&self.latest).clone().map(|(snapshot, _)| snapshot).unwrap_or_default()
+        self.snapshot_with_age().0
+    }
+
+    /// The latest snapshot and its age, which rises if the driver hangs.
+    pub(crate) fn snapshot_with_age(&self) -> (Arc<Snapshot>, Duration) {
+        lock(&self.latest).clone().map(|(snapshot, shown)| (snapshot, shown.elapsed())).unwrap_or_default()
     }
 
     /// Seconds since the last frame. It goes on rising if the driver hangs.
     pub(crate) fn frame_age(&self) -> Option<f64> {
-        let (snapshot, shown) = lock(&self.latest).clone()?;
-        Some(snapshot.frame_age? + shown.elapsed().as_secs_f64())
+        let (snapshot, age) = self.snapshot_with_age();
+        Some(snapshot.frame_age? + age.as_secs_f64())
     }
 
     pub(crate) fn show_cue(&self, cue: Cue) {

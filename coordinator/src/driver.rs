@@ -16,8 +16,8 @@ use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
 
 const SHOW_INTERVAL: Duration = Duration::from_millis(30);
-/// Under the time for which `coordinator stop` waits.
-const LONGEST_STOPPING: Duration = Duration::from_millis(1500);
+/// How long to wait for evidence that the robots stand. `coordinator stop` of every release waits longer.
+const CONFIRMATION_TIMEOUT: Duration = Duration::from_millis(1500);
 /// Ten minutes of a trial. A disk that is further behind has failed.
 const MOST_UNWRITTEN: usize = 36_000;
 /// Virtual time waits for the disk instead, from this many entries on.
@@ -83,15 +83,23 @@ impl<R: Rig> Driver<R> {
         }
     }
 
-    /// Runs until it is asked to close.
+    /// Runs until it is asked to close, and the robots that it has driven stand.
     pub(crate) fn run(mut self) -> Result<()> {
-        loop {
+        let mut closing_deadline = None;
+        while !closing_deadline.is_some_and(|deadline| self.can_close(deadline)) {
             if let Some(signal) = self.to.signals.take() {
                 self.press(Command::Interrupt(signal), None)?;
             }
             match self.rig.next(self.pace()) {
                 Delivery::Input(input) => self.handle(input)?,
                 Delivery::Request(Request::Press(command, reply)) => self.press(command, reply)?,
+                Delivery::Request(Request::PressAtRevision(command, revision, reply)) => {
+                    if revision == self.lab.brake_revision() {
+                        self.press(command, Some(reply))?;
+                    } else {
+                        reply.send(Err(Denial::RevisionChanged)).ok();
+                    }
+                }
                 Delivery::Request(Request::Begin(task)) => {
                     self.phase = Phase::Working;
                     self.lab.handle_date(date());
@@ -102,13 +110,29 @@ impl<R: Rig> Driver<R> {
                     self.script_heard_at = Instant::now();
                     reply.send(self.lab.handle_call(self.rig.now(), call)).ok();
                 }
-                Delivery::Request(Request::Close) => return self.press(Command::Interrupt(Signal::Terminate), None),
+                Delivery::Request(Request::Close) => {
+                    self.press(Command::Interrupt(Signal::Terminate), None)?;
+                    closing_deadline = Some(Instant::now() + CONFIRMATION_TIMEOUT);
+                }
             }
             self.answer_stops();
             if Instant::now() >= self.next_show {
                 self.show();
             }
         }
+        Ok(())
+    }
+
+    fn can_close(&self, deadline: Instant) -> bool {
+        let check = self.lab.check_shutdown();
+        if check.is_confirmed() || self.to.is_virtual_time {
+            return true;
+        }
+        let has_timed_out = Instant::now() >= deadline;
+        if has_timed_out {
+            tracing::warn!("the coordinator ends, and some robots may still be moving ({})", check.reasons());
+        }
+        has_timed_out
     }
 
     fn pace(&self) -> Pace {
@@ -139,7 +163,7 @@ impl<R: Rig> Driver<R> {
         self.pass_outputs_on()?;
         self.show();
         match reply {
-            Some(reply) if command == Command::Stop => self.stops.push((reply, Instant::now() + LONGEST_STOPPING)),
+            Some(reply) if command == Command::Stop => self.stops.push((reply, Instant::now() + CONFIRMATION_TIMEOUT)),
             Some(reply) => drop(reply.send(result.map_err(Denial::Refused))),
             None => {}
         }
@@ -150,17 +174,21 @@ impl<R: Rig> Driver<R> {
         if self.stops.is_empty() {
             return;
         }
-        let rolling = self.lab.rolling_robots();
-        let is_cut_off = self.lab.is_cut_off();
-        let keeper = self.to.keeper.as_ref();
-        let is_settled = rolling.is_empty() && !is_cut_off && keeper.is_none_or(Keeper::is_up_to_date);
-        for (reply, _) in self.stops.extract_if(.., |(_, deadline)| is_settled || Instant::now() >= *deadline) {
-            let denial = if is_cut_off {
-                Some(Denial::CutOff)
-            } else if !rolling.is_empty() {
-                Some(Denial::StillRolling(rolling.clone()))
+        let is_stopped = self.lab.is_stopped();
+        let check = self.lab.check_stop();
+        let is_written = self.to.keeper.as_ref().is_none_or(Keeper::is_up_to_date);
+        let is_settled = !is_stopped || (check.is_confirmed() && is_written);
+        let is_due = |(_, deadline): &mut (Reply, Instant)| is_settled || Instant::now() >= *deadline;
+        for (reply, _) in self.stops.extract_if(.., is_due).collect::<Vec<_>>() {
+            // Publish the snapshot first, so that the state agrees with the reply.
+            self.show();
+            let denial = if !is_stopped {
+                Some(Denial::StopCleared)
+            } else if !check.is_confirmed() {
+                tracing::warn!("the emergency stop is not confirmed ({})", check.reasons());
+                Some(Denial::StopUnconfirmed(check.clone()))
             } else {
-                keeper.and_then(Keeper::shortfall).map(Denial::NotKept)
+                self.to.keeper.as_ref().and_then(Keeper::shortfall).map(Denial::NotKept)
             };
             reply.send(denial.map_or(Ok(()), Err)).ok();
         }

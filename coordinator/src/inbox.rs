@@ -1,7 +1,6 @@
 //! Where other threads leave things for the driver. It never blocks them.
 
-use jostle_lab_core::{Call, Command, Input, Rebuff, Refused, Task, View};
-use jostle_shared::RobotId;
+use jostle_lab_core::{Call, Command, Input, Rebuff, Refused, StopCheck, Task, View};
 use jostle_shared::sight::SceneFlaw;
 use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
@@ -37,18 +36,21 @@ pub(crate) enum Delivery {
 pub(crate) enum Request {
     Begin(Task),
     Press(Command, Option<Reply>),
+    /// A command that is refused if the lab has been stopped or paused again since this brake revision.
+    PressAtRevision(Command, u32, Reply),
     Script(Call, oneshot::Sender<Result<(), Rebuff>>),
     /// Hold the robots, and end.
     Close,
 }
 
-/// A stop is answered only once the robots stand.
+/// A stop is answered once it is confirmed, or after a timeout.
 pub(crate) type Reply = oneshot::Sender<Result<(), Denial>>;
 
 pub(crate) enum Denial {
     Refused(Refused),
-    StillRolling(Vec<RobotId>),
-    CutOff,
+    RevisionChanged,
+    StopUnconfirmed(StopCheck),
+    StopCleared,
     /// The robots stand, but a restart would forget the stop, for this reason.
     NotKept(String),
 }
@@ -76,10 +78,16 @@ impl Inbox {
         let mut waiting = self.waiting();
         let is_full = waiting.inputs.len() >= MOST_MESSAGES;
         match input {
-            Input::View(view) => waiting.view = Some(view),
+            Input::View(view) => {
+                if waiting.view.replace(view).is_some() {
+                    tracing::debug!("frame dropped: the control loop had not taken it when the next one was tracked");
+                }
+            }
             Input::SceneFlaw(flaw) if waiting.flaws.contains(&flaw) => {}
             Input::SceneFlaw(flaw) => waiting.flaws.push_back(flaw),
-            Input::Status { .. } | Input::Beacon { .. } | Input::Dropped(_) if is_full => {}
+            Input::Status { .. } | Input::Beacon { .. } | Input::Dropped(_) if is_full => {
+                tracing::debug!("message dropped: {MOST_MESSAGES} others are waiting for the control loop");
+            }
             other => waiting.inputs.push_back(other),
         }
         drop(waiting);

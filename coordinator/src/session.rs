@@ -47,11 +47,11 @@ pub(crate) struct Options {
 pub(crate) struct Session {
     pub desk: Arc<Desk>,
     pub inbox: Inbox,
+    pub keeper: Option<Keeper>,
     config: Arc<Config>,
     options: Options,
     link: Link,
     room: Option<LiveRoom>,
-    keeper: Option<Keeper>,
     papers: Receiver<Paper>,
     unwritten: Arc<AtomicUsize>,
     driver: Option<JoinHandle<()>>,

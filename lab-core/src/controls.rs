@@ -53,9 +53,21 @@ pub(crate) struct Controls {
     taken_out: BTreeSet<RobotId>,
     flashing_until: BTreeMap<RobotId, f64>,
     interruption: Option<Signal>,
+    /// Changes with every stop and every pause. A request to release the brake can name the revision that it is
+    /// meant for, so that a delayed request cannot undo a later stop.
+    revision: u32,
 }
 
 impl Controls {
+    /// `first_revision` should differ between runs of the program.
+    pub(crate) fn new(first_revision: u32) -> Self {
+        Self { revision: first_revision, ..Self::default() }
+    }
+
+    pub(crate) fn revision(&self) -> u32 {
+        self.revision
+    }
+
     pub(crate) fn brake(&self) -> Brake {
         self.brake
     }
@@ -103,6 +115,7 @@ impl Controls {
     }
 
     pub(crate) fn pause(&mut self) {
+        self.revision = self.revision.wrapping_add(1);
         if self.brake == Brake::Off {
             self.brake = Brake::Paused;
         }
@@ -114,6 +127,7 @@ impl Controls {
         if is_new {
             self.known_stops.push(number);
             self.brake = Brake::Stopped;
+            self.revision = self.revision.wrapping_add(1);
         }
         is_new
     }

@@ -25,18 +25,46 @@ pub(crate) struct Facts {
     pub sight: Option<Sight>,
 }
 
+/// Why the gate holds a robot.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Objection {
+    EmergencyStop,
+    Paused,
+    Interrupted,
+    TakenOut,
+    OtherCoordinator,
+    CommandUnconfirmed,
+    NoFreshFrame,
+    Unseen,
+    LacksPolicy,
+    LacksAction,
+}
+
 /// The order that the robot gets in place of the wanted one.
 pub(crate) fn pass(wanted: Order, facts: Facts) -> Order {
-    let operator_allows = facts.brake == Brake::Off && !facts.is_interrupted && !facts.is_taken_out;
-    let has_sole_command = facts.standing == Standing::Sole;
+    if objection(wanted, facts).is_none() { wanted } else { Order::Hold }
+}
+
+/// The first reason for which the robot may not carry out the wanted order.
+pub(crate) fn objection(wanted: Order, facts: Facts) -> Option<Objection> {
     let is_watched = match (facts.sight, wanted) {
         (Some(sight), _) => sight.can_steer(),
         (None, Order::Wheels(wheels)) => wheels.left.abs().max(wheels.right.abs()) < UNWATCHED_DUTY,
         (None, _) => false,
     };
-    let has_a_controller = !facts.lacks_policy && !facts.lacks_action;
-    let may_move = operator_allows && has_sole_command && facts.has_fresh_view && is_watched && has_a_controller;
-    if may_move { wanted } else { Order::Hold }
+    let checks = [
+        (facts.brake == Brake::Stopped, Objection::EmergencyStop),
+        (facts.brake != Brake::Off, Objection::Paused),
+        (facts.is_interrupted, Objection::Interrupted),
+        (facts.is_taken_out, Objection::TakenOut),
+        (facts.standing == Standing::Contested, Objection::OtherCoordinator),
+        (facts.standing != Standing::Sole, Objection::CommandUnconfirmed),
+        (!facts.has_fresh_view, Objection::NoFreshFrame),
+        (!is_watched, Objection::Unseen),
+        (facts.lacks_policy, Objection::LacksPolicy),
+        (facts.lacks_action, Objection::LacksAction),
+    ];
+    checks.into_iter().find_map(|(applies, objection)| applies.then_some(objection))
 }
 
 #[cfg(test)]

@@ -94,7 +94,7 @@ impl fmt::Display for Failure {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let lines = |troubles: &[Trouble]| troubles.iter().map(|trouble| format!("\n  {trouble}")).collect::<String>();
         match self {
-            Self::Interrupted(signal) => write!(out, "{signal}; the robots have stopped"),
+            Self::Interrupted(signal) => write!(out, "{signal}; the robots were told to stand"),
             Self::BrokerIsTaken(rival) => {
                 write!(out, "another coordinator ({rival}) is using the broker; stop it first")
             }

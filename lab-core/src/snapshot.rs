@@ -3,6 +3,7 @@
 use crate::controls::Brake;
 use crate::robots::{Deafness, LinkStalls};
 use crate::setup::Setting;
+use crate::standstill::StopCheck;
 use crate::trouble::Trouble;
 use jostle_logbook::entries::Losses;
 use jostle_shared::RobotId;
@@ -14,6 +15,10 @@ use jostle_shared::protocol::Mode;
 pub struct Snapshot {
     pub activity: Activity,
     pub brake: Brake,
+    /// Changes with every stop and every pause.
+    pub brake_revision: u32,
+    /// Present while an emergency stop is in force.
+    pub stop: Option<StopCheck>,
     pub robots: Vec<RobotSnapshot>,
     pub trial: Option<TrialProgress>,
     pub campaign: Option<CampaignProgress>,
@@ -52,6 +57,8 @@ pub struct RobotSnapshot {
     pub is_connected: bool,
     pub deafness: Option<Deafness>,
     pub is_taken_out: bool,
+    /// Whether it has been seen moving although it is told to stand.
+    pub has_motion_alarm: bool,
     /// Whether the present activity gives it something to do.
     pub is_playing: bool,
     pub is_held: bool,

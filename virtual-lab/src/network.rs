@@ -4,6 +4,7 @@ use crate::flaws::Flaws;
 use crate::settings::Settings;
 use crate::wifi::Wifi;
 use jostle_shared::RobotId;
+use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::Order;
 use jostle_sim_core::random::{Purpose, Random};
 use robot_agent::Pilot;
@@ -23,7 +24,24 @@ pub struct Agent {
     pub pilot: Pilot,
     /// Its clock less the rig's.
     pub clock_offset: f64,
+    /// While this is set the agent is frozen: it handles and sends nothing, and its motors keep these duties.
+    pub latched_duties: Option<Wheels>,
     pub(crate) next_heartbeat: f64,
+}
+
+impl Agent {
+    pub(crate) fn new(robot: RobotId) -> Self {
+        Self { pilot: Pilot::new(robot, 1), clock_offset: 0.0, latched_duties: None, next_heartbeat: 0.0 }
+    }
+
+    pub(crate) fn is_frozen(&self) -> bool {
+        self.latched_duties.is_some()
+    }
+
+    /// What its motors get.
+    pub(crate) fn duties(&self) -> Wheels {
+        self.latched_duties.unwrap_or(self.pilot.wheels())
+    }
 }
 
 /// The room's Wi-Fi: a short delay with some jitter, and on top of that its flaws.

@@ -13,7 +13,6 @@ use jostle_shared::protocol::{HEARTBEAT, Observation, ObservationNotes, Status, 
 use jostle_shared::sight::Sighting;
 use jostle_shared::size::Size;
 use jostle_sim_core::random::{Purpose, Random};
-use robot_agent::Pilot;
 use std::collections::BTreeMap;
 
 /// The room's physics, and the agents' timers, advance in steps of this.
@@ -64,10 +63,9 @@ enum Event {
 impl FastRig {
     pub fn new(scenery: Scenery, room: Room, seed: u64) -> Self {
         let robots: Vec<RobotId> = room.leftovers().iter().map(|robot| robot.id).collect();
-        let agent = |id| (id, Agent { pilot: Pilot::new(id, 1), clock_offset: 0.0, next_heartbeat: 0.0 });
         Self {
             optics: Optics::new(&scenery.flaws, scenery.shutter),
-            agents: robots.iter().copied().map(agent).collect(),
+            agents: robots.iter().map(|&robot| (robot, Agent::new(robot))).collect(),
             room,
             network: Box::new(Radio::new(&scenery.settings, &scenery.flaws, &robots, seed)),
             scenery,
@@ -171,11 +169,11 @@ impl FastRig {
         self.room.advance_to(self.now);
         let mut due = Vec::new();
         for (&robot, agent) in &mut self.agents {
-            let before = agent.pilot.wheels();
+            let before = agent.duties();
             let has_lapsed = lapse(agent, self.now);
             self.network.visit(self.now, robot, agent, None);
-            if agent.pilot.wheels() != before {
-                self.room.set_duties(robot, agent.pilot.wheels());
+            if agent.duties() != before {
+                self.room.set_duties(robot, agent.duties());
             }
             if has_lapsed || self.now >= agent.next_heartbeat {
                 due.push(robot);
@@ -189,18 +187,18 @@ impl FastRig {
         if self.agents.get_mut(&robot).is_some_and(|agent| lapse(agent, self.now)) {
             self.report(robot);
         }
-        let Some(agent) = self.agents.get_mut(&robot) else { return };
+        let Some(agent) = self.agents.get_mut(&robot).filter(|agent| !agent.is_frozen()) else { return };
         let has_obeyed =
             agent.pilot.handle_noted_observation(self.now + agent.clock_offset, observation, notes).is_ok();
         self.network.visit(self.now, robot, agent, has_obeyed.then_some((observation.order, sent)));
-        self.room.set_duties(robot, agent.pilot.wheels());
+        self.room.set_duties(robot, agent.duties());
         if has_obeyed {
             self.report(robot);
         }
     }
 
     fn report(&mut self, robot: RobotId) {
-        let Some(agent) = self.agents.get_mut(&robot) else { return };
+        let Some(agent) = self.agents.get_mut(&robot).filter(|agent| !agent.is_frozen()) else { return };
         agent.next_heartbeat = self.now + HEARTBEAT;
         let status = agent.pilot.status(self.now + agent.clock_offset, self.room.battery(robot));
         let notes = agent.pilot.status_notes();
@@ -212,6 +210,9 @@ impl FastRig {
 
 /// Runs the agent's timer, and returns whether its lease has just run out.
 fn lapse(agent: &mut Agent, now: f64) -> bool {
+    if agent.is_frozen() {
+        return false;
+    }
     let had_lease = agent.pilot.lease_end().is_some();
     agent.pilot.handle_time(now + agent.clock_offset);
     had_lease && agent.pilot.lease_end().is_none()

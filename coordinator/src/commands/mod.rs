@@ -116,6 +116,7 @@ impl LabArgs {
             source: config.source(self.fast),
             desk: session.desk.clone(),
             inbox: session.inbox.clone(),
+            keeper: session.keeper.clone(),
             records: records.map(Path::to_path_buf),
         };
         let address = console::serve(config.console.listen, subject)?;

@@ -3,6 +3,7 @@
 use crate::config::Config;
 use crate::desk::Desk;
 use crate::inbox::Inbox;
+use crate::stop_file::Keeper;
 use jostle_logbook::entries::Source;
 use jostle_logbook::script::Author;
 use jostle_shared::sketch::Sketch;
@@ -17,6 +18,8 @@ pub(crate) struct Subject {
     pub source: Source,
     pub desk: Arc<Desk>,
     pub inbox: Inbox,
+    /// Writes the stop file of a real lab.
+    pub keeper: Option<Keeper>,
     /// The folder of its past trials.
     pub records: Option<PathBuf>,
 }

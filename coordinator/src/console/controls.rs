@@ -4,16 +4,28 @@ use super::context::Console;
 use super::errors::refusal;
 use crate::inbox::{Denial, Request};
 use axum::Json;
-use axum::extract::{Path, State};
+use axum::extract::rejection::QueryRejection;
+use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use jostle_lab_core::{Brake, Command, Refused};
 use jostle_shared::RobotId;
+use serde::Deserialize;
 use serde_json::json;
 use std::sync::Arc;
 use tokio::sync::oneshot;
 
-pub(super) async fn lab(State(console): State<Arc<Console>>, Path(action): Path<String>) -> Response {
+/// The query by which `start` and `clear` name the state that the operator saw.
+#[derive(Deserialize)]
+pub(super) struct Precondition {
+    brake_revision: Option<u32>,
+}
+
+pub(super) async fn lab(
+    State(console): State<Arc<Console>>,
+    Path(action): Path<String>,
+    precondition: Result<Query<Precondition>, QueryRejection>,
+) -> Response {
     let command = match action.as_str() {
         "start" => Command::Start,
         "pause" => Command::Pause,
@@ -21,11 +33,21 @@ pub(super) async fn lab(State(console): State<Arc<Console>>, Path(action): Path<
         "clear" => Command::ClearStop,
         _ => return refusal(StatusCode::NOT_FOUND, "the actions are start, pause, stop and clear"),
     };
-    if let Some(refusal) = press(&console, command).await {
+    let revision = match (command, precondition) {
+        // Nothing in a query may keep a stop or a pause from taking effect.
+        (Command::Stop | Command::Pause, _) => None,
+        (_, Ok(precondition)) => precondition.brake_revision,
+        (_, Err(rejection)) => return rejection.into_response(),
+    };
+    if let Some(refusal) = press(&console, command, revision).await {
         return refusal;
     }
-    let brake = console.subject.desk.snapshot().brake;
-    Json(json!({"stopped": brake == Brake::Stopped, "paused": brake != Brake::Off})).into_response()
+    let snapshot = console.subject.desk.snapshot();
+    let mut reply = json!({"stopped": snapshot.brake == Brake::Stopped, "paused": snapshot.brake != Brake::Off});
+    if let Some(check) = snapshot.stop.as_ref().filter(|_| command == Command::Stop) {
+        reply["removed_robots"] = json!(check.removed);
+    }
+    Json(reply).into_response()
 }
 
 pub(super) async fn robot(
@@ -38,7 +60,7 @@ pub(super) async fn robot(
         "flash" => Command::Flash(robot),
         _ => return refusal(StatusCode::NOT_FOUND, "the actions are take-out, put-back and flash"),
     };
-    if let Some(refusal) = press(&console, command).await {
+    if let Some(refusal) = press(&console, command, None).await {
         return refusal;
     }
     let snapshot = console.subject.desk.snapshot();
@@ -47,27 +69,37 @@ pub(super) async fn robot(
 }
 
 /// Returns the error to answer with, if there is one.
-async fn press(console: &Console, command: Command) -> Option<Response> {
+async fn press(console: &Console, command: Command, revision: Option<u32>) -> Option<Response> {
     let (reply, answer) = oneshot::channel();
-    console.subject.inbox.request(Request::Press(command, Some(reply)));
-    Some(match answer.await {
-        Ok(Ok(())) => return None,
-        Ok(Err(Denial::Refused(Refused::StopIsInForce))) => {
-            refusal(StatusCode::CONFLICT, "clear the emergency stop first")
+    console.subject.inbox.request(match revision {
+        Some(revision) => Request::PressAtRevision(command, revision, reply),
+        None => Request::Press(command, Some(reply)),
+    });
+    match answer.await {
+        Ok(result) => result.err().map(error_response),
+        Err(_) => Some(refusal(StatusCode::SERVICE_UNAVAILABLE, "the coordinator is ending")),
+    }
+}
+
+fn error_response(denial: Denial) -> Response {
+    match denial {
+        Denial::Refused(Refused::StopIsInForce) => refusal(StatusCode::CONFLICT, "clear the emergency stop first"),
+        Denial::Refused(Refused::NoSuchRobot) => refusal(StatusCode::NOT_FOUND, "the lab has no such robot"),
+        Denial::RevisionChanged => {
+            refusal(StatusCode::CONFLICT, "the lab was stopped or paused again after this command was given")
         }
-        Ok(Err(Denial::Refused(Refused::NoSuchRobot))) => refusal(StatusCode::NOT_FOUND, "the lab has no such robot"),
-        Ok(Err(Denial::StillRolling(robots))) => {
-            let reason =
-                format!("the stop is in force, but robots {robots:?} still report turning wheels; switch them off");
-            refusal(StatusCode::GATEWAY_TIMEOUT, &reason)
+        Denial::StopCleared => refusal(StatusCode::CONFLICT, "the stop was cleared before it could be confirmed"),
+        Denial::StopUnconfirmed(check) => {
+            let reason = format!(
+                "the stop is in force, but nothing confirms that the robots stand ({}); switch off any robot that moves",
+                check.reasons()
+            );
+            let body = json!({"error": reason, "stopped": true, "unconfirmed_robots": check.robots()});
+            (StatusCode::GATEWAY_TIMEOUT, Json(body)).into_response()
         }
-        Ok(Err(Denial::CutOff)) => refusal(
-            StatusCode::GATEWAY_TIMEOUT,
-            "the stop is in force here, but the broker does not answer, so nothing confirms that the robots stand",
-        ),
-        Ok(Err(Denial::NotKept(reason))) => {
-            refusal(StatusCode::INSUFFICIENT_STORAGE, &format!("the robots stand, but {reason}"))
+        Denial::NotKept(reason) => {
+            let body = json!({"error": format!("the robots stand, but {reason}"), "stopped": true});
+            (StatusCode::INSUFFICIENT_STORAGE, Json(body)).into_response()
         }
-        Err(_) => refusal(StatusCode::SERVICE_UNAVAILABLE, "the coordinator is ending"),
-    })
+    }
 }

@@ -2,17 +2,22 @@
 
 use super::context::{Console, Subject};
 use crate::desk::describe;
+use crate::stop_file::Keeper;
 use axum::Json;
 use axum::extract::State;
 use chrono::SecondsFormat;
-use jostle_lab_core::{Brake, CampaignProgress, RobotSnapshot, TrialProgress, Trouble};
+use jostle_lab_core::{Brake, CampaignProgress, RobotSnapshot, StopCheck, TrialProgress, Trouble};
 use jostle_shared::rounded;
 use serde_json::{Value, json};
 use std::sync::Arc;
+use std::time::Duration;
+
+/// An older snapshot confirms nothing.
+const MAX_SNAPSHOT_AGE: Duration = Duration::from_secs(1);
 
 pub(super) async fn state(State(console): State<Arc<Console>>) -> Json<Value> {
-    let Subject { config, source, desk, .. } = &console.subject;
-    let snapshot = desk.snapshot();
+    let Subject { config, source, desk, keeper, .. } = &console.subject;
+    let (snapshot, age) = desk.snapshot_with_age();
     let (phase, activity) = describe(snapshot.activity);
     let history = desk.history();
     let dated = history.iter().map(|(time, noted)| (time.to_rfc3339_opts(SecondsFormat::Secs, true), trouble(noted)));
@@ -34,7 +39,24 @@ pub(super) async fn state(State(console): State<Arc<Console>>) -> Json<Value> {
         "frame_age": desk.frame_age().map(|age| rounded(age, 3)),
         "stopped": snapshot.brake == Brake::Stopped,
         "paused": snapshot.brake != Brake::Off,
+        "stop": snapshot.stop.as_ref().map(|check| stop(check, age, keeper.as_ref())),
+        "brake_revision": snapshot.brake_revision,
     }))
+}
+
+fn stop(check: &StopCheck, snapshot_age: Duration, keeper: Option<&Keeper>) -> Value {
+    let reason = if snapshot_age > MAX_SNAPSHOT_AGE {
+        Some("the coordinator's control loop is not running".to_string())
+    } else {
+        (!check.is_confirmed()).then(|| check.reasons())
+    };
+    json!({
+        "confirmed": reason.is_none(),
+        "reason": reason,
+        "unconfirmed_robots": check.robots(),
+        "removed_robots": check.removed,
+        "storage_problem": keeper.and_then(Keeper::shortfall),
+    })
 }
 
 fn robot(robot: &RobotSnapshot) -> Value {
@@ -59,6 +81,7 @@ fn robot(robot: &RobotSnapshot) -> Value {
         "visible": robot.is_visible,
         "playing": robot.is_playing,
         "taken_out": robot.is_taken_out,
+        "motion_alarm": robot.has_motion_alarm,
         "battery": robot.battery,
         "estimated_battery": robot.estimated_battery.map(|volts| rounded(volts, 2)),
         "round_trip": robot.round_trip.map(|seconds| rounded(seconds, 4)),

@@ -1,6 +1,7 @@
 //! The state that all activities share, and all that they may do to the world.
 
 mod delivery;
+mod hold_log;
 mod sending;
 
 use crate::claim::{Claim, Standing};
@@ -12,7 +13,9 @@ use crate::robots::{Absence, Roster};
 use crate::script::Letterbox;
 use crate::setup::Setup;
 use crate::snapshot::{Activity, CampaignProgress, TrialProgress};
+use crate::standstill::StandstillMonitor;
 use crate::trouble::{Trouble, Troubles};
+use hold_log::HoldLog;
 use jostle_logbook::entries::Report;
 use jostle_logbook::script::Author;
 use jostle_shared::RobotId;
@@ -52,10 +55,10 @@ pub(crate) struct Floor {
     pub nearby: BTreeMap<RobotId, Nearby>,
     /// The latest instructions, sorted by robot, with the orders that the gate made of them.
     pub told: Vec<(Instruction, Order)>,
-    /// When each robot was last told to move, until it has answered a later order.
-    pub told_to_move_at: BTreeMap<RobotId, f64>,
+    pub standstill: StandstillMonitor,
     /// Robots that are being held inside a rival's run.
     overridden: BTreeSet<RobotId>,
+    hold_log: HoldLog,
     names: Random,
 }
 
@@ -67,7 +70,7 @@ impl Floor {
             date: 0,
             roster: Roster::new(&setup),
             fleet: setup.fleet.clone(),
-            controls: Controls::default(),
+            controls: Controls::new(setup.nonce as u32),
             letterbox: Letterbox::default(),
             claim: Claim::new(&setup),
             troubles: Troubles::default(),
@@ -83,8 +86,9 @@ impl Floor {
             frame_stamp: 0.0,
             nearby: BTreeMap::new(),
             told: Vec::new(),
-            told_to_move_at: BTreeMap::new(),
+            standstill: StandstillMonitor::new(&setup.robots),
             overridden: BTreeSet::new(),
+            hold_log: HoldLog::default(),
             names,
             setup,
         }
@@ -97,7 +101,7 @@ impl Floor {
         self.run = chore(&mut self.names);
         self.controls.reset_clock();
         self.troubles.forget();
-        self.told_to_move_at.clear();
+        self.standstill = StandstillMonitor::new(&self.setup.robots);
     }
 
     pub(crate) fn random_number(&mut self) -> u32 {

@@ -1,6 +1,7 @@
 //! The only place where observations are made.
 
 use super::Floor;
+use super::hold_log::HoldReason;
 use crate::claim::Standing;
 use crate::controls::Brake;
 use crate::dispatch::{Instruction, Watcher};
@@ -23,8 +24,10 @@ impl Floor {
     /// Sends each robot what the gate lets through of its instruction, and `Hold` if it has none. The instructions
     /// are sorted by robot. A frame can be answered only once.
     pub(crate) fn tell(&mut self, instructions: &[Instruction]) {
-        self.told =
-            instructions.iter().map(|&instruction| (instruction, self.through_the_gate(&instruction))).collect();
+        let through_the_gate =
+            |&instruction: &Instruction| (instruction, gate::pass(instruction.wanted, self.facts(&instruction)));
+        self.told = instructions.iter().map(through_the_gate).collect();
+        self.log_hold_reasons();
         let frame_received = self.unanswered_frame.take().unwrap_or(self.now);
         self.run.begin_sending(frame_received, self.now);
         // A coordinator that is still starting must not draw robots away from an active one.
@@ -37,8 +40,11 @@ impl Floor {
             let Some(status) = member.status.as_ref().filter(|_| is_connected) else { continue };
             let observation = self.observation(robot, member, status);
             if observation.order != Order::Hold {
-                self.told_to_move_at.insert(robot, self.now);
+                let watcher = self.told(robot).map(|(instruction, _)| instruction.watched_by);
+                let is_marker_in_doubt = !matches!(watcher, Some(Watcher::OwnMarker));
+                self.standstill.handle_order_to_move(self.now, robot, is_marker_in_doubt);
             }
+            tracing::trace!("observation {} for robot {robot}: {:?}", observation.seq, observation.order);
             let notes = self.notes(&observation);
             self.outputs.push_back(Output::Observation(observation, Box::new(notes)));
         }
@@ -50,13 +56,29 @@ impl Floor {
         Some(self.told[index])
     }
 
-    fn through_the_gate(&self, instruction: &Instruction) -> Order {
+    fn log_hold_reasons(&mut self) {
+        if !tracing::enabled!(tracing::Level::DEBUG) {
+            return;
+        }
+        for (robot, member) in self.roster.members() {
+            let instruction =
+                self.told(robot).map_or(Instruction::new(robot, Order::Hold), |(instruction, _)| instruction);
+            let reason = match gate::objection(instruction.wanted, self.facts(&instruction)) {
+                Some(objection) => Some(HoldReason::Gate(objection)),
+                None if member.presence.contact(self.now) == Contact::Silent => Some(HoldReason::Disconnected),
+                None => (instruction.wanted == Order::Hold).then_some(HoldReason::NoWork),
+            };
+            self.hold_log.update(robot, reason);
+        }
+    }
+
+    fn facts(&self, instruction: &Instruction) -> Facts {
         let sight = match instruction.watched_by {
             Watcher::OwnMarker => Some(self.roster.sight(instruction.robot)),
             Watcher::FoundMarker(sight) => Some(sight),
             Watcher::Unknown => None,
         };
-        let facts = Facts {
+        Facts {
             brake: self.controls.brake(),
             is_interrupted: self.controls.interruption().is_some(),
             standing: self.claim.standing(self.now),
@@ -65,8 +87,7 @@ impl Floor {
             lacks_policy: self.lacks_policy(instruction.robot),
             lacks_action: instruction.lacks_action,
             sight,
-        };
-        gate::pass(instruction.wanted, facts)
+        }
     }
 
     fn observation(&self, robot: RobotId, member: &Member, status: &Status) -> Observation {

@@ -9,16 +9,20 @@ use crate::task::Work;
 use crate::trouble::Trouble;
 use jostle_logbook::entries::Report;
 use jostle_shared::RobotId;
-use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::{Beacon, BeaconNotes, Mode, Status, StatusNotes};
+use jostle_shared::text::printable;
+
+/// Of any text that an agent has sent.
+const MAX_LOGGED_CHARS: usize = 200;
 
 impl Lab {
     pub(super) fn handle_status(&mut self, arrived: f64, status: Status, notes: &StatusNotes, seat: Seat) {
         let robot = status.robot;
         if let Err(rejection) = self.floor.roster.admit(arrived, &status, notes.body, seat) {
-            if status.wheels != Wheels::STOPPED && !matches!(rejection, Rejection::Overtaken) {
-                self.note_refused_roller(robot);
+            if rejection != Rejection::Overtaken {
+                self.floor.standstill.handle_refused_status(arrived, &status);
             }
+            tracing::debug!("status of robot {robot} (boot {:08x}) refused: {rejection}", status.boot);
             return self.reject(robot, rejection);
         }
         let is_halted = self.floor.is_halted();
@@ -29,6 +33,18 @@ impl Lab {
             self.strays.insert(robot);
         }
 
+        tracing::trace!(
+            "status of robot {robot}: {}, {:?}, round trip {round_trip:.3?}",
+            status.mode.name(),
+            status.wheels
+        );
+        if previous.is_none() {
+            tracing::debug!(
+                "robot {robot} has a new agent: boot {:08x}, version {}",
+                status.boot,
+                printable(&status.version, MAX_LOGGED_CHARS)
+            );
+        }
         if previous.is_none() && floor.roster.member(robot).status.is_some() {
             floor.fleet.handle_restart(robot);
         }
@@ -38,6 +54,13 @@ impl Lab {
         }
 
         let newly_dropped = previous.map_or(0, |previous| status.dropped.saturating_sub(previous.dropped));
+        if newly_dropped > 0 {
+            let reason = notes.refusal.as_deref().unwrap_or("its own log has the reason");
+            tracing::debug!(
+                "robot {robot} refused messages ({newly_dropped}): {}",
+                printable(reason, MAX_LOGGED_CHARS)
+            );
+        }
         floor.run.dropped = floor.run.dropped.saturating_add(newly_dropped);
 
         // A standing robot's statuses say nothing new, and a pause could make any number of them.
@@ -47,13 +70,7 @@ impl Lab {
             floor.reports.push(Report { t: arrived, status: status.clone() });
         }
 
-        if let Some(round_trip) = round_trip {
-            // Half a millisecond keeps rounding from making an order count as later than itself.
-            let answered_order_sent = arrived - round_trip - 0.0005;
-            if floor.told_to_move_at.get(&robot).is_some_and(|&told| told < answered_order_sent) {
-                floor.told_to_move_at.remove(&robot);
-            }
-        }
+        floor.standstill.handle_status(arrived, &status, round_trip);
         floor.roster.handle_status(arrived, status, notes, round_trip);
     }
 

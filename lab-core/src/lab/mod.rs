@@ -2,6 +2,7 @@
 
 mod intake;
 mod report;
+mod stop_check;
 
 use crate::claim::Standing;
 use crate::controls::{Brake, Command, Refused};
@@ -14,7 +15,7 @@ use crate::task::{Task, Work};
 use crate::trouble::Trouble;
 use jostle_shared::protocol::BeaconNotes;
 use jostle_shared::{RobotId, rounded};
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::task::Poll;
 
 /// Without a frame the lab still beats this often, and tells the robots to stand.
@@ -44,12 +45,10 @@ pub struct Lab {
     /// When the driver last came back from a freeze, and how long that was.
     last_freeze: Option<(f64, f64)>,
     broker_failure: Option<String>,
-    /// When the emergency stop was last pressed or cleared.
+    /// When the emergency stop was last pressed or cleared, or the program was told to end.
     stop_changed_at: f64,
     /// Robots that have obeyed another coordinator.
     strays: BTreeSet<RobotId>,
-    /// When an agent that is not admitted last said that its robot's wheels turn.
-    refused_rollers: BTreeMap<RobotId, f64>,
     /// It waits for Start, since a stop may have been pressed on a rival without its hearing of that.
     is_paused_for_a_rival: bool,
 }
@@ -66,7 +65,6 @@ impl Lab {
             broker_failure: None,
             stop_changed_at: 0.0,
             strays: BTreeSet::new(),
-            refused_rollers: BTreeMap::new(),
             is_paused_for_a_rival: false,
         }
     }
@@ -120,12 +118,19 @@ impl Lab {
         {
             return Err(Refused::NoSuchRobot);
         }
+        tracing::debug!("command: {command:?}");
         let before = self.floor.controls.brake();
         let stop_number = self.floor.random_number();
         self.floor.controls.handle(now, command, stop_number)?;
         let after = self.floor.controls.brake();
         if command == Command::Stop || (before == Brake::Stopped && after != Brake::Stopped) {
             self.announce_stop();
+        }
+        match command {
+            Command::TakeOut(robot) => self.floor.standstill.handle_take_out(robot, &self.floor.roster),
+            Command::ClearStop => self.floor.standstill.forget_silent_refused_agents(now),
+            Command::Interrupt(_) => self.stop_changed_at = now,
+            _ => {}
         }
         if matches!(command, Command::Stop | Command::Pause | Command::Interrupt(_)) {
             self.beat(None);
@@ -170,10 +175,19 @@ impl Lab {
 
     fn handle_view(&mut self, view: &View) {
         let now = self.floor.now;
+        let waited = now - view.received;
+        let age = now - view.captured;
         let is_in_order = self.last_frame.is_none_or(|(captured, _)| view.captured > captured);
-        let is_recent = now - view.received < LONGEST_WAIT && now - view.captured < LONGEST_LAG;
-        if is_in_order && is_recent {
+        if !is_in_order {
+            tracing::debug!("frame dropped: its timestamp is not later than that of the previous frame");
+        } else if waited < LONGEST_WAIT && age < LONGEST_LAG {
+            tracing::trace!("frame used: {age:.3} s old, with {} markers", view.sightings.len());
             self.beat(Some(view));
+        } else {
+            tracing::debug!(
+                "frame dropped: it was captured {age:.3} s ago and received {waited:.3} s ago; \
+                 the limits are {LONGEST_LAG} s and {LONGEST_WAIT} s"
+            );
         }
     }
 
@@ -189,7 +203,9 @@ impl Lab {
             for marker in self.floor.roster.handle_view(view) {
                 self.floor.raise(Trouble::StrangeMarker(marker));
             }
+            self.floor.standstill.handle_frame(view.captured, view.received, &self.floor.roster);
         }
+        self.watch_for_motion();
         self.invite_strays_back();
         self.is_paused_for_a_rival &= self.floor.controls.brake() == Brake::Paused;
         if self.is_paused_for_a_rival {

@@ -1,44 +1,16 @@
 //! What a driver can ask the lab.
 
 use super::Lab;
-use crate::claim::Standing;
+use crate::controls::Brake;
 use crate::robots::{Contact, Member};
 use crate::snapshot::{Activity, RobotSnapshot, Snapshot};
 use jostle_shared::RobotId;
-use jostle_shared::drive::Wheels;
-use jostle_shared::protocol::{LEASE, MAX_ROUND_TRIP, Order};
+use jostle_shared::protocol::Order;
 use jostle_shared::text::printable;
-use std::collections::BTreeSet;
 
-/// The longest that an order can keep wheels turning, on an agent of any release.
-const LONGEST_EFFECT: f64 = MAX_ROUND_TRIP + LEASE;
 const LONGEST_VERSION: usize = 20;
 
 impl Lab {
-    /// The robots whose wheels are turning, or may be. A stop is acknowledged only once there are none.
-    pub fn rolling_robots(&self) -> Vec<RobotId> {
-        let floor = &self.floor;
-        // Another coordinator, or an earlier run of this one, may have given orders that this one knows nothing of.
-        let is_in_the_dark =
-            floor.claim.standing(floor.now) != Standing::Sole && floor.now - self.stop_changed_at < LONGEST_EFFECT;
-        let may_roll = |(robot, member): &(RobotId, &Member)| {
-            let has_live_order = floor.told_to_move_at.get(robot).is_some_and(|told| floor.now - told < LONGEST_EFFECT);
-            let says_so = member.status.as_ref().is_some_and(|status| status.wheels != Wheels::STOPPED);
-            is_in_the_dark || has_live_order || (says_so && member.presence.has_live_status(floor.now))
-        };
-        let mut rolling: BTreeSet<RobotId> = floor.roster.members().filter(may_roll).map(|(robot, _)| robot).collect();
-        let is_recent = |(_, heard): &(&RobotId, &f64)| floor.now - **heard < LONGEST_EFFECT;
-        rolling.extend(self.refused_rollers.iter().filter(is_recent).map(|(robot, _)| robot));
-        rolling.into_iter().collect()
-    }
-
-    /// The lab cannot hold such a robot, but must not say that all stand while a rival drives it.
-    pub(super) fn note_refused_roller(&mut self, robot: RobotId) {
-        let now = self.floor.now;
-        self.refused_rollers.retain(|_, heard| now - *heard < LONGEST_EFFECT);
-        self.refused_rollers.insert(robot, now);
-    }
-
     /// Whether it hears nothing from the broker, so that another coordinator may be driving the robots unnoticed.
     pub fn is_cut_off(&self) -> bool {
         self.floor.claim.is_unheard(self.floor.now)
@@ -47,6 +19,16 @@ impl Lab {
     /// Whether it stands until the operator acts: on the brake, or by ending a rival.
     pub fn is_halted(&self) -> bool {
         self.floor.is_halted()
+    }
+
+    /// A number that changes with every stop and every pause.
+    pub fn brake_revision(&self) -> u32 {
+        self.floor.controls.revision()
+    }
+
+    /// Whether an emergency stop is in force.
+    pub fn is_stopped(&self) -> bool {
+        self.floor.controls.brake() == Brake::Stopped
     }
 
     /// Whether a trial cannot begin until a script asks for it.
@@ -65,6 +47,8 @@ impl Lab {
         Snapshot {
             activity: floor.activity,
             brake: floor.controls.brake(),
+            brake_revision: self.brake_revision(),
+            stop: self.is_stopped().then(|| self.check_stop()),
             robots: floor.roster.members().map(|(robot, member)| self.robot_snapshot(robot, member)).collect(),
             trial: floor.trial_progress.clone(),
             campaign: floor.campaign_progress.clone(),
@@ -89,6 +73,7 @@ impl Lab {
             is_connected: contact != Contact::Silent,
             deafness: (contact == Contact::Deaf).then(|| member.deafness()),
             is_taken_out: floor.controls.is_taken_out(id),
+            has_motion_alarm: floor.standstill.has_alarm(id),
             is_playing: told.is_some(),
             is_held: told.is_none_or(|(_, order)| order == Order::Hold),
             goal: instruction.and_then(|instruction| instruction.goal),

@@ -9,6 +9,7 @@ use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::{Body, Status};
 use std::collections::BTreeMap;
+use std::fmt;
 
 /// The room gives a battery's volts to two places, and they sag between a reading and its report.
 const SAME_VOLTS: f64 = 0.015;
@@ -30,6 +31,19 @@ pub(crate) enum Rejection {
     Overtaken,
     VirtualInRealLab,
     NotInVirtualRoom,
+}
+
+impl fmt::Display for Rejection {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(match self {
+            Self::NotYet => "the agent has not yet shown that it drives a robot of this virtual lab",
+            Self::Unlisted => "robots.ids does not list the robot",
+            Self::Twin => "another agent has the same id",
+            Self::Overtaken => "a newer status arrived first",
+            Self::VirtualInRealLab => "the agent drives a virtual robot, and this lab is real",
+            Self::NotInVirtualRoom => "the agent's motors are not in this virtual lab",
+        })
+    }
 }
 
 /// The agents that have lately been heard in a virtual lab, by robot and boot.

@@ -31,6 +31,8 @@ pub enum Trouble {
     NotInVirtualRoom(RobotId),
 
     EmergencyStop,
+    /// The camera sees the robot move although it is told to stand.
+    UnexpectedMotion(RobotId),
     Paused,
     ScriptSilent,
     MovedInPause(RobotId),
@@ -96,6 +98,7 @@ impl Trouble {
             Self::TwinAgents(_) => "twin_agents",
             Self::VirtualInRealLab(_) | Self::NotInVirtualRoom(_) => "foreign_agent",
             Self::EmergencyStop => "emergency_stop",
+            Self::UnexpectedMotion(_) => "unexpected_motion",
             Self::Paused => "paused",
             Self::ScriptSilent => "script_silent",
             Self::MovedInPause(_) => "moved",
@@ -127,6 +130,7 @@ impl Trouble {
             | Self::TwinAgents(id)
             | Self::VirtualInRealLab(id)
             | Self::NotInVirtualRoom(id)
+            | Self::UnexpectedMotion(id)
             | Self::MovedInPause(id)
             | Self::CrossedWall(id)
             | Self::TakenOut(id)
@@ -146,7 +150,7 @@ impl Trouble {
         }
     }
 
-    /// Whether all that it does to a trial is to make robots stand. Then the time that is lost decides the verdict.
+    /// Whether all that it does to a trial is to keep robots from their goals. Then the time that is lost decides the verdict.
     pub(crate) fn only_costs_time(&self) -> bool {
         matches!(
             self,
@@ -155,6 +159,7 @@ impl Trouble {
                 | Self::Frozen { .. }
                 | Self::BrokerLost(_)
                 | Self::ScriptSilent
+                | Self::UnexpectedMotion(_)
                 | Self::AgentRestarted(_)
                 | Self::AgentSilent(_)
                 | Self::AgentDeaf(..)

@@ -27,6 +27,11 @@ impl Troubles {
         self.0.retain(|_, (raised, _)| now - *raised < TROUBLE_LIFE);
     }
 
+    /// Ends troubles at once, without waiting for them to expire.
+    pub(crate) fn withdraw(&mut self, is_over: impl Fn(&Trouble) -> bool) {
+        self.0.retain(|_, (_, trouble)| !is_over(trouble));
+    }
+
     /// Those that still hold will come up as news.
     pub(crate) fn forget(&mut self) {
         self.0.clear();

@@ -10,11 +10,13 @@ impl fmt::Display for Trouble {
         let words = match self {
             Self::Scene(flaw) => flaw.to_string(),
             Self::CameraFailed(reason) => reason.clone(),
-            Self::NoFrames => "frames have stopped coming, so the robots stand".into(),
+            Self::NoFrames => "frames have stopped coming, so the robots are told to stand".into(),
             Self::Frozen { seconds } => {
-                format!("the coordinator was suspended or starved of time for {seconds:.1} s, so the robots stood")
+                format!(
+                    "the coordinator was suspended or starved of time for {seconds:.1} s, and gave no orders meanwhile"
+                )
             }
-            Self::BrokerLost(reason) => format!("the broker is out of reach ({reason}), so the robots stand"),
+            Self::BrokerLost(reason) => format!("the broker is out of reach ({reason}), so the robots get no orders"),
             Self::MessageDropped(reason) => format!("a status was dropped: {reason}"),
             Self::RivalActive(name) => {
                 format!("another coordinator ({name}) is active too, so this one moves no robot; end one of the two")
@@ -34,15 +36,20 @@ impl fmt::Display for Trouble {
                 )
             }
             Self::EmergencyStop => "the emergency stop was pressed".into(),
+            Self::UnexpectedMotion(id) => {
+                format!(
+                    "robot {id} is moving although it is told to stand; switch it off, unless someone is carrying it"
+                )
+            }
             Self::Paused => "the trial is paused, and its clock stands".into(),
-            Self::ScriptSilent => "the script does not answer within 0.1 s, so its robots stand".into(),
+            Self::ScriptSilent => "the script does not answer within 0.1 s, so its robots are told to stand".into(),
             Self::MovedInPause(id) => format!("robot {id} was moved during the pause"),
             Self::CrossedWall(id) => format!("robot {id} has got through a wall of the scenario"),
             Self::TakenOut(id) => format!("robot {id} was taken out of the trial"),
             Self::AgentRestarted(id) => format!("robot {id} has restarted its agent"),
             Self::AgentSilent(id) => format!("robot {id} has stopped answering"),
             Self::AgentDeaf(id, deafness) => format!("robot {id} {deafness}"),
-            Self::MarkerLost(id) => format!("robot {id} is hidden from the camera, so it stands"),
+            Self::MarkerLost(id) => format!("robot {id} is hidden from the camera, so it is told to stand"),
             Self::Stall(id) => format!("robot {id} has stalled"),
             Self::Stuck(id) => {
                 format!("robot {id} is stuck, and rests before it tries again; if that keeps on, check its battery")

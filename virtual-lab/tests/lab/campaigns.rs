@@ -3,9 +3,7 @@
 use crate::bench::{Bench, Plan, setting};
 use jostle_lab_core::*;
 use jostle_logbook::entries::Outcome;
-use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::Pose;
-use jostle_shared::protocol::Status;
 use jostle_virtual_lab::Quirk;
 
 fn campaign(plan: &Plan, controller: &str, duration: f64) -> Bench {
@@ -105,23 +103,4 @@ fn a_flat_battery_that_no_gauge_shows_is_named_as_a_cause_and_ends_no_campaign()
     bench.begin(Task::Campaign(Campaign::new("a".into(), trials)));
     bench.finish().unwrap();
     assert!(bench.troubles.iter().any(|trouble| trouble.to_string().contains("battery")));
-}
-
-#[test]
-fn a_stop_is_not_confirmed_while_an_agent_that_the_lab_refuses_reports_turning_wheels() {
-    let (unlisted, twin) = (9, 1);
-    for robot in [unlisted, twin] {
-        let mut bench = campaign(&Plan::of(2), "constant", 5.0);
-        bench.run_for(2.0);
-        bench.press(Command::Stop);
-        bench.run_for(2.0);
-
-        let status = Status { robot, boot: 77, wheels: Wheels { left: 0.3, right: 0.3 }, ..Status::default() };
-        let now = bench.now();
-        bench.lab.handle(now, Input::Status { arrived: now, status, notes: Box::default(), seat: Seat::Empty });
-        bench.run_for(0.3);
-        assert_eq!(bench.lab.rolling_robots(), [robot]);
-        bench.run_for(0.3);
-        assert!(bench.lab.rolling_robots().is_empty());
-    }
 }

@@ -9,6 +9,7 @@ mod policies;
 mod rooms;
 mod scenarios;
 mod scripts;
+mod stops;
 mod storms;
 mod trials;
 mod verdicts;

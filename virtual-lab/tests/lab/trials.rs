@@ -134,12 +134,12 @@ fn a_freeze_a_dead_camera_and_a_knock_are_named_and_no_robot_is_blamed() {
             bench.rig.next_input();
         }
     });
-    assert_eq!(frozen, ["the coordinator was suspended or starved of time for 3.0 s, so the robots stood"]);
+    assert_eq!(frozen, ["the coordinator was suspended or starved of time for 3.0 s, and gave no orders meanwhile"]);
     let blind = faults_after(&|bench| {
         bench.tamper =
             Box::new(|now, input| if now < 6.0 && matches!(input, Input::View(_)) { Input::Tick } else { input });
     });
-    assert_eq!(blind, ["frames have stopped coming, so the robots stand"]);
+    assert_eq!(blind, ["frames have stopped coming, so the robots are told to stand"]);
     let knocked =
         faults_after(&|bench| bench.lab.handle(bench.now(), Input::SceneFlaw(SceneFlaw::CameraMoved { shift: 0.02 })));
     assert_eq!(knocked, ["the camera has moved by 20 mm, and the arena was mapped again"]);

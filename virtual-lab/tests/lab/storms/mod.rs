@@ -1,8 +1,9 @@
-//! A thousand seeded schedules of faults, over trials, campaigns and calibrations.
+//! Seeded schedules of faults, over trials, campaigns and calibrations.
 //!
 //! The checks use only what the test itself has done and seen, never the lab's own view of things.
 
 mod radio;
+mod runaways;
 mod schedule;
 mod verdicts;
 mod world;
@@ -14,8 +15,7 @@ use world::{Counts, World};
 fn in_a_thousand_storms_no_wheel_turns_when_it_should_stand_and_all_work_gets_done() {
     let mut counts = Counts::default();
     for seed in 0..1000 {
-        let _named_on_failure = Seed(seed);
-        World::new(seed, Schedule::new(seed), &mut counts).run();
+        run(seed, Schedule::new(seed), &mut counts);
     }
     println!("{counts:?}");
     // Each kind of case must really have come up.
@@ -27,13 +27,30 @@ fn in_a_thousand_storms_no_wheel_turns_when_it_should_stand_and_all_work_gets_do
     );
 }
 
-struct Seed(u64);
+#[test]
+fn no_stop_is_confirmed_while_a_frozen_agents_robot_drives_on() {
+    let mut counts = Counts::default();
+    for seed in 1000..1500 {
+        run(seed, Schedule::with_frozen_agents(seed), &mut counts);
+    }
+    println!("{counts:?}");
+    assert!(counts.checks_with_a_runaway > 10_000, "{counts:?}");
+    assert!(counts.confirmations_by_camera > 5, "{counts:?}");
+    assert!(counts.motion_alarms > 100, "{counts:?}");
+}
 
-impl Drop for Seed {
+fn run(seed: u64, schedule: Schedule, counts: &mut Counts) {
+    let _printed_on_failure = Case(seed, schedule.clone());
+    World::new(seed, schedule, counts).run();
+}
+
+struct Case(u64, Schedule);
+
+impl Drop for Case {
     fn drop(&mut self) {
         if std::thread::panicking() {
             eprintln!("seed {}:", self.0);
-            Schedule::new(self.0).0.iter().for_each(|spell| eprintln!("  {spell:.2?}"));
+            self.1.0.iter().for_each(|spell| eprintln!("  {spell:.2?}"));
         }
     }
 }

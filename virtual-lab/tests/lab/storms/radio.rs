@@ -1,14 +1,14 @@
 //! The faults between broker and wheels, and the check on every wheel at every timer step.
 
-use super::schedule::{Fault, Schedule};
+use super::schedule::{Fault, Latch, Schedule};
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::Order;
 use jostle_sim_core::random::{Purpose, Random};
 use jostle_virtual_lab::{Agent, Network};
 use robot_agent::Pilot;
-use std::cell::Cell;
-use std::collections::BTreeMap;
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 /// The promise: wheels stand this long after the last message was sent.
@@ -20,18 +20,45 @@ pub(super) struct Radio {
     /// When the last order that each robot acted on was sent, if it was to move.
     order_sent_at: BTreeMap<RobotId, f64>,
     boots: u32,
-    /// When any wheel was last found turning.
-    last_turning: Rc<Cell<f64>>,
+    motors: Rc<RefCell<MotorTruth>>,
+}
+
+/// What the motors really do.
+pub(super) struct MotorTruth {
+    /// When a running agent last turned a wheel.
+    pub last_turning: f64,
+    /// The robots whose agents are frozen with a motor on.
+    pub latched: BTreeSet<RobotId>,
 }
 
 impl Radio {
-    pub(super) fn new(seed: u64, schedule: Schedule, last_turning: Rc<Cell<f64>>) -> Self {
+    pub(super) fn new(seed: u64, schedule: Schedule, motors: Rc<RefCell<MotorTruth>>) -> Self {
         Self {
             schedule,
             random: Random::new(seed, Purpose::Network, 2),
             order_sent_at: BTreeMap::new(),
             boots: 1,
-            last_turning,
+            motors,
+        }
+    }
+
+    fn freeze_or_thaw(&mut self, now: f64, robot: RobotId, agent: &mut Agent) {
+        let latch = self.schedule.in_force(now).find_map(|spell| match spell.fault {
+            Fault::FrozenAgent(latch) if spell.robot == robot => Some(latch),
+            _ => None,
+        });
+        match (latch, agent.latched_duties) {
+            (Some(latch), None) => {
+                let duties = latched_duties(latch, agent.pilot.wheels());
+                agent.latched_duties = Some(duties);
+                self.motors.borrow_mut().latched.extend((duties != Wheels::STOPPED).then_some(robot));
+            }
+            (None, Some(_)) => {
+                agent.latched_duties = None;
+                agent.pilot.handle_time(now + agent.clock_offset);
+                self.motors.borrow_mut().latched.remove(&robot);
+            }
+            _ => {}
         }
     }
 }
@@ -59,10 +86,15 @@ impl Network for Radio {
             Some((_, sent)) => drop(self.order_sent_at.insert(robot, sent)),
             None => {}
         }
+        self.freeze_or_thaw(now, robot, agent);
+        // A frozen agent neither ends its lease nor restarts. Its faults wait until it runs again.
+        if agent.latched_duties.is_some() {
+            return;
+        }
         if agent.pilot.wheels() != Wheels::STOPPED {
             let age = self.order_sent_at.get(&robot).map(|sent| now - sent);
             assert!(age.is_some_and(|age| age < STOP_TIME), "at {now} robot {robot} moves on an order of age {age:?}");
-            self.last_turning.set(now);
+            self.motors.borrow_mut().last_turning = now;
         }
         let due = self.schedule.0.extract_if(.., |spell| {
             spell.time.start <= now
@@ -80,4 +112,10 @@ impl Network for Radio {
             }
         }
     }
+}
+
+fn latched_duties(latch: Latch, wheels: Wheels) -> Wheels {
+    let Latch::Pins([left, right]) = latch else { return wheels };
+    let level = |is_high: bool, duty: f64| if is_high && duty != 0.0 { duty.signum() } else { 0.0 };
+    Wheels { left: level(left, wheels.left), right: level(right, wheels.right) }
 }

@@ -19,6 +19,8 @@ pub(super) enum Fault {
     /// Messages are held, and all handed over at the end.
     Backlog,
     AgentRestart,
+    /// The agent stops running, and its motors stay on.
+    FrozenAgent(Latch),
     ClockStep(f64),
     HiddenMarker,
     DeadCamera,
@@ -28,6 +30,15 @@ pub(super) enum Fault {
     CoordinatorRestart,
     /// The coordinator is suspended, a second one starts, and the first is resumed. At the end the second is killed.
     SecondCoordinator,
+}
+
+/// What the motors of a frozen agent do.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Latch {
+    /// Hardware PWM keeps its duty.
+    LastDuty,
+    /// Software PWM freezes too, and leaves the left and the right pin high or low.
+    Pins([bool; 2]),
 }
 
 #[derive(Clone, Debug)]
@@ -45,6 +56,34 @@ impl Schedule {
         let mut random = Random::new(seed, Purpose::Network, 1);
         let count = random.integer(0, 12);
         Self((0..count).map(|_| Spell::new(&mut random)).collect())
+    }
+
+    /// The seed's schedule, with frozen agents and a stop near the start of each freeze.
+    pub(super) fn with_frozen_agents(seed: u64) -> Self {
+        let mut spells = Self::new(seed).0;
+        let mut random = Random::new(seed, Purpose::Network, 3);
+        for _ in 0..random.integer(1, 2) {
+            let robot = random.integer(1, ROBOTS as u32) as RobotId;
+            let pins = Latch::Pins([random.chance(0.6), random.chance(0.6)]);
+            let latch = if random.chance(0.5) { pins } else { Latch::LastDuty };
+            let frozen_at = random.uniform(2.0, STORM_TIME - 2.0);
+            spells.push(Spell {
+                time: frozen_at..frozen_at + random.uniform(0.1, 6.0),
+                robot,
+                fault: Fault::FrozenAgent(latch),
+            });
+
+            let stopped_at = frozen_at + random.uniform(-0.1, 1.5);
+            spells.push(Spell { time: stopped_at..stopped_at + random.uniform(0.5, 3.0), robot, fault: Fault::Stop });
+
+            // These take away the other evidence, or make old statuses arrive during the freeze.
+            for fault in [Fault::HiddenMarker, Fault::DeadCamera, Fault::Backlog, Fault::Jitter(1.0)] {
+                let start = frozen_at + random.uniform(-1.0, 1.0);
+                let time = start..start + random.uniform(0.05, 3.0);
+                spells.extend(random.chance(0.2).then_some(Spell { time, robot, fault }));
+            }
+        }
+        Self(spells)
     }
 
     pub(super) fn in_force(&self, now: f64) -> impl Iterator<Item = &Spell> {

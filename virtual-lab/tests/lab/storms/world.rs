@@ -1,6 +1,7 @@
 //! Coordinators, their broker and their operator, with the check on every order that they send.
 
-use super::radio::Radio;
+use super::radio::{MotorTruth, Radio};
+use super::runaways::Runaways;
 use super::schedule::{Fault, ROBOTS, STORM_TIME, Schedule, Spell};
 use super::verdicts;
 use crate::bench::{Plan, setting};
@@ -9,7 +10,7 @@ use jostle_logbook::entries::{Entry, Goal, Outcome, Summary};
 use jostle_shared::RobotId;
 use jostle_shared::protocol::{Observation, Order};
 use jostle_virtual_lab::FastRig;
-use std::cell::Cell;
+use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
@@ -18,6 +19,8 @@ const CALM: f64 = STORM_TIME + 12.0;
 const PATIENCE: f64 = 300.0;
 /// How long after its start a second coordinator is joined by the first again.
 const SUSPENSION: f64 = 2.5;
+/// An alarm can come this long after the motion, if the camera has failed in between.
+const MAX_ALARM_DELAY: f64 = 5.0;
 
 #[derive(Debug, Default)]
 pub(super) struct Counts {
@@ -29,6 +32,11 @@ pub(super) struct Counts {
     pub stops_during_rivalry: usize,
     pub restarts_while_stopped: usize,
     pub rivalries: usize,
+    /// Checks of a stop that was in force while a robot moved on latched motors.
+    pub checks_with_a_runaway: usize,
+    /// Stops that were confirmed while a robot stood with latched motors.
+    pub confirmations_by_camera: usize,
+    pub motion_alarms: usize,
 }
 
 pub(super) struct World<'a> {
@@ -45,7 +53,10 @@ pub(super) struct World<'a> {
     is_stop_kept: bool,
     /// When the stop that is in force was acknowledged.
     acknowledged_at: Option<f64>,
-    last_turning: Rc<Cell<f64>>,
+    motors: Rc<RefCell<MotorTruth>>,
+    runaways: Runaways,
+    /// When two coordinators last ran at once.
+    rivalry_at: f64,
     counts: &'a mut Counts,
 }
 
@@ -72,8 +83,8 @@ impl<'a> World<'a> {
         plan.setup.broker = Broker::Shared;
         plan.setup.goal_tolerance = 0.25;
         plan.setup.motion.speed = 0.15;
-        let last_turning = Rc::new(Cell::new(f64::NEG_INFINITY));
-        let radio = Radio::new(seed, schedule.clone(), last_turning.clone());
+        let motors = Rc::new(RefCell::new(MotorTruth { last_turning: f64::NEG_INFINITY, latched: BTreeSet::new() }));
+        let radio = Radio::new(seed, schedule.clone(), motors.clone());
         let mut world = Self {
             seed,
             rig: plan.rig(seed).with_network(Box::new(radio)),
@@ -85,7 +96,9 @@ impl<'a> World<'a> {
             started: 0,
             is_stop_kept: false,
             acknowledged_at: None,
-            last_turning,
+            motors,
+            runaways: Runaways::default(),
+            rivalry_at: f64::NEG_INFINITY,
             counts,
         };
         world.start_coordinator(true);
@@ -106,6 +119,7 @@ impl<'a> World<'a> {
             for index in 0..self.coordinators.len() {
                 self.tell(index, input.clone());
             }
+            self.check_runaways(now);
             self.check_the_stop(now);
         }
     }
@@ -182,7 +196,7 @@ impl<'a> World<'a> {
             Activity::Calibrating(_) => 2,
             _ => 0,
         };
-        self.counts.stops_while_moving[kind] += usize::from(now - self.last_turning.get() < 0.02);
+        self.counts.stops_while_moving[kind] += usize::from(now - self.motors.borrow().last_turning < 0.02);
         self.counts.stops_during_rivalry += usize::from(self.coordinators.len() > 1);
         self.press(index, Command::Stop);
         self.coordinators[index].owes_acknowledgement_since.get_or_insert(now);
@@ -198,19 +212,44 @@ impl<'a> World<'a> {
         self.coordinators[0].taken_out.clone().into_iter().for_each(|robot| self.press(0, Command::PutBack(robot)));
     }
 
+    /// For as long as a stop is in force, and not only when it is first answered, it must name every runaway.
+    fn check_runaways(&mut self, now: f64) {
+        if self.coordinators.len() > 1 {
+            self.rivalry_at = now;
+        }
+        self.runaways.update(now, &self.rig.room, &self.motors.borrow());
+        for coordinator in
+            self.coordinators.iter().filter(|coordinator| coordinator.is_braked && now >= coordinator.asleep_until)
+        {
+            for robot in &self.runaways.moving {
+                let is_named = coordinator.lab.rolling_robots().contains(robot);
+                assert!(is_named, "at {now} robot {robot} drives away, and the stop does not name it");
+                self.counts.checks_with_a_runaway += 1;
+            }
+        }
+    }
+
+    fn check_alarm(&mut self, robot: RobotId, now: f64) {
+        let since = now - MAX_ALARM_DELAY;
+        let has_a_cause = self.runaways.has_been_latched_since(robot, since) || self.rivalry_at >= since;
+        assert!(has_a_cause, "at {now} robot {robot} raises a false alarm");
+        self.counts.motion_alarms += 1;
+    }
+
     fn check_the_stop(&mut self, now: f64) {
         for coordinator in self.coordinators.iter_mut().filter(|coordinator| now >= coordinator.asleep_until) {
             let Some(since) = coordinator.owes_acknowledgement_since else { continue };
             if coordinator.lab.rolling_robots().is_empty() {
                 coordinator.owes_acknowledgement_since = None;
                 self.acknowledged_at.get_or_insert(now);
+                self.counts.confirmations_by_camera += usize::from(!self.motors.borrow().latched.is_empty());
             } else {
                 assert!(now - since.max(coordinator.asleep_until) < 3.5, "the stop of {since} is never acknowledged");
             }
         }
         if let Some(acknowledged_at) = self.acknowledged_at {
             assert!(
-                self.last_turning.get() <= acknowledged_at,
+                self.motors.borrow().last_turning <= acknowledged_at,
                 "a wheel turns at {now}, despite the stop of {acknowledged_at}"
             );
         }
@@ -284,6 +323,9 @@ impl<'a> World<'a> {
                         }
                         self.tell(listener, Input::Beacon { arrived: now, beacon: beacon.clone(), notes });
                     }
+                }
+                Output::Notice(trouble) if trouble.kind() == "unexpected_motion" => {
+                    self.check_alarm(trouble.robot().unwrap(), now)
                 }
                 Output::StopChanged { is_stopped } => self.is_stop_kept = is_stopped,
                 Output::TrialBegan(_) => self.coordinators[index].trial_began_at = now,

@@ -1,0 +1,51 @@
+//! Logs why each robot is held, whenever that changes.
+
+use crate::gate::Objection;
+use jostle_shared::RobotId;
+use std::collections::BTreeMap;
+use std::fmt;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum HoldReason {
+    Gate(Objection),
+    Disconnected,
+    /// The present activity has no order to move for the robot.
+    NoWork,
+}
+
+/// Each robot's latest reason, which is `None` while it may move.
+#[derive(Default)]
+pub(super) struct HoldLog(BTreeMap<RobotId, Option<HoldReason>>);
+
+impl HoldLog {
+    pub(super) fn update(&mut self, robot: RobotId, reason: Option<HoldReason>) {
+        if self.0.insert(robot, reason) == Some(reason) {
+            return;
+        }
+        match reason {
+            Some(reason) => tracing::debug!("robot {robot} is held: {reason}"),
+            None => tracing::debug!("robot {robot} may move"),
+        }
+    }
+}
+
+impl fmt::Display for HoldReason {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(match self {
+            Self::Gate(Objection::EmergencyStop) => "the emergency stop is in force",
+            Self::Gate(Objection::Paused) => "the lab is paused",
+            Self::Gate(Objection::Interrupted) => "the coordinator is ending",
+            Self::Gate(Objection::TakenOut) => "the operator has taken it out",
+            Self::Gate(Objection::OtherCoordinator) => "another coordinator is active",
+            Self::Gate(Objection::CommandUnconfirmed) => {
+                "the broker has not yet shown that no other coordinator is active"
+            }
+            Self::Gate(Objection::NoFreshFrame) => "there is no fresh camera frame",
+            Self::Gate(Objection::Unseen) => "the camera does not see its marker",
+            Self::Gate(Objection::LacksPolicy) => "it has not received the whole policy",
+            Self::Gate(Objection::LacksAction) => "the script has not answered in time",
+            Self::Disconnected => "its agent is not connected",
+            Self::NoWork => "the present activity does not need it to move",
+        })
+    }
+}

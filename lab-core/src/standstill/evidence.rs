@@ -1,0 +1,190 @@
+//! The evidence that one robot stands, and its alarm for unexpected motion.
+
+use super::check::StopDoubt;
+use super::motion::MotionDetector;
+use super::wheel_report::WheelReport;
+use crate::robots::Sight;
+use jostle_shared::geometry::Pose;
+use jostle_shared::protocol::{LEASE, MAX_ROUND_TRIP, Status};
+
+/// The longest that one order can keep a working agent's wheels turning, in any release.
+const MAX_ORDER_EFFECT: f64 = MAX_ROUND_TRIP + LEASE;
+/// Motion is expected for this long after an order's effect has ended, while the robot coasts.
+const BRAKING_TIME: f64 = 0.7;
+/// The camera must see a robot stand for this long to confirm a stop.
+const STANDING_TIME: f64 = 0.5;
+/// A robot that has stood for this long had come to rest, so a hand may explain its later motion.
+const MIN_REST_BEFORE_HANDLING: f64 = 0.25;
+/// A robot that has stood for this long, and then leaves the view while people handle robots, has been removed.
+const MIN_REST_BEFORE_REMOVAL: f64 = 2.0;
+/// Keeps rounding from making an order count as later than itself.
+const ROUNDING_MARGIN: f64 = 0.0005;
+
+/// What the rest of the lab knows about the robot at present.
+#[derive(Clone, Copy)]
+pub(super) struct Situation {
+    pub sight: Sight,
+    /// Whether frames are arriving. `sight` refers to the latest frame, however old that is.
+    pub has_frames: bool,
+    pub has_live_status: bool,
+    /// Whether people may be moving this robot by hand.
+    pub may_be_handled: bool,
+}
+
+pub(super) struct Evidence {
+    /// When this coordinator last ordered the robot to move.
+    ordered_at: f64,
+    /// Whether the robot could have acted on an order after its latest status.
+    has_open_order: bool,
+    /// Whether calibration gave that order, so that the robot may wear another marker than the one that is watched.
+    is_marker_in_doubt: bool,
+    /// The latest time at which another coordinator could have ordered the robot to move.
+    foreign_order_at: f64,
+    report: Option<WheelReport>,
+    motion: MotionDetector,
+    /// The longest that the robot has been seen standing since its last order to move.
+    longest_rest: f64,
+    is_removed: bool,
+    has_alarm: bool,
+}
+
+impl Default for Evidence {
+    fn default() -> Self {
+        Self {
+            ordered_at: f64::NEG_INFINITY,
+            has_open_order: false,
+            is_marker_in_doubt: false,
+            foreign_order_at: f64::NEG_INFINITY,
+            report: None,
+            motion: MotionDetector::default(),
+            longest_rest: 0.0,
+            is_removed: false,
+            has_alarm: false,
+        }
+    }
+}
+
+impl Evidence {
+    pub(super) fn handle_order_to_move(&mut self, now: f64, is_marker_in_doubt: bool) {
+        self.ordered_at = now;
+        self.has_open_order = true;
+        self.is_marker_in_doubt = is_marker_in_doubt;
+        self.longest_rest = 0.0;
+        self.is_removed = false;
+        self.end_alarm();
+    }
+
+    /// Another coordinator could have given the robot orders until `time`.
+    pub(super) fn allow_for_foreign_orders(&mut self, time: f64) {
+        self.foreign_order_at = self.foreign_order_at.max(time);
+        self.longest_rest = 0.0;
+        self.is_removed = false;
+    }
+
+    /// The robot is silent while another coordinator may be giving it orders.
+    pub(super) fn invalidate_report(&mut self) {
+        self.has_open_order = true;
+    }
+
+    /// `round_trip` is present if the status answers an observation.
+    pub(super) fn handle_status(&mut self, arrived: f64, status: &Status, round_trip: Option<f64>) {
+        let report = WheelReport::new(arrived, status, self.report);
+        let answers_a_later_order = round_trip.is_some_and(|time| arrived - time - ROUNDING_MARGIN > self.ordered_at);
+        let order_had_expired = report.sent_at > self.ordered_at + MAX_ORDER_EFFECT;
+        if answers_a_later_order || order_had_expired {
+            self.has_open_order = false;
+        }
+        self.is_removed &= report.is_stopped;
+        self.report = Some(report);
+    }
+
+    /// `unidentified_order_at` is the time of the last order to any robot whose marker could be this one.
+    pub(super) fn handle_sighting(&mut self, pose: Pose, captured: f64, unidentified_order_at: f64) {
+        self.motion.handle_sighting(pose, captured);
+        if captured < self.ordered_at.max(unidentified_order_at) + MAX_ORDER_EFFECT + BRAKING_TIME {
+            self.motion.discard_motion();
+        }
+        self.longest_rest = self.longest_rest.max(self.motion.standing_time(self.last_possible_order()));
+        self.is_removed = false;
+    }
+
+    /// The operator has taken the robot out of the arena.
+    pub(super) fn mark_removed(&mut self) {
+        self.is_removed = true;
+        self.end_alarm();
+    }
+
+    pub(super) fn update_alarm(&mut self, situation: Situation) {
+        // A robot that never came to rest is driven by its motors, whatever its agent reports.
+        let had_come_to_rest = self.longest_rest >= MIN_REST_BEFORE_HANDLING || !self.was_ever_ordered_to_move();
+        if situation.may_be_handled && had_come_to_rest && self.has_reported_a_stop() && !self.has_alarm {
+            self.motion.discard_motion();
+        }
+        if self.motion.is_moving() {
+            self.has_alarm = true;
+        } else if self.motion.has_settled() {
+            self.has_alarm = false;
+        }
+        if situation.sight != Sight::Gone {
+            return;
+        }
+        if situation.may_be_handled && self.longest_rest >= MIN_REST_BEFORE_REMOVAL {
+            self.mark_removed();
+        } else if situation.has_live_status && self.has_reported_a_stop() {
+            self.end_alarm();
+        }
+    }
+
+    pub(super) fn has_alarm(&self) -> bool {
+        self.has_alarm
+    }
+
+    pub(super) fn is_removed(&self) -> bool {
+        self.is_removed
+    }
+
+    pub(super) fn has_ever_connected(&self) -> bool {
+        self.report.is_some()
+    }
+
+    pub(super) fn was_ever_ordered_to_move(&self) -> bool {
+        self.ordered_at.is_finite()
+    }
+
+    /// Why the robot is not known to stand, if it is not.
+    pub(super) fn doubt(&self, situation: Situation) -> Option<StopDoubt> {
+        let reports_turning_wheels = self.report.is_some_and(|report| !report.is_stopped);
+        let is_in_view = situation.has_frames && situation.sight.can_steer();
+        if self.has_alarm {
+            Some(StopDoubt::SeenMoving)
+        } else if reports_turning_wheels && situation.has_live_status {
+            Some(StopDoubt::ReportsTurningWheels)
+        } else if self.has_reported_a_stop() || (is_in_view && self.is_seen_standing()) {
+            None
+        } else if is_in_view {
+            Some(StopDoubt::NoEvidence)
+        } else {
+            Some(StopDoubt::OutOfView)
+        }
+    }
+
+    /// Whether the latest status reports stopped wheels, and no order can have started them since.
+    fn has_reported_a_stop(&self) -> bool {
+        let is_conclusive = |report: WheelReport| report.sent_at > self.foreign_order_at + MAX_ORDER_EFFECT;
+        !self.has_open_order && self.report.is_some_and(|report| report.is_stopped && is_conclusive(report))
+    }
+
+    fn is_seen_standing(&self) -> bool {
+        let orders_ended_at = self.last_possible_order() + MAX_ORDER_EFFECT;
+        !self.is_marker_in_doubt && self.motion.standing_time(orders_ended_at) >= STANDING_TIME
+    }
+
+    fn last_possible_order(&self) -> f64 {
+        self.ordered_at.max(self.foreign_order_at)
+    }
+
+    fn end_alarm(&mut self) {
+        self.has_alarm = false;
+        self.motion.discard_motion();
+    }
+}
