@@ -40,10 +40,42 @@ impl Browser {
 
     #[track_caller]
     pub fn await_text(&self, selector: &str, text: &str) {
+        wait_until(text, || self.text(selector).contains(text));
+    }
+
+    /// The element's text, or nothing if it is hidden.
+    pub fn text(&self, selector: &str) -> String {
         let script = format!(
             "const found = document.querySelector({selector:?}); return found?.checkVisibility() ? found.textContent : ''"
         );
-        wait_until(text, || self.evaluate(&script).as_str().unwrap().contains(text));
+        self.evaluate(&script).as_str().unwrap().into()
+    }
+
+    /// Turns the browser into a touch screen of this width in pixels.
+    pub fn emulate_touch_screen(&self, width: u32) {
+        let screen = json!({"width": width, "height": 844, "deviceScaleFactor": 1, "mobile": true});
+        self.devtools("Emulation.setDeviceMetricsOverride", screen);
+        self.devtools("Emulation.setTouchEmulationEnabled", json!({"enabled": true}));
+    }
+
+    pub fn set_offline(&self, is_offline: bool) {
+        self.devtools("Network.enable", json!({}));
+        let conditions = json!({"offline": is_offline, "latency": 0, "downloadThroughput": -1, "uploadThroughput": -1});
+        self.devtools("Network.emulateNetworkConditions", conditions);
+    }
+
+    /// The point on the screen at this share of an element's width, and at half its height.
+    pub fn point_in(&self, selector: &str, share: f64) -> Value {
+        self.evaluate(&format!(
+            "const box = document.querySelector({selector:?}).getBoundingClientRect();
+             return {{x: box.left + {share} * box.width, y: box.top + box.height / 2}}"
+        ))
+    }
+
+    /// Touches whatever is at this point.
+    pub fn tap(&self, point: &Value) {
+        self.devtools("Input.dispatchTouchEvent", json!({"type": "touchStart", "touchPoints": [point]}));
+        self.devtools("Input.dispatchTouchEvent", json!({"type": "touchEnd", "touchPoints": []}));
     }
 
     pub fn click(&self, selector: &str) {
@@ -62,6 +94,10 @@ impl Browser {
         wait_until(&format!("{selector} to be usable"), || self.evaluate(&is_usable) == true);
         let found = self.post("/element", json!({"using": "css selector", "value": selector}));
         format!("/element/{}", found.as_object().unwrap().values().next().unwrap().as_str().unwrap())
+    }
+
+    fn devtools(&self, command: &str, parameters: Value) {
+        self.post("/goog/cdp/execute", json!({"cmd": command, "params": parameters}));
     }
 
     fn post(&self, route: &str, body: Value) -> Value {

@@ -29,6 +29,10 @@ impl Mosquitto {
         format!("mqtt://127.0.0.1:{}", self.port)
     }
 
+    pub fn signal(&self, signal: i32) {
+        self.process.as_ref().expect("the broker has been killed").signal(signal);
+    }
+
     pub fn kill(&mut self) {
         self.process = None;
     }

@@ -24,18 +24,29 @@ use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-/// Without a configured address, the console takes the first of these that is free. `coordinator stop` tries them all.
-pub(crate) const USUAL_PORTS: Range<u16> = 8642..8658;
+const FIRST_USUAL_PORT: u16 = 8642;
+const USUAL_PORT_COUNT: u16 = 16;
 const SHORTEST_TOKEN: usize = 12;
 
-const FILES: [(&str, &str, &str); 6] = [
+const FILES: [(&str, &str, &str); 9] = [
     ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
     ("/console.css", "text/css", include_str!("page/console.css")),
     ("/console.js", "text/javascript", include_str!("page/console.js")),
+    ("/controls.js", "text/javascript", include_str!("page/controls.js")),
     ("/drawing.js", "text/javascript", include_str!("page/drawing.js")),
     ("/past.js", "text/javascript", include_str!("page/past.js")),
+    ("/robots.js", "text/javascript", include_str!("page/robots.js")),
+    ("/status.js", "text/javascript", include_str!("page/status.js")),
     ("/tools.js", "text/javascript", include_str!("page/tools.js")),
 ];
+
+/// Without a configured address, the console takes the first of these that is free. `coordinator stop` tries them all.
+pub(crate) fn usual_ports() -> Range<u16> {
+    // Tests move the range, so that they can neither stop nor clear a lab that runs on the same machine.
+    let moved = std::env::var("JOSTLE_TEST_CONSOLE_PORT").ok().and_then(|port| port.parse().ok());
+    let first = moved.unwrap_or(FIRST_USUAL_PORT);
+    first..first.saturating_add(USUAL_PORT_COUNT)
+}
 
 /// Serves until the program ends, and returns the address.
 pub(crate) fn serve(listen: Option<SocketAddr>, subject: Subject) -> Result<SocketAddr> {
@@ -49,7 +60,7 @@ pub(crate) fn serve(listen: Option<SocketAddr>, subject: Subject) -> Result<Sock
         Some(address) => TcpListener::bind(address)
             .with_context(|| format!("the console cannot listen on {address}; choose another --console"))?,
         None => TcpListener::bind(
-            &USUAL_PORTS.chain([0]).map(|port| (Ipv4Addr::LOCALHOST, port).into()).collect::<Vec<SocketAddr>>()[..],
+            &usual_ports().chain([0]).map(|port| (Ipv4Addr::LOCALHOST, port).into()).collect::<Vec<SocketAddr>>()[..],
         )?,
     };
     listener.set_nonblocking(true)?;

@@ -1,10 +1,13 @@
-// The live console: polls the coordinator, shows its state, and passes on the operator's commands.
+// The live console: polls the coordinator and shows its state.
 
+import {handleState, setUpControls, showButtons} from "./controls.js";
 import {drawArena, drawChart, rates} from "./drawing.js";
 import {isShowingPast, setUpPast} from "./past.js";
+import {setUpTakeOutQuestion, showRobot, showTakeOutQuestion} from "./robots.js";
+import {showStatus} from "./status.js";
 import {describe, find, minutes, request, write} from "./tools.js";
 
-/** @import {Notice, Robot, State} from "./tools.js" */
+/** @import {Notice, State} from "./tools.js" */
 
 const POLL_INTERVAL = 80;
 /** Anything older than this many milliseconds is not shown as live. */
@@ -18,15 +21,7 @@ const trails = new Map();
 let state = null;
 /** @type {?ImageBitmap} */
 let picture = null;
-let [stateAt, pictureAt, failedAt, failure] = [-Infinity, -Infinity, -Infinity, ""];
-
-/** @param {string} route */
-async function command(route) {
-  const reply = await request(route, {method: "POST", timeout: 3000}).catch(() => null);
-  if (reply?.ok) return;
-  failure = `The command did not go through: ${reply ? (await reply.json()).error : "the coordinator does not answer"}.`;
-  failedAt = performance.now();
-}
+let [stateAt, pictureAt] = [-Infinity, -Infinity];
 
 async function poll() {
   const asked = performance.now();
@@ -59,6 +54,7 @@ async function fetchPicture() {
 function remember(fresh, asked) {
   if (fresh.trial?.trial_id !== state?.trial?.trial_id) trails.clear();
   [state, stateAt] = [fresh, asked];
+  handleState(fresh, asked);
   for (const {id, x, y} of fresh.robots.filter((robot) => robot.visible)) {
     const trail = trails.get(id) ?? [];
     const step = Math.hypot(x - (trail.at(-1)?.x ?? Infinity), y - (trail.at(-1)?.y ?? Infinity));
@@ -70,14 +66,9 @@ function show() {
   const now = performance.now();
   const live = now - stateAt < LIVE_FOR ? state : null;
   document.body.classList.toggle("offline", !live);
-  const stopped = live?.stopped ? "Emergency stop. The robots stand until it is cleared and Start is pressed." : "";
-  const alarm = live ? (now - failedAt < 5000 ? failure : stopped) : "No link to the coordinator. Nothing here is live, and these buttons may not work.";
-  write("#alarm", alarm).hidden = !alarm;
-  const running = live?.phase === "running";
-  write("#activity", !live ? "Link down" : live.stopped ? "Stopped" : live.paused && running ? "Paused" : live.activity);
-  find("#start", HTMLButtonElement).disabled = !live?.paused || live.stopped;
-  find("#pause", HTMLButtonElement).disabled = !live || live.paused;
-  find("#clear", HTMLElement).hidden = !live?.stopped;
+  showStatus(live);
+  showButtons(live);
+  showTakeOutQuestion();
   if (!isShowingPast()) showArena(live, now);
   if (live) showPanel(live);
 }
@@ -123,48 +114,13 @@ function showNotices(selector, notices) {
   list.replaceChildren(...notices.map(item));
 }
 
-/** @param {Robot} robot @param {number} lowBattery */
-function showRobot(robot, lowBattery) {
-  const card = document.getElementById(`robot-${robot.id}`) ?? addCard(robot.id);
-  const volts = robot.battery ?? robot.estimated_battery;
-  const low = volts !== null && volts < lowBattery;
-  const absence = robot.taken_out ? "taken out" : !robot.connected ? "not connected" : !robot.visible ? "not seen" : "";
-  const mode = absence || (robot.stalled ? "stalled" : robot.mode);
-  const colour = absence || ["stalled", "shaking", "stuck"].includes(mode) ? "warning" : mode === "blocked" ? "blocked" : "";
-  write(".mode", mode, card).className = `mode ${colour}`;
-  const battery = volts === null ? "– V" : `${robot.battery === null ? "≈ " : ""}${volts.toFixed(1)} V${low ? " low" : ""}`;
-  const roundTrip = robot.round_trip === null ? "– ms" : `${Math.round(1000 * robot.round_trip)} ms`;
-  write(".facts", `${battery} · ${roundTrip} · ${robot.stalls} ${robot.stalls === 1 ? "stall" : "stalls"}`, card).classList.toggle("warning", low);
-  write(".bench", robot.taken_out ? "Put back" : "Take out", card).dataset.action = robot.taken_out ? "put-back" : "take-out";
-}
-
-/** @param {number} id @returns {HTMLElement} */
-function addCard(id) {
-  const card = find("li", HTMLElement, document.importNode(find("#robot", HTMLTemplateElement).content, true));
-  card.id = `robot-${id}`;
-  write("b", String(id), card);
-  const bench = find(".bench", HTMLElement, card);
-  bench.addEventListener("click", () => command(`robots/${id}/${bench.dataset.action}`));
-  find(".flash", HTMLElement, card).addEventListener("click", () => command(`robots/${id}/flash`));
-  return find("#robots", HTMLElement).appendChild(card);
-}
-
-for (const action of ["start", "pause", "stop", "clear"]) {
-  find(`#${action}`, HTMLElement).addEventListener("click", () => command(action));
-}
-// The space bar must never press whichever button has the focus, which could be Start.
-for (const kind of /** @type {const} */ (["keydown", "keyup"])) {
-  document.addEventListener(kind, (event) => {
-    if (event.key !== " " || event.target === find("#token", HTMLElement)) return;
-    event.preventDefault();
-    if (kind === "keydown" && !event.repeat) void command("stop");
-  });
-}
 find("#login", HTMLElement).addEventListener("submit", (event) => {
   event.preventDefault();
   sessionStorage.setItem("token", find("#token", HTMLInputElement).value.trim());
 });
 // A request that hangs must not keep an old picture on show.
 setInterval(show, 250);
+setUpControls(show);
+setUpTakeOutQuestion();
 setUpPast();
 void poll();

@@ -4,16 +4,17 @@
 /** @typedef {{id: number, x: number, y: number, heading: number, goal_x: number, goal_y: number, blocked: boolean,
  *   seen: boolean, held: boolean, mode: string, visible?: boolean, playing?: boolean}} Figure */
 /** @typedef {Figure & {located: boolean, connected: boolean, visible: boolean, playing: boolean, taken_out: boolean,
- *   stalled: boolean, battery: ?number, estimated_battery: ?number, round_trip: ?number, stalls: number}} Robot */
+ *   stalled: boolean, motion_alarm: boolean, battery: ?number, estimated_battery: ?number, round_trip: ?number, stalls: number}} Robot */
 /** @typedef {{x: number, y: number}[][]} Outlines */
 /** @typedef {{name: string, walls: Outlines, obstacles: Outlines, regions: Outlines, lines: Outlines}} Scenario */
 /** @typedef {{message: string, fault: boolean}} Notice */
+/** @typedef {{confirmed: boolean, reason: ?string, removed_robots: number[], storage_problem: ?string}} Stop */
 /** @typedef {{trial_id: string, n: number, controller: string, sigma: number, duration: number, elapsed: number,
  *   goals: number, lost_share: number, goals_over_time: [number, number][]}} Trial */
 /** @typedef {{source: string, arena: number, arena_height: number, wall_margin: number, cone: ?Cone, low_battery: number, phase: string, activity: string,
  *   robots: Robot[], trial: ?Trial, troubles: Notice[], history: [string, Notice][], frame_age: ?number,
  *   campaign: ?{name: string, done: number, total: number, seconds_left: number},
- *   scenario: ?Scenario, stopped: boolean, paused: boolean}} State */
+ *   scenario: ?Scenario, stopped: boolean, paused: boolean, stop: ?Stop, brake_revision: number}} State */
 
 /**
  * @param {string} route

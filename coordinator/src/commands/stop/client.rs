@@ -1,0 +1,134 @@
+//! Requests to a console, and the check that it is a console that answers.
+
+use crate::console;
+use anyhow::Result;
+use jostle_shared::RobotId;
+use jostle_shared::text::printable;
+use reqwest::blocking::Client;
+use reqwest::redirect::Policy;
+use reqwest::{Method, StatusCode};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use std::io::Read;
+use std::time::Duration;
+
+/// A coordinator answers a stop within 1.5 s, whether or not it can confirm it.
+const REPLY_TIMEOUT: Duration = Duration::from_secs(3);
+/// Far above the state of the largest fleet.
+const MAX_REPLY_BYTES: u64 = 4 << 20;
+const MAX_REASON_CHARS: usize = 4000;
+
+pub(super) struct ConsoleClient(Client);
+
+/// Why a request has not had the wanted effect.
+pub(super) enum RequestError {
+    /// No connection could be made.
+    Unreachable,
+    /// The connection was made, but no whole reply came.
+    NoReply,
+    /// Some other server has answered, with this status.
+    NotAConsole(StatusCode),
+    NeedsToken,
+    /// The console has answered with this error.
+    Refused(String),
+}
+
+/// A console's reply to a command. Every release sends `stopped` and `paused`.
+#[derive(Deserialize)]
+pub(super) struct BrakeState {
+    stopped: bool,
+    paused: bool,
+    #[serde(default)]
+    pub removed_robots: Vec<RobotId>,
+}
+
+/// The keys of a console's state that `--clear` needs.
+#[derive(Deserialize)]
+pub(super) struct LabState {
+    pub stopped: bool,
+    pub source: String,
+    /// Releases before 0.3.0 have none.
+    brake_revision: Option<u32>,
+}
+
+#[derive(Deserialize)]
+struct ErrorReply {
+    error: String,
+}
+
+impl ConsoleClient {
+    pub(super) fn new() -> Result<Self> {
+        // A console never redirects. A proxy does, to its sign-in page.
+        let builder = Client::builder().no_proxy().redirect(Policy::none());
+        Ok(Self(builder.tls_built_in_root_certs(false).timeout(REPLY_TIMEOUT).build()?))
+    }
+
+    pub(super) fn stop(&self, address: &str) -> Result<BrakeState, RequestError> {
+        let reply: BrakeState = self.send(Method::POST, address, "stop")?;
+        if reply.stopped && reply.paused {
+            Ok(reply)
+        } else {
+            Err(RequestError::Refused("it has answered that the lab is not stopped".into()))
+        }
+    }
+
+    pub(super) fn state(&self, address: &str) -> Result<LabState, RequestError> {
+        self.send(Method::GET, address, "state")
+    }
+
+    /// Clears the stop that `state` shows, and starts the lab. A later stop stays in force.
+    pub(super) fn clear_and_start(&self, address: &str, state: &LabState) -> Result<(), RequestError> {
+        let query = state.brake_revision.map_or(String::new(), |revision| format!("?brake_revision={revision}"));
+        self.send::<BrakeState>(Method::POST, address, &format!("clear{query}"))?;
+        let reply: BrakeState = self.send(Method::POST, address, &format!("start{query}"))?;
+        if reply.stopped {
+            Err(RequestError::Refused("it has answered that the lab is still stopped".into()))
+        } else {
+            Ok(())
+        }
+    }
+
+    fn send<T: DeserializeOwned>(&self, method: Method, address: &str, route: &str) -> Result<T, RequestError> {
+        let mut request = self.0.request(method, format!("http://{address}/api/v1/{route}"));
+        if let Some(token) = console::token() {
+            request = request.bearer_auth(token);
+        }
+        let reply = request.send().map_err(|error| match error.is_connect() || error.is_builder() {
+            true => RequestError::Unreachable,
+            false => RequestError::NoReply,
+        })?;
+        let status = reply.status();
+        let mut body = Vec::new();
+        reply.take(MAX_REPLY_BYTES).read_to_end(&mut body).map_err(|_| RequestError::NoReply)?;
+        let not_a_console = |_| RequestError::NotAConsole(status);
+        if status == StatusCode::OK {
+            return serde_json::from_slice(&body).map_err(not_a_console);
+        }
+        let ErrorReply { error } = serde_json::from_slice(&body).map_err(not_a_console)?;
+        Err(match status {
+            StatusCode::UNAUTHORIZED => RequestError::NeedsToken,
+            _ => RequestError::Refused(printable(&error, MAX_REASON_CHARS)),
+        })
+    }
+}
+
+impl RequestError {
+    /// Whether a coordinator may be running at the address.
+    pub(super) fn may_be_a_coordinator(&self) -> bool {
+        !matches!(self, Self::Unreachable | Self::NotAConsole(_))
+    }
+
+    pub(super) fn describe(&self, address: &str) -> String {
+        match self {
+            Self::Unreachable => format!("no coordinator answers at {address}"),
+            Self::NoReply => {
+                format!("no coordinator answers at {address}, though the port is open; it may be suspended")
+            }
+            Self::NotAConsole(status) => {
+                format!("no coordinator answers at {address}; the server there is not a console, and answers {status}")
+            }
+            Self::NeedsToken => format!("{address}: the console needs its token; set JOSTLE_CONSOLE_TOKEN"),
+            Self::Refused(reason) => format!("{address}: {reason}"),
+        }
+    }
+}

@@ -1,0 +1,58 @@
+// The heading and the banner. They never claim more than the coordinator has confirmed.
+
+import {getPendingStop, recentFailure} from "./controls.js";
+import {write} from "./tools.js";
+
+/** @import {PendingStop} from "./controls.js" */
+/** @import {State, Stop} from "./tools.js" */
+
+/** A STOP that has been under way for longer, in milliseconds, is reported as not having arrived. */
+const STOP_TRANSIT_TIME = 500;
+const LINK_DOWN = "No link to the coordinator. Nothing here is live, and robots may be moving.";
+
+/** @param {?State} live The state, if it is recent. */
+export function showStatus(live) {
+  const pendingStop = getPendingStop();
+  const moving = live?.robots.filter((robot) => robot.motion_alarm).map((robot) => robot.id) ?? [];
+  const warnings = [
+    pendingStop && describePendingStop(pendingStop),
+    !live && LINK_DOWN,
+    moving.length > 0 && `Moving although told to stand: ${nameRobots(moving)}. Switch off any robot that nobody is carrying.`,
+    live?.stop && !live.stop.confirmed && `Emergency stop, NOT CONFIRMED (${live.stop.reason}). Robots may be moving.`,
+    live?.stop?.storage_problem && `Emergency stop: ${live.stop.storage_problem}.`,
+  ].filter(Boolean);
+  const confirmation = live?.stop?.confirmed && warnings.length === 0 ? describeConfirmedStop(live.stop) : "";
+  const banner = write("#alarm", confirmation || warnings.join("\n"));
+  banner.hidden = !banner.textContent;
+  banner.classList.toggle("confirmed", confirmation !== "");
+  write("#failure", recentFailure()).hidden = !recentFailure();
+  write("#activity", heading(live, pendingStop !== null, moving.length > 0));
+}
+
+/** @param {?State} live @param {boolean} hasPendingStop @param {boolean} hasMotionAlarm @returns {string} */
+function heading(live, hasPendingStop, hasMotionAlarm) {
+  if (hasPendingStop) return "Sending STOP";
+  if (!live) return "Link down";
+  if (live.stop) return live.stop.confirmed ? "Stopped" : "Stop not confirmed";
+  if (hasMotionAlarm) return "Unexpected motion";
+  return live.paused && live.phase === "running" ? "Paused" : live.activity;
+}
+
+/** @param {PendingStop} stop @returns {string} */
+function describePendingStop({pressedAt, acknowledgedAt, problem}) {
+  if (acknowledgedAt < Infinity) return "STOP has arrived. Waiting for the lab's state.";
+  if (!problem && performance.now() - pressedAt < STOP_TRANSIT_TIME) return "Sending STOP.";
+  const cause = problem || "the coordinator does not answer";
+  return `STOP has not arrived, as far as this page can tell: ${cause}. The page keeps sending it.`;
+}
+
+/** @param {Stop} stop @returns {string} */
+function describeConfirmedStop({removed_robots: removed}) {
+  const assumption = removed.length > 0 ? ` Assumed to have been lifted out: ${nameRobots(removed)}.` : "";
+  return `Emergency stop. The robots stand until it is cleared and Start is pressed.${assumption}`;
+}
+
+/** @param {number[]} ids @returns {string} */
+function nameRobots(ids) {
+  return ids.map((id) => `robot ${id}`).join(", ");
+}
