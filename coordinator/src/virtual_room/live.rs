@@ -1,5 +1,6 @@
 //! The virtual room in real time, and who drives each of its robots.
 
+use super::clock::RoomClock;
 use super::wifi_relay;
 use anyhow::Result;
 use jostle_lab_core::Seat;
@@ -17,6 +18,7 @@ use std::time::Instant;
 #[derive(Clone)]
 pub(crate) struct LiveRoom {
     room: Arc<Mutex<Room>>,
+    clock: Arc<Mutex<RoomClock>>,
     seats: Arc<Mutex<BTreeMap<RobotId, Seat>>>,
     opened: Instant,
 }
@@ -30,7 +32,7 @@ struct Chassis {
 
 impl LiveRoom {
     pub(crate) fn new(room: Room) -> Self {
-        Self { room: Arc::new(Mutex::new(room)), seats: Arc::default(), opened: Instant::now() }
+        Self { room: Arc::new(Mutex::new(room)), clock: Arc::default(), seats: Arc::default(), opened: Instant::now() }
     }
 
     pub(crate) fn markers(&self) -> Vec<MovingMarker> {
@@ -40,7 +42,9 @@ impl LiveRoom {
     pub(crate) fn at_present(&self) -> MutexGuard<'_, Room> {
         let mut room = self.room.lock().unwrap_or_else(PoisonError::into_inner);
         // Whole milliseconds spare a crowd's agents from each running the physics for a few microseconds.
-        room.advance_to(self.opened.elapsed().as_millis() as f64 / 1e3);
+        let wall_time = self.opened.elapsed().as_millis() as f64 / 1e3;
+        let room_time = self.clock.lock().unwrap_or_else(PoisonError::into_inner).advance(wall_time);
+        room.advance_to(room_time);
         room
     }
 

@@ -1,5 +1,6 @@
 //! The virtual room that a configuration describes.
 
+mod clock;
 mod live;
 mod motor_port;
 mod wifi_relay;
