@@ -1,6 +1,7 @@
 //! USB cameras and GStreamer pipelines, through OpenCV.
 
-use super::{Outlet, age_by, seconds_ago};
+use super::Outlet;
+use super::timestamps::{CaptureTimes, instant_of};
 use crate::config::{CameraSettings, CameraSource};
 use anyhow::{Result, ensure};
 use opencv::prelude::*;
@@ -18,6 +19,7 @@ pub(super) fn film(settings: &CameraSettings, outlet: &mut Outlet) -> Result<()>
         capture.is_opened()?,
         "GStreamer cannot start camera.pipeline; try it with gst-launch-1.0, and end it with appsink"
     );
+    let mut capture_times = CaptureTimes::new(settings.lag);
     let mut picture = Mat::default();
     while !outlet.is_closing() {
         ensure!(
@@ -26,8 +28,7 @@ pub(super) fn film(settings: &CameraSettings, outlet: &mut Outlet) -> Result<()>
         );
         // Video4Linux stamps each buffer by the monotonic clock.
         let stamp = is_usb.then(|| capture.get(videoio::CAP_PROP_POS_MSEC).ok()).flatten();
-        let captured =
-            seconds_ago(stamp.and_then(|stamp| age_by(libc::CLOCK_MONOTONIC, stamp / 1e3)).unwrap_or(settings.lag));
+        let captured = capture_times.resolve(stamp.and_then(|stamp| instant_of(libc::CLOCK_MONOTONIC, stamp / 1e3)));
         outlet.deliver(|image| image.fill_from(&picture).map(|()| captured))?;
     }
     Ok(())

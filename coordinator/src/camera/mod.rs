@@ -3,6 +3,9 @@
 mod capture;
 mod rendered;
 mod rpicam;
+mod timestamps;
+
+pub(crate) use timestamps::kernel_clock;
 
 use crate::config::{CameraSource, Config};
 use crate::virtual_room::{LiveRoom, new_renderer};
@@ -16,6 +19,8 @@ use std::time::{Duration, Instant};
 const FIRST_FRAME_TIMEOUT: Duration = Duration::from_secs(25);
 const FRAME_WAIT: Duration = Duration::from_millis(100);
 const RESTART_PAUSE: Duration = Duration::from_millis(300);
+/// A longer gap between two captures, in frame intervals, means that a frame is missing.
+const MAX_FRAME_INTERVALS: f64 = 1.8;
 
 /// Delivers frames until the outlet closes or the camera fails.
 type Film = Box<dyn FnMut(&mut Outlet) -> Result<()> + Send>;
@@ -44,6 +49,8 @@ struct Outlet {
     slot: Arc<Slot>,
     /// Images are used again, since fresh pages for each would cost more than tracking does.
     images: Vec<Arc<Gray>>,
+    frame_time: f64,
+    last_capture: Option<Instant>,
 }
 
 impl Camera {
@@ -66,9 +73,11 @@ impl Camera {
             }
         };
         let slot = Arc::new(Slot::default());
-        let mut outlet = Outlet { slot: slot.clone(), images: Vec::new() };
+        let mut outlet =
+            Outlet { slot: slot.clone(), images: Vec::new(), frame_time: 1.0 / config.camera.fps, last_capture: None };
         let thread = std::thread::spawn(move || {
             while let Err(error) = film(&mut outlet) {
+                tracing::debug!("the camera has failed, and is restarted: {error:#}");
                 outlet.slot.state().1 = Some(format!("the camera has failed: {error:#}"));
                 outlet.slot.changed.notify_all();
                 if outlet.is_closing() {
@@ -124,24 +133,16 @@ impl Outlet {
         let mut image = free.map(|index| self.images.swap_remove(index)).unwrap_or_default();
         let captured = fill(Arc::make_mut(&mut image))?;
         self.images.push(image.clone());
-        *self.slot.state() = (Some(Shot { image, captured, received: Instant::now() }), None);
+        let shot = Shot { image, captured, received: Instant::now() };
+        let (overtaken, _) = std::mem::replace(&mut *self.slot.state(), (Some(shot), None));
         self.slot.changed.notify_all();
+        if overtaken.is_some() {
+            tracing::debug!("frame dropped: the tracker had not taken it when the next one arrived");
+        }
+        let gap = self.last_capture.replace(captured).map_or(0.0, |last| (captured - last).as_secs_f64());
+        if gap > MAX_FRAME_INTERVALS * self.frame_time {
+            tracing::debug!("frames dropped by the camera: {gap:.3} s between two captures");
+        }
         Ok(())
     }
-}
-
-fn seconds_ago(seconds: f64) -> Instant {
-    Instant::now().checked_sub(Duration::from_secs_f64(seconds)).unwrap_or_else(Instant::now)
-}
-
-/// How long ago one of the kernel's clocks read `stamp` seconds, if that is plausible for a frame.
-fn age_by(clock: libc::clockid_t, stamp: f64) -> Option<f64> {
-    Some(kernel_clock(clock) - stamp).filter(|age| (0.0..30.0).contains(age))
-}
-
-pub(crate) fn kernel_clock(clock: libc::clockid_t) -> f64 {
-    let mut now = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: the call writes only to `now`.
-    unsafe { libc::clock_gettime(clock, &mut now) };
-    now.tv_sec as f64 + now.tv_nsec as f64 / 1e9
 }

@@ -1,6 +1,7 @@
 //! The virtual lab's camera.
 
-use super::{Outlet, seconds_ago};
+use super::Outlet;
+use super::timestamps::CaptureTimes;
 use crate::config::Config;
 use crate::virtual_room::LiveRoom;
 use anyhow::Result;
@@ -17,6 +18,7 @@ pub(super) fn film(room: &LiveRoom, renderer: &mut Renderer, config: &Config, ou
     let lag = Duration::from_secs_f64(config.virtual_lab.settings.camera_lag);
     let opened = Instant::now();
     let (mut next_capture, mut drawing_time) = (Instant::now(), Duration::ZERO);
+    let mut capture_times = CaptureTimes::new(settings.lag);
     let mut exposed = VecDeque::new();
     while !outlet.is_closing() {
         let now = Instant::now();
@@ -34,7 +36,7 @@ pub(super) fn film(room: &LiveRoom, renderer: &mut Renderer, config: &Config, ou
         outlet.deliver(|image| {
             (image.width, image.height) = (settings.width, settings.height);
             renderer.photograph(&markers, &optics, (captured - opened).as_secs_f64(), &mut image.pixels);
-            Ok(if flaws.no_timestamps { seconds_ago(settings.lag) } else { captured })
+            Ok(capture_times.resolve((!flaws.no_timestamps).then_some(captured)))
         })?;
         drawing_time = (drawing_time * 7 + now.elapsed()) / 8;
     }

@@ -3,7 +3,8 @@
 //! It writes YUV 4:2:0 frames with padded rows and no header to standard output, and after each a text record of
 //! metadata to a second pipe. The Y plane is the grey image.
 
-use super::{Outlet, age_by, seconds_ago};
+use super::Outlet;
+use super::timestamps::{CaptureTimes, instant_of};
 use crate::config::CameraSettings;
 use anyhow::{Context, Result, anyhow, bail};
 use std::collections::VecDeque;
@@ -53,12 +54,14 @@ impl Rpicam {
         if camera.settings.row_alignment.is_none() {
             camera.stride = camera.measure_stride()?.unwrap_or(stride);
         }
+        tracing::debug!("each row of a frame has {} bytes", camera.stride);
         Ok(camera)
     }
 
     pub(super) fn film(&self, outlet: &mut Outlet) -> Result<()> {
         let CameraSettings { width, height, lag, .. } = self.settings;
         let mut process = self.start(&[])?;
+        let mut capture_times = CaptureTimes::new(lag);
         let mut colour = vec![0; self.stride * height / 2];
         for frame in 0.. {
             if outlet.is_closing() {
@@ -71,7 +74,7 @@ impl Rpicam {
                 process.timeout = FRAME_TIMEOUT;
                 let mut stamps = std::iter::from_fn(|| process.stamps.recv_timeout(METADATA_WAIT).ok());
                 let stamp = stamps.find(|&(number, _)| number >= frame).filter(|&(number, _)| number == frame);
-                Ok(seconds_ago(stamp.and_then(|(_, stamp)| age_by(libc::CLOCK_BOOTTIME, stamp)).unwrap_or(lag)))
+                Ok(capture_times.resolve(stamp.and_then(|(_, stamp)| instant_of(libc::CLOCK_BOOTTIME, stamp))))
             })?;
         }
         Ok(())
@@ -112,6 +115,7 @@ impl Rpicam {
         if !self.settings.mode.is_empty() {
             command.args(["--mode", &self.settings.mode]);
         }
+        tracing::debug!("starting the camera: {command:?}");
         // Its own group keeps Ctrl-C from it, and the death signal frees the camera if the coordinator is killed.
         // SAFETY: both calls are safe between fork and exec.
         unsafe {

@@ -33,6 +33,10 @@ impl Passwords {
         self.0.get(user).cloned()
     }
 
+    pub(crate) fn secrets(self) -> impl Iterator<Item = String> {
+        self.0.into_values()
+    }
+
     /// Gives each of `users` that has no password a random one, and returns how many those were.
     pub(crate) fn extend_file(path: &Path, users: impl IntoIterator<Item = String>) -> Result<usize> {
         let Self(mut passwords) = if path.exists() { Self::load(path)? } else { Self::default() };

@@ -1,5 +1,7 @@
 //! `coordinator doctor`
 
+mod archive;
+mod bundle;
 mod camera;
 
 use super::{DatabaseArgs, recording};
@@ -8,6 +10,7 @@ use crate::desk::Picture;
 use crate::output;
 use crate::session::{Options, Session};
 use anyhow::{Result, ensure};
+use bundle::Bundle;
 use jostle_lab_core::{LinkStalls, RobotSnapshot, Task, Trouble};
 use jostle_shared::VERSION;
 use jostle_shared::limits::within;
@@ -25,7 +28,9 @@ const LEAST_FREE_BYTES: f64 = 1e9;
 
 /// Check the camera, corners, calibration, broker, database, disk and every robot. No robot moves.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  coordinator doctor --config lab.toml")]
+#[command(after_help = "Examples:
+  coordinator doctor --config lab.toml
+  coordinator doctor --config lab.toml --bundle report.zip")]
 pub(crate) struct Args {
     /// The lab's configuration. Without one, the virtual lab is checked.
     #[arg(long, value_name = "FILE")]
@@ -39,6 +44,10 @@ pub(crate) struct Args {
     /// For how long to watch the camera and the robots' links. Stalls of Wi-Fi can be ten seconds apart.
     #[arg(long, value_name = "SECONDS", default_value_t = 20.0)]
     watch: f64,
+    /// Also write versions, settings, findings and a raw frame to this archive, without secrets. It is a ZIP file,
+    /// unless its name ends in .tar, .tar.gz or .tgz.
+    #[arg(long, value_name = "FILE")]
+    bundle: Option<PathBuf>,
     #[command(flatten)]
     database: DatabaseArgs,
 }
@@ -48,8 +57,31 @@ type Finding = Result<String, String>;
 
 pub(crate) fn run(args: Args) -> Result<()> {
     within("--watch", args.watch, 1.0, 3600.0)?;
+    let mut bundle = args.bundle.as_deref().map(Bundle::create).transpose()?;
+    let outcome = examine(&args, bundle.as_mut());
+    // A bundle is most useful when something has failed, so it is written in any case.
+    if let Some((mut bundle, path)) = bundle.zip(args.bundle) {
+        if let Err(error) = &outcome {
+            bundle.add_error(error);
+        }
+        bundle.write()?;
+        output::say(format!(
+            "Wrote {}. It may hold a picture of the lab, so look at it before you share it.",
+            path.display()
+        ));
+    }
+    let failures = outcome?;
+    ensure!(failures == 0, "{failures} checks failed");
+    Ok(())
+}
+
+/// Reports each check, and returns how many have failed.
+fn examine(args: &Args, mut bundle: Option<&mut Bundle>) -> Result<usize> {
     let mut config = Config::load(args.config.as_deref())?;
-    config.broker.url = args.broker.or(config.broker.url);
+    config.broker.url = args.broker.clone().or(config.broker.url);
+    if let Some(bundle) = &mut bundle {
+        bundle.add_secrets_of(&config);
+    }
     args.database.apply(&mut config)?;
     if config.robots.ids.is_empty() {
         config.enrol(3)?;
@@ -57,14 +89,12 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let lab_name = if config.is_virtual() { "virtual lab" } else { "lab" };
     output::say(format!("Checking the {lab_name}, which takes {:.0} s.", SETTLING_TIME + args.watch));
     let config = Arc::new(config);
-    let mut failures = 0;
+    let mut findings = Vec::new();
     let mut check = |name: &str, finding: Finding| {
         let (ok, detail) = (finding.is_ok(), finding.unwrap_or_else(|problem| problem));
-        failures += usize::from(!ok);
-        output::report(
-            &json!({"check": name, "ok": ok, "detail": detail}),
-            format!("{} {name:<12} {detail}", if ok { "ok  " } else { "FAIL" }),
-        );
+        let line = json!({"check": name, "ok": ok, "detail": detail});
+        output::report(&line, format!("{} {name:<12} {detail}", if ok { "ok  " } else { "FAIL" }));
+        findings.push(line);
     };
     let mut session = Session::start(config.clone(), Options::default())?;
     let broker =
@@ -88,8 +118,10 @@ pub(crate) fn run(args: Args) -> Result<()> {
             check(&format!("robot {id}"), robot_finding(&config, robot, &lab.troubles, SETTLING_TIME + args.watch));
         }
     }
-    ensure!(failures == 0, "{failures} checks failed");
-    Ok(())
+    if let Some(bundle) = bundle {
+        bundle.add_results(&config, &findings, &lab, picture.as_ref())?;
+    }
+    Ok(findings.iter().filter(|finding| finding["ok"] == false).count())
 }
 
 fn corners_finding(troubles: &[Trouble], picture: Option<&Picture>) -> Finding {

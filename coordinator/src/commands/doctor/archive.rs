@@ -1,0 +1,44 @@
+//! Packs files into a ZIP or tar archive, as the archive's name asks.
+
+use anyhow::Result;
+use flate2::Compression;
+use flate2::write::GzEncoder;
+use std::io::{Cursor, Write};
+use std::path::Path;
+use zip::write::{SimpleFileOptions, ZipWriter};
+
+/// A name and its contents.
+pub(super) type Member = (&'static str, Vec<u8>);
+
+pub(super) fn pack(path: &Path, members: &[Member]) -> Result<Vec<u8>> {
+    let name = path.to_string_lossy().to_lowercase();
+    if name.ends_with(".tar.gz") || name.ends_with(".tgz") {
+        let encoder = GzEncoder::new(Vec::new(), Compression::fast());
+        Ok(write_tar(encoder, members)?.finish()?)
+    } else if name.ends_with(".tar") {
+        write_tar(Vec::new(), members)
+    } else {
+        write_zip(members)
+    }
+}
+
+fn write_zip(members: &[Member]) -> Result<Vec<u8>> {
+    let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
+    for (name, contents) in members {
+        archive.start_file(*name, SimpleFileOptions::default())?;
+        archive.write_all(contents)?;
+    }
+    Ok(archive.finish()?.into_inner())
+}
+
+fn write_tar<W: Write>(out: W, members: &[Member]) -> Result<W> {
+    let mut archive = tar::Builder::new(out);
+    for (name, contents) in members {
+        let mut header = tar::Header::new_gnu();
+        header.set_size(contents.len() as u64);
+        header.set_mode(0o644);
+        header.set_mtime(chrono::Utc::now().timestamp().unsigned_abs());
+        archive.append_data(&mut header, name, contents.as_slice())?;
+    }
+    Ok(archive.into_inner()?)
+}
