@@ -109,8 +109,7 @@ fn a_miswired_robot_is_calibrated_under_the_camera_and_then_reaches_goals() {
 #[test]
 fn the_doctor_passes_a_sound_lab_and_gives_remedies_for_a_broken_one() {
     let (_alone, folder, influx) = (alone(), Folder::default(), Influx::start(false));
-    let slow = SMALL_CAMERA.to_string() + "fps = 10\n";
-    folder.write("sound.toml", slow);
+    folder.write("sound.toml", format!("{SMALL_CAMERA}fps = 10\n{RELIABLE_WIFI}"));
     assert_eq!(
         folder
             .run(&format!("coordinator doctor --watch 2 --config sound.toml --influx-url {} --json", influx.url()))

@@ -62,7 +62,7 @@ fn the_fullest_batteries_play_and_a_low_one_pauses_the_campaign() {
 #[test]
 fn a_live_campaign_repeats_a_spoiled_trial_and_keeps_its_record() {
     let (_alone, folder) = (alone(), Folder::default());
-    folder.write("lab.toml", format!("{SMALL_CAMERA}[motion]\nspeed = 0.25\nturn_speed = 3"));
+    folder.write("lab.toml", format!("{SMALL_CAMERA}{RELIABLE_WIFI}[motion]\nspeed = 0.25\nturn_speed = 3"));
     folder.write("plan.toml", "team_sizes = [2]\nsigmas = [1]\nduration = 5");
     let mut campaign = folder.start("coordinator campaign plan.toml --config lab.toml --json");
     let console = campaign.await_text("Console: ");

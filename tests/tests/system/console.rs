@@ -1,6 +1,6 @@
 //! The console, in Chromium and from scripts.
 
-use crate::number;
+use crate::{assert_no_fault_but_lost_time, longest_frame_gap};
 use jostle_system_tests::*;
 use std::io::Write;
 
@@ -40,6 +40,7 @@ fn an_operator_starts_a_trial_sees_robots_move_and_stops_them() {
     }
     lab.await_motion([1]);
     browser.click("#robot-1 .bench");
+    browser.click("#confirm");
     lab.assert_stand([1], now());
     browser.await_text("#troubles", "robot 1 was taken out");
     let listener = Mqtt::connect(lab.broker.port, None, "jostle/robot-3/observation").unwrap();
@@ -110,7 +111,9 @@ fn browsers_that_never_read_do_not_hold_up_the_trial() {
     lab.await_motion(1..=2);
     let _stalled: Vec<_> = (0..8).map(stall).collect();
     let summary = lab.coordinator.succeed().json();
-    assert!(summary["status"] == "complete" && number(&summary["dropped_messages"]) == 0.0, "{summary}");
+    assert_no_fault_but_lost_time(&lab.folder, &summary);
+    assert_eq!(summary["dropped_messages"], 0);
+    assert!(longest_frame_gap(&lab.folder) < 0.5, "{summary}");
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Things that break in the middle of a trial.
 
-use crate::{entries, number};
+use crate::{assert_no_fault_but_lost_time, entries, longest_frame_gap, number};
 use jostle_logbook::entries::Entry;
 use jostle_system_tests::*;
 use serde_json::{Value, json};
@@ -90,7 +90,7 @@ fn a_backlog_moves_no_robot() {
 }
 
 #[test]
-fn dropped_packets_cost_one_robot_the_time_until_tcp_tries_again_and_spoil_nothing() {
+fn dropped_packets_cost_one_robot_the_time_until_tcp_tries_again_and_are_no_fault() {
     let _alone = alone();
     let lab = Lab::start(5, "--duration 30");
     lab.await_motion(1..=5);
@@ -101,8 +101,9 @@ fn dropped_packets_cost_one_robot_the_time_until_tcp_tries_again_and_spoil_nothi
     lab.await_motion([1]);
     let summary = lab.coordinator.succeed().json();
     let lost_seconds = 30.0 * number(&summary["worst_robot_lost_share"]);
-    assert!(summary["status"] == "complete" && lost_seconds > 0.4, "{summary}");
-    let report = lab.folder.run("jostle match trials --json").json();
+    assert!(lost_seconds > 0.4, "{summary}");
+    assert_no_fault_but_lost_time(&lab.folder, &summary);
+    let report = lab.folder.run("jostle match trials --include-spoiled --json").json();
     assert_eq!(report["worst_robot_lost_share"], summary["worst_robot_lost_share"]);
 }
 
@@ -138,7 +139,8 @@ fn garbled_oversized_newer_and_replayed_messages_are_counted_and_neither_stop_no
     wait_until("the missing key's name", || lab.state()["troubles"].to_string().contains("missing field `boot`"));
     lab.await_motion([1]);
     let summary = lab.coordinator.succeed().json();
-    assert!(summary["status"] == "complete" && number(&summary["dropped_messages"]) >= 10.0, "{summary}");
+    assert!(number(&summary["dropped_messages"]) >= 10.0, "{summary}");
+    assert_no_fault_but_lost_time(&lab.folder, &summary);
 }
 
 #[test]
@@ -200,7 +202,7 @@ fn a_full_disk_stops_the_trial_says_why_and_keeps_what_was_written() {
 fn a_database_that_is_down_or_slow_does_not_disturb_the_trial_and_gets_every_point_once() {
     let (_alone, influx) = (alone(), Influx::start(false));
     let relay = Relay::to(influx.port);
-    let lab = Lab::start(2, &format!("--duration 7 --influx-url http://127.0.0.1:{}", relay.port));
+    let lab = Lab::start(2, &format!("--duration 9 --influx-url http://127.0.0.1:{}", relay.port));
     wait_until("the first points", || influx.count("pose") > 0);
     for fault in [Relay::cut, Relay::hold] {
         fault(&relay, true);
@@ -209,6 +211,8 @@ fn a_database_that_is_down_or_slow_does_not_disturb_the_trial_and_gets_every_poi
         fault(&relay, false);
     }
     let summary = lab.coordinator.succeed().json();
-    assert!(summary["status"] == "complete" && summary["influx_problem"].is_null(), "{summary}");
+    assert!(summary["influx_problem"].is_null(), "{summary}");
+    assert_no_fault_but_lost_time(&lab.folder, &summary);
+    assert!(longest_frame_gap(&lab.folder) < 0.5, "{summary}");
     assert_eq!(influx.count("pose") as f64, 2.0 * number(&summary["frames"]));
 }

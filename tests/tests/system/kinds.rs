@@ -1,5 +1,6 @@
 //! A virtual lab moves no real robot, and a real lab takes no virtual one.
 
+use crate::assert_no_fault_but_lost_time;
 use jostle_system_tests::*;
 
 const REFUSAL: &str = "robot 1 is refused";
@@ -35,7 +36,8 @@ fn a_real_robot_that_is_switched_on_during_a_virtual_trial_stands_and_spoils_not
     Console::of(&mut coordinator).await_activity("Trial running");
     let real = released::Agent::start(1, broker.port, None);
     let finished = coordinator.succeed();
-    assert!(finished.json()["status"] == "complete" && finished.stderr.contains(REFUSAL), "{}", finished.stderr);
+    assert!(finished.stderr.contains(REFUSAL), "{}", finished.stderr);
+    assert_no_fault_but_lost_time(&folder, &finished.json());
     assert_eq!(real.orders_to_move(), []);
 }
 

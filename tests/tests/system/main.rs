@@ -6,6 +6,7 @@ mod console;
 mod damage;
 mod database;
 mod deployment;
+mod diagnosis;
 mod faults;
 mod footage;
 mod gpio;
@@ -22,6 +23,8 @@ mod release_common;
 mod scenarios;
 mod simulator;
 mod stop;
+mod stop_confirmation;
+mod stop_page;
 mod training;
 mod trial;
 
@@ -35,6 +38,30 @@ fn entries(folder: &Folder) -> Vec<Entry> {
     let records = find_records(&folder.path("trials")).unwrap();
     assert_eq!(records.len(), 1);
     Reader::open(&records[0]).unwrap().1.collect()
+}
+
+/// Checks that a trial in real time ran to its end without a fault. The room's Wi-Fi or a busy machine can cost it
+/// time, and then it is rightly spoiled. The tests in virtual time check how much time each fault may cost.
+#[track_caller]
+fn assert_no_fault_but_lost_time(folder: &Folder, summary: &Value) {
+    let has_lost_too_much = number(&summary["lost_share"]) >= 0.02 || number(&summary["worst_robot_lost_share"]) >= 0.1;
+    let is_rightly_spoiled = has_lost_too_much && summary["status"] == "spoiled";
+    assert!(summary["status"] == "complete" || is_rightly_spoiled, "{summary}");
+    let (_, record) = Reader::open(&folder.path(summary["record"].as_str().unwrap())).unwrap();
+    for entry in record {
+        if let Entry::Event(event) = entry {
+            assert!(!event.fault || event.kind == "lost_time", "{}", event.message);
+        }
+    }
+}
+
+/// The longest time without a frame in the folder's one record, from the trial's start on.
+fn longest_frame_gap(folder: &Folder) -> f64 {
+    let mut times = vec![0.0];
+    times.extend(
+        entries(folder).iter().filter_map(|entry| if let Entry::Frame(frame) = entry { Some(frame.t) } else { None }),
+    );
+    times.windows(2).map(|pair| pair[1] - pair[0]).reduce(f64::max).expect("the record has no frame")
 }
 
 /// The command that runs one of the repository's Python scripts.

@@ -150,6 +150,6 @@ fn its_agent_plays_a_trial_in_todays_virtual_lab() {
     let mut coordinator = folder.start(&format!("coordinator run --config lab.toml {flags}"));
     coordinator.await_text("Start each robot");
     let agent = released::Agent::start(1, broker.port, Some(room));
-    assert_eq!(coordinator.succeed().json()["status"], "complete");
+    crate::assert_no_fault_but_lost_time(&folder, &coordinator.succeed().json());
     assert!(agent.orders_to_move().len() > 30);
 }

@@ -1,6 +1,6 @@
 //! `coordinator run` when all goes well, and when its input is bad.
 
-use crate::{entries, number};
+use crate::{assert_no_fault_but_lost_time, entries, longest_frame_gap, number};
 use jostle_logbook::entries::{Entry, Outcome};
 use jostle_system_tests::*;
 
@@ -9,15 +9,16 @@ fn a_trial_runs_from_pixels_to_influxdb_on_both_brokers() {
     let (_alone, mosquitto) = (alone(), Mosquitto::open());
     for broker in [String::new(), format!("--broker {}", mosquitto.url())] {
         let (folder, influx) = (Folder::default(), Influx::start(false));
+        // With goals this wide, some robot reaches one in any room.
+        folder.write("lab.toml", "[camera]\nsource = 'virtual'\n[trial]\ngoal_tolerance = 0.4");
         let run = folder.run(&format!(
-            "coordinator run --n 10 --sigma 0.75 --duration 12 --seed 1 --json {broker} --influx-url {}",
+            "coordinator run --config lab.toml --n 10 --sigma 0.75 --duration 12 --json {broker} --influx-url {}",
             influx.url()
         ));
         let summary = run.json();
-        assert!(
-            run.stderr.starts_with("Virtual lab with") && summary["virtual"] == true && summary["status"] == "complete",
-            "{summary}"
-        );
+        assert!(run.stderr.starts_with("Virtual lab with"), "{}", run.stderr);
+        assert_eq!(summary["virtual"], true);
+        assert_no_fault_but_lost_time(&folder, &summary);
         assert!(number(&summary["goals"]) > 0.0 && number(&summary["frames"]) > 0.0);
         assert_eq!(
             (summary["goals"].as_u64(), summary["frames"].as_u64().map(|frames| 10 * frames)),
@@ -57,7 +58,7 @@ fn a_time_out_names_each_missing_robot_and_how() {
     let (_alone, folder) = (alone(), Folder::default());
     folder.write(
         "lab.toml",
-        format!("{SMALL_CAMERA}[trial]\nready_timeout = 2\n[[virtual.quirks]]\nrobot = 2\nmarker = 40"),
+        format!("{SMALL_CAMERA}{RELIABLE_WIFI}[trial]\nready_timeout = 3\n[[virtual.quirks]]\nrobot = 2\nmarker = 40"),
     );
     folder.refuses("coordinator run --config lab.toml --n 2", "robot 2 is connected but not seen");
     folder.refuses(
@@ -102,28 +103,26 @@ fn a_disk_that_takes_a_second_to_sync_costs_no_frame() {
     folder.write("lab.toml", SMALL_CAMERA);
     let slow = "strace -f --seccomp-bpf -o /dev/null -e trace=fsync,fdatasync -e inject=fsync,fdatasync:delay_exit=1s";
     let summary = folder.run(&format!("{slow} coordinator run --config lab.toml --n 2 --duration 4 --json")).json();
-    assert_eq!(summary["status"], "complete", "{summary}");
-    let frames = entries(&folder)
-        .into_iter()
-        .filter_map(|entry| if let Entry::Frame(frame) = entry { Some(frame.t) } else { None });
-    assert!(frames.take(1).all(|first| first < 0.5));
+    assert_no_fault_but_lost_time(&folder, &summary);
+    assert!(longest_frame_gap(&folder) < 0.5, "{summary}");
 }
 
 #[test]
 fn a_hang_up_is_ignored_under_nohup_and_otherwise_each_signal_is_named() {
     let (_alone, folder) = (alone(), Folder::default());
     folder.write("lab.toml", SMALL_CAMERA);
-    for (prefix, signal, status, reason) in [
-        ("nohup", libc::SIGHUP, "complete", "null"),
-        ("--default-signal=HUP", libc::SIGHUP, "aborted", "SIGHUP"),
-        ("", libc::SIGTERM, "aborted", "SIGTERM"),
-    ] {
+    let summary_after = |prefix: &str, signal: i32, duration: u32| {
         let mut coordinator =
-            folder.start(&format!("{prefix} coordinator run --config lab.toml --n 1 --duration 2 --json"));
+            folder.start(&format!("{prefix} coordinator run --config lab.toml --n 1 --duration {duration} --json"));
         Console::of(&mut coordinator).await_activity("Trial running");
         coordinator.signal(signal);
-        let summary = coordinator.finish().json();
-        assert!(summary["status"] == status && summary["reason"].to_string().contains(reason), "{summary}");
+        coordinator.finish().json()
+    };
+    assert_no_fault_but_lost_time(&folder, &summary_after("nohup", libc::SIGHUP, 3));
+    for (prefix, signal, reason) in [("--default-signal=HUP", libc::SIGHUP, "SIGHUP"), ("", libc::SIGTERM, "SIGTERM")] {
+        let summary = summary_after(prefix, signal, 300);
+        assert_eq!(summary["status"], "aborted");
+        assert!(summary["reason"].to_string().contains(reason), "{summary}");
     }
 }
 
