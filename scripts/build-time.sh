@@ -1,9 +1,9 @@
 #!/bin/bash
-# Prints what the build of `make run` costs from nothing, for a commit beside a baseline: build-time.sh HEAD 4a8af2a
+# Prints what the build of `make run` costs from nothing, for a commit beside a baseline: build-time.sh HEAD 6c27c15
 # The checkouts stay in target/build-time.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-[ $# = 2 ] || { echo "Give a commit and a baseline: $0 HEAD 4a8af2a" >&2 && exit 2; }
+[ $# = 2 ] || { echo "Give a commit and a baseline: $0 HEAD 6c27c15" >&2 && exit 2; }
 [ "$(git rev-parse --verify "$1^{commit}")" != "$(git rev-parse --verify "$2^{commit}")" ] ||
     { echo "The commit and the baseline must differ." >&2 && exit 2; }
 scripts/setup.sh build
@@ -23,9 +23,7 @@ measure() ( # a commit
     time $build --quiet --timings --jobs 1
 )
 
-# A virtual machine's speed drifts by a sixth within minutes, so both build at once, on a core each. The commit takes
-# about half as long, and is built twice to keep the baseline company.
+# A virtual machine's speed drifts by a sixth within minutes, so both build at once, on a core each.
 measure "$2" &
-measure "$1"
 measure "$1"
 wait $!

@@ -29,6 +29,8 @@ inside '
 install_inside target/upgrade/*.deb
 inside '
     find /etc/jostle /etc/mosquitto /var/lib/jostle -type f -exec stat -c "%a %U %G %n" {} \; -exec sha256sum {} \; >after
+    # The upgrade changes only the owner and mode of these two files, as Mosquitto asks.
+    sed -Ei "s,^[0-9]+ [a-z]+ [a-z]+ (/etc/mosquitto/jostle.(passwd|acl))$,600 mosquitto mosquitto \1," before
     diff before after
     jostle replay /var/lib/jostle/trials --check
     coordinator campaign /etc/jostle/paper.toml --config /etc/jostle/lab.toml --dry-run >/dev/null
