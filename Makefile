@@ -29,10 +29,10 @@ test:
 	cargo test $(CARGO_FLAGS)
 	target/venv/bin/pytest -q python
 
-# The tests that need neither real time nor a server.
+# The tests that need neither real time nor a server, except the long statistical studies.
 check:
 	@scripts/setup.sh build
-	cargo test $(CARGO_FLAGS) --exclude jostle-system-tests --tests -- --skip in_real_time
+	cargo test $(CARGO_FLAGS) --exclude jostle-system-tests --tests -- --skip in_real_time_ --skip slow_
 	cargo test $(CARGO_FLAGS) --test tidy
 
 lint:

@@ -58,7 +58,7 @@ fn the_shipped_policies_do_what_the_manual_says() {
 
 /// Its means and standard errors are from `tests/measure_rvo2.py`.
 #[test]
-fn orca_agrees_with_rvo2() {
+fn slow_orca_agrees_with_rvo2() {
     for (n, theirs, their_error) in [(48, 1.369, 0.016), (96, 1.647, 0.078), (128, 1.355, 0.069), (192, 0.867, 0.062)] {
         let ours = goal_rates(&short("comparison", ORCA, n, 400), 8);
         let allowed = 3.0 * ours.error().unwrap().hypot(their_error);

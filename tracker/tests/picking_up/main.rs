@@ -52,7 +52,7 @@ fn judge(found: &Found, truth: &[(RobotId, Place)]) -> (BTreeSet<RobotId>, usize
 }
 
 #[test]
-fn in_every_still_it_finds_what_opencv_finds_and_nothing_false() {
+fn slow_in_every_still_it_finds_what_opencv_finds_and_nothing_false() {
     let mut all_is_met = true;
     for kind in KINDS {
         let [mut ours, mut theirs, mut missed, mut our_false, mut their_false] = [0; 5];
@@ -94,7 +94,7 @@ fn it_finds_markers_whose_edges_mislead() {
 }
 
 #[test]
-fn among_decoys_it_finds_nothing() {
+fn slow_among_decoys_it_finds_nothing() {
     let [mut pictures, mut ours, mut theirs] = [0; 3];
     for kind in KINDS {
         for (seed, dictionary) in seeds(SCENES_A_KIND / 2).zip(dictionaries()) {
@@ -156,7 +156,7 @@ impl Plot {
 }
 
 #[test]
-fn a_file_loses_no_frame_to_opencv_and_a_live_camera_under_half_a_second() {
+fn slow_a_file_loses_no_frame_to_opencv_and_a_live_camera_under_half_a_second() {
     for plot in [Plot::FiveFramesASecond, Plot::FastEntry, Plot::LargeAfterSmall, Plot::DimArrivesLate] {
         let [mut in_files, mut live, mut theirs] = [0; 3];
         for (seed, dictionary) in (0..6).zip(dictionaries()) {

@@ -57,7 +57,7 @@ fn line_up_in(arena: Arena, seed: u64, players: usize, poses: Vec<Pose>, patienc
 }
 
 #[test]
-fn twenty_robots_place_themselves_from_a_jam_without_touching() {
+fn slow_twenty_robots_place_themselves_from_a_jam_without_touching() {
     let results: Vec<_> = (0..100).map(|seed| line_up(seed, 20, jam(seed, ROOM_TO_TURN), 90.0)).collect();
     let times: Estimate = results.iter().filter_map(|result| result.0).collect();
     let closest = results.iter().map(|result| result.1).fold(f64::INFINITY, f64::min);

@@ -91,12 +91,12 @@ fn check_room(kind: RoomKind, speed_error: f64, rate_share: f64) {
 }
 
 #[test]
-fn in_the_typical_room_robots_hold_their_speed_and_their_goal_rate() {
+fn slow_in_the_typical_room_robots_hold_their_speed_and_their_goal_rate() {
     check_room(RoomKind::Typical, 0.05, 0.9);
 }
 
 #[test]
-fn in_the_harsh_room_robots_hold_their_speed_and_their_goal_rate() {
+fn slow_in_the_harsh_room_robots_hold_their_speed_and_their_goal_rate() {
     check_room(RoomKind::Harsh, 0.1, 0.75);
 }
 
@@ -148,7 +148,7 @@ fn calibration_succeeds_on_miswired_robots_in_both_rooms() {
 }
 
 #[test]
-fn trials_of_twenty_robots_are_clean_in_both_rooms() {
+fn slow_trials_of_twenty_robots_are_clean_in_both_rooms() {
     for (kind, least_share) in [(RoomKind::Typical, 0.95), (RoomKind::Harsh, 0.85)] {
         let plan = calibrated(fleet(kind, 20, 0), 0);
         let mut lost = Estimate::default();

@@ -16,7 +16,7 @@ fn mean_rate(n: usize, controller: &str, sigma: f64, seeds: u64) -> f64 {
 }
 
 #[test]
-fn ten_robots_flow_with_noise_as_the_real_ones_did_and_jam_without() {
+fn slow_ten_robots_flow_with_noise_as_the_real_ones_did_and_jam_without() {
     let noisy = mean_rate(10, "constant", 0.75, 20);
     let straight = mean_rate(10, "constant", 0.0, 20);
     println!("σ = 0.75: {noisy:.3} goals/s; σ = 0: {straight:.3}");
@@ -24,7 +24,7 @@ fn ten_robots_flow_with_noise_as_the_real_ones_did_and_jam_without() {
 }
 
 #[test]
-fn sidestep_far_outdoes_the_best_constant_noise() {
+fn slow_sidestep_far_outdoes_the_best_constant_noise() {
     for n in [10, 20] {
         let constant = [0.75, 1.0, 1.25, 1.5].map(|sigma| mean_rate(n, "constant", sigma, 4));
         let constant = constant.into_iter().fold(0.0, f64::max);
