@@ -47,7 +47,7 @@ pub(super) struct BrakeState {
 pub(super) struct LabState {
     pub stopped: bool,
     pub source: String,
-    /// Releases before 0.3.0 have none.
+    /// A console of release 0.1.0 or 0.2.0 sends none.
     brake_revision: Option<u32>,
 }
 
