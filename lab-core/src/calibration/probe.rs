@@ -284,9 +284,11 @@ impl Probe {
 
     fn watcher(&self) -> Watcher {
         let sight = own_trace(&self.markers, self.identity).map(|trace| trace.sight(self.markers.captured));
+        let sight = sight.unwrap_or(Sight::Gone);
         match self.identity {
             Identity::Unknown => Watcher::Unknown,
-            Identity::Suspected(_) | Identity::Confirmed(_) => Watcher::FoundMarker(sight.unwrap_or(Sight::Gone)),
+            Identity::Suspected(_) => Watcher::FoundMarker { sight, confirmed: None },
+            Identity::Confirmed(marker) => Watcher::FoundMarker { sight, confirmed: Some(marker) },
         }
     }
 

@@ -33,8 +33,12 @@ pub(crate) struct Instruction {
 pub(crate) enum Watcher {
     /// The one that the roster takes it to wear.
     OwnMarker,
-    /// One that calibration has seen to answer its motors, and how lately that was seen.
-    FoundMarker(Sight),
+    /// One that calibration has seen to answer its motors.
+    FoundMarker {
+        sight: Sight,
+        /// Its id, once a second movement has confirmed it.
+        confirmed: Option<RobotId>,
+    },
     /// Calibration does not know yet.
     Unknown,
 }

@@ -41,7 +41,11 @@ impl Floor {
             let observation = self.observation(robot, member, status);
             if observation.order != Order::Hold {
                 let watcher = self.told(robot).map(|(instruction, _)| instruction.watched_by);
-                let is_marker_in_doubt = !matches!(watcher, Some(Watcher::OwnMarker));
+                let is_marker_in_doubt = match watcher {
+                    Some(Watcher::OwnMarker) => false,
+                    Some(Watcher::FoundMarker { confirmed, .. }) => confirmed != Some(member.calibration.marker),
+                    Some(Watcher::Unknown) | None => true,
+                };
                 self.standstill.handle_order_to_move(self.now, robot, is_marker_in_doubt);
             }
             tracing::trace!("observation {} for robot {robot}: {:?}", observation.seq, observation.order);
@@ -75,7 +79,7 @@ impl Floor {
     fn facts(&self, instruction: &Instruction) -> Facts {
         let sight = match instruction.watched_by {
             Watcher::OwnMarker => Some(self.roster.sight(instruction.robot)),
-            Watcher::FoundMarker(sight) => Some(sight),
+            Watcher::FoundMarker { sight, .. } => Some(sight),
             Watcher::Unknown => None,
         };
         Facts {

@@ -36,7 +36,7 @@ pub(super) struct Evidence {
     ordered_at: f64,
     /// Whether the robot could have acted on an order after its latest status.
     has_open_order: bool,
-    /// Whether calibration gave that order, so that the robot may wear another marker than the one that is watched.
+    /// Whether calibration gave that order to a robot that may wear another marker than the one that is watched.
     is_marker_in_doubt: bool,
     /// The latest time at which another coordinator could have ordered the robot to move.
     foreign_order_at: f64,

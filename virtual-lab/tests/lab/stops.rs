@@ -5,7 +5,7 @@ use jostle_lab_core::*;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::{Order, Status};
-use jostle_virtual_lab::{Agent, Network, RoomKind};
+use jostle_virtual_lab::{Agent, Network, Quirk, RoomKind};
 use std::cell::Cell;
 use std::rc::Rc;
 
@@ -218,6 +218,26 @@ fn a_robot_that_drives_on_into_a_pause_is_not_taken_to_be_carried() {
         bench.run_for(0.05);
     }
     assert!(has_alarm(&bench));
+}
+
+#[test]
+fn calibrating_robots_that_wear_each_others_markers_raises_no_alarm_and_trusts_no_other_marker() {
+    let mut plan = Plan::of(2);
+    let wearing = |robot, marker| Quirk { robot, marker: Some(marker), ..Quirk::default() };
+    plan.room.quirks = vec![wearing(1, 2), wearing(2, 1)];
+    let latch = Latch::default();
+    let mut bench = plan.open(1);
+    bench.rig = plan.rig(1).with_network(Box::new(FreezingNetwork(latch.clone())));
+    bench.begin(Task::Calibration(vec![2, 1]));
+    bench.await_activity(Activity::Calibrating(1));
+    let orders = bench.orders_to_move.len();
+    bench.run_until(|bench| bench.orders_to_move.len() > orders + 60);
+    assert!(!has_had_an_alarm(&bench));
+
+    latch.set(Some(SPINNING));
+    bench.press(Command::Stop);
+    bench.run_for(5.0);
+    assert!(bench.lab.rolling_robots().contains(&1), "marker 1 stands, but robot 2 wears it");
 }
 
 #[test]
