@@ -3,12 +3,12 @@
 use crate::floor::Floor;
 use crate::input::View;
 use crate::line_up::LineUp;
-use crate::output::{Failure, Output};
-use crate::robots::{Absence, Deafness};
-use crate::setup::Setting;
+use crate::output::{Output, TaskError};
+use crate::robots::{Absence, UnresponsiveReason};
+use crate::setup::TrialSettings;
 use crate::snapshot::CampaignProgress;
 use crate::trial::{Briefing, OnFault, Readiness, Trial};
-use crate::trouble::Trouble;
+use crate::trouble::Diagnostic;
 use jostle_logbook::entries::Outcome;
 use std::collections::{BTreeMap, BTreeSet};
 use std::task::Poll;
@@ -22,7 +22,7 @@ const TRIES_UNATTENDED: usize = 3;
 #[derive(Clone, Debug)]
 pub struct Campaign {
     name: String,
-    trials: Vec<Setting>,
+    trials: Vec<TrialSettings>,
     complete: BTreeSet<u64>,
     times_spoiled: BTreeMap<u64, u64>,
 }
@@ -35,15 +35,15 @@ pub(crate) struct CampaignRun {
 
 enum Stage {
     Done,
-    AwaitingRoom(Setting),
-    LiningUp(Setting, Box<LineUp>),
-    Briefing(Setting, Box<Briefing>),
-    Playing(Setting, Trial),
+    AwaitingRoom(TrialSettings),
+    LiningUp(TrialSettings, Box<LineUp>),
+    Briefing(TrialSettings, Box<Briefing>),
+    Playing(TrialSettings, Trial),
 }
 
 impl Campaign {
     /// The trials are in the order of play.
-    pub fn new(name: String, trials: Vec<Setting>) -> Self {
+    pub fn new(name: String, trials: Vec<TrialSettings>) -> Self {
         Self { name, trials, complete: BTreeSet::new(), times_spoiled: BTreeMap::new() }
     }
 
@@ -57,7 +57,7 @@ impl Campaign {
     }
 
     /// The trials that are still to be played.
-    pub fn remaining(&self) -> impl Iterator<Item = &Setting> {
+    pub fn remaining(&self) -> impl Iterator<Item = &TrialSettings> {
         self.trials.iter().filter(|setting| !self.complete.contains(&setting.seed))
     }
 
@@ -78,10 +78,10 @@ impl CampaignRun {
         run
     }
 
-    pub(crate) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Result<(), Failure>> {
+    pub(crate) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Result<(), TaskError>> {
         if self.failed_tries >= TRIES_UNATTENDED {
             match floor.is_halted() {
-                true => floor.raise(Trouble::KeepsFailing(self.failed_tries)),
+                true => floor.raise(Diagnostic::KeepsFailing(self.failed_tries)),
                 false => self.failed_tries = 0,
             }
         }
@@ -138,7 +138,12 @@ impl CampaignRun {
         };
     }
 
-    fn follow_briefing(&mut self, setting: Setting, readiness: Readiness, floor: &mut Floor) -> Result<(), Failure> {
+    fn follow_briefing(
+        &mut self,
+        setting: TrialSettings,
+        readiness: Readiness,
+        floor: &mut Floor,
+    ) -> Result<(), TaskError> {
         match readiness {
             Readiness::Soon | Readiness::WithoutScript => return Ok(()),
             Readiness::Ready(header) => {
@@ -147,7 +152,8 @@ impl CampaignRun {
             }
             Readiness::Missing(absences) => {
                 // An outage passes, but a robot that obeys until it gets this brief will refuse it every time.
-                if absences.iter().any(|(_, absence)| matches!(absence, Absence::Deaf(Deafness::Refuses(_)))) {
+                if absences.iter().any(|(_, absence)| matches!(absence, Absence::Deaf(UnresponsiveReason::Refuses(_))))
+                {
                     self.count_failed_try(floor)?;
                 }
             }
@@ -158,11 +164,11 @@ impl CampaignRun {
         Ok(())
     }
 
-    fn count_failed_try(&mut self, floor: &mut Floor) -> Result<(), Failure> {
+    fn count_failed_try(&mut self, floor: &mut Floor) -> Result<(), TaskError> {
         self.failed_tries += 1;
         if self.failed_tries >= TRIES_UNATTENDED {
             if floor.setup.is_unattended() {
-                return Err(Failure::KeepsFailing(self.failed_tries));
+                return Err(TaskError::KeepsFailing(self.failed_tries));
             }
             floor.controls.pause();
         }

@@ -28,7 +28,7 @@ pub enum Signal {
 
 /// Why a command was not carried out.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Refused {
+pub enum CommandError {
     StopIsInForce,
     NoSuchRobot,
 }
@@ -89,9 +89,9 @@ impl Controls {
     }
 
     /// `stop_number` is used if the command is a stop.
-    pub(crate) fn handle(&mut self, now: f64, command: Command, stop_number: u32) -> Result<(), Refused> {
+    pub(crate) fn handle(&mut self, now: f64, command: Command, stop_number: u32) -> Result<(), CommandError> {
         match (command, self.brake) {
-            (Command::Start, Brake::Stopped) => return Err(Refused::StopIsInForce),
+            (Command::Start, Brake::Stopped) => return Err(CommandError::StopIsInForce),
             (Command::Start, _) => self.brake = Brake::Off,
             (Command::Pause, _) => self.pause(),
             (Command::Stop, _) => {

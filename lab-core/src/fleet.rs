@@ -7,7 +7,7 @@ use jostle_shared::protocol::Response;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
-/// The event in which a campaign's record keeps the [`Fleet`] as its trial left it.
+/// The event in which a campaign's record keeps the [`FleetState`] as its trial left it.
 pub const FLEET_EVENT: &str = "fleet_state";
 /// Robots are calibrated on full batteries.
 const FULL_VOLTS: f64 = 8.4;
@@ -19,7 +19,7 @@ const SMOOTHING: f64 = 0.005;
 const LEAST_REPORTS: u32 = 100;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Fleet(BTreeMap<RobotId, Wear>);
+pub struct FleetState(BTreeMap<RobotId, Wear>);
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 struct Wear {
@@ -31,7 +31,7 @@ struct Wear {
     least_effort: Option<f64>,
 }
 
-impl Fleet {
+impl FleetState {
     pub(crate) fn learnt(&self, robot: RobotId) -> Option<[Response; 2]> {
         self.0.get(&robot)?.learnt
     }

@@ -15,7 +15,7 @@ pub enum Input {
         arrived: f64,
         status: Status,
         notes: Box<StatusNotes>,
-        seat: Seat,
+        seat: MotorPortState,
     },
     Beacon {
         arrived: f64,
@@ -43,7 +43,7 @@ pub struct View {
 
 /// What the room knows of whoever drives the robot that a status names.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Seat {
+pub enum MotorPortState {
     /// The room is real, and knows nothing.
     Real,
     /// Nobody drives that virtual robot.

@@ -34,7 +34,12 @@ pub fn start_poses(arena: Arena, count: usize, seed: u64) -> Result<Vec<Pose>, I
 }
 
 /// The same where a scenario has them, if there is one, and then in the order of its groups.
-pub fn start_poses_on(course: Option<&Course>, arena: Arena, count: usize, seed: u64) -> Result<Vec<Pose>, Invalid> {
+pub fn start_poses_in_scenario(
+    course: Option<&Course>,
+    arena: Arena,
+    count: usize,
+    seed: u64,
+) -> Result<Vec<Pose>, Invalid> {
     let Some(course) = course else { return start_poses(arena, count, seed) };
     let attempt = |spacing| course.starts(count, seed, spacing, |point| arena.leaves_corners_in_view(point));
     let [roomiest, roomy, tightest, _] = START_SPACINGS;

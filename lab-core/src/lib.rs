@@ -3,9 +3,12 @@
 //! [`Lab`] is one state machine. It does no I/O and reads no clock, so the same code runs a real room, and a thousand
 //! faulty ones in virtual time. This crate serves the coordinator and the virtual lab; it is no stable interface.
 
+#![forbid(unsafe_code)]
+
 mod calibration;
 mod campaign;
 mod claim;
+mod compat;
 mod controls;
 mod dispatch;
 mod fleet;
@@ -29,16 +32,23 @@ mod trial;
 mod trouble;
 
 pub use campaign::Campaign;
-pub use controls::{Brake, Command, Refused, Signal};
-pub use fleet::{FLEET_EVENT, Fleet};
-pub use input::{Input, Seat, View};
+pub use controls::{Brake, Command, CommandError, Signal};
+pub use fleet::{FLEET_EVENT, FleetState};
+pub use input::{Input, MotorPortState, View};
 pub use lab::Lab;
-pub use layout::{Arena, start_poses, start_poses_on};
-pub use output::{CalibrationFailure, Failure, Output};
-pub use robots::{Absence, Deafness, LinkStalls};
-pub use script::{Answer, Call, Cue, CuedPlayer, Rebuff};
-pub use setup::{Broker, LossLimits, RobotCalibration, Setting, Setup};
+pub use layout::{Arena, start_poses, start_poses_in_scenario};
+pub use output::{CalibrationError, Output, TaskError};
+pub use robots::{Absence, LinkStalls, UnresponsiveReason};
+pub use script::{ObservedParticipant, ScriptAnswer, ScriptError, ScriptObservation, ScriptRequest};
+pub use setup::{Broker, LossLimits, RobotCalibration, Setup, TrialSettings};
 pub use snapshot::{Activity, CampaignProgress, RobotSnapshot, Snapshot, TrialProgress};
 pub use standstill::{StopCheck, StopDoubt};
 pub use task::Task;
-pub use trouble::{Obstacle, Trouble};
+pub use trouble::{Diagnostic, WaitReason};
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::{
+    Answer, CalibrationFailure, Call, Cue, CuedPlayer, Deafness, Failure, Fleet, Obstacle, Rebuff, Refused, Seat,
+    Setting, Trouble, start_poses_on,
+};

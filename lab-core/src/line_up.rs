@@ -2,13 +2,13 @@
 
 use crate::controls::Brake;
 use crate::floor::Floor;
-use crate::layout::start_poses_on;
-use crate::output::{Failure, Output};
+use crate::layout::start_poses_in_scenario;
+use crate::output::{Output, TaskError};
 use crate::placement::{Group, Place, Placement};
 use crate::robots::{Contact, GONE_TIME, Sight};
-use crate::setup::Setting;
+use crate::setup::TrialSettings;
 use crate::snapshot::Activity;
-use crate::trouble::{Obstacle, Trouble};
+use crate::trouble::{Diagnostic, WaitReason};
 use jostle_logbook::entries::Source;
 use jostle_shared::RobotId;
 use std::task::Poll;
@@ -40,13 +40,13 @@ impl LineUp {
     }
 
     /// Finishes with the team, in the order of the starts, once it stands there with all other robots parked.
-    pub(crate) fn step(&mut self, setting: &Setting, floor: &mut Floor) -> Poll<Result<Vec<RobotId>, Failure>> {
+    pub(crate) fn step(&mut self, setting: &TrialSettings, floor: &mut Floor) -> Poll<Result<Vec<RobotId>, TaskError>> {
         if floor.is_halted() {
             self.began = floor.now;
         }
         if floor.setup.is_unattended() && floor.now - self.began > UNATTENDED_LIMIT {
             floor.hold_all();
-            return Poll::Ready(Err(Failure::NeverLinedUp(floor.troubles.list())));
+            return Poll::Ready(Err(TaskError::NeverLinedUp(floor.troubles.list())));
         }
         match &mut self.stage {
             Stage::Choosing { since } => {
@@ -98,7 +98,7 @@ impl LineUp {
                 floor.activity = Activity::WaitingForTeam;
                 // Without a broker every robot looks absent, and that fault has its own name.
                 if !floor.roster.members().all(|(_, member)| member.presence.is_excused(floor.now)) {
-                    floor.raise(Trouble::Waiting(obstacle));
+                    floor.raise(Diagnostic::Waiting(obstacle));
                 }
                 if waited > VIRTUAL_BATTERY_CHANGE {
                     change_virtual_batteries(floor);
@@ -127,17 +127,17 @@ fn begin_choosing(floor: &mut Floor) -> Stage {
     Stage::Choosing { since: floor.now }
 }
 
-fn begin_placing(setting: &Setting, team: &[RobotId], floor: &mut Floor) -> Result<Placement, Failure> {
+fn begin_placing(setting: &TrialSettings, team: &[RobotId], floor: &mut Floor) -> Result<Placement, TaskError> {
     let arena = floor.setup.arena;
     let spares: Vec<RobotId> = floor.ready_robots().into_iter().filter(|robot| !team.contains(robot)).collect();
-    let starts = start_poses_on(floor.setup.course.as_deref(), arena, setting.n, setting.seed);
-    let starts = starts.map_err(|invalid| Failure::NoRoom(invalid.0))?;
+    let starts = start_poses_in_scenario(floor.setup.course.as_deref(), arena, setting.n, setting.seed);
+    let starts = starts.map_err(|invalid| TaskError::NoRoom(invalid.0))?;
     let mut parking = arena.parking_places(&starts, floor.setup.cone.radius, spares.len());
     parking.retain(|&place| floor.setup.terrain().is_none_or(|terrain| terrain.inner_gap(place) > terrain.clearance()));
     if spares.len() > parking.len() {
         let reason =
             format!("{} robots must park, but the walls have room for {}; take some out", spares.len(), parking.len());
-        return Err(Failure::NoRoom(reason));
+        return Err(TaskError::NoRoom(reason));
     }
     let starts = starts.iter().map(|pose| Place { position: pose.position(), heading: Some(pose.heading) });
     let parking = parking.into_iter().map(|position| Place { position, heading: None });
@@ -154,12 +154,12 @@ fn is_gone(robot: RobotId, floor: &Floor) -> bool {
 }
 
 /// The `n` ready robots with the fullest batteries.
-fn fittest(n: usize, floor: &Floor) -> Result<Vec<RobotId>, Obstacle> {
+fn fittest(n: usize, floor: &Floor) -> Result<Vec<RobotId>, WaitReason> {
     let absences = floor.absences();
     for (robot, absence) in &absences {
         let pose = floor.roster.member(*robot).pose.filter(|_| floor.roster.sight(*robot).can_steer());
         if pose.is_some_and(|pose| !floor.setup.arena.is_parked(pose.position())) {
-            return Err(Obstacle::InTheWay(*robot, absence.clone()));
+            return Err(WaitReason::InTheWay(*robot, absence.clone()));
         }
     }
     let least = floor.setup.low_battery;
@@ -170,7 +170,7 @@ fn fittest(n: usize, floor: &Floor) -> Result<Vec<RobotId>, Obstacle> {
         floor.ready_robots().iter().partition(|&&robot| volts(robot) >= least);
     if fit.len() < n {
         let low_batteries = low.into_iter().map(|robot| (robot, volts(robot))).collect();
-        return Err(Obstacle::TooFew { fit: fit.len(), wanted: n, low_batteries, absences });
+        return Err(WaitReason::TooFew { fit: fit.len(), wanted: n, low_batteries, absences });
     }
     fit.sort_by(|&a, &b| volts(b).total_cmp(&volts(a)));
     fit.truncate(n);

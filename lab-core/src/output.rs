@@ -2,9 +2,9 @@
 
 use crate::controls::Signal;
 use crate::robots::Absence;
-use crate::script::Cue;
+use crate::script::ScriptObservation;
 use crate::setup::RobotCalibration;
-use crate::trouble::Trouble;
+use crate::trouble::Diagnostic;
 use jostle_logbook::entries::{Entry, Header, Losses, Summary};
 use jostle_shared::RobotId;
 use jostle_shared::protocol::{Beacon, BeaconNotes, Observation, ObservationNotes};
@@ -15,9 +15,9 @@ pub enum Output {
     Observation(Observation, Box<ObservationNotes>),
     Beacon(Beacon, BeaconNotes),
     /// For the script that steers the robots. It answers by `Lab::handle_call`.
-    Cue(Box<Cue>),
+    Cue(Box<ScriptObservation>),
     /// A trouble that is news.
-    Notice(Trouble),
+    Notice(Diagnostic),
     /// The emergency stop has been pressed or cleared, here or on another coordinator.
     StopChanged {
         is_stopped: bool,
@@ -39,13 +39,13 @@ pub enum Output {
     },
     /// Robots answered their orders this much later than the frames' times and the link explain.
     LagMeasured(f64),
-    Calibrated(RobotId, Result<RobotCalibration, CalibrationFailure>),
+    Calibrated(RobotId, Result<RobotCalibration, CalibrationError>),
     /// The task is over.
-    Finished(Result<(), Failure>),
+    Finished(Result<(), TaskError>),
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Failure {
+pub enum TaskError {
     Interrupted(Signal),
     /// Another coordinator of this name has the broker.
     BrokerIsTaken(String),
@@ -57,18 +57,18 @@ pub enum Failure {
         ready: usize,
         wanted: usize,
         timeout: f64,
-        troubles: Vec<Trouble>,
+        troubles: Vec<Diagnostic>,
         absences: Vec<(RobotId, Absence)>,
     },
-    NoRobot(Vec<Trouble>),
+    NoRobot(Vec<Diagnostic>),
     NoRoom(String),
-    NeverLinedUp(Vec<Trouble>),
+    NeverLinedUp(Vec<Diagnostic>),
     KeepsFailing(usize),
     TrialFailed(String),
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum CalibrationFailure {
+pub enum CalibrationError {
     NotConnected,
     Absent(Absence),
     PoorLink,
@@ -88,11 +88,12 @@ pub enum CalibrationFailure {
     UnlikeMotors(String),
 }
 
-impl std::error::Error for Failure {}
+impl std::error::Error for TaskError {}
 
-impl fmt::Display for Failure {
+impl fmt::Display for TaskError {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let lines = |troubles: &[Trouble]| troubles.iter().map(|trouble| format!("\n  {trouble}")).collect::<String>();
+        let lines =
+            |troubles: &[Diagnostic]| troubles.iter().map(|trouble| format!("\n  {trouble}")).collect::<String>();
         match self {
             Self::Interrupted(signal) => write!(out, "{signal}; the robots were told to stand"),
             Self::BrokerIsTaken(rival) => {
@@ -102,7 +103,8 @@ impl fmt::Display for Failure {
                 write!(out, "the broker does not pass messages on; let user coordinator read and write jostle/#")
             }
             Self::IdsAreTaken(robots) => {
-                let troubles: Vec<Trouble> = robots.iter().map(|&robot| Trouble::NotInVirtualRoom(robot)).collect();
+                let troubles: Vec<Diagnostic> =
+                    robots.iter().map(|&robot| Diagnostic::NotInVirtualRoom(robot)).collect();
                 write!(out, "robots on this broker have the virtual lab's ids; use another broker{}", lines(&troubles))
             }
             Self::NotReady { ready, wanted, timeout, troubles, absences } => {
@@ -131,7 +133,7 @@ impl fmt::Display for Signal {
     }
 }
 
-impl fmt::Display for CalibrationFailure {
+impl fmt::Display for CalibrationError {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let motor = |channel: &usize| ["A", "B"][*channel];
         match self {

@@ -11,18 +11,18 @@ use std::sync::Arc;
 const ASKING_LIFE: f64 = 1.5;
 
 #[derive(Clone, Debug)]
-pub enum Call {
+pub enum ScriptRequest {
     /// It takes the place of any other script, also in a trial that is in play.
     Join(Author),
     /// It is ready for a trial.
     Ask(Author),
-    Answer(Answer),
+    Answer(ScriptAnswer),
     /// It has done, so a trial in play ends.
     Leave,
 }
 
 #[derive(Clone, Debug)]
-pub struct Answer {
+pub struct ScriptAnswer {
     /// That of the cue.
     pub step: u64,
     /// For each player, from its goal's bearing. Without a finite one it stands.
@@ -31,7 +31,7 @@ pub struct Answer {
 
 /// Why a call changed nothing.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Rebuff {
+pub enum ScriptError {
     /// The trial in play began with these.
     OtherSenses(Sensing),
     /// The trial has this many players.
@@ -42,12 +42,12 @@ pub enum Rebuff {
 
 /// What a script is told in every tick of a trial, and at its end.
 #[derive(Clone, Debug)]
-pub struct Cue {
+pub struct ScriptObservation {
     /// It rises through all trials.
     pub step: u64,
     pub header: Arc<Header>,
     pub time: f64,
-    pub players: Vec<CuedPlayer>,
+    pub players: Vec<ObservedParticipant>,
     /// Whether the robots stand since answers come too late.
     pub is_late: bool,
     /// Only the last has it.
@@ -55,7 +55,7 @@ pub struct Cue {
 }
 
 #[derive(Clone, Debug)]
-pub struct CuedPlayer {
+pub struct ObservedParticipant {
     pub id: RobotId,
     pub is_steered: bool,
     /// With the lag allowed for.
@@ -75,34 +75,36 @@ pub(crate) struct Letterbox {
     terms: Option<(Sensing, usize)>,
     last_step: u64,
     is_answered: bool,
-    pub answer: Option<Answer>,
+    pub answer: Option<ScriptAnswer>,
     /// Who has taken over the trial in play, until its record says so.
     pub successor: Option<Author>,
     pub has_left: bool,
 }
 
 impl Letterbox {
-    pub(crate) fn handle(&mut self, now: f64, call: Call) -> Result<(), Rebuff> {
+    pub(crate) fn handle(&mut self, now: f64, call: ScriptRequest) -> Result<(), ScriptError> {
         match (call, self.terms) {
-            (Call::Ask(author), None) => self.asking = Some((author, now)),
-            (Call::Join(author) | Call::Ask(author), Some((sensing, _))) if author.sensing != sensing => {
-                return Err(Rebuff::OtherSenses(sensing));
+            (ScriptRequest::Ask(author), None) => self.asking = Some((author, now)),
+            (ScriptRequest::Join(author) | ScriptRequest::Ask(author), Some((sensing, _)))
+                if author.sensing != sensing =>
+            {
+                return Err(ScriptError::OtherSenses(sensing));
             }
-            (Call::Join(author), Some(_)) => self.successor = Some(author),
-            (Call::Join(_), None) => self.asking = None,
-            (Call::Answer(answer), _) if answer.step > self.last_step => return Err(Rebuff::UnknownStep),
-            (Call::Answer(answer), Some((_, players))) if answer.angles.len() != players => {
-                return Err(Rebuff::WrongCount(players));
+            (ScriptRequest::Join(author), Some(_)) => self.successor = Some(author),
+            (ScriptRequest::Join(_), None) => self.asking = None,
+            (ScriptRequest::Answer(answer), _) if answer.step > self.last_step => return Err(ScriptError::UnknownStep),
+            (ScriptRequest::Answer(answer), Some((_, players))) if answer.angles.len() != players => {
+                return Err(ScriptError::WrongCount(players));
             }
-            (Call::Answer(answer), Some(_)) => {
+            (ScriptRequest::Answer(answer), Some(_)) => {
                 self.is_answered |= answer.step == self.last_step;
                 self.answer = Some(answer);
             }
-            (Call::Leave, terms) => {
+            (ScriptRequest::Leave, terms) => {
                 self.asking = None;
                 self.has_left = terms.is_some();
             }
-            (Call::Ask(_), Some(_)) | (Call::Answer(_), None) => {}
+            (ScriptRequest::Ask(_), Some(_)) | (ScriptRequest::Answer(_), None) => {}
         }
         Ok(())
     }

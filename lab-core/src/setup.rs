@@ -1,6 +1,6 @@
 //! What a lab is given before it starts, and what the operator chooses for a trial.
 
-use crate::fleet::Fleet;
+use crate::fleet::FleetState;
 use crate::layout::Arena;
 use jostle_logbook::entries::{FORMAT_VERSION, Header, Source, WARM_UP_SHARE};
 use jostle_shared::drive::Drive;
@@ -39,7 +39,7 @@ pub struct Setup {
     /// `None` for the verdicts of release 0.1.0, in which every fault spoils a trial however little it costs.
     pub loss_limits: Option<LossLimits>,
     /// What an earlier run of a campaign has learnt of the robots.
-    pub fleet: Fleet,
+    pub fleet: FleetState,
     pub frame_time: f64,
     pub ready_timeout: f64,
     pub low_battery: f64,
@@ -77,7 +77,7 @@ pub struct RobotCalibration {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Setting {
+pub struct TrialSettings {
     pub n: usize,
     pub controller: String,
     pub sigma: f64,
@@ -88,7 +88,7 @@ pub struct Setting {
 impl Setup {
     /// The header of a trial in this lab, still without its id, its time and its players. A scenario's groups take
     /// `team` in its order.
-    pub fn header(&self, setting: &Setting, team: &[RobotId]) -> Header {
+    pub fn header(&self, setting: &TrialSettings, team: &[RobotId]) -> Header {
         let header = Header {
             format: FORMAT_VERSION,
             program_version: VERSION.into(),
@@ -137,7 +137,7 @@ impl Setup {
     }
 }
 
-impl Setting {
+impl TrialSettings {
     pub fn of(header: &Header) -> Self {
         let Header { sigma, duration, seed, .. } = *header;
         Self { n: header.robots.len(), controller: header.controller.clone(), sigma, duration, seed }

@@ -3,15 +3,15 @@
 use crate::floor::Floor;
 use crate::input::View;
 use crate::line_up::LineUp;
-use crate::output::Failure;
+use crate::output::TaskError;
 use crate::robots::Absence;
-use crate::setup::Setting;
+use crate::setup::TrialSettings;
 use crate::trial::{Briefing, OnFault, Readiness, Trial};
 use jostle_shared::RobotId;
 use std::task::Poll;
 
 pub(crate) struct SingleTrial {
-    setting: Setting,
+    setting: TrialSettings,
     stage: Stage,
     /// When to give up waiting for robots.
     deadline: f64,
@@ -25,11 +25,11 @@ enum Stage {
 }
 
 impl SingleTrial {
-    pub(crate) fn new(setting: Setting, floor: &Floor) -> Self {
+    pub(crate) fn new(setting: TrialSettings, floor: &Floor) -> Self {
         Self { setting, stage: Stage::Gathering, deadline: floor.now + floor.setup.ready_timeout }
     }
 
-    pub(crate) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Result<(), Failure>> {
+    pub(crate) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Result<(), TaskError>> {
         let wanted = self.setting.n;
         match &mut self.stage {
             Stage::Gathering => {
@@ -84,9 +84,9 @@ impl SingleTrial {
         self.deadline = floor.now + floor.setup.ready_timeout;
     }
 
-    fn give_up(&self, floor: &Floor, ready: usize, absences: Vec<(RobotId, Absence)>) -> Poll<Result<(), Failure>> {
+    fn give_up(&self, floor: &Floor, ready: usize, absences: Vec<(RobotId, Absence)>) -> Poll<Result<(), TaskError>> {
         let timeout = floor.setup.ready_timeout;
         let troubles = floor.troubles.list();
-        Poll::Ready(Err(Failure::NotReady { ready, wanted: self.setting.n, timeout, troubles, absences }))
+        Poll::Ready(Err(TaskError::NotReady { ready, wanted: self.setting.n, timeout, troubles, absences }))
     }
 }

@@ -1,10 +1,10 @@
 //! The lab at one moment, for the console and the doctor.
 
 use crate::controls::Brake;
-use crate::robots::{Deafness, LinkStalls};
-use crate::setup::Setting;
+use crate::robots::{LinkStalls, UnresponsiveReason};
+use crate::setup::TrialSettings;
 use crate::standstill::StopCheck;
-use crate::trouble::Trouble;
+use crate::trouble::Diagnostic;
 use jostle_logbook::entries::Losses;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
@@ -22,7 +22,7 @@ pub struct Snapshot {
     pub robots: Vec<RobotSnapshot>,
     pub trial: Option<TrialProgress>,
     pub campaign: Option<CampaignProgress>,
-    pub troubles: Vec<Trouble>,
+    pub troubles: Vec<Diagnostic>,
     /// How many frames it has used.
     pub frames: u64,
     /// Seconds since the last of them.
@@ -55,7 +55,7 @@ pub struct RobotSnapshot {
     /// Whether it was seen lately enough to steer.
     pub is_visible: bool,
     pub is_connected: bool,
-    pub deafness: Option<Deafness>,
+    pub deafness: Option<UnresponsiveReason>,
     pub is_taken_out: bool,
     /// Whether it has been seen moving although it is told to stand.
     pub has_motion_alarm: bool,
@@ -81,7 +81,7 @@ pub struct RobotSnapshot {
 #[derive(Clone, Debug)]
 pub struct TrialProgress {
     pub trial_id: String,
-    pub setting: Setting,
+    pub setting: TrialSettings,
     pub elapsed: f64,
     pub goals: u64,
     /// Of the time so far.

@@ -5,8 +5,8 @@ use crate::campaign::{Campaign, CampaignRun};
 use crate::claim::Standing;
 use crate::floor::Floor;
 use crate::input::View;
-use crate::output::Failure;
-use crate::setup::Setting;
+use crate::output::TaskError;
+use crate::setup::TrialSettings;
 use crate::single_trial::SingleTrial;
 use crate::trial::Trial;
 use jostle_shared::RobotId;
@@ -22,7 +22,7 @@ pub enum Task {
     },
     /// Hold all robots for this many seconds.
     Watch(f64),
-    Trial(Setting),
+    Trial(TrialSettings),
     Campaign(Campaign),
     Calibration(Vec<RobotId>),
 }
@@ -48,14 +48,14 @@ impl Work {
     }
 
     /// One beat: a fresh frame, or else the lack of one. It tells the robots what to do, and may finish.
-    pub(crate) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Result<(), Failure>> {
+    pub(crate) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Result<(), TaskError>> {
         // A trial first closes its record.
         if let Some(signal) = floor.controls.interruption()
             && !matches!(self, Self::Idle)
             && self.trial().is_none()
         {
             floor.hold_all();
-            return Poll::Ready(Err(Failure::Interrupted(signal)));
+            return Poll::Ready(Err(TaskError::Interrupted(signal)));
         }
         match self {
             Self::Idle => {
@@ -83,17 +83,17 @@ impl Work {
     }
 }
 
-fn claim(floor: &mut Floor, brings_agents: bool, deadline: f64) -> Poll<Result<(), Failure>> {
+fn claim(floor: &mut Floor, brings_agents: bool, deadline: f64) -> Poll<Result<(), TaskError>> {
     let mut taken: Vec<RobotId> = floor.roster.outsiders().filter(|_| brings_agents).collect();
     taken.dedup();
     if floor.claim.has_listened(floor.now) && !taken.is_empty() {
-        return Poll::Ready(Err(Failure::IdsAreTaken(taken)));
+        return Poll::Ready(Err(TaskError::IdsAreTaken(taken)));
     }
     floor.claim.try_to_activate(floor.now);
     if floor.claim.standing(floor.now) == Standing::Sole {
         Poll::Ready(Ok(()))
     } else if floor.now > deadline {
-        Poll::Ready(Err(Failure::BrokerIsMute))
+        Poll::Ready(Err(TaskError::BrokerIsMute))
     } else {
         Poll::Pending
     }

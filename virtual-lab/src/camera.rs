@@ -37,7 +37,7 @@ impl Camera {
     }
 
     /// The same camera after a knock has swung it sideways by `angle`.
-    pub fn nudged(self, angle: f64) -> Self {
+    pub fn panned(self, angle: f64) -> Self {
         self.turned(2, 0, angle)
     }
 

@@ -133,7 +133,7 @@ impl Flaws {
         Ok(())
     }
 
-    pub fn has_radio_flaws(&self) -> bool {
+    pub fn has_wifi_flaws(&self) -> bool {
         self.link_stalls + self.loss_bursts + self.scans + self.fleet_loss_bursts > 0.0
     }
 }

@@ -2,7 +2,10 @@
 //!
 //! [`FastRig`] joins it to real pilots in virtual time, for a `jostle_lab_core::Lab` to run.
 
+#![forbid(unsafe_code)]
+
 mod camera;
+mod compat;
 mod flaws;
 mod motor;
 mod network;
@@ -19,7 +22,11 @@ pub use flaws::{Flaws, RoomKind, Span};
 pub use network::{Agent, Network};
 pub use optics::{MovingMarker, Optics};
 pub use render::{MarkerPattern, Renderer, Scene};
-pub use rig::{FastRig, Scenery};
-pub use room::{Leftover, Room};
-pub use settings::{Quirk, Settings};
+pub use rig::{FastRig, FastRigConfig};
+pub use room::{CarriedRobotState, Room};
+pub use settings::{InjectedFault, Settings};
 pub use wifi::Wifi;
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::{Leftover, Quirk, Scenery};

@@ -60,7 +60,7 @@ impl Radio {
             delay: settings.link_delay,
             loss: settings.loss,
             random: Random::new(seed, Purpose::Network, 0),
-            links: robots.iter().filter(|_| flaws.has_radio_flaws()).map(link).collect(),
+            links: robots.iter().filter(|_| flaws.has_wifi_flaws()).map(link).collect(),
         }
     }
 }

@@ -13,7 +13,7 @@ const GLARE_RUN: usize = 4;
 
 impl Renderer {
     /// Like [`Self::render`], for a frame whose first row is exposed at `time`.
-    pub fn photograph(&mut self, markers: &[MovingMarker], optics: &Optics, time: f64, image: &mut Vec<u8>) {
+    pub fn render_exposure(&mut self, markers: &[MovingMarker], optics: &Optics, time: f64, image: &mut Vec<u8>) {
         self.draw_floor(image);
         for marker in markers {
             self.draw_smeared(marker, optics, image);

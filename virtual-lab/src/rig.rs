@@ -6,7 +6,7 @@ use crate::network::{Agent, Network, Radio};
 use crate::optics::{MovingMarker, Optics};
 use crate::room::Room;
 use crate::settings::Settings;
-use jostle_lab_core::{Input, Seat, View};
+use jostle_lab_core::{Input, MotorPortState, View};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::protocol::{HEARTBEAT, Observation, ObservationNotes, Status, StatusNotes};
@@ -29,7 +29,7 @@ const HARMFUL_GLARE: f64 = 100.0;
 
 /// What the model of camera and radio needs to know.
 #[derive(Clone, Debug)]
-pub struct Scenery {
+pub struct FastRigConfig {
     pub settings: Settings,
     pub flaws: Flaws,
     pub arena: Size,
@@ -41,7 +41,7 @@ pub struct Scenery {
 
 pub struct FastRig {
     pub room: Room,
-    scenery: Scenery,
+    scenery: FastRigConfig,
     optics: Optics,
     agents: BTreeMap<RobotId, Agent>,
     network: Box<dyn Network>,
@@ -61,8 +61,8 @@ enum Event {
 }
 
 impl FastRig {
-    pub fn new(scenery: Scenery, room: Room, seed: u64) -> Self {
-        let robots: Vec<RobotId> = room.leftovers().iter().map(|robot| robot.id).collect();
+    pub fn new(scenery: FastRigConfig, room: Room, seed: u64) -> Self {
+        let robots: Vec<RobotId> = room.carried_states().iter().map(|robot| robot.id).collect();
         Self {
             optics: Optics::new(&scenery.flaws, scenery.shutter),
             agents: robots.iter().map(|&robot| (robot, Agent::new(robot))).collect(),
@@ -107,7 +107,7 @@ impl FastRig {
                     let (status, notes) = *message;
                     return Input::Status {
                         arrived: self.now,
-                        seat: Seat::HeldBy { boot: status.boot },
+                        seat: MotorPortState::HeldBy { boot: status.boot },
                         status,
                         notes: Box::new(notes),
                     };

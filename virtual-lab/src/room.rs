@@ -3,7 +3,7 @@
 use crate::flaws::Flaws;
 use crate::motor::Motor;
 use crate::optics::MovingMarker;
-use crate::settings::{Quirk, Settings};
+use crate::settings::{InjectedFault, Settings};
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
@@ -35,7 +35,7 @@ pub struct Room {
 
 /// Where a robot was left, and with how much charge.
 #[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
-pub struct Leftover {
+pub struct CarriedRobotState {
     pub id: RobotId,
     pub pose: Pose,
     pub charge: f64,
@@ -43,7 +43,7 @@ pub struct Leftover {
 
 struct Robot {
     id: RobotId,
-    quirk: Quirk,
+    quirk: InjectedFault,
     pose: Pose,
     duties: Wheels,
     motors: [Motor; 2],
@@ -114,14 +114,17 @@ impl Room {
     }
 
     /// What stays as it is when the lab is switched off.
-    pub fn leftovers(&self) -> Vec<Leftover> {
-        self.robots.iter().map(|robot| Leftover { id: robot.id, pose: robot.pose, charge: robot.charge }).collect()
+    pub fn carried_states(&self) -> Vec<CarriedRobotState> {
+        self.robots
+            .iter()
+            .map(|robot| CarriedRobotState { id: robot.id, pose: robot.pose, charge: robot.charge })
+            .collect()
     }
 
     /// Puts the robots back as they were left.
-    pub fn restore(&mut self, leftovers: &[Leftover]) {
+    pub fn restore(&mut self, carried_states: &[CarriedRobotState]) {
         for robot in &mut self.robots {
-            if let Some(left) = leftovers.iter().find(|left| left.id == robot.id) {
+            if let Some(left) = carried_states.iter().find(|left| left.id == robot.id) {
                 (robot.pose, robot.charge) = (left.pose, left.charge);
             }
         }
@@ -208,7 +211,7 @@ impl Robot {
 }
 
 /// A quirk overrides what the factory made.
-fn motors(id: RobotId, quirk: &Quirk, settings: &Settings, flaws: &Flaws) -> [Motor; 2] {
+fn motors(id: RobotId, quirk: &InjectedFault, settings: &Settings, flaws: &Flaws) -> [Motor; 2] {
     let mut factory = Random::new(0, Purpose::Fleet, id.into());
     let mut scatter = |share: f64| share * settings.speed_spread * factory.normal().clamp(-2.0, 2.0);
     let ideal_gain = 0.8 * (1.0 + scatter(1.0));
@@ -234,17 +237,18 @@ mod tests {
     use super::*;
 
     /// How far robot 1 gets from (0, 0.6) along x in `time`.
-    fn run(quirk: Quirk, duty: f64, time: f64) -> f64 {
-        let settings = Settings { stall_rate: 0.0, quirks: vec![Quirk { robot: 1, ..quirk }], ..Settings::default() };
+    fn run(quirk: InjectedFault, duty: f64, time: f64) -> f64 {
+        let settings =
+            Settings { stall_rate: 0.0, quirks: vec![InjectedFault { robot: 1, ..quirk }], ..Settings::default() };
         let mut room = Room::new(&settings, 1.2, [(1, Pose::new(Vec2::new(0.0, 0.6), 0.0))], 3);
         room.set_duties(1, Wheels { left: duty, right: duty });
         room.advance_to(time);
         room.markers()[0].1.x
     }
 
-    fn straight(charge: f64) -> Quirk {
+    fn straight(charge: f64) -> InjectedFault {
         let (dead_band, speed_per_duty, imbalance) = (Some(0.18), Some(0.8), Some(0.0));
-        Quirk { dead_band, speed_per_duty, imbalance, charge: Some(charge), ..Quirk::default() }
+        InjectedFault { dead_band, speed_per_duty, imbalance, charge: Some(charge), ..InjectedFault::default() }
     }
 
     #[test]
@@ -257,7 +261,7 @@ mod tests {
 
     #[test]
     fn only_a_high_duty_clears_a_stall() {
-        let stalled = Quirk { starts_stalled: true, ..straight(1.0) };
+        let stalled = InjectedFault { starts_stalled: true, ..straight(1.0) };
         assert_eq!(run(stalled.clone(), 0.305, 60.0), 0.0);
         assert!(run(stalled, 0.455, 4.0) > 0.1);
     }

@@ -30,13 +30,13 @@ pub struct Settings {
     pub link_delay: f64,
     /// With `--fast`: the share of observations, and of sightings, that are lost.
     pub loss: f64,
-    pub quirks: Vec<Quirk>,
+    pub quirks: Vec<InjectedFault>,
 }
 
 /// Something that is wrong with one virtual robot.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Quirk {
+pub struct InjectedFault {
     pub robot: RobotId,
     pub swap: bool,
     pub invert_left: bool,

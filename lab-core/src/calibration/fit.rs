@@ -1,7 +1,7 @@
 //! From what the motors did to how the robot is built.
 
 use super::pivot::Pivot;
-use crate::output::CalibrationFailure;
+use crate::output::CalibrationError;
 use crate::setup::RobotCalibration;
 use jostle_shared::drive::Drive;
 use jostle_shared::geometry::{Vec2, wrap_angle};
@@ -36,12 +36,12 @@ pub(super) struct Motor {
 }
 
 impl Channel {
-    pub(super) fn of(channel: usize, forth: Pivot, back: Pivot) -> Result<Self, CalibrationFailure> {
+    pub(super) fn of(channel: usize, forth: Pivot, back: Pivot) -> Result<Self, CalibrationError> {
         if forth.turn * back.turn > 0.0 {
-            return Err(CalibrationFailure::OneWayMotor(channel));
+            return Err(CalibrationError::OneWayMotor(channel));
         }
         if forth.centre.distance(back.centre) > SAME_CENTRE {
-            return Err(CalibrationFailure::NoPivot);
+            return Err(CalibrationError::NoPivot);
         }
         // A stall delays an onset, so the lower is the truer.
         Ok(Self {
@@ -53,13 +53,9 @@ impl Channel {
 }
 
 impl Axle {
-    pub(super) fn of(channels: [Channel; 2]) -> Result<Self, CalibrationFailure> {
+    pub(super) fn of(channels: [Channel; 2]) -> Result<Self, CalibrationError> {
         let wheel_base = channels[0].pivot.distance(channels[1].pivot);
-        if PLAUSIBLE_WHEEL_BASE.contains(&wheel_base) {
-            Ok(Self { channels })
-        } else {
-            Err(CalibrationFailure::NoPivot)
-        }
+        if PLAUSIBLE_WHEEL_BASE.contains(&wheel_base) { Ok(Self { channels }) } else { Err(CalibrationError::NoPivot) }
     }
 
     /// Seen from above, a robot with its marker on backwards is the same as one with swapped and reversed motors. The
@@ -70,10 +66,10 @@ impl Axle {
         speed: f64,
         id: RobotId,
         marker: RobotId,
-    ) -> Result<RobotCalibration, CalibrationFailure> {
+    ) -> Result<RobotCalibration, CalibrationError> {
         let [straight, swapped] = [false, true].map(|swap| self.reading(motors, swap, speed));
         let (drive, marker_angle) = if oddness(straight) <= oddness(swapped) { straight } else { swapped };
-        drive.validate().map_err(|invalid| CalibrationFailure::UnlikeMotors(invalid.0))?;
+        drive.validate().map_err(|invalid| CalibrationError::UnlikeMotors(invalid.0))?;
         Ok(RobotCalibration { id, marker, marker_angle, drive })
     }
 

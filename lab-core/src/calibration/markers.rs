@@ -2,7 +2,7 @@
 
 use crate::input::View;
 use crate::layout::Arena;
-use crate::output::CalibrationFailure;
+use crate::output::CalibrationError;
 use crate::robots::Sight;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, wrap_angle};
@@ -69,15 +69,15 @@ impl Markers {
     }
 
     /// Whether the robot under this marker had room to pivot when the traces began.
-    pub(super) fn check_room(&self, own: &Trace, arena: Arena) -> Result<(), CalibrationFailure> {
+    pub(super) fn check_room(&self, own: &Trace, arena: Arena) -> Result<(), CalibrationError> {
         let position = own.first().position();
         let mut others = self.iter().filter(|other| !std::ptr::eq(*other, own));
         let is_too_near = |other: &&Trace| other.first().position().distance(position) < BODY_DIAMETER + ROOM_TO_PIVOT;
         if let Some(other) = others.find(is_too_near) {
-            return Err(CalibrationFailure::Crowded(own.marker, other.marker));
+            return Err(CalibrationError::Crowded(own.marker, other.marker));
         }
         if arena.gap_to_wall(position) < ROOM_TO_PIVOT {
-            return Err(CalibrationFailure::NearWall(own.marker));
+            return Err(CalibrationError::NearWall(own.marker));
         }
         Ok(())
     }

@@ -13,7 +13,7 @@ mod spin;
 
 use crate::floor::Floor;
 use crate::input::View;
-use crate::output::{CalibrationFailure, Failure, Output};
+use crate::output::{CalibrationError, Output, TaskError};
 use crate::robots::Contact;
 use jostle_shared::RobotId;
 use probe::Probe;
@@ -42,14 +42,14 @@ impl Calibration {
         Self { queue: robots.into(), stage, attributed: BTreeSet::new() }
     }
 
-    pub(crate) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Result<(), Failure>> {
+    pub(crate) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Result<(), TaskError>> {
         match &mut self.stage {
             Stage::AwaitingAnyone { deadline } => {
                 floor.hold_all();
                 if self.queue.iter().any(|&robot| is_connected(robot, floor)) {
                     self.stage = Stage::AwaitingStragglers { until: floor.now + STRAGGLER_TIME };
                 } else if floor.now >= *deadline {
-                    return Poll::Ready(Err(Failure::NoRobot(floor.troubles.list())));
+                    return Poll::Ready(Err(TaskError::NoRobot(floor.troubles.list())));
                 }
                 Poll::Pending
             }
@@ -70,14 +70,14 @@ impl Calibration {
         }
     }
 
-    fn begin_next_robot(&mut self, floor: &mut Floor) -> Poll<Result<(), Failure>> {
+    fn begin_next_robot(&mut self, floor: &mut Floor) -> Poll<Result<(), TaskError>> {
         while let Some(robot) = self.queue.pop_front() {
             // One that is silent just now may be in a scan, and its probe waits for it.
             if floor.roster.member(robot).status.is_some() {
                 self.stage = Stage::Probing(Box::new(Probe::begin(robot, self.attributed.clone(), floor)));
                 return Poll::Pending;
             }
-            floor.emit(Output::Calibrated(robot, Err(CalibrationFailure::NotConnected)));
+            floor.emit(Output::Calibrated(robot, Err(CalibrationError::NotConnected)));
         }
         Poll::Ready(Ok(()))
     }

@@ -7,7 +7,7 @@ use super::spin::Spin;
 use crate::dispatch::{Instruction, Watcher};
 use crate::floor::Floor;
 use crate::input::View;
-use crate::output::CalibrationFailure as Failure;
+use crate::output::CalibrationError;
 use crate::robots::{Absence, Contact, Sight};
 use crate::setup::RobotCalibration;
 use crate::snapshot::Activity;
@@ -92,7 +92,11 @@ impl Probe {
         if let Stage::Spinning(spin) = &self.stage { spin.delay } else { None }
     }
 
-    pub(super) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Result<RobotCalibration, Failure>> {
+    pub(super) fn step(
+        &mut self,
+        floor: &mut Floor,
+        view: Option<&View>,
+    ) -> Poll<Result<RobotCalibration, CalibrationError>> {
         if let Some(view) = view {
             self.markers.handle_view(view);
         }
@@ -113,7 +117,7 @@ impl Probe {
         Poll::Pending
     }
 
-    fn decide(&mut self, floor: &Floor) -> Result<Step, Failure> {
+    fn decide(&mut self, floor: &Floor) -> Result<Step, CalibrationError> {
         let Some(elapsed) = self.time_able_to_drive(floor)? else { return Ok(Step::Stand) };
         match &mut self.stage {
             Stage::Surveying { looked_for } => {
@@ -137,9 +141,9 @@ impl Probe {
     }
 
     /// The time for which the last order was in force, if the robot can be driven now. Nothing is measured across a break.
-    fn time_able_to_drive(&mut self, floor: &Floor) -> Result<Option<f64>, Failure> {
+    fn time_able_to_drive(&mut self, floor: &Floor) -> Result<Option<f64>, CalibrationError> {
         if floor.controls.is_taken_out(self.robot) {
-            return Err(Failure::Absent(Absence::TakenOut));
+            return Err(CalibrationError::Absent(Absence::TakenOut));
         }
         let member = floor.roster.member(self.robot);
         let is_obeying = floor.has_joined(self.robot) && member.presence.is_obeying(floor.now);
@@ -163,17 +167,17 @@ impl Probe {
             self.start_over();
         } else if elapsed > PATIENCE || self.breaks > MOST_BREAKS {
             return Err(match member.presence.contact(floor.now) {
-                Contact::Silent => Failure::NotConnected,
-                Contact::Deaf => Failure::Absent(Absence::Deaf(member.deafness())),
-                Contact::Answering if floor.can_move() => Failure::PoorLink,
-                Contact::Answering => Failure::NoFrames,
+                Contact::Silent => CalibrationError::NotConnected,
+                Contact::Deaf => CalibrationError::Absent(Absence::Deaf(member.deafness())),
+                Contact::Answering if floor.can_move() => CalibrationError::PoorLink,
+                Contact::Answering => CalibrationError::NoFrames,
             });
         }
         Ok(None)
     }
 
     /// The marker that it is taken to wear must have room. If that is not in view, so must any that it could wear.
-    fn check_room(&self, floor: &Floor) -> Result<(), Failure> {
+    fn check_room(&self, floor: &Floor) -> Result<(), CalibrationError> {
         let arena = floor.setup.arena;
         if !matches!(self.identity, Identity::Unknown) {
             return self.markers.check_room(own_trace(&self.markers, self.identity)?, arena);
@@ -184,12 +188,12 @@ impl Probe {
             suspects = self.candidates().collect();
         }
         if suspects.is_empty() {
-            return Err(Failure::NoMarkerInView);
+            return Err(CalibrationError::NoMarkerInView);
         }
         suspects.into_iter().try_for_each(|trace| self.markers.check_room(trace, arena))
     }
 
-    fn pivot(&mut self, floor: &Floor, elapsed: f64) -> Result<Step, Failure> {
+    fn pivot(&mut self, floor: &Floor, elapsed: f64) -> Result<Step, CalibrationError> {
         if matches!(self.identity, Identity::Unknown) {
             self.look_for_an_answer(floor)?;
         }
@@ -209,7 +213,8 @@ impl Probe {
                 (Some(back), Some(forth)) => self.finish_channel(channel, forth, back)?,
                 (None, _) if push.is_stopped() => {}
                 (None, forth) => {
-                    let failure = if forth.is_some() { Failure::OneWayMotor } else { Failure::DeadMotor };
+                    let failure =
+                        if forth.is_some() { CalibrationError::OneWayMotor } else { CalibrationError::DeadMotor };
                     return push.drive(floor.now, elapsed).map(Step::Drive).ok_or(failure(channel));
                 }
             }
@@ -218,28 +223,28 @@ impl Probe {
         match push.drive(floor.now, elapsed) {
             Some(wheels) => return Ok(Step::Drive(wheels)),
             None if channel == 0 => self.begin_push(1, None, Effort::GentleAndBrief),
-            None => return Err(Failure::NoMarkerAnswers),
+            None => return Err(CalibrationError::NoMarkerAnswers),
         }
         Ok(Step::Stand)
     }
 
-    fn look_for_an_answer(&mut self, floor: &Floor) -> Result<(), Failure> {
+    fn look_for_an_answer(&mut self, floor: &Floor) -> Result<(), CalibrationError> {
         let most_turned = self.candidates().max_by(|a, b| a.turn().abs().total_cmp(&b.turn().abs()));
-        let trace = most_turned.ok_or(Failure::NoMarkerInView)?;
+        let trace = most_turned.ok_or(CalibrationError::NoMarkerInView)?;
         if trace.turn().abs() > LEAST_TURN {
             // It may wear another marker than the one whose room was checked.
             self.markers.check_room(trace, floor.setup.arena)?;
         }
         if trace.turn().abs() >= ENOUGH_TURN {
             if !trace.is_trusted {
-                return Err(Failure::SharedMarker(trace.marker));
+                return Err(CalibrationError::SharedMarker(trace.marker));
             }
             self.identity = Identity::Suspected(trace.marker);
         }
         Ok(())
     }
 
-    fn finish_channel(&mut self, channel: usize, forth: Pivot, back: Pivot) -> Result<(), Failure> {
+    fn finish_channel(&mut self, channel: usize, forth: Pivot, back: Pivot) -> Result<(), CalibrationError> {
         if let Identity::Suspected(marker) = self.identity
             && forth.turn * back.turn < 0.0
         {
@@ -266,14 +271,14 @@ impl Probe {
         self.markers.restart();
     }
 
-    fn is_worth_another_attempt(&self, failure: &Failure) -> bool {
+    fn is_worth_another_attempt(&self, failure: &CalibrationError) -> bool {
         let may_pass = matches!(
             failure,
-            Failure::NoPivot
-                | Failure::Unsteady
-                | Failure::OneWayMotor(_)
-                | Failure::UnlikeMotors(_)
-                | Failure::MarkerLost(_)
+            CalibrationError::NoPivot
+                | CalibrationError::Unsteady
+                | CalibrationError::OneWayMotor(_)
+                | CalibrationError::UnlikeMotors(_)
+                | CalibrationError::MarkerLost(_)
         );
         may_pass && matches!(self.identity, Identity::Confirmed(_)) && self.attempts < ATTEMPTS
     }
@@ -297,11 +302,11 @@ impl Probe {
     }
 }
 
-fn own_trace(markers: &Markers, identity: Identity) -> Result<&Trace, Failure> {
+fn own_trace(markers: &Markers, identity: Identity) -> Result<&Trace, CalibrationError> {
     match identity {
-        Identity::Unknown => Err(Failure::NoMarkerAnswers),
+        Identity::Unknown => Err(CalibrationError::NoMarkerAnswers),
         Identity::Suspected(marker) | Identity::Confirmed(marker) => {
-            markers.of(marker).ok_or(Failure::MarkerLost(marker))
+            markers.of(marker).ok_or(CalibrationError::MarkerLost(marker))
         }
     }
 }

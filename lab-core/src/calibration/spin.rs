@@ -3,7 +3,7 @@
 use super::fit::{Axle, Motor};
 use super::lag;
 use super::markers::Trace;
-use crate::output::CalibrationFailure;
+use crate::output::CalibrationError;
 use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::rounded;
@@ -62,17 +62,17 @@ impl Spin {
     }
 
     /// `captured` is the time of the latest frame.
-    pub(super) fn measure(&mut self, trace: &Trace, captured: f64) -> Poll<Result<[Motor; 2], CalibrationFailure>> {
+    pub(super) fn measure(&mut self, trace: &Trace, captured: f64) -> Poll<Result<[Motor; 2], CalibrationError>> {
         let spun_for = self.ordered_at.map_or(0.0, |ordered_at| captured - ordered_at);
         if spun_for > LONGEST_LEVEL {
-            return Poll::Ready(Err(CalibrationFailure::Unsteady));
+            return Poll::Ready(Err(CalibrationError::Unsteady));
         }
         let Some(speeds) = self.settled_speeds(trace, captured).filter(|_| spun_for > TAKING_EFFECT + 2.0 * WINDOW)
         else {
             return Poll::Pending;
         };
         if speeds.iter().any(|&speed| speed < SLOWEST_WHEEL) {
-            return Poll::Ready(Err(CalibrationFailure::Unsteady));
+            return Poll::Ready(Err(CalibrationError::Unsteady));
         }
         if self.speeds.len() == REVERSAL && !self.was_broken {
             let ordered_at = captured - spun_for;
@@ -108,10 +108,10 @@ impl Spin {
         (duration > WINDOW / 2.0).then(|| [speed(0), speed(1)])
     }
 
-    fn motor(&self, channel: usize) -> Result<Motor, CalibrationFailure> {
+    fn motor(&self, channel: usize) -> Result<Motor, CalibrationError> {
         let [high_forth, low_forth, high_back, low_back] = std::array::from_fn(|level| self.speeds[level][channel]);
         if !(0.66..1.5).contains(&(high_back / high_forth)) {
-            return Err(CalibrationFailure::OneWayMotor(channel));
+            return Err(CalibrationError::OneWayMotor(channel));
         }
         let high = (high_forth + high_back) / 2.0;
         let low = (low_forth + low_back) / 2.0;
@@ -119,7 +119,7 @@ impl Spin {
         let dead_band = self.axle.channels[channel].onset + LOW - low / gain;
         // A little below zero is noise on a motor that has no dead band.
         if gain <= 0.0 || dead_band < -0.03 {
-            return Err(CalibrationFailure::Unsteady);
+            return Err(CalibrationError::Unsteady);
         }
         Ok(Motor { dead_band: dead_band.max(0.0), gain })
     }

@@ -1,7 +1,7 @@
 //! Gets a trial's controller to its robots. A policy goes in pieces, one with each observation.
 
 use super::Floor;
-use crate::robots::{Absence, Deafness};
+use crate::robots::{Absence, UnresponsiveReason};
 use jostle_shared::RobotId;
 use jostle_shared::protocol::{MOST_LISTED_PIECES, Piece};
 use jostle_sim_core::policy::{Policy, reach_of};
@@ -31,9 +31,11 @@ impl Floor {
     pub(super) fn explained(&self, robot: RobotId, absence: Absence) -> Absence {
         let controller = self.group(robot).and_then(|group| group.controller.as_ref()).unwrap_or(&self.run.controller);
         let is_new = || self.policy_for(robot).is_some() || reach_of(controller, None, None).is_some();
-        if absence != Absence::Deaf(Deafness::Refuses(None)) || self.has_joined(robot) || !is_new() {
+        if absence != Absence::Deaf(UnresponsiveReason::Refuses(None)) || self.has_joined(robot) || !is_new() {
             return absence;
         }
-        Absence::Deaf(Deafness::Refuses(Some(format!("{controller} needs a newer agent; update this robot's"))))
+        Absence::Deaf(UnresponsiveReason::Refuses(Some(format!(
+            "{controller} needs a newer agent; update this robot's"
+        ))))
     }
 }

@@ -7,14 +7,14 @@ mod sending;
 use crate::claim::{Claim, Standing};
 use crate::controls::{Brake, Controls};
 use crate::dispatch::{Instruction, Run};
-use crate::fleet::Fleet;
+use crate::fleet::FleetState;
 use crate::output::Output;
 use crate::robots::{Absence, Roster};
 use crate::script::Letterbox;
 use crate::setup::Setup;
 use crate::snapshot::{Activity, CampaignProgress, TrialProgress};
 use crate::standstill::StandstillMonitor;
-use crate::trouble::{Trouble, Troubles};
+use crate::trouble::{Diagnostic, Troubles};
 use hold_log::HoldLog;
 use jostle_logbook::entries::Report;
 use jostle_logbook::script::Author;
@@ -31,7 +31,7 @@ pub(crate) struct Floor {
     /// Unix time in nanoseconds. It only names and dates trials.
     pub date: i64,
     pub roster: Roster,
-    pub fleet: Fleet,
+    pub fleet: FleetState,
     pub controls: Controls,
     pub letterbox: Letterbox,
     pub claim: Claim,
@@ -46,7 +46,7 @@ pub(crate) struct Floor {
 
     /// The statuses, and the troubles that are news, since the last beat.
     pub reports: Vec<Report>,
-    pub news: Vec<Trouble>,
+    pub news: Vec<Diagnostic>,
     /// When this beat's frame was received, until it has been answered.
     pub unanswered_frame: Option<f64>,
     /// That frame's time, as the robots are told it.
@@ -112,7 +112,7 @@ impl Floor {
         self.outputs.push_back(output);
     }
 
-    pub(crate) fn raise(&mut self, trouble: Trouble) {
+    pub(crate) fn raise(&mut self, trouble: Diagnostic) {
         if self.troubles.raise(self.now, trouble.clone()) {
             self.news.push(trouble.clone());
             self.emit(Output::Notice(trouble));

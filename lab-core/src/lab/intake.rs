@@ -2,11 +2,11 @@
 
 use super::Lab;
 use crate::claim::Encounter;
-use crate::input::Seat;
-use crate::output::{Failure, Output};
+use crate::input::MotorPortState;
+use crate::output::{Output, TaskError};
 use crate::robots::Rejection;
 use crate::task::Work;
-use crate::trouble::Trouble;
+use crate::trouble::Diagnostic;
 use jostle_logbook::entries::Report;
 use jostle_shared::RobotId;
 use jostle_shared::protocol::{Beacon, BeaconNotes, Mode, Status, StatusNotes};
@@ -16,7 +16,7 @@ use jostle_shared::text::printable;
 const MAX_LOGGED_CHARS: usize = 200;
 
 impl Lab {
-    pub(super) fn handle_status(&mut self, arrived: f64, status: Status, notes: &StatusNotes, seat: Seat) {
+    pub(super) fn handle_status(&mut self, arrived: f64, status: Status, notes: &StatusNotes, seat: MotorPortState) {
         let robot = status.robot;
         if let Err(rejection) = self.floor.roster.admit(arrived, &status, notes.body, seat) {
             if rejection != Rejection::Overtaken {
@@ -86,16 +86,16 @@ impl Lab {
             Encounter::Outranked(other) => {
                 if matches!(self.work, Work::Claim { .. }) {
                     self.work = Work::Idle;
-                    self.floor.emit(Output::Finished(Err(Failure::BrokerIsTaken(other))));
+                    self.floor.emit(Output::Finished(Err(TaskError::BrokerIsTaken(other))));
                 }
                 return;
             }
             Encounter::Newcomer(other) => {
-                self.floor.raise(Trouble::RivalRefused(other.clone()));
+                self.floor.raise(Diagnostic::RivalRefused(other.clone()));
                 other
             }
             Encounter::Rival(other) => {
-                self.floor.raise(Trouble::RivalActive(other.clone()));
+                self.floor.raise(Diagnostic::RivalActive(other.clone()));
                 if !notes.shares_stop {
                     self.pause_for_a_rival();
                 }
@@ -103,7 +103,7 @@ impl Lab {
             }
         };
         if notes.stop.is_some_and(|number| self.floor.controls.adopt_stop(number)) {
-            self.floor.raise(Trouble::StoppedByRival(other));
+            self.floor.raise(Diagnostic::StoppedByRival(other));
             self.announce_stop();
             self.beat(None);
         }
@@ -113,10 +113,10 @@ impl Lab {
         let trouble = match rejection {
             Rejection::NotYet => return,
             Rejection::Overtaken => None,
-            Rejection::Unlisted => Some(Trouble::StrangeAgent(robot)),
-            Rejection::Twin => Some(Trouble::TwinAgents(robot)),
-            Rejection::VirtualInRealLab => Some(Trouble::VirtualInRealLab(robot)),
-            Rejection::NotInVirtualRoom => Some(Trouble::NotInVirtualRoom(robot)),
+            Rejection::Unlisted => Some(Diagnostic::StrangeAgent(robot)),
+            Rejection::Twin => Some(Diagnostic::TwinAgents(robot)),
+            Rejection::VirtualInRealLab => Some(Diagnostic::VirtualInRealLab(robot)),
+            Rejection::NotInVirtualRoom => Some(Diagnostic::NotInVirtualRoom(robot)),
         };
         self.floor.run.dropped += 1;
         if let Some(trouble) = trouble {

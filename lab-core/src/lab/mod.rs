@@ -5,14 +5,14 @@ mod report;
 mod stop_check;
 
 use crate::claim::Standing;
-use crate::controls::{Brake, Command, Refused};
+use crate::controls::{Brake, Command, CommandError};
 use crate::floor::Floor;
 use crate::input::{Input, View};
 use crate::output::Output;
-use crate::script::{Call, Rebuff};
+use crate::script::{ScriptError, ScriptRequest};
 use crate::setup::Setup;
 use crate::task::{Task, Work};
-use crate::trouble::Trouble;
+use crate::trouble::Diagnostic;
 use jostle_shared::protocol::BeaconNotes;
 use jostle_shared::{RobotId, rounded};
 use std::collections::BTreeSet;
@@ -80,13 +80,13 @@ impl Lab {
         match input {
             Input::Tick => {}
             Input::View(view) => self.handle_view(&view),
-            Input::SceneFlaw(flaw) => self.floor.raise(Trouble::Scene(flaw)),
-            Input::CameraFailed(reason) => self.floor.raise(Trouble::CameraFailed(reason)),
+            Input::SceneFlaw(flaw) => self.floor.raise(Diagnostic::Scene(flaw)),
+            Input::CameraFailed(reason) => self.floor.raise(Diagnostic::CameraFailed(reason)),
             Input::Status { arrived, status, notes, seat } => self.handle_status(arrived, status, &notes, seat),
             Input::Beacon { arrived, beacon, notes } => self.handle_beacon(arrived, &beacon, notes),
             Input::Dropped(reason) => {
                 self.floor.run.dropped += 1;
-                self.floor.raise(Trouble::MessageDropped(reason));
+                self.floor.raise(Diagnostic::MessageDropped(reason));
             }
             Input::BrokerUp => {
                 self.broker_failure = None;
@@ -111,12 +111,12 @@ impl Lab {
         self.send_beacon();
     }
 
-    pub fn handle_command(&mut self, now: f64, command: Command) -> Result<(), Refused> {
+    pub fn handle_command(&mut self, now: f64, command: Command) -> Result<(), CommandError> {
         self.advance_clock(now);
         if let Command::TakeOut(robot) | Command::PutBack(robot) | Command::Flash(robot) = command
             && !self.floor.roster.lists(robot)
         {
-            return Err(Refused::NoSuchRobot);
+            return Err(CommandError::NoSuchRobot);
         }
         tracing::debug!("command: {command:?}");
         let before = self.floor.controls.brake();
@@ -140,7 +140,7 @@ impl Lab {
     }
 
     /// What a script says takes effect with the next frame.
-    pub fn handle_call(&mut self, now: f64, call: Call) -> Result<(), Rebuff> {
+    pub fn handle_call(&mut self, now: f64, call: ScriptRequest) -> Result<(), ScriptError> {
         self.advance_clock(now);
         self.floor.letterbox.handle(now, call)
     }
@@ -201,7 +201,7 @@ impl Lab {
             self.floor.unanswered_frame = Some(view.received);
             self.floor.frame_stamp = rounded(view.captured, 6);
             for marker in self.floor.roster.handle_view(view) {
-                self.floor.raise(Trouble::StrangeMarker(marker));
+                self.floor.raise(Diagnostic::StrangeMarker(marker));
             }
             self.floor.standstill.handle_frame(view.captured, view.received, &self.floor.roster);
         }
@@ -209,7 +209,7 @@ impl Lab {
         self.invite_strays_back();
         self.is_paused_for_a_rival &= self.floor.controls.brake() == Brake::Paused;
         if self.is_paused_for_a_rival {
-            self.floor.raise(Trouble::RivalWasHere);
+            self.floor.raise(Diagnostic::RivalWasHere);
         }
         self.floor.troubles.expire(self.floor.now);
         if let Poll::Ready(outcome) = self.work.step(&mut self.floor, view) {
@@ -228,13 +228,13 @@ impl Lab {
         let is_unheard = self.floor.claim.is_active() && self.floor.claim.is_unheard(now);
         let freeze = self.last_freeze.filter(|(ended, _)| now - ended < FREEZE_SHADOW);
         match freeze {
-            Some((_, seconds)) if is_blind || is_unheard => self.floor.raise(Trouble::Frozen { seconds }),
-            _ if is_blind => self.floor.raise(Trouble::NoFrames),
+            Some((_, seconds)) if is_blind || is_unheard => self.floor.raise(Diagnostic::Frozen { seconds }),
+            _ if is_blind => self.floor.raise(Diagnostic::NoFrames),
             _ => {}
         }
         if freeze.is_none() && self.floor.claim.is_active() && (is_unheard || self.broker_failure.is_some()) {
             let reason = self.broker_failure.clone().unwrap_or("it has stopped passing messages on".into());
-            self.floor.raise(Trouble::BrokerLost(reason));
+            self.floor.raise(Diagnostic::BrokerLost(reason));
         }
         if self.floor.claim.standing(now) != Standing::Sole
             || self.broker_failure.is_some()
@@ -260,7 +260,7 @@ impl Lab {
 
     fn pause_for_a_rival(&mut self) {
         self.floor.controls.pause();
-        self.floor.raise(Trouble::RivalWasHere);
+        self.floor.raise(Diagnostic::RivalWasHere);
         self.is_paused_for_a_rival = true;
     }
 

@@ -4,7 +4,7 @@ use super::Lab;
 use crate::claim::Standing;
 use crate::controls::Brake;
 use crate::standstill::{Context, StopCheck, StopDoubt};
-use crate::trouble::Trouble;
+use crate::trouble::Diagnostic;
 use jostle_shared::RobotId;
 
 impl Lab {
@@ -45,9 +45,9 @@ impl Lab {
         let moving = floor.standstill.update_alarms(context);
         floor
             .troubles
-            .withdraw(|trouble| matches!(trouble, Trouble::UnexpectedMotion(robot) if !moving.contains(robot)));
+            .withdraw(|trouble| matches!(trouble, Diagnostic::UnexpectedMotion(robot) if !moving.contains(robot)));
         for robot in moving {
-            floor.raise(Trouble::UnexpectedMotion(robot));
+            floor.raise(Diagnostic::UnexpectedMotion(robot));
         }
     }
 }

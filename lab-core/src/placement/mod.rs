@@ -16,7 +16,7 @@ use crate::floor::Floor;
 use crate::robots::Sight;
 use crate::snapshot::Activity;
 use crate::stalls::Stall;
-use crate::trouble::Trouble;
+use crate::trouble::Diagnostic;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::protocol::Order;
@@ -164,7 +164,7 @@ impl Placement {
         for mover in &self.movers {
             if floor.now - mover.nearer_at > HELP_TIME || (is_overlong && !mover.is_placed) {
                 self.needs_help = true;
-                floor.raise(Trouble::CannotPlace(mover.id, mover.place.position));
+                floor.raise(Diagnostic::CannotPlace(mover.id, mover.place.position));
             }
         }
     }

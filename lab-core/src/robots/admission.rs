@@ -4,7 +4,7 @@
 //! since those of release 0.1.0 say nothing: it takes one only if the room shows that this agent drives its motors.
 
 use super::presence::{HANDOVER_TIME, SILENT_TIME};
-use crate::input::Seat;
+use crate::input::MotorPortState;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::{Body, Status};
@@ -73,14 +73,16 @@ impl Admission {
         arrived: f64,
         status: &Status,
         body: Option<Body>,
-        seat: Seat,
+        seat: MotorPortState,
     ) -> Result<(), Rejection> {
         match (seat, body) {
-            (Seat::Real, Some(Body::Virtual)) => Err(Rejection::VirtualInRealLab),
-            (Seat::Real, _) => Ok(()),
-            (Seat::HeldBy { boot }, _) if boot == status.boot => Ok(()),
-            (Seat::HeldBy { .. }, _) => Err(Rejection::NotInVirtualRoom),
-            (Seat::Empty | Seat::Wired { .. }, _) => self.judge_by_evidence(arrived, status, body, seat),
+            (MotorPortState::Real, Some(Body::Virtual)) => Err(Rejection::VirtualInRealLab),
+            (MotorPortState::Real, _) => Ok(()),
+            (MotorPortState::HeldBy { boot }, _) if boot == status.boot => Ok(()),
+            (MotorPortState::HeldBy { .. }, _) => Err(Rejection::NotInVirtualRoom),
+            (MotorPortState::Empty | MotorPortState::Wired { .. }, _) => {
+                self.judge_by_evidence(arrived, status, body, seat)
+            }
         }
     }
 
@@ -94,7 +96,7 @@ impl Admission {
         arrived: f64,
         status: &Status,
         body: Option<Body>,
-        seat: Seat,
+        seat: MotorPortState,
     ) -> Result<(), Rejection> {
         let key = (status.robot, status.boot);
         if !self.0.contains_key(&key) {
@@ -142,18 +144,19 @@ impl Applicant {
         }
     }
 
-    fn owns(&self, seat: Seat) -> bool {
-        let is_its_connection = matches!(seat, Seat::Wired { connection, .. } if self.connection == Some(connection));
+    fn owns(&self, seat: MotorPortState) -> bool {
+        let is_its_connection =
+            matches!(seat, MotorPortState::Wired { connection, .. } if self.connection == Some(connection));
         is_its_connection && self.evidence == Evidence::InTheRoom
     }
 
-    fn weigh(&mut self, arrived: f64, status: &Status, body: Option<Body>, seat: Seat) {
+    fn weigh(&mut self, arrived: f64, status: &Status, body: Option<Body>, seat: MotorPortState) {
         self.last_heard = arrived;
         if body == Some(Body::Real) {
             self.evidence = Evidence::Elsewhere;
             return;
         }
-        let Seat::Wired { connection, was_driven, .. } = seat else {
+        let MotorPortState::Wired { connection, was_driven, .. } = seat else {
             self.wired_since = None;
             if self.evidence == Evidence::None && arrived - self.first_heard > LONGEST_WITHOUT_SEAT {
                 self.evidence = Evidence::Elsewhere;
@@ -182,8 +185,8 @@ impl Applicant {
     }
 }
 
-fn has_the_rooms_battery(status: &Status, seat: Seat) -> bool {
-    let (Seat::Wired { volts, .. }, Some(reported)) = (seat, status.battery) else { return false };
+fn has_the_rooms_battery(status: &Status, seat: MotorPortState) -> bool {
+    let (MotorPortState::Wired { volts, .. }, Some(reported)) = (seat, status.battery) else { return false };
     (reported - volts).abs() < SAME_VOLTS
 }
 
@@ -191,7 +194,7 @@ fn has_the_rooms_battery(status: &Status, seat: Seat) -> bool {
 mod tests {
     use super::*;
 
-    const WIRED: Seat = Seat::Wired { connection: 0, volts: 8.13, was_driven: false };
+    const WIRED: MotorPortState = MotorPortState::Wired { connection: 0, volts: 8.13, was_driven: false };
 
     fn status(boot: u32, battery: Option<f64>) -> Status {
         Status { robot: 1, boot, battery, ..Status::default() }
@@ -201,7 +204,7 @@ mod tests {
     fn hear(
         admission: &mut Admission,
         agents: &[Status],
-        seat: Seat,
+        seat: MotorPortState,
         from: u32,
         to: u32,
     ) -> Vec<Result<(), Rejection>> {
@@ -214,10 +217,10 @@ mod tests {
     #[test]
     fn what_an_agent_says_of_itself_can_only_count_against_it() {
         let judge = |body, seat| Admission::default().judge(0.0, &status(1, Some(8.13)), Some(body), seat);
-        assert_eq!(judge(Body::Virtual, Seat::Real), Err(Rejection::VirtualInRealLab));
+        assert_eq!(judge(Body::Virtual, MotorPortState::Real), Err(Rejection::VirtualInRealLab));
         assert_eq!(judge(Body::Real, WIRED), Err(Rejection::NotInVirtualRoom));
-        assert_eq!(judge(Body::Virtual, Seat::HeldBy { boot: 2 }), Err(Rejection::NotInVirtualRoom));
-        assert_eq!(judge(Body::Virtual, Seat::Empty), Err(Rejection::NotYet));
+        assert_eq!(judge(Body::Virtual, MotorPortState::HeldBy { boot: 2 }), Err(Rejection::NotInVirtualRoom));
+        assert_eq!(judge(Body::Virtual, MotorPortState::Empty), Err(Rejection::NotYet));
     }
 
     #[test]
@@ -231,13 +234,13 @@ mod tests {
     #[test]
     fn an_agent_that_was_there_long_before_the_port_was_taken_is_not_the_one_that_took_it() {
         let mut admission = Admission::default();
-        hear(&mut admission, &[status(1, None)], Seat::Empty, 0, 30);
+        hear(&mut admission, &[status(1, None)], MotorPortState::Empty, 0, 30);
         assert_eq!(hear(&mut admission, &[status(1, None)], WIRED, 32, 60), [Err(Rejection::NotInVirtualRoom)]);
     }
 
     #[test]
     fn a_silent_agent_keeps_its_connection_and_a_new_connection_is_free() {
-        let driven = Seat::Wired { connection: 0, volts: 8.13, was_driven: true };
+        let driven = MotorPortState::Wired { connection: 0, volts: 8.13, was_driven: true };
         let owner = [status(1, Some(8.13))];
         for battery in [None, Some(8.13)] {
             let mut admission = Admission::default();
@@ -245,7 +248,7 @@ mod tests {
             let real = Status { wheels: Wheels { left: 0.3, right: 0.3 }, ..status(2, battery) };
             assert_eq!(hear(&mut admission, &[real], driven, 100, 200), [Err(Rejection::NotInVirtualRoom)]);
             assert_eq!(hear(&mut admission, &owner, driven, 202, 202), [Ok(())]);
-            let next = Seat::Wired { connection: 1, volts: 8.13, was_driven: false };
+            let next = MotorPortState::Wired { connection: 1, volts: 8.13, was_driven: false };
             assert_eq!(hear(&mut admission, &[status(3, Some(8.13))], next, 204, 204), [Ok(())]);
         }
     }
@@ -254,7 +257,7 @@ mod tests {
     fn what_was_proved_on_one_connection_does_not_win_the_next() {
         let mut admission = Admission::default();
         hear(&mut admission, &[status(1, Some(8.13))], WIRED, 0, 10);
-        let next = Seat::Wired { connection: 1, volts: 7.9, was_driven: false };
+        let next = MotorPortState::Wired { connection: 1, volts: 7.9, was_driven: false };
         let verdicts = hear(&mut admission, &[status(1, Some(8.13)), status(2, Some(7.9))], next, 12, 16);
         assert_eq!(verdicts, [Err(Rejection::NotInVirtualRoom), Ok(())]);
     }
@@ -271,7 +274,7 @@ mod tests {
         for (was_driven, verdict) in [(true, Ok(())), (false, Err(Rejection::NotInVirtualRoom))] {
             let mut admission = Admission::default();
             assert_eq!(hear(&mut admission, &[status(1, None)], WIRED, 0, 6), [Ok(())]);
-            let seat = Seat::Wired { connection: 0, volts: 8.13, was_driven };
+            let seat = MotorPortState::Wired { connection: 0, volts: 8.13, was_driven };
             assert_eq!(hear(&mut admission, std::slice::from_ref(&turning), seat, 8, 12), [verdict]);
         }
     }

@@ -1,6 +1,6 @@
 //! One robot: where it was seen, what it last said, and so where it is now.
 
-use super::presence::{Deafness, Presence, Sight};
+use super::presence::{Presence, Sight, UnresponsiveReason};
 use crate::setup::RobotCalibration;
 use jostle_shared::geometry::{Pose, wrap_angle};
 use jostle_shared::protocol::{Holding, LEASE, Mode, Response, Status, StatusNotes};
@@ -93,9 +93,9 @@ impl Member {
     }
 
     /// Why it does not act on observations, supposing that it does not.
-    pub(crate) fn deafness(&self) -> Deafness {
+    pub(crate) fn deafness(&self) -> UnresponsiveReason {
         let has_dropped_some = self.status.as_ref().is_some_and(|status| status.dropped > self.dropped_when_answering);
-        if has_dropped_some { Deafness::Refuses(self.refusal.clone()) } else { Deafness::Unreached }
+        if has_dropped_some { UnresponsiveReason::Refuses(self.refusal.clone()) } else { UnresponsiveReason::Unreached }
     }
 
     pub(super) fn handle_sighting(&mut self, marker: Pose, captured: f64) {

@@ -6,7 +6,7 @@ mod presence;
 mod roster;
 
 pub use member::LinkStalls;
-pub use presence::{Absence, Deafness};
+pub use presence::{Absence, UnresponsiveReason};
 
 pub(crate) use admission::Rejection;
 pub(crate) use member::{Fix, Member};

@@ -47,11 +47,11 @@ pub enum Absence {
     Unseen,
     Silent,
     UnseenAndSilent,
-    Deaf(Deafness),
+    Deaf(UnresponsiveReason),
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Deafness {
+pub enum UnresponsiveReason {
     /// No observation reaches it.
     Unreached,
     /// Observations reach it, and it drops them. Agents after release 0.1.0 say why.
@@ -161,7 +161,7 @@ impl fmt::Display for Absence {
 }
 
 /// Completes "robot 3 ...".
-impl fmt::Display for Deafness {
+impl fmt::Display for UnresponsiveReason {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Unreached => out.write_str("gets no observations (check its Wi-Fi, and the broker's access rules)"),

@@ -3,7 +3,7 @@
 use super::admission::{Admission, Rejection};
 use super::member::{Fix, Member};
 use super::presence::{Absence, Contact, HANDOVER_TIME, Sight};
-use crate::input::{Seat, View};
+use crate::input::{MotorPortState, View};
 use crate::setup::Setup;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Pose;
@@ -74,7 +74,7 @@ impl Roster {
         arrived: f64,
         status: &Status,
         body: Option<Body>,
-        seat: Seat,
+        seat: MotorPortState,
     ) -> Result<(), Rejection> {
         let member = self.members.get_mut(&status.robot).ok_or(Rejection::Unlisted)?;
         let known = member.status.as_ref().filter(|_| member.presence.silent_for(arrived) < HANDOVER_TIME);

@@ -3,9 +3,9 @@
 use crate::dispatch::Run;
 use crate::floor::Floor;
 use crate::robots::Absence;
-use crate::setup::Setting;
+use crate::setup::TrialSettings;
 use crate::snapshot::{Activity, TrialProgress};
-use crate::trouble::Trouble;
+use crate::trouble::Diagnostic;
 use chrono::DateTime;
 use jostle_logbook::entries::{Header, Losses, Player};
 use jostle_shared::RobotId;
@@ -28,7 +28,7 @@ pub(crate) enum Readiness {
 }
 
 impl Briefing {
-    pub(crate) fn begin(setting: &Setting, team: &[RobotId], campaign: Option<&str>, floor: &mut Floor) -> Self {
+    pub(crate) fn begin(setting: &TrialSettings, team: &[RobotId], campaign: Option<&str>, floor: &mut Floor) -> Self {
         let stamp = DateTime::from_timestamp_nanos(floor.date).format("%Y%m%d-%H%M%S");
         let trial_id = format!("{stamp}-n{}-{:06x}", team.len(), floor.random_number() >> 8);
         let player = |&id| Player { id, drive: floor.roster.member(id).calibration.drive };
@@ -74,7 +74,7 @@ impl Briefing {
             team().filter_map(|robot| Some((robot, floor.absence(robot)?))).collect();
         for (robot, absence) in &absences {
             if let Absence::Deaf(deafness) = absence {
-                floor.raise(Trouble::AgentDeaf(*robot, deafness.clone()));
+                floor.raise(Diagnostic::AgentDeaf(*robot, deafness.clone()));
             }
         }
         // A robot whose link has just gone must not start a trial that it would spoil.

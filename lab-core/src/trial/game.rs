@@ -13,7 +13,7 @@ use crate::input::View;
 use crate::output::Output;
 use crate::robots::Sight;
 use crate::snapshot::Activity;
-use crate::trouble::Trouble;
+use crate::trouble::Diagnostic;
 use jostle_logbook::entries::{Entry, Event, Frame, Header, Losses, Outcome, Reports, RobotFrame, Summary};
 use jostle_logbook::script::{Actions, Author};
 use jostle_shared::geometry::{Pose, Vec2};
@@ -161,8 +161,8 @@ impl Game {
 
     fn follow_halts(&mut self, floor: &mut Floor) {
         match floor.controls.brake() {
-            Brake::Stopped => floor.raise(Trouble::EmergencyStop),
-            Brake::Paused => floor.raise(Trouble::Paused),
+            Brake::Stopped => floor.raise(Diagnostic::EmergencyStop),
+            Brake::Paused => floor.raise(Diagnostic::Paused),
             Brake::Off => {}
         }
         if floor.is_halted() {
@@ -174,7 +174,7 @@ impl Game {
         for (Instruction { robot, .. }, before) in &self.last_frame {
             let position = floor.roster.fix(*robot, floor.now).pose.position();
             if position.distance(*before) > MOVED_BY_HAND {
-                floor.raise(Trouble::MovedInPause(*robot));
+                floor.raise(Diagnostic::MovedInPause(*robot));
             }
         }
     }
@@ -228,7 +228,7 @@ impl Game {
         // Stalls are routine, so they go into the record but not to the operator.
         for robot in new_stalls {
             *floor.stalls.entry(robot).or_default() += 1;
-            self.record_event(floor, &Trouble::Stall(robot));
+            self.record_event(floor, &Diagnostic::Stall(robot));
         }
         for trouble in troubles {
             floor.raise(trouble);
@@ -273,7 +273,7 @@ impl Game {
         moved.retain(|(robot, place)| self.spares.get(robot).is_none_or(|last| last.distance(*place) > SPARE_STEP));
         for (robot, place) in moved {
             self.spares.insert(robot, place);
-            self.record_event(floor, &Trouble::Spare(robot, place));
+            self.record_event(floor, &Diagnostic::Spare(robot, place));
         }
     }
 
@@ -296,7 +296,7 @@ impl Game {
         }
     }
 
-    fn record_event(&mut self, floor: &mut Floor, trouble: &Trouble) {
+    fn record_event(&mut self, floor: &mut Floor, trouble: &Diagnostic) {
         let message = trouble.to_string();
         let fault = self.verdict.weigh(trouble);
         let t = rounded(self.clock(floor).min(self.header.duration), 6);

@@ -7,8 +7,8 @@
 use crate::dispatch::Instruction;
 use crate::floor::Floor;
 use crate::output::Output;
-use crate::script::{Cue, CuedPlayer};
-use crate::trouble::Trouble;
+use crate::script::{ObservedParticipant, ScriptObservation};
+use crate::trouble::Diagnostic;
 use jostle_logbook::entries::{Header, Summary};
 use jostle_logbook::script::Actions;
 use jostle_shared::geometry::{Pose, Vec2};
@@ -36,7 +36,7 @@ pub(super) struct Helm {
     /// The newest first.
     cues: VecDeque<Issued>,
     next_cue: f64,
-    players: Vec<CuedPlayer>,
+    players: Vec<ObservedParticipant>,
     /// The last cue that was answered, even if too late, and the goal numbers in it.
     answered: Option<(u64, Vec<u32>)>,
     actions: Actions,
@@ -108,7 +108,7 @@ impl Helm {
         }
         self.next_cue = (self.next_cue + TICK).max(t + TICK - floor.setup.frame_time / 2.0);
         let observed = instructions.iter().enumerate().map(|(index, own)| self.observe(index, own, poses, floor));
-        let (players, ways): (Vec<CuedPlayer>, Vec<Vec2>) = observed.unzip();
+        let (players, ways): (Vec<ObservedParticipant>, Vec<Vec2>) = observed.unzip();
         let step = floor.letterbox.next_step();
         let goal_numbers = players.iter().map(|player| player.goal_number).collect();
         self.cues.truncate(REMEMBERED_CUES);
@@ -124,7 +124,7 @@ impl Helm {
         let has_lapsed = floor.now > self.lapse;
         let is_overdue = has_lapsed && self.silence(t) > ANSWER_LIFE;
         if is_overdue {
-            floor.raise(Trouble::ScriptSilent);
+            floor.raise(Diagnostic::ScriptSilent);
         }
         let mut rests = vec![false; instructions.len()];
         for (index, instruction) in instructions.iter_mut().enumerate() {
@@ -161,7 +161,14 @@ impl Helm {
 
     fn send(&self, step: u64, time: f64, summary: Option<Summary>, floor: &mut Floor) {
         let is_late = self.silence(time) > ANSWER_LIFE;
-        let cue = Cue { step, header: self.header.clone(), time, players: self.players.clone(), is_late, summary };
+        let cue = ScriptObservation {
+            step,
+            header: self.header.clone(),
+            time,
+            players: self.players.clone(),
+            is_late,
+            summary,
+        };
         floor.emit(Output::Cue(Box::new(cue)));
     }
 
@@ -172,7 +179,7 @@ impl Helm {
         own: &Instruction,
         poses: &[(RobotId, Pose)],
         floor: &Floor,
-    ) -> (CuedPlayer, Vec2) {
+    ) -> (ObservedParticipant, Vec2) {
         let seen = floor.roster.fix(own.robot, floor.now).pose;
         let pose = poses.iter().find(|(robot, _)| *robot == own.robot).map_or(seen, |&(_, pose)| pose);
         let goal = own.goal.unwrap_or(pose.position());
@@ -188,7 +195,10 @@ impl Helm {
             observer.write(&senses, &nearby.unwrap_or_default(), &mut row);
         }
         let is_steered = self.observers[index].is_some();
-        (CuedPlayer { id: own.robot, is_steered, pose, goal, goal_number: own.goal_number, row }, senses.to_goal)
+        (
+            ObservedParticipant { id: own.robot, is_steered, pose, goal, goal_number: own.goal_number, row },
+            senses.to_goal,
+        )
     }
 }
 

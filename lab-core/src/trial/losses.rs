@@ -5,7 +5,7 @@
 
 use super::traction::Traction;
 use crate::setup::LossLimits;
-use crate::trouble::Trouble;
+use crate::trouble::Diagnostic;
 use jostle_logbook::entries::{Losses, Player};
 use jostle_shared::protocol::{LEASE, Mode, Status};
 use jostle_shared::{RobotId, rounded};
@@ -98,23 +98,23 @@ impl Ledger {
     }
 
     /// The limits that a trial which has ended at `t` is over.
-    pub(super) fn excesses(&self, t: f64, limits: LossLimits) -> Vec<Trouble> {
+    pub(super) fn excesses(&self, t: f64, limits: LossLimits) -> Vec<Diagnostic> {
         self.excesses_by(t, t, limits)
     }
 
     /// The limits that a trial of this duration will be over, whatever happens after `t`.
-    pub(super) fn certain_excesses(&self, t: f64, duration: f64, limits: LossLimits) -> Vec<Trouble> {
+    pub(super) fn certain_excesses(&self, t: f64, duration: f64, limits: LossLimits) -> Vec<Diagnostic> {
         self.excesses_by(t - PROOF_DELAY, duration, limits)
     }
 
-    fn excesses_by(&self, t: f64, duration: f64, limits: LossLimits) -> Vec<Trouble> {
+    fn excesses_by(&self, t: f64, duration: f64, limits: LossLimits) -> Vec<Diagnostic> {
         let (team, (robot, worst)) = self.lost_by(t);
         let mut excesses = Vec::new();
         if team > limits.team * duration {
-            excesses.push(Trouble::LostTime { robot: None, share: team / duration, limit: limits.team });
+            excesses.push(Diagnostic::LostTime { robot: None, share: team / duration, limit: limits.team });
         }
         if worst > limits.robot * duration {
-            excesses.push(Trouble::LostTime { robot: Some(robot), share: worst / duration, limit: limits.robot });
+            excesses.push(Diagnostic::LostTime { robot: Some(robot), share: worst / duration, limit: limits.robot });
         }
         excesses
     }

@@ -17,7 +17,7 @@ pub(crate) use game::OnFault;
 
 use crate::floor::Floor;
 use crate::input::View;
-use crate::output::{Failure, Output};
+use crate::output::{Output, TaskError};
 use crate::snapshot::Activity;
 use game::Game;
 use jostle_logbook::entries::{Entry, Header, Outcome, Summary};
@@ -38,7 +38,7 @@ impl Trial {
     }
 
     /// Finishes with `Complete` or `Spoiled`, or else with the failure that ends all work.
-    pub(crate) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Result<Outcome, Failure>> {
+    pub(crate) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Result<Outcome, TaskError>> {
         match self {
             Self::Playing(game) => {
                 if let Poll::Ready((summary, losses)) = game.step(floor, view) {
@@ -56,8 +56,8 @@ impl Trial {
             Self::Closed(summary) => {
                 floor.hold_all();
                 Poll::Ready(match (summary.status, floor.controls.interruption()) {
-                    (Outcome::Aborted, Some(signal)) => Err(Failure::Interrupted(signal)),
-                    (Outcome::Failed, _) => Err(Failure::TrialFailed(summary.reason.take().unwrap_or_default())),
+                    (Outcome::Aborted, Some(signal)) => Err(TaskError::Interrupted(signal)),
+                    (Outcome::Failed, _) => Err(TaskError::TrialFailed(summary.reason.take().unwrap_or_default())),
                     (outcome, _) => Ok(outcome),
                 })
             }

@@ -8,7 +8,7 @@ use crate::floor::Floor;
 use crate::robots::{Contact, Fix, Member, Sight};
 use crate::setup::Setup;
 use crate::stalls::{Stall, StallWatch};
-use crate::trouble::Trouble;
+use crate::trouble::Diagnostic;
 use jostle_logbook::entries::{Goal, Header, Summary};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::protocol::{Mode, Order};
@@ -43,7 +43,7 @@ pub(super) struct Ruling {
     pub tractions: Vec<Traction>,
     pub goals: Vec<Goal>,
     pub new_stalls: Vec<RobotId>,
-    pub troubles: Vec<Trouble>,
+    pub troubles: Vec<Diagnostic>,
     /// Every robot that can block a cone.
     pub obstacles: Vec<(RobotId, Pose)>,
 }
@@ -71,7 +71,7 @@ impl Referee {
         let mut ruling = Ruling::default();
         let obstacles = self.obstacles(floor);
         let bystanders = obstacles.iter().filter(|(id, _)| !self.is_player(*id));
-        ruling.troubles.extend(bystanders.map(|(id, pose)| Trouble::Bystander(*id, pose.position())));
+        ruling.troubles.extend(bystanders.map(|(id, pose)| Diagnostic::Bystander(*id, pose.position())));
 
         for (index, player) in self.players.iter_mut().enumerate() {
             let fix = floor.roster.fix(player.id, floor.now);
@@ -84,7 +84,7 @@ impl Referee {
             }
 
             let guidance = player.quest.guide(t, player.id, &fix, floor);
-            ruling.troubles.extend(guidance.has_crossed.then_some(Trouble::CrossedWall(player.id)));
+            ruling.troubles.extend(guidance.has_crossed.then_some(Diagnostic::CrossedWall(player.id)));
             let own = obstacles.iter().find(|(id, _)| *id == player.id);
             let is_blocked = guidance.is_walled || own.is_some_and(|&(_, pose)| sees_a_robot(pose, &obstacles, setup));
             self.blocked += u64::from(is_blocked);
@@ -167,29 +167,29 @@ impl Referee {
 }
 
 impl Player {
-    fn trouble(&mut self, floor: &Floor) -> Option<Trouble> {
+    fn trouble(&mut self, floor: &Floor) -> Option<Diagnostic> {
         let member = floor.roster.member(self.id);
         let boot = member.status.as_ref().map(|status| status.boot);
         let has_restarted = self.boot.is_some() && self.boot != boot;
         self.boot = boot;
         let contact = member.presence.contact(floor.now);
         if floor.controls.is_taken_out(self.id) {
-            Some(Trouble::TakenOut(self.id))
+            Some(Diagnostic::TakenOut(self.id))
         } else if has_restarted {
-            Some(Trouble::AgentRestarted(self.id))
+            Some(Diagnostic::AgentRestarted(self.id))
         } else if contact == Contact::Silent && !member.presence.is_excused(floor.now) {
-            Some(Trouble::AgentSilent(self.id))
+            Some(Diagnostic::AgentSilent(self.id))
         } else if floor.roster.sight(self.id) >= Sight::Hidden {
-            Some(Trouble::MarkerLost(self.id))
+            Some(Diagnostic::MarkerLost(self.id))
         } else if contact == Contact::Deaf {
-            Some(Trouble::AgentDeaf(self.id, member.deafness()))
+            Some(Diagnostic::AgentDeaf(self.id, member.deafness()))
         } else if member.mode(floor.now) == Mode::Stuck {
-            Some(Trouble::Stuck(self.id))
+            Some(Diagnostic::Stuck(self.id))
         } else if floor.setup.hold_speed && member.holding.is_none() && floor.has_joined(self.id) {
-            Some(Trouble::CannotHoldSpeed(self.id))
+            Some(Diagnostic::CannotHoldSpeed(self.id))
         } else {
             let volts = floor.volts(self.id).filter(|&volts| volts < floor.setup.low_battery)?;
-            Some(Trouble::WeakBattery { robot: self.id, volts, is_estimate: member.battery().is_none() })
+            Some(Diagnostic::WeakBattery { robot: self.id, volts, is_estimate: member.battery().is_none() })
         }
     }
 }

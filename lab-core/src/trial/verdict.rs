@@ -1,7 +1,7 @@
 //! Whether a trial counts, and if not, why.
 
 use crate::setup::LossLimits;
-use crate::trouble::Trouble;
+use crate::trouble::Diagnostic;
 
 const MOST_LISTED: usize = 20;
 
@@ -18,17 +18,17 @@ impl Verdict {
     }
 
     /// Takes note of a trouble, and returns whether it spoils the trial.
-    pub(super) fn weigh(&mut self, trouble: &Trouble) -> bool {
+    pub(super) fn weigh(&mut self, trouble: &Diagnostic) -> bool {
         let spoils = match self.limits {
             Some(_) => trouble.is_fault() && !trouble.only_costs_time(),
-            None => trouble.is_fault() && !matches!(trouble, Trouble::Bystander(..)),
+            None => trouble.is_fault() && !matches!(trouble, Diagnostic::Bystander(..)),
         };
         if spoils {
             list(&mut self.faults, trouble.to_string());
         } else if trouble.only_costs_time() {
             list(&mut self.causes, trouble.to_string());
         }
-        if matches!(trouble, Trouble::LostTime { .. }) {
+        if matches!(trouble, Diagnostic::LostTime { .. }) {
             self.causes.drain(..).for_each(|cause| list(&mut self.faults, cause));
         }
         spoils

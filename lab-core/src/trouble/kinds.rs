@@ -1,13 +1,13 @@
 //! Each trouble, its name for scripts, and whether it is a fault.
 
-use crate::robots::{Absence, Deafness};
+use crate::robots::{Absence, UnresponsiveReason};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::sight::SceneFlaw;
 
 /// Something that the operator should know.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Trouble {
+pub enum Diagnostic {
     Scene(SceneFlaw),
     CameraFailed(String),
     NoFrames,
@@ -41,7 +41,7 @@ pub enum Trouble {
     TakenOut(RobotId),
     AgentRestarted(RobotId),
     AgentSilent(RobotId),
-    AgentDeaf(RobotId, Deafness),
+    AgentDeaf(RobotId, UnresponsiveReason),
     MarkerLost(RobotId),
     Stall(RobotId),
     Stuck(RobotId),
@@ -63,14 +63,14 @@ pub enum Trouble {
     },
 
     CannotPlace(RobotId, Vec2),
-    Waiting(Obstacle),
+    Waiting(WaitReason),
     /// A campaign's trial has come to nothing this many times in a row.
     KeepsFailing(usize),
 }
 
 /// What keeps a campaign from choosing a team.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Obstacle {
+pub enum WaitReason {
     /// A robot that cannot be driven stands in the arena.
     InTheWay(RobotId, Absence),
     TooFew {
@@ -81,7 +81,7 @@ pub enum Obstacle {
     },
 }
 
-impl Trouble {
+impl Diagnostic {
     /// A fixed word for scripts.
     pub fn kind(&self) -> &'static str {
         match self {

@@ -3,7 +3,7 @@
 mod kinds;
 mod words;
 
-pub use kinds::{Obstacle, Trouble};
+pub use kinds::{Diagnostic, WaitReason};
 
 use jostle_shared::RobotId;
 use std::collections::BTreeMap;
@@ -13,11 +13,11 @@ const TROUBLE_LIFE: f64 = 2.0;
 
 /// The troubles that hold, with the time at which each was last raised.
 #[derive(Default)]
-pub(crate) struct Troubles(BTreeMap<(&'static str, Option<RobotId>), (f64, Trouble)>);
+pub(crate) struct Troubles(BTreeMap<(&'static str, Option<RobotId>), (f64, Diagnostic)>);
 
 impl Troubles {
     /// Returns whether it is news: not known before, or known only as a warning and now a fault.
-    pub(crate) fn raise(&mut self, now: f64, trouble: Trouble) -> bool {
+    pub(crate) fn raise(&mut self, now: f64, trouble: Diagnostic) -> bool {
         let is_fault = trouble.is_fault();
         let earlier = self.0.insert((trouble.kind(), trouble.robot()), (now, trouble));
         earlier.is_none_or(|(_, earlier)| is_fault && !earlier.is_fault())
@@ -28,7 +28,7 @@ impl Troubles {
     }
 
     /// Ends troubles at once, without waiting for them to expire.
-    pub(crate) fn withdraw(&mut self, is_over: impl Fn(&Trouble) -> bool) {
+    pub(crate) fn withdraw(&mut self, is_over: impl Fn(&Diagnostic) -> bool) {
         self.0.retain(|_, (_, trouble)| !is_over(trouble));
     }
 
@@ -37,7 +37,7 @@ impl Troubles {
         self.0.clear();
     }
 
-    pub(crate) fn list(&self) -> Vec<Trouble> {
+    pub(crate) fn list(&self) -> Vec<Diagnostic> {
         self.0.values().map(|(_, trouble)| trouble.clone()).collect()
     }
 }

@@ -1,11 +1,11 @@
 //! Troubles in words, for the log, the console and the record. No decision reads them.
 
-use super::kinds::{Obstacle, Trouble};
+use super::kinds::{Diagnostic, WaitReason};
 use crate::robots::Absence;
 use jostle_shared::geometry::Vec2;
 use std::fmt;
 
-impl fmt::Display for Trouble {
+impl fmt::Display for Diagnostic {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let words = match self {
             Self::Scene(flaw) => flaw.to_string(),
@@ -85,7 +85,7 @@ impl fmt::Display for Trouble {
     }
 }
 
-impl fmt::Display for Obstacle {
+impl fmt::Display for WaitReason {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::InTheWay(id, absence) => {

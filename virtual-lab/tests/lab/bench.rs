@@ -6,7 +6,7 @@ use jostle_shared::RobotId;
 use jostle_shared::geometry::{Cone, Pose};
 use jostle_shared::protocol::{Motion, Observation, Order};
 use jostle_shared::size::Size;
-use jostle_virtual_lab::{FastRig, Flaws, Room, RoomKind, Scenery, Settings};
+use jostle_virtual_lab::{FastRig, FastRigConfig, Flaws, Room, RoomKind, Settings};
 
 pub(crate) const ARENA: Arena = Arena { size: Size::new(1.2, 1.2), wall_margin: 0.175 };
 /// No test's lab has work for longer.
@@ -34,12 +34,12 @@ pub(crate) struct Bench {
     pub losses: Losses,
     pub lags: Vec<f64>,
     /// The latest, until a test takes it.
-    pub cue: Option<Cue>,
-    pub troubles: Vec<Trouble>,
+    pub cue: Option<ScriptObservation>,
+    pub troubles: Vec<Diagnostic>,
     /// Every observation that was not to hold, with its time.
     pub orders_to_move: Vec<(f64, Observation)>,
-    pub calibrated: Vec<(RobotId, Result<RobotCalibration, CalibrationFailure>)>,
-    pub outcome: Option<Result<(), Failure>>,
+    pub calibrated: Vec<(RobotId, Result<RobotCalibration, CalibrationError>)>,
+    pub outcome: Option<Result<(), TaskError>>,
 }
 
 impl Plan {
@@ -60,7 +60,7 @@ impl Plan {
             motion: Motion::default(),
             hold_speed: true,
             loss_limits: Some(LossLimits { team: 0.02, robot: 0.1 }),
-            fleet: Fleet::default(),
+            fleet: FleetState::default(),
             frame_time: 1.0 / 30.0,
             ready_timeout: 30.0,
             low_battery: 7.0,
@@ -86,7 +86,7 @@ impl Plan {
         let poses =
             if self.poses.is_empty() { start_poses(arena, robots.len(), seed).unwrap() } else { self.poses.clone() };
         let room = Room::with_flaws(&self.room, &self.flaws, arena.size, robots.iter().copied().zip(poses), seed);
-        let scenery = Scenery {
+        let scenery = FastRigConfig {
             settings: self.room.clone(),
             flaws: self.flaws.clone(),
             arena: arena.size,
@@ -116,8 +116,8 @@ impl Plan {
     }
 }
 
-pub(crate) fn setting(n: usize, controller: &str, sigma: f64, duration: f64, seed: u64) -> Setting {
-    Setting { n, controller: controller.into(), sigma, duration, seed }
+pub(crate) fn setting(n: usize, controller: &str, sigma: f64, duration: f64, seed: u64) -> TrialSettings {
+    TrialSettings { n, controller: controller.into(), sigma, duration, seed }
 }
 
 /// Keeps a marker out of a view.
@@ -166,12 +166,12 @@ impl Bench {
         self.run_until(|bench| bench.lab.snapshot().activity == activity);
     }
 
-    pub(crate) fn finish(&mut self) -> Result<(), Failure> {
+    pub(crate) fn finish(&mut self) -> Result<(), TaskError> {
         self.run_until(|bench| bench.outcome.is_some());
         self.outcome.clone().unwrap()
     }
 
-    pub(crate) fn play(&mut self, setting: Setting) -> Summary {
+    pub(crate) fn play(&mut self, setting: TrialSettings) -> Summary {
         self.begin(Task::Trial(setting));
         self.finish().unwrap();
         self.summaries.pop().unwrap()
@@ -186,7 +186,7 @@ impl Bench {
 
     /// Puts a robot somewhere by hand.
     pub(crate) fn lift(&mut self, robot: RobotId, pose: Pose) {
-        let mut robots = self.rig.room.leftovers();
+        let mut robots = self.rig.room.carried_states();
         robots.iter_mut().filter(|known| known.id == robot).for_each(|known| known.pose = pose);
         self.rig.room.restore(&robots);
     }

@@ -5,16 +5,16 @@ use jostle_lab_core::*;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, wrap_angle};
 use jostle_shared::protocol::Order;
-use jostle_virtual_lab::Quirk;
+use jostle_virtual_lab::InjectedFault;
 
-fn calibrate(bench: &mut Bench, robot: RobotId) -> Result<RobotCalibration, CalibrationFailure> {
+fn calibrate(bench: &mut Bench, robot: RobotId) -> Result<RobotCalibration, CalibrationError> {
     bench.begin(Task::Calibration(vec![robot]));
     bench.finish().unwrap();
     bench.calibrated.pop().unwrap().1
 }
 
-fn with_quirk(robots: usize, quirk: Quirk) -> Plan {
-    Plan::of(robots).with(|plan| plan.room.quirks = vec![Quirk { robot: 1, ..quirk }])
+fn with_quirk(robots: usize, quirk: InjectedFault) -> Plan {
+    Plan::of(robots).with(|plan| plan.room.quirks = vec![InjectedFault { robot: 1, ..quirk }])
 }
 
 /// From the first order to move until the last, and the highest duty.
@@ -27,19 +27,19 @@ fn driving(bench: &Bench) -> (f64, f64) {
 
 #[test]
 fn calibration_sorts_out_every_kind_of_miswiring() {
-    let sound = Quirk::default;
+    let sound = InjectedFault::default;
     let quirks = [
-        Quirk { swap: true, ..sound() },
-        Quirk { invert_left: true, ..sound() },
-        Quirk { invert_right: true, marker_angle: 1.2, ..sound() },
-        Quirk { swap: true, invert_left: true, marker_angle: -0.4, ..sound() },
-        Quirk { invert_left: true, invert_right: true, ..sound() },
-        Quirk { marker_angle: 3.1, starts_stalled: true, ..sound() },
-        Quirk { dead_band: Some(0.33), imbalance: Some(0.15), speed_per_duty: Some(0.6), ..sound() },
-        Quirk { marker: Some(9), ..sound() },
-        Quirk { marker: Some(8), ..sound() },
+        InjectedFault { swap: true, ..sound() },
+        InjectedFault { invert_left: true, ..sound() },
+        InjectedFault { invert_right: true, marker_angle: 1.2, ..sound() },
+        InjectedFault { swap: true, invert_left: true, marker_angle: -0.4, ..sound() },
+        InjectedFault { invert_left: true, invert_right: true, ..sound() },
+        InjectedFault { marker_angle: 3.1, starts_stalled: true, ..sound() },
+        InjectedFault { dead_band: Some(0.33), imbalance: Some(0.15), speed_per_duty: Some(0.6), ..sound() },
+        InjectedFault { marker: Some(9), ..sound() },
+        InjectedFault { marker: Some(8), ..sound() },
     ];
-    let quirks: Vec<Quirk> = (1..).zip(quirks).map(|(robot, quirk)| Quirk { robot, ..quirk }).collect();
+    let quirks: Vec<InjectedFault> = (1..).zip(quirks).map(|(robot, quirk)| InjectedFault { robot, ..quirk }).collect();
     let mut plan = Plan::of(9).with(|plan| plan.room.quirks = quirks.clone());
     for seed in 1..=10 {
         let mut bench = plan.open(seed);
@@ -70,13 +70,13 @@ fn calibration_sorts_out_every_kind_of_miswiring() {
 
 #[test]
 fn a_shared_marker_and_a_dead_motor_are_named() {
-    let twin = with_quirk(2, Quirk { marker: Some(2), ..Quirk::default() });
-    assert_eq!(calibrate(&mut twin.open(1), 1).unwrap_err(), CalibrationFailure::SharedMarker(2));
+    let twin = with_quirk(2, InjectedFault { marker: Some(2), ..InjectedFault::default() });
+    assert_eq!(calibrate(&mut twin.open(1), 1).unwrap_err(), CalibrationError::SharedMarker(2));
 
     for dead in [0, 1] {
         let mut bench = Plan::of(1).open(1);
         bench.cut_wire = Some(dead);
-        assert_eq!(calibrate(&mut bench, 1).unwrap_err(), CalibrationFailure::DeadMotor(dead));
+        assert_eq!(calibrate(&mut bench, 1).unwrap_err(), CalibrationError::DeadMotor(dead));
     }
 }
 
@@ -84,16 +84,16 @@ fn a_shared_marker_and_a_dead_motor_are_named() {
 fn a_robot_that_no_marker_answers_for_is_given_up_within_5_s_and_below_half_duty() {
     let mut on_the_bench = Plan::of(3).open(1);
     on_the_bench.tamper = Box::new(|_, input| hiding(1, input));
-    let switched_off = with_quirk(3, Quirk { speed_per_duty: Some(0.0), ..Quirk::default() }).open(1);
+    let switched_off = with_quirk(3, InjectedFault { speed_per_duty: Some(0.0), ..InjectedFault::default() }).open(1);
     for mut bench in [on_the_bench, switched_off] {
-        assert_eq!(calibrate(&mut bench, 1).unwrap_err(), CalibrationFailure::NoMarkerAnswers);
+        assert_eq!(calibrate(&mut bench, 1).unwrap_err(), CalibrationError::NoMarkerAnswers);
         let (seconds, duty) = driving(&bench);
         assert!(seconds < 4.5 && duty < 0.5, "{seconds} s at up to {duty}");
     }
 
     let mut alone = Plan::of(1).open(1);
     alone.tamper = Box::new(|_, input| hiding(1, input));
-    assert_eq!(calibrate(&mut alone, 1).unwrap_err(), CalibrationFailure::NoMarkerInView);
+    assert_eq!(calibrate(&mut alone, 1).unwrap_err(), CalibrationError::NoMarkerInView);
     assert!(alone.orders_to_move.is_empty());
 }
 
@@ -101,13 +101,16 @@ fn a_robot_that_no_marker_answers_for_is_given_up_within_5_s_and_below_half_duty
 fn a_robot_without_room_is_not_moved() {
     let at = |x| Pose { x, y: 0.6, heading: 0.0 };
     let cases = [
-        (None, [0.5, 0.62], CalibrationFailure::Crowded(1, 2)),
-        (Some(7), [0.5, 0.62], CalibrationFailure::Crowded(7, 2)),
-        (None, [-0.11, 0.6], CalibrationFailure::NearWall(1)),
+        (None, [0.5, 0.62], CalibrationError::Crowded(1, 2)),
+        (Some(7), [0.5, 0.62], CalibrationError::Crowded(7, 2)),
+        (None, [-0.11, 0.6], CalibrationError::NearWall(1)),
     ];
     for (marker, places, failure) in cases {
-        let mut bench =
-            Plan { poses: places.map(at).into(), ..with_quirk(2, Quirk { marker, ..Quirk::default() }) }.open(1);
+        let mut bench = Plan {
+            poses: places.map(at).into(),
+            ..with_quirk(2, InjectedFault { marker, ..InjectedFault::default() })
+        }
+        .open(1);
         assert_eq!(calibrate(&mut bench, 1).unwrap_err(), failure);
         assert!(bench.orders_to_move.is_empty());
     }
@@ -117,7 +120,7 @@ fn a_robot_without_room_is_not_moved() {
 fn a_robot_that_is_lifted_out_midway_stands_within_a_third_of_a_second() {
     let mut bench = Plan::of(2).open(1);
     bench.tamper = Box::new(|now, input| if now > 10.0 { hiding(1, input) } else { input });
-    assert_eq!(calibrate(&mut bench, 1).unwrap_err(), CalibrationFailure::MarkerLost(1));
+    assert_eq!(calibrate(&mut bench, 1).unwrap_err(), CalibrationError::MarkerLost(1));
     assert!((9.0..10.34).contains(&bench.orders_to_move.last().unwrap().0));
 }
 

@@ -4,7 +4,7 @@ use crate::bench::{Bench, Plan, setting};
 use jostle_lab_core::*;
 use jostle_logbook::entries::Outcome;
 use jostle_shared::geometry::Pose;
-use jostle_virtual_lab::Quirk;
+use jostle_virtual_lab::InjectedFault;
 
 fn campaign(plan: &Plan, controller: &str, duration: f64) -> Bench {
     let mut bench = plan.open(1);
@@ -42,7 +42,7 @@ fn a_spoiled_trial_ends_at_once_and_after_three_the_campaign_waits_for_start() {
         assert!(bench.summaries.last().unwrap().elapsed < 2.2);
     }
     bench.run_for(60.0);
-    assert!(bench.troubles.contains(&Trouble::KeepsFailing(3)));
+    assert!(bench.troubles.contains(&Diagnostic::KeepsFailing(3)));
     assert_eq!(bench.lab.snapshot().activity, Activity::ReadyToStart);
     bench.press(Command::Start);
     bench.finish().unwrap();
@@ -52,20 +52,20 @@ fn a_spoiled_trial_ends_at_once_and_after_three_the_campaign_waits_for_start() {
 #[test]
 fn a_controller_that_the_agents_lack_is_named_and_ends_no_campaign() {
     let mut bench = campaign(&Plan::of(2), "unheard-of", 10.0);
-    bench.run_until(|bench| bench.troubles.contains(&Trouble::KeepsFailing(3)));
+    bench.run_until(|bench| bench.troubles.contains(&Diagnostic::KeepsFailing(3)));
     assert!(bench.troubles[0].to_string().contains("no controller that robots run is called \"unheard-of\""));
     assert!(bench.outcome.is_none() && bench.summaries.is_empty());
 }
 
 #[test]
 fn after_a_robot_is_put_in_its_place_the_trial_waits_for_hands_to_leave() {
-    let dead = Quirk { robot: 2, speed_per_duty: Some(0.0), ..Quirk::default() };
+    let dead = InjectedFault { robot: 2, speed_per_duty: Some(0.0), ..InjectedFault::default() };
     let mut bench = campaign(&Plan::of(2).with(|plan| plan.room.quirks = vec![dead]), "constant", 10.0);
     let asked = |bench: &Bench| {
         bench
             .troubles
             .iter()
-            .find_map(|trouble| if let Trouble::CannotPlace(2, at) = trouble { Some(*at) } else { None })
+            .find_map(|trouble| if let Diagnostic::CannotPlace(2, at) = trouble { Some(*at) } else { None })
     };
     bench.run_until(|bench| asked(bench).is_some());
     let starts = start_poses(crate::bench::ARENA, 2, 7).unwrap();
@@ -85,7 +85,7 @@ fn a_stop_holds_the_robots_during_placement_until_it_is_cleared_and_start_is_pre
     let orders = bench.orders_to_move.len();
     assert!(!bench.lab.rolling_robots().is_empty());
     bench.run_for(100.0);
-    assert_eq!(bench.lab.handle_command(bench.now(), Command::Start), Err(Refused::StopIsInForce));
+    assert_eq!(bench.lab.handle_command(bench.now(), Command::Start), Err(CommandError::StopIsInForce));
     bench.press(Command::ClearStop);
     bench.run_for(5.0);
     assert!(bench.orders_to_move.len() == orders && bench.lab.rolling_robots().is_empty() && bench.troubles.is_empty());
@@ -97,7 +97,7 @@ fn a_stop_holds_the_robots_during_placement_until_it_is_cleared_and_start_is_pre
 #[test]
 fn a_flat_battery_that_no_gauge_shows_is_named_as_a_cause_and_ends_no_campaign() {
     let mut plan = Plan::of(2).in_room(jostle_virtual_lab::RoomKind::Harsh);
-    plan.room.quirks = vec![Quirk { robot: 1, charge: Some(0.02), ..Quirk::default() }];
+    plan.room.quirks = vec![InjectedFault { robot: 1, charge: Some(0.02), ..InjectedFault::default() }];
     let mut bench = plan.open(1);
     let trials = (0..4).map(|seed| setting(2, "constant", 0.5, 100.0, seed)).collect();
     bench.begin(Task::Campaign(Campaign::new("a".into(), trials)));

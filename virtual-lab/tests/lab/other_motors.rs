@@ -6,7 +6,7 @@ use jostle_lab_core::Task;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::Order;
-use jostle_virtual_lab::{Agent, Network, Quirk};
+use jostle_virtual_lab::{Agent, InjectedFault, Network};
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::rc::Rc;
@@ -82,12 +82,12 @@ impl Law {
     fn play(&self, seed: u64) -> (f64, f64) {
         let mut plan = Plan::of(1);
         plan.room.camera_lag = 0.1;
-        plan.room.quirks = vec![Quirk { robot: 1, speed_per_duty: Some(0.0), ..Quirk::default() }];
+        plan.room.quirks = vec![InjectedFault { robot: 1, speed_per_duty: Some(0.0), ..InjectedFault::default() }];
         let duties = Rc::default();
         let mut bench = plan.open(seed);
         bench.rig = plan.rig(seed).with_network(Box::new(Tap(Rc::clone(&duties))));
         bench.begin(Task::Trial(setting(1, "constant", 0.0, 300.0, seed)));
-        let mut pose = bench.rig.room.leftovers()[0].pose;
+        let mut pose = bench.rig.room.carried_states()[0].pose;
         let mut felt = Wheels::STOPPED;
         let mut wheel_speeds = [0.0; 2];
         let mut time = 0.0;

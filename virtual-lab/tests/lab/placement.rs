@@ -38,7 +38,7 @@ fn line_up_in(arena: Arena, seed: u64, players: usize, poses: Vec<Pose>, patienc
             return (None, closest);
         }
         bench.run_for(0.03);
-        let bodies = bench.rig.room.leftovers();
+        let bodies = bench.rig.room.carried_states();
         for (index, body) in bodies.iter().enumerate() {
             let distances = bodies[..index].iter().map(|other| other.pose.position().distance(body.pose.position()));
             closest = distances.fold(closest, f64::min);
@@ -51,7 +51,7 @@ fn line_up_in(arena: Arena, seed: u64, players: usize, poses: Vec<Pose>, patienc
         };
         assert!(team.iter().any(|robot| stands_there(robot.pose())), "seed {seed}");
     }
-    let parked = bench.rig.room.leftovers().iter().filter(|body| arena.is_parked(body.pose.position())).count();
+    let parked = bench.rig.room.carried_states().iter().filter(|body| arena.is_parked(body.pose.position())).count();
     assert_eq!(parked, 20 - players, "seed {seed}");
     (Some(bench.now()), closest)
 }

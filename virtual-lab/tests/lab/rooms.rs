@@ -8,7 +8,7 @@ use jostle_shared::geometry::{Vec2, wrap_angle};
 use jostle_shared::protocol::Mode;
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::random::{Purpose, Random};
-use jostle_virtual_lab::{Quirk, RoomKind};
+use jostle_virtual_lab::{InjectedFault, RoomKind};
 
 const SEEDS: u64 = 20;
 const VOLTS: [f64; 3] = [8.4, 7.7, 7.0];
@@ -16,7 +16,8 @@ const VOLTS: [f64; 3] = [8.4, 7.7, 7.0];
 /// The robots' batteries stay at this voltage.
 pub(crate) fn at_volts(mut plan: Plan, volts: f64) -> Plan {
     let charge = Some((volts - 6.6) / 1.8);
-    plan.room.quirks = plan.setup.robots.iter().map(|&robot| Quirk { robot, charge, ..Quirk::default() }).collect();
+    plan.room.quirks =
+        plan.setup.robots.iter().map(|&robot| InjectedFault { robot, charge, ..InjectedFault::default() }).collect();
     plan.room.battery_life = 1e9;
     plan
 }
@@ -185,7 +186,7 @@ fn a_robot_that_was_kept_from_moving_or_from_view_does_not_race_afterwards() {
         let mut bench = fleet(RoomKind::Harsh, 1, 0).with(|plan| plan.room.stall_rate = 0.0).open(1);
         bench.begin(Task::Trial(setting(1, "constant", 0.0, 80.0, 1)));
         bench.run_for(20.0);
-        let pinned = bench.rig.room.leftovers()[0].pose;
+        let pinned = bench.rig.room.carried_states()[0].pose;
         bench.tamper = Box::new(move |now, input| if is_hidden && now < 50.0 { hiding(1, input) } else { input });
         while bench.now() < 50.0 {
             bench.step();
@@ -193,10 +194,10 @@ fn a_robot_that_was_kept_from_moving_or_from_view_does_not_race_afterwards() {
         }
         let mut fastest: f64 = 0.0;
         while bench.outcome.is_none() {
-            let before = bench.rig.room.leftovers()[0].pose.position();
+            let before = bench.rig.room.carried_states()[0].pose.position();
             let began = bench.now();
             bench.run_until(|bench| bench.now() > began + 1.0 || bench.outcome.is_some());
-            fastest = fastest.max(bench.rig.room.leftovers()[0].pose.position().distance(before));
+            fastest = fastest.max(bench.rig.room.carried_states()[0].pose.position().distance(before));
         }
         assert!((0.08..0.125).contains(&fastest), "{fastest} m/s");
     }

@@ -1,13 +1,13 @@
 //! Walls that only the coordinator enforces.
 
 use crate::bench::{ARENA, Bench, Plan, setting};
-use jostle_lab_core::{Activity, Campaign, Input, Task, Trouble, start_poses_on};
+use jostle_lab_core::{Activity, Campaign, Diagnostic, Input, Task, start_poses_in_scenario};
 use jostle_logbook::entries::{Entry, Event, Outcome};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::protocol::Mode;
 use jostle_sim_core::random::{Purpose, Random};
 use jostle_sim_core::scenario::{Course, Findings, NAMES, Scenario};
-use jostle_virtual_lab::{Quirk, RoomKind};
+use jostle_virtual_lab::{InjectedFault, RoomKind};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -18,12 +18,12 @@ pub(crate) fn course(text: &str) -> Option<Arc<Course>> {
 }
 
 pub(crate) fn plan_on(course: &Arc<Course>, robots: usize, seed: u64) -> Plan {
-    let poses = start_poses_on(Some(course), ARENA, robots, seed).unwrap();
+    let poses = start_poses_in_scenario(Some(course), ARENA, robots, seed).unwrap();
     Plan { poses, ..Plan::of(robots) }.with(|plan| plan.setup.course = Some(course.clone()))
 }
 
 pub(crate) fn true_positions(bench: &Bench) -> Vec<Vec2> {
-    bench.rig.room.leftovers().iter().map(|body| body.pose.position()).collect()
+    bench.rig.room.carried_states().iter().map(|body| body.pose.position()).collect()
 }
 
 /// Runs until `is_done`, and returns how near any robot's true centre came to a wall.
@@ -93,7 +93,7 @@ fn a_robot_that_stalls_while_it_is_backed_off_a_wall_shakes_free_or_rests() {
     let course = course("[[walls]]\nline = [[0.6, 0], [0.6, 0.4]]\n[[groups]]\nstart = [[0.3, 0.15]]").unwrap();
     for (shake_boost, remedy) in [(0.15, Mode::Shaking), (0.0, Mode::Stuck)] {
         let mut plan = plan_on(&course, 1, 1);
-        plan.room.quirks = vec![Quirk { robot: 1, starts_stalled: true, ..Quirk::default() }];
+        plan.room.quirks = vec![InjectedFault { robot: 1, starts_stalled: true, ..InjectedFault::default() }];
         plan.setup.motion.shake_boost = shake_boost;
         plan.setup.hold_speed = false;
         let mut bench = plan.open(1);
@@ -137,7 +137,7 @@ fn a_robot_that_is_lifted_over_a_wall_spoils_the_trial() {
         bench.run_for(1.5);
     }
     bench.finish().unwrap();
-    assert!(bench.troubles.contains(&Trouble::CrossedWall(1)) && bench.summaries[0].status == Outcome::Spoiled);
+    assert!(bench.troubles.contains(&Diagnostic::CrossedWall(1)) && bench.summaries[0].status == Outcome::Spoiled);
 }
 
 #[test]

@@ -11,20 +11,20 @@ use jostle_sim_core::bodies::BODY_DIAMETER;
 use jostle_sim_core::layout::Sensing;
 use jostle_virtual_lab::RoomKind;
 
-fn ask(sensing: Sensing) -> Call {
-    Call::Ask(Author { name: "test".into(), sensing })
+fn ask(sensing: Sensing) -> ScriptRequest {
+    ScriptRequest::Ask(Author { name: "test".into(), sensing })
 }
 
-fn answer(step: u64, angles: Vec<Option<f64>>) -> Call {
-    Call::Answer(Answer { step, angles })
+fn answer(step: u64, angles: Vec<Option<f64>>) -> ScriptRequest {
+    ScriptRequest::Answer(ScriptAnswer { step, angles })
 }
 
 impl Bench {
-    fn call(&mut self, call: Call) -> Result<(), Rebuff> {
+    fn call(&mut self, call: ScriptRequest) -> Result<(), ScriptError> {
         self.lab.handle_call(self.now(), call)
     }
 
-    fn next_cue(&mut self) -> Cue {
+    fn next_cue(&mut self) -> ScriptObservation {
         self.run_until(|bench| bench.cue.is_some());
         self.cue.take().unwrap()
     }
@@ -36,7 +36,7 @@ impl Bench {
     }
 
     /// Answers each cue at once, up to this time of the trial. Returns the summary if the trial ends first.
-    fn steer(&mut self, until: f64, mut choose: impl FnMut(&Self, &CuedPlayer) -> f64) -> Option<Summary> {
+    fn steer(&mut self, until: f64, mut choose: impl FnMut(&Self, &ObservedParticipant) -> f64) -> Option<Summary> {
         loop {
             let cue = self.next_cue();
             if cue.summary.is_some() {
@@ -89,7 +89,7 @@ fn robots_stand_within_300_ms_of_the_last_answer_at_any_frame_rate() {
         let mut bench = Plan::of(4).with(|plan| plan.setup.frame_time = 1.0 / rate).open(seed);
         bench.begin_for_script(4, 60.0, Sensing::Cone);
         bench.steer(2.0 + 0.13 * seed as f64, |bench, _| bench.now());
-        assert!(!bench.troubles.contains(&Trouble::ScriptSilent) && !bench.lab.rolling_robots().is_empty());
+        assert!(!bench.troubles.contains(&Diagnostic::ScriptSilent) && !bench.lab.rolling_robots().is_empty());
         bench.run_for(0.3);
         assert_eq!(bench.lab.rolling_robots(), [0; 0], "at {rate} frames a second");
 
@@ -147,7 +147,7 @@ fn a_stop_holds_and_the_script_goes_on_after_it() {
     bench.press(Command::ClearStop);
     bench.press(Command::Start);
     assert_eq!(bench.steer(f64::INFINITY, |_, _| 0.0).unwrap().faults, ["the emergency stop was pressed"]);
-    assert!(!bench.troubles.contains(&Trouble::ScriptSilent));
+    assert!(!bench.troubles.contains(&Diagnostic::ScriptSilent));
 }
 
 #[test]
@@ -192,9 +192,9 @@ fn wrong_calls_are_rebuffed_and_leaving_ends_the_trial() {
     let mut bench = Plan::of(2).open(1);
     bench.begin_for_script(2, 10.0, Sensing::Cone);
     let step = bench.next_cue().step;
-    assert_eq!(bench.call(answer(step, vec![None])), Err(Rebuff::WrongCount(2)));
-    assert_eq!(bench.call(answer(step + 1, vec![None; 2])), Err(Rebuff::UnknownStep));
-    assert_eq!(bench.call(ask(Sensing::Neighbours)), Err(Rebuff::OtherSenses(Sensing::Cone)));
-    bench.call(Call::Leave).unwrap();
+    assert_eq!(bench.call(answer(step, vec![None])), Err(ScriptError::WrongCount(2)));
+    assert_eq!(bench.call(answer(step + 1, vec![None; 2])), Err(ScriptError::UnknownStep));
+    assert_eq!(bench.call(ask(Sensing::Neighbours)), Err(ScriptError::OtherSenses(Sensing::Cone)));
+    bench.call(ScriptRequest::Leave).unwrap();
     assert_eq!(bench.next_cue().summary.unwrap().status, Outcome::Aborted);
 }

@@ -5,7 +5,7 @@ use jostle_lab_core::*;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::{Order, Status};
-use jostle_virtual_lab::{Agent, Network, Quirk, RoomKind};
+use jostle_virtual_lab::{Agent, InjectedFault, Network, RoomKind};
 use std::cell::Cell;
 use std::rc::Rc;
 
@@ -47,18 +47,18 @@ fn doubts(bench: &Bench) -> Vec<(RobotId, StopDoubt)> {
 }
 
 fn has_alarm(bench: &Bench) -> bool {
-    bench.lab.snapshot().troubles.contains(&Trouble::UnexpectedMotion(1))
+    bench.lab.snapshot().troubles.contains(&Diagnostic::UnexpectedMotion(1))
 }
 
 fn has_had_an_alarm(bench: &Bench) -> bool {
-    bench.troubles.iter().any(|trouble| matches!(trouble, Trouble::UnexpectedMotion(_)))
+    bench.troubles.iter().any(|trouble| matches!(trouble, Diagnostic::UnexpectedMotion(_)))
 }
 
 /// Moves robot 1 back and forth at 0.1 m/s, without its motors.
 fn carry(bench: &mut Bench, seconds: u32) {
     for step in 0..20 * seconds {
         let distance = if step / 20 % 2 == 0 { 0.005 } else { -0.005 };
-        bench.lift(1, bench.rig.room.leftovers()[0].pose.advanced(distance, 0.0));
+        bench.lift(1, bench.rig.room.carried_states()[0].pose.advanced(distance, 0.0));
         bench.run_for(0.05);
     }
 }
@@ -214,7 +214,7 @@ fn a_robot_that_drives_on_into_a_pause_is_not_taken_to_be_carried() {
     bench.press(Command::Pause);
     // Its agent reports stopped wheels, but its motor driver has failed.
     for _ in 0..60 {
-        bench.lift(1, bench.rig.room.leftovers()[0].pose.advanced(0.0, 0.1));
+        bench.lift(1, bench.rig.room.carried_states()[0].pose.advanced(0.0, 0.1));
         bench.run_for(0.05);
     }
     assert!(has_alarm(&bench));
@@ -223,7 +223,7 @@ fn a_robot_that_drives_on_into_a_pause_is_not_taken_to_be_carried() {
 #[test]
 fn calibrating_robots_that_wear_each_others_markers_raises_no_alarm_and_trusts_no_other_marker() {
     let mut plan = Plan::of(2);
-    let wearing = |robot, marker| Quirk { robot, marker: Some(marker), ..Quirk::default() };
+    let wearing = |robot, marker| InjectedFault { robot, marker: Some(marker), ..InjectedFault::default() };
     plan.room.quirks = vec![wearing(1, 2), wearing(2, 1)];
     let latch = Latch::default();
     let mut bench = plan.open(1);
@@ -260,7 +260,10 @@ fn a_refused_agent_that_reported_turning_wheels_is_named_until_it_reports_stoppe
         let report = |bench: &mut Bench, wheels| {
             let status = Status { robot, boot: 77, wheels, ..Status::default() };
             let now = bench.now();
-            bench.lab.handle(now, Input::Status { arrived: now, status, notes: Box::default(), seat: Seat::Empty });
+            bench.lab.handle(
+                now,
+                Input::Status { arrived: now, status, notes: Box::default(), seat: MotorPortState::Empty },
+            );
         };
         bench.press(Command::Stop);
         report(&mut bench, SPINNING);

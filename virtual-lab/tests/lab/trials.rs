@@ -7,7 +7,7 @@ use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::protocol::Mode;
 use jostle_shared::sight::SceneFlaw;
 use jostle_sim_core::estimate::Estimate;
-use jostle_virtual_lab::Quirk;
+use jostle_virtual_lab::InjectedFault;
 use std::f64::consts::PI;
 
 fn mean_rate(n: usize, controller: &str, sigma: f64, seeds: u64) -> f64 {
@@ -48,7 +48,7 @@ fn a_seed_gives_the_same_trial() {
 fn a_shake_frees_a_stalled_robot_which_stays_stuck_without_it() {
     let run = |shake_boost| {
         let mut plan = Plan::of(1);
-        plan.room.quirks = vec![Quirk { robot: 1, starts_stalled: true, ..Quirk::default() }];
+        plan.room.quirks = vec![InjectedFault { robot: 1, starts_stalled: true, ..InjectedFault::default() }];
         plan.setup.motion.shake_boost = shake_boost;
         plan.setup.hold_speed = false;
         let mut bench = plan.open(1);

@@ -4,7 +4,7 @@ use crate::bench::{Bench, Plan, hiding, setting};
 use jostle_lab_core::*;
 use jostle_logbook::entries::Outcome;
 use jostle_shared::geometry::Pose;
-use jostle_virtual_lab::Quirk;
+use jostle_virtual_lab::InjectedFault;
 
 fn running(plan: Plan, n: usize) -> Bench {
     let mut bench = plan.open(1);
@@ -61,7 +61,7 @@ fn a_hidden_marker_costs_the_time_for_which_it_is_hidden() {
 
 #[test]
 fn dead_motors_spoil_a_trial_and_standing_in_a_jam_does_not() {
-    let dead = Quirk { robot: 2, speed_per_duty: Some(0.0), ..Quirk::default() };
+    let dead = InjectedFault { robot: 2, speed_per_duty: Some(0.0), ..InjectedFault::default() };
     let (outcome, bench) = verdict(running(Plan::of(2).with(|plan| plan.room.quirks = vec![dead]), 2));
     assert_eq!(outcome, Outcome::Spoiled);
     assert!(bench.summaries[0].faults.iter().any(|fault| fault.contains("robot 2")));
@@ -92,8 +92,8 @@ fn a_campaign_ends_a_trial_once_too_much_is_lost() {
 
 #[test]
 fn a_miswired_robot_that_moves_but_gets_nowhere_spoils_a_trial() {
-    let sound = Quirk { robot: 1, ..Quirk::default() };
-    for quirk in [Quirk { swap: true, ..sound.clone() }, Quirk { invert_left: true, ..sound }] {
+    let sound = InjectedFault { robot: 1, ..InjectedFault::default() };
+    for quirk in [InjectedFault { swap: true, ..sound.clone() }, InjectedFault { invert_left: true, ..sound }] {
         let (outcome, bench) = verdict(running(Plan::of(1).with(|plan| plan.room.quirks = vec![quirk]), 1));
         assert!(outcome == Outcome::Spoiled && bench.losses.lost_share > 0.5, "{:?}", bench.losses);
     }
@@ -113,7 +113,7 @@ fn pushing_at_a_parked_spare_is_no_fault_of_the_motors() {
 
 #[test]
 fn a_robot_that_crawls_at_its_highest_duty_spoils_a_trial() {
-    let feeble = Quirk { robot: 1, speed_per_duty: Some(0.04), ..Quirk::default() };
+    let feeble = InjectedFault { robot: 1, speed_per_duty: Some(0.04), ..InjectedFault::default() };
     let (outcome, bench) = verdict(running(Plan::of(1).with(|plan| plan.room.quirks = vec![feeble]), 1));
     assert!(outcome == Outcome::Spoiled && bench.losses.lost_share > 0.5, "{:?}", bench.losses);
 }

@@ -340,7 +340,7 @@ impl<'a> World<'a> {
         }
     }
 
-    fn handle_finish(&mut self, index: usize, outcome: Result<(), Failure>) {
+    fn handle_finish(&mut self, index: usize, outcome: Result<(), TaskError>) {
         let task = self.task();
         let coordinator = &mut self.coordinators[index];
         match outcome {

@@ -1,0 +1,44 @@
+//! Deprecated names that releases 0.1.0 and 0.2.0 exported.
+
+use crate::{Camera, CarriedRobotState, Flaws, MovingMarker, Optics, Renderer, Room};
+
+#[deprecated(note = "use `CarriedRobotState`")]
+pub type Leftover = CarriedRobotState;
+
+#[deprecated(note = "use `InjectedFault`")]
+pub type Quirk = crate::InjectedFault;
+
+#[deprecated(note = "use `FastRigConfig`")]
+pub type Scenery = crate::FastRigConfig;
+
+impl Camera {
+    #[doc(hidden)]
+    #[deprecated(note = "use `panned`")]
+    pub fn nudged(self, angle: f64) -> Self {
+        self.panned(angle)
+    }
+}
+
+impl Flaws {
+    #[doc(hidden)]
+    #[deprecated(note = "use `has_wifi_flaws`")]
+    pub fn has_radio_flaws(&self) -> bool {
+        self.has_wifi_flaws()
+    }
+}
+
+impl Renderer {
+    #[doc(hidden)]
+    #[deprecated(note = "use `render_exposure`")]
+    pub fn photograph(&mut self, markers: &[MovingMarker], optics: &Optics, time: f64, image: &mut Vec<u8>) {
+        self.render_exposure(markers, optics, time, image);
+    }
+}
+
+impl Room {
+    #[doc(hidden)]
+    #[deprecated(note = "use `carried_states`")]
+    pub fn leftovers(&self) -> Vec<CarriedRobotState> {
+        self.carried_states()
+    }
+}
