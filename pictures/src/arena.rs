@@ -16,7 +16,7 @@ const MOST_LABELS: usize = 30;
 
 /// One robot in a picture.
 #[derive(Clone, Debug, Default)]
-pub struct Figurine {
+pub struct RobotGlyph {
     pub id: u32,
     pub pose: Pose,
     pub goal: Vec2,
@@ -30,7 +30,7 @@ pub struct ArenaPicture {
     pub side: f64,
     pub periodic: bool,
     pub cone: Cone,
-    pub robots: Vec<Figurine>,
+    pub robots: Vec<RobotGlyph>,
 }
 
 impl ArenaPicture {
@@ -165,7 +165,7 @@ mod tests {
 
     #[test]
     fn y_points_up_and_a_blocked_robot_is_red() {
-        let robot = Figurine { pose: Pose::new(Vec2::new(0.0, 1.0), 0.0), blocked: true, ..Figurine::default() };
+        let robot = RobotGlyph { pose: Pose::new(Vec2::new(0.0, 1.0), 0.0), blocked: true, ..RobotGlyph::default() };
         let cone = Cone { radius: 0.1, angle: 2.0 };
         let picture = ArenaPicture { title: "a < b".into(), side: 1.0, periodic: false, cone, robots: vec![robot] };
         let png = crate::png(&ArenaPicture::side_by_side(&[picture], 134.0), 1.0).unwrap();

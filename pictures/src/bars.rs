@@ -11,7 +11,7 @@ const LONGEST_BAR: f64 = 110.0;
 const HEAD_HEIGHT: f64 = 84.0;
 const ROW_HEIGHT: f64 = 28.0;
 
-pub struct Bars {
+pub struct BarChart {
     pub title: String,
     pub rows: Vec<BarRow>,
     pub columns: Vec<BarColumn>,
@@ -30,7 +30,7 @@ pub struct BarColumn {
     pub bars: Vec<(f64, f64, String)>,
 }
 
-impl Bars {
+impl BarChart {
     /// One SVG, with each of `all` under the one before.
     pub fn stacked(all: &[Self]) -> String {
         let (mut width, mut height, mut content) = (0.0, 0.0, String::new());
@@ -102,7 +102,7 @@ mod tests {
         let rows = ["<a>", "b", "c"].map(|label| BarRow { group: "g".into(), label: label.into() }).into();
         let bars = [1.0, 2.0, f64::NAN].map(|length| (length, 0.0, String::new())).into();
         let column = BarColumn { title: String::new(), unit: String::new(), bars };
-        let svg = Bars::stacked(&[Bars { title: String::new(), rows, columns: vec![column] }]);
+        let svg = BarChart::stacked(&[BarChart { title: String::new(), rows, columns: vec![column] }]);
         assert!(["&lt;a&gt;", r#"width="55.0""#, r#"width="110.0""#].iter().all(|part| svg.contains(part)));
         assert!(!svg.contains("NaN") && crate::png(&svg, 1.0).is_ok());
     }

@@ -23,7 +23,7 @@ impl Colour {
     pub const BLACK: Self = Self(BLACK);
 
     /// One of eight colours for things that have no order.
-    pub fn of_kind(index: usize) -> Self {
+    pub fn categorical(index: usize) -> Self {
         let [_, red, green, blue] =
             u32::from_str_radix(&PALETTE[index % PALETTE.len()][1..], 16).unwrap_or(0).to_be_bytes();
         Self(RGBColor(red, green, blue))
@@ -36,7 +36,7 @@ impl Colour {
     }
 
     /// For things in order, from dark to light. Viridis's palest yellow is left out, since it fades into the page.
-    pub fn of_rank(index: usize, count: usize) -> Self {
+    pub fn sequential(index: usize, count: usize) -> Self {
         Self(ViridisRGB::get_color(0.85 * index as f64 / (count.max(2) - 1) as f64))
     }
 }
@@ -287,7 +287,7 @@ mod tests {
     fn a_chart_keeps_text_as_text_and_survives_having_no_data() {
         let series = Series {
             label: "<b>".into(),
-            colour: Colour::of_kind(0),
+            colour: Colour::categorical(0),
             mark: Mark::Solid,
             points: vec![(1.0, f64::NAN, 0.0)],
         };

@@ -1,15 +1,22 @@
 //! Pictures are made as SVG, and rasterised with a built-in font, so they look the same on every machine.
 
+#![forbid(unsafe_code)]
+
 mod arena;
 mod bars;
 mod chart;
+mod compat;
 mod raster;
 mod scenery;
 
-pub use arena::{ArenaPicture, Figurine};
-pub use bars::{BarColumn, BarRow, Bars};
+pub use arena::{ArenaPicture, RobotGlyph};
+pub use bars::{BarChart, BarColumn, BarRow};
 pub use chart::{Chart, Colour, HeatMap, Mark, Series, panels};
 pub use raster::{Animation, PictureError, pixels, png};
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::{Bars, Figurine};
 
 /// Okabe and Ito's colours, which people with colour blindness can tell apart.
 pub const PALETTE: [&str; 8] = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000", "#999999"];

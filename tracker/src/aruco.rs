@@ -1,6 +1,6 @@
 //! All calls to OpenCV's ArUco code, whose API changed in 4.7.
 
-use crate::{Gray, Quad};
+use crate::{GreyImage, Quad};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
 use opencv::core::{Point2f, Vector};
@@ -11,12 +11,16 @@ use opencv::aruco::{draw_marker, get_predefined_dictionary_i32};
 #[cfg(aruco_in_objdetect)]
 use opencv::objdetect::{generate_image_marker as draw_marker, get_predefined_dictionary_i32};
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::Effort;
+
 /// OpenCV's `CORNER_REFINE_SUBPIX`.
 const SUBPIXEL_CORNERS: i32 = 1;
 
 /// How hard OpenCV looks.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Effort {
+pub enum DetectorPreset {
     /// Its defaults, with three threshold windows.
     Usual,
     /// One window, which is faster and mostly finds as much.
@@ -37,13 +41,13 @@ pub(crate) fn codes(dictionary: i32) -> opencv::Result<(usize, u32, Vec<u128>)> 
 }
 
 /// What OpenCV's own detector finds, with sub-pixel corners. Tests and benchmarks compare the tracker with it.
-pub fn detect(image: &Gray, dictionary: i32, effort: Effort) -> opencv::Result<Vec<(RobotId, Quad)>> {
+pub fn detect(image: &GreyImage, dictionary: i32, effort: DetectorPreset) -> opencv::Result<Vec<(RobotId, Quad)>> {
     #[cfg(not(aruco_in_objdetect))]
     let mut parameters = opencv::aruco::DetectorParameters::create()?;
     #[cfg(aruco_in_objdetect)]
     let mut parameters = opencv::objdetect::DetectorParameters::default()?;
     parameters.set_corner_refinement_method(SUBPIXEL_CORNERS);
-    if effort == Effort::Quick {
+    if effort == DetectorPreset::Quick {
         parameters.set_adaptive_thresh_win_size_min(13);
         parameters.set_adaptive_thresh_win_size_max(13);
     }

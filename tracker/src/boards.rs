@@ -1,6 +1,6 @@
 //! Finds calibration boards in pictures.
 
-use crate::{Dictionary, Gray, Tracker};
+use crate::{Dictionary, GreyImage, Tracker};
 use anyhow::Result;
 use jostle_shared::geometry::Vec2;
 use opencv::core::{Point2f, Size, TermCriteria, TermCriteria_COUNT, TermCriteria_EPS, Vector};
@@ -23,7 +23,7 @@ pub enum Board {
 pub type BoardView = Vec<(Vec2, Vec2)>;
 
 impl Board {
-    pub fn find(&self, image: &Gray) -> Result<Option<BoardView>> {
+    pub fn find(&self, image: &GreyImage) -> Result<Option<BoardView>> {
         let view = match self {
             Self::Chess(across, down) => chessboard_corners(image, *across, *down)?,
             Self::Charuco(across, down, dictionary) => charuco_corners(image, *across, *down, dictionary)?,
@@ -40,7 +40,7 @@ pub fn marker_squares(across: usize, down: usize, starts_black: bool) -> Vec<(us
     squares.filter(|(x, y)| ((x + y) % 2 == 1) == starts_black).collect()
 }
 
-fn chessboard_corners(image: &Gray, across: usize, down: usize) -> Result<BoardView> {
+fn chessboard_corners(image: &GreyImage, across: usize, down: usize) -> Result<BoardView> {
     let mut corners = Vector::<Point2f>::new();
     let flags = calib3d::CALIB_CB_ADAPTIVE_THRESH | calib3d::CALIB_CB_NORMALIZE_IMAGE | calib3d::CALIB_CB_FAST_CHECK;
     if !calib3d::find_chessboard_corners(&image.mat()?, Size::new(across as i32, down as i32), &mut corners, flags)? {
@@ -52,7 +52,7 @@ fn chessboard_corners(image: &Gray, across: usize, down: usize) -> Result<BoardV
     rough.iter().enumerate().map(corner).collect()
 }
 
-fn charuco_corners(image: &Gray, across: usize, down: usize, dictionary: &Dictionary) -> Result<BoardView> {
+fn charuco_corners(image: &GreyImage, across: usize, down: usize, dictionary: &Dictionary) -> Result<BoardView> {
     let mut tracker = Tracker::new(dictionary.clone());
     tracker.search(image)?;
     let markers = tracker.markers();
@@ -81,7 +81,7 @@ fn charuco_corners(image: &Gray, across: usize, down: usize, dictionary: &Dictio
     Ok(best)
 }
 
-fn sharpen(image: &Gray, corner: Vec2, reach: f64) -> Result<Vec2> {
+fn sharpen(image: &GreyImage, corner: Vec2, reach: f64) -> Result<Vec2> {
     let mut corners = Vector::from_slice(&[point(corner)]);
     let (window, until) = (
         Size::new(reach.max(2.0) as i32, reach.max(2.0) as i32),

@@ -54,32 +54,32 @@ impl CameraCalibration {
     }
 
     /// Reasons to distrust this calibration for images of the given size.
-    pub fn doubts(&self, width: usize, height: usize) -> Vec<String> {
-        let mut doubts = Vec::new();
+    pub fn warnings(&self, width: usize, height: usize) -> Vec<String> {
+        let mut warnings = Vec::new();
         let (own, Lens { fx, fy, cx, cy, .. }) = (format!("{}x{}", self.width, self.height), self.lens);
         if self.scaled_to(width, height).is_none() {
-            doubts.push(format!(
+            warnings.push(format!(
                 "it is for {own} images, which have another shape than {width}x{height}, so it cannot be used"
             ));
         } else if (self.width, self.height) != (width, height) {
-            doubts.push(format!("it is for {own} images, and is scaled to {width}x{height}, which is right only if both show the same view"));
+            warnings.push(format!("it is for {own} images, and is scaled to {width}x{height}, which is right only if both show the same view"));
         }
         if (cx / self.width as f64 - 0.5).abs().max((cy / self.height as f64 - 0.5).abs()) > 0.1 {
             let fitting = format!("{:.0}x{:.0}", 2.0 * cx, 2.0 * cy);
-            doubts.push(format!(
+            warnings.push(format!(
                 "its principal point ({cx:.0}, {cy:.0}) does not fit the image size {own}, but one of about {fitting}"
             ));
         }
         if (fx / fy - 1.0).abs() > 0.05 {
-            doubts.push(format!("its focal lengths {fx:.0} and {fy:.0} differ, though pixels are square"));
+            warnings.push(format!("its focal lengths {fx:.0} and {fy:.0} differ, though pixels are square"));
         }
         if let Distortion::Pinhole([k1, k2, _, _, k3, 0.0, 0.0, 0.0]) = self.lens.distortion
             && (k1.abs() > 1.0 || k2.abs().max(k3.abs()) > 10.0)
         {
-            doubts.push(format!(
+            warnings.push(format!(
                 "its distortion (k1 {k1:.2}, k2 {k2:.1}, k3 {k3:.1}) is implausibly strong; calibrate again"
             ));
         }
-        doubts
+        warnings
     }
 }

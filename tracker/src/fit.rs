@@ -3,7 +3,7 @@
 //! Every boundary between a black and a white cell is measured, not only the outline. That is more exact, and still
 //! works when glare or a thin margin spoils part of the outline.
 
-use crate::{Gray, Quad};
+use crate::{GreyImage, Quad};
 use jostle_shared::geometry::Vec2;
 use nalgebra::{Matrix4, Vector4};
 
@@ -72,7 +72,7 @@ impl Template {
     }
 
     /// Moves a guess that is within half a cell onto the marker.
-    pub(crate) fn fit(&self, image: &Gray, guess: Quad) -> Option<Fit> {
+    pub(crate) fn fit(&self, image: &GreyImage, guess: Quad) -> Option<Fit> {
         let fine = (FINE_TAP * self.side as f64 / guess.side()).min(WIDE_TAP);
         let settled = SETTLED.min(SETTLED_IN_CELLS * guess.side() / self.side as f64);
         let (mut fit, mut tap) = (Fit { quad: guess, support: 0.0 }, WIDE_TAP);
@@ -93,7 +93,7 @@ impl Template {
     }
 
     /// Measures how far each edge is from where `quad` puts it, and moves the corners to match.
-    fn improve(&self, image: &Gray, quad: Quad, tap: f64) -> Option<Fit> {
+    fn improve(&self, image: &GreyImage, quad: Quad, tap: f64) -> Option<Fit> {
         let side = self.side as f64;
         let map = quad.perspective(side);
         let basis = |at: Vec2| {
@@ -121,7 +121,7 @@ impl Template {
     }
 
     /// Reads the cells against a threshold that slopes with the light across the marker.
-    pub(crate) fn read(&self, image: &Gray, quad: Quad) -> Option<Reading> {
+    pub(crate) fn read(&self, image: &GreyImage, quad: Quad) -> Option<Reading> {
         let greys = &cell_greys(image, quad, self.side)[..self.side * self.side];
         let terms =
             |cell: usize, white: f32| Vector4::new(1.0, (cell % self.side) as f32, (cell / self.side) as f32, white);
@@ -141,7 +141,7 @@ impl Template {
     }
 
     /// The shift and turn of `guess`, within four cells, at which the pattern correlates best with the image.
-    pub(crate) fn scan(&self, image: &Gray, guess: Quad) -> Quad {
+    pub(crate) fn scan(&self, image: &GreyImage, guess: Quad) -> Quad {
         const REACH: i32 = 8;
         let count = self.side * self.side;
         let step = (guess.side() / self.side as f64 / 2.0).round().max(1.0) as i32;
@@ -225,7 +225,7 @@ fn solve_shifts(edges: &[Measured], weight: impl Fn(&Measured) -> f32) -> Option
 
 /// Where between two points the image brightens, in taps from the middle, and by how much.
 #[inline(always)]
-fn steepest_rise(image: &Gray, from: Vec2, to: Vec2) -> (f32, f32) {
+fn steepest_rise(image: &GreyImage, from: Vec2, to: Vec2) -> (f32, f32) {
     let step = (to - from) * (1.0 / (TAPS - 1) as f64);
     let (x, y, dx, dy) = (from.x as f32, from.y as f32, step.x as f32, step.y as f32);
     let greys: [f32; TAPS] = std::array::from_fn(|tap| image.sample(x + dx * tap as f32, y + dy * tap as f32));
@@ -242,7 +242,7 @@ fn cell_centre(cell: usize, side: usize) -> Vec2 {
     Vec2::new((cell % side) as f64 + 0.5, (cell / side) as f64 + 0.5)
 }
 
-pub(crate) fn cell_greys(image: &Gray, quad: Quad, side: usize) -> [f32; MOST_CELLS] {
+pub(crate) fn cell_greys(image: &GreyImage, quad: Quad, side: usize) -> [f32; MOST_CELLS] {
     let (map, mut greys) = (quad.perspective(side as f64), [0.0; MOST_CELLS]);
     for (cell, grey) in greys[..side * side].iter_mut().enumerate() {
         let at = map.apply(cell_centre(cell, side));

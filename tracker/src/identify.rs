@@ -3,7 +3,7 @@
 use crate::dictionary::interior;
 use crate::fit::{Template, cell_greys};
 use crate::likeness::{self, Likeness};
-use crate::{Dictionary, Gray, Quad};
+use crate::{Dictionary, GreyImage, Quad};
 use jostle_shared::RobotId;
 
 /// In grey levels.
@@ -33,7 +33,7 @@ const GROWTHS: [f64; 2] = [0.15, 0.3];
 const GROWN_MISFIT: f32 = 0.75;
 
 /// The id and exact corners of the marker that `shape` outlines, if it is one.
-pub(crate) fn identify(image: &Gray, shape: Quad, dictionary: &Dictionary) -> Option<(RobotId, Quad)> {
+pub(crate) fn identify(image: &GreyImage, shape: Quad, dictionary: &Dictionary) -> Option<(RobotId, Quad)> {
     let side = dictionary.side;
     if !has_dark_border(image, shape, side) {
         return None;
@@ -49,7 +49,7 @@ pub(crate) fn identify(image: &Gray, shape: Quad, dictionary: &Dictionary) -> Op
 }
 
 /// What the inner cells of a marker of this side could be, if `shape` has a clear border.
-pub(crate) fn clear_readings(image: &Gray, shape: Quad, side: usize) -> Vec<u128> {
+pub(crate) fn clear_readings(image: &GreyImage, shape: Quad, side: usize) -> Vec<u128> {
     if !has_dark_border(image, shape, side) {
         return Vec::new();
     }
@@ -62,7 +62,7 @@ pub(crate) fn clear_readings(image: &Gray, shape: Quad, side: usize) -> Vec<u128
 }
 
 /// Whether the image shows marker `id` at `quad`, and if so with what misfit.
-pub(crate) fn verify(image: &Gray, quad: Quad, id: RobotId, dictionary: &Dictionary) -> Option<f32> {
+pub(crate) fn verify(image: &GreyImage, quad: Quad, id: RobotId, dictionary: &Dictionary) -> Option<f32> {
     let likeness = likeness::compare(image, quad, dictionary.side, dictionary.code(id))?;
     is_sound(&likeness, quad, id, dictionary).then_some(likeness.misfit)
 }
@@ -84,7 +84,7 @@ fn is_sound(likeness: &Likeness, quad: Quad, id: RobotId, dictionary: &Dictionar
         && noise <= MOST_NOISE
 }
 
-fn check(image: &Gray, guess: Quad, id: RobotId, dictionary: &Dictionary) -> Option<(f32, Quad)> {
+fn check(image: &GreyImage, guess: Quad, id: RobotId, dictionary: &Dictionary) -> Option<(f32, Quad)> {
     let fit = Template::new(dictionary.side, dictionary.code(id)).fit(image, guess)?;
     let quad = (fit.support >= LEAST_SUPPORT).then_some(fit.quad)?;
     let likeness = likeness::compare(image, quad, dictionary.side, dictionary.code(id))?;
@@ -102,7 +102,7 @@ fn check(image: &Gray, guess: Quad, id: RobotId, dictionary: &Dictionary) -> Opt
     })
 }
 
-fn has_dark_border(image: &Gray, shape: Quad, side: usize) -> bool {
+fn has_dark_border(image: &GreyImage, shape: Quad, side: usize) -> bool {
     let greys = &cell_greys(image, shape, side)[..side * side];
     let interior = interior(side);
     let (mut border_sum, mut border_cells, mut lightest) = (0.0, 0.0, 0.0f32);
@@ -118,7 +118,7 @@ fn has_dark_border(image: &Gray, shape: Quad, side: usize) -> bool {
 }
 
 /// The markers that the cells could spell, each with `quad` turned to start at its top left.
-fn guesses(image: &Gray, quad: Quad, dictionary: &Dictionary) -> Vec<(RobotId, Quad)> {
+fn guesses(image: &GreyImage, quad: Quad, dictionary: &Dictionary) -> Vec<(RobotId, Quad)> {
     let readings = readings(image, quad, dictionary.side, 2 * dictionary.side as u32);
     let nearest = readings.into_iter().map(|cells| dictionary.nearest(cells));
     let near_enough = nearest.filter(|&(_, _, wrong)| wrong <= dictionary.correctable);
@@ -130,7 +130,7 @@ fn guesses(image: &Gray, quad: Quad, dictionary: &Dictionary) -> Vec<(RobotId, Q
 }
 
 /// What the inner cells could be, with at most so many of the border's light.
-fn readings(image: &Gray, quad: Quad, side: usize, most_light_in_border: u32) -> Vec<u128> {
+fn readings(image: &GreyImage, quad: Quad, side: usize, most_light_in_border: u32) -> Vec<u128> {
     let greys = &cell_greys(image, quad, side)[..side * side];
     let interior = interior(side);
     let all = [greys, &sharpened(greys, side)].into_iter().flat_map(thresholded).collect::<Vec<_>>();

@@ -7,13 +7,13 @@ use std::io::{self, Read};
 
 /// Rows of grey levels without padding. A pixel's centre has whole coordinates, as in OpenCV.
 #[derive(Clone, Default)]
-pub struct Gray {
+pub struct GreyImage {
     pub width: usize,
     pub height: usize,
     pub pixels: Vec<u8>,
 }
 
-impl Gray {
+impl GreyImage {
     /// Takes over an 8-bit grey, BGR or BGRA picture.
     pub fn fill_from(&mut self, picture: &Mat) -> Result<()> {
         let mut grey = Mat::default();

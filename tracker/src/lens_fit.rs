@@ -10,7 +10,11 @@ use opencv::calib3d;
 use opencv::core::{Point2f, Point3f, Size, TermCriteria, TermCriteria_COUNT, TermCriteria_EPS, Vector};
 use opencv::prelude::*;
 
-pub const FEWEST_VIEWS: usize = 4;
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::FEWEST_VIEWS;
+
+pub const MIN_VIEWS: usize = 4;
 /// A model is as good as the best if its error is within this factor.
 const AS_GOOD: f64 = 1.25;
 /// A view is odd if its error is over so many times the usual one, and over so many pixels.
@@ -44,8 +48,8 @@ struct Fitter<'a> {
 
 /// Without a `model`, the one that fits is taken.
 pub fn fit_lens(views: &[BoardView], width: usize, height: usize, model: Option<LensModel>) -> Result<LensFit> {
-    ensure!(views.len() >= FEWEST_VIEWS, "at least {FEWEST_VIEWS} pictures of the board are needed");
-    let fewest_kept = FEWEST_VIEWS.max(views.len() * 2 / 3);
+    ensure!(views.len() >= MIN_VIEWS, "at least {MIN_VIEWS} pictures of the board are needed");
+    let fewest_kept = MIN_VIEWS.max(views.len() * 2 / 3);
     let fit_without = |odd: &[(usize, f64)]| {
         let kept: Vec<usize> = (0..views.len()).filter(|index| odd.iter().all(|(view, _)| view != index)).collect();
         let fitter = Fitter { views: kept.iter().map(|&index| &views[index]).collect(), width, height };

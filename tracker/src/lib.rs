@@ -1,8 +1,11 @@
 //! From pixels to poses: [`Tracker`] follows markers in the image, and [`Locator`] places them in the arena.
 
+#![forbid(unsafe_code)]
+
 pub mod aruco;
 pub mod boards;
 mod calibration;
+mod compat;
 mod dictionary;
 mod fit;
 mod floor;
@@ -27,10 +30,14 @@ mod tracker;
 pub use calibration::CameraCalibration;
 pub use dictionary::Dictionary;
 pub use floor::FloorMap;
-pub use image::Gray;
-pub use locator::{Locator, Site};
+pub use image::GreyImage;
+pub use locator::{Locator, LocatorConfig};
 pub use optics::{LensModel, Optics};
 pub use quad::Quad;
 pub use rectifier::Rectifier;
-pub use survey::Survey;
+pub use survey::DictionarySurvey;
 pub use tracker::{Marker, Tracker};
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::{Gray, Site, Survey};

@@ -2,7 +2,7 @@
 //!
 //! A few cells' centres can match by chance, in an icon or in a marker of a finer dictionary. All of the area cannot.
 
-use crate::{Gray, Quad};
+use crate::{GreyImage, Quad};
 use jostle_shared::geometry::Vec2;
 use nalgebra::{Matrix6, Vector6};
 use std::f64::consts::PI;
@@ -60,7 +60,7 @@ struct Patch {
     standardised: Vec<f32>,
 }
 
-pub(crate) fn compare(image: &Gray, quad: Quad, side: usize, code: u128) -> Option<Likeness> {
+pub(crate) fn compare(image: &GreyImage, quad: Quad, side: usize, code: u128) -> Option<Likeness> {
     let patch = Patch::sample(image, quad, side, code);
     let look = patch.best_look();
     let whiteness = patch.whiteness(look);
@@ -86,7 +86,7 @@ pub(crate) fn compare(image: &Gray, quad: Quad, side: usize, code: u128) -> Opti
 }
 
 impl Patch {
-    fn sample(image: &Gray, quad: Quad, side: usize, code: u128) -> Self {
+    fn sample(image: &GreyImage, quad: Quad, side: usize, code: u128) -> Self {
         let count = side * PER_CELL;
         let map = quad.perspective(count as f64);
         let grey = |index: usize| {

@@ -2,7 +2,7 @@
 
 use crate::CameraCalibration;
 use crate::tape::{Outline, Stated, Tape};
-use crate::{FloorMap, Gray, Marker, Quad};
+use crate::{FloorMap, GreyImage, Marker, Quad};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::lens::Lens;
@@ -23,7 +23,7 @@ const CORNER_PATIENCE: f64 = 10.0;
 
 /// What is known of the arena and the camera before the first frame.
 #[derive(Clone, Debug)]
-pub struct Site {
+pub struct LocatorConfig {
     /// The goal area's.
     pub size: Size,
     pub wall_margin: f64,
@@ -40,7 +40,7 @@ pub struct Site {
 }
 
 pub struct Locator {
-    site: Site,
+    site: LocatorConfig,
     map: Option<Arc<FloorMap>>,
     /// Checks the present map.
     tape: Option<Tape>,
@@ -55,7 +55,7 @@ pub struct Locator {
 }
 
 impl Locator {
-    pub fn new(site: Site) -> Self {
+    pub fn new(site: LocatorConfig) -> Self {
         let (owners, impostors) = Default::default();
         Self {
             site,
@@ -74,12 +74,12 @@ impl Locator {
     }
 
     /// Whether the markers' sizes gainsay the configuration, by the frames so far. [`Self::locate`] waits for more.
-    pub fn misfit(&self) -> Option<SceneFlaw> {
+    pub fn size_mismatch(&self) -> Option<SceneFlaw> {
         self.tape.as_ref()?.verdict()
     }
 
     /// The markers that were found in this frame, corners aside, and what is wrong with the scene.
-    pub fn locate(&mut self, image: &Gray, markers: &[Marker], time: f64) -> (Vec<Sighting>, Vec<SceneFlaw>) {
+    pub fn locate(&mut self, image: &GreyImage, markers: &[Marker], time: f64) -> (Vec<Sighting>, Vec<SceneFlaw>) {
         let mut flaws = Vec::new();
         self.settle_owners(markers, &mut flaws);
         let is_owner = |marker: &Marker| self.owners.get(&marker.id) == Some(&marker.track);
@@ -140,7 +140,7 @@ impl Locator {
         }
     }
 
-    fn keep_mapped(&mut self, image: &Gray, corners: [Option<Quad>; 4], time: f64, flaws: &mut Vec<SceneFlaw>) {
+    fn keep_mapped(&mut self, image: &GreyImage, corners: [Option<Quad>; 4], time: f64, flaws: &mut Vec<SceneFlaw>) {
         let ids = self.site.corner_ids;
         let calibrated = self.site.camera.as_ref().and_then(|camera| camera.scaled_to(image.width, image.height));
         let lens = calibrated.unwrap_or(Lens::ideal(image.width as f64, image.width, image.height).into());
@@ -179,7 +179,7 @@ impl Locator {
             let shift = map.point(old.pixel(middle, 0.0), 0.0).distance(middle);
             flaws.push(if is_relaid { SceneFlaw::CornersRelaid } else { SceneFlaw::CameraMoved { shift } });
         }
-        let Site { size: arena, corner_size, robot_size, .. } = self.site;
+        let LocatorConfig { size: arena, corner_size, robot_size, .. } = self.site;
         self.tape = Some(Tape::new(Stated { arena, corner_size, robot_size, is_calibrated: calibrated.is_some() }));
         self.corner_rays = rays;
         self.map = Some(Arc::new(map));

@@ -2,7 +2,7 @@
 //!
 //! OpenCV has both steps, but stores the contour of every speck of noise, which on a carpet takes most of the time.
 
-use crate::Gray;
+use crate::GreyImage;
 use opencv::core::{Point, Rect};
 
 const LIGHT: u8 = 0;
@@ -22,7 +22,7 @@ pub(crate) struct Mask {
 }
 
 /// A part of `image`, with each square of `shrink` pixels a side averaged to one.
-pub(crate) fn shrunk(image: &Gray, area: Rect, shrink: usize) -> Gray {
+pub(crate) fn shrunk(image: &GreyImage, area: Rect, shrink: usize) -> GreyImage {
     let [left, top] = [area.x, area.y].map(|start| start as usize);
     let [width, height] = [area.width, area.height].map(|length| length as usize / shrink);
     let row = |y: usize| &image.pixels[(top + y) * image.width + left..][..width * shrink];
@@ -44,7 +44,7 @@ pub(crate) fn shrunk(image: &Gray, area: Rect, shrink: usize) -> Gray {
         let mean = |square: &[u16]| square.iter().map(|&sum| u32::from(sum)).sum::<u32>() as f32 * share;
         pixels.extend(columns.chunks_exact(shrink).map(|square| (mean(square) + 0.5) as u8));
     }
-    Gray { width, height, pixels }
+    GreyImage { width, height, pixels }
 }
 
 fn add_row(sums: &mut [u16], row: &[u8]) {
@@ -53,8 +53,8 @@ fn add_row(sums: &mut [u16], row: &[u8]) {
 
 impl Mask {
     /// A pixel is dark if it is `depth` grey levels below the mean of the odd `window` around it.
-    pub(crate) fn new(image: &Gray, window: usize, depth: u8) -> Self {
-        let Gray { width, height, .. } = *image;
+    pub(crate) fn new(image: &GreyImage, window: usize, depth: u8) -> Self {
+        let GreyImage { width, height, .. } = *image;
         let reach = window / 2;
         // Beyond the image its rim continues.
         let row =
@@ -165,14 +165,14 @@ mod tests {
     proptest! {
         #[test]
         fn the_contours_are_opencvs(pixels in prop::collection::vec(100..140u8, 30 * 24), reach in 1..12usize, depth in 0..8u8) {
-            let image = Gray { width: 30, height: 24, pixels };
+            let image = GreyImage { width: 30, height: 24, pixels };
             let window = 2 * reach + 1;
             let mut dark = Mat::default();
             let (by_mean, inverted) = (imgproc::ADAPTIVE_THRESH_MEAN_C, imgproc::THRESH_BINARY_INV);
             imgproc::adaptive_threshold(&image.mat().unwrap(), &mut dark, 1.0, by_mean, inverted, window as i32, depth.into()).unwrap();
             let mask = Mask::new(&image, window, depth);
             let rows = mask.pixels.chunks(32).skip(1).take(24);
-            let own = Gray { pixels: rows.flat_map(|row| &row[1..31]).copied().collect(), ..image };
+            let own = GreyImage { pixels: rows.flat_map(|row| &row[1..31]).copied().collect(), ..image };
             // OpenCV divides in fixed point, which now and then rounds a mean the other way.
             prop_assert!(own.pixels.iter().zip(dark.data_bytes().unwrap()).filter(|(a, b)| a != b).count() <= 15);
 

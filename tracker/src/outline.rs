@@ -1,7 +1,7 @@
 //! Finds dark four-sided shapes, any of which may be a marker.
 
 use crate::mask::{Mask, shrunk};
-use crate::{Gray, Quad};
+use crate::{GreyImage, Quad};
 use jostle_shared::geometry::Vec2;
 use opencv::core::{Point, Rect, Vector};
 use opencv::imgproc;
@@ -37,12 +37,12 @@ pub(crate) const THOROUGH: [Pass; 7] = [
     Pass { shrink: 8, window: 7, depth: 2 },
 ];
 
-pub(crate) fn whole(image: &Gray) -> Rect {
+pub(crate) fn whole(image: &GreyImage) -> Rect {
     Rect::new(0, 0, image.width as i32, image.height as i32)
 }
 
 /// Each pass has a thread of its own.
-pub(crate) fn find_everywhere(image: &Gray, passes: &[Pass]) -> opencv::Result<Vec<Quad>> {
+pub(crate) fn find_everywhere(image: &GreyImage, passes: &[Pass]) -> opencv::Result<Vec<Quad>> {
     std::thread::scope(|scope| {
         let threads: Vec<_> = passes.iter().map(|&pass| scope.spawn(move || find(image, whole(image), pass))).collect();
         let mut shapes = Vec::new();
@@ -53,7 +53,7 @@ pub(crate) fn find_everywhere(image: &Gray, passes: &[Pass]) -> opencv::Result<V
     })
 }
 
-pub(crate) fn find(image: &Gray, area: Rect, pass: Pass) -> opencv::Result<Vec<Quad>> {
+pub(crate) fn find(image: &GreyImage, area: Rect, pass: Pass) -> opencv::Result<Vec<Quad>> {
     if (area.width.min(area.height) as usize) < pass.window * pass.shrink {
         return Ok(Vec::new());
     }

@@ -1,6 +1,10 @@
 //! Measures of how good a picture is for finding markers.
 
-use crate::{Gray, Quad};
+use crate::{GreyImage, Quad};
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::{Print, print_of};
 
 /// Smaller steps between pixels are taken for noise.
 const NOISE_STEP: f64 = 12.0;
@@ -8,7 +12,7 @@ const NOISE_STEP: f64 = 12.0;
 const STRIPS: usize = 32;
 
 /// How a marker looks.
-pub struct Print {
+pub struct MarkerQuality {
     pub black: f64,
     pub white: f64,
     /// In pixels: how far its edges take from black to white, at their steepest slope.
@@ -16,7 +20,7 @@ pub struct Print {
 }
 
 /// Rises as one scene comes into focus: Brenner's measure, the mean squared step over two pixels.
-pub fn sharpness(image: &Gray) -> f64 {
+pub fn sharpness(image: &GreyImage) -> f64 {
     let steps =
         image.pixels.chunks(image.width).flat_map(|row| row.windows(3).map(|three| three[0].abs_diff(three[2])));
     let squares: f64 = steps.map(f64::from).filter(|&step| step > NOISE_STEP).map(|step| step * step).sum();
@@ -24,7 +28,7 @@ pub fn sharpness(image: &Gray) -> f64 {
 }
 
 /// `None` if the marker is too small to tell.
-pub fn print_of(image: &Gray, quad: Quad) -> Option<Print> {
+pub fn marker_quality(image: &GreyImage, quad: Quad) -> Option<MarkerQuality> {
     let centre = quad.centre();
     // Wide enough for some of the white margin.
     let reach = 0.6 * quad.side();
@@ -40,11 +44,11 @@ pub fn print_of(image: &Gray, quad: Quad) -> Option<Print> {
     }
     let black = quantile(&mut greys, 0.05)?;
     let white = quantile(&mut greys, 0.95)?;
-    Some(Print { black, white, edge_width: (white - black) / quantile(&mut slopes, 0.98)?.max(1.0) })
+    Some(MarkerQuality { black, white, edge_width: (white - black) / quantile(&mut slopes, 0.98)?.max(1.0) })
 }
 
 /// The share by which strips of a still scene change their brightness between two frames, at the upper quartile.
-pub fn flicker(before: &Gray, after: &Gray) -> f64 {
+pub fn flicker(before: &GreyImage, after: &GreyImage) -> f64 {
     let strip_pixels = before.width * before.height.div_ceil(STRIPS);
     let brightness = |strip: &[u8]| strip.iter().map(|&grey| f64::from(grey)).sum::<f64>().max(1.0);
     let strips = before.pixels.chunks(strip_pixels).zip(after.pixels.chunks(strip_pixels));
@@ -64,13 +68,13 @@ mod tests {
     use jostle_shared::geometry::Vec2;
 
     /// A black square from 30 to 70 whose edges are `edge` pixels wide, under a light that depends on the row.
-    fn square(edge: f64, light: impl Fn(f64) -> f64) -> Gray {
+    fn square(edge: f64, light: impl Fn(f64) -> f64) -> GreyImage {
         let grey = |index: usize| {
             let (x, y) = ((index % 100) as f64, (index / 100) as f64);
             let outside = (x - 50.0).abs().max((y - 50.0).abs()) - 20.0;
             (light(y) * (40.0 + 160.0 * (0.5 + outside / edge).clamp(0.0, 1.0))) as u8
         };
-        Gray { width: 100, height: 100, pixels: (0..10_000).map(grey).collect() }
+        GreyImage { width: 100, height: 100, pixels: (0..10_000).map(grey).collect() }
     }
 
     #[test]
@@ -78,7 +82,7 @@ mod tests {
         let quad = Quad([(30.0, 30.0), (70.0, 30.0), (70.0, 70.0), (30.0, 70.0)].map(|(x, y)| Vec2::new(x, y)));
         for edge in [2.0, 4.0, 6.0] {
             let image = square(edge, |_| 1.0);
-            let print = print_of(&image, quad).unwrap();
+            let print = marker_quality(&image, quad).unwrap();
             assert!((print.edge_width - edge).abs() < 0.5 && print.black == 40.0, "{}", print.edge_width);
             assert!(sharpness(&image) > sharpness(&square(edge + 2.0, |_| 1.0)));
         }

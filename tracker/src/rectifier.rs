@@ -1,6 +1,6 @@
 //! The camera's view, straightened into a square picture of the floor.
 
-use crate::{FloorMap, Gray};
+use crate::{FloorMap, GreyImage};
 use jostle_shared::geometry::Vec2;
 use std::sync::Arc;
 
@@ -22,17 +22,17 @@ impl Rectifier {
     }
 
     /// Without a map it gives the whole view, which the operator needs to aim the camera.
-    pub fn straighten(&mut self, image: &Gray, map: Option<Arc<FloorMap>>) -> Gray {
+    pub fn rectify(&mut self, image: &GreyImage, map: Option<Arc<FloorMap>>) -> GreyImage {
         if map.is_none() || self.map.as_ref().map(Arc::as_ptr) != map.as_ref().map(Arc::as_ptr) {
             self.map = map;
             self.sources = (0..self.side * self.side).map(|index| self.source(index, image)).collect();
         }
         let in_view = |x: f32, y: f32| x >= 0.0 && y >= 0.0 && x < image.width as f32 && y < image.height as f32;
         let grey = |&[x, y]: &[f32; 2]| if in_view(x, y) { image.sample(x, y) as u8 } else { 0 };
-        Gray { width: self.side, height: self.side, pixels: self.sources.iter().map(grey).collect() }
+        GreyImage { width: self.side, height: self.side, pixels: self.sources.iter().map(grey).collect() }
     }
 
-    fn source(&self, index: usize, image: &Gray) -> [f32; 2] {
+    fn source(&self, index: usize, image: &GreyImage) -> [f32; 2] {
         let (column, row) = (index % self.side, index / self.side);
         let share = Vec2::new(column as f64 + 0.5, row as f64 + 0.5) * (1.0 / self.side as f64);
         let pixel = match &self.map {

@@ -2,7 +2,7 @@
 //! changed since they were last searched. Each frame scans some bands of the image.
 
 use crate::outline::{self, Pass};
-use crate::{Gray, Quad};
+use crate::{GreyImage, Quad};
 use jostle_shared::geometry::Vec2;
 use opencv::core::Rect;
 use std::ops::Range;
@@ -58,7 +58,7 @@ impl Scout {
     }
 
     /// Has the surroundings of a marker that was just lost searched at once, and its tiles again in their turn.
-    pub(crate) fn note_loss(&mut self, image: &Gray, quad: Quad) {
+    pub(crate) fn note_loss(&mut self, image: &GreyImage, quad: Quad) {
         let (columns, centre, reach) = (image.width / TILE, quad.centre(), quad.side());
         let tiles = |middle: f64| (middle - reach) as usize / TILE..=(middle + reach) as usize / TILE;
         for index in tiles(centre.y).flat_map(|row| tiles(centre.x).map(move |column| row * columns + column)) {
@@ -68,7 +68,13 @@ impl Scout {
     }
 
     /// Where and how to search in this frame. Each area is wide enough to hold markers of `marker_side` whole.
-    pub(crate) fn plan(&mut self, image: &Gray, time: f64, tracked: &[Quad], marker_side: f64) -> Vec<(Rect, Pass)> {
+    pub(crate) fn plan(
+        &mut self,
+        image: &GreyImage,
+        time: f64,
+        tracked: &[Quad],
+        marker_side: f64,
+    ) -> Vec<(Rect, Pass)> {
         self.searched.resize(image.width / TILE * (image.height / TILE), None);
         let elapsed = time - std::mem::replace(&mut self.time, time);
         let bands = ((elapsed / BAND_TIME).round() as usize).clamp(1, BANDS);
@@ -87,7 +93,7 @@ impl Scout {
         plan.into_iter().map(|(area, pass)| (area & outline::whole(image), pass)).collect()
     }
 
-    fn scan_band(&mut self, image: &Gray, tracked: &[Quad]) -> Vec<Option<Wanted>> {
+    fn scan_band(&mut self, image: &GreyImage, tracked: &[Quad]) -> Vec<Option<Wanted>> {
         let (columns, rows) = (image.width / TILE, image.height / TILE);
         let (band, sweep) = (self.bands_scanned % BANDS, self.bands_scanned / BANDS);
         let discs: Vec<(Vec2, f64)> =
@@ -144,7 +150,7 @@ fn areas(wanted: Vec<Option<Wanted>>, marker_side: f64) -> Vec<(Rect, Pass)> {
 }
 
 /// The looks of one row of tiles. Plain loops over 16 bytes become single instructions with SSE2 and with NEON.
-fn looks(image: &Gray, row: usize) -> impl Iterator<Item = Look> {
+fn looks(image: &GreyImage, row: usize) -> impl Iterator<Item = Look> {
     let lines: [&[[u8; TILE]]; TILE / ROW_STEP] = std::array::from_fn(|line| {
         image.pixels[(row * TILE + line * ROW_STEP) * image.width..][..image.width].as_chunks().0
     });

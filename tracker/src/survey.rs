@@ -2,7 +2,7 @@
 
 use crate::identify::clear_readings;
 use crate::outline::Pass;
-use crate::{Dictionary, Gray, Quad, Tracker, outline};
+use crate::{Dictionary, GreyImage, Quad, Tracker, outline};
 use anyhow::Result;
 use jostle_shared::sight::{Rendition, SceneFlaw};
 use std::collections::{BTreeMap, HashSet};
@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, HashSet};
 /// A frame with this many markers as printed is not also searched for inverted ones.
 const ENOUGH_AS_PRINTED: usize = 3;
 
-pub struct Survey {
+pub struct DictionarySurvey {
     /// Of equals the first is taken, so those as printed come first, and the smaller of a family.
     candidates: Vec<Candidate>,
 }
@@ -28,7 +28,7 @@ struct Candidate {
     most_markers: usize,
 }
 
-impl Survey {
+impl DictionarySurvey {
     pub fn new() -> Result<Self> {
         let dictionaries = Dictionary::all()?;
         let mut candidates = Vec::new();
@@ -38,19 +38,19 @@ impl Survey {
         Ok(Self { candidates })
     }
 
-    pub fn add(&mut self, image: &Gray) -> Result<()> {
+    pub fn add(&mut self, image: &GreyImage) -> Result<()> {
         self.look(image, &outline::THOROUGH)
     }
 
     /// Counts only the clear markers, in a fraction of the time.
-    pub fn add_quickly(&mut self, image: &Gray) -> Result<()> {
+    pub fn add_quickly(&mut self, image: &GreyImage) -> Result<()> {
         self.look(image, &outline::QUICK)
     }
 
-    fn look(&mut self, image: &Gray, passes: &[Pass]) -> Result<()> {
+    fn look(&mut self, image: &GreyImage, passes: &[Pass]) -> Result<()> {
         let most_found = self.count(image, passes, |rendition| rendition != Rendition::Inverted)?;
         if most_found < ENOUGH_AS_PRINTED {
-            let inverted = Gray { pixels: image.pixels.iter().map(|grey| !grey).collect(), ..*image };
+            let inverted = GreyImage { pixels: image.pixels.iter().map(|grey| !grey).collect(), ..*image };
             self.count(&inverted, passes, |rendition| rendition == Rendition::Inverted)?;
         }
         Ok(())
@@ -62,7 +62,7 @@ impl Survey {
     }
 
     /// What would find more than `used` does. If that finds something, other families are taken for bystanders.
-    pub fn objection_to(&self, used: &Dictionary, finds_something: bool) -> Option<SceneFlaw> {
+    pub fn mismatch(&self, used: &Dictionary, finds_something: bool) -> Option<SceneFlaw> {
         let own = self.candidates.iter().find(|candidate| candidate.dictionary.number == used.number)?;
         let is_rival = |other: &Candidate| match other.dictionary.is_related_to(used) {
             true => other.rendition != Rendition::AsPrinted || other.dictionary.marker_count() > used.marker_count(),
@@ -82,7 +82,7 @@ impl Survey {
     }
 
     /// Returns the most markers that any of the wanted candidates has found.
-    fn count(&mut self, image: &Gray, passes: &[Pass], is_wanted: impl Fn(Rendition) -> bool) -> Result<usize> {
+    fn count(&mut self, image: &GreyImage, passes: &[Pass], is_wanted: impl Fn(Rendition) -> bool) -> Result<usize> {
         let shapes = outline::find_everywhere(image, passes)?;
         let mut readings_by_side = BTreeMap::new();
         let mut most_found = 0;
@@ -103,7 +103,7 @@ impl Candidate {
         Self { dictionary: dictionary.clone(), shown, rendition, readings, sightings: 0, most_markers: 0 }
     }
 
-    fn count(&mut self, image: &Gray, shapes: &[(Quad, Vec<u128>)]) -> usize {
+    fn count(&mut self, image: &GreyImage, shapes: &[(Quad, Vec<u128>)]) -> usize {
         let is_promising = |readings: &[u128]| readings.iter().any(|cells| self.readings.contains(cells));
         let promising = shapes.iter().filter(|(_, readings)| is_promising(readings));
         let promising: Vec<Quad> = promising.map(|(shape, _)| *shape).collect();

@@ -4,7 +4,7 @@ use crate::fit::{Fit, Template};
 use crate::identify::{identify, verify};
 use crate::outline;
 use crate::search::Scout;
-use crate::{Dictionary, Gray, Quad};
+use crate::{Dictionary, GreyImage, Quad};
 use anyhow::Result;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
@@ -34,7 +34,7 @@ pub struct Marker {
     pub track: u64,
 }
 
-/// For each frame call [`Self::follow`], use [`Self::markers`], and then call [`Self::search`].
+/// For each frame call [`Self::track`], use [`Self::markers`], and then call [`Self::search`].
 pub struct Tracker {
     dictionary: Dictionary,
     tracks: Vec<Track>,
@@ -78,14 +78,14 @@ impl Tracker {
     }
 
     /// Finds the known markers again, in a frame that was captured at `time`.
-    pub fn follow(&mut self, image: &Gray, time: f64) {
+    pub fn track(&mut self, image: &GreyImage, time: f64) {
         self.time = time;
         self.tracks.retain(|track| track.marker.found || time - track.found_at < COAST_TIME);
         let mut kept = 0;
         let mut lost = 0;
         for track in &mut self.tracks {
             let was_found = track.marker.found;
-            track.follow(image, time, &self.dictionary);
+            track.update(image, time, &self.dictionary);
             if was_found && !track.marker.found {
                 self.scout.note_loss(image, track.marker.quad);
                 lost += 1;
@@ -106,7 +106,7 @@ impl Tracker {
     }
 
     /// Looks for new and lost markers in part of the frame that was just followed. In 0.2 s it has looked everywhere.
-    pub fn search(&mut self, image: &Gray) -> Result<()> {
+    pub fn search(&mut self, image: &GreyImage) -> Result<()> {
         if image.width.min(image.height) < SMALLEST_IMAGE {
             return Ok(());
         }
@@ -123,12 +123,12 @@ impl Tracker {
     }
 
     /// Looks everywhere, in every way. That is too slow for each frame of a live camera.
-    pub fn search_whole(&mut self, image: &Gray) -> Result<()> {
+    pub fn search_whole(&mut self, image: &GreyImage) -> Result<()> {
         self.take_up_markers(image, &outline::find_everywhere(image, &outline::THOROUGH)?);
         Ok(())
     }
 
-    pub(crate) fn take_up_markers(&mut self, image: &Gray, shapes: &[Quad]) {
+    pub(crate) fn take_up_markers(&mut self, image: &GreyImage, shapes: &[Quad]) {
         for &shape in shapes {
             let is_new = |quad: Quad| !self.tracks.iter().any(|track| track.covers(quad));
             let marker = is_new(shape).then(|| identify(image, shape, &self.dictionary)).flatten();
@@ -156,7 +156,7 @@ impl Tracker {
 }
 
 impl Track {
-    fn follow(&mut self, image: &Gray, time: f64, dictionary: &Dictionary) {
+    fn update(&mut self, image: &GreyImage, time: f64, dictionary: &Dictionary) {
         let last = self.marker.quad;
         let ahead = (time - self.found_at).clamp(1e-3, LONGEST_PREDICTION);
         let predicted = last.moved(self.velocity * ahead, self.spin * ahead);
@@ -175,7 +175,7 @@ impl Track {
         self.move_to(fit.quad, time);
     }
 
-    fn fit_at(&self, image: &Gray, guess: Quad, dictionary: &Dictionary) -> Option<Fit> {
+    fn fit_at(&self, image: &GreyImage, guess: Quad, dictionary: &Dictionary) -> Option<Fit> {
         let fit = self.template.fit(image, guess).filter(|fit| fit.support >= LEAST_SUPPORT)?;
         let id = self.marker.id;
         let has_its_size = (fit.quad.side() / self.marker.quad.side() - 1.0).abs() < 0.2;
@@ -202,7 +202,7 @@ impl Track {
 }
 
 /// Whether the cells' centres show marker `id`. That is quick, and enough for one that was here a frame ago.
-fn reads_as(image: &Gray, quad: Quad, id: RobotId, template: &Template, dictionary: &Dictionary) -> bool {
+fn reads_as(image: &GreyImage, quad: Quad, id: RobotId, template: &Template, dictionary: &Dictionary) -> bool {
     let Some(reading) = template.read(image, quad) else { return false };
     let side = dictionary.side as u32;
     let wrong = reading.cells ^ dictionary.code(id);

@@ -32,16 +32,16 @@ struct Video {
 
 impl Footage {
     pub fn open(path: &Path) -> Result<Self> {
-        Self::open_turned(path, Orientation::of_picture(path))
+        Self::open_with_orientation(path, Orientation::of_picture(path))
     }
 
     /// A picture is turned by `orientation`, whatever its own tag says.
-    pub fn open_turned(path: &Path, orientation: Orientation) -> Result<Self> {
+    pub fn open_with_orientation(path: &Path, orientation: Orientation) -> Result<Self> {
         Self::read(path, orientation).with_context(|| format!("cannot read {}", path.display()))
     }
 
     /// How many frames the file claims to have.
-    pub fn stated_frames(&self) -> u64 {
+    pub fn reported_frame_count(&self) -> u64 {
         let stated = |video: &Video| video.capture.get(videoio::CAP_PROP_FRAME_COUNT).unwrap_or(0.0) as u64;
         self.video.as_ref().map_or(1, stated)
     }
@@ -49,7 +49,7 @@ impl Footage {
     /// Moves on to the next frame, if there is one.
     pub fn advance(&mut self) -> Result<bool> {
         let has_more = self.skip(1)?;
-        let stated = self.stated_frames();
+        let stated = self.reported_frame_count();
         let read = self.video.as_ref().map_or(1, |video| video.frames_read);
         if !has_more && (read as f64) < 0.9 * stated as f64 - 2.0 {
             tracing::warn!("{} ends after {read} of its {stated} frames; it may be cut short", self.path.display());

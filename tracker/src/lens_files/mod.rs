@@ -22,19 +22,23 @@ use field::Field;
 use std::io::Read;
 use std::path::Path;
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::Choices;
+
 /// PhotonVision's files hold every picture of the board.
 const MOST_BYTES: u64 = 64 << 20;
 const MOST_TEXT_BYTES: usize = 2 << 20;
 
 /// What the user has said about a file.
 #[derive(Clone, Copy, Default)]
-pub struct Choices<'a> {
+pub struct ImportOptions<'a> {
     pub model: Option<LensModel>,
     pub camera: Option<&'a str>,
 }
 
 /// Several files are parts of one calibration, such as a matrix and its distortion.
-pub fn import(paths: &[impl AsRef<Path>], choices: Choices) -> Result<ImportedLens> {
+pub fn import(paths: &[impl AsRef<Path>], choices: ImportOptions) -> Result<ImportedLens> {
     let mut fields = Vec::new();
     for path in paths.iter().map(AsRef::as_ref) {
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
@@ -99,7 +103,7 @@ fn fields_in_text(text: &str, name: &str) -> Result<Vec<Field>> {
     }
 }
 
-fn choose(fields: &[Field], choices: Choices) -> Result<ImportedLens> {
+fn choose(fields: &[Field], choices: ImportOptions) -> Result<ImportedLens> {
     let cameras = cameras::in_fields(fields);
     if cameras.is_empty() {
         return Err(meaning::why_none(fields));

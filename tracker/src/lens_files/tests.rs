@@ -47,7 +47,7 @@ fn filled(template: &str) -> String {
 }
 
 fn parse(template: &str, camera: Option<&str>) -> Result<ImportedLens> {
-    choose(&fields_in(filled(template).as_bytes(), "lens")?, Choices { model: None, camera })
+    choose(&fields_in(filled(template).as_bytes(), "lens")?, ImportOptions { model: None, camera })
 }
 
 fn refusal(template: &str) -> String {
@@ -167,7 +167,7 @@ proptest! {
         let mut bytes = filled([&WITHOUT_SIZE[..], &WITH_SIZE].concat()[file]).into_bytes();
         let place = place % bytes.len();
         bytes[place] = byte;
-        if let Ok(imported) = fields_in(&bytes, "lens").and_then(|fields| choose(&fields, Choices::default())) {
+        if let Ok(imported) = fields_in(&bytes, "lens").and_then(|fields| choose(&fields, ImportOptions::default())) {
             prop_assert!(imported.optics.lens.fx > 0.0 && imported.optics.terms().iter().all(|term| term.is_finite()));
         }
     }
@@ -177,7 +177,7 @@ proptest! {
         let matlab = [b"MATLAB 5.0".as_slice(), &[b' '; 116], b"IM"].concat();
         for start in [matlab.as_slice(), b"\x93NUMPY\x01\x00", b"PK\x03\x04"] {
             let read = fields_in(&[start, &body].concat(), "lens");
-            prop_assert!(read.and_then(|fields| choose(&fields, Choices::default())).is_err());
+            prop_assert!(read.and_then(|fields| choose(&fields, ImportOptions::default())).is_err());
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use jostle_shared::geometry::Vec2;
 use jostle_sim_core::random::Random;
-use jostle_tracker::{Gray, Quad};
+use jostle_tracker::{GreyImage, Quad};
 use opencv::core::{Point, Size, Vector};
 use opencv::prelude::*;
 use opencv::{imgcodecs, imgproc};
@@ -84,7 +84,7 @@ impl Canvas {
         });
     }
 
-    pub(crate) fn photograph(&self, camera: &Camera, random: &mut Random) -> Gray {
+    pub(crate) fn photograph(&self, camera: &Camera, random: &mut Random) -> GreyImage {
         let sharp = Mat::new_rows_cols_with_data(HEIGHT as i32, WIDTH as i32, &self.0).unwrap();
         let mut blurred = Mat::default();
         imgproc::gaussian_blur_def(&sharp, &mut blurred, Size::default(), camera.blur).unwrap();
@@ -99,7 +99,7 @@ impl Canvas {
             (tones[(4.0 * exposed) as usize] + camera.noise * random.normal()).round() as u8
         };
         let pixels = blurred.data_typed::<f32>().unwrap().iter().enumerate().map(grey).collect();
-        let mut image = Gray { width: WIDTH, height: HEIGHT, pixels };
+        let mut image = GreyImage { width: WIDTH, height: HEIGHT, pixels };
         if let Some(quality) = camera.jpeg_quality {
             let mut jpeg = Vector::<u8>::new();
             let settings = Vector::from_slice(&[imgcodecs::IMWRITE_JPEG_QUALITY, quality]);

@@ -6,8 +6,8 @@ mod scenes;
 use canvas::{Place, WIDTH};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
-use jostle_tracker::aruco::{self, Effort};
-use jostle_tracker::{Dictionary, Gray, Quad, Tracker};
+use jostle_tracker::aruco::{self, DetectorPreset};
+use jostle_tracker::{Dictionary, GreyImage, Quad, Tracker};
 use scenes::{KINDS, Kind, Scene};
 use std::collections::BTreeSet;
 
@@ -30,14 +30,14 @@ fn found_by(tracker: &Tracker) -> Found {
     tracker.markers().iter().filter(|marker| marker.found).map(|marker| (marker.id, marker.quad)).collect()
 }
 
-fn in_still(image: &Gray, dictionary: &Dictionary) -> Found {
+fn in_still(image: &GreyImage, dictionary: &Dictionary) -> Found {
     let mut tracker = Tracker::new(dictionary.clone());
     tracker.search_whole(image).unwrap();
     found_by(&tracker)
 }
 
-fn by_opencv(image: &Gray, dictionary: &Dictionary) -> Found {
-    aruco::detect(image, dictionary.number, Effort::Usual).unwrap()
+fn by_opencv(image: &GreyImage, dictionary: &Dictionary) -> Found {
+    aruco::detect(image, dictionary.number, DetectorPreset::Usual).unwrap()
 }
 
 /// The ids that are in their places the right way up, and how many other markers were reported.
@@ -170,9 +170,9 @@ fn slow_a_file_loses_no_frame_to_opencv_and_a_live_camera_under_half_a_second() 
             for time in (0..28).map(|frame| f64::from(frame) * plot.frame_time()) {
                 scene.markers = plot.markers(&cast, time);
                 let image = scene.photograph(&dictionary);
-                file_tracker.follow(&image, time);
+                file_tracker.track(&image, time);
                 file_tracker.search_whole(&image).unwrap();
-                live_tracker.follow(&image, time);
+                live_tracker.track(&image, time);
                 live_tracker.search(&image).unwrap();
                 let [(file_ids, file_false), (live_ids, live_false), (their_ids, _)] =
                     [found_by(&file_tracker), found_by(&live_tracker), by_opencv(&image, &dictionary)]

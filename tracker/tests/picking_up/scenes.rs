@@ -4,7 +4,7 @@ use crate::canvas::{Camera, Canvas, HEIGHT, Place, WIDTH};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
 use jostle_sim_core::random::{Purpose, Random};
-use jostle_tracker::{Dictionary, Gray};
+use jostle_tracker::{Dictionary, GreyImage};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Kind {
@@ -70,7 +70,7 @@ impl Scene {
         Self { markers: (0..6).map(marker).collect(), camera, floor, margin, random }
     }
 
-    pub(crate) fn photograph(&mut self, dictionary: &Dictionary) -> Gray {
+    pub(crate) fn photograph(&mut self, dictionary: &Dictionary) -> GreyImage {
         let mut canvas = Canvas::new(self.floor);
         for (id, place) in &self.markers {
             canvas.paint_cells(place, &dictionary.cells(*id), self.margin);
@@ -79,7 +79,7 @@ impl Scene {
     }
 
     /// The same places hold things that only look like markers of `dictionary`.
-    pub(crate) fn photograph_decoys(&mut self, dictionary: &Dictionary) -> Gray {
+    pub(crate) fn photograph_decoys(&mut self, dictionary: &Dictionary) -> GreyImage {
         let mut canvas = Canvas::new(self.floor);
         for (index, (_, place)) in self.markers.iter().enumerate() {
             match index {
