@@ -5,16 +5,12 @@ use crate::spacing::Spacing;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::size::Size;
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::Enclosure;
+
 /// An AlphaBot2's chassis.
 pub const BODY_DIAMETER: f64 = 0.11;
-
-/// Walls that stand `margin` outside a goal square of side `side`.
-#[derive(Clone, Copy, Debug)]
-pub struct Enclosure {
-    pub side: f64,
-    pub margin: f64,
-    pub body_diameter: f64,
-}
 
 /// Walls that stand `margin` outside a goal area of any size.
 #[derive(Clone, Copy, Debug)]
@@ -24,13 +20,6 @@ pub struct Walls {
     body_diameter: f64,
 }
 
-impl Enclosure {
-    /// See [`Walls::travel`].
-    pub fn travel(&self, from: Vec2, to: Vec2, others: impl IntoIterator<Item = Vec2>) -> Vec2 {
-        Walls::new(self.side.into(), self.margin, self.body_diameter).travel(from, to, others)
-    }
-}
-
 impl Walls {
     pub fn new(size: Size, margin: f64, body_diameter: f64) -> Self {
         Self { size, margin, body_diameter }
@@ -38,7 +27,7 @@ impl Walls {
 
     /// Where a body at `from` ends up when it tries to reach `to`. Rubber wheels neither slide nor push, so a body
     /// that meets something stops at the touch. `others` may include the body itself.
-    pub fn travel(&self, from: Vec2, to: Vec2, others: impl IntoIterator<Item = Vec2>) -> Vec2 {
+    pub fn move_until_contact(&self, from: Vec2, to: Vec2, others: impl IntoIterator<Item = Vec2>) -> Vec2 {
         if from == to {
             return from;
         }
@@ -110,25 +99,26 @@ mod tests {
     use crate::random::Purpose;
     use proptest::prelude::*;
 
-    const ROOM: Enclosure = Enclosure { side: 0.6, margin: 0.15, body_diameter: BODY_DIAMETER };
+    const SIDE: f64 = 0.6;
+    const ROOM: Walls = Walls { size: Size::new(SIDE, SIDE), margin: 0.15, body_diameter: BODY_DIAMETER };
 
     #[test]
     fn a_body_stops_at_the_touch_and_can_back_away() {
         let other = [Vec2::new(0.3, 0.0)];
-        let touching = ROOM.travel(Vec2::default(), Vec2::new(0.5, 0.0), other);
+        let touching = ROOM.move_until_contact(Vec2::default(), Vec2::new(0.5, 0.0), other);
         assert!((touching.x - 0.19).abs() < 1e-12);
-        assert!(ROOM.travel(touching, Vec2::new(0.1, 0.0), other).distance(Vec2::new(0.1, 0.0)) < 1e-12);
+        assert!(ROOM.move_until_contact(touching, Vec2::new(0.1, 0.0), other).distance(Vec2::new(0.1, 0.0)) < 1e-12);
     }
 
     proptest! {
         #[test]
         fn bodies_never_overlap_or_leave(seed: u64) {
             let mut random = Random::new(seed, Purpose::Start, 0);
-            let poses = scatter(10, ROOM.side, BODY_DIAMETER, |_| true, &mut random).unwrap();
+            let poses = scatter(10, SIDE, BODY_DIAMETER, |_| true, &mut random).unwrap();
             let mut bodies: Vec<Vec2> = poses.iter().map(|pose| pose.position()).collect();
             for mover in (0..10).cycle().take(300) {
                 let target = bodies[mover] + Vec2::along(random.angle()) * 0.2;
-                let at = ROOM.travel(bodies[mover], target, bodies.iter().copied());
+                let at = ROOM.move_until_contact(bodies[mover], target, bodies.iter().copied());
                 bodies[mover] = at;
                 prop_assert!((at.x - 0.3).abs().max((at.y - 0.3).abs()) < 0.395 + 1e-9);
                 prop_assert_eq!(bodies.iter().filter(|body| body.distance(at) < BODY_DIAMETER - 1e-9).count(), 1);

@@ -44,13 +44,13 @@ impl Estimate {
     }
 
     /// The values' standard deviation.
-    pub fn spread(&self) -> Option<f64> {
+    pub fn std_dev(&self) -> Option<f64> {
         (self.count > 1).then(|| (self.scatter.max(0.0) / (self.weight - self.squared_weight / self.weight)).sqrt())
     }
 
     /// The mean's standard error.
-    pub fn error(&self) -> Option<f64> {
-        Some(self.spread()? * self.squared_weight.sqrt() / self.weight)
+    pub fn standard_error(&self) -> Option<f64> {
+        Some(self.std_dev()? * self.squared_weight.sqrt() / self.weight)
     }
 }
 
@@ -70,7 +70,7 @@ mod tests {
     fn it_gives_the_textbook_values_and_nothing_from_too_little() {
         let four: Estimate = [1.0, 2.0, 3.0, 6.0, f64::NAN].into_iter().collect();
         assert_eq!(four.mean(), Some(3.0));
-        assert!((four.error().unwrap() - (14.0f64 / 12.0).sqrt()).abs() < 1e-12);
-        assert_eq!((Estimate::from_iter([1.0]).error(), Estimate::default().mean()), (None, None));
+        assert!((four.standard_error().unwrap() - (14.0f64 / 12.0).sqrt()).abs() < 1e-12);
+        assert_eq!((Estimate::from_iter([1.0]).standard_error(), Estimate::default().mean()), (None, None));
     }
 }

@@ -6,12 +6,13 @@
 
 mod angles;
 pub mod bodies;
+mod compat;
 pub mod controllers;
 pub mod engine;
 pub mod estimate;
+pub mod features;
 pub mod fit;
 mod grid;
-pub mod layout;
 pub mod measures;
 pub mod model;
 pub mod network;
@@ -26,6 +27,10 @@ mod tick;
 mod validation;
 pub mod world;
 mod ziggurat;
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::layout;
 
 /// The simulator's time step, and the unit in which controllers give a step's length.
 pub const TICK: f64 = 0.1;

@@ -5,7 +5,7 @@ use crate::controllers::{Navigator, Tuning};
 use crate::engine::{Outcome, RobotState, Simulation};
 use crate::estimate::Estimate;
 use crate::model::Model;
-use crate::scenario::Course;
+use crate::scenario::ResolvedScenario;
 use crate::world::World;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::limits::{Invalid, require};
@@ -70,7 +70,7 @@ pub fn measure_in(world: &World, seed: u64) -> Result<(Outcome, Measures), Inval
     simulation.advance((model.measure_from / TICK) as u64);
     let mut observer = Observer {
         world,
-        course: world.course()?,
+        course: world.resolved_scenario()?,
         robots: simulation.robots().collect(),
         diaries: vec![Diary::default(); model.n],
         measures: Measures::default(),
@@ -109,7 +109,7 @@ pub fn lone_walk_extension(model: &Model, distance: f64, seed: u64) -> Result<f6
 
 struct Observer<'a> {
     world: &'a World,
-    course: Option<Arc<Course>>,
+    course: Option<Arc<ResolvedScenario>>,
     robots: Vec<RobotState>,
     diaries: Vec<Diary>,
     measures: Measures,
@@ -122,7 +122,7 @@ impl Observer<'_> {
         let offsets = self.robots.iter().map(move |other| self.world.offset(pose.position(), other.pose.position()));
         let here = pose.position();
         let is_hidden =
-            move |way: Vec2| self.course.as_ref().is_some_and(|course| course.terrain.hides(here, here + way));
+            move |way: Vec2| self.course.as_ref().is_some_and(|course| course.terrain.occludes(here, here + way));
         offsets
             .enumerate()
             .filter(move |&(_, way)| self.world.model.cone().contains(pose.heading, way) && !is_hidden(way))

@@ -1,7 +1,7 @@
 //! A controller that is a file: a small dense network, known by its hash.
 
 use crate::controllers::{AnyController, Navigator, Reach, Step, Tuning};
-use crate::layout::Sensing;
+use crate::features::Sensing;
 use crate::model::SCRIPT;
 use crate::network::{Program, compile};
 use jostle_shared::limits::{Invalid, require};
@@ -10,8 +10,12 @@ use sha2::{Digest, Sha256};
 use std::fmt;
 use std::sync::Arc;
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::MOST_MEMORY;
+
 /// How many of its outputs a policy can get back as inputs.
-pub const MOST_MEMORY: usize = 256;
+pub const MAX_MEMORY: usize = 256;
 const ENDING: &str = ".onnx";
 const LONGEST_STEM: usize = 40;
 
@@ -31,7 +35,7 @@ struct File {
 
 impl Policy {
     /// Whether a controller's name stands for a policy.
-    pub fn is_meant_by(controller: &str) -> bool {
+    pub fn is_policy_name(controller: &str) -> bool {
         let name = controller.trim().as_bytes();
         name.last_chunk::<{ ENDING.len() }>().is_some_and(|end| end.eq_ignore_ascii_case(ENDING.as_bytes()))
     }
@@ -49,13 +53,13 @@ impl Policy {
     }
 
     /// As [`Self::new`], for a file that has been sent or stored.
-    pub fn delivered(stem: &str, bytes: &[u8], docket: &Docket) -> Result<Self, Invalid> {
-        require(Self::is_whole(bytes, docket), || "the policy does not match its hash".into())?;
+    pub fn verified(stem: &str, bytes: &[u8], manifest: &Docket) -> Result<Self, Invalid> {
+        require(Self::matches_manifest(bytes, manifest), || "the policy does not match its hash".into())?;
         Self::new(stem, bytes.into()).map_err(|why| Invalid(format!("cannot use the policy: {why}")))
     }
 
-    pub fn is_whole(bytes: &[u8], docket: &Docket) -> bool {
-        sha256_of(bytes) == docket.sha256
+    pub fn matches_manifest(bytes: &[u8], manifest: &Docket) -> bool {
+        sha256_of(bytes) == manifest.sha256
     }
 
     /// What results call it, like `crowd-1f0c93ab.onnx`. It differs for files that differ, and is safe in a table.
@@ -67,7 +71,7 @@ impl Policy {
         &self.file.bytes
     }
 
-    pub fn docket(&self) -> Docket {
+    pub fn manifest(&self) -> Docket {
         Docket { sha256: self.file.sha256.clone(), bytes: self.file.bytes.len() }
     }
 
@@ -169,8 +173,8 @@ fn sensing_of(program: &Program) -> Result<Sensing, Invalid> {
              {neighbours} (neighbours) and gives 1, with one more of each for every number that it remembers"
         ))
     })?;
-    require(outputs - 1 <= MOST_MEMORY, || {
-        format!("it remembers {} numbers, and the limit is {MOST_MEMORY}", outputs - 1)
+    require(outputs - 1 <= MAX_MEMORY, || {
+        format!("it remembers {} numbers, and the limit is {MAX_MEMORY}", outputs - 1)
     })?;
     Ok(sensing)
 }
@@ -179,7 +183,7 @@ fn sensing_of(program: &Program) -> Result<Sensing, Invalid> {
 mod tests {
     use super::*;
     use crate::model::Model;
-    use crate::network::{Layer, dense_file};
+    use crate::network::{Layer, encode_dense_network};
     use jostle_shared::geometry::{Pose, Vec2};
     use proptest::prelude::*;
 
@@ -192,7 +196,7 @@ mod tests {
     /// Its angle is what it remembers, and it adds `gain` to that in every tick.
     fn counter(stem: &str, gain: f32) -> Policy {
         let weights = [&[0.0; 14][..], &[1.0, 1.0]].concat();
-        Policy::new(stem, dense_file(&[Layer { weights, biases: vec![0.0, gain] }])).unwrap()
+        Policy::new(stem, encode_dense_network(&[Layer { weights, biases: vec![0.0, gain] }])).unwrap()
     }
 
     #[test]
@@ -207,15 +211,16 @@ mod tests {
 
     #[test]
     fn one_that_gives_no_numbers_is_warned_of() {
-        let with =
-            |weight| Policy::new("", dense_file(&[Layer { weights: vec![weight; 7], biases: vec![0.0] }])).unwrap();
+        let with = |weight| {
+            Policy::new("", encode_dense_network(&[Layer { weights: vec![weight; 7], biases: vec![0.0] }])).unwrap()
+        };
         assert!(with(f32::NAN).warning().is_some() && with(1.0).warning().is_none());
     }
 
     #[test]
     fn its_name_is_plain_and_tells_files_apart_and_stays_when_saved_under_it() {
         let policy = counter("=My crowd,2", 1.0);
-        assert_eq!(policy.name(), format!("my_crowd_2-{}.onnx", &policy.docket().sha256[..8]));
+        assert_eq!(policy.name(), format!("my_crowd_2-{}.onnx", &policy.manifest().sha256[..8]));
         assert_ne!(policy.name(), counter("=My crowd,2", 2.0).name());
         assert_eq!(policy.name(), counter(policy.name().trim_end_matches(ENDING), 1.0).name());
     }

@@ -1,7 +1,7 @@
 //! Finds the neighbours and walls that a robot senses. The engines, the lab and the replay all call this.
 
 use crate::controllers::Reach;
-use crate::scenario::Course;
+use crate::scenario::ResolvedScenario;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::nearby::{Nearby, Neighbour};
 use jostle_shared::size::Size;
@@ -15,7 +15,7 @@ pub struct Sensor {
     cone_radius: f64,
     arena: Size,
     wall_margin: f64,
-    course: Option<Arc<Course>>,
+    course: Option<Arc<ResolvedScenario>>,
     /// Reused: what is in range, with its squared distance.
     robots: Vec<(f64, Neighbour)>,
     walls: Vec<(f64, Vec2)>,
@@ -35,7 +35,7 @@ pub struct Viewpoint {
 
 impl Sensor {
     /// The room's own walls stand `wall_margin` outside the arena, which is infinite if it has none.
-    pub fn new(cone_radius: f64, arena: Size, wall_margin: f64, course: Option<Arc<Course>>) -> Self {
+    pub fn new(cone_radius: f64, arena: Size, wall_margin: f64, course: Option<Arc<ResolvedScenario>>) -> Self {
         Self {
             cone_radius,
             arena,
@@ -63,7 +63,7 @@ impl Sensor {
     fn find_neighbours(&mut self, range: f64, most: usize, from: Viewpoint, others: impl Iterator<Item = Neighbour>) {
         let terrain = self.course.as_ref().map(|course| &course.terrain);
         let terrain = terrain.filter(|terrain| terrain.may_hide(from.position, 2.0 * range));
-        let is_hidden = |way: Vec2| terrain.is_some_and(|terrain| terrain.hides(from.position, from.position + way));
+        let is_hidden = |way: Vec2| terrain.is_some_and(|terrain| terrain.occludes(from.position, from.position + way));
         self.robots.clear();
         for other in others {
             let position = other.position + (other.velocity - from.velocity) * from.lag;
@@ -127,7 +127,7 @@ mod tests {
 
     fn among(walls: &str) -> Sensor {
         let world = World::from(Model::preset("theory").unwrap()).in_scenario(written(walls).unwrap());
-        Sensor::new(2.0, world.size(), f64::INFINITY, world.course().unwrap())
+        Sensor::new(2.0, world.size(), f64::INFINITY, world.resolved_scenario().unwrap())
     }
 
     #[test]
@@ -157,13 +157,13 @@ mod tests {
         #[test]
         fn the_first_wall_is_the_nearest(seed: u64, points in prop::collection::vec((0.0..40.0, 0.0..40.0), 50)) {
             let scenario = written(&format!("[arena]\nboundary = 'walls'\n{}", random_walls(seed, 40.0))).unwrap();
-            let course = World::from(Model::preset("theory").unwrap()).in_scenario(scenario).course();
+            let course = World::from(Model::preset("theory").unwrap()).in_scenario(scenario).resolved_scenario();
             prop_assume!(course.is_ok());
             let course = course.unwrap().unwrap();
             let mut sensor = Sensor::new(2.0, 40.0.into(), f64::INFINITY, Some(course.clone()));
             for (x, y) in points.into_iter().filter(|&(x, y)| !course.terrain.is_solid(Vec2::new(x, y))) {
                 let first = sensor.sense(REACH, standing_at(x, y), [].into_iter()).walls.first().copied();
-                let gap = course.terrain.gap(Vec2::new(x, y)).min(4.0);
+                let gap = course.terrain.wall_distance(Vec2::new(x, y)).min(4.0);
                 prop_assert!((first.map_or(4.0, Vec2::length) - gap).abs() < 1e-9);
             }
         }

@@ -1,14 +1,14 @@
 //! What every engine and planner has in common: how it is ticked, what it shows, and what it counts.
 
 use crate::TICK;
-use crate::controllers::ALIGNED;
+use crate::controllers::ALIGNMENT_TOLERANCE;
 use crate::model::Model;
 use crate::score::{Rates, Score};
 use jostle_shared::geometry::{Pose, Vec2};
 use std::ops::Range;
 
 /// Below this error a robot turns in proportion to it.
-pub(crate) const NEARLY_ALIGNED: f64 = 2.0 * ALIGNED;
+pub(crate) const NEARLY_ALIGNED: f64 = 2.0 * ALIGNMENT_TOLERANCE;
 
 /// A robot once it has decided what to do in the present tick.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

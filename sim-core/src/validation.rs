@@ -53,7 +53,7 @@ impl World {
             self.for_group(model).validate_model().map_err(blamed)?;
         }
         let spacing = model.physics.map_or(0.0, |physics| ROOM_TO_SPARE * physics.body_diameter);
-        course.starts(model.n, 0, spacing, |_| true).map(drop)
+        course.start_poses(model.n, 0, spacing, |_| true).map(drop)
     }
 
     /// Whether it runs on an engine that tests every pair.

@@ -1,10 +1,10 @@
 //! A model in an arena of any shape, with or without a scenario.
 
 use crate::controllers::{AnyController, Reach};
-use crate::layout::Sensing;
+use crate::features::Sensing;
 use crate::model::{Model, SCRIPT};
 use crate::policy::{Policy, reach_of};
-use crate::scenario::{Course, Group, Scenario, Venue};
+use crate::scenario::{ArenaSpec, Group, ResolvedScenario, Scenario};
 use crate::sensing::Sensor;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::limits::Invalid;
@@ -27,7 +27,7 @@ pub struct World {
 
 /// What each robot of a team is to be.
 pub(crate) struct Cast {
-    pub course: Option<Arc<Course>>,
+    pub course: Option<Arc<ResolvedScenario>>,
     /// The model with each group's own values.
     pub models: Vec<Model>,
     /// Each robot's group. Empty without a scenario.
@@ -97,7 +97,7 @@ impl World {
     }
 
     /// Takes on the policy that its controller names, if one of these is that.
-    pub fn with_one_of(self, policies: &[Policy]) -> Self {
+    pub fn with_matching_policy(self, policies: &[Policy]) -> Self {
         match policies.iter().find(|policy| policy.name() == self.model.controller) {
             Some(policy) => self.with_policy(policy.clone()),
             None => self,
@@ -114,24 +114,24 @@ impl World {
     }
 
     /// The scenario, laid out for this model. Validate the world first.
-    pub fn course(&self) -> Result<Option<Arc<Course>>, Invalid> {
+    pub fn resolved_scenario(&self) -> Result<Option<Arc<ResolvedScenario>>, Invalid> {
         let physics = self.model.physics;
-        let venue = Venue {
+        let venue = ArenaSpec {
             size: self.size(),
             wall_margin: self.wall_margin(),
             body_diameter: physics.map_or(0.0, |physics| physics.body_diameter),
             speed: self.model.speed,
         };
-        self.scenario.as_ref().map(|scenario| scenario.lay_out(venue)).transpose()
+        self.scenario.as_ref().map(|scenario| scenario.resolve(venue)).transpose()
     }
 
-    pub(crate) fn sensor(&self, course: Option<Arc<Course>>) -> Sensor {
+    pub(crate) fn sensor(&self, course: Option<Arc<ResolvedScenario>>) -> Sensor {
         Sensor::new(self.model.radius, self.size(), self.wall_margin(), course)
     }
 
     pub(crate) fn cast(&self) -> Result<Cast, Invalid> {
         let model = &self.model;
-        let course = self.course()?;
+        let course = self.resolved_scenario()?;
         let of_group = |group: &Group| Model {
             controller: group.controller.clone().unwrap_or(model.controller.clone()),
             sigma: group.sigma.unwrap_or(model.sigma),
@@ -141,7 +141,7 @@ impl World {
             ..model.clone()
         };
         let (models, roles) = match &course {
-            Some(course) => (course.groups().iter().map(of_group).collect(), course.roles(model.n)?),
+            Some(course) => (course.groups().iter().map(of_group).collect(), course.group_indices(model.n)?),
             None => (vec![model.clone()], Vec::new()),
         };
         let range = |model: &Model| Some(self.reach_of(&model.controller)?.cone_radii * model.radius);

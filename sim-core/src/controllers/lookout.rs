@@ -3,7 +3,7 @@
 //! The goal, its own course and each neighbour add to one wish. It then takes the heading nearest to that wish whose
 //! cone will be free. Lengths are in cone radii, and speeds in its own.
 
-use super::{ALIGNED, Reach, Senses, SightedController, Step, Tuning};
+use super::{ALIGNMENT_TOLERANCE, Reach, Senses, SightedController, Step, Tuning};
 use crate::angles::{bearing, cos_sin};
 use crate::random::Random;
 use jostle_shared::geometry::Vec2;
@@ -78,7 +78,7 @@ const WITH_SLOW_TURNS: Habits = Habits {
     spare_angle: -0.223,
     right_bias: -0.012,
     gentle_turn: 0.508,
-    least_turn: 2.1 * ALIGNED,
+    least_turn: 2.1 * ALIGNMENT_TOLERANCE,
     ticks: 1,
 };
 /// It does not head into a wall that is this near.
@@ -88,7 +88,7 @@ const INTO_A_WALL: f64 = 0.9 * FRAC_PI_2;
 /// Two walls face each other if the cosine between the ways to them is below this.
 const ACROSS: f64 = -0.7;
 /// The largest turn for which a robot does not stop.
-const WHILE_DRIVING: f64 = 0.98 * ALIGNED;
+const WHILE_DRIVING: f64 = 0.98 * ALIGNMENT_TOLERANCE;
 
 #[derive(Default)]
 pub(crate) struct Lookout {
@@ -115,7 +115,7 @@ impl SightedController for Lookout {
         self.last_course = weighed(senses.facing, Vec2::new(cos.into(), sin.into()));
         if barred.is_free_ahead() && turn.abs() < habits.gentle_turn {
             turn = turn.clamp(-WHILE_DRIVING, WHILE_DRIVING);
-        } else if turn.abs() > ALIGNED || senses.blocked {
+        } else if turn.abs() > ALIGNMENT_TOLERANCE || senses.blocked {
             turn = turn.abs().max(habits.least_turn).copysign(turn);
         }
         Step { offset: turn - bearing(to_goal), ticks: habits.ticks }

@@ -8,6 +8,10 @@ use jostle_shared::limits::Invalid;
 use jostle_shared::nearby::Nearby;
 use jostle_shared::protocol::{Brief, Motion};
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::ALIGNED;
+
 /// One robot's way of choosing steps. Each robot has its own value, which starts as the default.
 pub trait Controller: Default + Send + 'static {
     /// Whether `sigma` changes what it does.
@@ -36,13 +40,13 @@ pub trait SightedController: Default + Send + 'static {
 pub struct Reach {
     /// How far.
     pub cone_radii: f64,
-    /// So many of the nearest, up to [`Self::MOST_NEIGHBOURS`].
+    /// So many of the nearest, up to [`Self::MAX_NEIGHBOURS`].
     pub neighbours: usize,
 }
 
 impl Reach {
     /// More would not fit into a message.
-    pub const MOST_NEIGHBOURS: usize = 16;
+    pub const MAX_NEIGHBOURS: usize = 16;
 }
 
 /// What a robot knows when it chooses a step.
@@ -84,7 +88,7 @@ impl Tuning {
     }
 
     /// For a robot in a lab.
-    pub fn of_brief(brief: &Brief) -> Self {
+    pub fn from_brief(brief: &Brief) -> Self {
         let Brief { sigma, cone, motion, .. } = *brief;
         let Motion { speed, turn_speed, step_time, .. } = motion;
         Self { sigma, step_ticks: Self::ticks_in(step_time), cone, speed, turn_speed }
@@ -190,7 +194,7 @@ impl AnyController {
     }
 
     fn sighted<C: SightedController>() -> Self {
-        const { assert!(C::REACH.neighbours <= Reach::MOST_NEIGHBOURS && C::REACH.cone_radii > 0.0) };
+        const { assert!(C::REACH.neighbours <= Reach::MAX_NEIGHBOURS && C::REACH.cone_radii > 0.0) };
         let mut controller = C::default();
         Self {
             next_step: Box::new(move |senses, nearby, tuning, random| {
@@ -216,7 +220,7 @@ impl Job for Boxing {
 }
 
 /// A robot drives only while it is within this of its travel angle.
-pub const ALIGNED: f64 = std::f64::consts::PI / 20.0;
+pub const ALIGNMENT_TOLERANCE: f64 = std::f64::consts::PI / 20.0;
 
 /// One robot's controller with its own random stream.
 pub struct Navigator {

@@ -4,7 +4,7 @@
 //! meetings resolve at once. What keeps a dense crowd flowing is the `give_up` angle: a robot that has veered past it
 //! does not turn back into the crowd, but carries on round, and so first walks away from it.
 
-use super::{ALIGNED, Controller, Senses, Step, Tuning};
+use super::{ALIGNMENT_TOLERANCE, Controller, Senses, Step, Tuning};
 use crate::random::Random;
 use jostle_shared::geometry::wrap_angle;
 use std::f64::consts::TAU;
@@ -23,7 +23,7 @@ const WITH_INSTANT_TURNS: Habits = Habits { veer: (0.23, 0.275), drift: (0.0042,
 /// Tuned in the `lab` preset. Here the veer is the margin that is added once the cone is free.
 const WITH_SLOW_TURNS: Habits = Habits { veer: (0.02, 0.04), drift: (0.035, 0.008), give_up: 4.7 };
 /// Robots slow their turn as the error gets small, so a turn is asked for as at least this.
-const BRISK: f64 = 2.1 * ALIGNED;
+const BRISK: f64 = 2.1 * ALIGNMENT_TOLERANCE;
 /// What sweeps through the cone while more than this is still to turn is not in the way.
 const ON_COURSE: f64 = 0.22;
 
@@ -68,11 +68,11 @@ impl Sidestep {
         self.is_evading = senses.blocked && (was_evading || to_turn.abs() < ON_COURSE);
         if self.is_evading || was_evading {
             self.veer(if self.is_evading { BRISK } else { 0.0 } - to_turn, &WITH_SLOW_TURNS, random);
-        } else if to_turn.abs() < ALIGNED {
+        } else if to_turn.abs() < ALIGNMENT_TOLERANCE {
             self.drift(&WITH_SLOW_TURNS);
         }
         let to_turn = wrap_angle(self.offset - facing);
-        facing + if to_turn.abs() > ALIGNED { to_turn.abs().max(BRISK).copysign(to_turn) } else { to_turn }
+        facing + if to_turn.abs() > ALIGNMENT_TOLERANCE { to_turn.abs().max(BRISK).copysign(to_turn) } else { to_turn }
     }
 
     #[inline(always)]

@@ -1,6 +1,6 @@
 //! Which engine runs a world, and where its robots start.
 
-use super::fast::{self, Vectors};
+use super::fast::{self, InstructionSet};
 use super::{orca, physical, plain};
 use crate::bodies::scatter;
 use crate::grid;
@@ -18,18 +18,18 @@ type Team = (u64, Vec<Start>);
 #[derive(Clone, Copy, Debug)]
 pub enum Method {
     /// The tuned engine. Every choice of instructions gives the same result.
-    Fast(Vectors),
+    Fast(InstructionSet),
     /// The slow and obvious one, which tests and benchmarks compare with.
     Plain,
 }
 
 /// How many trials of this model [`super::run_trials`] runs side by side. One small team cannot keep a core busy.
-pub fn trials_abreast(model: &Model) -> usize {
+pub fn trials_per_batch(model: &Model) -> usize {
     if model.runs_on_robots() { (fast::MOST_ABREAST / model.n.max(1)).max(1) } else { 1 }
 }
 
 pub(super) fn worlds_abreast(world: &World) -> usize {
-    if world.needs_plain_engine() { 1 } else { trials_abreast(&world.model) }
+    if world.needs_plain_engine() { 1 } else { trials_per_batch(&world.model) }
 }
 
 /// Only the fast engine takes several teams.
@@ -62,8 +62,8 @@ pub(super) fn random_starts(world: &World, seed: u64) -> Result<Vec<Start>, Inva
     let model = &world.model;
     let mut random = Random::new(seed, Purpose::Start, 0);
     let body_diameter = model.physics.map(|physics| physics.body_diameter);
-    let poses = match (world.course()?, body_diameter) {
-        (Some(course), _) => course.starts(model.n, seed, body_diameter.unwrap_or(0.0), |_| true)?,
+    let poses = match (world.resolved_scenario()?, body_diameter) {
+        (Some(course), _) => course.start_poses(model.n, seed, body_diameter.unwrap_or(0.0), |_| true)?,
         (None, Some(spacing)) => scatter(model.n, world.size(), spacing, |_| true, &mut random)
             .ok_or_else(|| Invalid(format!("{} bodies do not fit into the arena", model.n)))?,
         (None, None) => (0..model.n).map(|_| Pose::new(random.point(world.size()), random.angle())).collect(),

@@ -1,7 +1,7 @@
 //! One robot's goals, in the engines that treat robots one by one.
 
 use crate::random::{Purpose, Random};
-use crate::scenario::{Course, Errand};
+use crate::scenario::{GoalSequence, ResolvedScenario};
 use crate::tick::{RobotState, Start};
 use crate::world::{Cast, World};
 use jostle_shared::geometry::Vec2;
@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 pub(super) enum Goals {
     Anywhere(Random),
-    OnCourse(Arc<Course>, Box<Errand>),
+    OnCourse(Arc<ResolvedScenario>, Box<GoalSequence>),
 }
 
 impl Goals {
@@ -20,7 +20,7 @@ impl Goals {
             let goal = random.point(world.size());
             return (Self::Anywhere(random), goal);
         };
-        let errand = Errand::new(course, role, start.pose.position(), seed, start.id.into());
+        let errand = GoalSequence::new(course, role, start.pose.position(), seed, start.id.into());
         let goal = errand.goal();
         (Self::OnCourse(course.clone(), Box::new(errand)), goal)
     }
@@ -32,7 +32,7 @@ impl Goals {
         }
         let next = match self {
             Self::Anywhere(random) => Some(random.point(world.size())),
-            Self::OnCourse(course, errand) => errand.arrive(course, here).then(|| errand.goal()),
+            Self::OnCourse(course, errand) => errand.try_advance(course, here).then(|| errand.goal()),
         };
         state.goal = next.unwrap_or(state.goal);
         state.goal_number += u32::from(next.is_some());

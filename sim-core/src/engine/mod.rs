@@ -19,17 +19,21 @@ mod tests;
 mod walker;
 
 pub use crate::tick::{Outcome, RobotState, Start};
-pub use choice::{Method, trials_abreast};
-pub use fast::Vectors;
-pub use steered::Steered;
+pub use choice::{Method, trials_per_batch};
+pub use fast::InstructionSet;
+pub use steered::ScriptedTrials;
 
 use crate::TICK;
 use crate::model::Model;
-use crate::scenario::{Gauges, Readings};
+use crate::scenario::{Metrics, MetricsCollector};
 use crate::tick::{Engine, Tally};
 use crate::world::World;
 use choice::{new_engine, random_starts, random_teams, worlds_abreast};
 use jostle_shared::limits::Invalid;
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::{Steered, Vectors, trials_abreast};
 
 pub struct Simulation {
     engine: Box<dyn Engine>,
@@ -38,13 +42,17 @@ pub struct Simulation {
 }
 
 /// Runs a trial for each seed. The results are those of single simulations, and of release 0.1.0.
-pub fn run_trials(model: &Model, seeds: &[u64], vectors: Vectors) -> Result<Vec<Outcome>, Invalid> {
+pub fn run_trials(model: &Model, seeds: &[u64], vectors: InstructionSet) -> Result<Vec<Outcome>, Invalid> {
     let trials = run_trials_in(&World::as_released(model), seeds, vectors)?;
     Ok(trials.into_iter().map(|(outcome, _)| outcome).collect())
 }
 
 /// As [`run_trials`], in any world. The readings are empty without a scenario.
-pub fn run_trials_in(world: &World, seeds: &[u64], vectors: Vectors) -> Result<Vec<(Outcome, Readings)>, Invalid> {
+pub fn run_trials_in(
+    world: &World,
+    seeds: &[u64],
+    vectors: InstructionSet,
+) -> Result<Vec<(Outcome, Metrics)>, Invalid> {
     world.validate()?;
     let model = &world.model;
     let mut trials = Vec::new();
@@ -70,7 +78,7 @@ impl Simulation {
 
     /// As [`Self::start`], by the fastest method.
     pub fn in_world(world: &World, seed: u64, starts: Option<Vec<Start>>) -> Result<Self, Invalid> {
-        Self::start(world, seed, Method::Fast(Vectors::widest()), starts)
+        Self::start(world, seed, Method::Fast(InstructionSet::widest()), starts)
     }
 
     /// As [`Self::with`], in any world. A scenario's groups take the starts in turn.
@@ -112,24 +120,27 @@ fn run_under_gauges(
     engine: &mut dyn Engine,
     trials: usize,
     tally: &mut Tally,
-) -> Result<Vec<Readings>, Invalid> {
+) -> Result<Vec<Metrics>, Invalid> {
     let Model { n, goal_tolerance, .. } = world.model;
     let all_ticks = world.model.ticks();
-    let Some(course) = world.course()? else {
+    let Some(course) = world.resolved_scenario()? else {
         engine.run(all_ticks, tally);
-        return Ok(vec![Readings::default(); trials]);
+        return Ok(vec![Metrics::default(); trials]);
     };
-    let mut gauges: Vec<Gauges> = (0..trials).map(|_| Gauges::new(course.clone(), n, goal_tolerance)).collect();
+    let mut gauges: Vec<MetricsCollector> =
+        (0..trials).map(|_| MetricsCollector::new(course.clone(), n, goal_tolerance)).collect();
     let interval = (gauges[0].interval() / TICK).round() as u64;
     let mut positions = Vec::new();
     for look in (tally.first_counted_tick..all_ticks).step_by(interval as usize) {
         engine.run(look + 1 - tally.ticks_done, tally);
         positions.clear();
         engine.add_positions(0..n * trials, &mut positions);
-        gauges.iter_mut().zip(positions.chunks(n)).for_each(|(gauges, team)| gauges.look(look as f64 * TICK, team));
+        gauges.iter_mut().zip(positions.chunks(n)).for_each(|(gauges, team)| gauges.sample(look as f64 * TICK, team));
     }
     engine.run(all_ticks - tally.ticks_done, tally);
-    let roles = course.roles(n)?;
-    let read = |(trial, gauges): (usize, &Gauges)| gauges.readings(roles.iter().copied().zip(tally.robot_rates(trial)));
+    let roles = course.group_indices(n)?;
+    let read = |(trial, gauges): (usize, &MetricsCollector)| {
+        gauges.metrics(roles.iter().copied().zip(tally.robot_rates(trial)))
+    };
     Ok(gauges.iter().enumerate().map(read).collect())
 }

@@ -7,7 +7,7 @@ use super::goals::Goals;
 use crate::TICK;
 use crate::controllers::Reach;
 use crate::random::{Purpose, Random};
-use crate::scenario::{Course, Terrain};
+use crate::scenario::{ResolvedScenario, Terrain};
 use crate::sensing::{Sensor, Viewpoint};
 use crate::tick::{Engine, RobotState, Start, Tally};
 use crate::world::World;
@@ -31,7 +31,7 @@ const LIST_LIFE: u64 = 12;
 
 pub(super) struct Orca {
     world: World,
-    course: Option<Arc<Course>>,
+    course: Option<Arc<ResolvedScenario>>,
     discs: Vec<Disc>,
     top_speed: f64,
     sensor: Sensor,
@@ -105,7 +105,8 @@ impl Orca {
         let nearby = self.sensor.sense(REACH, from, disc.near.iter().map(neighbour));
         let terrain = self.course.as_ref().map(|course| &course.terrain);
         let velocity = avoiding(nearby, disc, wish, world, terrain.map_or(0.0, Terrain::clearance));
-        let meets_a_wall = terrain.is_some_and(|terrain| terrain.forbids(terrain.gap(here), here + velocity * TICK));
+        let meets_a_wall =
+            terrain.is_some_and(|terrain| terrain.forbids(terrain.wall_distance(here), here + velocity * TICK));
         if meets_a_wall { Vec2::default() } else { velocity }
     }
 }

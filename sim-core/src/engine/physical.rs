@@ -5,7 +5,7 @@ use super::walker::{Surroundings, Walker};
 use crate::TICK;
 use crate::bodies::Walls;
 use crate::model::{FULL_ERROR_TURN, Physics};
-use crate::scenario::Course;
+use crate::scenario::ResolvedScenario;
 use crate::sensing::Sensor;
 use crate::tick::{Engine, RobotState, Start, Steerable, Tally};
 use crate::world::World;
@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 pub(super) struct Physical {
     world: World,
-    course: Option<Arc<Course>>,
+    course: Option<Arc<ResolvedScenario>>,
     physics: Physics,
     walkers: Vec<Walker>,
     machines: Vec<Machine>,
@@ -37,7 +37,7 @@ impl Physical {
         let spells = machines.iter_mut().map(|machine| machine.draw_spell(&physics));
         let spells = (!world.keeps_first_results).then(|| spells.collect());
         let poses: Vec<Pose> = starts.iter().map(|start| start.pose).collect();
-        let course = world.course()?;
+        let course = world.resolved_scenario()?;
         Ok(Self {
             world: world.clone(),
             sensor: world.sensor(course.clone()),
@@ -76,7 +76,8 @@ impl Physical {
             }
             if !turning {
                 let wanted = pose.advanced(walker.speed * machine.pace * TICK, 0.0).position();
-                self.positions[index] = room.travel(pose.position(), wanted, self.positions.iter().copied());
+                self.positions[index] =
+                    room.move_until_contact(pose.position(), wanted, self.positions.iter().copied());
             }
             walker.state.pose =
                 Pose::new(self.positions[index], walker.turned_heading(model.turn_speed * machine.pace));

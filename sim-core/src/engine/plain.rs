@@ -2,7 +2,7 @@
 
 use super::walker::{Surroundings, Walker};
 use crate::TICK;
-use crate::scenario::Course;
+use crate::scenario::ResolvedScenario;
 use crate::sensing::Sensor;
 use crate::tick::{Engine, RobotState, Start, Steerable, Tally};
 use crate::world::World;
@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 pub(super) struct Plain {
     world: World,
-    course: Option<Arc<Course>>,
+    course: Option<Arc<ResolvedScenario>>,
     walkers: Vec<Walker>,
     sensor: Sensor,
     /// Where everyone is in this tick.
@@ -21,7 +21,7 @@ pub(super) struct Plain {
 
 impl Plain {
     pub(super) fn new(world: &World, seed: u64, starts: &[Start]) -> Result<Self, Invalid> {
-        let course = world.course()?;
+        let course = world.resolved_scenario()?;
         let sensor = world.sensor(course.clone());
         let positions = starts.iter().map(|start| start.pose.position()).collect();
         Ok(Self { world: world.clone(), course, walkers: Walker::team(world, seed, starts)?, sensor, positions })

@@ -21,17 +21,17 @@ pub(super) fn shipped(name: &str) -> Option<Scenario> {
 }
 
 pub(super) fn fastest() -> Method {
-    Method::Fast(Vectors::widest())
+    Method::Fast(InstructionSet::widest())
 }
 
 pub(super) fn positions(simulation: &Simulation) -> Vec<Vec2> {
     simulation.robots().map(|robot| robot.pose.position()).collect()
 }
 
-fn pooled(world: &World, trials: u64) -> Readings {
+fn pooled(world: &World, trials: u64) -> Metrics {
     let seeds: Vec<u64> = (0..trials).collect();
-    let mut all = Readings::default();
-    run_trials_in(world, &seeds, Vectors::widest()).unwrap().iter().for_each(|(_, readings)| all.pool(readings));
+    let mut all = Metrics::default();
+    run_trials_in(world, &seeds, InstructionSet::widest()).unwrap().iter().for_each(|(_, readings)| all.pool(readings));
     all
 }
 
@@ -53,7 +53,7 @@ fn the_ring_gives_the_flow_that_its_length_and_the_speed_give() {
     for n in [1, 8, 16] {
         let ring = world("theory", shipped("ring"), &[("n", &n.to_string()), ("sigma", "0")]);
         let by_hand = f64::from(n) * 0.5 / (TAU * 0.375 * 40.0);
-        let findings = pooled(&ring, 1).findings();
+        let findings = pooled(&ring, 1).summary();
         let (line, lane) = (&findings.lines[0], &findings.areas[0]);
         assert!((line.flow.unwrap() - by_hand).abs() < 0.01 * by_hand + 1.0 / 2000.0, "{line:?} against {by_hand}");
         assert!((line.median_gap.unwrap() * by_hand - 1.0).abs() < 0.01, "{line:?}");
@@ -103,7 +103,7 @@ fn the_fast_engines_give_the_plain_ones_rates() {
             [|outcome| outcome.rates.goal_rate, |outcome| outcome.blocked_fraction];
         for measure in measures {
             let [plain, fast]: [Estimate; 2] = both.each_ref().map(|outcomes| outcomes.iter().map(measure).collect());
-            let allowed = 3.5 * plain.error().unwrap().hypot(fast.error().unwrap());
+            let allowed = 3.5 * plain.standard_error().unwrap().hypot(fast.standard_error().unwrap());
             assert!((plain.mean().unwrap() - fast.mean().unwrap()).abs() < allowed, "{plain:?} {fast:?} {world:?}");
         }
     }
@@ -117,9 +117,10 @@ fn neither_instructions_nor_neighbouring_trials_change_a_result() {
         among_random_walls("lab", 2, &[("n", "7")]),
     ] {
         let seeds = [3, 1, 4, 1, 5];
-        let singly = seeds.map(|seed| run_trials_in(&world, &[seed], Vectors::available()[0]).unwrap().remove(0));
+        let singly =
+            seeds.map(|seed| run_trials_in(&world, &[seed], InstructionSet::available()[0]).unwrap().remove(0));
         assert_eq!(singly[0].0, Simulation::in_world(&world, 3, None).unwrap().finish());
-        for vectors in Vectors::available() {
+        for vectors in InstructionSet::available() {
             assert_eq!(run_trials_in(&world, &seeds, vectors).unwrap(), singly);
         }
     }
@@ -151,7 +152,7 @@ proptest! {
         let changes = [("n", "9"), ("controller", controller), ("sigma", &sigma.to_string()), ("duration", "200"), ("measure_from", "0")];
         let world = among_random_walls(preset, seed, &changes);
         prop_assume!(world.validate().is_ok());
-        let course = world.course().unwrap().unwrap();
+        let course = world.resolved_scenario().unwrap().unwrap();
         let body = world.model.physics.map_or(0.0, |physics| physics.body_diameter);
         for method in [Method::Plain, fastest()] {
             let mut simulation = Simulation::start(&world, seed, method, None).unwrap();
@@ -159,8 +160,8 @@ proptest! {
             while simulation.advance(1) {
                 let now = positions(&simulation);
                 for (robot, (&from, &to)) in before.iter().zip(&now).enumerate() {
-                    prop_assert!(!course.terrain.parts(from, from + world.offset(from, to)));
-                    prop_assert!(course.terrain.gap(to) >= 0.999 * course.terrain.clearance(), "{:?}", method);
+                    prop_assert!(!course.terrain.separates(from, from + world.offset(from, to)));
+                    prop_assert!(course.terrain.wall_distance(to) >= 0.999 * course.terrain.clearance(), "{:?}", method);
                     prop_assert!(now[..robot].iter().all(|other| other.distance(to) >= 0.999 * body), "{:?}", method);
                 }
                 before = now;

@@ -3,9 +3,9 @@
 use super::scenario_tests::{fastest, positions, shipped, world};
 use super::*;
 use crate::estimate::Estimate;
-use crate::layout::Sensing;
+use crate::features::Sensing;
 use crate::model::ORCA;
-use crate::network::{Layer, dense_file};
+use crate::network::{Layer, encode_dense_network};
 use crate::policy::Policy;
 use crate::random::{Purpose, Random};
 use crate::scenario::NAMES;
@@ -22,7 +22,7 @@ fn trained() -> Policy {
 }
 
 fn goal_rates(world: &World, trials: u64) -> Estimate {
-    let outcomes = run_trials_in(world, &Vec::from_iter(0..trials), Vectors::widest()).unwrap();
+    let outcomes = run_trials_in(world, &Vec::from_iter(0..trials), InstructionSet::widest()).unwrap();
     outcomes.iter().map(|(outcome, _)| outcome.rates.goal_rate).collect()
 }
 
@@ -61,7 +61,7 @@ fn the_shipped_policies_do_what_the_manual_says() {
 fn slow_orca_agrees_with_rvo2() {
     for (n, theirs, their_error) in [(48, 1.369, 0.016), (96, 1.647, 0.078), (128, 1.355, 0.069), (192, 0.867, 0.062)] {
         let ours = goal_rates(&short("comparison", ORCA, n, 400), 8);
-        let allowed = 3.0 * ours.error().unwrap().hypot(their_error);
+        let allowed = 3.0 * ours.standard_error().unwrap().hypot(their_error);
         assert!((ours.mean().unwrap() - theirs).abs() < allowed, "{:?} at n = {n}", ours.mean());
     }
 }
@@ -94,7 +94,7 @@ fn a_seed_gives_one_result_alone_and_beside_other_trials() {
     ];
     for world in worlds {
         let alone = [3, 1, 4].map(|seed| Simulation::in_world(&world, seed, None).unwrap().finish());
-        for vectors in Vectors::available() {
+        for vectors in InstructionSet::available() {
             let together = run_trials_in(&world, &[3, 1, 4], vectors).unwrap();
             assert!(together.iter().map(|(outcome, _)| outcome).eq(&alone), "{}", world.model.controller);
         }
@@ -124,12 +124,12 @@ fn they_pass_a_doorway_and_no_wall() {
     for controller in ["lookout", ORCA] {
         let changes = [("controller", controller), ("n", "8"), ("duration", "600"), ("measure_from", "0")];
         let world = world("comparison", shipped("doorway"), &changes);
-        let course = world.course().unwrap().unwrap();
+        let course = world.resolved_scenario().unwrap().unwrap();
         let mut simulation = Simulation::in_world(&world, 1, None).unwrap();
         let mut before = positions(&simulation);
         while simulation.advance(1) {
             let now = positions(&simulation);
-            assert!(before.iter().zip(&now).all(|(&from, &to)| !course.terrain.parts(from, to)), "{controller}");
+            assert!(before.iter().zip(&now).all(|(&from, &to)| !course.terrain.separates(from, to)), "{controller}");
             before = now;
         }
         assert!(simulation.finish().rates.goals > 16, "{controller}");
@@ -149,7 +149,7 @@ proptest! {
         let mut random = Random::new(seed, Purpose::Start, 0);
         let weights = (0..2 * (Sensing::Neighbours.width() + 1)).map(|_| random.normal() as f32).collect();
         let layers = [Layer { weights, biases: vec![0.0; 2] }, Layer { weights: vec![wild, wild, 1.0, 0.0], biases: vec![0.0; 2] }];
-        let world = short(preset, "constant", 40, 6).with_policy(Policy::new("", dense_file(&layers)).unwrap());
+        let world = short(preset, "constant", 40, 6).with_policy(Policy::new("", encode_dense_network(&layers)).unwrap());
         let Model { speed, radius, cone_angle, .. } = world.model;
         let inner_cone = Cone { radius: 0.999 * radius, angle: cone_angle - 0.001 };
         let mut simulation = Simulation::start(&world, seed, if is_plain { Method::Plain } else { fastest() }, None).unwrap();

@@ -1,8 +1,8 @@
 //! Trials whose steps a script chooses, tick by tick.
 
 use super::choice::{Method, new_steerable, random_teams, worlds_abreast};
-use super::fast::Vectors;
-use crate::layout::Sensing;
+use super::fast::InstructionSet;
+use crate::features::Sensing;
 use crate::tick::{Outcome, RobotState, Steerable, Tally};
 use crate::world::World;
 use jostle_shared::limits::Invalid;
@@ -11,7 +11,7 @@ use jostle_shared::limits::Invalid;
 /// policy's results.
 ///
 /// Call [`Self::sense`] and [`Self::decide`] in turn. Groups of a scenario that name a controller run it.
-pub struct Steered {
+pub struct ScriptedTrials {
     engine: Box<dyn Steerable>,
     tally: Tally,
     robots: usize,
@@ -19,14 +19,14 @@ pub struct Steered {
     is_deciding: bool,
 }
 
-impl Steered {
+impl ScriptedTrials {
     /// A trial for each seed, in as many groups as suit the engine. The world's own controller does not count.
-    pub fn groups(world: &World, sensing: Sensing, seeds: &[u64]) -> Result<Vec<Self>, Invalid> {
+    pub fn batches(world: &World, sensing: Sensing, seeds: &[u64]) -> Result<Vec<Self>, Invalid> {
         let world = world.clone().with_script(sensing);
         world.validate()?;
         let group = |seeds: &[u64]| {
             Ok(Self {
-                engine: new_steerable(&world, &random_teams(&world, seeds)?, Method::Fast(Vectors::widest()))?,
+                engine: new_steerable(&world, &random_teams(&world, seeds)?, Method::Fast(InstructionSet::widest()))?,
                 tally: Tally::new(&world.model, seeds.len()),
                 robots: world.model.n * seeds.len(),
                 width: sensing.width(),
@@ -37,7 +37,7 @@ impl Steered {
     }
 
     /// For each robot of one team, whether the script steers it.
-    pub fn whom_it_steers(world: &World) -> Result<Vec<bool>, Invalid> {
+    pub fn scripted_robots(world: &World) -> Result<Vec<bool>, Invalid> {
         let cast = world.clone().with_script(Sensing::Cone).cast()?;
         Ok((0..world.model.n).map(|robot| cast.script_of(cast.role(robot)).is_some()).collect())
     }

@@ -32,7 +32,7 @@ fn worlds() -> Vec<World> {
     ]
 }
 
-fn copy(policy: &Policy, world: &World, trials: &mut Steered) {
+fn copy(policy: &Policy, world: &World, trials: &mut ScriptedTrials) {
     let width = policy.sensing().width();
     let mut rows = vec![f32::NAN; trials.robot_count() * width];
     let mut memories = vec![vec![0.0; policy.memory()]; trials.robot_count()];
@@ -51,11 +51,12 @@ fn copy(policy: &Policy, world: &World, trials: &mut Steered) {
 fn a_script_that_copies_a_policy_gets_its_very_results_on_every_engine() {
     for (number, world) in worlds().into_iter().enumerate() {
         for policy in policies() {
-            let mut groups = Steered::groups(&world, policy.sensing(), &SEEDS).unwrap();
+            let mut groups = ScriptedTrials::batches(&world, policy.sensing(), &SEEDS).unwrap();
             groups.iter_mut().for_each(|trials| copy(&policy, &world, trials));
-            let steered: Vec<Outcome> = groups.iter().flat_map(Steered::outcomes).collect();
+            let steered: Vec<Outcome> = groups.iter().flat_map(ScriptedTrials::outcomes).collect();
 
-            let trials = run_trials_in(&world.clone().with_policy(policy.clone()), &SEEDS, Vectors::widest()).unwrap();
+            let trials =
+                run_trials_in(&world.clone().with_policy(policy.clone()), &SEEDS, InstructionSet::widest()).unwrap();
             let expected: Vec<Outcome> = trials.into_iter().map(|(outcome, _)| outcome).collect();
             assert_eq!(steered, expected, "world {number} with {policy:?}");
             assert!(steered.iter().any(|outcome| outcome.rates.goals > 0), "world {number} with {policy:?}");
@@ -66,9 +67,10 @@ fn a_script_that_copies_a_policy_gets_its_very_results_on_every_engine() {
 #[test]
 fn only_the_steered_robots_without_a_finite_angle_stand() {
     for world in worlds() {
-        let is_steered = Steered::whom_it_steers(&world).unwrap();
-        let mut trials = Steered::groups(&world, crate::layout::Sensing::Cone, &SEEDS[..1]).unwrap().remove(0);
-        let place = |trials: &Steered, robot| trials.robot(robot).pose.position();
+        let is_steered = ScriptedTrials::scripted_robots(&world).unwrap();
+        let mut trials =
+            ScriptedTrials::batches(&world, crate::features::Sensing::Cone, &SEEDS[..1]).unwrap().remove(0);
+        let place = |trials: &ScriptedTrials, robot| trials.robot(robot).pose.position();
         let starts: Vec<_> = (0..world.model.n).map(|robot| place(&trials, robot)).collect();
         let mut rows = vec![0.0; 7 * world.model.n];
         for tick in 0..400 {

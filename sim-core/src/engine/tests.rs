@@ -14,7 +14,7 @@ fn model(preset: &str, changes: &[(&str, &str)]) -> Model {
 
 fn goal_rate(model: &Model, trials: u64) -> Estimate {
     let seeds: Vec<u64> = (0..trials).map(|trial| Random::trial_seed(0, trial)).collect();
-    run_trials(model, &seeds, Vectors::widest()).unwrap().iter().map(|outcome| outcome.rates.goal_rate).collect()
+    run_trials(model, &seeds, InstructionSet::widest()).unwrap().iter().map(|outcome| outcome.rates.goal_rate).collect()
 }
 
 fn check_reference(table: &str) {
@@ -25,7 +25,7 @@ fn check_reference(table: &str) {
             names.iter().zip(&row).take(13).filter(|(_, text)| !text.is_empty()).collect();
         let [trials, theirs, their_error] = [13, 14, 15].map(|column| row[column].parse::<f64>().unwrap());
         let ours = goal_rate(&model("theory", &parameters), trials as u64);
-        let allowed = 3.0 * their_error.hypot(ours.error().unwrap()) + 0.05 * theirs + 0.005;
+        let allowed = 3.0 * their_error.hypot(ours.standard_error().unwrap()) + 0.05 * theirs + 0.005;
         assert!((ours.mean().unwrap() - theirs).abs() <= allowed, "{:?} against {row:?}", ours.mean());
     }
 }
@@ -51,9 +51,9 @@ fn a_seed_gives_one_result_whatever_the_instructions_and_the_stride() {
             while simulation.advance(stride) {}
             (simulation.robots().collect::<Vec<_>>(), simulation.finish())
         };
-        let expected = run(Vectors::available()[0], 7);
+        let expected = run(InstructionSet::available()[0], 7);
         assert!(expected.1.rates.goals > 0);
-        Vectors::available().into_iter().for_each(|vectors| assert_eq!(run(vectors, 1000), expected));
+        InstructionSet::available().into_iter().for_each(|vectors| assert_eq!(run(vectors, 1000), expected));
     }
 }
 
@@ -64,7 +64,7 @@ fn trials_side_by_side_do_not_touch_each_other() {
     {
         let (model, seeds) = (model("lab", &[("n", n), ("controller", controller)]), [3, 1, 4, 1, 5]);
         assert_eq!(
-            run_trials(&model, &seeds, Vectors::widest()).unwrap(),
+            run_trials(&model, &seeds, InstructionSet::widest()).unwrap(),
             seeds.map(|seed| Simulation::new(&model, seed).unwrap().finish())
         );
     }
@@ -82,8 +82,9 @@ fn the_fast_engine_walks_the_plain_ones_paths() {
             simulation.advance(u64::MAX);
             simulation.robots().collect::<Vec<_>>()
         };
-        let pairs = (0..10)
-            .flat_map(|seed| ends(seed, Method::Plain).into_iter().zip(ends(seed, Method::Fast(Vectors::widest()))));
+        let pairs = (0..10).flat_map(|seed| {
+            ends(seed, Method::Plain).into_iter().zip(ends(seed, Method::Fast(InstructionSet::widest())))
+        });
         let same = pairs
             .filter(|(plain, fast)| plain.pose.position().distance(fast.pose.position()) < 1e-4 * model.arena)
             .count();
@@ -132,14 +133,14 @@ fn a_rectangle_is_filled_by_every_engine_and_is_the_same_when_turned() {
 
         let seeds: Vec<u64> = (0..30).collect();
         let [wide, tall]: [Estimate; 2] = [wide, tall].map(|world| {
-            run_trials_in(&world, &seeds, Vectors::widest())
+            run_trials_in(&world, &seeds, InstructionSet::widest())
                 .unwrap()
                 .iter()
                 .map(|(outcome, _)| outcome.rates.goal_rate)
                 .collect()
         });
         let difference = (wide.mean().unwrap() - tall.mean().unwrap()).abs();
-        assert!(difference < 4.0 * wide.error().unwrap().hypot(tall.error().unwrap()), "{preset}");
+        assert!(difference < 4.0 * wide.standard_error().unwrap().hypot(tall.standard_error().unwrap()), "{preset}");
     }
 }
 

@@ -2,9 +2,9 @@
 
 use super::goals::Goals;
 use crate::TICK;
-use crate::controllers::{ALIGNED, Navigator, Senses, Tuning, travel_angle};
-use crate::layout::Observer;
-use crate::scenario::Course;
+use crate::controllers::{ALIGNMENT_TOLERANCE, Navigator, Senses, Tuning, travel_angle};
+use crate::features::FeatureEncoder;
+use crate::scenario::ResolvedScenario;
 use crate::sensing::{Sensor, Viewpoint};
 use crate::tick::{RobotState, Start, turn_in_tick};
 use crate::world::World;
@@ -21,7 +21,7 @@ pub(super) struct Walker {
     travel_angle: f64,
     navigator: Navigator,
     /// Present if a script steers it.
-    observer: Option<Observer>,
+    observer: Option<FeatureEncoder>,
     goals: Goals,
     ticks_left: u32,
     /// What it chooses its next step by, between the halves of a tick in which one is due.
@@ -31,7 +31,7 @@ pub(super) struct Walker {
 /// What can block a robot.
 pub(super) struct Surroundings<'a> {
     pub world: &'a World,
-    pub course: Option<&'a Course>,
+    pub course: Option<&'a ResolvedScenario>,
     /// Where everyone is sensed to be.
     pub positions: &'a [Vec2],
 }
@@ -40,7 +40,7 @@ impl Surroundings<'_> {
     pub(super) fn has_robot_in_cone(&self, pose: Pose) -> bool {
         let cone = self.world.model.cone();
         let here = pose.position();
-        let is_hidden = |way: Vec2| self.course.is_some_and(|course| course.terrain.hides(here, here + way));
+        let is_hidden = |way: Vec2| self.course.is_some_and(|course| course.terrain.occludes(here, here + way));
         let mut ways = self.positions.iter().map(|&other| self.world.offset(here, other));
         ways.any(|way| cone.contains(pose.heading, way) && !is_hidden(way))
     }
@@ -69,8 +69,8 @@ impl Surroundings<'_> {
 
     /// Walls are enforced with the lag allowed for, so this takes the true pose.
     fn has_wall_ahead(&self, pose: Pose, speed: f64) -> bool {
-        self.course.is_some_and(|Course { terrain, .. }| {
-            terrain.forbids(terrain.gap(pose.position()), pose.advanced(speed * TICK, 0.0).position())
+        self.course.is_some_and(|ResolvedScenario { terrain, .. }| {
+            terrain.forbids(terrain.wall_distance(pose.position()), pose.advanced(speed * TICK, 0.0).position())
         })
     }
 }
@@ -91,7 +91,7 @@ impl Walker {
                 navigator: Navigator::of(cast.controller(role)?, Tuning::of(model), seed, id.into()),
                 observer: cast
                     .script_of(role)
-                    .map(|sensing| Observer::new(sensing, Tuning::of(model), seed, id.into())),
+                    .map(|sensing| FeatureEncoder::new(sensing, Tuning::of(model), seed, id.into())),
                 goals,
                 ticks_left: 0,
                 prospect: None,
@@ -151,7 +151,7 @@ impl Walker {
                 state.pose.heading = self.travel_angle;
             }
         }
-        state.turning = wrap_angle(self.travel_angle - state.pose.heading).abs() > ALIGNED;
+        state.turning = wrap_angle(self.travel_angle - state.pose.heading).abs() > ALIGNMENT_TOLERANCE;
         self.ticks_left -= u32::from(begins || !state.turning);
     }
 

@@ -39,15 +39,16 @@ pub(super) fn survey(
         for &Sample { t, robot, pose, told_blocked } in frame {
             let outside = arena.depth_outside(pose.position());
             let (mut nearest_in_cone, mut hindered) = (f64::INFINITY, outside > body_diameter / 2.0);
-            hindered |=
-                terrain.is_some_and(|terrain| terrain.gap(pose.position()) < terrain.clearance() + body_diameter / 2.0);
+            hindered |= terrain.is_some_and(|terrain| {
+                terrain.wall_distance(pose.position()) < terrain.clearance() + body_diameter / 2.0
+            });
             let mut nearest_is_fresh = false;
             for (&other, &seen_at) in positions.iter().zip(&seen_at) {
                 let offset = other - pose.position();
                 if offset.dot(offset) >= wider.radius.max(touching).powi(2) || offset == Vec2::default() {
                     continue;
                 }
-                if terrain.is_some_and(|terrain| terrain.hides(pose.position(), other)) {
+                if terrain.is_some_and(|terrain| terrain.occludes(pose.position(), other)) {
                     continue;
                 }
                 let distance = offset.length();

@@ -14,6 +14,10 @@ use jostle_shared::geometry::{Cone, Pose};
 use jostle_shared::size::Size;
 use motion::Track;
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::{Scale, fit_to_scale};
+
 /// One sighting of one robot. Poses that were only predicted must be left out.
 #[derive(Clone, Copy, Debug)]
 pub struct Sample {
@@ -51,7 +55,7 @@ pub struct TrialFit {
 /// How large and quick the robots are. The default suits an AlphaBot2.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
-pub struct Scale {
+pub struct RobotScale {
     /// The least time over which a speed is taken.
     pub window: f64,
     /// Below these a robot is taken to stand, when the typical speeds are sought.
@@ -60,7 +64,7 @@ pub struct Scale {
     pub body_diameter: f64,
 }
 
-impl Default for Scale {
+impl Default for RobotScale {
     fn default() -> Self {
         Self { window: 0.19, creep: 0.02, slow_turn: 0.25, body_diameter: BODY_DIAMETER }
     }
@@ -68,16 +72,16 @@ impl Default for Scale {
 
 /// Fits one trial, whose samples are in order of time.
 pub fn fit_trial(samples: &[Sample], cone: Cone, arena: impl Into<Size>, measure_from: f64) -> TrialFit {
-    fit_to_scale(samples, cone, arena.into(), measure_from, Scale::default(), None)
+    fit_trial_at_scale(samples, cone, arena.into(), measure_from, RobotScale::default(), None)
 }
 
 /// The same for robots of another scale, or among a scenario's walls.
-pub fn fit_to_scale(
+pub fn fit_trial_at_scale(
     samples: &[Sample],
     cone: Cone,
     arena: Size,
     measure_from: f64,
-    scale: Scale,
+    scale: RobotScale,
     terrain: Option<&Terrain>,
 ) -> TrialFit {
     let robots = samples.iter().map(|sample| sample.robot as usize + 1).max().unwrap_or(0);

@@ -4,7 +4,7 @@
 //! counts as driving or turning is decided by the windows before and after it, so its own noise does not select it.
 //! Windows that span a gap in the log are not used.
 
-use super::{Scale, TrialFit};
+use super::{RobotScale, TrialFit};
 use crate::estimate::Estimate;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 
@@ -25,7 +25,7 @@ pub(super) struct Point {
 
 /// One robot's points, with headings that do not wrap, and the window that starts at each.
 pub(super) struct Track {
-    scale: Scale,
+    scale: RobotScale,
     points: Vec<Point>,
     windows: Vec<Option<Window>>,
 }
@@ -39,7 +39,7 @@ struct Window {
     turn: f64,
 }
 
-pub(super) fn fit(tracks: &mut [Track], scale: Scale, fit: &mut TrialFit) {
+pub(super) fn fit(tracks: &mut [Track], scale: RobotScale, fit: &mut TrialFit) {
     tracks.iter_mut().for_each(Track::find_windows);
     for [before, window, _] in tracks.iter().flat_map(Track::triples) {
         // Weighting by the window before keeps a standing robot's noise out.
@@ -100,7 +100,7 @@ fn median(values: &mut [f64]) -> f64 {
 }
 
 impl Track {
-    pub(super) fn new(scale: Scale) -> Self {
+    pub(super) fn new(scale: RobotScale) -> Self {
         Self { scale, points: Vec::new(), windows: Vec::new() }
     }
 

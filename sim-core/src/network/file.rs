@@ -6,7 +6,7 @@ use jostle_shared::text::printable;
 use prost::Message;
 
 /// With its weights. Robots take about ten seconds to receive this much.
-pub const MOST_BYTES: usize = 512 << 10;
+pub const MAX_FILE_BYTES: usize = 512 << 10;
 
 /// One layer of a plain network.
 pub struct Layer {
@@ -16,7 +16,10 @@ pub struct Layer {
 }
 
 /// `bytes`, with any weights put in that it keeps in a file beside it, as PyTorch does. `read` gets that file's name.
-pub fn self_contained(bytes: Vec<u8>, read: impl Fn(&str) -> Result<Vec<u8>, Invalid>) -> Result<Vec<u8>, Invalid> {
+pub fn embed_external_weights(
+    bytes: Vec<u8>,
+    read: impl Fn(&str) -> Result<Vec<u8>, Invalid>,
+) -> Result<Vec<u8>, Invalid> {
     let mut model = decode(&bytes)?;
     let tensors = model.graph.iter_mut().flat_map(|graph| {
         let attributes = graph.node.iter_mut().flat_map(|node| &mut node.attribute);
@@ -32,7 +35,7 @@ pub fn self_contained(bytes: Vec<u8>, read: impl Fn(&str) -> Result<Vec<u8>, Inv
 }
 
 /// The file of a network with a ReLU between each two layers.
-pub fn dense_file(layers: &[Layer]) -> Vec<u8> {
+pub fn encode_dense_network(layers: &[Layer]) -> Vec<u8> {
     let node = |op_type: &str, input: Vec<String>, output: &str| Node {
         op_type: op_type.into(),
         input,
@@ -76,10 +79,10 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Model, Invalid> {
 }
 
 fn check_size(bytes: usize) -> Result<(), Invalid> {
-    require(bytes <= MOST_BYTES, || {
+    require(bytes <= MAX_FILE_BYTES, || {
         format!(
             "it is too large: with its weights, the limit is {} KiB; use fewer or narrower layers",
-            MOST_BYTES >> 10
+            MAX_FILE_BYTES >> 10
         )
     })
 }

@@ -13,6 +13,10 @@ mod program;
 mod proto;
 mod tensor;
 
-pub use file::{Layer, MOST_BYTES, dense_file, self_contained};
+pub use file::{Layer, MAX_FILE_BYTES, embed_external_weights, encode_dense_network};
 pub(crate) use graph::compile;
 pub(crate) use program::Program;
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::{MOST_BYTES, dense_file, self_contained};

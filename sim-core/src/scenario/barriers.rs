@@ -46,7 +46,7 @@ impl Barriers {
         let half_diagonal = side * 0.708;
         let tile = |index: usize| {
             let middle = low + Vec2::new((index % columns) as f64 + 0.5, (index / columns) as f64 + 0.5) * side;
-            let gaps: Vec<f64> = segments.iter().map(|segment| segment.gap(middle)).collect();
+            let gaps: Vec<f64> = segments.iter().map(|segment| segment.distance_to(middle)).collect();
             let least = |gaps: &[f64]| gaps.iter().copied().fold(f64::INFINITY, f64::min);
             let within =
                 |gaps: &[f64], reach: f64| (0..).zip(gaps).filter(|near| *near.1 <= reach).map(|near| near.0).collect();
@@ -66,7 +66,7 @@ impl Barriers {
 
     /// The distance to the nearest wall. It is infinite if there is none.
     #[inline]
-    pub(super) fn gap(&self, point: Vec2) -> f64 {
+    pub(super) fn wall_distance(&self, point: Vec2) -> f64 {
         self.nearest(point).0
     }
 
@@ -115,8 +115,8 @@ impl Barriers {
     }
 
     #[inline]
-    pub(super) fn hides(&self, from: Vec2, to: Vec2) -> bool {
-        let cuts = |disc: &Segment| Segment::new(from, to).gap(disc.from) < disc.radius;
+    pub(super) fn occludes(&self, from: Vec2, to: Vec2) -> bool {
+        let cuts = |disc: &Segment| Segment::new(from, to).distance_to(disc.from) < disc.radius;
         self.any_along(
             from,
             to,
@@ -125,8 +125,8 @@ impl Barriers {
     }
 
     /// The same, but the walls that enclose the floor count too.
-    pub(super) fn parts(&self, from: Vec2, to: Vec2) -> bool {
-        self.hides(from, to) || self.segments[self.inner_count..].iter().any(|wall| wall.is_crossed_by(from, to))
+    pub(super) fn separates(&self, from: Vec2, to: Vec2) -> bool {
+        self.occludes(from, to) || self.segments[self.inner_count..].iter().any(|wall| wall.is_crossed_by(from, to))
     }
 
     /// No inner wall is nearer than this.

@@ -1,7 +1,7 @@
 //! A scenario that is laid out: in one arena, for robots of one kind, and checked.
 
 use super::description::{Boundary, Description, Group};
-use super::readings::Findings;
+use super::readings::MetricsSummary;
 use super::routes::Distances;
 use super::shape::Shape;
 use super::task::Task;
@@ -18,7 +18,7 @@ const MOST_LENGTHS: usize = 200_000_000;
 
 /// What a scenario is laid out for.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Venue {
+pub struct ArenaSpec {
     pub size: Size,
     /// How far the room's own walls stand outside the arena. It may be infinite.
     pub wall_margin: f64,
@@ -29,16 +29,16 @@ pub struct Venue {
 }
 
 #[derive(Debug)]
-pub struct Course {
+pub struct ResolvedScenario {
     pub terrain: Terrain,
-    pub(super) venue: Venue,
+    pub(super) venue: ArenaSpec,
     /// With its size and its clearance, so that it stands for the same course wherever it is used again.
     pub(super) description: Description,
     pub(super) tasks: Vec<Task>,
     pub(super) floor_areas: OnceLock<Vec<f64>>,
 }
 
-impl Venue {
+impl ArenaSpec {
     pub(super) fn distances(&self, description: &Description) -> Distances {
         let speeds = description.groups.iter().map(|group| group.speed.unwrap_or(self.speed));
         let top_speed = speeds.reduce(f64::max).unwrap_or(self.speed);
@@ -50,8 +50,8 @@ impl Venue {
     }
 }
 
-impl Course {
-    pub(super) fn new(mut description: Description, venue: Venue) -> Result<Self, Invalid> {
+impl ResolvedScenario {
+    pub(super) fn new(mut description: Description, venue: ArenaSpec) -> Result<Self, Invalid> {
         description.check()?;
         let size = *description.arena.size.get_or_insert(venue.size);
         require(size == venue.size, || {
@@ -96,7 +96,7 @@ impl Course {
     }
 
     /// The group of each of `n` robots. A group's robots follow each other.
-    pub fn roles(&self, n: usize) -> Result<Vec<usize>, Invalid> {
+    pub fn group_indices(&self, n: usize) -> Result<Vec<usize>, Invalid> {
         let groups = self.groups();
         let counted: usize = groups.iter().filter_map(|group| group.count).sum();
         let weight = |group: &Group| if group.count.is_some() { 0.0 } else { group.share.unwrap_or(1.0) };
@@ -120,8 +120,8 @@ impl Course {
     }
 
     /// What a trial's findings will hold, still without values.
-    pub fn blank_findings(&self) -> Findings {
-        Findings::blank(&self.description)
+    pub fn empty_summary(&self) -> MetricsSummary {
+        MetricsSummary::blank(&self.description)
     }
 
     pub fn sketch(&self) -> Sketch {

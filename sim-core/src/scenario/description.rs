@@ -217,7 +217,7 @@ impl Description {
         positive("share", group.share.unwrap_or(1.0), 1e6)?;
         within("sigma", group.sigma.unwrap_or(0.0), 0.0, 100.0)?;
         positive("speed", group.speed.unwrap_or(1.0), 1e4)?;
-        require(!group.controller.as_deref().is_some_and(Policy::is_meant_by), || {
+        require(!group.controller.as_deref().is_some_and(Policy::is_policy_name), || {
             "a group cannot name a policy; leave out its controller, and give the file to --controller".into()
         })?;
         group.controller.as_deref().map(controllers::check_name).transpose()?;

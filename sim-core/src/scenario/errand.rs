@@ -1,6 +1,6 @@
 //! One robot's goals, and the way to the present one.
 
-use super::course::Course;
+use super::course::ResolvedScenario;
 use super::description::Goals;
 use super::routes::Destination;
 use super::task::{Formation, Task};
@@ -10,7 +10,7 @@ use jostle_shared::geometry::Vec2;
 use std::f64::consts::PI;
 
 /// Give each method the course that the errand was made for.
-pub struct Errand {
+pub struct GoalSequence {
     role: usize,
     start: Vec2,
     random: Random,
@@ -18,30 +18,30 @@ pub struct Errand {
     turn: usize,
     /// The last goal, if that was drawn from its points.
     last_point: Option<Vec2>,
-    guide: Guide,
+    guide: Route,
 }
 
 /// Leads a robot round walls to one goal.
 #[derive(Default)]
-pub struct Guide {
+pub struct Route {
     goal: Vec2,
     destination: Destination,
     /// The latest, and where the robot was then.
     lead: Option<(Lead, Vec2)>,
 }
 
-impl Errand {
+impl GoalSequence {
     /// The seed and the robot's id decide the goals, in the simulator and the lab alike.
-    pub fn new(course: &Course, role: usize, start: Vec2, seed: u64, id: u64) -> Self {
+    pub fn new(course: &ResolvedScenario, role: usize, start: Vec2, seed: u64, id: u64) -> Self {
         let task = &course.tasks[role];
         let turn = task.round.as_ref().map_or(0, |round| round.next_stop(start, &course.terrain));
         let random = Random::new(seed, Purpose::Goals, id);
-        let mut errand = Self { role, start, random, turn, last_point: None, guide: Guide::default() };
+        let mut errand = Self { role, start, random, turn, last_point: None, guide: Route::default() };
         errand.draw_goal(course);
         errand
     }
 
-    pub fn guide(&self) -> &Guide {
+    pub fn route(&self) -> &Route {
         &self.guide
     }
 
@@ -50,9 +50,9 @@ impl Errand {
     }
 
     /// For a robot that is within the tolerance of its goal: draws the next, unless a wall is in between.
-    pub fn arrive(&mut self, course: &Course, position: Vec2) -> bool {
+    pub fn try_advance(&mut self, course: &ResolvedScenario, position: Vec2) -> bool {
         let goal = position + course.terrain.offset(position, self.goal());
-        let has_arrived = !course.terrain.hides(position, goal);
+        let has_arrived = !course.terrain.occludes(position, goal);
         if has_arrived {
             self.turn += 1;
             self.draw_goal(course);
@@ -77,7 +77,7 @@ impl Errand {
         lead
     }
 
-    fn draw_goal(&mut self, course: &Course) {
+    fn draw_goal(&mut self, course: &ResolvedScenario) {
         let task = &course.tasks[self.role];
         let count = task.stops.len();
         let stop = match task.goals {
@@ -112,7 +112,7 @@ impl Errand {
     }
 }
 
-impl Guide {
+impl Route {
     pub fn new(terrain: &Terrain, goal: Vec2) -> Self {
         let mut guide = Self::default();
         guide.set_goal(terrain, goal);

@@ -1,7 +1,7 @@
 //! Watches a trial's positions for what crowd research measures. The simulator, the lab and logs all use it.
 
-use super::course::Course;
-use super::readings::{AreaReading, GroupReading, LineReading, Readings};
+use super::course::ResolvedScenario;
+use super::readings::{AreaMetrics, GroupMetrics, LineMetrics, Metrics};
 use super::segment::Segment;
 use super::shape::{Point, Shape, lattice};
 use crate::estimate::Estimate;
@@ -13,8 +13,8 @@ const LONGEST_INTERVAL: f64 = 1.0;
 const AREA_SAMPLES_ACROSS: usize = 200;
 const LINE_SAMPLES: usize = 5000;
 
-pub struct Gauges {
-    course: Arc<Course>,
+pub struct MetricsCollector {
+    course: Arc<ResolvedScenario>,
     interval: f64,
     lines: Vec<Line>,
     /// For each area, and each number of robots in it: their speed.
@@ -36,8 +36,8 @@ struct Line {
     passages: Vec<(f64, bool)>,
 }
 
-impl Gauges {
-    pub fn new(course: Arc<Course>, robots: usize, goal_tolerance: f64) -> Self {
+impl MetricsCollector {
+    pub fn new(course: Arc<ResolvedScenario>, robots: usize, goal_tolerance: f64) -> Self {
         let measures = &course.description.measures;
         let bands =
             |ends: &[Point]| [-1.0, 1.0].map(|sense| course.band(ends[0].0, forward(ends) * sense, goal_tolerance));
@@ -48,7 +48,11 @@ impl Gauges {
             let along = (ends[1].0 - ends[0].0) * (1.0 / ends[0].0.distance(ends[1].0));
             // Between two looks a robot may seem to cut the corner of a wall at which the line ends.
             let overhang = |end: Vec2| {
-                if course.terrain.gap(end) < course.terrain.clearance() { top_speed * interval / 2.0 } else { 0.0 }
+                if course.terrain.wall_distance(end) < course.terrain.clearance() {
+                    top_speed * interval / 2.0
+                } else {
+                    0.0
+                }
             };
             Line {
                 segment: Segment::new(ends[0].0 - along * overhang(ends[0].0), ends[1].0 + along * overhang(ends[1].0)),
@@ -69,7 +73,7 @@ impl Gauges {
     }
 
     /// Takes everyone's place at time `t`, if a look is due.
-    pub fn look(&mut self, t: f64, places: &[Vec2]) {
+    pub fn sample(&mut self, t: f64, places: &[Vec2]) {
         let (first, latest) = self.span.unwrap_or((t, f64::NEG_INFINITY));
         if t - latest < self.interval - 1e-3 {
             return;
@@ -84,7 +88,7 @@ impl Gauges {
     }
 
     /// `robots` gives each robot's group and goal rate.
-    pub fn readings(&self, robots: impl Iterator<Item = (usize, f64)>) -> Readings {
+    pub fn metrics(&self, robots: impl Iterator<Item = (usize, f64)>) -> Metrics {
         let mut totals = vec![(0, 0.0); self.course.groups().len()];
         for (role, rate) in robots {
             totals[role] = (totals[role].0 + 1, totals[role].1 + rate);
@@ -94,10 +98,10 @@ impl Gauges {
         let measures = &self.course.description.measures;
         let lines = measures.lines.keys().zip(&self.lines);
         let areas = measures.areas.iter().zip(&self.speeds).zip(self.course.floor_areas());
-        Readings {
-            groups: groups.map(|(group, (robots, rate))| GroupReading::new(&group.name, robots, rate)).collect(),
-            lines: lines.map(|(name, line)| LineReading::new(name, line.all_passages(), duration)).collect(),
-            areas: areas.map(|((name, speeds), &floor)| AreaReading::new(name, floor, speeds.clone())).collect(),
+        Metrics {
+            groups: groups.map(|(group, (robots, rate))| GroupMetrics::new(&group.name, robots, rate)).collect(),
+            lines: lines.map(|(name, line)| LineMetrics::new(name, line.all_passages(), duration)).collect(),
+            areas: areas.map(|((name, speeds), &floor)| AreaMetrics::new(name, floor, speeds.clone())).collect(),
         }
     }
 
@@ -154,7 +158,7 @@ impl Line {
             return;
         }
         let share = first / (first - second);
-        if self.segment.gap(from + (to - from) * share) < 1e-6 {
+        if self.segment.distance_to(from + (to - from) * share) < 1e-6 {
             let net = self.crossings[robot].0 + if second > 0.0 { 1 } else { -1 };
             self.crossings[robot] = (net, before + share * (now - before));
         }
@@ -167,7 +171,7 @@ impl Line {
     }
 }
 
-impl Course {
+impl ResolvedScenario {
     /// The band on one side of a line. It is narrower where some group's goals take it only a little way beyond.
     fn band(&self, on_line: Vec2, outward: Vec2, goal_tolerance: f64) -> f64 {
         let depths = self.tasks.iter().map(|task| task.sure_depth(on_line, outward));

@@ -1,6 +1,6 @@
 //! Tasks beyond the empty square: walls, starts, goals, groups, and what is measured in them.
 //!
-//! A [`Scenario`] is laid out for a [`Venue`], which gives a checked [`Course`]. On it each robot has an [`Errand`].
+//! A [`Scenario`] is laid out for a [`ArenaSpec`], which gives a checked [`ResolvedScenario`]. On it each robot has an [`GoalSequence`].
 //! The simulator's engines and the lab all use these, so a scenario means the same everywhere.
 
 mod barriers;
@@ -22,11 +22,15 @@ mod terrain;
 #[cfg(test)]
 pub(crate) mod tests;
 
-pub use course::{Course, Venue};
+pub use course::{ArenaSpec, ResolvedScenario};
 pub use description::Group;
-pub use errand::{Errand, Guide};
-pub use gauges::Gauges;
-pub use readings::{Findings, Readings};
+pub use errand::{GoalSequence, Route};
+pub use gauges::MetricsCollector;
+pub use readings::{Metrics, MetricsSummary};
 pub use shipped::NAMES;
 pub use source::Scenario;
 pub use terrain::Terrain;
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::{Course, Errand, Findings, Gauges, Guide, Readings, Venue};

@@ -10,21 +10,21 @@ const MOST_GAPS: usize = 200_000;
 
 /// The estimates' values are whole trials.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Readings {
-    pub groups: Vec<GroupReading>,
-    pub lines: Vec<LineReading>,
-    pub areas: Vec<AreaReading>,
+pub struct Metrics {
+    pub groups: Vec<GroupMetrics>,
+    pub lines: Vec<LineMetrics>,
+    pub areas: Vec<AreaMetrics>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct GroupReading {
+pub struct GroupMetrics {
     pub name: String,
     pub robots: usize,
     pub goal_rate: Estimate,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct LineReading {
+pub struct LineMetrics {
     pub name: String,
     /// Passages a second, in both directions.
     pub flow: Estimate,
@@ -34,7 +34,7 @@ pub struct LineReading {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct AreaReading {
+pub struct AreaMetrics {
     pub name: String,
     floor: f64,
     /// For each number of robots in it: their mean speed, weighted by the looks that found so many.
@@ -43,14 +43,14 @@ pub struct AreaReading {
 
 /// Readings as JSON has them. What nothing showed is null.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Findings {
-    pub groups: Vec<GroupFinding>,
-    pub lines: Vec<LineFinding>,
-    pub areas: Vec<AreaFinding>,
+pub struct MetricsSummary {
+    pub groups: Vec<GroupSummary>,
+    pub lines: Vec<LineSummary>,
+    pub areas: Vec<AreaSummary>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct GroupFinding {
+pub struct GroupSummary {
     pub name: String,
     pub robots: usize,
     pub goal_rate: Option<f64>,
@@ -58,7 +58,7 @@ pub struct GroupFinding {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct LineFinding {
+pub struct LineSummary {
     pub name: String,
     pub flow: Option<f64>,
     pub flow_se: Option<f64>,
@@ -71,7 +71,7 @@ pub struct LineFinding {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct AreaFinding {
+pub struct AreaSummary {
     pub name: String,
     /// Robots a square metre.
     pub density: Option<f64>,
@@ -86,7 +86,7 @@ pub struct SpeedAtDensity {
     pub looks: u64,
 }
 
-impl Readings {
+impl Metrics {
     /// Adds another trial of the same scenario.
     pub fn pool(&mut self, other: &Self) {
         if self.groups.is_empty() {
@@ -106,30 +106,30 @@ impl Readings {
         }
     }
 
-    pub fn findings(&self) -> Findings {
-        let of_group = |GroupReading { name, robots, goal_rate }: &GroupReading| GroupFinding {
+    pub fn summary(&self) -> MetricsSummary {
+        let of_group = |GroupMetrics { name, robots, goal_rate }: &GroupMetrics| GroupSummary {
             name: name.clone(),
             robots: *robots,
             goal_rate: goal_rate.mean(),
-            goal_rate_se: goal_rate.error(),
+            goal_rate_se: goal_rate.standard_error(),
         };
-        Findings {
+        MetricsSummary {
             groups: self.groups.iter().map(of_group).collect(),
-            lines: self.lines.iter().map(LineReading::finding).collect(),
-            areas: self.areas.iter().map(AreaReading::finding).collect(),
+            lines: self.lines.iter().map(LineMetrics::summary).collect(),
+            areas: self.areas.iter().map(AreaMetrics::summary).collect(),
         }
     }
 }
 
-impl Findings {
+impl MetricsSummary {
     pub(super) fn blank(description: &Description) -> Self {
         let Description { groups, measures, .. } = description;
-        let readings = Readings {
-            groups: groups.iter().map(|group| GroupReading::new(&group.name, 0, f64::NAN)).collect(),
-            lines: measures.lines.keys().map(|name| LineReading::new(name, Vec::new(), f64::NAN)).collect(),
-            areas: measures.areas.iter().map(|name| AreaReading::new(name, f64::NAN, Vec::new())).collect(),
+        let readings = Metrics {
+            groups: groups.iter().map(|group| GroupMetrics::new(&group.name, 0, f64::NAN)).collect(),
+            lines: measures.lines.keys().map(|name| LineMetrics::new(name, Vec::new(), f64::NAN)).collect(),
+            areas: measures.areas.iter().map(|name| AreaMetrics::new(name, f64::NAN, Vec::new())).collect(),
         };
-        readings.findings()
+        readings.summary()
     }
 
     /// The single numbers, by names like `line_door_flow` that suit a table's columns.
@@ -155,13 +155,13 @@ impl Findings {
     }
 }
 
-impl GroupReading {
+impl GroupMetrics {
     pub(super) fn new(name: &str, robots: usize, goal_rate: f64) -> Self {
         Self { name: name.into(), robots, goal_rate: (robots > 0).then_some(goal_rate).into_iter().collect() }
     }
 }
 
-impl LineReading {
+impl LineMetrics {
     pub(super) fn new(name: &str, mut passages: Vec<(f64, bool)>, duration: f64) -> Self {
         passages.sort_by(|a, b| a.0.total_cmp(&b.0));
         let rate = |count: usize| Estimate::from_iter([count as f64 / duration]);
@@ -173,14 +173,14 @@ impl LineReading {
         }
     }
 
-    fn finding(&self) -> LineFinding {
+    fn summary(&self) -> LineSummary {
         let mut gaps = self.gaps.clone();
         gaps.sort_by(f64::total_cmp);
         let quantile = |share: f64| gaps.get((share * (gaps.len() as f64 - 1.0)).round() as usize).copied();
-        LineFinding {
+        LineSummary {
             name: self.name.clone(),
             flow: self.flow.mean(),
-            flow_se: self.flow.error(),
+            flow_se: self.flow.standard_error(),
             forward_flow: self.forward_flow.mean(),
             backward_flow: self
                 .flow
@@ -195,12 +195,12 @@ impl LineReading {
     }
 }
 
-impl AreaReading {
+impl AreaMetrics {
     pub(super) fn new(name: &str, floor: f64, speeds: Vec<Estimate>) -> Self {
         Self { name: name.into(), floor, speeds }
     }
 
-    fn finding(&self) -> AreaFinding {
+    fn summary(&self) -> AreaSummary {
         let (mut density, mut speed) = (Estimate::default(), Estimate::default());
         let mut speed_by_density = Vec::new();
         for (robots, found) in self.speeds.iter().enumerate() {
@@ -212,15 +212,15 @@ impl AreaReading {
                 speed_by_density.push(SpeedAtDensity { density: crowding, speed: mean, looks: found.weight() as u64 });
             }
         }
-        AreaFinding { name: self.name.clone(), density: density.mean(), speed: speed.mean(), speed_by_density }
+        AreaSummary { name: self.name.clone(), density: density.mean(), speed: speed.mean(), speed_by_density }
     }
 }
 
 /// A line for each group, measured line and area, each after a line break.
-impl fmt::Display for Findings {
+impl fmt::Display for MetricsSummary {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let shown = |value: Option<f64>, places: usize| value.map_or("-".into(), |value| format!("{value:.places$}"));
-        for GroupFinding { name, robots, goal_rate, .. } in &self.groups {
+        for GroupSummary { name, robots, goal_rate, .. } in &self.groups {
             write!(out, "\n  Group {name} (n = {robots}): {} goals/s", shown(*goal_rate, 4))?;
         }
         for line in &self.lines {
@@ -232,7 +232,7 @@ impl fmt::Display for Findings {
                 write!(out, "; median gap {median} s, longest {longest} s")?;
             }
         }
-        for AreaFinding { name, density, speed, .. } in &self.areas {
+        for AreaSummary { name, density, speed, .. } in &self.areas {
             write!(out, "\n  Area {name}: {} m/s at {} robots/m²", shown(*speed, 3), shown(*density, 3))?;
         }
         Ok(())

@@ -47,7 +47,7 @@ impl Round {
         let gap = |leg: &&Leg| {
             let middle = leg.from + leg.way * 0.5;
             let image = middle + terrain.offset(middle, start);
-            Segment::new(leg.from, leg.from + leg.way).gap(image)
+            Segment::new(leg.from, leg.from + leg.way).distance_to(image)
         };
         let stop = self.legs.iter().min_by(|a, b| gap(a).total_cmp(&gap(b))).map_or(0, |leg| leg.stop);
         // One that stands on a waypoint has not earned it.

@@ -74,7 +74,7 @@ impl Routes {
     ) -> Result<Self, Invalid> {
         let clearance = distances.passing;
         let mut points = turning_points(barriers.inner(), distances);
-        points.retain(|&point| barriers.gap(point) >= clearance && is_floor(point));
+        points.retain(|&point| barriers.wall_distance(point) >= clearance && is_floor(point));
         require(points.len() <= MOST_TURNING_POINTS, || {
             format!("its walls have {} outer corners, and the limit is {MOST_TURNING_POINTS}", points.len())
         })?;

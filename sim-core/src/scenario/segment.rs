@@ -36,7 +36,7 @@ impl Segment {
     }
 
     #[inline]
-    pub(super) fn gap(&self, point: Vec2) -> f64 {
+    pub(super) fn distance_to(&self, point: Vec2) -> f64 {
         self.way_to(point).length() - self.radius
     }
 

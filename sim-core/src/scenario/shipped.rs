@@ -1,6 +1,6 @@
 //! The scenarios that come with Jostle. They are drawn anew for each arena.
 
-use super::course::Venue;
+use super::course::ArenaSpec;
 use super::description::{Boundary, Description, Goals, Group, Place, Start};
 use super::shape::{Circle, Point, Shape};
 use jostle_shared::geometry::Vec2;
@@ -14,7 +14,7 @@ const RADIUS: f64 = 0.375;
 const LEAST_WAYPOINTS: f64 = 12.0;
 
 /// `name` is one of [`NAMES`].
-pub(super) fn describe(name: &str, venue: Venue) -> Description {
+pub(super) fn describe(name: &str, venue: ArenaSpec) -> Description {
     let mut drawing = Drawing { venue, description: Description { name: name.into(), ..Description::default() } };
     match name {
         "corridor" => drawing.corridor(),
@@ -27,7 +27,7 @@ pub(super) fn describe(name: &str, venue: Venue) -> Description {
 }
 
 struct Drawing {
-    venue: Venue,
+    venue: ArenaSpec,
     description: Description,
 }
 

@@ -1,6 +1,6 @@
 //! A scenario as a user names it: one that is shipped, a TOML file, or a MovingAI map.
 
-use super::course::{Course, Venue};
+use super::course::{ArenaSpec, ResolvedScenario};
 use super::description::{Boundary, Description, MapSource};
 use super::{map, shipped};
 use jostle_shared::limits::Invalid;
@@ -18,7 +18,7 @@ const REMEMBERED_COURSES: usize = 8;
 #[derive(Clone, Debug)]
 pub struct Scenario {
     source: Arc<Source>,
-    courses: Arc<Mutex<VecDeque<Arc<Course>>>>,
+    courses: Arc<Mutex<VecDeque<Arc<ResolvedScenario>>>>,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -56,7 +56,7 @@ impl Scenario {
         self.description()?.arena.size
     }
 
-    pub fn is_shipped(&self) -> bool {
+    pub fn is_builtin(&self) -> bool {
         self.description().is_none()
     }
 
@@ -70,14 +70,14 @@ impl Scenario {
     }
 
     /// Checks it for these robots in this arena, and works out its ways.
-    pub fn lay_out(&self, venue: Venue) -> Result<Arc<Course>, Invalid> {
+    pub fn resolve(&self, venue: ArenaSpec) -> Result<Arc<ResolvedScenario>, Invalid> {
         let mut courses = self.courses.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = courses.iter().find(|course| course.venue == venue) {
             return Ok(known.clone());
         }
         let description = self.description().cloned().unwrap_or_else(|| shipped::describe(self.name(), venue));
-        let course =
-            Course::new(description, venue).map_err(|why| Invalid(format!("scenario {}: {why}", self.name())))?;
+        let course = ResolvedScenario::new(description, venue)
+            .map_err(|why| Invalid(format!("scenario {}: {why}", self.name())))?;
         courses.truncate(REMEMBERED_COURSES);
         courses.push_front(Arc::new(course));
         Ok(courses[0].clone())
@@ -91,16 +91,16 @@ impl Scenario {
     }
 }
 
-impl Course {
+impl ResolvedScenario {
     /// The scenario in metres, and complete in itself, as a record holds it.
-    pub fn scenario(&self) -> Scenario {
+    pub fn to_scenario(&self) -> Scenario {
         Source::Written(Box::new(self.description.clone())).into()
     }
 
     /// Whether `scenario`, laid out for the same robots, gives this course.
-    pub fn is_of(&self, scenario: &Scenario) -> bool {
+    pub fn is_resolved_from(&self, scenario: &Scenario) -> bool {
         let body_diameter = 2.0 * self.description.arena.clearance.unwrap_or(0.0);
-        let course = scenario.lay_out(Venue { body_diameter, ..self.venue });
+        let course = scenario.resolve(ArenaSpec { body_diameter, ..self.venue });
         course.is_ok_and(|course| course.description == self.description)
     }
 

@@ -1,6 +1,6 @@
 //! Where a team starts.
 
-use super::course::Course;
+use super::course::ResolvedScenario;
 use super::description::Goals;
 use super::task::{Formation, Stop, Task, shown};
 use crate::random::{Purpose, Random};
@@ -15,17 +15,17 @@ const HOPELESS_COVER: f64 = 2.0;
 const SHIFTS: u32 = 200;
 const TRIES_FOR_EACH: usize = 20_000;
 
-impl Course {
-    /// Seeded poses for `n` robots in the order of [`Self::roles`], at least `spacing` apart. Those that are
+impl ResolvedScenario {
+    /// Seeded poses for `n` robots in the order of [`Self::group_indices`], at least `spacing` apart. Those that are
     /// scattered stand only at `allowed` points.
-    pub fn starts(
+    pub fn start_poses(
         &self,
         n: usize,
         seed: u64,
         spacing: f64,
         allowed: impl Fn(Vec2) -> bool,
     ) -> Result<Vec<Pose>, Invalid> {
-        let roles = self.roles(n)?;
+        let roles = self.group_indices(n)?;
         let mut random = Random::new(seed, Purpose::Start, 0);
         let mut taken = Spacing::new(spacing);
         let mut poses = vec![Pose::default(); n];

@@ -94,24 +94,24 @@ impl Terrain {
 
     /// The distance to the nearest wall, with the arena's edge if that is one.
     #[inline]
-    pub fn gap(&self, point: Vec2) -> f64 {
-        self.barriers.gap(point)
+    pub fn wall_distance(&self, point: Vec2) -> f64 {
+        self.barriers.wall_distance(point)
     }
 
     /// Whether a wall or an obstacle stands between two points.
     #[inline]
-    pub fn hides(&self, from: Vec2, to: Vec2) -> bool {
-        self.barriers.hides(from, to)
+    pub fn occludes(&self, from: Vec2, to: Vec2) -> bool {
+        self.barriers.occludes(from, to)
     }
 
     /// The same, with the arena's edge if that is a wall.
-    pub fn parts(&self, from: Vec2, to: Vec2) -> bool {
-        self.barriers.parts(from, to)
+    pub fn separates(&self, from: Vec2, to: Vec2) -> bool {
+        self.barriers.separates(from, to)
     }
 
-    /// As [`Self::gap`], without the arena's edge, and slower.
-    pub fn inner_gap(&self, point: Vec2) -> f64 {
-        self.barriers.inner().iter().map(|wall| wall.gap(point)).fold(f64::INFINITY, f64::min)
+    /// As [`Self::wall_distance`], without the arena's edge, and slower.
+    pub fn inner_wall_distance(&self, point: Vec2) -> f64 {
+        self.barriers.inner().iter().map(|wall| wall.distance_to(point)).fold(f64::INFINITY, f64::min)
     }
 
     /// Each piece's ends and radius. A round obstacle has both ends at its centre.
@@ -146,7 +146,7 @@ impl Terrain {
     /// Whether a robot that is `gap` from the nearest wall must not take a stride to `next`.
     #[inline]
     pub(crate) fn forbids(&self, gap: f64, next: Vec2) -> bool {
-        self.gap(next) < gap.min(self.clearance())
+        self.wall_distance(next) < gap.min(self.clearance())
     }
 
     pub fn is_solid(&self, point: Vec2) -> bool {
@@ -155,7 +155,7 @@ impl Terrain {
 
     /// Whether a robot may start, or have its goal, here.
     pub(super) fn has_room_at(&self, point: Vec2) -> bool {
-        let is_roomy = self.gap(point) >= self.distances.roomy * (1.0 - 1e-9);
+        let is_roomy = self.wall_distance(point) >= self.distances.roomy * (1.0 - 1e-9);
         is_roomy && self.size.depth_outside(point) <= 1e-9 && !self.is_solid(point)
     }
 

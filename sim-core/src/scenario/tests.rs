@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use std::path::Path;
 use std::sync::Arc;
 
-const LAB: Venue = Venue { size: Size::new(1.2, 1.2), wall_margin: 0.175, body_diameter: 0.11, speed: 0.1 };
+const LAB: ArenaSpec = ArenaSpec { size: Size::new(1.2, 1.2), wall_margin: 0.175, body_diameter: 0.11, speed: 0.1 };
 const MAP: &str = "type octile\nheight 3\nwidth 4\nmap\n....\n.@T.\n..@.\n";
 
 pub(crate) fn written(text: &str) -> Result<Scenario, Invalid> {
@@ -15,8 +15,8 @@ pub(crate) fn written(text: &str) -> Result<Scenario, Invalid> {
     Scenario::open("mine.toml", Path::new(""), read)
 }
 
-fn laid_out(text: &str) -> Result<Arc<Course>, Invalid> {
-    written(text)?.lay_out(LAB)
+fn laid_out(text: &str) -> Result<Arc<ResolvedScenario>, Invalid> {
+    written(text)?.resolve(LAB)
 }
 
 /// Walls, discs and boxes at random in a square of this side. The rest of a file may follow.
@@ -38,9 +38,9 @@ pub(crate) fn random_walls(seed: u64, side: f64) -> String {
 
 #[test]
 fn the_way_round_a_wall_is_as_long_as_by_hand() {
-    let points = Venue { size: 40.0.into(), body_diameter: 0.0, speed: 0.001, ..LAB };
-    let course = written("[[walls]]\nline = [[20, 0], [20, 30]]").unwrap().lay_out(points).unwrap();
-    let guide = Guide::new(&course.terrain, Vec2::new(25.0, 18.0));
+    let points = ArenaSpec { size: 40.0.into(), body_diameter: 0.0, speed: 0.001, ..LAB };
+    let course = written("[[walls]]\nline = [[20, 0], [20, 30]]").unwrap().resolve(points).unwrap();
+    let guide = Route::new(&course.terrain, Vec2::new(25.0, 18.0));
     let start = Vec2::new(12.0, 15.0);
     assert!((guide.length_from(&course.terrain, start) - (17.0 + 13.0)).abs() < 0.01);
     let told = guide.apparent_goal(&course.terrain, start) - start;
@@ -82,7 +82,7 @@ fn faulty_scenarios_are_refused_by_name() {
         let message = laid_out(&text).unwrap_err().0;
         assert!(message.contains(cause), "{message}");
     }
-    let crowd = laid_out(&shuttle).unwrap().starts(40, 1, 0.11, |_| true).unwrap_err().0;
+    let crowd = laid_out(&shuttle).unwrap().start_poses(40, 1, 0.11, |_| true).unwrap_err().0;
     assert!(crowd.contains("group x") && crowd.contains("too little room"), "{crowd}");
 }
 
@@ -102,21 +102,21 @@ fn a_map_stands_upright_and_is_held_to_its_header() {
 #[test]
 fn groups_take_their_counts_and_then_their_shares() {
     let course = laid_out("[[groups]]\nshare = 3\n[[groups]]\ncount = 2\n[[groups]]").unwrap();
-    assert_eq!(course.roles(6).unwrap(), [0, 0, 0, 1, 1, 2]);
-    assert!(course.roles(1).unwrap_err().0.contains("count 2 robots"));
+    assert_eq!(course.group_indices(6).unwrap(), [0, 0, 0, 1, 1, 2]);
+    assert!(course.group_indices(1).unwrap_err().0.contains("count 2 robots"));
 }
 
 #[test]
 fn a_line_counts_passages_but_not_dithering_and_an_area_gives_speed_at_its_density() {
     let text = "[regions.all]\nrectangle = [[0, 0], [1.2, 0.5]]\n[measures]\nareas = ['all']\nlines.gate = [[0.6, 0], [0.6, 0.5]]";
-    let mut gauges = Gauges::new(laid_out(text).unwrap(), 3, 0.1);
+    let mut gauges = MetricsCollector::new(laid_out(text).unwrap(), 3, 0.1);
     for second in 0..=24 {
         let shuttle = Vec2::new(0.25 + 0.1 * f64::from(second % 12).min(f64::from(12 - second % 12)), 0.2);
         let ditherer = Vec2::new(if second % 2 == 0 { 0.55 } else { 0.65 }, 0.4);
         let beyond_its_end = shuttle + Vec2::new(0.0, 0.8);
-        gauges.look(second.into(), &[shuttle, ditherer, beyond_its_end]);
+        gauges.sample(second.into(), &[shuttle, ditherer, beyond_its_end]);
     }
-    let findings = gauges.readings([].into_iter()).findings();
+    let findings = gauges.metrics([].into_iter()).summary();
     let (gate, area) = (&findings.lines[0], &findings.areas[0]);
     let is = |value: Option<f64>, right: f64| (value.unwrap() - right).abs() < 1e-9;
     assert!(is(gate.flow, 4.0 / 24.0) && is(gate.forward_flow, 2.0 / 24.0), "{gate:?}");
@@ -127,12 +127,12 @@ fn a_line_counts_passages_but_not_dithering_and_an_area_gives_speed_at_its_densi
 #[test]
 fn a_line_counts_robots_whose_goal_is_just_beyond_it() {
     let text = "[[groups]]\ngoals = 'back_and_forth'\nplaces = [[0.2, 0.6], [1, 0.6]]\n[measures]\nlines.end = [[0.9, 0], [0.9, 1.2]]";
-    let mut gauges = Gauges::new(laid_out(text).unwrap(), 1, 0.08);
+    let mut gauges = MetricsCollector::new(laid_out(text).unwrap(), 1, 0.08);
     for tick in 0..=640 {
         let x = 0.28 + 0.01 * f64::from((tick % 128).min(128 - tick % 128));
-        gauges.look(f64::from(tick) / 10.0, &[Vec2::new(x, 0.6)]);
+        gauges.sample(f64::from(tick) / 10.0, &[Vec2::new(x, 0.6)]);
     }
-    let findings = gauges.readings([].into_iter()).findings();
+    let findings = gauges.metrics([].into_iter()).summary();
     assert!((findings.lines[0].flow.unwrap() - 10.0 / 64.0).abs() < 1e-9, "{findings:?}");
     assert_eq!(findings.groups[0].goal_rate, None);
 }
@@ -143,10 +143,10 @@ fn a_round_is_joined_along_its_ways() {
     let torus =
         format!("[arena]\nboundary = 'periodic'\n{}", round("[[0.15, 0.6], [0.45, 0.6], [0.75, 0.6], [1.05, 0.6]]"));
     let course = laid_out(&torus).unwrap();
-    for (index, start) in course.starts(8, 1, 0.0, |_| true).unwrap().into_iter().enumerate() {
+    for (index, start) in course.start_poses(8, 1, 0.0, |_| true).unwrap().into_iter().enumerate() {
         let by_hand = Vec2::new(0.15 + 0.15 * index as f64, 0.6);
         assert!(course.terrain.offset(start.position(), by_hand).length() < 1e-9 && start.heading.abs() < 1e-9);
-        let goal = Errand::new(&course, 0, start.position(), 1, 1).goal();
+        let goal = GoalSequence::new(&course, 0, start.position(), 1, 1).goal();
         assert!(course.terrain.offset(start.position(), goal).x > 0.1, "robot {index}");
     }
     let pillar = format!(
@@ -155,9 +155,11 @@ fn a_round_is_joined_along_its_ways() {
     );
     let both_ways = round("[[0.2, 0.2], [1, 0.2], [1, 1]]") + &round("[[0.2, 0.2], [1, 1], [1, 0.2]]");
     for (course, n) in [pillar, both_ways].iter().flat_map(|text| (1..=8).map(|n| (laid_out(text).unwrap(), n))) {
-        let starts = course.starts(n, 1, 0.11, |_| true).unwrap();
+        let starts = course.start_poses(n, 1, 0.11, |_| true).unwrap();
         for (index, start) in starts.iter().map(|start| start.position()).enumerate() {
-            assert!(course.terrain.gap(start) > course.terrain.clearance() && !course.terrain.is_solid(start));
+            assert!(
+                course.terrain.wall_distance(start) > course.terrain.clearance() && !course.terrain.is_solid(start)
+            );
             assert!(starts[..index].iter().all(|other| other.position().distance(start) >= 0.11));
         }
     }
@@ -166,10 +168,10 @@ fn a_round_is_joined_along_its_ways() {
 #[test]
 fn a_goal_among_points_is_never_the_one_just_reached() {
     let course = laid_out("[[groups]]\nplaces = [[0.2, 0.2], [1, 0.2], [1, 1]]").unwrap();
-    let mut errand = Errand::new(&course, 0, Vec2::new(0.6, 0.6), 1, 1);
+    let mut errand = GoalSequence::new(&course, 0, Vec2::new(0.6, 0.6), 1, 1);
     for _ in 0..50 {
         let reached = errand.goal();
-        assert!(errand.arrive(&course, reached) && errand.goal() != reached);
+        assert!(errand.try_advance(&course, reached) && errand.goal() != reached);
     }
 }
 
@@ -178,8 +180,8 @@ fn a_map_has_room_whatever_its_number_of_cells() {
     for side in [48, 96, 192] {
         let comb = ".@".repeat(side / 2) + "\n";
         let text = format!("[map]\nrows = '''\n{}\n{}'''", ".".repeat(side), comb.repeat(side - 1));
-        let venue = Venue { size: (side as f64).into(), body_diameter: 0.0, speed: 0.5, ..LAB };
-        written(&text).unwrap().lay_out(venue).unwrap();
+        let venue = ArenaSpec { size: (side as f64).into(), body_diameter: 0.0, speed: 0.5, ..LAB };
+        written(&text).unwrap().resolve(venue).unwrap();
     }
 }
 
@@ -187,13 +189,18 @@ fn a_map_has_room_whatever_its_number_of_cells() {
 fn the_shipped_scenarios_suit_every_preset_and_oblong_arenas() {
     for name in NAMES {
         let scenario = Scenario::open(name, Path::new(""), |_| unreachable!()).unwrap();
-        let theory = Venue { size: 40.0.into(), wall_margin: f64::INFINITY, body_diameter: 0.0, speed: 0.5 };
-        for venue in
-            [LAB, theory, Venue { size: Size::new(2.4, 1.0), ..LAB }, Venue { size: Size::new(1.4, 3.0), ..LAB }]
-        {
-            let course = scenario.lay_out(venue).unwrap();
-            let starts = course.starts(8, 1, venue.body_diameter, |_| true).unwrap();
-            assert!(starts.iter().all(|start| course.terrain.gap(start.position()) >= course.terrain.clearance()));
+        let theory = ArenaSpec { size: 40.0.into(), wall_margin: f64::INFINITY, body_diameter: 0.0, speed: 0.5 };
+        for venue in [
+            LAB,
+            theory,
+            ArenaSpec { size: Size::new(2.4, 1.0), ..LAB },
+            ArenaSpec { size: Size::new(1.4, 3.0), ..LAB },
+        ] {
+            let course = scenario.resolve(venue).unwrap();
+            let starts = course.start_poses(8, 1, venue.body_diameter, |_| true).unwrap();
+            assert!(
+                starts.iter().all(|start| course.terrain.wall_distance(start.position()) >= course.terrain.clearance())
+            );
         }
     }
 }
@@ -205,20 +212,20 @@ proptest! {
         let course = laid_out(&random_walls(seed, 1.2));
         prop_assume!(course.is_ok());
         let course = course.unwrap();
-        let mut here = course.starts(1, seed, 0.0, |_| true).unwrap()[0].position();
-        let mut errand = Errand::new(&course, 0, here, seed, 1);
+        let mut here = course.start_poses(1, seed, 0.0, |_| true).unwrap()[0].position();
+        let mut errand = GoalSequence::new(&course, 0, here, seed, 1);
         for _ in 0..5 {
-            let length = errand.guide().length_from(&course.terrain, here);
+            let length = errand.route().length_from(&course.terrain, here);
             prop_assert!(length >= here.distance(errand.goal()) - 1e-6);
             let mut walked = 0.0;
             while here.distance(errand.goal()) > 0.005 {
-                let way = errand.guide().apparent_goal(&course.terrain, here) - here;
+                let way = errand.route().apparent_goal(&course.terrain, here) - here;
                 here += way * (0.004 / way.length());
                 walked += 0.004;
-                prop_assert!(course.terrain.gap(here) >= course.terrain.clearance(), "at {:?}", here);
+                prop_assert!(course.terrain.wall_distance(here) >= course.terrain.clearance(), "at {:?}", here);
                 prop_assert!(walked < 1.05 * length + 0.02, "at {:?}", here);
             }
-            prop_assert!(errand.arrive(&course, here));
+            prop_assert!(errand.try_advance(&course, here));
         }
     }
 
@@ -232,9 +239,9 @@ proptest! {
         let walls: Vec<_> = (0..40).map(wall).collect();
         let barriers = barriers::Barriers::new(walls.clone(), Vec::new(), Size::from(12.0).corners(), 0.1);
         let (from, to) = (Vec2::new(x, y), Vec2::new(to_x, to_y));
-        let gap = walls.iter().map(|wall| wall.gap(from)).fold(f64::INFINITY, f64::min);
-        prop_assert!(barriers.gap(from) == gap && barriers.least_inner_gap(from) <= gap);
-        prop_assert_eq!(barriers.hides(from, to), walls.iter().any(|wall| wall.is_crossed_by(from, to)));
+        let gap = walls.iter().map(|wall| wall.distance_to(from)).fold(f64::INFINITY, f64::min);
+        prop_assert!(barriers.wall_distance(from) == gap && barriers.least_inner_gap(from) <= gap);
+        prop_assert_eq!(barriers.occludes(from, to), walls.iter().any(|wall| wall.is_crossed_by(from, to)));
     }
 
     #[test]
@@ -248,7 +255,7 @@ proptest! {
             circle = { centre = [#, #], radius = # }\n[[groups]]\nspeed = #\nplaces = [[#, #], [0.2, 1]]\nshare = #\n\
             [measures]\nlines.a = [[#, 0.4], [0.6, 1.2]]";
         let text = numbers.iter().fold(pattern.to_string(), |text, number| text.replacen('#', number, 1));
-        match laid_out(&text).and_then(|course| course.starts(3, 1, 0.11, |_| true)) {
+        match laid_out(&text).and_then(|course| course.start_poses(3, 1, 0.11, |_| true)) {
             Ok(starts) => prop_assert!(starts.iter().all(|start| LAB.size.depth_outside(start.position()) <= 0.0)),
             Err(message) => prop_assert!(message.0.contains("mine"), "{}", message),
         }

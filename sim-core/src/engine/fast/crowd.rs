@@ -153,7 +153,7 @@ impl Crowd {
 
     fn work(&mut self, work: impl Work, tally: &mut Tally) {
         // All unsafe code in `lanes::x86` rests on this being the one place that names its types. Only
-        // `Vectors::available` makes a width, after detecting the instructions.
+        // `InstructionSet::available` makes a width, after detecting the instructions.
         match self.width {
             Width::Baseline => self.work_apart::<lanes::Baseline>(work, tally),
             #[cfg(target_arch = "x86_64")]
@@ -365,7 +365,7 @@ fn true_places<'a>(bodies: &'a Option<Bodies>, squads: &'a [Squad], index: usize
 #[cold]
 fn next_goal(robot: usize, here: Vec2, maze: &mut Option<Maze>, streams: &mut [Random], arena: Size) -> Option<Vec2> {
     match maze {
-        Some(maze) => maze.arrive(robot, here),
+        Some(maze) => maze.try_advance(robot, here),
         None => Some(streams[robot].point(arena)),
     }
 }

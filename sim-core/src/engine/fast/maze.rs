@@ -5,13 +5,13 @@ use super::lanes::{Card, Instructions, LANES, set_bits};
 use super::pair_list::PairList;
 use super::scale::Scale;
 use super::squad::{Flags, Places, Squad};
-use crate::scenario::{Course, Errand};
+use crate::scenario::{GoalSequence, ResolvedScenario};
 use jostle_shared::geometry::Vec2;
 use std::sync::Arc;
 
 pub(super) struct Maze {
-    course: Arc<Course>,
-    errands: Vec<Errand>,
+    course: Arc<ResolvedScenario>,
+    errands: Vec<GoalSequence>,
     /// How many strides each robot can take, whichever way, before the next could be forbidden. Negative if it could now.
     leeways: Vec<[i32; LANES]>,
     scale: Scale,
@@ -22,8 +22,8 @@ pub(super) struct Maze {
 
 impl Maze {
     pub(super) fn new(
-        course: Arc<Course>,
-        errands: Vec<Errand>,
+        course: Arc<ResolvedScenario>,
+        errands: Vec<GoalSequence>,
         scale: Scale,
         cone_radius: f64,
         must_check_sight: bool,
@@ -34,9 +34,9 @@ impl Maze {
     }
 
     /// The next goal of a robot that is within the tolerance of its own, unless a wall is in between.
-    pub(super) fn arrive(&mut self, robot: usize, here: Vec2) -> Option<Vec2> {
+    pub(super) fn try_advance(&mut self, robot: usize, here: Vec2) -> Option<Vec2> {
         let errand = &mut self.errands[robot];
-        errand.arrive(&self.course, here).then(|| errand.goal())
+        errand.try_advance(&self.course, here).then(|| errand.goal())
     }
 
     /// Gives the robots that are `due` the way round the walls in place of the straight one.
@@ -69,7 +69,7 @@ impl Maze {
                 let [Card([x, y, ..]), Card([other_x, other_y, ..])] = [robot, blocker].map(|robot| cards[robot]);
                 let here = self.scale.point(x, y);
                 let there = here + self.scale.way([x, y], [other_x, other_y]);
-                let is_hidden = terrain.may_hide(here, self.cone_radius) && terrain.hides(here, there);
+                let is_hidden = terrain.may_hide(here, self.cone_radius) && terrain.occludes(here, there);
                 blocked[robot] = -i32::from(!is_hidden);
             }
         });
@@ -115,7 +115,7 @@ impl Maze {
         let terrain = &self.course.terrain;
         let here = self.scale.point(places.x[lane], places.y[lane]);
         let stride = f64::from(squad.stride[lane]) * self.scale.metres_per_unit;
-        let gap = terrain.gap(here);
+        let gap = terrain.wall_distance(here);
         // The small share that is given up covers rounding.
         let leeway = 0.999 * (gap - terrain.clearance()) - 1.001 * stride;
         let facing = Vec2::new(squad.heading_x[lane].into(), squad.heading_y[lane].into());

@@ -27,7 +27,7 @@ mod squad;
 mod steps;
 mod watch;
 
-pub use lanes::Vectors;
+pub use lanes::InstructionSet;
 pub(super) use muster::new;
 
 /// Trials run side by side up to this many robots in all, which spreads a tick's fixed costs and still fits the cache.

@@ -3,7 +3,7 @@
 use super::bodies::Bodies;
 use super::cones::Cones;
 use super::crowd::Crowd;
-use super::lanes::{LANES, Vectors};
+use super::lanes::{InstructionSet, LANES};
 use super::maze::Maze;
 use super::minds;
 use super::numbers::Numbers;
@@ -19,7 +19,7 @@ use crate::TICK;
 use crate::engine::machine::Machine;
 use crate::model::Model;
 use crate::random::{Purpose, Random};
-use crate::scenario::Errand;
+use crate::scenario::GoalSequence;
 use crate::tick::{Start, Steerable};
 use crate::world::World;
 use jostle_shared::geometry::Vec2;
@@ -29,7 +29,7 @@ use jostle_shared::limits::Invalid;
 pub(in crate::engine) fn new(
     world: &World,
     teams: &[(u64, Vec<Start>)],
-    vectors: Vectors,
+    vectors: InstructionSet,
 ) -> Result<Box<dyn Steerable>, Invalid> {
     let cast = world.cast()?;
     let model = &Model { speed: cast.top_speed(), ..world.squared() };
@@ -47,7 +47,7 @@ pub(in crate::engine) fn new(
         machines.extend(model.physics.map(|physics| Machine::new(&physics, seed, id)));
         let pace = machines.last().map_or(1.0, |machine| machine.pace);
         let goal = if let Some(course) = &cast.course {
-            errands.push(Errand::new(course, role, pose.position(), seed, id.into()));
+            errands.push(GoalSequence::new(course, role, pose.position(), seed, id.into()));
             errands[robot].goal()
         } else {
             goal_streams.push(Random::new(seed, Purpose::Goals, id.into()));

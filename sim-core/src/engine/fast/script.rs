@@ -5,7 +5,7 @@ use super::minds::Turn;
 use super::squad::{Flags, Squad};
 use super::watch::Watch;
 use crate::controllers::Tuning;
-use crate::layout::{OWN, Sensing, draw_noise, own_numbers};
+use crate::features::{OWN_FEATURES, Sensing, draw_noise, own_numbers};
 use crate::random::Random;
 use crate::world::Cast;
 use jostle_shared::nearby::Nearby;
@@ -72,7 +72,7 @@ impl Script {
     }
 
     #[inline(always)]
-    fn write_squads(&mut self, scene: &Scene, cone_radius: f64, rows: &mut [[f32; OWN]]) {
+    fn write_squads(&mut self, scene: &Scene, cone_radius: f64, rows: &mut [[f32; OWN_FEATURES]]) {
         for (index, (rows, robots)) in rows.chunks_mut(LANES).zip(self.robots.chunks_mut(LANES)).enumerate() {
             let mut noises = [0.0; LANES];
             for (noise, (_, random)) in noises.iter_mut().zip(robots) {
@@ -85,7 +85,7 @@ impl Script {
             }
 
             let (squad, blocked) = (&scene.squads[index], &scene.blocked[index]);
-            let mut columns = [[0.0; LANES]; OWN];
+            let mut columns = [[0.0; LANES]; OWN_FEATURES];
             for lane in 0..LANES {
                 let senses = squad.senses(lane, blocked[lane] != 0, new_goals[lane] != 0, self.metres_per_unit);
                 for (column, number) in columns.iter_mut().zip(own_numbers(&senses, cone_radius, noises[lane])) {

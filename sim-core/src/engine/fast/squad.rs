@@ -3,7 +3,7 @@
 use super::lanes::{Card, Instructions, LANES};
 use super::scale::across;
 use crate::angles::cos_sin;
-use crate::controllers::{ALIGNED, Senses};
+use crate::controllers::{ALIGNMENT_TOLERANCE, Senses};
 use crate::tick::NEARLY_ALIGNED;
 use jostle_shared::geometry::Vec2;
 
@@ -63,7 +63,7 @@ impl Places {
 impl Squad {
     #[inline(always)]
     pub(super) fn is_turning(&self, lane: usize) -> bool {
-        self.error[lane].abs() > ALIGNED as f32
+        self.error[lane].abs() > ALIGNMENT_TOLERANCE as f32
     }
 
     #[inline(always)]
@@ -100,7 +100,7 @@ impl Squad {
             let turn = f32::from_bits(self.turn[lane].to_bits() & !frozen as u32);
             let to_turn = self.error[lane].abs();
             let left = to_turn - if to_turn > NEARLY_ALIGNED as f32 { turn } else { turn * to_turn };
-            let clock_stands = TURNS && (left > ALIGNED as f32) & (self.ticks_left[lane] > 0);
+            let clock_stands = TURNS && (left > ALIGNMENT_TOLERANCE as f32) & (self.ticks_left[lane] > 0);
             self.ticks_left[lane] -= i32::from(!clock_stands);
             if TURNS {
                 // Ending the turn at a tiny error also keeps slow denormal numbers out.

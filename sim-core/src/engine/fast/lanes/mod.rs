@@ -10,7 +10,7 @@ pub(super) const LANES: usize = 16;
 
 /// The vector instructions that the engine uses. On ARM the baseline is NEON.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Vectors(pub(super) Width);
+pub struct InstructionSet(pub(super) Width);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Width {
@@ -21,7 +21,7 @@ pub(super) enum Width {
     Avx512,
 }
 
-impl Vectors {
+impl InstructionSet {
     /// All that this processor has, the widest last.
     pub fn available() -> Vec<Self> {
         let widths = [

@@ -12,18 +12,18 @@ use jostle_shared::nearby::Nearby;
 use std::str::FromStr;
 
 /// The numbers about the robot itself.
-pub const OWN: usize = 7;
+pub const OWN_FEATURES: usize = 7;
 /// Which of them tells that a goal is new.
-pub const NEW_GOAL: usize = 1;
+pub const NEW_GOAL_INDEX: usize = 1;
 /// Which of them is the angle from the goal's bearing to the heading.
-pub const HEADING: usize = 3;
+pub const HEADING_INDEX: usize = 3;
 /// How many neighbours follow, and the numbers of each.
-pub const NEIGHBOURS: usize = 6;
-pub const PER_NEIGHBOUR: usize = 5;
-pub const WALLS: usize = 2;
-pub const PER_WALL: usize = 3;
+pub const NEIGHBOUR_SLOTS: usize = 6;
+pub const FEATURES_PER_NEIGHBOUR: usize = 5;
+pub const WALL_SLOTS: usize = 2;
+pub const FEATURES_PER_WALL: usize = 3;
 
-const REACH: Reach = Reach { cone_radii: 2.0, neighbours: NEIGHBOURS };
+const REACH: Reach = Reach { cone_radii: 2.0, neighbours: NEIGHBOUR_SLOTS };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sensing {
@@ -46,8 +46,10 @@ impl Sensing {
     /// The length of its row.
     pub fn width(self) -> usize {
         match self {
-            Self::Cone => OWN,
-            Self::Neighbours => OWN + NEIGHBOURS * PER_NEIGHBOUR + WALLS * PER_WALL,
+            Self::Cone => OWN_FEATURES,
+            Self::Neighbours => {
+                OWN_FEATURES + NEIGHBOUR_SLOTS * FEATURES_PER_NEIGHBOUR + WALL_SLOTS * FEATURES_PER_WALL
+            }
         }
     }
 
@@ -57,22 +59,22 @@ impl Sensing {
 
     #[inline]
     pub fn write(self, senses: &Senses, nearby: &Nearby, tuning: &Tuning, random: &mut Random, row: &mut [f32]) {
-        row[..OWN].copy_from_slice(&own_numbers(senses, tuning.cone.radius, draw_noise(random)));
+        row[..OWN_FEATURES].copy_from_slice(&own_numbers(senses, tuning.cone.radius, draw_noise(random)));
         if self == Self::Neighbours {
             let heading = heading_from_goal(senses);
-            write_nearby(nearby, Vec2::new(heading.x, -heading.y), tuning, &mut row[OWN..]);
+            write_nearby(nearby, Vec2::new(heading.x, -heading.y), tuning, &mut row[OWN_FEATURES..]);
         }
     }
 }
 
 /// Writes one robot's rows for a script. They are those that a policy would get in its place.
-pub struct Observer {
+pub struct FeatureEncoder {
     sensing: Sensing,
     tuning: Tuning,
     random: Random,
 }
 
-impl Observer {
+impl FeatureEncoder {
     pub fn new(sensing: Sensing, tuning: Tuning, seed: u64, robot: u64) -> Self {
         Self { sensing, tuning, random: Random::new(seed, Purpose::Steps, robot) }
     }
@@ -89,7 +91,7 @@ pub(crate) fn draw_noise(random: &mut Random) -> f32 {
 
 /// It has no branch and no call, so that a loop over robots is vectorised.
 #[inline(always)]
-pub(crate) fn own_numbers(senses: &Senses, cone_radius: f64, noise: f32) -> [f32; OWN] {
+pub(crate) fn own_numbers(senses: &Senses, cone_radius: f64, noise: f32) -> [f32; OWN_FEATURES] {
     let heading = heading_from_goal(senses);
     [
         senses.blocked.into(),
@@ -119,7 +121,7 @@ fn write_nearby(nearby: &Nearby, goalward: Vec2, tuning: &Tuning, row: &mut [f32
         [closeness as f32, towards.x as f32, towards.y as f32]
     };
     row.fill(0.0);
-    let (neighbours, walls) = row.split_at_mut(NEIGHBOURS * PER_NEIGHBOUR);
+    let (neighbours, walls) = row.split_at_mut(NEIGHBOUR_SLOTS * FEATURES_PER_NEIGHBOUR);
     for (numbers, neighbour) in neighbours.as_chunks_mut().0.iter_mut().zip(&nearby.neighbours) {
         let [closeness, x, y] = place(neighbour.position);
         let velocity = neighbour.velocity.in_frame_of(goalward) * (1.0 / tuning.speed);
