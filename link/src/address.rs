@@ -1,6 +1,6 @@
 //! Broker addresses.
 
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 use std::fmt;
 use std::str::FromStr;
 
@@ -13,13 +13,15 @@ pub struct BrokerAddress {
 }
 
 impl FromStr for BrokerAddress {
-    type Err = Invalid;
+    type Err = InputError;
 
-    fn from_str(text: &str) -> Result<Self, Invalid> {
+    fn from_str(text: &str) -> Result<Self, InputError> {
         if text.contains('@') {
-            return Err(Invalid("a broker address must not hold a password; set JOSTLE_MQTT_PASSWORD instead".into()));
+            return Err(InputError(
+                "a broker address must not hold a password; set JOSTLE_MQTT_PASSWORD instead".into(),
+            ));
         }
-        let wrong = |why: &str| Invalid(format!("broker address {text:?} {why}; write it as mqtt://HOST:PORT"));
+        let wrong = |why: &str| InputError(format!("broker address {text:?} {why}; write it as mqtt://HOST:PORT"));
         let place = match text.trim().split_once("://") {
             Some((scheme, place)) if ["mqtt", "tcp"].contains(&scheme.to_lowercase().as_str()) => place,
             Some(_) => return Err(wrong("is not plain MQTT")),

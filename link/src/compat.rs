@@ -1,8 +1,10 @@
 //! The event types of releases 0.1.0 and 0.2.0. They are exhaustive enums, so they cannot gain variants.
 
+#![allow(deprecated)]
+
 use crate::{ConnectionError, Event, Link, Settings};
 
-/// Superseded by [`Event`].
+#[deprecated(note = "use `Event`")]
 #[derive(Debug)]
 pub enum LinkEvent<'a> {
     Up,
@@ -10,7 +12,7 @@ pub enum LinkEvent<'a> {
     Message { topic: &'a str, payload: &'a [u8], retained: bool },
 }
 
-/// Superseded by [`ConnectionError`].
+#[deprecated(note = "use `ConnectionError`")]
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Failure {
     #[error("it refused the user name or password")]
@@ -21,8 +23,8 @@ pub enum Failure {
 }
 
 impl Link {
-    /// Superseded by [`Link::run`].
     #[doc(hidden)]
+    #[deprecated(note = "use `run`")]
     pub async fn maintain(&self, settings: &Settings, mut on_event: impl FnMut(LinkEvent<'_>)) -> ! {
         self.run(settings, |event| on_event(event.into())).await
     }

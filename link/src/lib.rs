@@ -8,6 +8,7 @@ mod compat;
 
 pub use address::BrokerAddress;
 #[doc(hidden)]
+#[allow(deprecated)]
 pub use compat::{Failure, LinkEvent};
 
 use rumqttc::{AsyncClient, ConnectReturnCode, MqttOptions, NetworkOptions, Packet, QoS, SubscribeReasonCode};

@@ -3,9 +3,13 @@
 use jostle_shared::RobotId;
 use jostle_shared::drive::Drive;
 use jostle_shared::geometry::{Cone, Pose, Vec2};
-use jostle_shared::protocol::{Brief, HoldSpeed, Mode, Motion, Status};
+use jostle_shared::protocol::{Brief, Mode, Motion, SpeedRegulation, Status};
 use jostle_shared::size::Size;
 use serde::{Deserialize, Serialize};
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::{Losses, Player};
 
 /// The `format` of records, of InfluxDB's points and of exports, for a trial in a square.
 pub const FORMAT_VERSION: u32 = 1;
@@ -51,14 +55,14 @@ pub struct Header {
     pub goal_tolerance: f64,
     pub motion: Motion,
     pub lag_compensation: bool,
-    pub robots: Vec<Player>,
+    pub robots: Vec<Participant>,
     /// The lab's configuration and calibration, or the simulator's parameters.
     pub setup: serde_json::Value,
 }
 
 impl Header {
     /// The key of `setup` that has, for each robot that held its speed, what it was told about that.
-    pub const SPEED_HOLDERS: &str = "speed_holders";
+    pub const SPEED_REGULATION: &str = "speed_holders";
 
     /// The key of `setup` that has a rectangle's height.
     const ARENA_HEIGHT: &str = "arena_height";
@@ -74,7 +78,7 @@ impl Header {
     }
 
     /// Makes it the header of a trial in an arena of this size.
-    pub fn in_arena(mut self, size: Size) -> Self {
+    pub fn with_arena_size(mut self, size: Size) -> Self {
         self.arena = size.width;
         if !size.is_square() {
             self.format = self.format.max(RECTANGLE_FORMAT);
@@ -83,8 +87,8 @@ impl Header {
         self
     }
 
-    pub fn hold_speed(&self, robot: RobotId) -> Option<HoldSpeed> {
-        HoldSpeed::deserialize(self.setup[Self::SPEED_HOLDERS].get(robot.to_string())?).ok()
+    pub fn speed_regulation(&self, robot: RobotId) -> Option<SpeedRegulation> {
+        SpeedRegulation::deserialize(self.setup[Self::SPEED_REGULATION].get(robot.to_string())?).ok()
     }
 
     /// Unix time, in nanoseconds, of the trial's time `t`.
@@ -93,7 +97,7 @@ impl Header {
     }
 
     /// What `player` was told about this trial, unless its group in a scenario has values of its own.
-    pub fn brief(&self, player: &Player) -> Brief {
+    pub fn brief(&self, player: &Participant) -> Brief {
         let Self { sigma, seed, cone, motion, .. } = *self;
         Brief { controller: self.controller.clone(), sigma, seed, cone, motion, drive: player.drive }
     }
@@ -129,7 +133,7 @@ impl Source {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Player {
+pub struct Participant {
     pub id: RobotId,
     pub drive: Drive,
 }
@@ -239,13 +243,13 @@ impl Event {
     /// The kind that marks a record as what was left of a damaged one. It has the time zero.
     pub const SALVAGED: &str = "damaged";
     /// The kind whose message is JSON of what was measured in a scenario.
-    pub const FINDINGS: &str = "findings";
+    pub const SCENARIO_METRICS: &str = "findings";
     /// The kind whose message is JSON of the duties that back a robot off a wall, or `null` once it steers itself
     /// again. It stands before the first frame that it holds for.
     pub const BACKING_OFF: &str = "backing_off";
     /// The kind whose message is JSON of who is on the floor beside the frames' robots, or is not. Only trials in which
     /// robots sense their neighbours have it, before the first frame that it holds for.
-    pub const ATTENDANCE: &str = "attendance";
+    pub const OCCUPANCY: &str = "attendance";
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -280,12 +284,12 @@ pub struct Summary {
 /// It is written as an event, and is then also stored with the summary. Release 0.1.0 and simulations lack it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct Losses {
+pub struct Downtime {
     pub lost_share: f64,
     pub worst_robot_lost_share: f64,
 }
 
-impl Losses {
+impl Downtime {
     const EVENT: &str = "losses";
 
     pub fn new(lost_share: f64, worst_robot_lost_share: f64) -> Self {
@@ -296,7 +300,7 @@ impl Losses {
         Event { t, kind: Self::EVENT.into(), robot: None, message: serde_json::json!(self).to_string(), fault: false }
     }
 
-    pub fn in_event(event: &Event) -> Option<Self> {
+    pub fn from_event(event: &Event) -> Option<Self> {
         (event.kind == Self::EVENT).then(|| serde_json::from_str(&event.message).ok())?
     }
 }
@@ -308,7 +312,7 @@ pub(crate) struct StoredSummary {
     #[serde(flatten)]
     pub summary: Summary,
     #[serde(flatten)]
-    pub losses: Option<Losses>,
+    pub losses: Option<Downtime>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -387,7 +391,7 @@ pub(crate) mod samples {
             goal_tolerance: 0.08,
             motion: Motion::default(),
             lag_compensation: true,
-            robots: vec![Player { id: 1, drive: Drive::default() }],
+            robots: vec![Participant { id: 1, drive: Drive::default() }],
             setup: serde_json::json!({}),
         }
     }

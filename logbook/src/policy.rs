@@ -1,19 +1,23 @@
 //! How a policy is opened, and how a record holds it.
 
 use crate::entries::{Event, Header};
-use jostle_shared::limits::Invalid;
-use jostle_shared::protocol::{Docket, Parcel, Piece};
+use jostle_shared::limits::InputError;
+use jostle_shared::protocol::{Chunk, Manifest, Reassembler};
 use jostle_sim_core::network::MOST_BYTES;
 use jostle_sim_core::policy::Policy;
 use serde::Deserialize;
 use serde_json::json;
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::piece_in;
 
 /// Its message is JSON of one piece. The whole file would be too long for a field in InfluxDB.
 const PIECE_EVENT: &str = "policy";
 
 /// Opens the policy that a controller's name stands for, if it is a file's. The path starts from `folder`.
 #[cfg(feature = "storage")]
-pub fn open(controller: &str, folder: &std::path::Path) -> Result<Option<Policy>, Invalid> {
+pub fn open(controller: &str, folder: &std::path::Path) -> Result<Option<Policy>, InputError> {
     use std::io::Read;
     if !Policy::is_meant_by(controller) {
         return Ok(None);
@@ -26,13 +30,13 @@ pub fn open(controller: &str, folder: &std::path::Path) -> Result<Option<Policy>
     let path = folder.join(controller.trim());
     let read_weights = |name: &str| {
         read(&path.with_file_name(name))
-            .map_err(|error| Invalid(format!("its weights are in {name:?}, which must lie beside it: {error}")))
+            .map_err(|error| InputError(format!("its weights are in {name:?}, which must lie beside it: {error}")))
     };
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-    let bytes = read(&path).map_err(|error| Invalid(error.to_string()));
+    let bytes = read(&path).map_err(|error| InputError(error.to_string()));
     let whole = bytes.and_then(|bytes| jostle_sim_core::network::self_contained(bytes, read_weights));
     let policy = whole.and_then(|bytes| Policy::new(&stem, bytes));
-    policy.map(Some).map_err(|why| Invalid(format!("cannot use the policy {}: {why}", path.display())))
+    policy.map(Some).map_err(|why| InputError(format!("cannot use the policy {}: {why}", path.display())))
 }
 
 /// Opens those of these controllers that are files, and puts each policy's name in the place of its path.
@@ -40,7 +44,7 @@ pub fn open(controller: &str, folder: &std::path::Path) -> Result<Option<Policy>
 pub fn open_all<'a>(
     controllers: impl IntoIterator<Item = &'a mut String>,
     folder: &std::path::Path,
-) -> Result<Vec<Policy>, Invalid> {
+) -> Result<Vec<Policy>, InputError> {
     let mut policies = Vec::new();
     for controller in controllers {
         if let Some(policy) = open(controller, folder)? {
@@ -60,18 +64,18 @@ pub fn events(policy: &Policy) -> impl Iterator<Item = Event> {
         message: json!(piece).to_string(),
         fault: false,
     };
-    Piece::all_of(policy.bytes()).map(event)
+    Chunk::all_of(policy.bytes()).map(event)
 }
 
-pub fn piece_in(event: &Event) -> Option<Piece> {
+pub fn chunk_in(event: &Event) -> Option<Chunk> {
     (event.kind == PIECE_EVENT).then(|| serde_json::from_str(&event.message).ok())?
 }
 
 /// Puts a policy together again.
-pub fn assemble(name: &str, docket: &Docket, pieces: &[Piece]) -> Result<Policy, Invalid> {
-    let mut parcel = Parcel::new(docket, MOST_BYTES)?;
+pub fn assemble(name: &str, docket: &Manifest, pieces: &[Chunk]) -> Result<Policy, InputError> {
+    let mut parcel = Reassembler::new(docket, MOST_BYTES)?;
     pieces.iter().for_each(|piece| parcel.add(piece));
-    let bytes = parcel.whole().ok_or_else(|| Invalid(format!("pieces of the policy {name} are missing")))?;
+    let bytes = parcel.complete_file().ok_or_else(|| InputError(format!("pieces of the policy {name} are missing")))?;
     Policy::delivered(name.trim_end_matches(".onnx"), bytes, docket)
 }
 
@@ -86,7 +90,7 @@ impl Header {
         self
     }
 
-    pub fn docket(&self) -> Option<Docket> {
-        Docket::deserialize(&self.setup[Self::POLICY]).ok()
+    pub fn policy_manifest(&self) -> Option<Manifest> {
+        Manifest::deserialize(&self.setup[Self::POLICY]).ok()
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::entries::{Header, SCENARIO_FORMAT};
 use jostle_shared::RobotId;
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 use jostle_shared::protocol::Brief;
 use jostle_sim_core::scenario::{Course, Scenario, Venue};
 use serde::Deserialize;
@@ -20,7 +20,7 @@ pub fn label(scenario: &Scenario) -> String {
 
 /// Opens what a user names: a shipped scenario, or a file whose path starts from `folder`.
 #[cfg(feature = "storage")]
-pub fn open(name: &str, folder: &std::path::Path) -> Result<Scenario, Invalid> {
+pub fn open(name: &str, folder: &std::path::Path) -> Result<Scenario, InputError> {
     Scenario::open(name, folder, |path| std::fs::File::open(path).and_then(jostle_shared::text::read_settings))
 }
 
@@ -30,19 +30,19 @@ impl Header {
     const LINE_UP: &str = "line_up";
 
     /// Makes it the header of a trial on this course.
-    pub fn on_course(mut self, course: &Course, line_up: &[RobotId]) -> Self {
+    pub fn with_scenario(mut self, course: &Course, line_up: &[RobotId]) -> Self {
         self.format = self.format.max(SCENARIO_FORMAT);
         self.setup[Self::SCENARIO] = json!(course.scenario());
         self.setup[Self::LINE_UP] = json!(line_up);
         self
     }
 
-    pub fn scenario(&self) -> Result<Option<Scenario>, Invalid> {
-        Option::deserialize(&self.setup[Self::SCENARIO]).map_err(|error| Invalid(error.to_string()))
+    pub fn scenario(&self) -> Result<Option<Scenario>, InputError> {
+        Option::deserialize(&self.setup[Self::SCENARIO]).map_err(|error| InputError(error.to_string()))
     }
 
     /// The scenario as it was laid out for the trial.
-    pub fn course(&self) -> Result<Option<Arc<Course>>, Invalid> {
+    pub fn resolved_scenario(&self) -> Result<Option<Arc<Course>>, InputError> {
         let venue = Venue {
             size: self.arena_size(),
             wall_margin: self.wall_margin(),
@@ -54,7 +54,7 @@ impl Header {
     }
 
     /// For each place in the line-up, the index of its robot in `robots`.
-    pub fn line_up(&self) -> Vec<usize> {
+    pub fn assignment_order(&self) -> Vec<usize> {
         let ids = Vec::<RobotId>::deserialize(&self.setup[Self::LINE_UP]).unwrap_or_default();
         let mut indices: Vec<usize> = (0..self.robots.len()).collect();
         indices.sort_by_cached_key(|&index| ids.iter().position(|&id| id == self.robots[index].id));
@@ -62,16 +62,16 @@ impl Header {
     }
 
     /// What each of `robots` was told.
-    pub fn briefs(&self, course: Option<&Course>) -> Result<Vec<Brief>, Invalid> {
+    pub fn briefs(&self, course: Option<&Course>) -> Result<Vec<Brief>, InputError> {
         let usual = self.robots.iter().map(|player| self.brief(player));
         let Some(course) = course else { return Ok(usual.collect()) };
-        Ok(usual.zip(self.roles(course)?).map(|(brief, role)| course.groups()[role].brief(brief)).collect())
+        Ok(usual.zip(self.group_indices(course)?).map(|(brief, role)| course.groups()[role].brief(brief)).collect())
     }
 
     /// The group of each of `robots`.
-    pub fn roles(&self, course: &Course) -> Result<Vec<usize>, Invalid> {
+    pub fn group_indices(&self, course: &Course) -> Result<Vec<usize>, InputError> {
         let mut roles = vec![0; self.robots.len()];
-        for (index, role) in self.line_up().into_iter().zip(course.roles(self.robots.len())?) {
+        for (index, role) in self.assignment_order().into_iter().zip(course.roles(self.robots.len())?) {
             roles[index] = role;
         }
         Ok(roles)

@@ -8,12 +8,16 @@ use jostle_sim_core::model::SCRIPT;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::{Author, as_sent};
+
 /// So far off that a robot finds the same bearing from wherever it takes itself to be.
 const LURE_DISTANCE: f64 = 100.0;
 
 /// What a script says of itself.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Author {
+pub struct ScriptInfo {
     pub name: String,
     pub sensing: Sensing,
 }
@@ -31,7 +35,7 @@ pub struct Actions {
     pub directions: Vec<Option<f64>>,
 }
 
-impl Author {
+impl ScriptInfo {
     /// Its message is the name of a script that has taken over from another.
     pub const TAKEOVER_EVENT: &str = "script_takeover";
 }
@@ -40,19 +44,19 @@ impl Actions {
     pub const EVENT: &str = "actions";
 
     /// The goal that the robot of this row is told to approach from `position`, unless it is to stand.
-    pub fn lure(&self, row: usize, position: Vec2) -> Option<Vec2> {
+    pub fn carrot_point(&self, row: usize, position: Vec2) -> Option<Vec2> {
         let direction = (*self.directions.get(row)?)?;
         Some((position + Vec2::along(direction) * LURE_DISTANCE).rounded())
     }
 }
 
 /// What a robot is told of its trial. One that a script steers runs no controller, but its brief must name one.
-pub fn as_sent(brief: Brief) -> Brief {
+pub fn brief_as_sent(brief: Brief) -> Brief {
     if brief.controller == SCRIPT { Brief { controller: "constant".into(), ..brief } } else { brief }
 }
 
 impl Header {
-    pub fn with_script(mut self, author: &Author) -> Self {
+    pub fn with_script(mut self, author: &ScriptInfo) -> Self {
         self.setup[SCRIPT] = json!({
             "name": author.name,
             "senses": author.sensing.name(),
@@ -61,8 +65,8 @@ impl Header {
         self
     }
 
-    pub fn script(&self) -> Option<Author> {
+    pub fn script(&self) -> Option<ScriptInfo> {
         let text = |key: &str| self.setup[SCRIPT][key].as_str();
-        Some(Author { name: text("name")?.into(), sensing: text("senses")?.parse().ok()? })
+        Some(ScriptInfo { name: text("name")?.into(), sensing: text("senses")?.parse().ok()? })
     }
 }

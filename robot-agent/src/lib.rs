@@ -1,9 +1,14 @@
 //! One robot's mind: the [`Pilot`] state machine, and the control loop that feeds it from MQTT.
 
+mod compat;
 mod pilot;
 #[cfg(feature = "service")]
 pub mod service;
 #[cfg(feature = "service")]
 mod service_log;
 
-pub use pilot::{Pilot, Refusal};
+pub use pilot::{ObservationError, Pilot};
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::Refusal;

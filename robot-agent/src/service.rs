@@ -4,7 +4,7 @@ use crate::Pilot;
 use crate::service_log::ServiceLog;
 use jostle_link::{BrokerAddress, ConnectionError, Event, Link, Settings};
 use jostle_shared::drive::Wheels;
-use jostle_shared::protocol::{self, Body, HEARTBEAT, Mode};
+use jostle_shared::protocol::{self, HEARTBEAT, Mode, RobotKind};
 use jostle_shared::{RobotId, rounded};
 use std::hash::{BuildHasher, RandomState};
 use std::io;
@@ -20,7 +20,7 @@ pub trait Motors {
     fn set(&mut self, wheels: Wheels) -> io::Result<()>;
 
     /// Whether they are real. A lab takes only robots of its own kind.
-    fn body(&self) -> Option<Body> {
+    fn body(&self) -> Option<RobotKind> {
         None
     }
 }
@@ -162,7 +162,7 @@ async fn control(
         log.mode(pilot.mode());
         board.show(if pilot.mode() == Mode::Idle { Light::Off } else { light });
         board.alive();
-        if pilot.has_rival() {
+        if pilot.has_duplicate_agent() {
             return io::Error::other(format!(
                 "robot {robot} already has an agent, real or virtual; give each robot its own id"
             ));

@@ -1,6 +1,6 @@
 //! The agent's log of refused messages, and of why its wheels stand.
 
-use crate::{Pilot, Refusal};
+use crate::{ObservationError, Pilot};
 use jostle_shared::RobotId;
 use jostle_shared::protocol::{Mode, Observation};
 
@@ -26,10 +26,10 @@ impl ServiceLog {
         );
     }
 
-    pub(crate) fn refusal(&mut self, now: f64, refusal: &Refusal, pilot: &Pilot) {
+    pub(crate) fn refusal(&mut self, now: f64, refusal: &ObservationError, pilot: &Pilot) {
         let robot = self.robot;
         // After a restart, a few observations still address the previous agent.
-        if now >= self.next_warning && *refusal != Refusal::OtherAgent {
+        if now >= self.next_warning && *refusal != ObservationError::OtherAgent {
             self.next_warning = now + WARNING_INTERVAL;
             tracing::warn!("robot {robot} dropped a message: {}", reason(refusal, pilot));
         } else {
@@ -55,15 +55,17 @@ impl ServiceLog {
     }
 }
 
-fn reason(refusal: &Refusal, pilot: &Pilot) -> String {
+fn reason(refusal: &ObservationError, pilot: &Pilot) -> String {
     let with_details = |summary: &str| pilot.status_notes().refusal.unwrap_or(summary.into());
     match refusal {
-        Refusal::Unreadable(_) => with_details("it cannot be read"),
-        Refusal::Invalid(_) => with_details("a value is invalid"),
-        Refusal::Stale => with_details("it took too long, or a newer one came first"),
-        Refusal::Retained => "Retained messages may be of any age".into(),
-        Refusal::OtherRobot => "it is for another robot".into(),
-        Refusal::OtherAgent => "it is for another agent with this id, or for an earlier run of this one".into(),
-        Refusal::OtherTrial => "it belongs to a trial that the robot cannot join now".into(),
+        ObservationError::Unreadable(_) => with_details("it cannot be read"),
+        ObservationError::Invalid(_) => with_details("a value is invalid"),
+        ObservationError::Stale => with_details("it took too long, or a newer one came first"),
+        ObservationError::Retained => "Retained messages may be of any age".into(),
+        ObservationError::OtherRobot => "it is for another robot".into(),
+        ObservationError::OtherAgent => {
+            "it is for another agent with this id, or for an earlier run of this one".into()
+        }
+        ObservationError::OtherTrial => "it belongs to a trial that the robot cannot join now".into(),
     }
 }

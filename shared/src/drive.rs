@@ -1,6 +1,6 @@
 //! From the motion that a robot wants to the duties that its two motors get.
 
-use crate::limits::{Invalid, positive, within};
+use crate::limits::{InputError, positive, within};
 use serde::{Deserialize, Serialize};
 
 /// Signed motor duties in [-1, 1]; positive drives forward.
@@ -52,7 +52,7 @@ impl Default for Drive {
 }
 
 impl Drive {
-    pub fn validate(&self) -> Result<(), Invalid> {
+    pub fn validate(&self) -> Result<(), InputError> {
         within("dead_band", self.dead_band, 0.0, 0.9)?;
         positive("speed_per_duty", self.speed_per_duty, 10.0)?;
         positive("wheel_base", self.wheel_base, 1.0)?;

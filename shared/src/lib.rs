@@ -2,16 +2,21 @@
 //!
 //! Units are metres, seconds and radians: x right, y up, headings counter-clockwise from x.
 
+mod compat;
+pub mod detection;
+pub mod drawing;
 pub mod drive;
 pub mod geometry;
 pub mod lens;
 pub mod limits;
 pub mod nearby;
 pub mod protocol;
-pub mod sight;
 pub mod size;
-pub mod sketch;
 pub mod text;
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::{sight, sketch};
 
 /// A robot's name, which is also the id of the marker that it wears.
 pub type RobotId = u16;

@@ -1,18 +1,22 @@
 //! Range checks whose messages name the setting, the value and what would do.
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::Invalid;
+
 /// A setting that cannot be used.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[error("{0}")]
-pub struct Invalid(pub String);
+pub struct InputError(pub String);
 
 /// Accepts `low..=high`. NaN is outside every range.
-pub fn within(name: &str, value: f64, low: f64, high: f64) -> Result<(), Invalid> {
+pub fn within(name: &str, value: f64, low: f64, high: f64) -> Result<(), InputError> {
     let refusal = || format!("{name} must be between {} and {}, not {}", bound(low), bound(high), brief(value));
     require((low..=high).contains(&value), refusal)
 }
 
 /// Accepts values above zero, up to `high`.
-pub fn positive(name: &str, value: f64, high: f64) -> Result<(), Invalid> {
+pub fn positive(name: &str, value: f64, high: f64) -> Result<(), InputError> {
     require(value > 0.0 && value <= high, || {
         format!("{name} must be above 0 and at most {}, not {}", bound(high), brief(value))
     })
@@ -30,12 +34,12 @@ fn bound(value: f64) -> String {
 }
 
 /// Fails with `reason` unless `holds`.
-pub fn require(holds: bool, reason: impl FnOnce() -> String) -> Result<(), Invalid> {
-    if holds { Ok(()) } else { Err(Invalid(reason())) }
+pub fn require(holds: bool, reason: impl FnOnce() -> String) -> Result<(), InputError> {
+    if holds { Ok(()) } else { Err(InputError(reason())) }
 }
 
 /// Accepts a name that is safe as a file name, a database tag and a spreadsheet cell.
-pub fn plain_name(what: &str, name: &str) -> Result<(), Invalid> {
+pub fn plain_name(what: &str, name: &str) -> Result<(), InputError> {
     let plain = name.len() <= 64
         && name.starts_with(|c: char| c.is_ascii_alphanumeric())
         && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-.".contains(c));

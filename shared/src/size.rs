@@ -1,7 +1,7 @@
 //! The size of the goal area, which reaches from the origin along x and y.
 
 use crate::geometry::Vec2;
-use crate::limits::Invalid;
+use crate::limits::InputError;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use std::fmt;
@@ -66,15 +66,15 @@ impl fmt::Display for Size {
 }
 
 impl FromStr for Size {
-    type Err = Invalid;
+    type Err = InputError;
 
-    fn from_str(text: &str) -> Result<Self, Invalid> {
+    fn from_str(text: &str) -> Result<Self, InputError> {
         let text = text.trim();
         let listed = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')?.split_once(','));
         let (width, height) = listed.or(text.split_once(['x', 'X', '×'])).unwrap_or((text, text));
         match [width, height].map(|length| length.trim().parse()) {
             [Ok(width), Ok(height)] => Ok(Self { width, height }),
-            _ => Err(Invalid(format!(
+            _ => Err(InputError(format!(
                 "arena must be a number, or two like 1.6x1.0, with points for decimals, not {text:?}"
             ))),
         }

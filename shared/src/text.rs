@@ -1,6 +1,6 @@
 //! Text as people's editors and spreadsheets save it.
 
-use crate::limits::{Invalid, require};
+use crate::limits::{InputError, require};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use serde::de::{DeserializeOwned, IntoDeserializer};
 use serde::{Deserialize, Deserializer};
@@ -31,16 +31,16 @@ pub fn decode(bytes: &[u8]) -> String {
 }
 
 /// Parses a TOML settings file. The error gives the line but never quotes it, since it may hold a secret.
-pub fn parse_toml<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Invalid> {
+pub fn parse_toml<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, InputError> {
     if bytes.len() as u64 > MAX_SETTINGS_BYTES {
-        return Err(Invalid(TOO_LARGE.into()));
+        return Err(InputError(TOO_LARGE.into()));
     }
     let text = decode(bytes);
     toml::from_str(&text).map_err(|error| {
-        let Some(span) = error.span() else { return Invalid(error.message().into()) };
+        let Some(span) = error.span() else { return InputError(error.message().into()) };
         let index = text.as_bytes()[..span.start.min(text.len())].iter().filter(|&&byte| byte == b'\n').count();
         let line = text.lines().nth(index).unwrap_or_default();
-        Invalid(format!("line {}: {}{}", index + 1, error.message().trim(), hint(line)))
+        InputError(format!("line {}: {}{}", index + 1, error.message().trim(), hint(line)))
     })
 }
 
@@ -60,7 +60,7 @@ pub fn read_settings(file: impl Read) -> std::io::Result<Vec<u8>> {
 }
 
 /// Refuses a file that a later release wrote.
-pub fn check_version(version: u32, newest_known: u32) -> Result<(), Invalid> {
+pub fn check_version(version: u32, newest_known: u32) -> Result<(), InputError> {
     require(version <= newest_known, || {
         format!("the file has version {version}, and this release reads up to {newest_known}; update Jostle")
     })

@@ -1,6 +1,6 @@
 //! How far an upload has come, kept beside its record until it is done.
 
-use crate::draft::Draft;
+use crate::atomic_file::AtomicFile;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
@@ -34,7 +34,7 @@ impl Bookmark {
 
     pub(super) fn save(&self, points: u64) {
         let stored = serde_json::json!(Stored { version: VERSION, database: self.database.clone(), points });
-        Draft::new(&self.path).and_then(|draft| draft.fill(stored.to_string())).ok();
+        AtomicFile::new(&self.path).and_then(|draft| draft.write_and_commit(stored.to_string())).ok();
     }
 
     pub(super) fn remove(&self) {

@@ -1,6 +1,6 @@
 //! Entries as InfluxDB's line protocol. The same record always gives the same points, so resending is harmless.
 
-use crate::entries::{Entry, Header, Losses, StoredSummary};
+use crate::entries::{Downtime, Entry, Header, StoredSummary};
 use jostle_shared::RobotId;
 use serde_json::json;
 use std::collections::BTreeMap;
@@ -34,7 +34,7 @@ pub(super) struct Encoder {
     header: Header,
     /// The last time of each series, since two points at one time would merge.
     last_times: BTreeMap<(&'static str, Option<RobotId>), i64>,
-    losses: Option<Losses>,
+    losses: Option<Downtime>,
 }
 
 impl Encoder {
@@ -84,7 +84,7 @@ impl Encoder {
                 lines.push(line.float("x", goal.x).float("y", goal.y).end());
             }
             Entry::Event(event) => {
-                self.losses = Losses::in_event(event).or(self.losses);
+                self.losses = Downtime::from_event(event).or(self.losses);
                 let line = self.line("event", event.robot, event.t).text("kind", &event.kind);
                 lines.push(line.text("message", &event.message).flag("fault", event.fault).end());
             }

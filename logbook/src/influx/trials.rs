@@ -28,11 +28,11 @@ impl Database {
 
     /// The same, with what they lost.
     pub fn inspections(&self) -> Result<Vec<Inspection>, InfluxError> {
-        Ok(self.inspections_and_strangers()?.0)
+        Ok(self.inspections_and_skipped()?.0)
     }
 
     /// Also gives words for each point in `trial` that is another program's, or a later release's.
-    pub fn inspections_and_strangers(&self) -> Result<(Vec<Inspection>, Vec<String>), InfluxError> {
+    pub fn inspections_and_skipped(&self) -> Result<(Vec<Inspection>, Vec<String>), InfluxError> {
         let mut summaries = BTreeMap::new();
         self.select("*", "summary", None, ALL_TIME, &mut |row| {
             summaries.insert(row.text("trial"), serde_json::from_str::<StoredSummary>(&row.text("json")).ok());

@@ -4,7 +4,7 @@ use super::channels::{METADATA_KEY, SUMMARY_METADATA};
 use super::error::RecordError;
 use super::reader::{McapSource, Reader};
 use super::salvage::Salvage;
-use crate::entries::{Entry, Header, Losses, Overview, StoredSummary};
+use crate::entries::{Downtime, Entry, Header, Overview, StoredSummary};
 use mcap::records::{Record, op};
 use mcap::sans_io::linear_reader::LinearReaderOptions;
 use std::error::Error;
@@ -18,7 +18,7 @@ use std::path::Path;
 pub struct Inspection {
     /// A damaged record has no summary here, so that it cannot pass for whole.
     pub overview: Overview,
-    pub losses: Option<Losses>,
+    pub losses: Option<Downtime>,
     pub damage: Option<Damage>,
 }
 
@@ -84,7 +84,7 @@ pub fn inspect(path: &Path) -> Result<Inspection, RecordError> {
     for entry in reader.by_ref() {
         entries_read += 1;
         if let Entry::Event(event) = &entry {
-            losses = Losses::in_event(event).or(losses);
+            losses = Downtime::from_event(event).or(losses);
         }
         summary = if let Entry::Summary(summary) = entry { Some(StoredSummary { summary, losses }) } else { None };
     }

@@ -49,7 +49,7 @@ impl Recorder {
     /// Queues an entry. False means that the record has failed, and [`Self::finish`] says why.
     pub fn write(&mut self, entry: Entry) -> bool {
         if self.may_wait {
-            return self.write_patiently(vec![entry]);
+            return self.write_blocking(vec![entry]);
         }
         // After a gap nothing more goes in, so the record stays a true beginning of the trial.
         if self.overflowed {
@@ -61,7 +61,7 @@ impl Recorder {
     }
 
     /// The same for a caller that holds up no robot: it waits for a slow disk instead of failing.
-    pub fn write_patiently(&mut self, entries: Vec<Entry>) -> bool {
+    pub fn write_blocking(&mut self, entries: Vec<Entry>) -> bool {
         !self.overflowed && self.queue.send(entries).is_ok()
     }
 

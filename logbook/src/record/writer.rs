@@ -3,7 +3,7 @@
 use super::channels::*;
 use super::error::RecordError;
 use super::viewer;
-use crate::entries::{Entry, Header, Losses, StoredSummary};
+use crate::entries::{Downtime, Entry, Header, StoredSummary};
 use mcap::records::{MessageHeader, Metadata};
 use mcap::write::NoSeek;
 use serde::Serialize;
@@ -26,7 +26,7 @@ pub struct Writer {
     /// Each topic's channel id and message count.
     channels: BTreeMap<&'static str, (u16, u32)>,
     next_view: f64,
-    losses: Option<Losses>,
+    losses: Option<Downtime>,
 }
 
 /// Keeps its first error and then discards, since the MCAP writer cannot be used, or dropped, after a failed write.
@@ -100,7 +100,7 @@ impl Writer {
             },
             Entry::Goal(goal) => self.put(GOAL_TOPIC, "jostle.Goal", goal.t, goal),
             Entry::Event(event) => {
-                self.losses = Losses::in_event(event).or(self.losses);
+                self.losses = Downtime::from_event(event).or(self.losses);
                 self.put(EVENT_TOPIC, "jostle.Event", event.t, event)
             }
             Entry::Summary(summary) => {

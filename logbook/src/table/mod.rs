@@ -9,7 +9,7 @@ pub use header::column_name;
 
 use cells::{Cells, Separator, is_comment};
 use header::Header;
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 use jostle_shared::text::printable;
 use lines::Lines;
 use std::io::Read;
@@ -35,7 +35,7 @@ pub struct Table {
 
 impl Table {
     /// Opens a file at the first row that `is_header` accepts. `wanted` says in words what that row must name.
-    pub fn open(path: &Path, wanted: &str, is_header: impl Fn(&[String]) -> bool) -> Result<Self, Invalid> {
+    pub fn open(path: &Path, wanted: &str, is_header: impl Fn(&[String]) -> bool) -> Result<Self, InputError> {
         Self::read(path.display().to_string(), open_file(path)?, wanted, is_header)
     }
 
@@ -44,12 +44,12 @@ impl Table {
         source: impl Read + Send + 'static,
         wanted: &str,
         is_header: impl Fn(&[String]) -> bool,
-    ) -> Result<Self, Invalid> {
+    ) -> Result<Self, InputError> {
         Self::find_in(name, source, &format!("no row names {wanted}"), |lines| header::named(lines, is_header))
     }
 
     /// As [`Self::open`], but without such a row it takes the first rows of numbers, whatever their names.
-    pub fn open_any(path: &Path, is_header: impl Fn(&[String]) -> bool) -> Result<Self, Invalid> {
+    pub fn open_any(path: &Path, is_header: impl Fn(&[String]) -> bool) -> Result<Self, InputError> {
         let find = |lines: &[String]| header::named(lines, is_header).or_else(|| header::by_shape(lines));
         Self::find_in(path.display().to_string(), open_file(path)?, "it holds no table of numbers", find)
     }
@@ -75,7 +75,7 @@ impl Table {
     }
 
     /// Moves to the next row that is not blank, and returns false at the end.
-    pub fn advance(&mut self) -> Result<bool, Invalid> {
+    pub fn advance(&mut self) -> Result<bool, InputError> {
         let mut may_go_on_quoting = self.row.has_open_quote;
         while let Some(line) = self.lines.take().map_err(|error| unreadable(&self.name, error))? {
             if is_comment(&line) || self.header_line.as_ref() == Some(&line) {
@@ -90,10 +90,10 @@ impl Table {
                 may_go_on_quoting = !line.contains('"');
             } else if filled > self.width {
                 return Err(
-                    self.complain("it has more cells than the header; decimal commas need semicolons between cells")
+                    self.row_error("it has more cells than the header; decimal commas need semicolons between cells")
                 );
             } else if filled > 0 {
-                return Err(self.complain("it has fewer cells than the header; is the file cut short?"));
+                return Err(self.row_error("it has fewer cells than the header; is the file cut short?"));
             }
         }
         Ok(false)
@@ -110,12 +110,12 @@ impl Table {
     }
 
     /// `None` for a cell that is empty or marked as missing.
-    pub fn number(&self, column: usize) -> Result<Option<f64>, Invalid> {
+    pub fn number(&self, column: usize) -> Result<Option<f64>, InputError> {
         let text = self.text(column);
         match cells::number(text) {
             Some(value) => Ok(Some(value).filter(|value| !value.is_nan())),
             None if MISSING.iter().any(|word| text.eq_ignore_ascii_case(word)) => Ok(None),
-            None => Err(self.complain(&format!(
+            None => Err(self.row_error(&format!(
                 "{} is {:?}, which is not a number",
                 self.label(column),
                 printable(text, 40)
@@ -123,14 +123,14 @@ impl Table {
         }
     }
 
-    pub fn flag(&self, column: usize) -> Result<Option<bool>, Invalid> {
+    pub fn flag(&self, column: usize) -> Result<Option<bool>, InputError> {
         let text = self.text(column);
         let is_any = |words: [&str; 2]| words.iter().any(|word| text.eq_ignore_ascii_case(word));
         match cells::number(text) {
             _ if text.is_empty() => Ok(None),
             value if value == Some(1.0) || is_any(["true", "yes"]) => Ok(Some(true)),
             value if value == Some(0.0) || is_any(["false", "no"]) => Ok(Some(false)),
-            _ => Err(self.complain(&format!("{} must be true or false", self.label(column)))),
+            _ => Err(self.row_error(&format!("{} must be true or false", self.label(column)))),
         }
     }
 
@@ -141,8 +141,8 @@ impl Table {
     }
 
     /// An error about the present row.
-    pub fn complain(&self, reason: &str) -> Invalid {
-        Invalid(format!("row {} of {}: {reason}", self.lines.taken, self.name))
+    pub fn row_error(&self, reason: &str) -> InputError {
+        InputError(format!("row {} of {}: {reason}", self.lines.taken, self.name))
     }
 
     fn find_in(
@@ -150,7 +150,7 @@ impl Table {
         source: impl Read + Send + 'static,
         lack: &str,
         find_header: impl FnOnce(&[String]) -> Option<Header>,
-    ) -> Result<Self, Invalid> {
+    ) -> Result<Self, InputError> {
         let mut lines = Lines::new(source).map_err(|error| unreadable(&name, error))?;
         lines.look_ahead(HEAD_LINES).map_err(|error| unreadable(&name, error))?;
         let head = lines.ahead.make_contiguous();
@@ -164,7 +164,7 @@ impl Table {
                 Some(_) if is_binary => "it is no text; save it as CSV".into(),
                 Some(line) => format!("{lack}; it starts with {:?}", printable(line, 120)),
             };
-            return Err(Invalid(format!("cannot use {name}: {why}")));
+            return Err(InputError(format!("cannot use {name}: {why}")));
         };
         let above = head[..header.lines_above].to_vec();
         let header_line = (header.lines_before_rows > header.lines_above).then(|| head[header.lines_above].clone());
@@ -188,12 +188,12 @@ impl Table {
     }
 }
 
-fn open_file(path: &Path) -> Result<std::fs::File, Invalid> {
+fn open_file(path: &Path) -> Result<std::fs::File, InputError> {
     std::fs::File::open(path).map_err(|error| unreadable(&path.display().to_string(), error))
 }
 
-fn unreadable(name: &str, error: std::io::Error) -> Invalid {
-    Invalid(format!("cannot read {name}: {error}"))
+fn unreadable(name: &str, error: std::io::Error) -> InputError {
+    InputError(format!("cannot read {name}: {error}"))
 }
 
 #[cfg(test)]
@@ -202,7 +202,7 @@ mod tests {
     use proptest::prelude::*;
     use std::io::Cursor;
 
-    fn numbers(bytes: Vec<u8>) -> Result<Vec<Option<f64>>, Invalid> {
+    fn numbers(bytes: Vec<u8>) -> Result<Vec<Option<f64>>, InputError> {
         let mut table = Table::read("t.csv".into(), Cursor::new(bytes), "pos_x", |columns| {
             columns.len() > 1 && columns[1] == "pos_x"
         })?;

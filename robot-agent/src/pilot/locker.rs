@@ -1,7 +1,7 @@
 //! Collects a trial's policy piece by piece, and keeps the last one, so that a campaign sends it once.
 
-use jostle_shared::limits::Invalid;
-use jostle_shared::protocol::{Docket, MOST_LISTED_PIECES, Parcel, Piece};
+use jostle_shared::limits::InputError;
+use jostle_shared::protocol::{Chunk, MAX_LISTED_CHUNKS, Manifest, Reassembler};
 use jostle_sim_core::network::MOST_BYTES;
 use jostle_sim_core::policy::Policy;
 
@@ -15,11 +15,11 @@ pub(super) struct Locker {
 }
 
 struct Delivery {
-    docket: Docket,
-    parcel: Parcel,
+    docket: Manifest,
+    parcel: Reassembler,
     tries: u32,
     /// Why it has been given up.
-    failure: Option<Invalid>,
+    failure: Option<InputError>,
 }
 
 impl Locker {
@@ -28,9 +28,9 @@ impl Locker {
     }
 
     /// Takes a new trial's docket, if it has one. Pieces that have come of the same file are kept.
-    pub(super) fn expect(&mut self, docket: Option<&Docket>) -> Result<(), Invalid> {
+    pub(super) fn expect(&mut self, docket: Option<&Manifest>) -> Result<(), InputError> {
         let wanted = docket.filter(|&docket| self.kept.as_ref().is_none_or(|kept| kept.docket() != *docket));
-        let parcel = wanted.map(|docket| Parcel::new(docket, MOST_BYTES)).transpose()?;
+        let parcel = wanted.map(|docket| Reassembler::new(docket, MOST_BYTES)).transpose()?;
         let under_way = self.awaited.take().filter(|old| Some(&old.docket) == wanted && old.failure.is_none());
         let new = wanted.zip(parcel).map(|(docket, parcel)| Delivery {
             docket: docket.clone(),
@@ -43,14 +43,14 @@ impl Locker {
     }
 
     /// Takes an observation's piece. It fails for as long as the trial's policy is one that cannot be used.
-    pub(super) fn receive(&mut self, piece: Option<&Piece>) -> Result<(), Invalid> {
+    pub(super) fn receive(&mut self, piece: Option<&Chunk>) -> Result<(), InputError> {
         let Some(delivery) = &mut self.awaited else { return Ok(()) };
         delivery.failure.clone().map_or(Ok(()), Err)?;
         piece.into_iter().for_each(|piece| delivery.parcel.add(piece));
-        let Some(bytes) = delivery.parcel.whole() else { return Ok(()) };
+        let Some(bytes) = delivery.parcel.complete_file() else { return Ok(()) };
         if delivery.tries < MOST_TRIES && !Policy::is_whole(bytes, &delivery.docket) {
             delivery.tries += 1;
-            delivery.parcel = Parcel::new(&delivery.docket, MOST_BYTES)?;
+            delivery.parcel = Reassembler::new(&delivery.docket, MOST_BYTES)?;
             return Ok(());
         }
         match Policy::delivered("", bytes, &delivery.docket) {
@@ -67,6 +67,6 @@ impl Locker {
 
     /// `None` unless it is waiting for a policy.
     pub(super) fn missing_pieces(&self) -> Option<Vec<usize>> {
-        self.awaited.as_ref().map(|delivery| delivery.parcel.missing().take(MOST_LISTED_PIECES).collect())
+        self.awaited.as_ref().map(|delivery| delivery.parcel.missing().take(MAX_LISTED_CHUNKS).collect())
     }
 }

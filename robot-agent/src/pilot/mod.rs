@@ -9,11 +9,11 @@ mod tests;
 mod walk;
 
 use jostle_shared::drive::Wheels;
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 use jostle_shared::nearby::Nearby;
 use jostle_shared::protocol::{
-    self, LEASE, LEASE_FROM_SENDING, MAX_ROUND_TRIP, Mode, Observation, ObservationNotes, Order, PROTOCOL_VERSION,
-    Status, StatusNotes, Unreadable,
+    self, DecodeErrorKind, LEASE, LEASE_FROM_SENDING, MAX_ROUND_TRIP, Mode, Observation, ObservationNotes, Order,
+    PROTOCOL_VERSION, Status, StatusNotes,
 };
 use jostle_shared::text::printable;
 use jostle_shared::{RobotId, VERSION, rounded};
@@ -68,8 +68,8 @@ struct Trial {
 
 /// Why a message moved nothing.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Refusal {
-    Unreadable(Unreadable),
+pub enum ObservationError {
+    Unreadable(DecodeErrorKind),
     /// The broker had stored it, so it may be of any age.
     Retained,
     OtherRobot,
@@ -106,22 +106,28 @@ impl Pilot {
     }
 
     /// Takes a message as it came from the broker, and returns the observation if it was acted on.
-    pub fn handle_message(&mut self, now: f64, payload: &[u8], retained: bool) -> Result<Observation, Refusal> {
+    pub fn handle_message(
+        &mut self,
+        now: f64,
+        payload: &[u8],
+        retained: bool,
+    ) -> Result<Observation, ObservationError> {
         if retained {
             self.dropped += 1;
-            return Err(Refusal::Retained);
+            return Err(ObservationError::Retained);
         }
-        let read = protocol::read(payload).and_then(|observation| Ok((observation, protocol::read(payload)?)));
+        let read = protocol::decode_detailed(payload)
+            .and_then(|observation| Ok((observation, protocol::decode_detailed(payload)?)));
         let (observation, notes) = read.map_err(|misread| {
             self.dropped += 1;
             self.complain(&misread.to_string());
-            Refusal::Unreadable(misread.kind)
+            ObservationError::Unreadable(misread.kind)
         })?;
         self.handle_noted_observation(now, &observation, &notes)?;
         Ok(observation)
     }
 
-    pub fn handle_observation(&mut self, now: f64, observation: &Observation) -> Result<(), Refusal> {
+    pub fn handle_observation(&mut self, now: f64, observation: &Observation) -> Result<(), ObservationError> {
         self.handle_noted_observation(now, observation, &ObservationNotes::default())
     }
 
@@ -131,13 +137,13 @@ impl Pilot {
         now: f64,
         observation: &Observation,
         notes: &ObservationNotes,
-    ) -> Result<(), Refusal> {
+    ) -> Result<(), ObservationError> {
         self.handle_time(now);
         let trial = match self.admit(now, observation, notes) {
             Ok(trial) => trial,
             Err(refusal) => {
                 self.dropped += 1;
-                if let Refusal::Invalid(reason) = &refusal {
+                if let ObservationError::Invalid(reason) = &refusal {
                     self.complain(reason);
                 }
                 return Err(refusal);
@@ -185,7 +191,7 @@ impl Pilot {
     }
 
     /// Whether the coordinator is settled on another agent with this robot's id.
-    pub fn has_rival(&self) -> bool {
+    pub fn has_duplicate_agent(&self) -> bool {
         self.rivalry.is_some_and(|(first, last)| last - first > RIVALRY_TIME)
     }
 
@@ -222,15 +228,20 @@ impl Pilot {
         self.complaint = Some(printable(reason, LONGEST_COMPLAINT));
     }
 
-    fn admit(&mut self, now: f64, observation: &Observation, notes: &ObservationNotes) -> Result<&mut Trial, Refusal> {
+    fn admit(
+        &mut self,
+        now: f64,
+        observation: &Observation,
+        notes: &ObservationNotes,
+    ) -> Result<&mut Trial, ObservationError> {
         if observation.robot != self.robot {
-            return Err(Refusal::OtherRobot);
+            return Err(ObservationError::OtherRobot);
         }
         let echo = observation.echo;
         if echo.boot != self.boot {
             let unbroken = self.rivalry.filter(|&(_, last)| now - last < LEASE);
             self.rivalry = Some((unbroken.map_or(now, |(first, _)| first), now));
-            return Err(Refusal::OtherAgent);
+            return Err(ObservationError::OtherAgent);
         }
         self.rivalry = None;
         let round_trip = now - echo.clock - echo.held;
@@ -240,24 +251,26 @@ impl Pilot {
             self.complain(&format!("poses are {:.2} s old, and the limit is {MAX_LAG} s", observation.lag));
         }
         if !(-CLOCK_SLACK..=MAX_ROUND_TRIP).contains(&round_trip) || echo.held < 0.0 || observation.lag > MAX_LAG {
-            return Err(Refusal::Stale);
+            return Err(ObservationError::Stale);
         }
         check_values(observation, notes)?;
         match &self.trial {
-            Some(trial) if trial.id == observation.trial && observation.seq <= trial.seq => return Err(Refusal::Stale),
+            Some(trial) if trial.id == observation.trial && observation.seq <= trial.seq => {
+                return Err(ObservationError::Stale);
+            }
             Some(trial) if trial.id == observation.trial => {}
             _ => self.join(observation, notes)?,
         }
         self.locker.receive(notes.piece.as_ref())?;
-        let trial = self.trial.as_mut().ok_or(Refusal::OtherTrial)?;
+        let trial = self.trial.as_mut().ok_or(ObservationError::OtherTrial)?;
         self.locker.policy().into_iter().for_each(|policy| trial.walk.equip(policy));
         Ok(trial)
     }
 
-    fn join(&mut self, observation: &Observation, notes: &ObservationNotes) -> Result<(), Refusal> {
+    fn join(&mut self, observation: &Observation, notes: &ObservationNotes) -> Result<(), ObservationError> {
         let busy = !matches!(self.mode, Mode::Idle | Mode::Holding);
         let brief = observation.brief.as_ref().filter(|_| !busy && !self.past_trials.contains(&observation.trial));
-        let walk = Walk::new(brief.ok_or(Refusal::OtherTrial)?, notes, self.robot)?;
+        let walk = Walk::new(brief.ok_or(ObservationError::OtherTrial)?, notes, self.robot)?;
         self.locker.expect(notes.policy.as_ref())?;
         if let Some(past) = self.trial.replace(Trial { id: observation.trial.clone(), seq: 0, handled: 0, walk }) {
             self.past_trials.truncate(REMEMBERED_TRIALS);
@@ -267,13 +280,13 @@ impl Pilot {
     }
 }
 
-impl From<Invalid> for Refusal {
-    fn from(why: Invalid) -> Self {
+impl From<InputError> for ObservationError {
+    fn from(why: InputError) -> Self {
         Self::Invalid(why.0)
     }
 }
 
-fn check_values(observation: &Observation, notes: &ObservationNotes) -> Result<(), Refusal> {
+fn check_values(observation: &Observation, notes: &ObservationNotes) -> Result<(), ObservationError> {
     let Observation { pose, goal, lag, order, trial, .. } = observation;
     let order_is_sound = match *order {
         Order::Wheels(wheels) => wheels.left.abs() <= 1.0 && wheels.right.abs() <= 1.0,
@@ -285,6 +298,6 @@ fn check_values(observation: &Observation, notes: &ObservationNotes) -> Result<(
     if order_is_sound && in_range && is_plausible && *lag >= 0.0 && (1..=128).contains(&trial.len()) {
         Ok(())
     } else {
-        Err(Refusal::Invalid("a value is out of range".into()))
+        Err(ObservationError::Invalid("a value is out of range".into()))
     }
 }

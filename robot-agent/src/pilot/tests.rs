@@ -1,7 +1,7 @@
 use super::*;
 use jostle_shared::drive::Drive;
 use jostle_shared::geometry::{Cone, Pose, Vec2};
-use jostle_shared::protocol::{Brief, Echo, Motion, Piece, encode};
+use jostle_shared::protocol::{Brief, Chunk, Echo, Motion, encode};
 use jostle_sim_core::network::{Layer, dense_file};
 use proptest::prelude::*;
 
@@ -24,7 +24,7 @@ fn observation(seq: u64) -> Observation {
     }
 }
 
-fn feed(pilot: &mut Pilot, observation: Observation) -> Result<(), Refusal> {
+fn feed(pilot: &mut Pilot, observation: Observation) -> Result<(), ObservationError> {
     pilot.handle_observation(observation.seq as f64 * FRAME, &observation)
 }
 
@@ -71,13 +71,17 @@ fn doubtful_messages_move_nothing_and_are_counted() {
     let mut pilot = Pilot::new(7, 1);
     let good = observation(30);
     let cases = [
-        (encode(&good), true, Refusal::Retained),
-        (encode(&observation(20)), false, Refusal::Stale),
-        (encode(&observation(40)), false, Refusal::Stale),
-        (encode(&Observation { robot: 8, ..good.clone() }), false, Refusal::OtherRobot),
-        (encode(&Observation { echo: Echo { boot: 2, ..good.echo }, ..good.clone() }), false, Refusal::OtherAgent),
-        (encode(&Observation { brief: None, ..good.clone() }), false, Refusal::OtherTrial),
-        (encode(&Observation { v: 2, ..good }), false, Refusal::Unreadable(Unreadable::Version(2))),
+        (encode(&good), true, ObservationError::Retained),
+        (encode(&observation(20)), false, ObservationError::Stale),
+        (encode(&observation(40)), false, ObservationError::Stale),
+        (encode(&Observation { robot: 8, ..good.clone() }), false, ObservationError::OtherRobot),
+        (
+            encode(&Observation { echo: Echo { boot: 2, ..good.echo }, ..good.clone() }),
+            false,
+            ObservationError::OtherAgent,
+        ),
+        (encode(&Observation { brief: None, ..good.clone() }), false, ObservationError::OtherTrial),
+        (encode(&Observation { v: 2, ..good }), false, ObservationError::Unreadable(DecodeErrorKind::Version(2))),
     ];
     for (payload, retained, refusal) in cases {
         assert_eq!(pilot.handle_message(1.0, &payload, retained), Err(refusal));
@@ -91,10 +95,10 @@ fn it_changes_trial_only_at_rest_and_never_goes_back() {
     let mut pilot = Pilot::new(7, 1);
     let other = |seq| Observation { trial: "b".into(), order: Order::Hold, ..observation(seq) };
     feed(&mut pilot, observation(1)).unwrap();
-    assert_eq!(feed(&mut pilot, observation(1)), Err(Refusal::Stale));
-    assert_eq!(feed(&mut pilot, other(2)), Err(Refusal::OtherTrial));
+    assert_eq!(feed(&mut pilot, observation(1)), Err(ObservationError::Stale));
+    assert_eq!(feed(&mut pilot, other(2)), Err(ObservationError::OtherTrial));
     feed(&mut pilot, other(30)).unwrap();
-    assert_eq!(feed(&mut pilot, observation(31)), Err(Refusal::OtherTrial));
+    assert_eq!(feed(&mut pilot, observation(31)), Err(ObservationError::OtherTrial));
 }
 
 #[test]
@@ -134,9 +138,9 @@ fn it_gives_way_to_an_established_agent() {
     let mut pilot = Pilot::new(7, 2);
     for seq in 1..70 {
         feed(&mut pilot, observation(seq)).unwrap_err();
-        assert!(seq > 60 || !pilot.has_rival());
+        assert!(seq > 60 || !pilot.has_duplicate_agent());
     }
-    assert!(pilot.has_rival());
+    assert!(pilot.has_duplicate_agent());
 }
 
 proptest! {
@@ -169,8 +173,8 @@ fn feed_piece(
     pilot: &mut Pilot,
     observation: Observation,
     policy: &Policy,
-    piece: Option<Piece>,
-) -> Result<(), Refusal> {
+    piece: Option<Chunk>,
+) -> Result<(), ObservationError> {
     let mut notes = ObservationNotes::default();
     notes.policy = Some(policy.docket());
     notes.piece = piece;
@@ -182,11 +186,11 @@ fn feed_piece(
 fn it_stands_until_every_piece_of_its_policy_has_come() {
     let (mut pilot, policy) = (Pilot::new(7, 1), policy_file(0.0));
     for (seq, number) in (1..).zip([3, 1, 1, 0]) {
-        feed_piece(&mut pilot, observation(seq), &policy, Piece::of(policy.bytes(), number)).unwrap();
+        feed_piece(&mut pilot, observation(seq), &policy, Chunk::of(policy.bytes(), number)).unwrap();
         assert_eq!((pilot.mode(), pilot.wheels()), (Mode::Holding, Wheels::STOPPED));
     }
     assert_eq!(pilot.status_notes().missing_pieces, Some(vec![2]));
-    feed_piece(&mut pilot, observation(5), &policy, Piece::of(policy.bytes(), 2)).unwrap();
+    feed_piece(&mut pilot, observation(5), &policy, Chunk::of(policy.bytes(), 2)).unwrap();
     assert_eq!((pilot.mode(), pilot.status_notes().missing_pieces), (Mode::Driving, None));
 }
 
@@ -195,7 +199,7 @@ fn a_policy_with_another_hash_is_asked_for_again_and_then_refused() {
     let (mut pilot, announced, sent) = (Pilot::new(7, 1), policy_file(0.0), policy_file(0.1));
     let mut refused = Vec::new();
     for seq in 1..=13 {
-        let piece = Piece::of(sent.bytes(), seq as usize % 4);
+        let piece = Chunk::of(sent.bytes(), seq as usize % 4);
         refused.extend(feed_piece(&mut pilot, observation(seq), &announced, piece).err().map(|_| seq));
         assert_eq!(pilot.wheels(), Wheels::STOPPED);
     }

@@ -6,8 +6,8 @@ use super::steering::{Steering, Velocity};
 use jostle_shared::RobotId;
 use jostle_shared::drive::{Drive, Wheels};
 use jostle_shared::geometry::{Pose, wrap_angle};
-use jostle_shared::limits::Invalid;
-use jostle_shared::protocol::{Brief, Holding, Mode, Motion, Observation, ObservationNotes, Order};
+use jostle_shared::limits::InputError;
+use jostle_shared::protocol::{Brief, Mode, Motion, Observation, ObservationNotes, Order, SpeedRegulationStatus};
 use jostle_sim_core::TICK;
 use jostle_sim_core::controllers::{Navigator, Tuning};
 use jostle_sim_core::policy::Policy;
@@ -44,7 +44,7 @@ struct Leg {
 }
 
 impl Walk {
-    pub(super) fn new(brief: &Brief, notes: &ObservationNotes, robot: RobotId) -> Result<Self, Invalid> {
+    pub(super) fn new(brief: &Brief, notes: &ObservationNotes, robot: RobotId) -> Result<Self, InputError> {
         brief.validate()?;
         let Brief { motion, drive, .. } = *brief;
         let tuning = Tuning::of_brief(brief);
@@ -78,7 +78,7 @@ impl Walk {
         self.step.map_or(0.0, |step| step.travel_angle)
     }
 
-    pub(super) fn holding(&self) -> Option<Holding> {
+    pub(super) fn holding(&self) -> Option<SpeedRegulationStatus> {
         self.governor.as_ref().map(Governor::report)
     }
 

@@ -4,7 +4,7 @@ use crate::config::{HIGHEST_PIN, MotorSettings};
 use crate::pins::{Header, Output};
 use anyhow::{Context, Result, bail};
 use jostle_shared::drive::Wheels;
-use jostle_shared::protocol::Body;
+use jostle_shared::protocol::RobotKind;
 use robot_agent::service::Motors;
 use std::fs::{File, OpenOptions, Permissions, TryLockError};
 use std::io::{self, Read, Write};
@@ -49,8 +49,8 @@ impl Driver {
 }
 
 impl Motors for Driver {
-    fn body(&self) -> Option<Body> {
-        Some(Body::Real)
+    fn body(&self) -> Option<RobotKind> {
+        Some(RobotKind::Real)
     }
 
     fn set(&mut self, wheels: Wheels) -> io::Result<()> {

@@ -3,7 +3,7 @@
 //! SIGKILL and a frozen process are beyond any code here. The unit's watchdog and `ExecStopPost` cover those.
 
 use jostle_shared::drive::Wheels;
-use jostle_shared::protocol::Body;
+use jostle_shared::protocol::RobotKind;
 use robot_agent::service::{Motors, is_under_nohup};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
 use std::io;
@@ -47,7 +47,7 @@ impl Guarded {
 }
 
 impl Motors for Guarded {
-    fn body(&self) -> Option<Body> {
+    fn body(&self) -> Option<RobotKind> {
         lock(&self.0).motors.body()
     }
 

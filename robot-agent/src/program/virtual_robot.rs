@@ -3,7 +3,7 @@
 use crate::board::Volts;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
-use jostle_shared::protocol::Body;
+use jostle_shared::protocol::RobotKind;
 use robot_agent::service::Motors;
 use std::io::{self, Read, Write};
 use std::net::{SocketAddr, TcpStream};
@@ -51,8 +51,8 @@ impl VirtualRobot {
 }
 
 impl Motors for VirtualRobot {
-    fn body(&self) -> Option<Body> {
-        Some(Body::Virtual)
+    fn body(&self) -> Option<RobotKind> {
+        Some(RobotKind::Virtual)
     }
 
     /// The room comes and goes with the coordinator, so its absence is no error.

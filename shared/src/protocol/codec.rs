@@ -13,7 +13,7 @@ const LONGEST_DETAIL: usize = 120;
 
 /// Why a message was dropped unread.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Unreadable {
+pub enum DecodeErrorKind {
     #[error("the message is oversized")]
     Oversized,
     #[error("the message is garbled")]
@@ -25,8 +25,8 @@ pub enum Unreadable {
 /// Why a message was dropped unread, with the key that is wrong or missing.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{kind}{detail}")]
-pub struct Misread {
-    pub kind: Unreadable,
+pub struct DecodeError {
+    pub kind: DecodeErrorKind,
     detail: String,
 }
 
@@ -46,23 +46,23 @@ pub fn encode_with(message: &impl Serialize, notes: &impl Serialize) -> Vec<u8> 
     encode(&Joined { message, notes })
 }
 
-pub fn decode<T: DeserializeOwned>(payload: &[u8]) -> Result<T, Unreadable> {
-    read(payload).map_err(|misread| misread.kind)
+pub fn decode<T: DeserializeOwned>(payload: &[u8]) -> Result<T, DecodeErrorKind> {
+    decode_detailed(payload).map_err(|misread| misread.kind)
 }
 
 /// Like [`decode`], with an error that says more.
-pub fn read<T: DeserializeOwned>(payload: &[u8]) -> Result<T, Misread> {
+pub fn decode_detailed<T: DeserializeOwned>(payload: &[u8]) -> Result<T, DecodeError> {
     #[derive(Deserialize)]
     struct Versioned {
         v: u32,
     }
-    let without_detail = |kind| Misread { kind, detail: String::new() };
+    let without_detail = |kind| DecodeError { kind, detail: String::new() };
     if payload.len() > MAX_MESSAGE_BYTES {
-        return Err(without_detail(Unreadable::Oversized));
+        return Err(without_detail(DecodeErrorKind::Oversized));
     }
     match parse(payload)? {
         Versioned { v: PROTOCOL_VERSION } => parse(payload),
-        Versioned { v } => Err(without_detail(Unreadable::Version(v))),
+        Versioned { v } => Err(without_detail(DecodeErrorKind::Version(v))),
     }
 }
 
@@ -74,16 +74,16 @@ pub fn encode_observation(observation: &Observation, notes: &ObservationNotes) -
 }
 
 #[inline(never)]
-pub fn read_status(payload: &[u8]) -> Result<(Status, StatusNotes), Misread> {
-    Ok((read(payload)?, read(payload)?))
+pub fn decode_status(payload: &[u8]) -> Result<(Status, StatusNotes), DecodeError> {
+    Ok((decode_detailed(payload)?, decode_detailed(payload)?))
 }
 
-fn parse<T: DeserializeOwned>(payload: &[u8]) -> Result<T, Misread> {
+fn parse<T: DeserializeOwned>(payload: &[u8]) -> Result<T, DecodeError> {
     serde_json::from_slice(payload).map_err(|error| {
         // Tracking the path costs time, so only a message that has failed gets it.
         let tracked = serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_slice(payload));
         let complaint = tracked.err().map_or(error.to_string(), |located| located.to_string());
         let detail = crate::text::printable(&complaint, LONGEST_DETAIL);
-        Misread { kind: Unreadable::Garbled, detail: format!(" ({detail})") }
+        DecodeError { kind: DecodeErrorKind::Garbled, detail: format!(" ({detail})") }
     })
 }

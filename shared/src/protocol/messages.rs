@@ -3,7 +3,7 @@
 use crate::RobotId;
 use crate::drive::{Drive, Wheels};
 use crate::geometry::{Cone, Pose, Vec2};
-use crate::limits::{Invalid, positive, within};
+use crate::limits::{InputError, positive, within};
 use serde::de::{DeserializeOwned, Error};
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Map, Value};
@@ -73,7 +73,7 @@ pub struct Brief {
 }
 
 impl Brief {
-    pub fn validate(&self) -> Result<(), Invalid> {
+    pub fn validate(&self) -> Result<(), InputError> {
         within("sigma", self.sigma, 0.0, 100.0)?;
         positive("cone radius", self.cone.radius, 10.0)?;
         positive("cone angle", self.cone.angle, std::f64::consts::TAU)?;
@@ -101,7 +101,7 @@ impl Default for Motion {
 }
 
 impl Motion {
-    pub fn validate(&self) -> Result<(), Invalid> {
+    pub fn validate(&self) -> Result<(), InputError> {
         within("speed", self.speed, 0.01, 1.0)?;
         within("turn_speed", self.turn_speed, 0.1, 10.0)?;
         within("step_time", self.step_time, 0.1, 600.0)?;

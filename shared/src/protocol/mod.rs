@@ -1,21 +1,30 @@
 //! MQTT topics and messages. `docs/protocol.md` is the reference for other languages.
 
+mod chunks;
 mod codec;
 mod messages;
 mod notes;
-mod parcel;
 #[cfg(test)]
 mod tests;
 
+pub use chunks::{Chunk, Manifest, Reassembler};
 pub use codec::{
-    MAX_MESSAGE_BYTES, Misread, PROTOCOL_VERSION, Unreadable, decode, encode, encode_observation, encode_with, read,
-    read_status,
+    DecodeError, DecodeErrorKind, MAX_MESSAGE_BYTES, PROTOCOL_VERSION, decode, decode_detailed, decode_status, encode,
+    encode_observation, encode_with,
 };
 pub use messages::{Beacon, Brief, Echo, Mode, Motion, Observation, Order, Status};
-pub use notes::{BeaconNotes, Body, HoldSpeed, Holding, ObservationNotes, Response, StatusNotes};
-pub use parcel::{Docket, Parcel, Piece};
+pub use notes::{
+    BeaconNotes, MotorResponse, ObservationNotes, RobotKind, SpeedRegulation, SpeedRegulationStatus, StatusNotes,
+};
 
 use crate::RobotId;
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::{
+    Body, Docket, HoldSpeed, Holding, MOST_LISTED_PIECES, Misread, Parcel, Piece, Response, Unreadable, read,
+    read_status,
+};
 
 /// The longest that one fresh observation lets the wheels turn.
 pub const LEASE: f64 = 0.25;
@@ -27,7 +36,7 @@ pub const MAX_ROUND_TRIP: f64 = 0.25;
 pub const HEARTBEAT: f64 = 0.2;
 
 /// A status lists so many of the pieces that its robot lacks: more than can be under way.
-pub const MOST_LISTED_PIECES: usize = 16;
+pub const MAX_LISTED_CHUNKS: usize = 16;
 
 /// Where coordinators announce themselves.
 pub const BEACON_TOPIC: &str = "jostle/coordinator/beacon";

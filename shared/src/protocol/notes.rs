@@ -3,7 +3,7 @@
 //! They have types of their own, since a new field in a message's type would break programs that construct it. Write
 //! them with `encode_with`, and read them from the same payload as the message.
 
-use super::parcel::{Docket, Piece};
+use super::chunks::{Chunk, Manifest};
 use crate::nearby::Nearby;
 use serde::{Deserialize, Serialize};
 
@@ -11,13 +11,13 @@ use serde::{Deserialize, Serialize};
 #[non_exhaustive]
 pub struct StatusNotes {
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub body: Option<Body>,
+    pub body: Option<RobotKind>,
     /// Why it refused the latest observation that was meant for it, until it acts on another.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub refusal: Option<String>,
     /// Present while it holds its speed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub holding: Option<Holding>,
+    pub holding: Option<SpeedRegulationStatus>,
     /// Present until it can run its trial's policy: the first pieces that it lacks.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub missing_pieces: Option<Vec<usize>>,
@@ -28,7 +28,7 @@ pub struct StatusNotes {
 pub struct ObservationNotes {
     /// Part of the brief: the robot is to hold its speed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub hold_speed: Option<HoldSpeed>,
+    pub hold_speed: Option<SpeedRegulation>,
     /// When the frame was captured, on a clock that stands during a pause. Unlike `lag`, no delay falsifies it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub frame_time: Option<f64>,
@@ -40,38 +40,38 @@ pub struct ObservationNotes {
     pub nearby: Option<Nearby>,
     /// Part of the brief: the controller is this file.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub policy: Option<Docket>,
+    pub policy: Option<Manifest>,
     /// One that the robot lacks.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub piece: Option<Piece>,
+    pub piece: Option<Chunk>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct HoldSpeed {
+pub struct SpeedRegulation {
     /// What this robot learnt in an earlier run, for the left wheel and the right.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub learnt: Option<[Response; 2]>,
+    pub learnt: Option<[MotorResponse; 2]>,
 }
 
 /// How a wheel answers a duty: its speed nears `gain × (duty − dead_band)` with this time constant.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Response {
+pub struct MotorResponse {
     pub dead_band: f64,
     pub gain: f64,
     pub time_constant: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Holding {
+pub struct SpeedRegulationStatus {
     /// The speed and turn rate that it expects to have until its next status. Its duties no longer tell.
     pub speed: f64,
     pub turn_rate: f64,
     /// Absent until it has seen enough of its wheels.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub learnt: Option<[Response; 2]>,
+    pub learnt: Option<[MotorResponse; 2]>,
 }
 
-impl Response {
+impl MotorResponse {
     pub fn duty_for(&self, speed: f64) -> f64 {
         self.dead_band + speed / self.gain
     }
@@ -86,7 +86,7 @@ impl Response {
 /// What an agent's motors are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Body {
+pub enum RobotKind {
     Real,
     Virtual,
 }

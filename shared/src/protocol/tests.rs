@@ -14,9 +14,9 @@ fn the_manuals_examples_are_real_messages() {
 
 #[test]
 fn unreadable_messages_say_why() {
-    assert_eq!(decode::<Status>(br#"{"v":2,"new":true}"#), Err(Unreadable::Version(2)));
-    assert_eq!(decode::<Status>(br#"{"v":1}"#), Err(Unreadable::Garbled));
-    assert_eq!(decode::<Status>(&[b' '; 5000]), Err(Unreadable::Oversized));
+    assert_eq!(decode::<Status>(br#"{"v":2,"new":true}"#), Err(DecodeErrorKind::Version(2)));
+    assert_eq!(decode::<Status>(br#"{"v":1}"#), Err(DecodeErrorKind::Garbled));
+    assert_eq!(decode::<Status>(&[b' '; 5000]), Err(DecodeErrorKind::Oversized));
 }
 
 fn manuals_observation() -> &'static str {
@@ -39,7 +39,7 @@ fn a_garbled_message_names_the_key() {
         ("\"v\": 1,", "", "missing field `v`"),
     ] {
         let payload = manuals_observation().replace(right, wrong);
-        let complaint = read::<Observation>(payload.as_bytes()).unwrap_err().to_string();
+        let complaint = decode_detailed::<Observation>(payload.as_bytes()).unwrap_err().to_string();
         assert!(complaint.contains(words), "{complaint}");
     }
 }
@@ -47,7 +47,7 @@ fn a_garbled_message_names_the_key() {
 #[test]
 fn notes_travel_in_the_same_object_as_their_message() {
     let status = Status { v: PROTOCOL_VERSION, ..Status::default() };
-    let notes = StatusNotes { body: Some(Body::Real), ..StatusNotes::default() };
+    let notes = StatusNotes { body: Some(RobotKind::Real), ..StatusNotes::default() };
     let payload = encode_with(&status, &notes);
     assert_eq!(decode(&payload), Ok(notes));
     assert_eq!(decode(&payload), Ok(status.clone()));

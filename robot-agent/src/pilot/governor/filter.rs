@@ -2,7 +2,7 @@
 //!
 //! Its time is that of the last frame's capture, a lag behind the present.
 
-use jostle_shared::protocol::Response;
+use jostle_shared::protocol::MotorResponse;
 
 /// The state's parts. `RATE` is one over the time constant.
 const TRAVEL: usize = 0;
@@ -31,7 +31,7 @@ pub(super) struct Filter {
 }
 
 impl Filter {
-    pub(super) fn new(response: Response, was_learnt: bool) -> Self {
+    pub(super) fn new(response: MotorResponse, was_learnt: bool) -> Self {
         let doubt = if was_learnt { LATER_DOUBT } else { FIRST_DOUBT };
         let covariance = std::array::from_fn(|row| {
             std::array::from_fn(|column| if row == column { doubt[row].powi(2) } else { 0.0 })
@@ -39,8 +39,12 @@ impl Filter {
         Self { state: [0.0, 0.0, response.dead_band, response.gain, 1.0 / response.time_constant], covariance }
     }
 
-    pub(super) fn response(&self) -> Response {
-        Response { dead_band: self.state[DEAD_BAND], gain: self.state[GAIN], time_constant: 1.0 / self.state[RATE] }
+    pub(super) fn response(&self) -> MotorResponse {
+        MotorResponse {
+            dead_band: self.state[DEAD_BAND],
+            gain: self.state[GAIN],
+            time_constant: 1.0 / self.state[RATE],
+        }
     }
 
     pub(super) fn speed(&self) -> f64 {

@@ -9,7 +9,7 @@ mod wheel;
 use super::steering::Velocity;
 use jostle_shared::drive::{Drive, Wheels};
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
-use jostle_shared::protocol::{HoldSpeed, Holding, Observation, ObservationNotes, Response};
+use jostle_shared::protocol::{MotorResponse, Observation, ObservationNotes, SpeedRegulation, SpeedRegulationStatus};
 use jostle_shared::rounded;
 use std::collections::VecDeque;
 use wheel::{DUTY_CAP, Evidence, Forecast, WANTED_TIME_CONSTANT, Wheel};
@@ -45,9 +45,9 @@ pub(super) struct Governor {
 }
 
 impl Governor {
-    pub(super) fn new(drive: Drive, cruising_speed: f64, brief: HoldSpeed) -> Self {
-        let learnt = brief.learnt.filter(|wheels| wheels.iter().all(Response::is_plausible));
-        let calibrated = [1.0 - drive.trim, 1.0 + drive.trim].map(|trim| Response {
+    pub(super) fn new(drive: Drive, cruising_speed: f64, brief: SpeedRegulation) -> Self {
+        let learnt = brief.learnt.filter(|wheels| wheels.iter().all(MotorResponse::is_plausible));
+        let calibrated = [1.0 - drive.trim, 1.0 + drive.trim].map(|trim| MotorResponse {
             dead_band: drive.dead_band,
             gain: drive.speed_per_duty / trim,
             time_constant: USUAL_TIME_CONSTANT,
@@ -120,17 +120,17 @@ impl Governor {
         self.clock_offset = f64::INFINITY;
     }
 
-    pub(super) fn report(&self) -> Holding {
+    pub(super) fn report(&self) -> SpeedRegulationStatus {
         let is_sure = self.wheels.iter().all(|wheel| wheel.is_sure_at(self.cruising_speed));
         let short = |wheel: &Wheel| {
-            let Response { dead_band, gain, time_constant } = wheel.response();
-            Response {
+            let MotorResponse { dead_band, gain, time_constant } = wheel.response();
+            MotorResponse {
                 dead_band: rounded(dead_band, 4),
                 gain: rounded(gain, 3),
                 time_constant: rounded(time_constant, 3),
             }
         };
-        Holding {
+        SpeedRegulationStatus {
             speed: rounded(self.expected.speed, 4),
             turn_rate: rounded(self.expected.turn_rate, 3),
             learnt: is_sure.then(|| self.wheels.each_ref().map(short)),

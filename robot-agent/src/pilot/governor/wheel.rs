@@ -1,7 +1,7 @@
 //! One wheel: what it was told, what it has been seen to do, and so the duty that it needs now.
 
 use super::filter::Filter;
-use jostle_shared::protocol::Response;
+use jostle_shared::protocol::MotorResponse;
 use std::collections::VecDeque;
 
 /// No duty is higher, whatever has been learnt.
@@ -55,7 +55,7 @@ pub(super) struct Forecast {
 }
 
 impl Wheel {
-    pub(super) fn new(response: Response, was_learnt: bool) -> Self {
+    pub(super) fn new(response: MotorResponse, was_learnt: bool) -> Self {
         Self {
             filter: Filter::new(response, was_learnt),
             duties: VecDeque::new(),
@@ -68,7 +68,7 @@ impl Wheel {
         }
     }
 
-    pub(super) fn response(&self) -> Response {
+    pub(super) fn response(&self) -> MotorResponse {
         self.filter.response()
     }
 
@@ -125,7 +125,7 @@ impl Wheel {
     }
 
     pub(super) fn forecast(&self, now: f64) -> Forecast {
-        let Response { dead_band, gain, time_constant } = self.response();
+        let MotorResponse { dead_band, gain, time_constant } = self.response();
         let mut forecast = Forecast { travel: 0.0, speed: self.filter.speed() };
         for (duty, dt) in spans(&self.duties, self.captured.max(now - HISTORY), now) {
             let target = (gain * (duty.abs() - dead_band).max(0.0)).copysign(duty);
@@ -142,7 +142,7 @@ impl Wheel {
             self.needs_kick = false;
             return 0.0;
         }
-        let Response { dead_band, gain, time_constant } = self.response();
+        let MotorResponse { dead_band, gain, time_constant } = self.response();
         let urgency = (time_constant / WANTED_TIME_CONSTANT).max(1.0);
         let target = speed + urgency * (wanted - speed);
         let mut effort = target / gain;

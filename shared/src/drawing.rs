@@ -5,7 +5,7 @@ use serde::Serialize;
 
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
-pub struct Sketch {
+pub struct ScenarioDrawing {
     pub name: String,
     /// Each is a line through its points.
     pub walls: Vec<Vec<Vec2>>,

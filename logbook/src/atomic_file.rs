@@ -1,6 +1,6 @@
 //! Files that appear whole or not at all, so that a power cut leaves the old one or the new.
 
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
@@ -12,40 +12,40 @@ const FOR_EVERYONE: u32 = 0o666;
 const FOR_THE_OWNER: u32 = 0o600;
 
 /// A file that takes its name only when it is kept.
-pub struct Draft {
+pub struct AtomicFile {
     path: PathBuf,
     file: NamedTempFile,
 }
 
-impl Draft {
+impl AtomicFile {
     /// Also makes the folder, so a draft that is dropped shows whether `path` can be written.
-    pub fn new(path: &Path) -> Result<Self, Invalid> {
+    pub fn new(path: &Path) -> Result<Self, InputError> {
         Self::with_mode(path, FOR_EVERYONE)
     }
 
     /// A draft that only its owner can read.
-    pub fn secret(path: &Path) -> Result<Self, Invalid> {
+    pub fn owner_only(path: &Path) -> Result<Self, InputError> {
         Self::with_mode(path, FOR_THE_OWNER)
     }
 
     /// A handle to write through.
-    pub fn reopen(&self) -> Result<File, Invalid> {
+    pub fn reopen(&self) -> Result<File, InputError> {
         self.file.reopen().map_err(|error| failure(&self.path, error))
     }
 
     /// Writes all that the file holds, and keeps it.
-    pub fn fill(mut self, contents: impl AsRef<[u8]>) -> Result<(), Invalid> {
+    pub fn write_and_commit(mut self, contents: impl AsRef<[u8]>) -> Result<(), InputError> {
         self.file.write_all(contents.as_ref()).map_err(|error| failure(&self.path, error))?;
-        self.keep()
+        self.commit()
     }
 
-    pub fn keep(self) -> Result<(), Invalid> {
+    pub fn commit(self) -> Result<(), InputError> {
         self.file.as_file().sync_all().map_err(|error| failure(&self.path, error))?;
         self.file.persist(&self.path).map_err(|refusal| failure(&self.path, refusal.error))?;
         Ok(())
     }
 
-    fn with_mode(path: &Path, mode: u32) -> Result<Self, Invalid> {
+    fn with_mode(path: &Path, mode: u32) -> Result<Self, InputError> {
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         std::fs::create_dir_all(folder).map_err(|error| failure(path, error))?;
         let made = tempfile::Builder::new().permissions(PermissionsExt::from_mode(mode)).tempfile_in(folder);
@@ -54,6 +54,6 @@ impl Draft {
     }
 }
 
-fn failure(path: &Path, error: io::Error) -> Invalid {
-    Invalid(format!("cannot write {}: {error}", path.display()))
+fn failure(path: &Path, error: io::Error) -> InputError {
+    InputError(format!("cannot write {}: {error}", path.display()))
 }

@@ -7,7 +7,7 @@ use std::fmt;
 
 /// A marker that was found, not merely predicted.
 #[derive(Clone, Copy, Debug)]
-pub struct Sighting {
+pub struct Detection {
     pub marker: RobotId,
     pub pose: Pose,
     /// False for a marker that may be a copy of another.
@@ -17,7 +17,7 @@ pub struct Sighting {
 /// Something that is wrong with what the camera sees.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-pub enum SceneFlaw {
+pub enum SceneDiagnostic {
     DuplicateMarker(RobotId),
     /// Without this corner the arena cannot be mapped.
     CornerMissing(RobotId),
@@ -31,7 +31,7 @@ pub enum SceneFlaw {
     ArenaMisfit {
         stated: Size,
         measured: Size,
-        laid_out: LaidOut,
+        laid_out: CornerLayout,
         is_calibrated: bool,
     },
     /// Corners that lay wrongly were moved, and the arena was mapped again.
@@ -50,14 +50,14 @@ pub enum SceneFlaw {
     /// Markers are in view that the dictionary in use does not read, and `fitting` does in this rendition.
     Unreadable {
         fitting: String,
-        rendition: Rendition,
+        rendition: MarkerAppearance,
         markers: usize,
     },
 }
 
 /// How the corners differ from the stated rectangle.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum LaidOut {
+pub enum CornerLayout {
     /// Alike in both directions, as they also would if the markers had this side.
     Scaled {
         corner_size: f64,
@@ -72,7 +72,7 @@ pub enum LaidOut {
 
 /// How a picture shows its markers.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Rendition {
+pub enum MarkerAppearance {
     AsPrinted,
     Mirrored,
     /// White for black.
@@ -82,7 +82,7 @@ pub enum Rendition {
 /// A knock that shifts the arena by more than this puts a step into every path.
 const HARMFUL_SHIFT: f64 = 0.005;
 
-impl SceneFlaw {
+impl SceneDiagnostic {
     /// A fixed word for scripts.
     pub fn kind(&self) -> &'static str {
         match self {
@@ -94,9 +94,9 @@ impl SceneFlaw {
             Self::MarkerMisfit { .. } => "marker_size",
             Self::LensFolds => "lens_folds",
             Self::CameraMoved { .. } => "camera_moved",
-            Self::Unreadable { rendition: Rendition::AsPrinted, .. } => "wrong_dictionary",
-            Self::Unreadable { rendition: Rendition::Mirrored, .. } => "mirrored",
-            Self::Unreadable { rendition: Rendition::Inverted, .. } => "inverted",
+            Self::Unreadable { rendition: MarkerAppearance::AsPrinted, .. } => "wrong_dictionary",
+            Self::Unreadable { rendition: MarkerAppearance::Mirrored, .. } => "mirrored",
+            Self::Unreadable { rendition: MarkerAppearance::Inverted, .. } => "inverted",
         }
     }
 
@@ -112,7 +112,7 @@ impl SceneFlaw {
     }
 
     /// Whether poses were, or may be, wrong because of it.
-    pub fn falsifies_poses(&self) -> bool {
+    pub fn invalidates_poses(&self) -> bool {
         match *self {
             Self::LoneCornerMoved(_) | Self::CornersRelaid => true,
             Self::CameraMoved { shift } => shift > HARMFUL_SHIFT,
@@ -121,7 +121,7 @@ impl SceneFlaw {
     }
 }
 
-impl fmt::Display for SceneFlaw {
+impl fmt::Display for SceneDiagnostic {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::DuplicateMarker(id) => write!(out, "marker {id} is in view twice; remove the copy"),
@@ -144,13 +144,13 @@ impl fmt::Display for SceneFlaw {
                     stated.width, stated.height
                 )?;
                 match laid_out {
-                    LaidOut::Scaled { corner_size } => write!(
+                    CornerLayout::Scaled { corner_size } => write!(
                         out,
                         "correct the one or the other, or else the corner markers are printed {:.1} mm wide: print them at 100%, or set markers.corner_size",
                         1e3 * corner_size
                     ),
-                    LaidOut::Stretched => write!(out, "move them, or set arena.size = [{width:.3}, {height:.3}]"),
-                    LaidOut::Askew { sides, diagonals } => {
+                    CornerLayout::Stretched => write!(out, "move them, or set arena.size = [{width:.3}, {height:.3}]"),
+                    CornerLayout::Askew { sides, diagonals } => {
                         write!(
                             out,
                             "they are no rectangle (sides {sides:.3?}, diagonals {diagonals:.3?}), so move them, and lay them flat"
@@ -179,11 +179,11 @@ impl fmt::Display for SceneFlaw {
             }
             Self::Unreadable { fitting, rendition, markers } => {
                 let rest = match rendition {
-                    Rendition::AsPrinted => "; set markers.dictionary to it",
-                    Rendition::Mirrored => {
+                    MarkerAppearance::AsPrinted => "; set markers.dictionary to it",
+                    MarkerAppearance::Mirrored => {
                         ", but mirrored, so ids and poses would be wrong; turn off the camera's mirroring, or flip the picture back"
                     }
-                    Rendition::Inverted => {
+                    MarkerAppearance::Inverted => {
                         ", but inverted (white on black); print them black on white, or invert the picture"
                     }
                 };

@@ -13,7 +13,7 @@ use jostle_sim_core::sensing::{Sensor, Viewpoint};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
-pub struct Outlook {
+pub struct NeighbourSensor {
     sensor: Sensor,
     allows_for_lag: bool,
     /// For each of a frame's rows.
@@ -23,14 +23,14 @@ pub struct Outlook {
 
 /// How the robots on the floor differ from a frame's rows.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Attendance {
+pub struct ArenaOccupancy {
     /// Players that have been taken away.
     pub absent: Vec<RobotId>,
     /// Where robots stand that do not play.
     pub bystanders: Vec<Vec2>,
 }
 
-impl Outlook {
+impl NeighbourSensor {
     /// `briefs` has each player's, in the header's order. `None` if no controller senses beyond its cone.
     pub fn new(
         header: &Header,
@@ -50,7 +50,7 @@ impl Outlook {
     }
 
     /// As a message has it: in the frame of the robot's heading as it was seen.
-    pub fn nearby(&mut self, robot: RobotId, rows: &[RobotFrame], attendance: &Attendance) -> Option<Nearby> {
+    pub fn nearby(&mut self, robot: RobotId, rows: &[RobotFrame], attendance: &ArenaOccupancy) -> Option<Nearby> {
         // A speed from two frames would be mostly noise, and older than the robot's own report.
         let velocity = |(row, &speed): (&RobotFrame, &f64)| match row.mode == Mode::Driving && !row.stalled {
             true => Vec2::along(row.heading) * speed,

@@ -1,6 +1,6 @@
 //! A policy file in pieces, since a message is small. Records hold it in the same pieces.
 
-use crate::limits::{Invalid, require};
+use crate::limits::{InputError, require};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use serde::{Deserialize, Serialize};
@@ -10,14 +10,14 @@ const PIECE_BYTES: usize = 2048;
 
 /// Says which file is meant.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Docket {
+pub struct Manifest {
     /// In hexadecimal.
     pub sha256: String,
     pub bytes: usize,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Piece {
+pub struct Chunk {
     /// From 0.
     pub number: usize,
     /// In base64.
@@ -26,18 +26,18 @@ pub struct Piece {
 
 /// The pieces that have come so far, in any order.
 #[derive(Debug)]
-pub struct Parcel {
+pub struct Reassembler {
     bytes: Vec<u8>,
     has_come: Vec<bool>,
 }
 
-impl Docket {
-    pub fn pieces(&self) -> usize {
+impl Manifest {
+    pub fn chunk_count(&self) -> usize {
         self.bytes.div_ceil(PIECE_BYTES)
     }
 }
 
-impl Piece {
+impl Chunk {
     /// `None` beyond the file's end.
     pub fn of(file: &[u8], number: usize) -> Option<Self> {
         Some(Self { number, data: BASE64_STANDARD.encode(file.chunks(PIECE_BYTES).nth(number)?) })
@@ -48,16 +48,16 @@ impl Piece {
     }
 }
 
-impl Parcel {
-    pub fn new(docket: &Docket, most_bytes: usize) -> Result<Self, Invalid> {
+impl Reassembler {
+    pub fn new(docket: &Manifest, most_bytes: usize) -> Result<Self, InputError> {
         require((1..=most_bytes).contains(&docket.bytes), || {
             format!("the policy has {} bytes, and the limit is {most_bytes}", docket.bytes)
         })?;
-        Ok(Self { bytes: vec![0; docket.bytes], has_come: vec![false; docket.pieces()] })
+        Ok(Self { bytes: vec![0; docket.bytes], has_come: vec![false; docket.chunk_count()] })
     }
 
     /// A piece that does not fit stays missing.
-    pub fn add(&mut self, piece: &Piece) {
+    pub fn add(&mut self, piece: &Chunk) {
         let place = self.bytes.chunks_mut(PIECE_BYTES).nth(piece.number);
         if let (Some(place), Ok(data)) = (place, BASE64_STANDARD.decode(&piece.data))
             && place.len() == data.len()
@@ -72,7 +72,7 @@ impl Parcel {
     }
 
     /// The file, once every piece has come. Its hash is still to be checked.
-    pub fn whole(&self) -> Option<&[u8]> {
+    pub fn complete_file(&self) -> Option<&[u8]> {
         self.missing().next().is_none().then_some(&self.bytes)
     }
 }
