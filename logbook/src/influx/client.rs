@@ -1,7 +1,7 @@
 //! HTTP requests to InfluxDB, and what its replies mean.
 
 use super::error::{ErrorReply, InfluxError, LOGIN_ADVICE, QueryFailure, RequestError};
-use super::lines::ASIDE;
+use super::line_protocol::ASIDE;
 use super::proxy;
 use jostle_shared::limits::plain_name;
 use reqwest::blocking::{Client, RequestBuilder, Response};

@@ -1,9 +1,9 @@
 //! InfluxDB 1.x, 2.x and 3, all through `/write` and InfluxQL.
 
-mod bookmark;
+mod checkpoint;
 mod client;
 mod error;
-mod lines;
+mod line_protocol;
 mod proxy;
 mod sender;
 mod trials;

@@ -2,7 +2,7 @@
 
 use super::Database;
 use super::error::{ErrorReply, RequestError};
-use super::lines::{ASIDE, MEASUREMENTS, with_field_aside};
+use super::line_protocol::{ASIDE, MEASUREMENTS, with_field_aside};
 use crate::entries::Header;
 use std::collections::BTreeSet;
 use std::sync::Arc;

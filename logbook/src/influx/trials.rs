@@ -2,7 +2,7 @@
 
 use super::client::Row;
 use super::error::{QueryFailure, RequestError};
-use super::lines::{ASIDE, COUNTED_FIELD, MEASUREMENTS};
+use super::line_protocol::{ASIDE, COUNTED_FIELD, MEASUREMENTS};
 use super::{Database, InfluxError};
 use crate::entries::{
     Entry, Event, Frame, Goal, Header, NEWEST_FORMAT, Overview, Report, Reports, RobotFrame, StoredSummary,

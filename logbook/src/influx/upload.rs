@@ -1,9 +1,9 @@
 //! Copies a record to InfluxDB in the background, following the file as it grows.
 
 use super::Database;
-use super::bookmark::Bookmark;
+use super::checkpoint::Bookmark;
 use super::error::{QueryFailure, RequestError};
-use super::lines::{ASIDE, Encoder};
+use super::line_protocol::{ASIDE, Encoder};
 use super::sender::Sender;
 use crate::entries::{Entry, Event, Header};
 use crate::record::{Reader, RecordError, inspect};

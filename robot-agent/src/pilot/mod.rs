@@ -1,12 +1,12 @@
 //! Decides which observations to trust, and for how long.
 
-mod governor;
-mod locker;
+mod navigation;
+mod policy_cache;
 mod recovery;
+mod regulator;
 mod steering;
 #[cfg(test)]
 mod tests;
-mod walk;
 
 use jostle_shared::drive::Wheels;
 use jostle_shared::limits::InputError;
@@ -18,9 +18,9 @@ use jostle_shared::protocol::{
 use jostle_shared::text::printable;
 use jostle_shared::{RobotId, VERSION, rounded};
 use jostle_sim_core::policy::Policy;
-use locker::Locker;
+use navigation::Walk;
+use policy_cache::Locker;
 use std::collections::VecDeque;
-use walk::Walk;
 
 /// Beyond this the pose is too old to steer by.
 const MAX_LAG: f64 = 1.0;

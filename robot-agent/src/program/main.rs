@@ -3,12 +3,12 @@
 mod battery;
 mod board;
 mod config;
-mod gpio;
 mod guard;
+mod motor_driver;
 mod pins;
-mod pulses;
 mod rp1;
 mod selftest;
+mod software_pwm;
 mod stop;
 mod virtual_robot;
 
@@ -119,7 +119,7 @@ fn open(config: &Config, virtual_lab: Option<SocketAddr>) -> Result<(Guarded, Ex
     let extras = Extras::new();
     let motors = match virtual_lab {
         Some(address) => Guarded::new(Box::new(VirtualRobot::new(address, config.identity()?.0, extras.volts.clone()))),
-        None => Guarded::new(Box::new(gpio::Driver::open(config.motors)?)),
+        None => Guarded::new(Box::new(motor_driver::Driver::open(config.motors)?)),
     };
     Ok((motors?, extras))
 }

@@ -1,7 +1,7 @@
 //! The header's pins: through rppal, or on a Pi 5 where that finds no GPIO chip, through the registers.
 
-use crate::pulses::Pulses;
 use crate::rp1;
+use crate::software_pwm::Pulses;
 use anyhow::{Context, Result, bail};
 use rppal::gpio::{Error, Gpio, InputPin, OutputPin};
 use rppal::system::{DeviceInfo, SoC};

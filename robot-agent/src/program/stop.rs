@@ -1,7 +1,7 @@
 //! `robot-agent stop`: sets the motor pins low, and succeeds only if no agent can set them high again.
 
 use crate::config::MotorSettings;
-use crate::gpio::{LOCK_PATH, LOCK_POLL_INTERVAL, open_lock_file, recorded_pins};
+use crate::motor_driver::{LOCK_PATH, LOCK_POLL_INTERVAL, open_lock_file, recorded_pins};
 use crate::pins::Header;
 use anyhow::{Result, bail};
 use std::fs::{File, TryLockError};

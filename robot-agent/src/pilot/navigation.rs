@@ -1,7 +1,7 @@
 //! One trial's walk: steps from the controller, carried out by the wheels.
 
-use super::governor::Governor;
 use super::recovery::{Recovery, Remedy};
+use super::regulator::Governor;
 use super::steering::{Steering, Velocity};
 use jostle_shared::RobotId;
 use jostle_shared::drive::{Drive, Wheels};
