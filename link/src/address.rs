@@ -21,21 +21,21 @@ impl FromStr for BrokerAddress {
                 "a broker address must not hold a password; set JOSTLE_MQTT_PASSWORD instead".into(),
             ));
         }
-        let wrong = |why: &str| InputError(format!("broker address {text:?} {why}; write it as mqtt://HOST:PORT"));
-        let place = match text.trim().split_once("://") {
-            Some((scheme, place)) if ["mqtt", "tcp"].contains(&scheme.to_lowercase().as_str()) => place,
-            Some(_) => return Err(wrong("is not plain MQTT")),
+        let invalid = |why: &str| InputError(format!("broker address {text:?} {why}; write it as mqtt://HOST:PORT"));
+        let authority = match text.trim().split_once("://") {
+            Some((scheme, authority)) if ["mqtt", "tcp"].contains(&scheme.to_lowercase().as_str()) => authority,
+            Some(_) => return Err(invalid("is not plain MQTT")),
             None => text.trim(),
         }
         .trim_end_matches('/');
-        let (host, port) = match place.rsplit_once(':') {
+        let (host, port) = match authority.rsplit_once(':') {
             Some((host, port)) if !port.ends_with(']') => {
-                (host, port.parse().ok().filter(|&port| port > 0).ok_or_else(|| wrong("has no valid port"))?)
+                (host, port.parse().ok().filter(|&port| port > 0).ok_or_else(|| invalid("has no valid port"))?)
             }
-            _ => (place, 1883),
+            _ => (authority, 1883),
         };
         if host.is_empty() || !host.chars().all(|c| c.is_ascii_alphanumeric() || "-._:[]".contains(c)) {
-            return Err(wrong("has no valid host"));
+            return Err(invalid("has no valid host"));
         }
         Ok(Self { host: host.into(), port })
     }
@@ -52,7 +52,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_usual_spellings_parse() {
+    fn common_address_forms_parse() {
         for (text, full) in [
             ("mqtt://pi.local:1884/", "mqtt://pi.local:1884"),
             ("localhost", "mqtt://localhost:1883"),

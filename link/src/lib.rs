@@ -18,8 +18,8 @@ use tokio::time::{Instant, timeout_at};
 
 /// Far above the protocol's limit: a packet over this costs the connection, while a smaller one is only dropped.
 const MAX_PACKET_BYTES: usize = 1 << 20;
-const FIRST_RETRY: Duration = Duration::from_millis(100);
-const SLOWEST_RETRY: Duration = Duration::from_millis(800);
+const MIN_RETRY_DELAY: Duration = Duration::from_millis(100);
+const MAX_RETRY_DELAY: Duration = Duration::from_millis(800);
 /// How long a broker that has accepted the login may take to answer the subscription.
 const SUBSCRIBE_TIMEOUT: Duration = Duration::from_secs(4);
 
@@ -83,13 +83,13 @@ impl Link {
     pub async fn run(&self, settings: &Settings, mut on_event: impl FnMut(Event<'_>)) -> ! {
         // Spreads a fleet's retries without a random source.
         let jitter = Duration::from_millis(settings.client_id.bytes().map(u64::from).sum::<u64>() % 100);
-        let mut retry = FIRST_RETRY;
+        let mut retry_delay = MIN_RETRY_DELAY;
         loop {
             let error = self.connect_once(settings, &mut on_event).await;
             let was_up = self.replace_client(None).is_some();
             on_event(Event::Down(error));
-            retry = if was_up { FIRST_RETRY } else { SLOWEST_RETRY.min(retry * 2) };
-            tokio::time::sleep(retry + jitter).await;
+            retry_delay = if was_up { MIN_RETRY_DELAY } else { MAX_RETRY_DELAY.min(retry_delay * 2) };
+            tokio::time::sleep(retry_delay + jitter).await;
         }
     }
 

@@ -73,8 +73,8 @@ impl Header {
 
     /// How far the room's walls stand outside the arena. Infinite if it has none.
     pub fn wall_margin(&self) -> f64 {
-        let of_a_lab = self.setup["arena"]["wall_margin"].as_f64();
-        of_a_lab.or(self.setup["wall_margin"].as_f64()).unwrap_or(f64::INFINITY)
+        let lab_margin = self.setup["arena"]["wall_margin"].as_f64();
+        lab_margin.or(self.setup["wall_margin"].as_f64()).unwrap_or(f64::INFINITY)
     }
 
     /// Makes it the header of a trial in an arena of this size.
@@ -96,10 +96,10 @@ impl Header {
         self.started_ns.saturating_add((t * 1e9).round() as i64)
     }
 
-    /// What `player` was told about this trial, unless its group in a scenario has values of its own.
-    pub fn brief(&self, player: &Participant) -> Brief {
+    /// What `participant` was told about this trial, unless its group in a scenario has values of its own.
+    pub fn brief(&self, participant: &Participant) -> Brief {
         let Self { sigma, seed, cone, motion, .. } = *self;
-        Brief { controller: self.controller.clone(), sigma, seed, cone, motion, drive: player.drive }
+        Brief { controller: self.controller.clone(), sigma, seed, cone, motion, drive: participant.drive }
     }
 }
 

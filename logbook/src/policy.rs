@@ -13,7 +13,7 @@ use serde_json::json;
 pub use crate::compat::piece_in;
 
 /// Its message is JSON of one piece. The whole file would be too long for a field in InfluxDB.
-const PIECE_EVENT: &str = "policy";
+const CHUNK_EVENT: &str = "policy";
 
 /// Opens the policy that a controller's name stands for, if it is a file's. The path starts from `folder`.
 #[cfg(feature = "storage")]
@@ -34,8 +34,8 @@ pub fn open(controller: &str, folder: &std::path::Path) -> Result<Option<Policy>
     };
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
     let bytes = read(&path).map_err(|error| InputError(error.to_string()));
-    let whole = bytes.and_then(|bytes| jostle_sim_core::network::self_contained(bytes, read_weights));
-    let policy = whole.and_then(|bytes| Policy::new(&stem, bytes));
+    let embedded = bytes.and_then(|bytes| jostle_sim_core::network::self_contained(bytes, read_weights));
+    let policy = embedded.and_then(|bytes| Policy::new(&stem, bytes));
     policy.map(Some).map_err(|why| InputError(format!("cannot use the policy {}: {why}", path.display())))
 }
 
@@ -57,26 +57,27 @@ pub fn open_all<'a>(
 
 /// They follow the header.
 pub fn events(policy: &Policy) -> impl Iterator<Item = Event> {
-    let event = |piece| Event {
+    let event = |chunk| Event {
         t: 0.0,
-        kind: PIECE_EVENT.into(),
+        kind: CHUNK_EVENT.into(),
         robot: None,
-        message: json!(piece).to_string(),
+        message: json!(chunk).to_string(),
         fault: false,
     };
     Chunk::all_of(policy.bytes()).map(event)
 }
 
 pub fn chunk_in(event: &Event) -> Option<Chunk> {
-    (event.kind == PIECE_EVENT).then(|| serde_json::from_str(&event.message).ok())?
+    (event.kind == CHUNK_EVENT).then(|| serde_json::from_str(&event.message).ok())?
 }
 
 /// Puts a policy together again.
-pub fn assemble(name: &str, docket: &Manifest, pieces: &[Chunk]) -> Result<Policy, InputError> {
-    let mut parcel = Reassembler::new(docket, MOST_BYTES)?;
-    pieces.iter().for_each(|piece| parcel.add(piece));
-    let bytes = parcel.complete_file().ok_or_else(|| InputError(format!("pieces of the policy {name} are missing")))?;
-    Policy::delivered(name.trim_end_matches(".onnx"), bytes, docket)
+pub fn assemble(name: &str, manifest: &Manifest, chunks: &[Chunk]) -> Result<Policy, InputError> {
+    let mut reassembler = Reassembler::new(manifest, MOST_BYTES)?;
+    chunks.iter().for_each(|chunk| reassembler.add(chunk));
+    let bytes =
+        reassembler.complete_file().ok_or_else(|| InputError(format!("pieces of the policy {name} are missing")))?;
+    Policy::delivered(name.trim_end_matches(".onnx"), bytes, manifest)
 }
 
 impl Header {

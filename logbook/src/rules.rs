@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 const ROOM: &str = "virtual.room";
 /// What it means when a record lacks a setting, as those of release 0.1.0 do.
-const WHEN_UNSET: [(&str, &str); 2] = [(ROOM, "\"ideal\""), ("trial.hold_speed", "false")];
+const UNSET_MEANINGS: [(&str, &str); 2] = [(ROOM, "\"ideal\""), ("trial.hold_speed", "false")];
 
 /// Settings by their names in `lab.toml`. What may change in the course of an experiment is left out: the fleet, its
 /// calibration, the camera's settings, and the faults of single virtual robots.
@@ -46,11 +46,11 @@ impl LabRules {
     /// For each setting that differs, words like `motion.speed is 0.2, not 0.1`.
     pub fn differences_from(&self, other: &Self) -> Vec<String> {
         let names: BTreeSet<&str> = self.0.keys().chain(other.0.keys()).map(String::as_str).collect();
-        let differs = |name: &str| self.shown(name) != other.shown(name);
+        let differs = |name: &str| self.formatted(name) != other.formatted(name);
         // Another room changes a dozen values, and one line says it better.
-        let follows_from_the_room = |name: &str| name.starts_with("virtual.") && name != ROOM && differs(ROOM);
-        let named = names.into_iter().filter(|name| differs(name) && !follows_from_the_room(name));
-        named.map(|name| format!("{name} is {}, not {}", self.shown(name), other.shown(name))).collect()
+        let is_implied_by_room = |name: &str| name.starts_with("virtual.") && name != ROOM && differs(ROOM);
+        let reported = names.into_iter().filter(|name| differs(name) && !is_implied_by_room(name));
+        reported.map(|name| format!("{name} is {}, not {}", self.formatted(name), other.formatted(name))).collect()
     }
 
     /// A short word that is the same for the same rules, for tables. Its letter keeps spreadsheets from reading a number.
@@ -58,8 +58,8 @@ impl LabRules {
         format!("r{:08x}", crc32fast::hash(json!(self.0).to_string().as_bytes()))
     }
 
-    fn shown(&self, name: &str) -> String {
-        let unset = WHEN_UNSET.iter().find(|(known, _)| *known == name).map_or("unset", |(_, meaning)| meaning);
+    fn formatted(&self, name: &str) -> String {
+        let unset = UNSET_MEANINGS.iter().find(|(known, _)| *known == name).map_or("unset", |(_, meaning)| meaning);
         self.0.get(name).map_or(unset.into(), Value::to_string)
     }
 
@@ -76,11 +76,11 @@ mod tests {
     use crate::entries::samples;
 
     #[test]
-    fn a_rule_counts_and_is_named_but_the_fleet_does_not() {
-        let setup = |loss, quirks, ids| json!({"virtual": {"loss": loss, "quirks": quirks}, "robots": {"ids": ids}});
+    fn rules_include_settings_but_not_the_fleet_or_injected_faults() {
+        let setup = |loss, faults, ids| json!({"virtual": {"loss": loss, "quirks": faults}, "robots": {"ids": ids}});
         let before = Header { setup: setup(0.1, json!([]), [1, 2]), ..samples::header() };
-        let mended = Header { setup: setup(0.1, json!([{"robot": 1}]), [1, 3]), ..samples::header() };
-        assert_eq!(LabRules::of(&mended).fingerprint(), LabRules::of(&before).fingerprint());
+        let other_fleet = Header { setup: setup(0.1, json!([{"robot": 1}]), [1, 3]), ..samples::header() };
+        assert_eq!(LabRules::of(&other_fleet).fingerprint(), LabRules::of(&before).fingerprint());
 
         let harsh = Header { setup: json!({"virtual": {"room": "harsh", "glare": 110}}), ..samples::header() };
         assert_eq!(

@@ -14,7 +14,7 @@ use std::sync::Arc;
 pub fn label(scenario: &Scenario) -> String {
     match json!(scenario) {
         Value::String(name) => name,
-        written => format!("{}-{:08x}", scenario.name(), crc32fast::hash(written.to_string().as_bytes())),
+        description => format!("{}-{:08x}", scenario.name(), crc32fast::hash(description.to_string().as_bytes())),
     }
 }
 
@@ -27,13 +27,13 @@ pub fn open(name: &str, folder: &std::path::Path) -> Result<Scenario, InputError
 impl Header {
     /// The keys of `setup` that have the scenario, and the robots in the order in which its groups take them.
     const SCENARIO: &str = "scenario";
-    const LINE_UP: &str = "line_up";
+    const ASSIGNMENT_ORDER: &str = "line_up";
 
     /// Makes it the header of a trial on this course.
-    pub fn with_scenario(mut self, course: &Course, line_up: &[RobotId]) -> Self {
+    pub fn with_scenario(mut self, scenario: &Course, assignment_order: &[RobotId]) -> Self {
         self.format = self.format.max(SCENARIO_FORMAT);
-        self.setup[Self::SCENARIO] = json!(course.scenario());
-        self.setup[Self::LINE_UP] = json!(line_up);
+        self.setup[Self::SCENARIO] = json!(scenario.scenario());
+        self.setup[Self::ASSIGNMENT_ORDER] = json!(assignment_order);
         self
     }
 
@@ -43,37 +43,40 @@ impl Header {
 
     /// The scenario as it was laid out for the trial.
     pub fn resolved_scenario(&self) -> Result<Option<Arc<Course>>, InputError> {
-        let venue = Venue {
+        let arena = Venue {
             size: self.arena_size(),
             wall_margin: self.wall_margin(),
             // The scenario's clearance holds it.
             body_diameter: 0.0,
             speed: self.motion.speed,
         };
-        self.scenario()?.map(|scenario| scenario.lay_out(venue)).transpose()
+        self.scenario()?.map(|scenario| scenario.lay_out(arena)).transpose()
     }
 
     /// For each place in the line-up, the index of its robot in `robots`.
     pub fn assignment_order(&self) -> Vec<usize> {
-        let ids = Vec::<RobotId>::deserialize(&self.setup[Self::LINE_UP]).unwrap_or_default();
+        let ids = Vec::<RobotId>::deserialize(&self.setup[Self::ASSIGNMENT_ORDER]).unwrap_or_default();
         let mut indices: Vec<usize> = (0..self.robots.len()).collect();
         indices.sort_by_cached_key(|&index| ids.iter().position(|&id| id == self.robots[index].id));
         indices
     }
 
     /// What each of `robots` was told.
-    pub fn briefs(&self, course: Option<&Course>) -> Result<Vec<Brief>, InputError> {
-        let usual = self.robots.iter().map(|player| self.brief(player));
-        let Some(course) = course else { return Ok(usual.collect()) };
-        Ok(usual.zip(self.group_indices(course)?).map(|(brief, role)| course.groups()[role].brief(brief)).collect())
+    pub fn briefs(&self, scenario: Option<&Course>) -> Result<Vec<Brief>, InputError> {
+        let defaults = self.robots.iter().map(|participant| self.brief(participant));
+        let Some(scenario) = scenario else { return Ok(defaults.collect()) };
+        Ok(defaults
+            .zip(self.group_indices(scenario)?)
+            .map(|(brief, group)| scenario.groups()[group].brief(brief))
+            .collect())
     }
 
     /// The group of each of `robots`.
-    pub fn group_indices(&self, course: &Course) -> Result<Vec<usize>, InputError> {
-        let mut roles = vec![0; self.robots.len()];
-        for (index, role) in self.assignment_order().into_iter().zip(course.roles(self.robots.len())?) {
-            roles[index] = role;
+    pub fn group_indices(&self, scenario: &Course) -> Result<Vec<usize>, InputError> {
+        let mut groups = vec![0; self.robots.len()];
+        for (index, group) in self.assignment_order().into_iter().zip(scenario.roles(self.robots.len())?) {
+            groups[index] = group;
         }
-        Ok(roles)
+        Ok(groups)
     }
 }

@@ -13,7 +13,7 @@ use serde_json::json;
 pub use crate::compat::{Author, as_sent};
 
 /// So far off that a robot finds the same bearing from wherever it takes itself to be.
-const LURE_DISTANCE: f64 = 100.0;
+const CARROT_DISTANCE: f64 = 100.0;
 
 /// What a script says of itself.
 #[derive(Clone, Debug, PartialEq)]
@@ -46,7 +46,7 @@ impl Actions {
     /// The goal that the robot of this row is told to approach from `position`, unless it is to stand.
     pub fn carrot_point(&self, row: usize, position: Vec2) -> Option<Vec2> {
         let direction = (*self.directions.get(row)?)?;
-        Some((position + Vec2::along(direction) * LURE_DISTANCE).rounded())
+        Some((position + Vec2::along(direction) * CARROT_DISTANCE).rounded())
     }
 }
 
@@ -56,10 +56,10 @@ pub fn brief_as_sent(brief: Brief) -> Brief {
 }
 
 impl Header {
-    pub fn with_script(mut self, author: &ScriptInfo) -> Self {
+    pub fn with_script(mut self, script: &ScriptInfo) -> Self {
         self.setup[SCRIPT] = json!({
-            "name": author.name,
-            "senses": author.sensing.name(),
+            "name": script.name,
+            "senses": script.sensing.name(),
             "robots_decided_for_themselves": false,
         });
         self

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use tokio::sync::mpsc;
 
 /// The longest that the loop sleeps, and so the longest between two calls of [`Board::alive`].
-const LONGEST_SLEEP: f64 = 0.1;
+const MAX_SLEEP: f64 = 0.1;
 
 /// The two motors of a robot.
 pub trait Motors {
@@ -103,13 +103,13 @@ pub async fn serve(
     });
     let reason = tokio::select! {
         never = connection => never,
-        reason = control(Pilot::new(robot, boot), robot, messages, &link, motors, board) => reason,
+        reason = control_loop(Pilot::new(robot, boot), robot, messages, &link, motors, board) => reason,
     };
     motors.set(Wheels::STOPPED).ok();
     reason
 }
 
-async fn control(
+async fn control_loop(
     mut pilot: Pilot,
     robot: RobotId,
     mut messages: mpsc::Receiver<(Vec<u8>, bool)>,
@@ -121,7 +121,7 @@ async fn control(
     let clock = || rounded(started.elapsed().as_secs_f64(), 6);
     let topic = protocol::status_topic(robot);
     let body = motors.body();
-    let report = |pilot: &Pilot, now: f64, battery: Option<f64>| {
+    let send_status = |pilot: &Pilot, now: f64, battery: Option<f64>| {
         let mut notes = pilot.status_notes();
         notes.body = body;
         link.publish(&topic, protocol::encode_with(&pilot.status(now, battery), &notes));
@@ -131,13 +131,13 @@ async fn control(
     let mut light = Light::Off;
     loop {
         let wake = pilot.lease_end().unwrap_or(f64::INFINITY).min(next_status);
-        let sleep = Duration::from_secs_f64((wake - clock()).clamp(0.0, LONGEST_SLEEP));
+        let sleep = Duration::from_secs_f64((wake - clock()).clamp(0.0, MAX_SLEEP));
         let message = tokio::time::timeout(sleep, messages.recv()).await.ok().flatten();
         let now = clock();
         let had_lease = pilot.lease_end().is_some();
         pilot.handle_time(now);
         if had_lease && pilot.lease_end().is_none() {
-            report(&pilot, now, board.battery());
+            send_status(&pilot, now, board.battery());
         }
         match message.map(|(payload, retained)| pilot.handle_message(now, &payload, retained)) {
             Some(Ok(observation)) => {
@@ -157,7 +157,7 @@ async fn control(
         }
         if now >= next_status {
             next_status = now + HEARTBEAT;
-            report(&pilot, now, board.battery());
+            send_status(&pilot, now, board.battery());
         }
         log.mode(pilot.mode());
         board.show(if pilot.mode() == Mode::Idle { Light::Off } else { light });

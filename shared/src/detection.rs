@@ -80,7 +80,7 @@ pub enum MarkerAppearance {
 }
 
 /// A knock that shifts the arena by more than this puts a step into every path.
-const HARMFUL_SHIFT: f64 = 0.005;
+const MAX_TOLERATED_SHIFT: f64 = 0.005;
 
 impl SceneDiagnostic {
     /// A fixed word for scripts.
@@ -115,7 +115,7 @@ impl SceneDiagnostic {
     pub fn invalidates_poses(&self) -> bool {
         match *self {
             Self::LoneCornerMoved(_) | Self::CornersRelaid => true,
-            Self::CameraMoved { shift } => shift > HARMFUL_SHIFT,
+            Self::CameraMoved { shift } => shift > MAX_TOLERATED_SHIFT,
             _ => false,
         }
     }
@@ -178,7 +178,7 @@ impl fmt::Display for SceneDiagnostic {
                 write!(out, "the camera has moved by {:.0} mm, and the arena was mapped again", shift * 1e3)
             }
             Self::Unreadable { fitting, rendition, markers } => {
-                let rest = match rendition {
+                let advice = match rendition {
                     MarkerAppearance::AsPrinted => "; set markers.dictionary to it",
                     MarkerAppearance::Mirrored => {
                         ", but mirrored, so ids and poses would be wrong; turn off the camera's mirroring, or flip the picture back"
@@ -187,7 +187,7 @@ impl fmt::Display for SceneDiagnostic {
                         ", but inverted (white on black); print them black on white, or invert the picture"
                     }
                 };
-                write!(out, "{markers} markers of {fitting} are in view{rest}")
+                write!(out, "{markers} markers of {fitting} are in view{advice}")
             }
         }
     }

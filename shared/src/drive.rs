@@ -69,9 +69,9 @@ impl Drive {
 
     /// The duties for a forward speed and a counter-clockwise turn rate.
     pub fn wheels(&self, speed: f64, turn_rate: f64) -> Wheels {
-        let spin = turn_rate * self.wheel_base / 2.0;
-        let left = self.duty((speed - spin) * (1.0 - self.trim));
-        let right = self.duty((speed + spin) * (1.0 + self.trim));
+        let wheel_offset = turn_rate * self.wheel_base / 2.0;
+        let left = self.duty((speed - wheel_offset) * (1.0 - self.trim));
+        let right = self.duty((speed + wheel_offset) * (1.0 + self.trim));
         Wheels { left, right }.rewired(self.swap, self.invert_left, self.invert_right)
     }
 

@@ -153,7 +153,7 @@ mod tests {
     use proptest::prelude::*;
 
     #[test]
-    fn the_cone_excludes_its_edges_and_its_apex() {
+    fn cone_excludes_its_edges_and_apex() {
         let cone = Cone { radius: 2.0, angle: PI };
         assert!(cone.contains(0.0, Vec2::new(1.999, 0.0)));
         assert!(cone.contains(PI, Vec2::new(-1.0, -0.1)));
@@ -170,14 +170,14 @@ mod tests {
         }
 
         #[test]
-        fn the_cone_turns_with_the_robot(heading in -9.0..9.0f64, bearing in -PI..PI, angle in 0.1..TAU) {
+        fn cone_test_is_rotation_invariant(heading in -9.0..9.0f64, bearing in -PI..PI, angle in 0.1..TAU) {
             prop_assume!((bearing.abs() - angle / 2.0).abs() > 1e-9);
             let inside = Cone { radius: 2.0, angle }.contains(heading, Vec2::along(heading + bearing));
             prop_assert_eq!(inside, bearing.abs() < angle / 2.0);
         }
 
         #[test]
-        fn no_image_is_nearer_than_the_nearest(x in -9.0..9.0f64, y in -9.0..9.0f64, i in -4..4, j in -4..4) {
+        fn nearest_image_is_the_shortest_periodic_displacement(x in -9.0..9.0f64, y in -9.0..9.0f64, i in -4..4, j in -4..4) {
             let other = Vec2::new(x + 3.0 * f64::from(i), y + 3.0 * f64::from(j));
             prop_assert!(Vec2::new(x, y).nearest_image(3.0).length() <= other.length() + 1e-12);
         }

@@ -30,28 +30,30 @@ impl Lens {
     }
 
     pub fn pixel(&self, ray: Vec2) -> Vec2 {
-        let bent = self.distort(ray);
-        Vec2::new(self.fx * bent.x + self.cx, self.fy * bent.y + self.cy)
+        let distorted = self.distort(ray);
+        Vec2::new(self.fx * distorted.x + self.cx, self.fy * distorted.y + self.cy)
     }
 
     /// The inverse of [`Self::pixel`], by Newton's method, which unlike plain iteration copes with wide lenses.
     pub fn ray(&self, pixel: Vec2) -> Vec2 {
-        const NUDGE: f64 = 1e-6;
+        const DIFFERENCE_STEP: f64 = 1e-6;
         let target = Vec2::new((pixel.x - self.cx) / self.fx, (pixel.y - self.cy) / self.fy);
         let mut ray = target;
         for _ in 0..20 {
-            let bent = self.distort(ray);
-            let miss = target - bent;
-            if miss.length() < 1e-10 {
+            let distorted = self.distort(ray);
+            let residual = target - distorted;
+            if residual.length() < 1e-10 {
                 break;
             }
-            let by_x = (self.distort(ray + Vec2::new(NUDGE, 0.0)) - bent) * (1.0 / NUDGE);
-            let by_y = (self.distort(ray + Vec2::new(0.0, NUDGE)) - bent) * (1.0 / NUDGE);
-            let determinant = by_x.cross(by_y);
+            let derivative_x =
+                (self.distort(ray + Vec2::new(DIFFERENCE_STEP, 0.0)) - distorted) * (1.0 / DIFFERENCE_STEP);
+            let derivative_y =
+                (self.distort(ray + Vec2::new(0.0, DIFFERENCE_STEP)) - distorted) * (1.0 / DIFFERENCE_STEP);
+            let determinant = derivative_x.cross(derivative_y);
             if determinant < 1e-6 {
                 break;
             }
-            ray += Vec2::new(miss.cross(by_y), by_x.cross(miss)) * (1.0 / determinant);
+            ray += Vec2::new(residual.cross(derivative_y), derivative_x.cross(residual)) * (1.0 / determinant);
         }
         ray
     }
@@ -82,7 +84,7 @@ mod tests {
 
     proptest! {
         #[test]
-        fn a_pixel_leads_back_to_its_ray(x in -0.7..0.7f64, y in -0.5..0.5f64, k1 in -0.4..0.2f64, fisheye: bool) {
+        fn unprojection_inverts_projection(x in -0.7..0.7f64, y in -0.5..0.5f64, k1 in -0.4..0.2f64, fisheye: bool) {
             let distortion = match fisheye {
                 true => Distortion::Fisheye([k1 / 4.0, 0.01, 0.0, 0.0]),
                 false => Distortion::Pinhole([k1, 0.15, 0.002, -0.001, 0.0, 0.0, 0.0, 0.0]),

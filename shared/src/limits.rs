@@ -11,39 +11,41 @@ pub struct InputError(pub String);
 
 /// Accepts `low..=high`. NaN is outside every range.
 pub fn within(name: &str, value: f64, low: f64, high: f64) -> Result<(), InputError> {
-    let refusal = || format!("{name} must be between {} and {}, not {}", bound(low), bound(high), brief(value));
-    require((low..=high).contains(&value), refusal)
+    let error = || {
+        format!("{name} must be between {} and {}, not {}", format_bound(low), format_bound(high), format_value(value))
+    };
+    require((low..=high).contains(&value), error)
 }
 
 /// Accepts values above zero, up to `high`.
 pub fn positive(name: &str, value: f64, high: f64) -> Result<(), InputError> {
     require(value > 0.0 && value <= high, || {
-        format!("{name} must be above 0 and at most {}, not {}", bound(high), brief(value))
+        format!("{name} must be above 0 and at most {}, not {}", format_bound(high), format_value(value))
     })
 }
 
 /// Written out in full, 1e308 would fill four lines.
-fn brief(value: f64) -> String {
+fn format_value(value: f64) -> String {
     let is_ordinary = value == 0.0 || (1e-9..1e15).contains(&value.abs());
     if is_ordinary { value.to_string() } else { format!("{value:e}") }
 }
 
 /// One that was computed has rounding errors in its last digits.
-fn bound(value: f64) -> String {
-    brief(format!("{value:.14e}").parse().unwrap_or(value))
+fn format_bound(value: f64) -> String {
+    format_value(format!("{value:.14e}").parse().unwrap_or(value))
 }
 
-/// Fails with `reason` unless `holds`.
-pub fn require(holds: bool, reason: impl FnOnce() -> String) -> Result<(), InputError> {
-    if holds { Ok(()) } else { Err(InputError(reason())) }
+/// Fails with `reason` unless `condition`.
+pub fn require(condition: bool, reason: impl FnOnce() -> String) -> Result<(), InputError> {
+    if condition { Ok(()) } else { Err(InputError(reason())) }
 }
 
 /// Accepts a name that is safe as a file name, a database tag and a spreadsheet cell.
 pub fn plain_name(what: &str, name: &str) -> Result<(), InputError> {
-    let plain = name.len() <= 64
+    let is_plain = name.len() <= 64
         && name.starts_with(|c: char| c.is_ascii_alphanumeric())
         && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-.".contains(c));
-    require(plain, || {
+    require(is_plain, || {
         format!("{what} {name:?} must be 1 to 64 letters, digits, '_', '-' or '.', starting with a letter or digit")
     })
 }
@@ -53,19 +55,19 @@ mod tests {
     use super::*;
 
     #[test]
-    fn bounds_that_were_computed_are_short_too() {
-        let refusal = |low, high| within("step", 0.0, low, high).unwrap_err().0;
-        assert_eq!(refusal(0.7 * 0.1, 1.0), "step must be between 0.07 and 1, not 0");
-        assert_eq!(refusal(1e-300, 1e300), "step must be between 1e-300 and 1e300, not 0");
+    fn computed_bounds_are_formatted_without_rounding_error() {
+        let error = |low, high| within("step", 0.0, low, high).unwrap_err().0;
+        assert_eq!(error(0.7 * 0.1, 1.0), "step must be between 0.07 and 1, not 0");
+        assert_eq!(error(1e-300, 1e300), "step must be between 1e-300 and 1e300, not 0");
     }
 
     #[test]
-    fn a_refused_number_is_short_however_far_out_it_is() {
+    fn extreme_values_use_scientific_notation() {
         for (value, shown) in
             [(1e308, "1e308"), (-2.5e-300, "-2.5e-300"), (3000.0, "3000"), (0.0, "0"), (f64::NAN, "NaN")]
         {
-            for refusal in [within("share", value, 1.0, 2.0), positive("share", value, 2.0)] {
-                assert_eq!(refusal.unwrap_err().0.split(", not ").nth(1), Some(shown));
+            for error in [within("share", value, 1.0, 2.0), positive("share", value, 2.0)] {
+                assert_eq!(error.unwrap_err().0.split(", not ").nth(1), Some(shown));
             }
         }
     }

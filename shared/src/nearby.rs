@@ -36,8 +36,8 @@ impl Nearby {
 
     /// Whether it could have been sensed in a lab.
     pub fn is_plausible(&self) -> bool {
-        let of_neighbours = self.neighbours.iter().flat_map(|neighbour| [neighbour.position, neighbour.velocity]);
-        of_neighbours.chain(self.walls.iter().copied()).all(|vector| vector.length() < 1e3)
+        let neighbour_vectors = self.neighbours.iter().flat_map(|neighbour| [neighbour.position, neighbour.velocity]);
+        neighbour_vectors.chain(self.walls.iter().copied()).all(|vector| vector.length() < 1e3)
     }
 
     fn mapped(&self, map: impl Fn(Vec2) -> Vec2) -> Self {

@@ -41,9 +41,9 @@ impl Size {
     }
 
     /// The shortest form of a displacement on a torus of this size.
-    pub fn nearest_image(self, way: Vec2) -> Vec2 {
-        let nearest = |way: f64, period: f64| way - period * (way / period).round();
-        Vec2::new(nearest(way.x, self.width), nearest(way.y, self.height))
+    pub fn nearest_image(self, displacement: Vec2) -> Vec2 {
+        let nearest = |displacement: f64, period: f64| displacement - period * (displacement / period).round();
+        Vec2::new(nearest(displacement.x, self.width), nearest(displacement.y, self.height))
     }
 
     /// How far a point lies beyond the side that it is furthest beyond. Negative inside.
@@ -83,27 +83,27 @@ impl FromStr for Size {
 
 #[derive(Serialize, Deserialize)]
 #[serde(untagged)]
-enum Written {
+enum SerialisedSize {
     Square(f64),
     Rectangle(Vec<f64>),
 }
 
 impl Serialize for Size {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let written = if self.is_square() {
-            Written::Square(self.width)
+        let serialised = if self.is_square() {
+            SerialisedSize::Square(self.width)
         } else {
-            Written::Rectangle(vec![self.width, self.height])
+            SerialisedSize::Rectangle(vec![self.width, self.height])
         };
-        written.serialize(serializer)
+        serialised.serialize(serializer)
     }
 }
 
 impl<'de> Deserialize<'de> for Size {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        match Written::deserialize(deserializer) {
-            Ok(Written::Square(side)) => Ok(side.into()),
-            Ok(Written::Rectangle(lengths)) if lengths.len() == 2 => Ok(Self::new(lengths[0], lengths[1])),
+        match SerialisedSize::deserialize(deserializer) {
+            Ok(SerialisedSize::Square(side)) => Ok(side.into()),
+            Ok(SerialisedSize::Rectangle(lengths)) if lengths.len() == 2 => Ok(Self::new(lengths[0], lengths[1])),
             _ => Err(D::Error::custom("a size is one number, or two like [1.6, 1.0], with points for decimals")),
         }
     }
@@ -116,7 +116,7 @@ mod tests {
 
     proptest! {
         #[test]
-        fn a_size_survives_as_text_and_as_json(width in 0.1..50.0f64, height in 0.1..50.0f64, is_square: bool) {
+        fn size_round_trips_through_text_and_json(width in 0.1..50.0f64, height in 0.1..50.0f64, is_square: bool) {
             let size = Size::new(width, if is_square { width } else { height });
             let json = serde_json::to_value(size).unwrap();
             prop_assert_eq!(json.is_number(), is_square);
@@ -126,7 +126,7 @@ mod tests {
     }
 
     #[test]
-    fn decimal_commas_are_never_taken_for_two_lengths() {
+    fn decimal_commas_are_rejected() {
         assert!(["1,6", "1,6x1,0", "[1,6, 1,0]"].iter().all(|text| text.parse::<Size>().is_err()));
         assert!(serde_json::from_str::<Size>("[1,6, 1,0]").is_err());
     }

@@ -12,8 +12,8 @@ const TOO_LARGE: &str = "the file is larger than the limit of 1 MiB";
 
 /// The encoding of a file that starts with `head`: by its byte-order mark, else by its look.
 pub fn encoding_of(head: &[u8]) -> &'static Encoding {
-    if let Some((marked, _)) = Encoding::for_bom(head) {
-        return marked;
+    if let Some((encoding, _)) = Encoding::for_bom(head) {
+        return encoding;
     }
     match head {
         [1..=255, 0, ..] => UTF_16LE,
@@ -40,7 +40,7 @@ pub fn parse_toml<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, InputError> {
         let Some(span) = error.span() else { return InputError(error.message().into()) };
         let index = text.as_bytes()[..span.start.min(text.len())].iter().filter(|&&byte| byte == b'\n').count();
         let line = text.lines().nth(index).unwrap_or_default();
-        InputError(format!("line {}: {}{}", index + 1, error.message().trim(), hint(line)))
+        InputError(format!("line {}: {}{}", index + 1, error.message().trim(), syntax_hint(line)))
     })
 }
 
@@ -67,8 +67,8 @@ pub fn check_version(version: u32, newest_known: u32) -> Result<(), InputError> 
 }
 
 /// The start of a stranger's text, without the characters that a terminal would obey.
-pub fn printable(text: &str, longest: usize) -> String {
-    text.chars().filter(|c| !c.is_control()).take(longest).collect()
+pub fn printable(text: &str, max_chars: usize) -> String {
+    text.chars().filter(|c| !c.is_control()).take(max_chars).collect()
 }
 
 /// Quotes a word for a shell, if it needs that.
@@ -77,7 +77,7 @@ pub fn shell_word(word: &str) -> String {
     if is_plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }
 
-fn hint(line: &str) -> &'static str {
+fn syntax_hint(line: &str) -> &'static str {
     let setting = line.split('#').next().unwrap_or_default();
     let decimal_comma = |w: &[u8]| w[0].is_ascii_digit() && w[1] == b',' && w[2].is_ascii_digit();
     if !setting.contains('[') && setting.as_bytes().windows(3).any(decimal_comma) {
@@ -97,13 +97,13 @@ mod tests {
 
     #[test]
     fn every_encoding_gives_the_same_text() {
-        let wide = |to_bytes: fn(u16) -> [u8; 2], text: &str| text.encode_utf16().flat_map(to_bytes).collect();
+        let utf16 = |to_bytes: fn(u16) -> [u8; 2], text: &str| text.encode_utf16().flat_map(to_bytes).collect();
         let files: [Vec<u8>; 5] = [
             "\u{feff}a = 1 # é\r\n".into(),
             b"a = 1 # \xe9\r".into(),
-            wide(u16::to_le_bytes, "\u{feff}a = 1 # é\r\n"),
-            wide(u16::to_be_bytes, "\u{feff}a = 1 # é\n"),
-            wide(u16::to_le_bytes, "a = 1 # é\n"),
+            utf16(u16::to_le_bytes, "\u{feff}a = 1 # é\r\n"),
+            utf16(u16::to_be_bytes, "\u{feff}a = 1 # é\n"),
+            utf16(u16::to_le_bytes, "a = 1 # é\n"),
         ];
         for file in files {
             assert_eq!(decode(&file), "a = 1 # é\n");
@@ -111,14 +111,14 @@ mod tests {
     }
 
     #[test]
-    fn a_decimal_comma_is_named_with_its_line() {
+    fn decimal_comma_error_gives_the_line_and_a_hint() {
         let message = parse_toml::<BTreeMap<String, f64>>(b"a = 1\nb = 1,2\n").unwrap_err().to_string();
         assert!(message.starts_with("line 2:") && message.contains("not 0,5"), "{message}");
     }
 
     proptest! {
         #[test]
-        fn any_bytes_parse_or_give_a_reason(bytes: Vec<u8>) {
+        fn arbitrary_bytes_parse_or_give_an_error_message(bytes: Vec<u8>) {
             if let Err(reason) = parse_toml::<BTreeMap<String, f64>>(&bytes) {
                 prop_assert!(!reason.0.is_empty());
             }

@@ -1,7 +1,7 @@
 //! HTTP requests to InfluxDB, and what its replies mean.
 
 use super::error::{ErrorReply, InfluxError, LOGIN_ADVICE, QueryFailure, RequestError};
-use super::line_protocol::ASIDE;
+use super::line_protocol::CONFLICT_PREFIX;
 use super::proxy;
 use jostle_shared::limits::plain_name;
 use reqwest::blocking::{Client, RequestBuilder, Response};
@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 
 const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
 /// A large write gets a second more for so many bytes, which a slow uplink manages.
-const BYTES_A_SECOND: usize = 100_000;
+const MIN_BYTES_PER_SECOND: usize = 100_000;
 const QUERY_TIMEOUT: Duration = Duration::from_secs(300);
 const PING_TIMEOUT: Duration = Duration::from_secs(3);
 
@@ -53,7 +53,7 @@ pub struct Database {
     base: Url,
     http: Client,
     /// Set by `prepare` for a 2.x server with a known organisation.
-    native: bool,
+    uses_native_api: bool,
     /// Set by `prepare` for InfluxDB 3, where each write waits for the next flush of its log.
     pub(super) has_slow_writes: bool,
     /// Set by `prepare` for InfluxDB 2, which reports a bucket that the token may not read as missing.
@@ -66,15 +66,17 @@ pub struct Database {
 pub(super) struct Row<'a> {
     columns: &'a [String],
     values: &'a [Value],
-    has_fields_aside: bool,
+    has_prefixed_fields: bool,
 }
 
 impl Row<'_> {
     pub(super) fn get(&self, column: &str) -> &Value {
         let cells = || self.columns.iter().zip(self.values).filter(|(_, value)| !value.is_null());
-        let aside =
-            self.has_fields_aside.then(|| cells().find(|(name, _)| name.strip_prefix(ASIDE) == Some(column))).flatten();
-        aside.or_else(|| cells().find(|(name, _)| *name == column)).map_or(&Value::Null, |(_, value)| value)
+        let prefixed = self
+            .has_prefixed_fields
+            .then(|| cells().find(|(name, _)| name.strip_prefix(CONFLICT_PREFIX) == Some(column)))
+            .flatten();
+        prefixed.or_else(|| cells().find(|(name, _)| *name == column)).map_or(&Value::Null, |(_, value)| value)
     }
 }
 
@@ -97,7 +99,7 @@ impl Database {
             target,
             base,
             http,
-            native: false,
+            uses_native_api: false,
             has_slow_writes: false,
             hides_unreadable_buckets: false,
             retry_at: Arc::default(),
@@ -125,8 +127,8 @@ impl Database {
             self.query(&format!("CREATE DATABASE \"{}\"", self.target.database), |_| {}).ok();
         } else if version.starts_with("2.") && self.target.org.is_some() {
             // The native API takes only tokens, and the influxdb2 client drops a path prefix.
-            self.native = self.base.path() == "/" && !matches!(self.target.login, Login::Password { .. });
-            if self.native {
+            self.uses_native_api = self.base.path() == "/" && !matches!(self.target.login, Login::Password { .. });
+            if self.uses_native_api {
                 self.create_bucket()?;
             }
         }
@@ -153,11 +155,11 @@ impl Database {
 
     pub(super) fn write(&self, lines: String) -> Result<(), RequestError> {
         let database = self.target.database.as_str();
-        let request = match self.target.org.as_deref().filter(|_| self.native) {
+        let request = match self.target.org.as_deref().filter(|_| self.uses_native_api) {
             Some(org) => self.request(Method::POST, "api/v2/write").query(&[("org", org), ("bucket", database)]),
             None => self.request(Method::POST, "write").query(&[("db", database)]),
         };
-        let timeout = WRITE_TIMEOUT + Duration::from_secs((lines.len() / BYTES_A_SECOND) as u64);
+        let timeout = WRITE_TIMEOUT + Duration::from_secs((lines.len() / MIN_BYTES_PER_SECOND) as u64);
         self.send(request.query(&[("precision", "ns")]).timeout(timeout).body(lines)).map(drop)
     }
 
@@ -209,18 +211,18 @@ impl Database {
                 return Err(RequestError::Query(reply.query_failure(), reply.to_string()));
             }
             for series in chunk.results.iter().flat_map(|result| &result.series) {
-                let has_fields_aside = series.columns.iter().any(|name| name.starts_with(ASIDE));
+                let has_prefixed_fields = series.columns.iter().any(|name| name.starts_with(CONFLICT_PREFIX));
                 series
                     .values
                     .iter()
-                    .for_each(|values| on_row(Row { columns: &series.columns, values, has_fields_aside }));
+                    .for_each(|values| on_row(Row { columns: &series.columns, values, has_prefixed_fields }));
             }
         }
         Ok(())
     }
 
     fn create_bucket(&self) -> Result<(), RequestError> {
-        let created = self.natively(async |client| {
+        let created = self.call_native_api(async |client| {
             let wanted = influxdb2::api::organization::ListOrganizationRequest {
                 org: self.target.org.clone(),
                 ..Default::default()
@@ -238,7 +240,7 @@ impl Database {
         created.or_else(|error| if matches!(error, RequestError::Unavailable(_)) { Err(error) } else { Ok(()) })
     }
 
-    fn natively(
+    fn call_native_api(
         &self,
         call: impl AsyncFnOnce(influxdb2::Client) -> Result<(), influxdb2::RequestError>,
     ) -> Result<(), RequestError> {
@@ -269,7 +271,7 @@ impl Database {
         let unreachable = |error: reqwest::Error| {
             let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |cause| cause.source());
             let cause = causes.last().map(ToString::to_string).unwrap_or_default();
-            RequestError::Unavailable(format!("{}{}: {cause}", self.base, proxy::mention(&self.base)))
+            RequestError::Unavailable(format!("{}{}: {cause}", self.base, proxy::error_hint(&self.base)))
         };
         let request = request.build().map_err(unreachable)?;
         // The login is in a header, so the method and the path contain no secret.
@@ -303,7 +305,7 @@ impl Database {
             413 => RequestError::TooLarge,
             400 | 422 if reply.blames_database() => self.database_rejected(&reply),
             400 | 422 => RequestError::Rejected(reply),
-            _ => RequestError::Unavailable(format!("it answered {status} {reply}{}", proxy::mention(&self.base))),
+            _ => RequestError::Unavailable(format!("it answered {status} {reply}{}", proxy::error_hint(&self.base))),
         }
     }
 

@@ -12,19 +12,19 @@ pub(super) const MEASUREMENTS: [&str; 6] = ["trial", "pose", "status", "goal", "
 pub(super) const COUNTED_FIELD: &str = "t";
 
 /// A field whose name a stranger has taken, for another type, is written with this before it.
-pub(super) const ASIDE: &str = "jostle_";
+pub(super) const CONFLICT_PREFIX: &str = "jostle_";
 
 /// The line with one field put aside.
-pub(super) fn with_field_aside(line: &str, field: &str) -> String {
-    let mut is_in_text = false;
+pub(super) fn with_prefixed_field(line: &str, field: &str) -> String {
+    let mut is_in_string = false;
     let mut is_escaped = false;
     let fields_start = line.find(' ').unwrap_or(0);
-    for (index, letter) in line.char_indices().skip_while(|&(index, _)| index < fields_start) {
-        is_in_text ^= letter == '"' && !is_escaped;
-        is_escaped = letter == '\\' && !is_escaped;
-        let starts_a_field = !is_in_text && [' ', ','].contains(&letter);
+    for (index, character) in line.char_indices().skip_while(|&(index, _)| index < fields_start) {
+        is_in_string ^= character == '"' && !is_escaped;
+        is_escaped = character == '\\' && !is_escaped;
+        let starts_a_field = !is_in_string && [' ', ','].contains(&character);
         if starts_a_field && line[index + 1..].strip_prefix(field).is_some_and(|rest| rest.starts_with('=')) {
-            return [&line[..=index], ASIDE, &line[index + 1..]].concat();
+            return [&line[..=index], CONFLICT_PREFIX, &line[index + 1..]].concat();
         }
     }
     line.into()
@@ -150,7 +150,7 @@ mod tests {
     use crate::entries::{Event, samples};
 
     #[test]
-    fn text_stays_text_and_simultaneous_points_stay_apart() {
+    fn strings_are_escaped_and_simultaneous_points_get_distinct_times() {
         let event = Entry::Event(Event {
             t: 1.0,
             kind: "note".into(),
@@ -162,7 +162,7 @@ mod tests {
         encoder.encode(&event, &mut lines);
         encoder.encode(&event, &mut lines);
         assert_eq!(lines[0], "event,trial=t1 t=1,kind=\"note\",message=\"a \\\"b\\\" \\\\\",fault=false 2000000000\n");
-        assert_eq!(with_field_aside("event,t=1 m=\"\\\",t=2\",t=3 4", "t"), "event,t=1 m=\"\\\",t=2\",jostle_t=3 4");
+        assert_eq!(with_prefixed_field("event,t=1 m=\"\\\",t=2\",t=3 4", "t"), "event,t=1 m=\"\\\",t=2\",jostle_t=3 4");
         assert!(lines[1].ends_with(" 2000000001\n"));
     }
 }

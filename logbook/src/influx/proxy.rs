@@ -10,7 +10,7 @@ pub(super) fn is_loopback(url: &Url) -> bool {
 }
 
 /// Words for an error, if a proxy may be its cause. Its address can hold a password, and is not given.
-pub(super) fn mention(url: &Url) -> String {
+pub(super) fn error_hint(url: &Url) -> String {
     let name = format!("{}_proxy", url.scheme());
     let names = [name.to_uppercase(), name, "ALL_PROXY".into(), "all_proxy".into()];
     let set = names.into_iter().find(|name| std::env::var(name).is_ok_and(|value| !value.is_empty()));

@@ -2,7 +2,7 @@
 
 use super::client::Row;
 use super::error::{QueryFailure, RequestError};
-use super::line_protocol::{ASIDE, COUNTED_FIELD, MEASUREMENTS};
+use super::line_protocol::{CONFLICT_PREFIX, COUNTED_FIELD, MEASUREMENTS};
 use super::{Database, InfluxError};
 use crate::entries::{
     Entry, Event, Frame, Goal, Header, NEWEST_FORMAT, Overview, Report, Reports, RobotFrame, StoredSummary,
@@ -38,19 +38,19 @@ impl Database {
             summaries.insert(row.text("trial"), serde_json::from_str::<StoredSummary>(&row.text("json")).ok());
         })?;
         let mut trials = Vec::new();
-        let mut strangers = Vec::new();
+        let mut skipped = Vec::new();
         self.select("*", "trial", None, ALL_TIME, &mut |row| {
             let id = row.text("trial");
             let json = row.text("json");
             match parse_header(json.as_bytes()) {
-                Ok(header) => trials.push(Inspection::sound(header, summaries.remove(&id).flatten())),
+                Ok(header) => trials.push(Inspection::intact(header, summaries.remove(&id).flatten())),
                 Err(reason) if has_newer_format(&json) => {
-                    strangers.push(format!("trial {}: {reason}", printable(&id, 60)))
+                    skipped.push(format!("trial {}: {reason}", printable(&id, 60)))
                 }
-                Err(_) => strangers.push("a point of `trial` is not Jostle's".into()),
+                Err(_) => skipped.push("a point of `trial` is not Jostle's".into()),
             }
         })?;
-        Ok((trials, strangers))
+        Ok((trials, skipped))
     }
 
     /// Streams a trial's frames, then its statuses if wanted, its goals and its events, each in order of time.
@@ -61,7 +61,7 @@ impl Database {
         mut on_entry: impl FnMut(Entry),
     ) -> Result<(), InfluxError> {
         let select = |measurement: &str, on_row: &mut dyn FnMut(Row<'_>)| {
-            self.select("*", measurement, Some(&header.trial_id), window(header), on_row)
+            self.select("*", measurement, Some(&header.trial_id), time_range(header), on_row)
         };
         let mut frame: Option<Frame> = None;
         let finished = |mut frame: Frame| {
@@ -100,13 +100,13 @@ impl Database {
     pub(super) fn count_points(
         &self,
         header: &Header,
-        is_aside: impl Fn(&str, &str) -> bool,
+        is_prefixed: impl Fn(&str, &str) -> bool,
     ) -> Result<u64, RequestError> {
         let mut total = 0;
         for measurement in MEASUREMENTS {
-            let prefix = if is_aside(measurement, COUNTED_FIELD) { ASIDE } else { "" };
+            let prefix = if is_prefixed(measurement, COUNTED_FIELD) { CONFLICT_PREFIX } else { "" };
             let count = format!("count(\"{prefix}{COUNTED_FIELD}\")");
-            self.select(&count, measurement, Some(&header.trial_id), window(header), &mut |row| {
+            self.select(&count, measurement, Some(&header.trial_id), time_range(header), &mut |row| {
                 total += row.integer("count")
             })?;
         }
@@ -144,7 +144,7 @@ fn has_newer_format(header_json: &str) -> bool {
     header["format"].as_u64().is_some_and(|format| format > NEWEST_FORMAT.into())
 }
 
-fn window(header: &Header) -> Range<i64> {
+fn time_range(header: &Header) -> Range<i64> {
     header.timestamp(-60.0)..header.timestamp(header.duration + 60.0)
 }
 

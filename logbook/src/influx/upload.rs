@@ -1,9 +1,9 @@
 //! Copies a record to InfluxDB in the background, following the file as it grows.
 
 use super::Database;
-use super::checkpoint::Bookmark;
+use super::checkpoint::Checkpoint;
 use super::error::{QueryFailure, RequestError};
-use super::line_protocol::{ASIDE, Encoder};
+use super::line_protocol::{CONFLICT_PREFIX, Encoder};
 use super::sender::Sender;
 use crate::entries::{Entry, Event, Header};
 use crate::record::{Reader, RecordError, inspect};
@@ -16,7 +16,7 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 /// InfluxDB 3 makes each write wait for its log, so writing more often gains nothing.
-const INTERVAL: Duration = Duration::from_secs(1);
+const UPLOAD_INTERVAL: Duration = Duration::from_secs(1);
 
 /// An upload under way.
 pub struct Upload {
@@ -37,7 +37,7 @@ impl Upload {
     pub fn start(database: Database, record: &Path) -> Self {
         let closed = Arc::new(AtomicBool::new(false));
         let mut worker = Worker {
-            bookmark: Bookmark::new(record, database.describe()),
+            checkpoint: Checkpoint::new(record, database.describe()),
             sender: Sender::new(database, closed.clone()),
             record: record.into(),
             closed: closed.clone(),
@@ -67,7 +67,7 @@ impl Upload {
 struct Worker {
     sender: Sender,
     record: PathBuf,
-    bookmark: Bookmark,
+    checkpoint: Checkpoint,
     closed: Arc<AtomicBool>,
     notes: Vec<String>,
 }
@@ -85,9 +85,9 @@ impl Worker {
         let (header, _) = Reader::open(&self.record)?;
         plain_name("the trial id", &header.trial_id)?;
         if is_salvaged(&self.record)? {
-            self.check_nothing_is_lost()?;
+            self.check_salvage_overwrites_nothing()?;
         }
-        let sent_before = self.bookmark.points();
+        let sent_before = self.checkpoint.points();
         self.send_from(sent_before)?;
         let mut stored = self.count(&header)?;
         // The database may have lost what the bookmark says it has.
@@ -97,7 +97,7 @@ impl Worker {
         } else if sent_before > 0 {
             self.notes.push(format!("going on from point {sent_before}"));
         }
-        self.bookmark.remove();
+        self.checkpoint.remove();
         let note = match stored {
             Count::Points(stored) if stored != self.sender.points => {
                 let sent = self.sender.points;
@@ -108,9 +108,9 @@ impl Worker {
             Count::BucketHidden => "not counted back, since the login may only write or the bucket has no DBRP mapping",
         };
         self.notes.push(note.into());
-        for (measurement, field) in &self.sender.fields_aside {
+        for (measurement, field) in &self.sender.prefixed_fields {
             self.notes.push(format!(
-                "with {measurement}.{field} as {ASIDE}{field}, since another program's has another type"
+                "with {measurement}.{field} as {CONFLICT_PREFIX}{field}, since another program's has another type"
             ));
         }
         Ok(())
@@ -120,7 +120,7 @@ impl Worker {
         let (header, mut reader) = Reader::open(&self.record)?;
         let mut encoder = Encoder::new(header.clone());
         let mut lines = Vec::new();
-        let mut to_pass_over = first_point as usize;
+        let mut lines_to_skip = first_point as usize;
         self.sender.points = first_point;
         self.sender.prepare()?;
         encoder.encode(&Entry::Header(Box::new(header)), &mut lines);
@@ -129,9 +129,9 @@ impl Worker {
             let is_closed = self.closed.load(Ordering::Acquire);
             for entry in &mut reader {
                 encoder.encode(&entry, &mut lines);
-                to_pass_over -= lines.drain(..to_pass_over.min(lines.len())).count();
-                while lines.len() >= self.sender.appetite() {
-                    let round: Vec<String> = lines.drain(..self.sender.appetite()).collect();
+                lines_to_skip -= lines.drain(..lines_to_skip.min(lines.len())).count();
+                while lines.len() >= self.sender.lines_per_send() {
+                    let round: Vec<String> = lines.drain(..self.sender.lines_per_send()).collect();
                     self.send(&round)?;
                 }
             }
@@ -139,7 +139,7 @@ impl Worker {
             if is_closed {
                 break;
             }
-            std::thread::park_timeout(INTERVAL);
+            std::thread::park_timeout(UPLOAD_INTERVAL);
         }
         if let Some(damage) = inspect(&self.record)?.damage {
             return Err(format!("the record is damaged: {}", damage.reason).into());
@@ -153,7 +153,7 @@ impl Worker {
         let sent = self.sender.send(lines);
         // During a trial the disk is left to the record.
         if self.sender.rejected == 0 && self.closed.load(Ordering::Acquire) {
-            self.bookmark.save(if sent.is_ok() { self.sender.points } else { before });
+            self.checkpoint.save(if sent.is_ok() { self.sender.points } else { before });
         }
         Ok(sent?)
     }
@@ -174,7 +174,7 @@ impl Worker {
     }
 
     /// The copy that is saved from a damaged record says that its trial failed or was cut off, which must not replace a whole one.
-    fn check_nothing_is_lost(&mut self) -> Result<(), Box<dyn Error>> {
+    fn check_salvage_overwrites_nothing(&mut self) -> Result<(), Box<dyn Error>> {
         let (header, reader) = Reader::open(&self.record)?;
         let mut encoder = Encoder::new(header.clone());
         let mut lines = Vec::new();

@@ -32,17 +32,17 @@ pub fn read_bag(
     mut on_message: impl FnMut(BagMessage<'_>) -> Result<(), String>,
 ) -> Result<bool, RecordError> {
     let mut file = McapSource::open(path, LinearReaderOptions::default().with_validate_chunk_crcs(true))?;
-    let mut kinds = BTreeMap::new();
+    let mut schema_names = BTreeMap::new();
     let mut channels = BTreeMap::new();
     while let Some(record) =
         file.next_of(&[op::SCHEMA, op::CHANNEL, op::MESSAGE]).map_err(|error| RecordError::reading(path, error))?
     {
         match record {
-            Record::Schema { header, .. } => drop(kinds.insert(header.id, header.name)),
+            Record::Schema { header, .. } => drop(schema_names.insert(header.id, header.name)),
             Record::Channel(channel) => drop(channels.insert(channel.id, channel)),
             Record::Message { header, data } => {
                 let Some(channel) = channels.get(&header.channel_id) else { continue };
-                let kind = kinds.get(&channel.schema_id).map_or("", String::as_str);
+                let kind = schema_names.get(&channel.schema_id).map_or("", String::as_str);
                 let message = BagMessage {
                     topic: &channel.topic,
                     kind,

@@ -31,14 +31,14 @@ pub struct Damage {
     pub costs_entries: bool,
 }
 
-enum Skimmed {
+enum ChecksumScan {
     /// The file is closed, and its checksums cover all of it.
-    Sound(Option<StoredSummary>),
-    Unproven,
+    Intact(Option<StoredSummary>),
+    Inconclusive,
 }
 
 impl Inspection {
-    pub(crate) fn sound(header: Header, stored: Option<StoredSummary>) -> Self {
+    pub(crate) fn intact(header: Header, stored: Option<StoredSummary>) -> Self {
         let losses = stored.as_ref().and_then(|stored| stored.losses);
         let summary = stored.map(|stored| stored.summary);
         Self { overview: Overview { header, summary }, losses, damage: None }
@@ -61,22 +61,22 @@ pub fn inspect(path: &Path) -> Result<Inspection, RecordError> {
     let was_closed = has_magic_at(path, SeekFrom::End(-(mcap::MAGIC.len() as i64))).unwrap_or(false);
     let (header, reader) = match Reader::open(path) {
         Ok(opened) => opened,
-        Err(error) => return inspect_without_start(path, was_closed, error),
+        Err(error) => return inspect_with_unreadable_header(path, was_closed, error),
     };
     let options = LinearReaderOptions::default()
         .with_emit_chunks(true)
         .with_validate_data_section_crc(true)
         .with_validate_summary_section_crc(true);
     let mut source = McapSource::open(path, options)?;
-    let skimming_flaw = match skim(&mut source) {
-        Ok(Skimmed::Sound(summary)) => return Ok(Inspection::sound(header, summary)),
-        Ok(Skimmed::Unproven) if was_closed && !source.has_ended => Some("a length in it is wrong".into()),
-        Ok(Skimmed::Unproven) => None,
+    let scan_error = match scan_checksums(&mut source) {
+        Ok(ChecksumScan::Intact(summary)) => return Ok(Inspection::intact(header, summary)),
+        Ok(ChecksumScan::Inconclusive) if was_closed && !source.has_ended => Some("a length in it is wrong".into()),
+        Ok(ChecksumScan::Inconclusive) => None,
         Err(_) if !was_closed => None,
-        Err(flaw) => Some(flaw.to_string()),
+        Err(error) => Some(error.to_string()),
     };
     // Counted before the reading, so that a record which grows meanwhile cannot seem to hide entries.
-    let sound_entries = if was_closed { 0 } else { count_sound_entries(path)? };
+    let salvageable_entries = if was_closed { 0 } else { count_salvageable_entries(path)? };
     let mut reader = reader.without_reports();
     let mut entries_read = 0;
     let mut losses = None;
@@ -88,20 +88,24 @@ pub fn inspect(path: &Path) -> Result<Inspection, RecordError> {
         }
         summary = if let Entry::Summary(summary) = entry { Some(StoredSummary { summary, losses }) } else { None };
     }
-    let wrong_length = (entries_read < sound_entries).then_some("a length in it is wrong");
-    let reading_flaw = reader.damage().or(wrong_length).map(String::from);
-    Ok(match (skimming_flaw.or(reading_flaw), summary) {
-        (None, summary) => Inspection::sound(header, summary),
+    let wrong_length = (entries_read < salvageable_entries).then_some("a length in it is wrong");
+    let read_error = reader.damage().or(wrong_length).map(String::from);
+    Ok(match (scan_error.or(read_error), summary) {
+        (None, summary) => Inspection::intact(header, summary),
         (Some(_), Some(_)) => damaged(header, "in its index; no entry is lost".into(), false),
         (Some(reason), None) => damaged(header, reason, true),
     })
 }
 
-fn count_sound_entries(path: &Path) -> Result<usize, RecordError> {
+fn count_salvageable_entries(path: &Path) -> Result<usize, RecordError> {
     Ok(Salvage::open(path)?.entries().filter(|entry| !matches!(entry, Entry::Reports(_))).count())
 }
 
-fn inspect_without_start(path: &Path, was_closed: bool, error: RecordError) -> Result<Inspection, RecordError> {
+fn inspect_with_unreadable_header(
+    path: &Path,
+    was_closed: bool,
+    error: RecordError,
+) -> Result<Inspection, RecordError> {
     let is_mcap = was_closed || has_magic_at(path, SeekFrom::Start(0)).unwrap_or(false);
     if !is_mcap {
         return Err(error);
@@ -113,10 +117,10 @@ fn inspect_without_start(path: &Path, was_closed: bool, error: RecordError) -> R
 }
 
 fn damaged(header: Header, reason: String, costs_entries: bool) -> Inspection {
-    Inspection { damage: Some(Damage { reason, costs_entries }), ..Inspection::sound(header, None) }
+    Inspection { damage: Some(Damage { reason, costs_entries }), ..Inspection::intact(header, None) }
 }
 
-fn skim(source: &mut McapSource) -> Result<Skimmed, Box<dyn Error>> {
+fn scan_checksums(source: &mut McapSource) -> Result<ChecksumScan, Box<dyn Error>> {
     let mut summary = None;
     let mut has_checksum = false;
     while let Some(record) = source.next_of(&[op::METADATA, op::DATA_END])? {
@@ -129,13 +133,13 @@ fn skim(source: &mut McapSource) -> Result<Skimmed, Box<dyn Error>> {
             _ => {}
         }
     }
-    Ok(if source.has_ended && has_checksum { Skimmed::Sound(summary) } else { Skimmed::Unproven })
+    Ok(if source.has_ended && has_checksum { ChecksumScan::Intact(summary) } else { ChecksumScan::Inconclusive })
 }
 
-fn has_magic_at(path: &Path, place: SeekFrom) -> io::Result<bool> {
+fn has_magic_at(path: &Path, position: SeekFrom) -> io::Result<bool> {
     let mut file = File::open(path)?;
     let mut bytes = [0; mcap::MAGIC.len()];
-    file.seek(place)?;
+    file.seek(position)?;
     file.read_exact(&mut bytes)?;
     Ok(bytes == mcap::MAGIC)
 }

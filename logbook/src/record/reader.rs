@@ -107,7 +107,7 @@ impl McapSource {
     /// The next record with one of these opcodes, or `None` at the end of what is on disk.
     pub(super) fn next_of(&mut self, opcodes: &[u8]) -> Result<Option<Record<'static>>, Box<dyn Error>> {
         while let Some(event) = self.mcap.next_event() {
-            match event.map_err(in_plain_words)? {
+            match event.map_err(describe_error)? {
                 LinearReadEvent::Record { opcode, data } if opcodes.contains(&opcode) => {
                     return Ok(Some(mcap::parse_record(opcode, data)?.into_owned()));
                 }
@@ -126,7 +126,7 @@ impl McapSource {
     }
 }
 
-fn in_plain_words(error: McapError) -> String {
+fn describe_error(error: McapError) -> String {
     match error {
         McapError::BadMagic => "it is not an MCAP file".into(),
         McapError::BadChunkCrc { .. } | McapError::BadDataCrc { .. } | McapError::BadSummaryCrc { .. } => {

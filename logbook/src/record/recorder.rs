@@ -10,14 +10,14 @@ use std::time::{Duration, Instant};
 
 const FLUSH_INTERVAL: Duration = Duration::from_millis(500);
 /// Half a minute of a live trial.
-const QUEUED_BATCHES: usize = 2048;
+const MAX_QUEUED_BATCHES: usize = 2048;
 /// In virtual time batches are large, and the queue is always full.
-const QUEUED_FAST_BATCHES: usize = 32;
+const MAX_QUEUED_FAST_BATCHES: usize = 32;
 
 pub struct Recorder {
     path: PathBuf,
     /// In virtual time nothing is harmed by waiting for the disk.
-    may_wait: bool,
+    may_block: bool,
     queue: SyncSender<Vec<Entry>>,
     thread: JoinHandle<Result<(), RecordError>>,
     overflowed: bool,
@@ -26,29 +26,29 @@ pub struct Recorder {
 impl Recorder {
     pub fn create(path: &Path, header: &Header) -> Result<Self, RecordError> {
         let mut writer = Writer::create(path, header)?;
-        let room = if header.source == Source::Fast { QUEUED_FAST_BATCHES } else { QUEUED_BATCHES };
-        let (queue, batches) = mpsc::sync_channel::<Vec<Entry>>(room);
+        let capacity = if header.source == Source::Fast { MAX_QUEUED_FAST_BATCHES } else { MAX_QUEUED_BATCHES };
+        let (queue, batches) = mpsc::sync_channel::<Vec<Entry>>(capacity);
         let thread = std::thread::spawn(move || {
-            let mut flushed = Instant::now();
+            let mut last_flush = Instant::now();
             loop {
-                match batches.recv_timeout(FLUSH_INTERVAL.saturating_sub(flushed.elapsed())) {
+                match batches.recv_timeout(FLUSH_INTERVAL.saturating_sub(last_flush.elapsed())) {
                     Ok(batch) => batch.iter().try_for_each(|entry| writer.write(entry))?,
                     Err(RecvTimeoutError::Timeout) => {}
                     Err(RecvTimeoutError::Disconnected) => return writer.finish(),
                 }
-                if flushed.elapsed() >= FLUSH_INTERVAL {
+                if last_flush.elapsed() >= FLUSH_INTERVAL {
                     writer.flush()?;
-                    flushed = Instant::now();
+                    last_flush = Instant::now();
                 }
             }
         });
-        let may_wait = matches!(header.source, Source::Fast | Source::Simulation);
-        Ok(Self { path: path.into(), may_wait, queue, thread, overflowed: false })
+        let may_block = matches!(header.source, Source::Fast | Source::Simulation);
+        Ok(Self { path: path.into(), may_block, queue, thread, overflowed: false })
     }
 
     /// Queues an entry. False means that the record has failed, and [`Self::finish`] says why.
     pub fn write(&mut self, entry: Entry) -> bool {
-        if self.may_wait {
+        if self.may_block {
             return self.write_blocking(vec![entry]);
         }
         // After a gap nothing more goes in, so the record stays a true beginning of the trial.

@@ -13,9 +13,9 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 /// The name of a chunk's compression, as MCAP writes a string.
-const CHUNK_MARK: &[u8] = b"\x04\0\0\0zstd";
+const CHUNK_SIGNATURE: &[u8] = b"\x04\0\0\0zstd";
 /// What lies before that in a chunk: two times, the unpacked size and the checksum.
-const BYTES_BEFORE_MARK: usize = 8 + 8 + 8 + 4;
+const SIGNATURE_OFFSET: usize = 8 + 8 + 8 + 4;
 /// A message is tried as each of these if the chunk that named its channel is lost. No entry fits two of them.
 const TOPICS: [&str; 5] = [FRAME_TOPIC, REPORTS_TOPIC, GOAL_TOPIC, EVENT_TOPIC, SUMMARY_TOPIC];
 
@@ -30,7 +30,7 @@ impl Salvage {
     /// Every entry after the header that is proved sound, in order. There may be gaps between them.
     pub fn entries(&self) -> impl Iterator<Item = Entry> {
         let mut topics = BTreeMap::new();
-        let entries = self.sound_chunks().flatten().filter_map(move |record| match record {
+        let entries = self.intact_chunks().flatten().filter_map(move |record| match record {
             Record::Channel(channel) => {
                 topics.insert(channel.id, channel.topic);
                 None
@@ -46,14 +46,14 @@ impl Salvage {
 
     /// The header from the first chunk, or else its copy at the end.
     pub(super) fn header(&self) -> Option<Header> {
-        let in_first_chunk = self.sound_chunks().next().into_iter().flatten().find_map(|record| match record {
+        let in_first_chunk = self.intact_chunks().next().into_iter().flatten().find_map(|record| match record {
             Record::Message { data, .. } => parse_header(&data).ok(),
             _ => None,
         });
-        in_first_chunk.or_else(|| self.spare_header())
+        in_first_chunk.or_else(|| self.backup_header())
     }
 
-    fn spare_header(&self) -> Option<Header> {
+    fn backup_header(&self) -> Option<Header> {
         memmem::find_iter(&self.0, HEADER_METADATA).find_map(|name_start| self.header_in_metadata(name_start))
     }
 
@@ -65,19 +65,20 @@ impl Salvage {
         }
     }
 
-    fn sound_chunks(&self) -> impl Iterator<Item = Vec<Record<'static>>> {
-        memmem::find_iter(&self.0, CHUNK_MARK).filter_map(|mark| self.unpack(mark.checked_sub(BYTES_BEFORE_MARK)?))
+    fn intact_chunks(&self) -> impl Iterator<Item = Vec<Record<'static>>> {
+        memmem::find_iter(&self.0, CHUNK_SIGNATURE)
+            .filter_map(|position| self.decompress_chunk(position.checked_sub(SIGNATURE_OFFSET)?))
     }
 
-    fn unpack(&self, body_start: usize) -> Option<Vec<Record<'static>>> {
+    fn decompress_chunk(&self, body_start: usize) -> Option<Vec<Record<'static>>> {
         let Record::Chunk { header, data } = mcap::parse_record(op::CHUNK, &self.0[body_start..]).ok()? else {
             return None;
         };
         let size = usize::try_from(header.uncompressed_size).ok().filter(|&size| size <= MAX_MCAP_RECORD_BYTES)?;
-        let unpacked = zstd::bulk::decompress(&data, size).ok()?;
-        if crc32fast::hash(&unpacked) != header.uncompressed_crc {
+        let decompressed = zstd::bulk::decompress(&data, size).ok()?;
+        if crc32fast::hash(&decompressed) != header.uncompressed_crc {
             return None;
         }
-        LinearReader::sans_magic(&unpacked).map(|record| record.ok().map(Record::into_owned)).collect()
+        LinearReader::sans_magic(&decompressed).map(|record| record.ok().map(Record::into_owned)).collect()
     }
 }

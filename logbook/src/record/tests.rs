@@ -16,7 +16,7 @@ fn write(path: &Path, header: &Header) -> Vec<Entry> {
 }
 
 #[test]
-fn a_record_comes_back_exactly_and_is_never_overwritten() {
+fn record_round_trips_and_is_never_overwritten() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("a.mcap");
     let entries = write(&path, &samples::header());
@@ -27,7 +27,7 @@ fn a_record_comes_back_exactly_and_is_never_overwritten() {
 }
 
 #[test]
-fn a_later_format_and_a_foreign_file_are_named() {
+fn newer_format_and_non_mcap_file_give_specific_errors() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("a.mcap");
     write(&path, &Header { format: 99, ..samples::header() });
@@ -37,40 +37,40 @@ fn a_later_format_and_a_foreign_file_are_named() {
 }
 
 #[test]
-fn a_changed_byte_is_noticed_and_costs_at_most_its_chunk() {
+fn corrupt_byte_is_detected_and_loses_at_most_one_chunk() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("a.mcap");
     let entries = write(&path, &samples::header());
-    let sound = std::fs::read(&path).unwrap();
-    let is_tried = |&at: &usize| at < 100 || at + 60 > sound.len() || at % 11 == 0;
-    for at in (0..sound.len()).filter(is_tried) {
-        let mut bytes = sound.clone();
-        bytes[at] ^= [0x01, 0x55, 0xff][at % 3];
+    let intact = std::fs::read(&path).unwrap();
+    let is_sampled = |&offset: &usize| offset < 100 || offset + 60 > intact.len() || offset % 11 == 0;
+    for offset in (0..intact.len()).filter(is_sampled) {
+        let mut bytes = intact.clone();
+        bytes[offset] ^= [0x01, 0x55, 0xff][offset % 3];
         std::fs::write(&path, bytes).unwrap();
-        let inspection = inspect(&path).unwrap_or_else(|error| panic!("byte {at}: {error}"));
-        assert_eq!(inspection.status(), "damaged", "byte {at} of {}", sound.len());
+        let inspection = inspect(&path).unwrap_or_else(|error| panic!("byte {offset}: {error}"));
+        assert_eq!(inspection.status(), "damaged", "byte {offset} of {}", intact.len());
         assert_eq!(overview(&path).unwrap(), Overview { header: samples::header(), summary: None });
-        let saved: Vec<Entry> = Salvage::open(&path).unwrap().entries().collect();
+        let salvaged: Vec<Entry> = Salvage::open(&path).unwrap().entries().collect();
         assert!(
-            saved.len() >= entries.len() - 31 && saved.iter().all(|entry| entries.contains(entry)),
-            "byte {at}: {} saved",
-            saved.len()
+            salvaged.len() >= entries.len() - 31 && salvaged.iter().all(|entry| entries.contains(entry)),
+            "byte {offset}: {} saved",
+            salvaged.len()
         );
         let read: Vec<Entry> = Reader::open(&path).into_iter().flat_map(|(_, reader)| reader).collect();
-        assert!(entries.starts_with(&read), "byte {at}");
-        assert_eq!(inspection.damage.unwrap().costs_entries, read != entries, "byte {at}");
+        assert!(entries.starts_with(&read), "byte {offset}");
+        assert_eq!(inspection.damage.unwrap().costs_entries, read != entries, "byte {offset}");
     }
 }
 
 #[test]
-fn a_record_that_is_cut_anywhere_gives_its_beginning_and_is_whole_only_with_every_entry() {
+fn truncated_record_yields_a_prefix_and_is_complete_only_with_every_entry() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("a.mcap");
     let entries = write(&path, &samples::header());
-    let sound = std::fs::read(&path).unwrap();
+    let intact = std::fs::read(&path).unwrap();
     let mut counts = Vec::new();
-    for length in (0..sound.len()).step_by(7) {
-        std::fs::write(&path, &sound[..length]).unwrap();
+    for length in (0..intact.len()).step_by(7) {
+        std::fs::write(&path, &intact[..length]).unwrap();
         let Ok((_, reader)) = Reader::open(&path) else {
             assert!(counts.is_empty(), "a longer file opens no more");
             continue;
@@ -85,20 +85,23 @@ fn a_record_that_is_cut_anywhere_gives_its_beginning_and_is_whole_only_with_ever
 }
 
 #[test]
-fn a_cut_off_record_never_hides_sound_chunks_behind_a_changed_byte() {
+fn truncated_record_is_damaged_if_corruption_hides_intact_chunks() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("a.mcap");
     write(&path, &samples::header());
-    let mut cut = std::fs::read(&path).unwrap();
-    let chunks: Vec<usize> = memchr::memmem::find_iter(&cut, b"\x04\0\0\0zstd").collect();
-    cut.truncate(*chunks.last().unwrap());
+    let mut truncated = std::fs::read(&path).unwrap();
+    let chunks: Vec<usize> = memchr::memmem::find_iter(&truncated, b"\x04\0\0\0zstd").collect();
+    truncated.truncate(*chunks.last().unwrap());
     // The opcode, the lengths and the other fields that lead up to a chunk's data.
-    for at in chunks[1] - 37..chunks[1] {
-        let mut bytes = cut.clone();
-        bytes[at] ^= 0x10;
+    for offset in chunks[1] - 37..chunks[1] {
+        let mut bytes = truncated.clone();
+        bytes[offset] ^= 0x10;
         std::fs::write(&path, bytes).unwrap();
         let read = Reader::open(&path).unwrap().1.count();
-        let saved = Salvage::open(&path).unwrap().entries().count();
-        assert!(saved <= read || inspect(&path).unwrap().status() == "damaged", "byte {at}: {read} of {saved}");
+        let salvaged = Salvage::open(&path).unwrap().entries().count();
+        assert!(
+            salvaged <= read || inspect(&path).unwrap().status() == "damaged",
+            "byte {offset}: {read} of {salvaged}"
+        );
     }
 }

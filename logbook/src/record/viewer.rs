@@ -4,36 +4,36 @@ use crate::entries::{Frame, Header, RobotFrame};
 use jostle_shared::geometry::{Pose, Vec2};
 
 pub(super) fn poses(header: &Header, frame: &Frame) -> String {
-    let poses = list(frame, |robot| pose(robot.pose(), 0.0));
+    let poses = join_robots(frame, |robot| pose(robot.pose(), 0.0));
     format!(r#"{{"timestamp":{},"frame_id":"arena","poses":[{poses}]}}"#, timestamp(header, frame))
 }
 
 /// Each robot as a disc with its id and its cone, red when blocked, and each goal as a green ball.
 pub(super) fn scene(header: &Header, frame: &Frame) -> String {
-    let (cone, unit) = (header.cone, short(header.cone.radius / 2.0));
+    let (cone, unit) = (header.cone, rounded(header.cone.radius / 2.0));
     let colour = |robot: &RobotFrame| match robot.blocked {
         true => r#"{"r":0.84,"g":0.15,"b":0.1,"a":1}"#,
         false => r#"{"r":0,"g":0.45,"b":0.7,"a":1}"#,
     };
     let size = |width: f32, height: f32| format!(r#"{{"x":{width},"y":{width},"z":{height}}}"#);
     let (disc, ball) = (size(unit, unit / 2.0), size(unit / 3.0, unit / 3.0));
-    let rim = (0..=4).map(|i| Vec2::along(cone.angle * (f64::from(i) / 4.0 - 0.5)) * cone.radius);
-    let outline = rim.chain([Vec2::default()]).map(|at| point(at, 0.0)).collect::<Vec<_>>().join(",");
-    let cylinders = list(frame, |robot| {
+    let arc = (0..=4).map(|i| Vec2::along(cone.angle * (f64::from(i) / 4.0 - 0.5)) * cone.radius);
+    let outline = arc.chain([Vec2::default()]).map(|position| point(position, 0.0)).collect::<Vec<_>>().join(",");
+    let cylinders = join_robots(frame, |robot| {
         let pose = pose(robot.pose(), 0.0);
         format!(r#"{{"pose":{pose},"size":{disc},"bottom_scale":1,"top_scale":1,"color":{}}}"#, colour(robot))
     });
-    let lines = list(frame, |robot| {
+    let lines = join_robots(frame, |robot| {
         let (pose, colour) = (pose(robot.pose(), 0.0), colour(robot));
         format!(
             r#"{{"type":1,"pose":{pose},"thickness":1,"scale_invariant":true,"points":[{outline}],"color":{colour},"colors":[],"indices":[]}}"#
         )
     });
-    let spheres = list(frame, |robot| {
+    let spheres = join_robots(frame, |robot| {
         let pose = pose(Pose::new(robot.goal(), 0.0), 0.0);
         format!(r#"{{"pose":{pose},"size":{ball},"color":{{"r":0,"g":0.62,"b":0.45,"a":1}}}}"#)
     });
-    let texts = list(frame, |robot| {
+    let texts = join_robots(frame, |robot| {
         let (pose, id) = (pose(robot.pose(), unit), robot.id);
         format!(
             r#"{{"pose":{pose},"billboard":true,"font_size":12,"scale_invariant":true,"color":{{"r":1,"g":1,"b":1,"a":1}},"text":"{id}"}}"#
@@ -45,7 +45,7 @@ pub(super) fn scene(header: &Header, frame: &Frame) -> String {
     )
 }
 
-fn list(frame: &Frame, item: impl Fn(&RobotFrame) -> String) -> String {
+fn join_robots(frame: &Frame, item: impl Fn(&RobotFrame) -> String) -> String {
     frame.robots.iter().map(item).collect::<Vec<_>>().join(",")
 }
 
@@ -54,16 +54,20 @@ fn timestamp(header: &Header, frame: &Frame) -> String {
     format!(r#"{{"sec":{},"nsec":{}}}"#, time / 1_000_000_000, time % 1_000_000_000)
 }
 
-fn point(at: Vec2, z: f32) -> String {
-    format!(r#"{{"x":{},"y":{},"z":{z}}}"#, short(at.x), short(at.y))
+fn point(position: Vec2, z: f32) -> String {
+    format!(r#"{{"x":{},"y":{},"z":{z}}}"#, rounded(position.x), rounded(position.y))
 }
 
 fn pose(pose: Pose, z: f32) -> String {
     let half = Vec2::along(pose.heading / 2.0);
     let position = point(pose.position(), z);
-    format!(r#"{{"position":{position},"orientation":{{"x":0,"y":0,"z":{},"w":{}}}}}"#, short(half.y), short(half.x))
+    format!(
+        r#"{{"position":{position},"orientation":{{"x":0,"y":0,"z":{},"w":{}}}}}"#,
+        rounded(half.y),
+        rounded(half.x)
+    )
 }
 
-fn short(value: f64) -> f32 {
+fn rounded(value: f64) -> f32 {
     jostle_shared::rounded(value, 3) as f32
 }

@@ -20,22 +20,22 @@ const VIEWER_INTERVAL: f64 = 0.199;
 pub struct Writer {
     path: PathBuf,
     header: Header,
-    mcap: mcap::Writer<NoSeek<BufWriter<Sink>>>,
+    mcap: mcap::Writer<NoSeek<BufWriter<ErrorLatchingFile>>>,
     file: File,
     failure: Arc<OnceLock<String>>,
     /// Each topic's channel id and message count.
     channels: BTreeMap<&'static str, (u16, u32)>,
-    next_view: f64,
+    next_viewer_time: f64,
     losses: Option<Downtime>,
 }
 
 /// Keeps its first error and then discards, since the MCAP writer cannot be used, or dropped, after a failed write.
-struct Sink {
+struct ErrorLatchingFile {
     file: File,
     failure: Arc<OnceLock<String>>,
 }
 
-impl Write for Sink {
+impl Write for ErrorLatchingFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         if self.failure.get().is_none()
             && let Err(error) = self.file.write_all(bytes)
@@ -56,7 +56,8 @@ impl Writer {
         let failed = |error: &dyn ToString| RecordError::writing(path, error.to_string());
         let file = File::create_new(path).map_err(|error| failed(&error))?;
         let failure = Arc::new(OnceLock::new());
-        let sink = Sink { file: file.try_clone().map_err(|error| failed(&error))?, failure: failure.clone() };
+        let sink =
+            ErrorLatchingFile { file: file.try_clone().map_err(|error| failed(&error))?, failure: failure.clone() };
         let mcap = mcap::WriteOptions::new()
             .library(format!("jostle {}", jostle_shared::VERSION))
             .compression_level(1)
@@ -73,10 +74,10 @@ impl Writer {
             file,
             failure,
             channels,
-            next_view: 0.0,
+            next_viewer_time: 0.0,
             losses: None,
         };
-        writer.put(HEADER_TOPIC, "jostle.Header", 0.0, header)?;
+        writer.write_message(HEADER_TOPIC, "jostle.Header", 0.0, header)?;
         writer.flush()?;
         Ok(writer)
     }
@@ -85,28 +86,28 @@ impl Writer {
         match entry {
             Entry::Header(_) => Err(RecordError::writing(&self.path, "it has a header already")),
             Entry::Frame(frame) => {
-                self.put(FRAME_TOPIC, "jostle.Frame", frame.t, frame)?;
-                if frame.t >= self.next_view {
-                    self.next_view = frame.t + VIEWER_INTERVAL;
+                self.write_message(FRAME_TOPIC, "jostle.Frame", frame.t, frame)?;
+                if frame.t >= self.next_viewer_time {
+                    self.next_viewer_time = frame.t + VIEWER_INTERVAL;
                     let (poses, scene) = (viewer::poses(&self.header, frame), viewer::scene(&self.header, frame));
-                    self.put_json("/poses", "foxglove.PosesInFrame", frame.t, poses.as_bytes())?;
-                    self.put_json("/scene", "foxglove.SceneUpdate", frame.t, scene.as_bytes())?;
+                    self.write_json("/poses", "foxglove.PosesInFrame", frame.t, poses.as_bytes())?;
+                    self.write_json("/scene", "foxglove.SceneUpdate", frame.t, scene.as_bytes())?;
                 }
                 Ok(())
             }
             Entry::Reports(batch) => match batch.reports.last() {
-                Some(last) => self.put(REPORTS_TOPIC, "jostle.Reports", last.t, batch),
+                Some(last) => self.write_message(REPORTS_TOPIC, "jostle.Reports", last.t, batch),
                 None => Ok(()),
             },
-            Entry::Goal(goal) => self.put(GOAL_TOPIC, "jostle.Goal", goal.t, goal),
+            Entry::Goal(goal) => self.write_message(GOAL_TOPIC, "jostle.Goal", goal.t, goal),
             Entry::Event(event) => {
                 self.losses = Downtime::from_event(event).or(self.losses);
-                self.put(EVENT_TOPIC, "jostle.Event", event.t, event)
+                self.write_message(EVENT_TOPIC, "jostle.Event", event.t, event)
             }
             Entry::Summary(summary) => {
                 let stored = StoredSummary { summary: summary.clone(), losses: self.losses };
-                self.put(SUMMARY_TOPIC, "jostle.Summary", summary.elapsed, &stored)?;
-                self.put_metadata(SUMMARY_METADATA, json!(stored))
+                self.write_message(SUMMARY_TOPIC, "jostle.Summary", summary.elapsed, &stored)?;
+                self.write_metadata(SUMMARY_METADATA, json!(stored))
             }
         }
     }
@@ -120,7 +121,7 @@ impl Writer {
 
     /// Writes the index that viewers need.
     pub fn finish(mut self) -> Result<(), RecordError> {
-        self.put_metadata(HEADER_METADATA, json!(self.header))?;
+        self.write_metadata(HEADER_METADATA, json!(self.header))?;
         let finished = self.mcap.finish();
         self.checked(finished)?;
         let flushed = self.mcap.into_inner().flush().and_then(|()| self.file.sync_all());
@@ -130,12 +131,18 @@ impl Writer {
         }
     }
 
-    fn put(&mut self, topic: &'static str, schema: &str, t: f64, message: &impl Serialize) -> Result<(), RecordError> {
+    fn write_message(
+        &mut self,
+        topic: &'static str,
+        schema: &str,
+        t: f64,
+        message: &impl Serialize,
+    ) -> Result<(), RecordError> {
         let json = self.checked(serde_json::to_vec(message))?;
-        self.put_json(topic, schema, t, &json)
+        self.write_json(topic, schema, t, &json)
     }
 
-    fn put_json(&mut self, topic: &'static str, schema: &str, t: f64, json: &[u8]) -> Result<(), RecordError> {
+    fn write_json(&mut self, topic: &'static str, schema: &str, t: f64, json: &[u8]) -> Result<(), RecordError> {
         let (channel_id, sequence) = match self.channels.get(topic) {
             Some(&channel) => channel,
             None => {
@@ -153,7 +160,7 @@ impl Writer {
         self.checked(written)
     }
 
-    fn put_metadata(&mut self, name: &str, value: Value) -> Result<(), RecordError> {
+    fn write_metadata(&mut self, name: &str, value: Value) -> Result<(), RecordError> {
         let metadata = [(METADATA_KEY.to_string(), value.to_string())].into();
         let written = self.mcap.write_metadata(&Metadata { name: name.into(), metadata });
         self.checked(written)

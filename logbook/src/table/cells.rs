@@ -4,13 +4,18 @@ use std::ops::Range;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Separator {
-    Each(char),
+    Character(char),
     /// Any run of spaces and tabs.
-    Padding,
+    Whitespace,
 }
 
-pub(super) const SEPARATORS: [Separator; 5] =
-    [Separator::Each(','), Separator::Each(';'), Separator::Each('\t'), Separator::Each('|'), Separator::Padding];
+pub(super) const SEPARATORS: [Separator; 5] = [
+    Separator::Character(','),
+    Separator::Character(';'),
+    Separator::Character('\t'),
+    Separator::Character('|'),
+    Separator::Whitespace,
+];
 
 #[derive(Default)]
 pub(super) struct Cells {
@@ -31,12 +36,12 @@ impl Cells {
         self.text.clear();
         self.spans.clear();
         self.has_open_quote = false;
-        let is_padded = separator == Separator::Padding;
-        let separates = |c: char| separator == Separator::Each(c) || (is_padded && c.is_whitespace());
+        let splits_on_whitespace = separator == Separator::Whitespace;
+        let separates = |c: char| separator == Separator::Character(c) || (splits_on_whitespace && c.is_whitespace());
         let mut rest = line;
         loop {
-            rest = if is_padded { rest.trim_start() } else { rest.trim_start_matches(' ') };
-            if is_padded && rest.is_empty() {
+            rest = if splits_on_whitespace { rest.trim_start() } else { rest.trim_start_matches(' ') };
+            if splits_on_whitespace && rest.is_empty() {
                 return;
             }
             let start = self.text.len();
@@ -64,7 +69,7 @@ impl Cells {
     }
 
     /// The number of cells up to the last that is not empty.
-    pub(super) fn filled(&self) -> usize {
+    pub(super) fn filled_len(&self) -> usize {
         (0..self.len()).rfind(|&column| !self.get(column).is_empty()).map_or(0, |last| last + 1)
     }
 

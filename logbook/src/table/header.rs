@@ -16,26 +16,26 @@ pub(super) struct Header {
 }
 
 /// The first line that `is_header` accepts and that the rows below it fit, or else the first that it accepts.
-pub(super) fn named(lines: &[String], is_header: impl Fn(&[String]) -> bool) -> Option<Header> {
-    let mut misfit = None;
+pub(super) fn find_by_names(lines: &[String], is_header: impl Fn(&[String]) -> bool) -> Option<Header> {
+    let mut fallback = None;
     for index in 0..lines.len() {
         for separator in SEPARATORS {
-            let cells = heading_cells(&lines[index], separator);
+            let cells = header_cells(&lines[index], separator);
             if !is_header(&cells.iter().map(|cell| column_name(cell)).collect::<Vec<_>>()) {
                 continue;
             }
             let header = Header { lines_above: index, lines_before_rows: index + 1, cells, separator };
             match header.fitting_separator(lines) {
                 Some(separator) => return Some(Header { separator, ..header }.with_units(lines)),
-                None => misfit.get_or_insert(header),
+                None => fallback.get_or_insert(header),
             };
         }
     }
-    misfit
+    fallback
 }
 
 /// The table that starts at the first row of numbers. Without a line of as many words above, its columns have no names.
-pub(super) fn by_shape(lines: &[String]) -> Option<Header> {
+pub(super) fn find_by_shape(lines: &[String]) -> Option<Header> {
     let numbers_in = |line: &str, separator| Cells::of(line, separator).iter().filter_map(number).count();
     let (first_row, separator) =
         lines.iter().enumerate().filter(|(_, line)| !is_comment(line)).find_map(|(index, line)| {
@@ -46,14 +46,14 @@ pub(super) fn by_shape(lines: &[String]) -> Option<Header> {
             Some((index, separators.find(is_mostly_numbers)?))
         })?;
     let count = Cells::of(&lines[first_row], separator).len();
-    let heading = |index: usize| {
-        let cells = [separator, Separator::Padding].map(|separator| heading_cells(&lines[index], separator));
+    let header_at = |index: usize| {
+        let cells = [separator, Separator::Whitespace].map(|separator| header_cells(&lines[index], separator));
         let cells = cells.into_iter().find(|cells| cells.len() == count)?;
         Some(Header { lines_above: index, lines_before_rows: index + 1, cells, separator }.with_units(lines))
     };
-    let nameless =
+    let unnamed =
         Header { lines_above: first_row, lines_before_rows: first_row, cells: vec![String::new(); count], separator };
-    Some((first_row.saturating_sub(2)..first_row).find_map(heading).unwrap_or(nameless))
+    Some((first_row.saturating_sub(2)..first_row).find_map(header_at).unwrap_or(unnamed))
 }
 
 /// A header cell as a table's `columns` has it.
@@ -66,8 +66,8 @@ pub fn column_name(cell: &str) -> String {
 }
 
 /// Without a comment's mark, and with a unit in brackets kept beside its name.
-fn heading_cells(line: &str, separator: Separator) -> Vec<String> {
-    if separator != Separator::Padding {
+fn header_cells(line: &str, separator: Separator) -> Vec<String> {
+    if separator != Separator::Whitespace {
         return Cells::of(line, separator).iter().map(String::from).collect();
     }
     let mut cells: Vec<String> = Vec::new();
@@ -87,10 +87,10 @@ fn first_row(lines: &[String], from: usize) -> Option<usize> {
 impl Header {
     fn fitting_separator(&self, lines: &[String]) -> Option<Separator> {
         let Some(row) = first_row(lines, self.lines_before_rows) else { return Some(self.separator) };
-        let named = self.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
+        let named_columns = self.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
         let fits = |separator: &Separator| {
             let row = Cells::of(&lines[row], *separator);
-            row.len() >= named && row.filled() <= self.cells.len()
+            row.len() >= named_columns && row.filled_len() <= self.cells.len()
         };
         let others = SEPARATORS.into_iter().filter(|_| is_comment(&lines[self.lines_above]));
         [self.separator].into_iter().chain(others).find(fits)

@@ -6,16 +6,16 @@ use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
 /// A motion-capture file with hundreds of markers has rows of 100 KiB.
-const LONGEST_LINE: usize = 1 << 20;
+const MAX_LINE_BYTES: usize = 1 << 20;
 const SNIFFED_BYTES: u64 = 1 << 16;
 
 pub(super) struct Lines {
     source: BufReader<Box<dyn Read + Send>>,
     /// Lines that were looked at, and not yet taken.
-    pub ahead: VecDeque<String>,
+    pub buffered: VecDeque<String>,
     /// How many have been taken.
-    pub taken: u64,
-    follows_return: bool,
+    pub line_number: u64,
+    follows_carriage_return: bool,
 }
 
 impl Lines {
@@ -27,28 +27,28 @@ impl Lines {
             .strip_bom(true)
             .build(Cursor::new(head).chain(source));
         let source = BufReader::with_capacity(SNIFFED_BYTES as usize, Box::new(decoded) as Box<dyn Read + Send>);
-        Ok(Self { source, ahead: VecDeque::new(), taken: 0, follows_return: false })
+        Ok(Self { source, buffered: VecDeque::new(), line_number: 0, follows_carriage_return: false })
     }
 
-    /// Fills `ahead` with up to so many lines, or a few of the longest.
+    /// Fills `buffered` with up to so many lines, or a few of the longest.
     pub(super) fn look_ahead(&mut self, lines: usize) -> io::Result<()> {
         let mut bytes = 0;
-        while self.ahead.len() < lines && bytes < 8 * LONGEST_LINE {
+        while self.buffered.len() < lines && bytes < 8 * MAX_LINE_BYTES {
             let Some(line) = self.read()? else { break };
             bytes += line.len();
-            self.ahead.push_back(line);
+            self.buffered.push_back(line);
         }
         Ok(())
     }
 
     pub(super) fn take(&mut self) -> io::Result<Option<String>> {
         self.look_ahead(1)?;
-        self.taken += u64::from(!self.ahead.is_empty());
-        Ok(self.ahead.pop_front())
+        self.line_number += u64::from(!self.buffered.is_empty());
+        Ok(self.buffered.pop_front())
     }
 
     fn read(&mut self) -> io::Result<Option<String>> {
-        if std::mem::take(&mut self.follows_return) && self.source.fill_buf()?.first() == Some(&b'\n') {
+        if std::mem::take(&mut self.follows_carriage_return) && self.source.fill_buf()?.first() == Some(&b'\n') {
             self.source.consume(1);
         }
         let mut line = Vec::new();
@@ -59,10 +59,10 @@ impl Lines {
             }
             let end = memchr::memchr2(b'\n', b'\r', buffer);
             line.extend_from_slice(&buffer[..end.unwrap_or(buffer.len())]);
-            self.follows_return = end.is_some_and(|end| buffer[end] == b'\r');
+            self.follows_carriage_return = end.is_some_and(|end| buffer[end] == b'\r');
             let used = end.map_or(buffer.len(), |end| end + 1);
             self.source.consume(used);
-            if line.len() > LONGEST_LINE {
+            if line.len() > MAX_LINE_BYTES {
                 return Err(io::Error::other("a row is longer than the limit of 1 MiB"));
             }
             if end.is_some() || used == 0 {

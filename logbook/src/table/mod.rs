@@ -16,8 +16,8 @@ use std::io::Read;
 use std::path::Path;
 
 /// The header must lie within this many lines of the start.
-const HEAD_LINES: usize = 1000;
-const MISSING: [&str; 8] = ["", "na", "n/a", "#n/a", "null", "none", "-", "-nan(ind)"];
+const MAX_HEADER_SEARCH_LINES: usize = 1000;
+const MISSING_VALUES: [&str; 8] = ["", "na", "n/a", "#n/a", "null", "none", "-", "-nan(ind)"];
 
 pub struct Table {
     name: String,
@@ -45,12 +45,12 @@ impl Table {
         wanted: &str,
         is_header: impl Fn(&[String]) -> bool,
     ) -> Result<Self, InputError> {
-        Self::find_in(name, source, &format!("no row names {wanted}"), |lines| header::named(lines, is_header))
+        Self::find_in(name, source, &format!("no row names {wanted}"), |lines| header::find_by_names(lines, is_header))
     }
 
     /// As [`Self::open`], but without such a row it takes the first rows of numbers, whatever their names.
     pub fn open_any(path: &Path, is_header: impl Fn(&[String]) -> bool) -> Result<Self, InputError> {
-        let find = |lines: &[String]| header::named(lines, is_header).or_else(|| header::by_shape(lines));
+        let find = |lines: &[String]| header::find_by_names(lines, is_header).or_else(|| header::find_by_shape(lines));
         Self::find_in(path.display().to_string(), open_file(path)?, "it holds no table of numbers", find)
     }
 
@@ -76,23 +76,26 @@ impl Table {
 
     /// Moves to the next row that is not blank, and returns false at the end.
     pub fn advance(&mut self) -> Result<bool, InputError> {
-        let mut may_go_on_quoting = self.row.has_open_quote;
-        while let Some(line) = self.lines.take().map_err(|error| unreadable(&self.name, error))? {
+        let mut in_multiline_quote = self.row.has_open_quote;
+        while let Some(line) = self.lines.take().map_err(|error| read_error(&self.name, error))? {
             if is_comment(&line) || self.header_line.as_ref() == Some(&line) {
                 continue;
             }
             self.row.split(&line, self.separator);
-            let filled = self.row.filled();
-            if filled > 0 && filled <= self.width && (self.allows_short_rows || self.row.len() >= self.columns.len()) {
+            let filled_len = self.row.filled_len();
+            if filled_len > 0
+                && filled_len <= self.width
+                && (self.allows_short_rows || self.row.len() >= self.columns.len())
+            {
                 return Ok(true);
             }
-            if may_go_on_quoting && self.row.iter().filter_map(cells::number).count() < 2 {
-                may_go_on_quoting = !line.contains('"');
-            } else if filled > self.width {
+            if in_multiline_quote && self.row.iter().filter_map(cells::number).count() < 2 {
+                in_multiline_quote = !line.contains('"');
+            } else if filled_len > self.width {
                 return Err(
                     self.row_error("it has more cells than the header; decimal commas need semicolons between cells")
                 );
-            } else if filled > 0 {
+            } else if filled_len > 0 {
                 return Err(self.row_error("it has fewer cells than the header; is the file cut short?"));
             }
         }
@@ -101,7 +104,7 @@ impl Table {
 
     /// Whether the present row is the file's last line, and lacks cells.
     pub fn is_cut_short(&mut self) -> bool {
-        let is_last = self.lines.look_ahead(1).is_ok() && self.lines.ahead.is_empty();
+        let is_last = self.lines.look_ahead(1).is_ok() && self.lines.buffered.is_empty();
         is_last && (1..self.columns.len()).contains(&self.row.len())
     }
 
@@ -114,7 +117,7 @@ impl Table {
         let text = self.text(column);
         match cells::number(text) {
             Some(value) => Ok(Some(value).filter(|value| !value.is_nan())),
-            None if MISSING.iter().any(|word| text.eq_ignore_ascii_case(word)) => Ok(None),
+            None if MISSING_VALUES.iter().any(|word| text.eq_ignore_ascii_case(word)) => Ok(None),
             None => Err(self.row_error(&format!(
                 "{} is {:?}, which is not a number",
                 self.label(column),
@@ -142,18 +145,18 @@ impl Table {
 
     /// An error about the present row.
     pub fn row_error(&self, reason: &str) -> InputError {
-        InputError(format!("row {} of {}: {reason}", self.lines.taken, self.name))
+        InputError(format!("row {} of {}: {reason}", self.lines.line_number, self.name))
     }
 
     fn find_in(
         name: String,
         source: impl Read + Send + 'static,
-        lack: &str,
+        not_found: &str,
         find_header: impl FnOnce(&[String]) -> Option<Header>,
     ) -> Result<Self, InputError> {
-        let mut lines = Lines::new(source).map_err(|error| unreadable(&name, error))?;
-        lines.look_ahead(HEAD_LINES).map_err(|error| unreadable(&name, error))?;
-        let head = lines.ahead.make_contiguous();
+        let mut lines = Lines::new(source).map_err(|error| read_error(&name, error))?;
+        lines.look_ahead(MAX_HEADER_SEARCH_LINES).map_err(|error| read_error(&name, error))?;
+        let head = lines.buffered.make_contiguous();
         let is_binary = head.iter().take(4).any(|line| line.contains('\0'));
         let Some(header) = (!is_binary).then(|| find_header(head)).flatten() else {
             let why = match head.iter().map(|line| line.trim()).find(|line| !line.is_empty()) {
@@ -162,14 +165,14 @@ impl Table {
                     "it is a workbook or an archive; save it as CSV".into()
                 }
                 Some(_) if is_binary => "it is no text; save it as CSV".into(),
-                Some(line) => format!("{lack}; it starts with {:?}", printable(line, 120)),
+                Some(line) => format!("{not_found}; it starts with {:?}", printable(line, 120)),
             };
             return Err(InputError(format!("cannot use {name}: {why}")));
         };
         let above = head[..header.lines_above].to_vec();
         let header_line = (header.lines_before_rows > header.lines_above).then(|| head[header.lines_above].clone());
-        lines.ahead.drain(..header.lines_before_rows);
-        lines.taken = header.lines_before_rows as u64;
+        lines.buffered.drain(..header.lines_before_rows);
+        lines.line_number = header.lines_before_rows as u64;
 
         let mut columns: Vec<String> = header.cells.iter().map(|cell| column_name(cell)).collect();
         let width = columns.len();
@@ -189,10 +192,10 @@ impl Table {
 }
 
 fn open_file(path: &Path) -> Result<std::fs::File, InputError> {
-    std::fs::File::open(path).map_err(|error| unreadable(&path.display().to_string(), error))
+    std::fs::File::open(path).map_err(|error| read_error(&path.display().to_string(), error))
 }
 
-fn unreadable(name: &str, error: std::io::Error) -> InputError {
+fn read_error(name: &str, error: std::io::Error) -> InputError {
     InputError(format!("cannot read {name}: {error}"))
 }
 
@@ -213,13 +216,13 @@ mod tests {
 
     #[test]
     fn every_dialect_gives_the_same_numbers() {
-        let wide: Vec<u8> =
+        let utf16: Vec<u8> =
             "\u{feff}t\tPos X\r\n0\t-1.5\r\n1\t\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
         for file in [
             "t,pos_x\n0,-1.5\n1,NaN".into(),
             "\u{feff}sep=;\r\nRun 3, Tuesday\r\n\r\nT;\"POS-X\";\r\n0;-1,5;\r\n;;\r\n1;;\r\n".into(),
             b"caf\xe9\rt, pos.x\r0,\"-1,5\"\r1, n/a\r\x1a".into(),
-            wide,
+            utf16,
             "# made by NumPy\n# t,pos_x\n0 -1.5\n# a pause\n1 nan".into(),
             "   t   pos_x\n   0    -1.5\n   1     NaN\n".into(),
             "t,pos_x,note\n0,-1.5,\"pushed\nt,pos_x,note\n1,,\n".into(),
@@ -230,7 +233,7 @@ mod tests {
     }
 
     #[test]
-    fn a_bad_row_is_named() {
+    fn errors_name_the_row_and_the_cause() {
         assert!(numbers("t,pos_x\n0,1,5\n".into()).unwrap_err().0.starts_with("row 2 of t.csv: it has more cells"));
         assert!(numbers("t,pos_x\n0,1.5 m\n".into()).unwrap_err().0.contains("not a number"));
         assert!(numbers([b"t,pos_x\n".to_vec(), vec![b'1'; 2_000_000]].concat()).unwrap_err().0.contains("limit"));
@@ -238,7 +241,7 @@ mod tests {
 
     proptest! {
         #[test]
-        fn any_rows_give_finite_or_infinite_numbers_or_a_reason(rows in "[0-9,;.\"\\n\\rnae -]{0,60}") {
+        fn arbitrary_rows_give_no_nan_and_errors_name_the_file(rows in "[0-9,;.\"\\n\\rnae -]{0,60}") {
             let read = numbers(format!("t,pos_x\n{rows}").into());
             prop_assert!(read.map_or_else(|why| why.0.contains("t.csv"), |values| values.iter().flatten().all(|value| !value.is_nan())));
         }

@@ -18,19 +18,19 @@ use jostle_shared::protocol::{
 use jostle_shared::text::printable;
 use jostle_shared::{RobotId, VERSION, rounded};
 use jostle_sim_core::policy::Policy;
-use navigation::Walk;
-use policy_cache::Locker;
+use navigation::Navigation;
+use policy_cache::PolicyCache;
 use std::collections::VecDeque;
 
 /// Beyond this the pose is too old to steer by.
 const MAX_LAG: f64 = 1.0;
 /// Allows for the two machines' clocks running at slightly different rates.
-const CLOCK_SLACK: f64 = 0.005;
+const CLOCK_TOLERANCE: f64 = 0.005;
 /// How long the coordinator must keep addressing another agent before this one gives way.
-const RIVALRY_TIME: f64 = 2.0;
-const REMEMBERED_TRIALS: usize = 32;
+const DUPLICATE_AGENT_TIMEOUT: f64 = 2.0;
+const MAX_PAST_TRIALS: usize = 32;
 /// Keeps a status far below the limit for a message.
-const LONGEST_COMPLAINT: usize = 200;
+const MAX_REFUSAL_CHARS: usize = 200;
 
 /// A robot's decisions, without I/O.
 ///
@@ -41,29 +41,29 @@ pub struct Pilot {
     boot: u32,
     trial: Option<Trial>,
     past_trials: VecDeque<String>,
-    locker: Locker,
+    policy_cache: PolicyCache,
     lease: Option<Lease>,
     mode: Mode,
     wheels: Wheels,
     dropped: u64,
     /// Why the latest observation that was meant for this agent was refused, in words.
-    complaint: Option<String>,
+    refusal_reason: Option<String>,
     /// When observations meant for another agent of this robot began, and when the last one came.
-    rivalry: Option<(f64, f64)>,
+    other_agent_interval: Option<(f64, f64)>,
 }
 
 #[derive(Clone, Copy)]
 struct Lease {
     end: f64,
     /// When it would end if its observation had taken no time to come.
-    full_end: f64,
+    max_end: f64,
 }
 
 struct Trial {
     id: String,
     seq: u64,
     handled: u64,
-    walk: Walk,
+    navigation: Navigation,
 }
 
 /// Why a message moved nothing.
@@ -90,19 +90,19 @@ impl Pilot {
             boot,
             trial: None,
             past_trials: VecDeque::new(),
-            locker: Locker::default(),
+            policy_cache: PolicyCache::default(),
             lease: None,
             mode: Mode::Idle,
             wheels: Wheels::STOPPED,
             dropped: 0,
-            complaint: None,
-            rivalry: None,
+            refusal_reason: None,
+            other_agent_interval: None,
         }
     }
 
     /// The same pilot, with a policy that it then need not be sent.
     pub fn with_policy(self, policy: Policy) -> Self {
-        Self { locker: Locker::holding(policy), ..self }
+        Self { policy_cache: PolicyCache::with_policy(policy), ..self }
     }
 
     /// Takes a message as it came from the broker, and returns the observation if it was acted on.
@@ -116,12 +116,12 @@ impl Pilot {
             self.dropped += 1;
             return Err(ObservationError::Retained);
         }
-        let read = protocol::decode_detailed(payload)
+        let decoded = protocol::decode_detailed(payload)
             .and_then(|observation| Ok((observation, protocol::decode_detailed(payload)?)));
-        let (observation, notes) = read.map_err(|misread| {
+        let (observation, notes) = decoded.map_err(|error| {
             self.dropped += 1;
-            self.complain(&misread.to_string());
-            ObservationError::Unreadable(misread.kind)
+            self.set_refusal_reason(&error.to_string());
+            ObservationError::Unreadable(error.kind)
         })?;
         self.handle_noted_observation(now, &observation, &notes)?;
         Ok(observation)
@@ -139,24 +139,24 @@ impl Pilot {
         notes: &ObservationNotes,
     ) -> Result<(), ObservationError> {
         self.handle_time(now);
-        let trial = match self.admit(now, observation, notes) {
+        let trial = match self.accept(now, observation, notes) {
             Ok(trial) => trial,
-            Err(refusal) => {
+            Err(error) => {
                 self.dropped += 1;
-                if let ObservationError::Invalid(reason) = &refusal {
-                    self.complain(reason);
+                if let ObservationError::Invalid(reason) = &error {
+                    self.set_refusal_reason(reason);
                 }
-                return Err(refusal);
+                return Err(error);
             }
         };
         trial.seq = observation.seq;
         trial.handled += 1;
-        (self.mode, self.wheels) = trial.walk.decide(now, observation, notes);
+        (self.mode, self.wheels) = trial.navigation.decide(now, observation, notes);
         // It cannot have been sent before the status that it echoes had been held for as long as it says.
         let earliest_sending = observation.echo.clock + observation.echo.held;
-        let full_end = now + LEASE;
-        self.lease = Some(Lease { end: full_end.min(earliest_sending + LEASE_FROM_SENDING), full_end });
-        self.complaint = None;
+        let max_end = now + LEASE;
+        self.lease = Some(Lease { end: max_end.min(earliest_sending + LEASE_FROM_SENDING), max_end });
+        self.refusal_reason = None;
         Ok(())
     }
 
@@ -174,7 +174,7 @@ impl Pilot {
         self.wheels = Wheels::STOPPED;
         if let Some(trial) = &mut self.trial {
             // A record has the time of the status that follows, but not the lease's end.
-            trial.walk.halt(now.min(lease.full_end));
+            trial.navigation.halt(now.min(lease.max_end));
         }
     }
 
@@ -192,7 +192,7 @@ impl Pilot {
 
     /// Whether the coordinator is settled on another agent with this robot's id.
     pub fn has_duplicate_agent(&self) -> bool {
-        self.rivalry.is_some_and(|(first, last)| last - first > RIVALRY_TIME)
+        self.other_agent_interval.is_some_and(|(first, last)| last - first > DUPLICATE_AGENT_TIMEOUT)
     }
 
     pub fn status(&self, now: f64, battery: Option<f64>) -> Status {
@@ -207,8 +207,8 @@ impl Pilot {
             handled: trial.map_or(0, |trial| trial.handled),
             mode: self.mode,
             wheels: self.wheels,
-            step: trial.map_or(0, |trial| trial.walk.steps_begun()),
-            travel_angle: trial.map_or(0.0, |trial| rounded(trial.walk.travel_angle(), 4)),
+            step: trial.map_or(0, |trial| trial.navigation.steps_begun()),
+            travel_angle: trial.map_or(0.0, |trial| rounded(trial.navigation.travel_angle(), 4)),
             battery: battery.map(|volts| rounded(volts, 2)),
             dropped: self.dropped,
             version: VERSION.into(),
@@ -218,17 +218,17 @@ impl Pilot {
     /// What goes with [`Self::status`].
     pub fn status_notes(&self) -> StatusNotes {
         let mut notes = StatusNotes::default();
-        notes.refusal = self.complaint.clone();
-        notes.holding = self.trial.as_ref().and_then(|trial| trial.walk.holding());
-        notes.missing_pieces = self.locker.missing_pieces();
+        notes.refusal = self.refusal_reason.clone();
+        notes.holding = self.trial.as_ref().and_then(|trial| trial.navigation.regulation_status());
+        notes.missing_pieces = self.policy_cache.missing_chunks();
         notes
     }
 
-    fn complain(&mut self, reason: &str) {
-        self.complaint = Some(printable(reason, LONGEST_COMPLAINT));
+    fn set_refusal_reason(&mut self, reason: &str) {
+        self.refusal_reason = Some(printable(reason, MAX_REFUSAL_CHARS));
     }
 
-    fn admit(
+    fn accept(
         &mut self,
         now: f64,
         observation: &Observation,
@@ -239,18 +239,20 @@ impl Pilot {
         }
         let echo = observation.echo;
         if echo.boot != self.boot {
-            let unbroken = self.rivalry.filter(|&(_, last)| now - last < LEASE);
-            self.rivalry = Some((unbroken.map_or(now, |(first, _)| first), now));
+            let ongoing = self.other_agent_interval.filter(|&(_, last)| now - last < LEASE);
+            self.other_agent_interval = Some((ongoing.map_or(now, |(first, _)| first), now));
             return Err(ObservationError::OtherAgent);
         }
-        self.rivalry = None;
+        self.other_agent_interval = None;
         let round_trip = now - echo.clock - echo.held;
         if round_trip > MAX_ROUND_TRIP {
-            self.complain(&format!("a round trip takes {round_trip:.2} s, and the limit is {MAX_ROUND_TRIP} s"));
+            self.set_refusal_reason(&format!(
+                "a round trip takes {round_trip:.2} s, and the limit is {MAX_ROUND_TRIP} s"
+            ));
         } else if observation.lag > MAX_LAG {
-            self.complain(&format!("poses are {:.2} s old, and the limit is {MAX_LAG} s", observation.lag));
+            self.set_refusal_reason(&format!("poses are {:.2} s old, and the limit is {MAX_LAG} s", observation.lag));
         }
-        if !(-CLOCK_SLACK..=MAX_ROUND_TRIP).contains(&round_trip) || echo.held < 0.0 || observation.lag > MAX_LAG {
+        if !(-CLOCK_TOLERANCE..=MAX_ROUND_TRIP).contains(&round_trip) || echo.held < 0.0 || observation.lag > MAX_LAG {
             return Err(ObservationError::Stale);
         }
         check_values(observation, notes)?;
@@ -261,19 +263,20 @@ impl Pilot {
             Some(trial) if trial.id == observation.trial => {}
             _ => self.join(observation, notes)?,
         }
-        self.locker.receive(notes.piece.as_ref())?;
+        self.policy_cache.receive(notes.piece.as_ref())?;
         let trial = self.trial.as_mut().ok_or(ObservationError::OtherTrial)?;
-        self.locker.policy().into_iter().for_each(|policy| trial.walk.equip(policy));
+        self.policy_cache.policy().into_iter().for_each(|policy| trial.navigation.set_policy(policy));
         Ok(trial)
     }
 
     fn join(&mut self, observation: &Observation, notes: &ObservationNotes) -> Result<(), ObservationError> {
         let busy = !matches!(self.mode, Mode::Idle | Mode::Holding);
         let brief = observation.brief.as_ref().filter(|_| !busy && !self.past_trials.contains(&observation.trial));
-        let walk = Walk::new(brief.ok_or(ObservationError::OtherTrial)?, notes, self.robot)?;
-        self.locker.expect(notes.policy.as_ref())?;
-        if let Some(past) = self.trial.replace(Trial { id: observation.trial.clone(), seq: 0, handled: 0, walk }) {
-            self.past_trials.truncate(REMEMBERED_TRIALS);
+        let navigation = Navigation::new(brief.ok_or(ObservationError::OtherTrial)?, notes, self.robot)?;
+        self.policy_cache.expect(notes.policy.as_ref())?;
+        if let Some(past) = self.trial.replace(Trial { id: observation.trial.clone(), seq: 0, handled: 0, navigation })
+        {
+            self.past_trials.truncate(MAX_PAST_TRIALS);
             self.past_trials.push_front(past.id);
         }
         Ok(())
@@ -288,14 +291,14 @@ impl From<InputError> for ObservationError {
 
 fn check_values(observation: &Observation, notes: &ObservationNotes) -> Result<(), ObservationError> {
     let Observation { pose, goal, lag, order, trial, .. } = observation;
-    let order_is_sound = match *order {
+    let is_order_valid = match *order {
         Order::Wheels(wheels) => wheels.left.abs() <= 1.0 && wheels.right.abs() <= 1.0,
         Order::Face(heading) => heading.abs() < 1e3,
         Order::Hold | Order::Navigate | Order::Approach => true,
     };
     let in_range = [pose.x, pose.y, pose.heading, goal.x, goal.y].iter().all(|value| value.abs() < 1e3);
     let is_plausible = notes.nearby.as_ref().is_none_or(Nearby::is_plausible);
-    if order_is_sound && in_range && is_plausible && *lag >= 0.0 && (1..=128).contains(&trial.len()) {
+    if is_order_valid && in_range && is_plausible && *lag >= 0.0 && (1..=128).contains(&trial.len()) {
         Ok(())
     } else {
         Err(ObservationError::Invalid("a value is out of range".into()))

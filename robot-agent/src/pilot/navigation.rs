@@ -1,7 +1,7 @@
 //! One trial's walk: steps from the controller, carried out by the wheels.
 
-use super::recovery::{Recovery, Remedy};
-use super::regulator::Governor;
+use super::recovery::{Recovery, RecoveryAction};
+use super::regulator::SpeedRegulator;
 use super::steering::{Steering, Velocity};
 use jostle_shared::RobotId;
 use jostle_shared::drive::{Drive, Wheels};
@@ -13,9 +13,9 @@ use jostle_sim_core::controllers::{Navigator, Tuning};
 use jostle_sim_core::policy::Policy;
 
 /// A step this near its end is over; otherwise frame jitter would add a whole frame to it.
-const STEP_SLACK: f64 = 0.01;
+const STEP_END_TOLERANCE: f64 = 0.01;
 
-pub(super) struct Walk {
+pub(super) struct Navigation {
     /// `None` until the trial's policy has come.
     navigator: Option<Navigator>,
     tuning: Tuning,
@@ -26,24 +26,24 @@ pub(super) struct Walk {
     steering: Steering,
     recovery: Recovery,
     /// `None` when the duties come straight from the calibration, as in the paper.
-    governor: Option<Governor>,
-    step: Option<Leg>,
+    regulator: Option<SpeedRegulator>,
+    step: Option<Step>,
     steps_begun: u32,
     /// When the step's clock was last advanced; `None` while the robot is held or without a lease.
-    clock: Option<f64>,
+    last_update: Option<f64>,
 }
 
 #[derive(Clone, Copy)]
-struct Leg {
+struct Step {
     goal_number: u32,
     travel_angle: f64,
     /// Whether the controller has chosen to stand.
     waits: bool,
     duration: f64,
-    counted: f64,
+    elapsed: f64,
 }
 
-impl Walk {
+impl Navigation {
     pub(super) fn new(brief: &Brief, notes: &ObservationNotes, robot: RobotId) -> Result<Self, InputError> {
         brief.validate()?;
         let Brief { motion, drive, .. } = *brief;
@@ -58,15 +58,15 @@ impl Walk {
             drive,
             steering: Steering::default(),
             recovery: Recovery::default(),
-            governor: notes.hold_speed.map(|hold_speed| Governor::new(drive, motion.speed, hold_speed)),
+            regulator: notes.hold_speed.map(|settings| SpeedRegulator::new(drive, motion.speed, settings)),
             step: None,
             steps_begun: 0,
-            clock: None,
+            last_update: None,
         })
     }
 
     /// Takes the policy, unless it has a controller already.
-    pub(super) fn equip(&mut self, policy: &Policy) {
+    pub(super) fn set_policy(&mut self, policy: &Policy) {
         self.navigator.get_or_insert_with(|| policy.navigator(self.tuning, self.seed, self.robot.into()));
     }
 
@@ -78,15 +78,15 @@ impl Walk {
         self.step.map_or(0.0, |step| step.travel_angle)
     }
 
-    pub(super) fn holding(&self) -> Option<SpeedRegulationStatus> {
-        self.governor.as_ref().map(Governor::report)
+    pub(super) fn regulation_status(&self) -> Option<SpeedRegulationStatus> {
+        self.regulator.as_ref().map(SpeedRegulator::status)
     }
 
     /// Notes that the wheels stopped at `when`.
     pub(super) fn halt(&mut self, when: f64) {
         self.steering.record(when, Velocity::default());
-        self.governor.iter_mut().for_each(|governor| governor.halt(when));
-        self.clock = None;
+        self.regulator.iter_mut().for_each(|regulator| regulator.halt(when));
+        self.last_update = None;
     }
 
     pub(super) fn decide(&mut self, now: f64, observation: &Observation, notes: &ObservationNotes) -> (Mode, Wheels) {
@@ -94,19 +94,19 @@ impl Walk {
             // Placement needs the heading held closely, with no allowance for having been aligned before.
             self.steering.begin_turn();
         }
-        let as_ordered = match observation.order {
+        let direct_command = match observation.order {
             Order::Hold => Some((Mode::Holding, Wheels::STOPPED)),
             Order::Navigate if self.navigator.is_none() => Some((Mode::Holding, Wheels::STOPPED)),
             Order::Wheels(wheels) => Some((Mode::Driving, wheels)),
             Order::Navigate | Order::Approach | Order::Face(_) => None,
         };
-        if let Some(decision) = as_ordered {
+        if let Some(decision) = direct_command {
             self.halt(now);
             return decision;
         }
-        let pose = match &mut self.governor {
-            Some(governor) => governor.handle_frame(now, observation, notes),
-            None => self.steering.present_pose(now, observation.pose, observation.lag),
+        let pose = match &mut self.regulator {
+            Some(regulator) => regulator.handle_frame(now, observation, notes),
+            None => self.steering.predict_pose(now, observation.pose, observation.lag),
         };
         let (travel_angle, blocked) = match observation.order {
             Order::Face(heading) => (heading, true),
@@ -117,9 +117,9 @@ impl Walk {
             },
         };
         let may_shake = self.motion.shake_boost > 0.0;
-        match self.recovery.remedy(now, observation.pose, observation.stalled, may_shake) {
-            Some(Remedy::Rest) => (Mode::Stuck, self.drive(now, Velocity::default())),
-            Some(Remedy::Shake(sense)) => (Mode::Shaking, self.shake(now, sense)),
+        match self.recovery.update(now, observation.pose, observation.stalled, may_shake) {
+            Some(RecoveryAction::Rest) => (Mode::Stuck, self.drive(now, Velocity::default())),
+            Some(RecoveryAction::Shake(direction)) => (Mode::Shaking, self.shake(now, direction)),
             None => {
                 let velocity = self.steering.steer(wrap_angle(travel_angle - pose.heading), blocked, &self.motion);
                 let mode = match (self.steering.is_aligned(), blocked) {
@@ -133,19 +133,19 @@ impl Walk {
     }
 
     fn drive(&mut self, now: f64, velocity: Velocity) -> Wheels {
-        if let Some(governor) = &mut self.governor {
-            return governor.drive(now, velocity);
+        if let Some(regulator) = &mut self.regulator {
+            return regulator.drive(now, velocity);
         }
         self.steering.record(now, velocity);
         self.drive.wheels(velocity.speed, velocity.turn_rate)
     }
 
-    fn shake(&mut self, now: f64, sense: f64) -> Wheels {
-        if let Some(governor) = &mut self.governor {
-            return governor.shake(now, sense, self.motion.shake_boost);
+    fn shake(&mut self, now: f64, direction: f64) -> Wheels {
+        if let Some(regulator) = &mut self.regulator {
+            return regulator.shake(now, direction, self.motion.shake_boost);
         }
         let wheel_speed = self.motion.speed + self.motion.shake_boost * self.drive.speed_per_duty;
-        self.drive(now, Velocity { speed: 0.0, turn_rate: sense * 2.0 * wheel_speed / self.drive.wheel_base })
+        self.drive(now, Velocity { speed: 0.0, turn_rate: direction * 2.0 * wheel_speed / self.drive.wheel_base })
     }
 
     /// Advances the step's clock, begins a new step when one is due, and gives the travel angle, unless the robot is to stand.
@@ -156,14 +156,14 @@ impl Walk {
         observation: &Observation,
         notes: &ObservationNotes,
     ) -> Option<f64> {
-        let elapsed = self.clock.replace(now).map_or(0.0, |last| now - last);
+        let dt = self.last_update.replace(now).map_or(0.0, |last| now - last);
         if let Some(step) = &mut self.step {
             // As in the model, the first tick always counts, and the rest of a turn does not.
-            let turning_limit = if self.steering.is_aligned() { f64::INFINITY } else { TICK.max(step.counted) };
-            step.counted = (step.counted + elapsed).min(turning_limit);
+            let turning_limit = if self.steering.is_aligned() { f64::INFINITY } else { TICK.max(step.elapsed) };
+            step.elapsed = (step.elapsed + dt).min(turning_limit);
         }
         let same_goal = self.step.filter(|step| step.goal_number == observation.goal_number);
-        if let Some(step) = same_goal.filter(|step| step.counted < step.duration - STEP_SLACK) {
+        if let Some(step) = same_goal.filter(|step| step.elapsed < step.duration - STEP_END_TOLERANCE) {
             return (!step.waits).then_some(step.travel_angle);
         }
         let to_goal = observation.goal - pose.position();
@@ -172,12 +172,12 @@ impl Walk {
         let navigator = self.navigator.as_mut()?;
         let (travel_angle, ticks) =
             navigator.next_step_among(&nearby, pose, to_goal, observation.blocked, same_goal.is_none());
-        self.step = Some(Leg {
+        self.step = Some(Step {
             goal_number: observation.goal_number,
             travel_angle: travel_angle.unwrap_or(pose.heading),
             waits: travel_angle.is_none(),
             duration: f64::from(ticks) * TICK,
-            counted: 0.0,
+            elapsed: 0.0,
         });
         self.steps_begun += 1;
         self.steering.begin_turn();

@@ -6,67 +6,68 @@ use jostle_sim_core::network::MOST_BYTES;
 use jostle_sim_core::policy::Policy;
 
 /// A file that comes damaged this often was sent so.
-const MOST_TRIES: u32 = 3;
+const MAX_ATTEMPTS: u32 = 3;
 
 #[derive(Default)]
-pub(super) struct Locker {
-    kept: Option<Policy>,
-    awaited: Option<Delivery>,
+pub(super) struct PolicyCache {
+    cached: Option<Policy>,
+    pending: Option<Transfer>,
 }
 
-struct Delivery {
-    docket: Manifest,
-    parcel: Reassembler,
-    tries: u32,
+struct Transfer {
+    manifest: Manifest,
+    reassembler: Reassembler,
+    attempts: u32,
     /// Why it has been given up.
     failure: Option<InputError>,
 }
 
-impl Locker {
-    pub(super) fn holding(policy: Policy) -> Self {
-        Self { kept: Some(policy), awaited: None }
+impl PolicyCache {
+    pub(super) fn with_policy(policy: Policy) -> Self {
+        Self { cached: Some(policy), pending: None }
     }
 
     /// Takes a new trial's docket, if it has one. Pieces that have come of the same file are kept.
-    pub(super) fn expect(&mut self, docket: Option<&Manifest>) -> Result<(), InputError> {
-        let wanted = docket.filter(|&docket| self.kept.as_ref().is_none_or(|kept| kept.docket() != *docket));
-        let parcel = wanted.map(|docket| Reassembler::new(docket, MOST_BYTES)).transpose()?;
-        let under_way = self.awaited.take().filter(|old| Some(&old.docket) == wanted && old.failure.is_none());
-        let new = wanted.zip(parcel).map(|(docket, parcel)| Delivery {
-            docket: docket.clone(),
-            parcel,
-            tries: 1,
+    pub(super) fn expect(&mut self, manifest: Option<&Manifest>) -> Result<(), InputError> {
+        let wanted =
+            manifest.filter(|&manifest| self.cached.as_ref().is_none_or(|cached| cached.docket() != *manifest));
+        let reassembler = wanted.map(|manifest| Reassembler::new(manifest, MOST_BYTES)).transpose()?;
+        let resumed = self.pending.take().filter(|old| Some(&old.manifest) == wanted && old.failure.is_none());
+        let new = wanted.zip(reassembler).map(|(manifest, reassembler)| Transfer {
+            manifest: manifest.clone(),
+            reassembler,
+            attempts: 1,
             failure: None,
         });
-        self.awaited = under_way.or(new);
+        self.pending = resumed.or(new);
         Ok(())
     }
 
     /// Takes an observation's piece. It fails for as long as the trial's policy is one that cannot be used.
-    pub(super) fn receive(&mut self, piece: Option<&Chunk>) -> Result<(), InputError> {
-        let Some(delivery) = &mut self.awaited else { return Ok(()) };
-        delivery.failure.clone().map_or(Ok(()), Err)?;
-        piece.into_iter().for_each(|piece| delivery.parcel.add(piece));
-        let Some(bytes) = delivery.parcel.complete_file() else { return Ok(()) };
-        if delivery.tries < MOST_TRIES && !Policy::is_whole(bytes, &delivery.docket) {
-            delivery.tries += 1;
-            delivery.parcel = Reassembler::new(&delivery.docket, MOST_BYTES)?;
+    pub(super) fn receive(&mut self, chunk: Option<&Chunk>) -> Result<(), InputError> {
+        let Some(transfer) = &mut self.pending else { return Ok(()) };
+        transfer.failure.clone().map_or(Ok(()), Err)?;
+        chunk.into_iter().for_each(|chunk| transfer.reassembler.add(chunk));
+        let Some(bytes) = transfer.reassembler.complete_file() else { return Ok(()) };
+        if transfer.attempts < MAX_ATTEMPTS && !Policy::is_whole(bytes, &transfer.manifest) {
+            transfer.attempts += 1;
+            transfer.reassembler = Reassembler::new(&transfer.manifest, MOST_BYTES)?;
             return Ok(());
         }
-        match Policy::delivered("", bytes, &delivery.docket) {
-            Ok(policy) => *self = Self::holding(policy),
-            Err(why) => return Err(delivery.failure.insert(why).clone()),
+        match Policy::delivered("", bytes, &transfer.manifest) {
+            Ok(policy) => *self = Self::with_policy(policy),
+            Err(why) => return Err(transfer.failure.insert(why).clone()),
         }
         Ok(())
     }
 
     /// The trial's policy, once it is here.
     pub(super) fn policy(&self) -> Option<&Policy> {
-        self.kept.as_ref().filter(|_| self.awaited.is_none())
+        self.cached.as_ref().filter(|_| self.pending.is_none())
     }
 
     /// `None` unless it is waiting for a policy.
-    pub(super) fn missing_pieces(&self) -> Option<Vec<usize>> {
-        self.awaited.as_ref().map(|delivery| delivery.parcel.missing().take(MAX_LISTED_CHUNKS).collect())
+    pub(super) fn missing_chunks(&self) -> Option<Vec<usize>> {
+        self.pending.as_ref().map(|transfer| transfer.reassembler.missing().take(MAX_LISTED_CHUNKS).collect())
     }
 }

@@ -9,10 +9,10 @@ use std::collections::VecDeque;
 const TURN_GAIN: f64 = 4.0;
 const DRIVING_GAIN: f64 = 2.0;
 /// Slower turns sit too close to the motors' dead band.
-const SLOWEST_TURN: f64 = 0.6;
+const MIN_TURN_RATE: f64 = 0.6;
 /// Once aligned, a robot stays so up to this error, so noise does not flip it between turning and driving.
-const STRAYED: f64 = 2.0 * ALIGNED;
-const HISTORY: f64 = 1.0;
+const MAX_ALIGNED_ERROR: f64 = 2.0 * ALIGNED;
+const HISTORY_DURATION: f64 = 1.0;
 
 /// Forward speed and turn rate.
 #[derive(Clone, Copy, Default)]
@@ -30,14 +30,14 @@ pub(super) struct Steering {
 
 impl Steering {
     pub(super) fn record(&mut self, now: f64, command: Velocity) {
-        while self.commands.get(1).is_some_and(|&(since, _)| since < now - HISTORY) {
+        while self.commands.get(1).is_some_and(|&(since, _)| since < now - HISTORY_DURATION) {
             self.commands.pop_front();
         }
         self.commands.push_back((now, command));
     }
 
     /// The present pose: the one seen `lag` ago, plus all that the wheels were told to do since.
-    pub(super) fn present_pose(&self, now: f64, seen: Pose, lag: f64) -> Pose {
+    pub(super) fn predict_pose(&self, now: f64, observed: Pose, lag: f64) -> Pose {
         let (mut distance, mut turn, mut until) = (0.0, 0.0, now);
         for &(since, command) in self.commands.iter().rev() {
             let span = until - since.max(now - lag);
@@ -48,7 +48,7 @@ impl Steering {
             turn += command.turn_rate * span;
             until = since;
         }
-        seen.advanced(distance, turn)
+        observed.advanced(distance, turn)
     }
 
     pub(super) fn is_aligned(&self) -> bool {
@@ -61,9 +61,9 @@ impl Steering {
 
     /// The command that removes the heading `error`, and drives on once it is small.
     pub(super) fn steer(&mut self, error: f64, blocked: bool, motion: &Motion) -> Velocity {
-        self.aligned = error.abs() <= if self.aligned { STRAYED } else { ALIGNED };
+        self.aligned = error.abs() <= if self.aligned { MAX_ALIGNED_ERROR } else { ALIGNED };
         if !self.aligned {
-            let rate = (TURN_GAIN * error.abs()).max(SLOWEST_TURN).min(motion.turn_speed);
+            let rate = (TURN_GAIN * error.abs()).max(MIN_TURN_RATE).min(motion.turn_speed);
             Velocity { speed: 0.0, turn_rate: rate.copysign(error) }
         } else if blocked {
             Velocity::default()

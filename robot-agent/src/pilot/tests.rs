@@ -29,7 +29,7 @@ fn feed(pilot: &mut Pilot, observation: Observation) -> Result<(), ObservationEr
 }
 
 #[test]
-fn it_drives_when_free_and_stands_when_blocked_or_unleased() {
+fn drives_when_free_and_stops_when_blocked_or_the_lease_expires() {
     let mut pilot = Pilot::new(7, 1);
     feed(&mut pilot, Observation { blocked: true, ..observation(1) }).unwrap();
     assert_eq!((pilot.mode(), pilot.wheels()), (Mode::Blocked, Wheels::STOPPED));
@@ -41,7 +41,7 @@ fn it_drives_when_free_and_stands_when_blocked_or_unleased() {
 }
 
 #[test]
-fn wheels_stand_within_300_ms_of_the_sending_however_long_the_message_took() {
+fn wheels_stop_within_300_ms_of_sending_for_any_network_delay() {
     for delay in [0.0, 0.02, 0.06, 0.15, 0.249] {
         let mut pilot = Pilot::new(7, 1);
         let sent_at = FRAME;
@@ -54,7 +54,7 @@ fn wheels_stand_within_300_ms_of_the_sending_however_long_the_message_took() {
 }
 
 #[test]
-fn its_status_says_why_it_refuses_until_it_obeys_again() {
+fn status_reports_the_refusal_until_an_observation_is_accepted() {
     let mut pilot = Pilot::new(7, 1);
     pilot.handle_observation(FRAME + 0.31, &observation(1)).unwrap_err();
     assert_eq!(pilot.status_notes().refusal.unwrap(), "a round trip takes 0.31 s, and the limit is 0.25 s");
@@ -67,7 +67,7 @@ fn its_status_says_why_it_refuses_until_it_obeys_again() {
 }
 
 #[test]
-fn doubtful_messages_move_nothing_and_are_counted() {
+fn refused_messages_move_nothing_and_are_counted() {
     let mut pilot = Pilot::new(7, 1);
     let good = observation(30);
     let cases = [
@@ -91,7 +91,7 @@ fn doubtful_messages_move_nothing_and_are_counted() {
 }
 
 #[test]
-fn it_changes_trial_only_at_rest_and_never_goes_back() {
+fn changes_trial_only_at_rest_and_never_rejoins_a_past_trial() {
     let mut pilot = Pilot::new(7, 1);
     let other = |seq| Observation { trial: "b".into(), order: Order::Hold, ..observation(seq) };
     feed(&mut pilot, observation(1)).unwrap();
@@ -116,7 +116,7 @@ fn turning_time_does_not_count_towards_the_step() {
 }
 
 #[test]
-fn it_shakes_three_times_then_rests_as_stuck() {
+fn shakes_three_times_then_rests_as_stuck() {
     let mut pilot = Pilot::new(7, 1);
     let mut modes = Vec::new();
     for seq in 1..150 {
@@ -134,7 +134,7 @@ fn it_shakes_three_times_then_rests_as_stuck() {
 }
 
 #[test]
-fn it_gives_way_to_an_established_agent() {
+fn detects_a_duplicate_agent_after_two_seconds() {
     let mut pilot = Pilot::new(7, 2);
     for seq in 1..70 {
         feed(&mut pilot, observation(seq)).unwrap_err();
@@ -145,20 +145,20 @@ fn it_gives_way_to_an_established_agent() {
 
 proptest! {
     #[test]
-    fn turns_never_hunt(start in -3.1..3.1f64, stated in 0..9usize, hidden in 0..4usize, strength in 0.75..1.25f64) {
+    fn turns_settle_without_reversing_despite_lag(start in -3.1..3.1f64, stated_lag in 0..9usize, unstated_lag in 0..4usize, strength in 0.75..1.25f64) {
         let mut pilot = Pilot::new(7, 1);
-        let mut headings = vec![start; stated + hidden + 1];
-        let mut senses = Vec::new();
+        let mut headings = vec![start; stated_lag + unstated_lag + 1];
+        let mut directions = Vec::new();
         for seq in 1..200 {
-            let pose = Pose::new(Vec2::default(), headings[headings.len() - 1 - stated - hidden]);
-            feed(&mut pilot, Observation { pose, lag: stated as f64 * FRAME, blocked: true, ..observation(seq) }).unwrap();
+            let pose = Pose::new(Vec2::default(), headings[headings.len() - 1 - stated_lag - unstated_lag]);
+            feed(&mut pilot, Observation { pose, lag: stated_lag as f64 * FRAME, blocked: true, ..observation(seq) }).unwrap();
             let duty = pilot.wheels().right;
             let rate = if duty == 0.0 { 0.0 } else { ((duty.abs() - 0.18) * 0.8 / 0.045).copysign(duty) };
-            senses.extend((duty != 0.0).then_some(duty > 0.0));
+            directions.extend((duty != 0.0).then_some(duty > 0.0));
             headings.push(headings[headings.len() - 1] + strength * rate * FRAME);
         }
-        senses.dedup();
-        prop_assert!(senses.len() <= 1, "reversed {} times", senses.len() - 1);
+        directions.dedup();
+        prop_assert!(directions.len() <= 1, "reversed {} times", directions.len() - 1);
         prop_assert!(headings[headings.len() - 1].abs() < 0.16);
     }
 }
@@ -169,38 +169,38 @@ fn policy_file(angle: f32) -> Policy {
     Policy::new("", dense_file(&[hidden, Layer { weights: vec![0.0; 200], biases: vec![angle] }])).unwrap()
 }
 
-fn feed_piece(
+fn feed_chunk(
     pilot: &mut Pilot,
     observation: Observation,
     policy: &Policy,
-    piece: Option<Chunk>,
+    chunk: Option<Chunk>,
 ) -> Result<(), ObservationError> {
     let mut notes = ObservationNotes::default();
     notes.policy = Some(policy.docket());
-    notes.piece = piece;
+    notes.piece = chunk;
     let message = protocol::encode_with(&observation, &notes);
     pilot.handle_message(observation.seq as f64 * FRAME, &message, false).map(drop)
 }
 
 #[test]
-fn it_stands_until_every_piece_of_its_policy_has_come() {
+fn stands_until_every_policy_chunk_has_arrived() {
     let (mut pilot, policy) = (Pilot::new(7, 1), policy_file(0.0));
     for (seq, number) in (1..).zip([3, 1, 1, 0]) {
-        feed_piece(&mut pilot, observation(seq), &policy, Chunk::of(policy.bytes(), number)).unwrap();
+        feed_chunk(&mut pilot, observation(seq), &policy, Chunk::of(policy.bytes(), number)).unwrap();
         assert_eq!((pilot.mode(), pilot.wheels()), (Mode::Holding, Wheels::STOPPED));
     }
     assert_eq!(pilot.status_notes().missing_pieces, Some(vec![2]));
-    feed_piece(&mut pilot, observation(5), &policy, Chunk::of(policy.bytes(), 2)).unwrap();
+    feed_chunk(&mut pilot, observation(5), &policy, Chunk::of(policy.bytes(), 2)).unwrap();
     assert_eq!((pilot.mode(), pilot.status_notes().missing_pieces), (Mode::Driving, None));
 }
 
 #[test]
-fn a_policy_with_another_hash_is_asked_for_again_and_then_refused() {
+fn policy_with_a_wrong_hash_is_requested_again_and_then_refused() {
     let (mut pilot, announced, sent) = (Pilot::new(7, 1), policy_file(0.0), policy_file(0.1));
     let mut refused = Vec::new();
     for seq in 1..=13 {
-        let piece = Chunk::of(sent.bytes(), seq as usize % 4);
-        refused.extend(feed_piece(&mut pilot, observation(seq), &announced, piece).err().map(|_| seq));
+        let chunk = Chunk::of(sent.bytes(), seq as usize % 4);
+        refused.extend(feed_chunk(&mut pilot, observation(seq), &announced, chunk).err().map(|_| seq));
         assert_eq!(pilot.wheels(), Wheels::STOPPED);
     }
     assert_eq!(refused, [12, 13]);
@@ -208,13 +208,13 @@ fn a_policy_with_another_hash_is_asked_for_again_and_then_refused() {
 }
 
 #[test]
-fn whatever_a_policy_returns_the_cone_the_speed_and_the_lease_hold() {
+fn no_policy_output_overrides_the_cone_the_speed_limit_or_the_lease() {
     for angle in [0.0, 0.1, 1e30, f32::MAX, f32::NEG_INFINITY, f32::NAN] {
         let policy = policy_file(angle);
         let mut pilot = Pilot::new(7, 1).with_policy(policy.clone());
         for seq in 1..60 {
             let blocked = seq % 20 > 12;
-            feed_piece(&mut pilot, Observation { blocked, ..observation(seq) }, &policy, None).unwrap();
+            feed_chunk(&mut pilot, Observation { blocked, ..observation(seq) }, &policy, None).unwrap();
             let forward = (pilot.wheels().left + pilot.wheels().right) / 2.0;
             assert!(forward.abs() <= if blocked { 0.0 } else { 0.3051 }, "{angle}");
             assert!(angle.is_finite() || pilot.wheels() == Wheels::STOPPED);

@@ -1,7 +1,7 @@
 //! The battery's voltage, from the TLC1543 converter.
 
 use crate::config::BatterySettings;
-use crate::pins::{Header, Input, Output};
+use crate::pins::{Input, Output, PinHeader};
 use anyhow::{Result, ensure};
 use std::time::Duration;
 
@@ -11,13 +11,13 @@ const ADDRESS_PIN: u8 = 24;
 const DATA_PIN: u8 = 23;
 /// It converts half the reference, so a sound chip reads 512.
 const SELF_TEST_CHANNEL: u8 = 11;
-const LARGEST_READING: u16 = 1023;
+const MAX_READING: u16 = 1023;
 /// Longer than every minimum in the datasheet, of which the longest is the conversion's 21 µs.
-const PAUSE: Duration = Duration::from_micros(30);
+const EDGE_DELAY: Duration = Duration::from_micros(30);
 /// Below this the Pi would be off, so a lower reading is not the battery.
-const LEAST_VOLTS: f64 = 5.6;
+const MIN_VOLTS: f64 = 5.6;
 
-pub(crate) struct Gauge {
+pub(crate) struct BatteryAdc {
     settings: BatterySettings,
     select: Output,
     clock: Output,
@@ -25,9 +25,9 @@ pub(crate) struct Gauge {
     data: Input,
 }
 
-impl Gauge {
+impl BatteryAdc {
     pub(crate) fn open(settings: BatterySettings) -> Result<Self> {
-        let header = Header::open()?;
+        let header = PinHeader::open()?;
         let (mut select, clock, address) =
             (header.low_output(SELECT_PIN)?, header.low_output(CLOCK_PIN)?, header.low_output(ADDRESS_PIN)?);
         select.write(true);
@@ -42,13 +42,13 @@ impl Gauge {
             self_test.abs_diff(512) < 16,
             "the converter does not answer: its self-test reads {self_test}, not 512"
         );
-        let volts = f64::from(reading) / f64::from(LARGEST_READING) * full_scale + offset;
+        let volts = f64::from(reading) / f64::from(MAX_READING) * full_scale + offset;
         ensure!(
-            reading < LARGEST_READING,
+            reading < MAX_READING,
             "the battery has {volts:.2} V or more, which is all that the converter can tell"
         );
         ensure!(
-            volts >= LEAST_VOLTS,
+            volts >= MIN_VOLTS,
             "channel {channel} reads {volts:.2} V, which cannot be the battery; check [battery]"
         );
         Ok(volts)
@@ -60,15 +60,15 @@ impl Gauge {
         let mut result = 0;
         for bit in 0..10 {
             self.address.write(bit < 4 && channel >> (3 - bit) & 1 == 1);
-            std::thread::sleep(PAUSE);
+            std::thread::sleep(EDGE_DELAY);
             self.clock.write(true);
-            std::thread::sleep(PAUSE);
+            std::thread::sleep(EDGE_DELAY);
             result = result << 1 | u16::from(self.data.is_high());
             self.clock.write(false);
         }
-        std::thread::sleep(PAUSE);
+        std::thread::sleep(EDGE_DELAY);
         self.select.write(true);
-        std::thread::sleep(PAUSE);
+        std::thread::sleep(EDGE_DELAY);
         result
     }
 }

@@ -1,7 +1,7 @@
 //! The lights, the battery and systemd's watchdog. Lights and battery have threads of their own, so that their
 //! failure or slowness never reaches the control loop.
 
-use crate::battery::Gauge;
+use crate::battery::BatteryAdc;
 use crate::config::{BatterySettings, Config};
 use robot_agent::service::{Board, Light};
 use std::io::{self, Write};
@@ -11,29 +11,29 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-const LEDS: usize = 4;
+const LED_COUNT: usize = 4;
 pub(crate) const RED: [u8; 3] = [96, 0, 0];
 pub(crate) const WHITE: [u8; 3] = [96, 96, 96];
-pub(crate) const DARK: [u8; 3] = [0; 3];
-const BLINK: Duration = Duration::from_millis(150);
+pub(crate) const BLACK: [u8; 3] = [0; 3];
+const BLINK_INTERVAL: Duration = Duration::from_millis(150);
 const BATTERY_INTERVAL: Duration = Duration::from_secs(2);
 /// The weight of each new reading. The voltage dips whenever the motors start.
 const BATTERY_SMOOTHING: f64 = 0.2;
 
-pub(crate) type Volts = Arc<Mutex<Option<f64>>>;
+pub(crate) type SharedVoltage = Arc<Mutex<Option<f64>>>;
 
-pub(crate) struct Extras {
-    pub volts: Volts,
+pub(crate) struct Peripherals {
+    pub volts: SharedVoltage,
     lights: Option<SyncSender<Light>>,
     shown: Option<Light>,
     watchdog_period: Option<Duration>,
     next_feed: Instant,
 }
 
-impl Extras {
+impl Peripherals {
     pub(crate) fn new() -> Self {
         Self {
-            volts: Volts::default(),
+            volts: SharedVoltage::default(),
             lights: None,
             shown: None,
             watchdog_period: sd_notify::watchdog_enabled(),
@@ -50,14 +50,14 @@ impl Extras {
         if config.battery.enabled {
             let (settings, volts) = (config.battery, self.volts.clone());
             std::thread::spawn(move || {
-                run_gauge(settings, &volts)
+                poll_battery(settings, &volts)
                     .inspect_err(|error| tracing::warn!("the battery is not reported: {error:#}"))
             });
         }
     }
 }
 
-impl Board for Extras {
+impl Board for Peripherals {
     fn show(&mut self, light: Light) {
         if self.shown != Some(light) && self.lights.as_ref().is_some_and(|lights| lights.try_send(light).is_ok()) {
             self.shown = Some(light);
@@ -82,13 +82,13 @@ pub(crate) fn set_colour(device: &Path, [red, green, blue]: [u8; 3]) -> io::Resu
         .write(true)
         .custom_flags(libc::O_NONBLOCK)
         .open(device)?
-        .write_all(&[red, green, blue, 0].repeat(LEDS))
+        .write_all(&[red, green, blue, 0].repeat(LED_COUNT))
 }
 
 fn run_lights(device: &Path, lights: &Receiver<Light>) {
-    let (mut light, mut colour, mut has_warned) = (Light::Off, DARK, false);
+    let (mut light, mut colour, mut has_warned) = (Light::Off, BLACK, false);
     loop {
-        light = match lights.recv_timeout(if light == Light::Flash { BLINK } else { Duration::MAX }) {
+        light = match lights.recv_timeout(if light == Light::Flash { BLINK_INTERVAL } else { Duration::MAX }) {
             Ok(light) => light,
             Err(RecvTimeoutError::Timeout) => light,
             Err(RecvTimeoutError::Disconnected) => return,
@@ -96,7 +96,7 @@ fn run_lights(device: &Path, lights: &Receiver<Light>) {
         colour = match light {
             Light::Blocked => RED,
             Light::Flash if colour != WHITE => WHITE,
-            Light::Flash | Light::Off => DARK,
+            Light::Flash | Light::Off => BLACK,
         };
         if let Err(error) = set_colour(device, colour)
             && !std::mem::replace(&mut has_warned, true)
@@ -106,10 +106,10 @@ fn run_lights(device: &Path, lights: &Receiver<Light>) {
     }
 }
 
-fn run_gauge(settings: BatterySettings, volts: &Volts) -> anyhow::Result<()> {
-    let (mut gauge, mut has_warned) = (Gauge::open(settings)?, false);
+fn poll_battery(settings: BatterySettings, volts: &SharedVoltage) -> anyhow::Result<()> {
+    let (mut adc, mut has_warned) = (BatteryAdc::open(settings)?, false);
     loop {
-        let reading = gauge.volts().inspect_err(|error| {
+        let reading = adc.volts().inspect_err(|error| {
             if !std::mem::replace(&mut has_warned, true) {
                 tracing::warn!("the battery is not reported for now: {error}");
             }

@@ -8,9 +8,9 @@ use jostle_shared::text::{check_version, decode, parse_toml, read_settings};
 use serde::Deserialize;
 use std::path::{Path, PathBuf};
 
-const USUAL_PATH: &str = "/etc/jostle/agent.toml";
+const DEFAULT_PATH: &str = "/etc/jostle/agent.toml";
 const FILE_VERSION: u32 = 1;
-pub(crate) const HIGHEST_PIN: u8 = 27;
+pub(crate) const MAX_PIN: u8 = 27;
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -88,7 +88,7 @@ impl MotorSettings {
 
 impl Config {
     pub(crate) fn load(path: Option<&Path>) -> Result<Self> {
-        let Some(path) = path.or(Some(Path::new(USUAL_PATH)).filter(|path| path.exists())) else {
+        let Some(path) = path.or(Some(Path::new(DEFAULT_PATH)).filter(|path| path.exists())) else {
             return Ok(Self::default());
         };
         let mut config = Self::parse(&read(path)?).with_context(|| format!("in {}", path.display()))?;
@@ -119,7 +119,7 @@ impl Config {
         check_version(config.version, FILE_VERSION)?;
         let pins = config.motors.pins();
         for (index, &pin) in pins.iter().enumerate() {
-            ensure!(pin <= HIGHEST_PIN, "motor pin {pin} does not exist; use BCM numbers, not header positions");
+            ensure!(pin <= MAX_PIN, "motor pin {pin} does not exist; use BCM numbers, not header positions");
             ensure!(!pins[..index].contains(&pin), "motor pin {pin} is used twice");
         }
         within("motors.trim", config.motors.trim, -0.5, 0.5)?;
@@ -140,7 +140,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_example_gives_the_alphabots_pins_and_mistakes_are_named() {
+    fn example_has_the_alphabot_pins_and_invalid_settings_are_explained() {
         assert_eq!(
             Config::parse(include_bytes!("../../../deploy/agent.toml")).unwrap().motors.pins(),
             [12, 13, 6, 20, 21, 26]

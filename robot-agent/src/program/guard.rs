@@ -13,71 +13,71 @@ use std::time::{Duration, Instant};
 
 const CHECK_INTERVAL: Duration = Duration::from_millis(40);
 /// The control loop sets the motors at least every 0.1 s.
-const HANG_TIME: Duration = Duration::from_millis(160);
+const HANG_TIMEOUT: Duration = Duration::from_millis(160);
 const SIGNALLED: usize = 1;
 const PANICKED: usize = 2;
 const PANIC_EXIT_CODE: i32 = 101;
 
-pub(crate) struct Guarded(Arc<Mutex<Watched>>);
+pub(crate) struct GuardedMotors(Arc<Mutex<MotorState>>);
 
-struct Watched {
+struct MotorState {
     motors: Box<dyn Motors + Send>,
     /// When the wheels were last told to turn, if they are turning.
     driven_at: Option<Instant>,
 }
 
-impl Guarded {
+impl GuardedMotors {
     pub(crate) fn new(motors: Box<dyn Motors + Send>) -> anyhow::Result<Self> {
-        let ending = Arc::new(AtomicUsize::new(0));
+        let exit_reason = Arc::new(AtomicUsize::new(0));
         // Ctrl-Z ends the agent too, since a suspended one would leave the pins as they are.
         let hang_up = (!is_under_nohup()).then_some(SIGHUP);
         for signal in [SIGINT, SIGTERM, SIGQUIT, SIGTSTP].into_iter().chain(hang_up) {
-            signal_hook::flag::register_usize(signal, ending.clone(), SIGNALLED)?;
+            signal_hook::flag::register_usize(signal, exit_reason.clone(), SIGNALLED)?;
         }
-        let (report_panic, panicked) = (std::panic::take_hook(), ending.clone());
+        let (report_panic, hook_exit_reason) = (std::panic::take_hook(), exit_reason.clone());
         std::panic::set_hook(Box::new(move |panic| {
-            panicked.store(PANICKED, Ordering::Relaxed);
+            hook_exit_reason.store(PANICKED, Ordering::Relaxed);
             report_panic(panic);
         }));
-        let watched = Arc::new(Mutex::new(Watched { motors, driven_at: None }));
-        let shared = watched.clone();
-        std::thread::Builder::new().name("guard".into()).spawn(move || watch(&shared, &ending))?;
-        Ok(Self(watched))
+        let state = Arc::new(Mutex::new(MotorState { motors, driven_at: None }));
+        let shared = state.clone();
+        std::thread::Builder::new().name("guard".into()).spawn(move || watch(&shared, &exit_reason))?;
+        Ok(Self(state))
     }
 }
 
-impl Motors for Guarded {
+impl Motors for GuardedMotors {
     fn body(&self) -> Option<RobotKind> {
         lock(&self.0).motors.body()
     }
 
     fn set(&mut self, wheels: Wheels) -> io::Result<()> {
-        let mut watched = lock(&self.0);
-        watched.driven_at = (wheels != Wheels::STOPPED).then(Instant::now);
-        watched.motors.set(wheels)
+        let mut state = lock(&self.0);
+        state.driven_at = (wheels != Wheels::STOPPED).then(Instant::now);
+        state.motors.set(wheels)
     }
 }
 
-impl Drop for Guarded {
+impl Drop for GuardedMotors {
     fn drop(&mut self) {
         self.set(Wheels::STOPPED).ok();
     }
 }
 
-fn watch(shared: &Mutex<Watched>, ending: &AtomicUsize) {
+fn watch(shared: &Mutex<MotorState>, exit_reason: &AtomicUsize) {
     loop {
         std::thread::sleep(CHECK_INTERVAL);
-        let (mut watched, ending) = (lock(shared), ending.load(Ordering::Relaxed));
-        if watched.driven_at.take_if(|at| at.elapsed() > HANG_TIME).is_some() || ending != 0 {
-            watched.motors.set(Wheels::STOPPED).ok();
+        let (mut state, exit_reason) = (lock(shared), exit_reason.load(Ordering::Relaxed));
+        if state.driven_at.take_if(|at| at.elapsed() > HANG_TIMEOUT).is_some() || exit_reason != 0 {
+            state.motors.set(Wheels::STOPPED).ok();
         }
         // The lock is still held, so nothing can start the motors again before the end.
-        if ending != 0 {
-            std::process::exit(if ending == PANICKED { PANIC_EXIT_CODE } else { 0 });
+        if exit_reason != 0 {
+            std::process::exit(if exit_reason == PANICKED { PANIC_EXIT_CODE } else { 0 });
         }
     }
 }
 
-fn lock(shared: &Mutex<Watched>) -> MutexGuard<'_, Watched> {
+fn lock(shared: &Mutex<MotorState>) -> MutexGuard<'_, MotorState> {
     shared.lock().unwrap_or_else(PoisonError::into_inner)
 }

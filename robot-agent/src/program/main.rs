@@ -13,10 +13,10 @@ mod stop;
 mod virtual_robot;
 
 use anyhow::{Context, Result};
-use board::Extras;
+use board::Peripherals;
 use clap::{CommandFactory, Parser};
 use config::Config;
-use guard::Guarded;
+use guard::GuardedMotors;
 use jostle_shared::RobotId;
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -99,15 +99,15 @@ fn execute(cli: &Cli) -> Result<()> {
         Command::Run => {
             let config = config?;
             let (robot, broker, password) = config.identity()?;
-            let (mut motors, mut extras) = open(&config, cli.virtual_lab)?;
+            let (mut motors, mut peripherals) = open(&config, cli.virtual_lab)?;
             if cli.virtual_lab.is_none() {
-                extras.start_hardware(&config);
+                peripherals.start_hardware(&config);
             }
             sd_notify::notify(&[sd_notify::NotifyState::Ready])
                 .context("cannot tell systemd that the agent is ready")?;
             let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
             let reason =
-                runtime.block_on(robot_agent::service::serve(robot, broker, password, &mut motors, &mut extras));
+                runtime.block_on(robot_agent::service::serve(robot, broker, password, &mut motors, &mut peripherals));
             // A name look-up that hangs must not delay the exit.
             runtime.shutdown_background();
             Err(reason.into())
@@ -115,11 +115,13 @@ fn execute(cli: &Cli) -> Result<()> {
     }
 }
 
-fn open(config: &Config, virtual_lab: Option<SocketAddr>) -> Result<(Guarded, Extras)> {
-    let extras = Extras::new();
+fn open(config: &Config, virtual_lab: Option<SocketAddr>) -> Result<(GuardedMotors, Peripherals)> {
+    let peripherals = Peripherals::new();
     let motors = match virtual_lab {
-        Some(address) => Guarded::new(Box::new(VirtualRobot::new(address, config.identity()?.0, extras.volts.clone()))),
-        None => Guarded::new(Box::new(motor_driver::Driver::open(config.motors)?)),
+        Some(address) => {
+            GuardedMotors::new(Box::new(VirtualRobot::new(address, config.identity()?.0, peripherals.volts.clone())))
+        }
+        None => GuardedMotors::new(Box::new(motor_driver::MotorDriver::open(config.motors)?)),
     };
-    Ok((motors?, extras))
+    Ok((motors?, peripherals))
 }

@@ -1,7 +1,7 @@
 //! The AlphaBot2's TB6612FNG motor driver. Its standby pin is tied high, so only these six pins can stop a wheel.
 
-use crate::config::{HIGHEST_PIN, MotorSettings};
-use crate::pins::{Header, Output};
+use crate::config::{MAX_PIN, MotorSettings};
+use crate::pins::{Output, PinHeader};
 use anyhow::{Context, Result, bail};
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::RobotKind;
@@ -18,7 +18,7 @@ pub(crate) const LOCK_POLL_INTERVAL: Duration = Duration::from_millis(10);
 /// How long a starting agent waits for `robot-agent stop` to release the lock.
 const SHARED_LOCK_TIMEOUT: Duration = Duration::from_secs(5);
 
-pub(crate) struct Driver {
+pub(crate) struct MotorDriver {
     settings: MotorSettings,
     /// Motor A, then motor B.
     channels: [Channel; 2],
@@ -32,9 +32,9 @@ struct Channel {
     duty: f64,
 }
 
-impl Driver {
+impl MotorDriver {
     pub(crate) fn open(settings: MotorSettings) -> Result<Self> {
-        let header = Header::open()?;
+        let header = PinHeader::open()?;
         let lock = lock(&settings)?;
         let channel = |[in1, in2, pwm]: [u8; 3]| -> Result<Channel> {
             Ok(Channel {
@@ -48,7 +48,7 @@ impl Driver {
     }
 }
 
-impl Motors for Driver {
+impl Motors for MotorDriver {
     fn body(&self) -> Option<RobotKind> {
         Some(RobotKind::Real)
     }
@@ -73,7 +73,7 @@ impl Motors for Driver {
         for (channel, duty) in self.channels.iter_mut().zip([wheels.left, wheels.right].map(|duty| duty.abs().min(1.0)))
         {
             if std::mem::replace(&mut channel.duty, duty) != duty {
-                channel.pwm.pulse(pwm_frequency, duty)?;
+                channel.pwm.set_pwm(pwm_frequency, duty)?;
             }
         }
         Ok(())
@@ -89,7 +89,7 @@ pub(crate) fn open_lock_file() -> io::Result<File> {
 pub(crate) fn recorded_pins() -> Vec<u8> {
     let mut text = String::new();
     open_lock_file().and_then(|mut file| file.read_to_string(&mut text)).ok();
-    text.split_whitespace().filter_map(|pin| pin.parse().ok()).filter(|&pin| pin <= HIGHEST_PIN).collect()
+    text.split_whitespace().filter_map(|pin| pin.parse().ok()).filter(|&pin| pin <= MAX_PIN).collect()
 }
 
 fn lock(settings: &MotorSettings) -> Result<File> {

@@ -1,36 +1,36 @@
 //! The header's pins: through rppal, or on a Pi 5 where that finds no GPIO chip, through the registers.
 
 use crate::rp1;
-use crate::software_pwm::Pulses;
+use crate::software_pwm::SoftwarePwm;
 use anyhow::{Context, Result, bail};
 use rppal::gpio::{Error, Gpio, InputPin, OutputPin};
 use rppal::system::{DeviceInfo, SoC};
 use std::io;
 
-pub(crate) enum Header {
-    Library(Gpio),
+pub(crate) enum PinHeader {
+    Rppal(Gpio),
     Registers(rp1::Registers),
 }
 
 /// It stays an output when it is dropped, since PWM A would otherwise be left to its pull-up.
 pub(crate) enum Output {
-    Library(OutputPin),
-    Registers(rp1::Pin, Option<Pulses>),
+    Rppal(OutputPin),
+    Registers(rp1::Pin, Option<SoftwarePwm>),
 }
 
 pub(crate) enum Input {
-    Library(InputPin),
+    Rppal(InputPin),
     Registers(rp1::Pin),
 }
 
-impl Header {
+impl PinHeader {
     pub(crate) fn open() -> Result<Self> {
         if let Some(registers) = rp1::Registers::already_open() {
             return Ok(Self::Registers(registers));
         }
         let is_pi_5 = || DeviceInfo::new().is_ok_and(|device| device.soc() == SoC::Bcm2712);
         let opened = match Gpio::new() {
-            Ok(gpio) => Ok(Self::Library(gpio)),
+            Ok(gpio) => Ok(Self::Rppal(gpio)),
             Err(Error::UnknownModel) => bail!("this is not a Raspberry Pi; to drive a virtual robot, use --virtual"),
             // rppal gives up at the first chip number that is missing, and some kernels start at 11.
             Err(_) if is_pi_5() => rp1::Registers::open().map(Self::Registers),
@@ -48,10 +48,10 @@ impl Header {
     pub(crate) fn low_output(&self, number: u8) -> Result<Output> {
         let failure = || format!("cannot use GPIO {number}");
         Ok(match self {
-            Self::Library(gpio) => {
+            Self::Rppal(gpio) => {
                 let mut pin = gpio.get(number).with_context(failure)?.into_output_low();
                 pin.set_reset_on_drop(false);
-                Output::Library(pin)
+                Output::Rppal(pin)
             }
             Self::Registers(registers) => {
                 Output::Registers(registers.pin(number).with_context(failure)?.into_low_output(), None)
@@ -62,7 +62,7 @@ impl Header {
     pub(crate) fn pulled_up_input(&self, number: u8) -> Result<Input> {
         let failure = || format!("cannot use GPIO {number}");
         Ok(match self {
-            Self::Library(gpio) => Input::Library(gpio.get(number).with_context(failure)?.into_input_pullup()),
+            Self::Rppal(gpio) => Input::Rppal(gpio.get(number).with_context(failure)?.into_input_pullup()),
             Self::Registers(registers) => {
                 Input::Registers(registers.pin(number).with_context(failure)?.into_pulled_up_input())
             }
@@ -73,19 +73,19 @@ impl Header {
 impl Output {
     pub(crate) fn write(&mut self, is_high: bool) {
         match self {
-            Self::Library(pin) => pin.write(is_high.into()),
+            Self::Rppal(pin) => pin.write(is_high.into()),
             Self::Registers(pin, _) => pin.write(is_high),
         }
     }
 
     /// Software PWM costs time even at no duty, so then it is ended.
-    pub(crate) fn pulse(&mut self, frequency: f64, duty: f64) -> io::Result<()> {
+    pub(crate) fn set_pwm(&mut self, frequency: f64, duty: f64) -> io::Result<()> {
         match self {
-            Self::Library(pin) if duty == 0.0 => pin.clear_pwm().map_err(io::Error::other)?,
-            Self::Library(pin) => pin.set_pwm_frequency(frequency, duty).map_err(io::Error::other)?,
-            Self::Registers(_, pulses) if duty == 0.0 => *pulses = None,
-            Self::Registers(_, Some(pulses)) => pulses.set_duty(duty),
-            Self::Registers(pin, pulses) => *pulses = Some(Pulses::start(*pin, frequency, duty)),
+            Self::Rppal(pin) if duty == 0.0 => pin.clear_pwm().map_err(io::Error::other)?,
+            Self::Rppal(pin) => pin.set_pwm_frequency(frequency, duty).map_err(io::Error::other)?,
+            Self::Registers(_, pwm) if duty == 0.0 => *pwm = None,
+            Self::Registers(_, Some(pwm)) => pwm.set_duty(duty),
+            Self::Registers(pin, pwm) => *pwm = Some(SoftwarePwm::start(*pin, frequency, duty)),
         }
         Ok(())
     }
@@ -94,7 +94,7 @@ impl Output {
 impl Input {
     pub(crate) fn is_high(&self) -> bool {
         match self {
-            Self::Library(pin) => pin.is_high(),
+            Self::Rppal(pin) => pin.is_high(),
             Self::Registers(pin) => pin.is_high(),
         }
     }

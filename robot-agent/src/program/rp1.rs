@@ -75,40 +75,40 @@ impl Pin {
     /// The level comes first, so that the pin never drives high.
     pub(crate) fn into_low_output(self) -> Self {
         self.write(false);
-        self.registers.write(OUTPUT_ENABLES + SET, self.bit());
-        self.connect();
+        self.registers.write(OUTPUT_ENABLES + SET, self.mask());
+        self.select_gpio_function();
         self
     }
 
     pub(crate) fn into_pulled_up_input(self) -> Self {
-        self.registers.write(OUTPUT_ENABLES + CLEAR, self.bit());
-        self.registers.write(self.pad() + CLEAR, PULL_DOWN);
-        self.registers.write(self.pad() + SET, PULL_UP);
-        self.connect();
+        self.registers.write(OUTPUT_ENABLES + CLEAR, self.mask());
+        self.registers.write(self.pad_offset() + CLEAR, PULL_DOWN);
+        self.registers.write(self.pad_offset() + SET, PULL_UP);
+        self.select_gpio_function();
         self
     }
 
     pub(crate) fn write(self, is_high: bool) {
-        self.registers.write(OUTPUT_LEVELS + if is_high { SET } else { CLEAR }, self.bit());
+        self.registers.write(OUTPUT_LEVELS + if is_high { SET } else { CLEAR }, self.mask());
     }
 
     pub(crate) fn is_high(self) -> bool {
-        self.registers.read(INPUT_LEVELS) & self.bit() != 0
+        self.registers.read(INPUT_LEVELS) & self.mask() != 0
     }
 
-    fn connect(self) {
+    fn select_gpio_function(self) {
         let control = 8 * self.number + 4;
-        let others = self.registers.read(control) & !FUNCTION_AND_OVERRIDES;
-        self.registers.write(control, others | REGISTERED_IO);
-        self.registers.write(self.pad() + SET, INPUT_ENABLE);
-        self.registers.write(self.pad() + CLEAR, OUTPUT_DISABLE);
+        let other_bits = self.registers.read(control) & !FUNCTION_AND_OVERRIDES;
+        self.registers.write(control, other_bits | REGISTERED_IO);
+        self.registers.write(self.pad_offset() + SET, INPUT_ENABLE);
+        self.registers.write(self.pad_offset() + CLEAR, OUTPUT_DISABLE);
     }
 
-    fn pad(self) -> usize {
+    fn pad_offset(self) -> usize {
         0x20004 + 4 * self.number
     }
 
-    fn bit(self) -> u32 {
+    fn mask(self) -> u32 {
         1 << self.number
     }
 }

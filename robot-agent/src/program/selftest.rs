@@ -1,7 +1,7 @@
 //! `robot-agent selftest`
 
-use crate::battery::Gauge;
-use crate::board::{DARK, RED, WHITE, set_colour};
+use crate::battery::BatteryAdc;
+use crate::board::{BLACK, RED, WHITE, set_colour};
 use crate::config::Config;
 use anyhow::{Context, Result, anyhow, ensure};
 use jostle_link::{ConnectionError, Event, Link, Settings};
@@ -11,7 +11,7 @@ use robot_agent::service::Motors;
 use std::time::Duration;
 
 const DUTY: f64 = 0.35;
-const BEAT: Duration = Duration::from_millis(50);
+const STEP: Duration = Duration::from_millis(50);
 const MOVES: [(&str, f64, f64); 6] = [
     ("the left wheel should turn forwards", DUTY, 0.0),
     ("the left wheel should turn backwards", -DUTY, 0.0),
@@ -22,47 +22,48 @@ const MOVES: [(&str, f64, f64); 6] = [
 ];
 
 #[derive(serde::Serialize)]
-struct Finding<'a> {
+struct CheckResult<'a> {
     part: &'a str,
     ok: bool,
     detail: String,
 }
 
 pub(crate) fn run(config: &Config, motors: &mut impl Motors, json: bool) -> Result<()> {
-    let tell = |part: &str, result: Result<String>| {
-        let finding = Finding { part, ok: result.is_ok(), detail: result.unwrap_or_else(|error| format!("{error:#}")) };
+    let report = |part: &str, result: Result<String>| {
+        let check =
+            CheckResult { part, ok: result.is_ok(), detail: result.unwrap_or_else(|error| format!("{error:#}")) };
         match json {
-            true => println!("{}", String::from_utf8_lossy(&encode(&finding))),
-            false => println!("{} {part:<8} {}", if finding.ok { "    " } else { "FAIL" }, finding.detail),
+            true => println!("{}", String::from_utf8_lossy(&encode(&check))),
+            false => println!("{} {part:<8} {}", if check.ok { "    " } else { "FAIL" }, check.detail),
         }
-        finding.ok
+        check.ok
     };
-    for (name, colour) in [("red", RED), ("white", WHITE), ("off", DARK)].into_iter().filter(|_| config.leds.enabled) {
+    for (name, colour) in [("red", RED), ("white", WHITE), ("off", BLACK)].into_iter().filter(|_| config.leds.enabled) {
         let device = &config.leds.device;
         let shown = set_colour(device, colour)
             .with_context(|| format!("the lights are optional, and {} cannot be written", device.display()));
-        if !tell("lights", shown.map(|()| format!("all four should be {name}"))) {
+        if !report("lights", shown.map(|()| format!("all four should be {name}"))) {
             break;
         }
-        std::thread::sleep(14 * BEAT);
+        std::thread::sleep(14 * STEP);
     }
     if config.battery.enabled {
         let volts =
-            Gauge::open(config.battery).and_then(|mut gauge| gauge.volts()).context("the battery reading is optional");
-        tell(
+            BatteryAdc::open(config.battery).and_then(|mut adc| adc.volts()).context("the battery reading is optional");
+        report(
             "battery",
             volts.map(|volts| format!("a meter should show {volts:.2} V; if not, scale battery.full_scale")),
         );
     }
     for (expected, left, right) in MOVES {
-        tell("motors", Ok(expected.into()));
-        for beat in 0..22 {
-            motors.set(if beat < 16 { Wheels { left, right } } else { Wheels::STOPPED })?;
-            std::thread::sleep(BEAT);
+        report("motors", Ok(expected.into()));
+        for step in 0..22 {
+            motors.set(if step < 16 { Wheels { left, right } } else { Wheels::STOPPED })?;
+            std::thread::sleep(STEP);
         }
     }
-    tell("motors", Ok("if a wheel did otherwise, set swap, invert_left or invert_right in [motors]".into()));
-    ensure!(config.broker.is_none() || tell("broker", check_broker(config)), "the robot cannot use its broker");
+    report("motors", Ok("if a wheel did otherwise, set swap, invert_left or invert_right in [motors]".into()));
+    ensure!(config.broker.is_none() || report("broker", check_broker(config)), "the robot cannot use its broker");
     Ok(())
 }
 

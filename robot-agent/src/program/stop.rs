@@ -2,7 +2,7 @@
 
 use crate::config::MotorSettings;
 use crate::motor_driver::{LOCK_PATH, LOCK_POLL_INTERVAL, open_lock_file, recorded_pins};
-use crate::pins::Header;
+use crate::pins::PinHeader;
 use anyhow::{Result, bail};
 use std::fs::{File, TryLockError};
 use std::io::ErrorKind;
@@ -15,7 +15,7 @@ const EXIT_TIMEOUT: Duration = Duration::from_millis(500);
 const REMEDY: &str = "run `sudo systemctl stop robot-agent`";
 
 pub(crate) fn run(configured: Option<MotorSettings>) -> Result<()> {
-    let header = Header::open()?;
+    let header = PinHeader::open()?;
     // This comes before any check, because a frozen agent holds the lock and leaves its pins high.
     set_pins_low(&header, configured)?;
     match lock_out_agents() {
@@ -41,7 +41,7 @@ pub(crate) fn run_virtual() -> Result<()> {
 }
 
 /// Sets low the pins of the most recent agent and the configured ones. With neither, it uses the AlphaBot2's.
-fn set_pins_low(header: &Header, configured: Option<MotorSettings>) -> Result<()> {
+fn set_pins_low(header: &PinHeader, configured: Option<MotorSettings>) -> Result<()> {
     let mut pins = recorded_pins();
     let settings = configured.or(pins.is_empty().then(MotorSettings::default));
     pins.extend(settings.iter().flat_map(MotorSettings::pins));

@@ -1,6 +1,6 @@
 //! The motors and battery of a robot in the virtual lab, over the socket that `docs/virtual-lab.md` describes.
 
-use crate::board::Volts;
+use crate::board::SharedVoltage;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::RobotKind;
@@ -11,18 +11,18 @@ use std::time::{Duration, Instant};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_millis(50);
 /// Unchanged duties are sent again this often, which also fetches the battery and notices a closed socket.
-const REPEAT: Duration = Duration::from_millis(100);
+const RESEND_INTERVAL: Duration = Duration::from_millis(100);
 
 pub(crate) struct VirtualRobot {
     address: SocketAddr,
     robot: RobotId,
-    volts: Volts,
+    volts: SharedVoltage,
     socket: Option<TcpStream>,
     sent: Option<(Wheels, Instant)>,
 }
 
 impl VirtualRobot {
-    pub(crate) fn new(address: SocketAddr, robot: RobotId, volts: Volts) -> Self {
+    pub(crate) fn new(address: SocketAddr, robot: RobotId, volts: SharedVoltage) -> Self {
         Self { address, robot, volts, socket: None, sent: None }
     }
 
@@ -57,7 +57,7 @@ impl Motors for VirtualRobot {
 
     /// The room comes and goes with the coordinator, so its absence is no error.
     fn set(&mut self, wheels: Wheels) -> io::Result<()> {
-        if self.sent.is_none_or(|(last, at)| last != wheels || at.elapsed() > REPEAT) {
+        if self.sent.is_none_or(|(last, at)| last != wheels || at.elapsed() > RESEND_INTERVAL) {
             self.sent = Some((wheels, Instant::now()));
             self.send(wheels).ok();
         }

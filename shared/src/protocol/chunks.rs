@@ -6,7 +6,7 @@ use base64::prelude::BASE64_STANDARD;
 use serde::{Deserialize, Serialize};
 
 /// As text, with a brief beside it, a piece still fits into one message.
-const PIECE_BYTES: usize = 2048;
+const CHUNK_BYTES: usize = 2048;
 
 /// Says which file is meant.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -28,19 +28,19 @@ pub struct Chunk {
 #[derive(Debug)]
 pub struct Reassembler {
     bytes: Vec<u8>,
-    has_come: Vec<bool>,
+    received: Vec<bool>,
 }
 
 impl Manifest {
     pub fn chunk_count(&self) -> usize {
-        self.bytes.div_ceil(PIECE_BYTES)
+        self.bytes.div_ceil(CHUNK_BYTES)
     }
 }
 
 impl Chunk {
     /// `None` beyond the file's end.
     pub fn of(file: &[u8], number: usize) -> Option<Self> {
-        Some(Self { number, data: BASE64_STANDARD.encode(file.chunks(PIECE_BYTES).nth(number)?) })
+        Some(Self { number, data: BASE64_STANDARD.encode(file.chunks(CHUNK_BYTES).nth(number)?) })
     }
 
     pub fn all_of(file: &[u8]) -> impl Iterator<Item = Self> {
@@ -49,26 +49,26 @@ impl Chunk {
 }
 
 impl Reassembler {
-    pub fn new(docket: &Manifest, most_bytes: usize) -> Result<Self, InputError> {
-        require((1..=most_bytes).contains(&docket.bytes), || {
-            format!("the policy has {} bytes, and the limit is {most_bytes}", docket.bytes)
+    pub fn new(manifest: &Manifest, max_bytes: usize) -> Result<Self, InputError> {
+        require((1..=max_bytes).contains(&manifest.bytes), || {
+            format!("the policy has {} bytes, and the limit is {max_bytes}", manifest.bytes)
         })?;
-        Ok(Self { bytes: vec![0; docket.bytes], has_come: vec![false; docket.chunk_count()] })
+        Ok(Self { bytes: vec![0; manifest.bytes], received: vec![false; manifest.chunk_count()] })
     }
 
     /// A piece that does not fit stays missing.
-    pub fn add(&mut self, piece: &Chunk) {
-        let place = self.bytes.chunks_mut(PIECE_BYTES).nth(piece.number);
-        if let (Some(place), Ok(data)) = (place, BASE64_STANDARD.decode(&piece.data))
-            && place.len() == data.len()
+    pub fn add(&mut self, chunk: &Chunk) {
+        let slot = self.bytes.chunks_mut(CHUNK_BYTES).nth(chunk.number);
+        if let (Some(slot), Ok(data)) = (slot, BASE64_STANDARD.decode(&chunk.data))
+            && slot.len() == data.len()
         {
-            place.copy_from_slice(&data);
-            self.has_come[piece.number] = true;
+            slot.copy_from_slice(&data);
+            self.received[chunk.number] = true;
         }
     }
 
     pub fn missing(&self) -> impl Iterator<Item = usize> {
-        (0..self.has_come.len()).filter(|&number| !self.has_come[number])
+        (0..self.received.len()).filter(|&number| !self.received[number])
     }
 
     /// The file, once every piece has come. Its hash is still to be checked.

@@ -9,7 +9,7 @@ pub const PROTOCOL_VERSION: u32 = 1;
 /// Larger messages are dropped unread.
 pub const MAX_MESSAGE_BYTES: usize = 4096;
 /// A complaint can quote the message, which may hold anything.
-const LONGEST_DETAIL: usize = 120;
+const MAX_DETAIL_CHARS: usize = 120;
 
 /// Why a message was dropped unread.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -47,7 +47,7 @@ pub fn encode_with(message: &impl Serialize, notes: &impl Serialize) -> Vec<u8> 
 }
 
 pub fn decode<T: DeserializeOwned>(payload: &[u8]) -> Result<T, DecodeErrorKind> {
-    decode_detailed(payload).map_err(|misread| misread.kind)
+    decode_detailed(payload).map_err(|error| error.kind)
 }
 
 /// Like [`decode`], with an error that says more.
@@ -82,8 +82,8 @@ fn parse<T: DeserializeOwned>(payload: &[u8]) -> Result<T, DecodeError> {
     serde_json::from_slice(payload).map_err(|error| {
         // Tracking the path costs time, so only a message that has failed gets it.
         let tracked = serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_slice(payload));
-        let complaint = tracked.err().map_or(error.to_string(), |located| located.to_string());
-        let detail = crate::text::printable(&complaint, LONGEST_DETAIL);
+        let description = tracked.err().map_or(error.to_string(), |located| located.to_string());
+        let detail = crate::text::printable(&description, MAX_DETAIL_CHARS);
         DecodeError { kind: DecodeErrorKind::Garbled, detail: format!(" ({detail})") }
     })
 }

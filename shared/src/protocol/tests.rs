@@ -3,7 +3,7 @@ use crate::geometry::Pose;
 use proptest::prelude::*;
 
 #[test]
-fn the_manuals_examples_are_real_messages() {
+fn documented_examples_decode() {
     let page = include_str!("../../../docs/protocol.md");
     let examples: Vec<&str> = page.split("```json").skip(1).filter_map(|rest| rest.split("```").next()).collect();
     let observation: Observation = decode(examples[0].as_bytes()).unwrap();
@@ -13,39 +13,39 @@ fn the_manuals_examples_are_real_messages() {
 }
 
 #[test]
-fn unreadable_messages_say_why() {
+fn decode_errors_have_the_right_kind() {
     assert_eq!(decode::<Status>(br#"{"v":2,"new":true}"#), Err(DecodeErrorKind::Version(2)));
     assert_eq!(decode::<Status>(br#"{"v":1}"#), Err(DecodeErrorKind::Garbled));
     assert_eq!(decode::<Status>(&[b' '; 5000]), Err(DecodeErrorKind::Oversized));
 }
 
-fn manuals_observation() -> &'static str {
+fn documented_observation() -> &'static str {
     include_str!("../../../docs/protocol.md").split("```json").nth(1).unwrap().split("```").next().unwrap()
 }
 
 #[test]
 fn unknown_keys_are_ignored_in_every_object() {
-    let plain: Observation = decode(manuals_observation().as_bytes()).unwrap();
-    let with_more = manuals_observation().replace("{\"", "{\"later\": [1], \"");
+    let plain: Observation = decode(documented_observation().as_bytes()).unwrap();
+    let with_more = documented_observation().replace("{\"", "{\"later\": [1], \"");
     assert_eq!(decode(with_more.as_bytes()), Ok(plain));
 }
 
 #[test]
-fn a_garbled_message_names_the_key() {
-    for (right, wrong, words) in [
+fn decode_error_names_the_key() {
+    for (right, wrong, expected) in [
         ("\"held\": 0.029", "\"held\": null", "echo.held: invalid type"),
         ("\"speed\": 0.1", "\"speed\": \"fast\"", "brief.motion: speed: invalid type"),
         ("\"blocked\"", "\"blockd\"", "missing field `blocked`"),
         ("\"v\": 1,", "", "missing field `v`"),
     ] {
-        let payload = manuals_observation().replace(right, wrong);
-        let complaint = decode_detailed::<Observation>(payload.as_bytes()).unwrap_err().to_string();
-        assert!(complaint.contains(words), "{complaint}");
+        let payload = documented_observation().replace(right, wrong);
+        let message = decode_detailed::<Observation>(payload.as_bytes()).unwrap_err().to_string();
+        assert!(message.contains(expected), "{message}");
     }
 }
 
 #[test]
-fn notes_travel_in_the_same_object_as_their_message() {
+fn notes_are_encoded_in_the_same_object_as_their_message() {
     let status = Status { v: PROTOCOL_VERSION, ..Status::default() };
     let notes = StatusNotes { body: Some(RobotKind::Real), ..StatusNotes::default() };
     let payload = encode_with(&status, &notes);
@@ -56,7 +56,7 @@ fn notes_travel_in_the_same_object_as_their_message() {
 
 proptest! {
     #[test]
-    fn an_observation_survives_whole_and_never_in_part(x in -9.0..9.0f64, seq: u64, trial: String, cut: usize) {
+    fn observation_round_trips_and_truncation_is_rejected(x in -9.0..9.0f64, seq: u64, trial: String, cut: usize) {
         let pose = Pose { x, y: -x, heading: x / 3.0 };
         let sent = Observation { v: PROTOCOL_VERSION, seq, trial, pose, ..Observation::default() };
         let payload = encode(&sent);

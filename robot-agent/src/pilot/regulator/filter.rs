@@ -10,31 +10,31 @@ const SPEED: usize = 1;
 const DEAD_BAND: usize = 2;
 const GAIN: usize = 3;
 const RATE: usize = 4;
-const PARTS: usize = 5;
+const STATE_SIZE: usize = 5;
 
 /// Standard deviations: of a sighting, of what is known at first with and without an earlier run, and of how much
 /// each part wanders in a second of driving.
-const SIGHTING_NOISE: f64 = 0.0006;
-const FIRST_DOUBT: [f64; PARTS] = [SIGHTING_NOISE, 0.005, 0.05, 0.35, 3.0];
-const LATER_DOUBT: [f64; PARTS] = [SIGHTING_NOISE, 0.005, 0.02, 0.1, 1.0];
-const WANDER: [f64; PARTS] = [0.0003, 0.02, 0.0015, 0.004, 0.05];
+const MEASUREMENT_STD: f64 = 0.0006;
+const INITIAL_STD: [f64; STATE_SIZE] = [MEASUREMENT_STD, 0.005, 0.05, 0.35, 3.0];
+const INITIAL_STD_IF_LEARNT: [f64; STATE_SIZE] = [MEASUREMENT_STD, 0.005, 0.02, 0.1, 1.0];
+const PROCESS_NOISE_STD: [f64; STATE_SIZE] = [0.0003, 0.02, 0.0015, 0.004, 0.05];
 /// A sighting that is this many standard deviations off shows a bump or a slip, and teaches nothing.
-const OUTLIER: f64 = 4.0;
+const OUTLIER_THRESHOLD: f64 = 4.0;
 /// The speed's doubt after such a one.
-const DOUBT_AFTER_BUMP: f64 = 0.04;
-const LIMITS: [(usize, f64, f64); 3] = [(DEAD_BAND, 0.0, 0.55), (GAIN, 0.25, 4.0), (RATE, 2.5, 40.0)];
+const SPEED_STD_AFTER_OUTLIER: f64 = 0.04;
+const STATE_BOUNDS: [(usize, f64, f64); 3] = [(DEAD_BAND, 0.0, 0.55), (GAIN, 0.25, 4.0), (RATE, 2.5, 40.0)];
 
 #[derive(Clone)]
-pub(super) struct Filter {
-    state: [f64; PARTS],
-    covariance: [[f64; PARTS]; PARTS],
+pub(super) struct WheelFilter {
+    state: [f64; STATE_SIZE],
+    covariance: [[f64; STATE_SIZE]; STATE_SIZE],
 }
 
-impl Filter {
+impl WheelFilter {
     pub(super) fn new(response: MotorResponse, was_learnt: bool) -> Self {
-        let doubt = if was_learnt { LATER_DOUBT } else { FIRST_DOUBT };
+        let std_dev = if was_learnt { INITIAL_STD_IF_LEARNT } else { INITIAL_STD };
         let covariance = std::array::from_fn(|row| {
-            std::array::from_fn(|column| if row == column { doubt[row].powi(2) } else { 0.0 })
+            std::array::from_fn(|column| if row == column { std_dev[row].powi(2) } else { 0.0 })
         });
         Self { state: [0.0, 0.0, response.dead_band, response.gain, 1.0 / response.time_constant], covariance }
     }
@@ -52,81 +52,85 @@ impl Filter {
     }
 
     /// The standard deviation of the steady speed that it expects of the duty for `speed`.
-    pub(super) fn doubt_at(&self, speed: f64) -> f64 {
-        let by_dead_band = -self.state[GAIN];
-        let by_gain = speed / self.state[GAIN];
-        let spread = &self.covariance;
-        let variance = by_dead_band.powi(2) * spread[DEAD_BAND][DEAD_BAND]
-            + 2.0 * by_dead_band * by_gain * spread[DEAD_BAND][GAIN]
-            + by_gain.powi(2) * spread[GAIN][GAIN];
+    pub(super) fn steady_speed_std(&self, speed: f64) -> f64 {
+        let dead_band_derivative = -self.state[GAIN];
+        let gain_derivative = speed / self.state[GAIN];
+        let covariance = &self.covariance;
+        let variance = dead_band_derivative.powi(2) * covariance[DEAD_BAND][DEAD_BAND]
+            + 2.0 * dead_band_derivative * gain_derivative * covariance[DEAD_BAND][GAIN]
+            + gain_derivative.powi(2) * covariance[GAIN][GAIN];
         variance.max(0.0).sqrt()
     }
 
-    pub(super) fn raise_dead_band(&mut self, by: f64) {
-        self.state[DEAD_BAND] += by;
+    pub(super) fn raise_dead_band(&mut self, amount: f64) {
+        self.state[DEAD_BAND] += amount;
     }
 
     /// Moves on by `dt` under a steady duty.
-    pub(super) fn advance(&mut self, duty: f64, dt: f64) {
+    pub(super) fn predict(&mut self, duty: f64, dt: f64) {
         let [_, speed, dead_band, gain, rate] = self.state;
         if duty == 0.0 && speed == 0.0 {
             return;
         }
-        let sense = if duty == 0.0 { 0.0 } else { duty.signum() };
-        let effort = sense * (duty.abs() - dead_band).max(0.0);
-        let shortfall = gain * effort - speed;
-        let kept = (-rate * dt).exp();
-        self.state[SPEED] += shortfall * (1.0 - kept);
+        let direction = if duty == 0.0 { 0.0 } else { duty.signum() };
+        let effort = direction * (duty.abs() - dead_band).max(0.0);
+        let speed_error = gain * effort - speed;
+        let decay = (-rate * dt).exp();
+        self.state[SPEED] += speed_error * (1.0 - decay);
         self.state[TRAVEL] += speed.midpoint(self.state[SPEED]) * dt;
 
         // How the new speed depends on each part. The travel gains the mean of the old speed and the new.
-        let by_speed = [0.0, kept, -sense * gain * (1.0 - kept), effort * (1.0 - kept), shortfall * dt * kept];
-        let mut by_travel = by_speed.map(|part| part * dt / 2.0);
-        by_travel[TRAVEL] = 1.0;
-        by_travel[SPEED] += dt / 2.0;
+        let speed_jacobian =
+            [0.0, decay, -direction * gain * (1.0 - decay), effort * (1.0 - decay), speed_error * dt * decay];
+        let mut travel_jacobian = speed_jacobian.map(|derivative| derivative * dt / 2.0);
+        travel_jacobian[TRAVEL] = 1.0;
+        travel_jacobian[SPEED] += dt / 2.0;
         for _ in 0..2 {
             // Done twice with a transposition between, this is J P Jᵀ.
             let old = self.covariance;
             for (column, row) in old.iter().enumerate() {
-                let dot = |weights: &[f64; PARTS]| weights.iter().zip(row).map(|(a, b)| a * b).sum::<f64>();
-                let changed = [dot(&by_travel), dot(&by_speed), row[DEAD_BAND], row[GAIN], row[RATE]];
+                let dot = |weights: &[f64; STATE_SIZE]| weights.iter().zip(row).map(|(a, b)| a * b).sum::<f64>();
+                let changed = [dot(&travel_jacobian), dot(&speed_jacobian), row[DEAD_BAND], row[GAIN], row[RATE]];
                 self.covariance.iter_mut().zip(changed).for_each(|(new_row, value)| new_row[column] = value);
             }
         }
-        for part in 0..PARTS {
-            let has_room = part <= SPEED || self.covariance[part][part] < FIRST_DOUBT[part].powi(2);
-            self.covariance[part][part] += if has_room { WANDER[part].powi(2) * dt } else { 0.0 };
+        for index in 0..STATE_SIZE {
+            let may_grow = index <= SPEED || self.covariance[index][index] < INITIAL_STD[index].powi(2);
+            self.covariance[index][index] += if may_grow { PROCESS_NOISE_STD[index].powi(2) * dt } else { 0.0 };
         }
     }
 
     /// Takes how far the wheel was seen to roll since the last sighting.
     pub(super) fn correct(&mut self, rolled: f64) {
-        let surprise = rolled - self.state[TRAVEL];
-        let variance = self.covariance[TRAVEL][TRAVEL] + SIGHTING_NOISE.powi(2);
-        if surprise.abs() > OUTLIER * variance.sqrt() {
+        let innovation = rolled - self.state[TRAVEL];
+        let variance = self.covariance[TRAVEL][TRAVEL] + MEASUREMENT_STD.powi(2);
+        if innovation.abs() > OUTLIER_THRESHOLD * variance.sqrt() {
             // The next sighting sets the speed right.
-            return self.restart(self.state[SPEED], DOUBT_AFTER_BUMP);
+            return self.reset_motion(self.state[SPEED], SPEED_STD_AFTER_OUTLIER);
         }
-        let with_travel = self.covariance[TRAVEL];
-        for part in 0..PARTS {
-            let weight = with_travel[part] / variance;
-            self.state[part] += weight * surprise;
-            self.covariance[part].iter_mut().zip(with_travel).for_each(|(entry, other)| *entry -= weight * other);
+        let travel_covariance = self.covariance[TRAVEL];
+        for index in 0..STATE_SIZE {
+            let kalman_gain = travel_covariance[index] / variance;
+            self.state[index] += kalman_gain * innovation;
+            self.covariance[index]
+                .iter_mut()
+                .zip(travel_covariance)
+                .for_each(|(entry, other)| *entry -= kalman_gain * other);
         }
-        for (part, least, most) in LIMITS {
-            self.state[part] = self.state[part].clamp(least, most);
+        for (index, min, max) in STATE_BOUNDS {
+            self.state[index] = self.state[index].clamp(min, max);
         }
         self.state[TRAVEL] -= rolled;
     }
 
     /// Goes on from this speed at the latest sighting, without learning from the way there.
-    pub(super) fn restart(&mut self, speed: f64, doubt: f64) {
+    pub(super) fn reset_motion(&mut self, speed: f64, speed_std: f64) {
         self.state[TRAVEL] = 0.0;
         self.state[SPEED] = speed;
-        for (part, spread) in [(TRAVEL, SIGHTING_NOISE), (SPEED, doubt)] {
-            self.covariance[part] = [0.0; PARTS];
-            self.covariance.iter_mut().for_each(|row| row[part] = 0.0);
-            self.covariance[part][part] = spread * spread;
+        for (index, std_dev) in [(TRAVEL, MEASUREMENT_STD), (SPEED, speed_std)] {
+            self.covariance[index] = [0.0; STATE_SIZE];
+            self.covariance.iter_mut().for_each(|row| row[index] = 0.0);
+            self.covariance[index][index] = std_dev * std_dev;
         }
     }
 }

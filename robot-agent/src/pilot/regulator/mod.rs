@@ -12,56 +12,56 @@ use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::protocol::{MotorResponse, Observation, ObservationNotes, SpeedRegulation, SpeedRegulationStatus};
 use jostle_shared::rounded;
 use std::collections::VecDeque;
-use wheel::{DUTY_CAP, Evidence, Forecast, WANTED_TIME_CONSTANT, Wheel};
+use wheel::{MAX_DUTY, Measurement, Prediction, TARGET_TIME_CONSTANT, Wheel};
 
 /// Until it is learnt: between those of N20 gear motors with and without a robot's weight on them.
-const USUAL_TIME_CONSTANT: f64 = 0.12;
+const DEFAULT_TIME_CONSTANT: f64 = 0.12;
 /// A wheel that has been seen slower than this for so long stands.
-const STANDING_SPEED: f64 = 0.012;
-const STANDING_TIME: f64 = 0.09;
+const STATIONARY_SPEED: f64 = 0.012;
+const SPEED_WINDOW: f64 = 0.09;
 /// How far the two clocks may drift apart from one frame to the next.
-const CLOCK_DRIFT: f64 = 0.0002;
+const MAX_CLOCK_DRIFT: f64 = 0.0002;
 /// Frames that are further apart say too little of what happened between them.
-const LONGEST_GAP: f64 = 0.2;
+const MAX_FRAME_GAP: f64 = 0.2;
 /// A robot that has been told to drive on, and makes less than this share of the way, is up against something.
-const PUSHING_SHARE: f64 = 0.15;
+const OBSTRUCTED_SPEED_SHARE: f64 = 0.15;
 
-pub(super) struct Governor {
+pub(super) struct SpeedRegulator {
     drive: Drive,
     cruising_speed: f64,
     wheels: [Wheel; 2],
     /// The last frame in which the marker was seen: its time and pose.
-    sighted: Option<(f64, Pose)>,
+    last_detection: Option<(f64, Pose)>,
     /// Recent frames' times, and how far each wheel had rolled in all.
     odometer: VecDeque<(f64, [f64; 2])>,
-    captured: f64,
+    capture_time: f64,
     /// This robot's clock less that of the frames.
     clock_offset: f64,
     /// Since when it has been told to drive forward.
     driving_since: Option<f64>,
     /// From the last frame to the present.
-    forecasts: [Forecast; 2],
+    predictions: [Prediction; 2],
     expected: Velocity,
 }
 
-impl Governor {
-    pub(super) fn new(drive: Drive, cruising_speed: f64, brief: SpeedRegulation) -> Self {
-        let learnt = brief.learnt.filter(|wheels| wheels.iter().all(MotorResponse::is_plausible));
+impl SpeedRegulator {
+    pub(super) fn new(drive: Drive, cruising_speed: f64, settings: SpeedRegulation) -> Self {
+        let learnt = settings.learnt.filter(|wheels| wheels.iter().all(MotorResponse::is_plausible));
         let calibrated = [1.0 - drive.trim, 1.0 + drive.trim].map(|trim| MotorResponse {
             dead_band: drive.dead_band,
             gain: drive.speed_per_duty / trim,
-            time_constant: USUAL_TIME_CONSTANT,
+            time_constant: DEFAULT_TIME_CONSTANT,
         });
         Self {
             drive,
             cruising_speed,
             wheels: learnt.unwrap_or(calibrated).map(|response| Wheel::new(response, learnt.is_some())),
-            sighted: None,
+            last_detection: None,
             odometer: VecDeque::new(),
-            captured: f64::NEG_INFINITY,
+            capture_time: f64::NEG_INFINITY,
             clock_offset: f64::INFINITY,
             driving_since: None,
-            forecasts: Default::default(),
+            predictions: Default::default(),
             expected: Velocity::default(),
         }
     }
@@ -69,43 +69,43 @@ impl Governor {
     /// Learns from a frame, and returns the pose to steer by: where the robot will be once its wheels have answered.
     pub(super) fn handle_frame(&mut self, now: f64, observation: &Observation, notes: &ObservationNotes) -> Pose {
         let pose = observation.pose;
-        let captured = self.capture_time(now - observation.lag, notes.frame_time);
-        if captured > self.captured {
-            self.captured = captured;
-            let evidence = self.evidence(captured, pose, !notes.predicted);
-            for (wheel, evidence) in self.wheels.iter_mut().zip(evidence) {
-                wheel.handle_frame(captured, evidence, self.cruising_speed);
+        let capture_time = self.estimate_capture_time(now - observation.lag, notes.frame_time);
+        if capture_time > self.capture_time {
+            self.capture_time = capture_time;
+            let measurements = self.measure_wheels(capture_time, pose, !notes.predicted);
+            for (wheel, measurement) in self.wheels.iter_mut().zip(measurements) {
+                wheel.handle_frame(capture_time, measurement, self.cruising_speed);
             }
         }
-        self.forecasts = self.wheels.each_ref().map(|wheel| wheel.forecast(now));
+        self.predictions = self.wheels.each_ref().map(|wheel| wheel.predict(now));
         let travel = |side: usize| {
-            let answering_time = self.wheels[side].response().time_constant.min(WANTED_TIME_CONSTANT);
-            self.forecasts[side].travel + self.forecasts[side].speed * answering_time
+            let response_time = self.wheels[side].response().time_constant.min(TARGET_TIME_CONSTANT);
+            self.predictions[side].travel + self.predictions[side].speed * response_time
         };
         let motion = self.body_motion([travel(0), travel(1)]);
         pose.advanced(motion.speed, motion.turn_rate)
     }
 
-    pub(super) fn drive(&mut self, now: f64, wanted: Velocity) -> Wheels {
-        let spin = wanted.turn_rate * self.drive.wheel_base / 2.0;
-        let speeds = [wanted.speed - spin, wanted.speed + spin];
-        let duties = [0, 1].map(|side| self.wheels[side].duty(now, self.forecasts[side].speed, speeds[side]));
-        let present = self.body_motion(self.forecasts.map(|forecast| forecast.speed));
+    pub(super) fn drive(&mut self, now: f64, desired: Velocity) -> Wheels {
+        let wheel_offset = desired.turn_rate * self.drive.wheel_base / 2.0;
+        let speeds = [desired.speed - wheel_offset, desired.speed + wheel_offset];
+        let duties = [0, 1].map(|side| self.wheels[side].duty(now, self.predictions[side].speed, speeds[side]));
+        let present = self.body_motion(self.predictions.map(|prediction| prediction.speed));
         self.expected = Velocity {
-            speed: present.speed.midpoint(wanted.speed),
-            turn_rate: present.turn_rate.midpoint(wanted.turn_rate),
+            speed: present.speed.midpoint(desired.speed),
+            turn_rate: present.turn_rate.midpoint(desired.turn_rate),
         };
-        self.driving_since = (wanted.speed > 0.0).then(|| self.driving_since.unwrap_or(now));
+        self.driving_since = (desired.speed > 0.0).then(|| self.driving_since.unwrap_or(now));
         self.apply(now, duties)
     }
 
     /// A shake counts from the dead band, since a strong motor cruises barely above that.
-    pub(super) fn shake(&mut self, now: f64, sense: f64, boost: f64) -> Wheels {
+    pub(super) fn shake(&mut self, now: f64, direction: f64, boost: f64) -> Wheels {
         let duty = |wheel: &Wheel| {
             let response = wheel.response();
-            (response.duty_for(self.cruising_speed) + boost).max(response.dead_band + 2.0 * boost).min(DUTY_CAP)
+            (response.duty_for(self.cruising_speed) + boost).max(response.dead_band + 2.0 * boost).min(MAX_DUTY)
         };
-        let duties = [-sense * duty(&self.wheels[0]), sense * duty(&self.wheels[1])];
+        let duties = [-direction * duty(&self.wheels[0]), direction * duty(&self.wheels[1])];
         self.expected = Velocity::default();
         self.driving_since = None;
         self.apply(now, duties)
@@ -116,13 +116,13 @@ impl Governor {
         self.apply(when, [0.0; 2]);
         self.expected = Velocity::default();
         self.driving_since = None;
-        self.sighted = None;
+        self.last_detection = None;
         self.clock_offset = f64::INFINITY;
     }
 
-    pub(super) fn report(&self) -> SpeedRegulationStatus {
-        let is_sure = self.wheels.iter().all(|wheel| wheel.is_sure_at(self.cruising_speed));
-        let short = |wheel: &Wheel| {
+    pub(super) fn status(&self) -> SpeedRegulationStatus {
+        let has_converged = self.wheels.iter().all(|wheel| wheel.has_converged(self.cruising_speed));
+        let rounded_response = |wheel: &Wheel| {
             let MotorResponse { dead_band, gain, time_constant } = wheel.response();
             MotorResponse {
                 dead_band: rounded(dead_band, 4),
@@ -133,14 +133,14 @@ impl Governor {
         SpeedRegulationStatus {
             speed: rounded(self.expected.speed, 4),
             turn_rate: rounded(self.expected.turn_rate, 3),
-            learnt: is_sure.then(|| self.wheels.each_ref().map(short)),
+            learnt: has_converged.then(|| self.wheels.each_ref().map(rounded_response)),
         }
     }
 
     /// A message that was held up makes its frame look newer than it is, so the quickest ones set the clock.
-    fn capture_time(&mut self, apparent: f64, frame_time: Option<f64>) -> f64 {
+    fn estimate_capture_time(&mut self, apparent: f64, frame_time: Option<f64>) -> f64 {
         let Some(frame_time) = frame_time.filter(|time| time.abs() < 1e9) else { return apparent };
-        self.clock_offset = (self.clock_offset + CLOCK_DRIFT).min(apparent - frame_time);
+        self.clock_offset = (self.clock_offset + MAX_CLOCK_DRIFT).min(apparent - frame_time);
         frame_time + self.clock_offset
     }
 
@@ -151,29 +151,30 @@ impl Governor {
         Wheels { left, right }.rewired(self.drive.swap, self.drive.invert_left, self.drive.invert_right)
     }
 
-    fn evidence(&mut self, captured: f64, pose: Pose, is_seen: bool) -> [Evidence; 2] {
-        let last = std::mem::replace(&mut self.sighted, is_seen.then_some((captured, pose)));
-        let Some((_, before)) = last.filter(|&(time, _)| is_seen && captured - time < LONGEST_GAP) else {
-            self.odometer = [(captured, [0.0; 2])].into();
-            return [Evidence::None; 2];
+    fn measure_wheels(&mut self, capture_time: f64, pose: Pose, is_detected: bool) -> [Measurement; 2] {
+        let last = std::mem::replace(&mut self.last_detection, is_detected.then_some((capture_time, pose)));
+        let Some((_, before)) = last.filter(|&(time, _)| is_detected && capture_time - time < MAX_FRAME_GAP) else {
+            self.odometer = [(capture_time, [0.0; 2])].into();
+            return [Measurement::None; 2];
         };
         let turn = wrap_angle(pose.heading - before.heading);
         let ahead = (pose.position() - before.position()).dot(Vec2::along(before.heading + turn / 2.0));
-        let spin = turn * self.drive.wheel_base / 2.0;
-        let rolled = [ahead - spin, ahead + spin];
+        let wheel_offset = turn * self.drive.wheel_base / 2.0;
+        let rolled = [ahead - wheel_offset, ahead + wheel_offset];
 
         let total = self.odometer.back().map_or([0.0; 2], |&(_, total)| total);
         let total = [total[0] + rolled[0], total[1] + rolled[1]];
-        self.odometer.push_back((captured, total));
-        while self.odometer.get(1).is_some_and(|&(time, _)| time <= captured - STANDING_TIME) {
+        self.odometer.push_back((capture_time, total));
+        while self.odometer.get(1).is_some_and(|&(time, _)| time <= capture_time - SPEED_WINDOW) {
             self.odometer.pop_front();
         }
         let (since, earlier) = self.odometer[0];
-        let speeds = [0, 1].map(|side| (total[side] - earlier[side]) / (captured - since));
-        let was_told_to_drive = self.driving_since.is_some_and(|driving_since| driving_since < since - LONGEST_GAP);
-        let is_pushing = was_told_to_drive && speeds[0].midpoint(speeds[1]).abs() < PUSHING_SHARE * self.cruising_speed;
-        let is_held = |side: usize| is_pushing || speeds[side].abs() < STANDING_SPEED;
-        [0, 1].map(|side| if is_held(side) { Evidence::Held } else { Evidence::Rolled(rolled[side]) })
+        let speeds = [0, 1].map(|side| (total[side] - earlier[side]) / (capture_time - since));
+        let was_told_to_drive = self.driving_since.is_some_and(|driving_since| driving_since < since - MAX_FRAME_GAP);
+        let is_obstructed =
+            was_told_to_drive && speeds[0].midpoint(speeds[1]).abs() < OBSTRUCTED_SPEED_SHARE * self.cruising_speed;
+        let is_stationary = |side: usize| is_obstructed || speeds[side].abs() < STATIONARY_SPEED;
+        [0, 1].map(|side| if is_stationary(side) { Measurement::Stationary } else { Measurement::Rolled(rolled[side]) })
     }
 
     /// The body's speed and turn rate for these wheel speeds, or its distance and turn for these distances.

@@ -1,55 +1,55 @@
 //! One wheel: what it was told, what it has been seen to do, and so the duty that it needs now.
 
-use super::filter::Filter;
+use super::filter::WheelFilter;
 use jostle_shared::protocol::MotorResponse;
 use std::collections::VecDeque;
 
 /// No duty is higher, whatever has been learnt.
-pub(super) const DUTY_CAP: f64 = 0.75;
+pub(super) const MAX_DUTY: f64 = 0.75;
 /// A sluggish wheel is driven harder at first, so that it answers as one with this time constant would.
-pub(super) const WANTED_TIME_CONSTANT: f64 = 0.08;
+pub(super) const TARGET_TIME_CONSTANT: f64 = 0.08;
 /// Duties above the dead band for a wheel that starts: at first, more for each kick that fails, and at most.
-const KICK: f64 = 0.1;
-const KICK_STEP: f64 = 0.04;
-const HARDEST_KICK: f64 = 0.2;
+const INITIAL_KICK: f64 = 0.1;
+const KICK_INCREMENT: f64 = 0.04;
+const MAX_KICK: f64 = 0.2;
 /// A kick has failed if the wheel is seen at rest this long after it.
-const KICK_SHOWS_AFTER: f64 = 0.25;
+const KICK_TIMEOUT: f64 = 0.25;
 /// Slower than this, a wheel may be gripped by static friction.
-const CREEP: f64 = 0.012;
+const STICTION_SPEED: f64 = 0.012;
 /// A wheel is known once it is this sure of its cruising speed, as a share of that.
-const KNOWN_WITHIN: f64 = 0.06;
+const CONVERGED_RELATIVE_STD: f64 = 0.06;
 /// Until then, one that does not start has its dead band raised at this rate, and by at most this much.
-const SEARCH_RATE: f64 = 0.15;
-const LONGEST_SEARCH: f64 = 0.16;
+const DEAD_BAND_SEARCH_RATE: f64 = 0.15;
+const MAX_DEAD_BAND_RISE: f64 = 0.16;
 /// Longer than the oldest pose that is steered by.
-const HISTORY: f64 = 1.5;
+const HISTORY_DURATION: f64 = 1.5;
 
 pub(super) struct Wheel {
-    filter: Filter,
+    filter: WheelFilter,
     /// Duties with the times from which they held, oldest first.
     duties: VecDeque<(f64, f64)>,
     /// The filter's time.
-    captured: f64,
+    capture_time: f64,
     kicked_at: f64,
     failed_kicks: u32,
     needs_kick: bool,
-    is_known: bool,
-    searched: f64,
+    is_identified: bool,
+    dead_band_rise: f64,
 }
 
 /// What a frame shows of a wheel.
 #[derive(Clone, Copy)]
-pub(super) enum Evidence {
+pub(super) enum Measurement {
     /// How far it has rolled since the last frame.
     Rolled(f64),
     /// It stands, or the robot is up against something.
-    Held,
+    Stationary,
     None,
 }
 
 /// What the wheel has done since the last frame was captured.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Forecast {
+pub(super) struct Prediction {
     pub travel: f64,
     pub speed: f64,
 }
@@ -57,14 +57,14 @@ pub(super) struct Forecast {
 impl Wheel {
     pub(super) fn new(response: MotorResponse, was_learnt: bool) -> Self {
         Self {
-            filter: Filter::new(response, was_learnt),
+            filter: WheelFilter::new(response, was_learnt),
             duties: VecDeque::new(),
-            captured: f64::NEG_INFINITY,
+            capture_time: f64::NEG_INFINITY,
             kicked_at: f64::NEG_INFINITY,
             failed_kicks: 0,
             needs_kick: false,
-            is_known: was_learnt,
-            searched: 0.0,
+            is_identified: was_learnt,
+            dead_band_rise: 0.0,
         }
     }
 
@@ -73,12 +73,12 @@ impl Wheel {
     }
 
     /// Whether its response has been measured in this run.
-    pub(super) fn is_sure_at(&self, cruising_speed: f64) -> bool {
-        self.filter.doubt_at(cruising_speed) < KNOWN_WITHIN * cruising_speed.max(0.1)
+    pub(super) fn has_converged(&self, cruising_speed: f64) -> bool {
+        self.filter.steady_speed_std(cruising_speed) < CONVERGED_RELATIVE_STD * cruising_speed.max(0.1)
     }
 
     pub(super) fn record(&mut self, now: f64, duty: f64) {
-        while self.duties.get(1).is_some_and(|&(since, _)| since < now - HISTORY) {
+        while self.duties.get(1).is_some_and(|&(since, _)| since < now - HISTORY_DURATION) {
             self.duties.pop_front();
         }
         if self.duties.back().is_none_or(|&(_, last)| last != duty) {
@@ -86,84 +86,84 @@ impl Wheel {
         }
     }
 
-    pub(super) fn handle_frame(&mut self, captured: f64, evidence: Evidence, cruising_speed: f64) {
-        let from = self.captured.max(captured - HISTORY);
-        self.captured = captured;
+    pub(super) fn handle_frame(&mut self, capture_time: f64, measurement: Measurement, cruising_speed: f64) {
+        let from = self.capture_time.max(capture_time - HISTORY_DURATION);
+        self.capture_time = capture_time;
         let mut was_driven_throughout = true;
-        for (duty, dt) in spans(&self.duties, from, captured) {
-            self.filter.advance(duty, dt);
+        for (duty, dt) in duty_intervals(&self.duties, from, capture_time) {
+            self.filter.predict(duty, dt);
             was_driven_throughout &= duty != 0.0;
         }
-        match evidence {
-            Evidence::Rolled(distance) => {
+        match measurement {
+            Measurement::Rolled(distance) => {
                 self.filter.correct(distance);
-                self.is_known |= self.is_sure_at(cruising_speed);
-                if self.filter.speed().abs() > 2.0 * CREEP {
+                self.is_identified |= self.has_converged(cruising_speed);
+                if self.filter.speed().abs() > 2.0 * STICTION_SPEED {
                     self.failed_kicks = 0;
                 }
             }
-            Evidence::Held if was_driven_throughout => self.handle_failure_to_move(captured - from),
-            Evidence::Held => self.filter.restart(0.0, CREEP),
-            Evidence::None => self.filter.restart(self.filter.speed(), 2.0 * CREEP),
+            Measurement::Stationary if was_driven_throughout => self.handle_failure_to_move(capture_time - from),
+            Measurement::Stationary => self.filter.reset_motion(0.0, STICTION_SPEED),
+            Measurement::None => self.filter.reset_motion(self.filter.speed(), 2.0 * STICTION_SPEED),
         }
     }
 
     /// A wall, a neighbour and a stall all look like this, so nothing is learnt of a wheel that is known.
     fn handle_failure_to_move(&mut self, dt: f64) {
-        let has_had_its_chance = self.captured > self.kicked_at + KICK_SHOWS_AFTER;
+        let kick_timed_out = self.capture_time > self.kicked_at + KICK_TIMEOUT;
         // The speed that it may have gained since the last frame is too small to see yet.
-        self.filter.restart(if has_had_its_chance { 0.0 } else { self.filter.speed() }, 2.0 * CREEP);
-        if has_had_its_chance && !self.needs_kick {
+        self.filter.reset_motion(if kick_timed_out { 0.0 } else { self.filter.speed() }, 2.0 * STICTION_SPEED);
+        if kick_timed_out && !self.needs_kick {
             self.needs_kick = true;
             self.failed_kicks += 1;
         }
-        if !self.is_known && self.failed_kicks > 0 {
-            let rise = (SEARCH_RATE * dt).min(LONGEST_SEARCH - self.searched);
-            self.searched += rise;
+        if !self.is_identified && self.failed_kicks > 0 {
+            let rise = (DEAD_BAND_SEARCH_RATE * dt).min(MAX_DEAD_BAND_RISE - self.dead_band_rise);
+            self.dead_band_rise += rise;
             self.filter.raise_dead_band(rise);
         }
     }
 
-    pub(super) fn forecast(&self, now: f64) -> Forecast {
+    pub(super) fn predict(&self, now: f64) -> Prediction {
         let MotorResponse { dead_band, gain, time_constant } = self.response();
-        let mut forecast = Forecast { travel: 0.0, speed: self.filter.speed() };
-        for (duty, dt) in spans(&self.duties, self.captured.max(now - HISTORY), now) {
+        let mut prediction = Prediction { travel: 0.0, speed: self.filter.speed() };
+        for (duty, dt) in duty_intervals(&self.duties, self.capture_time.max(now - HISTORY_DURATION), now) {
             let target = (gain * (duty.abs() - dead_band).max(0.0)).copysign(duty);
-            let gained = (target - forecast.speed) * (1.0 - (-dt / time_constant).exp());
-            forecast.travel += target * dt - gained * time_constant;
-            forecast.speed += gained;
+            let speed_change = (target - prediction.speed) * (1.0 - (-dt / time_constant).exp());
+            prediction.travel += target * dt - speed_change * time_constant;
+            prediction.speed += speed_change;
         }
-        forecast
+        prediction
     }
 
-    /// The duty that takes the wheel from `speed` to `wanted`.
-    pub(super) fn duty(&mut self, now: f64, speed: f64, wanted: f64) -> f64 {
-        if wanted == 0.0 {
+    /// The duty that takes the wheel from `speed` to `desired`.
+    pub(super) fn duty(&mut self, now: f64, speed: f64, desired: f64) -> f64 {
+        if desired == 0.0 {
             self.needs_kick = false;
             return 0.0;
         }
         let MotorResponse { dead_band, gain, time_constant } = self.response();
-        let urgency = (time_constant / WANTED_TIME_CONSTANT).max(1.0);
-        let target = speed + urgency * (wanted - speed);
+        let lead_gain = (time_constant / TARGET_TIME_CONSTANT).max(1.0);
+        let target = speed + lead_gain * (desired - speed);
         let mut effort = target / gain;
-        let is_starting = speed * wanted.signum() < CREEP;
+        let is_starting = speed * desired.signum() < STICTION_SPEED;
         if is_starting || self.needs_kick {
-            let kick = (KICK + KICK_STEP * f64::from(self.failed_kicks)).min(HARDEST_KICK);
-            effort = effort.abs().max(kick).copysign(wanted);
+            let kick = (INITIAL_KICK + KICK_INCREMENT * f64::from(self.failed_kicks)).min(MAX_KICK);
+            effort = effort.abs().max(kick).copysign(desired);
             self.kicked_at = now;
             self.needs_kick = false;
         }
-        (dead_band + effort.abs()).min(DUTY_CAP).copysign(effort)
+        (dead_band + effort.abs()).min(MAX_DUTY).copysign(effort)
     }
 }
 
 /// Each duty that held between two times, with for how long.
-fn spans(duties: &VecDeque<(f64, f64)>, from: f64, to: f64) -> impl Iterator<Item = (f64, f64)> {
+fn duty_intervals(duties: &VecDeque<(f64, f64)>, from: f64, to: f64) -> impl Iterator<Item = (f64, f64)> {
     let first = duties.partition_point(|&(since, _)| since <= from).saturating_sub(1);
-    let span = move |index: usize| {
+    let interval = move |index: usize| {
         let (since, duty) = duties[index];
         let until = duties.get(index + 1).map_or(to, |&(next, _)| next.min(to));
         (duty, until - since.max(from))
     };
-    (first..duties.len()).take_while(move |&index| duties[index].0 < to).map(span).filter(|&(_, dt)| dt > 0.0)
+    (first..duties.len()).take_while(move |&index| duties[index].0 < to).map(interval).filter(|&(_, dt)| dt > 0.0)
 }
