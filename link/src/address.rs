@@ -1,13 +1,15 @@
-//! Broker addresses.
+//! Parsing and formatting of MQTT broker addresses.
 
 use jostle_shared::limits::InputError;
 use std::fmt;
 use std::str::FromStr;
 
+const DEFAULT_PORT: u16 = 1883;
+
 /// A broker's host and port, written `mqtt://HOST:PORT`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct BrokerAddress {
-    /// A name or an address; an IPv6 address keeps its brackets.
+    /// A host name or an IP address. An IPv6 address keeps its brackets.
     pub host: String,
     pub port: u16,
 }
@@ -30,9 +32,10 @@ impl FromStr for BrokerAddress {
         .trim_end_matches('/');
         let (host, port) = match authority.rsplit_once(':') {
             Some((host, port)) if !port.ends_with(']') => {
-                (host, port.parse().ok().filter(|&port| port > 0).ok_or_else(|| invalid("has no valid port"))?)
+                let port = port.parse().ok().filter(|&port| port > 0);
+                (host, port.ok_or_else(|| invalid("has no valid port"))?)
             }
-            _ => (authority, 1883),
+            _ => (authority, DEFAULT_PORT),
         };
         if host.is_empty() || !host.chars().all(|c| c.is_ascii_alphanumeric() || "-._:[]".contains(c)) {
             return Err(invalid("has no valid host"));

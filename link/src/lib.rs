@@ -1,7 +1,9 @@
 //! An MQTT connection that reconnects by itself and never replays old messages.
 //!
-//! rumqttc sends whatever was queued during an outage once it is back, so every connection gets a new client, and
-//! publishing while there is none drops the message.
+//! After an outage, rumqttc sends everything that was queued meanwhile. To prevent that, every connection gets a new
+//! client, and a message that is published without a connection is dropped.
+
+#![forbid(unsafe_code)]
 
 mod address;
 mod compat;
@@ -16,20 +18,21 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 use tokio::time::{Instant, timeout_at};
 
-/// Far above the protocol's limit: a packet over this costs the connection, while a smaller one is only dropped.
+/// Far above the protocol's limit, because a larger packet closes the connection. The receiver drops smaller ones.
 const MAX_PACKET_BYTES: usize = 1 << 20;
 const MIN_RETRY_DELAY: Duration = Duration::from_millis(100);
 const MAX_RETRY_DELAY: Duration = Duration::from_millis(800);
 /// How long a broker that has accepted the login may take to answer the subscription.
 const SUBSCRIBE_TIMEOUT: Duration = Duration::from_secs(4);
 
-/// How to reach a broker, and what to listen to there.
+/// The broker, the login and the topics of a connection.
 #[derive(Clone)]
 pub struct Settings {
     pub address: BrokerAddress,
     pub client_id: String,
     /// User and password.
     pub login: Option<(String, String)>,
+    /// The topic filters to subscribe to.
     pub subscription: Vec<String>,
     /// How many outgoing messages may wait for the socket before new ones are dropped.
     pub queue: usize,
@@ -41,7 +44,7 @@ pub struct Settings {
 pub enum Event<'a> {
     /// The broker has accepted the login and every subscription.
     Up,
-    /// A connection or an attempt at one failed.
+    /// The connection was lost, or an attempt to connect failed.
     Down(ConnectionError),
     Message {
         topic: &'a str,
@@ -50,7 +53,7 @@ pub enum Event<'a> {
     },
 }
 
-/// Why a connection failed. The messages follow a mention of the broker.
+/// Why a connection failed. In the messages, "it" is the broker, which the caller names first.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum ConnectionError {
@@ -66,7 +69,7 @@ pub enum ConnectionError {
     Network(String),
 }
 
-/// The sending end. Clones share one connection.
+/// A handle to the connection. Clones share one connection.
 #[derive(Clone, Default)]
 pub struct Link {
     client: Arc<Mutex<Option<AsyncClient>>>,
@@ -81,7 +84,7 @@ impl Link {
 
     /// Keeps the connection up for as long as this future is polled. `on_event` must not block.
     pub async fn run(&self, settings: &Settings, mut on_event: impl FnMut(Event<'_>)) -> ! {
-        // Spreads a fleet's retries without a random source.
+        // Jitter from the client id spreads a fleet's retries without a random source.
         let jitter = Duration::from_millis(settings.client_id.bytes().map(u64::from).sum::<u64>() % 100);
         let mut retry_delay = MIN_RETRY_DELAY;
         loop {

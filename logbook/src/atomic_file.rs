@@ -1,4 +1,4 @@
-//! Files that appear whole or not at all, so that a power cut leaves the old one or the new.
+//! Atomic file replacement, so that a power cut leaves either the old file or the complete new one.
 
 use jostle_shared::limits::InputError;
 use std::fs::File;
@@ -11,34 +11,35 @@ use tempfile::NamedTempFile;
 const DEFAULT_MODE: u32 = 0o666;
 const OWNER_ONLY_MODE: u32 = 0o600;
 
-/// A file that takes its name only when it is kept.
+/// A temporary file that is renamed to its final path on commit. Dropping it deletes the temporary file.
 pub struct AtomicFile {
     path: PathBuf,
     file: NamedTempFile,
 }
 
 impl AtomicFile {
-    /// Also makes the folder, so a draft that is dropped shows whether `path` can be written.
+    /// Also creates the parent folder. Creating and dropping an `AtomicFile` tests whether `path` can be written.
     pub fn new(path: &Path) -> Result<Self, InputError> {
         Self::with_mode(path, DEFAULT_MODE)
     }
 
-    /// A draft that only its owner can read.
+    /// Like [`Self::new`], but only the owner can read the file.
     pub fn owner_only(path: &Path) -> Result<Self, InputError> {
         Self::with_mode(path, OWNER_ONLY_MODE)
     }
 
-    /// A handle to write through.
+    /// Opens a handle for writing to the temporary file.
     pub fn reopen(&self) -> Result<File, InputError> {
         self.file.reopen().map_err(|error| write_error(&self.path, error))
     }
 
-    /// Writes all that the file holds, and keeps it.
+    /// Writes the file's whole contents, and commits it.
     pub fn write_and_commit(mut self, contents: impl AsRef<[u8]>) -> Result<(), InputError> {
         self.file.write_all(contents.as_ref()).map_err(|error| write_error(&self.path, error))?;
         self.commit()
     }
 
+    /// Syncs the temporary file to disk, and renames it to the final path.
     pub fn commit(self) -> Result<(), InputError> {
         self.file.as_file().sync_all().map_err(|error| write_error(&self.path, error))?;
         self.file.persist(&self.path).map_err(|failure| write_error(&self.path, failure.error))?;

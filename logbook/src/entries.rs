@@ -1,4 +1,4 @@
-//! What a record holds. Times called `t` are seconds since the trial's start, by the coordinator's clock.
+//! The entries of a trial record. A time called `t` is in seconds since the trial's start, on the coordinator's clock.
 
 use jostle_shared::RobotId;
 use jostle_shared::drive::Drive;
@@ -11,11 +11,11 @@ use serde::{Deserialize, Serialize};
 #[allow(deprecated)]
 pub use crate::compat::{Losses, Player};
 
-/// The `format` of records, of InfluxDB's points and of exports, for a trial in a square.
+/// The `format` of records, InfluxDB points and exports, for a trial in a square arena.
 pub const FORMAT_VERSION: u32 = 1;
-/// That for a trial in a rectangle. Release 0.1.0 refuses it, where it would have taken the arena for a square.
+/// The `format` for a rectangular arena. Release 0.1.0 refuses it, and so cannot mistake the arena for a square.
 pub const RECTANGLE_FORMAT: u32 = 2;
-/// That for a trial in a scenario, which a reader without scenarios would take for one in an empty arena.
+/// The `format` for a trial with a scenario. Older readers refuse it, and so cannot mistake the arena for an empty one.
 pub const SCENARIO_FORMAT: u32 = 3;
 pub const NEWEST_FORMAT: u32 = SCENARIO_FORMAT;
 /// Goals count towards the rate once this share of a lab trial has passed.
@@ -32,7 +32,7 @@ pub enum Entry {
     Summary(Summary),
 }
 
-/// All that is needed to repeat a trial.
+/// The settings that are needed to repeat a trial.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Header {
     pub format: u32,
@@ -47,6 +47,7 @@ pub struct Header {
     pub sigma: f64,
     pub seed: u64,
     pub duration: f64,
+    /// The end of the warm-up. Goals count towards the rate from this time on.
     pub measure_from: f64,
     /// The goal area's width. See [`Self::arena_size`].
     pub arena: f64,
@@ -61,23 +62,23 @@ pub struct Header {
 }
 
 impl Header {
-    /// The key of `setup` that has, for each robot that held its speed, what it was told about that.
+    /// The key in `setup` for the speed regulation settings, by robot id. Robots without regulation are absent.
     pub const SPEED_REGULATION: &str = "speed_holders";
 
-    /// The key of `setup` that has a rectangle's height.
+    /// The key in `setup` for a rectangular arena's height.
     const ARENA_HEIGHT: &str = "arena_height";
 
     pub fn arena_size(&self) -> Size {
         Size::new(self.arena, self.setup[Self::ARENA_HEIGHT].as_f64().unwrap_or(self.arena))
     }
 
-    /// How far the room's walls stand outside the arena. Infinite if it has none.
+    /// The distance from the arena's edge to the room's walls. Infinite if there are no walls.
     pub fn wall_margin(&self) -> f64 {
         let lab_margin = self.setup["arena"]["wall_margin"].as_f64();
         lab_margin.or(self.setup["wall_margin"].as_f64()).unwrap_or(f64::INFINITY)
     }
 
-    /// Makes it the header of a trial in an arena of this size.
+    /// Stores the arena's size. A rectangle raises the format to [`RECTANGLE_FORMAT`].
     pub fn with_arena_size(mut self, size: Size) -> Self {
         self.arena = size.width;
         if !size.is_square() {
@@ -96,7 +97,7 @@ impl Header {
         self.started_ns.saturating_add((t * 1e9).round() as i64)
     }
 
-    /// What `participant` was told about this trial, unless its group in a scenario has values of its own.
+    /// The brief for `participant`, without the overrides of a scenario's group. [`Self::briefs`] includes those.
     pub fn brief(&self, participant: &Participant) -> Brief {
         let Self { sigma, seed, cone, motion, .. } = *self;
         Brief { controller: self.controller.clone(), sigma, seed, cone, motion, drive: participant.drive }
@@ -132,13 +133,14 @@ impl Source {
     }
 }
 
+/// A robot that takes part in the trial, with its motor calibration.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Participant {
     pub id: RobotId,
     pub drive: Drive,
 }
 
-/// What was seen in one camera frame, and what each robot was told about it.
+/// The poses in one camera frame, and the observation that each robot was sent.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Frame {
     /// The time of capture.
@@ -158,7 +160,7 @@ impl ThinnedFrames {
         Self { interval, frames: Vec::new() }
     }
 
-    /// Keeps the entry if it is a frame that is due.
+    /// Keeps `entry` if it is a frame and the next interval has begun.
     pub fn offer(&mut self, entry: Entry) {
         let due = self.frames.len() as f64 * self.interval;
         if let Entry::Frame(frame) = entry
@@ -169,6 +171,7 @@ impl ThinnedFrames {
     }
 }
 
+/// One robot's row in a frame.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct RobotFrame {
     pub id: RobotId,
@@ -182,9 +185,9 @@ pub struct RobotFrame {
     pub goal_number: u32,
     pub blocked: bool,
     pub stalled: bool,
-    /// Whether the robot was told to stand.
+    /// Whether the robot had a hold order.
     pub held: bool,
-    /// What the robot had last reported.
+    /// The mode in the robot's latest status.
     pub mode: Mode,
     pub lag: f64,
 }
@@ -203,12 +206,13 @@ impl RobotFrame {
     }
 }
 
-/// The statuses that came in since the frame before.
+/// The statuses that arrived since the previous frame.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Reports {
     pub reports: Vec<Report>,
 }
 
+/// A robot's status message, as the coordinator received it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Report {
     /// The time of arrival.
@@ -227,31 +231,33 @@ pub struct Goal {
     pub y: f64,
 }
 
+/// A diagnostic or a state change during a trial.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Event {
     pub t: f64,
-    /// A fixed word for scripts, such as `stall` or `marker_lost`.
+    /// A stable identifier for scripts, such as `stall` or `marker_lost`.
     pub kind: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub robot: Option<RobotId>,
     pub message: String,
-    /// Whether it spoils the trial as data.
+    /// Whether the event invalidates the trial's results.
     pub fault: bool,
 }
 
 impl Event {
-    /// The kind that marks a record as what was left of a damaged one. It has the time zero.
+    /// The `kind` that marks a record as salvaged from a damaged one. The event's time is zero.
     pub const SALVAGED: &str = "damaged";
-    /// The kind whose message is JSON of what was measured in a scenario.
+    /// The `kind` whose message is a scenario's metrics, as JSON.
     pub const SCENARIO_METRICS: &str = "findings";
-    /// The kind whose message is JSON of the duties that back a robot off a wall, or `null` once it steers itself
-    /// again. It stands before the first frame that it holds for.
+    /// The `kind` whose message is the duties that back a robot off a wall, as JSON, or `null` when backing off ends.
+    /// The event precedes the first frame that it applies to.
     pub const BACKING_OFF: &str = "backing_off";
-    /// The kind whose message is JSON of who is on the floor beside the frames' robots, or is not. Only trials in which
-    /// robots sense their neighbours have it, before the first frame that it holds for.
+    /// The `kind` whose message is an [`ArenaOccupancy`](crate::neighbour_sensor::ArenaOccupancy), as JSON.
+    /// Only trials with neighbour sensing have this event. It precedes the first frame that it applies to.
     pub const OCCUPANCY: &str = "attendance";
 }
 
+/// A trial's outcome and results.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Summary {
     pub status: Outcome,
@@ -261,27 +267,28 @@ pub struct Summary {
     pub elapsed: f64,
     /// All goals, warm-up included.
     pub goals: u64,
-    /// Goals a second after the warm-up.
+    /// Goals per second after the warm-up.
     pub goal_rate: f64,
-    /// The lowest of the robots' own rates after the warm-up.
+    /// The lowest goal rate of any one robot after the warm-up.
     pub slowest_robot_rate: f64,
-    /// The longest that any robot went without a goal.
+    /// The longest time that any robot went without reaching a goal.
     pub longest_wait: f64,
     pub blocked_fraction: f64,
     pub stalls: u64,
     pub frames: u64,
     pub frame_rate: f64,
-    /// From the coordinator getting a frame to a robot setting its motors: the median, in seconds.
+    /// The median time from a frame's arrival at the coordinator to a robot setting its motors, in seconds.
     pub latency: f64,
     pub latency_p99: f64,
     /// Messages that the coordinator or a robot refused.
     pub dropped_messages: u64,
-    /// The faults that touched the trial, in words.
+    /// Descriptions of the faults that occurred during the trial.
     pub faults: Vec<String>,
 }
 
-/// The robot-time that a trial lost to silence, hidden markers, missing frames and motors that did not answer.
-/// It is written as an event, and is then also stored with the summary. Release 0.1.0 and simulations lack it.
+/// The share of robot-time that a trial lost to silent agents, hidden markers, missing frames and unresponsive motors.
+///
+/// It is recorded as an event, and stored again with the summary. Simulations and records of release 0.1.0 lack it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Downtime {
@@ -305,7 +312,7 @@ impl Downtime {
     }
 }
 
-/// A summary as it is stored.
+/// The stored form of a summary, which includes the trial's downtime.
 #[cfg(feature = "storage")]
 #[derive(Serialize, Deserialize)]
 pub(crate) struct StoredSummary {
@@ -315,18 +322,19 @@ pub(crate) struct StoredSummary {
     pub losses: Option<Downtime>,
 }
 
+/// How a trial ended.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Outcome {
-    /// It ran to its end, and no fault touched it.
+    /// The trial ran to its end without a fault.
     Complete,
-    /// A fault touched it, or it lost too much time. A campaign ends it there.
+    /// A fault occurred, or the downtime exceeded its limit. In a campaign, the trial ends at that point.
     Spoiled,
-    /// The operator stopped it.
+    /// The operator stopped the trial.
     Aborted,
-    /// A fault stopped it.
+    /// A fault stopped the trial.
     Failed,
-    /// Its record has no summary: it is still running, or the coordinator died.
+    /// The record has no summary, because the trial is still running or the coordinator died.
     #[default]
     CutOff,
 }
@@ -343,7 +351,7 @@ impl Outcome {
     }
 }
 
-/// A trial's first and last entries.
+/// A trial's header and summary.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Overview {
     pub header: Header,
@@ -356,7 +364,7 @@ impl Overview {
     }
 }
 
-/// Parses a header, and refuses one that a later release wrote before its fields can mislead.
+/// Parses a header. The format is checked first, because a newer format may give the fields other meanings.
 #[cfg(feature = "storage")]
 pub(crate) fn parse_header(json: &[u8]) -> Result<Header, String> {
     let value: serde_json::Value = serde_json::from_slice(json).map_err(|error| error.to_string())?;

@@ -1,5 +1,7 @@
 //! Trial records. The local MCAP file is the master copy, and InfluxDB is filled from it.
 
+#![forbid(unsafe_code)]
+
 #[cfg(feature = "storage")]
 pub mod atomic_file;
 mod compat;

@@ -1,5 +1,6 @@
-//! What a lab's robots sense beyond their cones. It follows from a frame's rows, so a record need not hold it, and a
-//! replay gets what the robots got.
+//! Computes the neighbours and walls that a lab robot senses, from a frame's poses.
+//!
+//! The lab and the replay both use this code, so a record need not store the result.
 
 use crate::entries::{Header, RobotFrame};
 use jostle_shared::RobotId;
@@ -16,22 +17,24 @@ use std::sync::Arc;
 pub struct NeighbourSensor {
     sensor: Sensor,
     compensates_lag: bool,
-    /// For each of a frame's rows.
+    /// Each participant's sensing range, in the header's order. `None` if its controller uses only the cone.
     reaches: Vec<Option<Reach>>,
+    /// Each participant's cruising speed, in the same order.
     speeds: Vec<f64>,
 }
 
-/// How the robots on the floor differ from a frame's rows.
+/// How the robots in the arena differ from those listed in a frame.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct ArenaOccupancy {
-    /// Players that have been taken away.
+    /// Participants that have been removed from the arena.
     pub absent: Vec<RobotId>,
-    /// Where robots stand that do not play.
+    /// The positions of robots that are in the arena but are not participants.
     pub bystanders: Vec<Vec2>,
 }
 
 impl NeighbourSensor {
-    /// `briefs` has each player's, in the header's order. `None` if no controller senses beyond its cone.
+    /// `briefs` has one brief for each participant, in the header's order.
+    /// Returns `None` if no controller senses beyond its cone.
     pub fn new(
         header: &Header,
         scenario: Option<Arc<Course>>,
@@ -49,23 +52,24 @@ impl NeighbourSensor {
         })
     }
 
-    /// As a message has it: in the frame of the robot's heading as it was seen.
+    /// What `robot` senses, in the frame of its observed heading and rounded as in a message.
     pub fn nearby(&mut self, robot: RobotId, rows: &[RobotFrame], occupancy: &ArenaOccupancy) -> Option<Nearby> {
-        // A speed from two frames would be mostly noise, and older than the robot's own report.
+        // Velocity comes from the reported mode. A difference of two poses would be mostly noise, and older.
         let velocity = |(row, &speed): (&RobotFrame, &f64)| match row.mode == Mode::Driving && !row.stalled {
             true => Vec2::along(row.heading) * speed,
             false => Vec2::default(),
         };
         let participants = rows.iter().zip(&self.speeds);
-        let (own, reach) = participants.clone().zip(&self.reaches).find(|((row, _), _)| row.id == robot)?;
+        let (own @ (own_row, _), reach) =
+            participants.clone().zip(&self.reaches).find(|((row, _), _)| row.id == robot)?;
         let from = Viewpoint {
-            position: own.0.position(),
+            position: own_row.position(),
             velocity: velocity(own),
-            facing: Vec2::along(own.0.heading),
-            lag: if self.compensates_lag { own.0.lag } else { 0.0 },
+            facing: Vec2::along(own_row.heading),
+            lag: if self.compensates_lag { own_row.lag } else { 0.0 },
         };
         let present = participants.filter(|(row, _)| !occupancy.absent.contains(&row.id));
-        let moving = present.map(|player| (player.0.position(), velocity(player)));
+        let moving = present.map(|participant @ (row, _)| (row.position(), velocity(participant)));
         let standing = occupancy.bystanders.iter().map(|&position| (position, Vec2::default()));
         let others = moving
             .chain(standing)

@@ -1,4 +1,4 @@
-//! How a policy is opened, and how a record holds it.
+//! Opens policy files, and stores a policy in a record as a series of events.
 
 use crate::entries::{Event, Header};
 use jostle_shared::limits::InputError;
@@ -12,10 +12,10 @@ use serde_json::json;
 #[allow(deprecated)]
 pub use crate::compat::piece_in;
 
-/// Its message is JSON of one piece. The whole file would be too long for a field in InfluxDB.
+/// The event kind whose message is one chunk, as JSON. The whole file would be too long for an InfluxDB field.
 const CHUNK_EVENT: &str = "policy";
 
-/// Opens the policy that a controller's name stands for, if it is a file's. The path starts from `folder`.
+/// Opens `controller` as a policy file, relative to `folder`. Returns `None` if the name is not a policy file's.
 #[cfg(feature = "storage")]
 pub fn open(controller: &str, folder: &std::path::Path) -> Result<Option<Policy>, InputError> {
     use std::io::Read;
@@ -39,7 +39,7 @@ pub fn open(controller: &str, folder: &std::path::Path) -> Result<Option<Policy>
     policy.map(Some).map_err(|why| InputError(format!("cannot use the policy {}: {why}", path.display())))
 }
 
-/// Opens those of these controllers that are files, and puts each policy's name in the place of its path.
+/// Opens each of `controllers` that is a policy file, and replaces its path with the policy's name.
 #[cfg(feature = "storage")]
 pub fn open_all<'a>(
     controllers: impl IntoIterator<Item = &'a mut String>,
@@ -55,7 +55,7 @@ pub fn open_all<'a>(
     Ok(policies)
 }
 
-/// They follow the header.
+/// The events that store `policy`. In a record they follow the header.
 pub fn events(policy: &Policy) -> impl Iterator<Item = Event> {
     let event = |chunk| Event {
         t: 0.0,
@@ -71,7 +71,7 @@ pub fn chunk_in(event: &Event) -> Option<Chunk> {
     (event.kind == CHUNK_EVENT).then(|| serde_json::from_str(&event.message).ok())?
 }
 
-/// Puts a policy together again.
+/// Reassembles a policy from its chunks, and checks it against the manifest.
 pub fn assemble(name: &str, manifest: &Manifest, chunks: &[Chunk]) -> Result<Policy, InputError> {
     let mut reassembler = Reassembler::new(manifest, MOST_BYTES)?;
     chunks.iter().for_each(|chunk| reassembler.add(chunk));
@@ -81,7 +81,7 @@ pub fn assemble(name: &str, manifest: &Manifest, chunks: &[Chunk]) -> Result<Pol
 }
 
 impl Header {
-    /// The key of `setup` that has the policy's docket.
+    /// The key in `setup` for the policy's manifest.
     const POLICY: &str = "policy";
 
     pub fn with_policy(mut self, policy: Option<&Policy>) -> Self {

@@ -1,4 +1,4 @@
-//! The rules under which a lab's trial was played. Trials under different rules are different experiments.
+//! The lab settings that define an experiment. Trials that differ in these rules are not comparable.
 
 use crate::entries::{Header, Source};
 use crate::scenario::label;
@@ -6,11 +6,13 @@ use serde_json::{Value, json};
 use std::collections::{BTreeMap, BTreeSet};
 
 const ROOM: &str = "virtual.room";
-/// What it means when a record lacks a setting, as those of release 0.1.0 do.
+/// The implied values of settings that records of release 0.1.0 lack.
 const UNSET_MEANINGS: [(&str, &str); 2] = [(ROOM, "\"ideal\""), ("trial.hold_speed", "false")];
 
-/// Settings by their names in `lab.toml`. What may change in the course of an experiment is left out: the fleet, its
-/// calibration, the camera's settings, and the faults of single virtual robots.
+/// A trial's settings, by their names in `lab.toml`.
+///
+/// Settings that may change during an experiment are excluded: the fleet, its calibration, the camera's settings, and
+/// the faults injected into single virtual robots.
 #[derive(Clone, Debug, PartialEq)]
 pub struct LabRules(BTreeMap<String, Value>);
 
@@ -27,7 +29,7 @@ impl LabRules {
             "cone_angle": header.cone.angle,
             "goal_tolerance": header.goal_tolerance,
             "lag_compensation": header.lag_compensation,
-            // Unset, and not false, so that it equals a record of release 0.1.0.
+            // False is stored as unset, so that the fingerprint equals that of a record of release 0.1.0.
             "hold_speed": (header.setup["trial"]["hold_speed"] == true).then_some(true),
             "max_lost_share": header.setup["trial"]["max_lost_share"],
             "max_robot_lost_share": header.setup["trial"]["max_robot_lost_share"],
@@ -43,17 +45,17 @@ impl LabRules {
         rules
     }
 
-    /// For each setting that differs, words like `motion.speed is 0.2, not 0.1`.
+    /// Describes each setting that differs, like `motion.speed is 0.2, not 0.1`.
     pub fn differences_from(&self, other: &Self) -> Vec<String> {
         let names: BTreeSet<&str> = self.0.keys().chain(other.0.keys()).map(String::as_str).collect();
         let differs = |name: &str| self.formatted(name) != other.formatted(name);
-        // Another room changes a dozen values, and one line says it better.
+        // A different room changes a dozen settings, so only the room itself is reported.
         let is_implied_by_room = |name: &str| name.starts_with("virtual.") && name != ROOM && differs(ROOM);
         let reported = names.into_iter().filter(|name| differs(name) && !is_implied_by_room(name));
         reported.map(|name| format!("{name} is {}, not {}", self.formatted(name), other.formatted(name))).collect()
     }
 
-    /// A short word that is the same for the same rules, for tables. Its letter keeps spreadsheets from reading a number.
+    /// A short hash of the rules, for tables. The leading letter keeps spreadsheets from reading it as a number.
     pub fn fingerprint(&self) -> String {
         format!("r{:08x}", crc32fast::hash(json!(self.0).to_string().as_bytes()))
     }

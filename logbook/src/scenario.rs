@@ -1,4 +1,4 @@
-//! How a header holds its trial's scenario.
+//! Opens scenario files, and stores a trial's scenario in the record's header.
 
 use crate::entries::{Header, SCENARIO_FORMAT};
 use jostle_shared::RobotId;
@@ -9,8 +9,8 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use std::sync::Arc;
 
-/// A short word that differs for scenarios that differ, like `doorway-1f0c93ab`, or the bare name of a shipped one
-/// that is not yet laid out. It is safe in a table's cell.
+/// Identifies a scenario by its name and a hash, like `doorway-1f0c93ab`. The label is safe in a table's cell.
+/// A built-in scenario that is not yet resolved has only its name.
 pub fn label(scenario: &Scenario) -> String {
     match json!(scenario) {
         Value::String(name) => name,
@@ -18,18 +18,19 @@ pub fn label(scenario: &Scenario) -> String {
     }
 }
 
-/// Opens what a user names: a shipped scenario, or a file whose path starts from `folder`.
+/// Opens a built-in scenario by name, or a scenario file relative to `folder`.
 #[cfg(feature = "storage")]
 pub fn open(name: &str, folder: &std::path::Path) -> Result<Scenario, InputError> {
     Scenario::open(name, folder, |path| std::fs::File::open(path).and_then(jostle_shared::text::read_settings))
 }
 
 impl Header {
-    /// The keys of `setup` that have the scenario, and the robots in the order in which its groups take them.
+    /// The key in `setup` for the scenario.
     const SCENARIO: &str = "scenario";
+    /// The key in `setup` for the robot ids, in the order in which they are assigned to the scenario's groups.
     const ASSIGNMENT_ORDER: &str = "line_up";
 
-    /// Makes it the header of a trial on this course.
+    /// Stores the scenario and the order of assignment to its groups. Raises the format to [`SCENARIO_FORMAT`].
     pub fn with_scenario(mut self, scenario: &Course, assignment_order: &[RobotId]) -> Self {
         self.format = self.format.max(SCENARIO_FORMAT);
         self.setup[Self::SCENARIO] = json!(scenario.scenario());
@@ -41,19 +42,19 @@ impl Header {
         Option::deserialize(&self.setup[Self::SCENARIO]).map_err(|error| InputError(error.to_string()))
     }
 
-    /// The scenario as it was laid out for the trial.
+    /// The scenario, resolved for this trial's arena and robots.
     pub fn resolved_scenario(&self) -> Result<Option<Arc<Course>>, InputError> {
         let arena = Venue {
             size: self.arena_size(),
             wall_margin: self.wall_margin(),
-            // The scenario's clearance holds it.
+            // The stored scenario's clearance already allows for the body.
             body_diameter: 0.0,
             speed: self.motion.speed,
         };
         self.scenario()?.map(|scenario| scenario.lay_out(arena)).transpose()
     }
 
-    /// For each place in the line-up, the index of its robot in `robots`.
+    /// Indices into `robots`, in the order in which the robots are assigned to the scenario's groups.
     pub fn assignment_order(&self) -> Vec<usize> {
         let ids = Vec::<RobotId>::deserialize(&self.setup[Self::ASSIGNMENT_ORDER]).unwrap_or_default();
         let mut indices: Vec<usize> = (0..self.robots.len()).collect();
@@ -61,17 +62,15 @@ impl Header {
         indices
     }
 
-    /// What each of `robots` was told.
+    /// The brief of each of `robots`, with the overrides of its group.
     pub fn briefs(&self, scenario: Option<&Course>) -> Result<Vec<Brief>, InputError> {
         let defaults = self.robots.iter().map(|participant| self.brief(participant));
         let Some(scenario) = scenario else { return Ok(defaults.collect()) };
-        Ok(defaults
-            .zip(self.group_indices(scenario)?)
-            .map(|(brief, group)| scenario.groups()[group].brief(brief))
-            .collect())
+        let groups = self.group_indices(scenario)?;
+        Ok(defaults.zip(groups).map(|(brief, group)| scenario.groups()[group].brief(brief)).collect())
     }
 
-    /// The group of each of `robots`.
+    /// For each of `robots`, the index of its group in the scenario.
     pub fn group_indices(&self, scenario: &Course) -> Result<Vec<usize>, InputError> {
         let mut groups = vec![0; self.robots.len()];
         for (index, group) in self.assignment_order().into_iter().zip(scenario.roles(self.robots.len())?) {

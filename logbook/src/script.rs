@@ -1,4 +1,4 @@
-//! How a record tells that a script steered its robots, and holds the script's actions.
+//! Stores an external control script's identity and actions in a record.
 
 use crate::entries::Header;
 use jostle_shared::geometry::Vec2;
@@ -12,45 +12,48 @@ use serde_json::json;
 #[allow(deprecated)]
 pub use crate::compat::{Author, as_sent};
 
-/// So far off that a robot finds the same bearing from wherever it takes itself to be.
+/// The distance to a carrot point, in metres. It is so large that a position error barely changes the bearing.
 const CARROT_DISTANCE: f64 = 100.0;
 
-/// What a script says of itself.
+/// The name and sensing mode that a script declares.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ScriptInfo {
     pub name: String,
     pub sensing: Sensing,
 }
 
-/// One answer of a script. It has an entry for each of a frame's robots, and `None` for one that is to stand or that
-/// decides for itself. Its event stands before the first frame that it holds for.
+/// A script's actions for one step. Their event precedes the first frame that they apply to.
+///
+/// Each list has one entry for each robot of a frame. `None` means that the robot stands or runs its own controller.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Actions {
-    /// The number of the observations that it answers, and their time.
+    /// The script step that these actions answer.
     pub step: u64,
+    /// The time of that step's observations.
     pub observed_at: f64,
-    /// As the script gave them: from the goals' bearings.
+    /// Travel angles as the script gave them, relative to each goal's bearing.
     pub angles: Vec<Option<f64>>,
-    /// The same from the arena's x.
+    /// The same angles, relative to the arena's x axis.
     pub directions: Vec<Option<f64>>,
 }
 
 impl ScriptInfo {
-    /// Its message is the name of a script that has taken over from another.
+    /// The event kind whose message is the name of a script that has taken over from another.
     pub const TAKEOVER_EVENT: &str = "script_takeover";
 }
 
 impl Actions {
     pub const EVENT: &str = "actions";
 
-    /// The goal that the robot of this row is told to approach from `position`, unless it is to stand.
+    /// A distant goal that makes the robot in `row` drive from `position` in its commanded direction.
+    /// `None` if that robot has no direction.
     pub fn carrot_point(&self, row: usize, position: Vec2) -> Option<Vec2> {
         let direction = (*self.directions.get(row)?)?;
         Some((position + Vec2::along(direction) * CARROT_DISTANCE).rounded())
     }
 }
 
-/// What a robot is told of its trial. One that a script steers runs no controller, but its brief must name one.
+/// The brief as it is sent to a robot. A script-steered robot runs no controller, but its brief must name a valid one.
 pub fn brief_as_sent(brief: Brief) -> Brief {
     if brief.controller == SCRIPT { Brief { controller: "constant".into(), ..brief } } else { brief }
 }

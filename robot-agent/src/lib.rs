@@ -1,4 +1,6 @@
-//! One robot's mind: the [`Pilot`] state machine, and the control loop that feeds it from MQTT.
+//! The software on one robot: the [`Pilot`] state machine, and the control loop that feeds it from MQTT.
+
+#![forbid(unsafe_code)]
 
 mod compat;
 mod pilot;

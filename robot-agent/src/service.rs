@@ -11,23 +11,23 @@ use std::io;
 use std::time::{Duration, Instant};
 use tokio::sync::mpsc;
 
-/// The longest that the loop sleeps, and so the longest between two calls of [`Board::alive`].
+/// The loop's maximum sleep, in seconds. It also bounds the interval between calls of [`Board::alive`].
 const MAX_SLEEP: f64 = 0.1;
 
 /// The two motors of a robot.
 pub trait Motors {
-    /// Applies duties, which hold until the next call.
+    /// Applies duties, which stay in force until the next call.
     fn set(&mut self, wheels: Wheels) -> io::Result<()>;
 
-    /// Whether they are real. A lab takes only robots of its own kind.
+    /// Whether the robot is real or virtual. A lab accepts only robots of its own kind.
     fn body(&self) -> Option<RobotKind> {
         None
     }
 }
 
-/// The optional rest of a robot. None of these may block.
+/// A robot's optional peripherals: lights, battery and watchdog. No method may block.
 pub trait Board {
-    /// Called once, with the number by which statuses tell this run of the agent from others.
+    /// Called once, with the boot id that identifies this run of the agent in its statuses.
     fn started(&mut self, _boot: u32) {}
 
     fn show(&mut self, _light: Light) {}
@@ -37,11 +37,11 @@ pub trait Board {
         None
     }
 
-    /// Called on every turn of the control loop, to feed watchdogs.
+    /// Called in every iteration of the control loop, to feed watchdogs.
     fn alive(&mut self) {}
 }
 
-/// What the robot's lights say.
+/// What the robot's lights show.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Light {
     Off,
@@ -51,7 +51,7 @@ pub enum Light {
     Flash,
 }
 
-/// Whether this program was started with hang-ups ignored, in which case it must not catch them.
+/// Whether the program was started with SIGHUP ignored, as by `nohup`. It must then not install a handler for SIGHUP.
 pub fn is_under_nohup() -> bool {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
@@ -71,7 +71,7 @@ pub async fn serve(
     board.started(boot);
     let user = protocol::robot_user(robot);
     let settings = Settings {
-        // Twins with one client id would evict each other for ever, so each boot has its own.
+        // Two agents with one client id would keep disconnecting each other, so the id includes the boot id.
         client_id: format!("{user}-{boot:08x}"),
         login: password.map(|password| (user, password)),
         subscription: vec![protocol::observation_topic(robot)],
@@ -83,7 +83,7 @@ pub async fn serve(
     let mut last_failure = None;
     let connection = link.run(&settings, |event| match event {
         Event::Message { payload, retained, .. } => {
-            // Only a backlog fills the inbox, and a backlog is stale.
+            // If the inbox is full, the message would be stale by its turn, so it is dropped.
             inbox.try_send((payload.to_vec(), retained)).ok();
         }
         Event::Up => {

@@ -1,10 +1,10 @@
-//! The agent's log of refused messages, and of why its wheels stand.
+//! Logs the pilot's observations, refusals and mode changes.
 
 use crate::{ObservationError, Pilot};
 use jostle_shared::RobotId;
 use jostle_shared::protocol::{Mode, Observation};
 
-/// A flood of bad messages must not flood the log at its default level.
+/// The minimum seconds between warnings, so that many bad messages cannot flood the log at its default level.
 const WARNING_INTERVAL: f64 = 10.0;
 
 pub(crate) struct ServiceLog {

@@ -1,11 +1,11 @@
-//! What the overhead camera tells the lab.
+//! The tracker's output: marker detections, and diagnostics about the camera's view.
 
 use crate::RobotId;
 use crate::geometry::Pose;
 use crate::size::Size;
 use std::fmt;
 
-/// A marker that was found, not merely predicted.
+/// A marker that was found in the image, as opposed to predicted.
 #[derive(Clone, Copy, Debug)]
 pub struct Detection {
     pub marker: RobotId,
@@ -14,40 +14,41 @@ pub struct Detection {
     pub trusted: bool,
 }
 
-/// Something that is wrong with what the camera sees.
+/// A problem with what the camera sees.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum SceneDiagnostic {
     DuplicateMarker(RobotId),
     /// Without this corner the arena cannot be mapped.
     CornerMissing(RobotId),
-    /// The arena is mapped, but this corner has been out of view for long.
+    /// The arena is mapped, but this corner has been out of view for a long time.
     CornerHidden(RobotId),
     CornerMoved(RobotId),
-    /// The only corner in view has moved, or else the camera has.
+    /// Either the camera or the only visible corner has moved.
     LoneCornerMoved(RobotId),
     CornersOutOfOrder([RobotId; 4]),
-    /// By their own shapes and sizes, the corner markers do not lie as the configuration says.
+    /// The arena, measured with the corner markers' size as the scale, differs from the configured size.
     ArenaMisfit {
         stated: Size,
         measured: Size,
         laid_out: CornerLayout,
         is_calibrated: bool,
     },
-    /// Corners that lay wrongly were moved, and the arena was mapped again.
+    /// Misplaced corner markers were moved, and the arena was mapped again.
     CornersRelaid,
-    /// The robots' markers have another side than the configuration says.
+    /// The measured side of the robots' markers differs from the configured one.
     MarkerMisfit {
         stated: f64,
         measured: f64,
     },
-    /// The calibration gives no sound direction for a corner, so the arena cannot be mapped.
+    /// The lens model cannot be inverted at a corner, so the arena cannot be mapped.
     LensFolds,
-    /// The arena was mapped again, which shifted its middle by this far.
+    /// The camera moved, and mapping the arena again shifted its centre by `shift` metres.
     CameraMoved {
         shift: f64,
     },
-    /// Markers are in view that the dictionary in use does not read, and `fitting` does in this rendition.
+    /// The configured dictionary cannot read the visible markers.
+    /// The dictionary named by `fitting` can, if their appearance is `rendition`.
     Unreadable {
         fitting: String,
         rendition: MarkerAppearance,
@@ -55,35 +56,31 @@ pub enum SceneDiagnostic {
     },
 }
 
-/// How the corners differ from the stated rectangle.
+/// How the corner markers' layout differs from the configured rectangle.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum CornerLayout {
-    /// Alike in both directions, as they also would if the markers had this side.
-    Scaled {
-        corner_size: f64,
-    },
+    /// Scaled equally along both axes. Corner markers with the side `corner_size` would also explain that.
+    Scaled { corner_size: f64 },
+    /// Scaled differently along the two axes.
     Stretched,
-    /// They are no rectangle. The sides are counter-clockwise from the origin.
-    Askew {
-        sides: [f64; 4],
-        diagonals: [f64; 2],
-    },
+    /// Not a rectangle. The sides are listed counter-clockwise from the origin.
+    Askew { sides: [f64; 4], diagonals: [f64; 2] },
 }
 
-/// How a picture shows its markers.
+/// How markers appear in an image.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum MarkerAppearance {
     AsPrinted,
     Mirrored,
-    /// White for black.
+    /// Black and white are swapped.
     Inverted,
 }
 
-/// A knock that shifts the arena by more than this puts a step into every path.
+/// A camera movement that shifts the arena by more than this, in metres, puts a jump into every trajectory.
 const MAX_TOLERATED_SHIFT: f64 = 0.005;
 
 impl SceneDiagnostic {
-    /// A fixed word for scripts.
+    /// A stable identifier for scripts.
     pub fn kind(&self) -> &'static str {
         match self {
             Self::DuplicateMarker(_) => "duplicate_marker",
@@ -111,7 +108,7 @@ impl SceneDiagnostic {
         }
     }
 
-    /// Whether poses were, or may be, wrong because of it.
+    /// Whether this problem has made poses wrong, or may have.
     pub fn invalidates_poses(&self) -> bool {
         match *self {
             Self::LoneCornerMoved(_) | Self::CornersRelaid => true,

@@ -1,4 +1,4 @@
-//! A scenario as pictures and the console draw it.
+//! A scenario's geometry, as drawn by pictures and the console.
 
 use crate::geometry::Vec2;
 use serde::Serialize;
@@ -7,16 +7,16 @@ use serde::Serialize;
 #[non_exhaustive]
 pub struct ScenarioDrawing {
     pub name: String,
-    /// Each is a line through its points.
+    /// Polylines.
     pub walls: Vec<Vec<Vec2>>,
     /// Filled polygons.
     pub obstacles: Vec<Vec<Vec2>>,
     pub regions: Vec<Vec<Vec2>>,
-    /// Where flow is measured.
+    /// The lines across which flow is measured.
     pub lines: Vec<Vec<Vec2>>,
     #[serde(skip)]
     pub line_names: Vec<String>,
-    /// Each with the point below which it is written.
+    /// Each region's name, and the point below which the name is drawn.
     #[serde(skip)]
     pub region_names: Vec<(String, Vec2)>,
 }

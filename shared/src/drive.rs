@@ -1,4 +1,4 @@
-//! From the motion that a robot wants to the duties that its two motors get.
+//! Differential-drive kinematics: conversion between a robot's velocity and its two motor duties.
 
 use crate::limits::{InputError, positive, within};
 use serde::{Deserialize, Serialize};
@@ -13,7 +13,7 @@ pub struct Wheels {
 impl Wheels {
     pub const STOPPED: Self = Self { left: 0.0, right: 0.0 };
 
-    /// Sends each wheel's duty to the channel, and in the sense, that its motor is wired to.
+    /// Corrects for the motors' wiring: negates the inverted wheels, then swaps the two channels if `swap` is set.
     pub fn rewired(self, swap: bool, invert_left: bool, invert_right: bool) -> Self {
         let left = if invert_left { 0.0 - self.left } else { self.left };
         let right = if invert_right { 0.0 - self.right } else { self.right };
@@ -21,7 +21,7 @@ impl Wheels {
     }
 }
 
-/// How one robot's motors respond. `coordinator calibrate robots` measures it.
+/// One robot's motor calibration, as measured by `coordinator calibrate robots`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Drive {
@@ -30,7 +30,7 @@ pub struct Drive {
     /// Wheel speed, in m/s, for each unit of duty above the dead band.
     pub speed_per_duty: f64,
     pub wheel_base: f64,
-    /// The share by which the right wheel is sped up and the left one slowed down.
+    /// The fraction by which the right wheel is sped up and the left wheel slowed down.
     pub trim: f64,
     pub swap: bool,
     pub invert_left: bool,
@@ -64,7 +64,8 @@ impl Drive {
         if speed == 0.0 {
             return 0.0;
         }
-        crate::rounded((self.dead_band + speed.abs() / self.speed_per_duty).min(1.0).copysign(speed), 4)
+        let magnitude = (self.dead_band + speed.abs() / self.speed_per_duty).min(1.0);
+        crate::rounded(magnitude.copysign(speed), 4)
     }
 
     /// The duties for a forward speed and a counter-clockwise turn rate.
@@ -98,6 +99,7 @@ mod tests {
         let miswired = Drive { swap: true, invert_left: true, trim: 0.2, ..drive };
         assert_eq!(miswired.wheels(0.1, 0.0), Wheels { left: 0.33, right: -0.28 });
         let (speed, turn_rate) = miswired.velocity(miswired.wheels(0.1, -0.5));
-        assert!((speed - 0.1).abs() < 1e-3 && (turn_rate + 0.5).abs() < 1e-2);
+        assert!((speed - 0.1).abs() < 1e-3);
+        assert!((turn_rate + 0.5).abs() < 1e-2);
     }
 }

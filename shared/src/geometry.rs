@@ -38,7 +38,7 @@ impl Vec2 {
         (self - other).length()
     }
 
-    /// To a tenth of a millimetre, as records hold goals.
+    /// Rounds to 0.1 mm, the precision of goals in messages and records.
     pub fn rounded(self) -> Self {
         Self::new(crate::rounded(self.x, 4), crate::rounded(self.y, 4))
     }
@@ -52,12 +52,12 @@ impl Vec2 {
         Self::new(self.x * turn.x - self.y * turn.y, self.x * turn.y + self.y * turn.x)
     }
 
-    /// The same vector in a frame whose x lies along the unit vector `facing`.
+    /// This vector in a frame whose x axis lies along the unit vector `facing`.
     pub fn in_frame_of(self, facing: Self) -> Self {
         Self::new(facing.dot(self), facing.cross(self))
     }
 
-    /// The shortest form of this displacement on a torus of the given side.
+    /// The minimum image of this displacement on a square torus with the given side.
     pub fn nearest_image(self, side: f64) -> Self {
         Self::new(self.x - side * (self.x / side).round(), self.y - side * (self.y / side).round())
     }
@@ -118,7 +118,7 @@ impl Pose {
     }
 }
 
-/// The same direction as `angle`, in [-π, π].
+/// Wraps `angle` into [-π, π].
 pub fn wrap_angle(angle: f64) -> f64 {
     if angle.abs() <= PI { angle } else { (angle + PI).rem_euclid(TAU) - PI }
 }
@@ -135,7 +135,7 @@ impl Cone {
     /// Whether a robot whose centre lies at `offset` is strictly inside the cone along `heading`.
     pub fn contains(self, heading: f64, offset: Vec2) -> bool {
         let squared = offset.dot(offset);
-        // A robot at the very same point has no bearing, and the robot itself is such a one.
+        // A zero offset has no bearing. Excluding it also keeps a robot from blocking itself.
         squared > 0.0
             && squared < self.radius * self.radius
             && wrap_angle(offset.angle() - heading).abs() < self.angle / 2.0

@@ -1,4 +1,4 @@
-//! The camera's optics, in OpenCV's conventions.
+//! The camera's intrinsics and lens distortion, in OpenCV's conventions.
 
 use crate::geometry::Vec2;
 use serde::{Deserialize, Serialize};
@@ -29,12 +29,14 @@ impl Lens {
         Self { fx: focal_length, fy: focal_length, cx, cy, distortion: Distortion::Pinhole([0.0; 8]) }
     }
 
+    /// Projects a ray into the image.
     pub fn pixel(&self, ray: Vec2) -> Vec2 {
         let distorted = self.distort(ray);
         Vec2::new(self.fx * distorted.x + self.cx, self.fy * distorted.y + self.cy)
     }
 
-    /// The inverse of [`Self::pixel`], by Newton's method, which unlike plain iteration copes with wide lenses.
+    /// The inverse of [`Self::pixel`], by Newton's method with a finite-difference Jacobian.
+    /// Fixed-point iteration would fail for wide-angle lenses.
     pub fn ray(&self, pixel: Vec2) -> Vec2 {
         const DIFFERENCE_STEP: f64 = 1e-6;
         let target = Vec2::new((pixel.x - self.cx) / self.fx, (pixel.y - self.cy) / self.fy);
@@ -64,14 +66,16 @@ impl Lens {
             Distortion::Pinhole([k1, k2, p1, p2, k3, k4, k5, k6]) => {
                 let radial = (1.0 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1.0 + r2 * (k4 + r2 * (k5 + r2 * k6)));
                 let xy = 2.0 * ray.x * ray.y;
-                ray * radial
-                    + Vec2::new(p1 * xy + p2 * (r2 + 2.0 * ray.x * ray.x), p1 * (r2 + 2.0 * ray.y * ray.y) + p2 * xy)
+                let tangential_x = p1 * xy + p2 * (r2 + 2.0 * ray.x * ray.x);
+                let tangential_y = p1 * (r2 + 2.0 * ray.y * ray.y) + p2 * xy;
+                ray * radial + Vec2::new(tangential_x, tangential_y)
             }
             Distortion::Fisheye(_) if r2 < 1e-18 => ray,
             Distortion::Fisheye([k1, k2, k3, k4]) => {
                 let theta = r2.sqrt().atan();
                 let t2 = theta * theta;
-                ray * (theta * (1.0 + t2 * (k1 + t2 * (k2 + t2 * (k3 + t2 * k4)))) / r2.sqrt())
+                let distorted_theta = theta * (1.0 + t2 * (k1 + t2 * (k2 + t2 * (k3 + t2 * k4))));
+                ray * (distorted_theta / r2.sqrt())
             }
         }
     }

@@ -1,6 +1,8 @@
-//! The vocabulary that every part of Jostle shares. Nothing here does I/O.
+//! The types that every part of Jostle shares: geometry, motor models, MQTT messages and input checks. No I/O.
 //!
 //! Units are metres, seconds and radians: x right, y up, headings counter-clockwise from x.
+
+#![forbid(unsafe_code)]
 
 mod compat;
 pub mod detection;
@@ -18,10 +20,10 @@ pub mod text;
 #[allow(deprecated)]
 pub use crate::compat::{sight, sketch};
 
-/// A robot's name, which is also the id of the marker that it wears.
+/// A robot's id, which equals the id of its marker.
 pub type RobotId = u16;
 
-/// The release that this code belongs to.
+/// Jostle's release number.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 /// Rounds to `places` decimals, which keeps messages and records short.

@@ -1,10 +1,10 @@
-//! Range checks whose messages name the setting, the value and what would do.
+//! Input checks. Their errors name the setting, its value and the allowed range.
 
 #[doc(hidden)]
 #[allow(deprecated)]
 pub use crate::compat::Invalid;
 
-/// A setting that cannot be used.
+/// A setting, argument or file cannot be used. The text is a complete message for the user.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[error("{0}")]
 pub struct InputError(pub String);
@@ -24,18 +24,18 @@ pub fn positive(name: &str, value: f64, high: f64) -> Result<(), InputError> {
     })
 }
 
-/// Written out in full, 1e308 would fill four lines.
+/// Uses scientific notation for extreme values, because 1e308 in full would fill four lines.
 fn format_value(value: f64) -> String {
     let is_ordinary = value == 0.0 || (1e-9..1e15).contains(&value.abs());
     if is_ordinary { value.to_string() } else { format!("{value:e}") }
 }
 
-/// One that was computed has rounding errors in its last digits.
+/// Keeps 15 significant digits, to hide the rounding error of a computed bound.
 fn format_bound(value: f64) -> String {
     format_value(format!("{value:.14e}").parse().unwrap_or(value))
 }
 
-/// Fails with `reason` unless `condition`.
+/// Fails with `reason` unless `condition` is true.
 pub fn require(condition: bool, reason: impl FnOnce() -> String) -> Result<(), InputError> {
     if condition { Ok(()) } else { Err(InputError(reason())) }
 }

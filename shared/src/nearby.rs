@@ -1,40 +1,40 @@
-//! What a robot senses beyond its cone, if its controller asks for it.
+//! The neighbours and walls that a robot senses, for controllers that use more than the cone test.
 
 use crate::geometry::Vec2;
 use serde::{Deserialize, Serialize};
 
-/// In the robot's own frame: x ahead, and y to its left.
+/// Sensed neighbours and walls, in the robot's frame: x ahead, y to the left.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Nearby {
-    /// The nearest first.
+    /// Sorted by distance, nearest first.
     pub neighbours: Vec<Neighbour>,
-    /// The nearest point of each wall, the nearest first.
+    /// The closest point of each wall, nearest first.
     pub walls: Vec<Vec2>,
 }
 
-/// A message has it as `[x, y, vx, vy]`.
+/// Another robot, serialised as `[x, y, vx, vy]`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(from = "[f64; 4]", into = "[f64; 4]")]
 pub struct Neighbour {
     pub position: Vec2,
-    /// Over the floor, whatever the sensing robot's own.
+    /// Relative to the floor, not to the sensing robot.
     pub velocity: Vec2,
 }
 
 impl Nearby {
-    /// The same for a robot that has since turned by `angle`.
+    /// Transforms everything into the robot's frame after a turn by `angle`.
     pub fn after_turning(&self, angle: f64) -> Self {
         let facing = Vec2::along(angle);
         self.mapped(|vector| vector.in_frame_of(facing))
     }
 
-    /// As messages hold it.
+    /// Rounds to the precision of messages.
     pub fn rounded(&self) -> Self {
         self.mapped(Vec2::rounded)
     }
 
-    /// Whether it could have been sensed in a lab.
+    /// Whether every position and velocity is finite and small enough for a real lab.
     pub fn is_plausible(&self) -> bool {
         let neighbour_vectors = self.neighbours.iter().flat_map(|neighbour| [neighbour.position, neighbour.velocity]);
         neighbour_vectors.chain(self.walls.iter().copied()).all(|vector| vector.length() < 1e3)

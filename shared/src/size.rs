@@ -1,4 +1,4 @@
-//! The size of the goal area, which reaches from the origin along x and y.
+//! The size of the arena's goal area, which extends from the origin along x and y.
 
 use crate::geometry::Vec2;
 use crate::limits::InputError;
@@ -7,7 +7,9 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use std::fmt;
 use std::str::FromStr;
 
-/// A square is written as one number everywhere. A rectangle is `[1.6, 1.0]` in files, and `1.6x1` in flags and tables.
+/// A width and a height.
+///
+/// A square is written as one number. A rectangle is `[1.6, 1.0]` in files, and `1.6x1` in flags and tables.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Size {
     pub width: f64,
@@ -40,13 +42,13 @@ impl Size {
         [(0.0, 0.0), (self.width, 0.0), (self.width, self.height), (0.0, self.height)].map(|(x, y)| Vec2::new(x, y))
     }
 
-    /// The shortest form of a displacement on a torus of this size.
+    /// The minimum image of a displacement on a torus of this size.
     pub fn nearest_image(self, displacement: Vec2) -> Vec2 {
         let nearest = |displacement: f64, period: f64| displacement - period * (displacement / period).round();
         Vec2::new(nearest(displacement.x, self.width), nearest(displacement.y, self.height))
     }
 
-    /// How far a point lies beyond the side that it is furthest beyond. Negative inside.
+    /// The largest signed distance from `point` to the line of any side. Negative inside the rectangle.
     pub fn depth_outside(self, point: Vec2) -> f64 {
         let middle = self.middle();
         ((point.x - middle.x).abs() - middle.x).max((point.y - middle.y).abs() - middle.y)
@@ -127,7 +129,9 @@ mod tests {
 
     #[test]
     fn decimal_commas_are_rejected() {
-        assert!(["1,6", "1,6x1,0", "[1,6, 1,0]"].iter().all(|text| text.parse::<Size>().is_err()));
+        for text in ["1,6", "1,6x1,0", "[1,6, 1,0]"] {
+            assert!(text.parse::<Size>().is_err(), "{text}");
+        }
         assert!(serde_json::from_str::<Size>("[1,6, 1,0]").is_err());
     }
 }

@@ -1,4 +1,4 @@
-//! Text as people's editors and spreadsheets save it.
+//! Text helpers: encoding detection, TOML settings files, and escaping for terminals and shells.
 
 use crate::limits::{InputError, require};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -6,11 +6,11 @@ use serde::de::{DeserializeOwned, IntoDeserializer};
 use serde::{Deserialize, Deserializer};
 use std::io::Read;
 
-/// The largest settings file that is read.
+/// The size limit for a settings file.
 pub const MAX_SETTINGS_BYTES: u64 = 1 << 20;
 const TOO_LARGE: &str = "the file is larger than the limit of 1 MiB";
 
-/// The encoding of a file that starts with `head`: by its byte-order mark, else by its look.
+/// Detects a file's encoding from its first bytes: by the byte-order mark, or else by heuristics.
 pub fn encoding_of(head: &[u8]) -> &'static Encoding {
     if let Some((encoding, _)) = Encoding::for_bom(head) {
         return encoding;
@@ -18,19 +18,19 @@ pub fn encoding_of(head: &[u8]) -> &'static Encoding {
     match head {
         [1..=255, 0, ..] => UTF_16LE,
         [0, 1..=255, ..] => UTF_16BE,
-        // An error without a length is a character that the end of `head` cut in two.
+        // An error without a length only means that `head` ends in the middle of a character.
         _ if std::str::from_utf8(head).is_err_and(|error| error.error_len().is_some()) => WINDOWS_1252,
         _ => UTF_8,
     }
 }
 
-/// Decodes a whole file, with every kind of line end turned into `\n` and no-break spaces into spaces.
+/// Decodes a whole file. Line ends become `\n`, no-break spaces become spaces, and a final Ctrl-Z is dropped.
 pub fn decode(bytes: &[u8]) -> String {
     let (text, _, _) = encoding_of(bytes).decode(bytes);
     text.trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " ")
 }
 
-/// Parses a TOML settings file. The error gives the line but never quotes it, since it may hold a secret.
+/// Parses a TOML settings file. An error gives the line number but not the line, which may contain a secret.
 pub fn parse_toml<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, InputError> {
     if bytes.len() as u64 > MAX_SETTINGS_BYTES {
         return Err(InputError(TOO_LARGE.into()));
@@ -38,7 +38,8 @@ pub fn parse_toml<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, InputError> {
     let text = decode(bytes);
     toml::from_str(&text).map_err(|error| {
         let Some(span) = error.span() else { return InputError(error.message().into()) };
-        let index = text.as_bytes()[..span.start.min(text.len())].iter().filter(|&&byte| byte == b'\n').count();
+        let before_error = &text.as_bytes()[..span.start.min(text.len())];
+        let index = before_error.iter().filter(|&&byte| byte == b'\n').count();
         let line = text.lines().nth(index).unwrap_or_default();
         InputError(format!("line {}: {}{}", index + 1, error.message().trim(), syntax_hint(line)))
     })
@@ -49,7 +50,7 @@ pub fn any_case<'de, D: Deserializer<'de>, T: Deserialize<'de>>(deserializer: D)
     T::deserialize(String::deserialize(deserializer)?.trim().to_lowercase().into_deserializer())
 }
 
-/// The bytes of a settings file. A larger one than the limit is refused without being read through.
+/// Reads a settings file. Fails as soon as the file exceeds [`MAX_SETTINGS_BYTES`].
 pub fn read_settings(file: impl Read) -> std::io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     file.take(MAX_SETTINGS_BYTES + 1).read_to_end(&mut bytes)?;
@@ -66,12 +67,12 @@ pub fn check_version(version: u32, newest_known: u32) -> Result<(), InputError> 
     })
 }
 
-/// The start of a stranger's text, without the characters that a terminal would obey.
+/// Makes untrusted text safe for a terminal: removes control characters, and truncates to `max_chars`.
 pub fn printable(text: &str, max_chars: usize) -> String {
     text.chars().filter(|c| !c.is_control()).take(max_chars).collect()
 }
 
-/// Quotes a word for a shell, if it needs that.
+/// Quotes a word for a POSIX shell, if necessary.
 pub fn shell_word(word: &str) -> String {
     let is_plain = !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "_-./:".contains(c));
     if is_plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
@@ -113,7 +114,8 @@ mod tests {
     #[test]
     fn decimal_comma_error_gives_the_line_and_a_hint() {
         let message = parse_toml::<BTreeMap<String, f64>>(b"a = 1\nb = 1,2\n").unwrap_err().to_string();
-        assert!(message.starts_with("line 2:") && message.contains("not 0,5"), "{message}");
+        assert!(message.starts_with("line 2:"), "{message}");
+        assert!(message.contains("not 0,5"), "{message}");
     }
 
     proptest! {

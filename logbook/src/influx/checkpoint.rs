@@ -1,4 +1,4 @@
-//! How far an upload has come, kept beside its record until it is done.
+//! An unfinished upload's progress, stored in a file beside the record.
 
 use crate::atomic_file::AtomicFile;
 use serde::{Deserialize, Serialize};
@@ -18,13 +18,13 @@ struct StoredCheckpoint {
     points: u64,
 }
 
-/// It only saves time, so a folder that cannot be written is no error.
+/// A checkpoint only saves time, so failures to read or write it are ignored.
 impl Checkpoint {
     pub(super) fn new(record: &Path, database: String) -> Self {
         Self { path: record.with_extension("upload"), database }
     }
 
-    /// How many of the record's first points this database has taken.
+    /// The number of points, from the record's start, that this database has accepted.
     pub(super) fn points(&self) -> u64 {
         let stored =
             std::fs::read(&self.path).ok().and_then(|json| serde_json::from_slice::<StoredCheckpoint>(&json).ok());

@@ -1,4 +1,4 @@
-//! HTTP requests to InfluxDB, and what its replies mean.
+//! The InfluxDB HTTP client: version detection, database creation, writes and queries.
 
 use super::error::{ErrorReply, InfluxError, LOGIN_ADVICE, QueryFailure, RequestError};
 use super::line_protocol::CONFLICT_PREFIX;
@@ -13,7 +13,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
-/// A large write gets a second more for so many bytes, which a slow uplink manages.
+/// The slowest uplink that is allowed for. A write's timeout grows with its size at this rate.
 const MIN_BYTES_PER_SECOND: usize = 100_000;
 const QUERY_TIMEOUT: Duration = Duration::from_secs(300);
 const PING_TIMEOUT: Duration = Duration::from_secs(3);
@@ -23,7 +23,7 @@ const PING_TIMEOUT: Duration = Duration::from_secs(3);
 pub struct Target {
     pub url: String,
     pub database: String,
-    /// For 2.x: with it, a missing bucket is created and writes use the native API.
+    /// The organisation, for 2.x. If it is set, a missing bucket is created and writes use the native API.
     pub org: Option<String>,
     pub login: Login,
 }
@@ -58,7 +58,7 @@ pub struct Database {
     pub(super) has_slow_writes: bool,
     /// Set by `prepare` for InfluxDB 2, which reports a bucket that the token may not read as missing.
     pub(super) hides_unreadable_buckets: bool,
-    /// When a server that was too busy has said to come back.
+    /// The retry time from the server's latest `Retry-After` header.
     retry_at: Arc<Mutex<Option<Instant>>>,
 }
 
@@ -70,6 +70,7 @@ pub(super) struct Row<'a> {
 }
 
 impl Row<'_> {
+    /// The value in `column`. A field that was stored with the conflict prefix takes precedence.
     pub(super) fn get(&self, column: &str) -> &Value {
         let cells = || self.columns.iter().zip(self.values).filter(|(_, value)| !value.is_null());
         let prefixed = self
@@ -106,12 +107,12 @@ impl Database {
         })
     }
 
-    /// Where it is, for messages.
+    /// The database's name and URL, for messages.
     pub fn describe(&self) -> String {
         format!("database {} at {}", self.target.database, self.base)
     }
 
-    /// Finds out which server this is, makes the database where that takes a request, and returns the version.
+    /// Detects the server's version and returns it. Creates the database if that version needs an explicit request.
     pub fn prepare(&mut self) -> Result<String, InfluxError> {
         Ok(self.set_up()?)
     }
@@ -123,7 +124,7 @@ impl Database {
         self.hides_unreadable_buckets = version.starts_with("2.");
         self.has_slow_writes = version.starts_with('3');
         if version.starts_with("1.") {
-            // A user who may only write cannot create, and need not: the empty write below finds out.
+            // This fails for a write-only user. The empty write below shows whether the database exists.
             self.query(&format!("CREATE DATABASE \"{}\"", self.target.database), |_| {}).ok();
         } else if version.starts_with("2.") && self.target.org.is_some() {
             // The native API takes only tokens, and the influxdb2 client drops a path prefix.
@@ -142,13 +143,13 @@ impl Database {
             Err(RequestError::Rejected(reply)) if reply.rejects_database_of_empty_write() => {
                 Err(self.database_rejected(&reply))
             }
-            // Servers differ in whether they take an empty write.
+            // Some servers reject every empty write.
             Ok(()) | Err(RequestError::Rejected(_)) => Ok(()),
             Err(error) => Err(error),
         }
     }
 
-    /// The time at which the server has last asked to be tried again, if it has since this was called.
+    /// Returns and clears the retry time from the server's latest `Retry-After` header.
     pub(super) fn take_retry_time(&self) -> Option<Instant> {
         self.retry_at.lock().unwrap_or_else(PoisonError::into_inner).take()
     }
@@ -165,12 +166,12 @@ impl Database {
 
     fn version(&self) -> Result<String, RequestError> {
         let reply = match self.send(self.request(Method::GET, "ping").timeout(PING_TIMEOUT)) {
-            // Only InfluxDB 3 guards this, and it may refuse a token that is good for a database.
+            // Only InfluxDB 3 needs a login for a ping, and it may refuse a token that is valid for a database.
             Err(RequestError::LoginRefused { .. }) => return Ok("3".into()),
             reply => reply?,
         };
         let version = match reply.headers().get("x-influxdb-version").and_then(|value| value.to_str().ok()) {
-            // So some servers of 2.0 answer.
+            // Some 2.0 servers send an empty version header.
             Some("") => Some("2.0".into()),
             Some(version) => Some(version.to_string()),
             None => serde_json::from_reader::<_, Value>(reply)
@@ -236,7 +237,7 @@ impl Database {
             Ok(()) => tracing::debug!("InfluxDB created the bucket {}", self.target.database),
             Err(error) => tracing::debug!("InfluxDB did not create the bucket {}: {error}", self.target.database),
         }
-        // The bucket may exist, or the token may be good for writing only. The first write tells.
+        // The bucket may already exist, or the token may be write-only. The first write shows whether the bucket is usable.
         created.or_else(|error| if matches!(error, RequestError::Unavailable(_)) { Err(error) } else { Ok(()) })
     }
 
@@ -314,7 +315,7 @@ impl Database {
     }
 }
 
-/// `Retry-After` has seconds or a date.
+/// Parses a `Retry-After` value, which is a number of seconds or a date.
 fn retry_delay(value: &str) -> Option<Duration> {
     let until_date = || (chrono::DateTime::parse_from_rfc2822(value).ok()?.to_utc() - chrono::Utc::now()).to_std().ok();
     value.trim().parse().ok().map(Duration::from_secs).or_else(until_date)

@@ -1,4 +1,4 @@
-//! Why a request failed. This is the only module that interprets the text of a server's error reply.
+//! InfluxDB error types. This is the only module that interprets the text of a server's error reply.
 
 use serde_json::Value;
 use std::fmt;
@@ -12,7 +12,7 @@ pub enum InfluxError {
     /// Trying again cannot help until the user changes something.
     #[error("{0}")]
     Setup(String),
-    /// It may work later.
+    /// The same request may succeed later.
     #[error("InfluxDB is not available: {0}")]
     Unavailable(String),
     #[error("InfluxDB rejected the data: {0}")]
@@ -125,7 +125,7 @@ impl ErrorReply {
     }
 }
 
-/// The reason alone.
+/// A reply that has only a reason.
 impl From<String> for ErrorReply {
     fn from(reason: String) -> Self {
         Self { reason, line: None }

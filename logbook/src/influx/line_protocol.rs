@@ -1,4 +1,4 @@
-//! Entries as InfluxDB's line protocol. The same record always gives the same points, so resending is harmless.
+//! Encodes entries as InfluxDB line protocol. A record always gives the same points, so resending is idempotent.
 
 use crate::entries::{Downtime, Entry, Header, StoredSummary};
 use jostle_shared::RobotId;
@@ -8,13 +8,13 @@ use std::fmt::Write;
 
 /// The measurements that a trial writes to.
 pub(super) const MEASUREMENTS: [&str; 6] = ["trial", "pose", "status", "goal", "event", "summary"];
-/// For each of them, a field that every point has.
+/// A field that every point has, and that is therefore used to count points.
 pub(super) const COUNTED_FIELD: &str = "t";
 
-/// A field whose name a stranger has taken, for another type, is written with this before it.
+/// The prefix for a field whose name another program already uses with a different type.
 pub(super) const CONFLICT_PREFIX: &str = "jostle_";
 
-/// The line with one field put aside.
+/// Returns `line` with [`CONFLICT_PREFIX`] before the name of `field`.
 pub(super) fn with_prefixed_field(line: &str, field: &str) -> String {
     let mut is_in_string = false;
     let mut is_escaped = false;
@@ -32,7 +32,7 @@ pub(super) fn with_prefixed_field(line: &str, field: &str) -> String {
 
 pub(super) struct Encoder {
     header: Header,
-    /// The last time of each series, since two points at one time would merge.
+    /// Each series' latest timestamp. Timestamps must increase, because InfluxDB merges points with equal ones.
     last_times: BTreeMap<(&'static str, Option<RobotId>), i64>,
     losses: Option<Downtime>,
 }

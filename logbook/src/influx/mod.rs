@@ -1,4 +1,4 @@
-//! InfluxDB 1.x, 2.x and 3, all through `/write` and InfluxQL.
+//! Uploads records to InfluxDB 1.x, 2.x or 3 as line protocol, and reads them back with InfluxQL.
 
 mod checkpoint;
 mod client;

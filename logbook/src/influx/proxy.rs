@@ -1,15 +1,16 @@
-//! The proxy that the environment names.
+//! Handling of HTTP proxies that are set in the environment.
 
 use reqwest::Url;
 use std::net::IpAddr;
 
-/// A proxy could not reach such a server, and would get its token.
+/// Requests to a loopback server bypass the proxy, which could not reach the server and would see the token.
 pub(super) fn is_loopback(url: &Url) -> bool {
     let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
     host == "localhost" || host.parse::<IpAddr>().is_ok_and(|address| address.is_loopback())
 }
 
-/// Words for an error, if a proxy may be its cause. Its address can hold a password, and is not given.
+/// A suffix for an error message that names the proxy variable, or an empty string if no proxy applies.
+/// The proxy's address is omitted, because it can contain a password.
 pub(super) fn error_hint(url: &Url) -> String {
     let name = format!("{}_proxy", url.scheme());
     let names = [name.to_uppercase(), name, "ALL_PROXY".into(), "all_proxy".into()];

@@ -1,4 +1,4 @@
-//! Gets lines into a database that may be slow, busy, away or shared.
+//! Writes lines to InfluxDB in batches, with retries and handling of rejected lines and field type conflicts.
 
 use super::Database;
 use super::error::{ErrorReply, RequestError};
@@ -10,15 +10,15 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 const BATCH_LINES: usize = 5000;
-/// InfluxDB 3 answers each write after a second, and takes 10 MiB at most. So its batches are larger, and go together.
+/// InfluxDB 3 takes a second to answer each write, and accepts up to 10 MiB. It gets larger batches, in parallel.
 const LARGE_BATCH_LINES: usize = 25_000;
 const PARALLEL_BATCHES: usize = 4;
-/// How long, once the record is closed, to go on without any success.
+/// How long to keep retrying a request after the record is closed.
 const RETRY_TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_BACKOFF: Duration = Duration::from_secs(2);
-/// How long in all to wait for one request because the server has asked for that.
+/// The maximum wait for one request when the server sends `Retry-After`.
 const MAX_RETRY_AFTER: Duration = Duration::from_secs(600);
-/// Past this many bad lines the fault is not in the lines, and hunting for each would take for ever.
+/// More rejections than this suggest a general problem, and bisecting to find each line would take too long.
 const MAX_REJECTED_LINES: u64 = 100;
 
 pub(super) struct Sender {
@@ -26,9 +26,9 @@ pub(super) struct Sender {
     /// Whether the record has stopped growing.
     closed: Arc<AtomicBool>,
     is_prepared: bool,
-    /// The most lines that the server has not yet found too many.
+    /// The batch size limit. It shrinks when the server finds a request too large.
     max_batch_lines: usize,
-    /// By measurement and name.
+    /// The measurement and name of each field that is written with the conflict prefix.
     pub prefixed_fields: BTreeSet<(&'static str, String)>,
     pub points: u64,
     pub rejected: u64,
@@ -152,7 +152,7 @@ impl Sender {
         self.prefixed_fields.insert((measurement, conflict.field.into()))
     }
 
-    /// Repeats a request for as long as there is hope: throughout the trial, and for a while after it.
+    /// Retries a request with exponential backoff: while the record is open, and then for up to [`RETRY_TIMEOUT`].
     fn with_retries<T>(&mut self, request: impl Fn(&Database) -> Result<T, RequestError>) -> Result<T, RequestError> {
         let started = Instant::now();
         let mut backoff = Duration::from_millis(250);
@@ -180,7 +180,7 @@ impl Sender {
                     return result;
                 }
             };
-            // A server that comes back may have lost the database.
+            // A restarted server may have lost the database.
             self.is_prepared = false;
             if !is_closed {
                 timeout_start = Instant::now();

@@ -26,12 +26,13 @@ impl Database {
         Ok(self.inspections()?.into_iter().map(|trial| trial.overview).collect())
     }
 
-    /// The same, with what they lost.
+    /// Like [`Self::trials`], but with each trial's downtime.
     pub fn inspections(&self) -> Result<Vec<Inspection>, InfluxError> {
         Ok(self.inspections_and_skipped()?.0)
     }
 
-    /// Also gives words for each point in `trial` that is another program's, or a later release's.
+    /// Like [`Self::inspections`], but also describes each skipped point of the `trial` measurement.
+    /// A point is skipped if another program or a later release wrote it.
     pub fn inspections_and_skipped(&self) -> Result<(Vec<Inspection>, Vec<String>), InfluxError> {
         let mut summaries = BTreeMap::new();
         self.select("*", "summary", None, ALL_TIME, &mut |row| {
@@ -70,13 +71,15 @@ impl Database {
         };
         select("pose", &mut |row| {
             let seq = row.integer("seq");
-            frame.take_if(|frame| frame.seq != seq).map(finished).into_iter().for_each(&mut on_entry);
-            frame
-                .get_or_insert_with(|| Frame { t: row.float("t"), seq, robots: Vec::new() })
-                .robots
-                .push(row.robot_frame());
+            if let Some(previous) = frame.take_if(|frame| frame.seq != seq) {
+                on_entry(finished(previous));
+            }
+            let current = frame.get_or_insert_with(|| Frame { t: row.float("t"), seq, robots: Vec::new() });
+            current.robots.push(row.robot_frame());
         })?;
-        frame.map(finished).into_iter().for_each(&mut on_entry);
+        if let Some(last) = frame {
+            on_entry(finished(last));
+        }
         if with_reports {
             select("status", &mut |row| on_entry(Entry::Reports(Reports { reports: vec![row.report()] })))?;
         }
@@ -128,7 +131,7 @@ impl Database {
             statement += &format!(" AND \"trial\" = '{trial}'");
         }
         match self.query(&statement, &mut *on_row) {
-            // InfluxDB 3 Core limits the files that one query may touch, and says so before it sends a row.
+            // InfluxDB 3 Core limits the files that one query may read. It fails before any row, so no row is repeated.
             Err(RequestError::Query(QueryFailure::TooManyFiles, _)) if time.end - time.start > MINUTE_NS => {
                 let middle = time.start + (time.end - time.start) / 2;
                 self.select(what, measurement, trial, time.start..middle, on_row)?;

@@ -18,7 +18,7 @@ use std::time::Duration;
 /// InfluxDB 3 makes each write wait for its log, so writing more often gains nothing.
 const UPLOAD_INTERVAL: Duration = Duration::from_secs(1);
 
-/// An upload under way.
+/// A running upload.
 pub struct Upload {
     closed: Arc<AtomicBool>,
     thread: JoinHandle<(UploadReport, Vec<String>)>,
@@ -28,8 +28,8 @@ pub struct Upload {
 pub struct UploadReport {
     /// How many points were sent.
     pub points: u64,
-    /// Why the database does not hold the whole record. `None` means that it took every point, and that the counts
-    /// agree if the login may read them.
+    /// Why the database does not have the whole record. `None` means that every point was accepted.
+    /// If the login may read, `None` also means that the stored count matches.
     pub problem: Option<String>,
 }
 
@@ -50,12 +50,12 @@ impl Upload {
         Self { closed, thread }
     }
 
-    /// Says that the record will grow no more, and waits for the rest to be sent and checked.
+    /// Marks the record as closed, and waits until the rest is sent and verified.
     pub fn finish(self) -> UploadReport {
         self.finish_with_notes().0
     }
 
-    /// Also gives words for how it went. One of them says whether the points were counted back.
+    /// Like [`Self::finish`], but also returns notes for the user. One note says whether the stored points were counted.
     pub fn finish_with_notes(self) -> (UploadReport, Vec<String>) {
         self.closed.store(true, Ordering::Release);
         self.thread.thread().unpark();
@@ -90,7 +90,7 @@ impl Worker {
         let sent_before = self.checkpoint.points();
         self.send_from(sent_before)?;
         let mut stored = self.count(&header)?;
-        // The database may have lost what the bookmark says it has.
+        // The database may have lost points that were sent before the checkpoint.
         if sent_before > 0 && matches!(stored, Count::Points(stored) if stored != self.sender.points) {
             self.send_from(0)?;
             stored = self.count(&header)?;
@@ -125,7 +125,7 @@ impl Worker {
         self.sender.prepare()?;
         encoder.encode(&Entry::Header(Box::new(header)), &mut lines);
         loop {
-            // Read before the file, so that what was written just before closing is not missed.
+            // Load the flag before reading the file, so that entries written just before closing are not missed.
             let is_closed = self.closed.load(Ordering::Acquire);
             for entry in &mut reader {
                 encoder.encode(&entry, &mut lines);
@@ -151,7 +151,7 @@ impl Worker {
     fn send(&mut self, lines: &[String]) -> Result<(), Box<dyn Error>> {
         let before = self.sender.points;
         let sent = self.sender.send(lines);
-        // During a trial the disk is left to the record.
+        // Save no checkpoint during the trial, to avoid competing with the recorder for the disk.
         if self.sender.rejected == 0 && self.closed.load(Ordering::Acquire) {
             self.checkpoint.save(if sent.is_ok() { self.sender.points } else { before });
         }
@@ -173,7 +173,8 @@ impl Worker {
         }
     }
 
-    /// The copy that is saved from a damaged record says that its trial failed or was cut off, which must not replace a whole one.
+    /// Fails unless the database has at most as many points of this trial as the salvaged record.
+    /// A salvaged record marks its trial as failed or cut off, so it must not overwrite a complete upload.
     fn check_salvage_overwrites_nothing(&mut self) -> Result<(), Box<dyn Error>> {
         let (header, reader) = Reader::open(&self.record)?;
         let mut encoder = Encoder::new(header.clone());

@@ -1,4 +1,4 @@
-//! MCAP files that ROS has written.
+//! Reads the messages of a ROS bag in MCAP format.
 
 use super::error::RecordError;
 use super::reader::McapSource;
@@ -10,11 +10,11 @@ use std::path::Path;
 #[non_exhaustive]
 pub struct BagMessage<'a> {
     pub topic: &'a str,
-    /// Like `geometry_msgs/msg/PoseStamped`.
+    /// The message type, like `geometry_msgs/msg/PoseStamped`.
     pub kind: &'a str,
     /// `cdr` in ROS 2.
     pub encoding: &'a str,
-    /// When it was recorded, in nanoseconds.
+    /// The time of recording, in nanoseconds.
     pub log_time: u64,
     pub data: &'a [u8],
 }
@@ -26,7 +26,7 @@ pub fn is_bag(path: &Path) -> bool {
     matches!(first, Some(Record::Header(header)) if header.profile.starts_with("ros"))
 }
 
-/// Returns whether the bag is whole, and not cut off.
+/// Calls `on_message` for each message. Returns false if the bag is truncated.
 pub fn read_bag(
     path: &Path,
     mut on_message: impl FnMut(BagMessage<'_>) -> Result<(), String>,

@@ -1,4 +1,4 @@
-//! Where each kind of entry lies in the MCAP file.
+//! The MCAP topics and metadata names under which entries are stored.
 
 use crate::entries::{Entry, parse_header};
 use std::error::Error;
@@ -11,12 +11,12 @@ pub(super) const EVENT_TOPIC: &str = "/jostle/event";
 pub(super) const SUMMARY_TOPIC: &str = "/jostle/summary";
 /// The MCAP metadata that repeats the summary, so that a listing need not read the whole file.
 pub(super) const SUMMARY_METADATA: &str = "jostle.summary";
-/// The MCAP metadata that repeats the header near the file's end, so that damage to its start does not cost the rest.
+/// The MCAP metadata that repeats the header near the file's end, so that a file with a damaged start can be salvaged.
 pub(super) const HEADER_METADATA: &str = "jostle.header";
-/// The one key of both.
+/// The only key in both metadata records.
 pub(super) const METADATA_KEY: &str = "json";
 
-/// The entry that a message holds. Topics for viewers hold none.
+/// Parses a message as an entry. Returns `None` for other topics, such as those for viewers.
 pub(super) fn parse_entry(topic: &str, json: &[u8]) -> Result<Option<Entry>, Box<dyn Error>> {
     Ok(Some(match topic {
         HEADER_TOPIC => Entry::Header(Box::new(parse_header(json)?)),

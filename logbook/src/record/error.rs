@@ -1,4 +1,4 @@
-//! What goes wrong with records.
+//! The error type for reading and writing records.
 
 use std::path::{Path, PathBuf};
 

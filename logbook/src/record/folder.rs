@@ -1,9 +1,9 @@
-//! Finding records.
+//! Recursive search for record files.
 
 use super::error::RecordError;
 use std::path::{Path, PathBuf};
 
-/// The `.mcap` files in a folder and its subfolders, by name. A file gives itself.
+/// The `.mcap` files in a folder and its subfolders, sorted by path. If `path` is a file, returns only that file.
 pub fn find_records(path: &Path) -> Result<Vec<PathBuf>, RecordError> {
     let failed = |error| RecordError::reading(path, error);
     if !path.metadata().map_err(failed)?.is_dir() {

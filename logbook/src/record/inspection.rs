@@ -1,4 +1,4 @@
-//! Tells a whole record from one that is cut off, and both from one that is damaged.
+//! Integrity check that classifies a record as complete, cut off or damaged.
 
 use super::channels::{METADATA_KEY, SUMMARY_METADATA};
 use super::error::RecordError;
@@ -12,27 +12,27 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::Path;
 
-/// What a record holds, and whether it can be trusted.
+/// A record's overview, and the result of its integrity check.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Inspection {
-    /// A damaged record has no summary here, so that it cannot pass for whole.
+    /// For a damaged record the summary is omitted, so that the trial cannot be mistaken for a complete one.
     pub overview: Overview,
     pub losses: Option<Downtime>,
     pub damage: Option<Damage>,
 }
 
-/// A record's bytes are not those that were written. [`Salvage`] gives what can still be read.
+/// Corruption in a record. [`Salvage`] recovers the entries that can still be read.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Damage {
     pub reason: String,
-    /// False when it has hit only an index or the like, so that a [`Reader`] still gives every entry.
+    /// Whether entries are lost. If false, only an index or similar is damaged, and a [`Reader`] yields every entry.
     pub costs_entries: bool,
 }
 
 enum ChecksumScan {
-    /// The file is closed, and its checksums cover all of it.
+    /// The file is closed, and matching checksums cover all of it.
     Intact(Option<StoredSummary>),
     Inconclusive,
 }
@@ -55,9 +55,9 @@ pub fn overview(path: &Path) -> Result<Overview, RecordError> {
     Ok(inspect(path)?.overview)
 }
 
-/// Checks every byte of a record. A sound one that was closed need not be unpacked for that.
+/// Checks every byte of a record. An intact, closed record is checked without decompressing it.
 pub fn inspect(path: &Path) -> Result<Inspection, RecordError> {
-    // Asked first, since a record that is being written may be closed while it is read.
+    // Test this first, because the writer may close the record during the inspection.
     let was_closed = has_magic_at(path, SeekFrom::End(-(mcap::MAGIC.len() as i64))).unwrap_or(false);
     let (header, reader) = match Reader::open(path) {
         Ok(opened) => opened,
@@ -75,7 +75,7 @@ pub fn inspect(path: &Path) -> Result<Inspection, RecordError> {
         Err(_) if !was_closed => None,
         Err(error) => Some(error.to_string()),
     };
-    // Counted before the reading, so that a record which grows meanwhile cannot seem to hide entries.
+    // Count before reading. Otherwise a record that grows in between would seem to have unreadable entries.
     let salvageable_entries = if was_closed { 0 } else { count_salvageable_entries(path)? };
     let mut reader = reader.without_reports();
     let mut entries_read = 0;

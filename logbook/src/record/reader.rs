@@ -1,4 +1,4 @@
-//! Reads a record from its start, so that it works on files that are cut off or still growing.
+//! Sequential record reader. It needs no index, so it also reads files that are cut off or still growing.
 
 use super::channels::{REPORTS_TOPIC, parse_entry};
 use super::error::RecordError;
@@ -12,11 +12,13 @@ use std::fs::File;
 use std::io::{BufReader, Read};
 use std::path::Path;
 
-/// Keeps a damaged length from filling the memory.
+/// Bounds the allocation that a corrupt length field can cause.
 pub(super) const MAX_MCAP_RECORD_BYTES: usize = 64 << 20;
 
-/// The entries after a record's header. It gives `None` at the end of what is on disk, and can be asked again once
-/// the file has grown. Damage ends it for good. The entries are all there if the last one is the summary.
+/// Iterates over the entries after a record's header.
+///
+/// It yields `None` at the current end of the file, and resumes once the file has grown. After damage it always
+/// yields `None`. The record is complete if the last entry is the summary.
 pub struct Reader {
     source: McapSource,
     channels: BTreeMap<u16, Channel>,
@@ -29,7 +31,7 @@ struct Channel {
     next_sequence: u32,
 }
 
-/// The MCAP records of a file.
+/// Reads a file's low-level MCAP records.
 pub(super) struct McapSource {
     file: BufReader<File>,
     mcap: LinearReader,
@@ -47,12 +49,12 @@ impl Reader {
         }
     }
 
-    /// Leaves out the robots' statuses, which halves the time to read.
+    /// Skips the robots' statuses, which halves the reading time.
     pub fn without_reports(self) -> Self {
         Self { skip_reports: true, ..self }
     }
 
-    /// What has ended the reading, if it was not the end of the file.
+    /// The damage that stopped the reader, if any.
     pub fn damage(&self) -> Option<&str> {
         self.damage.as_deref()
     }

@@ -11,12 +11,12 @@ use std::time::{Duration, Instant};
 const FLUSH_INTERVAL: Duration = Duration::from_millis(500);
 /// Half a minute of a live trial.
 const MAX_QUEUED_BATCHES: usize = 2048;
-/// In virtual time batches are large, and the queue is always full.
+/// Lower, because in virtual time batches are large and the queue is always full.
 const MAX_QUEUED_FAST_BATCHES: usize = 32;
 
 pub struct Recorder {
     path: PathBuf,
-    /// In virtual time nothing is harmed by waiting for the disk.
+    /// True in virtual time, where waiting for the disk delays no robot.
     may_block: bool,
     queue: SyncSender<Vec<Entry>>,
     thread: JoinHandle<Result<(), RecordError>>,
@@ -46,12 +46,12 @@ impl Recorder {
         Ok(Self { path: path.into(), may_block, queue, thread, overflowed: false })
     }
 
-    /// Queues an entry. False means that the record has failed, and [`Self::finish`] says why.
+    /// Queues an entry. Returns false if recording has failed. [`Self::finish`] then returns the cause.
     pub fn write(&mut self, entry: Entry) -> bool {
         if self.may_block {
             return self.write_blocking(vec![entry]);
         }
-        // After a gap nothing more goes in, so the record stays a true beginning of the trial.
+        // After an overflow nothing more is written, so the record is a prefix of the trial without gaps.
         if self.overflowed {
             return false;
         }
@@ -60,7 +60,7 @@ impl Recorder {
         sent.is_ok()
     }
 
-    /// The same for a caller that holds up no robot: it waits for a slow disk instead of failing.
+    /// Like [`Self::write`], but waits if the queue is full. Use it only where waiting cannot delay a robot.
     pub fn write_blocking(&mut self, entries: Vec<Entry>) -> bool {
         !self.overflowed && self.queue.send(entries).is_ok()
     }

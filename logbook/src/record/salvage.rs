@@ -1,6 +1,6 @@
-//! Reads what is left of a damaged record.
+//! Recovers the intact entries of a damaged record.
 //!
-//! No length in the file can be trusted, so chunks are found by their look, and each is proved by its own checksum.
+//! Any length field may be corrupt, so MCAP chunks are found by a byte signature and verified by their own checksums.
 
 use super::channels::*;
 use super::error::RecordError;
@@ -12,11 +12,11 @@ use memchr::memmem;
 use std::collections::BTreeMap;
 use std::path::Path;
 
-/// The name of a chunk's compression, as MCAP writes a string.
+/// A chunk's compression name, with MCAP's length prefix.
 const CHUNK_SIGNATURE: &[u8] = b"\x04\0\0\0zstd";
-/// What lies before that in a chunk: two times, the unpacked size and the checksum.
+/// The signature's offset in a chunk. It follows two timestamps, the uncompressed size and the checksum.
 const SIGNATURE_OFFSET: usize = 8 + 8 + 8 + 4;
-/// A message is tried as each of these if the chunk that named its channel is lost. No entry fits two of them.
+/// The topics to try for a message whose channel definition is lost. No entry parses under two of them.
 const TOPICS: [&str; 5] = [FRAME_TOPIC, REPORTS_TOPIC, GOAL_TOPIC, EVENT_TOPIC, SUMMARY_TOPIC];
 
 /// A damaged record, in memory.
@@ -27,7 +27,7 @@ impl Salvage {
         std::fs::read(path).map(Self).map_err(|error| RecordError::reading(path, error))
     }
 
-    /// Every entry after the header that is proved sound, in order. There may be gaps between them.
+    /// The entries of all intact chunks, in order and without the header. There may be gaps between them.
     pub fn entries(&self) -> impl Iterator<Item = Entry> {
         let mut topics = BTreeMap::new();
         let entries = self.intact_chunks().flatten().filter_map(move |record| match record {

@@ -1,3 +1,5 @@
+//! Tests of writing and reading records, including truncated and corrupt ones.
+
 use super::*;
 use crate::entries::{Entry, Header, Outcome, Overview, Summary, samples};
 use std::path::Path;
@@ -51,11 +53,8 @@ fn corrupt_byte_is_detected_and_loses_at_most_one_chunk() {
         assert_eq!(inspection.status(), "damaged", "byte {offset} of {}", intact.len());
         assert_eq!(overview(&path).unwrap(), Overview { header: samples::header(), summary: None });
         let salvaged: Vec<Entry> = Salvage::open(&path).unwrap().entries().collect();
-        assert!(
-            salvaged.len() >= entries.len() - 31 && salvaged.iter().all(|entry| entries.contains(entry)),
-            "byte {offset}: {} saved",
-            salvaged.len()
-        );
+        assert!(salvaged.len() >= entries.len() - 31, "byte {offset}: {} salvaged", salvaged.len());
+        assert!(salvaged.iter().all(|entry| entries.contains(entry)), "byte {offset}");
         let read: Vec<Entry> = Reader::open(&path).into_iter().flat_map(|(_, reader)| reader).collect();
         assert!(entries.starts_with(&read), "byte {offset}");
         assert_eq!(inspection.damage.unwrap().costs_entries, read != entries, "byte {offset}");
@@ -72,7 +71,7 @@ fn truncated_record_yields_a_prefix_and_is_complete_only_with_every_entry() {
     for length in (0..intact.len()).step_by(7) {
         std::fs::write(&path, &intact[..length]).unwrap();
         let Ok((_, reader)) = Reader::open(&path) else {
-            assert!(counts.is_empty(), "a longer file opens no more");
+            assert!(counts.is_empty(), "a shorter prefix of this file could be opened");
             continue;
         };
         let read: Vec<Entry> = reader.collect();
@@ -92,7 +91,7 @@ fn truncated_record_is_damaged_if_corruption_hides_intact_chunks() {
     let mut truncated = std::fs::read(&path).unwrap();
     let chunks: Vec<usize> = memchr::memmem::find_iter(&truncated, b"\x04\0\0\0zstd").collect();
     truncated.truncate(*chunks.last().unwrap());
-    // The opcode, the lengths and the other fields that lead up to a chunk's data.
+    // Corrupt the opcode, the lengths and the other fields before the second chunk's data.
     for offset in chunks[1] - 37..chunks[1] {
         let mut bytes = truncated.clone();
         bytes[offset] ^= 0x10;

@@ -1,4 +1,6 @@
-//! Foxglove's pose and scene messages. They are formatted directly, which is several times quicker than via values.
+//! Foxglove pose and scene messages, for viewing a record.
+//!
+//! The JSON is formatted directly, which is several times faster than building `serde_json` values.
 
 use crate::entries::{Frame, Header, RobotFrame};
 use jostle_shared::geometry::{Pose, Vec2};
@@ -8,7 +10,7 @@ pub(super) fn poses(header: &Header, frame: &Frame) -> String {
     format!(r#"{{"timestamp":{},"frame_id":"arena","poses":[{poses}]}}"#, timestamp(header, frame))
 }
 
-/// Each robot as a disc with its id and its cone, red when blocked, and each goal as a green ball.
+/// Draws each robot as a disc with its id and its cone, red when blocked. Draws each goal as a green ball.
 pub(super) fn scene(header: &Header, frame: &Frame) -> String {
     let (cone, unit) = (header.cone, rounded(header.cone.radius / 2.0));
     let colour = |robot: &RobotFrame| match robot.blocked {

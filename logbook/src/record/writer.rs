@@ -29,7 +29,8 @@ pub struct Writer {
     losses: Option<Downtime>,
 }
 
-/// Keeps its first error and then discards, since the MCAP writer cannot be used, or dropped, after a failed write.
+/// Stores the first write error, discards all later writes, and always reports success.
+/// The MCAP writer cannot be used, or even dropped, after it has seen a failed write.
 struct ErrorLatchingFile {
     file: File,
     failure: Arc<OnceLock<String>>,
@@ -51,7 +52,7 @@ impl Write for ErrorLatchingFile {
 }
 
 impl Writer {
-    /// Makes a new file, never replacing one, and puts the header on disk.
+    /// Creates the file and syncs the header to disk. Fails if the file exists.
     pub fn create(path: &Path, header: &Header) -> Result<Self, RecordError> {
         let failed = |error: &dyn ToString| RecordError::writing(path, error.to_string());
         let file = File::create_new(path).map_err(|error| failed(&error))?;
@@ -112,14 +113,14 @@ impl Writer {
         }
     }
 
-    /// Makes all that was written safe against a power cut.
+    /// Syncs everything written so far to disk, so that it survives a power cut.
     pub fn flush(&mut self) -> Result<(), RecordError> {
         let flushed = self.mcap.flush();
         self.checked(flushed)?;
         self.checked(self.file.sync_data())
     }
 
-    /// Writes the index that viewers need.
+    /// Writes the header's backup copy and the index that viewers need, and closes the file.
     pub fn finish(mut self) -> Result<(), RecordError> {
         self.write_metadata(HEADER_METADATA, json!(self.header))?;
         let finished = self.mcap.finish();
@@ -166,6 +167,7 @@ impl Writer {
         self.checked(written)
     }
 
+    /// Converts `result`'s error. A stored write error takes precedence.
     fn checked<T>(&self, result: Result<T, impl ToString>) -> Result<T, RecordError> {
         match self.failure.get() {
             Some(reason) => Err(RecordError::writing(&self.path, reason)),
@@ -174,7 +176,7 @@ impl Writer {
     }
 }
 
-/// Adds the keys that later messages of a channel may have, though its first lacks them.
+/// Adds the optional keys that a channel's first message may lack, so that the schema includes them.
 fn with_optional_keys(topic: &str, mut example: Value) -> Value {
     match topic {
         EVENT_TOPIC => example["robot"] = 0.into(),
@@ -184,7 +186,7 @@ fn with_optional_keys(topic: &str, mut example: Value) -> Value {
     example
 }
 
-/// The JSON schema of a channel, from its first message. It is flat, since Lichtblick takes no `$ref` or null.
+/// Infers a channel's JSON schema from a message. The Lichtblick viewer accepts neither `$ref` nor the null type.
 fn schema_of(example: &Value) -> Value {
     match example {
         Value::Bool(_) => json!({"type": "boolean"}),

@@ -1,4 +1,4 @@
-//! One line, split into cells.
+//! Splits one line of a text table into cells, and recognises numbers and comments.
 
 use std::ops::Range;
 
@@ -21,7 +21,7 @@ pub(super) const SEPARATORS: [Separator; 5] = [
 pub(super) struct Cells {
     text: String,
     spans: Vec<Range<usize>>,
-    /// A quote ends with its line, so that a stray one cannot swallow the rest of a file.
+    /// The line ended inside a quote. The quote is closed there, so that a stray one cannot consume the rest of the file.
     pub has_open_quote: bool,
 }
 
@@ -73,7 +73,7 @@ impl Cells {
         (0..self.len()).rfind(|&column| !self.get(column).is_empty()).map_or(0, |last| last + 1)
     }
 
-    /// Returns what follows the closing quote.
+    /// Appends a quoted cell's text, and returns what follows the closing quote.
     fn take_quoted<'a>(&mut self, mut rest: &'a str) -> &'a str {
         while let Some((part, after)) = rest.split_once('"') {
             self.text += part;
@@ -87,12 +87,12 @@ impl Cells {
     }
 }
 
-/// With a point or a comma for decimals.
+/// Parses a number with a decimal point or a decimal comma.
 pub(super) fn number(text: &str) -> Option<f64> {
     text.parse().or_else(|_| text.replace('\u{2212}', "-").replacen(',', ".", 1).parse()).ok()
 }
 
-/// `#1` and `#N/A` are cells, and no comments.
+/// Whether the line starts with `#`, `%` or `//`. The cells `#1` and `#N/A` do not start comments.
 pub(super) fn is_comment(line: &str) -> bool {
     let after_mark = ["#", "%", "//"].iter().find_map(|mark| line.trim_start().strip_prefix(mark));
     after_mark.is_some_and(|rest| !rest.starts_with(|c: char| c.is_ascii_digit()) && !rest.starts_with("N/A"))

@@ -2,20 +2,22 @@
 
 use super::cells::{Cells, SEPARATORS, Separator, is_comment, number};
 
-/// A row of units is known by one of these.
+/// A row without numbers that contains one of these is a row of units.
 const UNITS: [&str; 14] =
     ["s", "sec", "ms", "ns", "m", "cm", "mm", "px", "rad", "deg", "seconds", "meters", "metres", "degrees"];
 
 pub(super) struct Header {
-    /// The lines above it, and the lines to pass over to get to the rows.
+    /// The number of lines above the header.
     pub lines_above: usize,
+    /// The number of lines before the data, including the header and any row of units.
     pub lines_before_rows: usize,
     pub cells: Vec<String>,
-    /// That of the rows, which a header in a comment need not share.
+    /// The data rows' separator. A header inside a comment may use a different one.
     pub separator: Separator,
 }
 
-/// The first line that `is_header` accepts and that the rows below it fit, or else the first that it accepts.
+/// Finds the first line that `is_header` accepts and whose column count fits the next data row.
+/// If none fits, returns the first accepted line.
 pub(super) fn find_by_names(lines: &[String], is_header: impl Fn(&[String]) -> bool) -> Option<Header> {
     let mut fallback = None;
     for index in 0..lines.len() {
@@ -34,7 +36,8 @@ pub(super) fn find_by_names(lines: &[String], is_header: impl Fn(&[String]) -> b
     fallback
 }
 
-/// The table that starts at the first row of numbers. Without a line of as many words above, its columns have no names.
+/// Finds a table by its first row of mostly numbers.
+/// The header is one of the two lines above that has as many cells. Without such a line, the columns are unnamed.
 pub(super) fn find_by_shape(lines: &[String]) -> Option<Header> {
     let numbers_in = |line: &str, separator| Cells::of(line, separator).iter().filter_map(number).count();
     let (first_row, separator) =
@@ -56,7 +59,7 @@ pub(super) fn find_by_shape(lines: &[String]) -> Option<Header> {
     Some((first_row.saturating_sub(2)..first_row).find_map(header_at).unwrap_or(unnamed))
 }
 
-/// A header cell as a table's `columns` has it.
+/// Normalises a header cell to its lower-case words, joined by `_`.
 pub fn column_name(cell: &str) -> String {
     cell.to_lowercase()
         .split(|c: char| !c.is_alphanumeric())
@@ -65,7 +68,8 @@ pub fn column_name(cell: &str) -> String {
         .join("_")
 }
 
-/// Without a comment's mark, and with a unit in brackets kept beside its name.
+/// Splits a header line. With whitespace as the separator, this drops a leading comment mark, and joins a bracketed
+/// unit to the name before it.
 fn header_cells(line: &str, separator: Separator) -> Vec<String> {
     if separator != Separator::Whitespace {
         return Cells::of(line, separator).iter().map(String::from).collect();
@@ -85,6 +89,7 @@ fn first_row(lines: &[String], from: usize) -> Option<usize> {
 }
 
 impl Header {
+    /// The separator that splits the first data row into as many cells as the header has.
     fn fitting_separator(&self, lines: &[String]) -> Option<Separator> {
         let Some(row) = first_row(lines, self.lines_before_rows) else { return Some(self.separator) };
         let named_columns = self.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
@@ -96,7 +101,7 @@ impl Header {
         [self.separator].into_iter().chain(others).find(fits)
     }
 
-    /// A row of units becomes part of the names.
+    /// If a row of units follows the header, appends each unit to its column's name.
     fn with_units(mut self, lines: &[String]) -> Self {
         let Some(index) = first_row(lines, self.lines_before_rows) else { return self };
         let row = Cells::of(&lines[index], self.separator);

@@ -1,4 +1,4 @@
-//! A text file's lines, in any usual encoding and with any kind of line end.
+//! A line reader with look-ahead, for any common text encoding and any kind of line end.
 
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use jostle_shared::text::encoding_of;
@@ -11,9 +11,9 @@ const SNIFFED_BYTES: u64 = 1 << 16;
 
 pub(super) struct Lines {
     source: BufReader<Box<dyn Read + Send>>,
-    /// Lines that were looked at, and not yet taken.
+    /// Lines that have been read ahead, but not yet taken.
     pub buffered: VecDeque<String>,
-    /// How many have been taken.
+    /// The number of the last line taken, from 1.
     pub line_number: u64,
     follows_carriage_return: bool,
 }
@@ -30,7 +30,7 @@ impl Lines {
         Ok(Self { source, buffered: VecDeque::new(), line_number: 0, follows_carriage_return: false })
     }
 
-    /// Fills `buffered` with up to so many lines, or a few of the longest.
+    /// Reads ahead until `lines` lines are buffered. Stops early if they are very long.
     pub(super) fn look_ahead(&mut self, lines: usize) -> io::Result<()> {
         let mut bytes = 0;
         while self.buffered.len() < lines && bytes < 8 * MAX_LINE_BYTES {

@@ -1,5 +1,6 @@
-//! Reads tables as people, spreadsheets and loggers save them: in any usual encoding, with any usual separator or with
-//! padding, with decimal commas, and among comments, titles, units and repeated headers.
+//! A tolerant reader for CSV and similar text tables.
+//!
+//! It detects the encoding and the separator, and accepts decimal commas, comments, titles, units and repeated headers.
 
 mod cells;
 mod header;
@@ -19,13 +20,15 @@ use std::path::Path;
 const MAX_HEADER_SEARCH_LINES: usize = 1000;
 const MISSING_VALUES: [&str; 8] = ["", "na", "n/a", "#n/a", "null", "none", "-", "-nan(ind)"];
 
+/// An open table. Call [`Self::advance`] for each row, and then read its cells by column index.
 pub struct Table {
     name: String,
-    /// The header's cells, each as its lower-case words joined by `_`. A row of units has become part of them.
+    /// The column names, normalised by [`column_name`]. They include the units, if the table has a row of units.
     pub columns: Vec<String>,
     above: Vec<String>,
-    /// The header as it is written, to know it when it comes again, and its cells with the empty ones at its end.
+    /// The header's original text, for skipping repeated headers.
     header_line: Option<String>,
+    /// The number of header cells, including trailing empty ones.
     width: usize,
     allows_short_rows: bool,
     separator: Separator,
@@ -34,7 +37,8 @@ pub struct Table {
 }
 
 impl Table {
-    /// Opens a file at the first row that `is_header` accepts. `wanted` says in words what that row must name.
+    /// Opens a file whose header is the first row that `is_header` accepts.
+    /// `wanted` describes the required columns, for the error message.
     pub fn open(path: &Path, wanted: &str, is_header: impl Fn(&[String]) -> bool) -> Result<Self, InputError> {
         Self::read(path.display().to_string(), open_file(path)?, wanted, is_header)
     }
@@ -48,28 +52,28 @@ impl Table {
         Self::find_in(name, source, &format!("no row names {wanted}"), |lines| header::find_by_names(lines, is_header))
     }
 
-    /// As [`Self::open`], but without such a row it takes the first rows of numbers, whatever their names.
+    /// Like [`Self::open`], but if no header is accepted, the table starts at the first row of numbers.
     pub fn open_any(path: &Path, is_header: impl Fn(&[String]) -> bool) -> Result<Self, InputError> {
         let find = |lines: &[String]| header::find_by_names(lines, is_header).or_else(|| header::find_by_shape(lines));
         Self::find_in(path.display().to_string(), open_file(path)?, "it holds no table of numbers", find)
     }
 
-    /// The lines above the header, as they are written.
+    /// The original text of the lines above the header.
     pub fn lines_above(&self) -> &[String] {
         &self.above
     }
 
-    /// The same lines' cells.
+    /// The lines above the header, split into cells.
     pub fn rows_above(&self) -> Vec<Vec<String>> {
         self.above.iter().map(|line| Cells::of(line, self.separator).iter().map(String::from).collect()).collect()
     }
 
-    /// From now on, cells that a row leaves off count as empty.
+    /// Accepts rows with too few cells from now on. The missing cells are empty.
     pub fn allow_short_rows(&mut self) {
         self.allows_short_rows = true;
     }
 
-    /// The first of `names` that is a column.
+    /// The column index of the first of `names` that the table has.
     pub fn find(&self, names: &[&str]) -> Option<usize> {
         names.iter().find_map(|name| self.columns.iter().position(|column| column == name))
     }
@@ -83,12 +87,11 @@ impl Table {
             }
             self.row.split(&line, self.separator);
             let filled_len = self.row.filled_len();
-            if filled_len > 0
-                && filled_len <= self.width
-                && (self.allows_short_rows || self.row.len() >= self.columns.len())
-            {
+            let has_enough_cells = self.allows_short_rows || self.row.len() >= self.columns.len();
+            if (1..=self.width).contains(&filled_len) && has_enough_cells {
                 return Ok(true);
             }
+            // Skip the continuation lines of a quoted cell, unless they look like data.
             if in_multiline_quote && self.row.iter().filter_map(cells::number).count() < 2 {
                 in_multiline_quote = !line.contains('"');
             } else if filled_len > self.width {
@@ -102,7 +105,7 @@ impl Table {
         Ok(false)
     }
 
-    /// Whether the present row is the file's last line, and lacks cells.
+    /// Whether the current row is the file's last line and has too few cells.
     pub fn is_cut_short(&mut self) -> bool {
         let is_last = self.lines.look_ahead(1).is_ok() && self.lines.buffered.is_empty();
         is_last && (1..self.columns.len()).contains(&self.row.len())
@@ -143,7 +146,7 @@ impl Table {
         name.map_or_else(|| format!("column {}", column + 1), |name| printable(name, 60))
     }
 
-    /// An error about the present row.
+    /// An error that names the file and the current row.
     pub fn row_error(&self, reason: &str) -> InputError {
         InputError(format!("row {} of {}: {reason}", self.lines.line_number, self.name))
     }
@@ -209,9 +212,11 @@ mod tests {
         let mut table = Table::read("t.csv".into(), Cursor::new(bytes), "pos_x", |columns| {
             columns.len() > 1 && columns[1] == "pos_x"
         })?;
-        std::iter::from_fn(|| table.advance().and_then(|more| more.then(|| table.number(1)).transpose()).transpose())
-            .take(99)
-            .collect()
+        let mut values = Vec::new();
+        while values.len() < 99 && table.advance()? {
+            values.push(table.number(1)?);
+        }
+        Ok(values)
     }
 
     #[test]
@@ -242,8 +247,10 @@ mod tests {
     proptest! {
         #[test]
         fn arbitrary_rows_give_no_nan_and_errors_name_the_file(rows in "[0-9,;.\"\\n\\rnae -]{0,60}") {
-            let read = numbers(format!("t,pos_x\n{rows}").into());
-            prop_assert!(read.map_or_else(|why| why.0.contains("t.csv"), |values| values.iter().flatten().all(|value| !value.is_nan())));
+            match numbers(format!("t,pos_x\n{rows}").into()) {
+                Ok(values) => prop_assert!(values.iter().flatten().all(|value| !value.is_nan())),
+                Err(error) => prop_assert!(error.0.contains("t.csv")),
+            }
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Decides which observations to trust, and for how long.
+//! The [`Pilot`]: validates observations, joins trials, and stops the wheels when the lease expires.
 
 mod navigation;
 mod policy_cache;
@@ -22,20 +22,22 @@ use navigation::Navigation;
 use policy_cache::PolicyCache;
 use std::collections::VecDeque;
 
-/// Beyond this the pose is too old to steer by.
+/// A pose that is older than this, in seconds, is too old to steer by.
 const MAX_LAG: f64 = 1.0;
 /// Allows for the two machines' clocks running at slightly different rates.
 const CLOCK_TOLERANCE: f64 = 0.005;
-/// How long the coordinator must keep addressing another agent before this one gives way.
+/// How long the coordinator must keep addressing another agent with this robot's id before this agent exits.
 const DUPLICATE_AGENT_TIMEOUT: f64 = 2.0;
 const MAX_PAST_TRIALS: usize = 32;
-/// Keeps a status far below the limit for a message.
+/// Keeps a status far below the message size limit.
 const MAX_REFUSAL_CHARS: usize = 200;
 
 /// A robot's decisions, without I/O.
 ///
-/// Call a `handle_` method for every message and at [`Self::lease_end`], then apply [`Self::wheels`]. Send
-/// a status after each observation that it acts on, and when a lease has run out. Times are seconds on any monotonic clock. The same calls always give the same decisions.
+/// Call a `handle_` method for every message and at [`Self::lease_end`], then apply [`Self::wheels`].
+/// Send a status after each accepted observation, and when a lease expires.
+///
+/// Times are seconds on any monotonic clock. The same calls always give the same decisions.
 pub struct Pilot {
     robot: RobotId,
     boot: u32,
@@ -46,16 +48,16 @@ pub struct Pilot {
     mode: Mode,
     wheels: Wheels,
     dropped: u64,
-    /// Why the latest observation that was meant for this agent was refused, in words.
+    /// Why the latest observation addressed to this agent was refused.
     refusal_reason: Option<String>,
-    /// When observations meant for another agent of this robot began, and when the last one came.
+    /// The first and last arrival times of consecutive observations addressed to another agent with this robot's id.
     other_agent_interval: Option<(f64, f64)>,
 }
 
 #[derive(Clone, Copy)]
 struct Lease {
     end: f64,
-    /// When it would end if its observation had taken no time to come.
+    /// The arrival time plus [`LEASE`]. Network delay can make `end` earlier than this.
     max_end: f64,
 }
 
@@ -66,19 +68,21 @@ struct Trial {
     navigation: Navigation,
 }
 
-/// Why a message moved nothing.
+/// Why the pilot refused a message.
 #[derive(Clone, Debug, PartialEq)]
 pub enum ObservationError {
     Unreadable(DecodeErrorKind),
-    /// The broker had stored it, so it may be of any age.
+    /// The broker had retained the message, so its age is unknown.
     Retained,
+    /// The observation is addressed to another robot.
     OtherRobot,
-    /// It answers another agent with this robot's id, or an earlier run of this one.
+    /// The observation echoes another agent with this robot's id, or an earlier run of this agent.
     OtherAgent,
-    /// It took too long, or a newer one came first.
+    /// The observation took too long to arrive, or a newer one arrived first.
     Stale,
+    /// The observation belongs to a trial that the robot cannot join now.
     OtherTrial,
-    /// It holds values that cannot be obeyed.
+    /// The observation contains values that cannot be used.
     Invalid(String),
 }
 
@@ -100,12 +104,12 @@ impl Pilot {
         }
     }
 
-    /// The same pilot, with a policy that it then need not be sent.
+    /// Preloads a policy, so that the coordinator need not send it.
     pub fn with_policy(self, policy: Policy) -> Self {
         Self { policy_cache: PolicyCache::with_policy(policy), ..self }
     }
 
-    /// Takes a message as it came from the broker, and returns the observation if it was acted on.
+    /// Decodes and handles an MQTT payload. Returns the observation if it was accepted.
     pub fn handle_message(
         &mut self,
         now: f64,
@@ -116,8 +120,10 @@ impl Pilot {
             self.dropped += 1;
             return Err(ObservationError::Retained);
         }
-        let decoded = protocol::decode_detailed(payload)
-            .and_then(|observation| Ok((observation, protocol::decode_detailed(payload)?)));
+        let decoded = protocol::decode_detailed(payload).and_then(|observation| {
+            let notes = protocol::decode_detailed(payload)?;
+            Ok((observation, notes))
+        });
         let (observation, notes) = decoded.map_err(|error| {
             self.dropped += 1;
             self.set_refusal_reason(&error.to_string());
@@ -131,7 +137,7 @@ impl Pilot {
         self.handle_noted_observation(now, observation, &ObservationNotes::default())
     }
 
-    /// The same, with the keys that observations have gained since release 0.1.0.
+    /// Like [`Self::handle_observation`], with the optional keys that were added after release 0.1.0.
     pub fn handle_noted_observation(
         &mut self,
         now: f64,
@@ -152,7 +158,7 @@ impl Pilot {
         trial.seq = observation.seq;
         trial.handled += 1;
         (self.mode, self.wheels) = trial.navigation.decide(now, observation, notes);
-        // It cannot have been sent before the status that it echoes had been held for as long as it says.
+        // The earliest time, on this robot's clock, at which the coordinator can have sent the observation.
         let earliest_sending = observation.echo.clock + observation.echo.held;
         let max_end = now + LEASE;
         self.lease = Some(Lease { end: max_end.min(earliest_sending + LEASE_FROM_SENDING), max_end });
@@ -160,20 +166,20 @@ impl Pilot {
         Ok(())
     }
 
-    /// Stops the wheels if the lease has run out.
+    /// Stops the wheels if the lease has expired.
     pub fn handle_time(&mut self, now: f64) {
         if self.lease.is_some_and(|lease| now >= lease.end) {
             self.end_lease(now);
         }
     }
 
-    /// Stops the wheels until the next observation. A replay calls it where a slow link cut a lease short.
+    /// Stops the wheels until the next observation. A replay calls this where network delay shortened a lease.
     pub fn end_lease(&mut self, now: f64) {
         let Some(lease) = self.lease.take() else { return };
         self.mode = Mode::Idle;
         self.wheels = Wheels::STOPPED;
         if let Some(trial) = &mut self.trial {
-            // A record has the time of the status that follows, but not the lease's end.
+            // Use a time that a replay can reproduce. A record has the next status's time, but not `lease.end`.
             trial.navigation.halt(now.min(lease.max_end));
         }
     }
@@ -190,7 +196,7 @@ impl Pilot {
         self.lease.map(|lease| lease.end)
     }
 
-    /// Whether the coordinator is settled on another agent with this robot's id.
+    /// Whether the coordinator keeps addressing another agent with this robot's id.
     pub fn has_duplicate_agent(&self) -> bool {
         self.other_agent_interval.is_some_and(|(first, last)| last - first > DUPLICATE_AGENT_TIMEOUT)
     }
@@ -215,7 +221,7 @@ impl Pilot {
         }
     }
 
-    /// What goes with [`Self::status`].
+    /// The optional keys to send with [`Self::status`].
     pub fn status_notes(&self) -> StatusNotes {
         let mut notes = StatusNotes::default();
         notes.refusal = self.refusal_reason.clone();
@@ -228,6 +234,7 @@ impl Pilot {
         self.refusal_reason = Some(printable(reason, MAX_REFUSAL_CHARS));
     }
 
+    /// Checks the observation's addressee, age and values. Joins its trial if necessary, and stores its policy chunk.
     fn accept(
         &mut self,
         now: f64,
@@ -265,7 +272,9 @@ impl Pilot {
         }
         self.policy_cache.receive(notes.piece.as_ref())?;
         let trial = self.trial.as_mut().ok_or(ObservationError::OtherTrial)?;
-        self.policy_cache.policy().into_iter().for_each(|policy| trial.navigation.set_policy(policy));
+        if let Some(policy) = self.policy_cache.policy() {
+            trial.navigation.set_policy(policy);
+        }
         Ok(trial)
     }
 

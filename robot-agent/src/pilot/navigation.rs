@@ -1,4 +1,4 @@
-//! One trial's walk: steps from the controller, carried out by the wheels.
+//! Turns one trial's orders and controller steps into motor duties.
 
 use super::recovery::{Recovery, RecoveryAction};
 use super::regulator::SpeedRegulator;
@@ -12,11 +12,11 @@ use jostle_sim_core::TICK;
 use jostle_sim_core::controllers::{Navigator, Tuning};
 use jostle_sim_core::policy::Policy;
 
-/// A step this near its end is over; otherwise frame jitter would add a whole frame to it.
+/// A step ends when it has less time left than this. Otherwise frame jitter would lengthen it by a whole frame.
 const STEP_END_TOLERANCE: f64 = 0.01;
 
 pub(super) struct Navigation {
-    /// `None` until the trial's policy has come.
+    /// `None` until the trial's policy has arrived.
     navigator: Option<Navigator>,
     tuning: Tuning,
     seed: u64,
@@ -29,10 +29,11 @@ pub(super) struct Navigation {
     regulator: Option<SpeedRegulator>,
     step: Option<Step>,
     steps_begun: u32,
-    /// When the step's clock was last advanced; `None` while the robot is held or without a lease.
+    /// When the step's elapsed time was last updated. `None` while the robot is held or has no lease.
     last_update: Option<f64>,
 }
 
+/// The controller's current decision: a direction to drive in for some time.
 #[derive(Clone, Copy)]
 struct Step {
     goal_number: u32,
@@ -40,6 +41,7 @@ struct Step {
     /// Whether the controller has chosen to stand.
     waits: bool,
     duration: f64,
+    /// The time that has counted towards `duration`.
     elapsed: f64,
 }
 
@@ -65,7 +67,7 @@ impl Navigation {
         })
     }
 
-    /// Takes the policy, unless it has a controller already.
+    /// Uses `policy` as the controller, unless there is a controller already.
     pub(super) fn set_policy(&mut self, policy: &Policy) {
         self.navigator.get_or_insert_with(|| policy.navigator(self.tuning, self.seed, self.robot.into()));
     }
@@ -82,7 +84,7 @@ impl Navigation {
         self.regulator.as_ref().map(SpeedRegulator::status)
     }
 
-    /// Notes that the wheels stopped at `when`.
+    /// Records that the wheels stopped at `when`.
     pub(super) fn halt(&mut self, when: f64) {
         self.steering.record(when, Velocity::default());
         self.regulator.iter_mut().for_each(|regulator| regulator.halt(when));
@@ -91,7 +93,7 @@ impl Navigation {
 
     pub(super) fn decide(&mut self, now: f64, observation: &Observation, notes: &ObservationNotes) -> (Mode, Wheels) {
         if observation.order != Order::Navigate {
-            // Placement needs the heading held closely, with no allowance for having been aligned before.
+            // Placement needs an accurate heading, so the alignment hysteresis is turned off.
             self.steering.begin_turn();
         }
         let direct_command = match observation.order {
@@ -148,7 +150,8 @@ impl Navigation {
         self.drive(now, Velocity { speed: 0.0, turn_rate: direction * 2.0 * wheel_speed / self.drive.wheel_base })
     }
 
-    /// Advances the step's clock, begins a new step when one is due, and gives the travel angle, unless the robot is to stand.
+    /// Advances the current step, and begins a new one when it ends.
+    /// Returns the travel angle, or `None` if the robot is to stand.
     fn follow_step(
         &mut self,
         now: f64,
@@ -158,7 +161,7 @@ impl Navigation {
     ) -> Option<f64> {
         let dt = self.last_update.replace(now).map_or(0.0, |last| now - last);
         if let Some(step) = &mut self.step {
-            // As in the model, the first tick always counts, and the rest of a turn does not.
+            // As in the simulator, the first tick always counts, but any further turning time does not.
             let turning_limit = if self.steering.is_aligned() { f64::INFINITY } else { TICK.max(step.elapsed) };
             step.elapsed = (step.elapsed + dt).min(turning_limit);
         }

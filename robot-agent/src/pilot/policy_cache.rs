@@ -1,11 +1,11 @@
-//! Collects a trial's policy piece by piece, and keeps the last one, so that a campaign sends it once.
+//! Receives a trial's policy in chunks, and caches the latest policy so that a campaign sends it only once.
 
 use jostle_shared::limits::InputError;
 use jostle_shared::protocol::{Chunk, MAX_LISTED_CHUNKS, Manifest, Reassembler};
 use jostle_sim_core::network::MOST_BYTES;
 use jostle_sim_core::policy::Policy;
 
-/// A file that comes damaged this often was sent so.
+/// After this many hash mismatches, the sender's file is assumed to be wrong.
 const MAX_ATTEMPTS: u32 = 3;
 
 #[derive(Default)]
@@ -18,7 +18,7 @@ struct Transfer {
     manifest: Manifest,
     reassembler: Reassembler,
     attempts: u32,
-    /// Why it has been given up.
+    /// Why the transfer was abandoned.
     failure: Option<InputError>,
 }
 
@@ -27,7 +27,7 @@ impl PolicyCache {
         Self { cached: Some(policy), pending: None }
     }
 
-    /// Takes a new trial's docket, if it has one. Pieces that have come of the same file are kept.
+    /// Prepares for a new trial's policy, if it has one. An unfinished transfer of the same file is resumed.
     pub(super) fn expect(&mut self, manifest: Option<&Manifest>) -> Result<(), InputError> {
         let wanted =
             manifest.filter(|&manifest| self.cached.as_ref().is_none_or(|cached| cached.docket() != *manifest));
@@ -43,11 +43,15 @@ impl PolicyCache {
         Ok(())
     }
 
-    /// Takes an observation's piece. It fails for as long as the trial's policy is one that cannot be used.
+    /// Stores an observation's chunk, if it has one. Keeps failing while the trial's policy is unusable.
     pub(super) fn receive(&mut self, chunk: Option<&Chunk>) -> Result<(), InputError> {
         let Some(transfer) = &mut self.pending else { return Ok(()) };
-        transfer.failure.clone().map_or(Ok(()), Err)?;
-        chunk.into_iter().for_each(|chunk| transfer.reassembler.add(chunk));
+        if let Some(error) = &transfer.failure {
+            return Err(error.clone());
+        }
+        if let Some(chunk) = chunk {
+            transfer.reassembler.add(chunk);
+        }
         let Some(bytes) = transfer.reassembler.complete_file() else { return Ok(()) };
         if transfer.attempts < MAX_ATTEMPTS && !Policy::is_whole(bytes, &transfer.manifest) {
             transfer.attempts += 1;
@@ -61,12 +65,12 @@ impl PolicyCache {
         Ok(())
     }
 
-    /// The trial's policy, once it is here.
+    /// The cached policy, unless a transfer is pending.
     pub(super) fn policy(&self) -> Option<&Policy> {
         self.cached.as_ref().filter(|_| self.pending.is_none())
     }
 
-    /// `None` unless it is waiting for a policy.
+    /// The numbers of the first missing chunks, or `None` if no transfer is pending.
     pub(super) fn missing_chunks(&self) -> Option<Vec<usize>> {
         self.pending.as_ref().map(|transfer| transfer.reassembler.missing().take(MAX_LISTED_CHUNKS).collect())
     }

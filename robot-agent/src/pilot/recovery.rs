@@ -1,20 +1,20 @@
-//! Shaking out of a stall, and resting when that fails.
+//! Stall recovery: the robot shakes to free itself, and rests if that fails.
 
 use jostle_shared::geometry::{Pose, wrap_angle};
 
-/// Left, right, right, left: the robot ends up facing as it did.
+/// Turn directions: left, right, right, left. The net rotation is zero.
 const SHAKE_PATTERN: [f64; 4] = [1.0, -1.0, -1.0, 1.0];
 const SHAKE_PHASE_TIME: f64 = 0.1;
 const SHAKES_BEFORE_REST: u32 = 3;
 const REST_TIME: f64 = 5.0;
-/// Stall flags raised before a shake or rest ended may still be on their way for this long.
+/// Stall flags are ignored for this long after a shake or a rest, because old ones may still be in flight.
 const GRACE_TIME: f64 = 0.5;
-/// More than a shake itself moves a robot.
+/// A robot is free once it has moved or turned this far from its stall pose. A shake alone moves it less.
 const FREED_DISTANCE: f64 = 0.03;
 const FREED_TURN: f64 = 0.8;
 
 pub(super) enum RecoveryAction {
-    /// Spin in this sense, counter-clockwise if positive.
+    /// Turn on the spot in this direction, counter-clockwise if positive.
     Shake(f64),
     Rest,
 }
@@ -42,7 +42,7 @@ enum State {
 }
 
 impl Recovery {
-    /// What to do in place of walking, if anything.
+    /// Advances the state machine. Returns the action that overrides navigation, if any.
     pub(super) fn update(&mut self, now: f64, pose: Pose, stalled: bool, may_shake: bool) -> Option<RecoveryAction> {
         if matches!(self.state, State::Monitoring) {
             let moved = pose.position().distance(self.stall_pose.position()) > FREED_DISTANCE;

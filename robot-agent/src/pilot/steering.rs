@@ -1,4 +1,4 @@
-//! Turning to an angle with a camera that shows the past.
+//! Proportional heading control, with dead reckoning to compensate for the camera's lag.
 
 use jostle_shared::geometry::Pose;
 use jostle_shared::protocol::Motion;
@@ -7,11 +7,13 @@ use std::collections::VecDeque;
 
 /// Turn rate for each radian of error. With this gain the turn also settles if the lag is 0.2 s more than stated.
 const TURN_GAIN: f64 = 4.0;
+/// Turn rate for each radian of error while driving forward.
 const DRIVING_GAIN: f64 = 2.0;
 /// Slower turns sit too close to the motors' dead band.
 const MIN_TURN_RATE: f64 = 0.6;
-/// Once aligned, a robot stays so up to this error, so noise does not flip it between turning and driving.
+/// Hysteresis: an aligned robot stays aligned up to this error, so noise cannot flip it between turning and driving.
 const MAX_ALIGNED_ERROR: f64 = 2.0 * ALIGNED;
+/// How long commands are kept, in seconds.
 const HISTORY_DURATION: f64 = 1.0;
 
 /// Forward speed and turn rate.
@@ -36,7 +38,7 @@ impl Steering {
         self.commands.push_back((now, command));
     }
 
-    /// The present pose: the one seen `lag` ago, plus all that the wheels were told to do since.
+    /// Predicts the current pose from the pose observed `lag` seconds ago and the commands since then.
     pub(super) fn predict_pose(&self, now: f64, observed: Pose, lag: f64) -> Pose {
         let (mut distance, mut turn, mut until) = (0.0, 0.0, now);
         for &(since, command) in self.commands.iter().rev() {
@@ -59,7 +61,7 @@ impl Steering {
         self.aligned = false;
     }
 
-    /// The command that removes the heading `error`, and drives on once it is small.
+    /// The command that corrects the heading `error`. The robot drives forward only when aligned and not blocked.
     pub(super) fn steer(&mut self, error: f64, blocked: bool, motion: &Motion) -> Velocity {
         self.aligned = error.abs() <= if self.aligned { MAX_ALIGNED_ERROR } else { ALIGNED };
         if !self.aligned {

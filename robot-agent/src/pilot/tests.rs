@@ -1,3 +1,5 @@
+//! Tests of the pilot: leases, refusals, steering, stall recovery and policy transfer.
+
 use super::*;
 use jostle_shared::drive::Drive;
 use jostle_shared::geometry::{Cone, Pose, Vec2};
@@ -7,7 +9,7 @@ use proptest::prelude::*;
 
 const FRAME: f64 = 1.0 / 30.0;
 
-/// A fresh order, at frame `seq`, to head for a far goal on the x axis.
+/// A valid observation for frame `seq`, with a distant goal on the x axis.
 fn observation(seq: u64) -> Observation {
     let cone = Cone { radius: 0.2, angle: 2.0 };
     let (motion, drive) = (Motion::default(), Drive::default());
@@ -163,7 +165,7 @@ proptest! {
     }
 }
 
-/// A file of several pieces, whose output is always `angle`.
+/// A policy of several chunks, whose output is always `angle`.
 fn policy_file(angle: f32) -> Policy {
     let hidden = Layer { weights: vec![0.0; 7 * 200], biases: vec![0.0; 200] };
     Policy::new("", dense_file(&[hidden, Layer { weights: vec![0.0; 200], biases: vec![angle] }])).unwrap()

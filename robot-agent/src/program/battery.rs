@@ -1,4 +1,4 @@
-//! The battery's voltage, from the TLC1543 converter.
+//! Reads the battery's voltage from the TLC1543 analogue-to-digital converter, by bit-banging its serial interface.
 
 use crate::config::BatterySettings;
 use crate::pins::{Input, Output, PinHeader};
@@ -9,12 +9,12 @@ const SELECT_PIN: u8 = 5;
 const CLOCK_PIN: u8 = 25;
 const ADDRESS_PIN: u8 = 24;
 const DATA_PIN: u8 = 23;
-/// It converts half the reference, so a sound chip reads 512.
+/// This channel converts half the reference voltage, so a working chip reads 512.
 const SELF_TEST_CHANNEL: u8 = 11;
 const MAX_READING: u16 = 1023;
-/// Longer than every minimum in the datasheet, of which the longest is the conversion's 21 µs.
+/// Exceeds every minimum time in the datasheet. The longest is the conversion time, 21 µs.
 const EDGE_DELAY: Duration = Duration::from_micros(30);
-/// Below this the Pi would be off, so a lower reading is not the battery.
+/// The Pi cannot run below this voltage, so a lower reading does not come from the battery.
 const MIN_VOLTS: f64 = 5.6;
 
 pub(crate) struct BatteryAdc {
@@ -54,7 +54,7 @@ impl BatteryAdc {
         Ok(volts)
     }
 
-    /// Asks for a conversion of `channel`, and returns the result of the one before.
+    /// Starts a conversion of `channel`, and returns the result of the previous conversion.
     fn exchange(&mut self, channel: u8) -> u16 {
         self.select.write(false);
         let mut result = 0;

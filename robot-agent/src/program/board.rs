@@ -1,5 +1,6 @@
-//! The lights, the battery and systemd's watchdog. Lights and battery have threads of their own, so that their
-//! failure or slowness never reaches the control loop.
+//! The robot's peripherals: the lights, the battery and systemd's watchdog.
+//!
+//! The lights and the battery each have a thread, so that a failure or delay there cannot affect the control loop.
 
 use crate::battery::BatteryAdc;
 use crate::config::{BatterySettings, Config};
@@ -17,7 +18,7 @@ pub(crate) const WHITE: [u8; 3] = [96, 96, 96];
 pub(crate) const BLACK: [u8; 3] = [0; 3];
 const BLINK_INTERVAL: Duration = Duration::from_millis(150);
 const BATTERY_INTERVAL: Duration = Duration::from_secs(2);
-/// The weight of each new reading. The voltage dips whenever the motors start.
+/// The weight of a new reading in the exponential moving average, which smooths the dip when the motors start.
 const BATTERY_SMOOTHING: f64 = 0.2;
 
 pub(crate) type SharedVoltage = Arc<Mutex<Option<f64>>>;
@@ -76,7 +77,7 @@ impl Board for Peripherals {
     }
 }
 
-/// The device takes red, green, blue and a spare byte for each LED, from offset 0 each time.
+/// Sets all LEDs to one colour. The device expects red, green, blue and a padding byte for each LED, from offset 0.
 pub(crate) fn set_colour(device: &Path, [red, green, blue]: [u8; 3]) -> io::Result<()> {
     std::fs::File::options()
         .write(true)

@@ -1,4 +1,4 @@
-//! `agent.toml`. The example in `deploy/` explains each key.
+//! Loads and validates `agent.toml`. The example in `deploy/` explains each key.
 
 use anyhow::{Context, Result, ensure};
 use jostle_link::BrokerAddress;

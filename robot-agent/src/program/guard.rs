@@ -1,6 +1,6 @@
 //! Stops the motors on exit, on a signal, on a panic in any thread, and when the control loop hangs.
 //!
-//! SIGKILL and a frozen process are beyond any code here. The unit's watchdog and `ExecStopPost` cover those.
+//! No code here can handle SIGKILL or a frozen process. The systemd unit's watchdog and `ExecStopPost` cover those.
 
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::RobotKind;
@@ -14,22 +14,24 @@ use std::time::{Duration, Instant};
 const CHECK_INTERVAL: Duration = Duration::from_millis(40);
 /// The control loop sets the motors at least every 0.1 s.
 const HANG_TIMEOUT: Duration = Duration::from_millis(160);
+// Values of the exit reason, which is zero while the agent should keep running.
 const SIGNALLED: usize = 1;
 const PANICKED: usize = 2;
 const PANIC_EXIT_CODE: i32 = 101;
 
+/// Motors that a watchdog thread stops when the process ends or the control loop hangs.
 pub(crate) struct GuardedMotors(Arc<Mutex<MotorState>>);
 
 struct MotorState {
     motors: Box<dyn Motors + Send>,
-    /// When the wheels were last told to turn, if they are turning.
+    /// When the motors were last set, or `None` if they are stopped.
     driven_at: Option<Instant>,
 }
 
 impl GuardedMotors {
     pub(crate) fn new(motors: Box<dyn Motors + Send>) -> anyhow::Result<Self> {
         let exit_reason = Arc::new(AtomicUsize::new(0));
-        // Ctrl-Z ends the agent too, since a suspended one would leave the pins as they are.
+        // Ctrl-Z also ends the agent, because a suspended agent would leave the motors running.
         let hang_up = (!is_under_nohup()).then_some(SIGHUP);
         for signal in [SIGINT, SIGTERM, SIGQUIT, SIGTSTP].into_iter().chain(hang_up) {
             signal_hook::flag::register_usize(signal, exit_reason.clone(), SIGNALLED)?;
@@ -71,7 +73,7 @@ fn watch(shared: &Mutex<MotorState>, exit_reason: &AtomicUsize) {
         if state.driven_at.take_if(|at| at.elapsed() > HANG_TIMEOUT).is_some() || exit_reason != 0 {
             state.motors.set(Wheels::STOPPED).ok();
         }
-        // The lock is still held, so nothing can start the motors again before the end.
+        // The mutex is still locked, so no thread can restart the motors before the process exits.
         if exit_reason != 0 {
             std::process::exit(if exit_reason == PANICKED { PANIC_EXIT_CODE } else { 0 });
         }

@@ -1,4 +1,4 @@
-//! The program that runs on each robot.
+//! The `robot-agent` program: its command line, and the dispatch of its commands.
 
 mod battery;
 mod board;

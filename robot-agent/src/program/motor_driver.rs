@@ -1,4 +1,6 @@
-//! The AlphaBot2's TB6612FNG motor driver. Its standby pin is tied high, so only these six pins can stop a wheel.
+//! The AlphaBot2's TB6612FNG motor driver, and the lock file that gives one agent exclusive use of it.
+//!
+//! The chip's standby pin is tied high, so only the six direction and PWM pins can stop a wheel.
 
 use crate::config::{MAX_PIN, MotorSettings};
 use crate::pins::{Output, PinHeader};
@@ -60,7 +62,7 @@ impl Motors for MotorDriver {
             invert_left,
             invert_right,
         );
-        // Directions first, on both sides: they stop a wheel at once, while PWM takes up to a period.
+        // Set both motors' direction pins first. They stop a wheel at once, while a PWM change takes up to one period.
         for (channel, duty) in self.channels.iter_mut().zip([wheels.left, wheels.right]) {
             let (off, on) = if duty < 0.0 {
                 (&mut channel.forward, &mut channel.backward)

@@ -1,4 +1,4 @@
-//! The header's pins: through rppal, or on a Pi 5 where that finds no GPIO chip, through the registers.
+//! GPIO access through rppal, or through the RP1's registers on a Pi 5 where rppal finds no GPIO chip.
 
 use crate::rp1;
 use crate::software_pwm::SoftwarePwm;
@@ -12,7 +12,7 @@ pub(crate) enum PinHeader {
     Registers(rp1::Registers),
 }
 
-/// It stays an output when it is dropped, since PWM A would otherwise be left to its pull-up.
+/// The pin stays an output when dropped. Otherwise the pull-up on motor A's PWM pin would take it high.
 pub(crate) enum Output {
     Rppal(OutputPin),
     Registers(rp1::Pin, Option<SoftwarePwm>),
@@ -78,7 +78,7 @@ impl Output {
         }
     }
 
-    /// Software PWM costs time even at no duty, so then it is ended.
+    /// A duty of zero stops the software PWM, which would otherwise still use CPU time.
     pub(crate) fn set_pwm(&mut self, frequency: f64, duty: f64) -> io::Result<()> {
         match self {
             Self::Rppal(pin) if duty == 0.0 => pin.clear_pwm().map_err(io::Error::other)?,

@@ -1,6 +1,6 @@
-//! A Pi 5's header pins, straight through the RP1's registers, as its datasheet (RP1 Peripherals, chapter 3) lays them out.
+//! GPIO on a Pi 5 through the RP1's memory-mapped registers. See the datasheet "RP1 Peripherals", chapter 3.
 //!
-//! `/dev/gpiomem0` has its name on every kernel, while the GPIO chip's number differs.
+//! `/dev/gpiomem0` has the same name on every kernel, while the GPIO chip's number varies.
 
 use std::fs::File;
 use std::io;
@@ -10,16 +10,17 @@ use std::sync::OnceLock;
 
 const DEVICE: &str = "/dev/gpiomem0";
 const MAPPED_BYTES: usize = 0x30000;
-/// Writes at these offsets from a register set or clear only the bits that are given.
+/// A write at one of these offsets from a register atomically sets or clears the given bits.
 const SET: usize = 0x2000;
 const CLEAR: usize = 0x3000;
 const OUTPUT_LEVELS: usize = 0x10000;
 const OUTPUT_ENABLES: usize = 0x10004;
 const INPUT_LEVELS: usize = 0x10008;
-/// In a pin's control register: its function, and the overrides of its output and of its output enable.
+/// The bits of a pin's control register that select its function, and override its output and output enable.
 const FUNCTION_AND_OVERRIDES: u32 = 0x1f | 0x3000 | 0xc000;
+/// The function that connects a pin to the level and enable registers above (RIO in the datasheet).
 const REGISTERED_IO: u32 = 5;
-/// In a pin's pad register.
+// Bits of a pin's pad register.
 const PULL_DOWN: u32 = 0x04;
 const PULL_UP: u32 = 0x08;
 const INPUT_ENABLE: u32 = 0x40;
@@ -28,13 +29,14 @@ const BANK_PINS: u8 = 28;
 
 static MAPPED: OnceLock<Registers> = OnceLock::new();
 
-/// The address of a mapping that lasts as long as the program.
+/// The base address of the register mapping, which is [`MAPPED_BYTES`] long and is never unmapped.
 #[derive(Clone, Copy)]
 pub(crate) struct Registers(usize);
 
 #[derive(Clone, Copy)]
 pub(crate) struct Pin {
     registers: Registers,
+    /// Below [`BANK_PINS`], which keeps this pin's register offsets inside the mapping.
     number: usize,
 }
 
@@ -46,7 +48,8 @@ impl Registers {
     pub(crate) fn open() -> io::Result<Self> {
         let file = File::options().read(true).write(true).custom_flags(libc::O_SYNC).open(DEVICE)?;
         let access = libc::PROT_READ | libc::PROT_WRITE;
-        // SAFETY: the kernel chooses the address, so no memory in use is replaced.
+        // SAFETY: `mmap` must not replace memory that is in use. The address is null and `MAP_FIXED` is not set, so the
+        // kernel chooses an unused range.
         let address =
             unsafe { libc::mmap(std::ptr::null_mut(), MAPPED_BYTES, access, libc::MAP_SHARED, file.as_raw_fd(), 0) };
         if address == libc::MAP_FAILED {
@@ -61,18 +64,25 @@ impl Registers {
     }
 
     fn read(self, offset: usize) -> u32 {
-        // SAFETY: every offset in this file is aligned and inside the mapping.
+        debug_assert!(offset < MAPPED_BYTES);
+        debug_assert!(offset.is_multiple_of(size_of::<u32>()));
+        // SAFETY: the address must be aligned and mapped for reading. `open` made a page-aligned, readable mapping that
+        // is never unmapped. Every caller is in this module, and derives a multiple of 4 below `MAPPED_BYTES` from
+        // constants and a pin number that `pin` has checked.
         unsafe { ((self.0 + offset) as *const u32).read_volatile() }
     }
 
     fn write(self, offset: usize, value: u32) {
-        // SAFETY: as for reading.
+        debug_assert!(offset < MAPPED_BYTES);
+        debug_assert!(offset.is_multiple_of(size_of::<u32>()));
+        // SAFETY: the address must be aligned and mapped for writing. The mapping is writable, no Rust reference points
+        // into it, and callers derive `offset` in the same way as for `read`.
         unsafe { ((self.0 + offset) as *mut u32).write_volatile(value) }
     }
 }
 
 impl Pin {
-    /// The level comes first, so that the pin never drives high.
+    /// Sets the level before enabling the output, so that the pin never drives high.
     pub(crate) fn into_low_output(self) -> Self {
         self.write(false);
         self.registers.write(OUTPUT_ENABLES + SET, self.mask());

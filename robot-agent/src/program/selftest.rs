@@ -1,4 +1,4 @@
-//! `robot-agent selftest`
+//! `robot-agent selftest`: exercises the lights, the battery reading, each motor and the broker connection.
 
 use crate::battery::BatteryAdc;
 use crate::board::{BLACK, RED, WHITE, set_colour};
@@ -12,6 +12,7 @@ use std::time::Duration;
 
 const DUTY: f64 = 0.35;
 const STEP: Duration = Duration::from_millis(50);
+/// What the operator should see, and the left and right duties.
 const MOVES: [(&str, f64, f64); 6] = [
     ("the left wheel should turn forwards", DUTY, 0.0),
     ("the left wheel should turn backwards", -DUTY, 0.0),

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-/// Dropping it leaves the pin low.
+/// A thread that generates PWM on one pin. Dropping this handle stops the thread and leaves the pin low.
 pub(crate) struct SoftwarePwm {
     control: Arc<Control>,
     thread: Option<JoinHandle<()>>,
@@ -37,7 +37,7 @@ impl Drop for SoftwarePwm {
     }
 }
 
-/// Both edges go by one timetable, so a sleep that is always a little long changes no duty.
+/// Both edges are scheduled at absolute times, so a constant oversleep does not change the duty.
 fn generate_pulses(pin: Pin, period: Duration, control: &Control) {
     let sleep_until = |time: Instant| std::thread::sleep(time.saturating_duration_since(Instant::now()));
     let mut rising_edge = Instant::now();

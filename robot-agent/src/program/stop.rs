@@ -40,7 +40,7 @@ pub(crate) fn run_virtual() -> Result<()> {
     bail!("this command cannot stop a virtual robot; run `coordinator stop`, or end the robot's agent")
 }
 
-/// Sets low the pins of the most recent agent and the configured ones. With neither, it uses the AlphaBot2's.
+/// Sets the most recent agent's pins and the configured pins low. If neither is known, uses the AlphaBot2's pins.
 fn set_pins_low(header: &PinHeader, configured: Option<MotorSettings>) -> Result<()> {
     let mut pins = recorded_pins();
     let settings = configured.or(pins.is_empty().then(MotorSettings::default));

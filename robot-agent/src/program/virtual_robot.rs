@@ -55,7 +55,7 @@ impl Motors for VirtualRobot {
         Some(RobotKind::Virtual)
     }
 
-    /// The room comes and goes with the coordinator, so its absence is no error.
+    /// The virtual room exists only while a coordinator runs, so a failed connection is not an error.
     fn set(&mut self, wheels: Wheels) -> io::Result<()> {
         if self.sent.is_none_or(|(last, at)| last != wheels || at.elapsed() > RESEND_INTERVAL) {
             self.sent = Some((wheels, Instant::now()));

@@ -1,14 +1,14 @@
-//! A policy file in pieces, since a message is small. Records hold it in the same pieces.
+//! Splits a policy file into chunks that fit into messages, and reassembles it. Records store the same chunks.
 
 use crate::limits::{InputError, require};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use serde::{Deserialize, Serialize};
 
-/// As text, with a brief beside it, a piece still fits into one message.
+/// Small enough that a base64 chunk and a brief fit into one message.
 const CHUNK_BYTES: usize = 2048;
 
-/// Says which file is meant.
+/// Identifies a policy file by its hash and length.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Manifest {
     /// In hexadecimal.
@@ -16,15 +16,16 @@ pub struct Manifest {
     pub bytes: usize,
 }
 
+/// One part of a policy file.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Chunk {
-    /// From 0.
+    /// The chunk's index in the file, from 0.
     pub number: usize,
     /// In base64.
     pub data: String,
 }
 
-/// The pieces that have come so far, in any order.
+/// Collects a file's chunks, which may arrive in any order.
 #[derive(Debug)]
 pub struct Reassembler {
     bytes: Vec<u8>,
@@ -38,7 +39,7 @@ impl Manifest {
 }
 
 impl Chunk {
-    /// `None` beyond the file's end.
+    /// Chunk `number` of `file`, or `None` beyond the file's end.
     pub fn of(file: &[u8], number: usize) -> Option<Self> {
         Some(Self { number, data: BASE64_STANDARD.encode(file.chunks(CHUNK_BYTES).nth(number)?) })
     }
@@ -56,7 +57,7 @@ impl Reassembler {
         Ok(Self { bytes: vec![0; manifest.bytes], received: vec![false; manifest.chunk_count()] })
     }
 
-    /// A piece that does not fit stays missing.
+    /// Stores a chunk. A chunk with a wrong number, length or encoding is ignored.
     pub fn add(&mut self, chunk: &Chunk) {
         let slot = self.bytes.chunks_mut(CHUNK_BYTES).nth(chunk.number);
         if let (Some(slot), Ok(data)) = (slot, BASE64_STANDARD.decode(&chunk.data))
@@ -67,11 +68,12 @@ impl Reassembler {
         }
     }
 
+    /// The numbers of the chunks that have not arrived.
     pub fn missing(&self) -> impl Iterator<Item = usize> {
         (0..self.received.len()).filter(|&number| !self.received[number])
     }
 
-    /// The file, once every piece has come. Its hash is still to be checked.
+    /// The file, once every chunk has arrived. The caller must still check the hash.
     pub fn complete_file(&self) -> Option<&[u8]> {
         self.missing().next().is_none().then_some(&self.bytes)
     }

@@ -1,4 +1,4 @@
-//! Messages as bytes.
+//! JSON encoding and decoding of messages, with checks of size and protocol version.
 
 use super::{Observation, ObservationNotes, Status, StatusNotes};
 use serde::de::DeserializeOwned;
@@ -8,10 +8,10 @@ use serde::{Deserialize, Serialize};
 pub const PROTOCOL_VERSION: u32 = 1;
 /// Larger messages are dropped unread.
 pub const MAX_MESSAGE_BYTES: usize = 4096;
-/// A complaint can quote the message, which may hold anything.
+/// Limits an error's detail, which can quote arbitrary text from the message.
 const MAX_DETAIL_CHARS: usize = 120;
 
-/// Why a message was dropped unread.
+/// Why a message could not be decoded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum DecodeErrorKind {
     #[error("the message is oversized")]
@@ -22,7 +22,7 @@ pub enum DecodeErrorKind {
     Version(u32),
 }
 
-/// Why a message was dropped unread, with the key that is wrong or missing.
+/// A decoding failure. Its text names the key that is wrong or missing.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{kind}{detail}")]
 pub struct DecodeError {
@@ -34,7 +34,7 @@ pub fn encode(message: &impl Serialize) -> Vec<u8> {
     serde_json::to_vec(message).expect("messages are plain data")
 }
 
-/// One object with the keys of both.
+/// Encodes one JSON object with the keys of both `message` and `notes`.
 pub fn encode_with(message: &impl Serialize, notes: &impl Serialize) -> Vec<u8> {
     #[derive(Serialize)]
     struct Joined<M, N> {
@@ -50,7 +50,7 @@ pub fn decode<T: DeserializeOwned>(payload: &[u8]) -> Result<T, DecodeErrorKind>
     decode_detailed(payload).map_err(|error| error.kind)
 }
 
-/// Like [`decode`], with an error that says more.
+/// Like [`decode`], but the error also names the key that is wrong or missing.
 pub fn decode_detailed<T: DeserializeOwned>(payload: &[u8]) -> Result<T, DecodeError> {
     #[derive(Deserialize)]
     struct Versioned {
@@ -66,8 +66,8 @@ pub fn decode_detailed<T: DeserializeOwned>(payload: &[u8]) -> Result<T, DecodeE
     }
 }
 
-// Generic code is compiled where it is used, and the coordinator's crate is not optimised. So the two messages that
-// every robot costs it in every frame have functions here.
+// The coordinator encodes an observation and decodes a status for every robot in every frame. Generic code is compiled
+// in the calling crate, and the dev profile does not optimise the coordinator. These two functions are therefore not generic.
 #[inline(never)]
 pub fn encode_observation(observation: &Observation, notes: &ObservationNotes) -> Vec<u8> {
     encode_with(observation, notes)
@@ -80,7 +80,7 @@ pub fn decode_status(payload: &[u8]) -> Result<(Status, StatusNotes), DecodeErro
 
 fn parse<T: DeserializeOwned>(payload: &[u8]) -> Result<T, DecodeError> {
     serde_json::from_slice(payload).map_err(|error| {
-        // Tracking the path costs time, so only a message that has failed gets it.
+        // Tracking the key path is slow, so the message is parsed again with tracking only after a failure.
         let tracked = serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_slice(payload));
         let description = tracked.err().map_or(error.to_string(), |located| located.to_string());
         let detail = crate::text::printable(&description, MAX_DETAIL_CHARS);

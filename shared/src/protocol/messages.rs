@@ -1,4 +1,4 @@
-//! The messages' keys as of release 0.1.0. Keys that came later are in `notes`.
+//! The MQTT messages, with the keys of release 0.1.0. Later keys are in the `notes` module.
 
 use crate::RobotId;
 use crate::drive::{Drive, Wheels};
@@ -14,7 +14,7 @@ pub struct Observation {
     pub v: u32,
     pub robot: RobotId,
     pub trial: String,
-    /// Rises with every frame of a trial.
+    /// The sequence number, which increases with every frame of a trial.
     pub seq: u64,
     pub echo: Echo,
     /// The expected time from the frame's capture to this message's arrival.
@@ -24,7 +24,9 @@ pub struct Observation {
     pub goal: Vec2,
     /// How many goals the robot has reached in this trial.
     pub goal_number: u32,
+    /// The robot must not drive forward, because its cone is occupied or a scenario's wall is just ahead.
     pub blocked: bool,
+    /// The robot reported that it was moving, but the camera saw no motion.
     pub stalled: bool,
     /// Asks the robot to flash its lights, so that the operator can find it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
@@ -34,12 +36,13 @@ pub struct Observation {
     pub brief: Option<Brief>,
 }
 
-/// A robot's own latest status, handed back, so that it can tell an observation's age by its own clock.
+/// The `boot` and `clock` of a robot's latest status, sent back to that robot.
+/// With them the robot can bound an observation's age on its own clock.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Echo {
     pub boot: u32,
     pub clock: f64,
-    /// How long the coordinator had held that status when it sent the observation.
+    /// Seconds from that status's arrival at the coordinator to the sending of the observation.
     pub held: f64,
 }
 
@@ -49,7 +52,7 @@ pub struct Echo {
 pub enum Order {
     #[default]
     Hold,
-    /// Find your own way to the goal.
+    /// Let the trial's controller find a way to the goal.
     Navigate,
     /// Drive straight to the goal, unless blocked.
     Approach,
@@ -63,6 +66,7 @@ pub enum Order {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Brief {
     pub controller: String,
+    /// The standard deviation of the controller's angular noise, in radians.
     pub sigma: f64,
     pub seed: u64,
     pub cone: Cone,
@@ -88,7 +92,7 @@ impl Brief {
 pub struct Motion {
     pub speed: f64,
     pub turn_speed: f64,
-    /// A step's mean duration, turning aside.
+    /// A step's mean duration, excluding the time spent turning.
     pub step_time: f64,
     /// The duty that a shake adds to the cruising duty; zero turns shaking off.
     pub shake_boost: f64,
@@ -118,21 +122,22 @@ pub struct Status {
     pub boot: u32,
     /// The agent's monotonic clock.
     pub clock: f64,
-    /// The trial whose brief it holds, or empty.
+    /// The id of the trial that the robot has joined, or empty.
     pub trial: String,
-    /// The last observation that it acted on.
+    /// The sequence number of the last accepted observation.
     pub seq: u64,
-    /// How many observations of this trial it has acted on.
+    /// The number of accepted observations in this trial.
     pub handled: u64,
     pub mode: Mode,
     pub wheels: Wheels,
-    /// How many steps it has begun in this trial.
+    /// The number of steps begun in this trial.
     pub step: u32,
+    /// The direction of the current step.
     pub travel_angle: f64,
     /// Volts, where the robot can measure them.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub battery: Option<f64>,
-    /// Messages that it has refused since it started.
+    /// The number of messages refused since the agent started.
     pub dropped: u64,
     pub version: String,
 }
@@ -141,16 +146,16 @@ pub struct Status {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Mode {
-    /// Standing for want of a fresh observation.
+    /// Stopped because the robot has no lease.
     #[default]
     Idle,
-    /// Standing because it is told to.
+    /// Stopped by a hold order.
     Holding,
     Turning,
     Driving,
     Blocked,
     Shaking,
-    /// Resting because shaking did not free it.
+    /// Resting because shaking did not end a stall.
     Stuck,
 }
 
@@ -175,18 +180,18 @@ impl Mode {
     }
 }
 
-/// A coordinator's claim to the lab.
+/// A coordinator's periodic announcement, by which other coordinators detect it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Beacon {
     pub v: u32,
-    /// Its host and process id.
+    /// The coordinator's host name and process id.
     pub name: String,
-    /// False while it is still listening for rivals.
+    /// False while the coordinator is still listening for other coordinators.
     pub active: bool,
 }
 
-/// Reads a type that refuses unknown keys in a settings file, where they are typing errors, from a message, where they
-/// come from a later release.
+/// Deserialises a `deny_unknown_fields` type, but drops unknown keys first.
+/// In a settings file an unknown key is a typing error. In a message it comes from a later release.
 fn ignoring_unknown_keys<'de, D, T>(deserializer: D) -> Result<T, D::Error>
 where
     D: Deserializer<'de>,

@@ -26,26 +26,27 @@ pub use crate::compat::{
     read_status,
 };
 
-/// The longest that one fresh observation lets the wheels turn.
+/// The maximum time for which one accepted observation lets the wheels turn, in seconds from its arrival.
 pub const LEASE: f64 = 0.25;
-/// The wheels stop this long after an observation was sent, however long it took. Timers get the rest of 0.3 s.
+/// The lease also ends this many seconds after the observation was sent, whatever the network delay.
+/// The guarantee is 0.3 s, and the difference allows for late timers.
 pub const LEASE_FROM_SENDING: f64 = 0.28;
-/// An observation is stale when it and the status that it echoes took longer than this on the network.
+/// An observation is stale if the echoed status and the observation together spent longer on the network, in seconds.
 pub const MAX_ROUND_TRIP: f64 = 0.25;
-/// The longest that an agent goes without sending a status.
+/// The maximum interval between an agent's statuses, in seconds.
 pub const HEARTBEAT: f64 = 0.2;
 
-/// A status lists so many of the pieces that its robot lacks: more than can be under way.
+/// The maximum number of missing policy chunks that a status lists. It exceeds the number that can be in flight.
 pub const MAX_LISTED_CHUNKS: usize = 16;
 
 /// Where coordinators announce themselves.
 pub const BEACON_TOPIC: &str = "jostle/coordinator/beacon";
 /// Matches every robot's status topic.
 pub const ALL_STATUS_TOPICS: &str = "jostle/+/status";
-/// The coordinator's name on a broker with passwords.
+/// The coordinator's user name on a broker with passwords.
 pub const COORDINATOR_USER: &str = "coordinator";
 
-/// A robot's name on a broker with passwords, and its level in topics.
+/// A robot's user name on a broker with passwords. It is also the robot's level in MQTT topics.
 pub fn robot_user(robot: RobotId) -> String {
     format!("robot-{robot}")
 }

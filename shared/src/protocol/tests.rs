@@ -1,3 +1,5 @@
+//! Tests of message encoding and decoding, on the examples in `docs/protocol.md`.
+
 use super::*;
 use crate::geometry::Pose;
 use proptest::prelude::*;

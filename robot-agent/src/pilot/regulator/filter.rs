@@ -1,27 +1,31 @@
-//! Learns one wheel's response from how far the camera saw it roll: an extended Kalman filter.
+//! An extended Kalman filter that estimates one wheel's speed and motor model from the distance the camera saw it roll.
 //!
-//! Its time is that of the last frame's capture, a lag behind the present.
+//! The estimate refers to the latest frame's capture time, which is one lag in the past.
 
 use jostle_shared::protocol::MotorResponse;
 
-/// The state's parts. `RATE` is one over the time constant.
+// Indices into the state vector.
+/// The distance rolled since the last measurement.
 const TRAVEL: usize = 0;
 const SPEED: usize = 1;
 const DEAD_BAND: usize = 2;
 const GAIN: usize = 3;
+/// The reciprocal of the time constant.
 const RATE: usize = 4;
 const STATE_SIZE: usize = 5;
 
-/// Standard deviations: of a sighting, of what is known at first with and without an earlier run, and of how much
-/// each part wanders in a second of driving.
+/// The standard deviation of a measured distance, in metres.
 const MEASUREMENT_STD: f64 = 0.0006;
+/// The initial standard deviations when the motor model comes from the calibration.
 const INITIAL_STD: [f64; STATE_SIZE] = [MEASUREMENT_STD, 0.005, 0.05, 0.35, 3.0];
+/// The initial standard deviations when the motor model was learnt in an earlier run.
 const INITIAL_STD_IF_LEARNT: [f64; STATE_SIZE] = [MEASUREMENT_STD, 0.005, 0.02, 0.1, 1.0];
+/// The standard deviation of each state's random walk over one second of driving.
 const PROCESS_NOISE_STD: [f64; STATE_SIZE] = [0.0003, 0.02, 0.0015, 0.004, 0.05];
-/// A sighting that is this many standard deviations off shows a bump or a slip, and teaches nothing.
+/// An innovation of more standard deviations than this indicates a collision or a slip, and is rejected.
 const OUTLIER_THRESHOLD: f64 = 4.0;
-/// The speed's doubt after such a one.
 const SPEED_STD_AFTER_OUTLIER: f64 = 0.04;
+/// The index, minimum and maximum of each bounded state.
 const STATE_BOUNDS: [(usize, f64, f64); 3] = [(DEAD_BAND, 0.0, 0.55), (GAIN, 0.25, 4.0), (RATE, 2.5, 40.0)];
 
 #[derive(Clone)]
@@ -51,7 +55,7 @@ impl WheelFilter {
         self.state[SPEED]
     }
 
-    /// The standard deviation of the steady speed that it expects of the duty for `speed`.
+    /// The standard deviation of the steady-state speed, at the duty that should give `speed`.
     pub(super) fn steady_speed_std(&self, speed: f64) -> f64 {
         let dead_band_derivative = -self.state[GAIN];
         let gain_derivative = speed / self.state[GAIN];
@@ -66,7 +70,7 @@ impl WheelFilter {
         self.state[DEAD_BAND] += amount;
     }
 
-    /// Moves on by `dt` under a steady duty.
+    /// The prediction step: advances by `dt` at a constant duty.
     pub(super) fn predict(&mut self, duty: f64, dt: f64) {
         let [_, speed, dead_band, gain, rate] = self.state;
         if duty == 0.0 && speed == 0.0 {
@@ -79,14 +83,15 @@ impl WheelFilter {
         self.state[SPEED] += speed_error * (1.0 - decay);
         self.state[TRAVEL] += speed.midpoint(self.state[SPEED]) * dt;
 
-        // How the new speed depends on each part. The travel gains the mean of the old speed and the new.
+        // The Jacobian's rows for speed and travel. Travel is integrated by the trapezoidal rule.
+        // The other rows are those of the identity.
         let speed_jacobian =
             [0.0, decay, -direction * gain * (1.0 - decay), effort * (1.0 - decay), speed_error * dt * decay];
         let mut travel_jacobian = speed_jacobian.map(|derivative| derivative * dt / 2.0);
         travel_jacobian[TRAVEL] = 1.0;
         travel_jacobian[SPEED] += dt / 2.0;
         for _ in 0..2 {
-            // Done twice with a transposition between, this is J P Jᵀ.
+            // Each pass multiplies by the Jacobian and transposes, so two passes give J P Jᵀ.
             let old = self.covariance;
             for (column, row) in old.iter().enumerate() {
                 let dot = |weights: &[f64; STATE_SIZE]| weights.iter().zip(row).map(|(a, b)| a * b).sum::<f64>();
@@ -95,17 +100,18 @@ impl WheelFilter {
             }
         }
         for index in 0..STATE_SIZE {
+            // A motor parameter gets process noise only while its variance is below the initial one.
             let may_grow = index <= SPEED || self.covariance[index][index] < INITIAL_STD[index].powi(2);
             self.covariance[index][index] += if may_grow { PROCESS_NOISE_STD[index].powi(2) * dt } else { 0.0 };
         }
     }
 
-    /// Takes how far the wheel was seen to roll since the last sighting.
+    /// The correction step. `rolled` is the measured distance since the last measurement.
     pub(super) fn correct(&mut self, rolled: f64) {
         let innovation = rolled - self.state[TRAVEL];
         let variance = self.covariance[TRAVEL][TRAVEL] + MEASUREMENT_STD.powi(2);
         if innovation.abs() > OUTLIER_THRESHOLD * variance.sqrt() {
-            // The next sighting sets the speed right.
+            // The larger variance lets the next measurement correct the speed.
             return self.reset_motion(self.state[SPEED], SPEED_STD_AFTER_OUTLIER);
         }
         let travel_covariance = self.covariance[TRAVEL];
@@ -123,7 +129,7 @@ impl WheelFilter {
         self.state[TRAVEL] -= rolled;
     }
 
-    /// Goes on from this speed at the latest sighting, without learning from the way there.
+    /// Resets travel and speed, and their covariances. The motor model's estimate is unchanged.
     pub(super) fn reset_motion(&mut self, speed: f64, speed_std: f64) {
         self.state[TRAVEL] = 0.0;
         self.state[SPEED] = speed;

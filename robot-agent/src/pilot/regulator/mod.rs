@@ -1,7 +1,7 @@
-//! Holds the wheels at the speeds that are asked for, on motors that nobody has measured lately.
+//! Speed regulation by adaptive feedforward control, for motors whose calibration may be out of date.
 //!
-//! The robot has no encoders, so each wheel's response is learnt from the camera. Duties come from that response alone.
-//! No error is summed up, so there is nothing to wind up while the robot is kept from moving.
+//! The robot has no encoders, so each wheel's motor model is estimated from the camera's poses. Duties come from that
+//! model alone. There is no integral term, so nothing winds up while the robot is obstructed.
 
 mod filter;
 mod wheel;
@@ -14,33 +14,34 @@ use jostle_shared::rounded;
 use std::collections::VecDeque;
 use wheel::{MAX_DUTY, Measurement, Prediction, TARGET_TIME_CONSTANT, Wheel};
 
-/// Until it is learnt: between those of N20 gear motors with and without a robot's weight on them.
+/// The initial estimate, in seconds. It lies between the values for loaded and unloaded N20 gear motors.
 const DEFAULT_TIME_CONSTANT: f64 = 0.12;
-/// A wheel that has been seen slower than this for so long stands.
+/// A wheel is stationary if its mean speed over [`SPEED_WINDOW`] seconds is below this, in m/s.
 const STATIONARY_SPEED: f64 = 0.012;
 const SPEED_WINDOW: f64 = 0.09;
-/// How far the two clocks may drift apart from one frame to the next.
+/// How far the robot's clock and the frame clock may drift apart between two frames, in seconds.
 const MAX_CLOCK_DRIFT: f64 = 0.0002;
-/// Frames that are further apart say too little of what happened between them.
+/// Frames that are more seconds apart than this give no usable measurement of wheel travel.
 const MAX_FRAME_GAP: f64 = 0.2;
-/// A robot that has been told to drive on, and makes less than this share of the way, is up against something.
+/// A robot that is commanded forward is obstructed if it makes less than this share of its cruising speed.
 const OBSTRUCTED_SPEED_SHARE: f64 = 0.15;
 
 pub(super) struct SpeedRegulator {
     drive: Drive,
     cruising_speed: f64,
     wheels: [Wheel; 2],
-    /// The last frame in which the marker was seen: its time and pose.
+    /// The previous frame's capture time and pose, if the marker was detected in it.
     last_detection: Option<(f64, Pose)>,
-    /// Recent frames' times, and how far each wheel had rolled in all.
+    /// Recent capture times, each with both wheels' cumulative travel.
     odometer: VecDeque<(f64, [f64; 2])>,
     capture_time: f64,
-    /// This robot's clock less that of the frames.
+    /// The robot's clock minus the frame clock.
     clock_offset: f64,
-    /// Since when it has been told to drive forward.
+    /// When the current run of forward commands began.
     driving_since: Option<f64>,
-    /// From the last frame to the present.
+    /// Each wheel's predicted motion from the latest frame's capture until now.
     predictions: [Prediction; 2],
+    /// The mean velocity that is expected until the next status.
     expected: Velocity,
 }
 
@@ -66,7 +67,8 @@ impl SpeedRegulator {
         }
     }
 
-    /// Learns from a frame, and returns the pose to steer by: where the robot will be once its wheels have answered.
+    /// Updates the motor models from a frame.
+    /// Returns the pose to steer by, predicted for the time when the wheels will have responded to a new command.
     pub(super) fn handle_frame(&mut self, now: f64, observation: &Observation, notes: &ObservationNotes) -> Pose {
         let pose = observation.pose;
         let capture_time = self.estimate_capture_time(now - observation.lag, notes.frame_time);
@@ -99,7 +101,8 @@ impl SpeedRegulator {
         self.apply(now, duties)
     }
 
-    /// A shake counts from the dead band, since a strong motor cruises barely above that.
+    /// The duties for a shake. They are at least twice `boost` above the dead band, because a strong motor cruises
+    /// barely above its dead band.
     pub(super) fn shake(&mut self, now: f64, direction: f64, boost: f64) -> Wheels {
         let duty = |wheel: &Wheel| {
             let response = wheel.response();
@@ -111,7 +114,7 @@ impl SpeedRegulator {
         self.apply(now, duties)
     }
 
-    /// Notes that the wheels were stopped at `when`, and that what they do next is not seen.
+    /// Records that the wheels stopped at `when`. Measurement starts afresh with the next frame.
     pub(super) fn halt(&mut self, when: f64) {
         self.apply(when, [0.0; 2]);
         self.expected = Velocity::default();
@@ -137,7 +140,8 @@ impl SpeedRegulator {
         }
     }
 
-    /// A message that was held up makes its frame look newer than it is, so the quickest ones set the clock.
+    /// Converts the frame's capture time to the robot's clock.
+    /// Network delay makes the `apparent` time too late, so the clock offset follows the fastest messages.
     fn estimate_capture_time(&mut self, apparent: f64, frame_time: Option<f64>) -> f64 {
         let Some(frame_time) = frame_time.filter(|time| time.abs() < 1e9) else { return apparent };
         self.clock_offset = (self.clock_offset + MAX_CLOCK_DRIFT).min(apparent - frame_time);
@@ -151,6 +155,7 @@ impl SpeedRegulator {
         Wheels { left, right }.rewired(self.drive.swap, self.drive.invert_left, self.drive.invert_right)
     }
 
+    /// Derives each wheel's travel from the change of pose since the previous frame.
     fn measure_wheels(&mut self, capture_time: f64, pose: Pose, is_detected: bool) -> [Measurement; 2] {
         let last = std::mem::replace(&mut self.last_detection, is_detected.then_some((capture_time, pose)));
         let Some((_, before)) = last.filter(|&(time, _)| is_detected && capture_time - time < MAX_FRAME_GAP) else {

@@ -1,38 +1,39 @@
-//! One wheel: what it was told, what it has been seen to do, and so the duty that it needs now.
+//! One wheel's feedforward control: its duty history, its motor model, and kicks to overcome static friction.
 
 use super::filter::WheelFilter;
 use jostle_shared::protocol::MotorResponse;
 use std::collections::VecDeque;
 
-/// No duty is higher, whatever has been learnt.
+/// The duty limit, whatever the estimated motor model.
 pub(super) const MAX_DUTY: f64 = 0.75;
-/// A sluggish wheel is driven harder at first, so that it answers as one with this time constant would.
+/// A slow motor is overdriven at first, so that it responds with this time constant, in seconds.
 pub(super) const TARGET_TIME_CONSTANT: f64 = 0.08;
-/// Duties above the dead band for a wheel that starts: at first, more for each kick that fails, and at most.
+/// A kick is the minimum duty above the dead band for a wheel that starts from rest. Each failed kick raises the next.
 const INITIAL_KICK: f64 = 0.1;
 const KICK_INCREMENT: f64 = 0.04;
 const MAX_KICK: f64 = 0.2;
-/// A kick has failed if the wheel is seen at rest this long after it.
+/// A kick has failed if the wheel is still stationary this many seconds later.
 const KICK_TIMEOUT: f64 = 0.25;
-/// Slower than this, a wheel may be gripped by static friction.
+/// Below this speed, in m/s, static friction may stop the wheel.
 const STICTION_SPEED: f64 = 0.012;
-/// A wheel is known once it is this sure of its cruising speed, as a share of that.
+/// The model has converged once the cruising speed's standard deviation is below this share of that speed.
 const CONVERGED_RELATIVE_STD: f64 = 0.06;
-/// Until then, one that does not start has its dead band raised at this rate, and by at most this much.
+/// If an unidentified wheel does not start, its dead band estimate rises by this much duty per second.
 const DEAD_BAND_SEARCH_RATE: f64 = 0.15;
 const MAX_DEAD_BAND_RISE: f64 = 0.16;
-/// Longer than the oldest pose that is steered by.
+/// How long duties are kept, in seconds. It exceeds the maximum age of an accepted pose.
 const HISTORY_DURATION: f64 = 1.5;
 
 pub(super) struct Wheel {
     filter: WheelFilter,
-    /// Duties with the times from which they held, oldest first.
+    /// Each duty's start time and value, oldest first.
     duties: VecDeque<(f64, f64)>,
-    /// The filter's time.
+    /// The time that the filter's estimate refers to.
     capture_time: f64,
     kicked_at: f64,
     failed_kicks: u32,
     needs_kick: bool,
+    /// Whether the motor model has converged, in this run or an earlier one.
     is_identified: bool,
     dead_band_rise: f64,
 }
@@ -40,14 +41,14 @@ pub(super) struct Wheel {
 /// What a frame shows of a wheel.
 #[derive(Clone, Copy)]
 pub(super) enum Measurement {
-    /// How far it has rolled since the last frame.
+    /// The distance rolled since the previous frame.
     Rolled(f64),
-    /// It stands, or the robot is up against something.
+    /// The wheel is at rest, or the robot is obstructed.
     Stationary,
     None,
 }
 
-/// What the wheel has done since the last frame was captured.
+/// The wheel's predicted travel since the latest frame's capture, and its predicted speed now.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Prediction {
     pub travel: f64,
@@ -72,7 +73,7 @@ impl Wheel {
         self.filter.response()
     }
 
-    /// Whether its response has been measured in this run.
+    /// Whether the motor model's estimate has converged in this run.
     pub(super) fn has_converged(&self, cruising_speed: f64) -> bool {
         self.filter.steady_speed_std(cruising_speed) < CONVERGED_RELATIVE_STD * cruising_speed.max(0.1)
     }
@@ -108,10 +109,11 @@ impl Wheel {
         }
     }
 
-    /// A wall, a neighbour and a stall all look like this, so nothing is learnt of a wheel that is known.
+    /// Handles a wheel that was driven but did not move.
+    /// A wall, a neighbour or a stall can cause that too, so an identified wheel's model is left unchanged.
     fn handle_failure_to_move(&mut self, dt: f64) {
         let kick_timed_out = self.capture_time > self.kicked_at + KICK_TIMEOUT;
-        // The speed that it may have gained since the last frame is too small to see yet.
+        // Soon after a kick, the wheel may be moving too slowly for the camera to see.
         self.filter.reset_motion(if kick_timed_out { 0.0 } else { self.filter.speed() }, 2.0 * STICTION_SPEED);
         if kick_timed_out && !self.needs_kick {
             self.needs_kick = true;
@@ -157,7 +159,7 @@ impl Wheel {
     }
 }
 
-/// Each duty that held between two times, with for how long.
+/// Each duty that applied between `from` and `to`, with its duration in that interval.
 fn duty_intervals(duties: &VecDeque<(f64, f64)>, from: f64, to: f64) -> impl Iterator<Item = (f64, f64)> {
     let first = duties.partition_point(|&(since, _)| since <= from).saturating_sub(1);
     let interval = move |index: usize| {
