@@ -9,7 +9,7 @@ use jostle_shared::geometry::Vec2;
 use jostle_shared::limits::InputError;
 use jostle_shared::protocol::{Brief, Chunk, Manifest, SpeedRegulation};
 use jostle_shared::size::Size;
-use jostle_sim_core::scenario::Course;
+use jostle_sim_core::scenario::ResolvedScenario;
 use std::sync::Arc;
 
 #[deprecated(note = "use `Participant`")]
@@ -54,13 +54,13 @@ impl Header {
 
     #[doc(hidden)]
     #[deprecated(note = "use `with_scenario`")]
-    pub fn on_course(self, scenario: &Course, order: &[RobotId]) -> Self {
+    pub fn on_course(self, scenario: &ResolvedScenario, order: &[RobotId]) -> Self {
         self.with_scenario(scenario, order)
     }
 
     #[doc(hidden)]
     #[deprecated(note = "use `resolved_scenario`")]
-    pub fn course(&self) -> Result<Option<Arc<Course>>, InputError> {
+    pub fn course(&self) -> Result<Option<Arc<ResolvedScenario>>, InputError> {
         self.resolved_scenario()
     }
 
@@ -72,7 +72,7 @@ impl Header {
 
     #[doc(hidden)]
     #[deprecated(note = "use `group_indices`")]
-    pub fn roles(&self, scenario: &Course) -> Result<Vec<usize>, InputError> {
+    pub fn roles(&self, scenario: &ResolvedScenario) -> Result<Vec<usize>, InputError> {
         self.group_indices(scenario)
     }
 }

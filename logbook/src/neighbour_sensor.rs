@@ -9,7 +9,7 @@ use jostle_shared::nearby::{Nearby, Neighbour};
 use jostle_shared::protocol::{Brief, Mode};
 use jostle_sim_core::controllers::Reach;
 use jostle_sim_core::policy::{Policy, reach_of};
-use jostle_sim_core::scenario::Course;
+use jostle_sim_core::scenario::ResolvedScenario;
 use jostle_sim_core::sensing::{Sensor, Viewpoint};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
@@ -37,7 +37,7 @@ impl NeighbourSensor {
     /// Returns `None` if no controller senses beyond its cone.
     pub fn new(
         header: &Header,
-        scenario: Option<Arc<Course>>,
+        scenario: Option<Arc<ResolvedScenario>>,
         briefs: &[Brief],
         policy: Option<&Policy>,
     ) -> Option<Self> {

@@ -3,7 +3,7 @@
 use crate::entries::{Event, Header};
 use jostle_shared::limits::InputError;
 use jostle_shared::protocol::{Chunk, Manifest, Reassembler};
-use jostle_sim_core::network::MOST_BYTES;
+use jostle_sim_core::network::MAX_FILE_BYTES;
 use jostle_sim_core::policy::Policy;
 use serde::Deserialize;
 use serde_json::json;
@@ -19,12 +19,12 @@ const CHUNK_EVENT: &str = "policy";
 #[cfg(feature = "storage")]
 pub fn open(controller: &str, folder: &std::path::Path) -> Result<Option<Policy>, InputError> {
     use std::io::Read;
-    if !Policy::is_meant_by(controller) {
+    if !Policy::is_policy_name(controller) {
         return Ok(None);
     }
     let read = |path: &std::path::Path| {
         let mut bytes = Vec::new();
-        std::fs::File::open(path)?.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+        std::fs::File::open(path)?.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
         std::io::Result::Ok(bytes)
     };
     let path = folder.join(controller.trim());
@@ -34,7 +34,7 @@ pub fn open(controller: &str, folder: &std::path::Path) -> Result<Option<Policy>
     };
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
     let bytes = read(&path).map_err(|error| InputError(error.to_string()));
-    let embedded = bytes.and_then(|bytes| jostle_sim_core::network::self_contained(bytes, read_weights));
+    let embedded = bytes.and_then(|bytes| jostle_sim_core::network::embed_external_weights(bytes, read_weights));
     let policy = embedded.and_then(|bytes| Policy::new(&stem, bytes));
     policy.map(Some).map_err(|why| InputError(format!("cannot use the policy {}: {why}", path.display())))
 }
@@ -73,11 +73,11 @@ pub fn chunk_in(event: &Event) -> Option<Chunk> {
 
 /// Reassembles a policy from its chunks, and checks it against the manifest.
 pub fn assemble(name: &str, manifest: &Manifest, chunks: &[Chunk]) -> Result<Policy, InputError> {
-    let mut reassembler = Reassembler::new(manifest, MOST_BYTES)?;
+    let mut reassembler = Reassembler::new(manifest, MAX_FILE_BYTES)?;
     chunks.iter().for_each(|chunk| reassembler.add(chunk));
     let bytes =
         reassembler.complete_file().ok_or_else(|| InputError(format!("pieces of the policy {name} are missing")))?;
-    Policy::delivered(name.trim_end_matches(".onnx"), bytes, manifest)
+    Policy::verified(name.trim_end_matches(".onnx"), bytes, manifest)
 }
 
 impl Header {
@@ -86,7 +86,7 @@ impl Header {
 
     pub fn with_policy(mut self, policy: Option<&Policy>) -> Self {
         if let Some(policy) = policy {
-            self.setup[Self::POLICY] = json!(policy.docket());
+            self.setup[Self::POLICY] = json!(policy.manifest());
         }
         self
     }

@@ -4,7 +4,7 @@ use crate::entries::{Header, SCENARIO_FORMAT};
 use jostle_shared::RobotId;
 use jostle_shared::limits::InputError;
 use jostle_shared::protocol::Brief;
-use jostle_sim_core::scenario::{Course, Scenario, Venue};
+use jostle_sim_core::scenario::{ArenaSpec, ResolvedScenario, Scenario};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use std::sync::Arc;
@@ -31,9 +31,9 @@ impl Header {
     const ASSIGNMENT_ORDER: &str = "line_up";
 
     /// Stores the scenario and the order of assignment to its groups. Raises the format to [`SCENARIO_FORMAT`].
-    pub fn with_scenario(mut self, scenario: &Course, assignment_order: &[RobotId]) -> Self {
+    pub fn with_scenario(mut self, scenario: &ResolvedScenario, assignment_order: &[RobotId]) -> Self {
         self.format = self.format.max(SCENARIO_FORMAT);
-        self.setup[Self::SCENARIO] = json!(scenario.scenario());
+        self.setup[Self::SCENARIO] = json!(scenario.to_scenario());
         self.setup[Self::ASSIGNMENT_ORDER] = json!(assignment_order);
         self
     }
@@ -43,15 +43,15 @@ impl Header {
     }
 
     /// The scenario, resolved for this trial's arena and robots.
-    pub fn resolved_scenario(&self) -> Result<Option<Arc<Course>>, InputError> {
-        let arena = Venue {
+    pub fn resolved_scenario(&self) -> Result<Option<Arc<ResolvedScenario>>, InputError> {
+        let arena = ArenaSpec {
             size: self.arena_size(),
             wall_margin: self.wall_margin(),
             // The stored scenario's clearance already allows for the body.
             body_diameter: 0.0,
             speed: self.motion.speed,
         };
-        self.scenario()?.map(|scenario| scenario.lay_out(arena)).transpose()
+        self.scenario()?.map(|scenario| scenario.resolve(arena)).transpose()
     }
 
     /// Indices into `robots`, in the order in which the robots are assigned to the scenario's groups.
@@ -63,7 +63,7 @@ impl Header {
     }
 
     /// The brief of each of `robots`, with the overrides of its group.
-    pub fn briefs(&self, scenario: Option<&Course>) -> Result<Vec<Brief>, InputError> {
+    pub fn briefs(&self, scenario: Option<&ResolvedScenario>) -> Result<Vec<Brief>, InputError> {
         let defaults = self.robots.iter().map(|participant| self.brief(participant));
         let Some(scenario) = scenario else { return Ok(defaults.collect()) };
         let groups = self.group_indices(scenario)?;
@@ -71,9 +71,9 @@ impl Header {
     }
 
     /// For each of `robots`, the index of its group in the scenario.
-    pub fn group_indices(&self, scenario: &Course) -> Result<Vec<usize>, InputError> {
+    pub fn group_indices(&self, scenario: &ResolvedScenario) -> Result<Vec<usize>, InputError> {
         let mut groups = vec![0; self.robots.len()];
-        for (index, group) in self.assignment_order().into_iter().zip(scenario.roles(self.robots.len())?) {
+        for (index, group) in self.assignment_order().into_iter().zip(scenario.group_indices(self.robots.len())?) {
             groups[index] = group;
         }
         Ok(groups)

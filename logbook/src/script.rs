@@ -3,7 +3,7 @@
 use crate::entries::Header;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::protocol::Brief;
-use jostle_sim_core::layout::Sensing;
+use jostle_sim_core::features::Sensing;
 use jostle_sim_core::model::SCRIPT;
 use serde::{Deserialize, Serialize};
 use serde_json::json;

@@ -49,7 +49,7 @@ impl Navigation {
     pub(super) fn new(brief: &Brief, notes: &ObservationNotes, robot: RobotId) -> Result<Self, InputError> {
         brief.validate()?;
         let Brief { motion, drive, .. } = *brief;
-        let tuning = Tuning::of_brief(brief);
+        let tuning = Tuning::from_brief(brief);
         let built_in = || Navigator::new(&brief.controller, tuning, brief.seed, robot.into());
         Ok(Self {
             navigator: notes.policy.is_none().then(built_in).transpose()?,

@@ -2,7 +2,7 @@
 
 use jostle_shared::limits::InputError;
 use jostle_shared::protocol::{Chunk, MAX_LISTED_CHUNKS, Manifest, Reassembler};
-use jostle_sim_core::network::MOST_BYTES;
+use jostle_sim_core::network::MAX_FILE_BYTES;
 use jostle_sim_core::policy::Policy;
 
 /// After this many hash mismatches, the sender's file is assumed to be wrong.
@@ -30,8 +30,8 @@ impl PolicyCache {
     /// Prepares for a new trial's policy, if it has one. An unfinished transfer of the same file is resumed.
     pub(super) fn expect(&mut self, manifest: Option<&Manifest>) -> Result<(), InputError> {
         let wanted =
-            manifest.filter(|&manifest| self.cached.as_ref().is_none_or(|cached| cached.docket() != *manifest));
-        let reassembler = wanted.map(|manifest| Reassembler::new(manifest, MOST_BYTES)).transpose()?;
+            manifest.filter(|&manifest| self.cached.as_ref().is_none_or(|cached| cached.manifest() != *manifest));
+        let reassembler = wanted.map(|manifest| Reassembler::new(manifest, MAX_FILE_BYTES)).transpose()?;
         let resumed = self.pending.take().filter(|old| Some(&old.manifest) == wanted && old.failure.is_none());
         let new = wanted.zip(reassembler).map(|(manifest, reassembler)| Transfer {
             manifest: manifest.clone(),
@@ -53,12 +53,12 @@ impl PolicyCache {
             transfer.reassembler.add(chunk);
         }
         let Some(bytes) = transfer.reassembler.complete_file() else { return Ok(()) };
-        if transfer.attempts < MAX_ATTEMPTS && !Policy::is_whole(bytes, &transfer.manifest) {
+        if transfer.attempts < MAX_ATTEMPTS && !Policy::matches_manifest(bytes, &transfer.manifest) {
             transfer.attempts += 1;
-            transfer.reassembler = Reassembler::new(&transfer.manifest, MOST_BYTES)?;
+            transfer.reassembler = Reassembler::new(&transfer.manifest, MAX_FILE_BYTES)?;
             return Ok(());
         }
-        match Policy::delivered("", bytes, &transfer.manifest) {
+        match Policy::verified("", bytes, &transfer.manifest) {
             Ok(policy) => *self = Self::with_policy(policy),
             Err(why) => return Err(transfer.failure.insert(why).clone()),
         }

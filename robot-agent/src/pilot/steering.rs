@@ -2,7 +2,7 @@
 
 use jostle_shared::geometry::Pose;
 use jostle_shared::protocol::Motion;
-use jostle_sim_core::controllers::ALIGNED;
+use jostle_sim_core::controllers::ALIGNMENT_TOLERANCE;
 use std::collections::VecDeque;
 
 /// Turn rate for each radian of error. With this gain the turn also settles if the lag is 0.2 s more than stated.
@@ -12,7 +12,7 @@ const DRIVING_GAIN: f64 = 2.0;
 /// Slower turns sit too close to the motors' dead band.
 const MIN_TURN_RATE: f64 = 0.6;
 /// Hysteresis: an aligned robot stays aligned up to this error, so noise cannot flip it between turning and driving.
-const MAX_ALIGNED_ERROR: f64 = 2.0 * ALIGNED;
+const MAX_ALIGNED_ERROR: f64 = 2.0 * ALIGNMENT_TOLERANCE;
 /// How long commands are kept, in seconds.
 const HISTORY_DURATION: f64 = 1.0;
 
@@ -63,7 +63,7 @@ impl Steering {
 
     /// The command that corrects the heading `error`. The robot drives forward only when aligned and not blocked.
     pub(super) fn steer(&mut self, error: f64, blocked: bool, motion: &Motion) -> Velocity {
-        self.aligned = error.abs() <= if self.aligned { MAX_ALIGNED_ERROR } else { ALIGNED };
+        self.aligned = error.abs() <= if self.aligned { MAX_ALIGNED_ERROR } else { ALIGNMENT_TOLERANCE };
         if !self.aligned {
             let rate = (TURN_GAIN * error.abs()).max(MIN_TURN_RATE).min(motion.turn_speed);
             Velocity { speed: 0.0, turn_rate: rate.copysign(error) }

@@ -4,7 +4,7 @@ use super::*;
 use jostle_shared::drive::Drive;
 use jostle_shared::geometry::{Cone, Pose, Vec2};
 use jostle_shared::protocol::{Brief, Chunk, Echo, Motion, encode};
-use jostle_sim_core::network::{Layer, dense_file};
+use jostle_sim_core::network::{Layer, encode_dense_network};
 use proptest::prelude::*;
 
 const FRAME: f64 = 1.0 / 30.0;
@@ -168,7 +168,7 @@ proptest! {
 /// A policy of several chunks, whose output is always `angle`.
 fn policy_file(angle: f32) -> Policy {
     let hidden = Layer { weights: vec![0.0; 7 * 200], biases: vec![0.0; 200] };
-    Policy::new("", dense_file(&[hidden, Layer { weights: vec![0.0; 200], biases: vec![angle] }])).unwrap()
+    Policy::new("", encode_dense_network(&[hidden, Layer { weights: vec![0.0; 200], biases: vec![angle] }])).unwrap()
 }
 
 fn feed_chunk(
@@ -178,7 +178,7 @@ fn feed_chunk(
     chunk: Option<Chunk>,
 ) -> Result<(), ObservationError> {
     let mut notes = ObservationNotes::default();
-    notes.policy = Some(policy.docket());
+    notes.policy = Some(policy.manifest());
     notes.piece = chunk;
     let message = protocol::encode_with(&observation, &notes);
     pilot.handle_message(observation.seq as f64 * FRAME, &message, false).map(drop)
