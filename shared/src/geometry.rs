@@ -177,7 +177,7 @@ mod tests {
         }
 
         #[test]
-        fn nearest_image_is_the_shortest_periodic_displacement(x in -9.0..9.0f64, y in -9.0..9.0f64, i in -4..4, j in -4..4) {
+        fn nearest_image_is_the_shortest_image(x in -9.0..9.0f64, y in -9.0..9.0f64, i in -4..4, j in -4..4) {
             let other = Vec2::new(x + 3.0 * f64::from(i), y + 3.0 * f64::from(j));
             prop_assert!(Vec2::new(x, y).nearest_image(3.0).length() <= other.length() + 1e-12);
         }

@@ -237,7 +237,7 @@ impl Database {
             Ok(()) => tracing::debug!("InfluxDB created the bucket {}", self.target.database),
             Err(error) => tracing::debug!("InfluxDB did not create the bucket {}: {error}", self.target.database),
         }
-        // The bucket may already exist, or the token may be write-only. The first write shows whether the bucket is usable.
+        // The bucket may already exist, or the token may be write-only. The first write shows whether it is usable.
         created.or_else(|error| if matches!(error, RequestError::Unavailable(_)) { Err(error) } else { Ok(()) })
     }
 

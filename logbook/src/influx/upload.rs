@@ -55,7 +55,7 @@ impl Upload {
         self.finish_with_notes().0
     }
 
-    /// Like [`Self::finish`], but also returns notes for the user. One note says whether the stored points were counted.
+    /// Like [`Self::finish`], but also returns notes for the user. One says whether the stored points were counted.
     pub fn finish_with_notes(self) -> (UploadReport, Vec<String>) {
         self.closed.store(true, Ordering::Release);
         self.thread.thread().unpark();

@@ -282,7 +282,7 @@ impl Pilot {
         let busy = !matches!(self.mode, Mode::Idle | Mode::Holding);
         let brief = observation.brief.as_ref().filter(|_| !busy && !self.past_trials.contains(&observation.trial));
         let navigation = Navigation::new(brief.ok_or(ObservationError::OtherTrial)?, notes, self.robot)?;
-        self.policy_cache.expect(notes.policy.as_ref())?;
+        self.policy_cache.prepare(notes.policy.as_ref())?;
         if let Some(past) = self.trial.replace(Trial { id: observation.trial.clone(), seq: 0, handled: 0, navigation })
         {
             self.past_trials.truncate(MAX_PAST_TRIALS);

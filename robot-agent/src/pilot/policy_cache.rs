@@ -28,7 +28,7 @@ impl PolicyCache {
     }
 
     /// Prepares for a new trial's policy, if it has one. An unfinished transfer of the same file is resumed.
-    pub(super) fn expect(&mut self, manifest: Option<&Manifest>) -> Result<(), InputError> {
+    pub(super) fn prepare(&mut self, manifest: Option<&Manifest>) -> Result<(), InputError> {
         let wanted =
             manifest.filter(|&manifest| self.cached.as_ref().is_none_or(|cached| cached.manifest() != *manifest));
         let reassembler = wanted.map(|manifest| Reassembler::new(manifest, MAX_FILE_BYTES)).transpose()?;

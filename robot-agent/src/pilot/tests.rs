@@ -147,13 +147,16 @@ fn detects_a_duplicate_agent_after_two_seconds() {
 
 proptest! {
     #[test]
-    fn turns_settle_without_reversing_despite_lag(start in -3.1..3.1f64, stated_lag in 0..9usize, unstated_lag in 0..4usize, strength in 0.75..1.25f64) {
+    fn turns_settle_without_reversing(
+        start in -3.1..3.1f64, stated_lag in 0..9usize, unstated_lag in 0..4usize, strength in 0.75..1.25f64
+    ) {
         let mut pilot = Pilot::new(7, 1);
         let mut headings = vec![start; stated_lag + unstated_lag + 1];
         let mut directions = Vec::new();
         for seq in 1..200 {
             let pose = Pose::new(Vec2::default(), headings[headings.len() - 1 - stated_lag - unstated_lag]);
-            feed(&mut pilot, Observation { pose, lag: stated_lag as f64 * FRAME, blocked: true, ..observation(seq) }).unwrap();
+            let lag = stated_lag as f64 * FRAME;
+            feed(&mut pilot, Observation { pose, lag, blocked: true, ..observation(seq) }).unwrap();
             let duty = pilot.wheels().right;
             let rate = if duty == 0.0 { 0.0 } else { ((duty.abs() - 0.18) * 0.8 / 0.045).copysign(duty) };
             directions.extend((duty != 0.0).then_some(duty > 0.0));

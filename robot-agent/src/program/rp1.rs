@@ -106,6 +106,7 @@ impl Pin {
         self.registers.read(INPUT_LEVELS) & self.mask() != 0
     }
 
+    /// Connects the pin to the level and enable registers, and enables its pad's input and output.
     fn select_gpio_function(self) {
         let control = 8 * self.number + 4;
         let other_bits = self.registers.read(control) & !FUNCTION_AND_OVERRIDES;

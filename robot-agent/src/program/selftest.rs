@@ -11,7 +11,7 @@ use robot_agent::service::Motors;
 use std::time::Duration;
 
 const DUTY: f64 = 0.35;
-const STEP: Duration = Duration::from_millis(50);
+const UPDATE_INTERVAL: Duration = Duration::from_millis(50);
 /// What the operator should see, and the left and right duties.
 const MOVES: [(&str, f64, f64); 6] = [
     ("the left wheel should turn forwards", DUTY, 0.0),
@@ -46,7 +46,7 @@ pub(crate) fn run(config: &Config, motors: &mut impl Motors, json: bool) -> Resu
         if !report("lights", shown.map(|()| format!("all four should be {name}"))) {
             break;
         }
-        std::thread::sleep(14 * STEP);
+        std::thread::sleep(14 * UPDATE_INTERVAL);
     }
     if config.battery.enabled {
         let volts =
@@ -58,9 +58,9 @@ pub(crate) fn run(config: &Config, motors: &mut impl Motors, json: bool) -> Resu
     }
     for (expected, left, right) in MOVES {
         report("motors", Ok(expected.into()));
-        for step in 0..22 {
-            motors.set(if step < 16 { Wheels { left, right } } else { Wheels::STOPPED })?;
-            std::thread::sleep(STEP);
+        for update in 0..22 {
+            motors.set(if update < 16 { Wheels { left, right } } else { Wheels::STOPPED })?;
+            std::thread::sleep(UPDATE_INTERVAL);
         }
     }
     report("motors", Ok("if a wheel did otherwise, set swap, invert_left or invert_right in [motors]".into()));

@@ -67,7 +67,7 @@ pub fn decode_detailed<T: DeserializeOwned>(payload: &[u8]) -> Result<T, DecodeE
 }
 
 // The coordinator encodes an observation and decodes a status for every robot in every frame. Generic code is compiled
-// in the calling crate, and the dev profile does not optimise the coordinator. These two functions are therefore not generic.
+// in the calling crate, and the dev profile does not optimise the coordinator. These two are therefore not generic.
 #[inline(never)]
 pub fn encode_observation(observation: &Observation, notes: &ObservationNotes) -> Vec<u8> {
     encode_with(observation, notes)

@@ -66,7 +66,7 @@ pub enum Order {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Brief {
     pub controller: String,
-    /// The standard deviation of the controller's angular noise, in radians.
+    /// The strength of the controller's angular noise, in radians.
     pub sigma: f64,
     pub seed: u64,
     pub cone: Cone,

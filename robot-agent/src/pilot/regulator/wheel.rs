@@ -18,7 +18,7 @@ const KICK_TIMEOUT: f64 = 0.25;
 const STICTION_SPEED: f64 = 0.012;
 /// The model has converged once the cruising speed's standard deviation is below this share of that speed.
 const CONVERGED_RELATIVE_STD: f64 = 0.06;
-/// If an unidentified wheel does not start, its dead band estimate rises by this much duty per second.
+/// Until the model has converged, a wheel that fails to start has its dead band raised by this much per second.
 const DEAD_BAND_SEARCH_RATE: f64 = 0.15;
 const MAX_DEAD_BAND_RISE: f64 = 0.16;
 /// How long duties are kept, in seconds. It exceeds the maximum age of an accepted pose.
@@ -145,6 +145,7 @@ impl Wheel {
             return 0.0;
         }
         let MotorResponse { dead_band, gain, time_constant } = self.response();
+        // Lead compensation: overdrive the motor so that it responds with the target time constant.
         let lead_gain = (time_constant / TARGET_TIME_CONSTANT).max(1.0);
         let target = speed + lead_gain * (desired - speed);
         let mut effort = target / gain;
