@@ -15,7 +15,7 @@ uses() { # a pattern for a function's symbol, and instructions
 }
 
 uses 'Scout.*plan' umin umax
-uses 'mask.*shrunk' uaddw rshrn
+uses 'binary_image.*shrunk' uaddw rshrn
 uses 'Mask.*new' uaddw usubw mul cmge
 uses 'Template.*fit' fmul fadd
 echo "Scanning, shrinking, thresholding and fitting are vectorised on arm64."

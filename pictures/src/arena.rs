@@ -1,6 +1,6 @@
 //! The arena from above: robots, cones, goals and paths.
 
-use crate::{PALETTE, escape, scenery};
+use crate::{PALETTE, escape, scenario};
 use jostle_shared::geometry::{Cone, Pose, Vec2};
 use jostle_shared::size::Size;
 use jostle_shared::sketch::Sketch;
@@ -100,7 +100,7 @@ impl ArenaPicture {
         let [x, y, across, down] = [left, margin, size.width, size.height].map(|metres| metres * scale);
         let mut svg =
             format!(r##"<rect x="{x}" y="{y}" width="{across}" height="{down}" fill="none" stroke="#666"/>"##);
-        svg.extend(sketch.map(|sketch| scenery::draw(sketch, place)));
+        svg.extend(sketch.map(|sketch| scenario::draw(sketch, place)));
         for (robot, colour) in
             self.robots.iter().zip(PALETTE.iter().cycle()).filter(|(robot, _)| !robot.path.is_empty())
         {

@@ -7,7 +7,7 @@ mod bars;
 mod chart;
 mod compat;
 mod raster;
-mod scenery;
+mod scenario;
 
 pub use arena::{ArenaPicture, RobotGlyph};
 pub use bars::{BarChart, BarColumn, BarRow};

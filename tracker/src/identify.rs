@@ -1,8 +1,8 @@
 //! Decides whether a shape is a marker, and which.
 
+use crate::appearance::{self, Likeness};
 use crate::dictionary::interior;
-use crate::fit::{Template, cell_greys};
-use crate::likeness::{self, Likeness};
+use crate::template_fit::{Template, cell_greys};
 use crate::{Dictionary, GreyImage, Quad};
 use jostle_shared::RobotId;
 
@@ -63,7 +63,7 @@ pub(crate) fn clear_readings(image: &GreyImage, shape: Quad, side: usize) -> Vec
 
 /// Whether the image shows marker `id` at `quad`, and if so with what misfit.
 pub(crate) fn verify(image: &GreyImage, quad: Quad, id: RobotId, dictionary: &Dictionary) -> Option<f32> {
-    let likeness = likeness::compare(image, quad, dictionary.side, dictionary.code(id))?;
+    let likeness = appearance::compare(image, quad, dictionary.side, dictionary.code(id))?;
     is_sound(&likeness, quad, id, dictionary).then_some(likeness.misfit)
 }
 
@@ -87,7 +87,7 @@ fn is_sound(likeness: &Likeness, quad: Quad, id: RobotId, dictionary: &Dictionar
 fn check(image: &GreyImage, guess: Quad, id: RobotId, dictionary: &Dictionary) -> Option<(f32, Quad)> {
     let fit = Template::new(dictionary.side, dictionary.code(id)).fit(image, guess)?;
     let quad = (fit.support >= LEAST_SUPPORT).then_some(fit.quad)?;
-    let likeness = likeness::compare(image, quad, dictionary.side, dictionary.code(id))?;
+    let likeness = appearance::compare(image, quad, dictionary.side, dictionary.code(id))?;
     if is_sound(&likeness, quad, id, dictionary) {
         return Some((likeness.misfit, quad));
     }

@@ -2,34 +2,34 @@
 
 #![forbid(unsafe_code)]
 
+mod appearance;
 pub mod aruco;
+mod binary_image;
 pub mod boards;
 mod calibration;
 mod compat;
 mod dictionary;
-mod fit;
-mod floor;
+mod floor_map;
 pub mod footage;
 mod identify;
 mod image;
 pub mod lens_files;
 pub mod lens_fit;
-mod likeness;
 mod locator;
-mod mask;
 mod optics;
-mod outline;
 mod quad;
+mod quad_detection;
 pub mod quality;
 mod rectifier;
-mod search;
+mod search_planner;
+mod size_check;
 mod survey;
-mod tape;
+mod template_fit;
 mod tracker;
 
 pub use calibration::CameraCalibration;
 pub use dictionary::Dictionary;
-pub use floor::FloorMap;
+pub use floor_map::FloorMap;
 pub use image::GreyImage;
 pub use locator::{Locator, LocatorConfig};
 pub use optics::{LensModel, Optics};

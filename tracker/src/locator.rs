@@ -1,7 +1,7 @@
 //! Keeps the arena mapped while corners are covered or the camera is knocked, and gives markers' poses in it.
 
 use crate::CameraCalibration;
-use crate::tape::{Outline, Stated, Tape};
+use crate::size_check::{Outline, Stated, Tape};
 use crate::{FloorMap, GreyImage, Marker, Quad};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;

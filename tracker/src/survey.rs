@@ -1,8 +1,8 @@
 //! Finds out which dictionary some frames show, and whether they show it the right way round.
 
 use crate::identify::clear_readings;
-use crate::outline::Pass;
-use crate::{Dictionary, GreyImage, Quad, Tracker, outline};
+use crate::quad_detection::Pass;
+use crate::{Dictionary, GreyImage, Quad, Tracker, quad_detection};
 use anyhow::Result;
 use jostle_shared::sight::{Rendition, SceneFlaw};
 use std::collections::{BTreeMap, HashSet};
@@ -39,12 +39,12 @@ impl DictionarySurvey {
     }
 
     pub fn add(&mut self, image: &GreyImage) -> Result<()> {
-        self.look(image, &outline::THOROUGH)
+        self.look(image, &quad_detection::THOROUGH)
     }
 
     /// Counts only the clear markers, in a fraction of the time.
     pub fn add_quickly(&mut self, image: &GreyImage) -> Result<()> {
-        self.look(image, &outline::QUICK)
+        self.look(image, &quad_detection::QUICK)
     }
 
     fn look(&mut self, image: &GreyImage, passes: &[Pass]) -> Result<()> {
@@ -83,7 +83,7 @@ impl DictionarySurvey {
 
     /// Returns the most markers that any of the wanted candidates has found.
     fn count(&mut self, image: &GreyImage, passes: &[Pass], is_wanted: impl Fn(Rendition) -> bool) -> Result<usize> {
-        let shapes = outline::find_everywhere(image, passes)?;
+        let shapes = quad_detection::find_everywhere(image, passes)?;
         let mut readings_by_side = BTreeMap::new();
         let mut most_found = 0;
         for candidate in self.candidates.iter_mut().filter(|candidate| is_wanted(candidate.rendition)) {

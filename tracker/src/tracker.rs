@@ -1,9 +1,9 @@
 //! Follows markers from frame to frame, and takes up new ones.
 
-use crate::fit::{Fit, Template};
 use crate::identify::{identify, verify};
-use crate::outline;
-use crate::search::Scout;
+use crate::quad_detection;
+use crate::search_planner::Scout;
+use crate::template_fit::{Fit, Template};
 use crate::{Dictionary, GreyImage, Quad};
 use anyhow::Result;
 use jostle_shared::RobotId;
@@ -117,14 +117,14 @@ impl Tracker {
         let tracked: Vec<Quad> = found.map(|track| track.marker.quad).collect();
         let marker_side = self.largest_side.unwrap_or(ASSUMED_SIDE);
         for (area, pass) in self.scout.plan(image, self.time, &tracked, marker_side) {
-            self.take_up_markers(image, &outline::find(image, area, pass)?);
+            self.take_up_markers(image, &quad_detection::find(image, area, pass)?);
         }
         Ok(())
     }
 
     /// Looks everywhere, in every way. That is too slow for each frame of a live camera.
     pub fn search_whole(&mut self, image: &GreyImage) -> Result<()> {
-        self.take_up_markers(image, &outline::find_everywhere(image, &outline::THOROUGH)?);
+        self.take_up_markers(image, &quad_detection::find_everywhere(image, &quad_detection::THOROUGH)?);
         Ok(())
     }
 

@@ -2,7 +2,7 @@
 
 mod annotator;
 mod orientation;
-mod still;
+mod still_image;
 
 pub use annotator::Annotator;
 pub use orientation::Orientation;
@@ -82,7 +82,7 @@ impl Footage {
         let name = path.to_str().context("its name is not UTF-8")?.to_string();
         let mut footage = Self { picture: Mat::default(), fps: ASSUMED_FPS, path, video: None };
         if imgcodecs::have_image_reader(&name)? {
-            footage.picture = still::decode(&name)?;
+            footage.picture = still_image::decode(&name)?;
             if !footage.picture.empty() {
                 orientation.apply(&mut footage.picture)?;
             }

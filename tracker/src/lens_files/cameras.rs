@@ -1,7 +1,7 @@
 //! Finds the cameras among a file's fields, and says which fields are whose.
 
 use super::field::{Field, is_camera_matrix};
-use super::roles::{self, FOCAL_LENGTHS, MATRIX, Names, SINGLE_INTRINSICS};
+use super::field_names::{self, FOCAL_LENGTHS, MATRIX, Names, SINGLE_INTRINSICS};
 
 /// A stream of ROS messages repeats its camera for as long as it was echoed.
 const MOST_CAMERAS: usize = 64;
@@ -25,11 +25,11 @@ pub(super) fn is_intrinsics(field: &Field) -> bool {
 
 fn owner_of_intrinsics(field: &Field) -> Option<&'static str> {
     match field.numbers() {
-        numbers if is_camera_matrix(numbers) => roles::owner(&field.key, MATRIX),
+        numbers if is_camera_matrix(numbers) => field_names::owner(&field.key, MATRIX),
         // A short name such as K may as well be four terms of distortion.
-        &[fx, _, _, _] if fx > 10.0 => roles::owner(&field.key, MATRIX),
-        [_, _] => roles::owner(&field.key, FOCAL_LENGTHS),
-        [_] => roles::owner(&field.key, SINGLE_INTRINSICS[0]),
+        &[fx, _, _, _] if fx > 10.0 => field_names::owner(&field.key, MATRIX),
+        [_, _] => field_names::owner(&field.key, FOCAL_LENGTHS),
+        [_] => field_names::owner(&field.key, SINGLE_INTRINSICS[0]),
         _ => None,
     }
 }
@@ -102,7 +102,7 @@ impl<'a> Camera<'a> {
     /// Its fields that have one of `names`, the likeliest first.
     pub(super) fn named(&self, names: Names) -> impl Iterator<Item = &'a Field> {
         let of = move |owner| {
-            self.fields.iter().copied().filter(move |field| roles::owner(&field.key, names) == Some(owner))
+            self.fields.iter().copied().filter(move |field| field_names::owner(&field.key, names) == Some(owner))
         };
         of(self.owner).chain(of("").filter(|_| !self.owner.is_empty()))
     }

@@ -4,16 +4,16 @@
 
 mod cameras;
 mod field;
+mod field_names;
+mod interpret;
 mod matlab;
-mod meaning;
 mod numpy;
-mod plain;
-mod roles;
+mod plain_text;
 mod structured;
 #[cfg(test)]
 mod tests;
 
-pub use meaning::ImportedLens;
+pub use interpret::ImportedLens;
 
 use crate::LensModel;
 use anyhow::{Context, Result, bail, ensure};
@@ -80,7 +80,7 @@ fn fields_in_text(text: &str, name: &str) -> Result<Vec<Field>> {
     ensure!(!text.contains('\0'), "it is in none of the formats that docs/lenses.md lists");
     ensure!(!text.contains("aslam_cv"), "it is Kalibr's report; give the camchain.yaml beside it");
     if text.starts_with("%time,") {
-        return Ok(plain::ros_csv(text));
+        return Ok(plain_text::ros_csv(text));
     }
     ensure!(
         structured::depth(text) <= structured::DEEPEST,
@@ -95,22 +95,21 @@ fn fields_in_text(text: &str, name: &str) -> Result<Vec<Field>> {
     match structured::yaml(text) {
         Ok(fields) if must_be_yaml || fields.iter().any(cameras::is_intrinsics) => Ok(fields),
         Err(error) if must_be_yaml => Err(error),
-        Err(_) => plain::fields(text, name),
+        Err(_) => plain_text::fields(text, name),
         // If neither way finds a camera, YAML says better why.
-        Ok(fields) => {
-            plain::fields(text, name).map(|plain| if cameras::in_fields(&plain).is_empty() { fields } else { plain })
-        }
+        Ok(fields) => plain_text::fields(text, name)
+            .map(|plain| if cameras::in_fields(&plain).is_empty() { fields } else { plain }),
     }
 }
 
 fn choose(fields: &[Field], choices: ImportOptions) -> Result<ImportedLens> {
     let cameras = cameras::in_fields(fields);
     if cameras.is_empty() {
-        return Err(meaning::why_none(fields));
+        return Err(interpret::why_none(fields));
     }
     let mut lenses: Vec<(&Camera, Result<ImportedLens>)> = Vec::new();
     for camera in &cameras {
-        let lens = meaning::lens_of(camera, choices.model);
+        let lens = interpret::lens_of(camera, choices.model);
         let is_a_repeat = |(_, other): &(_, Result<ImportedLens>)| match (&lens, other) {
             (Ok(lens), Ok(other)) => lens.repeats(other),
             _ => false,

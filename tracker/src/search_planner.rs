@@ -1,7 +1,7 @@
 //! Chooses where to look for new and lost markers: in tiles that have contrast, lie under no tracked marker, and have
 //! changed since they were last searched. Each frame scans some bands of the image.
 
-use crate::outline::{self, Pass};
+use crate::quad_detection::{self, Pass};
 use crate::{GreyImage, Quad};
 use jostle_shared::geometry::Vec2;
 use opencv::core::Rect;
@@ -87,10 +87,10 @@ impl Scout {
             let is_overview_due = self.bands_scanned.is_multiple_of(BANDS * SWEEPS_BETWEEN_OVERVIEWS);
             if is_overview_due && std::mem::take(&mut self.has_news) {
                 let shrink = ((marker_side / SIDE_IN_OVERVIEW) as usize).clamp(2, MOST_SHRINKING);
-                plan.push((outline::whole(image), Pass { shrink, ..FAINT }));
+                plan.push((quad_detection::whole(image), Pass { shrink, ..FAINT }));
             }
         }
-        plan.into_iter().map(|(area, pass)| (area & outline::whole(image), pass)).collect()
+        plan.into_iter().map(|(area, pass)| (area & quad_detection::whole(image), pass)).collect()
     }
 
     fn scan_band(&mut self, image: &GreyImage, tracked: &[Quad]) -> Vec<Option<Wanted>> {

@@ -1,6 +1,6 @@
 //! Finds dark four-sided shapes, any of which may be a marker.
 
-use crate::mask::{Mask, shrunk};
+use crate::binary_image::{Mask, shrunk};
 use crate::{GreyImage, Quad};
 use jostle_shared::geometry::Vec2;
 use opencv::core::{Point, Rect, Vector};

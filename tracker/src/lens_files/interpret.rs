@@ -2,7 +2,7 @@
 
 use super::cameras::Camera;
 use super::field::{Field, Value};
-use super::roles::{self, *};
+use super::field_names::{self, *};
 use crate::{LensModel, Optics};
 use anyhow::{Context, Error, Result, anyhow, bail, ensure};
 use jostle_shared::lens::{Distortion, Lens};
@@ -72,7 +72,7 @@ pub(super) fn why_none(fields: &[Field]) -> Error {
     let reason = |field: &Field| match &field.value {
         Value::Unreadable(why) => Some(why.to_string()),
         _ if field.key == "mappingcoefficients" => Some(other_model("scaramuzza")),
-        _ if roles::owner(&field.key, MATRIX) != Some("") => None,
+        _ if field_names::owner(&field.key, MATRIX) != Some("") => None,
         _ if field.numbers() == [0.0; 9] => Some(UNCALIBRATED.into()),
         _ => Some(MALFORMED.into()),
     };

@@ -1,7 +1,7 @@
 //! Fields in plain text: ROS's `ost.txt`, what NumPy prints or saves, a spreadsheet's CSV, or lines of `name = value`.
 
 use super::field::{Field, Value, is_camera_matrix, number};
-use super::roles::FISHEYE_MODELS;
+use super::field_names::FISHEYE_MODELS;
 use anyhow::{Result, ensure};
 
 /// Words that Python prints around its numbers.
