@@ -10,7 +10,7 @@ package_file() { # agent or coordinator, a Debian architecture, a suite
     if [ "$3" = $oldest_suite ]; then echo "jostle-$1_$2.deb"; else echo "jostle-$1_$3_$2.deb"; fi
 }
 
-name_target_for() { # a Debian architecture; sets rust_target and multiarch
+select_rust_target() { # a Debian architecture; sets rust_target and multiarch
     case $1 in
         amd64) rust_target=x86_64-unknown-linux-gnu multiarch=x86_64-linux-gnu ;;
         arm64) rust_target=aarch64-unknown-linux-gnu multiarch=aarch64-linux-gnu ;;
@@ -19,7 +19,7 @@ name_target_for() { # a Debian architecture; sets rust_target and multiarch
     esac
 }
 
-name_opencv_for() { # a suite; sets abi
+select_opencv_abi() { # a suite; sets abi
     case $1 in
         bookworm) abi=406 ;;
         trixie) abi=410 ;;
@@ -28,7 +28,7 @@ name_opencv_for() { # a suite; sets abi
 }
 
 use_rust_for() { # a Debian architecture
-    name_target_for "$1"
+    select_rust_target "$1"
     scripts/setup.sh compiler
     scripts/setup.sh cross "$1" "$rust_target"
     [ -d "$(rustc --print target-libdir --target "$rust_target")" ] || export RUSTC=/usr/bin/rustc
@@ -51,7 +51,7 @@ use_c_for() { # a Debian architecture, after use_rust_for; sets libc
 }
 
 use_opencv_for() { # a Debian architecture and a suite, after use_rust_for; sets opencv
-    name_opencv_for "$2"
+    select_opencv_abi "$2"
     # Only these are linked to. The hundreds of libraries that they need in turn are for apt to install on the Pi.
     packages=libopencv-dev
     for module in core imgproc imgcodecs videoio calib3d features2d flann objdetect dnn contrib; do

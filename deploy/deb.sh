@@ -8,8 +8,8 @@ part=$1
 architecture=${2:-$(dpkg --print-architecture)}
 suite=${3:-}
 # A wrong word is refused before minutes of building.
-[ $# = 1 ] || name_target_for "$architecture"
-[ -z "$suite" ] || name_opencv_for "$suite"
+[ $# = 1 ] || select_rust_target "$architecture"
+[ -z "$suite" ] || select_opencv_abi "$suite"
 version=$(sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 target=${CARGO_TARGET_DIR:-target}
 root=$(mktemp -d)
@@ -23,7 +23,7 @@ else
     programs="coordinator jostle" setup=build
 fi
 
-put() { install -D -m "$1" "$2" "$root/$3"; }
+install_file() { install -D -m "$1" "$2" "$root/$3"; }
 
 build() { # further flags for cargo
     for program in $programs; do
@@ -33,12 +33,12 @@ build() { # further flags for cargo
 }
 
 # This machine's own build writes the manual pages and completions, since it can be run here.
-put_help() {
+install_help() {
     for program in $programs; do
         "$target/release/$program" manual-pages "$root/usr/share/man/man1"
-        "$target/release/$program" completions bash | put 644 /dev/stdin "usr/share/bash-completion/completions/$program"
-        "$target/release/$program" completions zsh | put 644 /dev/stdin "usr/share/zsh/vendor-completions/_$program"
-        "$target/release/$program" completions fish | put 644 /dev/stdin "usr/share/fish/vendor_completions.d/$program.fish"
+        "$target/release/$program" completions bash | install_file 644 /dev/stdin "usr/share/bash-completion/completions/$program"
+        "$target/release/$program" completions zsh | install_file 644 /dev/stdin "usr/share/zsh/vendor-completions/_$program"
+        "$target/release/$program" completions fish | install_file 644 /dev/stdin "usr/share/fish/vendor_completions.d/$program.fish"
     done
     gzip -9n "$root"/usr/share/man/man1/*
 }
@@ -56,7 +56,7 @@ library_packages() {
 scripts/setup.sh $setup
 scripts/setup.sh package
 build
-put_help
+install_help
 if [ $# = 1 ]; then
     built=$target/release
     set -- /var/lib/dpkg/info/*:"$architecture".shlibs
@@ -72,7 +72,7 @@ else
     built=$target/cross/$rust_target/release
 fi
 for program in $programs; do
-    put 755 "$built/$program" "usr/bin/$program"
+    install_file 755 "$built/$program" "usr/bin/$program"
     # Function names stay, so that a backtrace from a lab can be read.
     llvm-strip --strip-debug "$root/usr/bin/$program"
 done
@@ -82,30 +82,30 @@ if [ "$part" = agent ]; then
     summary="drives one AlphaBot2-Pi in a Jostle lab"
     depends="$depends, init-system-helpers"
     recommends=iw
-    put 644 deploy/agent.toml usr/share/jostle/agent/agent.toml
-    put 644 deploy/jostle_leds.py usr/lib/jostle/jostle_leds.py
-    put 644 deploy/debian/agent.rules lib/udev/rules.d/60-jostle-agent.rules
-    put 644 systemd/robot-agent.service lib/systemd/system/robot-agent.service
-    put 644 systemd/jostle-leds.service lib/systemd/system/jostle-leds.service
+    install_file 644 deploy/agent.toml usr/share/jostle/agent/agent.toml
+    install_file 644 deploy/jostle_leds.py usr/lib/jostle/jostle_leds.py
+    install_file 644 deploy/debian/agent.rules lib/udev/rules.d/60-jostle-agent.rules
+    install_file 644 systemd/robot-agent.service lib/systemd/system/robot-agent.service
+    install_file 644 systemd/jostle-leds.service lib/systemd/system/jostle-leds.service
 else
     summary="tracks a Jostle lab's robots and runs its trials"
     recommends="iw, mosquitto"
-    put 755 deploy/mosquitto/jostle-broker-setup usr/sbin/jostle-broker-setup
-    put 644 lab.toml usr/share/jostle/coordinator/lab.toml
-    put 644 examples/paper-campaign.toml usr/share/jostle/coordinator/paper.toml
-    put 644 deploy/mosquitto/jostle.conf usr/share/jostle/mosquitto/jostle.conf
-    put 644 deploy/mosquitto/jostle.acl usr/share/jostle/mosquitto/jostle.acl
-    put 644 systemd/jostle-campaign@.service lib/systemd/system/jostle-campaign@.service
+    install_file 755 deploy/mosquitto/jostle-broker-setup usr/sbin/jostle-broker-setup
+    install_file 644 lab.toml usr/share/jostle/coordinator/lab.toml
+    install_file 644 examples/paper-campaign.toml usr/share/jostle/coordinator/paper.toml
+    install_file 644 deploy/mosquitto/jostle.conf usr/share/jostle/mosquitto/jostle.conf
+    install_file 644 deploy/mosquitto/jostle.acl usr/share/jostle/mosquitto/jostle.acl
+    install_file 644 systemd/jostle-campaign@.service lib/systemd/system/jostle-campaign@.service
 fi
-put 644 deploy/debian/wifi-power-save.conf "etc/NetworkManager/conf.d/jostle-$part.conf"
+install_file 644 deploy/debian/wifi-power-save.conf "etc/NetworkManager/conf.d/jostle-$part.conf"
 install -d "$root/etc/jostle"
-put 644 LICENSE "usr/share/doc/jostle-$part/copyright"
+install_file 644 LICENSE "usr/share/doc/jostle-$part/copyright"
 # shellcheck disable=SC2086 # The names are meant to be split.
 python3 scripts/dependencies.py notices $programs >"$root/usr/share/doc/jostle-$part/third-party-licences"
 cp CHANGELOG.md "$root/usr/share/doc/jostle-$part/changelog"
 gzip -9n "$root/usr/share/doc/jostle-$part/changelog" "$root/usr/share/doc/jostle-$part/third-party-licences"
 for script in postinst prerm postrm; do
-    put 755 "deploy/debian/$part.$script" DEBIAN/$script
+    install_file 755 "deploy/debian/$part.$script" DEBIAN/$script
 done
 (cd "$root" && find etc -type f | sed 's|^|/|') >"$root/DEBIAN/conffiles"
 cat >"$root/DEBIAN/control" <<END

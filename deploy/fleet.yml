@@ -111,8 +111,8 @@
         - name: Check that the robot hears the access point
           ansible.builtin.command:
             argv: [nmcli, --get-values, BSSID, --escape, "no", device, wifi, list]
-          register: heard
-          failed_when: access_point | upper not in heard.stdout_lines
+          register: visible_access_points
+          failed_when: access_point | upper not in visible_access_points.stdout_lines
           when: access_point != "" and pinned.stdout | upper != access_point | upper
           changed_when: false
 

@@ -5,17 +5,17 @@ set -eu
 cd "$(dirname "$0")/.."
 . scripts/clean-system.sh
 
-new_system "$1" "$(dpkg --print-architecture)" make,git,sudo,passwd
+create_system "$1" "$(dpkg --print-architecture)" make,git,sudo,passwd
 shift
 # A network that needs certificates of its own needs them there too.
 mkdir -p "$system/usr/local/share"
 cp -rL /usr/local/share/ca-certificates "$system/usr/local/share/"
-inside 'useradd --create-home user; echo "user ALL=(ALL) NOPASSWD: ALL" >/etc/sudoers.d/user'
+run_in_system 'useradd --create-home user; echo "user ALL=(ALL) NOPASSWD: ALL" >/etc/sudoers.d/user'
 git clone --quiet --no-hardlinks . "$system/home/user/jostle"
-inside 'chown -R user: /home/user'
+run_in_system 'chown -R user: /home/user'
 
 for command; do
     started=$(date +%s)
-    inside "su --login user --command 'cd jostle && $command'" </dev/null
+    run_in_system "su --login user --command 'cd jostle && $command'" </dev/null
     echo "Passed in $(($(date +%s) - started)) s: $command"
 done

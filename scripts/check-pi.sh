@@ -9,39 +9,39 @@ cd "$(dirname "$0")/.."
 footage=${JOSTLE_SHARED:-../shared}/footage
 programs=$PWD/target/release
 
-new_system "$1" arm64 man-db,python3
-install_inside "dist/$(package_file coordinator arm64 "$1")" dist/jostle-agent_arm64.deb
+create_system "$1" arm64 man-db,python3
+install_in_system "dist/$(package_file coordinator arm64 "$1")" dist/jostle-agent_arm64.deb
 cp "$footage"/swarm-ampy/swarm45_a.jpg "$footage"/overhead-broleg5/test_frame_0.jpg "$footage"/swarm-ampy/test_video.mp4 \
     examples/policies/alphabot.onnx "$system/root/"
 
-same() { # a command, and a jq filter for what must agree
-    inside "$1 --json" | jq -c "$2" >"$system/root/arm64.json"
-    (cd "$system/root" && sh -c "$programs/$1 --json") | jq -c "$2" >"$system/root/here.json"
-    [ -s "$system/root/here.json" ]
-    diff "$system/root/here.json" "$system/root/arm64.json"
+compare_with_host() { # a command, and a jq filter for what must agree
+    run_in_system "$1 --json" | jq -c "$2" >"$system/root/arm64.json"
+    (cd "$system/root" && sh -c "$programs/$1 --json") | jq -c "$2" >"$system/root/host.json"
+    [ -s "$system/root/host.json" ]
+    diff "$system/root/host.json" "$system/root/arm64.json"
     echo "The same on arm64: $1"
 }
 
 for file in swarm45_a.jpg test_frame_0.jpg test_video.mp4; do
-    same "coordinator track $file" '[.markers[].id] | sort'
+    compare_with_host "coordinator track $file" '[.markers[].id] | sort'
 done
 for setting in "theory --n 48" "comparison --controller lookout" "alphabot --scenario doorway --n 6" \
     "alphabot --controller alphabot.onnx"; do
-    same "jostle sim --preset $setting --seed 1 --trials 2 --duration 600" '[.goal_rate, .blocked_fraction, .longest_wait]'
+    compare_with_host "jostle sim --preset $setting --seed 1 --trials 2 --duration 600" '[.goal_rate, .blocked_fraction, .longest_wait]'
 done
-same "coordinator run --fast --n 6 --duration 60 --seed 1" '[.status, .goals, .blocked_fraction]'
+compare_with_host "coordinator run --fast --n 6 --duration 60 --seed 1" '[.status, .goals, .blocked_fraction]'
 
 # This machine's pip unpacks the wheel and its dependencies, since the clean system may reach no index.
-python_version=$(inside 'python3 --version' | cut -d ' ' -f 2)
+python_version=$(run_in_system 'python3 --version' | cut -d ' ' -f 2)
 target/venv/bin/pip install -q --no-compile --no-warn-conflicts --only-binary :all: \
     --target "$system/root/site" --python-version "$python_version" \
     --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 dist/jostle-*aarch64.whl
 cp python/examples/controller.py "$system/root/"
-inside 'PYTHONPATH=site python3 controller.py' >"$system/root/rate.txt"
+run_in_system 'PYTHONPATH=site python3 controller.py' >"$system/root/rate.txt"
 target/venv/bin/python python/examples/controller.py | diff - "$system/root/rate.txt"
 echo "The same on arm64: the wheel, with $(cat "$system/root/rate.txt")"
 
 # The virtual room's Wi-Fi stalls, and so does emulation, so doctor may rightly find fault with a robot's link.
-inside 'coordinator doctor --watch 2 --json || [ $? = 1 ]' | tee "$system/root/doctor.json"
+run_in_system 'coordinator doctor --watch 2 --json || [ $? = 1 ]' | tee "$system/root/doctor.json"
 jq -es 'map(select(.check == "corners" or .check == "broker").ok) == [true, true]' "$system/root/doctor.json" >/dev/null
-inside 'robot-agent --version; ls /usr/share/man/man1/coordinator-run.1.gz /etc/jostle/lab.toml /etc/jostle/agent.toml'
+run_in_system 'robot-agent --version; ls /usr/share/man/man1/coordinator-run.1.gz /etc/jostle/lab.toml /etc/jostle/agent.toml'

@@ -18,16 +18,16 @@ done
 
 # They link to this machine's OpenCV.
 suite=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
-new_system "$suite" "$architecture" mosquitto
-install_inside $release/dist/*.deb
-inside '
+create_system "$suite" "$architecture" mosquitto
+install_in_system $release/dist/*.deb
+run_in_system '
     echo "# Ours." | tee -a /etc/jostle/lab.toml /etc/jostle/paper.toml >>/etc/jostle/agent.toml
     jostle-broker-setup
     coordinator run --fast --n 3 --duration 30 --out /var/lib/jostle/trials
     find /etc/jostle /etc/mosquitto /var/lib/jostle -type f -exec stat -c "%a %U %G %n" {} \; -exec sha256sum {} \; >before'
 
-install_inside target/upgrade/*.deb
-inside '
+install_in_system target/upgrade/*.deb
+run_in_system '
     find /etc/jostle /etc/mosquitto /var/lib/jostle -type f -exec stat -c "%a %U %G %n" {} \; -exec sha256sum {} \; >after
     # The upgrade changes only the owner and mode of these two files, as Mosquitto asks.
     sed -Ei "s,^[0-9]+ [a-z]+ [a-z]+ (/etc/mosquitto/jostle.(passwd|acl))$,600 mosquitto mosquitto \1," before
@@ -37,7 +37,7 @@ inside '
     coordinator --version'
 echo "The upgrade has kept the configuration, the passwords and the records."
 
-inside '
+run_in_system '
     apt-get purge -qq -y jostle-coordinator jostle-agent >/dev/null
     [ ! -e /etc/jostle ]
     ls /var/lib/jostle/trials/*.mcap'

@@ -5,7 +5,7 @@ cd "$(dirname "$0")/.."
 
 program=${CARGO_TARGET_DIR:-target}/cross/aarch64-unknown-linux-gnu/release/coordinator
 
-uses() { # a pattern for a function's symbol, and instructions
+assert_vectorised() { # a pattern for a function's symbol, and instructions
     symbol=$(llvm-nm --just-symbol-name "$program" | grep -m 1 "jostle_tracker.*$1")
     code=$(llvm-objdump --disassemble-symbols="${symbol:?}" "$program")
     shift
@@ -14,8 +14,8 @@ uses() { # a pattern for a function's symbol, and instructions
     done
 }
 
-uses 'Scout.*plan' umin umax
-uses 'binary_image.*shrunk' uaddw rshrn
-uses 'Mask.*new' uaddw usubw mul cmge
-uses 'Template.*fit' fmul fadd
+assert_vectorised 'SearchPlanner.*plan' umin umax
+assert_vectorised 'binary_image.*downsample' uaddw rshrn
+assert_vectorised 'BinaryImage.*new' uaddw usubw mul cmge
+assert_vectorised 'Template.*fit' fmul fadd
 echo "Scanning, shrinking, thresholding and fitting are vectorised on arm64."

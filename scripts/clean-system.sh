@@ -1,7 +1,7 @@
 # Sourced by the checks that need a clean Debian system. They must run as root.
 # shellcheck shell=sh
 
-new_system() { # a suite, an architecture, packages with commas between them; sets system
+create_system() { # a suite, an architecture, packages with commas between them; sets system
     scripts/setup.sh systems
     system=$PWD/target/systems/$1-$2
     rm -rf --one-file-system "$system"
@@ -16,7 +16,7 @@ new_system() { # a suite, an architecture, packages with commas between them; se
     chmod +x "$system/usr/sbin/policy-rc.d"
 }
 
-inside() { # a shell's command line; its mounts and processes end with it
+run_in_system() { # a shell's command line; its mounts and processes end with it
     # shellcheck disable=SC2016 # The inner shell expands them.
     unshare --mount --pid --fork --kill-child sh -ec '
         mount --bind "$0" "$0"
@@ -26,9 +26,9 @@ inside() { # a shell's command line; its mounts and processes end with it
         chroot "$0" env -i HOME=/root PATH=/usr/sbin:/usr/bin DEBIAN_FRONTEND=noninteractive sh -ec "cd; $1"' "$system" "$1"
 }
 
-install_inside() { # Debian packages of this machine, by apt and with nobody to answer questions
+install_in_system() { # Debian packages of this machine, by apt and with nobody to answer questions
     rm -f "$system"/tmp/*.deb
     cp "$@" "$system/tmp/"
-    inside 'apt-get update -qq; apt-get install -qq -y --no-install-recommends /tmp/*.deb' </dev/null >"$system/tmp/apt.log" ||
+    run_in_system 'apt-get update -qq; apt-get install -qq -y --no-install-recommends /tmp/*.deb' </dev/null >"$system/tmp/apt.log" ||
         { tail -n 20 "$system/tmp/apt.log" >&2 && return 1; }
 }

@@ -16,7 +16,7 @@ from typing import Any
 Package = dict[str, Any]
 
 # None of these asks more of a user than to pass the notice on. MPL-2.0 covers only its own crate's files.
-LICENCES = {
+ALLOWED_LICENCES = {
     "0BSD",
     "Apache-2.0",
     "Apache-2.0 WITH LLVM-exception",
@@ -33,7 +33,7 @@ LICENCES = {
     "Zlib",
 }
 # For each crate that holds others back at an older version, those others.
-DUPLICATES = {
+KNOWN_DUPLICATES = {
     "influxdb2": "base64 getrandom http http-body hyper hyper-rustls openssl-probe parking_lot parking_lot_core rustls"
     " rustls-native-certs rustls-webpki socket2 syn sync_wrapper tokio-rustls webpki-roots",
     "mqtt5": "block-buffer cpufeatures crypto-common digest rand_core",
@@ -46,10 +46,10 @@ PLATFORMS = ["--target=x86_64-unknown-linux-gnu", "--target=aarch64-unknown-linu
 FOR_FEATURES_ONLY = ("jostle-tracker", "build", "memchr")
 
 
-def cargo(*words: str) -> str:
+def cargo(*arguments: str) -> str:
     folder = Path(__file__).parent.parent
     return subprocess.run(
-        ["cargo", *words, "--locked"], cwd=folder, stdout=subprocess.PIPE, text=True, check=True
+        ["cargo", *arguments, "--locked"], cwd=folder, stdout=subprocess.PIPE, text=True, check=True
     ).stdout
 
 
@@ -66,7 +66,7 @@ def is_allowed(expression: str) -> bool:
     while inner := re.search(r"\(([^()]*)\)", expression):
         expression = expression.replace(inner[0], "MIT" if is_allowed(inner[1]) else "none")
     choices = re.split(" OR |/", expression)
-    return any(all(name.strip() in LICENCES for name in choice.split(" AND ")) for choice in choices)
+    return any(all(name.strip() in ALLOWED_LICENCES for name in choice.split(" AND ")) for choice in choices)
 
 
 def unused_dependencies(package: Package) -> Iterator[str]:
@@ -79,7 +79,7 @@ def unused_dependencies(package: Package) -> Iterator[str]:
             yield dependency["name"]
 
 
-def complaints(packages: list[Package]) -> Iterator[str]:
+def problems(packages: list[Package]) -> Iterator[str]:
     for package in packages:
         if not is_allowed(package["license"] or "none"):
             yield f"{package['name']} has the licence {package['license']}"
@@ -87,7 +87,7 @@ def complaints(packages: list[Package]) -> Iterator[str]:
             yield from (f"{package['name']} does not use {name}" for name in unused_dependencies(package))
     counts = Counter(package["name"] for package in packages)
     found = {name for name, count in counts.items() if count > 1}
-    expected = set(" ".join(DUPLICATES.values()).split())
+    expected = set(" ".join(KNOWN_DUPLICATES.values()).split())
     yield from (f"{name} is built in several versions" for name in sorted(found - expected))
     yield from (f"{name} is no longer a duplicate; take it off the list" for name in sorted(expected - found))
 
@@ -108,7 +108,7 @@ def notices(packages: list[Package]) -> str:
 if __name__ == "__main__":
     match sys.argv[1:]:
         case ["check"]:
-            sys.exit("\n".join(complaints(packages_in("--workspace"))) or None)
+            sys.exit("\n".join(problems(packages_in("--workspace"))) or None)
         case ["notices", *programs] if programs:
             print(notices(packages_in(*(f"--package={program}" for program in programs))))
         case _:

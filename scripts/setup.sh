@@ -3,13 +3,13 @@
 set -eu
 cd "$(dirname "$0")/.."
 
-oldest_rust=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
+min_rust=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
 
 as_root() {
     if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
 }
 
-packages() {
+install_packages() {
     missing=
     for package; do
         dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing="$missing $package"
@@ -23,27 +23,27 @@ packages() {
 }
 
 has_rust() {
-    dpkg --compare-versions "$(rustc --version 2>/dev/null | cut -d' ' -f2)" ge "$oldest_rust"
+    dpkg --compare-versions "$(rustc --version 2>/dev/null | cut -d' ' -f2)" ge "$min_rust"
 }
 
-offered_version() { # a Debian package; prints nothing if apt has none
+apt_candidate_version() { # a Debian package; prints nothing if apt has none
     LC_ALL=C apt-cache policy "$1" | sed -n 's/^ *Candidate: \([0-9]\)/\1/p'
 }
 
-rust() {
+install_rust() {
     has_rust && return
     as_root apt-get update -qq
     # Debian's own rustc is too old, but it has a newer one under another name.
-    if ! command -v rustup >/dev/null && dpkg --compare-versions "$(offered_version rustc-web)" ge "$oldest_rust"; then
-        packages rustc-web cargo-web rustfmt-web rust-web-clippy
-    elif command -v rustup >/dev/null || [ -n "$(offered_version rustup)" ]; then
-        command -v rustup >/dev/null || packages rustup
+    if ! command -v rustup >/dev/null && dpkg --compare-versions "$(apt_candidate_version rustc-web)" ge "$min_rust"; then
+        install_packages rustc-web cargo-web rustfmt-web rust-web-clippy
+    elif command -v rustup >/dev/null || [ -n "$(apt_candidate_version rustup)" ]; then
+        command -v rustup >/dev/null || install_packages rustup
         rustup toolchain install stable
         # For this checkout alone, so that the user's other projects keep their compiler.
         rustup override set stable
     fi
     has_rust && return
-    echo "Jostle needs Rust $oldest_rust or later. Enable Debian's security updates, which have it, or install rustup" >&2
+    echo "Jostle needs Rust $min_rust or later. Enable Debian's security updates, which have it, or install rustup" >&2
     exit 1
 }
 
@@ -51,55 +51,55 @@ has_target() { # a compiler, a Rust target
     [ -d "$("$1" --print target-libdir --target "$2" 2>/dev/null)" ]
 }
 
-python_tools() { # a requirements file, and flags for pip
-    packages python3-venv
+install_python_tools() { # a requirements file, and flags for pip
+    install_packages python3-venv
     [ -x target/venv/bin/pip ] || /usr/bin/python3 -m venv target/venv
     cmp -s "$1" "target/venv/$(basename "$1")" || { target/venv/bin/pip install -q -r "$@" && cp "$1" target/venv/; }
 }
 
 case $1 in
     build)
-        packages build-essential ca-certificates pkg-config clang libclang-dev libopencv-dev
-        rust
+        install_packages build-essential ca-certificates pkg-config clang libclang-dev libopencv-dev
+        install_rust
         ;;
     test)
-        packages mosquitto influxdb chromium chromium-driver chromium-sandbox ffmpeg poppler-utils gstreamer1.0-plugins-base systemd strace fakeroot
-        python_tools tests/requirements.txt
-        python_tools python/tests/bare-requirements.txt --no-deps
+        install_packages mosquitto influxdb chromium chromium-driver chromium-sandbox ffmpeg poppler-utils gstreamer1.0-plugins-base systemd strace fakeroot
+        install_python_tools tests/requirements.txt
+        install_python_tools python/tests/bare-requirements.txt --no-deps
         ;;
     python)
-        python_tools python/dev-requirements.txt
+        install_python_tools python/dev-requirements.txt
         # As an editable install would, this lets every Python of that environment import the package.
         echo "$PWD/python" >"$(target/venv/bin/python -c 'import site; print(site.getsitepackages()[0])')/jostle.pth"
         ;;
     lint)
-        packages shellcheck
-        command -v npm >/dev/null || packages npm
-        python_tools .ci/lint-requirements.txt
-        python_tools python/dev-requirements.txt
+        install_packages shellcheck
+        command -v npm >/dev/null || install_packages npm
+        install_python_tools .ci/lint-requirements.txt
+        install_python_tools python/dev-requirements.txt
         (cd .ci && { [ -d node_modules ] || npm install --silent --no-package-lock --no-audit --no-fund; })
         ;;
     compiler)
-        packages build-essential ca-certificates pkg-config
-        rust
+        install_packages build-essential ca-certificates pkg-config
+        install_rust
         ;;
     package)
-        packages llvm python3 xz-utils
+        install_packages llvm python3 xz-utils
         ;;
     wheel)
-        python_tools deploy/wheel-requirements.txt
+        install_python_tools deploy/wheel-requirements.txt
         ;;
     cross) # a Debian architecture, its Rust target
-        packages clang lld llvm debian-archive-keyring
+        install_packages clang lld llvm debian-archive-keyring
         [ -n "$(apt-get indextargets)" ] || as_root apt-get update -qq
         # A compiler that lacks the target, and cannot get it, gives way to Debian's.
         if ! has_target rustc "$3" && ! has_target /usr/bin/rustc "$3" && ! rustup target add "$3" 2>/dev/null; then
             as_root dpkg --add-architecture "$2"
-            packages rustc-web "libstd-rust-web-dev:$2"
+            install_packages rustc-web "libstd-rust-web-dev:$2"
         fi
         ;;
     systems)
-        packages mmdebstrap arch-test qemu-user-static debian-archive-keyring jq
+        install_packages mmdebstrap arch-test qemu-user-static debian-archive-keyring jq
         # Without systemd, nothing has told the kernel to run arm64 programs in qemu.
         formats=/proc/sys/fs/binfmt_misc
         [ -e $formats/register ] || as_root mount -t binfmt_misc binfmt_misc $formats

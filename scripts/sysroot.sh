@@ -16,7 +16,7 @@ touch "$work/status"
 keyring=/usr/share/keyrings/debian-archive-keyring.gpg
 echo "deb [arch=$architecture signed-by=$keyring] $("$(dirname "$0")/debian-mirror.sh") $suite main" >"$work/sources.list"
 
-other_apt() {
+sysroot_apt() {
     apt-get -qq -o Dir::Etc::SourceList="$work/sources.list" -o Dir::Etc::SourceParts=- \
         -o Dir::State::Lists="$work/lists" -o Dir::State::Status="$work/status" -o Dir::Cache="$work/cache" \
         -o APT::Architecture="$architecture" -o APT::Architectures="$architecture" \
@@ -24,8 +24,8 @@ other_apt() {
 }
 
 echo "Fetching for $suite on $architecture: $*" >&2
-other_apt update
-(cd "$work/debs" && other_apt download "$@")
+sysroot_apt update
+(cd "$work/debs" && sysroot_apt download "$@")
 
 rm -rf "$folder"
 mkdir -p "$folder"

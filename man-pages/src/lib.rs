@@ -28,8 +28,8 @@ impl Command {
                 let mut script = Vec::new();
                 clap_complete::generate(*shell, &mut program, &name, &mut script);
                 // For bash it spells a hyphen in the program's name in two ways, which then never match.
-                let (mistaken, meant) = (name.replace('-', "__subcmd__"), name.replace('-', "__"));
-                let script = String::from_utf8(script)?.replace(&mistaken, &meant);
+                let (wrong_spelling, right_spelling) = (name.replace('-', "__subcmd__"), name.replace('-', "__"));
+                let script = String::from_utf8(script)?.replace(&wrong_spelling, &right_spelling);
                 std::io::stdout().write_all(script.as_bytes()).context("cannot print the script")
             }
             Self::ManualPages { folder } => {

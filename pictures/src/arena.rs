@@ -6,13 +6,13 @@ use jostle_shared::size::Size;
 use jostle_shared::sketch::Sketch;
 use std::fmt::Write;
 
-const FREE: &str = "#0066cc";
-const BLOCKED: &str = "#cc0000";
-const GOAL: &str = "#009966";
+const FREE_COLOUR: &str = "#0066cc";
+const BLOCKED_COLOUR: &str = "#cc0000";
+const GOAL_COLOUR: &str = "#009966";
 const TITLE_HEIGHT: f64 = 30.0;
 const LEGEND_HEIGHT: f64 = 26.0;
 /// With more robots than this, ids would hide the robots.
-const MOST_LABELS: usize = 30;
+const MAX_LABELLED_ROBOTS: usize = 30;
 
 /// One robot in a picture.
 #[derive(Clone, Debug, Default)]
@@ -36,21 +36,21 @@ pub struct ArenaPicture {
 impl ArenaPicture {
     /// An SVG of the pictures side by side, each `width` pixels wide.
     pub fn side_by_side(pictures: &[Self], width: f64) -> String {
-        Self::sheet(pictures, |picture| picture.side.into(), None, width)
+        Self::compose(pictures, |picture| picture.side.into(), None, width)
     }
 
     /// The same for pictures of one arena of this size, whatever their `side`, and with its scenario.
     pub fn side_by_side_in(size: Size, sketch: Option<&Sketch>, pictures: &[Self], width: f64) -> String {
-        Self::sheet(pictures, |_| size, sketch, width)
+        Self::compose(pictures, |_| size, sketch, width)
     }
 
-    fn sheet(pictures: &[Self], size_of: impl Fn(&Self) -> Size, sketch: Option<&Sketch>, width: f64) -> String {
+    fn compose(pictures: &[Self], size_of: impl Fn(&Self) -> Size, sketch: Option<&Sketch>, width: f64) -> String {
         let size = pictures.first().map_or(0.0.into(), &size_of);
-        let depth = pictures.first().map_or(width, |first| first.depth(size, width));
-        let total = width * pictures.len() as f64;
-        let height = depth + TITLE_HEIGHT + LEGEND_HEIGHT;
+        let drawing_height = pictures.first().map_or(width, |first| first.drawing_height(size, width));
+        let total_width = width * pictures.len() as f64;
+        let height = drawing_height + TITLE_HEIGHT + LEGEND_HEIGHT;
         let mut svg = format!(
-            r#"<svg xmlns="http://www.w3.org/2000/svg" width="{total}" height="{height}" font-family="sans-serif" font-size="13"><rect width="{total}" height="{height}" fill="white"/>"#
+            r#"<svg xmlns="http://www.w3.org/2000/svg" width="{total_width}" height="{height}" font-family="sans-serif" font-size="13"><rect width="{total_width}" height="{height}" fill="white"/>"#
         );
         for (index, picture) in pictures.iter().enumerate() {
             let (left, title) = (index as f64 * width, escape(&picture.title));
@@ -62,7 +62,7 @@ impl ArenaPicture {
             .ok();
             write!(
                 svg,
-                r#"<svg x="{left}" y="{TITLE_HEIGHT}" width="{width}" height="{depth}">{}</svg>"#,
+                r#"<svg x="{left}" y="{TITLE_HEIGHT}" width="{width}" height="{drawing_height}">{}</svg>"#,
                 picture.drawing(size_of(picture), sketch, width)
             )
             .ok();
@@ -72,8 +72,8 @@ impl ArenaPicture {
             if size.is_square() { format!("{size} m square") } else { format!("{} × {} m", size.width, size.height) };
         write!(
             svg,
-            r#"<text x="{}" y="{}" text-anchor="middle" xml:space="preserve"><tspan fill="{FREE}">● free</tspan>   <tspan fill="{BLOCKED}">● blocked</tspan>   <tspan fill="{GOAL}">★ goal</tspan>   {}□ {shape}</text></svg>"#,
-            total / 2.0,
+            r#"<text x="{}" y="{}" text-anchor="middle" xml:space="preserve"><tspan fill="{FREE_COLOUR}">● free</tspan>   <tspan fill="{BLOCKED_COLOUR}">● blocked</tspan>   <tspan fill="{GOAL_COLOUR}">★ goal</tspan>   {}□ {shape}</text></svg>"#,
+            total_width / 2.0,
             height - 9.0,
             if reached { "○ goal reached   " } else { "" }
         )
@@ -82,37 +82,37 @@ impl ArenaPicture {
     }
 
     /// The metres that are shown beyond the goal area, and the pixels a metre. A tall arena is no taller than `width`.
-    fn framing(&self, size: Size, width: f64) -> (f64, f64) {
+    fn margin_and_scale(&self, size: Size, width: f64) -> (f64, f64) {
         let margin = size.shorter() * if self.periodic { 0.02 } else { 0.17 };
         (margin, width / (size.longer() + 2.0 * margin))
     }
 
     /// The drawing's height in pixels.
-    fn depth(&self, size: Size, width: f64) -> f64 {
-        let (_, scale) = self.framing(size, width);
+    fn drawing_height(&self, size: Size, width: f64) -> f64 {
+        let (_, scale) = self.margin_and_scale(size, width);
         width - ((size.longer() - size.height) * scale).floor()
     }
 
     fn drawing(&self, size: Size, sketch: Option<&Sketch>, width: f64) -> String {
-        let (margin, scale) = self.framing(size, width);
+        let (margin, scale) = self.margin_and_scale(size, width);
         let left = margin + (size.longer() - size.width) / 2.0;
-        let place = |at: Vec2| Vec2::new((at.x + left) * scale, (size.height + margin - at.y) * scale);
+        let to_pixels = |at: Vec2| Vec2::new((at.x + left) * scale, (size.height + margin - at.y) * scale);
         let [x, y, across, down] = [left, margin, size.width, size.height].map(|metres| metres * scale);
         let mut svg =
             format!(r##"<rect x="{x}" y="{y}" width="{across}" height="{down}" fill="none" stroke="#666"/>"##);
-        svg.extend(sketch.map(|sketch| scenario::draw(sketch, place)));
+        svg.extend(sketch.map(|sketch| scenario::draw(sketch, to_pixels)));
         for (robot, colour) in
             self.robots.iter().zip(PALETTE.iter().cycle()).filter(|(robot, _)| !robot.path.is_empty())
         {
             let points: Vec<String> =
-                robot.path.iter().map(|&at| place(at)).map(|at| format!("{:.1},{:.1}", at.x, at.y)).collect();
+                robot.path.iter().map(|&at| to_pixels(at)).map(|at| format!("{:.1},{:.1}", at.x, at.y)).collect();
             write!(
                 svg,
                 r#"<polyline points="{}" fill="none" stroke="{colour}" stroke-opacity="0.6" stroke-width="1.3"/>"#,
                 points.join(" ")
             )
             .ok();
-            for Vec2 { x, y } in robot.goals_reached.iter().map(|&at| place(at)) {
+            for Vec2 { x, y } in robot.goals_reached.iter().map(|&at| to_pixels(at)) {
                 write!(
                     svg,
                     r#"<circle cx="{x:.1}" cy="{y:.1}" r="5" fill="white" stroke="{colour}" stroke-width="2"/>"#
@@ -120,20 +120,20 @@ impl ArenaPicture {
                 .ok();
             }
         }
-        let reach = self.cone.radius * scale;
-        let body = (reach * 0.275).clamp(1.5, 24.0);
+        let cone_radius = self.cone.radius * scale;
+        let body_radius = (cone_radius * 0.275).clamp(1.5, 24.0);
         for robot in &self.robots {
-            let (centre, goal) = (place(robot.pose.position()), place(robot.goal));
+            let (centre, goal) = (to_pixels(robot.pose.position()), to_pixels(robot.goal));
             let star = (0..10).map(|i| {
                 goal + Vec2::along(0.2 * std::f64::consts::PI * (f64::from(i) - 2.5))
-                    * (body.min(8.0) * if i % 2 == 0 { 1.2 } else { 0.5 })
+                    * (body_radius.min(8.0) * if i % 2 == 0 { 1.2 } else { 0.5 })
             });
             let star: Vec<String> = star.map(|at| format!("{:.1},{:.1}", at.x, at.y)).collect();
-            write!(svg, r#"<polygon points="{}" fill="{GOAL}"/>"#, star.join(" ")).ok();
-            let colour = if robot.blocked { BLOCKED } else { FREE };
+            write!(svg, r#"<polygon points="{}" fill="{GOAL_COLOUR}"/>"#, star.join(" ")).ok();
+            let colour = if robot.blocked { BLOCKED_COLOUR } else { FREE_COLOUR };
             let [from, middle, to] = [-0.5, 0.0, 0.5]
-                .map(|share| centre + Vec2::along(-robot.pose.heading + share * self.cone.angle) * reach);
-            let arc = |end: Vec2| format!("A{reach:.1},{reach:.1} 0 0 1 {:.1},{:.1}", end.x, end.y);
+                .map(|share| centre + Vec2::along(-robot.pose.heading + share * self.cone.angle) * cone_radius);
+            let arc = |end: Vec2| format!("A{cone_radius:.1},{cone_radius:.1} 0 0 1 {:.1},{:.1}", end.x, end.y);
             let Vec2 { x, y } = centre;
             write!(
                 svg,
@@ -144,8 +144,8 @@ impl ArenaPicture {
                 arc(to)
             )
             .ok();
-            write!(svg, r#"<circle cx="{x:.1}" cy="{y:.1}" r="{body:.1}" fill="{colour}"/>"#).ok();
-            if self.robots.len() <= MOST_LABELS && body >= 9.0 {
+            write!(svg, r#"<circle cx="{x:.1}" cy="{y:.1}" r="{body_radius:.1}" fill="{colour}"/>"#).ok();
+            if self.robots.len() <= MAX_LABELLED_ROBOTS && body_radius >= 9.0 {
                 write!(
                     svg,
                     r#"<text x="{x:.1}" y="{:.1}" text-anchor="middle" fill="white">{}</text>"#,

@@ -7,8 +7,8 @@ const LABELS_WIDTH: f64 = 370.0;
 const GROUP_WIDTH: f64 = 165.0;
 const COLUMN_WIDTH: f64 = 240.0;
 /// The rest of a column is for the number beside the bar.
-const LONGEST_BAR: f64 = 110.0;
-const HEAD_HEIGHT: f64 = 84.0;
+const MAX_BAR_LENGTH: f64 = 110.0;
+const HEADER_HEIGHT: f64 = 84.0;
 const ROW_HEIGHT: f64 = 28.0;
 
 pub struct BarChart {
@@ -35,9 +35,9 @@ impl BarChart {
     pub fn stacked(all: &[Self]) -> String {
         let (mut width, mut height, mut content) = (0.0, 0.0, String::new());
         for bars in all {
-            write!(content, r#"<g transform="translate(0,{height})">{}</g>"#, bars.drawn()).ok();
+            write!(content, r#"<g transform="translate(0,{height})">{}</g>"#, bars.draw()).ok();
             width = bars.width().max(width);
-            height += HEAD_HEIGHT + ROW_HEIGHT * bars.rows.len() as f64 + 10.0;
+            height += HEADER_HEIGHT + ROW_HEIGHT * bars.rows.len() as f64 + 10.0;
         }
         format!(
             r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="14"><rect width="100%" height="100%" fill="white"/>{content}</svg>"#
@@ -48,25 +48,25 @@ impl BarChart {
         LABELS_WIDTH + COLUMN_WIDTH * self.columns.len() as f64
     }
 
-    fn drawn(&self) -> String {
+    fn draw(&self) -> String {
         let mut svg = format!(r#"<g font-size="17">{}</g>"#, text(10.0, 24.0, "black", &self.title));
         let column_left = |column: usize| LABELS_WIDTH + COLUMN_WIDTH * column as f64;
         for (index, column) in self.columns.iter().enumerate() {
-            svg += &text(column_left(index), HEAD_HEIGHT - 28.0, "black", &column.title);
-            svg += &text(column_left(index), HEAD_HEIGHT - 10.0, "#4a5461", &column.unit);
+            svg += &text(column_left(index), HEADER_HEIGHT - 28.0, "black", &column.title);
+            svg += &text(column_left(index), HEADER_HEIGHT - 10.0, "#4a5461", &column.unit);
         }
-        let mut top = HEAD_HEIGHT;
-        let mut number = 0;
+        let mut top = HEADER_HEIGHT;
+        let mut row_index = 0;
         for (group, colour) in self.rows.chunk_by(|a, b| a.group == b.group).zip(PALETTE.iter().cycle()) {
             write!(svg, r##"<path d="M10 {top}H{}" stroke="#d8dde3"/>"##, self.width() - 10.0).ok();
             svg += &text(10.0, top + 19.0, "#4a5461", &group[0].group);
             for row in group {
                 svg += &text(GROUP_WIDTH, top + 19.0, "black", &row.label);
                 for (index, column) in self.columns.iter().enumerate() {
-                    svg += &column.bar(number, column_left(index), top, colour);
+                    svg += &column.bar(row_index, column_left(index), top, colour);
                 }
                 top += ROW_HEIGHT;
-                number += 1;
+                row_index += 1;
             }
         }
         svg
@@ -75,16 +75,17 @@ impl BarChart {
 
 impl BarColumn {
     fn bar(&self, row: usize, left: f64, top: f64, colour: &str) -> String {
-        let Some((length, error, beside)) = self.bars.get(row) else { return String::new() };
-        let longest = self.bars.iter().map(|(length, error, _)| length + error).fold(1e-12, f64::max);
-        let [low, end, high] = [length - error, *length, length + error].map(|at| LONGEST_BAR * at.max(0.0) / longest);
+        let Some((length, error, caption)) = self.bars.get(row) else { return String::new() };
+        let max_value = self.bars.iter().map(|(length, error, _)| length + error).fold(1e-12, f64::max);
+        let [low, end, high] =
+            [length - error, *length, length + error].map(|at| MAX_BAR_LENGTH * at.max(0.0) / max_value);
         format!(
             r#"<rect x="{left}" y="{}" width="{end:.1}" height="16" fill="{colour}"/><path d="M{:.1} {}H{:.1}" stroke="black" stroke-width="2"/>{}"#,
             top + 6.0,
             left + low,
             top + 14.0,
             left + high,
-            text(left + high + 6.0, top + 19.0, "black", beside)
+            text(left + high + 6.0, top + 19.0, "black", caption)
         )
     }
 }
@@ -98,7 +99,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn bars_are_to_scale_and_text_stays_text() {
+    fn bars_are_to_scale_and_text_is_escaped() {
         let rows = ["<a>", "b", "c"].map(|label| BarRow { group: "g".into(), label: label.into() }).into();
         let bars = [1.0, 2.0, f64::NAN].map(|length| (length, 0.0, String::new())).into();
         let column = BarColumn { title: String::new(), unit: String::new(), bars };

@@ -125,12 +125,12 @@ impl Chart {
             .x_label_area_size(46)
             .y_label_area_size(66)
             .build_cartesian_2d(xs, ys)?;
-        let plain = |value: &f64| format!("{}", (value * 1e6).round() / 1e6 + 0.0);
-        let power = |exponent: &f64| {
-            let raised =
+        let decimal_label = |value: &f64| format!("{}", (value * 1e6).round() / 1e6 + 0.0);
+        let power_label = |exponent: &f64| {
+            let superscript =
                 |digit: char| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit.to_digit(10).unwrap_or(10) as usize).unwrap_or('⁻');
             if (exponent - exponent.round()).abs() < 1e-9 {
-                format!("10{}", plain(exponent).chars().map(raised).collect::<String>())
+                format!("10{}", decimal_label(exponent).chars().map(superscript).collect::<String>())
             } else {
                 String::new()
             }
@@ -140,12 +140,12 @@ impl Chart {
             .y_desc(&self.y_label)
             .label_style((FONT, 16))
             .axis_desc_style((FONT, 17))
-            .x_label_formatter(&plain);
+            .x_label_formatter(&decimal_label);
         mesh.max_light_lines(0).bold_line_style(BLACK.mix(0.08)).x_labels(8);
         if self.logarithmic {
-            mesh.y_labels(decades).y_label_formatter(&power)
+            mesh.y_labels(decades).y_label_formatter(&power_label)
         } else {
-            mesh.y_labels(8).y_label_formatter(&plain)
+            mesh.y_labels(8).y_label_formatter(&decimal_label)
         }
         .draw()?;
         Ok(axes)
@@ -203,7 +203,7 @@ impl Chart {
                 Mark::Dots => area.draw(&Circle::new((11, y), 4, colour.filled()))?,
                 Mark::Rings => area.draw(&Circle::new((11, y), 7, colour))?,
             }
-            write(area, &series.label, (28, y))?;
+            draw_label(area, &series.label, (28, y))?;
         }
         Ok(())
     }
@@ -211,7 +211,7 @@ impl Chart {
 
 impl HeatMap {
     pub fn svg(&self) -> Result<String, PictureError> {
-        let (x_edges, y_edges) = (edges(&self.xs), edges(&self.ys));
+        let (x_edges, y_edges) = (cell_edges(&self.xs), cell_edges(&self.ys));
         let top = self.values.iter().flatten().copied().fold(1e-9, f64::max);
         render(|plot, legend| {
             let mut axes =
@@ -226,7 +226,7 @@ impl HeatMap {
                 axes.draw_series(column.iter().enumerate().map(cell))?;
             }
             self.chart.draw_series(&mut axes)?;
-            write(legend, &self.value_label, (0, 50))?;
+            draw_label(legend, &self.value_label, (0, 50))?;
             (0..200).try_for_each(|step| {
                 legend.draw(&Rectangle::new(
                     [(0, 270 - step), (22, 268 - step)],
@@ -234,7 +234,7 @@ impl HeatMap {
                 ))
             })?;
             (0..=4).try_for_each(|step| {
-                write(legend, &format!("{:.2}", top * f64::from(step) / 4.0), (28, 270 - 50 * step))
+                draw_label(legend, &format!("{:.2}", top * f64::from(step) / 4.0), (28, 270 - 50 * step))
             })?;
             self.chart.draw_legend(legend, 305)
         })
@@ -264,12 +264,12 @@ fn render(draw: impl FnOnce(&Area<'_>, &Area<'_>) -> Result<(), Box<dyn Error>>)
     Ok(svg)
 }
 
-fn write(area: &Area<'_>, text: &str, at: (i32, i32)) -> Result<(), Box<dyn Error>> {
+fn draw_label(area: &Area<'_>, text: &str, at: (i32, i32)) -> Result<(), Box<dyn Error>> {
     Ok(area.draw_text(text, &(FONT, 16).into_font().color(&BLACK).pos(Pos::new(HPos::Left, VPos::Center)), at)?)
 }
 
 /// Where the cells around these ascending values begin and end.
-fn edges(values: &[f64]) -> Vec<f64> {
+fn cell_edges(values: &[f64]) -> Vec<f64> {
     let (first, last) = (values[0], values[values.len() - 1]);
     let inner: Vec<f64> = values.windows(2).map(|pair| (pair[0] + pair[1]) / 2.0).collect();
     let ends = (
@@ -284,7 +284,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_chart_keeps_text_as_text_and_survives_having_no_data() {
+    fn a_chart_without_data_renders_and_escapes_its_labels() {
         let series = Series {
             label: "<b>".into(),
             colour: Colour::categorical(0),

@@ -4,48 +4,52 @@ use crate::escape;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::sketch::Sketch;
 
-const REGION: &str = r##"fill="none" stroke="#999" stroke-dasharray="2 4""##;
-const OBSTACLE: &str = r##"fill="#555""##;
-const WALL: &str = r##"fill="none" stroke="#222" stroke-width="3" stroke-linejoin="round" stroke-linecap="round""##;
-const MEASURED_LINE: &str = r##"fill="none" stroke="#e69f00" stroke-width="2" stroke-dasharray="6 4""##;
+const REGION_STYLE: &str = r##"fill="none" stroke="#999" stroke-dasharray="2 4""##;
+const OBSTACLE_STYLE: &str = r##"fill="#555""##;
+const WALL_STYLE: &str =
+    r##"fill="none" stroke="#222" stroke-width="3" stroke-linejoin="round" stroke-linecap="round""##;
+const MEASURED_LINE_STYLE: &str = r##"fill="none" stroke="#e69f00" stroke-width="2" stroke-dasharray="6 4""##;
 /// The height of a line of text, in pixels.
-const ROW: f64 = 13.0;
+const LINE_HEIGHT: f64 = 13.0;
 
 /// SVG elements. `place` turns metres into pixels.
-pub(crate) fn draw(sketch: &Sketch, place: impl Fn(Vec2) -> Vec2) -> String {
+pub(crate) fn draw(sketch: &Sketch, to_pixels: impl Fn(Vec2) -> Vec2) -> String {
     let outline = |points: &Vec<Vec2>| {
         let pixels: Vec<String> =
-            points.iter().map(|&at| place(at)).map(|at| format!("{:.1},{:.1}", at.x, at.y)).collect();
+            points.iter().map(|&at| to_pixels(at)).map(|at| format!("{:.1},{:.1}", at.x, at.y)).collect();
         format!("M{}", pixels.join("L"))
     };
-    let each = |shapes: &[Vec<Vec2>], style: &str| -> String {
+    let paths = |shapes: &[Vec<Vec2>], style: &str| -> String {
         shapes.iter().map(|shape| format!(r#"<path d="{}" {style}/>"#, outline(shape))).collect()
     };
     [
-        each(&sketch.regions, REGION),
+        paths(&sketch.regions, REGION_STYLE),
         // Without smoothing, a map's blocks meet without seams.
-        format!(r#"<g shape-rendering="crispEdges">{}</g>"#, each(&sketch.obstacles, OBSTACLE)),
-        each(&sketch.lines, MEASURED_LINE),
-        each(&sketch.walls, WALL),
-        region_names(sketch, &place),
+        format!(r#"<g shape-rendering="crispEdges">{}</g>"#, paths(&sketch.obstacles, OBSTACLE_STYLE)),
+        paths(&sketch.lines, MEASURED_LINE_STYLE),
+        paths(&sketch.walls, WALL_STYLE),
+        region_names(sketch, &to_pixels),
         sketch
             .lines
             .iter()
             .zip(&sketch.line_names)
-            .map(|(ends, name)| arrow(place(ends[0]), place(ends[1]), name))
+            .map(|(ends, name)| arrow(to_pixels(ends[0]), to_pixels(ends[1]), name))
             .collect(),
     ]
     .concat()
 }
 
 /// Names that would stand on each other go one below another.
-fn region_names(sketch: &Sketch, place: impl Fn(Vec2) -> Vec2) -> String {
+fn region_names(sketch: &Sketch, to_pixels: impl Fn(Vec2) -> Vec2) -> String {
     let mut taken: Vec<Vec2> = Vec::new();
     let mut svg = String::new();
     for (name, top) in &sketch.region_names {
-        let mut at = place(*top) + Vec2::new(0.0, ROW);
-        while taken.iter().any(|other| (other.y - at.y).abs() < ROW - 1.0 && (other.x - at.x).abs() < 3.0 * ROW) {
-            at.y += ROW;
+        let mut at = to_pixels(*top) + Vec2::new(0.0, LINE_HEIGHT);
+        while taken
+            .iter()
+            .any(|other| (other.y - at.y).abs() < LINE_HEIGHT - 1.0 && (other.x - at.x).abs() < 3.0 * LINE_HEIGHT)
+        {
+            at.y += LINE_HEIGHT;
         }
         taken.push(at);
         svg += &label(at, name, "#777");
@@ -61,7 +65,7 @@ fn arrow(from: Vec2, to: Vec2, name: &str) -> String {
     let middle = (from + to) * 0.5;
     let corners = [middle + along * 5.0, middle + forward * 10.0, middle - along * 5.0];
     let points = corners.map(|corner| format!("{:.1},{:.1}", corner.x, corner.y)).join(" ");
-    let name = label(middle + forward * 22.0 + Vec2::new(0.0, ROW), name, "#a06d00");
+    let name = label(middle + forward * 22.0 + Vec2::new(0.0, LINE_HEIGHT), name, "#a06d00");
     format!(r##"<polygon points="{points}" fill="#e69f00"/>{name}"##)
 }
 

@@ -8,30 +8,30 @@ use nalgebra::{Matrix6, Vector6};
 use std::f64::consts::PI;
 
 /// Samples along each side of a cell.
-const PER_CELL: usize = 3;
+const SAMPLES_PER_CELL: usize = 3;
 /// So many cells may have a screw, a wire or a speck in their middle.
-const BLEMISHED_CELLS: usize = 2;
+const MAX_BLEMISHED_CELLS: usize = 2;
 const LANES: usize = 4;
 /// With a lower correlation for the best round blur, no finer look would make it a marker.
-const HOPELESS: f32 = 0.6;
+const MIN_CORRELATION: f32 = 0.6;
 /// The blurs that are tried, as standard deviations in cells.
-const BLURS: [f32; 7] = [0.08, 0.15, 0.22, 0.3, 0.38, 0.47, 0.58];
+const BLUR_SIGMAS: [f32; 7] = [0.08, 0.15, 0.22, 0.3, 0.38, 0.47, 0.58];
 /// The smears that are tried: their lengths in cells, in so many directions, and the blur that is left beside them.
-const SMEARS: [f64; 3] = [0.9, 1.3, 1.7];
-const SMEAR_DIRECTIONS: u32 = 8;
-const BLUR_BESIDE_SMEAR: f32 = 0.15;
+const MOTION_LENGTHS: [f64; 3] = [0.9, 1.3, 1.7];
+const MOTION_DIRECTIONS: u32 = 8;
+const SIGMA_WITH_MOTION: f32 = 0.15;
 /// How many times brighter than the sensor's limit the white may be. It then eats into the black.
 const OVEREXPOSURES: [f32; 6] = [1.0, 1.3, 1.8, 2.7, 4.5, 9.0];
 /// In grey levels. Finer differences that are larger than this are texture, and not the sensor's noise.
-const MOST_NOISE: f32 = 7.0;
+const MAX_SENSOR_NOISE: f32 = 7.0;
 /// A sample that is further off than this share of the contrast counts as if it were not, so that a glint costs little.
-const LARGEST_MISS: f32 = 0.5;
+const MAX_RESIDUAL: f32 = 0.5;
 
-pub(crate) struct Likeness {
+pub(crate) struct AppearanceMatch {
     /// What the marker does not explain, noise aside, as a share of what it does.
-    pub misfit: f32,
+    pub error: f32,
     /// The same in the cells' middles alone, without the worst few.
-    pub core_misfit: f32,
+    pub centre_error: f32,
     /// The same for the noise.
     pub noise: f32,
     /// White less black, in grey levels.
@@ -42,11 +42,11 @@ pub(crate) struct Likeness {
 
 /// How the camera has changed a marker's look.
 #[derive(Clone, Copy)]
-struct Look {
+struct ImagingModel {
     /// Along the marker's rows, and along its columns.
-    blurs: [f32; 2],
+    sigmas: [f32; 2],
     /// How far the marker has moved during the exposure, in cells.
-    smear: Vec2,
+    motion: Vec2,
     overexposure: f32,
 }
 
@@ -54,96 +54,98 @@ struct Patch {
     side: usize,
     code: u128,
     /// Samples along the marker's side.
-    count: usize,
+    samples_per_side: usize,
     greys: Vec<f32>,
     /// Those that fill whole lanes, with a mean of 0 and a spread of 1.
     standardised: Vec<f32>,
 }
 
-pub(crate) fn compare(image: &GreyImage, quad: Quad, side: usize, code: u128) -> Option<Likeness> {
+pub(crate) fn compare(image: &GreyImage, quad: Quad, side: usize, code: u128) -> Option<AppearanceMatch> {
     let patch = Patch::sample(image, quad, side, code);
-    let look = patch.best_look();
-    let whiteness = patch.whiteness(look);
-    let light = patch.fit_light(&whiteness)?;
-    let contrast = light[3];
-    let miss = |index: usize| patch.greys[index] - light.dot(&patch.terms(index, whiteness[index]));
-    let misses: Vec<f32> = (0..whiteness.len()).map(miss).collect();
-    let limit = LARGEST_MISS * contrast.abs();
-    let limited: Vec<f32> = misses.iter().map(|miss| miss.clamp(-limit, limit)).collect();
+    let model = patch.best_model();
+    let whiteness = patch.whiteness(model);
+    let illumination = patch.fit_illumination(&whiteness)?;
+    let contrast = illumination[3];
+    let residual = |index: usize| patch.greys[index] - illumination.dot(&patch.regressors(index, whiteness[index]));
+    let residuals: Vec<f32> = (0..whiteness.len()).map(residual).collect();
+    let limit = MAX_RESIDUAL * contrast.abs();
+    let clamped: Vec<f32> = residuals.iter().map(|residual| residual.clamp(-limit, limit)).collect();
 
-    let variance = mean(limited.iter().map(|miss| miss * miss));
+    let variance = mean(clamped.iter().map(|residual| residual * residual));
     // Noise differs from one sample to the next, and a wrong shape does not.
-    let shared = [1, patch.count].map(|step| mean(limited.iter().zip(&limited[step..]).map(|(a, b)| a * b)));
-    let noise = (variance - shared[0].midpoint(shared[1])).clamp(0.0, MOST_NOISE.powi(2)).min(variance);
-    let signal = contrast * spread(&whiteness);
-    (signal > 0.0).then(|| Likeness {
-        misfit: (variance - noise).sqrt() / signal,
-        core_misfit: patch.core_miss(&misses) / signal,
+    let autocovariance =
+        [1, patch.samples_per_side].map(|step| mean(clamped.iter().zip(&clamped[step..]).map(|(a, b)| a * b)));
+    let noise =
+        (variance - autocovariance[0].midpoint(autocovariance[1])).clamp(0.0, MAX_SENSOR_NOISE.powi(2)).min(variance);
+    let signal = contrast * std_dev(&whiteness);
+    (signal > 0.0).then(|| AppearanceMatch {
+        error: (variance - noise).sqrt() / signal,
+        centre_error: patch.centre_rms(&residuals) / signal,
         noise: noise.sqrt() / signal,
         contrast,
-        wrong_cells: patch.wrong_cells(&misses, contrast, look),
+        wrong_cells: patch.wrong_cells(&residuals, contrast, model),
     })
 }
 
 impl Patch {
     fn sample(image: &GreyImage, quad: Quad, side: usize, code: u128) -> Self {
-        let count = side * PER_CELL;
-        let map = quad.perspective(count as f64);
+        let samples_per_side = side * SAMPLES_PER_CELL;
+        let homography = quad.homography(samples_per_side as f64);
         let grey = |index: usize| {
-            let corner = Vec2::new((index % count) as f64, (index / count) as f64);
-            let taps = [(0.25, 0.25), (0.75, 0.25), (0.25, 0.75), (0.75, 0.75)];
-            let pixels = taps.map(|(x, y)| map.apply(corner + Vec2::new(x, y)));
+            let corner = Vec2::new((index % samples_per_side) as f64, (index / samples_per_side) as f64);
+            let subsamples = [(0.25, 0.25), (0.75, 0.25), (0.25, 0.75), (0.75, 0.75)];
+            let pixels = subsamples.map(|(x, y)| homography.apply(corner + Vec2::new(x, y)));
             mean(pixels.iter().map(|pixel| image.sample(pixel.x as f32, pixel.y as f32)))
         };
-        let greys: Vec<f32> = (0..count * count).map(grey).collect();
+        let greys: Vec<f32> = (0..samples_per_side * samples_per_side).map(grey).collect();
         let in_lanes = greys.as_chunks::<LANES>().0.as_flattened();
-        let middle = mean(in_lanes.iter().copied());
-        let scale = 1.0 / spread(in_lanes).max(1e-3);
-        let standardised = in_lanes.iter().map(|grey| (grey - middle) * scale).collect();
-        Self { side, code, count, greys, standardised }
+        let average = mean(in_lanes.iter().copied());
+        let scale = 1.0 / std_dev(in_lanes).max(1e-3);
+        let standardised = in_lanes.iter().map(|grey| (grey - average) * scale).collect();
+        Self { side, code, samples_per_side, greys, standardised }
     }
 
-    fn best_look(&self) -> Look {
-        let blurred = |blurs| Look { blurs, smear: Vec2::default(), overexposure: 1.0 };
-        let mut best = (f32::NEG_INFINITY, blurred([BLURS[0]; 2]));
-        BLURS.into_iter().for_each(|blur| self.try_exposures(blurred([blur; 2]), &mut best));
-        if best.0 < HOPELESS {
+    fn best_model(&self) -> ImagingModel {
+        let blurred = |sigmas| ImagingModel { sigmas, motion: Vec2::default(), overexposure: 1.0 };
+        let mut best = (f32::NEG_INFINITY, blurred([BLUR_SIGMAS[0]; 2]));
+        BLUR_SIGMAS.into_iter().for_each(|sigma| self.try_exposures(blurred([sigma; 2]), &mut best));
+        if best.0 < MIN_CORRELATION {
             return best.1;
         }
-        let is_sharp = best.1.blurs[0] <= BLUR_BESIDE_SMEAR;
+        let is_sharp = best.1.sigmas[0] <= SIGMA_WITH_MOTION;
         // A view from the side blurs one way more than the other.
         for axis in 0..2 {
-            for blur in BLURS {
-                let mut blurs = best.1.blurs;
-                blurs[axis] = blur;
-                self.try_exposures(blurred(blurs), &mut best);
+            for sigma in BLUR_SIGMAS {
+                let mut sigmas = best.1.sigmas;
+                sigmas[axis] = sigma;
+                self.try_exposures(blurred(sigmas), &mut best);
             }
         }
         if is_sharp {
             return best.1;
         }
-        for direction in 0..SMEAR_DIRECTIONS {
-            for length in SMEARS {
-                let smear = Vec2::along(PI * f64::from(direction) / f64::from(SMEAR_DIRECTIONS)) * length;
-                self.try_exposures(Look { smear, ..blurred([BLUR_BESIDE_SMEAR; 2]) }, &mut best);
+        for direction in 0..MOTION_DIRECTIONS {
+            for length in MOTION_LENGTHS {
+                let motion = Vec2::along(PI * f64::from(direction) / f64::from(MOTION_DIRECTIONS)) * length;
+                self.try_exposures(ImagingModel { motion, ..blurred([SIGMA_WITH_MOTION; 2]) }, &mut best);
             }
         }
         best.1
     }
 
     /// `best` is the highest agreement so far, with its look.
-    fn try_exposures(&self, look: Look, best: &mut (f32, Look)) {
-        let whiteness = self.whiteness(look);
+    fn try_exposures(&self, model: ImagingModel, best: &mut (f32, ImagingModel)) {
+        let whiteness = self.whiteness(model);
         for overexposure in OVEREXPOSURES {
-            let agreement = self.agreement(&whiteness, overexposure);
-            if agreement > best.0 {
-                *best = (agreement, Look { overexposure, ..look });
+            let correlation = self.correlation(&whiteness, overexposure);
+            if correlation > best.0 {
+                *best = (correlation, ImagingModel { overexposure, ..model });
             }
         }
     }
 
     /// The correlation with the greys.
-    fn agreement(&self, whiteness: &[f32], overexposure: f32) -> f32 {
+    fn correlation(&self, whiteness: &[f32], overexposure: f32) -> f32 {
         // Separate sums for each lane let the loop be vectorised.
         let [mut whites, mut squares, mut products] = [[0.0; LANES]; 3];
         for (white, grey) in whiteness.as_chunks::<LANES>().0.iter().zip(self.standardised.as_chunks::<LANES>().0) {
@@ -161,103 +163,113 @@ impl Patch {
     }
 
     /// For each sample, from 0 for black to 1 for white. The marker is taken to lie on white.
-    fn whiteness(&self, look: Look) -> Vec<f32> {
-        let [across, down] = look.blurs.map(|blur| self.shares(blur));
-        let start = |cell: usize| self.count - cell * PER_CELL;
-        let mut black_rows = vec![0.0; self.side * self.count];
+    fn whiteness(&self, model: ImagingModel) -> Vec<f32> {
+        let [across, down] = model.sigmas.map(|sigma| self.cell_profile(sigma));
+        let start = |cell: usize| self.samples_per_side - cell * SAMPLES_PER_CELL;
+        let mut black_rows = vec![0.0; self.side * self.samples_per_side];
         for cell in (0..self.side * self.side).filter(|cell| self.code >> cell & 1 == 0) {
-            let row = &mut black_rows[cell / self.side * self.count..][..self.count];
-            row.iter_mut().zip(&across[start(cell % self.side)..]).for_each(|(black, share)| *black += share);
+            let row = &mut black_rows[cell / self.side * self.samples_per_side..][..self.samples_per_side];
+            row.iter_mut().zip(&across[start(cell % self.side)..]).for_each(|(black, weight)| *black += weight);
         }
-        let mut whiteness = vec![1.0; self.count * self.count];
-        for (cell, black_row) in black_rows.chunks(self.count).enumerate() {
-            let rows = whiteness.chunks_mut(self.count).zip(&down[start(cell)..]);
-            for (row, share) in rows.filter(|(_, share)| **share > 1e-3) {
-                row.iter_mut().zip(black_row).for_each(|(white, black)| *white -= share * black);
+        let mut whiteness = vec![1.0; self.samples_per_side * self.samples_per_side];
+        for (cell, black_row) in black_rows.chunks(self.samples_per_side).enumerate() {
+            let rows = whiteness.chunks_mut(self.samples_per_side).zip(&down[start(cell)..]);
+            for (row, weight) in rows.filter(|(_, weight)| **weight > 1e-3) {
+                row.iter_mut().zip(black_row).for_each(|(white, black)| *white -= weight * black);
             }
         }
-        if look.smear != Vec2::default() {
-            whiteness = self.smeared(&whiteness, look.smear);
+        if model.motion != Vec2::default() {
+            whiteness = self.motion_blurred(&whiteness, model.motion);
         }
-        whiteness.iter_mut().for_each(|white| *white = (*white * look.overexposure).min(1.0));
+        whiteness.iter_mut().for_each(|white| *white = (*white * model.overexposure).min(1.0));
         whiteness
     }
 
-    fn smeared(&self, whiteness: &[f32], smear: Vec2) -> Vec<f32> {
-        const MOMENTS: usize = 7;
-        let count = self.count as isize;
-        let mut smeared = vec![1.0; whiteness.len()];
-        for moment in 0..MOMENTS {
-            let shift = smear * (PER_CELL as f64 * ((moment as f64 + 0.5) / MOMENTS as f64 - 0.5));
+    fn motion_blurred(&self, whiteness: &[f32], motion: Vec2) -> Vec<f32> {
+        const TIME_STEPS: usize = 7;
+        let width = self.samples_per_side as isize;
+        let mut motion_blurred = vec![1.0; whiteness.len()];
+        for time_step in 0..TIME_STEPS {
+            let shift = motion * (SAMPLES_PER_CELL as f64 * ((time_step as f64 + 0.5) / TIME_STEPS as f64 - 0.5));
             let [dx, dy] = [shift.x, shift.y].map(|samples| samples.round() as isize);
-            let overlap = |shift: isize| (-shift).max(0)..count - shift.max(0);
+            let overlap = |shift: isize| (-shift).max(0)..width - shift.max(0);
             for y in overlap(dy) {
                 let columns = overlap(dx);
-                let from = &whiteness[((y + dy) * count + columns.start + dx) as usize..][..columns.len()];
-                let to = &mut smeared[(y * count + columns.start) as usize..];
-                to.iter_mut().zip(from).for_each(|(smeared, white)| *smeared -= (1.0 - white) * (1.0 / MOMENTS as f32));
+                let from = &whiteness[((y + dy) * width + columns.start + dx) as usize..][..columns.len()];
+                let to = &mut motion_blurred[(y * width + columns.start) as usize..];
+                to.iter_mut()
+                    .zip(from)
+                    .for_each(|(motion_blurred, white)| *motion_blurred -= (1.0 - white) * (1.0 / TIME_STEPS as f32));
             }
         }
-        smeared
+        motion_blurred
     }
 
     /// A cell's share in the samples of its row, from a whole row before its start to a whole row after it.
-    fn shares(&self, blur: f32) -> Vec<f32> {
-        let beyond_edge =
-            |sample: usize| step((sample as f32 + 0.5 - (self.count + PER_CELL) as f32) / PER_CELL as f32, blur);
-        let steps: Vec<f32> = (0..2 * self.count + PER_CELL).map(beyond_edge).collect();
-        steps[PER_CELL..].iter().zip(&steps).map(|(past_start, past_end)| past_start - past_end).collect()
+    fn cell_profile(&self, sigma: f32) -> Vec<f32> {
+        let beyond_edge = |sample: usize| {
+            blurred_step(
+                (sample as f32 + 0.5 - (self.samples_per_side + SAMPLES_PER_CELL) as f32) / SAMPLES_PER_CELL as f32,
+                sigma,
+            )
+        };
+        let steps: Vec<f32> = (0..2 * self.samples_per_side + SAMPLES_PER_CELL).map(beyond_edge).collect();
+        steps[SAMPLES_PER_CELL..].iter().zip(&steps).map(|(past_start, past_end)| past_start - past_end).collect()
     }
 
     /// Black, and the contrast, each with its slopes across the marker.
-    fn terms(&self, index: usize, white: f32) -> Vector6<f32> {
-        let [x, y] =
-            [index % self.count, index / self.count].map(|place| (place as f32 + 0.5) / self.count as f32 - 0.5);
+    fn regressors(&self, index: usize, white: f32) -> Vector6<f32> {
+        let [x, y] = [index % self.samples_per_side, index / self.samples_per_side]
+            .map(|position| (position as f32 + 0.5) / self.samples_per_side as f32 - 0.5);
         Vector6::new(1.0, x, y, white, white * x, white * y)
     }
 
-    fn fit_light(&self, whiteness: &[f32]) -> Option<Vector6<f32>> {
+    fn fit_illumination(&self, whiteness: &[f32]) -> Option<Vector6<f32>> {
         let mut normal = Matrix6::identity() * 1e-3;
-        let mut right = Vector6::zeros();
+        let mut rhs = Vector6::zeros();
         for (index, (&white, &grey)) in whiteness.iter().zip(&self.greys).enumerate() {
-            let terms = self.terms(index, white);
-            normal += terms * terms.transpose();
-            right += terms * grey;
+            let regressors = self.regressors(index, white);
+            normal += regressors * regressors.transpose();
+            rhs += regressors * grey;
         }
-        Some(normal.cholesky()?.solve(&right))
+        Some(normal.cholesky()?.solve(&rhs))
     }
 
     /// The place among the samples of a cell's middle.
-    fn middle(&self, cell: usize) -> usize {
-        let [row, column] = [cell / self.side, cell % self.side].map(|place| place * PER_CELL + PER_CELL / 2);
-        row * self.count + column
+    fn centre_index(&self, cell: usize) -> usize {
+        let [row, column] =
+            [cell / self.side, cell % self.side].map(|position| position * SAMPLES_PER_CELL + SAMPLES_PER_CELL / 2);
+        row * self.samples_per_side + column
     }
 
-    fn core_miss(&self, misses: &[f32]) -> f32 {
-        let mut squares: Vec<f32> = (0..self.side * self.side).map(|cell| misses[self.middle(cell)].powi(2)).collect();
+    fn centre_rms(&self, residuals: &[f32]) -> f32 {
+        let mut squares: Vec<f32> =
+            (0..self.side * self.side).map(|cell| residuals[self.centre_index(cell)].powi(2)).collect();
         squares.sort_by(f32::total_cmp);
-        squares.truncate(squares.len() - BLEMISHED_CELLS);
+        squares.truncate(squares.len() - MAX_BLEMISHED_CELLS);
         mean(squares.into_iter()).sqrt()
     }
 
-    fn wrong_cells(&self, misses: &[f32], contrast: f32, look: Look) -> u128 {
+    fn wrong_cells(&self, residuals: &[f32], contrast: f32, model: ImagingModel) -> u128 {
         // Blur leaves only this share of a cell's own colour in its middle.
-        let despite_blur: f32 = look.blurs.map(|blur| step(0.5, blur) - step(-0.5, blur)).iter().product();
-        let own_share = despite_blur / (look.smear.length() as f32).max(1.0);
+        let despite_blur: f32 =
+            model.sigmas.map(|sigma| blurred_step(0.5, sigma) - blurred_step(-0.5, sigma)).iter().product();
+        let own_weight = despite_blur / (model.motion.length() as f32).max(1.0);
         let is_wrong = |cell: &usize| {
-            let index = self.middle(*cell);
-            let around = [index - 1, index + 1, index - self.count, index + self.count].map(|index| misses[index]);
-            let miss = misses[index].midpoint(mean(around.into_iter()));
-            let towards_the_other_colour = if self.code >> cell & 1 == 1 { -miss } else { miss };
-            towards_the_other_colour > 0.45 * own_share * contrast
+            let index = self.centre_index(*cell);
+            let around = [index - 1, index + 1, index - self.samples_per_side, index + self.samples_per_side]
+                .map(|index| residuals[index]);
+            let residual = residuals[index].midpoint(mean(around.into_iter()));
+            let towards_the_other_colour = if self.code >> cell & 1 == 1 { -residual } else { residual };
+            towards_the_other_colour > 0.45 * own_weight * contrast
         };
         (0..self.side * self.side).filter(is_wrong).fold(0, |cells, cell| cells | 1 << cell)
     }
 }
 
 /// A blurred edge from 0 to 1. The logistic curve is within 1% of the Gaussian's.
-fn step(distance: f32, blur: f32) -> f32 {
-    1.0 / (1.0 + (-1.702 * distance / blur).exp())
+fn blurred_step(distance: f32, sigma: f32) -> f32 {
+    1.0 / (1.0 + (-1.702 * distance / sigma).exp())
 }
 
 fn mean(values: impl ExactSizeIterator<Item = f32>) -> f32 {
@@ -265,7 +277,7 @@ fn mean(values: impl ExactSizeIterator<Item = f32>) -> f32 {
     values.sum::<f32>() / count
 }
 
-fn spread(values: &[f32]) -> f32 {
-    let middle = mean(values.iter().copied());
-    mean(values.iter().map(|value| (value - middle).powi(2))).sqrt()
+fn std_dev(values: &[f32]) -> f32 {
+    let average = mean(values.iter().copied());
+    mean(values.iter().map(|value| (value - average).powi(2))).sqrt()
 }

@@ -41,13 +41,13 @@ pub(crate) fn codes(dictionary: i32) -> opencv::Result<(usize, u32, Vec<u128>)> 
 }
 
 /// What OpenCV's own detector finds, with sub-pixel corners. Tests and benchmarks compare the tracker with it.
-pub fn detect(image: &GreyImage, dictionary: i32, effort: DetectorPreset) -> opencv::Result<Vec<(RobotId, Quad)>> {
+pub fn detect(image: &GreyImage, dictionary: i32, preset: DetectorPreset) -> opencv::Result<Vec<(RobotId, Quad)>> {
     #[cfg(not(aruco_in_objdetect))]
     let mut parameters = opencv::aruco::DetectorParameters::create()?;
     #[cfg(aruco_in_objdetect)]
     let mut parameters = opencv::objdetect::DetectorParameters::default()?;
     parameters.set_corner_refinement_method(SUBPIXEL_CORNERS);
-    if effort == DetectorPreset::Quick {
+    if preset == DetectorPreset::Quick {
         parameters.set_adaptive_thresh_win_size_min(13);
         parameters.set_adaptive_thresh_win_size_max(13);
     }

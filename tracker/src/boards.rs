@@ -10,7 +10,7 @@ use opencv::{calib3d, imgproc};
 pub const PRINTED_SQUARES: (usize, usize) = (7, 10);
 pub const PRINTED_DICTIONARY: &str = "DICT_5X5_100";
 pub const PRINTED_MARKER_SHARE: f64 = 0.72;
-const FEWEST_CORNERS: usize = 12;
+const MIN_CORNERS: usize = 12;
 
 pub enum Board {
     /// Inner corners across and down.
@@ -25,51 +25,52 @@ pub type BoardView = Vec<(Vec2, Vec2)>;
 impl Board {
     pub fn find(&self, image: &GreyImage) -> Result<Option<BoardView>> {
         let view = match self {
-            Self::Chess(across, down) => chessboard_corners(image, *across, *down)?,
-            Self::Charuco(across, down, dictionary) => charuco_corners(image, *across, *down, dictionary)?,
+            Self::Chess(columns, rows) => chessboard_corners(image, *columns, *rows)?,
+            Self::Charuco(columns, rows, dictionary) => charuco_corners(image, *columns, *rows, dictionary)?,
         };
         let spans = |axis: fn(Vec2) -> f64| view.iter().any(|corner| axis(corner.0) != axis(view[0].0));
-        Ok((view.len() >= FEWEST_CORNERS && spans(|at| at.x) && spans(|at| at.y)).then_some(view))
+        Ok((view.len() >= MIN_CORNERS && spans(|at| at.x) && spans(|at| at.y)).then_some(view))
     }
 }
 
 /// The squares of a ChArUco board that hold markers, by id. Boards start with a black square, except those with an
 /// even number of rows that OpenCV made before 4.6.
-pub fn marker_squares(across: usize, down: usize, starts_black: bool) -> Vec<(usize, usize)> {
-    let squares = (0..down).flat_map(|y| (0..across).map(move |x| (x, y)));
+pub fn marker_squares(columns: usize, rows: usize, starts_black: bool) -> Vec<(usize, usize)> {
+    let squares = (0..rows).flat_map(|y| (0..columns).map(move |x| (x, y)));
     squares.filter(|(x, y)| ((x + y) % 2 == 1) == starts_black).collect()
 }
 
-fn chessboard_corners(image: &GreyImage, across: usize, down: usize) -> Result<BoardView> {
+fn chessboard_corners(image: &GreyImage, columns: usize, rows: usize) -> Result<BoardView> {
     let mut corners = Vector::<Point2f>::new();
     let flags = calib3d::CALIB_CB_ADAPTIVE_THRESH | calib3d::CALIB_CB_NORMALIZE_IMAGE | calib3d::CALIB_CB_FAST_CHECK;
-    if !calib3d::find_chessboard_corners(&image.mat()?, Size::new(across as i32, down as i32), &mut corners, flags)? {
+    if !calib3d::find_chessboard_corners(&image.mat()?, Size::new(columns as i32, rows as i32), &mut corners, flags)? {
         return Ok(Vec::new());
     }
     let rough: Vec<Vec2> = corners.iter().map(|at| Vec2::new(at.x.into(), at.y.into())).collect();
-    let reach = (rough[0].distance(rough[1]).min(rough[0].distance(rough[across])) / 3.0).min(11.0);
-    let corner = |(i, &at)| Ok((Vec2::new((i % across) as f64, (i / across) as f64), sharpen(image, at, reach)?));
+    let half_window = (rough[0].distance(rough[1]).min(rough[0].distance(rough[columns])) / 3.0).min(11.0);
+    let corner =
+        |(i, &at)| Ok((Vec2::new((i % columns) as f64, (i / columns) as f64), refine_corner(image, at, half_window)?));
     rough.iter().enumerate().map(corner).collect()
 }
 
-fn charuco_corners(image: &GreyImage, across: usize, down: usize, dictionary: &Dictionary) -> Result<BoardView> {
+fn charuco_corners(image: &GreyImage, columns: usize, rows: usize, dictionary: &Dictionary) -> Result<BoardView> {
     let mut tracker = Tracker::new(dictionary.clone());
     tracker.search(image)?;
     let markers = tracker.markers();
     let mut best = Vec::new();
     for starts_black in [true, false] {
-        let squares = marker_squares(across, down, starts_black);
+        let squares = marker_squares(columns, rows, starts_black);
         let marker_at = |square| markers.iter().find(|marker| squares.get(usize::from(marker.id)) == Some(&square));
         let mut view = Vec::new();
-        for (x, y) in (1..down).flat_map(|y| (1..across).map(move |x| (x, y))) {
+        for (x, y) in (1..rows).flat_map(|y| (1..columns).map(move |x| (x, y))) {
             // A corner lies between two diagonal markers, and on a diagonal of each.
-            for (upper, lower, towards) in [((x - 1, y - 1), (x, y), 2), ((x, y - 1), (x - 1, y), 3)] {
+            for (upper, lower, corner_index) in [((x - 1, y - 1), (x, y), 2), ((x, y - 1), (x - 1, y), 3)] {
                 let (Some(upper), Some(lower)) = (marker_at(upper), marker_at(lower)) else { continue };
-                let (from, to) = (upper.quad.0[towards], lower.quad.0[towards - 2]);
+                let (from, to) = (upper.quad.0[corner_index], lower.quad.0[corner_index - 2]);
                 let (outwards, gap) = (from - upper.quad.centre(), to - from);
                 if gap.length() < upper.quad.side() * 1.5 && outwards.dot(gap) > 0.9 * outwards.length() * gap.length()
                 {
-                    let found = sharpen(image, (from + to) * 0.5, (gap.length() * 0.3).min(10.0))?;
+                    let found = refine_corner(image, (from + to) * 0.5, (gap.length() * 0.3).min(10.0))?;
                     view.push((Vec2::new(x as f64, y as f64), found));
                 }
             }
@@ -81,13 +82,13 @@ fn charuco_corners(image: &GreyImage, across: usize, down: usize, dictionary: &D
     Ok(best)
 }
 
-fn sharpen(image: &GreyImage, corner: Vec2, reach: f64) -> Result<Vec2> {
+fn refine_corner(image: &GreyImage, corner: Vec2, half_window: f64) -> Result<Vec2> {
     let mut corners = Vector::from_slice(&[point(corner)]);
-    let (window, until) = (
-        Size::new(reach.max(2.0) as i32, reach.max(2.0) as i32),
+    let (window, criteria) = (
+        Size::new(half_window.max(2.0) as i32, half_window.max(2.0) as i32),
         TermCriteria::new(TermCriteria_COUNT + TermCriteria_EPS, 40, 0.001)?,
     );
-    imgproc::corner_sub_pix(&image.mat()?, &mut corners, window, Size::new(-1, -1), until)?;
+    imgproc::corner_sub_pix(&image.mat()?, &mut corners, window, Size::new(-1, -1), criteria)?;
     Ok(Vec2::new(corners.get(0)?.x.into(), corners.get(0)?.y.into()))
 }
 

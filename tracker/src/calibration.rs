@@ -6,9 +6,9 @@ use jostle_shared::lens::{Distortion, Lens};
 use serde::{Deserialize, Serialize};
 
 /// The goal area is taken to fill at most this share of the picture, since the walls must be in view too.
-const ARENAS_SHARE: f64 = 0.8;
+const MAX_ARENA_FRACTION: f64 = 0.8;
 /// In focal lengths from the middle. A fisheye sees up to the horizon and beyond, where no arena is.
-const WIDEST_VIEW: f64 = 1.1;
+const MAX_ARENA_RADIUS: f64 = 1.1;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -29,45 +29,45 @@ impl CameraCalibration {
 
     /// The lens for the same view at another resolution. Another shape of image is another view, and gives `None`.
     pub fn scaled_to(&self, width: usize, height: usize) -> Option<Optics> {
-        let across = width as f64 / self.width as f64;
-        let down = height as f64 / self.height as f64;
+        let scale_x = width as f64 / self.width as f64;
+        let scale_y = height as f64 / self.height as f64;
         let lens = Lens {
-            fx: self.lens.fx * across,
-            fy: self.lens.fy * down,
-            cx: (self.lens.cx + 0.5) * across - 0.5,
-            cy: (self.lens.cy + 0.5) * down - 0.5,
+            fx: self.lens.fx * scale_x,
+            fy: self.lens.fy * scale_y,
+            cx: (self.lens.cx + 0.5) * scale_x - 0.5,
+            cy: (self.lens.cy + 0.5) * scale_y - 0.5,
             ..self.lens
         };
-        ((across / down - 1.0).abs() < 0.01).then_some(Optics { lens, prism_and_tilt: self.prism_and_tilt })
+        ((scale_x / scale_y - 1.0).abs() < 0.01).then_some(Optics { lens, prism_and_tilt: self.prism_and_tilt })
     }
 
     /// Whether the model folds inside an arena in the picture's middle, whose long side is `oblongness` times its short one.
-    pub fn folds_in_arena(&self, oblongness: f64) -> bool {
+    pub fn folds_in_arena(&self, aspect_ratio: f64) -> bool {
         let image = Vec2::new(self.width as f64, self.height as f64);
-        let shape = if image.x >= image.y { Vec2::new(oblongness, 1.0) } else { Vec2::new(1.0, oblongness) };
-        let half = shape * (ARENAS_SHARE * (image.x / shape.x).min(image.y / shape.y) / 2.0);
+        let shape = if image.x >= image.y { Vec2::new(aspect_ratio, 1.0) } else { Vec2::new(1.0, aspect_ratio) };
+        let half = shape * (MAX_ARENA_FRACTION * (image.x / shape.x).min(image.y / shape.y) / 2.0);
         let corners =
             [(1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)].map(|(x, y)| Vec2::new(x * half.x, y * half.y));
         let optics = Optics { lens: self.lens, prism_and_tilt: self.prism_and_tilt };
-        let within_the_floor = |corner: Vec2| corner * (WIDEST_VIEW * self.lens.fx / corner.length()).min(1.0);
-        corners.into_iter().any(|corner| optics.folds_before(image * 0.5 + within_the_floor(corner)))
+        let clamp_radius = |corner: Vec2| corner * (MAX_ARENA_RADIUS * self.lens.fx / corner.length()).min(1.0);
+        corners.into_iter().any(|corner| optics.folds_before(image * 0.5 + clamp_radius(corner)))
     }
 
     /// Reasons to distrust this calibration for images of the given size.
     pub fn warnings(&self, width: usize, height: usize) -> Vec<String> {
         let mut warnings = Vec::new();
-        let (own, Lens { fx, fy, cx, cy, .. }) = (format!("{}x{}", self.width, self.height), self.lens);
+        let (own_size, Lens { fx, fy, cx, cy, .. }) = (format!("{}x{}", self.width, self.height), self.lens);
         if self.scaled_to(width, height).is_none() {
             warnings.push(format!(
-                "it is for {own} images, which have another shape than {width}x{height}, so it cannot be used"
+                "it is for {own_size} images, which have another shape than {width}x{height}, so it cannot be used"
             ));
         } else if (self.width, self.height) != (width, height) {
-            warnings.push(format!("it is for {own} images, and is scaled to {width}x{height}, which is right only if both show the same view"));
+            warnings.push(format!("it is for {own_size} images, and is scaled to {width}x{height}, which is right only if both show the same view"));
         }
         if (cx / self.width as f64 - 0.5).abs().max((cy / self.height as f64 - 0.5).abs()) > 0.1 {
-            let fitting = format!("{:.0}x{:.0}", 2.0 * cx, 2.0 * cy);
+            let implied_size = format!("{:.0}x{:.0}", 2.0 * cx, 2.0 * cy);
             warnings.push(format!(
-                "its principal point ({cx:.0}, {cy:.0}) does not fit the image size {own}, but one of about {fitting}"
+                "its principal point ({cx:.0}, {cy:.0}) does not fit the image size {own_size}, but one of about {implied_size}"
             ));
         }
         if (fx / fy - 1.0).abs() > 0.05 {

@@ -32,7 +32,7 @@ const NAMES: [&str; 22] = [
 /// OpenCV has this one only from 4.8 on.
 const MIP_36H12: usize = 21;
 const MIP_CODES: &str = include_str!("mip_36h12.txt");
-const MIP_CORRECTABLE: u32 = 5;
+const MIP_CORRECTABLE_BITS: u32 = 5;
 
 /// A code has a bit for every cell, border included, row by row from the lowest bit. A set bit is white.
 #[derive(Clone)]
@@ -42,7 +42,7 @@ pub struct Dictionary {
     /// Cells along a side, border included.
     pub side: usize,
     /// With no more wrong bits than this, a marker is still nearest to its own id.
-    pub(crate) correctable: u32,
+    pub(crate) correctable_bits: u32,
     codes: Vec<u128>,
     /// All codes, packed, as they read from each of a quad's four corners in turn.
     patterns: Vec<u64>,
@@ -62,26 +62,26 @@ impl Dictionary {
     }
 
     /// Whether one of the two holds all of the other's markers.
-    pub(crate) fn is_related_to(&self, other: &Self) -> bool {
+    pub(crate) fn is_same_family(&self, other: &Self) -> bool {
         self.side == other.side && self.codes[0] == other.codes[0]
     }
 
     fn numbered(number: usize) -> Result<Self> {
-        let (side, correctable, codes) =
-            if number == MIP_36H12 { (8, MIP_CORRECTABLE, mip_codes()?) } else { aruco::codes(number as i32)? };
-        Ok(Self::with_codes(number as i32, side, correctable, codes))
+        let (side, correctable_bits, codes) =
+            if number == MIP_36H12 { (8, MIP_CORRECTABLE_BITS, mip_codes()?) } else { aruco::codes(number as i32)? };
+        Ok(Self::with_codes(number as i32, side, correctable_bits, codes))
     }
 
-    fn with_codes(number: i32, side: usize, correctable: u32, codes: Vec<u128>) -> Self {
+    fn with_codes(number: i32, side: usize, correctable_bits: u32, codes: Vec<u128>) -> Self {
         let quarter_turn: Vec<usize> =
             (0..side * side).map(|cell| (side - 1 - cell % side) * side + cell / side).collect();
-        let mut turned = codes.clone();
+        let mut rotated = codes.clone();
         let mut patterns = Vec::new();
         for _ in 0..4 {
-            patterns.extend(turned.iter().map(|&code| packed(code, side)));
-            turned.iter_mut().for_each(|code| *code = rearranged(*code, &quarter_turn));
+            patterns.extend(rotated.iter().map(|&code| packed(code, side)));
+            rotated.iter_mut().for_each(|code| *code = permuted(*code, &quarter_turn));
         }
-        Self { number, side, correctable, codes, patterns }
+        Self { number, side, correctable_bits, codes, patterns }
     }
 
     pub fn name(&self) -> String {
@@ -101,12 +101,12 @@ impl Dictionary {
         (0..self.side * self.side).map(|cell| self.code(id) >> cell & 1 == 1).collect()
     }
 
-    pub(crate) fn interior(&self) -> u128 {
-        interior(self.side)
+    pub(crate) fn interior_mask(&self) -> u128 {
+        interior_mask(self.side)
     }
 
     /// How unlikely it is that something else comes this near to marker `id`, in bits.
-    pub(crate) fn evidence(&self, id: RobotId, wrong_bits: u32) -> f32 {
+    pub(crate) fn evidence_bits(&self, id: RobotId, wrong_bits: u32) -> f32 {
         let bits = (self.side - 2).pow(2) as f32;
         let near_patterns: f32 = (0..wrong_bits).map(|wrong| (bits - wrong as f32) / (wrong + 1) as f32).product();
         let among_random_cells = bits - (4.0 * self.codes.len() as f32 * near_patterns).log2();
@@ -117,8 +117,8 @@ impl Dictionary {
     /// How many pairs of neighbouring cells inside the border differ.
     pub(crate) fn inner_edges(&self, id: RobotId) -> u32 {
         let code = self.code(id);
-        let interior = self.interior();
-        let edges = |step: usize| ((code ^ code >> step) & interior & interior >> step).count_ones();
+        let interior_mask = self.interior_mask();
+        let edges = |step: usize| ((code ^ code >> step) & interior_mask & interior_mask >> step).count_ones();
         edges(1) + edges(self.side)
     }
 
@@ -126,28 +126,28 @@ impl Dictionary {
     pub(crate) fn mirrored(&self) -> Self {
         let side = self.side;
         let transposition: Vec<usize> = (0..side * side).map(|cell| cell % side * side + cell / side).collect();
-        let codes = self.codes.iter().map(|&code| rearranged(code, &transposition)).collect();
-        Self::with_codes(self.number, side, self.correctable, codes)
+        let codes = self.codes.iter().map(|&code| permuted(code, &transposition)).collect();
+        Self::with_codes(self.number, side, self.correctable_bits, codes)
     }
 
     /// Every way in which one of its markers can read.
-    pub(crate) fn readings(&self) -> impl Iterator<Item = u128> {
+    pub(crate) fn rotated_codes(&self) -> impl Iterator<Item = u128> {
         self.patterns.iter().map(|&pattern| u128::from(pattern) << (self.side + 1))
     }
 
     /// The id that these cells are nearest to, which of the quad's corners is its first, and how many bits differ.
     pub(crate) fn nearest(&self, cells: u128) -> (RobotId, usize, u32) {
-        let cells = packed(cells & self.interior(), self.side);
+        let cells = packed(cells & self.interior_mask(), self.side);
         let wrong_bits = |pattern: &u64| (pattern ^ cells).count_ones();
         // Two plain loops are faster than one that keeps the place, because the first is vectorised.
-        let fewest = self.patterns.iter().map(wrong_bits).min().unwrap_or(0);
-        let index = self.patterns.iter().position(|pattern| wrong_bits(pattern) == fewest).unwrap_or(0);
-        ((index % self.codes.len()) as RobotId, index / self.codes.len(), fewest)
+        let min_distance = self.patterns.iter().map(wrong_bits).min().unwrap_or(0);
+        let index = self.patterns.iter().position(|pattern| wrong_bits(pattern) == min_distance).unwrap_or(0);
+        ((index % self.codes.len()) as RobotId, index / self.codes.len(), min_distance)
     }
 }
 
 /// The cells inside the border of a marker of this side.
-pub(crate) fn interior(side: usize) -> u128 {
+pub(crate) fn interior_mask(side: usize) -> u128 {
     let row = ((1 << (side - 2)) - 1) << 1;
     (1..side - 1).fold(0, |mask, index| mask | row << (index * side))
 }
@@ -158,7 +158,7 @@ fn packed(code: u128, side: usize) -> u64 {
 }
 
 /// Each cell takes the colour of the one that `sources` has for it.
-fn rearranged(code: u128, sources: &[usize]) -> u128 {
+fn permuted(code: u128, sources: &[usize]) -> u128 {
     sources.iter().rev().fold(0, |moved, &source| moved << 1 | code >> source & 1)
 }
 

@@ -1,6 +1,6 @@
 //! The map between pixels and the arena, fixed by the four corner markers.
 
-use crate::quad::Perspective;
+use crate::quad::Homography;
 use crate::{Optics, Quad};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::size::Size;
@@ -8,9 +8,9 @@ use nalgebra::{Matrix3, Vector3};
 
 #[derive(Clone, Debug)]
 pub struct FloorMap {
-    lens: Optics,
-    to_ray: Perspective,
-    to_floor: Perspective,
+    optics: Optics,
+    to_ray: Homography,
+    to_floor: Homography,
     /// The point below the camera.
     nadir: Vec2,
     /// Infinite when unknown, which leaves a marker's height uncorrected.
@@ -23,7 +23,7 @@ impl FloorMap {
     pub(crate) fn new(
         rays: [Vec2; 4],
         size: Size,
-        lens: Optics,
+        optics: Optics,
         calibrated: bool,
         stated_height: Option<f64>,
     ) -> Option<Self> {
@@ -33,7 +33,7 @@ impl FloorMap {
             return None;
         }
         let to_unit_square = Matrix3::from_diagonal(&Vector3::new(1.0 / size.width, 1.0 / size.height, 1.0));
-        let to_ray = Perspective(Quad(rays).perspective(1.0).0 * to_unit_square);
+        let to_ray = Homography(Quad(rays).homography(1.0).0 * to_unit_square);
         let to_floor = to_ray.inverse()?;
         let (nadir, camera_height) = if calibrated {
             let [x_axis, y_axis, origin]: [Vector3<f64>; 3] = [0, 1, 2].map(|i| to_ray.0.column(i).into());
@@ -43,21 +43,21 @@ impl FloorMap {
         } else {
             (to_floor.apply(Vec2::default()), stated_height.unwrap_or(f64::INFINITY))
         };
-        Some(Self { lens, to_ray, to_floor, nadir, camera_height })
+        Some(Self { optics, to_ray, to_floor, nadir, camera_height })
     }
 
     /// The point `elevation` above the floor that a pixel shows.
     pub fn point(&self, pixel: Vec2, elevation: f64) -> Vec2 {
-        self.nadir + (self.to_floor.apply(self.lens.ray(pixel)) - self.nadir) * (1.0 - elevation / self.camera_height)
+        self.nadir + (self.to_floor.apply(self.optics.ray(pixel)) - self.nadir) * (1.0 - elevation / self.camera_height)
     }
 
     pub fn pixel(&self, point: Vec2, elevation: f64) -> Vec2 {
-        let shadow = self.nadir + (point - self.nadir) * (1.0 / (1.0 - elevation / self.camera_height));
-        self.lens.pixel(self.to_ray.apply(shadow))
+        let on_floor = self.nadir + (point - self.nadir) * (1.0 / (1.0 - elevation / self.camera_height));
+        self.optics.pixel(self.to_ray.apply(on_floor))
     }
 
-    pub(crate) fn is_beyond_the_lens(&self, pixel: Vec2) -> bool {
-        self.lens.folds_before(pixel)
+    pub(crate) fn is_beyond_fold(&self, pixel: Vec2) -> bool {
+        self.optics.folds_before(pixel)
     }
 
     pub fn outline(&self, marker: Quad, elevation: f64) -> Quad {

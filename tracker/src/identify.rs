@@ -1,151 +1,151 @@
 //! Decides whether a shape is a marker, and which.
 
-use crate::appearance::{self, Likeness};
-use crate::dictionary::interior;
-use crate::template_fit::{Template, cell_greys};
+use crate::appearance::{self, AppearanceMatch};
+use crate::dictionary::interior_mask;
+use crate::template_fit::{Template, sample_cells};
 use crate::{Dictionary, GreyImage, Quad};
 use jostle_shared::RobotId;
 
 /// In grey levels.
-const LEAST_CONTRAST: f32 = 6.0;
+const MIN_CONTRAST: f32 = 6.0;
 /// Where between the darkest and the lightest cell black may end. Blur dims white cells, and glare lifts black ones.
 const THRESHOLDS: [f32; 3] = [0.5, 0.32, 0.68];
 /// The share of a marker's edges that must be where they should.
-const LEAST_SUPPORT: f32 = 0.6;
+const MIN_SUPPORT: f32 = 0.6;
 /// The misfit that is allowed grows with each bit of evidence that the code itself gives.
-const BASE_MISFIT: f32 = 0.16;
-const MISFIT_A_BIT: f32 = 0.02;
-const MOST_MISFIT: f32 = 0.6;
+const BASE_ERROR: f32 = 0.16;
+const ERROR_PER_BIT: f32 = 0.02;
+const MAX_ERROR: f32 = 0.6;
 /// In pixels. Smaller cells run into each other, and so give less evidence.
-const RESOLVED_CELL: f32 = 2.5;
+const RESOLVED_CELL_PIXELS: f32 = 2.5;
 /// A print that is curled or blemished may misfit by this much more, if its cells have so many pixels and clean middles,
 /// and its code so many edges that a few dots do not spell it.
-const CURL_MISFIT: f32 = 0.15;
-const LARGE_CELL: f32 = 4.0;
-const CLEAN_CORE: f32 = 0.12;
-const RICH_CODE: u32 = 11;
-const MOST_NOISE: f32 = 0.7;
+const CURL_EXTRA_ERROR: f32 = 0.15;
+const CURL_MIN_CELL_PIXELS: f32 = 4.0;
+const CURL_MAX_CENTRE_ERROR: f32 = 0.12;
+const CURL_MIN_INNER_EDGES: u32 = 11;
+const MAX_NOISE: f32 = 0.7;
 /// Blurred glare eats a marker's rim, so its edges make it too small. One that reads right and misfits by no more than
 /// this is tried larger, by so many cells.
-const NEAR_MISFIT: f32 = 0.4;
-const GROWTHS: [f64; 2] = [0.15, 0.3];
+const RETRY_MAX_ERROR: f32 = 0.4;
+const RETRY_GROWTH_CELLS: [f64; 2] = [0.15, 0.3];
 /// Every further try is a chance for a decoy too, so it must bring the misfit down to this share.
-const GROWN_MISFIT: f32 = 0.75;
+const RETRY_ERROR_RATIO: f32 = 0.75;
 
 /// The id and exact corners of the marker that `shape` outlines, if it is one.
-pub(crate) fn identify(image: &GreyImage, shape: Quad, dictionary: &Dictionary) -> Option<(RobotId, Quad)> {
+pub(crate) fn identify(image: &GreyImage, candidate: Quad, dictionary: &Dictionary) -> Option<(RobotId, Quad)> {
     let side = dictionary.side;
-    if !has_dark_border(image, shape, side) {
+    if !has_dark_border(image, candidate, side) {
         return None;
     }
     let attempt = |quad: Quad| {
-        let checked = guesses(image, quad, dictionary).into_iter().filter_map(|(id, guess)| {
-            let (misfit, quad) = check(image, guess, id, dictionary)?;
-            Some((misfit, id, quad))
+        let checked = hypotheses(image, quad, dictionary).into_iter().filter_map(|(id, guess)| {
+            let (error, quad) = fit_and_verify(image, guess, id, dictionary)?;
+            Some((error, id, quad))
         });
         checked.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, id, quad)| (id, quad))
     };
-    attempt(shape).or_else(|| attempt(Template::new(side, 0).fit(image, shape)?.quad))
+    attempt(candidate).or_else(|| attempt(Template::new(side, 0).fit(image, candidate)?.quad))
 }
 
 /// What the inner cells of a marker of this side could be, if `shape` has a clear border.
-pub(crate) fn clear_readings(image: &GreyImage, shape: Quad, side: usize) -> Vec<u128> {
-    if !has_dark_border(image, shape, side) {
+pub(crate) fn candidate_codes(image: &GreyImage, candidate: Quad, side: usize) -> Vec<u128> {
+    if !has_dark_border(image, candidate, side) {
         return Vec::new();
     }
-    let mut clear = readings(image, shape, side, side as u32);
-    if !clear.is_empty() {
-        let refitted = Template::new(side, 0).fit(image, shape);
-        clear.extend(refitted.into_iter().flat_map(|fit| readings(image, fit.quad, side, side as u32)));
+    let mut codes = read_codes(image, candidate, side, side as u32);
+    if !codes.is_empty() {
+        let refitted = Template::new(side, 0).fit(image, candidate);
+        codes.extend(refitted.into_iter().flat_map(|fit| read_codes(image, fit.quad, side, side as u32)));
     }
-    clear
+    codes
 }
 
 /// Whether the image shows marker `id` at `quad`, and if so with what misfit.
 pub(crate) fn verify(image: &GreyImage, quad: Quad, id: RobotId, dictionary: &Dictionary) -> Option<f32> {
-    let likeness = appearance::compare(image, quad, dictionary.side, dictionary.code(id))?;
-    is_sound(&likeness, quad, id, dictionary).then_some(likeness.misfit)
+    let matched = appearance::compare(image, quad, dictionary.side, dictionary.code(id))?;
+    is_acceptable(&matched, quad, id, dictionary).then_some(matched.error)
 }
 
-fn is_sound(likeness: &Likeness, quad: Quad, id: RobotId, dictionary: &Dictionary) -> bool {
-    let Likeness { misfit, core_misfit, noise, contrast, wrong_cells } = *likeness;
-    let wrong_bits = (wrong_cells & dictionary.interior()).count_ones();
+fn is_acceptable(matched: &AppearanceMatch, quad: Quad, id: RobotId, dictionary: &Dictionary) -> bool {
+    let AppearanceMatch { error, centre_error, noise, contrast, wrong_cells } = *matched;
+    let wrong_bits = (wrong_cells & dictionary.interior_mask()).count_ones();
     let wrong_in_border = wrong_cells.count_ones() - wrong_bits;
-    let resolution = (quad.narrowest() as f32 / dictionary.side as f32 / RESOLVED_CELL).min(1.0);
-    let allowed = (BASE_MISFIT + MISFIT_A_BIT * resolution * dictionary.evidence(id, wrong_bits)).min(MOST_MISFIT);
-    let may_be_curled = quad.narrowest() as f32 >= LARGE_CELL * dictionary.side as f32
-        && core_misfit <= CLEAN_CORE
-        && dictionary.inner_edges(id) >= RICH_CODE;
-    let allowed = if may_be_curled { allowed + CURL_MISFIT } else { allowed };
-    contrast >= LEAST_CONTRAST
-        && wrong_bits <= dictionary.correctable * 3 / 5
+    let resolution = (quad.min_width() as f32 / dictionary.side as f32 / RESOLVED_CELL_PIXELS).min(1.0);
+    let allowed = (BASE_ERROR + ERROR_PER_BIT * resolution * dictionary.evidence_bits(id, wrong_bits)).min(MAX_ERROR);
+    let may_be_curled = quad.min_width() as f32 >= CURL_MIN_CELL_PIXELS * dictionary.side as f32
+        && centre_error <= CURL_MAX_CENTRE_ERROR
+        && dictionary.inner_edges(id) >= CURL_MIN_INNER_EDGES;
+    let allowed = if may_be_curled { allowed + CURL_EXTRA_ERROR } else { allowed };
+    contrast >= MIN_CONTRAST
+        && wrong_bits <= dictionary.correctable_bits * 3 / 5
         && wrong_in_border < dictionary.side as u32
-        && misfit <= allowed
-        && noise <= MOST_NOISE
+        && error <= allowed
+        && noise <= MAX_NOISE
 }
 
-fn check(image: &GreyImage, guess: Quad, id: RobotId, dictionary: &Dictionary) -> Option<(f32, Quad)> {
+fn fit_and_verify(image: &GreyImage, guess: Quad, id: RobotId, dictionary: &Dictionary) -> Option<(f32, Quad)> {
     let fit = Template::new(dictionary.side, dictionary.code(id)).fit(image, guess)?;
-    let quad = (fit.support >= LEAST_SUPPORT).then_some(fit.quad)?;
-    let likeness = appearance::compare(image, quad, dictionary.side, dictionary.code(id))?;
-    if is_sound(&likeness, quad, id, dictionary) {
-        return Some((likeness.misfit, quad));
+    let quad = (fit.support >= MIN_SUPPORT).then_some(fit.quad)?;
+    let matched = appearance::compare(image, quad, dictionary.side, dictionary.code(id))?;
+    if is_acceptable(&matched, quad, id, dictionary) {
+        return Some((matched.error, quad));
     }
-    if likeness.wrong_cells != 0 || likeness.misfit > NEAR_MISFIT {
+    if matched.wrong_cells != 0 || matched.error > RETRY_MAX_ERROR {
         return None;
     }
     let cell = quad.side() / dictionary.side as f64;
-    GROWTHS.into_iter().find_map(|growth| {
+    RETRY_GROWTH_CELLS.into_iter().find_map(|growth| {
         let grown = quad.grown(growth * cell);
-        let misfit = verify(image, grown, id, dictionary)?;
-        (misfit < GROWN_MISFIT * likeness.misfit).then_some((misfit, grown))
+        let error = verify(image, grown, id, dictionary)?;
+        (error < RETRY_ERROR_RATIO * matched.error).then_some((error, grown))
     })
 }
 
-fn has_dark_border(image: &GreyImage, shape: Quad, side: usize) -> bool {
-    let greys = &cell_greys(image, shape, side)[..side * side];
-    let interior = interior(side);
+fn has_dark_border(image: &GreyImage, candidate: Quad, side: usize) -> bool {
+    let greys = &sample_cells(image, candidate, side)[..side * side];
+    let interior_mask = interior_mask(side);
     let (mut border_sum, mut border_cells, mut lightest) = (0.0, 0.0, 0.0f32);
     for (cell, &grey) in greys.iter().enumerate() {
-        if interior >> cell & 1 == 1 {
+        if interior_mask >> cell & 1 == 1 {
             lightest = lightest.max(grey);
         } else {
             border_sum += grey;
             border_cells += 1.0;
         }
     }
-    lightest - border_sum / border_cells >= LEAST_CONTRAST / 2.0
+    lightest - border_sum / border_cells >= MIN_CONTRAST / 2.0
 }
 
 /// The markers that the cells could spell, each with `quad` turned to start at its top left.
-fn guesses(image: &GreyImage, quad: Quad, dictionary: &Dictionary) -> Vec<(RobotId, Quad)> {
-    let readings = readings(image, quad, dictionary.side, 2 * dictionary.side as u32);
-    let nearest = readings.into_iter().map(|cells| dictionary.nearest(cells));
-    let near_enough = nearest.filter(|&(_, _, wrong)| wrong <= dictionary.correctable);
+fn hypotheses(image: &GreyImage, quad: Quad, dictionary: &Dictionary) -> Vec<(RobotId, Quad)> {
+    let codes = read_codes(image, quad, dictionary.side, 2 * dictionary.side as u32);
+    let nearest = codes.into_iter().map(|cells| dictionary.nearest(cells));
+    let near_enough = nearest.filter(|&(_, _, wrong)| wrong <= dictionary.correctable_bits);
     let mut candidates: Vec<(RobotId, usize)> = near_enough.map(|(id, first_corner, _)| (id, first_corner)).collect();
     candidates.sort_unstable();
     candidates.dedup();
-    let turned = |first_corner: usize| Quad(std::array::from_fn(|corner| quad.0[(first_corner + corner) % 4]));
-    candidates.into_iter().map(|(id, first_corner)| (id, turned(first_corner))).collect()
+    let rotated = |first_corner: usize| Quad(std::array::from_fn(|corner| quad.0[(first_corner + corner) % 4]));
+    candidates.into_iter().map(|(id, first_corner)| (id, rotated(first_corner))).collect()
 }
 
 /// What the inner cells could be, with at most so many of the border's light.
-fn readings(image: &GreyImage, quad: Quad, side: usize, most_light_in_border: u32) -> Vec<u128> {
-    let greys = &cell_greys(image, quad, side)[..side * side];
-    let interior = interior(side);
+fn read_codes(image: &GreyImage, quad: Quad, side: usize, max_white_border_cells: u32) -> Vec<u128> {
+    let greys = &sample_cells(image, quad, side)[..side * side];
+    let interior_mask = interior_mask(side);
     let all = [greys, &sharpened(greys, side)].into_iter().flat_map(thresholded).collect::<Vec<_>>();
-    let with_border = all.into_iter().filter(|cells| (cells & !interior).count_ones() <= most_light_in_border);
-    let mut readings: Vec<u128> = with_border.map(|cells| cells & interior).collect();
-    readings.sort_unstable();
-    readings.dedup();
-    readings
+    let with_border = all.into_iter().filter(|cells| (cells & !interior_mask).count_ones() <= max_white_border_cells);
+    let mut codes: Vec<u128> = with_border.map(|cells| cells & interior_mask).collect();
+    codes.sort_unstable();
+    codes.dedup();
+    codes
 }
 
 fn thresholded(greys: &[f32]) -> [u128; THRESHOLDS.len()] {
     let darkest = greys.iter().copied().fold(f32::INFINITY, f32::min);
     let lightest = greys.iter().copied().fold(f32::NEG_INFINITY, f32::max);
-    THRESHOLDS.map(|share| {
-        let threshold = darkest + share * (lightest - darkest);
+    THRESHOLDS.map(|fraction| {
+        let threshold = darkest + fraction * (lightest - darkest);
         greys.iter().rev().fold(0, |cells, &grey| cells << 1 | u128::from(grey > threshold))
     })
 }

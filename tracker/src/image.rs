@@ -46,10 +46,11 @@ impl GreyImage {
     pub fn sample(&self, x: f32, y: f32) -> f32 {
         let (x, y) = (x.max(0.0).min(self.width as f32 - 1.01), y.max(0.0).min(self.height as f32 - 1.01));
         let (column, row) = (x as i32, y as i32);
-        let (across, down) = (x - column as f32, y - row as f32);
-        let near = &self.pixels[row as usize * self.width + column as usize..][..self.width + 2];
-        let mix = |from: u8, to: u8| f32::from(from) + (f32::from(to) - f32::from(from)) * across;
-        let (upper, lower) = (mix(near[0], near[1]), mix(near[self.width], near[self.width + 1]));
-        upper + (lower - upper) * down
+        let (fraction_x, fraction_y) = (x - column as f32, y - row as f32);
+        let neighbours = &self.pixels[row as usize * self.width + column as usize..][..self.width + 2];
+        let lerp = |from: u8, to: u8| f32::from(from) + (f32::from(to) - f32::from(from)) * fraction_x;
+        let (upper, lower) =
+            (lerp(neighbours[0], neighbours[1]), lerp(neighbours[self.width], neighbours[self.width + 1]));
+        upper + (lower - upper) * fraction_y
     }
 }

@@ -16,13 +16,13 @@ pub use crate::compat::FEWEST_VIEWS;
 
 pub const MIN_VIEWS: usize = 4;
 /// A model is as good as the best if its error is within this factor.
-const AS_GOOD: f64 = 1.25;
+const ERROR_TIE_RATIO: f64 = 1.25;
 /// A view is odd if its error is over so many times the usual one, and over so many pixels.
-const ODD_FACTOR: f64 = 3.0;
-const ODD_PIXELS: f64 = 0.6;
+const OUTLIER_RATIO: f64 = 3.0;
+const OUTLIER_MIN_PIXELS: f64 = 0.6;
 /// OpenCV's fisheye fit needs a start near the truth. These are focal lengths, as shares of the image's long side.
-const FISHEYE_STARTS: [f64; 5] = [0.45, 0.3, 0.7, 0.2, 1.1];
-const MOST_ROUNDS: i32 = 40;
+const FISHEYE_FOCAL_GUESSES: [f64; 5] = [0.45, 0.3, 0.7, 0.2, 1.1];
+const MAX_ITERATIONS: i32 = 40;
 
 pub struct LensFit {
     pub lens: Lens,
@@ -32,11 +32,11 @@ pub struct LensFit {
     pub odd_views: Vec<(usize, f64)>,
 }
 
-struct Trial {
+struct Solution {
     lens: Lens,
     rms: f64,
     /// For each view.
-    errors: Vec<f64>,
+    view_errors: Vec<f64>,
     normals: Vec<Vec2>,
 }
 
@@ -49,128 +49,129 @@ struct Fitter<'a> {
 /// Without a `model`, the one that fits is taken.
 pub fn fit_lens(views: &[BoardView], width: usize, height: usize, model: Option<LensModel>) -> Result<LensFit> {
     ensure!(views.len() >= MIN_VIEWS, "at least {MIN_VIEWS} pictures of the board are needed");
-    let fewest_kept = MIN_VIEWS.max(views.len() * 2 / 3);
-    let fit_without = |odd: &[(usize, f64)]| {
-        let kept: Vec<usize> = (0..views.len()).filter(|index| odd.iter().all(|(view, _)| view != index)).collect();
+    let min_kept = MIN_VIEWS.max(views.len() * 2 / 3);
+    let fit_without = |outliers: &[(usize, f64)]| {
+        let kept: Vec<usize> =
+            (0..views.len()).filter(|index| outliers.iter().all(|(view, _)| view != index)).collect();
         let fitter = Fitter { views: kept.iter().map(|&index| &views[index]).collect(), width, height };
-        let trial = fitter
+        let solution = fitter
             .best(model)
             .context("no lens fits these pictures; take more, with the board tilted and all over the image")?;
-        let oddest = trial.oddest().map(|(place, error)| (kept[place], error));
-        anyhow::Ok((trial, oddest))
+        let worst_outlier = solution.worst_outlier().map(|(position, error)| (kept[position], error));
+        anyhow::Ok((solution, worst_outlier))
     };
     let mut odd_views = Vec::new();
-    let (mut trial, mut oddest) = fit_without(&odd_views)?;
-    while let Some(odd) = oddest.filter(|_| views.len() - odd_views.len() > fewest_kept) {
-        odd_views.push(odd);
-        (trial, oddest) = fit_without(&odd_views)?;
+    let (mut solution, mut worst_outlier) = fit_without(&odd_views)?;
+    while let Some(outlier) = worst_outlier.filter(|_| views.len() - odd_views.len() > min_kept) {
+        odd_views.push(outlier);
+        (solution, worst_outlier) = fit_without(&odd_views)?;
     }
     // An odd view bends the fit, so that a sound one may have looked worse than it.
-    for place in (0..odd_views.len().saturating_sub(1)).rev() {
-        let others = [&odd_views[..place], &odd_views[place + 1..]].concat();
-        if let Ok((with_it, None)) = fit_without(&others) {
-            (trial, odd_views) = (with_it, others);
+    for position in (0..odd_views.len().saturating_sub(1)).rev() {
+        let others = [&odd_views[..position], &odd_views[position + 1..]].concat();
+        if let Ok((refitted, None)) = fit_without(&others) {
+            (solution, odd_views) = (refitted, others);
         }
     }
     // Parallel boards fit any focal length equally well.
-    let is_varied = trial.normals.iter().any(|a| trial.normals.iter().any(|b| a.distance(*b) > 0.15));
+    let is_varied = solution.normals.iter().any(|a| solution.normals.iter().any(|b| a.distance(*b) > 0.15));
     ensure!(is_varied, "the board faces the same way in every picture; tilt it by about 30° in different directions");
-    Ok(LensFit { lens: trial.lens, rms: trial.rms, odd_views })
+    Ok(LensFit { lens: solution.lens, rms: solution.rms, odd_views })
 }
 
-impl Trial {
+impl Solution {
     /// The place and error of the worst view, if it is odd.
-    fn oddest(&self) -> Option<(usize, f64)> {
-        let worst = self.errors.iter().copied().enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
-        worst.filter(|&(_, error)| error > ODD_PIXELS.max(ODD_FACTOR * self.usual_error()))
+    fn worst_outlier(&self) -> Option<(usize, f64)> {
+        let worst = self.view_errors.iter().copied().enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
+        worst.filter(|&(_, error)| error > OUTLIER_MIN_PIXELS.max(OUTLIER_RATIO * self.median_error()))
     }
 
     /// The median, which an odd view does not change.
-    fn usual_error(&self) -> f64 {
-        crate::quality::quantile(&mut self.errors.clone(), 0.5).unwrap_or(f64::INFINITY)
+    fn median_error(&self) -> f64 {
+        crate::quality::quantile(&mut self.view_errors.clone(), 0.5).unwrap_or(f64::INFINITY)
     }
 }
 
 impl Fitter<'_> {
     /// Of models that are as good as the best, the first that does not fold. Pinhole comes first, as the usual one.
-    fn best(&self, wanted: Option<LensModel>) -> Option<Trial> {
-        let mut trials = Vec::new();
+    fn best(&self, wanted: Option<LensModel>) -> Option<Solution> {
+        let mut solutions = Vec::new();
         for model in wanted.map_or(vec![LensModel::Pinhole, LensModel::Fisheye], |model| vec![model]) {
             let full = self.fit(model, true);
             let needs_fewer_terms = full.as_ref().is_none_or(|full| self.folds(full));
-            trials.extend(full);
-            trials.extend(needs_fewer_terms.then(|| self.fit(model, false)).flatten());
+            solutions.extend(full);
+            solutions.extend(needs_fewer_terms.then(|| self.fit(model, false)).flatten());
         }
-        let least = trials.iter().map(Trial::usual_error).reduce(f64::min)?;
-        trials.retain(|trial| trial.usual_error() <= AS_GOOD * least);
-        trials.into_iter().min_by_key(|trial| self.folds(trial))
+        let min_error = solutions.iter().map(Solution::median_error).reduce(f64::min)?;
+        solutions.retain(|solution| solution.median_error() <= ERROR_TIE_RATIO * min_error);
+        solutions.into_iter().min_by_key(|solution| self.folds(solution))
     }
 
-    fn folds(&self, trial: &Trial) -> bool {
-        CameraCalibration::new(trial.lens, self.width, self.height).folds_in_arena(1.0)
+    fn folds(&self, solution: &Solution) -> bool {
+        CameraCalibration::new(solution.lens, self.width, self.height).folds_in_arena(1.0)
     }
 
     /// The highest terms run wild where no board has been, so a fit can do without them.
-    fn fit(&self, model: LensModel, has_high_terms: bool) -> Option<Trial> {
+    fn fit(&self, model: LensModel, has_high_terms: bool) -> Option<Solution> {
         if model == LensModel::Pinhole {
             return self.pinhole(has_high_terms).ok();
         }
-        let mut best: Option<Trial> = None;
-        for share in FISHEYE_STARTS {
-            let start = Lens::ideal(share * self.width.max(self.height) as f64, self.width, self.height);
-            let Ok(trial) = self.fisheye(start, has_high_terms) else { continue };
-            let has_settled = best.as_ref().is_some_and(|best| (best.rms / trial.rms - 1.0).abs() < 0.01);
-            best = [best, Some(trial)].into_iter().flatten().min_by(|a, b| a.rms.total_cmp(&b.rms));
-            if has_settled {
+        let mut best: Option<Solution> = None;
+        for focal_ratio in FISHEYE_FOCAL_GUESSES {
+            let guess = Lens::ideal(focal_ratio * self.width.max(self.height) as f64, self.width, self.height);
+            let Ok(solution) = self.fisheye(guess, has_high_terms) else { continue };
+            let has_converged = best.as_ref().is_some_and(|best| (best.rms / solution.rms - 1.0).abs() < 0.01);
+            best = [best, Some(solution)].into_iter().flatten().min_by(|a, b| a.rms.total_cmp(&b.rms));
+            if has_converged {
                 break;
             }
         }
         best
     }
 
-    fn pinhole(&self, has_high_terms: bool) -> Result<Trial> {
+    fn pinhole(&self, has_high_terms: bool) -> Result<Solution> {
         let flags = if has_high_terms { 0 } else { calib3d::CALIB_FIX_K3 };
         let [mut matrix, mut terms] = [(); 2].map(|()| Mat::default());
-        let [mut turns, mut shifts] = [(); 2].map(|()| Vector::<Mat>::new());
-        let (on_board, in_image, size) = self.arguments();
+        let [mut rotations, mut translations] = [(); 2].map(|()| Vector::<Mat>::new());
+        let (on_board, in_image, size) = self.opencv_inputs();
         calib3d::calibrate_camera(
             &on_board,
             &in_image,
             size,
             &mut matrix,
             &mut terms,
-            &mut turns,
-            &mut shifts,
+            &mut rotations,
+            &mut translations,
             flags,
-            until()?,
+            termination_criteria()?,
         )?;
-        self.judge(&matrix, Distortion::Pinhole(padded(&terms)?), &turns, &shifts)
+        self.evaluate(&matrix, Distortion::Pinhole(padded(&terms)?), &rotations, &translations)
     }
 
-    fn fisheye(&self, start: Lens, has_high_terms: bool) -> Result<Trial> {
+    fn fisheye(&self, guess: Lens, has_high_terms: bool) -> Result<Solution> {
         let flags = calib3d::Fisheye_CALIB_USE_INTRINSIC_GUESS
             | calib3d::Fisheye_CALIB_RECOMPUTE_EXTRINSIC
             | calib3d::Fisheye_CALIB_FIX_SKEW
             | if has_high_terms { 0 } else { calib3d::Fisheye_CALIB_FIX_K3 | calib3d::Fisheye_CALIB_FIX_K4 };
-        let mut matrix = Mat::from_slice_2d(&[[start.fx, 0.0, start.cx], [0.0, start.fy, start.cy], [0.0, 0.0, 1.0]])?;
+        let mut matrix = Mat::from_slice_2d(&[[guess.fx, 0.0, guess.cx], [0.0, guess.fy, guess.cy], [0.0, 0.0, 1.0]])?;
         let mut terms = Mat::from_slice_2d(&[[0.0f64]; 4])?;
-        let [mut turns, mut shifts] = [(); 2].map(|()| Vector::<Mat>::new());
-        let (on_board, in_image, size) = self.arguments();
+        let [mut rotations, mut translations] = [(); 2].map(|()| Vector::<Mat>::new());
+        let (on_board, in_image, size) = self.opencv_inputs();
         calib3d::calibrate(
             &on_board,
             &in_image,
             size,
             &mut matrix,
             &mut terms,
-            &mut turns,
-            &mut shifts,
+            &mut rotations,
+            &mut translations,
             flags,
-            until()?,
+            termination_criteria()?,
         )?;
-        self.judge(&matrix, Distortion::Fisheye(padded(&terms)?), &turns, &shifts)
+        self.evaluate(&matrix, Distortion::Fisheye(padded(&terms)?), &rotations, &translations)
     }
 
-    fn arguments(&self) -> (Vector<Vector<Point3f>>, Vector<Vector<Point2f>>, Size) {
+    fn opencv_inputs(&self) -> (Vector<Vector<Point3f>>, Vector<Vector<Point2f>>, Size) {
         let on_board =
             |view: &&BoardView| view.iter().map(|(at, _)| Point3f::new(at.x as f32, at.y as f32, 0.0)).collect();
         let in_image = |view: &&BoardView| view.iter().map(|&(_, pixel)| point(pixel)).collect();
@@ -179,31 +180,37 @@ impl Fitter<'_> {
     }
 
     /// Projects every corner with the lens as the tracker will use it.
-    fn judge(&self, matrix: &Mat, distortion: Distortion, turns: &Vector<Mat>, shifts: &Vector<Mat>) -> Result<Trial> {
+    fn evaluate(
+        &self,
+        matrix: &Mat,
+        distortion: Distortion,
+        rotations: &Vector<Mat>,
+        translations: &Vector<Mat>,
+    ) -> Result<Solution> {
         let [fx, _, cx, _, fy, cy] = padded(matrix)?;
         let lens = Lens { fx, fy, cx, cy, distortion };
-        let mut trial = Trial { lens, rms: 0.0, errors: Vec::new(), normals: Vec::new() };
+        let mut solution = Solution { lens, rms: 0.0, view_errors: Vec::new(), normals: Vec::new() };
         let mut all_squares = 0.0;
-        for ((view, turn), shift) in self.views.iter().zip(turns).zip(shifts) {
-            let turn = Rotation3::new(Vector3::from(padded::<3>(&turn)?));
-            let shift = Vector3::from(padded::<3>(&shift)?);
-            let squared_miss = |&(on_board, pixel): &(Vec2, Vec2)| {
-                let seen = turn * Vector3::new(on_board.x, on_board.y, 0.0) + shift;
-                lens.pixel(Vec2::new(seen.x / seen.z, seen.y / seen.z)).distance(pixel).powi(2)
+        for ((view, rotation), translation) in self.views.iter().zip(rotations).zip(translations) {
+            let rotation = Rotation3::new(Vector3::from(padded::<3>(&rotation)?));
+            let translation = Vector3::from(padded::<3>(&translation)?);
+            let squared_error = |&(on_board, pixel): &(Vec2, Vec2)| {
+                let in_camera = rotation * Vector3::new(on_board.x, on_board.y, 0.0) + translation;
+                lens.pixel(Vec2::new(in_camera.x / in_camera.z, in_camera.y / in_camera.z)).distance(pixel).powi(2)
             };
-            let squares: f64 = view.iter().map(squared_miss).sum();
+            let squares: f64 = view.iter().map(squared_error).sum();
             all_squares += squares;
-            trial.errors.push((squares / view.len() as f64).sqrt());
-            trial.normals.push(Vec2::new(turn[(0, 2)], turn[(1, 2)]));
+            solution.view_errors.push((squares / view.len() as f64).sqrt());
+            solution.normals.push(Vec2::new(rotation[(0, 2)], rotation[(1, 2)]));
         }
-        trial.rms = (all_squares / self.views.iter().map(|view| view.len()).sum::<usize>() as f64).sqrt();
-        ensure!(trial.rms.is_finite() && fx > 0.0 && fy > 0.0, "the fit has run away");
-        Ok(trial)
+        solution.rms = (all_squares / self.views.iter().map(|view| view.len()).sum::<usize>() as f64).sqrt();
+        ensure!(solution.rms.is_finite() && fx > 0.0 && fy > 0.0, "the fit has run away");
+        Ok(solution)
     }
 }
 
-fn until() -> opencv::Result<TermCriteria> {
-    TermCriteria::new(TermCriteria_COUNT + TermCriteria_EPS, MOST_ROUNDS, 1e-9)
+fn termination_criteria() -> opencv::Result<TermCriteria> {
+    TermCriteria::new(TermCriteria_COUNT + TermCriteria_EPS, MAX_ITERATIONS, 1e-9)
 }
 
 /// A matrix's first numbers, with zeros for those that it lacks.
@@ -225,13 +232,13 @@ mod tests {
             let towards = lens.ray(Vec2::new(random.uniform(250.0, 710.0), random.uniform(200.0, 520.0)));
             let centre = Vector3::new(towards.x, towards.y, 1.0).normalize() * (lens.fx / 35.0);
             let facing = Rotation3::rotation_between(&Vector3::z(), &centre).unwrap();
-            let turn = facing * Rotation3::new(Vector3::from_fn(|_, _| random.uniform(-0.5, 0.5)));
+            let rotation = facing * Rotation3::new(Vector3::from_fn(|_, _| random.uniform(-0.5, 0.5)));
             let corner = |index: u32| {
                 let on_board = Vec2::new(f64::from(index % 9), f64::from(index / 9));
-                let seen = centre + turn * Vector3::new(on_board.x - 4.0, on_board.y - 2.5, 0.0);
-                assert!(seen.z > 0.0, "the model ends at 90° from the axis");
+                let in_camera = centre + rotation * Vector3::new(on_board.x - 4.0, on_board.y - 2.5, 0.0);
+                assert!(in_camera.z > 0.0, "the model ends at 90° from the axis");
                 let noise = Vec2::new(random.normal(), random.normal()) * 0.1;
-                (on_board, lens.pixel(Vec2::new(seen.x / seen.z, seen.y / seen.z)) + noise)
+                (on_board, lens.pixel(Vec2::new(in_camera.x / in_camera.z, in_camera.y / in_camera.z)) + noise)
             };
             (0..54).map(corner).collect()
         };
@@ -239,7 +246,7 @@ mod tests {
     }
 
     #[test]
-    fn the_model_follows_the_lens_and_an_odd_view_is_named() {
+    fn selects_the_true_model_and_rejects_an_outlier_view() {
         let fisheye = Distortion::Fisheye([0.02, -0.01, 0.0, 0.0]);
         let barrel = Distortion::Pinhole([-0.1, 0.03, 0.001, 0.0, 0.0, 0.0, 0.0, 0.0]);
         for (focal_length, distortion) in [(280.0, fisheye), (330.0, fisheye), (800.0, barrel)] {
@@ -249,8 +256,12 @@ mod tests {
                 // The board was bent.
                 views[5].iter_mut().for_each(|(on_board, pixel)| pixel.y += 0.7 * (on_board.x - 4.0).powi(2));
                 let fit = fit_lens(&views, 960, 720, None).unwrap();
-                let odd: Vec<usize> = fit.odd_views.iter().map(|odd| odd.0).collect();
-                assert_eq!((LensModel::of(&fit.lens), odd), (LensModel::of(&truth), vec![5]), "{focal_length} {seed}");
+                let outliers: Vec<usize> = fit.odd_views.iter().map(|&(view, _)| view).collect();
+                assert_eq!(
+                    (LensModel::of(&fit.lens), outliers),
+                    (LensModel::of(&truth), vec![5]),
+                    "{focal_length} {seed}"
+                );
                 assert!((fit.lens.fx / focal_length - 1.0).abs() < 0.01 && fit.rms < 0.16, "{:?}", fit.lens);
             }
         }

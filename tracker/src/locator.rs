@@ -1,7 +1,7 @@
 //! Keeps the arena mapped while corners are covered or the camera is knocked, and gives markers' poses in it.
 
 use crate::CameraCalibration;
-use crate::size_check::{Outline, Stated, Tape};
+use crate::size_check::{ConfiguredSizes, MarkerSample, SizeCheck};
 use crate::{FloorMap, GreyImage, Marker, Quad};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
@@ -13,13 +13,13 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// A corner that is this many pixels from its place has moved.
-const MOVED: f64 = 1.0;
+const SMALL_DRIFT: f64 = 1.0;
 /// A robot that covers part of one corner can shift it by less than this.
-const FAR_MOVED: f64 = 5.0;
+const LARGE_DRIFT: f64 = 5.0;
 /// A marker that is further outside the walls is none of the lab's.
-const BEYOND_WALLS: f64 = 0.1;
+const MAX_DISTANCE_OUTSIDE_WALLS: f64 = 0.1;
 /// Robots drive over corners all the time, so only a longer absence is worth a word.
-const CORNER_PATIENCE: f64 = 10.0;
+const CORNER_HIDDEN_TIMEOUT: f64 = 10.0;
 
 /// What is known of the arena and the camera before the first frame.
 #[derive(Clone, Debug)]
@@ -40,32 +40,32 @@ pub struct LocatorConfig {
 }
 
 pub struct Locator {
-    site: LocatorConfig,
+    config: LocatorConfig,
     map: Option<Arc<FloorMap>>,
     /// Checks the present map.
-    tape: Option<Tape>,
+    size_check: Option<SizeCheck>,
     /// Once the corners were found to lie wrongly, one that moves is taken to be put right.
-    was_laid_wrongly: bool,
+    had_arena_mismatch: bool,
     corner_rays: [Vec2; 4],
     corners_seen_at: [f64; 4],
     /// For each id, the track that is believed to be the real one.
-    owners: BTreeMap<RobotId, u64>,
+    trusted_tracks: BTreeMap<RobotId, u64>,
     /// Tracks that were seen beside the owner of their id.
-    impostors: Vec<u64>,
+    duplicate_tracks: Vec<u64>,
 }
 
 impl Locator {
-    pub fn new(site: LocatorConfig) -> Self {
-        let (owners, impostors) = Default::default();
+    pub fn new(config: LocatorConfig) -> Self {
+        let (trusted_tracks, duplicate_tracks) = Default::default();
         Self {
-            site,
+            config,
             map: None,
-            tape: None,
-            was_laid_wrongly: false,
+            size_check: None,
+            had_arena_mismatch: false,
             corner_rays: Default::default(),
             corners_seen_at: [0.0; 4],
-            owners,
-            impostors,
+            trusted_tracks,
+            duplicate_tracks,
         }
     }
 
@@ -75,112 +75,128 @@ impl Locator {
 
     /// Whether the markers' sizes gainsay the configuration, by the frames so far. [`Self::locate`] waits for more.
     pub fn size_mismatch(&self) -> Option<SceneFlaw> {
-        self.tape.as_ref()?.verdict()
+        self.size_check.as_ref()?.mismatch()
     }
 
     /// The markers that were found in this frame, corners aside, and what is wrong with the scene.
     pub fn locate(&mut self, image: &GreyImage, markers: &[Marker], time: f64) -> (Vec<Sighting>, Vec<SceneFlaw>) {
         let mut flaws = Vec::new();
-        self.settle_owners(markers, &mut flaws);
-        let is_owner = |marker: &Marker| self.owners.get(&marker.id) == Some(&marker.track);
-        let corner = |id| markers.iter().find(|marker| marker.id == id && marker.found && is_owner(marker));
-        let corners = self.site.corner_ids.map(|id| corner(id).map(|marker| marker.quad));
-        self.keep_mapped(image, corners, time, &mut flaws);
-        self.measure(corners, markers);
-        let misfit = self.tape.as_ref().filter(|tape| tape.is_settled()).and_then(Tape::verdict);
-        self.was_laid_wrongly |= matches!(misfit, Some(SceneFlaw::ArenaMisfit { .. }));
-        flaws.extend(misfit);
+        self.resolve_duplicate_ids(markers, &mut flaws);
+        let is_trusted = |marker: &Marker| self.trusted_tracks.get(&marker.id) == Some(&marker.track);
+        let corner = |id| markers.iter().find(|marker| marker.id == id && marker.found && is_trusted(marker));
+        let corners = self.config.corner_ids.map(|id| corner(id).map(|marker| marker.quad));
+        self.update_map(image, corners, time, &mut flaws);
+        self.sample_sizes(corners, markers);
+        let mismatch =
+            self.size_check.as_ref().filter(|size_check| size_check.has_enough_frames()).and_then(SizeCheck::mismatch);
+        self.had_arena_mismatch |= matches!(mismatch, Some(SceneFlaw::ArenaMisfit { .. }));
+        flaws.extend(mismatch);
         let Some(map) = &self.map else { return (Vec::new(), flaws) };
         let sightings = markers
             .iter()
-            .filter(|marker| marker.found && !self.site.corner_ids.contains(&marker.id))
-            .filter(|marker| !map.is_beyond_the_lens(marker.quad.centre()))
+            .filter(|marker| marker.found && !self.config.corner_ids.contains(&marker.id))
+            .filter(|marker| !map.is_beyond_fold(marker.quad.centre()))
             .map(|marker| Sighting {
                 marker: marker.id,
-                pose: map.pose(marker.quad, self.site.marker_height),
-                trusted: self.owners.get(&marker.id) == Some(&marker.track),
+                pose: map.pose(marker.quad, self.config.marker_height),
+                trusted: self.trusted_tracks.get(&marker.id) == Some(&marker.track),
             })
             .filter(|sighting| {
-                self.site.size.depth_outside(sighting.pose.position()) < self.site.wall_margin + BEYOND_WALLS
+                self.config.size.depth_outside(sighting.pose.position())
+                    < self.config.wall_margin + MAX_DISTANCE_OUTSIDE_WALLS
             });
         (sightings.collect(), flaws)
     }
 
-    fn measure(&mut self, corners: [Option<Quad>; 4], markers: &[Marker]) {
-        let (Some(map), Some(tape)) = (&self.map, &mut self.tape) else { return };
-        let site = &self.site;
-        let outline = |quad: Quad, elevation| Outline { mapped: map.outline(quad, elevation), pixels: quad.side() };
+    fn sample_sizes(&mut self, corners: [Option<Quad>; 4], markers: &[Marker]) {
+        let (Some(map), Some(size_check)) = (&self.map, &mut self.size_check) else { return };
+        let config = &self.config;
+        let sample =
+            |quad: Quad, elevation| MarkerSample { mapped: map.outline(quad, elevation), side_pixels: quad.side() };
         // A marker looks larger the higher it is, and that can be allowed for only if the camera's height is known.
-        let can_be_measured = map.camera_height.is_finite() || site.marker_height == 0.0;
+        let can_be_measured = map.camera_height.is_finite() || config.marker_height == 0.0;
         let robots =
-            markers.iter().filter(|marker| can_be_measured && marker.found && !site.corner_ids.contains(&marker.id));
-        let robots = robots.map(|robot| outline(robot.quad, site.marker_height));
-        let in_arena = robots.filter(|robot| site.size.depth_outside(robot.mapped.centre()) < site.wall_margin);
-        tape.add_frame(corners.map(|corner| Some(outline(corner?, 0.0))), in_arena);
+            markers.iter().filter(|marker| can_be_measured && marker.found && !config.corner_ids.contains(&marker.id));
+        let robots = robots.map(|robot| sample(robot.quad, config.marker_height));
+        let in_arena = robots.filter(|robot| config.size.depth_outside(robot.mapped.centre()) < config.wall_margin);
+        size_check.add_frame(corners.map(|corner| Some(sample(corner?, 0.0))), in_arena);
     }
 
     /// Of markers with one id, the one that was there first stays the real one. If none was, none is trusted.
-    fn settle_owners(&mut self, markers: &[Marker], flaws: &mut Vec<SceneFlaw>) {
+    fn resolve_duplicate_ids(&mut self, markers: &[Marker], flaws: &mut Vec<SceneFlaw>) {
         let is_tracked = |track: &u64| markers.iter().any(|marker| marker.track == *track);
-        self.impostors.retain(is_tracked);
-        self.owners.retain(|_, track| is_tracked(track));
+        self.duplicate_tracks.retain(is_tracked);
+        self.trusted_tracks.retain(|_, track| is_tracked(track));
         for marker in markers {
-            let rivals = || markers.iter().filter(|other| other.id == marker.id && other.track != marker.track);
-            match self.owners.get(&marker.id) {
-                _ if self.impostors.contains(&marker.track) => {}
-                Some(&owner) if owner != marker.track => self.impostors.push(marker.track),
-                None if rivals().all(|rival| self.impostors.contains(&rival.track)) => {
-                    self.owners.insert(marker.id, marker.track);
+            let same_id = || markers.iter().filter(|other| other.id == marker.id && other.track != marker.track);
+            match self.trusted_tracks.get(&marker.id) {
+                _ if self.duplicate_tracks.contains(&marker.track) => {}
+                Some(&trusted) if trusted != marker.track => self.duplicate_tracks.push(marker.track),
+                None if same_id().all(|other| self.duplicate_tracks.contains(&other.track)) => {
+                    self.trusted_tracks.insert(marker.id, marker.track);
                 }
                 _ => {}
             }
-            if marker.found && self.owners.get(&marker.id) != Some(&marker.track) {
+            if marker.found && self.trusted_tracks.get(&marker.id) != Some(&marker.track) {
                 flaws.push(SceneFlaw::DuplicateMarker(marker.id));
             }
         }
     }
 
-    fn keep_mapped(&mut self, image: &GreyImage, corners: [Option<Quad>; 4], time: f64, flaws: &mut Vec<SceneFlaw>) {
-        let ids = self.site.corner_ids;
-        let calibrated = self.site.camera.as_ref().and_then(|camera| camera.scaled_to(image.width, image.height));
-        let lens = calibrated.unwrap_or(Lens::ideal(image.width as f64, image.width, image.height).into());
-        let rays = corners.map(|corner| corner.map(|quad| Quad(quad.0.map(|pixel| lens.ray(pixel))).centre()));
+    fn update_map(&mut self, image: &GreyImage, corners: [Option<Quad>; 4], time: f64, flaws: &mut Vec<SceneFlaw>) {
+        let ids = self.config.corner_ids;
+        let calibrated = self.config.camera.as_ref().and_then(|camera| camera.scaled_to(image.width, image.height));
+        let optics = calibrated.unwrap_or(Lens::ideal(image.width as f64, image.width, image.height).into());
+        let rays = corners.map(|corner| corner.map(|quad| Quad(quad.0.map(|pixel| optics.ray(pixel))).centre()));
         for (index, ray) in rays.iter().enumerate() {
             if ray.is_some() {
                 self.corners_seen_at[index] = time;
             } else if self.map.is_none() {
                 flaws.push(SceneFlaw::CornerMissing(ids[index]));
-            } else if time - self.corners_seen_at[index] > CORNER_PATIENCE {
+            } else if time - self.corners_seen_at[index] > CORNER_HIDDEN_TIMEOUT {
                 flaws.push(SceneFlaw::CornerHidden(ids[index]));
             }
         }
-        let seen = rays.iter().flatten().count();
-        let drift = |i: usize| rays[i].map_or(0.0, |ray| ray.distance(self.corner_rays[i]) * lens.lens.fx);
-        let moved: Vec<usize> = (0..4).filter(|&i| drift(i) > MOVED).collect();
-        let knocked = self.map.is_some() && moved.len() >= 2 && 2 * moved.len() > seen;
-        let is_relaid = !knocked && self.was_laid_wrongly && seen == 4 && moved.iter().any(|&i| drift(i) > FAR_MOVED);
-        if !knocked && !is_relaid && (self.map.is_some() || seen < 4) {
-            for index in moved.into_iter().filter(|&index| self.map.is_some() && drift(index) > FAR_MOVED) {
+        let visible_count = rays.iter().flatten().count();
+        let drift = |i: usize| rays[i].map_or(0.0, |ray| ray.distance(self.corner_rays[i]) * optics.lens.fx);
+        let moved: Vec<usize> = (0..4).filter(|&i| drift(i) > SMALL_DRIFT).collect();
+        let camera_moved = self.map.is_some() && moved.len() >= 2 && 2 * moved.len() > visible_count;
+        let corners_repositioned = !camera_moved
+            && self.had_arena_mismatch
+            && visible_count == 4
+            && moved.iter().any(|&i| drift(i) > LARGE_DRIFT);
+        if !camera_moved && !corners_repositioned && (self.map.is_some() || visible_count < 4) {
+            for index in moved.into_iter().filter(|&index| self.map.is_some() && drift(index) > LARGE_DRIFT) {
                 let id = ids[index];
                 // With no other corner to compare, it may be the camera that has moved, and then every pose is wrong.
-                flaws.push(if seen == 1 { SceneFlaw::LoneCornerMoved(id) } else { SceneFlaw::CornerMoved(id) });
+                flaws.push(if visible_count == 1 {
+                    SceneFlaw::LoneCornerMoved(id)
+                } else {
+                    SceneFlaw::CornerMoved(id)
+                });
             }
             return;
         }
-        if corners.iter().flatten().any(|corner| lens.folds_before(corner.centre())) {
+        if corners.iter().flatten().any(|corner| optics.folds_before(corner.centre())) {
             return flaws.push(SceneFlaw::LensFolds);
         }
         let rays = complete_by_rotation(self.corner_rays, rays);
-        let Some(map) = FloorMap::new(rays, self.site.size, lens, calibrated.is_some(), self.site.mount_height) else {
+        let Some(map) = FloorMap::new(rays, self.config.size, optics, calibrated.is_some(), self.config.mount_height)
+        else {
             return flaws.push(SceneFlaw::CornersOutOfOrder(ids));
         };
         if let Some(old) = &self.map {
-            let middle = self.site.size.middle();
+            let middle = self.config.size.middle();
             let shift = map.point(old.pixel(middle, 0.0), 0.0).distance(middle);
-            flaws.push(if is_relaid { SceneFlaw::CornersRelaid } else { SceneFlaw::CameraMoved { shift } });
+            flaws.push(if corners_repositioned { SceneFlaw::CornersRelaid } else { SceneFlaw::CameraMoved { shift } });
         }
-        let LocatorConfig { size: arena, corner_size, robot_size, .. } = self.site;
-        self.tape = Some(Tape::new(Stated { arena, corner_size, robot_size, is_calibrated: calibrated.is_some() }));
+        let LocatorConfig { size: arena, corner_size, robot_size, .. } = self.config;
+        self.size_check = Some(SizeCheck::new(ConfiguredSizes {
+            arena,
+            corner_size,
+            robot_size,
+            is_calibrated: calibrated.is_some(),
+        }));
         self.corner_rays = rays;
         self.map = Some(Arc::new(map));
     }
@@ -190,11 +206,11 @@ impl Locator {
 fn complete_by_rotation(old: [Vec2; 4], new: [Option<Vec2>; 4]) -> [Vec2; 4] {
     let direction = |ray: Vec2| Vector3::new(ray.x, ray.y, 1.0).normalize();
     let pairs = (0..4).filter_map(|i| Some(direction(new[i]?) * direction(old[i]).transpose()));
-    let parts = pairs.sum::<Matrix3<f64>>().svd(true, true);
-    let (left, right) = (parts.u.unwrap_or_default(), parts.v_t.unwrap_or_default());
-    let turn = left * Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, (left * right).determinant())) * right;
+    let svd = pairs.sum::<Matrix3<f64>>().svd(true, true);
+    let (left, right) = (svd.u.unwrap_or_default(), svd.v_t.unwrap_or_default());
+    let rotation = left * Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, (left * right).determinant())) * right;
     std::array::from_fn(|i| {
-        let turned = turn * direction(old[i]);
-        new[i].unwrap_or(Vec2::new(turned.x / turned.z, turned.y / turned.z))
+        let rotated = rotation * direction(old[i]);
+        new[i].unwrap_or(Vec2::new(rotated.x / rotated.z, rotated.y / rotated.z))
     })
 }

@@ -1,16 +1,16 @@
 //! A lens with all of OpenCV's terms, and how far out it can be trusted.
 
-use crate::quad::Perspective;
+use crate::quad::Homography;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::lens::{Distortion, Lens};
 use nalgebra::{Matrix3, Rotation3, Vector3};
 
 /// The prism's terms are small, so each round gains two digits.
-const PRISM_ROUNDS: usize = 6;
+const PRISM_ITERATIONS: usize = 6;
 /// A fold is looked for at so many places between the image's middle and a pixel.
 const FOLD_STEPS: usize = 16;
 /// Where the image grows more slowly with the angle than this share of its rate in the middle, it is about to fold.
-const LEAST_GROWTH: f64 = 0.15;
+const MIN_RADIAL_SLOPE: f64 = 0.15;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Optics {
@@ -67,7 +67,7 @@ impl Optics {
         let Some(terms) = self.prism_and_tilt else { return ray };
         let Some(untilt) = tilt(terms).inverse() else { return ray };
         let untilted = untilt.apply(self.to_sensor(pixel));
-        for _ in 0..PRISM_ROUNDS {
+        for _ in 0..PRISM_ITERATIONS {
             ray = self.lens.ray(self.to_pixel(untilted - prism(terms, ray)));
         }
         ray
@@ -76,13 +76,13 @@ impl Optics {
     /// Whether the model turns back on itself before it reaches this pixel, so that it gives no ray or a wrong one.
     pub(crate) fn folds_before(&self, pixel: Vec2) -> bool {
         let ray = self.ray(pixel);
-        let comes_back = self.pixel(ray).distance(pixel) < 0.1;
+        let round_trips = self.pixel(ray).distance(pixel) < 0.1;
         let step = ray.length().atan() / FOLD_STEPS as f64;
         let direction = Vec2::along(ray.angle());
-        let reach = |steps: usize| self.to_sensor(self.pixel(direction * (step * steps as f64).tan())).dot(direction);
-        let reaches: [f64; FOLD_STEPS + 1] = std::array::from_fn(reach);
-        let keeps_growing = reaches.windows(2).all(|pair| pair[1] - pair[0] >= LEAST_GROWTH * step);
-        !(comes_back && keeps_growing)
+        let radius = |steps: usize| self.to_sensor(self.pixel(direction * (step * steps as f64).tan())).dot(direction);
+        let radii: [f64; FOLD_STEPS + 1] = std::array::from_fn(radius);
+        let is_monotonic = radii.windows(2).all(|pair| pair[1] - pair[0] >= MIN_RADIAL_SLOPE * step);
+        !(round_trips && is_monotonic)
     }
 
     fn to_sensor(self, pixel: Vec2) -> Vec2 {
@@ -100,12 +100,12 @@ fn prism([s1, s2, s3, s4, ..]: [f64; 6], ray: Vec2) -> Vec2 {
 }
 
 /// The projection onto a tilted sensor, by the formula in OpenCV's manual.
-fn tilt([.., about_x, about_y]: [f64; 6]) -> Perspective {
-    let turn = Rotation3::from_axis_angle(&Vector3::y_axis(), -about_y)
+fn tilt([.., about_x, about_y]: [f64; 6]) -> Homography {
+    let rotation = Rotation3::from_axis_angle(&Vector3::y_axis(), -about_y)
         * Rotation3::from_axis_angle(&Vector3::x_axis(), -about_x);
-    let normal = turn * Vector3::z();
+    let normal = rotation * Vector3::z();
     let onto_sensor = Matrix3::new(normal.z, 0.0, -normal.x, 0.0, normal.z, -normal.y, 0.0, 0.0, 1.0);
-    Perspective(onto_sensor * turn.matrix())
+    Homography(onto_sensor * rotation.matrix())
 }
 
 #[cfg(test)]
@@ -121,16 +121,16 @@ mod tests {
 
     proptest! {
         #[test]
-        fn fourteen_terms_project_as_in_opencv_and_lead_back(
+        fn fourteen_term_projection_matches_opencv_and_inverts(
             x in -0.6..0.6f64, y in -0.4..0.4f64, more in prop::array::uniform6(-0.02..0.02f64)
         ) {
             let terms = [-0.12, 0.05, 0.001, -0.0005, 0.01, 0.02, -0.01, 0.003];
             let optics = Optics { lens: lens(terms), prism_and_tilt: Some(more) };
             let matrix = Mat::from_slice_2d(&[[1000.0, 0.0, 640.0], [0.0, 1002.0, 360.0], [0.0, 0.0, 1.0]]).unwrap();
-            let [unmoved, all_terms] = [vec![0.0; 3], [&terms[..], &more].concat()].map(Vector::<f64>::from);
+            let [zero, all_terms] = [vec![0.0; 3], [&terms[..], &more].concat()].map(Vector::<f64>::from);
             let point = Vector::from_slice(&[Point3d::new(x, y, 1.0)]);
             let mut theirs = Vector::<Point2d>::new();
-            opencv::calib3d::project_points_def(&point, &unmoved, &unmoved, &matrix, &all_terms, &mut theirs).unwrap();
+            opencv::calib3d::project_points_def(&point, &zero, &zero, &matrix, &all_terms, &mut theirs).unwrap();
             let theirs = Vec2::new(theirs.as_slice()[0].x, theirs.as_slice()[0].y);
             prop_assert!(optics.pixel(Vec2::new(x, y)).distance(theirs) < 1e-6);
             prop_assert!(optics.ray(theirs).distance(Vec2::new(x, y)) < 1e-7);
@@ -139,7 +139,7 @@ mod tests {
     }
 
     #[test]
-    fn a_fold_is_found_even_where_the_model_rises_again() {
+    fn detects_a_fold_even_if_the_radius_increases_again() {
         // r - 0.9 r³ peaks at 0.406, and with the next term it climbs again beyond that.
         for k2 in [0.0, 0.3] {
             let optics = Optics::from(lens([-0.9, k2, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]));

@@ -26,7 +26,7 @@ impl Quad {
     }
 
     /// About the distance between the two opposite sides that are nearest to each other.
-    pub(crate) fn narrowest(&self) -> f64 {
+    pub(crate) fn min_width(&self) -> f64 {
         let [across, down] = self.axes();
         across.cross(down).abs() / across.length().max(down.length())
     }
@@ -39,7 +39,7 @@ impl Quad {
     }
 
     /// The angle by which it has turned to become `later`, in an image.
-    pub(crate) fn turn_to(&self, later: Self) -> f64 {
+    pub(crate) fn rotation_to(&self, later: Self) -> f64 {
         wrap_angle(later.front(false).angle() - self.front(false).angle())
     }
 
@@ -49,9 +49,9 @@ impl Quad {
         (0..4).all(|i| (corner(i + 1) - corner(i)).cross(corner(i + 2) - corner(i + 1)) > 0.0)
     }
 
-    pub(crate) fn moved(&self, shift: Vec2, turn: f64) -> Self {
+    pub(crate) fn moved(&self, shift: Vec2, rotation: f64) -> Self {
         let centre = self.centre();
-        Self(self.0.map(|corner| centre + shift + (corner - centre).rotated(turn)))
+        Self(self.0.map(|corner| centre + shift + (corner - centre).rotated(rotation)))
     }
 
     /// With each side longer by about so many pixels.
@@ -62,19 +62,19 @@ impl Quad {
     }
 
     /// The map from the square of the given side, with (0, 0) at the first corner and x along the first side.
-    pub(crate) fn perspective(&self, side: f64) -> Perspective {
+    pub(crate) fn homography(&self, side: f64) -> Homography {
         let [a, b, c, d] = self.0;
         let (skew, area) = (a - b + c - d, (b - c).cross(d - c));
         let (g, h) = (skew.cross(d - c) / area, (b - c).cross(skew) / area);
         let (across, down) = ((b - a + b * g) * (1.0 / side), (d - a + d * h) * (1.0 / side));
-        Perspective(Matrix3::new(across.x, down.x, a.x, across.y, down.y, a.y, g / side, h / side, 1.0))
+        Homography(Matrix3::new(across.x, down.x, a.x, across.y, down.y, a.y, g / side, h / side, 1.0))
     }
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Perspective(pub Matrix3<f64>);
+pub(crate) struct Homography(pub Matrix3<f64>);
 
-impl Perspective {
+impl Homography {
     #[inline(always)]
     pub(crate) fn apply(&self, point: Vec2) -> Vec2 {
         let row = |i: usize| self.0[(i, 0)] * point.x + self.0[(i, 1)] * point.y + self.0[(i, 2)];
@@ -93,14 +93,14 @@ mod tests {
 
     proptest! {
         #[test]
-        fn the_square_lands_on_the_corners(shifts in prop::array::uniform8(-20.0..20.0f64), turn in -4.0..4.0f64) {
+        fn homography_maps_the_square_onto_the_corners(shifts in prop::array::uniform8(-20.0..20.0f64), rotation in -4.0..4.0f64) {
             let square = [(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0)].map(|(x, y)| Vec2::new(x, y));
             let corners = [0, 1, 2, 3].map(|i| square[i] * 100.0 + Vec2::new(shifts[i], shifts[i + 4]));
-            let quad = Quad(corners).moved(Vec2::new(500.0, 300.0), turn);
-            let map = quad.perspective(6.0);
+            let quad = Quad(corners).moved(Vec2::new(500.0, 300.0), rotation);
+            let homography = quad.homography(6.0);
             prop_assert!(quad.is_convex());
-            prop_assert!((0..4).all(|i| map.apply(square[i] * 6.0).distance(quad.0[i]) < 1e-9));
-            prop_assert!(map.inverse().unwrap().apply(quad.centre()).distance(Vec2::new(3.0, 3.0)) < 1e-9);
+            prop_assert!((0..4).all(|i| homography.apply(square[i] * 6.0).distance(quad.0[i]) < 1e-9));
+            prop_assert!(homography.inverse().unwrap().apply(quad.centre()).distance(Vec2::new(3.0, 3.0)) < 1e-9);
         }
     }
 }

@@ -7,7 +7,7 @@ use crate::{GreyImage, Quad};
 pub use crate::compat::{Print, print_of};
 
 /// Smaller steps between pixels are taken for noise.
-const NOISE_STEP: f64 = 12.0;
+const NOISE_THRESHOLD: f64 = 12.0;
 /// Flicker is looked for in this many strips of rows.
 const STRIPS: usize = 32;
 
@@ -23,7 +23,7 @@ pub struct MarkerQuality {
 pub fn sharpness(image: &GreyImage) -> f64 {
     let steps =
         image.pixels.chunks(image.width).flat_map(|row| row.windows(3).map(|three| three[0].abs_diff(three[2])));
-    let squares: f64 = steps.map(f64::from).filter(|&step| step > NOISE_STEP).map(|step| step * step).sum();
+    let squares: f64 = steps.map(f64::from).filter(|&step| step > NOISE_THRESHOLD).map(|step| step * step).sum();
     squares / image.pixels.len() as f64
 }
 
@@ -31,8 +31,9 @@ pub fn sharpness(image: &GreyImage) -> f64 {
 pub fn marker_quality(image: &GreyImage, quad: Quad) -> Option<MarkerQuality> {
     let centre = quad.centre();
     // Wide enough for some of the white margin.
-    let reach = 0.6 * quad.side();
-    let span = |middle: f64, size: usize| (middle - reach).max(1.0) as usize..((middle + reach) as usize).min(size - 1);
+    let radius = 0.6 * quad.side();
+    let span =
+        |middle: f64, size: usize| (middle - radius).max(1.0) as usize..((middle + radius) as usize).min(size - 1);
     let grey = |x: usize, y: usize| f64::from(image.pixels[y * image.width + x]);
     let mut greys = Vec::new();
     let mut slopes = Vec::new();
@@ -57,9 +58,9 @@ pub fn flicker(before: &GreyImage, after: &GreyImage) -> f64 {
     quantile(&mut changes, 0.75).unwrap_or(0.0)
 }
 
-pub(crate) fn quantile(values: &mut [f64], share: f64) -> Option<f64> {
+pub(crate) fn quantile(values: &mut [f64], fraction: f64) -> Option<f64> {
     values.sort_by(f64::total_cmp);
-    values.get((share * values.len() as f64) as usize).copied()
+    values.get((fraction * values.len() as f64) as usize).copied()
 }
 
 #[cfg(test)]
@@ -82,14 +83,14 @@ mod tests {
         let quad = Quad([(30.0, 30.0), (70.0, 30.0), (70.0, 70.0), (30.0, 70.0)].map(|(x, y)| Vec2::new(x, y)));
         for edge in [2.0, 4.0, 6.0] {
             let image = square(edge, |_| 1.0);
-            let print = marker_quality(&image, quad).unwrap();
-            assert!((print.edge_width - edge).abs() < 0.5 && print.black == 40.0, "{}", print.edge_width);
+            let quality = marker_quality(&image, quad).unwrap();
+            assert!((quality.edge_width - edge).abs() < 0.5 && quality.black == 40.0, "{}", quality.edge_width);
             assert!(sharpness(&image) > sharpness(&square(edge + 2.0, |_| 1.0)));
         }
     }
 
     #[test]
-    fn bands_that_move_are_flicker_and_uneven_light_is_not() {
+    fn moving_bands_count_as_flicker_and_static_bands_do_not() {
         let banded = |phase: f64| square(2.0, |row| 1.0 + 0.1 * (row / 8.0 + phase).sin());
         assert!(flicker(&banded(0.0), &banded(2.0)) > 0.1);
         assert_eq!(flicker(&banded(0.0), &banded(0.0)), 0.0);

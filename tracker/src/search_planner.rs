@@ -1,7 +1,7 @@
 //! Chooses where to look for new and lost markers: in tiles that have contrast, lie under no tracked marker, and have
 //! changed since they were last searched. Each frame scans some bands of the image.
 
-use crate::quad_detection::{self, Pass};
+use crate::quad_detection::{self, ThresholdPass};
 use crate::{GreyImage, Quad};
 use jostle_shared::geometry::Vec2;
 use opencv::core::Rect;
@@ -14,53 +14,53 @@ const ROW_STEP: usize = 4;
 const BANDS: usize = 6;
 const BAND_TIME: f64 = 1.0 / 30.0;
 /// The contrast that a tile needs: a quarter of its brightness, within these limits.
-const LEAST_CONTRAST: (u8, u8) = (12, 30);
+const MIN_CONTRAST_RANGE: (u8, u8) = (12, 30);
 /// A still tile is searched again after this many sweeps, in case the last search missed something.
-const SWEEPS_TO_FORGET: usize = 64;
+const SWEEPS_BETWEEN_RECHECKS: usize = 64;
 /// A marker that is too large for a band's areas shows in a shrunken image, which is searched once in so many sweeps.
-const SWEEPS_BETWEEN_OVERVIEWS: usize = 2;
+const SWEEPS_BETWEEN_COARSE_PASSES: usize = 2;
 /// There the largest marker so far has about this side.
-const SIDE_IN_OVERVIEW: f64 = 10.0;
-const MOST_SHRINKING: usize = 32;
+const COARSE_PASS_MARKER_SIDE: f64 = 10.0;
+const MAX_DOWNSAMPLING: usize = 32;
 /// A marker that was just lost is sought this many of its sides away.
-const CHASE: f64 = 3.0;
+const LOST_SEARCH_RADIUS: f64 = 3.0;
 
-const CLEAR: Pass = Pass { shrink: 1, window: 13, depth: 7 };
-const FAINT: Pass = Pass { shrink: 2, window: 7, depth: 3 };
+const NORMAL_PASS: ThresholdPass = ThresholdPass { downsampling: 1, window: 13, offset: 7 };
+const LOW_CONTRAST_PASS: ThresholdPass = ThresholdPass { downsampling: 2, window: 7, offset: 3 };
 /// An area whose tiles all have less contrast is searched as a faint one.
-const CLEAR_CONTRAST: u8 = 30;
+const LOW_CONTRAST: u8 = 30;
 
 /// A tile's darkest, lightest and mean grey level.
-type Look = [u8; 3];
+type TileStats = [u8; 3];
 
 #[derive(Default)]
-pub(crate) struct Scout {
+pub(crate) struct SearchPlanner {
     /// How each tile looked when it was last searched.
-    searched: Vec<Option<Look>>,
+    searched: Vec<Option<TileStats>>,
     bands_scanned: usize,
     time: f64,
     /// Whether any tile has changed since the last overview.
-    has_news: bool,
+    has_changes: bool,
     lost: Vec<Quad>,
 }
 
 /// The tiles of one column that are to be searched.
 #[derive(Clone)]
-struct Wanted {
+struct ColumnSelection {
     rows: Range<usize>,
     contrast: u8,
 }
 
-impl Scout {
+impl SearchPlanner {
     /// Has every tile searched again.
-    pub(crate) fn forget(&mut self) {
+    pub(crate) fn reset(&mut self) {
         self.searched.fill(None);
     }
 
     /// Has the surroundings of a marker that was just lost searched at once, and its tiles again in their turn.
-    pub(crate) fn note_loss(&mut self, image: &GreyImage, quad: Quad) {
-        let (columns, centre, reach) = (image.width / TILE, quad.centre(), quad.side());
-        let tiles = |middle: f64| (middle - reach) as usize / TILE..=(middle + reach) as usize / TILE;
+    pub(crate) fn report_lost(&mut self, image: &GreyImage, quad: Quad) {
+        let (columns, centre, radius) = (image.width / TILE, quad.centre(), quad.side());
+        let tiles = |middle: f64| (middle - radius) as usize / TILE..=(middle + radius) as usize / TILE;
         for index in tiles(centre.y).flat_map(|row| tiles(centre.x).map(move |column| row * columns + column)) {
             self.searched.get_mut(index).map(Option::take);
         }
@@ -74,83 +74,87 @@ impl Scout {
         time: f64,
         tracked: &[Quad],
         marker_side: f64,
-    ) -> Vec<(Rect, Pass)> {
+    ) -> Vec<(Rect, ThresholdPass)> {
         self.searched.resize(image.width / TILE * (image.height / TILE), None);
         let elapsed = time - std::mem::replace(&mut self.time, time);
         let bands = ((elapsed / BAND_TIME).round() as usize).clamp(1, BANDS);
-        let mut plan: Vec<(Rect, Pass)> = self.lost.drain(..).map(|quad| (chase(quad), CLEAR)).collect();
+        let mut plan: Vec<(Rect, ThresholdPass)> =
+            self.lost.drain(..).map(|quad| (region_around(quad), NORMAL_PASS)).collect();
         for _ in 0..bands {
-            let wanted = self.scan_band(image, tracked);
-            self.has_news |= wanted.iter().any(Option::is_some);
-            plan.extend(areas(wanted, marker_side));
+            let selected = self.scan_band(image, tracked);
+            self.has_changes |= selected.iter().any(Option::is_some);
+            plan.extend(merge_regions(selected, marker_side));
             self.bands_scanned += 1;
-            let is_overview_due = self.bands_scanned.is_multiple_of(BANDS * SWEEPS_BETWEEN_OVERVIEWS);
-            if is_overview_due && std::mem::take(&mut self.has_news) {
-                let shrink = ((marker_side / SIDE_IN_OVERVIEW) as usize).clamp(2, MOST_SHRINKING);
-                plan.push((quad_detection::whole(image), Pass { shrink, ..FAINT }));
+            let is_coarse_pass_due = self.bands_scanned.is_multiple_of(BANDS * SWEEPS_BETWEEN_COARSE_PASSES);
+            if is_coarse_pass_due && std::mem::take(&mut self.has_changes) {
+                let downsampling = ((marker_side / COARSE_PASS_MARKER_SIDE) as usize).clamp(2, MAX_DOWNSAMPLING);
+                plan.push((quad_detection::full_region(image), ThresholdPass { downsampling, ..LOW_CONTRAST_PASS }));
             }
         }
-        plan.into_iter().map(|(area, pass)| (area & quad_detection::whole(image), pass)).collect()
+        plan.into_iter().map(|(region, pass)| (region & quad_detection::full_region(image), pass)).collect()
     }
 
-    fn scan_band(&mut self, image: &GreyImage, tracked: &[Quad]) -> Vec<Option<Wanted>> {
+    fn scan_band(&mut self, image: &GreyImage, tracked: &[Quad]) -> Vec<Option<ColumnSelection>> {
         let (columns, rows) = (image.width / TILE, image.height / TILE);
         let (band, sweep) = (self.bands_scanned % BANDS, self.bands_scanned / BANDS);
         let discs: Vec<(Vec2, f64)> =
             tracked.iter().map(|quad| (quad.centre(), quad.side() + 0.6 * TILE as f64)).collect();
-        let mut wanted: Vec<Option<Wanted>> = vec![None; columns];
+        let mut selected: Vec<Option<ColumnSelection>> = vec![None; columns];
         for row in band * rows / BANDS..(band + 1) * rows / BANDS {
-            for (column, look) in looks(image, row).enumerate() {
-                let [darkest, lightest, mean] = look;
+            for (column, stats) in tile_stats(image, row).enumerate() {
+                let [darkest, lightest, mean] = stats;
                 let contrast = lightest - darkest;
-                if contrast < (mean / 4).clamp(LEAST_CONTRAST.0, LEAST_CONTRAST.1) {
+                if contrast < (mean / 4).clamp(MIN_CONTRAST_RANGE.0, MIN_CONTRAST_RANGE.1) {
                     continue;
                 }
                 let searched = &mut self.searched[row * columns + column];
-                let is_due = (column / 16 + row / 16 * 11) % SWEEPS_TO_FORGET == sweep % SWEEPS_TO_FORGET;
+                let is_due = (column / 16 + row / 16 * 11) % SWEEPS_BETWEEN_RECHECKS == sweep % SWEEPS_BETWEEN_RECHECKS;
                 let tolerance = contrast / 8 + (lightest / 6).clamp(4, 12);
-                let is_same = searched.is_some_and(|old| (0..3).all(|i| old[i].abs_diff(look[i]) <= tolerance));
+                let is_same = searched.is_some_and(|old| (0..3).all(|i| old[i].abs_diff(stats[i]) <= tolerance));
                 if is_same && !is_due {
                     continue;
                 }
                 let middle = Vec2::new(column as f64 + 0.5, row as f64 + 0.5) * TILE as f64;
                 if discs.iter().all(|&(centre, radius)| (middle - centre).dot(middle - centre) > radius * radius) {
-                    *searched = Some(look);
-                    let tiles = wanted[column].get_or_insert(Wanted { rows: row..row, contrast });
+                    *searched = Some(stats);
+                    let tiles = selected[column].get_or_insert(ColumnSelection { rows: row..row, contrast });
                     tiles.rows.end = row + 1;
                     tiles.contrast = tiles.contrast.max(contrast);
                 }
             }
         }
-        wanted
+        selected
     }
 }
 
-fn chase(lost: Quad) -> Rect {
-    let (centre, reach) = (lost.centre(), CHASE * lost.side());
-    Rect::new((centre.x - reach) as i32, (centre.y - reach) as i32, 2 * reach as i32, 2 * reach as i32)
+fn region_around(lost: Quad) -> Rect {
+    let (centre, radius) = (lost.centre(), LOST_SEARCH_RADIUS * lost.side());
+    Rect::new((centre.x - radius) as i32, (centre.y - radius) as i32, 2 * radius as i32, 2 * radius as i32)
 }
 
 /// Neighbouring columns share an area where that is less to search.
-fn areas(wanted: Vec<Option<Wanted>>, marker_side: f64) -> Vec<(Rect, Pass)> {
+fn merge_regions(selected: Vec<Option<ColumnSelection>>, marker_side: f64) -> Vec<(Rect, ThresholdPass)> {
     let margin = (1.3 * marker_side) as i32 + 8;
-    let mut areas: Vec<(Rect, u8)> = Vec::new();
-    for (column, tiles) in wanted.into_iter().enumerate().filter_map(|(column, tiles)| Some((column, tiles?))) {
+    let mut regions: Vec<(Rect, u8)> = Vec::new();
+    for (column, tiles) in selected.into_iter().enumerate().filter_map(|(column, tiles)| Some((column, tiles?))) {
         let [x, y, height] = [column, tiles.rows.start, tiles.rows.len()].map(|tiles| (tiles * TILE) as i32);
-        let area = Rect::new(x - margin, y - margin, TILE as i32 + 2 * margin, height + 2 * margin);
-        match areas.last_mut() {
-            Some((last, contrast)) if (*last | area).area() < last.area() + area.area() => {
-                *last |= area;
+        let region = Rect::new(x - margin, y - margin, TILE as i32 + 2 * margin, height + 2 * margin);
+        match regions.last_mut() {
+            Some((last, contrast)) if (*last | region).area() < last.area() + region.area() => {
+                *last |= region;
                 *contrast = tiles.contrast.max(*contrast);
             }
-            _ => areas.push((area, tiles.contrast)),
+            _ => regions.push((region, tiles.contrast)),
         }
     }
-    areas.into_iter().map(|(area, contrast)| (area, if contrast < CLEAR_CONTRAST { FAINT } else { CLEAR })).collect()
+    regions
+        .into_iter()
+        .map(|(region, contrast)| (region, if contrast < LOW_CONTRAST { LOW_CONTRAST_PASS } else { NORMAL_PASS }))
+        .collect()
 }
 
 /// The looks of one row of tiles. Plain loops over 16 bytes become single instructions with SSE2 and with NEON.
-fn looks(image: &GreyImage, row: usize) -> impl Iterator<Item = Look> {
+fn tile_stats(image: &GreyImage, row: usize) -> impl Iterator<Item = TileStats> {
     let lines: [&[[u8; TILE]]; TILE / ROW_STEP] = std::array::from_fn(|line| {
         image.pixels[(row * TILE + line * ROW_STEP) * image.width..][..image.width].as_chunks().0
     });

@@ -20,61 +20,61 @@ const ROBOT_SAMPLES: usize = 60;
 
 /// A marker's outline on the map, and its side in the picture.
 #[derive(Clone, Copy)]
-pub(crate) struct Outline {
+pub(crate) struct MarkerSample {
     pub mapped: Quad,
-    pub pixels: f64,
+    pub side_pixels: f64,
 }
 
 /// What the configuration says.
 #[derive(Clone, Copy)]
-pub(crate) struct Stated {
+pub(crate) struct ConfiguredSizes {
     pub arena: Size,
     pub corner_size: f64,
     pub robot_size: f64,
     pub is_calibrated: bool,
 }
 
-pub(crate) struct Tape {
-    stated: Stated,
-    corners: [Vec<Outline>; 4],
-    robots: Vec<Outline>,
+pub(crate) struct SizeCheck {
+    configured: ConfiguredSizes,
+    corners: [Vec<MarkerSample>; 4],
+    robots: Vec<MarkerSample>,
     frames: usize,
-    verdict: Option<SceneFlaw>,
+    mismatch: Option<SceneFlaw>,
 }
 
-impl Tape {
-    pub(crate) fn new(stated: Stated) -> Self {
-        Self { stated, corners: Default::default(), robots: Vec::new(), frames: 0, verdict: None }
+impl SizeCheck {
+    pub(crate) fn new(configured: ConfiguredSizes) -> Self {
+        Self { configured, corners: Default::default(), robots: Vec::new(), frames: 0, mismatch: None }
     }
 
-    pub(crate) fn add_frame(&mut self, corners: [Option<Outline>; 4], robots: impl Iterator<Item = Outline>) {
-        let before = self.samples();
+    pub(crate) fn add_frame(&mut self, corners: [Option<MarkerSample>; 4], robots: impl Iterator<Item = MarkerSample>) {
+        let before = self.sample_count();
         for (samples, corner) in self.corners.iter_mut().zip(corners) {
             samples.extend(corner.filter(|_| samples.len() < CORNER_SAMPLES));
         }
         self.robots.extend(robots.take(ROBOT_SAMPLES - self.robots.len()));
         self.frames += 1;
-        if self.samples() > before {
-            self.verdict = self.judge_corners().or_else(|| self.judge_robots());
+        if self.sample_count() > before {
+            self.mismatch = self.check_corners().or_else(|| self.check_robots());
         }
     }
 
     /// What is wrong by the frames so far, however few.
-    pub(crate) fn verdict(&self) -> Option<SceneFlaw> {
-        self.verdict.clone()
+    pub(crate) fn mismatch(&self) -> Option<SceneFlaw> {
+        self.mismatch.clone()
     }
 
     /// Whether one blurred frame can no longer sway the verdict.
-    pub(crate) fn is_settled(&self) -> bool {
+    pub(crate) fn has_enough_frames(&self) -> bool {
         self.frames >= CORNER_SAMPLES
     }
 
-    fn samples(&self) -> usize {
+    fn sample_count(&self) -> usize {
         self.robots.len() + self.corners.iter().map(Vec::len).sum::<usize>()
     }
 
-    fn judge_corners(&self) -> Option<SceneFlaw> {
-        let Stated { arena, corner_size, is_calibrated, .. } = self.stated;
+    fn check_corners(&self) -> Option<SceneFlaw> {
+        let ConfiguredSizes { arena, corner_size, is_calibrated, .. } = self.configured;
         let sides = [self.distance(0, 1)?, self.distance(1, 2)?, self.distance(2, 3)?, self.distance(3, 0)?];
         let diagonals = [self.distance(0, 2)?, self.distance(1, 3)?];
         let tolerance = tolerance(&self.corners.concat())?;
@@ -99,31 +99,32 @@ impl Tape {
         Some(SceneFlaw::ArenaMisfit { stated: arena, measured, laid_out, is_calibrated })
     }
 
-    fn judge_robots(&self) -> Option<SceneFlaw> {
+    fn check_robots(&self) -> Option<SceneFlaw> {
         let measured = median(self.robots.iter().map(|robot| robot.mapped.side()))?;
-        let stated = self.stated.robot_size;
+        let stated = self.configured.robot_size;
         ((measured / stated - 1.0).abs() > tolerance(&self.robots)?)
             .then_some(SceneFlaw::MarkerMisfit { stated, measured })
     }
 
     /// The true distance between two corners.
     fn distance(&self, from: usize, to: usize) -> Option<f64> {
-        let places = self.stated.arena.corners();
-        let way = places[to] - places[from];
-        let length_at =
-            |corner: usize| median(self.corners[corner].iter().map(|outline| in_markers(way, outline.mapped)));
-        Some((length_at(from)? * length_at(to)?).sqrt() * self.stated.corner_size)
+        let positions = self.configured.arena.corners();
+        let vector = positions[to] - positions[from];
+        let length_at = |corner: usize| {
+            median(self.corners[corner].iter().map(|sample| length_in_marker_sides(vector, sample.mapped)))
+        };
+        Some((length_at(from)? * length_at(to)?).sqrt() * self.configured.corner_size)
     }
 }
 
 /// The length of `way` in sides of this marker, if the whole map were stretched as the marker is.
-fn in_markers(way: Vec2, marker: Quad) -> f64 {
+fn length_in_marker_sides(vector: Vec2, marker: Quad) -> f64 {
     let [across, down] = marker.axes();
-    way.cross(down).hypot(across.cross(way)) / across.cross(down).abs()
+    vector.cross(down).hypot(across.cross(vector)) / across.cross(down).abs()
 }
 
-fn tolerance(outlines: &[Outline]) -> Option<f64> {
-    Some(TOLERANCE.max(SIDE_ERROR / median(outlines.iter().map(|outline| outline.pixels))?))
+fn tolerance(samples: &[MarkerSample]) -> Option<f64> {
+    Some(TOLERANCE.max(SIDE_ERROR / median(samples.iter().map(|sample| sample.side_pixels))?))
 }
 
 fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
@@ -137,21 +138,21 @@ mod tests {
 
     proptest! {
         #[test]
-        fn any_four_corners_are_measured_truly(
-            shifts in prop::array::uniform8(-0.1..0.1f64), turns in prop::array::uniform4(-3.0..3.0f64)
+        fn recovers_the_distances_between_misplaced_corners(
+            shifts in prop::array::uniform8(-0.1..0.1f64), rotations in prop::array::uniform4(-3.0..3.0f64)
         ) {
             let arena = Size::new(1.6, 1.0);
-            let laid: [Vec2; 4] = std::array::from_fn(|i| arena.corners()[i] + Vec2::new(shifts[i], shifts[i + 4]));
-            let to_unit_square = Quad(laid).perspective(1.0).inverse().unwrap();
-            let to_map = |point| Quad(arena.corners()).perspective(1.0).apply(to_unit_square.apply(point));
-            let outline = |i: usize| {
-                let square = Size::from(0.08).corners().map(|corner| laid[i] + (corner - Vec2::new(0.04, 0.04)).rotated(turns[i]));
-                Some(Outline { mapped: Quad(square.map(to_map)), pixels: 80.0 })
+            let actual: [Vec2; 4] = std::array::from_fn(|i| arena.corners()[i] + Vec2::new(shifts[i], shifts[i + 4]));
+            let to_unit_square = Quad(actual).homography(1.0).inverse().unwrap();
+            let to_map = |point| Quad(arena.corners()).homography(1.0).apply(to_unit_square.apply(point));
+            let sample = |i: usize| {
+                let square = Size::from(0.08).corners().map(|corner| actual[i] + (corner - Vec2::new(0.04, 0.04)).rotated(rotations[i]));
+                Some(MarkerSample { mapped: Quad(square.map(to_map)), side_pixels: 80.0 })
             };
-            let mut tape = Tape::new(Stated { arena, corner_size: 0.08, robot_size: 0.06, is_calibrated: true });
-            tape.add_frame(std::array::from_fn(outline), std::iter::empty());
+            let mut size_check = SizeCheck::new(ConfiguredSizes { arena, corner_size: 0.08, robot_size: 0.06, is_calibrated: true });
+            size_check.add_frame(std::array::from_fn(sample), std::iter::empty());
             for (from, to) in [(0, 1), (1, 2), (2, 3), (3, 0), (0, 2), (1, 3)] {
-                prop_assert!((tape.distance(from, to).unwrap() / laid[from].distance(laid[to]) - 1.0).abs() < 1e-3);
+                prop_assert!((size_check.distance(from, to).unwrap() / actual[from].distance(actual[to]) - 1.0).abs() < 1e-3);
             }
         }
     }

@@ -8,20 +8,20 @@ use jostle_shared::geometry::Vec2;
 use nalgebra::{Matrix4, Vector4};
 
 /// Grey levels are taken at this many points across an edge.
-const TAPS: usize = 7;
+const PROFILE_SAMPLES: usize = 7;
 /// Their spacing in cells. They span 0.6 cells each way, short of the next edge.
-const WIDE_TAP: f64 = 0.2;
+const COARSE_SPACING: f64 = 0.2;
 /// Once the fit is near, their greatest spacing in pixels, so that a sharp edge cannot hide between two.
-const FINE_TAP: f64 = 1.3;
-const MOST_PASSES: usize = 5;
+const FINE_SPACING_PIXELS: f64 = 1.3;
+const MAX_ITERATIONS: usize = 5;
 /// A fit is done once its corners move by less than so many pixels, and less than this share of a cell.
-const SETTLED: f64 = 0.6;
-const SETTLED_IN_CELLS: f64 = 0.1;
+const CONVERGED_PIXELS: f64 = 0.6;
+const CONVERGED_CELLS: f64 = 0.1;
 /// An edge this many cells from the fit counts for half.
-const OUTLIER: f32 = 0.1;
+const CAUCHY_SCALE: f32 = 0.1;
 /// Holds the bleed at zero where the edges cannot tell it from a change of size, as with the outline alone.
-const BLEED_STIFFNESS: f32 = 0.02;
-const MOST_CELLS: usize = 81;
+const BLEED_REGULARISATION: f32 = 0.02;
+const MAX_CELLS: usize = 81;
 
 /// What one marker should look like. Positions are in cells from its top left corner.
 pub(crate) struct Template {
@@ -31,7 +31,7 @@ pub(crate) struct Template {
 }
 
 struct Edge {
-    middle: Vec2,
+    midpoint: Vec2,
     /// A unit vector from the black cell to the white one.
     to_white: Vec2,
 }
@@ -44,7 +44,7 @@ pub(crate) struct Fit {
 }
 
 /// A marker's cells as the image shows them.
-pub(crate) struct Reading {
+pub(crate) struct CellReading {
     pub cells: u128,
     /// White less black, in grey levels.
     pub contrast: f32,
@@ -63,7 +63,7 @@ impl Template {
             for (dx, dy) in [(0, -1), (-1, 0), (1, 0), (0, 1)].into_iter().filter(|(dx, dy)| white(x + dx, y + dy)) {
                 let to_white = Vec2::new(dx.into(), dy.into());
                 edges.push(Edge {
-                    middle: Vec2::new(f64::from(x) + 0.5, f64::from(y) + 0.5) + to_white * 0.5,
+                    midpoint: Vec2::new(f64::from(x) + 0.5, f64::from(y) + 0.5) + to_white * 0.5,
                     to_white,
                 });
             }
@@ -73,18 +73,18 @@ impl Template {
 
     /// Moves a guess that is within half a cell onto the marker.
     pub(crate) fn fit(&self, image: &GreyImage, guess: Quad) -> Option<Fit> {
-        let fine = (FINE_TAP * self.side as f64 / guess.side()).min(WIDE_TAP);
-        let settled = SETTLED.min(SETTLED_IN_CELLS * guess.side() / self.side as f64);
-        let (mut fit, mut tap) = (Fit { quad: guess, support: 0.0 }, WIDE_TAP);
-        for _ in 0..MOST_PASSES {
+        let fine_spacing = (FINE_SPACING_PIXELS * self.side as f64 / guess.side()).min(COARSE_SPACING);
+        let tolerance = CONVERGED_PIXELS.min(CONVERGED_CELLS * guess.side() / self.side as f64);
+        let (mut fit, mut spacing) = (Fit { quad: guess, support: 0.0 }, COARSE_SPACING);
+        for _ in 0..MAX_ITERATIONS {
             let before = fit.quad;
-            fit = self.improve(image, before, tap)?;
+            fit = self.refine(image, before, spacing)?;
             let shift = (0..4).map(|i| before.0[i].distance(fit.quad.0[i])).fold(0.0, f64::max);
-            if shift < settled && tap < 1.6 * fine {
+            if shift < tolerance && spacing < 1.6 * fine_spacing {
                 break;
             }
-            if shift * (self.side as f64) < WIDE_TAP * guess.side() {
-                tap = fine;
+            if shift * (self.side as f64) < COARSE_SPACING * guess.side() {
+                spacing = fine_spacing;
             }
         }
         let inside =
@@ -93,80 +93,99 @@ impl Template {
     }
 
     /// Measures how far each edge is from where `quad` puts it, and moves the corners to match.
-    fn improve(&self, image: &GreyImage, quad: Quad, tap: f64) -> Option<Fit> {
+    fn refine(&self, image: &GreyImage, quad: Quad, spacing: f64) -> Option<Fit> {
         let side = self.side as f64;
-        let map = quad.perspective(side);
+        let homography = quad.homography(side);
         let basis = |at: Vec2| {
             let (x, y) = ((2.0 * at.x / side - 1.0) as f32, (2.0 * at.y / side - 1.0) as f32);
             Vector4::new(1.0, x, y, x * y)
         };
         let measure = |edge: &Edge| {
-            let reach = edge.to_white * (tap * (TAPS - 1) as f64 / 2.0);
-            let (offset, strength) =
-                steepest_rise(image, map.apply(edge.middle - reach), map.apply(edge.middle + reach));
-            let sense = (edge.to_white.x + edge.to_white.y) as f32;
+            let half_span = edge.to_white * (spacing * (PROFILE_SAMPLES - 1) as f64 / 2.0);
+            let (offset, strength) = locate_rising_edge(
+                image,
+                homography.apply(edge.midpoint - half_span),
+                homography.apply(edge.midpoint + half_span),
+            );
+            let polarity = (edge.to_white.x + edge.to_white.y) as f32;
             let axis = usize::from(edge.to_white.x == 0.0);
-            Measured { axis, basis: basis(edge.middle), sense, offset: offset * sense * tap as f32, strength }
+            EdgeMeasurement {
+                axis,
+                basis: basis(edge.midpoint),
+                polarity,
+                offset: offset * polarity * spacing as f32,
+                strength,
+            }
         };
-        let measured: Vec<Measured> = self.edges.iter().map(measure).collect();
-        let rough = solve_shifts(&measured, |edge| edge.strength)?;
-        let shifts = solve_shifts(&measured, |edge| edge.strength / (1.0 + (edge.miss(&rough) / OUTLIER).powi(2)))?;
-        let faint = 0.25 * measured.iter().map(|edge| edge.strength).sum::<f32>() / measured.len() as f32;
-        let sound = measured.iter().filter(|edge| edge.strength > faint && edge.miss(&shifts).abs() < 2.0 * OUTLIER);
+        let measured: Vec<EdgeMeasurement> = self.edges.iter().map(measure).collect();
+        let initial = solve_deformation(&measured, |edge| edge.strength)?;
+        let deformation = solve_deformation(&measured, |edge| {
+            edge.strength / (1.0 + (edge.residual(&initial) / CAUCHY_SCALE).powi(2))
+        })?;
+        let min_strength = 0.25 * measured.iter().map(|edge| edge.strength).sum::<f32>() / measured.len() as f32;
+        let inliers = measured
+            .iter()
+            .filter(|edge| edge.strength > min_strength && edge.residual(&deformation).abs() < 2.0 * CAUCHY_SCALE);
         let corners = [(0.0, 0.0), (side, 0.0), (side, side), (0.0, side)].map(|(x, y)| {
-            let [dx, dy] = shifts.by_axis.map(|shift| f64::from(shift.dot(&basis(Vec2::new(x, y)))));
-            map.apply(Vec2::new(x + dx, y + dy))
+            let [dx, dy] = deformation.by_axis.map(|shift| f64::from(shift.dot(&basis(Vec2::new(x, y)))));
+            homography.apply(Vec2::new(x + dx, y + dy))
         });
-        Some(Fit { quad: Quad(corners), support: sound.count() as f32 / measured.len() as f32 })
+        Some(Fit { quad: Quad(corners), support: inliers.count() as f32 / measured.len() as f32 })
     }
 
     /// Reads the cells against a threshold that slopes with the light across the marker.
-    pub(crate) fn read(&self, image: &GreyImage, quad: Quad) -> Option<Reading> {
-        let greys = &cell_greys(image, quad, self.side)[..self.side * self.side];
-        let terms =
+    pub(crate) fn read(&self, image: &GreyImage, quad: Quad) -> Option<CellReading> {
+        let greys = &sample_cells(image, quad, self.side)[..self.side * self.side];
+        let regressors =
             |cell: usize, white: f32| Vector4::new(1.0, (cell % self.side) as f32, (cell / self.side) as f32, white);
-        let expected = |cell: usize| terms(cell, (self.code >> cell & 1) as u8 as f32);
-        let (mut normal, mut right) = (Matrix4::zeros(), Vector4::zeros());
+        let expected = |cell: usize| regressors(cell, (self.code >> cell & 1) as u8 as f32);
+        let (mut normal, mut rhs) = (Matrix4::zeros(), Vector4::zeros());
         for (cell, &grey) in greys.iter().enumerate() {
             normal += expected(cell) * expected(cell).transpose();
-            right += expected(cell) * grey;
+            rhs += expected(cell) * grey;
         }
-        let light = normal.cholesky()?.solve(&right);
+        let illumination = normal.cholesky()?.solve(&rhs);
         let (mut cells, mut squares) = (0, 0.0);
         for (cell, &grey) in greys.iter().enumerate() {
-            cells |= u128::from(grey > light.dot(&terms(cell, 0.5))) << cell;
-            squares += (grey - light.dot(&expected(cell))).powi(2);
+            cells |= u128::from(grey > illumination.dot(&regressors(cell, 0.5))) << cell;
+            squares += (grey - illumination.dot(&expected(cell))).powi(2);
         }
-        Some(Reading { cells, contrast: light.w, scatter: (squares / greys.len() as f32).sqrt() / light.w.abs() })
+        Some(CellReading {
+            cells,
+            contrast: illumination.w,
+            scatter: (squares / greys.len() as f32).sqrt() / illumination.w.abs(),
+        })
     }
 
     /// The shift and turn of `guess`, within four cells, at which the pattern correlates best with the image.
     pub(crate) fn scan(&self, image: &GreyImage, guess: Quad) -> Quad {
-        const REACH: i32 = 8;
+        const MAX_STEPS: i32 = 8;
         let count = self.side * self.side;
         let step = (guess.side() / self.side as f64 / 2.0).round().max(1.0) as i32;
-        let white_share = self.code.count_ones() as f32 / count as f32;
+        let white_fraction = self.code.count_ones() as f32 / count as f32;
         let mut best = (0.0, guess);
-        for turn in [0.0, -0.14, 0.14, -0.28, 0.28, -0.42, 0.42] {
-            let map = guess.moved(Vec2::default(), turn).perspective(self.side as f64);
+        for rotation in [0.0, -0.14, 0.14, -0.28, 0.28, -0.42, 0.42] {
+            let homography = guess.moved(Vec2::default(), rotation).homography(self.side as f64);
             let cells: Vec<(i32, i32, f32)> = (0..count)
                 .map(|cell| {
-                    let at = map.apply(cell_centre(cell, self.side));
-                    (at.x.round() as i32, at.y.round() as i32, (self.code >> cell & 1) as u8 as f32 - white_share)
+                    let at = homography.apply(cell_centre(cell, self.side));
+                    (at.x.round() as i32, at.y.round() as i32, (self.code >> cell & 1) as u8 as f32 - white_fraction)
                 })
                 .collect();
-            for (dx, dy) in (-REACH..=REACH).flat_map(|dy| (-REACH..=REACH).map(move |dx| (dx * step, dy * step))) {
-                let (mut sum, mut squares, mut agreement) = (0.0, 0.0, 0.0);
+            for (dx, dy) in
+                (-MAX_STEPS..=MAX_STEPS).flat_map(|dy| (-MAX_STEPS..=MAX_STEPS).map(move |dx| (dx * step, dy * step)))
+            {
+                let (mut sum, mut squares, mut covariance) = (0.0, 0.0, 0.0);
                 for &(x, y, weight) in &cells {
                     let column = x.saturating_add(dx).clamp(0, image.width as i32 - 1) as usize;
                     let row = y.saturating_add(dy).clamp(0, image.height as i32 - 1) as usize;
                     let grey = f32::from(image.pixels[row * image.width + column]);
-                    (sum, squares, agreement) = (sum + grey, squares + grey * grey, agreement + grey * weight);
+                    (sum, squares, covariance) = (sum + grey, squares + grey * grey, covariance + grey * weight);
                 }
                 // The added term keeps a flat patch from matching by its noise.
-                let score = agreement / (squares - sum * sum / count as f32 + 25.0 * count as f32).sqrt();
+                let score = covariance / (squares - sum * sum / count as f32 + 25.0 * count as f32).sqrt();
                 if score > best.0 {
-                    best = (score, guess.moved(Vec2::new(dx.into(), dy.into()), turn));
+                    best = (score, guess.moved(Vec2::new(dx.into(), dy.into()), rotation));
                 }
             }
         }
@@ -174,66 +193,67 @@ impl Template {
     }
 }
 
-struct Measured {
+struct EdgeMeasurement {
     /// 0 for an edge that can shift along x, and 1 along y.
     axis: usize,
     basis: Vector4<f32>,
     /// 1 if its white side lies further along the axis, and else -1.
-    sense: f32,
+    polarity: f32,
     offset: f32,
     strength: f32,
 }
 
 /// How the marker differs from the guess, in cells.
-struct Shifts {
+struct Deformation {
     /// A bilinear field for each axis.
     by_axis: [Vector4<f32>; 2],
     /// How far every edge lies towards its white side. Overexposure and spreading ink move them all.
     bleed: f32,
 }
 
-impl Measured {
-    fn miss(&self, shifts: &Shifts) -> f32 {
-        self.offset - shifts.by_axis[self.axis].dot(&self.basis) - shifts.bleed * self.sense
+impl EdgeMeasurement {
+    fn residual(&self, deformation: &Deformation) -> f32 {
+        self.offset - deformation.by_axis[self.axis].dot(&self.basis) - deformation.bleed * self.polarity
     }
 }
 
 /// The shifts that best explain the edges' offsets.
-fn solve_shifts(edges: &[Measured], weight: impl Fn(&Measured) -> f32) -> Option<Shifts> {
+fn solve_deformation(edges: &[EdgeMeasurement], weight: impl Fn(&EdgeMeasurement) -> f32) -> Option<Deformation> {
     let mut normal = [Matrix4::identity(); 2];
-    let mut by_offset = [Vector4::zeros(); 2];
-    let mut by_sense = [Vector4::zeros(); 2];
+    let mut offset_rhs = [Vector4::zeros(); 2];
+    let mut polarity_rhs = [Vector4::zeros(); 2];
     let mut total_weight = 1.0;
-    let mut outward = 0.0;
+    let mut bleed_rhs = 0.0;
     for edge in edges {
         let weight = weight(edge);
         let weighted = edge.basis * weight;
         normal[edge.axis] += weighted * edge.basis.transpose();
-        by_offset[edge.axis] += weighted * edge.offset;
-        by_sense[edge.axis] += weighted * edge.sense;
+        offset_rhs[edge.axis] += weighted * edge.offset;
+        polarity_rhs[edge.axis] += weighted * edge.polarity;
         total_weight += weight;
-        outward += weight * edge.sense * edge.offset;
+        bleed_rhs += weight * edge.polarity * edge.offset;
     }
     // The bleed is all that ties the axes together, so it is solved for first.
     let solvers = [normal[0].cholesky()?, normal[1].cholesky()?];
-    let for_offset = [0, 1].map(|axis| solvers[axis].solve(&by_offset[axis]));
-    let for_sense = [0, 1].map(|axis| solvers[axis].solve(&by_sense[axis]));
-    let explained = |fields: &[Vector4<f32>; 2]| by_sense[0].dot(&fields[0]) + by_sense[1].dot(&fields[1]);
-    let bleed = (outward - explained(&for_offset)) / ((1.0 + BLEED_STIFFNESS) * total_weight - explained(&for_sense));
-    Some(Shifts { by_axis: [0, 1].map(|axis| for_offset[axis] - for_sense[axis] * bleed), bleed })
+    let offset_solution = [0, 1].map(|axis| solvers[axis].solve(&offset_rhs[axis]));
+    let polarity_solution = [0, 1].map(|axis| solvers[axis].solve(&polarity_rhs[axis]));
+    let explained = |fields: &[Vector4<f32>; 2]| polarity_rhs[0].dot(&fields[0]) + polarity_rhs[1].dot(&fields[1]);
+    let bleed = (bleed_rhs - explained(&offset_solution))
+        / ((1.0 + BLEED_REGULARISATION) * total_weight - explained(&polarity_solution));
+    Some(Deformation { by_axis: [0, 1].map(|axis| offset_solution[axis] - polarity_solution[axis] * bleed), bleed })
 }
 
 /// Where between two points the image brightens, in taps from the middle, and by how much.
 #[inline(always)]
-fn steepest_rise(image: &GreyImage, from: Vec2, to: Vec2) -> (f32, f32) {
-    let step = (to - from) * (1.0 / (TAPS - 1) as f64);
+fn locate_rising_edge(image: &GreyImage, from: Vec2, to: Vec2) -> (f32, f32) {
+    let step = (to - from) * (1.0 / (PROFILE_SAMPLES - 1) as f64);
     let (x, y, dx, dy) = (from.x as f32, from.y as f32, step.x as f32, step.y as f32);
-    let greys: [f32; TAPS] = std::array::from_fn(|tap| image.sample(x + dx * tap as f32, y + dy * tap as f32));
+    let greys: [f32; PROFILE_SAMPLES] = std::array::from_fn(|i| image.sample(x + dx * i as f32, y + dy * i as f32));
     let (mut strength, mut moment) = (0.0, 0.0);
-    for tap in 1..TAPS {
-        let rise = (greys[tap] - greys[tap - 1]).max(0.0);
+    for i in 1..PROFILE_SAMPLES {
+        let rise = (greys[i] - greys[i - 1]).max(0.0);
         strength += rise;
-        moment += rise * (tap as f32 - TAPS as f32 / 2.0);
+        moment += rise * (i as f32 - PROFILE_SAMPLES as f32 / 2.0);
     }
     (moment / (strength + 0.01), strength)
 }
@@ -242,10 +262,10 @@ fn cell_centre(cell: usize, side: usize) -> Vec2 {
     Vec2::new((cell % side) as f64 + 0.5, (cell / side) as f64 + 0.5)
 }
 
-pub(crate) fn cell_greys(image: &GreyImage, quad: Quad, side: usize) -> [f32; MOST_CELLS] {
-    let (map, mut greys) = (quad.perspective(side as f64), [0.0; MOST_CELLS]);
+pub(crate) fn sample_cells(image: &GreyImage, quad: Quad, side: usize) -> [f32; MAX_CELLS] {
+    let (homography, mut greys) = (quad.homography(side as f64), [0.0; MAX_CELLS]);
     for (cell, grey) in greys[..side * side].iter_mut().enumerate() {
-        let at = map.apply(cell_centre(cell, side));
+        let at = homography.apply(cell_centre(cell, side));
         *grey = image.sample(at.x as f32, at.y as f32);
     }
     greys

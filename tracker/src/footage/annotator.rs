@@ -56,14 +56,14 @@ impl Annotator {
                 imgproc::line(picture, point(from), point(to), colour, 2, imgproc::LINE_AA, 0)?;
             }
             let (label, at) = (id.to_string(), point(quad.centre()) + Point::new((quad.side() * 0.7) as i32, 6));
-            for (ink, thickness) in [(Scalar::all(0.0), 5), (colour, 2)] {
+            for (stroke, thickness) in [(Scalar::all(0.0), 5), (colour, 2)] {
                 imgproc::put_text(
                     picture,
                     &label,
                     at,
                     imgproc::FONT_HERSHEY_SIMPLEX,
                     0.7,
-                    ink,
+                    stroke,
                     thickness,
                     imgproc::LINE_AA,
                     false,

@@ -14,7 +14,7 @@ use opencv::{core, imgcodecs};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-const ASSUMED_FPS: f64 = 30.0;
+const DEFAULT_FPS: f64 = 30.0;
 
 /// A file's frames. `picture` is the present one, in 8-bit colour.
 pub struct Footage {
@@ -42,17 +42,17 @@ impl Footage {
 
     /// How many frames the file claims to have.
     pub fn reported_frame_count(&self) -> u64 {
-        let stated = |video: &Video| video.capture.get(videoio::CAP_PROP_FRAME_COUNT).unwrap_or(0.0) as u64;
-        self.video.as_ref().map_or(1, stated)
+        let reported = |video: &Video| video.capture.get(videoio::CAP_PROP_FRAME_COUNT).unwrap_or(0.0) as u64;
+        self.video.as_ref().map_or(1, reported)
     }
 
     /// Moves on to the next frame, if there is one.
     pub fn advance(&mut self) -> Result<bool> {
         let has_more = self.skip(1)?;
-        let stated = self.reported_frame_count();
+        let reported = self.reported_frame_count();
         let read = self.video.as_ref().map_or(1, |video| video.frames_read);
-        if !has_more && (read as f64) < 0.9 * stated as f64 - 2.0 {
-            tracing::warn!("{} ends after {read} of its {stated} frames; it may be cut short", self.path.display());
+        if !has_more && (read as f64) < 0.9 * reported as f64 - 2.0 {
+            tracing::warn!("{} ends after {read} of its {reported} frames; it may be cut short", self.path.display());
         }
         Ok(has_more)
     }
@@ -80,20 +80,20 @@ impl Footage {
         // FFmpeg would take a relative name with a colon for a network address.
         let path = path.canonicalize()?;
         let name = path.to_str().context("its name is not UTF-8")?.to_string();
-        let mut footage = Self { picture: Mat::default(), fps: ASSUMED_FPS, path, video: None };
+        let mut footage = Self { picture: Mat::default(), fps: DEFAULT_FPS, path, video: None };
         if imgcodecs::have_image_reader(&name)? {
             footage.picture = still_image::decode(&name)?;
             if !footage.picture.empty() {
                 orientation.apply(&mut footage.picture)?;
             }
-        } else if let Some(format) = phone_format(&head) {
+        } else if let Some(format) = unsupported_photo_format(&head) {
             // FFmpeg would give one tile of it, or nothing.
             bail!(
                 "it is in the {format} format, which OpenCV lacks; convert it to JPEG or PNG, as with `heif-convert`"
             );
         } else if let Some(video) = Video::open(&name)? {
             let fps = video.capture.get(videoio::CAP_PROP_FPS)?;
-            footage.fps = if (0.1..1000.0).contains(&fps) { fps } else { ASSUMED_FPS };
+            footage.fps = if (0.1..1000.0).contains(&fps) { fps } else { DEFAULT_FPS };
             footage.video = Some(video);
             footage.skip(1)?;
         }
@@ -119,7 +119,7 @@ impl Video {
 }
 
 /// By the brand in the file's first box.
-fn phone_format(head: &[u8]) -> Option<&'static str> {
+fn unsupported_photo_format(head: &[u8]) -> Option<&'static str> {
     match head.get(4..12)?.strip_prefix(b"ftyp")? {
         b"heic" | b"heix" | b"heim" | b"heis" | b"mif1" => Some("HEIC"),
         b"avif" => Some("AVIF"),

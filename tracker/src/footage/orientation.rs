@@ -36,16 +36,16 @@ impl Orientation {
     }
 
     pub(super) fn apply(self, picture: &mut Mat) -> opencv::Result<()> {
-        const LEFT_FOR_RIGHT: i32 = 1;
-        const TOP_FOR_BOTTOM: i32 = 0;
-        const BOTH: i32 = -1;
+        const FLIP_HORIZONTAL: i32 = 1;
+        const FLIP_VERTICAL: i32 = 0;
+        const FLIP_BOTH: i32 = -1;
         if self.0 > 4 {
             transpose(&std::mem::take(picture), picture)?;
         }
         let axis = match self.0 {
-            2 | 6 => LEFT_FOR_RIGHT,
-            3 | 7 => BOTH,
-            4 | 8 => TOP_FOR_BOTTOM,
+            2 | 6 => FLIP_HORIZONTAL,
+            3 | 7 => FLIP_BOTH,
+            4 | 8 => FLIP_VERTICAL,
             _ => return Ok(()),
         };
         flip(&std::mem::take(picture), picture, axis)

@@ -4,9 +4,9 @@ use opencv::core::{self, CV_8U, CV_32F, Scalar, Vector};
 use opencv::prelude::*;
 use opencv::{imgcodecs, imgproc};
 
-const PIXELS_A_HOT_ONE: usize = 10_000;
+const PIXELS_PER_HOT_PIXEL: usize = 10_000;
 /// Opaque parts that are all lighter than this are a marker's white cells, so the clear parts are its black.
-const LIGHT: f64 = 128.0;
+const MID_GREY: f64 = 128.0;
 
 /// The picture as it is stored, whatever its orientation tag. It is empty if it cannot be decoded.
 pub(super) fn decode(name: &str) -> opencv::Result<Mat> {
@@ -23,54 +23,54 @@ pub(super) fn decode(name: &str) -> opencv::Result<Mat> {
     }
     let mut colour = Mat::default();
     core::merge(&Vector::<Mat>::from(planes), &mut colour)?;
-    let colour = eight_bits(&colour)?;
+    let colour = to_eight_bits(&colour)?;
     match alpha {
-        Some(alpha) => on_paper(colour, &alpha),
+        Some(alpha) => flatten_alpha(colour, &alpha),
         None => Ok(colour),
     }
 }
 
 /// Cameras store 10, 12 or 14 bits in the low end of 16, so the brightest pixels say how many there are.
-fn eight_bits(picture: &Mat) -> opencv::Result<Mat> {
+fn to_eight_bits(picture: &Mat) -> opencv::Result<Mat> {
     if picture.depth() == CV_8U {
         return Ok(picture.clone());
     }
     let mut levels = Mat::default();
     picture.reshape_def(1)?.convert_to_def(&mut levels, CV_32F)?;
     let levels = levels.data_typed_mut::<f32>()?;
-    let (_, brightest, _) = levels.select_nth_unstable_by(levels.len() / PIXELS_A_HOT_ONE, |a, b| b.total_cmp(a));
+    let (_, brightest, _) = levels.select_nth_unstable_by(levels.len() / PIXELS_PER_HOT_PIXEL, |a, b| b.total_cmp(a));
     let full_scale = f64::from(*brightest).max(1.0).log2().ceil().exp2();
     let mut scaled = Mat::default();
     picture.convert_to(&mut scaled, CV_8U, 255.0 / full_scale, 0.0)?;
     Ok(scaled)
 }
 
-fn on_paper(colour: Mat, alpha: &Mat) -> opencv::Result<Mat> {
-    let (least, most) = range(alpha, &core::no_array())?;
+fn flatten_alpha(colour: Mat, alpha: &Mat) -> opencv::Result<Mat> {
+    let (min, max) = min_max(alpha, &core::no_array())?;
     // Some programs leave a channel that they do not use at zero.
-    if least == most {
+    if min == max {
         return Ok(colour);
     }
     let mut opacity = Mat::default();
-    let mut clarity = Mat::default();
-    alpha.convert_to(&mut opacity, CV_32F, 1.0 / most, 0.0)?;
-    alpha.convert_to(&mut clarity, CV_32F, -1.0 / most, 1.0)?;
+    let mut transparency = Mat::default();
+    alpha.convert_to(&mut opacity, CV_32F, 1.0 / max, 0.0)?;
+    alpha.convert_to(&mut transparency, CV_32F, -1.0 / max, 1.0)?;
 
     let mut is_opaque = Mat::default();
     let mut grey = Mat::default();
     core::compare(&opacity, &Scalar::all(0.5), &mut is_opaque, core::CMP_GT)?;
     imgproc::cvt_color_def(&colour, &mut grey, imgproc::COLOR_BGR2GRAY)?;
-    let (darkest, _) = range(&grey, &is_opaque)?;
-    let shade = if darkest > LIGHT { 0.0 } else { 255.0 };
+    let (darkest, _) = min_max(&grey, &is_opaque)?;
+    let shade = if darkest > MID_GREY { 0.0 } else { 255.0 };
 
-    let paper = Mat::new_size_with_default(colour.size()?, colour.typ(), Scalar::all(shade))?;
+    let background = Mat::new_size_with_default(colour.size()?, colour.typ(), Scalar::all(shade))?;
     let mut blended = Mat::default();
-    imgproc::blend_linear(&colour, &paper, &opacity, &clarity, &mut blended)?;
+    imgproc::blend_linear(&colour, &background, &opacity, &transparency, &mut blended)?;
     Ok(blended)
 }
 
-fn range(plane: &impl core::ToInputArray, mask: &impl core::ToInputArray) -> opencv::Result<(f64, f64)> {
-    let (mut least, mut most) = (0.0, 0.0);
-    core::min_max_loc(plane, Some(&mut least), Some(&mut most), None, None, mask)?;
-    Ok((least, most))
+fn min_max(plane: &impl core::ToInputArray, mask: &impl core::ToInputArray) -> opencv::Result<(f64, f64)> {
+    let (mut min, mut max) = (0.0, 0.0);
+    core::min_max_loc(plane, Some(&mut min), Some(&mut max), None, None, mask)?;
+    Ok((min, max))
 }

@@ -4,14 +4,14 @@ use super::field::{Field, is_camera_matrix};
 use super::field_names::{self, FOCAL_LENGTHS, MATRIX, Names, SINGLE_INTRINSICS};
 
 /// A stream of ROS messages repeats its camera for as long as it was echoed.
-const MOST_CAMERAS: usize = 64;
+const MAX_CAMERAS: usize = 64;
 
 pub(super) struct Camera<'a> {
     /// What `--camera` takes.
     pub name: String,
     /// The field that has its matrix, or its focal length.
     pub anchor: &'a Field,
-    owner: &'static str,
+    camera_tag: &'static str,
     /// The anchors of all cameras in its table, its own too.
     siblings: Vec<&'a Field>,
     /// All that are not another camera's, the nearest first.
@@ -20,36 +20,37 @@ pub(super) struct Camera<'a> {
 
 /// Whether it has a camera's intrinsics, under a known name.
 pub(super) fn is_intrinsics(field: &Field) -> bool {
-    owner_of_intrinsics(field).is_some()
+    intrinsics_tag(field).is_some()
 }
 
-fn owner_of_intrinsics(field: &Field) -> Option<&'static str> {
+fn intrinsics_tag(field: &Field) -> Option<&'static str> {
     match field.numbers() {
-        numbers if is_camera_matrix(numbers) => field_names::owner(&field.key, MATRIX),
+        numbers if is_camera_matrix(numbers) => field_names::camera_tag(&field.key, MATRIX),
         // A short name such as K may as well be four terms of distortion.
-        &[fx, _, _, _] if fx > 10.0 => field_names::owner(&field.key, MATRIX),
-        [_, _] => field_names::owner(&field.key, FOCAL_LENGTHS),
-        [_] => field_names::owner(&field.key, SINGLE_INTRINSICS[0]),
+        &[fx, _, _, _] if fx > 10.0 => field_names::camera_tag(&field.key, MATRIX),
+        [_, _] => field_names::camera_tag(&field.key, FOCAL_LENGTHS),
+        [_] => field_names::camera_tag(&field.key, SINGLE_INTRINSICS[0]),
         _ => None,
     }
 }
 
-pub(super) fn in_fields(fields: &[Field]) -> Vec<Camera<'_>> {
-    let named = fields.iter().filter_map(|field| Some((field, owner_of_intrinsics(field)?)));
-    let mut anchors: Vec<(&Field, &str)> = named.take(MOST_CAMERAS).collect();
+pub(super) fn find(fields: &[Field]) -> Vec<Camera<'_>> {
+    let named = fields.iter().filter_map(|field| Some((field, intrinsics_tag(field)?)));
+    let mut anchors: Vec<(&Field, &str)> = named.take(MAX_CAMERAS).collect();
     // A file may give one camera both as a matrix and by its parts.
     let matrices: Vec<_> = anchors.iter().copied().filter(|(field, _)| field.numbers().len() > 2).collect();
     let is_beside = |field: &Field, matrix: &Field| field.path.starts_with(&matrix.path);
-    anchors.retain(|&(field, owner)| {
-        field.numbers().len() > 2 || !matrices.iter().any(|&(matrix, whose)| whose == owner && is_beside(field, matrix))
+    anchors.retain(|&(field, camera_tag)| {
+        field.numbers().len() > 2
+            || !matrices.iter().any(|&(matrix, matrix_tag)| matrix_tag == camera_tag && is_beside(field, matrix))
     });
     if anchors.is_empty() {
         // OpenCV's "new" matrix is for pictures that are already undistorted.
         let shaped = fields.iter().filter(|field| is_camera_matrix(field.numbers()) && !field.key.starts_with("new"));
-        anchors = shaped.map(|field| (field, "")).take(MOST_CAMERAS).collect();
+        anchors = shaped.map(|field| (field, "")).take(MAX_CAMERAS).collect();
     }
     let mut cameras: Vec<Camera> =
-        anchors.iter().map(|&(anchor, owner)| Camera::new(anchor, owner, &anchors, fields)).collect();
+        anchors.iter().map(|&(anchor, camera_tag)| Camera::new(anchor, camera_tag, &anchors, fields)).collect();
     if cameras.iter().enumerate().any(|(index, camera)| cameras[..index].iter().any(|other| other.name == camera.name))
     {
         cameras.iter_mut().zip(1..).for_each(|(camera, number)| camera.name = format!("{number}"));
@@ -58,40 +59,44 @@ pub(super) fn in_fields(fields: &[Field]) -> Vec<Camera<'_>> {
 }
 
 /// How many tables two fields lie in together.
-fn kinship(field: &Field, other: &Field) -> usize {
+fn common_depth(field: &Field, other: &Field) -> usize {
     field.path.iter().zip(&other.path).take_while(|(a, b)| a == b).count()
 }
 
 /// All fields but those that lie nearer to another camera. Of equally near ones, those after the anchor come first.
 fn fields_near<'a>(anchor: &Field, anchors: &[(&Field, &str)], all: &'a [Field]) -> Vec<&'a Field> {
-    let is_own = |field: &&Field| anchors.iter().all(|(other, _)| kinship(field, other) <= kinship(field, anchor));
-    let place = all.iter().position(|field| std::ptr::eq(field, anchor)).unwrap_or(0);
-    let (before, after) = all.split_at(place);
+    let is_own =
+        |field: &&Field| anchors.iter().all(|(other, _)| common_depth(field, other) <= common_depth(field, anchor));
+    let position = all.iter().position(|field| std::ptr::eq(field, anchor)).unwrap_or(0);
+    let (before, after) = all.split_at(position);
     let mut fields: Vec<&Field> = after.iter().chain(before.iter().rev()).filter(is_own).collect();
-    fields.sort_by_key(|field| (anchor.path.len() - kinship(field, anchor), field.path.len()));
+    fields.sort_by_key(|field| (anchor.path.len() - common_depth(field, anchor), field.path.len()));
     fields
 }
 
 impl<'a> Camera<'a> {
-    fn new(anchor: &'a Field, owner: &'static str, anchors: &[(&'a Field, &str)], all: &'a [Field]) -> Self {
-        let shared_tables = anchors.iter().map(|(other, _)| kinship(anchor, other)).min().unwrap_or(0);
+    fn new(anchor: &'a Field, camera_tag: &'static str, anchors: &[(&'a Field, &str)], all: &'a [Field]) -> Self {
+        let shared_tables = anchors.iter().map(|(other, _)| common_depth(anchor, other)).min().unwrap_or(0);
         let own_table = anchor.path.get(shared_tables).map(String::as_str);
-        let name = own_table.or(Some(owner).filter(|owner| !owner.is_empty())).unwrap_or(&anchor.key).to_string();
+        let name = own_table
+            .or(Some(camera_tag).filter(|camera_tag| !camera_tag.is_empty()))
+            .unwrap_or(&anchor.key)
+            .to_string();
         let siblings = anchors.iter().map(|(other, _)| *other).filter(|other| other.path == anchor.path).collect();
-        Self { name, anchor, owner, siblings, fields: fields_near(anchor, anchors, all) }
+        Self { name, anchor, camera_tag, siblings, fields: fields_near(anchor, anchors, all) }
     }
 
     /// Of fields that could each be its part, the one that is. Cameras in one table are told apart by how their
     /// names start or end, and else by their order.
-    pub(super) fn own_among(&self, mut candidates: Vec<&'a Field>) -> Option<&'a Field> {
+    pub(super) fn select_own(&self, mut candidates: Vec<&'a Field>) -> Option<&'a Field> {
         if candidates.len() != self.siblings.len() {
             return None;
         }
         let ends_alike = |field: &&&Field| field.key.chars().last() == self.anchor.key.chars().last();
         let has_own_ending = self.siblings.iter().filter(ends_alike).count() == 1;
-        let is_named = |field: &&&Field| match self.owner.len() {
+        let is_named = |field: &&&Field| match self.camera_tag.len() {
             0 | 1 => has_own_ending && ends_alike(field),
-            _ => field.key.contains(self.owner),
+            _ => field.key.contains(self.camera_tag),
         };
         let by_name = candidates.iter().find(is_named).copied();
         // All fields lie in one list, in the file's order.
@@ -101,10 +106,13 @@ impl<'a> Camera<'a> {
 
     /// Its fields that have one of `names`, the likeliest first.
     pub(super) fn named(&self, names: Names) -> impl Iterator<Item = &'a Field> {
-        let of = move |owner| {
-            self.fields.iter().copied().filter(move |field| field_names::owner(&field.key, names) == Some(owner))
+        let of = move |camera_tag| {
+            self.fields
+                .iter()
+                .copied()
+                .filter(move |field| field_names::camera_tag(&field.key, names) == Some(camera_tag))
         };
-        of(self.owner).chain(of("").filter(|_| !self.owner.is_empty()))
+        of(self.camera_tag).chain(of("").filter(|_| !self.camera_tag.is_empty()))
     }
 
     pub(super) fn numbers<const N: usize>(&self, names: Names) -> Option<[f64; N]> {

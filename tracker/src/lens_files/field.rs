@@ -3,7 +3,7 @@
 use jostle_shared::text::printable;
 
 /// No part of a calibration has more numbers.
-pub(super) const MOST_NUMBERS: usize = 16;
+pub(super) const MAX_NUMBERS: usize = 16;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Field {
@@ -38,7 +38,7 @@ impl Field {
 
 impl Value {
     /// Numbers, if all the words are such.
-    pub(super) fn of_words<'a>(words: impl Iterator<Item = &'a str> + Clone) -> Self {
+    pub(super) fn from_words<'a>(words: impl Iterator<Item = &'a str> + Clone) -> Self {
         let numbers: Option<Vec<f64>> = words.clone().map(number).collect();
         numbers.map_or_else(|| Self::Text(printable(&words.collect::<Vec<_>>().join(" "), 200)), Self::Numbers)
     }
@@ -60,7 +60,7 @@ pub(super) fn is_camera_matrix(numbers: &[f64]) -> bool {
 }
 
 /// The numbers in binary data, each of `size` bytes. `kind` is NumPy's letter: f, i or u.
-pub(super) fn binary_numbers(data: &[u8], kind: char, size: usize, is_big_endian: bool) -> Option<Vec<f64>> {
+pub(super) fn decode_numbers(data: &[u8], kind: char, size: usize, is_big_endian: bool) -> Option<Vec<f64>> {
     let decode = |bytes: &[u8]| {
         let append = |bits: u64, &byte: &u8| bits << 8 | u64::from(byte);
         let bits = if is_big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rev().fold(0, append) };

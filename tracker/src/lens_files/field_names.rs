@@ -73,16 +73,19 @@ pub(super) const FISHEYE_MODELS: Names = &["equi", "fisheye", "kannala", "kb4"];
 pub(super) const PINHOLE_MODELS: Names =
     &["plumb", "rational", "radtan", "radial", "brown", "opencv", "pinhole", "none"];
 /// Whole words.
-pub(super) const OTHER_MODELS: Names = &["omni", "ds", "eucm", "ucm", "fov", "mei", "scaramuzza", "ftheta"];
+pub(super) const UNSUPPORTED_MODELS: Names = &["omni", "ds", "eucm", "ucm", "fov", "mei", "scaramuzza", "ftheta"];
 
 /// What stands before or after a name to say whose it is, as in K1, mtxL and left_camera_matrix.
-pub(super) const OWNERS: Names = &[
+pub(super) const CAMERA_TAGS: Names = &[
     "", "0", "1", "2", "3", "00", "01", "02", "03", "l", "r", "left", "right", "rgb", "color", "depth", "ir", "cam0",
     "cam1", "cam2",
 ];
 
 /// Whose `key` is, if it is one of `names`.
-pub(super) fn owner(key: &str, names: Names) -> Option<&'static str> {
+pub(super) fn camera_tag(key: &str, names: Names) -> Option<&'static str> {
     let is_named = |rest: Option<&str>| rest.is_some_and(|rest| names.contains(&rest));
-    OWNERS.iter().copied().find(|owner| is_named(key.strip_suffix(owner)) || is_named(key.strip_prefix(owner)))
+    CAMERA_TAGS
+        .iter()
+        .copied()
+        .find(|camera_tag| is_named(key.strip_suffix(camera_tag)) || is_named(key.strip_prefix(camera_tag)))
 }

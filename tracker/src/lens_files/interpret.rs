@@ -9,9 +9,9 @@ use jostle_shared::lens::{Distortion, Lens};
 
 const TERM_COUNTS: [usize; 5] = [4, 5, 8, 12, 14];
 /// As a share of the focal length. The floor's map takes up a smaller skew.
-const MOST_SKEW: f64 = 0.02;
+const MAX_SKEW: f64 = 0.02;
 /// In the pinhole model the last two of four terms are tangential, and smaller than this.
-const MOST_TANGENTIAL: f64 = 0.015;
+const MAX_TANGENTIAL: f64 = 0.015;
 
 #[derive(Debug, PartialEq)]
 pub struct ImportedLens {
@@ -23,7 +23,7 @@ pub struct ImportedLens {
 
 impl ImportedLens {
     /// Whether the two differ only by rounding.
-    pub(super) fn repeats(&self, other: &Self) -> bool {
+    pub(super) fn is_duplicate_of(&self, other: &Self) -> bool {
         let numbers = |imported: &Self| {
             let Lens { fx, fy, cx, cy, .. } = imported.optics.lens;
             [fx, fy, cx, cy].into_iter().chain(imported.optics.terms())
@@ -38,11 +38,11 @@ impl ImportedLens {
 }
 
 /// `model` overrides what the file says.
-pub(super) fn lens_of(camera: &Camera, model: Option<LensModel>) -> Result<ImportedLens> {
+pub(super) fn interpret(camera: &Camera, model: Option<LensModel>) -> Result<ImportedLens> {
     let mut remarks = Vec::new();
     let model = if model.is_some() { model } else { named_model(camera)? };
     let model = model.or_else(|| implied_model(camera, &mut remarks));
-    remarks.extend(cropping(camera));
+    remarks.extend(cropping_remark(camera));
     let is_matlab = camera.named(RADIAL).any(|field| field.key == RADIAL[0] || camera.anchor.key == "intrinsicmatrix");
     let [fx, fy, cx, cy] = intrinsics(camera, &mut remarks)?;
     // MATLAB counts pixels from 1.
@@ -65,26 +65,26 @@ pub(super) fn lens_of(camera: &Camera, model: Option<LensModel>) -> Result<Impor
 }
 
 /// Why no camera was found.
-pub(super) fn why_none(fields: &[Field]) -> Error {
+pub(super) fn no_camera_error(fields: &[Field]) -> Error {
     const UNCALIBRATED: &str = "its camera matrix is all zeros, so that camera was never calibrated";
     const MALFORMED: &str = "its camera matrix is not nine numbers of the form [fx 0 cx; 0 fy cy; 0 0 1], \
                              in pixels and with points for decimals";
     let reason = |field: &Field| match &field.value {
         Value::Unreadable(why) => Some(why.to_string()),
-        _ if field.key == "mappingcoefficients" => Some(other_model("scaramuzza")),
-        _ if field_names::owner(&field.key, MATRIX) != Some("") => None,
+        _ if field.key == "mappingcoefficients" => Some(unsupported_model_message("scaramuzza")),
+        _ if field_names::camera_tag(&field.key, MATRIX) != Some("") => None,
         _ if field.numbers() == [0.0; 9] => Some(UNCALIBRATED.into()),
         _ => Some(MALFORMED.into()),
     };
-    let foreign = fields.iter().find_map(foreign_model).map(other_model);
-    let usual = "it has no camera matrix, neither by a name such as camera_matrix, K or mtx nor by its form";
-    anyhow!(foreign.or_else(|| fields.iter().find_map(reason)).unwrap_or(usual.into()))
+    let unsupported = fields.iter().find_map(unsupported_model).map(unsupported_model_message);
+    let fallback = "it has no camera matrix, neither by a name such as camera_matrix, K or mtx nor by its form";
+    anyhow!(unsupported.or_else(|| fields.iter().find_map(reason)).unwrap_or(fallback.into()))
 }
 
 fn intrinsics(camera: &Camera, remarks: &mut Vec<String>) -> Result<[f64; 4]> {
     match *camera.anchor.numbers() {
         [fx, skew, cx, 0.0, fy, cy, 0.0, 0.0, 1.0] | [fx, 0.0, 0.0, skew, fy, 0.0, cx, cy, 1.0] => {
-            ensure!(skew.abs() <= MOST_SKEW * fx, "its skew of {skew} is too large to ignore; calibrate without skew");
+            ensure!(skew.abs() <= MAX_SKEW * fx, "its skew of {skew} is too large to ignore; calibrate without skew");
             remarks.extend((skew != 0.0).then(|| format!("its skew of {skew:.3} is ignored")));
             Ok([fx, fy, cx, cy])
         }
@@ -111,10 +111,10 @@ fn terms(camera: &Camera, model: Option<LensModel>, remarks: &mut Vec<String>) -
             _ => bail!("its RadialDistortion is not 2, 3 or 6 numbers"),
         };
     }
-    let spelt_out = || camera.fields.iter().copied().find(|field| field.key.starts_with("distk1"));
+    let labelled_with_terms = || camera.fields.iter().copied().find(|field| field.key.starts_with("distk1"));
     let named: Vec<&Field> = camera.named(DISTORTION).filter(|field| !field.numbers().is_empty()).collect();
-    let listed = camera.own_among(named.clone()).or(named.first().copied()).or_else(spelt_out);
-    if let Some(terms) = listed.map(in_opencvs_order) {
+    let listed = camera.select_own(named.clone()).or(named.first().copied()).or_else(labelled_with_terms);
+    if let Some(terms) = listed.map(in_opencv_order) {
         let count = terms.len();
         ensure!(
             TERM_COUNTS.contains(&count),
@@ -130,7 +130,7 @@ fn terms(camera: &Camera, model: Option<LensModel>, remarks: &mut Vec<String>) -
 }
 
 /// A label may list the terms in another order.
-fn in_opencvs_order(field: &Field) -> Vec<f64> {
+fn in_opencv_order(field: &Field) -> Vec<f64> {
     match *field.numbers() {
         [k1, k2, k3, p1, p2] if field.key.contains("k1k2k3p1p2") => vec![k1, k2, p1, p2, k3],
         _ => field.numbers().into(),
@@ -142,18 +142,18 @@ fn unnamed_terms(camera: &Camera, remarks: &mut Vec<String>) -> Result<Vec<f64>>
         let numbers = field.numbers();
         TERM_COUNTS.contains(&numbers.len()) && numbers[2].abs().max(numbers[3].abs()) < 1.0
     };
-    let is_an_error = |field: &Field| ["std", "err"].iter().any(|word| field.key.contains(word));
+    let is_uncertainty = |field: &Field| ["std", "err"].iter().any(|word| field.key.contains(word));
     let shaped: Vec<&Field> =
-        camera.fields.iter().filter(could_be_terms).copied().filter(|field| !is_an_error(field)).collect();
+        camera.fields.iter().filter(could_be_terms).copied().filter(|field| !is_uncertainty(field)).collect();
     let hinted = shaped.iter().copied().filter(|field| field.key.contains("dist")).collect();
-    if let Some(field) = camera.own_among(hinted).or_else(|| camera.own_among(shaped.clone())) {
-        let is_telling = field.key.contains("dist") || field.key == camera.anchor.key;
-        remarks.extend((!is_telling).then(|| format!("{} is taken for its distortion", field.key)));
-        return Ok(in_opencvs_order(field));
+    if let Some(field) = camera.select_own(hinted).or_else(|| camera.select_own(shaped.clone())) {
+        let has_clear_name = field.key.contains("dist") || field.key == camera.anchor.key;
+        remarks.extend((!has_clear_name).then(|| format!("{} is taken for its distortion", field.key)));
+        return Ok(in_opencv_order(field));
     }
-    let is_garbled = |field: &Field| field.value != Value::Numbers(Vec::new());
+    let is_malformed = |field: &Field| field.value != Value::Numbers(Vec::new());
     ensure!(
-        !camera.named(DISTORTION).any(is_garbled),
+        !camera.named(DISTORTION).any(is_malformed),
         "its distortion coefficients are not all numbers, with points for decimals"
     );
     ensure!(shaped.is_empty(), "it is not clear which numbers are its distortion; name them dist_coeffs");
@@ -163,8 +163,8 @@ fn unnamed_terms(camera: &Camera, remarks: &mut Vec<String>) -> Result<Vec<f64>>
 }
 
 fn named_model(camera: &Camera) -> Result<Option<LensModel>> {
-    if let Some(foreign) = camera.fields.iter().find_map(|field| foreign_model(field)) {
-        bail!(other_model(foreign));
+    if let Some(unsupported) = camera.fields.iter().find_map(|field| unsupported_model(field)) {
+        bail!(unsupported_model_message(unsupported));
     }
     let stated = camera.named(DISTORTION_MODEL).find(|field| matches!(field.value, Value::Text(_)));
     if let Some(Field { value: Value::Text(word), .. }) = stated.filter(|field| model_in(field).is_none()) {
@@ -198,7 +198,7 @@ fn implied_model(camera: &Camera, remarks: &mut Vec<String>) -> Option<LensModel
 }
 
 /// ROS gives the lens for the whole sensor, and beside it what the camera sends of that.
-fn cropping(camera: &Camera) -> Option<String> {
+fn cropping_remark(camera: &Camera) -> Option<String> {
     let is_binned = camera.number(&["binningx"]).is_some_and(|binning| binning > 1.0);
     let is_shifted = ["xoffset", "yoffset"]
         .map(|key| camera.fields.iter().any(|field| field.key == key && field.numbers() != [0.0]));
@@ -206,19 +206,19 @@ fn cropping(camera: &Camera) -> Option<String> {
         .then(|| "its binning and region of interest are ignored; it is for the whole sensor".into())
 }
 
-fn foreign_model(field: &Field) -> Option<&'static str> {
+fn unsupported_model(field: &Field) -> Option<&'static str> {
     let Value::Text(word) = &field.value else { return (field.key == "xi").then_some("omni") };
     let names_a_model = [DISTORTION_MODEL, CAMERA_MODEL].iter().any(|names| names.contains(&field.key.as_str()));
-    OTHER_MODELS.iter().copied().find(|other| names_a_model && word.eq_ignore_ascii_case(other))
+    UNSUPPORTED_MODELS.iter().copied().find(|other| names_a_model && word.eq_ignore_ascii_case(other))
 }
 
-fn other_model(name: &str) -> String {
+fn unsupported_model_message(name: &str) -> String {
     format!("its lens model, {name}, is neither OpenCV's pinhole nor its fisheye; calibrate from photos instead")
 }
 
 fn guessed_model(terms: &[f64], remarks: &mut Vec<String>) -> LensModel {
     let &[_, _, third, fourth] = terms else { return LensModel::Pinhole };
-    let model = if third.abs().max(fourth.abs()) > MOST_TANGENTIAL { LensModel::Fisheye } else { LensModel::Pinhole };
+    let model = if third.abs().max(fourth.abs()) > MAX_TANGENTIAL { LensModel::Fisheye } else { LensModel::Pinhole };
     remarks.push(format!(
         "it has four distortion coefficients and names no model; they are read as {} (see --model)",
         model.name()
@@ -236,10 +236,10 @@ fn size(camera: &Camera, lens: &Lens, is_matlab: bool) -> Option<(usize, usize)>
         }
         _ => None,
     };
-    let misfit = |(width, height): (f64, f64)| (lens.cx / width - 0.5).abs() + (lens.cy / height - 0.5).abs();
+    let off_centre = |(width, height): (f64, f64)| (lens.cx / width - 0.5).abs() + (lens.cy / height - 0.5).abs();
     let (width, height) = match camera.named(SIZE).find_map(pair) {
         // MATLAB gives the rows first, and so does a NumPy picture's shape.
-        Some((rows, columns)) if is_matlab || 2.0 * misfit((columns, rows)) < misfit((rows, columns)) => {
+        Some((rows, columns)) if is_matlab || 2.0 * off_centre((columns, rows)) < off_centre((rows, columns)) => {
             (columns, rows)
         }
         Some(size) => size,

@@ -1,6 +1,6 @@
 //! Fields in MATLAB's `.mat` files of level 5, by MathWorks' "MAT-File Format".
 
-use super::field::{Field, MOST_NUMBERS, Value, binary_numbers};
+use super::field::{Field, MAX_NUMBERS, Value, decode_numbers};
 use anyhow::{Context, Result, ensure};
 use flate2::read::ZlibDecoder;
 use std::io::Read;
@@ -14,11 +14,11 @@ const STRUCT: u8 = 2;
 const NUMERIC: std::ops::RangeInclusive<u8> = 6..=15;
 const OPAQUE: u8 = 17;
 
-const MOST_UNPACKED_BYTES: u64 = 64 << 20;
-const DEEPEST: usize = 8;
-const OBJECT: &str = "it holds a MATLAB object, which only MATLAB can open; save its fields, as with \
+const MAX_DECOMPRESSED_BYTES: u64 = 64 << 20;
+const MAX_DEPTH: usize = 8;
+const OBJECT_MESSAGE: &str = "it holds a MATLAB object, which only MATLAB can open; save its fields, as with \
                       s = toStruct(cameraParams); save('lens.mat', 's')";
-const DAMAGED: &str = "it is damaged or cut short";
+const DAMAGED_MESSAGE: &str = "it is damaged or cut short";
 
 struct Element<'a> {
     kind: usize,
@@ -29,17 +29,20 @@ pub(super) fn fields(bytes: &[u8]) -> Result<Vec<Field>> {
     ensure!(!bytes.starts_with(b"MATLAB 7.3"), "it is a MAT-file of version 7.3; save it again with '-v7'");
     ensure!(&bytes[HEADER_BYTES - 2..HEADER_BYTES] == b"IM", "it is from a big-endian machine; save it again");
     let mut fields = Vec::new();
-    let mut allowance = MOST_UNPACKED_BYTES;
-    for element in elements(&bytes[HEADER_BYTES..]).context(DAMAGED)? {
+    let mut remaining_bytes = MAX_DECOMPRESSED_BYTES;
+    for element in elements(&bytes[HEADER_BYTES..]).context(DAMAGED_MESSAGE)? {
         if element.kind != COMPRESSED {
-            add_matrix(&element, None, &[], &mut fields).context(DAMAGED)?;
+            add_matrix(&element, None, &[], &mut fields).context(DAMAGED_MESSAGE)?;
             continue;
         }
-        let mut unpacked = Vec::new();
-        allowance -= ZlibDecoder::new(element.data).take(allowance).read_to_end(&mut unpacked).context(DAMAGED)? as u64;
-        ensure!(allowance > 0, "it unpacks to more than the limit of {} MiB", MOST_UNPACKED_BYTES >> 20);
-        for element in elements(&unpacked).context(DAMAGED)? {
-            add_matrix(&element, None, &[], &mut fields).context(DAMAGED)?;
+        let mut decompressed = Vec::new();
+        remaining_bytes -= ZlibDecoder::new(element.data)
+            .take(remaining_bytes)
+            .read_to_end(&mut decompressed)
+            .context(DAMAGED_MESSAGE)? as u64;
+        ensure!(remaining_bytes > 0, "it unpacks to more than the limit of {} MiB", MAX_DECOMPRESSED_BYTES >> 20);
+        for element in elements(&decompressed).context(DAMAGED_MESSAGE)? {
+            add_matrix(&element, None, &[], &mut fields).context(DAMAGED_MESSAGE)?;
         }
     }
     Ok(fields)
@@ -61,13 +64,13 @@ fn elements(mut bytes: &[u8]) -> Option<Vec<Element<'_>>> {
 
 /// A struct's members have their names from it.
 fn add_matrix(matrix: &Element, member: Option<&str>, path: &[String], fields: &mut Vec<Field>) -> Option<()> {
-    if matrix.kind != MATRIX || matrix.data.is_empty() || path.len() > DEEPEST {
+    if matrix.kind != MATRIX || matrix.data.is_empty() || path.len() > MAX_DEPTH {
         return Some(());
     }
     let parts = elements(matrix.data)?;
     let class = *parts.first()?.data.first()?;
     if class == OPAQUE {
-        fields.push(Field::new(path, "", Value::Unreadable(OBJECT)));
+        fields.push(Field::new(path, "", Value::Unreadable(OBJECT_MESSAGE)));
         return Some(());
     }
     let name = member.map_or(text(parts.get(2)?.data), String::from);
@@ -79,7 +82,7 @@ fn add_matrix(matrix: &Element, member: Option<&str>, path: &[String], fields: &
                 add_matrix(member, Some(&text(name)), &path, fields)?;
             }
         }
-        (class, [real, ..]) if NUMERIC.contains(&class) && real.data.len() <= 8 * MOST_NUMBERS => {
+        (class, [real, ..]) if NUMERIC.contains(&class) && real.data.len() <= 8 * MAX_NUMBERS => {
             fields.push(Field::new(path, &name, Value::Numbers(numbers(real)?)));
         }
         _ => {}
@@ -102,7 +105,7 @@ fn numbers(element: &Element) -> Option<Vec<f64>> {
         13 => ('u', 8),
         _ => return None,
     };
-    binary_numbers(element.data, kind, size, false)
+    decode_numbers(element.data, kind, size, false)
 }
 
 fn text(bytes: &[u8]) -> String {

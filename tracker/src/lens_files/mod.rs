@@ -27,8 +27,8 @@ use std::path::Path;
 pub use crate::compat::Choices;
 
 /// PhotonVision's files hold every picture of the board.
-const MOST_BYTES: u64 = 64 << 20;
-const MOST_TEXT_BYTES: usize = 2 << 20;
+const MAX_FILE_BYTES: u64 = 64 << 20;
+const MAX_TEXT_BYTES: usize = 2 << 20;
 
 /// What the user has said about a file.
 #[derive(Clone, Copy, Default)]
@@ -38,54 +38,54 @@ pub struct ImportOptions<'a> {
 }
 
 /// Several files are parts of one calibration, such as a matrix and its distortion.
-pub fn import(paths: &[impl AsRef<Path>], choices: ImportOptions) -> Result<ImportedLens> {
+pub fn import(paths: &[impl AsRef<Path>], options: ImportOptions) -> Result<ImportedLens> {
     let mut fields = Vec::new();
     for path in paths.iter().map(AsRef::as_ref) {
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
-        let read = || fields_in(&bytes_of(path)?, &name);
+        let read = || parse_fields(&read_limited(path)?, &name);
         fields.extend(read().with_context(|| format!("cannot use {}", path.display()))?);
     }
     let names: Vec<String> = paths.iter().map(|path| path.as_ref().display().to_string()).collect();
-    choose(&fields, choices).with_context(|| format!("cannot use {}", names.join(" with ")))
+    select_lens(&fields, options).with_context(|| format!("cannot use {}", names.join(" with ")))
 }
 
-fn bytes_of(path: &Path) -> Result<Vec<u8>> {
+fn read_limited(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    std::fs::File::open(path)?.take(MOST_BYTES + 1).read_to_end(&mut bytes)?;
-    ensure!(bytes.len() as u64 <= MOST_BYTES, "it is larger than the limit of {} MiB", MOST_BYTES >> 20);
+    std::fs::File::open(path)?.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() as u64 <= MAX_FILE_BYTES, "it is larger than the limit of {} MiB", MAX_FILE_BYTES >> 20);
     Ok(bytes)
 }
 
 /// `name` is for a field that has none of its own.
-fn fields_in(bytes: &[u8], name: &str) -> Result<Vec<Field>> {
+fn parse_fields(bytes: &[u8], name: &str) -> Result<Vec<Field>> {
     match bytes {
         [] => bail!("it is empty"),
         [b'P', b'K', 3, 4, ..] => numpy::archive(bytes),
         [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => Ok(vec![Field::new(&[], name, numpy::array(bytes)?)]),
-        [0x80, 2..=5, ..] => bail!(numpy::PICKLE),
+        [0x80, 2..=5, ..] => bail!(numpy::PICKLE_MESSAGE),
         _ if bytes.starts_with(b"MATLAB ")
             && bytes.get(126..128).is_some_and(|mark| mark == b"IM" || mark == b"MI") =>
         {
             matlab::fields(bytes)
         }
-        _ => fields_in_text(jostle_shared::text::decode(bytes).trim_start(), name),
+        _ => parse_text_fields(jostle_shared::text::decode(bytes).trim_start(), name),
     }
 }
 
-fn fields_in_text(text: &str, name: &str) -> Result<Vec<Field>> {
+fn parse_text_fields(text: &str, name: &str) -> Result<Vec<Field>> {
     if let Some(fields) = structured::json(text) {
         return Ok(fields);
     }
-    ensure!(text.len() <= MOST_TEXT_BYTES, "it is larger than the limit of {} MiB for text", MOST_TEXT_BYTES >> 20);
+    ensure!(text.len() <= MAX_TEXT_BYTES, "it is larger than the limit of {} MiB for text", MAX_TEXT_BYTES >> 20);
     ensure!(!text.contains('\0'), "it is in none of the formats that docs/lenses.md lists");
     ensure!(!text.contains("aslam_cv"), "it is Kalibr's report; give the camchain.yaml beside it");
     if text.starts_with("%time,") {
         return Ok(plain_text::ros_csv(text));
     }
     ensure!(
-        structured::depth(text) <= structured::DEEPEST,
+        structured::depth(text) <= structured::MAX_DEPTH,
         "it is nested deeper than the limit of {}",
-        structured::DEEPEST
+        structured::MAX_DEPTH
     );
     if text.starts_with('<') {
         return structured::xml(text);
@@ -97,24 +97,25 @@ fn fields_in_text(text: &str, name: &str) -> Result<Vec<Field>> {
         Err(error) if must_be_yaml => Err(error),
         Err(_) => plain_text::fields(text, name),
         // If neither way finds a camera, YAML says better why.
-        Ok(fields) => plain_text::fields(text, name)
-            .map(|plain| if cameras::in_fields(&plain).is_empty() { fields } else { plain }),
+        Ok(fields) => {
+            plain_text::fields(text, name).map(|plain| if cameras::find(&plain).is_empty() { fields } else { plain })
+        }
     }
 }
 
-fn choose(fields: &[Field], choices: ImportOptions) -> Result<ImportedLens> {
-    let cameras = cameras::in_fields(fields);
+fn select_lens(fields: &[Field], options: ImportOptions) -> Result<ImportedLens> {
+    let cameras = cameras::find(fields);
     if cameras.is_empty() {
-        return Err(interpret::why_none(fields));
+        return Err(interpret::no_camera_error(fields));
     }
     let mut lenses: Vec<(&Camera, Result<ImportedLens>)> = Vec::new();
     for camera in &cameras {
-        let lens = interpret::lens_of(camera, choices.model);
-        let is_a_repeat = |(_, other): &(_, Result<ImportedLens>)| match (&lens, other) {
-            (Ok(lens), Ok(other)) => lens.repeats(other),
+        let lens = interpret::interpret(camera, options.model);
+        let is_duplicate = |(_, other): &(_, Result<ImportedLens>)| match (&lens, other) {
+            (Ok(lens), Ok(other)) => lens.is_duplicate_of(other),
             _ => false,
         };
-        if choices.camera.is_some() || !lenses.iter().any(is_a_repeat) {
+        if options.camera.is_some() || !lenses.iter().any(is_duplicate) {
             lenses.push((camera, lens));
         }
     }
@@ -123,7 +124,7 @@ fn choose(fields: &[Field], choices: ImportOptions) -> Result<ImportedLens> {
         Err(_) => camera.name.clone(),
     };
     let listed = lenses.iter().map(describe).collect::<Vec<_>>().join(", ");
-    let Some(wanted) = choices.camera else {
+    let Some(wanted) = options.camera else {
         ensure!(lenses.len() == 1, "it holds {} cameras; say which with --camera: {listed}", lenses.len());
         return lenses.remove(0).1;
     };

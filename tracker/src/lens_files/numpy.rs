@@ -1,25 +1,25 @@
 //! Fields in NumPy's `.npy` and `.npz` files, by the description of the format in its manual.
 
-use super::field::{Field, MOST_NUMBERS, Value, binary_numbers};
+use super::field::{Field, MAX_NUMBERS, Value, decode_numbers};
 use anyhow::{Context, Result, ensure};
 use std::io::{Cursor, Read};
 
-pub(super) const PICKLE: &str = "it holds a Python pickle, which can run code and is never opened; save plain arrays, as with \
+pub(super) const PICKLE_MESSAGE: &str = "it holds a Python pickle, which can run code and is never opened; save plain arrays, as with \
                                  numpy.savez('lens.npz', mtx=mtx, dist=dist)";
 /// A larger array holds corners or pictures.
-const LARGEST_ENTRY: u64 = 4096;
-const MOST_ENTRIES: usize = 1000;
-const DAMAGED: &str = "it is damaged or cut short";
+const MAX_ENTRY_BYTES: u64 = 4096;
+const MAX_ENTRIES: usize = 1000;
+const DAMAGED_MESSAGE: &str = "it is damaged or cut short";
 
 pub(super) fn archive(bytes: &[u8]) -> Result<Vec<Field>> {
-    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).context(DAMAGED)?;
+    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).context(DAMAGED_MESSAGE)?;
     let mut fields = Vec::new();
-    for index in 0..archive.len().min(MOST_ENTRIES) {
-        let entry = archive.by_index(index).context(DAMAGED)?;
+    for index in 0..archive.len().min(MAX_ENTRIES) {
+        let entry = archive.by_index(index).context(DAMAGED_MESSAGE)?;
         let name = String::from_utf8_lossy(entry.name_raw()).to_string();
         let Some(name) = name.strip_suffix(".npy") else { continue };
         let mut start = Vec::new();
-        entry.take(LARGEST_ENTRY).read_to_end(&mut start).context(DAMAGED)?;
+        entry.take(MAX_ENTRY_BYTES).read_to_end(&mut start).context(DAMAGED_MESSAGE)?;
         fields.push(Field::new(&[], name, array(&start)?));
     }
     ensure!(!fields.is_empty(), "it is a ZIP archive without NumPy arrays; unpack it, and give the calibration inside");
@@ -28,31 +28,31 @@ pub(super) fn archive(bytes: &[u8]) -> Result<Vec<Field>> {
 
 /// `bytes` may end early in an array that is too large to be of use.
 pub(super) fn array(bytes: &[u8]) -> Result<Value> {
-    let (header, data) = split(bytes).context(DAMAGED)?;
+    let (header, data) = split_header(bytes).context(DAMAGED_MESSAGE)?;
     let after = |key: &str, open: char, close: char| header.split_once(key)?.1.split_once(open)?.1.split(close).next();
-    let kind = after("'descr':", '\'', '\'').context(DAMAGED)?;
-    let shape = after("'shape':", '(', ')').context(DAMAGED)?;
+    let kind = after("'descr':", '\'', '\'').context(DAMAGED_MESSAGE)?;
+    let shape = after("'shape':", '(', ')').context(DAMAGED_MESSAGE)?;
     let lengths = shape.split(',').filter_map(|length| length.trim().trim_end_matches('L').parse().ok());
     let count = lengths.fold(1, usize::saturating_mul);
     let mut letters = kind.chars();
     let is_big_endian = letters.next() == Some('>');
     let letter = letters.next().unwrap_or_default();
     if letter == 'O' {
-        return Ok(Value::Unreadable(PICKLE));
+        return Ok(Value::Unreadable(PICKLE_MESSAGE));
     }
-    let size = letters.as_str().parse().ok().filter(|&size: &usize| size <= 64 && count <= MOST_NUMBERS);
+    let size = letters.as_str().parse().ok().filter(|&size: &usize| size <= 64 && count <= MAX_NUMBERS);
     let Some(size) = size else { return Ok(Value::Text(String::new())) };
     if letter == 'U' {
         return Ok(Value::Text(String::from_utf8_lossy(data).replace('\0', "")));
     }
     // A matrix is known by its form, so the order of rows and columns does not matter.
-    let data = data.get(..count * size).context(DAMAGED)?;
+    let data = data.get(..count * size).context(DAMAGED_MESSAGE)?;
     let letter = if letter == 'b' { 'u' } else { letter };
-    Ok(binary_numbers(data, letter, size, is_big_endian).map_or(Value::Text(String::new()), Value::Numbers))
+    Ok(decode_numbers(data, letter, size, is_big_endian).map_or(Value::Text(String::new()), Value::Numbers))
 }
 
 /// The header's text, and the data.
-fn split(bytes: &[u8]) -> Option<(&str, &[u8])> {
+fn split_header(bytes: &[u8]) -> Option<(&str, &[u8])> {
     let (length, rest) = match bytes.strip_prefix(b"\x93NUMPY")? {
         [1, _, low, high, rest @ ..] => (u16::from_le_bytes([*low, *high]).into(), rest),
         [_, _, a, b, c, d, rest @ ..] => (u32::from_le_bytes([*a, *b, *c, *d]) as usize, rest),

@@ -5,10 +5,10 @@ use super::field_names::FISHEYE_MODELS;
 use anyhow::{Result, ensure};
 
 /// Words that Python prints around its numbers.
-const NOISE: [&str; 5] = ["array", "dtype", "float32", "float64", "'d'"];
+const IGNORED_WORDS: [&str; 5] = ["array", "dtype", "float32", "float64", "'d'"];
 
 /// A label, and the numbers up to the next one.
-struct Run {
+struct LabelledNumbers {
     label: Vec<String>,
     numbers: Vec<f64>,
 }
@@ -18,7 +18,7 @@ pub(super) fn fields(text: &str, name: &str) -> Result<Vec<Field>> {
     ensure!(text.matches('[').count() == text.matches(']').count(), "its brackets do not match; is it cut short?");
     let mut fields = Vec::new();
     let mut section = Vec::new();
-    for Run { label, numbers } in runs(text, name) {
+    for LabelledNumbers { label, numbers } in groups(text, name) {
         let label_text = label.join(" ");
         if FISHEYE_MODELS.iter().any(|word| label_text.to_lowercase().contains(word)) {
             fields.push(Field::new(&[], "distortion_model", Value::Text("fisheye".into())));
@@ -60,51 +60,53 @@ pub(super) fn ros_csv(text: &str) -> Vec<Field> {
     let field = |cells: &[(&str, &str)]| {
         let (table, key) = cells[0].0.rsplit_once('.').unwrap_or_default();
         let path: Vec<String> = table.split('.').map(String::from).collect();
-        Field::new(&path, key, Value::of_words(cells.iter().map(|(_, cell)| *cell)))
+        Field::new(&path, key, Value::from_words(cells.iter().map(|(_, cell)| *cell)))
     };
     cells.chunk_by(|a, b| a.0 == b.0).map(field).collect()
 }
 
-fn runs(text: &str, name: &str) -> Vec<Run> {
+fn groups(text: &str, name: &str) -> Vec<LabelledNumbers> {
     let has_decimal_commas = has_decimal_commas(text);
-    let mut runs = vec![Run { label: vec![name.into()], numbers: Vec::new() }];
+    let mut groups = vec![LabelledNumbers { label: vec![name.into()], numbers: Vec::new() }];
     let mut open_brackets = 0;
-    let mut is_run_complete = false;
+    let mut is_group_complete = false;
     for line in text.lines() {
         let line = with_points_in_quotes(line);
         let line = line.replace(',', if has_decimal_commas { "." } else { " " });
         let is_comment = line.trim_start().starts_with(['#', '%']);
         let words = line.split(|c: char| c.is_whitespace() || "#%;:=|[](){}\"".contains(c));
-        let words: Vec<&str> =
-            words.filter(|word| !word.is_empty() && !NOISE.contains(word) && !word.starts_with("np.")).collect();
+        let words: Vec<&str> = words
+            .filter(|word| !word.is_empty() && !IGNORED_WORDS.contains(word) && !word.starts_with("np."))
+            .collect();
         let numbers: Vec<f64> = words.iter().filter_map(|word| number(word)).collect();
-        let is_bare = !words.is_empty() && numbers.len() == words.len() && open_brackets == 0 && !is_comment;
-        let is_a_size =
-            is_bare && numbers.len() == 2 && numbers.iter().all(|length| *length >= 32.0 && length.fract() == 0.0);
-        let follows_numbers = runs.last().is_some_and(|run| !run.numbers.is_empty() || run.label == [name]);
+        let is_only_numbers = !words.is_empty() && numbers.len() == words.len() && open_brackets == 0 && !is_comment;
+        let is_a_size = is_only_numbers
+            && numbers.len() == 2
+            && numbers.iter().all(|length| *length >= 32.0 && length.fract() == 0.0);
+        let follows_numbers = groups.last().is_some_and(|group| !group.numbers.is_empty() || group.label == [name]);
         if is_a_size && follows_numbers {
-            runs.push(Run { label: vec!["size".into()], numbers: Vec::new() });
-        } else if is_bare && is_run_complete {
-            runs.push(Run { label: vec![name.into()], numbers: Vec::new() });
+            groups.push(LabelledNumbers { label: vec!["size".into()], numbers: Vec::new() });
+        } else if is_only_numbers && is_group_complete {
+            groups.push(LabelledNumbers { label: vec![name.into()], numbers: Vec::new() });
         }
         open_brackets = (open_brackets + line.matches('[').count()).saturating_sub(line.matches(']').count());
         // A matrix's rows have three numbers. What follows a longer row is no part of it.
         if !words.is_empty() {
-            is_run_complete = is_a_size || numbers.len() > 3;
+            is_group_complete = is_a_size || numbers.len() > 3;
         }
 
         let mut starts_a_label = true;
         for word in words {
-            match (number(word).filter(|_| !is_comment), runs.last_mut()) {
-                (Some(number), Some(run)) => run.numbers.push(number),
-                (None, Some(run)) if !starts_a_label => run.label.push(word.into()),
-                _ => runs.push(Run { label: vec![word.into()], numbers: Vec::new() }),
+            match (number(word).filter(|_| !is_comment), groups.last_mut()) {
+                (Some(number), Some(group)) => group.numbers.push(number),
+                (None, Some(group)) if !starts_a_label => group.label.push(word.into()),
+                _ => groups.push(LabelledNumbers { label: vec![word.into()], numbers: Vec::new() }),
             }
-            starts_a_label = runs.last().is_some_and(|run| !run.numbers.is_empty());
+            starts_a_label = groups.last().is_some_and(|group| !group.numbers.is_empty());
         }
     }
-    runs.retain(|run| !run.numbers.is_empty() || run.label != [name]);
-    runs
+    groups.retain(|group| !group.numbers.is_empty() || group.label != [name]);
+    groups
 }
 
 /// A spreadsheet with commas between its cells quotes the numbers that have a decimal comma.

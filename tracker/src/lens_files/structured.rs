@@ -1,12 +1,12 @@
 //! Fields in JSON, YAML and XML.
 
-use super::field::{Field, MOST_NUMBERS, Value};
+use super::field::{Field, MAX_NUMBERS, Value};
 use anyhow::{Context, Result};
 use serde_yaml_ng::Value as Yaml;
 
 /// Echoed ROS messages follow each other as documents. They are all alike.
-const MOST_DOCUMENTS: usize = 20;
-pub(super) const DEEPEST: usize = 32;
+const MAX_DOCUMENTS: usize = 20;
+pub(super) const MAX_DEPTH: usize = 32;
 
 /// How deeply brackets or XML's elements are nested. The parsers slow down or overflow on a great depth.
 pub(super) fn depth(text: &str) -> usize {
@@ -35,12 +35,12 @@ pub(super) fn json(text: &str) -> Option<Vec<Field>> {
 
 pub(super) fn yaml(text: &str) -> Result<Vec<Field>> {
     // OpenCV's first line and its tags are not valid YAML, and ROS's tools write warnings between messages.
-    let is_foreign = |line: &str| line.starts_with("%YAML") || line.starts_with("WARNING");
-    let lines: Vec<&str> = text.lines().map(|line| if is_foreign(line) { "" } else { line }).collect();
+    let is_not_yaml = |line: &str| line.starts_with("%YAML") || line.starts_with("WARNING");
+    let lines: Vec<&str> = text.lines().map(|line| if is_not_yaml(line) { "" } else { line }).collect();
     let documents = lines
         .split(|line| line.trim_end() == "---")
-        .map(|lines| lines.iter().map(|line| spaced(line)).collect::<Vec<_>>().join("\n"));
-    let mut documents: Vec<String> = documents.filter(|document| document.contains(':')).take(MOST_DOCUMENTS).collect();
+        .map(|lines| lines.iter().map(|line| with_space_after_key(line)).collect::<Vec<_>>().join("\n"));
+    let mut documents: Vec<String> = documents.filter(|document| document.contains(':')).take(MAX_DOCUMENTS).collect();
     // The last message of an echo may be cut off.
     if documents.len() > 1 && documents[0].contains("frame_id") && !text.trim_end().ends_with("---") {
         documents.pop();
@@ -59,17 +59,17 @@ pub(super) fn xml(text: &str) -> Result<Vec<Field>> {
     let document = roxmltree::Document::parse(text).context("it is not well-formed XML")?;
     let field = |node: roxmltree::Node| {
         let holder = node.children().find(|child| child.has_tag_name("data")).unwrap_or(node);
-        let tables = node.ancestors().skip(1).filter(roxmltree::Node::is_element).take(DEEPEST);
+        let tables = node.ancestors().skip(1).filter(roxmltree::Node::is_element).take(MAX_DEPTH);
         let mut path: Vec<String> = tables.map(|table| table.tag_name().name().into()).collect();
         path.reverse();
         let words = holder.text().unwrap_or("").split_whitespace().map(|word| word.trim_matches('"'));
-        Field::new(&path, node.tag_name().name(), Value::of_words(words))
+        Field::new(&path, node.tag_name().name(), Value::from_words(words))
     };
     Ok(document.descendants().filter(roxmltree::Node::is_element).map(field).collect())
 }
 
 /// OpenCV needs no space after a key's colon.
-fn spaced(line: &str) -> String {
+fn with_space_after_key(line: &str) -> String {
     let is_a_key = |key: &str| key.trim().chars().all(|c| c.is_ascii_alphanumeric() || "_.".contains(c));
     line.split_once(':').filter(|(key, _)| is_a_key(key)).map_or(line.into(), |(key, value)| format!("{key}: {value}"))
 }
@@ -97,10 +97,10 @@ fn add_table(table: &Yaml, path: &[String], fields: &mut Vec<Field>) {
         if !is_table(value) {
             let words = words(value);
             fields.extend(
-                (words.len() <= 2 * MOST_NUMBERS)
-                    .then(|| Field::new(&path, key, Value::of_words(words.iter().map(String::as_str)))),
+                (words.len() <= 2 * MAX_NUMBERS)
+                    .then(|| Field::new(&path, key, Value::from_words(words.iter().map(String::as_str)))),
             );
-        } else if path.len() < DEEPEST && key != "observations" {
+        } else if path.len() < MAX_DEPTH && key != "observations" {
             path.push(key.into());
             add_table(value, &path, fields);
         }

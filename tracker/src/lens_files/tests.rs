@@ -47,15 +47,15 @@ fn filled(template: &str) -> String {
 }
 
 fn parse(template: &str, camera: Option<&str>) -> Result<ImportedLens> {
-    choose(&fields_in(filled(template).as_bytes(), "lens")?, ImportOptions { model: None, camera })
+    select_lens(&parse_fields(filled(template).as_bytes(), "lens")?, ImportOptions { model: None, camera })
 }
 
-fn refusal(template: &str) -> String {
+fn error_text(template: &str) -> String {
     format!("{:#}", parse(template, None).unwrap_err())
 }
 
 #[test]
-fn every_style_gives_the_same_lens() {
+fn every_text_format_gives_the_same_lens() {
     for (files, size) in [(&WITHOUT_SIZE[..], None), (&WITH_SIZE, SIZE)] {
         for file in files {
             let imported = parse(file, None).map_err(|error| error.to_string());
@@ -65,15 +65,15 @@ fn every_style_gives_the_same_lens() {
 }
 
 #[test]
-fn of_two_cameras_the_user_chooses() {
+fn a_file_with_two_cameras_needs_a_camera_name() {
     let opencv = "M1: [400, 0, 320, 0, 401, 240, 0, 0, 1]\nD1: [0.02, 0, 0, 0, 0]\nM2: [500, 0, 640, 0, 501, 360, 0, 0, 1]\nD2: [-0.3, 0, 0, 0, 0]";
     let ros = "[left]\ncamera matrix\n400 0 320 0 401 240 0 0 1\ndistortion\n0.02 0 0 0 0\n[right]\ncamera matrix\n500 0 640 0 501 360 0 0 1\ndistortion\n-0.3 0 0 0 0";
     let listed = "{\"calibrations\": [{\"distCoeffs\": [0.02, 0, 0, 0, 0], \"K\": [400, 0, 320, 0, 401, 240, 0, 0, 1]}, {\"distCoeffs\": [-0.3, 0, 0, 0, 0], \"K\": [500, 0, 640, 0, 501, 360, 0, 0, 1]}]}";
     for (file, names) in
         [(KALIBR, ["cam0", "cam1"]), (opencv, ["1", "2"]), (ros, ["left", "right"]), (listed, ["1", "2"])]
     {
-        let question = refusal(file);
-        assert!(question.contains(&format!("--camera: {} (", names[0])) && question.contains("fx 500"), "{question}");
+        let message = error_text(file);
+        assert!(message.contains(&format!("--camera: {} (", names[0])) && message.contains("fx 500"), "{message}");
         let [first, second] = names.map(|name| parse(file, Some(&name.to_uppercase())).unwrap().optics);
         assert_eq!([first.lens.fx, first.terms()[0], second.lens.fx, second.terms()[0]], [400.0, 0.02, 500.0, -0.3]);
         assert!(parse(file, Some("third")).unwrap_err().to_string().contains(names[1]));
@@ -103,7 +103,7 @@ fn each_camera_gets_its_own_distortion_whatever_the_names() {
 }
 
 #[test]
-fn terms_are_read_as_their_names_and_their_lines_say() {
+fn distortion_terms_follow_their_labels_and_line_breaks() {
     let intrinsics = "fx: 900\nfy: 900\ncx: 320\ncy: 240\n";
     for (file, model, terms) in [
         (format!("{intrinsics}k1: 1\nk2: 2\nk3: 3\nk4: 4"), LensModel::Fisheye, &[1.0, 2.0, 3.0, 4.0][..]),
@@ -127,7 +127,7 @@ fn twelve_and_fourteen_terms_are_kept() {
 }
 
 #[test]
-fn what_is_assumed_is_said() {
+fn assumptions_are_reported_as_remarks() {
     for (file, remark) in [
         ("K: [$K]\nD: [0.02, -0.05, 0.05, -0.02]", "read as fisheye"),
         ("$R", "no distortion"),
@@ -139,7 +139,7 @@ fn what_is_assumed_is_said() {
 }
 
 #[test]
-fn what_cannot_be_used_is_named() {
+fn errors_name_their_cause() {
     for (file, cause) in [
         ("", "empty"),
         (&format!("K: {}", "[".repeat(100_000)), "nested deeper"),
@@ -157,7 +157,7 @@ fn what_cannot_be_used_is_named() {
         ("cam0:\n  camera_model: omni\n  intrinsics: [0.8, 400, 400, 320, 240]", "omni"),
         ("cam0:\n  distortion_model: fov\n  intrinsics: [400, 400, 320, 240]\n  distortion_coeffs: [0.9]", "fov"),
     ] {
-        assert!(refusal(file).contains(cause), "{file}: {}", refusal(file));
+        assert!(error_text(file).contains(cause), "{file}: {}", error_text(file));
     }
 }
 
@@ -167,17 +167,17 @@ proptest! {
         let mut bytes = filled([&WITHOUT_SIZE[..], &WITH_SIZE].concat()[file]).into_bytes();
         let place = place % bytes.len();
         bytes[place] = byte;
-        if let Ok(imported) = fields_in(&bytes, "lens").and_then(|fields| choose(&fields, ImportOptions::default())) {
+        if let Ok(imported) = parse_fields(&bytes, "lens").and_then(|fields| select_lens(&fields, ImportOptions::default())) {
             prop_assert!(imported.optics.lens.fx > 0.0 && imported.optics.terms().iter().all(|term| term.is_finite()));
         }
     }
 
     #[test]
-    fn binary_rubbish_is_refused(body in prop::collection::vec(prop_oneof![Just(0u8), 0..20u8, any::<u8>()], 0..200)) {
+    fn random_binary_data_is_rejected(body in prop::collection::vec(prop_oneof![Just(0u8), 0..20u8, any::<u8>()], 0..200)) {
         let matlab = [b"MATLAB 5.0".as_slice(), &[b' '; 116], b"IM"].concat();
         for start in [matlab.as_slice(), b"\x93NUMPY\x01\x00", b"PK\x03\x04"] {
-            let read = fields_in(&[start, &body].concat(), "lens");
-            prop_assert!(read.and_then(|fields| choose(&fields, ImportOptions::default())).is_err());
+            let read = parse_fields(&[start, &body].concat(), "lens");
+            prop_assert!(read.and_then(|fields| select_lens(&fields, ImportOptions::default())).is_err());
         }
     }
 }

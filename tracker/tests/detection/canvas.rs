@@ -9,44 +9,44 @@ use opencv::{imgcodecs, imgproc};
 
 pub(crate) const WIDTH: usize = 480;
 pub(crate) const HEIGHT: usize = 360;
-const TAPS: [f64; 3] = [-1.0 / 3.0, 0.0, 1.0 / 3.0];
+const SUBPIXEL_OFFSETS: [f64; 3] = [-1.0 / 3.0, 0.0, 1.0 / 3.0];
 
 /// Light, from 0 to 255 if the exposure is right.
 pub(crate) struct Canvas(pub Vec<f32>);
 
 /// Where a flat card lies: its centre, its side, and how it is turned and foreshortened.
 #[derive(Clone, Copy)]
-pub(crate) struct Place {
+pub(crate) struct Placement {
     pub centre: Vec2,
     pub side: f64,
-    pub turn: f64,
-    pub squash: f64,
-    pub squash_angle: f64,
+    pub rotation: f64,
+    pub foreshortening: f64,
+    pub foreshortening_angle: f64,
 }
 
 #[derive(Clone, Copy)]
 pub(crate) struct Camera {
     /// Standard deviation, and the length of a smear, in pixels.
     pub blur: f64,
-    pub smear: f64,
+    pub motion_blur: f64,
     pub exposure: f64,
     /// The share of light that one side of the picture lacks.
-    pub shade: f64,
+    pub shading: f64,
     pub gamma: f64,
     pub noise: f64,
     pub jpeg_quality: Option<i32>,
 }
 
-impl Place {
+impl Placement {
     pub(crate) fn quad(&self) -> Quad {
         Quad([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)].map(|(x, y)| {
-            let flat = Vec2::new(x, y).rotated(self.turn - self.squash_angle) * self.side;
-            self.centre + Vec2::new(flat.x, flat.y * self.squash).rotated(self.squash_angle)
+            let flat = Vec2::new(x, y).rotated(self.rotation - self.foreshortening_angle) * self.side;
+            self.centre + Vec2::new(flat.x, flat.y * self.foreshortening).rotated(self.foreshortening_angle)
         }))
     }
 
     /// From (0, 0) at the card's top left to (1, 1).
-    fn on_card(&self, pixel: Vec2) -> Vec2 {
+    fn to_card_coordinates(&self, pixel: Vec2) -> Vec2 {
         let [origin, right, _, down] = self.quad().0;
         let (across, down, offset) = (right - origin, down - origin, pixel - origin);
         Vec2::new(offset.cross(down), across.cross(offset)) * (1.0 / across.cross(down))
@@ -59,43 +59,45 @@ impl Canvas {
     }
 
     /// `colour` gives the light at a point of the card, or nothing where the floor shows.
-    pub(crate) fn paint(&mut self, place: &Place, colour: impl Fn(Vec2) -> Option<f64>) {
-        let span =
-            |middle: f64, size: usize| (middle - place.side) as usize..((middle + place.side) as usize).min(size);
-        let origin = place.on_card(Vec2::default());
-        let [by_x, by_y] = [Vec2::new(1.0, 0.0), Vec2::new(0.0, 1.0)].map(|step| place.on_card(step) - origin);
-        for y in span(place.centre.y, HEIGHT) {
-            for x in span(place.centre.x, WIDTH) {
+    pub(crate) fn paint(&mut self, placement: &Placement, colour: impl Fn(Vec2) -> Option<f64>) {
+        let span = |middle: f64, size: usize| {
+            (middle - placement.side) as usize..((middle + placement.side) as usize).min(size)
+        };
+        let origin = placement.to_card_coordinates(Vec2::default());
+        let [by_x, by_y] =
+            [Vec2::new(1.0, 0.0), Vec2::new(0.0, 1.0)].map(|step| placement.to_card_coordinates(step) - origin);
+        for y in span(placement.centre.y, HEIGHT) {
+            for x in span(placement.centre.x, WIDTH) {
                 let floor = f64::from(self.0[y * WIDTH + x]);
                 let light = |dx, dy| colour(origin + by_x * (x as f64 + dx) + by_y * (y as f64 + dy)).unwrap_or(floor);
-                let sum: f64 = TAPS.iter().flat_map(|dy| TAPS.map(|dx| light(dx, dy))).sum();
+                let sum: f64 = SUBPIXEL_OFFSETS.iter().flat_map(|dy| SUBPIXEL_OFFSETS.map(|dx| light(dx, dy))).sum();
                 self.0[y * WIDTH + x] = (sum / 9.0) as f32;
             }
         }
     }
 
     /// A square of cells, row by row with true for white, inside a white margin of so many cells.
-    pub(crate) fn paint_cells(&mut self, place: &Place, cells: &[bool], margin: f64) {
+    pub(crate) fn paint_cells(&mut self, placement: &Placement, cells: &[bool], margin: f64) {
         let side = cells.len().isqrt() as f64;
-        self.paint(place, |at| {
+        self.paint(placement, |at| {
             let outside = ((at.x - 0.5).abs().max((at.y - 0.5).abs()) - 0.5) * side;
             let is_black = outside < 0.0 && !cells[((at.y * side).floor() * side + (at.x * side).floor()) as usize];
             (outside < margin).then_some(if is_black { 25.0 } else { 225.0 })
         });
     }
 
-    pub(crate) fn photograph(&self, camera: &Camera, random: &mut Random) -> GreyImage {
+    pub(crate) fn render(&self, camera: &Camera, random: &mut Random) -> GreyImage {
         let sharp = Mat::new_rows_cols_with_data(HEIGHT as i32, WIDTH as i32, &self.0).unwrap();
         let mut blurred = Mat::default();
         imgproc::gaussian_blur_def(&sharp, &mut blurred, Size::default(), camera.blur).unwrap();
-        if camera.smear > 1.0 {
-            blurred = smeared(&blurred, Vec2::along(random.angle()) * camera.smear);
+        if camera.motion_blur > 1.0 {
+            blurred = motion_blurred(&blurred, Vec2::along(random.angle()) * camera.motion_blur);
         }
         let tones: Vec<f64> =
             (0..=1020).map(|light| 255.0 * (f64::from(light) / 1020.0).powf(1.0 / camera.gamma)).collect();
         let grey = |(index, &light): (usize, &f32)| {
-            let shade = 1.0 - camera.shade * (index % WIDTH) as f64 / WIDTH as f64;
-            let exposed = (f64::from(light) * camera.exposure * shade).min(255.0);
+            let shading = 1.0 - camera.shading * (index % WIDTH) as f64 / WIDTH as f64;
+            let exposed = (f64::from(light) * camera.exposure * shading).min(255.0);
             (tones[(4.0 * exposed) as usize] + camera.noise * random.normal()).round() as u8
         };
         let pixels = blurred.data_typed::<f32>().unwrap().iter().enumerate().map(grey).collect();
@@ -110,14 +112,14 @@ impl Canvas {
     }
 }
 
-fn smeared(picture: &Mat, motion: Vec2) -> Mat {
+fn motion_blurred(picture: &Mat, motion: Vec2) -> Mat {
     const STEPS: usize = 64;
-    let reach = (motion.length() / 2.0).ceil() as usize;
-    let side = 2 * reach + 1;
+    let radius = (motion.length() / 2.0).ceil() as usize;
+    let side = 2 * radius + 1;
     let mut kernel = vec![0.0f32; side * side];
     for step in 0..STEPS {
         let offset = motion * ((step as f64 + 0.5) / STEPS as f64 - 0.5);
-        let [column, row] = [offset.x, offset.y].map(|along| (reach as f64 + along).round() as usize);
+        let [column, row] = [offset.x, offset.y].map(|along| (radius as f64 + along).round() as usize);
         kernel[row * side + column] += 1.0 / STEPS as f32;
     }
     let kernel = Mat::new_rows_cols_with_data(side as i32, side as i32, &kernel).unwrap();

@@ -3,16 +3,16 @@
 mod canvas;
 mod scenes;
 
-use canvas::{Place, WIDTH};
+use canvas::{Placement, WIDTH};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
 use jostle_tracker::aruco::{self, DetectorPreset};
 use jostle_tracker::{Dictionary, GreyImage, Quad, Tracker};
-use scenes::{KINDS, Kind, Scene};
+use scenes::{CONDITIONS, Condition, Scene};
 use std::collections::BTreeSet;
 
 const DICTIONARIES: [&str; 6] = ["4X4_50", "4X4_100", "4X4_1000", "5X5_100", "6X6_250", "APRILTAG_36H11"];
-const SCENES_A_KIND: u64 = 120;
+const SCENES_PER_CONDITION: u64 = 120;
 
 type Found = Vec<(RobotId, Quad)>;
 
@@ -30,7 +30,7 @@ fn found_by(tracker: &Tracker) -> Found {
     tracker.markers().iter().filter(|marker| marker.found).map(|marker| (marker.id, marker.quad)).collect()
 }
 
-fn in_still(image: &GreyImage, dictionary: &Dictionary) -> Found {
+fn by_full_search(image: &GreyImage, dictionary: &Dictionary) -> Found {
     let mut tracker = Tracker::new(dictionary.clone());
     tracker.search_whole(image).unwrap();
     found_by(&tracker)
@@ -41,10 +41,11 @@ fn by_opencv(image: &GreyImage, dictionary: &Dictionary) -> Found {
 }
 
 /// The ids that are in their places the right way up, and how many other markers were reported.
-fn judge(found: &Found, truth: &[(RobotId, Place)]) -> (BTreeSet<RobotId>, usize) {
+fn score(found: &Found, truth: &[(RobotId, Placement)]) -> (BTreeSet<RobotId>, usize) {
     let is_right = |(id, quad): &&(RobotId, Quad)| {
-        let is_at = |place: &Place| (0..4).all(|i| place.quad().0[i].distance(quad.0[i]) < 0.2 * place.side);
-        truth.iter().any(|(true_id, place)| true_id == id && is_at(place))
+        let is_at =
+            |placement: &Placement| (0..4).all(|i| placement.quad().0[i].distance(quad.0[i]) < 0.2 * placement.side);
+        truth.iter().any(|(true_id, placement)| true_id == id && is_at(placement))
     };
     let right: BTreeSet<RobotId> = found.iter().filter(is_right).map(|(id, _)| *id).collect();
     let wrong = found.len() - right.len();
@@ -52,17 +53,17 @@ fn judge(found: &Found, truth: &[(RobotId, Place)]) -> (BTreeSet<RobotId>, usize
 }
 
 #[test]
-fn slow_in_every_still_it_finds_what_opencv_finds_and_nothing_false() {
-    let mut all_is_met = true;
-    for kind in KINDS {
+fn slow_full_search_finds_all_that_opencv_finds_without_false_positives() {
+    let mut all_passed = true;
+    for condition in CONDITIONS {
         let [mut ours, mut theirs, mut missed, mut our_false, mut their_false] = [0; 5];
-        for (seed, dictionary) in seeds(SCENES_A_KIND).zip(dictionaries()) {
-            let mut scene = Scene::new(kind, &dictionary, seed);
-            let image = scene.photograph(&dictionary);
-            let (our_ids, our_wrong) = judge(&in_still(&image, &dictionary), &scene.markers);
-            let (their_ids, their_wrong) = judge(&by_opencv(&image, &dictionary), &scene.markers);
+        for (seed, dictionary) in seeds(SCENES_PER_CONDITION).zip(dictionaries()) {
+            let mut scene = Scene::new(condition, &dictionary, seed);
+            let image = scene.render(&dictionary);
+            let (our_ids, our_wrong) = score(&by_full_search(&image, &dictionary), &scene.markers);
+            let (their_ids, their_wrong) = score(&by_opencv(&image, &dictionary), &scene.markers);
             if !their_ids.is_subset(&our_ids) || our_wrong > 0 {
-                println!("  {kind:?} {seed}: {our_ids:?} and {our_wrong} false, against {their_ids:?}");
+                println!("  {condition:?} {seed}: {our_ids:?} and {our_wrong} false, against {their_ids:?}");
             }
             ours += our_ids.len();
             theirs += their_ids.len();
@@ -71,22 +72,27 @@ fn slow_in_every_still_it_finds_what_opencv_finds_and_nothing_false() {
             their_false += their_wrong;
         }
         println!(
-            "{kind:?}: {ours} and {our_false} false; OpenCV {theirs} and {their_false} false; {missed} only by it"
+            "{condition:?}: {ours} and {our_false} false; OpenCV {theirs} and {their_false} false; {missed} only by it"
         );
-        all_is_met &= missed == 0 && our_false == 0;
+        all_passed &= missed == 0 && our_false == 0;
     }
-    assert!(all_is_met);
+    assert!(all_passed);
 }
 
 /// OpenCV 4.10 finds these, though older ones need not. Their cells have under two pixels, or white has eaten their rims.
 #[test]
-fn it_finds_markers_whose_edges_mislead() {
+fn finds_tiny_and_overexposed_markers() {
     let dictionary = Dictionary::named("4X4_1000").unwrap();
-    let cases = [(Kind::Small, 14, 811), (Kind::Small, 470, 628), (Kind::Mixed, 524, 270), (Kind::Mixed, 584, 546)];
-    let is_missed = |&(kind, seed, id): &(Kind, u64, RobotId)| {
-        let mut scene = Scene::new(kind, &dictionary, seed);
-        let image = scene.photograph(&dictionary);
-        let (found, _) = judge(&in_still(&image, &dictionary), &scene.markers);
+    let cases = [
+        (Condition::Small, 14, 811),
+        (Condition::Small, 470, 628),
+        (Condition::Mixed, 524, 270),
+        (Condition::Mixed, 584, 546),
+    ];
+    let is_missed = |&(condition, seed, id): &(Condition, u64, RobotId)| {
+        let mut scene = Scene::new(condition, &dictionary, seed);
+        let image = scene.render(&dictionary);
+        let (found, _) = score(&by_full_search(&image, &dictionary), &scene.markers);
         !found.contains(&id)
     };
     let missed: Vec<_> = cases.into_iter().filter(is_missed).collect();
@@ -94,14 +100,14 @@ fn it_finds_markers_whose_edges_mislead() {
 }
 
 #[test]
-fn slow_among_decoys_it_finds_nothing() {
+fn slow_decoys_give_no_false_positives() {
     let [mut pictures, mut ours, mut theirs] = [0; 3];
-    for kind in KINDS {
-        for (seed, dictionary) in seeds(SCENES_A_KIND / 2).zip(dictionaries()) {
-            let image = Scene::new(kind, &dictionary, seed).photograph_decoys(&dictionary);
-            let found = in_still(&image, &dictionary);
+    for condition in CONDITIONS {
+        for (seed, dictionary) in seeds(SCENES_PER_CONDITION / 2).zip(dictionaries()) {
+            let image = Scene::new(condition, &dictionary, seed).render_decoys(&dictionary);
+            let found = by_full_search(&image, &dictionary);
             found.iter().for_each(|(id, quad)| {
-                println!("  {kind:?} {seed}: {} {id} at {:?}", dictionary.name(), quad.centre())
+                println!("  {condition:?} {seed}: {} {id} at {:?}", dictionary.name(), quad.centre())
             });
             pictures += 1;
             ours += found.len();
@@ -114,77 +120,83 @@ fn slow_among_decoys_it_finds_nothing() {
 
 /// Where the markers of a clip are at a time. Each is out of view until it enters.
 #[derive(Clone, Copy, Debug)]
-enum Plot {
-    FiveFramesASecond,
+enum Clip {
+    FiveFps,
     FastEntry,
     LargeAfterSmall,
     DimArrivesLate,
 }
 
-impl Plot {
-    const ENTRY: f64 = 0.3;
+impl Clip {
+    const ENTRY_TIME: f64 = 0.3;
 
     fn frame_time(self) -> f64 {
-        if matches!(self, Self::FiveFramesASecond) { 0.2 } else { 1.0 / 30.0 }
+        if matches!(self, Self::FiveFps) { 0.2 } else { 1.0 / 30.0 }
     }
 
-    fn markers(self, cast: &[(RobotId, Place)], time: f64) -> Vec<(RobotId, Place)> {
-        let [(first_id, first), (second_id, second), ..] = *cast else { panic!("the cast is too small") };
-        let since = time - Self::ENTRY;
+    fn markers(self, initial: &[(RobotId, Placement)], time: f64) -> Vec<(RobotId, Placement)> {
+        let [(first_id, first), (second_id, second), ..] = *initial else {
+            panic!("the scene has fewer than two markers")
+        };
+        let since = time - Self::ENTRY_TIME;
         let middle = Vec2::new(280.0, 200.0);
-        let late = |place: Place| (since >= 0.0).then_some((second_id, place));
+        let late = |placement: Placement| (since >= 0.0).then_some((second_id, placement));
         let markers = match self {
-            Self::FiveFramesASecond => {
-                let circling = |place: Place, phase: f64| {
+            Self::FiveFps => {
+                let circling = |placement: Placement, phase: f64| {
                     let angle = phase + 3.0 * time;
-                    Place { centre: Vec2::new(240.0, 180.0) + Vec2::along(angle) * 110.0, turn: angle, ..place }
+                    Placement {
+                        centre: Vec2::new(240.0, 180.0) + Vec2::along(angle) * 110.0,
+                        rotation: angle,
+                        ..placement
+                    }
                 };
                 [Some((first_id, circling(first, 0.0))), Some((second_id, circling(second, 3.0)))]
             }
             Self::FastEntry => {
                 let centre = Vec2::new(WIDTH as f64 - 20.0 * 40.0 * since, 260.0);
-                [Some((first_id, first)), late(Place { centre, side: 40.0, ..second })]
+                [Some((first_id, first)), late(Placement { centre, side: 40.0, ..second })]
             }
             Self::LargeAfterSmall => {
-                let small = Place { centre: Vec2::new(40.0, 40.0), side: 26.0, ..first };
-                [Some((first_id, small)), late(Place { centre: middle, side: 170.0, ..second })]
+                let small = Placement { centre: Vec2::new(40.0, 40.0), side: 26.0, ..first };
+                [Some((first_id, small)), late(Placement { centre: middle, side: 170.0, ..second })]
             }
-            Self::DimArrivesLate => [None, late(Place { centre: middle, side: 50.0, ..second })],
+            Self::DimArrivesLate => [None, late(Placement { centre: middle, side: 50.0, ..second })],
         };
         markers.into_iter().flatten().collect()
     }
 }
 
 #[test]
-fn slow_a_file_loses_no_frame_to_opencv_and_a_live_camera_under_half_a_second() {
-    for plot in [Plot::FiveFramesASecond, Plot::FastEntry, Plot::LargeAfterSmall, Plot::DimArrivesLate] {
+fn slow_full_search_never_lags_opencv_and_live_search_lags_under_half_a_second() {
+    for clip in [Clip::FiveFps, Clip::FastEntry, Clip::LargeAfterSmall, Clip::DimArrivesLate] {
         let [mut in_files, mut live, mut theirs] = [0; 3];
         for (seed, dictionary) in (0..6).zip(dictionaries()) {
-            let mut scene = Scene::new(Kind::Plain, &dictionary, seed);
-            if matches!(plot, Plot::DimArrivesLate) {
-                scene.camera = canvas::Camera { exposure: 0.12, shade: 0.0, gamma: 1.0, noise: 1.0, ..scene.camera };
+            let mut scene = Scene::new(Condition::Plain, &dictionary, seed);
+            if matches!(clip, Clip::DimArrivesLate) {
+                scene.camera = canvas::Camera { exposure: 0.12, shading: 0.0, gamma: 1.0, noise: 1.0, ..scene.camera };
             }
-            let cast = scene.markers.clone();
+            let initial = scene.markers.clone();
             let [mut file_tracker, mut live_tracker] = [(); 2].map(|()| Tracker::new(dictionary.clone()));
-            let mut behind_for = 0.0;
-            for time in (0..28).map(|frame| f64::from(frame) * plot.frame_time()) {
-                scene.markers = plot.markers(&cast, time);
-                let image = scene.photograph(&dictionary);
+            let mut lag = 0.0;
+            for time in (0..28).map(|frame| f64::from(frame) * clip.frame_time()) {
+                scene.markers = clip.markers(&initial, time);
+                let image = scene.render(&dictionary);
                 file_tracker.track(&image, time);
                 file_tracker.search_whole(&image).unwrap();
                 live_tracker.track(&image, time);
                 live_tracker.search(&image).unwrap();
                 let [(file_ids, file_false), (live_ids, live_false), (their_ids, _)] =
                     [found_by(&file_tracker), found_by(&live_tracker), by_opencv(&image, &dictionary)]
-                        .map(|found| judge(&found, &scene.markers));
-                behind_for = if live_ids.is_superset(&their_ids) { 0.0 } else { behind_for + plot.frame_time() };
-                assert!(file_ids.is_superset(&their_ids) && file_false + live_false == 0, "{plot:?} {seed} at {time}");
-                assert!(behind_for < 0.45, "{plot:?} {seed} at {time}");
+                        .map(|found| score(&found, &scene.markers));
+                lag = if live_ids.is_superset(&their_ids) { 0.0 } else { lag + clip.frame_time() };
+                assert!(file_ids.is_superset(&their_ids) && file_false + live_false == 0, "{clip:?} {seed} at {time}");
+                assert!(lag < 0.45, "{clip:?} {seed} at {time}");
                 in_files += file_ids.len();
                 live += live_ids.len();
                 theirs += their_ids.len();
             }
         }
-        println!("{plot:?}: {in_files} sightings in files, {live} live; OpenCV {theirs}");
+        println!("{clip:?}: {in_files} sightings in files, {live} live; OpenCV {theirs}");
     }
 }

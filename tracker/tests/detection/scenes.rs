@@ -1,32 +1,32 @@
 //! Seeded scenes of each kind that makes markers hard to pick up, and scenes without any.
 
-use crate::canvas::{Camera, Canvas, HEIGHT, Place, WIDTH};
+use crate::canvas::{Camera, Canvas, HEIGHT, Placement, WIDTH};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
 use jostle_sim_core::random::{Purpose, Random};
 use jostle_tracker::{Dictionary, GreyImage};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Kind {
+pub(crate) enum Condition {
     Plain,
     Overexposed,
     Dim,
     Small,
     Blurred,
-    Smeared,
+    MotionBlurred,
     ThinMargin,
     Slanted,
     Compressed,
     Mixed,
 }
 
-pub(crate) const KINDS: [Kind; 10] = {
-    use Kind::*;
-    [Plain, Overexposed, Dim, Small, Blurred, Smeared, ThinMargin, Slanted, Compressed, Mixed]
+pub(crate) const CONDITIONS: [Condition; 10] = {
+    use Condition::*;
+    [Plain, Overexposed, Dim, Small, Blurred, MotionBlurred, ThinMargin, Slanted, Compressed, Mixed]
 };
 
 pub(crate) struct Scene {
-    pub markers: Vec<(RobotId, Place)>,
+    pub markers: Vec<(RobotId, Placement)>,
     pub camera: Camera,
     pub floor: f64,
     /// In cells.
@@ -36,12 +36,12 @@ pub(crate) struct Scene {
 
 impl Scene {
     /// Six markers, in two rows.
-    pub(crate) fn new(kind: Kind, dictionary: &Dictionary, seed: u64) -> Self {
-        let mut random = Random::new(seed, Purpose::Sensing, kind as u64);
-        let [overexposed, dim, small, blurred, smeared, thin_margin, slanted, compressed] =
+    pub(crate) fn new(condition: Condition, dictionary: &Dictionary, seed: u64) -> Self {
+        let mut random = Random::new(seed, Purpose::Sensing, condition as u64);
+        let [overexposed, dim, small, blurred, motion_blurred, thin_margin, slanted, compressed] =
             std::array::from_fn(|index| {
-                let is_one_of_several = random.chance(0.25) && kind == Kind::Mixed;
-                kind == KINDS[index + 1] || is_one_of_several
+                let is_one_of_several = random.chance(0.25) && condition == Condition::Mixed;
+                condition == CONDITIONS[index + 1] || is_one_of_several
             });
         let mut draw = |is_hard: bool, hard: (f64, f64), easy: (f64, f64)| {
             let (low, high) = if is_hard { hard } else { easy };
@@ -50,66 +50,75 @@ impl Scene {
         let cell = draw(small, (1.8, 3.2), (4.0, 9.0));
         let camera = Camera {
             blur: draw(blurred || overexposed, (0.1 * cell, 0.4 * cell), (0.4, 0.9)),
-            smear: draw(smeared, (0.5 * cell, 1.6 * cell), (0.0, 1.0)),
+            motion_blur: draw(motion_blurred, (0.5 * cell, 1.6 * cell), (0.0, 1.0)),
             exposure: if overexposed { draw(true, (1.5, 5.0), (0.0, 0.0)) } else { draw(dim, (0.05, 0.2), (0.5, 1.1)) },
-            shade: draw(false, (0.0, 0.0), (0.0, 0.5)),
+            shading: draw(false, (0.0, 0.0), (0.0, 0.5)),
             gamma: draw(dim || overexposed, (1.0, 1.01), (1.0, 2.2)),
             noise: draw(dim, (0.5, 3.0), (1.0, 5.0)),
             jpeg_quality: compressed.then_some(draw(true, (12.0, 50.0), (0.0, 0.0)) as i32),
         };
         let floor = draw(thin_margin, (15.0, 50.0), (60.0, 200.0));
         let margin = draw(thin_margin, (0.15, 0.8), (0.8, 1.2));
-        let squash = draw(slanted, (0.35, 0.7), (0.85, 1.0));
+        let foreshortening = draw(slanted, (0.35, 0.7), (0.85, 1.0));
         let first_id = random.integer(0, dictionary.marker_count() as u32 - 6) as RobotId;
         let marker = |index: RobotId| {
             let slot = Vec2::new(f64::from(index % 3) + 0.5, f64::from(index / 3) + 0.5);
             let centre = Vec2::new(slot.x * WIDTH as f64 / 3.0, slot.y * HEIGHT as f64 / 2.0) + random.point(8.0);
             let side = cell * dictionary.side as f64;
-            (first_id + index, Place { centre, side, turn: random.angle(), squash, squash_angle: random.angle() })
+            (
+                first_id + index,
+                Placement {
+                    centre,
+                    side,
+                    rotation: random.angle(),
+                    foreshortening,
+                    foreshortening_angle: random.angle(),
+                },
+            )
         };
         Self { markers: (0..6).map(marker).collect(), camera, floor, margin, random }
     }
 
-    pub(crate) fn photograph(&mut self, dictionary: &Dictionary) -> GreyImage {
+    pub(crate) fn render(&mut self, dictionary: &Dictionary) -> GreyImage {
         let mut canvas = Canvas::new(self.floor);
-        for (id, place) in &self.markers {
-            canvas.paint_cells(place, &dictionary.cells(*id), self.margin);
+        for (id, placement) in &self.markers {
+            canvas.paint_cells(placement, &dictionary.cells(*id), self.margin);
         }
-        canvas.photograph(&self.camera, &mut self.random)
+        canvas.render(&self.camera, &mut self.random)
     }
 
     /// The same places hold things that only look like markers of `dictionary`.
-    pub(crate) fn photograph_decoys(&mut self, dictionary: &Dictionary) -> GreyImage {
+    pub(crate) fn render_decoys(&mut self, dictionary: &Dictionary) -> GreyImage {
         let mut canvas = Canvas::new(self.floor);
-        for (index, (_, place)) in self.markers.iter().enumerate() {
+        for (index, (_, placement)) in self.markers.iter().enumerate() {
             match index {
-                0..3 => canvas.paint_cells(place, &other_grid(dictionary.side, &mut self.random), self.margin),
-                _ => paint_icon(&mut canvas, place, index == 3, &mut self.random),
+                0..3 => canvas.paint_cells(placement, &other_grid(dictionary.side, &mut self.random), self.margin),
+                _ => paint_icon(&mut canvas, placement, index == 3, &mut self.random),
             }
         }
-        canvas.photograph(&self.camera, &mut self.random)
+        canvas.render(&self.camera, &mut self.random)
     }
 }
 
 /// Random cells in a black border, as a marker of another size or a small QR code has them.
 fn other_grid(not_side: usize, random: &mut Random) -> Vec<bool> {
     let side = std::iter::repeat_with(|| random.integer(5, 12) as usize).find(|&side| side != not_side).unwrap();
-    let is_inside = |place: usize| (1..side - 1).contains(&place);
+    let is_inside = |index: usize| (1..side - 1).contains(&index);
     (0..side * side).map(|cell| is_inside(cell % side) && is_inside(cell / side) && random.chance(0.5)).collect()
 }
 
 /// White discs, or white strokes, on a black square.
-fn paint_icon(canvas: &mut Canvas, place: &Place, has_discs: bool, random: &mut Random) {
+fn paint_icon(canvas: &mut Canvas, placement: &Placement, has_discs: bool, random: &mut Random) {
     let mut stroke = || {
         let from = Vec2::new(0.25, 0.25) + random.point(0.5);
         let to = if has_discs { from } else { Vec2::new(0.25, 0.25) + random.point(0.5) };
         (from, to - from, random.uniform(0.04, if has_discs { 0.16 } else { 0.09 }))
     };
     let strokes = [stroke(), stroke(), stroke()];
-    canvas.paint(place, |at| {
-        let is_on = |&(from, way, radius): &(Vec2, Vec2, f64)| {
-            let along = ((at - from).dot(way) / way.dot(way).max(1e-9)).clamp(0.0, 1.0);
-            (from + way * along).distance(at) < radius
+    canvas.paint(placement, |at| {
+        let is_on = |&(from, segment, radius): &(Vec2, Vec2, f64)| {
+            let along = ((at - from).dot(segment) / segment.dot(segment).max(1e-9)).clamp(0.0, 1.0);
+            (from + segment * along).distance(at) < radius
         };
         let outside = (at.x - 0.5).abs().max((at.y - 0.5).abs()) - 0.5;
         (outside < 0.15).then(|| if outside > 0.0 || strokes.iter().any(is_on) { 225.0 } else { 25.0 })
