@@ -5,7 +5,7 @@
 oldest_suite=bookworm
 sysroots=$(realpath -m "${CARGO_TARGET_DIR:-target}/sysroots")
 
-# The package for the oldest system has the plain name.
+# The oldest suite's package has no suite in its file name.
 package_file() { # agent or coordinator, a Debian architecture, a suite
     if [ "$3" = $oldest_suite ]; then echo "jostle-$1_$2.deb"; else echo "jostle-$1_$3_$2.deb"; fi
 }
@@ -38,7 +38,7 @@ use_c_for() { # a Debian architecture, after use_rust_for; sets libc
     libc=$sysroots/$1
     scripts/sysroot.sh "$libc" $oldest_suite "$1" \
         libc6 libc6-dev linux-libc-dev libgcc-s1 libgcc-12-dev libstdc++6 libstdc++-12-dev
-    # A later system's OpenCV needs more of those libraries than the oldest have, and finds that on its own system.
+    # A later suite's OpenCV uses symbols that the oldest suite's C and C++ libraries lack. They resolve at run time.
     flags='-fuse-ld=lld -Wl,--allow-shlib-undefined -Qunused-arguments'
     for compiler in clang clang++; do
         printf '#!/bin/sh\nexec %s --target=%s --sysroot="%s" %s "$@"\n' \
@@ -52,7 +52,7 @@ use_c_for() { # a Debian architecture, after use_rust_for; sets libc
 
 use_opencv_for() { # a Debian architecture and a suite, after use_rust_for; sets opencv
     select_opencv_abi "$2"
-    # Only these are linked to. The hundreds of libraries that they need in turn are for apt to install on the Pi.
+    # Only these modules are linked directly. apt installs their hundreds of dependencies on the Pi.
     packages=libopencv-dev
     for module in core imgproc imgcodecs videoio calib3d features2d flann objdetect dnn contrib; do
         packages="$packages libopencv-$module-dev libopencv-$module$abi"
@@ -63,6 +63,6 @@ use_opencv_for() { # a Debian architecture and a suite, after use_rust_for; sets
     export OPENCV_INCLUDE_PATHS="$opencv/usr/include/opencv4,$opencv/usr/include/$multiarch/opencv4"
     export OPENCV_LINK_PATHS="$opencv/usr/lib/$multiarch"
     export OPENCV_LINK_LIBS=opencv_aruco,opencv_objdetect,opencv_videoio,opencv_calib3d,opencv_features2d,opencv_flann,opencv_imgcodecs,opencv_dnn,opencv_imgproc,opencv_core
-    # The tracker asks pkg-config which ArUco API there is.
+    # The tracker's build script selects the ArUco API by the version that pkg-config reports.
     export PKG_CONFIG_PATH="$opencv/usr/lib/$multiarch/pkgconfig"
 }

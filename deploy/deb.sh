@@ -7,7 +7,7 @@ cd "$(dirname "$0")/.."
 part=$1
 architecture=${2:-$(dpkg --print-architecture)}
 suite=${3:-}
-# A wrong word is refused before minutes of building.
+# Validate the arguments before the build, which takes minutes.
 [ $# = 1 ] || select_rust_target "$architecture"
 [ -z "$suite" ] || select_opencv_abi "$suite"
 version=$(sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
@@ -32,7 +32,7 @@ build() { # further flags for cargo
     cargo build --locked --release --workspace "$@"
 }
 
-# This machine's own build writes the manual pages and completions, since it can be run here.
+# The native build writes the man pages and completions, because a cross-compiled program cannot run on the host.
 install_help() {
     for program in $programs; do
         "$target/release/$program" manual-pages "$root/usr/share/man/man1"
@@ -43,7 +43,7 @@ install_help() {
     gzip -9n "$root"/usr/share/man/man1/*
 }
 
-# The packages of the libraries that the programs load, by the given files of Debian's shlibs format.
+# Prints the packages that provide the programs' shared libraries. The arguments are Debian shlibs files.
 library_packages() {
     for library in $(llvm-readelf --needed-libs "$root"/usr/bin/* | sed -n 's/^ *\(lib.*\)\.so\.\(.*\)/\1:\2/p'); do
         line=$(grep -hF "${library%:*} ${library#*:} " "$@" | grep -v '^udeb:' | head -n 1)

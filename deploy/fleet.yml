@@ -1,4 +1,4 @@
-# Installs or updates every robot, and changes nothing that is already right:
+# Installs or updates every robot, idempotently:
 #   ansible-playbook -i inventory.ini deploy/fleet.yml
 - name: Set up the robots
   hosts: robots
@@ -58,7 +58,7 @@
         state: started
         enabled: true
 
-    # Whatever follows is optional, and must not stand between a robot and its new agent.
+    # The remaining tasks are optional, so their failure must not prevent the new agent from starting.
     - name: Restart the agent now if it has changed
       ansible.builtin.meta: flush_handlers
 
@@ -66,7 +66,7 @@
       tags: lights
       when: wants_led_helper
       block:
-        # The library has no arm64 wheel, and Raspberry Pi OS Lite lacks what builds it.
+        # The library has no arm64 wheel, and Raspberry Pi OS Lite lacks the tools to build it.
         # Ansible's pip module imports pkg_resources on the robot in ansible-core 2.14, and packaging in 2.19.
         - name: Install what builds the LED library
           ansible.builtin.apt:
@@ -116,7 +116,7 @@
           when: access_point != "" and pinned.stdout | upper != access_point | upper
           changed_when: false
 
-        # It holds from the next connection on. Reconnecting now would cut off this playbook.
+        # The setting applies from the next connection. Reconnecting now would cut off this playbook.
         - name: Set its access point
           ansible.builtin.command:
             argv: [nmcli, connection, modify, id, "{{ connection_name.stdout }}", 802-11-wireless.bssid, "{{ access_point }}"]

@@ -1,4 +1,4 @@
-"""Offers the LEDs of a Pi 3 or 4 as a pipe that takes the same bytes as a Pi 5's /dev/leds0."""
+"""Exposes the LEDs of a Pi 3 or 4 as a named pipe that accepts the same bytes as a Pi 5's /dev/leds0."""
 
 import os
 import sys
@@ -15,7 +15,7 @@ def serve(path: str) -> None:
     strip = PixelStrip(LED_COUNT, GPIO_PIN, dma=DMA_CHANNEL)
     strip.begin()
     os.mkfifo(path, 0o660)
-    # Holding both ends keeps the pipe open between the agent's writes.
+    # Opening both ends keeps the pipe open between the agent's writes.
     pipe = os.open(path, os.O_RDWR)
     while colours := os.read(pipe, 4 * LED_COUNT):
         for led in range(len(colours) // 4):

@@ -16,7 +16,7 @@ case ${1:-}/$# in
         ;;
     wheel/[12]) deploy/wheel.sh "${2:-$(dpkg --print-architecture)}" ;;
     all/1)
-        # Those of an earlier version must not end up among the checksums.
+        # Remove packages of earlier versions, so that they are not listed in the checksums.
         rm -f dist/jostle-*.deb dist/jostle-*.whl dist/SHA256SUMS
         for architecture in arm64 amd64; do
             deploy/package.sh coordinator $architecture

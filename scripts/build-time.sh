@@ -1,5 +1,5 @@
 #!/bin/bash
-# Prints what the build of `make run` costs from nothing, for a commit beside a baseline: build-time.sh HEAD 6c27c15
+# Prints the CPU time of a clean `make run` build, for a commit and a baseline: build-time.sh HEAD 6c27c15
 # The checkouts stay in target/build-time.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -14,7 +14,7 @@ measure() ( # a commit
     mkdir -p "$checkout"
     git archive "$1" | tar -x -C "$checkout"
     cd "$checkout"
-    # Cargo also reads the configuration of the checkout around this one, whose choices an older commit never made.
+    # Cargo also reads the enclosing checkout's configuration. Undo the settings that an older commit does not have.
     grep -q '^CXX' .cargo/config.toml || export CXX=c++
     grep -q '^CFLAGS' .cargo/config.toml || export CFLAGS=
     cargo fetch --quiet --locked
@@ -23,7 +23,7 @@ measure() ( # a commit
     time $build --quiet --timings --jobs 1
 )
 
-# A virtual machine's speed drifts by a sixth within minutes, so both build at once, on a core each.
+# A virtual machine's speed drifts by a sixth within minutes, so both builds run at once, on one core each.
 measure "$2" &
 measure "$1"
 wait $!

@@ -7,7 +7,7 @@ cd "$(dirname "$0")/.."
 
 create_system "$1" "$(dpkg --print-architecture)" make,git,sudo,passwd
 shift
-# A network that needs certificates of its own needs them there too.
+# Copy the host's local CA certificates, in case its network requires them.
 mkdir -p "$system/usr/local/share"
 cp -rL /usr/local/share/ca-certificates "$system/usr/local/share/"
 run_in_system 'useradd --create-home user; echo "user ALL=(ALL) NOPASSWD: ALL" >/etc/sudoers.d/user'

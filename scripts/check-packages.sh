@@ -1,5 +1,5 @@
 #!/bin/sh
-# Builds all packages, and tries them. It must run as root, and needs the footage in JOSTLE_SHARED.
+# Builds all packages, and tests them. It must run as root, and needs the footage in JOSTLE_SHARED.
 set -eu
 cd "$(dirname "$0")/.."
 

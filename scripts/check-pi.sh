@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs the arm64 packages and wheel of dist/ into a clean system under qemu, and compares their results with this machine's.
+# Installs the arm64 packages and wheel of dist/ into a clean system under qemu, and compares their results with the host's.
 #   scripts/check-pi.sh bookworm|trixie
 set -eu
 cd "$(dirname "$0")/.."
@@ -14,7 +14,7 @@ install_in_system "dist/$(package_file coordinator arm64 "$1")" dist/jostle-agen
 cp "$footage"/swarm-ampy/swarm45_a.jpg "$footage"/overhead-broleg5/test_frame_0.jpg "$footage"/swarm-ampy/test_video.mp4 \
     examples/policies/alphabot.onnx "$system/root/"
 
-compare_with_host() { # a command, and a jq filter for what must agree
+compare_with_host() { # a command, and a jq filter for the results that must be equal
     run_in_system "$1 --json" | jq -c "$2" >"$system/root/arm64.json"
     (cd "$system/root" && sh -c "$programs/$1 --json") | jq -c "$2" >"$system/root/host.json"
     [ -s "$system/root/host.json" ]
@@ -31,7 +31,7 @@ for setting in "theory --n 48" "comparison --controller lookout" "alphabot --sce
 done
 compare_with_host "coordinator run --fast --n 6 --duration 60 --seed 1" '[.status, .goals, .blocked_fraction]'
 
-# This machine's pip unpacks the wheel and its dependencies, since the clean system may reach no index.
+# The host's pip unpacks the wheel and its dependencies, because the clean system may have no access to an index.
 python_version=$(run_in_system 'python3 --version' | cut -d ' ' -f 2)
 target/venv/bin/pip install -q --no-compile --no-warn-conflicts --only-binary :all: \
     --target "$system/root/site" --python-version "$python_version" \
@@ -41,7 +41,7 @@ run_in_system 'PYTHONPATH=site python3 controller.py' >"$system/root/rate.txt"
 target/venv/bin/python python/examples/controller.py | diff - "$system/root/rate.txt"
 echo "The same on arm64: the wheel, with $(cat "$system/root/rate.txt")"
 
-# The virtual room's Wi-Fi stalls, and so does emulation, so doctor may rightly find fault with a robot's link.
+# Both the virtual room's Wi-Fi and qemu cause stalls, so doctor may correctly report a poor link to a robot.
 run_in_system 'coordinator doctor --watch 2 --json || [ $? = 1 ]' | tee "$system/root/doctor.json"
 jq -es 'map(select(.check == "corners" or .check == "broker").ok) == [true, true]' "$system/root/doctor.json" >/dev/null
 run_in_system 'robot-agent --version; ls /usr/share/man/man1/coordinator-run.1.gz /etc/jostle/lab.toml /etc/jostle/agent.toml'

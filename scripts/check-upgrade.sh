@@ -1,5 +1,5 @@
 #!/bin/sh
-# Sets up a lab with the packages of release 0.1.0 in a clean system, and upgrades it to the present ones.
+# Sets up a lab with the packages of release 0.1.0 in a clean system, and upgrades it to the current packages.
 set -eu
 cd "$(dirname "$0")/.."
 . scripts/clean-system.sh
@@ -11,12 +11,12 @@ if [ ! -d $release ]; then
     git archive 4a8af2a | tar -x -C $release
 fi
 for part in coordinator agent; do
-    # Cargo would otherwise take these from the configuration of the checkout around the release's.
+    # Cargo would otherwise take these variables from the enclosing checkout's configuration.
     CXX=c++ CFLAGS='' $release/deploy/package.sh $part
     JOSTLE_DIST=target/upgrade deploy/package.sh $part
 done
 
-# They link to this machine's OpenCV.
+# The packages link to the host's OpenCV, so the clean system must be the same Debian release.
 suite=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
 create_system "$suite" "$architecture" mosquitto
 install_in_system $release/dist/*.deb

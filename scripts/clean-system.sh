@@ -1,7 +1,7 @@
-# Sourced by the checks that need a clean Debian system. They must run as root.
+# Sourced by the checks that need a clean Debian system in a chroot. Those checks must run as root.
 # shellcheck shell=sh
 
-create_system() { # a suite, an architecture, packages with commas between them; sets system
+create_system() { # a suite, an architecture, comma-separated packages; sets system
     scripts/setup.sh systems
     system=$PWD/target/systems/$1-$2
     rm -rf --one-file-system "$system"
@@ -11,13 +11,13 @@ create_system() { # a suite, an architecture, packages with commas between them;
     mmdebstrap --quiet --variant=apt --architectures="$2" --include="$3" --dpkgopt=force-unsafe-io \
         "$1" "$system" "deb $mirror $1 main" "deb ${mirror%/}-security $1-security main"
     cp /etc/hosts "$system/etc/"
-    # No service may start on this machine's ports.
+    # The chroot shares the host's network, so prevent installed services from starting.
     printf '#!/bin/sh\nexit 101\n' >"$system/usr/sbin/policy-rc.d"
     chmod +x "$system/usr/sbin/policy-rc.d"
 }
 
-run_in_system() { # a shell's command line; its mounts and processes end with it
-    # shellcheck disable=SC2016 # The inner shell expands them.
+run_in_system() { # a shell command line; its mounts and processes are removed when it ends
+    # shellcheck disable=SC2016 # The inner shell expands these variables.
     unshare --mount --pid --fork --kill-child sh -ec '
         mount --bind "$0" "$0"
         mount -t proc proc "$0/proc"
@@ -26,7 +26,7 @@ run_in_system() { # a shell's command line; its mounts and processes end with it
         chroot "$0" env -i HOME=/root PATH=/usr/sbin:/usr/bin DEBIAN_FRONTEND=noninteractive sh -ec "cd; $1"' "$system" "$1"
 }
 
-install_in_system() { # Debian packages of this machine, by apt and with nobody to answer questions
+install_in_system() { # .deb files on the host; installs them non-interactively with apt
     rm -f "$system"/tmp/*.deb
     cp "$@" "$system/tmp/"
     run_in_system 'apt-get update -qq; apt-get install -qq -y --no-install-recommends /tmp/*.deb' </dev/null >"$system/tmp/apt.log" ||

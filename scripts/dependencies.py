@@ -1,4 +1,4 @@
-"""What the crates depend on.
+"""Checks the workspace's Rust dependencies, and collects their licence notices.
 
 dependencies.py check               fails on an unused dependency, an unknown licence or a new duplicate
 dependencies.py notices PROGRAM...  prints the licences of the crates in those programs
@@ -15,7 +15,7 @@ from typing import Any
 
 Package = dict[str, Any]
 
-# None of these asks more of a user than to pass the notice on. MPL-2.0 covers only its own crate's files.
+# These licences require at most that their notice is redistributed. MPL-2.0 covers only its own crate's files.
 ALLOWED_LICENCES = {
     "0BSD",
     "Apache-2.0",
@@ -32,7 +32,7 @@ ALLOWED_LICENCES = {
     "Unlicense",
     "Zlib",
 }
-# For each crate that holds others back at an older version, those others.
+# Crates that are built in several versions. Each key is the dependency that requires the older versions.
 KNOWN_DUPLICATES = {
     "influxdb2": "base64 getrandom http http-body hyper hyper-rustls openssl-probe parking_lot parking_lot_core rustls"
     " rustls-native-certs rustls-webpki socket2 syn sync_wrapper tokio-rustls webpki-roots",
@@ -42,7 +42,7 @@ KNOWN_DUPLICATES = {
 }
 PLATFORMS = ["--target=x86_64-unknown-linux-gnu", "--target=aarch64-unknown-linux-gnu"]
 
-# A crate, the kind of its dependency, and that dependency. Its Cargo.toml says why.
+# The crate, kind and name of a dependency that is listed only to unify features. The crate's Cargo.toml says why.
 FOR_FEATURES_ONLY = ("jostle-tracker", "build", "memchr")
 
 
@@ -54,7 +54,7 @@ def cargo(*arguments: str) -> str:
 
 
 def packages_in(*selection: str) -> list[Package]:
-    """Those that are built for it, without what only tests need."""
+    """The packages that `cargo tree` lists for the selection, excluding dev-dependencies."""
     tree = cargo("tree", "--edges", "normal,build", "--prefix", "none", *PLATFORMS, *selection)
     built = {tuple(line.split()[:2]) for line in tree.splitlines()}
     known = json.loads(cargo("metadata", "--format-version", "1"))["packages"]

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Draws the manual's pictures again, but for the console's. The real robots' results come from JOSTLE_SHARED.
+# Regenerates docs/pictures, except the console's screenshots. The real robots' results come from JOSTLE_SHARED.
 set -eu
 cd "$(dirname "$0")/.."
 

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs what is missing on Debian or Raspberry Pi OS, for one of the tasks at the end.
+# Installs the missing dependencies of one task on Debian or Raspberry Pi OS. The final `case` lists the tasks.
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -33,7 +33,7 @@ apt_candidate_version() { # a Debian package; prints nothing if apt has none
 install_rust() {
     has_rust && return
     as_root apt-get update -qq
-    # Debian's own rustc is too old, but it has a newer one under another name.
+    # Debian's own rustc is too old, but its rustc-web package is newer.
     if ! command -v rustup >/dev/null && dpkg --compare-versions "$(apt_candidate_version rustc-web)" ge "$min_rust"; then
         install_packages rustc-web cargo-web rustfmt-web rust-web-clippy
     elif command -v rustup >/dev/null || [ -n "$(apt_candidate_version rustup)" ]; then
@@ -92,7 +92,7 @@ case $1 in
     cross) # a Debian architecture, its Rust target
         install_packages clang lld llvm debian-archive-keyring
         [ -n "$(apt-get indextargets)" ] || as_root apt-get update -qq
-        # A compiler that lacks the target, and cannot get it, gives way to Debian's.
+        # If no compiler has the target and rustup cannot add it, install Debian's compiler with that target.
         if ! has_target rustc "$3" && ! has_target /usr/bin/rustc "$3" && ! rustup target add "$3" 2>/dev/null; then
             as_root dpkg --add-architecture "$2"
             install_packages rustc-web "libstd-rust-web-dev:$2"
@@ -100,7 +100,7 @@ case $1 in
         ;;
     systems)
         install_packages mmdebstrap arch-test qemu-user-static debian-archive-keyring jq
-        # Without systemd, nothing has told the kernel to run arm64 programs in qemu.
+        # Without systemd, qemu is not registered as the kernel's handler for arm64 programs.
         formats=/proc/sys/fs/binfmt_misc
         [ -e $formats/register ] || as_root mount -t binfmt_misc binfmt_misc $formats
         [ -e $formats/qemu-aarch64 ] || as_root tee $formats/register </usr/lib/binfmt.d/qemu-aarch64.conf >/dev/null

@@ -32,11 +32,11 @@ mkdir -p "$folder"
 for package in "$work"/debs/*.deb; do
     dpkg-deb --extract "$package" "$folder"
     dpkg-deb --control "$package" "$work/control"
-    # These lines say which package a library's users must depend on.
+    # A shlibs file maps each library to the package that its users must depend on.
     [ ! -f "$work/control/shlibs" ] || cat "$work/control/shlibs" >>"$folder/shlibs"
     rm -r "$work/control"
 done
-# An absolute link would lead to this machine's own files.
+# Make absolute symbolic links relative, or they would point to the host's files.
 find "$folder" -type l -lname '/*' | while read -r link; do
     ln -sfnr "$folder$(readlink "$link")" "$link"
 done

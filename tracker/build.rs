@@ -1,4 +1,4 @@
-//! Tells the code which ArUco API the installed OpenCV has.
+//! Sets the `aruco_in_objdetect` cfg if the installed OpenCV has the ArUco API of 4.7 or later.
 
 use std::process::Command;
 

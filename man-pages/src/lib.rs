@@ -1,4 +1,4 @@
-//! The commands by which each program describes itself to a shell and to `man`.
+//! The `completions` and `manual-pages` subcommands, which all of Jostle's programs share.
 
 mod pages;
 
@@ -24,10 +24,11 @@ impl Command {
         match self {
             Self::Completions { shell } => {
                 let name = program.get_name().to_string();
-                // The generator would panic at a closed pipe.
+                // Buffer the script, because `clap_complete` panics if it writes to a closed pipe.
                 let mut script = Vec::new();
                 clap_complete::generate(*shell, &mut program, &name, &mut script);
-                // For bash it spells a hyphen in the program's name in two ways, which then never match.
+                // For bash, `clap_complete` encodes a hyphen in the program's name in two ways, which breaks
+                // completion.
                 let (wrong_spelling, right_spelling) = (name.replace('-', "__subcmd__"), name.replace('-', "__"));
                 let script = String::from_utf8(script)?.replace(&wrong_spelling, &right_spelling);
                 std::io::stdout().write_all(script.as_bytes()).context("cannot print the script")

@@ -1,4 +1,4 @@
-//! A manual page for each command.
+//! Writes a man page for each command and subcommand, from its clap definition.
 
 use clap::Command;
 use clap_mangen::Man;
@@ -24,12 +24,12 @@ fn write_with_subcommands(command: &Command, folder: &Path) -> io::Result<()> {
     std::fs::write(folder.join(format!("{name}.1")), page)
 }
 
-/// All but the examples.
+/// The whole page except its EXAMPLES section.
 fn reference(command: &Command, name: &str) -> Man {
-    // The generator's own synopsis lists every flag, and shows none as taking a value.
+    // Use clap's usage line. The synopsis from `clap_mangen` lists every flag, and omits their values.
     let usage = command.clone().render_usage().to_string().replace("Usage:", "");
     let command = command.clone().override_usage(usage).after_help(None).version(None);
-    // An empty date must be quoted, or the fields after it slip forward.
+    // An empty date must be quoted, or the later fields of the title line shift by one.
     let no_date = "\"\"";
     let release = concat!("Jostle ", env!("CARGO_PKG_VERSION"));
     Man::new(command).title(name.to_uppercase()).date(no_date).source(release)
@@ -39,7 +39,7 @@ fn examples(command: &Command) -> Roff {
     let mut section = Roff::new();
     let Some(help) = command.get_after_help() else { return section };
     section.control("SH", ["EXAMPLES"]);
-    // Without filling, each command keeps its line.
+    // No-fill mode keeps each example on its own line.
     section.control("nf", []);
     let help = help.to_string();
     let after_heading = help.lines().skip(1);

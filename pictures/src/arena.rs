@@ -1,4 +1,4 @@
-//! The arena from above: robots, cones, goals and paths.
+//! Draws the arena from above as SVG: robots, sensing cones, goals and paths.
 
 use crate::{PALETTE, escape, scenario};
 use jostle_shared::geometry::{Cone, Pose, Vec2};
@@ -11,7 +11,7 @@ const BLOCKED_COLOUR: &str = "#cc0000";
 const GOAL_COLOUR: &str = "#009966";
 const TITLE_HEIGHT: f64 = 30.0;
 const LEGEND_HEIGHT: f64 = 26.0;
-/// With more robots than this, ids would hide the robots.
+/// With more robots than this, the id labels would hide the robots.
 const MAX_LABELLED_ROBOTS: usize = 30;
 
 /// One robot in a picture.
@@ -27,7 +27,9 @@ pub struct RobotGlyph {
 
 pub struct ArenaPicture {
     pub title: String,
+    /// The side of a square goal area, in metres.
     pub side: f64,
+    /// Whether the boundaries are periodic. Robots then stay inside the goal area, so the margin is narrower.
     pub periodic: bool,
     pub cone: Cone,
     pub robots: Vec<RobotGlyph>,
@@ -39,7 +41,7 @@ impl ArenaPicture {
         Self::compose(pictures, |picture| picture.side.into(), None, width)
     }
 
-    /// The same for pictures of one arena of this size, whatever their `side`, and with its scenario.
+    /// Like [`Self::side_by_side`], for an arena of the given `size` and an optional scenario. Each `side` is ignored.
     pub fn side_by_side_in(size: Size, sketch: Option<&Sketch>, pictures: &[Self], width: f64) -> String {
         Self::compose(pictures, |_| size, sketch, width)
     }
@@ -81,13 +83,13 @@ impl ArenaPicture {
         svg
     }
 
-    /// The metres that are shown beyond the goal area, and the pixels a metre. A tall arena is no taller than `width`.
+    /// The margin around the goal area in metres, and the scale in pixels/m. The longer side spans `width` pixels.
     fn margin_and_scale(&self, size: Size, width: f64) -> (f64, f64) {
         let margin = size.shorter() * if self.periodic { 0.02 } else { 0.17 };
         (margin, width / (size.longer() + 2.0 * margin))
     }
 
-    /// The drawing's height in pixels.
+    /// In pixels.
     fn drawing_height(&self, size: Size, width: f64) -> f64 {
         let (_, scale) = self.margin_and_scale(size, width);
         width - ((size.longer() - size.height) * scale).floor()

@@ -1,4 +1,4 @@
-//! Columns of bars that share their labelled rows.
+//! Horizontal bar charts as SVG, with several columns that share their row labels.
 
 use crate::{PALETTE, escape};
 use std::fmt::Write;
@@ -6,7 +6,7 @@ use std::fmt::Write;
 const LABELS_WIDTH: f64 = 370.0;
 const GROUP_WIDTH: f64 = 165.0;
 const COLUMN_WIDTH: f64 = 240.0;
-/// The rest of a column is for the number beside the bar.
+/// The rest of a column's width is for the bar's caption.
 const MAX_BAR_LENGTH: f64 = 110.0;
 const HEADER_HEIGHT: f64 = 84.0;
 const ROW_HEIGHT: f64 = 28.0;
@@ -18,7 +18,7 @@ pub struct BarChart {
 }
 
 pub struct BarRow {
-    /// Rows of one group follow each other, and share a colour.
+    /// Consecutive rows with the same group share a colour.
     pub group: String,
     pub label: String,
 }
@@ -26,12 +26,12 @@ pub struct BarRow {
 pub struct BarColumn {
     pub title: String,
     pub unit: String,
-    /// For each row: a length from zero, its error, and the text beside it.
+    /// For each row: the value, its error, and the caption beside the bar.
     pub bars: Vec<(f64, f64, String)>,
 }
 
 impl BarChart {
-    /// One SVG, with each of `all` under the one before.
+    /// One SVG with the charts stacked vertically.
     pub fn stacked(all: &[Self]) -> String {
         let (mut width, mut height, mut content) = (0.0, 0.0, String::new());
         for bars in all {

@@ -1,4 +1,4 @@
-//! Charts, as SVG.
+//! Line charts, scatter plots and heat maps as SVG.
 
 use crate::{PALETTE, PictureError};
 use plotters::coord::Shift;
@@ -8,7 +8,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 use std::error::Error;
 use std::ops::Range;
 
-/// The size of one chart, with its legend.
+/// The size of one chart in pixels, including its legend.
 const SIZE: (u32, u32) = (680, 440);
 const LEGEND_WIDTH: u32 = 170;
 const FONT: &str = "sans-serif";
@@ -22,43 +22,45 @@ pub struct Colour(RGBColor);
 impl Colour {
     pub const BLACK: Self = Self(BLACK);
 
-    /// One of eight colours for things that have no order.
+    /// A colour from [`PALETTE`], for unordered categories.
     pub fn categorical(index: usize) -> Self {
         let [_, red, green, blue] =
             u32::from_str_radix(&PALETTE[index % PALETTE.len()][1..], 16).unwrap_or(0).to_be_bytes();
         Self(RGBColor(red, green, blue))
     }
 
-    /// For a family of lines in the background, from light to dark.
+    /// Grey `index` of `count`, from light to dark, for background lines.
     pub fn grey(index: usize, count: usize) -> Self {
         let level = (195 - 150 * index / count.max(1)) as u8;
         Self(RGBColor(level, level, level))
     }
 
-    /// For things in order, from dark to light. Viridis's palest yellow is left out, since it fades into the page.
+    /// Viridis colour `index` of `count`, from dark to light. The palest yellow is omitted, because it is faint on
+    /// white.
     pub fn sequential(index: usize, count: usize) -> Self {
         Self(ViridisRGB::get_color(0.85 * index as f64 / (count.max(2) - 1) as f64))
     }
 }
 
+/// How a series is drawn.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Mark {
-    /// A line through dots, with a band of one error each way.
+    /// A solid line, with dots if there are few points.
     Solid,
     Dashed,
     Dotted,
     Dots,
-    /// Rings with the series' label beside them.
+    /// Rings that contain the first letter of the series' label.
     Rings,
 }
 
 #[derive(Clone)]
 pub struct Series {
-    /// Empty to stay out of the legend.
+    /// A series with an empty label is omitted from the legend.
     pub label: String,
     pub colour: Colour,
     pub mark: Mark,
-    /// x, y, and the error of y.
+    /// x, y, and the error of y, which is drawn as a band.
     pub points: Vec<(f64, f64, f64)>,
 }
 
@@ -68,20 +70,20 @@ pub struct Chart {
     pub x_label: String,
     pub y_label: String,
     pub logarithmic: bool,
-    /// The y axis reaches at least this, so that panels can share a scale.
+    /// A linear y axis extends to at least this value, so that panels can share a scale.
     pub y_reach: f64,
     /// Points above this are left out.
     pub y_limit: Option<f64>,
     pub series: Vec<Series>,
 }
 
-/// Values on a grid as colours, under a chart's series.
+/// A grid of values drawn as colours, under a chart's series.
 pub struct HeatMap {
     pub chart: Chart,
     pub value_label: String,
     pub xs: Vec<f64>,
     pub ys: Vec<f64>,
-    /// For each x, for each y.
+    /// Indexed as `values[x][y]`.
     pub values: Vec<Vec<f64>>,
 }
 
@@ -241,7 +243,7 @@ impl HeatMap {
     }
 }
 
-/// Several charts' SVGs as one, in rows.
+/// Arranges charts' SVGs in a grid, row by row.
 pub fn panels(charts: &[String], columns: usize) -> String {
     let (width, height) = (SIZE.0 as usize, SIZE.1 as usize);
     let placed = charts.iter().enumerate().map(|(i, svg)| {
@@ -268,7 +270,7 @@ fn draw_label(area: &Area<'_>, text: &str, at: (i32, i32)) -> Result<(), Box<dyn
     Ok(area.draw_text(text, &(FONT, 16).into_font().color(&BLACK).pos(Pos::new(HPos::Left, VPos::Center)), at)?)
 }
 
-/// Where the cells around these ascending values begin and end.
+/// The boundaries of the cells that are centred on the ascending `values`.
 fn cell_edges(values: &[f64]) -> Vec<f64> {
     let (first, last) = (values[0], values[values.len() - 1]);
     let inner: Vec<f64> = values.windows(2).map(|pair| (pair[0] + pair[1]) / 2.0).collect();

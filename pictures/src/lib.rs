@@ -1,4 +1,6 @@
-//! Pictures are made as SVG, and rasterised with a built-in font, so they look the same on every machine.
+//! Arena drawings, charts and animations.
+//!
+//! Each picture is built as SVG. Rasterising uses a bundled font, so the result is the same on every machine.
 
 #![forbid(unsafe_code)]
 
@@ -21,7 +23,7 @@ pub use crate::compat::{Bars, Figurine};
 /// Okabe and Ito's colours, which people with colour blindness can tell apart.
 pub const PALETTE: [&str; 8] = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000", "#999999"];
 
-/// Makes text safe inside SVG and HTML.
+/// Escapes text for SVG and HTML, and removes control characters.
 pub fn escape(text: &str) -> String {
     let printable: String = text.chars().filter(|c| !c.is_control()).collect();
     printable.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")

@@ -1,4 +1,4 @@
-//! SVG to PNG and to animated GIF.
+//! Rasterises SVG to PNG, raw pixels and animated GIF.
 
 use resvg::tiny_skia::{Color, Pixmap, Transform};
 use resvg::usvg;
@@ -50,7 +50,7 @@ pub struct Animation<W: Write> {
 }
 
 impl<W: Write> Animation<W> {
-    /// How long each frame is shown.
+    /// How long each frame is shown, in seconds.
     pub const FRAME_TIME: f64 = 0.05;
 
     /// Every frame must have the size of `first_svg`, which is not itself added.

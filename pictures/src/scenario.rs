@@ -1,4 +1,4 @@
-//! A scenario's walls, regions and measured lines.
+//! Draws a scenario's walls, obstacles, regions and measurement lines as SVG.
 
 use crate::escape;
 use jostle_shared::geometry::Vec2;
@@ -12,7 +12,7 @@ const MEASURED_LINE_STYLE: &str = r##"fill="none" stroke="#e69f00" stroke-width=
 /// The height of a line of text, in pixels.
 const LINE_HEIGHT: f64 = 13.0;
 
-/// SVG elements. `place` turns metres into pixels.
+/// Returns SVG elements. `to_pixels` converts from arena coordinates.
 pub(crate) fn draw(sketch: &Sketch, to_pixels: impl Fn(Vec2) -> Vec2) -> String {
     let outline = |points: &Vec<Vec2>| {
         let pixels: Vec<String> =
@@ -24,7 +24,7 @@ pub(crate) fn draw(sketch: &Sketch, to_pixels: impl Fn(Vec2) -> Vec2) -> String 
     };
     [
         paths(&sketch.regions, REGION_STYLE),
-        // Without smoothing, a map's blocks meet without seams.
+        // Without anti-aliasing, a grid map's blocks meet without seams.
         format!(r#"<g shape-rendering="crispEdges">{}</g>"#, paths(&sketch.obstacles, OBSTACLE_STYLE)),
         paths(&sketch.lines, MEASURED_LINE_STYLE),
         paths(&sketch.walls, WALL_STYLE),
@@ -39,7 +39,7 @@ pub(crate) fn draw(sketch: &Sketch, to_pixels: impl Fn(Vec2) -> Vec2) -> String 
     .concat()
 }
 
-/// Names that would stand on each other go one below another.
+/// Labels the regions. A label that would overlap another moves down.
 fn region_names(sketch: &Sketch, to_pixels: impl Fn(Vec2) -> Vec2) -> String {
     let mut taken: Vec<Vec2> = Vec::new();
     let mut svg = String::new();
@@ -57,10 +57,10 @@ fn region_names(sketch: &Sketch, to_pixels: impl Fn(Vec2) -> Vec2) -> String {
     svg
 }
 
-/// Shows which way across a line is forward, and its name.
+/// Draws a measurement line's name, and an arrowhead in its forward crossing direction.
 fn arrow(from: Vec2, to: Vec2, name: &str) -> String {
     let along = (to - from) * (1.0 / from.distance(to).max(1e-9));
-    // Pixels count downwards, which mirrors left and right.
+    // The image's y axis points down, which swaps left and right.
     let forward = Vec2::new(-along.y, along.x);
     let middle = (from + to) * 0.5;
     let corners = [middle + along * 5.0, middle + forward * 10.0, middle - along * 5.0];

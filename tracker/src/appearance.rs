@@ -1,6 +1,8 @@
-//! Compares a place in the image with how a marker would look there, whatever the blur, exposure and light.
+//! Compares an image patch with a rendered marker, allowing for blur, motion, overexposure and uneven illumination.
 //!
-//! A few cells' centres can match by chance, in an icon or in a marker of a finer dictionary. All of the area cannot.
+//! An icon, or a marker of a finer dictionary, can match a code at the cell centres by chance. Comparing the whole area
+//! rejects those. The imaging model is chosen by normalised cross-correlation, and the illumination is then fitted by
+//! least squares.
 
 use crate::{GreyImage, Quad};
 use jostle_shared::geometry::Vec2;
@@ -9,54 +11,57 @@ use std::f64::consts::PI;
 
 /// Samples along each side of a cell.
 const SAMPLES_PER_CELL: usize = 3;
-/// So many cells may have a screw, a wire or a speck in their middle.
+/// This many cells may have a screw, a wire or a speck at their centre.
 const MAX_BLEMISHED_CELLS: usize = 2;
+/// The SIMD width of the correlation loop.
 const LANES: usize = 4;
-/// With a lower correlation for the best round blur, no finer look would make it a marker.
+/// If no isotropic blur reaches this correlation, the patch is not the marker, and the search stops early.
 const MIN_CORRELATION: f32 = 0.6;
-/// The blurs that are tried, as standard deviations in cells.
+/// The Gaussian blurs that are tried, as standard deviations in cells.
 const BLUR_SIGMAS: [f32; 7] = [0.08, 0.15, 0.22, 0.3, 0.38, 0.47, 0.58];
-/// The smears that are tried: their lengths in cells, in so many directions, and the blur that is left beside them.
+/// The lengths of motion blur that are tried, in cells.
 const MOTION_LENGTHS: [f64; 3] = [0.9, 1.3, 1.7];
 const MOTION_DIRECTIONS: u32 = 8;
+/// The Gaussian blur that is combined with each motion blur, in cells.
 const SIGMA_WITH_MOTION: f32 = 0.15;
-/// How many times brighter than the sensor's limit the white may be. It then eats into the black.
+/// The ratios of white to the sensor's saturation level that are tried. Saturated white erodes blurred black cells.
 const OVEREXPOSURES: [f32; 6] = [1.0, 1.3, 1.8, 2.7, 4.5, 9.0];
-/// In grey levels. Finer differences that are larger than this are texture, and not the sensor's noise.
+/// In grey levels. Any uncorrelated residual above this is counted as texture, not as sensor noise.
 const MAX_SENSOR_NOISE: f32 = 7.0;
-/// A sample that is further off than this share of the contrast counts as if it were not, so that a glint costs little.
+/// Residuals are clamped to this fraction of the contrast, so that a glint costs little.
 const MAX_RESIDUAL: f32 = 0.5;
 
+/// How well a patch matches a marker. The errors and the noise are relative to the rendering's standard deviation.
 pub(crate) struct AppearanceMatch {
-    /// What the marker does not explain, noise aside, as a share of what it does.
+    /// The RMS residual, excluding sensor noise.
     pub error: f32,
-    /// The same in the cells' middles alone, without the worst few.
+    /// The RMS residual at the cell centres, excluding the worst few.
     pub centre_error: f32,
-    /// The same for the noise.
+    /// The RMS sensor noise.
     pub noise: f32,
-    /// White less black, in grey levels.
+    /// White minus black, in grey levels.
     pub contrast: f32,
-    /// A bit for each cell that has the other colour.
+    /// A bit mask of the cells that have the wrong colour.
     pub wrong_cells: u128,
 }
 
-/// How the camera has changed a marker's look.
+/// How the camera degrades a marker's image.
 #[derive(Clone, Copy)]
 struct ImagingModel {
-    /// Along the marker's rows, and along its columns.
+    /// The Gaussian blur along the marker's rows and along its columns, in cells.
     sigmas: [f32; 2],
     /// How far the marker has moved during the exposure, in cells.
     motion: Vec2,
     overexposure: f32,
 }
 
+/// A rectified image patch, and the code that it is compared with.
 struct Patch {
     side: usize,
     code: u128,
-    /// Samples along the marker's side.
     samples_per_side: usize,
     greys: Vec<f32>,
-    /// Those that fill whole lanes, with a mean of 0 and a spread of 1.
+    /// `greys`, truncated to a multiple of `LANES`, with mean 0 and standard deviation 1.
     standardised: Vec<f32>,
 }
 
@@ -72,7 +77,7 @@ pub(crate) fn compare(image: &GreyImage, quad: Quad, side: usize, code: u128) ->
     let clamped: Vec<f32> = residuals.iter().map(|residual| residual.clamp(-limit, limit)).collect();
 
     let variance = mean(clamped.iter().map(|residual| residual * residual));
-    // Noise differs from one sample to the next, and a wrong shape does not.
+    // Sensor noise is uncorrelated between neighbouring samples, whereas the residuals of a wrong shape are correlated.
     let autocovariance =
         [1, patch.samples_per_side].map(|step| mean(clamped.iter().zip(&clamped[step..]).map(|(a, b)| a * b)));
     let noise =
@@ -113,7 +118,7 @@ impl Patch {
             return best.1;
         }
         let is_sharp = best.1.sigmas[0] <= SIGMA_WITH_MOTION;
-        // A view from the side blurs one way more than the other.
+        // An oblique view blurs one axis more than the other.
         for axis in 0..2 {
             for sigma in BLUR_SIGMAS {
                 let mut sigmas = best.1.sigmas;
@@ -133,7 +138,7 @@ impl Patch {
         best.1
     }
 
-    /// `best` is the highest agreement so far, with its look.
+    /// Tries `model` with each overexposure. `best` is the highest correlation so far, with its model.
     fn try_exposures(&self, model: ImagingModel, best: &mut (f32, ImagingModel)) {
         let whiteness = self.whiteness(model);
         for overexposure in OVEREXPOSURES {
@@ -144,7 +149,7 @@ impl Patch {
         }
     }
 
-    /// The correlation with the greys.
+    /// The normalised cross-correlation between the overexposed rendering and the patch.
     fn correlation(&self, whiteness: &[f32], overexposure: f32) -> f32 {
         // Separate sums for each lane let the loop be vectorised.
         let [mut whites, mut squares, mut products] = [[0.0; LANES]; 3];
@@ -162,7 +167,7 @@ impl Patch {
         products / ((squares - whites * whites / count).max(1e-3) * count).sqrt()
     }
 
-    /// For each sample, from 0 for black to 1 for white. The marker is taken to lie on white.
+    /// Renders the marker on a white background. Each sample runs from 0 for black to 1 for white.
     fn whiteness(&self, model: ImagingModel) -> Vec<f32> {
         let [across, down] = model.sigmas.map(|sigma| self.cell_profile(sigma));
         let start = |cell: usize| self.samples_per_side - cell * SAMPLES_PER_CELL;
@@ -205,7 +210,8 @@ impl Patch {
         motion_blurred
     }
 
-    /// A cell's share in the samples of its row, from a whole row before its start to a whole row after it.
+    /// The blurred one-dimensional profile of a cell, from one marker side before the cell's start to one side after
+    /// it.
     fn cell_profile(&self, sigma: f32) -> Vec<f32> {
         let beyond_edge = |sample: usize| {
             blurred_step(
@@ -217,7 +223,7 @@ impl Patch {
         steps[SAMPLES_PER_CELL..].iter().zip(&steps).map(|(past_start, past_end)| past_start - past_end).collect()
     }
 
-    /// Black, and the contrast, each with its slopes across the marker.
+    /// The illumination model's regressors: black level and contrast, each with a linear gradient across the marker.
     fn regressors(&self, index: usize, white: f32) -> Vector6<f32> {
         let [x, y] = [index % self.samples_per_side, index / self.samples_per_side]
             .map(|position| (position as f32 + 0.5) / self.samples_per_side as f32 - 0.5);
@@ -235,7 +241,7 @@ impl Patch {
         Some(normal.cholesky()?.solve(&rhs))
     }
 
-    /// The place among the samples of a cell's middle.
+    /// The index of the sample at a cell's centre.
     fn centre_index(&self, cell: usize) -> usize {
         let [row, column] =
             [cell / self.side, cell % self.side].map(|position| position * SAMPLES_PER_CELL + SAMPLES_PER_CELL / 2);
@@ -251,7 +257,7 @@ impl Patch {
     }
 
     fn wrong_cells(&self, residuals: &[f32], contrast: f32, model: ImagingModel) -> u128 {
-        // Blur leaves only this share of a cell's own colour in its middle.
+        // Blur leaves only this fraction of a cell's own colour at its centre.
         let despite_blur: f32 =
             model.sigmas.map(|sigma| blurred_step(0.5, sigma) - blurred_step(-0.5, sigma)).iter().product();
         let own_weight = despite_blur / (model.motion.length() as f32).max(1.0);
@@ -267,7 +273,7 @@ impl Patch {
     }
 }
 
-/// A blurred edge from 0 to 1. The logistic curve is within 1% of the Gaussian's.
+/// A blurred step from 0 to 1. The logistic function is within 1% of the Gaussian's cumulative distribution.
 fn blurred_step(distance: f32, sigma: f32) -> f32 {
     1.0 / (1.0 + (-1.702 * distance / sigma).exp())
 }

@@ -18,16 +18,16 @@ pub use crate::compat::Effort;
 /// OpenCV's `CORNER_REFINE_SUBPIX`.
 const SUBPIXEL_CORNERS: i32 = 1;
 
-/// How hard OpenCV looks.
+/// The settings of OpenCV's detector.
 #[derive(Clone, Copy, PartialEq)]
 pub enum DetectorPreset {
-    /// Its defaults, with three threshold windows.
+    /// OpenCV's defaults, with three adaptive threshold windows.
     Usual,
-    /// One window, which is faster and mostly finds as much.
+    /// One threshold window, which is faster and usually finds the same markers.
     Quick,
 }
 
-/// A predefined dictionary's side in cells with the border, correctable bits, and each marker's white cells.
+/// Returns a predefined dictionary's cells per side (border included), its correctable bits and its markers' codes.
 pub(crate) fn codes(dictionary: i32) -> opencv::Result<(usize, u32, Vec<u128>)> {
     let dictionary = get_predefined_dictionary_i32(dictionary)?;
     let side = dictionary.marker_size() + 2;
@@ -40,7 +40,7 @@ pub(crate) fn codes(dictionary: i32) -> opencv::Result<(usize, u32, Vec<u128>)> 
     Ok((side as usize, dictionary.max_correction_bits().max(0) as u32, codes))
 }
 
-/// What OpenCV's own detector finds, with sub-pixel corners. Tests and benchmarks compare the tracker with it.
+/// Runs OpenCV's detector with sub-pixel corner refinement. It is the baseline for tests and benchmarks.
 pub fn detect(image: &GreyImage, dictionary: i32, preset: DetectorPreset) -> opencv::Result<Vec<(RobotId, Quad)>> {
     #[cfg(not(aruco_in_objdetect))]
     let mut parameters = opencv::aruco::DetectorParameters::create()?;

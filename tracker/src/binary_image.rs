@@ -1,27 +1,27 @@
-//! Which pixels of an area are darker than their surroundings, and the contours around them.
+//! Downsampling, adaptive thresholding and contour tracing.
 //!
-//! OpenCV has both steps, but stores the contour of every speck of noise, which on a carpet takes most of the time.
+//! OpenCV has these steps, but it stores the contour of every speck of noise, which dominates the time on a carpet.
 
 use crate::GreyImage;
 use opencv::core::{Point, Rect};
 
 const LIGHT: u8 = 0;
 const DARK: u8 = 1;
-/// Dark, and the contour along its left side has been followed.
+/// A dark pixel whose left edge is part of a contour that has been traced.
 const TRACED: u8 = 2;
 /// Up, right, down and left.
 const STEPS: [(i32, i32); 4] = [(0, -1), (1, 0), (0, 1), (-1, 0)];
 const UP: usize = 0;
-/// So many pixels are passed over at once where no contour starts.
+/// This many pixels are tested at once for the start of a contour.
 const STRIDE: usize = 16;
 
-/// It has a light rim of one pixel, so that no contour leaves it.
+/// A thresholded image. It is padded with one light pixel on each side, so that tracing stays in bounds.
 pub(crate) struct BinaryImage {
     width: usize,
     pixels: Vec<u8>,
 }
 
-/// A part of `image`, with each square of `shrink` pixels a side averaged to one.
+/// Crops `image` to `region`, and averages each square block of `downsampling` pixels a side.
 pub(crate) fn downsample(image: &GreyImage, region: Rect, downsampling: usize) -> GreyImage {
     let [left, top] = [region.x, region.y].map(|start| start as usize);
     let [width, height] = [region.width, region.height].map(|length| length as usize / downsampling);
@@ -37,7 +37,7 @@ pub(crate) fn downsample(image: &GreyImage, region: Rect, downsampling: usize) -
         column_sums.fill(0);
         (y * downsampling..(y + 1) * downsampling).for_each(|y| add_row(&mut column_sums, row(y)));
         if downsampling == 2 {
-            // The commonest case, in a form that is vectorised.
+            // The most common case, written so that the compiler vectorises it.
             pixels.extend(column_sums.as_chunks().0.iter().map(|[a, b]| ((a + b + 2) / 4) as u8));
             continue;
         }
@@ -52,11 +52,12 @@ fn add_row(sums: &mut [u16], row: &[u8]) {
 }
 
 impl BinaryImage {
-    /// A pixel is dark if it is `depth` grey levels below the mean of the odd `window` around it.
+    /// Adaptive mean threshold: a pixel is dark if it is at least `offset` grey levels below the mean of the square
+    /// window around it. The side `window` must be odd.
     pub(crate) fn new(image: &GreyImage, window: usize, offset: u8) -> Self {
         let GreyImage { width, height, .. } = *image;
         let radius = window / 2;
-        // Beyond the image its rim continues.
+        // The image's border is replicated.
         let row = |padded_y: usize| &image.pixels[padded_y.saturating_sub(radius).min(height - 1) * width..][..width];
         let mut binary = Self { width: width + 2, pixels: vec![LIGHT; (width + 2) * (height + 2) + STRIDE] };
         let mut column_sums = vec![0u16; width];
@@ -77,7 +78,8 @@ impl BinaryImage {
         binary
     }
 
-    /// Gives the outermost dark pixels along each border: clockwise around a patch, and the other way around a hole.
+    /// Calls `on_contour` with the dark pixels of each boundary: clockwise around a blob, and counter-clockwise around
+    /// a hole.
     pub(crate) fn trace_contours(mut self, mut on_contour: impl FnMut(&[Point])) {
         let mut contour = Vec::new();
         for first in (1..self.pixels.len() - STRIDE).step_by(STRIDE) {
@@ -93,14 +95,15 @@ impl BinaryImage {
         }
     }
 
-    /// A byte for each pixel from `first` on, which is 1 if it is dark, not yet followed, and has a light one to its left.
+    /// One byte for each of `STRIDE` pixels from `first`: 1 if the pixel is dark and untraced, and its left neighbour
+    /// is light.
     fn start_flags(&self, first: usize) -> u128 {
         let [own, left] =
             [first, first - 1].map(|at| self.pixels[at..].first_chunk().map_or(0, |bytes| u128::from_le_bytes(*bytes)));
         own & !(left | left >> 1) & u128::from_le_bytes([DARK; STRIDE])
     }
 
-    /// Walks with the light side on its left.
+    /// Follows one 8-connected boundary, keeping the light side on the left.
     fn trace(&mut self, start: usize, contour: &mut Vec<Point>) {
         let offsets = STEPS.map(|(dx, dy)| dy as isize * self.width as isize + dx as isize);
         let mut point = Point::new((start % self.width) as i32 - 1, (start / self.width) as i32 - 1);
@@ -133,7 +136,7 @@ impl BinaryImage {
     }
 }
 
-/// The running total of `columns` with its ends repeated `reach` times, after a first zero.
+/// Writes the prefix sums of `column_sums`, with each end replicated `radius` times. `prefix[0]` stays zero.
 fn prefix_sums(column_sums: &[u16], radius: usize, prefix: &mut [i32]) {
     let mut total = 0;
     let mut add = |(slot, &column): (&mut i32, &u16)| {
@@ -172,7 +175,7 @@ mod tests {
             let binary = BinaryImage::new(&image, window, offset);
             let rows = binary.pixels.chunks(32).skip(1).take(24);
             let own = GreyImage { pixels: rows.flat_map(|row| &row[1..31]).copied().collect(), ..image };
-            // OpenCV divides in fixed point, which now and then rounds a mean the other way.
+            // OpenCV divides in fixed point, so a few means round differently.
             prop_assert!(own.pixels.iter().zip(dark.data_bytes().unwrap()).filter(|(a, b)| a != b).count() <= 15);
 
             let mut theirs = Vector::<Vector<Point>>::new();

@@ -1,4 +1,4 @@
-//! Finds calibration boards in pictures.
+//! Detects the corners of chessboards and ChArUco boards, for lens calibration.
 
 use crate::{Dictionary, GreyImage, Tracker};
 use anyhow::Result;
@@ -6,9 +6,10 @@ use jostle_shared::geometry::Vec2;
 use opencv::core::{Point2f, Size, TermCriteria, TermCriteria_COUNT, TermCriteria_EPS, Vector};
 use opencv::{calib3d, imgproc};
 
-/// The board that `coordinator markers` prints: its squares, its dictionary, and a marker's share of a square.
+/// The number of squares, across and down, on the board that `coordinator markers` prints.
 pub const PRINTED_SQUARES: (usize, usize) = (7, 10);
 pub const PRINTED_DICTIONARY: &str = "DICT_5X5_100";
+/// The side of a printed marker, as a fraction of the side of its square.
 pub const PRINTED_MARKER_SHARE: f64 = 0.72;
 const MIN_CORNERS: usize = 12;
 
@@ -19,10 +20,11 @@ pub enum Board {
     Charuco(usize, usize, Dictionary),
 }
 
-/// One picture's board corners: where each is on the board, in squares, and in the picture.
+/// The corners found in one image. Each is a position on the board, in squares, and a position in pixels.
 pub type BoardView = Vec<(Vec2, Vec2)>;
 
 impl Board {
+    /// Returns `None` if too few corners are visible, or if all lie in one row or column.
     pub fn find(&self, image: &GreyImage) -> Result<Option<BoardView>> {
         let view = match self {
             Self::Chess(columns, rows) => chessboard_corners(image, *columns, *rows)?,
@@ -33,8 +35,9 @@ impl Board {
     }
 }
 
-/// The squares of a ChArUco board that hold markers, by id. Boards start with a black square, except those with an
-/// even number of rows that OpenCV made before 4.6.
+/// The squares of a ChArUco board that contain markers, indexed by marker id.
+///
+/// Boards start with a black square, except those with an even number of rows that OpenCV made before 4.6.
 pub fn marker_squares(columns: usize, rows: usize, starts_black: bool) -> Vec<(usize, usize)> {
     let squares = (0..rows).flat_map(|y| (0..columns).map(move |x| (x, y)));
     squares.filter(|(x, y)| ((x + y) % 2 == 1) == starts_black).collect()
@@ -63,7 +66,7 @@ fn charuco_corners(image: &GreyImage, columns: usize, rows: usize, dictionary: &
         let marker_at = |square| markers.iter().find(|marker| squares.get(usize::from(marker.id)) == Some(&square));
         let mut view = Vec::new();
         for (x, y) in (1..rows).flat_map(|y| (1..columns).map(move |x| (x, y))) {
-            // A corner lies between two diagonal markers, and on a diagonal of each.
+            // A board corner lies midway between the facing corners of two diagonally adjacent markers.
             for (upper, lower, corner_index) in [((x - 1, y - 1), (x, y), 2), ((x, y - 1), (x - 1, y), 3)] {
                 let (Some(upper), Some(lower)) = (marker_at(upper), marker_at(lower)) else { continue };
                 let (from, to) = (upper.quad.0[corner_index], lower.quad.0[corner_index - 2]);

@@ -1,22 +1,23 @@
-//! A lens, and the size of image that it was measured for.
+//! A camera's intrinsic calibration, with rescaling and plausibility checks.
 
 use crate::Optics;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::lens::{Distortion, Lens};
 use serde::{Deserialize, Serialize};
 
-/// The goal area is taken to fill at most this share of the picture, since the walls must be in view too.
+/// The goal area is assumed to span at most this fraction of the image, because the walls must be visible too.
 const MAX_ARENA_FRACTION: f64 = 0.8;
-/// In focal lengths from the middle. A fisheye sees up to the horizon and beyond, where no arena is.
+/// In focal lengths from the image centre. A fisheye image extends past the horizon, where there can be no arena.
 const MAX_ARENA_RADIUS: f64 = 1.1;
 
+/// A lens, and the image size in pixels at which it was calibrated.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct CameraCalibration {
     pub width: usize,
     pub height: usize,
     pub lens: Lens,
-    /// See [`Optics`].
+    /// See [`Optics::prism_and_tilt`].
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub prism_and_tilt: Option<[f64; 6]>,
 }
@@ -27,7 +28,7 @@ impl CameraCalibration {
         Self { width, height, lens, prism_and_tilt }
     }
 
-    /// The lens for the same view at another resolution. Another shape of image is another view, and gives `None`.
+    /// The lens for the same field of view at another resolution. Returns `None` if the aspect ratios differ.
     pub fn scaled_to(&self, width: usize, height: usize) -> Option<Optics> {
         let scale_x = width as f64 / self.width as f64;
         let scale_y = height as f64 / self.height as f64;
@@ -41,7 +42,9 @@ impl CameraCalibration {
         ((scale_x / scale_y - 1.0).abs() < 0.01).then_some(Optics { lens, prism_and_tilt: self.prism_and_tilt })
     }
 
-    /// Whether the model folds inside an arena in the picture's middle, whose long side is `oblongness` times its short one.
+    /// Whether the distortion model stops being invertible ("folds") inside an arena that is centred in the image.
+    ///
+    /// `aspect_ratio` is the arena's long side divided by its short side.
     pub fn folds_in_arena(&self, aspect_ratio: f64) -> bool {
         let image = Vec2::new(self.width as f64, self.height as f64);
         let shape = if image.x >= image.y { Vec2::new(aspect_ratio, 1.0) } else { Vec2::new(1.0, aspect_ratio) };

@@ -4,7 +4,7 @@ use crate::aruco;
 use anyhow::{Context, Result};
 use jostle_shared::RobotId;
 
-/// In the order of OpenCV's numbers for them.
+/// Indexed by OpenCV's dictionary number.
 const NAMES: [&str; 22] = [
     "4X4_50",
     "4X4_100",
@@ -29,22 +29,24 @@ const NAMES: [&str; 22] = [
     "APRILTAG_36H11",
     "ARUCO_MIP_36H12",
 ];
-/// OpenCV has this one only from 4.8 on.
+/// The index of `ARUCO_MIP_36H12`. OpenCV lacks that dictionary before 4.8, so its codes are bundled.
 const MIP_36H12: usize = 21;
 const MIP_CODES: &str = include_str!("mip_36h12.txt");
 const MIP_CORRECTABLE_BITS: u32 = 5;
 
-/// A code has a bit for every cell, border included, row by row from the lowest bit. A set bit is white.
+/// A set of markers, each with a code.
+///
+/// A code has one bit for each cell, border included, in row-major order from the lowest bit. A set bit is white.
 #[derive(Clone)]
 pub struct Dictionary {
-    /// OpenCV's number for it.
+    /// OpenCV's number for this dictionary.
     pub number: i32,
     /// Cells along a side, border included.
     pub side: usize,
-    /// With no more wrong bits than this, a marker is still nearest to its own id.
+    /// Up to this Hamming distance, a misread code is still nearest to the true marker's code.
     pub(crate) correctable_bits: u32,
     codes: Vec<u128>,
-    /// All codes, packed, as they read from each of a quad's four corners in turn.
+    /// All codes, packed, in each of the four rotations. The index is `rotation * codes.len() + id`.
     patterns: Vec<u64>,
 }
 
@@ -56,12 +58,12 @@ impl Dictionary {
         Self::numbered(number.with_context(choices)?)
     }
 
-    /// Every dictionary, the smaller of a family first.
+    /// Every dictionary. Within a family, such as 4X4, the smaller dictionaries come first.
     pub fn all() -> Result<Vec<Self>> {
         (0..NAMES.len()).map(Self::numbered).collect()
     }
 
-    /// Whether one of the two holds all of the other's markers.
+    /// Whether one dictionary contains all of the other's markers.
     pub(crate) fn is_same_family(&self, other: &Self) -> bool {
         self.side == other.side && self.codes[0] == other.codes[0]
     }
@@ -105,12 +107,13 @@ impl Dictionary {
         interior_mask(self.side)
     }
 
-    /// How unlikely it is that something else comes this near to marker `id`, in bits.
+    /// The improbability, in bits, that something other than a marker reads within `wrong_bits` of marker `id`.
     pub(crate) fn evidence_bits(&self, id: RobotId, wrong_bits: u32) -> f32 {
         let bits = (self.side - 2).pow(2) as f32;
         let near_patterns: f32 = (0..wrong_bits).map(|wrong| (bits - wrong as f32) / (wrong + 1) as f32).product();
         let among_random_cells = bits - (4.0 * self.codes.len() as f32 * near_patterns).log2();
-        // Real things are plainer than random cells: a light bar in a dark box is a marker of some dictionaries.
+        // Real objects are simpler than random cells: in some dictionaries, a light bar in a dark box is a valid
+        // marker.
         among_random_cells.min(self.inner_edges(id) as f32)
     }
 
@@ -122,7 +125,7 @@ impl Dictionary {
         edges(1) + edges(self.side)
     }
 
-    /// Its markers as a mirror shows them.
+    /// The dictionary of these markers' mirror images.
     pub(crate) fn mirrored(&self) -> Self {
         let side = self.side;
         let transposition: Vec<usize> = (0..side * side).map(|cell| cell % side * side + cell / side).collect();
@@ -130,34 +133,34 @@ impl Dictionary {
         Self::with_codes(self.number, side, self.correctable_bits, codes)
     }
 
-    /// Every way in which one of its markers can read.
+    /// Every marker's code in each of the four rotations.
     pub(crate) fn rotated_codes(&self) -> impl Iterator<Item = u128> {
         self.patterns.iter().map(|&pattern| u128::from(pattern) << (self.side + 1))
     }
 
-    /// The id that these cells are nearest to, which of the quad's corners is its first, and how many bits differ.
+    /// Returns the nearest marker's id, the index of the quad corner that is its top left, and the Hamming distance.
     pub(crate) fn nearest(&self, cells: u128) -> (RobotId, usize, u32) {
         let cells = packed(cells & self.interior_mask(), self.side);
         let wrong_bits = |pattern: &u64| (pattern ^ cells).count_ones();
-        // Two plain loops are faster than one that keeps the place, because the first is vectorised.
+        // Two passes are faster than one that tracks the index, because the first pass is vectorised.
         let min_distance = self.patterns.iter().map(wrong_bits).min().unwrap_or(0);
         let index = self.patterns.iter().position(|pattern| wrong_bits(pattern) == min_distance).unwrap_or(0);
         ((index % self.codes.len()) as RobotId, index / self.codes.len(), min_distance)
     }
 }
 
-/// The cells inside the border of a marker of this side.
+/// A bit mask of the cells inside the border.
 pub(crate) fn interior_mask(side: usize) -> u128 {
     let row = ((1 << (side - 2)) - 1) << 1;
     (1..side - 1).fold(0, |mask, index| mask | row << (index * side))
 }
 
-/// Without the border's first row, even the largest markers fit one word.
+/// Drops the border's first row, so that even the largest code fits 64 bits.
 fn packed(code: u128, side: usize) -> u64 {
     (code >> (side + 1)) as u64
 }
 
-/// Each cell takes the colour of the one that `sources` has for it.
+/// Bit `i` of the result is bit `sources[i]` of `code`.
 fn permuted(code: u128, sources: &[usize]) -> u128 {
     sources.iter().rev().fold(0, |moved, &source| moved << 1 | code >> source & 1)
 }

@@ -1,4 +1,4 @@
-//! The map between pixels and the arena, fixed by the four corner markers.
+//! The mapping between pixels and arena coordinates: lens undistortion, a homography and a parallax correction.
 
 use crate::quad::Homography;
 use crate::{Optics, Quad};
@@ -6,6 +6,7 @@ use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::size::Size;
 use nalgebra::{Matrix3, Vector3};
 
+/// Maps pixels to arena coordinates and back. The four corner markers determine the homography.
 #[derive(Clone, Debug)]
 pub struct FloorMap {
     optics: Optics,
@@ -13,13 +14,15 @@ pub struct FloorMap {
     to_floor: Homography,
     /// The point below the camera.
     nadir: Vec2,
-    /// Infinite when unknown, which leaves a marker's height uncorrected.
+    /// In metres. Infinite if unknown, which disables the parallax correction for raised markers.
     pub camera_height: f64,
 }
 
 impl FloorMap {
-    /// `rays` lead to the arena's corners, counter-clockwise from its origin. A calibrated lens gives the camera's
-    /// place. Otherwise the camera is taken to look straight down from `stated_height`.
+    /// `rays` are the normalised image coordinates of the arena's corners, counter-clockwise from the origin.
+    ///
+    /// With a calibrated lens, the camera's position follows from the homography. Otherwise the camera is assumed to
+    /// look straight down from `stated_height`.
     pub(crate) fn new(
         rays: [Vec2; 4],
         size: Size,
@@ -27,7 +30,7 @@ impl FloorMap {
         calibrated: bool,
         stated_height: Option<f64>,
     ) -> Option<Self> {
-        // Counter-clockwise on the floor is the other way round in the image, whose y points down.
+        // The order is reversed because the image's y axis points down.
         let [a, b, c, d] = rays;
         if !Quad([d, c, b, a]).is_convex() {
             return None;
@@ -46,20 +49,23 @@ impl FloorMap {
         Some(Self { optics, to_ray, to_floor, nadir, camera_height })
     }
 
-    /// The point `elevation` above the floor that a pixel shows.
+    /// The arena position of the point that `pixel` shows, given that it is `elevation` metres above the floor.
     pub fn point(&self, pixel: Vec2, elevation: f64) -> Vec2 {
         self.nadir + (self.to_floor.apply(self.optics.ray(pixel)) - self.nadir) * (1.0 - elevation / self.camera_height)
     }
 
+    /// The inverse of [`Self::point`].
     pub fn pixel(&self, point: Vec2, elevation: f64) -> Vec2 {
         let on_floor = self.nadir + (point - self.nadir) * (1.0 / (1.0 - elevation / self.camera_height));
         self.optics.pixel(self.to_ray.apply(on_floor))
     }
 
+    /// Whether `pixel` is outside the range in which the distortion model is invertible.
     pub(crate) fn is_beyond_fold(&self, pixel: Vec2) -> bool {
         self.optics.folds_before(pixel)
     }
 
+    /// A marker's corners in arena coordinates.
     pub fn outline(&self, marker: Quad, elevation: f64) -> Quad {
         Quad(marker.0.map(|corner| self.point(corner, elevation)))
     }

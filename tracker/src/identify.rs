@@ -1,4 +1,6 @@
-//! Decides whether a shape is a marker, and which.
+//! Decodes a candidate quadrilateral, and verifies that it is a marker.
+//!
+//! "Error" here is [`AppearanceMatch::error`].
 
 use crate::appearance::{self, AppearanceMatch};
 use crate::dictionary::interior_mask;
@@ -8,31 +10,32 @@ use jostle_shared::RobotId;
 
 /// In grey levels.
 const MIN_CONTRAST: f32 = 6.0;
-/// Where between the darkest and the lightest cell black may end. Blur dims white cells, and glare lifts black ones.
+/// Binarisation thresholds, as fractions of the range from the darkest cell to the lightest. Several are tried, because
+/// blur dims white cells and glare brightens black ones.
 const THRESHOLDS: [f32; 3] = [0.5, 0.32, 0.68];
-/// The share of a marker's edges that must be where they should.
+/// The minimum fraction of inlier edges in the template fit.
 const MIN_SUPPORT: f32 = 0.6;
-/// The misfit that is allowed grows with each bit of evidence that the code itself gives.
+/// The allowed error starts at `BASE_ERROR`, and grows with each bit of [`Dictionary::evidence_bits`].
 const BASE_ERROR: f32 = 0.16;
 const ERROR_PER_BIT: f32 = 0.02;
 const MAX_ERROR: f32 = 0.6;
-/// In pixels. Smaller cells run into each other, and so give less evidence.
+/// Smaller cells blur into each other, so their evidence is scaled down.
 const RESOLVED_CELL_PIXELS: f32 = 2.5;
-/// A print that is curled or blemished may misfit by this much more, if its cells have so many pixels and clean middles,
-/// and its code so many edges that a few dots do not spell it.
+/// The extra error allowed for a curled or blemished print. It applies only within the next three limits: the cells are
+/// large, their centres match, and the code is too complex for a few dots to imitate.
 const CURL_EXTRA_ERROR: f32 = 0.15;
 const CURL_MIN_CELL_PIXELS: f32 = 4.0;
 const CURL_MAX_CENTRE_ERROR: f32 = 0.12;
 const CURL_MIN_INNER_EDGES: u32 = 11;
 const MAX_NOISE: f32 = 0.7;
-/// Blurred glare eats a marker's rim, so its edges make it too small. One that reads right and misfits by no more than
-/// this is tried larger, by so many cells.
+/// Blurred glare erodes a marker's border, so that the fit is too small. A fit with no wrong cell and at most this
+/// error is retried with its sides enlarged by each of `RETRY_GROWTH_CELLS`.
 const RETRY_MAX_ERROR: f32 = 0.4;
 const RETRY_GROWTH_CELLS: [f64; 2] = [0.15, 0.3];
-/// Every further try is a chance for a decoy too, so it must bring the misfit down to this share.
+/// Each retry risks a false positive, so it must reduce the error to this fraction of the first fit's error.
 const RETRY_ERROR_RATIO: f32 = 0.75;
 
-/// The id and exact corners of the marker that `shape` outlines, if it is one.
+/// The id and refined corners of the marker that `candidate` outlines, if any.
 pub(crate) fn identify(image: &GreyImage, candidate: Quad, dictionary: &Dictionary) -> Option<(RobotId, Quad)> {
     let side = dictionary.side;
     if !has_dark_border(image, candidate, side) {
@@ -48,7 +51,7 @@ pub(crate) fn identify(image: &GreyImage, candidate: Quad, dictionary: &Dictiona
     attempt(candidate).or_else(|| attempt(Template::new(side, 0).fit(image, candidate)?.quad))
 }
 
-/// What the inner cells of a marker of this side could be, if `shape` has a clear border.
+/// The possible codes of `candidate` as a marker of `side` cells. Empty unless it has a clear black border.
 pub(crate) fn candidate_codes(image: &GreyImage, candidate: Quad, side: usize) -> Vec<u128> {
     if !has_dark_border(image, candidate, side) {
         return Vec::new();
@@ -61,7 +64,7 @@ pub(crate) fn candidate_codes(image: &GreyImage, candidate: Quad, side: usize) -
     codes
 }
 
-/// Whether the image shows marker `id` at `quad`, and if so with what misfit.
+/// Returns the appearance error if the image shows marker `id` at `quad`.
 pub(crate) fn verify(image: &GreyImage, quad: Quad, id: RobotId, dictionary: &Dictionary) -> Option<f32> {
     let matched = appearance::compare(image, quad, dictionary.side, dictionary.code(id))?;
     is_acceptable(&matched, quad, id, dictionary).then_some(matched.error)
@@ -84,6 +87,7 @@ fn is_acceptable(matched: &AppearanceMatch, quad: Quad, id: RobotId, dictionary:
         && noise <= MAX_NOISE
 }
 
+/// Returns the appearance error and the refined corners if marker `id` is near `guess`.
 fn fit_and_verify(image: &GreyImage, guess: Quad, id: RobotId, dictionary: &Dictionary) -> Option<(f32, Quad)> {
     let fit = Template::new(dictionary.side, dictionary.code(id)).fit(image, guess)?;
     let quad = (fit.support >= MIN_SUPPORT).then_some(fit.quad)?;
@@ -117,7 +121,7 @@ fn has_dark_border(image: &GreyImage, candidate: Quad, side: usize) -> bool {
     lightest - border_sum / border_cells >= MIN_CONTRAST / 2.0
 }
 
-/// The markers that the cells could spell, each with `quad` turned to start at its top left.
+/// The ids that the cells could encode, each with `quad` rotated to start at that marker's top left.
 fn hypotheses(image: &GreyImage, quad: Quad, dictionary: &Dictionary) -> Vec<(RobotId, Quad)> {
     let codes = read_codes(image, quad, dictionary.side, 2 * dictionary.side as u32);
     let nearest = codes.into_iter().map(|cells| dictionary.nearest(cells));
@@ -129,7 +133,7 @@ fn hypotheses(image: &GreyImage, quad: Quad, dictionary: &Dictionary) -> Vec<(Ro
     candidates.into_iter().map(|(id, first_corner)| (id, rotated(first_corner))).collect()
 }
 
-/// What the inner cells could be, with at most so many of the border's light.
+/// The distinct interior codes that the thresholds give, with and without sharpening.
 fn read_codes(image: &GreyImage, quad: Quad, side: usize, max_white_border_cells: u32) -> Vec<u128> {
     let greys = &sample_cells(image, quad, side)[..side * side];
     let interior_mask = interior_mask(side);
@@ -150,7 +154,7 @@ fn thresholded(greys: &[f32]) -> [u128; THRESHOLDS.len()] {
     })
 }
 
-/// Takes back what blur has carried from each inner cell to its neighbours.
+/// Unsharp mask on the interior cells, to counter blur between neighbours.
 fn sharpened(greys: &[f32], side: usize) -> Vec<f32> {
     let mut sharp = greys.to_vec();
     for cell in (1..side - 1).flat_map(|row| (1..side - 1).map(move |column| row * side + column)) {

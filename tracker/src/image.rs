@@ -1,11 +1,11 @@
-//! Grey images.
+//! An 8-bit greyscale image, with bilinear sampling and conversion from and to OpenCV.
 
 use anyhow::Result;
 use opencv::boxed_ref::BoxedRef;
 use opencv::prelude::*;
 use std::io::{self, Read};
 
-/// Rows of grey levels without padding. A pixel's centre has whole coordinates, as in OpenCV.
+/// Row-major grey levels without padding. Pixel centres have integer coordinates, as in OpenCV.
 #[derive(Clone, Default)]
 pub struct GreyImage {
     pub width: usize,
@@ -14,7 +14,7 @@ pub struct GreyImage {
 }
 
 impl GreyImage {
-    /// Takes over an 8-bit grey, BGR or BGRA picture.
+    /// Replaces the contents with an 8-bit grey, BGR or BGRA picture.
     pub fn fill_from(&mut self, picture: &Mat) -> Result<()> {
         let mut grey = Mat::default();
         match picture.channels() {
@@ -27,7 +27,7 @@ impl GreyImage {
         Ok(())
     }
 
-    /// Takes a raw picture whose rows are padded to `stride` bytes.
+    /// Replaces the contents with a raw frame whose rows are padded to `stride` bytes.
     pub fn read_rows(&mut self, source: &mut dyn Read, width: usize, height: usize, stride: usize) -> io::Result<()> {
         (self.width, self.height) = (width, height);
         self.pixels.resize(stride * height, 0);
@@ -41,7 +41,7 @@ impl GreyImage {
         Mat::new_rows_cols_with_data(self.height as i32, self.width as i32, &self.pixels)
     }
 
-    /// The interpolated grey level. Beyond the image, its rim continues.
+    /// The bilinearly interpolated grey level. Coordinates outside the image are clamped.
     #[inline(always)]
     pub fn sample(&self, x: f32, y: f32) -> f32 {
         let (x, y) = (x.max(0.0).min(self.width as f32 - 1.01), y.max(0.0).min(self.height as f32 - 1.01));

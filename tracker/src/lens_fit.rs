@@ -1,4 +1,4 @@
-//! Fits a lens to views of a board: chooses the model, and leaves out views that do not belong.
+//! Calibrates a lens from views of a board, with model selection and rejection of outlier views.
 
 use crate::boards::{BoardView, point};
 use crate::{CameraCalibration, LensModel};
@@ -15,28 +15,31 @@ use opencv::prelude::*;
 pub use crate::compat::FEWEST_VIEWS;
 
 pub const MIN_VIEWS: usize = 4;
-/// A model is as good as the best if its error is within this factor.
+/// A model ties with the best one if its median error is within this factor of the best one's.
 const ERROR_TIE_RATIO: f64 = 1.25;
-/// A view is odd if its error is over so many times the usual one, and over so many pixels.
+/// A view is an outlier if its error exceeds both this multiple of the median error and `OUTLIER_MIN_PIXELS`.
 const OUTLIER_RATIO: f64 = 3.0;
 const OUTLIER_MIN_PIXELS: f64 = 0.6;
-/// OpenCV's fisheye fit needs a start near the truth. These are focal lengths, as shares of the image's long side.
+/// Initial focal lengths, as fractions of the image's long side. OpenCV's fisheye fit converges only from a close
+/// guess.
 const FISHEYE_FOCAL_GUESSES: [f64; 5] = [0.45, 0.3, 0.7, 0.2, 1.1];
 const MAX_ITERATIONS: i32 = 40;
 
 pub struct LensFit {
     pub lens: Lens,
-    /// In pixels, over the views that were kept.
+    /// The RMS reprojection error in pixels, over the views that were kept.
     pub rms: f64,
-    /// The views that were left out, each with its error in pixels.
+    /// The rejected outlier views: each one's index, and its reprojection error in pixels.
     pub odd_views: Vec<(usize, f64)>,
 }
 
+/// One lens model, fitted to one set of views.
 struct Solution {
     lens: Lens,
     rms: f64,
-    /// For each view.
+    /// Each view's RMS reprojection error, in pixels.
     view_errors: Vec<f64>,
+    /// The x and y components of each view's board normal, in the camera's frame.
     normals: Vec<Vec2>,
 }
 
@@ -46,7 +49,7 @@ struct Fitter<'a> {
     height: usize,
 }
 
-/// Without a `model`, the one that fits is taken.
+/// If `model` is `None`, the better-fitting model is chosen.
 pub fn fit_lens(views: &[BoardView], width: usize, height: usize, model: Option<LensModel>) -> Result<LensFit> {
     ensure!(views.len() >= MIN_VIEWS, "at least {MIN_VIEWS} pictures of the board are needed");
     let min_kept = MIN_VIEWS.max(views.len() * 2 / 3);
@@ -66,34 +69,34 @@ pub fn fit_lens(views: &[BoardView], width: usize, height: usize, model: Option<
         odd_views.push(outlier);
         (solution, worst_outlier) = fit_without(&odd_views)?;
     }
-    // An odd view bends the fit, so that a sound one may have looked worse than it.
+    // An outlier biases the fit, so a good view may have been rejected before it. Try to readmit the earlier rejects.
     for position in (0..odd_views.len().saturating_sub(1)).rev() {
         let others = [&odd_views[..position], &odd_views[position + 1..]].concat();
         if let Ok((refitted, None)) = fit_without(&others) {
             (solution, odd_views) = (refitted, others);
         }
     }
-    // Parallel boards fit any focal length equally well.
+    // Views of parallel boards leave the focal length undetermined.
     let is_varied = solution.normals.iter().any(|a| solution.normals.iter().any(|b| a.distance(*b) > 0.15));
     ensure!(is_varied, "the board faces the same way in every picture; tilt it by about 30° in different directions");
     Ok(LensFit { lens: solution.lens, rms: solution.rms, odd_views })
 }
 
 impl Solution {
-    /// The place and error of the worst view, if it is odd.
+    /// The index and error of the worst view, if that view is an outlier.
     fn worst_outlier(&self) -> Option<(usize, f64)> {
         let worst = self.view_errors.iter().copied().enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
         worst.filter(|&(_, error)| error > OUTLIER_MIN_PIXELS.max(OUTLIER_RATIO * self.median_error()))
     }
 
-    /// The median, which an odd view does not change.
     fn median_error(&self) -> f64 {
         crate::quality::quantile(&mut self.view_errors.clone(), 0.5).unwrap_or(f64::INFINITY)
     }
 }
 
 impl Fitter<'_> {
-    /// Of models that are as good as the best, the first that does not fold. Pinhole comes first, as the usual one.
+    /// Among the models that tie for the lowest error, the first that does not fold. Pinhole is first, as the more
+    /// common.
     fn best(&self, wanted: Option<LensModel>) -> Option<Solution> {
         let mut solutions = Vec::new();
         for model in wanted.map_or(vec![LensModel::Pinhole, LensModel::Fisheye], |model| vec![model]) {
@@ -111,7 +114,7 @@ impl Fitter<'_> {
         CameraCalibration::new(solution.lens, self.width, self.height).folds_in_arena(1.0)
     }
 
-    /// The highest terms run wild where no board has been, so a fit can do without them.
+    /// The high-order distortion terms diverge where no board was seen, so `has_high_terms = false` fixes them at zero.
     fn fit(&self, model: LensModel, has_high_terms: bool) -> Option<Solution> {
         if model == LensModel::Pinhole {
             return self.pinhole(has_high_terms).ok();
@@ -179,7 +182,7 @@ impl Fitter<'_> {
         (self.views.iter().map(on_board).collect(), self.views.iter().map(in_image).collect(), size)
     }
 
-    /// Projects every corner with the lens as the tracker will use it.
+    /// Computes the reprojection errors with Jostle's own lens model, which is what the tracker will use.
     fn evaluate(
         &self,
         matrix: &Mat,
@@ -213,7 +216,7 @@ fn termination_criteria() -> opencv::Result<TermCriteria> {
     TermCriteria::new(TermCriteria_COUNT + TermCriteria_EPS, MAX_ITERATIONS, 1e-9)
 }
 
-/// A matrix's first numbers, with zeros for those that it lacks.
+/// The first `N` elements of `matrix`, padded with zeros.
 fn padded<const N: usize>(matrix: &Mat) -> opencv::Result<[f64; N]> {
     let flat = matrix.reshape_def(1)?;
     let numbers = flat.data_typed::<f64>()?;
@@ -253,7 +256,7 @@ mod tests {
             for seed in 0..3 {
                 let truth = Lens { distortion, ..Lens::ideal(focal_length, 960, 720) };
                 let mut views = views(truth, seed);
-                // The board was bent.
+                // A bent board makes this view an outlier.
                 views[5].iter_mut().for_each(|(on_board, pixel)| pixel.y += 0.7 * (on_board.x - 4.0).powi(2));
                 let fit = fit_lens(&views, 960, 720, None).unwrap();
                 let outliers: Vec<usize> = fit.odd_views.iter().map(|&(view, _)| view).collect();

@@ -1,4 +1,15 @@
-//! From pixels to poses: [`Tracker`] follows markers in the image, and [`Locator`] places them in the arena.
+//! From pixels to poses: [`Tracker`] tracks ArUco markers in the image, and [`Locator`] gives their poses in the arena.
+//!
+//! A known marker is tracked by a template fit from its predicted position (`template_fit`). A new marker is detected
+//! in four steps:
+//!
+//! 1. `search_planner` chooses regions of interest.
+//! 2. `binary_image` thresholds each region and traces its contours.
+//! 3. `quad_detection` keeps the contours that approximate a quadrilateral.
+//! 4. `identify` decodes each quadrilateral, and verifies the id by comparing its `appearance` with a rendered marker.
+//!
+//! A marker is a square grid of black and white cells, whose outermost cells form a black border. Image coordinates are
+//! in pixels, with y down.
 
 #![forbid(unsafe_code)]
 

@@ -1,4 +1,4 @@
-//! Keeps the arena mapped while corners are covered or the camera is knocked, and gives markers' poses in it.
+//! Converts tracked markers to arena poses, and maintains the floor map when corners are hidden or the camera moves.
 
 use crate::CameraCalibration;
 use crate::size_check::{ConfiguredSizes, MarkerSample, SizeCheck};
@@ -12,45 +12,48 @@ use nalgebra::{Matrix3, Vector3};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-/// A corner that is this many pixels from its place has moved.
+/// In pixels. If most visible corners, and at least two, drift by more than this, the camera has moved.
 const SMALL_DRIFT: f64 = 1.0;
-/// A robot that covers part of one corner can shift it by less than this.
+/// In pixels. A single corner has moved if it drifts by more than this. Partial occlusion by a robot shifts it less.
 const LARGE_DRIFT: f64 = 5.0;
-/// A marker that is further outside the walls is none of the lab's.
+/// In metres. Markers further outside the walls are ignored.
 const MAX_DISTANCE_OUTSIDE_WALLS: f64 = 0.1;
-/// Robots drive over corners all the time, so only a longer absence is worth a word.
+/// In seconds. Robots often drive over the corners, so only a longer occlusion is reported.
 const CORNER_HIDDEN_TIMEOUT: f64 = 10.0;
 
-/// What is known of the arena and the camera before the first frame.
+/// The configured arena and camera. Lengths are in metres.
 #[derive(Clone, Debug)]
 pub struct LocatorConfig {
-    /// The goal area's.
+    /// The size of the goal area.
     pub size: Size,
+    /// The distance from the goal area to the walls.
     pub wall_margin: f64,
     /// Counter-clockwise from the origin.
     pub corner_ids: [RobotId; 4],
-    /// The sides of the corners' markers, and of the robots'.
+    /// The side of a corner marker.
     pub corner_size: f64,
+    /// The side of a robot's marker.
     pub robot_size: f64,
     /// How far the robots' markers are above the floor.
     pub marker_height: f64,
     pub camera: Option<CameraCalibration>,
-    /// The camera's height, which is used only while it has no calibration.
+    /// The camera's height above the floor. It is used only if the camera has no calibration.
     pub mount_height: Option<f64>,
 }
 
+/// Gives the arena poses of a [`Tracker`](crate::Tracker)'s markers.
 pub struct Locator {
     config: LocatorConfig,
     map: Option<Arc<FloorMap>>,
-    /// Checks the present map.
+    /// Checks the current map against the markers' sizes.
     size_check: Option<SizeCheck>,
-    /// Once the corners were found to lie wrongly, one that moves is taken to be put right.
+    /// After an arena mismatch, a corner that moves is assumed to have been corrected, and the map is rebuilt.
     had_arena_mismatch: bool,
     corner_rays: [Vec2; 4],
     corners_seen_at: [f64; 4],
-    /// For each id, the track that is believed to be the real one.
+    /// For each marker id, the track that is believed to be the real marker.
     trusted_tracks: BTreeMap<RobotId, u64>,
-    /// Tracks that were seen beside the owner of their id.
+    /// Tracks that appeared while their marker id already had a trusted track.
     duplicate_tracks: Vec<u64>,
 }
 
@@ -73,12 +76,13 @@ impl Locator {
         self.map.as_ref()
     }
 
-    /// Whether the markers' sizes gainsay the configuration, by the frames so far. [`Self::locate`] waits for more.
+    /// Any mismatch between measured and configured sizes, from the frames so far. [`Self::locate`] reports the same
+    /// mismatch only after enough frames.
     pub fn size_mismatch(&self) -> Option<SceneFlaw> {
         self.size_check.as_ref()?.mismatch()
     }
 
-    /// The markers that were found in this frame, corners aside, and what is wrong with the scene.
+    /// Returns the poses of this frame's markers, except the corners, and any problems with the scene.
     pub fn locate(&mut self, image: &GreyImage, markers: &[Marker], time: f64) -> (Vec<Sighting>, Vec<SceneFlaw>) {
         let mut flaws = Vec::new();
         self.resolve_duplicate_ids(markers, &mut flaws);
@@ -113,7 +117,7 @@ impl Locator {
         let config = &self.config;
         let sample =
             |quad: Quad, elevation| MarkerSample { mapped: map.outline(quad, elevation), side_pixels: quad.side() };
-        // A marker looks larger the higher it is, and that can be allowed for only if the camera's height is known.
+        // A raised marker looks larger. Correcting for that needs the camera's height.
         let can_be_measured = map.camera_height.is_finite() || config.marker_height == 0.0;
         let robots =
             markers.iter().filter(|marker| can_be_measured && marker.found && !config.corner_ids.contains(&marker.id));
@@ -122,7 +126,7 @@ impl Locator {
         size_check.add_frame(corners.map(|corner| Some(sample(corner?, 0.0))), in_arena);
     }
 
-    /// Of markers with one id, the one that was there first stays the real one. If none was, none is trusted.
+    /// Among tracks with the same marker id, trusts the oldest. If they appeared together, none is trusted.
     fn resolve_duplicate_ids(&mut self, markers: &[Marker], flaws: &mut Vec<SceneFlaw>) {
         let is_tracked = |track: &u64| markers.iter().any(|marker| marker.track == *track);
         self.duplicate_tracks.retain(is_tracked);
@@ -168,7 +172,7 @@ impl Locator {
         if !camera_moved && !corners_repositioned && (self.map.is_some() || visible_count < 4) {
             for index in moved.into_iter().filter(|&index| self.map.is_some() && drift(index) > LARGE_DRIFT) {
                 let id = ids[index];
-                // With no other corner to compare, it may be the camera that has moved, and then every pose is wrong.
+                // With only one corner visible, the camera itself may have moved, which would make every pose wrong.
                 flaws.push(if visible_count == 1 {
                     SceneFlaw::LoneCornerMoved(id)
                 } else {
@@ -202,7 +206,9 @@ impl Locator {
     }
 }
 
-/// Fills in hidden corners. A knock mostly turns the camera, and two corners fix that turn (Kabsch's method).
+/// Estimates the hidden corners' rays after the camera has moved.
+///
+/// The motion is assumed to be a pure rotation, which two visible corners determine (Kabsch algorithm).
 fn complete_by_rotation(old: [Vec2; 4], new: [Option<Vec2>; 4]) -> [Vec2; 4] {
     let direction = |ray: Vec2| Vector3::new(ray.x, ray.y, 1.0).normalize();
     let pairs = (0..4).filter_map(|i| Some(direction(new[i]?) * direction(old[i]).transpose()));

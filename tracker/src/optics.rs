@@ -1,17 +1,21 @@
-//! A lens with all of OpenCV's terms, and how far out it can be trusted.
+//! OpenCV's full lens model, with thin-prism and tilt terms, and a test for where the model is invertible.
+//!
+//! A ray is given in normalised image coordinates, (x/z, y/z). A model "folds" where the image radius stops increasing
+//! with the ray's angle. Beyond a fold, a pixel has no unique ray.
 
 use crate::quad::Homography;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::lens::{Distortion, Lens};
 use nalgebra::{Matrix3, Rotation3, Vector3};
 
-/// The prism's terms are small, so each round gains two digits.
+/// Fixed-point iterations to invert the prism. Its terms are small, so each iteration gains two digits.
 const PRISM_ITERATIONS: usize = 6;
-/// A fold is looked for at so many places between the image's middle and a pixel.
+/// The number of steps between the optical axis and a pixel at which the radial slope is tested.
 const FOLD_STEPS: usize = 16;
-/// Where the image grows more slowly with the angle than this share of its rate in the middle, it is about to fold.
+/// A slope of image radius against angle below this counts as a fold. The slope on the optical axis is 1.
 const MIN_RADIAL_SLOPE: f64 = 0.15;
 
+/// A [`Lens`] with the optional distortion terms that only some calibrations have.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Optics {
     pub lens: Lens,
@@ -48,7 +52,7 @@ impl From<Lens> for Optics {
 }
 
 impl Optics {
-    /// The distortion's terms in OpenCV's order: 4 for a fisheye, and else 8 or 14.
+    /// The distortion coefficients in OpenCV's order: 4 for a fisheye, and otherwise 8 or 14.
     pub fn terms(&self) -> Vec<f64> {
         match self.lens.distortion {
             Distortion::Pinhole(terms) => terms.into_iter().chain(self.prism_and_tilt.into_iter().flatten()).collect(),
@@ -56,12 +60,14 @@ impl Optics {
         }
     }
 
+    /// Projects a ray, given in normalised image coordinates.
     pub fn pixel(&self, ray: Vec2) -> Vec2 {
         let pixel = self.lens.pixel(ray);
         let Some(terms) = self.prism_and_tilt else { return pixel };
         self.to_pixel(tilt(terms).apply(self.to_sensor(pixel) + prism(terms, ray)))
     }
 
+    /// The inverse of [`Self::pixel`].
     pub fn ray(&self, pixel: Vec2) -> Vec2 {
         let mut ray = self.lens.ray(pixel);
         let Some(terms) = self.prism_and_tilt else { return ray };
@@ -73,7 +79,7 @@ impl Optics {
         ray
     }
 
-    /// Whether the model turns back on itself before it reaches this pixel, so that it gives no ray or a wrong one.
+    /// Whether the model folds between the optical axis and `pixel`, so that the pixel's ray is unreliable.
     pub(crate) fn folds_before(&self, pixel: Vec2) -> bool {
         let ray = self.ray(pixel);
         let round_trips = self.pixel(ray).distance(pixel) < 0.1;

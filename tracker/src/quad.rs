@@ -1,4 +1,4 @@
-//! Four corners, and the perspective map from a square onto them.
+//! Quadrilaterals, and the homography from a square to a quadrilateral.
 
 use jostle_shared::geometry::{Vec2, wrap_angle};
 use nalgebra::Matrix3;
@@ -19,31 +19,31 @@ impl Quad {
         (0..4).map(|i| self.0[i].distance(self.0[(i + 1) % 4])).sum::<f64>() / 4.0
     }
 
-    /// The mean of its top and bottom sides, and of its left and right ones.
+    /// The mean of the top and bottom side vectors, and the mean of the left and right side vectors.
     pub(crate) fn axes(&self) -> [Vec2; 2] {
         let [a, b, c, d] = self.0;
         [((b - a) + (c - d)) * 0.5, ((d - a) + (c - b)) * 0.5]
     }
 
-    /// About the distance between the two opposite sides that are nearest to each other.
+    /// The approximate distance between the closer pair of opposite sides.
     pub(crate) fn min_width(&self) -> f64 {
         let [across, down] = self.axes();
         across.cross(down).abs() / across.length().max(down.length())
     }
 
-    /// Towards the top edge, by all four sides. `y_up` says which way round the plane is.
+    /// A vector towards the top edge, estimated from all four sides. `y_up` is true in the arena and false in an image.
     pub fn front(&self, y_up: bool) -> Vec2 {
         let [a, b, c, d] = self.0;
         let right = (b - a) + (c - d);
         (a - d) + (b - c) + Vec2::new(-right.y, right.x) * if y_up { 1.0 } else { -1.0 }
     }
 
-    /// The angle by which it has turned to become `later`, in an image.
+    /// The rotation from `self` to `later`, in image coordinates.
     pub(crate) fn rotation_to(&self, later: Self) -> f64 {
         wrap_angle(later.front(false).angle() - self.front(false).angle())
     }
 
-    /// Whether it is convex and runs from x towards y: clockwise in an image.
+    /// Whether the quad is convex and its corners run clockwise in image coordinates.
     pub(crate) fn is_convex(&self) -> bool {
         let corner = |i: usize| self.0[i % 4];
         (0..4).all(|i| (corner(i + 1) - corner(i)).cross(corner(i + 2) - corner(i + 1)) > 0.0)
@@ -54,14 +54,15 @@ impl Quad {
         Self(self.0.map(|corner| centre + shift + (corner - centre).rotated(rotation)))
     }
 
-    /// With each side longer by about so many pixels.
+    /// Scaled about the centre, so that the mean side is `pixels` longer.
     pub(crate) fn grown(&self, pixels: f64) -> Self {
         let centre = self.centre();
         let growth = 1.0 + pixels / self.side();
         Self(self.0.map(|corner| centre + (corner - centre) * growth))
     }
 
-    /// The map from the square of the given side, with (0, 0) at the first corner and x along the first side.
+    /// The homography from a square of the given side. (0, 0) maps to the first corner, and x runs along the first
+    /// side.
     pub(crate) fn homography(&self, side: f64) -> Homography {
         let [a, b, c, d] = self.0;
         let (skew, area) = (a - b + c - d, (b - c).cross(d - c));

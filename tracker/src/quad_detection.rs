@@ -1,4 +1,4 @@
-//! Finds dark four-sided shapes, any of which may be a marker.
+//! Finds marker candidates: dark blobs whose contour approximates a convex quadrilateral.
 
 use crate::binary_image::{BinaryImage, downsample};
 use crate::{GreyImage, Quad};
@@ -6,27 +6,28 @@ use jostle_shared::geometry::Vec2;
 use opencv::core::{Point, Rect, Vector};
 use opencv::imgproc;
 
-/// In pixels along a contour. A marker with fewer cannot be read.
+/// In pixels. A marker with a shorter contour is unreadable.
 const MIN_CONTOUR_LENGTH: usize = 24;
-/// How far a contour may stray from four straight sides, as shares of its length. Blur rounds a marker's corners.
+/// The Douglas-Peucker tolerances that are tried, as fractions of the contour's length. The larger one allows for
+/// corners that blur has rounded.
 const POLYGON_TOLERANCES: [f64; 2] = [0.03, 0.07];
-/// The area inside a contour, over its length squared. A square has 0.06 or more, and a ragged patch far less.
+/// A square has a [`compactness`] of 0.06 or more, and a ragged blob far less.
 const MIN_COMPACTNESS: f64 = 0.02;
-/// The shortest side, as a share of the mean one.
+/// The shortest side, as a fraction of the mean side.
 const MIN_SIDE_RATIO: f64 = 0.2;
 
-/// One look at an image. A pixel is dark if it is `depth` grey levels below the mean of the `window` around it.
+/// The parameters of one adaptive threshold; see [`BinaryImage::new`].
 #[derive(Clone, Copy)]
 pub(crate) struct ThresholdPass {
-    /// Shrinking takes away noise and blur, so that faint and soft markers show.
+    /// Downsampling suppresses noise and blur, which reveals faint and soft markers.
     pub downsampling: usize,
     pub window: usize,
     pub offset: u8,
 }
 
-/// The first of the thorough passes, which finds clear markers.
+/// A single pass, which finds sharp markers of good contrast.
 pub(crate) const QUICK: [ThresholdPass; 1] = [THOROUGH[0]];
-/// OpenCV's default thresholds, and then ever coarser and fainter ones.
+/// OpenCV's default thresholds, followed by passes for blurred and low-contrast markers.
 pub(crate) const THOROUGH: [ThresholdPass; 7] = [
     ThresholdPass { downsampling: 1, window: 13, offset: 7 },
     ThresholdPass { downsampling: 1, window: 23, offset: 7 },
@@ -41,7 +42,7 @@ pub(crate) fn full_region(image: &GreyImage) -> Rect {
     Rect::new(0, 0, image.width as i32, image.height as i32)
 }
 
-/// Each pass has a thread of its own.
+/// Runs each pass on its own thread.
 pub(crate) fn find_in_whole_image(image: &GreyImage, passes: &[ThresholdPass]) -> opencv::Result<Vec<Quad>> {
     std::thread::scope(|scope| {
         let threads: Vec<_> =
@@ -72,7 +73,7 @@ pub(crate) fn find(image: &GreyImage, region: Rect, pass: ThresholdPass) -> open
     quads.into_iter().map(|quad| quad.map(in_image)).collect()
 }
 
-/// Negative for a hole.
+/// The enclosed area (shoelace formula) divided by the squared length. It is negative for a hole.
 fn compactness(contour: &[Point]) -> f64 {
     let steps = contour.iter().zip(contour.iter().cycle().skip(1));
     let twice_area: i64 = steps.map(|(from, to)| i64::from(from.x + to.x) * i64::from(to.y - from.y)).sum();
@@ -96,6 +97,6 @@ fn approximate_quad(contour: &Vector<Point>) -> opencv::Result<Option<Quad>> {
     if !quad.is_convex() || min_side < MIN_SIDE_RATIO * quad.side() {
         return Ok(None);
     }
-    // A contour runs through the middles of the outermost dark pixels, half a pixel inside the edge.
+    // A contour runs through the centres of the outermost dark pixels, half a pixel inside the true edge.
     Ok(Some(quad.grown(1.0)))
 }

@@ -1,4 +1,4 @@
-//! Measures of how good a picture is for finding markers.
+//! Image quality measures: sharpness, marker contrast and flicker.
 
 use crate::{GreyImage, Quad};
 
@@ -6,20 +6,20 @@ use crate::{GreyImage, Quad};
 #[allow(deprecated)]
 pub use crate::compat::{Print, print_of};
 
-/// Smaller steps between pixels are taken for noise.
+/// In grey levels. Smaller differences between pixels are ignored as noise.
 const NOISE_THRESHOLD: f64 = 12.0;
-/// Flicker is looked for in this many strips of rows.
+/// Flicker is measured in this many horizontal strips.
 const STRIPS: usize = 32;
 
-/// How a marker looks.
+/// A marker's black and white grey levels, and its blur.
 pub struct MarkerQuality {
     pub black: f64,
     pub white: f64,
-    /// In pixels: how far its edges take from black to white, at their steepest slope.
+    /// The width of an edge in pixels: the contrast divided by the steepest gradient.
     pub edge_width: f64,
 }
 
-/// Rises as one scene comes into focus: Brenner's measure, the mean squared step over two pixels.
+/// Brenner's focus measure: the mean squared difference between pixels two apart. Compare it only within one scene.
 pub fn sharpness(image: &GreyImage) -> f64 {
     let steps =
         image.pixels.chunks(image.width).flat_map(|row| row.windows(3).map(|three| three[0].abs_diff(three[2])));
@@ -27,10 +27,10 @@ pub fn sharpness(image: &GreyImage) -> f64 {
     squares / image.pixels.len() as f64
 }
 
-/// `None` if the marker is too small to tell.
+/// Returns `None` if the marker is too small to measure.
 pub fn marker_quality(image: &GreyImage, quad: Quad) -> Option<MarkerQuality> {
     let centre = quad.centre();
-    // Wide enough for some of the white margin.
+    // The window includes part of the white margin.
     let radius = 0.6 * quad.side();
     let span =
         |middle: f64, size: usize| (middle - radius).max(1.0) as usize..((middle + radius) as usize).min(size - 1);
@@ -48,7 +48,7 @@ pub fn marker_quality(image: &GreyImage, quad: Quad) -> Option<MarkerQuality> {
     Some(MarkerQuality { black, white, edge_width: (white - black) / quantile(&mut slopes, 0.98)?.max(1.0) })
 }
 
-/// The share by which strips of a still scene change their brightness between two frames, at the upper quartile.
+/// The upper quartile, over horizontal strips, of the relative brightness change between two frames of a static scene.
 pub fn flicker(before: &GreyImage, after: &GreyImage) -> f64 {
     let strip_pixels = before.width * before.height.div_ceil(STRIPS);
     let brightness = |strip: &[u8]| strip.iter().map(|&grey| f64::from(grey)).sum::<f64>().max(1.0);

@@ -1,18 +1,20 @@
-//! The camera's view, straightened into a square picture of the floor.
+//! Rectifies the camera's image into a square top-down view of the floor.
 
 use crate::{FloorMap, GreyImage};
 use jostle_shared::geometry::Vec2;
 use std::sync::Arc;
 
 pub struct Rectifier {
-    /// In pixels.
+    /// The output's side, in pixels.
     side: usize,
-    /// The square that is shown, in metres: its middle, its side, and its height above the floor.
+    /// The centre of the square that is shown. This, `span` and `elevation` are in metres.
     middle: Vec2,
+    /// The side of the square that is shown.
     span: f64,
+    /// The height above the floor of the plane that is shown.
     elevation: f64,
     map: Option<Arc<FloorMap>>,
-    /// For each pixel of the picture, where it lies in the camera's image by that map.
+    /// For each output pixel, its position in the camera's image. It is cached until `map` changes.
     source_pixels: Vec<[f32; 2]>,
 }
 
@@ -21,7 +23,7 @@ impl Rectifier {
         Self { side, middle, span, elevation, map: None, source_pixels: Vec::new() }
     }
 
-    /// Without a map it gives the whole view, which the operator needs to aim the camera.
+    /// Without a map, returns the whole camera view, which the operator needs to aim the camera.
     pub fn rectify(&mut self, image: &GreyImage, map: Option<Arc<FloorMap>>) -> GreyImage {
         if map.is_none() || self.map.as_ref().map(Arc::as_ptr) != map.as_ref().map(Arc::as_ptr) {
             self.map = map;

@@ -1,5 +1,8 @@
-//! Chooses where to look for new and lost markers: in tiles that have contrast, lie under no tracked marker, and have
-//! changed since they were last searched. Each frame scans some bands of the image.
+//! Chooses the regions of interest in which to detect new and lost markers.
+//!
+//! The image is divided into square tiles, and into horizontal bands. Each frame scans some bands, and a sweep is one
+//! scan of every band. A tile is searched if it has enough contrast, is not under a tracked marker, and has changed
+//! since its last search.
 
 use crate::quad_detection::{self, ThresholdPass};
 use crate::{GreyImage, Quad};
@@ -7,39 +10,40 @@ use jostle_shared::geometry::Vec2;
 use opencv::core::Rect;
 use std::ops::Range;
 
+/// A tile's side, in pixels.
 const TILE: usize = 16;
-/// Only every fourth row is scanned.
+/// A tile's statistics sample one row of pixels in this many.
 const ROW_STEP: usize = 4;
-/// At any frame rate, the whole image is scanned five times a second.
+/// With one band for each `BAND_TIME`, a sweep takes 0.2 s at any frame rate.
 const BANDS: usize = 6;
 const BAND_TIME: f64 = 1.0 / 30.0;
-/// The contrast that a tile needs: a quarter of its brightness, within these limits.
+/// A tile is searched only if its contrast is at least a quarter of its mean, clamped to this range of grey levels.
 const MIN_CONTRAST_RANGE: (u8, u8) = (12, 30);
-/// A still tile is searched again after this many sweeps, in case the last search missed something.
+/// An unchanged tile is searched again after this many sweeps, in case the last search missed a marker.
 const SWEEPS_BETWEEN_RECHECKS: usize = 64;
-/// A marker that is too large for a band's areas shows in a shrunken image, which is searched once in so many sweeps.
+/// A coarse pass searches the whole image, downsampled. It finds markers that are too large for the tiles' regions.
 const SWEEPS_BETWEEN_COARSE_PASSES: usize = 2;
-/// There the largest marker so far has about this side.
+/// A coarse pass downsamples the largest marker seen so far to about this side, in pixels.
 const COARSE_PASS_MARKER_SIDE: f64 = 10.0;
 const MAX_DOWNSAMPLING: usize = 32;
-/// A marker that was just lost is sought this many of its sides away.
+/// The radius of the search around a marker that was just lost, in marker sides.
 const LOST_SEARCH_RADIUS: f64 = 3.0;
 
 const NORMAL_PASS: ThresholdPass = ThresholdPass { downsampling: 1, window: 13, offset: 7 };
 const LOW_CONTRAST_PASS: ThresholdPass = ThresholdPass { downsampling: 2, window: 7, offset: 3 };
-/// An area whose tiles all have less contrast is searched as a faint one.
+/// A region whose tiles all have less contrast than this is searched with `LOW_CONTRAST_PASS`.
 const LOW_CONTRAST: u8 = 30;
 
-/// A tile's darkest, lightest and mean grey level.
+/// A tile's minimum, maximum and mean grey level.
 type TileStats = [u8; 3];
 
 #[derive(Default)]
 pub(crate) struct SearchPlanner {
-    /// How each tile looked when it was last searched.
+    /// Each tile's statistics at its last search.
     searched: Vec<Option<TileStats>>,
     bands_scanned: usize,
     time: f64,
-    /// Whether any tile has changed since the last overview.
+    /// Whether any tile has changed since the last coarse pass.
     has_changes: bool,
     lost: Vec<Quad>,
 }
@@ -52,12 +56,12 @@ struct ColumnSelection {
 }
 
 impl SearchPlanner {
-    /// Has every tile searched again.
+    /// Marks every tile for searching.
     pub(crate) fn reset(&mut self) {
         self.searched.fill(None);
     }
 
-    /// Has the surroundings of a marker that was just lost searched at once, and its tiles again in their turn.
+    /// Schedules an immediate search around a lost marker, and marks its tiles for the next sweep.
     pub(crate) fn report_lost(&mut self, image: &GreyImage, quad: Quad) {
         let (columns, centre, radius) = (image.width / TILE, quad.centre(), quad.side());
         let tiles = |middle: f64| (middle - radius) as usize / TILE..=(middle + radius) as usize / TILE;
@@ -67,7 +71,8 @@ impl SearchPlanner {
         self.lost.push(quad);
     }
 
-    /// Where and how to search in this frame. Each area is wide enough to hold markers of `marker_side` whole.
+    /// The regions to search in this frame, each with its pass. A region's margin fits a whole marker of `marker_side`
+    /// pixels.
     pub(crate) fn plan(
         &mut self,
         image: &GreyImage,
@@ -108,6 +113,7 @@ impl SearchPlanner {
                     continue;
                 }
                 let searched = &mut self.searched[row * columns + column];
+                // Rechecks are staggered across the image, in blocks of 16 by 16 tiles.
                 let is_due = (column / 16 + row / 16 * 11) % SWEEPS_BETWEEN_RECHECKS == sweep % SWEEPS_BETWEEN_RECHECKS;
                 let tolerance = contrast / 8 + (lightest / 6).clamp(4, 12);
                 let is_same = searched.is_some_and(|old| (0..3).all(|i| old[i].abs_diff(stats[i]) <= tolerance));
@@ -132,7 +138,7 @@ fn region_around(lost: Quad) -> Rect {
     Rect::new((centre.x - radius) as i32, (centre.y - radius) as i32, 2 * radius as i32, 2 * radius as i32)
 }
 
-/// Neighbouring columns share an area where that is less to search.
+/// Adds a margin to each column's tiles, and merges neighbouring regions if that reduces the total area.
 fn merge_regions(selected: Vec<Option<ColumnSelection>>, marker_side: f64) -> Vec<(Rect, ThresholdPass)> {
     let margin = (1.3 * marker_side) as i32 + 8;
     let mut regions: Vec<(Rect, u8)> = Vec::new();
@@ -153,7 +159,7 @@ fn merge_regions(selected: Vec<Option<ColumnSelection>>, marker_side: f64) -> Ve
         .collect()
 }
 
-/// The looks of one row of tiles. Plain loops over 16 bytes become single instructions with SSE2 and with NEON.
+/// The statistics of one row of tiles. The loops over 16 bytes compile to single SSE2 or NEON instructions.
 fn tile_stats(image: &GreyImage, row: usize) -> impl Iterator<Item = TileStats> {
     let lines: [&[[u8; TILE]]; TILE / ROW_STEP] = std::array::from_fn(|line| {
         image.pixels[(row * TILE + line * ROW_STEP) * image.width..][..image.width].as_chunks().0

@@ -1,8 +1,8 @@
-//! Measures how the corners are really laid out, with the markers themselves for a tape measure.
+//! Checks the configured arena and marker sizes against each other, using the markers as a length scale.
 //!
-//! The map puts the corners' centres where the configuration says, whatever the truth. If that is wrong, it stretches
-//! their squares. Along a line, a perspective's mean stretch is the geometric mean of that at the two ends, so the
-//! corner markers give all six distances between them, with no need for the lens's focal length.
+//! The floor map always puts the corner markers' centres at their configured positions. If the real positions differ,
+//! the map distorts the markers' squares. A homography's mean scale along a segment is the geometric mean of its scales
+//! at the two ends. The corner markers therefore give all six distances between them, without the focal length.
 
 use crate::Quad;
 use crate::quality::quantile;
@@ -10,22 +10,22 @@ use jostle_shared::geometry::Vec2;
 use jostle_shared::sight::{LaidOut, SceneFlaw};
 use jostle_shared::size::Size;
 
-/// Just under the 1.5% that must never pass unsaid.
+/// The relative tolerance. It is just under 1.5%, because an error of 1.5% must always be reported.
 const TOLERANCE: f64 = 0.0125;
-/// In pixels: how far the side of a poorly seen marker may be off. For small markers that is more than the tolerance.
+/// The error in a poorly imaged marker's side, in pixels. For small markers it exceeds `TOLERANCE`, and replaces it.
 const SIDE_ERROR: f64 = 0.3;
-/// So many sightings of each corner, and of robots, are enough.
+/// Sampling stops after this many samples of each corner, and `ROBOT_SAMPLES` of all robots together.
 const CORNER_SAMPLES: usize = 15;
 const ROBOT_SAMPLES: usize = 60;
 
-/// A marker's outline on the map, and its side in the picture.
+/// A marker's corners in arena coordinates, and its side in the image.
 #[derive(Clone, Copy)]
 pub(crate) struct MarkerSample {
     pub mapped: Quad,
     pub side_pixels: f64,
 }
 
-/// What the configuration says.
+/// The sizes in the lab's configuration, in metres.
 #[derive(Clone, Copy)]
 pub(crate) struct ConfiguredSizes {
     pub arena: Size,
@@ -59,12 +59,12 @@ impl SizeCheck {
         }
     }
 
-    /// What is wrong by the frames so far, however few.
+    /// The result from the frames so far, however few.
     pub(crate) fn mismatch(&self) -> Option<SceneFlaw> {
         self.mismatch.clone()
     }
 
-    /// Whether one blurred frame can no longer sway the verdict.
+    /// Whether there are enough frames that a single blurred one cannot change the result.
     pub(crate) fn has_enough_frames(&self) -> bool {
         self.frames >= CORNER_SAMPLES
     }
@@ -106,7 +106,7 @@ impl SizeCheck {
             .then_some(SceneFlaw::MarkerMisfit { stated, measured })
     }
 
-    /// The true distance between two corners.
+    /// The measured distance between two corners, in metres.
     fn distance(&self, from: usize, to: usize) -> Option<f64> {
         let positions = self.configured.arena.corners();
         let vector = positions[to] - positions[from];
@@ -117,7 +117,7 @@ impl SizeCheck {
     }
 }
 
-/// The length of `way` in sides of this marker, if the whole map were stretched as the marker is.
+/// The length of `vector` in sides of `marker`, assuming that the whole map is distorted as that marker is.
 fn length_in_marker_sides(vector: Vec2, marker: Quad) -> f64 {
     let [across, down] = marker.axes();
     vector.cross(down).hypot(across.cross(vector)) / across.cross(down).abs()

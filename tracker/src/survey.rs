@@ -1,4 +1,4 @@
-//! Finds out which dictionary some frames show, and whether they show it the right way round.
+//! Detects which dictionary a set of frames shows, and whether the image is mirrored or inverted.
 
 use crate::identify::candidate_codes;
 use crate::quad_detection::ThresholdPass;
@@ -7,24 +7,26 @@ use anyhow::Result;
 use jostle_shared::sight::{Rendition, SceneFlaw};
 use std::collections::{BTreeMap, HashSet};
 
-/// A frame with this many markers as printed is not also searched for inverted ones.
+/// A frame with this many non-inverted markers is not searched for inverted ones.
 const MIN_MARKERS_TO_SKIP_INVERTED: usize = 3;
 
+/// Counts the markers of every dictionary over a set of frames.
 pub struct DictionarySurvey {
-    /// Of equals the first is taken, so those as printed come first, and the smaller of a family.
+    /// Ties go to the earlier candidate, so unaltered dictionaries come first, and smaller ones before larger ones.
     candidates: Vec<Candidate>,
 }
 
 struct Candidate {
     dictionary: Dictionary,
-    /// As the picture shows it.
+    /// The dictionary as it appears in the image: mirrored if the candidate is.
     apparent: Dictionary,
     rendition: Rendition,
-    /// A shape is looked at closely only if it reads as one of these without an error. That keeps a survey quick,
-    /// and keeps so many candidates from matching by chance.
+    /// A quad is verified only if it reads exactly as one of these codes. That keeps the survey fast, and limits chance
+    /// matches among so many candidates.
     codes: HashSet<u128>,
-    /// In all frames together, and in the best one.
+    /// The markers found, summed over all frames.
     total_markers: usize,
+    /// The most markers found in one frame.
     max_markers: usize,
 }
 
@@ -42,7 +44,7 @@ impl DictionarySurvey {
         self.add_with_passes(image, &quad_detection::THOROUGH)
     }
 
-    /// Counts only the clear markers, in a fraction of the time.
+    /// A faster [`Self::add`] that counts only sharp markers of good contrast.
     pub fn add_quickly(&mut self, image: &GreyImage) -> Result<()> {
         self.add_with_passes(image, &quad_detection::QUICK)
     }
@@ -61,7 +63,10 @@ impl DictionarySurvey {
         self.best(|_| true).map(|best| best.dictionary.clone())
     }
 
-    /// What would find more than `used` does. If that finds something, other families are taken for bystanders.
+    /// Reports a dictionary, mirroring or inversion that finds more markers than `used`.
+    ///
+    /// If `used` finds any marker (`finds_something`), markers of other families are assumed to be unrelated to the
+    /// lab.
     pub fn mismatch(&self, used: &Dictionary, finds_something: bool) -> Option<SceneFlaw> {
         let own = self.candidates.iter().find(|candidate| candidate.dictionary.number == used.number)?;
         let is_alternative = |other: &Candidate| match other.dictionary.is_same_family(used) {

@@ -1,29 +1,31 @@
-//! Fits a known marker to the image from a rough guess, and reads its cells.
+//! Template fit: refines a known marker's corners from a rough guess, and reads its cells.
 //!
-//! Every boundary between a black and a white cell is measured, not only the outline. That is more exact, and still
-//! works when glare or a thin margin spoils part of the outline.
+//! The fit is an iterated, robustly weighted least-squares alignment of edges. It uses every edge between a black and a
+//! white cell, not only the outline. That is more accurate, and still works when glare or a thin margin spoils part of
+//! the outline.
 
 use crate::{GreyImage, Quad};
 use jostle_shared::geometry::Vec2;
 use nalgebra::{Matrix4, Vector4};
 
-/// Grey levels are taken at this many points across an edge.
+/// The number of samples in the intensity profile across an edge.
 const PROFILE_SAMPLES: usize = 7;
-/// Their spacing in cells. They span 0.6 cells each way, short of the next edge.
+/// The initial sample spacing, in cells. The profile then extends 0.6 cells each way, and misses the next edge.
 const COARSE_SPACING: f64 = 0.2;
-/// Once the fit is near, their greatest spacing in pixels, so that a sharp edge cannot hide between two.
+/// The maximum sample spacing near convergence, so that a sharp edge is resolved.
 const FINE_SPACING_PIXELS: f64 = 1.3;
 const MAX_ITERATIONS: usize = 5;
-/// A fit is done once its corners move by less than so many pixels, and less than this share of a cell.
+/// The fit has converged when every corner moves by less than both of these limits.
 const CONVERGED_PIXELS: f64 = 0.6;
 const CONVERGED_CELLS: f64 = 0.1;
-/// An edge this many cells from the fit counts for half.
+/// The scale of the Cauchy loss, in cells: an edge with this residual gets half the weight.
 const CAUCHY_SCALE: f32 = 0.1;
-/// Holds the bleed at zero where the edges cannot tell it from a change of size, as with the outline alone.
+/// Pulls the bleed towards zero when it is indistinguishable from a change of size, as with the outline alone.
 const BLEED_REGULARISATION: f32 = 0.02;
+/// The largest markers have 7 by 7 cells inside the border.
 const MAX_CELLS: usize = 81;
 
-/// What one marker should look like. Positions are in cells from its top left corner.
+/// One marker's code and edges. Positions are in cells from its top left corner.
 pub(crate) struct Template {
     side: usize,
     code: u128,
@@ -36,24 +38,24 @@ struct Edge {
     to_white: Vec2,
 }
 
-/// Where a template fits best.
+/// The result of a template fit.
 pub(crate) struct Fit {
     pub quad: Quad,
-    /// The share of its edges that are where they should be.
+    /// The fraction of the template's edges that are inliers.
     pub support: f32,
 }
 
-/// A marker's cells as the image shows them.
+/// A marker's cells, as read from the image.
 pub(crate) struct CellReading {
     pub cells: u128,
-    /// White less black, in grey levels.
+    /// White minus black, in grey levels.
     pub contrast: f32,
-    /// The cells' scatter about black and white, as a share of the contrast.
+    /// The RMS residual of the cells' grey levels, as a fraction of the contrast.
     pub scatter: f32,
 }
 
 impl Template {
-    /// With a code of zero this is the outline alone, which suits a marker whose id is not yet known.
+    /// A code of zero gives the outline alone, for a marker whose id is not yet known.
     pub(crate) fn new(side: usize, code: u128) -> Self {
         let cells = 0..side as i32;
         let white =
@@ -71,7 +73,7 @@ impl Template {
         Self { side, code, edges }
     }
 
-    /// Moves a guess that is within half a cell onto the marker.
+    /// Aligns the template with the image. `guess` must be within half a cell of the marker.
     pub(crate) fn fit(&self, image: &GreyImage, guess: Quad) -> Option<Fit> {
         let fine_spacing = (FINE_SPACING_PIXELS * self.side as f64 / guess.side()).min(COARSE_SPACING);
         let tolerance = CONVERGED_PIXELS.min(CONVERGED_CELLS * guess.side() / self.side as f64);
@@ -92,7 +94,7 @@ impl Template {
         (fit.quad.is_convex() && fit.quad.0.iter().all(inside)).then_some(fit)
     }
 
-    /// Measures how far each edge is from where `quad` puts it, and moves the corners to match.
+    /// One iteration: measures each edge's offset from where `quad` predicts it, and moves the corners to match.
     fn refine(&self, image: &GreyImage, quad: Quad, spacing: f64) -> Option<Fit> {
         let side = self.side as f64;
         let homography = quad.homography(side);
@@ -133,7 +135,7 @@ impl Template {
         Some(Fit { quad: Quad(corners), support: inliers.count() as f32 / measured.len() as f32 })
     }
 
-    /// Reads the cells against a threshold that slopes with the light across the marker.
+    /// Reads the cells. The threshold is a fitted plane, which allows for uneven illumination.
     pub(crate) fn read(&self, image: &GreyImage, quad: Quad) -> Option<CellReading> {
         let greys = &sample_cells(image, quad, self.side)[..self.side * self.side];
         let regressors =
@@ -157,7 +159,9 @@ impl Template {
         })
     }
 
-    /// The shift and turn of `guess`, within four cells, at which the pattern correlates best with the image.
+    /// Exhaustive search for the translation and rotation of `guess` with the highest normalised cross-correlation.
+    ///
+    /// The search extends four cells and 0.42 rad each way.
     pub(crate) fn scan(&self, image: &GreyImage, guess: Quad) -> Quad {
         const MAX_STEPS: i32 = 8;
         let count = self.side * self.side;
@@ -182,7 +186,7 @@ impl Template {
                     let grey = f32::from(image.pixels[row * image.width + column]);
                     (sum, squares, covariance) = (sum + grey, squares + grey * grey, covariance + grey * weight);
                 }
-                // The added term keeps a flat patch from matching by its noise.
+                // The constant is a variance floor, which keeps a flat patch from matching by its noise.
                 let score = covariance / (squares - sum * sum / count as f32 + 25.0 * count as f32).sqrt();
                 if score > best.0 {
                     best = (score, guess.moved(Vec2::new(dx.into(), dy.into()), rotation));
@@ -194,20 +198,23 @@ impl Template {
 }
 
 struct EdgeMeasurement {
-    /// 0 for an edge that can shift along x, and 1 along y.
+    /// The axis along which the edge's offset is measured: 0 for x, and 1 for y.
     axis: usize,
+    /// The bilinear basis functions at the edge's midpoint.
     basis: Vector4<f32>,
-    /// 1 if its white side lies further along the axis, and else -1.
+    /// 1 if the white side is in the axis's positive direction, and otherwise -1.
     polarity: f32,
+    /// Along the axis, in cells.
     offset: f32,
+    /// The total rise of the intensity profile, in grey levels.
     strength: f32,
 }
 
 /// How the marker differs from the guess, in cells.
 struct Deformation {
-    /// A bilinear field for each axis.
+    /// The coefficients of a bilinear displacement field for each axis.
     by_axis: [Vector4<f32>; 2],
-    /// How far every edge lies towards its white side. Overexposure and spreading ink move them all.
+    /// An offset of all edges towards their white side. Overexposure and ink spread cause it.
     bleed: f32,
 }
 
@@ -217,7 +224,7 @@ impl EdgeMeasurement {
     }
 }
 
-/// The shifts that best explain the edges' offsets.
+/// The weighted least-squares deformation for the measured offsets.
 fn solve_deformation(edges: &[EdgeMeasurement], weight: impl Fn(&EdgeMeasurement) -> f32) -> Option<Deformation> {
     let mut normal = [Matrix4::identity(); 2];
     let mut offset_rhs = [Vector4::zeros(); 2];
@@ -233,7 +240,7 @@ fn solve_deformation(edges: &[EdgeMeasurement], weight: impl Fn(&EdgeMeasurement
         total_weight += weight;
         bleed_rhs += weight * edge.polarity * edge.offset;
     }
-    // The bleed is all that ties the axes together, so it is solved for first.
+    // Only the bleed couples the two axes, so it is solved first, by the Schur complement.
     let solvers = [normal[0].cholesky()?, normal[1].cholesky()?];
     let offset_solution = [0, 1].map(|axis| solvers[axis].solve(&offset_rhs[axis]));
     let polarity_solution = [0, 1].map(|axis| solvers[axis].solve(&polarity_rhs[axis]));
@@ -243,7 +250,7 @@ fn solve_deformation(edges: &[EdgeMeasurement], weight: impl Fn(&EdgeMeasurement
     Some(Deformation { by_axis: [0, 1].map(|axis| offset_solution[axis] - polarity_solution[axis] * bleed), bleed })
 }
 
-/// Where between two points the image brightens, in taps from the middle, and by how much.
+/// Returns the centroid of the positive gradient, in samples from the segment's midpoint, and the total rise.
 #[inline(always)]
 fn locate_rising_edge(image: &GreyImage, from: Vec2, to: Vec2) -> (f32, f32) {
     let step = (to - from) * (1.0 / (PROFILE_SAMPLES - 1) as f64);
@@ -262,6 +269,7 @@ fn cell_centre(cell: usize, side: usize) -> Vec2 {
     Vec2::new((cell % side) as f64 + 0.5, (cell / side) as f64 + 0.5)
 }
 
+/// The grey level at each cell's centre, in row-major order. Only the first `side * side` entries are set.
 pub(crate) fn sample_cells(image: &GreyImage, quad: Quad, side: usize) -> [f32; MAX_CELLS] {
     let (homography, mut greys) = (quad.homography(side as f64), [0.0; MAX_CELLS]);
     for (cell, grey) in greys[..side * side].iter_mut().enumerate() {

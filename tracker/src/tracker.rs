@@ -1,4 +1,4 @@
-//! Follows markers from frame to frame, and takes up new ones.
+//! Tracks markers from frame to frame, and starts tracks for newly detected ones.
 
 use crate::identify::{identify, verify};
 use crate::quad_detection;
@@ -9,32 +9,35 @@ use anyhow::Result;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
 
-/// For this long a lost marker is also sought right where it was.
+/// In seconds. A lost marker's track is kept for this long, and its template is still fitted at its last position.
 const COAST_TIME: f64 = 1.0;
-/// Motion is extrapolated no further than this.
+/// The limit of the constant-velocity prediction, in seconds.
 const MAX_PREDICTION_TIME: f64 = 0.15;
-/// How well a known marker must match. Taking up a new one asks for more.
+/// This and the next two limits decide whether a tracked marker matches. A new marker must pass `identify`, which is
+/// stricter.
 const MIN_CONTRAST: f32 = 12.0;
 const MIN_SUPPORT: f32 = 0.6;
 const MAX_SCATTER: f32 = 0.4;
-/// A fit whose support has fallen by more than this is tried again.
+/// A fit is retried if its support has fallen by more than this since the previous fit.
 const MAX_SUPPORT_DROP: f32 = 0.08;
-/// In pixels, until a marker has been seen.
+/// In pixels. It is used until a marker has been detected.
 const DEFAULT_MARKER_SIDE: f64 = 100.0;
 const MIN_IMAGE_SIDE: usize = 16;
 
-/// A marker that is being followed.
+/// A tracked marker.
 #[derive(Clone, Copy, Debug)]
 pub struct Marker {
     pub id: RobotId,
     pub quad: Quad,
-    /// False when it was not found in this frame, and `quad` is where it was last.
+    /// False if the marker was not found in this frame. `quad` is then its last known position.
     pub found: bool,
-    /// Tells apart markers that have one id.
+    /// The track's id, which distinguishes markers that have the same `id`.
     pub track: u64,
 }
 
-/// For each frame call [`Self::track`], use [`Self::markers`], and then call [`Self::search`].
+/// Tracks the markers of one dictionary.
+///
+/// For each frame, call [`Self::track`], use [`Self::markers`], and then call [`Self::search`].
 pub struct Tracker {
     dictionary: Dictionary,
     tracks: Vec<Track>,
@@ -49,9 +52,10 @@ struct Track {
     marker: Marker,
     template: Template,
     found_at: f64,
+    /// In pixels/s.
     velocity: Vec2,
     angular_velocity: f64,
-    /// That of its last fit.
+    /// The support of this marker's most recent template fit.
     support: f32,
 }
 
@@ -77,7 +81,7 @@ impl Tracker {
         self.tracks.iter().map(|track| track.marker).collect()
     }
 
-    /// Finds the known markers again, in a frame that was captured at `time`.
+    /// Updates the existing tracks from a frame that was captured at `time`, in seconds.
     pub fn track(&mut self, image: &GreyImage, time: f64) {
         self.time = time;
         self.tracks.retain(|track| track.marker.found || time - track.found_at < COAST_TIME);
@@ -92,11 +96,12 @@ impl Tracker {
             }
             kept += usize::from(track.marker.found);
         }
-        // The camera was knocked, or the light has changed.
+        // Losing most markers at once means that the camera has moved or the lighting has changed.
         if lost > kept && lost > 2 {
             self.needs_full_search = true;
             self.planner.reset();
         }
+        // Of two tracks that have converged on one marker, keep the older.
         for index in (0..self.tracks.len()).rev() {
             let marker = self.tracks[index].marker;
             if self.tracks[..index].iter().any(|older| older.marker.id == marker.id && older.overlaps(marker.quad)) {
@@ -105,7 +110,7 @@ impl Tracker {
         }
     }
 
-    /// Looks for new and lost markers in part of the frame that was just followed. In 0.2 s it has looked everywhere.
+    /// Detects new and lost markers in part of the frame that was just tracked. The whole image is covered every 0.2 s.
     pub fn search(&mut self, image: &GreyImage) -> Result<()> {
         if image.width.min(image.height) < MIN_IMAGE_SIDE {
             return Ok(());
@@ -122,12 +127,13 @@ impl Tracker {
         Ok(())
     }
 
-    /// Looks everywhere, in every way. That is too slow for each frame of a live camera.
+    /// Searches the whole image with every threshold pass. This is too slow for every frame of a live camera.
     pub fn search_whole(&mut self, image: &GreyImage) -> Result<()> {
         self.add_candidates(image, &quad_detection::find_in_whole_image(image, &quad_detection::THOROUGH)?);
         Ok(())
     }
 
+    /// Identifies the candidates that overlap no track, and tracks those that are markers.
     pub(crate) fn add_candidates(&mut self, image: &GreyImage, candidates: &[Quad]) {
         for &candidate in candidates {
             let is_new = |quad: Quad| !self.tracks.iter().any(|track| track.overlaps(quad));
@@ -165,7 +171,7 @@ impl Track {
             attempt(predicted).or_else(|| attempt(last)).or_else(|| attempt(self.template.scan(image, predicted)));
         self.marker.found = found.is_some();
         let Some(mut fit) = found else { return };
-        // After a poor guess one corner can catch on the wrong edges. Its old shape in its new place frees it.
+        // After a poor guess, one corner can lock onto the wrong edges. Retry with the previous shape at the new pose.
         if fit.support < self.support - MAX_SUPPORT_DROP {
             let retried = self.fit_at(
                 image,
@@ -204,7 +210,7 @@ impl Track {
     }
 }
 
-/// Whether the cells' centres show marker `id`. That is quick, and enough for one that was here a frame ago.
+/// Whether the cell centres match marker `id`. This cheap test is enough for a marker that is already tracked.
 fn reads_as(image: &GreyImage, quad: Quad, id: RobotId, template: &Template, dictionary: &Dictionary) -> bool {
     let Some(reading) = template.read(image, quad) else { return false };
     let side = dictionary.side as u32;

@@ -1,4 +1,4 @@
-//! Writes a file's frames back with the markers drawn in.
+//! Writes a copy of an image or video with the tracked markers drawn on it.
 
 use super::Footage;
 use crate::Marker;
@@ -46,7 +46,7 @@ impl Annotator {
         Ok(Self { name, video: Some(video) })
     }
 
-    /// Found markers are green with a line to their front, and lost ones orange.
+    /// Draws and writes one frame. Found markers are green and lost ones orange. A line shows each marker's heading.
     pub fn add(&mut self, picture: &mut Mat, markers: &[Marker]) -> Result<()> {
         let point = |at: jostle_shared::geometry::Vec2| Point::new(at.x.round() as i32, at.y.round() as i32);
         for Marker { id, quad, found, .. } in markers {

@@ -1,4 +1,4 @@
-//! Reads pictures and videos as a viewer shows them.
+//! Reads image and video files, and applies their orientation metadata.
 
 mod annotator;
 mod orientation;
@@ -16,8 +16,9 @@ use std::path::{Path, PathBuf};
 
 const DEFAULT_FPS: f64 = 30.0;
 
-/// A file's frames. `picture` is the present one, in 8-bit colour.
+/// An image or video file, read frame by frame.
 pub struct Footage {
+    /// The current frame, in 8-bit BGR.
     pub picture: Mat,
     pub fps: f64,
     path: PathBuf,
@@ -35,18 +36,18 @@ impl Footage {
         Self::open_with_orientation(path, Orientation::of_picture(path))
     }
 
-    /// A picture is turned by `orientation`, whatever its own tag says.
+    /// Applies `orientation` to a still image in place of its EXIF tag. A video keeps its own orientation.
     pub fn open_with_orientation(path: &Path, orientation: Orientation) -> Result<Self> {
         Self::read(path, orientation).with_context(|| format!("cannot read {}", path.display()))
     }
 
-    /// How many frames the file claims to have.
+    /// The frame count in the file's metadata. A truncated file has fewer frames.
     pub fn reported_frame_count(&self) -> u64 {
         let reported = |video: &Video| video.capture.get(videoio::CAP_PROP_FRAME_COUNT).unwrap_or(0.0) as u64;
         self.video.as_ref().map_or(1, reported)
     }
 
-    /// Moves on to the next frame, if there is one.
+    /// Reads the next frame. Returns false at the end of the file.
     pub fn advance(&mut self) -> Result<bool> {
         let has_more = self.skip(1)?;
         let reported = self.reported_frame_count();
@@ -57,7 +58,7 @@ impl Footage {
         Ok(has_more)
     }
 
-    /// Moves on by so many frames, if there are that many.
+    /// Advances by `frames` frames. Returns false if the file ends first.
     pub fn skip(&mut self, frames: u64) -> Result<bool> {
         let Some(video) = &mut self.video else { return Ok(false) };
         for _ in 0..frames {
@@ -77,7 +78,7 @@ impl Footage {
         ensure!(path.metadata()?.is_file(), "it is not a file");
         let mut head = Vec::new();
         std::fs::File::open(path)?.take(12).read_to_end(&mut head)?;
-        // FFmpeg would take a relative name with a colon for a network address.
+        // FFmpeg would parse a relative path that contains a colon as a URL.
         let path = path.canonicalize()?;
         let name = path.to_str().context("its name is not UTF-8")?.to_string();
         let mut footage = Self { picture: Mat::default(), fps: DEFAULT_FPS, path, video: None };
@@ -87,7 +88,7 @@ impl Footage {
                 orientation.apply(&mut footage.picture)?;
             }
         } else if let Some(format) = unsupported_photo_format(&head) {
-            // FFmpeg would give one tile of it, or nothing.
+            // FFmpeg would decode only one tile of such an image, or nothing.
             bail!(
                 "it is in the {format} format, which OpenCV lacks; convert it to JPEG or PNG, as with `heif-convert`"
             );
@@ -105,12 +106,12 @@ impl Footage {
 impl Video {
     fn open(name: &str) -> Result<Option<Self>> {
         let mut capture = VideoCapture::from_file(name, videoio::CAP_FFMPEG)?;
-        // FFmpeg also plays text files, as pictures of their text.
+        // FFmpeg also opens text files, and renders their text as video.
         let text_codec = VideoWriter::fourcc('a', 'n', 's', 'i')?;
         if !capture.is_opened()? || capture.get(videoio::CAP_PROP_FOURCC)? as i32 == text_codec {
             return Ok(None);
         }
-        // OpenCV 4.6 reads the tag with the wrong sign, and some later versions do not apply it.
+        // OpenCV 4.6 reads the rotation tag with the wrong sign, and some later versions do not apply the tag.
         capture.set(videoio::CAP_PROP_ORIENTATION_AUTO, 0.0)?;
         let sign = if (core::get_version_major(), core::get_version_minor()) == (4, 6) { -1.0 } else { 1.0 };
         let orientation = Orientation::clockwise(sign * capture.get(videoio::CAP_PROP_ORIENTATION_META)?);
@@ -118,7 +119,7 @@ impl Video {
     }
 }
 
-/// By the brand in the file's first box.
+/// Recognises HEIC and AVIF by the brand in the file's `ftyp` box.
 fn unsupported_photo_format(head: &[u8]) -> Option<&'static str> {
     match head.get(4..12)?.strip_prefix(b"ftyp")? {
         b"heic" | b"heix" | b"heim" | b"heis" | b"mif1" => Some("HEIC"),

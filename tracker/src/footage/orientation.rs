@@ -1,4 +1,4 @@
-//! How a stored picture must be turned to stand as a viewer shows it.
+//! EXIF orientation: the rotation or flip that makes a stored image upright.
 
 use opencv::core::{flip, transpose};
 use opencv::prelude::*;
@@ -6,10 +6,10 @@ use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::Path;
 
-/// How JPEG, PNG and WebP files start. OpenCV's decoder for TIFF turns a picture by itself.
+/// The magic bytes of JPEG, PNG and WebP. TIFF is omitted, because OpenCV's decoder applies its orientation.
 const TAGGED_FORMATS: [&[u8]; 3] = [b"\xff\xd8", b"\x89PNG", b"RIFF"];
 
-/// EXIF's number for it, from 1 to 8.
+/// The value of the EXIF orientation tag, from 1 to 8.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Orientation(u32);
 

@@ -1,14 +1,14 @@
-//! Decodes a picture of any depth, with or without transparency, to 8-bit colour.
+//! Decodes an image of any bit depth, with or without alpha, to 8-bit BGR.
 
 use opencv::core::{self, CV_8U, CV_32F, Scalar, Vector};
 use opencv::prelude::*;
 use opencv::{imgcodecs, imgproc};
 
+/// One value in this many may be a hot pixel, and is ignored when the bit depth is estimated.
 const PIXELS_PER_HOT_PIXEL: usize = 10_000;
-/// Opaque parts that are all lighter than this are a marker's white cells, so the clear parts are its black.
 const MID_GREY: f64 = 128.0;
 
-/// The picture as it is stored, whatever its orientation tag. It is empty if it cannot be decoded.
+/// Decodes the image without applying its orientation tag. The result is empty if decoding fails.
 pub(super) fn decode(name: &str) -> opencv::Result<Mat> {
     let stored = imgcodecs::imread(name, imgcodecs::IMREAD_UNCHANGED).unwrap_or_default();
     if stored.empty() {
@@ -30,7 +30,7 @@ pub(super) fn decode(name: &str) -> opencv::Result<Mat> {
     }
 }
 
-/// Cameras store 10, 12 or 14 bits in the low end of 16, so the brightest pixels say how many there are.
+/// Cameras store 10, 12 or 14 bits in the low bits of 16, so the bit depth is estimated from the brightest pixels.
 fn to_eight_bits(picture: &Mat) -> opencv::Result<Mat> {
     if picture.depth() == CV_8U {
         return Ok(picture.clone());
@@ -45,9 +45,10 @@ fn to_eight_bits(picture: &Mat) -> opencv::Result<Mat> {
     Ok(scaled)
 }
 
+/// Composites the image onto a white or black background.
 fn flatten_alpha(colour: Mat, alpha: &Mat) -> opencv::Result<Mat> {
     let (min, max) = min_max(alpha, &core::no_array())?;
-    // Some programs leave a channel that they do not use at zero.
+    // A constant alpha channel is ignored, because some programs leave an unused one at zero.
     if min == max {
         return Ok(colour);
     }
@@ -61,6 +62,7 @@ fn flatten_alpha(colour: Mat, alpha: &Mat) -> opencv::Result<Mat> {
     core::compare(&opacity, &Scalar::all(0.5), &mut is_opaque, core::CMP_GT)?;
     imgproc::cvt_color_def(&colour, &mut grey, imgproc::COLOR_BGR2GRAY)?;
     let (darkest, _) = min_max(&grey, &is_opaque)?;
+    // If all opaque pixels are light, they are a marker's white cells, and the transparent pixels are its black cells.
     let shade = if darkest > MID_GREY { 0.0 } else { 255.0 };
 
     let background = Mat::new_size_with_default(colour.size()?, colour.typ(), Scalar::all(shade))?;

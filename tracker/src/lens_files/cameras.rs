@@ -1,24 +1,25 @@
-//! Finds the cameras among a file's fields, and says which fields are whose.
+//! Finds the cameras in a list of fields, and assigns the fields to them.
 
 use super::field::{Field, is_camera_matrix};
 use super::field_names::{self, FOCAL_LENGTHS, MATRIX, Names, SINGLE_INTRINSICS};
 
-/// A stream of ROS messages repeats its camera for as long as it was echoed.
+/// A dump of ROS messages repeats the same camera in every message.
 const MAX_CAMERAS: usize = 64;
 
 pub(super) struct Camera<'a> {
-    /// What `--camera` takes.
+    /// The name by which `--camera` selects this camera.
     pub name: String,
-    /// The field that has its matrix, or its focal length.
+    /// The field with this camera's matrix or focal length.
     pub anchor: &'a Field,
+    /// The entry of [`field_names::CAMERA_TAGS`] in the anchor's key.
     camera_tag: &'static str,
-    /// The anchors of all cameras in its table, its own too.
+    /// The anchors of all cameras in the same table, including this camera's.
     siblings: Vec<&'a Field>,
-    /// All that are not another camera's, the nearest first.
+    /// The fields that are not nearer to another camera's anchor, nearest first.
     pub fields: Vec<&'a Field>,
 }
 
-/// Whether it has a camera's intrinsics, under a known name.
+/// Whether `field` contains camera intrinsics under a known name.
 pub(super) fn is_intrinsics(field: &Field) -> bool {
     intrinsics_tag(field).is_some()
 }
@@ -26,7 +27,8 @@ pub(super) fn is_intrinsics(field: &Field) -> bool {
 fn intrinsics_tag(field: &Field) -> Option<&'static str> {
     match field.numbers() {
         numbers if is_camera_matrix(numbers) => field_names::camera_tag(&field.key, MATRIX),
-        // A short name such as K may as well be four terms of distortion.
+        // A short name such as K may also mean four distortion coefficients, which are much smaller than a focal
+        // length.
         &[fx, _, _, _] if fx > 10.0 => field_names::camera_tag(&field.key, MATRIX),
         [_, _] => field_names::camera_tag(&field.key, FOCAL_LENGTHS),
         [_] => field_names::camera_tag(&field.key, SINGLE_INTRINSICS[0]),
@@ -37,7 +39,7 @@ fn intrinsics_tag(field: &Field) -> Option<&'static str> {
 pub(super) fn find(fields: &[Field]) -> Vec<Camera<'_>> {
     let named = fields.iter().filter_map(|field| Some((field, intrinsics_tag(field)?)));
     let mut anchors: Vec<(&Field, &str)> = named.take(MAX_CAMERAS).collect();
-    // A file may give one camera both as a matrix and by its parts.
+    // A file may give one camera both as a matrix and as separate parameters. Keep only the matrix as its anchor.
     let matrices: Vec<_> = anchors.iter().copied().filter(|(field, _)| field.numbers().len() > 2).collect();
     let is_beside = |field: &Field, matrix: &Field| field.path.starts_with(&matrix.path);
     anchors.retain(|&(field, camera_tag)| {
@@ -45,7 +47,8 @@ pub(super) fn find(fields: &[Field]) -> Vec<Camera<'_>> {
             || !matrices.iter().any(|&(matrix, matrix_tag)| matrix_tag == camera_tag && is_beside(field, matrix))
     });
     if anchors.is_empty() {
-        // OpenCV's "new" matrix is for pictures that are already undistorted.
+        // Fall back to any field in the form of a camera matrix. OpenCV's "new" matrix is for undistorted images, so
+        // skip it.
         let shaped = fields.iter().filter(|field| is_camera_matrix(field.numbers()) && !field.key.starts_with("new"));
         anchors = shaped.map(|field| (field, "")).take(MAX_CAMERAS).collect();
     }
@@ -58,12 +61,12 @@ pub(super) fn find(fields: &[Field]) -> Vec<Camera<'_>> {
     cameras
 }
 
-/// How many tables two fields lie in together.
+/// The length of the common prefix of two fields' paths.
 fn common_depth(field: &Field, other: &Field) -> usize {
     field.path.iter().zip(&other.path).take_while(|(a, b)| a == b).count()
 }
 
-/// All fields but those that lie nearer to another camera. Of equally near ones, those after the anchor come first.
+/// The fields that are not nearer to another anchor, nearest first. At equal depth, fields after `anchor` come first.
 fn fields_near<'a>(anchor: &Field, anchors: &[(&Field, &str)], all: &'a [Field]) -> Vec<&'a Field> {
     let is_own =
         |field: &&Field| anchors.iter().all(|(other, _)| common_depth(field, other) <= common_depth(field, anchor));
@@ -86,8 +89,9 @@ impl<'a> Camera<'a> {
         Self { name, anchor, camera_tag, siblings, fields: fields_near(anchor, anchors, all) }
     }
 
-    /// Of fields that could each be its part, the one that is. Cameras in one table are told apart by how their
-    /// names start or end, and else by their order.
+    /// Selects this camera's field, given one candidate for each camera in its table.
+    ///
+    /// Candidates are matched by their keys' prefix or suffix, and otherwise by their order in the file.
     pub(super) fn select_own(&self, mut candidates: Vec<&'a Field>) -> Option<&'a Field> {
         if candidates.len() != self.siblings.len() {
             return None;
@@ -99,12 +103,12 @@ impl<'a> Camera<'a> {
             _ => field.key.contains(self.camera_tag),
         };
         let by_name = candidates.iter().find(is_named).copied();
-        // All fields lie in one list, in the file's order.
+        // All fields are in one slice, so address order is file order.
         candidates.sort_by_key(|field| std::ptr::from_ref(*field));
         by_name.or(Some(candidates[self.siblings.iter().position(|sibling| std::ptr::eq(*sibling, self.anchor))?]))
     }
 
-    /// Its fields that have one of `names`, the likeliest first.
+    /// This camera's fields with one of `names`: those with its tag first, and then the untagged ones.
     pub(super) fn named(&self, names: Names) -> impl Iterator<Item = &'a Field> {
         let of = move |camera_tag| {
             self.fields

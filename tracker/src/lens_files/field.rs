@@ -1,13 +1,13 @@
-//! One named thing in a calibration file.
+//! A named value from a calibration file, independent of the file's format.
 
 use jostle_shared::text::printable;
 
-/// No part of a calibration has more numbers.
+/// No calibration parameter has more elements than this.
 pub(super) const MAX_NUMBERS: usize = 16;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Field {
-    /// The tables that it lies in, from the outermost.
+    /// The names of the enclosing tables, outermost first.
     pub path: Vec<String>,
     /// In lower case, without punctuation.
     pub key: String,
@@ -18,7 +18,7 @@ pub(super) struct Field {
 pub(super) enum Value {
     Numbers(Vec<f64>),
     Text(String),
-    /// It is passed over. If no lens is found, this may be why.
+    /// A value that cannot be read. The message is reported if the file yields no lens.
     Unreadable(&'static str),
 }
 
@@ -37,19 +37,19 @@ impl Field {
 }
 
 impl Value {
-    /// Numbers, if all the words are such.
+    /// `Numbers` if every word is a number, and otherwise `Text`.
     pub(super) fn from_words<'a>(words: impl Iterator<Item = &'a str> + Clone) -> Self {
         let numbers: Option<Vec<f64>> = words.clone().map(number).collect();
         numbers.map_or_else(|| Self::Text(printable(&words.collect::<Vec<_>>().join(" "), 200)), Self::Numbers)
     }
 }
 
-/// NaN and infinity count as numbers here, so that they are refused by name later.
+/// Accepts NaN and infinity, so that a later check can reject them with a specific message.
 pub(super) fn number(word: &str) -> Option<f64> {
     word.replace('\u{2212}', "-").parse().ok()
 }
 
-/// Whether nine numbers are a camera matrix, by rows or by columns. A rotation is none.
+/// Whether `numbers` is a 3 by 3 camera matrix, in row-major or column-major order. A rotation matrix does not match.
 pub(super) fn is_camera_matrix(numbers: &[f64]) -> bool {
     match *numbers {
         [fx, _, cx, 0.0, fy, cy, 0.0, 0.0, 1.0] | [fx, 0.0, 0.0, _, fy, 0.0, cx, cy, 1.0] => {
@@ -59,7 +59,7 @@ pub(super) fn is_camera_matrix(numbers: &[f64]) -> bool {
     }
 }
 
-/// The numbers in binary data, each of `size` bytes. `kind` is NumPy's letter: f, i or u.
+/// Decodes binary numbers of `size` bytes each. `kind` is NumPy's type letter: f, i or u.
 pub(super) fn decode_numbers(data: &[u8], kind: char, size: usize, is_big_endian: bool) -> Option<Vec<f64>> {
     let decode = |bytes: &[u8]| {
         let append = |bits: u64, &byte: &u8| bits << 8 | u64::from(byte);

@@ -1,8 +1,8 @@
-//! The names that programs give to the parts of a calibration, in lower case and without punctuation.
+//! The names that other programs use for calibration parameters, in lower case and without punctuation.
 
 pub(super) type Names = &'static [&'static str];
 
-/// Nine numbers, or Kalibr's four.
+/// A 3 by 3 camera matrix, or Kalibr's `[fx, fy, cx, cy]`.
 pub(super) const MATRIX: Names = &[
     "cameramatrix",
     "k",
@@ -31,12 +31,12 @@ pub(super) const DISTORTION: Names = &[
     "d",
     "kc",
     "coeffs",
-    // So PhotonVision called it until 2023.
+    // PhotonVision used this name for the distortion until 2023.
     "cameraextrinsics",
 ];
 pub(super) const FOCAL_LENGTHS: Names = &["focallength", "fc"];
 pub(super) const PRINCIPAL_POINT: Names = &["principalpoint", "cc"];
-/// fx, fy, cx and cy, each alone.
+/// The names of fx, fy, cx and cy as separate fields.
 pub(super) const SINGLE_INTRINSICS: [Names; 4] =
     [&["fx", "flx", "fu"], &["fy", "fly", "fv"], &["cx", "ppx", "u0"], &["cy", "ppy", "v0"]];
 pub(super) const PINHOLE_TERMS: [Names; 14] = [
@@ -56,7 +56,7 @@ pub(super) const PINHOLE_TERMS: [Names; 14] = [
     &["tauy"],
 ];
 pub(super) const FISHEYE_TERMS: [Names; 4] = [&["k1"], &["k2"], &["k3"], &["k4"]];
-/// The first of each is MATLAB's.
+/// The first name here and in `TANGENTIAL` is MATLAB's.
 pub(super) const RADIAL: Names = &["radialdistortion", "radial"];
 pub(super) const TANGENTIAL: Names = &["tangentialdistortion", "tangential"];
 
@@ -68,20 +68,20 @@ pub(super) const HEIGHT: Names = &["imageheight", "height", "imgheight", "ny", "
 pub(super) const DISTORTION_MODEL: Names =
     &["distortionmodel", "fisheyemodel", "fisheye", "isfisheye", "lensmodel", "distortiontype"];
 pub(super) const CAMERA_MODEL: Names = &["cameramodel", "modeltype", "model", "type"];
-/// Parts of those fields' words.
+/// Substrings of a model field's value. The same goes for `PINHOLE_MODELS`.
 pub(super) const FISHEYE_MODELS: Names = &["equi", "fisheye", "kannala", "kb4"];
 pub(super) const PINHOLE_MODELS: Names =
     &["plumb", "rational", "radtan", "radial", "brown", "opencv", "pinhole", "none"];
-/// Whole words.
+/// Complete values of a model field.
 pub(super) const UNSUPPORTED_MODELS: Names = &["omni", "ds", "eucm", "ucm", "fov", "mei", "scaramuzza", "ftheta"];
 
-/// What stands before or after a name to say whose it is, as in K1, mtxL and left_camera_matrix.
+/// Prefixes and suffixes that identify a camera, as in `K1`, `mtxL` and `left_camera_matrix`.
 pub(super) const CAMERA_TAGS: Names = &[
     "", "0", "1", "2", "3", "00", "01", "02", "03", "l", "r", "left", "right", "rgb", "color", "depth", "ir", "cam0",
     "cam1", "cam2",
 ];
 
-/// Whose `key` is, if it is one of `names`.
+/// If `key` is one of `names` with an optional camera tag, returns the tag.
 pub(super) fn camera_tag(key: &str, names: Names) -> Option<&'static str> {
     let is_named = |rest: Option<&str>| rest.is_some_and(|rest| names.contains(&rest));
     CAMERA_TAGS

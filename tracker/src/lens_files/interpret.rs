@@ -1,4 +1,4 @@
-//! What one camera's fields say about its lens.
+//! Converts one camera's fields to a lens: intrinsics, distortion, model and image size.
 
 use super::cameras::Camera;
 use super::field::{Field, Value};
@@ -7,17 +7,19 @@ use crate::{LensModel, Optics};
 use anyhow::{Context, Error, Result, anyhow, bail, ensure};
 use jostle_shared::lens::{Distortion, Lens};
 
+/// The numbers of distortion coefficients that OpenCV's models have.
 const TERM_COUNTS: [usize; 5] = [4, 5, 8, 12, 14];
-/// As a share of the focal length. The floor's map takes up a smaller skew.
+/// As a fraction of the focal length. The floor's homography absorbs a smaller skew.
 const MAX_SKEW: f64 = 0.02;
-/// In the pinhole model the last two of four terms are tangential, and smaller than this.
+/// The last two of four pinhole coefficients are tangential, and smaller than this. Larger values imply a fisheye.
 const MAX_TANGENTIAL: f64 = 0.015;
 
 #[derive(Debug, PartialEq)]
 pub struct ImportedLens {
     pub optics: Optics,
+    /// The image's width and height in pixels, if the file states them.
     pub size: Option<(usize, usize)>,
-    /// What had to be assumed.
+    /// The assumptions that the import made, worded for the user.
     pub remarks: Vec<String>,
 }
 
@@ -64,7 +66,6 @@ pub(super) fn interpret(camera: &Camera, model: Option<LensModel>) -> Result<Imp
     Ok(ImportedLens { optics: Optics { lens, prism_and_tilt }, size: size(camera, &lens, is_matlab), remarks })
 }
 
-/// Why no camera was found.
 pub(super) fn no_camera_error(fields: &[Field]) -> Error {
     const UNCALIBRATED: &str = "its camera matrix is all zeros, so that camera was never calibrated";
     const MALFORMED: &str = "its camera matrix is not nine numbers of the form [fx 0 cx; 0 fy cy; 0 0 1], \
@@ -100,7 +101,7 @@ fn intrinsics(camera: &Camera, remarks: &mut Vec<String>) -> Result<[f64; 4]> {
     }
 }
 
-/// In OpenCV's order.
+/// The distortion coefficients, in OpenCV's order.
 fn terms(camera: &Camera, model: Option<LensModel>, remarks: &mut Vec<String>) -> Result<Vec<f64>> {
     if let Some(radial) = camera.named(RADIAL).next() {
         let [p1, p2] = camera.numbers(TANGENTIAL).unwrap_or_default();
@@ -137,6 +138,7 @@ fn in_opencv_order(field: &Field) -> Vec<f64> {
     }
 }
 
+/// Finds distortion coefficients that have no known name, by their number and magnitude.
 fn unnamed_terms(camera: &Camera, remarks: &mut Vec<String>) -> Result<Vec<f64>> {
     let could_be_terms = |field: &&&Field| {
         let numbers = field.numbers();
@@ -172,7 +174,7 @@ fn named_model(camera: &Camera) -> Result<Option<LensModel>> {
     }
     let mentions_a_model = |field: &&Field| ["fisheye", "model", "type"].iter().any(|word| field.key.contains(word));
     let models: Vec<LensModel> = camera.fields.iter().copied().filter(mentions_a_model).filter_map(model_in).collect();
-    // A fisheye's camera is often called a pinhole, and never the other way round.
+    // Files often label a fisheye camera "pinhole", but never the reverse, so any mention of a fisheye wins.
     let likeliest = models.iter().find(|&&model| model == LensModel::Fisheye).or(models.first());
     Ok(stated.and_then(model_in).or(likeliest.copied()))
 }
@@ -197,7 +199,7 @@ fn implied_model(camera: &Camera, remarks: &mut Vec<String>) -> Option<LensModel
     is_fisheye.then_some(LensModel::Fisheye)
 }
 
-/// ROS gives the lens for the whole sensor, and beside it what the camera sends of that.
+/// ROS calibrations are for the whole sensor, and state binning and the region of interest separately.
 fn cropping_remark(camera: &Camera) -> Option<String> {
     let is_binned = camera.number(&["binningx"]).is_some_and(|binning| binning > 1.0);
     let is_shifted = ["xoffset", "yoffset"]
@@ -227,7 +229,7 @@ fn guessed_model(terms: &[f64], remarks: &mut Vec<String>) -> LensModel {
 }
 
 fn size(camera: &Camera, lens: &Lens, is_matlab: bool) -> Option<(usize, usize)> {
-    // ROS's region of interest, and a board, have a width too.
+    // A ROS region of interest and a calibration board also have a `width`, so check the range.
     let is_a_length = |length: &f64| (32.0..1e5).contains(length);
     let length = |names| camera.named(names).find_map(|field| field.numbers().first().copied().filter(is_a_length));
     let pair = |field: &Field| match *field.numbers() {
@@ -238,7 +240,7 @@ fn size(camera: &Camera, lens: &Lens, is_matlab: bool) -> Option<(usize, usize)>
     };
     let off_centre = |(width, height): (f64, f64)| (lens.cx / width - 0.5).abs() + (lens.cy / height - 0.5).abs();
     let (width, height) = match camera.named(SIZE).find_map(pair) {
-        // MATLAB gives the rows first, and so does a NumPy picture's shape.
+        // MATLAB's image size and a NumPy image's shape give the rows first.
         Some((rows, columns)) if is_matlab || 2.0 * off_centre((columns, rows)) < off_centre((rows, columns)) => {
             (columns, rows)
         }

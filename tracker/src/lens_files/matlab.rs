@@ -1,4 +1,4 @@
-//! Fields in MATLAB's `.mat` files of level 5, by MathWorks' "MAT-File Format".
+//! Parses MATLAB level 5 `.mat` files, as specified in MathWorks' "MAT-File Format".
 
 use super::field::{Field, MAX_NUMBERS, Value, decode_numbers};
 use anyhow::{Context, Result, ensure};
@@ -6,10 +6,10 @@ use flate2::read::ZlibDecoder;
 use std::io::Read;
 
 const HEADER_BYTES: usize = 128;
-/// The types of elements.
+/// Data element types.
 const MATRIX: usize = 14;
 const COMPRESSED: usize = 15;
-/// The classes of matrices.
+/// Array classes.
 const STRUCT: u8 = 2;
 const NUMERIC: std::ops::RangeInclusive<u8> = 6..=15;
 const OPAQUE: u8 = 17;
@@ -52,7 +52,7 @@ fn elements(mut bytes: &[u8]) -> Option<Vec<Element<'_>>> {
     let mut elements = Vec::new();
     while !bytes.is_empty() {
         let [first, second] = [0, 4].map(|at| Some(u32::from_le_bytes(*bytes.get(at..)?.first_chunk()?) as usize));
-        // Up to four bytes of data share the tag's eight.
+        // In the small element format, the type, the length and up to four bytes of data share eight bytes.
         let is_small = first? >> 16 != 0;
         let (kind, start, length) = if is_small { (first? & 0xffff, 4, first? >> 16) } else { (first?, 8, second?) };
         elements.push(Element { kind, data: bytes.get(start..)?.get(..length)? });
@@ -62,7 +62,9 @@ fn elements(mut bytes: &[u8]) -> Option<Vec<Element<'_>>> {
     Some(elements)
 }
 
-/// A struct's members have their names from it.
+/// Adds a numeric array, or a struct's members recursively. Returns `None` if the data is malformed.
+///
+/// A struct member has no name of its own, so the struct passes that name as `member`.
 fn add_matrix(matrix: &Element, member: Option<&str>, path: &[String], fields: &mut Vec<Field>) -> Option<()> {
     if matrix.kind != MATRIX || matrix.data.is_empty() || path.len() > MAX_DEPTH {
         return Some(());
@@ -90,7 +92,7 @@ fn add_matrix(matrix: &Element, member: Option<&str>, path: &[String], fields: &
     Some(())
 }
 
-/// MATLAB stores whole numbers in the smallest type that holds them.
+/// Decodes any numeric type, because MATLAB stores integer-valued doubles in the smallest type that fits them.
 fn numbers(element: &Element) -> Option<Vec<f64>> {
     let (kind, size) = match element.kind {
         1 => ('i', 1),

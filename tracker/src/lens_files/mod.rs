@@ -1,6 +1,7 @@
-//! Reads camera calibrations that other programs wrote.
+//! Imports camera calibrations that other programs wrote.
 //!
-//! Each format is turned into a list of named fields. What those mean is then worked out in one way for all.
+//! Each format's parser produces a flat list of named fields. `cameras` then groups the fields by camera, and
+//! `interpret` converts one camera's fields to a lens.
 
 mod cameras;
 mod field;
@@ -26,18 +27,20 @@ use std::path::Path;
 #[allow(deprecated)]
 pub use crate::compat::Choices;
 
-/// PhotonVision's files hold every picture of the board.
+/// The limit is high because PhotonVision's files embed every image of the board.
 const MAX_FILE_BYTES: u64 = 64 << 20;
 const MAX_TEXT_BYTES: usize = 2 << 20;
 
-/// What the user has said about a file.
+/// The user's choices for an import.
 #[derive(Clone, Copy, Default)]
 pub struct ImportOptions<'a> {
+    /// Overrides the lens model that the file states or implies.
     pub model: Option<LensModel>,
+    /// Selects a camera by name, in a file that has several.
     pub camera: Option<&'a str>,
 }
 
-/// Several files are parts of one calibration, such as a matrix and its distortion.
+/// Imports one lens. Several paths are read as parts of one calibration, such as a matrix and its distortion.
 pub fn import(paths: &[impl AsRef<Path>], options: ImportOptions) -> Result<ImportedLens> {
     let mut fields = Vec::new();
     for path in paths.iter().map(AsRef::as_ref) {
@@ -56,7 +59,7 @@ fn read_limited(path: &Path) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// `name` is for a field that has none of its own.
+/// Detects the format and parses the file. `name` is the key for any field that has no name of its own.
 fn parse_fields(bytes: &[u8], name: &str) -> Result<Vec<Field>> {
     match bytes {
         [] => bail!("it is empty"),
@@ -90,13 +93,13 @@ fn parse_text_fields(text: &str, name: &str) -> Result<Vec<Field>> {
     if text.starts_with('<') {
         return structured::xml(text);
     }
-    // Much plain text happens to be YAML too, and broken YAML must not pass for plain text.
+    // Plain text often parses as YAML by accident, and malformed YAML must not be accepted as plain text.
     let must_be_yaml = text.starts_with('{') || text.starts_with("%YAML") || text.contains("data:");
     match structured::yaml(text) {
         Ok(fields) if must_be_yaml || fields.iter().any(cameras::is_intrinsics) => Ok(fields),
         Err(error) if must_be_yaml => Err(error),
         Err(_) => plain_text::fields(text, name),
-        // If neither way finds a camera, YAML says better why.
+        // If neither parser finds a camera, the YAML fields give the better error message.
         Ok(fields) => {
             plain_text::fields(text, name).map(|plain| if cameras::find(&plain).is_empty() { fields } else { plain })
         }

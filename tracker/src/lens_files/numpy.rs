@@ -1,4 +1,4 @@
-//! Fields in NumPy's `.npy` and `.npz` files, by the description of the format in its manual.
+//! Parses NumPy `.npy` and `.npz` files, as specified in NumPy's manual.
 
 use super::field::{Field, MAX_NUMBERS, Value, decode_numbers};
 use anyhow::{Context, Result, ensure};
@@ -6,7 +6,7 @@ use std::io::{Cursor, Read};
 
 pub(super) const PICKLE_MESSAGE: &str = "it holds a Python pickle, which can run code and is never opened; save plain arrays, as with \
                                  numpy.savez('lens.npz', mtx=mtx, dist=dist)";
-/// A larger array holds corners or pictures.
+/// Only this much of an entry is decompressed. Larger arrays contain board corners or images, not lens parameters.
 const MAX_ENTRY_BYTES: u64 = 4096;
 const MAX_ENTRIES: usize = 1000;
 const DAMAGED_MESSAGE: &str = "it is damaged or cut short";
@@ -26,7 +26,7 @@ pub(super) fn archive(bytes: &[u8]) -> Result<Vec<Field>> {
     Ok(fields)
 }
 
-/// `bytes` may end early in an array that is too large to be of use.
+/// Parses one `.npy` array. `bytes` may be truncated if the array has more than `MAX_NUMBERS` elements.
 pub(super) fn array(bytes: &[u8]) -> Result<Value> {
     let (header, data) = split_header(bytes).context(DAMAGED_MESSAGE)?;
     let after = |key: &str, open: char, close: char| header.split_once(key)?.1.split_once(open)?.1.split(close).next();
@@ -45,13 +45,12 @@ pub(super) fn array(bytes: &[u8]) -> Result<Value> {
     if letter == 'U' {
         return Ok(Value::Text(String::from_utf8_lossy(data).replace('\0', "")));
     }
-    // A matrix is known by its form, so the order of rows and columns does not matter.
+    // `fortran_order` is ignored, because a camera matrix is recognised in either order.
     let data = data.get(..count * size).context(DAMAGED_MESSAGE)?;
     let letter = if letter == 'b' { 'u' } else { letter };
     Ok(decode_numbers(data, letter, size, is_big_endian).map_or(Value::Text(String::new()), Value::Numbers))
 }
 
-/// The header's text, and the data.
 fn split_header(bytes: &[u8]) -> Option<(&str, &[u8])> {
     let (length, rest) = match bytes.strip_prefix(b"\x93NUMPY")? {
         [1, _, low, high, rest @ ..] => (u16::from_le_bytes([*low, *high]).into(), rest),

@@ -1,4 +1,4 @@
-//! Fields in plain text: ROS's `ost.txt`, what NumPy prints or saves, a spreadsheet's CSV, or lines of `name = value`.
+//! Parses plain text: ROS's `ost.txt`, NumPy's printed or saved arrays, CSV, and lines of `name = value`.
 
 use super::field::{Field, Value, is_camera_matrix, number};
 use super::field_names::FISHEYE_MODELS;
@@ -41,7 +41,7 @@ pub(super) fn fields(text: &str, name: &str) -> Result<Vec<Field>> {
             add(&label_text, &numbers[start..start + 9]);
             let after = &numbers[start + 9..];
             let rest = if after.is_empty() { &numbers[..start] } else { after };
-            // Before the matrix there may also be a title's numbers.
+            // Numbers before the matrix may belong to a title, so only those after it are labelled as distortion.
             let is_named = !after.is_empty() && after.len() != 9;
             add(if is_named { "distortion" } else { &label_text }, rest);
         } else {
@@ -51,7 +51,7 @@ pub(super) fn fields(text: &str, name: &str) -> Result<Vec<Field>> {
     Ok(fields)
 }
 
-/// The first message of `rostopic echo -p`, which has a column for each number, like `field.K0`.
+/// Parses the first message from `rostopic echo -p`, which has one column for each number, such as `field.K0`.
 pub(super) fn ros_csv(text: &str) -> Vec<Field> {
     let mut rows = text.lines().map(|line| line.split(','));
     let cells = rows.next().into_iter().flatten().zip(rows.next().into_iter().flatten());
@@ -90,7 +90,7 @@ fn groups(text: &str, name: &str) -> Vec<LabelledNumbers> {
             groups.push(LabelledNumbers { label: vec![name.into()], numbers: Vec::new() });
         }
         open_brackets = (open_brackets + line.matches('[').count()).saturating_sub(line.matches(']').count());
-        // A matrix's rows have three numbers. What follows a longer row is no part of it.
+        // A camera matrix has rows of three numbers, so a longer row ends the group.
         if !words.is_empty() {
             is_group_complete = is_a_size || numbers.len() > 3;
         }
@@ -109,7 +109,7 @@ fn groups(text: &str, name: &str) -> Vec<LabelledNumbers> {
     groups
 }
 
-/// A spreadsheet with commas between its cells quotes the numbers that have a decimal comma.
+/// Replaces commas inside quotes with points. CSV files quote the numbers that have a decimal comma.
 fn with_points_in_quotes(line: &str) -> String {
     let is_quoted = [false, true].into_iter().cycle();
     line.split('"')
@@ -118,7 +118,7 @@ fn with_points_in_quotes(line: &str) -> String {
         .collect()
 }
 
-/// Whether every comma among the numbers could be a decimal one.
+/// Whether every comma among the numbers could be a decimal comma.
 fn has_decimal_commas(text: &str) -> bool {
     let unquoted = text.lines().map(with_points_in_quotes).collect::<Vec<_>>().join("\n");
     let is_of_numbers = |line: &&str| !line.trim_start().starts_with(['#', '%']);

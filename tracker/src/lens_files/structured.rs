@@ -1,14 +1,14 @@
-//! Fields in JSON, YAML and XML.
+//! Parses JSON, YAML and XML calibration files into fields.
 
 use super::field::{Field, MAX_NUMBERS, Value};
 use anyhow::{Context, Result};
 use serde_yaml_ng::Value as Yaml;
 
-/// Echoed ROS messages follow each other as documents. They are all alike.
+/// `rostopic echo` writes one YAML document for each message, all with the same camera.
 const MAX_DOCUMENTS: usize = 20;
 pub(super) const MAX_DEPTH: usize = 32;
 
-/// How deeply brackets or XML's elements are nested. The parsers slow down or overflow on a great depth.
+/// The maximum nesting depth of brackets or XML elements. Deep nesting makes the parsers slow or overflows their stack.
 pub(super) fn depth(text: &str) -> usize {
     let is_xml = text.starts_with('<');
     let change = |pair: &[u8]| match pair {
@@ -25,7 +25,7 @@ pub(super) fn depth(text: &str) -> usize {
     text.as_bytes().windows(2).scan(0, deeper).max().unwrap_or(0)
 }
 
-/// `None` unless it is a JSON object, or a list of such.
+/// Returns `None` unless `text` is a JSON object or an array of objects.
 pub(super) fn json(text: &str) -> Option<Vec<Field>> {
     let root: Yaml = serde_json::from_str(text).ok().filter(is_table)?;
     let mut fields = Vec::new();
@@ -68,7 +68,7 @@ pub(super) fn xml(text: &str) -> Result<Vec<Field>> {
     Ok(document.descendants().filter(roxmltree::Node::is_element).map(field).collect())
 }
 
-/// OpenCV needs no space after a key's colon.
+/// OpenCV accepts `key:value`, but YAML requires a space after the colon.
 fn with_space_after_key(line: &str) -> String {
     let is_a_key = |key: &str| key.trim().chars().all(|c| c.is_ascii_alphanumeric() || "_.".contains(c));
     line.split_once(':').filter(|(key, _)| is_a_key(key)).map_or(line.into(), |(key, value)| format!("{key}: {value}"))
@@ -88,9 +88,9 @@ fn add_table(table: &Yaml, path: &[String], fields: &mut Vec<Field>) {
         None => table.as_mapping().into_iter().flatten().map(|(key, value)| (name(key), value)).collect(),
     };
     for (key, value) in entries {
-        // OpenCV and ROS give a matrix as a table with its size.
+        // OpenCV and ROS store a matrix as a table of `rows`, `cols` and `data`.
         let value = value.get("data").filter(|data| data.is_sequence() && !is_table(data)).unwrap_or(value);
-        // ORB-SLAM writes Camera.fx for a table's key.
+        // ORB-SLAM uses dotted keys, such as `Camera.fx`, in place of nested tables.
         let (table, key) =
             key.rsplit_once('.').map_or((None, key.as_str()), |(table, key)| (Some(table.to_string()), key));
         let mut path = [path, table.as_slice()].concat();
@@ -101,6 +101,7 @@ fn add_table(table: &Yaml, path: &[String], fields: &mut Vec<Field>) {
                     .then(|| Field::new(&path, key, Value::from_words(words.iter().map(String::as_str)))),
             );
         } else if path.len() < MAX_DEPTH && key != "observations" {
+            // PhotonVision's `observations` are skipped, because they describe board images and not the lens.
             path.push(key.into());
             add_table(value, &path, fields);
         }

@@ -1,3 +1,5 @@
+//! Tests of importing calibrations: each text format, several cameras in one file, and malformed files.
+
 use super::*;
 use jostle_shared::lens::{Distortion, Lens};
 use proptest::prelude::*;

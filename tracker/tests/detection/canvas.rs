@@ -1,4 +1,4 @@
-//! Paints scenes as light, and photographs them with a camera's flaws.
+//! Renders synthetic scenes, with a camera's blur, exposure, noise and compression.
 
 use jostle_shared::geometry::Vec2;
 use jostle_sim_core::random::Random;
@@ -11,10 +11,10 @@ pub(crate) const WIDTH: usize = 480;
 pub(crate) const HEIGHT: usize = 360;
 const SUBPIXEL_OFFSETS: [f64; 3] = [-1.0 / 3.0, 0.0, 1.0 / 3.0];
 
-/// Light, from 0 to 255 if the exposure is right.
+/// Scene brightness. The range from 0 to 255 is unsaturated at an exposure of 1.
 pub(crate) struct Canvas(pub Vec<f32>);
 
-/// Where a flat card lies: its centre, its side, and how it is turned and foreshortened.
+/// The pose of a flat square card in the image, in pixels and radians.
 #[derive(Clone, Copy)]
 pub(crate) struct Placement {
     pub centre: Vec2,
@@ -26,11 +26,12 @@ pub(crate) struct Placement {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Camera {
-    /// Standard deviation, and the length of a smear, in pixels.
+    /// The Gaussian blur's standard deviation, in pixels.
     pub blur: f64,
+    /// The motion blur's length, in pixels.
     pub motion_blur: f64,
     pub exposure: f64,
-    /// The share of light that one side of the picture lacks.
+    /// The fraction of the light that is lost at the image's right edge.
     pub shading: f64,
     pub gamma: f64,
     pub noise: f64,
@@ -58,7 +59,7 @@ impl Canvas {
         Self(vec![floor as f32; WIDTH * HEIGHT])
     }
 
-    /// `colour` gives the light at a point of the card, or nothing where the floor shows.
+    /// `colour` returns the brightness at a point in card coordinates, or `None` where the floor shows.
     pub(crate) fn paint(&mut self, placement: &Placement, colour: impl Fn(Vec2) -> Option<f64>) {
         let span = |middle: f64, size: usize| {
             (middle - placement.side) as usize..((middle + placement.side) as usize).min(size)
@@ -76,7 +77,7 @@ impl Canvas {
         }
     }
 
-    /// A square of cells, row by row with true for white, inside a white margin of so many cells.
+    /// Paints row-major `cells`, with true for white, inside a white margin that is `margin` cells wide.
     pub(crate) fn paint_cells(&mut self, placement: &Placement, cells: &[bool], margin: f64) {
         let side = cells.len().isqrt() as f64;
         self.paint(placement, |at| {

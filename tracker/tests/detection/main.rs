@@ -1,4 +1,4 @@
-//! The tracker beside OpenCV's defaults, on seeded scenes. Each test prints what it measured.
+//! Compares marker detection with OpenCV's default detector on seeded synthetic scenes. The slow tests print counts.
 
 mod canvas;
 mod scenes;
@@ -16,7 +16,7 @@ const SCENES_PER_CONDITION: u64 = 120;
 
 type Found = Vec<(RobotId, Quad)>;
 
-/// The tracker's thresholds were chosen on the first seeds. `JOSTLE_FIRST_SEED` measures it on others.
+/// The tracker's thresholds were tuned on the seeds from 0. Set `JOSTLE_FIRST_SEED` to test on other seeds.
 fn seeds(count: u64) -> std::ops::Range<u64> {
     let first = std::env::var("JOSTLE_FIRST_SEED").map_or(0, |seed| seed.parse().unwrap());
     first..first + count
@@ -40,7 +40,7 @@ fn by_opencv(image: &GreyImage, dictionary: &Dictionary) -> Found {
     aruco::detect(image, dictionary.number, DetectorPreset::Usual).unwrap()
 }
 
-/// The ids that are in their places the right way up, and how many other markers were reported.
+/// Returns the ids found at the right position and orientation, and the number of false positives.
 fn score(found: &Found, truth: &[(RobotId, Placement)]) -> (BTreeSet<RobotId>, usize) {
     let is_right = |(id, quad): &&(RobotId, Quad)| {
         let is_at =
@@ -79,7 +79,8 @@ fn slow_full_search_finds_all_that_opencv_finds_without_false_positives() {
     assert!(all_passed);
 }
 
-/// OpenCV 4.10 finds these, though older ones need not. Their cells have under two pixels, or white has eaten their rims.
+/// OpenCV 4.10 finds these markers, though older versions may not. Their cells are under two pixels wide, or
+/// overexposure has eroded their borders.
 #[test]
 fn finds_tiny_and_overexposed_markers() {
     let dictionary = Dictionary::named("4X4_1000").unwrap();
@@ -118,7 +119,7 @@ fn slow_decoys_give_no_false_positives() {
     assert_eq!(ours, 0);
 }
 
-/// Where the markers of a clip are at a time. Each is out of view until it enters.
+/// The markers' motion in a synthetic video. A late marker is absent until `ENTRY_TIME`.
 #[derive(Clone, Copy, Debug)]
 enum Clip {
     FiveFps,

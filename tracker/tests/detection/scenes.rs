@@ -1,4 +1,4 @@
-//! Seeded scenes of each kind that makes markers hard to pick up, and scenes without any.
+//! Seeded scenes for each imaging condition that makes detection hard, and scenes of decoys.
 
 use crate::canvas::{Camera, Canvas, HEIGHT, Placement, WIDTH};
 use jostle_shared::RobotId;
@@ -29,7 +29,7 @@ pub(crate) struct Scene {
     pub markers: Vec<(RobotId, Placement)>,
     pub camera: Camera,
     pub floor: f64,
-    /// In cells.
+    /// The width of the markers' white margin, in cells.
     pub margin: f64,
     pub random: Random,
 }
@@ -87,7 +87,7 @@ impl Scene {
         canvas.render(&self.camera, &mut self.random)
     }
 
-    /// The same places hold things that only look like markers of `dictionary`.
+    /// Renders decoys that resemble markers of `dictionary`, in place of the markers.
     pub(crate) fn render_decoys(&mut self, dictionary: &Dictionary) -> GreyImage {
         let mut canvas = Canvas::new(self.floor);
         for (index, (_, placement)) in self.markers.iter().enumerate() {
