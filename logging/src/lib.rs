@@ -1,5 +1,7 @@
 //! The `-v` flag and `RUST_LOG`, as all of Jostle's programs read them.
 
+#![forbid(unsafe_code)]
+
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::{ParseError, Targets, filter_fn};
 use tracing_subscriber::fmt::{self, MakeWriter};

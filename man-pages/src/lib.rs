@@ -1,5 +1,7 @@
 //! The `completions` and `manual-pages` subcommands, which all of Jostle's programs share.
 
+#![forbid(unsafe_code)]
+
 mod pages;
 
 use anyhow::{Context, Result};

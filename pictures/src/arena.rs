@@ -1,10 +1,10 @@
 //! Draws the arena from above as SVG: robots, sensing cones, goals and paths.
 
-use crate::{PALETTE, escape, scenario};
+use crate::{PALETTE, escape, scenario, svg_point};
 use jostle_shared::geometry::{Cone, Pose, Vec2};
 use jostle_shared::size::Size;
 use jostle_shared::sketch::Sketch;
-use std::fmt::Write;
+use std::f64::consts::PI;
 
 const FREE_COLOUR: &str = "#0066cc";
 const BLOCKED_COLOUR: &str = "#cc0000";
@@ -55,32 +55,24 @@ impl ArenaPicture {
             r#"<svg xmlns="http://www.w3.org/2000/svg" width="{total_width}" height="{height}" font-family="sans-serif" font-size="13"><rect width="{total_width}" height="{height}" fill="white"/>"#
         );
         for (index, picture) in pictures.iter().enumerate() {
-            let (left, title) = (index as f64 * width, escape(&picture.title));
-            write!(
-                svg,
-                r#"<text x="{}" y="21" text-anchor="middle" font-size="15">{title}</text>"#,
-                left + width / 2.0
-            )
-            .ok();
-            write!(
-                svg,
-                r#"<svg x="{left}" y="{TITLE_HEIGHT}" width="{width}" height="{drawing_height}">{}</svg>"#,
-                picture.drawing(size_of(picture), sketch, width)
-            )
-            .ok();
+            let left = index as f64 * width;
+            let middle = left + width / 2.0;
+            let title = escape(&picture.title);
+            let drawing = picture.drawing(size_of(picture), sketch, width);
+            svg += &format!(r#"<text x="{middle}" y="21" text-anchor="middle" font-size="15">{title}</text>"#);
+            svg += &format!(
+                r#"<svg x="{left}" y="{TITLE_HEIGHT}" width="{width}" height="{drawing_height}">{drawing}</svg>"#
+            );
         }
         let reached = pictures.iter().flat_map(|picture| &picture.robots).any(|robot| !robot.goals_reached.is_empty());
         let shape =
             if size.is_square() { format!("{size} m square") } else { format!("{} × {} m", size.width, size.height) };
-        write!(
-            svg,
+        svg + &format!(
             r#"<text x="{}" y="{}" text-anchor="middle" xml:space="preserve"><tspan fill="{FREE_COLOUR}">● free</tspan>   <tspan fill="{BLOCKED_COLOUR}">● blocked</tspan>   <tspan fill="{GOAL_COLOUR}">★ goal</tspan>   {}□ {shape}</text></svg>"#,
             total_width / 2.0,
             height - 9.0,
             if reached { "○ goal reached   " } else { "" }
         )
-        .ok();
-        svg
     }
 
     /// The margin around the goal area in metres, and the scale in pixels/m. The longer side spans `width` pixels.
@@ -103,62 +95,57 @@ impl ArenaPicture {
         let mut svg =
             format!(r##"<rect x="{x}" y="{y}" width="{across}" height="{down}" fill="none" stroke="#666"/>"##);
         svg.extend(sketch.map(|sketch| scenario::draw(sketch, to_pixels)));
-        for (robot, colour) in
-            self.robots.iter().zip(PALETTE.iter().cycle()).filter(|(robot, _)| !robot.path.is_empty())
-        {
-            let points: Vec<String> =
-                robot.path.iter().map(|&at| to_pixels(at)).map(|at| format!("{:.1},{:.1}", at.x, at.y)).collect();
-            write!(
-                svg,
-                r#"<polyline points="{}" fill="none" stroke="{colour}" stroke-opacity="0.6" stroke-width="1.3"/>"#,
-                points.join(" ")
-            )
-            .ok();
-            for Vec2 { x, y } in robot.goals_reached.iter().map(|&at| to_pixels(at)) {
-                write!(
-                    svg,
-                    r#"<circle cx="{x:.1}" cy="{y:.1}" r="5" fill="white" stroke="{colour}" stroke-width="2"/>"#
-                )
-                .ok();
+        for (robot, colour) in self.robots.iter().zip(PALETTE.iter().cycle()) {
+            if !robot.path.is_empty() {
+                svg += &draw_path(robot, colour, to_pixels);
             }
         }
         let cone_radius = self.cone.radius * scale;
         let body_radius = (cone_radius * 0.275).clamp(1.5, 24.0);
+        let has_labels = self.robots.len() <= MAX_LABELLED_ROBOTS && body_radius >= 9.0;
         for robot in &self.robots {
-            let (centre, goal) = (to_pixels(robot.pose.position()), to_pixels(robot.goal));
-            let star = (0..10).map(|i| {
-                goal + Vec2::along(0.2 * std::f64::consts::PI * (f64::from(i) - 2.5))
-                    * (body_radius.min(8.0) * if i % 2 == 0 { 1.2 } else { 0.5 })
-            });
-            let star: Vec<String> = star.map(|at| format!("{:.1},{:.1}", at.x, at.y)).collect();
-            write!(svg, r#"<polygon points="{}" fill="{GOAL_COLOUR}"/>"#, star.join(" ")).ok();
-            let colour = if robot.blocked { BLOCKED_COLOUR } else { FREE_COLOUR };
-            let [from, middle, to] = [-0.5, 0.0, 0.5]
-                .map(|share| centre + Vec2::along(-robot.pose.heading + share * self.cone.angle) * cone_radius);
-            let arc = |end: Vec2| format!("A{cone_radius:.1},{cone_radius:.1} 0 0 1 {:.1},{:.1}", end.x, end.y);
+            let centre = to_pixels(robot.pose.position());
             let Vec2 { x, y } = centre;
-            write!(
-                svg,
-                r#"<path d="M{x:.1},{y:.1}L{:.1},{:.1}{}{}Z" fill="{colour}" fill-opacity="0.2"/>"#,
-                from.x,
-                from.y,
-                arc(middle),
-                arc(to)
-            )
-            .ok();
-            write!(svg, r#"<circle cx="{x:.1}" cy="{y:.1}" r="{body_radius:.1}" fill="{colour}"/>"#).ok();
-            if self.robots.len() <= MAX_LABELLED_ROBOTS && body_radius >= 9.0 {
-                write!(
-                    svg,
-                    r#"<text x="{x:.1}" y="{:.1}" text-anchor="middle" fill="white">{}</text>"#,
-                    y + 4.5,
-                    robot.id
-                )
-                .ok();
+            let colour = if robot.blocked { BLOCKED_COLOUR } else { FREE_COLOUR };
+            // The heading is negated because the image's y axis points down.
+            let on_arc =
+                |fraction: f64| centre + Vec2::along(-robot.pose.heading + fraction * self.cone.angle) * cone_radius;
+            let [from, middle, to] = [-0.5, 0.0, 0.5].map(|fraction| svg_point(on_arc(fraction)));
+            let arc = format!("A{cone_radius:.1},{cone_radius:.1} 0 0 1");
+            let cone = format!("M{x:.1},{y:.1}L{from}{arc} {middle}{arc} {to}Z");
+            svg += &draw_goal(to_pixels(robot.goal), body_radius.min(8.0));
+            svg += &format!(r#"<path d="{cone}" fill="{colour}" fill-opacity="0.2"/>"#);
+            svg += &format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="{body_radius:.1}" fill="{colour}"/>"#);
+            if has_labels {
+                let (baseline, id) = (y + 4.5, robot.id);
+                svg += &format!(r#"<text x="{x:.1}" y="{baseline:.1}" text-anchor="middle" fill="white">{id}</text>"#);
             }
         }
         svg
     }
+}
+
+/// Draws a robot's path, with a ring at each goal that it reached.
+fn draw_path(robot: &RobotGlyph, colour: &str, to_pixels: impl Fn(Vec2) -> Vec2) -> String {
+    let points: Vec<String> = robot.path.iter().map(|&at| svg_point(to_pixels(at))).collect();
+    let points = points.join(" ");
+    let mut svg = format!(
+        r#"<polyline points="{points}" fill="none" stroke="{colour}" stroke-opacity="0.6" stroke-width="1.3"/>"#
+    );
+    for Vec2 { x, y } in robot.goals_reached.iter().map(|&at| to_pixels(at)) {
+        svg += &format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="5" fill="white" stroke="{colour}" stroke-width="2"/>"#);
+    }
+    svg
+}
+
+/// Draws a five-pointed star.
+fn draw_goal(centre: Vec2, size: f64) -> String {
+    let vertex = |i: i32| {
+        let radius = size * if i % 2 == 0 { 1.2 } else { 0.5 };
+        svg_point(centre + Vec2::along(0.2 * PI * (f64::from(i) - 2.5)) * radius)
+    };
+    let points: Vec<String> = (0..10).map(vertex).collect();
+    format!(r#"<polygon points="{}" fill="{GOAL_COLOUR}"/>"#, points.join(" "))
 }
 
 #[cfg(test)]

@@ -105,6 +105,7 @@ mod tests {
         let column = BarColumn { title: String::new(), unit: String::new(), bars };
         let svg = BarChart::stacked(&[BarChart { title: String::new(), rows, columns: vec![column] }]);
         assert!(["&lt;a&gt;", r#"width="55.0""#, r#"width="110.0""#].iter().all(|part| svg.contains(part)));
-        assert!(!svg.contains("NaN") && crate::png(&svg, 1.0).is_ok());
+        assert!(!svg.contains("NaN"));
+        assert!(crate::png(&svg, 1.0).is_ok());
     }
 }

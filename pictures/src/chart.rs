@@ -87,35 +87,39 @@ pub struct HeatMap {
     pub values: Vec<Vec<f64>>,
 }
 
+/// A point and the ends of its error band. On a logarithmic chart, all but `x` are logarithms.
+struct PlottedPoint {
+    x: f64,
+    y: f64,
+    lower: f64,
+    upper: f64,
+}
+
 impl Chart {
     pub fn svg(&self) -> Result<String, PictureError> {
         let points = || self.series.iter().flat_map(|series| self.visible(series));
         let span =
             |low: f64, high: f64| if low < high { low..high + 0.04 * (high - low) } else { 0.0..high.max(0.0) + 1.0 };
-        let xs = span(
-            points().map(|point| point.0).fold(0.0, f64::min),
-            points().map(|point| point.0).fold(f64::MIN, f64::max),
-        );
-        let (lowest, highest) = (
-            points().map(|point| point.1).fold(f64::MAX, f64::min),
-            points().map(|point| point.3).fold(f64::MIN, f64::max),
-        );
-        let ys =
-            if self.logarithmic { span(lowest.floor(), highest.ceil()) } else { span(0.0, highest.max(self.y_reach)) };
+        let x_min = points().map(|point| point.x).fold(0.0, f64::min);
+        let x_max = points().map(|point| point.x).fold(f64::MIN, f64::max);
+        let y_min = points().map(|point| point.y).fold(f64::MAX, f64::min);
+        let y_max = points().map(|point| point.upper).fold(f64::MIN, f64::max);
+        let xs = span(x_min, x_max);
+        let ys = if self.logarithmic { span(y_min.floor(), y_max.ceil()) } else { span(0.0, y_max.max(self.y_reach)) };
         render(|plot, legend| {
             self.draw_series(&mut self.axes(plot, xs, ys)?)?;
             self.draw_legend(legend, 50)
         })
     }
 
-    /// The series as drawn: x, y, and the lower and upper end of its band.
-    fn visible(&self, series: &Series) -> Vec<(f64, f64, f64, f64)> {
+    fn visible(&self, series: &Series) -> Vec<PlottedPoint> {
         let scaled = |y: f64| if self.logarithmic { y.log10() } else { y };
-        let shown = series
-            .points
-            .iter()
-            .filter(|point| scaled(point.1).is_finite() && self.y_limit.is_none_or(|limit| point.1 <= limit));
-        shown.map(|&(x, y, error)| (x, scaled(y), scaled((y - error).max(0.1 * y)), scaled(y + error))).collect()
+        let is_visible = |y: f64| scaled(y).is_finite() && self.y_limit.is_none_or(|limit| y <= limit);
+        let plotted = |&(x, y, error): &(f64, f64, f64)| {
+            let lower = (y - error).max(0.1 * y);
+            PlottedPoint { x, y: scaled(y), lower: scaled(lower), upper: scaled(y + error) }
+        };
+        series.points.iter().filter(|&&(_, y, _)| is_visible(y)).map(plotted).collect()
     }
 
     fn axes<'a, 'b>(&self, area: &'a Area<'b>, xs: Range<f64>, ys: Range<f64>) -> Result<Axes<'a, 'b>, Box<dyn Error>> {
@@ -156,20 +160,16 @@ impl Chart {
     fn draw_series(&self, axes: &mut Axes<'_, '_>) -> Result<(), Box<dyn Error>> {
         for series in &self.series {
             let (points, colour) = (self.visible(series), series.colour.0);
-            let line = || points.iter().map(|point| (point.0, point.1));
-            let band = points
-                .iter()
-                .map(|point| (point.0, point.2))
-                .chain(points.iter().rev().map(|point| (point.0, point.3)));
-            axes.draw_series([Polygon::new(band.collect::<Vec<_>>(), colour.mix(0.2))])?;
+            let line = || points.iter().map(|point| (point.x, point.y));
+            let lower_edge = points.iter().map(|point| (point.x, point.lower));
+            let upper_edge = points.iter().rev().map(|point| (point.x, point.upper));
+            let band: Vec<_> = lower_edge.chain(upper_edge).collect();
+            axes.draw_series([Polygon::new(band, colour.mix(0.2))])?;
             match series.mark {
-                Mark::Solid => axes.draw_series(
-                    LineSeries::new(line(), colour.filled().stroke_width(2)).point_size(if points.len() > 15 {
-                        0
-                    } else {
-                        3
-                    }),
-                )?,
+                Mark::Solid => {
+                    let dot_size = if points.len() > 15 { 0 } else { 3 };
+                    axes.draw_series(LineSeries::new(line(), colour.filled().stroke_width(2)).point_size(dot_size))?
+                }
                 Mark::Dashed => axes.draw_series(DashedLineSeries::new(line(), 8, 5, colour.stroke_width(2)))?,
                 Mark::Dotted => axes.draw_series(DashedLineSeries::new(line(), 2, 4, colour.stroke_width(2)))?,
                 Mark::Dots => axes.draw_series(line().map(|at| {
@@ -220,24 +220,21 @@ impl HeatMap {
                 self.chart.axes(plot, x_edges[0]..x_edges[self.xs.len()], y_edges[0]..y_edges[self.ys.len()])?;
             for (i, column) in self.values.iter().enumerate() {
                 let cell = |(j, value): (usize, &f64)| {
-                    Rectangle::new(
-                        [(x_edges[i], y_edges[j]), (x_edges[i + 1], y_edges[j + 1])],
-                        ViridisRGB::get_color(value / top).filled(),
-                    )
+                    let corners = [(x_edges[i], y_edges[j]), (x_edges[i + 1], y_edges[j + 1])];
+                    Rectangle::new(corners, ViridisRGB::get_color(value / top).filled())
                 };
                 axes.draw_series(column.iter().enumerate().map(cell))?;
             }
             self.chart.draw_series(&mut axes)?;
             draw_label(legend, &self.value_label, (0, 50))?;
-            (0..200).try_for_each(|step| {
-                legend.draw(&Rectangle::new(
-                    [(0, 270 - step), (22, 268 - step)],
-                    ViridisRGB::get_color(f64::from(step) / 199.0).filled(),
-                ))
-            })?;
-            (0..=4).try_for_each(|step| {
-                draw_label(legend, &format!("{:.2}", top * f64::from(step) / 4.0), (28, 270 - 50 * step))
-            })?;
+            // The colour bar, and its tick labels.
+            for step in 0..200 {
+                let colour = ViridisRGB::get_color(f64::from(step) / 199.0);
+                legend.draw(&Rectangle::new([(0, 270 - step), (22, 268 - step)], colour.filled()))?;
+            }
+            for tick in 0..=4 {
+                draw_label(legend, &format!("{:.2}", top * f64::from(tick) / 4.0), (28, 270 - 50 * tick))?;
+            }
             self.chart.draw_legend(legend, 305)
         })
     }
@@ -274,11 +271,9 @@ fn draw_label(area: &Area<'_>, text: &str, at: (i32, i32)) -> Result<(), Box<dyn
 fn cell_edges(values: &[f64]) -> Vec<f64> {
     let (first, last) = (values[0], values[values.len() - 1]);
     let inner: Vec<f64> = values.windows(2).map(|pair| (pair[0] + pair[1]) / 2.0).collect();
-    let ends = (
-        inner.first().map_or(first - 0.5, |edge| 2.0 * first - edge),
-        inner.last().map_or(last + 0.5, |edge| 2.0 * last - edge),
-    );
-    [vec![ends.0], inner, vec![ends.1]].concat()
+    let start = inner.first().map_or(first - 0.5, |edge| 2.0 * first - edge);
+    let end = inner.last().map_or(last + 0.5, |edge| 2.0 * last - edge);
+    [vec![start], inner, vec![end]].concat()
 }
 
 #[cfg(test)]
@@ -295,7 +290,8 @@ mod tests {
         };
         for logarithmic in [false, true] {
             let svg = Chart { series: vec![series.clone()], logarithmic, ..Chart::default() }.svg().unwrap();
-            assert!(svg.contains("&lt;b&gt;") && crate::png(&svg, 1.0).is_ok());
+            assert!(svg.contains("&lt;b&gt;"));
+            assert!(crate::png(&svg, 1.0).is_ok());
         }
     }
 }

@@ -11,6 +11,8 @@ mod compat;
 mod raster;
 mod scenario;
 
+use jostle_shared::geometry::Vec2;
+
 pub use arena::{ArenaPicture, RobotGlyph};
 pub use bars::{BarChart, BarColumn, BarRow};
 pub use chart::{Chart, Colour, HeatMap, Mark, Series, panels};
@@ -27,4 +29,9 @@ pub const PALETTE: [&str; 8] = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56
 pub fn escape(text: &str) -> String {
     let printable: String = text.chars().filter(|c| !c.is_control()).collect();
     printable.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+/// A point as SVG's `x,y`, to a tenth of a pixel.
+fn svg_point(at: Vec2) -> String {
+    format!("{:.1},{:.1}", at.x, at.y)
 }

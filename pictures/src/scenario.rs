@@ -1,6 +1,6 @@
 //! Draws a scenario's walls, obstacles, regions and measurement lines as SVG.
 
-use crate::escape;
+use crate::{escape, svg_point};
 use jostle_shared::geometry::Vec2;
 use jostle_shared::sketch::Sketch;
 
@@ -15,8 +15,7 @@ const LINE_HEIGHT: f64 = 13.0;
 /// Returns SVG elements. `to_pixels` converts from arena coordinates.
 pub(crate) fn draw(sketch: &Sketch, to_pixels: impl Fn(Vec2) -> Vec2) -> String {
     let outline = |points: &Vec<Vec2>| {
-        let pixels: Vec<String> =
-            points.iter().map(|&at| to_pixels(at)).map(|at| format!("{:.1},{:.1}", at.x, at.y)).collect();
+        let pixels: Vec<String> = points.iter().map(|&at| svg_point(to_pixels(at))).collect();
         format!("M{}", pixels.join("L"))
     };
     let paths = |shapes: &[Vec<Vec2>], style: &str| -> String {
@@ -64,7 +63,7 @@ fn arrow(from: Vec2, to: Vec2, name: &str) -> String {
     let forward = Vec2::new(-along.y, along.x);
     let middle = (from + to) * 0.5;
     let corners = [middle + along * 5.0, middle + forward * 10.0, middle - along * 5.0];
-    let points = corners.map(|corner| format!("{:.1},{:.1}", corner.x, corner.y)).join(" ");
+    let points = corners.map(svg_point).join(" ");
     let name = label(middle + forward * 22.0 + Vec2::new(0.0, LINE_HEIGHT), name, "#a06d00");
     format!(r##"<polygon points="{points}" fill="#e69f00"/>{name}"##)
 }

@@ -57,9 +57,11 @@ struct ImagingModel {
 
 /// A rectified image patch, and the code that it is compared with.
 struct Patch {
+    /// The number of cells along each side.
     side: usize,
     code: u128,
-    samples_per_side: usize,
+    /// The number of samples along each side.
+    width: usize,
     greys: Vec<f32>,
     /// `greys`, truncated to a multiple of `LANES`, with mean 0 and standard deviation 1.
     standardised: Vec<f32>,
@@ -78,15 +80,14 @@ pub(crate) fn compare(image: &GreyImage, quad: Quad, side: usize, code: u128) ->
 
     let variance = mean(clamped.iter().map(|residual| residual * residual));
     // Sensor noise is uncorrelated between neighbouring samples, whereas the residuals of a wrong shape are correlated.
-    let autocovariance =
-        [1, patch.samples_per_side].map(|step| mean(clamped.iter().zip(&clamped[step..]).map(|(a, b)| a * b)));
-    let noise =
-        (variance - autocovariance[0].midpoint(autocovariance[1])).clamp(0.0, MAX_SENSOR_NOISE.powi(2)).min(variance);
+    let autocovariance = [1, patch.width].map(|step| mean(clamped.iter().zip(&clamped[step..]).map(|(a, b)| a * b)));
+    let uncorrelated_variance = variance - autocovariance[0].midpoint(autocovariance[1]);
+    let noise_variance = uncorrelated_variance.clamp(0.0, MAX_SENSOR_NOISE.powi(2)).min(variance);
     let signal = contrast * std_dev(&whiteness);
     (signal > 0.0).then(|| AppearanceMatch {
-        error: (variance - noise).sqrt() / signal,
+        error: (variance - noise_variance).sqrt() / signal,
         centre_error: patch.centre_rms(&residuals) / signal,
-        noise: noise.sqrt() / signal,
+        noise: noise_variance.sqrt() / signal,
         contrast,
         wrong_cells: patch.wrong_cells(&residuals, contrast, model),
     })
@@ -94,20 +95,20 @@ pub(crate) fn compare(image: &GreyImage, quad: Quad, side: usize, code: u128) ->
 
 impl Patch {
     fn sample(image: &GreyImage, quad: Quad, side: usize, code: u128) -> Self {
-        let samples_per_side = side * SAMPLES_PER_CELL;
-        let homography = quad.homography(samples_per_side as f64);
+        let width = side * SAMPLES_PER_CELL;
+        let homography = quad.homography(width as f64);
         let grey = |index: usize| {
-            let corner = Vec2::new((index % samples_per_side) as f64, (index / samples_per_side) as f64);
+            let corner = Vec2::new((index % width) as f64, (index / width) as f64);
             let subsamples = [(0.25, 0.25), (0.75, 0.25), (0.25, 0.75), (0.75, 0.75)];
             let pixels = subsamples.map(|(x, y)| homography.apply(corner + Vec2::new(x, y)));
             mean(pixels.iter().map(|pixel| image.sample(pixel.x as f32, pixel.y as f32)))
         };
-        let greys: Vec<f32> = (0..samples_per_side * samples_per_side).map(grey).collect();
+        let greys: Vec<f32> = (0..width * width).map(grey).collect();
         let in_lanes = greys.as_chunks::<LANES>().0.as_flattened();
         let average = mean(in_lanes.iter().copied());
         let scale = 1.0 / std_dev(in_lanes).max(1e-3);
         let standardised = in_lanes.iter().map(|grey| (grey - average) * scale).collect();
-        Self { side, code, samples_per_side, greys, standardised }
+        Self { side, code, width, greys, standardised }
     }
 
     fn best_model(&self) -> ImagingModel {
@@ -170,15 +171,15 @@ impl Patch {
     /// Renders the marker on a white background. Each sample runs from 0 for black to 1 for white.
     fn whiteness(&self, model: ImagingModel) -> Vec<f32> {
         let [across, down] = model.sigmas.map(|sigma| self.cell_profile(sigma));
-        let start = |cell: usize| self.samples_per_side - cell * SAMPLES_PER_CELL;
-        let mut black_rows = vec![0.0; self.side * self.samples_per_side];
+        let start = |cell: usize| self.width - cell * SAMPLES_PER_CELL;
+        let mut black_rows = vec![0.0; self.side * self.width];
         for cell in (0..self.side * self.side).filter(|cell| self.code >> cell & 1 == 0) {
-            let row = &mut black_rows[cell / self.side * self.samples_per_side..][..self.samples_per_side];
+            let row = &mut black_rows[cell / self.side * self.width..][..self.width];
             row.iter_mut().zip(&across[start(cell % self.side)..]).for_each(|(black, weight)| *black += weight);
         }
-        let mut whiteness = vec![1.0; self.samples_per_side * self.samples_per_side];
-        for (cell, black_row) in black_rows.chunks(self.samples_per_side).enumerate() {
-            let rows = whiteness.chunks_mut(self.samples_per_side).zip(&down[start(cell)..]);
+        let mut whiteness = vec![1.0; self.width * self.width];
+        for (cell, black_row) in black_rows.chunks(self.width).enumerate() {
+            let rows = whiteness.chunks_mut(self.width).zip(&down[start(cell)..]);
             for (row, weight) in rows.filter(|(_, weight)| **weight > 1e-3) {
                 row.iter_mut().zip(black_row).for_each(|(white, black)| *white -= weight * black);
             }
@@ -192,8 +193,8 @@ impl Patch {
 
     fn motion_blurred(&self, whiteness: &[f32], motion: Vec2) -> Vec<f32> {
         const TIME_STEPS: usize = 7;
-        let width = self.samples_per_side as isize;
-        let mut motion_blurred = vec![1.0; whiteness.len()];
+        let width = self.width as isize;
+        let mut blurred = vec![1.0; whiteness.len()];
         for time_step in 0..TIME_STEPS {
             let shift = motion * (SAMPLES_PER_CELL as f64 * ((time_step as f64 + 0.5) / TIME_STEPS as f64 - 0.5));
             let [dx, dy] = [shift.x, shift.y].map(|samples| samples.round() as isize);
@@ -201,32 +202,27 @@ impl Patch {
             for y in overlap(dy) {
                 let columns = overlap(dx);
                 let from = &whiteness[((y + dy) * width + columns.start + dx) as usize..][..columns.len()];
-                let to = &mut motion_blurred[(y * width + columns.start) as usize..];
+                let to = &mut blurred[(y * width + columns.start) as usize..];
                 to.iter_mut()
                     .zip(from)
-                    .for_each(|(motion_blurred, white)| *motion_blurred -= (1.0 - white) * (1.0 / TIME_STEPS as f32));
+                    .for_each(|(blurred, white)| *blurred -= (1.0 - white) * (1.0 / TIME_STEPS as f32));
             }
         }
-        motion_blurred
+        blurred
     }
 
-    /// The blurred one-dimensional profile of a cell, from one marker side before the cell's start to one side after
-    /// it.
+    /// The blurred one-dimensional profile of a cell. It extends one patch width each way from the cell's start.
     fn cell_profile(&self, sigma: f32) -> Vec<f32> {
-        let beyond_edge = |sample: usize| {
-            blurred_step(
-                (sample as f32 + 0.5 - (self.samples_per_side + SAMPLES_PER_CELL) as f32) / SAMPLES_PER_CELL as f32,
-                sigma,
-            )
-        };
-        let steps: Vec<f32> = (0..2 * self.samples_per_side + SAMPLES_PER_CELL).map(beyond_edge).collect();
+        let edge = (self.width + SAMPLES_PER_CELL) as f32;
+        let beyond_edge = |sample: usize| blurred_step((sample as f32 + 0.5 - edge) / SAMPLES_PER_CELL as f32, sigma);
+        let steps: Vec<f32> = (0..2 * self.width + SAMPLES_PER_CELL).map(beyond_edge).collect();
         steps[SAMPLES_PER_CELL..].iter().zip(&steps).map(|(past_start, past_end)| past_start - past_end).collect()
     }
 
     /// The illumination model's regressors: black level and contrast, each with a linear gradient across the marker.
     fn regressors(&self, index: usize, white: f32) -> Vector6<f32> {
-        let [x, y] = [index % self.samples_per_side, index / self.samples_per_side]
-            .map(|position| (position as f32 + 0.5) / self.samples_per_side as f32 - 0.5);
+        let [x, y] =
+            [index % self.width, index / self.width].map(|position| (position as f32 + 0.5) / self.width as f32 - 0.5);
         Vector6::new(1.0, x, y, white, white * x, white * y)
     }
 
@@ -245,7 +241,7 @@ impl Patch {
     fn centre_index(&self, cell: usize) -> usize {
         let [row, column] =
             [cell / self.side, cell % self.side].map(|position| position * SAMPLES_PER_CELL + SAMPLES_PER_CELL / 2);
-        row * self.samples_per_side + column
+        row * self.width + column
     }
 
     fn centre_rms(&self, residuals: &[f32]) -> f32 {
@@ -263,8 +259,7 @@ impl Patch {
         let own_weight = despite_blur / (model.motion.length() as f32).max(1.0);
         let is_wrong = |cell: &usize| {
             let index = self.centre_index(*cell);
-            let around = [index - 1, index + 1, index - self.samples_per_side, index + self.samples_per_side]
-                .map(|index| residuals[index]);
+            let around = [index - 1, index + 1, index - self.width, index + self.width].map(|index| residuals[index]);
             let residual = residuals[index].midpoint(mean(around.into_iter()));
             let towards_the_other_colour = if self.code >> cell & 1 == 1 { -residual } else { residual };
             towards_the_other_colour > 0.45 * own_weight * contrast

@@ -50,7 +50,8 @@ fn chessboard_corners(image: &GreyImage, columns: usize, rows: usize) -> Result<
         return Ok(Vec::new());
     }
     let rough: Vec<Vec2> = corners.iter().map(|at| Vec2::new(at.x.into(), at.y.into())).collect();
-    let half_window = (rough[0].distance(rough[1]).min(rough[0].distance(rough[columns])) / 3.0).min(11.0);
+    let spacing = rough[0].distance(rough[1]).min(rough[0].distance(rough[columns]));
+    let half_window = (spacing / 3.0).min(11.0);
     let corner =
         |(i, &at)| Ok((Vec2::new((i % columns) as f64, (i / columns) as f64), refine_corner(image, at, half_window)?));
     rough.iter().enumerate().map(corner).collect()
@@ -70,9 +71,11 @@ fn charuco_corners(image: &GreyImage, columns: usize, rows: usize, dictionary: &
             for (upper, lower, corner_index) in [((x - 1, y - 1), (x, y), 2), ((x, y - 1), (x - 1, y), 3)] {
                 let (Some(upper), Some(lower)) = (marker_at(upper), marker_at(lower)) else { continue };
                 let (from, to) = (upper.quad.0[corner_index], lower.quad.0[corner_index - 2]);
-                let (outwards, gap) = (from - upper.quad.centre(), to - from);
-                if gap.length() < upper.quad.side() * 1.5 && outwards.dot(gap) > 0.9 * outwards.length() * gap.length()
-                {
+                let outwards = from - upper.quad.centre();
+                let gap = to - from;
+                let is_near = gap.length() < upper.quad.side() * 1.5;
+                let is_aligned = outwards.dot(gap) > 0.9 * outwards.length() * gap.length();
+                if is_near && is_aligned {
                     let found = refine_corner(image, (from + to) * 0.5, (gap.length() * 0.3).min(10.0))?;
                     view.push((Vec2::new(x as f64, y as f64), found));
                 }
@@ -87,10 +90,9 @@ fn charuco_corners(image: &GreyImage, columns: usize, rows: usize, dictionary: &
 
 fn refine_corner(image: &GreyImage, corner: Vec2, half_window: f64) -> Result<Vec2> {
     let mut corners = Vector::from_slice(&[point(corner)]);
-    let (window, criteria) = (
-        Size::new(half_window.max(2.0) as i32, half_window.max(2.0) as i32),
-        TermCriteria::new(TermCriteria_COUNT + TermCriteria_EPS, 40, 0.001)?,
-    );
+    let half_window = half_window.max(2.0) as i32;
+    let window = Size::new(half_window, half_window);
+    let criteria = TermCriteria::new(TermCriteria_COUNT + TermCriteria_EPS, 40, 0.001)?;
     imgproc::corner_sub_pix(&image.mat()?, &mut corners, window, Size::new(-1, -1), criteria)?;
     Ok(Vec2::new(corners.get(0)?.x.into(), corners.get(0)?.y.into()))
 }

@@ -59,7 +59,8 @@ impl CameraCalibration {
     /// Reasons to distrust this calibration for images of the given size.
     pub fn warnings(&self, width: usize, height: usize) -> Vec<String> {
         let mut warnings = Vec::new();
-        let (own_size, Lens { fx, fy, cx, cy, .. }) = (format!("{}x{}", self.width, self.height), self.lens);
+        let own_size = format!("{}x{}", self.width, self.height);
+        let Lens { fx, fy, cx, cy, .. } = self.lens;
         if self.scaled_to(width, height).is_none() {
             warnings.push(format!(
                 "it is for {own_size} images, which have another shape than {width}x{height}, so it cannot be used"

@@ -42,7 +42,8 @@ impl FloorMap {
             let [x_axis, y_axis, origin]: [Vector3<f64>; 3] = [0, 1, 2].map(|i| to_ray.0.column(i).into());
             let normal = x_axis.cross(&y_axis).normalize();
             let scale = (x_axis.norm() * y_axis.norm()).sqrt();
-            (to_floor.apply(Vec2::new(normal.x / normal.z, normal.y / normal.z)), origin.dot(&normal).abs() / scale)
+            let vertical_ray = Vec2::new(normal.x / normal.z, normal.y / normal.z);
+            (to_floor.apply(vertical_ray), origin.dot(&normal).abs() / scale)
         } else {
             (to_floor.apply(Vec2::default()), stated_height.unwrap_or(f64::INFINITY))
         };
@@ -51,7 +52,8 @@ impl FloorMap {
 
     /// The arena position of the point that `pixel` shows, given that it is `elevation` metres above the floor.
     pub fn point(&self, pixel: Vec2, elevation: f64) -> Vec2 {
-        self.nadir + (self.to_floor.apply(self.optics.ray(pixel)) - self.nadir) * (1.0 - elevation / self.camera_height)
+        let on_floor = self.to_floor.apply(self.optics.ray(pixel));
+        self.nadir + (on_floor - self.nadir) * (1.0 - elevation / self.camera_height)
     }
 
     /// The inverse of [`Self::point`].

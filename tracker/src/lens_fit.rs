@@ -20,8 +20,7 @@ const ERROR_TIE_RATIO: f64 = 1.25;
 /// A view is an outlier if its error exceeds both this multiple of the median error and `OUTLIER_MIN_PIXELS`.
 const OUTLIER_RATIO: f64 = 3.0;
 const OUTLIER_MIN_PIXELS: f64 = 0.6;
-/// Initial focal lengths, as fractions of the image's long side. OpenCV's fisheye fit converges only from a close
-/// guess.
+/// Initial focal lengths, as fractions of the image's long side. OpenCV's fisheye fit needs a close guess.
 const FISHEYE_FOCAL_GUESSES: [f64; 5] = [0.45, 0.3, 0.7, 0.2, 1.1];
 const MAX_ITERATIONS: i32 = 40;
 
@@ -95,8 +94,7 @@ impl Solution {
 }
 
 impl Fitter<'_> {
-    /// Among the models that tie for the lowest error, the first that does not fold. Pinhole is first, as the more
-    /// common.
+    /// Among the models that tie for the lowest error, the first that does not fold. Pinhole is tried first.
     fn best(&self, wanted: Option<LensModel>) -> Option<Solution> {
         let mut solutions = Vec::new();
         for model in wanted.map_or(vec![LensModel::Pinhole, LensModel::Fisheye], |model| vec![model]) {
@@ -260,12 +258,10 @@ mod tests {
                 views[5].iter_mut().for_each(|(on_board, pixel)| pixel.y += 0.7 * (on_board.x - 4.0).powi(2));
                 let fit = fit_lens(&views, 960, 720, None).unwrap();
                 let outliers: Vec<usize> = fit.odd_views.iter().map(|&(view, _)| view).collect();
-                assert_eq!(
-                    (LensModel::of(&fit.lens), outliers),
-                    (LensModel::of(&truth), vec![5]),
-                    "{focal_length} {seed}"
-                );
-                assert!((fit.lens.fx / focal_length - 1.0).abs() < 0.01 && fit.rms < 0.16, "{:?}", fit.lens);
+                assert_eq!(LensModel::of(&fit.lens), LensModel::of(&truth), "{focal_length} {seed}");
+                assert_eq!(outliers, [5], "{focal_length} {seed}");
+                assert!((fit.lens.fx / focal_length - 1.0).abs() < 0.01, "{:?}", fit.lens);
+                assert!(fit.rms < 0.16, "{:?}", fit.lens);
             }
         }
     }

@@ -1,8 +1,7 @@
 //! Converts tracked markers to arena poses, and maintains the floor map when corners are hidden or the camera moves.
 
-use crate::CameraCalibration;
 use crate::size_check::{ConfiguredSizes, MarkerSample, SizeCheck};
-use crate::{FloorMap, GreyImage, Marker, Quad};
+use crate::{CameraCalibration, FloorMap, GreyImage, Marker, Quad};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::lens::Lens;
@@ -59,7 +58,6 @@ pub struct Locator {
 
 impl Locator {
     pub fn new(config: LocatorConfig) -> Self {
-        let (trusted_tracks, duplicate_tracks) = Default::default();
         Self {
             config,
             map: None,
@@ -67,8 +65,8 @@ impl Locator {
             had_arena_mismatch: false,
             corner_rays: Default::default(),
             corners_seen_at: [0.0; 4],
-            trusted_tracks,
-            duplicate_tracks,
+            trusted_tracks: BTreeMap::new(),
+            duplicate_tracks: Vec::new(),
         }
     }
 
@@ -86,16 +84,15 @@ impl Locator {
     pub fn locate(&mut self, image: &GreyImage, markers: &[Marker], time: f64) -> (Vec<Sighting>, Vec<SceneFlaw>) {
         let mut flaws = Vec::new();
         self.resolve_duplicate_ids(markers, &mut flaws);
-        let is_trusted = |marker: &Marker| self.trusted_tracks.get(&marker.id) == Some(&marker.track);
-        let corner = |id| markers.iter().find(|marker| marker.id == id && marker.found && is_trusted(marker));
+        let corner = |id| markers.iter().find(|marker| marker.id == id && marker.found && self.is_trusted(marker));
         let corners = self.config.corner_ids.map(|id| corner(id).map(|marker| marker.quad));
         self.update_map(image, corners, time, &mut flaws);
         self.sample_sizes(corners, markers);
-        let mismatch =
-            self.size_check.as_ref().filter(|size_check| size_check.has_enough_frames()).and_then(SizeCheck::mismatch);
+        let mismatch = self.size_check.as_ref().filter(|check| check.has_enough_frames()).and_then(SizeCheck::mismatch);
         self.had_arena_mismatch |= matches!(mismatch, Some(SceneFlaw::ArenaMisfit { .. }));
         flaws.extend(mismatch);
         let Some(map) = &self.map else { return (Vec::new(), flaws) };
+        let max_outside = self.config.wall_margin + MAX_DISTANCE_OUTSIDE_WALLS;
         let sightings = markers
             .iter()
             .filter(|marker| marker.found && !self.config.corner_ids.contains(&marker.id))
@@ -103,13 +100,14 @@ impl Locator {
             .map(|marker| Sighting {
                 marker: marker.id,
                 pose: map.pose(marker.quad, self.config.marker_height),
-                trusted: self.trusted_tracks.get(&marker.id) == Some(&marker.track),
+                trusted: self.is_trusted(marker),
             })
-            .filter(|sighting| {
-                self.config.size.depth_outside(sighting.pose.position())
-                    < self.config.wall_margin + MAX_DISTANCE_OUTSIDE_WALLS
-            });
+            .filter(|sighting| self.config.size.depth_outside(sighting.pose.position()) < max_outside);
         (sightings.collect(), flaws)
+    }
+
+    fn is_trusted(&self, marker: &Marker) -> bool {
+        self.trusted_tracks.get(&marker.id) == Some(&marker.track)
     }
 
     fn sample_sizes(&mut self, corners: [Option<Quad>; 4], markers: &[Marker]) {
@@ -141,7 +139,7 @@ impl Locator {
                 }
                 _ => {}
             }
-            if marker.found && self.trusted_tracks.get(&marker.id) != Some(&marker.track) {
+            if marker.found && !self.is_trusted(marker) {
                 flaws.push(SceneFlaw::DuplicateMarker(marker.id));
             }
         }
@@ -169,7 +167,8 @@ impl Locator {
             && self.had_arena_mismatch
             && visible_count == 4
             && moved.iter().any(|&i| drift(i) > LARGE_DRIFT);
-        if !camera_moved && !corners_repositioned && (self.map.is_some() || visible_count < 4) {
+        let is_first_map = self.map.is_none() && visible_count == 4;
+        if !(is_first_map || camera_moved || corners_repositioned) {
             for index in moved.into_iter().filter(|&index| self.map.is_some() && drift(index) > LARGE_DRIFT) {
                 let id = ids[index];
                 // With only one corner visible, the camera itself may have moved, which would make every pose wrong.
@@ -185,22 +184,17 @@ impl Locator {
             return flaws.push(SceneFlaw::LensFolds);
         }
         let rays = complete_by_rotation(self.corner_rays, rays);
-        let Some(map) = FloorMap::new(rays, self.config.size, optics, calibrated.is_some(), self.config.mount_height)
-        else {
+        let LocatorConfig { size: arena, corner_size, robot_size, mount_height, .. } = self.config;
+        let is_calibrated = calibrated.is_some();
+        let Some(map) = FloorMap::new(rays, arena, optics, is_calibrated, mount_height) else {
             return flaws.push(SceneFlaw::CornersOutOfOrder(ids));
         };
         if let Some(old) = &self.map {
-            let middle = self.config.size.middle();
+            let middle = arena.middle();
             let shift = map.point(old.pixel(middle, 0.0), 0.0).distance(middle);
             flaws.push(if corners_repositioned { SceneFlaw::CornersRelaid } else { SceneFlaw::CameraMoved { shift } });
         }
-        let LocatorConfig { size: arena, corner_size, robot_size, .. } = self.config;
-        self.size_check = Some(SizeCheck::new(ConfiguredSizes {
-            arena,
-            corner_size,
-            robot_size,
-            is_calibrated: calibrated.is_some(),
-        }));
+        self.size_check = Some(SizeCheck::new(ConfiguredSizes { arena, corner_size, robot_size, is_calibrated }));
         self.corner_rays = rays;
         self.map = Some(Arc::new(map));
     }

@@ -65,9 +65,13 @@ impl Quad {
     /// side.
     pub(crate) fn homography(&self, side: f64) -> Homography {
         let [a, b, c, d] = self.0;
-        let (skew, area) = (a - b + c - d, (b - c).cross(d - c));
-        let (g, h) = (skew.cross(d - c) / area, (b - c).cross(skew) / area);
-        let (across, down) = ((b - a + b * g) * (1.0 / side), (d - a + d * h) * (1.0 / side));
+        let skew = a - b + c - d;
+        let area = (b - c).cross(d - c);
+        // `g` and `h` are the perspective terms, which are zero for a parallelogram.
+        let g = skew.cross(d - c) / area;
+        let h = (b - c).cross(skew) / area;
+        let across = (b - a + b * g) * (1.0 / side);
+        let down = (d - a + d * h) * (1.0 / side);
         Homography(Matrix3::new(across.x, down.x, a.x, across.y, down.y, a.y, g / side, h / side, 1.0))
     }
 }

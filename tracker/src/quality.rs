@@ -84,7 +84,8 @@ mod tests {
         for edge in [2.0, 4.0, 6.0] {
             let image = square(edge, |_| 1.0);
             let quality = marker_quality(&image, quad).unwrap();
-            assert!((quality.edge_width - edge).abs() < 0.5 && quality.black == 40.0, "{}", quality.edge_width);
+            assert!((quality.edge_width - edge).abs() < 0.5, "{}", quality.edge_width);
+            assert_eq!(quality.black, 40.0);
             assert!(sharpness(&image) > sharpness(&square(edge + 2.0, |_| 1.0)));
         }
     }

@@ -65,8 +65,7 @@ impl DictionarySurvey {
 
     /// Reports a dictionary, mirroring or inversion that finds more markers than `used`.
     ///
-    /// If `used` finds any marker (`finds_something`), markers of other families are assumed to be unrelated to the
-    /// lab.
+    /// If `used` finds any marker (`finds_something`), markers of other families are ignored as unrelated.
     pub fn mismatch(&self, used: &Dictionary, finds_something: bool) -> Option<SceneFlaw> {
         let own = self.candidates.iter().find(|candidate| candidate.dictionary.number == used.number)?;
         let is_alternative = |other: &Candidate| match other.dictionary.is_same_family(used) {

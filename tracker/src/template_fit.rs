@@ -58,16 +58,17 @@ impl Template {
     /// A code of zero gives the outline alone, for a marker whose id is not yet known.
     pub(crate) fn new(side: usize, code: u128) -> Self {
         let cells = 0..side as i32;
-        let white =
+        let is_white =
             |x: i32, y: i32| !cells.contains(&x) || !cells.contains(&y) || code >> (y * side as i32 + x) & 1 == 1;
         let mut edges = Vec::new();
-        for (x, y) in cells.clone().flat_map(|y| cells.clone().map(move |x| (x, y))).filter(|&(x, y)| !white(x, y)) {
-            for (dx, dy) in [(0, -1), (-1, 0), (1, 0), (0, 1)].into_iter().filter(|(dx, dy)| white(x + dx, y + dy)) {
-                let to_white = Vec2::new(dx.into(), dy.into());
-                edges.push(Edge {
-                    midpoint: Vec2::new(f64::from(x) + 0.5, f64::from(y) + 0.5) + to_white * 0.5,
-                    to_white,
-                });
+        let all_cells = cells.clone().flat_map(|y| cells.clone().map(move |x| (x, y)));
+        for (x, y) in all_cells.filter(|&(x, y)| !is_white(x, y)) {
+            let centre = Vec2::new(f64::from(x) + 0.5, f64::from(y) + 0.5);
+            for (dx, dy) in [(0, -1), (-1, 0), (1, 0), (0, 1)] {
+                if is_white(x + dx, y + dy) {
+                    let to_white = Vec2::new(dx.into(), dy.into());
+                    edges.push(Edge { midpoint: centre + to_white * 0.5, to_white });
+                }
             }
         }
         Self { side, code, edges }
@@ -104,20 +105,13 @@ impl Template {
         };
         let measure = |edge: &Edge| {
             let half_span = edge.to_white * (spacing * (PROFILE_SAMPLES - 1) as f64 / 2.0);
-            let (offset, strength) = locate_rising_edge(
-                image,
-                homography.apply(edge.midpoint - half_span),
-                homography.apply(edge.midpoint + half_span),
-            );
+            let from = homography.apply(edge.midpoint - half_span);
+            let to = homography.apply(edge.midpoint + half_span);
+            let (offset_in_samples, strength) = locate_rising_edge(image, from, to);
             let polarity = (edge.to_white.x + edge.to_white.y) as f32;
             let axis = usize::from(edge.to_white.x == 0.0);
-            EdgeMeasurement {
-                axis,
-                basis: basis(edge.midpoint),
-                polarity,
-                offset: offset * polarity * spacing as f32,
-                strength,
-            }
+            let offset = offset_in_samples * polarity * spacing as f32;
+            EdgeMeasurement { axis, basis: basis(edge.midpoint), polarity, offset, strength }
         };
         let measured: Vec<EdgeMeasurement> = self.edges.iter().map(measure).collect();
         let initial = solve_deformation(&measured, |edge| edge.strength)?;
@@ -152,11 +146,9 @@ impl Template {
             cells |= u128::from(grey > illumination.dot(&regressors(cell, 0.5))) << cell;
             squares += (grey - illumination.dot(&expected(cell))).powi(2);
         }
-        Some(CellReading {
-            cells,
-            contrast: illumination.w,
-            scatter: (squares / greys.len() as f32).sqrt() / illumination.w.abs(),
-        })
+        let contrast = illumination.w;
+        let rms_residual = (squares / greys.len() as f32).sqrt();
+        Some(CellReading { cells, contrast, scatter: rms_residual / contrast.abs() })
     }
 
     /// Exhaustive search for the translation and rotation of `guess` with the highest normalised cross-correlation.
@@ -167,6 +159,7 @@ impl Template {
         let count = self.side * self.side;
         let step = (guess.side() / self.side as f64 / 2.0).round().max(1.0) as i32;
         let white_fraction = self.code.count_ones() as f32 / count as f32;
+        let offsets = || (-MAX_STEPS..=MAX_STEPS).map(move |steps| steps * step);
         let mut best = (0.0, guess);
         for rotation in [0.0, -0.14, 0.14, -0.28, 0.28, -0.42, 0.42] {
             let homography = guess.moved(Vec2::default(), rotation).homography(self.side as f64);
@@ -176,15 +169,15 @@ impl Template {
                     (at.x.round() as i32, at.y.round() as i32, (self.code >> cell & 1) as u8 as f32 - white_fraction)
                 })
                 .collect();
-            for (dx, dy) in
-                (-MAX_STEPS..=MAX_STEPS).flat_map(|dy| (-MAX_STEPS..=MAX_STEPS).map(move |dx| (dx * step, dy * step)))
-            {
+            for (dx, dy) in offsets().flat_map(|dy| offsets().map(move |dx| (dx, dy))) {
                 let (mut sum, mut squares, mut covariance) = (0.0, 0.0, 0.0);
                 for &(x, y, weight) in &cells {
                     let column = x.saturating_add(dx).clamp(0, image.width as i32 - 1) as usize;
                     let row = y.saturating_add(dy).clamp(0, image.height as i32 - 1) as usize;
                     let grey = f32::from(image.pixels[row * image.width + column]);
-                    (sum, squares, covariance) = (sum + grey, squares + grey * grey, covariance + grey * weight);
+                    sum += grey;
+                    squares += grey * grey;
+                    covariance += grey * weight;
                 }
                 // The constant is a variance floor, which keeps a flat patch from matching by its noise.
                 let score = covariance / (squares - sum * sum / count as f32 + 25.0 * count as f32).sqrt();
@@ -245,8 +238,8 @@ fn solve_deformation(edges: &[EdgeMeasurement], weight: impl Fn(&EdgeMeasurement
     let offset_solution = [0, 1].map(|axis| solvers[axis].solve(&offset_rhs[axis]));
     let polarity_solution = [0, 1].map(|axis| solvers[axis].solve(&polarity_rhs[axis]));
     let explained = |fields: &[Vector4<f32>; 2]| polarity_rhs[0].dot(&fields[0]) + polarity_rhs[1].dot(&fields[1]);
-    let bleed = (bleed_rhs - explained(&offset_solution))
-        / ((1.0 + BLEED_REGULARISATION) * total_weight - explained(&polarity_solution));
+    let schur_complement = (1.0 + BLEED_REGULARISATION) * total_weight - explained(&polarity_solution);
+    let bleed = (bleed_rhs - explained(&offset_solution)) / schur_complement;
     Some(Deformation { by_axis: [0, 1].map(|axis| offset_solution[axis] - polarity_solution[axis] * bleed), bleed })
 }
 

@@ -61,12 +61,11 @@ struct Track {
 
 impl Tracker {
     pub fn new(dictionary: Dictionary) -> Self {
-        let planner = SearchPlanner::default();
         Self {
             dictionary,
             tracks: Vec::new(),
             next_track_id: 0,
-            planner,
+            planner: SearchPlanner::default(),
             needs_full_search: true,
             max_marker_side: None,
             time: 0.0,
@@ -173,11 +172,8 @@ impl Track {
         let Some(mut fit) = found else { return };
         // After a poor guess, one corner can lock onto the wrong edges. Retry with the previous shape at the new pose.
         if fit.support < self.support - MAX_SUPPORT_DROP {
-            let retried = self.fit_at(
-                image,
-                last.moved(fit.quad.centre() - last.centre(), last.rotation_to(fit.quad)),
-                dictionary,
-            );
+            let guess = last.moved(fit.quad.centre() - last.centre(), last.rotation_to(fit.quad));
+            let retried = self.fit_at(image, guess, dictionary);
             fit = retried.filter(|retried| retried.support > fit.support).unwrap_or(fit);
         }
         self.support = fit.support;

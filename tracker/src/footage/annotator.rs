@@ -34,14 +34,8 @@ impl Annotator {
             "cannot write {name}: end the name with .mp4 or .avi"
         );
         let codec = VideoWriter::fourcc('m', 'p', '4', 'v')?;
-        let video = VideoWriter::new_with_backend(
-            &name,
-            videoio::CAP_FFMPEG,
-            codec,
-            footage.fps,
-            footage.picture.size()?,
-            true,
-        )?;
+        let size = footage.picture.size()?;
+        let video = VideoWriter::new_with_backend(&name, videoio::CAP_FFMPEG, codec, footage.fps, size, true)?;
         ensure!(video.is_opened()?, "cannot write {name}; does its folder exist?");
         Ok(Self { name, video: Some(video) })
     }
@@ -55,19 +49,11 @@ impl Annotator {
             for (from, to) in (0..4).map(|i| (quad.0[i], quad.0[(i + 1) % 4])).chain([(quad.centre(), front)]) {
                 imgproc::line(picture, point(from), point(to), colour, 2, imgproc::LINE_AA, 0)?;
             }
-            let (label, at) = (id.to_string(), point(quad.centre()) + Point::new((quad.side() * 0.7) as i32, 6));
+            let label = id.to_string();
+            let at = point(quad.centre()) + Point::new((quad.side() * 0.7) as i32, 6);
+            let font = imgproc::FONT_HERSHEY_SIMPLEX;
             for (stroke, thickness) in [(Scalar::all(0.0), 5), (colour, 2)] {
-                imgproc::put_text(
-                    picture,
-                    &label,
-                    at,
-                    imgproc::FONT_HERSHEY_SIMPLEX,
-                    0.7,
-                    stroke,
-                    thickness,
-                    imgproc::LINE_AA,
-                    false,
-                )?;
+                imgproc::put_text(picture, &label, at, font, 0.7, stroke, thickness, imgproc::LINE_AA, false)?;
             }
         }
         match &mut self.video {

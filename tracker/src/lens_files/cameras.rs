@@ -54,8 +54,8 @@ pub(super) fn find(fields: &[Field]) -> Vec<Camera<'_>> {
     }
     let mut cameras: Vec<Camera> =
         anchors.iter().map(|&(anchor, camera_tag)| Camera::new(anchor, camera_tag, &anchors, fields)).collect();
-    if cameras.iter().enumerate().any(|(index, camera)| cameras[..index].iter().any(|other| other.name == camera.name))
-    {
+    let repeats_a_name = |index: usize| cameras[..index].iter().any(|other| other.name == cameras[index].name);
+    if (0..cameras.len()).any(repeats_a_name) {
         cameras.iter_mut().zip(1..).for_each(|(camera, number)| camera.name = format!("{number}"));
     }
     cameras

@@ -48,7 +48,7 @@ pub(super) fn interpret(camera: &Camera, model: Option<LensModel>) -> Result<Imp
     let is_matlab = camera.named(RADIAL).any(|field| field.key == RADIAL[0] || camera.anchor.key == "intrinsicmatrix");
     let [fx, fy, cx, cy] = intrinsics(camera, &mut remarks)?;
     // MATLAB counts pixels from 1.
-    let [cx, cy] = [cx, cy].map(|coordinate| coordinate - f64::from(u8::from(is_matlab)));
+    let [cx, cy] = if is_matlab { [cx - 1.0, cy - 1.0] } else { [cx, cy] };
     let terms = terms(camera, model, &mut remarks)?;
     ensure!(terms.iter().chain(&[fx, fy, cx, cy]).all(|number| number.is_finite()), "it holds NaN or infinity");
     ensure!(fx.min(fy) > 1.0, "its focal lengths are {fx} and {fy}, and must be in pixels");

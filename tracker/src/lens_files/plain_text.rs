@@ -26,18 +26,14 @@ pub(super) fn fields(text: &str, name: &str) -> Result<Vec<Field>> {
         let mut add =
             |key: &str, numbers: &[f64]| fields.push(Field::new(&section, key, Value::Numbers(numbers.into())));
         let matrix_at = numbers.windows(9).position(is_camera_matrix);
+        let has_short_words = label.iter().all(|word| word.len() <= 6);
+        let is_heading_row = label.len() >= 4 && label.len() == numbers.len() && has_short_words && matrix_at.is_none();
+        let is_projection = label_text.to_lowercase().contains("projection");
         if numbers.is_empty() {
             section = vec![label_text];
-        } else if label.len() >= 4
-            && label.len() == numbers.len()
-            && matrix_at.is_none()
-            && label.iter().all(|word| word.len() <= 6)
-        {
-            // A row of headings, and a row of values.
+        } else if is_heading_row {
             label.iter().zip(&numbers).for_each(|(heading, number)| add(heading, &[*number]));
-        } else if let Some(start) =
-            matrix_at.filter(|_| numbers.len() > 9 && !label_text.to_lowercase().contains("projection"))
-        {
+        } else if let Some(start) = matrix_at.filter(|_| numbers.len() > 9 && !is_projection) {
             add(&label_text, &numbers[start..start + 9]);
             let after = &numbers[start + 9..];
             let rest = if after.is_empty() { &numbers[..start] } else { after };

@@ -96,10 +96,9 @@ fn add_table(table: &Yaml, path: &[String], fields: &mut Vec<Field>) {
         let mut path = [path, table.as_slice()].concat();
         if !is_table(value) {
             let words = words(value);
-            fields.extend(
-                (words.len() <= 2 * MAX_NUMBERS)
-                    .then(|| Field::new(&path, key, Value::from_words(words.iter().map(String::as_str)))),
-            );
+            if words.len() <= 2 * MAX_NUMBERS {
+                fields.push(Field::new(&path, key, Value::from_words(words.iter().map(String::as_str))));
+            }
         } else if path.len() < MAX_DEPTH && key != "observations" {
             // PhotonVision's `observations` are skipped, because they describe board images and not the lens.
             path.push(key.into());

@@ -75,7 +75,8 @@ fn a_file_with_two_cameras_needs_a_camera_name() {
         [(KALIBR, ["cam0", "cam1"]), (opencv, ["1", "2"]), (ros, ["left", "right"]), (listed, ["1", "2"])]
     {
         let message = error_text(file);
-        assert!(message.contains(&format!("--camera: {} (", names[0])) && message.contains("fx 500"), "{message}");
+        assert!(message.contains(&format!("--camera: {} (", names[0])), "{message}");
+        assert!(message.contains("fx 500"), "{message}");
         let [first, second] = names.map(|name| parse(file, Some(&name.to_uppercase())).unwrap().optics);
         assert_eq!([first.lens.fx, first.terms()[0], second.lens.fx, second.terms()[0]], [400.0, 0.02, 500.0, -0.3]);
         assert!(parse(file, Some("third")).unwrap_err().to_string().contains(names[1]));
@@ -116,7 +117,8 @@ fn distortion_terms_follow_their_labels_and_line_breaks() {
         ("K: [$K]\ndist_std: [2, 0, 0, 0, 0]\ndistortion_vector: [1, 0, 0, 0, 0]".into(), LensModel::Pinhole, &[1.0]),
     ] {
         let optics = parse(&file, None).unwrap().optics;
-        assert!(LensModel::of(&optics.lens) == model && optics.terms().starts_with(terms), "{file}: {optics:?}");
+        assert_eq!(LensModel::of(&optics.lens), model, "{file}");
+        assert!(optics.terms().starts_with(terms), "{file}: {optics:?}");
     }
 }
 
@@ -170,7 +172,8 @@ proptest! {
         let place = place % bytes.len();
         bytes[place] = byte;
         if let Ok(imported) = parse_fields(&bytes, "lens").and_then(|fields| select_lens(&fields, ImportOptions::default())) {
-            prop_assert!(imported.optics.lens.fx > 0.0 && imported.optics.terms().iter().all(|term| term.is_finite()));
+            prop_assert!(imported.optics.lens.fx > 0.0);
+            prop_assert!(imported.optics.terms().iter().all(|term| term.is_finite()));
         }
     }
 

@@ -191,7 +191,8 @@ fn slow_full_search_never_lags_opencv_and_live_search_lags_under_half_a_second()
                     [found_by(&file_tracker), found_by(&live_tracker), by_opencv(&image, &dictionary)]
                         .map(|found| score(&found, &scene.markers));
                 lag = if live_ids.is_superset(&their_ids) { 0.0 } else { lag + clip.frame_time() };
-                assert!(file_ids.is_superset(&their_ids) && file_false + live_false == 0, "{clip:?} {seed} at {time}");
+                assert!(file_ids.is_superset(&their_ids), "{clip:?} {seed} at {time}");
+                assert_eq!(file_false + live_false, 0, "{clip:?} {seed} at {time}");
                 assert!(lag < 0.45, "{clip:?} {seed} at {time}");
                 in_files += file_ids.len();
                 live += live_ids.len();
