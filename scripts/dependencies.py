@@ -2,6 +2,8 @@
 
 dependencies.py check               fails on an unused dependency, an unknown licence or a new duplicate
 dependencies.py notices PROGRAM...  prints the licences of the crates in those programs
+
+This script stands in for cargo-deny and cargo-machete, which have no current build in Debian 12, PyPI or npm.
 """
 
 import json

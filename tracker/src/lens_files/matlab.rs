@@ -1,4 +1,7 @@
 //! Parses MATLAB level 5 `.mat` files, as specified in MathWorks' "MAT-File Format".
+//!
+//! This parser is our own because `matfile` 0.5 cannot read structs, `matrw` 0.1 panics on damaged compressed data, and
+//! neither limits the decompressed size.
 
 use super::field::{Field, MAX_NUMBERS, Value, decode_numbers};
 use anyhow::{Context, Result, ensure};

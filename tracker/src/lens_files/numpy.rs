@@ -1,4 +1,7 @@
 //! Parses NumPy `.npy` and `.npz` files, as specified in NumPy's manual.
+//!
+//! This parser is our own because `npyz` and `ndarray-npy` would replace only about 25 lines of header parsing, and
+//! both add the `pest` parser generator to every first build.
 
 use super::field::{Field, MAX_NUMBERS, Value, decode_numbers};
 use anyhow::{Context, Result, ensure};
