@@ -1,9 +1,9 @@
 //! Draws the arena from above as SVG: robots, sensing cones, goals and paths.
 
 use crate::{PALETTE, escape, scenario, svg_point};
+use jostle_shared::drawing::ScenarioDrawing;
 use jostle_shared::geometry::{Cone, Pose, Vec2};
 use jostle_shared::size::Size;
-use jostle_shared::sketch::Sketch;
 use std::f64::consts::PI;
 
 const FREE_COLOUR: &str = "#0066cc";
@@ -42,11 +42,16 @@ impl ArenaPicture {
     }
 
     /// Like [`Self::side_by_side`], for an arena of the given `size` and an optional scenario. Each `side` is ignored.
-    pub fn side_by_side_in(size: Size, sketch: Option<&Sketch>, pictures: &[Self], width: f64) -> String {
-        Self::compose(pictures, |_| size, sketch, width)
+    pub fn side_by_side_in(size: Size, scenario: Option<&ScenarioDrawing>, pictures: &[Self], width: f64) -> String {
+        Self::compose(pictures, |_| size, scenario, width)
     }
 
-    fn compose(pictures: &[Self], size_of: impl Fn(&Self) -> Size, sketch: Option<&Sketch>, width: f64) -> String {
+    fn compose(
+        pictures: &[Self],
+        size_of: impl Fn(&Self) -> Size,
+        scenario: Option<&ScenarioDrawing>,
+        width: f64,
+    ) -> String {
         let size = pictures.first().map_or(0.0.into(), &size_of);
         let drawing_height = pictures.first().map_or(width, |first| first.drawing_height(size, width));
         let total_width = width * pictures.len() as f64;
@@ -58,7 +63,7 @@ impl ArenaPicture {
             let left = index as f64 * width;
             let middle = left + width / 2.0;
             let title = escape(&picture.title);
-            let drawing = picture.drawing(size_of(picture), sketch, width);
+            let drawing = picture.drawing(size_of(picture), scenario, width);
             svg += &format!(r#"<text x="{middle}" y="21" text-anchor="middle" font-size="15">{title}</text>"#);
             svg += &format!(
                 r#"<svg x="{left}" y="{TITLE_HEIGHT}" width="{width}" height="{drawing_height}">{drawing}</svg>"#
@@ -87,14 +92,14 @@ impl ArenaPicture {
         width - ((size.longer() - size.height) * scale).floor()
     }
 
-    fn drawing(&self, size: Size, sketch: Option<&Sketch>, width: f64) -> String {
+    fn drawing(&self, size: Size, scenario: Option<&ScenarioDrawing>, width: f64) -> String {
         let (margin, scale) = self.margin_and_scale(size, width);
         let left = margin + (size.longer() - size.width) / 2.0;
         let to_pixels = |at: Vec2| Vec2::new((at.x + left) * scale, (size.height + margin - at.y) * scale);
         let [x, y, across, down] = [left, margin, size.width, size.height].map(|metres| metres * scale);
         let mut svg =
             format!(r##"<rect x="{x}" y="{y}" width="{across}" height="{down}" fill="none" stroke="#666"/>"##);
-        svg.extend(sketch.map(|sketch| scenario::draw(sketch, to_pixels)));
+        svg.extend(scenario.map(|scenario| scenario::draw(scenario, to_pixels)));
         for (robot, colour) in self.robots.iter().zip(PALETTE.iter().cycle()) {
             if !robot.path.is_empty() {
                 svg += &draw_path(robot, colour, to_pixels);

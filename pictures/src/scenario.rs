@@ -1,8 +1,8 @@
 //! Draws a scenario's walls, obstacles, regions and measurement lines as SVG.
 
 use crate::{escape, svg_point};
+use jostle_shared::drawing::ScenarioDrawing;
 use jostle_shared::geometry::Vec2;
-use jostle_shared::sketch::Sketch;
 
 const REGION_STYLE: &str = r##"fill="none" stroke="#999" stroke-dasharray="2 4""##;
 const OBSTACLE_STYLE: &str = r##"fill="#555""##;
@@ -13,7 +13,7 @@ const MEASURED_LINE_STYLE: &str = r##"fill="none" stroke="#e69f00" stroke-width=
 const LINE_HEIGHT: f64 = 13.0;
 
 /// Returns SVG elements. `to_pixels` converts from arena coordinates.
-pub(crate) fn draw(sketch: &Sketch, to_pixels: impl Fn(Vec2) -> Vec2) -> String {
+pub(crate) fn draw(scenario: &ScenarioDrawing, to_pixels: impl Fn(Vec2) -> Vec2) -> String {
     let outline = |points: &Vec<Vec2>| {
         let pixels: Vec<String> = points.iter().map(|&at| svg_point(to_pixels(at))).collect();
         format!("M{}", pixels.join("L"))
@@ -22,16 +22,16 @@ pub(crate) fn draw(sketch: &Sketch, to_pixels: impl Fn(Vec2) -> Vec2) -> String 
         shapes.iter().map(|shape| format!(r#"<path d="{}" {style}/>"#, outline(shape))).collect()
     };
     [
-        paths(&sketch.regions, REGION_STYLE),
+        paths(&scenario.regions, REGION_STYLE),
         // Without anti-aliasing, a grid map's blocks meet without seams.
-        format!(r#"<g shape-rendering="crispEdges">{}</g>"#, paths(&sketch.obstacles, OBSTACLE_STYLE)),
-        paths(&sketch.lines, MEASURED_LINE_STYLE),
-        paths(&sketch.walls, WALL_STYLE),
-        region_names(sketch, &to_pixels),
-        sketch
+        format!(r#"<g shape-rendering="crispEdges">{}</g>"#, paths(&scenario.obstacles, OBSTACLE_STYLE)),
+        paths(&scenario.lines, MEASURED_LINE_STYLE),
+        paths(&scenario.walls, WALL_STYLE),
+        region_names(scenario, &to_pixels),
+        scenario
             .lines
             .iter()
-            .zip(&sketch.line_names)
+            .zip(&scenario.line_names)
             .map(|(ends, name)| arrow(to_pixels(ends[0]), to_pixels(ends[1]), name))
             .collect(),
     ]
@@ -39,10 +39,10 @@ pub(crate) fn draw(sketch: &Sketch, to_pixels: impl Fn(Vec2) -> Vec2) -> String 
 }
 
 /// Labels the regions. A label that would overlap another moves down.
-fn region_names(sketch: &Sketch, to_pixels: impl Fn(Vec2) -> Vec2) -> String {
+fn region_names(scenario: &ScenarioDrawing, to_pixels: impl Fn(Vec2) -> Vec2) -> String {
     let mut taken: Vec<Vec2> = Vec::new();
     let mut svg = String::new();
-    for (name, top) in &sketch.region_names {
+    for (name, top) in &scenario.region_names {
         let mut at = to_pixels(*top) + Vec2::new(0.0, LINE_HEIGHT);
         while taken
             .iter()

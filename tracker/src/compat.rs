@@ -9,7 +9,7 @@ use crate::{
     Tracker,
 };
 use anyhow::Result;
-use jostle_shared::sight::SceneFlaw;
+use jostle_shared::detection::SceneDiagnostic;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -45,7 +45,7 @@ impl CameraCalibration {
 impl DictionarySurvey {
     #[doc(hidden)]
     #[deprecated(note = "use `mismatch`")]
-    pub fn objection_to(&self, used: &Dictionary, finds_something: bool) -> Option<SceneFlaw> {
+    pub fn objection_to(&self, used: &Dictionary, finds_something: bool) -> Option<SceneDiagnostic> {
         self.mismatch(used, finds_something)
     }
 }
@@ -67,7 +67,7 @@ impl Footage {
 impl Locator {
     #[doc(hidden)]
     #[deprecated(note = "use `size_mismatch`")]
-    pub fn misfit(&self) -> Option<SceneFlaw> {
+    pub fn misfit(&self) -> Option<SceneDiagnostic> {
         self.size_mismatch()
     }
 }

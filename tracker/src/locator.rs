@@ -3,9 +3,9 @@
 use crate::size_check::{ConfiguredSizes, MarkerSample, SizeCheck};
 use crate::{CameraCalibration, FloorMap, GreyImage, Marker, Quad};
 use jostle_shared::RobotId;
+use jostle_shared::detection::{Detection, SceneDiagnostic};
 use jostle_shared::geometry::Vec2;
 use jostle_shared::lens::Lens;
-use jostle_shared::sight::{SceneFlaw, Sighting};
 use jostle_shared::size::Size;
 use nalgebra::{Matrix3, Vector3};
 use std::collections::BTreeMap;
@@ -76,34 +76,39 @@ impl Locator {
 
     /// Any mismatch between measured and configured sizes, from the frames so far. [`Self::locate`] reports the same
     /// mismatch only after enough frames.
-    pub fn size_mismatch(&self) -> Option<SceneFlaw> {
+    pub fn size_mismatch(&self) -> Option<SceneDiagnostic> {
         self.size_check.as_ref()?.mismatch()
     }
 
     /// Returns the poses of this frame's markers, except the corners, and any problems with the scene.
-    pub fn locate(&mut self, image: &GreyImage, markers: &[Marker], time: f64) -> (Vec<Sighting>, Vec<SceneFlaw>) {
-        let mut flaws = Vec::new();
-        self.resolve_duplicate_ids(markers, &mut flaws);
+    pub fn locate(
+        &mut self,
+        image: &GreyImage,
+        markers: &[Marker],
+        time: f64,
+    ) -> (Vec<Detection>, Vec<SceneDiagnostic>) {
+        let mut diagnostics = Vec::new();
+        self.resolve_duplicate_ids(markers, &mut diagnostics);
         let corner = |id| markers.iter().find(|marker| marker.id == id && marker.found && self.is_trusted(marker));
         let corners = self.config.corner_ids.map(|id| corner(id).map(|marker| marker.quad));
-        self.update_map(image, corners, time, &mut flaws);
+        self.update_map(image, corners, time, &mut diagnostics);
         self.sample_sizes(corners, markers);
         let mismatch = self.size_check.as_ref().filter(|check| check.has_enough_frames()).and_then(SizeCheck::mismatch);
-        self.had_arena_mismatch |= matches!(mismatch, Some(SceneFlaw::ArenaMisfit { .. }));
-        flaws.extend(mismatch);
-        let Some(map) = &self.map else { return (Vec::new(), flaws) };
+        self.had_arena_mismatch |= matches!(mismatch, Some(SceneDiagnostic::ArenaMisfit { .. }));
+        diagnostics.extend(mismatch);
+        let Some(map) = &self.map else { return (Vec::new(), diagnostics) };
         let max_outside = self.config.wall_margin + MAX_DISTANCE_OUTSIDE_WALLS;
-        let sightings = markers
+        let detections = markers
             .iter()
             .filter(|marker| marker.found && !self.config.corner_ids.contains(&marker.id))
             .filter(|marker| !map.is_beyond_fold(marker.quad.centre()))
-            .map(|marker| Sighting {
+            .map(|marker| Detection {
                 marker: marker.id,
                 pose: map.pose(marker.quad, self.config.marker_height),
                 trusted: self.is_trusted(marker),
             })
-            .filter(|sighting| self.config.size.depth_outside(sighting.pose.position()) < max_outside);
-        (sightings.collect(), flaws)
+            .filter(|detection| self.config.size.depth_outside(detection.pose.position()) < max_outside);
+        (detections.collect(), diagnostics)
     }
 
     fn is_trusted(&self, marker: &Marker) -> bool {
@@ -125,7 +130,7 @@ impl Locator {
     }
 
     /// Among tracks with the same marker id, trusts the oldest. If they appeared together, none is trusted.
-    fn resolve_duplicate_ids(&mut self, markers: &[Marker], flaws: &mut Vec<SceneFlaw>) {
+    fn resolve_duplicate_ids(&mut self, markers: &[Marker], diagnostics: &mut Vec<SceneDiagnostic>) {
         let is_tracked = |track: &u64| markers.iter().any(|marker| marker.track == *track);
         self.duplicate_tracks.retain(is_tracked);
         self.trusted_tracks.retain(|_, track| is_tracked(track));
@@ -140,12 +145,18 @@ impl Locator {
                 _ => {}
             }
             if marker.found && !self.is_trusted(marker) {
-                flaws.push(SceneFlaw::DuplicateMarker(marker.id));
+                diagnostics.push(SceneDiagnostic::DuplicateMarker(marker.id));
             }
         }
     }
 
-    fn update_map(&mut self, image: &GreyImage, corners: [Option<Quad>; 4], time: f64, flaws: &mut Vec<SceneFlaw>) {
+    fn update_map(
+        &mut self,
+        image: &GreyImage,
+        corners: [Option<Quad>; 4],
+        time: f64,
+        diagnostics: &mut Vec<SceneDiagnostic>,
+    ) {
         let ids = self.config.corner_ids;
         let calibrated = self.config.camera.as_ref().and_then(|camera| camera.scaled_to(image.width, image.height));
         let optics = calibrated.unwrap_or(Lens::ideal(image.width as f64, image.width, image.height).into());
@@ -154,9 +165,9 @@ impl Locator {
             if ray.is_some() {
                 self.corners_seen_at[index] = time;
             } else if self.map.is_none() {
-                flaws.push(SceneFlaw::CornerMissing(ids[index]));
+                diagnostics.push(SceneDiagnostic::CornerMissing(ids[index]));
             } else if time - self.corners_seen_at[index] > CORNER_HIDDEN_TIMEOUT {
-                flaws.push(SceneFlaw::CornerHidden(ids[index]));
+                diagnostics.push(SceneDiagnostic::CornerHidden(ids[index]));
             }
         }
         let visible_count = rays.iter().flatten().count();
@@ -172,27 +183,31 @@ impl Locator {
             for index in moved.into_iter().filter(|&index| self.map.is_some() && drift(index) > LARGE_DRIFT) {
                 let id = ids[index];
                 // With only one corner visible, the camera itself may have moved, which would make every pose wrong.
-                flaws.push(if visible_count == 1 {
-                    SceneFlaw::LoneCornerMoved(id)
+                diagnostics.push(if visible_count == 1 {
+                    SceneDiagnostic::LoneCornerMoved(id)
                 } else {
-                    SceneFlaw::CornerMoved(id)
+                    SceneDiagnostic::CornerMoved(id)
                 });
             }
             return;
         }
         if corners.iter().flatten().any(|corner| optics.folds_before(corner.centre())) {
-            return flaws.push(SceneFlaw::LensFolds);
+            return diagnostics.push(SceneDiagnostic::LensFolds);
         }
         let rays = complete_by_rotation(self.corner_rays, rays);
         let LocatorConfig { size: arena, corner_size, robot_size, mount_height, .. } = self.config;
         let is_calibrated = calibrated.is_some();
         let Some(map) = FloorMap::new(rays, arena, optics, is_calibrated, mount_height) else {
-            return flaws.push(SceneFlaw::CornersOutOfOrder(ids));
+            return diagnostics.push(SceneDiagnostic::CornersOutOfOrder(ids));
         };
         if let Some(old) = &self.map {
             let middle = arena.middle();
             let shift = map.point(old.pixel(middle, 0.0), 0.0).distance(middle);
-            flaws.push(if corners_repositioned { SceneFlaw::CornersRelaid } else { SceneFlaw::CameraMoved { shift } });
+            diagnostics.push(if corners_repositioned {
+                SceneDiagnostic::CornersRelaid
+            } else {
+                SceneDiagnostic::CameraMoved { shift }
+            });
         }
         self.size_check = Some(SizeCheck::new(ConfiguredSizes { arena, corner_size, robot_size, is_calibrated }));
         self.corner_rays = rays;

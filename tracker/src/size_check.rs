@@ -6,8 +6,8 @@
 
 use crate::Quad;
 use crate::quality::quantile;
+use jostle_shared::detection::{CornerLayout, SceneDiagnostic};
 use jostle_shared::geometry::Vec2;
-use jostle_shared::sight::{LaidOut, SceneFlaw};
 use jostle_shared::size::Size;
 
 /// The relative tolerance. It is just under 1.5%, because an error of 1.5% must always be reported.
@@ -39,7 +39,7 @@ pub(crate) struct SizeCheck {
     corners: [Vec<MarkerSample>; 4],
     robots: Vec<MarkerSample>,
     frames: usize,
-    mismatch: Option<SceneFlaw>,
+    mismatch: Option<SceneDiagnostic>,
 }
 
 impl SizeCheck {
@@ -60,7 +60,7 @@ impl SizeCheck {
     }
 
     /// The result from the frames so far, however few.
-    pub(crate) fn mismatch(&self) -> Option<SceneFlaw> {
+    pub(crate) fn mismatch(&self) -> Option<SceneDiagnostic> {
         self.mismatch.clone()
     }
 
@@ -73,7 +73,7 @@ impl SizeCheck {
         self.robots.len() + self.corners.iter().map(Vec::len).sum::<usize>()
     }
 
-    fn check_corners(&self) -> Option<SceneFlaw> {
+    fn check_corners(&self) -> Option<SceneDiagnostic> {
         let ConfiguredSizes { arena, corner_size, is_calibrated, .. } = self.configured;
         let sides = [self.distance(0, 1)?, self.distance(1, 2)?, self.distance(2, 3)?, self.distance(3, 0)?];
         let diagonals = [self.distance(0, 2)?, self.distance(1, 3)?];
@@ -90,20 +90,20 @@ impl SizeCheck {
         let measured = Size::new(sides[0].midpoint(sides[2]), sides[1].midpoint(sides[3]));
         let [along_x, along_y] = [measured.width / arena.width, measured.height / arena.height];
         let laid_out = match is_rectangle {
-            false => LaidOut::Askew { sides, diagonals },
+            false => CornerLayout::Askew { sides, diagonals },
             true if is_near(along_x, along_y) => {
-                LaidOut::Scaled { corner_size: corner_size / along_x.midpoint(along_y) }
+                CornerLayout::Scaled { corner_size: corner_size / along_x.midpoint(along_y) }
             }
-            true => LaidOut::Stretched,
+            true => CornerLayout::Stretched,
         };
-        Some(SceneFlaw::ArenaMisfit { stated: arena, measured, laid_out, is_calibrated })
+        Some(SceneDiagnostic::ArenaMisfit { stated: arena, measured, laid_out, is_calibrated })
     }
 
-    fn check_robots(&self) -> Option<SceneFlaw> {
+    fn check_robots(&self) -> Option<SceneDiagnostic> {
         let measured = median(self.robots.iter().map(|robot| robot.mapped.side()))?;
         let stated = self.configured.robot_size;
         ((measured / stated - 1.0).abs() > tolerance(&self.robots)?)
-            .then_some(SceneFlaw::MarkerMisfit { stated, measured })
+            .then_some(SceneDiagnostic::MarkerMisfit { stated, measured })
     }
 
     /// The measured distance between two corners, in metres.

@@ -4,7 +4,7 @@ use crate::identify::candidate_codes;
 use crate::quad_detection::ThresholdPass;
 use crate::{Dictionary, GreyImage, Quad, Tracker, quad_detection};
 use anyhow::Result;
-use jostle_shared::sight::{Rendition, SceneFlaw};
+use jostle_shared::detection::{MarkerAppearance, SceneDiagnostic};
 use std::collections::{BTreeMap, HashSet};
 
 /// A frame with this many non-inverted markers is not searched for inverted ones.
@@ -20,7 +20,7 @@ struct Candidate {
     dictionary: Dictionary,
     /// The dictionary as it appears in the image: mirrored if the candidate is.
     apparent: Dictionary,
-    rendition: Rendition,
+    appearance: MarkerAppearance,
     /// A quad is verified only if it reads exactly as one of these codes. That keeps the survey fast, and limits chance
     /// matches among so many candidates.
     codes: HashSet<u128>,
@@ -34,8 +34,8 @@ impl DictionarySurvey {
     pub fn new() -> Result<Self> {
         let dictionaries = Dictionary::all()?;
         let mut candidates = Vec::new();
-        for rendition in [Rendition::AsPrinted, Rendition::Mirrored, Rendition::Inverted] {
-            candidates.extend(dictionaries.iter().map(|dictionary| Candidate::new(dictionary, rendition)));
+        for appearance in [MarkerAppearance::AsPrinted, MarkerAppearance::Mirrored, MarkerAppearance::Inverted] {
+            candidates.extend(dictionaries.iter().map(|dictionary| Candidate::new(dictionary, appearance)));
         }
         Ok(Self { candidates })
     }
@@ -50,10 +50,10 @@ impl DictionarySurvey {
     }
 
     fn add_with_passes(&mut self, image: &GreyImage, passes: &[ThresholdPass]) -> Result<()> {
-        let max_found = self.count(image, passes, |rendition| rendition != Rendition::Inverted)?;
+        let max_found = self.count(image, passes, |appearance| appearance != MarkerAppearance::Inverted)?;
         if max_found < MIN_MARKERS_TO_SKIP_INVERTED {
             let inverted = GreyImage { pixels: image.pixels.iter().map(|grey| !grey).collect(), ..*image };
-            self.count(&inverted, passes, |rendition| rendition == Rendition::Inverted)?;
+            self.count(&inverted, passes, |appearance| appearance == MarkerAppearance::Inverted)?;
         }
         Ok(())
     }
@@ -66,16 +66,18 @@ impl DictionarySurvey {
     /// Reports a dictionary, mirroring or inversion that finds more markers than `used`.
     ///
     /// If `used` finds any marker (`finds_something`), markers of other families are ignored as unrelated.
-    pub fn mismatch(&self, used: &Dictionary, finds_something: bool) -> Option<SceneFlaw> {
+    pub fn mismatch(&self, used: &Dictionary, finds_something: bool) -> Option<SceneDiagnostic> {
         let own = self.candidates.iter().find(|candidate| candidate.dictionary.number == used.number)?;
         let is_alternative = |other: &Candidate| match other.dictionary.is_same_family(used) {
-            true => other.rendition != Rendition::AsPrinted || other.dictionary.marker_count() > used.marker_count(),
+            true => {
+                other.appearance != MarkerAppearance::AsPrinted || other.dictionary.marker_count() > used.marker_count()
+            }
             false => !finds_something,
         };
         let best = self.best(is_alternative).filter(|best| best.total_markers > own.total_markers)?;
-        Some(SceneFlaw::Unreadable {
+        Some(SceneDiagnostic::Unreadable {
             fitting: best.dictionary.name(),
-            rendition: best.rendition,
+            rendition: best.appearance,
             markers: best.max_markers,
         })
     }
@@ -90,12 +92,12 @@ impl DictionarySurvey {
         &mut self,
         image: &GreyImage,
         passes: &[ThresholdPass],
-        is_wanted: impl Fn(Rendition) -> bool,
+        is_wanted: impl Fn(MarkerAppearance) -> bool,
     ) -> Result<usize> {
         let quads = quad_detection::find_in_whole_image(image, passes)?;
         let mut codes_by_side = BTreeMap::new();
         let mut max_found = 0;
-        for candidate in self.candidates.iter_mut().filter(|candidate| is_wanted(candidate.rendition)) {
+        for candidate in self.candidates.iter_mut().filter(|candidate| is_wanted(candidate.appearance)) {
             let side = candidate.dictionary.side;
             let read_all = || quads.iter().map(|&quad| (quad, candidate_codes(image, quad, side))).collect();
             let codes: &Vec<_> = codes_by_side.entry(side).or_insert_with(read_all);
@@ -106,10 +108,11 @@ impl DictionarySurvey {
 }
 
 impl Candidate {
-    fn new(dictionary: &Dictionary, rendition: Rendition) -> Self {
-        let apparent = if rendition == Rendition::Mirrored { dictionary.mirrored() } else { dictionary.clone() };
+    fn new(dictionary: &Dictionary, appearance: MarkerAppearance) -> Self {
+        let apparent =
+            if appearance == MarkerAppearance::Mirrored { dictionary.mirrored() } else { dictionary.clone() };
         let codes = apparent.rotated_codes().collect();
-        Self { dictionary: dictionary.clone(), apparent, rendition, codes, total_markers: 0, max_markers: 0 }
+        Self { dictionary: dictionary.clone(), apparent, appearance, codes, total_markers: 0, max_markers: 0 }
     }
 
     fn count(&mut self, image: &GreyImage, quads: &[(Quad, Vec<u128>)]) -> usize {

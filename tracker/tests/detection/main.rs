@@ -199,6 +199,6 @@ fn slow_full_search_never_lags_opencv_and_live_search_lags_under_half_a_second()
                 theirs += their_ids.len();
             }
         }
-        println!("{clip:?}: {in_files} sightings in files, {live} live; OpenCV {theirs}");
+        println!("{clip:?}: {in_files} detections in files, {live} live; OpenCV {theirs}");
     }
 }
