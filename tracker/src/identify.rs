@@ -27,6 +27,7 @@ const CURL_EXTRA_ERROR: f32 = 0.15;
 const CURL_MIN_CELL_PIXELS: f32 = 4.0;
 const CURL_MAX_CENTRE_ERROR: f32 = 0.12;
 const CURL_MIN_INNER_EDGES: u32 = 11;
+/// The limit on [`AppearanceMatch::noise`].
 const MAX_NOISE: f32 = 0.7;
 /// Blurred glare erodes a marker's border, so that the fit is too small. A fit with no wrong cell and at most this
 /// error is retried with its sides enlarged by each of `RETRY_GROWTH_CELLS`.

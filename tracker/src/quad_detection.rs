@@ -63,13 +63,12 @@ pub(crate) fn find(image: &GreyImage, region: Rect, pass: ThresholdPass) -> open
     let origin = Vec2::new(region.x.into(), region.y.into()) + Vec2::new(0.5, 0.5) * (scale - 1.0);
     let in_image = |quad: Quad| Quad(quad.0.map(|corner| origin + corner * scale));
     let mut quads = Vec::new();
-    BinaryImage::new(&downsample(image, region, pass.downsampling), pass.window, pass.offset).trace_contours(
-        |contour| {
-            if contour.len() >= MIN_CONTOUR_LENGTH && compactness(contour) >= MIN_COMPACTNESS {
-                quads.extend(approximate_quad(&Vector::from_slice(contour)).transpose());
-            }
-        },
-    );
+    let downsampled = downsample(image, region, pass.downsampling);
+    BinaryImage::new(&downsampled, pass.window, pass.offset).trace_contours(|contour| {
+        if contour.len() >= MIN_CONTOUR_LENGTH && compactness(contour) >= MIN_COMPACTNESS {
+            quads.extend(approximate_quad(&Vector::from_slice(contour)).transpose());
+        }
+    });
     quads.into_iter().map(|quad| quad.map(in_image)).collect()
 }
 
