@@ -47,7 +47,7 @@ impl Placement {
     }
 
     /// From (0, 0) at the card's top left to (1, 1).
-    fn to_card_coordinates(&self, pixel: Vec2) -> Vec2 {
+    fn card_coordinates(&self, pixel: Vec2) -> Vec2 {
         let [origin, right, _, down] = self.quad().0;
         let (across, down, offset) = (right - origin, down - origin, pixel - origin);
         Vec2::new(offset.cross(down), across.cross(offset)) * (1.0 / across.cross(down))
@@ -64,9 +64,9 @@ impl Canvas {
         let span = |middle: f64, size: usize| {
             (middle - placement.side) as usize..((middle + placement.side) as usize).min(size)
         };
-        let origin = placement.to_card_coordinates(Vec2::default());
+        let origin = placement.card_coordinates(Vec2::default());
         let [by_x, by_y] =
-            [Vec2::new(1.0, 0.0), Vec2::new(0.0, 1.0)].map(|step| placement.to_card_coordinates(step) - origin);
+            [Vec2::new(1.0, 0.0), Vec2::new(0.0, 1.0)].map(|step| placement.card_coordinates(step) - origin);
         for y in span(placement.centre.y, HEIGHT) {
             for x in span(placement.centre.x, WIDTH) {
                 let floor = f64::from(self.0[y * WIDTH + x]);
