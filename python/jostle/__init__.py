@@ -10,7 +10,7 @@ from jostle._lab import Lab
 from jostle._native import TICK
 from jostle._native import VERSION as __version__
 from jostle._policy import save_policy
-from jostle._route import LabError
+from jostle._client import LabError
 from jostle._simulator import Simulator
 from jostle._swarm import BLOCKED, HEADING, NEW_GOAL, Step, Swarm
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jostle import _checks
-from jostle._route import LabError, Route
+from jostle._client import LabError, Route
 from jostle._swarm import RESULTS, Step, Swarm
 
 

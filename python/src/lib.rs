@@ -2,7 +2,7 @@
 //! users pass in.
 
 mod policies;
-mod worlds;
+mod simulator;
 
 use jostle_sim_core::layout::Sensing;
 use pyo3::exceptions::PyValueError;
@@ -36,5 +36,5 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(senses_named, module)?)?;
     module.add_function(wrap_pyfunction!(policies::write_policy, module)?)?;
-    module.add_class::<worlds::Worlds>()
+    module.add_class::<simulator::Worlds>()
 }

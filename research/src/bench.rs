@@ -1,6 +1,6 @@
 //! `jostle bench`
 
-use crate::flags::{changed, open_scenario};
+use crate::model_flags::{changed, open_scenario};
 use crate::output;
 use anyhow::{Context, Result, ensure};
 use jostle_shared::rounded;
@@ -122,7 +122,7 @@ impl Bench {
             plain / fast
         );
         if let Some(other) = &self.beside {
-            let (own, other) = (crate::program::launcher()?, [other.into()]);
+            let (own, other) = (crate::launcher::launcher()?, [other.into()]);
             let [ours, theirs] = self.medians(|| Ok([work.nanoseconds_in(&own)?, work.nanoseconds_in(&other)?]))?;
             text += &format!("   as programs {ours:5.2} beside {theirs:6.2} ({:.2}×)", theirs / ours);
             line["program_ns"] = json!(rounded(ours, 2));

@@ -3,13 +3,16 @@
 //! It is a library so that the Python package can hold it too, and is no stable interface.
 
 mod bench;
+mod drawing;
 mod export;
-mod flags;
+mod files;
+mod launcher;
 mod logs;
 mod matching;
+mod measures;
+mod model_flags;
 mod output;
 mod page;
-mod program;
 mod replay;
 mod reproduce;
 mod runner;
@@ -17,12 +20,12 @@ mod scenario;
 mod sim;
 mod sweep;
 mod tables;
+mod text;
 mod theory;
-mod tidy;
 mod train;
 mod trials;
 
-pub use flags::world_of;
+pub use model_flags::world_of;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use jostle_sim_core::engine::Vectors;
@@ -74,7 +77,7 @@ enum Command {
 /// Runs the command, once in a process, and returns its exit code. `launcher` has the words that start this program
 /// again, and is empty if it is an executable of its own.
 pub fn main(launcher: Vec<OsString>, arguments: Vec<OsString>) -> u8 {
-    program::set_launcher(launcher);
+    launcher::set_launcher(launcher);
     let cli = Cli::parse_from([OsString::from("jostle")].into_iter().chain(arguments));
     cli.log.init(std::io::stderr, &[]);
     output::use_json(cli.json);

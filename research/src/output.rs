@@ -1,11 +1,9 @@
 //! Results on standard output, progress on standard error, and files that appear whole or not at all.
 
-use anyhow::{Result, ensure};
 use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
-use jostle_logbook::draft::Draft;
-use std::fs::{File, TryLockError};
+
 use std::io::Write;
-use std::path::{Path, PathBuf};
+
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
@@ -43,22 +41,6 @@ pub(crate) fn say(text: impl std::fmt::Display) {
     }
 }
 
-/// A number with `places` decimals, or a dash.
-pub(crate) fn shown(value: Option<f64>, places: usize) -> String {
-    value.filter(|value| value.is_finite()).map_or("–".into(), |value| format!("{value:.places$}"))
-}
-
-/// Like "1 trial" and "2 trials".
-pub(crate) fn counted(count: usize, thing: &str) -> String {
-    let ending = if count == 1 { "" } else { "s" };
-    format!("{count} {thing}{ending}")
-}
-
-/// A mean with its standard error.
-pub(crate) fn with_error(estimate: &jostle_sim_core::estimate::Estimate, places: usize) -> String {
-    shown(estimate.mean(), places) + &estimate.error().map_or(String::new(), |error| format!(" ± {error:.places$}"))
-}
-
 pub(crate) struct Progress {
     bar: ProgressBar,
     logged: AtomicU64,
@@ -92,40 +74,4 @@ impl Progress {
             eprintln!("{mark}{}: {percent}%, {} left", self.bar.message(), HumanDuration(self.bar.eta()));
         }
     }
-}
-
-/// Keeps a second command from writing the same file.
-pub(crate) struct Lock {
-    path: PathBuf,
-    _held: File,
-}
-
-impl Lock {
-    /// `work` is what the other command would be.
-    pub(crate) fn beside(file: &Path, work: &str) -> Result<Self> {
-        drop(Draft::new(file)?);
-        let path = file.with_extension("lock");
-        let held = File::create(&path)?;
-        // Some cluster file systems have no locks, which is no reason to refuse.
-        ensure!(
-            !matches!(held.try_lock(), Err(TryLockError::WouldBlock)),
-            "another {work} is writing {}",
-            file.display()
-        );
-        Ok(Self { path, _held: held })
-    }
-}
-
-impl Drop for Lock {
-    fn drop(&mut self) {
-        std::fs::remove_file(&self.path).ok();
-    }
-}
-
-pub(crate) fn write_file(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
-    Ok(Draft::new(path)?.fill(contents)?)
-}
-
-pub(crate) fn has_ending(path: &Path, ending: &str) -> bool {
-    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(ending))
 }

@@ -1,6 +1,6 @@
 //! An HTML report that stands alone, with each figure's SVG, PNG and CSV beside it.
 
-use crate::output::write_file;
+use crate::files::write_file;
 use crate::tables::{Row, write_table};
 use anyhow::Result;
 use jostle_logbook::draft::Draft;

@@ -1,6 +1,7 @@
 //! Runs many trials on all cores. A trial's seed depends only on the series' seed and its number.
 
-use crate::output::{Progress, shown};
+use crate::output::Progress;
+use crate::text::shown;
 use anyhow::Result;
 use jostle_sim_core::engine::{Outcome, Vectors, run_trials_in, trials_abreast};
 use jostle_sim_core::estimate::Estimate;

@@ -1,18 +1,15 @@
 //! `jostle scenario`
 
-use crate::flags::ModelFlags;
-use crate::output::{self, has_ending, write_file};
-use crate::replay::figurines;
+use crate::drawing::picture;
+use crate::files::{has_ending, write_file};
+use crate::model_flags::ModelFlags;
+use crate::output;
 use anyhow::{Context, Result, bail, ensure};
-use jostle_pictures::{ArenaPicture, png};
-use jostle_sim_core::engine::Simulation;
-use jostle_sim_core::random::Random;
+use jostle_pictures::png;
 use jostle_sim_core::scenario::Course;
 use jostle_sim_core::world::World;
 use serde_json::json;
 use std::path::{Path, PathBuf};
-
-const MOST_DRAWN_ROBOTS: usize = 2000;
 
 /// Check a scenario, and draw it or write it out as a file to edit.
 #[derive(clap::Args)]
@@ -64,22 +61,6 @@ pub(crate) fn run(mut args: Args) -> Result<()> {
     });
     output::report(&line, text);
     Ok(())
-}
-
-/// The start of a trial, as SVG.
-pub(crate) fn picture(world: &World, seed: u64, width: f64) -> Result<String> {
-    let model = &world.model;
-    ensure!(model.n <= MOST_DRAWN_ROBOTS, "a picture shows at most {MOST_DRAWN_ROBOTS} robots");
-    let sketch = world.course()?.map(|course| course.sketch()).unwrap_or_default();
-    let simulation = Simulation::in_world(world, Random::trial_seed(seed, 0), None)?;
-    let picture = ArenaPicture {
-        title: format!("{}, n = {}", sketch.name, model.n),
-        side: model.arena,
-        periodic: model.periodic,
-        cone: model.cone(),
-        robots: figurines(&simulation, 1..),
-    };
-    Ok(ArenaPicture::side_by_side_in(world.size(), Some(&sketch), &[picture], width))
 }
 
 fn write(world: &World, course: &Course, seed: u64, path: &Path) -> Result<()> {

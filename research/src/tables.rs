@@ -1,6 +1,6 @@
 //! Writes tables as CSV or Parquet.
 
-use crate::output::has_ending;
+use crate::files::has_ending;
 use anyhow::{Context, Result};
 use jostle_logbook::draft::Draft;
 use parquet::basic::Compression;

@@ -1,6 +1,6 @@
 //! `jostle theory`
 
-use crate::flags::ModelFlags;
+use crate::model_flags::ModelFlags;
 use crate::output;
 use anyhow::{Result, ensure};
 use jostle_sim_core::theory::{Theory, walk_extension};

@@ -2,7 +2,8 @@
 
 use crate::export::trial_row;
 use crate::logs::{DatabaseFlags, Found, Place, Selection};
-use crate::output::{self, shown};
+use crate::output;
+use crate::text::shown;
 use anyhow::{Context, Result, ensure};
 use jostle_logbook::influx::Upload;
 use serde_json::json;

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
-from jostle._envs.crowd import METADATA, Crowd
+from jostle._envs.adapter import METADATA, Crowd
 
 Floats = NDArray[np.float32]
 Flags = NDArray[np.bool_]

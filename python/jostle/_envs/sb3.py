@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from stable_baselines3.common.vec_env import base_vec_env
 
-from jostle._envs.crowd import METADATA, Crowd
+from jostle._envs.adapter import METADATA, Crowd
 
 Indices = int | Iterable[int] | None
 

@@ -9,7 +9,7 @@ from gymnasium.utils import EzPickle
 from numpy.typing import NDArray
 
 from jostle._checks import real_array, whole_number
-from jostle._envs.crowd import METADATA, Crowd
+from jostle._envs.adapter import METADATA, Crowd
 
 Observations = dict[str, NDArray[np.float32]]
 Infos = dict[str, dict[str, Any]]

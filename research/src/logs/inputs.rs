@@ -1,12 +1,13 @@
 //! Sorts the paths that the user gives into records, tables and bags.
 
-use crate::export;
-use crate::output::has_ending;
+use crate::files::has_ending;
 use anyhow::{Context, Result, ensure};
 use jostle_logbook::record::{find_records, is_bag};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
+/// The tables that `jostle export` writes, poses first. Only trials that a script steered have actions.
+pub(crate) const EXPORTED_TABLES: [&str; 6] = ["poses", "status", "goals", "events", "trials", "actions"];
 const TABLE_ENDINGS: [&str; 5] = ["csv", "tsv", "txt", "dat", "tum"];
 const MOST_FILES: usize = 5000;
 
@@ -74,7 +75,7 @@ impl Inputs {
         entries.sort_by_key(std::fs::DirEntry::file_name);
         let is_an_export = ["poses.csv", "status.csv", "events.csv"].iter().all(|name| folder.join(name).is_file());
         if is_an_export {
-            let beside_poses: Vec<String> = export::TABLES[1..].iter().map(|name| format!("{name}.csv")).collect();
+            let beside_poses: Vec<String> = EXPORTED_TABLES[1..].iter().map(|name| format!("{name}.csv")).collect();
             entries.retain(|entry| !beside_poses.iter().any(|name| entry.file_name() == name.as_str()));
         }
         for entry in entries {

@@ -1,22 +1,21 @@
 //! `jostle match`
 
-mod alike;
-mod findings;
-mod gather;
+mod pooling;
 mod refit;
 mod report;
-mod staging;
+mod scenario_metrics;
 mod study;
 mod summaries;
-mod understood;
+mod trial_fits;
+mod trial_scenario;
 
 pub(crate) use report::add_comparison;
-pub(crate) use understood::Understood;
 
-use crate::flags::{changed, open_scenario};
+use crate::logs::import_summary::Understood;
 use crate::logs::inputs::Inputs;
 use crate::logs::trajectories::{self, TrackerFlags};
 use crate::logs::{DatabaseFlags, Rules, Selection, Stored};
+use crate::model_flags::{changed, open_scenario};
 use crate::output;
 use crate::page::Page;
 use anyhow::{Result, bail};
@@ -90,7 +89,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
             inputs.tables.iter().try_for_each(|table| trajectories::check(&table.path, &args.tracker))?;
             bail!("the summary {} cannot be matched together with logs; give one kind", summary.path.display());
         }
-        let (trials, left_out) = gather::from_logs(&inputs, database, scenario.as_ref(), &args)?;
+        let (trials, left_out) = trial_fits::from_logs(&inputs, database, scenario.as_ref(), &args)?;
         Study::fit(&trials, left_out, turn_speed, args.seed)?
     } else {
         let paths: Vec<PathBuf> = tables.into_iter().map(|table| table.path).collect();
@@ -145,7 +144,7 @@ pub(crate) fn world_of(trial: &Stored, physical: bool) -> Result<World> {
         let world = World::new(world.model, header.arena_size());
         return Ok(header.scenario()?.into_iter().fold(world, World::in_scenario));
     }
-    let mut fitted = gather::Fitted::of_record(trial, None)?;
+    let mut fitted = trial_fits::Fitted::of_record(trial, None)?;
     for (speeds, commanded) in
         [(&mut fitted.fit.forward_speeds, header.motion.speed), (&mut fitted.fit.turn_speeds, header.motion.turn_speed)]
     {

@@ -1,13 +1,13 @@
 //! A study as a page, as JSON and as text.
 
-use super::findings;
 use super::refit::Refitted;
+use super::scenario_metrics;
 use super::study::{Setting, Study};
-use super::understood::Understood;
-use crate::output::{counted, shown, with_error};
+use crate::logs::import_summary::Understood;
 use crate::page::Page;
 use crate::runner::point;
 use crate::tables::{self, Row, row};
+use crate::text::{counted, shown, with_error};
 use anyhow::Result;
 use jostle_pictures::{Chart, Colour, Mark, Series, panels};
 use jostle_sim_core::estimate::Estimate;
@@ -52,7 +52,7 @@ pub(super) fn write(study: &Study, refitted: Option<&Refitted>, page: &mut Page)
         "physical model",
     ];
     page.table(header, study.settings.iter().map(cells));
-    findings::add_to(page, study)?;
+    scenario_metrics::add_to(page, study)?;
     page.heading("Fitted values");
     let values = fitted_values(study);
     page.table(
@@ -162,7 +162,7 @@ pub(super) fn json(study: &Study, refitted: Option<&Refitted>, page: &Path) -> V
     line["lost_share"] = study.lost_share.mean().into();
     line["worst_robot_lost_share"] = study.worst_robot_lost_share.into();
     line["settings"] = listed(study.settings.iter().map(setting_row).collect());
-    findings::add_to_json(&mut line, study);
+    scenario_metrics::add_to_json(&mut line, study);
     (line["best_sigma"], line["left_out"]) = (listed(best_rows(study)), listed(left_out_rows(study)));
     line["inputs"] = study.understood.iter().map(Understood::json).collect();
     (line["remarks"], line["report"]) = (study.remarks.clone().into(), page.to_string_lossy().into());
@@ -189,7 +189,7 @@ pub(super) fn text(study: &Study, refitted: Option<&Refitted>, page: &Path) -> S
     let mut lines: Vec<String> = study.understood.iter().map(Understood::text).collect();
     lines.extend([format!("From {}:", study.origin), line(header.map(String::from))]);
     lines.extend(study.settings.iter().map(cells).map(line));
-    lines.extend(findings::text(study));
+    lines.extend(scenario_metrics::text(study));
     lines.push(format!(
         "Effective radius {} m, lag {} s. {}",
         with_error(&study.effective_radius, 4),

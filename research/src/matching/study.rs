@@ -1,11 +1,11 @@
 //! What the trials show together, and the simulations that match them.
 
-use super::alike::LeftOut;
-use super::gather::Fitted;
-use super::understood::Understood;
+use super::pooling::LeftOut;
+use super::trial_fits::Fitted;
+use crate::logs::import_summary::Understood;
 use crate::logs::{Facts, Rules};
-use crate::output::counted;
 use crate::runner::run_all;
+use crate::text::counted;
 use anyhow::{Context, Result, ensure};
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::measures::measure_in;

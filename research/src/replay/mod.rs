@@ -2,21 +2,19 @@
 
 mod check;
 
+use crate::drawing::{Film, figurines};
 use crate::logs::{DatabaseFlags, Found, Selection, Stored};
 use crate::matching;
-use crate::output::{self, Progress, has_ending};
+use crate::output::{self, Progress};
 use anyhow::{Context, Result, ensure};
-use jostle_logbook::draft::Draft;
+
 use jostle_logbook::entries::{RobotFrame, ThinnedFrames};
-use jostle_pictures::{Animation, ArenaPicture, Figurine};
-use jostle_shared::size::Size;
-use jostle_shared::sketch::Sketch;
+use jostle_pictures::{ArenaPicture, Figurine};
 use jostle_sim_core::TICK;
 use jostle_sim_core::engine::{Simulation, Start};
-use jostle_sim_core::scenario::Course;
+
 use serde_json::json;
-use std::fs::File;
-use std::io::BufWriter;
+
 use std::path::{Path, PathBuf};
 
 const MOST_FRAMES: f64 = 600.0;
@@ -119,47 +117,4 @@ fn animate(trial: &Stored, physical: bool, path: &Path) -> Result<()> {
         progress.add(1);
     }
     film.finish()
-}
-
-pub(crate) fn figurines(simulation: &Simulation, ids: impl Iterator<Item = u32>) -> Vec<Figurine> {
-    simulation
-        .robots()
-        .zip(ids)
-        .map(|(robot, id)| Figurine {
-            id,
-            pose: robot.pose,
-            goal: robot.goal,
-            blocked: robot.blocked,
-            ..Figurine::default()
-        })
-        .collect()
-}
-
-/// An animation that is being written.
-pub(crate) struct Film {
-    draft: Draft,
-    arena: Size,
-    sketch: Option<Sketch>,
-    animation: Option<Animation<BufWriter<File>>>,
-}
-
-impl Film {
-    pub(crate) fn new(path: &Path, arena: Size, course: Option<&Course>) -> Result<Self> {
-        ensure!(has_ending(path, "gif"), "an animation's name must end with .gif");
-        Ok(Self { draft: Draft::new(path)?, arena, sketch: course.map(Course::sketch), animation: None })
-    }
-
-    pub(crate) fn add(&mut self, pictures: &[ArenaPicture], width: f64) -> Result<()> {
-        let svg = ArenaPicture::side_by_side_in(self.arena, self.sketch.as_ref(), pictures, width);
-        let animation = match &mut self.animation {
-            Some(animation) => animation,
-            none => none.insert(Animation::new(BufWriter::new(self.draft.reopen()?), &svg)?),
-        };
-        Ok(animation.add(&svg)?)
-    }
-
-    pub(crate) fn finish(self) -> Result<()> {
-        self.animation.map(Animation::finish).transpose()?;
-        Ok(self.draft.keep()?)
-    }
 }

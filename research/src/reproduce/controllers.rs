@@ -1,9 +1,9 @@
 //! The paper's Fig. 4, with every controller that there is.
 
 use super::*;
-use crate::output::shown;
 use crate::runner::{Results, point, run_all};
 use crate::tables::{Row, row};
+use crate::text::shown;
 use jostle_sim_core::controllers::{NAMES, uses_sigma};
 use jostle_sim_core::model::{Model, PLANNERS};
 

@@ -1,9 +1,9 @@
 //! `jostle reproduce`
 
 mod controllers;
-mod ladder;
 mod phases;
 mod scenarios;
+mod sensing_cost;
 mod supplement;
 
 use crate::page::Page;
@@ -17,7 +17,7 @@ type Section = fn(&mut Page, Effort) -> Result<()>;
 const SECTIONS: [(&str, Section); 9] = [
     ("fig2", phases::draw),
     ("fig4", controllers::draw),
-    ("ladder", ladder::draw),
+    ("ladder", sensing_cost::draw),
     ("distance", supplement::torus_distance),
     ("extension", supplement::extension),
     ("frequency", supplement::collision_frequency),
@@ -68,7 +68,7 @@ impl Effort {
     }
 
     fn preset(self, name: &str) -> Result<jostle_sim_core::model::Model> {
-        crate::flags::changed(name, None, &[("duration".into(), self.pick("400", "8000", "8000").into())])
+        crate::model_flags::changed(name, None, &[("duration".into(), self.pick("400", "8000", "8000").into())])
             .map(|world| world.model)
     }
 }

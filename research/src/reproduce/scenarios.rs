@@ -1,12 +1,12 @@
 //! The paper's question in each shipped scenario: does noise help, and how much is best?
 
 use super::{Effort, NOISE_AXIS, RATE_AXIS, chart, steps};
-use crate::flags::{changed, open_scenario};
-use crate::output::with_error;
+use crate::drawing::picture;
+use crate::model_flags::{changed, open_scenario};
 use crate::page::Page;
 use crate::runner::{Results, point, run_all};
-use crate::scenario::picture;
 use crate::tables::{Row, row};
+use crate::text::with_error;
 use anyhow::Result;
 use jostle_pictures::{Colour, Mark, Series, panels};
 use jostle_sim_core::estimate::Estimate;

@@ -1,9 +1,10 @@
 //! The supplement's checks of the theory's parts.
 
 use super::*;
+use crate::measures::measure_trials;
 use crate::runner::point;
-use crate::sim::measure_trials;
 use crate::tables::{Row, row};
+use crate::text::with_error;
 use anyhow::Context;
 use jostle_pictures::panels;
 use jostle_sim_core::estimate::Estimate;
@@ -41,10 +42,7 @@ pub(super) fn torus_distance(page: &mut Page, effort: Effort) -> Result<()> {
     let sampled = Series { label: "sampled".into(), colour: Colour::of_kind(0), mark: Mark::Dots, points };
     let series = vec![curve("theory", Colour::BLACK, Mark::Dashed, &steps(0.0, 0.705, 0.005), density), sampled];
     page.heading("Supplement: distance on a torus");
-    let caption = format!(
-        "The mean of {pairs} random pairs is {} L, and the theory's 0.3826 L.",
-        crate::output::with_error(&mean, 4)
-    );
+    let caption = format!("The mean of {pairs} random pairs is {} L, and the theory's 0.3826 L.", with_error(&mean, 4));
     page.figure(
         "torus_distance",
         &chart("The way to a random goal", "distance over side, d / L", "probability density", series).svg()?,

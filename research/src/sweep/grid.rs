@@ -1,6 +1,6 @@
 //! A sweep's settings: every combination of the values that its flags list.
 
-use crate::flags::{Changes, changed, open_scenario};
+use crate::model_flags::{Changes, changed, open_scenario};
 use anyhow::{Context, Result, ensure};
 use jostle_logbook::policy;
 use jostle_shared::protocol::{Docket, Piece};

@@ -1,23 +1,24 @@
 //! `jostle sweep`
 
-mod cluster;
 mod grid;
-mod results;
+mod slurm;
+mod table;
 
-use crate::flags::ModelFlags;
-use crate::output::{self, Lock, Progress};
+use crate::files::Lock;
+use crate::model_flags::ModelFlags;
+use crate::output::{self, Progress};
 use crate::runner::Batch;
 use anyhow::{Context, Result, bail, ensure};
-use cluster::{Plan, quoted};
 use grid::Grid;
 use rayon::prelude::*;
-use results::Results;
 use serde_json::json;
+use slurm::{Plan, quoted};
 use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
+use table::Results;
 
 /// Run a grid of settings into a CSV with a row for each trial. Run it again to resume, or to extend the grid.
 ///
@@ -67,11 +68,11 @@ pub(crate) fn run(args: Args) -> Result<()> {
         let mut results = Results::new(&grid, planned_format)?;
         results.read(&args.out)?;
         let asked = usize::from(shards);
-        let shards = asked.min(results.worlds.len() * grid.trials as usize).min(cluster::MOST_SHARDS);
+        let shards = asked.min(results.worlds.len() * grid.trials as usize).min(slurm::MOST_SHARDS);
         if shards < asked {
             eprintln!(
                 "note: there are {shards} shards, since each needs a trial, and Slurm allows {} by default",
-                cluster::MOST_SHARDS
+                slurm::MOST_SHARDS
             );
         }
         let script = Plan::create(grid, shards, results.format(), &args.out)?;
@@ -86,7 +87,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     if let Some(shard) = args.shard {
         let plan = Plan::load(&args.out)?;
         ensure!(shard < plan.shards, "the sweep's shards are 0 to {}", plan.shards - 1);
-        return fill(&plan.grid, Some(plan.version), &cluster::shard_file(&args.out, shard), |key| {
+        return fill(&plan.grid, Some(plan.version), &slurm::shard_file(&args.out, shard), |key| {
             plan.shard_of(key) == shard
         });
     }
@@ -133,7 +134,7 @@ fn merge(path: &Path) -> Result<()> {
     let plan = Plan::load(path)?;
     let mut results = Results::new(&plan.grid, Some(plan.version))?;
     results.read(path)?;
-    (0..plan.shards).try_for_each(|shard| results.read(&cluster::shard_file(path, shard)))?;
+    (0..plan.shards).try_for_each(|shard| results.read(&slurm::shard_file(path, shard)))?;
     let all = (0..results.worlds.len()).flat_map(|setting| (0..results.trials).map(move |trial| (setting, trial)));
     let unfinished: BTreeSet<usize> =
         all.filter(|key| !results.rows.contains_key(key)).map(|key| plan.shard_of(key)).collect();
@@ -141,7 +142,7 @@ fn merge(path: &Path) -> Result<()> {
         let list = unfinished.iter().map(usize::to_string).collect::<Vec<_>>().join(",");
         bail!(
             "shards {list} are missing or unfinished; wait for them, or run: sbatch --array={list} {}",
-            quoted(&cluster::script(path))
+            quoted(&slurm::script(path))
         );
     }
     finish(&results, path, 0)

@@ -1,21 +1,23 @@
 //! `jostle train`
 
-mod brain;
-mod curve;
-mod notebook;
-mod regimen;
-mod search;
+mod checkpoint;
+mod evolution_strategy;
+mod learning_curve;
+mod mlp;
+mod schedule;
 
-use crate::flags::{ModelFlags, parameters_json};
-use crate::output::{self, Lock, Progress, shown, with_error, write_file};
+use crate::files::{Lock, has_ending, write_file};
+use crate::model_flags::{ModelFlags, parameters_json};
+use crate::output::{self, Progress};
 use crate::runner::Results;
+use crate::text::{shown, with_error};
 use anyhow::{Context, Result, ensure};
-use brain::Brain;
+use checkpoint::{Best, Notebook, Score};
 use jostle_sim_core::layout::Sensing;
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::world::World;
-use notebook::{Best, Notebook, Score};
-use regimen::{EXAM_EVERY, Regimen};
+use mlp::Brain;
+use schedule::{EXAM_EVERY, Regimen};
 use serde_json::{Map, Value, json};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -74,7 +76,7 @@ struct Training<'a> {
 
 pub(crate) fn run(args: Args) -> Result<()> {
     args.minutes.map(|minutes| jostle_shared::limits::within("--minutes", minutes, 0.001, 1e6)).transpose()?;
-    ensure!(output::has_ending(&args.out, "onnx"), "--out must end with .onnx");
+    ensure!(has_ending(&args.out, "onnx"), "--out must end with .onnx");
     let world = args.world()?;
     let brain = args.brain();
     let regimen = Regimen::new(&world, brain, args.seed);
@@ -168,7 +170,7 @@ impl Training<'_> {
         self.notebook.save(&notebook_path(self.out))?;
         write_file(self.out, policy.bytes())?;
         let [table, picture] = self.curve_paths();
-        curve::write(&self.notebook.curve, &table, &picture)?;
+        learning_curve::write(&self.notebook.curve, &table, &picture)?;
         Ok(policy)
     }
 

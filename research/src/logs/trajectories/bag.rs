@@ -1,9 +1,9 @@
 //! Reads a ROS 2 bag into a draft, choosing the topics that say where the robots are.
 
 use super::cdr::{self, KINDS, RosPose};
-use super::draft::{Draft, Units};
 use super::flags::TrackerFlags;
-use super::stated;
+use super::metadata;
+use super::raw_trial::{Draft, Units};
 use super::track::{Point, Reading, Track, Tracks, listed};
 use crate::logs::Selection;
 use anyhow::{Context, Result, ensure};
@@ -50,7 +50,7 @@ pub(super) fn read(files: &[PathBuf], flags: &TrackerFlags, selection: &Selectio
     let topics = listed(tracks.iter().map(|track| &track.name));
     let draft = Draft {
         path: files[0].clone(),
-        facts: stated::facts(&name, None, flags, selection)?,
+        facts: metadata::facts(&name, None, flags, selection)?,
         tracks,
         reading: Reading {
             files: files.iter().map(|file| file.display().to_string()).collect(),

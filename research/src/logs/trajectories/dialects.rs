@@ -1,6 +1,6 @@
 //! All that is special to one program's tables. Each is turned into plain names with units.
 
-use super::names::{part_of, split_unit};
+use super::column_names::{part_of, split_unit};
 use anyhow::{Result, ensure};
 use jostle_logbook::table::{Table, column_name};
 

@@ -1,7 +1,7 @@
 //! Joins files of one robot each into trials.
 
-use super::draft::{Draft, EARLIEST_DATE};
 use super::flags::Files;
+use super::raw_trial::{Draft, EARLIEST_DATE};
 use super::track::listed;
 use std::collections::BTreeSet;
 

@@ -4,31 +4,31 @@
 
 mod bag;
 mod cdr;
-mod clock;
+mod column_map;
+mod column_names;
 mod dialects;
-mod draft;
 mod flags;
 mod grouping;
-mod layout;
-mod names;
+mod metadata;
+mod pose_table;
 mod poses;
+mod raw_trial;
 mod repairs;
-mod rows;
-mod stated;
 #[cfg(test)]
 mod tests;
+mod time_column;
 mod track;
 
+pub(crate) use column_names::split_unit;
 pub(crate) use flags::TrackerFlags;
-pub(crate) use names::split_unit;
 pub(crate) use repairs::Trial;
 pub(crate) use track::Reading;
 
 use super::Selection;
 use super::inputs::Inputs;
 use anyhow::{Result, anyhow, bail};
-use draft::Draft;
-use rows::PoseTable;
+use pose_table::PoseTable;
+use raw_trial::Draft;
 
 /// Fails, naming what is missing, unless the file is a table of poses.
 pub(crate) fn check(path: &std::path::Path, flags: &TrackerFlags) -> Result<()> {

@@ -1,7 +1,7 @@
 //! One body's pose in a table's row.
 
-use super::layout::Body;
-use super::names::Part::{self, *};
+use super::column_map::Body;
+use super::column_names::Part::{self, *};
 use super::track::Point;
 use anyhow::Result;
 use jostle_logbook::table::Table;

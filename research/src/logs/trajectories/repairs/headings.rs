@@ -1,8 +1,8 @@
 //! Makes headings point where the robots drive, whatever their unit, handedness and zero.
 
-use super::pace::{self, Pace};
+use super::motion_stats::{self, Pace};
+use crate::logs::trajectories::column_names::DEGREE;
 use crate::logs::trajectories::flags::{Sense, TrackerFlags};
-use crate::logs::trajectories::names::DEGREE;
 use crate::logs::trajectories::track::{Point, Track, listed, quantile};
 use jostle_shared::geometry::{Vec2, wrap_angle};
 
@@ -72,7 +72,7 @@ pub(super) fn find_unit(tracks: &mut [Track], pace: Pace, notes: &mut Vec<String
 }
 
 pub(super) fn drop_bursts(tracks: &mut [Track], pace: Pace, turn_speed: f64, notes: &mut Vec<String>) {
-    let slack = LEAST_OFFSET + WILD_NOISES * pace::heading_noise(tracks);
+    let slack = LEAST_OFFSET + WILD_NOISES * motion_stats::heading_noise(tracks);
     let is_calm = |from: &Point, to: &Point| {
         wrap_angle(to.heading - from.heading).abs()
             <= WILD_TURNS * turn_speed * (to.t - from.t).abs().max(pace.interval) + slack

@@ -1,6 +1,6 @@
 //! Makes one track for each robot, whatever ids the tracker gave: cuts tracks where they jump, and joins the pieces.
 
-use super::pace::{self, Pace};
+use super::motion_stats::{self, Pace};
 use crate::logs::trajectories::track::{Point, Track, listed, quantile};
 use jostle_shared::geometry::wrap_angle;
 use std::collections::BTreeSet;
@@ -80,7 +80,7 @@ pub(super) fn drop_fixed(tracks: &mut Vec<Track>, scene_width: f64, notes: &mut 
 
 /// A robot in a jam may never leave its place, but it turns: for long at a time, or by a little and often.
 fn turns_on_the_spot(track: &Track) -> bool {
-    let turning_time = pace::steady_turns(track, TURN_BASELINE, CLEAR_TURN).len() as f64 * TURN_BASELINE;
+    let turning_time = motion_stats::steady_turns(track, TURN_BASELINE, CLEAR_TURN).len() as f64 * TURN_BASELINE;
     let turn = |(from, to): (&Point, &Point)| wrap_angle(to.heading - from.heading).abs();
     let jitter = quantile(track.points.iter().zip(&track.points[1..]).map(turn), 0.3).unwrap_or(0.0);
     let lasting_turn = quantile(track.strides(LASTING_BASELINE).map(turn), 0.7).unwrap_or(0.0);

@@ -2,12 +2,12 @@
 
 mod headings;
 mod identities;
-mod pace;
+mod motion_stats;
 mod samples;
 mod times;
 
-use super::draft::Draft;
 use super::flags::{Repair, TrackerFlags};
+use super::raw_trial::Draft;
 use super::track::{Point, Reading, Track, listed, quantile};
 use crate::logs::{Facts, Log};
 use anyhow::{Context, Result, ensure};
@@ -15,7 +15,7 @@ use jostle_logbook::entries::WARM_UP_SHARE;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::size::Size;
 use jostle_sim_core::fit::{Sample, Scale};
-use pace::Pace;
+use motion_stats::Pace;
 
 const LONGEST_FRAME_TIME: f64 = 0.55;
 const MOST_ROBOTS: usize = 2000;
@@ -82,7 +82,7 @@ pub(super) fn trials(draft: Draft, flags: &TrackerFlags) -> Result<Vec<Trial>> {
     let Draft { facts, tracks, reading, has_goals, has_ids, knows_time_unit, knows_angle_unit, .. } = draft;
     let mut whole = Trial { facts, tracks, reading, has_headings: true, has_goals, scale: Scale::default() };
     times::drop_repeats(&mut whole.tracks, has_ids, &mut whole.reading.notes)?;
-    let interval = pace::interval(&whole.tracks).context("no robot has two rows with a time, x and y")?;
+    let interval = motion_stats::interval(&whole.tracks).context("no robot has two rows with a time, x and y")?;
     let doubt = if knows_time_unit {
         ""
     } else {
@@ -259,8 +259,8 @@ fn usual_window(pace: Pace) -> f64 {
 
 fn turn_speed(trial: &Trial, pace: Pace) -> Option<f64> {
     let baseline = usual_window(pace).max(pace.interval);
-    let slowest = 2.0 * pace::heading_noise(&trial.tracks) / baseline;
-    pace::turn_speed(&trial.tracks, baseline, slowest.max(0.02)).filter(|_| trial.has_headings)
+    let slowest = 2.0 * motion_stats::heading_noise(&trial.tracks) / baseline;
+    motion_stats::turn_speed(&trial.tracks, baseline, slowest.max(0.02)).filter(|_| trial.has_headings)
 }
 
 fn set_scale(trial: &mut Trial, pace: Pace, turn_speed: Option<f64>) {

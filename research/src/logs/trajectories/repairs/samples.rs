@@ -1,6 +1,6 @@
 //! Poses that say nothing new, and poses that say more together than alone.
 
-use super::pace::Pace;
+use super::motion_stats::Pace;
 use crate::logs::trajectories::track::{Point, Track, quantile};
 use jostle_shared::geometry::{Vec2, wrap_angle};
 

@@ -1,6 +1,6 @@
 //! Repeated and stray times, and files that hold several runs.
 
-use super::pace;
+use super::motion_stats;
 use crate::logs::trajectories::track::{Point, Track};
 use anyhow::{Result, ensure};
 
@@ -33,7 +33,7 @@ pub(super) fn drop_repeats(tracks: &mut [Track], has_ids: bool, notes: &mut Vec<
 
 /// Each run's tracks.
 pub(super) fn split_at_pauses(tracks: Vec<Track>, notes: &mut Vec<String>) -> Vec<Vec<Track>> {
-    let pause = LONGEST_PAUSE.max(20.0 * pace::interval(&tracks).unwrap_or(0.0));
+    let pause = LONGEST_PAUSE.max(20.0 * motion_stats::interval(&tracks).unwrap_or(0.0));
     let mut times: Vec<f64> = tracks.iter().flat_map(|track| &track.points).map(|point| point.t).collect();
     times.sort_by(f64::total_cmp);
     let is_a_run = |run: &&[f64]| run.len() > tracks.len() && run.len() as f64 >= STRAY_SHARE * times.len() as f64;

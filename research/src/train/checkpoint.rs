@@ -1,7 +1,7 @@
 //! All that a training has found so far, in a file beside its policy. The same command goes on from it.
 
-use super::search::Search;
-use crate::output::write_file;
+use super::evolution_strategy::Search;
+use crate::files::write_file;
 use anyhow::{Context, Result, bail, ensure};
 use jostle_shared::text::check_version;
 use serde::{Deserialize, Serialize};

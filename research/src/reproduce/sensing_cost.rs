@@ -1,9 +1,9 @@
 //! What sensing and computing buy: every kind of controller on one task.
 
 use super::*;
-use crate::output::with_error;
 use crate::runner::{Results, point, run_all};
 use crate::tables::{Row, row};
+use crate::text::with_error;
 use jostle_pictures::{BarColumn, BarRow, Bars, panels};
 use jostle_sim_core::controllers::{NAMES, uses_sigma};
 use jostle_sim_core::estimate::Estimate;

@@ -1,11 +1,12 @@
 //! `jostle export` for other trackers' files: one table of their poses, as `match` understands them.
 
+use crate::logs::import_summary::Understood;
 use crate::logs::inputs::Inputs;
 use crate::logs::trajectories::{self, TrackerFlags, Trial};
 use crate::logs::{Selection, none_selected};
-use crate::matching::Understood;
 use crate::output;
 use crate::tables::{Cell, Row, TableFile, row};
+use crate::text::counted;
 use anyhow::{Result, ensure};
 use serde_json::json;
 use std::path::Path;
@@ -43,7 +44,7 @@ pub(crate) fn export(inputs: &Inputs, flags: &TrackerFlags, selection: &Selectio
     let text: String = understood.iter().map(|trial| trial.text() + "\n").collect();
     output::report(
         &json!({"trials": read.len(), "files": [path.to_string_lossy()], "damaged": [], "inputs": read}),
-        format!("{text}Wrote {} to {}.", output::counted(read.len(), "trial"), path.display()),
+        format!("{text}Wrote {} to {}.", counted(read.len(), "trial"), path.display()),
     );
     Ok(())
 }

@@ -1,13 +1,13 @@
 //! Reads a table's rows into drafts of trials.
 
-use super::clock::Clock;
+use super::column_map::{self, Layout};
+use super::column_names::{DEGREE, Part, TRIAL, split_unit};
 use super::dialects::{self, Dialect};
-use super::draft::{Draft, Units};
 use super::flags::TrackerFlags;
-use super::layout::{self, Layout};
-use super::names::{DEGREE, Part, TRIAL, split_unit};
+use super::metadata;
 use super::poses::{self, Rotation};
-use super::stated;
+use super::raw_trial::{Draft, Units};
+use super::time_column::Clock;
 use super::track::{Point, Reading, Tracks, listed};
 use crate::logs::{Facts, Selection};
 use anyhow::{Context, Result, bail, ensure};
@@ -51,7 +51,7 @@ struct Gathered {
 impl<'a> PoseTable<'a> {
     /// Fails, naming what is missing, unless the file is a table of poses.
     pub(super) fn open(path: &'a Path, flags: &'a TrackerFlags) -> Result<Self> {
-        let mut table = Table::open_any(path, |columns| layout::is_header(columns, &flags.columns))?;
+        let mut table = Table::open_any(path, |columns| column_map::is_header(columns, &flags.columns))?;
         let understand = || {
             ensure!(
                 table.find(&["field"]).and(table.find(&["value"])).is_none(),
@@ -112,7 +112,7 @@ impl<'a> PoseTable<'a> {
                         self.table.complain("the file is over the limit of 5,000 trials")
                     );
                     none.insert(Gathered::new(
-                        stated::facts(id, Some(&self.table), self.flags, selection).with_context(cannot_use)?,
+                        metadata::facts(id, Some(&self.table), self.flags, selection).with_context(cannot_use)?,
                     ))
                 }
             };

@@ -1,8 +1,8 @@
 //! Which trials a policy plays, and how many. Work is counted in robot-ticks, so a seed gives one policy on any machine.
 
-use super::brain::Brain;
-use super::notebook::Score;
-use super::search::{Mutation, Search};
+use super::checkpoint::Score;
+use super::evolution_strategy::{Mutation, Search};
+use super::mlp::Brain;
 use crate::runner::{Results, run_all};
 use anyhow::Result;
 use jostle_sim_core::TICK;

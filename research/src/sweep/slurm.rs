@@ -1,8 +1,8 @@
 //! A sweep in shards, as a Slurm job array. The shards and their plan lie in a folder beside the table.
 
 use super::grid::Grid;
-use super::results::NEWEST_FORMAT;
-use crate::output::write_file;
+use super::table::NEWEST_FORMAT;
+use crate::files::write_file;
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
@@ -42,7 +42,7 @@ impl Plan {
         );
         write_file(&path, serde_json::to_string_pretty(&plan)?)?;
         let table = std::path::absolute(table)?;
-        let launcher: Vec<String> = crate::program::launcher()?.iter().map(|word| quoted(word.as_ref())).collect();
+        let launcher: Vec<String> = crate::launcher::launcher()?.iter().map(|word| quoted(word.as_ref())).collect();
         let program = launcher.join(" ");
         let [logs, out] = [&folder(&table), &table].map(|path| quoted(path));
         let lines = [

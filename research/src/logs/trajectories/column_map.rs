@@ -1,6 +1,6 @@
 //! Which of a table's columns hold the time, the robot and the poses.
 
-use super::names::{self, FRAME, NO_POSITIONS, PARTS, PERHAPS_NO_POSITIONS, Part, ROBOT, TIME, part_of};
+use super::column_names::{self, FRAME, NO_POSITIONS, PARTS, PERHAPS_NO_POSITIONS, Part, ROBOT, TIME, part_of};
 use anyhow::{Context, Result, bail};
 use jostle_logbook::table::{Table, column_name};
 use std::collections::BTreeMap;
@@ -37,10 +37,10 @@ impl Layout {
     /// `columns` are the table's as its dialect renames them, and `given` is `--columns`.
     pub(super) fn of(table: &Table, columns: &[String], given: &[String]) -> Result<Self> {
         let mut layout = Self {
-            time: names::find(columns, TIME)
+            time: column_names::find(columns, TIME)
                 .or_else(|| columns.iter().position(|column| column.ends_with("header_stamp_sec"))),
-            frame: names::find(columns, FRAME),
-            robot: names::find(columns, ROBOT),
+            frame: column_names::find(columns, FRAME),
+            robot: column_names::find(columns, ROBOT),
             bodies: bodies(columns),
             others: Vec::new(),
         };

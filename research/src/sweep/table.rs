@@ -2,7 +2,7 @@
 //! whether it belongs to this sweep.
 
 use super::grid::Grid;
-use crate::output::write_file;
+use crate::files::write_file;
 use anyhow::{Context, Result, bail, ensure};
 use jostle_logbook::scenario::label;
 use jostle_logbook::table::Table;

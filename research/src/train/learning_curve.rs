@@ -1,7 +1,7 @@
 //! The learning curve, as a table and a picture.
 
-use super::notebook::Score;
-use crate::output::write_file;
+use super::checkpoint::Score;
+use crate::files::write_file;
 use crate::tables::{Row, row, write_table};
 use anyhow::Result;
 use jostle_pictures::{Chart, Colour, Mark, Series};

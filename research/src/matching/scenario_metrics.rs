@@ -1,10 +1,10 @@
 //! What a scenario measures, in the experiment beside the two models.
 
 use super::study::{Setting, Study};
-use crate::output::shown;
+use crate::drawing::picture;
 use crate::page::Page;
-use crate::scenario::picture;
 use crate::tables::{Row, row};
+use crate::text::shown;
 use anyhow::Result;
 use jostle_sim_core::scenario::Readings;
 use serde_json::{Value, json};

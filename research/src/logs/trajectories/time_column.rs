@@ -1,8 +1,8 @@
 //! A row's time: a number, a date, a time of day, or a count of frames or of rows.
 
+use super::column_map::Layout;
+use super::column_names::split_unit;
 use super::flags::TrackerFlags;
-use super::layout::Layout;
-use super::names::split_unit;
 use anyhow::{Context, Result};
 use chrono::{DateTime, NaiveDateTime, NaiveTime, Timelike};
 use jostle_logbook::table::Table;

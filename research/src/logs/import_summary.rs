@@ -22,7 +22,7 @@ pub(crate) struct Understood {
 }
 
 impl Understood {
-    pub(super) const MOST_PICTURES: usize = 6;
+    pub(crate) const MOST_PICTURES: usize = 6;
 
     pub(crate) fn of(trial: &Trial, with_picture: bool) -> Self {
         let facts = &trial.facts;
@@ -54,11 +54,11 @@ impl Understood {
     }
 
     /// With the trial's id, for where they stand alone.
-    pub(super) fn notes(&self) -> impl Iterator<Item = String> {
+    pub(crate) fn notes(&self) -> impl Iterator<Item = String> {
         self.reading.notes.iter().map(|note| format!("{}: {note}", self.id).replace(char::is_control, "?"))
     }
 
-    pub(super) fn add_to(&self, page: &mut Page, number: usize) -> Result<()> {
+    pub(crate) fn add_to(&self, page: &mut Page, number: usize) -> Result<()> {
         page.paragraph(&self.headline());
         let columns = self.reading.columns.iter().map(|(what, column)| [what.to_string(), column.clone()]);
         let notes = self.reading.notes.iter().map(|note| ["note".into(), note.clone()]);

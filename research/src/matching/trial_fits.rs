@@ -1,9 +1,9 @@
 //! Reads and fits each trial, and decides which can be used together. Only the fits are kept, so memory stays flat.
 
 use super::Args;
-use super::alike::{LeftOut, keep_alike};
-use super::staging::{Observed, Stage};
-use super::understood::Understood;
+use super::pooling::{LeftOut, keep_alike};
+use super::trial_scenario::{Observed, Stage};
+use crate::logs::import_summary::Understood;
 use crate::logs::inputs::Inputs;
 use crate::logs::{Facts, Found, Log, SALVAGE_ADVICE, Stored, none_selected, trajectories};
 use crate::output::Progress;

@@ -1,0 +1,76 @@
+//! Draws simulations as SVG pictures and GIF animations.
+
+use crate::files::has_ending;
+use anyhow::{Result, ensure};
+use jostle_logbook::draft::Draft;
+use jostle_pictures::{Animation, ArenaPicture, Figurine};
+use jostle_shared::size::Size;
+use jostle_shared::sketch::Sketch;
+use jostle_sim_core::engine::Simulation;
+use jostle_sim_core::random::Random;
+use jostle_sim_core::scenario::Course;
+use jostle_sim_core::world::World;
+use std::fs::File;
+use std::io::BufWriter;
+use std::path::Path;
+
+const MOST_DRAWN_ROBOTS: usize = 2000;
+
+/// The start of a trial, as SVG.
+pub(crate) fn picture(world: &World, seed: u64, width: f64) -> Result<String> {
+    let model = &world.model;
+    ensure!(model.n <= MOST_DRAWN_ROBOTS, "a picture shows at most {MOST_DRAWN_ROBOTS} robots");
+    let sketch = world.course()?.map(|course| course.sketch()).unwrap_or_default();
+    let simulation = Simulation::in_world(world, Random::trial_seed(seed, 0), None)?;
+    let picture = ArenaPicture {
+        title: format!("{}, n = {}", sketch.name, model.n),
+        side: model.arena,
+        periodic: model.periodic,
+        cone: model.cone(),
+        robots: figurines(&simulation, 1..),
+    };
+    Ok(ArenaPicture::side_by_side_in(world.size(), Some(&sketch), &[picture], width))
+}
+
+pub(crate) fn figurines(simulation: &Simulation, ids: impl Iterator<Item = u32>) -> Vec<Figurine> {
+    simulation
+        .robots()
+        .zip(ids)
+        .map(|(robot, id)| Figurine {
+            id,
+            pose: robot.pose,
+            goal: robot.goal,
+            blocked: robot.blocked,
+            ..Figurine::default()
+        })
+        .collect()
+}
+
+/// An animation that is being written.
+pub(crate) struct Film {
+    draft: Draft,
+    arena: Size,
+    sketch: Option<Sketch>,
+    animation: Option<Animation<BufWriter<File>>>,
+}
+
+impl Film {
+    pub(crate) fn new(path: &Path, arena: Size, course: Option<&Course>) -> Result<Self> {
+        ensure!(has_ending(path, "gif"), "an animation's name must end with .gif");
+        Ok(Self { draft: Draft::new(path)?, arena, sketch: course.map(Course::sketch), animation: None })
+    }
+
+    pub(crate) fn add(&mut self, pictures: &[ArenaPicture], width: f64) -> Result<()> {
+        let svg = ArenaPicture::side_by_side_in(self.arena, self.sketch.as_ref(), pictures, width);
+        let animation = match &mut self.animation {
+            Some(animation) => animation,
+            none => none.insert(Animation::new(BufWriter::new(self.draft.reopen()?), &svg)?),
+        };
+        Ok(animation.add(&svg)?)
+    }
+
+    pub(crate) fn finish(self) -> Result<()> {
+        self.animation.map(Animation::finish).transpose()?;
+        Ok(self.draft.keep()?)
+    }
+}

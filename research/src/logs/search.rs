@@ -1,0 +1,95 @@
+//! Finds the selected trials in records and in InfluxDB.
+
+use super::selection::Selection;
+use super::stored::{Place, Stored};
+use anyhow::{Result, bail};
+use jostle_logbook::influx::{Database, Login, Target};
+use jostle_logbook::record::{Inspection, RecordError, find_records, inspect};
+use rayon::prelude::*;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+#[derive(clap::Args)]
+pub(crate) struct DatabaseFlags {
+    /// An InfluxDB server. The login comes from INFLUX_TOKEN, or INFLUX_USERNAME and INFLUX_PASSWORD.
+    #[arg(long, value_name = "URL")]
+    influx_url: Option<String>,
+    /// The database or bucket.
+    #[arg(long, value_name = "NAME", default_value = "jostle", requires = "influx_url")]
+    influx_db: String,
+}
+
+impl DatabaseFlags {
+    pub(crate) fn open(&self) -> Result<Option<Database>> {
+        let target = |url| Target {
+            url,
+            database: self.influx_db.clone(),
+            org: std::env::var("INFLUX_ORG").ok(),
+            login: Login::from_environment(),
+        };
+        Ok(self.influx_url.clone().map(target).map(Database::new).transpose()?)
+    }
+}
+
+/// The selected trials, oldest first.
+#[derive(Default)]
+pub(crate) struct Found {
+    pub trials: Vec<Stored>,
+    pub unreadable: Vec<RecordError>,
+    /// How many trials the selection passed over.
+    pub passed_over: usize,
+}
+
+impl Found {
+    pub(crate) fn search(paths: &[PathBuf], database: Option<Database>, selection: &Selection) -> Result<Self> {
+        let mut found = Self::default();
+        let files = paths.iter().map(|path| find_records(path)).collect::<Result<Vec<_>, _>>()?.concat();
+        for (trial, path) in files.par_iter().map(|path| inspect(path)).collect::<Vec<_>>().into_iter().zip(files) {
+            tracing::debug!("record {}: {}", path.display(), trial.as_ref().map_or("unreadable", Inspection::status));
+            match trial {
+                Ok(inspection) => found.trials.push(Stored::new(inspection, Place::File(path))),
+                Err(error) => found.unreadable.push(error),
+            }
+        }
+        if let Some(database) = database.map(Arc::new) {
+            let stored = |inspection| Stored::new(inspection, Place::Database(database.clone()));
+            let (trials, mut strangers) = database.inspections_and_strangers()?;
+            found.trials.extend(trials.into_iter().map(stored));
+            strangers.sort();
+            for alike in strangers.chunk_by(PartialEq::eq) {
+                eprintln!("note: skipped {} in the database: {}", alike.len(), alike[0]);
+            }
+        }
+        let before = found.trials.len();
+        found.trials.retain(|trial| selection.accepts(&trial.facts()));
+        found.trials.sort_by_key(|trial| (trial.overview.header.started_ns, trial.damage.is_some()));
+        found.passed_over = before - found.trials.len();
+        tracing::debug!("trials found: {before}; selected: {}", found.trials.len());
+        Ok(found)
+    }
+
+    /// The trials, each once. It fails, saying why, if there are none, and warns of files that cannot be read.
+    pub(crate) fn required(mut self) -> Result<Vec<Stored>> {
+        match (self.trials.is_empty(), self.unreadable.first()) {
+            (true, Some(error)) if self.passed_over == 0 => bail!(error.clone()),
+            (true, _) => bail!(none_selected(self.passed_over)),
+            (false, _) => self.unreadable.iter().for_each(|error| eprintln!("warning: {error}")),
+        }
+        let mut ids = std::collections::BTreeSet::new();
+        self.trials.retain(|trial| {
+            let is_first = ids.insert(trial.overview.header.trial_id.clone());
+            if let Some(complaint) = trial.complaint().filter(|_| !is_first) {
+                eprintln!("warning: {complaint}; another copy of its trial is used");
+            }
+            is_first
+        });
+        Ok(self.trials)
+    }
+}
+
+pub(crate) fn none_selected(passed_over: usize) -> String {
+    match passed_over {
+        0 => "no trials were found; give records, a folder of them, or --influx-url with the right --influx-db".into(),
+        _ => format!("the selection is empty: none of the {passed_over} trials fits it; `jostle trials` lists them"),
+    }
+}

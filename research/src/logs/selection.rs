@@ -1,0 +1,54 @@
+//! The flags that select trials by id, campaign, time and setting.
+
+use super::trial::{Facts, parse_time};
+use jostle_logbook::policy;
+use jostle_shared::limits::Invalid;
+use std::path::Path;
+
+#[derive(clap::Args, Default)]
+#[command(next_help_heading = "Choosing trials")]
+pub(crate) struct Selection {
+    /// Only the trials with these ids.
+    #[arg(long = "trial", visible_alias = "trial-id", value_name = "ID", value_delimiter = ',')]
+    ids: Vec<String>,
+    /// Only this campaign's trials.
+    #[arg(long, value_name = "NAME")]
+    campaign: Option<String>,
+    /// Only trials that began at or after this, like 2026-12-21 or 2026-12-21T14:30 (UTC, unless an offset follows).
+    #[arg(long, value_name = "TIME", value_parser = parse_time)]
+    since: Option<i64>,
+    /// Only trials that began before this.
+    #[arg(long, value_name = "TIME", value_parser = parse_time)]
+    until: Option<i64>,
+    /// Only these team sizes.
+    #[arg(long, value_delimiter = ',')]
+    n: Vec<usize>,
+    /// Only these noise levels. One value also gives the noise of a file that has no column for it.
+    #[arg(long, value_delimiter = ',')]
+    pub sigma: Vec<f64>,
+    /// Only this controller's trials.
+    #[arg(long, value_parser = controller_name)]
+    pub controller: Option<String>,
+}
+
+impl Selection {
+    pub(crate) fn accepts(&self, trial: &Facts) -> bool {
+        (self.ids.is_empty() || self.ids.iter().any(|id| *id == trial.id || trial.id.ends_with(&format!("#{id}"))))
+            && self.campaign.as_ref().is_none_or(|name| *name == trial.campaign)
+            && self.since.is_none_or(|since| trial.started_ns.is_some_and(|started| started >= since))
+            && self.until.is_none_or(|until| trial.started_ns.is_some_and(|started| started < until))
+            && self.accepts_setting(&trial.controller, trial.n, trial.sigma)
+    }
+
+    pub(crate) fn accepts_setting(&self, controller: &str, n: usize, sigma: f64) -> bool {
+        (self.n.is_empty() || self.n.contains(&n))
+            && (self.sigma.is_empty() || self.sigma.contains(&sigma))
+            && self.controller.as_ref().is_none_or(|name| name == controller)
+    }
+}
+
+/// A policy is meant by its file, or by the name that results give it.
+fn controller_name(text: &str) -> Result<String, Invalid> {
+    let policy = if Path::new(text).exists() { policy::open(text, Path::new(""))? } else { None };
+    Ok(policy.map_or(text.into(), |policy| policy.name().into()))
+}

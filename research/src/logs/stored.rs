@@ -1,0 +1,159 @@
+//! Reads one trial from an MCAP record or from InfluxDB.
+
+use super::trial::{Facts, Log, Rules};
+use anyhow::{Result, bail, ensure};
+use jostle_logbook::entries::{Entry, Header, Losses, Outcome, Overview, Source};
+use jostle_logbook::influx::Database;
+use jostle_logbook::policy;
+use jostle_logbook::record::{Damage, Inspection, Reader, Salvage};
+use jostle_logbook::rules::LabRules;
+use jostle_logbook::scenario::label;
+use jostle_sim_core::fit::{Sample, Scale};
+use jostle_sim_core::policy::Policy;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+pub(crate) const SALVAGE_ADVICE: &str = "`jostle export --format mcap` saves what can be read of it";
+
+/// A trial in a record or in a database.
+pub(crate) struct Stored {
+    pub overview: Overview,
+    status: &'static str,
+    losses: Option<Losses>,
+    pub damage: Option<Damage>,
+    pub place: Place,
+}
+
+pub(crate) enum Place {
+    File(PathBuf),
+    Database(Arc<Database>),
+}
+
+impl Stored {
+    pub(super) fn new(inspection: Inspection, place: Place) -> Self {
+        let status = inspection.status();
+        let Inspection { overview, losses, damage, .. } = inspection;
+        Self { overview, status, losses, damage, place }
+    }
+
+    pub(crate) fn lab_rules(&self) -> Option<LabRules> {
+        let header = &self.overview.header;
+        (header.source != Source::Simulation).then(|| LabRules::of(header))
+    }
+
+    /// Says which record is damaged and how, if this one is.
+    pub(crate) fn complaint(&self) -> Option<String> {
+        let (Some(damage), Place::File(path)) = (&self.damage, &self.place) else { return None };
+        Some(format!("the record {} is damaged ({})", path.display(), damage.reason))
+    }
+
+    /// Refuses a damaged record, and says how to save what is left of it.
+    pub(crate) fn require_sound(&self) -> Result<()> {
+        match self.complaint() {
+            Some(complaint) => bail!("{complaint}; {SALVAGE_ADVICE}"),
+            None => Ok(()),
+        }
+    }
+
+    pub(crate) fn facts(&self) -> Facts {
+        let header = &self.overview.header;
+        let Header { sigma, duration, measure_from, periodic, cone, goal_tolerance, lag_compensation, .. } = *header;
+        Facts {
+            id: header.trial_id.clone(),
+            campaign: header.campaign.clone().unwrap_or_default(),
+            started_ns: Some(header.started_ns),
+            source: header.source.name().into(),
+            status: self.status.into(),
+            controller: header.controller.clone(),
+            n: header.robots.len(),
+            sigma,
+            duration,
+            measure_from,
+            rules: Rules {
+                arena: header.arena_size(),
+                periodic,
+                cone,
+                goal_tolerance,
+                step_time: header.motion.step_time,
+                lag_compensation,
+            },
+            is_foreign: false,
+            lab_rules: self.lab_rules().map(|rules| rules.fingerprint()).unwrap_or_default(),
+            losses: self.losses,
+            scenario: header
+                .scenario()
+                .map_or("unreadable".into(), |scenario| scenario.as_ref().map(label).unwrap_or_default()),
+        }
+    }
+
+    /// Streams the entries, or those that are left in a damaged record. It fails if frames that the summary counts
+    /// are missing.
+    pub(crate) fn read(&self, with_reports: bool, mut on_entry: impl FnMut(Entry) -> Result<()>) -> Result<()> {
+        let (mut frames, mut result) = (0, Ok(()));
+        let mut take = |entry: Entry| {
+            frames += u64::from(matches!(entry, Entry::Frame(_)));
+            if result.is_ok() {
+                result = on_entry(entry);
+            }
+        };
+        match &self.place {
+            Place::File(path) if self.damage.as_ref().is_some_and(|damage| damage.costs_entries) => {
+                Salvage::open(path)?.entries().for_each(&mut take)
+            }
+            Place::File(path) => {
+                let (_, reader) = Reader::open(path)?;
+                if with_reports { reader } else { reader.without_reports() }.for_each(&mut take)
+            }
+            Place::Database(database) => database.read(&self.overview.header, with_reports, &mut take)?,
+        }
+        let counted = self
+            .overview
+            .summary
+            .as_ref()
+            .filter(|summary| summary.status != Outcome::Failed)
+            .map_or(0, |summary| summary.frames);
+        ensure!(
+            frames >= counted,
+            "only {frames} of its {counted} frames can be read; the record is damaged, or its upload is incomplete"
+        );
+        result
+    }
+
+    /// Its controller, if that is a policy.
+    pub(crate) fn policy(&self) -> Result<Option<Policy>> {
+        let header = &self.overview.header;
+        let Some(docket) = header.docket() else { return Ok(None) };
+        let mut pieces = Vec::new();
+        self.read(false, |entry| {
+            if let Entry::Event(event) = entry {
+                pieces.extend(policy::piece_in(&event));
+            }
+            Ok(())
+        })?;
+        Ok(Some(policy::assemble(&header.controller, &docket, &pieces)?))
+    }
+
+    pub(crate) fn log(&self) -> Result<Log> {
+        self.require_sound()?;
+        let (mut samples, mut goals) = (Vec::new(), Vec::new());
+        let players = &self.overview.header.robots;
+        let index_of = |id| players.iter().position(|player| player.id == id).unwrap_or(usize::MAX);
+        self.read(false, |entry| {
+            match entry {
+                Entry::Frame(frame) => {
+                    let seen = frame.robots.iter().zip(0..).filter(|(robot, _)| robot.seen);
+                    samples.extend(seen.map(|(robot, index)| Sample {
+                        t: frame.t,
+                        robot: index,
+                        pose: robot.pose(),
+                        told_blocked: Some(robot.blocked),
+                    }))
+                }
+                Entry::Goal(goal) => goals.push((goal.t, index_of(goal.robot))),
+                _ => {}
+            }
+            Ok(())
+        })?;
+        Ok(Log { samples, goals: Some(goals), scale: Scale::default(), has_headings: true })
+    }
+}

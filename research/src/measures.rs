@@ -1,0 +1,40 @@
+//! Measures in simulation the quantities that the paper's theory estimates.
+
+use crate::runner::Results;
+use anyhow::Result;
+use jostle_sim_core::estimate::Estimate;
+use jostle_sim_core::measures::{Measures, measure_in};
+use jostle_sim_core::random::Random;
+use jostle_sim_core::world::World;
+use rayon::prelude::*;
+
+/// Each measure's name and unit, and its estimate, whose values are whole trials.
+pub(crate) type Measured = Vec<(&'static str, &'static str, Estimate)>;
+
+pub(crate) fn measure_trials(world: &World, trials: u64, seed: u64) -> Result<(Results, Measured)> {
+    let listed = |measures: Measures| {
+        vec![
+            ("goal_distance", "m", measures.goal_distance),
+            ("walk_extension", "", measures.walk_extension),
+            ("collisions_per_goal", "", measures.collisions_per_goal),
+            ("collision_duration", "s", measures.collision_duration),
+            ("head_on_duration", "s", measures.head_on_duration),
+            ("collision_obliqueness", "rad", measures.obliqueness),
+            ("jam_size", "robots", measures.jam_size),
+            ("largest_jam", "robots", measures.largest_jam),
+            ("jam_entry_time", "s", measures.jam_entry_time),
+            ("jam_exit_time", "s", measures.jam_exit_time),
+            ("blocker_distance", "m", measures.blocker_distance),
+        ]
+    };
+    let each: Vec<_> = (0..trials)
+        .into_par_iter()
+        .map(|trial| measure_in(world, Random::trial_seed(seed, trial)))
+        .collect::<Result<_, _>>()?;
+    let (mut results, mut pooled) = (Results::default(), listed(Measures::default()));
+    for (outcome, measures) in each {
+        results.add(&outcome, f64::NAN);
+        pooled.iter_mut().zip(listed(measures)).for_each(|(all, one)| all.2.add_mean_of(&one.2));
+    }
+    Ok((results, pooled))
+}

@@ -1,0 +1,153 @@
+//! `jostle sim`
+
+mod record;
+
+use crate::drawing::{Film, figurines};
+use crate::measures::measure_trials;
+use crate::model_flags::{ModelFlags, parameters_json};
+use crate::output;
+use crate::runner::run_all;
+use crate::text::{counted, shown, with_error};
+use anyhow::{Result, ensure};
+
+use jostle_pictures::ArenaPicture;
+
+use jostle_sim_core::TICK;
+use jostle_sim_core::engine::Simulation;
+use jostle_sim_core::model::ORCA;
+use jostle_sim_core::policy::Policy;
+use jostle_sim_core::random::Random;
+use jostle_sim_core::world::World;
+use serde_json::json;
+use std::path::{Path, PathBuf};
+
+const MOST_ANIMATED_ROBOTS: usize = 2000;
+const ANIMATION_FRAMES: f64 = 400.0;
+
+/// Simulate trials of one setting.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  jostle sim --preset theory --n 48 --sigma 1.1 --trials 20
+  jostle sim --preset comparison --controller sidestep --n 80 --animate crowd.gif
+  jostle sim --preset alphabot --scenario doorway --n 6 --sigma 1
+  jostle sim --preset lab --n 10 --sigma 0.75 --measure --json")]
+pub(crate) struct Args {
+    /// How many trials to run.
+    #[arg(long, default_value_t = 10, value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
+    trials: u64,
+    /// Each trial's seed follows from this one.
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+    /// Also measure what the theory estimates: goal distance, walk extension, collisions and jams.
+    #[arg(long)]
+    measure: bool,
+    /// Write the first trial as a record in the lab's format.
+    #[arg(long, value_name = "FILE.mcap")]
+    record: Option<PathBuf>,
+    /// Write 400 frames of the first trial as an animation.
+    #[arg(long, value_name = "FILE.gif")]
+    animate: Option<PathBuf>,
+    /// The time at which the animation starts [default: so that it ends with the trial]
+    #[arg(long, value_name = "SECONDS", requires = "animate")]
+    animate_from: Option<f64>,
+    #[command(flatten)]
+    model: ModelFlags,
+}
+
+pub(crate) fn run(args: Args) -> Result<()> {
+    let world = args.model.world()?;
+    let model = &world.model;
+    world.policy().and_then(Policy::warning).inspect(|warning| eprintln!("warning: {warning}"));
+    let first_seed = Random::trial_seed(args.seed, 0);
+    let work = model.n as f64 * model.ticks() as f64 * args.trials as f64;
+    ensure!(
+        work <= 1e13,
+        "{work:.1e} robot-ticks are over the limit of 1e13; lower --trials, or use `jostle sweep` on a cluster"
+    );
+    args.record.as_deref().map(|path| record::write(&world, first_seed, path)).transpose()?;
+    args.animate.as_deref().map(|path| animate(&world, first_seed, args.animate_from, path)).transpose()?;
+    let simulate =
+        || anyhow::Ok(run_all("Simulating", std::slice::from_ref(&world), |_| args.trials, args.seed)?.remove(0));
+    let (mut results, measures) = match args.measure {
+        true => measure_trials(&world, args.trials, args.seed)?,
+        false => (simulate()?, Vec::new()),
+    };
+    if args.measure && world.scenario().is_some() {
+        results = simulate()?;
+    }
+    let mut line = json!({
+        "goal_rate": results.goal_rate.mean(),
+        "goal_rate_se": results.goal_rate.error(),
+        "trials": args.trials,
+        "blocked_fraction": results.blocked_fraction.mean(),
+        "slowest_robot_rate": results.slowest_robot_rate.mean(),
+        "longest_wait": results.longest_wait.mean(),
+        "seed": args.seed,
+    });
+    parameters_json(model).into_iter().for_each(|(name, value)| line[name] = value);
+    line["arena_height"] = world.size().height.into();
+    let mut text = format!(
+        "{}, {}\n  Goal rate  {} goals/s\n  Blocked    {}% of the time\n  Fairness   {}",
+        title(&world),
+        counted(args.trials as usize, "trial"),
+        with_error(&results.goal_rate, 4),
+        shown(results.blocked_fraction.mean().map(|share| 100.0 * share), 1),
+        results.fairness()
+    );
+    if let Some(scenario) = world.scenario() {
+        let findings = results.readings.findings();
+        line["scenario"] = scenario.name().into();
+        output::merge(&mut line, &findings);
+        text += &findings.to_string();
+    }
+    for (name, unit, estimate) in measures {
+        (line[name], line[format!("{name}_se")]) = (estimate.mean().into(), estimate.error().into());
+        text += &format!("\n  {:<24} {} {unit}", name.replace('_', " "), with_error(&estimate, 3));
+    }
+    for path in args.record.iter().chain(&args.animate) {
+        text += &format!("\nWrote {}.", path.display());
+    }
+    output::report(&line, text);
+    Ok(())
+}
+
+fn title(world: &World) -> String {
+    let model = &world.model;
+    let place = world.scenario().map_or(String::new(), |scenario| format!("{}, ", scenario.name()));
+    let noise = if jostle_sim_core::controllers::uses_sigma(&model.controller) {
+        format!(", σ = {}", model.sigma)
+    } else {
+        String::new()
+    };
+    let label = if model.controller == ORCA { " (discs of half the cone's radius, which ignore the cone)" } else { "" };
+    format!("{place}{}{label}, n = {}{noise}", model.controller, model.n)
+}
+
+fn animate(world: &World, seed: u64, from: Option<f64>, path: &Path) -> Result<()> {
+    let model = &world.model;
+    ensure!(model.n <= MOST_ANIMATED_ROBOTS, "an animation shows at most {MOST_ANIMATED_ROBOTS} robots");
+    // A robot moves an eighth of its cone's radius from frame to frame.
+    let stride = (model.radius / 8.0 / (model.speed * TICK)).round().max(1.0);
+    let from = from.unwrap_or((model.duration - ANIMATION_FRAMES * stride * TICK).max(0.0));
+    jostle_shared::limits::within("--animate-from", from, 0.0, model.duration)?;
+    let mut simulation = Simulation::in_world(world, seed, None)?;
+    let mut film = Film::new(path, world.size(), world.course()?.as_deref())?;
+    simulation.advance((from / TICK) as u64);
+    for _ in 0..ANIMATION_FRAMES as usize {
+        let title = format!("{}: {:.0} s", title(world), simulation.time());
+        film.add(
+            &[ArenaPicture {
+                title,
+                side: model.arena,
+                periodic: model.periodic,
+                cone: model.cone(),
+                robots: figurines(&simulation, 1..),
+            }],
+            600.0,
+        )?;
+        if !simulation.advance(stride as u64) {
+            break;
+        }
+    }
+    film.finish()
+}

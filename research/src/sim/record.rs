@@ -1,0 +1,133 @@
+//! Writes a simulated trial as a record in the lab's format.
+
+use crate::files::has_ending;
+use crate::model_flags::parameters_json;
+use anyhow::{Result, ensure};
+use jostle_logbook::draft::Draft;
+use jostle_logbook::entries::{
+    Entry, Event, FORMAT_VERSION, Frame, Goal, Header, Outcome, Player, RobotFrame, Source, Summary,
+};
+use jostle_logbook::record::Recorder;
+use jostle_shared::protocol::{Mode, Motion};
+use jostle_shared::{RobotId, VERSION, rounded};
+use jostle_sim_core::TICK;
+use jostle_sim_core::engine::{RobotState, Simulation, Vectors, run_trials_in};
+use jostle_sim_core::world::World;
+use serde_json::{Value, json};
+use std::path::Path;
+
+const MOST_RECORDED_POSES: f64 = 5e7;
+
+pub(super) fn write(world: &World, seed: u64, path: &Path) -> Result<()> {
+    let model = &world.model;
+    let fits = model.n <= RobotId::MAX.into() && model.n as f64 * model.ticks() as f64 <= MOST_RECORDED_POSES;
+    ensure!(
+        fits,
+        "a record holds at most {} robots and {MOST_RECORDED_POSES:e} poses; lower --n or --duration",
+        RobotId::MAX
+    );
+    ensure!(has_ending(path, "mcap"), "a record's name must end with .mcap");
+    let now = chrono::Utc::now();
+    let header = Header {
+        format: FORMAT_VERSION,
+        program_version: VERSION.into(),
+        trial_id: format!("{}-n{}-sim{:06}", now.format("%Y%m%d-%H%M%S"), model.n, now.timestamp_subsec_micros()),
+        campaign: None,
+        started_ns: now.timestamp_nanos_opt().unwrap_or_default(),
+        source: Source::Simulation,
+        controller: model.controller.clone(),
+        sigma: model.sigma,
+        seed,
+        duration: model.duration,
+        measure_from: model.measure_from,
+        arena: model.arena,
+        periodic: model.periodic,
+        cone: model.cone(),
+        goal_tolerance: model.goal_tolerance,
+        // JSON has no infinity; `setup` has the true value.
+        motion: Motion {
+            speed: model.speed,
+            turn_speed: model.turn_speed.min(1e9),
+            step_time: rounded(model.step_length / model.speed, 9),
+            shake_boost: 0.0,
+        },
+        lag_compensation: false,
+        robots: (1..=model.n as RobotId).map(|id| Player { id, drive: Default::default() }).collect(),
+        setup: Value::Object(parameters_json(model)),
+    };
+    let mut header = header.in_arena(world.size()).with_policy(world.policy());
+    if let Some(course) = world.course()? {
+        let ids: Vec<RobotId> = header.robots.iter().map(|player| player.id).collect();
+        header = header.on_course(&course, &ids);
+    }
+    drop(Draft::new(path)?);
+    let (mut simulation, mut recorder) = (Simulation::in_world(world, seed, None)?, Recorder::create(path, &header)?);
+    for event in world.policy().into_iter().flat_map(jostle_logbook::policy::events) {
+        recorder.write(Entry::Event(event));
+    }
+    let mut before: Vec<RobotState> = simulation.robots().map(|robot| RobotState { goal_number: 0, ..robot }).collect();
+    for seq in 1.. {
+        let (t, robots) = (simulation.time(), simulation.robots().collect::<Vec<_>>());
+        let written = recorder.write(Entry::Frame(Frame {
+            t,
+            seq,
+            robots: robots.iter().zip(1..=RobotId::MAX).map(robot_frame).collect(),
+        }));
+        for ((now, before), robot) in robots
+            .iter()
+            .zip(&before)
+            .zip(1..=RobotId::MAX)
+            .filter(|((now, before), _)| now.goal_number > before.goal_number)
+        {
+            recorder.write(Entry::Goal(Goal { t, robot, number: now.goal_number, x: before.goal.x, y: before.goal.y }));
+        }
+        before = robots;
+        if !written || !simulation.advance(1) {
+            break;
+        }
+    }
+    if world.scenario().is_some() {
+        let (_, readings) = &run_trials_in(world, &[seed], Vectors::widest())?[0];
+        let message = json!(readings.findings()).to_string();
+        let kind = Event::FINDINGS.into();
+        recorder.write(Entry::Event(Event { t: simulation.time(), kind, robot: None, message, fault: false }));
+    }
+    let outcome = simulation.finish();
+    let jostle_sim_core::score::Rates { goals, goal_rate, slowest_robot_rate, longest_wait } = outcome.rates;
+    let (elapsed, frames, blocked_fraction) = (model.duration, model.ticks(), outcome.blocked_fraction);
+    let summary = Summary {
+        elapsed,
+        goals,
+        goal_rate,
+        slowest_robot_rate,
+        longest_wait,
+        blocked_fraction,
+        frames,
+        ..Summary::default()
+    };
+    recorder.write(Entry::Summary(Summary { status: Outcome::Complete, frame_rate: 1.0 / TICK, ..summary }));
+    Ok(recorder.finish()?)
+}
+
+fn robot_frame((robot, id): (&RobotState, RobotId)) -> RobotFrame {
+    let [x, y, heading, goal_x, goal_y] =
+        [robot.pose.x, robot.pose.y, robot.pose.heading, robot.goal.x, robot.goal.y].map(|value| rounded(value, 5));
+    let mode = match (robot.turning, robot.blocked) {
+        (true, _) => Mode::Turning,
+        (false, true) => Mode::Blocked,
+        (false, false) => Mode::Driving,
+    };
+    RobotFrame {
+        id,
+        x,
+        y,
+        heading,
+        seen: true,
+        goal_x,
+        goal_y,
+        goal_number: robot.goal_number,
+        blocked: robot.blocked,
+        mode,
+        ..RobotFrame::default()
+    }
+}
