@@ -29,7 +29,7 @@ groups:
 Work = Callable[[], int]
 
 
-def rival(n: int) -> Work:
+def navground_work(n: int) -> Work:
     world = sim.World()
     sim.load_scenario(CROSSING.format(n=n, side=n**0.5)).init_world(world, seed=1)
 
@@ -40,7 +40,7 @@ def rival(n: int) -> Work:
     return work
 
 
-def ours(n: int, worlds: int, senses: str = "cone") -> Work:
+def jostle_work(n: int, worlds: int, senses: str = "cone") -> Work:
     simulator = jostle.Simulator("theory", n=n, worlds=worlds, senses=senses, threads=1)
     simulator.reset()
     noises = np.random.default_rng(1).normal(0, 1.1, (100, worlds, n))
@@ -62,14 +62,14 @@ def rate(work: Work) -> float:
 
 
 for n in (16, 64):
-    contenders = {
-        "navground": rival(n),
-        f"{4096 // n} worlds": ours(n, 4096 // n),
-        "1 world": ours(n, 1),
-        f"{4096 // n} worlds, neighbours": ours(n, 4096 // n, "neighbours"),
+    workloads = {
+        "navground": navground_work(n),
+        f"{4096 // n} worlds": jostle_work(n, 4096 // n),
+        "1 world": jostle_work(n, 1),
+        f"{4096 // n} worlds, neighbours": jostle_work(n, 4096 // n, "neighbours"),
     }
-    runs = [{name: rate(work) for name, work in contenders.items()} for _ in range(RUNS)]
-    for name in contenders:
+    runs = [{name: rate(work) for name, work in workloads.items()} for _ in range(RUNS)]
+    for name in workloads:
         millions = statistics.median(run[name] for run in runs) / 1e6
         ratio = statistics.median(run[name] / run["navground"] for run in runs)
         print(f"n = {n}, {name:<24} {millions:6.2f} million agent-steps/s {ratio:6.1f}×")

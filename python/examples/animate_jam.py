@@ -12,9 +12,9 @@ import jostle
 
 WIDTH = 300
 TITLE_HEIGHT = 40
-FRAMES_A_PART = 55
-TICKS_A_FRAME = 16
-TICKS_A_STEP = 10
+FRAMES_PER_PART = 55
+TICKS_PER_FRAME = 16
+TICKS_PER_STEP = 10
 PARTS = [(0.0, "Without noise"), (1.0, "With a little noise")]
 
 crowd = jostle.Simulator("theory", n=20, arena=24)
@@ -23,11 +23,11 @@ random = np.random.default_rng(1)
 frames = []
 for sigma, caption in PARTS:
     goals = 0
-    for tick in range(FRAMES_A_PART * TICKS_A_FRAME):
-        if tick % TICKS_A_STEP == 0:
+    for tick in range(FRAMES_PER_PART * TICKS_PER_FRAME):
+        if tick % TICKS_PER_STEP == 0:
             angles = random.normal(0, sigma, crowd.n)
         goals += int(crowd.step(angles).rewards.sum())
-        if tick % TICKS_A_FRAME == 0:
+        if tick % TICKS_PER_FRAME == 0:
             frame = Image.fromarray(crowd.render())
             pen = ImageDraw.Draw(frame)
             pen.rectangle((0, 0, frame.width, TITLE_HEIGHT), "white")

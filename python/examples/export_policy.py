@@ -10,7 +10,7 @@ import numpy as np
 import jostle
 
 CANDIDATES = 100
-CHOSEN = 12
+ELITE = 12
 
 simulator = jostle.Simulator("alphabot", n=10, worlds=CANDIDATES, duration=200)
 random = np.random.default_rng(1)
@@ -30,7 +30,7 @@ for _generation in range(12):
         # Some candidates would grow without bound.
         angles = np.clip(inputs @ weights[:, :, None], -100, 100)
         observations, _, done = simulator.step(angles)
-    best = weights[np.argsort(simulator.results().goal_rate.to_numpy())[-CHOSEN:]]
+    best = weights[np.argsort(simulator.results().goal_rate.to_numpy())[-ELITE:]]
     mean, spread = best.mean(axis=0), best.std(axis=0)
 
 # A second output is the policy's memory, which comes back as its last input.

@@ -15,7 +15,7 @@ import jostle
 
 NEARNESS = 2
 RANDOM = 6
-LARGEST_TURN = 0.35
+MAX_TURN = 0.35
 
 
 class Steering(VecEnvWrapper):  # type: ignore[misc]
@@ -26,7 +26,7 @@ class Steering(VecEnvWrapper):  # type: ignore[misc]
         return self.observations
 
     def step_async(self, actions: Any) -> None:
-        self.venv.step_async(self.observations[:, jostle.HEADING] + LARGEST_TURN * np.tanh(actions[:, 0]))
+        self.venv.step_async(self.observations[:, jostle.HEADING] + MAX_TURN * np.tanh(actions[:, 0]))
 
     def step_wait(self) -> Any:
         before = self.observations
@@ -47,7 +47,7 @@ class Policy(torch.nn.Module):  # type: ignore[misc]
 
     def forward(self, rows: torch.Tensor) -> torch.Tensor:
         action = self.turn(rows) + self.noise * rows.narrow(1, RANDOM, 1)
-        return rows.narrow(1, jostle.HEADING, 1) + LARGEST_TURN * torch.tanh(action)
+        return rows.narrow(1, jostle.HEADING, 1) + MAX_TURN * torch.tanh(action)
 
 
 # A Jostle lab cancels its lag, and its robots correct their headings.

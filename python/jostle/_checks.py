@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 from jostle import _native
 
 PathLike = str | os.PathLike[str]
-LARGEST_SEED = 2**64 - 1
+MAX_SEED = 2**64 - 1
 
 
-def whole_number(name: str, value: object, least: int, most: int) -> int:
+def whole_number(name: str, value: object, minimum: int, maximum: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
-    if not least <= int(value) <= most:
-        raise ValueError(f"{name} must be from {least} to {most}, not {value}")
+    if not minimum <= int(value) <= maximum:
+        raise ValueError(f"{name} must be from {minimum} to {maximum}, not {value}")
     return int(value)
 
 
@@ -34,7 +34,7 @@ def path_text(name: str, value: object) -> str:
 
 
 def senses_and_width(senses: object) -> tuple[str, int]:
-    return _native.senses_named(text("senses", senses))
+    return _native.parse_senses(text("senses", senses))
 
 
 def real_array(name: str, values: ArrayLike) -> NDArray[np.float64]:

@@ -14,16 +14,16 @@ from jostle import _checks
 VERSION = 1
 # The coordinator answers every request within half a second.
 SOCKET_TIMEOUT = 5.0
-RETRY_TIME = 0.1
+RETRY_INTERVAL = 0.1
 # A longer wait is explained.
-QUIET_WAIT = 3.0
+WAIT_NOTICE_DELAY = 3.0
 
 
 class LabError(RuntimeError):
     """The coordinator cannot be reached, or has refused."""
 
 
-class Route:
+class ScriptClient:
     def __init__(self, url: str, token: str | None) -> None:
         self._url = url
         self._connection = _connection_to(url)
@@ -41,19 +41,19 @@ class Route:
 
     def join(self, senses: str, name: str, timeout: float) -> dict[str, Any]:
         self._connect(timeout)
-        welcome = self._post("join", senses=senses, name=name)
-        self._key = welcome["key"]
-        return welcome
+        reply = self._post("join", senses=senses, name=name)
+        self._key = reply["key"]
+        return reply
 
-    def await_cue(self, **answer: object) -> dict[str, Any]:
+    def await_observation(self, **answer: object) -> dict[str, Any]:
         if self._key is None:
             raise LabError("this lab is closed")
-        quiet_until = time.monotonic() + QUIET_WAIT
-        told = None
+        quiet_until = time.monotonic() + WAIT_NOTICE_DELAY
+        last_reason = None
         while "waiting" in (reply := self._post("step", key=self._key, **answer)):
-            if reply["waiting"] != told and time.monotonic() > quiet_until:
-                told = reply["waiting"]
-                print(f"jostle.Lab: {told}", file=sys.stderr)
+            if reply["waiting"] != last_reason and time.monotonic() > quiet_until:
+                last_reason = reply["waiting"]
+                print(f"jostle.Lab: {last_reason}", file=sys.stderr)
         return reply
 
     def leave(self) -> None:
@@ -75,7 +75,7 @@ class Route:
                 if time.monotonic() >= deadline:
                     remedy = "start one with `coordinator run --controller script`"
                     raise LabError(f"no coordinator answers at {self._url} ({error}); {remedy}") from None
-                time.sleep(RETRY_TIME)
+                time.sleep(RETRY_INTERVAL)
 
     def _post(self, route: str, **body: object) -> dict[str, Any]:
         request = json.dumps({"v": VERSION, **body}).encode()

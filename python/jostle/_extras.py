@@ -12,27 +12,27 @@ if TYPE_CHECKING:
 
 def parallel_env(preset: str = "theory", *, render_mode: str | None = None, **options: Any) -> "ParallelEnv":
     """One world for PettingZoo. It takes a Simulator's keywords, and `max_cycles`."""
-    with _needing("pettingzoo"):
+    with _requiring_extra("pettingzoo"):
         from jostle._envs.zoo import ParallelEnv
     return ParallelEnv(preset, render_mode=render_mode, **options)
 
 
 def vector_env(preset: str = "theory", *, render_mode: str | None = None, **options: Any) -> "VectorEnv":
     """A Gymnasium vector environment, in which each robot of each world is one. It takes a Simulator's keywords."""
-    with _needing("gymnasium"):
+    with _requiring_extra("gymnasium"):
         from jostle._envs.gym import VectorEnv
     return VectorEnv(preset, render_mode=render_mode, **options)
 
 
 def sb3_env(preset: str = "theory", *, render_mode: str | None = None, **options: Any) -> "VecEnv":
     """The same for Stable-Baselines3."""
-    with _needing("sb3"):
+    with _requiring_extra("sb3"):
         from jostle._envs.sb3 import VecEnv
     return VecEnv(preset, render_mode=render_mode, **options)
 
 
 @contextmanager
-def _needing(extra: str) -> Iterator[None]:
+def _requiring_extra(extra: str) -> Iterator[None]:
     try:
         yield
     except ModuleNotFoundError as error:

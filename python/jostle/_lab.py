@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jostle import _checks
-from jostle._client import LabError, Route
+from jostle._client import LabError, ScriptClient
 from jostle._swarm import RESULTS, Step, Swarm
 
 
@@ -46,16 +46,16 @@ class Lab(Swarm):
             name = os.path.basename(sys.argv[0]) or "python"
         if token is None:
             token = os.environ.get("JOSTLE_CONSOLE_TOKEN")
-        self._route = Route(_checks.text("url", url), token)
+        self._client = ScriptClient(_checks.text("url", url), token)
         # A script that ends without close() then leaves too, and the coordinator need not wait for it.
-        weakref.finalize(self, self._route.leave)
-        welcome = self._route.join(self.senses, _checks.text("name", name), timeout)
-        self._cue: dict[str, Any] | None = None
+        weakref.finalize(self, self._client.leave)
+        reply = self._client.join(self.senses, _checks.text("name", name), timeout)
+        self._observation: dict[str, Any] | None = None
         self._has_stepped = False
         self._has_warned = False
         self.worlds = 1
-        self.n = welcome["n"]
-        self.source = welcome["source"]
+        self.n = reply["n"]
+        self.source = reply["source"]
         self.trial_id = ""
         self.robots = []
         self.parameters = {"n": self.n}
@@ -63,46 +63,46 @@ class Lab(Swarm):
 
     def reset(self, seed: int | None = None) -> NDArray[np.float32]:
         """Waits for the coordinator's next trial, or joins the one in play. The seed is the coordinator's alone."""
-        self._route.check_process()
+        self._client.check_process()
         if seed is not None:
-            _checks.whole_number("seed", seed, 0, _checks.LARGEST_SEED)
+            _checks.whole_number("seed", seed, 0, _checks.MAX_SEED)
         if self._has_stepped and not self._latest()["done"]:
             warnings.warn(f"a lab cannot begin again in mid-trial, so {self.trial_id} goes on", stacklevel=2)
-        cue = self._route.await_cue()
+        observation = self._client.await_observation()
         self._has_stepped = False
-        self._cue = cue
-        self.trial_id = cue["trial_id"]
-        self.robots = cue["robots"]
+        self._observation = observation
+        self.trial_id = observation["trial_id"]
+        self.robots = observation["robots"]
         self.n = len(self.robots)
-        self.parameters = cue["parameters"]
-        self.steered = np.array(cue["steered"])
-        return np.array([cue["observations"]], np.float32)
+        self.parameters = observation["parameters"]
+        self.steered = np.array(observation["steered"])
+        return np.array([observation["observations"]], np.float32)
 
     def step(self, actions: ArrayLike) -> Step:
         """Sends the angles, and waits for the next observations: for 0.1 s, or until a pause or a stop is over."""
-        self._route.check_process()
+        self._client.check_process()
         last = self._latest()
         if last["done"]:
             raise LabError("the trial has ended; reset() waits for the next one of a campaign")
         angles = [angle if math.isfinite(angle) else None for angle in self._angles(actions)[0].tolist()]
-        cue = self._route.await_cue(step=last["step"], actions=angles)
-        self._cue = cue
+        observation = self._client.await_observation(step=last["step"], actions=angles)
+        self._observation = observation
         self._has_stepped = True
-        self._warn_of(cue)
-        reached = np.subtract([cue["goal_numbers"]], [last["goal_numbers"]]) * self.steered
-        return Step(np.array([cue["observations"]], np.float32), reached.astype(np.float32), cue["done"])
+        self._warn_about(observation)
+        reached = np.subtract([observation["goal_numbers"]], [last["goal_numbers"]]) * self.steered
+        return Step(np.array([observation["observations"]], np.float32), reached.astype(np.float32), observation["done"])
 
     @property
     def time(self) -> float:
-        return float(self._cue["time"]) if self._cue else 0.0
+        return float(self._observation["time"]) if self._observation else 0.0
 
     def close(self) -> None:
         """Stops the robots, and ends a trial that is in play as aborted. In a child process it does nothing."""
-        self._route.leave()
+        self._client.leave()
 
-    def _places(self) -> NDArray[np.float64]:
-        cue = self._latest()
-        return np.concatenate([[cue["poses"]], [cue["goals"]]], axis=-1, dtype=np.float64)
+    def _poses_and_goals(self) -> NDArray[np.float64]:
+        observation = self._latest()
+        return np.concatenate([[observation["poses"]], [observation["goals"]]], axis=-1, dtype=np.float64)
 
     def _results(self) -> list[dict[str, object]]:
         summary = self._latest()["summary"]
@@ -113,17 +113,17 @@ class Lab(Swarm):
         return [{name: summary[name] for name in [*RESULTS, "status"]} | {"trial_id": self.trial_id}]
 
     def _latest(self) -> dict[str, Any]:
-        if self._cue is None:
+        if self._observation is None:
             raise LabError("call reset() first")
-        return self._cue
+        return self._observation
 
-    def _warn_of(self, cue: dict[str, Any]) -> None:
-        if cue["late"] and not self._has_warned:
+    def _warn_about(self, observation: dict[str, Any]) -> None:
+        if observation["late"] and not self._has_warned:
             self._has_warned = True
             warnings.warn(
                 "the robots stand, since this script takes over 0.1 s from one step to the next", stacklevel=3
             )
-        summary = cue["summary"]
+        summary = observation["summary"]
         if summary and summary["status"] != "complete":
             causes = [summary["reason"]] if "reason" in summary else summary["faults"]
             warnings.warn(f"trial {self.trial_id} is {summary['status']}: {'; '.join(causes)}", stacklevel=3)

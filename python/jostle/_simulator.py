@@ -34,8 +34,8 @@ class Simulator(Swarm):
             parameters["arena"] = tuple(np.ravel(arena))
         self.worlds = _checks.whole_number("worlds", worlds, 1, 4_000_000)
         self.senses, self.width = _checks.senses_and_width(senses)
-        self._seed = _checks.whole_number("seed", seed, 0, _checks.LARGEST_SEED)
-        self._engine = _native.Worlds(
+        self._seed = _checks.whole_number("seed", seed, 0, _checks.MAX_SEED)
+        self._engine = _native.VectorSimulator(
             _checks.text("preset", preset),
             None if scenario is None else _checks.path_text("scenario", scenario),
             [(name, _checks.flag_text(name, value)) for name, value in parameters.items() if value is not None],
@@ -47,18 +47,18 @@ class Simulator(Swarm):
         self.n = len(self.steered)
         self.parameters = {name: _value(text) for name, text in self._engine.parameters() if name != "controller"}
         self.parameters["n"] = self.n
-        self._trials_begun = 0
+        self._trials_started = 0
         self._is_done = False
-        self._kept = None if copy else self._new_arrays()
+        self._reused_arrays = None if copy else self._new_arrays()
 
     def reset(self, seed: int | None = None) -> NDArray[np.float32]:
         """Begins the next trials of the seed's series, or with a `seed` its first, as `jostle sim` numbers them."""
         if seed is not None:
-            self._seed = _checks.whole_number("seed", seed, 0, _checks.LARGEST_SEED)
-            self._trials_begun = 0
-        observations, _ = self._kept or self._new_arrays()
-        self._engine.reset(self._seed, self._trials_begun, observations)
-        self._trials_begun += self.worlds
+            self._seed = _checks.whole_number("seed", seed, 0, _checks.MAX_SEED)
+            self._trials_started = 0
+        observations, _ = self._reused_arrays or self._new_arrays()
+        self._engine.reset(self._seed, self._trials_started, observations)
+        self._trials_started += self.worlds
         self._is_done = False
         return observations
 
@@ -68,7 +68,7 @@ class Simulator(Swarm):
         The step after `done` ignores its actions, and begins the next trials.
         """
         angles = self._angles(actions)
-        observations, rewards = self._kept or self._new_arrays()
+        observations, rewards = self._reused_arrays or self._new_arrays()
         if self._is_done:
             rewards.fill(0)
             return Step(self.reset(), rewards, False)
@@ -87,8 +87,8 @@ class Simulator(Swarm):
     def _new_arrays(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         return np.empty((self.worlds, self.n, self.width), np.float32), np.empty((self.worlds, self.n), np.float32)
 
-    def _places(self) -> NDArray[np.float64]:
-        return self._engine.places().reshape(self.worlds, self.n, 5)
+    def _poses_and_goals(self) -> NDArray[np.float64]:
+        return self._engine.poses_and_goals().reshape(self.worlds, self.n, 5)
 
     def _results(self) -> list[dict[str, object]]:
         return [dict(zip(RESULTS, row, strict=True)) for row in self._engine.results()]

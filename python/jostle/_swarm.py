@@ -57,12 +57,12 @@ class Swarm(ABC):
     @property
     def poses(self) -> NDArray[np.float64]:
         """worlds × n × 3: x and y in metres, and the heading in radians."""
-        return self._places()[..., :3]
+        return self._poses_and_goals()[..., :3]
 
     @property
     def goals(self) -> NDArray[np.float64]:
         """worlds × n × 2: x and y."""
-        return self._places()[..., 3:]
+        return self._poses_and_goals()[..., 3:]
 
     def bearings(self, observations: ArrayLike) -> NDArray[np.float64]:
         """worlds × n: the directions that actions count from, given the latest observations.
@@ -94,7 +94,7 @@ class Swarm(ABC):
         return f"<jostle.{type(self).__name__}: {self.worlds} × {self.n} robots with the senses {self.senses!r}>"
 
     @abstractmethod
-    def _places(self) -> NDArray[np.float64]: ...
+    def _poses_and_goals(self) -> NDArray[np.float64]: ...
 
     @abstractmethod
     def _results(self) -> list[dict[str, object]]: ...

@@ -10,12 +10,12 @@ use pyo3::prelude::*;
 use std::ffi::OsString;
 use std::fmt::Display;
 
-fn refusal(reason: impl Display) -> PyErr {
+fn value_error(reason: impl Display) -> PyErr {
     PyValueError::new_err(format!("{reason:#}"))
 }
 
-fn sensing_named(name: &str) -> PyResult<Sensing> {
-    name.parse().map_err(refusal)
+fn parse_sensing(name: &str) -> PyResult<Sensing> {
+    name.parse().map_err(value_error)
 }
 
 #[pyfunction]
@@ -24,8 +24,8 @@ fn main(py: Python<'_>, launcher: Vec<OsString>, arguments: Vec<OsString>) -> u8
 }
 
 #[pyfunction]
-fn senses_named(name: &str) -> PyResult<(&'static str, usize)> {
-    sensing_named(name).map(|sensing| (sensing.name(), sensing.width()))
+fn parse_senses(name: &str) -> PyResult<(&'static str, usize)> {
+    parse_sensing(name).map(|sensing| (sensing.name(), sensing.width()))
 }
 
 #[pymodule]
@@ -34,7 +34,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("TICK", jostle_sim_core::TICK)?;
     module.add("OWN_NUMBERS", jostle_sim_core::layout::OWN)?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
-    module.add_function(wrap_pyfunction!(senses_named, module)?)?;
+    module.add_function(wrap_pyfunction!(parse_senses, module)?)?;
     module.add_function(wrap_pyfunction!(policies::write_policy, module)?)?;
-    module.add_class::<simulator::Worlds>()
+    module.add_class::<simulator::VectorSimulator>()
 }

@@ -1,6 +1,6 @@
 //! Policy files from arrays.
 
-use crate::refusal;
+use crate::value_error;
 use jostle_logbook::draft::Draft;
 use jostle_sim_core::network::{Layer, dense_file};
 use jostle_sim_core::policy::Policy;
@@ -12,11 +12,11 @@ use std::path::PathBuf;
 #[pyfunction]
 pub(crate) fn write_policy(path: PathBuf, layers: Vec<(Vec<f32>, Vec<f32>)>) -> PyResult<String> {
     if layers.iter().any(|(_, biases)| biases.is_empty()) {
-        return Err(refusal("each layer needs an output"));
+        return Err(value_error("each layer needs an output"));
     }
     let layers: Vec<Layer> = layers.into_iter().map(|(weights, biases)| Layer { weights, biases }).collect();
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-    let unusable = |why| refusal(format!("these layers make no policy: {why}"));
+    let unusable = |error| value_error(format!("these layers make no policy: {error}"));
     let policy = Policy::new(&stem, dense_file(&layers)).map_err(unusable)?;
     let written = Draft::new(&path).and_then(|draft| draft.fill(policy.bytes()));
     written.map_err(|error| PyOSError::new_err(error.to_string()))?;

@@ -22,24 +22,24 @@ def free_port():
         return server.getsockname()[1]
 
 
-def wait_until(condition, patience=60):
-    deadline = time.monotonic() + patience
+def wait_until(condition, timeout=60):
+    deadline = time.monotonic() + timeout
     while not (result := condition()):
         assert time.monotonic() < deadline
         time.sleep(0.01)
     return result
 
 
-def run(*words):
-    done = subprocess.run(words, capture_output=True, text=True, timeout=300, check=False)
+def run(*arguments):
+    done = subprocess.run(arguments, capture_output=True, text=True, timeout=300, check=False)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
 
 def program(line):
     """The JSON of one of the Rust programs."""
-    name, *words = line.split()
-    return json.loads(run(PROGRAMS / name, *words, "--json"))
+    name, *arguments = line.split()
+    return json.loads(run(PROGRAMS / name, *arguments, "--json"))
 
 
 class Coordinator:
@@ -58,20 +58,20 @@ class Coordinator:
         assert self.process.poll() is None, self.log.read_text()
         return re.search(r"Console: (http://\S+)/", self.log.read_text())
 
-    def ask(self, route, body=None):
+    def request(self, route, body=None):
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         with opener.open(f"{self.url}/api/v1/{route}", body) as response:
             return json.load(response)
 
     def has_turning_wheels(self):
-        return any(any(robot["wheels"].values()) for robot in self.ask("state")["robots"])
+        return any(any(robot["wheels"].values()) for robot in self.request("state")["robots"])
 
     def results(self):
         return [json.loads(line) for line in self.process.communicate(timeout=60)[0].splitlines()]
 
 
 @pytest.fixture(autouse=True)
-def own_folder(tmp_path, monkeypatch):
+def temporary_working_directory(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 

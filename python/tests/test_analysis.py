@@ -49,7 +49,7 @@ def test_a_record_of_the_first_release_opens():
     assert len(jostle.read(record).poses) > 100
 
 
-def test_another_trackers_file_comes_in_metres_with_its_notes(trial):
+def test_another_trackers_file_is_read_in_metres_with_notes(trial):
     poses = jostle.read("trials").poses.query("seen")
     theirs = pd.DataFrame({"t": poses.time, "id": poses.robot, "x (mm)": 1000 * poses.x, "y (mm)": 1000 * poses.y})
     theirs.iloc[300:303, 2:] = 0
@@ -61,7 +61,7 @@ def test_another_trackers_file_comes_in_metres_with_its_notes(trial):
 
 
 @pytest.mark.filterwarnings("ignore::jostle.Note")
-def test_functions_give_what_the_commands_give(trial):
+def test_functions_return_the_same_results_as_the_commands(trial):
     simulated = program("jostle sim --n 16 --duration 100")
     assert jostle.simulate(n=16, duration=100).goal_rate.tolist() == [simulated["goal_rate"]]
     assert jostle.theory(n=np.int64(64)).optimal_n[0] == program("jostle theory")["optimal_n"]
@@ -75,7 +75,7 @@ def test_functions_give_what_the_commands_give(trial):
     assert matched.settings.n.tolist() == [3] and matched.report.exists()
 
 
-def test_errors_are_ordinary_and_name_the_keyword():
+def test_errors_have_built_in_types_and_name_the_keyword():
     with pytest.raises(FileNotFoundError):
         jostle.read("nowhere")
     with pytest.raises(TypeError, match="path"):
@@ -93,8 +93,8 @@ def test_errors_are_ordinary_and_name_the_keyword():
 def test_a_sweep_shows_progress_stops_on_ctrl_c_and_keeps_its_rows():
     script = "import jostle; jostle.sweep(n=range(16, 200), duration=2000, out='mine.csv')"
     # A shell has its background jobs ignore Ctrl-C, and these tests may be one.
-    heeding = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
-    process = subprocess.Popen([sys.executable, "-c", heeding + script], stderr=subprocess.PIPE)
+    enable_ctrl_c = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    process = subprocess.Popen([sys.executable, "-c", enable_ctrl_c + script], stderr=subprocess.PIPE)
     assert process.stderr.read(10) == b"\rSweeping:"
     process.send_signal(signal.SIGINT)
     assert b"KeyboardInterrupt" in process.communicate(timeout=10)[1]

@@ -6,8 +6,8 @@ from matplotlib import pyplot
 EXAMPLES = REPOSITORY / "python/examples"
 
 
-def example(name, *words):
-    return run(sys.executable, EXAMPLES / name, *words)
+def example(name, *arguments):
+    return run(sys.executable, EXAMPLES / name, *arguments)
 
 
 def test_a_trials_paths_are_plotted():

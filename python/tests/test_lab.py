@@ -13,7 +13,7 @@ import jostle
 
 FAST = "run --fast --controller script --seed 1 "
 LIVE = "run --config lab.toml --controller script --seed 1 --n 2 --duration 100 --room ideal"
-SPINNER = """
+SPINNING_SCRIPT = """
 import sys, jostle
 lab = jostle.Lab(sys.argv[1])
 observations = lab.reset()
@@ -58,7 +58,7 @@ while not lab.step([0, 0]).done:
 """
 
 
-def play(lab):
+def run_trial(lab):
     """Returns the actions, and the rewards' sum."""
     observations, done = lab.reset(), False
     actions, goals = [], 0
@@ -70,11 +70,11 @@ def play(lab):
     return np.concatenate(actions), goals
 
 
-@pytest.mark.parametrize("place", ["", "--scenario doorway"])
-def test_the_record_holds_the_actions_and_says_who_decided(start, place):
-    coordinator = start(FAST + f"--n 4 --duration 40 {place}")
+@pytest.mark.parametrize("setting", ["", "--scenario doorway"])
+def test_the_record_contains_the_actions_and_the_script_name(start, setting):
+    coordinator = start(FAST + f"--n 4 --duration 40 {setting}")
     with jostle.Lab(coordinator.url, senses="neighbours", name="=mine") as lab:
-        actions, goals = play(lab)
+        actions, goals = run_trial(lab)
     [trial] = coordinator.results()
     assert (trial["status"], trial["controller"], trial["script"]) == ("complete", "script", "=mine")
     assert trial["goals"] == goals == lab.results().goals[0] > 0
@@ -87,7 +87,7 @@ def test_the_record_holds_the_actions_and_says_who_decided(start, place):
         jostle.match("trials")
 
 
-def test_it_looks_like_one_world_of_the_simulator_and_repeats_from_a_seed(start):
+def test_a_lab_has_the_simulator_interface_and_repeats_from_a_seed(start):
     ends = []
     for _ in range(2):
         lab = jostle.Lab(start(FAST + "--n 4 --duration 5").url)
@@ -96,9 +96,9 @@ def test_it_looks_like_one_world_of_the_simulator_and_repeats_from_a_seed(start)
         first, expected = lab.reset(), simulator.reset()
         assert (first.shape, first.dtype, lab.poses.shape) == (expected.shape, expected.dtype, simulator.poses.shape)
         assert lab.parameters.keys() <= simulator.parameters.keys()
-        ways = lab.goals - lab.poses[..., :2]
-        assert np.allclose(first[..., 2], 0.2 / (0.2 + np.linalg.norm(ways, axis=-1)))
-        play(lab)
+        offsets = lab.goals - lab.poses[..., :2]
+        assert np.allclose(first[..., 2], 0.2 / (0.2 + np.linalg.norm(offsets, axis=-1)))
+        run_trial(lab)
         ends.append(lab.poses)
     assert np.array_equal(*ends)
     assert program(f"jostle replay trials --trial {lab.trial_id}")["animation"].endswith(".gif")
@@ -109,20 +109,20 @@ def test_each_reset_takes_a_campaigns_next_trial(start):
     Path("plan.toml").write_text(plan)
     coordinator = start("campaign plan.toml --fast")
     with jostle.Lab(coordinator.url) as lab:
-        assert sorted(play(lab)[0].shape[1] for _ in range(2)) == [2, 3]
+        assert sorted(run_trial(lab)[0].shape[1] for _ in range(2)) == [2, 3]
     assert [trial["status"] for trial in coordinator.results()[:-1]] == ["complete"] * 4
 
 
 @pytest.mark.parametrize("end", [signal.SIGKILL, signal.SIGSTOP])
 def test_robots_stand_when_their_script_dies_or_hangs_and_another_takes_over(start, end):
     coordinator = start(LIVE)
-    script = subprocess.Popen([sys.executable, "-c", SPINNER, coordinator.url])
+    script = subprocess.Popen([sys.executable, "-c", SPINNING_SCRIPT, coordinator.url])
     try:
         wait_until(coordinator.has_turning_wheels)
         with pytest.raises(jostle.LabError, match="has the robots"):
             jostle.Lab(coordinator.url)
         script.send_signal(end)
-        wait_until(lambda: "script_silent" in [trouble["kind"] for trouble in coordinator.ask("state")["troubles"]])
+        wait_until(lambda: "script_silent" in [trouble["kind"] for trouble in coordinator.request("state")["troubles"]])
         wait_until(lambda: not coordinator.has_turning_wheels())
         with wait_until(lambda: try_to_join(coordinator.url)) as lab:
             observations = lab.reset()
@@ -142,16 +142,16 @@ def test_robots_stand_when_their_script_dies_or_hangs_and_another_takes_over(sta
     assert answered.time.diff().max() > 1.5
 
 
-def test_a_script_that_is_refused_ends_nothing_and_one_that_takes_over_is_recorded(start):
+def test_a_refused_script_does_not_end_the_trial_and_a_takeover_is_recorded(start):
     coordinator = start(FAST + "--n 2 --duration 5")
     first = jostle.Lab(coordinator.url, name="first")
     first.reset()
     first.step([0, 0])
     with pytest.warns(UserWarning, match="mid-trial"):
         first.reset()
-    wait_until(lambda: "senses" in refusal(coordinator.url, senses="neighbours"))
+    wait_until(lambda: "senses" in join_error(coordinator.url, senses="neighbours"))
     with wait_until(lambda: try_to_join(coordinator.url, name="second")) as second:
-        play(second)
+        run_trial(second)
     assert coordinator.results()[0]["status"] == "complete"
     events = jostle.read("trials").events
     assert events[events.kind == "script_takeover"].message.tolist() == ['"second"']
@@ -164,7 +164,7 @@ def try_to_join(url, **keywords):
         return None
 
 
-def refusal(url, **keywords):
+def join_error(url, **keywords):
     with pytest.raises(jostle.LabError) as error:
         jostle.Lab(url, **keywords)
     return str(error.value)
@@ -189,21 +189,21 @@ def test_a_child_process_does_not_disturb_its_parents_trial(start, child):
 
 def test_a_stop_holds_a_scripts_robots_until_it_is_cleared(start):
     coordinator = start(LIVE)
-    script = subprocess.Popen([sys.executable, "-c", SPINNER, coordinator.url], stderr=subprocess.PIPE, text=True)
+    script = subprocess.Popen([sys.executable, "-c", SPINNING_SCRIPT, coordinator.url], stderr=subprocess.PIPE, text=True)
     try:
         wait_until(coordinator.has_turning_wheels)
-        coordinator.ask("stop", b"")
+        coordinator.request("stop", b"")
         assert any("emergency stop" in line for line in script.stderr)
         wait_until(lambda: not coordinator.has_turning_wheels())
-        coordinator.ask("clear", b"")
-        coordinator.ask("start", b"")
+        coordinator.request("clear", b"")
+        coordinator.request("start", b"")
         wait_until(coordinator.has_turning_wheels)
     finally:
         script.kill()
         script.communicate()
 
 
-def test_it_needs_the_consoles_token_and_a_coordinator_that_takes_scripts(start, monkeypatch):
+def test_a_lab_needs_the_token_and_a_coordinator_that_accepts_scripts(start, monkeypatch):
     guarded = start(FAST, JOSTLE_CONSOLE_TOKEN="a long enough secret").url
     with pytest.raises(jostle.LabError, match="token"):
         jostle.Lab(guarded, token="another")
@@ -220,10 +220,10 @@ def test_it_needs_the_consoles_token_and_a_coordinator_that_takes_scripts(start,
 
 def test_the_route_says_what_is_wrong_with_a_request(start):
     coordinator = start(FAST + "--n 2")
-    key = coordinator.ask("script/join", b'{"v": 1}')["key"]
+    key = coordinator.request("script/join", b'{"v": 1}')["key"]
     ask = json.dumps({"v": 1, "key": key}).encode()
-    step = wait_until(lambda: coordinator.ask("script/step", ask).get("step"))
-    for change, status, words in [
+    step = wait_until(lambda: coordinator.request("script/step", ask).get("step"))
+    for change, status, message in [
         ({"v": 2}, 400, '"v": 1'),
         ({"key": "another"}, 409, "join again"),
         ({"step": None}, 400, "both"),
@@ -233,6 +233,6 @@ def test_the_route_says_what_is_wrong_with_a_request(start):
         ({"actions": [0, "left"]}, 400, "left"),
     ]:
         body = {"v": 1, "key": key, "step": step, "actions": [0, 0]} | change
-        with pytest.raises(urllib.error.HTTPError) as refusal:
-            coordinator.ask("script/step", json.dumps(body).encode())
-        assert refusal.value.code == status and words in json.load(refusal.value)["error"]
+        with pytest.raises(urllib.error.HTTPError) as error:
+            coordinator.request("script/step", json.dumps(body).encode())
+        assert error.value.code == status and message in json.load(error.value)["error"]

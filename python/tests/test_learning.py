@@ -18,15 +18,15 @@ def test_pettingzoos_own_tests_pass(options):
     parallel_seed_test(lambda: jostle.parallel_env("alphabot", n=5, **options), num_cycles=200)
 
 
-def test_a_parallel_env_renders_pickles_and_takes_turns():
+def test_a_parallel_env_renders_pickles_and_converts_to_aec():
     env = pickle.loads(pickle.dumps(jostle.parallel_env(preset="lab", n=3, render_mode="rgb_array", max_cycles=20)))
     turns = parallel_to_aec(env)
     turns.reset(seed=1)
     before = env.render()
     for agent in turns.agent_iter():
-        observation, _, _, is_cut, _ = turns.last()
+        observation, _, _, is_truncated, _ = turns.last()
         assert env.observation_space(agent).contains(observation)
-        turns.step(None if is_cut else np.zeros(1))
+        turns.step(None if is_truncated else np.zeros(1))
     assert env.simulator.time == 2 and env.state_space.contains(env.state())
     assert before.shape[1:] == (600, 3) and before.dtype == np.uint8 and (env.render() != before).any()
 
@@ -34,8 +34,8 @@ def test_a_parallel_env_renders_pickles_and_takes_turns():
 def test_a_parallel_env_names_a_wrong_action():
     env = jostle.parallel_env(n=2)
     env.reset()
-    for actions, words in [({"robot_2": 0}, "robot_0 to robot_1"), ({"robot_0": [1, 2]}, "one angle")]:
-        with pytest.raises(ValueError, match=words):
+    for actions, message in [({"robot_2": 0}, "robot_0 to robot_1"), ({"robot_0": [1, 2]}, "one angle")]:
+        with pytest.raises(ValueError, match=message):
             env.step(actions)
 
 
@@ -46,27 +46,27 @@ def test_gymnasiums_wrappers_count_the_episodes():
     for _ in range(2):
         goals = 0
         for _ in range(300):
-            observations, rewards, _, are_cut, info = counted.step(np.zeros((12, 1), np.float32))
+            observations, rewards, _, are_truncated, info = counted.step(np.zeros((12, 1), np.float32))
             assert env.observation_space.contains(observations)
             goals += rewards.sum()
-        assert are_cut.all() and (info["episode"]["l"] == 300).all() and info["episode"]["r"].sum() == goals > 0
+        assert are_truncated.all() and (info["episode"]["l"] == 300).all() and info["episode"]["r"].sum() == goals > 0
         assert not counted.step(env.action_space.sample())[3].any() and env.simulator.time == 0
 
 
 @pytest.mark.usefixtures("sb3_without_torch")
-def test_sb3s_episodes_begin_again_in_the_same_step():
+def test_sb3_episodes_reset_in_the_same_step():
     base = importlib.import_module("stable_baselines3.common.vec_env.base_vec_env")
     env = jostle.sb3_env("lab", n=4, worlds=3, duration=3)
     assert isinstance(env, base.VecEnv) and env.get_attr("render_mode", [0, 5]) == [None, None]
-    twin = jostle.Simulator("lab", n=4, worlds=3, duration=3, seed=5)
+    reference = jostle.Simulator("lab", n=4, worlds=3, duration=3, seed=5)
     env.seed(5)
-    assert np.array_equal(env.reset(), twin.reset().reshape(12, 7))
+    assert np.array_equal(env.reset(), reference.reset().reshape(12, 7))
     for _ in range(30):
         observations, _, are_done, infos = env.step(np.ones((12, 1)))
-        last = twin.step(np.ones((3, 4))).observations.reshape(12, 7)
+        last = reference.step(np.ones((3, 4))).observations.reshape(12, 7)
     assert are_done.all() and all(info["TimeLimit.truncated"] for info in infos)
     assert np.array_equal([info["terminal_observation"] for info in infos], last)
-    assert np.array_equal(observations, twin.reset().reshape(12, 7))
+    assert np.array_equal(observations, reference.reset().reshape(12, 7))
 
 
 def test_a_missing_library_names_its_extra(monkeypatch):

@@ -9,14 +9,14 @@ from conftest import REPOSITORY, program
 import jostle
 
 
-def play(simulator, choose):
+def run_trial(simulator, choose):
     observations, done = simulator.reset(), False
     while not done:
         observations, _, done = simulator.step(choose(observations))
     return simulator.results()
 
 
-def test_a_copy_of_conditional_gives_its_goal_rate():
+def test_a_python_copy_of_conditional_matches_the_built_in_goal_rate():
     simulator = jostle.Simulator("comparison", n=24, worlds=60, duration=800)
     random = np.random.default_rng(1)
     shape = (simulator.worlds, simulator.n)
@@ -32,35 +32,35 @@ def test_a_copy_of_conditional_gives_its_goal_rate():
         ticks_left[...] -= 1
         return angles
 
-    rates = play(simulator, conditional).goal_rate
+    rates = run_trial(simulator, conditional).goal_rate
     built_in = program("jostle sim --preset comparison --controller conditional --n 24 --duration 800 --trials 200")
     error = np.hypot(rates.sem(), built_in["goal_rate_se"])
     assert abs(rates.mean() - built_in["goal_rate"]) < 3 * error < 0.06 * built_in["goal_rate"]
 
 
-def test_onnxruntime_on_its_observations_does_what_the_policy_file_does():
+def test_onnxruntime_matches_the_built_in_policy_runner():
     path = REPOSITORY / "examples/policies/alphabot.onnx"
     session = onnxruntime.InferenceSession(path)
     simulator = jostle.Simulator("alphabot", n=10, worlds=20, senses="neighbours")
-    rates = play(simulator, lambda rows: session.run(None, {"senses": rows.reshape(200, 43)})[0].reshape(20, 10))
+    rates = run_trial(simulator, lambda rows: session.run(None, {"senses": rows.reshape(200, 43)})[0].reshape(20, 10))
     as_file = program(f"jostle sim --preset alphabot --n 10 --trials 20 --controller {path}")
     assert abs(rates.goal_rate.mean() - as_file["goal_rate"]) < 3 * np.hypot(
         rates.goal_rate.sem(), as_file["goal_rate_se"]
     )
 
 
-@pytest.mark.parametrize("place", [{}, {"scenario": "doorway"}, {"arena": (1.6, 1.0)}])
-def test_worlds_are_the_trials_of_jostle_sim(place):
+@pytest.mark.parametrize("setting", [{}, {"scenario": "doorway"}, {"arena": (1.6, 1.0)}])
+def test_worlds_are_the_trials_of_jostle_sim(setting):
     jostle.save_policy("blocked.onnx", [(np.eye(7)[:, :1], [0])])
-    settings = {"n": 6, "duration": 100, "seed": 7, **place}
+    settings = {"n": 6, "duration": 100, "seed": 7, **setting}
     simulator = jostle.Simulator("alphabot", worlds=3, **settings)
-    rates = [play(simulator, lambda rows: rows[..., 0]).goal_rate.tolist() for _ in range(2)]
+    rates = [run_trial(simulator, lambda rows: rows[..., 0]).goal_rate.tolist() for _ in range(2)]
     table = jostle.sweep("alphabot", controller="blocked.onnx", trials=6, **settings)
     assert rates[0] + rates[1] == table.goal_rate.tolist()
     assert table.goal_rate.sum() > 0
 
 
-def test_threads_change_nothing_and_rewards_are_the_goals():
+def test_results_do_not_depend_on_threads_and_rewards_count_goals():
     def walk(threads):
         simulator = jostle.Simulator("lab", n=10, worlds=3001, threads=threads, duration=10, measure_from=0)
         first = simulator.reset()
@@ -76,7 +76,7 @@ def test_threads_change_nothing_and_rewards_are_the_goals():
 
 def test_the_step_after_the_end_begins_the_next_trials():
     one, other = (jostle.Simulator("lab", duration=1) for _ in range(2))
-    play(one, lambda rows: rows[..., 6])
+    run_trial(one, lambda rows: rows[..., 6])
     other.reset()
     observations, rewards, done = one.step(np.zeros(10))
     assert np.array_equal(observations, other.reset()) and not done and not rewards.any() and one.time == 0
@@ -85,20 +85,20 @@ def test_the_step_after_the_end_begins_the_next_trials():
 def test_poses_and_goals_agree_with_the_observations():
     simulator = jostle.Simulator("lab", worlds=2)
     observations = simulator.reset()
-    ways = simulator.goals - simulator.poses[..., :2]
+    offsets = simulator.goals - simulator.poses[..., :2]
     bearings = simulator.poses[..., 2] - observations[..., jostle.HEADING]
-    assert np.allclose(np.exp(1j * bearings), np.exp(1j * np.arctan2(ways[..., 1], ways[..., 0])), atol=1e-4)
+    assert np.allclose(np.exp(1j * bearings), np.exp(1j * np.arctan2(offsets[..., 1], offsets[..., 0])), atol=1e-4)
 
 
-@pytest.mark.parametrize("place", [{}, {"scenario": "doorway"}, {"arena": [40, 20]}])
-def test_bearings_let_a_planner_choose_directions(place):
-    simulator = jostle.Simulator(n=12, **place)
+@pytest.mark.parametrize("setting", [{}, {"scenario": "doorway"}, {"arena": [40, 20]}])
+def test_bearings_let_a_planner_choose_directions(setting):
+    simulator = jostle.Simulator(n=12, **setting)
     observations = simulator.reset()
     simulator.step(1.0 - simulator.bearings(observations))
     assert simulator.poses[..., 2] == pytest.approx(1.0, abs=1e-4)
 
 
-def test_arrays_change_only_when_that_is_asked_for():
+def test_arrays_are_reused_only_without_copy():
     for copy in [True, False]:
         simulator = jostle.Simulator(copy=copy)
         first = simulator.reset()
@@ -107,21 +107,21 @@ def test_arrays_change_only_when_that_is_asked_for():
         assert np.array_equal(first, kept) == copy
 
 
-def test_any_layout_and_kind_of_real_numbers_is_taken():
+def test_actions_may_have_any_memory_layout_and_real_dtype():
     def after(actions):
         simulator = jostle.Simulator(n=3, worlds=2)
         simulator.reset()
         return simulator.step(actions).observations
 
     plain = np.arange(6.0).reshape(2, 3)
-    askew = np.frombuffer(b"0" + plain.tobytes(), offset=1).reshape(2, 3)
+    unaligned = np.frombuffer(b"0" + plain.tobytes(), offset=1).reshape(2, 3)
     for actions in [
         plain.tolist(),
         plain.astype(int),
         plain.astype(">f4"),
         np.asfortranarray(plain),
         plain[..., None],
-        askew,
+        unaligned,
     ]:
         assert np.array_equal(after(actions), after(plain))
 
@@ -130,15 +130,15 @@ def test_other_threads_run_during_a_step():
     simulator = jostle.Simulator(worlds=4000, senses="neighbours", threads=1)
     simulator.reset()
     stepping = threading.Thread(target=lambda: [simulator.step(np.zeros((4000, 48))) for _ in range(10)])
-    refusals = set()
+    errors = set()
     stepping.start()
-    while stepping.is_alive() and not refusals:
+    while stepping.is_alive() and not errors:
         try:
             assert simulator.time >= 0
-        except RuntimeError as refusal:
-            refusals.add(str(refusal))
+        except RuntimeError as error:
+            errors.add(str(error))
     stepping.join()
-    assert refusals == {"another thread is using this simulator"}
+    assert errors == {"another thread is using this simulator"}
 
 
 def test_a_group_with_its_own_controller_is_not_steered():
@@ -153,7 +153,7 @@ def test_a_group_with_its_own_controller_is_not_steered():
 
 
 @pytest.mark.parametrize(
-    ("options", "kind", "words"),
+    ("options", "kind", "message"),
     [
         ({"preset": "moon"}, ValueError, "theory"),
         ({"preset": 3}, TypeError, "text"),
@@ -172,8 +172,8 @@ def test_a_group_with_its_own_controller_is_not_steered():
         ({"controller": "sidestep"}, TypeError, "simulate"),
     ],
 )
-def test_a_wrong_setting_says_what_was_expected(options, kind, words):
-    with pytest.raises(kind, match=words):
+def test_a_wrong_setting_says_what_was_expected(options, kind, message):
+    with pytest.raises(kind, match=message):
         jostle.Simulator(**options)
 
 
@@ -198,7 +198,7 @@ def test_a_wrong_call_says_what_was_expected_and_changes_nothing():
 
 
 @pytest.mark.parametrize(
-    ("layers", "words"),
+    ("layers", "message"),
     [
         ([], "at least one"),
         ([(np.zeros((5, 1)), [0])], "takes 7"),
@@ -209,7 +209,7 @@ def test_a_wrong_call_says_what_was_expected_and_changes_nothing():
         ([(np.full((7, 1), np.nan), [0])], "not finite"),
     ],
 )
-def test_layers_that_make_no_policy_write_no_file(layers, words):
-    with pytest.raises(ValueError, match=words):
+def test_invalid_layers_write_no_file(layers, message):
+    with pytest.raises(ValueError, match=message):
         jostle.save_policy("mine.onnx", layers)
     assert not list(Path().iterdir())

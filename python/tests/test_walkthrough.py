@@ -15,7 +15,7 @@ def as_one_script(page):
     return "".join(lines)
 
 
-def test_the_walk_through_does_what_it_says():
+def test_the_walkthrough_commands_run_and_give_the_stated_results():
     script = as_one_script((REPOSITORY / "docs/walkthrough.md").read_text())
     # `make test` has done the first line, in the dev profile.
     script = script.replace("target/release", "target/debug")

@@ -1,6 +1,6 @@
 //! `jostle bench`
 
-use crate::model_flags::{changed, open_scenario};
+use crate::model_flags::{open_scenario, preset_with_overrides};
 use crate::output;
 use anyhow::{Context, Result, ensure};
 use jostle_shared::rounded;
@@ -23,16 +23,16 @@ const OTHER_SETTINGS: [(&str, &str, usize, f64); 4] = [
     ("alphabot", "constant", 10, 1.0),
     ("alphabot", "constant", 20, 1.0),
 ];
-const LOOKOUT_TEAM: usize = 128;
+const LOOKOUT_TEAM_SIZE: usize = 128;
 /// The preset, n and σ.
 const DOORWAYS: [(&str, usize, f64); 3] = [("theory", 16, 1.0), ("theory", 48, 1.3), ("alphabot", 10, 1.0)];
 /// The preset, σ, the team whose density is kept, and n.
-const CROWDS: [(&str, f64, usize, usize); 3] =
+const LARGE_TEAMS: [(&str, f64, usize, usize); 3] =
     [("theory", 1.3, 48, 100_000), ("theory", 1.3, 48, 1000), ("alphabot", 1.0, 20, 100_000)];
 /// n, and the seconds that MiniStage's Cooperative A* once took for a trial there.
-const PLANNED: [(usize, f64); 2] = [(32, 61.0), (64, 304.0)];
+const PLANNER_SETTINGS: [(usize, f64); 2] = [(32, 61.0), (64, 304.0)];
 /// A timed run has at least this many, so that starting a program is lost in it.
-const ROBOT_TICKS: f64 = 2e7;
+const MIN_ROBOT_TICKS: f64 = 2e7;
 
 /// Time the simulator on one core, beside the plain engine or another build.
 #[derive(clap::Args)]
@@ -56,9 +56,9 @@ struct Bench {
 }
 
 /// A preset with changes, as `jostle sim` takes them.
-struct Work {
+struct Workload {
     preset: &'static str,
-    changes: Vec<(String, String)>,
+    overrides: Vec<(String, String)>,
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
@@ -69,39 +69,39 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let bench = Bench { runs: args.runs, vectors, beside: args.beside };
     output::say(format!("Nanoseconds a robot-tick on one core, with {} instructions:", vectors.name()));
     for (n, sigma, ministage) in SETTINGS {
-        bench.compare(&Work::new("theory", n, sigma), json!({"ministage_ns": ministage}))?;
+        bench.compare(&Workload::new("theory", n, sigma), json!({"ministage_ns": ministage}))?;
     }
     for (preset, controller, n, sigma) in OTHER_SETTINGS {
-        bench.compare(&Work::new(preset, n, sigma).with("controller", controller), json!({}))?;
+        bench.compare(&Workload::new(preset, n, sigma).with("controller", controller), json!({}))?;
     }
     bench.lookout()?;
     bench.doorways()?;
-    bench.crowds()?;
+    bench.large_teams()?;
     bench.planner()
 }
 
-impl Work {
+impl Workload {
     fn new(preset: &'static str, n: usize, sigma: f64) -> Self {
-        Self { preset, changes: Vec::new() }.with("n", n).with("sigma", sigma)
+        Self { preset, overrides: Vec::new() }.with("n", n).with("sigma", sigma)
     }
 
     fn with(mut self, name: &str, value: impl ToString) -> Self {
-        self.changes.push((name.into(), value.to_string()));
+        self.overrides.push((name.into(), value.to_string()));
         self
     }
 
     fn world(&self) -> Result<World> {
-        changed(self.preset, None, &self.changes)
+        preset_with_overrides(self.preset, None, &self.overrides)
     }
 
     /// In `jostle sim`, from its start to its end.
-    fn nanoseconds_in(&self, launcher: &[OsString]) -> Result<f64> {
+    fn program_nanoseconds(&self, launcher: &[OsString]) -> Result<f64> {
         let model = self.world()?.model;
         let program = Path::new(&launcher[0]);
         let mut command = Command::new(program);
         command.args(&launcher[1..]);
         command.args(["sim", "--threads", "1", "--preset", self.preset, "--trials", &trials(&model).to_string()]);
-        command.args(self.changes.iter().map(|(name, value)| format!("--{name}={value}")));
+        command.args(self.overrides.iter().map(|(name, value)| format!("--{name}={value}")));
         let started = Instant::now();
         let result = command.output().with_context(|| format!("cannot run {}", program.display()))?;
         ensure!(result.status.success(), "{} failed: {}", program.display(), String::from_utf8_lossy(&result.stderr));
@@ -111,24 +111,25 @@ impl Work {
 
 impl Bench {
     /// `line` has what else is to go into the JSON.
-    fn compare(&self, work: &Work, mut line: Value) -> Result<()> {
-        let world = work.world()?;
+    fn compare(&self, workload: &Workload, mut line: Value) -> Result<()> {
+        let world = workload.world()?;
         let Model { n, sigma, controller, .. } = &world.model;
         let [fast] = self.medians(|| Ok([self.nanoseconds(&world)?]))?;
         let [plain] = self.medians(|| Ok([plain_nanoseconds(&world)?]))?;
         let mut text = format!(
             "  {:<10} {controller} n = {n:<3} {fast:6.2}   plain {plain:4.0} ({:3.0}×)",
-            work.preset,
+            workload.preset,
             plain / fast
         );
         if let Some(other) = &self.beside {
             let (own, other) = (crate::launcher::launcher()?, [other.into()]);
-            let [ours, theirs] = self.medians(|| Ok([work.nanoseconds_in(&own)?, work.nanoseconds_in(&other)?]))?;
+            let [ours, theirs] =
+                self.medians(|| Ok([workload.program_nanoseconds(&own)?, workload.program_nanoseconds(&other)?]))?;
             text += &format!("   as programs {ours:5.2} beside {theirs:6.2} ({:.2}×)", theirs / ours);
             line["program_ns"] = json!(rounded(ours, 2));
             line["beside_ns"] = json!(rounded(theirs, 2));
         }
-        line["preset"] = json!(work.preset);
+        line["preset"] = json!(workload.preset);
         line["n"] = json!(n);
         line["sigma"] = json!(sigma);
         line["fast_ns"] = json!(rounded(fast, 2));
@@ -138,13 +139,18 @@ impl Bench {
     }
 
     fn lookout(&self) -> Result<()> {
-        let world = |controller| Work::new("comparison", LOOKOUT_TEAM, 0.0).with("controller", controller).world();
-        let (blind, sighted) = (world("sidestep")?, world("lookout")?);
-        let [sidestep, time] = self.medians(|| Ok([self.nanoseconds(&blind)?, self.nanoseconds(&sighted)?]))?;
+        let world =
+            |controller| Workload::new("comparison", LOOKOUT_TEAM_SIZE, 0.0).with("controller", controller).world();
+        let (sidestep_world, lookout_world) = (world("sidestep")?, world("lookout")?);
+        let [sidestep, time] =
+            self.medians(|| Ok([self.nanoseconds(&sidestep_world)?, self.nanoseconds(&lookout_world)?]))?;
         let [fast_ns, sidestep_ns] = [time, sidestep].map(|time| rounded(time, 2));
         output::report(
-            &json!({"controller": "lookout", "n": LOOKOUT_TEAM, "fast_ns": fast_ns, "sidestep_ns": sidestep_ns}),
-            format!("  comparison lookout  n = {LOOKOUT_TEAM} {time:6.2}   {:.2} times sidestep's", time / sidestep),
+            &json!({"controller": "lookout", "n": LOOKOUT_TEAM_SIZE, "fast_ns": fast_ns, "sidestep_ns": sidestep_ns}),
+            format!(
+                "  comparison lookout  n = {LOOKOUT_TEAM_SIZE} {time:6.2}   {:.2} times sidestep's",
+                time / sidestep
+            ),
         );
         Ok(())
     }
@@ -152,8 +158,9 @@ impl Bench {
     fn doorways(&self) -> Result<()> {
         let doorway = open_scenario("doorway")?;
         for (preset, n, sigma) in DOORWAYS {
-            let work = Work::new(preset, n, sigma);
-            let (open, walled) = (work.world()?, changed(preset, Some(&doorway), &work.changes)?);
+            let workload = Workload::new(preset, n, sigma);
+            let (open, walled) =
+                (workload.world()?, preset_with_overrides(preset, Some(&doorway), &workload.overrides)?);
             let [empty, time] = self.medians(|| Ok([self.nanoseconds(&open)?, self.nanoseconds(&walled)?]))?;
             let [fast_ns, empty_ns] = [time, empty].map(|time| rounded(time, 2));
             output::report(
@@ -164,22 +171,22 @@ impl Bench {
         Ok(())
     }
 
-    fn crowds(&self) -> Result<()> {
-        for (index, (preset, sigma, team, n)) in CROWDS.into_iter().enumerate() {
-            let small = Work::new(preset, team, sigma).world()?;
+    fn large_teams(&self) -> Result<()> {
+        for (index, (preset, sigma, team, n)) in LARGE_TEAMS.into_iter().enumerate() {
+            let small = Workload::new(preset, team, sigma).world()?;
             let arena = small.model.arena * (n as f64 / team as f64).sqrt();
-            let large = Work::new(preset, n, sigma).with("arena", arena).with("duration", 100).world()?;
+            let large = Workload::new(preset, n, sigma).with("arena", arena).with("duration", 100).world()?;
             let before = peak_memory();
-            let [few, time] = self.medians(|| Ok([self.nanoseconds(&small)?, self.nanoseconds(&large)?]))?;
+            let [small_time, time] = self.medians(|| Ok([self.nanoseconds(&small)?, self.nanoseconds(&large)?]))?;
             // The peak only ever rises, so it tells of the first crowd alone.
             let bytes = (index == 0).then(|| (peak_memory()? - before?).checked_div(n)).flatten();
             let memory = bytes.map_or(String::new(), |bytes| format!(", in {bytes} bytes a robot at the peak"));
-            let [fast_ns, team_ns] = [time, few].map(|time| rounded(time, 2));
+            let [fast_ns, team_ns] = [time, small_time].map(|time| rounded(time, 2));
             output::report(
                 &json!({"preset": preset, "n": n, "fast_ns": fast_ns, "team_ns": team_ns, "bytes_per_robot": bytes}),
                 format!(
                     "  {preset:<10} n = {n} at the density of {team}: {time:.2}, {:.2} times its cost{memory}",
-                    time / few
+                    time / small_time
                 ),
             );
         }
@@ -187,7 +194,7 @@ impl Bench {
     }
 
     fn planner(&self) -> Result<()> {
-        for (n, ministage) in PLANNED {
+        for (n, ministage) in PLANNER_SETTINGS {
             let model = Model { n, controller: "astar".into(), ..Model::preset("comparison")? };
             let [time] = self.medians(|| {
                 let started = Instant::now();
@@ -210,8 +217,8 @@ impl Bench {
     }
 
     /// Times that are to be compared are taken in turns, since a shared machine's speed drifts.
-    fn medians<const COUNT: usize>(&self, take_turns: impl Fn() -> Result<[f64; COUNT]>) -> Result<[f64; COUNT]> {
-        let mut runs = (0..self.runs).map(|_| take_turns()).collect::<Result<Vec<_>>>()?;
+    fn medians<const COUNT: usize>(&self, time_each: impl Fn() -> Result<[f64; COUNT]>) -> Result<[f64; COUNT]> {
+        let mut runs = (0..self.runs).map(|_| time_each()).collect::<Result<Vec<_>>>()?;
         Ok(std::array::from_fn(|index| {
             runs.sort_by(|a, b| a[index].total_cmp(&b[index]));
             runs[runs.len() / 2][index]
@@ -221,7 +228,7 @@ impl Bench {
 
 /// Enough for a timed run, in whole rows of trials side by side.
 fn trials(model: &Model) -> usize {
-    let needed = (ROBOT_TICKS / (model.n as u64 * model.ticks()) as f64).ceil() as usize;
+    let needed = (MIN_ROBOT_TICKS / (model.n as u64 * model.ticks()) as f64).ceil() as usize;
     needed.next_multiple_of(trials_abreast(model))
 }
 

@@ -1,6 +1,6 @@
 //! Draws simulations as SVG pictures and GIF animations.
 
-use crate::files::has_ending;
+use crate::files::has_extension;
 use anyhow::{Result, ensure};
 use jostle_logbook::draft::Draft;
 use jostle_pictures::{Animation, ArenaPicture, Figurine};
@@ -14,12 +14,12 @@ use std::fs::File;
 use std::io::BufWriter;
 use std::path::Path;
 
-const MOST_DRAWN_ROBOTS: usize = 2000;
+const MAX_DRAWN_ROBOTS: usize = 2000;
 
 /// The start of a trial, as SVG.
 pub(crate) fn picture(world: &World, seed: u64, width: f64) -> Result<String> {
     let model = &world.model;
-    ensure!(model.n <= MOST_DRAWN_ROBOTS, "a picture shows at most {MOST_DRAWN_ROBOTS} robots");
+    ensure!(model.n <= MAX_DRAWN_ROBOTS, "a picture shows at most {MAX_DRAWN_ROBOTS} robots");
     let sketch = world.course()?.map(|course| course.sketch()).unwrap_or_default();
     let simulation = Simulation::in_world(world, Random::trial_seed(seed, 0), None)?;
     let picture = ArenaPicture {
@@ -27,12 +27,12 @@ pub(crate) fn picture(world: &World, seed: u64, width: f64) -> Result<String> {
         side: model.arena,
         periodic: model.periodic,
         cone: model.cone(),
-        robots: figurines(&simulation, 1..),
+        robots: robot_glyphs(&simulation, 1..),
     };
     Ok(ArenaPicture::side_by_side_in(world.size(), Some(&sketch), &[picture], width))
 }
 
-pub(crate) fn figurines(simulation: &Simulation, ids: impl Iterator<Item = u32>) -> Vec<Figurine> {
+pub(crate) fn robot_glyphs(simulation: &Simulation, ids: impl Iterator<Item = u32>) -> Vec<Figurine> {
     simulation
         .robots()
         .zip(ids)
@@ -47,16 +47,16 @@ pub(crate) fn figurines(simulation: &Simulation, ids: impl Iterator<Item = u32>)
 }
 
 /// An animation that is being written.
-pub(crate) struct Film {
+pub(crate) struct GifWriter {
     draft: Draft,
     arena: Size,
     sketch: Option<Sketch>,
     animation: Option<Animation<BufWriter<File>>>,
 }
 
-impl Film {
+impl GifWriter {
     pub(crate) fn new(path: &Path, arena: Size, course: Option<&Course>) -> Result<Self> {
-        ensure!(has_ending(path, "gif"), "an animation's name must end with .gif");
+        ensure!(has_extension(path, "gif"), "an animation's name must end with .gif");
         Ok(Self { draft: Draft::new(path)?, arena, sketch: course.map(Course::sketch), animation: None })
     }
 

@@ -6,28 +6,28 @@ use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 
 /// Keeps a second command from writing the same file.
-pub(crate) struct Lock {
+pub(crate) struct OutputLock {
     path: PathBuf,
-    _held: File,
+    _file: File,
 }
 
-impl Lock {
+impl OutputLock {
     /// `work` is what the other command would be.
-    pub(crate) fn beside(file: &Path, work: &str) -> Result<Self> {
+    pub(crate) fn beside(file: &Path, activity: &str) -> Result<Self> {
         drop(Draft::new(file)?);
         let path = file.with_extension("lock");
-        let held = File::create(&path)?;
+        let lock_file = File::create(&path)?;
         // Some cluster file systems have no locks, which is no reason to refuse.
         ensure!(
-            !matches!(held.try_lock(), Err(TryLockError::WouldBlock)),
-            "another {work} is writing {}",
+            !matches!(lock_file.try_lock(), Err(TryLockError::WouldBlock)),
+            "another {activity} is writing {}",
             file.display()
         );
-        Ok(Self { path, _held: held })
+        Ok(Self { path, _file: lock_file })
     }
 }
 
-impl Drop for Lock {
+impl Drop for OutputLock {
     fn drop(&mut self) {
         std::fs::remove_file(&self.path).ok();
     }
@@ -37,6 +37,6 @@ pub(crate) fn write_file(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> 
     Ok(Draft::new(path)?.fill(contents)?)
 }
 
-pub(crate) fn has_ending(path: &Path, ending: &str) -> bool {
-    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(ending))
+pub(crate) fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|actual| actual.eq_ignore_ascii_case(extension))
 }

@@ -1,6 +1,6 @@
 //! Measures in simulation the quantities that the paper's theory estimates.
 
-use crate::runner::Results;
+use crate::runner::TrialStats;
 use anyhow::Result;
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::measures::{Measures, measure_in};
@@ -9,9 +9,9 @@ use jostle_sim_core::world::World;
 use rayon::prelude::*;
 
 /// Each measure's name and unit, and its estimate, whose values are whole trials.
-pub(crate) type Measured = Vec<(&'static str, &'static str, Estimate)>;
+pub(crate) type MeasureTable = Vec<(&'static str, &'static str, Estimate)>;
 
-pub(crate) fn measure_trials(world: &World, trials: u64, seed: u64) -> Result<(Results, Measured)> {
+pub(crate) fn measure_trials(world: &World, trials: u64, seed: u64) -> Result<(TrialStats, MeasureTable)> {
     let listed = |measures: Measures| {
         vec![
             ("goal_distance", "m", measures.goal_distance),
@@ -27,14 +27,14 @@ pub(crate) fn measure_trials(world: &World, trials: u64, seed: u64) -> Result<(R
             ("blocker_distance", "m", measures.blocker_distance),
         ]
     };
-    let each: Vec<_> = (0..trials)
+    let per_trial: Vec<_> = (0..trials)
         .into_par_iter()
         .map(|trial| measure_in(world, Random::trial_seed(seed, trial)))
         .collect::<Result<_, _>>()?;
-    let (mut results, mut pooled) = (Results::default(), listed(Measures::default()));
-    for (outcome, measures) in each {
-        results.add(&outcome, f64::NAN);
+    let (mut stats, mut pooled) = (TrialStats::default(), listed(Measures::default()));
+    for (outcome, measures) in per_trial {
+        stats.add(&outcome, f64::NAN);
         pooled.iter_mut().zip(listed(measures)).for_each(|(all, one)| all.2.add_mean_of(&one.2));
     }
-    Ok((results, pooled))
+    Ok((stats, pooled))
 }

@@ -8,7 +8,7 @@ use serde_json::{Map, Value};
 use std::path::Path;
 
 /// Parameters by name, as text.
-pub(crate) type Changes = Vec<(String, String)>;
+pub(crate) type Overrides = Vec<(String, String)>;
 
 macro_rules! model_flags {
     ($($(#[$help:meta])* $name:ident,)*) => {
@@ -25,7 +25,7 @@ macro_rules! model_flags {
         }
 
         impl ModelFlags {
-            pub(crate) fn changes(&self) -> Changes {
+            pub(crate) fn overrides(&self) -> Overrides {
                 [$((stringify!($name), &self.$name),)*].into_iter().filter_map(|(name, text)| Some((name.into(), text.clone()?))).collect()
             }
         }
@@ -77,15 +77,15 @@ model_flags! {
 
 impl ModelFlags {
     pub(crate) fn world(&self) -> Result<World> {
-        world_of(&self.preset, self.scenario.as_deref(), &self.changes())
+        world_of(&self.preset, self.scenario.as_deref(), &self.overrides())
     }
 }
 
 /// The checked world that these flags describe. `changes` are parameters by name, as text.
-pub fn world_of(preset: &str, scenario: Option<&str>, changes: &[(String, String)]) -> Result<World> {
+pub fn world_of(preset: &str, scenario: Option<&str>, overrides: &[(String, String)]) -> Result<World> {
     let scenario = scenario.map(open_scenario).transpose()?;
-    let mut world = changed(preset, scenario.as_ref(), changes)?;
-    let controller = changes.iter().find(|(name, _)| name == "controller").map_or("", |(_, text)| text);
+    let mut world = preset_with_overrides(preset, scenario.as_ref(), overrides)?;
+    let controller = overrides.iter().find(|(name, _)| name == "controller").map_or("", |(_, text)| text);
     if let Some(policy) = jostle_logbook::policy::open(controller, Path::new(""))? {
         world = world.with_policy(policy);
     }
@@ -98,25 +98,29 @@ pub(crate) fn open_scenario(name: &str) -> Result<Scenario> {
 }
 
 /// A preset with changes, and with the parameters that follow from them. It is not yet validated.
-pub(crate) fn changed(preset: &str, scenario: Option<&Scenario>, changes: &[(String, String)]) -> Result<World> {
+pub(crate) fn preset_with_overrides(
+    preset: &str,
+    scenario: Option<&Scenario>,
+    overrides: &[(String, String)],
+) -> Result<World> {
     let original = Model::preset(preset)?;
     let mut world = World::from(original.clone());
     if let Some(scenario) = scenario {
         ensure!(
-            changes.iter().all(|(name, _)| name != "boundary"),
+            overrides.iter().all(|(name, _)| name != "boundary"),
             "a scenario sets its own boundary; leave out --boundary"
         );
         world = world.in_scenario(scenario.clone());
     }
-    changes.iter().try_for_each(|(name, text)| world.set(name, text))?;
+    overrides.iter().try_for_each(|(name, text)| world.set(name, text))?;
     let model = &mut world.model;
-    let follows = |leader: &str, follower: &str| {
-        changes.iter().any(|change| change.0 == leader) && changes.iter().all(|change| change.0 != follower)
+    let is_derived = |source: &str, derived: &str| {
+        overrides.iter().any(|entry| entry.0 == source) && overrides.iter().all(|entry| entry.0 != derived)
     };
-    if follows("speed", "step_length") && !original.periodic {
+    if is_derived("speed", "step_length") && !original.periodic {
         model.step_length = jostle_shared::rounded(LAB_STEP_TIME * model.speed, 12);
     }
-    if follows("duration", "measure_from") {
+    if is_derived("duration", "measure_from") {
         model.measure_from = model.duration * original.measure_from / original.duration;
     }
     Ok(world)

@@ -57,17 +57,17 @@ impl Page {
     }
 
     /// A picture that has no data of its own.
-    pub(crate) fn drawing(&mut self, svg: &str) {
+    pub(crate) fn picture(&mut self, svg: &str) {
         self.html += &format!("<figure>{svg}</figure>\n");
     }
 
     pub(crate) fn figure(&mut self, name: &str, svg: &str, caption: &str, rows: &[Row]) -> Result<()> {
-        let path = |ending| self.folder.join(format!("{name}.{ending}"));
+        let path = |extension| self.folder.join(format!("{name}.{extension}"));
         write_file(&path("svg"), svg)?;
         write_file(&path("png"), png(svg, PNG_SCALE)?)?;
         write_table(&path("csv"), rows)?;
         let links = ["svg", "png", "csv"]
-            .map(|ending| format!("<a href=\"{name}.{ending}\">{}</a>", ending.to_uppercase()))
+            .map(|extension| format!("<a href=\"{name}.{extension}\">{}</a>", extension.to_uppercase()))
             .join(" · ");
         self.html += &format!("<figure>{svg}<figcaption>{} {links}</figcaption></figure>\n", escape(caption));
         Ok(())

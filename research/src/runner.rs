@@ -1,7 +1,7 @@
 //! Runs many trials on all cores. A trial's seed depends only on the series' seed and its number.
 
 use crate::output::Progress;
-use crate::text::shown;
+use crate::text::format_number;
 use anyhow::Result;
 use jostle_sim_core::engine::{Outcome, Vectors, run_trials_in, trials_abreast};
 use jostle_sim_core::estimate::Estimate;
@@ -14,7 +14,7 @@ use std::time::Instant;
 
 /// One setting's trials.
 #[derive(Clone, Default)]
-pub(crate) struct Results {
+pub(crate) struct TrialStats {
     pub goal_rate: Estimate,
     pub blocked_fraction: Estimate,
     pub slowest_robot_rate: Estimate,
@@ -54,12 +54,12 @@ impl<'a> Batch<'a> {
 }
 
 /// Runs `trials(model)` trials of each setting.
-pub(crate) fn run_all(
+pub(crate) fn run_settings(
     label: &str,
     settings: &[impl Clone + Into<World>],
     trials: impl Fn(&Model) -> u64,
     seed: u64,
-) -> Result<Vec<Results>> {
+) -> Result<Vec<TrialStats>> {
     let worlds: Vec<World> = settings.iter().cloned().map(Into::into).collect();
     worlds.iter().try_for_each(World::validate)?;
     let mut batches = Vec::new();
@@ -76,19 +76,19 @@ pub(crate) fn run_all(
         progress.add(batch.work());
         Ok((started.elapsed().as_secs_f64() / outcomes.len() as f64, outcomes))
     };
-    let done = batches.par_iter().with_max_len(1).map(timed).collect::<Result<Vec<_>>>()?;
-    let mut all = vec![Results::default(); worlds.len()];
-    for (batch, (seconds, outcomes)) in batches.iter().zip(done) {
-        let results = &mut all[batch.setting];
+    let finished = batches.par_iter().with_max_len(1).map(timed).collect::<Result<Vec<_>>>()?;
+    let mut stats_by_setting = vec![TrialStats::default(); worlds.len()];
+    for (batch, (seconds, outcomes)) in batches.iter().zip(finished) {
+        let stats = &mut stats_by_setting[batch.setting];
         for (outcome, readings) in outcomes {
-            results.add(&outcome, seconds);
-            results.readings.pool(&readings);
+            stats.add(&outcome, seconds);
+            stats.readings.pool(&readings);
         }
     }
-    Ok(all)
+    Ok(stats_by_setting)
 }
 
-impl Results {
+impl TrialStats {
     pub(crate) fn add(&mut self, outcome: &Outcome, seconds: f64) {
         self.goal_rate.add(outcome.rates.goal_rate);
         self.blocked_fraction.add(outcome.blocked_fraction);
@@ -98,13 +98,13 @@ impl Results {
         self.seconds.add(seconds);
     }
 
-    pub(crate) fn fairness(&self) -> String {
-        let slowest = shown(self.slowest_robot_rate.mean(), 4);
-        format!("slowest robot {slowest} goals/s, longest wait {} s", shown(self.longest_wait.mean(), 0))
+    pub(crate) fn fairness_text(&self) -> String {
+        let slowest = format_number(self.slowest_robot_rate.mean(), 4);
+        format!("slowest robot {slowest} goals/s, longest wait {} s", format_number(self.longest_wait.mean(), 0))
     }
 }
 
 /// A point of a chart: the estimate's mean and standard error at `x`.
-pub(crate) fn point(x: f64, estimate: &Estimate) -> (f64, f64, f64) {
+pub(crate) fn chart_point(x: f64, estimate: &Estimate) -> (f64, f64, f64) {
     (x, estimate.mean().unwrap_or(f64::NAN), estimate.error().unwrap_or(0.0))
 }

@@ -1,7 +1,7 @@
 //! `jostle scenario`
 
 use crate::drawing::picture;
-use crate::files::{has_ending, write_file};
+use crate::files::{has_extension, write_file};
 use crate::model_flags::ModelFlags;
 use crate::output;
 use anyhow::{Context, Result, bail, ensure};
@@ -48,7 +48,7 @@ pub(crate) fn run(mut args: Args) -> Result<()> {
         listed.join(", ")
     );
     if let Some(path) = &args.out {
-        write(&world, &course, args.seed, path)?;
+        write_output(&world, &course, args.seed, path)?;
         text += &format!("\nWrote {}.", path.display());
     }
     let line = json!({
@@ -63,14 +63,14 @@ pub(crate) fn run(mut args: Args) -> Result<()> {
     Ok(())
 }
 
-fn write(world: &World, course: &Course, seed: u64, path: &Path) -> Result<()> {
-    if has_ending(path, "toml") {
+fn write_output(world: &World, course: &Course, seed: u64, path: &Path) -> Result<()> {
+    if has_extension(path, "toml") {
         // It may be the very file that was read, with its owner's comments.
         ensure!(!path.exists(), "{} exists already; choose another --out", path.display());
         write_file(path, toml::to_string(&course.template())?)
-    } else if has_ending(path, "svg") {
+    } else if has_extension(path, "svg") {
         write_file(path, picture(world, seed, 720.0)?)
-    } else if has_ending(path, "png") {
+    } else if has_extension(path, "png") {
         write_file(path, png(&picture(world, seed, 720.0)?, 1.5)?)
     } else {
         bail!("--out must end with .toml, .png or .svg")

@@ -1,6 +1,6 @@
 //! Writes tables as CSV or Parquet.
 
-use crate::files::has_ending;
+use crate::files::has_extension;
 use anyhow::{Context, Result};
 use jostle_logbook::draft::Draft;
 use parquet::basic::Compression;
@@ -11,15 +11,15 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-const ROWS_A_GROUP: usize = 50_000;
+const ROWS_PER_GROUP: usize = 50_000;
 
 /// A value of a column. Every cell of a column is of one kind.
 #[derive(Clone)]
 pub(crate) enum Cell {
     Text(Arc<str>),
-    Real(Option<f64>),
-    Whole(Option<i64>),
-    Flag(bool),
+    Float(Option<f64>),
+    Integer(Option<i64>),
+    Bool(bool),
 }
 
 pub(crate) type Row = Vec<(&'static str, Cell)>;
@@ -42,14 +42,14 @@ macro_rules! cell_from {
 
 cell_from! {
     &str => |text| Self::Text(text.into()),
-    f64 => |value| Self::Real(Some(value)),
-    Option<f64> => |value| Self::Real(value),
-    bool => |flag| Self::Flag(flag),
-    u64 => |value| Self::Whole(value.try_into().ok()),
-    usize => |value| Self::Whole(value.try_into().ok()),
-    u32 => |value| Self::Whole(Some(value.into())),
-    u16 => |value| Self::Whole(Some(value.into())),
-    Option<u16> => |value| Self::Whole(value.map(i64::from)),
+    f64 => |value| Self::Float(Some(value)),
+    Option<f64> => |value| Self::Float(value),
+    bool => |flag| Self::Bool(flag),
+    u64 => |value| Self::Integer(value.try_into().ok()),
+    usize => |value| Self::Integer(value.try_into().ok()),
+    u32 => |value| Self::Integer(Some(value.into())),
+    u16 => |value| Self::Integer(Some(value.into())),
+    Option<u16> => |value| Self::Integer(value.map(i64::from)),
 }
 
 impl Cell {
@@ -58,20 +58,20 @@ impl Cell {
         match self {
             Self::Text(text) if text.starts_with(['=', '+', '-', '@', '\t', '\r']) => format!("'{text}"),
             Self::Text(text) => text.to_string(),
-            Self::Real(value) => {
+            Self::Float(value) => {
                 value.filter(|value| !value.is_nan()).map_or(String::new(), |value| format!("{value:?}"))
             }
-            Self::Whole(value) => value.map_or(String::new(), |value| value.to_string()),
-            Self::Flag(flag) => flag.to_string(),
+            Self::Integer(value) => value.map_or(String::new(), |value| value.to_string()),
+            Self::Bool(flag) => flag.to_string(),
         }
     }
 
     fn json(&self) -> serde_json::Value {
         match self {
             Self::Text(text) => (**text).into(),
-            Self::Real(value) => (*value).into(),
-            Self::Whole(value) => (*value).into(),
-            Self::Flag(flag) => (*flag).into(),
+            Self::Float(value) => (*value).into(),
+            Self::Integer(value) => (*value).into(),
+            Self::Bool(flag) => (*flag).into(),
         }
     }
 }
@@ -90,10 +90,10 @@ pub(crate) fn write_table(path: &Path, rows: &[Row]) -> Result<()> {
 pub(crate) struct TableFile {
     path: PathBuf,
     draft: Draft,
-    sink: Sink,
+    output: Writer,
 }
 
-enum Sink {
+enum Writer {
     Csv(csv::Writer<File>),
     Parquet(SerializedFileWriter<File>, Vec<Row>),
 }
@@ -102,43 +102,43 @@ impl TableFile {
     /// The columns are those of `sample`, which is not itself written.
     pub(crate) fn create(path: &Path, sample: &Row) -> Result<Self> {
         let draft = Draft::new(path)?;
-        let sink = if has_ending(path, "parquet") {
+        let output = if has_extension(path, "parquet") {
             let field = |(name, cell): &(&str, Cell)| match cell {
                 Cell::Text(_) => format!("optional binary {name} (STRING);"),
-                Cell::Real(_) => format!("optional double {name};"),
-                Cell::Whole(_) => format!("optional int64 {name};"),
-                Cell::Flag(_) => format!("optional boolean {name};"),
+                Cell::Float(_) => format!("optional double {name};"),
+                Cell::Integer(_) => format!("optional int64 {name};"),
+                Cell::Bool(_) => format!("optional boolean {name};"),
             };
             let schema = parquet::schema::parser::parse_message_type(&format!(
                 "message jostle {{ {} }}",
                 sample.iter().map(field).collect::<String>()
             ))?;
             let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
-            Sink::Parquet(SerializedFileWriter::new(draft.reopen()?, schema.into(), properties.into())?, Vec::new())
+            Writer::Parquet(SerializedFileWriter::new(draft.reopen()?, schema.into(), properties.into())?, Vec::new())
         } else {
             let mut writer = csv::Writer::from_writer(draft.reopen()?);
             writer.write_record(sample.iter().map(|(name, _)| name))?;
-            Sink::Csv(writer)
+            Writer::Csv(writer)
         };
-        Ok(Self { path: path.into(), draft, sink })
+        Ok(Self { path: path.into(), draft, output })
     }
 
     pub(crate) fn add(&mut self, row: Row) -> Result<()> {
-        let written = match &mut self.sink {
-            Sink::Csv(writer) => writer.write_record(row.iter().map(|(_, cell)| cell.csv())).map_err(Into::into),
-            Sink::Parquet(writer, rows) => {
+        let written = match &mut self.output {
+            Writer::Csv(writer) => writer.write_record(row.iter().map(|(_, cell)| cell.csv())).map_err(Into::into),
+            Writer::Parquet(writer, rows) => {
                 rows.push(row);
-                if rows.len() < ROWS_A_GROUP { Ok(()) } else { write_group(writer, &std::mem::take(rows)) }
+                if rows.len() < ROWS_PER_GROUP { Ok(()) } else { write_row_group(writer, &std::mem::take(rows)) }
             }
         };
         written.with_context(|| format!("cannot write {}", self.path.display()))
     }
 
     pub(crate) fn finish(self) -> Result<()> {
-        let closed = match self.sink {
-            Sink::Csv(mut writer) => writer.flush().map_err(Into::into),
-            Sink::Parquet(mut writer, rows) => {
-                write_group(&mut writer, &rows).and_then(|()| Ok(writer.close().map(drop)?))
+        let closed = match self.output {
+            Writer::Csv(mut writer) => writer.flush().map_err(Into::into),
+            Writer::Parquet(mut writer, rows) => {
+                write_row_group(&mut writer, &rows).and_then(|()| Ok(writer.close().map(drop)?))
             }
         };
         closed.with_context(|| format!("cannot write {}", self.path.display()))?;
@@ -146,14 +146,18 @@ impl TableFile {
     }
 }
 
-fn write_group(writer: &mut SerializedFileWriter<File>, rows: &[Row]) -> Result<()> {
+fn write_row_group(writer: &mut SerializedFileWriter<File>, rows: &[Row]) -> Result<()> {
     fn write<T: DataType>(
         column: &mut SerializedColumnWriter<'_>,
         values: impl Iterator<Item = Option<T::T>>,
     ) -> Result<usize> {
         let values: Vec<Option<T::T>> = values.collect();
-        let present: Vec<i16> = values.iter().map(|value| value.is_some().into()).collect();
-        Ok(column.typed::<T>().write_batch(&values.into_iter().flatten().collect::<Vec<_>>(), Some(&present), None)?)
+        let definition_levels: Vec<i16> = values.iter().map(|value| value.is_some().into()).collect();
+        Ok(column.typed::<T>().write_batch(
+            &values.into_iter().flatten().collect::<Vec<_>>(),
+            Some(&definition_levels),
+            None,
+        )?)
     }
     let Some(first) = rows.first() else { return Ok(()) };
     let mut group = writer.next_row_group()?;
@@ -165,15 +169,15 @@ fn write_group(writer: &mut SerializedFileWriter<File>, rows: &[Row]) -> Result<
                 &mut column,
                 cells.map(|cell| if let Cell::Text(text) = cell { Some(ByteArray::from(&**text)) } else { None }),
             ),
-            Cell::Real(_) => write::<DoubleType>(
+            Cell::Float(_) => write::<DoubleType>(
                 &mut column,
-                cells.map(|cell| if let Cell::Real(value) = cell { *value } else { None }),
+                cells.map(|cell| if let Cell::Float(value) = cell { *value } else { None }),
             ),
-            Cell::Whole(_) => write::<Int64Type>(
+            Cell::Integer(_) => write::<Int64Type>(
                 &mut column,
-                cells.map(|cell| if let Cell::Whole(value) = cell { *value } else { None }),
+                cells.map(|cell| if let Cell::Integer(value) = cell { *value } else { None }),
             ),
-            Cell::Flag(_) => write::<BoolType>(&mut column, cells.map(|cell| Some(matches!(cell, Cell::Flag(true))))),
+            Cell::Bool(_) => write::<BoolType>(&mut column, cells.map(|cell| Some(matches!(cell, Cell::Bool(true))))),
         }?;
         column.close()?;
     }
@@ -183,7 +187,7 @@ fn write_group(writer: &mut SerializedFileWriter<File>, rows: &[Row]) -> Result<
 #[cfg(test)]
 mod tests {
     #[test]
-    fn a_formula_stays_text_and_a_negative_number_a_number() {
+    fn csv_escapes_formulas_but_not_negative_numbers() {
         let cells: Vec<String> = row![a: "=1+1", b: -2.0, c: None::<f64>].iter().map(|(_, cell)| cell.csv()).collect();
         assert_eq!(cells, ["'=1+1", "-2.0", ""]);
     }

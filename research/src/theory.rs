@@ -47,14 +47,14 @@ pub(crate) fn run(args: Args) -> Result<()> {
         if key == "goal_distance" {
             text += &format!("\nAt n = {n} and σ = {sigma}:");
         }
-        let words = match value {
+        let formatted = match value {
             Some(value) if value.abs() < 1e9 => format!("{value:.5} {unit}"),
             Some(value) if value.is_finite() => format!("{value:.3e} {unit}"),
             Some(value) if value.is_infinite() => "unbounded".into(),
             _ => "no solution".into(),
         };
         line[key] = value.into();
-        text += &format!("\n  {label:<26} {words}");
+        text += &format!("\n  {label:<26} {formatted}");
     }
     text.extend(caveats.iter().map(|caveat| format!("\nNote: {caveat}.")));
     line["caveats"] = caveats.into();

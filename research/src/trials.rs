@@ -1,9 +1,9 @@
 //! `jostle trials` and `jostle upload`
 
 use crate::export::trial_row;
-use crate::logs::{DatabaseFlags, Found, Place, Selection};
+use crate::logs::{DatabaseFlags, Location, Selection, TrialSearch};
 use crate::output;
-use crate::text::shown;
+use crate::text::format_number;
 use anyhow::{Context, Result, ensure};
 use jostle_logbook::influx::Upload;
 use serde_json::json;
@@ -42,9 +42,9 @@ pub(crate) fn list(mut args: ListArgs) -> Result<()> {
     if args.paths.is_empty() && database.is_none() {
         args.paths.push("trials".into());
     }
-    let found = Found::search(&args.paths, database, &args.selection)?;
+    let found = TrialSearch::search(&args.paths, database, &args.selection)?;
     if found.trials.is_empty() && found.unreadable.is_empty() {
-        eprintln!("{}", crate::logs::none_selected(found.passed_over));
+        eprintln!("{}", crate::logs::no_trials_message(found.unselected));
         return Ok(());
     }
     let line = |[id, source, controller, n, sigma, rate, status, campaign]: [&str; 8]| {
@@ -52,21 +52,22 @@ pub(crate) fn list(mut args: ListArgs) -> Result<()> {
             format!("{id:<30} {source:<10} {controller:<11} {n:>4} {sigma:>6} {rate:>8}  {status:<9} {campaign}");
         text.trim_end().replace(char::is_control, "?")
     };
-    let trials = found.required()?;
+    let trials = found.into_trials()?;
     output::say(line(["trial", "source", "controller", "n", "σ", "goals/s", "status", "campaign"]));
     for trial in trials {
-        let (facts, rate) = (trial.facts(), shown(trial.overview.summary.as_ref().map(|summary| summary.goal_rate), 3));
+        let (metadata, rate) =
+            (trial.metadata(), format_number(trial.overview.summary.as_ref().map(|summary| summary.goal_rate), 3));
         let text = line([
-            &facts.id,
-            &facts.source,
-            &facts.controller,
-            &facts.n.to_string(),
-            &facts.sigma.to_string(),
+            &metadata.id,
+            &metadata.source,
+            &metadata.controller,
+            &metadata.n.to_string(),
+            &metadata.sigma.to_string(),
             &rate,
-            &facts.status,
-            &facts.campaign,
+            &metadata.status,
+            &metadata.campaign,
         ]);
-        if let Err(warning) = trial.require_sound() {
+        if let Err(warning) = trial.require_undamaged() {
             eprintln!("warning: {warning}");
         }
         output::report(&crate::tables::json(&trial_row(&trial)), text);
@@ -76,12 +77,12 @@ pub(crate) fn list(mut args: ListArgs) -> Result<()> {
 
 pub(crate) fn upload(args: UploadArgs) -> Result<()> {
     let database = args.database.open()?.context("give the server with --influx-url")?;
-    let found = Found::search(&args.paths, None, &args.selection)?;
+    let found = TrialSearch::search(&args.paths, None, &args.selection)?;
     let mut unreadable = found.unreadable.len();
-    let trials = found.required()?;
+    let trials = found.into_trials()?;
     for trial in trials {
-        let (Place::File(path), facts) = (&trial.place, trial.facts()) else { continue };
-        if let Err(refusal) = trial.require_sound() {
+        let (Location::File(path), metadata) = (&trial.location, trial.metadata()) else { continue };
+        if let Err(refusal) = trial.require_undamaged() {
             eprintln!("not uploaded: {refusal}");
             unreadable += 1;
             continue;
@@ -93,10 +94,10 @@ pub(crate) fn upload(args: UploadArgs) -> Result<()> {
             path.display(),
             report.problem.unwrap_or_default()
         );
-        let line = json!({"trial_id": facts.id, "status": facts.status, "points": report.points, "notes": notes});
+        let line = json!({"trial_id": metadata.id, "status": metadata.status, "points": report.points, "notes": notes});
         output::report(
             &line,
-            format!("{} ({}): {} points, {}", facts.id, facts.status, report.points, notes.join(", ")),
+            format!("{} ({}): {} points, {}", metadata.id, metadata.status, report.points, notes.join(", ")),
         );
     }
     ensure!(unreadable == 0, "{unreadable} files are damaged or could not be read");

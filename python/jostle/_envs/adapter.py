@@ -15,14 +15,14 @@ RENDER_MODES = ["rgb_array", "human"]
 METADATA = {"render_modes": RENDER_MODES, "render_fps": 10}
 
 
-class Crowd:
+class FlatAdapter:
     def __init__(self, preset: str, render_mode: str | None, options: dict[str, Any]) -> None:
         if render_mode not in [None, *RENDER_MODES]:
             raise ValueError(f"render_mode must be None, rgb_array or human, not {render_mode!r}")
         self.simulator = Simulator(preset, **options)
         steered = np.tile(self.simulator.steered, self.simulator.worlds)
         self.size = int(steered.sum())
-        self._chosen = slice(None) if steered.all() else np.flatnonzero(steered)
+        self._steered_indices = slice(None) if steered.all() else np.flatnonzero(steered)
         self._angles = np.zeros(len(steered))
         self._render_mode = render_mode
         self._window: Any = None
@@ -40,16 +40,16 @@ class Crowd:
     def reset(self, seed: int | None) -> NDArray[np.float32]:
         observations = self.simulator.reset(seed)
         self._show()
-        return observations.reshape(-1, self.simulator.width)[self._chosen]
+        return observations.reshape(-1, self.simulator.width)[self._steered_indices]
 
     def step(self, actions: ArrayLike) -> Step:
         angles = real_array("actions", actions)
         if angles.shape not in [(self.size, 1), (self.size,)]:
             raise ValueError(f"actions must have the shape {(self.size, 1)}, not {angles.shape}")
-        self._angles[self._chosen] = angles.ravel()
+        self._angles[self._steered_indices] = angles.ravel()
         observations, rewards, done = self.simulator.step(self._angles.reshape(self.simulator.worlds, -1))
         self._show()
-        return Step(observations.reshape(-1, self.simulator.width)[self._chosen], rewards.ravel()[self._chosen], done)
+        return Step(observations.reshape(-1, self.simulator.width)[self._steered_indices], rewards.ravel()[self._steered_indices], done)
 
     def render(self) -> NDArray[np.uint8] | None:
         """Shows the first world."""

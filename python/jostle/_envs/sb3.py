@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from stable_baselines3.common.vec_env import base_vec_env
 
-from jostle._envs.adapter import METADATA, Crowd
+from jostle._envs.adapter import METADATA, FlatAdapter
 
 Indices = int | Iterable[int] | None
 
@@ -18,15 +18,15 @@ class VecEnv(base_vec_env.VecEnv):  # type: ignore[misc]
     def __init__(self, preset: str, *, render_mode: str | None = None, **options: Any) -> None:
         if not options.get("copy", True):
             raise ValueError("Stable-Baselines3 keeps the arrays that it gets; leave out copy=False")
-        self._crowd = Crowd(preset, render_mode, options)
+        self._adapter = FlatAdapter(preset, render_mode, options)
         self._actions: ArrayLike = ()
-        self.simulator = self._crowd.simulator
+        self.simulator = self._adapter.simulator
         self.render_mode = render_mode
-        super().__init__(self._crowd.size, self._crowd.observation_space(), self._crowd.action_space())
+        super().__init__(self._adapter.size, self._adapter.observation_space(), self._adapter.action_space())
         self.metadata = dict(METADATA)
 
     def reset(self) -> NDArray[np.float32]:
-        observations = self._crowd.reset(self._seeds[0])
+        observations = self._adapter.reset(self._seeds[0])
         self._reset_seeds()
         return observations
 
@@ -34,18 +34,18 @@ class VecEnv(base_vec_env.VecEnv):  # type: ignore[misc]
         self._actions = actions
 
     def step_wait(self) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.bool_], list[dict[str, Any]]]:
-        observations, rewards, done = self._crowd.step(self._actions)
+        observations, rewards, done = self._adapter.step(self._actions)
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         if done:
             infos = [{"terminal_observation": row, "TimeLimit.truncated": True} for row in observations]
-            observations = self._crowd.reset(None)
+            observations = self._adapter.reset(None)
         return observations, rewards, np.full(self.num_envs, done), infos
 
     def render(self, mode: str | None = None) -> NDArray[np.uint8] | None:
-        return self._crowd.render()
+        return self._adapter.render()
 
     def close(self) -> None:
-        self._crowd.close()
+        self._adapter.close()
 
     # No robot has an environment of its own, so this one answers for each.
 

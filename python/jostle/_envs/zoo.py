@@ -9,7 +9,7 @@ from gymnasium.utils import EzPickle
 from numpy.typing import NDArray
 
 from jostle._checks import real_array, whole_number
-from jostle._envs.adapter import METADATA, Crowd
+from jostle._envs.adapter import METADATA, FlatAdapter
 
 Observations = dict[str, NDArray[np.float32]]
 Infos = dict[str, dict[str, Any]]
@@ -26,14 +26,14 @@ class ParallelEnv(pettingzoo.ParallelEnv, EzPickle):  # type: ignore[misc]
         EzPickle.__init__(self, preset, render_mode=render_mode, max_cycles=max_cycles, **options)
         if options.get("worlds", 1) != 1:
             raise ValueError("PettingZoo has one world; vector_env() and sb3_env() take more")
-        self._crowd = Crowd(preset, render_mode, options)
-        self.simulator = self._crowd.simulator
+        self._adapter = FlatAdapter(preset, render_mode, options)
+        self.simulator = self._adapter.simulator
         self.render_mode = render_mode
         self.max_cycles = None if max_cycles is None else whole_number("max_cycles", max_cycles, 1, 10**12)
         self.possible_agents = [f"robot_{index}" for index in np.flatnonzero(self.simulator.steered)]
         self.agents: list[str] = []
-        self.observation_spaces = {agent: self._crowd.observation_space() for agent in self.possible_agents}
-        self.action_spaces = {agent: self._crowd.action_space() for agent in self.possible_agents}
+        self.observation_spaces = {agent: self._adapter.observation_space() for agent in self.possible_agents}
+        self.action_spaces = {agent: self._adapter.action_space() for agent in self.possible_agents}
         self.state_space = Box(-np.inf, np.inf, (5 * self.simulator.n,), np.float32)
         self._cycles = 0
 
@@ -44,7 +44,7 @@ class ParallelEnv(pettingzoo.ParallelEnv, EzPickle):  # type: ignore[misc]
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Observations, Infos]:
-        observations = self._crowd.reset(seed)
+        observations = self._adapter.reset(seed)
         self.agents = list(self.possible_agents)
         self._cycles = 0
         return dict(zip(self.agents, observations, strict=True)), {agent: {} for agent in self.agents}
@@ -55,16 +55,16 @@ class ParallelEnv(pettingzoo.ParallelEnv, EzPickle):  # type: ignore[misc]
         agents = self.agents
         if not agents:
             raise RuntimeError("no episode is under way; call reset()")
-        observations, rewards, done = self._crowd.step(self._angles(actions))
+        observations, rewards, done = self._adapter.step(self._angles(actions))
         self._cycles += 1
-        is_cut = done or (self.max_cycles is not None and self._cycles >= self.max_cycles)
-        if is_cut:
+        is_truncated = done or (self.max_cycles is not None and self._cycles >= self.max_cycles)
+        if is_truncated:
             self.agents = []
         return (
             dict(zip(agents, observations, strict=True)),
             dict(zip(agents, rewards.tolist(), strict=True)),
             dict.fromkeys(agents, False),
-            dict.fromkeys(agents, is_cut),
+            dict.fromkeys(agents, is_truncated),
             {agent: {} for agent in agents},
         )
 
@@ -73,16 +73,16 @@ class ParallelEnv(pettingzoo.ParallelEnv, EzPickle):  # type: ignore[misc]
         return np.concatenate([self.simulator.poses, self.simulator.goals], axis=-1).astype(np.float32).ravel()
 
     def render(self) -> NDArray[np.uint8] | None:
-        return self._crowd.render()
+        return self._adapter.render()
 
     def close(self) -> None:
-        self._crowd.close()
+        self._adapter.close()
 
     def _angles(self, actions: object) -> list[float]:
         if not isinstance(actions, dict):
             raise TypeError(f"actions must be a dictionary by agent, not {type(actions).__name__}")
-        if strangers := actions.keys() - self.action_spaces.keys():
-            raise ValueError(f"the agents are {self.agents[0]} to {self.agents[-1]}, and not {strangers.pop()!r}")
+        if unknown := actions.keys() - self.action_spaces.keys():
+            raise ValueError(f"the agents are {self.agents[0]} to {self.agents[-1]}, and not {unknown.pop()!r}")
         angles = []
         for agent in self.agents:
             angle = real_array(f"the action of {agent}", actions.get(agent, np.nan))

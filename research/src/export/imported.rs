@@ -1,17 +1,17 @@
 //! `jostle export` for other trackers' files: one table of their poses, as `match` understands them.
 
-use crate::logs::import_summary::Understood;
+use crate::logs::import_summary::ImportSummary;
 use crate::logs::inputs::Inputs;
-use crate::logs::trajectories::{self, TrackerFlags, Trial};
-use crate::logs::{Selection, none_selected};
+use crate::logs::trajectories::{self, ImportFlags, ImportedTrial};
+use crate::logs::{Selection, no_trials_message};
 use crate::output;
 use crate::tables::{Cell, Row, TableFile, row};
-use crate::text::counted;
+use crate::text::pluralise;
 use anyhow::{Result, ensure};
 use serde_json::json;
 use std::path::Path;
 
-pub(crate) fn export(inputs: &Inputs, flags: &TrackerFlags, selection: &Selection, path: &Path) -> Result<()> {
+pub(crate) fn export(inputs: &Inputs, flags: &ImportFlags, selection: &Selection, path: &Path) -> Result<()> {
     let is_the_output =
         |input: &Path| input.canonicalize().is_ok_and(|input| path.canonicalize().is_ok_and(|out| out == input));
     ensure!(
@@ -19,12 +19,12 @@ pub(crate) fn export(inputs: &Inputs, flags: &TrackerFlags, selection: &Selectio
         "--out would overwrite an input; give another name"
     );
     let mut table: Option<TableFile> = None;
-    let mut understood = Vec::new();
-    let mut passed_over = 0;
+    let mut summaries = Vec::new();
+    let mut unselected = 0;
     let without_poses = trajectories::read(inputs, flags, selection, &mut |trial| {
-        ensure!(trial.facts.is_foreign, "trial {} is already in Jostle's own table", trial.facts.id);
-        if !selection.accepts(&trial.facts) {
-            passed_over += 1;
+        ensure!(trial.metadata.is_third_party, "trial {} is already in Jostle's own table", trial.metadata.id);
+        if !selection.accepts(&trial.metadata) {
+            unselected += 1;
             return Ok(());
         }
         for row in rows(&trial) {
@@ -33,24 +33,24 @@ pub(crate) fn export(inputs: &Inputs, flags: &TrackerFlags, selection: &Selectio
                 none => none.insert(TableFile::create(path, &row)?).add(row)?,
             }
         }
-        understood.push(Understood::of(&trial, false));
+        summaries.push(ImportSummary::of(&trial, false));
         Ok(())
     })?;
-    ensure!(!understood.is_empty(), none_selected(passed_over));
+    ensure!(!summaries.is_empty(), no_trials_message(unselected));
     table.map(TableFile::finish).transpose()?;
     without_poses.iter().for_each(|(_, reason)| eprintln!("warning: {reason}"));
 
-    let read: Vec<_> = understood.iter().map(Understood::json).collect();
-    let text: String = understood.iter().map(|trial| trial.text() + "\n").collect();
+    let read: Vec<_> = summaries.iter().map(ImportSummary::json).collect();
+    let text: String = summaries.iter().map(|trial| trial.text() + "\n").collect();
     output::report(
         &json!({"trials": read.len(), "files": [path.to_string_lossy()], "damaged": [], "inputs": read}),
-        format!("{text}Wrote {} to {}.", counted(read.len(), "trial"), path.display()),
+        format!("{text}Wrote {} to {}.", pluralise(read.len(), "trial"), path.display()),
     );
     Ok(())
 }
 
 /// In order of time.
-fn rows(trial: &Trial) -> impl Iterator<Item = Row> {
+fn rows(trial: &ImportedTrial) -> impl Iterator<Item = Row> {
     let mut poses: Vec<_> = trial
         .tracks
         .iter()
@@ -58,15 +58,15 @@ fn rows(trial: &Trial) -> impl Iterator<Item = Row> {
         .flat_map(|(track, robot)| track.points.iter().map(move |point| (point, robot, track)))
         .collect();
     poses.sort_by(|a, b| a.0.t.total_cmp(&b.0.t));
-    let facts = &trial.facts;
+    let metadata = &trial.metadata;
     poses.into_iter().map(move |(point, robot, track)| {
         let goals = track.goal_times.partition_point(|&t| t <= point.t) as i64;
         row![
-            time: jostle_shared::rounded(point.t, 6), robot: robot, x: point.at.x, y: point.at.y,
+            time: jostle_shared::rounded(point.t, 6), robot: robot, x: point.position.x, y: point.position.y,
             heading: trial.has_headings.then_some(point.heading),
-            blocked: Cell::Whole(point.blocked.map(i64::from)), goal_number: Cell::Whole(trial.has_goals.then_some(goals)),
-            name: track.name.as_str(), trial_id: facts.id.as_str(), n: facts.n,
-            sigma: Some(facts.sigma).filter(|sigma| !sigma.is_nan()), controller: facts.controller.as_str(),
+            blocked: Cell::Integer(point.blocked.map(i64::from)), goal_number: Cell::Integer(trial.has_goals.then_some(goals)),
+            name: track.name.as_str(), trial_id: metadata.id.as_str(), n: metadata.n,
+            sigma: Some(metadata.sigma).filter(|sigma| !sigma.is_nan()), controller: metadata.controller.as_str(),
             format: jostle_logbook::entries::FORMAT_VERSION,
         ]
     })

@@ -5,19 +5,19 @@ mod rows;
 
 pub(crate) use rows::trial_row;
 
-use crate::files::{has_ending, write_file};
+use crate::files::{has_extension, write_file};
 use crate::logs::inputs::{EXPORTED_TABLES, Inputs};
-use crate::logs::trajectories::TrackerFlags;
-use crate::logs::{DatabaseFlags, Found, Selection, Stored};
+use crate::logs::trajectories::ImportFlags;
+use crate::logs::{DatabaseFlags, Selection, StoredTrial, TrialSearch};
 use crate::output::{self, Progress};
 use crate::tables::{Row, TableFile};
-use crate::text::counted;
+use crate::text::pluralise;
 use anyhow::{Context, Result, ensure};
 use jostle_logbook::draft::Draft;
 use jostle_logbook::entries::{Entry, Event, Goal, Outcome, Report, RobotFrame};
 use jostle_logbook::record::Writer;
 use jostle_logbook::script::Actions;
-use rows::{action_row, event_row, facts_of_poses, goal_row, pose_row, status_row};
+use rows::{action_row, event_row, goal_row, pose_metadata_columns, pose_row, status_row};
 
 use serde_json::json;
 use std::path::{Path, PathBuf};
@@ -44,55 +44,55 @@ pub(crate) struct Args {
     #[command(flatten)]
     selection: Selection,
     #[command(flatten)]
-    tracker: TrackerFlags,
+    tracker: ImportFlags,
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
-    let ending = ["csv", "parquet"].into_iter().find(|ending| has_ending(&args.out, ending));
-    let format = args.format.as_deref().or(ending).unwrap_or("csv");
-    ensure!(ending.is_none_or(|ending| ending == format), "--out does not end as --format says");
-    let inputs = Inputs::sort(&args.paths)?;
+    let extension = ["csv", "parquet"].into_iter().find(|extension| has_extension(&args.out, extension));
+    let format = args.format.as_deref().or(extension).unwrap_or("csv");
+    ensure!(extension.is_none_or(|extension| extension == format), "--out does not end as --format says");
+    let inputs = Inputs::classify(&args.paths)?;
     let database = args.database.open()?;
-    if inputs.has_foreign_files() {
+    if inputs.has_third_party_files() {
         ensure!(
             inputs.records.is_empty() && database.is_none(),
             "records and other trackers' files cannot be exported together; give one kind"
         );
         ensure!(format != "mcap", "another tracker's file can be exported as csv or parquet, not as a record");
-        let path = if ending.is_some() { args.out } else { args.out.join(format!("poses.{format}")) };
+        let path = if extension.is_some() { args.out } else { args.out.join(format!("poses.{format}")) };
         return imported::export(&inputs, &args.tracker, &args.selection, &path);
     }
-    let trials = Found::search(&inputs.records, database, &args.selection)?.required()?;
+    let trials = TrialSearch::search(&inputs.records, database, &args.selection)?.into_trials()?;
     for trial in &trials {
-        if let Some(complaint) = trial.complaint() {
-            eprintln!("warning: {complaint}; what can be read of it is exported");
+        if let Some(damage_message) = trial.damage_message() {
+            eprintln!("warning: {damage_message}; what can be read of it is exported");
         } else if trial.overview.outcome() == Outcome::CutOff {
             let id = &trial.overview.header.trial_id;
             eprintln!("warning: trial {id} is cut off; what there is of it is exported, with that status");
         }
     }
     let damaged: Vec<String> =
-        trials.iter().filter(|trial| trial.damage.is_some()).map(|trial| trial.facts().id).collect();
-    let mut files = match ending {
-        _ if format == "mcap" => trials.iter().map(|trial| copy(trial, &args.out)).collect::<Result<_>>()?,
+        trials.iter().filter(|trial| trial.damage.is_some()).map(|trial| trial.metadata().id).collect();
+    let mut files = match extension {
+        _ if format == "mcap" => trials.iter().map(|trial| copy_record(trial, &args.out)).collect::<Result<_>>()?,
         Some(_) => write_tables(&trials, vec![args.out.clone()])?,
         None => {
             write_tables(&trials, table_names(&trials).map(|name| args.out.join(format!("{name}.{format}"))).collect())?
         }
     };
-    if ending.is_none() && format != "mcap" {
+    if extension.is_none() && format != "mcap" {
         files.extend(write_policies(&trials, &args.out)?);
     }
     let files: Vec<_> = files.iter().map(|file| file.to_string_lossy()).collect();
     output::report(
         &json!({"trials": trials.len(), "files": files, "damaged": damaged}),
-        format!("Wrote {} to {}.", counted(trials.len(), "trial"), files.join(", ")),
+        format!("Wrote {} to {}.", pluralise(trials.len(), "trial"), files.join(", ")),
     );
     Ok(())
 }
 
 /// Those that the trials ran, each once.
-fn write_policies(trials: &[Stored], folder: &Path) -> Result<Vec<PathBuf>> {
+fn write_policies(trials: &[StoredTrial], folder: &Path) -> Result<Vec<PathBuf>> {
     let mut paths = Vec::new();
     for trial in trials {
         match trial.policy() {
@@ -102,21 +102,21 @@ fn write_policies(trials: &[Stored], folder: &Path) -> Result<Vec<PathBuf>> {
                 paths.push(path);
             }
             Ok(_) => {}
-            Err(why) => eprintln!("warning: in trial {}, {why}", trial.overview.header.trial_id),
+            Err(error) => eprintln!("warning: in trial {}, {error}", trial.overview.header.trial_id),
         }
     }
     Ok(paths)
 }
 
-fn table_names(trials: &[Stored]) -> impl Iterator<Item = &'static str> {
+fn table_names(trials: &[StoredTrial]) -> impl Iterator<Item = &'static str> {
     let has_actions = trials.iter().any(|trial| trial.overview.header.script().is_some());
     EXPORTED_TABLES.into_iter().filter(move |&name| has_actions || name != "actions")
 }
 
 /// `paths` are for the tables of [`table_names`], or for the first of these alone.
-fn write_tables(trials: &[Stored], paths: Vec<PathBuf>) -> Result<Vec<PathBuf>> {
+fn write_tables(trials: &[StoredTrial], paths: Vec<PathBuf>) -> Result<Vec<PathBuf>> {
     let samples = [
-        pose_row(&facts_of_poses(&trials[0].facts()), 0.0, 0, &RobotFrame::default()),
+        pose_row(&pose_metadata_columns(&trials[0].metadata()), 0.0, 0, &RobotFrame::default()),
         status_row("", &Report { t: 0.0, status: Default::default() }),
         goal_row("", &Goal { t: 0.0, robot: 0, number: 0, x: 0.0, y: 0.0 }),
         event_row("", &Event { t: 0.0, kind: String::new(), robot: None, message: String::new(), fault: false }),
@@ -128,17 +128,19 @@ fn write_tables(trials: &[Stored], paths: Vec<PathBuf>) -> Result<Vec<PathBuf>> 
     let mut add = |table: usize, row: Row| tables.get_mut(table).map_or(Ok(()), |table| table.add(row));
     let progress = Progress::new("Exporting", trials.len() as u64);
     for trial in trials {
-        let (id, facts) = (&trial.overview.header.trial_id, facts_of_poses(&trial.facts()));
+        let (id, metadata) = (&trial.overview.header.trial_id, pose_metadata_columns(&trial.metadata()));
         let read = trial.read(paths.len() > 1, |entry| match entry {
             Entry::Frame(frame) => {
-                frame.robots.iter().try_for_each(|robot| add(0, pose_row(&facts, frame.t, frame.seq, robot)))
+                frame.robots.iter().try_for_each(|robot| add(0, pose_row(&metadata, frame.t, frame.seq, robot)))
             }
             Entry::Reports(batch) => batch.reports.iter().try_for_each(|report| add(1, status_row(id, report))),
             Entry::Goal(goal) => add(2, goal_row(id, &goal)),
             Entry::Event(event) if event.kind == Actions::EVENT => {
                 let actions = serde_json::from_str(&event.message)?;
-                let mut players = trial.overview.header.robots.iter().enumerate();
-                players.try_for_each(|(index, player)| add(5, action_row(id, event.t, &actions, index, player.id)))
+                let mut participants = trial.overview.header.robots.iter().enumerate();
+                participants.try_for_each(|(index, participant)| {
+                    add(5, action_row(id, event.t, &actions, index, participant.id))
+                })
             }
             Entry::Event(event) => add(3, event_row(id, &event)),
             Entry::Header(_) | Entry::Summary(_) => Ok(()),
@@ -151,7 +153,7 @@ fn write_tables(trials: &[Stored], paths: Vec<PathBuf>) -> Result<Vec<PathBuf>> 
 }
 
 /// Writes a trial as a new record with an index.
-fn copy(trial: &Stored, folder: &Path) -> Result<PathBuf> {
+fn copy_record(trial: &StoredTrial, folder: &Path) -> Result<PathBuf> {
     let header = &trial.overview.header;
     jostle_shared::limits::plain_name("the trial id", &header.trial_id)?;
     let path = folder.join(format!("{}.mcap", header.trial_id));
@@ -181,8 +183,8 @@ fn copy(trial: &Stored, folder: &Path) -> Result<PathBuf> {
             summary.reason = Some(message.clone());
             summary.faults.push(message.clone());
         }
-        let mark = Event { t: 0.0, kind: Event::SALVAGED.into(), robot: None, message, fault: true };
-        entries.push((0.0, Entry::Event(mark)));
+        let salvage_event = Event { t: 0.0, kind: Event::SALVAGED.into(), robot: None, message, fault: true };
+        entries.push((0.0, Entry::Event(salvage_event)));
     }
     entries.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut writer = Writer::create(&path, header)?;

@@ -1,6 +1,6 @@
 //! The columns of each exported table.
 
-use crate::logs::{Facts, Stored, format_time};
+use crate::logs::{StoredTrial, TrialMetadata, format_time};
 use crate::tables::{Row, row};
 use jostle_logbook::entries::{
     Event, FORMAT_VERSION, Goal, RECTANGLE_FORMAT, Report, RobotFrame, SCENARIO_FORMAT, Summary,
@@ -9,11 +9,11 @@ use jostle_logbook::script::Actions;
 use jostle_shared::RobotId;
 
 /// A trial's facts and results.
-pub(crate) fn trial_row(trial: &Stored) -> Row {
+pub(crate) fn trial_row(trial: &StoredTrial) -> Row {
     let (header, summary) = (&trial.overview.header, trial.overview.summary.as_ref());
-    let facts = trial.facts();
+    let metadata = trial.metadata();
     let result = |value: fn(&Summary) -> f64| summary.map(value);
-    let count = |value: fn(&Summary) -> u64| crate::tables::Cell::Whole(summary.map(|summary| value(summary) as i64));
+    let count = |value: fn(&Summary) -> u64| crate::tables::Cell::Integer(summary.map(|summary| value(summary) as i64));
     let results = row![
         r#virtual: header.source.is_virtual(),
         seed: header.seed,
@@ -26,50 +26,50 @@ pub(crate) fn trial_row(trial: &Stored) -> Row {
         frames: count(|summary| summary.frames),
         faults: summary.map(|summary| summary.faults.join("; ")).unwrap_or_default().as_str(),
     ];
-    let cells = [facts_row(&facts), results, newer_facts(&facts)].concat();
+    let cells = [metadata_columns(&metadata), results, appended_metadata_columns(&metadata)].concat();
     cells.into_iter().map(|(name, cell)| (name.trim_start_matches("r#"), cell)).collect()
 }
 
-pub(super) fn facts_of_poses(facts: &Facts) -> Row {
-    [facts_row(facts), newer_facts(facts)].concat()
+pub(super) fn pose_metadata_columns(metadata: &TrialMetadata) -> Row {
+    [metadata_columns(metadata), appended_metadata_columns(metadata)].concat()
 }
 
 /// Columns that are newer than release 0.1.0 come last in each table, so that the others keep their places.
-fn newer_facts(facts: &Facts) -> Row {
+fn appended_metadata_columns(metadata: &TrialMetadata) -> Row {
     row![
-        lab_rules: facts.lab_rules.as_str(),
-        lost_share: facts.losses.map(|lost| lost.lost_share),
-        worst_robot_lost_share: facts.losses.map(|lost| lost.worst_robot_lost_share),
-        arena_height: facts.rules.arena.height,
-        scenario: facts.scenario.as_str(),
+        lab_rules: metadata.lab_rules.as_str(),
+        lost_share: metadata.losses.map(|losses| losses.lost_share),
+        worst_robot_lost_share: metadata.losses.map(|losses| losses.worst_robot_lost_share),
+        arena_height: metadata.rules.arena.height,
+        scenario: metadata.scenario.as_str(),
     ]
 }
 
-fn facts_row(facts: &Facts) -> Row {
+fn metadata_columns(metadata: &TrialMetadata) -> Row {
     row![
-        trial_id: facts.id.as_str(),
-        n: facts.n,
-        sigma: facts.sigma,
-        controller: facts.controller.as_str(),
-        status: facts.status.as_str(),
-        source: facts.source.as_str(),
-        campaign: facts.campaign.as_str(),
-        started: facts.started_ns.map(format_time).unwrap_or_default().as_str(),
-        duration: facts.duration,
-        measure_from: facts.measure_from,
-        arena: facts.rules.arena.width,
-        periodic: facts.rules.periodic,
-        cone_radius: facts.rules.cone.radius,
-        cone_angle: facts.rules.cone.angle,
-        goal_tolerance: facts.rules.goal_tolerance,
-        step_time: facts.rules.step_time,
-        lag_compensation: facts.rules.lag_compensation,
-        format: oldest_format(facts),
+        trial_id: metadata.id.as_str(),
+        n: metadata.n,
+        sigma: metadata.sigma,
+        controller: metadata.controller.as_str(),
+        status: metadata.status.as_str(),
+        source: metadata.source.as_str(),
+        campaign: metadata.campaign.as_str(),
+        started: metadata.started_ns.map(format_time).unwrap_or_default().as_str(),
+        duration: metadata.duration,
+        measure_from: metadata.measure_from,
+        arena: metadata.rules.arena.width,
+        periodic: metadata.rules.periodic,
+        cone_radius: metadata.rules.cone.radius,
+        cone_angle: metadata.rules.cone.angle,
+        goal_tolerance: metadata.rules.goal_tolerance,
+        step_time: metadata.rules.step_time,
+        lag_compensation: metadata.rules.lag_compensation,
+        format: oldest_format(metadata),
     ]
 }
 
-fn oldest_format(facts: &Facts) -> u32 {
-    match (facts.scenario.is_empty(), facts.rules.arena.is_square()) {
+fn oldest_format(metadata: &TrialMetadata) -> u32 {
+    match (metadata.scenario.is_empty(), metadata.rules.arena.is_square()) {
         (false, _) => SCENARIO_FORMAT,
         (true, false) => RECTANGLE_FORMAT,
         (true, true) => FORMAT_VERSION,
@@ -77,13 +77,13 @@ fn oldest_format(facts: &Facts) -> u32 {
 }
 
 /// Each pose carries its trial's facts, so that the one table is enough for `jostle match`.
-pub(super) fn pose_row(facts: &Row, t: f64, seq: u64, robot: &RobotFrame) -> Row {
+pub(super) fn pose_row(metadata: &Row, t: f64, seq: u64, robot: &RobotFrame) -> Row {
     let RobotFrame { id, x, y, heading, seen, goal_x, goal_y, goal_number, blocked, stalled, held, mode, lag } = *robot;
     let mut row = row![
         time: t, robot: id, x: x, y: y, heading: heading, seen: seen, blocked: blocked, stalled: stalled, held: held,
         mode: mode.name(), goal_x: goal_x, goal_y: goal_y, goal_number: goal_number, lag: lag, seq: seq,
     ];
-    row.extend_from_slice(facts);
+    row.extend_from_slice(metadata);
     row
 }
 

@@ -1,6 +1,6 @@
 //! Sorts the paths that the user gives into records, tables and bags.
 
-use crate::files::has_ending;
+use crate::files::has_extension;
 use anyhow::{Context, Result, ensure};
 use jostle_logbook::record::{find_records, is_bag};
 use std::collections::BTreeSet;
@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 
 /// The tables that `jostle export` writes, poses first. Only trials that a script steered have actions.
 pub(crate) const EXPORTED_TABLES: [&str; 6] = ["poses", "status", "goals", "events", "trials", "actions"];
-const TABLE_ENDINGS: [&str; 5] = ["csv", "tsv", "txt", "dat", "tum"];
-const MOST_FILES: usize = 5000;
+const TABLE_EXTENSIONS: [&str; 5] = ["csv", "tsv", "txt", "dat", "tum"];
+const MAX_FILES: usize = 5000;
 
 #[derive(Default)]
 pub(crate) struct Inputs {
@@ -23,14 +23,15 @@ pub(crate) struct Inputs {
 pub(crate) struct TableInput {
     pub path: PathBuf,
     /// False for one that merely lies in a folder, and so need not be of use.
-    pub was_named: bool,
+    pub is_explicit: bool,
 }
 
 impl Inputs {
-    pub(crate) fn sort(paths: &[PathBuf]) -> Result<Self> {
+    pub(crate) fn classify(paths: &[PathBuf]) -> Result<Self> {
         let mut inputs = Self::default();
         for path in paths {
-            let mcap_files = if path.is_dir() || has_ending(path, "mcap") { find_records(path)? } else { Vec::new() };
+            let mcap_files =
+                if path.is_dir() || has_extension(path, "mcap") { find_records(path)? } else { Vec::new() };
             if !path.exists() || mcap_files.iter().any(|file| !is_bag(file)) {
                 inputs.records.push(path.clone());
                 continue;
@@ -40,19 +41,19 @@ impl Inputs {
             if path.is_dir() {
                 inputs.add_folder(path)?;
             } else if mcap_files.is_empty() {
-                refuse_old_bag(path)?;
-                inputs.tables.push(TableInput { path: path.clone(), was_named: true });
+                reject_non_mcap_bag(path)?;
+                inputs.tables.push(TableInput { path: path.clone(), is_explicit: true });
             }
             if mcap_files.is_empty() && inputs.tables.len() == before {
                 inputs.records.push(path.clone());
             }
         }
-        let mut known = BTreeSet::new();
-        inputs.tables.retain(|table| known.insert(table.path.canonicalize().ok()));
+        let mut seen_paths = BTreeSet::new();
+        inputs.tables.retain(|table| seen_paths.insert(table.path.canonicalize().ok()));
         Ok(inputs)
     }
 
-    pub(crate) fn has_foreign_files(&self) -> bool {
+    pub(crate) fn has_third_party_files(&self) -> bool {
         !self.tables.is_empty() || !self.bags.is_empty()
     }
 
@@ -75,21 +76,21 @@ impl Inputs {
         entries.sort_by_key(std::fs::DirEntry::file_name);
         let is_an_export = ["poses.csv", "status.csv", "events.csv"].iter().all(|name| folder.join(name).is_file());
         if is_an_export {
-            let beside_poses: Vec<String> = EXPORTED_TABLES[1..].iter().map(|name| format!("{name}.csv")).collect();
-            entries.retain(|entry| !beside_poses.iter().any(|name| entry.file_name() == name.as_str()));
+            let other_tables: Vec<String> = EXPORTED_TABLES[1..].iter().map(|name| format!("{name}.csv")).collect();
+            entries.retain(|entry| !other_tables.iter().any(|name| entry.file_name() == name.as_str()));
         }
         for entry in entries {
             let path = entry.path();
-            refuse_old_bag(&path)?;
+            reject_non_mcap_bag(&path)?;
             // An earlier report's tables are no data.
             if entry.file_type()?.is_dir() && !path.join("index.html").exists() {
                 self.add_folder(&path)?;
-            } else if TABLE_ENDINGS.iter().any(|ending| has_ending(&path, ending)) {
-                self.tables.push(TableInput { path, was_named: false });
+            } else if TABLE_EXTENSIONS.iter().any(|extension| has_extension(&path, extension)) {
+                self.tables.push(TableInput { path, is_explicit: false });
             }
             ensure!(
-                self.tables.len() <= MOST_FILES,
-                "{} holds more than the limit of {MOST_FILES} tables",
+                self.tables.len() <= MAX_FILES,
+                "{} holds more than the limit of {MAX_FILES} tables",
                 folder.display()
             );
         }
@@ -97,10 +98,10 @@ impl Inputs {
     }
 }
 
-fn refuse_old_bag(path: &Path) -> Result<()> {
-    let is_old = has_ending(path, "db3") || has_ending(path, "bag");
+fn reject_non_mcap_bag(path: &Path) -> Result<()> {
+    let is_non_mcap_bag = has_extension(path, "db3") || has_extension(path, "bag");
     ensure!(
-        !is_old,
+        !is_non_mcap_bag,
         "{} is a ROS bag that is not in MCAP; convert it with `ros2 bag convert` or `rosbags-convert`",
         path.display()
     );

@@ -8,7 +8,7 @@ mod stored;
 pub(crate) mod trajectories;
 mod trial;
 
-pub(crate) use search::{DatabaseFlags, Found, none_selected};
+pub(crate) use search::{DatabaseFlags, TrialSearch, no_trials_message};
 pub(crate) use selection::Selection;
-pub(crate) use stored::{Place, SALVAGE_ADVICE, Stored};
-pub(crate) use trial::{Facts, Log, Rules, format_time, parse_time};
+pub(crate) use stored::{Location, RECOVERY_ADVICE, StoredTrial};
+pub(crate) use trial::{CommonRules, PoseLog, TrialMetadata, format_time, parse_time};

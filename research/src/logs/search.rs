@@ -1,7 +1,7 @@
 //! Finds the selected trials in records and in InfluxDB.
 
 use super::selection::Selection;
-use super::stored::{Place, Stored};
+use super::stored::{Location, StoredTrial};
 use anyhow::{Result, bail};
 use jostle_logbook::influx::{Database, Login, Target};
 use jostle_logbook::record::{Inspection, RecordError, find_records, inspect};
@@ -33,53 +33,53 @@ impl DatabaseFlags {
 
 /// The selected trials, oldest first.
 #[derive(Default)]
-pub(crate) struct Found {
-    pub trials: Vec<Stored>,
+pub(crate) struct TrialSearch {
+    pub trials: Vec<StoredTrial>,
     pub unreadable: Vec<RecordError>,
     /// How many trials the selection passed over.
-    pub passed_over: usize,
+    pub unselected: usize,
 }
 
-impl Found {
+impl TrialSearch {
     pub(crate) fn search(paths: &[PathBuf], database: Option<Database>, selection: &Selection) -> Result<Self> {
         let mut found = Self::default();
         let files = paths.iter().map(|path| find_records(path)).collect::<Result<Vec<_>, _>>()?.concat();
         for (trial, path) in files.par_iter().map(|path| inspect(path)).collect::<Vec<_>>().into_iter().zip(files) {
             tracing::debug!("record {}: {}", path.display(), trial.as_ref().map_or("unreadable", Inspection::status));
             match trial {
-                Ok(inspection) => found.trials.push(Stored::new(inspection, Place::File(path))),
+                Ok(inspection) => found.trials.push(StoredTrial::new(inspection, Location::File(path))),
                 Err(error) => found.unreadable.push(error),
             }
         }
         if let Some(database) = database.map(Arc::new) {
-            let stored = |inspection| Stored::new(inspection, Place::Database(database.clone()));
-            let (trials, mut strangers) = database.inspections_and_strangers()?;
+            let stored = |inspection| StoredTrial::new(inspection, Location::Database(database.clone()));
+            let (trials, mut skip_reasons) = database.inspections_and_strangers()?;
             found.trials.extend(trials.into_iter().map(stored));
-            strangers.sort();
-            for alike in strangers.chunk_by(PartialEq::eq) {
-                eprintln!("note: skipped {} in the database: {}", alike.len(), alike[0]);
+            skip_reasons.sort();
+            for same_reason in skip_reasons.chunk_by(PartialEq::eq) {
+                eprintln!("note: skipped {} in the database: {}", same_reason.len(), same_reason[0]);
             }
         }
-        let before = found.trials.len();
-        found.trials.retain(|trial| selection.accepts(&trial.facts()));
+        let total = found.trials.len();
+        found.trials.retain(|trial| selection.accepts(&trial.metadata()));
         found.trials.sort_by_key(|trial| (trial.overview.header.started_ns, trial.damage.is_some()));
-        found.passed_over = before - found.trials.len();
-        tracing::debug!("trials found: {before}; selected: {}", found.trials.len());
+        found.unselected = total - found.trials.len();
+        tracing::debug!("trials found: {total}; selected: {}", found.trials.len());
         Ok(found)
     }
 
     /// The trials, each once. It fails, saying why, if there are none, and warns of files that cannot be read.
-    pub(crate) fn required(mut self) -> Result<Vec<Stored>> {
+    pub(crate) fn into_trials(mut self) -> Result<Vec<StoredTrial>> {
         match (self.trials.is_empty(), self.unreadable.first()) {
-            (true, Some(error)) if self.passed_over == 0 => bail!(error.clone()),
-            (true, _) => bail!(none_selected(self.passed_over)),
+            (true, Some(error)) if self.unselected == 0 => bail!(error.clone()),
+            (true, _) => bail!(no_trials_message(self.unselected)),
             (false, _) => self.unreadable.iter().for_each(|error| eprintln!("warning: {error}")),
         }
         let mut ids = std::collections::BTreeSet::new();
         self.trials.retain(|trial| {
             let is_first = ids.insert(trial.overview.header.trial_id.clone());
-            if let Some(complaint) = trial.complaint().filter(|_| !is_first) {
-                eprintln!("warning: {complaint}; another copy of its trial is used");
+            if let Some(damage_message) = trial.damage_message().filter(|_| !is_first) {
+                eprintln!("warning: {damage_message}; another copy of its trial is used");
             }
             is_first
         });
@@ -87,9 +87,9 @@ impl Found {
     }
 }
 
-pub(crate) fn none_selected(passed_over: usize) -> String {
-    match passed_over {
+pub(crate) fn no_trials_message(unselected: usize) -> String {
+    match unselected {
         0 => "no trials were found; give records, a folder of them, or --influx-url with the right --influx-db".into(),
-        _ => format!("the selection is empty: none of the {passed_over} trials fits it; `jostle trials` lists them"),
+        _ => format!("the selection is empty: none of the {unselected} trials fits it; `jostle trials` lists them"),
     }
 }

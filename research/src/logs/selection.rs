@@ -1,6 +1,6 @@
 //! The flags that select trials by id, campaign, time and setting.
 
-use super::trial::{Facts, parse_time};
+use super::trial::{TrialMetadata, parse_time};
 use jostle_logbook::policy;
 use jostle_shared::limits::Invalid;
 use std::path::Path;
@@ -32,7 +32,7 @@ pub(crate) struct Selection {
 }
 
 impl Selection {
-    pub(crate) fn accepts(&self, trial: &Facts) -> bool {
+    pub(crate) fn accepts(&self, trial: &TrialMetadata) -> bool {
         (self.ids.is_empty() || self.ids.iter().any(|id| *id == trial.id || trial.id.ends_with(&format!("#{id}"))))
             && self.campaign.as_ref().is_none_or(|name| *name == trial.campaign)
             && self.since.is_none_or(|since| trial.started_ns.is_some_and(|started| started >= since))

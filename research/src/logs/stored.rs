@@ -1,6 +1,6 @@
 //! Reads one trial from an MCAP record or from InfluxDB.
 
-use super::trial::{Facts, Log, Rules};
+use super::trial::{CommonRules, PoseLog, TrialMetadata};
 use anyhow::{Result, bail, ensure};
 use jostle_logbook::entries::{Entry, Header, Losses, Outcome, Overview, Source};
 use jostle_logbook::influx::Database;
@@ -13,27 +13,27 @@ use jostle_sim_core::policy::Policy;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-pub(crate) const SALVAGE_ADVICE: &str = "`jostle export --format mcap` saves what can be read of it";
+pub(crate) const RECOVERY_ADVICE: &str = "`jostle export --format mcap` saves what can be read of it";
 
 /// A trial in a record or in a database.
-pub(crate) struct Stored {
+pub(crate) struct StoredTrial {
     pub overview: Overview,
     status: &'static str,
     losses: Option<Losses>,
     pub damage: Option<Damage>,
-    pub place: Place,
+    pub location: Location,
 }
 
-pub(crate) enum Place {
+pub(crate) enum Location {
     File(PathBuf),
     Database(Arc<Database>),
 }
 
-impl Stored {
-    pub(super) fn new(inspection: Inspection, place: Place) -> Self {
+impl StoredTrial {
+    pub(super) fn new(inspection: Inspection, location: Location) -> Self {
         let status = inspection.status();
         let Inspection { overview, losses, damage, .. } = inspection;
-        Self { overview, status, losses, damage, place }
+        Self { overview, status, losses, damage, location }
     }
 
     pub(crate) fn lab_rules(&self) -> Option<LabRules> {
@@ -42,23 +42,23 @@ impl Stored {
     }
 
     /// Says which record is damaged and how, if this one is.
-    pub(crate) fn complaint(&self) -> Option<String> {
-        let (Some(damage), Place::File(path)) = (&self.damage, &self.place) else { return None };
+    pub(crate) fn damage_message(&self) -> Option<String> {
+        let (Some(damage), Location::File(path)) = (&self.damage, &self.location) else { return None };
         Some(format!("the record {} is damaged ({})", path.display(), damage.reason))
     }
 
     /// Refuses a damaged record, and says how to save what is left of it.
-    pub(crate) fn require_sound(&self) -> Result<()> {
-        match self.complaint() {
-            Some(complaint) => bail!("{complaint}; {SALVAGE_ADVICE}"),
+    pub(crate) fn require_undamaged(&self) -> Result<()> {
+        match self.damage_message() {
+            Some(damage_message) => bail!("{damage_message}; {RECOVERY_ADVICE}"),
             None => Ok(()),
         }
     }
 
-    pub(crate) fn facts(&self) -> Facts {
+    pub(crate) fn metadata(&self) -> TrialMetadata {
         let header = &self.overview.header;
         let Header { sigma, duration, measure_from, periodic, cone, goal_tolerance, lag_compensation, .. } = *header;
-        Facts {
+        TrialMetadata {
             id: header.trial_id.clone(),
             campaign: header.campaign.clone().unwrap_or_default(),
             started_ns: Some(header.started_ns),
@@ -69,7 +69,7 @@ impl Stored {
             sigma,
             duration,
             measure_from,
-            rules: Rules {
+            rules: CommonRules {
                 arena: header.arena_size(),
                 periodic,
                 cone,
@@ -77,7 +77,7 @@ impl Stored {
                 step_time: header.motion.step_time,
                 lag_compensation,
             },
-            is_foreign: false,
+            is_third_party: false,
             lab_rules: self.lab_rules().map(|rules| rules.fingerprint()).unwrap_or_default(),
             losses: self.losses,
             scenario: header
@@ -90,31 +90,31 @@ impl Stored {
     /// are missing.
     pub(crate) fn read(&self, with_reports: bool, mut on_entry: impl FnMut(Entry) -> Result<()>) -> Result<()> {
         let (mut frames, mut result) = (0, Ok(()));
-        let mut take = |entry: Entry| {
+        let mut handle_entry = |entry: Entry| {
             frames += u64::from(matches!(entry, Entry::Frame(_)));
             if result.is_ok() {
                 result = on_entry(entry);
             }
         };
-        match &self.place {
-            Place::File(path) if self.damage.as_ref().is_some_and(|damage| damage.costs_entries) => {
-                Salvage::open(path)?.entries().for_each(&mut take)
+        match &self.location {
+            Location::File(path) if self.damage.as_ref().is_some_and(|damage| damage.costs_entries) => {
+                Salvage::open(path)?.entries().for_each(&mut handle_entry)
             }
-            Place::File(path) => {
+            Location::File(path) => {
                 let (_, reader) = Reader::open(path)?;
-                if with_reports { reader } else { reader.without_reports() }.for_each(&mut take)
+                if with_reports { reader } else { reader.without_reports() }.for_each(&mut handle_entry)
             }
-            Place::Database(database) => database.read(&self.overview.header, with_reports, &mut take)?,
+            Location::Database(database) => database.read(&self.overview.header, with_reports, &mut handle_entry)?,
         }
-        let counted = self
+        let expected_frames = self
             .overview
             .summary
             .as_ref()
             .filter(|summary| summary.status != Outcome::Failed)
             .map_or(0, |summary| summary.frames);
         ensure!(
-            frames >= counted,
-            "only {frames} of its {counted} frames can be read; the record is damaged, or its upload is incomplete"
+            frames >= expected_frames,
+            "only {frames} of its {expected_frames} frames can be read; the record is damaged, or its upload is incomplete"
         );
         result
     }
@@ -122,22 +122,22 @@ impl Stored {
     /// Its controller, if that is a policy.
     pub(crate) fn policy(&self) -> Result<Option<Policy>> {
         let header = &self.overview.header;
-        let Some(docket) = header.docket() else { return Ok(None) };
-        let mut pieces = Vec::new();
+        let Some(manifest) = header.docket() else { return Ok(None) };
+        let mut chunks = Vec::new();
         self.read(false, |entry| {
             if let Entry::Event(event) = entry {
-                pieces.extend(policy::piece_in(&event));
+                chunks.extend(policy::piece_in(&event));
             }
             Ok(())
         })?;
-        Ok(Some(policy::assemble(&header.controller, &docket, &pieces)?))
+        Ok(Some(policy::assemble(&header.controller, &manifest, &chunks)?))
     }
 
-    pub(crate) fn log(&self) -> Result<Log> {
-        self.require_sound()?;
+    pub(crate) fn pose_log(&self) -> Result<PoseLog> {
+        self.require_undamaged()?;
         let (mut samples, mut goals) = (Vec::new(), Vec::new());
-        let players = &self.overview.header.robots;
-        let index_of = |id| players.iter().position(|player| player.id == id).unwrap_or(usize::MAX);
+        let participants = &self.overview.header.robots;
+        let index_of = |id| participants.iter().position(|participant| participant.id == id).unwrap_or(usize::MAX);
         self.read(false, |entry| {
             match entry {
                 Entry::Frame(frame) => {
@@ -154,6 +154,6 @@ impl Stored {
             }
             Ok(())
         })?;
-        Ok(Log { samples, goals: Some(goals), scale: Scale::default(), has_headings: true })
+        Ok(PoseLog { samples, goals: Some(goals), scale: Scale::default(), has_headings: true })
     }
 }

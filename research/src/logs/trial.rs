@@ -8,7 +8,7 @@ use jostle_sim_core::fit::{Sample, Scale};
 
 /// What is known of a trial apart from its poses, wherever it comes from.
 #[derive(Clone, Debug)]
-pub(crate) struct Facts {
+pub(crate) struct TrialMetadata {
     pub id: String,
     pub campaign: String,
     pub started_ns: Option<i64>,
@@ -19,9 +19,9 @@ pub(crate) struct Facts {
     pub sigma: f64,
     pub duration: f64,
     pub measure_from: f64,
-    pub rules: Rules,
+    pub rules: CommonRules,
     /// Whether it is from another tracker, so that its duration is only the span of its poses.
-    pub is_foreign: bool,
+    pub is_third_party: bool,
     /// The fingerprint of a lab's rules, which tells apart what `rules` does not. Empty if it is not known.
     pub lab_rules: String,
     pub losses: Option<Losses>,
@@ -31,7 +31,7 @@ pub(crate) struct Facts {
 
 /// What trials must have in common to be fitted together.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Rules {
+pub(crate) struct CommonRules {
     pub arena: Size,
     pub periodic: bool,
     pub cone: Cone,
@@ -41,7 +41,7 @@ pub(crate) struct Rules {
 }
 
 /// A trial's poses in order of time, and the times of its goals if they are known.
-pub(crate) struct Log {
+pub(crate) struct PoseLog {
     pub samples: Vec<Sample>,
     /// Each with its robot, which is counted as in the samples.
     pub goals: Option<Vec<(f64, usize)>>,
@@ -54,7 +54,7 @@ pub(crate) fn parse_time(text: &str) -> Result<i64, String> {
     let text = text.trim().replacen(' ', "T", 1);
     let naive = ["%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%dT%H:%M"]
         .into_iter()
-        .find_map(|form| NaiveDateTime::parse_from_str(&text, form).ok());
+        .find_map(|format| NaiveDateTime::parse_from_str(&text, format).ok());
     let naive = naive.or_else(|| text.parse::<NaiveDate>().ok()?.and_hms_opt(0, 0, 0));
     let time = DateTime::parse_from_rfc3339(&text).map(|time| time.to_utc()).ok().or(naive.map(|time| time.and_utc()));
     time.and_then(|time| time.timestamp_nanos_opt()).ok_or("write a time like 2026-12-21 or 2026-12-21T14:30".into())

@@ -11,11 +11,11 @@ mod trial_scenario;
 
 pub(crate) use report::add_comparison;
 
-use crate::logs::import_summary::Understood;
+use crate::logs::import_summary::ImportSummary;
 use crate::logs::inputs::Inputs;
-use crate::logs::trajectories::{self, TrackerFlags};
-use crate::logs::{DatabaseFlags, Rules, Selection, Stored};
-use crate::model_flags::{changed, open_scenario};
+use crate::logs::trajectories::{self, ImportFlags};
+use crate::logs::{CommonRules, DatabaseFlags, Selection, StoredTrial};
+use crate::model_flags::{open_scenario, preset_with_overrides};
 use crate::output;
 use crate::page::Page;
 use anyhow::{Result, bail};
@@ -68,24 +68,24 @@ pub(crate) struct Args {
     #[command(flatten)]
     selection: Selection,
     #[command(flatten)]
-    tracker: TrackerFlags,
+    tracker: ImportFlags,
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
     let scenario = args.scenario.as_deref().map(open_scenario).transpose()?;
-    let mut inputs = Inputs::sort(&args.paths)?;
+    let mut inputs = Inputs::classify(&args.paths)?;
     let database = args.database.open()?;
     let (tables, of_poses): (Vec<_>, Vec<_>) =
         inputs.tables.into_iter().partition(|table| summaries::is_summary(&table.path));
     inputs.tables = of_poses;
     let turn_speed = args.turn_speed.map_or_else(paper_turn_speed, Ok)?;
     let has_named_logs =
-        inputs.tables.iter().any(|table| table.was_named) || !inputs.records.is_empty() || !inputs.bags.is_empty();
+        inputs.tables.iter().any(|table| table.is_explicit) || !inputs.records.is_empty() || !inputs.bags.is_empty();
     let has_logs = has_named_logs
         || database.is_some()
         || inputs.tables.iter().any(|table| trajectories::check(&table.path, &args.tracker).is_ok());
     let mut study = if has_logs || tables.is_empty() {
-        if let Some(summary) = tables.iter().find(|table| table.was_named) {
+        if let Some(summary) = tables.iter().find(|table| table.is_explicit) {
             inputs.tables.iter().try_for_each(|table| trajectories::check(&table.path, &args.tracker))?;
             bail!("the summary {} cannot be matched together with logs; give one kind", summary.path.display());
         }
@@ -101,14 +101,17 @@ pub(crate) fn run(args: Args) -> Result<()> {
         study.effective_radius = [radius].into_iter().collect();
     }
     let mut page = Page::new(&args.out, "Experiment and matched simulation")?;
-    let refitted = args.refit.then(|| refit::run(&mut study, args.seed)).transpose()?;
+    let refit_result = args.refit.then(|| refit::run(&mut study, args.seed)).transpose()?;
     study.simulate(args.trials, args.seed)?;
     if output::is_json() {
-        study.understood.iter().flat_map(Understood::notes).for_each(|note| eprintln!("note: {note}"));
+        study.import_summaries.iter().flat_map(ImportSummary::notes).for_each(|note| eprintln!("note: {note}"));
     }
-    report::write(&study, refitted.as_ref(), &mut page)?;
+    report::write(&study, refit_result.as_ref(), &mut page)?;
     let path = page.finish()?;
-    output::report(&report::json(&study, refitted.as_ref(), &path), report::text(&study, refitted.as_ref(), &path));
+    output::report(
+        &report::json(&study, refit_result.as_ref(), &path),
+        report::text(&study, refit_result.as_ref(), &path),
+    );
     Ok(())
 }
 
@@ -117,9 +120,9 @@ fn paper_turn_speed() -> Result<f64> {
 }
 
 /// The paper's experiment from its published summaries, with matched simulations.
-pub(crate) fn published(paths: &[PathBuf], trials: u64, seed: u64) -> Result<Study> {
+pub(crate) fn published_study(paths: &[PathBuf], trials: u64, seed: u64) -> Result<Study> {
     let preset = Model::preset("alphabot")?;
-    let rules = Rules {
+    let rules = CommonRules {
         arena: preset.arena.into(),
         periodic: false,
         cone: preset.cone(),
@@ -132,7 +135,7 @@ pub(crate) fn published(paths: &[PathBuf], trials: u64, seed: u64) -> Result<Stu
 }
 
 /// The simulation that matches one trial. What the trial is too short to show is taken as it was commanded.
-pub(crate) fn world_of(trial: &Stored, physical: bool) -> Result<World> {
+pub(crate) fn matched_world(trial: &StoredTrial, physical: bool) -> Result<World> {
     let header = &trial.overview.header;
     if let (jostle_logbook::entries::Source::Simulation, Some(parameters)) = (header.source, header.setup.as_object()) {
         let as_text = |(name, value): (&String, &serde_json::Value)| {
@@ -140,11 +143,11 @@ pub(crate) fn world_of(trial: &Stored, physical: bool) -> Result<World> {
         };
         let is_of_the_model = |name: &str| !name.starts_with("arena") && !["scenario", "line_up"].contains(&name);
         let of_the_model = parameters.iter().filter(|(name, _)| is_of_the_model(name));
-        let world = changed("theory", None, &of_the_model.map(as_text).collect::<Vec<_>>())?;
+        let world = preset_with_overrides("theory", None, &of_the_model.map(as_text).collect::<Vec<_>>())?;
         let world = World::new(world.model, header.arena_size());
         return Ok(header.scenario()?.into_iter().fold(world, World::in_scenario));
     }
-    let mut fitted = trial_fits::Fitted::of_record(trial, None)?;
+    let mut fitted = trial_fits::FittedTrial::of_record(trial, None)?;
     for (speeds, commanded) in
         [(&mut fitted.fit.forward_speeds, header.motion.speed), (&mut fitted.fit.turn_speeds, header.motion.turn_speed)]
     {

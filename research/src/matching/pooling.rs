@@ -1,6 +1,6 @@
 //! Which trials can be used together.
 
-use crate::logs::{Facts, Stored};
+use crate::logs::{StoredTrial, TrialMetadata};
 use std::collections::BTreeSet;
 
 /// A trial or file, and why it is not used.
@@ -8,90 +8,92 @@ pub(super) type LeftOut = (String, String);
 
 /// Keeps each trial once, real ones in preference to virtual ones, and of those the largest group with the same rules.
 /// The trials' records, where `stored` has them, give the names of the rules that differ.
-pub(super) fn keep_alike<T>(
+pub(super) fn retain_poolable<T>(
     trials: &mut Vec<T>,
-    facts_of: fn(&T) -> &Facts,
-    stored: &[Stored],
+    metadata_of: fn(&T) -> &TrialMetadata,
+    stored: &[StoredTrial],
     pool: bool,
 ) -> Vec<LeftOut> {
     let mut left_out = Vec::new();
-    let mut leave_out = |trials: &mut Vec<T>, objection: &mut dyn FnMut(&Facts) -> Option<String>| {
+    let mut leave_out = |trials: &mut Vec<T>, exclusion_reason: &mut dyn FnMut(&TrialMetadata) -> Option<String>| {
         trials.retain(|trial| {
-            let facts = facts_of(trial);
-            let Some(reason) = objection(facts) else { return true };
-            left_out.push((facts.id.clone(), reason));
+            let metadata = metadata_of(trial);
+            let Some(reason) = exclusion_reason(metadata) else { return true };
+            left_out.push((metadata.id.clone(), reason));
             false
         });
     };
 
     let mut ids = BTreeSet::new();
-    leave_out(trials, &mut |facts| {
-        let is_copy = !ids.insert(facts.id.clone());
+    leave_out(trials, &mut |metadata| {
+        let is_copy = !ids.insert(metadata.id.clone());
         is_copy.then(|| "it is a copy of a trial that is used".into())
     });
 
-    let best_rank = trials.iter().map(|trial| rank(facts_of(trial))).min();
-    leave_out(trials, &mut |facts| {
-        let is_outranked = !pool && Some(rank(facts)) != best_rank;
+    let best_rank = trials.iter().map(|trial| source_rank(metadata_of(trial))).min();
+    leave_out(trials, &mut |metadata| {
+        let is_outranked = !pool && Some(source_rank(metadata)) != best_rank;
         is_outranked.then(|| "real, virtual and simulated trials are not pooled without --pool".into())
     });
 
-    let all: Vec<Facts> = trials.iter().map(|trial| facts_of(trial).clone()).collect();
-    let usual = commonest(&all, |_| true, |a, b| a.scenario == b.scenario);
-    leave_out(trials, &mut |facts| {
-        let usual = usual.filter(|usual| usual.scenario != facts.scenario)?;
+    let all: Vec<TrialMetadata> = trials.iter().map(|trial| metadata_of(trial).clone()).collect();
+    let majority = most_common(&all, |_| true, |a, b| a.scenario == b.scenario);
+    leave_out(trials, &mut |metadata| {
+        let majority = majority.filter(|majority| majority.scenario != metadata.scenario)?;
         let [own, matched] =
-            [facts, usual].map(|facts| if facts.scenario.is_empty() { "none" } else { &facts.scenario });
+            [metadata, majority].map(|metadata| if metadata.scenario.is_empty() { "none" } else { &metadata.scenario });
         Some(format!("its scenario is {own}, and that of the matched trials {matched}; match its files apart"))
     });
 
-    let all: Vec<Facts> = trials.iter().map(|trial| facts_of(trial).clone()).collect();
-    let usual = commonest(&all, |_| true, |a, b| a.rules == b.rules && !lab_rules_differ(a, b));
-    leave_out(trials, &mut |facts| {
-        let usual = usual.filter(|usual| usual.rules != facts.rules)?;
-        Some(difference(facts, usual, stored))
+    let all: Vec<TrialMetadata> = trials.iter().map(|trial| metadata_of(trial).clone()).collect();
+    let majority = most_common(&all, |_| true, |a, b| a.rules == b.rules && !lab_rules_differ(a, b));
+    leave_out(trials, &mut |metadata| {
+        let majority = majority.filter(|majority| majority.rules != metadata.rules)?;
+        Some(difference_message(metadata, majority, stored))
     });
 
     // Real and virtual labs always differ in their settings, so each kind is compared with itself.
-    let all: Vec<Facts> = trials.iter().map(|trial| facts_of(trial).clone()).collect();
-    let usual_by_rank = [0, 1].map(|wanted| {
-        let is_candidate = |facts: &Facts| rank(facts) == wanted && !facts.lab_rules.is_empty();
-        commonest(&all, is_candidate, |a, b| a.lab_rules == b.lab_rules)
+    let all: Vec<TrialMetadata> = trials.iter().map(|trial| metadata_of(trial).clone()).collect();
+    let majority_by_rank = [0, 1].map(|wanted| {
+        let is_candidate = |metadata: &TrialMetadata| source_rank(metadata) == wanted && !metadata.lab_rules.is_empty();
+        most_common(&all, is_candidate, |a, b| a.lab_rules == b.lab_rules)
     });
-    leave_out(trials, &mut |facts| {
-        let usual = usual_by_rank.into_iter().flatten().find(|usual| lab_rules_differ(facts, usual))?;
-        Some(difference(facts, usual, stored))
+    leave_out(trials, &mut |metadata| {
+        let majority = majority_by_rank.into_iter().flatten().find(|majority| lab_rules_differ(metadata, majority))?;
+        Some(difference_message(metadata, majority, stored))
     });
     left_out
 }
 
-fn rank(facts: &Facts) -> u8 {
-    match facts.source.as_str() {
+fn source_rank(metadata: &TrialMetadata) -> u8 {
+    match metadata.source.as_str() {
         "real" => 0,
         "simulation" => 2,
         _ => 1,
     }
 }
 
-fn lab_rules_differ(a: &Facts, b: &Facts) -> bool {
+fn lab_rules_differ(a: &TrialMetadata, b: &TrialMetadata) -> bool {
     let both_known = !a.lab_rules.is_empty() && !b.lab_rules.is_empty();
-    both_known && rank(a) == rank(b) && a.lab_rules != b.lab_rules
+    both_known && source_rank(a) == source_rank(b) && a.lab_rules != b.lab_rules
 }
 
-fn commonest(
-    all: &[Facts],
-    is_candidate: impl Fn(&Facts) -> bool,
-    are_alike: impl Fn(&Facts, &Facts) -> bool,
-) -> Option<&Facts> {
-    let peers = |facts: &&Facts| all.iter().filter(|other| are_alike(facts, other)).count();
-    all.iter().filter(|facts| is_candidate(facts)).max_by_key(peers)
+fn most_common(
+    all: &[TrialMetadata],
+    is_candidate: impl Fn(&TrialMetadata) -> bool,
+    are_alike: impl Fn(&TrialMetadata, &TrialMetadata) -> bool,
+) -> Option<&TrialMetadata> {
+    let peers = |metadata: &&TrialMetadata| all.iter().filter(|other| are_alike(metadata, other)).count();
+    all.iter().filter(|metadata| is_candidate(metadata)).max_by_key(peers)
 }
 
-fn difference(odd: &Facts, usual: &Facts, stored: &[Stored]) -> String {
-    let rules_of = |facts: &Facts| stored.iter().find(|trial| trial.overview.header.trial_id == facts.id)?.lab_rules();
-    let what = match (rules_of(odd), rules_of(usual)) {
-        (Some(odd), Some(usual)) => odd.differences_from(&usual).join("; "),
+fn difference_message(outlier: &TrialMetadata, majority: &TrialMetadata, stored: &[StoredTrial]) -> String {
+    let rules_of = |metadata: &TrialMetadata| {
+        stored.iter().find(|trial| trial.overview.header.trial_id == metadata.id)?.lab_rules()
+    };
+    let differences = match (rules_of(outlier), rules_of(majority)) {
+        (Some(outlier), Some(majority)) => outlier.differences_from(&majority).join("; "),
         _ => "a setting of the lab, which only its record names".into(),
     };
-    format!("its rules differ from those that are matched ({what}); match it apart")
+    format!("its rules differ from those that are matched ({differences}); match it apart")
 }

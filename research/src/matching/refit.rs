@@ -4,7 +4,7 @@
 //! cross-validation, each team size in turn is predicted by the candidate that is best on the other sizes.
 
 use super::study::Study;
-use crate::runner::run_all;
+use crate::runner::run_settings;
 use anyhow::{Result, ensure};
 use jostle_sim_core::model::Physics;
 use jostle_sim_core::world::World;
@@ -14,13 +14,13 @@ const HEADING_ERRORS: [f64; 4] = [0.15, 0.3, 0.45, 0.6];
 const STALL_RATES: [f64; 4] = [0.0, 0.01, 0.03, 0.06];
 const TRIALS: u64 = 60;
 
-pub(super) struct Refitted {
+pub(super) struct RefitResult {
     /// The RMS error of the predictions for team sizes that were left out.
     pub cross_validated: f64,
     pub candidates: usize,
 }
 
-pub(super) fn run(study: &mut Study, seed: u64) -> Result<Refitted> {
+pub(super) fn run(study: &mut Study, seed: u64) -> Result<RefitResult> {
     let observed: Vec<_> =
         study.settings.iter().filter_map(|setting| Some((setting, setting.observed.mean()?))).collect();
     ensure!(
@@ -40,21 +40,23 @@ pub(super) fn run(study: &mut Study, seed: u64) -> Result<Refitted> {
         .map(|(setting, physics)| study.world(setting, Some(physics)))
         .collect();
     // Other seeds than the report's, so that the reported error gains nothing from the search's luck.
-    let results = run_all("Searching", &worlds, |_| TRIALS, !seed)?;
-    let squared_misses = |candidate: usize, counts: &dyn Fn(usize) -> bool| -> f64 {
-        let pairs =
-            observed.iter().zip(&results[candidate * observed.len()..]).filter(|((setting, _), _)| counts(setting.n));
+    let stats = run_settings("Searching", &worlds, |_| TRIALS, !seed)?;
+    let squared_error = |candidate: usize, includes_size: &dyn Fn(usize) -> bool| -> f64 {
+        let pairs = observed
+            .iter()
+            .zip(&stats[candidate * observed.len()..])
+            .filter(|((setting, _), _)| includes_size(setting.n));
         pairs.map(|((_, rate), simulated)| (simulated.goal_rate.mean().unwrap_or(0.0) - rate).powi(2)).sum()
     };
-    let best = |counts: &dyn Fn(usize) -> bool| {
+    let best = |includes_size: &dyn Fn(usize) -> bool| {
         (0..candidates.len())
-            .min_by(|&a, &b| squared_misses(a, counts).total_cmp(&squared_misses(b, counts)))
+            .min_by(|&a, &b| squared_error(a, includes_size).total_cmp(&squared_error(b, includes_size)))
             .unwrap_or(0)
     };
     let sizes: std::collections::BTreeSet<usize> = observed.iter().map(|(setting, _)| setting.n).collect();
-    let held_out: f64 = sizes.iter().map(|&size| squared_misses(best(&|n| n != size), &|n| n == size)).sum();
-    let refitted =
-        Refitted { cross_validated: (held_out / observed.len() as f64).sqrt(), candidates: candidates.len() };
+    let held_out: f64 = sizes.iter().map(|&size| squared_error(best(&|n| n != size), &|n| n == size)).sum();
+    let refit_result =
+        RefitResult { cross_validated: (held_out / observed.len() as f64).sqrt(), candidates: candidates.len() };
     (study.physics, study.physics_errors) = (candidates[best(&|_| true)], Vec::new());
-    Ok(refitted)
+    Ok(refit_result)
 }

@@ -1,13 +1,13 @@
 //! A study as a page, as JSON and as text.
 
-use super::refit::Refitted;
+use super::refit::RefitResult;
 use super::scenario_metrics;
 use super::study::{Setting, Study};
-use crate::logs::import_summary::Understood;
+use crate::logs::import_summary::ImportSummary;
 use crate::page::Page;
-use crate::runner::point;
+use crate::runner::chart_point;
 use crate::tables::{self, Row, row};
-use crate::text::{counted, shown, with_error};
+use crate::text::{format_estimate, format_number, pluralise};
 use anyhow::Result;
 use jostle_pictures::{Chart, Colour, Mark, Series, panels};
 use jostle_sim_core::estimate::Estimate;
@@ -20,18 +20,18 @@ const RATES: [(&str, Rate, Mark); 3] = [
     ("paper's model", |setting| &setting.simulated, Mark::Dashed),
     ("physical model", |setting| &setting.physical, Mark::Dotted),
 ];
-const MOST_PANELS: usize = 24;
+const MAX_PANELS: usize = 24;
 
-pub(super) fn write(study: &Study, refitted: Option<&Refitted>, page: &mut Page) -> Result<()> {
+pub(super) fn write(study: &Study, refit_result: Option<&RefitResult>, page: &mut Page) -> Result<()> {
     page.paragraph(&format!(
         "From {}, in {}. {}",
         study.origin,
-        counted(study.settings.len(), "setting"),
-        errors_in_words(study, refitted)
+        pluralise(study.settings.len(), "setting"),
+        errors_text(study, refit_result)
     ));
-    losses_in_words(study).iter().for_each(|words| page.paragraph(words));
+    losses_text(study).iter().for_each(|text| page.paragraph(text));
     study.remarks.iter().for_each(|remark| page.paragraph(remark));
-    let notes = study.understood.iter().flat_map(Understood::notes).count();
+    let notes = study.import_summaries.iter().flat_map(ImportSummary::notes).count();
     if notes > 0 {
         page.paragraph(&format!(
             "Reading the files took {notes} repairs or assumptions. They are under \"What was read\"."
@@ -52,14 +52,14 @@ pub(super) fn write(study: &Study, refitted: Option<&Refitted>, page: &mut Page)
         "physical model",
     ];
     page.table(header, study.settings.iter().map(cells));
-    scenario_metrics::add_to(page, study)?;
+    scenario_metrics::add_to_page(page, study)?;
     page.heading("Fitted values");
     let values = fitted_values(study);
     page.table(
         ["", "value", "standard error", "unit"],
-        values
-            .iter()
-            .map(|&(name, value, error, unit)| [name.replace('_', " "), shown(value, 4), shown(error, 4), unit.into()]),
+        values.iter().map(|&(name, value, error, unit)| {
+            [name.replace('_', " "), format_number(value, 4), format_number(error, 4), unit.into()]
+        }),
     );
     page.paragraph("The effective radius is the blocker distance over the scale factor, which is that distance in simulation as a share of the radius. Errors are between trials, and for speeds between robots and trials.");
     page.data(
@@ -69,9 +69,9 @@ pub(super) fn write(study: &Study, refitted: Option<&Refitted>, page: &mut Page)
             .map(|&(name, value, error, unit)| row![name: name, value: value, standard_error: error, unit: unit])
             .collect::<Vec<_>>(),
     )?;
-    if !study.understood.is_empty() {
+    if !study.import_summaries.is_empty() {
         page.heading("What was read");
-        study.understood.iter().zip(1..).try_for_each(|(trial, number)| trial.add_to(page, number))?;
+        study.import_summaries.iter().zip(1..).try_for_each(|(trial, number)| trial.add_to_page(page, number))?;
     }
     page.heading("Trials left out");
     if study.left_out.is_empty() {
@@ -93,14 +93,14 @@ pub(crate) fn add_comparison(study: &Study, page: &mut Page, names: [&str; 2]) -
         };
         RATES.iter().enumerate().map(one).collect()
     };
-    let top = study
+    let max_rate = study
         .settings
         .iter()
         .flat_map(|setting| RATES.map(|(_, rate, _)| rate(setting).mean().unwrap_or(0.0)))
         .fold(0.0, f64::max);
     let chart = |team: &[Setting]| {
         let mut series: Vec<Series> =
-            series(&|_, rate| team.iter().map(|setting| point(setting.sigma, rate(setting))).collect());
+            series(&|_, rate| team.iter().map(|setting| chart_point(setting.sigma, rate(setting))).collect());
         // A line needs two points, so a lone setting is drawn as dots.
         series.iter_mut().filter(|_| team.len() == 1).for_each(|series| series.mark = Mark::Dots);
         let (x_label, y_label) = ("noise σ (rad)".into(), "goal rate G (goals/s)".into());
@@ -108,24 +108,23 @@ pub(crate) fn add_comparison(study: &Study, page: &mut Page, names: [&str; 2]) -
             title: format!("{}, n = {}", team[0].controller, team[0].n),
             x_label,
             y_label,
-            y_reach: top,
+            y_reach: max_rate,
             series,
             ..Chart::default()
         }
         .svg()
     };
-    let charts = teams(study).take(MOST_PANELS).map(chart).collect::<Result<Vec<_>, _>>()?;
-    let caption = format!(
-        "Experiment beside matched simulations. Bands are one standard error. {}",
-        errors_in_words(study, None)
-    );
+    let charts = by_team_size(study).take(MAX_PANELS).map(chart).collect::<Result<Vec<_>, _>>()?;
+    let caption =
+        format!("Experiment beside matched simulations. Bands are one standard error. {}", errors_text(study, None));
     page.figure(names[0], &panels(&charts, 2), &caption, &study.settings.iter().map(setting_row).collect::<Vec<_>>())?;
-    let noisy = || teams(study).filter(|team| team.len() > 1);
-    if noisy().next().is_none() {
+    let with_several_sigmas = || by_team_size(study).filter(|team| team.len() > 1);
+    if with_several_sigmas().next().is_none() {
         return Ok(());
     }
-    let series =
-        series(&|_, rate| noisy().filter_map(|team| Some((team[0].n as f64, best_sigma(team, rate)?, 0.0))).collect());
+    let series = series(&|_, rate| {
+        with_several_sigmas().filter_map(|team| Some((team[0].n as f64, best_sigma(team, rate)?, 0.0))).collect()
+    });
     let chart = Chart {
         title: "The best noise of those tried".into(),
         x_label: "team size n".into(),
@@ -142,34 +141,34 @@ pub(crate) fn add_comparison(study: &Study, page: &mut Page, names: [&str; 2]) -
     let cells = |team: &[Setting]| {
         [
             team[0].n.to_string(),
-            shown(best_sigma(team, RATES[0].1), 2),
-            shown(best_sigma(team, RATES[1].1), 2),
-            shown(best_sigma(team, RATES[2].1), 2),
+            format_number(best_sigma(team, RATES[0].1), 2),
+            format_number(best_sigma(team, RATES[1].1), 2),
+            format_number(best_sigma(team, RATES[2].1), 2),
         ]
     };
-    page.table(["n", "best σ: experiment", RATES[1].0, RATES[2].0], noisy().map(cells));
+    page.table(["n", "best σ: experiment", RATES[1].0, RATES[2].0], with_several_sigmas().map(cells));
     Ok(())
 }
 
-pub(super) fn json(study: &Study, refitted: Option<&Refitted>, page: &Path) -> Value {
+pub(super) fn json(study: &Study, refit_result: Option<&RefitResult>, page: &Path) -> Value {
     let listed = |rows: Vec<Row>| rows.iter().map(tables::json).collect::<Value>();
     let mut line = json!({});
     for (name, value, error, _) in fitted_values(study) {
         (line[name], line[format!("{name}_se")]) = (value.into(), error.into());
     }
     [line["rms_error"], line["physical_rms_error"], line["sampling_error"]] = errors(study).map(Value::from);
-    line["cross_validated_rms_error"] = refitted.map(|refitted| refitted.cross_validated).into();
+    line["cross_validated_rms_error"] = refit_result.map(|refit_result| refit_result.cross_validated).into();
     line["lost_share"] = study.lost_share.mean().into();
     line["worst_robot_lost_share"] = study.worst_robot_lost_share.into();
     line["settings"] = listed(study.settings.iter().map(setting_row).collect());
     scenario_metrics::add_to_json(&mut line, study);
     (line["best_sigma"], line["left_out"]) = (listed(best_rows(study)), listed(left_out_rows(study)));
-    line["inputs"] = study.understood.iter().map(Understood::json).collect();
+    line["inputs"] = study.import_summaries.iter().map(ImportSummary::json).collect();
     (line["remarks"], line["report"]) = (study.remarks.clone().into(), page.to_string_lossy().into());
     line
 }
 
-pub(super) fn text(study: &Study, refitted: Option<&Refitted>, page: &Path) -> String {
+pub(super) fn text(study: &Study, refit_result: Option<&RefitResult>, page: &Path) -> String {
     let line = |[controller, n, sigma, trials, forward, turn, observed, simulated, physical]: [String; 9]| {
         format!(
             "{controller:<11} {n:>3} {sigma:>5} {trials:>6}  {forward:<16} {turn:<14} {observed:<14} {simulated:<14} {physical}"
@@ -186,17 +185,17 @@ pub(super) fn text(study: &Study, refitted: Option<&Refitted>, page: &Path) -> S
         "paper's model",
         "physical model",
     ];
-    let mut lines: Vec<String> = study.understood.iter().map(Understood::text).collect();
+    let mut lines: Vec<String> = study.import_summaries.iter().map(ImportSummary::text).collect();
     lines.extend([format!("From {}:", study.origin), line(header.map(String::from))]);
     lines.extend(study.settings.iter().map(cells).map(line));
     lines.extend(scenario_metrics::text(study));
     lines.push(format!(
         "Effective radius {} m, lag {} s. {}",
-        with_error(&study.effective_radius, 4),
-        with_error(&study.lag, 3),
-        errors_in_words(study, refitted)
+        format_estimate(&study.effective_radius, 4),
+        format_estimate(&study.lag, 3),
+        errors_text(study, refit_result)
     ));
-    lines.extend(losses_in_words(study));
+    lines.extend(losses_text(study));
     lines.extend(study.remarks.iter().cloned());
     lines.extend(
         study.left_out.iter().map(|(id, reason)| format!("Left out {id}: {reason}").replace(char::is_control, "?")),
@@ -211,15 +210,15 @@ fn errors(study: &Study) -> [Option<f64>; 3] {
     [against(RATES[1].1), against(RATES[2].1), study.rms(|setting| setting.observed.error())]
 }
 
-fn errors_in_words(study: &Study, refitted: Option<&Refitted>) -> String {
+fn errors_text(study: &Study, refit_result: Option<&RefitResult>) -> String {
     let [Some(plain), Some(physical), sampling] = errors(study) else {
         return "The data hold no goals, so there is no observed goal rate.".into();
     };
     let sampling = sampling.map_or(String::new(), |error| format!(", where sampling alone gives {error:.4}"));
-    let validated = refitted.map_or(String::new(), |refitted| {
+    let validated = refit_result.map_or(String::new(), |refit_result| {
         format!(
             " Choosing among {} candidates with each team size left out in turn gives {:.4}.",
-            refitted.candidates, refitted.cross_validated
+            refit_result.candidates, refit_result.cross_validated
         )
     });
     format!(
@@ -227,7 +226,7 @@ fn errors_in_words(study: &Study, refitted: Option<&Refitted>) -> String {
     )
 }
 
-fn losses_in_words(study: &Study) -> Option<String> {
+fn losses_text(study: &Study) -> Option<String> {
     let team = 100.0 * study.lost_share.mean()?;
     let worst = 100.0 * study.worst_robot_lost_share?;
     Some(format!(
@@ -256,7 +255,7 @@ fn fitted_values(study: &Study) -> Vec<(&'static str, Option<f64>, Option<f64>, 
     ]
 }
 
-fn teams(study: &Study) -> impl Iterator<Item = &[Setting]> {
+fn by_team_size(study: &Study) -> impl Iterator<Item = &[Setting]> {
     study.settings.chunk_by(|a, b| (&a.controller, a.n) == (&b.controller, b.n))
 }
 
@@ -272,7 +271,7 @@ fn best_rows(study: &Study) -> Vec<Row> {
         let [observed, simulated, physical] = RATES.map(|(_, rate, _)| best_sigma(team, rate));
         row![controller: team[0].controller.as_str(), n: team[0].n, observed: observed, simulated: simulated, physical: physical]
     };
-    teams(study).map(row).collect()
+    by_team_size(study).map(row).collect()
 }
 
 fn left_out_rows(study: &Study) -> Vec<Row> {
@@ -294,8 +293,8 @@ fn setting_row(setting: &Setting) -> Row {
 fn cells(setting: &Setting) -> [String; 9] {
     let [turn, observed, simulated, physical] =
         [setting.turn_speed, setting.observed, setting.simulated, setting.physical]
-            .map(|estimate| with_error(&estimate, 3));
-    let forward = with_error(&setting.forward_speed, 4);
+            .map(|estimate| format_estimate(&estimate, 3));
+    let forward = format_estimate(&setting.forward_speed, 4);
     [
         setting.controller.clone(),
         setting.n.to_string(),

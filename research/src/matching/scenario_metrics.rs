@@ -4,7 +4,7 @@ use super::study::{Setting, Study};
 use crate::drawing::picture;
 use crate::page::Page;
 use crate::tables::{Row, row};
-use crate::text::shown;
+use crate::text::format_number;
 use anyhow::Result;
 use jostle_sim_core::scenario::Readings;
 use serde_json::{Value, json};
@@ -18,10 +18,10 @@ struct Comparison<'a> {
     values: [Option<f64>; 3],
 }
 
-pub(super) fn add_to(page: &mut Page, study: &Study) -> Result<()> {
+pub(super) fn add_to_page(page: &mut Page, study: &Study) -> Result<()> {
     let (Some(scenario), Some(largest)) = (&study.scenario, study.settings.last()) else { return Ok(()) };
     page.heading(&format!("In the scenario {}", scenario.name()));
-    page.drawing(&picture(&study.world(largest, Some(study.physics)), 1, 420.0)?);
+    page.picture(&picture(&study.world(largest, Some(study.physics)), 1, 420.0)?);
     page.paragraph(
         "Goal rates and flows are a second, gaps in seconds, densities in robots a square metre, and speeds in m/s.",
     );
@@ -47,11 +47,11 @@ pub(super) fn text(study: &Study) -> Vec<String> {
     let line = |[controller, n, sigma, quantity, observed, simulated, physical]: [String; 7]| {
         format!("{controller:<11} {n:>3} {sigma:>5}  {quantity:<37} {observed:<14} {simulated:<14} {physical}")
     };
-    let is_chief =
+    let is_headline =
         |name: &str| name.ends_with("_goal_rate") || (name.ends_with("_flow") && !name.ends_with("_forward_flow"));
-    let chief = comparisons(study).into_iter().filter(|comparison| is_chief(&comparison.quantity));
+    let headline = comparisons(study).into_iter().filter(|comparison| is_headline(&comparison.quantity));
     let heading = [format!("In the scenario {}:", scenario.name()), line(HEADER.map(String::from))];
-    heading.into_iter().chain(chief.map(|comparison| line(comparison.cells()))).collect()
+    heading.into_iter().chain(headline.map(|comparison| line(comparison.cells()))).collect()
 }
 
 fn comparisons(study: &Study) -> Vec<Comparison<'_>> {
@@ -70,7 +70,7 @@ fn comparisons(study: &Study) -> Vec<Comparison<'_>> {
 impl Comparison<'_> {
     fn cells(&self) -> [String; 7] {
         let Setting { controller, n, sigma, .. } = self.setting;
-        let [observed, simulated, physical] = self.values.map(|value| shown(value, 3));
+        let [observed, simulated, physical] = self.values.map(|value| format_number(value, 3));
         [
             controller.clone(),
             n.to_string(),

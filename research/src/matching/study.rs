@@ -1,11 +1,11 @@
 //! What the trials show together, and the simulations that match them.
 
 use super::pooling::LeftOut;
-use super::trial_fits::Fitted;
-use crate::logs::import_summary::Understood;
-use crate::logs::{Facts, Rules};
-use crate::runner::run_all;
-use crate::text::counted;
+use super::trial_fits::FittedTrial;
+use crate::logs::import_summary::ImportSummary;
+use crate::logs::{CommonRules, TrialMetadata};
+use crate::runner::run_settings;
+use crate::text::pluralise;
 use anyhow::{Context, Result, ensure};
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::measures::measure_in;
@@ -20,20 +20,20 @@ use std::collections::BTreeSet;
 /// Simulations of each setting that measure how near blocked robots stand.
 const SCALE_TRIALS: u64 = 12;
 /// A robot's speed counts towards the spread once this many windows show it.
-const ENOUGH_WINDOWS: u64 = 30;
+const MIN_SPEED_WINDOWS: u64 = 30;
 /// Robots that came within so many usual bodies have touched, and one that went this share of the way to the usual
 /// wall has met a wall.
-const TOUCHED: f64 = 1.1;
-const MET_WALL: f64 = 0.9;
+const CONTACT_DIAMETERS: f64 = 1.1;
+const WALL_CONTACT_SHARE: f64 = 0.9;
 /// Trials that were stopped by hand are one setting if their durations differ by no more than this share.
-const LIKE_DURATIONS: f64 = 0.15;
+const DURATION_TOLERANCE: f64 = 0.15;
 /// Robots do not come nearer than this share of the usual body, nor stray by this many radians in a straight step.
-const OVERLAP_SHARE: f64 = 0.25;
-const CURVED_RUN: f64 = 0.5;
-pub(super) const MOST_SETTINGS: usize = 2000;
+const MIN_DISTANCE_SHARE: f64 = 0.25;
+const MAX_HEADING_ERROR: f64 = 0.5;
+pub(super) const MAX_SETTINGS: usize = 2000;
 
 pub(crate) struct Study {
-    pub(super) rules: Rules,
+    pub(super) rules: CommonRules,
     pub(super) scenario: Option<Scenario>,
     pub(super) policies: Vec<Policy>,
     /// Where the data came from, in words.
@@ -51,7 +51,7 @@ pub(crate) struct Study {
     pub(super) lacks_headings: bool,
     /// What is simulated where the data show none.
     assumed_turn_speed: f64,
-    pub(super) understood: Vec<Understood>,
+    pub(super) import_summaries: Vec<ImportSummary>,
     pub(super) left_out: Vec<LeftOut>,
     pub(super) remarks: Vec<String>,
     /// Over the trials that say what they lost: the team's share, and the largest of any robot.
@@ -79,12 +79,12 @@ pub(super) struct Setting {
 
 impl Study {
     pub(super) fn new(
-        rules: Rules,
+        rules: CommonRules,
         origin: String,
         mut settings: Vec<Setting>,
         assumed_turn_speed: f64,
     ) -> Result<Self> {
-        ensure!(settings.len() <= MOST_SETTINGS, "there are more than the limit of {MOST_SETTINGS} settings");
+        ensure!(settings.len() <= MAX_SETTINGS, "there are more than the limit of {MAX_SETTINGS} settings");
         settings.sort_by(|a, b| (&a.controller, a.n).cmp(&(&b.controller, b.n)).then(a.sigma.total_cmp(&b.sigma)));
         let mut remarks = Vec::new();
         type Speed = fn(&mut Setting) -> &mut Estimate;
@@ -125,7 +125,7 @@ impl Study {
             physics_errors,
             lacks_headings: false,
             assumed_turn_speed,
-            understood: Vec::new(),
+            import_summaries: Vec::new(),
             left_out,
             remarks,
             lost_share: Estimate::default(),
@@ -134,13 +134,18 @@ impl Study {
     }
 
     /// `trials` is not empty, and has one set of rules.
-    pub(super) fn fit(trials: &[Fitted], left_out: Vec<LeftOut>, assumed_turn_speed: f64, seed: u64) -> Result<Self> {
+    pub(super) fn fit(
+        trials: &[FittedTrial],
+        left_out: Vec<LeftOut>,
+        assumed_turn_speed: f64,
+        seed: u64,
+    ) -> Result<Self> {
         let mut settings: Vec<Setting> = Vec::new();
-        for Fitted { facts, fit, goal_rate, observed, .. } in trials {
-            let Facts { n, sigma, duration, measure_from, .. } = *facts;
-            let index = settings.iter().position(|setting| setting.holds(facts)).unwrap_or_else(|| {
+        for FittedTrial { metadata, fit, goal_rate, observed, .. } in trials {
+            let TrialMetadata { n, sigma, duration, measure_from, .. } = *metadata;
+            let index = settings.iter().position(|setting| setting.includes(metadata)).unwrap_or_else(|| {
                 settings.push(Setting {
-                    controller: facts.controller.clone(),
+                    controller: metadata.controller.clone(),
                     n,
                     sigma,
                     duration,
@@ -156,23 +161,23 @@ impl Study {
             fit.forward_speeds.iter().for_each(|robot| setting.forward_speed.add_mean_of(robot));
             fit.turn_speeds.iter().for_each(|robot| setting.turn_speed.add_mean_of(robot));
         }
-        let sources: BTreeSet<&str> = trials.iter().map(|trial| trial.facts.source.as_str()).collect();
+        let sources: BTreeSet<&str> = trials.iter().map(|trial| trial.metadata.source.as_str()).collect();
         let origin =
-            format!("{} ({})", counted(trials.len(), "trial"), sources.into_iter().collect::<Vec<_>>().join(" and "));
+            format!("{} ({})", pluralise(trials.len(), "trial"), sources.into_iter().collect::<Vec<_>>().join(" and "));
         let scenario = trials[0].scenario.clone();
         let mut study =
-            Self { left_out, scenario, ..Self::new(trials[0].facts.rules, origin, settings, assumed_turn_speed)? };
+            Self { left_out, scenario, ..Self::new(trials[0].metadata.rules, origin, settings, assumed_turn_speed)? };
         study.policies = trials.iter().filter_map(|trial| trial.policy.clone()).collect();
         study.remark_on_crossings(trials);
-        study.understood = trials.iter().filter_map(|trial| trial.understood.clone()).collect();
+        study.import_summaries = trials.iter().filter_map(|trial| trial.import_summary.clone()).collect();
         study.lacks_headings = trials.iter().all(|trial| !trial.has_headings);
         study.remark_on_durations(trials);
         study.fit_radius(trials, seed)?;
         study.fit_physics(trials);
-        if !study.understood.is_empty() {
-            study.remark_on_misfits(trials);
+        if !study.import_summaries.is_empty() {
+            study.remark_on_model_mismatch(trials);
         }
-        let losses = trials.iter().filter_map(|trial| trial.facts.losses);
+        let losses = trials.iter().filter_map(|trial| trial.metadata.losses);
         study.lost_share = losses.clone().map(|lost| lost.lost_share).collect();
         study.worst_robot_lost_share = losses.map(|lost| lost.worst_robot_lost_share).reduce(f64::max);
         Ok(study)
@@ -209,7 +214,8 @@ impl Study {
             .iter()
             .flat_map(|setting| [None, Some(self.physics)].map(|physics| self.world(setting, physics)))
             .collect();
-        for (setting, both) in self.settings.iter_mut().zip(run_all("Simulating", &worlds, |_| trials, seed)?.chunks(2))
+        for (setting, both) in
+            self.settings.iter_mut().zip(run_settings("Simulating", &worlds, |_| trials, seed)?.chunks(2))
         {
             (setting.simulated, setting.physical) = (both[0].goal_rate, both[1].goal_rate);
             setting.readings[1].clone_from(&both[0].readings);
@@ -219,11 +225,11 @@ impl Study {
     }
 
     /// The root mean square of `miss` over the settings that have it.
-    pub(super) fn rms(&self, miss: impl Fn(&Setting) -> Option<f64>) -> Option<f64> {
-        self.settings.iter().filter_map(miss).map(|miss| miss * miss).collect::<Estimate>().mean().map(f64::sqrt)
+    pub(super) fn rms(&self, error: impl Fn(&Setting) -> Option<f64>) -> Option<f64> {
+        self.settings.iter().filter_map(error).map(|error| error * error).collect::<Estimate>().mean().map(f64::sqrt)
     }
 
-    fn remark_on_crossings(&mut self, trials: &[Fitted]) {
+    fn remark_on_crossings(&mut self, trials: &[FittedTrial]) {
         let crossings: usize = trials.iter().map(|trial| trial.observed.wall_crossings).sum();
         if crossings > 0 {
             self.remarks.push(format!(
@@ -232,10 +238,10 @@ impl Study {
         }
     }
 
-    fn remark_on_durations(&mut self, trials: &[Fitted]) {
+    fn remark_on_durations(&mut self, trials: &[FittedTrial]) {
         for setting in &self.settings {
             let durations =
-                || trials.iter().filter(|trial| setting.holds(&trial.facts)).map(|trial| trial.facts.duration);
+                || trials.iter().filter(|trial| setting.includes(&trial.metadata)).map(|trial| trial.metadata.duration);
             let [shortest, longest] = [f64::min, f64::max].map(|extreme| durations().fold(setting.duration, extreme));
             if shortest < longest {
                 let Setting { n, sigma, duration, .. } = setting;
@@ -245,14 +251,14 @@ impl Study {
     }
 
     /// Another lab's robots need not be the paper's.
-    fn remark_on_misfits(&mut self, trials: &[Fitted]) {
+    fn remark_on_model_mismatch(&mut self, trials: &[FittedTrial]) {
         let Physics { body_diameter, heading_error, .. } = self.physics;
-        if body_diameter < OVERLAP_SHARE * trials[0].scale.body_diameter {
+        if body_diameter < MIN_DISTANCE_SHARE * trials[0].scale.body_diameter {
             let advice =
                 "Is one robot tracked twice, are two runs joined (see --files, --robots), or are the units wrong?";
             self.remarks.push(format!("Robots come within {:.0} mm of each other. {advice}", 1e3 * body_diameter));
         }
-        if heading_error > CURVED_RUN {
+        if heading_error > MAX_HEADING_ERROR {
             self.remarks.push(
                 "The robots do not drive in straight steps, as the models' do, so only the speeds mean much.".into(),
             );
@@ -263,7 +269,7 @@ impl Study {
     }
 
     /// Even ideal robots stand nearer than their radius, so the same distance is measured in simulation and divided out.
-    fn fit_radius(&mut self, trials: &[Fitted], seed: u64) -> Result<()> {
+    fn fit_radius(&mut self, trials: &[FittedTrial], seed: u64) -> Result<()> {
         let scale = |setting: &Setting| {
             let (world, mut distance) = (self.world(setting, None), Estimate::default());
             for trial in 0..SCALE_TRIALS {
@@ -272,12 +278,12 @@ impl Study {
             Ok(distance.mean().map(|distance| distance / world.model.radius))
         };
         let scales = self.settings.par_iter().map(scale).collect::<Result<Vec<_>>>()?;
-        for Fitted { facts, fit, .. } in trials {
+        for FittedTrial { metadata, fit, .. } in trials {
             let scale = self
                 .settings
                 .iter()
                 .zip(&scales)
-                .find(|(setting, _)| setting.holds(facts))
+                .find(|(setting, _)| setting.includes(metadata))
                 .and_then(|(_, scale)| *scale);
             if let Some((distance, scale)) = fit.blocker_distance.mean().zip(scale) {
                 let weight = fit.blocker_distance.weight();
@@ -296,9 +302,9 @@ impl Study {
         Ok(())
     }
 
-    fn fit_physics(&mut self, trials: &[Fitted]) {
+    fn fit_physics(&mut self, trials: &[FittedTrial]) {
         let [mut cone_lag, mut heading_error, mut stall_rate, mut stall_time, mut spread] = [Estimate::default(); 5];
-        for Fitted { fit, .. } in trials {
+        for FittedTrial { fit, .. } in trials {
             self.lag.add_mean_of(&fit.lag);
             cone_lag.add_mean_of(&fit.cone_lag);
             heading_error.add_weighted(
@@ -310,7 +316,7 @@ impl Study {
             let speeds: Estimate = fit
                 .forward_speeds
                 .iter()
-                .filter(|robot| robot.count() >= ENOUGH_WINDOWS)
+                .filter(|robot| robot.count() >= MIN_SPEED_WINDOWS)
                 .filter_map(Estimate::mean)
                 .collect();
             speeds
@@ -319,27 +325,28 @@ impl Study {
                 .into_iter()
                 .for_each(|(deviation, mean)| spread.add_weighted(deviation / mean, speeds.weight() - 1.0));
         }
-        let size = trials[0].scale.body_diameter / Physics::ALPHABOT.body_diameter;
-        let usual = Physics {
+        let body_ratio = trials[0].scale.body_diameter / Physics::ALPHABOT.body_diameter;
+        let default = Physics {
             body_diameter: trials[0].scale.body_diameter,
-            wall_margin: size * Physics::ALPHABOT.wall_margin,
+            wall_margin: body_ratio * Physics::ALPHABOT.wall_margin,
             ..Physics::ALPHABOT
         };
         let closest = trials.iter().map(|trial| trial.fit.closest_approach).fold(f64::INFINITY, f64::min);
-        let body_diameter = if closest < TOUCHED * usual.body_diameter { closest } else { usual.body_diameter };
+        let body_diameter =
+            if closest < CONTACT_DIAMETERS * default.body_diameter { closest } else { default.body_diameter };
         let reach = trials.iter().map(|trial| trial.fit.farthest_out).fold(0.0, f64::max) + body_diameter / 2.0;
-        let value = |estimate: Estimate, most: f64| estimate.mean().unwrap_or(0.0).clamp(0.0, most);
+        let value = |estimate: Estimate, max: f64| estimate.mean().unwrap_or(0.0).clamp(0.0, max);
         self.physics = Physics {
             body_diameter,
-            wall_margin: if reach > MET_WALL * usual.wall_margin { reach } else { usual.wall_margin },
+            wall_margin: if reach > WALL_CONTACT_SHARE * default.wall_margin { reach } else { default.wall_margin },
             lag: value(cone_lag, 10.0),
             heading_error: value(heading_error, 3.0),
             stall_rate: value(stall_rate, 10.0),
-            stall_time: stall_time.mean().unwrap_or(usual.stall_time),
+            stall_time: stall_time.mean().unwrap_or(default.stall_time),
             speed_spread: value(spread, 0.45),
         };
         if self.lacks_headings {
-            self.physics = Physics { lag: usual.lag, heading_error: usual.heading_error, ..self.physics };
+            self.physics = Physics { lag: default.lag, heading_error: default.heading_error, ..self.physics };
         }
         let fitted = [
             ("lag", cone_lag),
@@ -353,8 +360,8 @@ impl Study {
 }
 
 impl Setting {
-    fn holds(&self, trial: &Facts) -> bool {
-        let tolerance = if trial.is_foreign { LIKE_DURATIONS * self.duration } else { 0.0 };
+    fn includes(&self, trial: &TrialMetadata) -> bool {
+        let tolerance = if trial.is_third_party { DURATION_TOLERANCE * self.duration } else { 0.0 };
         (&self.controller, self.n, self.sigma) == (&trial.controller, trial.n, trial.sigma)
             && (self.duration - trial.duration).abs() <= tolerance
     }

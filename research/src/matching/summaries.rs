@@ -1,8 +1,8 @@
 //! Experiments that are known only by their goal rates and speeds for each setting.
 
-use super::study::{MOST_SETTINGS, Setting, Study};
+use super::study::{MAX_SETTINGS, Setting, Study};
 use crate::logs::trajectories::split_unit;
-use crate::logs::{Rules, Selection, none_selected};
+use crate::logs::{CommonRules, Selection, no_trials_message};
 use anyhow::{Context, Result, bail, ensure};
 use jostle_logbook::table::Table;
 use jostle_shared::size::Size;
@@ -13,27 +13,27 @@ use std::path::{Path, PathBuf};
 
 /// A column's names, and the most that is plausible in it.
 type Quantity = (&'static [&'static str], f64);
-const TEAM: Quantity = (&["num_robots", "n", "robots", "team_size"], 2000.0);
+const TEAM_SIZE: Quantity = (&["num_robots", "n", "robots", "team_size"], 2000.0);
 const NOISE: Quantity = (&["noise", "sigma", "σ"], TAU);
 const GOAL_RATE: Quantity = (&["latesim_goal_rate", "observed_goal_rate", "goal_rate"], 100.0);
 const FORWARD_SPEED: Quantity = (&["fwd_speed", "forward_speed", "speed"], 3.0);
 const TURN_SPEED: Quantity = (&["turn_speed"], 20.0);
 const CONTROLLER: [&str; 5] = ["controller", "algorithm", "policy", "strategy", "method"];
-const TOTALS: [&str; 6] = ["total", "totals", "sum", "mean", "average", "all"];
+const TOTAL_LABELS: [&str; 6] = ["total", "totals", "sum", "mean", "average", "all"];
 /// What may follow a name besides units.
-const FILLERS: [&str; 7] = ["1", "per", "goals", "second", "hz", "mean", "avg"];
+const IGNORED_SUFFIXES: [&str; 7] = ["1", "per", "goals", "second", "hz", "mean", "avg"];
 /// The way to a random goal is this share of a square's side, on average.
-const GOAL_DISTANCE: f64 = 0.52;
+const GOAL_DISTANCE_SHARE: f64 = 0.52;
 
 /// What the tables have given so far.
-struct Gathered<'a> {
+struct SummaryReader<'a> {
     selection: &'a Selection,
-    usual: Model,
-    rules: Rules,
+    preset: Model,
+    rules: CommonRules,
     /// That which the tables themselves give.
     stated_arena: Option<Size>,
     settings: BTreeMap<(String, usize, u64), Setting>,
-    passed_over: usize,
+    unselected: usize,
     remarks: Vec<String>,
 }
 
@@ -43,7 +43,7 @@ fn find(columns: &[String], (names, _): Quantity) -> Option<(usize, f64)> {
         let of_word = |word: &str| match split_unit(&format!("_{}", word.replace("minute", "min"))).1 {
             Some(unit) if ["s", "ms", "min"].contains(&unit.name) => Some(unit.size.recip()),
             Some(unit) => Some(unit.size),
-            None => FILLERS.contains(&word).then_some(1.0),
+            None => IGNORED_SUFFIXES.contains(&word).then_some(1.0),
         };
         units.strip_prefix('_').map_or(units.is_empty().then_some(1.0), |units| units.split('_').map(of_word).product())
     };
@@ -57,7 +57,8 @@ fn open(path: &Path) -> Result<Table> {
         let has = |quantity: &Quantity| find(columns, *quantity).is_some();
         let is_of_poses = columns.iter().any(|column| ["x", "pos_x"].contains(&split_unit(column).0));
         !is_of_poses
-            && [TEAM, NOISE, GOAL_RATE, FORWARD_SPEED, TURN_SPEED].iter().filter(|quantity| has(quantity)).count() >= 2
+            && [TEAM_SIZE, NOISE, GOAL_RATE, FORWARD_SPEED, TURN_SPEED].iter().filter(|quantity| has(quantity)).count()
+                >= 2
     };
     Ok(Table::open(path, "num_robots, noise, and a goal rate or speeds", is_header)?)
 }
@@ -67,38 +68,38 @@ pub(super) fn is_summary(path: &Path) -> bool {
 }
 
 /// A row is one trial's goal rate, or one setting's speeds, or both.
-pub(super) fn read(paths: &[PathBuf], rules: Rules, turn_speed: f64, selection: &Selection) -> Result<Study> {
-    let usual = Model::preset("lab")?;
-    let radius = usual.radius;
-    let mut gathered = Gathered {
+pub(super) fn read(paths: &[PathBuf], rules: CommonRules, turn_speed: f64, selection: &Selection) -> Result<Study> {
+    let preset = Model::preset("lab")?;
+    let radius = preset.radius;
+    let mut reader = SummaryReader {
         selection,
-        usual,
+        preset,
         rules,
         stated_arena: None,
         settings: BTreeMap::new(),
-        passed_over: 0,
+        unselected: 0,
         remarks: Vec::new(),
     };
     let mut contents = BTreeSet::new();
     for path in paths {
         let table = open(path)?;
         if paths.len() == 1 || contents.insert(std::fs::read(path)?) {
-            gathered.add_table(table, path)?;
+            reader.add_table(table, path)?;
         } else {
-            gathered.remarks.push(format!("{} is a copy of another table, and is counted once.", path.display()));
+            reader.remarks.push(format!("{} is a copy of another table, and is counted once.", path.display()));
         }
     }
-    let mut settings: Vec<Setting> = gathered.settings.into_values().collect();
-    ensure!(!settings.is_empty(), none_selected(gathered.passed_over));
+    let mut settings: Vec<Setting> = reader.settings.into_values().collect();
+    ensure!(!settings.is_empty(), no_trials_message(reader.unselected));
     if settings.iter().any(|setting| setting.trials > 0) {
         settings.retain(|setting| setting.trials > 0);
     }
     let origin = format!("summaries of {} trials", settings.iter().map(|setting| setting.trials).sum::<usize>());
-    let rules = Rules { arena: gathered.stated_arena.unwrap_or(gathered.rules.arena), ..gathered.rules };
+    let rules = CommonRules { arena: reader.stated_arena.unwrap_or(reader.rules.arena), ..reader.rules };
     let mut study = Study::new(rules, origin, settings, turn_speed)?;
     study.settings.iter().try_for_each(|setting| check_reachable(setting, rules))?;
     study.effective_radius.add(radius);
-    study.remarks.append(&mut gathered.remarks);
+    study.remarks.append(&mut reader.remarks);
     study.remarks.push(format!(
         "Summaries hold no poses, so the arena ({} m), the effective radius and the physical values are given, not fitted to these data.",
         rules.arena
@@ -107,22 +108,22 @@ pub(super) fn read(paths: &[PathBuf], rules: Rules, turn_speed: f64, selection: 
 }
 
 /// Twice what robots could do that drove straight, and never met, is in another unit.
-fn check_reachable(setting: &Setting, rules: Rules) -> Result<()> {
+fn check_reachable(setting: &Setting, rules: CommonRules) -> Result<()> {
     let Setting { n, sigma, observed, forward_speed, .. } = setting;
-    let way = (GOAL_DISTANCE * rules.arena.longer() - rules.goal_tolerance).max(rules.goal_tolerance);
-    let most = *n as f64 * forward_speed.mean().unwrap_or(f64::INFINITY) / way;
+    let goal_distance = (GOAL_DISTANCE_SHARE * rules.arena.longer() - rules.goal_tolerance).max(rules.goal_tolerance);
+    let max = *n as f64 * forward_speed.mean().unwrap_or(f64::INFINITY) / goal_distance;
     let rate = observed.mean().unwrap_or(0.0);
     ensure!(
-        rate <= 2.0 * most,
-        "at n = {n} and σ = {sigma} the goal rate is {rate:.3}, but these robots can reach only {most:.3} goals/s in this arena; \
+        rate <= 2.0 * max,
+        "at n = {n} and σ = {sigma} the goal rate is {rate:.3}, but these robots can reach only {max:.3} goals/s in this arena; \
          if it is in goals a minute, head its column \"goal_rate (1/min)\", or else give --arena"
     );
     Ok(())
 }
 
-impl Gathered<'_> {
+impl SummaryReader<'_> {
     fn add_table(&mut self, mut table: Table, path: &Path) -> Result<()> {
-        let columns = [TEAM, NOISE, GOAL_RATE, FORWARD_SPEED, TURN_SPEED]
+        let columns = [TEAM_SIZE, NOISE, GOAL_RATE, FORWARD_SPEED, TURN_SPEED]
             .map(|quantity| (quantity, find(&table.columns, quantity)));
         for ((names, _), column) in &columns[..2] {
             ensure!(column.is_some(), "the summary {} has no column {}", path.display(), names.join(" or "));
@@ -147,8 +148,9 @@ impl Gathered<'_> {
         self.remarks.push(format!("From {}, {} are taken.{unused}", path.display(), labels(true)));
         let mut rows = 0;
         while table.advance()? {
-            let is_total =
-                |column| TOTALS.iter().any(|word| table.text(column).trim_end_matches(':').eq_ignore_ascii_case(word));
+            let is_total = |column| {
+                TOTAL_LABELS.iter().any(|word| table.text(column).trim_end_matches(':').eq_ignore_ascii_case(word))
+            };
             if [0].into_iter().chain(used[..2].iter().copied()).any(is_total) {
                 self.remarks.push(format!("A row of totals in {} is left out.", path.display()));
                 continue;
@@ -174,9 +176,9 @@ impl Gathered<'_> {
             .into_iter()
             .find_map(text)
             .or(self.selection.controller.clone())
-            .unwrap_or(self.usual.controller.clone());
+            .unwrap_or(self.preset.controller.clone());
         if !self.selection.accepts_setting(&controller, n, sigma) {
-            self.passed_over += 1;
+            self.unselected += 1;
             return Ok(());
         }
         ensure!(
@@ -191,8 +193,9 @@ impl Gathered<'_> {
                 table.complain("its arena differs from that of the rows before; match it apart")
             );
         }
-        let (duration, measure_from) =
-            number("duration")?.zip(number("measure_from")?).unwrap_or((self.usual.duration, self.usual.measure_from));
+        let (duration, measure_from) = number("duration")?
+            .zip(number("measure_from")?)
+            .unwrap_or((self.preset.duration, self.preset.measure_from));
         let new = || Setting { controller: controller.clone(), n, sigma, duration, measure_from, ..Setting::default() };
         let setting = self.settings.entry((controller.clone(), n, (sigma + 0.0).to_bits())).or_insert_with(new);
         for (estimate, value) in
@@ -202,18 +205,18 @@ impl Gathered<'_> {
         }
         setting.trials = setting.observed.count() as usize;
         ensure!(
-            self.settings.len() <= MOST_SETTINGS,
-            table.complain(&format!("there are more than the limit of {MOST_SETTINGS} settings"))
+            self.settings.len() <= MAX_SETTINGS,
+            table.complain(&format!("there are more than the limit of {MAX_SETTINGS} settings"))
         );
         Ok(())
     }
 }
 
-fn number(table: &Table, (names, most): Quantity, column: Option<(usize, f64)>) -> Result<Option<f64>> {
+fn number(table: &Table, (names, max): Quantity, column: Option<(usize, f64)>) -> Result<Option<f64>> {
     let Some((column, factor)) = column else { return Ok(None) };
     match table.number(column)?.map(|number| number * factor) {
-        Some(value) if !(0.0..=most).contains(&value) => bail!(table.complain(&format!(
-            "{} must be from 0 to {most:.3}, not {value}; units are metres, seconds and radians, unless the header has others, like degrees",
+        Some(value) if !(0.0..=max).contains(&value) => bail!(table.complain(&format!(
+            "{} must be from 0 to {max:.3}, not {value}; units are metres, seconds and radians, unless the header has others, like degrees",
             names[0]
         ))),
         value => Ok(value),

@@ -1,11 +1,11 @@
 //! Reads and fits each trial, and decides which can be used together. Only the fits are kept, so memory stays flat.
 
 use super::Args;
-use super::pooling::{LeftOut, keep_alike};
-use super::trial_scenario::{Observed, Stage};
-use crate::logs::import_summary::Understood;
+use super::pooling::{LeftOut, retain_poolable};
+use super::trial_scenario::{ScenarioObservations, TrialScenario};
+use crate::logs::import_summary::ImportSummary;
 use crate::logs::inputs::Inputs;
-use crate::logs::{Facts, Found, Log, SALVAGE_ADVICE, Stored, none_selected, trajectories};
+use crate::logs::{PoseLog, RECOVERY_ADVICE, StoredTrial, TrialMetadata, TrialSearch, no_trials_message, trajectories};
 use crate::output::Progress;
 use anyhow::{Result, bail, ensure};
 use jostle_logbook::influx::{Database, InfluxError};
@@ -17,29 +17,36 @@ use jostle_sim_core::scenario::Scenario;
 use rayon::prelude::*;
 
 /// Each reader holds one trial in memory.
-const MOST_READERS: usize = 8;
+const MAX_READERS: usize = 8;
 
-pub(super) struct Fitted {
-    pub facts: Facts,
+pub(super) struct FittedTrial {
+    pub metadata: TrialMetadata,
     pub fit: TrialFit,
     pub goal_rate: Option<f64>,
     pub scale: Scale,
     pub has_headings: bool,
-    pub understood: Option<Understood>,
+    pub import_summary: Option<ImportSummary>,
     pub scenario: Option<Scenario>,
     pub policy: Option<Policy>,
-    pub observed: Observed,
+    pub observed: ScenarioObservations,
 }
 
-impl Fitted {
-    pub(super) fn new(facts: Facts, log: &Log, stage: Option<Stage>) -> Self {
-        let counted = log.goals.as_ref().map(|goals| goals.iter().filter(|(t, _)| *t >= facts.measure_from).count());
-        let goal_rate = counted.map(|goals| goals as f64 / (facts.duration - facts.measure_from));
-        let terrain = stage.as_ref().map(|stage| &stage.course.terrain);
-        let mut fit =
-            fit_to_scale(&log.samples, facts.rules.cone, facts.rules.arena, facts.measure_from, log.scale, terrain);
+impl FittedTrial {
+    pub(super) fn new(metadata: TrialMetadata, log: &PoseLog, trial_scenario: Option<TrialScenario>) -> Self {
+        let goal_count =
+            log.goals.as_ref().map(|goals| goals.iter().filter(|(t, _)| *t >= metadata.measure_from).count());
+        let goal_rate = goal_count.map(|goals| goals as f64 / (metadata.duration - metadata.measure_from));
+        let terrain = trial_scenario.as_ref().map(|trial_scenario| &trial_scenario.course.terrain);
+        let mut fit = fit_to_scale(
+            &log.samples,
+            metadata.rules.cone,
+            metadata.rules.arena,
+            metadata.measure_from,
+            log.scale,
+            terrain,
+        );
         for (robot, speed) in fit.forward_speeds.iter_mut().enumerate() {
-            if stage.as_ref().is_some_and(|stage| stage.has_own_speed(robot)) {
+            if trial_scenario.as_ref().is_some_and(|trial_scenario| trial_scenario.has_own_speed(robot)) {
                 *speed = Estimate::default();
             }
         }
@@ -49,21 +56,24 @@ impl Fitted {
             fit = TrialFit { forward_speeds, closest_approach, farthest_out, ..TrialFit::default() };
         }
         Self {
-            observed: stage.as_ref().map(|stage| stage.observe(&facts, log)).unwrap_or_default(),
-            scenario: stage.map(|stage| stage.course.scenario()),
+            observed: trial_scenario
+                .as_ref()
+                .map(|trial_scenario| trial_scenario.observe(&metadata, log))
+                .unwrap_or_default(),
+            scenario: trial_scenario.map(|trial_scenario| trial_scenario.course.scenario()),
             policy: None,
-            facts,
+            metadata,
             fit,
             goal_rate,
             scale: log.scale,
             has_headings: log.has_headings,
-            understood: None,
+            import_summary: None,
         }
     }
 
-    pub(super) fn of_record(trial: &Stored, given: Option<&Scenario>) -> Result<Self> {
-        let stage = Stage::of_record(trial, given)?;
-        Ok(Self { policy: trial.policy()?, ..Self::new(trial.facts(), &trial.log()?, stage) })
+    pub(super) fn of_record(trial: &StoredTrial, given: Option<&Scenario>) -> Result<Self> {
+        let trial_scenario = TrialScenario::of_record(trial, given)?;
+        Ok(Self { policy: trial.policy()?, ..Self::new(trial.metadata(), &trial.pose_log()?, trial_scenario) })
     }
 }
 
@@ -72,64 +82,67 @@ pub(super) fn from_logs(
     database: Option<Database>,
     scenario: Option<&Scenario>,
     args: &Args,
-) -> Result<(Vec<Fitted>, Vec<LeftOut>)> {
-    let Found { trials: stored, unreadable, mut passed_over } =
-        Found::search(&inputs.records, database, &args.selection)?;
+) -> Result<(Vec<FittedTrial>, Vec<LeftOut>)> {
+    let TrialSearch { trials: stored, unreadable, mut unselected } =
+        TrialSearch::search(&inputs.records, database, &args.selection)?;
     let mut left_out: Vec<LeftOut> =
         unreadable.into_iter().map(|error| (error.path.display().to_string(), error.reason)).collect();
     let mut trials = Vec::new();
     let progress = Progress::new("Fitting", stored.len() as u64);
-    for group in stored.chunks(MOST_READERS) {
-        let fit = |trial: &Stored| match objection(&trial.facts(), args).or_else(|| ended_early(trial)) {
+    for group in stored.chunks(MAX_READERS) {
+        let fit = |trial: &StoredTrial| match exclusion_reason(&trial.metadata(), args).or_else(|| ended_early(trial)) {
             Some(reason) => bail!(
                 trial
                     .overview
                     .summary
                     .iter()
                     .flat_map(|summary| &summary.faults)
-                    .fold(reason, |words, fault| format!("{words}; {fault}"))
+                    .fold(reason, |text, fault| format!("{text}; {fault}"))
             ),
-            None => Fitted::of_record(trial, scenario),
+            None => FittedTrial::of_record(trial, scenario),
         };
         for (trial, fitted) in
-            group.iter().zip(group.par_iter().with_max_len(1).map(fit).collect::<Vec<Result<Fitted>>>())
+            group.iter().zip(group.par_iter().with_max_len(1).map(fit).collect::<Vec<Result<FittedTrial>>>())
         {
             match fitted {
                 Ok(fitted) => trials.push(fitted),
                 Err(error) if error.is::<InfluxError>() => return Err(error),
-                Err(reason) => left_out.push((trial.facts().id, format!("{reason:#}"))),
+                Err(reason) => left_out.push((trial.metadata().id, format!("{reason:#}"))),
             }
         }
         progress.add(group.len() as u64);
     }
-    let mut pictures = 0..Understood::MOST_PICTURES;
+    let mut pictures = 0..ImportSummary::MAX_PICTURES;
     let without_poses = trajectories::read(inputs, &args.tracker, &args.selection, &mut |trial| {
-        let facts = trial.facts.clone();
+        let metadata = trial.metadata.clone();
         ensure!(
-            !facts.sigma.is_nan(),
+            !metadata.sigma.is_nan(),
             "cannot use trial {}: the noise level is unknown; give --sigma, or add a column sigma",
-            facts.id
+            metadata.id
         );
-        match objection(&facts, args) {
-            _ if !args.selection.accepts(&facts) => passed_over += 1,
-            Some(reason) => left_out.push((facts.id, reason)),
-            None if Policy::is_meant_by(&facts.controller) => left_out
-                .push((facts.id, "its controller is a policy, which a table does not hold; match the records".into())),
+        match exclusion_reason(&metadata, args) {
+            _ if !args.selection.accepts(&metadata) => unselected += 1,
+            Some(reason) => left_out.push((metadata.id, reason)),
+            None if Policy::is_meant_by(&metadata.controller) => left_out.push((
+                metadata.id,
+                "its controller is a policy, which a table does not hold; match the records".into(),
+            )),
             None => {
-                let log = trial.log();
-                match Stage::of_table(&facts, &log, scenario) {
-                    Ok(stage) => {
-                        let understood = facts.is_foreign.then(|| Understood::of(&trial, pictures.next().is_some()));
-                        trials.push(Fitted { understood, ..Fitted::new(facts, &log, stage) });
+                let log = trial.pose_log();
+                match TrialScenario::of_table(&metadata, &log, scenario) {
+                    Ok(trial_scenario) => {
+                        let import_summary =
+                            metadata.is_third_party.then(|| ImportSummary::of(&trial, pictures.next().is_some()));
+                        trials.push(FittedTrial { import_summary, ..FittedTrial::new(metadata, &log, trial_scenario) });
                     }
-                    Err(reason) => left_out.push((facts.id, format!("{reason:#}"))),
+                    Err(reason) => left_out.push((metadata.id, format!("{reason:#}"))),
                 }
             }
         }
         Ok(())
     })?;
     left_out.extend(without_poses);
-    left_out.extend(keep_alike(&mut trials, |trial| &trial.facts, &stored, args.pool));
+    left_out.extend(retain_poolable(&mut trials, |trial| &trial.metadata, &stored, args.pool));
     let reasons: Vec<String> = left_out.iter().take(5).map(|(id, reason)| format!("\n  {id}: {reason}")).collect();
     ensure!(
         !trials.is_empty() || left_out.is_empty(),
@@ -137,19 +150,19 @@ pub(super) fn from_logs(
         left_out.len(),
         reasons.concat()
     );
-    ensure!(!trials.is_empty(), none_selected(passed_over));
+    ensure!(!trials.is_empty(), no_trials_message(unselected));
     Ok((trials, left_out))
 }
 
-fn objection(facts: &Facts, args: &Args) -> Option<String> {
-    let reason = match facts.status.as_str() {
-        _ if facts.rules.periodic => "it is on a torus, and only trials in an arena are matched",
-        _ if facts.controller == SCRIPT => "a script steered its robots, and only that can simulate them",
+fn exclusion_reason(metadata: &TrialMetadata, args: &Args) -> Option<String> {
+    let reason = match metadata.status.as_str() {
+        _ if metadata.rules.periodic => "it is on a torus, and only trials in an arena are matched",
+        _ if metadata.controller == SCRIPT => "a script steered its robots, and only that can simulate them",
         "complete" => return None,
         "spoiled" if args.include_spoiled => return None,
         "spoiled" => "a fault spoiled it (see --include-spoiled)",
         "cut_off" => "its record is cut off, or still being written",
-        "damaged" => return Some(format!("its record is damaged; {SALVAGE_ADVICE}")),
+        "damaged" => return Some(format!("its record is damaged; {RECOVERY_ADVICE}")),
         "aborted" => "it was aborted",
         _ => "a fault ended it early, or cost a part of it",
     };
@@ -157,7 +170,7 @@ fn objection(facts: &Facts, args: &Args) -> Option<String> {
 }
 
 /// A campaign ends a trial once it is spoiled, and then its rate is not that of a whole one.
-fn ended_early(trial: &Stored) -> Option<String> {
+fn ended_early(trial: &StoredTrial) -> Option<String> {
     let elapsed = trial.overview.summary.as_ref()?.elapsed;
     let duration = trial.overview.header.duration;
     (elapsed < duration - 1.0).then(|| format!("it ended after {elapsed:.0} of {duration} s"))

@@ -1,6 +1,6 @@
 //! Which scenario a trial was played in, and what its poses show of it.
 
-use crate::logs::{Facts, Log, Stored};
+use crate::logs::{PoseLog, StoredTrial, TrialMetadata};
 use anyhow::{Result, bail, ensure};
 use jostle_logbook::scenario::label;
 use jostle_shared::geometry::Vec2;
@@ -9,11 +9,11 @@ use jostle_sim_core::scenario::{Course, Gauges, Readings, Scenario, Venue};
 use std::sync::Arc;
 
 /// Lays a scenario out where a table gives no speed. The simulations use the fitted one.
-const USUAL_SPEED: f64 = 0.1;
+const DEFAULT_SPEED: f64 = 0.1;
 /// A robot that was unseen for longer may have driven round a wall.
-const LONGEST_JUDGED_GAP: f64 = 0.5;
+const MAX_CROSSING_GAP: f64 = 0.5;
 
-pub(super) struct Stage {
+pub(super) struct TrialScenario {
     pub course: Arc<Course>,
     /// Each robot's group, if that is known.
     roles: Option<Vec<usize>>,
@@ -21,36 +21,36 @@ pub(super) struct Stage {
 
 /// What one trial's poses show.
 #[derive(Default)]
-pub(super) struct Observed {
+pub(super) struct ScenarioObservations {
     pub readings: Readings,
     pub wall_crossings: usize,
 }
 
-impl Stage {
+impl TrialScenario {
     /// A record holds its own scenario, and one that is `given` must be the same.
-    pub(super) fn of_record(trial: &Stored, given: Option<&Scenario>) -> Result<Option<Self>> {
+    pub(super) fn of_record(trial: &StoredTrial, given: Option<&Scenario>) -> Result<Option<Self>> {
         let header = &trial.overview.header;
         let course = header.course()?;
         if let Some(given) = given {
-            let own = course.as_ref().map_or("no scenario", |course| course.name());
-            ensure!(own == given.name(), "it was played in {own}, and --scenario is {}", given.name());
-            ensure!(course.as_ref().is_some_and(|course| course.is_of(given)), differs(given));
+            let recorded = course.as_ref().map_or("no scenario", |course| course.name());
+            ensure!(recorded == given.name(), "it was played in {recorded}, and --scenario is {}", given.name());
+            ensure!(course.as_ref().is_some_and(|course| course.is_of(given)), mismatch_message(given));
         }
         course.map(|course| Ok(Self { roles: Some(header.roles(&course)?), course })).transpose()
     }
 
     /// A table holds at most a label.
-    pub(super) fn of_table(facts: &Facts, log: &Log, given: Option<&Scenario>) -> Result<Option<Self>> {
-        let own = facts.scenario.rsplit_once('-').map(|(name, _)| name);
-        let scenario = match (own, given) {
+    pub(super) fn of_table(metadata: &TrialMetadata, log: &PoseLog, given: Option<&Scenario>) -> Result<Option<Self>> {
+        let recorded = metadata.scenario.rsplit_once('-').map(|(name, _)| name);
+        let scenario = match (recorded, given) {
             (None, None) => return Ok(None),
-            (Some(own), None) => {
-                bail!("it was played in the scenario {own}, which a table does not hold; give --scenario")
+            (Some(recorded), None) => {
+                bail!("it was played in the scenario {recorded}, which a table does not hold; give --scenario")
             }
-            (Some(own), Some(given)) if own != given.name() => {
-                bail!("it was played in {own}, and --scenario is {}", given.name())
+            (Some(recorded), Some(given)) if recorded != given.name() => {
+                bail!("it was played in {recorded}, and --scenario is {}", given.name())
             }
-            (None, Some(given)) if !facts.is_foreign => {
+            (None, Some(given)) if !metadata.is_third_party => {
                 bail!("it was played in no scenario, and --scenario is {}", given.name())
             }
             (_, Some(given)) => given,
@@ -58,16 +58,16 @@ impl Stage {
         let body_diameter = log.scale.body_diameter;
         let size = body_diameter / Physics::ALPHABOT.body_diameter;
         let wall_margin = size * Physics::ALPHABOT.wall_margin;
-        let venue = Venue { size: facts.rules.arena, wall_margin, body_diameter, speed: size * USUAL_SPEED };
-        let course = scenario.lay_out(venue)?;
+        let arena_spec = Venue { size: metadata.rules.arena, wall_margin, body_diameter, speed: size * DEFAULT_SPEED };
+        let course = scenario.lay_out(arena_spec)?;
         // A label covers the clearance, and a table does not say whether its robots had bodies.
         let has_label = |body_diameter| {
-            let course = scenario.lay_out(Venue { body_diameter, ..venue });
-            course.is_ok_and(|course| label(&course.scenario()) == facts.scenario)
+            let course = scenario.lay_out(Venue { body_diameter, ..arena_spec });
+            course.is_ok_and(|course| label(&course.scenario()) == metadata.scenario)
         };
         let is_the_same = || [body_diameter, Physics::ALPHABOT.body_diameter, 0.0].into_iter().any(has_label);
-        ensure!(own.is_none() || scenario.is_shipped() || is_the_same(), differs(scenario));
-        course.roles(facts.n)?;
+        ensure!(recorded.is_none() || scenario.is_shipped() || is_the_same(), mismatch_message(scenario));
+        course.roles(metadata.n)?;
         ensure!(
             course.groups().iter().all(|group| group.speed.is_none()),
             "its groups differ in speed, and a table does not say which robot is in which; match the records"
@@ -81,40 +81,49 @@ impl Stage {
         role.is_some_and(|&role| self.course.groups()[role].speed.is_some())
     }
 
-    pub(super) fn observe(&self, facts: &Facts, log: &Log) -> Observed {
-        let mut gauges = Gauges::new(self.course.clone(), facts.n, facts.rules.goal_tolerance);
+    pub(super) fn observe(&self, metadata: &TrialMetadata, log: &PoseLog) -> ScenarioObservations {
+        let mut collector = Gauges::new(self.course.clone(), metadata.n, metadata.rules.goal_tolerance);
         // Until a robot is first seen, it stands where that will be.
-        let mut places = vec![Vec2::default(); facts.n];
-        log.samples.iter().rev().for_each(|sample| places[sample.robot as usize] = sample.pose.position());
-        let mut seen_at = vec![f64::NEG_INFINITY; facts.n];
+        let mut positions = vec![Vec2::default(); metadata.n];
+        log.samples.iter().rev().for_each(|sample| positions[sample.robot as usize] = sample.pose.position());
+        let mut seen_at = vec![f64::NEG_INFINITY; metadata.n];
         let mut wall_crossings = 0;
         for frame in log.samples.chunk_by(|a, b| a.t == b.t) {
             for sample in frame {
-                let (robot, here) = (sample.robot as usize, sample.pose.position());
-                let is_judged = sample.t - seen_at[robot] <= LONGEST_JUDGED_GAP;
-                wall_crossings += usize::from(is_judged && self.course.terrain.parts(places[robot], here));
-                places[robot] = here;
+                let (robot, position) = (sample.robot as usize, sample.pose.position());
+                let is_continuous = sample.t - seen_at[robot] <= MAX_CROSSING_GAP;
+                wall_crossings += usize::from(is_continuous && self.course.terrain.parts(positions[robot], position));
+                positions[robot] = position;
                 seen_at[robot] = sample.t;
             }
-            if frame[0].t >= facts.measure_from {
-                gauges.look(frame[0].t, &places);
+            if frame[0].t >= metadata.measure_from {
+                collector.look(frame[0].t, &positions);
             }
         }
-        Observed { readings: gauges.readings(self.robot_rates(facts, log).into_iter()), wall_crossings }
+        ScenarioObservations {
+            readings: collector.readings(self.robot_rates(metadata, log).into_iter()),
+            wall_crossings,
+        }
     }
 
     /// Each robot's group and goal rate. The rates are NaN unless both are known.
-    fn robot_rates(&self, facts: &Facts, log: &Log) -> Vec<(usize, f64)> {
+    fn robot_rates(&self, metadata: &TrialMetadata, log: &PoseLog) -> Vec<(usize, f64)> {
         let (Some(roles), Some(goals)) = (&self.roles, &log.goals) else {
-            return self.course.roles(facts.n).unwrap_or_default().into_iter().map(|role| (role, f64::NAN)).collect();
+            return self
+                .course
+                .roles(metadata.n)
+                .unwrap_or_default()
+                .into_iter()
+                .map(|role| (role, f64::NAN))
+                .collect();
         };
-        let counted =
-            |robot: usize| goals.iter().filter(|&&(t, scorer)| scorer == robot && t >= facts.measure_from).count();
-        let rate = |robot: usize| counted(robot) as f64 / (facts.duration - facts.measure_from);
+        let goal_count =
+            |robot: usize| goals.iter().filter(|&&(t, owner)| owner == robot && t >= metadata.measure_from).count();
+        let rate = |robot: usize| goal_count(robot) as f64 / (metadata.duration - metadata.measure_from);
         roles.iter().enumerate().map(|(robot, &role)| (role, rate(robot))).collect()
     }
 }
 
-fn differs(given: &Scenario) -> String {
+fn mismatch_message(given: &Scenario) -> String {
     format!("the scenario {} that it was played in differs from --scenario, which has the same name", given.name())
 }

@@ -1,7 +1,7 @@
 //! Repeats a trial's decisions. A status gives the time at which its robot handled an observation, and the frame of
 //! that number gives what the observation said.
 
-use crate::logs::Stored;
+use crate::logs::StoredTrial;
 use crate::output;
 use anyhow::{Result, ensure};
 use jostle_logbook::entries::{Entry, Event, Frame, Header, Report, RobotFrame};
@@ -19,62 +19,62 @@ use serde_json::json;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-const REMEMBERED_FRAMES: usize = 512;
+const FRAME_HISTORY: usize = 512;
 /// Reported values are rounded to four places, and another machine's trigonometry may round the other way.
 const TOLERANCE: f64 = 2.5e-4;
 
-struct Replayed {
+struct ReplayedRobot {
     pilot: Pilot,
     last: Status,
     /// Set once a status is missing from the record, after which this pilot's state is unknown.
-    lost_at: Option<f64>,
+    unknown_since: Option<f64>,
     /// In a scenario: the way to its latest goal.
     guide: Option<Guide>,
 }
 
 /// A frame, with the duties of the robots that were being backed off a wall in it.
-struct Moment {
+struct FrameContext {
     frame: Frame,
-    retreats: BTreeMap<RobotId, Option<Wheels>>,
-    attendance: Attendance,
+    back_offs: BTreeMap<RobotId, Option<Wheels>>,
+    obstacles: Attendance,
     /// The latest of a script.
     actions: Arc<Actions>,
 }
 
 /// What a trial's robots were told, apart from its frames.
-struct Briefing<'a> {
+struct TrialInputs<'a> {
     header: &'a Header,
     course: Option<Arc<Course>>,
     briefs: BTreeMap<RobotId, Brief>,
     policy: Option<Policy>,
-    outlook: Option<Outlook>,
+    sensor: Option<Outlook>,
 }
 
 /// Reports on one trial, and returns whether no decision differed.
-pub(super) fn run(trial: &Stored) -> Result<bool> {
+pub(super) fn run(trial: &StoredTrial) -> Result<bool> {
     let header = &trial.overview.header;
-    let mut briefing = Briefing::of(header, trial.policy()?)?;
-    let mut attendance = Attendance::default();
-    let mut retreats = BTreeMap::new();
+    let mut inputs = TrialInputs::of(header, trial.policy()?)?;
+    let mut obstacles = Attendance::default();
+    let mut back_offs = BTreeMap::new();
     let mut actions = Arc::<Actions>::default();
-    let (mut moments, mut robots) = (VecDeque::new(), BTreeMap::<RobotId, Replayed>::new());
+    let (mut history, mut robots) = (VecDeque::new(), BTreeMap::<RobotId, ReplayedRobot>::new());
     let (mut checked, mut difference) = (0u64, None);
     trial.read(true, |entry| {
         match entry {
             Entry::Frame(frame) => {
-                moments.truncate(REMEMBERED_FRAMES);
-                moments.push_front(Moment {
+                history.truncate(FRAME_HISTORY);
+                history.push_front(FrameContext {
                     frame,
-                    retreats: retreats.clone(),
-                    attendance: attendance.clone(),
+                    back_offs: back_offs.clone(),
+                    obstacles: obstacles.clone(),
                     actions: actions.clone(),
                 });
             }
             Entry::Event(Event { kind, robot: Some(robot), message, .. }) if kind == Event::BACKING_OFF => {
-                retreats.insert(robot, serde_json::from_str(&message)?);
+                back_offs.insert(robot, serde_json::from_str(&message)?);
             }
             Entry::Event(Event { kind, message, .. }) if kind == Event::ATTENDANCE => {
-                attendance = serde_json::from_str(&message)?;
+                obstacles = serde_json::from_str(&message)?;
             }
             Entry::Event(Event { kind, message, .. }) if kind == Actions::EVENT => {
                 actions = Arc::new(serde_json::from_str(&message)?);
@@ -82,15 +82,15 @@ pub(super) fn run(trial: &Stored) -> Result<bool> {
             Entry::Reports(batch) => {
                 for report in batch.reports.iter().filter(|report| report.status.trial.starts_with(&header.trial_id)) {
                     let Status { robot, boot, .. } = report.status;
-                    let fresh = || Replayed {
-                        pilot: briefing.policy.iter().cloned().fold(Pilot::new(robot, boot), Pilot::with_policy),
+                    let fresh = || ReplayedRobot {
+                        pilot: inputs.policy.iter().cloned().fold(Pilot::new(robot, boot), Pilot::with_policy),
                         last: Status {
                             boot,
                             trial: report.status.trial.clone(),
                             mode: Mode::Holding,
                             ..Status::default()
                         },
-                        lost_at: None,
+                        unknown_since: None,
                         guide: None,
                     };
                     let replayed = robots.entry(robot).or_insert_with(fresh);
@@ -98,11 +98,12 @@ pub(super) fn run(trial: &Stored) -> Result<bool> {
                     if replayed.last.boot != boot || replayed.last.trial != report.status.trial {
                         *replayed = fresh();
                     }
-                    if let Some(ours) =
-                        difference.is_none().then(|| replayed.decide(report, &mut briefing, &moments)).flatten()
+                    if let Some(replayed_status) =
+                        difference.is_none().then(|| replayed.decide(report, &mut inputs, &history)).flatten()
                     {
                         checked += 1;
-                        difference = (!agree(&ours, &report.status)).then(|| (report.clone(), ours));
+                        difference =
+                            (!agree(&replayed_status, &report.status)).then(|| (report.clone(), replayed_status));
                     }
                 }
             }
@@ -112,8 +113,8 @@ pub(super) fn run(trial: &Stored) -> Result<bool> {
     })?;
     ensure!(checked > 0, "trial {} holds no robots' decisions; only the lab's records do", header.trial_id);
     let unchecked: BTreeMap<RobotId, f64> =
-        robots.iter().filter_map(|(&id, robot)| Some((id, robot.lost_at?))).collect();
-    let words = |status: &Status| {
+        robots.iter().filter_map(|(&id, robot)| Some((id, robot.unknown_since?))).collect();
+    let describe = |status: &Status| {
         format!(
             "{} at {:.3}/{:.3} in step {} towards {:.3}",
             status.mode.name(),
@@ -125,14 +126,14 @@ pub(super) fn run(trial: &Stored) -> Result<bool> {
     };
     let mut text = match &difference {
         None => format!("Trial {}: all {checked} decisions come out the same.", header.trial_id),
-        Some((Report { t, status }, ours)) => {
+        Some((Report { t, status }, replayed_status)) => {
             format!(
                 "Trial {}: robot {} first differs at {t:.2} s, in frame {}: it was {}, and is now {}.",
                 header.trial_id,
                 status.robot,
                 status.seq,
-                words(status),
-                words(ours)
+                describe(status),
+                describe(replayed_status)
             )
         }
     };
@@ -143,7 +144,7 @@ pub(super) fn run(trial: &Stored) -> Result<bool> {
     }));
     let first = difference
         .as_ref()
-        .map(|(report, ours)| json!({"t": report.t, "recorded": report.status, "replayed": ours, "why": why}));
+        .map(|(report, replayed_status)| json!({"t": report.t, "recorded": report.status, "replayed": replayed_status, "why": why}));
     output::report(
         &json!({"trial_id": header.trial_id, "same": first.is_none(), "decisions": checked, "first_difference": first, "unchecked_after": unchecked}),
         text,
@@ -153,68 +154,74 @@ pub(super) fn run(trial: &Stored) -> Result<bool> {
 
 fn likely_cause(status: &Status, header: &Header) -> String {
     let agent = printable(&status.version, 40);
-    let suspicion = match agent == header.program_version {
+    let explanation = match agent == header.program_version {
         true => "If that was an agent of your own, or a controller has changed since, it decides otherwise",
         false => "That is not the release that ran the trial, and another agent decides otherwise",
     };
     format!(
-        "The check repeats the pilot of Jostle {VERSION}, and this robot's agent gave its version as {agent:?}. {suspicion}."
+        "The check repeats the pilot of Jostle {VERSION}, and this robot's agent gave its version as {agent:?}. {explanation}."
     )
 }
 
-impl Moment {
+impl FrameContext {
     /// Where a script wanted this robot.
-    fn lure(&self, robot: RobotId) -> Option<Vec2> {
+    fn carrot_point(&self, robot: RobotId) -> Option<Vec2> {
         let row = self.frame.robots.iter().position(|row| row.id == robot)?;
         self.actions.lure(row, self.frame.robots[row].position())
     }
 }
 
-impl<'a> Briefing<'a> {
+impl<'a> TrialInputs<'a> {
     fn of(header: &'a Header, policy: Option<Policy>) -> Result<Self> {
         let course = header.course()?;
         let briefs = header.briefs(course.as_deref())?;
-        let outlook = Outlook::new(header, course.clone(), &briefs, policy.as_ref());
-        let briefs = header.robots.iter().map(|player| player.id).zip(briefs.into_iter().map(as_sent)).collect();
-        Ok(Self { header, course, briefs, policy, outlook })
+        let sensor = Outlook::new(header, course.clone(), &briefs, policy.as_ref());
+        let briefs =
+            header.robots.iter().map(|participant| participant.id).zip(briefs.into_iter().map(as_sent)).collect();
+        Ok(Self { header, course, briefs, policy, sensor })
     }
 }
 
-impl Replayed {
+impl ReplayedRobot {
     /// A record holds the true goal. Among walls the robot was told of a point on the way there.
-    fn told_goal(&mut self, robot: &RobotFrame, course: Option<&Course>) -> Vec2 {
+    fn sent_goal(&mut self, robot: &RobotFrame, course: Option<&Course>) -> Vec2 {
         let Some(Course { terrain, .. }) = course.filter(|_| !robot.held) else { return robot.goal() };
         self.guide.take_if(|guide| guide.goal() != robot.goal());
         self.guide.get_or_insert_with(|| Guide::new(terrain, robot.goal())).apparent_goal(terrain, robot.position())
     }
 
     /// What our pilot reports in the place of `report`, if that can be known.
-    fn decide(&mut self, report: &Report, briefing: &mut Briefing, moments: &VecDeque<Moment>) -> Option<Status> {
-        let header = briefing.header;
+    fn decide(
+        &mut self,
+        report: &Report,
+        inputs: &mut TrialInputs,
+        history: &VecDeque<FrameContext>,
+    ) -> Option<Status> {
+        let header = inputs.header;
         let status = &report.status;
         let last = std::mem::replace(&mut self.last, status.clone());
         let seen = |frame: &Frame| frame.robots.iter().find(|robot| robot.id == status.robot).copied();
         // Observations without a frame told the robot to hold, and a robot that holds already is not changed by more.
-        let frames = moments.iter().map(|moment| &moment.frame);
+        let frames = history.iter().map(|context| &context.frame);
         let skipped = frames.take_while(|frame| frame.seq > last.seq).filter(|frame| frame.seq < status.seq);
         if status.handled > last.handled + 1
             && (last.mode != Mode::Holding || skipped.filter_map(seen).any(|robot| !robot.held))
         {
-            self.lost_at.get_or_insert(report.t);
+            self.unknown_since.get_or_insert(report.t);
         }
-        self.lost_at.is_none().then_some(())?;
+        self.unknown_since.is_none().then_some(())?;
         self.pilot.handle_time(status.clock);
         if status.mode == Mode::Idle && status.handled == last.handled {
             // A slow link shortens a lease, by a time that the record does not hold.
             self.pilot.end_lease(status.clock);
         }
         if status.handled > last.handled {
-            let moment = moments.iter().find(|moment| moment.frame.seq == status.seq);
-            let frame = moment.map(|moment| &moment.frame);
-            let retreat = moment.and_then(|moment| *moment.retreats.get(&status.robot)?);
+            let context = history.iter().find(|context| context.frame.seq == status.seq);
+            let frame = context.map(|context| &context.frame);
+            let back_off = context.and_then(|context| *context.back_offs.get(&status.robot)?);
             let robot = frame.and_then(seen).unwrap_or(RobotFrame { held: true, ..RobotFrame::default() });
-            let lure = moment.and_then(|moment| moment.lure(status.robot));
-            let onward = if lure.is_some() { Order::Approach } else { Order::Navigate };
+            let carrot_point = context.and_then(|context| context.carrot_point(status.robot));
+            let drive_order = if carrot_point.is_some() { Order::Approach } else { Order::Navigate };
             let observation = Observation {
                 v: PROTOCOL_VERSION,
                 robot: status.robot,
@@ -222,23 +229,23 @@ impl Replayed {
                 seq: status.seq,
                 echo: Echo { boot: status.boot, clock: status.clock, held: 0.0 },
                 lag: robot.lag,
-                order: if robot.held { Order::Hold } else { retreat.map_or(onward, Order::Wheels) },
+                order: if robot.held { Order::Hold } else { back_off.map_or(drive_order, Order::Wheels) },
                 pose: robot.pose(),
-                goal: lure.unwrap_or_else(|| self.told_goal(&robot, briefing.course.as_deref())),
+                goal: carrot_point.unwrap_or_else(|| self.sent_goal(&robot, inputs.course.as_deref())),
                 goal_number: robot.goal_number,
                 blocked: robot.blocked,
                 stalled: robot.stalled,
                 flash: false,
-                brief: briefing.briefs.get(&status.robot).cloned(),
+                brief: inputs.briefs.get(&status.robot).cloned(),
             };
             let mut notes = ObservationNotes::default();
             notes.hold_speed = header.hold_speed(status.robot);
             notes.frame_time = frame.filter(|_| !robot.held).map(|frame| frame.t);
             notes.predicted = !robot.seen;
             let runs_the_policy = observation.brief.as_ref().is_some_and(|brief| brief.controller == header.controller);
-            notes.policy = briefing.policy.as_ref().filter(|_| runs_the_policy).map(Policy::docket);
-            if let (Some(outlook), Some(moment)) = (&mut briefing.outlook, moment) {
-                notes.nearby = outlook.nearby(status.robot, &moment.frame.robots, &moment.attendance);
+            notes.policy = inputs.policy.as_ref().filter(|_| runs_the_policy).map(Policy::docket);
+            if let (Some(sensor), Some(context)) = (&mut inputs.sensor, context) {
+                notes.nearby = sensor.nearby(status.robot, &context.frame.robots, &context.obstacles);
             }
             self.pilot.handle_noted_observation(status.clock, &observation, &notes).ok();
         }
@@ -246,10 +253,10 @@ impl Replayed {
     }
 }
 
-fn agree(ours: &Status, theirs: &Status) -> bool {
+fn agree(replayed_status: &Status, recorded_status: &Status) -> bool {
     let standing = |status: &Status| matches!(status.mode, Mode::Idle | Mode::Holding);
     let numbers = |status: &Status| [status.wheels.left, status.wheels.right, status.travel_angle];
-    (ours.mode == theirs.mode || standing(ours) && standing(theirs))
-        && ours.step == theirs.step
-        && numbers(ours).into_iter().zip(numbers(theirs)).all(|(a, b)| (a - b).abs() <= TOLERANCE)
+    (replayed_status.mode == recorded_status.mode || standing(replayed_status) && standing(recorded_status))
+        && replayed_status.step == recorded_status.step
+        && numbers(replayed_status).into_iter().zip(numbers(recorded_status)).all(|(a, b)| (a - b).abs() <= TOLERANCE)
 }

@@ -2,8 +2,8 @@
 
 mod check;
 
-use crate::drawing::{Film, figurines};
-use crate::logs::{DatabaseFlags, Found, Selection, Stored};
+use crate::drawing::{GifWriter, robot_glyphs};
+use crate::logs::{DatabaseFlags, Selection, StoredTrial, TrialSearch};
 use crate::matching;
 use crate::output::{self, Progress};
 use anyhow::{Context, Result, ensure};
@@ -17,8 +17,8 @@ use serde_json::json;
 
 use std::path::{Path, PathBuf};
 
-const MOST_FRAMES: f64 = 600.0;
-const SHORTEST_INTERVAL: f64 = 0.2;
+const MAX_FRAMES: f64 = 600.0;
+const MIN_FRAME_INTERVAL: f64 = 0.2;
 
 /// Animate a trial beside its matched simulation, or check that its robots' decisions come out again.
 #[derive(clap::Args)]
@@ -45,18 +45,18 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
-    let trials = Found::search(&args.paths, args.database.open()?, &args.selection)?.required()?;
+    let trials = TrialSearch::search(&args.paths, args.database.open()?, &args.selection)?.into_trials()?;
     if args.check {
         let mut failures = 0;
         for trial in trials.iter().filter(|trial| trial.damage.is_none()) {
             failures += usize::from(!check::run(trial)?);
         }
-        trials.iter().try_for_each(Stored::require_sound)?;
+        trials.iter().try_for_each(StoredTrial::require_undamaged)?;
         ensure!(failures == 0, "the decisions differ in {failures} of {} trials", trials.len());
         return Ok(());
     }
     ensure!(trials.len() == 1, "there are {} trials; choose one with --trial", trials.len());
-    trials[0].require_sound()?;
+    trials[0].require_undamaged()?;
     let id = &trials[0].overview.header.trial_id;
     jostle_shared::limits::plain_name("the trial id", id)?;
     let path = args.out.unwrap_or(format!("{id}.gif").into());
@@ -65,10 +65,10 @@ pub(crate) fn run(args: Args) -> Result<()> {
     Ok(())
 }
 
-fn animate(trial: &Stored, physical: bool, path: &Path) -> Result<()> {
+fn animate(trial: &StoredTrial, physical: bool, path: &Path) -> Result<()> {
     let header = &trial.overview.header;
-    let mut film = Film::new(path, header.arena_size(), header.course()?.as_deref())?;
-    let mut thinned = ThinnedFrames::every(SHORTEST_INTERVAL.max(header.duration / MOST_FRAMES));
+    let mut gif = GifWriter::new(path, header.arena_size(), header.course()?.as_deref())?;
+    let mut thinned = ThinnedFrames::every(MIN_FRAME_INTERVAL.max(header.duration / MAX_FRAMES));
     trial.read(false, |entry| {
         thinned.offer(entry);
         Ok(())
@@ -78,20 +78,20 @@ fn animate(trial: &Stored, physical: bool, path: &Path) -> Result<()> {
     let lined_up = header.line_up().into_iter().filter_map(|index| first.robots.get(index));
     let starts: Vec<Start> = lined_up.map(|robot| Start { id: robot.id.into(), pose: robot.pose() }).collect();
     // A script's trial is shown alone, since the record does not hold the script.
-    let world = header.script().is_none().then(|| matching::world_of(trial, physical)).transpose()?;
+    let world = header.script().is_none().then(|| matching::matched_world(trial, physical)).transpose()?;
     let simulate = |world| Simulation::in_world(world, header.seed, Some(starts.clone()));
     let mut simulation = world.as_ref().map(simulate).transpose()?;
     let progress = Progress::new("Drawing", frames.len() as u64);
     for frame in &frames {
-        let figurine = |robot: &RobotFrame| Figurine {
+        let glyph = |robot: &RobotFrame| Figurine {
             id: robot.id.into(),
             pose: robot.pose(),
             goal: robot.goal(),
             blocked: robot.blocked,
             ..Figurine::default()
         };
-        let picture = |what: &str, goals: u32, cone, robots| ArenaPicture {
-            title: format!("{what}: {:.0} s, {goals} goals", frame.t),
+        let picture = |label: &str, goals: u32, cone, robots| ArenaPicture {
+            title: format!("{label}: {:.0} s, {goals} goals", frame.t),
             side: header.arena,
             periodic: header.periodic,
             cone,
@@ -101,7 +101,7 @@ fn animate(trial: &Stored, physical: bool, path: &Path) -> Result<()> {
             &format!("Trial ({})", header.source.name()),
             frame.robots.iter().map(|robot| robot.goal_number).sum(),
             header.cone,
-            frame.robots.iter().map(figurine).collect(),
+            frame.robots.iter().map(glyph).collect(),
         );
         let mut pictures = vec![recorded];
         if let (Some(simulation), Some(world)) = (&mut simulation, &world) {
@@ -110,11 +110,11 @@ fn animate(trial: &Stored, physical: bool, path: &Path) -> Result<()> {
                 "Matched simulation",
                 simulation.robots().map(|robot| robot.goal_number).sum(),
                 world.model.cone(),
-                figurines(simulation, starts.iter().map(|start| start.id)),
+                robot_glyphs(simulation, starts.iter().map(|start| start.id)),
             ));
         }
-        film.add(&pictures, 420.0)?;
+        gif.add(&pictures, 420.0)?;
         progress.add(1);
     }
-    film.finish()
+    gif.finish()
 }

@@ -1,21 +1,21 @@
 //! The paper's Fig. 4, with every controller that there is.
 
 use super::*;
-use crate::runner::{Results, point, run_all};
+use crate::runner::{TrialStats, chart_point, run_settings};
 use crate::tables::{Row, row};
-use crate::text::shown;
+use crate::text::format_number;
 use jostle_sim_core::controllers::{NAMES, uses_sigma};
 use jostle_sim_core::model::{Model, PLANNERS};
 
 const NOISES: [f64; 5] = [0.5, 0.75, 1.0, 1.25, 1.5];
-const TEAMS: [usize; 10] = [1, 16, 32, 48, 64, 80, 96, 128, 160, 192];
+const TEAM_SIZES: [usize; 10] = [1, 16, 32, 48, 64, 80, 96, 128, 160, 192];
 
 /// One controller's results at each team size.
-struct Contender<'a> {
+struct ControllerCurve<'a> {
     controller: &'static str,
     sigma: f64,
     colour: Colour,
-    results: &'a [Results],
+    stats: &'a [TrialStats],
 }
 
 pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
@@ -23,51 +23,51 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
     let levels = |name: &&'static str| {
         if uses_sigma(name) { &NOISES[..] } else { &[0.0] }.iter().map(|&sigma| (*name, sigma)).collect::<Vec<_>>()
     };
-    let entries: Vec<(&str, f64)> = NAMES.iter().chain(&PLANNERS).flat_map(levels).collect();
-    let models: Vec<Model> = entries
+    let variants: Vec<(&str, f64)> = NAMES.iter().chain(&PLANNERS).flat_map(levels).collect();
+    let models: Vec<Model> = variants
         .iter()
-        .flat_map(|&(name, sigma)| TEAMS.map(|n| Model { controller: name.into(), n, sigma, ..base.clone() }))
+        .flat_map(|&(name, sigma)| TEAM_SIZES.map(|n| Model { controller: name.into(), n, sigma, ..base.clone() }))
         .collect();
-    let results =
-        run_all("Fig. 4", &models, |model| if model.n == 1 { 20 } else { effort.pick(1, 3, 20) }, effort.seed)?;
+    let stats =
+        run_settings("Fig. 4", &models, |model| if model.n == 1 { 20 } else { effort.pick(1, 3, 20) }, effort.seed)?;
     let mut colours = [0, 2, 5, 3, 1, 4].into_iter().cycle();
-    let contender = |(&(controller, sigma), results)| {
+    let entry = |(&(controller, sigma), stats)| {
         let rank = NOISES.iter().position(|&noise| noise == sigma).filter(|_| controller == "constant");
-        Contender {
+        ControllerCurve {
             controller,
             sigma,
             colour: rank
                 .map_or_else(|| Colour::of_kind(colours.next().unwrap_or(0)), |rank| Colour::grey(rank, NOISES.len())),
-            results,
+            stats,
         }
     };
-    let contenders: Vec<Contender> = entries.iter().zip(results.chunks(TEAMS.len())).map(contender).collect();
-    let lone_rate = contenders.iter().filter_map(|contender| contender.results[0].goal_rate.mean()).fold(0.0, f64::max);
-    let rows: Vec<Row> = contenders.iter().flat_map(|contender| contender.rows(base.duration, lone_rate)).collect();
-    let series = |at: &dyn Fn(f64, &Results) -> (f64, f64, f64)| -> Vec<Series> {
-        let points = |contender: &Contender| {
-            TEAMS.iter().zip(contender.results).map(|(&n, results)| at(n as f64, results)).collect()
+    let curves: Vec<ControllerCurve> = variants.iter().zip(stats.chunks(TEAM_SIZES.len())).map(entry).collect();
+    let single_robot_rate = curves.iter().filter_map(|entry| entry.stats[0].goal_rate.mean()).fold(0.0, f64::max);
+    let rows: Vec<Row> = curves.iter().flat_map(|entry| entry.rows(base.duration, single_robot_rate)).collect();
+    let series = |at: &dyn Fn(f64, &TrialStats) -> (f64, f64, f64)| -> Vec<Series> {
+        let points = |entry: &ControllerCurve| {
+            TEAM_SIZES.iter().zip(entry.stats).map(|(&n, stats)| at(n as f64, stats)).collect()
         };
-        contenders
+        curves
             .iter()
-            .map(|contender| Series {
-                label: contender.label(),
-                colour: contender.colour,
+            .map(|entry| Series {
+                label: entry.label(),
+                colour: entry.colour,
                 mark: Mark::Solid,
-                points: points(contender),
+                points: points(entry),
             })
             .collect()
     };
     page.heading("Fig. 4: how much intelligence a crowd needs");
-    let mut rates = series(&|n, results| point(n, &results.goal_rate));
+    let mut rates = series(&|n, stats| chart_point(n, &stats.goal_rate));
     let top = rates.iter().flat_map(|series| &series.points).map(|point| point.1).fold(0.0, f64::max);
-    rates.push(curve("free flow", Colour::BLACK, Mark::Dashed, &steps(0.0, 192.0, 2.0), |n| n * lone_rate));
+    rates.push(curve("free flow", Colour::BLACK, Mark::Dashed, &steps(0.0, 192.0, 2.0), |n| n * single_robot_rate));
     let svg = Chart { y_limit: Some(1.15 * top), ..chart("Goal rate", TEAM_AXIS, RATE_AXIS, rates) }.svg()?;
     page.figure("fig4a", &svg, "(a) Free flow is n times the best rate of one robot.", &rows)?;
     let logarithmic =
         |title, y_label, series| Chart { logarithmic: true, ..chart(title, TEAM_AXIS, y_label, series) }.svg();
-    let cost = series(&|n, results| {
-        Some(point(n, &results.seconds))
+    let cost = series(&|n, stats| {
+        Some(chart_point(n, &stats.seconds))
             .map(|(n, time, error)| (n, time / base.duration, error / base.duration))
             .unwrap_or_default()
     });
@@ -78,10 +78,10 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
         &rows,
     )?;
     let best = |name: &str| {
-        contenders
+        curves
             .iter()
-            .filter(|contender| contender.controller == name)
-            .map(Contender::best_yield)
+            .filter(|entry| entry.controller == name)
+            .map(ControllerCurve::best_goals_per_cpu_second)
             .fold(0.0, f64::max)
     };
     let caption = format!(
@@ -94,13 +94,16 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
         &logarithmic(
             "Goals for the computing",
             "goals a second of computing",
-            series(&|n, results| (n, goal_yield(results), 0.0)),
+            series(&|n, stats| (n, goals_per_cpu_second(stats), 0.0)),
         )?,
         &caption,
         &rows,
     )?;
-    let waits =
-        logarithmic("Fairness", "longest wait for a goal (s)", series(&|n, results| point(n, &results.longest_wait)))?;
+    let waits = logarithmic(
+        "Fairness",
+        "longest wait for a goal (s)",
+        series(&|n, stats| chart_point(n, &stats.longest_wait)),
+    )?;
     page.figure(
         "fairness",
         &waits,
@@ -116,16 +119,16 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
             "longest wait there (s)",
             "most goals a second of computing",
         ],
-        contenders.iter().map(Contender::cells),
+        curves.iter().map(ControllerCurve::cells),
     );
     Ok(())
 }
 
-fn goal_yield(results: &Results) -> f64 {
-    results.goals.mean().unwrap_or(0.0) / results.seconds.mean().unwrap_or(f64::INFINITY)
+fn goals_per_cpu_second(stats: &TrialStats) -> f64 {
+    stats.goals.mean().unwrap_or(0.0) / stats.seconds.mean().unwrap_or(f64::INFINITY)
 }
 
-impl Contender<'_> {
+impl ControllerCurve<'_> {
     fn label(&self) -> String {
         if uses_sigma(self.controller) {
             format!("{} σ = {}", self.controller, self.sigma)
@@ -134,34 +137,35 @@ impl Contender<'_> {
         }
     }
 
-    fn best_yield(&self) -> f64 {
-        self.results.iter().map(goal_yield).fold(0.0, f64::max)
+    fn best_goals_per_cpu_second(&self) -> f64 {
+        self.stats.iter().map(goals_per_cpu_second).fold(0.0, f64::max)
     }
 
     fn cells(&self) -> [String; 6] {
-        let rate = |index: &usize| self.results[*index].goal_rate.mean().unwrap_or(0.0);
-        let peak = (0..TEAMS.len()).max_by(|a, b| rate(a).total_cmp(&rate(b))).unwrap_or(0);
-        let there = &self.results[peak];
-        let fairness = (shown(there.slowest_robot_rate.mean(), 4), shown(there.longest_wait.mean(), 0));
+        let rate = |index: &usize| self.stats[*index].goal_rate.mean().unwrap_or(0.0);
+        let peak = (0..TEAM_SIZES.len()).max_by(|a, b| rate(a).total_cmp(&rate(b))).unwrap_or(0);
+        let at_peak = &self.stats[peak];
+        let fairness =
+            (format_number(at_peak.slowest_robot_rate.mean(), 4), format_number(at_peak.longest_wait.mean(), 0));
         [
             self.label(),
             format!("{:.2}", rate(&peak)),
-            TEAMS[peak].to_string(),
+            TEAM_SIZES[peak].to_string(),
             fairness.0,
             fairness.1,
-            format!("{:.0}", self.best_yield()),
+            format!("{:.0}", self.best_goals_per_cpu_second()),
         ]
     }
 
-    fn rows(&self, duration: f64, lone_rate: f64) -> Vec<Row> {
-        let row = |(&n, results): (&usize, &Results)| {
+    fn rows(&self, duration: f64, single_robot_rate: f64) -> Vec<Row> {
+        let row = |(&n, stats): (&usize, &TrialStats)| {
             row![
-                controller: self.controller, sigma: uses_sigma(self.controller).then_some(self.sigma), n: n, trials: results.goal_rate.count(),
-                goal_rate: results.goal_rate.mean(), goal_rate_se: results.goal_rate.error(), free_flow: n as f64 * lone_rate,
-                run_time_ratio: results.seconds.mean().map(|time| time / duration), goals_per_computing_second: goal_yield(results),
-                slowest_robot_rate: results.slowest_robot_rate.mean(), longest_wait: results.longest_wait.mean(),
+                controller: self.controller, sigma: uses_sigma(self.controller).then_some(self.sigma), n: n, trials: stats.goal_rate.count(),
+                goal_rate: stats.goal_rate.mean(), goal_rate_se: stats.goal_rate.error(), free_flow: n as f64 * single_robot_rate,
+                run_time_ratio: stats.seconds.mean().map(|time| time / duration), goals_per_computing_second: goals_per_cpu_second(stats),
+                slowest_robot_rate: stats.slowest_robot_rate.mean(), longest_wait: stats.longest_wait.mean(),
             ]
         };
-        TEAMS.iter().zip(self.results).map(row).collect()
+        TEAM_SIZES.iter().zip(self.stats).map(row).collect()
     }
 }

@@ -63,13 +63,17 @@ struct Effort {
 }
 
 impl Effort {
-    fn pick<T: Copy>(self, draft: T, usual: T, full: T) -> T {
-        [draft, usual, full][self.level]
+    fn pick<T: Copy>(self, draft: T, standard: T, full: T) -> T {
+        [draft, standard, full][self.level]
     }
 
     fn preset(self, name: &str) -> Result<jostle_sim_core::model::Model> {
-        crate::model_flags::changed(name, None, &[("duration".into(), self.pick("400", "8000", "8000").into())])
-            .map(|world| world.model)
+        crate::model_flags::preset_with_overrides(
+            name,
+            None,
+            &[("duration".into(), self.pick("400", "8000", "8000").into())],
+        )
+        .map(|world| world.model)
     }
 }
 
@@ -78,7 +82,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let is_wanted = |name: &str| args.only.is_empty() || args.only.iter().any(|only| only == name);
     let wants_experiment = is_wanted("fig3") && !args.experiment.is_empty();
     let experiment = wants_experiment
-        .then(|| matching::published(&args.experiment, effort.pick(4, 100, 100), args.seed))
+        .then(|| matching::published_study(&args.experiment, effort.pick(4, 100, 100), args.seed))
         .transpose()?;
     let mut page = Page::new(&args.out, "Noise-enabled goal attainment in crowded collectives, reproduced")?;
     let grid = effort.pick(
@@ -114,7 +118,7 @@ fn curve(label: &str, colour: Colour, mark: Mark, xs: &[f64], y: impl Fn(f64) ->
 }
 
 /// A legend entry for a style of line that several series share.
-fn key(label: &str, mark: Mark) -> Series {
+fn legend_entry(label: &str, mark: Mark) -> Series {
     curve(label, Colour::BLACK, mark, &[], |x| x)
 }
 

@@ -1,7 +1,7 @@
 //! The paper's Fig. 2, and its supplement's test of the optimum in settings A to F.
 
 use super::*;
-use crate::runner::{Results, point, run_all};
+use crate::runner::{TrialStats, chart_point, run_settings};
 use crate::tables::{Row, row};
 use anyhow::Context;
 use jostle_pictures::{HeatMap, panels};
@@ -11,24 +11,24 @@ use jostle_sim_core::theory::Theory;
 use rayon::prelude::*;
 use std::f64::consts::PI;
 
-const SNAPSHOT_TEAMS: [usize; 4] = [256, 128, 64, 32];
+const SNAPSHOT_TEAM_SIZES: [usize; 4] = [256, 128, 64, 32];
 const SNAPSHOT_NOISES: [f64; 6] = [0.0, 0.5, 1.0, 1.5, 2.0, 2.5];
-const CURVE_TEAMS: [usize; 7] = [16, 32, 48, 64, 96, 128, 256];
+const CURVE_TEAM_SIZES: [usize; 7] = [16, 32, 48, 64, 96, 128, 256];
 
 /// Simulated goal rates over team sizes and noise levels.
-struct Survey {
+struct PhaseDiagram {
     base: Model,
-    teams: Vec<f64>,
+    team_sizes: Vec<f64>,
     sigmas: Vec<f64>,
     /// For each team size, for each noise level.
-    results: Vec<Results>,
+    stats: Vec<TrialStats>,
 }
 
 pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
     page.heading("Fig. 2: the jammed and the dilute phase");
     let base = effort.preset("theory")?;
     draw_snapshots(page, &base, effort.seed)?;
-    let teams = if effort.level == 2 {
+    let team_sizes = if effort.level == 2 {
         steps(16.0, 256.0, 16.0)
     } else {
         vec![16.0, 32.0, 48.0, 64.0, 80.0, 96.0, 128.0, 192.0, 256.0]
@@ -37,17 +37,24 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
         true => effort.pick(2, if model.n <= 64 { 12 } else { 6 }, 50),
         false => effort.pick(2, 2, 20),
     };
-    let survey = Survey::run("Fig. 2", base, teams, steps(0.0, 3.0, effort.pick(0.5, 0.1, 0.1)), trials, effort.seed)?;
-    let theory = Theory(&survey.base);
+    let diagram = PhaseDiagram::run(
+        "Fig. 2",
+        base,
+        team_sizes,
+        steps(0.0, 3.0, effort.pick(0.5, 0.1, 0.1)),
+        trials,
+        effort.seed,
+    )?;
+    let theory = Theory(&diagram.base);
     let mut series = Vec::new();
-    for (rank, &n) in CURVE_TEAMS.iter().enumerate() {
-        let (colour, own) =
-            (Colour::of_rank(rank, CURVE_TEAMS.len()), survey.cells().filter(|cell| cell.0 == n as f64));
+    for (rank, &n) in CURVE_TEAM_SIZES.iter().enumerate() {
+        let (colour, of_team_size) =
+            (Colour::of_rank(rank, CURVE_TEAM_SIZES.len()), diagram.cells().filter(|cell| cell.0 == n as f64));
         series.push(Series {
             label: format!("n = {n}"),
             colour,
             mark: Mark::Solid,
-            points: own.map(|(_, sigma, results)| point(sigma, &results.goal_rate)).collect(),
+            points: of_team_size.map(|(_, sigma, stats)| chart_point(sigma, &stats.goal_rate)).collect(),
         });
         let dilute = theory
             .critical_sigma(n as f64)
@@ -57,19 +64,19 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
             theory.goal_rate(n as f64, sigma)
         }));
     }
-    series.extend([key("simulation", Mark::Solid), key("theory", Mark::Dashed)]);
+    series.extend([legend_entry("simulation", Mark::Solid), legend_entry("theory", Mark::Dashed)]);
     let caption = "(b) The team's goal rate. The theory is drawn where it expects the dilute phase.";
     page.figure(
         "fig2b",
         &chart("Goal rate against noise", NOISE_AXIS, RATE_AXIS, series).svg()?,
         caption,
-        &survey.rows(""),
+        &diagram.rows(""),
     )?;
     page.figure(
         "fig2c",
-        &survey.heat_map("Goal rate over team size and noise")?,
-        &format!("(c) {}", survey.optima_in_words()?),
-        &survey.rows(""),
+        &diagram.heat_map("Goal rate over team size and noise")?,
+        &format!("(c) {}", diagram.optima_text()?),
+        &diagram.rows(""),
     )
 }
 
@@ -88,45 +95,46 @@ pub(super) fn draw_settings(page: &mut Page, effort: Effort) -> Result<()> {
     for (name, model) in settings {
         let expected = Theory(&model).optimum().context("the theory has no optimum")?.n;
         // The theory is far too low for narrow cones.
-        let reach = expected * if model.cone_angle < PI / 2.0 { 2.5 } else { 1.0 };
-        let teams = steps(0.3, 2.1, effort.pick(0.6, 0.3, 0.15)).iter().map(|share| (share * reach).round()).collect();
-        let survey = Survey::run(
+        let central_n = expected * if model.cone_angle < PI / 2.0 { 2.5 } else { 1.0 };
+        let team_sizes =
+            steps(0.3, 2.1, effort.pick(0.6, 0.3, 0.15)).iter().map(|share| (share * central_n).round()).collect();
+        let diagram = PhaseDiagram::run(
             name,
             model,
-            teams,
+            team_sizes,
             steps(0.3, 2.1, effort.pick(0.6, 0.15, 0.1)),
             |_| effort.pick(1, 3, 20),
             effort.seed,
         )?;
-        maps.push(survey.heat_map(name)?);
-        rows.extend(survey.rows(&name[..1]));
-        table.push([name.into(), survey.optima_in_words()?]);
+        maps.push(diagram.heat_map(name)?);
+        rows.extend(diagram.rows(&name[..1]));
+        table.push([name.into(), diagram.optima_text()?]);
     }
     page.figure("settings", &panels(&maps, 2), "Each setting changes one parameter of Fig. 2.", &rows)?;
     page.table(["setting", "optimum"], table);
     Ok(())
 }
 
-impl Survey {
+impl PhaseDiagram {
     fn run(
         label: &str,
         base: Model,
-        teams: Vec<f64>,
+        team_sizes: Vec<f64>,
         sigmas: Vec<f64>,
         trials: impl Fn(&Model) -> u64,
         seed: u64,
     ) -> Result<Self> {
-        let models: Vec<Model> = teams
+        let models: Vec<Model> = team_sizes
             .iter()
             .flat_map(|&n| sigmas.iter().map(move |&sigma| (n, sigma)))
             .map(|(n, sigma)| Model { n: n as usize, sigma, ..base.clone() })
             .collect();
-        Ok(Self { results: run_all(label, &models, trials, seed)?, base, teams, sigmas })
+        Ok(Self { stats: run_settings(label, &models, trials, seed)?, base, team_sizes, sigmas })
     }
 
-    fn cells(&self) -> impl Iterator<Item = (f64, f64, &Results)> {
-        self.results.iter().enumerate().map(|(index, results)| {
-            (self.teams[index / self.sigmas.len()], self.sigmas[index % self.sigmas.len()], results)
+    fn cells(&self) -> impl Iterator<Item = (f64, f64, &TrialStats)> {
+        self.stats.iter().enumerate().map(|(index, stats)| {
+            (self.team_sizes[index / self.sigmas.len()], self.sigmas[index % self.sigmas.len()], stats)
         })
     }
 
@@ -134,13 +142,13 @@ impl Survey {
     fn optima(&self) -> Result<[(f64, f64, f64); 2]> {
         let simulated = self
             .cells()
-            .map(|(n, sigma, results)| (n, sigma, results.goal_rate.mean().unwrap_or(0.0)))
+            .map(|(n, sigma, stats)| (n, sigma, stats.goal_rate.mean().unwrap_or(0.0)))
             .max_by(|a, b| a.2.total_cmp(&b.2));
         let (simulated, theory) = simulated.zip(Theory(&self.base).optimum()).context("there is no optimum")?;
         Ok([simulated, (theory.n, theory.sigma, theory.goal_rate)])
     }
 
-    fn optima_in_words(&self) -> Result<String> {
+    fn optima_text(&self) -> Result<String> {
         let [simulated, theory] =
             self.optima()?.map(|(n, sigma, rate)| format!("n = {n:.0}, σ = {sigma:.2}, G = {rate:.3} goals/s"));
         Ok(format!("The best simulated point is {simulated}; the theory's is {theory}."))
@@ -149,8 +157,8 @@ impl Survey {
     fn heat_map(&self, title: &str) -> Result<String> {
         let (theory, [simulated, predicted]) = (Theory(&self.base), self.optima()?);
         let shown = self.sigmas[0]..=self.sigmas[self.sigmas.len() - 1];
-        let edge = |critical: &dyn Fn(f64) -> Option<f64>| {
-            self.teams
+        let phase_boundary = |critical: &dyn Fn(f64) -> Option<f64>| {
+            self.team_sizes
                 .iter()
                 .filter_map(|&n| Some((critical(n).filter(|sigma| shown.contains(sigma))?, n, 0.0)))
                 .collect()
@@ -162,15 +170,15 @@ impl Survey {
             points,
         };
         let series = vec![
-            marks("σ*(n)", 6, Mark::Dots, edge(&|n| theory.critical_sigma(n))),
-            marks("σ*(n), refined", 1, Mark::Dashed, edge(&|n| theory.refined_critical_sigma(n))),
+            marks("σ*(n)", 6, Mark::Dots, phase_boundary(&|n| theory.critical_sigma(n))),
+            marks("σ*(n), refined", 1, Mark::Dashed, phase_boundary(&|n| theory.refined_critical_sigma(n))),
             marks("T: theory's best", 6, Mark::Rings, vec![(predicted.1, predicted.0, 0.0)]),
             marks("S: simulated best", 5, Mark::Rings, vec![(simulated.1, simulated.0, 0.0)]),
         ];
         let column = |&sigma: &f64| {
             self.cells().filter(|cell| cell.1 == sigma).map(|cell| cell.2.goal_rate.mean().unwrap_or(0.0)).collect()
         };
-        let (xs, ys, values) = (self.sigmas.clone(), self.teams.clone(), self.sigmas.iter().map(column).collect());
+        let (xs, ys, values) = (self.sigmas.clone(), self.team_sizes.clone(), self.sigmas.iter().map(column).collect());
         Ok(HeatMap {
             chart: chart(title, NOISE_AXIS, TEAM_AXIS, series),
             value_label: "G (goals/s)".into(),
@@ -183,10 +191,10 @@ impl Survey {
 
     fn rows(&self, setting: &str) -> Vec<Row> {
         let theory = Theory(&self.base);
-        let row = |(n, sigma, results): (f64, f64, &Results)| {
+        let row = |(n, sigma, stats): (f64, f64, &TrialStats)| {
             let mut row = row![
-                setting: setting, n: n as u64, sigma: sigma, trials: results.goal_rate.count(), goal_rate: results.goal_rate.mean(),
-                goal_rate_se: results.goal_rate.error(), blocked_fraction: results.blocked_fraction.mean(), theory_goal_rate: theory.goal_rate(n, sigma),
+                setting: setting, n: n as u64, sigma: sigma, trials: stats.goal_rate.count(), goal_rate: stats.goal_rate.mean(),
+                goal_rate_se: stats.goal_rate.error(), blocked_fraction: stats.blocked_fraction.mean(), theory_goal_rate: theory.goal_rate(n, sigma),
                 critical_sigma: theory.critical_sigma(n), refined_critical_sigma: theory.refined_critical_sigma(n),
             ];
             row.split_off(usize::from(setting.is_empty()))
@@ -198,21 +206,24 @@ impl Survey {
 fn draw_snapshots(page: &mut Page, base: &Model, seed: u64) -> Result<()> {
     const SIDE: f64 = 150.0;
     const PITCH: f64 = SIDE + 8.0;
-    let ending = |index: usize| {
+    let final_state = |index: usize| {
         let (n, sigma) =
-            (SNAPSHOT_TEAMS[index / SNAPSHOT_NOISES.len()], SNAPSHOT_NOISES[index % SNAPSHOT_NOISES.len()]);
+            (SNAPSHOT_TEAM_SIZES[index / SNAPSHOT_NOISES.len()], SNAPSHOT_NOISES[index % SNAPSHOT_NOISES.len()]);
         let mut simulation = Simulation::new(&Model { n, sigma, ..base.clone() }, seed)?;
         simulation.advance(u64::MAX);
         Ok((n, sigma, simulation.robots().collect()))
     };
-    let endings: Vec<(usize, f64, Vec<RobotState>)> =
-        (0..SNAPSHOT_TEAMS.len() * SNAPSHOT_NOISES.len()).into_par_iter().map(ending).collect::<Result<_>>()?;
-    let (width, height) = (80.0 + PITCH * SNAPSHOT_NOISES.len() as f64, 62.0 + PITCH * SNAPSHOT_TEAMS.len() as f64);
+    let final_states: Vec<(usize, f64, Vec<RobotState>)> = (0..SNAPSHOT_TEAM_SIZES.len() * SNAPSHOT_NOISES.len())
+        .into_par_iter()
+        .map(final_state)
+        .collect::<Result<_>>()?;
+    let (width, height) =
+        (80.0 + PITCH * SNAPSHOT_NOISES.len() as f64, 62.0 + PITCH * SNAPSHOT_TEAM_SIZES.len() as f64);
     let mut svg = format!(
         r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="15" text-anchor="middle">"#
     );
     let (mut rows, [free, blocked]) = (Vec::new(), [0, 5].map(|index| jostle_pictures::PALETTE[index]));
-    for (index, (n, sigma, robots)) in endings.iter().enumerate() {
+    for (index, (n, sigma, robots)) in final_states.iter().enumerate() {
         let (column, line) = (index % SNAPSHOT_NOISES.len(), index / SNAPSHOT_NOISES.len());
         let (left, top) = (80.0 + column as f64 * PITCH, 30.0 + line as f64 * PITCH);
         svg += &format!(r##"<rect x="{left}" y="{top}" width="{SIDE}" height="{SIDE}" fill="none" stroke="#888"/>"##);

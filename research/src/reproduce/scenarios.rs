@@ -2,11 +2,11 @@
 
 use super::{Effort, NOISE_AXIS, RATE_AXIS, chart, steps};
 use crate::drawing::picture;
-use crate::model_flags::{changed, open_scenario};
+use crate::model_flags::{open_scenario, preset_with_overrides};
 use crate::page::Page;
-use crate::runner::{Results, point, run_all};
+use crate::runner::{TrialStats, chart_point, run_settings};
 use crate::tables::{Row, row};
-use crate::text::with_error;
+use crate::text::format_estimate;
 use anyhow::Result;
 use jostle_pictures::{Colour, Mark, Series, panels};
 use jostle_sim_core::estimate::Estimate;
@@ -14,41 +14,41 @@ use jostle_sim_core::scenario::{NAMES, Scenario};
 use jostle_sim_core::world::World;
 
 /// Each preset, in words, and its team sizes.
-const ROBOTS: [(&str, &str, [usize; 3]); 2] =
+const PRESETS: [(&str, &str, [usize; 3]); 2] =
     [("theory", "the paper's model", [8, 24, 48]), ("alphabot", "the physical model", [3, 6, 10])];
 /// The best of many noisy means is high by chance, so it must win by this many standard errors.
-const SURE: f64 = 3.0;
+const SIGNIFICANT_ERRORS: f64 = 3.0;
 
 /// One team in one scenario, at every noise level.
 struct Curve {
     preset: &'static str,
     n: usize,
-    points: Vec<(f64, Results)>,
+    points: Vec<(f64, TrialStats)>,
 }
 
 pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
     page.heading("Scenarios: does noise help here, and how much is best?");
     page.paragraph(&format!(
-        "The paper asks this of an empty square. Noise is said to help where its best level beats none by {SURE} standard errors."
+        "The paper asks this of an empty square. Noise is said to help where its best level beats none by {SIGNIFICANT_ERRORS} standard errors."
     ));
     for name in NAMES {
         let scenario = open_scenario(name)?;
         let mut curves = Vec::new();
         let mut charts = Vec::new();
-        for (preset, words, sizes) in ROBOTS {
+        for (preset, description, sizes) in PRESETS {
             let teams =
                 sizes.map(|n| Curve::simulate(&scenario, preset, n, effort)).into_iter().collect::<Result<Vec<_>>>()?;
             let series = teams.iter().enumerate().map(|(rank, curve)| curve.series(Colour::of_rank(rank, sizes.len())));
-            charts.push(chart(&format!("{name}: {words}"), NOISE_AXIS, RATE_AXIS, series.collect()).svg()?);
+            charts.push(chart(&format!("{name}: {description}"), NOISE_AXIS, RATE_AXIS, series.collect()).svg()?);
             curves.extend(teams);
         }
         page.heading(&format!("Scenario: {name}"));
-        page.drawing(&picture(&world(&scenario, "alphabot", 6, 0.0, effort)?, effort.seed, 360.0)?);
+        page.picture(&picture(&world(&scenario, "alphabot", 6, 0.0, effort)?, effort.seed, 360.0)?);
         let rows: Vec<Row> = curves.iter().flat_map(|curve| curve.rows(name)).collect();
         let caption = "The presets theory and alphabot, with the constant controller.";
         page.figure(&format!("scenario_{name}"), &panels(&charts, 2), caption, &rows)?;
         let header = ["preset", "n", "goals/s without noise", "best σ", "goals/s there", "does noise help?"];
-        page.table(header, curves.iter().map(Curve::verdict));
+        page.table(header, curves.iter().map(Curve::cells));
     }
     Ok(())
 }
@@ -56,8 +56,8 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
 fn world(scenario: &Scenario, preset: &str, n: usize, sigma: f64, effort: Effort) -> Result<World> {
     let duration =
         if preset == "theory" { effort.pick(200.0, 2000.0, 8000.0) } else { effort.pick(60.0, 300.0, 300.0) };
-    let changes = [("n", n as f64), ("sigma", sigma), ("duration", duration)];
-    changed(preset, Some(scenario), &changes.map(|(name, value)| (name.into(), value.to_string())))
+    let overrides = [("n", n as f64), ("sigma", sigma), ("duration", duration)];
+    preset_with_overrides(preset, Some(scenario), &overrides.map(|(name, value)| (name.into(), value.to_string())))
 }
 
 impl Curve {
@@ -66,35 +66,35 @@ impl Curve {
         let worlds =
             sigmas.iter().map(|&sigma| world(scenario, preset, n, sigma, effort)).collect::<Result<Vec<_>>>()?;
         let trials = if preset == "theory" { effort.pick(2, 12, 50) } else { effort.pick(2, 100, 400) };
-        let results = run_all(scenario.name(), &worlds, |_| trials, effort.seed)?;
-        Ok(Self { preset, n, points: sigmas.into_iter().zip(results).collect() })
+        let stats = run_settings(scenario.name(), &worlds, |_| trials, effort.seed)?;
+        Ok(Self { preset, n, points: sigmas.into_iter().zip(stats).collect() })
     }
 
     fn series(&self, colour: Colour) -> Series {
-        let points = self.points.iter().map(|(sigma, results)| point(*sigma, &results.goal_rate)).collect();
+        let points = self.points.iter().map(|(sigma, stats)| chart_point(*sigma, &stats.goal_rate)).collect();
         Series { label: format!("n = {}", self.n), colour, mark: Mark::Solid, points }
     }
 
     fn rows(&self, scenario: &str) -> Vec<Row> {
-        let row = |(sigma, results): &(f64, Results)| {
-            let flow = results.readings.lines.first().map(|line| line.flow).unwrap_or_default();
+        let row = |(sigma, stats): &(f64, TrialStats)| {
+            let flow = stats.readings.lines.first().map(|line| line.flow).unwrap_or_default();
             row![
                 scenario: scenario, preset: self.preset, n: self.n, sigma: *sigma,
-                goal_rate: results.goal_rate.mean(), goal_rate_se: results.goal_rate.error(),
+                goal_rate: stats.goal_rate.mean(), goal_rate_se: stats.goal_rate.error(),
                 flow: flow.mean(), flow_se: flow.error(),
             ]
         };
         self.points.iter().map(row).collect()
     }
 
-    fn verdict(&self) -> [String; 6] {
+    fn cells(&self) -> [String; 6] {
         let mean = |rate: &Estimate| rate.mean().unwrap_or(0.0);
         let error = |rate: &Estimate| rate.error().unwrap_or(0.0);
-        let without = self.points[0].1.goal_rate;
-        let rates = self.points.iter().map(|(sigma, results)| (*sigma, results.goal_rate));
+        let without_noise = self.points[0].1.goal_rate;
+        let rates = self.points.iter().map(|(sigma, stats)| (*sigma, stats.goal_rate));
         let (sigma, best) =
-            rates.fold((0.0, without), |best, next| if mean(&next.1) > mean(&best.1) { next } else { best });
-        let helps = mean(&best) - mean(&without) > SURE * error(&best).hypot(error(&without));
+            rates.fold((0.0, without_noise), |best, next| if mean(&next.1) > mean(&best.1) { next } else { best });
+        let helps = mean(&best) - mean(&without_noise) > SIGNIFICANT_ERRORS * error(&best).hypot(error(&without_noise));
         let answer = match (helps, sigma > 0.0) {
             (true, _) => "yes",
             (false, true) => "not surely",
@@ -103,9 +103,9 @@ impl Curve {
         [
             self.preset.into(),
             self.n.to_string(),
-            with_error(&without, 4),
+            format_estimate(&without_noise, 4),
             sigma.to_string(),
-            with_error(&best, 4),
+            format_estimate(&best, 4),
             answer.into(),
         ]
     }

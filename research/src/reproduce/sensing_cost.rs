@@ -1,9 +1,9 @@
 //! What sensing and computing buy: every kind of controller on one task.
 
 use super::*;
-use crate::runner::{Results, point, run_all};
+use crate::runner::{TrialStats, chart_point, run_settings};
 use crate::tables::{Row, row};
-use crate::text::with_error;
+use crate::text::format_estimate;
 use jostle_pictures::{BarColumn, BarRow, Bars, panels};
 use jostle_sim_core::controllers::{NAMES, uses_sigma};
 use jostle_sim_core::estimate::Estimate;
@@ -15,47 +15,48 @@ const POLICIES: [(&str, &[u8]); 2] = [
     ("cone", include_bytes!("../../../examples/policies/cone.onnx")),
     ("neighbours", include_bytes!("../../../examples/policies/neighbours.onnx")),
 ];
-const UNEVEN: &str = "The comparison is uneven. The planners keep to a grid, where the others move freely, so a local rule can \
+const CAVEAT: &str = "The comparison is uneven. The planners keep to a grid, where the others move freely, so a local rule can \
 beat them. ORCA's robots are discs of half the cone's radius: they ignore the cone, but cannot pass each other closely. The \
 policies were trained for n = 64 alone, and sidestep and lookout were tuned for this task. All tuning used other seeds than these.";
 
 /// From the least to the most.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Knowledge {
+enum Information {
     Goal,
     Cone,
     Neighbours,
     Plans,
 }
 
-struct Rung {
-    knowledge: Knowledge,
+struct Entry {
+    information: Information,
     label: String,
     world: World,
-    results: Results,
+    stats: TrialStats,
 }
 
 pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
-    let teams: &[usize] = effort.pick(&[64], &[64, 128], &[64, 128, 192]);
+    let team_sizes: &[usize] = effort.pick(&[64], &[64, 128], &[64, 128, 192]);
     let trials = effort.pick(2, 20, 40);
-    let ladders: Vec<Vec<Rung>> = teams.iter().map(|&n| climb(n, trials, effort)).collect::<Result<_>>()?;
-    let rows: Vec<Row> = ladders.iter().flatten().map(Rung::row).collect();
+    let by_team_size: Vec<Vec<Entry>> =
+        team_sizes.iter().map(|&n| simulate_controllers(n, trials, effort)).collect::<Result<_>>()?;
+    let rows: Vec<Row> = by_team_size.iter().flatten().map(Entry::row).collect();
 
     page.heading("The ladder: what sensing and computing buy");
-    page.paragraph(UNEVEN);
-    let all_bars = Bars::stacked(&ladders.iter().map(|rungs| bars(rungs)).collect::<Vec<_>>());
+    page.paragraph(CAVEAT);
+    let all_bars = Bars::stacked(&by_team_size.iter().map(|entries| bars(entries)).collect::<Vec<_>>());
     let caption = format!(
         "The comparison preset, with the standard errors of {trials} trials. Computing includes the simulator's own, on one \
          core of the machine that made this page."
     );
     page.figure("ladder", &all_bars, &caption, &rows)?;
-    let charts: Vec<String> = ladders.iter().map(|rungs| against_cost(rungs)).collect::<Result<_>>()?;
+    let charts: Vec<String> = by_team_size.iter().map(|entries| cost_chart(entries)).collect::<Result<_>>()?;
     page.figure("ladder_cost", &panels(&charts, 2), "The colours are the ladder's: what a robot knows.", &rows)
 }
 
-fn climb(n: usize, trials: u64, effort: Effort) -> Result<Vec<Rung>> {
+fn simulate_controllers(n: usize, trials: u64, effort: Effort) -> Result<Vec<Entry>> {
     let base = Model { n, sigma: 0.0, ..effort.preset("comparison")? };
-    let mut rungs = Vec::new();
+    let mut entries = Vec::new();
     for &name in NAMES.iter().chain(&[ORCA]).chain(&PLANNERS) {
         let mut model = Model { controller: name.into(), ..base.clone() };
         let mut label = if name == ORCA { format!("{ORCA} (no cone)") } else { name.into() };
@@ -63,65 +64,65 @@ fn climb(n: usize, trials: u64, effort: Effort) -> Result<Vec<Rung>> {
             model.sigma = best_sigma(&model, effort)?;
             label += &format!(" σ = {}", model.sigma);
         }
-        rungs.push(Rung::new(label, model.into()));
+        entries.push(Entry::new(label, model.into()));
     }
     for (stem, bytes) in POLICIES {
         let world = World::from(base.clone()).with_policy(Policy::new(stem, bytes.into())?);
-        rungs.push(Rung::new(format!("{stem}.onnx"), world));
+        entries.push(Entry::new(format!("{stem}.onnx"), world));
     }
-    rungs.sort_by_key(|rung| rung.knowledge);
-    let worlds: Vec<World> = rungs.iter().map(|rung| rung.world.clone()).collect();
-    let results = run_all(&format!("The ladder at n = {n}"), &worlds, |_| trials, effort.seed)?;
-    Ok(rungs.into_iter().zip(results).map(|(rung, results)| Rung { results, ..rung }).collect())
+    entries.sort_by_key(|entry| entry.information);
+    let worlds: Vec<World> = entries.iter().map(|entry| entry.world.clone()).collect();
+    let stats = run_settings(&format!("The ladder at n = {n}"), &worlds, |_| trials, effort.seed)?;
+    Ok(entries.into_iter().zip(stats).map(|(entry, stats)| Entry { stats, ..entry }).collect())
 }
 
 /// On other seeds than the ladder's, or the choice would flatter it.
 fn best_sigma(model: &Model, effort: Effort) -> Result<f64> {
     let models: Vec<Model> = steps(0.5, 2.5, 0.25).into_iter().map(|sigma| Model { sigma, ..model.clone() }).collect();
-    let results = run_all("Tuning the noise", &models, |_| effort.pick(1, 10, 20), !effort.seed)?;
-    let rate = |index: &usize| results[*index].goal_rate.mean().unwrap_or(0.0);
+    let stats = run_settings("Tuning the noise", &models, |_| effort.pick(1, 10, 20), !effort.seed)?;
+    let rate = |index: &usize| stats[*index].goal_rate.mean().unwrap_or(0.0);
     let best = (0..models.len()).max_by(|a, b| rate(a).total_cmp(&rate(b)));
     Ok(models[best.unwrap_or(0)].sigma)
 }
 
-fn bars(rungs: &[Rung]) -> Bars {
-    let column = |title: &str, unit: &str, bar: &dyn Fn(&Rung) -> (f64, f64, String)| BarColumn {
+fn bars(entries: &[Entry]) -> Bars {
+    let column = |title: &str, unit: &str, bar: &dyn Fn(&Entry) -> (f64, f64, String)| BarColumn {
         title: title.into(),
         unit: unit.into(),
-        bars: rungs.iter().map(bar).collect(),
+        bars: entries.iter().map(bar).collect(),
     };
     let estimated = |estimate: &Estimate, decimals| {
-        let (_, mean, error) = point(0.0, estimate);
-        (mean, error, with_error(estimate, decimals))
+        let (_, mean, error) = chart_point(0.0, estimate);
+        (mean, error, format_estimate(estimate, decimals))
     };
-    let cost = |rung: &Rung| (rung.nanoseconds().log10(), 0.0, format!("{:.0}", rung.nanoseconds()));
+    let cost = |entry: &Entry| (entry.nanoseconds().log10(), 0.0, format!("{:.0}", entry.nanoseconds()));
     Bars {
-        title: format!("n = {}", rungs[0].world.model.n),
-        rows: rungs
+        title: format!("n = {}", entries[0].world.model.n),
+        rows: entries
             .iter()
-            .map(|rung| BarRow { group: rung.knowledge.words().into(), label: rung.label.clone() })
+            .map(|entry| BarRow { group: entry.information.label().into(), label: entry.label.clone() })
             .collect(),
         columns: vec![
-            column("Goal rate", "goals/s", &|rung| estimated(&rung.results.goal_rate, 3)),
+            column("Goal rate", "goals/s", &|entry| estimated(&entry.stats.goal_rate, 3)),
             column("Computing", "ns a robot-tick, logarithmic", &cost),
-            column("Fairness: the longest wait", "s, for one goal", &|rung| estimated(&rung.results.longest_wait, 0)),
+            column("Fairness: the longest wait", "s, for one goal", &|entry| estimated(&entry.stats.longest_wait, 0)),
         ],
     }
 }
 
-fn against_cost(rungs: &[Rung]) -> Result<String> {
-    let ring = |(letter, rung): (char, &Rung)| Series {
-        label: format!("{letter} {}", rung.label),
-        colour: Colour::of_kind(rung.knowledge as usize),
+fn cost_chart(entries: &[Entry]) -> Result<String> {
+    let ring = |(letter, entry): (char, &Entry)| Series {
+        label: format!("{letter} {}", entry.label),
+        colour: Colour::of_kind(entry.information as usize),
         mark: Mark::Rings,
-        points: vec![point(rung.nanoseconds().log10(), &rung.results.goal_rate)],
+        points: vec![chart_point(entry.nanoseconds().log10(), &entry.stats.goal_rate)],
     };
-    let title = format!("n = {}", rungs[0].world.model.n);
-    let series = ('a'..).zip(rungs).map(ring).collect();
+    let title = format!("n = {}", entries[0].world.model.n);
+    let series = ('a'..).zip(entries).map(ring).collect();
     Ok(chart(&title, "computing (decimal log of ns a robot-tick)", RATE_AXIS, series).svg()?)
 }
 
-impl Knowledge {
+impl Information {
     fn of(world: &World) -> Self {
         match world.model.controller.as_str() {
             "constant" => Self::Goal,
@@ -131,7 +132,7 @@ impl Knowledge {
         }
     }
 
-    fn words(self) -> &'static str {
+    fn label(self) -> &'static str {
         match self {
             Self::Goal => "knows its goal",
             Self::Cone => "and one bit",
@@ -141,21 +142,21 @@ impl Knowledge {
     }
 }
 
-impl Rung {
+impl Entry {
     fn new(label: String, world: World) -> Self {
-        Self { knowledge: Knowledge::of(&world), label, world, results: Results::default() }
+        Self { information: Information::of(&world), label, world, stats: TrialStats::default() }
     }
 
     fn nanoseconds(&self) -> f64 {
         let model = &self.world.model;
-        1e9 * self.results.seconds.mean().unwrap_or(0.0) / (model.n as f64 * model.ticks() as f64)
+        1e9 * self.stats.seconds.mean().unwrap_or(0.0) / (model.n as f64 * model.ticks() as f64)
     }
 
     fn row(&self) -> Row {
         let Model { controller, n, sigma, .. } = &self.world.model;
-        let Results { goal_rate, slowest_robot_rate, longest_wait, .. } = &self.results;
+        let TrialStats { goal_rate, slowest_robot_rate, longest_wait, .. } = &self.stats;
         row![
-            controller: controller.as_str(), knows: self.knowledge.words(), sigma: uses_sigma(controller).then_some(*sigma),
+            controller: controller.as_str(), knows: self.information.label(), sigma: uses_sigma(controller).then_some(*sigma),
             n: *n, trials: goal_rate.count(), goal_rate: goal_rate.mean(), goal_rate_se: goal_rate.error(),
             slowest_robot_rate: slowest_robot_rate.mean(), slowest_robot_rate_se: slowest_robot_rate.error(),
             longest_wait: longest_wait.mean(), longest_wait_se: longest_wait.error(), ns_per_robot_tick: self.nanoseconds(),

@@ -2,9 +2,9 @@
 
 use super::*;
 use crate::measures::measure_trials;
-use crate::runner::point;
+use crate::runner::chart_point;
 use crate::tables::{Row, row};
-use crate::text::with_error;
+use crate::text::format_estimate;
 use anyhow::Context;
 use jostle_pictures::panels;
 use jostle_sim_core::estimate::Estimate;
@@ -42,7 +42,8 @@ pub(super) fn torus_distance(page: &mut Page, effort: Effort) -> Result<()> {
     let sampled = Series { label: "sampled".into(), colour: Colour::of_kind(0), mark: Mark::Dots, points };
     let series = vec![curve("theory", Colour::BLACK, Mark::Dashed, &steps(0.0, 0.705, 0.005), density), sampled];
     page.heading("Supplement: distance on a torus");
-    let caption = format!("The mean of {pairs} random pairs is {} L, and the theory's 0.3826 L.", with_error(&mean, 4));
+    let caption =
+        format!("The mean of {pairs} random pairs is {} L, and the theory's 0.3826 L.", format_estimate(&mean, 4));
     page.figure(
         "torus_distance",
         &chart("The way to a random goal", "distance over side, d / L", "probability density", series).svg()?,
@@ -62,7 +63,7 @@ pub(super) fn extension(page: &mut Page, effort: Effort) -> Result<()> {
             let walks = (0..effort.pick(10, 500, 500))
                 .map(|walk| lone_walk_extension(&model, 8.0, Random::trial_seed(effort.seed, walk)));
             let walks = walks.collect::<Result<Estimate, _>>()?;
-            points.push(point(sigma, &walks));
+            points.push(chart_point(sigma, &walks));
             rows.push(row![step_length: step_length, sigma: sigma, extension: walks.mean(), extension_se: walks.error(), theory: walk_extension(sigma)]);
         }
         series.push(Series {
@@ -97,7 +98,8 @@ pub(super) fn collision_frequency(page: &mut Page, effort: Effort) -> Result<()>
     for (name, symbol, unit, values) in varied {
         let mut series = Vec::new();
         for (rank, value) in values.into_iter().enumerate() {
-            let (mut model, colour, mut points) = (pair(effort)?, Colour::of_rank(rank, values.len()), Vec::new());
+            let (mut model, colour, mut points) =
+                (two_robot_model(effort)?, Colour::of_rank(rank, values.len()), Vec::new());
             model.set(name, &value.to_string())?;
             for &sigma in &sigmas {
                 let [collisions] = measured(
@@ -106,7 +108,7 @@ pub(super) fn collision_frequency(page: &mut Page, effort: Effort) -> Result<()>
                     effort.seed,
                     ["collisions_per_goal"],
                 )?;
-                points.push(point(sigma, &collisions));
+                points.push(chart_point(sigma, &collisions));
                 let theory = Theory(&model).collisions_per_goal(2.0, sigma);
                 rows.push(row![varied: name, value: value, sigma: sigma, collisions_per_goal: collisions.mean(), collisions_per_goal_se: collisions.error(), theory: theory]);
             }
@@ -115,7 +117,7 @@ pub(super) fn collision_frequency(page: &mut Page, effort: Effort) -> Result<()>
                 Theory(&model).collisions_per_goal(2.0, sigma)
             }));
         }
-        series.extend([key("simulation", Mark::Solid), key("theory", Mark::Dashed)]);
+        series.extend([legend_entry("simulation", Mark::Solid), legend_entry("theory", Mark::Dashed)]);
         charts.push(
             chart(&format!("Varying the {}", name.replace('_', " ")), NOISE_AXIS, "collisions per goal", series)
                 .svg()?,
@@ -131,7 +133,7 @@ pub(super) fn collision_frequency(page: &mut Page, effort: Effort) -> Result<()>
 }
 
 pub(super) fn collision_duration(page: &mut Page, effort: Effort) -> Result<()> {
-    let (model, mut rows) = (pair(effort)?, Vec::new());
+    let (model, mut rows) = (two_robot_model(effort)?, Vec::new());
     let mut series = [("all collisions", 0), ("head-on (h < 0.2)", 5)]
         .map(|(label, colour)| curve(label, Colour::of_kind(colour), Mark::Solid, &[], |x| x))
         .to_vec();
@@ -145,7 +147,7 @@ pub(super) fn collision_duration(page: &mut Page, effort: Effort) -> Result<()> 
         series
             .iter_mut()
             .zip([all, head_on])
-            .for_each(|(series, estimate)| series.points.push(point(sigma, &estimate)));
+            .for_each(|(series, estimate)| series.points.push(chart_point(sigma, &estimate)));
         rows.push(row![sigma: sigma, all: all.mean(), all_se: all.error(), head_on: head_on.mean(), head_on_se: head_on.error(), theory: Theory(&model).jam_time(sigma)]);
     }
     series.push(curve("theory", Colour::BLACK, Mark::Dashed, &steps(0.5, 2.0, 0.025), |sigma| {
@@ -161,7 +163,7 @@ pub(super) fn collision_duration(page: &mut Page, effort: Effort) -> Result<()> 
     )
 }
 
-fn pair(effort: Effort) -> Result<Model> {
+fn two_robot_model(effort: Effort) -> Result<Model> {
     Ok(Model { n: 2, duration: effort.pick(2000.0, 10_000.0, 10_000.0), measure_from: 0.0, ..Model::preset("theory")? })
 }
 

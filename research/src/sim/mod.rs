@@ -2,12 +2,12 @@
 
 mod record;
 
-use crate::drawing::{Film, figurines};
+use crate::drawing::{GifWriter, robot_glyphs};
 use crate::measures::measure_trials;
 use crate::model_flags::{ModelFlags, parameters_json};
 use crate::output;
-use crate::runner::run_all;
-use crate::text::{counted, shown, with_error};
+use crate::runner::run_settings;
+use crate::text::{format_estimate, format_number, pluralise};
 use anyhow::{Result, ensure};
 
 use jostle_pictures::ArenaPicture;
@@ -21,7 +21,7 @@ use jostle_sim_core::world::World;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
-const MOST_ANIMATED_ROBOTS: usize = 2000;
+const MAX_ANIMATED_ROBOTS: usize = 2000;
 const ANIMATION_FRAMES: f64 = 400.0;
 
 /// Simulate trials of one setting.
@@ -67,21 +67,21 @@ pub(crate) fn run(args: Args) -> Result<()> {
     args.record.as_deref().map(|path| record::write(&world, first_seed, path)).transpose()?;
     args.animate.as_deref().map(|path| animate(&world, first_seed, args.animate_from, path)).transpose()?;
     let simulate =
-        || anyhow::Ok(run_all("Simulating", std::slice::from_ref(&world), |_| args.trials, args.seed)?.remove(0));
-    let (mut results, measures) = match args.measure {
+        || anyhow::Ok(run_settings("Simulating", std::slice::from_ref(&world), |_| args.trials, args.seed)?.remove(0));
+    let (mut stats, measures) = match args.measure {
         true => measure_trials(&world, args.trials, args.seed)?,
         false => (simulate()?, Vec::new()),
     };
     if args.measure && world.scenario().is_some() {
-        results = simulate()?;
+        stats = simulate()?;
     }
     let mut line = json!({
-        "goal_rate": results.goal_rate.mean(),
-        "goal_rate_se": results.goal_rate.error(),
+        "goal_rate": stats.goal_rate.mean(),
+        "goal_rate_se": stats.goal_rate.error(),
         "trials": args.trials,
-        "blocked_fraction": results.blocked_fraction.mean(),
-        "slowest_robot_rate": results.slowest_robot_rate.mean(),
-        "longest_wait": results.longest_wait.mean(),
+        "blocked_fraction": stats.blocked_fraction.mean(),
+        "slowest_robot_rate": stats.slowest_robot_rate.mean(),
+        "longest_wait": stats.longest_wait.mean(),
         "seed": args.seed,
     });
     parameters_json(model).into_iter().for_each(|(name, value)| line[name] = value);
@@ -89,20 +89,20 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let mut text = format!(
         "{}, {}\n  Goal rate  {} goals/s\n  Blocked    {}% of the time\n  Fairness   {}",
         title(&world),
-        counted(args.trials as usize, "trial"),
-        with_error(&results.goal_rate, 4),
-        shown(results.blocked_fraction.mean().map(|share| 100.0 * share), 1),
-        results.fairness()
+        pluralise(args.trials as usize, "trial"),
+        format_estimate(&stats.goal_rate, 4),
+        format_number(stats.blocked_fraction.mean().map(|share| 100.0 * share), 1),
+        stats.fairness_text()
     );
     if let Some(scenario) = world.scenario() {
-        let findings = results.readings.findings();
+        let findings = stats.readings.findings();
         line["scenario"] = scenario.name().into();
         output::merge(&mut line, &findings);
         text += &findings.to_string();
     }
     for (name, unit, estimate) in measures {
         (line[name], line[format!("{name}_se")]) = (estimate.mean().into(), estimate.error().into());
-        text += &format!("\n  {:<24} {} {unit}", name.replace('_', " "), with_error(&estimate, 3));
+        text += &format!("\n  {:<24} {} {unit}", name.replace('_', " "), format_estimate(&estimate, 3));
     }
     for path in args.record.iter().chain(&args.animate) {
         text += &format!("\nWrote {}.", path.display());
@@ -113,35 +113,35 @@ pub(crate) fn run(args: Args) -> Result<()> {
 
 fn title(world: &World) -> String {
     let model = &world.model;
-    let place = world.scenario().map_or(String::new(), |scenario| format!("{}, ", scenario.name()));
+    let prefix = world.scenario().map_or(String::new(), |scenario| format!("{}, ", scenario.name()));
     let noise = if jostle_sim_core::controllers::uses_sigma(&model.controller) {
         format!(", σ = {}", model.sigma)
     } else {
         String::new()
     };
     let label = if model.controller == ORCA { " (discs of half the cone's radius, which ignore the cone)" } else { "" };
-    format!("{place}{}{label}, n = {}{noise}", model.controller, model.n)
+    format!("{prefix}{}{label}, n = {}{noise}", model.controller, model.n)
 }
 
 fn animate(world: &World, seed: u64, from: Option<f64>, path: &Path) -> Result<()> {
     let model = &world.model;
-    ensure!(model.n <= MOST_ANIMATED_ROBOTS, "an animation shows at most {MOST_ANIMATED_ROBOTS} robots");
+    ensure!(model.n <= MAX_ANIMATED_ROBOTS, "an animation shows at most {MAX_ANIMATED_ROBOTS} robots");
     // A robot moves an eighth of its cone's radius from frame to frame.
     let stride = (model.radius / 8.0 / (model.speed * TICK)).round().max(1.0);
     let from = from.unwrap_or((model.duration - ANIMATION_FRAMES * stride * TICK).max(0.0));
     jostle_shared::limits::within("--animate-from", from, 0.0, model.duration)?;
     let mut simulation = Simulation::in_world(world, seed, None)?;
-    let mut film = Film::new(path, world.size(), world.course()?.as_deref())?;
+    let mut gif = GifWriter::new(path, world.size(), world.course()?.as_deref())?;
     simulation.advance((from / TICK) as u64);
     for _ in 0..ANIMATION_FRAMES as usize {
         let title = format!("{}: {:.0} s", title(world), simulation.time());
-        film.add(
+        gif.add(
             &[ArenaPicture {
                 title,
                 side: model.arena,
                 periodic: model.periodic,
                 cone: model.cone(),
-                robots: figurines(&simulation, 1..),
+                robots: robot_glyphs(&simulation, 1..),
             }],
             600.0,
         )?;
@@ -149,5 +149,5 @@ fn animate(world: &World, seed: u64, from: Option<f64>, path: &Path) -> Result<(
             break;
         }
     }
-    film.finish()
+    gif.finish()
 }

@@ -1,6 +1,6 @@
 //! Writes a simulated trial as a record in the lab's format.
 
-use crate::files::has_ending;
+use crate::files::has_extension;
 use crate::model_flags::parameters_json;
 use anyhow::{Result, ensure};
 use jostle_logbook::draft::Draft;
@@ -16,17 +16,18 @@ use jostle_sim_core::world::World;
 use serde_json::{Value, json};
 use std::path::Path;
 
-const MOST_RECORDED_POSES: f64 = 5e7;
+const MAX_RECORDED_POSES: f64 = 5e7;
 
 pub(super) fn write(world: &World, seed: u64, path: &Path) -> Result<()> {
     let model = &world.model;
-    let fits = model.n <= RobotId::MAX.into() && model.n as f64 * model.ticks() as f64 <= MOST_RECORDED_POSES;
+    let is_within_limits =
+        model.n <= RobotId::MAX.into() && model.n as f64 * model.ticks() as f64 <= MAX_RECORDED_POSES;
     ensure!(
-        fits,
-        "a record holds at most {} robots and {MOST_RECORDED_POSES:e} poses; lower --n or --duration",
+        is_within_limits,
+        "a record holds at most {} robots and {MAX_RECORDED_POSES:e} poses; lower --n or --duration",
         RobotId::MAX
     );
-    ensure!(has_ending(path, "mcap"), "a record's name must end with .mcap");
+    ensure!(has_extension(path, "mcap"), "a record's name must end with .mcap");
     let now = chrono::Utc::now();
     let header = Header {
         format: FORMAT_VERSION,
@@ -57,7 +58,7 @@ pub(super) fn write(world: &World, seed: u64, path: &Path) -> Result<()> {
     };
     let mut header = header.in_arena(world.size()).with_policy(world.policy());
     if let Some(course) = world.course()? {
-        let ids: Vec<RobotId> = header.robots.iter().map(|player| player.id).collect();
+        let ids: Vec<RobotId> = header.robots.iter().map(|participant| participant.id).collect();
         header = header.on_course(&course, &ids);
     }
     drop(Draft::new(path)?);
@@ -65,7 +66,8 @@ pub(super) fn write(world: &World, seed: u64, path: &Path) -> Result<()> {
     for event in world.policy().into_iter().flat_map(jostle_logbook::policy::events) {
         recorder.write(Entry::Event(event));
     }
-    let mut before: Vec<RobotState> = simulation.robots().map(|robot| RobotState { goal_number: 0, ..robot }).collect();
+    let mut previous: Vec<RobotState> =
+        simulation.robots().map(|robot| RobotState { goal_number: 0, ..robot }).collect();
     for seq in 1.. {
         let (t, robots) = (simulation.time(), simulation.robots().collect::<Vec<_>>());
         let written = recorder.write(Entry::Frame(Frame {
@@ -73,15 +75,21 @@ pub(super) fn write(world: &World, seed: u64, path: &Path) -> Result<()> {
             seq,
             robots: robots.iter().zip(1..=RobotId::MAX).map(robot_frame).collect(),
         }));
-        for ((now, before), robot) in robots
+        for ((now, previous), robot) in robots
             .iter()
-            .zip(&before)
+            .zip(&previous)
             .zip(1..=RobotId::MAX)
-            .filter(|((now, before), _)| now.goal_number > before.goal_number)
+            .filter(|((now, previous), _)| now.goal_number > previous.goal_number)
         {
-            recorder.write(Entry::Goal(Goal { t, robot, number: now.goal_number, x: before.goal.x, y: before.goal.y }));
+            recorder.write(Entry::Goal(Goal {
+                t,
+                robot,
+                number: now.goal_number,
+                x: previous.goal.x,
+                y: previous.goal.y,
+            }));
         }
-        before = robots;
+        previous = robots;
         if !written || !simulation.advance(1) {
             break;
         }

@@ -1,6 +1,6 @@
 //! A sweep's settings: every combination of the values that its flags list.
 
-use crate::model_flags::{Changes, changed, open_scenario};
+use crate::model_flags::{Overrides, open_scenario, preset_with_overrides};
 use anyhow::{Context, Result, ensure};
 use jostle_logbook::policy;
 use jostle_shared::protocol::{Docket, Piece};
@@ -10,13 +10,13 @@ use jostle_sim_core::world::World;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
-const MOST_ROWS: usize = 1_000_000;
+const MAX_ROWS: usize = 1_000_000;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct Grid {
     pub preset: String,
     /// Each parameter's values, as the flag gave them.
-    pub lists: Changes,
+    pub lists: Overrides,
     pub trials: u64,
     pub seed: u64,
     /// Whole, so that a cluster's jobs need no other file.
@@ -30,32 +30,34 @@ pub(super) struct Grid {
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct StoredPolicy {
     name: String,
-    docket: Docket,
-    pieces: Vec<Piece>,
+    #[serde(rename = "docket")]
+    manifest: Docket,
+    #[serde(rename = "pieces")]
+    chunks: Vec<Piece>,
 }
 
 pub(super) fn open_scenarios(text: &str) -> Result<Vec<Scenario>> {
-    names_in(text).into_iter().map(open_scenario).collect()
+    split_names(text).into_iter().map(open_scenario).collect()
 }
 
 /// Opens the policies among the controllers, and lists them by their names.
-pub(super) fn open_policies(lists: &mut Changes) -> Result<Vec<StoredPolicy>> {
+pub(super) fn open_policies(lists: &mut Overrides) -> Result<Vec<StoredPolicy>> {
     let Some((_, text)) = lists.iter_mut().find(|(name, _)| name == "controller") else { return Ok(Vec::new()) };
-    let mut controllers: Vec<String> = names_in(text).into_iter().map(String::from).collect();
+    let mut controllers: Vec<String> = split_names(text).into_iter().map(String::from).collect();
     let policies = policy::open_all(&mut controllers, Path::new(""))?;
     if !policies.is_empty() {
         *text = controllers.join(",");
     }
     let stored = |policy: &Policy| StoredPolicy {
         name: policy.name().into(),
-        docket: policy.docket(),
-        pieces: Piece::all_of(policy.bytes()).collect(),
+        manifest: policy.docket(),
+        chunks: Piece::all_of(policy.bytes()).collect(),
     };
     Ok(policies.iter().map(stored).collect())
 }
 
 /// `a,b,c`, unless that is one file's name.
-fn names_in(text: &str) -> Vec<&str> {
+fn split_names(text: &str) -> Vec<&str> {
     if Path::new(text).exists() { vec![text] } else { text.split(',').map(str::trim).collect() }
 }
 
@@ -69,10 +71,10 @@ impl Grid {
             .collect::<Result<Vec<_>>>()?;
         let count = lists.iter().fold(1usize, |count, list| count.saturating_mul(list.len()));
         ensure!(
-            count.saturating_mul(self.trials as usize).saturating_mul(self.scenarios.len().max(1)) <= MOST_ROWS,
-            "the sweep has more than the limit of {MOST_ROWS} trials"
+            count.saturating_mul(self.trials as usize).saturating_mul(self.scenarios.len().max(1)) <= MAX_ROWS,
+            "the sweep has more than the limit of {MAX_ROWS} trials"
         );
-        let assembled = |stored: &StoredPolicy| policy::assemble(&stored.name, &stored.docket, &stored.pieces);
+        let assembled = |stored: &StoredPolicy| policy::assemble(&stored.name, &stored.manifest, &stored.chunks);
         let policies: Vec<Policy> = self.policies.iter().map(assembled).collect::<Result<_, _>>()?;
         let world = |scenario: Option<&Scenario>, mut index: usize| {
             let pick = |((name, _), list): (&(String, String), &Vec<String>)| {
@@ -80,8 +82,11 @@ impl Grid {
                 index /= list.len();
                 (name.clone(), value)
             };
-            let world =
-                changed(&self.preset, scenario, &self.lists.iter().zip(&lists).rev().map(pick).collect::<Changes>())?;
+            let world = preset_with_overrides(
+                &self.preset,
+                scenario,
+                &self.lists.iter().zip(&lists).rev().map(pick).collect::<Overrides>(),
+            )?;
             let world = world.with_one_of(&policies);
             world.validate()?;
             Ok(world)
@@ -104,8 +109,8 @@ fn values(text: &str) -> Result<Vec<String>> {
         let steps = (last - first) / step;
         ensure!(step > 0.0 && steps >= 0.0, "the range {item:?} needs numbers that rise by a step above 0");
         ensure!(
-            steps + (values.len() as f64) < MOST_ROWS as f64,
-            "the range {item:?} has more than the limit of {MOST_ROWS} values"
+            steps + (values.len() as f64) < MAX_ROWS as f64,
+            "the range {item:?} has more than the limit of {MAX_ROWS} values"
         );
         values.extend(
             (0..=(steps + 1e-9) as usize)
@@ -120,7 +125,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn ranges_include_their_end_without_rounding_dust() {
+    fn ranges_include_their_end_and_are_rounded() {
         assert_eq!(values("inf, 0:0.3:0.1").unwrap(), ["inf", "0", "0.1", "0.2", "0.3"]);
         assert!(["1:2", "2:1:1", "0:1:0", "0:1:1e-12", "a:b:c"].iter().all(|text| values(text).is_err()));
     }

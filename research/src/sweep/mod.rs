@@ -4,7 +4,7 @@ mod grid;
 mod slurm;
 mod table;
 
-use crate::files::Lock;
+use crate::files::OutputLock;
 use crate::model_flags::ModelFlags;
 use crate::output::{self, Progress};
 use crate::runner::Batch;
@@ -18,7 +18,7 @@ use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
-use table::Results;
+use table::SweepTable;
 
 /// Run a grid of settings into a CSV with a row for each trial. Run it again to resume, or to extend the grid.
 ///
@@ -54,7 +54,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
-    let mut lists = args.model.changes();
+    let mut lists = args.model.overrides();
     let grid = Grid {
         preset: args.model.preset.clone(),
         policies: grid::open_policies(&mut lists)?,
@@ -65,17 +65,17 @@ pub(crate) fn run(args: Args) -> Result<()> {
     };
     if let Some(shards) = args.slurm {
         let planned_format = Plan::load(&args.out).ok().filter(|plan| plan.grid == grid).map(|plan| plan.version);
-        let mut results = Results::new(&grid, planned_format)?;
-        results.read(&args.out)?;
+        let mut table = SweepTable::new(&grid, planned_format)?;
+        table.read(&args.out)?;
         let asked = usize::from(shards);
-        let shards = asked.min(results.worlds.len() * grid.trials as usize).min(slurm::MOST_SHARDS);
+        let shards = asked.min(table.worlds.len() * grid.trials as usize).min(slurm::MAX_SHARDS);
         if shards < asked {
             eprintln!(
                 "note: there are {shards} shards, since each needs a trial, and Slurm allows {} by default",
-                slurm::MOST_SHARDS
+                slurm::MAX_SHARDS
             );
         }
-        let script = Plan::create(grid, shards, results.format(), &args.out)?;
+        let script = Plan::create(grid, shards, table.format(), &args.out)?;
         let text = format!(
             "Run: sbatch {}\nWhen the jobs are done: jostle sweep --out {} --merge",
             quoted(&script),
@@ -87,23 +87,23 @@ pub(crate) fn run(args: Args) -> Result<()> {
     if let Some(shard) = args.shard {
         let plan = Plan::load(&args.out)?;
         ensure!(shard < plan.shards, "the sweep's shards are 0 to {}", plan.shards - 1);
-        return fill(&plan.grid, Some(plan.version), &slurm::shard_file(&args.out, shard), |key| {
+        return run_missing(&plan.grid, Some(plan.version), &slurm::shard_file(&args.out, shard), |key| {
             plan.shard_of(key) == shard
         });
     }
-    if args.merge { merge(&args.out) } else { fill(&grid, None, &args.out, |_| true) }
+    if args.merge { merge(&args.out) } else { run_missing(&grid, None, &args.out, |_| true) }
 }
 
 /// Runs the wanted trials that the table lacks, appending each as it ends.
-fn fill(grid: &Grid, format: Option<u32>, path: &Path, wanted: impl Fn((usize, u64)) -> bool) -> Result<()> {
-    let mut results = Results::new(grid, format)?;
-    let _lock = Lock::beside(path, "sweep")?;
-    results.read(path)?;
-    results.write(path)?;
-    let (worlds, resumed) = (results.worlds_to_run(), results.rows.len());
+fn run_missing(grid: &Grid, format: Option<u32>, path: &Path, wanted: impl Fn((usize, u64)) -> bool) -> Result<()> {
+    let mut table = SweepTable::new(grid, format)?;
+    let _lock = OutputLock::beside(path, "sweep")?;
+    table.read(path)?;
+    table.write(path)?;
+    let (worlds, resumed) = (table.worlds_to_run(), table.rows.len());
     let missing = |setting| {
         (0..grid.trials)
-            .filter(|&trial| wanted((setting, trial)) && !results.rows.contains_key(&(setting, trial)))
+            .filter(|&trial| wanted((setting, trial)) && !table.rows.contains_key(&(setting, trial)))
             .collect::<Vec<_>>()
     };
     let batches: Vec<Batch> = worlds
@@ -112,32 +112,32 @@ fn fill(grid: &Grid, format: Option<u32>, path: &Path, wanted: impl Fn((usize, u
         .flat_map(|(setting, world)| Batch::split(setting, world, &missing(setting)))
         .collect();
     let progress = Progress::new("Sweeping", batches.iter().map(Batch::work).sum());
-    let table = Mutex::new((&mut results, File::options().append(true).open(path)?));
+    let shared = Mutex::new((&mut table, File::options().append(true).open(path)?));
     batches.iter().par_bridge().try_for_each(|batch| {
         let outcomes = batch.run(grid.seed)?;
-        let (results, file) = &mut *table.lock().unwrap_or_else(PoisonError::into_inner);
+        let (table, file) = &mut *shared.lock().unwrap_or_else(PoisonError::into_inner);
         let lines: String = batch
             .trials
             .iter()
             .zip(&outcomes)
-            .map(|(&trial, (outcome, readings))| results.add((batch.setting, trial), outcome, readings))
+            .map(|(&trial, (outcome, readings))| table.add((batch.setting, trial), outcome, readings))
             .collect();
         progress.add(batch.work());
         file.write_all(lines.as_bytes())
             .with_context(|| format!("cannot write {}; the rows so far are kept", path.display()))
     })?;
-    drop((progress, table));
-    finish(&results, path, resumed)
+    drop((progress, shared));
+    finish(&table, path, resumed)
 }
 
 fn merge(path: &Path) -> Result<()> {
     let plan = Plan::load(path)?;
-    let mut results = Results::new(&plan.grid, Some(plan.version))?;
-    results.read(path)?;
-    (0..plan.shards).try_for_each(|shard| results.read(&slurm::shard_file(path, shard)))?;
-    let all = (0..results.worlds.len()).flat_map(|setting| (0..results.trials).map(move |trial| (setting, trial)));
+    let mut table = SweepTable::new(&plan.grid, Some(plan.version))?;
+    table.read(path)?;
+    (0..plan.shards).try_for_each(|shard| table.read(&slurm::shard_file(path, shard)))?;
+    let all = (0..table.worlds.len()).flat_map(|setting| (0..table.trials).map(move |trial| (setting, trial)));
     let unfinished: BTreeSet<usize> =
-        all.filter(|key| !results.rows.contains_key(key)).map(|key| plan.shard_of(key)).collect();
+        all.filter(|key| !table.rows.contains_key(key)).map(|key| plan.shard_of(key)).collect();
     if !unfinished.is_empty() {
         let list = unfinished.iter().map(usize::to_string).collect::<Vec<_>>().join(",");
         bail!(
@@ -145,13 +145,13 @@ fn merge(path: &Path) -> Result<()> {
             quoted(&slurm::script(path))
         );
     }
-    finish(&results, path, 0)
+    finish(&table, path, 0)
 }
 
-fn finish(results: &Results, path: &Path, resumed: usize) -> Result<()> {
-    results.write(path)?;
+fn finish(table: &SweepTable, path: &Path, resumed: usize) -> Result<()> {
+    table.write(path)?;
     let (rows, before) =
-        (results.rows.len(), if resumed > 0 { format!(" ({resumed} were there already)") } else { String::new() });
+        (table.rows.len(), if resumed > 0 { format!(" ({resumed} were there already)") } else { String::new() });
     output::report(
         &json!({"table": path.to_string_lossy(), "rows": rows, "resumed": resumed}),
         format!("{} holds {rows} trials{before}.", path.display()),

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
 /// Slurm's default `MaxArraySize` allows no more.
-pub(super) const MOST_SHARDS: usize = 1001;
+pub(super) const MAX_SHARDS: usize = 1001;
 
 #[derive(PartialEq, Serialize, Deserialize)]
 pub(super) struct Plan {
@@ -50,7 +50,7 @@ impl Plan {
             "# Give sbatch what your cluster needs, such as --time, --partition or --cpus-per-task.".into(),
             "#SBATCH --job-name=jostle-sweep".into(),
             format!("#SBATCH --array=0-{}", shards - 1),
-            slurms_own_log(&folder(&table)),
+            output_directive(&folder(&table)),
             "#SBATCH --open-mode=append".into(),
             format!("exec >>{logs}/\"$SLURM_ARRAY_TASK_ID.log\" 2>&1"),
             format!(
@@ -67,7 +67,7 @@ impl Plan {
 }
 
 /// Slurm writes there when it ends a job for its time or its memory.
-fn slurms_own_log(folder: &Path) -> String {
+fn output_directive(folder: &Path) -> String {
     let folder = folder.to_string_lossy();
     if folder.contains(|c: char| c.is_control() || "\"\\".contains(c)) {
         return "# Slurm cannot take this folder's name, and writes its own messages to slurm-*.out.".into();

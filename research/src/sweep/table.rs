@@ -21,7 +21,7 @@ pub(super) const NEWEST_FORMAT: u32 = 2;
 const SCENARIO_COLUMN: &str = "scenario";
 const RESULT_COLUMNS: [&str; 5] = ["goal_rate", "goals", "blocked_fraction", "slowest_robot_rate", "longest_wait"];
 
-pub(super) struct Results {
+pub(super) struct SweepTable {
     pub worlds: Vec<World>,
     seed: u64,
     /// Each setting's number, by its key.
@@ -37,14 +37,15 @@ pub(super) struct Results {
     pub trials: u64,
 }
 
-impl Results {
+impl SweepTable {
     pub(super) fn new(grid: &Grid, format: Option<u32>) -> Result<Self> {
         let worlds = grid.worlds()?;
         let mut labels = Vec::new();
         let mut quantities = Vec::new();
-        for alike in worlds.chunks(worlds.len() / grid.scenarios.len().max(1)) {
-            labels.resize(labels.len() + alike.len(), alike[0].scenario().map(label).unwrap_or_default());
-            let measured = alike[0].course()?.map(|course| course.blank_findings().quantities()).unwrap_or_default();
+        for of_scenario in worlds.chunks(worlds.len() / grid.scenarios.len().max(1)) {
+            labels.resize(labels.len() + of_scenario.len(), of_scenario[0].scenario().map(label).unwrap_or_default());
+            let measured =
+                of_scenario[0].course()?.map(|course| course.blank_findings().quantities()).unwrap_or_default();
             for (name, _) in measured {
                 if !quantities.contains(&name) {
                     quantities.push(name);
@@ -86,7 +87,7 @@ impl Results {
         if path.metadata().map_or(true, |file| file.len() == 0) {
             return Ok(());
         }
-        let refusal = || format!("{} holds other results than this sweep's; choose another --out", path.display());
+        let mismatch = || format!("{} holds other results than this sweep's; choose another --out", path.display());
         let header: Vec<String> = self.header().into_iter().map(String::from).collect();
         let is_header = |columns: &[String]| {
             let named = columns.iter().filter(|name| !name.is_empty()).count();
@@ -96,16 +97,15 @@ impl Results {
             true => "this sweep's columns, and each scenario has columns of its own",
             false => "this sweep's columns",
         };
-        let mut table = Table::open(path, wanted, is_header).with_context(refusal)?;
+        let mut csv = Table::open(path, wanted, is_header).with_context(mismatch)?;
         loop {
-            let row =
-                table.advance().map_err(Into::into).and_then(|more| more.then(|| self.take_row(&table)).transpose());
+            let row = csv.advance().map_err(Into::into).and_then(|more| more.then(|| self.read_row(&csv)).transpose());
             match row {
                 Ok(Some(())) => {}
                 Ok(None) => return Ok(()),
                 // The format is the last cell, so only a whole row has it.
-                Err(_) if table.text(header.len() - 1).is_empty() && table.advance() == Ok(false) => return Ok(()),
-                Err(error) => return Err(error).with_context(refusal),
+                Err(_) if csv.text(header.len() - 1).is_empty() && csv.advance() == Ok(false) => return Ok(()),
+                Err(error) => return Err(error).with_context(mismatch),
             }
         }
     }
@@ -166,37 +166,37 @@ impl Results {
     }
 
     /// Takes in the table's present row.
-    fn take_row(&mut self, table: &Table) -> Result<()> {
-        let column = |name: &str| table.find(&[name]).context("the header has changed");
+    fn read_row(&mut self, csv: &Table) -> Result<()> {
+        let column = |name: &str| csv.find(&[name]).context("the header has changed");
         let number =
-            |name: &str| anyhow::Ok(table.number(column(name)?)?.ok_or_else(|| table.complain("a cell is empty"))?);
+            |name: &str| anyhow::Ok(csv.number(column(name)?)?.ok_or_else(|| csv.complain("a cell is empty"))?);
         let mut world = self.worlds[0].clone();
         for (name, _) in self.worlds[0].parameters() {
-            world.set(name, &table.text(column(name)?).replace(',', "."))?;
+            world.set(name, &csv.text(column(name)?).replace(',', "."))?;
         }
-        let label = if self.has_scenarios() { table.text(column(SCENARIO_COLUMN)?) } else { "" };
+        let label = if self.has_scenarios() { csv.text(column(SCENARIO_COLUMN)?) } else { "" };
         let Some(&setting) = self.settings.get(&setting_key(&world, label)) else {
             let controller = &world.model.controller;
-            let is_of_the_grid = self.worlds.iter().any(|known| known.model.controller == *controller);
-            bail!(table.complain(match self.labels.iter().any(|known| known == label) {
-                true if Policy::is_meant_by(controller) && !is_of_the_grid =>
+            let is_in_grid = self.worlds.iter().any(|known| known.model.controller == *controller);
+            bail!(csv.complain(match self.labels.iter().any(|known| known == label) {
+                true if Policy::is_meant_by(controller) && !is_in_grid =>
                     "its policy is another file, or has been trained since",
                 true => "its parameters are not in this grid",
                 false => "its scenario is another, or has been edited since",
             }));
         };
         let trial = number("trial")? as u64;
-        ensure!(trial < self.trials, table.complain("its trial is beyond --trials"));
+        ensure!(trial < self.trials, csv.complain("its trial is beyond --trials"));
         // A spreadsheet may show, and save, a long number as 2.81475E+14.
-        let seed_tolerance = if table.text(column("seed")?).contains(['e', 'E']) { 5e-3 } else { 0.0 };
+        let seed_tolerance = if csv.text(column("seed")?).contains(['e', 'E']) { 5e-3 } else { 0.0 };
         let seed = Random::trial_seed(self.seed, trial) as f64;
-        ensure!((number("seed")? - seed).abs() <= seed_tolerance * seed, table.complain("it is from another --seed"));
+        ensure!((number("seed")? - seed).abs() <= seed_tolerance * seed, csv.complain("it is from another --seed"));
         let format = number("format")?;
         let may_be_first = self.format.is_none() && !self.has_scenarios();
         let is_known = format == f64::from(self.format()) || (may_be_first && format == f64::from(FIRST_FORMAT));
-        ensure!(is_known, table.complain("it is from another release"));
+        ensure!(is_known, csv.complain("it is from another release"));
         let results = RESULT_COLUMNS.iter().map(|name| number(name).map(Some));
-        let quantities = self.quantities.iter().map(|name| Ok(table.number(column(name)?)?));
+        let quantities = self.quantities.iter().map(|name| Ok(csv.number(column(name)?)?));
         let values = results.chain(quantities).collect::<Result<_>>()?;
         self.format = Some(format as u32);
         self.rows.insert((setting, trial), values);
@@ -206,6 +206,6 @@ impl Results {
 
 /// A spreadsheet keeps 15 digits, so settings are told apart by fewer.
 fn setting_key(world: &World, scenario: &str) -> String {
-    let shortened = |text: String| text.parse::<f64>().map_or(text, |number| format!("{number:.11e}"));
-    world.parameters().into_iter().map(|(_, text)| shortened(text)).collect::<Vec<_>>().join(",") + "," + scenario
+    let rounded = |text: String| text.parse::<f64>().map_or(text, |number| format!("{number:.11e}"));
+    world.parameters().into_iter().map(|(_, text)| rounded(text)).collect::<Vec<_>>().join(",") + "," + scenario
 }

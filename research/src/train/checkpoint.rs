@@ -1,6 +1,6 @@
 //! All that a training has found so far, in a file beside its policy. The same command goes on from it.
 
-use super::evolution_strategy::Search;
+use super::evolution_strategy::EvolutionStrategy;
 use crate::files::write_file;
 use anyhow::{Context, Result, bail, ensure};
 use jostle_shared::text::check_version;
@@ -10,61 +10,68 @@ use std::io::{ErrorKind, Read};
 use std::path::Path;
 
 const VERSION: u32 = 1;
-const MOST_BYTES: u64 = 64 << 20;
+const MAX_BYTES: u64 = 64 << 20;
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Notebook {
+pub(super) struct Checkpoint {
     version: u32,
     /// Everything that the result depends on, by the names of the flags.
-    recipe: Map<String, Value>,
-    pub search: Search,
-    pub best: Option<Best>,
+    #[serde(rename = "recipe")]
+    settings: Map<String, Value>,
+    #[serde(rename = "search")]
+    pub strategy: EvolutionStrategy,
+    pub best: Option<BestPolicy>,
     /// The hashes of the policies that it has written. Any other file is not its to replace.
-    pub written: Vec<String>,
+    #[serde(rename = "written")]
+    pub written_hashes: Vec<String>,
     /// One for each generation.
-    pub curve: Vec<Score>,
+    pub curve: Vec<GenerationScore>,
 }
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Best {
+pub(super) struct BestPolicy {
     pub generation: u32,
-    pub exam: f64,
-    pub genes: Vec<f32>,
+    #[serde(rename = "exam")]
+    pub evaluation: f64,
+    #[serde(rename = "genes")]
+    pub parameters: Vec<f32>,
 }
 
 /// In goals a second.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Score {
+pub(super) struct GenerationScore {
     /// The team's size in practice.
     pub n: usize,
-    pub practice: f64,
-    pub exam: Option<f64>,
+    #[serde(rename = "practice")]
+    pub training: f64,
+    #[serde(rename = "exam")]
+    pub evaluation: Option<f64>,
 }
 
 #[derive(Deserialize)]
-struct Cover {
+struct VersionOnly {
     version: u32,
 }
 
-impl Notebook {
+impl Checkpoint {
     /// A new one if there is no such file.
-    pub(super) fn open(path: &Path, recipe: Map<String, Value>, first: Search) -> Result<Self> {
+    pub(super) fn open(path: &Path, settings: Map<String, Value>, initial: EvolutionStrategy) -> Result<Self> {
         let mut bytes = Vec::new();
-        match std::fs::File::open(path).and_then(|file| file.take(MOST_BYTES).read_to_end(&mut bytes)) {
+        match std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes)) {
             Err(error) if error.kind() == ErrorKind::NotFound => {
                 return Ok(Self {
                     version: VERSION,
-                    recipe,
-                    search: first,
+                    settings,
+                    strategy: initial,
                     best: None,
-                    written: Vec::new(),
+                    written_hashes: Vec::new(),
                     curve: Vec::new(),
                 });
             }
             read => read.with_context(|| format!("cannot read {}", path.display()))?,
         };
-        let notebook = Self::parse(&bytes, &recipe, first.genes.len());
-        notebook
+        let checkpoint = Self::parse(&bytes, &settings, initial.parameters.len());
+        checkpoint
             .with_context(|| format!("cannot go on from {}; choose another --out for a new training", path.display()))
     }
 
@@ -72,13 +79,13 @@ impl Notebook {
         write_file(path, serde_json::to_vec(self)?)
     }
 
-    fn parse(bytes: &[u8], recipe: &Map<String, Value>, genes: usize) -> Result<Self> {
+    fn parse(bytes: &[u8], settings: &Map<String, Value>, parameters: usize) -> Result<Self> {
         let text = jostle_shared::text::decode(bytes);
-        check_version(serde_json::from_str::<Cover>(&text).context("it is damaged")?.version, VERSION)?;
-        let notebook: Self = serde_json::from_str(&text).context("it is damaged")?;
-        for name in recipe.keys().chain(notebook.recipe.keys()) {
+        check_version(serde_json::from_str::<VersionOnly>(&text).context("it is damaged")?.version, VERSION)?;
+        let checkpoint: Self = serde_json::from_str(&text).context("it is damaged")?;
+        for name in settings.keys().chain(checkpoint.settings.keys()) {
             let flag = name.replace('_', "-");
-            match (notebook.recipe.get(name), recipe.get(name)) {
+            match (checkpoint.settings.get(name), settings.get(name)) {
                 (old, new) if old == new => {}
                 (Some(old), Some(new)) if !old.is_object() && !new.is_object() => {
                     bail!("it was begun with --{flag} {old}, not {new}")
@@ -86,9 +93,10 @@ impl Notebook {
                 _ => bail!("it was begun with another --{flag}"),
             }
         }
-        let Self { search, best, curve, .. } = &notebook;
-        let fits = search.has_genes(genes) && best.iter().all(|best| best.genes.len() == genes);
-        ensure!(fits && curve.len() == search.generation as usize, "it is damaged");
-        Ok(notebook)
+        let Self { strategy, best, curve, .. } = &checkpoint;
+        let fits =
+            strategy.has_parameter_count(parameters) && best.iter().all(|best| best.parameters.len() == parameters);
+        ensure!(fits && curve.len() == strategy.generation as usize, "it is damaged");
+        Ok(checkpoint)
     }
 }

@@ -4,63 +4,79 @@ use jostle_sim_core::random::Random;
 use serde::{Deserialize, Serialize};
 
 /// For each gene at first: the spread of its mutations, and about the most that a generation moves it.
-const MUTATION_SIZE: f32 = 0.08;
-const STRIDE: f32 = 0.04;
+const INITIAL_NOISE: f32 = 0.08;
+const INITIAL_LEARNING_RATE: f32 = 0.04;
 /// After so many, both fall with the root of the generation.
-const BOLD_GENERATIONS: f32 = 50.0;
-/// Adam's: how much of their past the two running means keep.
-const KEPT: (f32, f32) = (0.7, 0.99);
+const DECAY_GENERATIONS: f32 = 50.0;
+/// Adam's decay rates for the first and second moments.
+const BETA_1: f32 = 0.7;
+const BETA_2: f32 = 0.99;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Search {
+pub(super) struct EvolutionStrategy {
     pub generation: u32,
     /// The middle of the population.
-    pub genes: Vec<f32>,
-    mean_slope: Vec<f32>,
-    mean_square: Vec<f32>,
+    #[serde(rename = "genes")]
+    pub parameters: Vec<f32>,
+    #[serde(rename = "mean_slope")]
+    first_moment: Vec<f32>,
+    #[serde(rename = "mean_square")]
+    second_moment: Vec<f32>,
 }
 
 /// How a pair of twins differs from the middle, the one by plus and the other by minus.
-pub(super) struct Mutation(Vec<f32>);
+pub(super) struct Perturbation(Vec<f32>);
 
-impl Search {
-    pub(super) fn new(genes: Vec<f32>) -> Self {
-        Self { generation: 0, mean_slope: vec![0.0; genes.len()], mean_square: vec![0.0; genes.len()], genes }
+impl EvolutionStrategy {
+    pub(super) fn new(parameters: Vec<f32>) -> Self {
+        Self {
+            generation: 0,
+            first_moment: vec![0.0; parameters.len()],
+            second_moment: vec![0.0; parameters.len()],
+            parameters,
+        }
     }
 
-    pub(super) fn has_genes(&self, count: usize) -> bool {
-        [&self.genes, &self.mean_slope, &self.mean_square].iter().all(|row| row.len() == count)
+    pub(super) fn has_parameter_count(&self, count: usize) -> bool {
+        [&self.parameters, &self.first_moment, &self.second_moment].iter().all(|row| row.len() == count)
     }
 
-    pub(super) fn mutation(&self, random: &mut Random) -> Mutation {
-        let size = MUTATION_SIZE * self.boldness();
-        Mutation(self.genes.iter().map(|_| size * random.normal() as f32).collect())
+    pub(super) fn perturbation(&self, random: &mut Random) -> Perturbation {
+        let size = INITIAL_NOISE * self.decay();
+        Perturbation(self.parameters.iter().map(|_| size * random.normal() as f32).collect())
     }
 
-    pub(super) fn twins(&self, mutation: &Mutation) -> [Vec<f32>; 2] {
-        [1.0, -1.0].map(|sign| self.genes.iter().zip(&mutation.0).map(|(gene, change)| gene + sign * change).collect())
+    pub(super) fn mirrored_pair(&self, perturbation: &Perturbation) -> [Vec<f32>; 2] {
+        [1.0, -1.0].map(|sign| {
+            self.parameters.iter().zip(&perturbation.0).map(|(parameter, change)| parameter + sign * change).collect()
+        })
     }
 
     /// Moves towards the twins that scored more. `scores` has both of each mutation.
-    pub(super) fn learn(&mut self, mutations: &[Mutation], scores: &[[f64; 2]]) {
+    pub(super) fn update(&mut self, perturbations: &[Perturbation], scores: &[[f64; 2]]) {
         let rank = |score: f64| scores.as_flattened().iter().filter(|&&other| other < score).count() as f32;
-        let leads: Vec<f32> = scores.iter().map(|&[plus, minus]| rank(plus) - rank(minus)).collect();
-        let stride = STRIDE * self.boldness();
+        let rank_differences: Vec<f32> = scores.iter().map(|&[plus, minus]| rank(plus) - rank(minus)).collect();
+        let learning_rate = INITIAL_LEARNING_RATE * self.decay();
         self.generation += 1;
         // The running means start from zero, and have only this share of their weight by now.
-        let filled = |kept: f32| 1.0 - kept.powi(self.generation.min(10_000) as i32);
-        for (index, gene) in self.genes.iter_mut().enumerate() {
-            let slope: f32 = mutations.iter().zip(&leads).map(|(mutation, lead)| mutation.0[index] * lead).sum();
-            let (mean, square) = (&mut self.mean_slope[index], &mut self.mean_square[index]);
-            *mean = KEPT.0 * *mean + (1.0 - KEPT.0) * slope;
-            *square = KEPT.1 * *square + (1.0 - KEPT.1) * slope * slope;
-            *gene += stride * (*mean / filled(KEPT.0)) / ((*square / filled(KEPT.1)).sqrt() + 1e-8);
+        let bias_correction = |beta: f32| 1.0 - beta.powi(self.generation.min(10_000) as i32);
+        for (index, parameter) in self.parameters.iter_mut().enumerate() {
+            let gradient: f32 = perturbations
+                .iter()
+                .zip(&rank_differences)
+                .map(|(perturbation, difference)| perturbation.0[index] * difference)
+                .sum();
+            let (mean, square) = (&mut self.first_moment[index], &mut self.second_moment[index]);
+            *mean = BETA_1 * *mean + (1.0 - BETA_1) * gradient;
+            *square = BETA_2 * *square + (1.0 - BETA_2) * gradient * gradient;
+            *parameter +=
+                learning_rate * (*mean / bias_correction(BETA_1)) / ((*square / bias_correction(BETA_2)).sqrt() + 1e-8);
         }
     }
 
     /// It falls with the generation and not with the budget, so a longer training goes on from a shorter one.
-    fn boldness(&self) -> f32 {
-        1.0 / (1.0 + self.generation as f32 / BOLD_GENERATIONS).sqrt()
+    fn decay(&self) -> f32 {
+        1.0 / (1.0 + self.generation as f32 / DECAY_GENERATIONS).sqrt()
     }
 }
 
@@ -69,23 +85,33 @@ mod tests {
     use super::*;
     use jostle_sim_core::random::Purpose;
 
-    fn searched(score: impl Fn(&[f32]) -> f64) -> Vec<f32> {
-        let (mut search, mut random) = (Search::new(vec![0.0; 3]), Random::new(1, Purpose::Trials, 0));
+    fn optimise(score: impl Fn(&[f32]) -> f64) -> Vec<f32> {
+        let (mut strategy, mut random) = (EvolutionStrategy::new(vec![0.0; 3]), Random::new(1, Purpose::Trials, 0));
         for _ in 0..150 {
-            let mutations: Vec<Mutation> = (0..8).map(|_| search.mutation(&mut random)).collect();
-            let scores: Vec<[f64; 2]> =
-                mutations.iter().map(|one| search.twins(one).map(|twin| score(&twin))).collect();
-            search.learn(&mutations, &scores);
+            let perturbations: Vec<Perturbation> = (0..8).map(|_| strategy.perturbation(&mut random)).collect();
+            let scores: Vec<[f64; 2]> = perturbations
+                .iter()
+                .map(|one| strategy.mirrored_pair(one).map(|candidate| score(&candidate)))
+                .collect();
+            strategy.update(&perturbations, &scores);
         }
-        search.genes
+        strategy.parameters
     }
 
     #[test]
-    fn it_climbs_a_hill_and_stays_put_on_a_plain() {
-        let top = [1.0, -0.5, 0.0];
-        let genes =
-            searched(|genes| -genes.iter().zip(top).map(|(gene, top)| f64::from(gene - top).powi(2)).sum::<f64>());
-        assert!(genes.iter().zip(top).all(|(gene, top)| (gene - top).abs() < 0.1), "{genes:?}");
-        assert_eq!(searched(|_| 0.0), [0.0; 3]);
+    fn converges_on_a_quadratic_and_does_not_move_on_a_constant() {
+        let optimum = [1.0, -0.5, 0.0];
+        let parameters = optimise(|parameters| {
+            -parameters
+                .iter()
+                .zip(optimum)
+                .map(|(parameter, optimum)| f64::from(parameter - optimum).powi(2))
+                .sum::<f64>()
+        });
+        assert!(
+            parameters.iter().zip(optimum).all(|(parameter, optimum)| (parameter - optimum).abs() < 0.1),
+            "{parameters:?}"
+        );
+        assert_eq!(optimise(|_| 0.0), [0.0; 3]);
     }
 }

@@ -12,33 +12,34 @@ use jostle_sim_core::random::Random;
 /// The first two hidden units pass the robot's heading on, so that keeping a course need not be found by chance.
 const FIXED_UNITS: usize = 2;
 /// Of the random weights into the other units. Those out of them begin at zero.
-const FIRST_SPREAD: f64 = 0.4;
+const INITIAL_WEIGHT_SPREAD: f64 = 0.4;
 /// The first policy keeps this share of its angle from the goal's bearing.
-const FIRST_PERSISTENCE: f32 = 0.5;
+const INITIAL_PERSISTENCE: f32 = 0.5;
 
 #[derive(Clone, Copy)]
-pub(super) struct Brain {
+pub(super) struct Mlp {
     pub sensing: Sensing,
     pub memory: usize,
     pub hidden: usize,
 }
 
-impl Brain {
-    pub(super) fn first_genes(&self, random: &mut Random) -> Vec<f32> {
+impl Mlp {
+    pub(super) fn initial_parameters(&self, random: &mut Random) -> Vec<f32> {
         let into_hidden = (self.rows() + 1) * self.free_units();
-        let mut genes: Vec<f32> = (0..into_hidden).map(|_| (FIRST_SPREAD * random.normal()) as f32).collect();
-        genes.resize(self.genes(), 0.0);
-        genes[into_hidden] = FIRST_PERSISTENCE;
-        genes[into_hidden + self.outputs()] = -FIRST_PERSISTENCE;
-        genes
+        let mut parameters: Vec<f32> =
+            (0..into_hidden).map(|_| (INITIAL_WEIGHT_SPREAD * random.normal()) as f32).collect();
+        parameters.resize(self.parameter_count(), 0.0);
+        parameters[into_hidden] = INITIAL_PERSISTENCE;
+        parameters[into_hidden + self.outputs()] = -INITIAL_PERSISTENCE;
+        parameters
     }
 
-    pub(super) fn genes(&self) -> usize {
+    pub(super) fn parameter_count(&self) -> usize {
         (self.rows() + 1) * self.free_units() + (self.hidden + 1) * self.outputs()
     }
 
-    pub(super) fn policy(&self, stem: &str, genes: &[f32]) -> Result<Policy> {
-        let (into_hidden, into_outputs) = genes.split_at((self.rows() + 1) * self.free_units());
+    pub(super) fn policy(&self, stem: &str, parameters: &[f32]) -> Result<Policy> {
+        let (into_hidden, into_outputs) = parameters.split_at((self.rows() + 1) * self.free_units());
         let row = |number: usize| &into_hidden[number * self.free_units()..][..self.free_units()];
         let mut first = Layer { weights: Vec::new(), biases: [&[0.0; FIXED_UNITS], row(self.rows())].concat() };
         for input in 0..self.sensing.width() + self.memory {

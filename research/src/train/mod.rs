@@ -6,24 +6,24 @@ mod learning_curve;
 mod mlp;
 mod schedule;
 
-use crate::files::{Lock, has_ending, write_file};
+use crate::files::{OutputLock, has_extension, write_file};
 use crate::model_flags::{ModelFlags, parameters_json};
 use crate::output::{self, Progress};
-use crate::runner::Results;
-use crate::text::{shown, with_error};
+use crate::runner::TrialStats;
+use crate::text::{format_estimate, format_number};
 use anyhow::{Context, Result, ensure};
-use checkpoint::{Best, Notebook, Score};
+use checkpoint::{BestPolicy, Checkpoint, GenerationScore};
 use jostle_sim_core::layout::Sensing;
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::world::World;
-use mlp::Brain;
-use schedule::{EXAM_EVERY, Regimen};
+use mlp::Mlp;
+use schedule::{EVALUATION_INTERVAL, TrainingSchedule};
 use serde_json::{Map, Value, json};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 /// The default budget ends here at the latest, which leaves time for the final score.
-const USUAL_MINUTES: f64 = 8.0;
+const DEFAULT_MINUTES: f64 = 8.0;
 const CHOSEN_BY_POLICY: [&str; 3] = ["controller", "sigma", "step_length"];
 
 /// Evolve a policy, which `--controller FILE.onnx` then runs in the simulator and on robots.
@@ -69,58 +69,59 @@ fn hide_if_chosen_by_policy(flag: clap::Arg) -> clap::Arg {
 }
 
 struct Training<'a> {
-    regimen: Regimen,
-    notebook: Notebook,
+    schedule: TrainingSchedule,
+    checkpoint: Checkpoint,
     out: &'a Path,
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
     args.minutes.map(|minutes| jostle_shared::limits::within("--minutes", minutes, 0.001, 1e6)).transpose()?;
-    ensure!(has_ending(&args.out, "onnx"), "--out must end with .onnx");
+    ensure!(has_extension(&args.out, "onnx"), "--out must end with .onnx");
     let world = args.world()?;
-    let brain = args.brain();
-    let regimen = Regimen::new(&world, brain, args.seed);
-    let first = regimen.first_search();
-    world.clone().with_policy(brain.policy("", &first.genes)?).validate()?;
+    let mlp = args.mlp();
+    let schedule = TrainingSchedule::new(&world, mlp, args.seed);
+    let first = schedule.initial_strategy();
+    world.clone().with_policy(mlp.policy("", &first.parameters)?).validate()?;
 
-    let _lock = Lock::beside(&args.out, "training")?;
-    let notebook = Notebook::open(&notebook_path(&args.out), recipe(&world, brain, args.seed), first)?;
-    let mut training = Training { regimen, notebook, out: &args.out };
-    training.check_out()?;
-    let resumed = training.notebook.search.generation;
-    let generations = args.generations.unwrap_or(training.regimen.usual_generations());
-    let minutes = args.minutes.or(args.generations.is_none().then_some(USUAL_MINUTES));
+    let _lock = OutputLock::beside(&args.out, "training")?;
+    let checkpoint = Checkpoint::open(&checkpoint_path(&args.out), settings(&world, mlp, args.seed), first)?;
+    let mut training = Training { schedule, checkpoint, out: &args.out };
+    training.check_output_is_replaceable()?;
+    let resumed = training.checkpoint.strategy.generation;
+    let generations = args.generations.unwrap_or(training.schedule.default_generations());
+    let minutes = args.minutes.or(args.generations.is_none().then_some(DEFAULT_MINUTES));
     training.evolve(generations, minutes.unwrap_or(f64::INFINITY))?;
 
-    let policy = training.publish()?;
-    let results =
-        training.regimen.final_score(&policy, args.trials.unwrap_or(training.regimen.usual_final_trials()))?;
-    training.report(&policy, &results, resumed, generations);
+    let policy = training.save_outputs()?;
+    let stats =
+        training.schedule.final_score(&policy, args.trials.unwrap_or(training.schedule.default_final_trials()))?;
+    training.report(&policy, &stats, resumed, generations);
     Ok(())
 }
 
 impl Args {
     fn world(&self) -> Result<World> {
-        for (name, _) in self.model.changes() {
-            let is_its_own = CHOSEN_BY_POLICY.contains(&name.as_str());
-            ensure!(!is_its_own, "a policy chooses its own steps; leave out --{}", name.replace('_', "-"));
+        for (name, _) in self.model.overrides() {
+            let is_chosen_by_policy = CHOSEN_BY_POLICY.contains(&name.as_str());
+            ensure!(!is_chosen_by_policy, "a policy chooses its own steps; leave out --{}", name.replace('_', "-"));
         }
         self.model.world()
     }
 
-    fn brain(&self) -> Brain {
-        let usual_memory = if self.senses == Sensing::Cone { 2 } else { 0 };
-        Brain { sensing: self.senses, memory: self.memory.unwrap_or(usual_memory).into(), hidden: self.hidden.into() }
+    fn mlp(&self) -> Mlp {
+        let default_memory = if self.senses == Sensing::Cone { 2 } else { 0 };
+        Mlp { sensing: self.senses, memory: self.memory.unwrap_or(default_memory).into(), hidden: self.hidden.into() }
     }
 }
 
 impl Training<'_> {
-    fn check_out(&self) -> Result<()> {
+    fn check_output_is_replaceable(&self) -> Result<()> {
         let Ok(file) = std::fs::metadata(self.out) else { return Ok(()) };
         let found = jostle_logbook::policy::open(&self.out.to_string_lossy(), Path::new("")).ok().flatten();
-        let is_ours = found.is_some_and(|policy| self.notebook.written.contains(&policy.docket().sha256));
+        let is_from_this_training =
+            found.is_some_and(|policy| self.checkpoint.written_hashes.contains(&policy.docket().sha256));
         ensure!(
-            is_ours || (file.is_file() && file.len() == 0),
+            is_from_this_training || (file.is_file() && file.len() == 0),
             "{} exists, and is not from this training; move it, or choose another --out",
             self.out.display()
         );
@@ -128,19 +129,19 @@ impl Training<'_> {
     }
 
     fn evolve(&mut self, generations: u32, minutes: f64) -> Result<()> {
-        let to_do = generations.saturating_sub(self.notebook.search.generation);
+        let to_do = generations.saturating_sub(self.checkpoint.strategy.generation);
         let (progress, started) = (Progress::new("Training", to_do.into()), Instant::now());
         for _ in 0..to_do {
-            let score = self.regimen.practise(&mut self.notebook.search)?;
-            let generation = self.notebook.search.generation;
+            let score = self.schedule.run_generation(&mut self.checkpoint.strategy)?;
+            let generation = self.checkpoint.strategy.generation;
             let is_last = generation == generations || started.elapsed().as_secs_f64() > 60.0 * minutes;
-            let has_exam = generation == 1 || generation.is_multiple_of(EXAM_EVERY) || is_last;
-            let exam = has_exam.then(|| self.examine()).transpose()?;
-            self.notebook.curve.push(Score { exam, ..score });
-            if exam.is_some() {
-                self.publish()?;
+            let is_evaluated = generation == 1 || generation.is_multiple_of(EVALUATION_INTERVAL) || is_last;
+            let evaluation = is_evaluated.then(|| self.evaluate()).transpose()?;
+            self.checkpoint.curve.push(GenerationScore { evaluation, ..score });
+            if evaluation.is_some() {
+                self.save_outputs()?;
             }
-            let best = shown(self.notebook.best.as_ref().map(|best| best.exam), 3);
+            let best = format_number(self.checkpoint.best.as_ref().map(|best| best.evaluation), 3);
             progress.relabel(format!("Generation {generation} of {generations}, at best {best} goals/s"));
             progress.add(1);
             if is_last {
@@ -150,37 +151,41 @@ impl Training<'_> {
         Ok(())
     }
 
-    fn examine(&mut self) -> Result<f64> {
-        let Notebook { search, best, .. } = &mut self.notebook;
-        let exam = self.regimen.examine(&self.regimen.brain.policy("", &search.genes)?)?;
-        if best.as_ref().is_none_or(|best| exam >= best.exam) {
-            *best = Some(Best { generation: search.generation, exam, genes: search.genes.clone() });
+    fn evaluate(&mut self) -> Result<f64> {
+        let Checkpoint { strategy, best, .. } = &mut self.checkpoint;
+        let evaluation = self.schedule.evaluate(&self.schedule.mlp.policy("", &strategy.parameters)?)?;
+        if best.as_ref().is_none_or(|best| evaluation >= best.evaluation) {
+            *best = Some(BestPolicy {
+                generation: strategy.generation,
+                evaluation,
+                parameters: strategy.parameters.clone(),
+            });
         }
-        Ok(exam)
+        Ok(evaluation)
     }
 
     /// Writes the notebook first, so that it knows every policy that is on the disk.
-    fn publish(&mut self) -> Result<Policy> {
-        let best = self.notebook.best.as_ref().context("the training's state is damaged")?;
+    fn save_outputs(&mut self) -> Result<Policy> {
+        let best = self.checkpoint.best.as_ref().context("the training's state is damaged")?;
         let stem = self.out.file_stem().unwrap_or_default().to_string_lossy();
-        let policy = self.regimen.brain.policy(&stem, &best.genes)?;
-        if !self.notebook.written.contains(&policy.docket().sha256) {
-            self.notebook.written.push(policy.docket().sha256);
+        let policy = self.schedule.mlp.policy(&stem, &best.parameters)?;
+        if !self.checkpoint.written_hashes.contains(&policy.docket().sha256) {
+            self.checkpoint.written_hashes.push(policy.docket().sha256);
         }
-        self.notebook.save(&notebook_path(self.out))?;
+        self.checkpoint.save(&checkpoint_path(self.out))?;
         write_file(self.out, policy.bytes())?;
         let [table, picture] = self.curve_paths();
-        learning_curve::write(&self.notebook.curve, &table, &picture)?;
+        learning_curve::write(&self.checkpoint.curve, &table, &picture)?;
         Ok(policy)
     }
 
     fn curve_paths(&self) -> [PathBuf; 2] {
-        ["curve.csv", "curve.svg"].map(|ending| self.out.with_extension(ending))
+        ["curve.csv", "curve.svg"].map(|extension| self.out.with_extension(extension))
     }
 
-    fn report(&self, policy: &Policy, results: &Results, resumed: u32, wanted: u32) {
-        let (done, trials) = (self.notebook.search.generation, results.goal_rate.count());
-        let best = self.notebook.best.as_ref().map_or(0, |best| best.generation);
+    fn report(&self, policy: &Policy, stats: &TrialStats, resumed: u32, wanted: u32) {
+        let (done, trials) = (self.checkpoint.strategy.generation, stats.goal_rate.count());
+        let best = self.checkpoint.best.as_ref().map_or(0, |best| best.generation);
         let [table, picture] = self.curve_paths();
         let line = json!({
             "out": self.out.to_string_lossy(),
@@ -191,20 +196,20 @@ impl Training<'_> {
             "generations": done,
             "resumed_from": resumed,
             "best_generation": best,
-            "goal_rate": results.goal_rate.mean(),
-            "goal_rate_se": results.goal_rate.error(),
-            "slowest_robot_rate": results.slowest_robot_rate.mean(),
-            "longest_wait": results.longest_wait.mean(),
+            "goal_rate": stats.goal_rate.mean(),
+            "goal_rate_se": stats.goal_rate.error(),
+            "slowest_robot_rate": stats.slowest_robot_rate.mean(),
+            "longest_wait": stats.longest_wait.mean(),
             "trials": trials,
-            "final_seed": self.regimen.final_seed(),
+            "final_seed": self.schedule.final_seed(),
             "curve": table.to_string_lossy(),
         });
         let earlier = if resumed > 0 { format!(", {resumed} of them from before") } else { String::new() };
         let mut text = [
             format!("Wrote {}, which results call {}.", self.out.display(), policy.name()),
             format!("  Training   {done} generations{earlier}; number {best} did best"),
-            format!("  Goal rate  {} goals/s, in {trials} trials on fresh seeds", with_error(&results.goal_rate, 4)),
-            format!("  Fairness   {}", results.fairness()),
+            format!("  Goal rate  {} goals/s, in {trials} trials on fresh seeds", format_estimate(&stats.goal_rate, 4)),
+            format!("  Fairness   {}", stats.fairness_text()),
             format!("  Curve      {} and {}", picture.display(), table.display()),
         ]
         .join("\n");
@@ -215,20 +220,20 @@ impl Training<'_> {
     }
 }
 
-fn notebook_path(out: &Path) -> PathBuf {
+fn checkpoint_path(out: &Path) -> PathBuf {
     out.with_extension("training.json")
 }
 
-fn recipe(world: &World, brain: Brain, seed: u64) -> Map<String, Value> {
-    let mut recipe = parameters_json(&world.model);
+fn settings(world: &World, mlp: Mlp, seed: u64) -> Map<String, Value> {
+    let mut settings = parameters_json(&world.model);
     let more = [
         ("arena", json!(world.size().to_string())),
         ("scenario", json!(world.scenario())),
-        ("senses", json!(brain.sensing.name())),
-        ("memory", json!(brain.memory)),
-        ("hidden", json!(brain.hidden)),
+        ("senses", json!(mlp.sensing.name())),
+        ("memory", json!(mlp.memory)),
+        ("hidden", json!(mlp.hidden)),
         ("seed", json!(seed)),
     ];
-    recipe.extend(more.map(|(name, value)| (name.into(), value)));
-    recipe
+    settings.extend(more.map(|(name, value)| (name.into(), value)));
+    settings
 }

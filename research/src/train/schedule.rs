@@ -1,9 +1,9 @@
 //! Which trials a policy plays, and how many. Work is counted in robot-ticks, so a seed gives one policy on any machine.
 
-use super::checkpoint::Score;
-use super::evolution_strategy::{Mutation, Search};
-use super::mlp::Brain;
-use crate::runner::{Results, run_all};
+use super::checkpoint::GenerationScore;
+use super::evolution_strategy::{EvolutionStrategy, Perturbation};
+use super::mlp::Mlp;
+use crate::runner::{TrialStats, run_settings};
 use anyhow::Result;
 use jostle_sim_core::TICK;
 use jostle_sim_core::engine::{Simulation, Vectors, run_trials_in};
@@ -13,129 +13,137 @@ use jostle_sim_core::world::World;
 use rayon::prelude::*;
 
 /// A practice lasts as long as it takes to cross the arena so many times.
-const CROSSINGS: f64 = 4.0;
-const SHORTEST_PRACTICE: f64 = 150.0;
+const TRAINING_CROSSINGS: f64 = 4.0;
+const MIN_TRAINING_DURATION: f64 = 150.0;
 /// A jam for good is too rare in practice to learn from, so every so many generations play in a larger team.
-const CRUSH_EVERY: u32 = 3;
-const CRUSH: f64 = 1.75;
+const CROWDED_INTERVAL: u32 = 3;
+const CROWDED_TEAM_FACTOR: f64 = 1.75;
 /// Of mutants, in each generation.
-const PAIRS: usize = 32;
+const PAIRS_PER_GENERATION: usize = 32;
 /// Jams grow slowly, so an exam is this many times as long.
-const EXAM_LENGTH: f64 = 8.0;
-pub(super) const EXAM_EVERY: u32 = 10;
-const USUAL_GENERATIONS: f64 = 300.0;
-const USUAL_FINAL_TRIALS: f64 = 20.0;
+const EVALUATION_DURATION_FACTOR: f64 = 8.0;
+pub(super) const EVALUATION_INTERVAL: u32 = 10;
+const MAX_DEFAULT_GENERATIONS: f64 = 300.0;
+const MAX_DEFAULT_FINAL_TRIALS: f64 = 20.0;
 
 // In robot-ticks. The budget takes about five minutes on two cores.
-const PRACTICE_WORK: f64 = 1e5;
-const EXAM_WORK: f64 = 1e7;
+const TRAINING_WORK: f64 = 1e5;
+const EVALUATION_WORK: f64 = 1e7;
 const FINAL_WORK: f64 = 2.5e8;
-const BUDGET: f64 = 2e9;
+const TOTAL_WORK: f64 = 2e9;
 
 /// The three kinds of trial never share a seed.
 #[derive(Clone, Copy)]
-enum Seeds {
-    Practice = 1,
-    Exam,
+enum SeedSeries {
+    Training = 1,
+    Evaluation,
     Final,
 }
 
-pub(super) struct Regimen {
-    pub brain: Brain,
+pub(super) struct TrainingSchedule {
+    pub mlp: Mlp,
     seed: u64,
     world: World,
-    practice: Round,
-    crush: Round,
-    exam: Round,
+    training: TrialSet,
+    crowded: TrialSet,
+    evaluation: TrialSet,
 }
 
-struct Round {
+struct TrialSet {
     world: World,
     trials: u64,
 }
 
-impl Regimen {
-    pub(super) fn new(world: &World, brain: Brain, seed: u64) -> Self {
-        let crossing = world.size().longer() / world.model.speed;
-        let length = (CROSSINGS * crossing).max(SHORTEST_PRACTICE);
-        let practice = Round::new(world, length, PRACTICE_WORK);
-        let crush = Round::new(&crushed(world), length, PRACTICE_WORK);
-        let exam = Round::new(world, EXAM_LENGTH * length, EXAM_WORK);
-        Self { brain, seed, world: world.clone(), practice, crush, exam }
+impl TrainingSchedule {
+    pub(super) fn new(world: &World, mlp: Mlp, seed: u64) -> Self {
+        let crossing_time = world.size().longer() / world.model.speed;
+        let duration = (TRAINING_CROSSINGS * crossing_time).max(MIN_TRAINING_DURATION);
+        let training = TrialSet::new(world, duration, TRAINING_WORK);
+        let crowded = TrialSet::new(&with_larger_team(world), duration, TRAINING_WORK);
+        let evaluation = TrialSet::new(world, EVALUATION_DURATION_FACTOR * duration, EVALUATION_WORK);
+        Self { mlp, seed, world: world.clone(), training, crowded, evaluation }
     }
 
-    pub(super) fn usual_generations(&self) -> u32 {
-        let of_a_mutant =
-            (0..CRUSH_EVERY).map(|generation| self.round(generation).work()).sum::<f64>() / f64::from(CRUSH_EVERY);
-        let work = 2.0 * PAIRS as f64 * of_a_mutant + self.exam.work() / f64::from(EXAM_EVERY);
-        (BUDGET / work).clamp(1.0, USUAL_GENERATIONS) as u32
+    pub(super) fn default_generations(&self) -> u32 {
+        let work_per_candidate =
+            (0..CROWDED_INTERVAL).map(|generation| self.training_set(generation).work()).sum::<f64>()
+                / f64::from(CROWDED_INTERVAL);
+        let work = 2.0 * PAIRS_PER_GENERATION as f64 * work_per_candidate
+            + self.evaluation.work() / f64::from(EVALUATION_INTERVAL);
+        (TOTAL_WORK / work).clamp(1.0, MAX_DEFAULT_GENERATIONS) as u32
     }
 
-    pub(super) fn usual_final_trials(&self) -> u64 {
-        let work = Round { world: self.world.clone(), trials: 1 }.work();
-        (FINAL_WORK / work).clamp(2.0, USUAL_FINAL_TRIALS) as u64
+    pub(super) fn default_final_trials(&self) -> u64 {
+        let work = TrialSet { world: self.world.clone(), trials: 1 }.work();
+        (FINAL_WORK / work).clamp(2.0, MAX_DEFAULT_FINAL_TRIALS) as u64
     }
 
-    pub(super) fn first_search(&self) -> Search {
-        Search::new(self.brain.first_genes(&mut Random::new(self.seed, Purpose::Start, 0)))
+    pub(super) fn initial_strategy(&self) -> EvolutionStrategy {
+        EvolutionStrategy::new(self.mlp.initial_parameters(&mut Random::new(self.seed, Purpose::Start, 0)))
     }
 
     /// Plays one generation, and gives its mean goal rate. Twins play the same trials, so luck cancels between them.
-    pub(super) fn practise(&self, search: &mut Search) -> Result<Score> {
-        let round = self.round(search.generation);
-        let mut random = Random::new(self.series(Seeds::Practice), Purpose::Trials, search.generation.into());
-        let mutations: Vec<Mutation> = (0..PAIRS).map(|_| search.mutation(&mut random)).collect();
+    pub(super) fn run_generation(&self, strategy: &mut EvolutionStrategy) -> Result<GenerationScore> {
+        let set = self.training_set(strategy.generation);
+        let mut random = Random::new(self.series(SeedSeries::Training), Purpose::Trials, strategy.generation.into());
+        let perturbations: Vec<Perturbation> =
+            (0..PAIRS_PER_GENERATION).map(|_| strategy.perturbation(&mut random)).collect();
         let series = random.bits();
-        let twins: Vec<Vec<f32>> = mutations.iter().flat_map(|mutation| search.twins(mutation)).collect();
-        let play = |genes: &Vec<f32>| round.goal_rate(&self.brain.policy("", genes)?, series, 0..round.trials);
-        let scores: Vec<f64> = twins.par_iter().with_max_len(1).map(play).collect::<Result<_>>()?;
-        search.learn(&mutations, scores.as_chunks().0);
-        Ok(Score { n: round.world.model.n, practice: scores.iter().sum::<f64>() / scores.len() as f64, exam: None })
+        let candidates: Vec<Vec<f32>> =
+            perturbations.iter().flat_map(|perturbation| strategy.mirrored_pair(perturbation)).collect();
+        let run = |parameters: &Vec<f32>| set.goal_rate(&self.mlp.policy("", parameters)?, series, 0..set.trials);
+        let scores: Vec<f64> = candidates.par_iter().with_max_len(1).map(run).collect::<Result<_>>()?;
+        strategy.update(&perturbations, scores.as_chunks().0);
+        Ok(GenerationScore {
+            n: set.world.model.n,
+            training: scores.iter().sum::<f64>() / scores.len() as f64,
+            evaluation: None,
+        })
     }
 
     /// The goal rate in longer trials, which are the same every time.
-    pub(super) fn examine(&self, policy: &Policy) -> Result<f64> {
-        let play = |trial| self.exam.goal_rate(policy, self.series(Seeds::Exam), trial..trial + 1);
-        let rates: Vec<f64> = (0..self.exam.trials).into_par_iter().map(play).collect::<Result<_>>()?;
+    pub(super) fn evaluate(&self, policy: &Policy) -> Result<f64> {
+        let run = |trial| self.evaluation.goal_rate(policy, self.series(SeedSeries::Evaluation), trial..trial + 1);
+        let rates: Vec<f64> = (0..self.evaluation.trials).into_par_iter().map(run).collect::<Result<_>>()?;
         Ok(rates.iter().sum::<f64>() / rates.len() as f64)
     }
 
     /// `jostle sim` gives the final score again with this seed.
     pub(super) fn final_seed(&self) -> u64 {
         // Short enough to type.
-        self.series(Seeds::Final) >> 32
+        self.series(SeedSeries::Final) >> 32
     }
 
     /// In whole trials, which have had no say in the policy.
-    pub(super) fn final_score(&self, policy: &Policy, trials: u64) -> Result<Results> {
+    pub(super) fn final_score(&self, policy: &Policy, trials: u64) -> Result<TrialStats> {
         let world = self.world.clone().with_policy(policy.clone());
-        Ok(run_all("Scoring", &[world], |_| trials, self.final_seed())?.remove(0))
+        Ok(run_settings("Scoring", &[world], |_| trials, self.final_seed())?.remove(0))
     }
 
-    fn round(&self, generations_done: u32) -> &Round {
-        if (generations_done + 1).is_multiple_of(CRUSH_EVERY) { &self.crush } else { &self.practice }
+    fn training_set(&self, generations_done: u32) -> &TrialSet {
+        if (generations_done + 1).is_multiple_of(CROWDED_INTERVAL) { &self.crowded } else { &self.training }
     }
 
-    fn series(&self, seeds: Seeds) -> u64 {
+    fn series(&self, seeds: SeedSeries) -> u64 {
         Random::trial_seed(!self.seed, seeds as u64)
     }
 }
 
 /// The same world if it has no room for more robots, or its scenario counts them.
-fn crushed(world: &World) -> World {
+fn with_larger_team(world: &World) -> World {
     let mut larger = world.clone();
-    larger.model.n = (CRUSH * world.model.n as f64) as usize;
+    larger.model.n = (CROWDED_TEAM_FACTOR * world.model.n as f64) as usize;
     let has_room = (0..20).all(|seed| Simulation::in_world(&larger, seed, None).is_ok());
     if has_room { larger } else { world.clone() }
 }
 
-impl Round {
+impl TrialSet {
     /// Trials of `length` seconds at most, and enough of them to make about `work` robot-ticks.
-    fn new(world: &World, length: f64, work: f64) -> Self {
+    fn new(world: &World, duration: f64, work: f64) -> Self {
         let mut world = world.clone();
         let model = &mut world.model;
-        if length < model.duration {
-            model.duration = (length / TICK).round() * TICK;
+        if duration < model.duration {
+            model.duration = (duration / TICK).round() * TICK;
         }
         // Every goal tells something, and those of the first moments are the same for all.
         model.measure_from = 0.0;

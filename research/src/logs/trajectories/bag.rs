@@ -1,10 +1,10 @@
 //! Reads a ROS 2 bag into a draft, choosing the topics that say where the robots are.
 
-use super::cdr::{self, KINDS, RosPose};
-use super::flags::TrackerFlags;
+use super::cdr::{self, MESSAGE_TYPES, RosPose};
+use super::flags::ImportFlags;
 use super::metadata;
-use super::raw_trial::{Draft, Units};
-use super::track::{Point, Reading, Track, Tracks, listed};
+use super::raw_trial::{RawTrial, Units};
+use super::track::{ImportDetails, Track, TrackPoint, Tracks, abbreviated_list};
 use crate::logs::Selection;
 use anyhow::{Context, Result, ensure};
 use jostle_logbook::record::{BagMessage, read_bag};
@@ -13,21 +13,21 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 /// Topics with these words have poses that are no robot's.
-const NO_ROBOTS: [&str; 5] = ["goal", "target", "initialpose", "setpoint", "waypoint"];
+const NON_ROBOT_WORDS: [&str; 5] = ["goal", "target", "initialpose", "setpoint", "waypoint"];
 const ROBOT_FRAMES: [&str; 2] = ["base_link", "base_footprint"];
 /// A topic with fewer poses, in all or a second, is no track.
-const FEWEST_POSES: usize = 10;
-const LEAST_RATE: f64 = 1.5;
+const MIN_POSES: usize = 10;
+const MIN_POSE_RATE: f64 = 1.5;
 /// In seconds. Clocks that differ by more are set by the recorder's.
-const MOST_SKEW: f64 = 0.1;
-const LONGEST_CHAIN: usize = 8;
+const MAX_CLOCK_SKEW: f64 = 0.1;
+const MAX_TRANSFORM_DEPTH: usize = 8;
 
 #[derive(Default)]
 struct Bag {
     /// By their place in `KINDS`. A track is a topic, or a frame of the transforms.
-    tracks: [Tracks; KINDS.len()],
+    tracks: [Tracks; MESSAGE_TYPES.len()],
     /// The frames that each kind's poses are given in.
-    parents: [BTreeSet<String>; KINDS.len()],
+    parents: [BTreeSet<String>; MESSAGE_TYPES.len()],
     /// For each track, the least time from a stamp to its recording.
     delays: BTreeMap<String, f64>,
     /// Each frame's latest place in its parent.
@@ -37,29 +37,29 @@ struct Bag {
 }
 
 /// `files` are the parts of one bag.
-pub(super) fn read(files: &[PathBuf], flags: &TrackerFlags, selection: &Selection) -> Result<Draft> {
+pub(super) fn read(files: &[PathBuf], flags: &ImportFlags, selection: &Selection) -> Result<RawTrial> {
     let mut bag = Bag::default();
     let mut notes = Vec::new();
     for file in files {
-        if !read_bag(file, |message| bag.take(&message).map_err(|error| error.to_string()))? {
+        if !read_bag(file, |message| bag.add_message(&message).map_err(|error| error.to_string()))? {
             notes.push(format!("{} is cut off, and is read as far as it goes", file.display()));
         }
     }
     let name = files[0].display().to_string();
-    let (kind, tracks) = bag.choose(flags, &mut notes).with_context(|| format!("cannot use {name}"))?;
-    let topics = listed(tracks.iter().map(|track| &track.name));
-    let draft = Draft {
+    let (kind, tracks) = bag.choose_tracks(flags, &mut notes).with_context(|| format!("cannot use {name}"))?;
+    let topics = abbreviated_list(tracks.iter().map(|track| &track.name));
+    let raw = RawTrial {
         path: files[0].clone(),
-        facts: metadata::facts(&name, None, flags, selection)?,
+        metadata: metadata::read(&name, None, flags, selection)?,
         tracks,
-        reading: Reading {
+        details: ImportDetails {
             files: files.iter().map(|file| file.display().to_string()).collect(),
             layout: "ROS 2 bag".into(),
             columns: vec![
                 ("time", "the stamp, or else the time of recording".into()),
                 ("robot", topics),
-                ("position", KINDS[kind].into()),
-                ("heading", KINDS[kind].into()),
+                ("position", MESSAGE_TYPES[kind].into()),
+                ("heading", MESSAGE_TYPES[kind].into()),
             ],
             rows: bag.messages,
             notes,
@@ -70,15 +70,15 @@ pub(super) fn read(files: &[PathBuf], flags: &TrackerFlags, selection: &Selectio
         knows_time_unit: true,
         knows_angle_unit: true,
     };
-    draft.standardised(
+    raw.standardised(
         &Units { time: Some(1.0), length: flags.length_unit.unwrap_or(1.0), angle: 1.0, is_y_down: flags.y_down },
         flags,
     )
 }
 
 impl Bag {
-    fn take(&mut self, message: &BagMessage) -> Result<()> {
-        let Some(kind) = KINDS.iter().position(|kind| message.kind.rsplit('/').next() == Some(kind)) else {
+    fn add_message(&mut self, message: &BagMessage) -> Result<()> {
+        let Some(kind) = MESSAGE_TYPES.iter().position(|kind| message.kind.rsplit('/').next() == Some(kind)) else {
             if self.other_topics.len() < 100 {
                 self.other_topics.insert(printable(message.topic, 60));
             }
@@ -95,9 +95,9 @@ impl Bag {
             let recorded = 1e-9 * message.log_time as f64;
             let t = if pose.stamp > 0.0 { pose.stamp } else { recorded };
             let mut name = message.topic.to_string();
-            if KINDS[kind] == "PoseArray" {
+            if MESSAGE_TYPES[kind] == "PoseArray" {
                 name += &format!("/{}", pose.child);
-            } else if KINDS[kind] == "TFMessage" {
+            } else if MESSAGE_TYPES[kind] == "TFMessage" {
                 // Robots with a topic of their own may all use the same names for their frames.
                 let namespace =
                     message.topic.trim_start_matches('/').trim_end_matches("_static").trim_end_matches("tf");
@@ -108,9 +108,9 @@ impl Bag {
             }
             let delay = self.delays.entry(name.clone()).or_insert(f64::INFINITY);
             *delay = delay.min(recorded - t);
-            let point = Point::new(t, pose.position).turned(pose.rotation);
+            let point = TrackPoint::new(t, pose.position).with_quaternion(pose.rotation);
             self.tracks[kind]
-                .named(&name)?
+                .track_for_pose(&name)?
                 .points
                 .extend(pose.position.iter().all(|length| length.abs() < 1e15).then_some(point));
             if self.parents[kind].len() < 100 {
@@ -122,14 +122,15 @@ impl Bag {
 
     /// Frames above a robot's own, such as `odom`, lie flat.
     fn in_root_frame(&self, mut pose: RosPose) -> RosPose {
-        for _ in 0..LONGEST_CHAIN {
+        for _ in 0..MAX_TRANSFORM_DEPTH {
             let Some(parent) = self.transforms.get(&pose.parent) else { break };
-            let [outer, inner] = [parent, &pose].map(|pose| Point::new(0.0, pose.position).turned(pose.rotation));
-            let at = outer.at + inner.at.rotated(outer.heading);
+            let [outer, inner] =
+                [parent, &pose].map(|pose| TrackPoint::new(0.0, pose.position).with_quaternion(pose.rotation));
+            let position = outer.position + inner.position.rotated(outer.heading);
             let (sin, cos) = ((outer.heading + inner.heading) / 2.0).sin_cos();
             pose = RosPose {
                 parent: parent.parent.clone(),
-                position: [at.x, at.y, 0.0],
+                position: [position.x, position.y, 0.0],
                 rotation: [0.0, 0.0, sin, cos],
                 ..pose
             };
@@ -137,30 +138,32 @@ impl Bag {
         pose
     }
 
-    fn choose(&mut self, flags: &TrackerFlags, notes: &mut Vec<String>) -> Result<(usize, Vec<Track>)> {
+    fn choose_tracks(&mut self, flags: &ImportFlags, notes: &mut Vec<String>) -> Result<(usize, Vec<Track>)> {
         let all: Vec<String> =
             self.tracks.iter().flat_map(|tracks| &tracks.list).map(|track| track.name.clone()).collect();
         for tracks in &mut self.tracks {
             if flags.robots.is_empty() {
                 tracks.list.retain(could_be_a_robot);
-                keep_one_a_robot(&mut tracks.list);
+                keep_one_per_robot(&mut tracks.list);
             } else {
                 tracks.list.retain(|track| flags.robots.iter().any(|name| name.eq_ignore_ascii_case(&track.name)));
             }
         }
-        let others = listed(all.iter().chain(&self.other_topics).collect::<Vec<_>>().iter());
+        let others = abbreviated_list(all.iter().chain(&self.other_topics).collect::<Vec<_>>().iter());
         let count = |kind: &usize| self.tracks[*kind].list.len();
-        let kind = (0..KINDS.len()).rev().max_by_key(count).filter(|kind| count(kind) > 0);
+        let kind = (0..MESSAGE_TYPES.len()).rev().max_by_key(count).filter(|kind| count(kind) > 0);
         let kind = kind.with_context(|| {
             format!(
                 "none of {others} has a moving robot's poses, twice a second or more, as one of {}",
-                KINDS.join(", ")
+                MESSAGE_TYPES.join(", ")
             )
         })?;
         let mut tracks = std::mem::take(&mut self.tracks[kind].list);
-        self.set_clocks(&mut tracks, notes);
+        self.synchronise_clocks(&mut tracks, notes);
         let unused: Vec<&String> = all.iter().filter(|name| tracks.iter().all(|track| track.name != **name)).collect();
-        notes.extend((!unused.is_empty()).then(|| format!("{} are not used (see --robots)", listed(unused.iter()))));
+        notes.extend(
+            (!unused.is_empty()).then(|| format!("{} are not used (see --robots)", abbreviated_list(unused.iter()))),
+        );
         let has_own_origins = tracks.len() > 1 && self.parents[kind].iter().any(|frame| frame.contains("odom"));
         notes.extend(has_own_origins.then(|| {
             "odometry often starts at each robot's own origin, and then the distances between robots are wrong".into()
@@ -168,9 +171,9 @@ impl Bag {
         Ok((kind, tracks))
     }
 
-    fn set_clocks(&self, tracks: &mut [Track], notes: &mut Vec<String>) {
+    fn synchronise_clocks(&self, tracks: &mut [Track], notes: &mut Vec<String>) {
         let delay = |track: &Track| self.delays.get(&track.name).copied().unwrap_or(0.0);
-        if tracks.iter().all(|track| (delay(track) - delay(&tracks[0])).abs() <= MOST_SKEW) {
+        if tracks.iter().all(|track| (delay(track) - delay(&tracks[0])).abs() <= MAX_CLOCK_SKEW) {
             return;
         }
         for track in tracks {
@@ -182,14 +185,14 @@ impl Bag {
 }
 
 fn could_be_a_robot(track: &Track) -> bool {
-    let is_a_track = track.points.len() >= FEWEST_POSES && track.points.len() as f64 >= LEAST_RATE * track.duration();
+    let is_a_track = track.points.len() >= MIN_POSES && track.points.len() as f64 >= MIN_POSE_RATE * track.duration();
     is_a_track
-        && track.points.iter().any(|point| point.at != track.points[0].at)
-        && !NO_ROBOTS.iter().any(|word| track.name.contains(word))
+        && track.points.iter().any(|point| point.position != track.points[0].position)
+        && !NON_ROBOT_WORDS.iter().any(|word| track.name.contains(word))
 }
 
 /// A robot has many frames, and may have a pose both raw and filtered.
-fn keep_one_a_robot(tracks: &mut Vec<Track>) {
+fn keep_one_per_robot(tracks: &mut Vec<Track>) {
     let names: Vec<String> = tracks.iter().map(|track| track.name.clone()).collect();
     let is_a_variant = |name: &str| {
         names.iter().any(|plain| {
@@ -197,11 +200,11 @@ fn keep_one_a_robot(tracks: &mut Vec<Track>) {
                 .is_some_and(|rest| rest.starts_with(['_', '/']) && !rest.contains(char::is_numeric))
         })
     };
-    let count = |ending: &str| names.iter().filter(|name| name.ends_with(ending)).count();
+    let count = |suffix: &str| names.iter().filter(|name| name.ends_with(suffix)).count();
     let base = ROBOT_FRAMES.into_iter().find(|frame| count(frame) > 0);
     // Such as the /pose of /bot1/pose and /bot2/pose.
     let last_parts = names.iter().filter_map(|name| Some(&name[name.rfind('/')?..]));
     let shared = last_parts.rev().max_by_key(|part| count(part)).filter(|part| count(part) > 1);
-    let ending = base.or(shared).unwrap_or_default();
-    tracks.retain(|track| track.name.ends_with(ending) && !is_a_variant(&track.name));
+    let suffix = base.or(shared).unwrap_or_default();
+    tracks.retain(|track| track.name.ends_with(suffix) && !is_a_variant(&track.name));
 }

@@ -1,7 +1,7 @@
 //! Poses in ROS 2's messages, which are in OMG's Common Data Representation.
 
 /// The kinds that hold poses, by their last name. Of kinds that show as many robots, the earlier is read.
-pub(super) const KINDS: [&str; 8] = [
+pub(super) const MESSAGE_TYPES: [&str; 8] = [
     "PoseStamped",
     "TransformStamped",
     "PoseWithCovarianceStamped",
@@ -11,7 +11,7 @@ pub(super) const KINDS: [&str; 8] = [
     "TFMessage",
     "Odometry",
 ];
-const MOST_TRANSFORMS: u32 = 10_000;
+const MAX_TRANSFORMS: u32 = 10_000;
 
 #[derive(Clone, Default)]
 pub(super) struct RosPose {
@@ -25,27 +25,27 @@ pub(super) struct RosPose {
 
 struct Reader<'a> {
     data: &'a [u8],
-    place: usize,
+    offset: usize,
     is_little_endian: bool,
 }
 
 /// `kind` is the type's whole name. `None` if the message is damaged.
 pub(super) fn poses(kind: &str, message: &[u8]) -> Option<Vec<RosPose>> {
     let ([0, order @ (0 | 1), ..], data) = message.split_first_chunk::<4>()? else { return None };
-    let mut reader = Reader { data, place: 0, is_little_endian: *order == 1 };
+    let mut reader = Reader { data, offset: 0, is_little_endian: *order == 1 };
     let pose = match kind.rsplit('/').next()? {
         "TFMessage" => {
-            let count = Some(reader.whole()?).filter(|&count| count <= MOST_TRANSFORMS)?;
+            let count = Some(reader.u32()?).filter(|&count| count <= MAX_TRANSFORMS)?;
             return (0..count).map(|_| reader.stamped(true)).collect();
         }
         "PoseArray" => {
             let header = reader.header()?;
-            let count = Some(reader.whole()?).filter(|&count| count <= MOST_TRANSFORMS)?;
+            let count = Some(reader.u32()?).filter(|&count| count <= MAX_TRANSFORMS)?;
             let pose = |index: u32| {
                 Some(RosPose {
                     child: index.to_string(),
-                    position: reader.doubles()?,
-                    rotation: reader.doubles()?,
+                    position: reader.f64_array()?,
+                    rotation: reader.f64_array()?,
                     ..header.clone()
                 })
             };
@@ -53,50 +53,50 @@ pub(super) fn poses(kind: &str, message: &[u8]) -> Option<Vec<RosPose>> {
         }
         "TransformStamped" | "Odometry" => reader.stamped(true)?,
         "PoseStamped" | "PoseWithCovarianceStamped" => reader.stamped(false)?,
-        "Pose" if kind.starts_with("turtlesim") => flat([reader.single()?, reader.single()?, reader.single()?]),
-        "Pose" => RosPose { position: reader.doubles()?, rotation: reader.doubles()?, ..RosPose::default() },
-        _ => flat(reader.doubles()?),
+        "Pose" if kind.starts_with("turtlesim") => planar_pose([reader.f32()?, reader.f32()?, reader.f32()?]),
+        "Pose" => RosPose { position: reader.f64_array()?, rotation: reader.f64_array()?, ..RosPose::default() },
+        _ => planar_pose(reader.f64_array()?),
     };
     Some(vec![pose])
 }
 
-fn flat([x, y, heading]: [f64; 3]) -> RosPose {
+fn planar_pose([x, y, heading]: [f64; 3]) -> RosPose {
     let (sin, cos) = (heading / 2.0).sin_cos();
     RosPose { position: [x, y, 0.0], rotation: [0.0, 0.0, sin, cos], ..RosPose::default() }
 }
 
 impl Reader<'_> {
     fn header(&mut self) -> Option<RosPose> {
-        let stamp = f64::from(self.whole()? as i32) + 1e-9 * f64::from(self.whole()?);
-        Some(RosPose { stamp, parent: self.text()?, ..RosPose::default() })
+        let stamp = f64::from(self.u32()? as i32) + 1e-9 * f64::from(self.u32()?);
+        Some(RosPose { stamp, parent: self.string()?, ..RosPose::default() })
     }
 
     fn stamped(&mut self, has_child: bool) -> Option<RosPose> {
         let header = self.header()?;
-        let child = if has_child { self.text()? } else { String::new() };
-        Some(RosPose { child, position: self.doubles()?, rotation: self.doubles()?, ..header })
+        let child = if has_child { self.string()? } else { String::new() };
+        Some(RosPose { child, position: self.f64_array()?, rotation: self.f64_array()?, ..header })
     }
 
     /// A value starts at a multiple of its size. It is returned with its lowest byte first.
     fn aligned<const N: usize>(&mut self) -> Option<[u8; N]> {
-        let start = self.place.next_multiple_of(N);
+        let start = self.offset.next_multiple_of(N);
         let mut bytes: [u8; N] = *self.data.get(start..)?.first_chunk()?;
-        self.place = start + N;
+        self.offset = start + N;
         if !self.is_little_endian {
             bytes.reverse();
         }
         Some(bytes)
     }
 
-    fn whole(&mut self) -> Option<u32> {
+    fn u32(&mut self) -> Option<u32> {
         self.aligned().map(u32::from_le_bytes)
     }
 
-    fn single(&mut self) -> Option<f64> {
+    fn f32(&mut self) -> Option<f64> {
         self.aligned().map(f32::from_le_bytes).map(f64::from)
     }
 
-    fn doubles<const N: usize>(&mut self) -> Option<[f64; N]> {
+    fn f64_array<const N: usize>(&mut self) -> Option<[f64; N]> {
         let mut values = [0.0; N];
         for value in &mut values {
             *value = f64::from_le_bytes(self.aligned()?);
@@ -104,10 +104,10 @@ impl Reader<'_> {
         Some(values)
     }
 
-    fn text(&mut self) -> Option<String> {
-        let length = self.whole()? as usize;
-        let bytes = self.data.get(self.place..)?.get(..length)?;
-        self.place += length;
+    fn string(&mut self) -> Option<String> {
+        let length = self.u32()? as usize;
+        let bytes = self.data.get(self.offset..)?.get(..length)?;
+        self.offset += length;
         Some(String::from_utf8_lossy(bytes).trim_matches(['\0', '/']).into())
     }
 }

@@ -59,7 +59,7 @@ pub(super) const TRIAL: Names = &["trial_id", "trial", "run"];
 
 /// The parts of a pose, which a wide table has once for each robot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Part {
+pub(super) enum Component {
     X,
     Y,
     Z,
@@ -74,25 +74,25 @@ pub(super) enum Part {
     Rz,
 }
 
-pub(super) const PARTS: [(Part, Names); 11] = [
-    (Part::X, &["x", "pos_x", "x_pos", "posx", "position_x", "x_position", "px", "tx", "translation_x", "xpos"]),
-    (Part::Y, &["y", "pos_y", "y_pos", "posy", "position_y", "y_position", "py", "ty", "translation_y", "ypos"]),
-    (Part::Z, &["z", "pos_z", "z_pos", "posz", "position_z", "z_position", "pz", "tz", "translation_z", "zpos"]),
+pub(super) const COMPONENT_NAMES: [(Component, Names); 11] = [
+    (Component::X, &["x", "pos_x", "x_pos", "posx", "position_x", "x_position", "px", "tx", "translation_x", "xpos"]),
+    (Component::Y, &["y", "pos_y", "y_pos", "posy", "position_y", "y_position", "py", "ty", "translation_y", "ypos"]),
+    (Component::Z, &["z", "pos_z", "z_pos", "posz", "position_z", "z_position", "pz", "tz", "translation_z", "zpos"]),
     (
-        Part::Heading,
+        Component::Heading,
         &["heading", "theta", "θ", "yaw", "angle", "orientation", "phi", "psi", "a", "th", "rotation", "rot"],
     ),
-    (Part::Qx, &["qx", "q_x", "quat_x", "quaternion_x", "orientation_x", "rotation_x", "rot_x", "ori_x"]),
-    (Part::Qy, &["qy", "q_y", "quat_y", "quaternion_y", "orientation_y", "rotation_y", "rot_y", "ori_y"]),
-    (Part::Qz, &["qz", "q_z", "quat_z", "quaternion_z", "orientation_z", "rotation_z", "rot_z", "ori_z"]),
-    (Part::Qw, &["qw", "q_w", "quat_w", "quaternion_w", "orientation_w", "rotation_w", "rot_w", "ori_w"]),
-    (Part::Rx, &["rx", "rvec_x", "rotvec_x"]),
-    (Part::Ry, &["ry", "rvec_y", "rotvec_y"]),
-    (Part::Rz, &["rz", "rvec_z", "rotvec_z"]),
+    (Component::Qx, &["qx", "q_x", "quat_x", "quaternion_x", "orientation_x", "rotation_x", "rot_x", "ori_x"]),
+    (Component::Qy, &["qy", "q_y", "quat_y", "quaternion_y", "orientation_y", "rotation_y", "rot_y", "ori_y"]),
+    (Component::Qz, &["qz", "q_z", "quat_z", "quaternion_z", "orientation_z", "rotation_z", "rot_z", "ori_z"]),
+    (Component::Qw, &["qw", "q_w", "quat_w", "quaternion_w", "orientation_w", "rotation_w", "rot_w", "ori_w"]),
+    (Component::Rx, &["rx", "rvec_x", "rotvec_x"]),
+    (Component::Ry, &["ry", "rvec_y", "rotvec_y"]),
+    (Component::Rz, &["rz", "rvec_z", "rotvec_z"]),
 ];
 
 /// With one of these words, an x and a y are not where a robot is.
-pub(super) const NO_POSITIONS: Names = &[
+pub(super) const NON_POSITION_WORDS: Names = &[
     "goal",
     "target",
     "vel",
@@ -115,7 +115,7 @@ pub(super) const NO_POSITIONS: Names = &[
     "error",
 ];
 /// These can mean the same, or be a robot's name.
-pub(super) const PERHAPS_NO_POSITIONS: Names = &["v", "d", "q", "delta", "dot", "mag"];
+pub(super) const AMBIGUOUS_WORDS: Names = &["v", "d", "q", "delta", "dot", "mag"];
 
 /// A unit, and how many metres, seconds or radians it has.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -157,7 +157,7 @@ pub(super) fn find(columns: &[String], names: Names) -> Option<usize> {
 }
 
 /// Which part of a pose a column has, whose it is, and how usual that name is: `x_r1`, `r1_x` and `x1` all have an owner.
-pub(super) fn part_of(column: &str) -> Option<(Part, &str, usize)> {
+pub(super) fn component_of(column: &str) -> Option<(Component, &str, usize)> {
     let bare = split_unit(column).0;
     let is_a_break = |c: char| c == '_' || c.is_ascii_digit();
     let owner = |name: &str| {
@@ -165,9 +165,10 @@ pub(super) fn part_of(column: &str) -> Option<(Part, &str, usize)> {
         let before = bare.strip_suffix(name).filter(|rest| rest.ends_with(is_a_break));
         if bare == name { Some("") } else { before.or(after).filter(|_| name != "a") }
     };
-    let all =
-        PARTS.iter().flat_map(|(part, names)| names.iter().enumerate().map(move |(rank, name)| (*part, rank, name)));
-    let fitting = all.filter_map(|(part, rank, name)| Some((part, owner(name)?, rank)));
-    let (part, owner, rank) = fitting.min_by_key(|(_, owner, _)| owner.len())?;
-    Some((part, owner.trim_matches('_'), rank))
+    let all = COMPONENT_NAMES
+        .iter()
+        .flat_map(|(component, names)| names.iter().enumerate().map(move |(rank, name)| (*component, rank, name)));
+    let fitting = all.filter_map(|(component, rank, name)| Some((component, owner(name)?, rank)));
+    let (component, owner, rank) = fitting.min_by_key(|(_, owner, _)| owner.len())?;
+    Some((component, owner.trim_matches('_'), rank))
 }

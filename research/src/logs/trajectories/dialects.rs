@@ -1,6 +1,6 @@
 //! All that is special to one program's tables. Each is turned into plain names with units.
 
-use super::column_names::{part_of, split_unit};
+use super::column_names::{component_of, split_unit};
 use anyhow::{Result, ensure};
 use jostle_logbook::table::{Table, column_name};
 
@@ -39,7 +39,7 @@ fn numbered_repeats(columns: &[String]) -> Vec<String> {
     let mut counts = std::collections::HashMap::new();
     let numbered = |column: &String| {
         let count = *counts.entry(column.clone()).and_modify(|count| *count += 1).or_insert(0);
-        if count > 0 && part_of(column).is_some() { format!("{count}_{column}") } else { column.clone() }
+        if count > 0 && component_of(column).is_some() { format!("{count}_{column}") } else { column.clone() }
     };
     columns.iter().map(numbered).collect()
 }
@@ -155,9 +155,9 @@ fn vicon(table: &Table, above: &[Vec<String>]) -> Result<Dialect> {
     let mut bodies = Vec::new();
     let mut body = String::new();
     let rename = |(index, column): (usize, &String)| {
-        let heading = above.last().and_then(|row| row.get(index)).filter(|cell| !cell.is_empty());
-        if let Some(heading) = heading {
-            let subject = heading
+        let title = above.last().and_then(|row| row.get(index)).filter(|cell| !cell.is_empty());
+        if let Some(title) = title {
+            let subject = title
                 .split(':')
                 .next()
                 .unwrap_or_default()

@@ -1,6 +1,6 @@
 //! What the user can say about another tracker's files. Each flag overrides a guess.
 
-use crate::logs::Rules;
+use crate::logs::CommonRules;
 use anyhow::Result;
 use clap::ValueEnum;
 use jostle_shared::geometry::Cone;
@@ -10,7 +10,7 @@ use std::f64::consts::TAU;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading another tracker's files")]
-pub(crate) struct TrackerFlags {
+pub(crate) struct ImportFlags {
     /// Which columns to use, by name or number, like time=stamp,robot=2,x=cx,y=cy,heading=none. Also frame, z, qx, qy,
     /// qz and qw.
     #[arg(long, value_name = "WHAT=COLUMN", value_delimiter = ',')]
@@ -38,16 +38,16 @@ pub(crate) struct TrackerFlags {
     pub(super) y_down: bool,
     /// The axis that points up [default: the one along which robots do not move]
     #[arg(long, value_enum, ignore_case = true)]
-    pub(super) up: Option<Up>,
+    pub(super) up: Option<UpAxis>,
     /// Whether headings turn from the file's x towards its y, or away from it [default: as each robot moves]
     #[arg(long, value_enum, ignore_case = true)]
-    pub(super) heading_sense: Option<Sense>,
+    pub(super) heading_sense: Option<HeadingSense>,
     /// What to add to every heading, in radians [default: for each robot, what makes it drive forwards]
     #[arg(long, value_name = "ANGLE", allow_hyphen_values = true)]
     pub(super) heading_offset: Option<f64>,
     /// Whether files of one robot each are one trial [default: if their times overlap]
     #[arg(long, value_enum, ignore_case = true)]
-    pub(super) files: Option<Files>,
+    pub(super) files: Option<FileGrouping>,
     /// Repairs not to make.
     #[arg(long, value_enum, ignore_case = true, value_name = "REPAIR", value_delimiter = ',')]
     pub(super) without: Vec<Repair>,
@@ -69,19 +69,19 @@ pub(crate) struct TrackerFlags {
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub(super) enum Up {
+pub(super) enum UpAxis {
     Y,
     Z,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub(super) enum Sense {
+pub(super) enum HeadingSense {
     Towards,
     Away,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub(super) enum Files {
+pub(super) enum FileGrouping {
     Together,
     Apart,
 }
@@ -106,11 +106,11 @@ pub(super) enum Repair {
     Smoothing,
 }
 
-impl TrackerFlags {
-    pub(crate) fn rules(&self) -> Rules {
+impl ImportFlags {
+    pub(crate) fn rules(&self) -> CommonRules {
         let Self { arena, radius, cone_angle, goal_tolerance, step_time, .. } = *self;
         let cone = Cone { radius, angle: cone_angle };
-        Rules { arena, periodic: false, cone, goal_tolerance, step_time, lag_compensation: false }
+        CommonRules { arena, periodic: false, cone, goal_tolerance, step_time, lag_compensation: false }
     }
 
     pub(super) fn allows(&self, repair: Repair) -> bool {

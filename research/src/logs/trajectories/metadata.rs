@@ -1,7 +1,7 @@
 //! What a table's row says of its whole trial, as those of Jostle's own export do. The flags give the rest.
 
-use super::flags::TrackerFlags;
-use crate::logs::{Facts, Rules, Selection, parse_time};
+use super::flags::ImportFlags;
+use crate::logs::{CommonRules, Selection, TrialMetadata, parse_time};
 use anyhow::{Result, ensure};
 use jostle_logbook::entries::{Losses, NEWEST_FORMAT};
 use jostle_logbook::table::Table;
@@ -10,7 +10,12 @@ use jostle_shared::size::Size;
 use jostle_sim_core::controllers::uses_sigma;
 
 /// Its `sigma` is NaN if nothing gives it.
-pub(super) fn facts(id: &str, table: Option<&Table>, flags: &TrackerFlags, selection: &Selection) -> Result<Facts> {
+pub(super) fn read(
+    id: &str,
+    table: Option<&Table>,
+    flags: &ImportFlags,
+    selection: &Selection,
+) -> Result<TrialMetadata> {
     let cell = |names: &[&str]| table.and_then(|table| Some((table, table.find(names)?)));
     let number = |names: &[&str]| cell(names).map_or(Ok(None), |(table, column)| table.number(column));
     let flag =
@@ -30,8 +35,8 @@ pub(super) fn facts(id: &str, table: Option<&Table>, flags: &TrackerFlags, selec
     let (duration, measure_from) = times.unwrap_or_default();
     let lost_shares = number(&["lost_share"])?.zip(number(&["worst_robot_lost_share"])?);
     let arena_height = number(&["arena_height"])?;
-    let usual = flags.rules();
-    Ok(Facts {
+    let defaults = flags.rules();
+    Ok(TrialMetadata {
         id: id.into(),
         campaign: text("campaign").unwrap_or_default(),
         started_ns: text("started").and_then(|text| parse_time(&text).ok()),
@@ -42,18 +47,18 @@ pub(super) fn facts(id: &str, table: Option<&Table>, flags: &TrackerFlags, selec
         sigma: number(&["sigma", "noise", "σ"])?.or(given_sigma).or(unused_sigma).unwrap_or(f64::NAN),
         duration,
         measure_from,
-        rules: Rules {
-            arena: number(&["arena"])?.map_or(usual.arena, |width| Size::new(width, arena_height.unwrap_or(width))),
+        rules: CommonRules {
+            arena: number(&["arena"])?.map_or(defaults.arena, |width| Size::new(width, arena_height.unwrap_or(width))),
             periodic: flag("periodic")?,
             cone: Cone {
-                radius: number(&["cone_radius"])?.unwrap_or(usual.cone.radius),
-                angle: number(&["cone_angle"])?.unwrap_or(usual.cone.angle),
+                radius: number(&["cone_radius"])?.unwrap_or(defaults.cone.radius),
+                angle: number(&["cone_angle"])?.unwrap_or(defaults.cone.angle),
             },
-            goal_tolerance: number(&["goal_tolerance"])?.unwrap_or(usual.goal_tolerance),
-            step_time: number(&["step_time"])?.unwrap_or(usual.step_time),
+            goal_tolerance: number(&["goal_tolerance"])?.unwrap_or(defaults.goal_tolerance),
+            step_time: number(&["step_time"])?.unwrap_or(defaults.step_time),
             lag_compensation: flag("lag_compensation")?,
         },
-        is_foreign: times.is_none(),
+        is_third_party: times.is_none(),
         lab_rules: word("lab_rules").unwrap_or_default(),
         losses: lost_shares.map(|(team, worst_robot)| Losses::new(team, worst_robot)),
         scenario: text("scenario").filter(|_| times.is_some()).unwrap_or_default(),

@@ -20,68 +20,69 @@ mod time_column;
 mod track;
 
 pub(crate) use column_names::split_unit;
-pub(crate) use flags::TrackerFlags;
-pub(crate) use repairs::Trial;
-pub(crate) use track::Reading;
+pub(crate) use flags::ImportFlags;
+pub(crate) use repairs::ImportedTrial;
+pub(crate) use track::ImportDetails;
 
 use super::Selection;
 use super::inputs::Inputs;
 use anyhow::{Result, anyhow, bail};
 use pose_table::PoseTable;
-use raw_trial::Draft;
+use raw_trial::RawTrial;
 
 /// Fails, naming what is missing, unless the file is a table of poses.
-pub(crate) fn check(path: &std::path::Path, flags: &TrackerFlags) -> Result<()> {
+pub(crate) fn check(path: &std::path::Path, flags: &ImportFlags) -> Result<()> {
     PoseTable::open(path, flags).map(drop)
 }
 
 /// Returns the files in folders that hold no poses, each with why.
 pub(crate) fn read(
     inputs: &Inputs,
-    flags: &TrackerFlags,
+    flags: &ImportFlags,
     selection: &Selection,
-    on_trial: &mut dyn FnMut(Trial) -> Result<()>,
+    on_trial: &mut dyn FnMut(ImportedTrial) -> Result<()>,
 ) -> Result<Vec<(String, String)>> {
     flags.validate()?;
-    let mut finish = |mut draft: Draft| {
+    let mut finish = |mut raw: RawTrial| {
         // Two files may each have a trial 1.
-        if let Some(label) = draft.trial_label.as_ref().filter(|_| draft.facts.is_foreign && inputs.tables.len() > 1) {
-            draft.facts.id = format!("{}#{label}", draft.path.display());
+        if let Some(label) = raw.trial_label.as_ref().filter(|_| raw.metadata.is_third_party && inputs.tables.len() > 1)
+        {
+            raw.metadata.id = format!("{}#{label}", raw.path.display());
         }
-        let columns = draft.reading.columns.iter().map(|(what, column)| format!("{what}: {column}"));
+        let columns = raw.details.columns.iter().map(|(role, column)| format!("{role}: {column}"));
         let read_as = columns.collect::<Vec<_>>().join("; ");
-        let id = jostle_shared::text::printable(&draft.facts.id, 200);
-        let trials = repairs::trials(draft, flags)
-            .map_err(|why| anyhow!("cannot use trial {id}: {why:#}\n  It was read with {read_as}."))?;
+        let id = jostle_shared::text::printable(&raw.metadata.id, 200);
+        let trials = repairs::trials(raw, flags)
+            .map_err(|error| anyhow!("cannot use trial {id}: {error:#}\n  It was read with {read_as}."))?;
         trials.into_iter().try_for_each(&mut *on_trial)
     };
     let mut singles = Vec::new();
-    let mut take = |draft: Draft| match draft.tracks.len() {
+    let mut collect = |raw: RawTrial| match raw.tracks.len() {
         0 => Ok(()),
-        1 if draft.facts.is_foreign => {
-            singles.push(draft);
+        1 if raw.metadata.is_third_party => {
+            singles.push(raw);
             Ok(())
         }
-        _ => finish(draft),
+        _ => finish(raw),
     };
-    let mut passed_over = Vec::new();
+    let mut skipped_files = Vec::new();
     for table in &inputs.tables {
         match PoseTable::open(&table.path, flags) {
-            Ok(poses) => poses.read(selection, &mut take)?,
-            Err(reason) if !table.was_named => {
-                passed_over.push((table.path.display().to_string(), format!("{reason:#}")))
+            Ok(poses) => poses.read(selection, &mut collect)?,
+            Err(reason) if !table.is_explicit => {
+                skipped_files.push((table.path.display().to_string(), format!("{reason:#}")))
             }
             Err(reason) => return Err(reason),
         }
     }
     if let Some((_, reason)) =
-        passed_over.first().filter(|_| passed_over.len() == inputs.tables.len() && inputs.bags.is_empty())
+        skipped_files.first().filter(|_| skipped_files.len() == inputs.tables.len() && inputs.bags.is_empty())
     {
         bail!(reason.clone());
     }
     for parts in &inputs.bags {
-        take(bag::read(parts, flags, selection)?)?;
+        collect(bag::read(parts, flags, selection)?)?;
     }
     grouping::into_trials(singles, flags.files).into_iter().try_for_each(finish)?;
-    Ok(passed_over)
+    Ok(skipped_files)
 }

@@ -1,35 +1,35 @@
 //! Reads a table's rows into drafts of trials.
 
-use super::column_map::{self, Layout};
-use super::column_names::{DEGREE, Part, TRIAL, split_unit};
+use super::column_map::{self, ColumnMap};
+use super::column_names::{Component, DEGREE, TRIAL, split_unit};
 use super::dialects::{self, Dialect};
-use super::flags::TrackerFlags;
+use super::flags::ImportFlags;
 use super::metadata;
 use super::poses::{self, Rotation};
-use super::raw_trial::{Draft, Units};
-use super::time_column::Clock;
-use super::track::{Point, Reading, Tracks, listed};
-use crate::logs::{Facts, Selection};
+use super::raw_trial::{RawTrial, Units};
+use super::time_column::TimeColumn;
+use super::track::{ImportDetails, TrackPoint, Tracks, abbreviated_list};
+use crate::logs::{Selection, TrialMetadata};
 use anyhow::{Context, Result, bail, ensure};
 use jostle_logbook::table::Table;
 use jostle_shared::geometry::Vec2;
 use std::collections::BTreeSet;
 use std::path::Path;
 
-const MOST_TRIALS: usize = 5000;
+const MAX_TRIALS: usize = 5000;
 
 pub(super) struct PoseTable<'a> {
     path: &'a Path,
-    flags: &'a TrackerFlags,
+    flags: &'a ImportFlags,
     table: Table,
     dialect: Dialect,
-    layout: Layout,
+    column_map: ColumnMap,
     /// For each of its bodies.
     rotations: Vec<Rotation>,
 }
 
 /// The columns that a table may have beside its poses.
-struct Extras {
+struct OptionalColumns {
     trial: Option<usize>,
     seen: Option<usize>,
     missing: Option<usize>,
@@ -39,8 +39,8 @@ struct Extras {
 }
 
 /// One trial's rows so far.
-struct Gathered {
-    facts: Facts,
+struct TrialRows {
+    metadata: TrialMetadata,
     tracks: Tracks,
     rows: usize,
     without_time: usize,
@@ -50,100 +50,102 @@ struct Gathered {
 
 impl<'a> PoseTable<'a> {
     /// Fails, naming what is missing, unless the file is a table of poses.
-    pub(super) fn open(path: &'a Path, flags: &'a TrackerFlags) -> Result<Self> {
+    pub(super) fn open(path: &'a Path, flags: &'a ImportFlags) -> Result<Self> {
         let mut table = Table::open_any(path, |columns| column_map::is_header(columns, &flags.columns))?;
-        let understand = || {
+        let interpret = || {
             ensure!(
                 table.find(&["field"]).and(table.find(&["value"])).is_none(),
                 "it has a row for each field; end the Flux query with pivot(rowKey: [\"_time\"], columnKey: [\"_field\"], valueColumn: \"_value\")"
             );
             let dialect = dialects::of(&table)?;
-            let layout = Layout::of(&table, &dialect.columns, &flags.columns)?;
-            let missing = layout.missing(flags.frame_rate.is_some());
-            let found = listed((0..table.columns.len()).map(|column| table.label(column)));
+            let column_map = ColumnMap::of(&table, &dialect.columns, &flags.columns)?;
+            let missing = column_map.missing(flags.frame_rate.is_some());
+            let found = abbreviated_list((0..table.columns.len()).map(|column| table.label(column)));
             ensure!(
                 missing.is_empty(),
                 "it has no column for {}, among {found}; say which with --columns {}=NAME or NUMBER",
                 missing.join(" or "),
                 missing[0]
             );
-            Ok((dialect, layout))
+            Ok((dialect, column_map))
         };
-        let (dialect, layout) = understand().with_context(|| format!("cannot use {}", path.display()))?;
+        let (dialect, column_map) = interpret().with_context(|| format!("cannot use {}", path.display()))?;
         if dialect.has_short_rows {
             table.allow_short_rows();
         }
-        let mut poses = Self { path, flags, table, dialect, layout, rotations: Vec::new() };
+        let mut poses = Self { path, flags, table, dialect, column_map, rotations: Vec::new() };
         let rotation =
             |body| Rotation::of(body, poses.dialect.has_euler_angles, |column| poses.angle_unit(column).unwrap_or(1.0));
-        poses.rotations = poses.layout.bodies.iter().map(rotation).collect();
+        poses.rotations = poses.column_map.bodies.iter().map(rotation).collect();
         Ok(poses)
     }
 
     /// Calls `on_draft` for each trial, whose rows must stand together.
-    pub(super) fn read(mut self, selection: &Selection, on_draft: &mut dyn FnMut(Draft) -> Result<()>) -> Result<()> {
+    pub(super) fn read(
+        mut self,
+        selection: &Selection,
+        on_trial: &mut dyn FnMut(RawTrial) -> Result<()>,
+    ) -> Result<()> {
         let file_name = self.path.display().to_string();
         let cannot_use = || format!("cannot use {file_name}");
-        let clock = Clock::new(&self.table, &self.dialect.columns, &self.layout, self.dialect.frame_rate, self.flags)
-            .with_context(cannot_use)?;
-        let units = self.units(&clock).with_context(cannot_use)?;
-        let extras = Extras::of(&self.table);
-        let mut finish = |this: &Self, gathered: Gathered| {
-            let draft = this.draft(gathered, &clock, extras.trial.is_some());
-            on_draft(draft.standardised(&units, this.flags).with_context(cannot_use)?)
+        let time_column =
+            TimeColumn::new(&self.table, &self.dialect.columns, &self.column_map, self.dialect.frame_rate, self.flags)
+                .with_context(cannot_use)?;
+        let units = self.units(&time_column).with_context(cannot_use)?;
+        let optional = OptionalColumns::of(&self.table);
+        let mut finish = |this: &Self, trial_rows: TrialRows| {
+            let raw = this.raw_trial(trial_rows, &time_column, optional.trial.is_some());
+            on_trial(raw.standardised(&units, this.flags).with_context(cannot_use)?)
         };
 
-        let mut gathered: Option<Gathered> = None;
+        let mut trial_rows: Option<TrialRows> = None;
         let mut ids = BTreeSet::new();
-        while self.advance(gathered.as_mut())? {
-            let id = extras.trial.map_or(file_name.as_str(), |column| self.table.text(column));
-            if let Some(done) = gathered.take_if(|gathered| gathered.facts.id != id) {
+        while self.advance(trial_rows.as_mut())? {
+            let id = optional.trial.map_or(file_name.as_str(), |column| self.table.text(column));
+            if let Some(done) = trial_rows.take_if(|trial_rows| trial_rows.metadata.id != id) {
                 finish(&self, done)?;
             }
-            let trial = match &mut gathered {
+            let trial = match &mut trial_rows {
                 Some(trial) => trial,
                 none => {
                     ensure!(
                         ids.insert(id.to_string()),
                         self.table.complain("this trial's rows do not stand together; sort the file by trial")
                     );
-                    ensure!(
-                        ids.len() <= MOST_TRIALS,
-                        self.table.complain("the file is over the limit of 5,000 trials")
-                    );
-                    none.insert(Gathered::new(
-                        metadata::facts(id, Some(&self.table), self.flags, selection).with_context(cannot_use)?,
+                    ensure!(ids.len() <= MAX_TRIALS, self.table.complain("the file is over the limit of 5,000 trials"));
+                    none.insert(TrialRows::new(
+                        metadata::read(id, Some(&self.table), self.flags, selection).with_context(cannot_use)?,
                     ))
                 }
             };
-            self.take_row(trial, &clock, &extras)?;
+            self.read_row(trial, &time_column, &optional)?;
         }
-        finish(&self, gathered.with_context(|| format!("{file_name} has a header but no rows"))?)
+        finish(&self, trial_rows.with_context(|| format!("{file_name} has a header but no rows"))?)
     }
 
     /// A logger that is switched off leaves half a row.
-    fn advance(&mut self, gathered: Option<&mut Gathered>) -> Result<bool> {
-        match (self.table.advance(), gathered) {
-            (Err(_), Some(gathered)) if gathered.facts.is_foreign && self.table.is_cut_short() => {
-                gathered.notes.push("its last row is cut short, and is dropped".into());
+    fn advance(&mut self, trial_rows: Option<&mut TrialRows>) -> Result<bool> {
+        match (self.table.advance(), trial_rows) {
+            (Err(_), Some(trial_rows)) if trial_rows.metadata.is_third_party && self.table.is_cut_short() => {
+                trial_rows.notes.push("its last row is cut short, and is dropped".into());
                 Ok(false)
             }
             (more, _) => Ok(more?),
         }
     }
 
-    fn take_row(&self, trial: &mut Gathered, clock: &Clock, extras: &Extras) -> Result<()> {
+    fn read_row(&self, trial: &mut TrialRows, time_column: &TimeColumn, optional: &OptionalColumns) -> Result<()> {
         let table = &self.table;
         trial.rows += 1;
-        let Some(t) = clock.read(table, trial.rows)? else {
+        let Some(t) = time_column.read(table, trial.rows)? else {
             trial.without_time += 1;
             return Ok(());
         };
         let flag = |column: Option<usize>| column.map_or(Ok(None), |column| table.flag(column));
-        let is_hidden = flag(extras.seen)? == Some(false) || flag(extras.missing)? == Some(true);
-        let is_wide = self.layout.bodies.len() > 1;
-        for (body, &rotation) in self.layout.bodies.iter().zip(&self.rotations) {
-            let name = match self.layout.robot {
+        let is_hidden = flag(optional.seen)? == Some(false) || flag(optional.missing)? == Some(true);
+        let is_wide = self.column_map.bodies.len() > 1;
+        for (body, &rotation) in self.column_map.bodies.iter().zip(&self.rotations) {
+            let name = match self.column_map.robot {
                 Some(column) => table.text(column),
                 None if is_wide => self.dialect.robot_name(&body.name),
                 None => self.path.file_stem().and_then(|stem| stem.to_str()).unwrap_or("robot"),
@@ -153,10 +155,10 @@ impl<'a> PoseTable<'a> {
             if name.is_empty() {
                 continue;
             }
-            let track = trial.tracks.named(name).map_err(|limit| table.complain(&limit.to_string()))?;
-            let blocked = flag(extras.blocked.filter(|_| !is_wide))?;
-            track.points.extend(point.map(|point| Point { blocked, ..point }));
-            track.goal_marks.extend(extras.goal_mark(table)?.filter(|_| !is_wide).map(|mark| (t, mark)));
+            let track = trial.tracks.track_for_pose(name).map_err(|limit| table.complain(&limit.to_string()))?;
+            let blocked = flag(optional.blocked.filter(|_| !is_wide))?;
+            track.points.extend(point.map(|point| TrackPoint { blocked, ..point }));
+            track.goal_marks.extend(optional.goal_mark(table)?.filter(|_| !is_wide).map(|mark| (t, mark)));
         }
         Ok(())
     }
@@ -168,53 +170,54 @@ impl<'a> PoseTable<'a> {
         })
     }
 
-    fn units(&self, clock: &Clock) -> Result<Units> {
-        let parts = &self.layout.bodies[0].parts;
-        let stated = |part: Part| self.dialect.columns.get(parts[&part]).and_then(|name| split_unit(name).1);
-        let length = match (self.flags.length_unit, stated(Part::X), stated(Part::Y)) {
+    fn units(&self, time_column: &TimeColumn) -> Result<Units> {
+        let components = &self.column_map.bodies[0].components;
+        let stated =
+            |component: Component| self.dialect.columns.get(components[&component]).and_then(|name| split_unit(name).1);
+        let length = match (self.flags.length_unit, stated(Component::X), stated(Component::Y)) {
             (Some(given), ..) => given,
             (_, Some(x), _) if x.size.is_nan() => {
-                bail!("{} is in pixels; give --length-unit", self.table.label(parts[&Part::X]))
+                bail!("{} is in pixels; give --length-unit", self.table.label(components[&Component::X]))
             }
             (_, Some(x), Some(y)) if x != y => bail!("its x is in {} and its y in {}", x.name, y.name),
             (_, x, y) => x.or(y).map_or(1.0, |unit| unit.size),
         };
-        let angle = parts.get(&Part::Heading).and_then(|&column| self.angle_unit(column));
+        let angle = components.get(&Component::Heading).and_then(|&column| self.angle_unit(column));
         Ok(Units {
-            time: clock.unit,
+            time: time_column.unit,
             length,
             angle: angle.unwrap_or(1.0),
             is_y_down: self.flags.y_down || self.dialect.is_y_down,
         })
     }
 
-    fn draft(&self, mut gathered: Gathered, clock: &Clock, has_trial_ids: bool) -> Draft {
-        for (count, what) in
-            [(gathered.without_time, "rows have no time"), (gathered.without_position, "poses are missing")]
+    fn raw_trial(&self, mut trial_rows: TrialRows, time_column: &TimeColumn, has_trial_ids: bool) -> RawTrial {
+        for (count, problem) in
+            [(trial_rows.without_time, "rows have no time"), (trial_rows.without_position, "poses are missing")]
         {
-            gathered.notes.extend((count > 0).then(|| format!("{count} {what}")));
+            trial_rows.notes.extend((count > 0).then(|| format!("{count} {problem}")));
         }
-        let unused = self.layout.unused_positions();
-        let unused = listed(unused.iter().map(|&column| self.table.label(column)));
-        gathered
+        let unused = self.column_map.unused_positions();
+        let unused = abbreviated_list(unused.iter().map(|&column| self.table.label(column)));
+        trial_rows
             .notes
             .extend((!unused.is_empty()).then(|| format!("the positions in {unused} are not used (see --columns)")));
-        let heading = self.layout.bodies[0].parts.get(&Part::Heading);
-        Draft {
+        let heading = self.column_map.bodies[0].components.get(&Component::Heading);
+        RawTrial {
             path: self.path.into(),
-            trial_label: has_trial_ids.then(|| gathered.facts.id.clone()),
-            facts: gathered.facts,
-            tracks: gathered.tracks.list,
-            reading: Reading { rows: gathered.rows, notes: gathered.notes, ..self.reading(clock) },
+            trial_label: has_trial_ids.then(|| trial_rows.metadata.id.clone()),
+            metadata: trial_rows.metadata,
+            tracks: trial_rows.tracks.list,
+            details: ImportDetails { rows: trial_rows.rows, notes: trial_rows.notes, ..self.details(time_column) },
             has_goals: false,
-            has_ids: self.layout.robot.is_some() || self.layout.bodies.len() > 1,
-            knows_time_unit: clock.unit.is_some(),
+            has_ids: self.column_map.robot.is_some() || self.column_map.bodies.len() > 1,
+            knows_time_unit: time_column.unit.is_some(),
             knows_angle_unit: heading.is_none_or(|&column| self.angle_unit(column).is_some()),
         }
     }
 
-    fn reading(&self, clock: &Clock) -> Reading {
-        let body = &self.layout.bodies[0];
+    fn details(&self, time_column: &TimeColumn) -> ImportDetails {
+        let body = &self.column_map.bodies[0];
         let rotation = self.rotations[0];
         let name = |column: usize| match self.dialect.columns.get(column).filter(|name| !name.is_empty()) {
             Some(name) if self.table.find(&[name]).is_none() => {
@@ -222,44 +225,44 @@ impl<'a> PoseTable<'a> {
             }
             _ => self.table.label(column),
         };
-        let names = |parts: &[Part]| {
-            listed(
-                parts
+        let names = |components: &[Component]| {
+            abbreviated_list(
+                components
                     .iter()
-                    .filter_map(|part| body.parts.get(part))
+                    .filter_map(|component| body.components.get(component))
                     .map(|&column| name(column))
                     .collect::<Vec<_>>()
                     .iter(),
             )
         };
-        let length = self.units(clock).map_or(1.0, |units| units.length);
+        let length = self.units(time_column).map_or(1.0, |units| units.length);
         let heading = match rotation {
-            Rotation::Angle => names(rotation.parts()),
-            Rotation::Quaternion => format!("the quaternion {}", names(rotation.parts())),
-            Rotation::Vector(_) => format!("the rotation vector {}", names(rotation.parts())),
-            Rotation::Euler(_) => format!("the Euler angles {}", names(rotation.parts())),
+            Rotation::Angle => names(rotation.components()),
+            Rotation::Quaternion => format!("the quaternion {}", names(rotation.components())),
+            Rotation::Vector(_) => format!("the rotation vector {}", names(rotation.components())),
+            Rotation::Euler(_) => format!("the Euler angles {}", names(rotation.components())),
             Rotation::None => "none".into(),
         };
-        let (shape, robot) = match (self.layout.robot, self.layout.bodies.len()) {
+        let (shape, robot) = match (self.column_map.robot, self.column_map.bodies.len()) {
             (Some(column), _) => ("long", self.table.label(column)),
             (None, 1) => ("one robot a file", "the file's name".into()),
             (None, _) => ("wide", "the columns' names".into()),
         };
-        Reading {
+        ImportDetails {
             files: vec![self.path.display().to_string()],
             layout: self.dialect.name.map_or(shape.into(), |name| format!("{shape} ({name})")),
             columns: vec![
-                ("time", clock.description.clone()),
+                ("time", time_column.description.clone()),
                 ("robot", robot),
-                ("position", format!("{}, in units of {length} m", names(&[Part::X, Part::Y]))),
+                ("position", format!("{}, in units of {length} m", names(&[Component::X, Component::Y]))),
                 ("heading", heading),
             ],
-            ..Reading::default()
+            ..ImportDetails::default()
         }
     }
 }
 
-impl Extras {
+impl OptionalColumns {
     fn of(table: &Table) -> Self {
         let find = |name| table.find(&[name]);
         Self {
@@ -283,8 +286,8 @@ impl Extras {
     }
 }
 
-impl Gathered {
-    fn new(facts: Facts) -> Self {
-        Self { facts, tracks: Tracks::default(), rows: 0, without_time: 0, without_position: 0, notes: Vec::new() }
+impl TrialRows {
+    fn new(metadata: TrialMetadata) -> Self {
+        Self { metadata, tracks: Tracks::default(), rows: 0, without_time: 0, without_position: 0, notes: Vec::new() }
     }
 }

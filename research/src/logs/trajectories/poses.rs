@@ -1,8 +1,8 @@
 //! One body's pose in a table's row.
 
 use super::column_map::Body;
-use super::column_names::Part::{self, *};
-use super::track::Point;
+use super::column_names::Component::{self, *};
+use super::track::TrackPoint;
 use anyhow::Result;
 use jostle_logbook::table::Table;
 
@@ -20,8 +20,8 @@ pub(super) enum Rotation {
 impl Rotation {
     /// `radians` gives the size of a column's unit.
     pub(super) fn of(body: &Body, has_euler_angles: bool, radians: impl Fn(usize) -> f64) -> Self {
-        let has = |parts: &[Part]| parts.iter().all(|part| body.parts.contains_key(part));
-        match body.parts.get(&Rx).filter(|_| has(&[Ry, Rz])) {
+        let has = |components: &[Component]| components.iter().all(|component| body.components.contains_key(component));
+        match body.components.get(&Rx).filter(|_| has(&[Ry, Rz])) {
             _ if has(&[Heading]) => Self::Angle,
             _ if has(&[Qz, Qw]) => Self::Quaternion,
             Some(&column) if has_euler_angles => Self::Euler(radians(column)),
@@ -30,7 +30,7 @@ impl Rotation {
         }
     }
 
-    pub(super) fn parts(self) -> &'static [Part] {
+    pub(super) fn components(self) -> &'static [Component] {
         match self {
             Self::Angle => &[Heading],
             Self::Quaternion => &[Qx, Qy, Qz, Qw],
@@ -41,23 +41,23 @@ impl Rotation {
 }
 
 /// `None` if the row has no position for it.
-pub(super) fn read(table: &Table, body: &Body, rotation: Rotation, t: f64) -> Result<Option<Point>> {
-    let number = |part: Part| match body.parts.get(&part) {
+pub(super) fn read(table: &Table, body: &Body, rotation: Rotation, t: f64) -> Result<Option<TrackPoint>> {
+    let number = |component: Component| match body.components.get(&component) {
         Some(&column) => {
             table.number(column).map(|number| number.filter(|number| number.abs() < 1e15).unwrap_or(f64::NAN))
         }
         None => Ok(0.0),
     };
-    let point = Point::new(t, [number(X)?, number(Y)?, number(Z)?]);
+    let point = TrackPoint::new(t, [number(X)?, number(Y)?, number(Z)?]);
     let vector = |radians: f64| anyhow::Ok([number(Rx)?, number(Ry)?, number(Rz)?].map(|angle| angle * radians));
     let point = match rotation {
-        Rotation::Angle => Point { heading: number(Heading)?, ..point },
-        Rotation::Quaternion => point.turned([number(Qx)?, number(Qy)?, number(Qz)?, number(Qw)?]),
-        Rotation::Vector(radians) => point.turned(of_rotation_vector(vector(radians)?)),
-        Rotation::Euler(radians) => point.turned(of_euler_angles(vector(radians)?)),
+        Rotation::Angle => TrackPoint { heading: number(Heading)?, ..point },
+        Rotation::Quaternion => point.with_quaternion([number(Qx)?, number(Qy)?, number(Qz)?, number(Qw)?]),
+        Rotation::Vector(radians) => point.with_quaternion(of_rotation_vector(vector(radians)?)),
+        Rotation::Euler(radians) => point.with_quaternion(of_euler_angles(vector(radians)?)),
         Rotation::None => point,
     };
-    Ok(point.at.is_finite().then_some(point))
+    Ok(point.position.is_finite().then_some(point))
 }
 
 fn of_rotation_vector([x, y, z]: [f64; 3]) -> [f64; 4] {

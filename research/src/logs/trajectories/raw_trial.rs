@@ -1,19 +1,19 @@
 //! One trial as its file has it, in metres and seconds, before any repair.
 
-use super::flags::{TrackerFlags, Up};
-use super::track::{Reading, Track, listed, quantile};
-use crate::logs::Facts;
+use super::flags::{ImportFlags, UpAxis};
+use super::track::{ImportDetails, Track, abbreviated_list, quantile};
+use crate::logs::TrialMetadata;
 use anyhow::{Result, ensure};
 use std::path::PathBuf;
 
 /// A time of at least so many seconds is a date, after 1973.
-pub(super) const EARLIEST_DATE: f64 = 1e8;
+pub(super) const MIN_UNIX_TIME: f64 = 1e8;
 
-pub(super) struct Draft {
+pub(super) struct RawTrial {
     pub path: PathBuf,
-    pub facts: Facts,
+    pub metadata: TrialMetadata,
     pub tracks: Vec<Track>,
-    pub reading: Reading,
+    pub details: ImportDetails,
     pub has_goals: bool,
     /// Whether the file names its robots.
     pub has_ids: bool,
@@ -32,32 +32,32 @@ pub(super) struct Units {
     pub is_y_down: bool,
 }
 
-impl Draft {
+impl RawTrial {
     /// Chooses the robots, converts the units, lays the poses on the floor and sorts them.
-    pub(super) fn standardised(mut self, units: &Units, flags: &TrackerFlags) -> Result<Self> {
-        let names = listed(self.tracks.iter().map(|track| &track.name));
+    pub(super) fn standardised(mut self, units: &Units, flags: &ImportFlags) -> Result<Self> {
+        let names = abbreviated_list(self.tracks.iter().map(|track| &track.name));
         let is_chosen = |track: &Track| {
             flags.robots.is_empty() || flags.robots.iter().any(|name| name.eq_ignore_ascii_case(&track.name))
         };
         self.tracks.retain(is_chosen);
         ensure!(!self.tracks.is_empty() || !self.has_ids, "it has none of --robots, only {names}");
 
-        let seconds = units.time.unwrap_or_else(|| self.time_unit_by_size());
-        let is_y_up = flags.up.map_or_else(|| self.is_y_up(), |up| up == Up::Y);
+        let seconds = units.time.unwrap_or_else(|| self.infer_time_unit());
+        let is_y_up = flags.up.map_or_else(|| self.is_y_up(), |up| up == UpAxis::Y);
         if is_y_up {
-            self.reading.notes.push("y points up, so the floor is x and -z (see --up)".into());
+            self.details.notes.push("y points up, so the floor is x and -z (see --up)".into());
         }
         let flip = if units.is_y_down { -1.0 } else { 1.0 };
         for track in &mut self.tracks {
             for point in &mut track.points {
                 if is_y_up {
-                    point.at.y = -f64::from(point.z);
+                    point.position.y = -f64::from(point.z);
                     point.heading =
                         if point.heading_about_y.is_nan() { point.heading } else { point.heading_about_y.into() };
                 }
                 point.t *= seconds;
-                point.at = point.at * units.length;
-                point.at.y *= flip;
+                point.position = point.position * units.length;
+                point.position.y *= flip;
                 point.heading *= units.angle * flip;
             }
             track.points.sort_by(|a, b| a.t.total_cmp(&b.t));
@@ -77,28 +77,30 @@ impl Draft {
     }
 
     /// Only a date is so large, and its size gives its unit.
-    fn time_unit_by_size(&mut self) -> f64 {
-        let middle =
+    fn infer_time_unit(&mut self) -> f64 {
+        let median =
             quantile(self.tracks.iter().flat_map(|track| &track.points).map(|point| point.t), 0.5).unwrap_or(0.0);
         let units = [("nanoseconds", 1e-9), ("microseconds", 1e-6), ("milliseconds", 1e-3)];
         let is_a_date =
-            |(_, size): &(&str, f64)| (5.0 * EARLIEST_DATE..50.0 * EARLIEST_DATE).contains(&(middle * size));
+            |(_, size): &(&str, f64)| (5.0 * MIN_UNIX_TIME..50.0 * MIN_UNIX_TIME).contains(&(median * size));
         let Some((name, size)) = units.into_iter().find(is_a_date) else { return 1.0 };
-        self.reading.notes.push(format!("the times are taken for {name} since 1970 (see --time-unit)"));
+        self.details.notes.push(format!("the times are taken for {name} since 1970 (see --time-unit)"));
         self.knows_time_unit = true;
         size
     }
 
     fn is_y_up(&self) -> bool {
-        let spread = |coordinate: fn(&super::track::Point) -> f64| {
+        let spread = |coordinate: fn(&super::track::TrackPoint) -> f64| {
             let of_track = |track: &Track| {
-                let values = || track.points.iter().filter(|point| point.at.x != 0.0).map(coordinate);
+                let values = || track.points.iter().filter(|point| point.position.x != 0.0).map(coordinate);
                 Some(quantile(values(), 0.95)? - quantile(values(), 0.05)?)
             };
             self.tracks.iter().filter_map(of_track).sum::<f64>()
         };
         let along_z = spread(|point| point.z.into());
         // A robot on a floor keeps its height, but a drifting z must not pass for one that drives along x alone.
-        along_z > 0.0 && along_z > 4.0 * spread(|point| point.at.y) && along_z > 0.1 * spread(|point| point.at.x)
+        along_z > 0.0
+            && along_z > 4.0 * spread(|point| point.position.y)
+            && along_z > 0.1 * spread(|point| point.position.x)
     }
 }

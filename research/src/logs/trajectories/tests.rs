@@ -16,7 +16,7 @@ const SEEDS: u64 = 400;
 #[derive(Parser)]
 struct Command {
     #[command(flatten)]
-    flags: TrackerFlags,
+    flags: ImportFlags,
 }
 
 #[derive(Clone, Copy)]
@@ -52,13 +52,13 @@ const FAULTS: [Fault; 13] = {
 enum Shape {
     Long,
     Wide,
-    Files,
+    FilePerRobot,
 }
 
 /// Robots of an AlphaBot2's size, or of a tenth of its speed and a quarter of its size.
 fn model(random: &mut Random) -> Model {
-    let (size, pace) = if random.chance(0.2) { (0.25, 0.1) } else { (1.0, 1.0) };
-    let speed = pace * random.uniform(0.09, 0.16);
+    let (size, speed_scale) = if random.chance(0.2) { (0.25, 0.1) } else { (1.0, 1.0) };
+    let speed = speed_scale * random.uniform(0.09, 0.16);
     let physics = Physics {
         body_diameter: 0.11 * size,
         wall_margin: 0.175 * size,
@@ -83,7 +83,7 @@ fn model(random: &mut Random) -> Model {
     }
 }
 
-fn record(model: &Model, random: &mut Random) -> Vec<Row> {
+fn simulate(model: &Model, random: &mut Random) -> Vec<Row> {
     let mut simulation = Simulation::new(model, random.bits()).unwrap();
     let mut rows = Vec::new();
     while simulation.advance(1) {
@@ -96,7 +96,7 @@ fn record(model: &Model, random: &mut Random) -> Vec<Row> {
     rows
 }
 
-fn spoil(rows: &mut Vec<Row>, fault: Fault, model: &Model, random: &mut Random) {
+fn inject_fault(rows: &mut Vec<Row>, fault: Fault, model: &Model, random: &mut Random) {
     let when = random.uniform(10.0, 70.0);
     let is_during = |row: &Row, seconds: f64| (row.t - when - 3.0 * row.id as f64).rem_euclid(31.0) < seconds;
     let turn = random.angle();
@@ -198,7 +198,7 @@ fn write(rows: &mut [Row], shape: Shape, folder: &Path, random: &mut Random) -> 
             let header = [time_name.into()].into_iter().chain(ids.iter().flat_map(|id| names(&format!("bot{id}_"))));
             save("all.csv", header.collect(), rows.chunk_by(|a, b| a.t == b.t).map(line).collect());
         }
-        Shape::Files => ids.iter().for_each(|&id| {
+        Shape::FilePerRobot => ids.iter().for_each(|&id| {
             let lines =
                 rows.iter().filter(|row| row.id == id).map(|row| [vec![time(row.t)], cells(Some(row.pose))].concat());
             save(&format!("robot{id}.txt"), [vec![time_name.into()], names("")].concat(), lines.collect());
@@ -210,14 +210,14 @@ fn write(rows: &mut [Row], shape: Shape, folder: &Path, random: &mut Random) -> 
 fn check(seed: u64) -> Result<(), String> {
     let mut random = Random::new(seed, Purpose::Sensing, 0);
     let model = model(&mut random);
-    let shape = [Shape::Long, Shape::Wide, Shape::Files][random.integer(0, 2) as usize];
+    let shape = [Shape::Long, Shape::Wide, Shape::FilePerRobot][random.integer(0, 2) as usize];
     // A logger that keeps a file for each robot never loses count of them.
     let faults: Vec<Fault> = FAULTS
         .into_iter()
-        .filter(|&fault| random.chance(0.25) && (shape, fault) != (Shape::Files, Fault::NewIds))
+        .filter(|&fault| random.chance(0.25) && (shape, fault) != (Shape::FilePerRobot, Fault::NewIds))
         .collect();
-    let mut rows = record(&model, &mut random);
-    faults.iter().for_each(|&fault| spoil(&mut rows, fault, &model, &mut random));
+    let mut rows = simulate(&model, &mut random);
+    faults.iter().for_each(|&fault| inject_fault(&mut rows, fault, &model, &mut random));
     let folder = tempfile::tempdir().unwrap();
     let has_headings = write(&mut rows, shape, folder.path(), &mut random);
 
@@ -229,31 +229,32 @@ fn check(seed: u64) -> Result<(), String> {
         trials.push(trial);
         Ok(())
     };
-    let story = format!("seed {seed}, {shape:?} with {faults:?}");
-    read(&Inputs::sort(&[folder.path().into()]).unwrap(), &flags, &Selection::default(), keep)
-        .map_err(|error| format!("{story}: {error:#}"))?;
-    let log = trials[0].log();
+    let case = format!("seed {seed}, {shape:?} with {faults:?}");
+    read(&Inputs::classify(&[folder.path().into()]).unwrap(), &flags, &Selection::default(), keep)
+        .map_err(|error| format!("{case}: {error:#}"))?;
+    let log = trials[0].pose_log();
     let fit = fit_to_scale(&log.samples, model.cone(), model.arena.into(), 0.0, log.scale, None);
-    let miss = |robots: &[Estimate], truth: f64| {
+    let relative_error = |robots: &[Estimate], truth: f64| {
         let mut all = Estimate::default();
         robots.iter().for_each(|robot| all.add_mean_of(robot));
         all.mean().map_or(f64::INFINITY, |mean| (mean / truth - 1.0).abs())
     };
-    let misses = [
-        miss(&fit.forward_speeds, model.speed),
-        if has_headings { miss(&fit.turn_speeds, model.turn_speed) } else { 0.0 },
+    let errors = [
+        relative_error(&fit.forward_speeds, model.speed),
+        if has_headings { relative_error(&fit.turn_speeds, model.turn_speed) } else { 0.0 },
     ];
-    let found = (trials.len(), trials[0].facts.n, trials[0].facts.duration, log.has_headings);
-    let is_true = found == (1, model.n, 90.0, has_headings) && misses.iter().all(|&miss| miss < 0.03);
-    if is_true {
+    let found = (trials.len(), trials[0].metadata.n, trials[0].metadata.duration, log.has_headings);
+    let is_correct =
+        found == (1, model.n, 90.0, has_headings) && errors.iter().all(|&relative_error| relative_error < 0.03);
+    if is_correct {
         Ok(())
     } else {
-        Err(format!("{story}: {found:?} for {} robots, off by {misses:.3?}: {:?}", model.n, trials[0].reading.notes))
+        Err(format!("{case}: {found:?} for {} robots, off by {errors:.3?}: {:?}", model.n, trials[0].details.notes))
     }
 }
 
 #[test]
-fn any_layout_with_any_faults_gives_the_truth() {
+fn import_recovers_team_and_speeds_from_any_layout_with_any_faults() {
     let wrong: Vec<String> = (0..SEEDS).filter_map(|seed| check(seed).err()).collect();
     assert!(wrong.is_empty(), "{} of {SEEDS}:\n{}", wrong.len(), wrong.join("\n"));
 }

@@ -1,13 +1,13 @@
 //! A row's time: a number, a date, a time of day, or a count of frames or of rows.
 
-use super::column_map::Layout;
+use super::column_map::ColumnMap;
 use super::column_names::split_unit;
-use super::flags::TrackerFlags;
+use super::flags::ImportFlags;
 use anyhow::{Context, Result};
 use chrono::{DateTime, NaiveDateTime, NaiveTime, Timelike};
 use jostle_logbook::table::Table;
 
-const DATE_FORMS: [&str; 5] = [
+const DATE_FORMATS: [&str; 5] = [
     "%Y-%m-%dT%H:%M:%S%.f",
     "%Y/%m/%dT%H:%M:%S%.f",
     "%d.%m.%YT%H:%M:%S%.f",
@@ -15,7 +15,7 @@ const DATE_FORMS: [&str; 5] = [
     "%d/%m/%YT%H:%M:%S%.f",
 ];
 
-pub(super) struct Clock {
+pub(super) struct TimeColumn {
     /// Without one, each row is a frame.
     column: Option<usize>,
     /// ROS keeps these apart from the seconds.
@@ -25,22 +25,22 @@ pub(super) struct Clock {
     pub description: String,
 }
 
-impl Clock {
+impl TimeColumn {
     /// `stated_rate` is the file's own.
     pub(super) fn new(
         table: &Table,
         columns: &[String],
-        layout: &Layout,
+        column_map: &ColumnMap,
         stated_rate: Option<f64>,
-        flags: &TrackerFlags,
+        flags: &ImportFlags,
     ) -> Result<Self> {
-        let has_a_rate = flags.frame_rate.is_some() && layout.frame.is_some();
-        let Some(column) = layout.time.filter(|_| !has_a_rate) else {
-            let name = layout.frame.map_or("the row's number".into(), |column| table.label(column));
+        let has_a_rate = flags.frame_rate.is_some() && column_map.frame.is_some();
+        let Some(column) = column_map.time.filter(|_| !has_a_rate) else {
+            let name = column_map.frame.map_or("the row's number".into(), |column| table.label(column));
             let rate = flags.frame_rate.or(flags.time_unit.map(f64::recip)).or(stated_rate);
             let rate = rate.with_context(|| format!("its only time is {name}; give --frame-rate"))?;
             let description = format!("{name}, at {rate} a second");
-            return Ok(Self { column: layout.frame, nanoseconds: None, unit: Some(rate.recip()), description });
+            return Ok(Self { column: column_map.frame, nanoseconds: None, unit: Some(rate.recip()), description });
         };
         let name = columns.get(column).map_or("", String::as_str);
         let stem = name.trim_end_matches('s').strip_suffix("sec");
@@ -60,14 +60,14 @@ impl Clock {
         let text = table.text(column);
         if text.contains(':') {
             let unknown = || table.complain(&format!("{} is no date like 2026-12-21 14:30:00.1", table.label(column)));
-            return Ok(Some(seconds_of_date(text).ok_or_else(unknown)?));
+            return Ok(Some(parse_date(text).ok_or_else(unknown)?));
         }
         let nanoseconds = self.nanoseconds.map_or(Ok(None), |column| table.number(column))?;
         Ok(table.number(column)?.map(|time| time + 1e-9 * nanoseconds.unwrap_or(0.0)).filter(|time| time.is_finite()))
     }
 }
 
-fn seconds_of_date(text: &str) -> Option<f64> {
+fn parse_date(text: &str) -> Option<f64> {
     let text = text.trim_start_matches("0 days ");
     let (minutes, seconds) = text.split_once(':')?;
     if let (Ok(minutes), Ok(seconds @ 0.0..60.0)) = (minutes.parse::<u32>(), seconds.parse::<f64>()) {
@@ -75,7 +75,8 @@ fn seconds_of_date(text: &str) -> Option<f64> {
     }
     let text = text.trim_end_matches(" UTC").replacen(' ', "T", 1).replace(',', ".");
     let with_zone = DateTime::parse_from_str(&text, "%Y-%m-%dT%H:%M:%S%.f%#z").map(|date| date.naive_utc()).ok();
-    let date = with_zone.or_else(|| DATE_FORMS.iter().find_map(|form| NaiveDateTime::parse_from_str(&text, form).ok()));
+    let date =
+        with_zone.or_else(|| DATE_FORMATS.iter().find_map(|format| NaiveDateTime::parse_from_str(&text, format).ok()));
     let (seconds, nanoseconds) = match date {
         Some(date) => (date.and_utc().timestamp(), date.nanosecond()),
         None => NaiveTime::parse_from_str(&text, "%H:%M:%S%.f")

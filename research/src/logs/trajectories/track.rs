@@ -6,14 +6,14 @@ use jostle_shared::text::printable;
 use std::collections::HashMap;
 
 /// One trial's poses are held in memory.
-const MOST_POSES: usize = 5_000_000;
-const MOST_IDS: usize = 20_000;
-const MOST_LISTED: usize = 8;
+const MAX_POSES: usize = 5_000_000;
+const MAX_IDS: usize = 20_000;
+const MAX_LISTED: usize = 8;
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Point {
+pub(crate) struct TrackPoint {
     pub t: f64,
-    pub at: Vec2,
+    pub position: Vec2,
     /// NaN if it is not known.
     pub heading: f64,
     pub blocked: Option<bool>,
@@ -25,7 +25,7 @@ pub(crate) struct Point {
 #[derive(Clone, Default)]
 pub(crate) struct Track {
     pub name: String,
-    pub points: Vec<Point>,
+    pub points: Vec<TrackPoint>,
     /// Each row's time, with what changes when a goal is reached.
     pub goal_marks: Vec<(f64, Vec2)>,
     pub goal_times: Vec<f64>,
@@ -33,7 +33,7 @@ pub(crate) struct Track {
 
 /// How a trial was read, for the user to check.
 #[derive(Clone, Default)]
-pub(crate) struct Reading {
+pub(crate) struct ImportDetails {
     pub files: Vec<String>,
     pub layout: String,
     /// What each is used for, and its name with its unit.
@@ -47,45 +47,45 @@ pub(crate) struct Reading {
 #[derive(Default)]
 pub(super) struct Tracks {
     pub list: Vec<Track>,
-    places: HashMap<String, usize>,
-    uses: usize,
+    indices: HashMap<String, usize>,
+    pose_count: usize,
 }
 
 impl Tracks {
     /// Call it once for each pose.
-    pub(super) fn named(&mut self, name: &str) -> Result<&mut Track> {
-        self.uses += 1;
+    pub(super) fn track_for_pose(&mut self, name: &str) -> Result<&mut Track> {
+        self.pose_count += 1;
         ensure!(
-            self.list.len() <= MOST_IDS && self.uses <= MOST_POSES,
+            self.list.len() <= MAX_IDS && self.pose_count <= MAX_POSES,
             "the trial is over the limit of 20,000 ids or 5 million poses"
         );
-        let place = self.places.get(name).copied().unwrap_or(self.list.len());
-        if place == self.list.len() {
-            self.places.insert(name.into(), place);
+        let index = self.indices.get(name).copied().unwrap_or(self.list.len());
+        if index == self.list.len() {
+            self.indices.insert(name.into(), index);
             self.list.push(Track { name: printable(name, 60), ..Track::default() });
         }
-        Ok(&mut self.list[place])
+        Ok(&mut self.list[index])
     }
 }
 
-impl Point {
+impl TrackPoint {
     pub(super) fn new(t: f64, [x, y, z]: [f64; 3]) -> Self {
-        Self { t, at: Vec2::new(x, y), heading: f64::NAN, blocked: None, z: z as f32, heading_about_y: f32::NAN }
+        Self { t, position: Vec2::new(x, y), heading: f64::NAN, blocked: None, z: z as f32, heading_about_y: f32::NAN }
     }
 
     /// With the heading of a body that is turned by this quaternion: x, y, z and w.
-    pub(super) fn turned(self, [x, y, z, w]: [f64; 4]) -> Self {
+    pub(super) fn with_quaternion(self, [x, y, z, w]: [f64; 4]) -> Self {
         let x_axis = [w * w + x * x - y * y - z * z, 2.0 * (x * y + w * z), 2.0 * (x * z - w * y)];
         let y_axis = [2.0 * (x * y - w * z), w * w - x * x + y * y - z * z, 2.0 * (y * z + w * x)];
         let length = x * x + y * y + z * z + w * w;
         // Any axis that lies near the floor will do, since the offset is found later.
-        let level = |up: usize| if x_axis[up].abs() < 0.9 * length { x_axis } else { y_axis };
+        let level_axis = |up: usize| if x_axis[up].abs() < 0.9 * length { x_axis } else { y_axis };
         if length < 1e-6 {
             return self;
         }
         Self {
-            heading: level(2)[1].atan2(level(2)[0]),
-            heading_about_y: (-level(1)[2]).atan2(level(1)[0]) as f32,
+            heading: level_axis(2)[1].atan2(level_axis(2)[0]),
+            heading_about_y: (-level_axis(1)[2]).atan2(level_axis(1)[0]) as f32,
             ..self
         }
     }
@@ -102,7 +102,7 @@ impl Track {
     }
 
     /// Pairs of points that follow each other about `baseline` seconds apart, without overlap or a gap between them.
-    pub(super) fn strides(&self, baseline: f64) -> impl Iterator<Item = (&Point, &Point)> {
+    pub(super) fn segments(&self, baseline: f64) -> impl Iterator<Item = (&TrackPoint, &TrackPoint)> {
         let mut rest = &self.points[..];
         let pairs = std::iter::from_fn(move || {
             let from = rest.first()?;
@@ -115,13 +115,13 @@ impl Track {
 
 pub(super) fn quantile(values: impl Iterator<Item = f64>, share: f64) -> Option<f64> {
     let mut values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
-    let place = (share * values.len().checked_sub(1)? as f64).round() as usize;
-    Some(*values.select_nth_unstable_by(place, f64::total_cmp).1)
+    let index = (share * values.len().checked_sub(1)? as f64).round() as usize;
+    Some(*values.select_nth_unstable_by(index, f64::total_cmp).1)
 }
 
 /// The first few, and how many more there are.
-pub(super) fn listed(items: impl ExactSizeIterator<Item = impl ToString>) -> String {
-    let more = items.len().saturating_sub(MOST_LISTED);
-    let first: Vec<String> = items.take(MOST_LISTED).map(|item| item.to_string()).collect();
+pub(super) fn abbreviated_list(items: impl ExactSizeIterator<Item = impl ToString>) -> String {
+    let more = items.len().saturating_sub(MAX_LISTED);
+    let first: Vec<String> = items.take(MAX_LISTED).map(|item| item.to_string()).collect();
     first.join(", ") + &if more > 0 { format!(" and {more} more") } else { String::new() }
 }

@@ -1,47 +1,53 @@
 //! Makes headings point where the robots drive, whatever their unit, handedness and zero.
 
-use super::motion_stats::{self, Pace};
+use super::motion_stats::{self, MotionStats};
 use crate::logs::trajectories::column_names::DEGREE;
-use crate::logs::trajectories::flags::{Sense, TrackerFlags};
-use crate::logs::trajectories::track::{Point, Track, listed, quantile};
+use crate::logs::trajectories::flags::{HeadingSense, ImportFlags};
+use crate::logs::trajectories::track::{Track, TrackPoint, abbreviated_list, quantile};
 use jostle_shared::geometry::{Vec2, wrap_angle};
 
 /// Headings agree with the motion by this much at least, on a scale from 0 to 1, or have nothing to do with it.
-const LEAST_AGREEMENT: f64 = 0.6;
+const MIN_AGREEMENT: f64 = 0.6;
 /// Less of a lead in agreement, or fewer strides, decide nothing.
-const CLEAR_LEAD: f64 = 0.1;
-const FEWEST_STRIDES: usize = 5;
+const MIN_AGREEMENT_GAIN: f64 = 0.1;
+const MIN_SEGMENTS: usize = 5;
 /// In radians. A smaller offset changes no speed by a thousandth.
-const LEAST_OFFSET: f64 = 0.04;
+const MIN_OFFSET: f64 = 0.04;
 /// Between two wild steps, a heading that lasts fewer seconds is dropped. Robots that really turn so keep theirs.
-const SHORTEST_CALM: f64 = 1.0;
-const MOST_WILD_SHARE: f64 = 0.2;
+const MIN_STABLE_TIME: f64 = 1.0;
+const MAX_OUTLIER_SHARE: f64 = 0.2;
 /// A step is wild beyond so many times the usual turn, and so many times the noise.
-const WILD_TURNS: f64 = 3.0;
-const WILD_NOISES: f64 = 8.0;
+const OUTLIER_TURN_FACTOR: f64 = 3.0;
+const OUTLIER_NOISE_FACTOR: f64 = 8.0;
 /// A single heading is held against so many on each side.
-const NEIGHBOURS: usize = 3;
+const VOTING_NEIGHBOURS: usize = 3;
 /// In radians: the least turn in a stride that shows about which point it is.
-const CLEAR_TURN: f64 = 0.15;
+const MIN_TURN: f64 = 0.15;
 
 /// For each stride in which a robot drives: the way that it goes, and its heading at both ends.
-struct Drives(Vec<(f64, [f64; 2])>);
+struct DrivingSegments(Vec<(f64, [f64; 2])>);
 
-impl Drives {
-    fn of(track: &Track, pace: Pace) -> Self {
-        let is_driving = |(from, to): &(&Point, &Point)| from.at.distance(to.at) > 0.6 * pace.speed * (to.t - from.t);
-        let drive = |(from, to): (&Point, &Point)| ((to.at - from.at).angle(), [from.heading, to.heading]);
-        let drives: Vec<_> = track.strides(baseline(pace)).filter(is_driving).map(drive).collect();
+impl DrivingSegments {
+    fn of(track: &Track, motion: MotionStats) -> Self {
+        let is_driving = |(from, to): &(&TrackPoint, &TrackPoint)| {
+            from.position.distance(to.position) > 0.6 * motion.speed * (to.t - from.t)
+        };
+        let drive = |(from, to): (&TrackPoint, &TrackPoint)| {
+            ((to.position - from.position).angle(), [from.heading, to.heading])
+        };
+        let drives: Vec<_> = track.segments(baseline(motion)).filter(is_driving).map(drive).collect();
         // In a turn, a marker that is off the axle goes sideways.
         let straight: Vec<_> =
-            drives.iter().copied().filter(|(_, [from, to])| wrap_angle(to - from).abs() < CLEAR_TURN).collect();
+            drives.iter().copied().filter(|(_, [from, to])| wrap_angle(to - from).abs() < MIN_TURN).collect();
         Self(if 4 * straight.len() > drives.len() { straight } else { drives })
     }
 
     /// The mean of the unit vectors along what must be added to the headings, once they are multiplied by `factor`.
     fn offset(&self, factor: f64) -> Vec2 {
-        let offsets =
-            self.0.iter().flat_map(|&(way, headings)| headings.map(|heading| Vec2::along(way - factor * heading)));
+        let offsets = self
+            .0
+            .iter()
+            .flat_map(|&(direction, headings)| headings.map(|heading| Vec2::along(direction - factor * heading)));
         offsets.fold(Vec2::default(), |sum, offset| sum + offset) * (0.5 / self.0.len().max(1) as f64)
     }
 
@@ -51,18 +57,18 @@ impl Drives {
 }
 
 /// Long enough for a robot to leave the noise behind.
-fn baseline(pace: Pace) -> f64 {
-    (10.0 * pace.noise / pace.speed).max(0.4).max(pace.interval)
+fn baseline(motion: MotionStats) -> f64 {
+    (10.0 * motion.noise / motion.speed).max(0.4).max(motion.interval)
 }
 
 /// The mean over all robots' strides.
-fn team_mean(all: &[Drives], value: impl Fn(&Drives) -> f64) -> f64 {
-    let strides: usize = all.iter().map(|drives| drives.0.len()).sum();
-    all.iter().map(|drives| value(drives) * drives.0.len() as f64).sum::<f64>() / strides as f64
+fn team_mean(all: &[DrivingSegments], value: impl Fn(&DrivingSegments) -> f64) -> f64 {
+    let segments: usize = all.iter().map(|drives| drives.0.len()).sum();
+    all.iter().map(|drives| value(drives) * drives.0.len() as f64).sum::<f64>() / segments as f64
 }
 
-pub(super) fn find_unit(tracks: &mut [Track], pace: Pace, notes: &mut Vec<String>) {
-    let all: Vec<Drives> = tracks.iter().map(|track| Drives::of(track, pace)).collect();
+pub(super) fn find_unit(tracks: &mut [Track], motion: MotionStats, notes: &mut Vec<String>) {
+    let all: Vec<DrivingSegments> = tracks.iter().map(|track| DrivingSegments::of(track, motion)).collect();
     let agreement = |unit: f64| team_mean(&all, |drives| drives.agreement(unit).max(drives.agreement(-unit)));
     let is_large = tracks.iter().flat_map(|track| &track.points).any(|point| point.heading.abs() > 7.0);
     if is_large && agreement(DEGREE) > agreement(1.0) {
@@ -71,80 +77,85 @@ pub(super) fn find_unit(tracks: &mut [Track], pace: Pace, notes: &mut Vec<String
     }
 }
 
-pub(super) fn drop_bursts(tracks: &mut [Track], pace: Pace, turn_speed: f64, notes: &mut Vec<String>) {
-    let slack = LEAST_OFFSET + WILD_NOISES * motion_stats::heading_noise(tracks);
-    let is_calm = |from: &Point, to: &Point| {
+pub(super) fn drop_bursts(tracks: &mut [Track], motion: MotionStats, turn_speed: f64, notes: &mut Vec<String>) {
+    let slack = MIN_OFFSET + OUTLIER_NOISE_FACTOR * motion_stats::heading_noise(tracks);
+    let is_plausible_turn = |from: &TrackPoint, to: &TrackPoint| {
         wrap_angle(to.heading - from.heading).abs()
-            <= WILD_TURNS * turn_speed * (to.t - from.t).abs().max(pace.interval) + slack
+            <= OUTLIER_TURN_FACTOR * turn_speed * (to.t - from.t).abs().max(motion.interval) + slack
     };
     let mut dropped = 0;
-    let mut unmended = Vec::new();
+    let mut unrepaired = Vec::new();
     for track in tracks {
-        let agrees = |&(index, point): &(usize, &Point)| {
-            let around =
-                &track.points[index.saturating_sub(NEIGHBOURS)..track.points.len().min(index + NEIGHBOURS + 1)];
-            2 * around.iter().filter(|other| is_calm(point, other)).count() > around.len()
+        let agrees = |&(index, point): &(usize, &TrackPoint)| {
+            let around = &track.points
+                [index.saturating_sub(VOTING_NEIGHBOURS)..track.points.len().min(index + VOTING_NEIGHBOURS + 1)];
+            2 * around.iter().filter(|other| is_plausible_turn(point, other)).count() > around.len()
         };
-        let agreeing: Vec<Point> = track.points.iter().enumerate().filter(agrees).map(|(_, point)| *point).collect();
-        let lasts = |stretch: &&[Point]| stretch[stretch.len() - 1].t - stretch[0].t >= SHORTEST_CALM;
-        let calm: Vec<Point> = agreeing.chunk_by(is_calm).filter(lasts).flatten().copied().collect();
-        let wild = track.points.len() - calm.len();
-        if wild as f64 <= MOST_WILD_SHARE * track.points.len() as f64 {
-            dropped += wild;
-            track.points = calm;
+        let agreeing: Vec<TrackPoint> =
+            track.points.iter().enumerate().filter(agrees).map(|(_, point)| *point).collect();
+        let lasts = |stretch: &&[TrackPoint]| stretch[stretch.len() - 1].t - stretch[0].t >= MIN_STABLE_TIME;
+        let stable: Vec<TrackPoint> = agreeing.chunk_by(is_plausible_turn).filter(lasts).flatten().copied().collect();
+        let outliers = track.points.len() - stable.len();
+        if outliers as f64 <= MAX_OUTLIER_SHARE * track.points.len() as f64 {
+            dropped += outliers;
+            track.points = stable;
         } else {
-            unmended.push(track.name.clone());
+            unrepaired.push(track.name.clone());
         }
     }
     notes.extend(
         (dropped > 0)
             .then(|| format!("{dropped} poses whose heading spins or flips are dropped (see --without bursts)")),
     );
-    notes.extend((!unmended.is_empty()).then(|| {
-        format!("the headings of {} jump too often to be mended, so what is fitted from them is unsure (see --columns heading=none)", listed(unmended.iter()))
+    notes.extend((!unrepaired.is_empty()).then(|| {
+        format!("the headings of {} jump too often to be mended, so what is fitted from them is unsure (see --columns heading=none)", abbreviated_list(unrepaired.iter()))
     }));
 }
 
 /// A marker that is beside the point about which its robot turns goes round in each turn.
-pub(super) fn move_to_axle(tracks: &mut [Track], pace: Pace, body_diameter: f64, notes: &mut Vec<String>) {
+pub(super) fn move_to_axle(tracks: &mut [Track], motion: MotionStats, body_diameter: f64, notes: &mut Vec<String>) {
     let mut moved = Vec::new();
     for track in tracks {
-        let lever_in = |(from, to): (&Point, &Point)| {
+        let offset_in = |(from, to): (&TrackPoint, &TrackPoint)| {
             let chord = Vec2::along(to.heading) - Vec2::along(from.heading);
-            (chord.length() > CLEAR_TURN).then(|| (to.at - from.at).rotated(-chord.angle()) * (1.0 / chord.length()))
+            (chord.length() > MIN_TURN)
+                .then(|| (to.position - from.position).rotated(-chord.angle()) * (1.0 / chord.length()))
         };
-        let levers: Vec<Vec2> = track.strides(baseline(pace)).filter_map(lever_in).collect();
-        let median = |part: &dyn Fn(&Vec2) -> f64| quantile(levers.iter().map(part), 0.5).unwrap_or(0.0);
-        let lever = Vec2::new(median(&|lever| lever.x), median(&|lever| lever.y));
+        let marker_offsets: Vec<Vec2> = track.segments(baseline(motion)).filter_map(offset_in).collect();
+        let median = |part: &dyn Fn(&Vec2) -> f64| quantile(marker_offsets.iter().map(part), 0.5).unwrap_or(0.0);
+        let marker_offset =
+            Vec2::new(median(&|marker_offset| marker_offset.x), median(&|marker_offset| marker_offset.y));
         // Robots that turn as they drive have no one such point.
-        let is_clear =
-            levers.len() >= 2 * FEWEST_STRIDES && median(&|other| other.distance(lever)) < 0.5 * lever.length();
-        if is_clear && (0.05 * body_diameter..0.5 * body_diameter).contains(&lever.length()) {
-            track.points.iter_mut().for_each(|point| point.at = point.at - lever.rotated(point.heading));
-            moved.push(format!("{} by {:.0} mm", track.name, 1e3 * lever.length()));
+        let is_clear = marker_offsets.len() >= 2 * MIN_SEGMENTS
+            && median(&|other| other.distance(marker_offset)) < 0.5 * marker_offset.length();
+        if is_clear && (0.05 * body_diameter..0.5 * body_diameter).contains(&marker_offset.length()) {
+            track
+                .points
+                .iter_mut()
+                .for_each(|point| point.position = point.position - marker_offset.rotated(point.heading));
+            moved.push(format!("{} by {:.0} mm", track.name, 1e3 * marker_offset.length()));
         }
     }
     notes.extend((!moved.is_empty()).then(|| {
         format!(
             "poses are moved to the point about which the robot turns: {} (see --without axle)",
-            listed(moved.iter())
+            abbreviated_list(moved.iter())
         )
     }));
 }
 
 /// Returns whether the headings have anything to do with the motion.
-pub(super) fn align(tracks: &mut [Track], pace: Pace, flags: &TrackerFlags, notes: &mut Vec<String>) -> bool {
-    let all: Vec<Drives> = tracks.iter().map(|track| Drives::of(track, pace)).collect();
-    let lead_of_mirror = |drives: &Drives| drives.agreement(-1.0) - drives.agreement(1.0);
-    let is_team_mirrored = team_mean(&all, lead_of_mirror) > CLEAR_LEAD;
-    let sense_of = |drives: &Drives| {
-        let lead = lead_of_mirror(drives);
-        let is_clear = lead.abs() > 2.0 * CLEAR_LEAD && drives.0.len() >= FEWEST_STRIDES;
-        let found = if is_clear { lead > 0.0 } else { is_team_mirrored };
-        if flags.heading_sense.map_or(found, |sense| sense == Sense::Away) { -1.0 } else { 1.0 }
+pub(super) fn align(tracks: &mut [Track], motion: MotionStats, flags: &ImportFlags, notes: &mut Vec<String>) -> bool {
+    let all: Vec<DrivingSegments> = tracks.iter().map(|track| DrivingSegments::of(track, motion)).collect();
+    let mirror_gain = |drives: &DrivingSegments| drives.agreement(-1.0) - drives.agreement(1.0);
+    let is_team_mirrored = team_mean(&all, mirror_gain) > MIN_AGREEMENT_GAIN;
+    let sense_of = |drives: &DrivingSegments| {
+        let gain = mirror_gain(drives);
+        let is_clear = gain.abs() > 2.0 * MIN_AGREEMENT_GAIN && drives.0.len() >= MIN_SEGMENTS;
+        let found = if is_clear { gain > 0.0 } else { is_team_mirrored };
+        if flags.heading_sense.map_or(found, |sense| sense == HeadingSense::Away) { -1.0 } else { 1.0 }
     };
-    if team_mean(&all, |drives| drives.agreement(sense_of(drives))) < LEAST_AGREEMENT && flags.heading_offset.is_none()
-    {
+    if team_mean(&all, |drives| drives.agreement(sense_of(drives))) < MIN_AGREEMENT && flags.heading_offset.is_none() {
         return false;
     }
     let mut mirrored = Vec::new();
@@ -152,7 +163,7 @@ pub(super) fn align(tracks: &mut [Track], pace: Pace, flags: &TrackerFlags, note
     for (track, drives) in tracks.iter_mut().zip(&all) {
         let sense = sense_of(drives);
         let found = Some(drives.offset(sense).angle())
-            .filter(|offset| offset.abs() >= LEAST_OFFSET && drives.0.len() >= FEWEST_STRIDES);
+            .filter(|offset| offset.abs() >= MIN_OFFSET && drives.0.len() >= MIN_SEGMENTS);
         let offset = flags.heading_offset.or(found).unwrap_or(0.0);
         track.points.iter_mut().for_each(|point| point.heading = wrap_angle(sense * point.heading + offset));
         mirrored.extend((sense < 0.0).then(|| track.name.clone()));
@@ -161,28 +172,26 @@ pub(super) fn align(tracks: &mut [Track], pace: Pace, flags: &TrackerFlags, note
     notes.extend((!mirrored.is_empty()).then(|| {
         format!(
             "the headings of {} turn the other way, and are mirrored (see --heading-sense)",
-            listed(mirrored.iter())
+            abbreviated_list(mirrored.iter())
         )
     }));
-    notes.extend(
-        (!offsets.is_empty()).then(|| {
-            format!("headings are turned to point forwards: {} (see --heading-offset)", listed(offsets.iter()))
-        }),
-    );
+    notes.extend((!offsets.is_empty()).then(|| {
+        format!("headings are turned to point forwards: {} (see --heading-offset)", abbreviated_list(offsets.iter()))
+    }));
     true
 }
 
 /// Stands in for headings that are not known: the way that the robot goes, or went last.
-pub(super) fn from_motion(track: &mut Track, pace: Pace) {
-    let half = baseline(pace) / 2.0;
+pub(super) fn from_motion(track: &mut Track, motion: MotionStats) {
+    let half = baseline(motion) / 2.0;
     let mut heading = 0.0;
     for index in 0..track.points.len() {
         let points = &track.points;
         let t = points[index].t;
         let from = points[points.partition_point(|point| point.t < t - half).min(index.saturating_sub(1))];
         let to = points[points.partition_point(|point| point.t <= t + half).min(points.len() - 1)];
-        if from.at.distance(to.at) > 0.3 * pace.speed * (to.t - from.t) {
-            heading = (to.at - from.at).angle();
+        if from.position.distance(to.position) > 0.3 * motion.speed * (to.t - from.t) {
+            heading = (to.position - from.position).angle();
         }
         track.points[index].heading = heading;
     }

@@ -1,46 +1,46 @@
 //! Makes one track for each robot, whatever ids the tracker gave: cuts tracks where they jump, and joins the pieces.
 
-use super::motion_stats::{self, Pace};
-use crate::logs::trajectories::track::{Point, Track, listed, quantile};
+use super::motion_stats::{self, MotionStats};
+use crate::logs::trajectories::track::{Track, TrackPoint, abbreviated_list, quantile};
 use jostle_shared::geometry::wrap_angle;
 use std::collections::BTreeSet;
 
 /// A piece with fewer poses is a glitch.
-const FEWEST_POSES: usize = 3;
+const MIN_POSES: usize = 3;
 /// In seconds. Over a longer gap a robot could have got anywhere.
-const LONGEST_GAP: f64 = 10.0;
+const MAX_GAP: f64 = 10.0;
 /// So many pieces are tried as each one's sequel.
-const MOST_SEQUELS: usize = 200;
+const MAX_SUCCESSORS: usize = 200;
 /// What is seen for less of a trial, and fits no robot's track, is a ghost. So is more, with the id of a robot.
-const GHOST_SHARE: f64 = 0.05;
-const DOUBLE_SHARE: f64 = 0.3;
+const MIN_TRACK_SHARE: f64 = 0.05;
+const MIN_DUPLICATE_SHARE: f64 = 0.3;
 /// What stays within this share of the scene's width has not moved, unless it turns at this rate for this share of the time.
-const FIXED_SHARE: f64 = 0.02;
-const CLEAR_TURN: f64 = 0.4;
-const TURNING_SHARE: f64 = 0.05;
+const MAX_FIXED_SPREAD: f64 = 0.02;
+const MIN_TURN_RATE: f64 = 0.4;
+const MIN_TURNING_SHARE: f64 = 0.05;
 const TURN_BASELINE: f64 = 0.3;
 /// Or unless, over so many seconds, it often turns by so many radians, and by so many times its jitter.
-const LASTING_BASELINE: f64 = 2.0;
-const LEAST_LASTING_TURN: f64 = 0.15;
-const LASTING_JITTERS: f64 = 8.0;
+const SLOW_TURN_BASELINE: f64 = 2.0;
+const MIN_SLOW_TURN: f64 = 0.15;
+const MIN_SLOW_TURN_TO_JITTER: f64 = 8.0;
 
-pub(super) fn rejoin(tracks: Vec<Track>, pace: Pace, duration: f64, notes: &mut Vec<String>) -> Vec<Track> {
+pub(super) fn rejoin(tracks: Vec<Track>, motion: MotionStats, duration: f64, notes: &mut Vec<String>) -> Vec<Track> {
     let ids = tracks.len();
     let poses = |tracks: &[Track]| tracks.iter().map(|track| track.points.len()).sum::<usize>();
     let all_poses = poses(&tracks);
-    let mut pieces: Vec<Track> = tracks.iter().flat_map(|track| cut_at_jumps(track, pace)).collect();
-    pieces.retain(|piece| piece.points.len() >= FEWEST_POSES);
-    pieces.sort_by(|a, b| a.span().0.total_cmp(&b.span().0));
+    let mut tracklets: Vec<Track> = tracks.iter().flat_map(|track| cut_at_jumps(track, motion)).collect();
+    tracklets.retain(|tracklet| tracklet.points.len() >= MIN_POSES);
+    tracklets.sort_by(|a, b| a.span().0.total_cmp(&b.span().0));
 
     let mut joins = Vec::new();
-    let mut chains = link(pieces, pace, &mut joins);
+    let mut chains = link(tracklets, motion, &mut joins);
     let long: BTreeSet<String> = chains
         .iter()
-        .filter(|chain| chain.duration() > 2.0 * DOUBLE_SHARE * duration)
+        .filter(|chain| chain.duration() > 2.0 * MIN_DUPLICATE_SHARE * duration)
         .map(|chain| chain.name.clone())
         .collect();
     chains.retain(|chain| {
-        chain.duration() >= duration * if long.contains(&chain.name) { DOUBLE_SHARE } else { GHOST_SHARE }
+        chain.duration() >= duration * if long.contains(&chain.name) { MIN_DUPLICATE_SHARE } else { MIN_TRACK_SHARE }
     });
     let robots = fill_gaps(chains, &mut joins);
     if robots.len() > ids {
@@ -56,7 +56,10 @@ pub(super) fn rejoin(tracks: Vec<Track>, pace: Pace, duration: f64, notes: &mut 
     );
     if !joins.is_empty() {
         let count = robots.len();
-        notes.push(format!("{ids} ids make {count} robots, by joining {} (see --without joins)", listed(joins.iter())));
+        notes.push(format!(
+            "{ids} ids make {count} robots, by joining {} (see --without joins)",
+            abbreviated_list(joins.iter())
+        ));
     }
     robots
 }
@@ -65,78 +68,80 @@ pub(super) fn rejoin(tracks: Vec<Track>, pace: Pace, duration: f64, notes: &mut 
 pub(super) fn drop_fixed(tracks: &mut Vec<Track>, scene_width: f64, notes: &mut Vec<String>) {
     let is_fixed = |track: &Track| {
         let middle = track.points[track.points.len() / 2];
-        let strays = quantile(track.points.iter().map(|point| point.at.distance(middle.at)), 0.995);
-        strays < Some(FIXED_SHARE * scene_width) && !turns_on_the_spot(track)
+        let spread = quantile(track.points.iter().map(|point| point.position.distance(middle.position)), 0.995);
+        spread < Some(MAX_FIXED_SPREAD * scene_width) && !turns_on_the_spot(track)
     };
     let fixed: Vec<String> = tracks.iter().filter(|track| is_fixed(track)).map(|track| track.name.clone()).collect();
     if (1..tracks.len()).contains(&fixed.len()) {
         tracks.retain(|track| !is_fixed(track));
         notes.push(format!(
             "{} never move, and are left out as fixed markers (see --without fixed)",
-            listed(fixed.iter())
+            abbreviated_list(fixed.iter())
         ));
     }
 }
 
 /// A robot in a jam may never leave its place, but it turns: for long at a time, or by a little and often.
 fn turns_on_the_spot(track: &Track) -> bool {
-    let turning_time = motion_stats::steady_turns(track, TURN_BASELINE, CLEAR_TURN).len() as f64 * TURN_BASELINE;
-    let turn = |(from, to): (&Point, &Point)| wrap_angle(to.heading - from.heading).abs();
+    let turning_time = motion_stats::steady_turns(track, TURN_BASELINE, MIN_TURN_RATE).len() as f64 * TURN_BASELINE;
+    let turn = |(from, to): (&TrackPoint, &TrackPoint)| wrap_angle(to.heading - from.heading).abs();
     let jitter = quantile(track.points.iter().zip(&track.points[1..]).map(turn), 0.3).unwrap_or(0.0);
-    let lasting_turn = quantile(track.strides(LASTING_BASELINE).map(turn), 0.7).unwrap_or(0.0);
-    turning_time > TURNING_SHARE * track.duration() || lasting_turn > LEAST_LASTING_TURN.max(LASTING_JITTERS * jitter)
+    let slow_turn = quantile(track.segments(SLOW_TURN_BASELINE).map(turn), 0.7).unwrap_or(0.0);
+    turning_time > MIN_TURNING_SHARE * track.duration()
+        || slow_turn > MIN_SLOW_TURN.max(MIN_SLOW_TURN_TO_JITTER * jitter)
 }
 
-fn cut_at_jumps(track: &Track, team: Pace) -> Vec<Track> {
+fn cut_at_jumps(track: &Track, team: MotionStats) -> Vec<Track> {
     // One robot may be much faster than the rest.
-    let own_speed = Pace::of(std::slice::from_ref(track)).map_or(0.0, |own| own.speed);
-    let pace = Pace { speed: team.speed.max(own_speed), ..team };
-    let stretches = track.points.chunk_by(|from, to| from.at.distance(to.at) <= pace.reach(to.t - from.t));
-    let mut pieces: Vec<Track> =
+    let own_speed = MotionStats::of(std::slice::from_ref(track)).map_or(0.0, |own| own.speed);
+    let motion = MotionStats { speed: team.speed.max(own_speed), ..team };
+    let stretches =
+        track.points.chunk_by(|from, to| from.position.distance(to.position) <= motion.max_displacement(to.t - from.t));
+    let mut tracklets: Vec<Track> =
         stretches.map(|points| Track { name: track.name.clone(), points: points.into(), ..Track::default() }).collect();
     for &t in &track.goal_times {
-        let piece = pieces.partition_point(|piece| piece.span().0 <= t).saturating_sub(1);
-        pieces[piece].goal_times.push(t);
+        let tracklet = tracklets.partition_point(|tracklet| tracklet.span().0 <= t).saturating_sub(1);
+        tracklets[tracklet].goal_times.push(t);
     }
-    pieces
+    tracklets
 }
 
 /// Gives each piece the sequel that starts where it has ended, the surest pairs first. `pieces` are in order of time.
-fn link(mut pieces: Vec<Track>, pace: Pace, joins: &mut Vec<String>) -> Vec<Track> {
+fn link(mut tracklets: Vec<Track>, motion: MotionStats, joins: &mut Vec<String>) -> Vec<Track> {
     let mut pairs = Vec::new();
-    for (index, piece) in pieces.iter().enumerate() {
-        let end = piece.points[piece.points.len() - 1];
-        let first_later = pieces.partition_point(|other| other.span().0 <= end.t);
-        for (sequel, other) in pieces.iter().enumerate().skip(first_later).take(MOST_SEQUELS) {
+    for (index, tracklet) in tracklets.iter().enumerate() {
+        let end = tracklet.points[tracklet.points.len() - 1];
+        let first_later = tracklets.partition_point(|other| other.span().0 <= end.t);
+        for (successor, other) in tracklets.iter().enumerate().skip(first_later).take(MAX_SUCCESSORS) {
             let gap = other.span().0 - end.t;
-            let distance = end.at.distance(other.points[0].at);
-            if gap <= LONGEST_GAP && distance <= pace.reach(gap) {
-                let doubt = (distance + pace.speed * gap) * if other.name == piece.name { 0.5 } else { 1.0 };
-                pairs.push((doubt, index, sequel));
+            let distance = end.position.distance(other.points[0].position);
+            if gap <= MAX_GAP && distance <= motion.max_displacement(gap) {
+                let cost = (distance + motion.speed * gap) * if other.name == tracklet.name { 0.5 } else { 1.0 };
+                pairs.push((cost, index, successor));
             }
         }
     }
     pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut sequels = vec![None; pieces.len()];
-    let mut is_a_sequel = vec![false; pieces.len()];
-    for (_, piece, sequel) in pairs {
-        if sequels[piece].is_none() && !is_a_sequel[sequel] {
-            sequels[piece] = Some(sequel);
-            is_a_sequel[sequel] = true;
+    let mut successor_of = vec![None; tracklets.len()];
+    let mut has_predecessor = vec![false; tracklets.len()];
+    for (_, tracklet, successor) in pairs {
+        if successor_of[tracklet].is_none() && !has_predecessor[successor] {
+            successor_of[tracklet] = Some(successor);
+            has_predecessor[successor] = true;
         }
     }
     let chain = |first: usize| {
-        let mut chain = std::mem::take(&mut pieces[first]);
+        let mut chain = std::mem::take(&mut tracklets[first]);
         let mut name = chain.name.clone();
-        for sequel in std::iter::successors(sequels[first], |&piece| sequels[piece]) {
-            let next = std::mem::take(&mut pieces[sequel]);
+        for successor in std::iter::successors(successor_of[first], |&tracklet| successor_of[tracklet]) {
+            let next = std::mem::take(&mut tracklets[successor]);
             joins.extend((next.name != name).then(|| format!("{name} to {} at {:.1} s", next.name, next.span().0)));
             name.clone_from(&next.name);
             append(&mut chain, next);
         }
         chain
     };
-    (0..sequels.len()).filter(|&piece| !is_a_sequel[piece]).map(chain).collect()
+    (0..successor_of.len()).filter(|&tracklet| !has_predecessor[tracklet]).map(chain).collect()
 }
 
 /// Tracks that are never seen together are taken for one robot's, so that the team is as large as it ever is at once.
@@ -144,10 +149,10 @@ fn fill_gaps(chains: Vec<Track>, joins: &mut Vec<String>) -> Vec<Track> {
     let mut robots: Vec<Track> = Vec::new();
     for chain in chains {
         let start = chain.points[0];
-        let doubt = |robot: &Track| {
-            (robot.name != chain.name, robot.points[robot.points.len() - 1].at.distance(start.at).to_bits())
+        let cost = |robot: &Track| {
+            (robot.name != chain.name, robot.points[robot.points.len() - 1].position.distance(start.position).to_bits())
         };
-        match robots.iter_mut().filter(|robot| robot.span().1 < start.t).min_by_key(|robot| doubt(robot)) {
+        match robots.iter_mut().filter(|robot| robot.span().1 < start.t).min_by_key(|robot| cost(robot)) {
             Some(robot) => {
                 joins.extend(
                     (robot.name != chain.name).then(|| format!("{} to {} at {:.1} s", robot.name, chain.name, start.t)),
@@ -160,7 +165,7 @@ fn fill_gaps(chains: Vec<Track>, joins: &mut Vec<String>) -> Vec<Track> {
     robots
 }
 
-fn append(track: &mut Track, sequel: Track) {
-    track.points.extend(sequel.points);
-    track.goal_times.extend(sequel.goal_times);
+fn append(track: &mut Track, successor: Track) {
+    track.points.extend(successor.points);
+    track.goal_times.extend(successor.goal_times);
 }

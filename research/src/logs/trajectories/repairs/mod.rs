@@ -6,51 +6,51 @@ mod motion_stats;
 mod samples;
 mod times;
 
-use super::flags::{Repair, TrackerFlags};
-use super::raw_trial::Draft;
-use super::track::{Point, Reading, Track, listed, quantile};
-use crate::logs::{Facts, Log};
+use super::flags::{ImportFlags, Repair};
+use super::raw_trial::RawTrial;
+use super::track::{ImportDetails, Track, TrackPoint, abbreviated_list, quantile};
+use crate::logs::{PoseLog, TrialMetadata};
 use anyhow::{Context, Result, ensure};
 use jostle_logbook::entries::WARM_UP_SHARE;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::size::Size;
 use jostle_sim_core::fit::{Sample, Scale};
-use motion_stats::Pace;
+use motion_stats::MotionStats;
 
-const LONGEST_FRAME_TIME: f64 = 0.55;
-const MOST_ROBOTS: usize = 2000;
+const MAX_FRAME_INTERVAL: f64 = 0.55;
+const MAX_ROBOTS: usize = 2000;
 /// Robots that use a wider or a narrower share of the arena are probably in another.
-const USUAL_SHARES: std::ops::Range<f64> = 0.5..1.35;
+const PLAUSIBLE_ARENA_SHARES: std::ops::Range<f64> = 0.5..1.35;
 /// An AlphaBot2's body, as a share of its cone's radius.
 const BODY_SHARE: f64 = 0.55;
 /// The fit's usual window suits robots up to this speed, and shrinks for faster ones.
-const USUAL_SPEED: f64 = 0.18;
+const DEFAULT_WINDOW_SPEED: f64 = 0.18;
 /// It grows until a robot goes so many times the noise in it. Beyond so many times the usual one, it blurs the steps.
-const NOISES_A_WINDOW: f64 = 6.0;
-const LONGEST_WINDOWS: f64 = 2.0;
+const WINDOW_TRAVEL_TO_NOISE: f64 = 6.0;
+const MAX_WINDOW_FACTOR: f64 = 2.0;
 /// Below these shares of its usual speeds, a robot stands.
 const CREEP_SHARE: f64 = 0.2;
 const SLOW_TURN_SHARE: f64 = 0.3;
 
 /// A trial from a table or a bag.
-pub(crate) struct Trial {
-    pub facts: Facts,
+pub(crate) struct ImportedTrial {
+    pub metadata: TrialMetadata,
     /// With Jostle's origin in time and space.
     pub tracks: Vec<Track>,
-    pub reading: Reading,
+    pub details: ImportDetails,
     pub has_headings: bool,
     pub has_goals: bool,
     scale: Scale,
 }
 
-impl Trial {
-    pub(crate) fn log(&self) -> Log {
+impl ImportedTrial {
+    pub(crate) fn pose_log(&self) -> PoseLog {
         let mut samples = Vec::new();
         for (track, robot) in self.tracks.iter().zip(0..) {
-            let sample = |point: &Point| Sample {
+            let sample = |point: &TrackPoint| Sample {
                 t: point.t,
                 robot,
-                pose: Pose::new(point.at, point.heading),
+                pose: Pose::new(point.position, point.heading),
                 told_blocked: point.blocked,
             };
             samples.extend(track.points.iter().map(sample));
@@ -58,19 +58,19 @@ impl Trial {
         samples.sort_by(|a, b| a.t.total_cmp(&b.t));
         let of_robot = |robot: usize| self.tracks[robot].goal_times.iter().map(move |&t| (t, robot));
         let goals = self.has_goals.then(|| (0..self.tracks.len()).flat_map(of_robot).collect());
-        Log { samples, goals, scale: self.scale, has_headings: self.has_headings }
+        PoseLog { samples, goals, scale: self.scale, has_headings: self.has_headings }
     }
 
     fn note(&mut self, note: String) {
-        self.reading.notes.push(note);
+        self.details.notes.push(note);
     }
 
-    fn points(&self) -> impl Iterator<Item = &Point> {
+    fn points(&self) -> impl Iterator<Item = &TrackPoint> {
         self.tracks.iter().flat_map(|track| &track.points)
     }
 
     /// Returns how many are dropped. A track without points goes too.
-    fn retain(&mut self, is_kept: impl Fn(&Point) -> bool) -> usize {
+    fn retain(&mut self, is_kept: impl Fn(&TrackPoint) -> bool) -> usize {
         let before = self.points().count();
         self.tracks.iter_mut().for_each(|track| track.points.retain(&is_kept));
         self.tracks.retain(|track| !track.points.is_empty());
@@ -78,21 +78,21 @@ impl Trial {
     }
 }
 
-pub(super) fn trials(draft: Draft, flags: &TrackerFlags) -> Result<Vec<Trial>> {
-    let Draft { facts, tracks, reading, has_goals, has_ids, knows_time_unit, knows_angle_unit, .. } = draft;
-    let mut whole = Trial { facts, tracks, reading, has_headings: true, has_goals, scale: Scale::default() };
-    times::drop_repeats(&mut whole.tracks, has_ids, &mut whole.reading.notes)?;
+pub(super) fn trials(raw: RawTrial, flags: &ImportFlags) -> Result<Vec<ImportedTrial>> {
+    let RawTrial { metadata, tracks, details, has_goals, has_ids, knows_time_unit, knows_angle_unit, .. } = raw;
+    let mut whole = ImportedTrial { metadata, tracks, details, has_headings: true, has_goals, scale: Scale::default() };
+    times::drop_repeats(&mut whole.tracks, has_ids, &mut whole.details.notes)?;
     let interval = motion_stats::interval(&whole.tracks).context("no robot has two rows with a time, x and y")?;
-    let doubt = if knows_time_unit {
+    let hint = if knows_time_unit {
         ""
     } else {
         "; if those are frames or milliseconds and not seconds, give --frame-rate or --time-unit"
     };
     ensure!(
-        interval <= LONGEST_FRAME_TIME,
-        "its poses are {interval:.3} s apart, and a fit needs at least 2 a second{doubt}"
+        interval <= MAX_FRAME_INTERVAL,
+        "its poses are {interval:.3} s apart, and a fit needs at least 2 a second{hint}"
     );
-    if !whole.facts.is_foreign {
+    if !whole.metadata.is_third_party {
         return Ok(vec![as_exported(whole)?]);
     }
     whole.tracks.retain(|track| !track.points.is_empty());
@@ -101,23 +101,24 @@ pub(super) fn trials(draft: Draft, flags: &TrackerFlags) -> Result<Vec<Trial>> {
     }
     let tracks = std::mem::take(&mut whole.tracks);
     let runs = if flags.allows(Repair::Pauses) {
-        times::split_at_pauses(tracks, &mut whole.reading.notes)
+        times::split_at_pauses(tracks, &mut whole.details.notes)
     } else {
         vec![tracks]
     };
     let has_parts = runs.len() > 1;
     let trial = |(tracks, number): (Vec<Track>, u32)| {
-        let mut trial = Trial { facts: whole.facts.clone(), tracks, reading: whole.reading.clone(), ..whole };
-        trial.facts.id.extend(has_parts.then(|| format!(", part {number}")));
+        let mut trial =
+            ImportedTrial { metadata: whole.metadata.clone(), tracks, details: whole.details.clone(), ..whole };
+        trial.metadata.id.extend(has_parts.then(|| format!(", part {number}")));
         repaired(trial, knows_angle_unit, flags)
     };
     runs.into_iter().zip(1..).map(trial).collect()
 }
 
 /// A marker that is always there is left for the fixed ones, which are named.
-fn drop_zeros(trial: &mut Trial) {
+fn drop_zeros(trial: &mut ImportedTrial) {
     let before = trial.points().count();
-    let is_elsewhere = |point: &Point| point.at != Vec2::default();
+    let is_elsewhere = |point: &TrackPoint| point.position != Vec2::default();
     for track in trial.tracks.iter_mut().filter(|track| track.points.iter().any(is_elsewhere)) {
         track.points.retain(is_elsewhere);
     }
@@ -128,52 +129,52 @@ fn drop_zeros(trial: &mut Trial) {
 }
 
 /// Jostle's own export needs no repair.
-fn as_exported(mut trial: Trial) -> Result<Trial> {
-    trial.facts.n = trial.tracks.len();
+fn as_exported(mut trial: ImportedTrial) -> Result<ImportedTrial> {
+    trial.metadata.n = trial.tracks.len();
     trial.tracks.iter_mut().for_each(|track| track.points.retain(|point| point.heading.is_finite()));
     let end = trial.points().map(|point| point.t).fold(0.0, f64::max);
-    let duration = trial.facts.duration;
-    match trial.facts.status.as_str() {
+    let duration = trial.metadata.duration;
+    match trial.metadata.status.as_str() {
         _ if end > duration - 2.0 => {}
         "complete" => anyhow::bail!("its rows end at {end:.1} of {duration} s; the file is cut off"),
-        "spoiled" => trial.facts.status = "failed".into(),
+        "spoiled" => trial.metadata.status = "failed".into(),
         _ => {}
     }
     Ok(trial)
 }
 
-fn repaired(mut trial: Trial, knows_angle_unit: bool, flags: &TrackerFlags) -> Result<Trial> {
-    keep_headings_if_all_have_them(&mut trial);
+fn repaired(mut trial: ImportedTrial, knows_angle_unit: bool, flags: &ImportFlags) -> Result<ImportedTrial> {
+    keep_headings_if_complete(&mut trial);
     if flags.allows(Repair::Repeats) {
-        samples::drop_polled(&mut trial.tracks, &mut trial.reading.notes);
+        samples::drop_polled(&mut trial.tracks, &mut trial.details.notes);
     }
-    let mut pace = Pace::of(&trial.tracks).context(
+    let mut motion = MotionStats::of(&trial.tracks).context(
         "no robot keeps moving by more than its positions' noise; does its clock start again for another run?",
     )?;
-    start_at_zero(&mut trial, pace.interval);
+    start_at_zero(&mut trial, motion.interval);
     if flags.allows(Repair::Repeats) {
-        samples::drop_frozen(&mut trial.tracks, pace, &mut trial.reading.notes);
+        samples::drop_frozen(&mut trial.tracks, motion, &mut trial.details.notes);
     }
     if trial.has_headings && !knows_angle_unit {
-        headings::find_unit(&mut trial.tracks, pace, &mut trial.reading.notes);
+        headings::find_unit(&mut trial.tracks, motion, &mut trial.details.notes);
     }
     if flags.allows(Repair::Joins) {
-        trial.tracks = identities::rejoin(trial.tracks, pace, trial.facts.duration, &mut trial.reading.notes);
+        trial.tracks = identities::rejoin(trial.tracks, motion, trial.metadata.duration, &mut trial.details.notes);
     }
     if flags.allows(Repair::Fixed) {
         let scene_width = extent(&trial)?.1.longer();
-        identities::drop_fixed(&mut trial.tracks, scene_width, &mut trial.reading.notes);
+        identities::drop_fixed(&mut trial.tracks, scene_width, &mut trial.details.notes);
     }
     place_in_arena(&mut trial)?;
-    let turn_speed = turn_speed(&trial, pace);
+    let turn_speed = turn_speed(&trial, motion);
     if let Some(turn_speed) = turn_speed.filter(|_| flags.allows(Repair::Bursts)) {
-        headings::drop_bursts(&mut trial.tracks, pace, turn_speed, &mut trial.reading.notes);
+        headings::drop_bursts(&mut trial.tracks, motion, turn_speed, &mut trial.details.notes);
     }
     if flags.allows(Repair::Smoothing) {
-        pace.noise = samples::smooth(&mut trial.tracks, pace, &mut trial.reading.notes);
+        motion.noise = samples::smooth(&mut trial.tracks, motion, &mut trial.details.notes);
     }
-    set_scale(&mut trial, pace, turn_speed);
-    if trial.has_headings && !headings::align(&mut trial.tracks, pace, flags, &mut trial.reading.notes) {
+    set_scale(&mut trial, motion, turn_speed);
+    if trial.has_headings && !headings::align(&mut trial.tracks, motion, flags, &mut trial.details.notes) {
         trial.has_headings = false;
         trial.note(
             "its robots do not move along their headings, so those are not used (see --columns and --heading-offset)"
@@ -181,46 +182,46 @@ fn repaired(mut trial: Trial, knows_angle_unit: bool, flags: &TrackerFlags) -> R
         );
     }
     if !trial.has_headings {
-        trial.tracks.iter_mut().for_each(|track| headings::from_motion(track, pace));
+        trial.tracks.iter_mut().for_each(|track| headings::from_motion(track, motion));
     } else if flags.allows(Repair::Axle) {
-        headings::move_to_axle(&mut trial.tracks, pace, trial.scale.body_diameter, &mut trial.reading.notes);
+        headings::move_to_axle(&mut trial.tracks, motion, trial.scale.body_diameter, &mut trial.details.notes);
     }
     count_robots(&mut trial)?;
     Ok(trial)
 }
 
-fn keep_headings_if_all_have_them(trial: &mut Trial) {
-    let mostly_lacks_them =
+fn keep_headings_if_complete(trial: &mut ImportedTrial) {
+    let mostly_lacks_headings =
         |track: &&Track| 2 * track.points.iter().filter(|point| point.heading.is_nan()).count() > track.points.len();
-    let lacking: Vec<&Track> = trial.tracks.iter().filter(mostly_lacks_them).collect();
+    let lacking: Vec<&Track> = trial.tracks.iter().filter(mostly_lacks_headings).collect();
     let lacking_poses: usize = lacking.iter().map(|track| track.points.len()).sum();
     // A stray id of a few rows decides nothing.
     trial.has_headings = 50 * lacking_poses < trial.points().count();
     if trial.has_headings {
         let dropped = trial.retain(|point| point.heading.is_finite());
-        trial.reading.notes.extend((dropped > 0).then(|| format!("{dropped} poses have no heading, and are dropped")));
+        trial.details.notes.extend((dropped > 0).then(|| format!("{dropped} poses have no heading, and are dropped")));
     } else if lacking.len() < trial.tracks.len() {
-        let names = listed(lacking.iter().map(|track| &track.name));
+        let names = abbreviated_list(lacking.iter().map(|track| &track.name));
         trial.note(format!("there are no headings for {names}, so none are used (see --robots)"));
     }
 }
 
-fn start_at_zero(trial: &mut Trial, interval: f64) {
+fn start_at_zero(trial: &mut ImportedTrial, interval: f64) {
     let start = trial.points().map(|point| point.t).fold(f64::INFINITY, f64::min);
     let end = trial.points().map(|point| point.t).fold(start, f64::max);
     for track in &mut trial.tracks {
         track.points.iter_mut().for_each(|point| point.t -= start);
         track.goal_times.iter_mut().for_each(|t| *t -= start);
     }
-    trial.facts.duration = (end - start + interval).round().max(1.0);
-    trial.facts.measure_from = WARM_UP_SHARE * trial.facts.duration;
+    trial.metadata.duration = (end - start + interval).round().max(1.0);
+    trial.metadata.measure_from = WARM_UP_SHARE * trial.metadata.duration;
 }
 
 /// The lowest corner of where the robots are, and its size.
-fn extent(trial: &Trial) -> Result<(Vec2, Size)> {
+fn extent(trial: &ImportedTrial) -> Result<(Vec2, Size)> {
     let corner = |share| {
-        let along = |coordinate: fn(&Point) -> f64| quantile(trial.points().map(coordinate), share);
-        Some(Vec2::new(along(|point| point.at.x)?, along(|point| point.at.y)?))
+        let along = |coordinate: fn(&TrackPoint) -> f64| quantile(trial.points().map(coordinate), share);
+        Some(Vec2::new(along(|point| point.position.x)?, along(|point| point.position.y)?))
     };
     let (low, high) = corner(0.001)
         .zip(corner(0.999))
@@ -228,8 +229,8 @@ fn extent(trial: &Trial) -> Result<(Vec2, Size)> {
     Ok((low, Size::new(high.x - low.x, high.y - low.y)))
 }
 
-fn place_in_arena(trial: &mut Trial) -> Result<()> {
-    let arena = trial.facts.rules.arena;
+fn place_in_arena(trial: &mut ImportedTrial) -> Result<()> {
+    let arena = trial.metadata.rules.arena;
     let (low, used) = extent(trial)?;
     let spans = format!("its positions span {:.2} x {:.2}", used.width, used.height);
     ensure!(
@@ -237,7 +238,7 @@ fn place_in_arena(trial: &mut Trial) -> Result<()> {
         "{spans}, too much for an arena of {arena} m; for pixels or millimetres give --length-unit, or else --arena"
     );
     let shares = [used.width / arena.width, used.height / arena.height];
-    if !shares.iter().all(|share| USUAL_SHARES.contains(share)) {
+    if !shares.iter().all(|share| PLAUSIBLE_ARENA_SHARES.contains(share)) {
         trial.note(format!("{spans} m, but it is simulated in an arena of {arena} m; if that is wrong, so are the goal rates: give --arena"));
     }
     let shift = |low: f64, used: f64, length: f64| {
@@ -246,45 +247,46 @@ fn place_in_arena(trial: &mut Trial) -> Result<()> {
     };
     let shift = Vec2::new(shift(low.x, used.width, arena.width), shift(low.y, used.height, arena.height));
     if shift != Vec2::default() {
-        trial.tracks.iter_mut().flat_map(|track| &mut track.points).for_each(|point| point.at += shift);
+        trial.tracks.iter_mut().flat_map(|track| &mut track.points).for_each(|point| point.position += shift);
         trial.note(format!("the positions are moved by {:.2}, {:.2} m, to the middle of the arena", shift.x, shift.y));
     }
     Ok(())
 }
 
 /// The window that suits robots of this speed, noise aside.
-fn usual_window(pace: Pace) -> f64 {
-    Scale::default().window * (USUAL_SPEED / pace.speed).min(1.0)
+fn noiseless_window(motion: MotionStats) -> f64 {
+    Scale::default().window * (DEFAULT_WINDOW_SPEED / motion.speed).min(1.0)
 }
 
-fn turn_speed(trial: &Trial, pace: Pace) -> Option<f64> {
-    let baseline = usual_window(pace).max(pace.interval);
-    let slowest = 2.0 * motion_stats::heading_noise(&trial.tracks) / baseline;
-    motion_stats::turn_speed(&trial.tracks, baseline, slowest.max(0.02)).filter(|_| trial.has_headings)
+fn turn_speed(trial: &ImportedTrial, motion: MotionStats) -> Option<f64> {
+    let baseline = noiseless_window(motion).max(motion.interval);
+    let min_rate = 2.0 * motion_stats::heading_noise(&trial.tracks) / baseline;
+    motion_stats::turn_speed(&trial.tracks, baseline, min_rate.max(0.02)).filter(|_| trial.has_headings)
 }
 
-fn set_scale(trial: &mut Trial, pace: Pace, turn_speed: Option<f64>) {
-    let usual = usual_window(pace);
-    let against_noise = NOISES_A_WINDOW * pace.noise / pace.speed;
+fn set_scale(trial: &mut ImportedTrial, motion: MotionStats, turn_speed: Option<f64>) {
+    let noiseless = noiseless_window(motion);
+    let window_for_noise = WINDOW_TRAVEL_TO_NOISE * motion.noise / motion.speed;
     let scale = &mut trial.scale;
-    scale.window = against_noise.clamp(usual, LONGEST_WINDOWS * usual);
-    scale.creep = scale.creep.min(CREEP_SHARE * pace.speed);
+    scale.window = window_for_noise.clamp(noiseless, MAX_WINDOW_FACTOR * noiseless);
+    scale.creep = scale.creep.min(CREEP_SHARE * motion.speed);
     scale.slow_turn = scale.slow_turn.min(SLOW_TURN_SHARE * turn_speed.unwrap_or(f64::INFINITY));
-    scale.body_diameter = scale.body_diameter.min(BODY_SHARE * trial.facts.rules.cone.radius);
-    if against_noise.max(pace.interval) > 1.5 * usual {
-        let facts =
-            format!("with a noise of {:.1} mm and {:.1} poses a second", 1e3 * pace.noise, pace.interval.recip());
+    scale.body_diameter = scale.body_diameter.min(BODY_SHARE * trial.metadata.rules.cone.radius);
+    if window_for_noise.max(motion.interval) > 1.5 * noiseless {
+        let cause =
+            format!("with a noise of {:.1} mm and {:.1} poses a second", 1e3 * motion.noise, motion.interval.recip());
         trial.note(format!(
-            "{facts}, short steps and turns are blurred: the speeds may come out too low, and the stalls too many"
+            "{cause}, short steps and turns are blurred: the speeds may come out too low, and the stalls too many"
         ));
     }
 }
 
-fn count_robots(trial: &mut Trial) -> Result<()> {
-    trial.facts.n = trial.tracks.len();
-    ensure!(trial.facts.n <= MOST_ROBOTS, "the trial is over the limit of 2,000 robots");
-    let share =
-        |track: &Track| track.points.chunk_by(|a, b| a.t.floor() == b.t.floor()).count() as f64 / trial.facts.duration;
+fn count_robots(trial: &mut ImportedTrial) -> Result<()> {
+    trial.metadata.n = trial.tracks.len();
+    ensure!(trial.metadata.n <= MAX_ROBOTS, "the trial is over the limit of 2,000 robots");
+    let share = |track: &Track| {
+        track.points.chunk_by(|a, b| a.t.floor() == b.t.floor()).count() as f64 / trial.metadata.duration
+    };
     let rare: Vec<String> = trial
         .tracks
         .iter()
@@ -294,7 +296,7 @@ fn count_robots(trial: &mut Trial) -> Result<()> {
     if !rare.is_empty() {
         trial.note(format!(
             "these are seen for little of the time, but count as robots: {} (see --robots)",
-            listed(rare.iter())
+            abbreviated_list(rare.iter())
         ));
     }
     Ok(())

@@ -1,19 +1,21 @@
 //! Repeated and stray times, and files that hold several runs.
 
 use super::motion_stats;
-use crate::logs::trajectories::track::{Point, Track};
+use crate::logs::trajectories::track::{Track, TrackPoint};
 use anyhow::{Result, ensure};
 
 /// In seconds. When nothing at all is seen for longer, a run has ended.
-const LONGEST_PAUSE: f64 = 30.0;
+const MAX_PAUSE: f64 = 30.0;
 /// A run with a smaller share of the poses is a stray.
-const STRAY_SHARE: f64 = 0.01;
-const MOST_REPEATED_SHARE: f64 = 0.3;
+const MIN_RUN_SHARE: f64 = 0.01;
+const MAX_REPEATED_SHARE: f64 = 0.3;
 
 /// Of poses at one time, the first is kept.
 pub(super) fn drop_repeats(tracks: &mut [Track], has_ids: bool, notes: &mut Vec<String>) -> Result<()> {
     let count = |tracks: &[Track]| tracks.iter().map(|track| track.points.len()).sum::<usize>();
-    let is_a_copy = |a: &mut Point, b: &mut Point| (a.t, a.at, a.heading.to_bits()) == (b.t, b.at, b.heading.to_bits());
+    let is_a_copy = |a: &mut TrackPoint, b: &mut TrackPoint| {
+        (a.t, a.position, a.heading.to_bits()) == (b.t, b.position, b.heading.to_bits())
+    };
     tracks.iter_mut().for_each(|track| track.points.dedup_by(is_a_copy));
     let before = count(tracks);
     tracks.iter_mut().for_each(|track| track.points.dedup_by_key(|point| point.t));
@@ -24,7 +26,7 @@ pub(super) fn drop_repeats(tracks: &mut [Track], has_ids: bool, notes: &mut Vec<
         "say which column names the robot with --columns robot=NAME"
     };
     ensure!(
-        repeats as f64 <= MOST_REPEATED_SHARE * before as f64,
+        repeats as f64 <= MAX_REPEATED_SHARE * before as f64,
         "a robot has two poses at one time; {cause}, and times need enough digits to tell poses apart"
     );
     notes.extend((repeats > 0).then(|| format!("{repeats} poses repeat a time, and are dropped")));
@@ -33,10 +35,10 @@ pub(super) fn drop_repeats(tracks: &mut [Track], has_ids: bool, notes: &mut Vec<
 
 /// Each run's tracks.
 pub(super) fn split_at_pauses(tracks: Vec<Track>, notes: &mut Vec<String>) -> Vec<Vec<Track>> {
-    let pause = LONGEST_PAUSE.max(20.0 * motion_stats::interval(&tracks).unwrap_or(0.0));
+    let pause = MAX_PAUSE.max(20.0 * motion_stats::interval(&tracks).unwrap_or(0.0));
     let mut times: Vec<f64> = tracks.iter().flat_map(|track| &track.points).map(|point| point.t).collect();
     times.sort_by(f64::total_cmp);
-    let is_a_run = |run: &&[f64]| run.len() > tracks.len() && run.len() as f64 >= STRAY_SHARE * times.len() as f64;
+    let is_a_run = |run: &&[f64]| run.len() > tracks.len() && run.len() as f64 >= MIN_RUN_SHARE * times.len() as f64;
     let runs: Vec<&[f64]> = times.chunk_by(|a, b| b - a <= pause).filter(is_a_run).collect();
     let strays = times.len() - runs.iter().map(|run| run.len()).sum::<usize>();
     if runs.is_empty() || (strays == 0 && runs.len() == 1) {
