@@ -1,4 +1,4 @@
-"""Prints agent-steps a second on one core, beside navground's in the same run. It needs navground."""
+"""Prints agent-steps per second on one core, for Jostle and for navground, which must be installed."""
 
 import statistics
 import time
@@ -25,7 +25,7 @@ groups:
     state_estimation: {{type: Bounded, range: 0.5}}
 """
 
-# It does some work, and returns the agent-steps in that.
+# Runs a workload once, and returns the number of agent-steps that it simulated.
 Work = Callable[[], int]
 
 

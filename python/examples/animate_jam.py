@@ -37,7 +37,7 @@ for sigma, caption in PARTS:
             frame.thumbnail((WIDTH, 2 * WIDTH))
             frames.append(frame)
 
-# One small palette lets the file keep only what changes.
+# With one small shared palette, the GIF stores only the pixels that change.
 palette = frames[-1].quantize(12, Image.Quantize.FASTOCTREE)
 first, *rest = [frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames]
 first.save(sys.argv[1], save_all=True, append_images=rest, duration=90, loop=0)

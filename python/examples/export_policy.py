@@ -15,11 +15,11 @@ ELITE = 12
 simulator = jostle.Simulator("alphabot", n=10, worlds=CANDIDATES, duration=200)
 random = np.random.default_rng(1)
 
-# The policy is linear in what a robot senses and in its last angle. The search starts from one that keeps that angle.
+# The policy is linear in what a robot senses and in its last angle. The initial mean mostly keeps that angle.
 mean = np.append(np.zeros(simulator.width), 0.9)
 spread = np.full_like(mean, 0.05)
 
-# The cross-entropy method, with each world trying other weights.
+# The cross-entropy method, with one candidate in each world.
 for _generation in range(12):
     weights = random.normal(mean, spread, (CANDIDATES, len(mean)))
     observations = simulator.reset()

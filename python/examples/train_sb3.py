@@ -19,7 +19,7 @@ MAX_TURN = 0.35
 
 
 class Steering(VecEnvWrapper):  # type: ignore[misc]
-    """Two aids to learning: an action is a turn from the robot's heading, and coming nearer to the goal pays."""
+    """Makes an action a turn from the robot's heading, and rewards progress towards the goal (reward shaping)."""
 
     def reset(self) -> Any:
         self.observations = self.venv.reset()
@@ -37,7 +37,7 @@ class Steering(VecEnvWrapper):  # type: ignore[misc]
 
 
 class Policy(torch.nn.Module):  # type: ignore[misc]
-    """The action, made into an angle as `Steering` does. It keeps its noise, without which the robots would jam."""
+    """Converts the action to an angle as `Steering` does. The exploration noise stays, or the robots would jam."""
 
     def __init__(self, model: PPO) -> None:
         super().__init__()
@@ -50,7 +50,7 @@ class Policy(torch.nn.Module):  # type: ignore[misc]
         return rows.narrow(1, jostle.HEADING, 1) + MAX_TURN * torch.tanh(action)
 
 
-# A Jostle lab cancels its lag, and its robots correct their headings.
+# A Jostle lab compensates for its lag, and its robots correct their headings.
 robots = jostle.sb3_env("alphabot", n=10, worlds=32, senses="neighbours", duration=120, lag=0, heading_error=0)
 model = PPO(
     "MlpPolicy",

@@ -8,7 +8,7 @@ from jostle._command import launcher
 
 
 def main() -> None:
-    # Python's own handler would wait until the command has finished.
+    # Python's SIGINT handler would not run until the command had finished.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     sys.exit(_native.main(launcher(), sys.argv[1:]))
 

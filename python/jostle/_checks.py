@@ -1,4 +1,4 @@
-"""Checks of what users pass in, and its text for the programs."""
+"""Validates users' arguments, and formats them as the values of command-line flags."""
 
 import numbers
 import os
@@ -49,13 +49,13 @@ def real_array(name: str, values: ArrayLike) -> NDArray[np.float64]:
 
 
 def flag_text(name: str, value: object) -> str:
-    """A value as its flag takes it. A pair for `arena` is a rectangle, and any other collection a list."""
+    """Formats a flag's value. A tuple for `arena` is a rectangle, and any other collection is a list."""
     if isinstance(value, str | os.PathLike):
         return path_text(name, value)
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         return str(int(value))
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        # Fifteen digits turn the 0.30000000000000004 of a range into the 0.3 that was meant.
+        # Fifteen digits remove rounding errors, so that a range's 0.30000000000000004 becomes 0.3.
         return f"{float(value):.15g}"
     if isinstance(value, np.ndarray):
         return flag_text(name, value.tolist())

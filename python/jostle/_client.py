@@ -1,4 +1,4 @@
-"""A script's place at a coordinator, through the routes that docs/scripts.md describes."""
+"""An HTTP client for the coordinator's script routes, which docs/scripts.md describes."""
 
 import contextlib
 import http.client
@@ -15,7 +15,7 @@ VERSION = 1
 # The coordinator answers every request within half a second.
 SOCKET_TIMEOUT = 5.0
 RETRY_INTERVAL = 0.1
-# A longer wait is explained.
+# After this many seconds of waiting, the coordinator's reason is printed.
 WAIT_NOTICE_DELAY = 3.0
 
 
@@ -88,7 +88,7 @@ class ScriptClient:
             cause = f"the coordinator at {self._url} has ended or is out of reach ({error})"
             raise LabError(f"{cause}; its terminal and its record say how the trial ended") from None
         except KeyboardInterrupt:
-            # Half a request would spoil the next one, which is the one that leaves.
+            # A half-sent request would corrupt the `leave` request that follows.
             self._connection.close()
             raise
         return _reply(response.status, text, self._url)
@@ -124,7 +124,7 @@ def _headers(token: str | None) -> dict[str, str]:
     headers = {"Content-Type": "application/json"}
     if token:
         token = _checks.text("token", token).strip()
-        # The library's own complaint would print the secret.
+        # Checked here, because http.client's own error would print the secret.
         if not (token.isascii() and token.isprintable()):
             raise ValueError("token must be one line of ASCII")
         headers["Authorization"] = f"Bearer {token}"

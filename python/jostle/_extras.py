@@ -1,4 +1,4 @@
-"""Environments for learning libraries, each of which is imported only when it is asked for."""
+"""Factories for the learning libraries' environments. Each library is imported only when its factory is called."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,14 +18,14 @@ def parallel_env(preset: str = "theory", *, render_mode: str | None = None, **op
 
 
 def vector_env(preset: str = "theory", *, render_mode: str | None = None, **options: Any) -> "VectorEnv":
-    """A Gymnasium vector environment, in which each robot of each world is one. It takes a Simulator's keywords."""
+    """A Gymnasium vector environment with one sub-environment per robot. It takes a Simulator's keywords."""
     with _requiring_extra("gymnasium"):
         from jostle._envs.gym import VectorEnv
     return VectorEnv(preset, render_mode=render_mode, **options)
 
 
 def sb3_env(preset: str = "theory", *, render_mode: str | None = None, **options: Any) -> "VecEnv":
-    """The same for Stable-Baselines3."""
+    """A Stable-Baselines3 vector environment with one sub-environment per robot. It takes a Simulator's keywords."""
     with _requiring_extra("sb3"):
         from jostle._envs.sb3 import VecEnv
     return VecEnv(preset, render_mode=render_mode, **options)

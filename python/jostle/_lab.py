@@ -1,4 +1,4 @@
-"""A running coordinator's robots."""
+"""Steers the robots of a running coordinator through the Swarm interface."""
 
 import math
 import os
@@ -26,7 +26,7 @@ class Lab(Swarm):
 
     trial_id: str
     robots: list[int]
-    """Their ids, in the order of the arrays."""
+    """The robots' ids, in the order of the arrays."""
     source: str
     """real, virtual or fast."""
 
@@ -47,7 +47,7 @@ class Lab(Swarm):
         if token is None:
             token = os.environ.get("JOSTLE_CONSOLE_TOKEN")
         self._client = ScriptClient(_checks.text("url", url), token)
-        # A script that ends without close() then leaves too, and the coordinator need not wait for it.
+        # Leave even if the script ends without close(), so that the coordinator does not wait for a timeout.
         weakref.finalize(self, self._client.leave)
         reply = self._client.join(self.senses, _checks.text("name", name), timeout)
         self._observation: dict[str, Any] | None = None
@@ -62,7 +62,7 @@ class Lab(Swarm):
         self.steered = np.ones(self.n, bool)
 
     def reset(self, seed: int | None = None) -> NDArray[np.float32]:
-        """Waits for the coordinator's next trial, or joins the one in play. The seed is the coordinator's alone."""
+        """Waits for the next trial, or joins the running one. `seed` is ignored: the coordinator sets it."""
         self._client.check_process()
         if seed is not None:
             _checks.whole_number("seed", seed, 0, _checks.MAX_SEED)
@@ -97,7 +97,7 @@ class Lab(Swarm):
         return float(self._observation["time"]) if self._observation else 0.0
 
     def close(self) -> None:
-        """Stops the robots, and ends a trial that is in play as aborted. In a child process it does nothing."""
+        """Stops the robots, and aborts a running trial. In a child process it does nothing."""
         self._client.leave()
 
     def _poses_and_goals(self) -> NDArray[np.float64]:

@@ -1,4 +1,4 @@
-"""Policy files without a learning library."""
+"""Writes ONNX policy files from NumPy arrays, without a learning library."""
 
 from collections.abc import Iterable
 
@@ -9,10 +9,10 @@ from jostle import _checks, _native
 
 
 def save_policy(path: _checks.PathLike, layers: Iterable[tuple[ArrayLike, ArrayLike]]) -> str:
-    """Writes a dense network, with a ReLU between each two layers, for `--controller FILE.onnx`.
+    """Writes a dense network, with a ReLU between consecutive layers, for `--controller FILE.onnx`.
 
     A layer is a pair of weights (inputs × outputs) and biases, and gives `x @ weights + biases`. Returns the name
-    that results will call the policy by.
+    that the policy has in results.
     """
     name = _checks.path_text("path", path)
     if not name.lower().endswith(".onnx"):

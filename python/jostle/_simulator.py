@@ -1,4 +1,4 @@
-"""Many simulated worlds at once."""
+"""A vectorised simulator that steps many worlds at once."""
 
 import os
 
@@ -10,7 +10,7 @@ from jostle._swarm import RESULTS, Step, Swarm
 
 
 class Simulator(Swarm):
-    """Steps `worlds` independent trials together, without holding the interpreter's lock.
+    """Steps `worlds` independent trials together, with the GIL released.
 
     Other keywords are the model's flags of `jostle sim`, like `n=64`, `duration=300` or `arena=(1.6, 1.0)`. The
     result does not depend on `threads`. With `copy=False` every call fills and returns the same arrays.
@@ -52,7 +52,7 @@ class Simulator(Swarm):
         self._reused_arrays = None if copy else self._new_arrays()
 
     def reset(self, seed: int | None = None) -> NDArray[np.float32]:
-        """Begins the next trials of the seed's series, or with a `seed` its first, as `jostle sim` numbers them."""
+        """Starts the next trials of the series that `jostle sim` runs. A `seed` restarts the series."""
         if seed is not None:
             self._seed = _checks.whole_number("seed", seed, 0, _checks.MAX_SEED)
             self._trials_started = 0
@@ -95,7 +95,7 @@ class Simulator(Swarm):
 
 
 def _cores() -> int:
-    # A cluster's job may be allowed fewer than the machine has.
+    # A cluster's job may be allowed fewer cores than the machine has.
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -1,4 +1,4 @@
-"""What the simulator and the lab have in common."""
+"""The interface that Simulator and Lab share."""
 
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -11,7 +11,7 @@ from jostle._checks import real_array
 if TYPE_CHECKING:
     import pandas as pd
 
-# Columns of an observation. docs/policies.md has all of them.
+# Indices into an observation. docs/policies.md lists all of them.
 BLOCKED = 0
 NEW_GOAL = 1
 HEADING = 3
@@ -29,7 +29,7 @@ class Step(NamedTuple):
 
 
 class Swarm(ABC):
-    """Teams of robots that take an angle each, every 0.1 s."""
+    """Teams of robots that each receive a travel angle every 0.1 s."""
 
     worlds: int
     n: int
@@ -37,7 +37,7 @@ class Swarm(ABC):
     width: int
     """The length of one robot's observation."""
     parameters: dict[str, float | str]
-    """The model's, by the names of its flags."""
+    """The model's parameters, keyed by flag name."""
     steered: NDArray[np.bool_]
     """n: false for the robots of a scenario's groups that have a controller of their own."""
 
@@ -65,10 +65,10 @@ class Swarm(ABC):
         return self._poses_and_goals()[..., 3:]
 
     def bearings(self, observations: ArrayLike) -> NDArray[np.float64]:
-        """worlds × n: the directions that actions count from, given the latest observations.
+        """worlds × n: the directions that actions are measured from, given the latest observations.
 
-        They lead to the goals round walls and across periodic edges. To travel in a `direction` from the arena's x,
-        give the action `direction - bearings`.
+        A bearing points along the route to the goal, round walls and across periodic edges. To travel in a
+        `direction` measured from the arena's x axis, give the action `direction - bearings`.
         """
         rows = real_array("observations", observations)
         if rows.shape != (shape := (self.worlds, self.n, self.width)):
@@ -82,7 +82,7 @@ class Swarm(ABC):
         return pd.DataFrame(self._results()).rename_axis("world")
 
     def close(self) -> None:
-        """Lets go of the robots."""
+        """Releases the robots."""
 
     def __enter__(self) -> Self:
         return self
@@ -104,7 +104,7 @@ class Swarm(ABC):
         shape = (self.worlds, self.n)
         if angles.shape == shape:
             return angles
-        # A network gives a last axis of one, and one world needs no first.
+        # Accept a network's trailing axis of length one, and a missing world axis if there is one world.
         if angles.shape == (*shape, 1) or (self.worlds == 1 and angles.shape in [(self.n,), (self.n, 1)]):
             return angles.reshape(shape)
         raise ValueError(f"actions must have the shape {shape}, for worlds × n, not {angles.shape}")

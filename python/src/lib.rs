@@ -1,5 +1,5 @@
-//! The compiled part of the Python package. `jostle/_native.pyi` describes it, and the modules beside that check what
-//! users pass in.
+//! The Python package's extension module. `jostle/_native.pyi` declares its interface, and the package's Python modules
+//! validate users' arguments.
 
 mod policies;
 mod simulator;

@@ -1,4 +1,4 @@
-//! Policy files from arrays.
+//! Writes an ONNX policy file from arrays of weights.
 
 use crate::value_error;
 use jostle_logbook::draft::Draft;
@@ -8,7 +8,7 @@ use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
 use std::path::PathBuf;
 
-/// Each layer has its weights, input by input, and its biases. Only a file that robots can run is written.
+/// Each layer is its weights, ordered by input, and its biases. The file is written only if robots can run it.
 #[pyfunction]
 pub(crate) fn write_policy(path: PathBuf, layers: Vec<(Vec<f32>, Vec<f32>)>) -> PyResult<String> {
     if layers.iter().any(|(_, biases)| biases.is_empty()) {

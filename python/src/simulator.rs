@@ -1,4 +1,4 @@
-//! Many trials of one world, stepped together.
+//! A vectorised simulator: independent trials of one world that a script steps together.
 
 use crate::{parse_sensing, value_error};
 use jostle_pictures::{ArenaPicture, Figurine};
@@ -15,7 +15,7 @@ use std::sync::{Mutex, MutexGuard};
 const MAX_ROBOTS: usize = 4_000_000;
 const MAX_DRAWN_ROBOTS: usize = 2000;
 const PICTURE_WIDTH: f64 = 600.0;
-/// Starting a thread pays only if it has about this many numbers to write.
+/// Starting a thread pays off only if the thread writes about this many observation values.
 const MIN_VALUES_PER_THREAD: usize = 80_000;
 
 /// One world's goal rate, goals, slowest robot's rate, longest wait and blocked fraction.
@@ -30,16 +30,16 @@ pub(crate) struct VectorSimulator {
     episode: Mutex<Episode>,
 }
 
-/// One trial in each world. Empty before the first reset.
+/// The current trial of every world. `groups` is empty before the first reset.
 #[derive(Default)]
 struct Episode {
     groups: Vec<Steered>,
     ticks_done: u64,
-    /// As they were at the end. The last observations are a tick beyond that.
+    /// The outcomes at the trials' end. They are saved because sensing the final observations advances one more tick.
     last_outcomes: Option<Vec<Outcome>>,
 }
 
-/// One group's part of a step.
+/// One group of worlds, with its slices of a step's inputs and outputs.
 struct GroupStep<'a> {
     group: &'a mut Steered,
     actions: &'a [f64],
@@ -79,7 +79,7 @@ impl VectorSimulator {
         Steered::whom_it_steers(&self.world).map_err(value_error)
     }
 
-    /// Begins the trials from number `first_trial` on, of the series that `jostle sim` runs for this seed.
+    /// Starts one trial per world, numbered from `first_trial` in the series that `jostle sim` runs for `seed`.
     fn reset(&self, py: Python<'_>, seed: u64, first_trial: u64, mut rows: PyReadwriteArray3<'_, f32>) -> PyResult<()> {
         let rows = self.check_length(rows.as_slice_mut()?, self.sensing.width())?;
         py.detach(|| {
@@ -138,7 +138,7 @@ impl VectorSimulator {
         Ok(episode.last_outcomes.clone().unwrap_or_else(so_far).into_iter().map(listed).collect())
     }
 
-    /// The picture's width, and its pixels.
+    /// Returns the picture's width and its RGB pixels.
     fn draw<'py>(&self, py: Python<'py>, world: usize) -> PyResult<(usize, Bound<'py, PyArray1<u8>>)> {
         let (width, pixels) = py.detach(|| jostle_pictures::pixels(&self.svg(world)?).map_err(value_error))?;
         Ok((width, PyArray1::from_vec(py, pixels)))
@@ -146,7 +146,7 @@ impl VectorSimulator {
 }
 
 impl VectorSimulator {
-    /// Waiting for the lock could hang a thread that holds the interpreter's.
+    /// Does not wait for the lock, because waiting while holding the GIL could deadlock.
     fn episode(&self) -> PyResult<MutexGuard<'_, Episode>> {
         self.episode.try_lock().map_err(|_| PyRuntimeError::new_err("another thread is using this simulator"))
     }
@@ -161,7 +161,7 @@ impl VectorSimulator {
         if given == wanted { Ok(numbers) } else { Err(value_error(format!("expected {wanted} numbers, not {given}"))) }
     }
 
-    /// Threads last for one step, so that a process can fork between steps.
+    /// The threads last for one step only, so that the process can fork between steps.
     fn step_all(
         &self,
         groups: &mut [Steered],
@@ -222,7 +222,7 @@ impl Episode {
 }
 
 impl GroupStep<'_> {
-    /// The last step gives its trials' outcomes.
+    /// Returns the trials' outcomes on the last step, and nothing before.
     fn step(&mut self, is_last: bool) -> Vec<Outcome> {
         self.group.decide(self.actions);
         let outcomes = if is_last { self.group.outcomes() } else { Vec::new() };

@@ -37,7 +37,7 @@ def run(*arguments):
 
 
 def program(line):
-    """The JSON of one of the Rust programs."""
+    """Runs one of the Rust programs, and returns its JSON output."""
     name, *arguments = line.split()
     return json.loads(run(PROGRAMS / name, *arguments, "--json"))
 
@@ -92,7 +92,7 @@ def start():
 
 @pytest.fixture
 def sb3_without_torch(monkeypatch):
-    """Its vector environments need no PyTorch, but its packages' first files import that, so those are passed over."""
+    """Skips Stable-Baselines3's `__init__` files, which import PyTorch. Its vector environments do not need it."""
     root = Path(importlib.util.find_spec("stable_baselines3").origin).parent
     for name in ["stable_baselines3", "stable_baselines3.common", "stable_baselines3.common.vec_env"]:
         package = types.ModuleType(name)

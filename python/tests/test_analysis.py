@@ -92,7 +92,7 @@ def test_errors_have_built_in_types_and_name_the_keyword():
 
 def test_a_sweep_shows_progress_stops_on_ctrl_c_and_keeps_its_rows():
     script = "import jostle; jostle.sweep(n=range(16, 200), duration=2000, out='mine.csv')"
-    # A shell has its background jobs ignore Ctrl-C, and these tests may be one.
+    # A shell's background jobs ignore SIGINT, and pytest may be running as one.
     enable_ctrl_c = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
     process = subprocess.Popen([sys.executable, "-c", enable_ctrl_c + script], stderr=subprocess.PIPE)
     assert process.stderr.read(10) == b"\rSweeping:"

@@ -59,7 +59,7 @@ while not lab.step([0, 0]).done:
 
 
 def run_trial(lab):
-    """Returns the actions, and the rewards' sum."""
+    """Steers one trial, and returns the actions and the total reward."""
     observations, done = lab.reset(), False
     actions, goals = [], 0
     while not done:
@@ -133,7 +133,7 @@ def test_robots_stand_when_their_script_dies_or_hangs_and_another_takes_over(sta
         script.wait()
     assert coordinator.results()[0]["reason"] == "the script has left"
 
-    # The record's own clock judges this, so the speed of the machine does not.
+    # These checks use the record's clock, so they do not depend on the machine's speed.
     tables = jostle.read("trials")
     free = tables.poses[~tables.poses.held].sort_values("time")
     answered = tables.actions.drop_duplicates("step")

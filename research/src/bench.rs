@@ -1,4 +1,4 @@
-//! `jostle bench`
+//! `jostle bench`: times the simulator's engines on one core.
 
 use crate::model_flags::{open_scenario, preset_with_overrides};
 use crate::output;
@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Instant;
 
-/// n, σ, and the nanoseconds a robot-tick that MiniStage 1.0.1 once took on an EPYC core, built with `g++ -O2`.
+/// n, σ, and MiniStage 1.0.1's time in ns per robot-tick, measured on an EPYC core with `g++ -O2`.
 const SETTINGS: [(usize, f64, f64); 4] = [(16, 1.0, 240.0), (48, 1.3, 250.0), (128, 1.9, 370.0), (256, 2.2, 530.0)];
 /// The preset, the controller, n and σ.
 const OTHER_SETTINGS: [(&str, &str, usize, f64); 4] = [
@@ -26,12 +26,12 @@ const OTHER_SETTINGS: [(&str, &str, usize, f64); 4] = [
 const LOOKOUT_TEAM_SIZE: usize = 128;
 /// The preset, n and σ.
 const DOORWAYS: [(&str, usize, f64); 3] = [("theory", 16, 1.0), ("theory", 48, 1.3), ("alphabot", 10, 1.0)];
-/// The preset, σ, the team whose density is kept, and n.
+/// The preset, σ, the team size that sets the density, and n.
 const LARGE_TEAMS: [(&str, f64, usize, usize); 3] =
     [("theory", 1.3, 48, 100_000), ("theory", 1.3, 48, 1000), ("alphabot", 1.0, 20, 100_000)];
-/// n, and the seconds that MiniStage's Cooperative A* once took for a trial there.
+/// n, and the seconds per trial of MiniStage's Cooperative A* on the same EPYC core.
 const PLANNER_SETTINGS: [(usize, f64); 2] = [(32, 61.0), (64, 304.0)];
-/// A timed run has at least this many, so that starting a program is lost in it.
+/// The minimum length of a timed run, which makes a program's start-up time negligible.
 const MIN_ROBOT_TICKS: f64 = 2e7;
 
 /// Time the simulator on one core, beside the plain engine or another build.
@@ -55,7 +55,7 @@ struct Bench {
     beside: Option<PathBuf>,
 }
 
-/// A preset with changes, as `jostle sim` takes them.
+/// A preset with overrides, in the form that `jostle sim` takes.
 struct Workload {
     preset: &'static str,
     overrides: Vec<(String, String)>,
@@ -94,7 +94,7 @@ impl Workload {
         preset_with_overrides(self.preset, None, &self.overrides)
     }
 
-    /// In `jostle sim`, from its start to its end.
+    /// The time per robot-tick of a whole `jostle sim` process, start-up included.
     fn program_nanoseconds(&self, launcher: &[OsString]) -> Result<f64> {
         let model = self.world()?.model;
         let program = Path::new(&launcher[0]);
@@ -110,7 +110,7 @@ impl Workload {
 }
 
 impl Bench {
-    /// `line` has what else is to go into the JSON.
+    /// Times the fast engine against the plain one. `line` contains extra keys for the JSON.
     fn compare(&self, workload: &Workload, mut line: Value) -> Result<()> {
         let world = workload.world()?;
         let Model { n, sigma, controller, .. } = &world.model;
@@ -178,7 +178,7 @@ impl Bench {
             let large = Workload::new(preset, n, sigma).with("arena", arena).with("duration", 100).world()?;
             let before = peak_memory();
             let [small_time, time] = self.medians(|| Ok([self.nanoseconds(&small)?, self.nanoseconds(&large)?]))?;
-            // The peak only ever rises, so it tells of the first crowd alone.
+            // The peak never falls, so it measures only the first large team.
             let bytes = (index == 0).then(|| (peak_memory()? - before?).checked_div(n)).flatten();
             let memory = bytes.map_or(String::new(), |bytes| format!(", in {bytes} bytes a robot at the peak"));
             let [fast_ns, team_ns] = [time, small_time].map(|time| rounded(time, 2));
@@ -216,7 +216,8 @@ impl Bench {
         Ok(nanoseconds_since(started, &world.model, seeds.len()))
     }
 
-    /// Times that are to be compared are taken in turns, since a shared machine's speed drifts.
+    /// The median of each time that `time_each` returns. Compared workloads alternate, because a shared machine's speed
+    /// drifts.
     fn medians<const COUNT: usize>(&self, time_each: impl Fn() -> Result<[f64; COUNT]>) -> Result<[f64; COUNT]> {
         let mut runs = (0..self.runs).map(|_| time_each()).collect::<Result<Vec<_>>>()?;
         Ok(std::array::from_fn(|index| {
@@ -226,7 +227,7 @@ impl Bench {
     }
 }
 
-/// Enough for a timed run, in whole rows of trials side by side.
+/// The number of trials in a timed run, rounded up to whole batches.
 fn trials(model: &Model) -> usize {
     let needed = (MIN_ROBOT_TICKS / (model.n as u64 * model.ticks()) as f64).ceil() as usize;
     needed.next_multiple_of(trials_abreast(model))
@@ -245,7 +246,7 @@ fn nanoseconds_since(started: Instant, model: &Model, trials: usize) -> f64 {
     1e9 * started.elapsed().as_secs_f64() / (trials as f64 * model.n as f64 * model.ticks() as f64)
 }
 
-/// In bytes, where Linux tells it.
+/// The process's peak resident memory in bytes. Only Linux provides it.
 fn peak_memory() -> Option<usize> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
     Some(1024 * status.split("VmHWM:").nth(1)?.split_whitespace().next()?.parse::<usize>().ok()?)

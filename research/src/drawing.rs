@@ -16,7 +16,7 @@ use std::path::Path;
 
 const MAX_DRAWN_ROBOTS: usize = 2000;
 
-/// The start of a trial, as SVG.
+/// Draws the starting positions of the first trial of `seed`, as SVG.
 pub(crate) fn picture(world: &World, seed: u64, width: f64) -> Result<String> {
     let model = &world.model;
     ensure!(model.n <= MAX_DRAWN_ROBOTS, "a picture shows at most {MAX_DRAWN_ROBOTS} robots");
@@ -46,7 +46,7 @@ pub(crate) fn robot_glyphs(simulation: &Simulation, ids: impl Iterator<Item = u3
         .collect()
 }
 
-/// An animation that is being written.
+/// Writes an animation frame by frame. The file appears only on `finish`.
 pub(crate) struct GifWriter {
     draft: Draft,
     arena: Size,

@@ -5,19 +5,19 @@ use jostle_logbook::draft::Draft;
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 
-/// Keeps a second command from writing the same file.
+/// An advisory lock that stops a second command from writing the same output file.
 pub(crate) struct OutputLock {
     path: PathBuf,
     _file: File,
 }
 
 impl OutputLock {
-    /// `work` is what the other command would be.
+    /// Locks `file` through a `.lock` file beside it. `activity` names the command in the error, such as "sweep".
     pub(crate) fn beside(file: &Path, activity: &str) -> Result<Self> {
         drop(Draft::new(file)?);
         let path = file.with_extension("lock");
         let lock_file = File::create(&path)?;
-        // Some cluster file systems have no locks, which is no reason to refuse.
+        // Some cluster file systems do not support locks, so other errors are ignored.
         ensure!(
             !matches!(lock_file.try_lock(), Err(TryLockError::WouldBlock)),
             "another {activity} is writing {}",

@@ -1,4 +1,4 @@
-//! How to start this program again. In the Python package the running executable is the interpreter.
+//! The command line that starts this program again. In the Python package, the running executable is the interpreter.
 
 use std::ffi::OsString;
 use std::sync::OnceLock;

@@ -8,7 +8,7 @@ use jostle_sim_core::random::Random;
 use jostle_sim_core::world::World;
 use rayon::prelude::*;
 
-/// Each measure's name and unit, and its estimate, whose values are whole trials.
+/// Each measure's name, unit and estimate. Each trial contributes one value to an estimate.
 pub(crate) type MeasureTable = Vec<(&'static str, &'static str, Estimate)>;
 
 pub(crate) fn measure_trials(world: &World, trials: u64, seed: u64) -> Result<(TrialStats, MeasureTable)> {

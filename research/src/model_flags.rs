@@ -1,4 +1,4 @@
-//! The flags that describe a model.
+//! The flags that describe a model, and the worlds that they give.
 
 use anyhow::{Result, ensure};
 use jostle_sim_core::model::{LAB_STEP_TIME, Model};
@@ -7,7 +7,7 @@ use jostle_sim_core::world::World;
 use serde_json::{Map, Value};
 use std::path::Path;
 
-/// Parameters by name, as text.
+/// Parameter names with their values as text.
 pub(crate) type Overrides = Vec<(String, String)>;
 
 macro_rules! model_flags {
@@ -81,7 +81,9 @@ impl ModelFlags {
     }
 }
 
-/// The checked world that these flags describe. `changes` are parameters by name, as text.
+/// Builds and validates the world that `jostle sim` would simulate.
+///
+/// `scenario` is a shipped scenario's name or a file. `overrides` has parameter names with their values as text.
 pub fn world_of(preset: &str, scenario: Option<&str>, overrides: &[(String, String)]) -> Result<World> {
     let scenario = scenario.map(open_scenario).transpose()?;
     let mut world = preset_with_overrides(preset, scenario.as_ref(), overrides)?;
@@ -97,7 +99,7 @@ pub(crate) fn open_scenario(name: &str) -> Result<Scenario> {
     Ok(jostle_logbook::scenario::open(name, Path::new(""))?)
 }
 
-/// A preset with changes, and with the parameters that follow from them. It is not yet validated.
+/// Applies `overrides` to a preset, and updates the parameters that derive from them. The result is not validated.
 pub(crate) fn preset_with_overrides(
     preset: &str,
     scenario: Option<&Scenario>,
@@ -126,7 +128,7 @@ pub(crate) fn preset_with_overrides(
     Ok(world)
 }
 
-/// The parameters as JSON. Infinity, which JSON lacks, is the text "inf".
+/// The parameters as JSON. JSON has no infinity, so that value is the string "inf".
 pub(crate) fn parameters_json(model: &Model) -> Map<String, Value> {
     let entry = |(name, text): (&str, String)| (name.into(), text.parse().map_or(Value::String(text), Value::Number));
     model.parameters().into_iter().map(entry).collect()

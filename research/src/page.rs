@@ -1,4 +1,4 @@
-//! An HTML report that stands alone, with each figure's SVG, PNG and CSV beside it.
+//! A self-contained HTML report, with each figure's SVG, PNG and CSV beside it.
 
 use crate::files::write_file;
 use crate::tables::{Row, write_table};
@@ -11,7 +11,7 @@ const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;color:#1a1f26;max-w
 h2{margin-top:2.5rem}figure{margin:1rem 0}figure>svg{max-width:100%;height:auto}figcaption{color:#4a5461}\
 .wide{overflow-x:auto}table{border-collapse:collapse;font-variant-numeric:tabular-nums}\
 th,td{padding:.25rem .8rem;text-align:left;border-bottom:1px solid #d8dde3}th{vertical-align:bottom}";
-/// About 300 dots an inch across a journal's page.
+/// Gives about 300 dpi at the width of a journal's page.
 const PNG_SCALE: f32 = 2.5;
 
 pub(crate) struct Page {
@@ -21,7 +21,7 @@ pub(crate) struct Page {
 
 impl Page {
     pub(crate) fn new(folder: &Path, title: &str) -> Result<Self> {
-        // A folder that cannot be written should fail before the work, not after it.
+        // Fail before the slow work if the folder is not writable.
         Draft::new(&folder.join("index.html"))?;
         let title = escape(title);
         let head = format!(
@@ -56,7 +56,7 @@ impl Page {
         write_table(&self.folder.join(format!("{name}.csv")), rows)
     }
 
-    /// A picture that has no data of its own.
+    /// Adds a picture that has no data file.
     pub(crate) fn picture(&mut self, svg: &str) {
         self.html += &format!("<figure>{svg}</figure>\n");
     }

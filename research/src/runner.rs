@@ -1,4 +1,4 @@
-//! Runs many trials on all cores. A trial's seed depends only on the series' seed and its number.
+//! Runs many trials in parallel. A trial's seed depends only on the series' seed and the trial's number.
 
 use crate::output::Progress;
 use crate::text::format_number;
@@ -12,22 +12,22 @@ use jostle_sim_core::world::World;
 use rayon::prelude::*;
 use std::time::Instant;
 
-/// One setting's trials.
+/// Statistics over the trials of one setting.
 #[derive(Clone, Default)]
 pub(crate) struct TrialStats {
     pub goal_rate: Estimate,
     pub blocked_fraction: Estimate,
     pub slowest_robot_rate: Estimate,
     pub longest_wait: Estimate,
-    /// All goals, warm-up included.
+    /// The goals per trial, including the warm-up.
     pub goals: Estimate,
-    /// One core's time for a trial.
+    /// The computing time per trial, on one core.
     pub seconds: Estimate,
     /// Empty without a scenario.
     pub readings: Readings,
 }
 
-/// Trials of one model that run together.
+/// Trials of one setting that the engine runs together.
 pub(crate) struct Batch<'a> {
     pub setting: usize,
     pub world: &'a World,
@@ -42,7 +42,7 @@ impl<'a> Batch<'a> {
             .collect()
     }
 
-    /// A rough measure of its work, for progress bars.
+    /// The work in thousands of robot-ticks, for progress reports.
     pub(crate) fn work(&self) -> u64 {
         self.world.model.n as u64 * self.world.model.ticks() * self.trials.len() as u64 / 1000 + 1
     }
@@ -104,7 +104,7 @@ impl TrialStats {
     }
 }
 
-/// A point of a chart: the estimate's mean and standard error at `x`.
+/// A chart's point: `x`, the estimate's mean, and its standard error.
 pub(crate) fn chart_point(x: f64, estimate: &Estimate) -> (f64, f64, f64) {
     (x, estimate.mean().unwrap_or(f64::NAN), estimate.error().unwrap_or(0.0))
 }

@@ -1,4 +1,4 @@
-//! `jostle scenario`
+//! `jostle scenario`: validates a scenario, and draws it or writes it as TOML.
 
 use crate::drawing::picture;
 use crate::files::{has_extension, write_file};
@@ -65,7 +65,7 @@ pub(crate) fn run(mut args: Args) -> Result<()> {
 
 fn write_output(world: &World, course: &Course, seed: u64, path: &Path) -> Result<()> {
     if has_extension(path, "toml") {
-        // It may be the very file that was read, with its owner's comments.
+        // The path may be the input file, and overwriting it would lose the user's comments.
         ensure!(!path.exists(), "{} exists already; choose another --out", path.display());
         write_file(path, toml::to_string(&course.template())?)
     } else if has_extension(path, "svg") {

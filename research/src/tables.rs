@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 const ROWS_PER_GROUP: usize = 50_000;
 
-/// A value of a column. Every cell of a column is of one kind.
+/// One value in a table. All cells of a column have the same variant.
 #[derive(Clone)]
 pub(crate) enum Cell {
     Text(Arc<str>),
@@ -53,7 +53,7 @@ cell_from! {
 }
 
 impl Cell {
-    /// As a spreadsheet should get it: text that it would run as a formula starts with an apostrophe.
+    /// The cell as CSV text. Text that a spreadsheet would run as a formula is prefixed with an apostrophe.
     fn csv(&self) -> String {
         match self {
             Self::Text(text) if text.starts_with(['=', '+', '-', '@', '\t', '\r']) => format!("'{text}"),
@@ -86,7 +86,7 @@ pub(crate) fn write_table(path: &Path, rows: &[Row]) -> Result<()> {
     table.finish()
 }
 
-/// A table that is being written. Its file's ending chooses the format.
+/// Writes a table row by row, as Parquet or CSV according to the file's extension.
 pub(crate) struct TableFile {
     path: PathBuf,
     draft: Draft,

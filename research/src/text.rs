@@ -2,12 +2,12 @@
 
 use jostle_sim_core::estimate::Estimate;
 
-/// A number with `places` decimals, or a dash.
+/// Formats a number, or a dash if it is missing or not finite.
 pub(crate) fn format_number(value: Option<f64>, decimals: usize) -> String {
     value.filter(|value| value.is_finite()).map_or("–".into(), |value| format!("{value:.decimals$}"))
 }
 
-/// Like "1 trial" and "2 trials".
+/// For example, "1 trial" or "2 trials".
 pub(crate) fn pluralise(count: usize, noun: &str) -> String {
     let suffix = if count == 1 { "" } else { "s" };
     format!("{count} {noun}{suffix}")

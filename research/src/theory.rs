@@ -1,4 +1,4 @@
-//! `jostle theory`
+//! `jostle theory`: evaluates the paper's analytical estimates for one setting.
 
 use crate::model_flags::ModelFlags;
 use crate::output;

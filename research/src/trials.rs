@@ -1,4 +1,4 @@
-//! `jostle trials` and `jostle upload`
+//! `jostle trials` and `jostle upload`: list stored trials, and copy records to InfluxDB.
 
 use crate::export::trial_row;
 use crate::logs::{DatabaseFlags, Location, Selection, TrialSearch};

@@ -1,4 +1,4 @@
-"""A simulator's steered robots as one flat list, which is how learning libraries see them."""
+"""Presents a simulator's steered robots as one flat batch, as the learning libraries expect."""
 
 from typing import Any
 

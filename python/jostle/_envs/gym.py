@@ -14,7 +14,7 @@ Flags = NDArray[np.bool_]
 
 
 class VectorEnv(gymnasium.vector.VectorEnv[Floats, ArrayLike, Any]):
-    """All episodes are cut at the trials' end, and begin again in the next step."""
+    """All episodes are truncated at the trials' end, and reset in the next step."""
 
     metadata = METADATA | {"autoreset_mode": gymnasium.vector.AutoresetMode.NEXT_STEP}
 

@@ -13,7 +13,7 @@ Indices = int | Iterable[int] | None
 
 
 class VecEnv(base_vec_env.VecEnv):  # type: ignore[misc]
-    """All episodes are cut at the trials' end, and begin again in the same step."""
+    """All episodes are truncated at the trials' end, and reset in the same step."""
 
     def __init__(self, preset: str, *, render_mode: str | None = None, **options: Any) -> None:
         if not options.get("copy", True):
@@ -47,7 +47,7 @@ class VecEnv(base_vec_env.VecEnv):  # type: ignore[misc]
     def close(self) -> None:
         self._adapter.close()
 
-    # No robot has an environment of its own, so this one answers for each.
+    # There are no sub-environment objects, so these methods use this object for every index.
 
     def get_attr(self, attr_name: str, indices: Indices = None) -> list[Any]:
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]

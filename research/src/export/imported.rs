@@ -1,4 +1,4 @@
-//! `jostle export` for other trackers' files: one table of their poses, as `match` understands them.
+//! Exports other trackers' files as one table of poses, repaired as for `jostle match`.
 
 use crate::logs::import_summary::ImportSummary;
 use crate::logs::inputs::Inputs;
@@ -49,7 +49,7 @@ pub(crate) fn export(inputs: &Inputs, flags: &ImportFlags, selection: &Selection
     Ok(())
 }
 
-/// In order of time.
+/// One row per pose, in time order.
 fn rows(trial: &ImportedTrial) -> impl Iterator<Item = Row> {
     let mut poses: Vec<_> = trial
         .tracks

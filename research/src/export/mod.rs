@@ -1,4 +1,4 @@
-//! `jostle export`
+//! `jostle export`: writes trials as CSV or Parquet tables, or as new records.
 
 mod imported;
 mod rows;
@@ -91,7 +91,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     Ok(())
 }
 
-/// Those that the trials ran, each once.
+/// Writes each policy that the trials ran, once.
 fn write_policies(trials: &[StoredTrial], folder: &Path) -> Result<Vec<PathBuf>> {
     let mut paths = Vec::new();
     for trial in trials {
@@ -113,7 +113,7 @@ fn table_names(trials: &[StoredTrial]) -> impl Iterator<Item = &'static str> {
     EXPORTED_TABLES.into_iter().filter(move |&name| has_actions || name != "actions")
 }
 
-/// `paths` are for the tables of [`table_names`], or for the first of these alone.
+/// `paths` has one path for each table of [`table_names`], or only the path for the poses.
 fn write_tables(trials: &[StoredTrial], paths: Vec<PathBuf>) -> Result<Vec<PathBuf>> {
     let samples = [
         pose_row(&pose_metadata_columns(&trials[0].metadata()), 0.0, 0, &RobotFrame::default()),
@@ -158,7 +158,7 @@ fn copy_record(trial: &StoredTrial, folder: &Path) -> Result<PathBuf> {
     jostle_shared::limits::plain_name("the trial id", &header.trial_id)?;
     let path = folder.join(format!("{}.mcap", header.trial_id));
     drop(Draft::new(&path)?);
-    // A database gives its entries kind by kind, and a record must have them in order of time.
+    // A database returns entries grouped by kind, but a record must have them in time order.
     let mut entries = Vec::new();
     let mut summary = trial.overview.summary.clone();
     trial.read(true, |entry| {
@@ -176,7 +176,7 @@ fn copy_record(trial: &StoredTrial, folder: &Path) -> Result<PathBuf> {
         Ok(())
     })?;
     if let Some(damage) = trial.damage.as_ref().filter(|damage| damage.costs_entries) {
-        // The copy is a sound file, so it must say itself that it has gaps.
+        // The copy is a valid file, so only its contents can say that entries are missing.
         let message = format!("this is what was left of a damaged record ({})", damage.reason);
         if let Some(summary) = &mut summary {
             summary.status = Outcome::Failed;

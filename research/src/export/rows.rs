@@ -8,7 +8,7 @@ use jostle_logbook::entries::{
 use jostle_logbook::script::Actions;
 use jostle_shared::RobotId;
 
-/// A trial's facts and results.
+/// A trial's metadata and results.
 pub(crate) fn trial_row(trial: &StoredTrial) -> Row {
     let (header, summary) = (&trial.overview.header, trial.overview.summary.as_ref());
     let metadata = trial.metadata();
@@ -34,7 +34,7 @@ pub(super) fn pose_metadata_columns(metadata: &TrialMetadata) -> Row {
     [metadata_columns(metadata), appended_metadata_columns(metadata)].concat()
 }
 
-/// Columns that are newer than release 0.1.0 come last in each table, so that the others keep their places.
+/// Columns added after release 0.1.0 come last in each table, so that the older columns keep their positions.
 fn appended_metadata_columns(metadata: &TrialMetadata) -> Row {
     row![
         lab_rules: metadata.lab_rules.as_str(),
@@ -76,7 +76,7 @@ fn oldest_format(metadata: &TrialMetadata) -> u32 {
     }
 }
 
-/// Each pose carries its trial's facts, so that the one table is enough for `jostle match`.
+/// Each row repeats its trial's metadata, so that `jostle match` needs only this table.
 pub(super) fn pose_row(metadata: &Row, t: f64, seq: u64, robot: &RobotFrame) -> Row {
     let RobotFrame { id, x, y, heading, seen, goal_x, goal_y, goal_number, blocked, stalled, held, mode, lag } = *robot;
     let mut row = row![

@@ -1,4 +1,4 @@
-//! Shows how another tracker's trials were read.
+//! Describes how another tracker's trial was imported, as JSON, text or a section of a report.
 
 use crate::logs::trajectories::{ImportDetails, ImportedTrial};
 use crate::page::Page;
@@ -8,7 +8,7 @@ use jostle_pictures::{ArenaPicture, Figurine};
 use jostle_shared::geometry::Pose;
 use serde_json::{Map, Value, json};
 
-/// A picture's paths are thinned to about this many points in all.
+/// A picture's paths are subsampled to about this many points in total.
 const MAX_PATH_POINTS: usize = 6000;
 
 #[derive(Clone)]
@@ -17,7 +17,7 @@ pub(crate) struct ImportSummary {
     robots: usize,
     duration: f64,
     details: ImportDetails,
-    /// An SVG, and its points.
+    /// The paths as SVG, and a row for each point that is drawn.
     picture: Option<(String, Vec<Row>)>,
 }
 
@@ -53,7 +53,7 @@ impl ImportSummary {
         lines.map(|line| line.replace(char::is_control, "?")).collect::<Vec<_>>().join("\n")
     }
 
-    /// With the trial's id, for where they stand alone.
+    /// The notes, each prefixed with the trial's id.
     pub(crate) fn notes(&self) -> impl Iterator<Item = String> {
         self.details.notes.iter().map(|note| format!("{}: {note}", self.id).replace(char::is_control, "?"))
     }

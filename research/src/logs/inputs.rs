@@ -1,4 +1,4 @@
-//! Sorts the paths that the user gives into records, tables and bags.
+//! Classifies the user's paths as records, tables or ROS 2 bags.
 
 use crate::files::has_extension;
 use anyhow::{Context, Result, ensure};
@@ -13,16 +13,16 @@ const MAX_FILES: usize = 5000;
 
 #[derive(Default)]
 pub(crate) struct Inputs {
-    /// Jostle's own, and folders of them.
+    /// Jostle's records, and folders of them.
     pub records: Vec<PathBuf>,
     pub tables: Vec<TableInput>,
-    /// Each bag's parts.
+    /// The files of each bag.
     pub bags: Vec<Vec<PathBuf>>,
 }
 
 pub(crate) struct TableInput {
     pub path: PathBuf,
-    /// False for one that merely lies in a folder, and so need not be of use.
+    /// False for a file that was found in a folder. Such a file may be skipped if it is unusable.
     pub is_explicit: bool,
 }
 
@@ -57,7 +57,7 @@ impl Inputs {
         !self.tables.is_empty() || !self.bags.is_empty()
     }
 
-    /// ROS keeps a bag's parts in a folder with their description.
+    /// ROS 2 stores the files of a split bag in one folder with a `metadata.yaml`.
     fn add_bags(&mut self, files: &[PathBuf]) {
         let is_one_bag =
             |a: &PathBuf, b: &PathBuf| a.parent() == b.parent() && a.with_file_name("metadata.yaml").exists();
@@ -82,7 +82,7 @@ impl Inputs {
         for entry in entries {
             let path = entry.path();
             reject_non_mcap_bag(&path)?;
-            // An earlier report's tables are no data.
+            // A folder with an `index.html` is an earlier report, whose tables are not input data.
             if entry.file_type()?.is_dir() && !path.join("index.html").exists() {
                 self.add_folder(&path)?;
             } else if TABLE_EXTENSIONS.iter().any(|extension| has_extension(&path, extension)) {

@@ -31,12 +31,12 @@ impl DatabaseFlags {
     }
 }
 
-/// The selected trials, oldest first.
+/// The result of a search. The selected trials are sorted oldest first.
 #[derive(Default)]
 pub(crate) struct TrialSearch {
     pub trials: Vec<StoredTrial>,
     pub unreadable: Vec<RecordError>,
-    /// How many trials the selection passed over.
+    /// How many trials the selection rejected.
     pub unselected: usize,
 }
 
@@ -68,7 +68,7 @@ impl TrialSearch {
         Ok(found)
     }
 
-    /// The trials, each once. It fails, saying why, if there are none, and warns of files that cannot be read.
+    /// The trials, without duplicates. Fails if there are none, and warns about unreadable files.
     pub(crate) fn into_trials(mut self) -> Result<Vec<StoredTrial>> {
         match (self.trials.is_empty(), self.unreadable.first()) {
             (true, Some(error)) if self.unselected == 0 => bail!(error.clone()),

@@ -47,7 +47,7 @@ impl Selection {
     }
 }
 
-/// A policy is meant by its file, or by the name that results give it.
+/// Accepts a policy either as its file or as the name that it has in results.
 fn controller_name(text: &str) -> Result<String, Invalid> {
     let policy = if Path::new(text).exists() { policy::open(text, Path::new(""))? } else { None };
     Ok(policy.map_or(text.into(), |policy| policy.name().into()))

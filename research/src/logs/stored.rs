@@ -41,13 +41,13 @@ impl StoredTrial {
         (header.source != Source::Simulation).then(|| LabRules::of(header))
     }
 
-    /// Says which record is damaged and how, if this one is.
+    /// Names the record and its damage. `None` if the record is undamaged.
     pub(crate) fn damage_message(&self) -> Option<String> {
         let (Some(damage), Location::File(path)) = (&self.damage, &self.location) else { return None };
         Some(format!("the record {} is damaged ({})", path.display(), damage.reason))
     }
 
-    /// Refuses a damaged record, and says how to save what is left of it.
+    /// Fails for a damaged record, with advice on recovering its contents.
     pub(crate) fn require_undamaged(&self) -> Result<()> {
         match self.damage_message() {
             Some(damage_message) => bail!("{damage_message}; {RECOVERY_ADVICE}"),
@@ -86,8 +86,8 @@ impl StoredTrial {
         }
     }
 
-    /// Streams the entries, or those that are left in a damaged record. It fails if frames that the summary counts
-    /// are missing.
+    /// Streams the entries, or the readable entries of a damaged record. Fails if there are fewer frames than the
+    /// summary counts.
     pub(crate) fn read(&self, with_reports: bool, mut on_entry: impl FnMut(Entry) -> Result<()>) -> Result<()> {
         let (mut frames, mut result) = (0, Ok(()));
         let mut handle_entry = |entry: Entry| {
@@ -119,7 +119,7 @@ impl StoredTrial {
         result
     }
 
-    /// Its controller, if that is a policy.
+    /// The policy stored with the trial, if its controller is a policy.
     pub(crate) fn policy(&self) -> Result<Option<Policy>> {
         let header = &self.overview.header;
         let Some(manifest) = header.docket() else { return Ok(None) };

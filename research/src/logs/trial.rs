@@ -6,7 +6,7 @@ use jostle_shared::geometry::Cone;
 use jostle_shared::size::Size;
 use jostle_sim_core::fit::{Sample, Scale};
 
-/// What is known of a trial apart from its poses, wherever it comes from.
+/// Everything that is known about a trial except its poses and goals.
 #[derive(Clone, Debug)]
 pub(crate) struct TrialMetadata {
     pub id: String,
@@ -20,16 +20,16 @@ pub(crate) struct TrialMetadata {
     pub duration: f64,
     pub measure_from: f64,
     pub rules: CommonRules,
-    /// Whether it is from another tracker, so that its duration is only the span of its poses.
+    /// Whether the trial comes from another tracker. Its duration is then only the time span of its poses.
     pub is_third_party: bool,
-    /// The fingerprint of a lab's rules, which tells apart what `rules` does not. Empty if it is not known.
+    /// A fingerprint of the lab's settings, including those that `rules` omits. Empty if unknown.
     pub lab_rules: String,
     pub losses: Option<Losses>,
-    /// Its scenario's label. Empty if it has none.
+    /// The scenario's label. Empty if the trial has no scenario.
     pub scenario: String,
 }
 
-/// What trials must have in common to be fitted together.
+/// The rules that trials must share to be fitted together.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct CommonRules {
     pub arena: Size,
@@ -40,13 +40,13 @@ pub(crate) struct CommonRules {
     pub lag_compensation: bool,
 }
 
-/// A trial's poses in order of time, and the times of its goals if they are known.
+/// A trial's poses in time order, and its goals if they are known.
 pub(crate) struct PoseLog {
     pub samples: Vec<Sample>,
-    /// Each with its robot, which is counted as in the samples.
+    /// Each goal's time and robot. Robots are indexed as in `samples`.
     pub goals: Option<Vec<(f64, usize)>>,
     pub scale: Scale,
-    /// If not, the samples have the direction of travel in their place.
+    /// If false, each sample's heading is the direction of travel.
     pub has_headings: bool,
 }
 

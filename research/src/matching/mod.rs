@@ -1,4 +1,4 @@
-//! `jostle match`
+//! `jostle match`: fits a model to trials, simulates the same settings, and writes a report.
 
 mod pooling;
 mod refit;
@@ -119,7 +119,7 @@ fn paper_turn_speed() -> Result<f64> {
     Ok(Model::preset("lab")?.turn_speed)
 }
 
-/// The paper's experiment from its published summaries, with matched simulations.
+/// Reads the paper's experiment from its published summaries, and runs matched simulations.
 pub(crate) fn published_study(paths: &[PathBuf], trials: u64, seed: u64) -> Result<Study> {
     let preset = Model::preset("alphabot")?;
     let rules = CommonRules {
@@ -134,7 +134,7 @@ pub(crate) fn published_study(paths: &[PathBuf], trials: u64, seed: u64) -> Resu
     study.simulate(trials, seed).map(|()| study)
 }
 
-/// The simulation that matches one trial. What the trial is too short to show is taken as it was commanded.
+/// The simulated world that matches one trial. If the trial is too short to fit a speed, the commanded speed is used.
 pub(crate) fn matched_world(trial: &StoredTrial, physical: bool) -> Result<World> {
     let header = &trial.overview.header;
     if let (jostle_logbook::entries::Source::Simulation, Some(parameters)) = (header.source, header.setup.as_object()) {

@@ -1,13 +1,15 @@
-//! Which trials can be used together.
+//! Decides which trials can be pooled in one study.
 
 use crate::logs::{StoredTrial, TrialMetadata};
 use std::collections::BTreeSet;
 
-/// A trial or file, and why it is not used.
+/// A trial's id or a file's path, and the reason why it is not used.
 pub(super) type LeftOut = (String, String);
 
-/// Keeps each trial once, real ones in preference to virtual ones, and of those the largest group with the same rules.
-/// The trials' records, where `stored` has them, give the names of the rules that differ.
+/// Removes the trials that cannot be pooled with the majority, and returns the reasons.
+///
+/// Duplicates go first. Unless `pool` is set, only the most realistic source stays. Of the rest, the largest group with
+/// the same scenario and rules stays. The records in `stored` supply the names of the rules that differ.
 pub(super) fn retain_poolable<T>(
     trials: &mut Vec<T>,
     metadata_of: fn(&T) -> &TrialMetadata,
@@ -52,7 +54,7 @@ pub(super) fn retain_poolable<T>(
         Some(difference_message(metadata, majority, stored))
     });
 
-    // Real and virtual labs always differ in their settings, so each kind is compared with itself.
+    // Real and virtual labs always differ in their settings, so each source has its own majority.
     let all: Vec<TrialMetadata> = trials.iter().map(|trial| metadata_of(trial).clone()).collect();
     let majority_by_rank = [0, 1].map(|wanted| {
         let is_candidate = |metadata: &TrialMetadata| source_rank(metadata) == wanted && !metadata.lab_rules.is_empty();
@@ -65,6 +67,7 @@ pub(super) fn retain_poolable<T>(
     left_out
 }
 
+/// A lower rank is a more realistic source.
 fn source_rank(metadata: &TrialMetadata) -> u8 {
     match metadata.source.as_str() {
         "real" => 0,

@@ -1,7 +1,7 @@
-//! Chooses the physical model's global values by the goal rates alone, and says how well that carries over.
+//! `--refit`: a grid search for the physical model's parameters, scored by goal rate alone.
 //!
-//! Every candidate of a fixed grid is simulated at every setting. The best over all settings is kept. For the
-//! cross-validation, each team size in turn is predicted by the candidate that is best on the other sizes.
+//! Every candidate is simulated at every setting, and the best over all settings is kept. Leave-one-out
+//! cross-validation then predicts each team size with the candidate that is best on the other sizes.
 
 use super::study::Study;
 use crate::runner::run_settings;
@@ -39,7 +39,7 @@ pub(super) fn run(study: &mut Study, seed: u64) -> Result<RefitResult> {
         .flat_map(|&physics| observed.iter().map(move |pair| (pair.0, physics)))
         .map(|(setting, physics)| study.world(setting, Some(physics)))
         .collect();
-    // Other seeds than the report's, so that the reported error gains nothing from the search's luck.
+    // The search uses other seeds than the report, so that selection bias does not lower the reported error.
     let stats = run_settings("Searching", &worlds, |_| TRIALS, !seed)?;
     let squared_error = |candidate: usize, includes_size: &dyn Fn(usize) -> bool| -> f64 {
         let pairs = observed

@@ -1,4 +1,4 @@
-//! A study as a page, as JSON and as text.
+//! Presents a study as an HTML page, as JSON and as text.
 
 use super::refit::RefitResult;
 use super::scenario_metrics;
@@ -82,7 +82,7 @@ pub(super) fn write(study: &Study, refit_result: Option<&RefitResult>, page: &mu
     page.data("left_out", &left_out_rows(study))
 }
 
-/// The paper's Fig. 3b, and its comparison of the best σ, under these two file names.
+/// Adds the paper's Fig. 3b and its comparison of the best σ. `names` are the two figures' file names.
 pub(crate) fn add_comparison(study: &Study, page: &mut Page, names: [&str; 2]) -> Result<()> {
     let series = |points: &dyn Fn(usize, Rate) -> Vec<(f64, f64, f64)>| {
         let one = |(index, &(label, rate, mark)): (usize, &(&str, Rate, Mark))| Series {
@@ -204,7 +204,7 @@ pub(super) fn text(study: &Study, refit_result: Option<&RefitResult>, page: &Pat
     lines.join("\n")
 }
 
-/// The RMS error of the paper's model and of the physical one, and what the experiment's sampling noise alone gives.
+/// The RMS errors of the paper's model and of the physical model, and the RMS sampling error of the experiment.
 fn errors(study: &Study) -> [Option<f64>; 3] {
     let against = |rate: Rate| study.rms(|setting| Some(rate(setting).mean()? - setting.observed.mean()?));
     [against(RATES[1].1), against(RATES[2].1), study.rms(|setting| setting.observed.error())]

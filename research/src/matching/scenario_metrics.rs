@@ -1,4 +1,4 @@
-//! What a scenario measures, in the experiment beside the two models.
+//! Compares a scenario's metrics between the experiment and the two models.
 
 use super::study::{Setting, Study};
 use crate::drawing::picture;
@@ -30,7 +30,7 @@ pub(super) fn add_to_page(page: &mut Page, study: &Study) -> Result<()> {
     page.data("findings", &all.iter().map(Comparison::row).collect::<Vec<_>>())
 }
 
-/// Needs the key `settings`.
+/// `line` must already have the key `settings`.
 pub(super) fn add_to_json(line: &mut Value, study: &Study) {
     let Some(scenario) = &study.scenario else { return };
     line["scenario"] = scenario.name().into();
@@ -41,7 +41,7 @@ pub(super) fn add_to_json(line: &mut Value, study: &Study) {
     }
 }
 
-/// Only the flows and the groups' rates; the page has the rest.
+/// Lists only the flows and the groups' goal rates. The HTML page has the other metrics.
 pub(super) fn text(study: &Study) -> Vec<String> {
     let Some(scenario) = &study.scenario else { return Vec::new() };
     let line = |[controller, n, sigma, quantity, observed, simulated, physical]: [String; 7]| {

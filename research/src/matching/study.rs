@@ -1,4 +1,4 @@
-//! What the trials show together, and the simulations that match them.
+//! A study: the parameters fitted to a pool of trials, and the simulations that match their settings.
 
 use super::pooling::LeftOut;
 use super::trial_fits::FittedTrial;
@@ -17,18 +17,19 @@ use jostle_sim_core::world::World;
 use rayon::prelude::*;
 use std::collections::BTreeSet;
 
-/// Simulations of each setting that measure how near blocked robots stand.
+/// The number of simulations per setting that measure the blocker distance.
 const SCALE_TRIALS: u64 = 12;
-/// A robot's speed counts towards the spread once this many windows show it.
+/// A robot's speed counts towards the speed spread only if it was fitted in this many windows.
 const MIN_SPEED_WINDOWS: u64 = 30;
-/// Robots that came within so many usual bodies have touched, and one that went this share of the way to the usual
-/// wall has met a wall.
+/// Robots count as having touched if they came within this many default body diameters.
 const CONTACT_DIAMETERS: f64 = 1.1;
+/// A robot counts as having reached a wall if it covered this share of the default wall margin.
 const WALL_CONTACT_SHARE: f64 = 0.9;
-/// Trials that were stopped by hand are one setting if their durations differ by no more than this share.
+/// Third-party trials may have been stopped by hand, so durations within this share count as one setting.
 const DURATION_TOLERANCE: f64 = 0.15;
-/// Robots do not come nearer than this share of the usual body, nor stray by this many radians in a straight step.
+/// A fitted body diameter below this share of the default suggests a fault in the data.
 const MIN_DISTANCE_SHARE: f64 = 0.25;
+/// In radians. With a larger heading error, the robots do not drive in straight steps.
 const MAX_HEADING_ERROR: f64 = 0.5;
 pub(super) const MAX_SETTINGS: usize = 2000;
 
@@ -36,7 +37,7 @@ pub(crate) struct Study {
     pub(super) rules: CommonRules,
     pub(super) scenario: Option<Scenario>,
     pub(super) policies: Vec<Policy>,
-    /// Where the data came from, in words.
+    /// A description of the data's source, for the report.
     pub(super) origin: String,
     pub(super) settings: Vec<Setting>,
     pub(super) effective_radius: Estimate,
@@ -45,20 +46,21 @@ pub(crate) struct Study {
     pub(super) blocker_distance: Estimate,
     pub(super) lag: Estimate,
     pub(super) physics: Physics,
-    /// The standard errors of the physical values that have one, by name.
+    /// The standard errors of the fitted physical parameters, by name.
     pub(super) physics_errors: Vec<(&'static str, Option<f64>)>,
-    /// Whether the lag, the heading error and the stalls are assumed, for want of headings.
+    /// If true, the lag, the heading error and the stalls are assumed rather than fitted.
     pub(super) lacks_headings: bool,
-    /// What is simulated where the data show none.
+    /// The turn speed to simulate if the data show none.
     assumed_turn_speed: f64,
     pub(super) import_summaries: Vec<ImportSummary>,
     pub(super) left_out: Vec<LeftOut>,
     pub(super) remarks: Vec<String>,
-    /// Over the trials that say what they lost: the team's share, and the largest of any robot.
+    /// The share of the team's time that was lost, over the trials that report their losses.
     pub(super) lost_share: Estimate,
     pub(super) worst_robot_lost_share: Option<f64>,
 }
 
+/// One combination of controller, team size, noise and duration, with its observed and simulated results.
 #[derive(Clone, Default)]
 pub(super) struct Setting {
     pub controller: String,
@@ -70,10 +72,10 @@ pub(super) struct Setting {
     pub forward_speed: Estimate,
     pub turn_speed: Estimate,
     pub observed: Estimate,
-    /// The goal rate in the paper's model, and in the physical one.
+    /// The goal rate in the paper's model. `physical` is the goal rate in the physical model.
     pub simulated: Estimate,
     pub physical: Estimate,
-    /// In a scenario: what was measured in the experiment, in the paper's model and in the physical one.
+    /// The scenario's metrics in the experiment, in the paper's model and in the physical model.
     pub readings: [Readings; 3],
 }
 
@@ -133,7 +135,7 @@ impl Study {
         })
     }
 
-    /// `trials` is not empty, and has one set of rules.
+    /// `trials` must not be empty, and must all have the same rules.
     pub(super) fn fit(
         trials: &[FittedTrial],
         left_out: Vec<LeftOut>,
@@ -183,7 +185,8 @@ impl Study {
         Ok(study)
     }
 
-    /// The paper's model with the effective radius, or the physical one with the radius that the robots were set to.
+    /// The world that simulates `setting`. The paper's model uses the effective radius, and the physical model uses the
+    /// configured radius.
     pub(super) fn world(&self, setting: &Setting, physics: Option<Physics>) -> World {
         let (rules, speed) = (self.rules, setting.forward_speed.mean().unwrap_or(f64::NAN));
         let model = Model {
@@ -203,7 +206,7 @@ impl Study {
             physics,
         };
         let mut world = self.scenario.iter().cloned().fold(World::new(model, rules.arena), World::in_scenario);
-        // A scenario that counts another team is then refused.
+        // Restore the team size, so that validation rejects a scenario that fixes a different one.
         world.model.n = setting.n;
         world.with_one_of(&self.policies)
     }
@@ -224,7 +227,7 @@ impl Study {
         Ok(())
     }
 
-    /// The root mean square of `miss` over the settings that have it.
+    /// The root mean square of `error`, over the settings for which it is defined.
     pub(super) fn rms(&self, error: impl Fn(&Setting) -> Option<f64>) -> Option<f64> {
         self.settings.iter().filter_map(error).map(|error| error * error).collect::<Estimate>().mean().map(f64::sqrt)
     }
@@ -250,7 +253,7 @@ impl Study {
         }
     }
 
-    /// Another lab's robots need not be the paper's.
+    /// Warns if another lab's robots do not behave as the models assume.
     fn remark_on_model_mismatch(&mut self, trials: &[FittedTrial]) {
         let Physics { body_diameter, heading_error, .. } = self.physics;
         if body_diameter < MIN_DISTANCE_SHARE * trials[0].scale.body_diameter {
@@ -268,7 +271,8 @@ impl Study {
         }
     }
 
-    /// Even ideal robots stand nearer than their radius, so the same distance is measured in simulation and divided out.
+    /// Fits the effective radius from the blocker distance. Even ideal robots stop nearer than their cone's radius, so
+    /// the distance is divided by the same ratio measured in simulation.
     fn fit_radius(&mut self, trials: &[FittedTrial], seed: u64) -> Result<()> {
         let scale = |setting: &Setting| {
             let (world, mut distance) = (self.world(setting, None), Estimate::default());

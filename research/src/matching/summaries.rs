@@ -1,4 +1,4 @@
-//! Experiments that are known only by their goal rates and speeds for each setting.
+//! Reads experiments that are available only as goal rates and speeds per setting.
 
 use super::study::{MAX_SETTINGS, Setting, Study};
 use crate::logs::trajectories::split_unit;
@@ -11,7 +11,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::f64::consts::TAU;
 use std::path::{Path, PathBuf};
 
-/// A column's names, and the most that is plausible in it.
+/// A column's accepted names, and its largest plausible value.
 type Quantity = (&'static [&'static str], f64);
 const TEAM_SIZE: Quantity = (&["num_robots", "n", "robots", "team_size"], 2000.0);
 const NOISE: Quantity = (&["noise", "sigma", "σ"], TAU);
@@ -20,24 +20,24 @@ const FORWARD_SPEED: Quantity = (&["fwd_speed", "forward_speed", "speed"], 3.0);
 const TURN_SPEED: Quantity = (&["turn_speed"], 20.0);
 const CONTROLLER: [&str; 5] = ["controller", "algorithm", "policy", "strategy", "method"];
 const TOTAL_LABELS: [&str; 6] = ["total", "totals", "sum", "mean", "average", "all"];
-/// What may follow a name besides units.
+/// Words, other than units, that may follow a column's name.
 const IGNORED_SUFFIXES: [&str; 7] = ["1", "per", "goals", "second", "hz", "mean", "avg"];
-/// The way to a random goal is this share of a square's side, on average.
+/// The mean distance between two random points in a square, as a share of its side.
 const GOAL_DISTANCE_SHARE: f64 = 0.52;
 
-/// What the tables have given so far.
+/// Accumulates settings from one or more summary tables.
 struct SummaryReader<'a> {
     selection: &'a Selection,
     preset: Model,
     rules: CommonRules,
-    /// That which the tables themselves give.
+    /// The arena that the tables state, if any.
     stated_arena: Option<Size>,
     settings: BTreeMap<(String, usize, u64), Setting>,
     unselected: usize,
     remarks: Vec<String>,
 }
 
-/// A column with one of the names, and what turns its numbers into metres, seconds and radians.
+/// Finds a quantity's column, and the factor that converts its values to metres, seconds and radians.
 fn find(columns: &[String], (names, _): Quantity) -> Option<(usize, f64)> {
     let factor = |units: &str| {
         let of_word = |word: &str| match split_unit(&format!("_{}", word.replace("minute", "min"))).1 {
@@ -67,7 +67,7 @@ pub(super) fn is_summary(path: &Path) -> bool {
     open(path).is_ok()
 }
 
-/// A row is one trial's goal rate, or one setting's speeds, or both.
+/// Each row gives one trial's goal rate, one setting's speeds, or both.
 pub(super) fn read(paths: &[PathBuf], rules: CommonRules, turn_speed: f64, selection: &Selection) -> Result<Study> {
     let preset = Model::preset("lab")?;
     let radius = preset.radius;
@@ -107,7 +107,8 @@ pub(super) fn read(paths: &[PathBuf], rules: CommonRules, turn_speed: f64, selec
     Ok(study)
 }
 
-/// Twice what robots could do that drove straight, and never met, is in another unit.
+/// Rejects a goal rate above twice that of robots that drive straight and never meet. Such a rate is probably in
+/// another unit.
 fn check_reachable(setting: &Setting, rules: CommonRules) -> Result<()> {
     let Setting { n, sigma, observed, forward_speed, .. } = setting;
     let goal_distance = (GOAL_DISTANCE_SHARE * rules.arena.longer() - rules.goal_tolerance).max(rules.goal_tolerance);

@@ -1,4 +1,4 @@
-//! Reads and fits each trial, and decides which can be used together. Only the fits are kept, so memory stays flat.
+//! Reads and fits each trial, and leaves out the unusable ones. Only the fits are kept, which bounds memory use.
 
 use super::Args;
 use super::pooling::{LeftOut, retain_poolable};
@@ -16,7 +16,7 @@ use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::Scenario;
 use rayon::prelude::*;
 
-/// Each reader holds one trial in memory.
+/// Limits memory use, because each parallel reader loads a whole trial.
 const MAX_READERS: usize = 8;
 
 pub(super) struct FittedTrial {
@@ -51,7 +51,7 @@ impl FittedTrial {
             }
         }
         if !log.has_headings {
-            // All else needs to know where a robot faces while it stands.
+            // The other estimates need the heading of a standing robot.
             let TrialFit { forward_speeds, closest_approach, farthest_out, .. } = fit;
             fit = TrialFit { forward_speeds, closest_approach, farthest_out, ..TrialFit::default() };
         }
@@ -169,7 +169,7 @@ fn exclusion_reason(metadata: &TrialMetadata, args: &Args) -> Option<String> {
     Some(reason.into())
 }
 
-/// A campaign ends a trial once it is spoiled, and then its rate is not that of a whole one.
+/// A campaign ends a spoiled trial early, and the goal rate of a partial trial is not comparable.
 fn ended_early(trial: &StoredTrial) -> Option<String> {
     let elapsed = trial.overview.summary.as_ref()?.elapsed;
     let duration = trial.overview.header.duration;

@@ -1,4 +1,4 @@
-//! Which scenario a trial was played in, and what its poses show of it.
+//! Determines the scenario that a trial ran in, and computes the scenario's metrics from the poses.
 
 use crate::logs::{PoseLog, StoredTrial, TrialMetadata};
 use anyhow::{Result, bail, ensure};
@@ -8,18 +8,18 @@ use jostle_sim_core::model::Physics;
 use jostle_sim_core::scenario::{Course, Gauges, Readings, Scenario, Venue};
 use std::sync::Arc;
 
-/// Lays a scenario out where a table gives no speed. The simulations use the fitted one.
+/// In m/s. Used only to resolve the scenario of a table, which states no speed. Simulations use the fitted speed.
 const DEFAULT_SPEED: f64 = 0.1;
-/// A robot that was unseen for longer may have driven round a wall.
+/// In seconds. A robot that was unseen for longer may have driven round a wall rather than through it.
 const MAX_CROSSING_GAP: f64 = 0.5;
 
 pub(super) struct TrialScenario {
     pub course: Arc<Course>,
-    /// Each robot's group, if that is known.
+    /// Each robot's group, if known.
     roles: Option<Vec<usize>>,
 }
 
-/// What one trial's poses show.
+/// The scenario's metrics in one trial.
 #[derive(Default)]
 pub(super) struct ScenarioObservations {
     pub readings: Readings,
@@ -27,7 +27,7 @@ pub(super) struct ScenarioObservations {
 }
 
 impl TrialScenario {
-    /// A record holds its own scenario, and one that is `given` must be the same.
+    /// A record contains its own scenario. If a scenario is also `given`, the two must be equal.
     pub(super) fn of_record(trial: &StoredTrial, given: Option<&Scenario>) -> Result<Option<Self>> {
         let header = &trial.overview.header;
         let course = header.course()?;
@@ -39,7 +39,7 @@ impl TrialScenario {
         course.map(|course| Ok(Self { roles: Some(header.roles(&course)?), course })).transpose()
     }
 
-    /// A table holds at most a label.
+    /// A table contains at most a scenario's label, so the scenario itself must be `given`.
     pub(super) fn of_table(metadata: &TrialMetadata, log: &PoseLog, given: Option<&Scenario>) -> Result<Option<Self>> {
         let recorded = metadata.scenario.rsplit_once('-').map(|(name, _)| name);
         let scenario = match (recorded, given) {
@@ -60,7 +60,8 @@ impl TrialScenario {
         let wall_margin = size * Physics::ALPHABOT.wall_margin;
         let arena_spec = Venue { size: metadata.rules.arena, wall_margin, body_diameter, speed: size * DEFAULT_SPEED };
         let course = scenario.lay_out(arena_spec)?;
-        // A label covers the clearance, and a table does not say whether its robots had bodies.
+        // A label depends on the clearance, but a table does not state the body diameter, so the likely diameters are
+        // tried.
         let has_label = |body_diameter| {
             let course = scenario.lay_out(Venue { body_diameter, ..arena_spec });
             course.is_ok_and(|course| label(&course.scenario()) == metadata.scenario)
@@ -75,7 +76,7 @@ impl TrialScenario {
         Ok(Some(Self { course, roles: None }))
     }
 
-    /// Whether a robot's speed is its group's own, and so says nothing of the trial's.
+    /// Whether the robot's group has its own speed, which must not count towards the trial's fitted speed.
     pub(super) fn has_own_speed(&self, robot: usize) -> bool {
         let role = self.roles.as_ref().and_then(|roles| roles.get(robot));
         role.is_some_and(|&role| self.course.groups()[role].speed.is_some())
@@ -83,7 +84,7 @@ impl TrialScenario {
 
     pub(super) fn observe(&self, metadata: &TrialMetadata, log: &PoseLog) -> ScenarioObservations {
         let mut collector = Gauges::new(self.course.clone(), metadata.n, metadata.rules.goal_tolerance);
-        // Until a robot is first seen, it stands where that will be.
+        // Until a robot is first seen, it is assumed to stand at its first position.
         let mut positions = vec![Vec2::default(); metadata.n];
         log.samples.iter().rev().for_each(|sample| positions[sample.robot as usize] = sample.pose.position());
         let mut seen_at = vec![f64::NEG_INFINITY; metadata.n];
@@ -106,7 +107,7 @@ impl TrialScenario {
         }
     }
 
-    /// Each robot's group and goal rate. The rates are NaN unless both are known.
+    /// Each robot's group and goal rate. The rates are NaN unless both the groups and the goals are known.
     fn robot_rates(&self, metadata: &TrialMetadata, log: &PoseLog) -> Vec<(usize, f64)> {
         let (Some(roles), Some(goals)) = (&self.roles, &log.goals) else {
             return self

@@ -1,5 +1,8 @@
-//! Repeats a trial's decisions. A status gives the time at which its robot handled an observation, and the frame of
-//! that number gives what the observation said.
+//! `jostle replay --check`: feeds a trial's observations through the pilot again, and compares its decisions with the
+//! recorded ones.
+//!
+//! A recorded status says when its robot handled an observation. The frame with the same sequence number says what that
+//! observation contained.
 
 use crate::logs::StoredTrial;
 use crate::output;
@@ -20,28 +23,29 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 const FRAME_HISTORY: usize = 512;
-/// Reported values are rounded to four places, and another machine's trigonometry may round the other way.
+/// Statuses are rounded to four decimals, and another machine's trigonometry may round the other way.
 const TOLERANCE: f64 = 2.5e-4;
 
 struct ReplayedRobot {
     pilot: Pilot,
     last: Status,
-    /// Set once a status is missing from the record, after which this pilot's state is unknown.
+    /// The time of the first status that is missing from the record. The pilot's state is unknown after that.
     unknown_since: Option<f64>,
-    /// In a scenario: the way to its latest goal.
+    /// In a scenario, the route to the robot's current goal.
     guide: Option<Guide>,
 }
 
-/// A frame, with the duties of the robots that were being backed off a wall in it.
+/// A frame, with the state from earlier events that also went into its observations.
 struct FrameContext {
     frame: Frame,
+    /// The wheel duties of the robots that the coordinator was backing away from a wall.
     back_offs: BTreeMap<RobotId, Option<Wheels>>,
     obstacles: Attendance,
-    /// The latest of a script.
+    /// The script's latest actions.
     actions: Arc<Actions>,
 }
 
-/// What a trial's robots were told, apart from its frames.
+/// The inputs to the robots that are constant throughout a trial.
 struct TrialInputs<'a> {
     header: &'a Header,
     course: Option<Arc<Course>>,
@@ -94,7 +98,7 @@ pub(super) fn run(trial: &StoredTrial) -> Result<bool> {
                         guide: None,
                     };
                     let replayed = robots.entry(robot).or_insert_with(fresh);
-                    // A robot that another coordinator took away has joined again, under a longer id.
+                    // A robot that another coordinator took over has rejoined, under a longer trial id.
                     if replayed.last.boot != boot || replayed.last.trial != report.status.trial {
                         *replayed = fresh();
                     }
@@ -164,7 +168,7 @@ fn likely_cause(status: &Status, header: &Header) -> String {
 }
 
 impl FrameContext {
-    /// Where a script wanted this robot.
+    /// The point that a script steered this robot towards.
     fn carrot_point(&self, robot: RobotId) -> Option<Vec2> {
         let row = self.frame.robots.iter().position(|row| row.id == robot)?;
         self.actions.lure(row, self.frame.robots[row].position())
@@ -183,14 +187,15 @@ impl<'a> TrialInputs<'a> {
 }
 
 impl ReplayedRobot {
-    /// A record holds the true goal. Among walls the robot was told of a point on the way there.
+    /// The goal that the observation contained. A record stores the true goal, but among walls the robot is sent a
+    /// waypoint.
     fn sent_goal(&mut self, robot: &RobotFrame, course: Option<&Course>) -> Vec2 {
         let Some(Course { terrain, .. }) = course.filter(|_| !robot.held) else { return robot.goal() };
         self.guide.take_if(|guide| guide.goal() != robot.goal());
         self.guide.get_or_insert_with(|| Guide::new(terrain, robot.goal())).apparent_goal(terrain, robot.position())
     }
 
-    /// What our pilot reports in the place of `report`, if that can be known.
+    /// Returns the replayed pilot's status at the time of `report`, or `None` if its state is unknown.
     fn decide(
         &mut self,
         report: &Report,
@@ -201,7 +206,8 @@ impl ReplayedRobot {
         let status = &report.status;
         let last = std::mem::replace(&mut self.last, status.clone());
         let seen = |frame: &Frame| frame.robots.iter().find(|robot| robot.id == status.robot).copied();
-        // Observations without a frame told the robot to hold, and a robot that holds already is not changed by more.
+        // Missing statuses are harmless only if the robot was holding and every skipped observation was a hold order.
+        // An observation without a frame is always a hold order.
         let frames = history.iter().map(|context| &context.frame);
         let skipped = frames.take_while(|frame| frame.seq > last.seq).filter(|frame| frame.seq < status.seq);
         if status.handled > last.handled + 1
@@ -212,7 +218,7 @@ impl ReplayedRobot {
         self.unknown_since.is_none().then_some(())?;
         self.pilot.handle_time(status.clock);
         if status.mode == Mode::Idle && status.handled == last.handled {
-            // A slow link shortens a lease, by a time that the record does not hold.
+            // A slow link shortens a lease by a delay that the record does not contain.
             self.pilot.end_lease(status.clock);
         }
         if status.handled > last.handled {

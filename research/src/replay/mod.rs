@@ -1,4 +1,4 @@
-//! `jostle replay`
+//! `jostle replay`: animates a recorded trial, or checks its robots' decisions.
 
 mod check;
 
@@ -77,7 +77,7 @@ fn animate(trial: &StoredTrial, physical: bool, path: &Path) -> Result<()> {
     let first = frames.first().context("the trial has no frames")?;
     let lined_up = header.line_up().into_iter().filter_map(|index| first.robots.get(index));
     let starts: Vec<Start> = lined_up.map(|robot| Start { id: robot.id.into(), pose: robot.pose() }).collect();
-    // A script's trial is shown alone, since the record does not hold the script.
+    // A script's trial has no matched simulation, because the record does not contain the script.
     let world = header.script().is_none().then(|| matching::matched_world(trial, physical)).transpose()?;
     let simulate = |world| Simulation::in_world(world, header.seed, Some(starts.clone()));
     let mut simulation = world.as_ref().map(simulate).transpose()?;

@@ -1,4 +1,4 @@
-//! The paper's Fig. 4, with every controller that there is.
+//! The paper's Fig. 4, extended to all built-in controllers.
 
 use super::*;
 use crate::runner::{TrialStats, chart_point, run_settings};

@@ -1,4 +1,4 @@
-//! `jostle reproduce`
+//! `jostle reproduce`: draws the paper's figures on one HTML page.
 
 mod controllers;
 mod phases;
@@ -57,7 +57,7 @@ pub(crate) struct Args {
 /// How much to simulate.
 #[derive(Clone, Copy)]
 struct Effort {
-    /// 0 for a draft, 1 by default, and 2 for the paper's.
+    /// 0 for `--draft`, 1 by default, and 2 for `--full`.
     level: usize,
     seed: u64,
 }
@@ -117,7 +117,7 @@ fn curve(label: &str, colour: Colour, mark: Mark, xs: &[f64], y: impl Fn(f64) ->
     Series { label: label.into(), colour, mark, points: xs.iter().map(|&x| (x, y(x), 0.0)).collect() }
 }
 
-/// A legend entry for a style of line that several series share.
+/// A legend entry for a line style that several series share.
 fn legend_entry(label: &str, mark: Mark) -> Series {
     curve(label, Colour::BLACK, mark, &[], |x| x)
 }

@@ -20,7 +20,7 @@ struct PhaseDiagram {
     base: Model,
     team_sizes: Vec<f64>,
     sigmas: Vec<f64>,
-    /// For each team size, for each noise level.
+    /// Row-major, with one row for each team size and one column for each noise level.
     stats: Vec<TrialStats>,
 }
 
@@ -94,7 +94,7 @@ pub(super) fn draw_settings(page: &mut Page, effort: Effort) -> Result<()> {
     let (mut maps, mut rows, mut table) = (Vec::new(), Vec::new(), Vec::new());
     for (name, model) in settings {
         let expected = Theory(&model).optimum().context("the theory has no optimum")?.n;
-        // The theory is far too low for narrow cones.
+        // The theory greatly underestimates the best team size for narrow cones.
         let central_n = expected * if model.cone_angle < PI / 2.0 { 2.5 } else { 1.0 };
         let team_sizes =
             steps(0.3, 2.1, effort.pick(0.6, 0.3, 0.15)).iter().map(|share| (share * central_n).round()).collect();

@@ -1,4 +1,4 @@
-//! The paper's question in each shipped scenario: does noise help, and how much is best?
+//! Goal rate against noise in each shipped scenario.
 
 use super::{Effort, NOISE_AXIS, RATE_AXIS, chart, steps};
 use crate::drawing::picture;
@@ -13,10 +13,10 @@ use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::scenario::{NAMES, Scenario};
 use jostle_sim_core::world::World;
 
-/// Each preset, in words, and its team sizes.
+/// Each preset's name, description and team sizes.
 const PRESETS: [(&str, &str, [usize; 3]); 2] =
     [("theory", "the paper's model", [8, 24, 48]), ("alphabot", "the physical model", [3, 6, 10])];
-/// The best of many noisy means is high by chance, so it must win by this many standard errors.
+/// The maximum of many noisy means is biased upwards, so it must win by this many standard errors.
 const SIGNIFICANT_ERRORS: f64 = 3.0;
 
 /// One team in one scenario, at every noise level.

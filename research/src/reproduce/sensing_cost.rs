@@ -1,4 +1,4 @@
-//! What sensing and computing buy: every kind of controller on one task.
+//! The section `ladder`: every kind of controller on one task, compared by goal rate, sensing and computing cost.
 
 use super::*;
 use crate::runner::{TrialStats, chart_point, run_settings};
@@ -19,7 +19,7 @@ const CAVEAT: &str = "The comparison is uneven. The planners keep to a grid, whe
 beat them. ORCA's robots are discs of half the cone's radius: they ignore the cone, but cannot pass each other closely. The \
 policies were trained for n = 64 alone, and sidestep and lookout were tuned for this task. All tuning used other seeds than these.";
 
-/// From the least to the most.
+/// The information that a controller uses, from least to most.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Information {
     Goal,
@@ -76,7 +76,7 @@ fn simulate_controllers(n: usize, trials: u64, effort: Effort) -> Result<Vec<Ent
     Ok(entries.into_iter().zip(stats).map(|(entry, stats)| Entry { stats, ..entry }).collect())
 }
 
-/// On other seeds than the ladder's, or the choice would flatter it.
+/// Tunes σ on other seeds than the comparison uses, to avoid selection bias.
 fn best_sigma(model: &Model, effort: Effort) -> Result<f64> {
     let models: Vec<Model> = steps(0.5, 2.5, 0.25).into_iter().map(|sigma| Model { sigma, ..model.clone() }).collect();
     let stats = run_settings("Tuning the noise", &models, |_| effort.pick(1, 10, 20), !effort.seed)?;

@@ -1,4 +1,4 @@
-//! The supplement's checks of the theory's parts.
+//! The supplement's figures that test the theory's terms one by one.
 
 use super::*;
 use crate::measures::measure_trials;
@@ -27,7 +27,7 @@ pub(super) fn torus_distance(page: &mut Page, effort: Effort) -> Result<()> {
         counts[((distance / width) as usize).min(BINS - 1)] += 1.0;
         mean.add(distance);
     }
-    // The length of the circle of this radius that lies inside the square.
+    // The density at x is the length of the circle of radius x that lies inside the unit square.
     let density = |x: f64| x * (TAU - if x > 0.5 { 8.0 * (0.5 / x).acos() } else { 0.0 });
     let scale = 1.0 / (f64::from(pairs) * width);
     let points: Vec<_> = counts

@@ -1,4 +1,4 @@
-//! `jostle sim`
+//! `jostle sim`: simulates trials of one setting.
 
 mod record;
 

@@ -45,7 +45,7 @@ pub(super) fn write(world: &World, seed: u64, path: &Path) -> Result<()> {
         periodic: model.periodic,
         cone: model.cone(),
         goal_tolerance: model.goal_tolerance,
-        // JSON has no infinity; `setup` has the true value.
+        // JSON has no infinity, so the turn speed is capped here. `setup` has the true value.
         motion: Motion {
             speed: model.speed,
             turn_speed: model.turn_speed.min(1e9),

@@ -19,10 +19,10 @@ pub(super) struct Grid {
     pub lists: Overrides,
     pub trials: u64,
     pub seed: u64,
-    /// Whole, so that a cluster's jobs need no other file.
+    /// Stored in full, so that a cluster's jobs need no other file.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub scenarios: Vec<Scenario>,
-    /// Those that `lists` names, whole too.
+    /// The policies that `lists` names, also stored in full.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub policies: Vec<StoredPolicy>,
 }
@@ -40,7 +40,7 @@ pub(super) fn open_scenarios(text: &str) -> Result<Vec<Scenario>> {
     split_names(text).into_iter().map(open_scenario).collect()
 }
 
-/// Opens the policies among the controllers, and lists them by their names.
+/// Loads the policy files in the list of controllers, and replaces their paths in `lists` with their names.
 pub(super) fn open_policies(lists: &mut Overrides) -> Result<Vec<StoredPolicy>> {
     let Some((_, text)) = lists.iter_mut().find(|(name, _)| name == "controller") else { return Ok(Vec::new()) };
     let mut controllers: Vec<String> = split_names(text).into_iter().map(String::from).collect();
@@ -56,7 +56,7 @@ pub(super) fn open_policies(lists: &mut Overrides) -> Result<Vec<StoredPolicy>> 
     Ok(policies.iter().map(stored).collect())
 }
 
-/// `a,b,c`, unless that is one file's name.
+/// Splits `a,b,c` at the commas, unless the whole text is an existing file's name.
 fn split_names(text: &str) -> Vec<&str> {
     if Path::new(text).exists() { vec![text] } else { text.split(',').map(str::trim).collect() }
 }
@@ -96,7 +96,7 @@ impl Grid {
     }
 }
 
-/// `a,b,c`, where each may be a range `first:last:step`.
+/// Expands the list `a,b,c`, in which each item may be a range `first:last:step`.
 fn values(text: &str) -> Result<Vec<String>> {
     let mut values = Vec::new();
     for item in text.split(',') {

@@ -1,4 +1,4 @@
-//! `jostle sweep`
+//! `jostle sweep`: runs a grid of settings into a resumable CSV table, locally or as a Slurm job array.
 
 mod grid;
 mod slurm;
@@ -94,7 +94,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     if args.merge { merge(&args.out) } else { run_missing(&grid, None, &args.out, |_| true) }
 }
 
-/// Runs the wanted trials that the table lacks, appending each as it ends.
+/// Runs the `wanted` trials that the table lacks, and appends each batch when it finishes.
 fn run_missing(grid: &Grid, format: Option<u32>, path: &Path, wanted: impl Fn((usize, u64)) -> bool) -> Result<()> {
     let mut table = SweepTable::new(grid, format)?;
     let _lock = OutputLock::beside(path, "sweep")?;

@@ -1,4 +1,4 @@
-//! A sweep in shards, as a Slurm job array. The shards and their plan lie in a folder beside the table.
+//! Splits a sweep into shards for a Slurm job array. The shards and their plan are in a folder beside the table.
 
 use super::grid::Grid;
 use super::table::NEWEST_FORMAT;
@@ -7,12 +7,12 @@ use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
-/// Slurm's default `MaxArraySize` allows no more.
+/// The limit of Slurm's default `MaxArraySize`.
 pub(super) const MAX_SHARDS: usize = 1001;
 
 #[derive(PartialEq, Serialize, Deserialize)]
 pub(super) struct Plan {
-    /// That is the format of its table.
+    /// The format of the sweep's table.
     pub version: u32,
     pub grid: Grid,
     pub shards: usize,
@@ -60,13 +60,13 @@ impl Plan {
         write_file(&script(&table), lines.join("\n")).map(|()| script(&table))
     }
 
-    /// Trials are dealt out in turn, which gives each shard a like share of the large settings.
+    /// Assigns trials round-robin, which spreads the expensive settings evenly over the shards.
     pub(super) fn shard_of(&self, (setting, trial): (usize, u64)) -> usize {
         (setting * self.grid.trials as usize + trial as usize) % self.shards
     }
 }
 
-/// Slurm writes there when it ends a job for its time or its memory.
+/// Directs Slurm's own messages, such as a kill for time or memory, to the shard's log.
 fn output_directive(folder: &Path) -> String {
     let folder = folder.to_string_lossy();
     if folder.contains(|c: char| c.is_control() || "\"\\".contains(c)) {

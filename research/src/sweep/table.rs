@@ -1,5 +1,5 @@
-//! A sweep's table. Each row holds all of its parameters and its seed, so the file itself says what is done, and
-//! whether it belongs to this sweep.
+//! A sweep's CSV table. Each row contains all its parameters and its seed, so the file alone shows which trials are
+//! done and whether they belong to this sweep.
 
 use super::grid::Grid;
 use crate::files::write_file;
@@ -14,8 +14,8 @@ use jostle_sim_core::world::World;
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
-/// A format changes when the same parameters and seed would give other results. The second has scenarios, and the
-/// physical model on the fast engine. A table that needs neither is still written in the first.
+/// The format number changes when the same parameters and seed would give different results. Format 2 adds scenarios,
+/// and runs the physical model on the fast engine. A table that needs neither is still written in format 1.
 const FIRST_FORMAT: u32 = 1;
 pub(super) const NEWEST_FORMAT: u32 = 2;
 const SCENARIO_COLUMN: &str = "scenario";
@@ -24,15 +24,16 @@ const RESULT_COLUMNS: [&str; 5] = ["goal_rate", "goals", "blocked_fraction", "sl
 pub(super) struct SweepTable {
     pub worlds: Vec<World>,
     seed: u64,
-    /// Each setting's number, by its key.
+    /// Each setting's index in `worlds`, by its `setting_key`.
     settings: HashMap<String, usize>,
-    /// Each setting's scenario. Empty if there is none.
+    /// Each setting's scenario label. The labels are empty without a scenario.
     labels: Vec<String>,
-    /// What any of the scenarios measures.
+    /// The names of the metrics of all the scenarios.
     quantities: Vec<String>,
-    /// That of its plan or its rows, once it has either.
+    /// The format that the plan or the existing rows require, if any.
     format: Option<u32>,
-    /// By setting and trial: the results, and then the quantities, which may be missing.
+    /// Keyed by setting and trial. The values are the result columns, followed by the scenario metrics, which may be
+    /// missing.
     pub rows: BTreeMap<(usize, u64), Vec<Option<f64>>>,
     pub trials: u64,
 }
@@ -75,14 +76,14 @@ impl SweepTable {
         self.format.unwrap_or(if needs_newest { NEWEST_FORMAT } else { FIRST_FORMAT })
     }
 
-    /// The settings, so that they give what they give in this table's format.
+    /// The worlds, configured to reproduce the results of this table's format.
     pub(super) fn worlds_to_run(&self) -> Vec<World> {
         let mut worlds = self.worlds.clone();
         worlds.iter_mut().for_each(|world| world.keeps_first_results = self.format() == FIRST_FORMAT);
         worlds
     }
 
-    /// Takes in a file's rows, if it exists. A last row that a kill cut short is dropped.
+    /// Adds a file's rows, if the file exists. A last row that was truncated by a kill is dropped.
     pub(super) fn read(&mut self, path: &Path) -> Result<()> {
         if path.metadata().map_or(true, |file| file.len() == 0) {
             return Ok(());
@@ -103,14 +104,14 @@ impl SweepTable {
             match row {
                 Ok(Some(())) => {}
                 Ok(None) => return Ok(()),
-                // The format is the last cell, so only a whole row has it.
+                // The format is the last cell, so only a complete row has it.
                 Err(_) if csv.text(header.len() - 1).is_empty() && csv.advance() == Ok(false) => return Ok(()),
                 Err(error) => return Err(error).with_context(mismatch),
             }
         }
     }
 
-    /// Notes an outcome, and returns its row.
+    /// Stores an outcome, and returns its CSV line.
     pub(super) fn add(&mut self, key: (usize, u64), outcome: &Outcome, readings: &Readings) -> String {
         let rates = outcome.rates;
         let results = [
@@ -156,7 +157,7 @@ impl SweepTable {
     }
 
     fn line(&self, (setting, trial): (usize, u64), values: &[Option<f64>]) -> String {
-        // No valid parameter or label holds a comma or a quote.
+        // No valid parameter or label contains a comma or a quote, so no cell needs quoting.
         let mut cells: Vec<String> = self.worlds[setting].parameters().into_iter().map(|(_, text)| text).collect();
         cells.extend(self.has_scenarios().then(|| self.labels[setting].clone()));
         cells.extend([trial, Random::trial_seed(self.seed, trial)].map(|number| number.to_string()));
@@ -165,7 +166,7 @@ impl SweepTable {
         cells.join(",") + "\n"
     }
 
-    /// Takes in the table's present row.
+    /// Adds the current row of `csv`, after checking that it belongs to this sweep.
     fn read_row(&mut self, csv: &Table) -> Result<()> {
         let column = |name: &str| csv.find(&[name]).context("the header has changed");
         let number =
@@ -204,7 +205,7 @@ impl SweepTable {
     }
 }
 
-/// A spreadsheet keeps 15 digits, so settings are told apart by fewer.
+/// Identifies a setting by 12 significant digits, because a spreadsheet that saves the table keeps only 15.
 fn setting_key(world: &World, scenario: &str) -> String {
     let rounded = |text: String| text.parse::<f64>().map_or(text, |number| format!("{number:.11e}"));
     world.parameters().into_iter().map(|(_, text)| rounded(text)).collect::<Vec<_>>().join(",") + "," + scenario

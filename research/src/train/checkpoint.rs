@@ -1,4 +1,4 @@
-//! All that a training has found so far, in a file beside its policy. The same command goes on from it.
+//! The checkpoint of a training run. It is saved beside the policy, and the same command resumes from it.
 
 use super::evolution_strategy::EvolutionStrategy;
 use crate::files::write_file;
@@ -15,13 +15,13 @@ const MAX_BYTES: u64 = 64 << 20;
 #[derive(Serialize, Deserialize)]
 pub(super) struct Checkpoint {
     version: u32,
-    /// Everything that the result depends on, by the names of the flags.
+    /// Everything that the result depends on, keyed by flag name.
     #[serde(rename = "recipe")]
     settings: Map<String, Value>,
     #[serde(rename = "search")]
     pub strategy: EvolutionStrategy,
     pub best: Option<BestPolicy>,
-    /// The hashes of the policies that it has written. Any other file is not its to replace.
+    /// The hashes of the policies that this run has written. No other file may be overwritten.
     #[serde(rename = "written")]
     pub written_hashes: Vec<String>,
     /// One for each generation.
@@ -37,10 +37,10 @@ pub(super) struct BestPolicy {
     pub parameters: Vec<f32>,
 }
 
-/// In goals a second.
+/// One generation's goal rates, in goals/s.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct GenerationScore {
-    /// The team's size in practice.
+    /// The team size in this generation's training trials.
     pub n: usize,
     #[serde(rename = "practice")]
     pub training: f64,
@@ -48,13 +48,14 @@ pub(super) struct GenerationScore {
     pub evaluation: Option<f64>,
 }
 
+/// Parsed first, so that a newer checkpoint is reported as newer rather than as damaged.
 #[derive(Deserialize)]
 struct VersionOnly {
     version: u32,
 }
 
 impl Checkpoint {
-    /// A new one if there is no such file.
+    /// Loads the checkpoint, or starts from `initial` if the file does not exist.
     pub(super) fn open(path: &Path, settings: Map<String, Value>, initial: EvolutionStrategy) -> Result<Self> {
         let mut bytes = Vec::new();
         match std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes)) {

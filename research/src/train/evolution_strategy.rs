@@ -1,12 +1,13 @@
-//! An evolution strategy with mirrored pairs, ranks and Adam (Salimans and others, arXiv 1703.03864).
+//! An evolution strategy with mirrored sampling, rank-based fitness and Adam (Salimans et al., arXiv 1703.03864).
 
 use jostle_sim_core::random::Random;
 use serde::{Deserialize, Serialize};
 
-/// For each gene at first: the spread of its mutations, and about the most that a generation moves it.
+/// The initial standard deviation of each parameter's perturbation.
 const INITIAL_NOISE: f32 = 0.08;
+/// Roughly the most that the first generation changes a parameter.
 const INITIAL_LEARNING_RATE: f32 = 0.04;
-/// After so many, both fall with the root of the generation.
+/// After about this many generations, the noise and the learning rate fall with the square root of the generation.
 const DECAY_GENERATIONS: f32 = 50.0;
 /// Adam's decay rates for the first and second moments.
 const BETA_1: f32 = 0.7;
@@ -15,7 +16,7 @@ const BETA_2: f32 = 0.99;
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct EvolutionStrategy {
     pub generation: u32,
-    /// The middle of the population.
+    /// The mean of the population.
     #[serde(rename = "genes")]
     pub parameters: Vec<f32>,
     #[serde(rename = "mean_slope")]
@@ -24,7 +25,7 @@ pub(super) struct EvolutionStrategy {
     second_moment: Vec<f32>,
 }
 
-/// How a pair of twins differs from the middle, the one by plus and the other by minus.
+/// An offset from the mean. It is added for one candidate of a mirrored pair, and subtracted for the other.
 pub(super) struct Perturbation(Vec<f32>);
 
 impl EvolutionStrategy {
@@ -52,13 +53,13 @@ impl EvolutionStrategy {
         })
     }
 
-    /// Moves towards the twins that scored more. `scores` has both of each mutation.
+    /// Takes one Adam step along the estimated gradient. `scores` has the scores of each perturbation's mirrored pair.
     pub(super) fn update(&mut self, perturbations: &[Perturbation], scores: &[[f64; 2]]) {
         let rank = |score: f64| scores.as_flattened().iter().filter(|&&other| other < score).count() as f32;
         let rank_differences: Vec<f32> = scores.iter().map(|&[plus, minus]| rank(plus) - rank(minus)).collect();
         let learning_rate = INITIAL_LEARNING_RATE * self.decay();
         self.generation += 1;
-        // The running means start from zero, and have only this share of their weight by now.
+        // The moments start at zero, so Adam corrects their bias.
         let bias_correction = |beta: f32| 1.0 - beta.powi(self.generation.min(10_000) as i32);
         for (index, parameter) in self.parameters.iter_mut().enumerate() {
             let gradient: f32 = perturbations
@@ -74,7 +75,7 @@ impl EvolutionStrategy {
         }
     }
 
-    /// It falls with the generation and not with the budget, so a longer training goes on from a shorter one.
+    /// Depends on the generation and not on the budget, so that a longer run continues a shorter one exactly.
     fn decay(&self) -> f32 {
         1.0 / (1.0 + self.generation as f32 / DECAY_GENERATIONS).sqrt()
     }

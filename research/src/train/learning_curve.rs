@@ -1,4 +1,4 @@
-//! The learning curve, as a table and a picture.
+//! Writes the learning curve as a CSV table and an SVG chart.
 
 use super::checkpoint::GenerationScore;
 use crate::files::write_file;

@@ -1,7 +1,7 @@
-//! The network that a row of genes stands for: one hidden layer of ReLUs.
+//! Builds a multilayer perceptron with one hidden ReLU layer from a flat parameter vector.
 //!
-//! The genes are, in order: the weights into the free hidden units, row by row; those units' biases; the weights out of
-//! all hidden units, unit by unit; and the outputs' biases.
+//! The parameters are, in order: the weights into the free hidden units, row by row; those units' biases; the weights
+//! out of all hidden units, unit by unit; and the output biases.
 
 use anyhow::Result;
 use jostle_sim_core::layout::{HEADING, NEIGHBOURS, OWN, PER_NEIGHBOUR, PER_WALL, Sensing};
@@ -9,11 +9,12 @@ use jostle_sim_core::network::{Layer, dense_file};
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::random::Random;
 
-/// The first two hidden units pass the robot's heading on, so that keeping a course need not be found by chance.
+/// The first two hidden units pass the robot's heading through, so that training need not discover how to drive
+/// straight.
 const FIXED_UNITS: usize = 2;
-/// Of the random weights into the other units. Those out of them begin at zero.
+/// The standard deviation of the initial weights into the free units. The weights out of those units start at zero.
 const INITIAL_WEIGHT_SPREAD: f64 = 0.4;
-/// The first policy keeps this share of its angle from the goal's bearing.
+/// The initial policy outputs this share of the robot's current angle from the goal's bearing.
 const INITIAL_PERSISTENCE: f32 = 0.5;
 
 #[derive(Clone, Copy)]
@@ -59,12 +60,13 @@ impl Mlp {
         self.hidden - FIXED_UNITS
     }
 
-    /// How many different rows of weights the inputs have.
+    /// The number of distinct rows of input weights.
     fn rows(&self) -> usize {
         self.row_of(self.sensing.width() + self.memory - 1) + 1
     }
 
-    /// All neighbours but the nearest share their weights, and so do the walls. Fewer genes are found sooner.
+    /// The row of weights for an input. All neighbours but the nearest share their rows, and so do the walls, because
+    /// fewer parameters train faster.
     fn row_of(&self, input: usize) -> usize {
         let first_wall = OWN + NEIGHBOURS * PER_NEIGHBOUR;
         let own_rows = OWN + PER_NEIGHBOUR;

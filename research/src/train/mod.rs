@@ -1,4 +1,4 @@
-//! `jostle train`
+//! `jostle train`: trains a policy with an evolution strategy.
 
 mod checkpoint;
 mod evolution_strategy;
@@ -22,7 +22,7 @@ use serde_json::{Map, Value, json};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-/// The default budget ends here at the latest, which leaves time for the final score.
+/// The time limit without `--generations`. It leaves time for the final score.
 const DEFAULT_MINUTES: f64 = 8.0;
 const CHOSEN_BY_POLICY: [&str; 3] = ["controller", "sigma", "step_length"];
 
@@ -164,7 +164,7 @@ impl Training<'_> {
         Ok(evaluation)
     }
 
-    /// Writes the notebook first, so that it knows every policy that is on the disk.
+    /// Saves the checkpoint before the policy, so that the checkpoint lists every policy that reaches the disk.
     fn save_outputs(&mut self) -> Result<Policy> {
         let best = self.checkpoint.best.as_ref().context("the training's state is damaged")?;
         let stem = self.out.file_stem().unwrap_or_default().to_string_lossy();

@@ -1,4 +1,6 @@
-//! Which trials a policy plays, and how many. Work is counted in robot-ticks, so a seed gives one policy on any machine.
+//! Chooses the trials for training, evaluation and the final score.
+//!
+//! Work is counted in robot-ticks rather than seconds, so that a seed gives the same policy on any machine.
 
 use super::checkpoint::GenerationScore;
 use super::evolution_strategy::{EvolutionStrategy, Perturbation};
@@ -12,27 +14,27 @@ use jostle_sim_core::random::{Purpose, Random};
 use jostle_sim_core::world::World;
 use rayon::prelude::*;
 
-/// A practice lasts as long as it takes to cross the arena so many times.
+/// A training trial lasts as long as this many crossings of the arena.
 const TRAINING_CROSSINGS: f64 = 4.0;
 const MIN_TRAINING_DURATION: f64 = 150.0;
-/// A jam for good is too rare in practice to learn from, so every so many generations play in a larger team.
+/// Permanent jams are too rare at the target team size to learn from, so one generation in this many uses a larger
+/// team.
 const CROWDED_INTERVAL: u32 = 3;
 const CROWDED_TEAM_FACTOR: f64 = 1.75;
-/// Of mutants, in each generation.
 const PAIRS_PER_GENERATION: usize = 32;
-/// Jams grow slowly, so an exam is this many times as long.
+/// Jams grow slowly, so an evaluation trial is this many times as long as a training trial.
 const EVALUATION_DURATION_FACTOR: f64 = 8.0;
 pub(super) const EVALUATION_INTERVAL: u32 = 10;
 const MAX_DEFAULT_GENERATIONS: f64 = 300.0;
 const MAX_DEFAULT_FINAL_TRIALS: f64 = 20.0;
 
-// In robot-ticks. The budget takes about five minutes on two cores.
+// In robot-ticks. `TOTAL_WORK` takes about five minutes on two cores.
 const TRAINING_WORK: f64 = 1e5;
 const EVALUATION_WORK: f64 = 1e7;
 const FINAL_WORK: f64 = 2.5e8;
 const TOTAL_WORK: f64 = 2e9;
 
-/// The three kinds of trial never share a seed.
+/// Training, evaluation and the final score never share a seed.
 #[derive(Clone, Copy)]
 enum SeedSeries {
     Training = 1,
@@ -49,6 +51,7 @@ pub(super) struct TrainingSchedule {
     evaluation: TrialSet,
 }
 
+/// A world, and how many trials score a policy in it.
 struct TrialSet {
     world: World,
     trials: u64,
@@ -82,7 +85,8 @@ impl TrainingSchedule {
         EvolutionStrategy::new(self.mlp.initial_parameters(&mut Random::new(self.seed, Purpose::Start, 0)))
     }
 
-    /// Plays one generation, and gives its mean goal rate. Twins play the same trials, so luck cancels between them.
+    /// Runs one generation, and returns its mean goal rate. All candidates run the same trials (common random numbers),
+    /// which reduces the noise in their comparison.
     pub(super) fn run_generation(&self, strategy: &mut EvolutionStrategy) -> Result<GenerationScore> {
         let set = self.training_set(strategy.generation);
         let mut random = Random::new(self.series(SeedSeries::Training), Purpose::Trials, strategy.generation.into());
@@ -101,20 +105,20 @@ impl TrainingSchedule {
         })
     }
 
-    /// The goal rate in longer trials, which are the same every time.
+    /// The mean goal rate over the evaluation trials, which are the same in every generation.
     pub(super) fn evaluate(&self, policy: &Policy) -> Result<f64> {
         let run = |trial| self.evaluation.goal_rate(policy, self.series(SeedSeries::Evaluation), trial..trial + 1);
         let rates: Vec<f64> = (0..self.evaluation.trials).into_par_iter().map(run).collect::<Result<_>>()?;
         Ok(rates.iter().sum::<f64>() / rates.len() as f64)
     }
 
-    /// `jostle sim` gives the final score again with this seed.
+    /// The seed with which `jostle sim` reproduces the final score.
     pub(super) fn final_seed(&self) -> u64 {
-        // Short enough to type.
+        // 32 bits are short enough to type.
         self.series(SeedSeries::Final) >> 32
     }
 
-    /// In whole trials, which have had no say in the policy.
+    /// Scores the policy on full-length trials with held-out seeds.
     pub(super) fn final_score(&self, policy: &Policy, trials: u64) -> Result<TrialStats> {
         let world = self.world.clone().with_policy(policy.clone());
         Ok(run_settings("Scoring", &[world], |_| trials, self.final_seed())?.remove(0))
@@ -129,7 +133,7 @@ impl TrainingSchedule {
     }
 }
 
-/// The same world if it has no room for more robots, or its scenario counts them.
+/// Returns `world` unchanged if it has no room for more robots, or if its scenario fixes the team size.
 fn with_larger_team(world: &World) -> World {
     let mut larger = world.clone();
     larger.model.n = (CROWDED_TEAM_FACTOR * world.model.n as f64) as usize;
@@ -138,14 +142,14 @@ fn with_larger_team(world: &World) -> World {
 }
 
 impl TrialSet {
-    /// Trials of `length` seconds at most, and enough of them to make about `work` robot-ticks.
+    /// Enough trials of at most `duration` seconds to total about `work` robot-ticks.
     fn new(world: &World, duration: f64, work: f64) -> Self {
         let mut world = world.clone();
         let model = &mut world.model;
         if duration < model.duration {
             model.duration = (duration / TICK).round() * TICK;
         }
-        // Every goal tells something, and those of the first moments are the same for all.
+        // Count goals from the start. The start-up transient is the same for all candidates.
         model.measure_from = 0.0;
         let one = Self { world, trials: 1 };
         Self { trials: (work / one.work()).round().clamp(1.0, 200.0) as u64, ..one }

@@ -1,4 +1,4 @@
-//! Reads a ROS 2 bag into a draft, choosing the topics that say where the robots are.
+//! Reads a ROS 2 bag into a [`RawTrial`], choosing the topics that carry robots' poses.
 
 use super::cdr::{self, MESSAGE_TYPES, RosPose};
 use super::flags::ImportFlags;
@@ -12,25 +12,26 @@ use jostle_shared::text::printable;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
-/// Topics with these words have poses that are no robot's.
+/// A topic whose name contains one of these words carries poses that are not a robot's.
 const NON_ROBOT_WORDS: [&str; 5] = ["goal", "target", "initialpose", "setpoint", "waypoint"];
 const ROBOT_FRAMES: [&str; 2] = ["base_link", "base_footprint"];
-/// A topic with fewer poses, in all or a second, is no track.
+/// A topic with fewer poses is not a robot's track.
 const MIN_POSES: usize = 10;
+/// In poses per second. A slower topic is not a robot's track.
 const MIN_POSE_RATE: f64 = 1.5;
-/// In seconds. Clocks that differ by more are set by the recorder's.
+/// In seconds. If the robots' clocks differ by more, they are synchronised to the recorder's clock.
 const MAX_CLOCK_SKEW: f64 = 0.1;
 const MAX_TRANSFORM_DEPTH: usize = 8;
 
 #[derive(Default)]
 struct Bag {
-    /// By their place in `KINDS`. A track is a topic, or a frame of the transforms.
+    /// Indexed like `MESSAGE_TYPES`. A track is a topic, or a frame of the TF tree.
     tracks: [Tracks; MESSAGE_TYPES.len()],
-    /// The frames that each kind's poses are given in.
+    /// For each message type, the coordinate frames that its poses are given in.
     parents: [BTreeSet<String>; MESSAGE_TYPES.len()],
-    /// For each track, the least time from a stamp to its recording.
+    /// For each track, the minimum delay from a message's stamp to its recording, in seconds.
     delays: BTreeMap<String, f64>,
-    /// Each frame's latest place in its parent.
+    /// Each TF frame's latest pose in its parent frame.
     transforms: BTreeMap<String, RosPose>,
     other_topics: BTreeSet<String>,
     messages: usize,
@@ -98,7 +99,7 @@ impl Bag {
             if MESSAGE_TYPES[kind] == "PoseArray" {
                 name += &format!("/{}", pose.child);
             } else if MESSAGE_TYPES[kind] == "TFMessage" {
-                // Robots with a topic of their own may all use the same names for their frames.
+                // Robots with separate TF topics may use the same frame names, so the topic's namespace is added.
                 let namespace =
                     message.topic.trim_start_matches('/').trim_end_matches("_static").trim_end_matches("tf");
                 [&mut pose.parent, &mut pose.child].into_iter().for_each(|frame| frame.insert_str(0, namespace));
@@ -120,7 +121,7 @@ impl Bag {
         Ok(())
     }
 
-    /// Frames above a robot's own, such as `odom`, lie flat.
+    /// Composes `pose` with its ancestors in the TF tree. Ancestors such as `odom` are assumed to be level.
     fn in_root_frame(&self, mut pose: RosPose) -> RosPose {
         for _ in 0..MAX_TRANSFORM_DEPTH {
             let Some(parent) = self.transforms.get(&pose.parent) else { break };
@@ -191,7 +192,7 @@ fn could_be_a_robot(track: &Track) -> bool {
         && !NON_ROBOT_WORDS.iter().any(|word| track.name.contains(word))
 }
 
-/// A robot has many frames, and may have a pose both raw and filtered.
+/// Drops duplicate tracks: a robot has many TF frames, and may publish both a raw and a filtered pose.
 fn keep_one_per_robot(tracks: &mut Vec<Track>) {
     let names: Vec<String> = tracks.iter().map(|track| track.name.clone()).collect();
     let is_a_variant = |name: &str| {
@@ -202,7 +203,7 @@ fn keep_one_per_robot(tracks: &mut Vec<Track>) {
     };
     let count = |suffix: &str| names.iter().filter(|name| name.ends_with(suffix)).count();
     let base = ROBOT_FRAMES.into_iter().find(|frame| count(frame) > 0);
-    // Such as the /pose of /bot1/pose and /bot2/pose.
+    // The most common last segment, such as `/pose` in `/bot1/pose` and `/bot2/pose`.
     let last_parts = names.iter().filter_map(|name| Some(&name[name.rfind('/')?..]));
     let shared = last_parts.rev().max_by_key(|part| count(part)).filter(|part| count(part) > 1);
     let suffix = base.or(shared).unwrap_or_default();

@@ -1,6 +1,7 @@
-//! Poses in ROS 2's messages, which are in OMG's Common Data Representation.
+//! Decodes poses from ROS 2 messages, which are encoded in OMG's Common Data Representation (CDR).
 
-/// The kinds that hold poses, by their last name. Of kinds that show as many robots, the earlier is read.
+/// The message types that contain poses, without their package. If two types show equally many robots, the earlier type
+/// is used.
 pub(super) const MESSAGE_TYPES: [&str; 8] = [
     "PoseStamped",
     "TransformStamped",
@@ -29,7 +30,7 @@ struct Reader<'a> {
     is_little_endian: bool,
 }
 
-/// `kind` is the type's whole name. `None` if the message is damaged.
+/// `kind` is the full type name, such as `geometry_msgs/msg/Pose`. Returns `None` if the message is damaged.
 pub(super) fn poses(kind: &str, message: &[u8]) -> Option<Vec<RosPose>> {
     let ([0, order @ (0 | 1), ..], data) = message.split_first_chunk::<4>()? else { return None };
     let mut reader = Reader { data, offset: 0, is_little_endian: *order == 1 };
@@ -77,7 +78,7 @@ impl Reader<'_> {
         Some(RosPose { child, position: self.f64_array()?, rotation: self.f64_array()?, ..header })
     }
 
-    /// A value starts at a multiple of its size. It is returned with its lowest byte first.
+    /// Reads `N` bytes, and returns them in little-endian order. CDR aligns each value to a multiple of its size.
     fn aligned<const N: usize>(&mut self) -> Option<[u8; N]> {
         let start = self.offset.next_multiple_of(N);
         let mut bytes: [u8; N] = *self.data.get(start..)?.first_chunk()?;

@@ -1,4 +1,4 @@
-//! Which of a table's columns hold the time, the robot and the poses.
+//! Maps a table's columns to the time, the robot's id and the components of the poses.
 
 use super::column_names::{
     self, AMBIGUOUS_WORDS, COMPONENT_NAMES, Component, FRAME, NON_POSITION_WORDS, ROBOT, TIME, component_of,
@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail};
 use jostle_logbook::table::{Table, column_name};
 use std::collections::BTreeMap;
 
-/// One robot's columns, or in a long table those of whichever robot the row names.
+/// The pose columns of one robot in a wide table. A long table has one `Body`, and each row names its robot.
 #[derive(Clone, Default)]
 pub(super) struct Body {
     pub name: String,
@@ -19,7 +19,7 @@ pub(super) struct ColumnMap {
     pub frame: Option<usize>,
     pub robot: Option<usize>,
     pub bodies: Vec<Body>,
-    /// The x columns that could have been a robot's, and are not used.
+    /// The x columns of all candidate bodies, kept so that the unused ones can be reported.
     candidate_positions: Vec<usize>,
 }
 
@@ -38,7 +38,7 @@ pub(super) fn is_header(columns: &[String], given: &[String]) -> bool {
 }
 
 impl ColumnMap {
-    /// `columns` are the table's as its dialect renames them, and `given` is `--columns`.
+    /// `columns` are the names after the dialect's renaming. `given` is the value of `--columns`.
     pub(super) fn of(table: &Table, columns: &[String], given: &[String]) -> Result<Self> {
         let mut column_map = Self {
             time: column_names::find(columns, TIME)
@@ -54,7 +54,7 @@ impl ColumnMap {
         let numbered = column_map.bodies.iter().filter(is_numbered).count();
         let is_wide = match (column_map.robot, has_a_plain_pose) {
             (Some(_), true) => false,
-            // A column of ids may as well count the rows.
+            // An id column may only number the rows, so it does not rule out a wide table.
             (Some(_), false) => numbered >= 2,
             (None, true) => numbered >= 1,
             (None, false) => column_map.bodies.len() >= 2,
@@ -74,7 +74,7 @@ impl ColumnMap {
         self.candidate_positions.iter().copied().filter(|column| !is_used(column)).collect()
     }
 
-    /// What `--columns` would call the columns that it cannot do without.
+    /// The required columns that were not found, by their `--columns` names.
     pub(super) fn missing(&self, counts_rows: bool) -> Vec<&'static str> {
         let lacks = |component| !self.bodies[0].components.contains_key(&component);
         let lacks_time = self.time.or(self.frame).is_none() && !counts_rows;
@@ -112,7 +112,7 @@ impl ColumnMap {
 
     fn set(&mut self, component: Component, column: Option<usize>) {
         if column.is_some() {
-            // One column can be only one robot's. The others are then named as unused.
+            // A column belongs to one robot, so only that body is kept. The others are reported as unused.
             let owner = self.bodies.iter().position(|body| body.components.get(&component) == column.as_ref());
             self.bodies = vec![self.bodies.swap_remove(owner.unwrap_or(0))];
         }
@@ -125,7 +125,8 @@ impl ColumnMap {
     }
 }
 
-/// The owners of columns, in the table's order, each with its most usual column for each part.
+/// Groups the pose columns by owner, in the table's order. If an owner has two columns for one component, the preferred
+/// name wins.
 fn owners(columns: &[String]) -> Vec<Body> {
     let mut components: Vec<_> =
         columns.iter().enumerate().filter_map(|(column, name)| Some((column, component_of(name)?))).collect();
@@ -142,7 +143,8 @@ fn owners(columns: &[String]) -> Vec<Body> {
     owners
 }
 
-/// `d_x` is a difference beside `x`, and a robot's place beside `c_x`.
+/// Whether `owner` could name a robot. For example, `d_x` is a difference in a table that also has `x`, but robot `d`'s
+/// position in one that has `c_x`.
 fn could_be_a_robot(owner: &str, all: &[String]) -> bool {
     let words: Vec<&str> = owner.split('_').collect();
     let rest: Vec<&str> = words.iter().copied().filter(|word| !AMBIGUOUS_WORDS.contains(word)).collect();
@@ -158,7 +160,8 @@ fn bodies(columns: &[String]) -> Vec<Body> {
         .collect()
 }
 
-/// Of a table with one pose a row: the plainest position, with a rotation from wherever there is one.
+/// The body of a table with one pose per row. A position without an owner is preferred. If it has no rotation, the
+/// rotation with the shortest owner name is used.
 fn single_body(columns: &[String], bodies: Vec<Body>) -> Body {
     let owners = owners(columns);
     let plainest = bodies.into_iter().min_by_key(|body| !body.name.is_empty());

@@ -1,8 +1,10 @@
-//! What columns' names mean. A name is in lower case, with its words joined by `_`.
+//! The column names and units that the importer recognises.
+//!
+//! Names are normalised to lower case, with words joined by `_`. In each list of synonyms, earlier names are preferred,
+//! and `--columns` takes the first.
 
 pub(super) type Names = &'static [&'static str];
 
-/// In each list, the first is what `--columns` takes, and earlier ones are preferred.
 pub(super) const TIME: Names = &[
     "time",
     "t",
@@ -57,7 +59,7 @@ pub(super) const ROBOT: Names = &[
 ];
 pub(super) const TRIAL: Names = &["trial_id", "trial", "run"];
 
-/// The parts of a pose, which a wide table has once for each robot.
+/// The components of a pose. A wide table has one set for each robot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Component {
     X,
@@ -91,7 +93,7 @@ pub(super) const COMPONENT_NAMES: [(Component, Names); 11] = [
     (Component::Rz, &["rz", "rvec_z", "rotvec_z"]),
 ];
 
-/// With one of these words, an x and a y are not where a robot is.
+/// An x or y column whose name contains one of these words is not a robot's position.
 pub(super) const NON_POSITION_WORDS: Names = &[
     "goal",
     "target",
@@ -114,10 +116,10 @@ pub(super) const NON_POSITION_WORDS: Names = &[
     "err",
     "error",
 ];
-/// These can mean the same, or be a robot's name.
+/// These words may mark a derived quantity, or may be a robot's name.
 pub(super) const AMBIGUOUS_WORDS: Names = &["v", "d", "q", "delta", "dot", "mag"];
 
-/// A unit, and how many metres, seconds or radians it has.
+/// A unit, with its size in metres, seconds or radians.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Unit {
     pub name: &'static str,
@@ -125,7 +127,7 @@ pub(crate) struct Unit {
 }
 
 pub(super) const DEGREE: f64 = std::f64::consts::PI / 180.0;
-/// Pixels have no size that a file could give.
+/// The size of a pixel is NaN, because only the user can give it.
 const UNITS: [(Names, f64); 13] = [
     (&["m", "metres", "meters", "metre", "meter"], 1.0),
     (&["cm", "centimeters", "centimetres"], 0.01),
@@ -142,7 +144,7 @@ const UNITS: [(Names, f64); 13] = [
     (&["degrees", "deg", "degree"], DEGREE),
 ];
 
-/// A name without its unit, and the unit.
+/// Splits a unit suffix off a column name.
 pub(crate) fn split_unit(name: &str) -> (&str, Option<Unit>) {
     let known = |(bare, word): (_, &str)| {
         let (names, size) = UNITS.iter().find(|(names, _)| names.contains(&word))?;
@@ -151,12 +153,13 @@ pub(crate) fn split_unit(name: &str) -> (&str, Option<Unit>) {
     name.rsplit_once('_').and_then(known).unwrap_or((name, None))
 }
 
-/// The column with the earliest of `names`.
+/// The index of the column that matches the earliest of `names`.
 pub(super) fn find(columns: &[String], names: Names) -> Option<usize> {
     names.iter().find_map(|name| columns.iter().position(|column| column == name || split_unit(column).0 == *name))
 }
 
-/// Which part of a pose a column has, whose it is, and how usual that name is: `x_r1`, `r1_x` and `x1` all have an owner.
+/// Parses a column name into its pose component, its owner, and the name's rank among the synonyms. The owner is `r1`
+/// in `x_r1` and `r1_x`, `1` in `x1`, and empty in `x`.
 pub(super) fn component_of(column: &str) -> Option<(Component, &str, usize)> {
     let bare = split_unit(column).0;
     let is_a_break = |c: char| c == '_' || c.is_ascii_digit();

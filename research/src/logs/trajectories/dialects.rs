@@ -1,4 +1,4 @@
-//! All that is special to one program's tables. Each is turned into plain names with units.
+//! Recognises the tables of particular tracking programs, and renames their columns to standard names with units.
 
 use super::column_names::{component_of, split_unit};
 use anyhow::{Result, ensure};
@@ -7,20 +7,21 @@ use jostle_logbook::table::{Table, column_name};
 #[derive(Default)]
 pub(super) struct Dialect {
     pub name: Option<&'static str>,
-    /// In the place of the table's own. A column that must not be used has none.
+    /// The renamed columns. An empty name marks a column that must not be used.
     pub columns: Vec<String>,
-    /// The bodies that the file declares. In `columns` they are `b0`, `b1` and so on, whatever their names could mean.
+    /// The body names that the file declares. `columns` calls them `b0`, `b1` and so on, so that a body's name is never
+    /// parsed as a quantity or a unit.
     bodies: Vec<String>,
-    /// Whether a row may leave off its last cells.
+    /// Whether a row may omit its last cells.
     pub has_short_rows: bool,
     pub frame_rate: Option<f64>,
     pub is_y_down: bool,
-    /// The "rotation vectors" are Euler angles about x, y and z.
+    /// Whether the `rx`, `ry` and `rz` columns are Euler angles rather than a rotation vector.
     pub has_euler_angles: bool,
 }
 
 impl Dialect {
-    /// The name of the robot that owns some of `columns`.
+    /// The robot's name for an owner in `columns`.
     pub(super) fn robot_name<'a>(&'a self, owner: &'a str) -> &'a str {
         let declared = owner.strip_prefix('b').and_then(|number| self.bodies.get(number.parse::<usize>().ok()?));
         declared.map_or(if owner.is_empty() { "0" } else { owner }, String::as_str)
@@ -34,7 +35,7 @@ fn declare(bodies: &mut Vec<String>, name: &str) -> String {
     format!("b{}", bodies.len() - 1)
 }
 
-/// Where x and y come again, they are the next robot's.
+/// Numbers repeated pose columns, because a second `x` and `y` belong to a second robot.
 fn numbered_repeats(columns: &[String]) -> Vec<String> {
     let mut counts = std::collections::HashMap::new();
     let numbered = |column: &String| {
@@ -91,7 +92,7 @@ pub(super) fn of(table: &Table) -> Result<Dialect> {
     })
 }
 
-/// From a comment like PeTrack's `# framerate: 25 fps`.
+/// Reads the frame rate from a comment such as PeTrack's `# framerate: 25 fps`.
 fn stated_rate(lines: &[String]) -> Option<f64> {
     let names_a_rate =
         |line: &&String| ["framerate", "frame_rate", "fps"].iter().any(|word| column_name(line).contains(word));
@@ -104,7 +105,8 @@ fn stated_rate(lines: &[String]) -> Option<f64> {
     })
 }
 
-/// Rows above the header give each column's kind of thing, its name, and whether it is a position or a rotation.
+/// OptiTrack Motive. The rows above the header give each column's asset type, its body's name, and whether it is a
+/// position or a rotation.
 fn motive(table: &Table, above: &[Vec<String>]) -> Result<Dialect> {
     let setting = |key: &str| {
         above[0]
@@ -145,7 +147,7 @@ fn motive(table: &Table, above: &[Vec<String>]) -> Result<Dialect> {
     Ok(Dialect { name: Some("Motive"), columns, bodies, has_euler_angles, ..Dialect::default() })
 }
 
-/// The rate is alone in its row, and an object's name stands only above its first column.
+/// Vicon. The frame rate has a row of its own, and an object's name appears only above its first column.
 fn vicon(table: &Table, above: &[Vec<String>]) -> Result<Dialect> {
     ensure!(
         table.columns.iter().any(|column| column.starts_with("tx")),
@@ -174,7 +176,7 @@ fn vicon(table: &Table, above: &[Vec<String>]) -> Result<Dialect> {
     Ok(Dialect { name: Some("Vicon"), columns, bodies, has_short_rows: true, frame_rate, ..Dialect::default() })
 }
 
-/// A message's own stamp is better than the time at which it arrived.
+/// Renames a `rostopic` column. A message's own stamp is preferred to its arrival time.
 fn ros_name(column: &str, has_stamp: bool) -> String {
     match column {
         "field_header_stamp" => "time_ns".into(),
@@ -185,7 +187,7 @@ fn ros_name(column: &str, has_stamp: bool) -> String {
     }
 }
 
-/// Its plain x and y are the head's.
+/// Renames a TRex column. TRex's plain `x` and `y` locate the head, so the centroid is preferred.
 fn trex_name(column: &str, has_centre: bool) -> String {
     match split_unit(column).0 {
         "x_wcentroid" | "y_wcentroid" => column.replace("_wcentroid", ""),

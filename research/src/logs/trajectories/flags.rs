@@ -1,4 +1,4 @@
-//! What the user can say about another tracker's files. Each flag overrides a guess.
+//! The flags that describe another tracker's files. Each flag overrides a value that the importer would infer.
 
 use crate::logs::CommonRules;
 use anyhow::Result;

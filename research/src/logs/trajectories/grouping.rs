@@ -1,11 +1,11 @@
-//! Joins files of one robot each into trials.
+//! Groups single-robot files into trials.
 
 use super::flags::FileGrouping;
 use super::raw_trial::{MIN_UNIX_TIME, RawTrial};
 use super::track::abbreviated_list;
 use std::collections::BTreeSet;
 
-/// Files are one trial if their times overlap by this share of the shorter.
+/// Files can be one trial only if their times overlap by this share of the shorter file.
 const MIN_OVERLAP: f64 = 0.5;
 const RUN_WORDS: [&str; 5] = ["run", "trial", "exp", "take", "rep"];
 
@@ -35,8 +35,10 @@ pub(super) fn into_trials(singles: Vec<RawTrial>, files: Option<FileGrouping>) -
     trials
 }
 
-/// For each file, the part of its path that says which run it is of. Paths that differ in one word differ in the
-/// robot. Where they differ in two, and one of those repeats, one is the run.
+/// For each file, the part of its path that identifies its run.
+///
+/// If the paths differ in one word, that word names the robot. If they differ in two words whose values repeat, one of
+/// the two names the run.
 fn runs_by_name(singles: &[RawTrial]) -> Vec<String> {
     let words_of =
         |raw: &RawTrial| raw.path.to_string_lossy().split(|c: char| !c.is_alphanumeric()).map(String::from).collect();
@@ -63,7 +65,7 @@ fn belong_together(trial: &RawTrial, single: &RawTrial, is_named_alike: bool) ->
     let (Some(trial_span), Some(single_span)) = (trial.span(), single.span()) else { return false };
     let overlaps = trial_span.1.min(single_span.1) - trial_span.0.max(single_span.0)
         > MIN_OVERLAP * (trial_span.1 - trial_span.0).min(single_span.1 - single_span.0);
-    // Clocks that start with the trial overlap in every trial, so then the path says which it is.
+    // Relative times overlap in every run, so without absolute times the paths must agree too.
     let is_near = trial_span.0 > MIN_UNIX_TIME || is_named_alike;
     let is_a_repeat = single.has_ids && trial.tracks.iter().any(|track| track.name == single.tracks[0].name);
     let has_same_setting = (&trial.metadata.controller, trial.metadata.sigma.to_bits())
@@ -71,7 +73,7 @@ fn belong_together(trial: &RawTrial, single: &RawTrial, is_named_alike: bool) ->
     overlaps && is_near && !is_a_repeat && has_same_setting && video_of(trial) == video_of(single)
 }
 
-/// TRex names a file after its video, and then its individual.
+/// TRex names a file after its video, followed by the individual's number.
 fn video_of(raw: &RawTrial) -> Option<&str> {
     let stem = raw.path.file_stem()?.to_str()?;
     raw.details.layout.contains("TRex").then(|| stem.trim_end_matches(|c: char| c.is_ascii_digit()))

@@ -1,4 +1,4 @@
-//! What a table's row says of its whole trial, as those of Jostle's own export do. The flags give the rest.
+//! Reads a trial's metadata from a table's row, as Jostle's export writes it. The flags supply what the row lacks.
 
 use super::flags::ImportFlags;
 use crate::logs::{CommonRules, Selection, TrialMetadata, parse_time};
@@ -9,7 +9,7 @@ use jostle_shared::geometry::Cone;
 use jostle_shared::size::Size;
 use jostle_sim_core::controllers::uses_sigma;
 
-/// Its `sigma` is NaN if nothing gives it.
+/// The result's `sigma` is NaN if neither the table nor the flags give it.
 pub(super) fn read(
     id: &str,
     table: Option<&Table>,

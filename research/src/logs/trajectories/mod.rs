@@ -1,6 +1,7 @@
-//! Trials from other trackers' tables and bags, and from Jostle's own export.
+//! Imports trials from other trackers' tables, from ROS 2 bags, and from Jostle's own export.
 //!
-//! `rows` and `bag` make drafts, `grouping` joins those of single robots, and `repairs` makes trials of them.
+//! `pose_table` and `bag` read raw trials. `grouping` joins the raw trials of single robots. `repairs` turns each raw
+//! trial into [`ImportedTrial`]s.
 
 mod bag;
 mod cdr;
@@ -35,7 +36,8 @@ pub(crate) fn check(path: &std::path::Path, flags: &ImportFlags) -> Result<()> {
     PoseTable::open(path, flags).map(drop)
 }
 
-/// Returns the files in folders that hold no poses, each with why.
+/// Calls `on_trial` for each trial. Returns the files that were found in folders but contain no poses, each with the
+/// reason.
 pub(crate) fn read(
     inputs: &Inputs,
     flags: &ImportFlags,
@@ -44,7 +46,7 @@ pub(crate) fn read(
 ) -> Result<Vec<(String, String)>> {
     flags.validate()?;
     let mut finish = |mut raw: RawTrial| {
-        // Two files may each have a trial 1.
+        // Two files may use the same trial label, so the id includes the path.
         if let Some(label) = raw.trial_label.as_ref().filter(|_| raw.metadata.is_third_party && inputs.tables.len() > 1)
         {
             raw.metadata.id = format!("{}#{label}", raw.path.display());

@@ -1,4 +1,4 @@
-//! Reads a table's rows into drafts of trials.
+//! Reads the rows of a table of poses into [`RawTrial`]s.
 
 use super::column_map::{self, ColumnMap};
 use super::column_names::{Component, DEGREE, TRIAL, split_unit};
@@ -24,11 +24,11 @@ pub(super) struct PoseTable<'a> {
     table: Table,
     dialect: Dialect,
     column_map: ColumnMap,
-    /// For each of its bodies.
+    /// One for each body of `column_map`.
     rotations: Vec<Rotation>,
 }
 
-/// The columns that a table may have beside its poses.
+/// The indices of the optional columns that a table may have beside its poses.
 struct OptionalColumns {
     trial: Option<usize>,
     seen: Option<usize>,
@@ -38,7 +38,7 @@ struct OptionalColumns {
     goal: Option<(usize, usize)>,
 }
 
-/// One trial's rows so far.
+/// The rows of one trial that have been read so far.
 struct TrialRows {
     metadata: TrialMetadata,
     tracks: Tracks,
@@ -80,7 +80,7 @@ impl<'a> PoseTable<'a> {
         Ok(poses)
     }
 
-    /// Calls `on_draft` for each trial, whose rows must stand together.
+    /// Calls `on_trial` for each trial. A trial's rows must be consecutive.
     pub(super) fn read(
         mut self,
         selection: &Selection,
@@ -123,7 +123,7 @@ impl<'a> PoseTable<'a> {
         finish(&self, trial_rows.with_context(|| format!("{file_name} has a header but no rows"))?)
     }
 
-    /// A logger that is switched off leaves half a row.
+    /// Moves to the next row. A truncated last row is dropped, because a logger that is switched off leaves one.
     fn advance(&mut self, trial_rows: Option<&mut TrialRows>) -> Result<bool> {
         match (self.table.advance(), trial_rows) {
             (Err(_), Some(trial_rows)) if trial_rows.metadata.is_third_party && self.table.is_cut_short() => {
@@ -275,7 +275,7 @@ impl OptionalColumns {
         }
     }
 
-    /// What changes when a goal is reached.
+    /// A value that changes whenever the robot reaches a goal: the goal's number, or else its position.
     fn goal_mark(&self, table: &Table) -> Result<Option<Vec2>> {
         let number = self.goal_number.map_or(Ok(None), |column| table.number(column))?;
         let mark = match (number, self.goal) {

@@ -1,4 +1,4 @@
-//! One body's pose in a table's row.
+//! Reads one body's pose from a table's row.
 
 use super::column_map::Body;
 use super::column_names::Component::{self, *};
@@ -6,12 +6,12 @@ use super::track::TrackPoint;
 use anyhow::Result;
 use jostle_logbook::table::Table;
 
-/// How a table gives the way that a robot faces.
+/// How a table represents a robot's orientation.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Rotation {
     Angle,
     Quaternion,
-    /// With the radians in one of its units.
+    /// A rotation vector. This variant and the next carry the size of their unit in radians.
     Vector(f64),
     Euler(f64),
     None,
@@ -40,7 +40,7 @@ impl Rotation {
     }
 }
 
-/// `None` if the row has no position for it.
+/// Returns `None` if the row has no position for `body`.
 pub(super) fn read(table: &Table, body: &Body, rotation: Rotation, t: f64) -> Result<Option<TrackPoint>> {
     let number = |component: Component| match body.components.get(&component) {
         Some(&column) => {
@@ -66,7 +66,7 @@ fn of_rotation_vector([x, y, z]: [f64; 3]) -> [f64; 4] {
     [x * share, y * share, z * share, (angle / 2.0).cos()]
 }
 
-/// About x, then the new y, then the new z. On a level floor the order makes no difference.
+/// The quaternion of intrinsic x-y-z Euler angles. For a robot on a level floor, the order makes no difference.
 fn of_euler_angles(angles: [f64; 3]) -> [f64; 4] {
     let [(sx, cx), (sy, cy), (sz, cz)] = angles.map(|angle| (angle / 2.0).sin_cos());
     [sx * cy * cz + cx * sy * sz, cx * sy * cz - sx * cy * sz, cx * cy * sz + sx * sy * cz, cx * cy * cz - sx * sy * sz]

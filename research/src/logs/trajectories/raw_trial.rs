@@ -1,4 +1,4 @@
-//! One trial as its file has it, in metres and seconds, before any repair.
+//! One trial as read from its file, converted to metres and seconds but not yet repaired.
 
 use super::flags::{ImportFlags, UpAxis};
 use super::track::{ImportDetails, Track, abbreviated_list, quantile};
@@ -6,7 +6,7 @@ use crate::logs::TrialMetadata;
 use anyhow::{Result, ensure};
 use std::path::PathBuf;
 
-/// A time of at least so many seconds is a date, after 1973.
+/// A time of at least this many seconds is taken as Unix time (after 1973).
 pub(super) const MIN_UNIX_TIME: f64 = 1e8;
 
 pub(super) struct RawTrial {
@@ -17,14 +17,15 @@ pub(super) struct RawTrial {
     pub has_goals: bool,
     /// Whether the file names its robots.
     pub has_ids: bool,
-    /// What the file calls the trial, if it does.
+    /// The trial's id in the file, if the file has a trial column.
     pub trial_label: Option<String>,
-    /// Whether the units of time and of angle were given, and not assumed.
+    /// Whether the time unit is known rather than assumed. The next field says the same of the angle unit.
     pub knows_time_unit: bool,
     pub knows_angle_unit: bool,
 }
 
-/// What a file's numbers are multiplied by. The time's is `None` unless the file or the user has said.
+/// The factors that convert a file's numbers to seconds, metres and radians. `time` is `None` unless the file or the
+/// user states it.
 pub(super) struct Units {
     pub time: Option<f64>,
     pub length: f64,
@@ -33,7 +34,7 @@ pub(super) struct Units {
 }
 
 impl RawTrial {
-    /// Chooses the robots, converts the units, lays the poses on the floor and sorts them.
+    /// Selects the robots, converts the units, projects the poses onto the floor and sorts them by time.
     pub(super) fn standardised(mut self, units: &Units, flags: &ImportFlags) -> Result<Self> {
         let names = abbreviated_list(self.tracks.iter().map(|track| &track.name));
         let is_chosen = |track: &Track| {
@@ -70,13 +71,13 @@ impl RawTrial {
         Ok(self)
     }
 
-    /// Its first and last time, if it has poses.
+    /// The first and last time, if there are any poses.
     pub(super) fn span(&self) -> Option<(f64, f64)> {
         let spans = self.tracks.iter().filter(|track| !track.points.is_empty()).map(Track::span);
         spans.reduce(|all, span| (all.0.min(span.0), all.1.max(span.1)))
     }
 
-    /// Only a date is so large, and its size gives its unit.
+    /// Recognises Unix time in ms, µs or ns by its magnitude. Other times are taken as seconds.
     fn infer_time_unit(&mut self) -> f64 {
         let median =
             quantile(self.tracks.iter().flat_map(|track| &track.points).map(|point| point.t), 0.5).unwrap_or(0.0);
@@ -98,7 +99,8 @@ impl RawTrial {
             self.tracks.iter().filter_map(of_track).sum::<f64>()
         };
         let along_z = spread(|point| point.z.into());
-        // A robot on a floor keeps its height, but a drifting z must not pass for one that drives along x alone.
+        // A robot's height is nearly constant. The last test stops a drifting z from looking like motion when the
+        // robots drive along x only.
         along_z > 0.0
             && along_z > 4.0 * spread(|point| point.position.y)
             && along_z > 0.1 * spread(|point| point.position.x)

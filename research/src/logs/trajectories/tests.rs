@@ -1,4 +1,4 @@
-//! Random trials, written in random layouts with random faults.
+//! A randomised test of the importer: simulated trials are written in random layouts, with injected faults.
 
 use super::*;
 use crate::logs::Selection;
@@ -55,7 +55,7 @@ enum Shape {
     FilePerRobot,
 }
 
-/// Robots of an AlphaBot2's size, or of a tenth of its speed and a quarter of its size.
+/// Robots like the AlphaBot2, or sometimes robots with a tenth of its speed and a quarter of its size.
 fn model(random: &mut Random) -> Model {
     let (size, speed_scale) = if random.chance(0.2) { (0.25, 0.1) } else { (1.0, 1.0) };
     let speed = speed_scale * random.uniform(0.09, 0.16);
@@ -211,7 +211,7 @@ fn check(seed: u64) -> Result<(), String> {
     let mut random = Random::new(seed, Purpose::Sensing, 0);
     let model = model(&mut random);
     let shape = [Shape::Long, Shape::Wide, Shape::FilePerRobot][random.integer(0, 2) as usize];
-    // A logger that keeps a file for each robot never loses count of them.
+    // A logger that writes one file per robot never assigns new ids.
     let faults: Vec<Fault> = FAULTS
         .into_iter()
         .filter(|&fault| random.chance(0.25) && (shape, fault) != (Shape::FilePerRobot, Fault::NewIds))

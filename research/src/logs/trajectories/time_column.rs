@@ -1,4 +1,4 @@
-//! A row's time: a number, a date, a time of day, or a count of frames or of rows.
+//! Reads a row's time: a number, a date, a time of day, or a count of frames or rows.
 
 use super::column_map::ColumnMap;
 use super::column_names::split_unit;
@@ -16,17 +16,17 @@ const DATE_FORMATS: [&str; 5] = [
 ];
 
 pub(super) struct TimeColumn {
-    /// Without one, each row is a frame.
+    /// `None` if the row's number is the frame number.
     column: Option<usize>,
-    /// ROS keeps these apart from the seconds.
+    /// The column of nanoseconds, which ROS stores apart from the seconds.
     nanoseconds: Option<usize>,
-    /// The seconds in one of its units, if that is known.
+    /// The size of the column's unit in seconds, if known.
     pub unit: Option<f64>,
     pub description: String,
 }
 
 impl TimeColumn {
-    /// `stated_rate` is the file's own.
+    /// `stated_rate` is the frame rate that the file states.
     pub(super) fn new(
         table: &Table,
         columns: &[String],
@@ -54,7 +54,7 @@ impl TimeColumn {
         Ok(Self { column: Some(column), nanoseconds: columns.iter().position(is_the_fraction), unit, description })
     }
 
-    /// In its own unit. `None` if the row has none.
+    /// The current row's time, in the column's unit. `None` if the cell is empty.
     pub(super) fn read(&self, table: &Table, row: usize) -> Result<Option<f64>> {
         let Some(column) = self.column else { return Ok(Some(row as f64)) };
         let text = table.text(column);

@@ -1,11 +1,11 @@
-//! Robots' poses as they were read, and what has been understood of them.
+//! Tracks of imported poses, and the details of how they were read.
 
 use anyhow::{Result, ensure};
 use jostle_shared::geometry::Vec2;
 use jostle_shared::text::printable;
 use std::collections::HashMap;
 
-/// One trial's poses are held in memory.
+/// Limits memory use, because all poses of a trial are loaded at once.
 const MAX_POSES: usize = 5_000_000;
 const MAX_IDS: usize = 20_000;
 const MAX_LISTED: usize = 8;
@@ -14,10 +14,10 @@ const MAX_LISTED: usize = 8;
 pub(crate) struct TrackPoint {
     pub t: f64,
     pub position: Vec2,
-    /// NaN if it is not known.
+    /// NaN if unknown.
     pub heading: f64,
     pub blocked: Option<bool>,
-    /// The third coordinate, and the heading if y points up, until it is known which axis does.
+    /// `z` and `heading_about_y` are used only if y turns out to be the vertical axis.
     pub z: f32,
     pub heading_about_y: f32,
 }
@@ -26,7 +26,7 @@ pub(crate) struct TrackPoint {
 pub(crate) struct Track {
     pub name: String,
     pub points: Vec<TrackPoint>,
-    /// Each row's time, with what changes when a goal is reached.
+    /// Each row's time, with a value that changes whenever the robot reaches a goal.
     pub goal_marks: Vec<(f64, Vec2)>,
     pub goal_times: Vec<f64>,
 }
@@ -36,14 +36,14 @@ pub(crate) struct Track {
 pub(crate) struct ImportDetails {
     pub files: Vec<String>,
     pub layout: String,
-    /// What each is used for, and its name with its unit.
+    /// Each role, such as "time", with a description of the columns that fill it.
     pub columns: Vec<(&'static str, String)>,
     pub rows: usize,
-    /// All that was joined, dropped or assumed.
+    /// Everything that was joined, dropped or assumed.
     pub notes: Vec<String>,
 }
 
-/// Tracks by their names, in the order in which they appear.
+/// Tracks indexed by name, in order of first appearance.
 #[derive(Default)]
 pub(super) struct Tracks {
     pub list: Vec<Track>,
@@ -52,7 +52,7 @@ pub(super) struct Tracks {
 }
 
 impl Tracks {
-    /// Call it once for each pose.
+    /// Finds or creates the track called `name`, and counts one pose towards `MAX_POSES`.
     pub(super) fn track_for_pose(&mut self, name: &str) -> Result<&mut Track> {
         self.pose_count += 1;
         ensure!(
@@ -73,12 +73,12 @@ impl TrackPoint {
         Self { t, position: Vec2::new(x, y), heading: f64::NAN, blocked: None, z: z as f32, heading_about_y: f32::NAN }
     }
 
-    /// With the heading of a body that is turned by this quaternion: x, y, z and w.
+    /// Sets the heading from a quaternion in the order x, y, z, w.
     pub(super) fn with_quaternion(self, [x, y, z, w]: [f64; 4]) -> Self {
         let x_axis = [w * w + x * x - y * y - z * z, 2.0 * (x * y + w * z), 2.0 * (x * z - w * y)];
         let y_axis = [2.0 * (x * y - w * z), w * w - x * x + y * y - z * z, 2.0 * (y * z + w * x)];
         let length = x * x + y * y + z * z + w * w;
-        // Any axis that lies near the floor will do, since the offset is found later.
+        // Any body axis that is roughly level will do, because the heading offset is estimated later.
         let level_axis = |up: usize| if x_axis[up].abs() < 0.9 * length { x_axis } else { y_axis };
         if length < 1e-6 {
             return self;
@@ -92,7 +92,7 @@ impl TrackPoint {
 }
 
 impl Track {
-    /// Its first and last time. It must have points.
+    /// The first and last time. Panics if the track is empty.
     pub(crate) fn span(&self) -> (f64, f64) {
         (self.points[0].t, self.points[self.points.len() - 1].t)
     }
@@ -101,7 +101,8 @@ impl Track {
         self.span().1 - self.span().0
     }
 
-    /// Pairs of points that follow each other about `baseline` seconds apart, without overlap or a gap between them.
+    /// Splits the track into consecutive segments of about `baseline` seconds, and returns their end points. Segments
+    /// that span a gap in the data are skipped.
     pub(super) fn segments(&self, baseline: f64) -> impl Iterator<Item = (&TrackPoint, &TrackPoint)> {
         let mut rest = &self.points[..];
         let pairs = std::iter::from_fn(move || {
@@ -119,7 +120,7 @@ pub(super) fn quantile(values: impl Iterator<Item = f64>, share: f64) -> Option<
     Some(*values.select_nth_unstable_by(index, f64::total_cmp).1)
 }
 
-/// The first few, and how many more there are.
+/// Joins the first few items with commas, and counts the rest.
 pub(super) fn abbreviated_list(items: impl ExactSizeIterator<Item = impl ToString>) -> String {
     let more = items.len().saturating_sub(MAX_LISTED);
     let first: Vec<String> = items.take(MAX_LISTED).map(|item| item.to_string()).collect();

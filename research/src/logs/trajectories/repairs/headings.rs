@@ -1,4 +1,4 @@
-//! Makes headings point where the robots drive, whatever their unit, handedness and zero.
+//! Repairs headings so that they point in the driving direction, whatever their unit, handedness and zero.
 
 use super::motion_stats::{self, MotionStats};
 use crate::logs::trajectories::column_names::DEGREE;
@@ -6,25 +6,27 @@ use crate::logs::trajectories::flags::{HeadingSense, ImportFlags};
 use crate::logs::trajectories::track::{Track, TrackPoint, abbreviated_list, quantile};
 use jostle_shared::geometry::{Vec2, wrap_angle};
 
-/// Headings agree with the motion by this much at least, on a scale from 0 to 1, or have nothing to do with it.
+/// Headings that agree less with the direction of motion are unusable. The scale is from 0 to 1.
 const MIN_AGREEMENT: f64 = 0.6;
-/// Less of a lead in agreement, or fewer strides, decide nothing.
+/// The team's headings are mirrored only if that raises the agreement by this much.
 const MIN_AGREEMENT_GAIN: f64 = 0.1;
+/// A track with fewer driving segments gives no estimate of its own.
 const MIN_SEGMENTS: usize = 5;
-/// In radians. A smaller offset changes no speed by a thousandth.
+/// In radians. A smaller offset changes a fitted speed by less than 0.1%.
 const MIN_OFFSET: f64 = 0.04;
-/// Between two wild steps, a heading that lasts fewer seconds is dropped. Robots that really turn so keep theirs.
+/// In seconds. A shorter stretch of poses between two implausible turns is dropped.
 const MIN_STABLE_TIME: f64 = 1.0;
+/// A track with a larger share of outliers is left unchanged, because its robot may really turn that way.
 const MAX_OUTLIER_SHARE: f64 = 0.2;
-/// A step is wild beyond so many times the usual turn, and so many times the noise.
+/// A turn is implausible above this multiple of the typical turn speed, plus the next multiple of the heading noise.
 const OUTLIER_TURN_FACTOR: f64 = 3.0;
 const OUTLIER_NOISE_FACTOR: f64 = 8.0;
-/// A single heading is held against so many on each side.
+/// Each heading is compared with this many poses on each side, and must agree with the majority.
 const VOTING_NEIGHBOURS: usize = 3;
-/// In radians: the least turn in a stride that shows about which point it is.
+/// In radians. A segment must turn by this much to reveal the centre of rotation.
 const MIN_TURN: f64 = 0.15;
 
-/// For each stride in which a robot drives: the way that it goes, and its heading at both ends.
+/// For each segment in which a robot drives: the direction of motion, and the headings at both ends.
 struct DrivingSegments(Vec<(f64, [f64; 2])>);
 
 impl DrivingSegments {
@@ -36,13 +38,14 @@ impl DrivingSegments {
             ((to.position - from.position).angle(), [from.heading, to.heading])
         };
         let drives: Vec<_> = track.segments(baseline(motion)).filter(is_driving).map(drive).collect();
-        // In a turn, a marker that is off the axle goes sideways.
+        // Straight segments are preferred, because a marker that is off the axle moves sideways in a turn.
         let straight: Vec<_> =
             drives.iter().copied().filter(|(_, [from, to])| wrap_angle(to - from).abs() < MIN_TURN).collect();
         Self(if 4 * straight.len() > drives.len() { straight } else { drives })
     }
 
-    /// The mean of the unit vectors along what must be added to the headings, once they are multiplied by `factor`.
+    /// The circular mean of the direction of motion minus `factor` times the heading. Its angle is the heading offset,
+    /// and its length is the agreement.
     fn offset(&self, factor: f64) -> Vec2 {
         let offsets = self
             .0
@@ -56,17 +59,18 @@ impl DrivingSegments {
     }
 }
 
-/// Long enough for a robot to leave the noise behind.
+/// A segment duration, in seconds, in which a robot moves much farther than the position noise.
 fn baseline(motion: MotionStats) -> f64 {
     (10.0 * motion.noise / motion.speed).max(0.4).max(motion.interval)
 }
 
-/// The mean over all robots' strides.
+/// The mean of `value` over the robots, weighted by their numbers of segments.
 fn team_mean(all: &[DrivingSegments], value: impl Fn(&DrivingSegments) -> f64) -> f64 {
     let segments: usize = all.iter().map(|drives| drives.0.len()).sum();
     all.iter().map(|drives| value(drives) * drives.0.len() as f64).sum::<f64>() / segments as f64
 }
 
+/// Converts the headings from degrees if they then agree better with the motion.
 pub(super) fn find_unit(tracks: &mut [Track], motion: MotionStats, notes: &mut Vec<String>) {
     let all: Vec<DrivingSegments> = tracks.iter().map(|track| DrivingSegments::of(track, motion)).collect();
     let agreement = |unit: f64| team_mean(&all, |drives| drives.agreement(unit).max(drives.agreement(-unit)));
@@ -77,6 +81,7 @@ pub(super) fn find_unit(tracks: &mut [Track], motion: MotionStats, notes: &mut V
     }
 }
 
+/// Drops poses whose heading spins or flips implausibly fast.
 pub(super) fn drop_bursts(tracks: &mut [Track], motion: MotionStats, turn_speed: f64, notes: &mut Vec<String>) {
     let slack = MIN_OFFSET + OUTLIER_NOISE_FACTOR * motion_stats::heading_noise(tracks);
     let is_plausible_turn = |from: &TrackPoint, to: &TrackPoint| {
@@ -112,7 +117,7 @@ pub(super) fn drop_bursts(tracks: &mut [Track], motion: MotionStats, turn_speed:
     }));
 }
 
-/// A marker that is beside the point about which its robot turns goes round in each turn.
+/// Moves poses from the marker to the centre of rotation. An off-centre marker moves on a circle in each turn.
 pub(super) fn move_to_axle(tracks: &mut [Track], motion: MotionStats, body_diameter: f64, notes: &mut Vec<String>) {
     let mut moved = Vec::new();
     for track in tracks {
@@ -125,7 +130,7 @@ pub(super) fn move_to_axle(tracks: &mut [Track], motion: MotionStats, body_diame
         let median = |part: &dyn Fn(&Vec2) -> f64| quantile(marker_offsets.iter().map(part), 0.5).unwrap_or(0.0);
         let marker_offset =
             Vec2::new(median(&|marker_offset| marker_offset.x), median(&|marker_offset| marker_offset.y));
-        // Robots that turn as they drive have no one such point.
+        // Robots that turn while driving have no fixed centre of rotation.
         let is_clear = marker_offsets.len() >= 2 * MIN_SEGMENTS
             && median(&|other| other.distance(marker_offset)) < 0.5 * marker_offset.length();
         if is_clear && (0.05 * body_diameter..0.5 * body_diameter).contains(&marker_offset.length()) {
@@ -144,7 +149,7 @@ pub(super) fn move_to_axle(tracks: &mut [Track], motion: MotionStats, body_diame
     }));
 }
 
-/// Returns whether the headings have anything to do with the motion.
+/// Corrects each track's handedness and offset. Returns false if the headings are unrelated to the motion.
 pub(super) fn align(tracks: &mut [Track], motion: MotionStats, flags: &ImportFlags, notes: &mut Vec<String>) -> bool {
     let all: Vec<DrivingSegments> = tracks.iter().map(|track| DrivingSegments::of(track, motion)).collect();
     let mirror_gain = |drives: &DrivingSegments| drives.agreement(-1.0) - drives.agreement(1.0);
@@ -181,7 +186,7 @@ pub(super) fn align(tracks: &mut [Track], motion: MotionStats, flags: &ImportFla
     true
 }
 
-/// Stands in for headings that are not known: the way that the robot goes, or went last.
+/// Replaces unknown headings with the direction of motion. A standing robot keeps its last direction.
 pub(super) fn from_motion(track: &mut Track, motion: MotionStats) {
     let half = baseline(motion) / 2.0;
     let mut heading = 0.0;

@@ -1,25 +1,30 @@
-//! Makes one track for each robot, whatever ids the tracker gave: cuts tracks where they jump, and joins the pieces.
+//! Builds one track per robot, whatever ids the tracker gave: cuts tracks into tracklets at jumps, then links the
+//! tracklets.
 
 use super::motion_stats::{self, MotionStats};
 use crate::logs::trajectories::track::{Track, TrackPoint, abbreviated_list, quantile};
 use jostle_shared::geometry::wrap_angle;
 use std::collections::BTreeSet;
 
-/// A piece with fewer poses is a glitch.
+/// A tracklet with fewer poses is dropped as a glitch.
 const MIN_POSES: usize = 3;
-/// In seconds. Over a longer gap a robot could have got anywhere.
+/// In seconds. Tracklets are not linked by position across a longer gap, in which a robot could have gone anywhere.
 const MAX_GAP: f64 = 10.0;
-/// So many pieces are tried as each one's sequel.
+/// How many later tracklets are tried as each tracklet's successor.
 const MAX_SUCCESSORS: usize = 200;
-/// What is seen for less of a trial, and fits no robot's track, is a ghost. So is more, with the id of a robot.
+/// A linked track that covers a smaller share of the trial is dropped as a false detection.
 const MIN_TRACK_SHARE: f64 = 0.05;
+/// The same limit for a track whose id also belongs to a long track.
 const MIN_DUPLICATE_SHARE: f64 = 0.3;
-/// What stays within this share of the scene's width has not moved, unless it turns at this rate for this share of the time.
+/// A marker that stays within this share of the scene's width is fixed, unless it turns on the spot.
 const MAX_FIXED_SPREAD: f64 = 0.02;
+/// A marker turns on the spot if it exceeds this rate, in rad/s, for `MIN_TURNING_SHARE` of the time. The rate is
+/// measured over `TURN_BASELINE` seconds.
 const MIN_TURN_RATE: f64 = 0.4;
 const MIN_TURNING_SHARE: f64 = 0.05;
 const TURN_BASELINE: f64 = 0.3;
-/// Or unless, over so many seconds, it often turns by so many radians, and by so many times its jitter.
+/// A marker also turns on the spot if, within this many seconds, it often turns by both `MIN_SLOW_TURN` radians and
+/// `MIN_SLOW_TURN_TO_JITTER` times its jitter.
 const SLOW_TURN_BASELINE: f64 = 2.0;
 const MIN_SLOW_TURN: f64 = 0.15;
 const MIN_SLOW_TURN_TO_JITTER: f64 = 8.0;
@@ -64,7 +69,7 @@ pub(super) fn rejoin(tracks: Vec<Track>, motion: MotionStats, duration: f64, not
     robots
 }
 
-/// Leaves them in if nothing else moves either.
+/// Drops the markers that never move, unless no marker moves.
 pub(super) fn drop_fixed(tracks: &mut Vec<Track>, scene_width: f64, notes: &mut Vec<String>) {
     let is_fixed = |track: &Track| {
         let middle = track.points[track.points.len() / 2];
@@ -81,7 +86,7 @@ pub(super) fn drop_fixed(tracks: &mut Vec<Track>, scene_width: f64, notes: &mut 
     }
 }
 
-/// A robot in a jam may never leave its place, but it turns: for long at a time, or by a little and often.
+/// A jammed robot may never leave its place, but it still turns, either steadily or in frequent small steps.
 fn turns_on_the_spot(track: &Track) -> bool {
     let turning_time = motion_stats::steady_turns(track, TURN_BASELINE, MIN_TURN_RATE).len() as f64 * TURN_BASELINE;
     let turn = |(from, to): (&TrackPoint, &TrackPoint)| wrap_angle(to.heading - from.heading).abs();
@@ -106,7 +111,8 @@ fn cut_at_jumps(track: &Track, team: MotionStats) -> Vec<Track> {
     tracklets
 }
 
-/// Gives each piece the sequel that starts where it has ended, the surest pairs first. `pieces` are in order of time.
+/// Links each tracklet to a successor that starts near its end, by greedy matching in order of cost. `tracklets` must
+/// be sorted by start time.
 fn link(mut tracklets: Vec<Track>, motion: MotionStats, joins: &mut Vec<String>) -> Vec<Track> {
     let mut pairs = Vec::new();
     for (index, tracklet) in tracklets.iter().enumerate() {
@@ -144,7 +150,7 @@ fn link(mut tracklets: Vec<Track>, motion: MotionStats, joins: &mut Vec<String>)
     (0..successor_of.len()).filter(|&tracklet| !has_predecessor[tracklet]).map(chain).collect()
 }
 
-/// Tracks that are never seen together are taken for one robot's, so that the team is as large as it ever is at once.
+/// Joins tracks that never overlap in time, so that the team size is the largest number of simultaneous tracks.
 fn fill_gaps(chains: Vec<Track>, joins: &mut Vec<String>) -> Vec<Track> {
     let mut robots: Vec<Track> = Vec::new();
     for chain in chains {

@@ -1,4 +1,4 @@
-//! Turns a draft into trials that can be fitted, and notes all that it changes.
+//! Repairs a raw trial so that it can be fitted, and adds a note for every change.
 
 mod headings;
 mod identities;
@@ -17,25 +17,27 @@ use jostle_shared::size::Size;
 use jostle_sim_core::fit::{Sample, Scale};
 use motion_stats::MotionStats;
 
+/// In seconds. A fit needs about two poses per second.
 const MAX_FRAME_INTERVAL: f64 = 0.55;
 const MAX_ROBOTS: usize = 2000;
-/// Robots that use a wider or a narrower share of the arena are probably in another.
+/// If the poses span a share of the arena outside this range, the arena's size is probably wrong.
 const PLAUSIBLE_ARENA_SHARES: std::ops::Range<f64> = 0.5..1.35;
-/// An AlphaBot2's body, as a share of its cone's radius.
+/// An AlphaBot2's diameter, as a share of its cone's radius.
 const BODY_SHARE: f64 = 0.55;
-/// The fit's usual window suits robots up to this speed, and shrinks for faster ones.
+/// In m/s. The fit's default window suits robots up to this speed, and is shortened for faster ones.
 const DEFAULT_WINDOW_SPEED: f64 = 0.18;
-/// It grows until a robot goes so many times the noise in it. Beyond so many times the usual one, it blurs the steps.
+/// The window is lengthened until a robot travels this multiple of the position noise within it.
 const WINDOW_TRAVEL_TO_NOISE: f64 = 6.0;
+/// The limit of that lengthening. A longer window would blur the steps.
 const MAX_WINDOW_FACTOR: f64 = 2.0;
-/// Below these shares of its usual speeds, a robot stands.
+/// A robot counts as standing below these shares of its typical forward and turn speeds.
 const CREEP_SHARE: f64 = 0.2;
 const SLOW_TURN_SHARE: f64 = 0.3;
 
-/// A trial from a table or a bag.
+/// A repaired trial from a table or a bag.
 pub(crate) struct ImportedTrial {
     pub metadata: TrialMetadata,
-    /// With Jostle's origin in time and space.
+    /// Time starts at zero, and positions are in the arena's frame.
     pub tracks: Vec<Track>,
     pub details: ImportDetails,
     pub has_headings: bool,
@@ -69,7 +71,7 @@ impl ImportedTrial {
         self.tracks.iter().flat_map(|track| &track.points)
     }
 
-    /// Returns how many are dropped. A track without points goes too.
+    /// Keeps the points that pass `is_kept`, removes empty tracks, and returns how many points were dropped.
     fn retain(&mut self, is_kept: impl Fn(&TrackPoint) -> bool) -> usize {
         let before = self.points().count();
         self.tracks.iter_mut().for_each(|track| track.points.retain(&is_kept));
@@ -115,7 +117,7 @@ pub(super) fn trials(raw: RawTrial, flags: &ImportFlags) -> Result<Vec<ImportedT
     runs.into_iter().zip(1..).map(trial).collect()
 }
 
-/// A marker that is always there is left for the fixed ones, which are named.
+/// Drops poses at exactly (0, 0). A marker that is always there is left for `drop_fixed`, whose note names it.
 fn drop_zeros(trial: &mut ImportedTrial) {
     let before = trial.points().count();
     let is_elsewhere = |point: &TrackPoint| point.position != Vec2::default();
@@ -195,7 +197,7 @@ fn keep_headings_if_complete(trial: &mut ImportedTrial) {
         |track: &&Track| 2 * track.points.iter().filter(|point| point.heading.is_nan()).count() > track.points.len();
     let lacking: Vec<&Track> = trial.tracks.iter().filter(mostly_lacks_headings).collect();
     let lacking_poses: usize = lacking.iter().map(|track| track.points.len()).sum();
-    // A stray id of a few rows decides nothing.
+    // Up to 2% of the poses may lack headings, so that a stray id does not disable them for the whole trial.
     trial.has_headings = 50 * lacking_poses < trial.points().count();
     if trial.has_headings {
         let dropped = trial.retain(|point| point.heading.is_finite());
@@ -217,7 +219,7 @@ fn start_at_zero(trial: &mut ImportedTrial, interval: f64) {
     trial.metadata.measure_from = WARM_UP_SHARE * trial.metadata.duration;
 }
 
-/// The lowest corner of where the robots are, and its size.
+/// The lower left corner and the size of the positions' bounding box, ignoring outliers.
 fn extent(trial: &ImportedTrial) -> Result<(Vec2, Size)> {
     let corner = |share| {
         let along = |coordinate: fn(&TrackPoint) -> f64| quantile(trial.points().map(coordinate), share);
@@ -253,7 +255,7 @@ fn place_in_arena(trial: &mut ImportedTrial) -> Result<()> {
     Ok(())
 }
 
-/// The window that suits robots of this speed, noise aside.
+/// The fit's window for robots of this speed, if there were no noise.
 fn noiseless_window(motion: MotionStats) -> f64 {
     Scale::default().window * (DEFAULT_WINDOW_SPEED / motion.speed).min(1.0)
 }

@@ -1,24 +1,28 @@
-//! How fast the robots are, and how exact their tracker is. Every threshold of the repairs follows from that.
+//! Estimates the robots' speed and the tracker's noise, from which the repairs derive their thresholds.
 
 use crate::logs::trajectories::track::{Track, TrackPoint, quantile};
 use jostle_shared::geometry::wrap_angle;
 
-/// Of a normal error, the median size of a second difference, in standard deviations.
+/// The median absolute second difference of Gaussian noise, in standard deviations.
 const MEDIAN_SECOND_DIFFERENCE: f64 = 1.652;
-/// In seconds. The slower the robots, the longer it takes to tell motion from noise.
+/// Segment durations in seconds, tried in order. Slower robots need longer segments to tell motion from noise.
 const BASELINES: [f64; 4] = [0.15, 0.6, 2.0, 6.0];
-/// A way of so many times the noise is motion. A baseline is used if it shows that in this share of the strides.
+/// A displacement of this multiple of the noise counts as motion.
 const MIN_MOTION_TO_NOISE: f64 = 8.0;
+/// A short baseline is used only if this share of its segments shows motion.
 const MIN_MOVING_SHARE: f64 = 0.01;
-/// A robot is allowed this many times the usual speed, and this many seconds for a late timestamp.
+/// A robot may move at this multiple of the typical speed.
 const SPEED_MARGIN: f64 = 2.0;
+/// In seconds. The allowance for a late timestamp.
 const TIME_MARGIN: f64 = 0.125;
 
 #[derive(Clone, Copy)]
 pub(super) struct MotionStats {
-    /// The usual time between a robot's poses.
+    /// The median time between a robot's poses, in seconds.
     pub interval: f64,
+    /// The standard deviation of the position noise, in metres.
     pub noise: f64,
+    /// The typical driving speed, in m/s.
     pub speed: f64,
 }
 
@@ -30,13 +34,14 @@ pub(super) fn heading_noise(tracks: &[Track]) -> f64 {
     noise(tracks, |from, to| wrap_angle(to.heading - from.heading))
 }
 
+/// Estimates the standard deviation of the noise from the median second difference, which ignores steady motion.
 fn noise(tracks: &[Track], step: impl Fn(&TrackPoint, &TrackPoint) -> f64) -> f64 {
     let triples = tracks.iter().flat_map(|track| track.points.windows(3));
     let second_differences = triples.map(|three| (step(&three[1], &three[2]) - step(&three[0], &three[1])).abs());
     quantile(second_differences, 0.5).unwrap_or(0.0) / MEDIAN_SECOND_DIFFERENCE
 }
 
-/// The rate in each stride of a turn that is kept up, and faster than `slowest`.
+/// The turn rate of each segment that is part of a sustained turn faster than `min_rate`.
 pub(super) fn steady_turns(track: &Track, baseline: f64, min_rate: f64) -> Vec<f64> {
     let rate = |(from, to): (&TrackPoint, &TrackPoint)| wrap_angle(to.heading - from.heading) / (to.t - from.t);
     let rates: Vec<f64> = track.segments(baseline).map(rate).collect();
@@ -45,7 +50,7 @@ pub(super) fn steady_turns(track: &Track, baseline: f64, min_rate: f64) -> Vec<f
     rates.windows(3).filter(is_steady).map(|three| three[1].abs()).collect()
 }
 
-/// The usual rate of such turns.
+/// The typical rate of the sustained turns, in rad/s.
 pub(super) fn turn_speed(tracks: &[Track], baseline: f64, min_rate: f64) -> Option<f64> {
     quantile(tracks.iter().flat_map(|track| steady_turns(track, baseline, min_rate)), 0.6)
 }
@@ -64,7 +69,7 @@ impl MotionStats {
                     |(from, to): (&TrackPoint, &TrackPoint)| from.position.distance(to.position) / (to.t - from.t);
                 let all: Vec<f64> = track.segments(baseline).map(speed).collect();
                 segments += all.len();
-                // A jump is over in one stride, and so is not kept up.
+                // The minimum of three segments ignores jumps, which last for one segment.
                 let sustained = all.windows(3).map(|three| three[0].min(three[1]).min(three[2]));
                 speeds.extend(sustained.filter(|speed| speed * baseline > MIN_MOTION_TO_NOISE * noise));
             }
@@ -75,7 +80,7 @@ impl MotionStats {
         Some(Self { interval, noise, speed: BASELINES.into_iter().find_map(speed_over)? })
     }
 
-    /// How far a robot can seem to have come in this time.
+    /// The largest plausible distance between two poses of one robot that are `time` seconds apart.
     pub(super) fn max_displacement(self, time: f64) -> f64 {
         SPEED_MARGIN * self.speed * (time.max(self.interval) + TIME_MARGIN) + MIN_MOTION_TO_NOISE * self.noise
     }

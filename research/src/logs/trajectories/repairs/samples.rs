@@ -1,23 +1,23 @@
-//! Poses that say nothing new, and poses that say more together than alone.
+//! Drops repeated and frozen poses, and smooths noisy ones.
 
 use super::motion_stats::MotionStats;
 use crate::logs::trajectories::track::{Track, TrackPoint, quantile};
 use jostle_shared::geometry::{Vec2, wrap_angle};
 
-/// Noise is averaged over this many seconds each way, which is short against a turn or a step.
+/// In seconds. The half-width of the moving average, which is short compared with a turn or a step.
 const SMOOTHING_HALF_WIDTH: f64 = 0.055;
-/// Noise that a robot outruns in so many seconds does no harm.
+/// In seconds. Noise is not smoothed if a robot travels farther than the noise in this time.
 const HARMLESS_NOISE_TIME: f64 = 0.012;
-/// A noisy tracker gives so many equal poses only when it has lost the robot.
+/// A noisy tracker repeats a pose this many times only when it has lost the robot.
 const MIN_FROZEN_POSES: usize = 5;
-/// In radians.
+/// In radians. A larger change of heading after repeated poses shows that they were frozen.
 const HEADING_JUMP: f64 = 0.3;
 
 fn is_same(a: &TrackPoint, b: &TrackPoint) -> bool {
     a.position == b.position && a.heading.to_bits() == b.heading.to_bits()
 }
 
-/// A logger that asks more often than its tracker answers writes each pose several times.
+/// Drops the copies that a logger writes when it polls faster than its tracker updates.
 pub(super) fn drop_polled(tracks: &mut [Track], notes: &mut Vec<String>) {
     let runs = tracks.iter().flat_map(|track| track.points.chunk_by(is_same));
     let copies = quantile(runs.map(|run| run.len() as f64), 0.4).unwrap_or(1.0) as usize;
@@ -33,7 +33,7 @@ pub(super) fn drop_polled(tracks: &mut [Track], notes: &mut Vec<String>) {
     notes.push(format!("each pose is written about {copies} times, and is taken once (see --without repeats)"));
 }
 
-/// Many trackers repeat the last pose of a body that they cannot see.
+/// Drops frozen poses. Many trackers repeat the last pose of a body that they cannot see.
 pub(super) fn drop_frozen(tracks: &mut [Track], motion: MotionStats, notes: &mut Vec<String>) {
     let mut dropped = 0;
     for track in tracks {
@@ -60,7 +60,7 @@ pub(super) fn drop_frozen(tracks: &mut [Track], motion: MotionStats, notes: &mut
     }));
 }
 
-/// Returns the noise that is left.
+/// Applies a centred moving average if the noise calls for one. Returns the remaining noise.
 pub(super) fn smooth(tracks: &mut [Track], motion: MotionStats, notes: &mut Vec<String>) -> f64 {
     let half_width = (SMOOTHING_HALF_WIDTH / motion.interval).min(50.0) as usize;
     if half_width == 0 || motion.noise < HARMLESS_NOISE_TIME * motion.speed {

@@ -1,16 +1,16 @@
-//! Repeated and stray times, and files that hold several runs.
+//! Drops repeated and stray times, and splits files that contain several runs.
 
 use super::motion_stats;
 use crate::logs::trajectories::track::{Track, TrackPoint};
 use anyhow::{Result, ensure};
 
-/// In seconds. When nothing at all is seen for longer, a run has ended.
+/// In seconds. A longer time without any pose ends a run.
 const MAX_PAUSE: f64 = 30.0;
-/// A run with a smaller share of the poses is a stray.
+/// A run with a smaller share of the poses is dropped as stray timestamps.
 const MIN_RUN_SHARE: f64 = 0.01;
 const MAX_REPEATED_SHARE: f64 = 0.3;
 
-/// Of poses at one time, the first is kept.
+/// Keeps only the first of a robot's poses that have the same time.
 pub(super) fn drop_repeats(tracks: &mut [Track], has_ids: bool, notes: &mut Vec<String>) -> Result<()> {
     let count = |tracks: &[Track]| tracks.iter().map(|track| track.points.len()).sum::<usize>();
     let is_a_copy = |a: &mut TrackPoint, b: &mut TrackPoint| {
@@ -33,7 +33,7 @@ pub(super) fn drop_repeats(tracks: &mut [Track], has_ids: bool, notes: &mut Vec<
     Ok(())
 }
 
-/// Each run's tracks.
+/// Returns the tracks of each run.
 pub(super) fn split_at_pauses(tracks: Vec<Track>, notes: &mut Vec<String>) -> Vec<Vec<Track>> {
     let pause = MAX_PAUSE.max(20.0 * motion_stats::interval(&tracks).unwrap_or(0.0));
     let mut times: Vec<f64> = tracks.iter().flat_map(|track| &track.points).map(|point| point.t).collect();
