@@ -36,8 +36,10 @@ def influx_url():
 
 def test_a_record_its_folder_and_a_database_give_the_same_tables(trial, influx_url):
     tables = jostle.read(Path(trial["record"]))
-    assert len(tables.poses) == 3 * trial["frames"] and len(tables.goals) == trial["goals"] > 0
-    assert tables.trials.goal_rate.tolist() == [trial["goal_rate"]] and tables.actions.empty
+    assert len(tables.poses) == 3 * trial["frames"]
+    assert len(tables.goals) == trial["goals"] > 0
+    assert tables.trials.goal_rate.tolist() == [trial["goal_rate"]]
+    assert tables.actions.empty
 
     program(f"jostle upload trials --influx-url {influx_url}")
     pd.testing.assert_frame_equal(jostle.read("trials", n=[2, 3]).poses, tables.poses)
@@ -56,8 +58,10 @@ def test_another_trackers_file_is_read_in_metres_with_notes(trial):
     theirs.to_csv("-their log.csv", sep=";", decimal=",", index=False, encoding="utf-16")
     with pytest.warns(jostle.Note) as warned:
         tables = jostle.read("-their log.csv", without=["smoothing", "axle"])
-    assert [str(note.message) for note in warned] == tables.notes and warned[0].filename == __file__
-    assert tables.poses.x.std() == pytest.approx(poses.x.std(), rel=0.01) and tables.trials.robots.tolist() == [3]
+    assert [str(note.message) for note in warned] == tables.notes
+    assert warned[0].filename == __file__
+    assert tables.poses.x.std() == pytest.approx(poses.x.std(), rel=0.01)
+    assert tables.trials.robots.tolist() == [3]
 
 
 @pytest.mark.filterwarnings("ignore::jostle.Note")
@@ -67,12 +71,14 @@ def test_functions_return_the_same_results_as_the_commands(trial):
     assert jostle.theory(n=np.int64(64)).optimal_n[0] == program("jostle theory")["optimal_n"]
 
     grid = jostle.sweep(n=range(8, 17, 8), sigma=np.arange(0.9, 1.15, 0.1), duration=100)
-    assert sorted(set(grid.sigma)) == [0.9, 1.0, 1.1] and len(grid) == 60
+    assert sorted(set(grid.sigma)) == [0.9, 1.0, 1.1]
+    assert len(grid) == 60
     assert grid.query("n == 16 and sigma == 1.1").goal_rate.mean() == pytest.approx(simulated["goal_rate"])
 
     matched = jostle.match("trials", trials=5, out="mine")
     assert matched.fit.effective_radius == program("jostle match trials --trials 5")["effective_radius"]
-    assert matched.settings.n.tolist() == [3] and matched.report.exists()
+    assert matched.settings.n.tolist() == [3]
+    assert matched.report.exists()
 
 
 def test_errors_have_built_in_types_and_name_the_keyword():

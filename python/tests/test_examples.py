@@ -29,4 +29,5 @@ def test_an_exported_policy_drives_the_virtual_lab():
     name = example("export_policy.py", "mine.onnx").strip()
     trial = program("coordinator run --fast --seed 1 --controller mine.onnx")
     noise = program("coordinator run --fast --seed 1 --sigma 1")
-    assert (trial["controller"], trial["status"]) == (name, "complete") and trial["goals"] > 1.5 * noise["goals"]
+    assert (trial["controller"], trial["status"]) == (name, "complete")
+    assert trial["goals"] > 1.5 * noise["goals"]

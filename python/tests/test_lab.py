@@ -80,9 +80,12 @@ def test_the_record_contains_the_actions_and_the_script_name(start, setting):
     assert trial["goals"] == goals == lab.results().goals[0] > 0
 
     recorded = jostle.read("trials").actions.angle.to_numpy().reshape(-1, 4)
-    assert len(recorded) >= 399 and np.array_equal(recorded, actions[: len(recorded)], equal_nan=True)
+    assert len(recorded) >= 399
+    assert np.array_equal(recorded, actions[: len(recorded)], equal_nan=True)
     checked = program("jostle replay trials --check")
-    assert checked["same"] and checked["decisions"] > 4000 and not checked["unchecked_after"]
+    assert checked["same"]
+    assert checked["decisions"] > 4000
+    assert not checked["unchecked_after"]
     with pytest.raises(ValueError, match="a script steered"):
         jostle.match("trials")
 
@@ -235,4 +238,5 @@ def test_the_route_says_what_is_wrong_with_a_request(start):
         body = {"v": 1, "key": key, "step": step, "actions": [0, 0]} | change
         with pytest.raises(urllib.error.HTTPError) as error:
             coordinator.request("script/step", json.dumps(body).encode())
-        assert error.value.code == status and message in json.load(error.value)["error"]
+        assert error.value.code == status
+        assert message in json.load(error.value)["error"]

@@ -27,8 +27,11 @@ def test_a_parallel_env_renders_pickles_and_converts_to_aec():
         observation, _, _, is_truncated, _ = turns.last()
         assert env.observation_space(agent).contains(observation)
         turns.step(None if is_truncated else np.zeros(1))
-    assert env.simulator.time == 2 and env.state_space.contains(env.state())
-    assert before.shape[1:] == (600, 3) and before.dtype == np.uint8 and (env.render() != before).any()
+    assert env.simulator.time == 2
+    assert env.state_space.contains(env.state())
+    assert before.shape[1:] == (600, 3)
+    assert before.dtype == np.uint8
+    assert (env.render() != before).any()
 
 
 def test_a_parallel_env_names_a_wrong_action():
@@ -49,22 +52,27 @@ def test_gymnasiums_wrappers_count_the_episodes():
             observations, rewards, _, are_truncated, info = counted.step(np.zeros((12, 1), np.float32))
             assert env.observation_space.contains(observations)
             goals += rewards.sum()
-        assert are_truncated.all() and (info["episode"]["l"] == 300).all() and info["episode"]["r"].sum() == goals > 0
-        assert not counted.step(env.action_space.sample())[3].any() and env.simulator.time == 0
+        assert are_truncated.all()
+        assert (info["episode"]["l"] == 300).all()
+        assert info["episode"]["r"].sum() == goals > 0
+        assert not counted.step(env.action_space.sample())[3].any()
+        assert env.simulator.time == 0
 
 
 @pytest.mark.usefixtures("sb3_without_torch")
 def test_sb3_episodes_reset_in_the_same_step():
     base = importlib.import_module("stable_baselines3.common.vec_env.base_vec_env")
     env = jostle.sb3_env("lab", n=4, worlds=3, duration=3)
-    assert isinstance(env, base.VecEnv) and env.get_attr("render_mode", [0, 5]) == [None, None]
+    assert isinstance(env, base.VecEnv)
+    assert env.get_attr("render_mode", [0, 5]) == [None, None]
     reference = jostle.Simulator("lab", n=4, worlds=3, duration=3, seed=5)
     env.seed(5)
     assert np.array_equal(env.reset(), reference.reset().reshape(12, 7))
     for _ in range(30):
         observations, _, are_done, infos = env.step(np.ones((12, 1)))
         last = reference.step(np.ones((3, 4))).observations.reshape(12, 7)
-    assert are_done.all() and all(info["TimeLimit.truncated"] for info in infos)
+    assert are_done.all()
+    assert all(info["TimeLimit.truncated"] for info in infos)
     assert np.array_equal([info["terminal_observation"] for info in infos], last)
     assert np.array_equal(observations, reference.reset().reshape(12, 7))
 

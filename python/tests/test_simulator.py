@@ -67,7 +67,9 @@ def test_results_do_not_depend_on_threads_and_rewards_count_goals():
         steps = [simulator.step(first[..., 6]) for _ in range(99)]
         at_the_start = simulator.results().goals.sum() - sum(step.rewards.sum() for step in steps)
         assert 0 < at_the_start < 0.02 * 30010
-        assert not steps[-1].done and simulator.step(first[..., 6]).done and simulator.time == 10
+        assert not steps[-1].done
+        assert simulator.step(first[..., 6]).done
+        assert simulator.time == 10
         return steps[-1].observations, simulator.results().to_numpy()
 
     for one, other in zip(walk(1), walk(3), strict=True):
@@ -79,7 +81,10 @@ def test_the_step_after_the_end_begins_the_next_trials():
     run_trial(one, lambda rows: rows[..., 6])
     other.reset()
     observations, rewards, done = one.step(np.zeros(10))
-    assert np.array_equal(observations, other.reset()) and not done and not rewards.any() and one.time == 0
+    assert np.array_equal(observations, other.reset())
+    assert not done
+    assert not rewards.any()
+    assert one.time == 0
 
 
 def test_poses_and_goals_agree_with_the_observations():
@@ -149,7 +154,8 @@ def test_a_group_with_its_own_controller_is_not_steered():
     for _ in range(199):
         simulator.step(np.full(4, np.nan))
     has_moved = (simulator.poses != before)[0, :, :2].any(axis=1)
-    assert simulator.steered.sum() == 2 and np.array_equal(has_moved, ~simulator.steered)
+    assert simulator.steered.sum() == 2
+    assert np.array_equal(has_moved, ~simulator.steered)
 
 
 @pytest.mark.parametrize(

@@ -26,8 +26,10 @@ def test_the_walkthrough_commands_run_and_give_the_stated_results():
     assert done.returncode == 0, done.stdout + done.stderr
 
     assert len(list(Path("tour/trials/noise").glob("*.mcap"))) >= 24
-    assert Path("tour/report/index.html").exists() and Path("tour/door.png").exists()
+    assert Path("tour/report/index.html").exists()
+    assert Path("tour/door.png").exists()
     _, without_noise, with_noise, *_ = map(float, re.findall(r"Goal rate +([\d.]+)", done.stdout))
     own_rates = [float(rate) for rate in re.findall(r"^([\d.]+) goals/s$", done.stdout, re.MULTILINE)]
     assert without_noise < with_noise
-    assert len(own_rates) == 2 and min(own_rates) > 1.5 * with_noise
+    assert len(own_rates) == 2
+    assert min(own_rates) > 1.5 * with_noise
