@@ -4,13 +4,13 @@ The manual's page is docs/python.md.
 """
 
 from jostle._analysis import Match, Tables, match, read, simulate, sweep, theory
+from jostle._client import LabError
 from jostle._command import Note
 from jostle._extras import parallel_env, sb3_env, vector_env
 from jostle._lab import Lab
 from jostle._native import TICK
 from jostle._native import VERSION as __version__
 from jostle._policy import save_policy
-from jostle._client import LabError
 from jostle._simulator import Simulator
 from jostle._swarm import BLOCKED, HEADING, NEW_GOAL, Step, Swarm
 

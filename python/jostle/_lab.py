@@ -50,7 +50,7 @@ class Lab(Swarm):
         # Leave even if the script ends without close(), so that the coordinator does not wait for a timeout.
         weakref.finalize(self, self._client.leave)
         reply = self._client.join(self.senses, _checks.text("name", name), timeout)
-        self._observation: dict[str, Any] | None = None
+        self._last_reply: dict[str, Any] | None = None
         self._has_stepped = False
         self._has_warned = False
         self.worlds = 1
@@ -68,15 +68,15 @@ class Lab(Swarm):
             _checks.whole_number("seed", seed, 0, _checks.MAX_SEED)
         if self._has_stepped and not self._latest()["done"]:
             warnings.warn(f"a lab cannot begin again in mid-trial, so {self.trial_id} goes on", stacklevel=2)
-        observation = self._client.await_observation()
+        reply = self._client.await_observation()
         self._has_stepped = False
-        self._observation = observation
-        self.trial_id = observation["trial_id"]
-        self.robots = observation["robots"]
+        self._last_reply = reply
+        self.trial_id = reply["trial_id"]
+        self.robots = reply["robots"]
         self.n = len(self.robots)
-        self.parameters = observation["parameters"]
-        self.steered = np.array(observation["steered"])
-        return np.array([observation["observations"]], np.float32)
+        self.parameters = reply["parameters"]
+        self.steered = np.array(reply["steered"])
+        return np.array([reply["observations"]], np.float32)
 
     def step(self, actions: ArrayLike) -> Step:
         """Sends the angles, and waits for the next observations: for 0.1 s, or until a pause or a stop is over."""
@@ -85,24 +85,24 @@ class Lab(Swarm):
         if last["done"]:
             raise LabError("the trial has ended; reset() waits for the next one of a campaign")
         angles = [angle if math.isfinite(angle) else None for angle in self._angles(actions)[0].tolist()]
-        observation = self._client.await_observation(step=last["step"], actions=angles)
-        self._observation = observation
+        reply = self._client.await_observation(step=last["step"], actions=angles)
+        self._last_reply = reply
         self._has_stepped = True
-        self._warn_about(observation)
-        reached = np.subtract([observation["goal_numbers"]], [last["goal_numbers"]]) * self.steered
-        return Step(np.array([observation["observations"]], np.float32), reached.astype(np.float32), observation["done"])
+        self._warn_about(reply)
+        reached = np.subtract([reply["goal_numbers"]], [last["goal_numbers"]]) * self.steered
+        return Step(np.array([reply["observations"]], np.float32), reached.astype(np.float32), reply["done"])
 
     @property
     def time(self) -> float:
-        return float(self._observation["time"]) if self._observation else 0.0
+        return float(self._last_reply["time"]) if self._last_reply else 0.0
 
     def close(self) -> None:
         """Stops the robots, and aborts a running trial. In a child process it does nothing."""
         self._client.leave()
 
     def _poses_and_goals(self) -> NDArray[np.float64]:
-        observation = self._latest()
-        return np.concatenate([[observation["poses"]], [observation["goals"]]], axis=-1, dtype=np.float64)
+        reply = self._latest()
+        return np.concatenate([[reply["poses"]], [reply["goals"]]], axis=-1, dtype=np.float64)
 
     def _results(self) -> list[dict[str, object]]:
         summary = self._latest()["summary"]
@@ -113,17 +113,17 @@ class Lab(Swarm):
         return [{name: summary[name] for name in [*RESULTS, "status"]} | {"trial_id": self.trial_id}]
 
     def _latest(self) -> dict[str, Any]:
-        if self._observation is None:
+        if self._last_reply is None:
             raise LabError("call reset() first")
-        return self._observation
+        return self._last_reply
 
-    def _warn_about(self, observation: dict[str, Any]) -> None:
-        if observation["late"] and not self._has_warned:
+    def _warn_about(self, reply: dict[str, Any]) -> None:
+        if reply["late"] and not self._has_warned:
             self._has_warned = True
             warnings.warn(
                 "the robots stand, since this script takes over 0.1 s from one step to the next", stacklevel=3
             )
-        summary = observation["summary"]
+        summary = reply["summary"]
         if summary and summary["status"] != "complete":
             causes = [summary["reason"]] if "reason" in summary else summary["faults"]
             warnings.warn(f"trial {self.trial_id} is {summary['status']}: {'; '.join(causes)}", stacklevel=3)

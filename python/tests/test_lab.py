@@ -192,7 +192,9 @@ def test_a_child_process_does_not_disturb_its_parents_trial(start, child):
 
 def test_a_stop_holds_a_scripts_robots_until_it_is_cleared(start):
     coordinator = start(LIVE)
-    script = subprocess.Popen([sys.executable, "-c", SPINNING_SCRIPT, coordinator.url], stderr=subprocess.PIPE, text=True)
+    script = subprocess.Popen(
+        [sys.executable, "-c", SPINNING_SCRIPT, coordinator.url], stderr=subprocess.PIPE, text=True
+    )
     try:
         wait_until(coordinator.has_turning_wheels)
         coordinator.request("stop", b"")

@@ -22,7 +22,7 @@ class FlatAdapter:
         self.simulator = Simulator(preset, **options)
         steered = np.tile(self.simulator.steered, self.simulator.worlds)
         self.size = int(steered.sum())
-        self._steered_indices = slice(None) if steered.all() else np.flatnonzero(steered)
+        self._steered = slice(None) if steered.all() else np.flatnonzero(steered)
         self._angles = np.zeros(len(steered))
         self._render_mode = render_mode
         self._window: Any = None
@@ -40,16 +40,16 @@ class FlatAdapter:
     def reset(self, seed: int | None) -> NDArray[np.float32]:
         observations = self.simulator.reset(seed)
         self._show()
-        return observations.reshape(-1, self.simulator.width)[self._steered_indices]
+        return observations.reshape(-1, self.simulator.width)[self._steered]
 
     def step(self, actions: ArrayLike) -> Step:
         angles = real_array("actions", actions)
         if angles.shape not in [(self.size, 1), (self.size,)]:
             raise ValueError(f"actions must have the shape {(self.size, 1)}, not {angles.shape}")
-        self._angles[self._steered_indices] = angles.ravel()
+        self._angles[self._steered] = angles.ravel()
         observations, rewards, done = self.simulator.step(self._angles.reshape(self.simulator.worlds, -1))
         self._show()
-        return Step(observations.reshape(-1, self.simulator.width)[self._steered_indices], rewards.ravel()[self._steered_indices], done)
+        return Step(observations.reshape(-1, self.simulator.width)[self._steered], rewards.ravel()[self._steered], done)
 
     def render(self) -> NDArray[np.uint8] | None:
         """Shows the first world."""
