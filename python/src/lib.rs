@@ -4,7 +4,7 @@
 mod policies;
 mod simulator;
 
-use jostle_sim_core::layout::Sensing;
+use jostle_sim_core::features::Sensing;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use std::ffi::OsString;
@@ -32,7 +32,7 @@ fn parse_senses(name: &str) -> PyResult<(&'static str, usize)> {
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", jostle_shared::VERSION)?;
     module.add("TICK", jostle_sim_core::TICK)?;
-    module.add("OWN_NUMBERS", jostle_sim_core::layout::OWN)?;
+    module.add("OWN_NUMBERS", jostle_sim_core::features::OWN_FEATURES)?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(parse_senses, module)?)?;
     module.add_function(wrap_pyfunction!(policies::write_policy, module)?)?;

@@ -1,8 +1,8 @@
 //! Writes an ONNX policy file from arrays of weights.
 
 use crate::value_error;
-use jostle_logbook::draft::Draft;
-use jostle_sim_core::network::{Layer, dense_file};
+use jostle_logbook::atomic_file::AtomicFile;
+use jostle_sim_core::network::{Layer, encode_dense_network};
 use jostle_sim_core::policy::Policy;
 use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
@@ -17,8 +17,8 @@ pub(crate) fn write_policy(path: PathBuf, layers: Vec<(Vec<f32>, Vec<f32>)>) -> 
     let layers: Vec<Layer> = layers.into_iter().map(|(weights, biases)| Layer { weights, biases }).collect();
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
     let unusable = |error| value_error(format!("these layers make no policy: {error}"));
-    let policy = Policy::new(&stem, dense_file(&layers)).map_err(unusable)?;
-    let written = Draft::new(&path).and_then(|draft| draft.fill(policy.bytes()));
+    let policy = Policy::new(&stem, encode_dense_network(&layers)).map_err(unusable)?;
+    let written = AtomicFile::new(&path).and_then(|file| file.write_and_commit(policy.bytes()));
     written.map_err(|error| PyOSError::new_err(error.to_string()))?;
     Ok(policy.name().into())
 }

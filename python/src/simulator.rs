@@ -1,10 +1,10 @@
 //! A vectorised simulator: independent trials of one world that a script steps together.
 
 use crate::{parse_sensing, value_error};
-use jostle_pictures::{ArenaPicture, Figurine};
+use jostle_pictures::{ArenaPicture, RobotGlyph};
 use jostle_sim_core::TICK;
-use jostle_sim_core::engine::{Outcome, RobotState, Steered};
-use jostle_sim_core::layout::{NEW_GOAL, Sensing};
+use jostle_sim_core::engine::{Outcome, RobotState, ScriptedTrials};
+use jostle_sim_core::features::{NEW_GOAL_INDEX, Sensing};
 use jostle_sim_core::random::Random;
 use jostle_sim_core::world::World;
 use numpy::{PyArray1, PyReadonlyArray2, PyReadwriteArray2, PyReadwriteArray3};
@@ -30,18 +30,18 @@ pub(crate) struct VectorSimulator {
     episode: Mutex<Episode>,
 }
 
-/// The current trial of every world. `groups` is empty before the first reset.
+/// The current trial of every world. `batches` is empty before the first reset.
 #[derive(Default)]
 struct Episode {
-    groups: Vec<Steered>,
+    batches: Vec<ScriptedTrials>,
     ticks_done: u64,
     /// The outcomes at the trials' end. They are saved because sensing the final observations advances one more tick.
     last_outcomes: Option<Vec<Outcome>>,
 }
 
-/// One group of worlds, with its slices of a step's inputs and outputs.
-struct GroupStep<'a> {
-    group: &'a mut Steered,
+/// One batch of worlds, with its slices of a step's inputs and outputs.
+struct BatchStep<'a> {
+    batch: &'a mut ScriptedTrials,
     actions: &'a [f64],
     rows: &'a mut [f32],
     rewards: &'a mut [f32],
@@ -64,7 +64,7 @@ impl VectorSimulator {
         if robots > MAX_ROBOTS {
             return Err(value_error(format!("{robots} robots are over the limit of {MAX_ROBOTS}; lower worlds or n")));
         }
-        Steered::groups(&world, sensing, &[]).map_err(value_error)?;
+        ScriptedTrials::batches(&world, sensing, &[]).map_err(value_error)?;
         let threads = threads.min(robots * sensing.width() / MIN_VALUES_PER_THREAD).max(1);
         Ok(Self { world, sensing, count, threads, episode: Mutex::default() })
     }
@@ -76,7 +76,7 @@ impl VectorSimulator {
     }
 
     fn steered(&self) -> PyResult<Vec<bool>> {
-        Steered::whom_it_steers(&self.world).map_err(value_error)
+        ScriptedTrials::scripted_robots(&self.world).map_err(value_error)
     }
 
     /// Starts one trial per world, numbered from `first_trial` in the series that `jostle sim` runs for `seed`.
@@ -86,10 +86,10 @@ impl VectorSimulator {
             let mut episode = self.episode()?;
             let seeds: Vec<u64> =
                 (first_trial..).take(self.count).map(|trial| Random::trial_seed(seed, trial)).collect();
-            let mut groups = Steered::groups(&self.world, self.sensing, &seeds).map_err(value_error)?;
-            let values_per_group = groups.first().map_or(1, Steered::robot_count) * self.sensing.width();
-            groups.iter_mut().zip(rows.chunks_mut(values_per_group)).for_each(|(group, rows)| group.sense(rows));
-            *episode = Episode { groups, ..Episode::default() };
+            let mut batches = ScriptedTrials::batches(&self.world, self.sensing, &seeds).map_err(value_error)?;
+            let values_per_batch = batches.first().map_or(1, ScriptedTrials::robot_count) * self.sensing.width();
+            batches.iter_mut().zip(rows.chunks_mut(values_per_batch)).for_each(|(batch, rows)| batch.sense(rows));
+            *episode = Episode { batches, ..Episode::default() };
             Ok(())
         })
     }
@@ -108,7 +108,7 @@ impl VectorSimulator {
         py.detach(|| {
             let mut episode = self.started_episode()?;
             let is_last = episode.ticks_done + 1 == self.world.model.ticks();
-            let outcomes = self.step_all(&mut episode.groups, actions, rows, rewards, is_last);
+            let outcomes = self.step_all(&mut episode.batches, actions, rows, rewards, is_last);
             episode.ticks_done += 1;
             if is_last {
                 episode.last_outcomes = Some(outcomes);
@@ -131,7 +131,7 @@ impl VectorSimulator {
 
     fn results(&self) -> PyResult<Vec<ResultRow>> {
         let episode = self.started_episode()?;
-        let so_far = || episode.groups.iter().flat_map(Steered::outcomes).collect();
+        let so_far = || episode.batches.iter().flat_map(ScriptedTrials::outcomes).collect();
         let listed = |Outcome { rates, blocked_fraction }| {
             (rates.goal_rate, rates.goals, rates.slowest_robot_rate, rates.longest_wait, blocked_fraction)
         };
@@ -153,7 +153,7 @@ impl VectorSimulator {
 
     fn started_episode(&self) -> PyResult<MutexGuard<'_, Episode>> {
         let episode = self.episode()?;
-        if episode.groups.is_empty() { Err(PyRuntimeError::new_err("call reset() first")) } else { Ok(episode) }
+        if episode.batches.is_empty() { Err(PyRuntimeError::new_err("call reset() first")) } else { Ok(episode) }
     }
 
     fn check_length<T, Numbers: AsRef<[T]>>(&self, numbers: Numbers, per_robot: usize) -> PyResult<Numbers> {
@@ -164,26 +164,26 @@ impl VectorSimulator {
     /// The threads last for one step only, so that the process can fork between steps.
     fn step_all(
         &self,
-        groups: &mut [Steered],
+        batches: &mut [ScriptedTrials],
         actions: &[f64],
         rows: &mut [f32],
         rewards: &mut [f32],
         is_last: bool,
     ) -> Vec<Outcome> {
-        let robots = groups[0].robot_count();
+        let robots = batches[0].robot_count();
         let parts =
             actions.chunks(robots).zip(rows.chunks_mut(robots * self.sensing.width())).zip(rewards.chunks_mut(robots));
-        let group_step = |(group, ((actions, rows), rewards))| GroupStep { group, actions, rows, rewards };
-        let mut group_steps: Vec<GroupStep> = groups.iter_mut().zip(parts).map(group_step).collect();
+        let batch_step = |(batch, ((actions, rows), rewards))| BatchStep { batch, actions, rows, rewards };
+        let mut batch_steps: Vec<BatchStep> = batches.iter_mut().zip(parts).map(batch_step).collect();
 
-        let step = |group_steps: &mut [GroupStep]| {
-            group_steps.iter_mut().flat_map(|group_step| group_step.step(is_last)).collect::<Vec<_>>()
+        let step = |batch_steps: &mut [BatchStep]| {
+            batch_steps.iter_mut().flat_map(|batch_step| batch_step.step(is_last)).collect::<Vec<_>>()
         };
-        let groups_per_thread = group_steps.len().div_ceil(self.threads);
-        let (own, others) = group_steps.split_at_mut(groups_per_thread);
+        let batches_per_thread = batch_steps.len().div_ceil(self.threads);
+        let (own, others) = batch_steps.split_at_mut(batches_per_thread);
         std::thread::scope(|scope| {
             let threads: Vec<_> =
-                others.chunks_mut(groups_per_thread).map(|group_steps| scope.spawn(|| step(group_steps))).collect();
+                others.chunks_mut(batches_per_thread).map(|batch_steps| scope.spawn(|| step(batch_steps))).collect();
             let mut outcomes = step(own);
             outcomes.extend(
                 threads
@@ -200,8 +200,13 @@ impl VectorSimulator {
             return Err(value_error(format!("a picture shows at most {MAX_DRAWN_ROBOTS} robots")));
         }
         let episode = self.started_episode()?;
-        let glyph =
-            |(id, RobotState { pose, goal, blocked, .. })| Figurine { id, pose, goal, blocked, ..Figurine::default() };
+        let glyph = |(id, RobotState { pose, goal, blocked, .. })| RobotGlyph {
+            id,
+            pose,
+            goal,
+            blocked,
+            ..RobotGlyph::default()
+        };
         let team = episode.robots().skip(world.saturating_mul(model.n)).take(model.n);
         let picture = ArenaPicture {
             title: format!("n = {}: {:.1} s", model.n, episode.ticks_done as f64 * TICK),
@@ -210,26 +215,26 @@ impl VectorSimulator {
             cone: model.cone(),
             robots: (0..).zip(team).map(glyph).collect(),
         };
-        let sketch = self.world.course().map_err(value_error)?.map(|course| course.sketch());
-        Ok(ArenaPicture::side_by_side_in(self.world.size(), sketch.as_ref(), &[picture], PICTURE_WIDTH))
+        let scenario_drawing = self.world.resolved_scenario().map_err(value_error)?.map(|scenario| scenario.sketch());
+        Ok(ArenaPicture::side_by_side_in(self.world.size(), scenario_drawing.as_ref(), &[picture], PICTURE_WIDTH))
     }
 }
 
 impl Episode {
     fn robots(&self) -> impl Iterator<Item = RobotState> {
-        self.groups.iter().flat_map(|group| (0..group.robot_count()).map(|robot| group.robot(robot)))
+        self.batches.iter().flat_map(|batch| (0..batch.robot_count()).map(|robot| batch.robot(robot)))
     }
 }
 
-impl GroupStep<'_> {
+impl BatchStep<'_> {
     /// Returns the trials' outcomes on the last step, and nothing before.
     fn step(&mut self, is_last: bool) -> Vec<Outcome> {
-        self.group.decide(self.actions);
-        let outcomes = if is_last { self.group.outcomes() } else { Vec::new() };
-        self.group.sense(self.rows);
+        self.batch.decide(self.actions);
+        let outcomes = if is_last { self.batch.outcomes() } else { Vec::new() };
+        self.batch.sense(self.rows);
         let width = self.rows.len() / self.rewards.len();
         for (reward, row) in self.rewards.iter_mut().zip(self.rows.chunks_exact(width)) {
-            *reward = row[NEW_GOAL];
+            *reward = row[NEW_GOAL_INDEX];
         }
         outcomes
     }

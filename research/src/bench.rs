@@ -4,7 +4,7 @@ use crate::model_flags::{open_scenario, preset_with_overrides};
 use crate::output;
 use anyhow::{Context, Result, ensure};
 use jostle_shared::rounded;
-use jostle_sim_core::engine::{Method, Simulation, Vectors, run_trials_in, trials_abreast};
+use jostle_sim_core::engine::{InstructionSet, Method, Simulation, run_trials_in, trials_per_batch};
 use jostle_sim_core::model::Model;
 use jostle_sim_core::world::World;
 use serde_json::{Value, json};
@@ -51,7 +51,7 @@ pub(crate) struct Args {
 
 struct Bench {
     runs: u64,
-    vectors: Vectors,
+    vectors: InstructionSet,
     beside: Option<PathBuf>,
 }
 
@@ -62,8 +62,8 @@ struct Workload {
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
-    let available = Vectors::available();
-    let is_wanted = |vectors: &&Vectors| args.vectors.as_ref().is_none_or(|name| *name == vectors.name());
+    let available = InstructionSet::available();
+    let is_wanted = |vectors: &&InstructionSet| args.vectors.as_ref().is_none_or(|name| *name == vectors.name());
     let names: Vec<_> = available.iter().map(|vectors| vectors.name()).collect();
     let vectors = *available.iter().rfind(is_wanted).with_context(|| format!("this processor has {names:?}"))?;
     let bench = Bench { runs: args.runs, vectors, beside: args.beside };
@@ -230,7 +230,7 @@ impl Bench {
 /// The number of trials in a timed run, rounded up to whole batches.
 fn trials(model: &Model) -> usize {
     let needed = (MIN_ROBOT_TICKS / (model.n as u64 * model.ticks()) as f64).ceil() as usize;
-    needed.next_multiple_of(trials_abreast(model))
+    needed.next_multiple_of(trials_per_batch(model))
 }
 
 fn plain_nanoseconds(world: &World) -> Result<f64> {

@@ -2,13 +2,13 @@
 
 use crate::files::has_extension;
 use anyhow::{Result, ensure};
-use jostle_logbook::draft::Draft;
-use jostle_pictures::{Animation, ArenaPicture, Figurine};
+use jostle_logbook::atomic_file::AtomicFile;
+use jostle_pictures::{Animation, ArenaPicture, RobotGlyph};
+use jostle_shared::drawing::ScenarioDrawing;
 use jostle_shared::size::Size;
-use jostle_shared::sketch::Sketch;
 use jostle_sim_core::engine::Simulation;
 use jostle_sim_core::random::Random;
-use jostle_sim_core::scenario::Course;
+use jostle_sim_core::scenario::ResolvedScenario;
 use jostle_sim_core::world::World;
 use std::fs::File;
 use std::io::BufWriter;
@@ -20,57 +20,62 @@ const MAX_DRAWN_ROBOTS: usize = 2000;
 pub(crate) fn picture(world: &World, seed: u64, width: f64) -> Result<String> {
     let model = &world.model;
     ensure!(model.n <= MAX_DRAWN_ROBOTS, "a picture shows at most {MAX_DRAWN_ROBOTS} robots");
-    let sketch = world.course()?.map(|course| course.sketch()).unwrap_or_default();
+    let scenario_drawing = world.resolved_scenario()?.map(|scenario| scenario.sketch()).unwrap_or_default();
     let simulation = Simulation::in_world(world, Random::trial_seed(seed, 0), None)?;
     let picture = ArenaPicture {
-        title: format!("{}, n = {}", sketch.name, model.n),
+        title: format!("{}, n = {}", scenario_drawing.name, model.n),
         side: model.arena,
         periodic: model.periodic,
         cone: model.cone(),
         robots: robot_glyphs(&simulation, 1..),
     };
-    Ok(ArenaPicture::side_by_side_in(world.size(), Some(&sketch), &[picture], width))
+    Ok(ArenaPicture::side_by_side_in(world.size(), Some(&scenario_drawing), &[picture], width))
 }
 
-pub(crate) fn robot_glyphs(simulation: &Simulation, ids: impl Iterator<Item = u32>) -> Vec<Figurine> {
+pub(crate) fn robot_glyphs(simulation: &Simulation, ids: impl Iterator<Item = u32>) -> Vec<RobotGlyph> {
     simulation
         .robots()
         .zip(ids)
-        .map(|(robot, id)| Figurine {
+        .map(|(robot, id)| RobotGlyph {
             id,
             pose: robot.pose,
             goal: robot.goal,
             blocked: robot.blocked,
-            ..Figurine::default()
+            ..RobotGlyph::default()
         })
         .collect()
 }
 
 /// Writes an animation frame by frame. The file appears only on `finish`.
 pub(crate) struct GifWriter {
-    draft: Draft,
+    file: AtomicFile,
     arena: Size,
-    sketch: Option<Sketch>,
+    scenario_drawing: Option<ScenarioDrawing>,
     animation: Option<Animation<BufWriter<File>>>,
 }
 
 impl GifWriter {
-    pub(crate) fn new(path: &Path, arena: Size, course: Option<&Course>) -> Result<Self> {
+    pub(crate) fn new(path: &Path, arena: Size, scenario: Option<&ResolvedScenario>) -> Result<Self> {
         ensure!(has_extension(path, "gif"), "an animation's name must end with .gif");
-        Ok(Self { draft: Draft::new(path)?, arena, sketch: course.map(Course::sketch), animation: None })
+        Ok(Self {
+            file: AtomicFile::new(path)?,
+            arena,
+            scenario_drawing: scenario.map(ResolvedScenario::sketch),
+            animation: None,
+        })
     }
 
     pub(crate) fn add(&mut self, pictures: &[ArenaPicture], width: f64) -> Result<()> {
-        let svg = ArenaPicture::side_by_side_in(self.arena, self.sketch.as_ref(), pictures, width);
+        let svg = ArenaPicture::side_by_side_in(self.arena, self.scenario_drawing.as_ref(), pictures, width);
         let animation = match &mut self.animation {
             Some(animation) => animation,
-            none => none.insert(Animation::new(BufWriter::new(self.draft.reopen()?), &svg)?),
+            none => none.insert(Animation::new(BufWriter::new(self.file.reopen()?), &svg)?),
         };
         Ok(animation.add(&svg)?)
     }
 
     pub(crate) fn finish(self) -> Result<()> {
         self.animation.map(Animation::finish).transpose()?;
-        Ok(self.draft.keep()?)
+        Ok(self.file.commit()?)
     }
 }

@@ -1,7 +1,7 @@
 //! Atomic writes, lock files and file extensions.
 
 use anyhow::{Result, ensure};
-use jostle_logbook::draft::Draft;
+use jostle_logbook::atomic_file::AtomicFile;
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 
@@ -14,7 +14,7 @@ pub(crate) struct OutputLock {
 impl OutputLock {
     /// Locks `file` through a `.lock` file beside it. `activity` names the command in the error, such as "sweep".
     pub(crate) fn beside(file: &Path, activity: &str) -> Result<Self> {
-        drop(Draft::new(file)?);
+        drop(AtomicFile::new(file)?);
         let path = file.with_extension("lock");
         let lock_file = File::create(&path)?;
         // Some cluster file systems do not support locks, so other errors are ignored.
@@ -34,7 +34,7 @@ impl Drop for OutputLock {
 }
 
 pub(crate) fn write_file(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
-    Ok(Draft::new(path)?.fill(contents)?)
+    Ok(AtomicFile::new(path)?.write_and_commit(contents)?)
 }
 
 pub(crate) fn has_extension(path: &Path, extension: &str) -> bool {

@@ -28,7 +28,7 @@ mod trials;
 pub use model_flags::world_of;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use jostle_sim_core::engine::Vectors;
+use jostle_sim_core::engine::InstructionSet;
 use std::ffi::OsString;
 
 /// Simulates crowded robot swarms, and matches simulations to a lab's records.
@@ -86,7 +86,7 @@ pub fn main(launcher: Vec<OsString>, arguments: Vec<OsString>) -> u8 {
         "jostle {}; threads: {}; vectors: {:?}",
         jostle_shared::VERSION,
         rayon::current_num_threads(),
-        Vectors::widest()
+        InstructionSet::widest()
     );
     let result = pool.map_err(Into::into).and_then(|()| match cli.command {
         Command::Sim(args) => sim::run(args),

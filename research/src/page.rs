@@ -3,7 +3,7 @@
 use crate::files::write_file;
 use crate::tables::{Row, write_table};
 use anyhow::Result;
-use jostle_logbook::draft::Draft;
+use jostle_logbook::atomic_file::AtomicFile;
 use jostle_pictures::{escape, png};
 use std::path::{Path, PathBuf};
 
@@ -22,7 +22,7 @@ pub(crate) struct Page {
 impl Page {
     pub(crate) fn new(folder: &Path, title: &str) -> Result<Self> {
         // Fail before the slow work if the folder is not writable.
-        Draft::new(&folder.join("index.html"))?;
+        AtomicFile::new(&folder.join("index.html"))?;
         let title = escape(title);
         let head = format!(
             r#"<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{title}</title><style>{STYLE}</style>"#

@@ -3,11 +3,11 @@
 use crate::output::Progress;
 use crate::text::format_number;
 use anyhow::Result;
-use jostle_sim_core::engine::{Outcome, Vectors, run_trials_in, trials_abreast};
+use jostle_sim_core::engine::{InstructionSet, Outcome, run_trials_in, trials_per_batch};
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::model::Model;
 use jostle_sim_core::random::Random;
-use jostle_sim_core::scenario::Readings;
+use jostle_sim_core::scenario::Metrics;
 use jostle_sim_core::world::World;
 use rayon::prelude::*;
 use std::time::Instant;
@@ -24,7 +24,7 @@ pub(crate) struct TrialStats {
     /// The computing time per trial, on one core.
     pub seconds: Estimate,
     /// Empty without a scenario.
-    pub readings: Readings,
+    pub metrics: Metrics,
 }
 
 /// Trials of one setting that the engine runs together.
@@ -37,7 +37,7 @@ pub(crate) struct Batch<'a> {
 impl<'a> Batch<'a> {
     pub(crate) fn split(setting: usize, world: &'a World, trials: &[u64]) -> Vec<Self> {
         trials
-            .chunks(trials_abreast(&world.model).min(trials.len().div_ceil(rayon::current_num_threads())).max(1))
+            .chunks(trials_per_batch(&world.model).min(trials.len().div_ceil(rayon::current_num_threads())).max(1))
             .map(|trials| Self { setting, world, trials: trials.into() })
             .collect()
     }
@@ -47,9 +47,9 @@ impl<'a> Batch<'a> {
         self.world.model.n as u64 * self.world.model.ticks() * self.trials.len() as u64 / 1000 + 1
     }
 
-    pub(crate) fn run(&self, seed: u64) -> Result<Vec<(Outcome, Readings)>> {
+    pub(crate) fn run(&self, seed: u64) -> Result<Vec<(Outcome, Metrics)>> {
         let seeds: Vec<u64> = self.trials.iter().map(|&trial| Random::trial_seed(seed, trial)).collect();
-        Ok(run_trials_in(self.world, &seeds, Vectors::widest())?)
+        Ok(run_trials_in(self.world, &seeds, InstructionSet::widest())?)
     }
 }
 
@@ -80,9 +80,9 @@ pub(crate) fn run_settings(
     let mut stats_by_setting = vec![TrialStats::default(); worlds.len()];
     for (batch, (seconds, outcomes)) in batches.iter().zip(finished) {
         let stats = &mut stats_by_setting[batch.setting];
-        for (outcome, readings) in outcomes {
+        for (outcome, metrics) in outcomes {
             stats.add(&outcome, seconds);
-            stats.readings.pool(&readings);
+            stats.metrics.pool(&metrics);
         }
     }
     Ok(stats_by_setting)
@@ -106,5 +106,5 @@ impl TrialStats {
 
 /// A chart's point: `x`, the estimate's mean, and its standard error.
 pub(crate) fn chart_point(x: f64, estimate: &Estimate) -> (f64, f64, f64) {
-    (x, estimate.mean().unwrap_or(f64::NAN), estimate.error().unwrap_or(0.0))
+    (x, estimate.mean().unwrap_or(f64::NAN), estimate.standard_error().unwrap_or(0.0))
 }

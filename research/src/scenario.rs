@@ -6,7 +6,7 @@ use crate::model_flags::ModelFlags;
 use crate::output;
 use anyhow::{Context, Result, bail, ensure};
 use jostle_pictures::png;
-use jostle_sim_core::scenario::Course;
+use jostle_sim_core::scenario::ResolvedScenario;
 use jostle_sim_core::world::World;
 use serde_json::json;
 use std::path::{Path, PathBuf};
@@ -34,25 +34,25 @@ pub(crate) struct Args {
 pub(crate) fn run(mut args: Args) -> Result<()> {
     args.model.scenario = args.name.or(args.model.scenario);
     let world = args.model.world()?;
-    let course = world.course()?.context("name a scenario")?;
+    let scenario = world.resolved_scenario()?.context("name a scenario")?;
     let (n, size) = (world.model.n, world.size());
-    let roles = course.roles(n)?;
-    let count = |group: usize| roles.iter().filter(|&&role| role == group).count();
+    let group_indices = scenario.group_indices(n)?;
+    let count = |group: usize| group_indices.iter().filter(|&&group_index| group_index == group).count();
     let groups: Vec<(&str, usize)> =
-        course.groups().iter().enumerate().map(|(index, group)| (group.name.as_str(), count(index))).collect();
+        scenario.groups().iter().enumerate().map(|(index, group)| (group.name.as_str(), count(index))).collect();
 
     let listed: Vec<String> = groups.iter().map(|(name, robots)| format!("{name}: {robots}")).collect();
     let mut text = format!(
         "Scenario {} has room and ways for {n} robots ({}) in a {size} m arena.",
-        course.name(),
+        scenario.name(),
         listed.join(", ")
     );
     if let Some(path) = &args.out {
-        write_output(&world, &course, args.seed, path)?;
+        write_output(&world, &scenario, args.seed, path)?;
         text += &format!("\nWrote {}.", path.display());
     }
     let line = json!({
-        "scenario": course.name(),
+        "scenario": scenario.name(),
         "n": n,
         "arena": size.width,
         "arena_height": size.height,
@@ -63,11 +63,11 @@ pub(crate) fn run(mut args: Args) -> Result<()> {
     Ok(())
 }
 
-fn write_output(world: &World, course: &Course, seed: u64, path: &Path) -> Result<()> {
+fn write_output(world: &World, scenario: &ResolvedScenario, seed: u64, path: &Path) -> Result<()> {
     if has_extension(path, "toml") {
         // The path may be the input file, and overwriting it would lose the user's comments.
         ensure!(!path.exists(), "{} exists already; choose another --out", path.display());
-        write_file(path, toml::to_string(&course.template())?)
+        write_file(path, toml::to_string(&scenario.template())?)
     } else if has_extension(path, "svg") {
         write_file(path, picture(world, seed, 720.0)?)
     } else if has_extension(path, "png") {

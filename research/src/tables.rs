@@ -2,7 +2,7 @@
 
 use crate::files::has_extension;
 use anyhow::{Context, Result};
-use jostle_logbook::draft::Draft;
+use jostle_logbook::atomic_file::AtomicFile;
 use parquet::basic::Compression;
 use parquet::data_type::{BoolType, ByteArray, ByteArrayType, DataType, DoubleType, Int64Type};
 use parquet::file::properties::WriterProperties;
@@ -89,7 +89,7 @@ pub(crate) fn write_table(path: &Path, rows: &[Row]) -> Result<()> {
 /// Writes a table row by row, as Parquet or CSV according to the file's extension.
 pub(crate) struct TableFile {
     path: PathBuf,
-    draft: Draft,
+    file: AtomicFile,
     output: Writer,
 }
 
@@ -101,7 +101,7 @@ enum Writer {
 impl TableFile {
     /// The columns are those of `sample`, which is not itself written.
     pub(crate) fn create(path: &Path, sample: &Row) -> Result<Self> {
-        let draft = Draft::new(path)?;
+        let file = AtomicFile::new(path)?;
         let output = if has_extension(path, "parquet") {
             let field = |(name, cell): &(&str, Cell)| match cell {
                 Cell::Text(_) => format!("optional binary {name} (STRING);"),
@@ -114,13 +114,13 @@ impl TableFile {
                 sample.iter().map(field).collect::<String>()
             ))?;
             let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
-            Writer::Parquet(SerializedFileWriter::new(draft.reopen()?, schema.into(), properties.into())?, Vec::new())
+            Writer::Parquet(SerializedFileWriter::new(file.reopen()?, schema.into(), properties.into())?, Vec::new())
         } else {
-            let mut writer = csv::Writer::from_writer(draft.reopen()?);
+            let mut writer = csv::Writer::from_writer(file.reopen()?);
             writer.write_record(sample.iter().map(|(name, _)| name))?;
             Writer::Csv(writer)
         };
-        Ok(Self { path: path.into(), draft, output })
+        Ok(Self { path: path.into(), file, output })
     }
 
     pub(crate) fn add(&mut self, row: Row) -> Result<()> {
@@ -142,7 +142,7 @@ impl TableFile {
             }
         };
         closed.with_context(|| format!("cannot write {}", self.path.display()))?;
-        Ok(self.draft.keep()?)
+        Ok(self.file.commit()?)
     }
 }
 

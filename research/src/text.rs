@@ -16,5 +16,5 @@ pub(crate) fn pluralise(count: usize, noun: &str) -> String {
 /// A mean with its standard error.
 pub(crate) fn format_estimate(estimate: &Estimate, decimals: usize) -> String {
     format_number(estimate.mean(), decimals)
-        + &estimate.error().map_or(String::new(), |error| format!(" ± {error:.decimals$}"))
+        + &estimate.standard_error().map_or(String::new(), |error| format!(" ± {error:.decimals$}"))
 }

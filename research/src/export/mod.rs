@@ -13,7 +13,7 @@ use crate::output::{self, Progress};
 use crate::tables::{Row, TableFile};
 use crate::text::pluralise;
 use anyhow::{Context, Result, ensure};
-use jostle_logbook::draft::Draft;
+use jostle_logbook::atomic_file::AtomicFile;
 use jostle_logbook::entries::{Entry, Event, Goal, Outcome, Report, RobotFrame};
 use jostle_logbook::record::Writer;
 use jostle_logbook::script::Actions;
@@ -157,7 +157,7 @@ fn copy_record(trial: &StoredTrial, folder: &Path) -> Result<PathBuf> {
     let header = &trial.overview.header;
     jostle_shared::limits::plain_name("the trial id", &header.trial_id)?;
     let path = folder.join(format!("{}.mcap", header.trial_id));
-    drop(Draft::new(&path)?);
+    drop(AtomicFile::new(&path)?);
     // A database returns entries grouped by kind, but a record must have them in time order.
     let mut entries = Vec::new();
     let mut summary = trial.overview.summary.clone();

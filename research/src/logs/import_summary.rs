@@ -4,7 +4,7 @@ use crate::logs::trajectories::{ImportDetails, ImportedTrial};
 use crate::page::Page;
 use crate::tables::{Row, row};
 use anyhow::Result;
-use jostle_pictures::{ArenaPicture, Figurine};
+use jostle_pictures::{ArenaPicture, RobotGlyph};
 use jostle_shared::geometry::Pose;
 use serde_json::{Map, Value, json};
 
@@ -91,12 +91,12 @@ fn draw_paths(trial: &ImportedTrial) -> (String, Vec<Row>) {
         let Some(last) = track.points.last() else { continue };
         let pose = Pose::new(last.position, last.heading);
         let id = track.name.parse().unwrap_or(id);
-        robots.push(Figurine {
+        robots.push(RobotGlyph {
             id,
             pose,
             goal: last.position,
             path: thinned().map(|point| point.position).collect(),
-            ..Figurine::default()
+            ..RobotGlyph::default()
         });
     }
     let rules = trial.metadata.rules;

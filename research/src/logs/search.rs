@@ -53,7 +53,7 @@ impl TrialSearch {
         }
         if let Some(database) = database.map(Arc::new) {
             let stored = |inspection| StoredTrial::new(inspection, Location::Database(database.clone()));
-            let (trials, mut skip_reasons) = database.inspections_and_strangers()?;
+            let (trials, mut skip_reasons) = database.inspections_and_skipped()?;
             found.trials.extend(trials.into_iter().map(stored));
             skip_reasons.sort();
             for same_reason in skip_reasons.chunk_by(PartialEq::eq) {

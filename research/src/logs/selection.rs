@@ -2,7 +2,7 @@
 
 use super::trial::{TrialMetadata, parse_time};
 use jostle_logbook::policy;
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 use std::path::Path;
 
 #[derive(clap::Args, Default)]
@@ -48,7 +48,7 @@ impl Selection {
 }
 
 /// Accepts a policy either as its file or as the name that it has in results.
-fn controller_name(text: &str) -> Result<String, Invalid> {
+fn controller_name(text: &str) -> Result<String, InputError> {
     let policy = if Path::new(text).exists() { policy::open(text, Path::new(""))? } else { None };
     Ok(policy.map_or(text.into(), |policy| policy.name().into()))
 }

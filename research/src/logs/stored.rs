@@ -2,13 +2,13 @@
 
 use super::trial::{CommonRules, PoseLog, TrialMetadata};
 use anyhow::{Result, bail, ensure};
-use jostle_logbook::entries::{Entry, Header, Losses, Outcome, Overview, Source};
+use jostle_logbook::entries::{Downtime, Entry, Header, Outcome, Overview, Source};
 use jostle_logbook::influx::Database;
 use jostle_logbook::policy;
 use jostle_logbook::record::{Damage, Inspection, Reader, Salvage};
 use jostle_logbook::rules::LabRules;
 use jostle_logbook::scenario::label;
-use jostle_sim_core::fit::{Sample, Scale};
+use jostle_sim_core::fit::{RobotScale, Sample};
 use jostle_sim_core::policy::Policy;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -19,7 +19,7 @@ pub(crate) const RECOVERY_ADVICE: &str = "`jostle export --format mcap` saves wh
 pub(crate) struct StoredTrial {
     pub overview: Overview,
     status: &'static str,
-    losses: Option<Losses>,
+    losses: Option<Downtime>,
     pub damage: Option<Damage>,
     pub location: Location,
 }
@@ -122,11 +122,11 @@ impl StoredTrial {
     /// The policy stored with the trial, if its controller is a policy.
     pub(crate) fn policy(&self) -> Result<Option<Policy>> {
         let header = &self.overview.header;
-        let Some(manifest) = header.docket() else { return Ok(None) };
+        let Some(manifest) = header.policy_manifest() else { return Ok(None) };
         let mut chunks = Vec::new();
         self.read(false, |entry| {
             if let Entry::Event(event) = entry {
-                chunks.extend(policy::piece_in(&event));
+                chunks.extend(policy::chunk_in(&event));
             }
             Ok(())
         })?;
@@ -154,6 +154,6 @@ impl StoredTrial {
             }
             Ok(())
         })?;
-        Ok(PoseLog { samples, goals: Some(goals), scale: Scale::default(), has_headings: true })
+        Ok(PoseLog { samples, goals: Some(goals), scale: RobotScale::default(), has_headings: true })
     }
 }

@@ -1,10 +1,10 @@
 //! A trial's metadata and poses, in one form for records, databases and imported files.
 
 use chrono::{DateTime, NaiveDate, NaiveDateTime};
-use jostle_logbook::entries::Losses;
+use jostle_logbook::entries::Downtime;
 use jostle_shared::geometry::Cone;
 use jostle_shared::size::Size;
-use jostle_sim_core::fit::{Sample, Scale};
+use jostle_sim_core::fit::{RobotScale, Sample};
 
 /// Everything that is known about a trial except its poses and goals.
 #[derive(Clone, Debug)]
@@ -24,7 +24,7 @@ pub(crate) struct TrialMetadata {
     pub is_third_party: bool,
     /// A fingerprint of the lab's settings, including those that `rules` omits. Empty if unknown.
     pub lab_rules: String,
-    pub losses: Option<Losses>,
+    pub losses: Option<Downtime>,
     /// The scenario's label. Empty if the trial has no scenario.
     pub scenario: String,
 }
@@ -45,7 +45,7 @@ pub(crate) struct PoseLog {
     pub samples: Vec<Sample>,
     /// Each goal's time and robot. Robots are indexed as in `samples`.
     pub goals: Option<Vec<(f64, usize)>>,
-    pub scale: Scale,
+    pub scale: RobotScale,
     /// If false, each sample's heading is the direction of travel.
     pub has_headings: bool,
 }

@@ -87,7 +87,7 @@ pub(crate) fn add_comparison(study: &Study, page: &mut Page, names: [&str; 2]) -
     let series = |points: &dyn Fn(usize, Rate) -> Vec<(f64, f64, f64)>| {
         let one = |(index, &(label, rate, mark)): (usize, &(&str, Rate, Mark))| Series {
             label: label.into(),
-            colour: Colour::of_kind([6, 5, 0][index]),
+            colour: Colour::categorical([6, 5, 0][index]),
             mark,
             points: points(index, rate),
         };
@@ -207,7 +207,7 @@ pub(super) fn text(study: &Study, refit_result: Option<&RefitResult>, page: &Pat
 /// The RMS errors of the paper's model and of the physical model, and the RMS sampling error of the experiment.
 fn errors(study: &Study) -> [Option<f64>; 3] {
     let against = |rate: Rate| study.rms(|setting| Some(rate(setting).mean()? - setting.observed.mean()?));
-    [against(RATES[1].1), against(RATES[2].1), study.rms(|setting| setting.observed.error())]
+    [against(RATES[1].1), against(RATES[2].1), study.rms(|setting| setting.observed.standard_error())]
 }
 
 fn errors_text(study: &Study, refit_result: Option<&RefitResult>) -> String {
@@ -235,7 +235,7 @@ fn losses_text(study: &Study) -> Option<String> {
 }
 
 fn fitted_values(study: &Study) -> Vec<(&'static str, Option<f64>, Option<f64>, &'static str)> {
-    let estimated = |name, estimate: Estimate, unit| (name, estimate.mean(), estimate.error(), unit);
+    let estimated = |name, estimate: Estimate, unit| (name, estimate.mean(), estimate.standard_error(), unit);
     let error = |name| study.physics_errors.iter().find(|entry| entry.0 == name).and_then(|entry| entry.1);
     let physical = |name, value, unit| (name, Some(value), error(name), unit);
     let by_headings = |name, value, unit| (name, (!study.lacks_headings).then_some(value), error(name), unit);
@@ -282,11 +282,11 @@ fn setting_row(setting: &Setting) -> Row {
     let Setting { n, sigma, duration, trials, forward_speed, turn_speed, observed, simulated, physical, .. } = *setting;
     row![
         controller: setting.controller.as_str(), n: n, sigma: sigma, duration: duration, trials: trials,
-        forward_speed: forward_speed.mean(), forward_speed_se: forward_speed.error(),
-        turn_speed: turn_speed.mean(), turn_speed_se: turn_speed.error(),
-        observed_goal_rate: observed.mean(), observed_goal_rate_se: observed.error(),
-        simulated_goal_rate: simulated.mean(), simulated_goal_rate_se: simulated.error(),
-        physical_goal_rate: physical.mean(), physical_goal_rate_se: physical.error(),
+        forward_speed: forward_speed.mean(), forward_speed_se: forward_speed.standard_error(),
+        turn_speed: turn_speed.mean(), turn_speed_se: turn_speed.standard_error(),
+        observed_goal_rate: observed.mean(), observed_goal_rate_se: observed.standard_error(),
+        simulated_goal_rate: simulated.mean(), simulated_goal_rate_se: simulated.standard_error(),
+        physical_goal_rate: physical.mean(), physical_goal_rate_se: physical.standard_error(),
     ]
 }
 

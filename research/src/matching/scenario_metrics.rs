@@ -6,7 +6,7 @@ use crate::page::Page;
 use crate::tables::{Row, row};
 use crate::text::format_number;
 use anyhow::Result;
-use jostle_sim_core::scenario::Readings;
+use jostle_sim_core::scenario::Metrics;
 use serde_json::{Value, json};
 
 const HEADER: [&str; 7] = ["controller", "n", "σ", "quantity", "experiment", "paper's model", "physical model"];
@@ -35,7 +35,7 @@ pub(super) fn add_to_json(line: &mut Value, study: &Study) {
     let Some(scenario) = &study.scenario else { return };
     line["scenario"] = scenario.name().into();
     for (index, setting) in study.settings.iter().enumerate() {
-        let [observed, simulated, physical] = setting.readings.each_ref().map(Readings::findings);
+        let [observed, simulated, physical] = setting.metrics.each_ref().map(Metrics::summary);
         line["settings"][index]["findings"] =
             json!({"observed": observed, "simulated": simulated, "physical": physical});
     }
@@ -57,8 +57,7 @@ pub(super) fn text(study: &Study) -> Vec<String> {
 fn comparisons(study: &Study) -> Vec<Comparison<'_>> {
     let mut all = Vec::new();
     for setting in &study.settings {
-        let [observed, simulated, physical] =
-            setting.readings.each_ref().map(|readings| readings.findings().quantities());
+        let [observed, simulated, physical] = setting.metrics.each_ref().map(|metrics| metrics.summary().quantities());
         for (index, (quantity, value)) in simulated.into_iter().enumerate() {
             let seen = observed.get(index).and_then(|(_, value)| *value);
             all.push(Comparison { setting, quantity, values: [seen, value, physical[index].1] });

@@ -12,7 +12,7 @@ use jostle_sim_core::measures::measure_in;
 use jostle_sim_core::model::{Model, Physics};
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::random::Random;
-use jostle_sim_core::scenario::{Readings, Scenario};
+use jostle_sim_core::scenario::{Metrics, Scenario};
 use jostle_sim_core::world::World;
 use rayon::prelude::*;
 use std::collections::BTreeSet;
@@ -76,7 +76,7 @@ pub(super) struct Setting {
     pub simulated: Estimate,
     pub physical: Estimate,
     /// The scenario's metrics in the experiment, in the paper's model and in the physical model.
-    pub readings: [Readings; 3],
+    pub metrics: [Metrics; 3],
 }
 
 impl Study {
@@ -158,7 +158,7 @@ impl Study {
             });
             let setting = &mut settings[index];
             setting.trials += 1;
-            setting.readings[0].pool(&observed.readings);
+            setting.metrics[0].pool(&observed.metrics);
             goal_rate.iter().for_each(|&rate| setting.observed.add(rate));
             fit.forward_speeds.iter().for_each(|robot| setting.forward_speed.add_mean_of(robot));
             fit.turn_speeds.iter().for_each(|robot| setting.turn_speed.add_mean_of(robot));
@@ -208,7 +208,7 @@ impl Study {
         let mut world = self.scenario.iter().cloned().fold(World::new(model, rules.arena), World::in_scenario);
         // Restore the team size, so that validation rejects a scenario that fixes a different one.
         world.model.n = setting.n;
-        world.with_one_of(&self.policies)
+        world.with_matching_policy(&self.policies)
     }
 
     pub(super) fn simulate(&mut self, trials: u64, seed: u64) -> Result<()> {
@@ -221,8 +221,8 @@ impl Study {
             self.settings.iter_mut().zip(run_settings("Simulating", &worlds, |_| trials, seed)?.chunks(2))
         {
             (setting.simulated, setting.physical) = (both[0].goal_rate, both[1].goal_rate);
-            setting.readings[1].clone_from(&both[0].readings);
-            setting.readings[2].clone_from(&both[1].readings);
+            setting.metrics[1].clone_from(&both[0].metrics);
+            setting.metrics[2].clone_from(&both[1].metrics);
         }
         Ok(())
     }
@@ -324,7 +324,7 @@ impl Study {
                 .filter_map(Estimate::mean)
                 .collect();
             speeds
-                .spread()
+                .std_dev()
                 .zip(speeds.mean())
                 .into_iter()
                 .for_each(|(deviation, mean)| spread.add_weighted(deviation / mean, speeds.weight() - 1.0));
@@ -359,7 +359,7 @@ impl Study {
             ("stall_time", stall_time),
             ("speed_spread", spread),
         ];
-        self.physics_errors = fitted.map(|(name, estimate)| (name, estimate.error())).into();
+        self.physics_errors = fitted.map(|(name, estimate)| (name, estimate.standard_error())).into();
     }
 }
 

@@ -159,8 +159,8 @@ impl SummaryReader<'_> {
             let [n, sigma, values @ ..] = columns.map(|(quantity, column)| number(&table, quantity, column));
             let (n, sigma) = n?
                 .zip(sigma?)
-                .ok_or_else(|| table.complain("it lacks the team size or the noise; is it a row of totals?"))?;
-            ensure!(n >= 1.0 && n.fract() == 0.0, table.complain("the team size must be a whole number"));
+                .ok_or_else(|| table.row_error("it lacks the team size or the noise; is it a row of totals?"))?;
+            ensure!(n >= 1.0 && n.fract() == 0.0, table.row_error("the team size must be a whole number"));
             let [goal_rate, forward_speed, turn_speed] = values;
             self.add_row(&table, n as usize, sigma, [goal_rate?, forward_speed?, turn_speed?])?;
             rows += 1;
@@ -184,14 +184,14 @@ impl SummaryReader<'_> {
         }
         ensure!(
             text("boundary").as_deref() != Some("periodic"),
-            table.complain("it is on a torus, and only trials in an arena are matched")
+            table.row_error("it is on a torus, and only trials in an arena are matched")
         );
         if let Some(arena) = text("arena") {
             let arena: Size =
-                arena.replace(',', ".").parse().with_context(|| table.complain("its arena is no size"))?;
+                arena.replace(',', ".").parse().with_context(|| table.row_error("its arena is no size"))?;
             ensure!(
                 *self.stated_arena.get_or_insert(arena) == arena,
-                table.complain("its arena differs from that of the rows before; match it apart")
+                table.row_error("its arena differs from that of the rows before; match it apart")
             );
         }
         let (duration, measure_from) = number("duration")?
@@ -207,7 +207,7 @@ impl SummaryReader<'_> {
         setting.trials = setting.observed.count() as usize;
         ensure!(
             self.settings.len() <= MAX_SETTINGS,
-            table.complain(&format!("there are more than the limit of {MAX_SETTINGS} settings"))
+            table.row_error(&format!("there are more than the limit of {MAX_SETTINGS} settings"))
         );
         Ok(())
     }
@@ -216,7 +216,7 @@ impl SummaryReader<'_> {
 fn number(table: &Table, (names, max): Quantity, column: Option<(usize, f64)>) -> Result<Option<f64>> {
     let Some((column, factor)) = column else { return Ok(None) };
     match table.number(column)?.map(|number| number * factor) {
-        Some(value) if !(0.0..=max).contains(&value) => bail!(table.complain(&format!(
+        Some(value) if !(0.0..=max).contains(&value) => bail!(table.row_error(&format!(
             "{} must be from 0 to {max:.3}, not {value}; units are metres, seconds and radians, unless the header has others, like degrees",
             names[0]
         ))),

@@ -10,7 +10,7 @@ use crate::output::Progress;
 use anyhow::{Result, bail, ensure};
 use jostle_logbook::influx::{Database, InfluxError};
 use jostle_sim_core::estimate::Estimate;
-use jostle_sim_core::fit::{Scale, TrialFit, fit_to_scale};
+use jostle_sim_core::fit::{RobotScale, TrialFit, fit_trial_at_scale};
 use jostle_sim_core::model::SCRIPT;
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::Scenario;
@@ -23,7 +23,7 @@ pub(super) struct FittedTrial {
     pub metadata: TrialMetadata,
     pub fit: TrialFit,
     pub goal_rate: Option<f64>,
-    pub scale: Scale,
+    pub scale: RobotScale,
     pub has_headings: bool,
     pub import_summary: Option<ImportSummary>,
     pub scenario: Option<Scenario>,
@@ -36,8 +36,8 @@ impl FittedTrial {
         let goal_count =
             log.goals.as_ref().map(|goals| goals.iter().filter(|(t, _)| *t >= metadata.measure_from).count());
         let goal_rate = goal_count.map(|goals| goals as f64 / (metadata.duration - metadata.measure_from));
-        let terrain = trial_scenario.as_ref().map(|trial_scenario| &trial_scenario.course.terrain);
-        let mut fit = fit_to_scale(
+        let terrain = trial_scenario.as_ref().map(|trial_scenario| &trial_scenario.resolved.terrain);
+        let mut fit = fit_trial_at_scale(
             &log.samples,
             metadata.rules.cone,
             metadata.rules.arena,
@@ -60,7 +60,7 @@ impl FittedTrial {
                 .as_ref()
                 .map(|trial_scenario| trial_scenario.observe(&metadata, log))
                 .unwrap_or_default(),
-            scenario: trial_scenario.map(|trial_scenario| trial_scenario.course.scenario()),
+            scenario: trial_scenario.map(|trial_scenario| trial_scenario.resolved.to_scenario()),
             policy: None,
             metadata,
             fit,
@@ -123,7 +123,7 @@ pub(super) fn from_logs(
         match exclusion_reason(&metadata, args) {
             _ if !args.selection.accepts(&metadata) => unselected += 1,
             Some(reason) => left_out.push((metadata.id, reason)),
-            None if Policy::is_meant_by(&metadata.controller) => left_out.push((
+            None if Policy::is_policy_name(&metadata.controller) => left_out.push((
                 metadata.id,
                 "its controller is a policy, which a table does not hold; match the records".into(),
             )),

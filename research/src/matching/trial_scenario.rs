@@ -5,7 +5,7 @@ use anyhow::{Result, bail, ensure};
 use jostle_logbook::scenario::label;
 use jostle_shared::geometry::Vec2;
 use jostle_sim_core::model::Physics;
-use jostle_sim_core::scenario::{Course, Gauges, Readings, Scenario, Venue};
+use jostle_sim_core::scenario::{ArenaSpec, Metrics, MetricsCollector, ResolvedScenario, Scenario};
 use std::sync::Arc;
 
 /// In m/s. Used only to resolve the scenario of a table, which states no speed. Simulations use the fitted speed.
@@ -14,15 +14,15 @@ const DEFAULT_SPEED: f64 = 0.1;
 const MAX_CROSSING_GAP: f64 = 0.5;
 
 pub(super) struct TrialScenario {
-    pub course: Arc<Course>,
+    pub resolved: Arc<ResolvedScenario>,
     /// Each robot's group, if known.
-    roles: Option<Vec<usize>>,
+    group_indices: Option<Vec<usize>>,
 }
 
 /// The scenario's metrics in one trial.
 #[derive(Default)]
 pub(super) struct ScenarioObservations {
-    pub readings: Readings,
+    pub metrics: Metrics,
     pub wall_crossings: usize,
 }
 
@@ -30,13 +30,18 @@ impl TrialScenario {
     /// A record contains its own scenario. If a scenario is also `given`, the two must be equal.
     pub(super) fn of_record(trial: &StoredTrial, given: Option<&Scenario>) -> Result<Option<Self>> {
         let header = &trial.overview.header;
-        let course = header.course()?;
+        let resolved = header.resolved_scenario()?;
         if let Some(given) = given {
-            let recorded = course.as_ref().map_or("no scenario", |course| course.name());
+            let recorded = resolved.as_ref().map_or("no scenario", |resolved| resolved.name());
             ensure!(recorded == given.name(), "it was played in {recorded}, and --scenario is {}", given.name());
-            ensure!(course.as_ref().is_some_and(|course| course.is_of(given)), mismatch_message(given));
+            ensure!(
+                resolved.as_ref().is_some_and(|resolved| resolved.is_resolved_from(given)),
+                mismatch_message(given)
+            );
         }
-        course.map(|course| Ok(Self { roles: Some(header.roles(&course)?), course })).transpose()
+        resolved
+            .map(|resolved| Ok(Self { group_indices: Some(header.group_indices(&resolved)?), resolved }))
+            .transpose()
     }
 
     /// A table contains at most a scenario's label, so the scenario itself must be `given`.
@@ -58,32 +63,33 @@ impl TrialScenario {
         let body_diameter = log.scale.body_diameter;
         let size = body_diameter / Physics::ALPHABOT.body_diameter;
         let wall_margin = size * Physics::ALPHABOT.wall_margin;
-        let arena_spec = Venue { size: metadata.rules.arena, wall_margin, body_diameter, speed: size * DEFAULT_SPEED };
-        let course = scenario.lay_out(arena_spec)?;
+        let arena_spec =
+            ArenaSpec { size: metadata.rules.arena, wall_margin, body_diameter, speed: size * DEFAULT_SPEED };
+        let resolved = scenario.resolve(arena_spec)?;
         // A label depends on the clearance, but a table does not state the body diameter, so the likely diameters are
         // tried.
         let has_label = |body_diameter| {
-            let course = scenario.lay_out(Venue { body_diameter, ..arena_spec });
-            course.is_ok_and(|course| label(&course.scenario()) == metadata.scenario)
+            let resolved = scenario.resolve(ArenaSpec { body_diameter, ..arena_spec });
+            resolved.is_ok_and(|resolved| label(&resolved.to_scenario()) == metadata.scenario)
         };
         let is_the_same = || [body_diameter, Physics::ALPHABOT.body_diameter, 0.0].into_iter().any(has_label);
-        ensure!(recorded.is_none() || scenario.is_shipped() || is_the_same(), mismatch_message(scenario));
-        course.roles(metadata.n)?;
+        ensure!(recorded.is_none() || scenario.is_builtin() || is_the_same(), mismatch_message(scenario));
+        resolved.group_indices(metadata.n)?;
         ensure!(
-            course.groups().iter().all(|group| group.speed.is_none()),
+            resolved.groups().iter().all(|group| group.speed.is_none()),
             "its groups differ in speed, and a table does not say which robot is in which; match the records"
         );
-        Ok(Some(Self { course, roles: None }))
+        Ok(Some(Self { resolved, group_indices: None }))
     }
 
     /// Whether the robot's group has its own speed, which must not count towards the trial's fitted speed.
     pub(super) fn has_own_speed(&self, robot: usize) -> bool {
-        let role = self.roles.as_ref().and_then(|roles| roles.get(robot));
-        role.is_some_and(|&role| self.course.groups()[role].speed.is_some())
+        let group_index = self.group_indices.as_ref().and_then(|group_indices| group_indices.get(robot));
+        group_index.is_some_and(|&group_index| self.resolved.groups()[group_index].speed.is_some())
     }
 
     pub(super) fn observe(&self, metadata: &TrialMetadata, log: &PoseLog) -> ScenarioObservations {
-        let mut collector = Gauges::new(self.course.clone(), metadata.n, metadata.rules.goal_tolerance);
+        let mut collector = MetricsCollector::new(self.resolved.clone(), metadata.n, metadata.rules.goal_tolerance);
         // Until a robot is first seen, it is assumed to stand at its first position.
         let mut positions = vec![Vec2::default(); metadata.n];
         log.samples.iter().rev().for_each(|sample| positions[sample.robot as usize] = sample.pose.position());
@@ -93,35 +99,33 @@ impl TrialScenario {
             for sample in frame {
                 let (robot, position) = (sample.robot as usize, sample.pose.position());
                 let is_continuous = sample.t - seen_at[robot] <= MAX_CROSSING_GAP;
-                wall_crossings += usize::from(is_continuous && self.course.terrain.parts(positions[robot], position));
+                wall_crossings +=
+                    usize::from(is_continuous && self.resolved.terrain.separates(positions[robot], position));
                 positions[robot] = position;
                 seen_at[robot] = sample.t;
             }
             if frame[0].t >= metadata.measure_from {
-                collector.look(frame[0].t, &positions);
+                collector.sample(frame[0].t, &positions);
             }
         }
-        ScenarioObservations {
-            readings: collector.readings(self.robot_rates(metadata, log).into_iter()),
-            wall_crossings,
-        }
+        ScenarioObservations { metrics: collector.metrics(self.robot_rates(metadata, log).into_iter()), wall_crossings }
     }
 
     /// Each robot's group and goal rate. The rates are NaN unless both the groups and the goals are known.
     fn robot_rates(&self, metadata: &TrialMetadata, log: &PoseLog) -> Vec<(usize, f64)> {
-        let (Some(roles), Some(goals)) = (&self.roles, &log.goals) else {
+        let (Some(group_indices), Some(goals)) = (&self.group_indices, &log.goals) else {
             return self
-                .course
-                .roles(metadata.n)
+                .resolved
+                .group_indices(metadata.n)
                 .unwrap_or_default()
                 .into_iter()
-                .map(|role| (role, f64::NAN))
+                .map(|group_index| (group_index, f64::NAN))
                 .collect();
         };
         let goal_count =
             |robot: usize| goals.iter().filter(|&&(t, owner)| owner == robot && t >= metadata.measure_from).count();
         let rate = |robot: usize| goal_count(robot) as f64 / (metadata.duration - metadata.measure_from);
-        roles.iter().enumerate().map(|(robot, &role)| (role, rate(robot))).collect()
+        group_indices.iter().enumerate().map(|(robot, &group_index)| (group_index, rate(robot))).collect()
     }
 }
 

@@ -8,15 +8,15 @@ use crate::logs::StoredTrial;
 use crate::output;
 use anyhow::{Result, ensure};
 use jostle_logbook::entries::{Entry, Event, Frame, Header, Report, RobotFrame};
-use jostle_logbook::outlook::{Attendance, Outlook};
-use jostle_logbook::script::{Actions, as_sent};
+use jostle_logbook::neighbour_sensor::{ArenaOccupancy, NeighbourSensor};
+use jostle_logbook::script::{Actions, brief_as_sent};
 use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::protocol::{Brief, Echo, Mode, Observation, ObservationNotes, Order, PROTOCOL_VERSION, Status};
 use jostle_shared::text::printable;
 use jostle_shared::{RobotId, VERSION};
 use jostle_sim_core::policy::Policy;
-use jostle_sim_core::scenario::{Course, Guide};
+use jostle_sim_core::scenario::{ResolvedScenario, Route};
 use robot_agent::Pilot;
 use serde_json::json;
 use std::collections::{BTreeMap, VecDeque};
@@ -32,7 +32,7 @@ struct ReplayedRobot {
     /// The time of the first status that is missing from the record. The pilot's state is unknown after that.
     unknown_since: Option<f64>,
     /// In a scenario, the route to the robot's current goal.
-    guide: Option<Guide>,
+    route: Option<Route>,
 }
 
 /// A frame, with the state from earlier events that also went into its observations.
@@ -40,7 +40,7 @@ struct FrameContext {
     frame: Frame,
     /// The wheel duties of the robots that the coordinator was backing away from a wall.
     back_offs: BTreeMap<RobotId, Option<Wheels>>,
-    obstacles: Attendance,
+    occupancy: ArenaOccupancy,
     /// The script's latest actions.
     actions: Arc<Actions>,
 }
@@ -48,17 +48,17 @@ struct FrameContext {
 /// The inputs to the robots that are constant throughout a trial.
 struct TrialInputs<'a> {
     header: &'a Header,
-    course: Option<Arc<Course>>,
+    scenario: Option<Arc<ResolvedScenario>>,
     briefs: BTreeMap<RobotId, Brief>,
     policy: Option<Policy>,
-    sensor: Option<Outlook>,
+    sensor: Option<NeighbourSensor>,
 }
 
 /// Reports on one trial, and returns whether no decision differed.
 pub(super) fn run(trial: &StoredTrial) -> Result<bool> {
     let header = &trial.overview.header;
     let mut inputs = TrialInputs::of(header, trial.policy()?)?;
-    let mut obstacles = Attendance::default();
+    let mut occupancy = ArenaOccupancy::default();
     let mut back_offs = BTreeMap::new();
     let mut actions = Arc::<Actions>::default();
     let (mut history, mut robots) = (VecDeque::new(), BTreeMap::<RobotId, ReplayedRobot>::new());
@@ -70,15 +70,15 @@ pub(super) fn run(trial: &StoredTrial) -> Result<bool> {
                 history.push_front(FrameContext {
                     frame,
                     back_offs: back_offs.clone(),
-                    obstacles: obstacles.clone(),
+                    occupancy: occupancy.clone(),
                     actions: actions.clone(),
                 });
             }
             Entry::Event(Event { kind, robot: Some(robot), message, .. }) if kind == Event::BACKING_OFF => {
                 back_offs.insert(robot, serde_json::from_str(&message)?);
             }
-            Entry::Event(Event { kind, message, .. }) if kind == Event::ATTENDANCE => {
-                obstacles = serde_json::from_str(&message)?;
+            Entry::Event(Event { kind, message, .. }) if kind == Event::OCCUPANCY => {
+                occupancy = serde_json::from_str(&message)?;
             }
             Entry::Event(Event { kind, message, .. }) if kind == Actions::EVENT => {
                 actions = Arc::new(serde_json::from_str(&message)?);
@@ -95,7 +95,7 @@ pub(super) fn run(trial: &StoredTrial) -> Result<bool> {
                             ..Status::default()
                         },
                         unknown_since: None,
-                        guide: None,
+                        route: None,
                     };
                     let replayed = robots.entry(robot).or_insert_with(fresh);
                     // A robot that another coordinator took over has rejoined, under a longer trial id.
@@ -171,28 +171,28 @@ impl FrameContext {
     /// The point that a script steered this robot towards.
     fn carrot_point(&self, robot: RobotId) -> Option<Vec2> {
         let row = self.frame.robots.iter().position(|row| row.id == robot)?;
-        self.actions.lure(row, self.frame.robots[row].position())
+        self.actions.carrot_point(row, self.frame.robots[row].position())
     }
 }
 
 impl<'a> TrialInputs<'a> {
     fn of(header: &'a Header, policy: Option<Policy>) -> Result<Self> {
-        let course = header.course()?;
-        let briefs = header.briefs(course.as_deref())?;
-        let sensor = Outlook::new(header, course.clone(), &briefs, policy.as_ref());
+        let scenario = header.resolved_scenario()?;
+        let briefs = header.briefs(scenario.as_deref())?;
+        let sensor = NeighbourSensor::new(header, scenario.clone(), &briefs, policy.as_ref());
         let briefs =
-            header.robots.iter().map(|participant| participant.id).zip(briefs.into_iter().map(as_sent)).collect();
-        Ok(Self { header, course, briefs, policy, sensor })
+            header.robots.iter().map(|participant| participant.id).zip(briefs.into_iter().map(brief_as_sent)).collect();
+        Ok(Self { header, scenario, briefs, policy, sensor })
     }
 }
 
 impl ReplayedRobot {
     /// The goal that the observation contained. A record stores the true goal, but among walls the robot is sent a
     /// waypoint.
-    fn sent_goal(&mut self, robot: &RobotFrame, course: Option<&Course>) -> Vec2 {
-        let Some(Course { terrain, .. }) = course.filter(|_| !robot.held) else { return robot.goal() };
-        self.guide.take_if(|guide| guide.goal() != robot.goal());
-        self.guide.get_or_insert_with(|| Guide::new(terrain, robot.goal())).apparent_goal(terrain, robot.position())
+    fn sent_goal(&mut self, robot: &RobotFrame, scenario: Option<&ResolvedScenario>) -> Vec2 {
+        let Some(ResolvedScenario { terrain, .. }) = scenario.filter(|_| !robot.held) else { return robot.goal() };
+        self.route.take_if(|route| route.goal() != robot.goal());
+        self.route.get_or_insert_with(|| Route::new(terrain, robot.goal())).apparent_goal(terrain, robot.position())
     }
 
     /// Returns the replayed pilot's status at the time of `report`, or `None` if its state is unknown.
@@ -237,7 +237,7 @@ impl ReplayedRobot {
                 lag: robot.lag,
                 order: if robot.held { Order::Hold } else { back_off.map_or(drive_order, Order::Wheels) },
                 pose: robot.pose(),
-                goal: carrot_point.unwrap_or_else(|| self.sent_goal(&robot, inputs.course.as_deref())),
+                goal: carrot_point.unwrap_or_else(|| self.sent_goal(&robot, inputs.scenario.as_deref())),
                 goal_number: robot.goal_number,
                 blocked: robot.blocked,
                 stalled: robot.stalled,
@@ -245,13 +245,13 @@ impl ReplayedRobot {
                 brief: inputs.briefs.get(&status.robot).cloned(),
             };
             let mut notes = ObservationNotes::default();
-            notes.hold_speed = header.hold_speed(status.robot);
+            notes.hold_speed = header.speed_regulation(status.robot);
             notes.frame_time = frame.filter(|_| !robot.held).map(|frame| frame.t);
             notes.predicted = !robot.seen;
             let runs_the_policy = observation.brief.as_ref().is_some_and(|brief| brief.controller == header.controller);
-            notes.policy = inputs.policy.as_ref().filter(|_| runs_the_policy).map(Policy::docket);
+            notes.policy = inputs.policy.as_ref().filter(|_| runs_the_policy).map(Policy::manifest);
             if let (Some(sensor), Some(context)) = (&mut inputs.sensor, context) {
-                notes.nearby = sensor.nearby(status.robot, &context.frame.robots, &context.obstacles);
+                notes.nearby = sensor.nearby(status.robot, &context.frame.robots, &context.occupancy);
             }
             self.pilot.handle_noted_observation(status.clock, &observation, &notes).ok();
         }

@@ -9,7 +9,7 @@ use crate::output::{self, Progress};
 use anyhow::{Context, Result, ensure};
 
 use jostle_logbook::entries::{RobotFrame, ThinnedFrames};
-use jostle_pictures::{ArenaPicture, Figurine};
+use jostle_pictures::{ArenaPicture, RobotGlyph};
 use jostle_sim_core::TICK;
 use jostle_sim_core::engine::{Simulation, Start};
 
@@ -67,7 +67,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
 
 fn animate(trial: &StoredTrial, physical: bool, path: &Path) -> Result<()> {
     let header = &trial.overview.header;
-    let mut gif = GifWriter::new(path, header.arena_size(), header.course()?.as_deref())?;
+    let mut gif = GifWriter::new(path, header.arena_size(), header.resolved_scenario()?.as_deref())?;
     let mut thinned = ThinnedFrames::every(MIN_FRAME_INTERVAL.max(header.duration / MAX_FRAMES));
     trial.read(false, |entry| {
         thinned.offer(entry);
@@ -75,7 +75,7 @@ fn animate(trial: &StoredTrial, physical: bool, path: &Path) -> Result<()> {
     })?;
     let frames = thinned.frames;
     let first = frames.first().context("the trial has no frames")?;
-    let lined_up = header.line_up().into_iter().filter_map(|index| first.robots.get(index));
+    let lined_up = header.assignment_order().into_iter().filter_map(|index| first.robots.get(index));
     let starts: Vec<Start> = lined_up.map(|robot| Start { id: robot.id.into(), pose: robot.pose() }).collect();
     // A script's trial has no matched simulation, because the record does not contain the script.
     let world = header.script().is_none().then(|| matching::matched_world(trial, physical)).transpose()?;
@@ -83,12 +83,12 @@ fn animate(trial: &StoredTrial, physical: bool, path: &Path) -> Result<()> {
     let mut simulation = world.as_ref().map(simulate).transpose()?;
     let progress = Progress::new("Drawing", frames.len() as u64);
     for frame in &frames {
-        let glyph = |robot: &RobotFrame| Figurine {
+        let glyph = |robot: &RobotFrame| RobotGlyph {
             id: robot.id.into(),
             pose: robot.pose(),
             goal: robot.goal(),
             blocked: robot.blocked,
-            ..Figurine::default()
+            ..RobotGlyph::default()
         };
         let picture = |label: &str, goals: u32, cone, robots| ArenaPicture {
             title: format!("{label}: {:.0} s, {goals} goals", frame.t),

@@ -36,8 +36,10 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
         ControllerCurve {
             controller,
             sigma,
-            colour: rank
-                .map_or_else(|| Colour::of_kind(colours.next().unwrap_or(0)), |rank| Colour::grey(rank, NOISES.len())),
+            colour: rank.map_or_else(
+                || Colour::categorical(colours.next().unwrap_or(0)),
+                |rank| Colour::grey(rank, NOISES.len()),
+            ),
             stats,
         }
     };
@@ -161,7 +163,7 @@ impl ControllerCurve<'_> {
         let row = |(&n, stats): (&usize, &TrialStats)| {
             row![
                 controller: self.controller, sigma: uses_sigma(self.controller).then_some(self.sigma), n: n, trials: stats.goal_rate.count(),
-                goal_rate: stats.goal_rate.mean(), goal_rate_se: stats.goal_rate.error(), free_flow: n as f64 * single_robot_rate,
+                goal_rate: stats.goal_rate.mean(), goal_rate_se: stats.goal_rate.standard_error(), free_flow: n as f64 * single_robot_rate,
                 run_time_ratio: stats.seconds.mean().map(|time| time / duration), goals_per_computing_second: goals_per_cpu_second(stats),
                 slowest_robot_rate: stats.slowest_robot_rate.mean(), longest_wait: stats.longest_wait.mean(),
             ]

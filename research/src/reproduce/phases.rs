@@ -49,7 +49,7 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
     let mut series = Vec::new();
     for (rank, &n) in CURVE_TEAM_SIZES.iter().enumerate() {
         let (colour, of_team_size) =
-            (Colour::of_rank(rank, CURVE_TEAM_SIZES.len()), diagram.cells().filter(|cell| cell.0 == n as f64));
+            (Colour::sequential(rank, CURVE_TEAM_SIZES.len()), diagram.cells().filter(|cell| cell.0 == n as f64));
         series.push(Series {
             label: format!("n = {n}"),
             colour,
@@ -165,7 +165,7 @@ impl PhaseDiagram {
         };
         let marks = |label: &str, colour, mark, points| Series {
             label: label.into(),
-            colour: Colour::of_kind(colour),
+            colour: Colour::categorical(colour),
             mark,
             points,
         };
@@ -194,7 +194,7 @@ impl PhaseDiagram {
         let row = |(n, sigma, stats): (f64, f64, &TrialStats)| {
             let mut row = row![
                 setting: setting, n: n as u64, sigma: sigma, trials: stats.goal_rate.count(), goal_rate: stats.goal_rate.mean(),
-                goal_rate_se: stats.goal_rate.error(), blocked_fraction: stats.blocked_fraction.mean(), theory_goal_rate: theory.goal_rate(n, sigma),
+                goal_rate_se: stats.goal_rate.standard_error(), blocked_fraction: stats.blocked_fraction.mean(), theory_goal_rate: theory.goal_rate(n, sigma),
                 critical_sigma: theory.critical_sigma(n), refined_critical_sigma: theory.refined_critical_sigma(n),
             ];
             row.split_off(usize::from(setting.is_empty()))

@@ -38,7 +38,8 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
         for (preset, description, sizes) in PRESETS {
             let teams =
                 sizes.map(|n| Curve::simulate(&scenario, preset, n, effort)).into_iter().collect::<Result<Vec<_>>>()?;
-            let series = teams.iter().enumerate().map(|(rank, curve)| curve.series(Colour::of_rank(rank, sizes.len())));
+            let series =
+                teams.iter().enumerate().map(|(rank, curve)| curve.series(Colour::sequential(rank, sizes.len())));
             charts.push(chart(&format!("{name}: {description}"), NOISE_AXIS, RATE_AXIS, series.collect()).svg()?);
             curves.extend(teams);
         }
@@ -77,11 +78,11 @@ impl Curve {
 
     fn rows(&self, scenario: &str) -> Vec<Row> {
         let row = |(sigma, stats): &(f64, TrialStats)| {
-            let flow = stats.readings.lines.first().map(|line| line.flow).unwrap_or_default();
+            let flow = stats.metrics.lines.first().map(|line| line.flow).unwrap_or_default();
             row![
                 scenario: scenario, preset: self.preset, n: self.n, sigma: *sigma,
-                goal_rate: stats.goal_rate.mean(), goal_rate_se: stats.goal_rate.error(),
-                flow: flow.mean(), flow_se: flow.error(),
+                goal_rate: stats.goal_rate.mean(), goal_rate_se: stats.goal_rate.standard_error(),
+                flow: flow.mean(), flow_se: flow.standard_error(),
             ]
         };
         self.points.iter().map(row).collect()
@@ -89,7 +90,7 @@ impl Curve {
 
     fn cells(&self) -> [String; 6] {
         let mean = |rate: &Estimate| rate.mean().unwrap_or(0.0);
-        let error = |rate: &Estimate| rate.error().unwrap_or(0.0);
+        let error = |rate: &Estimate| rate.standard_error().unwrap_or(0.0);
         let without_noise = self.points[0].1.goal_rate;
         let rates = self.points.iter().map(|(sigma, stats)| (*sigma, stats.goal_rate));
         let (sigma, best) =

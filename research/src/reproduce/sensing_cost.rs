@@ -4,7 +4,7 @@ use super::*;
 use crate::runner::{TrialStats, chart_point, run_settings};
 use crate::tables::{Row, row};
 use crate::text::format_estimate;
-use jostle_pictures::{BarColumn, BarRow, Bars, panels};
+use jostle_pictures::{BarChart, BarColumn, BarRow, panels};
 use jostle_sim_core::controllers::{NAMES, uses_sigma};
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::model::{Model, ORCA, PLANNERS};
@@ -44,7 +44,7 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
 
     page.heading("The ladder: what sensing and computing buy");
     page.paragraph(CAVEAT);
-    let all_bars = Bars::stacked(&by_team_size.iter().map(|entries| bars(entries)).collect::<Vec<_>>());
+    let all_bars = BarChart::stacked(&by_team_size.iter().map(|entries| bars(entries)).collect::<Vec<_>>());
     let caption = format!(
         "The comparison preset, with the standard errors of {trials} trials. Computing includes the simulator's own, on one \
          core of the machine that made this page."
@@ -85,7 +85,7 @@ fn best_sigma(model: &Model, effort: Effort) -> Result<f64> {
     Ok(models[best.unwrap_or(0)].sigma)
 }
 
-fn bars(entries: &[Entry]) -> Bars {
+fn bars(entries: &[Entry]) -> BarChart {
     let column = |title: &str, unit: &str, bar: &dyn Fn(&Entry) -> (f64, f64, String)| BarColumn {
         title: title.into(),
         unit: unit.into(),
@@ -96,7 +96,7 @@ fn bars(entries: &[Entry]) -> Bars {
         (mean, error, format_estimate(estimate, decimals))
     };
     let cost = |entry: &Entry| (entry.nanoseconds().log10(), 0.0, format!("{:.0}", entry.nanoseconds()));
-    Bars {
+    BarChart {
         title: format!("n = {}", entries[0].world.model.n),
         rows: entries
             .iter()
@@ -113,7 +113,7 @@ fn bars(entries: &[Entry]) -> Bars {
 fn cost_chart(entries: &[Entry]) -> Result<String> {
     let ring = |(letter, entry): (char, &Entry)| Series {
         label: format!("{letter} {}", entry.label),
-        colour: Colour::of_kind(entry.information as usize),
+        colour: Colour::categorical(entry.information as usize),
         mark: Mark::Rings,
         points: vec![chart_point(entry.nanoseconds().log10(), &entry.stats.goal_rate)],
     };
@@ -157,9 +157,9 @@ impl Entry {
         let TrialStats { goal_rate, slowest_robot_rate, longest_wait, .. } = &self.stats;
         row![
             controller: controller.as_str(), knows: self.information.label(), sigma: uses_sigma(controller).then_some(*sigma),
-            n: *n, trials: goal_rate.count(), goal_rate: goal_rate.mean(), goal_rate_se: goal_rate.error(),
-            slowest_robot_rate: slowest_robot_rate.mean(), slowest_robot_rate_se: slowest_robot_rate.error(),
-            longest_wait: longest_wait.mean(), longest_wait_se: longest_wait.error(), ns_per_robot_tick: self.nanoseconds(),
+            n: *n, trials: goal_rate.count(), goal_rate: goal_rate.mean(), goal_rate_se: goal_rate.standard_error(),
+            slowest_robot_rate: slowest_robot_rate.mean(), slowest_robot_rate_se: slowest_robot_rate.standard_error(),
+            longest_wait: longest_wait.mean(), longest_wait_se: longest_wait.standard_error(), ns_per_robot_tick: self.nanoseconds(),
         ]
     }
 }

@@ -39,7 +39,7 @@ pub(super) fn torus_distance(page: &mut Page, effort: Effort) -> Result<()> {
         .iter()
         .map(|&(x, y, error)| row![distance_over_side: x, density: y, density_se: error, theory: density(x)])
         .collect();
-    let sampled = Series { label: "sampled".into(), colour: Colour::of_kind(0), mark: Mark::Dots, points };
+    let sampled = Series { label: "sampled".into(), colour: Colour::categorical(0), mark: Mark::Dots, points };
     let series = vec![curve("theory", Colour::BLACK, Mark::Dashed, &steps(0.0, 0.705, 0.005), density), sampled];
     page.heading("Supplement: distance on a torus");
     let caption =
@@ -64,11 +64,11 @@ pub(super) fn extension(page: &mut Page, effort: Effort) -> Result<()> {
                 .map(|walk| lone_walk_extension(&model, 8.0, Random::trial_seed(effort.seed, walk)));
             let walks = walks.collect::<Result<Estimate, _>>()?;
             points.push(chart_point(sigma, &walks));
-            rows.push(row![step_length: step_length, sigma: sigma, extension: walks.mean(), extension_se: walks.error(), theory: walk_extension(sigma)]);
+            rows.push(row![step_length: step_length, sigma: sigma, extension: walks.mean(), extension_se: walks.standard_error(), theory: walk_extension(sigma)]);
         }
         series.push(Series {
             label: format!("b = {step_length} m"),
-            colour: Colour::of_rank(rank, STEP_LENGTHS.len()),
+            colour: Colour::sequential(rank, STEP_LENGTHS.len()),
             mark: Mark::Solid,
             points,
         });
@@ -99,7 +99,7 @@ pub(super) fn collision_frequency(page: &mut Page, effort: Effort) -> Result<()>
         let mut series = Vec::new();
         for (rank, value) in values.into_iter().enumerate() {
             let (mut model, colour, mut points) =
-                (two_robot_model(effort)?, Colour::of_rank(rank, values.len()), Vec::new());
+                (two_robot_model(effort)?, Colour::sequential(rank, values.len()), Vec::new());
             model.set(name, &value.to_string())?;
             for &sigma in &sigmas {
                 let [collisions] = measured(
@@ -110,7 +110,7 @@ pub(super) fn collision_frequency(page: &mut Page, effort: Effort) -> Result<()>
                 )?;
                 points.push(chart_point(sigma, &collisions));
                 let theory = Theory(&model).collisions_per_goal(2.0, sigma);
-                rows.push(row![varied: name, value: value, sigma: sigma, collisions_per_goal: collisions.mean(), collisions_per_goal_se: collisions.error(), theory: theory]);
+                rows.push(row![varied: name, value: value, sigma: sigma, collisions_per_goal: collisions.mean(), collisions_per_goal_se: collisions.standard_error(), theory: theory]);
             }
             series.push(Series { label: format!("{symbol} = {value:.2} {unit}"), colour, mark: Mark::Solid, points });
             series.push(curve("", colour, Mark::Dashed, &steps(0.6, 2.0, 0.05), |sigma| {
@@ -135,7 +135,7 @@ pub(super) fn collision_frequency(page: &mut Page, effort: Effort) -> Result<()>
 pub(super) fn collision_duration(page: &mut Page, effort: Effort) -> Result<()> {
     let (model, mut rows) = (two_robot_model(effort)?, Vec::new());
     let mut series = [("all collisions", 0), ("head-on (h < 0.2)", 5)]
-        .map(|(label, colour)| curve(label, Colour::of_kind(colour), Mark::Solid, &[], |x| x))
+        .map(|(label, colour)| curve(label, Colour::categorical(colour), Mark::Solid, &[], |x| x))
         .to_vec();
     for sigma in steps(0.5, 2.0, effort.pick(0.75, 0.25, 0.125)) {
         let [all, head_on] = measured(
@@ -148,7 +148,7 @@ pub(super) fn collision_duration(page: &mut Page, effort: Effort) -> Result<()> 
             .iter_mut()
             .zip([all, head_on])
             .for_each(|(series, estimate)| series.points.push(chart_point(sigma, &estimate)));
-        rows.push(row![sigma: sigma, all: all.mean(), all_se: all.error(), head_on: head_on.mean(), head_on_se: head_on.error(), theory: Theory(&model).jam_time(sigma)]);
+        rows.push(row![sigma: sigma, all: all.mean(), all_se: all.standard_error(), head_on: head_on.mean(), head_on_se: head_on.standard_error(), theory: Theory(&model).jam_time(sigma)]);
     }
     series.push(curve("theory", Colour::BLACK, Mark::Dashed, &steps(0.5, 2.0, 0.025), |sigma| {
         Theory(&model).jam_time(sigma)

@@ -77,7 +77,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     }
     let mut line = json!({
         "goal_rate": stats.goal_rate.mean(),
-        "goal_rate_se": stats.goal_rate.error(),
+        "goal_rate_se": stats.goal_rate.standard_error(),
         "trials": args.trials,
         "blocked_fraction": stats.blocked_fraction.mean(),
         "slowest_robot_rate": stats.slowest_robot_rate.mean(),
@@ -95,13 +95,13 @@ pub(crate) fn run(args: Args) -> Result<()> {
         stats.fairness_text()
     );
     if let Some(scenario) = world.scenario() {
-        let findings = stats.readings.findings();
+        let metrics = stats.metrics.summary();
         line["scenario"] = scenario.name().into();
-        output::merge(&mut line, &findings);
-        text += &findings.to_string();
+        output::merge(&mut line, &metrics);
+        text += &metrics.to_string();
     }
     for (name, unit, estimate) in measures {
-        (line[name], line[format!("{name}_se")]) = (estimate.mean().into(), estimate.error().into());
+        (line[name], line[format!("{name}_se")]) = (estimate.mean().into(), estimate.standard_error().into());
         text += &format!("\n  {:<24} {} {unit}", name.replace('_', " "), format_estimate(&estimate, 3));
     }
     for path in args.record.iter().chain(&args.animate) {
@@ -131,7 +131,7 @@ fn animate(world: &World, seed: u64, from: Option<f64>, path: &Path) -> Result<(
     let from = from.unwrap_or((model.duration - ANIMATION_FRAMES * stride * TICK).max(0.0));
     jostle_shared::limits::within("--animate-from", from, 0.0, model.duration)?;
     let mut simulation = Simulation::in_world(world, seed, None)?;
-    let mut gif = GifWriter::new(path, world.size(), world.course()?.as_deref())?;
+    let mut gif = GifWriter::new(path, world.size(), world.resolved_scenario()?.as_deref())?;
     simulation.advance((from / TICK) as u64);
     for _ in 0..ANIMATION_FRAMES as usize {
         let title = format!("{}: {:.0} s", title(world), simulation.time());

@@ -3,15 +3,15 @@
 use crate::files::has_extension;
 use crate::model_flags::parameters_json;
 use anyhow::{Result, ensure};
-use jostle_logbook::draft::Draft;
+use jostle_logbook::atomic_file::AtomicFile;
 use jostle_logbook::entries::{
-    Entry, Event, FORMAT_VERSION, Frame, Goal, Header, Outcome, Player, RobotFrame, Source, Summary,
+    Entry, Event, FORMAT_VERSION, Frame, Goal, Header, Outcome, Participant, RobotFrame, Source, Summary,
 };
 use jostle_logbook::record::Recorder;
 use jostle_shared::protocol::{Mode, Motion};
 use jostle_shared::{RobotId, VERSION, rounded};
 use jostle_sim_core::TICK;
-use jostle_sim_core::engine::{RobotState, Simulation, Vectors, run_trials_in};
+use jostle_sim_core::engine::{InstructionSet, RobotState, Simulation, run_trials_in};
 use jostle_sim_core::world::World;
 use serde_json::{Value, json};
 use std::path::Path;
@@ -53,15 +53,15 @@ pub(super) fn write(world: &World, seed: u64, path: &Path) -> Result<()> {
             shake_boost: 0.0,
         },
         lag_compensation: false,
-        robots: (1..=model.n as RobotId).map(|id| Player { id, drive: Default::default() }).collect(),
+        robots: (1..=model.n as RobotId).map(|id| Participant { id, drive: Default::default() }).collect(),
         setup: Value::Object(parameters_json(model)),
     };
-    let mut header = header.in_arena(world.size()).with_policy(world.policy());
-    if let Some(course) = world.course()? {
+    let mut header = header.with_arena_size(world.size()).with_policy(world.policy());
+    if let Some(scenario) = world.resolved_scenario()? {
         let ids: Vec<RobotId> = header.robots.iter().map(|participant| participant.id).collect();
-        header = header.on_course(&course, &ids);
+        header = header.with_scenario(&scenario, &ids);
     }
-    drop(Draft::new(path)?);
+    drop(AtomicFile::new(path)?);
     let (mut simulation, mut recorder) = (Simulation::in_world(world, seed, None)?, Recorder::create(path, &header)?);
     for event in world.policy().into_iter().flat_map(jostle_logbook::policy::events) {
         recorder.write(Entry::Event(event));
@@ -95,9 +95,9 @@ pub(super) fn write(world: &World, seed: u64, path: &Path) -> Result<()> {
         }
     }
     if world.scenario().is_some() {
-        let (_, readings) = &run_trials_in(world, &[seed], Vectors::widest())?[0];
-        let message = json!(readings.findings()).to_string();
-        let kind = Event::FINDINGS.into();
+        let (_, metrics) = &run_trials_in(world, &[seed], InstructionSet::widest())?[0];
+        let message = json!(metrics.summary()).to_string();
+        let kind = Event::SCENARIO_METRICS.into();
         recorder.write(Entry::Event(Event { t: simulation.time(), kind, robot: None, message, fault: false }));
     }
     let outcome = simulation.finish();

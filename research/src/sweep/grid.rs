@@ -3,7 +3,7 @@
 use crate::model_flags::{Overrides, open_scenario, preset_with_overrides};
 use anyhow::{Context, Result, ensure};
 use jostle_logbook::policy;
-use jostle_shared::protocol::{Docket, Piece};
+use jostle_shared::protocol::{Chunk, Manifest};
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::Scenario;
 use jostle_sim_core::world::World;
@@ -31,9 +31,9 @@ pub(super) struct Grid {
 pub(super) struct StoredPolicy {
     name: String,
     #[serde(rename = "docket")]
-    manifest: Docket,
+    manifest: Manifest,
     #[serde(rename = "pieces")]
-    chunks: Vec<Piece>,
+    chunks: Vec<Chunk>,
 }
 
 pub(super) fn open_scenarios(text: &str) -> Result<Vec<Scenario>> {
@@ -50,8 +50,8 @@ pub(super) fn open_policies(lists: &mut Overrides) -> Result<Vec<StoredPolicy>> 
     }
     let stored = |policy: &Policy| StoredPolicy {
         name: policy.name().into(),
-        manifest: policy.docket(),
-        chunks: Piece::all_of(policy.bytes()).collect(),
+        manifest: policy.manifest(),
+        chunks: Chunk::all_of(policy.bytes()).collect(),
     };
     Ok(policies.iter().map(stored).collect())
 }
@@ -87,7 +87,7 @@ impl Grid {
                 scenario,
                 &self.lists.iter().zip(&lists).rev().map(pick).collect::<Overrides>(),
             )?;
-            let world = world.with_one_of(&policies);
+            let world = world.with_matching_policy(&policies);
             world.validate()?;
             Ok(world)
         };

@@ -120,7 +120,7 @@ fn run_missing(grid: &Grid, format: Option<u32>, path: &Path, wanted: impl Fn((u
             .trials
             .iter()
             .zip(&outcomes)
-            .map(|(&trial, (outcome, readings))| table.add((batch.setting, trial), outcome, readings))
+            .map(|(&trial, (outcome, metrics))| table.add((batch.setting, trial), outcome, metrics))
             .collect();
         progress.add(batch.work());
         file.write_all(lines.as_bytes())

@@ -9,7 +9,7 @@ use jostle_logbook::table::Table;
 use jostle_sim_core::engine::Outcome;
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::random::Random;
-use jostle_sim_core::scenario::Readings;
+use jostle_sim_core::scenario::Metrics;
 use jostle_sim_core::world::World;
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
@@ -45,8 +45,10 @@ impl SweepTable {
         let mut quantities = Vec::new();
         for of_scenario in worlds.chunks(worlds.len() / grid.scenarios.len().max(1)) {
             labels.resize(labels.len() + of_scenario.len(), of_scenario[0].scenario().map(label).unwrap_or_default());
-            let measured =
-                of_scenario[0].course()?.map(|course| course.blank_findings().quantities()).unwrap_or_default();
+            let measured = of_scenario[0]
+                .resolved_scenario()?
+                .map(|scenario| scenario.empty_summary().quantities())
+                .unwrap_or_default();
             for (name, _) in measured {
                 if !quantities.contains(&name) {
                     quantities.push(name);
@@ -112,7 +114,7 @@ impl SweepTable {
     }
 
     /// Stores an outcome, and returns its CSV line.
-    pub(super) fn add(&mut self, key: (usize, u64), outcome: &Outcome, readings: &Readings) -> String {
+    pub(super) fn add(&mut self, key: (usize, u64), outcome: &Outcome, metrics: &Metrics) -> String {
         let rates = outcome.rates;
         let results = [
             rates.goal_rate,
@@ -121,7 +123,7 @@ impl SweepTable {
             rates.slowest_robot_rate,
             rates.longest_wait,
         ];
-        let measured: HashMap<String, Option<f64>> = readings.findings().quantities().into_iter().collect();
+        let measured: HashMap<String, Option<f64>> = metrics.summary().quantities().into_iter().collect();
         let quantities = self.quantities.iter().map(|name| measured.get(name).copied().flatten());
         let values: Vec<Option<f64>> = results.map(Some).into_iter().chain(quantities).collect();
         let line = self.line(key, &values);
@@ -170,7 +172,7 @@ impl SweepTable {
     fn read_row(&mut self, csv: &Table) -> Result<()> {
         let column = |name: &str| csv.find(&[name]).context("the header has changed");
         let number =
-            |name: &str| anyhow::Ok(csv.number(column(name)?)?.ok_or_else(|| csv.complain("a cell is empty"))?);
+            |name: &str| anyhow::Ok(csv.number(column(name)?)?.ok_or_else(|| csv.row_error("a cell is empty"))?);
         let mut world = self.worlds[0].clone();
         for (name, _) in self.worlds[0].parameters() {
             world.set(name, &csv.text(column(name)?).replace(',', "."))?;
@@ -179,23 +181,23 @@ impl SweepTable {
         let Some(&setting) = self.settings.get(&setting_key(&world, label)) else {
             let controller = &world.model.controller;
             let is_in_grid = self.worlds.iter().any(|known| known.model.controller == *controller);
-            bail!(csv.complain(match self.labels.iter().any(|known| known == label) {
-                true if Policy::is_meant_by(controller) && !is_in_grid =>
+            bail!(csv.row_error(match self.labels.iter().any(|known| known == label) {
+                true if Policy::is_policy_name(controller) && !is_in_grid =>
                     "its policy is another file, or has been trained since",
                 true => "its parameters are not in this grid",
                 false => "its scenario is another, or has been edited since",
             }));
         };
         let trial = number("trial")? as u64;
-        ensure!(trial < self.trials, csv.complain("its trial is beyond --trials"));
+        ensure!(trial < self.trials, csv.row_error("its trial is beyond --trials"));
         // A spreadsheet may show, and save, a long number as 2.81475E+14.
         let seed_tolerance = if csv.text(column("seed")?).contains(['e', 'E']) { 5e-3 } else { 0.0 };
         let seed = Random::trial_seed(self.seed, trial) as f64;
-        ensure!((number("seed")? - seed).abs() <= seed_tolerance * seed, csv.complain("it is from another --seed"));
+        ensure!((number("seed")? - seed).abs() <= seed_tolerance * seed, csv.row_error("it is from another --seed"));
         let format = number("format")?;
         let may_be_first = self.format.is_none() && !self.has_scenarios();
         let is_known = format == f64::from(self.format()) || (may_be_first && format == f64::from(FIRST_FORMAT));
-        ensure!(is_known, csv.complain("it is from another release"));
+        ensure!(is_known, csv.row_error("it is from another release"));
         let results = RESULT_COLUMNS.iter().map(|name| number(name).map(Some));
         let quantities = self.quantities.iter().map(|name| Ok(csv.number(column(name)?)?));
         let values = results.chain(quantities).collect::<Result<_>>()?;

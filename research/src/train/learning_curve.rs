@@ -18,7 +18,7 @@ pub(super) fn write(curve: &[GenerationScore], table: &Path, picture: &Path) -> 
 
     let series = |label: &str, kind, mark, value: &dyn Fn(&GenerationScore) -> Option<f64>| Series {
         label: label.into(),
-        colour: Colour::of_kind(kind),
+        colour: Colour::categorical(kind),
         mark,
         points: numbered().filter_map(|(generation, score)| Some((generation.into(), value(score)?, 0.0))).collect(),
     };

@@ -4,8 +4,10 @@
 //! out of all hidden units, unit by unit; and the output biases.
 
 use anyhow::Result;
-use jostle_sim_core::layout::{HEADING, NEIGHBOURS, OWN, PER_NEIGHBOUR, PER_WALL, Sensing};
-use jostle_sim_core::network::{Layer, dense_file};
+use jostle_sim_core::features::{
+    FEATURES_PER_NEIGHBOUR, FEATURES_PER_WALL, HEADING_INDEX, NEIGHBOUR_SLOTS, OWN_FEATURES, Sensing,
+};
+use jostle_sim_core::network::{Layer, encode_dense_network};
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::random::Random;
 
@@ -44,12 +46,12 @@ impl Mlp {
         let row = |number: usize| &into_hidden[number * self.free_units()..][..self.free_units()];
         let mut first = Layer { weights: Vec::new(), biases: [&[0.0; FIXED_UNITS], row(self.rows())].concat() };
         for input in 0..self.sensing.width() + self.memory {
-            first.weights.extend(if input == HEADING { [1.0, -1.0] } else { [0.0; FIXED_UNITS] });
+            first.weights.extend(if input == HEADING_INDEX { [1.0, -1.0] } else { [0.0; FIXED_UNITS] });
             first.weights.extend(row(self.row_of(input)));
         }
         let (weights, biases) = into_outputs.split_at(self.hidden * self.outputs());
         let second = Layer { weights: weights.into(), biases: biases.into() };
-        Ok(Policy::new(stem, dense_file(&[first, second]))?)
+        Ok(Policy::new(stem, encode_dense_network(&[first, second]))?)
     }
 
     fn outputs(&self) -> usize {
@@ -68,16 +70,16 @@ impl Mlp {
     /// The row of weights for an input. All neighbours but the nearest share their rows, and so do the walls, because
     /// fewer parameters train faster.
     fn row_of(&self, input: usize) -> usize {
-        let first_wall = OWN + NEIGHBOURS * PER_NEIGHBOUR;
-        let own_rows = OWN + PER_NEIGHBOUR;
+        let first_wall = OWN_FEATURES + NEIGHBOUR_SLOTS * FEATURES_PER_NEIGHBOUR;
+        let own_rows = OWN_FEATURES + FEATURES_PER_NEIGHBOUR;
         if self.sensing == Sensing::Cone || input < own_rows {
             input
         } else if input < first_wall {
-            own_rows + (input - OWN) % PER_NEIGHBOUR
+            own_rows + (input - OWN_FEATURES) % FEATURES_PER_NEIGHBOUR
         } else if input < self.sensing.width() {
-            own_rows + PER_NEIGHBOUR + (input - first_wall) % PER_WALL
+            own_rows + FEATURES_PER_NEIGHBOUR + (input - first_wall) % FEATURES_PER_WALL
         } else {
-            own_rows + PER_NEIGHBOUR + PER_WALL + input - self.sensing.width()
+            own_rows + FEATURES_PER_NEIGHBOUR + FEATURES_PER_WALL + input - self.sensing.width()
         }
     }
 }

@@ -13,7 +13,7 @@ use crate::runner::TrialStats;
 use crate::text::{format_estimate, format_number};
 use anyhow::{Context, Result, ensure};
 use checkpoint::{BestPolicy, Checkpoint, GenerationScore};
-use jostle_sim_core::layout::Sensing;
+use jostle_sim_core::features::Sensing;
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::world::World;
 use mlp::Mlp;
@@ -119,7 +119,7 @@ impl Training<'_> {
         let Ok(file) = std::fs::metadata(self.out) else { return Ok(()) };
         let found = jostle_logbook::policy::open(&self.out.to_string_lossy(), Path::new("")).ok().flatten();
         let is_from_this_training =
-            found.is_some_and(|policy| self.checkpoint.written_hashes.contains(&policy.docket().sha256));
+            found.is_some_and(|policy| self.checkpoint.written_hashes.contains(&policy.manifest().sha256));
         ensure!(
             is_from_this_training || (file.is_file() && file.len() == 0),
             "{} exists, and is not from this training; move it, or choose another --out",
@@ -169,8 +169,8 @@ impl Training<'_> {
         let best = self.checkpoint.best.as_ref().context("the training's state is damaged")?;
         let stem = self.out.file_stem().unwrap_or_default().to_string_lossy();
         let policy = self.schedule.mlp.policy(&stem, &best.parameters)?;
-        if !self.checkpoint.written_hashes.contains(&policy.docket().sha256) {
-            self.checkpoint.written_hashes.push(policy.docket().sha256);
+        if !self.checkpoint.written_hashes.contains(&policy.manifest().sha256) {
+            self.checkpoint.written_hashes.push(policy.manifest().sha256);
         }
         self.checkpoint.save(&checkpoint_path(self.out))?;
         write_file(self.out, policy.bytes())?;
@@ -190,14 +190,14 @@ impl Training<'_> {
         let line = json!({
             "out": self.out.to_string_lossy(),
             "controller": policy.name(),
-            "sha256": policy.docket().sha256,
+            "sha256": policy.manifest().sha256,
             "senses": policy.sensing().name(),
             "memory": policy.memory(),
             "generations": done,
             "resumed_from": resumed,
             "best_generation": best,
             "goal_rate": stats.goal_rate.mean(),
-            "goal_rate_se": stats.goal_rate.error(),
+            "goal_rate_se": stats.goal_rate.standard_error(),
             "slowest_robot_rate": stats.slowest_robot_rate.mean(),
             "longest_wait": stats.longest_wait.mean(),
             "trials": trials,

@@ -8,7 +8,7 @@ use super::mlp::Mlp;
 use crate::runner::{TrialStats, run_settings};
 use anyhow::Result;
 use jostle_sim_core::TICK;
-use jostle_sim_core::engine::{Simulation, Vectors, run_trials_in};
+use jostle_sim_core::engine::{InstructionSet, Simulation, run_trials_in};
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::random::{Purpose, Random};
 use jostle_sim_core::world::World;
@@ -162,7 +162,8 @@ impl TrialSet {
 
     fn goal_rate(&self, policy: &Policy, series: u64, trials: std::ops::Range<u64>) -> Result<f64> {
         let seeds: Vec<u64> = trials.map(|trial| Random::trial_seed(series, trial)).collect();
-        let outcomes = run_trials_in(&self.world.clone().with_policy(policy.clone()), &seeds, Vectors::widest())?;
+        let outcomes =
+            run_trials_in(&self.world.clone().with_policy(policy.clone()), &seeds, InstructionSet::widest())?;
         Ok(outcomes.iter().map(|(outcome, _)| outcome.rates.goal_rate).sum::<f64>() / seeds.len() as f64)
     }
 }

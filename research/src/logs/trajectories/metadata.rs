@@ -3,7 +3,7 @@
 use super::flags::ImportFlags;
 use crate::logs::{CommonRules, Selection, TrialMetadata, parse_time};
 use anyhow::{Result, ensure};
-use jostle_logbook::entries::{Losses, NEWEST_FORMAT};
+use jostle_logbook::entries::{Downtime, NEWEST_FORMAT};
 use jostle_logbook::table::Table;
 use jostle_shared::geometry::Cone;
 use jostle_shared::size::Size;
@@ -60,7 +60,7 @@ pub(super) fn read(
         },
         is_third_party: times.is_none(),
         lab_rules: word("lab_rules").unwrap_or_default(),
-        losses: lost_shares.map(|(team, worst_robot)| Losses::new(team, worst_robot)),
+        losses: lost_shares.map(|(team, worst_robot)| Downtime::new(team, worst_robot)),
         scenario: text("scenario").filter(|_| times.is_some()).unwrap_or_default(),
     })
 }

@@ -110,9 +110,12 @@ impl<'a> PoseTable<'a> {
                 none => {
                     ensure!(
                         ids.insert(id.to_string()),
-                        self.table.complain("this trial's rows do not stand together; sort the file by trial")
+                        self.table.row_error("this trial's rows do not stand together; sort the file by trial")
                     );
-                    ensure!(ids.len() <= MAX_TRIALS, self.table.complain("the file is over the limit of 5,000 trials"));
+                    ensure!(
+                        ids.len() <= MAX_TRIALS,
+                        self.table.row_error("the file is over the limit of 5,000 trials")
+                    );
                     none.insert(TrialRows::new(
                         metadata::read(id, Some(&self.table), self.flags, selection).with_context(cannot_use)?,
                     ))
@@ -155,7 +158,7 @@ impl<'a> PoseTable<'a> {
             if name.is_empty() {
                 continue;
             }
-            let track = trial.tracks.track_for_pose(name).map_err(|limit| table.complain(&limit.to_string()))?;
+            let track = trial.tracks.track_for_pose(name).map_err(|limit| table.row_error(&limit.to_string()))?;
             let blocked = flag(optional.blocked.filter(|_| !is_wide))?;
             track.points.extend(point.map(|point| TrackPoint { blocked, ..point }));
             track.goal_marks.extend(optional.goal_mark(table)?.filter(|_| !is_wide).map(|mark| (t, mark)));

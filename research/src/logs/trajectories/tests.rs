@@ -6,7 +6,7 @@ use clap::Parser;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_sim_core::engine::Simulation;
 use jostle_sim_core::estimate::Estimate;
-use jostle_sim_core::fit::fit_to_scale;
+use jostle_sim_core::fit::fit_trial_at_scale;
 use jostle_sim_core::model::{Model, Physics};
 use jostle_sim_core::random::{Purpose, Random};
 use std::path::Path;
@@ -233,7 +233,7 @@ fn check(seed: u64) -> Result<(), String> {
     read(&Inputs::classify(&[folder.path().into()]).unwrap(), &flags, &Selection::default(), keep)
         .map_err(|error| format!("{case}: {error:#}"))?;
     let log = trials[0].pose_log();
-    let fit = fit_to_scale(&log.samples, model.cone(), model.arena.into(), 0.0, log.scale, None);
+    let fit = fit_trial_at_scale(&log.samples, model.cone(), model.arena.into(), 0.0, log.scale, None);
     let relative_error = |robots: &[Estimate], truth: f64| {
         let mut all = Estimate::default();
         robots.iter().for_each(|robot| all.add_mean_of(robot));

@@ -59,7 +59,7 @@ impl TimeColumn {
         let Some(column) = self.column else { return Ok(Some(row as f64)) };
         let text = table.text(column);
         if text.contains(':') {
-            let unknown = || table.complain(&format!("{} is no date like 2026-12-21 14:30:00.1", table.label(column)));
+            let unknown = || table.row_error(&format!("{} is no date like 2026-12-21 14:30:00.1", table.label(column)));
             return Ok(Some(parse_date(text).ok_or_else(unknown)?));
         }
         let nanoseconds = self.nanoseconds.map_or(Ok(None), |column| table.number(column))?;

@@ -14,7 +14,7 @@ use anyhow::{Context, Result, ensure};
 use jostle_logbook::entries::WARM_UP_SHARE;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::size::Size;
-use jostle_sim_core::fit::{Sample, Scale};
+use jostle_sim_core::fit::{RobotScale, Sample};
 use motion_stats::MotionStats;
 
 /// In seconds. A fit needs about two poses per second.
@@ -42,7 +42,7 @@ pub(crate) struct ImportedTrial {
     pub details: ImportDetails,
     pub has_headings: bool,
     pub has_goals: bool,
-    scale: Scale,
+    scale: RobotScale,
 }
 
 impl ImportedTrial {
@@ -82,7 +82,8 @@ impl ImportedTrial {
 
 pub(super) fn trials(raw: RawTrial, flags: &ImportFlags) -> Result<Vec<ImportedTrial>> {
     let RawTrial { metadata, tracks, details, has_goals, has_ids, knows_time_unit, knows_angle_unit, .. } = raw;
-    let mut whole = ImportedTrial { metadata, tracks, details, has_headings: true, has_goals, scale: Scale::default() };
+    let mut whole =
+        ImportedTrial { metadata, tracks, details, has_headings: true, has_goals, scale: RobotScale::default() };
     times::drop_repeats(&mut whole.tracks, has_ids, &mut whole.details.notes)?;
     let interval = motion_stats::interval(&whole.tracks).context("no robot has two rows with a time, x and y")?;
     let hint = if knows_time_unit {
@@ -257,7 +258,7 @@ fn place_in_arena(trial: &mut ImportedTrial) -> Result<()> {
 
 /// The fit's window for robots of this speed, if there were no noise.
 fn noiseless_window(motion: MotionStats) -> f64 {
-    Scale::default().window * (DEFAULT_WINDOW_SPEED / motion.speed).min(1.0)
+    RobotScale::default().window * (DEFAULT_WINDOW_SPEED / motion.speed).min(1.0)
 }
 
 fn turn_speed(trial: &ImportedTrial, motion: MotionStats) -> Option<f64> {
