@@ -157,7 +157,8 @@ impl VectorSimulator {
     }
 
     fn check_length<T, Numbers: AsRef<[T]>>(&self, numbers: Numbers, per_robot: usize) -> PyResult<Numbers> {
-        let (wanted, given) = (self.count * self.world.model.n * per_robot, numbers.as_ref().len());
+        let wanted = self.count * self.world.model.n * per_robot;
+        let given = numbers.as_ref().len();
         if given == wanted { Ok(numbers) } else { Err(value_error(format!("expected {wanted} numbers, not {given}"))) }
     }
 

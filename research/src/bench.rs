@@ -122,7 +122,8 @@ impl Bench {
             plain / fast
         );
         if let Some(other) = &self.beside {
-            let (own, other) = (crate::launcher::launcher()?, [other.into()]);
+            let own = crate::launcher::launcher()?;
+            let other = [other.into()];
             let [ours, theirs] =
                 self.medians(|| Ok([workload.program_nanoseconds(&own)?, workload.program_nanoseconds(&other)?]))?;
             text += &format!("   as programs {ours:5.2} beside {theirs:6.2} ({:.2}×)", theirs / ours);
@@ -141,7 +142,8 @@ impl Bench {
     fn lookout(&self) -> Result<()> {
         let world =
             |controller| Workload::new("comparison", LOOKOUT_TEAM_SIZE, 0.0).with("controller", controller).world();
-        let (sidestep_world, lookout_world) = (world("sidestep")?, world("lookout")?);
+        let sidestep_world = world("sidestep")?;
+        let lookout_world = world("lookout")?;
         let [sidestep, time] =
             self.medians(|| Ok([self.nanoseconds(&sidestep_world)?, self.nanoseconds(&lookout_world)?]))?;
         let [fast_ns, sidestep_ns] = [time, sidestep].map(|time| rounded(time, 2));
@@ -159,8 +161,8 @@ impl Bench {
         let doorway = open_scenario("doorway")?;
         for (preset, n, sigma) in DOORWAYS {
             let workload = Workload::new(preset, n, sigma);
-            let (open, walled) =
-                (workload.world()?, preset_with_overrides(preset, Some(&doorway), &workload.overrides)?);
+            let open = workload.world()?;
+            let walled = preset_with_overrides(preset, Some(&doorway), &workload.overrides)?;
             let [empty, time] = self.medians(|| Ok([self.nanoseconds(&open)?, self.nanoseconds(&walled)?]))?;
             let [fast_ns, empty_ns] = [time, empty].map(|time| rounded(time, 2));
             output::report(

@@ -14,6 +14,7 @@ pub(crate) struct OutputLock {
 impl OutputLock {
     /// Locks `file` through a `.lock` file beside it. `activity` names the command in the error, such as "sweep".
     pub(crate) fn beside(file: &Path, activity: &str) -> Result<Self> {
+        // Creates the folder, and fails early if it is not writable.
         drop(AtomicFile::new(file)?);
         let path = file.with_extension("lock");
         let lock_file = File::create(&path)?;

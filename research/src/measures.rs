@@ -31,10 +31,13 @@ pub(crate) fn measure_trials(world: &World, trials: u64, seed: u64) -> Result<(T
         .into_par_iter()
         .map(|trial| measure_in(world, Random::trial_seed(seed, trial)))
         .collect::<Result<_, _>>()?;
-    let (mut stats, mut pooled) = (TrialStats::default(), listed(Measures::default()));
+    let mut stats = TrialStats::default();
+    let mut pooled = listed(Measures::default());
     for (outcome, measures) in per_trial {
         stats.add(&outcome, f64::NAN);
-        pooled.iter_mut().zip(listed(measures)).for_each(|(all, one)| all.2.add_mean_of(&one.2));
+        for ((_, _, all_trials), (_, _, this_trial)) in pooled.iter_mut().zip(listed(measures)) {
+            all_trials.add_mean_of(&this_trial);
+        }
     }
     Ok((stats, pooled))
 }

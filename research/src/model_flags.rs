@@ -26,7 +26,8 @@ macro_rules! model_flags {
 
         impl ModelFlags {
             pub(crate) fn overrides(&self) -> Overrides {
-                [$((stringify!($name), &self.$name),)*].into_iter().filter_map(|(name, text)| Some((name.into(), text.clone()?))).collect()
+                let flags = [$((stringify!($name), &self.$name),)*];
+                flags.into_iter().filter_map(|(name, text)| Some((name.into(), text.clone()?))).collect()
             }
         }
     };

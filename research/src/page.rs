@@ -39,11 +39,10 @@ impl Page {
     }
 
     pub(crate) fn table<const N: usize>(&mut self, header: [&str; N], rows: impl IntoIterator<Item = [String; N]>) {
+        let cell_html = |cell: &str| escape(cell).replace(" ± ", "&nbsp;±&nbsp;");
         let line = |tag: &str, cells: [String; N]| {
-            format!(
-                "<tr>{}</tr>\n",
-                cells.map(|cell| format!("<{tag}>{}</{tag}>", escape(&cell).replace(" ± ", "&nbsp;±&nbsp;"))).concat()
-            )
+            let cells = cells.map(|cell| format!("<{tag}>{}</{tag}>", cell_html(&cell)));
+            format!("<tr>{}</tr>\n", cells.concat())
         };
         let body: String = rows.into_iter().map(|row| line("td", row)).collect();
         self.html +=
@@ -79,6 +78,7 @@ impl Page {
             jostle_shared::VERSION
         ));
         let path = self.folder.join("index.html");
-        write_file(&path, self.html + "</html>\n").map(|()| path)
+        write_file(&path, self.html + "</html>\n")?;
+        Ok(path)
     }
 }

@@ -71,7 +71,8 @@ pub(crate) fn run_settings(
     }
     let progress = Progress::new(label, batches.iter().map(Batch::work).sum());
     let timed = |batch: &Batch| {
-        let (started, outcomes) = (Instant::now(), batch.run(seed)?);
+        let started = Instant::now();
+        let outcomes = batch.run(seed)?;
         tracing::trace!("setting {}: trials {:?} took {:.1?}", batch.setting, batch.trials, started.elapsed());
         progress.add(batch.work());
         Ok((started.elapsed().as_secs_f64() / outcomes.len() as f64, outcomes))

@@ -35,7 +35,8 @@ pub(crate) fn run(mut args: Args) -> Result<()> {
     args.model.scenario = args.name.or(args.model.scenario);
     let world = args.model.world()?;
     let scenario = world.resolved_scenario()?.context("name a scenario")?;
-    let (n, size) = (world.model.n, world.size());
+    let n = world.model.n;
+    let size = world.size();
     let group_indices = scenario.group_indices(n)?;
     let count = |group: usize| group_indices.iter().filter(|&&group_index| group_index == group).count();
     let groups: Vec<(&str, usize)> =

@@ -109,10 +109,8 @@ impl TableFile {
                 Cell::Integer(_) => format!("optional int64 {name};"),
                 Cell::Bool(_) => format!("optional boolean {name};"),
             };
-            let schema = parquet::schema::parser::parse_message_type(&format!(
-                "message jostle {{ {} }}",
-                sample.iter().map(field).collect::<String>()
-            ))?;
+            let fields: String = sample.iter().map(field).collect();
+            let schema = parquet::schema::parser::parse_message_type(&format!("message jostle {{ {fields} }}"))?;
             let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
             Writer::Parquet(SerializedFileWriter::new(file.reopen()?, schema.into(), properties.into())?, Vec::new())
         } else {
@@ -153,17 +151,14 @@ fn write_row_group(writer: &mut SerializedFileWriter<File>, rows: &[Row]) -> Res
     ) -> Result<usize> {
         let values: Vec<Option<T::T>> = values.collect();
         let definition_levels: Vec<i16> = values.iter().map(|value| value.is_some().into()).collect();
-        Ok(column.typed::<T>().write_batch(
-            &values.into_iter().flatten().collect::<Vec<_>>(),
-            Some(&definition_levels),
-            None,
-        )?)
+        let present: Vec<T::T> = values.into_iter().flatten().collect();
+        Ok(column.typed::<T>().write_batch(&present, Some(&definition_levels), None)?)
     }
     let Some(first) = rows.first() else { return Ok(()) };
     let mut group = writer.next_row_group()?;
     for (index, (_, kind)) in first.iter().enumerate() {
-        let (mut column, cells) =
-            (group.next_column()?.context("a row is longer than the schema")?, rows.iter().map(|row| &row[index].1));
+        let mut column = group.next_column()?.context("a row is longer than the schema")?;
+        let cells = rows.iter().map(|row| &row[index].1);
         match kind {
             Cell::Text(_) => write::<ByteArrayType>(
                 &mut column,

@@ -22,8 +22,11 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let world = args.model.world()?;
     ensure!(world.size().is_square(), "the paper's theory is for a square arena; use `jostle sim` for a rectangle");
     let model = world.model;
-    let (theory, n, sigma) = (Theory(&model), model.n as f64, model.sigma);
-    let (best, mut caveats) = (theory.optimum(), theory.caveats());
+    let theory = Theory(&model);
+    let n = model.n as f64;
+    let sigma = model.sigma;
+    let best = theory.optimum();
+    let mut caveats = theory.caveats();
     caveats.extend(
         best.is_none().then(|| "there is no optimum, since even two robots jam in this arena at any noise".into()),
     );
@@ -42,7 +45,8 @@ pub(crate) fn run(args: Args) -> Result<()> {
         ("critical_sigma", "Critical noise σ*(n)", theory.critical_sigma(n), "rad"),
         ("refined_critical_sigma", "σ*(n), refined form", theory.refined_critical_sigma(n), "rad"),
     ];
-    let (mut line, mut text) = (json!({"n": model.n, "sigma": sigma}), "For this arena and robot:".to_string());
+    let mut line = json!({"n": model.n, "sigma": sigma});
+    let mut text = "For this arena and robot:".to_string();
     for (key, label, value, unit) in estimates {
         if key == "goal_distance" {
             text += &format!("\nAt n = {n} and σ = {sigma}:");

@@ -55,8 +55,8 @@ pub(crate) fn list(mut args: ListArgs) -> Result<()> {
     let trials = found.into_trials()?;
     output::say(line(["trial", "source", "controller", "n", "σ", "goals/s", "status", "campaign"]));
     for trial in trials {
-        let (metadata, rate) =
-            (trial.metadata(), format_number(trial.overview.summary.as_ref().map(|summary| summary.goal_rate), 3));
+        let metadata = trial.metadata();
+        let rate = format_number(trial.overview.summary.as_ref().map(|summary| summary.goal_rate), 3);
         let text = line([
             &metadata.id,
             &metadata.source,

@@ -64,7 +64,8 @@ fn rows(trial: &ImportedTrial) -> impl Iterator<Item = Row> {
         row![
             time: jostle_shared::rounded(point.t, 6), robot: robot, x: point.position.x, y: point.position.y,
             heading: trial.has_headings.then_some(point.heading),
-            blocked: Cell::Integer(point.blocked.map(i64::from)), goal_number: Cell::Integer(trial.has_goals.then_some(goals)),
+            blocked: Cell::Integer(point.blocked.map(i64::from)),
+            goal_number: Cell::Integer(trial.has_goals.then_some(goals)),
             name: track.name.as_str(), trial_id: metadata.id.as_str(), n: metadata.n,
             sigma: Some(metadata.sigma).filter(|sigma| !sigma.is_nan()), controller: metadata.controller.as_str(),
             format: jostle_logbook::entries::FORMAT_VERSION,

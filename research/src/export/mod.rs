@@ -77,7 +77,8 @@ pub(crate) fn run(args: Args) -> Result<()> {
         _ if format == "mcap" => trials.iter().map(|trial| copy_record(trial, &args.out)).collect::<Result<_>>()?,
         Some(_) => write_tables(&trials, vec![args.out.clone()])?,
         None => {
-            write_tables(&trials, table_names(&trials).map(|name| args.out.join(format!("{name}.{format}"))).collect())?
+            let paths = table_names(&trials).map(|name| args.out.join(format!("{name}.{format}")));
+            write_tables(&trials, paths.collect())?
         }
     };
     if extension.is_none() && format != "mcap" {
@@ -115,6 +116,8 @@ fn table_names(trials: &[StoredTrial]) -> impl Iterator<Item = &'static str> {
 
 /// `paths` has one path for each table of [`table_names`], or only the path for the poses.
 fn write_tables(trials: &[StoredTrial], paths: Vec<PathBuf>) -> Result<Vec<PathBuf>> {
+    // Indices into `EXPORTED_TABLES`, `paths` and `samples`.
+    let [poses, status, goals, events, trials_table, actions_table] = [0, 1, 2, 3, 4, 5];
     let samples = [
         pose_row(&pose_metadata_columns(&trials[0].metadata()), 0.0, 0, &RobotFrame::default()),
         status_row("", &Report { t: 0.0, status: Default::default() }),
@@ -128,28 +131,30 @@ fn write_tables(trials: &[StoredTrial], paths: Vec<PathBuf>) -> Result<Vec<PathB
     let mut add = |table: usize, row: Row| tables.get_mut(table).map_or(Ok(()), |table| table.add(row));
     let progress = Progress::new("Exporting", trials.len() as u64);
     for trial in trials {
-        let (id, metadata) = (&trial.overview.header.trial_id, pose_metadata_columns(&trial.metadata()));
+        let id = &trial.overview.header.trial_id;
+        let metadata = pose_metadata_columns(&trial.metadata());
         let read = trial.read(paths.len() > 1, |entry| match entry {
             Entry::Frame(frame) => {
-                frame.robots.iter().try_for_each(|robot| add(0, pose_row(&metadata, frame.t, frame.seq, robot)))
+                frame.robots.iter().try_for_each(|robot| add(poses, pose_row(&metadata, frame.t, frame.seq, robot)))
             }
-            Entry::Reports(batch) => batch.reports.iter().try_for_each(|report| add(1, status_row(id, report))),
-            Entry::Goal(goal) => add(2, goal_row(id, &goal)),
+            Entry::Reports(batch) => batch.reports.iter().try_for_each(|report| add(status, status_row(id, report))),
+            Entry::Goal(goal) => add(goals, goal_row(id, &goal)),
             Entry::Event(event) if event.kind == Actions::EVENT => {
                 let actions = serde_json::from_str(&event.message)?;
                 let mut participants = trial.overview.header.robots.iter().enumerate();
                 participants.try_for_each(|(index, participant)| {
-                    add(5, action_row(id, event.t, &actions, index, participant.id))
+                    add(actions_table, action_row(id, event.t, &actions, index, participant.id))
                 })
             }
-            Entry::Event(event) => add(3, event_row(id, &event)),
+            Entry::Event(event) => add(events, event_row(id, &event)),
             Entry::Header(_) | Entry::Summary(_) => Ok(()),
         });
         read.with_context(|| format!("cannot export trial {id}"))?;
-        add(4, trial_row(trial))?;
+        add(trials_table, trial_row(trial))?;
         progress.add(1);
     }
-    tables.into_iter().try_for_each(TableFile::finish).map(|()| paths)
+    tables.into_iter().try_for_each(TableFile::finish)?;
+    Ok(paths)
 }
 
 /// Writes a trial as a new record with an index.
@@ -157,6 +162,7 @@ fn copy_record(trial: &StoredTrial, folder: &Path) -> Result<PathBuf> {
     let header = &trial.overview.header;
     jostle_shared::limits::plain_name("the trial id", &header.trial_id)?;
     let path = folder.join(format!("{}.mcap", header.trial_id));
+    // Creates the folder, and fails early if it is not writable.
     drop(AtomicFile::new(&path)?);
     // A database returns entries grouped by kind, but a record must have them in time order.
     let mut entries = Vec::new();
@@ -188,10 +194,9 @@ fn copy_record(trial: &StoredTrial, folder: &Path) -> Result<PathBuf> {
     }
     entries.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut writer = Writer::create(&path, header)?;
-    entries
-        .into_iter()
-        .map(|(_, entry)| entry)
-        .chain(summary.map(Entry::Summary))
-        .try_for_each(|entry| writer.write(&entry))?;
-    Ok(writer.finish().map(|()| path)?)
+    for entry in entries.into_iter().map(|(_, entry)| entry).chain(summary.map(Entry::Summary)) {
+        writer.write(&entry)?;
+    }
+    writer.finish()?;
+    Ok(path)
 }

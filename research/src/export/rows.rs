@@ -10,7 +10,8 @@ use jostle_shared::RobotId;
 
 /// A trial's metadata and results.
 pub(crate) fn trial_row(trial: &StoredTrial) -> Row {
-    let (header, summary) = (&trial.overview.header, trial.overview.summary.as_ref());
+    let header = &trial.overview.header;
+    let summary = trial.overview.summary.as_ref();
     let metadata = trial.metadata();
     let result = |value: fn(&Summary) -> f64| summary.map(value);
     let count = |value: fn(&Summary) -> u64| crate::tables::Cell::Integer(summary.map(|summary| value(summary) as i64));
@@ -89,8 +90,9 @@ pub(super) fn pose_row(metadata: &Row, t: f64, seq: u64, robot: &RobotFrame) -> 
 
 pub(super) fn status_row(id: &str, Report { t, status }: &Report) -> Row {
     row![
-        trial_id: id, time: *t, robot: status.robot, seq: status.seq, mode: status.mode.name(), left: status.wheels.left,
-        right: status.wheels.right, step: status.step, travel_angle: status.travel_angle, battery: status.battery, dropped: status.dropped,
+        trial_id: id, time: *t, robot: status.robot, seq: status.seq, mode: status.mode.name(),
+        left: status.wheels.left, right: status.wheels.right, step: status.step, travel_angle: status.travel_angle,
+        battery: status.battery, dropped: status.dropped,
     ]
 }
 
@@ -100,9 +102,15 @@ pub(super) fn goal_row(id: &str, goal: &Goal) -> Row {
 
 pub(super) fn action_row(id: &str, t: f64, actions: &Actions, index: usize, robot: RobotId) -> Row {
     let [angle, direction] = [&actions.angles, &actions.directions].map(|all| all.get(index).copied().flatten());
-    row![trial_id: id, time: t, robot: robot, step: actions.step, observed_at: actions.observed_at, angle: angle, direction: direction]
+    row![
+        trial_id: id, time: t, robot: robot, step: actions.step, observed_at: actions.observed_at,
+        angle: angle, direction: direction,
+    ]
 }
 
 pub(super) fn event_row(id: &str, event: &Event) -> Row {
-    row![trial_id: id, time: event.t, kind: event.kind.as_str(), robot: event.robot, fault: event.fault, message: event.message.as_str()]
+    row![
+        trial_id: id, time: event.t, kind: event.kind.as_str(), robot: event.robot, fault: event.fault,
+        message: event.message.as_str(),
+    ]
 }

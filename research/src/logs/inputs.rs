@@ -36,7 +36,7 @@ impl Inputs {
                 inputs.records.push(path.clone());
                 continue;
             }
-            let before = inputs.tables.len();
+            let table_count = inputs.tables.len();
             inputs.add_bags(&mcap_files);
             if path.is_dir() {
                 inputs.add_folder(path)?;
@@ -44,7 +44,7 @@ impl Inputs {
                 reject_non_mcap_bag(path)?;
                 inputs.tables.push(TableInput { path: path.clone(), is_explicit: true });
             }
-            if mcap_files.is_empty() && inputs.tables.len() == before {
+            if mcap_files.is_empty() && inputs.tables.len() == table_count {
                 inputs.records.push(path.clone());
             }
         }

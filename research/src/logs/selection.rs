@@ -33,7 +33,9 @@ pub(crate) struct Selection {
 
 impl Selection {
     pub(crate) fn accepts(&self, trial: &TrialMetadata) -> bool {
-        (self.ids.is_empty() || self.ids.iter().any(|id| *id == trial.id || trial.id.ends_with(&format!("#{id}"))))
+        // Trials from several files have ids of the form `FILE#LABEL`, and the label alone selects them.
+        let has_id = |id: &String| *id == trial.id || trial.id.ends_with(&format!("#{id}"));
+        (self.ids.is_empty() || self.ids.iter().any(has_id))
             && self.campaign.as_ref().is_none_or(|name| *name == trial.campaign)
             && self.since.is_none_or(|since| trial.started_ns.is_some_and(|started| started >= since))
             && self.until.is_none_or(|until| trial.started_ns.is_some_and(|started| started < until))

@@ -89,7 +89,8 @@ impl StoredTrial {
     /// Streams the entries, or the readable entries of a damaged record. Fails if there are fewer frames than the
     /// summary counts.
     pub(crate) fn read(&self, with_reports: bool, mut on_entry: impl FnMut(Entry) -> Result<()>) -> Result<()> {
-        let (mut frames, mut result) = (0, Ok(()));
+        let mut frames = 0;
+        let mut result = Ok(());
         let mut handle_entry = |entry: Entry| {
             frames += u64::from(matches!(entry, Entry::Frame(_)));
             if result.is_ok() {
@@ -106,12 +107,8 @@ impl StoredTrial {
             }
             Location::Database(database) => database.read(&self.overview.header, with_reports, &mut handle_entry)?,
         }
-        let expected_frames = self
-            .overview
-            .summary
-            .as_ref()
-            .filter(|summary| summary.status != Outcome::Failed)
-            .map_or(0, |summary| summary.frames);
+        let summary = self.overview.summary.as_ref().filter(|summary| summary.status != Outcome::Failed);
+        let expected_frames = summary.map_or(0, |summary| summary.frames);
         ensure!(
             frames >= expected_frames,
             "only {frames} of its {expected_frames} frames can be read; the record is damaged, or its upload is incomplete"
@@ -135,7 +132,8 @@ impl StoredTrial {
 
     pub(crate) fn pose_log(&self) -> Result<PoseLog> {
         self.require_undamaged()?;
-        let (mut samples, mut goals) = (Vec::new(), Vec::new());
+        let mut samples = Vec::new();
+        let mut goals = Vec::new();
         let participants = &self.overview.header.robots;
         let index_of = |id| participants.iter().position(|participant| participant.id == id).unwrap_or(usize::MAX);
         self.read(false, |entry| {

@@ -27,18 +27,16 @@ pub(super) fn run(study: &mut Study, seed: u64) -> Result<RefitResult> {
         observed.iter().any(|(setting, _)| setting.n != observed[0].0.n),
         "--refit needs goal rates for at least two team sizes"
     );
-    let candidate = |index: usize| Physics {
-        lag: LAGS[index % 4],
-        heading_error: HEADING_ERRORS[index / 4 % 4],
-        stall_rate: STALL_RATES[index / 16],
-        ..study.physics
-    };
-    let candidates: Vec<Physics> = (0..64).map(candidate).collect();
-    let worlds: Vec<World> = candidates
-        .iter()
-        .flat_map(|&physics| observed.iter().map(move |pair| (pair.0, physics)))
-        .map(|(setting, physics)| study.world(setting, Some(physics)))
-        .collect();
+    let mut candidates = Vec::new();
+    for stall_rate in STALL_RATES {
+        for heading_error in HEADING_ERRORS {
+            candidates.extend(LAGS.map(|lag| Physics { lag, heading_error, stall_rate, ..study.physics }));
+        }
+    }
+    let mut worlds: Vec<World> = Vec::new();
+    for &physics in &candidates {
+        worlds.extend(observed.iter().map(|(setting, _)| study.world(setting, Some(physics))));
+    }
     // The search uses other seeds than the report, so that selection bias does not lower the reported error.
     let stats = run_settings("Searching", &worlds, |_| TRIALS, !seed)?;
     let squared_error = |candidate: usize, includes_size: &dyn Fn(usize) -> bool| -> f64 {
@@ -57,6 +55,7 @@ pub(super) fn run(study: &mut Study, seed: u64) -> Result<RefitResult> {
     let held_out: f64 = sizes.iter().map(|&size| squared_error(best(&|n| n != size), &|n| n == size)).sum();
     let refit_result =
         RefitResult { cross_validated: (held_out / observed.len() as f64).sqrt(), candidates: candidates.len() };
-    (study.physics, study.physics_errors) = (candidates[best(&|_| true)], Vec::new());
+    study.physics = candidates[best(&|_| true)];
+    study.physics_errors.clear();
     Ok(refit_result)
 }

@@ -61,14 +61,14 @@ pub(super) fn write(study: &Study, refit_result: Option<&RefitResult>, page: &mu
             [name.replace('_', " "), format_number(value, 4), format_number(error, 4), unit.into()]
         }),
     );
-    page.paragraph("The effective radius is the blocker distance over the scale factor, which is that distance in simulation as a share of the radius. Errors are between trials, and for speeds between robots and trials.");
-    page.data(
-        "fitted_values",
-        &values
-            .iter()
-            .map(|&(name, value, error, unit)| row![name: name, value: value, standard_error: error, unit: unit])
-            .collect::<Vec<_>>(),
-    )?;
+    page.paragraph(
+        "The effective radius is the blocker distance over the scale factor, which is that distance in \
+         simulation as a share of the radius. Errors are between trials, and for speeds between robots and trials.",
+    );
+    let rows = values
+        .iter()
+        .map(|&(name, value, error, unit)| row![name: name, value: value, standard_error: error, unit: unit]);
+    page.data("fitted_values", &rows.collect::<Vec<_>>())?;
     if !study.import_summaries.is_empty() {
         page.heading("What was read");
         study.import_summaries.iter().zip(1..).try_for_each(|(trial, number)| trial.add_to_page(page, number))?;
@@ -103,7 +103,8 @@ pub(crate) fn add_comparison(study: &Study, page: &mut Page, names: [&str; 2]) -
             series(&|_, rate| team.iter().map(|setting| chart_point(setting.sigma, rate(setting))).collect());
         // A line needs two points, so a lone setting is drawn as dots.
         series.iter_mut().filter(|_| team.len() == 1).for_each(|series| series.mark = Mark::Dots);
-        let (x_label, y_label) = ("noise σ (rad)".into(), "goal rate G (goals/s)".into());
+        let x_label = "noise σ (rad)".into();
+        let y_label = "goal rate G (goals/s)".into();
         Chart {
             title: format!("{}, n = {}", team[0].controller, team[0].n),
             x_label,
@@ -139,12 +140,8 @@ pub(crate) fn add_comparison(study: &Study, page: &mut Page, names: [&str; 2]) -
         &best_rows(study),
     )?;
     let cells = |team: &[Setting]| {
-        [
-            team[0].n.to_string(),
-            format_number(best_sigma(team, RATES[0].1), 2),
-            format_number(best_sigma(team, RATES[1].1), 2),
-            format_number(best_sigma(team, RATES[2].1), 2),
-        ]
+        let [observed, simulated, physical] = RATES.map(|(_, rate, _)| format_number(best_sigma(team, rate), 2));
+        [team[0].n.to_string(), observed, simulated, physical]
     };
     page.table(["n", "best σ: experiment", RATES[1].0, RATES[2].0], with_several_sigmas().map(cells));
     Ok(())
@@ -154,7 +151,8 @@ pub(super) fn json(study: &Study, refit_result: Option<&RefitResult>, page: &Pat
     let listed = |rows: Vec<Row>| rows.iter().map(tables::json).collect::<Value>();
     let mut line = json!({});
     for (name, value, error, _) in fitted_values(study) {
-        (line[name], line[format!("{name}_se")]) = (value.into(), error.into());
+        line[name] = value.into();
+        line[format!("{name}_se")] = error.into();
     }
     [line["rms_error"], line["physical_rms_error"], line["sampling_error"]] = errors(study).map(Value::from);
     line["cross_validated_rms_error"] = refit_result.map(|refit_result| refit_result.cross_validated).into();
@@ -162,9 +160,11 @@ pub(super) fn json(study: &Study, refit_result: Option<&RefitResult>, page: &Pat
     line["worst_robot_lost_share"] = study.worst_robot_lost_share.into();
     line["settings"] = listed(study.settings.iter().map(setting_row).collect());
     scenario_metrics::add_to_json(&mut line, study);
-    (line["best_sigma"], line["left_out"]) = (listed(best_rows(study)), listed(left_out_rows(study)));
+    line["best_sigma"] = listed(best_rows(study));
+    line["left_out"] = listed(left_out_rows(study));
     line["inputs"] = study.import_summaries.iter().map(ImportSummary::json).collect();
-    (line["remarks"], line["report"]) = (study.remarks.clone().into(), page.to_string_lossy().into());
+    line["remarks"] = study.remarks.clone().into();
+    line["report"] = page.to_string_lossy().into();
     line
 }
 
@@ -269,7 +269,10 @@ fn best_sigma(team: &[Setting], rate: Rate) -> Option<f64> {
 fn best_rows(study: &Study) -> Vec<Row> {
     let row = |team: &[Setting]| {
         let [observed, simulated, physical] = RATES.map(|(_, rate, _)| best_sigma(team, rate));
-        row![controller: team[0].controller.as_str(), n: team[0].n, observed: observed, simulated: simulated, physical: physical]
+        row![
+            controller: team[0].controller.as_str(), n: team[0].n,
+            observed: observed, simulated: simulated, physical: physical,
+        ]
     };
     by_team_size(study).map(row).collect()
 }

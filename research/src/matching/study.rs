@@ -101,7 +101,10 @@ impl Study {
                 ));
                 continue;
             }
-            let overall = overall.mean().context("nothing shows the forward speed: no robot drives steadily for three windows of the fit, or no table gives fwd_speed")?;
+            let overall = overall.mean().context(
+                "nothing shows the forward speed: no robot drives steadily for three windows of the fit, \
+                 or no table gives fwd_speed",
+            )?;
             for setting in &mut settings {
                 if speed(setting).mean().is_none() {
                     speed(setting).add(overall);
@@ -112,23 +115,23 @@ impl Study {
                 }
             }
         }
-        let (none, physics, (physics_errors, left_out)) = (Estimate::default(), Physics::ALPHABOT, Default::default());
+
         Ok(Self {
             rules,
             scenario: None,
             policies: Vec::new(),
             origin,
             settings,
-            effective_radius: none,
-            scale_factor: none,
-            blocker_distance: none,
-            lag: none,
-            physics,
-            physics_errors,
+            effective_radius: Estimate::default(),
+            scale_factor: Estimate::default(),
+            blocker_distance: Estimate::default(),
+            lag: Estimate::default(),
+            physics: Physics::ALPHABOT,
+            physics_errors: Vec::new(),
             lacks_headings: false,
             assumed_turn_speed,
             import_summaries: Vec::new(),
-            left_out,
+            left_out: Vec::new(),
             remarks,
             lost_share: Estimate::default(),
             worst_robot_lost_share: None,
@@ -164,8 +167,8 @@ impl Study {
             fit.turn_speeds.iter().for_each(|robot| setting.turn_speed.add_mean_of(robot));
         }
         let sources: BTreeSet<&str> = trials.iter().map(|trial| trial.metadata.source.as_str()).collect();
-        let origin =
-            format!("{} ({})", pluralise(trials.len(), "trial"), sources.into_iter().collect::<Vec<_>>().join(" and "));
+        let sources = Vec::from_iter(sources).join(" and ");
+        let origin = format!("{} ({sources})", pluralise(trials.len(), "trial"));
         let scenario = trials[0].scenario.clone();
         let mut study =
             Self { left_out, scenario, ..Self::new(trials[0].metadata.rules, origin, settings, assumed_turn_speed)? };
@@ -188,7 +191,8 @@ impl Study {
     /// The world that simulates `setting`. The paper's model uses the effective radius, and the physical model uses the
     /// configured radius.
     pub(super) fn world(&self, setting: &Setting, physics: Option<Physics>) -> World {
-        let (rules, speed) = (self.rules, setting.forward_speed.mean().unwrap_or(f64::NAN));
+        let rules = self.rules;
+        let speed = setting.forward_speed.mean().unwrap_or(f64::NAN);
         let model = Model {
             controller: setting.controller.clone(),
             n: setting.n,
@@ -248,7 +252,10 @@ impl Study {
             let [shortest, longest] = [f64::min, f64::max].map(|extreme| durations().fold(setting.duration, extreme));
             if shortest < longest {
                 let Setting { n, sigma, duration, .. } = setting;
-                self.remarks.push(format!("At n = {n} and σ = {sigma}, trials of {shortest} to {longest} s are one setting, simulated for {duration} s."));
+                self.remarks.push(format!(
+                    "At n = {n} and σ = {sigma}, trials of {shortest} to {longest} s are one setting, \
+                     simulated for {duration} s."
+                ));
             }
         }
     }
@@ -275,7 +282,8 @@ impl Study {
     /// the distance is divided by the same ratio measured in simulation.
     fn fit_radius(&mut self, trials: &[FittedTrial], seed: u64) -> Result<()> {
         let scale = |setting: &Setting| {
-            let (world, mut distance) = (self.world(setting, None), Estimate::default());
+            let world = self.world(setting, None);
+            let mut distance = Estimate::default();
             for trial in 0..SCALE_TRIALS {
                 distance.add_mean_of(&measure_in(&world, Random::trial_seed(seed, trial))?.1.blocker_distance);
             }
@@ -283,12 +291,8 @@ impl Study {
         };
         let scales = self.settings.par_iter().map(scale).collect::<Result<Vec<_>>>()?;
         for FittedTrial { metadata, fit, .. } in trials {
-            let scale = self
-                .settings
-                .iter()
-                .zip(&scales)
-                .find(|(setting, _)| setting.includes(metadata))
-                .and_then(|(_, scale)| *scale);
+            let setting = self.settings.iter().position(|setting| setting.includes(metadata));
+            let scale = setting.and_then(|index| scales[index]);
             if let Some((distance, scale)) = fit.blocker_distance.mean().zip(scale) {
                 let weight = fit.blocker_distance.weight();
                 self.effective_radius.add_weighted(distance / scale, weight);
@@ -323,11 +327,9 @@ impl Study {
                 .filter(|robot| robot.count() >= MIN_SPEED_WINDOWS)
                 .filter_map(Estimate::mean)
                 .collect();
-            speeds
-                .std_dev()
-                .zip(speeds.mean())
-                .into_iter()
-                .for_each(|(deviation, mean)| spread.add_weighted(deviation / mean, speeds.weight() - 1.0));
+            if let (Some(deviation), Some(mean)) = (speeds.std_dev(), speeds.mean()) {
+                spread.add_weighted(deviation / mean, speeds.weight() - 1.0);
+            }
         }
         let body_ratio = trials[0].scale.body_diameter / Physics::ALPHABOT.body_diameter;
         let default = Physics {

@@ -45,11 +45,16 @@ fn find(columns: &[String], (names, _): Quantity) -> Option<(usize, f64)> {
             Some(unit) => Some(unit.size),
             None => IGNORED_SUFFIXES.contains(&word).then_some(1.0),
         };
-        units.strip_prefix('_').map_or(units.is_empty().then_some(1.0), |units| units.split('_').map(of_word).product())
+        match units.strip_prefix('_') {
+            Some(units) => units.split('_').map(of_word).product(),
+            None => units.is_empty().then_some(1.0),
+        }
     };
-    names.iter().find_map(|name| {
-        columns.iter().enumerate().find_map(|(index, column)| Some((index, factor(column.strip_prefix(name)?)?)))
-    })
+    let column_named = |name: &&str| {
+        let mut columns = columns.iter().enumerate();
+        columns.find_map(|(index, column)| Some((index, factor(column.strip_prefix(name)?)?)))
+    };
+    names.iter().find_map(column_named)
 }
 
 fn open(path: &Path) -> Result<Table> {
@@ -143,9 +148,10 @@ impl SummaryReader<'_> {
                 .collect::<Vec<_>>()
                 .join(", ")
         };
-        let unused = Some(labels(false))
-            .filter(|labels| !labels.is_empty())
-            .map_or(String::new(), |labels| format!(" Rows are not told apart by {labels}."));
+        let mut unused = labels(false);
+        if !unused.is_empty() {
+            unused = format!(" Rows are not told apart by {unused}.");
+        }
         self.remarks.push(format!("From {}, {} are taken.{unused}", path.display(), labels(true)));
         let mut rows = 0;
         while table.advance()? {

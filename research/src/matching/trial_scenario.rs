@@ -97,7 +97,8 @@ impl TrialScenario {
         let mut wall_crossings = 0;
         for frame in log.samples.chunk_by(|a, b| a.t == b.t) {
             for sample in frame {
-                let (robot, position) = (sample.robot as usize, sample.pose.position());
+                let robot = sample.robot as usize;
+                let position = sample.pose.position();
                 let is_continuous = sample.t - seen_at[robot] <= MAX_CROSSING_GAP;
                 wall_crossings +=
                     usize::from(is_continuous && self.resolved.terrain.separates(positions[robot], position));

@@ -61,8 +61,10 @@ pub(super) fn run(trial: &StoredTrial) -> Result<bool> {
     let mut occupancy = ArenaOccupancy::default();
     let mut back_offs = BTreeMap::new();
     let mut actions = Arc::<Actions>::default();
-    let (mut history, mut robots) = (VecDeque::new(), BTreeMap::<RobotId, ReplayedRobot>::new());
-    let (mut checked, mut difference) = (0u64, None);
+    let mut history = VecDeque::new();
+    let mut robots = BTreeMap::<RobotId, ReplayedRobot>::new();
+    let mut checked = 0u64;
+    let mut difference = None;
     trial.read(true, |entry| {
         match entry {
             Entry::Frame(frame) => {

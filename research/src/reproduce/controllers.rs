@@ -21,7 +21,8 @@ struct ControllerCurve<'a> {
 pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
     let base = effort.preset("comparison")?;
     let levels = |name: &&'static str| {
-        if uses_sigma(name) { &NOISES[..] } else { &[0.0] }.iter().map(|&sigma| (*name, sigma)).collect::<Vec<_>>()
+        let sigmas = if uses_sigma(name) { &NOISES[..] } else { &[0.0] };
+        sigmas.iter().map(|&sigma| (*name, sigma)).collect::<Vec<_>>()
     };
     let variants: Vec<(&str, f64)> = NAMES.iter().chain(&PLANNERS).flat_map(levels).collect();
     let models: Vec<Model> = variants
@@ -69,9 +70,8 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
     let logarithmic =
         |title, y_label, series| Chart { logarithmic: true, ..chart(title, TEAM_AXIS, y_label, series) }.svg();
     let cost = series(&|n, stats| {
-        Some(chart_point(n, &stats.seconds))
-            .map(|(n, time, error)| (n, time / base.duration, error / base.duration))
-            .unwrap_or_default()
+        let (n, time, error) = chart_point(n, &stats.seconds);
+        (n, time / base.duration, error / base.duration)
     });
     page.figure(
         "fig4b",
@@ -87,7 +87,8 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
             .fold(0.0, f64::max)
     };
     let caption = format!(
-        "(c) At its best, conditional noise reaches {:.1} times as many goals a second of computing as Cooperative A* (the paper found 80), and {:.1} times as many as constant noise (the paper found 1.6).",
+        "(c) At its best, conditional noise reaches {:.1} times as many goals a second of computing as \
+         Cooperative A* (the paper found 80), and {:.1} times as many as constant noise (the paper found 1.6).",
         best("conditional") / best("astar"),
         best("conditional") / best("constant")
     );
@@ -147,14 +148,13 @@ impl ControllerCurve<'_> {
         let rate = |index: &usize| self.stats[*index].goal_rate.mean().unwrap_or(0.0);
         let peak = (0..TEAM_SIZES.len()).max_by(|a, b| rate(a).total_cmp(&rate(b))).unwrap_or(0);
         let at_peak = &self.stats[peak];
-        let fairness =
-            (format_number(at_peak.slowest_robot_rate.mean(), 4), format_number(at_peak.longest_wait.mean(), 0));
+
         [
             self.label(),
             format!("{:.2}", rate(&peak)),
             TEAM_SIZES[peak].to_string(),
-            fairness.0,
-            fairness.1,
+            format_number(at_peak.slowest_robot_rate.mean(), 4),
+            format_number(at_peak.longest_wait.mean(), 0),
             format!("{:.0}", self.best_goals_per_cpu_second()),
         ]
     }
@@ -162,9 +162,11 @@ impl ControllerCurve<'_> {
     fn rows(&self, duration: f64, single_robot_rate: f64) -> Vec<Row> {
         let row = |(&n, stats): (&usize, &TrialStats)| {
             row![
-                controller: self.controller, sigma: uses_sigma(self.controller).then_some(self.sigma), n: n, trials: stats.goal_rate.count(),
-                goal_rate: stats.goal_rate.mean(), goal_rate_se: stats.goal_rate.standard_error(), free_flow: n as f64 * single_robot_rate,
-                run_time_ratio: stats.seconds.mean().map(|time| time / duration), goals_per_computing_second: goals_per_cpu_second(stats),
+                controller: self.controller, sigma: uses_sigma(self.controller).then_some(self.sigma), n: n,
+                trials: stats.goal_rate.count(), goal_rate: stats.goal_rate.mean(),
+                goal_rate_se: stats.goal_rate.standard_error(), free_flow: n as f64 * single_robot_rate,
+                run_time_ratio: stats.seconds.mean().map(|time| time / duration),
+                goals_per_computing_second: goals_per_cpu_second(stats),
                 slowest_robot_rate: stats.slowest_robot_rate.mean(), longest_wait: stats.longest_wait.mean(),
             ]
         };

@@ -48,8 +48,8 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
     let theory = Theory(&diagram.base);
     let mut series = Vec::new();
     for (rank, &n) in CURVE_TEAM_SIZES.iter().enumerate() {
-        let (colour, of_team_size) =
-            (Colour::sequential(rank, CURVE_TEAM_SIZES.len()), diagram.cells().filter(|cell| cell.0 == n as f64));
+        let colour = Colour::sequential(rank, CURVE_TEAM_SIZES.len());
+        let of_team_size = diagram.cells().filter(|cell| cell.0 == n as f64);
         series.push(Series {
             label: format!("n = {n}"),
             colour,
@@ -91,7 +91,9 @@ pub(super) fn draw_settings(page: &mut Page, effort: Effort) -> Result<()> {
         ("E: r = 3 m", Model { radius: 3.0, ..base.clone() }),
         ("F: b = 0.25 m", Model { step_length: 0.25, ..base }),
     ];
-    let (mut maps, mut rows, mut table) = (Vec::new(), Vec::new(), Vec::new());
+    let mut maps = Vec::new();
+    let mut rows = Vec::new();
+    let mut table = Vec::new();
     for (name, model) in settings {
         let expected = Theory(&model).optimum().context("the theory has no optimum")?.n;
         // The theory greatly underestimates the best team size for narrow cones.
@@ -155,7 +157,8 @@ impl PhaseDiagram {
     }
 
     fn heat_map(&self, title: &str) -> Result<String> {
-        let (theory, [simulated, predicted]) = (Theory(&self.base), self.optima()?);
+        let theory = Theory(&self.base);
+        let [simulated, predicted] = self.optima()?;
         let shown = self.sigmas[0]..=self.sigmas[self.sigmas.len() - 1];
         let phase_boundary = |critical: &dyn Fn(f64) -> Option<f64>| {
             self.team_sizes
@@ -178,7 +181,9 @@ impl PhaseDiagram {
         let column = |&sigma: &f64| {
             self.cells().filter(|cell| cell.1 == sigma).map(|cell| cell.2.goal_rate.mean().unwrap_or(0.0)).collect()
         };
-        let (xs, ys, values) = (self.sigmas.clone(), self.team_sizes.clone(), self.sigmas.iter().map(column).collect());
+        let xs = self.sigmas.clone();
+        let ys = self.team_sizes.clone();
+        let values = self.sigmas.iter().map(column).collect();
         Ok(HeatMap {
             chart: chart(title, NOISE_AXIS, TEAM_AXIS, series),
             value_label: "G (goals/s)".into(),
@@ -193,11 +198,15 @@ impl PhaseDiagram {
         let theory = Theory(&self.base);
         let row = |(n, sigma, stats): (f64, f64, &TrialStats)| {
             let mut row = row![
-                setting: setting, n: n as u64, sigma: sigma, trials: stats.goal_rate.count(), goal_rate: stats.goal_rate.mean(),
-                goal_rate_se: stats.goal_rate.standard_error(), blocked_fraction: stats.blocked_fraction.mean(), theory_goal_rate: theory.goal_rate(n, sigma),
+                setting: setting, n: n as u64, sigma: sigma, trials: stats.goal_rate.count(),
+                goal_rate: stats.goal_rate.mean(), goal_rate_se: stats.goal_rate.standard_error(),
+                blocked_fraction: stats.blocked_fraction.mean(), theory_goal_rate: theory.goal_rate(n, sigma),
                 critical_sigma: theory.critical_sigma(n), refined_critical_sigma: theory.refined_critical_sigma(n),
             ];
-            row.split_off(usize::from(setting.is_empty()))
+            if setting.is_empty() {
+                row.remove(0);
+            }
+            row
         };
         self.cells().map(row).collect()
     }
@@ -207,8 +216,8 @@ fn draw_snapshots(page: &mut Page, base: &Model, seed: u64) -> Result<()> {
     const SIDE: f64 = 150.0;
     const PITCH: f64 = SIDE + 8.0;
     let final_state = |index: usize| {
-        let (n, sigma) =
-            (SNAPSHOT_TEAM_SIZES[index / SNAPSHOT_NOISES.len()], SNAPSHOT_NOISES[index % SNAPSHOT_NOISES.len()]);
+        let n = SNAPSHOT_TEAM_SIZES[index / SNAPSHOT_NOISES.len()];
+        let sigma = SNAPSHOT_NOISES[index % SNAPSHOT_NOISES.len()];
         let mut simulation = Simulation::new(&Model { n, sigma, ..base.clone() }, seed)?;
         simulation.advance(u64::MAX);
         Ok((n, sigma, simulation.robots().collect()))
@@ -217,20 +226,24 @@ fn draw_snapshots(page: &mut Page, base: &Model, seed: u64) -> Result<()> {
         .into_par_iter()
         .map(final_state)
         .collect::<Result<_>>()?;
-    let (width, height) =
-        (80.0 + PITCH * SNAPSHOT_NOISES.len() as f64, 62.0 + PITCH * SNAPSHOT_TEAM_SIZES.len() as f64);
+    let width = 80.0 + PITCH * SNAPSHOT_NOISES.len() as f64;
+    let height = 62.0 + PITCH * SNAPSHOT_TEAM_SIZES.len() as f64;
     let mut svg = format!(
         r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="15" text-anchor="middle">"#
     );
-    let (mut rows, [free, blocked]) = (Vec::new(), [0, 5].map(|index| jostle_pictures::PALETTE[index]));
+    let mut rows = Vec::new();
+    let [free, blocked] = [0, 5].map(|index| jostle_pictures::PALETTE[index]);
     for (index, (n, sigma, robots)) in final_states.iter().enumerate() {
-        let (column, line) = (index % SNAPSHOT_NOISES.len(), index / SNAPSHOT_NOISES.len());
-        let (left, top) = (80.0 + column as f64 * PITCH, 30.0 + line as f64 * PITCH);
+        let column = index % SNAPSHOT_NOISES.len();
+        let line = index / SNAPSHOT_NOISES.len();
+        let left = 80.0 + column as f64 * PITCH;
+        let top = 30.0 + line as f64 * PITCH;
         svg += &format!(r##"<rect x="{left}" y="{top}" width="{SIDE}" height="{SIDE}" fill="none" stroke="#888"/>"##);
         svg.extend((line == 0).then(|| format!(r#"<text x="{}" y="20">σ = {sigma} rad</text>"#, left + SIDE / 2.0)));
         svg.extend((column == 0).then(|| format!(r#"<text x="40" y="{}">n = {n}</text>"#, top + SIDE / 2.0)));
         for robot in robots {
-            let (x, y) = (left + SIDE * robot.pose.x / base.arena, top + SIDE * (1.0 - robot.pose.y / base.arena));
+            let x = left + SIDE * robot.pose.x / base.arena;
+            let y = top + SIDE * (1.0 - robot.pose.y / base.arena);
             svg += &format!(
                 r#"<circle cx="{x:.1}" cy="{y:.1}" r="2.2" fill="{}"/>"#,
                 if robot.blocked { blocked } else { free }

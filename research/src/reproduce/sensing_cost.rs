@@ -156,10 +156,12 @@ impl Entry {
         let Model { controller, n, sigma, .. } = &self.world.model;
         let TrialStats { goal_rate, slowest_robot_rate, longest_wait, .. } = &self.stats;
         row![
-            controller: controller.as_str(), knows: self.information.label(), sigma: uses_sigma(controller).then_some(*sigma),
-            n: *n, trials: goal_rate.count(), goal_rate: goal_rate.mean(), goal_rate_se: goal_rate.standard_error(),
+            controller: controller.as_str(), knows: self.information.label(),
+            sigma: uses_sigma(controller).then_some(*sigma), n: *n, trials: goal_rate.count(),
+            goal_rate: goal_rate.mean(), goal_rate_se: goal_rate.standard_error(),
             slowest_robot_rate: slowest_robot_rate.mean(), slowest_robot_rate_se: slowest_robot_rate.standard_error(),
-            longest_wait: longest_wait.mean(), longest_wait_se: longest_wait.standard_error(), ns_per_robot_tick: self.nanoseconds(),
+            longest_wait: longest_wait.mean(), longest_wait_se: longest_wait.standard_error(),
+            ns_per_robot_tick: self.nanoseconds(),
         ]
     }
 }

@@ -16,12 +16,11 @@ use std::f64::consts::{FRAC_1_SQRT_2, PI, TAU};
 
 pub(super) fn torus_distance(page: &mut Page, effort: Effort) -> Result<()> {
     const BINS: usize = 28;
-    let (mut random, pairs, width) = (
-        Random::new(effort.seed, Purpose::Goals, 0),
-        effort.pick(2000, 200_000, 2_000_000),
-        FRAC_1_SQRT_2 / BINS as f64,
-    );
-    let (mut counts, mut mean) = ([0.0f64; BINS], Estimate::default());
+    let mut random = Random::new(effort.seed, Purpose::Goals, 0);
+    let pairs = effort.pick(2000, 200_000, 2_000_000);
+    let width = FRAC_1_SQRT_2 / BINS as f64;
+    let mut counts = [0.0f64; BINS];
+    let mut mean = Estimate::default();
     for _ in 0..pairs {
         let distance = (random.point(1.0) - random.point(1.0)).nearest_image(1.0).length();
         counts[((distance / width) as usize).min(BINS - 1)] += 1.0;
@@ -54,7 +53,8 @@ pub(super) fn torus_distance(page: &mut Page, effort: Effort) -> Result<()> {
 
 pub(super) fn extension(page: &mut Page, effort: Effort) -> Result<()> {
     const STEP_LENGTHS: [f64; 5] = [0.1, 0.25, 0.5, 1.0, 2.0];
-    let (mut series, mut rows) = (Vec::new(), Vec::new());
+    let mut series = Vec::new();
+    let mut rows = Vec::new();
     for (rank, step_length) in STEP_LENGTHS.into_iter().enumerate() {
         let mut points = Vec::new();
         for sigma in steps(0.0, 2.0, 0.25) {
@@ -64,7 +64,10 @@ pub(super) fn extension(page: &mut Page, effort: Effort) -> Result<()> {
                 .map(|walk| lone_walk_extension(&model, 8.0, Random::trial_seed(effort.seed, walk)));
             let walks = walks.collect::<Result<Estimate, _>>()?;
             points.push(chart_point(sigma, &walks));
-            rows.push(row![step_length: step_length, sigma: sigma, extension: walks.mean(), extension_se: walks.standard_error(), theory: walk_extension(sigma)]);
+            rows.push(row![
+                step_length: step_length, sigma: sigma, extension: walks.mean(), extension_se: walks.standard_error(),
+                theory: walk_extension(sigma),
+            ]);
         }
         series.push(Series {
             label: format!("b = {step_length} m"),
@@ -94,12 +97,15 @@ pub(super) fn collision_frequency(page: &mut Page, effort: Effort) -> Result<()>
         ("cone_angle", "γ", "rad", [PI / 3.0, TAU / 3.0, PI]),
         ("step_length", "b", "m", [0.25, 0.5, 2.0]),
     ];
-    let (mut charts, mut rows, sigmas) = (Vec::new(), Vec::new(), steps(0.6, 2.0, effort.pick(0.7, 0.2, 0.2)));
+    let mut charts = Vec::new();
+    let mut rows = Vec::new();
+    let sigmas = steps(0.6, 2.0, effort.pick(0.7, 0.2, 0.2));
     for (name, symbol, unit, values) in varied {
         let mut series = Vec::new();
         for (rank, value) in values.into_iter().enumerate() {
-            let (mut model, colour, mut points) =
-                (two_robot_model(effort)?, Colour::sequential(rank, values.len()), Vec::new());
+            let mut model = two_robot_model(effort)?;
+            let colour = Colour::sequential(rank, values.len());
+            let mut points = Vec::new();
             model.set(name, &value.to_string())?;
             for &sigma in &sigmas {
                 let [collisions] = measured(
@@ -110,7 +116,10 @@ pub(super) fn collision_frequency(page: &mut Page, effort: Effort) -> Result<()>
                 )?;
                 points.push(chart_point(sigma, &collisions));
                 let theory = Theory(&model).collisions_per_goal(2.0, sigma);
-                rows.push(row![varied: name, value: value, sigma: sigma, collisions_per_goal: collisions.mean(), collisions_per_goal_se: collisions.standard_error(), theory: theory]);
+                rows.push(row![
+                    varied: name, value: value, sigma: sigma, collisions_per_goal: collisions.mean(),
+                    collisions_per_goal_se: collisions.standard_error(), theory: theory,
+                ]);
             }
             series.push(Series { label: format!("{symbol} = {value:.2} {unit}"), colour, mark: Mark::Solid, points });
             series.push(curve("", colour, Mark::Dashed, &steps(0.6, 2.0, 0.05), |sigma| {
@@ -133,7 +142,8 @@ pub(super) fn collision_frequency(page: &mut Page, effort: Effort) -> Result<()>
 }
 
 pub(super) fn collision_duration(page: &mut Page, effort: Effort) -> Result<()> {
-    let (model, mut rows) = (two_robot_model(effort)?, Vec::new());
+    let model = two_robot_model(effort)?;
+    let mut rows = Vec::new();
     let mut series = [("all collisions", 0), ("head-on (h < 0.2)", 5)]
         .map(|(label, colour)| curve(label, Colour::categorical(colour), Mark::Solid, &[], |x| x))
         .to_vec();
@@ -148,7 +158,10 @@ pub(super) fn collision_duration(page: &mut Page, effort: Effort) -> Result<()> 
             .iter_mut()
             .zip([all, head_on])
             .for_each(|(series, estimate)| series.points.push(chart_point(sigma, &estimate)));
-        rows.push(row![sigma: sigma, all: all.mean(), all_se: all.standard_error(), head_on: head_on.mean(), head_on_se: head_on.standard_error(), theory: Theory(&model).jam_time(sigma)]);
+        rows.push(row![
+            sigma: sigma, all: all.mean(), all_se: all.standard_error(), head_on: head_on.mean(),
+            head_on_se: head_on.standard_error(), theory: Theory(&model).jam_time(sigma),
+        ]);
     }
     series.push(curve("theory", Colour::BLACK, Mark::Dashed, &steps(0.5, 2.0, 0.025), |sigma| {
         Theory(&model).jam_time(sigma)

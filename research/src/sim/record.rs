@@ -28,6 +28,58 @@ pub(super) fn write(world: &World, seed: u64, path: &Path) -> Result<()> {
         RobotId::MAX
     );
     ensure!(has_extension(path, "mcap"), "a record's name must end with .mcap");
+    let header = header(world, seed)?;
+    // Creates the folder, and fails early if it is not writable.
+    drop(AtomicFile::new(path)?);
+    let mut simulation = Simulation::in_world(world, seed, None)?;
+    let mut recorder = Recorder::create(path, &header)?;
+    for event in world.policy().into_iter().flat_map(jostle_logbook::policy::events) {
+        recorder.write(Entry::Event(event));
+    }
+    let mut previous: Vec<RobotState> =
+        simulation.robots().map(|robot| RobotState { goal_number: 0, ..robot }).collect();
+    for seq in 1.. {
+        let t = simulation.time();
+        let robots = simulation.robots().collect::<Vec<_>>();
+        let frames = robots.iter().zip(1..=RobotId::MAX).map(robot_frame).collect();
+        let written = recorder.write(Entry::Frame(Frame { t, seq, robots: frames }));
+        for ((now, before), robot) in robots.iter().zip(&previous).zip(1..=RobotId::MAX) {
+            if now.goal_number > before.goal_number {
+                let reached = before.goal;
+                recorder.write(Entry::Goal(Goal { t, robot, number: now.goal_number, x: reached.x, y: reached.y }));
+            }
+        }
+        previous = robots;
+        if !written || !simulation.advance(1) {
+            break;
+        }
+    }
+    if world.scenario().is_some() {
+        let (_, metrics) = &run_trials_in(world, &[seed], InstructionSet::widest())?[0];
+        let message = json!(metrics.summary()).to_string();
+        let kind = Event::SCENARIO_METRICS.into();
+        recorder.write(Entry::Event(Event { t: simulation.time(), kind, robot: None, message, fault: false }));
+    }
+    let outcome = simulation.finish();
+    let jostle_sim_core::score::Rates { goals, goal_rate, slowest_robot_rate, longest_wait } = outcome.rates;
+    recorder.write(Entry::Summary(Summary {
+        status: Outcome::Complete,
+        elapsed: model.duration,
+        goals,
+        goal_rate,
+        slowest_robot_rate,
+        longest_wait,
+        blocked_fraction: outcome.blocked_fraction,
+        frames: model.ticks(),
+        frame_rate: 1.0 / TICK,
+        ..Summary::default()
+    }));
+    Ok(recorder.finish()?)
+}
+
+fn header(world: &World, seed: u64) -> Result<Header> {
+    let model = &world.model;
+    let ids: Vec<RobotId> = (1..=model.n as RobotId).collect();
     let now = chrono::Utc::now();
     let header = Header {
         format: FORMAT_VERSION,
@@ -53,68 +105,14 @@ pub(super) fn write(world: &World, seed: u64, path: &Path) -> Result<()> {
             shake_boost: 0.0,
         },
         lag_compensation: false,
-        robots: (1..=model.n as RobotId).map(|id| Participant { id, drive: Default::default() }).collect(),
+        robots: ids.iter().map(|&id| Participant { id, drive: Default::default() }).collect(),
         setup: Value::Object(parameters_json(model)),
     };
-    let mut header = header.with_arena_size(world.size()).with_policy(world.policy());
-    if let Some(scenario) = world.resolved_scenario()? {
-        let ids: Vec<RobotId> = header.robots.iter().map(|participant| participant.id).collect();
-        header = header.with_scenario(&scenario, &ids);
-    }
-    drop(AtomicFile::new(path)?);
-    let (mut simulation, mut recorder) = (Simulation::in_world(world, seed, None)?, Recorder::create(path, &header)?);
-    for event in world.policy().into_iter().flat_map(jostle_logbook::policy::events) {
-        recorder.write(Entry::Event(event));
-    }
-    let mut previous: Vec<RobotState> =
-        simulation.robots().map(|robot| RobotState { goal_number: 0, ..robot }).collect();
-    for seq in 1.. {
-        let (t, robots) = (simulation.time(), simulation.robots().collect::<Vec<_>>());
-        let written = recorder.write(Entry::Frame(Frame {
-            t,
-            seq,
-            robots: robots.iter().zip(1..=RobotId::MAX).map(robot_frame).collect(),
-        }));
-        for ((now, previous), robot) in robots
-            .iter()
-            .zip(&previous)
-            .zip(1..=RobotId::MAX)
-            .filter(|((now, previous), _)| now.goal_number > previous.goal_number)
-        {
-            recorder.write(Entry::Goal(Goal {
-                t,
-                robot,
-                number: now.goal_number,
-                x: previous.goal.x,
-                y: previous.goal.y,
-            }));
-        }
-        previous = robots;
-        if !written || !simulation.advance(1) {
-            break;
-        }
-    }
-    if world.scenario().is_some() {
-        let (_, metrics) = &run_trials_in(world, &[seed], InstructionSet::widest())?[0];
-        let message = json!(metrics.summary()).to_string();
-        let kind = Event::SCENARIO_METRICS.into();
-        recorder.write(Entry::Event(Event { t: simulation.time(), kind, robot: None, message, fault: false }));
-    }
-    let outcome = simulation.finish();
-    let jostle_sim_core::score::Rates { goals, goal_rate, slowest_robot_rate, longest_wait } = outcome.rates;
-    let (elapsed, frames, blocked_fraction) = (model.duration, model.ticks(), outcome.blocked_fraction);
-    let summary = Summary {
-        elapsed,
-        goals,
-        goal_rate,
-        slowest_robot_rate,
-        longest_wait,
-        blocked_fraction,
-        frames,
-        ..Summary::default()
-    };
-    recorder.write(Entry::Summary(Summary { status: Outcome::Complete, frame_rate: 1.0 / TICK, ..summary }));
-    Ok(recorder.finish()?)
+    let header = header.with_arena_size(world.size()).with_policy(world.policy());
+    Ok(match world.resolved_scenario()? {
+        Some(scenario) => header.with_scenario(&scenario, &ids),
+        None => header,
+    })
 }
 
 fn robot_frame((robot, id): (&RobotState, RobotId)) -> RobotFrame {

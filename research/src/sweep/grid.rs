@@ -70,10 +70,8 @@ impl Grid {
             .map(|(name, text)| values(text).with_context(|| format!("in --{}", name.replace('_', "-"))))
             .collect::<Result<Vec<_>>>()?;
         let count = lists.iter().fold(1usize, |count, list| count.saturating_mul(list.len()));
-        ensure!(
-            count.saturating_mul(self.trials as usize).saturating_mul(self.scenarios.len().max(1)) <= MAX_ROWS,
-            "the sweep has more than the limit of {MAX_ROWS} trials"
-        );
+        let rows = count.saturating_mul(self.trials as usize).saturating_mul(self.scenarios.len().max(1));
+        ensure!(rows <= MAX_ROWS, "the sweep has more than the limit of {MAX_ROWS} trials");
         let assembled = |stored: &StoredPolicy| policy::assemble(&stored.name, &stored.manifest, &stored.chunks);
         let policies: Vec<Policy> = self.policies.iter().map(assembled).collect::<Result<_, _>>()?;
         let world = |scenario: Option<&Scenario>, mut index: usize| {
@@ -82,12 +80,8 @@ impl Grid {
                 index /= list.len();
                 (name.clone(), value)
             };
-            let world = preset_with_overrides(
-                &self.preset,
-                scenario,
-                &self.lists.iter().zip(&lists).rev().map(pick).collect::<Overrides>(),
-            )?;
-            let world = world.with_matching_policy(&policies);
+            let overrides: Overrides = self.lists.iter().zip(&lists).rev().map(pick).collect();
+            let world = preset_with_overrides(&self.preset, scenario, &overrides)?.with_matching_policy(&policies);
             world.validate()?;
             Ok(world)
         };
@@ -112,10 +106,8 @@ fn values(text: &str) -> Result<Vec<String>> {
             steps + (values.len() as f64) < MAX_ROWS as f64,
             "the range {item:?} has more than the limit of {MAX_ROWS} values"
         );
-        values.extend(
-            (0..=(steps + 1e-9) as usize)
-                .map(|index| jostle_shared::rounded(first + index as f64 * step, 10).to_string()),
-        );
+        let value = |index: usize| jostle_shared::rounded(first + index as f64 * step, 10).to_string();
+        values.extend((0..=(steps + 1e-9) as usize).map(value));
     }
     Ok(values)
 }
@@ -127,6 +119,8 @@ mod tests {
     #[test]
     fn ranges_include_their_end_and_are_rounded() {
         assert_eq!(values("inf, 0:0.3:0.1").unwrap(), ["inf", "0", "0.1", "0.2", "0.3"]);
-        assert!(["1:2", "2:1:1", "0:1:0", "0:1:1e-12", "a:b:c"].iter().all(|text| values(text).is_err()));
+        for text in ["1:2", "2:1:1", "0:1:0", "0:1:1e-12", "a:b:c"] {
+            assert!(values(text).is_err(), "{text}");
+        }
     }
 }

@@ -100,7 +100,8 @@ fn run_missing(grid: &Grid, format: Option<u32>, path: &Path, wanted: impl Fn((u
     let _lock = OutputLock::beside(path, "sweep")?;
     table.read(path)?;
     table.write(path)?;
-    let (worlds, resumed) = (table.worlds_to_run(), table.rows.len());
+    let worlds = table.worlds_to_run();
+    let resumed = table.rows.len();
     let missing = |setting| {
         (0..grid.trials)
             .filter(|&trial| wanted((setting, trial)) && !table.rows.contains_key(&(setting, trial)))
@@ -150,8 +151,8 @@ fn merge(path: &Path) -> Result<()> {
 
 fn finish(table: &SweepTable, path: &Path, resumed: usize) -> Result<()> {
     table.write(path)?;
-    let (rows, before) =
-        (table.rows.len(), if resumed > 0 { format!(" ({resumed} were there already)") } else { String::new() });
+    let rows = table.rows.len();
+    let before = if resumed > 0 { format!(" ({resumed} were there already)") } else { String::new() };
     output::report(
         &json!({"table": path.to_string_lossy(), "rows": rows, "resumed": resumed}),
         format!("{} holds {rows} trials{before}.", path.display()),

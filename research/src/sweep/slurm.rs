@@ -34,7 +34,8 @@ impl Plan {
 
     /// Writes the plan and the batch script, and returns the script's path.
     pub(super) fn create(grid: Grid, shards: usize, format: u32, table: &Path) -> Result<PathBuf> {
-        let (plan, path) = (Self { version: format, grid, shards }, folder(table).join("plan.json"));
+        let plan = Self { version: format, grid, shards };
+        let path = folder(table).join("plan.json");
         ensure!(
             !path.exists() || Self::load(table)? == plan,
             "{} holds shards of another sweep; choose another --out",
@@ -57,7 +58,9 @@ impl Plan {
                 "exec {program} sweep --out {out} --shard \"$SLURM_ARRAY_TASK_ID\" --threads \"${{SLURM_CPUS_PER_TASK:-1}}\"\n"
             ),
         ];
-        write_file(&script(&table), lines.join("\n")).map(|()| script(&table))
+        let script = script(&table);
+        write_file(&script, lines.join("\n"))?;
+        Ok(script)
     }
 
     /// Assigns trials round-robin, which spreads the expensive settings evenly over the shards.

@@ -102,7 +102,8 @@ impl SweepTable {
         };
         let mut csv = Table::open(path, wanted, is_header).with_context(mismatch)?;
         loop {
-            let row = csv.advance().map_err(Into::into).and_then(|more| more.then(|| self.read_row(&csv)).transpose());
+            let has_row = csv.advance().map_err(Into::into);
+            let row = has_row.and_then(|has_row| has_row.then(|| self.read_row(&csv)).transpose());
             match row {
                 Ok(Some(())) => {}
                 Ok(None) => return Ok(()),
@@ -133,12 +134,9 @@ impl SweepTable {
 
     /// Replaces the file with all rows in the grid's order.
     pub(super) fn write(&self, path: &Path) -> Result<()> {
-        write_file(
-            path,
-            self.rows
-                .iter()
-                .fold(self.header().join(",") + "\n", |text, (&key, values)| text + &self.line(key, values)),
-        )
+        let mut text = self.header().join(",") + "\n";
+        text.extend(self.rows.iter().map(|(&key, values)| self.line(key, values)));
+        write_file(path, text)
     }
 
     fn has_scenarios(&self) -> bool {

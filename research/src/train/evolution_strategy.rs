@@ -67,7 +67,8 @@ impl EvolutionStrategy {
                 .zip(&rank_differences)
                 .map(|(perturbation, difference)| perturbation.0[index] * difference)
                 .sum();
-            let (mean, square) = (&mut self.first_moment[index], &mut self.second_moment[index]);
+            let mean = &mut self.first_moment[index];
+            let square = &mut self.second_moment[index];
             *mean = BETA_1 * *mean + (1.0 - BETA_1) * gradient;
             *square = BETA_2 * *square + (1.0 - BETA_2) * gradient * gradient;
             *parameter +=
@@ -87,7 +88,8 @@ mod tests {
     use jostle_sim_core::random::Purpose;
 
     fn optimise(score: impl Fn(&[f32]) -> f64) -> Vec<f32> {
-        let (mut strategy, mut random) = (EvolutionStrategy::new(vec![0.0; 3]), Random::new(1, Purpose::Trials, 0));
+        let mut strategy = EvolutionStrategy::new(vec![0.0; 3]);
+        let mut random = Random::new(1, Purpose::Trials, 0);
         for _ in 0..150 {
             let perturbations: Vec<Perturbation> = (0..8).map(|_| strategy.perturbation(&mut random)).collect();
             let scores: Vec<[f64; 2]> = perturbations

@@ -11,7 +11,8 @@ pub(super) fn write(curve: &[GenerationScore], table: &Path, picture: &Path) -> 
     let numbered = || (1u32..).zip(curve);
     let row = |(generation, score): (u32, &GenerationScore)| {
         row![
-            generation: generation, practice_n: score.n, practice_goal_rate: score.training, exam_goal_rate: score.evaluation,
+            generation: generation, practice_n: score.n, practice_goal_rate: score.training,
+            exam_goal_rate: score.evaluation,
         ]
     };
     write_table(table, &numbered().map(row).collect::<Vec<Row>>())?;

@@ -130,7 +130,8 @@ impl Training<'_> {
 
     fn evolve(&mut self, generations: u32, minutes: f64) -> Result<()> {
         let to_do = generations.saturating_sub(self.checkpoint.strategy.generation);
-        let (progress, started) = (Progress::new("Training", to_do.into()), Instant::now());
+        let progress = Progress::new("Training", to_do.into());
+        let started = Instant::now();
         for _ in 0..to_do {
             let score = self.schedule.run_generation(&mut self.checkpoint.strategy)?;
             let generation = self.checkpoint.strategy.generation;
@@ -184,7 +185,8 @@ impl Training<'_> {
     }
 
     fn report(&self, policy: &Policy, stats: &TrialStats, resumed: u32, wanted: u32) {
-        let (done, trials) = (self.checkpoint.strategy.generation, stats.goal_rate.count());
+        let done = self.checkpoint.strategy.generation;
+        let trials = stats.goal_rate.count();
         let best = self.checkpoint.best.as_ref().map_or(0, |best| best.generation);
         let [table, picture] = self.curve_paths();
         let line = json!({

@@ -71,10 +71,8 @@ pub(super) fn read(files: &[PathBuf], flags: &ImportFlags, selection: &Selection
         knows_time_unit: true,
         knows_angle_unit: true,
     };
-    raw.standardised(
-        &Units { time: Some(1.0), length: flags.length_unit.unwrap_or(1.0), angle: 1.0, is_y_down: flags.y_down },
-        flags,
-    )
+    let length = flags.length_unit.unwrap_or(1.0);
+    raw.standardised(&Units { time: Some(1.0), length, angle: 1.0, is_y_down: flags.y_down }, flags)
 }
 
 impl Bag {
@@ -110,10 +108,10 @@ impl Bag {
             let delay = self.delays.entry(name.clone()).or_insert(f64::INFINITY);
             *delay = delay.min(recorded - t);
             let point = TrackPoint::new(t, pose.position).with_quaternion(pose.rotation);
-            self.tracks[kind]
-                .track_for_pose(&name)?
-                .points
-                .extend(pose.position.iter().all(|length| length.abs() < 1e15).then_some(point));
+            let track = self.tracks[kind].track_for_pose(&name)?;
+            if pose.position.iter().all(|length| length.abs() < 1e15) {
+                track.points.push(point);
+            }
             if self.parents[kind].len() < 100 {
                 self.parents[kind].insert(pose.parent);
             }

@@ -117,9 +117,10 @@ impl ColumnMap {
             self.bodies = vec![self.bodies.swap_remove(owner.unwrap_or(0))];
         }
         for body in &mut self.bodies {
-            body.components.retain(|&other, _| {
-                other != component && (component != Component::Heading || other < Component::Heading)
-            });
+            // A heading column also replaces the quaternion and the rotation vector, which sort after it.
+            let is_replaced =
+                |other| other == component || (component == Component::Heading && other > Component::Heading);
+            body.components.retain(|&other, _| !is_replaced(other));
             body.components.extend(column.map(|column| (component, column)));
         }
     }
@@ -167,11 +168,9 @@ fn single_body(columns: &[String], bodies: Vec<Body>) -> Body {
     let plainest = bodies.into_iter().min_by_key(|body| !body.name.is_empty());
     let mut body = plainest.or_else(|| owners.iter().find(|owner| owner.name.is_empty()).cloned()).unwrap_or_default();
     let has_rotation = |body: &Body| body.components.keys().any(|&component| component >= Component::Heading);
-    if let Some(other) = owners
-        .iter()
-        .filter(|owner| has_rotation(owner))
-        .min_by_key(|owner| owner.name.len())
-        .filter(|_| !has_rotation(&body))
+    let with_rotation = owners.iter().filter(|owner| has_rotation(owner)).min_by_key(|owner| owner.name.len());
+    if let Some(other) = with_rotation
+        && !has_rotation(&body)
     {
         body.components.extend(other.components.range(Component::Heading..));
     }

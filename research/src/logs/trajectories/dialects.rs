@@ -72,15 +72,7 @@ pub(super) fn of(table: &Table) -> Result<Dialect> {
     } else if has("measurement") && has("table")
         || has("name") && has("time") && table.columns[0] == "name" && has("tags")
     {
-        named("InfluxDB", &|column| {
-            if column == "tags" {
-                "object".into()
-            } else if column == "name" {
-                String::new()
-            } else {
-                column.into()
-            }
-        })
+        named("InfluxDB", &influx_name)
     } else if table.columns == [""; 8] {
         let columns = ["time_s", "x", "y", "z", "qx", "qy", "qz", "qw"].map(String::from).into();
         Dialect { name: Some("TUM, by its eight columns"), columns, ..plain }
@@ -109,11 +101,8 @@ fn stated_rate(lines: &[String]) -> Option<f64> {
 /// position or a rotation.
 fn motive(table: &Table, above: &[Vec<String>]) -> Result<Dialect> {
     let setting = |key: &str| {
-        above[0]
-            .iter()
-            .skip_while(|cell| column_name(cell) != key)
-            .nth(1)
-            .map_or(String::new(), |cell| column_name(cell))
+        let value = above[0].iter().skip_while(|cell| column_name(cell) != key).nth(1);
+        value.map_or(String::new(), |cell| column_name(cell))
     };
     let row_with = |word: &str| above.iter().position(|row| row.iter().any(|cell| column_name(cell) == word));
     let kinds = row_with("rigid_body");
@@ -159,12 +148,8 @@ fn vicon(table: &Table, above: &[Vec<String>]) -> Result<Dialect> {
     let rename = |(index, column): (usize, &String)| {
         let title = above.last().and_then(|row| row.get(index)).filter(|cell| !cell.is_empty());
         if let Some(title) = title {
-            let subject = title
-                .split(':')
-                .next()
-                .unwrap_or_default()
-                .trim_start_matches("Global Angle ")
-                .trim_start_matches("(Quaternion) ");
+            let subject = title.split(':').next().unwrap_or_default();
+            let subject = subject.trim_start_matches("Global Angle ").trim_start_matches("(Quaternion) ");
             body = declare(&mut bodies, subject);
         }
         let (axis, unit) = split_unit(column);
@@ -183,6 +168,15 @@ fn ros_name(column: &str, has_stamp: bool) -> String {
         "time" if !has_stamp => "time_ns".into(),
         "time" => String::new(),
         _ if column.starts_with("field_transforms") && column.ends_with("child_frame_id") => "robot".into(),
+        _ => column.into(),
+    }
+}
+
+/// Renames an InfluxDB column. The tags identify the robot, and `name` is only the measurement's name.
+fn influx_name(column: &str) -> String {
+    match column {
+        "tags" => "object".into(),
+        "name" => String::new(),
         _ => column.into(),
     }
 }

@@ -62,15 +62,16 @@ fn runs_by_name(singles: &[RawTrial]) -> Vec<String> {
 }
 
 fn belong_together(trial: &RawTrial, single: &RawTrial, is_named_alike: bool) -> bool {
-    let (Some(trial_span), Some(single_span)) = (trial.span(), single.span()) else { return false };
-    let overlaps = trial_span.1.min(single_span.1) - trial_span.0.max(single_span.0)
-        > MIN_OVERLAP * (trial_span.1 - trial_span.0).min(single_span.1 - single_span.0);
+    let (Some((trial_start, trial_end)), Some((start, end))) = (trial.span(), single.span()) else { return false };
+    let overlap = trial_end.min(end) - trial_start.max(start);
+    let shorter = (trial_end - trial_start).min(end - start);
+    let overlaps = overlap > MIN_OVERLAP * shorter;
     // Relative times overlap in every run, so without absolute times the paths must agree too.
-    let is_near = trial_span.0 > MIN_UNIX_TIME || is_named_alike;
+    let is_same_run = trial_start > MIN_UNIX_TIME || is_named_alike;
     let is_a_repeat = single.has_ids && trial.tracks.iter().any(|track| track.name == single.tracks[0].name);
     let has_same_setting = (&trial.metadata.controller, trial.metadata.sigma.to_bits())
         == (&single.metadata.controller, single.metadata.sigma.to_bits());
-    overlaps && is_near && !is_a_repeat && has_same_setting && video_of(trial) == video_of(single)
+    overlaps && is_same_run && !is_a_repeat && has_same_setting && video_of(trial) == video_of(single)
 }
 
 /// TRex names a file after its video, followed by the individual's number.
@@ -87,12 +88,9 @@ fn join(trial: &mut RawTrial, mut single: RawTrial) {
     trial.has_goals |= single.has_goals;
     trial.details.rows += single.details.rows;
     let file = single.details.files.remove(0);
-    let new_notes: Vec<String> = single
-        .details
-        .notes
-        .into_iter()
-        .filter(|note| note.starts_with(char::is_numeric) || !trial.details.notes.contains(note))
-        .collect();
+    // A note that starts with a count is specific to its file, so it is kept even if it repeats.
+    let is_new = |note: &String| note.starts_with(char::is_numeric) || !trial.details.notes.contains(note);
+    let new_notes: Vec<String> = single.details.notes.into_iter().filter(is_new).collect();
     trial.details.notes.extend(new_notes.into_iter().map(|note| format!("in {file}, {note}")));
     trial.details.files.push(file);
 }

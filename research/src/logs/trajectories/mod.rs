@@ -77,9 +77,8 @@ pub(crate) fn read(
             Err(reason) => return Err(reason),
         }
     }
-    if let Some((_, reason)) =
-        skipped_files.first().filter(|_| skipped_files.len() == inputs.tables.len() && inputs.bags.is_empty())
-    {
+    let is_nothing_usable = skipped_files.len() == inputs.tables.len() && inputs.bags.is_empty();
+    if is_nothing_usable && let Some((_, reason)) = skipped_files.first() {
         bail!(reason.clone());
     }
     for parts in &inputs.bags {

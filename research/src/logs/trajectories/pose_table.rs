@@ -116,9 +116,8 @@ impl<'a> PoseTable<'a> {
                         ids.len() <= MAX_TRIALS,
                         self.table.row_error("the file is over the limit of 5,000 trials")
                     );
-                    none.insert(TrialRows::new(
-                        metadata::read(id, Some(&self.table), self.flags, selection).with_context(cannot_use)?,
-                    ))
+                    let metadata = metadata::read(id, Some(&self.table), self.flags, selection);
+                    none.insert(TrialRows::new(metadata.with_context(cannot_use)?))
                 }
             };
             self.read_row(trial, &time_column, &optional)?;
@@ -229,14 +228,9 @@ impl<'a> PoseTable<'a> {
             _ => self.table.label(column),
         };
         let names = |components: &[Component]| {
-            abbreviated_list(
-                components
-                    .iter()
-                    .filter_map(|component| body.components.get(component))
-                    .map(|&column| name(column))
-                    .collect::<Vec<_>>()
-                    .iter(),
-            )
+            let columns = components.iter().filter_map(|component| body.components.get(component));
+            let names: Vec<String> = columns.map(|&column| name(column)).collect();
+            abbreviated_list(names.iter())
         };
         let length = self.units(time_column).map_or(1.0, |units| units.length);
         let heading = match rotation {

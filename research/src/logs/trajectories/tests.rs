@@ -117,9 +117,8 @@ fn inject_fault(rows: &mut Vec<Row>, fault: Fault, model: &Model, random: &mut R
     for row in rows.iter_mut() {
         match fault {
             Fault::Frozen if is_during(row, 1.5) => {
-                row.pose = *last_poses
-                    .entry((row.id, ((row.t - when - 3.0 * row.id as f64) / 31.0).floor() as i32))
-                    .or_insert(row.pose)
+                let episode = ((row.t - when - 3.0 * row.id as f64) / 31.0).floor() as i32;
+                row.pose = *last_poses.entry((row.id, episode)).or_insert(row.pose)
             }
             Fault::Flips if random.chance(0.03) => row.pose.heading += std::f64::consts::PI,
             Fault::OffAxle => {

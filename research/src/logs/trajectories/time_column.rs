@@ -49,8 +49,10 @@ impl TimeColumn {
         };
         let stated = split_unit(name).1.map(|unit| unit.size).or((name == "millis").then_some(1e-3));
         let unit = flags.time_unit.or(flags.frame_rate.map(f64::recip)).or(stated);
-        let description = table.label(column)
-            + &unit.filter(|&unit| unit != 1.0).map_or(String::new(), |unit| format!(", in units of {unit} s"));
+        let mut description = table.label(column);
+        if let Some(unit) = unit.filter(|&unit| unit != 1.0) {
+            description += &format!(", in units of {unit} s");
+        }
         Ok(Self { column: Some(column), nanoseconds: columns.iter().position(is_the_fraction), unit, description })
     }
 
@@ -79,9 +81,10 @@ fn parse_date(text: &str) -> Option<f64> {
         with_zone.or_else(|| DATE_FORMATS.iter().find_map(|format| NaiveDateTime::parse_from_str(&text, format).ok()));
     let (seconds, nanoseconds) = match date {
         Some(date) => (date.and_utc().timestamp(), date.nanosecond()),
-        None => NaiveTime::parse_from_str(&text, "%H:%M:%S%.f")
-            .ok()
-            .map(|time| (time.num_seconds_from_midnight().into(), time.nanosecond()))?,
+        None => {
+            let time = NaiveTime::parse_from_str(&text, "%H:%M:%S%.f").ok()?;
+            (time.num_seconds_from_midnight().into(), time.nanosecond())
+        }
     };
     Some(seconds as f64 + 1e-9 * f64::from(nanoseconds))
 }

@@ -107,7 +107,8 @@ impl Track {
         let mut rest = &self.points[..];
         let pairs = std::iter::from_fn(move || {
             let from = rest.first()?;
-            rest = &rest[1 + rest[1..].iter().position(|point| point.t >= from.t + 0.99 * baseline)?..];
+            let end = rest[1..].iter().position(|point| point.t >= from.t + 0.99 * baseline)?;
+            rest = &rest[1 + end..];
             Some((from, &rest[0]))
         });
         pairs.filter(move |(from, to)| to.t - from.t <= 2.0 * baseline)

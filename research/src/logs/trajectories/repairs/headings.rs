@@ -85,15 +85,15 @@ pub(super) fn find_unit(tracks: &mut [Track], motion: MotionStats, notes: &mut V
 pub(super) fn drop_bursts(tracks: &mut [Track], motion: MotionStats, turn_speed: f64, notes: &mut Vec<String>) {
     let slack = MIN_OFFSET + OUTLIER_NOISE_FACTOR * motion_stats::heading_noise(tracks);
     let is_plausible_turn = |from: &TrackPoint, to: &TrackPoint| {
-        wrap_angle(to.heading - from.heading).abs()
-            <= OUTLIER_TURN_FACTOR * turn_speed * (to.t - from.t).abs().max(motion.interval) + slack
+        let time = (to.t - from.t).abs().max(motion.interval);
+        wrap_angle(to.heading - from.heading).abs() <= OUTLIER_TURN_FACTOR * turn_speed * time + slack
     };
     let mut dropped = 0;
     let mut unrepaired = Vec::new();
     for track in tracks {
         let agrees = |&(index, point): &(usize, &TrackPoint)| {
-            let around = &track.points
-                [index.saturating_sub(VOTING_NEIGHBOURS)..track.points.len().min(index + VOTING_NEIGHBOURS + 1)];
+            let end = track.points.len().min(index + VOTING_NEIGHBOURS + 1);
+            let around = &track.points[index.saturating_sub(VOTING_NEIGHBOURS)..end];
             2 * around.iter().filter(|other| is_plausible_turn(point, other)).count() > around.len()
         };
         let agreeing: Vec<TrackPoint> =
@@ -113,7 +113,11 @@ pub(super) fn drop_bursts(tracks: &mut [Track], motion: MotionStats, turn_speed:
             .then(|| format!("{dropped} poses whose heading spins or flips are dropped (see --without bursts)")),
     );
     notes.extend((!unrepaired.is_empty()).then(|| {
-        format!("the headings of {} jump too often to be mended, so what is fitted from them is unsure (see --columns heading=none)", abbreviated_list(unrepaired.iter()))
+        format!(
+            "the headings of {} jump too often to be mended, so what is fitted from them is unsure \
+             (see --columns heading=none)",
+            abbreviated_list(unrepaired.iter())
+        )
     }));
 }
 
@@ -160,7 +164,8 @@ pub(super) fn align(tracks: &mut [Track], motion: MotionStats, flags: &ImportFla
         let found = if is_clear { gain > 0.0 } else { is_team_mirrored };
         if flags.heading_sense.map_or(found, |sense| sense == HeadingSense::Away) { -1.0 } else { 1.0 }
     };
-    if team_mean(&all, |drives| drives.agreement(sense_of(drives))) < MIN_AGREEMENT && flags.heading_offset.is_none() {
+    let agreement = team_mean(&all, |drives| drives.agreement(sense_of(drives)));
+    if agreement < MIN_AGREEMENT && flags.heading_offset.is_none() {
         return false;
     }
     let mut mirrored = Vec::new();

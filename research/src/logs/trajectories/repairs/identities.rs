@@ -45,7 +45,8 @@ pub(super) fn rejoin(tracks: Vec<Track>, motion: MotionStats, duration: f64, not
         .map(|chain| chain.name.clone())
         .collect();
     chains.retain(|chain| {
-        chain.duration() >= duration * if long.contains(&chain.name) { MIN_DUPLICATE_SHARE } else { MIN_TRACK_SHARE }
+        let min_share = if long.contains(&chain.name) { MIN_DUPLICATE_SHARE } else { MIN_TRACK_SHARE };
+        chain.duration() >= duration * min_share
     });
     let robots = fill_gaps(chains, &mut joins);
     if robots.len() > ids {

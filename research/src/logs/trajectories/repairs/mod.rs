@@ -242,7 +242,10 @@ fn place_in_arena(trial: &mut ImportedTrial) -> Result<()> {
     );
     let shares = [used.width / arena.width, used.height / arena.height];
     if !shares.iter().all(|share| PLAUSIBLE_ARENA_SHARES.contains(share)) {
-        trial.note(format!("{spans} m, but it is simulated in an arena of {arena} m; if that is wrong, so are the goal rates: give --arena"));
+        trial.note(format!(
+            "{spans} m, but it is simulated in an arena of {arena} m; if that is wrong, so are the goal rates: \
+             give --arena"
+        ));
     }
     let shift = |low: f64, used: f64, length: f64| {
         let is_inside = low > -0.3 * length && low + used < 1.3 * length;
@@ -287,9 +290,8 @@ fn set_scale(trial: &mut ImportedTrial, motion: MotionStats, turn_speed: Option<
 fn count_robots(trial: &mut ImportedTrial) -> Result<()> {
     trial.metadata.n = trial.tracks.len();
     ensure!(trial.metadata.n <= MAX_ROBOTS, "the trial is over the limit of 2,000 robots");
-    let share = |track: &Track| {
-        track.points.chunk_by(|a, b| a.t.floor() == b.t.floor()).count() as f64 / trial.metadata.duration
-    };
+    let seconds_seen = |track: &Track| track.points.chunk_by(|a, b| a.t.floor() == b.t.floor()).count();
+    let share = |track: &Track| seconds_seen(track) as f64 / trial.metadata.duration;
     let rare: Vec<String> = trial
         .tracks
         .iter()

@@ -74,8 +74,9 @@ impl MotionStats {
                 speeds.extend(sustained.filter(|speed| speed * baseline > MIN_MOTION_TO_NOISE * noise));
             }
             let is_common = speeds.len() as f64 > MIN_MOVING_SHARE * segments as f64;
-            quantile(speeds.into_iter(), 0.8)
-                .filter(|speed| baseline > 1.0 || is_common && speed * baseline > 1.5 * MIN_MOTION_TO_NOISE * noise)
+            let speed = quantile(speeds.into_iter(), 0.8)?;
+            let is_clear = speed * baseline > 1.5 * MIN_MOTION_TO_NOISE * noise;
+            (baseline > 1.0 || (is_common && is_clear)).then_some(speed)
         };
         Some(Self { interval, noise, speed: BASELINES.into_iter().find_map(speed_over)? })
     }
