@@ -1,35 +1,35 @@
 //! The simulator: one trial of a [`Model`], on whichever engine suits it.
 
-mod choice;
+mod actuator_noise;
 mod fast;
-mod goals;
-mod machine;
+mod goal_source;
 mod orca;
 mod physical;
 mod plain;
+mod plain_robot;
 #[cfg(test)]
 mod scenario_tests;
+mod scripted;
+#[cfg(test)]
+mod scripted_tests;
+mod selection;
 #[cfg(test)]
 mod sighted_tests;
-mod steered;
-#[cfg(test)]
-mod steered_tests;
 #[cfg(test)]
 mod tests;
-mod walker;
 
 pub use crate::tick::{Outcome, RobotState, Start};
-pub use choice::{Method, trials_per_batch};
 pub use fast::InstructionSet;
-pub use steered::ScriptedTrials;
+pub use scripted::ScriptedTrials;
+pub use selection::{Method, trials_per_batch};
 
 use crate::TICK;
 use crate::model::Model;
 use crate::scenario::{Metrics, MetricsCollector};
 use crate::tick::{Engine, Tally};
 use crate::world::World;
-use choice::{new_engine, random_starts, random_teams, worlds_abreast};
 use jostle_shared::limits::Invalid;
+use selection::{new_engine, random_starts, random_teams, worlds_abreast};
 
 #[doc(hidden)]
 #[allow(deprecated)]

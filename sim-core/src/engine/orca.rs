@@ -3,7 +3,7 @@
 //! Its robots are discs of half the cone's radius. They move in any direction at any speed up to their own, and ignore
 //! the cone. The crate gets lengths in disc radii and speeds in the model's, so that its tolerances suit any preset.
 
-use super::goals::Goals;
+use super::goal_source::Goals;
 use crate::TICK;
 use crate::controllers::Reach;
 use crate::random::{Purpose, Random};

@@ -1,7 +1,7 @@
 //! The paper's walk on real robots: with bodies, walls, lag, heading error, stalls and unequal speeds.
 
-use super::machine::Machine;
-use super::walker::{Surroundings, Walker};
+use super::actuator_noise::Machine;
+use super::plain_robot::{Surroundings, Walker};
 use crate::TICK;
 use crate::bodies::Walls;
 use crate::model::{FULL_ERROR_TURN, Physics};

@@ -1,6 +1,6 @@
 //! The model as its description reads, with no thought for speed.
 
-use super::walker::{Surroundings, Walker};
+use super::plain_robot::{Surroundings, Walker};
 use crate::TICK;
 use crate::scenario::ResolvedScenario;
 use crate::sensing::Sensor;

@@ -3,9 +3,9 @@
 //! Time runs in half moves: a straight move or a wait takes two, and a diagonal three. A robot holds its cell until the
 //! last of them, and then jumps, which it may do only if its cone along the move is empty.
 
-mod layout;
-mod ledger;
+mod geometry;
 mod planners;
+mod reservations;
 mod search;
 #[cfg(test)]
 mod tests;
@@ -13,11 +13,11 @@ mod tests;
 use crate::model::Model;
 use crate::random::{Purpose, Random};
 use crate::tick::{Engine, RobotState, Tally};
+use geometry::{Cell, Layout, MOST_ACROSS, MOVES};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::limits::{Invalid, require};
-use layout::{Cell, Layout, MOST_ACROSS, MOVES};
-use ledger::Ledger;
 use planners::Planner;
+use reservations::Ledger;
 use std::collections::VecDeque;
 
 /// With fewer cells, rounding their number would change what a cone reaches.

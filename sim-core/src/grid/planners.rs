@@ -7,8 +7,8 @@
 //! improve as others' are released. With no way to its goal, it books a short window that ends somewhere roomy.
 
 use super::Robot;
-use super::layout::Cell;
-use super::ledger::{HORIZON, Ledger};
+use super::geometry::Cell;
+use super::reservations::{HORIZON, Ledger};
 use super::search::Search;
 use crate::random::{Purpose, Random};
 

@@ -3,8 +3,8 @@
 //! A* would find the earliest arrival by expanding one state at a time. Here all states of a half move are expanded at
 //! once, as sets of bits, which finds an equally early path and needs no queue.
 
-use super::layout::{Cell, Cells, MOVES};
-use super::ledger::{HORIZON, Ledger};
+use super::geometry::{Cell, Cells, MOVES};
+use super::reservations::{HORIZON, Ledger};
 use crate::random::Random;
 
 pub(super) struct Search {

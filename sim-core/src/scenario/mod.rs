@@ -3,31 +3,31 @@
 //! A [`Scenario`] is laid out for a [`ArenaSpec`], which gives a checked [`ResolvedScenario`]. On it each robot has an [`GoalSequence`].
 //! The simulator's engines and the lab all use these, so a scenario means the same everywhere.
 
-mod barriers;
-mod course;
+mod builtin;
+mod circuit;
+mod collector;
 mod description;
-mod errand;
-mod gauges;
+mod goal_sequence;
 mod map;
-mod readings;
-mod round;
-mod routes;
+mod metrics;
+mod resolved;
 mod segment;
 mod shape;
-mod shipped;
 mod source;
 mod starts;
 mod task;
 mod terrain;
 #[cfg(test)]
 pub(crate) mod tests;
+mod visibility_graph;
+mod wall_index;
 
-pub use course::{ArenaSpec, ResolvedScenario};
+pub use builtin::NAMES;
+pub use collector::MetricsCollector;
 pub use description::Group;
-pub use errand::{GoalSequence, Route};
-pub use gauges::MetricsCollector;
-pub use readings::{Metrics, MetricsSummary};
-pub use shipped::NAMES;
+pub use goal_sequence::{GoalSequence, Route};
+pub use metrics::{Metrics, MetricsSummary};
+pub use resolved::{ArenaSpec, ResolvedScenario};
 pub use source::Scenario;
 pub use terrain::Terrain;
 

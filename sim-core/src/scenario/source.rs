@@ -1,8 +1,8 @@
 //! A scenario as a user names it: one that is shipped, a TOML file, or a MovingAI map.
 
-use super::course::{ArenaSpec, ResolvedScenario};
 use super::description::{Boundary, Description, MapSource};
-use super::{map, shipped};
+use super::resolved::{ArenaSpec, ResolvedScenario};
+use super::{builtin, map};
 use jostle_shared::limits::Invalid;
 use jostle_shared::size::Size;
 use jostle_shared::text::decode;
@@ -31,12 +31,12 @@ enum Source {
 impl Scenario {
     /// Takes a shipped scenario's name, or the path of a file that `read` gives the bytes of. Paths start from `folder`.
     pub fn open(name: &str, folder: &Path, read: impl Fn(&Path) -> std::io::Result<Vec<u8>>) -> Result<Self, Invalid> {
-        if let Some(known) = shipped::NAMES.iter().find(|known| name.trim().eq_ignore_ascii_case(known)) {
+        if let Some(known) = builtin::NAMES.iter().find(|known| name.trim().eq_ignore_ascii_case(known)) {
             return Ok(Source::Shipped(known.to_string()).into());
         }
         let path = folder.join(name);
         let bytes = read(&path).map_err(|error| {
-            let names = shipped::NAMES.join(", ");
+            let names = builtin::NAMES.join(", ");
             Invalid(format!("cannot read the scenario {} ({error}); give a file, or one of {names}", path.display()))
         })?;
         let description =
@@ -75,7 +75,7 @@ impl Scenario {
         if let Some(known) = courses.iter().find(|course| course.venue == venue) {
             return Ok(known.clone());
         }
-        let description = self.description().cloned().unwrap_or_else(|| shipped::describe(self.name(), venue));
+        let description = self.description().cloned().unwrap_or_else(|| builtin::describe(self.name(), venue));
         let course = ResolvedScenario::new(description, venue)
             .map_err(|why| Invalid(format!("scenario {}: {why}", self.name())))?;
         courses.truncate(REMEMBERED_COURSES);
@@ -165,7 +165,7 @@ impl Serialize for Scenario {
 impl<'de> Deserialize<'de> for Scenario {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         match Source::deserialize(deserializer)? {
-            Source::Shipped(name) if !shipped::NAMES.contains(&name.as_str()) => {
+            Source::Shipped(name) if !builtin::NAMES.contains(&name.as_str()) => {
                 Err(serde::de::Error::custom(format!("this release has no scenario called {name:?}")))
             }
             source => Ok(source.into()),

@@ -1,7 +1,7 @@
 //! Where a team starts.
 
-use super::course::ResolvedScenario;
 use super::description::Goals;
+use super::resolved::ResolvedScenario;
 use super::task::{Formation, Stop, Task, shown};
 use crate::random::{Purpose, Random};
 use crate::spacing::Spacing;

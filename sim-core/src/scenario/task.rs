@@ -1,10 +1,10 @@
 //! Where one group starts and has its goals, checked against the walls.
 
+use super::circuit::Round;
 use super::description::{Description, Goals, Group, Place, Start};
-use super::round::Round;
-use super::routes::Destination;
 use super::shape::{Circle, Shape, bounds_of, lattice};
 use super::terrain::Terrain;
+use super::visibility_graph::Destination;
 use crate::random::Random;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::limits::{Invalid, require};

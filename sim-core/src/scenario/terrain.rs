@@ -1,11 +1,11 @@
 //! A scenario's walls in one arena, for robots of one size and speed.
 
-use super::barriers::Barriers;
 use super::description::{Boundary, Description, MapSource};
 use super::map::Map;
-use super::routes::{Destination, Distances, Routes, Way};
 use super::segment::Segment;
 use super::shape::Shape;
+use super::visibility_graph::{Destination, Distances, Routes, Way};
+use super::wall_index::Barriers;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::limits::{Invalid, require};
 use jostle_shared::size::Size;

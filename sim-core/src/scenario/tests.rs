@@ -237,7 +237,7 @@ proptest! {
             segment::Segment::new(from, from + Vec2::along(random.angle()))
         };
         let walls: Vec<_> = (0..40).map(wall).collect();
-        let barriers = barriers::Barriers::new(walls.clone(), Vec::new(), Size::from(12.0).corners(), 0.1);
+        let barriers = wall_index::Barriers::new(walls.clone(), Vec::new(), Size::from(12.0).corners(), 0.1);
         let (from, to) = (Vec2::new(x, y), Vec2::new(to_x, to_y));
         let gap = walls.iter().map(|wall| wall.distance_to(from)).fold(f64::INFINITY, f64::min);
         prop_assert!(barriers.wall_distance(from) == gap && barriers.least_inner_gap(from) <= gap);

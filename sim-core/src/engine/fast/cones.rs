@@ -1,10 +1,10 @@
 //! Who has whom in its cone.
 
-use super::hits::Hits;
-use super::lanes::{Card, Instructions, LANES};
+use super::fixed_point::{Scale, across};
+use super::occluders::Screen;
 use super::pair_list::{PairList, deal};
-use super::scale::{Scale, across};
-use super::screens::Screen;
+use super::pair_masks::Hits;
+use super::simd::{Card, Instructions, LANES};
 use crate::model::Model;
 
 pub(super) struct Cones {

@@ -1,10 +1,10 @@
 //! Stops bodies at the touch. Vectors find the few that may have met, and those move again as in the plain engine.
 
-use super::hits::Hits;
-use super::lanes::{Card, Instructions, LANES, set_bits};
+use super::block::Places;
+use super::fixed_point::{Scale, across};
 use super::pair_list::{PairList, deal};
-use super::scale::{Scale, across};
-use super::squad::Places;
+use super::pair_masks::Hits;
+use super::simd::{Card, Instructions, LANES, set_bits};
 use crate::bodies::Walls;
 use crate::model::Physics;
 use jostle_shared::geometry::Vec2;

@@ -5,30 +5,30 @@
 //! Whatever only some robots need in a tick is first packed into a list, which spares branches that cannot be predicted.
 //! Each robot has its own random streams, so no result depends on the order of work.
 
-mod bodies;
-mod cache;
-mod cells;
+mod block;
+mod cell_list;
 mod cones;
 mod contacts;
-mod crowd;
-mod hits;
-mod lanes;
-mod maze;
-mod minds;
-mod muster;
-mod numbers;
+mod fixed_point;
+mod index_list;
+mod neighbours;
+mod occluders;
 mod pair_list;
-mod pairs;
-mod scale;
-mod screens;
+mod pair_masks;
+mod physics;
+mod pipeline;
+mod prefetch;
+mod scenario_state;
 mod script;
-mod spots;
-mod squad;
+mod setup;
+mod simd;
 mod steps;
-mod watch;
+mod team_controllers;
+mod verlet_list;
+mod window_search;
 
-pub use lanes::InstructionSet;
-pub(super) use muster::new;
+pub(super) use setup::new;
+pub use simd::InstructionSet;
 
 /// Trials run side by side up to this many robots in all, which spreads a tick's fixed costs and still fits the cache.
 pub(super) const MOST_ABREAST: usize = 256;

@@ -1,8 +1,8 @@
 //! A list of pairs of robots, in batches of sixteen.
 
-use super::cache;
-use super::lanes::{Card, Instructions, LANES};
-use super::numbers::{Numbers, Writer};
+use super::index_list::{Numbers, Writer};
+use super::prefetch;
+use super::simd::{Card, Instructions, LANES};
 
 /// Lists hold a robot's number times this, since x86 can scale an address by half a card but not by a whole one.
 pub(super) const TAG: u32 = 2;
@@ -34,7 +34,7 @@ impl PairList {
     /// For a loop that deals the cards of each batch in turn.
     #[inline(always)]
     pub(super) fn ask_ahead(&self, present: usize, cards: &[Card]) {
-        if cache::is_outgrown_by(cards.len() / LANES) {
+        if prefetch::is_outgrown_by(cards.len() / LANES) {
             self.ask_for_cards(present + BATCHES_AHEAD, cards);
         }
     }
@@ -44,7 +44,7 @@ impl PairList {
         for side in &self.0 {
             let Some(tags) = side.batches().get(batch) else { return };
             for tag in tags {
-                cache::ask_for(cards, (tag / TAG) as usize);
+                prefetch::ask_for(cards, (tag / TAG) as usize);
             }
         }
     }

@@ -1,9 +1,9 @@
 //! What a script is told of the robots that it steers, and how its angles overrule their steps.
 
-use super::lanes::LANES;
-use super::minds::Turn;
-use super::squad::{Flags, Squad};
-use super::watch::Watch;
+use super::block::{Flags, Squad};
+use super::neighbours::Watch;
+use super::simd::LANES;
+use super::team_controllers::Turn;
 use crate::controllers::Tuning;
 use crate::features::{OWN_FEATURES, Sensing, draw_noise, own_numbers};
 use crate::random::Random;

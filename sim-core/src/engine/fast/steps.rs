@@ -1,8 +1,8 @@
 //! The steps that begin in one tick. Few robots begin one at a time, so they are gathered into full vectors.
 
-use super::lanes::LANES;
-use super::scale::UNITS;
-use super::squad::Squad;
+use super::block::Squad;
+use super::fixed_point::UNITS;
+use super::simd::LANES;
 use crate::angles::{angle_of, cos_sin};
 use crate::model::FULL_ERROR_TURN;
 use std::f32::consts::{PI, TAU};

@@ -1,9 +1,9 @@
 //! Who is near whom, for controllers that sense their neighbours. Other teams have none of this.
 
-use super::lanes::{Instructions, LANES};
-use super::pairs::Pairs;
-use super::scale::Scale;
-use super::squad::{Places, Squad};
+use super::block::{Places, Squad};
+use super::fixed_point::Scale;
+use super::simd::{Instructions, LANES};
+use super::verlet_list::Pairs;
 use crate::TICK;
 use crate::controllers::Reach;
 use crate::sensing::{Sensor, Viewpoint};

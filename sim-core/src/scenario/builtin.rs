@@ -1,7 +1,7 @@
 //! The scenarios that come with Jostle. They are drawn anew for each arena.
 
-use super::course::ArenaSpec;
 use super::description::{Boundary, Description, Goals, Group, Place, Start};
+use super::resolved::ArenaSpec;
 use super::shape::{Circle, Point, Shape};
 use jostle_shared::geometry::Vec2;
 use jostle_shared::rounded;

@@ -1,6 +1,6 @@
 //! The shared space-time reservations. Time is in half moves.
 
-use super::layout::{Cell, Cells, Layout, MOST_ACROSS, MOVES};
+use super::geometry::{Cell, Cells, Layout, MOST_ACROSS, MOVES};
 
 /// No plan reaches further ahead than this, so the ledger is a ring of fixed size.
 pub(super) const HORIZON: usize = 256;

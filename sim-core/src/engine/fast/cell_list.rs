@@ -1,9 +1,9 @@
 //! Finds a large team's pairs by sorting it into cells.
 
-use super::lanes::{Instructions, LANES};
+use super::block::Places;
 use super::pair_list::PairList;
-use super::spots::{Finds, Search, WINDOW};
-use super::squad::Places;
+use super::simd::{Instructions, LANES};
+use super::window_search::{Finds, Search, WINDOW};
 use crate::model::Model;
 use std::ops::Range;
 

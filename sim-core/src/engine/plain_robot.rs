@@ -1,6 +1,6 @@
 //! One robot's goals and steps, in the plain engines.
 
-use super::goals::Goals;
+use super::goal_source::Goals;
 use crate::TICK;
 use crate::controllers::{ALIGNMENT_TOLERANCE, Navigator, Senses, Tuning, travel_angle};
 use crate::features::FeatureEncoder;

@@ -1,7 +1,7 @@
 //! Shortest ways. They bend only at turning points, which stand a little off the walls' outer corners.
 
-use super::barriers::Barriers;
 use super::segment::Segment;
+use super::wall_index::Barriers;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::limits::{Invalid, require};
 use std::cmp::Reverse;

@@ -1,22 +1,22 @@
 //! Sets up the engine for one trial, or for several side by side.
 
-use super::bodies::Bodies;
+use super::block::Squad;
 use super::cones::Cones;
-use super::crowd::Crowd;
-use super::lanes::{InstructionSet, LANES};
-use super::maze::Maze;
-use super::minds;
-use super::numbers::Numbers;
+use super::fixed_point::Scale;
+use super::index_list::Numbers;
+use super::neighbours::Watch;
+use super::occluders::Screen;
 use super::pair_list::PairList;
-use super::pairs::Pairs;
-use super::scale::Scale;
-use super::screens::Screen;
+use super::physics::Bodies;
+use super::pipeline::Crowd;
+use super::scenario_state::Maze;
 use super::script::Script;
-use super::squad::Squad;
+use super::simd::{InstructionSet, LANES};
 use super::steps::Steps;
-use super::watch::Watch;
+use super::team_controllers;
+use super::verlet_list::Pairs;
 use crate::TICK;
-use crate::engine::machine::Machine;
+use crate::engine::actuator_noise::Machine;
 use crate::model::Model;
 use crate::random::{Purpose, Random};
 use crate::scenario::GoalSequence;
@@ -73,7 +73,7 @@ pub(in crate::engine) fn new(
     let flat_course = cast.course.as_ref().filter(|_| !model.periodic);
     let screens = flat_course.and_then(|course| Screen::all_of(&course.terrain, &scale));
     let must_check_sight = screens.is_none();
-    let minds = minds::new(&cast, &streams, scale.metres_per_unit)?;
+    let minds = team_controllers::new(&cast, &streams, scale.metres_per_unit)?;
     let watch = cast.sensing_range.map(|range| {
         let lag = model.physics.map_or(0.0, |physics| physics.lag);
         let reach = |life: u32| range + 2.0 * stride * (f64::from(life - 1) + lag / TICK);

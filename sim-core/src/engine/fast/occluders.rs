@@ -1,7 +1,7 @@
 //! A scenario's inner walls, where they are few enough to try each on every pair of robots.
 
-use super::lanes::LANES;
-use super::scale::{Scale, across};
+use super::fixed_point::{Scale, across};
+use super::simd::LANES;
 use crate::scenario::Terrain;
 
 const MOST: usize = 12;

@@ -1,10 +1,10 @@
 //! One robot's goals, and the way to the present one.
 
-use super::course::ResolvedScenario;
 use super::description::Goals;
-use super::routes::Destination;
+use super::resolved::ResolvedScenario;
 use super::task::{Formation, Task};
 use super::terrain::{Lead, Terrain};
+use super::visibility_graph::Destination;
 use crate::random::{Purpose, Random};
 use jostle_shared::geometry::Vec2;
 use std::f64::consts::PI;

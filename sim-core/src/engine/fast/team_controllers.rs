@@ -1,9 +1,9 @@
 //! The robots' controllers. Only this loop is compiled once for each of them.
 
-use super::cache;
-use super::lanes::{LANES, set_bits};
-use super::squad::Squad;
-use super::watch::Watch;
+use super::block::Squad;
+use super::neighbours::Watch;
+use super::prefetch;
+use super::simd::{LANES, set_bits};
 use crate::controllers::{AnyController, Controller, Job, Senses, Step, Tuning, with_controller};
 use crate::random::Random;
 use crate::world::Cast;
@@ -159,7 +159,7 @@ fn choose<'a, C: Controller>(
     Turn { due, squads, blocked, offsets, later_ticks, .. }: Turn,
 ) {
     assert!(minds.len() <= blocked.len() && minds.len() <= squads.len() * LANES);
-    cache::ask_for_all(minds, due);
+    prefetch::ask_for_all(minds, due);
     let mut ask = |robot: usize, is_blocked: bool| {
         let mind = &mut minds[robot];
         let senses = match C::USES_SENSES {

@@ -1,8 +1,8 @@
 //! For which robots of a list's pairs a test holds.
 
-use super::lanes::{Instructions, LANES};
-use super::numbers::Numbers;
+use super::index_list::Numbers;
 use super::pair_list::{PairList, TAG};
+use super::simd::{Instructions, LANES};
 
 /// Tests only note their bits. If they also packed lists, each would have to wait for the count from the one before.
 #[derive(Default)]

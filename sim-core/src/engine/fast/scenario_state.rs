@@ -1,10 +1,10 @@
 //! What a scenario adds: errands, walls that stop robots, and walls that hide them from each other.
 
-use super::hits::Hits;
-use super::lanes::{Card, Instructions, LANES, set_bits};
+use super::block::{Flags, Places, Squad};
+use super::fixed_point::Scale;
 use super::pair_list::PairList;
-use super::scale::Scale;
-use super::squad::{Flags, Places, Squad};
+use super::pair_masks::Hits;
+use super::simd::{Card, Instructions, LANES, set_bits};
 use crate::scenario::{GoalSequence, ResolvedScenario};
 use jostle_shared::geometry::Vec2;
 use std::sync::Arc;

@@ -1,7 +1,7 @@
 //! Sixteen robots' state in lanes, and the parts of a tick that treat them alike.
 
-use super::lanes::{Card, Instructions, LANES};
-use super::scale::across;
+use super::fixed_point::across;
+use super::simd::{Card, Instructions, LANES};
 use crate::angles::cos_sin;
 use crate::controllers::{ALIGNMENT_TOLERANCE, Senses};
 use crate::tick::NEARLY_ALIGNED;

@@ -1,11 +1,11 @@
 //! The pairs of robots that can come within reach of each other before the list is next made.
 
-use super::cells::Cells;
-use super::lanes::{Instructions, LANES};
+use super::block::Places;
+use super::cell_list::Cells;
+use super::fixed_point::Scale;
 use super::pair_list::PairList;
-use super::scale::Scale;
-use super::spots::{Finds, WINDOW};
-use super::squad::Places;
+use super::simd::{Instructions, LANES};
+use super::window_search::{Finds, WINDOW};
 use crate::model::Model;
 use std::f64::consts::PI;
 

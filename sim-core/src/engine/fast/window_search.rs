@@ -1,7 +1,7 @@
 //! Finding neighbours among spots, which are places cut down to two 16-bit coordinates.
 
-use super::lanes::{Instructions, LANES};
 use super::pair_list::{PairList, TAG};
+use super::simd::{Instructions, LANES};
 use std::ops::Range;
 
 /// So many spots are tested at once, and so many must follow the last one.

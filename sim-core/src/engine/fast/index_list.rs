@@ -1,6 +1,6 @@
 //! Lists that vectors can fill.
 
-use super::lanes::{Instructions, LANES};
+use super::simd::{Instructions, LANES};
 
 /// Numbers of robots or of pairs, which are added sixteen at a time without a branch.
 #[derive(Default)]

@@ -1,13 +1,13 @@
 //! What the physical model adds: true places beside the sensed ones, stalls, and errors of heading.
 
-use super::cache;
+use super::block::{Flags, Places, Squad};
 use super::contacts::Contacts;
-use super::lanes::{Card, Instructions, LANES, first_lanes, set_bits};
-use super::pairs::Pairs;
-use super::scale::{Scale, across};
-use super::squad::{Flags, Places, Squad};
+use super::fixed_point::{Scale, across};
+use super::prefetch;
+use super::simd::{Card, Instructions, LANES, first_lanes, set_bits};
+use super::verlet_list::Pairs;
 use crate::TICK;
-use crate::engine::machine::Machine;
+use crate::engine::actuator_noise::Machine;
 use crate::model::Physics;
 use jostle_shared::size::Size;
 
@@ -98,7 +98,7 @@ impl Bodies {
     #[inline(always)]
     pub(super) fn carry_out<I: Instructions>(&mut self, squads: &mut [Squad], blocked: &[Flags], pairs: &mut Pairs) {
         for (index, blocked) in blocked.iter().enumerate() {
-            cache::ask_ahead(squads, index);
+            prefetch::ask_ahead(squads, index);
             let squad = &mut squads[index];
             // A robot that is blocked does not even finish a turn that is nearly done.
             let mut frozen = [0; LANES];
@@ -140,7 +140,7 @@ impl Bodies {
 
     #[inline(always)]
     pub(super) fn draw_slips(&mut self, due: &[u32], slips: &mut [f32]) {
-        cache::ask_for_all(&self.machines, due);
+        prefetch::ask_for_all(&self.machines, due);
         for (&robot, slip) in due.iter().zip(slips) {
             *slip = (self.physics.heading_error * self.machines[robot as usize].draw_slip()) as f32;
         }

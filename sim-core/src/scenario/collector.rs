@@ -1,7 +1,7 @@
 //! Watches a trial's positions for what crowd research measures. The simulator, the lab and logs all use it.
 
-use super::course::ResolvedScenario;
-use super::readings::{AreaMetrics, GroupMetrics, LineMetrics, Metrics};
+use super::metrics::{AreaMetrics, GroupMetrics, LineMetrics, Metrics};
+use super::resolved::ResolvedScenario;
 use super::segment::Segment;
 use super::shape::{Point, Shape, lattice};
 use crate::estimate::Estimate;

@@ -1,7 +1,7 @@
 //! Trials whose steps a script chooses, tick by tick.
 
-use super::choice::{Method, new_steerable, random_teams, worlds_abreast};
 use super::fast::InstructionSet;
+use super::selection::{Method, new_steerable, random_teams, worlds_abreast};
 use crate::features::Sensing;
 use crate::tick::{Outcome, RobotState, Steerable, Tally};
 use crate::world::World;

@@ -1,7 +1,7 @@
 //! A crowd of many thousands outgrows the cache, and then waits for memory unless it asks ahead.
 
-use super::lanes::LANES;
-use super::squad::Squad;
+use super::block::Squad;
+use super::simd::LANES;
 
 const LINE_BYTES: usize = 64;
 /// A squad is most of a kilobyte, and all that goes with it twice that.

@@ -1,11 +1,11 @@
 //! A scenario that is laid out: in one arena, for robots of one kind, and checked.
 
 use super::description::{Boundary, Description, Group};
-use super::readings::MetricsSummary;
-use super::routes::Distances;
+use super::metrics::MetricsSummary;
 use super::shape::Shape;
 use super::task::Task;
 use super::terrain::Terrain;
+use super::visibility_graph::Distances;
 use crate::TICK;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::limits::{Invalid, require};

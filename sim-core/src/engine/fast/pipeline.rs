@@ -1,19 +1,19 @@
 //! All robots, and the order of work in a tick.
 
-use super::bodies::Bodies;
-use super::cache;
+use super::block::{Flags, Places, Squad};
 use super::cones::Cones;
-use super::lanes::{self, Card, Instructions, LANES, Width, first_lanes, set_bits};
-use super::maze::Maze;
-use super::minds::{Minds, Turn};
-use super::numbers::Numbers;
+use super::fixed_point::Scale;
+use super::index_list::Numbers;
+use super::neighbours::Watch;
 use super::pair_list::PairList;
-use super::pairs::Pairs;
-use super::scale::Scale;
+use super::physics::Bodies;
+use super::prefetch;
+use super::scenario_state::Maze;
 use super::script::{Scene, Script};
-use super::squad::{Flags, Places, Squad};
+use super::simd::{self, Card, Instructions, LANES, Width, first_lanes, set_bits};
 use super::steps::Steps;
-use super::watch::Watch;
+use super::team_controllers::{Minds, Turn};
+use super::verlet_list::Pairs;
 use crate::random::Random;
 use crate::tick::{Engine, RobotState, Steerable, Tally};
 use jostle_shared::geometry::{Pose, Vec2};
@@ -152,14 +152,14 @@ impl Crowd {
     }
 
     fn work(&mut self, work: impl Work, tally: &mut Tally) {
-        // All unsafe code in `lanes::x86` rests on this being the one place that names its types. Only
+        // All unsafe code in `simd::x86` rests on this being the one place that names its types. Only
         // `InstructionSet::available` makes a width, after detecting the instructions.
         match self.width {
-            Width::Baseline => self.work_apart::<lanes::Baseline>(work, tally),
+            Width::Baseline => self.work_apart::<simd::Baseline>(work, tally),
             #[cfg(target_arch = "x86_64")]
-            Width::Avx2 => self.work_apart::<lanes::Avx2>(work, tally),
+            Width::Avx2 => self.work_apart::<simd::Avx2>(work, tally),
             #[cfg(target_arch = "x86_64")]
-            Width::Avx512 => self.work_apart::<lanes::Avx512>(work, tally),
+            Width::Avx512 => self.work_apart::<simd::Avx512>(work, tally),
         }
     }
 
@@ -267,7 +267,7 @@ impl Crowd {
         let mut due = self.due.rewrite(self.robots);
         let squads = &mut self.squads[..];
         for (index, (cards, blocked)) in self.cards.iter_mut().zip(&mut self.blocked).enumerate() {
-            cache::ask_ahead(squads, index);
+            prefetch::ask_ahead(squads, index);
             let squad = &mut squads[index];
             if let Some(bodies) = &mut bodies {
                 bodies.sense::<I>(index, squad, cards);
