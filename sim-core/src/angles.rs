@@ -12,9 +12,10 @@ pub(crate) fn bearing(vector: Vec2) -> f64 {
 #[inline(always)]
 pub(crate) fn cos_sin(angle: f32) -> (f32, f32) {
     let (half, square) = (0.5 * angle, 0.25 * angle * angle);
-    let fourth = square * square;
-    let series =
-        |[a, b, c, d, e, f]: [f32; 6]| (a + b * square) + fourth * ((c + d * square) + fourth * (e + f * square));
+    let fourth_power = square * square;
+    let series = |[a, b, c, d, e, f]: [f32; 6]| {
+        (a + b * square) + fourth_power * ((c + d * square) + fourth_power * (e + f * square))
+    };
     let sin = half * series([1.0, -1.0 / 6.0, 1.0 / 120.0, -1.0 / 5040.0, 1.0 / 362_880.0, -1.0 / 39_916_800.0]);
     let cos = series([1.0, -0.5, 1.0 / 24.0, -1.0 / 720.0, 1.0 / 40_320.0, -1.0 / 3_690_000.0]);
     (1.0 - 2.0 * sin * sin, 2.0 * sin * cos)
@@ -34,20 +35,20 @@ pub(crate) fn angle_of(x: f32, y: f32) -> f32 {
         -0.333_331_45,
         1.0,
     ];
-    let steep = y.abs() > x.abs();
-    let (short, long) = if steep { (x.abs(), y.abs()) } else { (y.abs(), x.abs()) };
+    let is_steep = y.abs() > x.abs();
+    let (short, long) = if is_steep { (x.abs(), y.abs()) } else { (y.abs(), x.abs()) };
     let (slope, mut sum) = (short / long, 0.0);
     for term in SERIES {
         sum = sum * (slope * slope) + term;
     }
-    let angle = if steep { std::f32::consts::FRAC_PI_2 - sum * slope } else { sum * slope };
+    let angle = if is_steep { std::f32::consts::FRAC_PI_2 - sum * slope } else { sum * slope };
     (if x < 0.0 { std::f32::consts::PI - angle } else { angle }).copysign(y)
 }
 
 #[cfg(test)]
 mod tests {
     #[test]
-    fn the_polynomials_follow_the_library() {
+    fn polynomials_match_the_standard_library() {
         for angle in (-3141..=3141).map(|step| step as f32 / 1000.0) {
             let (cos, sin) = super::cos_sin(angle);
             assert!((cos - angle.cos()).abs().max((sin - angle.sin()).abs()) < 1e-6, "{angle}");

@@ -1,7 +1,7 @@
 //! Round bodies that touch but do not overlap, inside four walls.
 
 use crate::random::Random;
-use crate::spacing::Spacing;
+use crate::spacing::SpacingGrid;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::size::Size;
 
@@ -31,39 +31,39 @@ impl Walls {
         if from == to {
             return from;
         }
-        from + (to - from) * self.share_before_walls(from, to).min(self.share_before_bodies(from, to, others))
+        from + (to - from) * self.fraction_before_walls(from, to).min(self.fraction_before_bodies(from, to, others))
     }
 
     /// How much of that way the walls allow.
-    pub(crate) fn share_before_walls(&self, from: Vec2, to: Vec2) -> f64 {
+    pub(crate) fn fraction_before_walls(&self, from: Vec2, to: Vec2) -> f64 {
         let path = to - from;
-        let reach = self.margin - self.body_diameter / 2.0;
-        let mut share: f64 = 1.0;
+        let max_overhang = self.margin - self.body_diameter / 2.0;
+        let mut fraction: f64 = 1.0;
         for (start, step, length) in [(from.x, path.x, self.size.width), (from.y, path.y, self.size.height)] {
             if step != 0.0 {
-                let wall = if step > 0.0 { length + reach } else { -reach };
-                share = share.min((wall - start) / step);
+                let wall = if step > 0.0 { length + max_overhang } else { -max_overhang };
+                fraction = fraction.min((wall - start) / step);
             }
         }
-        share.max(0.0)
+        fraction.max(0.0)
     }
 
     /// How much of that way the other bodies allow.
     #[inline]
-    pub(crate) fn share_before_bodies(&self, from: Vec2, to: Vec2, others: impl IntoIterator<Item = Vec2>) -> f64 {
+    pub(crate) fn fraction_before_bodies(&self, from: Vec2, to: Vec2, others: impl IntoIterator<Item = Vec2>) -> f64 {
         let path = to - from;
         let squared_length = path.dot(path);
-        let mut share: f64 = 1.0;
+        let mut fraction: f64 = 1.0;
         for other in others {
-            let gap = other - from;
-            let approach = gap.dot(path);
-            let clearance = gap.dot(gap) - self.body_diameter * self.body_diameter;
+            let to_other = other - from;
+            let approach = to_other.dot(path);
+            let clearance = to_other.dot(to_other) - self.body_diameter * self.body_diameter;
             let discriminant = approach * approach - squared_length * clearance;
             if approach > 0.0 && discriminant > 0.0 {
-                share = share.min((approach - discriminant.sqrt()) / squared_length);
+                fraction = fraction.min((approach - discriminant.sqrt()) / squared_length);
             }
         }
-        share.max(0.0)
+        fraction.max(0.0)
     }
 }
 
@@ -82,12 +82,12 @@ pub fn scatter(
     random: &mut Random,
 ) -> Option<Vec<Pose>> {
     let size = size.into();
-    let mut taken = Spacing::new(spacing);
+    let mut placed = SpacingGrid::new(spacing);
     let mut poses: Vec<Pose> = Vec::with_capacity(count);
     for _ in 0..count {
         let mut candidates = std::iter::repeat_with(|| random.point(size)).take(20_000).filter(|&point| allowed(point));
-        let position = candidates.find(|&point| taken.has_room_at(point))?;
-        taken.add(position);
+        let position = candidates.find(|&point| placed.has_room_at(point))?;
+        placed.add(position);
         poses.push(Pose::new(position, random.angle()));
     }
     Some(poses)
@@ -103,7 +103,7 @@ mod tests {
     const ROOM: Walls = Walls { size: Size::new(SIDE, SIDE), margin: 0.15, body_diameter: BODY_DIAMETER };
 
     #[test]
-    fn a_body_stops_at_the_touch_and_can_back_away() {
+    fn a_body_stops_on_contact_and_can_reverse() {
         let other = [Vec2::new(0.3, 0.0)];
         let touching = ROOM.move_until_contact(Vec2::default(), Vec2::new(0.5, 0.0), other);
         assert!((touching.x - 0.19).abs() < 1e-12);
@@ -112,7 +112,7 @@ mod tests {
 
     proptest! {
         #[test]
-        fn bodies_never_overlap_or_leave(seed: u64) {
+        fn bodies_never_overlap_or_cross_the_walls(seed: u64) {
             let mut random = Random::new(seed, Purpose::Start, 0);
             let poses = scatter(10, SIDE, BODY_DIAMETER, |_| true, &mut random).unwrap();
             let mut bodies: Vec<Vec2> = poses.iter().map(|pose| pose.position()).collect();

@@ -7,7 +7,7 @@ pub struct Estimate {
     weight: f64,
     squared_weight: f64,
     mean: f64,
-    scatter: f64,
+    squared_deviations: f64,
 }
 
 impl Estimate {
@@ -20,9 +20,9 @@ impl Estimate {
         if value.is_finite() && weight > 0.0 {
             (self.count, self.weight, self.squared_weight) =
                 (self.count + 1, self.weight + weight, self.squared_weight + weight * weight);
-            let before = value - self.mean;
-            self.mean += before * weight / self.weight;
-            self.scatter += weight * before * (value - self.mean);
+            let deviation = value - self.mean;
+            self.mean += deviation * weight / self.weight;
+            self.squared_deviations += weight * deviation * (value - self.mean);
         }
     }
 
@@ -45,7 +45,8 @@ impl Estimate {
 
     /// The values' standard deviation.
     pub fn std_dev(&self) -> Option<f64> {
-        (self.count > 1).then(|| (self.scatter.max(0.0) / (self.weight - self.squared_weight / self.weight)).sqrt())
+        (self.count > 1)
+            .then(|| (self.squared_deviations.max(0.0) / (self.weight - self.squared_weight / self.weight)).sqrt())
     }
 
     /// The mean's standard error.
@@ -67,7 +68,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn it_gives_the_textbook_values_and_nothing_from_too_little() {
+    fn mean_and_standard_error_are_exact_or_none_without_enough_values() {
         let four: Estimate = [1.0, 2.0, 3.0, 6.0, f64::NAN].into_iter().collect();
         assert_eq!(four.mean(), Some(3.0));
         assert!((four.standard_error().unwrap() - (14.0f64 / 12.0).sqrt()).abs() < 1e-12);

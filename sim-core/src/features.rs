@@ -59,10 +59,10 @@ impl Sensing {
 
     #[inline]
     pub fn write(self, senses: &Senses, nearby: &Nearby, tuning: &Tuning, random: &mut Random, row: &mut [f32]) {
-        row[..OWN_FEATURES].copy_from_slice(&own_numbers(senses, tuning.cone.radius, draw_noise(random)));
+        row[..OWN_FEATURES].copy_from_slice(&own_features(senses, tuning.cone.radius, draw_noise(random)));
         if self == Self::Neighbours {
             let heading = heading_from_goal(senses);
-            write_nearby(nearby, Vec2::new(heading.x, -heading.y), tuning, &mut row[OWN_FEATURES..]);
+            write_nearby_features(nearby, Vec2::new(heading.x, -heading.y), tuning, &mut row[OWN_FEATURES..]);
         }
     }
 }
@@ -91,7 +91,7 @@ pub(crate) fn draw_noise(random: &mut Random) -> f32 {
 
 /// It has no branch and no call, so that a loop over robots is vectorised.
 #[inline(always)]
-pub(crate) fn own_numbers(senses: &Senses, cone_radius: f64, noise: f32) -> [f32; OWN_FEATURES] {
+pub(crate) fn own_features(senses: &Senses, cone_radius: f64, noise: f32) -> [f32; OWN_FEATURES] {
     let heading = heading_from_goal(senses);
     [
         senses.blocked.into(),
@@ -107,28 +107,28 @@ pub(crate) fn own_numbers(senses: &Senses, cone_radius: f64, noise: f32) -> [f32
 #[inline(always)]
 fn heading_from_goal(senses: &Senses) -> Vec2 {
     let distance = senses.to_goal.length();
-    let goalward = if distance > 0.0 { senses.to_goal * (1.0 / distance) } else { senses.facing };
-    senses.facing.in_frame_of(goalward)
+    let goal_direction = if distance > 0.0 { senses.to_goal * (1.0 / distance) } else { senses.facing };
+    senses.facing.in_frame_of(goal_direction)
 }
 
-/// `goalward` is in the robot's own frame.
-fn write_nearby(nearby: &Nearby, goalward: Vec2, tuning: &Tuning, row: &mut [f32]) {
+/// `goal_direction` is in the robot's own frame.
+fn write_nearby_features(nearby: &Nearby, goal_direction: Vec2, tuning: &Tuning, row: &mut [f32]) {
     // All three fade to zero at the edge of the range, so an empty place looks like a robot that is far away.
-    let place = |position: Vec2| {
+    let encode_position = |position: Vec2| {
         let distance = position.length().max(1e-9);
         let closeness = (REACH.cone_radii - distance / tuning.cone.radius).max(0.0);
-        let towards = position.in_frame_of(goalward) * (closeness / distance);
+        let towards = position.in_frame_of(goal_direction) * (closeness / distance);
         [closeness as f32, towards.x as f32, towards.y as f32]
     };
     row.fill(0.0);
     let (neighbours, walls) = row.split_at_mut(NEIGHBOUR_SLOTS * FEATURES_PER_NEIGHBOUR);
-    for (numbers, neighbour) in neighbours.as_chunks_mut().0.iter_mut().zip(&nearby.neighbours) {
-        let [closeness, x, y] = place(neighbour.position);
-        let velocity = neighbour.velocity.in_frame_of(goalward) * (1.0 / tuning.speed);
-        *numbers = [closeness, x, y, velocity.x as f32, velocity.y as f32];
+    for (features, neighbour) in neighbours.as_chunks_mut().0.iter_mut().zip(&nearby.neighbours) {
+        let [closeness, x, y] = encode_position(neighbour.position);
+        let velocity = neighbour.velocity.in_frame_of(goal_direction) * (1.0 / tuning.speed);
+        *features = [closeness, x, y, velocity.x as f32, velocity.y as f32];
     }
-    for (numbers, &wall) in walls.as_chunks_mut().0.iter_mut().zip(&nearby.walls) {
-        *numbers = place(wall);
+    for (features, &wall) in walls.as_chunks_mut().0.iter_mut().zip(&nearby.walls) {
+        *features = encode_position(wall);
     }
 }
 
@@ -148,14 +148,14 @@ mod tests {
     use crate::model::Model;
 
     #[test]
-    fn the_row_is_as_the_manual_says() {
+    fn feature_row_matches_the_documented_table() {
         // It faces along y, with its goal to its right, a robot ahead that drives to its left, and a wall behind.
         let senses =
             Senses { blocked: true, new_goal: false, to_goal: Vec2::new(6.0, 0.0), facing: Vec2::new(0.0, 1.0) };
         let mut nearby = Nearby::default();
         nearby.neighbours.push([1.0, 0.0, 0.0, 0.5].into());
         nearby.walls.push(Vec2::new(-3.0, 0.0));
-        let tuning = Tuning::of(&Model::preset("comparison").unwrap());
+        let tuning = Tuning::from_model(&Model::preset("comparison").unwrap());
         let mut row = [9.0; 43];
         Sensing::Neighbours.write(&senses, &nearby, &tuning, &mut Random::new(1, Purpose::Steps, 1), &mut row);
 

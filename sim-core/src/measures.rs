@@ -12,10 +12,10 @@ use jostle_shared::limits::{Invalid, require};
 use std::sync::Arc;
 
 /// The paper calls a collision head-on when its `h` is below this.
-const HEAD_ON: f64 = 0.2;
-const TICKS_BETWEEN_CENSUSES: u64 = 10;
+const HEAD_ON_OBLIQUENESS: f64 = 0.2;
+const JAM_SAMPLE_TICKS: u64 = 10;
 /// The census tests every pair.
-const MOST_ROBOTS: usize = 2000;
+const MAX_ROBOTS: usize = 2000;
 
 /// Each estimate's values are single goals, collisions, jams or stays.
 #[derive(Clone, Debug, Default)]
@@ -40,7 +40,7 @@ pub struct Measures {
 }
 
 #[derive(Clone, Default)]
-struct Diary {
+struct RobotHistory {
     trip: Option<Trip>,
     /// When the present collision began, and its `h`.
     collision: Option<(f64, f64)>,
@@ -57,22 +57,22 @@ struct Trip {
 
 /// Runs one trial under observation.
 pub fn measure(model: &Model, seed: u64) -> Result<(Outcome, Measures), Invalid> {
-    measure_in(&World::as_released(model), seed)
+    measure_in(&World::with_legacy_results(model), seed)
 }
 
 /// As [`measure`], in an arena of any shape.
 pub fn measure_in(world: &World, seed: u64) -> Result<(Outcome, Measures), Invalid> {
     let model = &world.model;
-    require(model.n <= MOST_ROBOTS && model.runs_on_robots(), || {
-        format!("measures need a controller that robots run, and at most {MOST_ROBOTS} robots")
+    require(model.n <= MAX_ROBOTS && model.runs_on_robots(), || {
+        format!("measures need a controller that robots run, and at most {MAX_ROBOTS} robots")
     })?;
     let mut simulation = Simulation::in_world(world, seed, None)?;
     simulation.advance((model.measure_from / TICK) as u64);
-    let mut observer = Observer {
+    let mut recorder = MeasureRecorder {
         world,
-        course: world.resolved_scenario()?,
+        scenario: world.resolved_scenario()?,
         robots: simulation.robots().collect(),
-        diaries: vec![Diary::default(); model.n],
+        histories: vec![RobotHistory::default(); model.n],
         measures: Measures::default(),
     };
     let mut before = Vec::new();
@@ -80,20 +80,20 @@ pub fn measure_in(world: &World, seed: u64) -> Result<(Outcome, Measures), Inval
         if !simulation.advance(1) {
             break;
         }
-        std::mem::swap(&mut before, &mut observer.robots);
-        observer.robots.clear();
-        observer.robots.extend(simulation.robots());
-        (0..model.n).for_each(|robot| observer.follow(robot, &before[robot], simulation.time()));
-        if tick % TICKS_BETWEEN_CENSUSES == 0 {
-            observer.take_census(simulation.time());
+        std::mem::swap(&mut before, &mut recorder.robots);
+        recorder.robots.clear();
+        recorder.robots.extend(simulation.robots());
+        (0..model.n).for_each(|robot| recorder.record_robot(robot, &before[robot], simulation.time()));
+        if tick % JAM_SAMPLE_TICKS == 0 {
+            recorder.record_jams(simulation.time());
         }
     }
-    Ok((simulation.finish(), observer.measures))
+    Ok((simulation.finish(), recorder.measures))
 }
 
 /// One lone walk's length over the straight line, from `distance` away to within the goal's tolerance.
 pub fn lone_walk_extension(model: &Model, distance: f64, seed: u64) -> Result<f64, Invalid> {
-    let mut navigator = Navigator::new(&model.controller, Tuning::of(model), seed, 0)?;
+    let mut navigator = Navigator::new(&model.controller, Tuning::from_model(model), seed, 0)?;
     let (mut to_goal, mut driven) = (Vec2::new(distance, 0.0), 0.0);
     while driven < 1e5 * distance {
         let (angle, ticks) = navigator.next_step(Pose::default(), to_goal, false, false);
@@ -107,62 +107,67 @@ pub fn lone_walk_extension(model: &Model, distance: f64, seed: u64) -> Result<f6
     Ok(f64::INFINITY)
 }
 
-struct Observer<'a> {
+struct MeasureRecorder<'a> {
     world: &'a World,
-    course: Option<Arc<ResolvedScenario>>,
+    scenario: Option<Arc<ResolvedScenario>>,
     robots: Vec<RobotState>,
-    diaries: Vec<Diary>,
+    histories: Vec<RobotHistory>,
     measures: Measures,
 }
 
-impl Observer<'_> {
+impl MeasureRecorder<'_> {
     /// The robots in this one's cone, and the way to each.
     fn blockers(&self, robot: usize) -> impl Iterator<Item = (usize, Vec2)> {
         let pose = self.robots[robot].pose;
-        let offsets = self.robots.iter().map(move |other| self.world.offset(pose.position(), other.pose.position()));
+        let displacements =
+            self.robots.iter().map(move |other| self.world.displacement(pose.position(), other.pose.position()));
         let here = pose.position();
-        let is_hidden =
-            move |way: Vec2| self.course.as_ref().is_some_and(|course| course.terrain.occludes(here, here + way));
-        offsets
-            .enumerate()
-            .filter(move |&(_, way)| self.world.model.cone().contains(pose.heading, way) && !is_hidden(way))
+        let is_occluded = move |displacement: Vec2| {
+            self.scenario.as_ref().is_some_and(|scenario| scenario.terrain.occludes(here, here + displacement))
+        };
+        displacements.enumerate().filter(move |&(_, displacement)| {
+            self.world.model.cone().contains(pose.heading, displacement) && !is_occluded(displacement)
+        })
     }
 
     fn nearest_blocker(&self, robot: usize) -> Option<(usize, Vec2)> {
         self.blockers(robot).min_by(|a, b| a.1.length().total_cmp(&b.1.length()))
     }
 
-    fn follow(&mut self, robot: usize, before: &RobotState, time: f64) {
-        let (now, mut diary) = (self.robots[robot], std::mem::take(&mut self.diaries[robot]));
+    fn record_robot(&mut self, robot: usize, before: &RobotState, time: f64) {
+        let (now, mut history) = (self.robots[robot], std::mem::take(&mut self.histories[robot]));
         let here = now.pose.position();
-        if let Some(trip) = &mut diary.trip {
-            trip.driven += self.world.offset(before.pose.position(), here).length();
+        if let Some(trip) = &mut history.trip {
+            trip.driven += self.world.displacement(before.pose.position(), here).length();
             trip.collisions += u32::from(now.blocked && !before.blocked);
         }
         if now.goal_number != before.goal_number {
-            self.measures.goal_distance.add(self.world.offset(here, now.goal).length());
-            if let Some(trip) = diary.trip.replace(Trip { start: here, driven: 0.0, collisions: 0 }) {
-                let straight = self.world.offset(trip.start, here).length();
+            self.measures.goal_distance.add(self.world.displacement(here, now.goal).length());
+            if let Some(trip) = history.trip.replace(Trip { start: here, driven: 0.0, collisions: 0 }) {
+                let straight = self.world.displacement(trip.start, here).length();
                 self.measures.walk_extension.add_weighted(trip.driven / straight, straight);
                 self.measures.collisions_per_goal.add(trip.collisions.into());
             }
         }
         if now.blocked && !before.blocked {
-            let askew = |state: &RobotState, to_other: Vec2| {
-                wrap_angle(self.world.offset(state.pose.position(), state.goal).angle() - to_other.angle())
+            let goal_deviation = |state: &RobotState, to_other: Vec2| {
+                wrap_angle(self.world.displacement(state.pose.position(), state.goal).angle() - to_other.angle())
             };
-            diary.collision = self
-                .nearest_blocker(robot)
-                .map(|(other, way)| (time, askew(&now, way).hypot(askew(&self.robots[other], way * -1.0))));
-        } else if let Some((began, h)) = diary.collision.take_if(|_| !now.blocked) {
+            history.collision = self.nearest_blocker(robot).map(|(other, displacement)| {
+                (
+                    time,
+                    goal_deviation(&now, displacement).hypot(goal_deviation(&self.robots[other], displacement * -1.0)),
+                )
+            });
+        } else if let Some((began, h)) = history.collision.take_if(|_| !now.blocked) {
             self.measures.collision_duration.add(time - began);
             self.measures.obliqueness.add(h);
-            self.measures.head_on_duration.add_weighted(time - began, f64::from(u8::from(h < HEAD_ON)));
+            self.measures.head_on_duration.add_weighted(time - began, f64::from(u8::from(h < HEAD_ON_OBLIQUENESS)));
         }
-        self.diaries[robot] = diary;
+        self.histories[robot] = history;
     }
 
-    fn take_census(&mut self, time: f64) {
+    fn record_jams(&mut self, time: f64) {
         let count = self.robots.len();
         let mut parents: Vec<usize> = (0..count).collect();
         let root = |parents: &[usize], robot| {
@@ -173,18 +178,18 @@ impl Observer<'_> {
                 let (first, second) = (root(&parents, robot), root(&parents, other));
                 parents[first.max(second)] = first.min(second);
             }
-            if let Some((_, way)) = self.nearest_blocker(robot) {
-                self.measures.blocker_distance.add(way.length());
+            if let Some((_, displacement)) = self.nearest_blocker(robot) {
+                self.measures.blocker_distance.add(displacement.length());
             }
         }
         let mut sizes = vec![0; count];
         (0..count).for_each(|robot| sizes[root(&parents, robot)] += 1);
         sizes.iter().filter(|&&size| size > 1).for_each(|&size| self.measures.jam_size.add(size as f64));
         self.measures.largest_jam.add(sizes.iter().copied().filter(|&size| size > 1).max().unwrap_or(0) as f64);
-        for (robot, diary) in self.diaries.iter_mut().enumerate() {
+        for (robot, history) in self.histories.iter_mut().enumerate() {
             let inside = sizes[root(&parents, robot)] >= (count / 4).max(3);
-            if std::mem::replace(&mut diary.in_large_jam, inside) != inside
-                && let Some(since) = diary.jam_changed_at.replace(time)
+            if std::mem::replace(&mut history.in_large_jam, inside) != inside
+                && let Some(since) = history.jam_changed_at.replace(time)
             {
                 if inside { &mut self.measures.jam_entry_time } else { &mut self.measures.jam_exit_time }
                     .add(time - since);
@@ -199,7 +204,7 @@ mod tests {
     use crate::theory::{Theory, walk_extension};
 
     #[test]
-    fn two_robots_bear_the_theory_out() {
+    fn measures_of_two_robots_match_the_theory() {
         let model =
             Model { n: 2, sigma: 1.0, duration: 200_000.0, measure_from: 0.0, ..Model::preset("theory").unwrap() };
         let (theory, (_, measured)) = (Theory(&model), measure(&model, 1).unwrap());

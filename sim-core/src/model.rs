@@ -133,7 +133,7 @@ impl Model {
 
     /// Sets a parameter from text. A physical one makes the model physical.
     pub fn set(&mut self, name: &str, text: &str) -> Result<(), Invalid> {
-        let wrong = |wanted: &str| Invalid(format!("{name} must be {wanted}, not {text:?}"));
+        let invalid = |expected: &str| Invalid(format!("{name} must be {expected}, not {text:?}"));
         let text = text.trim();
         match name {
             "controller" => self.controller = text.to_lowercase(),
@@ -142,17 +142,17 @@ impl Model {
                     .strip_suffix(".0")
                     .unwrap_or(text)
                     .parse()
-                    .map_err(|_| wrong("a whole number of at least 1"))?
+                    .map_err(|_| invalid("a whole number of at least 1"))?
             }
             "boundary" => {
                 self.periodic = ["free", "periodic"]
                     .iter()
                     .position(|kind| text.eq_ignore_ascii_case(kind))
-                    .ok_or_else(|| wrong("periodic or free"))?
+                    .ok_or_else(|| invalid("periodic or free"))?
                     == 1
             }
             _ => {
-                let number = || text.parse().map_err(|_| wrong("a number, with a point for decimals"));
+                let number = || text.parse().map_err(|_| invalid("a number, with a point for decimals"));
                 let mut physics = self.physics.unwrap_or(Physics::NONE);
                 if let Some(index) = physics.fields().iter().position(|field| field.0 == name) {
                     *physics.fields()[index].1 = number()?;
@@ -160,8 +160,8 @@ impl Model {
                 } else if let Some(index) = self.fields().iter().position(|field| field.0 == name) {
                     *self.fields()[index].1 = number()?;
                 } else {
-                    let with_all = Self { physics: Some(physics), ..self.clone() };
-                    let names: Vec<&str> = with_all.parameters().into_iter().map(|(name, _)| name).collect();
+                    let physical = Self { physics: Some(physics), ..self.clone() };
+                    let names: Vec<&str> = physical.parameters().into_iter().map(|(name, _)| name).collect();
                     return Err(Invalid(format!("no parameter is called {name:?}; choose from {}", names.join(", "))));
                 }
             }
@@ -196,7 +196,7 @@ impl Model {
     }
 
     /// The side of the torus that the fast engine works on. A free boundary is one too large to walk round.
-    pub(crate) fn period(&self) -> f64 {
+    pub(crate) fn torus_side(&self) -> f64 {
         let path = self.speed * self.duration;
         let farthest = path.min(20.0 * (path * self.step_length).sqrt());
         if self.periodic { self.arena } else { 4.0 * (self.arena + self.radius + farthest) }
@@ -223,7 +223,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_preset_is_valid_and_survives_as_text() {
+    fn every_preset_is_valid_and_round_trips_through_text() {
         for name in PRESETS {
             let (preset, mut copy) = (Model::preset(name).unwrap(), Model::preset("theory").unwrap());
             preset.parameters().iter().for_each(|(name, text)| copy.set(name, text).unwrap());
@@ -232,7 +232,7 @@ mod tests {
     }
 
     #[test]
-    fn every_number_refuses_nan_and_negative_values_by_name() {
+    fn nan_and_negative_values_give_errors_that_name_the_parameter() {
         let preset = Model::preset("alphabot").unwrap();
         for ((name, _), bad) in preset.parameters().iter().flat_map(|parameter| [(parameter, "nan"), (parameter, "-1")])
         {

@@ -16,17 +16,17 @@ pub use crate::compat::MOST_MEMORY;
 
 /// How many of its outputs a policy can get back as inputs.
 pub const MAX_MEMORY: usize = 256;
-const ENDING: &str = ".onnx";
-const LONGEST_STEM: usize = 40;
+const EXTENSION: &str = ".onnx";
+const MAX_STEM_LENGTH: usize = 40;
 
 /// Clones share the network.
 #[derive(Clone)]
 pub struct Policy {
     name: String,
-    file: Arc<File>,
+    file: Arc<CompiledFile>,
 }
 
-struct File {
+struct CompiledFile {
     bytes: Vec<u8>,
     sha256: String,
     program: Program,
@@ -37,7 +37,7 @@ impl Policy {
     /// Whether a controller's name stands for a policy.
     pub fn is_policy_name(controller: &str) -> bool {
         let name = controller.trim().as_bytes();
-        name.last_chunk::<{ ENDING.len() }>().is_some_and(|end| end.eq_ignore_ascii_case(ENDING.as_bytes()))
+        name.last_chunk::<{ EXTENSION.len() }>().is_some_and(|end| end.eq_ignore_ascii_case(EXTENSION.as_bytes()))
     }
 
     /// `bytes` is a whole ONNX file, and `stem` the start of the name that it is to have.
@@ -45,17 +45,18 @@ impl Policy {
         let program = compile(&bytes)?;
         let sensing = sensing_of(&program)?;
         let sha256 = sha256_of(&bytes);
-        let plain = |letter: char| if letter.is_ascii_alphanumeric() { letter.to_ascii_lowercase() } else { '_' };
+        let sanitise = |letter: char| if letter.is_ascii_alphanumeric() { letter.to_ascii_lowercase() } else { '_' };
         let stem = stem.strip_suffix(&format!("-{}", &sha256[..8])).unwrap_or(stem);
-        let stem: String = stem.chars().map(plain).skip_while(|&letter| letter == '_').take(LONGEST_STEM).collect();
-        let name = format!("{}-{}{ENDING}", if stem.is_empty() { "policy" } else { &stem }, &sha256[..8]);
-        Ok(Self { name, file: Arc::new(File { bytes, sha256, program, sensing }) })
+        let stem: String =
+            stem.chars().map(sanitise).skip_while(|&letter| letter == '_').take(MAX_STEM_LENGTH).collect();
+        let name = format!("{}-{}{EXTENSION}", if stem.is_empty() { "policy" } else { &stem }, &sha256[..8]);
+        Ok(Self { name, file: Arc::new(CompiledFile { bytes, sha256, program, sensing }) })
     }
 
     /// As [`Self::new`], for a file that has been sent or stored.
     pub fn verified(stem: &str, bytes: &[u8], manifest: &Docket) -> Result<Self, Invalid> {
         require(Self::matches_manifest(bytes, manifest), || "the policy does not match its hash".into())?;
-        Self::new(stem, bytes.into()).map_err(|why| Invalid(format!("cannot use the policy: {why}")))
+        Self::new(stem, bytes.into()).map_err(|error| Invalid(format!("cannot use the policy: {error}")))
     }
 
     pub fn matches_manifest(bytes: &[u8], manifest: &Docket) -> bool {
@@ -106,7 +107,7 @@ impl Policy {
 
     /// As [`Navigator::new`].
     pub fn navigator(&self, tuning: Tuning, seed: u64, robot: u64) -> Navigator {
-        Navigator::of(self.controller(), tuning, seed, robot)
+        Navigator::from_controller(self.controller(), tuning, seed, robot)
     }
 
     /// A new one for one robot, which remembers nothing yet.
@@ -200,9 +201,9 @@ mod tests {
     }
 
     #[test]
-    fn its_memory_comes_back_in_the_next_tick_unless_it_is_no_number() {
+    fn memory_is_fed_back_in_the_next_tick_unless_it_is_nan() {
         let angles = |gain| {
-            let mut navigator = counter("", gain).navigator(Tuning::of(&Model::preset("lab").unwrap()), 1, 1);
+            let mut navigator = counter("", gain).navigator(Tuning::from_model(&Model::preset("lab").unwrap()), 1, 1);
             [(); 3].map(|()| navigator.next_step(Pose::default(), Vec2::new(1.0, 0.0), false, false).0)
         };
         assert_eq!(angles(0.25), [0.0, 0.25, 0.5]);
@@ -210,7 +211,7 @@ mod tests {
     }
 
     #[test]
-    fn one_that_gives_no_numbers_is_warned_of() {
+    fn a_policy_with_nan_outputs_has_a_warning() {
         let with = |weight| {
             Policy::new("", encode_dense_network(&[Layer { weights: vec![weight; 7], biases: vec![0.0] }])).unwrap()
         };
@@ -218,11 +219,11 @@ mod tests {
     }
 
     #[test]
-    fn its_name_is_plain_and_tells_files_apart_and_stays_when_saved_under_it() {
+    fn policy_names_are_sanitised_unique_and_stable_when_saved() {
         let policy = counter("=My crowd,2", 1.0);
         assert_eq!(policy.name(), format!("my_crowd_2-{}.onnx", &policy.manifest().sha256[..8]));
         assert_ne!(policy.name(), counter("=My crowd,2", 2.0).name());
-        assert_eq!(policy.name(), counter(policy.name().trim_end_matches(ENDING), 1.0).name());
+        assert_eq!(policy.name(), counter(policy.name().trim_end_matches(EXTENSION), 1.0).name());
     }
 
     proptest! {
@@ -233,13 +234,13 @@ mod tests {
             changes in prop::collection::vec((any::<prop::sample::Index>(), prop_oneof![0..12u8, any::<u8>()]), 1..4),
         ) {
             let mut bytes = EXPORTS[export].to_vec();
-            changes.iter().for_each(|(place, byte)| *place.get_mut(&mut bytes) = *byte);
+            changes.iter().for_each(|(index, byte)| *index.get_mut(&mut bytes) = *byte);
             match Policy::new("", bytes) {
                 Ok(policy) => {
                     let outputs = policy.evaluate(&vec![0.5; policy.sensing().width() + policy.memory()]);
                     prop_assert_eq!(outputs.unwrap().len(), 1 + policy.memory());
                 }
-                Err(why) => prop_assert!(!why.0.is_empty()),
+                Err(error) => prop_assert!(!error.0.is_empty()),
             }
         }
     }

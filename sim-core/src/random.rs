@@ -1,6 +1,6 @@
 //! Seeded random streams. Each robot has its own, so no result depends on the order of work.
 
-use crate::ziggurat::quick_draw;
+use crate::ziggurat::fast_normal;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::size::Size;
 use rand::{Rng, RngExt, SeedableRng};
@@ -53,9 +53,9 @@ impl Random {
     /// A draw from the standard normal distribution.
     #[inline(always)]
     pub fn normal(&mut self) -> f64 {
-        let mut ahead = self.clone();
-        let Some(draw) = quick_draw(ahead.bits()) else { return self.slow_normal() };
-        *self = ahead;
+        let mut advanced = self.clone();
+        let Some(draw) = fast_normal(advanced.bits()) else { return self.slow_normal() };
+        *self = advanced;
         draw
     }
 
@@ -85,7 +85,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn normal_draws_are_the_library_s_bit_for_bit() {
+    fn normal_draws_match_rand_distr_bit_for_bit() {
         let mut ours = Random::new(1, Purpose::Steps, 0);
         let mut library = ours.clone();
         for _ in 0..1_000_000 {

@@ -29,10 +29,10 @@ impl Score {
     }
 
     pub fn count(&mut self, robot: usize, time: f64) {
-        let (counted, last) = &mut self.robots[robot];
-        self.longest_wait = self.longest_wait.max(time - f64::from(*last));
-        *counted += u32::from(time >= self.measure_from);
-        *last = time as f32;
+        let (measured_goals, last_goal_time) = &mut self.robots[robot];
+        self.longest_wait = self.longest_wait.max(time - f64::from(*last_goal_time));
+        *measured_goals += u32::from(time >= self.measure_from);
+        *last_goal_time = time as f32;
         self.goals += 1;
     }
 
@@ -43,12 +43,12 @@ impl Score {
 
     /// The result if the trial ends at `time`. Rates are zero during the warm-up.
     pub fn rates(&self, time: f64) -> Rates {
-        let counted = self.robots.iter().map(|&(counted, _)| u64::from(counted));
-        let waits = self.robots.iter().map(|&(_, last)| time - f64::from(last));
+        let measured_goals = self.robots.iter().map(|&(measured_goals, _)| u64::from(measured_goals));
+        let waits = self.robots.iter().map(|&(_, last_goal_time)| time - f64::from(last_goal_time));
         Rates {
             goals: self.goals,
-            goal_rate: self.rate(counted.clone().sum(), time),
-            slowest_robot_rate: self.rate(counted.min().unwrap_or(0), time),
+            goal_rate: self.rate(measured_goals.clone().sum(), time),
+            slowest_robot_rate: self.rate(measured_goals.min().unwrap_or(0), time),
             longest_wait: jostle_shared::rounded(waits.fold(self.longest_wait, f64::max), 2),
         }
     }

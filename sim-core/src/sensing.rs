@@ -7,7 +7,7 @@ use jostle_shared::nearby::{Nearby, Neighbour};
 use jostle_shared::size::Size;
 use std::sync::Arc;
 
-const MOST_WALLS: usize = 4;
+const MAX_WALLS: usize = 4;
 /// A wall within 45° of a nearer one is taken for more of the same, so that a curve counts once and not by its pieces.
 const SAME_WALL_COSINE: f64 = std::f64::consts::FRAC_1_SQRT_2;
 
@@ -15,7 +15,7 @@ pub struct Sensor {
     cone_radius: f64,
     arena: Size,
     wall_margin: f64,
-    course: Option<Arc<ResolvedScenario>>,
+    scenario: Option<Arc<ResolvedScenario>>,
     /// Reused: what is in range, with its squared distance.
     robots: Vec<(f64, Neighbour)>,
     walls: Vec<(f64, Vec2)>,
@@ -35,12 +35,12 @@ pub struct Viewpoint {
 
 impl Sensor {
     /// The room's own walls stand `wall_margin` outside the arena, which is infinite if it has none.
-    pub fn new(cone_radius: f64, arena: Size, wall_margin: f64, course: Option<Arc<ResolvedScenario>>) -> Self {
+    pub fn new(cone_radius: f64, arena: Size, wall_margin: f64, scenario: Option<Arc<ResolvedScenario>>) -> Self {
         Self {
             cone_radius,
             arena,
             wall_margin,
-            course,
+            scenario,
             robots: Vec::new(),
             walls: Vec::new(),
             nearby: Nearby::default(),
@@ -53,43 +53,51 @@ impl Sensor {
         let range = reach.cone_radii * self.cone_radius;
         self.find_neighbours(range, reach.neighbours, from, others);
         self.nearby.walls.clear();
-        if self.course.is_some() || self.wall_margin.is_finite() {
+        if self.scenario.is_some() || self.wall_margin.is_finite() {
             self.find_walls(range, from);
         }
         &self.nearby
     }
 
     #[inline]
-    fn find_neighbours(&mut self, range: f64, most: usize, from: Viewpoint, others: impl Iterator<Item = Neighbour>) {
-        let terrain = self.course.as_ref().map(|course| &course.terrain);
-        let terrain = terrain.filter(|terrain| terrain.may_hide(from.position, 2.0 * range));
-        let is_hidden = |way: Vec2| terrain.is_some_and(|terrain| terrain.occludes(from.position, from.position + way));
+    fn find_neighbours(
+        &mut self,
+        range: f64,
+        max_count: usize,
+        from: Viewpoint,
+        others: impl Iterator<Item = Neighbour>,
+    ) {
+        let terrain = self.scenario.as_ref().map(|scenario| &scenario.terrain);
+        let terrain = terrain.filter(|terrain| terrain.may_occlude(from.position, 2.0 * range));
+        let is_occluded = |displacement: Vec2| {
+            terrain.is_some_and(|terrain| terrain.occludes(from.position, from.position + displacement))
+        };
         self.robots.clear();
         for other in others {
             let position = other.position + (other.velocity - from.velocity) * from.lag;
-            let squared = position.dot(position);
+            let squared_distance = position.dot(position);
             // A robot at the very same point has no bearing.
-            if squared < range * range && squared > 0.0 && !is_hidden(other.position) {
-                self.robots.push((squared, Neighbour { position, ..other }));
+            if squared_distance < range * range && squared_distance > 0.0 && !is_occluded(other.position) {
+                self.robots.push((squared_distance, Neighbour { position, ..other }));
             }
         }
-        self.robots.sort_unstable_by_key(|(squared, _)| squared.to_bits());
+        self.robots.sort_unstable_by_key(|(squared_distance, _)| squared_distance.to_bits());
         let in_own_frame = |(_, other): &(f64, Neighbour)| Neighbour {
             position: other.position.in_frame_of(from.facing),
             velocity: other.velocity.in_frame_of(from.facing),
         };
         self.nearby.neighbours.clear();
-        self.nearby.neighbours.extend(self.robots.iter().take(most).map(in_own_frame));
+        self.nearby.neighbours.extend(self.robots.iter().take(max_count).map(in_own_frame));
     }
 
     fn find_walls(&mut self, range: f64, from: Viewpoint) {
         let here = from.position + from.velocity * from.lag;
-        let terrain = self.course.as_ref().map(|course| &course.terrain);
+        let terrain = self.scenario.as_ref().map(|scenario| &scenario.terrain);
         self.walls.clear();
-        let mut consider = |way: Vec2| {
-            let squared = way.dot(way);
-            if squared < range * range && squared > 0.0 {
-                self.walls.push((squared, way));
+        let mut consider = |displacement: Vec2| {
+            let squared_distance = displacement.dot(displacement);
+            if squared_distance < range * range && squared_distance > 0.0 {
+                self.walls.push((squared_distance, displacement));
             }
         };
         terrain.iter().for_each(|terrain| terrain.visit_walls_near(here, range, &mut consider));
@@ -99,11 +107,12 @@ impl Sensor {
             consider(Vec2::new(self.arena.width + self.wall_margin - here.x, 0.0));
             consider(Vec2::new(0.0, self.arena.height + self.wall_margin - here.y));
         }
-        self.walls.sort_by_key(|(squared, _)| squared.to_bits());
-        for &(squared, way) in &self.walls {
-            let wall = way.in_frame_of(from.facing);
-            let is_like = |nearer: &Vec2| nearer.dot(wall) > SAME_WALL_COSINE * (nearer.dot(*nearer) * squared).sqrt();
-            if self.nearby.walls.len() < MOST_WALLS && !self.nearby.walls.iter().any(is_like) {
+        self.walls.sort_by_key(|(squared_distance, _)| squared_distance.to_bits());
+        for &(squared_distance, displacement) in &self.walls {
+            let wall = displacement.in_frame_of(from.facing);
+            let is_same_wall =
+                |nearer: &Vec2| nearer.dot(wall) > SAME_WALL_COSINE * (nearer.dot(*nearer) * squared_distance).sqrt();
+            if self.nearby.walls.len() < MAX_WALLS && !self.nearby.walls.iter().any(is_same_wall) {
                 self.nearby.walls.push(wall);
             }
         }
@@ -114,7 +123,7 @@ impl Sensor {
 mod tests {
     use super::*;
     use crate::model::Model;
-    use crate::scenario::tests::{random_walls, written};
+    use crate::scenario::tests::{parse_scenario, random_walls};
     use crate::world::World;
     use proptest::prelude::*;
 
@@ -125,13 +134,13 @@ mod tests {
         Viewpoint { position: Vec2::new(x, y), velocity: Vec2::default(), facing: UP, lag: 0.0 }
     }
 
-    fn among(walls: &str) -> Sensor {
-        let world = World::from(Model::preset("theory").unwrap()).in_scenario(written(walls).unwrap());
+    fn sensor_with_walls(walls: &str) -> Sensor {
+        let world = World::from(Model::preset("theory").unwrap()).in_scenario(parse_scenario(walls).unwrap());
         Sensor::new(2.0, world.size(), f64::INFINITY, world.resolved_scenario().unwrap())
     }
 
     #[test]
-    fn it_gives_the_nearest_in_its_own_frame_and_where_they_are_by_now() {
+    fn nearest_neighbours_are_extrapolated_over_the_lag_in_the_robot_frame() {
         let mut sensor = Sensor::new(2.0, 40.0.into(), 1.0, None);
         let others = [[3.0, 0.0, 0.0, 0.0], [0.0, 4.5, 0.0, -2.0], [0.0, -3.0, 0.0, 0.0], [5.0, 0.0, 0.0, 0.0]];
         let driving = Viewpoint { velocity: UP, lag: 1.0, ..standing_at(1.0, 37.0) };
@@ -141,14 +150,14 @@ mod tests {
     }
 
     #[test]
-    fn a_wall_hides_a_robot_and_a_curved_one_counts_once() {
-        let mut sensor = among("[[obstacles]]\ncircle = { centre = [20, 20], radius = 1 }");
+    fn walls_occlude_robots_and_a_curved_wall_counts_once() {
+        let mut sensor = sensor_with_walls("[[obstacles]]\ncircle = { centre = [20, 20], radius = 1 }");
         let others = [[3.5, 0.0, 0.0, 0.0], [0.0, 3.5, 0.0, 0.0]].map(Neighbour::from);
         let nearby = sensor.sense(REACH, standing_at(18.0, 20.0), others.into_iter());
         assert_eq!(nearby.neighbours, [[3.5, 0.0, 0.0, 0.0].into()]);
         assert_eq!(nearby.walls, [Vec2::new(0.0, -1.0)]);
 
-        let mut sensor = among("[[walls]]\nline = [[10, 10], [19, 20], [20, 20], [21, 20], [30, 10]]");
+        let mut sensor = sensor_with_walls("[[walls]]\nline = [[10, 10], [19, 20], [20, 20], [21, 20], [30, 10]]");
         assert_eq!(sensor.sense(REACH, standing_at(20.0, 22.0), [].into_iter()).walls, [Vec2::new(-2.0, 0.0)]);
     }
 
@@ -156,15 +165,15 @@ mod tests {
         #![proptest_config(ProptestConfig::with_cases(60))]
         #[test]
         fn the_first_wall_is_the_nearest(seed: u64, points in prop::collection::vec((0.0..40.0, 0.0..40.0), 50)) {
-            let scenario = written(&format!("[arena]\nboundary = 'walls'\n{}", random_walls(seed, 40.0))).unwrap();
-            let course = World::from(Model::preset("theory").unwrap()).in_scenario(scenario).resolved_scenario();
-            prop_assume!(course.is_ok());
-            let course = course.unwrap().unwrap();
-            let mut sensor = Sensor::new(2.0, 40.0.into(), f64::INFINITY, Some(course.clone()));
-            for (x, y) in points.into_iter().filter(|&(x, y)| !course.terrain.is_solid(Vec2::new(x, y))) {
+            let scenario = parse_scenario(&format!("[arena]\nboundary = 'walls'\n{}", random_walls(seed, 40.0))).unwrap();
+            let resolved = World::from(Model::preset("theory").unwrap()).in_scenario(scenario).resolved_scenario();
+            prop_assume!(resolved.is_ok());
+            let resolved = resolved.unwrap().unwrap();
+            let mut sensor = Sensor::new(2.0, 40.0.into(), f64::INFINITY, Some(resolved.clone()));
+            for (x, y) in points.into_iter().filter(|&(x, y)| !resolved.terrain.is_solid(Vec2::new(x, y))) {
                 let first = sensor.sense(REACH, standing_at(x, y), [].into_iter()).walls.first().copied();
-                let gap = course.terrain.wall_distance(Vec2::new(x, y)).min(4.0);
-                prop_assert!((first.map_or(4.0, Vec2::length) - gap).abs() < 1e-9);
+                let distance = resolved.terrain.wall_distance(Vec2::new(x, y)).min(4.0);
+                prop_assert!((first.map_or(4.0, Vec2::length) - distance).abs() < 1e-9);
             }
         }
     }

@@ -5,7 +5,7 @@ use statrs::function::erf::{erf, erfc, erfc_inv};
 use std::f64::consts::{FRAC_PI_4, PI, SQRT_2};
 
 /// The mean distance between two points on a torus, as a share of its side: (ln(3 + 2√2) + 2√2) / 12.
-const GOAL_DISTANCE_SHARE: f64 = 0.382_597_858_232_106_3;
+const GOAL_DISTANCE_FRACTION: f64 = 0.382_597_858_232_106_3;
 
 /// The estimates for one arena and robot. Team sizes may be fractions.
 pub struct Theory<'a>(pub &'a Model);
@@ -25,7 +25,7 @@ pub fn walk_extension(sigma: f64) -> f64 {
 
 impl Theory<'_> {
     pub fn goal_distance(&self) -> f64 {
-        GOAL_DISTANCE_SHARE * self.0.arena
+        GOAL_DISTANCE_FRACTION * self.0.arena
     }
 
     /// The time to a goal with no one in the way.
@@ -35,8 +35,9 @@ impl Theory<'_> {
 
     pub fn collisions_per_goal(&self, n: f64, sigma: f64) -> f64 {
         let Model { arena, radius, cone_angle, step_length, .. } = *self.0;
-        let swept = cone_angle / 2.0 * radius * radius + 2.0 * SQRT_2 * step_length * radius * (cone_angle / 2.0).sin();
-        (n - 1.0) / (arena * arena) * self.goal_distance() * walk_extension(sigma) / step_length * swept
+        let swept_area =
+            cone_angle / 2.0 * radius * radius + 2.0 * SQRT_2 * step_length * radius * (cone_angle / 2.0).sin();
+        (n - 1.0) / (arena * arena) * self.goal_distance() * walk_extension(sigma) / step_length * swept_area
     }
 
     /// How long two robots stay stuck head-on. Infinite without noise.
@@ -46,8 +47,8 @@ impl Theory<'_> {
 
     /// The team's goal rate in the dilute phase.
     pub fn goal_rate(&self, n: f64, sigma: f64) -> f64 {
-        let stuck = if n > 1.0 { self.collisions_per_goal(n, sigma) * self.jam_time(sigma) } else { 0.0 };
-        n / (self.travel_time(sigma) + stuck)
+        let blocked_time = if n > 1.0 { self.collisions_per_goal(n, sigma) * self.jam_time(sigma) } else { 0.0 };
+        n / (self.travel_time(sigma) + blocked_time)
     }
 
     pub fn jam_entry_time(&self, n: f64, sigma: f64) -> f64 {
@@ -55,20 +56,21 @@ impl Theory<'_> {
     }
 
     pub fn jam_exit_time(&self, n: f64, sigma: f64) -> f64 {
-        PI * self.0.radius * n.sqrt() * walk_extension(sigma) / (4.0 * self.0.speed * tail(self.escape_angle(), sigma))
+        PI * self.0.radius * n.sqrt() * walk_extension(sigma)
+            / (4.0 * self.0.speed * gaussian_tail(self.escape_angle(), sigma))
     }
 
     /// The noise at which a robot leaves the big jam as soon as it enters it. There is none above [`Self::largest_team`].
     pub fn critical_sigma(&self, n: f64) -> Option<f64> {
-        let chance = self.needed_escape_chance(n);
-        (chance < 0.5).then(|| self.escape_angle() / (SQRT_2 * erfc_inv(2.0 * chance)))
+        let probability = self.critical_escape_probability(n);
+        (probability < 0.5).then(|| self.escape_angle() / (SQRT_2 * erfc_inv(2.0 * probability)))
     }
 
     /// The supplement's form, in which a robot can also escape by a large turn the other way.
     pub fn refined_critical_sigma(&self, n: f64) -> Option<f64> {
         let escapes = |sigma| {
-            tail(self.escape_angle(), sigma) + tail(self.escape_angle() + 2.0 * FRAC_PI_4, sigma)
-                > self.needed_escape_chance(n)
+            gaussian_tail(self.escape_angle(), sigma) + gaussian_tail(self.escape_angle() + 2.0 * FRAC_PI_4, sigma)
+                > self.critical_escape_probability(n)
         };
         let (mut low, mut high) = (0.0, 1e4);
         escapes(high).then(|| {
@@ -82,7 +84,7 @@ impl Theory<'_> {
 
     /// Where the closed form for the critical noise diverges.
     pub fn largest_team(&self) -> f64 {
-        (0.5 / self.needed_escape_chance(1.0)).powf(2.0 / 3.0)
+        (0.5 / self.critical_escape_probability(1.0)).powf(2.0 / 3.0)
     }
 
     /// `None` when even two robots jam at any noise.
@@ -136,7 +138,7 @@ impl Theory<'_> {
                 format!("the closed form for σ* has no solution above n = {:.0}", self.largest_team().floor()),
             ),
         ];
-        caveats.into_iter().filter_map(|(applies, words)| applies.then_some(words)).collect()
+        caveats.into_iter().filter_map(|(applies, text)| applies.then_some(text)).collect()
     }
 
     fn escape_angle(&self) -> f64 {
@@ -144,13 +146,13 @@ impl Theory<'_> {
     }
 
     /// The chance of escape at each step that makes the entry and exit times equal.
-    fn needed_escape_chance(&self, n: f64) -> f64 {
-        PI * PI * (self.0.radius / self.0.arena).powi(3) * n.powf(1.5) / (16.0 * GOAL_DISTANCE_SHARE)
+    fn critical_escape_probability(&self, n: f64) -> f64 {
+        PI * PI * (self.0.radius / self.0.arena).powi(3) * n.powf(1.5) / (16.0 * GOAL_DISTANCE_FRACTION)
     }
 }
 
 /// The chance that Gaussian noise exceeds `angle`.
-fn tail(angle: f64, sigma: f64) -> f64 {
+fn gaussian_tail(angle: f64, sigma: f64) -> f64 {
     erfc((angle / (SQRT_2 * sigma)).min(30.0)) / 2.0
 }
 
@@ -159,7 +161,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_optimum_is_the_papers() {
+    fn the_optimum_matches_the_paper() {
         let model = Model::preset("theory").unwrap();
         let (theory, published_n) = (Theory(&model), 50.904);
         let published_sigma = theory.critical_sigma(published_n).unwrap();

@@ -8,7 +8,7 @@ use jostle_shared::geometry::{Pose, Vec2};
 use std::ops::Range;
 
 /// Below this error a robot turns in proportion to it.
-pub(crate) const NEARLY_ALIGNED: f64 = 2.0 * ALIGNMENT_TOLERANCE;
+pub(crate) const PROPORTIONAL_TURN_THRESHOLD: f64 = 2.0 * ALIGNMENT_TOLERANCE;
 
 /// A robot once it has decided what to do in the present tick.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -36,10 +36,10 @@ pub struct Outcome {
 
 /// An engine starts before tick 0. Each tick first carries out the decisions of the one before, and then decides.
 pub(crate) trait Engine {
-    fn tick(&mut self, tally: &mut Tally);
+    fn tick(&mut self, counters: &mut TrialCounters);
 
-    fn run(&mut self, ticks: u64, tally: &mut Tally) {
-        (0..ticks).for_each(|_| self.tick(tally));
+    fn run(&mut self, ticks: u64, counters: &mut TrialCounters) {
+        (0..ticks).for_each(|_| self.tick(counters));
     }
 
     fn robot(&self, index: usize) -> RobotState;
@@ -50,31 +50,31 @@ pub(crate) trait Engine {
 }
 
 /// An engine whose ticks can stop halfway, for a script to decide.
-pub(crate) trait Steerable: Engine + Send {
+pub(crate) trait Scriptable: Engine + Send {
     /// The first half of a tick. It gives each robot's row, and zeros for those that the script does not steer.
-    fn sense(&mut self, tally: &mut Tally, rows: &mut [f32]);
+    fn sense(&mut self, counters: &mut TrialCounters, rows: &mut [f32]);
 
     /// The second half, with an angle from the goal's bearing for each robot.
-    fn decide(&mut self, tally: &mut Tally, offsets: &[f64]);
+    fn decide(&mut self, counters: &mut TrialCounters, offsets: &[f64]);
 }
 
 /// The clock and the counts of one trial, or of several that run side by side with their robots numbered through.
-pub(crate) struct Tally {
+pub(crate) struct TrialCounters {
     pub team_size: usize,
     /// For each trial: its score, and its blocked robot-ticks.
     trials: Vec<(Score, u64)>,
     pub ticks_done: u64,
-    pub first_counted_tick: u64,
+    pub first_measured_tick: u64,
 }
 
-impl Tally {
+impl TrialCounters {
     pub(crate) fn new(model: &Model, trials: usize) -> Self {
-        let first_counted_tick = (model.measure_from * 10.0).ceil() as u64;
+        let first_measured_tick = (model.measure_from * 10.0).ceil() as u64;
         Self {
             team_size: model.n,
             trials: vec![(Score::new(model.n, model.measure_from), 0); trials],
             ticks_done: 0,
-            first_counted_tick,
+            first_measured_tick,
         }
     }
 
@@ -90,8 +90,8 @@ impl Tally {
 
     /// Whether the tick that is being decided is after the warm-up.
     #[inline(always)]
-    pub(crate) fn is_counting(&self) -> bool {
-        self.ticks_done >= self.first_counted_tick
+    pub(crate) fn is_measuring(&self) -> bool {
+        self.ticks_done >= self.first_measured_tick
     }
 
     /// Takes each robot's blocked ticks, from an engine that counts them itself.
@@ -103,7 +103,7 @@ impl Tally {
 
     /// `blocked` gives the number of blocked robots in a trial.
     pub(crate) fn end_tick(&mut self, blocked: impl Fn(usize) -> u64) {
-        if self.is_counting() {
+        if self.is_measuring() {
             for (index, trial) in self.trials.iter_mut().enumerate() {
                 trial.1 += blocked(index);
             }
@@ -116,10 +116,10 @@ impl Tally {
     }
 
     pub(crate) fn outcomes(&self) -> Vec<Outcome> {
-        let counted = self.ticks_done.saturating_sub(self.first_counted_tick) * self.team_size as u64;
+        let robot_ticks = self.ticks_done.saturating_sub(self.first_measured_tick) * self.team_size as u64;
         let outcome = |(score, blocked): &(Score, u64)| Outcome {
             rates: score.rates(self.time()),
-            blocked_fraction: *blocked as f64 / counted as f64,
+            blocked_fraction: *blocked as f64 / robot_ticks as f64,
         };
         self.trials.iter().map(outcome).collect()
     }
@@ -127,6 +127,6 @@ impl Tally {
 
 /// How far a robot turns in one tick when `error` is still to go. It never overshoots.
 pub(crate) fn turn_in_tick(error: f64, turn_speed: f64) -> f64 {
-    let rate = if error.abs() > NEARLY_ALIGNED { turn_speed } else { turn_speed * error.abs() };
+    let rate = if error.abs() > PROPORTIONAL_TURN_THRESHOLD { turn_speed } else { turn_speed * error.abs() };
     (rate * TICK).min(error.abs()).copysign(error)
 }

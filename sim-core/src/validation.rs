@@ -2,20 +2,20 @@
 
 use crate::bodies::capacity;
 use crate::model::{Model, ORCA, PLANNERS, Physics, SCRIPT};
-use crate::world::{Cast, World};
+use crate::world::{TeamSpec, World};
 use crate::{TICK, controllers, grid};
 use jostle_shared::limits::{Invalid, positive, require, within};
 use std::f64::consts::{PI, TAU};
 
-const MOST_ROBOTS: usize = 2_000_000;
+const MAX_ROBOTS: usize = 2_000_000;
 /// In the engines that test every pair.
-const MOST_ROBOTS_PAIR_BY_PAIR: usize = 2000;
+const MAX_ROBOTS_ALL_PAIRS: usize = 2000;
 /// A trial of this many takes hours.
-const MOST_ROBOT_TICKS: f64 = 1e12;
-const MOST_NEAR_PAIRS: f64 = 2e7;
-const MOST_PAST_POSES: f64 = 5e7;
+const MAX_ROBOT_TICKS: f64 = 1e12;
+const MAX_NEAR_PAIRS: f64 = 2e7;
+const MAX_HISTORY_POSES: f64 = 5e7;
 /// If bodies this much larger fit into a scenario for one seed, the real ones fit for any.
-const ROOM_TO_SPARE: f64 = 1.08;
+const BODY_SIZE_MARGIN: f64 = 1.08;
 
 impl Model {
     pub fn validate(&self) -> Result<(), Invalid> {
@@ -38,35 +38,36 @@ impl World {
                 "cones of {radius} m are too long for the {size} m arena of scenario {name}; choose another preset or radius"
             )
         })?;
-        let Cast { course: Some(course), models, .. } = self.cast()? else { return Ok(()) };
-        course.check_goals(model.goal_tolerance)?;
+        let TeamSpec { scenario: Some(resolved), models, .. } = self.team_spec()? else { return Ok(()) };
+        resolved.check_goals(model.goal_tolerance)?;
         if self.policy().is_some() {
-            course.require_use_of("the policy")?;
+            resolved.require_use_of("the policy")?;
         } else if self.script.is_some() {
-            course.require_use_of("the script")?;
+            resolved.require_use_of("the script")?;
         }
-        for (model, group) in models.into_iter().zip(course.groups()) {
-            let blamed = |why| Invalid(format!("scenario {name}: group {}: {why}", group.name));
+        for (model, group) in models.into_iter().zip(resolved.groups()) {
+            let with_context = |error| Invalid(format!("scenario {name}: group {}: {error}", group.name));
             require(model.runs_on_robots() == self.model.runs_on_robots(), || {
                 format!("{ORCA} counts on all robots using it, and group {} of scenario {name} does not", group.name)
             })?;
-            self.for_group(model).validate_model().map_err(blamed)?;
+            self.for_group(model).validate_model().map_err(with_context)?;
         }
-        let spacing = model.physics.map_or(0.0, |physics| ROOM_TO_SPARE * physics.body_diameter);
-        course.start_poses(model.n, 0, spacing, |_| true).map(drop)
+        let spacing = model.physics.map_or(0.0, |physics| BODY_SIZE_MARGIN * physics.body_diameter);
+        resolved.start_poses(model.n, 0, spacing, |_| true).map(drop)
     }
 
     /// Whether it runs on an engine that tests every pair.
     pub(crate) fn needs_plain_engine(&self) -> bool {
         let model = &self.model;
-        let is_as_released = self.keeps_first_results && model.n <= MOST_ROBOTS_PAIR_BY_PAIR;
-        self.is_oblong_torus() || (model.physics.is_some() && (is_as_released || model.turn_speed.is_infinite()))
+        let needs_legacy_results = self.keeps_first_results && model.n <= MAX_ROBOTS_ALL_PAIRS;
+        self.is_non_square_torus()
+            || (model.physics.is_some() && (needs_legacy_results || model.turn_speed.is_infinite()))
     }
 
     fn validate_model(&self) -> Result<(), Invalid> {
         let model = &self.model;
         let size = self.size();
-        within("n", model.n as f64, 1.0, MOST_ROBOTS as f64)?;
+        within("n", model.n as f64, 1.0, MAX_ROBOTS as f64)?;
         within("sigma", model.sigma, 0.0, 100.0)?;
         positive("arena", size.width, 1e6)?;
         positive("arena", size.height, 1e6)?;
@@ -81,30 +82,32 @@ impl World {
             let Model { duration, measure_from, .. } = model;
             format!("measure_from must be from 0 to a tick below the duration of {duration}, not {measure_from}")
         })?;
-        let stride = model.speed * TICK;
-        within("step_length", model.step_length, stride * 0.999, stride * 1e8)
-            .map_err(|why| Invalid(format!("{why}; a step lasts at least one tick")))?;
-        require(stride < size.shorter() / 4.0, || {
+        let tick_distance = model.speed * TICK;
+        within("step_length", model.step_length, tick_distance * 0.999, tick_distance * 1e8)
+            .map_err(|error| Invalid(format!("{error}; a step lasts at least one tick")))?;
+        require(tick_distance < size.shorter() / 4.0, || {
             format!("at speed {} a robot crosses a quarter of the arena in one tick", model.speed)
         })?;
-        let finest = stride.min(model.radius).min(model.goal_tolerance);
-        require(finest > self.squared().period() * 2.5e-7, || {
+        let finest = tick_distance.min(model.radius).min(model.goal_tolerance);
+        require(finest > self.square_model().torus_side() * 2.5e-7, || {
             format!(
                 "{finest:.1e} m is too fine for so large a world; raise speed, radius or goal_tolerance, or lower arena or duration"
             )
         })?;
-        let work = model.n as f64 * model.ticks() as f64;
-        require(work <= MOST_ROBOT_TICKS, || {
-            format!("a trial of {work:.1e} robot-ticks is over the limit of {MOST_ROBOT_TICKS:e}; lower n or duration")
+        let robot_ticks = model.n as f64 * model.ticks() as f64;
+        require(robot_ticks <= MAX_ROBOT_TICKS, || {
+            format!(
+                "a trial of {robot_ticks:.1e} robot-ticks is over the limit of {MAX_ROBOT_TICKS:e}; lower n or duration"
+            )
         })?;
         let range = model.radius * self.reach_of(&model.controller).map_or(1.0, |reach| reach.cone_radii.max(1.0));
-        let near_share = PI * (range + 2.0 * stride).powi(2) / (size.width * size.height);
-        let near_pairs = (model.n as f64).powi(2) / 2.0 * near_share.min(1.0);
-        require(near_pairs <= MOST_NEAR_PAIRS, || {
+        let near_fraction = PI * (range + 2.0 * tick_distance).powi(2) / (size.width * size.height);
+        let near_pairs = (model.n as f64).powi(2) / 2.0 * near_fraction.min(1.0);
+        require(near_pairs <= MAX_NEAR_PAIRS, || {
             format!("{} robots in this arena are too dense to simulate; raise arena, or lower n or radius", model.n)
         })?;
-        if self.is_oblong_torus() {
-            within("n (on a torus that is no square)", model.n as f64, 1.0, MOST_ROBOTS_PAIR_BY_PAIR as f64)?;
+        if self.is_non_square_torus() {
+            within("n (on a torus that is no square)", model.n as f64, 1.0, MAX_ROBOTS_ALL_PAIRS as f64)?;
         }
         if model.is_planned() {
             require(size.is_square(), || {
@@ -118,7 +121,7 @@ impl World {
                     "{ORCA} needs point robots that turn instantly; use --preset comparison, or lab with --turn-speed inf"
                 )
             })?;
-            return within("n (with orca)", model.n as f64, 1.0, MOST_ROBOTS_PAIR_BY_PAIR as f64);
+            return within("n (with orca)", model.n as f64, 1.0, MAX_ROBOTS_ALL_PAIRS as f64);
         }
         if model.controller == SCRIPT {
             require(self.script.is_some(), || {
@@ -126,7 +129,7 @@ impl World {
             })?;
         } else if self.policy().is_none() {
             controllers::check_name(&model.controller)
-                .map_err(|why| Invalid(format!("{why}, or in the simulator {ORCA}, {}", PLANNERS.join(", "))))?;
+                .map_err(|error| Invalid(format!("{error}, or in the simulator {ORCA}, {}", PLANNERS.join(", "))))?;
         }
         model.physics.map_or(Ok(()), |physics| self.validate_physics(&physics))
     }
@@ -136,12 +139,7 @@ impl World {
         let size = self.size();
         require(!model.periodic, || "the physical model has walls, so it needs a free boundary".into())?;
         if model.turn_speed.is_infinite() {
-            within(
-                "n (in the physical model with instant turns)",
-                model.n as f64,
-                1.0,
-                MOST_ROBOTS_PAIR_BY_PAIR as f64,
-            )?;
+            within("n (in the physical model with instant turns)", model.n as f64, 1.0, MAX_ROBOTS_ALL_PAIRS as f64)?;
         }
         within("body_diameter", physics.body_diameter, 0.0, size.shorter())?;
         within("wall_margin", physics.wall_margin, physics.body_diameter / 2.0, f64::INFINITY)?;
@@ -150,10 +148,10 @@ impl World {
         within("stall_rate", physics.stall_rate, 0.0, 10.0)?;
         positive("stall_time", physics.stall_time, 1e4)?;
         within("speed_spread", physics.speed_spread, 0.0, 0.45)?;
-        require(model.n as f64 * physics.lag / TICK <= MOST_PAST_POSES, || {
+        require(model.n as f64 * physics.lag / TICK <= MAX_HISTORY_POSES, || {
             format!("a lag of {} s is too long to remember for {} robots; lower either", physics.lag, model.n)
         })?;
-        let room = capacity(size, physics.body_diameter);
-        require(model.n <= room, || format!("{} bodies do not fit; this arena holds {room}", model.n))
+        let max_bodies = capacity(size, physics.body_diameter);
+        require(model.n <= max_bodies, || format!("{} bodies do not fit; this arena holds {max_bodies}", model.n))
     }
 }

@@ -26,12 +26,12 @@ pub struct World {
 }
 
 /// What each robot of a team is to be.
-pub(crate) struct Cast {
-    pub course: Option<Arc<ResolvedScenario>>,
+pub(crate) struct TeamSpec {
+    pub scenario: Option<Arc<ResolvedScenario>>,
     /// The model with each group's own values.
     pub models: Vec<Model>,
     /// Each robot's group. Empty without a scenario.
-    roles: Vec<usize>,
+    group_indices: Vec<usize>,
     policy: Option<Policy>,
     script: Option<Sensing>,
     /// The farthest that anyone senses, in metres. `None` if all sense only their cones.
@@ -44,27 +44,27 @@ impl From<Model> for World {
     }
 }
 
-impl Cast {
-    pub(crate) fn role(&self, robot: usize) -> usize {
-        self.roles.get(robot).copied().unwrap_or(0)
+impl TeamSpec {
+    pub(crate) fn group_index(&self, robot: usize) -> usize {
+        self.group_indices.get(robot).copied().unwrap_or(0)
     }
 
     /// A new one, for one robot of this group.
-    pub(crate) fn controller(&self, role: usize) -> Result<AnyController, Invalid> {
-        let name = &self.models[role].controller;
-        match (&self.policy, self.script_of(role)) {
-            (_, Some(sensing)) => Ok(AnyController::stand_in(sensing.reach())),
+    pub(crate) fn controller(&self, group_index: usize) -> Result<AnyController, Invalid> {
+        let name = &self.models[group_index].controller;
+        match (&self.policy, self.script_sensing(group_index)) {
+            (_, Some(sensing)) => Ok(AnyController::script_placeholder(sensing.reach())),
             (Some(policy), _) if policy.name() == name => Ok(policy.controller()),
             _ => AnyController::named(name),
         }
     }
 
     /// What this group senses, if a script steers it.
-    pub(crate) fn script_of(&self, role: usize) -> Option<Sensing> {
-        self.script.filter(|_| self.models[role].controller == SCRIPT)
+    pub(crate) fn script_sensing(&self, group_index: usize) -> Option<Sensing> {
+        self.script.filter(|_| self.models[group_index].controller == SCRIPT)
     }
 
-    pub(crate) fn top_speed(&self) -> f64 {
+    pub(crate) fn max_speed(&self) -> f64 {
         self.models.iter().map(|model| model.speed).fold(0.0, f64::max)
     }
 }
@@ -76,7 +76,7 @@ impl World {
         world
     }
 
-    pub(crate) fn as_released(model: &Model) -> Self {
+    pub(crate) fn with_legacy_results(model: &Model) -> Self {
         Self { keeps_first_results: true, ..model.clone().into() }
     }
 
@@ -116,23 +116,23 @@ impl World {
     /// The scenario, laid out for this model. Validate the world first.
     pub fn resolved_scenario(&self) -> Result<Option<Arc<ResolvedScenario>>, Invalid> {
         let physics = self.model.physics;
-        let venue = ArenaSpec {
+        let arena = ArenaSpec {
             size: self.size(),
             wall_margin: self.wall_margin(),
             body_diameter: physics.map_or(0.0, |physics| physics.body_diameter),
             speed: self.model.speed,
         };
-        self.scenario.as_ref().map(|scenario| scenario.resolve(venue)).transpose()
+        self.scenario.as_ref().map(|scenario| scenario.resolve(arena)).transpose()
     }
 
-    pub(crate) fn sensor(&self, course: Option<Arc<ResolvedScenario>>) -> Sensor {
-        Sensor::new(self.model.radius, self.size(), self.wall_margin(), course)
+    pub(crate) fn sensor(&self, scenario: Option<Arc<ResolvedScenario>>) -> Sensor {
+        Sensor::new(self.model.radius, self.size(), self.wall_margin(), scenario)
     }
 
-    pub(crate) fn cast(&self) -> Result<Cast, Invalid> {
+    pub(crate) fn team_spec(&self) -> Result<TeamSpec, Invalid> {
         let model = &self.model;
-        let course = self.resolved_scenario()?;
-        let of_group = |group: &Group| Model {
+        let scenario = self.resolved_scenario()?;
+        let group_model = |group: &Group| Model {
             controller: group.controller.clone().unwrap_or(model.controller.clone()),
             sigma: group.sigma.unwrap_or(model.sigma),
             speed: group.speed.unwrap_or(model.speed),
@@ -140,13 +140,20 @@ impl World {
             step_length: model.step_length * group.speed.map_or(1.0, |speed| speed / model.speed),
             ..model.clone()
         };
-        let (models, roles) = match &course {
-            Some(course) => (course.groups().iter().map(of_group).collect(), course.group_indices(model.n)?),
+        let (models, group_indices) = match &scenario {
+            Some(scenario) => (scenario.groups().iter().map(group_model).collect(), scenario.group_indices(model.n)?),
             None => (vec![model.clone()], Vec::new()),
         };
         let range = |model: &Model| Some(self.reach_of(&model.controller)?.cone_radii * model.radius);
         let sensing_range = models.iter().filter_map(range).reduce(f64::max);
-        Ok(Cast { course, models, roles, policy: self.policy.clone(), script: self.script, sensing_range })
+        Ok(TeamSpec {
+            scenario,
+            models,
+            group_indices,
+            policy: self.policy.clone(),
+            script: self.script,
+            sensing_range,
+        })
     }
 
     /// Makes a script its controller.
@@ -186,7 +193,7 @@ impl World {
     }
 
     /// The shortest way from one point to another.
-    pub(crate) fn offset(&self, from: Vec2, to: Vec2) -> Vec2 {
+    pub(crate) fn displacement(&self, from: Vec2, to: Vec2) -> Vec2 {
         if self.model.periodic { self.size().nearest_image(to - from) } else { to - from }
     }
 
@@ -197,12 +204,12 @@ impl World {
     }
 
     /// The fast engine's coordinates wrap alike along both axes, so it cannot run this.
-    pub(crate) fn is_oblong_torus(&self) -> bool {
+    pub(crate) fn is_non_square_torus(&self) -> bool {
         self.model.periodic && self.height.is_some()
     }
 
     /// The model in the least square that holds the arena.
-    pub(crate) fn squared(&self) -> Model {
+    pub(crate) fn square_model(&self) -> Model {
         Model { arena: self.size().longer(), ..self.model.clone() }
     }
 

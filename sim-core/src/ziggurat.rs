@@ -10,7 +10,7 @@ use std::sync::LazyLock;
 
 const LAYERS: usize = 256;
 /// The high 52 of a draw's bits are the point's place in its layer, from -1 to 1.
-const PLACE_SHIFT: u32 = 12;
+const POSITION_SHIFT: u32 = 12;
 
 /// From the bottom up, and zero above the top.
 static HALF_WIDTHS: LazyLock<[f64; LAYERS + 1]> =
@@ -18,30 +18,30 @@ static HALF_WIDTHS: LazyLock<[f64; LAYERS + 1]> =
 
 /// The normal draw that begins with these random bits, unless it needs more of them.
 #[inline(always)]
-pub(crate) fn quick_draw(bits: u64) -> Option<f64> {
+pub(crate) fn fast_normal(bits: u64) -> Option<f64> {
     let half_widths = &*HALF_WIDTHS;
     let layer = bits as usize % LAYERS;
-    let point = place(bits) * half_widths[layer];
+    let point = position_in_layer(bits) * half_widths[layer];
     (point.abs() < half_widths[layer + 1]).then_some(point)
 }
 
 #[inline(always)]
-fn place(bits: u64) -> f64 {
-    let from_two_to_four = f64::from_bits(2f64.to_bits() | bits >> PLACE_SHIFT);
+fn position_in_layer(bits: u64) -> f64 {
+    let from_two_to_four = f64::from_bits(2f64.to_bits() | bits >> POSITION_SHIFT);
     from_two_to_four - 3.0
 }
 
 /// The library keeps its table private. But a point at an eighth of a layer is always taken, and is not rounded.
 fn half_width(layer: usize) -> f64 {
     let at_an_eighth = 0b1001 << 60;
-    let point: f64 = Dictated(at_an_eighth | layer as u64).sample(StandardNormal);
+    let point: f64 = FixedBits(at_an_eighth | layer as u64).sample(StandardNormal);
     8.0 * point
 }
 
 /// Gives these bits, and after them only ones.
-struct Dictated(u64);
+struct FixedBits(u64);
 
-impl TryRng for Dictated {
+impl TryRng for FixedBits {
     type Error = Infallible;
 
     fn try_next_u64(&mut self) -> Result<u64, Infallible> {

@@ -82,7 +82,7 @@ pub struct Tuning {
 }
 
 impl Tuning {
-    pub(crate) fn of(model: &Model) -> Self {
+    pub(crate) fn from_model(model: &Model) -> Self {
         let Model { sigma, speed, turn_speed, .. } = *model;
         Self { sigma, step_ticks: Self::ticks_in(model.step_length / speed), cone: model.cone(), speed, turn_speed }
     }
@@ -116,9 +116,9 @@ pub struct Step {
 }
 
 /// Work that is generic over the controller, so that the simulator gets a copy of its loop for each.
-pub(crate) trait Job {
+pub(crate) trait ControllerVisitor {
     type Output;
-    fn run<C: Controller>(self) -> Self::Output;
+    fn visit<C: Controller>(self) -> Self::Output;
 }
 
 macro_rules! register {
@@ -139,9 +139,9 @@ macro_rules! register {
         }
 
         /// `None` unless it is the name of a [`Controller`].
-        pub(crate) fn with_controller<J: Job>(name: &str, job: J) -> Option<J::Output> {
+        pub(crate) fn with_controller<V: ControllerVisitor>(name: &str, visitor: V) -> Option<V::Output> {
             match name {
-                $(stringify!($module) => Some(job.run::<$module::$controller>()),)*
+                $(stringify!($module) => Some(visitor.visit::<$module::$controller>()),)*
                 _ => None,
             }
         }
@@ -180,7 +180,7 @@ pub(crate) struct AnyController {
 
 impl AnyController {
     pub(crate) fn named(name: &str) -> Result<Self, Invalid> {
-        with_controller(name, Boxing).or_else(|| sighted(name)).ok_or_else(|| {
+        with_controller(name, BoxController).or_else(|| sighted(name)).ok_or_else(|| {
             Invalid(format!(
                 "no controller that robots run is called {name:?}; choose from {}, FILE.onnx",
                 NAMES.join(", ")
@@ -189,7 +189,7 @@ impl AnyController {
     }
 
     /// Holds the place of a script, which overrules each of its steps.
-    pub(crate) fn stand_in(reach: Option<Reach>) -> Self {
+    pub(crate) fn script_placeholder(reach: Option<Reach>) -> Self {
         Self { next_step: Box::new(|_, _, _, _| Step { offset: 0.0, ticks: 1 }), reach }
     }
 
@@ -205,12 +205,12 @@ impl AnyController {
     }
 }
 
-struct Boxing;
+struct BoxController;
 
-impl Job for Boxing {
+impl ControllerVisitor for BoxController {
     type Output = AnyController;
 
-    fn run<C: Controller>(self) -> AnyController {
+    fn visit<C: Controller>(self) -> AnyController {
         let mut controller = C::default();
         AnyController {
             next_step: Box::new(move |senses, _, tuning, random| controller.next_step(senses, tuning, random)),
@@ -231,10 +231,10 @@ pub struct Navigator {
 
 impl Navigator {
     pub fn new(controller: &str, tuning: Tuning, seed: u64, robot: u64) -> Result<Self, Invalid> {
-        Ok(Self::of(AnyController::named(controller)?, tuning, seed, robot))
+        Ok(Self::from_controller(AnyController::named(controller)?, tuning, seed, robot))
     }
 
-    pub(crate) fn of(controller: AnyController, tuning: Tuning, seed: u64, robot: u64) -> Self {
+    pub(crate) fn from_controller(controller: AnyController, tuning: Tuning, seed: u64, robot: u64) -> Self {
         Self { controller, tuning, random: Random::new(seed, Purpose::Steps, robot) }
     }
 
@@ -280,21 +280,21 @@ mod tests {
         (0..20_000).map(|_| navigator.next_step(Pose::default(), Vec2::new(3.0, 0.0), blocked, false)).collect()
     }
 
-    fn spread(steps: &[(f64, u32)]) -> f64 {
+    fn rms_angle(steps: &[(f64, u32)]) -> f64 {
         (steps.iter().map(|(angle, _)| angle * angle).sum::<f64>() / steps.len() as f64).sqrt()
     }
 
     #[test]
-    fn constant_noise_has_the_given_spread_and_the_papers_lengths() {
+    fn constant_noise_has_the_given_sigma_and_the_published_step_lengths() {
         let steps = steps("constant", false);
-        assert!((spread(&steps) - 0.5).abs() < 0.01);
+        assert!((rms_angle(&steps) - 0.5).abs() < 0.01);
         let lengths = steps.iter().map(|&(_, ticks)| ticks);
         assert_eq!((lengths.clone().min(), lengths.max()), (Some(7), Some(22)));
     }
 
     #[test]
     fn conditional_noise_is_uniform_when_blocked_and_absent_when_free() {
-        assert_eq!(spread(&steps("conditional", false)), 0.0);
-        assert!((spread(&steps("conditional", true)) - std::f64::consts::PI / 3f64.sqrt()).abs() < 0.03);
+        assert_eq!(rms_angle(&steps("conditional", false)), 0.0);
+        assert!((rms_angle(&steps("conditional", true)) - std::f64::consts::PI / 3f64.sqrt()).abs() < 0.03);
     }
 }

@@ -4,43 +4,43 @@ use crate::TICK;
 use crate::model::Physics;
 use crate::random::{Purpose, Random};
 
-pub(super) struct Machine {
+pub(super) struct ActuatorNoise {
     random: Random,
     /// Its speeds as a share of the team's mean.
-    pub pace: f64,
+    pub speed_factor: f64,
     pub is_stalled: bool,
 }
 
-impl Machine {
+impl ActuatorNoise {
     pub(super) fn new(physics: &Physics, seed: u64, id: u32) -> Self {
         let mut random = Random::new(seed, Purpose::Physics, id.into());
-        let pace = 1.0 + physics.speed_spread * random.normal().clamp(-2.0, 2.0);
-        Self { random, pace, is_stalled: false }
+        let speed_factor = 1.0 + physics.speed_spread * random.normal().clamp(-2.0, 2.0);
+        Self { random, speed_factor, is_stalled: false }
     }
 
-    pub(super) fn top_pace(physics: &Physics) -> f64 {
+    pub(super) fn max_speed_factor(physics: &Physics) -> f64 {
         1.0 + 2.0 * physics.speed_spread
     }
 
     /// The error with which a large turn ends, in standard deviations.
     #[inline]
-    pub(super) fn draw_slip(&mut self) -> f64 {
+    pub(super) fn draw_heading_error(&mut self) -> f64 {
         self.random.normal()
     }
 
     /// For how many more ticks of trying to move it stays stalled, or free.
-    pub(super) fn draw_spell(&mut self, physics: &Physics) -> i32 {
-        let chance = self.chance_of_change(physics);
-        let luck = 1.0 - self.random.uniform(0.0, 1.0);
-        if chance > 0.0 { (luck.ln() / (-chance.min(1.0)).ln_1p()) as i32 } else { i32::MAX }
+    pub(super) fn draw_stall_interval(&mut self, physics: &Physics) -> i32 {
+        let probability = self.change_probability(physics);
+        let uniform = 1.0 - self.random.uniform(0.0, 1.0);
+        if probability > 0.0 { (uniform.ln() / (-probability.min(1.0)).ln_1p()) as i32 } else { i32::MAX }
     }
 
     /// The same law by a draw in every tick, as release 0.1.0 has it.
-    pub(super) fn toss_for_change(&mut self, physics: &Physics) {
-        self.is_stalled ^= self.random.chance(self.chance_of_change(physics));
+    pub(super) fn draw_stall_change(&mut self, physics: &Physics) {
+        self.is_stalled ^= self.random.chance(self.change_probability(physics));
     }
 
-    fn chance_of_change(&self, physics: &Physics) -> f64 {
+    fn change_probability(&self, physics: &Physics) -> f64 {
         TICK * if self.is_stalled { 1.0 / physics.stall_time } else { physics.stall_rate }
     }
 }

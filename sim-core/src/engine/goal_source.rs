@@ -3,36 +3,44 @@
 use crate::random::{Purpose, Random};
 use crate::scenario::{GoalSequence, ResolvedScenario};
 use crate::tick::{RobotState, Start};
-use crate::world::{Cast, World};
+use crate::world::{TeamSpec, World};
 use jostle_shared::geometry::Vec2;
 use std::sync::Arc;
 
-pub(super) enum Goals {
-    Anywhere(Random),
-    OnCourse(Arc<ResolvedScenario>, Box<GoalSequence>),
+pub(super) enum GoalSource {
+    Uniform(Random),
+    Scenario(Arc<ResolvedScenario>, Box<GoalSequence>),
 }
 
-impl Goals {
+impl GoalSource {
     /// Also gives the first goal.
-    pub(super) fn new(world: &World, cast: &Cast, role: usize, seed: u64, start: Start) -> (Self, Vec2) {
-        let Some(course) = &cast.course else {
+    pub(super) fn new(
+        world: &World,
+        team_spec: &TeamSpec,
+        group_index: usize,
+        seed: u64,
+        start: Start,
+    ) -> (Self, Vec2) {
+        let Some(scenario) = &team_spec.scenario else {
             let mut random = Random::new(seed, Purpose::Goals, start.id.into());
             let goal = random.point(world.size());
-            return (Self::Anywhere(random), goal);
+            return (Self::Uniform(random), goal);
         };
-        let errand = GoalSequence::new(course, role, start.pose.position(), seed, start.id.into());
-        let goal = errand.goal();
-        (Self::OnCourse(course.clone(), Box::new(errand)), goal)
+        let goal_sequence = GoalSequence::new(scenario, group_index, start.pose.position(), seed, start.id.into());
+        let goal = goal_sequence.goal();
+        (Self::Scenario(scenario.clone(), Box::new(goal_sequence)), goal)
     }
 
     /// Gives the robot its next goal if it has reached its own, and returns whether it has.
-    pub(super) fn take(&mut self, world: &World, here: Vec2, state: &mut RobotState) -> bool {
-        if world.offset(here, state.goal).length() >= world.model.goal_tolerance {
+    pub(super) fn advance_if_reached(&mut self, world: &World, here: Vec2, state: &mut RobotState) -> bool {
+        if world.displacement(here, state.goal).length() >= world.model.goal_tolerance {
             return false;
         }
         let next = match self {
-            Self::Anywhere(random) => Some(random.point(world.size())),
-            Self::OnCourse(course, errand) => errand.try_advance(course, here).then(|| errand.goal()),
+            Self::Uniform(random) => Some(random.point(world.size())),
+            Self::Scenario(scenario, goal_sequence) => {
+                goal_sequence.try_advance(scenario, here).then(|| goal_sequence.goal())
+            }
         };
         state.goal = next.unwrap_or(state.goal);
         state.goal_number += u32::from(next.is_some());
@@ -40,10 +48,12 @@ impl Goals {
     }
 
     /// What a controller takes for the way to `goal`.
-    pub(super) fn way(&mut self, world: &World, here: Vec2, goal: Vec2) -> Vec2 {
+    pub(super) fn to_goal(&mut self, world: &World, here: Vec2, goal: Vec2) -> Vec2 {
         match self {
-            Self::Anywhere(_) => world.offset(here, goal),
-            Self::OnCourse(course, errand) => errand.lead(&course.terrain, here).to_goal(here),
+            Self::Uniform(_) => world.displacement(here, goal),
+            Self::Scenario(scenario, goal_sequence) => {
+                goal_sequence.steering_target(&scenario.terrain, here).to_goal(here)
+            }
         }
     }
 }

@@ -1,27 +1,27 @@
 //! The paper's walk on real robots: with bodies, walls, lag, heading error, stalls and unequal speeds.
 
-use super::actuator_noise::Machine;
-use super::plain_robot::{Surroundings, Walker};
+use super::actuator_noise::ActuatorNoise;
+use super::plain_robot::{PlainRobot, Surroundings};
 use crate::TICK;
 use crate::bodies::Walls;
 use crate::model::{FULL_ERROR_TURN, Physics};
 use crate::scenario::ResolvedScenario;
 use crate::sensing::Sensor;
-use crate::tick::{Engine, RobotState, Start, Steerable, Tally};
+use crate::tick::{Engine, RobotState, Scriptable, Start, TrialCounters};
 use crate::world::World;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::limits::Invalid;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-pub(super) struct Physical {
+pub(super) struct PhysicalEngine {
     world: World,
-    course: Option<Arc<ResolvedScenario>>,
+    scenario: Option<Arc<ResolvedScenario>>,
     physics: Physics,
-    walkers: Vec<Walker>,
-    machines: Vec<Machine>,
+    robots: Vec<PlainRobot>,
+    noises: Vec<ActuatorNoise>,
     /// The ticks until each one stalls, or gets free. `None` in a world that keeps its first results.
-    spells: Option<Vec<i32>>,
+    stall_intervals: Option<Vec<i32>>,
     /// Everyone's poses in recent ticks, newest first.
     history: VecDeque<Vec<Pose>>,
     /// Reused: where everyone is, or was when sensed.
@@ -31,74 +31,76 @@ pub(super) struct Physical {
     sensor: Sensor,
 }
 
-impl Physical {
+impl PhysicalEngine {
     pub(super) fn new(world: &World, physics: Physics, seed: u64, starts: &[Start]) -> Result<Self, Invalid> {
-        let mut machines: Vec<Machine> = starts.iter().map(|start| Machine::new(&physics, seed, start.id)).collect();
-        let spells = machines.iter_mut().map(|machine| machine.draw_spell(&physics));
-        let spells = (!world.keeps_first_results).then(|| spells.collect());
+        let mut noises: Vec<ActuatorNoise> =
+            starts.iter().map(|start| ActuatorNoise::new(&physics, seed, start.id)).collect();
+        let stall_intervals = noises.iter_mut().map(|noise| noise.draw_stall_interval(&physics));
+        let stall_intervals = (!world.keeps_first_results).then(|| stall_intervals.collect());
         let poses: Vec<Pose> = starts.iter().map(|start| start.pose).collect();
-        let course = world.resolved_scenario()?;
+        let scenario = world.resolved_scenario()?;
         Ok(Self {
             world: world.clone(),
-            sensor: world.sensor(course.clone()),
-            course,
+            sensor: world.sensor(scenario.clone()),
+            scenario,
             earlier_positions: poses.iter().map(|pose| pose.position()).collect(),
             physics,
-            walkers: Walker::team(world, seed, starts)?,
-            machines,
-            spells,
+            robots: PlainRobot::team(world, seed, starts)?,
+            noises,
+            stall_intervals,
             history: vec![poses; (physics.lag / TICK) as usize + 2].into(),
             positions: Vec::new(),
         })
     }
 
-    fn carry_out(&mut self) {
+    fn move_robots(&mut self) {
         let (model, physics) = (&self.world.model, &self.physics);
-        let room = Walls::new(self.world.size(), physics.wall_margin, physics.body_diameter);
+        let walls = Walls::new(self.world.size(), physics.wall_margin, physics.body_diameter);
         self.positions.clear();
-        self.positions.extend(self.walkers.iter().map(|walker| walker.state.pose.position()));
-        for (index, (walker, machine)) in self.walkers.iter_mut().zip(&mut self.machines).enumerate() {
-            let RobotState { pose, blocked, turning, .. } = walker.state;
+        self.positions.extend(self.robots.iter().map(|robot| robot.state.pose.position()));
+        for (index, (robot, noise)) in self.robots.iter_mut().zip(&mut self.noises).enumerate() {
+            let RobotState { pose, blocked, turning, .. } = robot.state;
             if blocked && !turning {
                 continue;
             }
-            match self.spells.as_mut().map(|spells| &mut spells[index]) {
-                None => machine.toss_for_change(physics),
-                Some(_) if !walker.has_stepped => {}
-                Some(spell) if *spell > 0 => *spell -= 1,
-                Some(spell) => {
-                    machine.is_stalled ^= true;
-                    *spell = machine.draw_spell(physics);
+            match self.stall_intervals.as_mut().map(|stall_intervals| &mut stall_intervals[index]) {
+                None => noise.draw_stall_change(physics),
+                Some(_) if !robot.has_stepped => {}
+                Some(interval) if *interval > 0 => *interval -= 1,
+                Some(interval) => {
+                    noise.is_stalled ^= true;
+                    *interval = noise.draw_stall_interval(physics);
                 }
             }
-            if machine.is_stalled {
+            if noise.is_stalled {
                 continue;
             }
             if !turning {
-                let wanted = pose.advanced(walker.speed * machine.pace * TICK, 0.0).position();
+                let wanted = pose.advanced(robot.speed * noise.speed_factor * TICK, 0.0).position();
                 self.positions[index] =
-                    room.move_until_contact(pose.position(), wanted, self.positions.iter().copied());
+                    walls.move_until_contact(pose.position(), wanted, self.positions.iter().copied());
             }
-            walker.state.pose =
-                Pose::new(self.positions[index], walker.turned_heading(model.turn_speed * machine.pace));
+            robot.state.pose =
+                Pose::new(self.positions[index], robot.turned_heading(model.turn_speed * noise.speed_factor));
         }
     }
 
-    fn move_and_look(&mut self, tally: &mut Tally) {
-        self.carry_out();
+    fn move_and_sense(&mut self, counters: &mut TrialCounters) {
+        self.move_robots();
         self.history.rotate_right(1);
-        self.history[0].iter_mut().zip(&self.walkers).for_each(|(pose, walker)| *pose = walker.state.pose);
-        let past = Past::of(&self.history, self.physics.lag);
+        self.history[0].iter_mut().zip(&self.robots).for_each(|(pose, robot)| *pose = robot.state.pose);
+        let delayed = DelayedPoses::new(&self.history, self.physics.lag);
         for (index, position) in self.positions.iter_mut().enumerate() {
-            *position = past.position(index);
+            *position = delayed.position(index);
         }
-        let around = Surroundings { world: &self.world, course: self.course.as_deref(), positions: &self.positions };
-        for (index, (walker, machine)) in self.walkers.iter_mut().zip(&self.machines).enumerate() {
-            let (pose, speed) = (walker.state.pose, walker.speed * machine.pace);
-            let nearby = around.sense(index, walker, &self.earlier_positions, &mut self.sensor);
-            let is_blocked = || around.block(past.cone_pose(index, pose.heading), pose, speed);
-            if walker.look(&self.world, self.positions[index], nearby, is_blocked) {
-                tally.count_goal(index);
+        let surroundings =
+            Surroundings { world: &self.world, scenario: self.scenario.as_deref(), positions: &self.positions };
+        for (index, (robot, noise)) in self.robots.iter_mut().zip(&self.noises).enumerate() {
+            let (pose, speed) = (robot.state.pose, robot.speed * noise.speed_factor);
+            let nearby = surroundings.sense(index, robot, &self.earlier_positions, &mut self.sensor);
+            let is_blocked = || surroundings.is_blocked(delayed.cone_pose(index, pose.heading), pose, speed);
+            if robot.prepare_step(&self.world, self.positions[index], nearby, is_blocked) {
+                counters.count_goal(index);
             }
         }
         self.earlier_positions.clone_from(&self.positions);
@@ -106,65 +108,68 @@ impl Physical {
 }
 
 /// The poses of a lag ago, which lie between those of two ticks.
-struct Past<'a> {
+struct DelayedPoses<'a> {
     present: &'a [Pose],
     newer: &'a [Pose],
     older: &'a [Pose],
     /// Of the way from the newer to the older.
-    share: f64,
+    fraction: f64,
 }
 
-impl<'a> Past<'a> {
-    fn of(history: &'a VecDeque<Vec<Pose>>, lag: f64) -> Self {
+impl<'a> DelayedPoses<'a> {
+    fn new(history: &'a VecDeque<Vec<Pose>>, lag: f64) -> Self {
         let whole_ticks = history.len() - 2;
         Self {
             present: &history[0],
             newer: &history[whole_ticks],
             older: &history[whole_ticks + 1],
-            share: lag / TICK - whole_ticks as f64,
+            fraction: lag / TICK - whole_ticks as f64,
         }
     }
 
-    fn position(&self, robot: usize) -> Vec2 {
-        let (new, old) = (self.newer[robot].position(), self.older[robot].position());
-        new + (old - new) * self.share
+    fn position(&self, index: usize) -> Vec2 {
+        let (new, old) = (self.newer[index].position(), self.older[index].position());
+        new + (old - new) * self.fraction
     }
 
     /// The cone's lag is in the heading too, so a robot that has just turned drives on blind for a moment.
-    fn cone_pose(&self, robot: usize, heading: f64) -> Pose {
-        let [present, newer, older] = [self.present, self.newer, self.older].map(|poses| poses[robot].heading);
-        let turned_since = wrap_angle(present - newer) - self.share * wrap_angle(older - newer);
-        Pose::new(self.position(robot), heading - turned_since)
+    fn cone_pose(&self, index: usize, heading: f64) -> Pose {
+        let [present, newer, older] = [self.present, self.newer, self.older].map(|poses| poses[index].heading);
+        let turned_since = wrap_angle(present - newer) - self.fraction * wrap_angle(older - newer);
+        Pose::new(self.position(index), heading - turned_since)
     }
 }
 
-impl Engine for Physical {
-    fn tick(&mut self, tally: &mut Tally) {
-        self.move_and_look(tally);
-        self.decide(tally, &[]);
+impl Engine for PhysicalEngine {
+    fn tick(&mut self, counters: &mut TrialCounters) {
+        self.move_and_sense(counters);
+        self.decide(counters, &[]);
     }
 
     fn robot(&self, index: usize) -> RobotState {
-        self.walkers[index].state
+        self.robots[index].state
     }
 }
 
-impl Steerable for Physical {
-    fn sense(&mut self, tally: &mut Tally, rows: &mut [f32]) {
-        self.move_and_look(tally);
-        Walker::write_rows(&mut self.walkers, rows);
+impl Scriptable for PhysicalEngine {
+    fn sense(&mut self, counters: &mut TrialCounters, rows: &mut [f32]) {
+        self.move_and_sense(counters);
+        PlainRobot::write_rows(&mut self.robots, rows);
     }
 
-    fn decide(&mut self, tally: &mut Tally, offsets: &[f64]) {
-        let past = Past::of(&self.history, self.physics.lag);
-        let around = Surroundings { world: &self.world, course: self.course.as_deref(), positions: &self.positions };
-        for (index, (walker, machine)) in self.walkers.iter_mut().zip(&mut self.machines).enumerate() {
-            let aim_error =
-                |turn: f64| self.physics.heading_error * (turn.abs() / FULL_ERROR_TURN).min(1.0) * machine.draw_slip();
-            walker.decide(&self.world, offsets.get(index), aim_error);
-            let (pose, speed) = (walker.state.pose, walker.speed * machine.pace);
-            walker.state.blocked = walker.waits || around.block(past.cone_pose(index, pose.heading), pose, speed);
+    fn decide(&mut self, counters: &mut TrialCounters, offsets: &[f64]) {
+        let delayed = DelayedPoses::new(&self.history, self.physics.lag);
+        let surroundings =
+            Surroundings { world: &self.world, scenario: self.scenario.as_deref(), positions: &self.positions };
+        for (index, (robot, noise)) in self.robots.iter_mut().zip(&mut self.noises).enumerate() {
+            let heading_error = |turn: f64| {
+                self.physics.heading_error * (turn.abs() / FULL_ERROR_TURN).min(1.0) * noise.draw_heading_error()
+            };
+            robot.decide(&self.world, offsets.get(index), heading_error);
+            let (pose, speed) = (robot.state.pose, robot.speed * noise.speed_factor);
+            robot.state.blocked =
+                robot.is_standing || surroundings.is_blocked(delayed.cone_pose(index, pose.heading), pose, speed);
         }
-        tally.end_tick(|_| self.walkers.iter().filter(|walker| walker.state.blocked).count() as u64);
+        counters.end_tick(|_| self.robots.iter().filter(|robot| robot.state.blocked).count() as u64);
     }
 }

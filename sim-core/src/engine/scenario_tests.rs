@@ -4,7 +4,7 @@ use super::*;
 use crate::controllers::NAMES;
 use crate::estimate::Estimate;
 use crate::scenario::Scenario;
-use crate::scenario::tests::{random_walls, written};
+use crate::scenario::tests::{parse_scenario, random_walls};
 use jostle_shared::geometry::Vec2;
 use proptest::prelude::*;
 use std::f64::consts::TAU;
@@ -16,7 +16,7 @@ pub(super) fn world(preset: &str, scenario: Option<Scenario>, changes: &[(&str, 
     world
 }
 
-pub(super) fn shipped(name: &str) -> Option<Scenario> {
+pub(super) fn builtin(name: &str) -> Option<Scenario> {
     Scenario::open(name, Path::new(""), |_| unreachable!()).ok()
 }
 
@@ -31,12 +31,12 @@ pub(super) fn positions(simulation: &Simulation) -> Vec<Vec2> {
 fn pooled(world: &World, trials: u64) -> Metrics {
     let seeds: Vec<u64> = (0..trials).collect();
     let mut all = Metrics::default();
-    run_trials_in(world, &seeds, InstructionSet::widest()).unwrap().iter().for_each(|(_, readings)| all.pool(readings));
+    run_trials_in(world, &seeds, InstructionSet::widest()).unwrap().iter().for_each(|(_, metrics)| all.pool(metrics));
     all
 }
 
 /// Random walls, with a boundary and groups that the seed picks too.
-fn among_random_walls(preset: &str, seed: u64, changes: &[(&str, &str)]) -> World {
+fn random_walls_world(preset: &str, seed: u64, changes: &[(&str, &str)]) -> World {
     let model = Model::preset(preset).unwrap();
     let boundaries: &[&str] = if model.physics.is_some() { &["walls", "free"] } else { &["walls", "free", "periodic"] };
     let boundary = boundaries[seed as usize / 2 % boundaries.len()];
@@ -45,30 +45,30 @@ fn among_random_walls(preset: &str, seed: u64, changes: &[(&str, &str)]) -> Worl
         text +=
             &format!("[[groups]]\nsigma = 0.3\n[[groups]]\ncontroller = 'conditional'\nspeed = {}", 0.7 * model.speed);
     }
-    world(preset, Some(written(&text).unwrap()), changes)
+    world(preset, Some(parse_scenario(&text).unwrap()), changes)
 }
 
 #[test]
-fn the_ring_gives_the_flow_that_its_length_and_the_speed_give() {
+fn ring_flow_follows_from_its_length_and_the_speed() {
     for n in [1, 8, 16] {
-        let ring = world("theory", shipped("ring"), &[("n", &n.to_string()), ("sigma", "0")]);
-        let by_hand = f64::from(n) * 0.5 / (TAU * 0.375 * 40.0);
-        let findings = pooled(&ring, 1).summary();
-        let (line, lane) = (&findings.lines[0], &findings.areas[0]);
-        assert!((line.flow.unwrap() - by_hand).abs() < 0.01 * by_hand + 1.0 / 2000.0, "{line:?} against {by_hand}");
-        assert!((line.median_gap.unwrap() * by_hand - 1.0).abs() < 0.01, "{line:?}");
-        assert!(line.backward_flow == Some(0.0) && (lane.speed.unwrap() - 0.5).abs() < 0.005, "{findings:?}");
+        let ring = world("theory", builtin("ring"), &[("n", &n.to_string()), ("sigma", "0")]);
+        let expected = f64::from(n) * 0.5 / (TAU * 0.375 * 40.0);
+        let summary = pooled(&ring, 1).summary();
+        let (line, lane) = (&summary.lines[0], &summary.areas[0]);
+        assert!((line.flow.unwrap() - expected).abs() < 0.01 * expected + 1.0 / 2000.0, "{line:?} against {expected}");
+        assert!((line.median_gap.unwrap() * expected - 1.0).abs() < 0.01, "{line:?}");
+        assert!(line.backward_flow == Some(0.0) && (lane.speed.unwrap() - 0.5).abs() < 0.005, "{summary:?}");
     }
 }
 
 #[test]
-fn nobody_overtakes_in_the_ring() {
-    let ring = world("alphabot", shipped("ring"), &[("n", "6"), ("sigma", "1")]);
+fn no_robot_overtakes_in_the_ring() {
+    let ring = world("alphabot", builtin("ring"), &[("n", "6"), ("sigma", "1")]);
     let mut simulation = Simulation::in_world(&ring, 1, None).unwrap();
     while simulation.advance(10) {
         let angles: Vec<f64> = positions(&simulation).iter().map(|&at| (at - Vec2::new(0.6, 0.6)).angle()).collect();
-        let round: f64 = (0..6).map(|robot| (angles[(robot + 1) % 6] - angles[robot]).rem_euclid(TAU)).sum();
-        assert!((round - TAU).abs() < 1e-6);
+        let total_angle: f64 = (0..6).map(|robot| (angles[(robot + 1) % 6] - angles[robot]).rem_euclid(TAU)).sum();
+        assert!((total_angle - TAU).abs() < 1e-6);
     }
 }
 
@@ -76,24 +76,24 @@ fn nobody_overtakes_in_the_ring() {
 fn each_group_has_its_own_speed_noise_and_controller() {
     let groups = ["", "speed = 0.25", "sigma = 1.5", "sigma = 1.5\ncontroller = 'conditional'"];
     let text = groups.map(|own| format!("[[groups]]\ncount = 1\n{own}\n")).concat();
-    let world = world("theory", written(&text).ok(), &[("sigma", "0"), ("radius", "0.002")]);
+    let world = world("theory", parse_scenario(&text).ok(), &[("sigma", "0"), ("radius", "0.002")]);
     let rates: Vec<f64> = pooled(&world, 40).groups.iter().map(|group| group.goal_rate.mean().unwrap()).collect();
     // A noisy walk advances by exp(-σ²/2) of its length.
-    for (rate, share) in rates.iter().zip([1.0, 0.5, (-1.125f64).exp(), 1.0]) {
-        assert!((rate / rates[0] / share - 1.0).abs() < 0.12, "{rates:?}");
+    for (rate, fraction) in rates.iter().zip([1.0, 0.5, (-1.125f64).exp(), 1.0]) {
+        assert!((rate / rates[0] / fraction - 1.0).abs() < 0.12, "{rates:?}");
     }
 }
 
 #[test]
-fn the_fast_engines_give_the_plain_ones_rates() {
+fn fast_and_plain_engines_give_the_same_rates() {
     let stalling = [("n", "6"), ("stall_rate", "0.05"), ("lag", "0.25"), ("controller", "conditional")];
     for world in [
         world("alphabot", None, &[("n", "20"), ("sigma", "1.5")]),
         world("alphabot", None, &[("n", "10"), ("controller", "sidestep")]),
         world("alphabot", None, &stalling),
-        world("alphabot", shipped("doorway"), &[("n", "6"), ("sigma", "1")]),
-        world("lab", shipped("corridor"), &[("n", "6"), ("controller", "sidestep")]),
-        world("theory", shipped("circle"), &[("n", "12"), ("duration", "800"), ("measure_from", "0")]),
+        world("alphabot", builtin("doorway"), &[("n", "6"), ("sigma", "1")]),
+        world("lab", builtin("corridor"), &[("n", "6"), ("controller", "sidestep")]),
+        world("theory", builtin("circle"), &[("n", "12"), ("duration", "800"), ("measure_from", "0")]),
     ] {
         let outcomes = |method| {
             (0..100).map(|seed| Simulation::start(&world, seed, method, None).unwrap().finish()).collect::<Vec<_>>()
@@ -110,28 +110,28 @@ fn the_fast_engines_give_the_plain_ones_rates() {
 }
 
 #[test]
-fn neither_instructions_nor_neighbouring_trials_change_a_result() {
+fn results_do_not_depend_on_the_instruction_set_or_batching() {
     for world in [
         world("alphabot", None, &[("n", "21"), ("stall_rate", "0.05")]),
-        world("alphabot", shipped("doorway"), &[("n", "5"), ("controller", "sidestep")]),
-        among_random_walls("lab", 2, &[("n", "7")]),
+        world("alphabot", builtin("doorway"), &[("n", "5"), ("controller", "sidestep")]),
+        random_walls_world("lab", 2, &[("n", "7")]),
     ] {
         let seeds = [3, 1, 4, 1, 5];
         let singly =
             seeds.map(|seed| run_trials_in(&world, &[seed], InstructionSet::available()[0]).unwrap().remove(0));
         assert_eq!(singly[0].0, Simulation::in_world(&world, 3, None).unwrap().finish());
-        for vectors in InstructionSet::available() {
-            assert_eq!(run_trials_in(&world, &seeds, vectors).unwrap(), singly);
+        for instructions in InstructionSet::available() {
+            assert_eq!(run_trials_in(&world, &seeds, instructions).unwrap(), singly);
         }
     }
 }
 
 #[test]
-fn a_large_physical_crowd_keeps_apart_and_walks_the_plain_paths() {
+fn a_large_physical_team_never_overlaps_and_matches_the_plain_engine() {
     let changes = [("n", "1500"), ("arena", "10.4"), ("duration", "10"), ("measure_from", "0")];
-    let crowd = world("alphabot", None, &changes);
+    let dense = world("alphabot", None, &changes);
     let [plain, fast] = [Method::Plain, fastest()].map(|method| {
-        let mut simulation = Simulation::start(&crowd, 1, method, None).unwrap();
+        let mut simulation = Simulation::start(&dense, 1, method, None).unwrap();
         simulation.advance(u64::MAX);
         positions(&simulation)
     });
@@ -150,9 +150,9 @@ proptest! {
         sigma in 0.0..3.0f64,
     ) {
         let changes = [("n", "9"), ("controller", controller), ("sigma", &sigma.to_string()), ("duration", "200"), ("measure_from", "0")];
-        let world = among_random_walls(preset, seed, &changes);
+        let world = random_walls_world(preset, seed, &changes);
         prop_assume!(world.validate().is_ok());
-        let course = world.resolved_scenario().unwrap().unwrap();
+        let scenario = world.resolved_scenario().unwrap().unwrap();
         let body = world.model.physics.map_or(0.0, |physics| physics.body_diameter);
         for method in [Method::Plain, fastest()] {
             let mut simulation = Simulation::start(&world, seed, method, None).unwrap();
@@ -160,8 +160,8 @@ proptest! {
             while simulation.advance(1) {
                 let now = positions(&simulation);
                 for (robot, (&from, &to)) in before.iter().zip(&now).enumerate() {
-                    prop_assert!(!course.terrain.separates(from, from + world.offset(from, to)));
-                    prop_assert!(course.terrain.wall_distance(to) >= 0.999 * course.terrain.clearance(), "{:?}", method);
+                    prop_assert!(!scenario.terrain.separates(from, from + world.displacement(from, to)));
+                    prop_assert!(scenario.terrain.wall_distance(to) >= 0.999 * scenario.terrain.clearance(), "{:?}", method);
                     prop_assert!(now[..robot].iter().all(|other| other.distance(to) >= 0.999 * body), "{:?}", method);
                 }
                 before = now;
@@ -170,14 +170,14 @@ proptest! {
     }
 
     #[test]
-    fn among_random_walls_the_fast_engines_walk_the_plain_ones_paths(
+    fn fast_and_plain_trajectories_match_among_random_walls(
         seed: u64,
         preset in prop::sample::select(&["theory", "lab", "alphabot"][..]),
         controller in prop::sample::select(&["constant", "conditional", "retreat"][..]),
     ) {
         // Rounding parts the two in the end, so only the first seconds are compared, and most robots suffice.
         let changes = [("n", "8"), ("controller", controller), ("duration", "20"), ("measure_from", "0")];
-        let world = among_random_walls(preset, seed, &changes);
+        let world = random_walls_world(preset, seed, &changes);
         prop_assume!(world.validate().is_ok());
         let mut same = 0;
         for seed in 0..6 {
@@ -187,7 +187,7 @@ proptest! {
                 simulation.robots().collect::<Vec<_>>()
             });
             let agree = |(plain, fast): &(RobotState, RobotState)| {
-                let apart = world.offset(plain.pose.position(), fast.pose.position()).length();
+                let apart = world.displacement(plain.pose.position(), fast.pose.position()).length();
                 apart < 1e-3 * world.model.arena && (plain.goal_number, plain.blocked) == (fast.goal_number, fast.blocked)
             };
             same += plain.into_iter().zip(fast).filter(agree).count();

@@ -1,9 +1,9 @@
 //! Trials whose steps a script chooses, tick by tick.
 
 use super::fast::InstructionSet;
-use super::selection::{Method, new_steerable, random_teams, worlds_abreast};
+use super::selection::{Method, new_scriptable, random_trials, trials_per_batch_in};
 use crate::features::Sensing;
-use crate::tick::{Outcome, RobotState, Steerable, Tally};
+use crate::tick::{Outcome, RobotState, Scriptable, TrialCounters};
 use crate::world::World;
 use jostle_shared::limits::Invalid;
 
@@ -12,8 +12,8 @@ use jostle_shared::limits::Invalid;
 ///
 /// Call [`Self::sense`] and [`Self::decide`] in turn. Groups of a scenario that name a controller run it.
 pub struct ScriptedTrials {
-    engine: Box<dyn Steerable>,
-    tally: Tally,
+    engine: Box<dyn Scriptable>,
+    counters: TrialCounters,
     robots: usize,
     width: usize,
     is_deciding: bool,
@@ -24,22 +24,22 @@ impl ScriptedTrials {
     pub fn batches(world: &World, sensing: Sensing, seeds: &[u64]) -> Result<Vec<Self>, Invalid> {
         let world = world.clone().with_script(sensing);
         world.validate()?;
-        let group = |seeds: &[u64]| {
+        let batch = |seeds: &[u64]| {
             Ok(Self {
-                engine: new_steerable(&world, &random_teams(&world, seeds)?, Method::Fast(InstructionSet::widest()))?,
-                tally: Tally::new(&world.model, seeds.len()),
+                engine: new_scriptable(&world, &random_trials(&world, seeds)?, Method::Fast(InstructionSet::widest()))?,
+                counters: TrialCounters::new(&world.model, seeds.len()),
                 robots: world.model.n * seeds.len(),
                 width: sensing.width(),
                 is_deciding: false,
             })
         };
-        seeds.chunks(worlds_abreast(&world)).map(group).collect()
+        seeds.chunks(trials_per_batch_in(&world)).map(batch).collect()
     }
 
     /// For each robot of one team, whether the script steers it.
     pub fn scripted_robots(world: &World) -> Result<Vec<bool>, Invalid> {
-        let cast = world.clone().with_script(Sensing::Cone).cast()?;
-        Ok((0..world.model.n).map(|robot| cast.script_of(cast.role(robot)).is_some()).collect())
+        let team_spec = world.clone().with_script(Sensing::Cone).team_spec()?;
+        Ok((0..world.model.n).map(|robot| team_spec.script_sensing(team_spec.group_index(robot)).is_some()).collect())
     }
 
     /// Of all its trials.
@@ -50,14 +50,14 @@ impl ScriptedTrials {
     /// Carries out the last decisions, and writes each robot's row. Those of robots that are not steered are zero.
     pub fn sense(&mut self, rows: &mut [f32]) {
         assert!(!self.is_deciding && rows.len() == self.robots * self.width);
-        self.engine.sense(&mut self.tally, rows);
+        self.engine.sense(&mut self.counters, rows);
         self.is_deciding = true;
     }
 
     /// Takes each robot's angle from its goal's bearing. One that is not finite makes the robot stand.
     pub fn decide(&mut self, offsets: &[f64]) {
         assert!(self.is_deciding && offsets.len() == self.robots);
-        self.engine.decide(&mut self.tally, offsets);
+        self.engine.decide(&mut self.counters, offsets);
         self.is_deciding = false;
     }
 
@@ -67,6 +67,6 @@ impl ScriptedTrials {
 
     /// Each trial's results so far.
     pub fn outcomes(&self) -> Vec<Outcome> {
-        self.tally.outcomes()
+        self.counters.outcomes()
     }
 }

@@ -6,13 +6,13 @@ use crate::bodies::scatter;
 use crate::grid;
 use crate::model::{Model, ORCA};
 use crate::random::{Purpose, Random};
-use crate::tick::{Engine, Start, Steerable};
+use crate::tick::{Engine, Scriptable, Start};
 use crate::world::World;
 use jostle_shared::geometry::Pose;
 use jostle_shared::limits::Invalid;
 
 /// A trial's seed and starts.
-type Team = (u64, Vec<Start>);
+type TrialStart = (u64, Vec<Start>);
 
 /// Which code runs the paper's model.
 #[derive(Clone, Copy, Debug)]
@@ -25,36 +25,40 @@ pub enum Method {
 
 /// How many trials of this model [`super::run_trials`] runs side by side. One small team cannot keep a core busy.
 pub fn trials_per_batch(model: &Model) -> usize {
-    if model.runs_on_robots() { (fast::MOST_ABREAST / model.n.max(1)).max(1) } else { 1 }
+    if model.runs_on_robots() { (fast::MAX_BATCH_ROBOTS / model.n.max(1)).max(1) } else { 1 }
 }
 
-pub(super) fn worlds_abreast(world: &World) -> usize {
+pub(super) fn trials_per_batch_in(world: &World) -> usize {
     if world.needs_plain_engine() { 1 } else { trials_per_batch(&world.model) }
 }
 
 /// Only the fast engine takes several teams.
-pub(super) fn new_engine(world: &World, teams: &[Team], method: Method) -> Result<Box<dyn Engine>, Invalid> {
-    let (seed, starts) = &teams[0];
+pub(super) fn new_engine(world: &World, trials: &[TrialStart], method: Method) -> Result<Box<dyn Engine>, Invalid> {
+    let (seed, starts) = &trials[0];
     Ok(if world.model.is_planned() {
-        Box::new(grid::Team::new(&world.model, *seed))
+        Box::new(grid::GridEngine::new(&world.model, *seed))
     } else if world.model.controller == ORCA {
-        Box::new(orca::Orca::new(world, *seed, starts)?)
+        Box::new(orca::OrcaEngine::new(world, *seed, starts)?)
     } else {
-        new_steerable(world, teams, method)?
+        new_scriptable(world, trials, method)?
     })
 }
 
 /// The same for controllers that robots can run.
-pub(super) fn new_steerable(world: &World, teams: &[Team], method: Method) -> Result<Box<dyn Steerable>, Invalid> {
-    let (seed, starts) = &teams[0];
+pub(super) fn new_scriptable(
+    world: &World,
+    trials: &[TrialStart],
+    method: Method,
+) -> Result<Box<dyn Scriptable>, Invalid> {
+    let (seed, starts) = &trials[0];
     Ok(match (method, world.model.physics) {
-        (Method::Fast(vectors), _) if !world.needs_plain_engine() => fast::new(world, teams, vectors)?,
-        (_, Some(physics)) => Box::new(physical::Physical::new(world, physics, *seed, starts)?),
-        (_, None) => Box::new(plain::Plain::new(world, *seed, starts)?),
+        (Method::Fast(instructions), _) if !world.needs_plain_engine() => fast::new(world, trials, instructions)?,
+        (_, Some(physics)) => Box::new(physical::PhysicalEngine::new(world, physics, *seed, starts)?),
+        (_, None) => Box::new(plain::PlainEngine::new(world, *seed, starts)?),
     })
 }
 
-pub(super) fn random_teams(world: &World, seeds: &[u64]) -> Result<Vec<Team>, Invalid> {
+pub(super) fn random_trials(world: &World, seeds: &[u64]) -> Result<Vec<TrialStart>, Invalid> {
     seeds.iter().map(|&seed| Ok((seed, random_starts(world, seed)?))).collect()
 }
 
@@ -63,7 +67,7 @@ pub(super) fn random_starts(world: &World, seed: u64) -> Result<Vec<Start>, Inva
     let mut random = Random::new(seed, Purpose::Start, 0);
     let body_diameter = model.physics.map(|physics| physics.body_diameter);
     let poses = match (world.resolved_scenario()?, body_diameter) {
-        (Some(course), _) => course.start_poses(model.n, seed, body_diameter.unwrap_or(0.0), |_| true)?,
+        (Some(scenario), _) => scenario.start_poses(model.n, seed, body_diameter.unwrap_or(0.0), |_| true)?,
         (None, Some(spacing)) => scatter(model.n, world.size(), spacing, |_| true, &mut random)
             .ok_or_else(|| Invalid(format!("{} bodies do not fit into the arena", model.n)))?,
         (None, None) => (0..model.n).map(|_| Pose::new(random.point(world.size()), random.angle())).collect(),

@@ -23,10 +23,10 @@ fn check_reference(table: &str) {
     for row in table.records().map(Result::unwrap) {
         let parameters: Vec<(&str, &str)> =
             names.iter().zip(&row).take(13).filter(|(_, text)| !text.is_empty()).collect();
-        let [trials, theirs, their_error] = [13, 14, 15].map(|column| row[column].parse::<f64>().unwrap());
+        let [trials, reference, reference_error] = [13, 14, 15].map(|column| row[column].parse::<f64>().unwrap());
         let ours = goal_rate(&model("theory", &parameters), trials as u64);
-        let allowed = 3.0 * their_error.hypot(ours.standard_error().unwrap()) + 0.05 * theirs + 0.005;
-        assert!((ours.mean().unwrap() - theirs).abs() <= allowed, "{:?} against {row:?}", ours.mean());
+        let allowed = 3.0 * reference_error.hypot(ours.standard_error().unwrap()) + 0.05 * reference + 0.005;
+        assert!((ours.mean().unwrap() - reference).abs() <= allowed, "{:?} against {row:?}", ours.mean());
     }
 }
 
@@ -41,24 +41,24 @@ fn every_lab_row_agrees_with_ministage() {
 }
 
 #[test]
-fn a_seed_gives_one_result_whatever_the_instructions_and_the_stride() {
+fn results_do_not_depend_on_the_instruction_set_or_ticks_per_call() {
     for (preset, controller, n) in
         [("theory", "constant", "70"), ("theory", "sidestep", "900"), ("lab", "conditional", "17")]
     {
         let model = model(preset, &[("controller", controller), ("n", n), ("duration", "200"), ("measure_from", "0")]);
-        let run = |vectors, stride| {
-            let mut simulation = Simulation::with(&model, 5, Method::Fast(vectors), None).unwrap();
-            while simulation.advance(stride) {}
+        let run = |instructions, ticks_per_call| {
+            let mut simulation = Simulation::with(&model, 5, Method::Fast(instructions), None).unwrap();
+            while simulation.advance(ticks_per_call) {}
             (simulation.robots().collect::<Vec<_>>(), simulation.finish())
         };
         let expected = run(InstructionSet::available()[0], 7);
         assert!(expected.1.rates.goals > 0);
-        InstructionSet::available().into_iter().for_each(|vectors| assert_eq!(run(vectors, 1000), expected));
+        InstructionSet::available().into_iter().for_each(|instructions| assert_eq!(run(instructions, 1000), expected));
     }
 }
 
 #[test]
-fn trials_side_by_side_do_not_touch_each_other() {
+fn batched_trials_are_independent() {
     for (n, controller) in
         [("1", "constant"), ("5", "sidestep"), ("21", "conditional"), ("32", "constant"), ("70", "constant")]
     {
@@ -71,7 +71,7 @@ fn trials_side_by_side_do_not_touch_each_other() {
 }
 
 #[test]
-fn the_fast_engine_walks_the_plain_ones_paths() {
+fn fast_and_plain_trajectories_match() {
     for (preset, controller) in
         [("theory", "constant"), ("comparison", "conditional"), ("lab", "constant"), ("lab", "conditional")]
     {
@@ -93,13 +93,13 @@ fn the_fast_engine_walks_the_plain_ones_paths() {
 }
 
 #[test]
-fn physical_robots_keep_apart_and_inside_and_each_flaw_costs_goals() {
+fn physical_robots_respect_bodies_and_walls_and_noise_lowers_the_goal_rate() {
     let crowded = model("alphabot", &[("n", "30"), ("sigma", "2")]);
     let mut simulation = Simulation::new(&crowded, 1).unwrap();
     while simulation.advance(10) {
-        let places: Vec<Vec2> = simulation.robots().map(|robot| robot.pose.position()).collect();
-        assert!(places.iter().all(|at| (at.x - 0.6).abs().max((at.y - 0.6).abs()) < 0.7201));
-        assert!(places.iter().all(|at| places.iter().filter(|other| other.distance(*at) < 0.1099).count() == 1));
+        let positions: Vec<Vec2> = simulation.robots().map(|robot| robot.pose.position()).collect();
+        assert!(positions.iter().all(|at| (at.x - 0.6).abs().max((at.y - 0.6).abs()) < 0.7201));
+        assert!(positions.iter().all(|at| positions.iter().filter(|other| other.distance(*at) < 0.1099).count() == 1));
     }
     let rate = |changes: &[(&str, &str)]| {
         goal_rate(&model("lab", &[&[("n", "1"), ("sigma", "0.3")], changes].concat()), 200).mean().unwrap()
@@ -110,7 +110,7 @@ fn physical_robots_keep_apart_and_inside_and_each_flaw_costs_goals() {
 }
 
 #[test]
-fn a_rectangle_is_filled_by_every_engine_and_is_the_same_when_turned() {
+fn every_engine_uses_the_whole_rectangle_and_rates_survive_rotation() {
     for preset in ["lab", "alphabot", "theory"] {
         let base = model(preset, &[("n", "6"), ("duration", "600"), ("measure_from", "0")]);
         let [wide, tall] =
@@ -147,7 +147,7 @@ fn a_rectangle_is_filled_by_every_engine_and_is_the_same_when_turned() {
 proptest! {
     #![proptest_config(ProptestConfig::with_cases(150))]
     #[test]
-    fn cone_results_are_the_oracles(
+    fn cone_tests_match_brute_force(
         seed: u64,
         n in prop_oneof![4 => 1..70usize, 1 => 700..900usize],
         radius in prop_oneof![0.02..0.15f64, 0.15..1.2f64],

@@ -87,8 +87,8 @@ pub fn fit_trial_at_scale(
     let robots = samples.iter().map(|sample| sample.robot as usize + 1).max().unwrap_or(0);
     let mut fit = TrialFit { closest_approach: f64::INFINITY, ..TrialFit::default() };
     let mut tracks: Vec<Track> = (0..robots).map(|_| Track::new(scale)).collect();
-    let site = surroundings::Site { cone, arena, terrain, body_diameter: scale.body_diameter };
-    surroundings::survey(samples, site, measure_from, &mut tracks, &mut fit);
+    let environment = surroundings::Environment { cone, arena, terrain, body_diameter: scale.body_diameter };
+    surroundings::build_tracks(samples, environment, measure_from, &mut tracks, &mut fit);
     motion::fit(&mut tracks, scale, &mut fit);
     fit
 }

@@ -9,24 +9,24 @@ use crate::estimate::Estimate;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 
 /// A longer wait is no reaction.
-const LONGEST_LAG: f64 = 1.5;
-const SHORTEST_STALL: f64 = 0.8;
-const SHORTEST_RUN: f64 = 0.6;
+const MAX_LAG: f64 = 1.5;
+const MIN_STALL_TIME: f64 = 0.8;
+const MIN_RUN_TIME: f64 = 0.6;
 
 #[derive(Clone, Copy)]
-pub(super) struct Point {
+pub(super) struct TrackPoint {
     pub t: f64,
     pub pose: Pose,
     pub blocked: bool,
     pub told_blocked: Option<bool>,
     /// Whether anything was near enough to explain a stop.
-    pub hindered: bool,
+    pub obstructed: bool,
 }
 
 /// One robot's points, with headings that do not wrap, and the window that starts at each.
 pub(super) struct Track {
     scale: RobotScale,
-    points: Vec<Point>,
+    points: Vec<TrackPoint>,
     windows: Vec<Option<Window>>,
 }
 
@@ -47,8 +47,8 @@ pub(super) fn fit(tracks: &mut [Track], scale: RobotScale, fit: &mut TrialFit) {
             (before.forward * window.forward + before.sideways * window.sideways - scale.creep.powi(2)).max(0.0);
         fit.alignment.add_weighted(window.forward / window.forward.hypot(window.sideways), weight);
     }
-    let speed = typical(tracks, scale.creep, |window| window.forward);
-    let turn_speed = typical(tracks, scale.slow_turn, |window| window.turn);
+    let speed = cruising_rate(tracks, scale.creep, |window| window.forward);
+    let turn_speed = cruising_rate(tracks, scale.slow_turn, |window| window.turn);
     let (mut lags, mut cone_lags) = (Vec::new(), Vec::new());
     for track in tracks.iter() {
         let (mut forward, mut turn) = (Estimate::default(), Estimate::default());
@@ -56,14 +56,14 @@ pub(super) fn fit(tracks: &mut [Track], scale: RobotScale, fit: &mut TrialFit) {
             if before.forward.min(after.forward) > 0.6 * speed && window.forward > 0.25 * speed {
                 forward.add(window.forward);
             }
-            let sense = before.turn.signum();
-            if before.turn.abs().min(sense * after.turn) > 0.7 * turn_speed && sense * window.turn > 0.25 * turn_speed {
-                turn.add(sense * window.turn);
+            let sign = before.turn.signum();
+            if before.turn.abs().min(sign * after.turn) > 0.7 * turn_speed && sign * window.turn > 0.25 * turn_speed {
+                turn.add(sign * window.turn);
             }
         }
         if let Some(own_speed) = forward.mean() {
-            track.add_overruns(own_speed, |point| point.told_blocked.unwrap_or(point.blocked), &mut lags);
-            track.add_overruns(own_speed, |point| point.blocked, &mut cone_lags);
+            track.add_stopping_lags(own_speed, |point| point.told_blocked.unwrap_or(point.blocked), &mut lags);
+            track.add_stopping_lags(own_speed, |point| point.blocked, &mut cone_lags);
             track.add_runs_and_stalls(own_speed, turn_speed.min(10.0), fit);
         }
         fit.forward_speeds.push(forward);
@@ -75,23 +75,24 @@ pub(super) fn fit(tracks: &mut [Track], scale: RobotScale, fit: &mut TrialFit) {
 }
 
 /// The median rate while the motion is kept up, or infinity if it never is. Each round narrows in on the cruising rate.
-fn typical(tracks: &[Track], floor: f64, rate: fn(&Window) -> f64) -> f64 {
+fn cruising_rate(tracks: &[Track], threshold: f64, rate: fn(&Window) -> f64) -> f64 {
     let triples: Vec<[f64; 3]> =
         tracks.iter().flat_map(Track::triples).map(|triple| triple.map(|window| rate(&window))).collect();
-    let above = |least: f64| {
-        let kept_up = triples.iter().filter(|[before, _, after]| before.abs().min(before.signum() * after) > least);
+    let above = |min_rate: f64| {
+        let sustained =
+            triples.iter().filter(|[before, _, after]| before.abs().min(before.signum() * after) > min_rate);
         let mut rates: Vec<(f64, f64)> =
-            kept_up.map(|[before, rate, after]| (rate * before.signum(), before * after)).collect();
+            sustained.map(|[before, rate, after]| (rate * before.signum(), before * after)).collect();
         // Weighting by the neighbours' rates lets little real motion outvote much noise.
         rates.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        let mut left = rates.iter().map(|rate| rate.1).sum::<f64>() / 2.0;
+        let mut remaining_weight = rates.iter().map(|rate| rate.1).sum::<f64>() / 2.0;
         let middle = rates.iter().find(|rate| {
-            left -= rate.1;
-            left <= 0.0
+            remaining_weight -= rate.1;
+            remaining_weight <= 0.0
         });
-        middle.map(|rate| rate.0).filter(|&rate| rate > least)
+        middle.map(|rate| rate.0).filter(|&rate| rate > min_rate)
     };
-    let first = [1.0, 2.0, 4.0].into_iter().find_map(|factor| above(factor * floor));
+    let first = [1.0, 2.0, 4.0].into_iter().find_map(|factor| above(factor * threshold));
     first.and_then(|rate| above(0.6 * rate)).unwrap_or(f64::INFINITY)
 }
 
@@ -104,7 +105,7 @@ impl Track {
         Self { scale, points: Vec::new(), windows: Vec::new() }
     }
 
-    pub(super) fn push(&mut self, mut point: Point) {
+    pub(super) fn push(&mut self, mut point: TrackPoint) {
         if let Some(last) = self.points.last() {
             point.pose.heading = last.pose.heading + wrap_angle(point.pose.heading - last.pose.heading);
         }
@@ -115,13 +116,18 @@ impl Track {
         let points = &self.points;
         let interval = median(&mut points.windows(2).map(|pair| pair[1].t - pair[0].t).collect::<Vec<_>>());
         let mut end = 0;
-        let window = |from: &Point| {
+        let window = |from: &TrackPoint| {
             end += points[end..].iter().take_while(|point| point.t < from.t + self.scale.window).count();
             let to = points.get(end).filter(|to| to.t - from.t < self.scale.window + (1.5 * interval).max(0.12))?;
             let (span, turn) = (to.t - from.t, to.pose.heading - from.pose.heading);
-            let (facing, way) =
+            let (facing, displacement) =
                 (Vec2::along(from.pose.heading + turn / 2.0), to.pose.position() - from.pose.position());
-            Some(Window { end, forward: facing.dot(way) / span, sideways: facing.cross(way) / span, turn: turn / span })
+            Some(Window {
+                end,
+                forward: facing.dot(displacement) / span,
+                sideways: facing.cross(displacement) / span,
+                turn: turn / span,
+            })
         };
         self.windows = points.iter().map(window).collect();
     }
@@ -135,13 +141,13 @@ impl Track {
     }
 
     /// For each time that `flag` rises during driving and stays up: the way that the robot still goes, over its speed.
-    fn add_overruns(&self, speed: f64, flag: fn(&Point) -> bool, lags: &mut Vec<f64>) {
+    fn add_stopping_lags(&self, speed: f64, flag: fn(&TrackPoint) -> bool, lags: &mut Vec<f64>) {
         for rise in (1..self.points.len()).filter(|&index| flag(&self.points[index]) && !flag(&self.points[index - 1]))
         {
-            let Point { t, pose, .. } = self.points[rise];
+            let TrackPoint { t, pose, .. } = self.points[rise];
             let last_before = self.windows[..rise].iter().rev().take(40).flatten().find(|window| window.end <= rise);
             let flagged = (rise..self.points.len())
-                .take_while(|&index| flag(&self.points[index]) && self.points[index].t < t + LONGEST_LAG);
+                .take_while(|&index| flag(&self.points[index]) && self.points[index].t < t + MAX_LAG);
             let rest = flagged.filter_map(|index| self.windows[index]).find(|window| window.forward < 0.15 * speed);
             // A robot that stops to turn would have stopped anyway.
             if let Some(rest) = rest.filter(|rest| {
@@ -157,37 +163,37 @@ impl Track {
 
     fn add_runs_and_stalls(&self, speed: f64, turn_speed: f64, fit: &mut TrialFit) {
         #[derive(PartialEq)]
-        enum Doing {
+        enum Activity {
             Driving,
             Turning,
             /// Standing or shaking with nothing in the way.
-            Nothing,
+            Stalled,
             Other,
         }
-        let doing = |&index: &usize| {
-            let Some(window) = self.windows[index] else { return Doing::Other };
+        let activity = |&index: &usize| {
+            let Some(window) = self.windows[index] else { return Activity::Other };
             let next = self.windows[window.end].unwrap_or(window);
             match (window.forward > 0.5 * speed, (0.3 * turn_speed..2.0 * turn_speed).contains(&window.turn.abs())) {
-                (true, _) => Doing::Driving,
-                (false, true) if next.turn.abs() < 2.0 * turn_speed => Doing::Turning,
-                _ if self.points[index].hindered => Doing::Other,
-                _ => Doing::Nothing,
+                (true, _) => Activity::Driving,
+                (false, true) if next.turn.abs() < 2.0 * turn_speed => Activity::Turning,
+                _ if self.points[index].obstructed => Activity::Other,
+                _ => Activity::Stalled,
             }
         };
         let indices: Vec<usize> = (0..self.points.len()).collect();
-        for stretch in indices.chunk_by(|a, b| doing(a) == doing(b)) {
-            let points = &self.points[stretch[0]..=stretch[stretch.len() - 1]];
-            let (last, kind) = (points[points.len() - 1], doing(&stretch[0]));
+        for run in indices.chunk_by(|a, b| activity(a) == activity(b)) {
+            let points = &self.points[run[0]..=run[run.len() - 1]];
+            let (last, kind) = (points[points.len() - 1], activity(&run[0]));
             let span = last.t - points[0].t;
-            if kind == Doing::Driving && span > SHORTEST_RUN {
+            if kind == Activity::Driving && span > MIN_RUN_TIME {
                 points
                     .iter()
                     .for_each(|point| fit.squared_heading_error.add((point.pose.heading - last.pose.heading).powi(2)));
             }
-            if kind == Doing::Nothing && span + self.scale.window > SHORTEST_STALL {
+            if kind == Activity::Stalled && span + self.scale.window > MIN_STALL_TIME {
                 fit.stall_time.add(span + self.scale.window);
             }
-            fit.moving_time += if matches!(kind, Doing::Driving | Doing::Turning) { span } else { 0.0 };
+            fit.moving_time += if matches!(kind, Activity::Driving | Activity::Turning) { span } else { 0.0 };
         }
     }
 }

@@ -1,18 +1,18 @@
 //! What was around each robot, worked out from everyone's poses.
 
-use super::motion::{Point, Track};
+use super::motion::{Track, TrackPoint};
 use super::{Sample, TrialFit};
 use crate::scenario::Terrain;
 use jostle_shared::geometry::{Cone, Vec2};
 use jostle_shared::size::Size;
 
 /// A robot with a neighbour this little outside its cone, or this near its body, may have had a reason to stand.
-const CONE_SLACK: f64 = 1.1;
-const TOUCH_SLACK: f64 = 1.15;
+const CONE_MARGIN: f64 = 1.1;
+const CONTACT_MARGIN: f64 = 1.15;
 /// In seconds. A robot that has not been seen for longer may be elsewhere, so no distance to it is measured.
-const FRESH: f64 = 0.15;
+const MAX_POSE_AGE: f64 = 0.15;
 
-pub(super) struct Site<'a> {
+pub(super) struct Environment<'a> {
     pub cone: Cone,
     pub arena: Size,
     pub terrain: Option<&'a Terrain>,
@@ -20,15 +20,15 @@ pub(super) struct Site<'a> {
 }
 
 /// Sorts the samples into tracks, with their surroundings. A robot that is not seen stays where it was.
-pub(super) fn survey(
+pub(super) fn build_tracks(
     samples: &[Sample],
-    Site { cone, arena, terrain, body_diameter }: Site,
+    Environment { cone, arena, terrain, body_diameter }: Environment,
     measure_from: f64,
     tracks: &mut [Track],
     fit: &mut TrialFit,
 ) {
-    let wider = Cone { radius: cone.radius * CONE_SLACK, angle: cone.angle * CONE_SLACK };
-    let touching = TOUCH_SLACK * body_diameter;
+    let wider = Cone { radius: cone.radius * CONE_MARGIN, angle: cone.angle * CONE_MARGIN };
+    let touching = CONTACT_MARGIN * body_diameter;
     let mut seen_at = vec![f64::NEG_INFINITY; tracks.len()];
     let mut positions = vec![Vec2::new(f64::INFINITY, f64::INFINITY); tracks.len()];
     for frame in samples.chunk_by(|a, b| a.t == b.t) {
@@ -38,8 +38,8 @@ pub(super) fn survey(
         }
         for &Sample { t, robot, pose, told_blocked } in frame {
             let outside = arena.depth_outside(pose.position());
-            let (mut nearest_in_cone, mut hindered) = (f64::INFINITY, outside > body_diameter / 2.0);
-            hindered |= terrain.is_some_and(|terrain| {
+            let (mut nearest_in_cone, mut obstructed) = (f64::INFINITY, outside > body_diameter / 2.0);
+            obstructed |= terrain.is_some_and(|terrain| {
                 terrain.wall_distance(pose.position()) < terrain.clearance() + body_diameter / 2.0
             });
             let mut nearest_is_fresh = false;
@@ -52,8 +52,8 @@ pub(super) fn survey(
                     continue;
                 }
                 let distance = offset.length();
-                let is_fresh = t - seen_at < FRESH;
-                hindered |= distance < touching || wider.contains(pose.heading, offset);
+                let is_fresh = t - seen_at < MAX_POSE_AGE;
+                obstructed |= distance < touching || wider.contains(pose.heading, offset);
                 if distance < nearest_in_cone && cone.contains(pose.heading, offset) {
                     nearest_in_cone = distance;
                     nearest_is_fresh = is_fresh;
@@ -66,12 +66,12 @@ pub(super) fn survey(
                 fit.blocker_distance.add(nearest_in_cone);
             }
             fit.farthest_out = fit.farthest_out.max(outside);
-            tracks[robot as usize].push(Point {
+            tracks[robot as usize].push(TrackPoint {
                 t,
                 pose,
                 blocked: nearest_in_cone.is_finite(),
                 told_blocked,
-                hindered,
+                obstructed,
             });
         }
     }

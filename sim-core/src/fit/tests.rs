@@ -4,7 +4,7 @@ use crate::model::{Model, Physics};
 use crate::random::{Purpose, Random};
 
 /// A simulated trial as a tracker with this much noise would log it, losing this share of its sightings in bursts.
-fn log(model: &Model, noise: f64, loss: f64) -> TrialFit {
+fn fit_noisy_log(model: &Model, noise: f64, loss: f64) -> TrialFit {
     let (mut simulation, mut random, mut samples) =
         (Simulation::new(model, 1).unwrap(), Random::new(1, Purpose::Sensing, 0), Vec::new());
     let mut hidden = vec![false; model.n];
@@ -31,7 +31,7 @@ fn pooled(robots: &[Estimate]) -> f64 {
 }
 
 #[test]
-fn noise_does_not_inflate_the_speeds_nor_gaps_deflate_them() {
+fn fitted_speeds_are_unbiased_by_noise_and_dropouts() {
     for (sigma, speed, turn_speed) in [(1.0, 0.1, 1.0), (0.5, 0.06, 1.6), (1.5, 0.2, 0.7)] {
         let model = Model {
             sigma,
@@ -42,7 +42,7 @@ fn noise_does_not_inflate_the_speeds_nor_gaps_deflate_them() {
             ..Model::preset("lab").unwrap()
         };
         for (noise, loss) in [(0.0, 0.0), (0.002, 0.0), (0.001, 0.3)] {
-            let fit = log(&model, noise, loss);
+            let fit = fit_noisy_log(&model, noise, loss);
             let (forward, turn) = (pooled(&fit.forward_speeds) / speed, pooled(&fit.turn_speeds) / turn_speed);
             assert!(
                 (forward - 1.0).abs() < 0.03 && (turn - 1.0).abs() < 0.03,
@@ -56,7 +56,7 @@ fn noise_does_not_inflate_the_speeds_nor_gaps_deflate_them() {
 #[test]
 fn lag_stalls_and_bodies_are_found_from_poses_alone() {
     let physics = Physics { lag: 0.3, stall_rate: 0.03, stall_time: 4.0, ..Physics::ALPHABOT };
-    let fit = log(
+    let fit = fit_noisy_log(
         &Model { sigma: 1.5, duration: 3000.0, physics: Some(physics), ..Model::preset("alphabot").unwrap() },
         0.0003,
         0.0,

@@ -3,7 +3,7 @@
 use crate::model::Model;
 use jostle_shared::geometry::Vec2;
 
-pub(super) const MOST_ACROSS: usize = 32;
+pub(super) const MAX_CELLS_PER_SIDE: usize = 32;
 /// The four straight moves, then the four diagonal ones.
 pub(super) const MOVES: [Offset; 8] = [(1, 0), (0, 1), (-1, 0), (0, -1), (1, 1), (-1, 1), (-1, -1), (1, -1)];
 
@@ -17,61 +17,65 @@ pub(super) struct Cell {
 
 /// A set of cells. Bit x of row y is the cell (x, y).
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(super) struct Cells(pub [u32; MOST_ACROSS]);
+pub(super) struct CellSet(pub [u32; MAX_CELLS_PER_SIDE]);
 
-pub(super) struct Layout {
-    pub across: usize,
+pub(super) struct GridGeometry {
+    pub cells_per_side: usize,
     /// For each move, a bit for each neighbour, in the order of `MOVES`, that lies in the cone along it.
     pub cones: [u8; 8],
 }
 
-impl Layout {
+impl GridGeometry {
     /// Cells are two thirds of a cone's radius wide, so a cone reaches the eight neighbours and no further.
-    pub(super) fn across_for(model: &Model) -> usize {
+    pub(super) fn cells_per_side_for(model: &Model) -> usize {
         (1.5 * model.arena / model.radius).round() as usize
     }
 
     pub(super) fn new(model: &Model) -> Self {
-        let across = Self::across_for(model);
-        let way = |(dx, dy): Offset| Vec2::new(dx.into(), dy.into()) * (model.arena / across as f64);
+        let cells_per_side = Self::cells_per_side_for(model);
+        let displacement = |(dx, dy): Offset| Vec2::new(dx.into(), dy.into()) * (model.arena / cells_per_side as f64);
         let cone = |ahead: Offset| {
-            (0..8).filter(|&i| model.cone().contains(way(ahead).angle(), way(MOVES[i]))).map(|i| 1 << i).sum()
+            (0..8)
+                .filter(|&i| model.cone().contains(displacement(ahead).angle(), displacement(MOVES[i])))
+                .map(|i| 1 << i)
+                .sum()
         };
-        Self { across, cones: MOVES.map(cone) }
+        Self { cells_per_side, cones: MOVES.map(cone) }
     }
 
     /// The cell one step from `cell`.
-    pub(super) fn beside(&self, cell: Cell, (dx, dy): Offset) -> Cell {
-        let last = self.across as u8 - 1;
-        let wrap = |line: u8, step: i32| match step {
-            1 if line == last => 0,
-            -1 if line == 0 => last,
-            _ => line.wrapping_add_signed(step as i8),
+    pub(super) fn neighbour(&self, cell: Cell, (dx, dy): Offset) -> Cell {
+        let last = self.cells_per_side as u8 - 1;
+        let wrap = |coordinate: u8, step: i32| match step {
+            1 if coordinate == last => 0,
+            -1 if coordinate == 0 => last,
+            _ => coordinate.wrapping_add_signed(step as i8),
         };
         Cell { x: wrap(cell.x, dx), y: wrap(cell.y, dy) }
     }
 
     /// The cells in the cone of a robot at `cell` that makes the move of this number.
     pub(super) fn cone(&self, cell: Cell, direction: usize) -> impl Iterator<Item = Cell> {
-        (0..8).filter(move |i| self.cones[direction] >> i & 1 == 1).map(move |i| self.beside(cell, MOVES[i]))
+        (0..8).filter(move |i| self.cones[direction] >> i & 1 == 1).map(move |i| self.neighbour(cell, MOVES[i]))
     }
 
     /// The number of the move from one cell to the other, if they are neighbours.
     pub(super) fn direction(&self, from: Cell, to: Cell) -> Option<usize> {
-        (from != to).then(|| MOVES.iter().position(|&step| self.beside(from, step) == to)).flatten()
+        (from != to).then(|| MOVES.iter().position(|&step| self.neighbour(from, step) == to)).flatten()
     }
 
     /// The half moves between two cells on an empty grid.
     pub(super) fn distance(&self, from: Cell, to: Cell) -> u32 {
-        let gap = |a: u8, b: u8| u32::from(a.abs_diff(b)).min(self.across as u32 - u32::from(a.abs_diff(b)));
-        let (dx, dy) = (gap(from.x, to.x), gap(from.y, to.y));
+        let axis_distance =
+            |a: u8, b: u8| u32::from(a.abs_diff(b)).min(self.cells_per_side as u32 - u32::from(a.abs_diff(b)));
+        let (dx, dy) = (axis_distance(from.x, to.x), axis_distance(from.y, to.y));
         2 * dx.max(dy) + dx.min(dy)
     }
 
     /// Every cell of the set, moved by one step.
     #[inline(always)]
-    pub(super) fn shifted(&self, cells: &Cells, (dx, dy): Offset) -> Cells {
-        let (last, full) = (self.across - 1, u32::MAX >> (32 - self.across));
+    pub(super) fn shifted(&self, cells: &CellSet, (dx, dy): Offset) -> CellSet {
+        let (last, full) = (self.cells_per_side - 1, u32::MAX >> (32 - self.cells_per_side));
         let mut rows = match dx {
             1 => cells.0.map(|row| (row << 1 | row >> last) & full),
             -1 => cells.0.map(|row| (row >> 1 | row << last) & full),
@@ -79,23 +83,23 @@ impl Layout {
         };
         let (lowest, highest) = (rows[0], rows[last]);
         if dy == 1 {
-            rows.copy_within(..MOST_ACROSS - 1, 1);
+            rows.copy_within(..MAX_CELLS_PER_SIDE - 1, 1);
             rows[0] = highest;
             rows.get_mut(last + 1).map(std::mem::take);
         } else if dy == -1 {
             rows.copy_within(1.., 0);
             rows[last] = lowest;
         }
-        Cells(rows)
+        CellSet(rows)
     }
 }
 
-impl Cells {
-    pub(super) fn has(&self, cell: Cell) -> bool {
+impl CellSet {
+    pub(super) fn contains(&self, cell: Cell) -> bool {
         self.0[usize::from(cell.y)] >> cell.x & 1 == 1
     }
 
-    pub(super) fn put(&mut self, cell: Cell, present: bool) {
+    pub(super) fn set(&mut self, cell: Cell, present: bool) {
         let row = &mut self.0[usize::from(cell.y)];
         *row = *row & !(1 << cell.x) | u32::from(present) << cell.x;
     }
@@ -114,12 +118,12 @@ impl Cells {
     }
 
     #[inline(always)]
-    pub(super) fn with(&self, other: &Self) -> Self {
+    pub(super) fn union(&self, other: &Self) -> Self {
         Self(std::array::from_fn(|row| self.0[row] | other.0[row]))
     }
 
     #[inline(always)]
-    pub(super) fn without(&self, other: &Self) -> Self {
+    pub(super) fn difference(&self, other: &Self) -> Self {
         Self(std::array::from_fn(|row| self.0[row] & !other.0[row]))
     }
 }

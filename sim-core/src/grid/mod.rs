@@ -12,41 +12,41 @@ mod tests;
 
 use crate::model::Model;
 use crate::random::{Purpose, Random};
-use crate::tick::{Engine, RobotState, Tally};
-use geometry::{Cell, Layout, MOST_ACROSS, MOVES};
+use crate::tick::{Engine, RobotState, TrialCounters};
+use geometry::{Cell, GridGeometry, MAX_CELLS_PER_SIDE, MOVES};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::limits::{Invalid, require};
 use planners::Planner;
-use reservations::Ledger;
+use reservations::ReservationTable;
 use std::collections::VecDeque;
 
 /// With fewer cells, rounding their number would change what a cone reaches.
-const FEWEST_ACROSS: usize = 9;
-const MOST_ROBOT_MOVES: f64 = 1e9;
+const MIN_CELLS_PER_SIDE: usize = 9;
+const MAX_ROBOT_MOVES: f64 = 1e9;
 
 pub(crate) fn validate(model: &Model) -> Result<(), Invalid> {
-    let (name, across) = (&model.controller, Layout::across_for(model));
+    let (name, cells_per_side) = (&model.controller, GridGeometry::cells_per_side_for(model));
     let is_ideal = model.periodic && model.turn_speed.is_infinite() && model.physics.is_none();
     require(is_ideal, || {
         format!("{name} needs a periodic boundary and point robots that turn instantly; use --preset comparison")
     })?;
-    require((FEWEST_ACROSS..=MOST_ACROSS).contains(&across), || {
+    require((MIN_CELLS_PER_SIDE..=MAX_CELLS_PER_SIDE).contains(&cells_per_side), || {
         format!(
-            "{name} needs a grid of {FEWEST_ACROSS} to {MOST_ACROSS} cells a side, and 1.5 × arena / radius gives {across}"
+            "{name} needs a grid of {MIN_CELLS_PER_SIDE} to {MAX_CELLS_PER_SIDE} cells a side, and 1.5 × arena / radius gives {cells_per_side}"
         )
     })?;
-    require(model.n <= across * across, || {
-        format!("{} robots do not fit on {name}'s grid of {across} × {across} cells", model.n)
+    require(model.n <= cells_per_side * cells_per_side, || {
+        format!("{} robots do not fit on {name}'s grid of {cells_per_side} × {cells_per_side} cells", model.n)
     })?;
     let moves = model.n as f64 * model.duration * model.speed / model.radius;
-    require(moves <= MOST_ROBOT_MOVES, || {
-        format!("{moves:.1e} moves are over {name}'s limit of {MOST_ROBOT_MOVES:e}; lower duration")
+    require(moves <= MAX_ROBOT_MOVES, || {
+        format!("{moves:.1e} moves are over {name}'s limit of {MAX_ROBOT_MOVES:e}; lower duration")
     })
 }
 
-pub(crate) struct Team {
+pub(crate) struct GridEngine {
     robots: Vec<Robot>,
-    ledger: Ledger,
+    reservations: ReservationTable,
     planner: Planner,
     /// Robots that must plan in this half move.
     queue: VecDeque<usize>,
@@ -64,20 +64,21 @@ struct Robot {
     goal_number: u32,
     /// Whether a move or a wait has just ended, so that a new plan loses nothing.
     is_between_moves: bool,
-    held_for: u32,
+    time_in_cell: u32,
     heading: f64,
 }
 
-impl Team {
+impl GridEngine {
     pub(crate) fn new(model: &Model, seed: u64) -> Self {
-        let layout = Layout::new(model);
-        let (across, mut random) = (layout.across, Random::new(seed, Purpose::Start, 0));
-        let mut free: Vec<Cell> =
-            (0..across * across).map(|index| Cell { x: (index % across) as u8, y: (index / across) as u8 }).collect();
-        let mut ledger = Ledger::new(layout);
+        let geometry = GridGeometry::new(model);
+        let (cells_per_side, mut random) = (geometry.cells_per_side, Random::new(seed, Purpose::Start, 0));
+        let mut free: Vec<Cell> = (0..cells_per_side * cells_per_side)
+            .map(|index| Cell { x: (index % cells_per_side) as u8, y: (index / cells_per_side) as u8 })
+            .collect();
+        let mut reservations = ReservationTable::new(geometry);
         let robot = |id: usize| {
             let cell = free.swap_remove(random.integer(0, free.len() as u32 - 1) as usize);
-            ledger.book(0, &[cell], true);
+            reservations.set_path(0, &[cell], true);
             let goals = Random::new(seed, Purpose::Goals, id as u64);
             let mut robot = Robot {
                 path: vec![cell],
@@ -85,35 +86,43 @@ impl Team {
                 goals,
                 goal_number: 0,
                 is_between_moves: true,
-                held_for: 0,
+                time_in_cell: 0,
                 heading: 0.0,
             };
-            robot.draw_goal(across);
+            robot.draw_goal(cells_per_side);
             robot
         };
-        let (robots, cell_size) = ((1..=model.n).map(robot).collect(), model.arena / across as f64);
+        let (robots, cell_size) = ((1..=model.n).map(robot).collect(), model.arena / cells_per_side as f64);
         let (planner, half_move_time) = (Planner::new(&model.controller, seed), cell_size / model.speed / 2.0);
-        let mut team =
-            Self { robots, ledger, planner, queue: VecDeque::new(), now: 0, half_move_time, cell_size, waiting: 0 };
-        team.plan();
-        team
+        let mut engine = Self {
+            robots,
+            reservations,
+            planner,
+            queue: VecDeque::new(),
+            now: 0,
+            half_move_time,
+            cell_size,
+            waiting: 0,
+        };
+        engine.plan();
+        engine
     }
 
     /// Moves on by one half move, and reports each robot that reaches its goal.
     fn advance(&mut self, mut on_goal: impl FnMut(usize)) {
         for (index, robot) in self.robots.iter_mut().enumerate() {
             let (from, to) = (robot.path.remove(0), robot.path[0]);
-            self.ledger.book_moment(self.now, from, Some(to), false);
-            if let Some(direction) = self.ledger.layout.direction(from, to) {
+            self.reservations.set_slot(self.now, from, Some(to), false);
+            if let Some(direction) = self.reservations.geometry.direction(from, to) {
                 robot.heading = Vec2::new(MOVES[direction].0.into(), MOVES[direction].1.into()).angle();
             }
-            robot.held_for = if from == to { robot.held_for + 1 } else { 0 };
-            robot.is_between_moves = robot.held_for == 0 || robot.path.iter().take(4).all(|&cell| cell == to);
+            robot.time_in_cell = if from == to { robot.time_in_cell + 1 } else { 0 };
+            robot.is_between_moves = robot.time_in_cell == 0 || robot.path.iter().take(4).all(|&cell| cell == to);
             if to == robot.goal {
                 on_goal(index);
                 robot.goal_number += 1;
 
-                robot.draw_goal(self.ledger.layout.across);
+                robot.draw_goal(self.reservations.geometry.cells_per_side);
             }
         }
         self.now += 1;
@@ -123,15 +132,15 @@ impl Team {
     fn plan(&mut self) {
         let (now, planner) = (self.now, &self.planner);
         self.queue.extend((0..self.robots.len()).filter(|&index| {
-            self.robots[index].path.len() == 1 || planner.wants_turn(&self.robots[index], now, index)
+            self.robots[index].path.len() == 1 || planner.should_replan(&self.robots[index], now, index)
         }));
         while let Some(index) = self.queue.pop_front() {
             let robot = &mut self.robots[index];
-            self.ledger.book(now, &robot.path, false);
-            if !self.planner.plan(&self.ledger, now, robot) {
+            self.reservations.set_path(now, &robot.path, false);
+            if !self.planner.plan(&self.reservations, now, robot) {
                 self.force_wait(index);
             }
-            self.ledger.book(now, &self.robots[index].path, true);
+            self.reservations.set_path(now, &self.robots[index].path, true);
         }
         self.waiting = self.robots.iter().filter(|robot| robot.is_waiting()).count() as u64;
     }
@@ -142,18 +151,18 @@ impl Team {
         self.robots[waiter].path.clear();
         self.robots[waiter].path.extend([cell; 3]);
         for (index, other) in self.robots.iter_mut().enumerate().filter(|&(index, _)| index != waiter) {
-            let layout = &self.ledger.layout;
-            let breaks = |time: usize| match other.path.get(time..) {
+            let geometry = &self.reservations.geometry;
+            let conflicts_at = |time: usize| match other.path.get(time..) {
                 Some(&[there, ..]) if there == cell => true,
-                Some(&[from, to, ..]) if layout.distance(from, cell) <= 3 => layout
+                Some(&[from, to, ..]) if geometry.distance(from, cell) <= 3 => geometry
                     .direction(from, to)
-                    .is_some_and(|direction| layout.cone(from, direction).any(|seen| seen == cell)),
+                    .is_some_and(|direction| geometry.cone(from, direction).any(|seen| seen == cell)),
                 _ => false,
             };
-            if breaks(1) || breaks(2) {
-                self.ledger.book(self.now, &other.path, false);
+            if conflicts_at(1) || conflicts_at(2) {
+                self.reservations.set_path(self.now, &other.path, false);
                 other.path.truncate(1);
-                self.ledger.book(self.now, &other.path, true);
+                self.reservations.set_path(self.now, &other.path, true);
                 if !self.queue.contains(&index) {
                     self.queue.push_back(index);
                 }
@@ -162,12 +171,12 @@ impl Team {
     }
 }
 
-impl Engine for Team {
-    fn tick(&mut self, tally: &mut Tally) {
-        while (self.now + 1) as f64 * self.half_move_time <= tally.time() + 1e-9 {
-            self.advance(|robot| tally.count_goal(robot));
+impl Engine for GridEngine {
+    fn tick(&mut self, counters: &mut TrialCounters) {
+        while (self.now + 1) as f64 * self.half_move_time <= counters.time() + 1e-9 {
+            self.advance(|robot| counters.count_goal(robot));
         }
-        tally.end_tick(|_| self.waiting);
+        counters.end_tick(|_| self.waiting);
     }
 
     fn robot(&self, index: usize) -> RobotState {
@@ -179,15 +188,15 @@ impl Engine for Team {
 }
 
 impl Robot {
-    fn draw_goal(&mut self, across: usize) {
+    fn draw_goal(&mut self, cells_per_side: usize) {
         while self.goal == self.path[0] {
-            let mut line = || self.goals.integer(0, across as u32 - 1) as u8;
-            self.goal = Cell { x: line(), y: line() };
+            let mut coordinate = || self.goals.integer(0, cells_per_side as u32 - 1) as u8;
+            self.goal = Cell { x: coordinate(), y: coordinate() };
         }
     }
 
     /// Whether it stays in its cell for longer than any move takes.
     fn is_waiting(&self) -> bool {
-        self.held_for as usize + self.path.iter().take_while(|&&cell| cell == self.path[0]).count() > 3
+        self.time_in_cell as usize + self.path.iter().take_while(|&&cell| cell == self.path[0]).count() > 3
     }
 }

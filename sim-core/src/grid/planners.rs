@@ -8,15 +8,15 @@
 
 use super::Robot;
 use super::geometry::Cell;
-use super::reservations::{HORIZON, Ledger};
+use super::reservations::{HORIZON, ReservationTable};
 use super::search::Search;
 use crate::random::{Purpose, Random};
 
 /// All in half moves.
-const WAY_ONWARD: usize = 16;
+const ONWARD_PATH_LENGTH: usize = 16;
 const REPLAN_INTERVAL: usize = 4;
-const WINDOW: usize = 20;
-const LONGEST_DETOUR: usize = 60;
+const FALLBACK_WINDOW: usize = 20;
+const MAX_DETOUR: usize = 60;
 /// What each occupied quarter around a cell adds to its cost as the end of a plan.
 const CROWDING_COST: u32 = 2;
 
@@ -39,48 +39,48 @@ impl Planner {
     }
 
     /// Whether a robot that still has a plan should plan again.
-    pub(super) fn wants_turn(&self, robot: &Robot, now: usize, index: usize) -> bool {
+    pub(super) fn should_replan(&self, robot: &Robot, now: usize, index: usize) -> bool {
         let is_due = || (now + index).is_multiple_of(REPLAN_INTERVAL) || !robot.path.contains(&robot.goal);
         self.looks_ahead && robot.is_between_moves && is_due()
     }
 
     /// Gives the robot, whose reservations are cancelled, a path. Returns false if there is none.
-    pub(super) fn plan(&mut self, ledger: &Ledger, now: usize, robot: &mut Robot) -> bool {
+    pub(super) fn plan(&mut self, reservations: &ReservationTable, now: usize, robot: &mut Robot) -> bool {
         let (start, goal) = (robot.path[0], robot.goal);
-        let (way_onward, limit) = match self.looks_ahead {
-            true => (WAY_ONWARD, ledger.layout.distance(start, goal) as usize + LONGEST_DETOUR),
+        let (onward_length, limit) = match self.looks_ahead {
+            true => (ONWARD_PATH_LENGTH, reservations.geometry.distance(start, goal) as usize + MAX_DETOUR),
             false => (0, HORIZON - 1),
         };
         let best_end = |search: &Search, depth: usize, time: usize| {
             let crowding = |cell: Cell| {
-                ledger.at(time).blocked[4..].iter().map(|blocked| u32::from(blocked.has(cell))).sum::<u32>()
+                reservations.at(time).blocked[4..].iter().map(|blocked| u32::from(blocked.contains(cell))).sum::<u32>()
             };
             search
                 .arrivals(depth)
                 .iter()
-                .min_by_key(|&cell| CROWDING_COST * crowding(cell) + ledger.layout.distance(cell, goal))
+                .min_by_key(|&cell| CROWDING_COST * crowding(cell) + reservations.geometry.distance(cell, goal))
         };
         self.search.begin(now, start);
-        while self.search.depth < limit && self.search.deepen(ledger) {
+        while self.search.depth < limit && self.search.deepen(reservations) {
             let depth = self.search.depth;
-            if !self.search.arrivals(depth).has(goal) {
+            if !self.search.arrivals(depth).contains(goal) {
                 continue;
             }
             self.onward.begin(now + depth, goal);
-            while self.onward.depth < way_onward && self.onward.deepen(ledger) {}
-            if let Some(end) = best_end(&self.onward, self.onward.depth, now + depth + way_onward) {
+            while self.onward.depth < onward_length && self.onward.deepen(reservations) {}
+            if let Some(end) = best_end(&self.onward, self.onward.depth, now + depth + onward_length) {
                 robot.path.truncate(1);
-                self.search.trace(ledger, depth, goal, &mut robot.path, &mut self.random);
-                self.onward.trace(ledger, way_onward, end, &mut robot.path, &mut self.random);
+                self.search.trace(reservations, depth, goal, &mut robot.path, &mut self.random);
+                self.onward.trace(reservations, onward_length, end, &mut robot.path, &mut self.random);
                 return true;
             }
         }
-        let window = if self.looks_ahead { self.search.depth.min(WINDOW) } else { 0 };
+        let window = if self.looks_ahead { self.search.depth.min(FALLBACK_WINDOW) } else { 0 };
         if let Some((depth, end)) =
             (2..=window).rev().find_map(|depth| Some((depth, best_end(&self.search, depth, now + depth)?)))
         {
             robot.path.truncate(1);
-            self.search.trace(ledger, depth, end, &mut robot.path, &mut self.random);
+            self.search.trace(reservations, depth, end, &mut robot.path, &mut self.random);
         }
         robot.path.len() > 1
     }

@@ -1,82 +1,83 @@
 //! The shared space-time reservations. Time is in half moves.
 
-use super::geometry::{Cell, Cells, Layout, MOST_ACROSS, MOVES};
+use super::geometry::{Cell, CellSet, GridGeometry, MAX_CELLS_PER_SIDE, MOVES};
 
 /// No plan reaches further ahead than this, so the ledger is a ring of fixed size.
 pub(super) const HORIZON: usize = 256;
 
-pub(super) struct Ledger {
-    pub layout: Layout,
-    moments: Vec<Moment>,
+pub(super) struct ReservationTable {
+    pub geometry: GridGeometry,
+    slots: Vec<TimeSlot>,
     /// For each neighbour, the moves whose cone holds it.
-    cones_holding: [Vec<usize>; 8],
+    cones_containing: [Vec<usize>; 8],
 }
 
 #[derive(Clone)]
-pub(super) struct Moment {
-    occupied: Cells,
+pub(super) struct TimeSlot {
+    occupied: CellSet,
     /// Cells that are occupied, or in the cone of a robot that jumps now.
-    pub taken: Cells,
+    pub unavailable: CellSet,
     /// For each move, the cells from which its cone would be occupied.
-    pub blocked: [Cells; 8],
+    pub blocked: [CellSet; 8],
     /// In how many cones each cell lies.
-    watchers: [[u8; MOST_ACROSS]; MOST_ACROSS],
+    cone_counts: [[u8; MAX_CELLS_PER_SIDE]; MAX_CELLS_PER_SIDE],
 }
 
-impl Ledger {
-    pub(super) fn new(layout: Layout) -> Self {
-        let empty = Moment {
-            occupied: Cells::default(),
-            taken: Cells::default(),
+impl ReservationTable {
+    pub(super) fn new(geometry: GridGeometry) -> Self {
+        let empty = TimeSlot {
+            occupied: CellSet::default(),
+            unavailable: CellSet::default(),
             blocked: Default::default(),
-            watchers: Default::default(),
+            cone_counts: Default::default(),
         };
-        let cones_holding = std::array::from_fn(|neighbour| {
-            (0..8).filter(|&direction| layout.cones[direction] >> neighbour & 1 == 1).collect()
+        let cones_containing = std::array::from_fn(|neighbour| {
+            (0..8).filter(|&direction| geometry.cones[direction] >> neighbour & 1 == 1).collect()
         });
-        Self { layout, moments: vec![empty; HORIZON], cones_holding }
+        Self { geometry, slots: vec![empty; HORIZON], cones_containing }
     }
 
-    pub(super) fn at(&self, time: usize) -> &Moment {
-        &self.moments[time % HORIZON]
+    pub(super) fn at(&self, time: usize) -> &TimeSlot {
+        &self.slots[time % HORIZON]
     }
 
     /// Books or cancels a robot's cell for each half move from `time` on, with the cones of its jumps.
-    pub(super) fn book(&mut self, time: usize, path: &[Cell], booked: bool) {
+    pub(super) fn set_path(&mut self, time: usize, path: &[Cell], is_reserved: bool) {
         for (index, &cell) in path.iter().enumerate() {
-            self.book_moment(time + index, cell, path.get(index + 1).copied(), booked);
+            self.set_slot(time + index, cell, path.get(index + 1).copied(), is_reserved);
         }
     }
 
-    pub(super) fn book_moment(&mut self, time: usize, cell: Cell, next: Option<Cell>, booked: bool) {
-        let (layout, moment) = (&self.layout, &mut self.moments[time % HORIZON]);
-        moment.occupied.put(cell, booked);
-        moment.refresh(cell);
-        for (&(dx, dy), directions) in MOVES.iter().zip(&self.cones_holding) {
-            let viewer = layout.beside(cell, (-dx, -dy));
-            let seen = if booked {
+    pub(super) fn set_slot(&mut self, time: usize, cell: Cell, next: Option<Cell>, is_reserved: bool) {
+        let (geometry, slot) = (&self.geometry, &mut self.slots[time % HORIZON]);
+        slot.occupied.set(cell, is_reserved);
+        slot.refresh(cell);
+        for (&(dx, dy), directions) in MOVES.iter().zip(&self.cones_containing) {
+            let observer = geometry.neighbour(cell, (-dx, -dy));
+            let occupied_neighbours = if is_reserved {
                 u8::MAX
             } else {
-                (0..8).map(|i| u8::from(moment.occupied.has(layout.beside(viewer, MOVES[i]))) << i).sum()
+                (0..8).map(|i| u8::from(slot.occupied.contains(geometry.neighbour(observer, MOVES[i]))) << i).sum()
             };
-            directions
-                .iter()
-                .for_each(|&direction| moment.blocked[direction].put(viewer, seen & layout.cones[direction] != 0));
+            directions.iter().for_each(|&direction| {
+                slot.blocked[direction].set(observer, occupied_neighbours & geometry.cones[direction] != 0)
+            });
         }
-        for watched in next
-            .and_then(|next| layout.direction(cell, next))
+        for cone_cell in next
+            .and_then(|next| geometry.direction(cell, next))
             .into_iter()
-            .flat_map(|direction| layout.cone(cell, direction))
+            .flat_map(|direction| geometry.cone(cell, direction))
         {
-            let watchers = &mut moment.watchers[usize::from(watched.y)][usize::from(watched.x)];
-            *watchers = if booked { *watchers + 1 } else { *watchers - 1 };
-            moment.refresh(watched);
+            let cone_counts = &mut slot.cone_counts[usize::from(cone_cell.y)][usize::from(cone_cell.x)];
+            *cone_counts = if is_reserved { *cone_counts + 1 } else { *cone_counts - 1 };
+            slot.refresh(cone_cell);
         }
     }
 }
 
-impl Moment {
+impl TimeSlot {
     fn refresh(&mut self, cell: Cell) {
-        self.taken.put(cell, self.occupied.has(cell) || self.watchers[usize::from(cell.y)][usize::from(cell.x)] > 0);
+        self.unavailable
+            .set(cell, self.occupied.contains(cell) || self.cone_counts[usize::from(cell.y)][usize::from(cell.x)] > 0);
     }
 }

@@ -8,7 +8,7 @@ use proptest::prelude::*;
 fn checked_run(model: &Model, seed: u64) -> crate::score::Rates {
     let cell = model.arena / (1.5 * model.arena / model.radius).round();
     let half_move = cell / model.speed / 2.0;
-    let way =
+    let displacement =
         |from: &RobotState, to: &RobotState| (to.pose.position() - from.pose.position()).nearest_image(model.arena);
     let mut simulation = Simulation::new(model, seed).unwrap();
     let (mut before, mut moved_at) = (simulation.robots().collect::<Vec<_>>(), vec![0; model.n]);
@@ -21,7 +21,7 @@ fn checked_run(model: &Model, seed: u64) -> crate::score::Rates {
         assert!(cells.windows(2).all(|pair| pair[0] != pair[1]), "two robots share a cell at half move {time}");
         for (robot, (from, to)) in before.iter().zip(&now).enumerate() {
             assert_eq!(to.goal_number - from.goal_number, u32::from(to.pose.position() == from.goal));
-            let step = way(from, to);
+            let step = displacement(from, to);
             if step != Vec2::default() {
                 let needed = if step.length() > 1.2 * cell { 3 } else { 2 };
                 assert!(
@@ -29,7 +29,7 @@ fn checked_run(model: &Model, seed: u64) -> crate::score::Rates {
                     "robot {robot} is too fast at {time}"
                 );
                 assert!(
-                    before.iter().all(|other| !model.cone().contains(step.angle(), way(from, other))),
+                    before.iter().all(|other| !model.cone().contains(step.angle(), displacement(from, other))),
                     "robot {robot} moves into its cone at {time}"
                 );
                 moved_at[robot] = time;
@@ -45,38 +45,38 @@ fn comparison(controller: &str, n: usize) -> Model {
 }
 
 #[test]
-fn cooperative_a_star_gives_ministages_rates_and_gridlocks_as_it_does() {
-    for (n, theirs, trials) in [(1, 0.030, 20), (16, 0.462, 4), (32, 0.906, 2), (64, 1.669, 1), (96, 2.242, 1)] {
+fn cooperative_a_star_matches_ministage_in_rates_and_gridlock() {
+    for (n, reference, trials) in [(1, 0.030, 20), (16, 0.462, 4), (32, 0.906, 2), (64, 1.669, 1), (96, 2.242, 1)] {
         let ours: Estimate = (0..trials).map(|seed| checked_run(&comparison("astar", n), seed).goal_rate).collect();
-        assert!((ours.mean().unwrap() / theirs - 1.0).abs() < 0.05, "n = {n}: {ours:?}");
+        assert!((ours.mean().unwrap() / reference - 1.0).abs() < 0.05, "n = {n}: {ours:?}");
     }
     assert!(checked_run(&comparison("astar", 128), 0).goal_rate < 0.5);
 }
 
 #[test]
-fn the_planner_keeps_a_dense_crowd_flowing_with_every_robot_in_play() {
-    for (n, least) in [(128, 2.6), (192, 2.3)] {
+fn the_planner_keeps_a_dense_team_moving_without_starving_a_robot() {
+    for (n, min_rate) in [(128, 2.6), (192, 2.3)] {
         let rates = checked_run(&comparison("planner", n), 11);
-        assert!(rates.goal_rate > least && rates.slowest_robot_rate > 0.5 * rates.goal_rate / n as f64, "{rates:?}");
+        assert!(rates.goal_rate > min_rate && rates.slowest_robot_rate > 0.5 * rates.goal_rate / n as f64, "{rates:?}");
     }
 }
 
 #[test]
 fn sidestep_beats_conditional_noise_on_seeds_that_it_was_not_tuned_on() {
-    for (n, least) in [(88, 1.6), (128, 1.0)] {
+    for (n, min_rate) in [(88, 1.6), (128, 1.0)] {
         let rate = |seed| Simulation::new(&comparison("sidestep", n), seed).unwrap().finish().rates.goal_rate;
         let ours: Estimate = (0..6).map(rate).collect();
-        assert!(ours.mean().unwrap() > least, "n = {n}: {ours:?}");
+        assert!(ours.mean().unwrap() > min_rate, "n = {n}: {ours:?}");
     }
 }
 
 proptest! {
     #![proptest_config(ProptestConfig::with_cases(40))]
     #[test]
-    fn any_grid_cone_and_crowd_obeys_the_rules(seed: u64, across in 9..=32usize, share in 0.0..1.0f64, cone_angle in 0.2..6.2f64, planner: bool) {
-        let n = 1 + (share.powi(3) * (across * across - 1) as f64) as usize;
+    fn plans_obey_the_movement_rules_for_any_grid_cone_and_team(seed: u64, cells_per_side in 9..=32usize, fraction in 0.0..1.0f64, cone_angle in 0.2..6.2f64, planner: bool) {
+        let n = 1 + (fraction.powi(3) * (cells_per_side * cells_per_side - 1) as f64) as usize;
         let model = comparison(if planner { "planner" } else { "astar" }, n);
-        let rates = checked_run(&Model { arena: across as f64 * 4.0 / 3.0, cone_angle, duration: 90.0, measure_from: 0.0, ..model }, seed);
+        let rates = checked_run(&Model { arena: cells_per_side as f64 * 4.0 / 3.0, cone_angle, duration: 90.0, measure_from: 0.0, ..model }, seed);
         prop_assert!(n > 3 || rates.goals > 0);
     }
 }

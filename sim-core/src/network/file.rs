@@ -27,7 +27,7 @@ pub fn embed_external_weights(
     });
     let mut fetched = None;
     for tensor in tensors.filter(|tensor| !tensor.external_data.is_empty()) {
-        tensor.raw_data = fetch(&std::mem::take(&mut tensor.external_data), &read)?;
+        tensor.raw_data = read_external_data(&std::mem::take(&mut tensor.external_data), &read)?;
         *fetched.get_or_insert(0) += tensor.raw_data.len();
         check_size(fetched.unwrap_or(0))?;
     }
@@ -44,20 +44,20 @@ pub fn encode_dense_network(layers: &[Layer]) -> Vec<u8> {
     };
     let inputs_of = |layer: &Layer| layer.weights.len() / layer.biases.len();
     let mut graph = Graph { name: "policy".into(), ..Graph::default() };
-    let mut flowing = String::from("senses");
-    graph.input.extend(layers.first().map(|layer| rows_of(&flowing, inputs_of(layer))));
+    let mut layer_input = String::from("senses");
+    graph.input.extend(layers.first().map(|layer| batched_row_value(&layer_input, inputs_of(layer))));
     for (number, layer) in (1..).zip(layers) {
         let [weights, biases, sums, hidden] =
             ["weights", "biases", "sums", "hidden"].map(|part| format!("{part}{number}"));
         graph.initializer.push(constant(&weights, &[inputs_of(layer), layer.biases.len()], &layer.weights));
         graph.initializer.push(constant(&biases, &[layer.biases.len()], &layer.biases));
         if number == layers.len() {
-            graph.node.push(node("Gemm", vec![flowing.clone(), weights, biases], "step"));
-            graph.output.push(rows_of("step", layer.biases.len()));
+            graph.node.push(node("Gemm", vec![layer_input.clone(), weights, biases], "step"));
+            graph.output.push(batched_row_value("step", layer.biases.len()));
         } else {
-            graph.node.push(node("Gemm", vec![flowing, weights, biases], &sums));
+            graph.node.push(node("Gemm", vec![layer_input, weights, biases], &sums));
             graph.node.push(node("Relu", vec![sums], &hidden));
-            flowing = hidden;
+            layer_input = hidden;
         }
     }
     let opset_import = vec![OperatorSet { domain: String::new(), version: 17 }];
@@ -74,8 +74,8 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Model, Invalid> {
         _ if bytes.starts_with(b"version https://git-lfs") => "it is a Git LFS pointer; run `git lfs pull`",
         _ => "it is no ONNX file, or is cut short or damaged",
     };
-    let is_whole = |model: &Model| model.graph.is_some() && !model.opset_import.is_empty();
-    Model::decode(bytes).ok().filter(is_whole).ok_or_else(|| Invalid(cause.into()))
+    let is_complete = |model: &Model| model.graph.is_some() && !model.opset_import.is_empty();
+    Model::decode(bytes).ok().filter(is_complete).ok_or_else(|| Invalid(cause.into()))
 }
 
 fn check_size(bytes: usize) -> Result<(), Invalid> {
@@ -87,15 +87,18 @@ fn check_size(bytes: usize) -> Result<(), Invalid> {
     })
 }
 
-fn fetch(entries: &[proto::Entry], read: impl Fn(&str) -> Result<Vec<u8>, Invalid>) -> Result<Vec<u8>, Invalid> {
+fn read_external_data(
+    entries: &[proto::Entry],
+    read: impl Fn(&str) -> Result<Vec<u8>, Invalid>,
+) -> Result<Vec<u8>, Invalid> {
     let entry = |key: &str| entries.iter().find(|entry| entry.key == key).map(|entry| entry.value.as_str());
     let name = entry("location").unwrap_or_default();
     let shown = printable(name, 100);
-    let is_beside_it = !name.is_empty() && !name.contains(['/', '\\']) && name != "..";
-    require(is_beside_it, || format!("its weights are in {shown:?}, and must be in a file beside it"))?;
+    let is_sibling_file = !name.is_empty() && !name.contains(['/', '\\']) && name != "..";
+    require(is_sibling_file, || format!("its weights are in {shown:?}, and must be in a file beside it"))?;
     let data = read(name)?;
     check_size(data.len())?;
-    let number = |key: &str, usual: usize| entry(key).map_or(Some(usual), |text| text.parse().ok());
+    let number = |key: &str, default: usize| entry(key).map_or(Some(default), |text| text.parse().ok());
     let rest = number("offset", 0).and_then(|offset| data.get(offset..));
     let own = rest.and_then(|rest| rest.get(..number("length", rest.len())?));
     own.map(Vec::from).ok_or_else(|| Invalid(format!("its weights in {shown} are cut short")))
@@ -111,7 +114,7 @@ fn constant(name: &str, shape: &[usize], numbers: &[f32]) -> proto::Tensor {
     }
 }
 
-fn rows_of(name: &str, width: usize) -> Value {
+fn batched_row_value(name: &str, width: usize) -> Value {
     let dim =
         vec![Dimension { size: None, name: Some("robots".into()) }, Dimension { size: Some(width as i64), name: None }];
     let tensor = TensorKind { elem_type: proto::FLOAT, shape: Some(Shape { dim }) };

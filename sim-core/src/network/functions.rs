@@ -19,13 +19,13 @@ pub(super) const SUBTRACT: Binary = |a, b| a - b;
 pub(super) const MULTIPLY: Binary = |a, b| a * b;
 pub(super) const DIVIDE: Binary = |a, b| a / b;
 /// Unlike `f32::max`, these pass a NaN on.
-pub(super) const GREATEST: Binary = |a, b| if a < b || b.is_nan() { b } else { a };
-pub(super) const LEAST: Binary = |a, b| if a > b || b.is_nan() { b } else { a };
+pub(super) const MAX: Binary = |a, b| if a < b || b.is_nan() { b } else { a };
+pub(super) const MIN: Binary = |a, b| if a > b || b.is_nan() { b } else { a };
 
 impl Unary {
     /// `parameter` gives an attribute's value, or the usual one.
     pub(super) fn named(operator: &str, parameter: impl Fn(&str, f32) -> f32) -> Option<Self> {
-        let plain = |function| Self::Other(function, [0.0; 2]);
+        let parameterless = |function| Self::Other(function, [0.0; 2]);
         Some(match operator {
             "Relu" => Self::Relu,
             "Tanh" => Self::Tanh,
@@ -35,28 +35,28 @@ impl Unary {
             "Selu" => Self::Other(scaled_elu, [parameter("alpha", 1.673_263_2), parameter("gamma", 1.050_701)]),
             "Celu" => Self::Other(|x, [alpha, _]| scaled_elu(x / alpha, [1.0, alpha]), [parameter("alpha", 1.0), 0.0]),
             "HardSigmoid" => Self::Other(hard_sigmoid, [parameter("alpha", 0.2), parameter("beta", 0.5)]),
-            "HardSwish" => plain(|x, _| x * hard_sigmoid(x, [1.0 / 6.0, 0.5])),
-            "Gelu" => plain(|x, _| 0.5 * x * (1.0 + libm::erff(x * FRAC_1_SQRT_2))),
-            "Softplus" => plain(|x, _| softplus(x)),
-            "Softsign" => plain(|x, _| x / (1.0 + x.abs())),
-            "Mish" => plain(|x, _| x * tanh(softplus(x))),
-            "Erf" => plain(|x, _| libm::erff(x)),
-            "Exp" => plain(|x, _| libm::expf(x)),
-            "Log" => plain(|x, _| libm::logf(x)),
-            "Sin" => plain(|x, _| libm::sinf(x)),
-            "Cos" => plain(|x, _| libm::cosf(x)),
-            "Atan" => plain(|x, _| libm::atanf(x)),
-            "Sqrt" => plain(|x, _| x.sqrt()),
-            "Reciprocal" => plain(|x, _| 1.0 / x),
-            "Abs" => plain(|x, _| x.abs()),
-            "Neg" => plain(|x, _| -x),
-            "IsNaN" => plain(|x, _| x.is_nan().into()),
-            "Not" => plain(|x, _| (x == 0.0).into()),
+            "HardSwish" => parameterless(|x, _| x * hard_sigmoid(x, [1.0 / 6.0, 0.5])),
+            "Gelu" => parameterless(|x, _| 0.5 * x * (1.0 + libm::erff(x * FRAC_1_SQRT_2))),
+            "Softplus" => parameterless(|x, _| softplus(x)),
+            "Softsign" => parameterless(|x, _| x / (1.0 + x.abs())),
+            "Mish" => parameterless(|x, _| x * tanh(softplus(x))),
+            "Erf" => parameterless(|x, _| libm::erff(x)),
+            "Exp" => parameterless(|x, _| libm::expf(x)),
+            "Log" => parameterless(|x, _| libm::logf(x)),
+            "Sin" => parameterless(|x, _| libm::sinf(x)),
+            "Cos" => parameterless(|x, _| libm::cosf(x)),
+            "Atan" => parameterless(|x, _| libm::atanf(x)),
+            "Sqrt" => parameterless(|x, _| x.sqrt()),
+            "Reciprocal" => parameterless(|x, _| 1.0 / x),
+            "Abs" => parameterless(|x, _| x.abs()),
+            "Neg" => parameterless(|x, _| -x),
+            "IsNaN" => parameterless(|x, _| x.is_nan().into()),
+            "Not" => parameterless(|x, _| (x == 0.0).into()),
             _ => return None,
         })
     }
 
-    pub(super) fn gelu_by_tanh() -> Self {
+    pub(super) fn gelu_tanh() -> Self {
         Self::Other(|x, _| 0.5 * x * (1.0 + tanh(0.797_884_6 * (x + 0.044_715 * x * x * x))), [0.0; 2])
     }
 
@@ -79,8 +79,8 @@ pub(super) fn binary_named(operator: &str) -> Option<Binary> {
         "Sub" => SUBTRACT,
         "Mul" | "And" => MULTIPLY,
         "Div" => DIVIDE,
-        "Max" | "Or" => GREATEST,
-        "Min" => LEAST,
+        "Max" | "Or" => MAX,
+        "Min" => MIN,
         "Pow" => libm::powf,
         "PRelu" => leaky,
         "Equal" => |a, b| (a == b).into(),
@@ -105,7 +105,7 @@ fn hard_sigmoid(x: f32, [slope, middle]: [f32; 2]) -> f32 {
 }
 
 fn softplus(x: f32) -> f32 {
-    GREATEST(x, 0.0) + libm::log1pf(libm::expf(-x.abs()))
+    MAX(x, 0.0) + libm::log1pf(libm::expf(-x.abs()))
 }
 
 #[inline(always)]
@@ -133,7 +133,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_quick_functions_follow_the_library_and_pass_nan_on() {
+    fn fast_functions_match_the_standard_library_and_propagate_nan() {
         for x in (-10_000..=10_000).map(|step| step as f32 / 100.0).chain([f32::INFINITY, f32::MIN]) {
             assert!((tanh(x) - x.tanh()).abs() < 3e-7, "{x}");
             assert!((bounded_exp(x) / x.clamp(-80.0, 80.0).exp() - 1.0).abs() < 5e-7, "{x}");

@@ -12,36 +12,37 @@ use jostle_shared::text::printable;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// Earlier versions broadcast by other rules.
-const OLDEST_OPSET: i64 = 7;
+const MIN_OPSET: i64 = 7;
 /// In all tensors together, which bounds the time and the memory that compiling takes.
-const MOST_READ_NUMBERS: usize = 1 << 20;
+const MAX_READ_ELEMENTS: usize = 1 << 20;
 
 pub(crate) fn compile(bytes: &[u8]) -> Result<Program, Invalid> {
     let model = decode(bytes)?;
     let graph = &model.graph.unwrap_or_default();
     let output = &graph.output.first().ok_or_else(|| Invalid("it has no output".into()))?.name;
-    let (nodes, needed) = needed_for(output, graph);
+    let (nodes, needed) = dependencies_of(output, graph);
     let operators = operators_of(&nodes)?;
     let opset = model.opset_import.iter().find(|set| is_standard(&set.domain)).map_or(0, |set| set.version);
-    require(opset >= OLDEST_OPSET, || format!("it has opset {opset}, and the oldest that is read is {OLDEST_OPSET}"))?;
+    require(opset >= MIN_OPSET, || format!("it has opset {opset}, and the oldest that is read is {MIN_OPSET}"))?;
 
     let input = only_input(graph)?;
     let shape = input_shape(input)?;
-    let (mut builder, cells) = Builder::new(count(&shape)?);
-    let mut tensors = BTreeMap::from([(input.name.as_str(), Tensor::new(shape, cells))]);
+    let (mut builder, elements) = Builder::new(count(&shape)?);
+    let mut tensors = BTreeMap::from([(input.name.as_str(), Tensor::new(shape, elements))]);
     for stored in graph.initializer.iter().filter(|stored| needed.contains(stored.name.as_str())) {
         tensors.insert(&stored.name, Tensor::read(stored)?);
     }
-    let mut numbers = 0;
+    let mut read_elements = 0;
     for (stored, operator) in nodes.into_iter().zip(operators) {
-        let blamed = |why: Invalid| Invalid(format!("in its operator {}, {why}", stored.op_type));
+        let with_context = |error: Invalid| Invalid(format!("in its operator {}, {error}", stored.op_type));
         let given = |name: &String| (!name.is_empty()).then(|| find(name, &tensors)).transpose();
-        let inputs: Vec<Option<&Tensor>> = stored.input.iter().map(given).collect::<Result<_, _>>().map_err(blamed)?;
-        numbers += inputs.iter().flatten().map(|tensor| tensor.cells.len()).sum::<usize>();
-        require(numbers <= MOST_READ_NUMBERS, || {
-            format!("it is too large: its operators read over {MOST_READ_NUMBERS} numbers")
+        let inputs: Vec<Option<&Tensor>> =
+            stored.input.iter().map(given).collect::<Result<_, _>>().map_err(with_context)?;
+        read_elements += inputs.iter().flatten().map(|tensor| tensor.elements.len()).sum::<usize>();
+        require(read_elements <= MAX_READ_ELEMENTS, || {
+            format!("it is too large: its operators read over {MAX_READ_ELEMENTS} numbers")
         })?;
-        let results = operator.apply(&Node { stored, inputs, opset }, &mut builder).map_err(blamed)?;
+        let results = operator.apply(&Node { stored, inputs, opset }, &mut builder).map_err(with_context)?;
         tensors.extend(stored.output.iter().map(String::as_str).zip(results));
     }
     builder.finish(find(output, &tensors)?)
@@ -49,7 +50,7 @@ pub(crate) fn compile(bytes: &[u8]) -> Result<Program, Invalid> {
 
 /// The nodes that `output` depends on, in their order, and the names of their inputs. A learner's other outputs, such
 /// as its value, are of no use to a robot.
-fn needed_for<'a>(output: &'a str, graph: &'a Graph) -> (Vec<&'a proto::Node>, BTreeSet<&'a str>) {
+fn dependencies_of<'a>(output: &'a str, graph: &'a Graph) -> (Vec<&'a proto::Node>, BTreeSet<&'a str>) {
     let mut needed = BTreeSet::from([output]);
     let mut nodes = Vec::new();
     for node in graph.node.iter().rev() {

@@ -25,12 +25,12 @@ impl<'a> Node<'a> {
         self.stored.attribute.iter().find(|attribute| attribute.name == name)
     }
 
-    pub(super) fn float(&self, name: &str, usual: f32) -> f32 {
-        self.attribute(name).map_or(usual, |attribute| attribute.f.unwrap_or(0.0))
+    pub(super) fn float(&self, name: &str, default: f32) -> f32 {
+        self.attribute(name).map_or(default, |attribute| attribute.f.unwrap_or(0.0))
     }
 
-    pub(super) fn integer(&self, name: &str, usual: i64) -> i64 {
-        self.attribute(name).map_or(usual, |attribute| attribute.i.unwrap_or(0))
+    pub(super) fn integer(&self, name: &str, default: i64) -> i64 {
+        self.attribute(name).map_or(default, |attribute| attribute.i.unwrap_or(0))
     }
 
     /// A list that is an input in later versions of ONNX, and an attribute in earlier ones.

@@ -18,14 +18,14 @@ pub(crate) struct Program {
 
 /// Where a number is to be had.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Cell {
-    Known(f32),
+pub(super) enum Element {
+    Constant(f32),
     At(u32),
 }
 
 #[derive(Debug)]
 pub(super) enum Step {
-    Gather(Vec<Cell>),
+    Gather(Vec<Element>),
     Map(Unary, Range<usize>),
     Zip(Binary, Range<usize>, Range<usize>),
     /// For each block of outputs: its biases, and then each input's weights.
@@ -50,8 +50,8 @@ impl Program {
                 row.resize(self.row_length, 0.0);
             }
             fill(&mut row[..self.inputs]);
-            for (step, place) in &self.steps {
-                let (earlier, results) = row[..place.end].split_at_mut(place.start);
+            for (step, index) in &self.steps {
+                let (earlier, results) = row[..index.end].split_at_mut(index.start);
                 step.run(earlier, results);
             }
             read(&row[self.output.clone()])
@@ -62,11 +62,11 @@ impl Program {
 impl Step {
     fn run(&self, row: &[f32], results: &mut [f32]) {
         match self {
-            Self::Gather(cells) => {
-                for (result, cell) in results.iter_mut().zip(cells) {
-                    *result = match *cell {
-                        Cell::Known(number) => number,
-                        Cell::At(place) => row[place as usize],
+            Self::Gather(elements) => {
+                for (result, element) in results.iter_mut().zip(elements) {
+                    *result = match *element {
+                        Element::Constant(number) => number,
+                        Element::At(index) => row[index as usize],
                     };
                 }
             }
@@ -78,7 +78,7 @@ impl Step {
             }
             Self::Dense(blocks, from) => {
                 for (results, block) in results.as_chunks_mut().0.iter_mut().zip(blocks.chunks(from.len() + 1)) {
-                    *results = weighed_sums(block[0], &block[1..], &row[from.clone()]);
+                    *results = weighted_sums(block[0], &block[1..], &row[from.clone()]);
                 }
             }
         }
@@ -87,7 +87,7 @@ impl Step {
 
 /// Each sum is taken in the inputs' order, so the width of the machine's vectors changes nothing.
 #[inline]
-fn weighed_sums(mut sums: [f32; BLOCK], weights: &[[f32; BLOCK]], inputs: &[f32]) -> [f32; BLOCK] {
+fn weighted_sums(mut sums: [f32; BLOCK], weights: &[[f32; BLOCK]], inputs: &[f32]) -> [f32; BLOCK] {
     for (weights, input) in weights.iter().zip(inputs) {
         for (sum, weight) in sums.iter_mut().zip(weights) {
             *sum += weight * input;

@@ -1,37 +1,37 @@
 //! A tensor while a network is compiled: its shape, and where each of its numbers is to be had.
 
-use super::program::Cell;
+use super::program::Element;
 use super::proto::{self, BOOL, DOUBLE, FLOAT, INT32, INT64, type_name};
 use jostle_shared::limits::{Invalid, require};
 
-const MOST_NUMBERS: usize = 1 << 18;
-const MOST_AXES: usize = 8;
+const MAX_ELEMENTS: usize = 1 << 18;
+const MAX_AXES: usize = 8;
 
 #[derive(Clone, Debug)]
 pub(super) struct Tensor {
     pub shape: Vec<usize>,
     /// With the last axis changing fastest.
-    pub cells: Vec<Cell>,
+    pub elements: Vec<Element>,
     /// Shapes are worked out in whole numbers, whose division drops the rest.
-    pub is_whole: bool,
+    pub is_integer: bool,
 }
 
 impl Tensor {
-    pub(super) fn new(shape: Vec<usize>, cells: Vec<Cell>) -> Self {
-        Self { shape, cells, is_whole: false }
+    pub(super) fn new(shape: Vec<usize>, elements: Vec<Element>) -> Self {
+        Self { shape, elements, is_integer: false }
     }
 
     pub(super) fn scalar(number: f32) -> Self {
-        Self::new(Vec::new(), vec![Cell::Known(number)])
+        Self::new(Vec::new(), vec![Element::Constant(number)])
     }
 
     pub(super) fn list(numbers: impl IntoIterator<Item = f32>) -> Self {
-        let cells: Vec<Cell> = numbers.into_iter().map(Cell::Known).collect();
-        Self::new(vec![cells.len()], cells)
+        let elements: Vec<Element> = numbers.into_iter().map(Element::Constant).collect();
+        Self::new(vec![elements.len()], elements)
     }
 
-    pub(super) fn whole(self) -> Self {
-        Self { is_whole: true, ..self }
+    pub(super) fn into_integer(self) -> Self {
+        Self { is_integer: true, ..self }
     }
 
     pub(super) fn read(stored: &proto::Tensor) -> Result<Self, Invalid> {
@@ -43,12 +43,10 @@ impl Tensor {
         let list = match stored.data_type {
             FLOAT => Self::list(unpacked(raw, f32::from_le_bytes, &stored.float_data)),
             DOUBLE => Self::list(unpacked(raw, f64::from_le_bytes, &stored.double_data).iter().map(|&x| x as f32)),
-            INT64 => {
-                Self::list(unpacked(raw, i64::from_le_bytes, &stored.int64_data).iter().map(|&x| x as f32)).whole()
-            }
-            INT32 => {
-                Self::list(unpacked(raw, i32::from_le_bytes, &stored.int32_data).iter().map(|&x| x as f32)).whole()
-            }
+            INT64 => Self::list(unpacked(raw, i64::from_le_bytes, &stored.int64_data).iter().map(|&x| x as f32))
+                .into_integer(),
+            INT32 => Self::list(unpacked(raw, i32::from_le_bytes, &stored.int32_data).iter().map(|&x| x as f32))
+                .into_integer(),
             BOOL => Self::list(unpacked(raw, |[byte]| byte.into(), &stored.int32_data).iter().map(|&x| x as f32)),
             other => return Err(Invalid(format!("it has weights of {}; export it in float32", type_name(other)))),
         };
@@ -56,30 +54,31 @@ impl Tensor {
     }
 
     /// `None` if it depends on the network's input.
-    pub(super) fn numbers(&self) -> Option<Vec<f32>> {
-        let number = |cell: &Cell| if let Cell::Known(number) = *cell { Some(number) } else { None };
-        self.cells.iter().map(number).collect()
+    pub(super) fn constant_values(&self) -> Option<Vec<f32>> {
+        let number = |element: &Element| if let Element::Constant(number) = *element { Some(number) } else { None };
+        self.elements.iter().map(number).collect()
     }
 
     pub(super) fn integers(&self) -> Result<Vec<i64>, Invalid> {
-        let numbers = self.numbers().ok_or_else(|| Invalid("a shape or an index depends on the input".into()))?;
+        let numbers =
+            self.constant_values().ok_or_else(|| Invalid("a shape or an index depends on the input".into()))?;
         Ok(numbers.into_iter().map(|number| number as i64).collect())
     }
 
     /// ONNX counts negative ones from the end.
     pub(super) fn axis(&self, number: i64) -> Result<usize, Invalid> {
-        from_either_end(number, self.shape.len())
+        resolve_index(number, self.shape.len())
     }
 
     pub(super) fn reshaped(self, shape: Vec<usize>) -> Result<Self, Invalid> {
-        require(count(&shape)? == self.cells.len(), || {
-            format!("the shape {shape:?} does not fit {} numbers", self.cells.len())
+        require(count(&shape)? == self.elements.len(), || {
+            format!("the shape {shape:?} does not fit {} numbers", self.elements.len())
         })?;
         Ok(Self { shape, ..self })
     }
 
     /// The slices at these indices along an axis.
-    pub(super) fn taken(&self, axis: usize, indices: &[usize]) -> Result<Self, Invalid> {
+    pub(super) fn select(&self, axis: usize, indices: &[usize]) -> Result<Self, Invalid> {
         let mut shape = self.shape.clone();
         shape[axis] = indices.len();
         let stride = self.strides();
@@ -111,20 +110,20 @@ impl Tensor {
         own.rearranged(shape, |along, index| if own.shape[along] == 1 { 0 } else { stride[along] * index })
     }
 
-    pub(super) fn joined(&self, other: &Self, axis: usize) -> Result<Self, Invalid> {
+    pub(super) fn concatenated(&self, other: &Self, axis: usize) -> Result<Self, Invalid> {
         let without_axis = |shape: &[usize]| [&shape[..axis], &shape[axis + 1..]].concat();
         let fits = self.shape.len() == other.shape.len() && without_axis(&self.shape) == without_axis(&other.shape);
         require(fits, || format!("the shapes {:?} and {:?} cannot be joined", self.shape, other.shape))?;
         let mut shape = self.shape.clone();
         shape[axis] += other.shape[axis];
-        let mut cells = Vec::with_capacity(count(&shape)?);
+        let mut elements = Vec::with_capacity(count(&shape)?);
         for outer in 0..count(&shape[..axis])? {
             for part in [self, other] {
                 let length = count(&part.shape[axis..])?;
-                cells.extend(&part.cells[outer * length..][..length]);
+                elements.extend(&part.elements[outer * length..][..length]);
             }
         }
-        Ok(Self { shape, cells, is_whole: self.is_whole })
+        Ok(Self { shape, elements, is_integer: self.is_integer })
     }
 
     fn strides(&self) -> Vec<usize> {
@@ -133,16 +132,16 @@ impl Tensor {
 
     /// `offset` gives what an index along a new axis adds to a number's old place.
     fn rearranged(&self, shape: Vec<usize>, offset: impl Fn(usize, usize) -> usize) -> Result<Self, Invalid> {
-        let cell = |mut place: usize| {
-            let mut old_place = 0;
+        let element = |mut index: usize| {
+            let mut old_index = 0;
             for (axis, size) in shape.iter().enumerate().rev() {
-                old_place += offset(axis, place % size);
-                place /= size;
+                old_index += offset(axis, index % size);
+                index /= size;
             }
-            self.cells[old_place]
+            self.elements[old_index]
         };
-        let cells = (0..count(&shape)?).map(cell).collect();
-        Ok(Self { shape, cells, is_whole: self.is_whole })
+        let elements = (0..count(&shape)?).map(element).collect();
+        Ok(Self { shape, elements, is_integer: self.is_integer })
     }
 }
 
@@ -150,7 +149,7 @@ pub(super) fn sizes(numbers: &[i64]) -> Result<Vec<usize>, Invalid> {
     numbers.iter().map(|&size| size.try_into().map_err(|_| Invalid(format!("{size} is no size")))).collect()
 }
 
-pub(super) fn from_either_end(index: i64, length: usize) -> Result<usize, Invalid> {
+pub(super) fn resolve_index(index: i64, length: usize) -> Result<usize, Invalid> {
     let from_start = if index < 0 { index + length as i64 } else { index };
     require((0..length as i64).contains(&from_start), || format!("the index {index} is beyond a length of {length}"))?;
     Ok(from_start as usize)
@@ -159,9 +158,9 @@ pub(super) fn from_either_end(index: i64, length: usize) -> Result<usize, Invali
 /// How many numbers a tensor of this shape has, if that is within the limit.
 pub(super) fn count(shape: &[usize]) -> Result<usize, Invalid> {
     // An empty axis must not hide a huge one.
-    let at_most = shape.iter().fold(1usize, |count, &size| count.saturating_mul(size.max(1)));
-    require(at_most <= MOST_NUMBERS && shape.len() <= MOST_AXES, || {
-        format!("a tensor is too large: the limits are {MOST_NUMBERS} numbers and {MOST_AXES} axes")
+    let upper_bound = shape.iter().fold(1usize, |count, &size| count.saturating_mul(size.max(1)));
+    require(upper_bound <= MAX_ELEMENTS && shape.len() <= MAX_AXES, || {
+        format!("a tensor is too large: the limits are {MAX_ELEMENTS} numbers and {MAX_AXES} axes")
     })?;
     Ok(shape.iter().product())
 }

@@ -5,8 +5,8 @@ use super::terrain::Terrain;
 use jostle_shared::geometry::{Pose, Vec2};
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Round {
-    stops: Vec<Vec2>,
+pub(super) struct Circuit {
+    sites: Vec<Vec2>,
     legs: Vec<Leg>,
 }
 
@@ -14,43 +14,46 @@ pub(super) struct Round {
 #[derive(Clone, Debug, PartialEq)]
 struct Leg {
     from: Vec2,
-    way: Vec2,
+    displacement: Vec2,
     /// The index of the stop that it leads to.
-    stop: usize,
+    site: usize,
 }
 
-impl Round {
-    pub(super) fn new(stops: Vec<Vec2>, terrain: &Terrain) -> Self {
+impl Circuit {
+    pub(super) fn new(sites: Vec<Vec2>, terrain: &Terrain) -> Self {
         let mut legs = Vec::new();
-        for (index, &start) in stops.iter().enumerate() {
-            let stop = (index + 1) % stops.len();
-            let ways = terrain.straight_parts(start, stops[stop]);
-            legs.extend(ways.into_iter().map(|(from, way)| Leg { from, way, stop }));
+        for (index, &start) in sites.iter().enumerate() {
+            let site = (index + 1) % sites.len();
+            let segments = terrain.path_segments(start, sites[site]);
+            legs.extend(segments.into_iter().map(|(from, displacement)| Leg { from, displacement, site }));
         }
-        Self { stops, legs }
+        Self { sites, legs }
     }
 
     /// The pose at this share of its length.
-    pub(super) fn at(&self, share: f64, terrain: &Terrain) -> Pose {
-        let mut left = share.fract() * self.legs.iter().map(|leg| leg.way.length()).sum::<f64>();
-        for &Leg { from, way, .. } in &self.legs {
-            if left < way.length() {
-                return Pose::new(terrain.wrapped(from + way * (left / way.length())), way.angle());
+    pub(super) fn at(&self, fraction: f64, terrain: &Terrain) -> Pose {
+        let mut remaining = fraction.fract() * self.legs.iter().map(|leg| leg.displacement.length()).sum::<f64>();
+        for &Leg { from, displacement, .. } in &self.legs {
+            if remaining < displacement.length() {
+                return Pose::new(
+                    terrain.wrapped(from + displacement * (remaining / displacement.length())),
+                    displacement.angle(),
+                );
             }
-            left -= way.length();
+            remaining -= displacement.length();
         }
-        Pose::new(self.stops[0], 0.0)
+        Pose::new(self.sites[0], 0.0)
     }
 
     /// The first stop of a robot that joins where it stands.
-    pub(super) fn next_stop(&self, start: Vec2, terrain: &Terrain) -> usize {
-        let gap = |leg: &&Leg| {
-            let middle = leg.from + leg.way * 0.5;
-            let image = middle + terrain.offset(middle, start);
-            Segment::new(leg.from, leg.from + leg.way).distance_to(image)
+    pub(super) fn first_site(&self, start: Vec2, terrain: &Terrain) -> usize {
+        let distance = |leg: &&Leg| {
+            let middle = leg.from + leg.displacement * 0.5;
+            let image = middle + terrain.displacement(middle, start);
+            Segment::new(leg.from, leg.from + leg.displacement).distance_to(image)
         };
-        let stop = self.legs.iter().min_by(|a, b| gap(a).total_cmp(&gap(b))).map_or(0, |leg| leg.stop);
+        let site = self.legs.iter().min_by(|a, b| distance(a).total_cmp(&distance(b))).map_or(0, |leg| leg.site);
         // One that stands on a waypoint has not earned it.
-        stop + usize::from(terrain.offset(start, self.stops[stop]).length() < 1e-6)
+        site + usize::from(terrain.displacement(start, self.sites[site]).length() < 1e-6)
     }
 }

@@ -3,68 +3,69 @@
 use super::metrics::{AreaMetrics, GroupMetrics, LineMetrics, Metrics};
 use super::resolved::ResolvedScenario;
 use super::segment::Segment;
-use super::shape::{Point, Shape, lattice};
+use super::shape::{Point, Shape, stratified_points};
 use crate::estimate::Estimate;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::limits::{Invalid, require};
 use std::sync::Arc;
 
-const LONGEST_INTERVAL: f64 = 1.0;
+const MAX_INTERVAL: f64 = 1.0;
 const AREA_SAMPLES_ACROSS: usize = 200;
 const LINE_SAMPLES: usize = 5000;
 
 pub struct MetricsCollector {
-    course: Arc<ResolvedScenario>,
+    scenario: Arc<ResolvedScenario>,
     interval: f64,
-    lines: Vec<Line>,
+    lines: Vec<MeasuredLine>,
     /// For each area, and each number of robots in it: their speed.
     speeds: Vec<Vec<Estimate>>,
     /// The times of the first look and of the latest, and everyone's place in that.
     span: Option<(f64, f64)>,
-    places: Vec<Vec2>,
+    positions: Vec<Vec2>,
 }
 
-struct Line {
+struct MeasuredLine {
     segment: Segment,
     /// The unit vector across it, to the right of its direction.
     forward: Vec2,
     /// How far beyond it a robot must get, backward and forward, so that dithering on it counts for nothing.
-    bands: [f64; 2],
+    hysteresis: [f64; 2],
     /// For each robot: its crossings forward less those backward since it was last clear of the line, and when.
-    crossings: Vec<(i32, f64)>,
+    pending: Vec<(i32, f64)>,
     /// The time of each, and whether it was forward.
-    passages: Vec<(f64, bool)>,
+    crossings: Vec<(f64, bool)>,
 }
 
 impl MetricsCollector {
-    pub fn new(course: Arc<ResolvedScenario>, robots: usize, goal_tolerance: f64) -> Self {
-        let measures = &course.description.measures;
-        let bands =
-            |ends: &[Point]| [-1.0, 1.0].map(|sense| course.band(ends[0].0, forward(ends) * sense, goal_tolerance));
-        let band = measures.lines.values().flat_map(|ends| bands(ends)).fold(goal_tolerance, f64::min);
-        let top_speed = course.groups().iter().filter_map(|group| group.speed).fold(course.venue.speed, f64::max);
-        let interval = ((10.0 * band / top_speed + 1e-6).floor() / 10.0).clamp(0.1, LONGEST_INTERVAL);
+    pub fn new(scenario: Arc<ResolvedScenario>, robots: usize, goal_tolerance: f64) -> Self {
+        let measures = &scenario.description.measures;
+        let hysteresis = |ends: &[Point]| {
+            [-1.0, 1.0].map(|sign| scenario.hysteresis_width(ends[0].0, forward(ends) * sign, goal_tolerance))
+        };
+        let hysteresis_width = measures.lines.values().flat_map(|ends| hysteresis(ends)).fold(goal_tolerance, f64::min);
+        let max_speed = scenario.groups().iter().filter_map(|group| group.speed).fold(scenario.arena.speed, f64::max);
+        let interval = ((10.0 * hysteresis_width / max_speed + 1e-6).floor() / 10.0).clamp(0.1, MAX_INTERVAL);
         let line = |ends: &Vec<Point>| {
             let along = (ends[1].0 - ends[0].0) * (1.0 / ends[0].0.distance(ends[1].0));
             // Between two looks a robot may seem to cut the corner of a wall at which the line ends.
             let overhang = |end: Vec2| {
-                if course.terrain.wall_distance(end) < course.terrain.clearance() {
-                    top_speed * interval / 2.0
+                if scenario.terrain.wall_distance(end) < scenario.terrain.clearance() {
+                    max_speed * interval / 2.0
                 } else {
                     0.0
                 }
             };
-            Line {
+            MeasuredLine {
                 segment: Segment::new(ends[0].0 - along * overhang(ends[0].0), ends[1].0 + along * overhang(ends[1].0)),
                 forward: forward(ends),
-                bands: bands(ends),
-                crossings: vec![(0, 0.0); robots],
-                passages: Vec::new(),
+                hysteresis: hysteresis(ends),
+                pending: vec![(0, 0.0); robots],
+                crossings: Vec::new(),
             }
         };
         let lines = measures.lines.values().map(line).collect();
         let speeds = vec![Vec::new(); measures.areas.len()];
-        Self { course, interval, lines, speeds, span: None, places: Vec::new() }
+        Self { scenario, interval, lines, speeds, span: None, positions: Vec::new() }
     }
 
     /// The time between looks: whole ticks, in which no robot gets further than the goal tolerance.
@@ -73,64 +74,66 @@ impl MetricsCollector {
     }
 
     /// Takes everyone's place at time `t`, if a look is due.
-    pub fn sample(&mut self, t: f64, places: &[Vec2]) {
+    pub fn sample(&mut self, t: f64, positions: &[Vec2]) {
         let (first, latest) = self.span.unwrap_or((t, f64::NEG_INFINITY));
         if t - latest < self.interval - 1e-3 {
             return;
         }
         if self.span.is_some() {
-            self.watch_lines(latest, t, places);
-            self.watch_areas(t - latest, places);
+            self.sample_lines(latest, t, positions);
+            self.sample_areas(t - latest, positions);
         }
         self.span = Some((first, t));
-        self.places.clear();
-        self.places.extend_from_slice(places);
+        self.positions.clear();
+        self.positions.extend_from_slice(positions);
     }
 
     /// `robots` gives each robot's group and goal rate.
     pub fn metrics(&self, robots: impl Iterator<Item = (usize, f64)>) -> Metrics {
-        let mut totals = vec![(0, 0.0); self.course.groups().len()];
-        for (role, rate) in robots {
-            totals[role] = (totals[role].0 + 1, totals[role].1 + rate);
+        let mut totals = vec![(0, 0.0); self.scenario.groups().len()];
+        for (group_index, rate) in robots {
+            totals[group_index] = (totals[group_index].0 + 1, totals[group_index].1 + rate);
         }
-        let groups = self.course.groups().iter().zip(totals);
+        let groups = self.scenario.groups().iter().zip(totals);
         let duration = self.span.map_or(0.0, |(first, latest)| latest - first);
-        let measures = &self.course.description.measures;
+        let measures = &self.scenario.description.measures;
         let lines = measures.lines.keys().zip(&self.lines);
-        let areas = measures.areas.iter().zip(&self.speeds).zip(self.course.floor_areas());
+        let areas = measures.areas.iter().zip(&self.speeds).zip(self.scenario.free_areas());
         Metrics {
             groups: groups.map(|(group, (robots, rate))| GroupMetrics::new(&group.name, robots, rate)).collect(),
-            lines: lines.map(|(name, line)| LineMetrics::new(name, line.all_passages(), duration)).collect(),
-            areas: areas.map(|((name, speeds), &floor)| AreaMetrics::new(name, floor, speeds.clone())).collect(),
+            lines: lines.map(|(name, line)| LineMetrics::new(name, line.all_crossings(), duration)).collect(),
+            areas: areas
+                .map(|((name, speeds), &free_area)| AreaMetrics::new(name, free_area, speeds.clone()))
+                .collect(),
         }
     }
 
-    fn watch_lines(&mut self, before: f64, now: f64, places: &[Vec2]) {
+    fn sample_lines(&mut self, before: f64, now: f64, positions: &[Vec2]) {
         for line in &mut self.lines {
-            for (robot, (&from, &to)) in self.places.iter().zip(places).enumerate() {
-                let way = self.course.terrain.offset(from, to);
-                line.note_move(robot, (before, from), (now, from + way));
-                if way != to - from {
-                    line.note_move(robot, (before, to - way), (now, to));
+            for (robot, (&from, &to)) in self.positions.iter().zip(positions).enumerate() {
+                let displacement = self.scenario.terrain.displacement(from, to);
+                line.record_move(robot, (before, from), (now, from + displacement));
+                if displacement != to - from {
+                    line.record_move(robot, (before, to - displacement), (now, to));
                 }
-                let (net, time) = line.crossings[robot];
+                let (net, time) = line.pending[robot];
                 let side = line.side(to);
-                if net != 0 && side.abs() >= line.bands[usize::from(side > 0.0)] {
-                    line.passages.push((time, net > 0));
-                    line.crossings[robot].0 = 0;
+                if net != 0 && side.abs() >= line.hysteresis[usize::from(side > 0.0)] {
+                    line.crossings.push((time, net > 0));
+                    line.pending[robot].0 = 0;
                 }
             }
         }
     }
 
-    fn watch_areas(&mut self, elapsed: f64, places: &[Vec2]) {
-        let description = &self.course.description;
+    fn sample_areas(&mut self, elapsed: f64, positions: &[Vec2]) {
+        let description = &self.scenario.description;
         for (name, speeds) in description.measures.areas.iter().zip(&mut self.speeds) {
             let region = &description.regions[name];
             let (mut inside, mut driven) = (0, 0.0);
-            for (&from, &to) in self.places.iter().zip(places).filter(|(_, to)| region.contains(**to)) {
+            for (&from, &to) in self.positions.iter().zip(positions).filter(|(_, to)| region.contains(**to)) {
                 inside += 1;
-                driven += self.course.terrain.offset(from, to).length();
+                driven += self.scenario.terrain.displacement(from, to).length();
             }
             if speeds.len() <= inside {
                 speeds.resize(inside + 1, Estimate::default());
@@ -145,36 +148,36 @@ fn forward(ends: &[Point]) -> Vec2 {
     Vec2::new(along.y, -along.x) * (1.0 / along.length())
 }
 
-impl Line {
+impl MeasuredLine {
     #[inline]
     fn side(&self, point: Vec2) -> f64 {
         (point - self.segment.from).dot(self.forward)
     }
 
     #[inline]
-    fn note_move(&mut self, robot: usize, (before, from): (f64, Vec2), (now, to): (f64, Vec2)) {
+    fn record_move(&mut self, robot: usize, (before, from): (f64, Vec2), (now, to): (f64, Vec2)) {
         let (first, second) = (self.side(from), self.side(to));
         if (first > 0.0) == (second > 0.0) {
             return;
         }
-        let share = first / (first - second);
-        if self.segment.distance_to(from + (to - from) * share) < 1e-6 {
-            let net = self.crossings[robot].0 + if second > 0.0 { 1 } else { -1 };
-            self.crossings[robot] = (net, before + share * (now - before));
+        let fraction = first / (first - second);
+        if self.segment.distance_to(from + (to - from) * fraction) < 1e-6 {
+            let net = self.pending[robot].0 + if second > 0.0 { 1 } else { -1 };
+            self.pending[robot] = (net, before + fraction * (now - before));
         }
     }
 
     /// With those of robots that are still near the line.
-    fn all_passages(&self) -> Vec<(f64, bool)> {
-        let unfinished = self.crossings.iter().filter(|(net, _)| *net != 0).map(|&(net, time)| (time, net > 0));
-        self.passages.iter().copied().chain(unfinished).collect()
+    fn all_crossings(&self) -> Vec<(f64, bool)> {
+        let unfinished = self.pending.iter().filter(|(net, _)| *net != 0).map(|&(net, time)| (time, net > 0));
+        self.crossings.iter().copied().chain(unfinished).collect()
     }
 }
 
 impl ResolvedScenario {
     /// The band on one side of a line. It is narrower where some group's goals take it only a little way beyond.
-    fn band(&self, on_line: Vec2, outward: Vec2, goal_tolerance: f64) -> f64 {
-        let depths = self.tasks.iter().map(|task| task.sure_depth(on_line, outward));
+    fn hysteresis_width(&self, on_line: Vec2, outward: Vec2, goal_tolerance: f64) -> f64 {
+        let depths = self.tasks.iter().map(|task| task.guaranteed_depth(on_line, outward));
         let beyond = depths.filter(|&depth| depth > 0.0).fold(f64::INFINITY, f64::min) - goal_tolerance;
         (beyond / 2.0).clamp(0.0, goal_tolerance)
     }
@@ -182,8 +185,8 @@ impl ResolvedScenario {
     /// Refuses a line or an area that no robot can ever be in.
     pub(super) fn check_measures(&self) -> Result<(), Invalid> {
         let measures = &self.description.measures;
-        for (name, &floor) in measures.areas.iter().zip(self.floor_areas()) {
-            require(floor > 0.0, || format!("the area {name} has no free floor"))?;
+        for (name, &free_area) in measures.areas.iter().zip(self.free_areas()) {
+            require(free_area > 0.0, || format!("the area {name} has no free floor"))?;
         }
         for (name, ends) in &measures.lines {
             let point = |step: usize| ends[0].0 + (ends[1].0 - ends[0].0) * ((step as f64 + 0.5) / LINE_SAMPLES as f64);
@@ -194,16 +197,16 @@ impl ResolvedScenario {
     }
 
     /// For each measured area: the square metres of it that are in the arena and not solid.
-    fn floor_areas(&self) -> &[f64] {
-        let floor_in = |region: &Shape| {
+    fn free_areas(&self) -> &[f64] {
+        let free_area_in = |region: &Shape| {
             let (low, high) = region.bounds();
             let is_floor = |&point: &Vec2| {
-                region.contains(point) && self.venue.size.depth_outside(point) <= 0.0 && !self.terrain.is_solid(point)
+                region.contains(point) && self.arena.size.depth_outside(point) <= 0.0 && !self.terrain.is_solid(point)
             };
-            let found = lattice((low, high), AREA_SAMPLES_ACROSS).filter(is_floor).count();
+            let found = stratified_points((low, high), AREA_SAMPLES_ACROSS).filter(is_floor).count();
             (high.x - low.x) * (high.y - low.y) * found as f64 / AREA_SAMPLES_ACROSS.pow(2) as f64
         };
         let regions = self.description.measures.areas.iter().map(|name| &self.description.regions[name]);
-        self.floor_areas.get_or_init(|| regions.map(floor_in).collect())
+        self.free_areas.get_or_init(|| regions.map(free_area_in).collect())
     }
 }

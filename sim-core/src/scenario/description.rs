@@ -12,7 +12,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub(super) const VERSION: u32 = 1;
 /// Of groups, regions, lines, areas, and a group's places.
-const MOST_OF_A_KIND: usize = 256;
+const MAX_ITEMS: usize = 256;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -201,7 +201,7 @@ impl Description {
             require(ends.len() == 2 && ends[0] != ends[1], || format!("the line {name} needs two different ends"))?;
         }
         areas.iter().try_for_each(|name| self.region(name).map(drop))?;
-        self.groups.iter().try_for_each(|group| self.check_group(group).map_err(|why| group.blame(why)))
+        self.groups.iter().try_for_each(|group| self.check_group(group).map_err(|error| group.add_context(error)))
     }
 
     pub(super) fn region(&self, name: &str) -> Result<&Shape, Invalid> {
@@ -221,7 +221,7 @@ impl Description {
             "a group cannot name a policy; leave out its controller, and give the file to --controller".into()
         })?;
         group.controller.as_deref().map(controllers::check_name).transpose()?;
-        within("the number of places", group.places.len() as f64, 0.0, MOST_OF_A_KIND as f64)?;
+        within("the number of places", group.places.len() as f64, 0.0, MAX_ITEMS as f64)?;
         for place in &group.places {
             if let Place::Region(name) = place {
                 self.region(name)?;
@@ -245,18 +245,18 @@ impl Description {
 }
 
 impl Group {
-    /// What its robots are told, where others are told `usual`.
-    pub fn brief(&self, usual: Brief) -> Brief {
+    /// What its robots are told, where others are told `default`.
+    pub fn brief(&self, default: Brief) -> Brief {
         Brief {
-            controller: self.controller.clone().unwrap_or(usual.controller),
-            sigma: self.sigma.unwrap_or(usual.sigma),
-            motion: self.motion(usual.motion),
-            ..usual
+            controller: self.controller.clone().unwrap_or(default.controller),
+            sigma: self.sigma.unwrap_or(default.sigma),
+            motion: self.motion(default.motion),
+            ..default
         }
     }
 
-    pub fn motion(&self, usual: Motion) -> Motion {
-        Motion { speed: self.speed.unwrap_or(usual.speed), ..usual }
+    pub fn motion(&self, default: Motion) -> Motion {
+        Motion { speed: self.speed.unwrap_or(default.speed), ..default }
     }
 
     /// A robot that is sent to the point where it stands would score for nothing.
@@ -271,8 +271,8 @@ impl Group {
         })
     }
 
-    pub(super) fn blame(&self, why: Invalid) -> Invalid {
-        Invalid(format!("group {}: {why}", self.name))
+    pub(super) fn add_context(&self, error: Invalid) -> Invalid {
+        Invalid(format!("group {}: {error}", self.name))
     }
 }
 
@@ -283,9 +283,7 @@ fn check_names<'a>(kind: &str, names: impl Iterator<Item = &'a String>) -> Resul
         plain_name(&format!("the {kind}'s name"), name)?;
         let letters: String = name.to_lowercase().chars().filter(char::is_ascii_alphanumeric).collect();
         require(known.insert(letters), || format!("two {kind}s are called {name}, or nearly so"))?;
-        require(known.len() <= MOST_OF_A_KIND, || {
-            format!("there are more than the limit of {MOST_OF_A_KIND} {kind}s")
-        })?;
+        require(known.len() <= MAX_ITEMS, || format!("there are more than the limit of {MAX_ITEMS} {kind}s"))?;
     }
     Ok(())
 }

@@ -2,108 +2,109 @@
 
 use super::description::Goals;
 use super::resolved::ResolvedScenario;
-use super::task::{Formation, Task};
-use super::terrain::{Lead, Terrain};
-use super::visibility_graph::Destination;
+use super::task::{Formation, GroupTask};
+use super::terrain::{SteeringTarget, Terrain};
+use super::visibility_graph::DistanceField;
 use crate::random::{Purpose, Random};
 use jostle_shared::geometry::Vec2;
 use std::f64::consts::PI;
 
 /// Give each method the course that the errand was made for.
 pub struct GoalSequence {
-    role: usize,
+    group_index: usize,
     start: Vec2,
     random: Random,
     /// Counts on through its task's stops.
-    turn: usize,
+    progress: usize,
     /// The last goal, if that was drawn from its points.
     last_point: Option<Vec2>,
-    guide: Route,
+    route: Route,
 }
 
 /// Leads a robot round walls to one goal.
 #[derive(Default)]
 pub struct Route {
     goal: Vec2,
-    destination: Destination,
+    field: DistanceField,
     /// The latest, and where the robot was then.
-    lead: Option<(Lead, Vec2)>,
+    target: Option<(SteeringTarget, Vec2)>,
 }
 
 impl GoalSequence {
     /// The seed and the robot's id decide the goals, in the simulator and the lab alike.
-    pub fn new(course: &ResolvedScenario, role: usize, start: Vec2, seed: u64, id: u64) -> Self {
-        let task = &course.tasks[role];
-        let turn = task.round.as_ref().map_or(0, |round| round.next_stop(start, &course.terrain));
+    pub fn new(scenario: &ResolvedScenario, group_index: usize, start: Vec2, seed: u64, id: u64) -> Self {
+        let task = &scenario.tasks[group_index];
+        let progress = task.circuit.as_ref().map_or(0, |circuit| circuit.first_site(start, &scenario.terrain));
         let random = Random::new(seed, Purpose::Goals, id);
-        let mut errand = Self { role, start, random, turn, last_point: None, guide: Route::default() };
-        errand.draw_goal(course);
-        errand
+        let mut goal_sequence =
+            Self { group_index, start, random, progress, last_point: None, route: Route::default() };
+        goal_sequence.draw_goal(scenario);
+        goal_sequence
     }
 
     pub fn route(&self) -> &Route {
-        &self.guide
+        &self.route
     }
 
     pub fn goal(&self) -> Vec2 {
-        self.guide.goal
+        self.route.goal
     }
 
     /// For a robot that is within the tolerance of its goal: draws the next, unless a wall is in between.
-    pub fn try_advance(&mut self, course: &ResolvedScenario, position: Vec2) -> bool {
-        let goal = position + course.terrain.offset(position, self.goal());
-        let has_arrived = !course.terrain.occludes(position, goal);
+    pub fn try_advance(&mut self, scenario: &ResolvedScenario, position: Vec2) -> bool {
+        let goal = position + scenario.terrain.displacement(position, self.goal());
+        let has_arrived = !scenario.terrain.occludes(position, goal);
         if has_arrived {
-            self.turn += 1;
-            self.draw_goal(course);
+            self.progress += 1;
+            self.draw_goal(scenario);
         }
         has_arrived
     }
 
     /// The point to head for, and the length of the whole way. They are worked out anew once the robot has moved on.
     #[inline]
-    pub(crate) fn lead(&mut self, terrain: &Terrain, position: Vec2) -> Lead {
-        let guide = &mut self.guide;
-        let mut at_least = 0.0;
-        if let Some((lead, given_at)) = guide.lead {
-            let moved = position.distance(given_at);
-            if moved < lead.holds_for {
-                return lead;
+    pub(crate) fn steering_target(&mut self, terrain: &Terrain, position: Vec2) -> SteeringTarget {
+        let route = &mut self.route;
+        let mut min_length = 0.0;
+        if let Some((target, computed_at)) = route.target {
+            let moved = position.distance(computed_at);
+            if moved < target.valid_radius {
+                return target;
             }
-            at_least = lead.length - 2.0 * moved - 4.0 * terrain.distances.roomy;
+            min_length = target.length - 2.0 * moved - 4.0 * terrain.clearances.standing;
         }
-        let lead = terrain.lead(position, guide.goal, &guide.destination, at_least);
-        guide.lead = Some((lead, position));
-        lead
+        let target = terrain.steering_target(position, route.goal, &route.field, min_length);
+        route.target = Some((target, position));
+        target
     }
 
-    fn draw_goal(&mut self, course: &ResolvedScenario) {
-        let task = &course.tasks[self.role];
-        let count = task.stops.len();
-        let stop = match task.goals {
-            Goals::Uniform if count > 1 => self.draw_other_stop(task),
+    fn draw_goal(&mut self, scenario: &ResolvedScenario) {
+        let task = &scenario.tasks[self.group_index];
+        let count = task.sites.len();
+        let site = match task.goals {
+            Goals::Uniform if count > 1 => self.draw_other_site(task),
             Goals::Uniform | Goals::Opposite => 0,
-            Goals::Round => self.turn % count,
+            Goals::Round => self.progress % count,
             Goals::BackAndForth => {
-                let phase = self.turn % (2 * count - 2);
+                let phase = self.progress % (2 * count - 2);
                 phase.min(2 * count - 2 - phase)
             }
         };
         let goal = match &task.start {
             Formation::OnCircle(circle) => {
-                circle.at((self.start - circle.centre.0).angle() + PI * (self.turn + 1) as f64)
+                circle.at((self.start - circle.centre.0).angle() + PI * (self.progress + 1) as f64)
             }
-            _ => task.draw(&task.stops[stop], &mut self.random, &course.terrain),
+            _ => task.draw(&task.sites[site], &mut self.random, &scenario.terrain),
         };
-        self.guide.set_goal(&course.terrain, goal.rounded());
+        self.route.set_goal(&scenario.terrain, goal.rounded());
     }
 
     /// Any but the point that it has just reached.
-    fn draw_other_stop(&mut self, task: &Task) -> usize {
+    fn draw_other_site(&mut self, task: &GroupTask) -> usize {
         loop {
-            let index = self.random.integer(0, task.stops.len() as u32 - 1) as usize;
-            let stop = &task.stops[index];
-            let point = stop.is_point().then(|| stop.middle());
+            let index = self.random.integer(0, task.sites.len() as u32 - 1) as usize;
+            let site = &task.sites[index];
+            let point = site.is_point().then(|| site.middle());
             if point.is_none() || point != self.last_point {
                 self.last_point = point;
                 return index;
@@ -114,9 +115,9 @@ impl GoalSequence {
 
 impl Route {
     pub fn new(terrain: &Terrain, goal: Vec2) -> Self {
-        let mut guide = Self::default();
-        guide.set_goal(terrain, goal);
-        guide
+        let mut route = Self::default();
+        route.set_goal(terrain, goal);
+        route
     }
 
     pub fn goal(&self) -> Vec2 {
@@ -126,18 +127,18 @@ impl Route {
     /// What a real robot is told is its goal: a point in the direction to take, as far off as the way is long. It
     /// depends only on what a record holds.
     pub fn apparent_goal(&self, terrain: &Terrain, position: Vec2) -> Vec2 {
-        let lead = terrain.lead(position, self.goal, &self.destination, 0.0);
-        (position + lead.to_goal(position)).rounded()
+        let target = terrain.steering_target(position, self.goal, &self.field, 0.0);
+        (position + target.to_goal(position)).rounded()
     }
 
     /// The length of the shortest way, or of the straight line if there is none.
     pub fn length_from(&self, terrain: &Terrain, position: Vec2) -> f64 {
-        terrain.lead(position, self.goal, &self.destination, 0.0).length
+        terrain.steering_target(position, self.goal, &self.field, 0.0).length
     }
 
     fn set_goal(&mut self, terrain: &Terrain, goal: Vec2) {
         self.goal = goal;
-        self.lead = None;
-        terrain.lead_to(goal, &mut self.destination);
+        self.target = None;
+        terrain.compute_field(goal, &mut self.field);
     }
 }

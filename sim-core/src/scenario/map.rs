@@ -20,9 +20,9 @@ pub(super) struct Map {
 pub(super) fn rows_of_file(text: &str) -> Result<String, Invalid> {
     let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
     let header: Vec<String> = lines.by_ref().map(str::to_lowercase).take_while(|line| line != "map").take(8).collect();
-    let stated = |key: &str| header.iter().find_map(|line| line.strip_prefix(key)?.trim().parse::<usize>().ok());
+    let header_value = |key: &str| header.iter().find_map(|line| line.strip_prefix(key)?.trim().parse::<usize>().ok());
     let rows: Vec<&str> = lines.collect();
-    let (Some(height), Some(width)) = (stated("height"), stated("width")) else {
+    let (Some(height), Some(width)) = (header_value("height"), header_value("width")) else {
         return Err(Invalid("a MovingAI map begins with lines for its type, height and width, and then `map`".into()));
     };
     require(rows.len() == height, || format!("its header gives a height of {height}, but it has {} rows", rows.len()))?;
@@ -51,7 +51,7 @@ impl Map {
         require(is_free.contains(&true), || "the map has no free cell".into())?;
         let cell = (arena.width / columns as f64).min(arena.height / rows.len() as f64);
         let mut map = Self { columns, is_free, cell };
-        map.fill_pockets();
+        map.keep_largest_component();
         Ok(map)
     }
 
@@ -104,37 +104,37 @@ impl Map {
     }
 
     /// Many published maps have free cells that nothing leads to. Only the largest connected part stays free.
-    fn fill_pockets(&mut self) {
+    fn keep_largest_component(&mut self) {
         let mut largest = Vec::new();
         for first in 0..self.is_free.len() {
-            let part = self.take_part(first);
-            if part.len() > largest.len() {
-                largest = part;
+            let component = self.take_component(first);
+            if component.len() > largest.len() {
+                largest = component;
             }
         }
         largest.into_iter().for_each(|index| self.is_free[index] = true);
     }
 
     /// Blocks the free cells that are connected to `first`, and returns them.
-    fn take_part(&mut self, first: usize) -> Vec<usize> {
-        let mut part = Vec::new();
+    fn take_component(&mut self, first: usize) -> Vec<usize> {
+        let mut component = Vec::new();
         let mut open = vec![first];
         while let Some(index) = open.pop() {
             if std::mem::take(&mut self.is_free[index]) {
-                part.push(index);
+                component.push(index);
                 let (column, row) = ((index % self.columns) as isize, (index / self.columns) as isize);
                 let beside = [(column - 1, row), (column + 1, row), (column, row - 1), (column, row + 1)];
                 open.extend(beside.into_iter().filter_map(|(column, row)| self.index(column, row)));
             }
         }
-        part
+        component
     }
 }
 
-/// The first and the end of each unbroken run of numbers below `count` for which `holds`.
-fn runs(count: isize, holds: impl Fn(isize) -> bool) -> Vec<[isize; 2]> {
+/// The first and the end of each unbroken run of numbers below `count` for which `predicate`.
+fn runs(count: isize, predicate: impl Fn(isize) -> bool) -> Vec<[isize; 2]> {
     let mut runs: Vec<[isize; 2]> = Vec::new();
-    for index in (0..count).filter(|&index| holds(index)) {
+    for index in (0..count).filter(|&index| predicate(index)) {
         match runs.last_mut() {
             Some([_, end]) if *end == index => *end += 1,
             _ => runs.push([index, index + 1]),

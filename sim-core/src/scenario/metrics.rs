@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use std::fmt;
 
 /// Pooling keeps no more gaps of a line. They are enough for its quantiles.
-const MOST_GAPS: usize = 200_000;
+const MAX_POOLED_GAPS: usize = 200_000;
 
 /// The estimates' values are whole trials.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -36,7 +36,7 @@ pub struct LineMetrics {
 #[derive(Clone, Debug, PartialEq)]
 pub struct AreaMetrics {
     pub name: String,
-    floor: f64,
+    free_area: f64,
     /// For each number of robots in it: their mean speed, weighted by the looks that found so many.
     speeds: Vec<Estimate>,
 }
@@ -98,7 +98,7 @@ impl Metrics {
         for (line, other) in self.lines.iter_mut().zip(&other.lines) {
             line.flow.add_mean_of(&other.flow);
             line.forward_flow.add_mean_of(&other.forward_flow);
-            line.gaps.extend(other.gaps.iter().take(MOST_GAPS.saturating_sub(line.gaps.len())));
+            line.gaps.extend(other.gaps.iter().take(MAX_POOLED_GAPS.saturating_sub(line.gaps.len())));
         }
         for (area, other) in self.areas.iter_mut().zip(&other.areas) {
             area.speeds.resize(area.speeds.len().max(other.speeds.len()), Estimate::default());
@@ -107,14 +107,14 @@ impl Metrics {
     }
 
     pub fn summary(&self) -> MetricsSummary {
-        let of_group = |GroupMetrics { name, robots, goal_rate }: &GroupMetrics| GroupSummary {
+        let summarise_group = |GroupMetrics { name, robots, goal_rate }: &GroupMetrics| GroupSummary {
             name: name.clone(),
             robots: *robots,
             goal_rate: goal_rate.mean(),
             goal_rate_se: goal_rate.standard_error(),
         };
         MetricsSummary {
-            groups: self.groups.iter().map(of_group).collect(),
+            groups: self.groups.iter().map(summarise_group).collect(),
             lines: self.lines.iter().map(LineMetrics::summary).collect(),
             areas: self.areas.iter().map(AreaMetrics::summary).collect(),
         }
@@ -122,14 +122,14 @@ impl Metrics {
 }
 
 impl MetricsSummary {
-    pub(super) fn blank(description: &Description) -> Self {
+    pub(super) fn empty(description: &Description) -> Self {
         let Description { groups, measures, .. } = description;
-        let readings = Metrics {
+        let metrics = Metrics {
             groups: groups.iter().map(|group| GroupMetrics::new(&group.name, 0, f64::NAN)).collect(),
             lines: measures.lines.keys().map(|name| LineMetrics::new(name, Vec::new(), f64::NAN)).collect(),
             areas: measures.areas.iter().map(|name| AreaMetrics::new(name, f64::NAN, Vec::new())).collect(),
         };
-        readings.summary()
+        metrics.summary()
     }
 
     /// The single numbers, by names like `line_door_flow` that suit a table's columns.
@@ -162,21 +162,21 @@ impl GroupMetrics {
 }
 
 impl LineMetrics {
-    pub(super) fn new(name: &str, mut passages: Vec<(f64, bool)>, duration: f64) -> Self {
-        passages.sort_by(|a, b| a.0.total_cmp(&b.0));
+    pub(super) fn new(name: &str, mut crossings: Vec<(f64, bool)>, duration: f64) -> Self {
+        crossings.sort_by(|a, b| a.0.total_cmp(&b.0));
         let rate = |count: usize| Estimate::from_iter([count as f64 / duration]);
         Self {
             name: name.into(),
-            flow: rate(passages.len()),
-            forward_flow: rate(passages.iter().filter(|(_, is_forward)| *is_forward).count()),
-            gaps: passages.windows(2).map(|pair| pair[1].0 - pair[0].0).collect(),
+            flow: rate(crossings.len()),
+            forward_flow: rate(crossings.iter().filter(|(_, is_forward)| *is_forward).count()),
+            gaps: crossings.windows(2).map(|pair| pair[1].0 - pair[0].0).collect(),
         }
     }
 
     fn summary(&self) -> LineSummary {
         let mut gaps = self.gaps.clone();
         gaps.sort_by(f64::total_cmp);
-        let quantile = |share: f64| gaps.get((share * (gaps.len() as f64 - 1.0)).round() as usize).copied();
+        let quantile = |fraction: f64| gaps.get((fraction * (gaps.len() as f64 - 1.0)).round() as usize).copied();
         LineSummary {
             name: self.name.clone(),
             flow: self.flow.mean(),
@@ -196,20 +196,24 @@ impl LineMetrics {
 }
 
 impl AreaMetrics {
-    pub(super) fn new(name: &str, floor: f64, speeds: Vec<Estimate>) -> Self {
-        Self { name: name.into(), floor, speeds }
+    pub(super) fn new(name: &str, free_area: f64, speeds: Vec<Estimate>) -> Self {
+        Self { name: name.into(), free_area, speeds }
     }
 
     fn summary(&self) -> AreaSummary {
         let (mut density, mut speed) = (Estimate::default(), Estimate::default());
         let mut speed_by_density = Vec::new();
-        for (robots, found) in self.speeds.iter().enumerate() {
-            let Some(mean) = found.mean() else { continue };
-            let crowding = robots as f64 / self.floor;
-            density.add_weighted(crowding, found.weight());
-            speed.add_weighted(mean, found.weight() * robots as f64);
+        for (robots, speed_samples) in self.speeds.iter().enumerate() {
+            let Some(mean) = speed_samples.mean() else { continue };
+            let sample_density = robots as f64 / self.free_area;
+            density.add_weighted(sample_density, speed_samples.weight());
+            speed.add_weighted(mean, speed_samples.weight() * robots as f64);
             if robots > 0 {
-                speed_by_density.push(SpeedAtDensity { density: crowding, speed: mean, looks: found.weight() as u64 });
+                speed_by_density.push(SpeedAtDensity {
+                    density: sample_density,
+                    speed: mean,
+                    looks: speed_samples.weight() as u64,
+                });
             }
         }
         AreaSummary { name: self.name.clone(), density: density.mean(), speed: speed.mean(), speed_by_density }
@@ -219,21 +223,22 @@ impl AreaMetrics {
 /// A line for each group, measured line and area, each after a line break.
 impl fmt::Display for MetricsSummary {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let shown = |value: Option<f64>, places: usize| value.map_or("-".into(), |value| format!("{value:.places$}"));
+        let format_value =
+            |value: Option<f64>, decimals: usize| value.map_or("-".into(), |value| format!("{value:.decimals$}"));
         for GroupSummary { name, robots, goal_rate, .. } in &self.groups {
-            write!(out, "\n  Group {name} (n = {robots}): {} goals/s", shown(*goal_rate, 4))?;
+            write!(out, "\n  Group {name} (n = {robots}): {} goals/s", format_value(*goal_rate, 4))?;
         }
         for line in &self.lines {
             let [flow, forward, backward] =
-                [line.flow, line.forward_flow, line.backward_flow].map(|flow| shown(flow, 4));
+                [line.flow, line.forward_flow, line.backward_flow].map(|flow| format_value(flow, 4));
             write!(out, "\n  Line {}: {flow} passages/s ({forward} forward, {backward} back)", line.name)?;
             if line.mean_gap.is_some() {
-                let [median, longest] = [line.median_gap, line.longest_gap].map(|gap| shown(gap, 1));
+                let [median, longest] = [line.median_gap, line.longest_gap].map(|gap| format_value(gap, 1));
                 write!(out, "; median gap {median} s, longest {longest} s")?;
             }
         }
         for AreaSummary { name, density, speed, .. } in &self.areas {
-            write!(out, "\n  Area {name}: {} m/s at {} robots/m²", shown(*speed, 3), shown(*density, 3))?;
+            write!(out, "\n  Area {name}: {} m/s at {} robots/m²", format_value(*speed, 3), format_value(*density, 3))?;
         }
         Ok(())
     }

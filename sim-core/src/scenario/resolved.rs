@@ -3,9 +3,9 @@
 use super::description::{Boundary, Description, Group};
 use super::metrics::MetricsSummary;
 use super::shape::Shape;
-use super::task::Task;
+use super::task::GroupTask;
 use super::terrain::Terrain;
-use super::visibility_graph::Distances;
+use super::visibility_graph::Clearances;
 use crate::TICK;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::limits::{Invalid, require};
@@ -14,7 +14,7 @@ use jostle_shared::sketch::Sketch;
 use std::sync::OnceLock;
 
 /// Each robot keeps a length for each turning point, and this many take 800 MB.
-const MOST_LENGTHS: usize = 200_000_000;
+const MAX_STORED_DISTANCES: usize = 200_000_000;
 
 /// What a scenario is laid out for.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,18 +31,18 @@ pub struct ArenaSpec {
 #[derive(Debug)]
 pub struct ResolvedScenario {
     pub terrain: Terrain,
-    pub(super) venue: ArenaSpec,
+    pub(super) arena: ArenaSpec,
     /// With its size and its clearance, so that it stands for the same course wherever it is used again.
     pub(super) description: Description,
-    pub(super) tasks: Vec<Task>,
-    pub(super) floor_areas: OnceLock<Vec<f64>>,
+    pub(super) tasks: Vec<GroupTask>,
+    pub(super) free_areas: OnceLock<Vec<f64>>,
 }
 
 impl ArenaSpec {
-    pub(super) fn distances(&self, description: &Description) -> Distances {
+    pub(super) fn clearances(&self, description: &Description) -> Clearances {
         let speeds = description.groups.iter().map(|group| group.speed.unwrap_or(self.speed));
-        let top_speed = speeds.reduce(f64::max).unwrap_or(self.speed);
-        Distances::new(self.clearance(description), top_speed * TICK)
+        let max_speed = speeds.reduce(f64::max).unwrap_or(self.speed);
+        Clearances::new(self.clearance(description), max_speed * TICK)
     }
 
     fn clearance(&self, description: &Description) -> f64 {
@@ -51,20 +51,21 @@ impl ArenaSpec {
 }
 
 impl ResolvedScenario {
-    pub(super) fn new(mut description: Description, venue: ArenaSpec) -> Result<Self, Invalid> {
+    pub(super) fn new(mut description: Description, arena: ArenaSpec) -> Result<Self, Invalid> {
         description.check()?;
-        let size = *description.arena.size.get_or_insert(venue.size);
-        require(size == venue.size, || {
-            format!("it is drawn for an arena of {size} m, and this one is {} m", venue.size)
+        let size = *description.arena.size.get_or_insert(arena.size);
+        require(size == arena.size, || {
+            format!("it is drawn for an arena of {size} m, and this one is {} m", arena.size)
         })?;
-        description.arena.clearance = Some(venue.clearance(&description)).filter(|&clearance| clearance > 0.0);
+        description.arena.clearance = Some(arena.clearance(&description)).filter(|&clearance| clearance > 0.0);
         check_inside(&description, size)?;
-        let terrain = Terrain::new(&description, size, venue.wall_margin, venue.distances(&description))?;
-        let task = |group: &Group| Task::new(group, &description, &terrain).map_err(|why| group.blame(why));
+        let terrain = Terrain::new(&description, size, arena.wall_margin, arena.clearances(&description))?;
+        let task =
+            |group: &Group| GroupTask::new(group, &description, &terrain).map_err(|error| group.add_context(error));
         let tasks = description.groups.iter().map(task).collect::<Result<_, _>>()?;
-        let course = Self { terrain, venue, description, tasks, floor_areas: OnceLock::new() };
-        course.check_measures()?;
-        Ok(course)
+        let scenario = Self { terrain, arena, description, tasks, free_areas: OnceLock::new() };
+        scenario.check_measures()?;
+        Ok(scenario)
     }
 
     pub fn name(&self) -> &str {
@@ -81,12 +82,12 @@ impl ResolvedScenario {
     /// Refuses a group whose robots could stand still, and score in every tick.
     pub fn check_goals(&self, goal_tolerance: f64) -> Result<(), Invalid> {
         for (group, task) in self.groups().iter().zip(&self.tasks) {
-            let is_spread_out = require(task.spread_of_goals() >= goal_tolerance, || {
+            let is_spread_out = require(task.goal_spread() >= goal_tolerance, || {
                 format!(
                     "a robot would reach all its goals without moving; spread them over more than twice the goal tolerance of {goal_tolerance} m"
                 )
             });
-            is_spread_out.map_err(|why| self.blame(group.blame(why)))?;
+            is_spread_out.map_err(|error| self.add_context(group.add_context(error)))?;
         }
         Ok(())
     }
@@ -98,35 +99,35 @@ impl ResolvedScenario {
     /// The group of each of `n` robots. A group's robots follow each other.
     pub fn group_indices(&self, n: usize) -> Result<Vec<usize>, Invalid> {
         let groups = self.groups();
-        let counted: usize = groups.iter().filter_map(|group| group.count).sum();
+        let fixed_count: usize = groups.iter().filter_map(|group| group.count).sum();
         let weight = |group: &Group| if group.count.is_some() { 0.0 } else { group.share.unwrap_or(1.0) };
         let all_weights: f64 = groups.iter().map(weight).sum();
-        if n < counted || (n > counted && all_weights == 0.0) {
-            return Err(self.blame(Invalid(format!("its groups count {counted} robots, but n is {n}"))));
+        if n < fixed_count || (n > fixed_count && all_weights == 0.0) {
+            return Err(self.add_context(Invalid(format!("its groups count {fixed_count} robots, but n is {n}"))));
         }
-        require(n * self.terrain.routes.turning_point_count() <= MOST_LENGTHS, || {
+        require(n * self.terrain.graph.vertex_count() <= MAX_STORED_DISTANCES, || {
             format!("scenario {} has too many corners for {n} robots; lower n", self.name())
         })?;
-        let mut roles = Vec::with_capacity(n);
+        let mut group_indices = Vec::with_capacity(n);
         let mut weight_so_far = 0.0;
-        let mut dealt = 0;
+        let mut assigned = 0;
         for (index, group) in groups.iter().enumerate() {
             weight_so_far += weight(group);
-            let due = ((n - counted) as f64 * weight_so_far / all_weights).round() as usize;
-            roles.extend(std::iter::repeat_n(index, group.count.unwrap_or(due - dealt)));
-            dealt = due;
+            let cumulative = ((n - fixed_count) as f64 * weight_so_far / all_weights).round() as usize;
+            group_indices.extend(std::iter::repeat_n(index, group.count.unwrap_or(cumulative - assigned)));
+            assigned = cumulative;
         }
-        Ok(roles)
+        Ok(group_indices)
     }
 
     /// What a trial's findings will hold, still without values.
     pub fn empty_summary(&self) -> MetricsSummary {
-        MetricsSummary::blank(&self.description)
+        MetricsSummary::empty(&self.description)
     }
 
     pub fn sketch(&self) -> Sketch {
         let Description { name, arena, walls, obstacles, regions, measures, .. } = &self.description;
-        let size = self.venue.size;
+        let size = self.arena.size;
         let outline = |shape: &Shape| shape.outline(size.longer() / 2000.0);
         let mut sketch = Sketch::default();
         sketch.name.clone_from(name);
@@ -150,8 +151,8 @@ impl ResolvedScenario {
         sketch
     }
 
-    pub(super) fn blame(&self, why: Invalid) -> Invalid {
-        Invalid(format!("scenario {}: {why}", self.name()))
+    pub(super) fn add_context(&self, error: Invalid) -> Invalid {
+        Invalid(format!("scenario {}: {error}", self.name()))
     }
 }
 
@@ -164,14 +165,14 @@ fn check_inside(description: &Description, size: Size) -> Result<(), Invalid> {
     shapes.extend(description.regions.iter().map(|(name, shape)| (format!("the region {name}"), shape.clone())));
     let lines = description.measures.lines.iter();
     shapes.extend(lines.map(|(name, ends)| (format!("the line {name}"), Shape::Line(ends.clone()))));
-    for (words, shape) in shapes {
+    for (label, shape) in shapes {
         let (low, high) = shape.bounds();
         let overlaps = low.x <= size.width && low.y <= size.height && high.x >= 0.0 && high.y >= 0.0;
         let is_near = size.depth_outside(low).max(size.depth_outside(high)) <= size.longer();
         require(overlaps && is_near, || {
-            format!("{words} lies outside the {size} m arena; lengths are in metres, and arena.size sets the size")
+            format!("{label} lies outside the {size} m arena; lengths are in metres, and arena.size sets the size")
         })?;
-        require(low != high, || format!("{words} is a single point"))?;
+        require(low != high, || format!("{label} is a single point"))?;
     }
     Ok(())
 }

@@ -29,15 +29,15 @@ impl Segment {
 
     /// From the nearest point of its line to `point`.
     #[inline]
-    pub(super) fn way_to(&self, point: Vec2) -> Vec2 {
+    pub(super) fn displacement_to(&self, point: Vec2) -> Vec2 {
         let along = self.to - self.from;
-        let share = (point - self.from).dot(along) * self.inverse_square_length;
-        point - self.from - along * lesser(greater(share, 0.0), 1.0)
+        let fraction = (point - self.from).dot(along) * self.inverse_square_length;
+        point - self.from - along * fast_min(fast_max(fraction, 0.0), 1.0)
     }
 
     #[inline]
     pub(super) fn distance_to(&self, point: Vec2) -> f64 {
-        self.way_to(point).length() - self.radius
+        self.displacement_to(point).length() - self.radius
     }
 
     /// Whether its line meets the one between two points. Passing through an end counts, so that no way leads
@@ -45,42 +45,42 @@ impl Segment {
     #[inline]
     pub(super) fn is_crossed_by(&self, from: Vec2, to: Vec2) -> bool {
         let (along, path) = (self.to - self.from, to - from);
-        let parts_their_ends = along.cross(from - self.from) * along.cross(to - self.from) < 0.0;
-        let has_its_ends_parted = path.cross(self.from - from) * path.cross(self.to - from) <= 0.0;
-        parts_their_ends & has_its_ends_parted
+        let straddled_by_path = along.cross(from - self.from) * along.cross(to - self.from) < 0.0;
+        let straddles_path = path.cross(self.from - from) * path.cross(self.to - from) <= 0.0;
+        straddled_by_path & straddles_path
     }
 
     /// Whether `path` comes nearer to it than `clearance`, and also nearer than where it starts.
     #[inline]
     pub(super) fn obstructs(&self, path: &Self, clearance: f64) -> bool {
-        if self.is_wide_of(path, clearance + self.radius) {
+        if self.is_beside_line(path, clearance + self.radius) {
             return false;
         }
-        let square = |way: Vec2| way.dot(way);
-        let at_the_start = square(self.way_to(path.from));
-        let of_its_ends = lesser(square(path.way_to(self.from)), square(path.way_to(self.to)));
-        let nearest = lesser(of_its_ends, square(self.way_to(path.to)));
-        let allowed = lesser(at_the_start, (clearance + self.radius).powi(2));
+        let square = |vector: Vec2| vector.dot(vector);
+        let at_the_start = square(self.displacement_to(path.from));
+        let from_ends = fast_min(square(path.displacement_to(self.from)), square(path.displacement_to(self.to)));
+        let nearest = fast_min(from_ends, square(self.displacement_to(path.to)));
+        let allowed = fast_min(at_the_start, (clearance + self.radius).powi(2));
         (nearest < allowed * (1.0 - 1e-9)) | self.is_crossed_by(path.from, path.to)
     }
 
     /// Whether it lies wholly to one side of the line that `path` is on, by more than `distance`. Most walls do.
     #[inline]
-    fn is_wide_of(&self, path: &Self, distance: f64) -> bool {
+    fn is_beside_line(&self, path: &Self, distance: f64) -> bool {
         let along = path.to - path.from;
         let [first, second] = [self.from, self.to].map(|end| along.cross(end - path.from));
         let is_on_one_side = first * second > 0.0;
-        is_on_one_side & (lesser(first * first, second * second) > distance * distance * along.dot(along))
+        is_on_one_side & (fast_min(first * first, second * second) > distance * distance * along.dot(along))
     }
 }
 
 /// Unlike `f64::min`, this spends nothing on NaN.
 #[inline]
-fn lesser(a: f64, b: f64) -> f64 {
+fn fast_min(a: f64, b: f64) -> f64 {
     if a < b { a } else { b }
 }
 
 #[inline]
-fn greater(a: f64, b: f64) -> f64 {
+fn fast_max(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
 }

@@ -4,7 +4,7 @@ use jostle_shared::geometry::Vec2;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::{PI, TAU};
 
-const CORNERS_OF_A_CIRCLE: (usize, usize) = (32, 256);
+const CIRCLE_VERTEX_RANGE: (usize, usize) = (32, 256);
 
 /// Written as `[x, y]`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -91,7 +91,7 @@ impl Shape {
             }
             Self::Circle(circle) => {
                 let needed = PI / (1.0 - tolerance / circle.radius).max(0.0).acos();
-                let count = (needed.ceil() as usize).clamp(CORNERS_OF_A_CIRCLE.0, CORNERS_OF_A_CIRCLE.1);
+                let count = (needed.ceil() as usize).clamp(CIRCLE_VERTEX_RANGE.0, CIRCLE_VERTEX_RANGE.1);
                 (0..count).map(|index| circle.at(TAU * index as f64 / count as f64)).collect()
             }
         };
@@ -103,8 +103,8 @@ impl Shape {
     pub(super) fn bounds(&self) -> (Vec2, Vec2) {
         match self {
             Self::Circle(Circle { centre, radius }) => {
-                let reach = Vec2::new(*radius, *radius);
-                (centre.0 - reach, centre.0 + reach)
+                let extent = Vec2::new(*radius, *radius);
+                (centre.0 - extent, centre.0 + extent)
             }
             Self::Line(points) | Self::Rectangle(points) | Self::Polygon(points) => {
                 bounds_of(points.iter().map(|point| point.0))
@@ -149,7 +149,7 @@ pub(super) fn bounds_of(points: impl Iterator<Item = Vec2>) -> (Vec2, Vec2) {
 }
 
 /// A point in each of `count` × `count` equal parts of a box. They are staggered, so as not to line up with a map's walls.
-pub(super) fn lattice((low, high): (Vec2, Vec2), count: usize) -> impl Iterator<Item = Vec2> {
+pub(super) fn stratified_points((low, high): (Vec2, Vec2), count: usize) -> impl Iterator<Item = Vec2> {
     let extent = high - low;
     (0..count * count).map(move |index| {
         // The plastic number's powers spread points evenly in two dimensions.

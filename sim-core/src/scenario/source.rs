@@ -12,27 +12,27 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// Laying out a large map takes seconds, and a sweep comes back to the same few venues.
-const REMEMBERED_COURSES: usize = 8;
+const CACHE_SIZE: usize = 8;
 
 /// Walls, starts, goals and groups. It is stored as a shipped scenario's name, or as the keys of its file.
 #[derive(Clone, Debug)]
 pub struct Scenario {
     source: Arc<Source>,
-    courses: Arc<Mutex<VecDeque<Arc<ResolvedScenario>>>>,
+    cache: Arc<Mutex<VecDeque<Arc<ResolvedScenario>>>>,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 #[serde(untagged, expecting = "its scenario is damaged, or from a later release")]
 enum Source {
-    Shipped(String),
-    Written(Box<Description>),
+    Builtin(String),
+    Custom(Box<Description>),
 }
 
 impl Scenario {
     /// Takes a shipped scenario's name, or the path of a file that `read` gives the bytes of. Paths start from `folder`.
     pub fn open(name: &str, folder: &Path, read: impl Fn(&Path) -> std::io::Result<Vec<u8>>) -> Result<Self, Invalid> {
-        if let Some(known) = builtin::NAMES.iter().find(|known| name.trim().eq_ignore_ascii_case(known)) {
-            return Ok(Source::Shipped(known.to_string()).into());
+        if let Some(found) = builtin::NAMES.iter().find(|found| name.trim().eq_ignore_ascii_case(found)) {
+            return Ok(Source::Builtin(found.to_string()).into());
         }
         let path = folder.join(name);
         let bytes = read(&path).map_err(|error| {
@@ -40,14 +40,14 @@ impl Scenario {
             Invalid(format!("cannot read the scenario {} ({error}); give a file, or one of {names}", path.display()))
         })?;
         let description =
-            describe(&path, &bytes, read).map_err(|why| Invalid(format!("in {}: {why}", path.display())))?;
-        Ok(Source::Written(Box::new(description)).into())
+            describe(&path, &bytes, read).map_err(|error| Invalid(format!("in {}: {error}", path.display())))?;
+        Ok(Source::Custom(Box::new(description)).into())
     }
 
     pub fn name(&self) -> &str {
         match &*self.source {
-            Source::Shipped(name) => name,
-            Source::Written(description) => &description.name,
+            Source::Builtin(name) => name,
+            Source::Custom(description) => &description.name,
         }
     }
 
@@ -70,23 +70,23 @@ impl Scenario {
     }
 
     /// Checks it for these robots in this arena, and works out its ways.
-    pub fn resolve(&self, venue: ArenaSpec) -> Result<Arc<ResolvedScenario>, Invalid> {
-        let mut courses = self.courses.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(known) = courses.iter().find(|course| course.venue == venue) {
-            return Ok(known.clone());
+    pub fn resolve(&self, arena: ArenaSpec) -> Result<Arc<ResolvedScenario>, Invalid> {
+        let mut cache = self.cache.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(found) = cache.iter().find(|scenario| scenario.arena == arena) {
+            return Ok(found.clone());
         }
-        let description = self.description().cloned().unwrap_or_else(|| builtin::describe(self.name(), venue));
-        let course = ResolvedScenario::new(description, venue)
-            .map_err(|why| Invalid(format!("scenario {}: {why}", self.name())))?;
-        courses.truncate(REMEMBERED_COURSES);
-        courses.push_front(Arc::new(course));
-        Ok(courses[0].clone())
+        let description = self.description().cloned().unwrap_or_else(|| builtin::describe(self.name(), arena));
+        let scenario = ResolvedScenario::new(description, arena)
+            .map_err(|error| Invalid(format!("scenario {}: {error}", self.name())))?;
+        cache.truncate(CACHE_SIZE);
+        cache.push_front(Arc::new(scenario));
+        Ok(cache[0].clone())
     }
 
     fn description(&self) -> Option<&Description> {
         match &*self.source {
-            Source::Shipped(_) => None,
-            Source::Written(description) => Some(description),
+            Source::Builtin(_) => None,
+            Source::Custom(description) => Some(description),
         }
     }
 }
@@ -94,21 +94,21 @@ impl Scenario {
 impl ResolvedScenario {
     /// The scenario in metres, and complete in itself, as a record holds it.
     pub fn to_scenario(&self) -> Scenario {
-        Source::Written(Box::new(self.description.clone())).into()
+        Source::Custom(Box::new(self.description.clone())).into()
     }
 
     /// Whether `scenario`, laid out for the same robots, gives this course.
     pub fn is_resolved_from(&self, scenario: &Scenario) -> bool {
         let body_diameter = 2.0 * self.description.arena.clearance.unwrap_or(0.0);
-        let course = scenario.resolve(ArenaSpec { body_diameter, ..self.venue });
-        course.is_ok_and(|course| course.description == self.description)
+        let resolved = scenario.resolve(ArenaSpec { body_diameter, ..self.arena });
+        resolved.is_ok_and(|resolved| resolved.description == self.description)
     }
 
     /// The scenario as a file to edit. That goes by its own name, and leaves the clearance to the robots' size.
     pub fn template(&self) -> Scenario {
         let mut description = Description { name: String::new(), ..self.description.clone() };
-        description.arena.clearance.take_if(|clearance| *clearance <= self.venue.body_diameter / 2.0);
-        Source::Written(Box::new(description)).into()
+        description.arena.clearance.take_if(|clearance| *clearance <= self.arena.body_diameter / 2.0);
+        Source::Custom(Box::new(description)).into()
     }
 }
 
@@ -129,7 +129,7 @@ fn describe(
         let rows = read(&path)
             .map_err(|error| Invalid(error.to_string()))
             .and_then(|bytes| map::rows_of_file(&decode(&bytes)));
-        let rows = rows.map_err(|why| Invalid(format!("the map {}: {why}", path.display())))?;
+        let rows = rows.map_err(|error| Invalid(format!("the map {}: {error}", path.display())))?;
         description.map = Some(MapSource::Rows(rows));
     }
     if description.name.is_empty() {
@@ -146,7 +146,7 @@ fn describe(
 
 impl From<Source> for Scenario {
     fn from(source: Source) -> Self {
-        Self { source: Arc::new(source), courses: Arc::default() }
+        Self { source: Arc::new(source), cache: Arc::default() }
     }
 }
 
@@ -165,7 +165,7 @@ impl Serialize for Scenario {
 impl<'de> Deserialize<'de> for Scenario {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         match Source::deserialize(deserializer)? {
-            Source::Shipped(name) if !builtin::NAMES.contains(&name.as_str()) => {
+            Source::Builtin(name) if !builtin::NAMES.contains(&name.as_str()) => {
                 Err(serde::de::Error::custom(format!("this release has no scenario called {name:?}")))
             }
             source => Ok(source.into()),

@@ -2,18 +2,18 @@
 
 use super::description::Goals;
 use super::resolved::ResolvedScenario;
-use super::task::{Formation, Stop, Task, shown};
+use super::task::{Formation, GroupTask, Site, format_point};
 use crate::random::{Purpose, Random};
-use crate::spacing::Spacing;
+use crate::spacing::SpacingGrid;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::limits::{Invalid, require};
 use std::f64::consts::{PI, TAU};
 
 /// A team that would cover its floor this many times over is refused untried. The floor's area is only sampled, and a
 /// narrow one holds more bodies than its area suggests.
-const HOPELESS_COVER: f64 = 2.0;
-const SHIFTS: u32 = 200;
-const TRIES_FOR_EACH: usize = 20_000;
+const MAX_COVERAGE: f64 = 2.0;
+const CIRCUIT_SHIFTS: u32 = 200;
+const MAX_PLACEMENT_TRIES: usize = 20_000;
 
 impl ResolvedScenario {
     /// Seeded poses for `n` robots in the order of [`Self::group_indices`], at least `spacing` apart. Those that are
@@ -25,25 +25,31 @@ impl ResolvedScenario {
         spacing: f64,
         allowed: impl Fn(Vec2) -> bool,
     ) -> Result<Vec<Pose>, Invalid> {
-        let roles = self.group_indices(n)?;
+        let group_indices = self.group_indices(n)?;
         let mut random = Random::new(seed, Purpose::Start, 0);
-        let mut taken = Spacing::new(spacing);
+        let mut occupied = SpacingGrid::new(spacing);
         let mut poses = vec![Pose::default(); n];
         // Those that have no choice go first.
         for is_scattered in [false, true] {
-            for (role, task) in self.tasks.iter().enumerate() {
-                let robots =
-                    roles.partition_point(|&other| other < role)..roles.partition_point(|&other| other <= role);
+            for (group_index, task) in self.tasks.iter().enumerate() {
+                let robots = group_indices.partition_point(|&other| other < group_index)
+                    ..group_indices.partition_point(|&other| other <= group_index);
                 let poses = &mut poses[robots];
                 let placed = match &task.start {
-                    Formation::Scattered(stop) if is_scattered => {
-                        self.scatter(task, stop, poses, &mut taken, &allowed, &mut random)
+                    Formation::Scattered(site) if is_scattered => {
+                        self.scatter(task, site, poses, &mut occupied, &allowed, &mut random)
                     }
                     Formation::Scattered(_) => Ok(()),
                     _ if is_scattered => Ok(()),
-                    _ => self.form_up(task, &self.shares(role, &roles), poses, &mut taken, &mut random),
+                    _ => self.place_in_formation(
+                        task,
+                        &self.formation_fractions(group_index, &group_indices),
+                        poses,
+                        &mut occupied,
+                        &mut random,
+                    ),
                 };
-                placed.map_err(|why| self.blame(self.groups()[role].blame(why)))?;
+                placed.map_err(|error| self.add_context(self.groups()[group_index].add_context(error)))?;
             }
         }
         Ok(poses)
@@ -51,10 +57,10 @@ impl ResolvedScenario {
 
     fn scatter(
         &self,
-        task: &Task,
-        stop: &Stop,
+        task: &GroupTask,
+        site: &Site,
         poses: &mut [Pose],
-        taken: &mut Spacing,
+        occupied: &mut SpacingGrid,
         allowed: impl Fn(Vec2) -> bool,
         random: &mut Random,
     ) -> Result<(), Invalid> {
@@ -62,79 +68,86 @@ impl ResolvedScenario {
         let no_room = || {
             format!(
                 "there is too little room for its {count} robots in {}; lower n, or let it start in a larger region",
-                stop.words
+                site.label
             )
         };
-        let side = stop.area().sqrt() + taken.least();
-        require(count as f64 * PI * (taken.least() / 2.0).powi(2) <= HOPELESS_COVER * side * side, no_room)?;
+        let side = site.area().sqrt() + occupied.min_distance();
+        require(count as f64 * PI * (occupied.min_distance() / 2.0).powi(2) <= MAX_COVERAGE * side * side, no_room)?;
         for pose in poses {
-            let suits = |&point: &Vec2| {
-                taken.has_room_at(point)
-                    && stop.has_room_at(point, &self.terrain)
+            let is_suitable = |&point: &Vec2| {
+                occupied.has_room_at(point)
+                    && site.has_room_at(point, &self.terrain)
                     && allowed(point)
                     && task.is_connected(point, &self.terrain)
             };
-            let found = std::iter::repeat_with(|| stop.candidate(random)).take(TRIES_FOR_EACH).find(suits);
+            let found = std::iter::repeat_with(|| site.candidate(random)).take(MAX_PLACEMENT_TRIES).find(is_suitable);
             let position = found.ok_or_else(|| Invalid(no_room()))?;
-            taken.add(position);
+            occupied.add(position);
             *pose = Pose::new(position, random.angle());
         }
         Ok(())
     }
 
-    fn form_up(
+    fn place_in_formation(
         &self,
-        task: &Task,
-        shares: &[f64],
+        task: &GroupTask,
+        fractions: &[f64],
         poses: &mut [Pose],
-        taken: &mut Spacing,
+        occupied: &mut SpacingGrid,
         random: &mut Random,
     ) -> Result<(), Invalid> {
         let count = poses.len();
         for (index, pose) in poses.iter_mut().enumerate() {
             *pose = match &task.start {
                 Formation::OnCircle(circle) => {
-                    Pose::new(circle.at(TAU * shares[index]), wrap_angle(TAU * shares[index] + PI))
+                    Pose::new(circle.at(TAU * fractions[index]), wrap_angle(TAU * fractions[index] + PI))
                 }
-                Formation::AlongRound(round) => {
+                Formation::AlongCircuit(circuit) => {
                     // Another group's round may pass the same place.
-                    let shifted = |step| round.at(shares[index] + f64::from(step) / f64::from(SHIFTS), &self.terrain);
-                    (0..SHIFTS).map(shifted).find(|pose| taken.has_room_at(pose.position())).unwrap_or(shifted(0))
+                    let shifted = |step| {
+                        circuit.at(fractions[index] + f64::from(step) / f64::from(CIRCUIT_SHIFTS), &self.terrain)
+                    };
+                    (0..CIRCUIT_SHIFTS)
+                        .map(shifted)
+                        .find(|pose| occupied.has_room_at(pose.position()))
+                        .unwrap_or(shifted(0))
                 }
                 Formation::At(points) if count <= points.len() => Pose::new(points[index], random.angle()),
                 _ => return Err(Invalid(format!("it has {count} robots, but start lists fewer points"))),
             };
             let position = pose.position();
-            if !matches!(task.start, Formation::AlongRound(_)) {
-                task.require_place(position, "a start", &self.terrain)?;
+            if !matches!(task.start, Formation::AlongCircuit(_)) {
+                task.require_usable(position, "a start", &self.terrain)?;
             }
             if let (Formation::OnCircle(circle), Goals::Opposite) = (&task.start, task.goals) {
-                task.require_place(circle.at(TAU * shares[index] + PI), "opposite a start", &self.terrain)?;
+                task.require_usable(circle.at(TAU * fractions[index] + PI), "opposite a start", &self.terrain)?;
             }
-            require(taken.has_room_at(position), || {
-                let least = taken.least();
+            require(occupied.has_room_at(position), || {
+                let min_distance = occupied.min_distance();
                 format!(
-                    "there is too little room for its {count} robots: two would start within {least:.3} m at {}",
-                    shown(position)
+                    "there is too little room for its {count} robots: two would start within {min_distance:.3} m at {}",
+                    format_point(position)
                 )
             })?;
-            taken.add(position);
+            occupied.add(position);
         }
         Ok(())
     }
 
     /// How far round its formation each robot of a group stands. Groups with the same formation take turns.
-    fn shares(&self, role: usize, roles: &[usize]) -> Vec<f64> {
-        let mut turns: Vec<(f64, usize)> = Vec::new();
-        for group in roles.chunk_by(PartialEq::eq).filter(|group| self.tasks[group[0]].start == self.tasks[role].start)
+    fn formation_fractions(&self, group_index: usize, group_indices: &[usize]) -> Vec<f64> {
+        let mut slots: Vec<(f64, usize)> = Vec::new();
+        for group in group_indices
+            .chunk_by(PartialEq::eq)
+            .filter(|group| self.tasks[group[0]].start == self.tasks[group_index].start)
         {
-            turns.extend((0..group.len()).map(|index| ((index as f64 + 0.5) / group.len() as f64, group[0])));
+            slots.extend((0..group.len()).map(|index| ((index as f64 + 0.5) / group.len() as f64, group[0])));
         }
-        turns.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let own = (0..turns.len()).filter(|&index| turns[index].1 == role);
+        slots.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let own = (0..slots.len()).filter(|&index| slots[index].1 == group_index);
         // Formations that differ may still begin at the same point.
-        let first_alike = self.tasks.iter().position(|task| task.start == self.tasks[role].start).unwrap_or(0);
+        let first_alike = self.tasks.iter().position(|task| task.start == self.tasks[group_index].start).unwrap_or(0);
         let phase = first_alike as f64 / self.tasks.len() as f64;
-        own.map(|index| (index as f64 + phase) / turns.len() as f64).collect()
+        own.map(|index| (index as f64 + phase) / slots.len() as f64).collect()
     }
 }

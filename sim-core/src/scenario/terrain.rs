@@ -4,40 +4,40 @@ use super::description::{Boundary, Description, MapSource};
 use super::map::Map;
 use super::segment::Segment;
 use super::shape::Shape;
-use super::visibility_graph::{Destination, Distances, Routes, Way};
-use super::wall_index::Barriers;
+use super::visibility_graph::{Clearances, DistanceField, PathStart, VisibilityGraph};
+use super::wall_index::WallIndex;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::limits::{Invalid, require};
 use jostle_shared::size::Size;
 
-const MOST_SEGMENTS: usize = 10_000;
+const MAX_SEGMENTS: usize = 10_000;
 /// The sine of the angle at which a robot that is right at a wall is led away from it.
-const STEEPEST_LEAVING: f64 = 0.7;
+const MAX_DEPARTURE_SINE: f64 = 0.7;
 
 #[derive(Debug)]
 pub struct Terrain {
     pub(super) size: Size,
-    pub(super) distances: Distances,
+    pub(super) clearances: Clearances,
     pub(super) map: Option<Map>,
-    pub(super) routes: Routes,
+    pub(super) graph: VisibilityGraph,
     pub(super) has_closed_walls: bool,
-    barriers: Barriers,
+    wall_index: WallIndex,
     obstacles: Vec<Shape>,
     /// From the arena to each copy of it that matters: itself, and on a torus its eight neighbours.
-    copies: Vec<Vec2>,
+    image_offsets: Vec<Vec2>,
 }
 
 /// Where a robot is to head for.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Lead {
+pub(crate) struct SteeringTarget {
     pub aim: Vec2,
     /// Of the whole way to its goal.
     pub length: f64,
     /// The aim is good until the robot is this far from where it was given.
-    pub holds_for: f64,
+    pub valid_radius: f64,
 }
 
-impl Lead {
+impl SteeringTarget {
     /// What a controller takes for the way to its goal.
     #[inline]
     pub(crate) fn to_goal(self, position: Vec2) -> Vec2 {
@@ -51,7 +51,7 @@ impl Terrain {
         description: &Description,
         size: Size,
         wall_margin: f64,
-        distances: Distances,
+        clearances: Clearances,
     ) -> Result<Self, Invalid> {
         let map = match &description.map {
             Some(MapSource::Rows(rows)) => Some(Map::new(rows, size)?),
@@ -60,13 +60,15 @@ impl Terrain {
         };
         let steps: &[f64] = if description.arena.boundary == Boundary::Periodic { &[0.0, -1.0, 1.0] } else { &[0.0] };
         let in_column = |&column| steps.iter().map(move |row| Vec2::new(column * size.width, row * size.height));
-        let copies: Vec<Vec2> = steps.iter().flat_map(in_column).collect();
+        let image_offsets: Vec<Vec2> = steps.iter().flat_map(in_column).collect();
 
-        let walls = segments(description, map.as_ref(), distances.margin() / 4.0);
-        let count = walls.len() * copies.len();
-        require(count <= MOST_SEGMENTS, || format!("its walls have {count} pieces, and the limit is {MOST_SEGMENTS}"))?;
-        let inner: Vec<Segment> =
-            copies.iter().flat_map(|&copy| walls.iter().map(move |wall| wall.shifted(copy))).collect();
+        let walls = segments(description, map.as_ref(), clearances.margin() / 4.0);
+        let count = walls.len() * image_offsets.len();
+        require(count <= MAX_SEGMENTS, || format!("its walls have {count} pieces, and the limit is {MAX_SEGMENTS}"))?;
+        let inner: Vec<Segment> = image_offsets
+            .iter()
+            .flat_map(|&image_offset| walls.iter().map(move |wall| wall.shifted(image_offset)))
+            .collect();
         let floor_margin = match description.arena.boundary {
             Boundary::Walls => 0.0,
             Boundary::Free if !inner.is_empty() => wall_margin,
@@ -74,145 +76,160 @@ impl Terrain {
         };
         let beyond = Vec2::new(floor_margin, floor_margin);
         let edge = Shape::rectangle(beyond * -1.0, Vec2::new(size.width, size.height) + beyond);
-        let outer = if floor_margin.is_finite() { joined(&edge.outline(0.0)) } else { Vec::new() };
-        let barriers = Barriers::new(inner, outer, size.corners(), distances.passing);
+        let outer = if floor_margin.is_finite() { polyline_segments(&edge.outline(0.0)) } else { Vec::new() };
+        let wall_index = WallIndex::new(inner, outer, size.corners(), clearances.passing);
 
         let obstacles = description.obstacles.clone();
         let is_floor = |point: Vec2| {
-            let is_covered = copies.iter().any(|&copy| is_solid(&obstacles, map.as_ref(), point - copy));
+            let is_covered =
+                image_offsets.iter().any(|&image_offset| is_solid(&obstacles, map.as_ref(), point - image_offset));
             size.depth_outside(point) < floor_margin && !is_covered
         };
-        let routes = Routes::new(&barriers, distances, is_floor)?;
+        let graph = VisibilityGraph::new(&wall_index, clearances, is_floor)?;
         let has_closed_walls = description.walls.iter().any(|wall| !matches!(wall, Shape::Line(_)));
-        Ok(Self { size, distances, map, routes, has_closed_walls, barriers, obstacles, copies })
+        Ok(Self { size, clearances, map, graph, has_closed_walls, wall_index, obstacles, image_offsets })
     }
 
     /// How near to a wall a robot's centre may come.
     pub fn clearance(&self) -> f64 {
-        self.distances.least
+        self.clearances.min
     }
 
     /// The distance to the nearest wall, with the arena's edge if that is one.
     #[inline]
     pub fn wall_distance(&self, point: Vec2) -> f64 {
-        self.barriers.wall_distance(point)
+        self.wall_index.wall_distance(point)
     }
 
     /// Whether a wall or an obstacle stands between two points.
     #[inline]
     pub fn occludes(&self, from: Vec2, to: Vec2) -> bool {
-        self.barriers.occludes(from, to)
+        self.wall_index.occludes(from, to)
     }
 
     /// The same, with the arena's edge if that is a wall.
     pub fn separates(&self, from: Vec2, to: Vec2) -> bool {
-        self.barriers.separates(from, to)
+        self.wall_index.separates(from, to)
     }
 
     /// As [`Self::wall_distance`], without the arena's edge, and slower.
     pub fn inner_wall_distance(&self, point: Vec2) -> f64 {
-        self.barriers.inner().iter().map(|wall| wall.distance_to(point)).fold(f64::INFINITY, f64::min)
+        self.wall_index.inner().iter().map(|wall| wall.distance_to(point)).fold(f64::INFINITY, f64::min)
     }
 
     /// Each piece's ends and radius. A round obstacle has both ends at its centre.
     pub(crate) fn inner_walls(&self) -> impl Iterator<Item = (Vec2, Vec2, f64)> {
-        self.barriers.inner().iter().map(|wall| (wall.from, wall.to, wall.radius))
+        self.wall_index.inner().iter().map(|wall| (wall.from, wall.to, wall.radius))
     }
 
     /// Gives the way to the nearest point of at least each piece of wall within `range`, and of some twice.
     pub(crate) fn visit_walls_near(&self, point: Vec2, range: f64, mut visit: impl FnMut(Vec2)) {
-        self.barriers.visit_near(point, range, |wall| {
-            let to_its_line = wall.way_to(point) * -1.0;
+        self.wall_index.visit_near(point, range, |wall| {
+            let to_centre_line = wall.displacement_to(point) * -1.0;
             visit(if wall.radius > 0.0 {
-                to_its_line * (1.0 - wall.radius / to_its_line.length())
+                to_centre_line * (1.0 - wall.radius / to_centre_line.length())
             } else {
-                to_its_line
+                to_centre_line
             });
         });
     }
 
-    /// False only if nothing can stand between this point and another within `reach`.
+    /// False only if nothing can stand between this point and another within `range`.
     #[inline]
-    pub(crate) fn may_hide(&self, point: Vec2, reach: f64) -> bool {
-        self.barriers.least_inner_gap(point) < reach
+    pub(crate) fn may_occlude(&self, point: Vec2, range: f64) -> bool {
+        self.wall_index.min_inner_distance(point) < range
     }
 
     /// Whether a robot can drive straight between two points with room to spare, or with what it has at the first.
     /// The arena's edge does not count.
     pub fn is_clear(&self, from: Vec2, to: Vec2) -> bool {
-        self.barriers.is_clear(from, to, self.distances.passing)
+        self.wall_index.is_clear(from, to, self.clearances.passing)
     }
 
-    /// Whether a robot that is `gap` from the nearest wall must not take a stride to `next`.
+    /// Whether a robot that is `wall_distance` from the nearest wall must not take a stride to `next`.
     #[inline]
-    pub(crate) fn forbids(&self, gap: f64, next: Vec2) -> bool {
-        self.wall_distance(next) < gap.min(self.clearance())
+    pub(crate) fn forbids_move(&self, wall_distance: f64, next: Vec2) -> bool {
+        self.wall_distance(next) < wall_distance.min(self.clearance())
     }
 
     pub fn is_solid(&self, point: Vec2) -> bool {
-        self.copies.iter().any(|&copy| is_solid(&self.obstacles, self.map.as_ref(), point - copy))
+        self.image_offsets
+            .iter()
+            .any(|&image_offset| is_solid(&self.obstacles, self.map.as_ref(), point - image_offset))
     }
 
     /// Whether a robot may start, or have its goal, here.
     pub(super) fn has_room_at(&self, point: Vec2) -> bool {
-        let is_roomy = self.wall_distance(point) >= self.distances.roomy * (1.0 - 1e-9);
-        is_roomy && self.size.depth_outside(point) <= 1e-9 && !self.is_solid(point)
+        let has_clearance = self.wall_distance(point) >= self.clearances.standing * (1.0 - 1e-9);
+        has_clearance && self.size.depth_outside(point) <= 1e-9 && !self.is_solid(point)
     }
 
     /// The shortest way between two points if there were no walls.
     #[inline]
-    pub(super) fn offset(&self, from: Vec2, to: Vec2) -> Vec2 {
-        if self.copies.len() == 1 { to - from } else { self.size.nearest_image(to - from) }
+    pub(super) fn displacement(&self, from: Vec2, to: Vec2) -> Vec2 {
+        if self.image_offsets.len() == 1 { to - from } else { self.size.nearest_image(to - from) }
     }
 
     /// The same point within a torus's arena.
     pub(super) fn wrapped(&self, point: Vec2) -> Vec2 {
-        self.size.middle() + self.offset(self.size.middle(), point)
+        self.size.middle() + self.displacement(self.size.middle(), point)
     }
 
     /// Where each straight part of the shortest way begins, and its way from there.
-    pub(super) fn straight_parts(&self, mut from: Vec2, goal: Vec2) -> Vec<(Vec2, Vec2)> {
-        let mut destination = Destination::default();
-        self.lead_to(goal, &mut destination);
-        let mut parts = Vec::new();
-        while self.offset(from, goal).length() > 1e-9 && parts.len() <= self.routes.turning_point_count() {
-            let Some(Way { aim, .. }) = self.routes.way(&self.barriers, from, &destination, 0.0) else { break };
-            parts.push((from, aim - from));
+    pub(super) fn path_segments(&self, mut from: Vec2, goal: Vec2) -> Vec<(Vec2, Vec2)> {
+        let mut field = DistanceField::default();
+        self.compute_field(goal, &mut field);
+        let mut legs = Vec::new();
+        while self.displacement(from, goal).length() > 1e-9 && legs.len() <= self.graph.vertex_count() {
+            let Some(PathStart { aim, .. }) = self.graph.shortest_path(&self.wall_index, from, &field, 0.0) else {
+                break;
+            };
+            legs.push((from, aim - from));
             from = self.wrapped(aim);
         }
-        parts
+        legs
     }
 
-    pub(super) fn lead_to(&self, goal: Vec2, destination: &mut Destination) {
-        self.routes.lead_to(&self.barriers, self.copies.iter().map(|&copy| goal + copy), destination);
+    pub(super) fn compute_field(&self, goal: Vec2, field: &mut DistanceField) {
+        self.graph.compute_field(
+            &self.wall_index,
+            self.image_offsets.iter().map(|&image_offset| goal + image_offset),
+            field,
+        );
     }
 
-    pub(super) fn has_way(&self, from: Vec2, destination: &Destination) -> bool {
-        self.routes.has_way(&self.barriers, from, destination)
+    pub(super) fn has_path(&self, from: Vec2, field: &DistanceField) -> bool {
+        self.graph.has_path(&self.wall_index, from, field)
     }
 
     /// Along the shortest way, but away from a wall that is very near: a robot that headed along it would be stopped
     /// by the least error, and again at every try.
     #[inline]
-    pub(super) fn lead(&self, from: Vec2, goal: Vec2, destination: &Destination, at_least: f64) -> Lead {
-        let way = self.routes.way(&self.barriers, from, destination, at_least);
-        let way = way.or_else(|| self.routes.way(&self.barriers, from, destination, 0.0));
-        let Way { aim, length } = way.unwrap_or_else(|| Way { aim: goal, length: from.distance(goal) });
-        let Distances { least, passing, roomy } = self.distances;
-        let (gap, from_wall) = self.barriers.nearest(from);
-        let holds_for = ((gap - roomy) / 2.0).clamp(passing - least, self.size.shorter() / 8.0 + passing);
-        let lead = Lead { aim, length, holds_for };
-        if gap >= passing || gap <= 0.0 || aim == from {
-            return lead;
+    pub(super) fn steering_target(
+        &self,
+        from: Vec2,
+        goal: Vec2,
+        field: &DistanceField,
+        min_length: f64,
+    ) -> SteeringTarget {
+        let path = self.graph.shortest_path(&self.wall_index, from, field, min_length);
+        let path = path.or_else(|| self.graph.shortest_path(&self.wall_index, from, field, 0.0));
+        let PathStart { aim, length } = path.unwrap_or_else(|| PathStart { aim: goal, length: from.distance(goal) });
+        let Clearances { min, passing, standing } = self.clearances;
+        let (wall_distance, from_wall) = self.wall_index.nearest(from);
+        let valid_radius = ((wall_distance - standing) / 2.0).clamp(passing - min, self.size.shorter() / 8.0 + passing);
+        let target = SteeringTarget { aim, length, valid_radius };
+        if wall_distance >= passing || wall_distance <= 0.0 || aim == from {
+            return target;
         }
         let outward = from_wall * (1.0 / from_wall.length());
         let direction = (aim - from) * (1.0 / from.distance(aim));
-        let sine = STEEPEST_LEAVING * ((passing - gap) / (passing - least)).min(1.0);
+        let sine = MAX_DEPARTURE_SINE * ((passing - wall_distance) / (passing - min)).min(1.0);
         if direction.dot(outward) >= sine {
-            return lead;
+            return target;
         }
         let along = Vec2::new(-outward.y, outward.x) * (1.0 - sine * sine).sqrt().copysign(outward.cross(direction));
-        Lead { aim: from + (along + outward * sine) * (2.0 * roomy), ..lead }
+        SteeringTarget { aim: from + (along + outward * sine) * (2.0 * standing), ..target }
     }
 }
 
@@ -224,17 +241,17 @@ fn segments(description: &Description, map: Option<&Map>, tolerance: f64) -> Vec
     let mut segments: Vec<Segment> =
         map.iter().flat_map(|map| map.edges()).map(|[from, to]| Segment::new(from, to)).collect();
     for wall in &description.walls {
-        segments.extend(joined(&wall.outline(tolerance)));
+        segments.extend(polyline_segments(&wall.outline(tolerance)));
     }
     for obstacle in &description.obstacles {
         match obstacle {
             Shape::Circle(circle) => segments.push(Segment::disc(circle.centre.0, circle.radius)),
-            _ => segments.extend(joined(&obstacle.outline(tolerance))),
+            _ => segments.extend(polyline_segments(&obstacle.outline(tolerance))),
         }
     }
     segments
 }
 
-fn joined(points: &[Vec2]) -> Vec<Segment> {
+fn polyline_segments(points: &[Vec2]) -> Vec<Segment> {
     points.windows(2).filter(|ends| ends[0] != ends[1]).map(|ends| Segment::new(ends[0], ends[1])).collect()
 }

@@ -5,15 +5,15 @@ use super::shape::bounds_of;
 use jostle_shared::geometry::Vec2;
 
 /// Up to this many, trying them all beats walking through tiles.
-const FEW_WALLS: usize = 12;
+const MAX_UNINDEXED_WALLS: usize = 12;
 const TILES_ACROSS: (f64, f64) = (32.0, 128.0);
 
 #[derive(Debug)]
-pub(super) struct Barriers {
+pub(super) struct WallIndex {
     /// The inner walls come first. The rest enclose the floor, and so never stand between two points of it.
     segments: Vec<Segment>,
     inner_count: usize,
-    low: Vec2,
+    origin: Vec2,
     tiles_per_metre: f64,
     columns: usize,
     tiles: Vec<Tile>,
@@ -24,40 +24,41 @@ struct Tile {
     /// All that are the nearest to some point in the tile.
     nearest: Box<[u32]>,
     /// The inner walls that come within the widest clearance of it.
-    touching: Box<[u32]>,
+    overlapping: Box<[u32]>,
     /// No point in it is nearer to an inner wall.
-    least_gap: f64,
+    min_distance: f64,
 }
 
-impl Barriers {
-    /// `floor` gives points that the tiles are to cover, beside the walls themselves.
-    pub(super) fn new(inner: Vec<Segment>, outer: Vec<Segment>, floor: [Vec2; 4], widest_clearance: f64) -> Self {
+impl WallIndex {
+    /// `arena_corners` gives points that the tiles are to cover, beside the walls themselves.
+    pub(super) fn new(inner: Vec<Segment>, outer: Vec<Segment>, arena_corners: [Vec2; 4], max_clearance: f64) -> Self {
         let inner_count = inner.len();
         let segments = [inner, outer].concat();
         let extremes = |segment: &Segment| {
-            let reach = Vec2::new(1.0, 1.0) * (segment.radius + 2.0 * widest_clearance);
-            [segment.from - reach, segment.from + reach, segment.to - reach, segment.to + reach]
+            let margin = Vec2::new(1.0, 1.0) * (segment.radius + 2.0 * max_clearance);
+            [segment.from - margin, segment.from + margin, segment.to - margin, segment.to + margin]
         };
-        let (low, high) = bounds_of(segments.iter().flat_map(extremes).chain(floor));
-        let extent = high - low;
-        let across = (2.0 * (segments.len() as f64).sqrt()).clamp(TILES_ACROSS.0, TILES_ACROSS.1);
-        let side = extent.x.max(extent.y) / across;
+        let (origin, high) = bounds_of(segments.iter().flat_map(extremes).chain(arena_corners));
+        let extent = high - origin;
+        let tiles_across = (2.0 * (segments.len() as f64).sqrt()).clamp(TILES_ACROSS.0, TILES_ACROSS.1);
+        let side = extent.x.max(extent.y) / tiles_across;
         let [columns, rows] = [extent.x, extent.y].map(|length| (length / side) as usize + 1);
         let half_diagonal = side * 0.708;
         let tile = |index: usize| {
-            let middle = low + Vec2::new((index % columns) as f64 + 0.5, (index / columns) as f64 + 0.5) * side;
-            let gaps: Vec<f64> = segments.iter().map(|segment| segment.distance_to(middle)).collect();
-            let least = |gaps: &[f64]| gaps.iter().copied().fold(f64::INFINITY, f64::min);
-            let within =
-                |gaps: &[f64], reach: f64| (0..).zip(gaps).filter(|near| *near.1 <= reach).map(|near| near.0).collect();
+            let middle = origin + Vec2::new((index % columns) as f64 + 0.5, (index / columns) as f64 + 0.5) * side;
+            let distances: Vec<f64> = segments.iter().map(|segment| segment.distance_to(middle)).collect();
+            let minimum = |distances: &[f64]| distances.iter().copied().fold(f64::INFINITY, f64::min);
+            let within = |distances: &[f64], margin: f64| {
+                (0..).zip(distances).filter(|near| *near.1 <= margin).map(|near| near.0).collect()
+            };
             Tile {
-                nearest: within(&gaps, least(&gaps) + 2.0 * half_diagonal),
-                touching: within(&gaps[..inner_count], half_diagonal + widest_clearance),
-                least_gap: least(&gaps[..inner_count]) - half_diagonal,
+                nearest: within(&distances, minimum(&distances) + 2.0 * half_diagonal),
+                overlapping: within(&distances[..inner_count], half_diagonal + max_clearance),
+                min_distance: minimum(&distances[..inner_count]) - half_diagonal,
             }
         };
         let tiles = (0..columns * rows).map(tile).collect();
-        Self { segments, inner_count, low, tiles_per_metre: 1.0 / side, columns, tiles }
+        Self { segments, inner_count, origin, tiles_per_metre: 1.0 / side, columns, tiles }
     }
 
     pub(super) fn inner(&self) -> &[Segment] {
@@ -75,10 +76,10 @@ impl Barriers {
     pub(super) fn nearest(&self, point: Vec2) -> (f64, Vec2) {
         let mut best = (f64::INFINITY, Vec2::default());
         let mut consider = |segment: &Segment| {
-            let way = segment.way_to(point);
-            let gap = way.length() - segment.radius;
-            if gap < best.0 {
-                best = (gap, way);
+            let displacement = segment.displacement_to(point);
+            let distance = displacement.length() - segment.radius;
+            if distance < best.0 {
+                best = (distance, displacement);
             }
         };
         match self.tile(point) {
@@ -91,18 +92,18 @@ impl Barriers {
     /// Visits at least each wall within `range`, and some of them twice.
     pub(super) fn visit_near(&self, point: Vec2, range: f64, mut visit: impl FnMut(&Segment)) {
         self.segments[self.inner_count..].iter().for_each(&mut visit);
-        if self.least_inner_gap(point) >= range {
+        if self.min_inner_distance(point) >= range {
             return;
         }
-        if self.inner_count <= FEW_WALLS {
+        if self.inner_count <= MAX_UNINDEXED_WALLS {
             return self.inner().iter().for_each(visit);
         }
-        let at = (point - self.low) * self.tiles_per_metre;
-        let reach = range * self.tiles_per_metre;
-        for row in between(at.y - reach, at.y + reach, self.tiles.len() / self.columns) {
-            for column in between(at.x - reach, at.x + reach, self.columns) {
-                let touching = &self.tiles[row * self.columns + column].touching;
-                touching.iter().for_each(|&index| visit(&self.segments[index as usize]));
+        let at = (point - self.origin) * self.tiles_per_metre;
+        let margin = range * self.tiles_per_metre;
+        for row in indices_between(at.y - margin, at.y + margin, self.tiles.len() / self.columns) {
+            for column in indices_between(at.x - margin, at.x + margin, self.columns) {
+                let overlapping = &self.tiles[row * self.columns + column].overlapping;
+                overlapping.iter().for_each(|&index| visit(&self.segments[index as usize]));
             }
         }
     }
@@ -131,13 +132,13 @@ impl Barriers {
 
     /// No inner wall is nearer than this.
     #[inline]
-    pub(super) fn least_inner_gap(&self, point: Vec2) -> f64 {
-        self.tile(point).map_or(0.0, |tile| tile.least_gap)
+    pub(super) fn min_inner_distance(&self, point: Vec2) -> f64 {
+        self.tile(point).map_or(0.0, |tile| tile.min_distance)
     }
 
     #[inline]
     fn tile(&self, point: Vec2) -> Option<&Tile> {
-        let at = (point - self.low) * self.tiles_per_metre;
+        let at = (point - self.origin) * self.tiles_per_metre;
         let is_inside = at.x >= 0.0 && at.y >= 0.0 && at.x < self.columns as f64;
         self.tiles.get(at.y as u32 as usize * self.columns + at.x as u32 as usize).filter(|_| is_inside)
     }
@@ -145,23 +146,23 @@ impl Barriers {
     /// Tries at least the inner walls that are near the straight line between two points, the first ones first.
     #[inline]
     fn any_along(&self, from: Vec2, to: Vec2, test: impl Fn(&Segment) -> bool) -> bool {
-        if self.inner_count <= FEW_WALLS {
+        if self.inner_count <= MAX_UNINDEXED_WALLS {
             return self.inner().iter().fold(false, |found, segment| found | test(segment));
         }
-        let [from, to] = [from, to].map(|point| (point - self.low) * self.tiles_per_metre);
+        let [from, to] = [from, to].map(|point| (point - self.origin) * self.tiles_per_metre);
         let rows = self.tiles.len() / self.columns;
         let slope = (to.y - from.y) / (to.x - from.x);
-        between(from.x, to.x, self.columns).any(|column| {
+        indices_between(from.x, to.x, self.columns).any(|column| {
             let height_at = |x: f64| from.y + slope * (x.clamp(column as f64, column as f64 + 1.0) - from.x);
             let (entry, exit) = if slope.is_finite() { (height_at(from.x), height_at(to.x)) } else { (from.y, to.y) };
-            let tiles = between(entry, exit, rows).map(|row| &self.tiles[row * self.columns + column]);
-            tiles.flat_map(|tile| &tile.touching).any(|&index| test(&self.segments[index as usize]))
+            let tiles = indices_between(entry, exit, rows).map(|row| &self.tiles[row * self.columns + column]);
+            tiles.flat_map(|tile| &tile.overlapping).any(|&index| test(&self.segments[index as usize]))
         })
     }
 }
 
 /// The whole numbers below `count` from one value's to another's, up or down.
-fn between(first: f64, last: f64, count: usize) -> impl Iterator<Item = usize> {
+fn indices_between(first: f64, last: f64, count: usize) -> impl Iterator<Item = usize> {
     let [first, last] = [first, last].map(|value| (value as usize).min(count - 1));
     (0..=first.abs_diff(last)).map(move |step| if last > first { first + step } else { first - step })
 }

@@ -1,122 +1,133 @@
 //! Finds a large team's pairs by sorting it into cells.
 
-use super::block::Places;
+use super::block::VectorLanes;
 use super::pair_list::PairList;
-use super::simd::{Instructions, LANES};
-use super::window_search::{Finds, Search, WINDOW};
+use super::simd::{LANES, Simd};
+use super::window_search::{SearchBuffers, WINDOW, WindowSearch};
 use crate::model::Model;
 use std::ops::Range;
 
 /// Listing so few at once keeps neighbours together in the list, and so in the cache.
-const FINDS_AT_ONCE: usize = 256;
+const MAX_PENDING_WINDOWS: usize = 256;
 
 /// With a free boundary the cells repeat, so a robot that strays far still has one.
-pub(super) struct Cells {
-    across: usize,
-    across_period: u64,
+pub(super) struct CellList {
+    cells_per_side: usize,
+    cells_per_period: u64,
     /// Of each robot of all teams.
     columns_and_rows: Vec<[u16; 2]>,
-    starts: Vec<u32>,
-    /// These two have a window to spare at the end, as a `Search` needs.
+    cell_starts: Vec<u32>,
+    /// These two have a window to spare at the end, as a `WindowSearch` needs.
     sorted_robots: Vec<u32>,
-    sorted_spots: Vec<u32>,
+    sorted_points: Vec<u32>,
     sorted_cells: Vec<[u16; 2]>,
 }
 
-impl Cells {
-    pub(super) fn new(model: &Model, robots: usize, across: usize) -> Self {
+impl CellList {
+    pub(super) fn new(model: &Model, robots: usize, cells_per_side: usize) -> Self {
         Self {
-            across,
-            across_period: if model.periodic {
-                across as u64
+            cells_per_side,
+            cells_per_period: if model.periodic {
+                cells_per_side as u64
             } else {
-                (model.period() / model.arena * across as f64) as u64
+                (model.torus_side() / model.arena * cells_per_side as f64) as u64
             },
             columns_and_rows: vec![[0; 2]; robots.next_multiple_of(LANES)],
-            starts: vec![0; across * across + 1],
+            cell_starts: vec![0; cells_per_side * cells_per_side + 1],
             sorted_robots: vec![0; model.n + WINDOW],
-            sorted_spots: vec![0; model.n + WINDOW],
+            sorted_points: vec![0; model.n + WINDOW],
             sorted_cells: vec![[0; 2]; model.n],
         }
     }
 
     #[inline(always)]
-    pub(super) fn locate(&mut self, squad: usize, places: &Places) {
-        let (across, across_period) = (self.across as u32, self.across_period);
-        let line = |coordinate: u32| {
-            let line = ((u64::from(coordinate) * across_period) >> 32) as u32;
-            (if across_period == u64::from(across) { line } else { line % across }) as u16
+    pub(super) fn locate(&mut self, block: usize, positions: &VectorLanes) {
+        let (cells_per_side, cells_per_period) = (self.cells_per_side as u32, self.cells_per_period);
+        let cell_coordinate = |coordinate: u32| {
+            let cell_coordinate = ((u64::from(coordinate) * cells_per_period) >> 32) as u32;
+            (if cells_per_period == u64::from(cells_per_side) {
+                cell_coordinate
+            } else {
+                cell_coordinate % cells_per_side
+            }) as u16
         };
-        for (lane, cell) in self.columns_and_rows[squad * LANES..][..LANES].iter_mut().enumerate() {
-            *cell = [line(places.x[lane]), line(places.y[lane])];
+        for (lane, cell) in self.columns_and_rows[block * LANES..][..LANES].iter_mut().enumerate() {
+            *cell = [cell_coordinate(positions.x[lane]), cell_coordinate(positions.y[lane])];
         }
     }
 
     #[inline(always)]
-    pub(super) fn search<I: Instructions>(
+    pub(super) fn search<I: Simd>(
         &mut self,
         team: Range<usize>,
-        spots: &[u32],
-        squared_reach: i32,
-        finds: &mut Finds,
+        points: &[u32],
+        squared_range: i32,
+        buffers: &mut SearchBuffers,
         list: &mut PairList,
     ) {
-        self.sort(team, spots);
-        let across = self.across;
-        let robot = |place: u32| self.sorted_robots[place as usize];
-        let mut search = finds.search(&self.sorted_spots, squared_reach, FINDS_AT_ONCE);
-        for (place, cell) in self.sorted_cells.iter().enumerate() {
+        self.sort(team, points);
+        let cells_per_side = self.cells_per_side;
+        let robot = |rank: u32| self.sorted_robots[rank as usize];
+        let mut search = buffers.search(&self.sorted_points, squared_range, MAX_PENDING_WINDOWS);
+        for (rank, cell) in self.sorted_cells.iter().enumerate() {
             let [column, row] = cell.map(usize::from);
-            let (row, next_row) = (row * across, if row + 1 == across { 0 } else { (row + 1) * across });
-            let run = |from: usize, to: usize| self.starts[from] as usize..self.starts[to + 1] as usize;
-            let (left, right) = (column.saturating_sub(1), (column + 1).min(across - 1));
+            let (row, next_row) =
+                (row * cells_per_side, if row + 1 == cells_per_side { 0 } else { (row + 1) * cells_per_side });
+            let range = |from: usize, to: usize| self.cell_starts[from] as usize..self.cell_starts[to + 1] as usize;
+            let (left, right) = (column.saturating_sub(1), (column + 1).min(cells_per_side - 1));
             // Half of the neighbouring cells: the rest of its own, the one to the right, and three in the next row.
-            test_run::<I>(&mut search, place, place + 1..run(row, row + right).end, list, robot);
-            test_run::<I>(&mut search, place, run(next_row + left, next_row + right), list, robot);
-            if column == across - 1 {
-                test_run::<I>(&mut search, place, run(row, row), list, robot);
-                test_run::<I>(&mut search, place, run(next_row, next_row), list, robot);
+            test_range::<I>(&mut search, rank, rank + 1..range(row, row + right).end, list, robot);
+            test_range::<I>(&mut search, rank, range(next_row + left, next_row + right), list, robot);
+            if column == cells_per_side - 1 {
+                test_range::<I>(&mut search, rank, range(row, row), list, robot);
+                test_range::<I>(&mut search, rank, range(next_row, next_row), list, robot);
             } else if column == 0 {
-                test_run::<I>(&mut search, place, run(next_row + across - 1, next_row + across - 1), list, robot);
+                test_range::<I>(
+                    &mut search,
+                    rank,
+                    range(next_row + cells_per_side - 1, next_row + cells_per_side - 1),
+                    list,
+                    robot,
+                );
             }
         }
-        search.list::<I>(list, robot);
+        search.flush_pairs::<I>(list, robot);
     }
 
-    fn sort(&mut self, team: Range<usize>, spots: &[u32]) {
+    fn sort(&mut self, team: Range<usize>, points: &[u32]) {
         let cell = |robot: usize| {
             let [column, row] = self.columns_and_rows[robot].map(usize::from);
-            row * self.across + column
+            row * self.cells_per_side + column
         };
-        self.starts.fill(0);
-        team.clone().for_each(|robot| self.starts[cell(robot)] += 1);
-        (1..self.starts.len()).for_each(|cell| self.starts[cell] += self.starts[cell - 1]);
+        self.cell_starts.fill(0);
+        team.clone().for_each(|robot| self.cell_starts[cell(robot)] += 1);
+        (1..self.cell_starts.len()).for_each(|cell| self.cell_starts[cell] += self.cell_starts[cell - 1]);
         for robot in team {
-            let start = &mut self.starts[cell(robot)];
+            let start = &mut self.cell_starts[cell(robot)];
             *start -= 1;
             self.sorted_robots[*start as usize] = robot as u32;
-            self.sorted_spots[*start as usize] = spots[robot];
+            self.sorted_points[*start as usize] = points[robot];
             self.sorted_cells[*start as usize] = self.columns_and_rows[robot];
         }
     }
 }
 
 #[inline(always)]
-fn test_run<I: Instructions>(
-    search: &mut Search,
-    place: usize,
-    mut run: Range<usize>,
+fn test_range<I: Simd>(
+    search: &mut WindowSearch,
+    rank: usize,
+    mut range: Range<usize>,
     list: &mut PairList,
     robot: impl Fn(u32) -> u32 + Copy,
 ) {
     // Testing even an empty run spares a branch that could not be predicted.
     loop {
         if search.is_full() {
-            search.list::<I>(list, robot);
+            search.flush_pairs::<I>(list, robot);
         }
-        search.test::<I>(place, run.clone());
-        run.start += WINDOW;
-        if run.is_empty() {
+        search.test::<I>(rank, range.clone());
+        range.start += WINDOW;
+        if range.is_empty() {
             break;
         }
     }

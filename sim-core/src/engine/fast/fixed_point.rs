@@ -4,39 +4,43 @@ use crate::model::Model;
 use jostle_shared::geometry::Vec2;
 
 /// Position units in the side of the torus.
-pub(super) const UNITS: f64 = 4_294_967_296.0;
+pub(super) const UNITS_PER_SIDE: f64 = 4_294_967_296.0;
 
 #[derive(Clone, Copy)]
-pub(super) struct Scale {
-    period: f64,
+pub(super) struct FixedPoint {
+    torus_side: f64,
     pub metres_per_unit: f64,
     /// Where the arena's origin is. A free arena lies far from the seam.
     origin: u32,
 }
 
-impl Scale {
+impl FixedPoint {
     pub(super) fn new(model: &Model) -> Self {
-        let period = model.period();
-        Self { period, metres_per_unit: period / UNITS, origin: if model.periodic { 0 } else { 1 << 31 } }
+        let torus_side = model.torus_side();
+        Self {
+            torus_side,
+            metres_per_unit: torus_side / UNITS_PER_SIDE,
+            origin: if model.periodic { 0 } else { 1 << 31 },
+        }
     }
 
     pub(super) fn units(&self, metres: f64) -> f64 {
-        metres / self.period * UNITS
+        metres / self.torus_side * UNITS_PER_SIDE
     }
 
-    pub(super) fn place(&self, point: Vec2) -> (u32, u32) {
+    pub(super) fn to_fixed(&self, point: Vec2) -> (u32, u32) {
         let units = |metres: f64| self.origin.wrapping_add((metres / self.metres_per_unit) as i64 as u32);
         (units(point.x), units(point.y))
     }
 
     #[inline(always)]
-    pub(super) fn point(&self, x: u32, y: u32) -> Vec2 {
+    pub(super) fn to_metres(&self, x: u32, y: u32) -> Vec2 {
         Vec2::new(f64::from(x) - f64::from(self.origin), f64::from(y) - f64::from(self.origin)) * self.metres_per_unit
     }
 
     /// The shortest way between two positions.
     #[inline(always)]
-    pub(super) fn way(&self, from: [u32; 2], to: [u32; 2]) -> Vec2 {
+    pub(super) fn displacement(&self, from: [u32; 2], to: [u32; 2]) -> Vec2 {
         let along = |axis: usize| f64::from(to[axis].wrapping_sub(from[axis]) as i32);
         Vec2::new(along(0), along(1)) * self.metres_per_unit
     }
@@ -44,6 +48,6 @@ impl Scale {
 
 /// From one coordinate to another, the short way round.
 #[inline(always)]
-pub(super) fn across(from: u32, to: u32) -> f32 {
+pub(super) fn wrapping_delta(from: u32, to: u32) -> f32 {
     to.wrapping_sub(from) as i32 as f32
 }

@@ -1,22 +1,22 @@
 //! Lists that vectors can fill.
 
-use super::simd::{Instructions, LANES};
+use super::simd::{LANES, Simd};
 
 /// Numbers of robots or of pairs, which are added sixteen at a time without a branch.
 #[derive(Default)]
-pub(super) struct Numbers {
+pub(super) struct IndexList {
     slots: Vec<u32>,
     count: usize,
 }
 
-/// Adds to [`Numbers`], and keeps their count in a register meanwhile.
-pub(super) struct Writer<'a> {
+/// Adds to [`IndexList`], and keeps their count in a register meanwhile.
+pub(super) struct IndexWriter<'a> {
     slots: &'a mut [u32],
     count: usize,
-    kept_count: &'a mut usize,
+    stored_count: &'a mut usize,
 }
 
-impl Numbers {
+impl IndexList {
     #[inline(always)]
     pub(super) fn as_slice(&self) -> &[u32] {
         &self.slots[..self.count]
@@ -38,50 +38,50 @@ impl Numbers {
         self.count = 0;
     }
 
-    /// Makes room for `most` more.
+    /// Makes room for `max_count` more.
     #[inline(always)]
-    pub(super) fn append(&mut self, most: usize) -> Writer<'_> {
-        let needed = self.count + most + LANES;
+    pub(super) fn append(&mut self, max_count: usize) -> IndexWriter<'_> {
+        let needed = self.count + max_count + LANES;
         if self.slots.len() < needed {
             self.slots.resize(needed + needed / 8, 0);
         }
-        Writer { slots: &mut self.slots, count: self.count, kept_count: &mut self.count }
+        IndexWriter { slots: &mut self.slots, count: self.count, stored_count: &mut self.count }
     }
 
-    /// Empties it, and makes room for `most`.
+    /// Empties it, and makes room for `max_count`.
     #[inline(always)]
-    pub(super) fn rewrite(&mut self, most: usize) -> Writer<'_> {
+    pub(super) fn overwrite(&mut self, max_count: usize) -> IndexWriter<'_> {
         self.clear();
-        self.append(most)
+        self.append(max_count)
     }
 }
 
-impl Writer<'_> {
+impl IndexWriter<'_> {
     /// Adds the values whose bits are set.
     #[inline(always)]
-    pub(super) fn add<I: Instructions>(&mut self, values: &[u32; LANES], bits: u32) {
-        I::pack(values, bits, self.next_slots());
+    pub(super) fn add<I: Simd>(&mut self, values: &[u32; LANES], bits: u32) {
+        I::compress(values, bits, self.next_slots());
         self.count += bits.count_ones() as usize;
     }
 
     /// Adds `first` plus the number of each bit that is set, of sixteen.
     #[inline(always)]
-    pub(super) fn add_numbers<I: Instructions>(&mut self, first: usize, bits: u32) {
-        I::pack_numbers(first as u32, bits, self.next_slots());
+    pub(super) fn add_indices<I: Simd>(&mut self, first: usize, bits: u32) {
+        I::compress_indices(first as u32, bits, self.next_slots());
         self.count += bits.count_ones() as usize;
     }
 
     #[inline(always)]
     fn next_slots(&mut self) -> &mut [u32; LANES] {
         assert!(self.count <= self.slots.len() - LANES);
-        // SAFETY: `Numbers::append` made at least sixteen slots, so the test above holds them within bounds.
+        // SAFETY: `IndexList::append` made at least sixteen slots, so the test above holds them within bounds.
         unsafe { &mut *self.slots.as_mut_ptr().add(self.count).cast() }
     }
 }
 
-impl Drop for Writer<'_> {
+impl Drop for IndexWriter<'_> {
     #[inline(always)]
     fn drop(&mut self) {
-        *self.kept_count = self.count;
+        *self.stored_count = self.count;
     }
 }

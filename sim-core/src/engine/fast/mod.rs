@@ -31,4 +31,4 @@ pub(super) use setup::new;
 pub use simd::InstructionSet;
 
 /// Trials run side by side up to this many robots in all, which spreads a tick's fixed costs and still fits the cache.
-pub(super) const MOST_ABREAST: usize = 256;
+pub(super) const MAX_BATCH_ROBOTS: usize = 256;

@@ -1,16 +1,16 @@
 //! A list of pairs of robots, in batches of sixteen.
 
-use super::index_list::{Numbers, Writer};
+use super::index_list::{IndexList, IndexWriter};
 use super::prefetch;
-use super::simd::{Card, Instructions, LANES};
+use super::simd::{LANES, PackedPose, Simd};
 
 /// Lists hold a robot's number times this, since x86 can scale an address by half a card but not by a whole one.
-pub(super) const TAG: u32 = 2;
+pub(super) const TAG_SCALE: u32 = 2;
 const BATCHES_AHEAD: usize = 4;
 
 /// The tags of each pair's first robot, and of its second.
 #[derive(Default)]
-pub(super) struct PairList([Numbers; 2]);
+pub(super) struct PairList([IndexList; 2]);
 
 /// The tags of sixteen pairs.
 pub(super) type Batch<'a> = [&'a [u32; LANES]; 2];
@@ -22,7 +22,11 @@ impl PairList {
     }
 
     pub(super) fn robots(&self) -> impl Iterator<Item = (u32, u32)> {
-        self.0[0].as_slice().iter().zip(self.0[1].as_slice()).map(|(first, second)| (first / TAG, second / TAG))
+        self.0[0]
+            .as_slice()
+            .iter()
+            .zip(self.0[1].as_slice())
+            .map(|(first, second)| (first / TAG_SCALE, second / TAG_SCALE))
     }
 
     /// Filled up to whole vectors with pairs of robot 0 and itself. Needs a [`Self::pad`] first.
@@ -33,18 +37,18 @@ impl PairList {
 
     /// For a loop that deals the cards of each batch in turn.
     #[inline(always)]
-    pub(super) fn ask_ahead(&self, present: usize, cards: &[Card]) {
-        if prefetch::is_outgrown_by(cards.len() / LANES) {
-            self.ask_for_cards(present + BATCHES_AHEAD, cards);
+    pub(super) fn prefetch_ahead(&self, current: usize, packed: &[PackedPose]) {
+        if prefetch::exceeds_cache(packed.len() / LANES) {
+            self.prefetch_batch(current + BATCHES_AHEAD, packed);
         }
     }
 
     #[inline(never)]
-    fn ask_for_cards(&self, batch: usize, cards: &[Card]) {
+    fn prefetch_batch(&self, batch: usize, packed: &[PackedPose]) {
         for side in &self.0 {
             let Some(tags) = side.batches().get(batch) else { return };
             for tag in tags {
-                prefetch::ask_for(cards, (tag / TAG) as usize);
+                prefetch::prefetch_item(packed, (tag / TAG_SCALE) as usize);
             }
         }
     }
@@ -57,19 +61,19 @@ impl PairList {
 
     #[inline(always)]
     pub(super) fn pad(&mut self) {
-        self.0.iter_mut().for_each(Numbers::pad);
+        self.0.iter_mut().for_each(IndexList::pad);
     }
 
     #[inline(always)]
     pub(super) fn clear(&mut self) {
-        self.0.iter_mut().for_each(Numbers::clear);
+        self.0.iter_mut().for_each(IndexList::clear);
     }
 
-    /// Makes room for `most` more, and gives a writer for the first robots' tags and one for the second's.
+    /// Makes room for `max_count` more, and gives a writer for the first robots' tags and one for the second's.
     #[inline(always)]
-    pub(super) fn append(&mut self, most: usize) -> [Writer<'_>; 2] {
+    pub(super) fn append(&mut self, max_count: usize) -> [IndexWriter<'_>; 2] {
         let [firsts, seconds] = &mut self.0;
-        [firsts.append(most), seconds.append(most)]
+        [firsts.append(max_count), seconds.append(max_count)]
     }
 }
 
@@ -78,13 +82,13 @@ impl PairList {
 /// # Safety
 /// Each of the robots must have a card.
 #[inline(always)]
-pub(super) unsafe fn deal<I: Instructions>([firsts, seconds]: Batch, cards: &[Card]) -> [[[u32; LANES]; 4]; 2] {
-    let card = |tag: &u32| {
+pub(super) unsafe fn gather<I: Simd>([firsts, seconds]: Batch, packed: &[PackedPose]) -> [[[u32; LANES]; 4]; 2] {
+    let pose = |tag: &u32| {
         // Otherwise the compiler works out the addresses in a vector, and taking them out of it is slow.
         // SAFETY: it is a reference.
         let tag = unsafe { std::ptr::read_volatile(tag) };
         // SAFETY: the caller's promise.
-        unsafe { &*cards.as_ptr().byte_add(tag as usize * (size_of::<Card>() / TAG as usize)) }
+        unsafe { &*packed.as_ptr().byte_add(tag as usize * (size_of::<PackedPose>() / TAG_SCALE as usize)) }
     };
-    [I::deal(|lane| card(&firsts[lane])), I::deal(|lane| card(&seconds[lane]))]
+    [I::gather(|lane| pose(&firsts[lane])), I::gather(|lane| pose(&seconds[lane]))]
 }

@@ -1,54 +1,54 @@
 //! For which robots of a list's pairs a test holds.
 
-use super::index_list::Numbers;
-use super::pair_list::{PairList, TAG};
-use super::simd::{Instructions, LANES};
+use super::index_list::IndexList;
+use super::pair_list::{PairList, TAG_SCALE};
+use super::simd::{LANES, Simd};
 
 /// Tests only note their bits. If they also packed lists, each would have to wait for the count from the one before.
 #[derive(Default)]
-pub(super) struct Hits {
+pub(super) struct PairMasks {
     /// For each batch: bits where it holds for the first robot, and where for the second.
     bits: Vec<[u32; 2]>,
-    packed: Numbers,
+    selected: IndexList,
 }
 
-impl Hits {
+impl PairMasks {
     /// Gives a place for the bits of each of the list's batches.
     #[inline(always)]
-    pub(super) fn rewrite(&mut self, pairs: &PairList) -> &mut [[u32; 2]] {
+    pub(super) fn overwrite(&mut self, pairs: &PairList) -> &mut [[u32; 2]] {
         self.bits.resize(pairs.padded_len() / LANES, [0; 2]);
         &mut self.bits
     }
 
     /// Sets the flag of each robot for which the test held.
     #[inline(always)]
-    pub(super) fn flag<I: Instructions>(&mut self, pairs: &PairList, flags: &mut [i32]) {
-        let mut tags = self.packed.rewrite(2 * pairs.padded_len());
-        for (batch, &[of_first, of_second]) in pairs.batches().zip(&self.bits) {
+    pub(super) fn set_flags<I: Simd>(&mut self, pairs: &PairList, flags: &mut [i32]) {
+        let mut tags = self.selected.overwrite(2 * pairs.padded_len());
+        for (batch, &[first_bits, second_bits]) in pairs.batches().zip(&self.bits) {
             // Both are loaded before the first store, so that the second load need not wait for it.
             let [firsts, seconds] = [*batch[0], *batch[1]];
-            tags.add::<I>(&firsts, of_first);
-            tags.add::<I>(&seconds, of_second);
+            tags.add::<I>(&firsts, first_bits);
+            tags.add::<I>(&seconds, second_bits);
         }
         drop(tags);
-        for &tag in self.packed.as_slice() {
-            flags[(tag / TAG) as usize] = -1;
+        for &tag in self.selected.as_slice() {
+            flags[(tag / TAG_SCALE) as usize] = -1;
         }
     }
 
     /// Visits each robot for which the test held, with its partner.
     #[inline(always)]
-    pub(super) fn visit<I: Instructions>(&mut self, pairs: &PairList, mut visit: impl FnMut(usize, usize)) {
+    pub(super) fn visit<I: Simd>(&mut self, pairs: &PairList, mut visit: impl FnMut(usize, usize)) {
         for side in [0, 1] {
-            let mut places = self.packed.rewrite(pairs.padded_len());
+            let mut slots = self.selected.overwrite(pairs.padded_len());
             for (batch, bits) in self.bits.iter().enumerate() {
-                places.add_numbers::<I>(batch * LANES, bits[side]);
+                slots.add_indices::<I>(batch * LANES, bits[side]);
             }
-            drop(places);
+            drop(slots);
             let own = pairs.tags(side);
             let other = &pairs.tags(1 - side)[..own.len()];
-            for place in self.packed.as_slice().iter().map(|&place| place as usize) {
-                visit((own[place] / TAG) as usize, (other[place] / TAG) as usize);
+            for slot in self.selected.as_slice().iter().map(|&slot| slot as usize) {
+                visit((own[slot] / TAG_SCALE) as usize, (other[slot] / TAG_SCALE) as usize);
             }
         }
     }

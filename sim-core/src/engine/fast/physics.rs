@@ -1,25 +1,25 @@
 //! What the physical model adds: true places beside the sensed ones, stalls, and errors of heading.
 
-use super::block::{Flags, Places, Squad};
+use super::block::{LaneMask, RobotBlock, VectorLanes};
 use super::contacts::Contacts;
-use super::fixed_point::{Scale, across};
+use super::fixed_point::{FixedPoint, wrapping_delta};
 use super::prefetch;
-use super::simd::{Card, Instructions, LANES, first_lanes, set_bits};
-use super::verlet_list::Pairs;
+use super::simd::{LANES, PackedPose, Simd, first_lanes_mask, set_bits};
+use super::verlet_list::VerletList;
 use crate::TICK;
-use crate::engine::actuator_noise::Machine;
+use crate::engine::actuator_noise::ActuatorNoise;
 use crate::model::Physics;
 use jostle_shared::size::Size;
 
-pub(super) struct Bodies {
-    pub places: Vec<Places>,
+pub(super) struct PhysicsState {
+    pub positions: Vec<VectorLanes>,
     physics: Physics,
-    machines: Vec<Machine>,
+    noises: Vec<ActuatorNoise>,
     /// Empty if no robot ever stalls.
     stalls: Vec<Stalls>,
     contacts: Contacts,
     /// Each squad's poses in recent ticks, as a ring of whole ticks.
-    history: Vec<Poses>,
+    history: Vec<BlockPoses>,
     newest: usize,
     lag: Lag,
 }
@@ -27,137 +27,151 @@ pub(super) struct Bodies {
 #[derive(Clone, Copy, Default)]
 struct Stalls {
     /// The ticks of trying to move until a robot stalls, or gets free.
-    spells: [i32; LANES],
-    is_stalled: Flags,
+    stall_intervals: [i32; LANES],
+    is_stalled: LaneMask,
 }
 
 #[derive(Clone, Copy)]
-struct Poses {
-    places: Places,
-    facings: Places,
+struct BlockPoses {
+    positions: VectorLanes,
+    headings: VectorLanes,
 }
 
 /// Whole ticks, and a share of one more.
 #[derive(Clone, Copy)]
 struct Lag {
     ticks: usize,
-    share: f32,
+    fraction: f32,
 }
 
 impl Lag {
-    fn of(physics: &Physics) -> Self {
+    fn new(physics: &Physics) -> Self {
         let ticks = (physics.lag / TICK + 1e-6).floor();
-        let share = physics.lag / TICK - ticks;
-        Self { ticks: ticks as usize, share: if share > 1e-6 { share as f32 } else { 0.0 } }
+        let fraction = physics.lag / TICK - ticks;
+        Self { ticks: ticks as usize, fraction: if fraction > 1e-6 { fraction as f32 } else { 0.0 } }
     }
 
     /// How many ticks' poses must be kept.
-    fn depth(self) -> usize {
-        self.ticks + 1 + usize::from(self.share > 0.0)
+    fn history_len(self) -> usize {
+        self.ticks + 1 + usize::from(self.fraction > 0.0)
     }
 }
 
-impl Bodies {
-    /// How far apart two robots can be and still matter to each other within `life` ticks. Their cones look into the
+impl PhysicsState {
+    /// How far apart two robots can be and still matter to each other within `lifetime` ticks. Their cones look into the
     /// past, so a list serves them both before and after the tick that it is made in.
-    pub(super) fn reach(physics: &Physics, radius: f64, stride: f64, life: u32) -> f64 {
-        let lag = Lag::of(physics);
-        let ticks_away = (lag.depth() - 1).max((life as usize).saturating_sub(lag.ticks));
-        (radius + 2.0 * stride * ticks_away as f64).max(Contacts::reach(physics, stride, life))
+    pub(super) fn interaction_range(physics: &Physics, radius: f64, tick_distance: f64, lifetime: u32) -> f64 {
+        let lag = Lag::new(physics);
+        let max_age = (lag.history_len() - 1).max((lifetime as usize).saturating_sub(lag.ticks));
+        (radius + 2.0 * tick_distance * max_age as f64).max(Contacts::interaction_range(
+            physics,
+            tick_distance,
+            lifetime,
+        ))
     }
 
-    /// `stride` is the longest.
+    /// `tick_distance` is the longest.
     pub(super) fn new(
         physics: Physics,
-        mut machines: Vec<Machine>,
-        squads: &[Squad],
+        mut noises: Vec<ActuatorNoise>,
+        blocks: &[RobotBlock],
         size: Size,
-        stride: f64,
-        scale: Scale,
+        tick_distance: f64,
+        scale: FixedPoint,
     ) -> Self {
-        let mut stalls = vec![Stalls { spells: [i32::MAX; LANES], ..Stalls::default() }; squads.len()];
-        for (robot, machine) in machines.iter_mut().enumerate() {
-            stalls[robot / LANES].spells[robot % LANES] = machine.draw_spell(&physics);
+        let mut stalls = vec![Stalls { stall_intervals: [i32::MAX; LANES], ..Stalls::default() }; blocks.len()];
+        for (robot, noise) in noises.iter_mut().enumerate() {
+            stalls[robot / LANES].stall_intervals[robot % LANES] = noise.draw_stall_interval(&physics);
         }
-        let lag = Lag::of(&physics);
-        let poses: Vec<Poses> =
-            squads.iter().map(|squad| Poses { places: squad.places, facings: squad.facings() }).collect();
+        let lag = Lag::new(&physics);
+        let poses: Vec<BlockPoses> =
+            blocks.iter().map(|block| BlockPoses { positions: block.positions, headings: block.headings() }).collect();
         Self {
-            places: squads.iter().map(|squad| squad.places).collect(),
+            positions: blocks.iter().map(|block| block.positions).collect(),
             physics,
-            machines,
+            noises,
             stalls: if physics.stall_rate > 0.0 { stalls } else { Vec::new() },
-            contacts: Contacts::new(&physics, size, stride, scale, squads.len()),
-            history: poses.repeat(lag.depth()),
+            contacts: Contacts::new(&physics, size, tick_distance, scale, blocks.len()),
+            history: poses.repeat(lag.history_len()),
             newest: 0,
             lag,
         }
     }
 
-    /// Moves and turns everyone, and keeps `pairs` up to date.
+    /// Moves and turns everyone, and keeps `verlet_list` up to date.
     #[inline(always)]
-    pub(super) fn carry_out<I: Instructions>(&mut self, squads: &mut [Squad], blocked: &[Flags], pairs: &mut Pairs) {
+    pub(super) fn move_robots<I: Simd>(
+        &mut self,
+        blocks: &mut [RobotBlock],
+        blocked: &[LaneMask],
+        verlet_list: &mut VerletList,
+    ) {
         for (index, blocked) in blocked.iter().enumerate() {
-            prefetch::ask_ahead(squads, index);
-            let squad = &mut squads[index];
+            prefetch::prefetch_ahead(blocks, index);
+            let block = &mut blocks[index];
             // A robot that is blocked does not even finish a turn that is nearly done.
             let mut frozen = [0; LANES];
             for (lane, frozen) in frozen.iter_mut().enumerate() {
-                *frozen = blocked[lane] & -i32::from(!squad.is_turning(lane));
+                *frozen = blocked[lane] & -i32::from(!block.is_turning(lane));
             }
             if !self.stalls.is_empty() {
-                self.add_stalls::<I>(index, &mut frozen);
+                self.apply_stalls::<I>(index, &mut frozen);
             }
-            let moves = squad.moves::<true>(&frozen);
-            squad.turn::<true>(&frozen);
-            let places = &mut self.places[index];
-            places.shift(&moves);
-            places.write_cards::<I>(&moves, &mut self.contacts.cards[index]);
-            self.contacts.watch_walls::<I>(index, places, first_lanes(self.machines.len() - index * LANES));
+            let displacements = block.displacements::<true>(&frozen);
+            block.turn::<true>(&frozen);
+            let positions = &mut self.positions[index];
+            positions.translate(&displacements);
+            positions.write_packed::<I>(&displacements, &mut self.contacts.packed[index]);
+            self.contacts.detect_wall_contacts::<I>(
+                index,
+                positions,
+                first_lanes_mask(self.noises.len() - index * LANES),
+            );
         }
-        let is_new = pairs.update::<I>(self.places.iter());
-        I::apart(
+        let is_new = verlet_list.update::<I>(self.positions.iter());
+        I::outlined(
             #[inline(always)]
-            || self.contacts.resolve::<I>(&pairs.list, is_new, &mut self.places),
+            || self.contacts.resolve::<I>(&verlet_list.list, is_new, &mut self.positions),
         );
-        self.newest = (self.newest + 1) % self.lag.depth();
+        self.newest = (self.newest + 1) % self.lag.history_len();
     }
 
     /// Notes a squad's poses, and gives it and its cards those of a lag ago.
     #[inline(always)]
-    pub(super) fn sense<I: Instructions>(&mut self, index: usize, squad: &mut Squad, cards: &mut [Card; LANES]) {
-        let (count, depth) = (self.places.len(), self.lag.depth());
-        let after = |slot: usize| if slot + 1 == depth { 0 } else { slot + 1 };
-        self.history[self.newest * count + index] = Poses { places: self.places[index], facings: squad.facings() };
+    pub(super) fn sense<I: Simd>(&mut self, index: usize, block: &mut RobotBlock, packed: &mut [PackedPose; LANES]) {
+        let (count, history_len) = (self.positions.len(), self.lag.history_len());
+        let after = |slot: usize| if slot + 1 == history_len { 0 } else { slot + 1 };
+        self.history[self.newest * count + index] =
+            BlockPoses { positions: self.positions[index], headings: block.headings() };
         let oldest = after(self.newest);
         let mut sensed = self.history[oldest * count + index];
-        if self.lag.share > 0.0 {
-            sensed = self.history[after(oldest) * count + index].towards(&sensed, self.lag.share);
+        if self.lag.fraction > 0.0 {
+            sensed = self.history[after(oldest) * count + index].interpolate(&sensed, self.lag.fraction);
         }
-        squad.places = sensed.places;
-        sensed.places.write_cards::<I>(&sensed.facings, cards);
+        block.positions = sensed.positions;
+        sensed.positions.write_packed::<I>(&sensed.headings, packed);
     }
 
     #[inline(always)]
-    pub(super) fn draw_slips(&mut self, due: &[u32], slips: &mut [f32]) {
-        prefetch::ask_for_all(&self.machines, due);
-        for (&robot, slip) in due.iter().zip(slips) {
-            *slip = (self.physics.heading_error * self.machines[robot as usize].draw_slip()) as f32;
+    pub(super) fn draw_heading_errors(&mut self, due: &[u32], heading_errors: &mut [f32]) {
+        prefetch::prefetch_due(&self.noises, due);
+        for (&robot, heading_error) in due.iter().zip(heading_errors) {
+            *heading_error = (self.physics.heading_error * self.noises[robot as usize].draw_heading_error()) as f32;
         }
     }
 
     /// Runs the spells of the robots that try to move, and freezes those that are stalled.
     #[inline(always)]
-    fn add_stalls<I: Instructions>(&mut self, index: usize, frozen: &mut Flags) {
+    fn apply_stalls<I: Simd>(&mut self, index: usize, frozen: &mut LaneMask) {
         let stalls = &mut self.stalls[index];
-        for (spell, frozen) in stalls.spells.iter_mut().zip(&*frozen) {
-            *spell += !frozen;
+        for (interval, frozen) in stalls.stall_intervals.iter_mut().zip(&*frozen) {
+            *interval += !frozen;
         }
-        for lane in set_bits(I::signs(&stalls.spells).into()) {
-            let machine = &mut self.machines[index * LANES + lane];
-            machine.is_stalled ^= true;
-            stalls.is_stalled[lane] = -i32::from(machine.is_stalled);
-            stalls.spells[lane] = machine.draw_spell(&self.physics);
+        for lane in set_bits(I::sign_bits(&stalls.stall_intervals).into()) {
+            let noise = &mut self.noises[index * LANES + lane];
+            noise.is_stalled ^= true;
+            stalls.is_stalled[lane] = -i32::from(noise.is_stalled);
+            stalls.stall_intervals[lane] = noise.draw_stall_interval(&self.physics);
         }
         for (frozen, is_stalled) in frozen.iter_mut().zip(stalls.is_stalled) {
             *frozen |= is_stalled;
@@ -165,24 +179,24 @@ impl Bodies {
     }
 }
 
-impl Poses {
+impl BlockPoses {
     /// The poses at this share of the way to `other`.
     #[inline(always)]
-    fn towards(&self, other: &Self, share: f32) -> Self {
+    fn interpolate(&self, other: &Self, fraction: f32) -> Self {
         let mut between = *self;
         for lane in 0..LANES {
             let moved = |from: u32, to: u32| {
                 // SAFETY: it is a share of a number that fits.
-                from.wrapping_add(unsafe { (across(from, to) * share).to_int_unchecked::<i32>() } as u32)
+                from.wrapping_add(unsafe { (wrapping_delta(from, to) * fraction).to_int_unchecked::<i32>() } as u32)
             };
-            between.places.x[lane] = moved(self.places.x[lane], other.places.x[lane]);
-            between.places.y[lane] = moved(self.places.y[lane], other.places.y[lane]);
-            let mixed = |from: u32, to: u32| f32::from_bits(from) * (1.0 - share) + f32::from_bits(to) * share;
-            let x = mixed(self.facings.x[lane], other.facings.x[lane]);
-            let y = mixed(self.facings.y[lane], other.facings.y[lane]);
+            between.positions.x[lane] = moved(self.positions.x[lane], other.positions.x[lane]);
+            between.positions.y[lane] = moved(self.positions.y[lane], other.positions.y[lane]);
+            let lerp = |from: u32, to: u32| f32::from_bits(from) * (1.0 - fraction) + f32::from_bits(to) * fraction;
+            let x = lerp(self.headings.x[lane], other.headings.x[lane]);
+            let y = lerp(self.headings.y[lane], other.headings.y[lane]);
             let inverse_length = 1.0 / (x * x + y * y + f32::MIN_POSITIVE).sqrt();
-            between.facings.x[lane] = (x * inverse_length).to_bits();
-            between.facings.y[lane] = (y * inverse_length).to_bits();
+            between.headings.x[lane] = (x * inverse_length).to_bits();
+            between.headings.y[lane] = (y * inverse_length).to_bits();
         }
         between
     }

@@ -1,142 +1,158 @@
 //! All robots, and the order of work in a tick.
 
-use super::block::{Flags, Places, Squad};
+use super::block::{LaneMask, RobotBlock, VectorLanes};
 use super::cones::Cones;
-use super::fixed_point::Scale;
-use super::index_list::Numbers;
-use super::neighbours::Watch;
+use super::fixed_point::FixedPoint;
+use super::index_list::IndexList;
+use super::neighbours::NeighbourSensing;
 use super::pair_list::PairList;
-use super::physics::Bodies;
+use super::physics::PhysicsState;
 use super::prefetch;
-use super::scenario_state::Maze;
-use super::script::{Scene, Script};
-use super::simd::{self, Card, Instructions, LANES, Width, first_lanes, set_bits};
+use super::scenario_state::ScenarioState;
+use super::script::{Script, SensedState};
+use super::simd::{self, LANES, PackedPose, Simd, Width, first_lanes_mask, set_bits};
 use super::steps::Steps;
-use super::team_controllers::{Minds, Turn};
-use super::verlet_list::Pairs;
+use super::team_controllers::{StepRequest, TeamControllers};
+use super::verlet_list::VerletList;
 use crate::random::Random;
-use crate::tick::{Engine, RobotState, Steerable, Tally};
+use crate::tick::{Engine, RobotState, Scriptable, TrialCounters};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::size::Size;
 use std::ops::Range;
 
-pub(super) struct Crowd {
+pub(super) struct FastEngine {
     pub robots: usize,
-    pub squads: Vec<Squad>,
+    pub blocks: Vec<RobotBlock>,
     /// The poses that cones are tested with.
-    pub cards: Vec<[Card; LANES]>,
-    pub blocked: Vec<Flags>,
+    pub packed: Vec<[PackedPose; LANES]>,
+    pub blocked: Vec<LaneMask>,
     /// Those that the tally has not got yet.
     pub blocked_ticks: Vec<[u32; LANES]>,
     pub goal_numbers: Vec<u32>,
     /// Empty in a scenario.
     pub goal_streams: Vec<Random>,
     /// The robots that begin a step in this tick.
-    pub due: Numbers,
-    pub minds: Box<dyn Minds>,
+    pub due: IndexList,
+    pub controllers: Box<dyn TeamControllers>,
     pub script: Option<Script>,
     pub uses_senses: bool,
     pub steps: Steps,
-    pub pairs: Pairs,
+    pub verlet_list: VerletList,
     /// The pairs that are within a cone's radius in this tick, if cones are tested twice.
-    pub close: PairList,
+    pub close_pairs: PairList,
     pub cones: Cones,
-    pub bodies: Option<Bodies>,
-    pub maze: Option<Maze>,
-    pub watch: Option<Watch>,
+    pub physics_state: Option<PhysicsState>,
+    pub scenario: Option<ScenarioState>,
+    pub neighbours: Option<NeighbourSensing>,
     /// Whose controller has chosen to stand. Empty if none can.
-    pub waits: Vec<Flags>,
-    pub squared_tolerance: f32,
-    pub turns_take_time: bool,
-    pub scale: Scale,
+    pub is_standing: Vec<LaneMask>,
+    pub squared_goal_tolerance: f32,
+    pub has_finite_turn_speed: bool,
+    pub scale: FixedPoint,
     pub arena: Size,
     pub width: Width,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Test {
-    Only,
+enum ConePass {
+    Single,
     /// Before instant turns, which need a second test but move nobody.
-    First,
-    Second,
+    BeforeTurns,
+    AfterTurns,
 }
 
 /// What is compiled once for each choice of instructions and each kind of model.
-trait Work {
-    fn run<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(self, crowd: &mut Crowd, tally: &mut Tally);
+trait Phase {
+    fn run<I: Simd, const TURNS: bool, const PHYSICAL: bool>(
+        self,
+        engine: &mut FastEngine,
+        counters: &mut TrialCounters,
+    );
 }
 
-struct Ticks(u64);
+struct WholeTicks(u64);
 
-struct FirstHalf<'a> {
+struct SensePhase<'a> {
     rows: &'a mut [f32],
 }
 
-struct SecondHalf<'a> {
+struct DecidePhase<'a> {
     offsets: &'a [f64],
 }
 
-impl Work for Ticks {
+impl Phase for WholeTicks {
     #[inline(always)]
-    fn run<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(self, crowd: &mut Crowd, tally: &mut Tally) {
+    fn run<I: Simd, const TURNS: bool, const PHYSICAL: bool>(
+        self,
+        engine: &mut FastEngine,
+        counters: &mut TrialCounters,
+    ) {
         for _ in 0..self.0 {
-            crowd.move_and_look_apart::<I, TURNS, PHYSICAL>(tally);
-            crowd.choose_steps(None);
-            crowd.settle::<I, TURNS, PHYSICAL>(tally);
+            engine.move_and_sense_outlined::<I, TURNS, PHYSICAL>(counters);
+            engine.choose_steps(None);
+            engine.finish_tick::<I, TURNS, PHYSICAL>(counters);
         }
-        crowd.hand_in_blocked_ticks(tally);
+        engine.flush_blocked_ticks(counters);
     }
 }
 
-impl Work for FirstHalf<'_> {
+impl Phase for SensePhase<'_> {
     #[inline(always)]
-    fn run<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(self, crowd: &mut Crowd, tally: &mut Tally) {
-        crowd.move_and_look_apart::<I, TURNS, PHYSICAL>(tally);
-        let Crowd { squads, blocked, goal_numbers, watch, script: Some(script), .. } = crowd else { return };
-        script.write_rows(Scene { squads, blocked, goal_numbers, watch: watch.as_mut() }, self.rows);
+    fn run<I: Simd, const TURNS: bool, const PHYSICAL: bool>(
+        self,
+        engine: &mut FastEngine,
+        counters: &mut TrialCounters,
+    ) {
+        engine.move_and_sense_outlined::<I, TURNS, PHYSICAL>(counters);
+        let FastEngine { blocks, blocked, goal_numbers, neighbours, script: Some(script), .. } = engine else { return };
+        script.write_rows(SensedState { blocks, blocked, goal_numbers, neighbours: neighbours.as_mut() }, self.rows);
     }
 }
 
-impl Work for SecondHalf<'_> {
+impl Phase for DecidePhase<'_> {
     #[inline(always)]
-    fn run<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(self, crowd: &mut Crowd, tally: &mut Tally) {
-        if !crowd.script.as_ref().is_some_and(|script| script.steers_all) {
-            crowd.choose_steps(None);
+    fn run<I: Simd, const TURNS: bool, const PHYSICAL: bool>(
+        self,
+        engine: &mut FastEngine,
+        counters: &mut TrialCounters,
+    ) {
+        if !engine.script.as_ref().is_some_and(|script| script.controls_all) {
+            engine.choose_steps(None);
         }
-        crowd.choose_steps(Some(self.offsets));
-        crowd.settle::<I, TURNS, PHYSICAL>(tally);
-        crowd.hand_in_blocked_ticks(tally);
+        engine.choose_steps(Some(self.offsets));
+        engine.finish_tick::<I, TURNS, PHYSICAL>(counters);
+        engine.flush_blocked_ticks(counters);
     }
 }
 
-impl Steerable for Crowd {
-    fn sense(&mut self, tally: &mut Tally, rows: &mut [f32]) {
-        self.work(FirstHalf { rows }, tally);
+impl Scriptable for FastEngine {
+    fn sense(&mut self, counters: &mut TrialCounters, rows: &mut [f32]) {
+        self.run_phase(SensePhase { rows }, counters);
     }
 
-    fn decide(&mut self, tally: &mut Tally, offsets: &[f64]) {
-        self.work(SecondHalf { offsets }, tally);
+    fn decide(&mut self, counters: &mut TrialCounters, offsets: &[f64]) {
+        self.run_phase(DecidePhase { offsets }, counters);
     }
 }
 
-impl Engine for Crowd {
-    fn tick(&mut self, tally: &mut Tally) {
-        self.run(1, tally);
+impl Engine for FastEngine {
+    fn tick(&mut self, counters: &mut TrialCounters) {
+        self.run(1, counters);
     }
 
-    fn run(&mut self, ticks: u64, tally: &mut Tally) {
-        self.work(Ticks(ticks), tally);
+    fn run(&mut self, ticks: u64, counters: &mut TrialCounters) {
+        self.run_phase(WholeTicks(ticks), counters);
     }
 
     fn robot(&self, robot: usize) -> RobotState {
-        let (squad, lane) = (&self.squads[robot / LANES], robot % LANES);
-        let heading = f64::from(squad.heading_y[lane]).atan2(squad.heading_x[lane].into());
+        let (block, lane) = (&self.blocks[robot / LANES], robot % LANES);
+        let heading = f64::from(block.heading_y[lane]).atan2(block.heading_x[lane].into());
         RobotState {
             pose: Pose::new(self.position(robot), heading),
-            goal: self.scale.point(squad.goals.x[lane], squad.goals.y[lane]),
+            goal: self.scale.to_metres(block.goals.x[lane], block.goals.y[lane]),
             goal_number: self.goal_numbers[robot],
             blocked: self.blocked[robot / LANES][lane] != 0,
-            turning: squad.is_turning(lane),
+            turning: block.is_turning(lane),
         }
     }
 
@@ -145,206 +161,212 @@ impl Engine for Crowd {
     }
 }
 
-impl Crowd {
+impl FastEngine {
     fn position(&self, robot: usize) -> Vec2 {
-        let places = true_places(&self.bodies, &self.squads, robot / LANES);
-        self.scale.point(places.x[robot % LANES], places.y[robot % LANES])
+        let positions = true_positions(&self.physics_state, &self.blocks, robot / LANES);
+        self.scale.to_metres(positions.x[robot % LANES], positions.y[robot % LANES])
     }
 
-    fn work(&mut self, work: impl Work, tally: &mut Tally) {
+    fn run_phase(&mut self, phase: impl Phase, counters: &mut TrialCounters) {
         // All unsafe code in `simd::x86` rests on this being the one place that names its types. Only
         // `InstructionSet::available` makes a width, after detecting the instructions.
         match self.width {
-            Width::Baseline => self.work_apart::<simd::Baseline>(work, tally),
+            Width::Baseline => self.work_apart::<simd::Baseline>(phase, counters),
             #[cfg(target_arch = "x86_64")]
-            Width::Avx2 => self.work_apart::<simd::Avx2>(work, tally),
+            Width::Avx2 => self.work_apart::<simd::Avx2>(phase, counters),
             #[cfg(target_arch = "x86_64")]
-            Width::Avx512 => self.work_apart::<simd::Avx512>(work, tally),
+            Width::Avx512 => self.work_apart::<simd::Avx512>(phase, counters),
         }
     }
 
-    fn work_apart<I: Instructions>(&mut self, work: impl Work, tally: &mut Tally) {
-        I::apart(
+    fn work_apart<I: Simd>(&mut self, phase: impl Phase, counters: &mut TrialCounters) {
+        I::outlined(
             #[inline(always)]
-            || self.work_with::<I>(work, tally),
+            || self.run_phase_with::<I>(phase, counters),
         );
     }
 
     #[inline(always)]
-    fn work_with<I: Instructions>(&mut self, work: impl Work, tally: &mut Tally) {
-        match (self.turns_take_time, self.bodies.is_some()) {
-            (_, true) => work.run::<I, true, true>(self, tally),
-            (true, false) => work.run::<I, true, false>(self, tally),
-            (false, false) => work.run::<I, false, false>(self, tally),
+    fn run_phase_with<I: Simd>(&mut self, phase: impl Phase, counters: &mut TrialCounters) {
+        match (self.has_finite_turn_speed, self.physics_state.is_some()) {
+            (_, true) => phase.run::<I, true, true>(self, counters),
+            (true, false) => phase.run::<I, true, false>(self, counters),
+            (false, false) => phase.run::<I, false, false>(self, counters),
         }
     }
 
     /// Whole ticks and a script's half ticks share this code.
     #[inline(always)]
-    fn move_and_look_apart<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(&mut self, tally: &mut Tally) {
-        I::apart(
+    fn move_and_sense_outlined<I: Simd, const TURNS: bool, const PHYSICAL: bool>(
+        &mut self,
+        counters: &mut TrialCounters,
+    ) {
+        I::outlined(
             #[inline(always)]
-            || self.move_and_look::<I, TURNS, PHYSICAL>(tally),
+            || self.move_and_sense::<I, TURNS, PHYSICAL>(counters),
         );
     }
 
     /// All of a tick up to the choice of steps.
     #[inline(always)]
-    fn move_and_look<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(&mut self, tally: &mut Tally) {
-        self.carry_out::<I, TURNS, PHYSICAL>(tally);
-        if let Some(watch) = &mut self.watch {
-            watch.update::<I>(&self.squads);
+    fn move_and_sense<I: Simd, const TURNS: bool, const PHYSICAL: bool>(&mut self, counters: &mut TrialCounters) {
+        self.move_robots::<I, TURNS, PHYSICAL>(counters);
+        if let Some(neighbours) = &mut self.neighbours {
+            neighbours.update::<I>(&self.blocks);
         }
         // A finite turn leaves the heading as it is in this tick, so one test holds before and after the choice.
         if TURNS {
-            self.test_cones::<I>(Test::Only);
+            self.test_cones::<I>(ConePass::Single);
         } else if self.uses_senses {
-            self.write_cards::<I>();
-            self.test_cones::<I>(Test::First);
+            self.write_packed::<I>();
+            self.test_cones::<I>(ConePass::BeforeTurns);
         }
-        if let Some(maze) = &mut self.maze {
-            maze.lead(self.due.as_slice(), &mut self.squads);
+        if let Some(scenario) = &mut self.scenario {
+            scenario.steer_round_walls(self.due.as_slice(), &mut self.blocks);
         }
     }
 
     /// Asks the controllers, or else takes a script's offsets.
     #[inline(always)]
     fn choose_steps(&mut self, from_script: Option<&[f64]>) {
-        let turn = Turn {
+        let request = StepRequest {
             due: self.due.as_slice(),
-            squads: &self.squads,
+            blocks: &self.blocks,
             blocked: self.blocked.as_flattened(),
-            watch: self.watch.as_mut(),
+            neighbours: self.neighbours.as_mut(),
             offsets: self.steps.offsets.as_flattened_mut(),
-            later_ticks: self.steps.later_ticks.as_flattened_mut(),
-            waits: self.waits.as_flattened_mut(),
+            remaining_ticks: self.steps.remaining_ticks.as_flattened_mut(),
+            is_standing: self.is_standing.as_flattened_mut(),
         };
         match from_script.zip(self.script.as_ref()) {
-            Some((offsets, script)) => script.steer(turn, offsets),
-            None => self.minds.choose(turn),
+            Some((offsets, script)) => script.apply_offsets(request, offsets),
+            None => self.controllers.choose(request),
         }
     }
 
     /// The rest of the tick.
     #[inline(always)]
-    fn settle<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(&mut self, tally: &mut Tally) {
+    fn finish_tick<I: Simd, const TURNS: bool, const PHYSICAL: bool>(&mut self, counters: &mut TrialCounters) {
         self.begin_steps::<TURNS, PHYSICAL>();
         if !TURNS {
-            self.write_cards::<I>();
+            self.write_packed::<I>();
             match self.uses_senses {
-                true => self.test_cones::<I>(Test::Second),
-                false => self.test_cones::<I>(Test::Only),
+                true => self.test_cones::<I>(ConePass::AfterTurns),
+                false => self.test_cones::<I>(ConePass::Single),
             }
         }
-        for (blocked, waits) in self.blocked.as_flattened_mut().iter_mut().zip(self.waits.as_flattened()) {
-            *blocked |= waits;
+        for (blocked, is_standing) in self.blocked.as_flattened_mut().iter_mut().zip(self.is_standing.as_flattened()) {
+            *blocked |= is_standing;
         }
-        if let Some(maze) = &mut self.maze {
-            maze.spend_leeways::<TURNS>(&self.squads, &self.blocked);
+        if let Some(scenario) = &mut self.scenario {
+            scenario.spend_clearance_budgets::<TURNS>(&self.blocks, &self.blocked);
         }
-        if tally.is_counting() {
+        if counters.is_measuring() {
             let flags = self.blocked.as_flattened();
             for (ticks, &flag) in self.blocked_ticks.as_flattened_mut().iter_mut().zip(flags) {
                 *ticks = ticks.wrapping_sub(flag as u32);
             }
         }
-        tally.ticks_done += 1;
+        counters.ticks_done += 1;
     }
 
     #[inline(always)]
-    fn hand_in_blocked_ticks(&mut self, tally: &mut Tally) {
-        tally.add_blocked(self.blocked_ticks.as_flattened());
+    fn flush_blocked_ticks(&mut self, counters: &mut TrialCounters) {
+        counters.add_blocked(self.blocked_ticks.as_flattened());
         self.blocked_ticks.fill([0; LANES]);
     }
 
     /// Moves everyone, deals out new goals, and notes whose step is over.
     #[inline(always)]
-    fn carry_out<I: Instructions, const TURNS: bool, const PHYSICAL: bool>(&mut self, tally: &mut Tally) {
-        let mut bodies = self.bodies.as_mut().filter(|_| PHYSICAL);
-        if let Some(bodies) = &mut bodies {
-            bodies.carry_out::<I>(&mut self.squads, &self.blocked, &mut self.pairs);
+    fn move_robots<I: Simd, const TURNS: bool, const PHYSICAL: bool>(&mut self, counters: &mut TrialCounters) {
+        let mut physics_state = self.physics_state.as_mut().filter(|_| PHYSICAL);
+        if let Some(physics_state) = &mut physics_state {
+            physics_state.move_robots::<I>(&mut self.blocks, &self.blocked, &mut self.verlet_list);
         }
-        let mut due = self.due.rewrite(self.robots);
-        let squads = &mut self.squads[..];
-        for (index, (cards, blocked)) in self.cards.iter_mut().zip(&mut self.blocked).enumerate() {
-            prefetch::ask_ahead(squads, index);
-            let squad = &mut squads[index];
-            if let Some(bodies) = &mut bodies {
-                bodies.sense::<I>(index, squad, cards);
+        let mut due = self.due.overwrite(self.robots);
+        let blocks = &mut self.blocks[..];
+        for (index, (packed, blocked)) in self.packed.iter_mut().zip(&mut self.blocked).enumerate() {
+            prefetch::prefetch_ahead(blocks, index);
+            let block = &mut blocks[index];
+            if let Some(physics_state) = &mut physics_state {
+                physics_state.sense::<I>(index, block, packed);
             } else {
-                squad.places.shift(&squad.moves::<TURNS>(blocked));
-                squad.turn::<TURNS>(&[0; LANES]);
+                block.positions.translate(&block.displacements::<TURNS>(blocked));
+                block.turn::<TURNS>(&[0; LANES]);
                 if TURNS {
-                    squad.places.write_cards::<I>(&squad.facings(), cards);
+                    block.positions.write_packed::<I>(&block.headings(), packed);
                 }
             }
             *blocked = [0; LANES];
-            let present = first_lanes(self.robots - index * LANES);
-            for lane in set_bits((squad.look_at_goals::<I>(self.squared_tolerance) & present).into()) {
+            let occupied_lanes = first_lanes_mask(self.robots - index * LANES);
+            for lane in set_bits((block.update_goal_vectors::<I>(self.squared_goal_tolerance) & occupied_lanes).into())
+            {
                 let robot = index * LANES + lane;
-                let here = self.scale.point(squad.places.x[lane], squad.places.y[lane]);
-                if let Some(goal) = next_goal(robot, here, &mut self.maze, &mut self.goal_streams, self.arena) {
-                    squad.goals.set(lane, self.scale.place(goal));
-                    squad.look_at_goal(lane);
-                    squad.ticks_left[lane] = -1;
+                let here = self.scale.to_metres(block.positions.x[lane], block.positions.y[lane]);
+                if let Some(goal) = next_goal(robot, here, &mut self.scenario, &mut self.goal_streams, self.arena) {
+                    block.goals.set(lane, self.scale.to_fixed(goal));
+                    block.update_goal_vector(lane);
+                    block.ticks_left[lane] = -1;
                     self.goal_numbers[robot] += 1;
-                    self.minds.note_goal(robot);
-                    tally.count_goal(robot);
+                    self.controllers.mark_new_goal(robot);
+                    counters.count_goal(robot);
                 }
             }
-            due.add_numbers::<I>(index * LANES, I::signs(&squad.ticks_left) & present);
+            due.add_indices::<I>(index * LANES, I::sign_bits(&block.ticks_left) & occupied_lanes);
         }
         if !PHYSICAL {
-            self.pairs.update::<I>(sensed_places(&self.squads));
+            self.verlet_list.update::<I>(sensed_positions(&self.blocks));
         }
     }
 
     #[inline(always)]
     fn begin_steps<const TURNS: bool, const PHYSICAL: bool>(&mut self) {
         let due = self.due.as_slice();
-        if let Some(bodies) = self.bodies.as_mut().filter(|_| PHYSICAL) {
-            bodies.draw_slips(due, self.steps.slips.as_flattened_mut());
+        if let Some(physics_state) = self.physics_state.as_mut().filter(|_| PHYSICAL) {
+            physics_state.draw_heading_errors(due, self.steps.heading_errors.as_flattened_mut());
         }
         if due.len() < self.robots {
-            self.steps.begin::<TURNS, PHYSICAL>(due, &mut self.squads);
+            self.steps.begin::<TURNS, PHYSICAL>(due, &mut self.blocks);
         } else {
-            self.steps.begin_all::<TURNS, PHYSICAL>(&mut self.squads);
+            self.steps.begin_all::<TURNS, PHYSICAL>(&mut self.blocks);
         }
     }
 
     #[inline(always)]
-    fn write_cards<I: Instructions>(&mut self) {
-        for (squad, cards) in self.squads.iter().zip(&mut self.cards) {
-            squad.places.write_cards::<I>(&squad.facings(), cards);
+    fn write_packed<I: Simd>(&mut self) {
+        for (block, packed) in self.blocks.iter().zip(&mut self.packed) {
+            block.positions.write_packed::<I>(&block.headings(), packed);
         }
     }
 
     /// Settles who is blocked, by another robot or by a wall.
     #[inline(always)]
-    fn test_cones<I: Instructions>(&mut self, test: Test) {
-        if test == Test::Second {
-            std::mem::swap(&mut self.close, &mut self.cones.close);
-            self.close.pad();
+    fn test_cones<I: Simd>(&mut self, pass: ConePass) {
+        if pass == ConePass::AfterTurns {
+            std::mem::swap(&mut self.close_pairs, &mut self.cones.close_pairs);
+            self.close_pairs.pad();
             self.blocked.fill([0; LANES]);
         }
-        let pairs = if test == Test::Second { &self.close } else { &self.pairs.list };
-        let cards = self.cards.as_flattened();
-        if test == Test::First {
-            self.cones.test::<I, true>(pairs, cards);
+        let pairs = if pass == ConePass::AfterTurns { &self.close_pairs } else { &self.verlet_list.list };
+        let packed = self.packed.as_flattened();
+        if pass == ConePass::BeforeTurns {
+            self.cones.test::<I, true>(pairs, packed);
         } else {
-            self.cones.test::<I, false>(pairs, cards);
+            self.cones.test::<I, false>(pairs, packed);
         }
         let blocked = self.blocked.as_flattened_mut();
-        match self.maze.as_ref().filter(|maze| maze.must_check_sight) {
-            Some(maze) => maze.block_by_sight::<I>(&mut self.cones.hits, pairs, cards, blocked),
-            None => self.cones.hits.flag::<I>(pairs, blocked),
+        match self.scenario.as_ref().filter(|scenario| scenario.must_check_occlusion) {
+            Some(scenario) => {
+                scenario.mark_blocked_by_visible_robots::<I>(&mut self.cones.masks, pairs, packed, blocked)
+            }
+            None => self.cones.masks.set_flags::<I>(pairs, blocked),
         }
-        let Some(maze) = &mut self.maze else { return };
+        let Some(scenario) = &mut self.scenario else { return };
         for (index, blocked) in self.blocked.iter_mut().enumerate() {
-            maze.block_at_walls::<I>(
+            scenario.mark_blocked_by_walls::<I>(
                 index,
-                &self.squads[index],
-                true_places(&self.bodies, &self.squads, index),
+                &self.blocks[index],
+                true_positions(&self.physics_state, &self.blocks, index),
                 blocked,
             );
         }
@@ -352,20 +374,30 @@ impl Crowd {
 }
 
 /// A closure inside a generic tick would have a type for each kind of tick, and the search would be compiled for each.
-fn sensed_places(squads: &[Squad]) -> impl Iterator<Item = &Places> {
-    squads.iter().map(|squad| &squad.places)
+fn sensed_positions(blocks: &[RobotBlock]) -> impl Iterator<Item = &VectorLanes> {
+    blocks.iter().map(|block| &block.positions)
 }
 
 #[inline(always)]
-fn true_places<'a>(bodies: &'a Option<Bodies>, squads: &'a [Squad], index: usize) -> &'a Places {
-    bodies.as_ref().map_or(&squads[index].places, |bodies| &bodies.places[index])
+fn true_positions<'a>(
+    physics_state: &'a Option<PhysicsState>,
+    blocks: &'a [RobotBlock],
+    index: usize,
+) -> &'a VectorLanes {
+    physics_state.as_ref().map_or(&blocks[index].positions, |physics_state| &physics_state.positions[index])
 }
 
 /// For a robot that is within the tolerance of its goal.
 #[cold]
-fn next_goal(robot: usize, here: Vec2, maze: &mut Option<Maze>, streams: &mut [Random], arena: Size) -> Option<Vec2> {
-    match maze {
-        Some(maze) => maze.try_advance(robot, here),
+fn next_goal(
+    robot: usize,
+    here: Vec2,
+    scenario: &mut Option<ScenarioState>,
+    streams: &mut [Random],
+    arena: Size,
+) -> Option<Vec2> {
+    match scenario {
+        Some(scenario) => scenario.try_advance(robot, here),
         None => Some(streams[robot].point(arena)),
     }
 }

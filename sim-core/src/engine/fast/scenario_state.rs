@@ -1,126 +1,128 @@
 //! What a scenario adds: errands, walls that stop robots, and walls that hide them from each other.
 
-use super::block::{Flags, Places, Squad};
-use super::fixed_point::Scale;
+use super::block::{LaneMask, RobotBlock, VectorLanes};
+use super::fixed_point::FixedPoint;
 use super::pair_list::PairList;
-use super::pair_masks::Hits;
-use super::simd::{Card, Instructions, LANES, set_bits};
+use super::pair_masks::PairMasks;
+use super::simd::{LANES, PackedPose, Simd, set_bits};
 use crate::scenario::{GoalSequence, ResolvedScenario};
 use jostle_shared::geometry::Vec2;
 use std::sync::Arc;
 
-pub(super) struct Maze {
-    course: Arc<ResolvedScenario>,
-    errands: Vec<GoalSequence>,
+pub(super) struct ScenarioState {
+    scenario: Arc<ResolvedScenario>,
+    goal_sequences: Vec<GoalSequence>,
     /// How many strides each robot can take, whichever way, before the next could be forbidden. Negative if it could now.
-    leeways: Vec<[i32; LANES]>,
-    scale: Scale,
+    clearance_budgets: Vec<[i32; LANES]>,
+    scale: FixedPoint,
     cone_radius: f64,
     /// Whether the cone test knows nothing of the walls.
-    pub must_check_sight: bool,
+    pub must_check_occlusion: bool,
 }
 
-impl Maze {
+impl ScenarioState {
     pub(super) fn new(
-        course: Arc<ResolvedScenario>,
-        errands: Vec<GoalSequence>,
-        scale: Scale,
+        scenario: Arc<ResolvedScenario>,
+        goal_sequences: Vec<GoalSequence>,
+        scale: FixedPoint,
         cone_radius: f64,
-        must_check_sight: bool,
+        must_check_occlusion: bool,
     ) -> Self {
-        let mut leeways = vec![[i32::MAX; LANES]; errands.len().div_ceil(LANES)];
-        leeways.as_flattened_mut()[..errands.len()].fill(-1);
-        Self { course, errands, leeways, scale, cone_radius, must_check_sight }
+        let mut clearance_budgets = vec![[i32::MAX; LANES]; goal_sequences.len().div_ceil(LANES)];
+        clearance_budgets.as_flattened_mut()[..goal_sequences.len()].fill(-1);
+        Self { scenario, goal_sequences, clearance_budgets, scale, cone_radius, must_check_occlusion }
     }
 
     /// The next goal of a robot that is within the tolerance of its own, unless a wall is in between.
     pub(super) fn try_advance(&mut self, robot: usize, here: Vec2) -> Option<Vec2> {
-        let errand = &mut self.errands[robot];
-        errand.try_advance(&self.course, here).then(|| errand.goal())
+        let goal_sequence = &mut self.goal_sequences[robot];
+        goal_sequence.try_advance(&self.scenario, here).then(|| goal_sequence.goal())
     }
 
     /// Gives the robots that are `due` the way round the walls in place of the straight one.
-    pub(super) fn lead(&mut self, due: &[u32], squads: &mut [Squad]) {
+    pub(super) fn steer_round_walls(&mut self, due: &[u32], blocks: &mut [RobotBlock]) {
         let units_per_metre = self.scale.units(1.0);
         for robot in due.iter().map(|&robot| robot as usize) {
-            let (squad, lane) = (&mut squads[robot / LANES], robot % LANES);
-            let here = self.scale.point(squad.places.x[lane], squad.places.y[lane]);
-            let way = self.errands[robot].lead(&self.course.terrain, here).to_goal(here) * units_per_metre;
+            let (block, lane) = (&mut blocks[robot / LANES], robot % LANES);
+            let here = self.scale.to_metres(block.positions.x[lane], block.positions.y[lane]);
+            let to_goal = self.goal_sequences[robot].steering_target(&self.scenario.terrain, here).to_goal(here)
+                * units_per_metre;
             // A heading must be a unit vector, even with the aim right underfoot.
-            if way.dot(way) >= 1.0 {
-                squad.way_x[lane] = way.x as f32;
-                squad.way_y[lane] = way.y as f32;
+            if to_goal.dot(to_goal) >= 1.0 {
+                block.to_goal_x[lane] = to_goal.x as f32;
+                block.to_goal_y[lane] = to_goal.y as f32;
             }
         }
     }
 
     /// Blocks the robots that can see a robot in their cone.
     #[inline(always)]
-    pub(super) fn block_by_sight<I: Instructions>(
+    pub(super) fn mark_blocked_by_visible_robots<I: Simd>(
         &self,
-        hits: &mut Hits,
+        masks: &mut PairMasks,
         pairs: &PairList,
-        cards: &[Card],
+        packed: &[PackedPose],
         blocked: &mut [i32],
     ) {
-        let terrain = &self.course.terrain;
-        hits.visit::<I>(pairs, |robot, blocker| {
+        let terrain = &self.scenario.terrain;
+        masks.visit::<I>(pairs, |robot, blocker| {
             if blocked[robot] == 0 {
-                let [Card([x, y, ..]), Card([other_x, other_y, ..])] = [robot, blocker].map(|robot| cards[robot]);
-                let here = self.scale.point(x, y);
-                let there = here + self.scale.way([x, y], [other_x, other_y]);
-                let is_hidden = terrain.may_hide(here, self.cone_radius) && terrain.occludes(here, there);
-                blocked[robot] = -i32::from(!is_hidden);
+                let [PackedPose([x, y, ..]), PackedPose([other_x, other_y, ..])] =
+                    [robot, blocker].map(|robot| packed[robot]);
+                let here = self.scale.to_metres(x, y);
+                let there = here + self.scale.displacement([x, y], [other_x, other_y]);
+                let is_occluded = terrain.may_occlude(here, self.cone_radius) && terrain.occludes(here, there);
+                blocked[robot] = -i32::from(!is_occluded);
             }
         });
     }
 
-    /// Blocks those of a squad whose next stride a wall forbids. `places` are the true ones.
+    /// Blocks those of a squad whose next stride a wall forbids. `positions` are the true ones.
     #[inline(always)]
-    pub(super) fn block_at_walls<I: Instructions>(
+    pub(super) fn mark_blocked_by_walls<I: Simd>(
         &mut self,
         index: usize,
-        squad: &Squad,
-        places: &Places,
-        blocked: &mut Flags,
+        block: &RobotBlock,
+        positions: &VectorLanes,
+        blocked: &mut LaneMask,
     ) {
-        let mut is_unsure = [0; LANES];
-        for (lane, is_unsure) in is_unsure.iter_mut().enumerate() {
-            *is_unsure = self.leeways[index][lane] & !blocked[lane];
+        let mut needs_check = [0; LANES];
+        for (lane, needs_check) in needs_check.iter_mut().enumerate() {
+            *needs_check = self.clearance_budgets[index][lane] & !blocked[lane];
         }
-        for lane in set_bits(I::signs(&is_unsure).into()) {
-            let (is_forbidden, leeway) = self.check_stride(squad, places, lane % LANES);
+        for lane in set_bits(I::sign_bits(&needs_check).into()) {
+            let (is_forbidden, budget) = self.check_next_move(block, positions, lane % LANES);
             blocked[lane] = -i32::from(is_forbidden);
-            self.leeways[index][lane] = leeway;
+            self.clearance_budgets[index][lane] = budget;
         }
     }
 
     /// Call once in every tick, when it is settled who is blocked.
     #[inline(always)]
-    pub(super) fn spend_leeways<const TURNS: bool>(&mut self, squads: &[Squad], blocked: &[Flags]) {
-        for ((leeways, squad), blocked) in self.leeways.iter_mut().zip(squads).zip(blocked) {
+    pub(super) fn spend_clearance_budgets<const TURNS: bool>(&mut self, blocks: &[RobotBlock], blocked: &[LaneMask]) {
+        for ((clearance_budgets, block), blocked) in self.clearance_budgets.iter_mut().zip(blocks).zip(blocked) {
             let mut stands = *blocked;
             for (lane, stands) in stands.iter_mut().enumerate() {
-                *stands |= -i32::from(TURNS && squad.is_turning(lane));
+                *stands |= -i32::from(TURNS && block.is_turning(lane));
             }
-            for (leeway, stands) in leeways.iter_mut().zip(stands) {
-                *leeway = leeway.wrapping_add(!stands);
+            for (budget, stands) in clearance_budgets.iter_mut().zip(stands) {
+                *budget = budget.wrapping_add(!stands);
             }
             // Otherwise the compiler fills its vectors with one lane of sixteen squads, by slow gathers.
             std::hint::black_box(());
         }
     }
 
-    fn check_stride(&self, squad: &Squad, places: &Places, lane: usize) -> (bool, i32) {
-        let terrain = &self.course.terrain;
-        let here = self.scale.point(places.x[lane], places.y[lane]);
-        let stride = f64::from(squad.stride[lane]) * self.scale.metres_per_unit;
-        let gap = terrain.wall_distance(here);
+    fn check_next_move(&self, block: &RobotBlock, positions: &VectorLanes, lane: usize) -> (bool, i32) {
+        let terrain = &self.scenario.terrain;
+        let here = self.scale.to_metres(positions.x[lane], positions.y[lane]);
+        let tick_distance = f64::from(block.tick_distance[lane]) * self.scale.metres_per_unit;
+        let wall_distance = terrain.wall_distance(here);
         // The small share that is given up covers rounding.
-        let leeway = 0.999 * (gap - terrain.clearance()) - 1.001 * stride;
-        let facing = Vec2::new(squad.heading_x[lane].into(), squad.heading_y[lane].into());
-        let is_forbidden = leeway < 0.0 && terrain.forbids(gap, here + facing * stride);
-        let strides = if leeway < 0.0 { -1 } else { (leeway / stride) as i32 };
-        (is_forbidden, strides)
+        let budget = 0.999 * (wall_distance - terrain.clearance()) - 1.001 * tick_distance;
+        let facing = Vec2::new(block.heading_x[lane].into(), block.heading_y[lane].into());
+        let is_forbidden = budget < 0.0 && terrain.forbids_move(wall_distance, here + facing * tick_distance);
+        let safe_moves = if budget < 0.0 { -1 } else { (budget / tick_distance) as i32 };
+        (is_forbidden, safe_moves)
     }
 }

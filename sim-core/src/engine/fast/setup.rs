@@ -1,109 +1,121 @@
 //! Sets up the engine for one trial, or for several side by side.
 
-use super::block::Squad;
+use super::block::RobotBlock;
 use super::cones::Cones;
-use super::fixed_point::Scale;
-use super::index_list::Numbers;
-use super::neighbours::Watch;
-use super::occluders::Screen;
+use super::fixed_point::FixedPoint;
+use super::index_list::IndexList;
+use super::neighbours::NeighbourSensing;
+use super::occluders::Occluder;
 use super::pair_list::PairList;
-use super::physics::Bodies;
-use super::pipeline::Crowd;
-use super::scenario_state::Maze;
+use super::physics::PhysicsState;
+use super::pipeline::FastEngine;
+use super::scenario_state::ScenarioState;
 use super::script::Script;
 use super::simd::{InstructionSet, LANES};
 use super::steps::Steps;
 use super::team_controllers;
-use super::verlet_list::Pairs;
+use super::verlet_list::VerletList;
 use crate::TICK;
-use crate::engine::actuator_noise::Machine;
+use crate::engine::actuator_noise::ActuatorNoise;
 use crate::model::Model;
 use crate::random::{Purpose, Random};
 use crate::scenario::GoalSequence;
-use crate::tick::{Start, Steerable};
+use crate::tick::{Scriptable, Start};
 use crate::world::World;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::limits::Invalid;
 
-/// `teams` gives each trial's seed and starts.
+/// `trials` gives each trial's seed and starts.
 pub(in crate::engine) fn new(
     world: &World,
-    teams: &[(u64, Vec<Start>)],
-    vectors: InstructionSet,
-) -> Result<Box<dyn Steerable>, Invalid> {
-    let cast = world.cast()?;
-    let model = &Model { speed: cast.top_speed(), ..world.squared() };
-    let scale = Scale::new(model);
-    let robots = model.n * teams.len();
-    let count = robots.div_ceil(LANES);
+    trials: &[(u64, Vec<Start>)],
+    instructions: InstructionSet,
+) -> Result<Box<dyn Scriptable>, Invalid> {
+    let team_spec = world.team_spec()?;
+    let model = &Model { speed: team_spec.max_speed(), ..world.square_model() };
+    let scale = FixedPoint::new(model);
+    let robots = model.n * trials.len();
+    let block_count = robots.div_ceil(LANES);
 
-    let mut squads = vec![Squad { travel_x: [1.0; LANES], ..Squad::default() }; count];
-    let (mut streams, mut goal_streams, mut errands, mut machines) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-    let members =
-        teams.iter().flat_map(|(seed, starts)| starts.iter().enumerate().map(|(member, start)| (*seed, member, start)));
+    let mut blocks = vec![RobotBlock { travel_x: [1.0; LANES], ..RobotBlock::default() }; block_count];
+    let (mut streams, mut goal_streams, mut goal_sequences, mut noises) =
+        (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let members = trials
+        .iter()
+        .flat_map(|(seed, starts)| starts.iter().enumerate().map(|(member, start)| (*seed, member, start)));
     for (robot, (seed, member, &Start { id, pose })) in members.enumerate() {
-        let role = cast.role(member);
-        streams.push((role, Random::new(seed, Purpose::Steps, id.into())));
-        machines.extend(model.physics.map(|physics| Machine::new(&physics, seed, id)));
-        let pace = machines.last().map_or(1.0, |machine| machine.pace);
-        let goal = if let Some(course) = &cast.course {
-            errands.push(GoalSequence::new(course, role, pose.position(), seed, id.into()));
-            errands[robot].goal()
+        let group_index = team_spec.group_index(member);
+        streams.push((group_index, Random::new(seed, Purpose::Steps, id.into())));
+        noises.extend(model.physics.map(|physics| ActuatorNoise::new(&physics, seed, id)));
+        let speed_factor = noises.last().map_or(1.0, |noise| noise.speed_factor);
+        let goal = if let Some(scenario) = &team_spec.scenario {
+            goal_sequences.push(GoalSequence::new(scenario, group_index, pose.position(), seed, id.into()));
+            goal_sequences[robot].goal()
         } else {
             goal_streams.push(Random::new(seed, Purpose::Goals, id.into()));
             goal_streams[robot].point(world.size())
         };
 
-        let (squad, lane) = (&mut squads[robot / LANES], robot % LANES);
+        let (block, lane) = (&mut blocks[robot / LANES], robot % LANES);
         let facing = Vec2::along(pose.heading);
-        squad.places.set(lane, scale.place(pose.position()));
-        squad.goals.set(lane, scale.place(goal));
-        (squad.heading_x[lane], squad.heading_y[lane]) = (facing.x as f32, facing.y as f32);
-        (squad.travel_x[lane], squad.travel_y[lane]) = (facing.x as f32, facing.y as f32);
-        squad.stride[lane] = scale.units(cast.models[role].speed * pace * TICK) as f32;
-        squad.turn[lane] = (model.turn_speed * pace * TICK) as f32;
+        block.positions.set(lane, scale.to_fixed(pose.position()));
+        block.goals.set(lane, scale.to_fixed(goal));
+        (block.heading_x[lane], block.heading_y[lane]) = (facing.x as f32, facing.y as f32);
+        (block.travel_x[lane], block.travel_y[lane]) = (facing.x as f32, facing.y as f32);
+        block.tick_distance[lane] = scale.units(team_spec.models[group_index].speed * speed_factor * TICK) as f32;
+        block.tick_turn[lane] = (model.turn_speed * speed_factor * TICK) as f32;
     }
 
-    let stride = model.speed * TICK * model.physics.as_ref().map_or(1.0, Machine::top_pace);
-    let reach = |life: u32| match &model.physics {
-        Some(physics) => Bodies::reach(physics, model.radius, stride, life),
+    let tick_distance = model.speed * TICK * model.physics.as_ref().map_or(1.0, ActuatorNoise::max_speed_factor);
+    let list_range = |lifetime: u32| match &model.physics {
+        Some(physics) => PhysicsState::interaction_range(physics, model.radius, tick_distance, lifetime),
         // Two robots close in by at most two strides a tick.
-        None => model.radius + 2.0 * stride * f64::from(life - 1),
+        None => model.radius + 2.0 * tick_distance * f64::from(lifetime - 1),
     };
-    let flat_course = cast.course.as_ref().filter(|_| !model.periodic);
-    let screens = flat_course.and_then(|course| Screen::all_of(&course.terrain, &scale));
-    let must_check_sight = screens.is_none();
-    let minds = team_controllers::new(&cast, &streams, scale.metres_per_unit)?;
-    let watch = cast.sensing_range.map(|range| {
+    let flat_scenario = team_spec.scenario.as_ref().filter(|_| !model.periodic);
+    let occluders = flat_scenario.and_then(|scenario| Occluder::from_terrain(&scenario.terrain, &scale));
+    let must_check_occlusion = occluders.is_none();
+    let controllers = team_controllers::new(&team_spec, &streams, scale.metres_per_unit)?;
+    let neighbours = team_spec.sensing_range.map(|range| {
         let lag = model.physics.map_or(0.0, |physics| physics.lag);
-        let reach = |life: u32| range + 2.0 * stride * (f64::from(life - 1) + lag / TICK);
-        Watch::new(world.sensor(cast.course.clone()), Pairs::new(model, &scale, robots, reach), &squads, lag, scale)
+        let list_range = |lifetime: u32| range + 2.0 * tick_distance * (f64::from(lifetime - 1) + lag / TICK);
+        NeighbourSensing::new(
+            world.sensor(team_spec.scenario.clone()),
+            VerletList::new(model, &scale, robots, list_range),
+            &blocks,
+            lag,
+            scale,
+        )
     });
-    Ok(Box::new(Crowd {
+    Ok(Box::new(FastEngine {
         robots,
-        cards: vec![Default::default(); count],
+        packed: vec![Default::default(); block_count],
         // Starting out blocked keeps the first tick from moving anyone.
-        blocked: vec![[-1; LANES]; count],
-        blocked_ticks: vec![[0; LANES]; count],
+        blocked: vec![[-1; LANES]; block_count],
+        blocked_ticks: vec![[0; LANES]; block_count],
         goal_numbers: vec![0; robots],
         goal_streams,
-        due: Numbers::default(),
-        uses_senses: minds.use_senses(),
-        waits: vec![[0; LANES]; if minds.can_wait() { count } else { 0 }],
-        minds,
-        script: world.script.map(|sensing| Script::new(sensing, &cast, streams, scale.metres_per_unit)),
-        watch,
-        steps: Steps::new(count),
-        pairs: Pairs::new(model, &scale, robots, reach),
-        close: PairList::default(),
-        cones: Cones::new(model, &scale, screens.unwrap_or_default()),
-        bodies: model.physics.map(|physics| Bodies::new(physics, machines, &squads, world.size(), stride, scale)),
-        maze: cast.course.map(|course| Maze::new(course, errands, scale, model.radius, must_check_sight)),
-        squads,
-        squared_tolerance: scale.units(model.goal_tolerance).powi(2) as f32,
-        turns_take_time: model.turn_speed.is_finite(),
+        due: IndexList::default(),
+        uses_senses: controllers.uses_senses(),
+        is_standing: vec![[0; LANES]; if controllers.can_stand() { block_count } else { 0 }],
+        controllers,
+        script: world.script.map(|sensing| Script::new(sensing, &team_spec, streams, scale.metres_per_unit)),
+        neighbours,
+        steps: Steps::new(block_count),
+        verlet_list: VerletList::new(model, &scale, robots, list_range),
+        close_pairs: PairList::default(),
+        cones: Cones::new(model, &scale, occluders.unwrap_or_default()),
+        physics_state: model
+            .physics
+            .map(|physics| PhysicsState::new(physics, noises, &blocks, world.size(), tick_distance, scale)),
+        scenario: team_spec
+            .scenario
+            .map(|scenario| ScenarioState::new(scenario, goal_sequences, scale, model.radius, must_check_occlusion)),
+        blocks,
+        squared_goal_tolerance: scale.units(model.goal_tolerance).powi(2) as f32,
+        has_finite_turn_speed: model.turn_speed.is_finite(),
         scale,
         arena: world.size(),
-        width: vectors.0,
+        width: instructions.0,
     }))
 }

@@ -1,7 +1,7 @@
 //! The steps that begin in one tick. Few robots begin one at a time, so they are gathered into full vectors.
 
-use super::block::Squad;
-use super::fixed_point::UNITS;
+use super::block::RobotBlock;
+use super::fixed_point::UNITS_PER_SIDE;
 use super::simd::LANES;
 use crate::angles::{angle_of, cos_sin};
 use crate::model::FULL_ERROR_TURN;
@@ -12,107 +12,111 @@ pub(super) struct Steps {
     /// From the goal's bearing.
     pub offsets: Vec<[f64; LANES]>,
     /// Its ticks after the present one.
-    pub later_ticks: Vec<[i32; LANES]>,
+    pub remaining_ticks: Vec<[i32; LANES]>,
     /// In the physical model, the error with which a large turn would end.
-    pub slips: Vec<[f32; LANES]>,
-    batches: Vec<Batch>,
+    pub heading_errors: Vec<[f32; LANES]>,
+    batches: Vec<StepBatch>,
 }
 
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(64))]
-struct Batch {
+struct StepBatch {
     /// The way to the goal, and then the travel direction.
     x: [f32; LANES],
     y: [f32; LANES],
     /// With finite turns: the present heading, and the angle to turn.
     heading_x: [f32; LANES],
     heading_y: [f32; LANES],
-    error: [f32; LANES],
+    turn_error: [f32; LANES],
 }
 
 impl Steps {
-    pub(super) fn new(squads: usize) -> Self {
-        let batch = Batch { x: [1.0; LANES], heading_x: [1.0; LANES], ..Batch::default() };
+    pub(super) fn new(blocks: usize) -> Self {
+        let batch = StepBatch { x: [1.0; LANES], heading_x: [1.0; LANES], ..StepBatch::default() };
         Self {
-            offsets: vec![[0.0; LANES]; squads],
-            later_ticks: vec![[0; LANES]; squads],
-            slips: vec![[0.0; LANES]; squads],
-            batches: vec![batch; squads],
+            offsets: vec![[0.0; LANES]; blocks],
+            remaining_ticks: vec![[0; LANES]; blocks],
+            heading_errors: vec![[0.0; LANES]; blocks],
+            batches: vec![batch; blocks],
         }
     }
 
     /// Sets the robots that are `due` on their new courses.
     #[inline(always)]
-    pub(super) fn begin<const TURNS: bool, const SLIPS: bool>(&mut self, due: &[u32], squads: &mut [Squad]) {
+    pub(super) fn begin<const TURNS: bool, const HEADING_ERRORS: bool>(
+        &mut self,
+        due: &[u32],
+        blocks: &mut [RobotBlock],
+    ) {
         for (robots, batch) in due.chunks(LANES).zip(&mut self.batches) {
             for (slot, &robot) in robots.iter().enumerate() {
-                let (squad, lane) = (&squads[robot as usize / LANES], robot as usize % LANES);
-                batch.take::<TURNS>(slot, squad, lane);
+                let (block, lane) = (&blocks[robot as usize / LANES], robot as usize % LANES);
+                batch.load::<TURNS>(slot, block, lane);
             }
         }
         for index in 0..due.len().div_ceil(LANES) {
-            self.batches[index].aim::<TURNS>(&self.offsets[index]);
-            if SLIPS {
-                self.batches[index].slip(&self.slips[index]);
+            self.batches[index].rotate_by::<TURNS>(&self.offsets[index]);
+            if HEADING_ERRORS {
+                self.batches[index].add_heading_errors(&self.heading_errors[index]);
             }
         }
-        for ((robots, batch), later_ticks) in due.chunks(LANES).zip(&self.batches).zip(&self.later_ticks) {
+        for ((robots, batch), remaining_ticks) in due.chunks(LANES).zip(&self.batches).zip(&self.remaining_ticks) {
             for (slot, &robot) in robots.iter().enumerate() {
-                let (squad, lane) = (&mut squads[robot as usize / LANES], robot as usize % LANES);
-                batch.give::<TURNS>(slot, squad, lane);
-                squad.ticks_left[lane] = later_ticks[slot];
+                let (block, lane) = (&mut blocks[robot as usize / LANES], robot as usize % LANES);
+                batch.store::<TURNS>(slot, block, lane);
+                block.ticks_left[lane] = remaining_ticks[slot];
             }
         }
     }
 
     /// The same if every robot is due, which needs no gathering.
     #[inline(always)]
-    pub(super) fn begin_all<const TURNS: bool, const SLIPS: bool>(&self, squads: &mut [Squad]) {
-        for (index, squad) in squads.iter_mut().enumerate() {
-            let mut batch = Batch::default();
+    pub(super) fn begin_all<const TURNS: bool, const HEADING_ERRORS: bool>(&self, blocks: &mut [RobotBlock]) {
+        for (index, block) in blocks.iter_mut().enumerate() {
+            let mut batch = StepBatch::default();
             for lane in 0..LANES {
-                batch.take::<TURNS>(lane, squad, lane);
+                batch.load::<TURNS>(lane, block, lane);
             }
-            batch.aim::<TURNS>(&self.offsets[index]);
-            if SLIPS {
-                batch.slip(&self.slips[index]);
+            batch.rotate_by::<TURNS>(&self.offsets[index]);
+            if HEADING_ERRORS {
+                batch.add_heading_errors(&self.heading_errors[index]);
             }
             for lane in 0..LANES {
-                batch.give::<TURNS>(lane, squad, lane);
+                batch.store::<TURNS>(lane, block, lane);
             }
-            squad.ticks_left = self.later_ticks[index];
+            block.ticks_left = self.remaining_ticks[index];
         }
     }
 }
 
-impl Batch {
+impl StepBatch {
     #[inline(always)]
-    fn take<const TURNS: bool>(&mut self, slot: usize, squad: &Squad, lane: usize) {
-        self.x[slot] = squad.way_x[lane];
-        self.y[slot] = squad.way_y[lane];
+    fn load<const TURNS: bool>(&mut self, slot: usize, block: &RobotBlock, lane: usize) {
+        self.x[slot] = block.to_goal_x[lane];
+        self.y[slot] = block.to_goal_y[lane];
         if TURNS {
-            self.heading_x[slot] = squad.heading_x[lane];
-            self.heading_y[slot] = squad.heading_y[lane];
+            self.heading_x[slot] = block.heading_x[lane];
+            self.heading_y[slot] = block.heading_y[lane];
         }
     }
 
     #[inline(always)]
-    fn give<const TURNS: bool>(&self, slot: usize, squad: &mut Squad, lane: usize) {
+    fn store<const TURNS: bool>(&self, slot: usize, block: &mut RobotBlock, lane: usize) {
         if TURNS {
-            squad.travel_x[lane] = self.x[slot];
-            squad.travel_y[lane] = self.y[slot];
-            squad.error[lane] = self.error[slot];
+            block.travel_x[lane] = self.x[slot];
+            block.travel_y[lane] = self.y[slot];
+            block.turn_error[lane] = self.turn_error[slot];
         } else {
-            squad.heading_x[lane] = self.x[slot];
-            squad.heading_y[lane] = self.y[slot];
+            block.heading_x[lane] = self.x[slot];
+            block.heading_y[lane] = self.y[slot];
         }
     }
 
     #[inline(always)]
-    fn aim<const TURNS: bool>(&mut self, offsets: &[f64; LANES]) {
+    fn rotate_by<const TURNS: bool>(&mut self, offsets: &[f64; LANES]) {
         let mut angles = [0.0; LANES];
         for (angle, &offset) in angles.iter_mut().zip(offsets) {
-            *angle = within_half_turn(offset);
+            *angle = wrap_offset(offset);
         }
         for (slot, &angle) in angles.iter().enumerate() {
             let (dx, dy) = (self.x[slot], self.y[slot]);
@@ -124,27 +128,27 @@ impl Batch {
             self.y[slot] = y;
             if TURNS {
                 let (heading_x, heading_y) = (self.heading_x[slot], self.heading_y[slot]);
-                self.error[slot] = angle_of(heading_x * x + heading_y * y, heading_x * y - heading_y * x);
+                self.turn_error[slot] = angle_of(heading_x * x + heading_y * y, heading_x * y - heading_y * x);
             }
         }
     }
 
     #[inline(always)]
-    fn slip(&mut self, slips: &[f32; LANES]) {
-        for (slot, &slip) in slips.iter().enumerate() {
-            let size = self.error[slot].abs() * (1.0 / FULL_ERROR_TURN) as f32;
-            let angle = wrapped(slip * if size < 1.0 { size } else { 1.0 });
+    fn add_heading_errors(&mut self, heading_errors: &[f32; LANES]) {
+        for (slot, &heading_error) in heading_errors.iter().enumerate() {
+            let weight = self.turn_error[slot].abs() * (1.0 / FULL_ERROR_TURN) as f32;
+            let angle = wrap_angle_f32(heading_error * if weight < 1.0 { weight } else { 1.0 });
             let (cos, sin) = cos_sin(angle);
             let (x, y) = (self.x[slot], self.y[slot]);
             self.x[slot] = x * cos - y * sin;
             self.y[slot] = x * sin + y * cos;
-            self.error[slot] = wrapped(self.error[slot] + angle);
+            self.turn_error[slot] = wrap_angle_f32(self.turn_error[slot] + angle);
         }
     }
 }
 
 #[inline(always)]
-fn wrapped(angle: f32) -> f32 {
+fn wrap_angle_f32(angle: f32) -> f32 {
     // Adding 1.5 × 2^23 rounds to a whole number.
     const ROUNDER: f32 = 12_582_912.0;
     angle - TAU * ((angle * (0.5 / PI) + ROUNDER) - ROUNDER)
@@ -152,9 +156,9 @@ fn wrapped(angle: f32) -> f32 {
 
 /// The same direction in [-π, π], without a branch. Whatever a controller returns, the result is finite.
 #[inline(always)]
-fn within_half_turn(angle: f64) -> f32 {
+fn wrap_offset(angle: f64) -> f32 {
     // Adding 1.5 × 2^52 leaves the rounded value in the low bits.
     const ROUNDER: f64 = 6_755_399_441_055_744.0;
-    let units = (angle * (UNITS / std::f64::consts::TAU) + ROUNDER).to_bits() as i32;
-    units as f32 * (std::f64::consts::TAU / UNITS) as f32
+    let units = (angle * (UNITS_PER_SIDE / std::f64::consts::TAU) + ROUNDER).to_bits() as i32;
+    units as f32 * (std::f64::consts::TAU / UNITS_PER_SIDE) as f32
 }

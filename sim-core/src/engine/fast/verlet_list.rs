@@ -1,78 +1,79 @@
 //! The pairs of robots that can come within reach of each other before the list is next made.
 
-use super::block::Places;
-use super::cell_list::Cells;
-use super::fixed_point::Scale;
+use super::block::VectorLanes;
+use super::cell_list::CellList;
+use super::fixed_point::FixedPoint;
 use super::pair_list::PairList;
-use super::simd::{Instructions, LANES};
-use super::window_search::{Finds, WINDOW};
+use super::simd::{LANES, Simd};
+use super::window_search::{SearchBuffers, WINDOW};
 use crate::model::Model;
 use std::f64::consts::PI;
 
 /// Up to this many robots, testing every pair with vectors beats sorting them into cells.
-const FEW_ROBOTS: usize = 300;
+const MAX_ROBOTS_ALL_PAIRS: usize = 300;
 /// Robots meet more often than if they were spread evenly.
-const CROWDING: f64 = 1.3;
-const LONGEST_LIFE: u32 = 64;
+const CROWDING_FACTOR: f64 = 1.3;
+const MAX_LIFETIME: u32 = 64;
 
-pub(super) struct Pairs {
+pub(super) struct VerletList {
     pub list: PairList,
     robots: usize,
     team_size: usize,
     /// For how many ticks a list holds, and for how many more this one does.
-    life: u32,
+    lifetime: u32,
     ticks_left: u32,
     /// Searching needs no precision, so it keeps 16 bits of each coordinate, from this one up. Robots that are a whole
     /// range apart then seem near, which costs a needless test and no more.
     lowest_bit: u32,
-    squared_reach: i32,
-    spots: Vec<[u32; LANES]>,
-    finds: Finds,
-    cells: Option<Cells>,
+    squared_range: i32,
+    points: Vec<[u32; LANES]>,
+    buffers: SearchBuffers,
+    cells: Option<CellList>,
 }
 
-impl Pairs {
-    /// `robots` is more than the model's team when trials run side by side. `reach` gives how far apart two robots can
+impl VerletList {
+    /// `robots` is more than the model's team when trials run side by side. `range` gives how far apart two robots can
     /// be and still matter to each other within a list's life of so many ticks.
-    pub(super) fn new(model: &Model, scale: &Scale, robots: usize, reach: impl Fn(u32) -> f64) -> Self {
+    pub(super) fn new(model: &Model, scale: &FixedPoint, robots: usize, range: impl Fn(u32) -> f64) -> Self {
         let n = model.n as f64;
         // Rough costs for each robot and tick, in cycles.
-        let cost = |life: u32| {
-            let partners = n / 2.0 * (CROWDING * PI * (reach(life) / model.arena).powi(2)).min(1.0);
-            let search = if model.n <= FEW_ROBOTS { 8.0 + n / 8.0 } else { 60.0 } + 4.0 * partners;
-            4.0 * partners + search / f64::from(life)
+        let cost = |lifetime: u32| {
+            let partners = n / 2.0 * (CROWDING_FACTOR * PI * (range(lifetime) / model.arena).powi(2)).min(1.0);
+            let search = if model.n <= MAX_ROBOTS_ALL_PAIRS { 8.0 + n / 8.0 } else { 60.0 } + 4.0 * partners;
+            4.0 * partners + search / f64::from(lifetime)
         };
-        let life = (1..=LONGEST_LIFE).min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or(1);
+        let lifetime = (1..=MAX_LIFETIME).min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or(1);
         // The small excess covers rounding.
-        let reach = reach(life) * 1.0001;
-        let across = ((model.arena / reach).min(n.sqrt() * 1.5)) as usize;
-        let has_cells = model.n > FEW_ROBOTS && across >= 3;
-        let cells = has_cells.then(|| Cells::new(model, robots, across));
-        let range = 4.0 * if has_cells { model.arena / across as f64 } else { model.arena.max(reach) };
-        let lowest_bit = (scale.units(range).log2().ceil() as u32).clamp(16, 32) - 16;
+        let range = range(lifetime) * 1.0001;
+        let cells_per_side = ((model.arena / range).min(n.sqrt() * 1.5)) as usize;
+        let has_cells = model.n > MAX_ROBOTS_ALL_PAIRS && cells_per_side >= 3;
+        let cells = has_cells.then(|| CellList::new(model, robots, cells_per_side));
+        let coordinate_span =
+            4.0 * if has_cells { model.arena / cells_per_side as f64 } else { model.arena.max(range) };
+        let lowest_bit = (scale.units(coordinate_span).log2().ceil() as u32).clamp(16, 32) - 16;
         Self {
             list: PairList::default(),
             robots,
             team_size: model.n,
-            life,
+            lifetime,
             ticks_left: 0,
             lowest_bit,
-            squared_reach: (scale.units(reach) / f64::from(1 << lowest_bit) + 2.0).powi(2) as i32,
-            spots: vec![[0; LANES]; (robots + WINDOW).div_ceil(LANES)],
-            finds: Finds::default(),
+            squared_range: (scale.units(range) / f64::from(1 << lowest_bit) + 2.0).powi(2) as i32,
+            points: vec![[0; LANES]; (robots + WINDOW).div_ceil(LANES)],
+            buffers: SearchBuffers::default(),
             cells,
         }
     }
 
     /// Call once in every tick, after the robots have moved. Returns whether the list is new.
     #[inline(always)]
-    pub(super) fn update<'a, I: Instructions>(&mut self, places: impl Iterator<Item = &'a Places>) -> bool {
+    pub(super) fn update<'a, I: Simd>(&mut self, positions: impl Iterator<Item = &'a VectorLanes>) -> bool {
         let is_due = self.ticks_left == 0;
         if is_due {
-            self.ticks_left = self.life;
-            I::apart(
+            self.ticks_left = self.lifetime;
+            I::outlined(
                 #[inline(always)]
-                || self.search::<I>(places),
+                || self.search::<I>(positions),
             );
         }
         self.ticks_left -= 1;
@@ -80,34 +81,34 @@ impl Pairs {
     }
 
     #[inline(always)]
-    fn search<'a, I: Instructions>(&mut self, places: impl Iterator<Item = &'a Places>) {
+    fn search<'a, I: Simd>(&mut self, positions: impl Iterator<Item = &'a VectorLanes>) {
         let lowest_bit = self.lowest_bit;
-        for (index, (places, spots)) in places.zip(&mut self.spots).enumerate() {
+        for (index, (positions, points)) in positions.zip(&mut self.points).enumerate() {
             // With a copy, the compiler knows that the stores change no place, and uses vectors.
-            let Places { x, y } = *places;
-            for (lane, spot) in spots.iter_mut().enumerate() {
-                *spot = (x[lane] >> lowest_bit & 0xffff) | y[lane] >> lowest_bit << 16;
+            let VectorLanes { x, y } = *positions;
+            for (lane, point) in points.iter_mut().enumerate() {
+                *point = (x[lane] >> lowest_bit & 0xffff) | y[lane] >> lowest_bit << 16;
             }
             if let Some(cells) = &mut self.cells {
-                cells.locate(index, places);
+                cells.locate(index, positions);
             }
         }
         self.list.clear();
-        let spots = self.spots.as_flattened();
+        let points = self.points.as_flattened();
         let teams = (0..self.robots).step_by(self.team_size).map(|first| first..first + self.team_size);
         if let Some(cells) = &mut self.cells {
             for team in teams {
-                cells.search::<I>(team, spots, self.squared_reach, &mut self.finds, &mut self.list);
+                cells.search::<I>(team, points, self.squared_range, &mut self.buffers, &mut self.list);
             }
         } else {
-            let mut search = self.finds.search(spots, self.squared_reach, self.robots);
+            let mut search = self.buffers.search(points, self.squared_range, self.robots);
             // Windows are counted from the team's end, so that few spots are tested against the one that is not full.
             for end in (2..=self.team_size).rev().step_by(WINDOW) {
                 let start = end.saturating_sub(WINDOW).max(1);
                 for team in teams.clone() {
                     search.test_all::<I>(team.start, team.start + start..team.start + end);
                 }
-                search.list::<I>(&mut self.list, |spot| spot);
+                search.flush_pairs::<I>(&mut self.list, |point| point);
             }
         }
         self.list.pad();

@@ -1,7 +1,7 @@
 //! The operators that compute.
 
 use crate::network::builder::Builder;
-use crate::network::functions::{ADD, Binary, DIVIDE, GREATEST, LEAST, MULTIPLY, SUBTRACT, Unary};
+use crate::network::functions::{ADD, Binary, DIVIDE, MAX, MIN, MULTIPLY, SUBTRACT, Unary};
 use crate::network::node::Node;
 use crate::network::proto::{BOOL, DOUBLE, FLOAT, INT32, INT64, type_name};
 use crate::network::tensor::Tensor;
@@ -20,8 +20,8 @@ pub(super) fn named(name: &str) -> Option<Operation> {
         "Cast" => cast,
         "Softmax" => softmax,
         "ReduceSum" => |node, builder| reduce(ADD, node, builder),
-        "ReduceMax" => |node, builder| reduce(GREATEST, node, builder),
-        "ReduceMin" => |node, builder| reduce(LEAST, node, builder),
+        "ReduceMax" => |node, builder| reduce(MAX, node, builder),
+        "ReduceMin" => |node, builder| reduce(MIN, node, builder),
         "ReduceMean" => |node, builder| mean_from_sums(&reduce(ADD, node, builder)?, node.input(0)?, builder),
         "LayerNormalization" => layer_normalization,
         "BatchNormalization" => batch_normalization,
@@ -35,7 +35,7 @@ pub(super) fn fold(function: Binary, node: &Node, builder: &mut Builder) -> Resu
     for index in 1..node.inputs.len() {
         result = builder.zip(function, &result, node.input(index)?)?;
     }
-    if result.is_whole { builder.map(TRUNCATE, &result) } else { Ok(result) }
+    if result.is_integer { builder.map(TRUNCATE, &result) } else { Ok(result) }
 }
 
 fn gemm(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
@@ -48,7 +48,7 @@ fn gemm(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
     let addend = builder.zip(MULTIPLY, addend, &Tensor::scalar(node.float("beta", 1.0)))?;
     let one_row = [1, weights.shape[1]];
     let addend = addend.broadcast(&one_row)?;
-    if let Some(biases) = addend.numbers().filter(|_| addend.shape == one_row) {
+    if let Some(biases) = addend.constant_values().filter(|_| addend.shape == one_row) {
         return builder.dense(&rows, &weights, &biases);
     }
     let product = builder.dense(&rows, &weights, &[])?;
@@ -63,25 +63,25 @@ fn matrix_product(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid>
 }
 
 fn clip(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
-    let bound = |index: usize, name: &str, usual: f32| {
-        node.optional(index).cloned().unwrap_or(Tensor::scalar(node.float(name, usual)))
+    let bound = |index: usize, name: &str, default: f32| {
+        node.optional(index).cloned().unwrap_or(Tensor::scalar(node.float(name, default)))
     };
-    let raised = builder.zip(GREATEST, node.input(0)?, &bound(1, "min", f32::NEG_INFINITY))?;
-    builder.zip(LEAST, &raised, &bound(2, "max", f32::INFINITY))
+    let raised = builder.zip(MAX, node.input(0)?, &bound(1, "min", f32::NEG_INFINITY))?;
+    builder.zip(MIN, &raised, &bound(2, "max", f32::INFINITY))
 }
 
 /// A product would let a NaN through from the side that is not chosen.
 fn choose(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
-    let first = builder.zip(|holds, x| if holds == 0.0 { 0.0 } else { x }, node.input(0)?, node.input(1)?)?;
-    let second = builder.zip(|holds, x| if holds == 0.0 { x } else { 0.0 }, node.input(0)?, node.input(2)?)?;
-    Ok(Tensor { is_whole: node.input(1)?.is_whole, ..builder.zip(ADD, &first, &second)? })
+    let first = builder.zip(|condition, x| if condition == 0.0 { 0.0 } else { x }, node.input(0)?, node.input(1)?)?;
+    let second = builder.zip(|condition, x| if condition == 0.0 { x } else { 0.0 }, node.input(0)?, node.input(2)?)?;
+    Ok(Tensor { is_integer: node.input(1)?.is_integer, ..builder.zip(ADD, &first, &second)? })
 }
 
 fn cast(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
     let tensor = node.input(0)?;
     match node.integer("to", 0) as i32 {
-        FLOAT | DOUBLE => Ok(Tensor { is_whole: false, ..tensor.clone() }),
-        INT32 | INT64 => builder.map(TRUNCATE, tensor).map(Tensor::whole),
+        FLOAT | DOUBLE => Ok(Tensor { is_integer: false, ..tensor.clone() }),
+        INT32 | INT64 => builder.map(TRUNCATE, tensor).map(Tensor::into_integer),
         BOOL => builder.map(Unary::Other(|x, _| (x != 0.0).into(), [0.0; 2]), tensor),
         other => Err(Invalid(format!("it computes in {}; export it in float32", type_name(other)))),
     }
@@ -92,8 +92,8 @@ fn softmax(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
     // Before version 13 it spans all axes from this one on.
     let first = tensor.axis(node.integer("axis", if node.opset < 13 { 1 } else { -1 }))?;
     let axes: Vec<usize> = (first..if node.opset < 13 { tensor.shape.len() } else { first + 1 }).collect();
-    let greatest = reduce_axes(GREATEST, tensor, &axes, builder)?;
-    let powers = builder.zip(|x, greatest| libm::expf(x - greatest), tensor, &greatest)?;
+    let max = reduce_axes(MAX, tensor, &axes, builder)?;
+    let powers = builder.zip(|x, max| libm::expf(x - max), tensor, &max)?;
     let sums = reduce_axes(ADD, &powers, &axes, builder)?;
     builder.zip(DIVIDE, &powers, &sums)
 }
@@ -117,7 +117,7 @@ fn reduce_axes(function: Binary, tensor: &Tensor, axes: &[usize], builder: &mut 
 }
 
 fn mean_from_sums(sums: &Tensor, summed: &Tensor, builder: &mut Builder) -> Result<Tensor, Invalid> {
-    builder.zip(DIVIDE, sums, &Tensor::scalar(summed.cells.len() as f32 / sums.cells.len() as f32))
+    builder.zip(DIVIDE, sums, &Tensor::scalar(summed.elements.len() as f32 / sums.elements.len() as f32))
 }
 
 fn layer_normalization(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
@@ -138,7 +138,7 @@ fn batch_normalization(node: &Node, builder: &mut Builder) -> Result<Tensor, Inv
     let tensor = node.input(0)?;
     let of_channels = |index: usize| {
         let values = node.input(index)?.clone();
-        let shape = [vec![values.cells.len()], vec![1; tensor.shape.len().saturating_sub(2)]].concat();
+        let shape = [vec![values.elements.len()], vec![1; tensor.shape.len().saturating_sub(2)]].concat();
         values.reshaped(shape)
     };
     let centred = builder.zip(SUBTRACT, tensor, &of_channels(3)?)?;
@@ -153,8 +153,8 @@ fn rescaled(
     node: &Node,
     builder: &mut Builder,
 ) -> Result<Tensor, Invalid> {
-    let spread =
+    let std_dev =
         builder.zip(|x, epsilon| (x + epsilon).sqrt(), variance, &Tensor::scalar(node.float("epsilon", 1e-5)))?;
-    let factor = builder.zip(DIVIDE, scale, &spread)?;
+    let factor = builder.zip(DIVIDE, scale, &std_dev)?;
     builder.zip(MULTIPLY, centred, &factor)
 }

@@ -23,12 +23,12 @@ impl Operator {
     pub(super) fn of(stored: &proto::Node) -> Option<Self> {
         let name = stored.op_type.as_str();
         let node = Node { stored, inputs: Vec::new(), opset: 0 };
-        let is_by_tanh = node.attribute("approximate").is_some_and(|way| way.s.as_deref() == Some(b"tanh"));
+        let is_by_tanh = node.attribute("approximate").is_some_and(|method| method.s.as_deref() == Some(b"tanh"));
         match name {
             _ if !proto::is_standard(&stored.domain) => None,
-            "Gelu" if is_by_tanh => Some(Self::Unary(Unary::gelu_by_tanh())),
+            "Gelu" if is_by_tanh => Some(Self::Unary(Unary::gelu_tanh())),
             "Split" => Some(Self::Split),
-            _ => Unary::named(name, |attribute, usual| node.float(attribute, usual))
+            _ => Unary::named(name, |attribute, default| node.float(attribute, default))
                 .map(Self::Unary)
                 .or(binary_named(name).map(Self::Binary))
                 .or(arithmetic::named(name).map(Self::Arithmetic))

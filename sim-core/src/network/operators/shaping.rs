@@ -1,7 +1,7 @@
 //! The operators that only move numbers about.
 
 use crate::network::node::Node;
-use crate::network::tensor::{Tensor, count, from_either_end, sizes};
+use crate::network::tensor::{Tensor, count, resolve_index, sizes};
 use jostle_shared::limits::{Invalid, require};
 
 pub(super) type Operation = fn(&Node) -> Result<Tensor, Invalid>;
@@ -33,12 +33,12 @@ pub(super) fn split(node: &Node) -> Result<Vec<Tensor>, Invalid> {
     let even = || vec![length.div_ceil(parts.max(1)); parts];
     let lengths = node.integers(1, "split")?.map(|listed| sizes(&listed)).transpose()?.unwrap_or_else(even);
     let mut indices = 0..length;
-    let part = |&length: &usize| tensor.taken(axis, &indices.by_ref().take(length).collect::<Vec<_>>());
+    let part = |&length: &usize| tensor.select(axis, &indices.by_ref().take(length).collect::<Vec<_>>());
     lengths.iter().take(parts).map(part).collect()
 }
 
 fn dropout(node: &Node) -> Result<Tensor, Invalid> {
-    let is_training = node.optional(2).is_some_and(|flag| flag.numbers() != Some(vec![0.0]));
+    let is_training = node.optional(2).is_some_and(|flag| flag.constant_values() != Some(vec![0.0]));
     require(!is_training, || "it is in training mode; call eval() before exporting".into())?;
     node.input(0).cloned()
 }
@@ -49,8 +49,8 @@ fn constant(node: &Node) -> Result<Tensor, Invalid> {
         Some(("value", attribute)) if attribute.t.is_some() => Tensor::read(&attribute.t.clone().unwrap_or_default()),
         Some(("value_float", attribute)) => Ok(Tensor::scalar(attribute.f.unwrap_or(0.0))),
         Some(("value_floats", attribute)) => Ok(Tensor::list(attribute.floats.iter().copied())),
-        Some(("value_int", attribute)) => Ok(Tensor::scalar(attribute.i.unwrap_or(0) as f32).whole()),
-        Some(("value_ints", attribute)) => Ok(Tensor::list(attribute.ints.iter().map(|&x| x as f32)).whole()),
+        Some(("value_int", attribute)) => Ok(Tensor::scalar(attribute.i.unwrap_or(0) as f32).into_integer()),
+        Some(("value_ints", attribute)) => Ok(Tensor::list(attribute.ints.iter().map(|&x| x as f32)).into_integer()),
         _ => Err(Invalid("it holds no numbers".into())),
     }
 }
@@ -62,8 +62,8 @@ fn constant_of_shape(node: &Node) -> Result<Tensor, Invalid> {
 
 fn shape(node: &Node) -> Result<Tensor, Invalid> {
     let shape = &node.input(0)?.shape;
-    let axes = stepped(node.integer("start", 0), node.integer("end", i64::MAX), 1, shape.len());
-    Ok(Tensor::list(axes.into_iter().map(|axis| shape[axis] as f32)).whole())
+    let axes = slice_indices(node.integer("start", 0), node.integer("end", i64::MAX), 1, shape.len());
+    Ok(Tensor::list(axes.into_iter().map(|axis| shape[axis] as f32)).into_integer())
 }
 
 fn flatten(node: &Node) -> Result<Tensor, Invalid> {
@@ -83,7 +83,7 @@ fn reshape(node: &Node) -> Result<Tensor, Invalid> {
     }
     if let Some(open) = wanted.iter().position(|&size| size == -1) {
         wanted[open] = 1;
-        wanted[open] = (tensor.cells.len() / count(&sizes(&wanted)?)?.max(1)) as i64;
+        wanted[open] = (tensor.elements.len() / count(&sizes(&wanted)?)?.max(1)) as i64;
     }
     tensor.clone().reshaped(sizes(&wanted)?)
 }
@@ -101,7 +101,7 @@ fn unsqueeze(node: &Node) -> Result<Tensor, Invalid> {
     let listed = node.integers(1, "axes")?.unwrap_or_default();
     let mut shape = vec![None; tensor.shape.len() + listed.len()];
     for &axis in &listed {
-        let axis = from_either_end(axis, shape.len())?;
+        let axis = resolve_index(axis, shape.len())?;
         shape[axis] = Some(1);
     }
     let mut old_sizes = tensor.shape.iter().copied();
@@ -117,7 +117,7 @@ fn transpose(node: &Node) -> Result<Tensor, Invalid> {
 fn concat(node: &Node) -> Result<Tensor, Invalid> {
     let first = node.input(0)?;
     let axis = first.axis(node.integer("axis", 0))?;
-    (1..node.inputs.len()).try_fold(first.clone(), |all, index| all.joined(node.input(index)?, axis))
+    (1..node.inputs.len()).try_fold(first.clone(), |all, index| all.concatenated(node.input(index)?, axis))
 }
 
 fn slice(node: &Node) -> Result<Tensor, Invalid> {
@@ -131,7 +131,7 @@ fn slice(node: &Node) -> Result<Tensor, Invalid> {
         let axis = tensor.axis(axes.get(index).copied().unwrap_or(index as i64))?;
         let step = steps.get(index).copied().unwrap_or(1);
         require(step != 0, || "a step is zero".into())?;
-        tensor = tensor.taken(axis, &stepped(start, end, step, tensor.shape[axis]))?;
+        tensor = tensor.select(axis, &slice_indices(start, end, step, tensor.shape[axis]))?;
     }
     Ok(tensor)
 }
@@ -139,13 +139,13 @@ fn slice(node: &Node) -> Result<Tensor, Invalid> {
 fn gather(node: &Node) -> Result<Tensor, Invalid> {
     let (tensor, listed) = (node.input(0)?, node.input(1)?);
     let axis = tensor.axis(node.integer("axis", 0))?;
-    let index = |index: i64| from_either_end(index, tensor.shape[axis]);
+    let index = |index: i64| resolve_index(index, tensor.shape[axis]);
     let indices: Vec<usize> = listed.integers()?.into_iter().map(index).collect::<Result<_, _>>()?;
-    tensor.taken(axis, &indices)?.reshaped([&tensor.shape[..axis], &listed.shape, &tensor.shape[axis + 1..]].concat())
+    tensor.select(axis, &indices)?.reshaped([&tensor.shape[..axis], &listed.shape, &tensor.shape[axis + 1..]].concat())
 }
 
 /// The indices of Python's `[start:end:step]`.
-fn stepped(start: i64, end: i64, step: i64, length: usize) -> Vec<usize> {
+fn slice_indices(start: i64, end: i64, step: i64, length: usize) -> Vec<usize> {
     let length = length as i64;
     let lowest = if step < 0 { -1 } else { 0 };
     let [start, end] = [start, end].map(|at| (if at < 0 { at + length } else { at }).clamp(lowest, length + lowest));

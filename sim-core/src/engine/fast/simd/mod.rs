@@ -46,26 +46,26 @@ impl InstructionSet {
 /// A robot's x, y and heading vector as raw bits, side by side so that one load fetches them.
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(16))]
-pub(super) struct Card(pub [u32; 4]);
+pub(super) struct PackedPose(pub [u32; 4]);
 
 /// The operations that compilers do not vectorise well by themselves.
-pub(super) trait Instructions {
+pub(super) trait Simd {
     /// Runs `work` in a function of its own that may use these instructions. Large work is then compiled once, and not
     /// into every kind of tick. The closure must be `#[inline(always)]`, or it gets only the baseline's instructions.
     #[inline(never)]
-    fn apart(work: impl FnOnce()) {
+    fn outlined(work: impl FnOnce()) {
         work();
     }
 
     /// A bit for each lane that is negative.
-    fn signs(lanes: &[i32; LANES]) -> u32;
+    fn sign_bits(lanes: &[i32; LANES]) -> u32;
 
     /// The four values of sixteen cards, each in lanes.
-    fn deal<'a>(card: impl Fn(usize) -> &'a Card) -> [[u32; LANES]; 4];
+    fn gather<'a>(pose: impl Fn(usize) -> &'a PackedPose) -> [[u32; LANES]; 4];
 
     /// Writes the values whose bits are set to the front of `out`, and anything to the rest.
     #[inline(always)]
-    fn pack(values: &[u32; LANES], bits: u32, out: &mut [u32; LANES]) {
+    fn compress(values: &[u32; LANES], bits: u32, out: &mut [u32; LANES]) {
         out.iter_mut().zip(set_bits(bits.into())).for_each(|(slot, lane)| *slot = values[lane % LANES]);
     }
 
@@ -77,39 +77,39 @@ pub(super) trait Instructions {
         numbers
     }
 
-    /// As [`Self::pack`] for the numbers from `first` on.
+    /// As [`Self::compress`] for the numbers from `first` on.
     #[inline(always)]
-    fn pack_numbers(first: u32, bits: u32, out: &mut [u32; LANES]) {
+    fn compress_indices(first: u32, bits: u32, out: &mut [u32; LANES]) {
         out.iter_mut().zip(set_bits(bits.into())).for_each(|(slot, lane)| *slot = first + lane as u32);
     }
 
-    /// The reverse of [`Self::deal`].
+    /// The reverse of [`Self::gather`].
     #[inline(always)]
-    fn collect(values: [&[u32; LANES]; 4], cards: &mut [Card; LANES]) {
-        for (lane, card) in cards.iter_mut().enumerate() {
-            *card = Card([values[0][lane], values[1][lane], values[2][lane], values[3][lane]]);
+    fn interleave(values: [&[u32; LANES]; 4], packed: &mut [PackedPose; LANES]) {
+        for (lane, pose) in packed.iter_mut().enumerate() {
+            *pose = PackedPose([values[0][lane], values[1][lane], values[2][lane], values[3][lane]]);
         }
     }
 
-    /// A bit for each spot that is nearer to `spot` than the root of `squared_reach`. A spot is two 16-bit coordinates
+    /// A bit for each spot that is nearer to `point` than the root of `squared_range`. A spot is two 16-bit coordinates
     /// that wrap.
     #[inline(always)]
-    fn near(spots: &[u32; 2 * LANES], spot: u32, squared_reach: i32) -> u32 {
+    fn within_range(points: &[u32; 2 * LANES], point: u32, squared_range: i32) -> u32 {
         let mut excess = [[0; LANES]; 2];
-        for (excess, other) in excess.as_flattened_mut().iter_mut().zip(spots) {
-            let apart = |shift: u32| i32::from((other >> shift).wrapping_sub(spot >> shift) as i16);
-            *excess = (apart(0) * apart(0) - squared_reach).wrapping_add(apart(16) * apart(16));
+        for (excess, other) in excess.as_flattened_mut().iter_mut().zip(points) {
+            let delta = |shift: u32| i32::from((other >> shift).wrapping_sub(point >> shift) as i16);
+            *excess = (delta(0) * delta(0) - squared_range).wrapping_add(delta(16) * delta(16));
         }
-        Self::signs(&excess[0]) | Self::signs(&excess[1]) << LANES
+        Self::sign_bits(&excess[0]) | Self::sign_bits(&excess[1]) << LANES
     }
 }
 
 pub(super) struct Baseline;
 
 #[cfg(target_arch = "aarch64")]
-impl Instructions for Baseline {
+impl Simd for Baseline {
     #[inline(always)]
-    fn signs(lanes: &[i32; LANES]) -> u32 {
+    fn sign_bits(lanes: &[i32; LANES]) -> u32 {
         use std::arch::aarch64::*;
         // SAFETY: every AArch64 processor has NEON, and each load covers four lanes.
         unsafe {
@@ -126,13 +126,13 @@ impl Instructions for Baseline {
     }
 
     #[inline(always)]
-    fn deal<'a>(card: impl Fn(usize) -> &'a Card) -> [[u32; LANES]; 4] {
+    fn gather<'a>(pose: impl Fn(usize) -> &'a PackedPose) -> [[u32; LANES]; 4] {
         use std::arch::aarch64::*;
         let mut values = [[0; LANES]; 4];
         for first in [0, 4, 8, 12] {
             // SAFETY: as for `signs`.
             unsafe {
-                let load = |lane: usize| vld1q_u32(card(first + lane).0.as_ptr());
+                let load = |lane: usize| vld1q_u32(pose(first + lane).0.as_ptr());
                 let (even, odd) = (vzipq_u32(load(0), load(2)), vzipq_u32(load(1), load(3)));
                 let (front, back) = (vzipq_u32(even.0, odd.0), vzipq_u32(even.1, odd.1));
                 for (value, column) in values.iter_mut().zip([front.0, front.1, back.0, back.1]) {
@@ -145,17 +145,17 @@ impl Instructions for Baseline {
 }
 
 #[cfg(not(target_arch = "aarch64"))]
-impl Instructions for Baseline {
+impl Simd for Baseline {
     #[inline(always)]
-    fn signs(lanes: &[i32; LANES]) -> u32 {
+    fn sign_bits(lanes: &[i32; LANES]) -> u32 {
         (0..LANES).fold(0, |signs, lane| signs | ((lanes[lane] >> 31) as u32 & 1 << lane))
     }
 
     #[inline(always)]
-    fn deal<'a>(card: impl Fn(usize) -> &'a Card) -> [[u32; LANES]; 4] {
+    fn gather<'a>(pose: impl Fn(usize) -> &'a PackedPose) -> [[u32; LANES]; 4] {
         let mut values = [[0; LANES]; 4];
         for lane in 0..LANES {
-            for (value, &bits) in values.iter_mut().zip(&card(lane).0) {
+            for (value, &bits) in values.iter_mut().zip(&pose(lane).0) {
                 value[lane] = bits;
             }
         }
@@ -178,6 +178,6 @@ pub(super) fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
 
 /// A bit for each of the first `count` lanes.
 #[inline(always)]
-pub(super) fn first_lanes(count: usize) -> u32 {
+pub(super) fn first_lanes_mask(count: usize) -> u32 {
     (1 << count.min(LANES)) - 1
 }

@@ -1,6 +1,6 @@
 //! AVX2 and AVX-512.
 
-use super::{Card, Instructions, LANES};
+use super::{LANES, PackedPose, Simd};
 use std::arch::x86_64::*;
 use std::mem::transmute;
 
@@ -62,7 +62,7 @@ unsafe fn set_lanes(bits: u8) -> __m256i {
 /// # Safety
 /// The processor must have AVX.
 #[inline(always)]
-unsafe fn joined(low: &Card, high: &Card) -> __m256 {
+unsafe fn load_pose_pair(low: &PackedPose, high: &PackedPose) -> __m256 {
     // SAFETY: a card is sixteen bytes.
     unsafe { _mm256_loadu2_m128(high.0.as_ptr().cast(), low.0.as_ptr().cast()) }
 }
@@ -79,15 +79,15 @@ fn with_avx512(work: impl FnOnce()) {
     work();
 }
 
-impl Instructions for Avx2 {
+impl Simd for Avx2 {
     #[inline(always)]
-    fn apart(work: impl FnOnce()) {
+    fn outlined(work: impl FnOnce()) {
         // SAFETY: it is used only after AVX2 was detected.
         unsafe { with_avx2(work) }
     }
 
     #[inline(always)]
-    fn signs(lanes: &[i32; LANES]) -> u32 {
+    fn sign_bits(lanes: &[i32; LANES]) -> u32 {
         // SAFETY: it is used only after AVX2 was detected, and any bits are valid in a register.
         unsafe {
             let [low, high] = transmute::<[i32; LANES], [__m256; 2]>(*lanes);
@@ -96,12 +96,12 @@ impl Instructions for Avx2 {
     }
 
     #[inline(always)]
-    fn deal<'a>(card: impl Fn(usize) -> &'a Card) -> [[u32; LANES]; 4] {
+    fn gather<'a>(pose: impl Fn(usize) -> &'a PackedPose) -> [[u32; LANES]; 4] {
         // SAFETY: as for `signs`.
         unsafe {
             let mut rows = [[_mm256_setzero_ps(); 4]; 2];
             for (row, lane) in rows.as_flattened_mut().iter_mut().zip([0, 1, 2, 3, 8, 9, 10, 11]) {
-                *row = joined(card(lane), card(lane + 4));
+                *row = load_pose_pair(pose(lane), pose(lane + 4));
             }
             let low = transposed!(rows[0], _mm256_unpacklo_ps, _mm256_unpackhi_ps, _mm256_shuffle_ps);
             let high = transposed!(rows[1], _mm256_unpacklo_ps, _mm256_unpackhi_ps, _mm256_shuffle_ps);
@@ -110,7 +110,7 @@ impl Instructions for Avx2 {
     }
 
     #[inline(always)]
-    fn pack(values: &[u32; LANES], bits: u32, out: &mut [u32; LANES]) {
+    fn compress(values: &[u32; LANES], bits: u32, out: &mut [u32; LANES]) {
         let halves = [bits as u8, (bits >> 8) as u8];
         // SAFETY: as for `signs`, and the second eight start at most eight into `out`.
         unsafe {
@@ -126,9 +126,9 @@ impl Instructions for Avx2 {
     }
 
     #[inline(always)]
-    fn pack_numbers(first: u32, bits: u32, out: &mut [u32; LANES]) {
+    fn compress_indices(first: u32, bits: u32, out: &mut [u32; LANES]) {
         let halves = [bits as u8, (bits >> 8) as u8];
-        // SAFETY: as for `pack`.
+        // SAFETY: as for `compress`.
         unsafe {
             let first = _mm256_set1_epi32(first as i32);
             let firsts = [first, _mm256_add_epi32(first, _mm256_set1_epi32(8))];
@@ -142,7 +142,7 @@ impl Instructions for Avx2 {
     }
 
     #[inline(always)]
-    fn collect(values: [&[u32; LANES]; 4], cards: &mut [Card; LANES]) {
+    fn interleave(values: [&[u32; LANES]; 4], packed: &mut [PackedPose; LANES]) {
         for first in [0, 8] {
             // SAFETY: as for `signs`. Each load covers eight lanes, and each store two cards.
             unsafe {
@@ -151,22 +151,22 @@ impl Instructions for Avx2 {
                     *row = _mm256_loadu_ps(value[first..].as_ptr().cast());
                 }
                 let pairs = transposed!(rows, _mm256_unpacklo_ps, _mm256_unpackhi_ps, _mm256_shuffle_ps);
-                let cards = cards[first..].as_mut_ptr();
+                let packed = packed[first..].as_mut_ptr();
                 for (lane, pair) in pairs.into_iter().enumerate() {
-                    _mm256_storeu2_m128(cards.add(lane + 4).cast(), cards.add(lane).cast(), pair);
+                    _mm256_storeu2_m128(packed.add(lane + 4).cast(), packed.add(lane).cast(), pair);
                 }
             }
         }
     }
 
     #[inline(always)]
-    fn near(spots: &[u32; 2 * LANES], spot: u32, squared_reach: i32) -> u32 {
+    fn within_range(points: &[u32; 2 * LANES], point: u32, squared_range: i32) -> u32 {
         // SAFETY: as for `signs`.
         unsafe {
-            let mut parts = transmute::<[u32; 2 * LANES], [__m256i; 4]>(*spots);
+            let mut parts = transmute::<[u32; 2 * LANES], [__m256i; 4]>(*points);
             for part in &mut parts {
-                let apart = _mm256_sub_epi16(_mm256_set1_epi32(spot as i32), *part);
-                *part = _mm256_sub_epi32(_mm256_madd_epi16(apart, apart), _mm256_set1_epi32(squared_reach));
+                let delta = _mm256_sub_epi16(_mm256_set1_epi32(point as i32), *part);
+                *part = _mm256_sub_epi32(_mm256_madd_epi16(delta, delta), _mm256_set1_epi32(squared_range));
             }
             // Narrowing keeps the signs, but mixes the halves of the registers.
             let signs =
@@ -176,34 +176,34 @@ impl Instructions for Avx2 {
     }
 }
 
-impl Instructions for Avx512 {
+impl Simd for Avx512 {
     #[inline(always)]
-    fn apart(work: impl FnOnce()) {
+    fn outlined(work: impl FnOnce()) {
         // SAFETY: it is used only after AVX-512 was detected.
         unsafe { with_avx512(work) }
     }
 
     #[inline(always)]
-    fn signs(lanes: &[i32; LANES]) -> u32 {
+    fn sign_bits(lanes: &[i32; LANES]) -> u32 {
         // SAFETY: it is used only after AVX-512 was detected, and any bits are valid in a register.
         unsafe { _mm512_movepi32_mask(transmute::<[i32; LANES], __m512i>(*lanes)).into() }
     }
 
     #[inline(always)]
-    fn deal<'a>(card: impl Fn(usize) -> &'a Card) -> [[u32; LANES]; 4] {
+    fn gather<'a>(pose: impl Fn(usize) -> &'a PackedPose) -> [[u32; LANES]; 4] {
         // SAFETY: as for `signs`.
         unsafe {
             let mut rows = [_mm512_setzero_ps(); 4];
             for (lane, row) in rows.iter_mut().enumerate() {
-                let low = _mm512_castps256_ps512(joined(card(lane), card(lane + 4)));
-                *row = _mm512_insertf32x8::<1>(low, joined(card(lane + 8), card(lane + 12)));
+                let low = _mm512_castps256_ps512(load_pose_pair(pose(lane), pose(lane + 4)));
+                *row = _mm512_insertf32x8::<1>(low, load_pose_pair(pose(lane + 8), pose(lane + 12)));
             }
             transmute(transposed!(rows, _mm512_unpacklo_ps, _mm512_unpackhi_ps, _mm512_shuffle_ps))
         }
     }
 
     #[inline(always)]
-    fn pack(values: &[u32; LANES], bits: u32, out: &mut [u32; LANES]) {
+    fn compress(values: &[u32; LANES], bits: u32, out: &mut [u32; LANES]) {
         // SAFETY: as for `signs`.
         unsafe {
             let values = transmute::<[u32; LANES], __m512i>(*values);
@@ -212,8 +212,8 @@ impl Instructions for Avx512 {
     }
 
     #[inline(always)]
-    fn pack_numbers(first: u32, bits: u32, out: &mut [u32; LANES]) {
-        Self::pack(&Self::count_from(first), bits, out);
+    fn compress_indices(first: u32, bits: u32, out: &mut [u32; LANES]) {
+        Self::compress(&Self::count_from(first), bits, out);
     }
 
     #[inline(always)]
@@ -226,7 +226,7 @@ impl Instructions for Avx512 {
     }
 
     #[inline(always)]
-    fn collect(values: [&[u32; LANES]; 4], cards: &mut [Card; LANES]) {
+    fn interleave(values: [&[u32; LANES]; 4], packed: &mut [PackedPose; LANES]) {
         // SAFETY: as for `signs`. Sixteen cards fill four registers.
         unsafe {
             // In this order the transposition leaves four cards in a row in each register.
@@ -236,18 +236,18 @@ impl Instructions for Avx512 {
                 *row = _mm512_permutexvar_ps(order, transmute::<[u32; LANES], __m512>(*value));
             }
             let rows = transposed!(rows, _mm512_unpacklo_ps, _mm512_unpackhi_ps, _mm512_shuffle_ps);
-            *cards = transmute::<[__m512; 4], [Card; LANES]>(rows);
+            *packed = transmute::<[__m512; 4], [PackedPose; LANES]>(rows);
         }
     }
 
     #[inline(always)]
-    fn near(spots: &[u32; 2 * LANES], spot: u32, squared_reach: i32) -> u32 {
+    fn within_range(points: &[u32; 2 * LANES], point: u32, squared_range: i32) -> u32 {
         // SAFETY: as for `signs`.
         unsafe {
             let mut bits = [0; 2];
-            for (bits, part) in bits.iter_mut().zip(transmute::<[u32; 2 * LANES], [__m512i; 2]>(*spots)) {
-                let apart = _mm512_sub_epi16(_mm512_set1_epi32(spot as i32), part);
-                *bits = _mm512_cmplt_epu32_mask(_mm512_madd_epi16(apart, apart), _mm512_set1_epi32(squared_reach));
+            for (bits, part) in bits.iter_mut().zip(transmute::<[u32; 2 * LANES], [__m512i; 2]>(*points)) {
+                let delta = _mm512_sub_epi16(_mm512_set1_epi32(point as i32), part);
+                *bits = _mm512_cmplt_epu32_mask(_mm512_madd_epi16(delta, delta), _mm512_set1_epi32(squared_range));
             }
             _mm512_kunpackw(bits[1].into(), bits[0].into())
         }
