@@ -15,9 +15,10 @@ use crate::scenario::{
     ArenaSpec, GoalSequence, Metrics, MetricsCollector, MetricsSummary, ResolvedScenario, Route, Scenario, Terrain,
 };
 use crate::world::World;
+use jostle_shared::drawing::ScenarioDrawing;
 use jostle_shared::geometry::{Cone, Pose, Vec2};
-use jostle_shared::limits::Invalid;
-use jostle_shared::protocol::{Brief, Docket};
+use jostle_shared::limits::InputError;
+use jostle_shared::protocol::{Brief, Manifest};
 use jostle_shared::size::Size;
 use std::sync::Arc;
 
@@ -104,7 +105,10 @@ pub fn dense_file(layers: &[Layer]) -> Vec<u8> {
 }
 
 #[deprecated(note = "use `embed_external_weights`")]
-pub fn self_contained(bytes: Vec<u8>, read: impl Fn(&str) -> Result<Vec<u8>, Invalid>) -> Result<Vec<u8>, Invalid> {
+pub fn self_contained(
+    bytes: Vec<u8>,
+    read: impl Fn(&str) -> Result<Vec<u8>, InputError>,
+) -> Result<Vec<u8>, InputError> {
     embed_external_weights(bytes, read)
 }
 
@@ -139,13 +143,13 @@ impl Tuning {
 impl ScriptedTrials {
     #[doc(hidden)]
     #[deprecated(note = "use `batches`")]
-    pub fn groups(world: &World, sensing: Sensing, seeds: &[u64]) -> Result<Vec<Self>, Invalid> {
+    pub fn groups(world: &World, sensing: Sensing, seeds: &[u64]) -> Result<Vec<Self>, InputError> {
         Self::batches(world, sensing, seeds)
     }
 
     #[doc(hidden)]
     #[deprecated(note = "use `scripted_robots`")]
-    pub fn whom_it_steers(world: &World) -> Result<Vec<bool>, Invalid> {
+    pub fn whom_it_steers(world: &World) -> Result<Vec<bool>, InputError> {
         Self::scripted_robots(world)
     }
 }
@@ -173,27 +177,33 @@ impl Policy {
 
     #[doc(hidden)]
     #[deprecated(note = "use `verified`")]
-    pub fn delivered(stem: &str, bytes: &[u8], manifest: &Docket) -> Result<Self, Invalid> {
+    pub fn delivered(stem: &str, bytes: &[u8], manifest: &Manifest) -> Result<Self, InputError> {
         Self::verified(stem, bytes, manifest)
     }
 
     #[doc(hidden)]
     #[deprecated(note = "use `matches_manifest`")]
-    pub fn is_whole(bytes: &[u8], manifest: &Docket) -> bool {
+    pub fn is_whole(bytes: &[u8], manifest: &Manifest) -> bool {
         Self::matches_manifest(bytes, manifest)
     }
 
     #[doc(hidden)]
     #[deprecated(note = "use `manifest`")]
-    pub fn docket(&self) -> Docket {
+    pub fn docket(&self) -> Manifest {
         self.manifest()
     }
 }
 
 impl ResolvedScenario {
     #[doc(hidden)]
+    #[deprecated(note = "use `drawing`")]
+    pub fn sketch(&self) -> ScenarioDrawing {
+        self.drawing()
+    }
+
+    #[doc(hidden)]
     #[deprecated(note = "use `group_indices`")]
-    pub fn roles(&self, n: usize) -> Result<Vec<usize>, Invalid> {
+    pub fn roles(&self, n: usize) -> Result<Vec<usize>, InputError> {
         self.group_indices(n)
     }
 
@@ -223,7 +233,7 @@ impl ResolvedScenario {
         seed: u64,
         spacing: f64,
         allowed: impl Fn(Vec2) -> bool,
-    ) -> Result<Vec<Pose>, Invalid> {
+    ) -> Result<Vec<Pose>, InputError> {
         self.start_poses(n, seed, spacing, allowed)
     }
 }
@@ -273,7 +283,7 @@ impl Scenario {
 
     #[doc(hidden)]
     #[deprecated(note = "use `resolve`")]
-    pub fn lay_out(&self, arena: ArenaSpec) -> Result<Arc<ResolvedScenario>, Invalid> {
+    pub fn lay_out(&self, arena: ArenaSpec) -> Result<Arc<ResolvedScenario>, InputError> {
         self.resolve(arena)
     }
 }
@@ -313,7 +323,7 @@ impl World {
 
     #[doc(hidden)]
     #[deprecated(note = "use `resolved_scenario`")]
-    pub fn course(&self) -> Result<Option<Arc<ResolvedScenario>>, Invalid> {
+    pub fn course(&self) -> Result<Option<Arc<ResolvedScenario>>, InputError> {
         self.resolved_scenario()
     }
 }

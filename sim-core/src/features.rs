@@ -7,7 +7,7 @@ use crate::angles::bearing;
 use crate::controllers::{Reach, Senses, Tuning};
 use crate::random::{Purpose, Random};
 use jostle_shared::geometry::Vec2;
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 use jostle_shared::nearby::Nearby;
 use std::str::FromStr;
 
@@ -133,12 +133,12 @@ fn write_nearby_features(nearby: &Nearby, goal_direction: Vec2, tuning: &Tuning,
 }
 
 impl FromStr for Sensing {
-    type Err = Invalid;
+    type Err = InputError;
 
-    fn from_str(text: &str) -> Result<Self, Invalid> {
+    fn from_str(text: &str) -> Result<Self, InputError> {
         let name = text.trim().to_lowercase().replace("neighbor", "neighbour");
         let known = Self::ALL.into_iter().find(|sensing| sensing.name() == name);
-        known.ok_or_else(|| Invalid(format!("the senses must be cone or neighbours, not {text:?}")))
+        known.ok_or_else(|| InputError(format!("the senses must be cone or neighbours, not {text:?}")))
     }
 }
 

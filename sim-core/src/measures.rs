@@ -8,7 +8,7 @@ use crate::model::Model;
 use crate::scenario::ResolvedScenario;
 use crate::world::World;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
-use jostle_shared::limits::{Invalid, require};
+use jostle_shared::limits::{InputError, require};
 use std::sync::Arc;
 
 /// The paper calls a collision head-on when its `h` is below this.
@@ -56,12 +56,12 @@ struct Trip {
 }
 
 /// Runs one trial under observation.
-pub fn measure(model: &Model, seed: u64) -> Result<(Outcome, Measures), Invalid> {
+pub fn measure(model: &Model, seed: u64) -> Result<(Outcome, Measures), InputError> {
     measure_in(&World::with_legacy_results(model), seed)
 }
 
 /// As [`measure`], in an arena of any shape.
-pub fn measure_in(world: &World, seed: u64) -> Result<(Outcome, Measures), Invalid> {
+pub fn measure_in(world: &World, seed: u64) -> Result<(Outcome, Measures), InputError> {
     let model = &world.model;
     require(model.n <= MAX_ROBOTS && model.runs_on_robots(), || {
         format!("measures need a controller that robots run, and at most {MAX_ROBOTS} robots")
@@ -92,7 +92,7 @@ pub fn measure_in(world: &World, seed: u64) -> Result<(Outcome, Measures), Inval
 }
 
 /// One lone walk's length over the straight line, from `distance` away to within the goal's tolerance.
-pub fn lone_walk_extension(model: &Model, distance: f64, seed: u64) -> Result<f64, Invalid> {
+pub fn lone_walk_extension(model: &Model, distance: f64, seed: u64) -> Result<f64, InputError> {
     let mut navigator = Navigator::new(&model.controller, Tuning::from_model(model), seed, 0)?;
     let (mut to_goal, mut driven) = (Vec2::new(distance, 0.0), 0.0);
     while driven < 1e5 * distance {

@@ -3,7 +3,7 @@
 use crate::TICK;
 use crate::bodies::BODY_DIAMETER;
 use jostle_shared::geometry::Cone;
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 use std::f64::consts::TAU;
 
 pub const PRESETS: [&str; 4] = ["theory", "comparison", "lab", "alphabot"];
@@ -91,7 +91,7 @@ impl Physics {
 }
 
 impl Model {
-    pub fn preset(name: &str) -> Result<Self, Invalid> {
+    pub fn preset(name: &str) -> Result<Self, InputError> {
         let theory = Self {
             controller: "constant".into(),
             n: 48,
@@ -127,13 +127,13 @@ impl Model {
             "comparison" => Ok(Self { step_length: 2.5, ..theory }),
             "lab" => Ok(lab),
             "alphabot" => Ok(Self { radius: 0.2, physics: Some(Physics::ALPHABOT), ..lab }),
-            _ => Err(Invalid(format!("no preset is called {name:?}; choose from {}", PRESETS.join(", ")))),
+            _ => Err(InputError(format!("no preset is called {name:?}; choose from {}", PRESETS.join(", ")))),
         }
     }
 
     /// Sets a parameter from text. A physical one makes the model physical.
-    pub fn set(&mut self, name: &str, text: &str) -> Result<(), Invalid> {
-        let invalid = |expected: &str| Invalid(format!("{name} must be {expected}, not {text:?}"));
+    pub fn set(&mut self, name: &str, text: &str) -> Result<(), InputError> {
+        let invalid = |expected: &str| InputError(format!("{name} must be {expected}, not {text:?}"));
         let text = text.trim();
         match name {
             "controller" => self.controller = text.to_lowercase(),
@@ -162,7 +162,10 @@ impl Model {
                 } else {
                     let physical = Self { physics: Some(physics), ..self.clone() };
                     let names: Vec<&str> = physical.parameters().into_iter().map(|(name, _)| name).collect();
-                    return Err(Invalid(format!("no parameter is called {name:?}; choose from {}", names.join(", "))));
+                    return Err(InputError(format!(
+                        "no parameter is called {name:?}; choose from {}",
+                        names.join(", ")
+                    )));
                 }
             }
         }

@@ -4,8 +4,8 @@ use crate::controllers::{AnyController, Navigator, Reach, Step, Tuning};
 use crate::features::Sensing;
 use crate::model::SCRIPT;
 use crate::network::{Program, compile};
-use jostle_shared::limits::{Invalid, require};
-use jostle_shared::protocol::Docket;
+use jostle_shared::limits::{InputError, require};
+use jostle_shared::protocol::Manifest;
 use sha2::{Digest, Sha256};
 use std::fmt;
 use std::sync::Arc;
@@ -41,7 +41,7 @@ impl Policy {
     }
 
     /// `bytes` is a whole ONNX file, and `stem` the start of the name that it is to have.
-    pub fn new(stem: &str, bytes: Vec<u8>) -> Result<Self, Invalid> {
+    pub fn new(stem: &str, bytes: Vec<u8>) -> Result<Self, InputError> {
         let program = compile(&bytes)?;
         let sensing = sensing_of(&program)?;
         let sha256 = sha256_of(&bytes);
@@ -54,12 +54,12 @@ impl Policy {
     }
 
     /// As [`Self::new`], for a file that has been sent or stored.
-    pub fn verified(stem: &str, bytes: &[u8], manifest: &Docket) -> Result<Self, Invalid> {
+    pub fn verified(stem: &str, bytes: &[u8], manifest: &Manifest) -> Result<Self, InputError> {
         require(Self::matches_manifest(bytes, manifest), || "the policy does not match its hash".into())?;
-        Self::new(stem, bytes.into()).map_err(|error| Invalid(format!("cannot use the policy: {error}")))
+        Self::new(stem, bytes.into()).map_err(|error| InputError(format!("cannot use the policy: {error}")))
     }
 
-    pub fn matches_manifest(bytes: &[u8], manifest: &Docket) -> bool {
+    pub fn matches_manifest(bytes: &[u8], manifest: &Manifest) -> bool {
         sha256_of(bytes) == manifest.sha256
     }
 
@@ -72,8 +72,8 @@ impl Policy {
         &self.file.bytes
     }
 
-    pub fn manifest(&self) -> Docket {
-        Docket { sha256: self.file.sha256.clone(), bytes: self.file.bytes.len() }
+    pub fn manifest(&self) -> Manifest {
+        Manifest { sha256: self.file.sha256.clone(), bytes: self.file.bytes.len() }
     }
 
     pub fn sensing(&self) -> Sensing {
@@ -89,7 +89,7 @@ impl Policy {
     }
 
     /// The network's outputs for one row of inputs.
-    pub fn evaluate(&self, inputs: &[f32]) -> Result<Vec<f32>, Invalid> {
+    pub fn evaluate(&self, inputs: &[f32]) -> Result<Vec<f32>, InputError> {
         let program = &self.file.program;
         require(inputs.len() == program.inputs, || {
             format!("it takes {} inputs, not {}", program.inputs, inputs.len())
@@ -164,12 +164,12 @@ fn sha256_of(bytes: &[u8]) -> String {
 }
 
 /// Every output after the first comes back as an input, and the inputs that are left tell which senses it has.
-fn sensing_of(program: &Program) -> Result<Sensing, Invalid> {
+fn sensing_of(program: &Program) -> Result<Sensing, InputError> {
     let (inputs, outputs) = (program.inputs, program.outputs());
     let fits = |sensing: &Sensing| outputs > 0 && inputs == sensing.width() + outputs - 1;
     let sensing = Sensing::ALL.into_iter().find(fits).ok_or_else(|| {
         let [cone, neighbours] = Sensing::ALL.map(Sensing::width);
-        Invalid(format!(
+        InputError(format!(
             "its shape is wrong: it takes {inputs} numbers and gives {outputs}. A policy takes {cone} (cone) or \
              {neighbours} (neighbours) and gives 1, with one more of each for every number that it remembers"
         ))

@@ -4,7 +4,7 @@ use crate::bodies::capacity;
 use crate::model::{Model, ORCA, PLANNERS, Physics, SCRIPT};
 use crate::world::{TeamSpec, World};
 use crate::{TICK, controllers, grid};
-use jostle_shared::limits::{Invalid, positive, require, within};
+use jostle_shared::limits::{InputError, positive, require, within};
 use std::f64::consts::{PI, TAU};
 
 const MAX_ROBOTS: usize = 2_000_000;
@@ -18,13 +18,13 @@ const MAX_HISTORY_POSES: f64 = 5e7;
 const BODY_SIZE_MARGIN: f64 = 1.08;
 
 impl Model {
-    pub fn validate(&self) -> Result<(), Invalid> {
+    pub fn validate(&self) -> Result<(), InputError> {
         World::from(self.clone()).validate()
     }
 }
 
 impl World {
-    pub fn validate(&self) -> Result<(), Invalid> {
+    pub fn validate(&self) -> Result<(), InputError> {
         self.validate_model()?;
         let Some(scenario) = self.scenario() else { return Ok(()) };
         let (model, name) = (&self.model, scenario.name());
@@ -46,7 +46,7 @@ impl World {
             resolved.require_use_of("the script")?;
         }
         for (model, group) in models.into_iter().zip(resolved.groups()) {
-            let with_context = |error| Invalid(format!("scenario {name}: group {}: {error}", group.name));
+            let with_context = |error| InputError(format!("scenario {name}: group {}: {error}", group.name));
             require(model.runs_on_robots() == self.model.runs_on_robots(), || {
                 format!("{ORCA} counts on all robots using it, and group {} of scenario {name} does not", group.name)
             })?;
@@ -64,7 +64,7 @@ impl World {
             || (model.physics.is_some() && (needs_legacy_results || model.turn_speed.is_infinite()))
     }
 
-    fn validate_model(&self) -> Result<(), Invalid> {
+    fn validate_model(&self) -> Result<(), InputError> {
         let model = &self.model;
         let size = self.size();
         within("n", model.n as f64, 1.0, MAX_ROBOTS as f64)?;
@@ -84,7 +84,7 @@ impl World {
         })?;
         let tick_distance = model.speed * TICK;
         within("step_length", model.step_length, tick_distance * 0.999, tick_distance * 1e8)
-            .map_err(|error| Invalid(format!("{error}; a step lasts at least one tick")))?;
+            .map_err(|error| InputError(format!("{error}; a step lasts at least one tick")))?;
         require(tick_distance < size.shorter() / 4.0, || {
             format!("at speed {} a robot crosses a quarter of the arena in one tick", model.speed)
         })?;
@@ -129,12 +129,12 @@ impl World {
             })?;
         } else if self.policy().is_none() {
             controllers::check_name(&model.controller)
-                .map_err(|error| Invalid(format!("{error}, or in the simulator {ORCA}, {}", PLANNERS.join(", "))))?;
+                .map_err(|error| InputError(format!("{error}, or in the simulator {ORCA}, {}", PLANNERS.join(", "))))?;
         }
         model.physics.map_or(Ok(()), |physics| self.validate_physics(&physics))
     }
 
-    fn validate_physics(&self, physics: &Physics) -> Result<(), Invalid> {
+    fn validate_physics(&self, physics: &Physics) -> Result<(), InputError> {
         let model = &self.model;
         let size = self.size();
         require(!model.periodic, || "the physical model has walls, so it needs a free boundary".into())?;

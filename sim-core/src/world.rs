@@ -7,7 +7,7 @@ use crate::policy::{Policy, reach_of};
 use crate::scenario::{ArenaSpec, Group, ResolvedScenario, Scenario};
 use crate::sensing::Sensor;
 use jostle_shared::geometry::Vec2;
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 use jostle_shared::size::Size;
 use std::sync::Arc;
 
@@ -50,7 +50,7 @@ impl TeamSpec {
     }
 
     /// A new one, for one robot of this group.
-    pub(crate) fn controller(&self, group_index: usize) -> Result<AnyController, Invalid> {
+    pub(crate) fn controller(&self, group_index: usize) -> Result<AnyController, InputError> {
         let name = &self.models[group_index].controller;
         match (&self.policy, self.script_sensing(group_index)) {
             (_, Some(sensing)) => Ok(AnyController::script_placeholder(sensing.reach())),
@@ -114,7 +114,7 @@ impl World {
     }
 
     /// The scenario, laid out for this model. Validate the world first.
-    pub fn resolved_scenario(&self) -> Result<Option<Arc<ResolvedScenario>>, Invalid> {
+    pub fn resolved_scenario(&self) -> Result<Option<Arc<ResolvedScenario>>, InputError> {
         let physics = self.model.physics;
         let arena = ArenaSpec {
             size: self.size(),
@@ -129,7 +129,7 @@ impl World {
         Sensor::new(self.model.radius, self.size(), self.wall_margin(), scenario)
     }
 
-    pub(crate) fn team_spec(&self) -> Result<TeamSpec, Invalid> {
+    pub(crate) fn team_spec(&self) -> Result<TeamSpec, InputError> {
         let model = &self.model;
         let scenario = self.resolved_scenario()?;
         let group_model = |group: &Group| Model {
@@ -173,7 +173,7 @@ impl World {
     }
 
     /// As [`Model::set`], but `arena` may also be a rectangle.
-    pub fn set(&mut self, name: &str, text: &str) -> Result<(), Invalid> {
+    pub fn set(&mut self, name: &str, text: &str) -> Result<(), InputError> {
         if name != "arena" {
             return self.model.set(name, text);
         }

@@ -4,7 +4,7 @@ use crate::TICK;
 use crate::model::Model;
 use crate::random::{Purpose, Random};
 use jostle_shared::geometry::{Cone, Pose, Vec2, wrap_angle};
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 use jostle_shared::nearby::Nearby;
 use jostle_shared::protocol::{Brief, Motion};
 
@@ -166,7 +166,7 @@ register! {
 }
 
 /// Fails unless a controller that runs on robots has this name.
-pub fn check_name(name: &str) -> Result<(), Invalid> {
+pub fn check_name(name: &str) -> Result<(), InputError> {
     AnyController::named(name).map(drop)
 }
 
@@ -179,9 +179,9 @@ pub(crate) struct AnyController {
 }
 
 impl AnyController {
-    pub(crate) fn named(name: &str) -> Result<Self, Invalid> {
+    pub(crate) fn named(name: &str) -> Result<Self, InputError> {
         with_controller(name, BoxController).or_else(|| sighted(name)).ok_or_else(|| {
-            Invalid(format!(
+            InputError(format!(
                 "no controller that robots run is called {name:?}; choose from {}, FILE.onnx",
                 NAMES.join(", ")
             ))
@@ -230,7 +230,7 @@ pub struct Navigator {
 }
 
 impl Navigator {
-    pub fn new(controller: &str, tuning: Tuning, seed: u64, robot: u64) -> Result<Self, Invalid> {
+    pub fn new(controller: &str, tuning: Tuning, seed: u64, robot: u64) -> Result<Self, InputError> {
         Ok(Self::from_controller(AnyController::named(controller)?, tuning, seed, robot))
     }
 

@@ -28,7 +28,7 @@ use crate::model::Model;
 use crate::scenario::{Metrics, MetricsCollector};
 use crate::tick::{Engine, TrialCounters};
 use crate::world::World;
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 use selection::{new_engine, random_starts, random_trials, trials_per_batch_in};
 
 #[doc(hidden)]
@@ -42,7 +42,7 @@ pub struct Simulation {
 }
 
 /// Runs a trial for each seed. The results are those of single simulations, and of release 0.1.0.
-pub fn run_trials(model: &Model, seeds: &[u64], instructions: InstructionSet) -> Result<Vec<Outcome>, Invalid> {
+pub fn run_trials(model: &Model, seeds: &[u64], instructions: InstructionSet) -> Result<Vec<Outcome>, InputError> {
     let trials = run_trials_in(&World::with_legacy_results(model), seeds, instructions)?;
     Ok(trials.into_iter().map(|(outcome, _)| outcome).collect())
 }
@@ -52,7 +52,7 @@ pub fn run_trials_in(
     world: &World,
     seeds: &[u64],
     instructions: InstructionSet,
-) -> Result<Vec<(Outcome, Metrics)>, Invalid> {
+) -> Result<Vec<(Outcome, Metrics)>, InputError> {
     world.validate()?;
     let model = &world.model;
     let mut trials = Vec::new();
@@ -67,22 +67,22 @@ pub fn run_trials_in(
 
 impl Simulation {
     /// A seed gives what it gave in release 0.1.0, so the physical model runs faster by [`Self::in_world`].
-    pub fn new(model: &Model, seed: u64) -> Result<Self, Invalid> {
+    pub fn new(model: &Model, seed: u64) -> Result<Self, InputError> {
         Self::in_world(&World::with_legacy_results(model), seed, None)
     }
 
     /// `starts`, if given, has one entry for each robot. Planners ignore it and the method.
-    pub fn with(model: &Model, seed: u64, method: Method, starts: Option<Vec<Start>>) -> Result<Self, Invalid> {
+    pub fn with(model: &Model, seed: u64, method: Method, starts: Option<Vec<Start>>) -> Result<Self, InputError> {
         Self::start(&World::with_legacy_results(model), seed, method, starts)
     }
 
     /// As [`Self::start`], by the fastest method.
-    pub fn in_world(world: &World, seed: u64, starts: Option<Vec<Start>>) -> Result<Self, Invalid> {
+    pub fn in_world(world: &World, seed: u64, starts: Option<Vec<Start>>) -> Result<Self, InputError> {
         Self::start(world, seed, Method::Fast(InstructionSet::widest()), starts)
     }
 
     /// As [`Self::with`], in any world. A scenario's groups take the starts in turn.
-    pub fn start(world: &World, seed: u64, method: Method, starts: Option<Vec<Start>>) -> Result<Self, Invalid> {
+    pub fn start(world: &World, seed: u64, method: Method, starts: Option<Vec<Start>>) -> Result<Self, InputError> {
         world.validate()?;
         let model = &world.model;
         let starts = starts.filter(|starts| starts.len() == model.n).map_or_else(|| random_starts(world, seed), Ok)?;
@@ -120,7 +120,7 @@ fn run_with_metrics(
     engine: &mut dyn Engine,
     trials: usize,
     counters: &mut TrialCounters,
-) -> Result<Vec<Metrics>, Invalid> {
+) -> Result<Vec<Metrics>, InputError> {
     let Model { n, goal_tolerance, .. } = world.model;
     let all_ticks = world.model.ticks();
     let Some(scenario) = world.resolved_scenario()? else {

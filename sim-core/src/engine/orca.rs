@@ -13,7 +13,7 @@ use crate::tick::{Engine, RobotState, Start, TrialCounters};
 use crate::world::World;
 use dodgy_2d::{Agent, AvoidanceOptions, Obstacle};
 use jostle_shared::geometry::{Pose, Vec2};
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 use jostle_shared::nearby::{Nearby, Neighbour};
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -49,7 +49,7 @@ struct Disc {
 }
 
 impl OrcaEngine {
-    pub(super) fn new(world: &World, seed: u64, starts: &[Start]) -> Result<Self, Invalid> {
+    pub(super) fn new(world: &World, seed: u64, starts: &[Start]) -> Result<Self, InputError> {
         let team_spec = world.team_spec()?;
         let disc = |(robot, &start): (usize, &Start)| {
             let group_index = team_spec.group_index(robot);

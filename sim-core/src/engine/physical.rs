@@ -10,7 +10,7 @@ use crate::sensing::Sensor;
 use crate::tick::{Engine, RobotState, Scriptable, Start, TrialCounters};
 use crate::world::World;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
@@ -32,7 +32,7 @@ pub(super) struct PhysicalEngine {
 }
 
 impl PhysicalEngine {
-    pub(super) fn new(world: &World, physics: Physics, seed: u64, starts: &[Start]) -> Result<Self, Invalid> {
+    pub(super) fn new(world: &World, physics: Physics, seed: u64, starts: &[Start]) -> Result<Self, InputError> {
         let mut noises: Vec<ActuatorNoise> =
             starts.iter().map(|start| ActuatorNoise::new(&physics, seed, start.id)).collect();
         let stall_intervals = noises.iter_mut().map(|noise| noise.draw_stall_interval(&physics));

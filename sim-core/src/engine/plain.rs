@@ -7,7 +7,7 @@ use crate::sensing::Sensor;
 use crate::tick::{Engine, RobotState, Scriptable, Start, TrialCounters};
 use crate::world::World;
 use jostle_shared::geometry::{Pose, Vec2};
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 use std::sync::Arc;
 
 pub(super) struct PlainEngine {
@@ -20,7 +20,7 @@ pub(super) struct PlainEngine {
 }
 
 impl PlainEngine {
-    pub(super) fn new(world: &World, seed: u64, starts: &[Start]) -> Result<Self, Invalid> {
+    pub(super) fn new(world: &World, seed: u64, starts: &[Start]) -> Result<Self, InputError> {
         let scenario = world.resolved_scenario()?;
         let sensor = world.sensor(scenario.clone());
         let positions = starts.iter().map(|start| start.pose.position()).collect();

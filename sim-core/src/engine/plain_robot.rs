@@ -9,7 +9,7 @@ use crate::sensing::{Sensor, Viewpoint};
 use crate::tick::{RobotState, Start, turn_in_tick};
 use crate::world::World;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 use jostle_shared::nearby::{Nearby, Neighbour};
 
 pub(super) struct PlainRobot {
@@ -84,7 +84,7 @@ impl Surroundings<'_> {
 }
 
 impl PlainRobot {
-    pub(super) fn team(world: &World, seed: u64, starts: &[Start]) -> Result<Vec<Self>, Invalid> {
+    pub(super) fn team(world: &World, seed: u64, starts: &[Start]) -> Result<Vec<Self>, InputError> {
         let team_spec = world.team_spec()?;
         let robot = |(index, &Start { id, pose }): (usize, &Start)| {
             let group_index = team_spec.group_index(index);

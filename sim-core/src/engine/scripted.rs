@@ -5,7 +5,7 @@ use super::selection::{Method, new_scriptable, random_trials, trials_per_batch_i
 use crate::features::Sensing;
 use crate::tick::{Outcome, RobotState, Scriptable, TrialCounters};
 use crate::world::World;
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 
 /// A few trials side by side, with their robots numbered through. A script that does what a policy does gets that
 /// policy's results.
@@ -21,7 +21,7 @@ pub struct ScriptedTrials {
 
 impl ScriptedTrials {
     /// A trial for each seed, in as many groups as suit the engine. The world's own controller does not count.
-    pub fn batches(world: &World, sensing: Sensing, seeds: &[u64]) -> Result<Vec<Self>, Invalid> {
+    pub fn batches(world: &World, sensing: Sensing, seeds: &[u64]) -> Result<Vec<Self>, InputError> {
         let world = world.clone().with_script(sensing);
         world.validate()?;
         let batch = |seeds: &[u64]| {
@@ -37,7 +37,7 @@ impl ScriptedTrials {
     }
 
     /// For each robot of one team, whether the script steers it.
-    pub fn scripted_robots(world: &World) -> Result<Vec<bool>, Invalid> {
+    pub fn scripted_robots(world: &World) -> Result<Vec<bool>, InputError> {
         let team_spec = world.clone().with_script(Sensing::Cone).team_spec()?;
         Ok((0..world.model.n).map(|robot| team_spec.script_sensing(team_spec.group_index(robot)).is_some()).collect())
     }

@@ -9,7 +9,7 @@ use crate::random::{Purpose, Random};
 use crate::tick::{Engine, Scriptable, Start};
 use crate::world::World;
 use jostle_shared::geometry::Pose;
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 
 /// A trial's seed and starts.
 type TrialStart = (u64, Vec<Start>);
@@ -33,7 +33,7 @@ pub(super) fn trials_per_batch_in(world: &World) -> usize {
 }
 
 /// Only the fast engine takes several teams.
-pub(super) fn new_engine(world: &World, trials: &[TrialStart], method: Method) -> Result<Box<dyn Engine>, Invalid> {
+pub(super) fn new_engine(world: &World, trials: &[TrialStart], method: Method) -> Result<Box<dyn Engine>, InputError> {
     let (seed, starts) = &trials[0];
     Ok(if world.model.is_planned() {
         Box::new(grid::GridEngine::new(&world.model, *seed))
@@ -49,7 +49,7 @@ pub(super) fn new_scriptable(
     world: &World,
     trials: &[TrialStart],
     method: Method,
-) -> Result<Box<dyn Scriptable>, Invalid> {
+) -> Result<Box<dyn Scriptable>, InputError> {
     let (seed, starts) = &trials[0];
     Ok(match (method, world.model.physics) {
         (Method::Fast(instructions), _) if !world.needs_plain_engine() => fast::new(world, trials, instructions)?,
@@ -58,18 +58,18 @@ pub(super) fn new_scriptable(
     })
 }
 
-pub(super) fn random_trials(world: &World, seeds: &[u64]) -> Result<Vec<TrialStart>, Invalid> {
+pub(super) fn random_trials(world: &World, seeds: &[u64]) -> Result<Vec<TrialStart>, InputError> {
     seeds.iter().map(|&seed| Ok((seed, random_starts(world, seed)?))).collect()
 }
 
-pub(super) fn random_starts(world: &World, seed: u64) -> Result<Vec<Start>, Invalid> {
+pub(super) fn random_starts(world: &World, seed: u64) -> Result<Vec<Start>, InputError> {
     let model = &world.model;
     let mut random = Random::new(seed, Purpose::Start, 0);
     let body_diameter = model.physics.map(|physics| physics.body_diameter);
     let poses = match (world.resolved_scenario()?, body_diameter) {
         (Some(scenario), _) => scenario.start_poses(model.n, seed, body_diameter.unwrap_or(0.0), |_| true)?,
         (None, Some(spacing)) => scatter(model.n, world.size(), spacing, |_| true, &mut random)
-            .ok_or_else(|| Invalid(format!("{} bodies do not fit into the arena", model.n)))?,
+            .ok_or_else(|| InputError(format!("{} bodies do not fit into the arena", model.n)))?,
         (None, None) => (0..model.n).map(|_| Pose::new(random.point(world.size()), random.angle())).collect(),
     };
     Ok((1..).zip(poses).map(|(id, pose)| Start { id, pose }).collect())

@@ -15,7 +15,7 @@ use crate::random::{Purpose, Random};
 use crate::tick::{Engine, RobotState, TrialCounters};
 use geometry::{Cell, GridGeometry, MAX_CELLS_PER_SIDE, MOVES};
 use jostle_shared::geometry::{Pose, Vec2};
-use jostle_shared::limits::{Invalid, require};
+use jostle_shared::limits::{InputError, require};
 use planners::Planner;
 use reservations::ReservationTable;
 use std::collections::VecDeque;
@@ -24,7 +24,7 @@ use std::collections::VecDeque;
 const MIN_CELLS_PER_SIDE: usize = 9;
 const MAX_ROBOT_MOVES: f64 = 1e9;
 
-pub(crate) fn validate(model: &Model) -> Result<(), Invalid> {
+pub(crate) fn validate(model: &Model) -> Result<(), InputError> {
     let (name, cells_per_side) = (&model.controller, GridGeometry::cells_per_side_for(model));
     let is_ideal = model.periodic && model.turn_speed.is_infinite() && model.physics.is_none();
     require(is_ideal, || {

@@ -3,7 +3,7 @@
 use super::functions::{Binary, Unary};
 use super::program::{BLOCK, Element, Program, Step};
 use super::tensor::{Tensor, count};
-use jostle_shared::limits::{Invalid, require};
+use jostle_shared::limits::{InputError, require};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -22,12 +22,12 @@ impl Builder {
         (Self { program, operations: 0 }, elements_at(0..inputs))
     }
 
-    pub(super) fn finish(mut self, output: &Tensor) -> Result<Program, Invalid> {
+    pub(super) fn finish(mut self, output: &Tensor) -> Result<Program, InputError> {
         self.program.output = self.contiguous(&output.elements)?;
         Ok(self.program)
     }
 
-    pub(super) fn map(&mut self, function: Unary, tensor: &Tensor) -> Result<Tensor, Invalid> {
+    pub(super) fn map(&mut self, function: Unary, tensor: &Tensor) -> Result<Tensor, InputError> {
         let elements = if let Some(numbers) = tensor.constant_values() {
             let mut results = numbers.clone();
             function.apply(&numbers, &mut results);
@@ -39,7 +39,7 @@ impl Builder {
         Ok(Tensor { elements, shape: tensor.shape.clone(), ..*tensor })
     }
 
-    pub(super) fn zip(&mut self, function: Binary, first: &Tensor, second: &Tensor) -> Result<Tensor, Invalid> {
+    pub(super) fn zip(&mut self, function: Binary, first: &Tensor, second: &Tensor) -> Result<Tensor, InputError> {
         let first = first.broadcast(&second.shape)?;
         let second = second.broadcast(&first.shape)?;
         let elements = if let (Some(firsts), Some(seconds)) = (first.constant_values(), second.constant_values()) {
@@ -52,7 +52,7 @@ impl Builder {
     }
 
     /// Folds an axis to a length of one, by halves.
-    pub(super) fn reduce(&mut self, function: Binary, tensor: &Tensor, axis: usize) -> Result<Tensor, Invalid> {
+    pub(super) fn reduce(&mut self, function: Binary, tensor: &Tensor, axis: usize) -> Result<Tensor, InputError> {
         require(tensor.shape[axis] > 0, || "an axis is empty".into())?;
         let mut rest = tensor.clone();
         while let length @ 2.. = rest.shape[axis] {
@@ -66,14 +66,14 @@ impl Builder {
     }
 
     /// Each row of `tensor` times the matrix `weights`, plus one bias for each column.
-    pub(super) fn dense(&mut self, tensor: &Tensor, weights: &Tensor, biases: &[f32]) -> Result<Tensor, Invalid> {
+    pub(super) fn dense(&mut self, tensor: &Tensor, weights: &Tensor, biases: &[f32]) -> Result<Tensor, InputError> {
         let shape_error =
-            || Invalid(format!("the shapes {:?} and {:?} cannot be multiplied", tensor.shape, weights.shape));
+            || InputError(format!("the shapes {:?} and {:?} cannot be multiplied", tensor.shape, weights.shape));
         let [inputs @ (1..), outputs] = weights.shape[..] else { return Err(shape_error()) };
         let outer = tensor.shape.strip_suffix(&[inputs]).ok_or_else(shape_error)?;
         let shape = [outer, &[outputs]].concat();
         let weights =
-            weights.constant_values().ok_or_else(|| Invalid("the second factor must be fixed weights".into()))?;
+            weights.constant_values().ok_or_else(|| InputError("the second factor must be fixed weights".into()))?;
 
         let mut blocks = Vec::new();
         for first in (0..outputs).step_by(BLOCK) {
@@ -93,7 +93,7 @@ impl Builder {
     }
 
     /// Where these numbers follow each other, if need be as a copy.
-    fn contiguous(&mut self, elements: &[Element]) -> Result<Range<usize>, Invalid> {
+    fn contiguous(&mut self, elements: &[Element]) -> Result<Range<usize>, InputError> {
         if let Some(&Element::At(first)) = elements.first() {
             let slots = first as usize..first as usize + elements.len();
             if elements == elements_at(slots.clone()) {
@@ -103,7 +103,7 @@ impl Builder {
         self.add(Step::Gather(elements.into()), elements.len())
     }
 
-    fn add(&mut self, step: Step, results: usize) -> Result<Range<usize>, Invalid> {
+    fn add(&mut self, step: Step, results: usize) -> Result<Range<usize>, InputError> {
         self.operations += results + BLOCK;
         require(self.operations <= MAX_OPERATIONS, || {
             format!("the network is too large: the limit is {MAX_OPERATIONS} operations for one step")

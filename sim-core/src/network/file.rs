@@ -1,7 +1,7 @@
 //! ONNX files as bytes: reading one, joining it with its weights, and writing one.
 
 use super::proto::{self, Dimension, Graph, Kind, Model, Node, OperatorSet, Shape, TensorKind, Value};
-use jostle_shared::limits::{Invalid, require};
+use jostle_shared::limits::{InputError, require};
 use jostle_shared::text::printable;
 use prost::Message;
 
@@ -18,8 +18,8 @@ pub struct Layer {
 /// `bytes`, with any weights put in that it keeps in a file beside it, as PyTorch does. `read` gets that file's name.
 pub fn embed_external_weights(
     bytes: Vec<u8>,
-    read: impl Fn(&str) -> Result<Vec<u8>, Invalid>,
-) -> Result<Vec<u8>, Invalid> {
+    read: impl Fn(&str) -> Result<Vec<u8>, InputError>,
+) -> Result<Vec<u8>, InputError> {
     let mut model = decode(&bytes)?;
     let tensors = model.graph.iter_mut().flat_map(|graph| {
         let attributes = graph.node.iter_mut().flat_map(|node| &mut node.attribute);
@@ -64,7 +64,7 @@ pub fn encode_dense_network(layers: &[Layer]) -> Vec<u8> {
     Model { ir_version: 8, producer_name: "jostle".into(), graph: Some(graph), opset_import }.encode_to_vec()
 }
 
-pub(super) fn decode(bytes: &[u8]) -> Result<Model, Invalid> {
+pub(super) fn decode(bytes: &[u8]) -> Result<Model, InputError> {
     check_size(bytes.len())?;
     let cause = match bytes {
         [] => "it is empty",
@@ -75,10 +75,10 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Model, Invalid> {
         _ => "it is no ONNX file, or is cut short or damaged",
     };
     let is_complete = |model: &Model| model.graph.is_some() && !model.opset_import.is_empty();
-    Model::decode(bytes).ok().filter(is_complete).ok_or_else(|| Invalid(cause.into()))
+    Model::decode(bytes).ok().filter(is_complete).ok_or_else(|| InputError(cause.into()))
 }
 
-fn check_size(bytes: usize) -> Result<(), Invalid> {
+fn check_size(bytes: usize) -> Result<(), InputError> {
     require(bytes <= MAX_FILE_BYTES, || {
         format!(
             "it is too large: with its weights, the limit is {} KiB; use fewer or narrower layers",
@@ -89,8 +89,8 @@ fn check_size(bytes: usize) -> Result<(), Invalid> {
 
 fn read_external_data(
     entries: &[proto::Entry],
-    read: impl Fn(&str) -> Result<Vec<u8>, Invalid>,
-) -> Result<Vec<u8>, Invalid> {
+    read: impl Fn(&str) -> Result<Vec<u8>, InputError>,
+) -> Result<Vec<u8>, InputError> {
     let entry = |key: &str| entries.iter().find(|entry| entry.key == key).map(|entry| entry.value.as_str());
     let name = entry("location").unwrap_or_default();
     let shown = printable(name, 100);
@@ -101,7 +101,7 @@ fn read_external_data(
     let number = |key: &str, default: usize| entry(key).map_or(Some(default), |text| text.parse().ok());
     let rest = number("offset", 0).and_then(|offset| data.get(offset..));
     let own = rest.and_then(|rest| rest.get(..number("length", rest.len())?));
-    own.map(Vec::from).ok_or_else(|| Invalid(format!("its weights in {shown} are cut short")))
+    own.map(Vec::from).ok_or_else(|| InputError(format!("its weights in {shown} are cut short")))
 }
 
 fn constant(name: &str, shape: &[usize], numbers: &[f32]) -> proto::Tensor {

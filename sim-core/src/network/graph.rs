@@ -7,7 +7,7 @@ use super::operators::Operator;
 use super::program::Program;
 use super::proto::{self, FLOAT, Graph, Value, is_standard, type_name};
 use super::tensor::{Tensor, count, sizes};
-use jostle_shared::limits::{Invalid, require};
+use jostle_shared::limits::{InputError, require};
 use jostle_shared::text::printable;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -16,10 +16,10 @@ const MIN_OPSET: i64 = 7;
 /// In all tensors together, which bounds the time and the memory that compiling takes.
 const MAX_READ_ELEMENTS: usize = 1 << 20;
 
-pub(crate) fn compile(bytes: &[u8]) -> Result<Program, Invalid> {
+pub(crate) fn compile(bytes: &[u8]) -> Result<Program, InputError> {
     let model = decode(bytes)?;
     let graph = &model.graph.unwrap_or_default();
-    let output = &graph.output.first().ok_or_else(|| Invalid("it has no output".into()))?.name;
+    let output = &graph.output.first().ok_or_else(|| InputError("it has no output".into()))?.name;
     let (nodes, needed) = dependencies_of(output, graph);
     let operators = operators_of(&nodes)?;
     let opset = model.opset_import.iter().find(|set| is_standard(&set.domain)).map_or(0, |set| set.version);
@@ -34,7 +34,7 @@ pub(crate) fn compile(bytes: &[u8]) -> Result<Program, Invalid> {
     }
     let mut read_elements = 0;
     for (stored, operator) in nodes.into_iter().zip(operators) {
-        let with_context = |error: Invalid| Invalid(format!("in its operator {}, {error}", stored.op_type));
+        let with_context = |error: InputError| InputError(format!("in its operator {}, {error}", stored.op_type));
         let given = |name: &String| (!name.is_empty()).then(|| find(name, &tensors)).transpose();
         let inputs: Vec<Option<&Tensor>> =
             stored.input.iter().map(given).collect::<Result<_, _>>().map_err(with_context)?;
@@ -63,7 +63,7 @@ fn dependencies_of<'a>(output: &'a str, graph: &'a Graph) -> (Vec<&'a proto::Nod
     (nodes, needed)
 }
 
-fn operators_of(nodes: &[&proto::Node]) -> Result<Vec<Operator>, Invalid> {
+fn operators_of(nodes: &[&proto::Node]) -> Result<Vec<Operator>, InputError> {
     let full_name = |node: &&proto::Node| match is_standard(&node.domain) {
         true => node.op_type.clone(),
         false => format!("{}.{}", node.domain, node.op_type),
@@ -77,7 +77,7 @@ fn operators_of(nodes: &[&proto::Node]) -> Result<Vec<Operator>, Invalid> {
 }
 
 /// Some exporters list the weights among the inputs.
-fn only_input(graph: &Graph) -> Result<&Value, Invalid> {
+fn only_input(graph: &Graph) -> Result<&Value, InputError> {
     let weights: BTreeSet<&String> = graph.initializer.iter().map(|stored| &stored.name).collect();
     let inputs: Vec<&Value> = graph.input.iter().filter(|input| !weights.contains(&input.name)).collect();
     require(inputs.len() == 1, || format!("it has {} inputs, and must have one: a row of numbers", inputs.len()))?;
@@ -85,7 +85,7 @@ fn only_input(graph: &Graph) -> Result<&Value, Invalid> {
 }
 
 /// That of one robot's row. An axis for the batch becomes 1.
-fn input_shape(input: &Value) -> Result<Vec<usize>, Invalid> {
+fn input_shape(input: &Value) -> Result<Vec<usize>, InputError> {
     let kind = input.kind.clone().and_then(|kind| kind.tensor).unwrap_or_default();
     require(kind.elem_type == FLOAT, || format!("its input is {}; export it in float32", type_name(kind.elem_type)))?;
     let stated: Vec<Option<i64>> = kind.shape.unwrap_or_default().dim.iter().map(|dimension| dimension.size).collect();
@@ -100,6 +100,6 @@ fn input_shape(input: &Value) -> Result<Vec<usize>, Invalid> {
     sizes(&stated.iter().map(|size| size.unwrap_or(1).abs()).collect::<Vec<_>>())
 }
 
-fn find<'a>(name: &str, tensors: &'a BTreeMap<&str, Tensor>) -> Result<&'a Tensor, Invalid> {
-    tensors.get(name).ok_or_else(|| Invalid(format!("nothing gives the tensor {:?}", printable(name, 80))))
+fn find<'a>(name: &str, tensors: &'a BTreeMap<&str, Tensor>) -> Result<&'a Tensor, InputError> {
+    tensors.get(name).ok_or_else(|| InputError(format!("nothing gives the tensor {:?}", printable(name, 80))))
 }

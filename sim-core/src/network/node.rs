@@ -2,7 +2,7 @@
 
 use super::proto::{self, Attribute};
 use super::tensor::Tensor;
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 
 pub(super) struct Node<'a> {
     pub stored: &'a proto::Node,
@@ -13,8 +13,8 @@ pub(super) struct Node<'a> {
 }
 
 impl<'a> Node<'a> {
-    pub(super) fn input(&self, index: usize) -> Result<&'a Tensor, Invalid> {
-        self.optional(index).ok_or_else(|| Invalid(format!("its input {} is missing", index + 1)))
+    pub(super) fn input(&self, index: usize) -> Result<&'a Tensor, InputError> {
+        self.optional(index).ok_or_else(|| InputError(format!("its input {} is missing", index + 1)))
     }
 
     pub(super) fn optional(&self, index: usize) -> Option<&'a Tensor> {
@@ -34,7 +34,7 @@ impl<'a> Node<'a> {
     }
 
     /// A list that is an input in later versions of ONNX, and an attribute in earlier ones.
-    pub(super) fn integers(&self, index: usize, name: &str) -> Result<Option<Vec<i64>>, Invalid> {
+    pub(super) fn integers(&self, index: usize, name: &str) -> Result<Option<Vec<i64>>, InputError> {
         let as_input = self.optional(index).map(Tensor::integers).transpose()?;
         Ok(as_input.or_else(|| Some(self.attribute(name)?.ints.clone())))
     }

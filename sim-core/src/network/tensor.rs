@@ -2,7 +2,7 @@
 
 use super::program::Element;
 use super::proto::{self, BOOL, DOUBLE, FLOAT, INT32, INT64, type_name};
-use jostle_shared::limits::{Invalid, require};
+use jostle_shared::limits::{InputError, require};
 
 const MAX_ELEMENTS: usize = 1 << 18;
 const MAX_AXES: usize = 8;
@@ -34,7 +34,7 @@ impl Tensor {
         Self { is_integer: true, ..self }
     }
 
-    pub(super) fn read(stored: &proto::Tensor) -> Result<Self, Invalid> {
+    pub(super) fn read(stored: &proto::Tensor) -> Result<Self, InputError> {
         fn unpacked<const N: usize, T: Copy>(raw: &[u8], read: fn([u8; N]) -> T, listed: &[T]) -> Vec<T> {
             raw.as_chunks().0.iter().copied().map(read).chain(listed.iter().copied()).collect()
         }
@@ -48,7 +48,7 @@ impl Tensor {
             INT32 => Self::list(unpacked(raw, i32::from_le_bytes, &stored.int32_data).iter().map(|&x| x as f32))
                 .into_integer(),
             BOOL => Self::list(unpacked(raw, |[byte]| byte.into(), &stored.int32_data).iter().map(|&x| x as f32)),
-            other => return Err(Invalid(format!("it has weights of {}; export it in float32", type_name(other)))),
+            other => return Err(InputError(format!("it has weights of {}; export it in float32", type_name(other)))),
         };
         list.reshaped(sizes(&stored.dims)?)
     }
@@ -59,18 +59,18 @@ impl Tensor {
         self.elements.iter().map(number).collect()
     }
 
-    pub(super) fn integers(&self) -> Result<Vec<i64>, Invalid> {
+    pub(super) fn integers(&self) -> Result<Vec<i64>, InputError> {
         let numbers =
-            self.constant_values().ok_or_else(|| Invalid("a shape or an index depends on the input".into()))?;
+            self.constant_values().ok_or_else(|| InputError("a shape or an index depends on the input".into()))?;
         Ok(numbers.into_iter().map(|number| number as i64).collect())
     }
 
     /// ONNX counts negative ones from the end.
-    pub(super) fn axis(&self, number: i64) -> Result<usize, Invalid> {
+    pub(super) fn axis(&self, number: i64) -> Result<usize, InputError> {
         resolve_index(number, self.shape.len())
     }
 
-    pub(super) fn reshaped(self, shape: Vec<usize>) -> Result<Self, Invalid> {
+    pub(super) fn reshaped(self, shape: Vec<usize>) -> Result<Self, InputError> {
         require(count(&shape)? == self.elements.len(), || {
             format!("the shape {shape:?} does not fit {} numbers", self.elements.len())
         })?;
@@ -78,7 +78,7 @@ impl Tensor {
     }
 
     /// The slices at these indices along an axis.
-    pub(super) fn select(&self, axis: usize, indices: &[usize]) -> Result<Self, Invalid> {
+    pub(super) fn select(&self, axis: usize, indices: &[usize]) -> Result<Self, InputError> {
         let mut shape = self.shape.clone();
         shape[axis] = indices.len();
         let stride = self.strides();
@@ -86,7 +86,7 @@ impl Tensor {
     }
 
     /// `order` gives the old axis of each new one.
-    pub(super) fn transposed(&self, order: &[usize]) -> Result<Self, Invalid> {
+    pub(super) fn transposed(&self, order: &[usize]) -> Result<Self, InputError> {
         let is_permutation = order.len() == self.shape.len() && (0..order.len()).all(|axis| order.contains(&axis));
         require(is_permutation, || format!("the shape {:?} cannot have its axes in the order {order:?}", self.shape))?;
         let stride = self.strides();
@@ -96,21 +96,21 @@ impl Tensor {
     }
 
     /// Repeated as NumPy would, to go with a tensor of the `other` shape.
-    pub(super) fn broadcast(&self, other: &[usize]) -> Result<Self, Invalid> {
+    pub(super) fn broadcast(&self, other: &[usize]) -> Result<Self, InputError> {
         let axes = other.len().max(self.shape.len());
         let padded = |shape: &[usize]| [vec![1; axes - shape.len()], shape.to_vec()].concat();
         let own = self.clone().reshaped(padded(&self.shape))?;
         let joint = |(&own, other): (&usize, usize)| match own {
             1 => Ok(other),
             _ if other == 1 || other == own => Ok(own),
-            _ => Err(Invalid(format!("the shapes {:?} and {other:?} do not go together", self.shape))),
+            _ => Err(InputError(format!("the shapes {:?} and {other:?} do not go together", self.shape))),
         };
         let shape = own.shape.iter().zip(padded(other)).map(joint).collect::<Result<_, _>>()?;
         let stride = own.strides();
         own.rearranged(shape, |along, index| if own.shape[along] == 1 { 0 } else { stride[along] * index })
     }
 
-    pub(super) fn concatenated(&self, other: &Self, axis: usize) -> Result<Self, Invalid> {
+    pub(super) fn concatenated(&self, other: &Self, axis: usize) -> Result<Self, InputError> {
         let without_axis = |shape: &[usize]| [&shape[..axis], &shape[axis + 1..]].concat();
         let fits = self.shape.len() == other.shape.len() && without_axis(&self.shape) == without_axis(&other.shape);
         require(fits, || format!("the shapes {:?} and {:?} cannot be joined", self.shape, other.shape))?;
@@ -131,7 +131,7 @@ impl Tensor {
     }
 
     /// `offset` gives what an index along a new axis adds to a number's old place.
-    fn rearranged(&self, shape: Vec<usize>, offset: impl Fn(usize, usize) -> usize) -> Result<Self, Invalid> {
+    fn rearranged(&self, shape: Vec<usize>, offset: impl Fn(usize, usize) -> usize) -> Result<Self, InputError> {
         let element = |mut index: usize| {
             let mut old_index = 0;
             for (axis, size) in shape.iter().enumerate().rev() {
@@ -145,18 +145,18 @@ impl Tensor {
     }
 }
 
-pub(super) fn sizes(numbers: &[i64]) -> Result<Vec<usize>, Invalid> {
-    numbers.iter().map(|&size| size.try_into().map_err(|_| Invalid(format!("{size} is no size")))).collect()
+pub(super) fn sizes(numbers: &[i64]) -> Result<Vec<usize>, InputError> {
+    numbers.iter().map(|&size| size.try_into().map_err(|_| InputError(format!("{size} is no size")))).collect()
 }
 
-pub(super) fn resolve_index(index: i64, length: usize) -> Result<usize, Invalid> {
+pub(super) fn resolve_index(index: i64, length: usize) -> Result<usize, InputError> {
     let from_start = if index < 0 { index + length as i64 } else { index };
     require((0..length as i64).contains(&from_start), || format!("the index {index} is beyond a length of {length}"))?;
     Ok(from_start as usize)
 }
 
 /// How many numbers a tensor of this shape has, if that is within the limit.
-pub(super) fn count(shape: &[usize]) -> Result<usize, Invalid> {
+pub(super) fn count(shape: &[usize]) -> Result<usize, InputError> {
     // An empty axis must not hide a huge one.
     let upper_bound = shape.iter().fold(1usize, |count, &size| count.saturating_mul(size.max(1)));
     require(upper_bound <= MAX_ELEMENTS && shape.len() <= MAX_AXES, || {

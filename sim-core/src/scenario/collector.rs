@@ -6,7 +6,7 @@ use super::segment::Segment;
 use super::shape::{Point, Shape, stratified_points};
 use crate::estimate::Estimate;
 use jostle_shared::geometry::Vec2;
-use jostle_shared::limits::{Invalid, require};
+use jostle_shared::limits::{InputError, require};
 use std::sync::Arc;
 
 const MAX_INTERVAL: f64 = 1.0;
@@ -183,7 +183,7 @@ impl ResolvedScenario {
     }
 
     /// Refuses a line or an area that no robot can ever be in.
-    pub(super) fn check_measures(&self) -> Result<(), Invalid> {
+    pub(super) fn check_measures(&self) -> Result<(), InputError> {
         let measures = &self.description.measures;
         for (name, &free_area) in measures.areas.iter().zip(self.free_areas()) {
             require(free_area > 0.0, || format!("the area {name} has no free floor"))?;

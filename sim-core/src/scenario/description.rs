@@ -3,7 +3,7 @@
 use super::shape::{Point, Shape};
 use crate::controllers;
 use crate::policy::Policy;
-use jostle_shared::limits::{Invalid, plain_name, positive, require, within};
+use jostle_shared::limits::{InputError, plain_name, positive, require, within};
 use jostle_shared::protocol::{Brief, Motion};
 use jostle_shared::size::Size;
 use jostle_shared::text::{any_case, check_version, decode, parse_toml};
@@ -140,7 +140,7 @@ pub(super) struct Measures {
 }
 
 impl Description {
-    pub(super) fn parse(bytes: &[u8]) -> Result<Self, Invalid> {
+    pub(super) fn parse(bytes: &[u8]) -> Result<Self, InputError> {
         #[derive(Deserialize)]
         struct Versioned {
             version: Option<u32>,
@@ -177,7 +177,7 @@ impl Description {
     }
 
     /// All that can be judged without knowing the robots.
-    pub(super) fn check(&self) -> Result<(), Invalid> {
+    pub(super) fn check(&self) -> Result<(), InputError> {
         check_version(self.version, VERSION)?;
         plain_name("the name", &self.name)?;
         within("arena.clearance", self.arena.clearance.unwrap_or(0.0), 0.0, 1e6)?;
@@ -204,14 +204,14 @@ impl Description {
         self.groups.iter().try_for_each(|group| self.check_group(group).map_err(|error| group.add_context(error)))
     }
 
-    pub(super) fn region(&self, name: &str) -> Result<&Shape, Invalid> {
+    pub(super) fn region(&self, name: &str) -> Result<&Shape, InputError> {
         self.regions.get(name).ok_or_else(|| {
             let known: Vec<&str> = self.regions.keys().map(String::as_str).collect();
-            Invalid(format!("no region is called {name:?}; [regions] has {known:?}"))
+            InputError(format!("no region is called {name:?}; [regions] has {known:?}"))
         })
     }
 
-    fn check_group(&self, group: &Group) -> Result<(), Invalid> {
+    fn check_group(&self, group: &Group) -> Result<(), InputError> {
         require(group.count.is_none() || group.share.is_none(), || "give count or share, not both".into())?;
         within("count", group.count.unwrap_or(1) as f64, 1.0, 2e6)?;
         positive("share", group.share.unwrap_or(1.0), 1e6)?;
@@ -260,7 +260,7 @@ impl Group {
     }
 
     /// A robot that is sent to the point where it stands would score for nothing.
-    fn check_repeats(&self) -> Result<(), Invalid> {
+    fn check_repeats(&self) -> Result<(), InputError> {
         let is_repeat = |(a, b): (&Place, &Place)| matches!(a, Place::Point(_)) && a == b;
         require(!matches!(self.places[..], [Place::Point(_)]), || {
             "its robots would never leave their one place; give another, or a region".into()
@@ -271,13 +271,13 @@ impl Group {
         })
     }
 
-    pub(super) fn add_context(&self, error: Invalid) -> Invalid {
-        Invalid(format!("group {}: {error}", self.name))
+    pub(super) fn add_context(&self, error: InputError) -> InputError {
+        InputError(format!("group {}: {error}", self.name))
     }
 }
 
 /// Names become columns of tables, where letter case does not count.
-fn check_names<'a>(kind: &str, names: impl Iterator<Item = &'a String>) -> Result<(), Invalid> {
+fn check_names<'a>(kind: &str, names: impl Iterator<Item = &'a String>) -> Result<(), InputError> {
     let mut known = BTreeSet::new();
     for name in names {
         plain_name(&format!("the {kind}'s name"), name)?;

@@ -1,7 +1,7 @@
 //! Grids of free and blocked cells, as in the MovingAI benchmarks (Stern et al., arXiv 1906.08291).
 
 use jostle_shared::geometry::Vec2;
-use jostle_shared::limits::{Invalid, require};
+use jostle_shared::limits::{InputError, require};
 use jostle_shared::size::Size;
 
 const FREE: &str = ".GS";
@@ -17,13 +17,15 @@ pub(super) struct Map {
 }
 
 /// The rows of a `.map` file, held to what its header says.
-pub(super) fn rows_of_file(text: &str) -> Result<String, Invalid> {
+pub(super) fn rows_of_file(text: &str) -> Result<String, InputError> {
     let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
     let header: Vec<String> = lines.by_ref().map(str::to_lowercase).take_while(|line| line != "map").take(8).collect();
     let header_value = |key: &str| header.iter().find_map(|line| line.strip_prefix(key)?.trim().parse::<usize>().ok());
     let rows: Vec<&str> = lines.collect();
     let (Some(height), Some(width)) = (header_value("height"), header_value("width")) else {
-        return Err(Invalid("a MovingAI map begins with lines for its type, height and width, and then `map`".into()));
+        return Err(InputError(
+            "a MovingAI map begins with lines for its type, height and width, and then `map`".into(),
+        ));
     };
     require(rows.len() == height, || format!("its header gives a height of {height}, but it has {} rows", rows.len()))?;
     for (row, number) in rows.iter().zip(1..) {
@@ -34,7 +36,7 @@ pub(super) fn rows_of_file(text: &str) -> Result<String, Invalid> {
 }
 
 impl Map {
-    pub(super) fn new(rows: &str, arena: Size) -> Result<Self, Invalid> {
+    pub(super) fn new(rows: &str, arena: Size) -> Result<Self, InputError> {
         let rows: Vec<&str> = rows.split_whitespace().collect();
         let columns = rows.first().map_or(0, |row| row.chars().count());
         let mut is_free = Vec::new();

@@ -7,10 +7,10 @@ use super::task::GroupTask;
 use super::terrain::Terrain;
 use super::visibility_graph::Clearances;
 use crate::TICK;
+use jostle_shared::drawing::ScenarioDrawing;
 use jostle_shared::geometry::Vec2;
-use jostle_shared::limits::{Invalid, require};
+use jostle_shared::limits::{InputError, require};
 use jostle_shared::size::Size;
-use jostle_shared::sketch::Sketch;
 use std::sync::OnceLock;
 
 /// Each robot keeps a length for each turning point, and this many take 800 MB.
@@ -51,7 +51,7 @@ impl ArenaSpec {
 }
 
 impl ResolvedScenario {
-    pub(super) fn new(mut description: Description, arena: ArenaSpec) -> Result<Self, Invalid> {
+    pub(super) fn new(mut description: Description, arena: ArenaSpec) -> Result<Self, InputError> {
         description.check()?;
         let size = *description.arena.size.get_or_insert(arena.size);
         require(size == arena.size, || {
@@ -73,14 +73,14 @@ impl ResolvedScenario {
     }
 
     /// Fails unless some group leaves its controller to the trial, which has this one.
-    pub fn require_use_of(&self, controller: &str) -> Result<(), Invalid> {
+    pub fn require_use_of(&self, controller: &str) -> Result<(), InputError> {
         require(self.groups().iter().any(|group| group.controller.is_none()), || {
             format!("every group of scenario {} names its controller, so none would run {controller}", self.name())
         })
     }
 
     /// Refuses a group whose robots could stand still, and score in every tick.
-    pub fn check_goals(&self, goal_tolerance: f64) -> Result<(), Invalid> {
+    pub fn check_goals(&self, goal_tolerance: f64) -> Result<(), InputError> {
         for (group, task) in self.groups().iter().zip(&self.tasks) {
             let is_spread_out = require(task.goal_spread() >= goal_tolerance, || {
                 format!(
@@ -97,13 +97,13 @@ impl ResolvedScenario {
     }
 
     /// The group of each of `n` robots. A group's robots follow each other.
-    pub fn group_indices(&self, n: usize) -> Result<Vec<usize>, Invalid> {
+    pub fn group_indices(&self, n: usize) -> Result<Vec<usize>, InputError> {
         let groups = self.groups();
         let fixed_count: usize = groups.iter().filter_map(|group| group.count).sum();
         let weight = |group: &Group| if group.count.is_some() { 0.0 } else { group.share.unwrap_or(1.0) };
         let all_weights: f64 = groups.iter().map(weight).sum();
         if n < fixed_count || (n > fixed_count && all_weights == 0.0) {
-            return Err(self.add_context(Invalid(format!("its groups count {fixed_count} robots, but n is {n}"))));
+            return Err(self.add_context(InputError(format!("its groups count {fixed_count} robots, but n is {n}"))));
         }
         require(n * self.terrain.graph.vertex_count() <= MAX_STORED_DISTANCES, || {
             format!("scenario {} has too many corners for {n} robots; lower n", self.name())
@@ -125,39 +125,39 @@ impl ResolvedScenario {
         MetricsSummary::empty(&self.description)
     }
 
-    pub fn sketch(&self) -> Sketch {
+    pub fn drawing(&self) -> ScenarioDrawing {
         let Description { name, arena, walls, obstacles, regions, measures, .. } = &self.description;
         let size = self.arena.size;
         let outline = |shape: &Shape| shape.outline(size.longer() / 2000.0);
-        let mut sketch = Sketch::default();
-        sketch.name.clone_from(name);
-        sketch.walls = walls.iter().map(outline).collect();
+        let mut drawing = ScenarioDrawing::default();
+        drawing.name.clone_from(name);
+        drawing.walls = walls.iter().map(outline).collect();
         if arena.boundary == Boundary::Walls {
-            sketch.walls.push(outline(&Shape::rectangle(Vec2::default(), Vec2::new(size.width, size.height))));
+            drawing.walls.push(outline(&Shape::rectangle(Vec2::default(), Vec2::new(size.width, size.height))));
         }
-        sketch.obstacles = obstacles.iter().map(outline).collect();
+        drawing.obstacles = obstacles.iter().map(outline).collect();
         if let Some(map) = &self.terrain.map {
-            sketch
+            drawing
                 .obstacles
                 .extend(map.blocks(size).into_iter().map(|[low, high]| outline(&Shape::rectangle(low, high))));
         }
-        sketch.regions = regions.values().map(outline).collect();
-        sketch.lines = measures.lines.values().map(|ends| ends.iter().map(|end| end.0).collect()).collect();
+        drawing.regions = regions.values().map(outline).collect();
+        drawing.lines = measures.lines.values().map(|ends| ends.iter().map(|end| end.0).collect()).collect();
         for (name, shape) in regions {
             let (low, high) = shape.bounds();
-            sketch.region_names.push((name.clone(), Vec2::new((low.x + high.x) / 2.0, high.y.min(size.height))));
+            drawing.region_names.push((name.clone(), Vec2::new((low.x + high.x) / 2.0, high.y.min(size.height))));
         }
-        sketch.line_names = measures.lines.keys().cloned().collect();
-        sketch
+        drawing.line_names = measures.lines.keys().cloned().collect();
+        drawing
     }
 
-    pub(super) fn add_context(&self, error: Invalid) -> Invalid {
-        Invalid(format!("scenario {}: {error}", self.name()))
+    pub(super) fn add_context(&self, error: InputError) -> InputError {
+        InputError(format!("scenario {}: {error}", self.name()))
     }
 }
 
 /// A shape far outside the arena is in other units, or was drawn for another arena.
-fn check_inside(description: &Description, size: Size) -> Result<(), Invalid> {
+fn check_inside(description: &Description, size: Size) -> Result<(), InputError> {
     let numbered = |kind: &str, shapes: &[Shape]| -> Vec<(String, Shape)> {
         (1..).zip(shapes).map(|(number, shape)| (format!("{kind} {number}"), shape.clone())).collect()
     };

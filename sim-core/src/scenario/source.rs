@@ -3,7 +3,7 @@
 use super::description::{Boundary, Description, MapSource};
 use super::resolved::{ArenaSpec, ResolvedScenario};
 use super::{builtin, map};
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 use jostle_shared::size::Size;
 use jostle_shared::text::decode;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -30,17 +30,21 @@ enum Source {
 
 impl Scenario {
     /// Takes a shipped scenario's name, or the path of a file that `read` gives the bytes of. Paths start from `folder`.
-    pub fn open(name: &str, folder: &Path, read: impl Fn(&Path) -> std::io::Result<Vec<u8>>) -> Result<Self, Invalid> {
+    pub fn open(
+        name: &str,
+        folder: &Path,
+        read: impl Fn(&Path) -> std::io::Result<Vec<u8>>,
+    ) -> Result<Self, InputError> {
         if let Some(found) = builtin::NAMES.iter().find(|found| name.trim().eq_ignore_ascii_case(found)) {
             return Ok(Source::Builtin(found.to_string()).into());
         }
         let path = folder.join(name);
         let bytes = read(&path).map_err(|error| {
             let names = builtin::NAMES.join(", ");
-            Invalid(format!("cannot read the scenario {} ({error}); give a file, or one of {names}", path.display()))
+            InputError(format!("cannot read the scenario {} ({error}); give a file, or one of {names}", path.display()))
         })?;
         let description =
-            describe(&path, &bytes, read).map_err(|error| Invalid(format!("in {}: {error}", path.display())))?;
+            describe(&path, &bytes, read).map_err(|error| InputError(format!("in {}: {error}", path.display())))?;
         Ok(Source::Custom(Box::new(description)).into())
     }
 
@@ -70,14 +74,14 @@ impl Scenario {
     }
 
     /// Checks it for these robots in this arena, and works out its ways.
-    pub fn resolve(&self, arena: ArenaSpec) -> Result<Arc<ResolvedScenario>, Invalid> {
+    pub fn resolve(&self, arena: ArenaSpec) -> Result<Arc<ResolvedScenario>, InputError> {
         let mut cache = self.cache.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(found) = cache.iter().find(|scenario| scenario.arena == arena) {
             return Ok(found.clone());
         }
         let description = self.description().cloned().unwrap_or_else(|| builtin::describe(self.name(), arena));
         let scenario = ResolvedScenario::new(description, arena)
-            .map_err(|error| Invalid(format!("scenario {}: {error}", self.name())))?;
+            .map_err(|error| InputError(format!("scenario {}: {error}", self.name())))?;
         cache.truncate(CACHE_SIZE);
         cache.push_front(Arc::new(scenario));
         Ok(cache[0].clone())
@@ -116,7 +120,7 @@ fn describe(
     path: &Path,
     bytes: &[u8],
     read: impl Fn(&Path) -> std::io::Result<Vec<u8>>,
-) -> Result<Description, Invalid> {
+) -> Result<Description, InputError> {
     let text = decode(bytes);
     let has_map_header = text.split_whitespace().next().is_some_and(|word| word == "type") && !text.contains('=');
     let is_map = has_map_header || path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("map"));
@@ -127,9 +131,9 @@ fn describe(
     if let Some(MapSource::File(name)) = &description.map {
         let path = path.with_file_name(name);
         let rows = read(&path)
-            .map_err(|error| Invalid(error.to_string()))
+            .map_err(|error| InputError(error.to_string()))
             .and_then(|bytes| map::rows_of_file(&decode(&bytes)));
-        let rows = rows.map_err(|error| Invalid(format!("the map {}: {error}", path.display())))?;
+        let rows = rows.map_err(|error| InputError(format!("the map {}: {error}", path.display())))?;
         description.map = Some(MapSource::Rows(rows));
     }
     if description.name.is_empty() {

@@ -6,7 +6,7 @@ use super::task::{Formation, GroupTask, Site, format_point};
 use crate::random::{Purpose, Random};
 use crate::spacing::SpacingGrid;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
-use jostle_shared::limits::{Invalid, require};
+use jostle_shared::limits::{InputError, require};
 use std::f64::consts::{PI, TAU};
 
 /// A team that would cover its floor this many times over is refused untried. The floor's area is only sampled, and a
@@ -24,7 +24,7 @@ impl ResolvedScenario {
         seed: u64,
         spacing: f64,
         allowed: impl Fn(Vec2) -> bool,
-    ) -> Result<Vec<Pose>, Invalid> {
+    ) -> Result<Vec<Pose>, InputError> {
         let group_indices = self.group_indices(n)?;
         let mut random = Random::new(seed, Purpose::Start, 0);
         let mut occupied = SpacingGrid::new(spacing);
@@ -63,7 +63,7 @@ impl ResolvedScenario {
         occupied: &mut SpacingGrid,
         allowed: impl Fn(Vec2) -> bool,
         random: &mut Random,
-    ) -> Result<(), Invalid> {
+    ) -> Result<(), InputError> {
         let count = poses.len();
         let no_room = || {
             format!(
@@ -81,7 +81,7 @@ impl ResolvedScenario {
                     && task.is_connected(point, &self.terrain)
             };
             let found = std::iter::repeat_with(|| site.candidate(random)).take(MAX_PLACEMENT_TRIES).find(is_suitable);
-            let position = found.ok_or_else(|| Invalid(no_room()))?;
+            let position = found.ok_or_else(|| InputError(no_room()))?;
             occupied.add(position);
             *pose = Pose::new(position, random.angle());
         }
@@ -95,7 +95,7 @@ impl ResolvedScenario {
         poses: &mut [Pose],
         occupied: &mut SpacingGrid,
         random: &mut Random,
-    ) -> Result<(), Invalid> {
+    ) -> Result<(), InputError> {
         let count = poses.len();
         for (index, pose) in poses.iter_mut().enumerate() {
             *pose = match &task.start {
@@ -113,7 +113,7 @@ impl ResolvedScenario {
                         .unwrap_or(shifted(0))
                 }
                 Formation::At(points) if count <= points.len() => Pose::new(points[index], random.angle()),
-                _ => return Err(Invalid(format!("it has {count} robots, but start lists fewer points"))),
+                _ => return Err(InputError(format!("it has {count} robots, but start lists fewer points"))),
             };
             let position = pose.position();
             if !matches!(task.start, Formation::AlongCircuit(_)) {

@@ -7,7 +7,7 @@ use super::terrain::Terrain;
 use super::visibility_graph::DistanceField;
 use crate::random::Random;
 use jostle_shared::geometry::Vec2;
-use jostle_shared::limits::{Invalid, require};
+use jostle_shared::limits::{InputError, require};
 use jostle_shared::size::Size;
 
 /// A region is checked at this many points each way.
@@ -47,7 +47,7 @@ pub(super) struct Site {
 }
 
 impl GroupTask {
-    pub(super) fn new(group: &Group, description: &Description, terrain: &Terrain) -> Result<Self, Invalid> {
+    pub(super) fn new(group: &Group, description: &Description, terrain: &Terrain) -> Result<Self, InputError> {
         let Size { width, height } = terrain.size;
         let arena =
             || Site::new("the arena".into(), Shape::rectangle(Vec2::default(), Vec2::new(width, height)), terrain);
@@ -113,7 +113,7 @@ impl GroupTask {
     }
 
     /// Refuses a start or a goal that has no room, or no way to the others.
-    pub(super) fn require_usable(&self, point: Vec2, what: &str, terrain: &Terrain) -> Result<(), Invalid> {
+    pub(super) fn require_usable(&self, point: Vec2, what: &str, terrain: &Terrain) -> Result<(), InputError> {
         require_room(point, what, terrain)?;
         self.require_path(point, what, terrain)
     }
@@ -128,7 +128,7 @@ impl GroupTask {
         points.find(is_suitable).unwrap_or(site.middle())
     }
 
-    fn require_path(&self, point: Vec2, what: &str, terrain: &Terrain) -> Result<(), Invalid> {
+    fn require_path(&self, point: Vec2, what: &str, terrain: &Terrain) -> Result<(), InputError> {
         require(self.is_connected(point, terrain), || {
             let goal = &self.sites[0];
             format!(
@@ -143,7 +143,7 @@ impl GroupTask {
 }
 
 impl Site {
-    fn new(label: String, shape: Shape, terrain: &Terrain) -> Result<Self, Invalid> {
+    fn new(label: String, shape: Shape, terrain: &Terrain) -> Result<Self, InputError> {
         let (low, high) = shape.bounds();
         let low = Vec2::new(low.x.max(0.0), low.y.max(0.0));
         let high = Vec2::new(high.x.min(terrain.size.width), high.y.min(terrain.size.height));
@@ -161,7 +161,7 @@ impl Site {
         Ok(site)
     }
 
-    fn at(point: Vec2, terrain: &Terrain) -> Result<Self, Invalid> {
+    fn at(point: Vec2, terrain: &Terrain) -> Result<Self, InputError> {
         let label = "one of its places";
         require_room(point, label, terrain)?;
         Ok(Self {
@@ -197,13 +197,13 @@ impl Site {
 }
 
 /// Opposite goals depend on the team's size, and are checked with its starts. This is one of them.
-fn opposite_site(circle: Circle, terrain: &Terrain) -> Result<Site, Invalid> {
+fn opposite_site(circle: Circle, terrain: &Terrain) -> Result<Site, InputError> {
     let (goal, label) = (circle.at(std::f64::consts::PI), "on its circle");
     require_room(goal, label, terrain)?;
     Ok(Site { label: label.into(), ..Site::at(goal, terrain)? })
 }
 
-fn require_room(point: Vec2, what: &str, terrain: &Terrain) -> Result<(), Invalid> {
+fn require_room(point: Vec2, what: &str, terrain: &Terrain) -> Result<(), InputError> {
     require(terrain.has_room_at(point), || {
         let reason = if terrain.size.depth_outside(point) > 0.0 {
             format!("lies outside the {} m arena", terrain.size)

@@ -7,7 +7,7 @@ use super::shape::Shape;
 use super::visibility_graph::{Clearances, DistanceField, PathStart, VisibilityGraph};
 use super::wall_index::WallIndex;
 use jostle_shared::geometry::Vec2;
-use jostle_shared::limits::{Invalid, require};
+use jostle_shared::limits::{InputError, require};
 use jostle_shared::size::Size;
 
 const MAX_SEGMENTS: usize = 10_000;
@@ -52,10 +52,10 @@ impl Terrain {
         size: Size,
         wall_margin: f64,
         clearances: Clearances,
-    ) -> Result<Self, Invalid> {
+    ) -> Result<Self, InputError> {
         let map = match &description.map {
             Some(MapSource::Rows(rows)) => Some(Map::new(rows, size)?),
-            Some(MapSource::File(name)) => return Err(Invalid(format!("the map {name} has not been read"))),
+            Some(MapSource::File(name)) => return Err(InputError(format!("the map {name} has not been read"))),
             None => None,
         };
         let steps: &[f64] = if description.arena.boundary == Boundary::Periodic { &[0.0, -1.0, 1.0] } else { &[0.0] };

@@ -1,7 +1,7 @@
 use super::*;
 use crate::random::{Purpose, Random};
 use jostle_shared::geometry::Vec2;
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 use jostle_shared::size::Size;
 use proptest::prelude::*;
 use std::path::Path;
@@ -10,12 +10,12 @@ use std::sync::Arc;
 const LAB: ArenaSpec = ArenaSpec { size: Size::new(1.2, 1.2), wall_margin: 0.175, body_diameter: 0.11, speed: 0.1 };
 const MAP: &str = "type octile\nheight 3\nwidth 4\nmap\n....\n.@T.\n..@.\n";
 
-pub(crate) fn parse_scenario(text: &str) -> Result<Scenario, Invalid> {
+pub(crate) fn parse_scenario(text: &str) -> Result<Scenario, InputError> {
     let read = |path: &Path| Ok(if path.ends_with("floor.map") { MAP } else { text }.into());
     Scenario::open("mine.toml", Path::new(""), read)
 }
 
-fn resolve_in_lab(text: &str) -> Result<Arc<ResolvedScenario>, Invalid> {
+fn resolve_in_lab(text: &str) -> Result<Arc<ResolvedScenario>, InputError> {
     parse_scenario(text)?.resolve(LAB)
 }
 

@@ -3,7 +3,7 @@
 use super::segment::Segment;
 use super::wall_index::WallIndex;
 use jostle_shared::geometry::Vec2;
-use jostle_shared::limits::{Invalid, require};
+use jostle_shared::limits::{InputError, require};
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
@@ -71,7 +71,7 @@ impl VisibilityGraph {
         wall_index: &WallIndex,
         clearances: Clearances,
         is_free: impl Fn(Vec2) -> bool,
-    ) -> Result<Self, Invalid> {
+    ) -> Result<Self, InputError> {
         let clearance = clearances.passing;
         let mut vertices = place_vertices(wall_index.inner(), clearances);
         vertices.retain(|&point| wall_index.wall_distance(point) >= clearance && is_free(point));

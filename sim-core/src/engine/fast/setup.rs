@@ -23,14 +23,14 @@ use crate::scenario::GoalSequence;
 use crate::tick::{Scriptable, Start};
 use crate::world::World;
 use jostle_shared::geometry::Vec2;
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 
 /// `trials` gives each trial's seed and starts.
 pub(in crate::engine) fn new(
     world: &World,
     trials: &[(u64, Vec<Start>)],
     instructions: InstructionSet,
-) -> Result<Box<dyn Scriptable>, Invalid> {
+) -> Result<Box<dyn Scriptable>, InputError> {
     let team_spec = world.team_spec()?;
     let model = &Model { speed: team_spec.max_speed(), ..world.square_model() };
     let scale = FixedPoint::new(model);

@@ -7,7 +7,7 @@ use super::simd::{LANES, set_bits};
 use crate::controllers::{AnyController, Controller, ControllerVisitor, Senses, Step, Tuning, with_controller};
 use crate::random::Random;
 use crate::world::TeamSpec;
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 use jostle_shared::nearby::Nearby;
 
 pub(super) trait TeamControllers: Send {
@@ -62,7 +62,7 @@ pub(super) fn new(
     team_spec: &TeamSpec,
     robots: &[(usize, Random)],
     metres_per_unit: f64,
-) -> Result<Box<dyn TeamControllers>, Invalid> {
+) -> Result<Box<dyn TeamControllers>, InputError> {
     let builder = TeamBuilder { team_spec, robots, metres_per_unit };
     let first = &team_spec.models[0].controller;
     if team_spec.models.iter().all(|model| model.controller == *first)

@@ -5,9 +5,9 @@ use crate::network::functions::{ADD, Binary, DIVIDE, MAX, MIN, MULTIPLY, SUBTRAC
 use crate::network::node::Node;
 use crate::network::proto::{BOOL, DOUBLE, FLOAT, INT32, INT64, type_name};
 use crate::network::tensor::Tensor;
-use jostle_shared::limits::{Invalid, require};
+use jostle_shared::limits::{InputError, require};
 
-pub(super) type Operation = fn(&Node, &mut Builder) -> Result<Tensor, Invalid>;
+pub(super) type Operation = fn(&Node, &mut Builder) -> Result<Tensor, InputError>;
 
 const TRUNCATE: Unary = Unary::Other(|x, _| x.trunc(), [0.0; 2]);
 
@@ -30,7 +30,7 @@ pub(super) fn named(name: &str) -> Option<Operation> {
 }
 
 /// `Min` and `Max` take any number of inputs.
-pub(super) fn fold(function: Binary, node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
+pub(super) fn fold(function: Binary, node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
     let mut result = node.input(0)?.clone();
     for index in 1..node.inputs.len() {
         result = builder.zip(function, &result, node.input(index)?)?;
@@ -38,7 +38,7 @@ pub(super) fn fold(function: Binary, node: &Node, builder: &mut Builder) -> Resu
     if result.is_integer { builder.map(TRUNCATE, &result) } else { Ok(result) }
 }
 
-fn gemm(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
+fn gemm(node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
     let factor = |index: usize, flag: &str| {
         node.input(index)?.transposed(if node.integer(flag, 0) == 0 { &[0, 1] } else { &[1, 0] })
     };
@@ -55,14 +55,14 @@ fn gemm(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
     builder.zip(ADD, &product, &addend)
 }
 
-fn matrix_product(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
+fn matrix_product(node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
     let (rows, weights) = (node.input(0)?, node.input(1)?);
     let [length] = weights.shape[..] else { return builder.dense(rows, weights, &[]) };
     let product = builder.dense(rows, &weights.clone().reshaped(vec![length, 1])?, &[])?;
     product.reshaped(rows.shape[..rows.shape.len() - 1].into())
 }
 
-fn clip(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
+fn clip(node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
     let bound = |index: usize, name: &str, default: f32| {
         node.optional(index).cloned().unwrap_or(Tensor::scalar(node.float(name, default)))
     };
@@ -71,23 +71,23 @@ fn clip(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
 }
 
 /// A product would let a NaN through from the side that is not chosen.
-fn choose(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
+fn choose(node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
     let first = builder.zip(|condition, x| if condition == 0.0 { 0.0 } else { x }, node.input(0)?, node.input(1)?)?;
     let second = builder.zip(|condition, x| if condition == 0.0 { x } else { 0.0 }, node.input(0)?, node.input(2)?)?;
     Ok(Tensor { is_integer: node.input(1)?.is_integer, ..builder.zip(ADD, &first, &second)? })
 }
 
-fn cast(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
+fn cast(node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
     let tensor = node.input(0)?;
     match node.integer("to", 0) as i32 {
         FLOAT | DOUBLE => Ok(Tensor { is_integer: false, ..tensor.clone() }),
         INT32 | INT64 => builder.map(TRUNCATE, tensor).map(Tensor::into_integer),
         BOOL => builder.map(Unary::Other(|x, _| (x != 0.0).into(), [0.0; 2]), tensor),
-        other => Err(Invalid(format!("it computes in {}; export it in float32", type_name(other)))),
+        other => Err(InputError(format!("it computes in {}; export it in float32", type_name(other)))),
     }
 }
 
-fn softmax(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
+fn softmax(node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
     let tensor = node.input(0)?;
     // Before version 13 it spans all axes from this one on.
     let first = tensor.axis(node.integer("axis", if node.opset < 13 { 1 } else { -1 }))?;
@@ -98,7 +98,7 @@ fn softmax(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
     builder.zip(DIVIDE, &powers, &sums)
 }
 
-fn reduce(function: Binary, node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
+fn reduce(function: Binary, node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
     let tensor = node.input(0)?;
     let listed = node.integers(1, "axes")?.unwrap_or_default();
     let mut axes: Vec<usize> = listed.iter().map(|&axis| tensor.axis(axis)).collect::<Result<_, _>>()?;
@@ -111,16 +111,16 @@ fn reduce(function: Binary, node: &Node, builder: &mut Builder) -> Result<Tensor
     reduced.reshaped(shape)
 }
 
-fn reduce_axes(function: Binary, tensor: &Tensor, axes: &[usize], builder: &mut Builder) -> Result<Tensor, Invalid> {
+fn reduce_axes(function: Binary, tensor: &Tensor, axes: &[usize], builder: &mut Builder) -> Result<Tensor, InputError> {
     let mut of_tensor = (0..tensor.shape.len()).filter(|axis| axes.contains(axis));
     of_tensor.try_fold(tensor.clone(), |tensor, axis| builder.reduce(function, &tensor, axis))
 }
 
-fn mean_from_sums(sums: &Tensor, summed: &Tensor, builder: &mut Builder) -> Result<Tensor, Invalid> {
+fn mean_from_sums(sums: &Tensor, summed: &Tensor, builder: &mut Builder) -> Result<Tensor, InputError> {
     builder.zip(DIVIDE, sums, &Tensor::scalar(summed.elements.len() as f32 / sums.elements.len() as f32))
 }
 
-fn layer_normalization(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
+fn layer_normalization(node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
     let tensor = node.input(0)?;
     let axes: Vec<usize> = (tensor.axis(node.integer("axis", -1))?..tensor.shape.len()).collect();
     let mean_of = |values: &Tensor, builder: &mut Builder| {
@@ -133,7 +133,7 @@ fn layer_normalization(node: &Node, builder: &mut Builder) -> Result<Tensor, Inv
     builder.zip(ADD, &scaled, node.optional(2).unwrap_or(&Tensor::scalar(0.0)))
 }
 
-fn batch_normalization(node: &Node, builder: &mut Builder) -> Result<Tensor, Invalid> {
+fn batch_normalization(node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
     require(node.integer("training_mode", 0) == 0, || "it is in training mode; call eval() before exporting".into())?;
     let tensor = node.input(0)?;
     let of_channels = |index: usize| {
@@ -152,7 +152,7 @@ fn rescaled(
     scale: &Tensor,
     node: &Node,
     builder: &mut Builder,
-) -> Result<Tensor, Invalid> {
+) -> Result<Tensor, InputError> {
     let std_dev =
         builder.zip(|x, epsilon| (x + epsilon).sqrt(), variance, &Tensor::scalar(node.float("epsilon", 1e-5)))?;
     let factor = builder.zip(DIVIDE, scale, &std_dev)?;

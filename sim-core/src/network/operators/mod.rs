@@ -8,7 +8,7 @@ use crate::network::functions::{Binary, Unary, binary_named};
 use crate::network::node::Node;
 use crate::network::proto;
 use crate::network::tensor::Tensor;
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 
 pub(super) enum Operator {
     Unary(Unary),
@@ -36,7 +36,7 @@ impl Operator {
         }
     }
 
-    pub(super) fn apply(&self, node: &Node, builder: &mut Builder) -> Result<Vec<Tensor>, Invalid> {
+    pub(super) fn apply(&self, node: &Node, builder: &mut Builder) -> Result<Vec<Tensor>, InputError> {
         let result = match *self {
             Self::Unary(function) => builder.map(function, node.input(0)?),
             Self::Binary(function) => arithmetic::fold(function, node, builder),

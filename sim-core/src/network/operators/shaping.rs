@@ -2,9 +2,9 @@
 
 use crate::network::node::Node;
 use crate::network::tensor::{Tensor, count, resolve_index, sizes};
-use jostle_shared::limits::{Invalid, require};
+use jostle_shared::limits::{InputError, require};
 
-pub(super) type Operation = fn(&Node) -> Result<Tensor, Invalid>;
+pub(super) type Operation = fn(&Node) -> Result<Tensor, InputError>;
 
 pub(super) fn named(name: &str) -> Option<Operation> {
     Some(match name {
@@ -26,7 +26,7 @@ pub(super) fn named(name: &str) -> Option<Operation> {
     })
 }
 
-pub(super) fn split(node: &Node) -> Result<Vec<Tensor>, Invalid> {
+pub(super) fn split(node: &Node) -> Result<Vec<Tensor>, InputError> {
     let tensor = node.input(0)?;
     let axis = tensor.axis(node.integer("axis", 0))?;
     let (length, parts) = (tensor.shape[axis], node.stored.output.len());
@@ -37,13 +37,13 @@ pub(super) fn split(node: &Node) -> Result<Vec<Tensor>, Invalid> {
     lengths.iter().take(parts).map(part).collect()
 }
 
-fn dropout(node: &Node) -> Result<Tensor, Invalid> {
+fn dropout(node: &Node) -> Result<Tensor, InputError> {
     let is_training = node.optional(2).is_some_and(|flag| flag.constant_values() != Some(vec![0.0]));
     require(!is_training, || "it is in training mode; call eval() before exporting".into())?;
     node.input(0).cloned()
 }
 
-fn constant(node: &Node) -> Result<Tensor, Invalid> {
+fn constant(node: &Node) -> Result<Tensor, InputError> {
     let attribute = node.stored.attribute.first();
     match attribute.map(|attribute| (attribute.name.as_str(), attribute)) {
         Some(("value", attribute)) if attribute.t.is_some() => Tensor::read(&attribute.t.clone().unwrap_or_default()),
@@ -51,22 +51,22 @@ fn constant(node: &Node) -> Result<Tensor, Invalid> {
         Some(("value_floats", attribute)) => Ok(Tensor::list(attribute.floats.iter().copied())),
         Some(("value_int", attribute)) => Ok(Tensor::scalar(attribute.i.unwrap_or(0) as f32).into_integer()),
         Some(("value_ints", attribute)) => Ok(Tensor::list(attribute.ints.iter().map(|&x| x as f32)).into_integer()),
-        _ => Err(Invalid("it holds no numbers".into())),
+        _ => Err(InputError("it holds no numbers".into())),
     }
 }
 
-fn constant_of_shape(node: &Node) -> Result<Tensor, Invalid> {
+fn constant_of_shape(node: &Node) -> Result<Tensor, InputError> {
     let value = if node.attribute("value").is_some() { constant(node)? } else { Tensor::scalar(0.0) };
     value.reshaped(Vec::new())?.broadcast(&sizes(&node.input(0)?.integers()?)?)
 }
 
-fn shape(node: &Node) -> Result<Tensor, Invalid> {
+fn shape(node: &Node) -> Result<Tensor, InputError> {
     let shape = &node.input(0)?.shape;
     let axes = slice_indices(node.integer("start", 0), node.integer("end", i64::MAX), 1, shape.len());
     Ok(Tensor::list(axes.into_iter().map(|axis| shape[axis] as f32)).into_integer())
 }
 
-fn flatten(node: &Node) -> Result<Tensor, Invalid> {
+fn flatten(node: &Node) -> Result<Tensor, InputError> {
     let tensor = node.input(0)?;
     let given = node.integer("axis", 1);
     let axis = if given == tensor.shape.len() as i64 { tensor.shape.len() } else { tensor.axis(given)? };
@@ -74,7 +74,7 @@ fn flatten(node: &Node) -> Result<Tensor, Invalid> {
 }
 
 /// A size of 0 keeps the old one, and one of -1 takes what is left.
-fn reshape(node: &Node) -> Result<Tensor, Invalid> {
+fn reshape(node: &Node) -> Result<Tensor, InputError> {
     let tensor = node.input(0)?;
     let mut wanted = node.input(1)?.integers()?;
     if node.integer("allowzero", 0) == 0 {
@@ -88,7 +88,7 @@ fn reshape(node: &Node) -> Result<Tensor, Invalid> {
     tensor.clone().reshaped(sizes(&wanted)?)
 }
 
-fn squeeze(node: &Node) -> Result<Tensor, Invalid> {
+fn squeeze(node: &Node) -> Result<Tensor, InputError> {
     let tensor = node.input(0)?;
     let listed = node.integers(1, "axes")?.unwrap_or_default();
     let axes: Vec<usize> = listed.iter().map(|&axis| tensor.axis(axis)).collect::<Result<_, _>>()?;
@@ -96,7 +96,7 @@ fn squeeze(node: &Node) -> Result<Tensor, Invalid> {
     tensor.clone().reshaped((0..tensor.shape.len()).filter(is_kept).map(|axis| tensor.shape[axis]).collect())
 }
 
-fn unsqueeze(node: &Node) -> Result<Tensor, Invalid> {
+fn unsqueeze(node: &Node) -> Result<Tensor, InputError> {
     let tensor = node.input(0)?;
     let listed = node.integers(1, "axes")?.unwrap_or_default();
     let mut shape = vec![None; tensor.shape.len() + listed.len()];
@@ -108,19 +108,19 @@ fn unsqueeze(node: &Node) -> Result<Tensor, Invalid> {
     tensor.clone().reshaped(shape.into_iter().filter_map(|size| size.or_else(|| old_sizes.next())).collect())
 }
 
-fn transpose(node: &Node) -> Result<Tensor, Invalid> {
+fn transpose(node: &Node) -> Result<Tensor, InputError> {
     let tensor = node.input(0)?;
     let order = node.attribute("perm").map(|order| sizes(&order.ints)).transpose()?;
     tensor.transposed(&order.unwrap_or_else(|| (0..tensor.shape.len()).rev().collect()))
 }
 
-fn concat(node: &Node) -> Result<Tensor, Invalid> {
+fn concat(node: &Node) -> Result<Tensor, InputError> {
     let first = node.input(0)?;
     let axis = first.axis(node.integer("axis", 0))?;
     (1..node.inputs.len()).try_fold(first.clone(), |all, index| all.concatenated(node.input(index)?, axis))
 }
 
-fn slice(node: &Node) -> Result<Tensor, Invalid> {
+fn slice(node: &Node) -> Result<Tensor, InputError> {
     let list = |index: usize, name: &str| node.integers(index, name).map(Option::unwrap_or_default);
     let [starts, ends, axes, steps] = [list(1, "starts")?, list(2, "ends")?, list(3, "axes")?, list(4, "steps")?];
     let mut tensor = node.input(0)?.clone();
@@ -136,7 +136,7 @@ fn slice(node: &Node) -> Result<Tensor, Invalid> {
     Ok(tensor)
 }
 
-fn gather(node: &Node) -> Result<Tensor, Invalid> {
+fn gather(node: &Node) -> Result<Tensor, InputError> {
     let (tensor, listed) = (node.input(0)?, node.input(1)?);
     let axis = tensor.axis(node.integer("axis", 0))?;
     let index = |index: i64| resolve_index(index, tensor.shape[axis]);
