@@ -78,17 +78,19 @@ impl RobotBlock {
 
     /// How far each robot drives in this tick, unless it is `stopped`.
     #[inline(always)]
-    pub(super) fn displacements<const TURNS: bool>(&self, stopped: &LaneMask) -> VectorLanes {
+    pub(super) fn displacements<I: Simd, const TURNS: bool>(&self, stopped: &LaneMask) -> VectorLanes {
+        let [mut x, mut y] = [[0.0; LANES]; 2];
+        for lane in 0..LANES {
+            x[lane] = self.heading_x[lane] * self.tick_distance[lane];
+            y[lane] = self.heading_y[lane] * self.tick_distance[lane];
+        }
+        // Both fit an `i32`: a heading is a unit vector, and a valid model moves less than half the torus in a tick.
+        let (x, y) = (I::truncate(&x), I::truncate(&y));
         let mut displacements = VectorLanes::default();
         for (lane, stopped) in stopped.iter().enumerate() {
             let stands = stopped | -i32::from(TURNS && self.is_turning(lane));
-            let along = |heading: f32| {
-                // SAFETY: a heading is a unit vector, and a valid model's stride is under half of the torus.
-                let units = unsafe { (heading * self.tick_distance[lane]).to_int_unchecked::<i32>() };
-                (units & !stands) as u32
-            };
-            displacements.x[lane] = along(self.heading_x[lane]);
-            displacements.y[lane] = along(self.heading_y[lane]);
+            displacements.x[lane] = (x[lane] & !stands) as u32;
+            displacements.y[lane] = (y[lane] & !stands) as u32;
         }
         displacements
     }

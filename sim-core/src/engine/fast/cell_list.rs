@@ -65,6 +65,7 @@ impl CellList {
         buffers: &mut SearchBuffers,
         list: &mut PairList,
     ) {
+        assert!(team.end <= list.robot_count());
         self.sort(team, points);
         let cells_per_side = self.cells_per_side;
         let robot = |rank: u32| self.sorted_robots[rank as usize];
@@ -75,23 +76,28 @@ impl CellList {
                 (row * cells_per_side, if row + 1 == cells_per_side { 0 } else { (row + 1) * cells_per_side });
             let range = |from: usize, to: usize| self.cell_starts[from] as usize..self.cell_starts[to + 1] as usize;
             let (left, right) = (column.saturating_sub(1), (column + 1).min(cells_per_side - 1));
-            // Half of the neighbouring cells: the rest of its own, the one to the right, and three in the next row.
-            test_range::<I>(&mut search, rank, rank + 1..range(row, row + right).end, list, robot);
-            test_range::<I>(&mut search, rank, range(next_row + left, next_row + right), list, robot);
-            if column == cells_per_side - 1 {
-                test_range::<I>(&mut search, rank, range(row, row), list, robot);
-                test_range::<I>(&mut search, rank, range(next_row, next_row), list, robot);
-            } else if column == 0 {
-                test_range::<I>(
-                    &mut search,
-                    rank,
-                    range(next_row + cells_per_side - 1, next_row + cells_per_side - 1),
-                    list,
-                    robot,
-                );
+            // SAFETY: `robot` must give only robots below the list's count. It reads `sorted_robots`, which holds zeros
+            // and the robots of `team`, and the assertion above bounds those.
+            unsafe {
+                // Half of the neighbouring cells: the rest of its own, the one to the right, and three in the next row.
+                test_range::<I>(&mut search, rank, rank + 1..range(row, row + right).end, list, robot);
+                test_range::<I>(&mut search, rank, range(next_row + left, next_row + right), list, robot);
+                if column == cells_per_side - 1 {
+                    test_range::<I>(&mut search, rank, range(row, row), list, robot);
+                    test_range::<I>(&mut search, rank, range(next_row, next_row), list, robot);
+                } else if column == 0 {
+                    test_range::<I>(
+                        &mut search,
+                        rank,
+                        range(next_row + cells_per_side - 1, next_row + cells_per_side - 1),
+                        list,
+                        robot,
+                    );
+                }
             }
         }
-        search.flush_pairs::<I>(list, robot);
+        // SAFETY: `robot` gives only robots below the list's count, as in the loop.
+        unsafe { search.flush_pairs::<I>(list, robot) };
     }
 
     fn sort(&mut self, team: Range<usize>, points: &[u32]) {
@@ -99,6 +105,7 @@ impl CellList {
             let [column, row] = self.columns_and_rows[robot].map(usize::from);
             row * self.cells_per_side + column
         };
+        assert_eq!(team.len(), self.sorted_cells.len());
         self.cell_starts.fill(0);
         team.clone().for_each(|robot| self.cell_starts[cell(robot)] += 1);
         (1..self.cell_starts.len()).for_each(|cell| self.cell_starts[cell] += self.cell_starts[cell - 1]);
@@ -112,8 +119,12 @@ impl CellList {
     }
 }
 
+/// Tests the point at `rank` against all points in `range`, and flushes the search to `list` whenever it is full.
+///
+/// # Safety
+/// `robot` must give only robots below [`PairList::robot_count`].
 #[inline(always)]
-fn test_range<I: Simd>(
+unsafe fn test_range<I: Simd>(
     search: &mut WindowSearch,
     rank: usize,
     mut range: Range<usize>,
@@ -123,7 +134,8 @@ fn test_range<I: Simd>(
     // Testing even an empty run spares a branch that could not be predicted.
     loop {
         if search.is_full() {
-            search.flush_pairs::<I>(list, robot);
+            // SAFETY: `robot` must give only robots below the list's count, which is this function's own contract.
+            unsafe { search.flush_pairs::<I>(list, robot) };
         }
         search.test::<I>(rank, range.clone());
         range.start += WINDOW;

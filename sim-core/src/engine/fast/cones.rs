@@ -2,9 +2,9 @@
 
 use super::fixed_point::{FixedPoint, wrapping_delta};
 use super::occluders::Occluder;
-use super::pair_list::{PairList, gather};
+use super::pair_list::PairList;
 use super::pair_masks::PairMasks;
-use super::simd::{LANES, PackedPose, Simd};
+use super::simd::{LANES, PackedPose, Simd, UnpackedPoses};
 use crate::model::Model;
 
 pub(super) struct Cones {
@@ -51,17 +51,17 @@ impl Cones {
     ) {
         let occluders = if HAS_OCCLUDERS { &self.occluders[..] } else { &[] };
         let (shape, max_count) = (self.shape, pairs.padded_len());
-        self.close_pairs.clear();
-        let mut close_pairs = self.close_pairs.append(if KEEPS_CLOSE { max_count } else { 0 });
-        for (index, (batch, masks)) in pairs.batches().zip(self.masks.overwrite(pairs)).enumerate() {
+        self.close_pairs.reset(pairs.robot_count());
+        // SAFETY: the added robots must be below the list's robot count. They are copied from `pairs`, whose count
+        // the list has just taken.
+        let mut close_pairs = unsafe { self.close_pairs.append(if KEEPS_CLOSE { max_count } else { 0 }) };
+        for (index, (batch, masks)) in pairs.batches(packed).zip(self.masks.overwrite(pairs)).enumerate() {
             pairs.prefetch_ahead(index, packed);
-            // SAFETY: listed robots exist.
-            let [first, second] = unsafe { gather::<I>(batch, packed) };
+            let [first, second] = batch.gather::<I>();
             let [first_blocked, second_blocked, within] = shape.test::<I>(&first, &second, occluders);
             *masks = [first_blocked, second_blocked];
             if KEEPS_CLOSE {
-                close_pairs[0].add::<I>(batch[0], within);
-                close_pairs[1].add::<I>(batch[1], within);
+                batch.copy_selected::<I>(within, &mut close_pairs);
             }
         }
     }
@@ -71,7 +71,7 @@ impl ConeShape {
     /// For sixteen pairs of dealt cards: bits where the first is blocked by the second, where the second is blocked by
     /// the first, and where they are within the radius.
     #[inline(always)]
-    fn test<I: Simd>(self, first: &[[u32; LANES]; 4], second: &[[u32; LANES]; 4], occluders: &[Occluder]) -> [u32; 3] {
+    fn test<I: Simd>(self, first: &UnpackedPoses, second: &UnpackedPoses, occluders: &[Occluder]) -> [u32; 3] {
         let [mut first_blocked, mut second_blocked, mut within] = [[0; LANES]; 3];
         let [mut deltas_x, mut deltas_y] = [[0.0; LANES]; 2];
         for lane in 0..LANES {
@@ -79,9 +79,8 @@ impl ConeShape {
             let dy = wrapping_delta(first[1][lane], second[1][lane]);
             (deltas_x[lane], deltas_y[lane]) = (dx, dy);
             let squared_distance = dx * dx + dy * dy;
-            let along = |packed: &[[u32; LANES]; 4]| {
-                dx * f32::from_bits(packed[2][lane]) + dy * f32::from_bits(packed[3][lane])
-            };
+            let along =
+                |packed: &UnpackedPoses| dx * f32::from_bits(packed[2][lane]) + dy * f32::from_bits(packed[3][lane]);
             // Squares that keep their sign compare as the roots would, so cones wider than 180° need no special case.
             let is_ahead = |ahead: f32| -i32::from(ahead * ahead.abs() > self.signed_squared_cosine * squared_distance);
             within[lane] = -i32::from(squared_distance < self.squared_radius);

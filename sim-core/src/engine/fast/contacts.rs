@@ -2,9 +2,9 @@
 
 use super::block::VectorLanes;
 use super::fixed_point::{FixedPoint, wrapping_delta};
-use super::pair_list::{PairList, gather};
+use super::pair_list::PairList;
 use super::pair_masks::PairMasks;
-use super::simd::{LANES, PackedPose, Simd, set_bits};
+use super::simd::{LANES, PackedPose, Simd, UnpackedPoses, set_bits};
 use crate::bodies::Walls;
 use crate::model::Physics;
 use jostle_shared::geometry::Vec2;
@@ -116,21 +116,21 @@ impl Contacts {
 
     #[inline(always)]
     fn rebuild_shortlist<I: Simd>(&mut self, pairs: &PairList) {
-        self.shortlist.clear();
-        let mut kept = self.shortlist.append(pairs.padded_len());
+        self.shortlist.reset(pairs.robot_count());
+        // SAFETY: the added robots must be below the shortlist's robot count. They are copied from `pairs`, whose count
+        // the shortlist has just taken.
+        let mut kept = unsafe { self.shortlist.append(pairs.padded_len()) };
         let packed = self.packed.as_flattened();
-        for (index, batch) in pairs.batches().enumerate() {
+        for (index, batch) in pairs.batches(packed).enumerate() {
             pairs.prefetch_ahead(index, packed);
-            // SAFETY: listed robots exist.
-            let [first, second] = unsafe { gather::<I>(batch, packed) };
+            let [first, second] = batch.gather::<I>();
             let mut is_near = [0; LANES];
             for (lane, is_near) in is_near.iter_mut().enumerate() {
                 let dx = wrapping_delta(first[0][lane], second[0][lane]);
                 let dy = wrapping_delta(first[1][lane], second[1][lane]);
                 *is_near = -i32::from(dx * dx + dy * dy < self.thresholds.squared_shortlist_range);
             }
-            kept[0].add::<I>(batch[0], I::sign_bits(&is_near));
-            kept[1].add::<I>(batch[1], I::sign_bits(&is_near));
+            batch.copy_selected::<I>(I::sign_bits(&is_near), &mut kept);
         }
         drop(kept);
         self.shortlist.pad();
@@ -140,10 +140,9 @@ impl Contacts {
     fn find_candidates<I: Simd>(&mut self) {
         let thresholds = self.thresholds;
         let (pairs, packed) = (&self.shortlist, self.packed.as_flattened());
-        for (index, (batch, masks)) in pairs.batches().zip(self.masks.overwrite(pairs)).enumerate() {
+        for (index, (batch, masks)) in pairs.batches(packed).zip(self.masks.overwrite(pairs)).enumerate() {
             pairs.prefetch_ahead(index, packed);
-            // SAFETY: listed robots exist.
-            let [first, second] = unsafe { gather::<I>(batch, packed) };
+            let [first, second] = batch.gather::<I>();
             *masks = thresholds.test::<I>(&first, &second);
         }
     }
@@ -195,19 +194,19 @@ impl Candidates {
 impl Thresholds {
     /// For sixteen pairs of dealt cards: bits where the first may have run into the second, and the other way round.
     #[inline(always)]
-    fn test<I: Simd>(self, first: &[[u32; LANES]; 4], second: &[[u32; LANES]; 4]) -> [u32; 2] {
+    fn test<I: Simd>(self, first: &UnpackedPoses, second: &UnpackedPoses) -> [u32; 2] {
         let [mut first_candidates, mut second_candidates] = [[0; LANES]; 2];
         for lane in 0..LANES {
             let dx = wrapping_delta(first[0][lane], second[0][lane]);
             let dy = wrapping_delta(first[1][lane], second[1][lane]);
-            let has_moved = |packed: &[[u32; LANES]; 4]| packed[2][lane] | packed[3][lane] != 0;
+            let has_moved = |packed: &UnpackedPoses| packed[2][lane] | packed[3][lane] != 0;
             let contact_range = if has_moved(first) & has_moved(second) {
                 self.squared_contact_range[1]
             } else {
                 self.squared_contact_range[0]
             };
             let is_near = dx * dx + dy * dy < contact_range;
-            let may_collide = |packed: &[[u32; LANES]; 4], sign: f32| {
+            let may_collide = |packed: &UnpackedPoses, sign: f32| {
                 let approach = dx * wrapping_delta(0, packed[2][lane]) + dy * wrapping_delta(0, packed[3][lane]);
                 -i32::from(is_near & has_moved(packed) & (sign * approach > self.min_approach))
             };

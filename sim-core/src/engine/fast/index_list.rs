@@ -73,8 +73,10 @@ impl IndexWriter<'_> {
 
     #[inline(always)]
     fn next_slots(&mut self) -> &mut [u32; LANES] {
+        debug_assert!(self.slots.len() >= LANES);
         assert!(self.count <= self.slots.len() - LANES);
-        // SAFETY: `IndexList::append` made at least sixteen slots, so the test above holds them within bounds.
+        // SAFETY: sixteen slots from `count` must be in bounds. Only `IndexList::append` makes a writer, with at least
+        // sixteen slots, so the subtraction cannot wrap and the assertion proves it.
         unsafe { &mut *self.slots.as_mut_ptr().add(self.count).cast() }
     }
 }

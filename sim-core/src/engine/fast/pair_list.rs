@@ -1,94 +1,139 @@
-//! A list of pairs of robots, in batches of sixteen.
+//! A list of robot pairs in batches of sixteen, and the unchecked gather of their poses.
+//!
+//! The gather is the engine's hottest load, so it has no bounds check. It rests on an invariant of [`PairList`]: once
+//! the list is padded, every tag in a batch names a robot below `robot_count`.
 
 use super::index_list::{IndexList, IndexWriter};
 use super::prefetch;
-use super::simd::{LANES, PackedPose, Simd};
+use super::simd::{LANES, PackedPose, Simd, UnpackedPoses};
 
-/// Lists hold a robot's number times this, since x86 can scale an address by half a card but not by a whole one.
+/// A list stores *tags*, which are robot indices times this. x86 can scale an index by 8 bytes in an address, but not
+/// by the 16 bytes of a [`PackedPose`].
 pub(super) const TAG_SCALE: u32 = 2;
 const BATCHES_AHEAD: usize = 4;
 
-/// The tags of each pair's first robot, and of its second.
 #[derive(Default)]
-pub(super) struct PairList([IndexList; 2]);
+pub(super) struct PairList {
+    /// The tags of each pair's first robot, and of its second.
+    sides: [IndexList; 2],
+    /// Every listed robot has a lower index.
+    robot_count: usize,
+    /// Whether the last batch is filled up with pairs of robot 0 and itself. If not, its spare lanes hold anything.
+    is_padded: bool,
+}
 
-/// The tags of sixteen pairs.
-pub(super) type Batch<'a> = [&'a [u32; LANES]; 2];
+/// Sixteen pairs, with poses for all their robots.
+#[derive(Clone, Copy)]
+pub(super) struct PairBatch<'a> {
+    tags: [&'a [u32; LANES]; 2],
+    /// Has an entry for each robot in `tags`.
+    poses: &'a [PackedPose],
+}
 
 impl PairList {
     #[inline(always)]
+    pub(super) fn robot_count(&self) -> usize {
+        self.robot_count
+    }
+
+    #[inline(always)]
     pub(super) fn padded_len(&self) -> usize {
-        self.0[0].as_slice().len().next_multiple_of(LANES)
+        self.sides[0].as_slice().len().next_multiple_of(LANES)
     }
 
+    /// The robot indices of each pair.
     pub(super) fn robots(&self) -> impl Iterator<Item = (u32, u32)> {
-        self.0[0]
-            .as_slice()
-            .iter()
-            .zip(self.0[1].as_slice())
-            .map(|(first, second)| (first / TAG_SCALE, second / TAG_SCALE))
+        let [firsts, seconds] = self.sides.each_ref().map(IndexList::as_slice);
+        firsts.iter().zip(seconds).map(|(first, second)| (first / TAG_SCALE, second / TAG_SCALE))
     }
 
-    /// Filled up to whole vectors with pairs of robot 0 and itself. Needs a [`Self::pad`] first.
+    /// The tags of each batch's first robots, and of its second. Call [`Self::pad`] first.
     #[inline(always)]
-    pub(super) fn batches(&self) -> impl Iterator<Item = Batch<'_>> {
-        self.0[0].batches().iter().zip(self.0[1].batches()).map(Into::into)
+    pub(super) fn tag_batches(&self) -> impl Iterator<Item = [&[u32; LANES]; 2]> {
+        self.sides[0].batches().iter().zip(self.sides[1].batches()).map(Into::into)
     }
 
-    /// For a loop that deals the cards of each batch in turn.
+    /// The batches, ready to gather from `poses`. Panics unless the list is padded and every robot has a pose.
     #[inline(always)]
-    pub(super) fn prefetch_ahead(&self, current: usize, packed: &[PackedPose]) {
-        if prefetch::exceeds_cache(packed.len() / LANES) {
-            self.prefetch_batch(current + BATCHES_AHEAD, packed);
+    pub(super) fn batches<'a>(&'a self, poses: &'a [PackedPose]) -> impl Iterator<Item = PairBatch<'a>> {
+        assert!(self.is_padded);
+        assert!(self.robot_count <= poses.len());
+        self.tag_batches().map(move |tags| PairBatch { tags, poses })
+    }
+
+    /// Prefetches poses for a loop over the batches that has reached batch `current`.
+    #[inline(always)]
+    pub(super) fn prefetch_ahead(&self, current: usize, poses: &[PackedPose]) {
+        if prefetch::exceeds_cache(poses.len() / LANES) {
+            self.prefetch_batch(current + BATCHES_AHEAD, poses);
         }
     }
 
     #[inline(never)]
-    fn prefetch_batch(&self, batch: usize, packed: &[PackedPose]) {
-        for side in &self.0 {
+    fn prefetch_batch(&self, batch: usize, poses: &[PackedPose]) {
+        for side in &self.sides {
             let Some(tags) = side.batches().get(batch) else { return };
             for tag in tags {
-                prefetch::prefetch_item(packed, (tag / TAG_SCALE) as usize);
+                prefetch::prefetch_item(poses, (tag / TAG_SCALE) as usize);
             }
         }
     }
 
-    /// Of the first robots for side 0 and of the second for side 1, as the batches have them.
+    /// The tags of the first robots (side 0) or of the second (side 1), with the padding.
     #[inline(always)]
     pub(super) fn tags(&self, side: usize) -> &[u32] {
-        self.0[side].batches().as_flattened()
+        self.sides[side].batches().as_flattened()
     }
 
+    /// Fills up the last batch. Call it after the last change to the list.
     #[inline(always)]
     pub(super) fn pad(&mut self) {
-        self.0.iter_mut().for_each(IndexList::pad);
+        self.sides.iter_mut().for_each(IndexList::pad);
+        self.is_padded = true;
     }
 
+    /// Empties the list, which may then take robots below `robot_count`.
     #[inline(always)]
-    pub(super) fn clear(&mut self) {
-        self.0.iter_mut().for_each(IndexList::clear);
+    pub(super) fn reset(&mut self, robot_count: usize) {
+        self.sides.iter_mut().for_each(IndexList::clear);
+        self.robot_count = robot_count;
     }
 
-    /// Makes room for `max_count` more, and gives a writer for the first robots' tags and one for the second's.
+    /// Makes room for `max_count` more pairs. Returns a writer for the first robots' tags and one for the second's.
+    ///
+    /// # Safety
+    /// Every value that the writers add must be the tag of a robot below [`Self::robot_count`].
     #[inline(always)]
-    pub(super) fn append(&mut self, max_count: usize) -> [IndexWriter<'_>; 2] {
-        let [firsts, seconds] = &mut self.0;
+    pub(super) unsafe fn append(&mut self, max_count: usize) -> [IndexWriter<'_>; 2] {
+        self.is_padded = false;
+        let [firsts, seconds] = &mut self.sides;
         [firsts.append(max_count), seconds.append(max_count)]
     }
 }
 
-/// The cards of a batch's first robots and of its second, in lanes.
-///
-/// # Safety
-/// Each of the robots must have a card.
-#[inline(always)]
-pub(super) unsafe fn gather<I: Simd>([firsts, seconds]: Batch, packed: &[PackedPose]) -> [[[u32; LANES]; 4]; 2] {
-    let pose = |tag: &u32| {
-        // Otherwise the compiler works out the addresses in a vector, and taking them out of it is slow.
-        // SAFETY: it is a reference.
-        let tag = unsafe { std::ptr::read_volatile(tag) };
-        // SAFETY: the caller's promise.
-        unsafe { &*packed.as_ptr().byte_add(tag as usize * (size_of::<PackedPose>() / TAG_SCALE as usize)) }
-    };
-    [I::gather(|lane| pose(&firsts[lane])), I::gather(|lane| pose(&seconds[lane]))]
+impl PairBatch<'_> {
+    /// Adds the pairs whose bits are set to the writers from [`PairList::append`].
+    #[inline(always)]
+    pub(super) fn copy_selected<I: Simd>(self, bits: u32, [firsts, seconds]: &mut [IndexWriter; 2]) {
+        firsts.add::<I>(self.tags[0], bits);
+        seconds.add::<I>(self.tags[1], bits);
+    }
+
+    /// The poses of the first robots, and of the second.
+    #[inline(always)]
+    pub(super) fn gather<I: Simd>(self) -> [UnpackedPoses; 2] {
+        let Self { tags: [firsts, seconds], poses } = self;
+        let pose = |tag: &u32| {
+            // Without the volatile read, the compiler computes the addresses in a vector, and extracting them is slow.
+            // SAFETY: the pointer must be valid, aligned and initialised, which a shared reference always is.
+            let tag = unsafe { std::ptr::read_volatile(tag) };
+            debug_assert!(tag.is_multiple_of(TAG_SCALE));
+            debug_assert!(((tag / TAG_SCALE) as usize) < poses.len());
+            // SAFETY: the offset must be that of an element of `poses`. Only `PairList::batches` makes a batch, and it
+            // checks that the list is padded and that `poses` has `robot_count` elements. The contract of `append`
+            // keeps every listed robot below that count. Padding names robot 0, and only in a list that has a robot.
+            unsafe { &*poses.as_ptr().byte_add(tag as usize * (size_of::<PackedPose>() / TAG_SCALE as usize)) }
+        };
+        [I::gather(|lane| pose(&firsts[lane])), I::gather(|lane| pose(&seconds[lane]))]
+    }
 }

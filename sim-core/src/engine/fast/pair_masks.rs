@@ -24,7 +24,7 @@ impl PairMasks {
     #[inline(always)]
     pub(super) fn set_flags<I: Simd>(&mut self, pairs: &PairList, flags: &mut [i32]) {
         let mut tags = self.selected.overwrite(2 * pairs.padded_len());
-        for (batch, &[first_bits, second_bits]) in pairs.batches().zip(&self.bits) {
+        for (batch, &[first_bits, second_bits]) in pairs.tag_batches().zip(&self.bits) {
             // Both are loaded before the first store, so that the second load need not wait for it.
             let [firsts, seconds] = [*batch[0], *batch[1]];
             tags.add::<I>(&firsts, first_bits);

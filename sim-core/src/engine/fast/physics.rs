@@ -117,7 +117,7 @@ impl PhysicsState {
             if !self.stalls.is_empty() {
                 self.apply_stalls::<I>(index, &mut frozen);
             }
-            let displacements = block.displacements::<true>(&frozen);
+            let displacements = block.displacements::<I, true>(&frozen);
             block.turn::<true>(&frozen);
             let positions = &mut self.positions[index];
             positions.translate(&displacements);
@@ -146,7 +146,7 @@ impl PhysicsState {
         let oldest = after(self.newest);
         let mut sensed = self.history[oldest * count + index];
         if self.lag.fraction > 0.0 {
-            sensed = self.history[after(oldest) * count + index].interpolate(&sensed, self.lag.fraction);
+            sensed = self.history[after(oldest) * count + index].interpolate(&sensed, self.lag);
         }
         block.positions = sensed.positions;
         sensed.positions.write_packed::<I>(&sensed.headings, packed);
@@ -182,11 +182,13 @@ impl PhysicsState {
 impl BlockPoses {
     /// The poses at this share of the way to `other`.
     #[inline(always)]
-    fn interpolate(&self, other: &Self, fraction: f32) -> Self {
+    fn interpolate(&self, other: &Self, Lag { fraction, .. }: Lag) -> Self {
+        debug_assert!((0.0..1.0).contains(&fraction));
         let mut between = *self;
         for lane in 0..LANES {
             let moved = |from: u32, to: u32| {
-                // SAFETY: it is a share of a number that fits.
+                // SAFETY: the product must be finite and fit an `i32`. The delta is a rounded `i32`, and `Lag::new`
+                // keeps the fraction in [0, 1).
                 from.wrapping_add(unsafe { (wrapping_delta(from, to) * fraction).to_int_unchecked::<i32>() } as u32)
             };
             between.positions.x[lane] = moved(self.positions.x[lane], other.positions.x[lane]);

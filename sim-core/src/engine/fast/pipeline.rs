@@ -10,7 +10,7 @@ use super::physics::PhysicsState;
 use super::prefetch;
 use super::scenario_state::ScenarioState;
 use super::script::{Script, SensedState};
-use super::simd::{self, LANES, PackedPose, Simd, Width, first_lanes_mask, set_bits};
+use super::simd::{InstructionSet, Kernel, LANES, PackedPose, Simd, first_lanes_mask, set_bits};
 use super::steps::Steps;
 use super::team_controllers::{StepRequest, TeamControllers};
 use super::verlet_list::VerletList;
@@ -50,7 +50,7 @@ pub(super) struct FastEngine {
     pub has_finite_turn_speed: bool,
     pub scale: FixedPoint,
     pub arena: Size,
-    pub width: Width,
+    pub instructions: InstructionSet,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -78,6 +78,25 @@ struct SensePhase<'a> {
 
 struct DecidePhase<'a> {
     offsets: &'a [f64],
+}
+
+/// Runs the version of a phase that suits the engine's model.
+struct PhaseKernel<'a, P> {
+    phase: P,
+    engine: &'a mut FastEngine,
+    counters: &'a mut TrialCounters,
+}
+
+impl<P: Phase> Kernel for PhaseKernel<'_, P> {
+    #[inline(always)]
+    fn run<I: Simd>(self) {
+        let Self { phase, engine, counters } = self;
+        match (engine.has_finite_turn_speed, engine.physics_state.is_some()) {
+            (_, true) => phase.run::<I, true, true>(engine, counters),
+            (true, false) => phase.run::<I, true, false>(engine, counters),
+            (false, false) => phase.run::<I, false, false>(engine, counters),
+        }
+    }
 }
 
 impl Phase for WholeTicks {
@@ -168,31 +187,7 @@ impl FastEngine {
     }
 
     fn run_phase(&mut self, phase: impl Phase, counters: &mut TrialCounters) {
-        // All unsafe code in `simd::x86` rests on this being the one place that names its types. Only
-        // `InstructionSet::available` makes a width, after detecting the instructions.
-        match self.width {
-            Width::Baseline => self.work_apart::<simd::Baseline>(phase, counters),
-            #[cfg(target_arch = "x86_64")]
-            Width::Avx2 => self.work_apart::<simd::Avx2>(phase, counters),
-            #[cfg(target_arch = "x86_64")]
-            Width::Avx512 => self.work_apart::<simd::Avx512>(phase, counters),
-        }
-    }
-
-    fn work_apart<I: Simd>(&mut self, phase: impl Phase, counters: &mut TrialCounters) {
-        I::outlined(
-            #[inline(always)]
-            || self.run_phase_with::<I>(phase, counters),
-        );
-    }
-
-    #[inline(always)]
-    fn run_phase_with<I: Simd>(&mut self, phase: impl Phase, counters: &mut TrialCounters) {
-        match (self.has_finite_turn_speed, self.physics_state.is_some()) {
-            (_, true) => phase.run::<I, true, true>(self, counters),
-            (true, false) => phase.run::<I, true, false>(self, counters),
-            (false, false) => phase.run::<I, false, false>(self, counters),
-        }
+        self.instructions.dispatch(PhaseKernel { phase, engine: self, counters });
     }
 
     /// Whole ticks and a script's half ticks share this code.
@@ -291,7 +286,7 @@ impl FastEngine {
             if let Some(physics_state) = &mut physics_state {
                 physics_state.sense::<I>(index, block, packed);
             } else {
-                block.positions.translate(&block.displacements::<TURNS>(blocked));
+                block.positions.translate(&block.displacements::<I, TURNS>(blocked));
                 block.turn::<TURNS>(&[0; LANES]);
                 if TURNS {
                     block.positions.write_packed::<I>(&block.headings(), packed);

@@ -42,7 +42,7 @@ pub(super) fn prefetch_item<T>(items: &[T], index: usize) {
 #[inline(always)]
 fn prefetch_line(address: *const i8) {
     use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-    // SAFETY: every x86-64 processor has it, and it is harmless at any address.
+    // SAFETY: the instruction needs SSE, which every x86-64 processor has. A prefetch never faults, at any address.
     unsafe { _mm_prefetch::<_MM_HINT_T0>(address) }
 }
 

@@ -116,6 +116,6 @@ pub(in crate::engine) fn new(
         has_finite_turn_speed: model.turn_speed.is_finite(),
         scale,
         arena: world.size(),
-        width: instructions.0,
+        instructions,
     }))
 }

@@ -35,6 +35,7 @@ impl VerletList {
     /// `robots` is more than the model's team when trials run side by side. `range` gives how far apart two robots can
     /// be and still matter to each other within a list's life of so many ticks.
     pub(super) fn new(model: &Model, scale: &FixedPoint, robots: usize, range: impl Fn(u32) -> f64) -> Self {
+        assert!(robots.is_multiple_of(model.n));
         let n = model.n as f64;
         // Rough costs for each robot and tick, in cycles.
         let cost = |lifetime: u32| {
@@ -93,7 +94,7 @@ impl VerletList {
                 cells.locate(index, positions);
             }
         }
-        self.list.clear();
+        self.list.reset(self.robots);
         let points = self.points.as_flattened();
         let teams = (0..self.robots).step_by(self.team_size).map(|first| first..first + self.team_size);
         if let Some(cells) = &mut self.cells {
@@ -108,7 +109,9 @@ impl VerletList {
                 for team in teams.clone() {
                     search.test_all::<I>(team.start, team.start + start..team.start + end);
                 }
-                search.flush_pairs::<I>(&mut self.list, |point| point);
+                // SAFETY: every tested point must be a robot below the list's count, which is `self.robots`. Each lies
+                // in a team, and `new` has checked that whole teams make up `self.robots`.
+                unsafe { search.flush_pairs::<I>(&mut self.list, |point| point) };
             }
         }
         self.list.pad();

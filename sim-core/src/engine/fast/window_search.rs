@@ -94,14 +94,20 @@ impl WindowSearch<'_> {
         self.count += queries.len();
     }
 
-    /// Adds what was found to `list`. `robot_of` gives the robot of a spot. Lanes without a find ask it too, for up to a
-    /// window beyond the last spot, and their answers are dropped.
+    /// Adds the pairs found so far to `list`, and forgets them. `robot_of` maps a point's index to its robot. Empty lanes
+    /// call it too, with indices up to a window beyond the last point, and their results are dropped.
+    ///
+    /// # Safety
+    /// `robot_of` must give a robot below [`PairList::robot_count`] for each point that was tested since the last flush:
+    /// the query points, and those in their ranges.
     #[inline(always)]
-    pub(super) fn flush_pairs<I: Simd>(&mut self, list: &mut PairList, robot_of: impl Fn(u32) -> u32) {
+    pub(super) unsafe fn flush_pairs<I: Simd>(&mut self, list: &mut PairList, robot_of: impl Fn(u32) -> u32) {
         // Taking one neighbour from each find in turn spares a branch that could not be predicted.
         while self.count > 0 {
             *lanes_at(self.neighbour_bits, self.count) = [0; LANES];
-            let mut pairs = list.append(self.count);
+            // SAFETY: the added robots must be below the list's robot count. Only lanes with a neighbour bit are added,
+            // and both tests mask those bits to their range. The caller guarantees the robots of those points.
+            let mut pairs = unsafe { list.append(self.count) };
             let mut kept = 0;
             for slot in (0..self.count).step_by(LANES) {
                 let points = *lanes_at(self.query_points, slot);

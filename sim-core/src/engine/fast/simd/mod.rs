@@ -10,10 +10,10 @@ pub(super) const LANES: usize = 16;
 
 /// The vector instructions that the engine uses. On ARM the baseline is NEON.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct InstructionSet(pub(super) Width);
+pub struct InstructionSet(Width);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Width {
+enum Width {
     Baseline,
     #[cfg(target_arch = "x86_64")]
     Avx2,
@@ -41,12 +41,41 @@ impl InstructionSet {
     pub fn name(self) -> String {
         format!("{:?}", self.0).to_lowercase()
     }
+
+    /// Runs the version of `kernel` that is compiled for these instructions.
+    pub(super) fn dispatch(self, kernel: impl Kernel) {
+        // The `unsafe` blocks in `x86` rest on this being the only use of its types. A `Width` is private, and only
+        // `available` makes one above the baseline, after detecting its instructions.
+        match self.0 {
+            Width::Baseline => run_kernel::<Baseline>(kernel),
+            #[cfg(target_arch = "x86_64")]
+            Width::Avx2 => run_kernel::<x86::Avx2>(kernel),
+            #[cfg(target_arch = "x86_64")]
+            Width::Avx512 => run_kernel::<x86::Avx512>(kernel),
+        }
+    }
+}
+
+/// Work that is compiled once for each instruction set.
+pub(super) trait Kernel {
+    /// Must be `#[inline(always)]`, or it is compiled with only the baseline's instructions.
+    fn run<I: Simd>(self);
+}
+
+fn run_kernel<I: Simd>(kernel: impl Kernel) {
+    I::outlined(
+        #[inline(always)]
+        || kernel.run::<I>(),
+    );
 }
 
 /// A robot's x, y and heading vector as raw bits, side by side so that one load fetches them.
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(16))]
 pub(super) struct PackedPose(pub [u32; 4]);
+
+/// Sixteen [`PackedPose`]s, transposed: a vector for each of the four values.
+pub(super) type UnpackedPoses = [[u32; LANES]; 4];
 
 /// The operations that compilers do not vectorise well by themselves.
 pub(super) trait Simd {
@@ -61,7 +90,7 @@ pub(super) trait Simd {
     fn sign_bits(lanes: &[i32; LANES]) -> u32;
 
     /// The four values of sixteen cards, each in lanes.
-    fn gather<'a>(pose: impl Fn(usize) -> &'a PackedPose) -> [[u32; LANES]; 4];
+    fn gather<'a>(pose: impl Fn(usize) -> &'a PackedPose) -> UnpackedPoses;
 
     /// Writes the values whose bits are set to the front of `out`, and anything to the rest.
     #[inline(always)]
@@ -69,7 +98,24 @@ pub(super) trait Simd {
         out.iter_mut().zip(set_bits(bits.into())).for_each(|(slot, lane)| *slot = values[lane % LANES]);
     }
 
-    /// The numbers from `first` on.
+    /// Rounds each lane towards zero. A lane that does not fit an `i32` gets an unspecified value.
+    ///
+    /// On x86 the saturating `as` takes several instructions more than the processor's own conversion.
+    #[inline(always)]
+    fn truncate(lanes: &[f32; LANES]) -> [i32; LANES] {
+        #[cfg(target_arch = "x86_64")]
+        return x86::truncate_sse2(lanes);
+        #[cfg(not(target_arch = "x86_64"))]
+        {
+            let mut integers = [0; LANES];
+            for (integer, &value) in integers.iter_mut().zip(lanes) {
+                *integer = value as i32;
+            }
+            integers
+        }
+    }
+
+    /// The sixteen consecutive integers from `first`.
     #[inline(always)]
     fn count_from(first: u32) -> [u32; LANES] {
         let mut numbers = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
@@ -104,14 +150,14 @@ pub(super) trait Simd {
     }
 }
 
-pub(super) struct Baseline;
+struct Baseline;
 
 #[cfg(target_arch = "aarch64")]
 impl Simd for Baseline {
     #[inline(always)]
     fn sign_bits(lanes: &[i32; LANES]) -> u32 {
         use std::arch::aarch64::*;
-        // SAFETY: every AArch64 processor has NEON, and each load covers four lanes.
+        // SAFETY: every AArch64 processor has NEON. Each load reads four lanes, from at most lane 12 of sixteen.
         unsafe {
             let mut bits = vdupq_n_u32(0);
             for first in [0, 4, 8, 12] {
@@ -126,11 +172,12 @@ impl Simd for Baseline {
     }
 
     #[inline(always)]
-    fn gather<'a>(pose: impl Fn(usize) -> &'a PackedPose) -> [[u32; LANES]; 4] {
+    fn gather<'a>(pose: impl Fn(usize) -> &'a PackedPose) -> UnpackedPoses {
         use std::arch::aarch64::*;
         let mut values = [[0; LANES]; 4];
         for first in [0, 4, 8, 12] {
-            // SAFETY: as for `signs`.
+            // SAFETY: every AArch64 processor has NEON. Each load reads one pose, and each store writes four lanes from
+            // at most lane 12 of sixteen.
             unsafe {
                 let load = |lane: usize| vld1q_u32(pose(first + lane).0.as_ptr());
                 let (even, odd) = (vzipq_u32(load(0), load(2)), vzipq_u32(load(1), load(3)));
@@ -152,7 +199,7 @@ impl Simd for Baseline {
     }
 
     #[inline(always)]
-    fn gather<'a>(pose: impl Fn(usize) -> &'a PackedPose) -> [[u32; LANES]; 4] {
+    fn gather<'a>(pose: impl Fn(usize) -> &'a PackedPose) -> UnpackedPoses {
         let mut values = [[0; LANES]; 4];
         for lane in 0..LANES {
             for (value, &bits) in values.iter_mut().zip(&pose(lane).0) {
@@ -162,9 +209,6 @@ impl Simd for Baseline {
         values
     }
 }
-
-#[cfg(target_arch = "x86_64")]
-pub(super) use x86::{Avx2, Avx512};
 
 /// The numbers of the set bits, from the lowest.
 #[inline(always)]

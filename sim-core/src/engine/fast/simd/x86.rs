@@ -1,11 +1,15 @@
-//! AVX2 and AVX-512.
+//! The AVX2 and AVX-512 implementations of [`Simd`].
+//!
+//! Invariant: a method of [`Avx2`] or [`Avx512`] runs only on a processor that has those instructions. The types are
+//! private to `simd`, where only [`super::InstructionSet::dispatch`] names them, after detection. The SAFETY comments
+//! refer to this as "this type implies".
 
-use super::{LANES, PackedPose, Simd};
+use super::{LANES, PackedPose, Simd, UnpackedPoses};
 use std::arch::x86_64::*;
 use std::mem::transmute;
 
-pub(in super::super) struct Avx2;
-pub(in super::super) struct Avx512;
+pub(super) struct Avx2;
+pub(super) struct Avx512;
 
 pub(super) fn has_avx2() -> bool {
     is_x86_feature_detected!("avx2")
@@ -53,18 +57,27 @@ static SET_LANES: [[u8; 8]; 256] = {
 /// The processor must have AVX2.
 #[inline(always)]
 unsafe fn set_lanes(bits: u8) -> __m256i {
-    // SAFETY: an entry is eight bytes.
+    // SAFETY: the caller guarantees AVX2. The load reads eight bytes, which is one entry of the table.
     unsafe { _mm256_cvtepu8_epi32(_mm_loadl_epi64(SET_LANES[usize::from(bits)].as_ptr().cast())) }
 }
 
-/// Two cards in one register.
+/// Loads two poses into one register.
 ///
 /// # Safety
 /// The processor must have AVX.
 #[inline(always)]
 unsafe fn load_pose_pair(low: &PackedPose, high: &PackedPose) -> __m256 {
-    // SAFETY: a card is sixteen bytes.
+    // SAFETY: the caller guarantees AVX. Each load reads sixteen bytes, which is one pose.
     unsafe { _mm256_loadu2_m128(high.0.as_ptr().cast(), low.0.as_ptr().cast()) }
+}
+
+#[inline(always)]
+pub(super) fn truncate_sse2(lanes: &[f32; LANES]) -> [i32; LANES] {
+    // SAFETY: every x86-64 processor has SSE2. The conversion is defined for any input, and any bits are a valid vector.
+    unsafe {
+        let [a, b, c, d] = transmute::<[f32; LANES], [__m128; 4]>(*lanes);
+        transmute([_mm_cvttps_epi32(a), _mm_cvttps_epi32(b), _mm_cvttps_epi32(c), _mm_cvttps_epi32(d)])
+    }
 }
 
 #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
@@ -82,13 +95,14 @@ fn with_avx512(work: impl FnOnce()) {
 impl Simd for Avx2 {
     #[inline(always)]
     fn outlined(work: impl FnOnce()) {
-        // SAFETY: it is used only after AVX2 was detected.
+        debug_assert!(has_avx2());
+        // SAFETY: the processor must have the features that `has_avx2` detects, which this type implies.
         unsafe { with_avx2(work) }
     }
 
     #[inline(always)]
     fn sign_bits(lanes: &[i32; LANES]) -> u32 {
-        // SAFETY: it is used only after AVX2 was detected, and any bits are valid in a register.
+        // SAFETY: this type implies AVX2, and any bits are a valid vector.
         unsafe {
             let [low, high] = transmute::<[i32; LANES], [__m256; 2]>(*lanes);
             (_mm256_movemask_ps(low) | _mm256_movemask_ps(high) << 8) as u32
@@ -96,7 +110,16 @@ impl Simd for Avx2 {
     }
 
     #[inline(always)]
-    fn gather<'a>(pose: impl Fn(usize) -> &'a PackedPose) -> [[u32; LANES]; 4] {
+    fn truncate(lanes: &[f32; LANES]) -> [i32; LANES] {
+        // SAFETY: this type implies AVX2. The conversion is defined for any input, and any bits are a valid vector.
+        unsafe {
+            let [low, high] = transmute::<[f32; LANES], [__m256; 2]>(*lanes);
+            transmute([_mm256_cvttps_epi32(low), _mm256_cvttps_epi32(high)])
+        }
+    }
+
+    #[inline(always)]
+    fn gather<'a>(pose: impl Fn(usize) -> &'a PackedPose) -> UnpackedPoses {
         // SAFETY: as for `signs`.
         unsafe {
             let mut rows = [[_mm256_setzero_ps(); 4]; 2];
@@ -128,7 +151,7 @@ impl Simd for Avx2 {
     #[inline(always)]
     fn compress_indices(first: u32, bits: u32, out: &mut [u32; LANES]) {
         let halves = [bits as u8, (bits >> 8) as u8];
-        // SAFETY: as for `compress`.
+        // SAFETY: this type implies AVX2. Each store writes eight lanes from at most lane 8, so it stays in `out`.
         unsafe {
             let first = _mm256_set1_epi32(first as i32);
             let firsts = [first, _mm256_add_epi32(first, _mm256_set1_epi32(8))];
@@ -179,18 +202,25 @@ impl Simd for Avx2 {
 impl Simd for Avx512 {
     #[inline(always)]
     fn outlined(work: impl FnOnce()) {
-        // SAFETY: it is used only after AVX-512 was detected.
+        debug_assert!(has_avx512());
+        // SAFETY: the processor must have the features that `has_avx512` detects, which this type implies.
         unsafe { with_avx512(work) }
     }
 
     #[inline(always)]
     fn sign_bits(lanes: &[i32; LANES]) -> u32 {
-        // SAFETY: it is used only after AVX-512 was detected, and any bits are valid in a register.
+        // SAFETY: this type implies AVX-512, and any bits are a valid vector.
         unsafe { _mm512_movepi32_mask(transmute::<[i32; LANES], __m512i>(*lanes)).into() }
     }
 
     #[inline(always)]
-    fn gather<'a>(pose: impl Fn(usize) -> &'a PackedPose) -> [[u32; LANES]; 4] {
+    fn truncate(lanes: &[f32; LANES]) -> [i32; LANES] {
+        // SAFETY: this type implies AVX-512. The conversion is defined for any input, and any bits are a valid vector.
+        unsafe { transmute(_mm512_cvttps_epi32(transmute::<[f32; LANES], __m512>(*lanes))) }
+    }
+
+    #[inline(always)]
+    fn gather<'a>(pose: impl Fn(usize) -> &'a PackedPose) -> UnpackedPoses {
         // SAFETY: as for `signs`.
         unsafe {
             let mut rows = [_mm512_setzero_ps(); 4];
