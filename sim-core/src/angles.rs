@@ -1,14 +1,14 @@
-//! Trigonometry that compilers can vectorise, and that rounds alike everywhere.
+//! Polynomial trigonometry that vectorises, and gives the same bits on every platform.
 
 use jostle_shared::geometry::Vec2;
 
-/// As [`angle_of`]. The zero vector has the bearing 0.
+/// The angle of `vector`, as [`angle_of`] gives it. The zero vector has the angle 0.
 #[inline(always)]
 pub(crate) fn bearing(vector: Vec2) -> f64 {
     angle_of(vector.x as f32 + f32::MIN_POSITIVE, vector.y as f32).into()
 }
 
-/// The cosine and sine of an angle in [-π, π], by polynomials in its half, to within 1e-6.
+/// The cosine and sine of an angle in [-π, π], to within 1e-6. Evaluates series for the half angle, then doubles it.
 #[inline(always)]
 pub(crate) fn cos_sin(angle: f32) -> (f32, f32) {
     let (half, square) = (0.5 * angle, 0.25 * angle * angle);

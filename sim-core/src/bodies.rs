@@ -1,4 +1,4 @@
-//! Round bodies that touch but do not overlap, inside four walls.
+//! Collisions of round robot bodies with each other and with the room's four walls, and random placement of bodies.
 
 use crate::random::Random;
 use crate::spacing::SpacingGrid;
@@ -9,10 +9,10 @@ use jostle_shared::size::Size;
 #[allow(deprecated)]
 pub use crate::compat::Enclosure;
 
-/// An AlphaBot2's chassis.
+/// The diameter of an AlphaBot2's chassis, in metres.
 pub const BODY_DIAMETER: f64 = 0.11;
 
-/// Walls that stand `margin` outside a goal area of any size.
+/// Four walls that stand `margin` outside a rectangular goal area.
 #[derive(Clone, Copy, Debug)]
 pub struct Walls {
     size: Size,
@@ -25,8 +25,8 @@ impl Walls {
         Self { size, margin, body_diameter }
     }
 
-    /// Where a body at `from` ends up when it tries to reach `to`. Rubber wheels neither slide nor push, so a body
-    /// that meets something stops at the touch. `others` may include the body itself.
+    /// Where a body at `from` ends up when it tries to reach `to`. Rubber wheels neither slide nor push, so the body
+    /// stops on contact. `others` may include the body itself.
     pub fn move_until_contact(&self, from: Vec2, to: Vec2, others: impl IntoIterator<Item = Vec2>) -> Vec2 {
         if from == to {
             return from;
@@ -34,7 +34,7 @@ impl Walls {
         from + (to - from) * self.fraction_before_walls(from, to).min(self.fraction_before_bodies(from, to, others))
     }
 
-    /// How much of that way the walls allow.
+    /// The fraction of the move that is possible before the body touches a wall.
     pub(crate) fn fraction_before_walls(&self, from: Vec2, to: Vec2) -> f64 {
         let path = to - from;
         let max_overhang = self.margin - self.body_diameter / 2.0;
@@ -48,7 +48,7 @@ impl Walls {
         fraction.max(0.0)
     }
 
-    /// How much of that way the other bodies allow.
+    /// The fraction of the move that is possible before the body touches another body.
     #[inline]
     pub(crate) fn fraction_before_bodies(&self, from: Vec2, to: Vec2, others: impl IntoIterator<Item = Vec2>) -> f64 {
         let path = to - from;
@@ -67,13 +67,13 @@ impl Walls {
     }
 }
 
-/// The most bodies that random placement fits into a goal area: they cover 35% of it.
+/// The largest number of bodies that random placement fits into a goal area. They cover 35% of it.
 pub fn capacity(size: impl Into<Size>, body_diameter: f64) -> usize {
     let Size { width, height } = size.into();
     (0.35 * width * height / (std::f64::consts::FRAC_PI_4 * body_diameter * body_diameter)) as usize
 }
 
-/// `count` random poses in the goal area, `spacing` apart, at `allowed` points. Gives `None` when they do not fit.
+/// `count` random poses in the goal area, at least `spacing` apart, at `allowed` points. `None` if they do not fit.
 pub fn scatter(
     count: usize,
     size: impl Into<Size>,

@@ -1,6 +1,6 @@
-//! Means with their standard errors.
+//! Running weighted means with their standard errors.
 
-/// A weighted mean that grows one value at a time.
+/// A weighted mean and variance, updated one value at a time (West's form of Welford's algorithm).
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Estimate {
     count: u64,
@@ -15,7 +15,7 @@ impl Estimate {
         self.add_weighted(value, 1.0);
     }
 
-    /// Values that are not finite, and those without weight, are left out.
+    /// Ignores a value that is not finite, or whose weight is not positive.
     pub fn add_weighted(&mut self, value: f64, weight: f64) {
         if value.is_finite() && weight > 0.0 {
             (self.count, self.weight, self.squared_weight) =
@@ -26,7 +26,7 @@ impl Estimate {
         }
     }
 
-    /// Adds another estimate's mean as one value, with all of its weight.
+    /// Adds another estimate's mean as one value, with that estimate's total weight.
     pub fn add_mean_of(&mut self, other: &Self) {
         self.add_weighted(other.mean, other.weight);
     }

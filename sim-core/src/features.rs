@@ -1,7 +1,7 @@
-//! A robot's senses as a row of numbers, for networks. `docs/policies.md` has the table.
+//! Encodes a robot's senses as the feature row that a policy or script takes. `docs/policies.md` has the table.
 //!
-//! Its frame has x towards the goal, since a step's angle counts from there. Lengths are in cone radii and speeds in
-//! the robot's own, so a policy carries over between presets.
+//! The row's frame has x towards the goal, because a step's angle is measured from there. Lengths are in cone radii and
+//! speeds are relative to the robot's own, so a policy carries over between presets.
 
 use crate::angles::bearing;
 use crate::controllers::{Reach, Senses, Tuning};
@@ -11,23 +11,25 @@ use jostle_shared::limits::InputError;
 use jostle_shared::nearby::Nearby;
 use std::str::FromStr;
 
-/// The numbers about the robot itself.
+/// The number of features that describe the robot itself. They begin the row.
 pub const OWN_FEATURES: usize = 7;
-/// Which of them tells that a goal is new.
+/// The index of the feature that is 1 on the first step towards a goal.
 pub const NEW_GOAL_INDEX: usize = 1;
-/// Which of them is the angle from the goal's bearing to the heading.
+/// The index of the angle from the goal's bearing to the heading.
 pub const HEADING_INDEX: usize = 3;
-/// How many neighbours follow, and the numbers of each.
+/// The number of neighbours that follow the robot's own features.
 pub const NEIGHBOUR_SLOTS: usize = 6;
 pub const FEATURES_PER_NEIGHBOUR: usize = 5;
+/// The number of walls that follow the neighbours.
 pub const WALL_SLOTS: usize = 2;
 pub const FEATURES_PER_WALL: usize = 3;
 
 const REACH: Reach = Reach { cone_radii: 2.0, neighbours: NEIGHBOUR_SLOTS };
 
+/// Which features a row has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sensing {
-    /// One bit, and the way to the goal.
+    /// Whether the cone is occupied, and where the goal is.
     Cone,
     /// Also the nearest robots and walls.
     Neighbours,
@@ -43,7 +45,7 @@ impl Sensing {
         }
     }
 
-    /// The length of its row.
+    /// The number of features in a row.
     pub fn width(self) -> usize {
         match self {
             Self::Cone => OWN_FEATURES,
@@ -53,10 +55,12 @@ impl Sensing {
         }
     }
 
+    /// How much the robot must sense beyond its cone.
     pub fn reach(self) -> Option<Reach> {
         (self == Self::Neighbours).then_some(REACH)
     }
 
+    /// Fills `row`, which has [`Self::width`] features. The noise feature takes one draw from `random`.
     #[inline]
     pub fn write(self, senses: &Senses, nearby: &Nearby, tuning: &Tuning, random: &mut Random, row: &mut [f32]) {
         row[..OWN_FEATURES].copy_from_slice(&own_features(senses, tuning.cone.radius, draw_noise(random)));
@@ -67,7 +71,7 @@ impl Sensing {
     }
 }
 
-/// Writes one robot's rows for a script. They are those that a policy would get in its place.
+/// Writes one robot's feature rows for a script. A policy would get the same rows, noise included.
 pub struct FeatureEncoder {
     sensing: Sensing,
     tuning: Tuning,
@@ -89,7 +93,7 @@ pub(crate) fn draw_noise(random: &mut Random) -> f32 {
     random.uniform(-1.0, 1.0) as f32
 }
 
-/// It has no branch and no call, so that a loop over robots is vectorised.
+/// Has no branch and no call, so that a loop over robots is vectorised.
 #[inline(always)]
 pub(crate) fn own_features(senses: &Senses, cone_radius: f64, noise: f32) -> [f32; OWN_FEATURES] {
     let heading = heading_from_goal(senses);
@@ -113,7 +117,7 @@ fn heading_from_goal(senses: &Senses) -> Vec2 {
 
 /// `goal_direction` is in the robot's own frame.
 fn write_nearby_features(nearby: &Nearby, goal_direction: Vec2, tuning: &Tuning, row: &mut [f32]) {
-    // All three fade to zero at the edge of the range, so an empty place looks like a robot that is far away.
+    // All three features fade to zero at the edge of the range, so an empty slot looks like a distant robot.
     let encode_position = |position: Vec2| {
         let distance = position.length().max(1e-9);
         let closeness = (REACH.cone_radii - distance / tuning.cone.radius).max(0.0);
@@ -149,7 +153,8 @@ mod tests {
 
     #[test]
     fn feature_row_matches_the_documented_table() {
-        // It faces along y, with its goal to its right, a robot ahead that drives to its left, and a wall behind.
+        // The robot faces along y. Its goal is to its right, a neighbour ahead drives to its left, and a wall is
+        // behind.
         let senses =
             Senses { blocked: true, new_goal: false, to_goal: Vec2::new(6.0, 0.0), facing: Vec2::new(0.0, 1.0) };
         let mut nearby = Nearby::default();

@@ -1,8 +1,8 @@
-//! Navigation, shared by the robots and the simulator, with the theory and the fitting of logs.
-//! Nothing here does I/O or reads a clock.
+//! Controllers, scenarios, the simulator, the paper's theory and the fitting of logs. The robots and the simulator run
+//! the same controllers. Nothing here does I/O or reads a clock.
 //!
-//! Imports run one way: `model`, `controllers`, `layout`, `policy`, `scenario`, `sensing`, `world`, `tick`, the engines and planners, and last the
-//! simulation in `engine`.
+//! Imports run one way: `model`, `controllers`, `features`, `policy`, `scenario`, `sensing`, `world`, `tick`, the
+//! engines and planners, and last the simulation in `engine`.
 
 mod angles;
 pub mod bodies;
@@ -32,5 +32,5 @@ mod ziggurat;
 #[allow(deprecated)]
 pub use crate::compat::layout;
 
-/// The simulator's time step, and the unit in which controllers give a step's length.
+/// The simulator's time step in seconds. Controllers give a step's duration in these ticks.
 pub const TICK: f64 = 0.1;

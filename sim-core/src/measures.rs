@@ -11,20 +11,20 @@ use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::limits::{InputError, require};
 use std::sync::Arc;
 
-/// The paper calls a collision head-on when its `h` is below this.
+/// The paper calls a collision head-on when its obliqueness `h` is below this.
 const HEAD_ON_OBLIQUENESS: f64 = 0.2;
 const JAM_SAMPLE_TICKS: u64 = 10;
-/// The census tests every pair.
+/// Finding jams tests every pair of robots.
 const MAX_ROBOTS: usize = 2000;
 
-/// Each estimate's values are single goals, collisions, jams or stays.
+/// The measured quantities. Each estimate averages over single goals, collisions, jams or stays in a jam.
 #[derive(Clone, Debug, Default)]
 pub struct Measures {
     pub goal_distance: Estimate,
-    /// Distance driven to a goal, over the straight line to where it was reached.
+    /// The distance driven to a goal, divided by the straight distance to where it was reached.
     pub walk_extension: Estimate,
     pub collisions_per_goal: Estimate,
-    /// From a cone becoming occupied until it is free.
+    /// The time from a cone becoming occupied until it is free.
     pub collision_duration: Estimate,
     pub head_on_duration: Estimate,
     /// The paper's `h`: zero when each robot stands exactly between the other and its goal.
@@ -32,22 +32,24 @@ pub struct Measures {
     /// A jam is a group of at least two robots that are linked by blocking.
     pub jam_size: Estimate,
     pub largest_jam: Estimate,
-    /// How long a robot stays out of, and in, a jam that holds at least a quarter of the team and three robots.
+    /// How long a robot stays outside a large jam. A large jam has at least a quarter of the team, and three robots.
     pub jam_entry_time: Estimate,
+    /// How long a robot stays inside a large jam.
     pub jam_exit_time: Estimate,
-    /// From a blocked robot to the nearest robot in its cone.
+    /// The distance from a blocked robot to the nearest robot in its cone.
     pub blocker_distance: Estimate,
 }
 
 #[derive(Clone, Default)]
 struct RobotHistory {
     trip: Option<Trip>,
-    /// When the present collision began, and its `h`.
+    /// The start time and obliqueness of the current collision.
     collision: Option<(f64, f64)>,
     in_large_jam: bool,
     jam_changed_at: Option<f64>,
 }
 
+/// A robot's travel since its last goal.
 #[derive(Clone, Copy)]
 struct Trip {
     start: Vec2,
@@ -55,7 +57,7 @@ struct Trip {
     collisions: u32,
 }
 
-/// Runs one trial under observation.
+/// Runs one trial, and measures it.
 pub fn measure(model: &Model, seed: u64) -> Result<(Outcome, Measures), InputError> {
     measure_in(&World::with_legacy_results(model), seed)
 }
@@ -91,7 +93,7 @@ pub fn measure_in(world: &World, seed: u64) -> Result<(Outcome, Measures), Input
     Ok((simulation.finish(), recorder.measures))
 }
 
-/// One lone walk's length over the straight line, from `distance` away to within the goal's tolerance.
+/// The walk extension of one robot alone, which starts `distance` from its goal and stops at the goal tolerance.
 pub fn lone_walk_extension(model: &Model, distance: f64, seed: u64) -> Result<f64, InputError> {
     let mut navigator = Navigator::new(&model.controller, Tuning::from_model(model), seed, 0)?;
     let (mut to_goal, mut driven) = (Vec2::new(distance, 0.0), 0.0);
@@ -116,7 +118,7 @@ struct MeasureRecorder<'a> {
 }
 
 impl MeasureRecorder<'_> {
-    /// The robots in this one's cone, and the way to each.
+    /// The robots in this robot's cone, and the displacement to each.
     fn blockers(&self, robot: usize) -> impl Iterator<Item = (usize, Vec2)> {
         let pose = self.robots[robot].pose;
         let displacements =
@@ -167,6 +169,7 @@ impl MeasureRecorder<'_> {
         self.histories[robot] = history;
     }
 
+    /// Finds the jams as connected components of the blocking relation, by union-find.
     fn record_jams(&mut self, time: f64) {
         let count = self.robots.len();
         let mut parents: Vec<usize> = (0..count).collect();

@@ -7,49 +7,59 @@ use jostle_shared::limits::InputError;
 use std::f64::consts::TAU;
 
 pub const PRESETS: [&str; 4] = ["theory", "comparison", "lab", "alphabot"];
-/// The controllers that plan for the whole team on a grid, and so run only in the simulator.
+/// The controllers that plan for the whole team on a grid. They run only in the simulator.
 pub const PLANNERS: [&str; 2] = ["astar", "planner"];
-/// The baseline whose robots are discs that ignore the cone. It too runs only in the simulator.
+/// The ORCA baseline, whose robots are discs that ignore the cone. It runs only in the simulator.
 pub const ORCA: &str = "orca";
-/// What stands for a controller when a program outside chooses the steps.
+/// The controller's name when an external program chooses the steps.
 pub const SCRIPT: &str = "script";
-/// How long a step of the paper's robots lasts, whatever their speed.
+/// The duration in seconds of a step of the paper's robots, at any speed.
 pub const LAB_STEP_TIME: f64 = 1.5;
-/// The heading error comes from turning, so a robot that need not turn has none. A turn of this size has all of it.
+/// Heading error grows in proportion to a turn, up to a turn of this many radians. A robot that does not turn has none.
 pub(crate) const FULL_ERROR_TURN: f64 = 0.4;
 
+/// The parameters of one simulated trial, in metres, seconds and radians.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Model {
     pub controller: String,
+    /// The number of robots.
     pub n: usize,
+    /// The standard deviation of the noise on a step's direction.
     pub sigma: f64,
+    /// The side of the square in which goals lie.
     pub arena: f64,
+    /// The length of the sensing cone.
     pub radius: f64,
+    /// The cone's full opening angle.
     pub cone_angle: f64,
     pub speed: f64,
+    /// A step's mean length.
     pub step_length: f64,
     pub goal_tolerance: f64,
     /// Infinite for instant turns.
     pub turn_speed: f64,
+    /// Whether the arena is a torus. If not, robots may leave it.
     pub periodic: bool,
     pub duration: f64,
+    /// The end of the warm-up.
     pub measure_from: f64,
     /// `None` for the paper's point robots.
     pub physics: Option<Physics>,
 }
 
-/// What sets real robots apart from the paper's model.
+/// The effects that real robots add to the paper's model.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Physics {
     pub body_diameter: f64,
     /// How far the walls stand outside the goal area.
     pub wall_margin: f64,
-    /// The age of what a robot senses.
+    /// The age of a robot's sensor data.
     pub lag: f64,
-    /// The standard deviation of the error with which a turn ends.
+    /// The standard deviation of the heading error at the end of a turn.
     pub heading_error: f64,
-    /// Stalls for each second of moving, and their mean duration.
+    /// Stalls per second of moving.
     pub stall_rate: f64,
+    /// A stall's mean duration.
     pub stall_time: f64,
     /// The relative standard deviation of speed between robots.
     pub speed_spread: f64,
@@ -131,7 +141,7 @@ impl Model {
         }
     }
 
-    /// Sets a parameter from text. A physical one makes the model physical.
+    /// Sets a parameter from text. Setting a field of [`Physics`] makes the model physical.
     pub fn set(&mut self, name: &str, text: &str) -> Result<(), InputError> {
         let invalid = |expected: &str| InputError(format!("{name} must be {expected}, not {text:?}"));
         let text = text.trim();
@@ -198,7 +208,7 @@ impl Model {
         Cone { radius: self.radius, angle: self.cone_angle.min(TAU) }
     }
 
-    /// The side of the torus that the fast engine works on. A free boundary is one too large to walk round.
+    /// The side of the torus that the fast engine works on. A free boundary becomes a torus too large to walk round.
     pub(crate) fn torus_side(&self) -> f64 {
         let path = self.speed * self.duration;
         let farthest = path.min(20.0 * (path * self.step_length).sqrt());

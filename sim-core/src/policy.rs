@@ -1,4 +1,4 @@
-//! A controller that is a file: a small dense network, known by its hash.
+//! Policies: controllers that are small dense networks in ONNX files, identified by their SHA-256 hash.
 
 use crate::controllers::{AnyController, Navigator, Reach, Step, Tuning};
 use crate::features::Sensing;
@@ -14,12 +14,12 @@ use std::sync::Arc;
 #[allow(deprecated)]
 pub use crate::compat::MOST_MEMORY;
 
-/// How many of its outputs a policy can get back as inputs.
+/// The largest number of outputs that a policy can feed back as its next inputs.
 pub const MAX_MEMORY: usize = 256;
 const EXTENSION: &str = ".onnx";
 const MAX_STEM_LENGTH: usize = 40;
 
-/// Clones share the network.
+/// A compiled policy. Clones share the network.
 #[derive(Clone)]
 pub struct Policy {
     name: String,
@@ -34,13 +34,13 @@ struct CompiledFile {
 }
 
 impl Policy {
-    /// Whether a controller's name stands for a policy.
+    /// Whether a controller's name refers to a policy file.
     pub fn is_policy_name(controller: &str) -> bool {
         let name = controller.trim().as_bytes();
         name.last_chunk::<{ EXTENSION.len() }>().is_some_and(|end| end.eq_ignore_ascii_case(EXTENSION.as_bytes()))
     }
 
-    /// `bytes` is a whole ONNX file, and `stem` the start of the name that it is to have.
+    /// `bytes` is a self-contained ONNX file. The policy's name will begin with `stem`.
     pub fn new(stem: &str, bytes: Vec<u8>) -> Result<Self, InputError> {
         let program = compile(&bytes)?;
         let sensing = sensing_of(&program)?;
@@ -53,7 +53,7 @@ impl Policy {
         Ok(Self { name, file: Arc::new(CompiledFile { bytes, sha256, program, sensing }) })
     }
 
-    /// As [`Self::new`], for a file that has been sent or stored.
+    /// As [`Self::new`], but first checks a received or stored file against its manifest's hash.
     pub fn verified(stem: &str, bytes: &[u8], manifest: &Manifest) -> Result<Self, InputError> {
         require(Self::matches_manifest(bytes, manifest), || "the policy does not match its hash".into())?;
         Self::new(stem, bytes.into()).map_err(|error| InputError(format!("cannot use the policy: {error}")))
@@ -63,7 +63,8 @@ impl Policy {
         sha256_of(bytes) == manifest.sha256
     }
 
-    /// What results call it, like `crowd-1f0c93ab.onnx`. It differs for files that differ, and is safe in a table.
+    /// The policy's name in results, like `crowd-1f0c93ab.onnx`. Different files get different names, all safe in a
+    /// table.
     pub fn name(&self) -> &str {
         &self.name
     }
@@ -84,6 +85,7 @@ impl Policy {
         self.file.sensing.reach()
     }
 
+    /// The number of values that the policy carries from one tick to the next.
     pub fn memory(&self) -> usize {
         self.file.program.outputs() - 1
     }
@@ -97,7 +99,7 @@ impl Policy {
         Ok(program.run(|row| row.copy_from_slice(inputs), <[f32]>::to_vec))
     }
 
-    /// What to tell the user of a policy whose training has diverged. Its robots would look jammed.
+    /// A warning for the user if the policy's training has diverged. Its robots would otherwise just look jammed.
     pub fn warning(&self) -> Option<String> {
         let angle_at = |input: f32| self.file.program.run(|row| row.fill(input), |outputs| outputs[0]);
         let is_never_finite = [0.0, 0.3, 1.0].into_iter().all(|input| !angle_at(input).is_finite());
@@ -110,7 +112,7 @@ impl Policy {
         Navigator::from_controller(self.controller(), tuning, seed, robot)
     }
 
-    /// A new one for one robot, which remembers nothing yet.
+    /// A new controller for one robot, with its memory at zero.
     pub(crate) fn controller(&self) -> AnyController {
         let file = self.file.clone();
         let mut memory = vec![0.0; self.memory()];
@@ -124,7 +126,7 @@ impl Policy {
                     remembered.copy_from_slice(&memory);
                 };
                 let read = |outputs: &[f32]| {
-                    // One bad number must not stay for the rest of the trial.
+                    // A value that is not finite would otherwise stay in the memory for the rest of the trial.
                     let finite = outputs[1..].iter().map(|&number| if number.is_finite() { number } else { 0.0 });
                     next_memory.iter_mut().zip(finite).for_each(|(kept, number)| *kept = number);
                     outputs[0]
@@ -149,7 +151,7 @@ impl fmt::Debug for Policy {
     }
 }
 
-/// What a controller asks to sense, in a trial that may have a policy or a script among its controllers.
+/// How much `controller` senses beyond its cone. The name may be that of the trial's policy or script.
 pub fn reach_of(controller: &str, policy: Option<&Policy>, script: Option<Sensing>) -> Option<Reach> {
     match (policy, script) {
         (_, Some(sensing)) if controller == SCRIPT => sensing.reach(),
@@ -158,12 +160,13 @@ pub fn reach_of(controller: &str, policy: Option<&Policy>, script: Option<Sensin
     }
 }
 
-/// In hexadecimal.
+/// The hash in hexadecimal.
 fn sha256_of(bytes: &[u8]) -> String {
     Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
-/// Every output after the first comes back as an input, and the inputs that are left tell which senses it has.
+/// Infers the feature set from the network's shape. Every output after the first is fed back as an input, and the
+/// remaining inputs are the features.
 fn sensing_of(program: &Program) -> Result<Sensing, InputError> {
     let (inputs, outputs) = (program.inputs, program.outputs());
     let fits = |sensing: &Sensing| outputs > 0 && inputs == sensing.width() + outputs - 1;
@@ -194,7 +197,7 @@ mod tests {
         include_bytes!("../../tests/policies/recurrent_traced.onnx"),
     ];
 
-    /// Its angle is what it remembers, and it adds `gain` to that in every tick.
+    /// A policy whose angle is its one memory value, to which it adds `gain` in every tick.
     fn counter(stem: &str, gain: f32) -> Policy {
         let weights = [&[0.0; 14][..], &[1.0, 1.0]].concat();
         Policy::new(stem, encode_dense_network(&[Layer { weights, biases: vec![0.0, gain] }])).unwrap()

@@ -20,16 +20,18 @@ pub enum Purpose {
     Fleet,
 }
 
+/// One seeded stream of random numbers.
 #[derive(Clone, Debug)]
 pub struct Random(Pcg64Mcg);
 
 impl Random {
+    /// `index` tells apart the streams of one purpose. It is usually a robot's id.
     pub fn new(seed: u64, purpose: Purpose, index: u64) -> Self {
         let key = Pcg64Mcg::seed_from_u64(seed).next_u64();
         Self(Pcg64Mcg::seed_from_u64(key ^ ((purpose as u64) << 56) ^ index))
     }
 
-    /// The seed of trial `index` of a series. It fits 53 bits, so JSON readers and spreadsheets keep it whole.
+    /// The seed of trial `index` of a series. It fits 53 bits, so JSON readers and spreadsheets do not round it.
     pub fn trial_seed(series: u64, index: u64) -> u64 {
         Self::new(series, Purpose::Trials, index).bits() >> 16
     }
@@ -73,7 +75,7 @@ impl Random {
         self.uniform(-std::f64::consts::PI, std::f64::consts::PI)
     }
 
-    /// A point in the square of this side, or the rectangle of this size, that starts at the origin.
+    /// A uniform point in a square or rectangle whose lower left corner is the origin.
     pub fn point(&mut self, size: impl Into<Size>) -> Vec2 {
         let Size { width, height } = size.into();
         Vec2::new(self.uniform(0.0, width), self.uniform(0.0, height))

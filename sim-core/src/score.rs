@@ -15,11 +15,11 @@ pub struct Score {
 pub struct Rates {
     /// All goals, warm-up included.
     pub goals: u64,
-    /// The team's goals a second after the warm-up.
+    /// The team's goal rate after the warm-up, in goals/s.
     pub goal_rate: f64,
     /// The lowest of the robots' own rates after the warm-up.
     pub slowest_robot_rate: f64,
-    /// The longest that any robot went without a goal.
+    /// The longest time that any robot went without a goal.
     pub longest_wait: f64,
 }
 
@@ -28,6 +28,7 @@ impl Score {
         Self { measure_from, robots: vec![(0, 0.0); robots], goals: 0, longest_wait: 0.0 }
     }
 
+    /// Records that `robot` reached a goal at `time`.
     pub fn count(&mut self, robot: usize, time: f64) {
         let (measured_goals, last_goal_time) = &mut self.robots[robot];
         self.longest_wait = self.longest_wait.max(time - f64::from(*last_goal_time));
@@ -36,7 +37,7 @@ impl Score {
         self.goals += 1;
     }
 
-    /// Each robot's goals a second after the warm-up, if the trial ends at `time`.
+    /// Each robot's goal rate after the warm-up, in goals/s, if the trial ends at `time`.
     pub fn robot_rates(&self, time: f64) -> impl Iterator<Item = f64> {
         self.robots.iter().map(move |&(goals, _)| self.rate(goals.into(), time))
     }

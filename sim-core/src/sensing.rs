@@ -8,33 +8,34 @@ use jostle_shared::size::Size;
 use std::sync::Arc;
 
 const MAX_WALLS: usize = 4;
-/// A wall within 45° of a nearer one is taken for more of the same, so that a curve counts once and not by its pieces.
+/// A wall within 45° of a nearer one counts as the same wall, so that a curve is reported once and not per segment.
 const SAME_WALL_COSINE: f64 = std::f64::consts::FRAC_1_SQRT_2;
 
+/// Selects what one robot senses. It owns its buffers, so one sensor can serve a whole team.
 pub struct Sensor {
     cone_radius: f64,
     arena: Size,
     wall_margin: f64,
     scenario: Option<Arc<ResolvedScenario>>,
-    /// Reused: what is in range, with its squared distance.
+    /// Scratch buffers: the robots and walls in range, each with its squared distance.
     robots: Vec<(f64, Neighbour)>,
     walls: Vec<(f64, Vec2)>,
     nearby: Nearby,
 }
 
-/// The robot that senses.
+/// The state of the sensing robot.
 #[derive(Clone, Copy, Debug)]
 pub struct Viewpoint {
     pub position: Vec2,
     pub velocity: Vec2,
     /// The unit vector along its heading.
     pub facing: Vec2,
-    /// The age of all positions. Everyone is taken to have kept their velocity since.
+    /// The age of all positions. They are extrapolated over this time at constant velocity.
     pub lag: f64,
 }
 
 impl Sensor {
-    /// The room's own walls stand `wall_margin` outside the arena, which is infinite if it has none.
+    /// The room's walls stand `wall_margin` outside the arena. The margin is infinite if there are none.
     pub fn new(cone_radius: f64, arena: Size, wall_margin: f64, scenario: Option<Arc<ResolvedScenario>>) -> Self {
         Self {
             cone_radius,
@@ -47,7 +48,7 @@ impl Sensor {
         }
     }
 
-    /// `others` are along the arena's axes, with their positions taken from the viewpoint's.
+    /// `others` are relative to the viewpoint's position, along the arena's axes. The result is in the robot's frame.
     #[inline]
     pub fn sense(&mut self, reach: Reach, from: Viewpoint, others: impl Iterator<Item = Neighbour>) -> &Nearby {
         let range = reach.cone_radii * self.cone_radius;

@@ -1,9 +1,9 @@
-//! Points that keep their distance from each other.
+//! A spatial hash that keeps randomly placed points a minimum distance apart.
 
 use jostle_shared::geometry::Vec2;
 use std::collections::HashMap;
 
-/// Sorted into cells, so that placing a robot takes no longer in a large team.
+/// Points are bucketed by cell, so placing one takes constant time in a team of any size.
 pub(crate) struct SpacingGrid {
     min_distance: f64,
     cells: HashMap<[i64; 2], Vec<Vec2>>,

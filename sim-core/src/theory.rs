@@ -4,7 +4,7 @@ use crate::model::Model;
 use statrs::function::erf::{erf, erfc, erfc_inv};
 use std::f64::consts::{FRAC_PI_4, PI, SQRT_2};
 
-/// The mean distance between two points on a torus, as a share of its side: (ln(3 + 2√2) + 2√2) / 12.
+/// The mean distance between two points on a torus, as a fraction of its side: (ln(3 + 2√2) + 2√2) / 12.
 const GOAL_DISTANCE_FRACTION: f64 = 0.382_597_858_232_106_3;
 
 /// The estimates for one arena and robot. Team sizes may be fractions.
@@ -18,7 +18,7 @@ pub struct Optimum {
     pub goal_rate: f64,
 }
 
-/// How much longer a noisy walk is than the straight line.
+/// The length of a noisy walk divided by the straight distance.
 pub fn walk_extension(sigma: f64) -> f64 {
     (sigma * sigma / 2.0).exp()
 }
@@ -28,7 +28,7 @@ impl Theory<'_> {
         GOAL_DISTANCE_FRACTION * self.0.arena
     }
 
-    /// The time to a goal with no one in the way.
+    /// The mean time to reach a goal without collisions.
     pub fn travel_time(&self, sigma: f64) -> f64 {
         self.goal_distance() * walk_extension(sigma) / self.0.speed
     }
@@ -51,22 +51,24 @@ impl Theory<'_> {
         n / (self.travel_time(sigma) + blocked_time)
     }
 
+    /// The mean time until a free robot joins the large jam.
     pub fn jam_entry_time(&self, n: f64, sigma: f64) -> f64 {
         self.travel_time(sigma) * 4.0 * self.0.arena.powi(2) / (n * PI * self.0.radius.powi(2))
     }
 
+    /// The mean time until a robot leaves the large jam.
     pub fn jam_exit_time(&self, n: f64, sigma: f64) -> f64 {
         PI * self.0.radius * n.sqrt() * walk_extension(sigma)
             / (4.0 * self.0.speed * gaussian_tail(self.escape_angle(), sigma))
     }
 
-    /// The noise at which a robot leaves the big jam as soon as it enters it. There is none above [`Self::largest_team`].
+    /// The noise at which the jam's entry and exit times are equal. `None` above [`Self::largest_team`].
     pub fn critical_sigma(&self, n: f64) -> Option<f64> {
         let probability = self.critical_escape_probability(n);
         (probability < 0.5).then(|| self.escape_angle() / (SQRT_2 * erfc_inv(2.0 * probability)))
     }
 
-    /// The supplement's form, in which a robot can also escape by a large turn the other way.
+    /// The critical noise by the paper's supplement, in which a robot can also escape by a large turn the other way.
     pub fn refined_critical_sigma(&self, n: f64) -> Option<f64> {
         let escapes = |sigma| {
             gaussian_tail(self.escape_angle(), sigma) + gaussian_tail(self.escape_angle() + 2.0 * FRAC_PI_4, sigma)
@@ -82,7 +84,7 @@ impl Theory<'_> {
         })
     }
 
-    /// Where the closed form for the critical noise diverges.
+    /// The team size at which the closed form for the critical noise diverges.
     pub fn largest_team(&self) -> f64 {
         (0.5 / self.critical_escape_probability(1.0)).powf(2.0 / 3.0)
     }
@@ -91,7 +93,7 @@ impl Theory<'_> {
     pub fn optimum(&self) -> Option<Optimum> {
         const SAMPLES: usize = 200;
         let at = |n: f64| self.critical_sigma(n).map(|sigma| Optimum { n, sigma, goal_rate: self.goal_rate(n, sigma) });
-        // The curve can have a second peak at one robot, so it is scanned, ever more finely.
+        // The curve can have a second peak at one robot, so a grid search is refined five times.
         let (mut low, mut high, mut best) = (2.0, self.largest_team(), None);
         for _ in (0..5).take_while(|_| self.largest_team() > 2.0) {
             let spacing = (high - low) / SAMPLES as f64;
@@ -145,13 +147,13 @@ impl Theory<'_> {
         FRAC_PI_4 + self.0.cone_angle / 2.0
     }
 
-    /// The chance of escape at each step that makes the entry and exit times equal.
+    /// The escape probability per step that makes the entry and exit times equal.
     fn critical_escape_probability(&self, n: f64) -> f64 {
         PI * PI * (self.0.radius / self.0.arena).powi(3) * n.powf(1.5) / (16.0 * GOAL_DISTANCE_FRACTION)
     }
 }
 
-/// The chance that Gaussian noise exceeds `angle`.
+/// The probability that Gaussian noise exceeds `angle`.
 fn gaussian_tail(angle: f64, sigma: f64) -> f64 {
     erfc((angle / (SQRT_2 * sigma)).min(30.0)) / 2.0
 }

@@ -1,4 +1,4 @@
-//! What every engine and planner has in common: how it is ticked, what it shows, and what it counts.
+//! The interface that all engines and planners implement, and the counters that they update.
 
 use crate::TICK;
 use crate::controllers::ALIGNMENT_TOLERANCE;
@@ -7,10 +7,10 @@ use crate::score::{Rates, Score};
 use jostle_shared::geometry::{Pose, Vec2};
 use std::ops::Range;
 
-/// Below this error a robot turns in proportion to it.
+/// Below this heading error, a robot's turn rate is proportional to the error.
 pub(crate) const PROPORTIONAL_TURN_THRESHOLD: f64 = 2.0 * ALIGNMENT_TOLERANCE;
 
-/// A robot once it has decided what to do in the present tick.
+/// A robot's state after it has decided what to do in the current tick.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct RobotState {
     pub pose: Pose,
@@ -20,21 +20,22 @@ pub struct RobotState {
     pub turning: bool,
 }
 
-/// Where a robot starts. Its id picks its random streams, so a lab trial's seed and ids give that trial's goals.
+/// A robot's start. The id selects its random streams, so a lab trial's seed and ids reproduce that trial's goals.
 #[derive(Clone, Copy, Debug)]
 pub struct Start {
     pub id: u32,
     pub pose: Pose,
 }
 
+/// The results of one trial.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Outcome {
     pub rates: Rates,
-    /// The share of robot-ticks after the warm-up in which a robot was blocked.
+    /// The fraction of robot-ticks after the warm-up in which a robot was blocked.
     pub blocked_fraction: f64,
 }
 
-/// An engine starts before tick 0. Each tick first carries out the decisions of the one before, and then decides.
+/// An engine starts before tick 0. Each tick first moves the robots as the previous tick decided, and then decides.
 pub(crate) trait Engine {
     fn tick(&mut self, counters: &mut TrialCounters);
 
@@ -51,14 +52,14 @@ pub(crate) trait Engine {
 
 /// An engine whose ticks can stop halfway, for a script to decide.
 pub(crate) trait Scriptable: Engine + Send {
-    /// The first half of a tick. It gives each robot's row, and zeros for those that the script does not steer.
+    /// The first half of a tick. Writes each scripted robot's feature row, and zeros for the other robots.
     fn sense(&mut self, counters: &mut TrialCounters, rows: &mut [f32]);
 
-    /// The second half, with an angle from the goal's bearing for each robot.
+    /// The second half of a tick. `offsets` has each robot's angle from its goal's bearing.
     fn decide(&mut self, counters: &mut TrialCounters, offsets: &[f64]);
 }
 
-/// The clock and the counts of one trial, or of several that run side by side with their robots numbered through.
+/// The clock and the counts of a batch of trials. Robots are numbered consecutively across the batch.
 pub(crate) struct TrialCounters {
     pub team_size: usize,
     /// For each trial: its score, and its blocked robot-ticks.
@@ -94,14 +95,14 @@ impl TrialCounters {
         self.ticks_done >= self.first_measured_tick
     }
 
-    /// Takes each robot's blocked ticks, from an engine that counts them itself.
+    /// Adds each robot's blocked ticks, for an engine that counts them itself.
     pub(crate) fn add_blocked(&mut self, ticks: &[u32]) {
         for (trial, team) in self.trials.iter_mut().zip(ticks.chunks(self.team_size)) {
             trial.1 += team.iter().copied().map(u64::from).sum::<u64>();
         }
     }
 
-    /// `blocked` gives the number of blocked robots in a trial.
+    /// Advances the clock. `blocked` maps a trial's index to its number of blocked robots.
     pub(crate) fn end_tick(&mut self, blocked: impl Fn(usize) -> u64) {
         if self.is_measuring() {
             for (index, trial) in self.trials.iter_mut().enumerate() {
@@ -125,7 +126,7 @@ impl TrialCounters {
     }
 }
 
-/// How far a robot turns in one tick when `error` is still to go. It never overshoots.
+/// The angle that a robot turns in one tick, given its heading error. It never overshoots.
 pub(crate) fn turn_in_tick(error: f64, turn_speed: f64) -> f64 {
     let rate = if error.abs() > PROPORTIONAL_TURN_THRESHOLD { turn_speed } else { turn_speed * error.abs() };
     (rate * TICK).min(error.abs()).copysign(error)

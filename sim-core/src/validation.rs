@@ -1,4 +1,4 @@
-//! Whether a model can be simulated. That depends on the controllers and planners, so it stands above them.
+//! Checks that a world can be simulated. This is apart from `model` because it depends on controllers and planners.
 
 use crate::bodies::capacity;
 use crate::model::{Model, ORCA, PLANNERS, Physics, SCRIPT};
@@ -8,13 +8,13 @@ use jostle_shared::limits::{InputError, positive, require, within};
 use std::f64::consts::{PI, TAU};
 
 const MAX_ROBOTS: usize = 2_000_000;
-/// In the engines that test every pair.
+/// The limit in the engines that test every pair of robots.
 const MAX_ROBOTS_ALL_PAIRS: usize = 2000;
-/// A trial of this many takes hours.
+/// A trial of this many robot-ticks takes hours.
 const MAX_ROBOT_TICKS: f64 = 1e12;
 const MAX_NEAR_PAIRS: f64 = 2e7;
 const MAX_HISTORY_POSES: f64 = 5e7;
-/// If bodies this much larger fit into a scenario for one seed, the real ones fit for any.
+/// If bodies larger by this factor fit into a scenario for one seed, the real ones fit for any seed.
 const BODY_SIZE_MARGIN: f64 = 1.08;
 
 impl Model {
@@ -56,7 +56,7 @@ impl World {
         resolved.start_poses(model.n, 0, spacing, |_| true).map(drop)
     }
 
-    /// Whether it runs on an engine that tests every pair.
+    /// Whether this world must run on a plain engine, which tests every pair of robots.
     pub(crate) fn needs_plain_engine(&self) -> bool {
         let model = &self.model;
         let needs_legacy_results = self.keeps_first_results && model.n <= MAX_ROBOTS_ALL_PAIRS;

@@ -1,4 +1,4 @@
-//! A model in an arena of any shape, with or without a scenario.
+//! Everything that defines a simulated trial: a model, the arena's shape, and any scenario, policy or script.
 
 use crate::controllers::{AnyController, Reach};
 use crate::features::Sensing;
@@ -11,7 +11,8 @@ use jostle_shared::limits::InputError;
 use jostle_shared::size::Size;
 use std::sync::Arc;
 
-/// What a [`Model`] has no field for. The model's `arena` is the width.
+/// A [`Model`] with an arena of any shape, and an optional scenario, policy or script. The model's `arena` is the
+/// width.
 #[derive(Clone, Debug, PartialEq)]
 pub struct World {
     pub model: Model,
@@ -21,20 +22,20 @@ pub struct World {
     height: Option<f64>,
     scenario: Option<Scenario>,
     policy: Option<Policy>,
-    /// What its script senses, if it has one for a controller.
+    /// The script's feature set, if the controller is a script.
     pub(crate) script: Option<Sensing>,
 }
 
-/// What each robot of a team is to be.
+/// The model and controller of each robot in a team.
 pub(crate) struct TeamSpec {
     pub scenario: Option<Arc<ResolvedScenario>>,
-    /// The model with each group's own values.
+    /// For each group: the world's model with the group's overrides.
     pub models: Vec<Model>,
     /// Each robot's group. Empty without a scenario.
     group_indices: Vec<usize>,
     policy: Option<Policy>,
     script: Option<Sensing>,
-    /// The farthest that anyone senses, in metres. `None` if all sense only their cones.
+    /// The longest sensing range of any robot, in metres. `None` if all sense only their cones.
     pub sensing_range: Option<f64>,
 }
 
@@ -49,7 +50,7 @@ impl TeamSpec {
         self.group_indices.get(robot).copied().unwrap_or(0)
     }
 
-    /// A new one, for one robot of this group.
+    /// A new controller for one robot of this group.
     pub(crate) fn controller(&self, group_index: usize) -> Result<AnyController, InputError> {
         let name = &self.models[group_index].controller;
         match (&self.policy, self.script_sensing(group_index)) {
@@ -59,7 +60,7 @@ impl TeamSpec {
         }
     }
 
-    /// What this group senses, if a script steers it.
+    /// This group's feature set, if a script controls it.
     pub(crate) fn script_sensing(&self, group_index: usize) -> Option<Sensing> {
         self.script.filter(|_| self.models[group_index].controller == SCRIPT)
     }
@@ -80,7 +81,7 @@ impl World {
         Self { keeps_first_results: true, ..model.clone().into() }
     }
 
-    /// Takes on the scenario, with its boundary, and its arena and team if it states them.
+    /// Sets the scenario and its boundary. The scenario's arena size and team size apply too, if it states them.
     pub fn in_scenario(mut self, scenario: Scenario) -> Self {
         self.resize(scenario.size().unwrap_or(self.size()));
         self.model.n = scenario.team_size().unwrap_or(self.model.n);
@@ -89,14 +90,14 @@ impl World {
         self
     }
 
-    /// Makes the policy its controller.
+    /// Sets the controller to `policy`.
     pub fn with_policy(mut self, policy: Policy) -> Self {
         self.model.controller = policy.name().into();
         self.policy = Some(policy);
         self
     }
 
-    /// Takes on the policy that its controller names, if one of these is that.
+    /// Attaches the policy that the model's controller names, if it is among `policies`.
     pub fn with_matching_policy(self, policies: &[Policy]) -> Self {
         match policies.iter().find(|policy| policy.name() == self.model.controller) {
             Some(policy) => self.with_policy(policy.clone()),
@@ -104,7 +105,7 @@ impl World {
         }
     }
 
-    /// The policy that is its controller.
+    /// The policy, if it is the model's controller.
     pub fn policy(&self) -> Option<&Policy> {
         self.policy.as_ref().filter(|policy| policy.name() == self.model.controller)
     }
@@ -113,7 +114,7 @@ impl World {
         self.scenario.as_ref()
     }
 
-    /// The scenario, laid out for this model. Validate the world first.
+    /// The scenario, resolved for this arena and these robots. Validate the world first.
     pub fn resolved_scenario(&self) -> Result<Option<Arc<ResolvedScenario>>, InputError> {
         let physics = self.model.physics;
         let arena = ArenaSpec {
@@ -156,14 +157,14 @@ impl World {
         })
     }
 
-    /// Makes a script its controller.
+    /// Sets the controller to a script.
     pub(crate) fn with_script(mut self, sensing: Sensing) -> Self {
         self.model.controller = SCRIPT.into();
         self.script = Some(sensing);
         self
     }
 
-    /// What a controller asks to sense here.
+    /// How much `controller` senses beyond its cone.
     pub(crate) fn reach_of(&self, controller: &str) -> Option<Reach> {
         reach_of(controller, self.policy.as_ref(), self.script)
     }
@@ -192,23 +193,23 @@ impl World {
         Self { policy: self.policy.clone(), script: self.script, ..Self::new(model, self.size()) }
     }
 
-    /// The shortest way from one point to another.
+    /// The shortest displacement between two points, which on a torus may cross the edge.
     pub(crate) fn displacement(&self, from: Vec2, to: Vec2) -> Vec2 {
         if self.model.periodic { self.size().nearest_image(to - from) } else { to - from }
     }
 
-    /// Where a robot is that has driven to `point`.
+    /// `point`, wrapped into the arena if that is a torus.
     pub(crate) fn wrapped(&self, point: Vec2) -> Vec2 {
         let Size { width, height } = self.size();
         if self.model.periodic { Vec2::new(point.x.rem_euclid(width), point.y.rem_euclid(height)) } else { point }
     }
 
-    /// The fast engine's coordinates wrap alike along both axes, so it cannot run this.
+    /// The fast engine cannot run such a world, because its coordinates wrap at the same length on both axes.
     pub(crate) fn is_non_square_torus(&self) -> bool {
         self.model.periodic && self.height.is_some()
     }
 
-    /// The model in the least square that holds the arena.
+    /// The model in the smallest square that contains the arena.
     pub(crate) fn square_model(&self) -> Model {
         Model { arena: self.size().longer(), ..self.model.clone() }
     }

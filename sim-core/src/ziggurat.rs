@@ -1,7 +1,7 @@
-//! The usual case of `rand_distr`'s normal distribution, in a form that can be inlined. It gives the very same numbers.
+//! An inlinable fast path of `rand_distr`'s normal distribution, which gives the same numbers bit for bit.
 //!
-//! The ziggurat method (Marsaglia and Tsang, 2000) covers the bell with a stack of layers, and picks a point in one. Nearly
-//! always the point lies below the next layer, and so under the bell.
+//! The ziggurat method (Marsaglia and Tsang, 2000) covers the density with a stack of layers, and picks a point in one.
+//! Nearly always the point lies within the width of the next layer up, and so is accepted at once.
 
 use rand::{RngExt, TryRng};
 use rand_distr::StandardNormal;
@@ -9,14 +9,14 @@ use std::convert::Infallible;
 use std::sync::LazyLock;
 
 const LAYERS: usize = 256;
-/// The high 52 of a draw's bits are the point's place in its layer, from -1 to 1.
+/// The high 52 bits of a draw give the point's position in its layer, from -1 to 1.
 const POSITION_SHIFT: u32 = 12;
 
-/// From the bottom up, and zero above the top.
+/// Each layer's half width from the bottom up, then zero.
 static HALF_WIDTHS: LazyLock<[f64; LAYERS + 1]> =
     LazyLock::new(|| std::array::from_fn(|layer| if layer < LAYERS { half_width(layer) } else { 0.0 }));
 
-/// The normal draw that begins with these random bits, unless it needs more of them.
+/// The normal draw for these random bits. `None` if the rejection test needs more bits.
 #[inline(always)]
 pub(crate) fn fast_normal(bits: u64) -> Option<f64> {
     let half_widths = &*HALF_WIDTHS;
@@ -31,14 +31,15 @@ fn position_in_layer(bits: u64) -> f64 {
     from_two_to_four - 3.0
 }
 
-/// The library keeps its table private. But a point at an eighth of a layer is always taken, and is not rounded.
+/// Recovers an entry of the library's private table. A point at an eighth of a layer's half width is always accepted,
+/// and scaling by 8 is exact.
 fn half_width(layer: usize) -> f64 {
     let at_an_eighth = 0b1001 << 60;
     let point: f64 = FixedBits(at_an_eighth | layer as u64).sample(StandardNormal);
     8.0 * point
 }
 
-/// Gives these bits, and after them only ones.
+/// A generator that returns these bits once, and then all ones.
 struct FixedBits(u64);
 
 impl TryRng for FixedBits {

@@ -1,4 +1,4 @@
-//! The paper's Algorithm S2: straight for the goal when free, any way at all when blocked.
+//! The paper's Algorithm S2: head straight for the goal when free, and in a uniformly random direction when blocked.
 
 use super::{Controller, Senses, Step, Tuning};
 use crate::random::Random;

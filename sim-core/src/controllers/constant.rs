@@ -1,4 +1,4 @@
-//! The paper's Algorithm S1: every step strays from the goal's bearing by Gaussian noise.
+//! The paper's Algorithm S1: every step deviates from the goal's bearing by Gaussian noise.
 
 use super::{Controller, Senses, Step, Tuning};
 use crate::random::Random;

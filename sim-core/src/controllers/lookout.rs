@@ -1,7 +1,7 @@
-//! Steers round its neighbours before they block it.
+//! A potential-field controller that steers round its neighbours before they block it.
 //!
-//! The goal, its own course and each neighbour add to one wish. It then takes the heading nearest to that wish whose
-//! cone will be free. Lengths are in cone radii, and speeds in its own.
+//! The goal, the robot's recent direction and each neighbour add up to a desired direction. The robot takes the nearest
+//! heading whose cone will be free. Lengths are in cone radii, and speeds are relative to the robot's own.
 
 use super::{ALIGNMENT_TOLERANCE, Reach, Senses, SightedController, Step, Tuning};
 use crate::angles::{bearing, cos_sin};
@@ -10,38 +10,38 @@ use jostle_shared::geometry::Vec2;
 use jostle_shared::nearby::Nearby;
 use std::f64::consts::{FRAC_PI_2, TAU};
 
-/// A `Vec2` here weighs a direction: x along it, and y to its left.
+/// The controller's gains and margins. A `Vec2` weights a direction: x along the direction, and y to its left.
 #[derive(Clone, Copy)]
 struct Parameters {
-    /// The goal draws it by one, and by this much more when it is near.
+    /// The goal's weight is 1, plus up to this much as the goal gets near.
     near_goal_gain: f64,
     goal_lateral_gain: f64,
     heading: Vec2,
     previous_direction: f64,
-    /// Neighbours are weighed where they will be once they have driven this far.
+    /// Neighbours count at their predicted positions after driving this far.
     prediction_distance: f64,
-    /// A neighbour's direction counts by its closeness, by the square of that, by how much it is in the way to the
-    /// goal, and by how fast it approaches.
+    /// The four weights of the direction to a neighbour: by its closeness, by its closeness squared, by its alignment
+    /// with the goal's direction, and by its speed of approach.
     close: Vec2,
     very_close: Vec2,
     obstructing: Vec2,
     approaching: Vec2,
     neighbour_velocity: Vec2,
-    /// It keeps a cone free of where they will be after so far.
+    /// The cone is kept free of neighbours' predicted positions after driving this far.
     cone_prediction_distance: f64,
-    /// What is added to the real cone's length, and to its angle on each side. Below zero it cuts things finer.
+    /// Margins on the real cone's length, and on its angle at each side. A negative margin passes closer.
     cone_length_margin: f64,
     cone_angle_margin: f64,
-    /// Of two free headings it takes the one nearer to its wish, with this allowance for the right one.
+    /// Between two free headings, the one on the right wins unless its turn exceeds the left one's by this angle.
     right_bias: f64,
-    /// It makes a turn up to this size while it drives, if the way ahead is free.
+    /// Turns up to this angle are made while driving, if the heading ahead is free.
     max_gentle_turn: f64,
-    /// Robots slow a turn as it nears its end, so any other is asked for as at least this.
+    /// Any other turn is commanded as at least this angle, because robots slow down near the end of a turn.
     min_turn: f64,
     ticks: u32,
 }
 
-/// From a search for the highest goal rate in crowds of the `comparison` preset.
+/// Optimised for the goal rate of dense teams in the `comparison` preset.
 const WITH_INSTANT_TURNS: Parameters = Parameters {
     near_goal_gain: 9.854,
     goal_lateral_gain: -0.286,
@@ -61,7 +61,7 @@ const WITH_INSTANT_TURNS: Parameters = Parameters {
     min_turn: 0.0,
     ticks: 4,
 };
-/// From the same in the physical model at n = 10 and 20, without its lag and with true headings.
+/// Optimised in the physical model at n = 10 and 20, without lag or heading error.
 const WITH_SLOW_TURNS: Parameters = Parameters {
     near_goal_gain: 12.881,
     goal_lateral_gain: -0.197,
@@ -81,22 +81,22 @@ const WITH_SLOW_TURNS: Parameters = Parameters {
     min_turn: 2.1 * ALIGNMENT_TOLERANCE,
     ticks: 1,
 };
-/// It does not head into a wall that is this near.
+/// Headings into a wall are blocked within this distance of it.
 const WALL_AVOIDANCE_DISTANCE: f64 = 0.5;
-/// It may still head along the wall, and very slightly towards it.
+/// The half width of the headings that a wall blocks. A robot may still head along the wall, or slightly towards it.
 const WALL_HALF_ANGLE: f64 = 0.9 * FRAC_PI_2;
-/// Two walls face each other if the cosine between the ways to them is below this.
+/// Two walls face each other if the cosine between the directions to them is below this.
 const OPPOSITE_WALLS_COSINE: f64 = -0.7;
 /// The largest turn for which a robot does not stop.
 const MAX_TURN_WHILE_DRIVING: f64 = 0.98 * ALIGNMENT_TOLERANCE;
 
 #[derive(Default)]
 pub(crate) struct Lookout {
-    /// A unit vector along the arena's axes.
+    /// The direction chosen in the previous step, as a unit vector in the arena's frame.
     previous_direction: Vec2,
 }
 
-/// A bit for each of 64 headings, counter-clockwise from its own.
+/// One bit for each of 64 headings, counter-clockwise from the robot's own.
 #[derive(Clone, Copy, Default)]
 struct BlockedHeadings(u64);
 
@@ -168,13 +168,13 @@ fn blocked_headings(
     let is_near = |wall: &&Vec2| wall.length() < cone.radius * WALL_AVOIDANCE_DISTANCE.min(to_goal.length());
     let faces_the_nearest =
         |wall: &Vec2| wall.dot(nearby.walls[0]) < OPPOSITE_WALLS_COSINE * wall.length() * nearby.walls[0].length();
-    // The sides of a narrow passage would bar nearly every heading, so there only the nearest counts.
+    // The two sides of a narrow passage would block nearly every heading, so only the nearest wall counts there.
     let is_in_a_passage = nearby.walls.iter().any(faces_the_nearest);
     let wall_count = if is_in_a_passage { 1 } else { nearby.walls.len() };
     for &wall in nearby.walls.iter().take(wall_count).filter(is_near) {
         blocked_headings.add(bearing(wall), WALL_HALF_ANGLE);
     }
-    // Something that it does not sense is in the way, so it turns by a little at least.
+    // Something outside the sensed neighbours blocks the cone, so force a small turn.
     if is_blocked && blocked_headings.is_free_ahead() {
         blocked_headings.add(0.0, cone.angle / 8.0);
     }
@@ -194,7 +194,7 @@ impl BlockedHeadings {
         self.0 |= 1u64.checked_shl(count).unwrap_or(0).wrapping_sub(1).rotate_left(first);
     }
 
-    /// With none free, the wish itself: the cone rule then stops the robot.
+    /// The free heading nearest to `desired`. If none is free, returns `desired`, and the cone rule stops the robot.
     fn nearest_free(self, desired: f64, right_bias: f64) -> f64 {
         let desired_bin = Self::bin_below(desired + Self::BIN_WIDTH / 2.0);
         let from_desired = self.0.rotate_right(desired_bin);
@@ -207,7 +207,7 @@ impl BlockedHeadings {
         (f64::from((bin + 32) % 64) - 32.0) * Self::BIN_WIDTH
     }
 
-    /// Whole turns are added to keep it above zero.
+    /// The bin at or below `angle`, plus four whole turns to keep the result positive.
     fn bin_below(angle: f64) -> u32 {
         (angle * (1.0 / Self::BIN_WIDTH) + 256.0) as u32
     }

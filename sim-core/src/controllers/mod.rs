@@ -12,12 +12,12 @@ use jostle_shared::protocol::{Brief, Motion};
 #[allow(deprecated)]
 pub use crate::compat::ALIGNED;
 
-/// One robot's way of choosing steps. Each robot has its own value, which starts as the default.
+/// Chooses one robot's steps. Each robot has its own instance, which starts as the default value.
 pub trait Controller: Default + Send + 'static {
-    /// Whether `sigma` changes what it does.
+    /// Whether `sigma` affects this controller.
     const USES_SIGMA: bool = false;
 
-    /// Whether it reads its senses. If not, the simulator spares itself the work of giving them.
+    /// Whether the controller reads its [`Senses`]. If not, the simulator skips computing them.
     const USES_SENSES: bool = true;
 
     /// Called when a step has run out and when a goal has been reached.
@@ -28,24 +28,24 @@ pub trait Controller: Default + Send + 'static {
 pub trait SightedController: Default + Send + 'static {
     const REACH: Reach;
 
-    /// Whether `sigma` changes what it does.
+    /// Whether `sigma` affects this controller.
     const USES_SIGMA: bool = false;
 
     /// As [`Controller::next_step`]. An offset that is not finite makes the robot stand for that step.
     fn next_step(&mut self, senses: &Senses, nearby: &Nearby, tuning: &Tuning, random: &mut Random) -> Step;
 }
 
-/// How much a controller asks to sense.
+/// How much a controller senses beyond its cone.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Reach {
-    /// How far.
+    /// The sensing range, in cone radii.
     pub cone_radii: f64,
-    /// So many of the nearest, up to [`Self::MAX_NEIGHBOURS`].
+    /// How many of the nearest neighbours it gets, up to [`Self::MAX_NEIGHBOURS`].
     pub neighbours: usize,
 }
 
 impl Reach {
-    /// More would not fit into a message.
+    /// More neighbours would not fit into an observation message.
     pub const MAX_NEIGHBOURS: usize = 16;
 }
 
@@ -87,7 +87,7 @@ impl Tuning {
         Self { sigma, step_ticks: Self::ticks_in(model.step_length / speed), cone: model.cone(), speed, turn_speed }
     }
 
-    /// For a robot in a lab.
+    /// The settings of a real robot, from its brief.
     pub fn from_brief(brief: &Brief) -> Self {
         let Brief { sigma, cone, motion, .. } = *brief;
         let Motion { speed, turn_speed, step_time, .. } = motion;
@@ -106,16 +106,16 @@ impl Tuning {
     }
 }
 
-/// One straight piece of a walk.
+/// One straight segment of a walk.
 #[derive(Clone, Copy, Debug)]
 pub struct Step {
     /// The travel angle, counter-clockwise from the goal's bearing.
     pub offset: f64,
-    /// Its length. The first tick always counts, and later ones only once the robot has turned.
+    /// The step's duration. The first tick always counts, and later ticks only once the robot has finished turning.
     pub ticks: u32,
 }
 
-/// Work that is generic over the controller, so that the simulator gets a copy of its loop for each.
+/// Work that is generic over the controller's type, so that the simulator's loop is monomorphised for each.
 pub(crate) trait ControllerVisitor {
     type Output;
     fn visit<C: Controller>(self) -> Self::Output;
@@ -138,7 +138,7 @@ macro_rules! register {
             }
         }
 
-        /// `None` unless it is the name of a [`Controller`].
+        /// Runs `visitor` with the [`Controller`] of this name. `None` if there is none.
         pub(crate) fn with_controller<V: ControllerVisitor>(name: &str, visitor: V) -> Option<V::Output> {
             match name {
                 $(stringify!($module) => Some(visitor.visit::<$module::$controller>()),)*
@@ -155,7 +155,7 @@ macro_rules! register {
     };
 }
 
-// Those after the semicolon sense their neighbours.
+// The controllers after the semicolon implement `SightedController`.
 register! {
     constant::Constant,
     conditional::Conditional,
@@ -172,7 +172,7 @@ pub fn check_name(name: &str) -> Result<(), InputError> {
 
 type NextStep = dyn FnMut(&Senses, &Nearby, &Tuning, &mut Random) -> Step + Send;
 
-/// One robot's controller, of whatever kind.
+/// One robot's controller, with its type erased.
 pub(crate) struct AnyController {
     pub next_step: Box<NextStep>,
     pub reach: Option<Reach>,
@@ -188,7 +188,7 @@ impl AnyController {
         })
     }
 
-    /// Holds the place of a script, which overrules each of its steps.
+    /// A placeholder for a script, which overrides each of its steps.
     pub(crate) fn script_placeholder(reach: Option<Reach>) -> Self {
         Self { next_step: Box::new(|_, _, _, _| Step { offset: 0.0, ticks: 1 }), reach }
     }
@@ -219,7 +219,7 @@ impl ControllerVisitor for BoxController {
     }
 }
 
-/// A robot drives only while it is within this of its travel angle.
+/// A robot drives only while its heading is within this angle of its travel angle.
 pub const ALIGNMENT_TOLERANCE: f64 = std::f64::consts::PI / 20.0;
 
 /// One robot's controller with its own random stream.
@@ -238,7 +238,7 @@ impl Navigator {
         Self { controller, tuning, random: Random::new(seed, Purpose::Steps, robot) }
     }
 
-    /// What its controller asks to sense beyond its cone.
+    /// How much the controller senses beyond its cone.
     pub fn reach(&self) -> Option<Reach> {
         self.controller.reach
     }
@@ -249,7 +249,7 @@ impl Navigator {
         (angle.unwrap_or(pose.heading), ticks)
     }
 
-    /// The same among others. Without an angle the robot is to stand.
+    /// As [`Self::next_step`], with neighbours and walls. An angle of `None` means that the robot stands.
     pub fn next_step_among(
         &mut self,
         nearby: &Nearby,
@@ -264,7 +264,7 @@ impl Navigator {
     }
 }
 
-/// The direction that is `offset` from the goal's bearing. `None` if that is not finite, and the robot is to stand.
+/// The absolute angle at `offset` from the goal's bearing. `None` if `offset` is not finite: the robot then stands.
 pub fn travel_angle(to_goal: Vec2, offset: f64) -> Option<f64> {
     offset.is_finite().then(|| wrap_angle(to_goal.angle() + offset))
 }

@@ -1,8 +1,8 @@
 //! Keep right: veer clockwise while blocked, and drift back towards the goal while free.
 //!
-//! It knows only whether it is blocked, and the bearing to its goal. Everyone passes on the same side, so head-on
-//! meetings resolve at once. What keeps a dense crowd flowing is the `wrap_around_angle` angle: a robot that has veered past it
-//! does not turn back into the crowd, but carries on round, and so first walks away from it.
+//! The controller knows only whether it is blocked, and the bearing to its goal. All robots pass on the same side, so
+//! head-on meetings resolve at once. `wrap_around_angle` keeps a dense team moving: a robot that has veered past it
+//! completes the circle instead of turning back, and so first walks away from the jam.
 
 use super::{ALIGNMENT_TOLERANCE, Controller, Senses, Step, Tuning};
 use crate::random::Random;
@@ -11,9 +11,9 @@ use std::f64::consts::TAU;
 
 /// Angles are in radians, and rates are for one tick.
 struct Parameters {
-    /// The veer is drawn from this range. Its noise keeps neighbours from turning in step.
+    /// Each veer is drawn from this range. The noise keeps neighbours from turning in unison.
     veer: (f64, f64),
-    /// The drift back is a fixed part plus a share of the offset.
+    /// The drift back is a constant plus a fraction of the offset.
     drift: (f64, f64),
     wrap_around_angle: f64,
 }
@@ -23,14 +23,14 @@ const WITH_INSTANT_TURNS: Parameters =
     Parameters { veer: (0.23, 0.275), drift: (0.0042, 0.0132), wrap_around_angle: 2.0 };
 /// Tuned in the `lab` preset. Here the veer is the margin that is added once the cone is free.
 const WITH_SLOW_TURNS: Parameters = Parameters { veer: (0.02, 0.04), drift: (0.035, 0.008), wrap_around_angle: 4.7 };
-/// Robots slow their turn as the error gets small, so a turn is asked for as at least this.
+/// A turn is commanded as at least this angle, because robots turn slowly when the error is small.
 const MIN_TURN: f64 = 2.1 * ALIGNMENT_TOLERANCE;
-/// What sweeps through the cone while more than this is still to turn is not in the way.
+/// While the heading error exceeds this, a robot that sweeps through the cone does not start an evasion.
 const MAX_SETTLED_ERROR: f64 = 0.22;
 
 #[derive(Default)]
 pub(crate) struct Sidestep {
-    /// The course that it wants, clockwise from the goal's bearing.
+    /// The desired direction, clockwise from the goal's bearing.
     offset: f64,
     is_evading: bool,
 }
@@ -61,7 +61,7 @@ impl Sidestep {
         self.offset
     }
 
-    /// The body trails the wanted course, so while evading, the course is kept just ahead of the body.
+    /// The heading lags the desired direction, so during an evasion that direction is kept just ahead of the heading.
     fn turn_slowly(&mut self, senses: &Senses, random: &mut Random) -> f64 {
         let facing = -senses.heading_offset();
         let to_turn = wrap_angle(self.offset - facing);
@@ -89,7 +89,7 @@ impl Sidestep {
     fn drift(&mut self, parameters: &Parameters) {
         let magnitude = self.offset.abs();
         let correction = parameters.drift.0 + parameters.drift.1 * magnitude;
-        // Unlike `min`, this spends nothing on NaN.
+        // Cheaper than `f64::min`, which must handle NaN.
         let correction = if correction < magnitude { correction } else { magnitude };
         self.offset -= correction.copysign(self.offset);
     }

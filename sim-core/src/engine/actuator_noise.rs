@@ -1,4 +1,4 @@
-//! One physical robot's luck: its pace, its stalls and its errors of heading.
+//! Per-robot actuator noise: speed variation, random stalls and heading error.
 
 use crate::TICK;
 use crate::model::Physics;
@@ -6,7 +6,7 @@ use crate::random::{Purpose, Random};
 
 pub(super) struct ActuatorNoise {
     random: Random,
-    /// Its speeds as a share of the team's mean.
+    /// The robot's speed and turn speed, relative to the team's mean.
     pub speed_factor: f64,
     pub is_stalled: bool,
 }
@@ -22,20 +22,21 @@ impl ActuatorNoise {
         1.0 + 2.0 * physics.speed_spread
     }
 
-    /// The error with which a large turn ends, in standard deviations.
+    /// The heading error at the end of a large turn, in standard deviations.
     #[inline]
     pub(super) fn draw_heading_error(&mut self) -> f64 {
         self.random.normal()
     }
 
-    /// For how many more ticks of trying to move it stays stalled, or free.
+    /// The number of ticks of attempted motion until the robot next stalls or recovers. It is geometrically
+    /// distributed.
     pub(super) fn draw_stall_interval(&mut self, physics: &Physics) -> i32 {
         let probability = self.change_probability(physics);
         let uniform = 1.0 - self.random.uniform(0.0, 1.0);
         if probability > 0.0 { (uniform.ln() / (-probability.min(1.0)).ln_1p()) as i32 } else { i32::MAX }
     }
 
-    /// The same law by a draw in every tick, as release 0.1.0 has it.
+    /// The same stall process by one Bernoulli draw per tick, as in release 0.1.0.
     pub(super) fn draw_stall_change(&mut self, physics: &Physics) {
         self.is_stalled ^= self.random.chance(self.change_probability(physics));
     }

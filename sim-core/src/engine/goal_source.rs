@@ -1,4 +1,4 @@
-//! One robot's goals, in the engines that treat robots one by one.
+//! One robot's goals, in the plain engines and ORCA.
 
 use crate::random::{Purpose, Random};
 use crate::scenario::{GoalSequence, ResolvedScenario};
@@ -13,7 +13,7 @@ pub(super) enum GoalSource {
 }
 
 impl GoalSource {
-    /// Also gives the first goal.
+    /// Also returns the first goal.
     pub(super) fn new(
         world: &World,
         team_spec: &TeamSpec,
@@ -31,7 +31,7 @@ impl GoalSource {
         (Self::Scenario(scenario.clone(), Box::new(goal_sequence)), goal)
     }
 
-    /// Gives the robot its next goal if it has reached its own, and returns whether it has.
+    /// If the robot has reached its goal, gives it the next one and returns true.
     pub(super) fn advance_if_reached(&mut self, world: &World, here: Vec2, state: &mut RobotState) -> bool {
         if world.displacement(here, state.goal).length() >= world.model.goal_tolerance {
             return false;
@@ -47,7 +47,7 @@ impl GoalSource {
         next.is_some()
     }
 
-    /// What a controller takes for the way to `goal`.
+    /// The goal vector for a controller. In a scenario it follows the path round the walls.
     pub(super) fn to_goal(&mut self, world: &World, here: Vec2, goal: Vec2) -> Vec2 {
         match self {
             Self::Uniform(_) => world.displacement(here, goal),

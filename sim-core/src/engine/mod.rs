@@ -1,4 +1,5 @@
-//! The simulator: one trial of a [`Model`], on whichever engine suits it.
+//! The simulator. [`Simulation`] steps one trial, [`run_trials_in`] runs many, and [`ScriptedTrials`] lets a script
+//! choose the steps. Each picks the engine that suits the [`World`].
 
 mod actuator_noise;
 mod fast;
@@ -35,19 +36,20 @@ use selection::{new_engine, random_starts, random_trials, trials_per_batch_in};
 #[allow(deprecated)]
 pub use crate::compat::{Steered, Vectors, trials_abreast};
 
+/// One trial that can be advanced and inspected tick by tick.
 pub struct Simulation {
     engine: Box<dyn Engine>,
     counters: TrialCounters,
     last_tick: u64,
 }
 
-/// Runs a trial for each seed. The results are those of single simulations, and of release 0.1.0.
+/// Runs a trial for each seed. The results equal those of [`Simulation::new`], and of release 0.1.0.
 pub fn run_trials(model: &Model, seeds: &[u64], instructions: InstructionSet) -> Result<Vec<Outcome>, InputError> {
     let trials = run_trials_in(&World::with_legacy_results(model), seeds, instructions)?;
     Ok(trials.into_iter().map(|(outcome, _)| outcome).collect())
 }
 
-/// As [`run_trials`], in any world. The readings are empty without a scenario.
+/// As [`run_trials`], in any world. The metrics are empty without a scenario.
 pub fn run_trials_in(
     world: &World,
     seeds: &[u64],
@@ -66,7 +68,7 @@ pub fn run_trials_in(
 }
 
 impl Simulation {
-    /// A seed gives what it gave in release 0.1.0, so the physical model runs faster by [`Self::in_world`].
+    /// Reproduces the results of release 0.1.0. [`Self::in_world`] runs the physical model faster.
     pub fn new(model: &Model, seed: u64) -> Result<Self, InputError> {
         Self::in_world(&World::with_legacy_results(model), seed, None)
     }
@@ -92,7 +94,7 @@ impl Simulation {
         Ok(simulation)
     }
 
-    /// Moves on by up to `ticks`. Returns false if the trial was already at its last tick.
+    /// Advances by up to `ticks`. Returns false if the trial was already at its last tick.
     pub fn advance(&mut self, ticks: u64) -> bool {
         let ticks = ticks.min(self.last_tick + 1 - self.counters.ticks_done);
         self.engine.run(ticks, &mut self.counters);
@@ -114,7 +116,7 @@ impl Simulation {
     }
 }
 
-/// Runs to the end. In a scenario it stops now and then after the warm-up, to look at everyone.
+/// Runs to the end. In a scenario, samples all positions at intervals after the warm-up.
 fn run_with_metrics(
     world: &World,
     engine: &mut dyn Engine,

@@ -18,15 +18,15 @@ use jostle_shared::nearby::{Nearby, Neighbour};
 use std::borrow::Cow;
 use std::sync::Arc;
 
-/// It looks ahead for as long as it takes to drive one disc radius: 2 s in the `comparison` preset.
+/// The time horizon, in units of the time to drive one disc radius. That is 2 s in the `comparison` preset.
 const HORIZON: f32 = 1.0;
 /// Discs that are farther apart cannot meet within the horizon.
 const REACH: Reach = Reach { cone_radii: 2.0, neighbours: 10 };
-/// A wish strays by this share of the speed, which parts two robots that meet head on. A ring of them still locks.
+/// Noise on the preferred velocity, as a fraction of the speed. It breaks head-on symmetry, but a ring still deadlocks.
 const JITTER: f64 = 1e-3;
-/// A robot below this share of its speed counts as blocked.
+/// A robot below this fraction of its speed counts as blocked.
 const BLOCKED_SPEED_FRACTION: f64 = 0.1;
-/// For how many ticks a list of who is near holds.
+/// The Verlet neighbour lists are rebuilt at this interval.
 const NEIGHBOUR_LIST_TICKS: u64 = 12;
 
 pub(super) struct OrcaEngine {
@@ -41,7 +41,7 @@ struct Disc {
     state: RobotState,
     goals: GoalSource,
     speed: f64,
-    /// Of the last tick, and for the next.
+    /// The velocity in the last tick.
     velocity: Vec2,
     next_velocity: Vec2,
     neighbours: Vec<usize>,
@@ -140,8 +140,8 @@ impl Engine for OrcaEngine {
     }
 }
 
-/// The velocity nearest to `preferred` that is safe. A disc keeps from walls only what other robots do, or no door would
-/// let it through.
+/// The collision-free velocity nearest to `preferred`. A disc keeps only `clearance` from walls, as other robots do,
+/// because its full radius would not fit through a door.
 fn avoiding_velocity(nearby: &Nearby, disc: &Disc, preferred: Vec2, world: &World, clearance: f64) -> Vec2 {
     let (radius, speed) = (world.model.radius / 2.0, world.model.speed);
     let scaled = |vector: Vec2, unit: f64| dodgy_2d::Vec2::new((vector.x / unit) as f32, (vector.y / unit) as f32);
@@ -154,7 +154,7 @@ fn avoiding_velocity(nearby: &Nearby, disc: &Disc, preferred: Vec2, world: &Worl
     let own = agent(Vec2::default(), disc.velocity);
     let time_step = (TICK * speed / radius) as f32;
 
-    // The crate draws an unseeded number if two discs are about to lie exactly on each other, so it never sees that.
+    // The crate draws an unseeded random number if two discs are about to coincide exactly, so omit such neighbours.
     let is_non_degenerate =
         |other: &Agent| (own.velocity - other.velocity - other.position / time_step).length_squared() > 1e-12;
     let others = nearby.neighbours.iter().map(|other| agent(other.position, other.velocity));
@@ -174,6 +174,6 @@ fn avoiding_velocity(nearby: &Nearby, disc: &Disc, preferred: Vec2, world: &Worl
     let chosen =
         own.compute_avoiding_velocity(&others, &walls, scaled(preferred, speed), max_speed, time_step, &options);
     let velocity = Vec2::new(chosen.x.into(), chosen.y.into()) * speed;
-    // Rounding can put it just over the limit.
+    // Rounding can put the speed just over the limit.
     if velocity.is_finite() { velocity * (disc.speed / velocity.length().max(disc.speed)) } else { Vec2::default() }
 }

@@ -1,4 +1,5 @@
-//! The paper's walk on real robots: with bodies, walls, lag, heading error, stalls and unequal speeds.
+//! The plain engine for the physical model: bodies, walls, lag, heading error, stalls and unequal speeds. It is the
+//! reference for the fast engine's physics.
 
 use super::actuator_noise::ActuatorNoise;
 use super::plain_robot::{PlainRobot, Surroundings};
@@ -20,13 +21,14 @@ pub(super) struct PhysicalEngine {
     physics: Physics,
     robots: Vec<PlainRobot>,
     noises: Vec<ActuatorNoise>,
-    /// The ticks until each one stalls, or gets free. `None` in a world that keeps its first results.
+    /// Each robot's ticks until it stalls or recovers. `None` when reproducing release 0.1.0, which draws in every
+    /// tick.
     stall_intervals: Option<Vec<i32>>,
-    /// Everyone's poses in recent ticks, newest first.
+    /// All poses in recent ticks, newest first.
     history: VecDeque<Vec<Pose>>,
-    /// Reused: where everyone is, or was when sensed.
+    /// True positions while the robots move, and lagged positions afterwards.
     positions: Vec<Vec2>,
-    /// Where everyone was sensed to be in the last tick.
+    /// The lagged positions of the previous tick.
     earlier_positions: Vec<Vec2>,
     sensor: Sensor,
 }
@@ -107,12 +109,12 @@ impl PhysicalEngine {
     }
 }
 
-/// The poses of a lag ago, which lie between those of two ticks.
+/// The poses as they were one lag ago, interpolated between two ticks.
 struct DelayedPoses<'a> {
     present: &'a [Pose],
     newer: &'a [Pose],
     older: &'a [Pose],
-    /// Of the way from the newer to the older.
+    /// The interpolation weight of `older`.
     fraction: f64,
 }
 
@@ -132,7 +134,8 @@ impl<'a> DelayedPoses<'a> {
         new + (old - new) * self.fraction
     }
 
-    /// The cone's lag is in the heading too, so a robot that has just turned drives on blind for a moment.
+    /// The pose for the cone test. Its heading lags too, so a robot that has just turned briefly drives without sensing
+    /// ahead.
     fn cone_pose(&self, index: usize, heading: f64) -> Pose {
         let [present, newer, older] = [self.present, self.newer, self.older].map(|poses| poses[index].heading);
         let turned_since = wrap_angle(present - newer) - self.fraction * wrap_angle(older - newer);

@@ -1,4 +1,4 @@
-//! The model as its description reads, with no thought for speed.
+//! The plain engine for the paper's point robots. It favours clarity over speed, and is the fast engine's reference.
 
 use super::plain_robot::{PlainRobot, Surroundings};
 use crate::TICK;
@@ -15,7 +15,7 @@ pub(super) struct PlainEngine {
     scenario: Option<Arc<ResolvedScenario>>,
     robots: Vec<PlainRobot>,
     sensor: Sensor,
-    /// Where everyone is in this tick.
+    /// All positions in the current tick.
     positions: Vec<Vec2>,
 }
 

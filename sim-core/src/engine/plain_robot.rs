@@ -1,4 +1,4 @@
-//! One robot's goals and steps, in the plain engines.
+//! One robot's sensing, goals and steps, shared by the two plain engines.
 
 use super::goal_source::GoalSource;
 use crate::TICK;
@@ -20,19 +20,19 @@ pub(super) struct PlainRobot {
     pub is_standing: bool,
     travel_angle: f64,
     navigator: Navigator,
-    /// Present if a script steers it.
+    /// Present if a script controls the robot.
     encoder: Option<FeatureEncoder>,
     goals: GoalSource,
     ticks_left: u32,
-    /// What it chooses its next step by, between the halves of a tick in which one is due.
+    /// The inputs for the next step, kept between the two halves of a tick in which a step is due.
     pending_step: Option<(Senses, Nearby)>,
 }
 
-/// What can block a robot.
+/// The robots and walls that can block a robot.
 pub(super) struct Surroundings<'a> {
     pub world: &'a World,
     pub scenario: Option<&'a ResolvedScenario>,
-    /// Where everyone is sensed to be.
+    /// All robots' sensed positions.
     pub positions: &'a [Vec2],
 }
 
@@ -47,7 +47,7 @@ impl Surroundings<'_> {
         displacements.any(|displacement| cone.contains(pose.heading, displacement) && !is_occluded(displacement))
     }
 
-    /// What `index` senses beyond its cone, if its controller asks for that. `earlier` are the positions a tick before.
+    /// What the robot senses beyond its cone, if its controller uses that. `earlier` has the previous tick's positions.
     pub(super) fn sense(
         &self,
         index: usize,
@@ -70,12 +70,12 @@ impl Surroundings<'_> {
         Some(sensor.sense(reach, from, (0..self.positions.len()).map(neighbour)).clone())
     }
 
-    /// `sensed` is the pose that its cone is tested with.
+    /// Whether a robot or a wall is in the way. The cone is tested at the `sensed` pose.
     pub(super) fn is_blocked(&self, sensed: Pose, true_pose: Pose, speed: f64) -> bool {
         self.has_robot_in_cone(sensed) || self.has_wall_ahead(true_pose, speed)
     }
 
-    /// Walls are enforced with the lag allowed for, so this takes the true pose.
+    /// Takes the true pose, because the lab compensates for the lag when it enforces walls.
     fn has_wall_ahead(&self, pose: Pose, speed: f64) -> bool {
         self.scenario.is_some_and(|ResolvedScenario { terrain, .. }| {
             terrain.forbids_move(terrain.wall_distance(pose.position()), pose.advanced(speed * TICK, 0.0).position())
@@ -113,7 +113,8 @@ impl PlainRobot {
         starts.iter().enumerate().map(robot).collect()
     }
 
-    /// Takes a goal that is reached, and returns whether it has. The robot takes itself to be `here`.
+    /// Advances a reached goal, and gathers the senses if a step is due. Returns whether a goal was reached. `here` is
+    /// the robot's sensed position.
     pub(super) fn prepare_step(
         &mut self,
         world: &World,
@@ -134,7 +135,7 @@ impl PlainRobot {
         reached
     }
 
-    /// Call between [`Self::prepare_step`] and [`Self::decide`].
+    /// Writes the feature rows. Call between [`Self::prepare_step`] and [`Self::decide`].
     pub(super) fn write_rows(team: &mut [Self], rows: &mut [f32]) {
         let width = rows.len() / team.len();
         for (row, robot) in rows.chunks_mut(width).zip(team) {
@@ -145,8 +146,8 @@ impl PlainRobot {
         }
     }
 
-    /// Begins a step that is due, and runs the step's clock. `offset` is a script's choice, and `heading_error` gives the
-    /// error of a new step's turn.
+    /// Begins a step if one is due, and counts down the step's ticks. `offset` is a script's choice. `heading_error`
+    /// maps a new step's turn to its error.
     pub(super) fn decide(&mut self, world: &World, offset: Option<&f64>, heading_error: impl FnOnce(f64) -> f64) {
         let state = &mut self.state;
         let begins = self.pending_step.is_some();

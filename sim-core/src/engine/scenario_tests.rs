@@ -1,4 +1,4 @@
-//! The engines among walls, and the fast physical engine beside the plain one.
+//! Tests of the engines in scenarios, and of the fast physical engine against the plain one.
 
 use super::*;
 use crate::controllers::NAMES;
@@ -175,7 +175,7 @@ proptest! {
         preset in prop::sample::select(&["theory", "lab", "alphabot"][..]),
         controller in prop::sample::select(&["constant", "conditional", "retreat"][..]),
     ) {
-        // Rounding parts the two in the end, so only the first seconds are compared, and most robots suffice.
+        // Rounding makes the engines diverge, so compare only the first seconds, and require only most robots to match.
         let changes = [("n", "8"), ("controller", controller), ("duration", "20"), ("measure_from", "0")];
         let world = random_walls_world(preset, seed, &changes);
         prop_assume!(world.validate().is_ok());

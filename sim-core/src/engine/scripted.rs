@@ -7,10 +7,10 @@ use crate::tick::{Outcome, RobotState, Scriptable, TrialCounters};
 use crate::world::World;
 use jostle_shared::limits::InputError;
 
-/// A few trials side by side, with their robots numbered through. A script that does what a policy does gets that
-/// policy's results.
+/// A batch of trials, with robots numbered consecutively across the batch. A script that computes the same angles as a
+/// policy gets the same results.
 ///
-/// Call [`Self::sense`] and [`Self::decide`] in turn. Groups of a scenario that name a controller run it.
+/// Call [`Self::sense`] and [`Self::decide`] alternately. A scenario's groups that name a controller still run it.
 pub struct ScriptedTrials {
     engine: Box<dyn Scriptable>,
     counters: TrialCounters,
@@ -20,7 +20,7 @@ pub struct ScriptedTrials {
 }
 
 impl ScriptedTrials {
-    /// A trial for each seed, in as many groups as suit the engine. The world's own controller does not count.
+    /// One trial for each seed, in batches that suit the engine. The script replaces the world's controller.
     pub fn batches(world: &World, sensing: Sensing, seeds: &[u64]) -> Result<Vec<Self>, InputError> {
         let world = world.clone().with_script(sensing);
         world.validate()?;
@@ -36,25 +36,25 @@ impl ScriptedTrials {
         seeds.chunks(trials_per_batch_in(&world)).map(batch).collect()
     }
 
-    /// For each robot of one team, whether the script steers it.
+    /// For each robot of one team, whether the script controls it.
     pub fn scripted_robots(world: &World) -> Result<Vec<bool>, InputError> {
         let team_spec = world.clone().with_script(Sensing::Cone).team_spec()?;
         Ok((0..world.model.n).map(|robot| team_spec.script_sensing(team_spec.group_index(robot)).is_some()).collect())
     }
 
-    /// Of all its trials.
+    /// The number of robots in the whole batch.
     pub fn robot_count(&self) -> usize {
         self.robots
     }
 
-    /// Carries out the last decisions, and writes each robot's row. Those of robots that are not steered are zero.
+    /// Moves the robots as last decided, and writes each robot's feature row. Rows of unscripted robots are zero.
     pub fn sense(&mut self, rows: &mut [f32]) {
         assert!(!self.is_deciding && rows.len() == self.robots * self.width);
         self.engine.sense(&mut self.counters, rows);
         self.is_deciding = true;
     }
 
-    /// Takes each robot's angle from its goal's bearing. One that is not finite makes the robot stand.
+    /// Takes each robot's angle from its goal's bearing. An angle that is not finite makes the robot stand.
     pub fn decide(&mut self, offsets: &[f64]) {
         assert!(self.is_deciding && offsets.len() == self.robots);
         self.engine.decide(&mut self.counters, offsets);

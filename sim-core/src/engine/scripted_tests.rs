@@ -1,4 +1,4 @@
-//! Trials that a script steers, beside those of the policy that it copies.
+//! Tests of scripted trials, compared with trials of the policy that the script evaluates.
 
 use super::scenario_tests::{builtin, world};
 use super::*;

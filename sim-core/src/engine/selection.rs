@@ -1,4 +1,4 @@
-//! Which engine runs a world, and where its robots start.
+//! Selects the engine for a world, and draws its robots' start poses.
 
 use super::fast::{self, InstructionSet};
 use super::{orca, physical, plain};
@@ -14,16 +14,16 @@ use jostle_shared::limits::InputError;
 /// A trial's seed and starts.
 type TrialStart = (u64, Vec<Start>);
 
-/// Which code runs the paper's model.
+/// Which engine runs the controllers that robots can run.
 #[derive(Clone, Copy, Debug)]
 pub enum Method {
-    /// The tuned engine. Every choice of instructions gives the same result.
+    /// The SIMD engine. Every instruction set gives the same result.
     Fast(InstructionSet),
-    /// The slow and obvious one, which tests and benchmarks compare with.
+    /// The simple reference engine, which tests and benchmarks compare with.
     Plain,
 }
 
-/// How many trials of this model [`super::run_trials`] runs side by side. One small team cannot keep a core busy.
+/// How many trials of this model [`super::run_trials`] puts in one batch. One small team cannot keep a core busy.
 pub fn trials_per_batch(model: &Model) -> usize {
     if model.runs_on_robots() { (fast::MAX_BATCH_ROBOTS / model.n.max(1)).max(1) } else { 1 }
 }
@@ -32,7 +32,7 @@ pub(super) fn trials_per_batch_in(world: &World) -> usize {
     if world.needs_plain_engine() { 1 } else { trials_per_batch(&world.model) }
 }
 
-/// Only the fast engine takes several teams.
+/// Only the fast engine takes more than one trial.
 pub(super) fn new_engine(world: &World, trials: &[TrialStart], method: Method) -> Result<Box<dyn Engine>, InputError> {
     let (seed, starts) = &trials[0];
     Ok(if world.model.is_planned() {
@@ -44,7 +44,7 @@ pub(super) fn new_engine(world: &World, trials: &[TrialStart], method: Method) -
     })
 }
 
-/// The same for controllers that robots can run.
+/// As [`new_engine`], for controllers that robots can run.
 pub(super) fn new_scriptable(
     world: &World,
     trials: &[TrialStart],

@@ -1,4 +1,4 @@
-//! The engines with controllers that sense their neighbours: `lookout`, `orca` and policies.
+//! Tests of the controllers that sense their neighbours: `lookout`, `orca` and policies.
 
 use super::scenario_tests::{builtin, fastest, positions, world};
 use super::*;
@@ -56,7 +56,7 @@ fn example_policies_reach_their_documented_goal_rates() {
     assert!(goal_rate(&dense.clone().with_policy(cone_policy), 2) > 1.1 * goal_rate(&dense, 2));
 }
 
-/// Its means and standard errors are from `tests/measure_rvo2.py`.
+/// The reference means and standard errors are from `tests/measure_rvo2.py`.
 #[test]
 fn slow_orca_agrees_with_rvo2() {
     for (n, reference, reference_error) in
@@ -72,7 +72,7 @@ fn slow_orca_agrees_with_rvo2() {
 fn orca_discs_do_not_overlap_or_exceed_their_speed() {
     let world = short_world("comparison", ORCA, 48, 200);
     let mut simulation = Simulation::in_world(&world, 1, None).unwrap();
-    // They start anywhere, also on each other.
+    // Discs may start overlapping, so let them separate first.
     simulation.advance(200);
     let mut before = positions(&simulation);
     while simulation.advance(1) {
@@ -106,7 +106,7 @@ fn a_seed_gives_the_same_result_alone_and_batched() {
 #[test]
 fn fast_and_plain_trajectories_match_with_neighbour_sensing() {
     for preset in ["comparison", "lab"] {
-        // Rounding parts the two in the end, so only the first seconds are compared.
+        // Rounding makes the engines diverge, so compare only the first seconds.
         let lookout = short_world(preset, "lookout", if preset == "lab" { 10 } else { 64 }, 4);
         for world in [lookout.clone().with_policy(trained_policy()), lookout] {
             let ends = |seed, method| {
@@ -147,7 +147,7 @@ proptest! {
         preset in prop::sample::select(&["comparison", "lab"][..]),
         is_plain: bool,
     ) {
-        // With a ReLU before it, the wild weight counts in some ticks only.
+        // The extreme weight follows a ReLU, so it matters only in some ticks.
         let mut random = Random::new(seed, Purpose::Start, 0);
         let weights = (0..2 * (Sensing::Neighbours.width() + 1)).map(|_| random.normal() as f32).collect();
         let layers = [Layer { weights, biases: vec![0.0; 2] }, Layer { weights: vec![extreme, extreme, 1.0, 0.0], biases: vec![0.0; 2] }];

@@ -1,3 +1,5 @@
+//! Tests of the engines in an empty arena, against MiniStage's tables, each other and brute force.
+
 use super::*;
 use crate::estimate::Estimate;
 use crate::model::Physics;
@@ -75,7 +77,7 @@ fn fast_and_plain_trajectories_match() {
     for (preset, controller) in
         [("theory", "constant"), ("comparison", "conditional"), ("lab", "constant"), ("lab", "conditional")]
     {
-        // Rounding parts the two in the end, so only the first half minute is compared, and most robots suffice.
+        // Rounding makes the engines diverge, so compare only 30 s, and require only most robots to match.
         let model = model(preset, &[("controller", controller), ("duration", "30"), ("measure_from", "0")]);
         let ends = |seed, method| {
             let mut simulation = Simulation::with(&model, seed, method, None).unwrap();

@@ -1,6 +1,7 @@
-//! Estimates how robots move from their logged poses.
+//! Estimates motion parameters from logged poses.
 //!
-//! Speeds, the radius and the physical values need nothing but poses, so another tracker's log gives the same numbers.
+//! Speeds, the cone's radius and the physical parameters need only poses, so another tracker's log gives the same
+//! numbers.
 
 mod motion;
 mod surroundings;
@@ -18,48 +19,51 @@ use motion::Track;
 #[allow(deprecated)]
 pub use crate::compat::{Scale, fit_to_scale};
 
-/// One sighting of one robot. Poses that were only predicted must be left out.
+/// One detection of one robot. Leave out poses that were only predicted.
 #[derive(Clone, Copy, Debug)]
 pub struct Sample {
     pub t: f64,
-    /// Counts the trial's robots from 0.
+    /// The robot's index in the trial, from 0.
     pub robot: u32,
     pub pose: Pose,
     /// Whether the robot was told that it is blocked, if the log says.
     pub told_blocked: Option<bool>,
 }
 
-/// What one trial shows. The values of the speeds are single robots'.
+/// The estimates from one trial. The speed lists have an entry for each robot.
 #[derive(Clone, Debug, Default)]
 pub struct TrialFit {
     pub forward_speeds: Vec<Estimate>,
     pub turn_speeds: Vec<Estimate>,
-    /// From a blocked robot to the nearest robot in its cone, after the warm-up.
+    /// The distance from a blocked robot to the nearest robot in its cone, after the warm-up.
     pub blocker_distance: Estimate,
-    /// From the capture of a frame that blocks a driving robot until the robot stands: the median, by the stops' number.
+    /// The median time from the capture of a frame that blocks a driving robot until it stands. Its weight is the
+    /// number of stops.
     pub lag: Estimate,
-    /// The same from the moment that the cone really is occupied. Lag compensation brings it near zero.
+    /// As `lag`, but from the moment that the cone really is occupied. Lag compensation brings it near zero.
     pub cone_lag: Estimate,
-    /// The mean square of the heading's distance from where it settles in a straight run.
+    /// The mean squared difference between the heading and its final value in a straight run.
     pub squared_heading_error: Estimate,
-    /// Standing still with nothing in the way.
+    /// The durations of stalls, in which a robot stands with nothing in its way.
     pub stall_time: Estimate,
     pub moving_time: f64,
-    /// The least distance between two robots, and the farthest that one was outside the goal area.
+    /// The smallest distance between two robots.
     pub closest_approach: f64,
+    /// The farthest that a robot was outside the goal area.
     pub farthest_out: f64,
     /// The mean cosine between the heading and the direction of travel. Near 1 unless headings use another convention.
     pub alignment: Estimate,
 }
 
-/// How large and quick the robots are. The default suits an AlphaBot2.
+/// Thresholds that depend on the robots' size and speed. The default suits an AlphaBot2.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct RobotScale {
-    /// The least time over which a speed is taken.
+    /// The shortest time over which a velocity is measured.
     pub window: f64,
-    /// Below these a robot is taken to stand, when the typical speeds are sought.
+    /// Below this speed in m/s, a robot counts as standing when its cruising speed is estimated.
     pub creep: f64,
+    /// The same threshold for the turn rate, in rad/s.
     pub slow_turn: f64,
     pub body_diameter: f64,
 }
@@ -75,7 +79,7 @@ pub fn fit_trial(samples: &[Sample], cone: Cone, arena: impl Into<Size>, measure
     fit_trial_at_scale(samples, cone, arena.into(), measure_from, RobotScale::default(), None)
 }
 
-/// The same for robots of another scale, or among a scenario's walls.
+/// As [`fit_trial`], for robots of another scale or among a scenario's walls.
 pub fn fit_trial_at_scale(
     samples: &[Sample],
     cone: Cone,

@@ -8,7 +8,7 @@ use super::{RobotScale, TrialFit};
 use crate::estimate::Estimate;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 
-/// A longer wait is no reaction.
+/// A stop that comes later than this, in seconds, is not a reaction to being blocked.
 const MAX_LAG: f64 = 1.5;
 const MIN_STALL_TIME: f64 = 0.8;
 const MIN_RUN_TIME: f64 = 0.6;
@@ -23,7 +23,7 @@ pub(super) struct TrackPoint {
     pub obstructed: bool,
 }
 
-/// One robot's points, with headings that do not wrap, and the window that starts at each.
+/// One robot's samples with unwrapped headings, and the velocity window that starts at each.
 pub(super) struct Track {
     scale: RobotScale,
     points: Vec<TrackPoint>,
@@ -32,7 +32,7 @@ pub(super) struct Track {
 
 #[derive(Clone, Copy)]
 struct Window {
-    /// The point at which it ends.
+    /// The index of the window's last point.
     end: usize,
     forward: f64,
     sideways: f64,
@@ -42,7 +42,7 @@ struct Window {
 pub(super) fn fit(tracks: &mut [Track], scale: RobotScale, fit: &mut TrialFit) {
     tracks.iter_mut().for_each(Track::find_windows);
     for [before, window, _] in tracks.iter().flat_map(Track::triples) {
-        // Weighting by the window before keeps a standing robot's noise out.
+        // Weighting by the previous window excludes a standing robot's noise.
         let weight =
             (before.forward * window.forward + before.sideways * window.sideways - scale.creep.powi(2)).max(0.0);
         fit.alignment.add_weighted(window.forward / window.forward.hypot(window.sideways), weight);
@@ -74,7 +74,8 @@ pub(super) fn fit(tracks: &mut [Track], scale: RobotScale, fit: &mut TrialFit) {
     }
 }
 
-/// The median rate while the motion is kept up, or infinity if it never is. Each round narrows in on the cruising rate.
+/// The weighted median rate during sustained motion, or infinity if there is none. A second pass raises the threshold
+/// to 60% of the first result.
 fn cruising_rate(tracks: &[Track], threshold: f64, rate: fn(&Window) -> f64) -> f64 {
     let triples: Vec<[f64; 3]> =
         tracks.iter().flat_map(Track::triples).map(|triple| triple.map(|window| rate(&window))).collect();
@@ -83,7 +84,7 @@ fn cruising_rate(tracks: &[Track], threshold: f64, rate: fn(&Window) -> f64) -> 
             triples.iter().filter(|[before, _, after]| before.abs().min(before.signum() * after) > min_rate);
         let mut rates: Vec<(f64, f64)> =
             sustained.map(|[before, rate, after]| (rate * before.signum(), before * after)).collect();
-        // Weighting by the neighbours' rates lets little real motion outvote much noise.
+        // Weighting by the adjacent windows' rates lets a little real motion outweigh much noise.
         rates.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         let mut remaining_weight = rates.iter().map(|rate| rate.1).sum::<f64>() / 2.0;
         let middle = rates.iter().find(|rate| {
@@ -132,7 +133,7 @@ impl Track {
         self.windows = points.iter().map(window).collect();
     }
 
-    /// Every three windows that follow each other.
+    /// Every three consecutive windows.
     fn triples(&self) -> impl Iterator<Item = [Window; 3]> {
         self.windows.iter().filter_map(|&before| {
             let window = self.windows[before?.end]?;
@@ -140,7 +141,8 @@ impl Track {
         })
     }
 
-    /// For each time that `flag` rises during driving and stays up: the way that the robot still goes, over its speed.
+    /// Adds a lag for each time that `flag` becomes true during driving and stays true: the stopping distance over
+    /// `speed`.
     fn add_stopping_lags(&self, speed: f64, flag: fn(&TrackPoint) -> bool, lags: &mut Vec<f64>) {
         for rise in (1..self.points.len()).filter(|&index| flag(&self.points[index]) && !flag(&self.points[index - 1]))
         {

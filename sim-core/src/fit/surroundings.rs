@@ -1,4 +1,4 @@
-//! What was around each robot, worked out from everyone's poses.
+//! Builds each robot's track from the samples, and marks when other robots or walls were in its way.
 
 use super::motion::{Track, TrackPoint};
 use super::{Sample, TrialFit};
@@ -6,10 +6,10 @@ use crate::scenario::Terrain;
 use jostle_shared::geometry::{Cone, Vec2};
 use jostle_shared::size::Size;
 
-/// A robot with a neighbour this little outside its cone, or this near its body, may have had a reason to stand.
+/// A neighbour within the cone or the body diameter, enlarged by these factors, may explain a stop.
 const CONE_MARGIN: f64 = 1.1;
 const CONTACT_MARGIN: f64 = 1.15;
-/// In seconds. A robot that has not been seen for longer may be elsewhere, so no distance to it is measured.
+/// A robot that has not been seen for this many seconds may have moved, so no distance to it is measured.
 const MAX_POSE_AGE: f64 = 0.15;
 
 pub(super) struct Environment<'a> {
@@ -19,7 +19,7 @@ pub(super) struct Environment<'a> {
     pub body_diameter: f64,
 }
 
-/// Sorts the samples into tracks, with their surroundings. A robot that is not seen stays where it was.
+/// Appends each sample to its robot's track. An undetected robot is assumed to stay at its last position.
 pub(super) fn build_tracks(
     samples: &[Sample],
     Environment { cone, arena, terrain, body_diameter }: Environment,

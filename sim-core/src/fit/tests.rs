@@ -1,9 +1,11 @@
+//! Tests that the fit recovers the parameters of simulated trials.
+
 use super::*;
 use crate::engine::Simulation;
 use crate::model::{Model, Physics};
 use crate::random::{Purpose, Random};
 
-/// A simulated trial as a tracker with this much noise would log it, losing this share of its sightings in bursts.
+/// Fits a simulated trial with position noise of `noise` metres. The fraction `loss` of detections is lost, in bursts.
 fn fit_noisy_log(model: &Model, noise: f64, loss: f64) -> TrialFit {
     let (mut simulation, mut random, mut samples) =
         (Simulation::new(model, 1).unwrap(), Random::new(1, Purpose::Sensing, 0), Vec::new());

@@ -1,4 +1,4 @@
-//! The periodic grid, its moves and cones, and sets of its cells as rows of bits.
+//! The periodic grid's moves, cones and distances, and bit sets of its cells.
 
 use crate::model::Model;
 use jostle_shared::geometry::Vec2;
@@ -54,17 +54,17 @@ impl GridGeometry {
         Cell { x: wrap(cell.x, dx), y: wrap(cell.y, dy) }
     }
 
-    /// The cells in the cone of a robot at `cell` that makes the move of this number.
+    /// The cells in the cone of a robot at `cell` that makes the move `MOVES[direction]`.
     pub(super) fn cone(&self, cell: Cell, direction: usize) -> impl Iterator<Item = Cell> {
         (0..8).filter(move |i| self.cones[direction] >> i & 1 == 1).map(move |i| self.neighbour(cell, MOVES[i]))
     }
 
-    /// The number of the move from one cell to the other, if they are neighbours.
+    /// The index in `MOVES` of the move between two cells, if they are neighbours.
     pub(super) fn direction(&self, from: Cell, to: Cell) -> Option<usize> {
         (from != to).then(|| MOVES.iter().position(|&step| self.neighbour(from, step) == to)).flatten()
     }
 
-    /// The half moves between two cells on an empty grid.
+    /// The octile distance between two cells, in half moves.
     pub(super) fn distance(&self, from: Cell, to: Cell) -> u32 {
         let axis_distance =
             |a: u8, b: u8| u32::from(a.abs_diff(b)).min(self.cells_per_side as u32 - u32::from(a.abs_diff(b)));

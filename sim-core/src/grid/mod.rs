@@ -1,7 +1,7 @@
 //! Central planners on a periodic grid.
 //!
-//! Time runs in half moves: a straight move or a wait takes two, and a diagonal three. A robot holds its cell until the
-//! last of them, and then jumps, which it may do only if its cone along the move is empty.
+//! Time is counted in half moves: a straight move or a wait takes two, and a diagonal move three. A robot occupies its
+//! cell until the last of them and then jumps, which is allowed only if its cone along the move is empty.
 
 mod geometry;
 mod planners;
@@ -57,13 +57,14 @@ pub(crate) struct GridEngine {
 }
 
 struct Robot {
-    /// Its cell at each half move from now on, all of them booked.
+    /// The robot's reserved cell at each half move from now on.
     path: Vec<Cell>,
     goal: Cell,
     goals: Random,
     goal_number: u32,
     /// Whether a move or a wait has just ended, so that a new plan loses nothing.
     is_between_moves: bool,
+    /// The half moves since the robot's last jump.
     time_in_cell: u32,
     heading: f64,
 }
@@ -108,7 +109,7 @@ impl GridEngine {
         engine
     }
 
-    /// Moves on by one half move, and reports each robot that reaches its goal.
+    /// Advances by one half move, and reports each robot that reaches its goal.
     fn advance(&mut self, mut on_goal: impl FnMut(usize)) {
         for (index, robot) in self.robots.iter_mut().enumerate() {
             let (from, to) = (robot.path.remove(0), robot.path[0]);
@@ -145,7 +146,7 @@ impl GridEngine {
         self.waiting = self.robots.iter().filter(|robot| robot.is_waiting()).count() as u64;
     }
 
-    /// Has a robot without a plan wait where it is. Every robot whose plan that breaks must plan again.
+    /// Makes a robot without a plan wait in its cell. Every robot whose plan conflicts with that must replan.
     fn force_wait(&mut self, waiter: usize) {
         let cell = self.robots[waiter].path[0];
         self.robots[waiter].path.clear();
@@ -195,7 +196,7 @@ impl Robot {
         }
     }
 
-    /// Whether it stays in its cell for longer than any move takes.
+    /// Whether the robot stays in its cell for longer than any move takes.
     fn is_waiting(&self) -> bool {
         self.time_in_cell as usize + self.path.iter().take_while(|&&cell| cell == self.path[0]).count() > 3
     }

@@ -1,10 +1,10 @@
-//! How one robot plans, given everyone else's reservations.
+//! The two planners: how one robot plans against the other robots' reservations.
 //!
-//! Cooperative A* plans once for each goal, and only as far as the goal. In a crowd, robots then arrive where they can
-//! neither move nor stay, and their forced waits break plan after plan until the grid locks.
+//! `astar` is Cooperative A*. It plans once for each goal, and only as far as the goal. In a dense team, robots then
+//! arrive where they can neither move nor stay, and their forced waits invalidate plans until the grid deadlocks.
 //!
-//! `planner` accepts an arrival only with a way onward, which it books too. It plans again every other move, so plans
-//! improve as others' are released. With no way to its goal, it books a short window that ends somewhere roomy.
+//! `planner` accepts an arrival only with an onward path, which it also reserves. It replans every other move, so plans
+//! improve as reservations are released. Without a path to the goal, it reserves a short one to an uncrowded cell.
 
 use super::Robot;
 use super::geometry::Cell;
@@ -12,12 +12,12 @@ use super::reservations::{HORIZON, ReservationTable};
 use super::search::Search;
 use crate::random::{Purpose, Random};
 
-/// All in half moves.
+/// This constant and the next three are in half moves.
 const ONWARD_PATH_LENGTH: usize = 16;
 const REPLAN_INTERVAL: usize = 4;
 const FALLBACK_WINDOW: usize = 20;
 const MAX_DETOUR: usize = 60;
-/// What each occupied quarter around a cell adds to its cost as the end of a plan.
+/// The cost that each occupied quadrant round a cell adds to ending a plan there.
 const CROWDING_COST: u32 = 2;
 
 pub(super) struct Planner {
@@ -44,7 +44,7 @@ impl Planner {
         self.looks_ahead && robot.is_between_moves && is_due()
     }
 
-    /// Gives the robot, whose reservations are cancelled, a path. Returns false if there is none.
+    /// Plans a path for a robot whose reservations have been released. Returns false if there is none.
     pub(super) fn plan(&mut self, reservations: &ReservationTable, now: usize, robot: &mut Robot) -> bool {
         let (start, goal) = (robot.path[0], robot.goal);
         let (onward_length, limit) = match self.looks_ahead {

@@ -1,14 +1,14 @@
-//! The shared space-time reservations. Time is in half moves.
+//! The space-time reservation table that all robots plan against. Time is in half moves.
 
 use super::geometry::{Cell, CellSet, GridGeometry, MAX_CELLS_PER_SIDE, MOVES};
 
-/// No plan reaches further ahead than this, so the ledger is a ring of fixed size.
+/// No plan reaches further ahead than this, so the table is a ring buffer.
 pub(super) const HORIZON: usize = 256;
 
 pub(super) struct ReservationTable {
     pub geometry: GridGeometry,
     slots: Vec<TimeSlot>,
-    /// For each neighbour, the moves whose cone holds it.
+    /// For each neighbour, the moves whose cone contains it.
     cones_containing: [Vec<usize>; 8],
 }
 
@@ -41,7 +41,7 @@ impl ReservationTable {
         &self.slots[time % HORIZON]
     }
 
-    /// Books or cancels a robot's cell for each half move from `time` on, with the cones of its jumps.
+    /// Reserves or releases a robot's cell for each half move from `time` on, with the cones of its jumps.
     pub(super) fn set_path(&mut self, time: usize, path: &[Cell], is_reserved: bool) {
         for (index, &cell) in path.iter().enumerate() {
             self.set_slot(time + index, cell, path.get(index + 1).copied(), is_reserved);

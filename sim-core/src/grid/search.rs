@@ -1,7 +1,7 @@
-//! One robot's search through space and time.
+//! One robot's space-time search: a breadth-first search on bit sets.
 //!
-//! A* would find the earliest arrival by expanding one state at a time. Here all states of a half move are expanded at
-//! once, as sets of bits, which finds an equally early path and needs no queue.
+//! A* would find the earliest arrival by expanding one state at a time. Expanding all states of a half move at once
+//! finds an equally early path, and needs no priority queue.
 
 use super::geometry::{Cell, CellSet, MOVES};
 use super::reservations::{HORIZON, ReservationTable};
@@ -17,10 +17,11 @@ pub(super) struct Search {
 /// Where the robot can be at one time.
 #[derive(Clone, Copy, Default)]
 struct Layer {
-    /// Having just finished a move or a wait.
+    /// The cells where a move or a wait has just ended.
     arrived: CellSet,
-    /// One half move into a move or a wait, and two into a diagonal move.
+    /// The cells where the robot is one half move into a move or a wait.
     after_one: CellSet,
+    /// The cells where the robot is two half moves into a diagonal move.
     after_two: CellSet,
 }
 
@@ -29,7 +30,7 @@ impl Search {
         Self { layers: vec![Layer::default(); HORIZON], start_time: 0, depth: 0 }
     }
 
-    /// The robot's own reservations must not be in the ledger.
+    /// Starts a search. The robot's own reservations must have been released.
     pub(super) fn begin(&mut self, time: usize, start: Cell) {
         (self.start_time, self.depth, self.layers[0]) = (time, 0, Layer::default());
         self.layers[0].arrived.set(start, true);
@@ -40,7 +41,7 @@ impl Search {
         &self.layers[depth].arrived
     }
 
-    /// Looks one half move further. Returns false if the robot cannot last that long.
+    /// Expands one more half move. Returns false if no state is left.
     pub(super) fn deepen(&mut self, reservations: &ReservationTable) -> bool {
         let (before, now) = (&self.layers[self.depth], reservations.at(self.start_time + self.depth));
         let jumps = |direction: usize| {
@@ -65,8 +66,8 @@ impl Search {
         !next.arrived.union(&next.after_one).union(&next.after_two).is_empty()
     }
 
-    /// Appends the cell at each half move after the start, on a way to one of `arrivals(depth)`. Where several ways are
-    /// equally early, one is drawn at random.
+    /// Backtracks from `cell`, which is in `arrivals(depth)`, and appends the cell at each half move after the start.
+    /// Ties between equally early paths are broken at random.
     pub(super) fn trace(
         &self,
         reservations: &ReservationTable,

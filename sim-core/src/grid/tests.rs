@@ -1,10 +1,12 @@
+//! Tests of the grid planners against the movement rules and MiniStage's goal rates.
+
 use crate::engine::{RobotState, Simulation};
 use crate::estimate::Estimate;
 use crate::model::Model;
 use jostle_shared::geometry::Vec2;
 use proptest::prelude::*;
 
-/// Runs a trial and checks every half move of it, by nothing but the robots' positions and plain geometry.
+/// Runs a trial, and checks every half move against the rules using only the robots' positions.
 fn checked_run(model: &Model, seed: u64) -> crate::score::Rates {
     let cell = model.arena / (1.5 * model.arena / model.radius).round();
     let half_move = cell / model.speed / 2.0;

@@ -1,4 +1,4 @@
-//! Arithmetic on tensors. What is known is worked out at once, and the rest becomes a program's steps.
+//! Builds a program from tensor operations. Operations on constants are folded, and the rest become steps.
 
 use super::functions::{Binary, Unary};
 use super::program::{BLOCK, Element, Program, Step};
@@ -7,7 +7,7 @@ use jostle_shared::limits::{InputError, require};
 use std::ops::Range;
 use std::sync::Arc;
 
-/// In one run. A Raspberry Pi Zero 2 should do this many in a few milliseconds.
+/// The limit for one evaluation. A Raspberry Pi Zero 2 should do this many in a few milliseconds.
 const MAX_OPERATIONS: usize = 1_000_000;
 
 pub(super) struct Builder {
@@ -16,7 +16,7 @@ pub(super) struct Builder {
 }
 
 impl Builder {
-    /// Also gives the input's cells.
+    /// Also returns the input's elements.
     pub(super) fn new(inputs: usize) -> (Self, Vec<Element>) {
         let program = Program { inputs, output: 0..0, steps: Vec::new(), row_length: inputs };
         (Self { program, operations: 0 }, elements_at(0..inputs))
@@ -51,7 +51,7 @@ impl Builder {
         Ok(Tensor { elements, is_integer: first.is_integer && second.is_integer, shape: first.shape })
     }
 
-    /// Folds an axis to a length of one, by halves.
+    /// Reduces an axis to length one, by pairwise reduction.
     pub(super) fn reduce(&mut self, function: Binary, tensor: &Tensor, axis: usize) -> Result<Tensor, InputError> {
         require(tensor.shape[axis] > 0, || "an axis is empty".into())?;
         let mut rest = tensor.clone();
@@ -92,7 +92,7 @@ impl Builder {
         Ok(Tensor::new(shape, elements))
     }
 
-    /// Where these numbers follow each other, if need be as a copy.
+    /// The range of the row that has these elements in order. Adds a gather step if they are not contiguous.
     fn contiguous(&mut self, elements: &[Element]) -> Result<Range<usize>, InputError> {
         if let Some(&Element::At(first)) = elements.first() {
             let slots = first as usize..first as usize + elements.len();

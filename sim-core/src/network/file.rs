@@ -1,21 +1,22 @@
-//! ONNX files as bytes: reading one, joining it with its weights, and writing one.
+//! Decodes and encodes ONNX files, and embeds their external weights.
 
 use super::proto::{self, Dimension, Graph, Kind, Model, Node, OperatorSet, Shape, TensorKind, Value};
 use jostle_shared::limits::{InputError, require};
 use jostle_shared::text::printable;
 use prost::Message;
 
-/// With its weights. Robots take about ten seconds to receive this much.
+/// The size limit of a policy file, weights included. Robots take about ten seconds to receive this much.
 pub const MAX_FILE_BYTES: usize = 512 << 10;
 
-/// One layer of a plain network.
+/// One fully connected layer.
 pub struct Layer {
-    /// For each input, its weight in each output.
+    /// Row-major, with a row for each input and a column for each output.
     pub weights: Vec<f32>,
     pub biases: Vec<f32>,
 }
 
-/// `bytes`, with any weights put in that it keeps in a file beside it, as PyTorch does. `read` gets that file's name.
+/// Returns the file with its external weights embedded. PyTorch stores them in a file beside the model. `read` maps
+/// that file's name to its bytes.
 pub fn embed_external_weights(
     bytes: Vec<u8>,
     read: impl Fn(&str) -> Result<Vec<u8>, InputError>,
@@ -34,7 +35,7 @@ pub fn embed_external_weights(
     Ok(if fetched.is_some() { model.encode_to_vec() } else { bytes })
 }
 
-/// The file of a network with a ReLU between each two layers.
+/// Encodes a multilayer perceptron with ReLU activations as an ONNX file.
 pub fn encode_dense_network(layers: &[Layer]) -> Vec<u8> {
     let node = |op_type: &str, input: Vec<String>, output: &str| Node {
         op_type: op_type.into(),

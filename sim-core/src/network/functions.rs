@@ -1,14 +1,14 @@
-//! What is done to single numbers. None of it uses the system's mathematics, so every machine rounds alike.
+//! Element-wise functions. None uses the system's maths library, so every platform gives the same bits.
 
 use std::f32::consts::{FRAC_1_SQRT_2, LOG2_E};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Unary {
-    /// The usual activations have loops of their own, which compilers vectorise.
+    /// The three common activations have their own loops, which the compiler vectorises.
     Relu,
     Tanh,
     Sigmoid,
-    /// With the operator's two parameters.
+    /// Any other function, with the operator's two parameters.
     Other(fn(f32, [f32; 2]) -> f32, [f32; 2]),
 }
 
@@ -18,12 +18,12 @@ pub(super) const ADD: Binary = |a, b| a + b;
 pub(super) const SUBTRACT: Binary = |a, b| a - b;
 pub(super) const MULTIPLY: Binary = |a, b| a * b;
 pub(super) const DIVIDE: Binary = |a, b| a / b;
-/// Unlike `f32::max`, these pass a NaN on.
+/// Unlike `f32::max` and `f32::min`, these propagate NaN.
 pub(super) const MAX: Binary = |a, b| if a < b || b.is_nan() { b } else { a };
 pub(super) const MIN: Binary = |a, b| if a > b || b.is_nan() { b } else { a };
 
 impl Unary {
-    /// `parameter` gives an attribute's value, or the usual one.
+    /// The function for an ONNX operator. `parameter` takes an attribute's name and default, and returns its value.
     pub(super) fn named(operator: &str, parameter: impl Fn(&str, f32) -> f32) -> Option<Self> {
         let parameterless = |function| Self::Other(function, [0.0; 2]);
         Some(match operator {
@@ -72,7 +72,7 @@ impl Unary {
     }
 }
 
-/// Truth is 1, and falsehood 0.
+/// The function for an ONNX operator. Booleans are 1 and 0.
 pub(super) fn binary_named(operator: &str) -> Option<Binary> {
     Some(match operator {
         "Add" => ADD,
@@ -113,7 +113,7 @@ fn tanh(x: f32) -> f32 {
     1.0 - 2.0 / (1.0 + bounded_exp(2.0 * x))
 }
 
-/// As a whole power of two, times a series for the rest. Beyond ±80 it changes no more.
+/// `exp(x)` with `x` clamped to ±80, by range reduction: a power of two times a Taylor series of the remainder.
 #[inline(always)]
 fn bounded_exp(x: f32) -> f32 {
     // Adding 1.5 × 2^23 rounds to a whole number, and leaves that in the low bits.

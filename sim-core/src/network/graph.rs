@@ -1,4 +1,4 @@
-//! Compiles a file's graph, from its one input to its first output.
+//! Compiles an ONNX graph, from its one input to its first output.
 
 use super::builder::Builder;
 use super::file::decode;
@@ -13,7 +13,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 /// Earlier versions broadcast by other rules.
 const MIN_OPSET: i64 = 7;
-/// In all tensors together, which bounds the time and the memory that compiling takes.
+/// The limit on the input elements of all operators together. It bounds the compiler's time and memory.
 const MAX_READ_ELEMENTS: usize = 1 << 20;
 
 pub(crate) fn compile(bytes: &[u8]) -> Result<Program, InputError> {
@@ -48,8 +48,8 @@ pub(crate) fn compile(bytes: &[u8]) -> Result<Program, InputError> {
     builder.finish(find(output, &tensors)?)
 }
 
-/// The nodes that `output` depends on, in their order, and the names of their inputs. A learner's other outputs, such
-/// as its value, are of no use to a robot.
+/// The nodes that `output` depends on, in order, and the names of their inputs. Other outputs, such as a value estimate
+/// for training, are ignored.
 fn dependencies_of<'a>(output: &'a str, graph: &'a Graph) -> (Vec<&'a proto::Node>, BTreeSet<&'a str>) {
     let mut needed = BTreeSet::from([output]);
     let mut nodes = Vec::new();
@@ -84,7 +84,7 @@ fn only_input(graph: &Graph) -> Result<&Value, InputError> {
     Ok(inputs[0])
 }
 
-/// That of one robot's row. An axis for the batch becomes 1.
+/// The shape of one robot's input row. A batch axis gets the size 1.
 fn input_shape(input: &Value) -> Result<Vec<usize>, InputError> {
     let kind = input.kind.clone().and_then(|kind| kind.tensor).unwrap_or_default();
     require(kind.elem_type == FLOAT, || format!("its input is {}; export it in float32", type_name(kind.elem_type)))?;

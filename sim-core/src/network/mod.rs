@@ -1,7 +1,7 @@
 //! Runs small dense networks from ONNX files. A general runtime would be several times the size of the robot's agent.
 //!
-//! A file is compiled once into a list of steps on one row of numbers. All shapes are known by then, so operators
-//! that only move numbers about cost nothing later.
+//! A file is compiled once into a list of steps on one buffer of floats, the *row*. All shapes are known at that point,
+//! so operators that only rearrange elements cost nothing at run time.
 
 mod builder;
 mod file;

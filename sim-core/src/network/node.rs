@@ -1,4 +1,4 @@
-//! One use of an operator: its inputs and its attributes.
+//! One node of an ONNX graph: access to its inputs and attributes.
 
 use super::proto::{self, Attribute};
 use super::tensor::Tensor;
@@ -6,7 +6,7 @@ use jostle_shared::limits::InputError;
 
 pub(super) struct Node<'a> {
     pub stored: &'a proto::Node,
-    /// `None` for one that is left out.
+    /// `None` for an omitted optional input.
     pub inputs: Vec<Option<&'a Tensor>>,
     /// The version of ONNX's operators.
     pub opset: i64,

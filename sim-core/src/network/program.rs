@@ -1,4 +1,4 @@
-//! A compiled network: steps that each append to one row of numbers.
+//! A compiled network: steps that each append their results to one buffer of floats, the row.
 
 use super::functions::{Binary, Unary};
 use std::cell::RefCell;
@@ -11,12 +11,12 @@ pub(super) const BLOCK: usize = 16;
 pub(crate) struct Program {
     pub inputs: usize,
     pub(super) output: Range<usize>,
-    /// Each with the part of the row that it fills. It reads only what lies before that.
+    /// Each step, with the range of the row that it fills. A step reads only what lies before that range.
     pub(super) steps: Vec<(Step, Range<usize>)>,
     pub(super) row_length: usize,
 }
 
-/// Where a number is to be had.
+/// The source of a tensor's element: a constant, or an index into the row.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Element {
     Constant(f32),
@@ -33,7 +33,7 @@ pub(super) enum Step {
 }
 
 thread_local! {
-    /// One row for all robots stays in the cache.
+    /// All robots on a thread share one row, which therefore stays in the cache.
     static ROW: RefCell<Vec<f32>> = const { RefCell::new(Vec::new()) };
 }
 
@@ -85,7 +85,7 @@ impl Step {
     }
 }
 
-/// Each sum is taken in the inputs' order, so the width of the machine's vectors changes nothing.
+/// Each sum is accumulated in input order, so the result does not depend on vector width.
 #[inline]
 fn weighted_sums(mut sums: [f32; BLOCK], weights: &[[f32; BLOCK]], inputs: &[f32]) -> [f32; BLOCK] {
     for (weights, input) in weights.iter().zip(inputs) {

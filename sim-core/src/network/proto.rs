@@ -1,4 +1,4 @@
-//! The part of ONNX's messages that dense networks use. The numbers are those of the standard's `onnx.proto`.
+//! The subset of ONNX's protobuf messages that dense networks use. Tags and type codes are from `onnx.proto`.
 
 use prost::Message;
 

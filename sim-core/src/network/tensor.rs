@@ -1,4 +1,4 @@
-//! A tensor while a network is compiled: its shape, and where each of its numbers is to be had.
+//! A tensor at compile time: its shape, and the source of each element.
 
 use super::program::Element;
 use super::proto::{self, BOOL, DOUBLE, FLOAT, INT32, INT64, type_name};
@@ -10,9 +10,9 @@ const MAX_AXES: usize = 8;
 #[derive(Clone, Debug)]
 pub(super) struct Tensor {
     pub shape: Vec<usize>,
-    /// With the last axis changing fastest.
+    /// In row-major order.
     pub elements: Vec<Element>,
-    /// Shapes are worked out in whole numbers, whose division drops the rest.
+    /// Whether the elements are integers, whose division truncates. Shape arithmetic uses them.
     pub is_integer: bool,
 }
 
@@ -53,7 +53,7 @@ impl Tensor {
         list.reshaped(sizes(&stored.dims)?)
     }
 
-    /// `None` if it depends on the network's input.
+    /// The elements' values. `None` if any depends on the network's input.
     pub(super) fn constant_values(&self) -> Option<Vec<f32>> {
         let number = |element: &Element| if let Element::Constant(number) = *element { Some(number) } else { None };
         self.elements.iter().map(number).collect()
@@ -65,7 +65,7 @@ impl Tensor {
         Ok(numbers.into_iter().map(|number| number as i64).collect())
     }
 
-    /// ONNX counts negative ones from the end.
+    /// Resolves an axis number. ONNX counts negative axes from the end.
     pub(super) fn axis(&self, number: i64) -> Result<usize, InputError> {
         resolve_index(number, self.shape.len())
     }
@@ -95,7 +95,7 @@ impl Tensor {
         })
     }
 
-    /// Repeated as NumPy would, to go with a tensor of the `other` shape.
+    /// Broadcasts against the shape `other`, by NumPy's rules.
     pub(super) fn broadcast(&self, other: &[usize]) -> Result<Self, InputError> {
         let axes = other.len().max(self.shape.len());
         let padded = |shape: &[usize]| [vec![1; axes - shape.len()], shape.to_vec()].concat();
@@ -130,7 +130,8 @@ impl Tensor {
         (1..=self.shape.len()).map(|next| self.shape[next..].iter().product()).collect()
     }
 
-    /// `offset` gives what an index along a new axis adds to a number's old place.
+    /// A tensor of `shape` with this one's elements. `offset` maps a new axis and an index on it to a term of the old
+    /// flat index.
     fn rearranged(&self, shape: Vec<usize>, offset: impl Fn(usize, usize) -> usize) -> Result<Self, InputError> {
         let element = |mut index: usize| {
             let mut old_index = 0;
@@ -155,7 +156,7 @@ pub(super) fn resolve_index(index: i64, length: usize) -> Result<usize, InputErr
     Ok(from_start as usize)
 }
 
-/// How many numbers a tensor of this shape has, if that is within the limit.
+/// The number of elements in a tensor of this shape. Fails above the limits.
 pub(super) fn count(shape: &[usize]) -> Result<usize, InputError> {
     // An empty axis must not hide a huge one.
     let upper_bound = shape.iter().fold(1usize, |count, &size| count.saturating_mul(size.max(1)));

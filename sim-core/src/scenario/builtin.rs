@@ -1,4 +1,4 @@
-//! The scenarios that come with Jostle. They are drawn anew for each arena.
+//! The built-in scenarios. Their geometry is generated to fit each arena.
 
 use super::description::{Boundary, Description, Goals, Group, Place, Start};
 use super::resolved::ArenaSpec;
@@ -7,9 +7,10 @@ use jostle_shared::geometry::Vec2;
 use jostle_shared::rounded;
 use std::f64::consts::{PI, TAU};
 
+/// The names of the built-in scenarios.
 pub const NAMES: [&str; 4] = ["corridor", "doorway", "circle", "ring"];
 
-/// A share of the arena's shorter side.
+/// The radius of `circle` and `ring`, as a fraction of the arena's shorter side.
 const RADIUS_FRACTION: f64 = 0.375;
 const MIN_WAYPOINTS: f64 = 12.0;
 
@@ -78,7 +79,7 @@ impl ScenarioBuilder {
             [(radius - half_width).max(1e-4), radius, radius + half_width].map(|radius| self.centred_circle(radius));
         self.description.obstacles.push(Shape::Circle(inner));
         self.description.walls.push(Shape::Circle(outer));
-        // Enough for the straight legs between them to keep to the lane.
+        // Enough waypoints that the straight legs between them stay in the lane.
         let needed = PI / (1.0 - 0.6 * clearances.margin() / radius).max(0.0).acos();
         let count = needed.ceil().clamp(MIN_WAYPOINTS, 256.0);
         let waypoint = |index: usize| Place::Point(rounded_point(lane.at(TAU * (index as f64 + 0.5) / count)));
@@ -114,7 +115,7 @@ impl ScenarioBuilder {
         self.description.measures.lines.insert(name.into(), ends.into());
     }
 
-    /// At these shares of the arena's width and height.
+    /// The point at these fractions of the arena's width and height.
     fn point(&self, [x, y]: [f64; 2]) -> Point {
         rounded_point(Vec2::new(x * self.arena.size.width, y * self.arena.size.height))
     }

@@ -1,4 +1,4 @@
-//! The closed way through a round's stops, which goes round walls and across a torus's seam as robots do.
+//! The closed path through the sites of `round` goals. Like a robot, it goes round walls and across a torus's edge.
 
 use super::segment::Segment;
 use super::terrain::Terrain;
@@ -10,12 +10,12 @@ pub(super) struct Circuit {
     legs: Vec<Leg>,
 }
 
-/// A straight part of the way.
+/// A straight segment of the circuit.
 #[derive(Clone, Debug, PartialEq)]
 struct Leg {
     from: Vec2,
     displacement: Vec2,
-    /// The index of the stop that it leads to.
+    /// The index of the site that this leg leads to.
     site: usize,
 }
 
@@ -30,7 +30,7 @@ impl Circuit {
         Self { sites, legs }
     }
 
-    /// The pose at this share of its length.
+    /// The pose at this fraction of the circuit's length.
     pub(super) fn at(&self, fraction: f64, terrain: &Terrain) -> Pose {
         let mut remaining = fraction.fract() * self.legs.iter().map(|leg| leg.displacement.length()).sum::<f64>();
         for &Leg { from, displacement, .. } in &self.legs {
@@ -45,7 +45,7 @@ impl Circuit {
         Pose::new(self.sites[0], 0.0)
     }
 
-    /// The first stop of a robot that joins where it stands.
+    /// The first site for a robot that joins the circuit at the leg nearest to `start`.
     pub(super) fn first_site(&self, start: Vec2, terrain: &Terrain) -> usize {
         let distance = |leg: &&Leg| {
             let middle = leg.from + leg.displacement * 0.5;
@@ -53,7 +53,7 @@ impl Circuit {
             Segment::new(leg.from, leg.from + leg.displacement).distance_to(image)
         };
         let site = self.legs.iter().min_by(|a, b| distance(a).total_cmp(&distance(b))).map_or(0, |leg| leg.site);
-        // One that stands on a waypoint has not earned it.
+        // A robot that starts on a site must not score it, so it heads for the next.
         site + usize::from(terrain.displacement(start, self.sites[site]).length() < 1e-6)
     }
 }

@@ -1,4 +1,5 @@
-//! Watches a trial's positions for what crowd research measures. The simulator, the lab and logs all use it.
+//! Samples robot positions to measure flow across lines, and density and speed in areas. The simulator, the lab and log
+//! analysis all use it.
 
 use super::metrics::{AreaMetrics, GroupMetrics, LineMetrics, Metrics};
 use super::resolved::ResolvedScenario;
@@ -13,26 +14,29 @@ const MAX_INTERVAL: f64 = 1.0;
 const AREA_SAMPLES_ACROSS: usize = 200;
 const LINE_SAMPLES: usize = 5000;
 
+/// Collects one trial's [`Metrics`].
 pub struct MetricsCollector {
     scenario: Arc<ResolvedScenario>,
     interval: f64,
     lines: Vec<MeasuredLine>,
-    /// For each area, and each number of robots in it: their speed.
+    /// Mean robot speeds, indexed by area and then by the number of robots in the area.
     speeds: Vec<Vec<Estimate>>,
-    /// The times of the first look and of the latest, and everyone's place in that.
+    /// The times of the first and the latest sample.
     span: Option<(f64, f64)>,
+    /// Each robot's position in the latest sample.
     positions: Vec<Vec2>,
 }
 
 struct MeasuredLine {
     segment: Segment,
-    /// The unit vector across it, to the right of its direction.
+    /// The line's unit normal, to the right of its direction.
     forward: Vec2,
-    /// How far beyond it a robot must get, backward and forward, so that dithering on it counts for nothing.
+    /// How far past the line a robot must get for a crossing to count, backward and forward. Jitter on the line is
+    /// ignored.
     hysteresis: [f64; 2],
-    /// For each robot: its crossings forward less those backward since it was last clear of the line, and when.
+    /// For each robot: its net forward crossings since it last left the hysteresis band, and the time of the latest.
     pending: Vec<(i32, f64)>,
-    /// The time of each, and whether it was forward.
+    /// The time of each confirmed crossing, and whether it was forward.
     crossings: Vec<(f64, bool)>,
 }
 
@@ -47,7 +51,7 @@ impl MetricsCollector {
         let interval = ((10.0 * hysteresis_width / max_speed + 1e-6).floor() / 10.0).clamp(0.1, MAX_INTERVAL);
         let line = |ends: &Vec<Point>| {
             let along = (ends[1].0 - ends[0].0) * (1.0 / ends[0].0.distance(ends[1].0));
-            // Between two looks a robot may seem to cut the corner of a wall at which the line ends.
+            // Extend a line that ends at a wall: between two samples, a robot can seem to cut that wall's corner.
             let overhang = |end: Vec2| {
                 if scenario.terrain.wall_distance(end) < scenario.terrain.clearance() {
                     max_speed * interval / 2.0
@@ -68,12 +72,13 @@ impl MetricsCollector {
         Self { scenario, interval, lines, speeds, span: None, positions: Vec::new() }
     }
 
-    /// The time between looks: whole ticks, in which no robot gets further than the goal tolerance.
+    /// The time between samples. It is a whole number of ticks, in which no robot moves further than the goal
+    /// tolerance.
     pub fn interval(&self) -> f64 {
         self.interval
     }
 
-    /// Takes everyone's place at time `t`, if a look is due.
+    /// Records all robots' positions at time `t`, if a sample is due.
     pub fn sample(&mut self, t: f64, positions: &[Vec2]) {
         let (first, latest) = self.span.unwrap_or((t, f64::NEG_INFINITY));
         if t - latest < self.interval - 1e-3 {
@@ -88,7 +93,7 @@ impl MetricsCollector {
         self.positions.extend_from_slice(positions);
     }
 
-    /// `robots` gives each robot's group and goal rate.
+    /// The metrics so far. `robots` gives each robot's group index and goal rate.
     pub fn metrics(&self, robots: impl Iterator<Item = (usize, f64)>) -> Metrics {
         let mut totals = vec![(0, 0.0); self.scenario.groups().len()];
         for (group_index, rate) in robots {
@@ -167,7 +172,7 @@ impl MeasuredLine {
         }
     }
 
-    /// With those of robots that are still near the line.
+    /// The confirmed crossings, plus those of robots that are still in the hysteresis band.
     fn all_crossings(&self) -> Vec<(f64, bool)> {
         let unfinished = self.pending.iter().filter(|(net, _)| *net != 0).map(|&(net, time)| (time, net > 0));
         self.crossings.iter().copied().chain(unfinished).collect()
@@ -175,14 +180,14 @@ impl MeasuredLine {
 }
 
 impl ResolvedScenario {
-    /// The band on one side of a line. It is narrower where some group's goals take it only a little way beyond.
+    /// The hysteresis on one side of a line. It is narrower if some group's goals lie only just beyond the line.
     fn hysteresis_width(&self, on_line: Vec2, outward: Vec2, goal_tolerance: f64) -> f64 {
         let depths = self.tasks.iter().map(|task| task.guaranteed_depth(on_line, outward));
         let beyond = depths.filter(|&depth| depth > 0.0).fold(f64::INFINITY, f64::min) - goal_tolerance;
         (beyond / 2.0).clamp(0.0, goal_tolerance)
     }
 
-    /// Refuses a line or an area that no robot can ever be in.
+    /// Fails for a measured line or area that has no free floor.
     pub(super) fn check_measures(&self) -> Result<(), InputError> {
         let measures = &self.description.measures;
         for (name, &free_area) in measures.areas.iter().zip(self.free_areas()) {
@@ -196,7 +201,7 @@ impl ResolvedScenario {
         Ok(())
     }
 
-    /// For each measured area: the square metres of it that are in the arena and not solid.
+    /// The free floor of each measured area, in m²: the part that is in the arena and outside obstacles.
     fn free_areas(&self) -> &[f64] {
         let free_area_in = |region: &Shape| {
             let (low, high) = region.bounds();

@@ -1,4 +1,4 @@
-//! A scenario as its file has it. `docs/scenarios.md` describes the keys.
+//! The keys of a scenario's TOML file, and their validation. `docs/scenarios.md` describes them.
 
 use super::shape::{Point, Shape};
 use crate::controllers;
@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(super) const VERSION: u32 = 1;
-/// Of groups, regions, lines, areas, and a group's places.
+/// The limit on each of: groups, regions, lines, areas, and one group's places.
 const MAX_ITEMS: usize = 256;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -57,7 +57,7 @@ pub(super) enum Boundary {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase", try_from = "MapKeys")]
 pub(super) enum MapSource {
-    /// Beside the scenario's own file. Opening the scenario turns it into rows.
+    /// A file in the scenario's folder. Opening the scenario replaces it with its rows.
     File(String),
     Rows(String),
 }
@@ -81,14 +81,14 @@ impl TryFrom<MapKeys> for MapSource {
     }
 }
 
-/// Robots that share a task. What it does not set comes from the trial.
+/// Robots that share a task. Settings that the group leaves out come from the trial.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Group {
     pub name: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) count: Option<usize>,
-    /// Its weight among the groups that have no count.
+    /// The group's relative size among the groups that have no count.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) share: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -112,6 +112,7 @@ pub(super) enum Start {
     Points(Vec<Point>),
 }
 
+/// The order in which a group's robots visit its places.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Goals {
@@ -132,7 +133,7 @@ pub(super) enum Place {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Measures {
-    /// Regions' names.
+    /// The names of the regions to measure.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub areas: Vec<String>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
@@ -145,7 +146,7 @@ impl Description {
         struct Versioned {
             version: Option<u32>,
         }
-        // A later release's keys must not be called typing errors.
+        // Check the version first, so that a later release's keys are not reported as misspelt.
         let Versioned { version } = parse_toml(bytes)?;
         check_version(version.unwrap_or(VERSION), VERSION)?;
         let text = decode(bytes);
@@ -176,7 +177,7 @@ impl Description {
         }
     }
 
-    /// All that can be judged without knowing the robots.
+    /// The checks that do not depend on the arena or the robots.
     pub(super) fn check(&self) -> Result<(), InputError> {
         check_version(self.version, VERSION)?;
         plain_name("the name", &self.name)?;
@@ -245,7 +246,7 @@ impl Description {
 }
 
 impl Group {
-    /// What its robots are told, where others are told `default`.
+    /// The brief for this group's robots: `default` with the group's overrides.
     pub fn brief(&self, default: Brief) -> Brief {
         Brief {
             controller: self.controller.clone().unwrap_or(default.controller),
@@ -259,7 +260,7 @@ impl Group {
         Motion { speed: self.speed.unwrap_or(default.speed), ..default }
     }
 
-    /// A robot that is sent to the point where it stands would score for nothing.
+    /// Fails if a point can follow itself as a goal, because a robot would then score without moving.
     fn check_repeats(&self) -> Result<(), InputError> {
         let is_repeat = |(a, b): (&Place, &Place)| matches!(a, Place::Point(_)) && a == b;
         require(!matches!(self.places[..], [Place::Point(_)]), || {
@@ -276,7 +277,7 @@ impl Group {
     }
 }
 
-/// Names become columns of tables, where letter case does not count.
+/// Names become table columns, so they must differ by more than case and punctuation.
 fn check_names<'a>(kind: &str, names: impl Iterator<Item = &'a String>) -> Result<(), InputError> {
     let mut known = BTreeSet::new();
     for name in names {

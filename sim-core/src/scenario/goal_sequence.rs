@@ -1,4 +1,4 @@
-//! One robot's goals, and the way to the present one.
+//! One robot's sequence of goals in a scenario, and its route to the current goal.
 
 use super::description::Goals;
 use super::resolved::ResolvedScenario;
@@ -9,24 +9,24 @@ use crate::random::{Purpose, Random};
 use jostle_shared::geometry::Vec2;
 use std::f64::consts::PI;
 
-/// Give each method the course that the errand was made for.
+/// Draws one robot's goals. Pass every method the scenario that the sequence was created with.
 pub struct GoalSequence {
     group_index: usize,
     start: Vec2,
     random: Random,
-    /// Counts on through its task's stops.
+    /// Rises by one with each goal reached, and selects the task's next site.
     progress: usize,
-    /// The last goal, if that was drawn from its points.
+    /// The previous goal, if it was one of the task's fixed points.
     last_point: Option<Vec2>,
     route: Route,
 }
 
-/// Leads a robot round walls to one goal.
+/// Shortest paths round the walls to one goal, from any position.
 #[derive(Default)]
 pub struct Route {
     goal: Vec2,
     field: DistanceField,
-    /// The latest, and where the robot was then.
+    /// The cached steering target, and the position that it was computed for.
     target: Option<(SteeringTarget, Vec2)>,
 }
 
@@ -50,7 +50,8 @@ impl GoalSequence {
         self.route.goal
     }
 
-    /// For a robot that is within the tolerance of its goal: draws the next, unless a wall is in between.
+    /// Call when the robot is within the goal tolerance. Draws the next goal and returns true, unless a wall lies
+    /// between the robot and its goal.
     pub fn try_advance(&mut self, scenario: &ResolvedScenario, position: Vec2) -> bool {
         let goal = position + scenario.terrain.displacement(position, self.goal());
         let has_arrived = !scenario.terrain.occludes(position, goal);
@@ -61,7 +62,7 @@ impl GoalSequence {
         has_arrived
     }
 
-    /// The point to head for, and the length of the whole way. They are worked out anew once the robot has moved on.
+    /// The steering target, which is cached until the robot leaves its valid radius.
     #[inline]
     pub(crate) fn steering_target(&mut self, terrain: &Terrain, position: Vec2) -> SteeringTarget {
         let route = &mut self.route;
@@ -99,7 +100,7 @@ impl GoalSequence {
         self.route.set_goal(&scenario.terrain, goal.rounded());
     }
 
-    /// Any but the point that it has just reached.
+    /// Draws a site's index, excluding the fixed point that the robot has just reached.
     fn draw_other_site(&mut self, task: &GroupTask) -> usize {
         loop {
             let index = self.random.integer(0, task.sites.len() as u32 - 1) as usize;
@@ -124,14 +125,14 @@ impl Route {
         self.goal
     }
 
-    /// What a real robot is told is its goal: a point in the direction to take, as far off as the way is long. It
-    /// depends only on what a record holds.
+    /// The goal that a real robot is sent: a point in the direction to drive, at the distance of the remaining path. It
+    /// depends only on recorded data, so a replay can recompute it.
     pub fn apparent_goal(&self, terrain: &Terrain, position: Vec2) -> Vec2 {
         let target = terrain.steering_target(position, self.goal, &self.field, 0.0);
         (position + target.to_goal(position)).rounded()
     }
 
-    /// The length of the shortest way, or of the straight line if there is none.
+    /// The length of the shortest path, or of the straight line if there is no path.
     pub fn length_from(&self, terrain: &Terrain, position: Vec2) -> f64 {
         terrain.steering_target(position, self.goal, &self.field, 0.0).length
     }

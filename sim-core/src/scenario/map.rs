@@ -7,16 +7,17 @@ use jostle_shared::size::Size;
 const FREE: &str = ".GS";
 const BLOCKED: &str = "@OTW#";
 
-/// A map in an arena. Its cells are square, and what it does not cover is solid.
+/// A map scaled to an arena. Cells are square, and any part of the arena that the map does not cover is solid.
 #[derive(Debug)]
 pub(super) struct Map {
     columns: usize,
     /// Row by row, from the bottom.
     is_free: Vec<bool>,
+    /// A cell's side in metres.
     pub cell: f64,
 }
 
-/// The rows of a `.map` file, held to what its header says.
+/// The rows of a `.map` file, checked against its header.
 pub(super) fn rows_of_file(text: &str) -> Result<String, InputError> {
     let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
     let header: Vec<String> = lines.by_ref().map(str::to_lowercase).take_while(|line| line != "map").take(8).collect();
@@ -61,7 +62,7 @@ impl Map {
         !self.is_free_at((point.x / self.cell).floor() as isize, (point.y / self.cell).floor() as isize)
     }
 
-    /// The straight runs of edge between free cells and others.
+    /// The boundaries between free and blocked cells, merged into maximal straight segments.
     pub(super) fn edges(&self) -> Vec<[Vec2; 2]> {
         let (columns, rows) = (self.columns as isize, self.rows() as isize);
         let mut edges = Vec::new();
@@ -76,7 +77,7 @@ impl Map {
         edges
     }
 
-    /// The lowest and highest corners of rectangles that cover all that is solid.
+    /// Rectangles that cover the solid area, each as its lower left and upper right corner.
     pub(super) fn blocks(&self, arena: Size) -> Vec<[Vec2; 2]> {
         let in_row = |row| {
             let blocked = runs(self.columns as isize, |column| !self.is_free_at(column, row));
@@ -105,7 +106,7 @@ impl Map {
         self.index(column, row).is_some_and(|index| self.is_free[index])
     }
 
-    /// Many published maps have free cells that nothing leads to. Only the largest connected part stays free.
+    /// Blocks all but the largest connected component, because many published maps have unreachable free cells.
     fn keep_largest_component(&mut self) {
         let mut largest = Vec::new();
         for first in 0..self.is_free.len() {
@@ -117,7 +118,7 @@ impl Map {
         largest.into_iter().for_each(|index| self.is_free[index] = true);
     }
 
-    /// Blocks the free cells that are connected to `first`, and returns them.
+    /// Flood fill: blocks the free cells that are connected to `first`, and returns them.
     fn take_component(&mut self, first: usize) -> Vec<usize> {
         let mut component = Vec::new();
         let mut open = vec![first];
@@ -133,7 +134,7 @@ impl Map {
     }
 }
 
-/// The first and the end of each unbroken run of numbers below `count` for which `predicate`.
+/// The half-open ranges of consecutive indices below `count` that satisfy `predicate`.
 fn runs(count: isize, predicate: impl Fn(isize) -> bool) -> Vec<[isize; 2]> {
     let mut runs: Vec<[isize; 2]> = Vec::new();
     for index in (0..count).filter(|&index| predicate(index)) {

@@ -1,14 +1,14 @@
-//! What was measured in a scenario, in one trial or pooled over several.
+//! A scenario's metrics, for one trial or pooled over several, and their serialisable summary.
 
 use super::description::Description;
 use crate::estimate::Estimate;
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
-/// Pooling keeps no more gaps of a line. They are enough for its quantiles.
+/// Pooling keeps at most this many gaps for a line, which is enough for its quantiles.
 const MAX_POOLED_GAPS: usize = 200_000;
 
-/// The estimates' values are whole trials.
+/// Goal rates, flows and speeds that can be pooled. Each trial adds one value to each estimate.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Metrics {
     pub groups: Vec<GroupMetrics>,
@@ -26,10 +26,10 @@ pub struct GroupMetrics {
 #[derive(Clone, Debug, PartialEq)]
 pub struct LineMetrics {
     pub name: String,
-    /// Passages a second, in both directions.
+    /// Crossings per second, in both directions together.
     pub flow: Estimate,
     pub forward_flow: Estimate,
-    /// The seconds between passages that follow each other.
+    /// The times between consecutive crossings.
     pub gaps: Vec<f64>,
 }
 
@@ -37,11 +37,11 @@ pub struct LineMetrics {
 pub struct AreaMetrics {
     pub name: String,
     free_area: f64,
-    /// For each number of robots in it: their mean speed, weighted by the looks that found so many.
+    /// The mean speed, indexed by the number of robots in the area and weighted by the number of samples.
     speeds: Vec<Estimate>,
 }
 
-/// Readings as JSON has them. What nothing showed is null.
+/// [`Metrics`] reduced to plain numbers, for JSON and tables. A value without data is null.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct MetricsSummary {
     pub groups: Vec<GroupSummary>,
@@ -73,7 +73,7 @@ pub struct LineSummary {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct AreaSummary {
     pub name: String,
-    /// Robots a square metre.
+    /// In robots/m².
     pub density: Option<f64>,
     pub speed: Option<f64>,
     pub speed_by_density: Vec<SpeedAtDensity>,
@@ -83,6 +83,7 @@ pub struct AreaSummary {
 pub struct SpeedAtDensity {
     pub density: f64,
     pub speed: f64,
+    /// The number of samples at this density.
     pub looks: u64,
 }
 
@@ -132,7 +133,7 @@ impl MetricsSummary {
         metrics.summary()
     }
 
-    /// The single numbers, by names like `line_door_flow` that suit a table's columns.
+    /// The scalar values, with column names like `line_door_flow`.
     pub fn quantities(&self) -> Vec<(String, Option<f64>)> {
         let mut all = Vec::new();
         for group in &self.groups {
@@ -220,7 +221,7 @@ impl AreaMetrics {
     }
 }
 
-/// A line for each group, measured line and area, each after a line break.
+/// One line of text for each group, measured line and area. Each begins with a line break.
 impl fmt::Display for MetricsSummary {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let format_value =

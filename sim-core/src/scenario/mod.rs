@@ -1,7 +1,8 @@
-//! Tasks beyond the empty square: walls, starts, goals, groups, and what is measured in them.
+//! Scenarios: walls, starts, goals, groups of robots, and the metrics collected among them.
 //!
-//! A [`Scenario`] is laid out for a [`ArenaSpec`], which gives a checked [`ResolvedScenario`]. On it each robot has an [`GoalSequence`].
-//! The simulator's engines and the lab all use these, so a scenario means the same everywhere.
+//! A [`Scenario`] is resolved for an [`ArenaSpec`], which gives a validated [`ResolvedScenario`]. Its [`Terrain`]
+//! answers queries about walls and paths. Each robot has a [`GoalSequence`], and a [`MetricsCollector`] measures the
+//! trial. The engines and the lab share these types, so a scenario means the same everywhere.
 
 mod builtin;
 mod circuit;

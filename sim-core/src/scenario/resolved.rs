@@ -1,4 +1,4 @@
-//! A scenario that is laid out: in one arena, for robots of one kind, and checked.
+//! A scenario resolved for one arena and one kind of robot, and validated.
 
 use super::description::{Boundary, Description, Group};
 use super::metrics::MetricsSummary;
@@ -13,28 +13,30 @@ use jostle_shared::limits::{InputError, require};
 use jostle_shared::size::Size;
 use std::sync::OnceLock;
 
-/// Each robot keeps a length for each turning point, and this many take 800 MB.
+/// Each robot stores a distance for each vertex of the visibility graph. This many take 800 MB.
 const MAX_STORED_DISTANCES: usize = 200_000_000;
 
-/// What a scenario is laid out for.
+/// The arena and the robots that a scenario is resolved for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct ArenaSpec {
     pub size: Size,
     /// How far the room's own walls stand outside the arena. It may be infinite.
     pub wall_margin: f64,
-    /// Zero for points.
+    /// Zero for point robots.
     pub body_diameter: f64,
-    /// Of groups that have none of their own.
+    /// The speed of groups that do not set their own.
     pub speed: f64,
 }
 
+/// A validated scenario, with its geometry in metres and its paths computed.
 #[derive(Debug)]
 pub struct ResolvedScenario {
     pub terrain: Terrain,
     pub(super) arena: ArenaSpec,
-    /// With its size and its clearance, so that it stands for the same course wherever it is used again.
+    /// Includes the size and the clearance, so that a stored copy resolves to the same scenario.
     pub(super) description: Description,
     pub(super) tasks: Vec<GroupTask>,
+    /// The free floor of each measured area, in m².
     pub(super) free_areas: OnceLock<Vec<f64>>,
 }
 
@@ -72,14 +74,14 @@ impl ResolvedScenario {
         &self.description.name
     }
 
-    /// Fails unless some group leaves its controller to the trial, which has this one.
+    /// Fails if every group names its own controller, so that no robot would run the trial's `controller`.
     pub fn require_use_of(&self, controller: &str) -> Result<(), InputError> {
         require(self.groups().iter().any(|group| group.controller.is_none()), || {
             format!("every group of scenario {} names its controller, so none would run {controller}", self.name())
         })
     }
 
-    /// Refuses a group whose robots could stand still, and score in every tick.
+    /// Fails if a group's goals are so close together that a standing robot would score in every tick.
     pub fn check_goals(&self, goal_tolerance: f64) -> Result<(), InputError> {
         for (group, task) in self.groups().iter().zip(&self.tasks) {
             let is_spread_out = require(task.goal_spread() >= goal_tolerance, || {
@@ -96,7 +98,7 @@ impl ResolvedScenario {
         &self.description.groups
     }
 
-    /// The group of each of `n` robots. A group's robots follow each other.
+    /// The group index of each of `n` robots. A group's robots are consecutive.
     pub fn group_indices(&self, n: usize) -> Result<Vec<usize>, InputError> {
         let groups = self.groups();
         let fixed_count: usize = groups.iter().filter_map(|group| group.count).sum();
@@ -120,7 +122,7 @@ impl ResolvedScenario {
         Ok(group_indices)
     }
 
-    /// What a trial's findings will hold, still without values.
+    /// A summary with this scenario's groups, lines and areas, but no values.
     pub fn empty_summary(&self) -> MetricsSummary {
         MetricsSummary::empty(&self.description)
     }
@@ -156,7 +158,7 @@ impl ResolvedScenario {
     }
 }
 
-/// A shape far outside the arena is in other units, or was drawn for another arena.
+/// Fails for a shape far outside the arena, which suggests wrong units or another arena.
 fn check_inside(description: &Description, size: Size) -> Result<(), InputError> {
     let numbered = |kind: &str, shapes: &[Shape]| -> Vec<(String, Shape)> {
         (1..).zip(shapes).map(|(number, shape)| (format!("{kind} {number}"), shape.clone())).collect()

@@ -1,14 +1,14 @@
-//! One straight piece of wall, or a round obstacle.
+//! Distance and intersection tests for one straight wall segment or one disc obstacle.
 
 use jostle_shared::geometry::Vec2;
 
-/// All points within `radius` of a straight line. A wall has no radius, and a round obstacle no length.
+/// A capsule: all points within `radius` of a line segment. A wall has zero radius, and a disc has zero length.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Segment {
     pub from: Vec2,
     pub to: Vec2,
     pub radius: f64,
-    /// Zero without a length.
+    /// Zero if the length is zero.
     inverse_square_length: f64,
 }
 
@@ -27,7 +27,7 @@ impl Segment {
         Self { from: self.from + by, to: self.to + by, ..self }
     }
 
-    /// From the nearest point of its line to `point`.
+    /// The displacement from the nearest point of the centre line to `point`.
     #[inline]
     pub(super) fn displacement_to(&self, point: Vec2) -> Vec2 {
         let along = self.to - self.from;
@@ -40,8 +40,8 @@ impl Segment {
         self.displacement_to(point).length() - self.radius
     }
 
-    /// Whether its line meets the one between two points. Passing through an end counts, so that no way leads
-    /// between two walls that share it.
+    /// Whether the centre line intersects the path between two points. A path through an end counts, so that no path
+    /// slips between two walls that share that end.
     #[inline]
     pub(super) fn is_crossed_by(&self, from: Vec2, to: Vec2) -> bool {
         let (along, path) = (self.to - self.from, to - from);
@@ -50,7 +50,7 @@ impl Segment {
         straddled_by_path & straddles_path
     }
 
-    /// Whether `path` comes nearer to it than `clearance`, and also nearer than where it starts.
+    /// Whether `path` comes nearer to this segment than `clearance`, and also nearer than it starts.
     #[inline]
     pub(super) fn obstructs(&self, path: &Self, clearance: f64) -> bool {
         if self.is_beside_line(path, clearance + self.radius) {
@@ -64,7 +64,8 @@ impl Segment {
         (nearest < allowed * (1.0 - 1e-9)) | self.is_crossed_by(path.from, path.to)
     }
 
-    /// Whether it lies wholly to one side of the line that `path` is on, by more than `distance`. Most walls do.
+    /// Whether this segment lies on one side of the line through `path`, by more than `distance`. Rejects most walls
+    /// cheaply.
     #[inline]
     fn is_beside_line(&self, path: &Self, distance: f64) -> bool {
         let along = path.to - path.from;
@@ -74,7 +75,7 @@ impl Segment {
     }
 }
 
-/// Unlike `f64::min`, this spends nothing on NaN.
+/// Cheaper than `f64::min`, which must handle NaN.
 #[inline]
 fn fast_min(a: f64, b: f64) -> f64 {
     if a < b { a } else { b }

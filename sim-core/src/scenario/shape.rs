@@ -4,6 +4,7 @@ use jostle_shared::geometry::Vec2;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::{PI, TAU};
 
+/// The minimum and maximum number of vertices in a circle's outline.
 const CIRCLE_VERTEX_RANGE: (usize, usize) = (32, 256);
 
 /// Written as `[x, y]`.
@@ -14,7 +15,7 @@ pub(super) struct Point(pub Vec2);
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "Keys", rename_all = "lowercase")]
 pub(super) enum Shape {
-    /// Through these points, and not closed.
+    /// An open polyline.
     Line(Vec<Point>),
     /// Two opposite corners.
     Rectangle(Vec<Point>),
@@ -30,7 +31,7 @@ pub(super) struct Circle {
     pub radius: f64,
 }
 
-/// A shape's table, which has one of these.
+/// A shape's TOML table. Exactly one key must be present.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Keys {
@@ -80,7 +81,7 @@ impl Shape {
         Self::Rectangle(vec![Point(low), Point(high)])
     }
 
-    /// The points of its outline, which ends where it began unless it is a line. A circle's keeps within `tolerance`.
+    /// The outline as a polyline, which is closed unless the shape is a line. A circle's is accurate to `tolerance`.
     pub(super) fn outline(&self, tolerance: f64) -> Vec<Vec2> {
         let mut corners: Vec<Vec2> = match self {
             Self::Line(points) => return points.iter().map(|point| point.0).collect(),
@@ -99,7 +100,7 @@ impl Shape {
         corners
     }
 
-    /// The lowest and the highest corner of the box around it.
+    /// The lower left and upper right corners of the bounding box.
     pub(super) fn bounds(&self) -> (Vec2, Vec2) {
         match self {
             Self::Circle(Circle { centre, radius }) => {
@@ -148,11 +149,12 @@ pub(super) fn bounds_of(points: impl Iterator<Item = Vec2>) -> (Vec2, Vec2) {
     (low, high)
 }
 
-/// A point in each of `count` × `count` equal parts of a box. They are staggered, so as not to line up with a map's walls.
+/// Stratified sampling: one point in each of `count` × `count` cells of a box. The points are offset within their
+/// cells, so that they do not line up with a map's walls.
 pub(super) fn stratified_points((low, high): (Vec2, Vec2), count: usize) -> impl Iterator<Item = Vec2> {
     let extent = high - low;
     (0..count * count).map(move |index| {
-        // The plastic number's powers spread points evenly in two dimensions.
+        // The R2 low-discrepancy sequence, whose steps are inverse powers of the plastic number.
         let [across, up] = [0.754_877_666, 0.569_840_291].map(|step| (0.5 + step * index as f64).fract());
         let (column, row) = ((index % count) as f64 + across, (index / count) as f64 + up);
         low + Vec2::new(extent.x * column, extent.y * row) * (1.0 / count as f64)

@@ -1,4 +1,4 @@
-//! A scenario as a user names it: one that is shipped, a TOML file, or a MovingAI map.
+//! Opens a scenario from a built-in name, a TOML file or a MovingAI map, and caches its resolved forms.
 
 use super::description::{Boundary, Description, MapSource};
 use super::resolved::{ArenaSpec, ResolvedScenario};
@@ -11,10 +11,10 @@ use std::collections::VecDeque;
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
-/// Laying out a large map takes seconds, and a sweep comes back to the same few venues.
+/// Resolving a large map takes seconds, and a sweep reuses the same few arenas.
 const CACHE_SIZE: usize = 8;
 
-/// Walls, starts, goals and groups. It is stored as a shipped scenario's name, or as the keys of its file.
+/// Walls, starts, goals and groups. It is stored as a built-in scenario's name, or as the keys of its file.
 #[derive(Clone, Debug)]
 pub struct Scenario {
     source: Arc<Source>,
@@ -29,7 +29,7 @@ enum Source {
 }
 
 impl Scenario {
-    /// Takes a shipped scenario's name, or the path of a file that `read` gives the bytes of. Paths start from `folder`.
+    /// `name` is a built-in scenario's name, or a path relative to `folder`. `read` returns a file's bytes.
     pub fn open(
         name: &str,
         folder: &Path,
@@ -55,7 +55,7 @@ impl Scenario {
         }
     }
 
-    /// The arena that it is drawn for, if it does not take whichever there is.
+    /// The arena size that the scenario requires. `None` if it adapts to any size.
     pub fn size(&self) -> Option<Size> {
         self.description()?.arena.size
     }
@@ -73,7 +73,7 @@ impl Scenario {
         self.description()?.groups.iter().map(|group| group.count).sum()
     }
 
-    /// Checks it for these robots in this arena, and works out its ways.
+    /// Validates the scenario for this arena and these robots, and computes its paths.
     pub fn resolve(&self, arena: ArenaSpec) -> Result<Arc<ResolvedScenario>, InputError> {
         let mut cache = self.cache.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(found) = cache.iter().find(|scenario| scenario.arena == arena) {
@@ -96,19 +96,19 @@ impl Scenario {
 }
 
 impl ResolvedScenario {
-    /// The scenario in metres, and complete in itself, as a record holds it.
+    /// The scenario in metres and without references to other files, as a record stores it.
     pub fn to_scenario(&self) -> Scenario {
         Source::Custom(Box::new(self.description.clone())).into()
     }
 
-    /// Whether `scenario`, laid out for the same robots, gives this course.
+    /// Whether resolving `scenario` for the same arena and robots gives this result.
     pub fn is_resolved_from(&self, scenario: &Scenario) -> bool {
         let body_diameter = 2.0 * self.description.arena.clearance.unwrap_or(0.0);
         let resolved = scenario.resolve(ArenaSpec { body_diameter, ..self.arena });
         resolved.is_ok_and(|resolved| resolved.description == self.description)
     }
 
-    /// The scenario as a file to edit. That goes by its own name, and leaves the clearance to the robots' size.
+    /// The scenario as a file to edit. It has no name, so it takes its file's, and no clearance that the bodies imply.
     pub fn template(&self) -> Scenario {
         let mut description = Description { name: String::new(), ..self.description.clone() };
         description.arena.clearance.take_if(|clearance| *clearance <= self.arena.body_diameter / 2.0);

@@ -1,4 +1,4 @@
-//! Where a team starts.
+//! Seeded start poses for a team in a scenario.
 
 use super::description::Goals;
 use super::resolved::ResolvedScenario;
@@ -9,15 +9,15 @@ use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::limits::{InputError, require};
 use std::f64::consts::{PI, TAU};
 
-/// A team that would cover its floor this many times over is refused untried. The floor's area is only sampled, and a
-/// narrow one holds more bodies than its area suggests.
+/// A team whose bodies would cover the start region this many times is refused without trying. The limit is loose,
+/// because the area is only sampled and a narrow region fits more bodies than its area suggests.
 const MAX_COVERAGE: f64 = 2.0;
 const CIRCUIT_SHIFTS: u32 = 200;
 const MAX_PLACEMENT_TRIES: usize = 20_000;
 
 impl ResolvedScenario {
-    /// Seeded poses for `n` robots in the order of [`Self::group_indices`], at least `spacing` apart. Those that are
-    /// scattered stand only at `allowed` points.
+    /// Seeded poses for `n` robots in the order of [`Self::group_indices`], at least `spacing` apart. Randomly placed
+    /// robots stand only at `allowed` points.
     pub fn start_poses(
         &self,
         n: usize,
@@ -29,7 +29,7 @@ impl ResolvedScenario {
         let mut random = Random::new(seed, Purpose::Start, 0);
         let mut occupied = SpacingGrid::new(spacing);
         let mut poses = vec![Pose::default(); n];
-        // Those that have no choice go first.
+        // Place the fixed formations first, and the random ones round them.
         for is_scattered in [false, true] {
             for (group_index, task) in self.tasks.iter().enumerate() {
                 let robots = group_indices.partition_point(|&other| other < group_index)
@@ -103,7 +103,7 @@ impl ResolvedScenario {
                     Pose::new(circle.at(TAU * fractions[index]), wrap_angle(TAU * fractions[index] + PI))
                 }
                 Formation::AlongCircuit(circuit) => {
-                    // Another group's round may pass the same place.
+                    // Another group's circuit may pass the same point, so shift along until there is room.
                     let shifted = |step| {
                         circuit.at(fractions[index] + f64::from(step) / f64::from(CIRCUIT_SHIFTS), &self.terrain)
                     };
@@ -134,7 +134,7 @@ impl ResolvedScenario {
         Ok(())
     }
 
-    /// How far round its formation each robot of a group stands. Groups with the same formation take turns.
+    /// Each robot's position in its group's formation, from 0 to 1. Groups with the same formation are interleaved.
     fn formation_fractions(&self, group_index: usize, group_indices: &[usize]) -> Vec<f64> {
         let mut slots: Vec<(f64, usize)> = Vec::new();
         for group in group_indices

@@ -1,4 +1,4 @@
-//! Where one group starts and has its goals, checked against the walls.
+//! One group's start formation and goal sites, validated against the walls.
 
 use super::circuit::Circuit;
 use super::description::{Description, Goals, Group, Place, Start};
@@ -10,9 +10,9 @@ use jostle_shared::geometry::Vec2;
 use jostle_shared::limits::{InputError, require};
 use jostle_shared::size::Size;
 
-/// A region is checked at this many points each way.
+/// A region is sampled at this many points along each axis.
 const SAMPLES_ACROSS: usize = 48;
-/// Enough to find floor in a region where a single sample did.
+/// Enough draws to find free floor in a region where only one sample was free.
 const MAX_DRAWS: usize = 20 * SAMPLES_ACROSS * SAMPLES_ACROSS;
 
 #[derive(Debug)]
@@ -20,9 +20,9 @@ pub(super) struct GroupTask {
     pub goals: Goals,
     pub start: Formation,
     pub sites: Vec<Site>,
-    /// If its goals are one.
+    /// Present for `round` goals.
     pub circuit: Option<Circuit>,
-    /// A point of its floor. All of its starts and goals have a way there.
+    /// The distance field of one goal. Every start and goal must have a path to it, so all are connected.
     reference_field: DistanceField,
 }
 
@@ -35,14 +35,15 @@ pub(super) enum Formation {
     AlongCircuit(Circuit),
 }
 
-/// A region or a point.
+/// A region or a point where robots start or have goals.
 #[derive(Debug, PartialEq)]
 pub(super) struct Site {
+    /// What error messages call the site.
     pub label: String,
     shape: Shape,
-    /// The part of the shape's box that is in the arena.
+    /// The shape's bounding box, clipped to the arena.
     bounds: (Vec2, Vec2),
-    /// Points of it that have room, the most central first.
+    /// Sample points that have standing clearance, the most central first.
     samples: Vec<Vec2>,
 }
 
@@ -94,14 +95,15 @@ impl GroupTask {
         terrain.has_path(point, &self.reference_field)
     }
 
-    /// How far beyond a line its goals are sure to lie at some time. It is negative if they may all lie before it.
+    /// The distance beyond a line that some site's goals are certain to reach. Negative if every site has goals before
+    /// it.
     pub(super) fn guaranteed_depth(&self, on_line: Vec2, outward: Vec2) -> f64 {
         let min_depth =
             |site: &Site| site.samples.iter().map(|&goal| (goal - on_line).dot(outward)).fold(f64::MAX, f64::min);
         self.sites.iter().map(min_depth).fold(f64::MIN, f64::max)
     }
 
-    /// From the middle of all its goals to the farthest.
+    /// The distance from the centre of all goals to the farthest goal.
     pub(super) fn goal_spread(&self) -> f64 {
         if let Formation::OnCircle(circle) = self.start {
             return circle.radius;
@@ -112,13 +114,13 @@ impl GroupTask {
         goals().map(|goal| goal.distance(middle)).fold(0.0, f64::max)
     }
 
-    /// Refuses a start or a goal that has no room, or no way to the others.
+    /// Fails for a start or goal that lacks clearance, or a path to the other goals.
     pub(super) fn require_usable(&self, point: Vec2, what: &str, terrain: &Terrain) -> Result<(), InputError> {
         require_room(point, what, terrain)?;
         self.require_path(point, what, terrain)
     }
 
-    /// A random point of a stop.
+    /// A random reachable point of a site.
     pub(super) fn draw(&self, site: &Site, random: &mut Random, terrain: &Terrain) -> Vec2 {
         if site.is_point() {
             return site.middle();
@@ -180,7 +182,7 @@ impl Site {
         self.samples[0]
     }
 
-    /// The floor on which robots' centres have room, in square metres.
+    /// The area in which a robot's centre has standing clearance, in m².
     pub(super) fn area(&self) -> f64 {
         let extent = self.bounds.1 - self.bounds.0;
         extent.x * extent.y * self.samples.len() as f64 / SAMPLES_ACROSS.pow(2) as f64
@@ -196,7 +198,7 @@ impl Site {
     }
 }
 
-/// Opposite goals depend on the team's size, and are checked with its starts. This is one of them.
+/// One representative `opposite` goal. The real goals depend on the team's size, and are checked with its starts.
 fn opposite_site(circle: Circle, terrain: &Terrain) -> Result<Site, InputError> {
     let (goal, label) = (circle.at(std::f64::consts::PI), "on its circle");
     require_room(goal, label, terrain)?;

@@ -11,9 +11,10 @@ use jostle_shared::limits::{InputError, require};
 use jostle_shared::size::Size;
 
 const MAX_SEGMENTS: usize = 10_000;
-/// The sine of the angle at which a robot that is right at a wall is led away from it.
+/// The sine of the angle at which a robot at the minimum clearance is steered away from a wall.
 const MAX_DEPARTURE_SINE: f64 = 0.7;
 
+/// Answers distance, visibility and path queries about a scenario's walls.
 #[derive(Debug)]
 pub struct Terrain {
     pub(super) size: Size,
@@ -23,22 +24,22 @@ pub struct Terrain {
     pub(super) has_closed_walls: bool,
     wall_index: WallIndex,
     obstacles: Vec<Shape>,
-    /// From the arena to each copy of it that matters: itself, and on a torus its eight neighbours.
+    /// The offsets of the arena's periodic images: zero, and on a torus the eight neighbours.
     image_offsets: Vec<Vec2>,
 }
 
-/// Where a robot is to head for.
+/// The point that a robot should steer towards.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct SteeringTarget {
     pub aim: Vec2,
-    /// Of the whole way to its goal.
+    /// The length of the whole path to the goal.
     pub length: f64,
-    /// The aim is good until the robot is this far from where it was given.
+    /// The target stays valid within this distance of the position that it was computed for.
     pub valid_radius: f64,
 }
 
 impl SteeringTarget {
-    /// What a controller takes for the way to its goal.
+    /// The goal vector for a controller: towards the aim, and as long as the whole path.
     #[inline]
     pub(crate) fn to_goal(self, position: Vec2) -> Vec2 {
         (self.aim - position) * (self.length / position.distance(self.aim).max(1e-12))
@@ -95,7 +96,7 @@ impl Terrain {
         self.clearances.min
     }
 
-    /// The distance to the nearest wall, with the arena's edge if that is one.
+    /// The distance to the nearest wall. The arena's edge counts if it is a wall.
     #[inline]
     pub fn wall_distance(&self, point: Vec2) -> f64 {
         self.wall_index.wall_distance(point)
@@ -107,7 +108,7 @@ impl Terrain {
         self.wall_index.occludes(from, to)
     }
 
-    /// The same, with the arena's edge if that is a wall.
+    /// As [`Self::occludes`], but the arena's edge counts too if it is a wall.
     pub fn separates(&self, from: Vec2, to: Vec2) -> bool {
         self.wall_index.separates(from, to)
     }
@@ -117,12 +118,13 @@ impl Terrain {
         self.wall_index.inner().iter().map(|wall| wall.distance_to(point)).fold(f64::INFINITY, f64::min)
     }
 
-    /// Each piece's ends and radius. A round obstacle has both ends at its centre.
+    /// Each inner segment's ends and radius. A disc has both ends at its centre.
     pub(crate) fn inner_walls(&self) -> impl Iterator<Item = (Vec2, Vec2, f64)> {
         self.wall_index.inner().iter().map(|wall| (wall.from, wall.to, wall.radius))
     }
 
-    /// Gives the way to the nearest point of at least each piece of wall within `range`, and of some twice.
+    /// Visits the displacement to the nearest point of every segment within `range`. It may visit farther segments too,
+    /// and some twice.
     pub(crate) fn visit_walls_near(&self, point: Vec2, range: f64, mut visit: impl FnMut(Vec2)) {
         self.wall_index.visit_near(point, range, |wall| {
             let to_centre_line = wall.displacement_to(point) * -1.0;
@@ -134,24 +136,26 @@ impl Terrain {
         });
     }
 
-    /// False only if nothing can stand between this point and another within `range`.
+    /// A cheap conservative test: false only if no wall can lie between `point` and any point within `range`.
     #[inline]
     pub(crate) fn may_occlude(&self, point: Vec2, range: f64) -> bool {
         self.wall_index.min_inner_distance(point) < range
     }
 
-    /// Whether a robot can drive straight between two points with room to spare, or with what it has at the first.
-    /// The arena's edge does not count.
+    /// Whether a straight path keeps the passing clearance from the inner walls. A path that starts closer must get no
+    /// closer.
     pub fn is_clear(&self, from: Vec2, to: Vec2) -> bool {
         self.wall_index.is_clear(from, to, self.clearances.passing)
     }
 
-    /// Whether a robot that is `wall_distance` from the nearest wall must not take a stride to `next`.
+    /// Whether a move to `next` is forbidden: it would end inside the clearance, and nearer to a wall than the robot is
+    /// now.
     #[inline]
     pub(crate) fn forbids_move(&self, wall_distance: f64, next: Vec2) -> bool {
         self.wall_distance(next) < wall_distance.min(self.clearance())
     }
 
+    /// Whether `point` is inside an obstacle or a blocked map cell.
     pub fn is_solid(&self, point: Vec2) -> bool {
         self.image_offsets
             .iter()
@@ -164,18 +168,18 @@ impl Terrain {
         has_clearance && self.size.depth_outside(point) <= 1e-9 && !self.is_solid(point)
     }
 
-    /// The shortest way between two points if there were no walls.
+    /// The shortest displacement between two points, ignoring walls.
     #[inline]
     pub(super) fn displacement(&self, from: Vec2, to: Vec2) -> Vec2 {
         if self.image_offsets.len() == 1 { to - from } else { self.size.nearest_image(to - from) }
     }
 
-    /// The same point within a torus's arena.
+    /// `point`, wrapped into the arena if that is a torus.
     pub(super) fn wrapped(&self, point: Vec2) -> Vec2 {
         self.size.middle() + self.displacement(self.size.middle(), point)
     }
 
-    /// Where each straight part of the shortest way begins, and its way from there.
+    /// The start and displacement of each straight segment of the shortest path.
     pub(super) fn path_segments(&self, mut from: Vec2, goal: Vec2) -> Vec<(Vec2, Vec2)> {
         let mut field = DistanceField::default();
         self.compute_field(goal, &mut field);
@@ -202,8 +206,8 @@ impl Terrain {
         self.graph.has_path(&self.wall_index, from, field)
     }
 
-    /// Along the shortest way, but away from a wall that is very near: a robot that headed along it would be stopped
-    /// by the least error, and again at every try.
+    /// Steers along the shortest path, but away from a very near wall. A robot that headed along that wall would be
+    /// stopped by the smallest heading error, at every attempt.
     #[inline]
     pub(super) fn steering_target(
         &self,

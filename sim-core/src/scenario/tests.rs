@@ -1,3 +1,5 @@
+//! Tests of parsing, validation, paths, starts and metrics in scenarios.
+
 use super::*;
 use crate::random::{Purpose, Random};
 use jostle_shared::geometry::Vec2;
@@ -19,7 +21,7 @@ fn resolve_in_lab(text: &str) -> Result<Arc<ResolvedScenario>, InputError> {
     parse_scenario(text)?.resolve(LAB)
 }
 
-/// Walls, discs and boxes at random in a square of this side. The rest of a file may follow.
+/// TOML for random walls, discs and boxes in a square of this side. More keys may be appended.
 pub(crate) fn random_walls(seed: u64, side: f64) -> String {
     let mut random = Random::new(seed, Purpose::Fleet, 0);
     let mut text = String::new();

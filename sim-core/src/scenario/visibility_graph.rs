@@ -1,4 +1,4 @@
-//! Shortest ways. They bend only at turning points, which stand a little off the walls' outer corners.
+//! Shortest paths round walls, by a visibility graph whose vertices stand just off the walls' convex corners.
 
 use super::segment::Segment;
 use super::wall_index::WallIndex;
@@ -9,19 +9,20 @@ use std::collections::{BTreeMap, BinaryHeap};
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 use std::sync::OnceLock;
 
-/// Linking this many takes seconds.
+/// Computing the edges of this many vertices takes seconds.
 const MAX_VERTICES: usize = 4000;
-/// Up to this many, sorting them costs more than it saves.
+/// Up to this many vertices, sorting candidate paths costs more than it saves.
 const MAX_UNSORTED_VERTICES: usize = 32;
 
-/// How far from walls robots' centres are kept.
+/// Distances from a robot's centre to a wall, in increasing order.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Clearances {
-    /// A robot stops before it gets nearer.
+    /// The hard limit. A robot stops before it gets nearer.
     pub min: f64,
-    /// Of a way, so that a small error of heading does not stop the robot.
+    /// The clearance of paths, so that a small heading error does not stop the robot.
     pub passing: f64,
-    /// Of turning points, goals and starts. It is more again, so the next turning point is in sight before one is reached.
+    /// The clearance of vertices, goals and starts. It exceeds `passing`, so the next vertex is visible before the
+    /// current one is reached.
     pub standing: f64,
 }
 
@@ -30,19 +31,19 @@ pub(super) struct VisibilityGraph {
     clearance: f64,
     vertices: Vec<Vec2>,
     edges: Vec<Vec<u32>>,
-    /// From each turning point to all others, worked out when first needed.
+    /// The path lengths from each vertex to all others, computed on first use.
     lengths: Vec<OnceLock<Vec<f32>>>,
 }
 
-/// A goal, with the length of the way to it from each turning point.
+/// A goal, with the length of the shortest path to it from each vertex.
 #[derive(Clone, Debug, Default)]
 pub(super) struct DistanceField {
-    /// On a torus, the goal in the arena and in its eight neighbours.
+    /// The goal, and on a torus its eight periodic images.
     images: Vec<Vec2>,
     lengths: Vec<f32>,
 }
 
-/// The beginning of a shortest way.
+/// The first waypoint and the total length of a shortest path.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct PathStart {
     pub aim: Vec2,
@@ -51,7 +52,7 @@ pub(super) struct PathStart {
 
 impl Clearances {
     pub(super) fn new(clearance: f64, tick_distance: f64) -> Self {
-        // Then no stride can jump a wall, not even that of a physical robot which is nearly twice as fast as the mean.
+        // With this minimum no move can jump a wall, even for a physical robot at nearly twice the mean speed.
         let min = clearance.max(tick_distance);
         let margin = (3.0 * tick_distance).max(0.55 * min);
         Self { min, passing: min + margin / 2.0, standing: min + margin }
@@ -93,7 +94,7 @@ impl VisibilityGraph {
         self.vertices.len()
     }
 
-    /// Makes `field` that of `images`, in the memory that it has.
+    /// Overwrites `field` with the distance field of the goal's `images`, reusing its buffers.
     pub(super) fn compute_field(
         &self,
         wall_index: &WallIndex,
@@ -121,7 +122,7 @@ impl VisibilityGraph {
         self.candidates(field).any(|(aim, _)| wall_index.is_clear(from, aim, self.clearance))
     }
 
-    /// The shortest way. One that is known to be `min_length` so long is found sooner.
+    /// The shortest path that is at least `min_length` long. A good lower bound saves visibility tests.
     #[inline]
     pub(super) fn shortest_path(
         &self,
@@ -143,7 +144,7 @@ impl VisibilityGraph {
                 .filter(|path| path.length >= min_length && !is_at_vertex)
         });
         if self.vertices.len() > MAX_UNSORTED_VERTICES {
-            // Looking costs most, so the shortest are tried first.
+            // Visibility tests dominate the cost, so try the shortest paths first.
             let paths: Vec<PathStart> = paths.collect();
             let mut order: BinaryHeap<_> =
                 paths.iter().zip(0..).map(|(path, index)| Reverse((path.length.to_bits(), index))).collect();
@@ -160,7 +161,7 @@ impl VisibilityGraph {
         best.length.is_finite().then_some(best)
     }
 
-    /// Every point that a way may first lead to, with the length of the way on from there.
+    /// Every possible first waypoint, with the path length from there to the goal.
     #[inline]
     fn candidates(&self, field: &DistanceField) -> impl Iterator<Item = (Vec2, f64)> {
         let vertices = self.vertices.iter().zip(&field.lengths).map(|(&point, &remaining)| (point, remaining.into()));
@@ -168,7 +169,7 @@ impl VisibilityGraph {
         goals.chain(vertices.filter(|&(_, remaining): &(Vec2, f64)| remaining.is_finite()))
     }
 
-    /// Dijkstra's search. Lengths are never negative, so their bits sort as they do.
+    /// Dijkstra's algorithm. Lengths are never negative, so their bit patterns sort in the same order.
     fn lengths_from(&self, first: usize) -> Vec<f32> {
         let mut lengths = vec![f32::INFINITY; self.vertices.len()];
         lengths[first] = 0.0;
@@ -189,7 +190,8 @@ impl VisibilityGraph {
     }
 }
 
-/// Corners of polygons that enclose each wall's end, outer corner and round obstacle at the roomy distance.
+/// The graph's vertices: the corners of polygons round each wall end, convex corner and disc, at the standing
+/// clearance.
 fn place_vertices(walls: &[Segment], clearances: Clearances) -> Vec<Vec2> {
     let mut vertices = Vec::new();
     let mut enclose = |centre: Vec2, radius: f64, first: f64, arc: f64, max_arc: f64| {

@@ -1,16 +1,18 @@
-//! Answers what walls are near a point, or between two. Tiles keep that quick among thousands.
+//! A uniform grid of tiles over the wall segments, for fast distance and line-of-sight queries.
 
 use super::segment::Segment;
 use super::shape::bounds_of;
 use jostle_shared::geometry::Vec2;
 
-/// Up to this many, trying them all beats walking through tiles.
+/// Up to this many inner walls, testing them all is faster than traversing tiles.
 const MAX_UNINDEXED_WALLS: usize = 12;
+/// The minimum and maximum number of tiles along the longer side.
 const TILES_ACROSS: (f64, f64) = (32.0, 128.0);
 
 #[derive(Debug)]
 pub(super) struct WallIndex {
-    /// The inner walls come first. The rest enclose the floor, and so never stand between two points of it.
+    /// The inner walls, then the outer walls. Outer walls enclose the floor, so they never lie between two points on
+    /// it.
     segments: Vec<Segment>,
     inner_count: usize,
     origin: Vec2,
@@ -21,16 +23,16 @@ pub(super) struct WallIndex {
 
 #[derive(Debug)]
 struct Tile {
-    /// All that are the nearest to some point in the tile.
+    /// Every segment that is the nearest to some point in the tile.
     nearest: Box<[u32]>,
-    /// The inner walls that come within the widest clearance of it.
+    /// The inner walls within the maximum clearance of the tile.
     overlapping: Box<[u32]>,
-    /// No point in it is nearer to an inner wall.
+    /// A lower bound on the distance from any point in the tile to an inner wall.
     min_distance: f64,
 }
 
 impl WallIndex {
-    /// `arena_corners` gives points that the tiles are to cover, beside the walls themselves.
+    /// The tiles cover the walls and `arena_corners`.
     pub(super) fn new(inner: Vec<Segment>, outer: Vec<Segment>, arena_corners: [Vec2; 4], max_clearance: f64) -> Self {
         let inner_count = inner.len();
         let segments = [inner, outer].concat();
@@ -71,7 +73,7 @@ impl WallIndex {
         self.nearest(point).0
     }
 
-    /// The same, with the way from that wall's line to the point.
+    /// The distance to the nearest wall, and the displacement from that wall's centre line to `point`.
     #[inline]
     pub(super) fn nearest(&self, point: Vec2) -> (f64, Vec2) {
         let mut best = (f64::INFINITY, Vec2::default());
@@ -89,7 +91,7 @@ impl WallIndex {
         best
     }
 
-    /// Visits at least each wall within `range`, and some of them twice.
+    /// Visits every wall within `range`. It may visit farther walls too, and some walls twice.
     pub(super) fn visit_near(&self, point: Vec2, range: f64, mut visit: impl FnMut(&Segment)) {
         self.segments[self.inner_count..].iter().for_each(&mut visit);
         if self.min_inner_distance(point) >= range {
@@ -108,7 +110,7 @@ impl WallIndex {
         }
     }
 
-    /// Whether a robot can drive straight between two points and keep `clearance`, or what it has of that.
+    /// Whether a straight path keeps `clearance` from the inner walls. A path that starts closer must get no closer.
     #[inline]
     pub(super) fn is_clear(&self, from: Vec2, to: Vec2, clearance: f64) -> bool {
         let path = Segment::new(from, to);
@@ -125,12 +127,12 @@ impl WallIndex {
         )
     }
 
-    /// The same, but the walls that enclose the floor count too.
+    /// As [`Self::occludes`], but the outer walls count too.
     pub(super) fn separates(&self, from: Vec2, to: Vec2) -> bool {
         self.occludes(from, to) || self.segments[self.inner_count..].iter().any(|wall| wall.is_crossed_by(from, to))
     }
 
-    /// No inner wall is nearer than this.
+    /// A lower bound on the distance to the nearest inner wall.
     #[inline]
     pub(super) fn min_inner_distance(&self, point: Vec2) -> f64 {
         self.tile(point).map_or(0.0, |tile| tile.min_distance)
@@ -143,7 +145,8 @@ impl WallIndex {
         self.tiles.get(at.y as u32 as usize * self.columns + at.x as u32 as usize).filter(|_| is_inside)
     }
 
-    /// Tries at least the inner walls that are near the straight line between two points, the first ones first.
+    /// Whether `test` holds for any inner wall near the line between two points. It may test farther walls too. Tiles
+    /// are traversed from `from`.
     #[inline]
     fn any_along(&self, from: Vec2, to: Vec2, test: impl Fn(&Segment) -> bool) -> bool {
         if self.inner_count <= MAX_UNINDEXED_WALLS {
@@ -161,7 +164,7 @@ impl WallIndex {
     }
 }
 
-/// The whole numbers below `count` from one value's to another's, up or down.
+/// The tile indices from `first` to `last`, ascending or descending, clamped below `count`.
 fn indices_between(first: f64, last: f64, count: usize) -> impl Iterator<Item = usize> {
     let [first, last] = [first, last].map(|value| (value as usize).min(count - 1));
     (0..=first.abs_diff(last)).map(move |step| if last > first { first + step } else { first - step })

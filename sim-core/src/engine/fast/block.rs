@@ -1,4 +1,4 @@
-//! Sixteen robots' state in lanes, and the parts of a tick that treat them alike.
+//! The state of sixteen robots as a struct of arrays, and the per-lane parts of a tick.
 
 use super::fixed_point::wrapping_delta;
 use super::simd::{LANES, PackedPose, Simd};
@@ -7,31 +7,35 @@ use crate::controllers::{ALIGNMENT_TOLERANCE, Senses};
 use crate::tick::PROPORTIONAL_TURN_THRESHOLD;
 use jostle_shared::geometry::Vec2;
 
-/// A lane of all ones, or of zeros, for each of sixteen robots.
+/// One flag for each of sixteen robots: all ones (-1) for true, and zero for false.
 pub(super) type LaneMask = [i32; LANES];
 
-/// Lanes beyond the last robot do harmless work and are never read.
+/// Lengths are in fixed-point units. Lanes beyond the last robot do harmless work, and their results are ignored.
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(64))]
 pub(super) struct RobotBlock {
-    /// Where the robots take themselves to be. With a lag, their bodies are elsewhere.
+    /// The sensed positions. With a lag, `PhysicsState` has the true ones.
     pub positions: VectorLanes,
     pub goals: VectorLanes,
-    /// The way to the goal, as the controller gets it.
+    /// The goal vector that the controller gets.
     pub to_goal_x: [f32; LANES],
     pub to_goal_y: [f32; LANES],
     pub heading_x: [f32; LANES],
     pub heading_y: [f32; LANES],
-    /// The step's ticks that are left after this one. Negative when a new step is due.
+    /// The step's remaining ticks after this one. Negative when a new step is due.
     pub ticks_left: [i32; LANES],
+    /// The distance that a robot drives in one tick.
     pub tick_distance: [f32; LANES],
-    /// With finite turns: the full turn in one tick, the travel direction, and the angle still to turn.
+    /// The angle that a robot turns in one tick at full rate. This field and those below apply only if turns take time.
     pub tick_turn: [f32; LANES],
+    /// The unit vector of the step's direction.
     pub travel_x: [f32; LANES],
     pub travel_y: [f32; LANES],
+    /// The angle that is still to turn.
     pub turn_error: [f32; LANES],
 }
 
+/// Sixteen 2D vectors as raw bits: fixed-point positions or displacements, or `f32` headings.
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(64))]
 pub(super) struct VectorLanes {
@@ -53,7 +57,7 @@ impl VectorLanes {
         self.y[lane] = y;
     }
 
-    /// Each card gets a place, and that lane of `extra`.
+    /// Packs each lane's position with the same lane of `extra`.
     #[inline(always)]
     pub(super) fn write_packed<I: Simd>(&self, extra: &Self, packed: &mut [PackedPose; LANES]) {
         I::interleave([&self.x, &self.y, &extra.x, &extra.y], packed);
@@ -76,7 +80,7 @@ impl RobotBlock {
         }
     }
 
-    /// How far each robot drives in this tick, unless it is `stopped`.
+    /// Each robot's displacement in this tick. It is zero for robots that are `stopped` or turning.
     #[inline(always)]
     pub(super) fn displacements<I: Simd, const TURNS: bool>(&self, stopped: &LaneMask) -> VectorLanes {
         let [mut x, mut y] = [[0.0; LANES]; 2];
@@ -95,7 +99,7 @@ impl RobotBlock {
         displacements
     }
 
-    /// Turns the robots that are not `frozen`, and counts a tick of their steps.
+    /// Turns the robots that are not `frozen`, and counts down their steps' ticks.
     #[inline(always)]
     pub(super) fn turn<const TURNS: bool>(&mut self, frozen: &LaneMask) {
         for (lane, frozen) in frozen.iter().enumerate() {
@@ -106,7 +110,7 @@ impl RobotBlock {
             let timer_paused = TURNS && (remaining_error > ALIGNMENT_TOLERANCE as f32) & (self.ticks_left[lane] > 0);
             self.ticks_left[lane] -= i32::from(!timer_paused);
             if TURNS {
-                // Ending the turn at a tiny error also keeps slow denormal numbers out.
+                // Ending the turn at a tiny error also avoids slow subnormal numbers.
                 self.turn_error[lane] =
                     if remaining_error > 1e-7 { remaining_error.copysign(self.turn_error[lane]) } else { 0.0 };
                 let (cos, sin) = cos_sin(self.turn_error[lane]);
@@ -116,7 +120,7 @@ impl RobotBlock {
         }
     }
 
-    /// Works out the straight ways to the goals. Returns a bit for each robot that is at its own.
+    /// Updates the straight goal vectors. Returns a bit for each robot that is within the goal tolerance.
     #[inline(always)]
     pub(super) fn update_goal_vectors<I: Simd>(&mut self, squared_tolerance: f32) -> u32 {
         let mut beyond = [0; LANES];
@@ -129,14 +133,14 @@ impl RobotBlock {
         I::sign_bits(&beyond)
     }
 
-    /// Setting the lowest bit gives a bearing even to a goal right underfoot.
+    /// Setting the lowest bit keeps the vector non-zero, so it has a bearing even exactly at the goal.
     #[inline(always)]
     pub(super) fn update_goal_vector(&mut self, lane: usize) {
         self.to_goal_x[lane] = (self.goals.x[lane].wrapping_sub(self.positions.x[lane]) | 1) as i32 as f32;
         self.to_goal_y[lane] = wrapping_delta(self.positions.y[lane], self.goals.y[lane]);
     }
 
-    /// The headings' bits, as cards hold them.
+    /// The headings as raw bits, as a [`PackedPose`] stores them.
     #[inline(always)]
     pub(super) fn headings(&self) -> VectorLanes {
         let mut headings = VectorLanes::default();

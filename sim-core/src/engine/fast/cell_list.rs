@@ -1,4 +1,4 @@
-//! Finds a large team's pairs by sorting it into cells.
+//! A cell list: finds a large team's near pairs by sorting its robots into a uniform grid.
 
 use super::block::VectorLanes;
 use super::pair_list::PairList;
@@ -7,17 +7,19 @@ use super::window_search::{SearchBuffers, WINDOW, WindowSearch};
 use crate::model::Model;
 use std::ops::Range;
 
-/// Listing so few at once keeps neighbours together in the list, and so in the cache.
+/// Flushing this often keeps neighbours together in the pair list, and so in the cache.
 const MAX_PENDING_WINDOWS: usize = 256;
 
-/// With a free boundary the cells repeat, so a robot that strays far still has one.
+/// With a free boundary the grid repeats, so a robot that strays far from the arena still has a cell.
 pub(super) struct CellList {
     cells_per_side: usize,
+    /// The number of cell widths in the side of the fixed-point torus.
     cells_per_period: u64,
-    /// Of each robot of all teams.
+    /// The cell of each robot in the whole batch.
     columns_and_rows: Vec<[u16; 2]>,
+    /// For each cell, the rank of its first robot in the sorted arrays. The last entry is the team's size.
     cell_starts: Vec<u32>,
-    /// These two have a window to spare at the end, as a `WindowSearch` needs.
+    /// This array and the next end with a spare window, which [`WindowSearch`] may read.
     sorted_robots: Vec<u32>,
     sorted_points: Vec<u32>,
     sorted_cells: Vec<[u16; 2]>,
@@ -40,6 +42,7 @@ impl CellList {
         }
     }
 
+    /// Records the cells of one block's robots.
     #[inline(always)]
     pub(super) fn locate(&mut self, block: usize, positions: &VectorLanes) {
         let (cells_per_side, cells_per_period) = (self.cells_per_side as u32, self.cells_per_period);
@@ -56,6 +59,7 @@ impl CellList {
         }
     }
 
+    /// Appends one team's near pairs to `list`.
     #[inline(always)]
     pub(super) fn search<I: Simd>(
         &mut self,
@@ -79,7 +83,8 @@ impl CellList {
             // SAFETY: `robot` must give only robots below the list's count. It reads `sorted_robots`, which holds zeros
             // and the robots of `team`, and the assertion above bounds those.
             unsafe {
-                // Half of the neighbouring cells: the rest of its own, the one to the right, and three in the next row.
+                // A half stencil finds each pair once: the rest of this cell, the cell to the right, and three in the
+                // next row.
                 test_range::<I>(&mut search, rank, rank + 1..range(row, row + right).end, list, robot);
                 test_range::<I>(&mut search, rank, range(next_row + left, next_row + right), list, robot);
                 if column == cells_per_side - 1 {
@@ -100,6 +105,7 @@ impl CellList {
         unsafe { search.flush_pairs::<I>(list, robot) };
     }
 
+    /// A counting sort of the team by cell.
     fn sort(&mut self, team: Range<usize>, points: &[u32]) {
         let cell = |robot: usize| {
             let [column, row] = self.columns_and_rows[robot].map(usize::from);
@@ -131,7 +137,7 @@ unsafe fn test_range<I: Simd>(
     list: &mut PairList,
     robot: impl Fn(u32) -> u32 + Copy,
 ) {
-    // Testing even an empty run spares a branch that could not be predicted.
+    // Testing even an empty range avoids an unpredictable branch.
     loop {
         if search.is_full() {
             // SAFETY: `robot` must give only robots below the list's count, which is this function's own contract.

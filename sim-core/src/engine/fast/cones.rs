@@ -1,4 +1,4 @@
-//! Who has whom in its cone.
+//! The vectorised cone test: for each listed pair, whether either robot is in the other's cone.
 
 use super::fixed_point::{FixedPoint, wrapping_delta};
 use super::occluders::Occluder;
@@ -10,9 +10,9 @@ use crate::model::Model;
 pub(super) struct Cones {
     shape: ConeShape,
     occluders: Vec<Occluder>,
-    /// What the last test found.
+    /// The result of the last test.
     pub masks: PairMasks,
-    /// The pairs that it found within the radius, if they were asked for.
+    /// The pairs that the last test found within the cone's radius, if `KEEPS_CLOSE` was set.
     pub close_pairs: PairList,
 }
 
@@ -33,7 +33,7 @@ impl Cones {
         Self { shape, occluders, masks: PairMasks::default(), close_pairs: PairList::default() }
     }
 
-    /// `packed` has one for each robot in `pairs`.
+    /// Tests all `pairs`, and leaves the result in `masks`. `packed` has every robot's pose.
     #[inline(always)]
     pub(super) fn test<I: Simd, const KEEPS_CLOSE: bool>(&mut self, pairs: &PairList, packed: &[PackedPose]) {
         if self.occluders.is_empty() {
@@ -68,8 +68,8 @@ impl Cones {
 }
 
 impl ConeShape {
-    /// For sixteen pairs of dealt cards: bits where the first is blocked by the second, where the second is blocked by
-    /// the first, and where they are within the radius.
+    /// Three bit masks for sixteen pairs: the first robot is blocked, the second is blocked, and they are within the
+    /// radius.
     #[inline(always)]
     fn test<I: Simd>(self, first: &UnpackedPoses, second: &UnpackedPoses, occluders: &[Occluder]) -> [u32; 3] {
         let [mut first_blocked, mut second_blocked, mut within] = [[0; LANES]; 3];
@@ -81,7 +81,7 @@ impl ConeShape {
             let squared_distance = dx * dx + dy * dy;
             let along =
                 |packed: &UnpackedPoses| dx * f32::from_bits(packed[2][lane]) + dy * f32::from_bits(packed[3][lane]);
-            // Squares that keep their sign compare as the roots would, so cones wider than 180° need no special case.
+            // Signed squares compare as their roots do, so cones wider than 180° need no special case.
             let is_ahead = |ahead: f32| -i32::from(ahead * ahead.abs() > self.signed_squared_cosine * squared_distance);
             within[lane] = -i32::from(squared_distance < self.squared_radius);
             first_blocked[lane] = is_ahead(along(first));

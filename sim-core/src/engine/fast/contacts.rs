@@ -1,4 +1,5 @@
-//! Stops bodies at the touch. Vectors find the few that may have met, and those move again as in the plain engine.
+//! Stops bodies on contact. A vectorised broad phase finds the few robots that may have collided, and a scalar narrow
+//! phase redoes their moves as the plain engine would.
 
 use super::block::VectorLanes;
 use super::fixed_point::{FixedPoint, wrapping_delta};
@@ -10,15 +11,15 @@ use crate::model::Physics;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::size::Size;
 
-/// All listed pairs are tested once in this many ticks, and in between only those that were near then.
+/// The shortlist of near pairs is rebuilt from the Verlet list at this interval, in ticks.
 const SHORTLIST_LIFETIME: u32 = 4;
 const NO_ENTRY: u32 = u32::MAX;
 
 pub(super) struct Contacts {
-    /// Each robot's place after this tick's move, and that move.
+    /// Each robot's position after this tick's move, with the move's displacement in place of a heading.
     pub packed: Vec<[PackedPose; LANES]>,
     walls: Walls,
-    /// The corners of the floor on which a body touches no wall.
+    /// The corners of the rectangle in which a body's centre is clear of the room's walls.
     low: [u32; 2],
     high: [u32; 2],
     scale: FixedPoint,
@@ -29,20 +30,22 @@ pub(super) struct Contacts {
     candidates: Candidates,
 }
 
-/// Robots that may have run into something in this tick.
+/// The robots that may have collided in this tick.
 struct Candidates {
     bits: Vec<u64>,
-    /// For each robot, the last of its entries. Each entry has another robot, and the entry before.
+    /// The head of each robot's linked list in `entries`.
     last_entries: Vec<u32>,
+    /// Each entry has a robot that may have been hit, and the index of the previous entry.
     entries: Vec<(u32, u32)>,
 }
 
 #[derive(Clone, Copy)]
 struct Thresholds {
-    /// Two bodies that end further apart have not touched: if the other stood, and if it moved.
+    /// Two bodies that end further apart have not touched. The first value applies if one moved, and the second if both
+    /// did.
     squared_contact_range: [f32; 2],
     squared_shortlist_range: f32,
-    /// A move that leads away from another body by more than this product cannot have met it.
+    /// If the dot product of a move with the displacement to another body is below this, the move cannot have hit it.
     min_approach: f32,
 }
 
@@ -52,7 +55,7 @@ impl Contacts {
         physics.body_diameter + 1.5 * tick_distance + 2.0 * tick_distance * f64::from(lifetime)
     }
 
-    /// `tick_distance` is the longest.
+    /// `tick_distance` is that of the fastest robot.
     pub(super) fn new(physics: &Physics, size: Size, tick_distance: f64, scale: FixedPoint, blocks: usize) -> Self {
         let beyond =
             (physics.wall_margin - physics.body_diameter / 2.0).min(scale.metres_per_unit * f64::from(1 << 29));
@@ -84,7 +87,7 @@ impl Contacts {
         }
     }
 
-    /// Notes the robots of a squad that have driven into the room's walls.
+    /// Marks as candidates the robots of a block that have driven into the room's walls.
     #[inline(always)]
     pub(super) fn detect_wall_contacts<I: Simd>(&mut self, block: usize, positions: &VectorLanes, occupied_lanes: u32) {
         let mut outside = [0; LANES];
@@ -95,7 +98,8 @@ impl Contacts {
         self.candidates.bits[block / 4] |= u64::from(I::sign_bits(&outside) & occupied_lanes) << (block % 4 * LANES);
     }
 
-    /// Call once in every tick, after all have moved. Takes back as much of each move as it must.
+    /// Shortens each move that ends in a collision. Call once per tick, after all robots have moved. `is_new` tells
+    /// that `pairs` has just been rebuilt.
     #[inline(always)]
     pub(super) fn resolve<I: Simd>(&mut self, pairs: &PairList, is_new: bool, positions: &mut [VectorLanes]) {
         if is_new || self.ticks_left == 0 {
@@ -147,7 +151,8 @@ impl Contacts {
         }
     }
 
-    /// Robots move in the order of their numbers, so those after `mover` still stand where they were.
+    /// Redoes one robot's move, and returns where it ends. Robots move in index order, so those after `mover` count at
+    /// their old positions.
     #[inline(always)]
     fn correct_move(&mut self, mover: usize) -> (u32, u32) {
         let packed = self.packed.as_flattened_mut();
@@ -179,7 +184,7 @@ impl Candidates {
         self.bits[mover / 64] |= 1 << (mover % 64);
     }
 
-    /// The robots that `mover` may have run into. They are given only once.
+    /// Removes and returns the robots that `mover` may have hit.
     #[inline(always)]
     fn take(&mut self, mover: usize) -> impl Iterator<Item = usize> {
         let mut entry = std::mem::replace(&mut self.last_entries[mover], NO_ENTRY);
@@ -192,7 +197,7 @@ impl Candidates {
 }
 
 impl Thresholds {
-    /// For sixteen pairs of dealt cards: bits where the first may have run into the second, and the other way round.
+    /// Two bit masks for sixteen pairs: the first robot may have hit the second, and the second may have hit the first.
     #[inline(always)]
     fn test<I: Simd>(self, first: &UnpackedPoses, second: &UnpackedPoses) -> [u32; 2] {
         let [mut first_candidates, mut second_candidates] = [[0; LANES]; 2];

@@ -1,16 +1,16 @@
-//! Between metres and the engine's positions, which are 32-bit fractions of a torus.
+//! Converts between metres and fixed-point positions, which are 32-bit fractions of the torus's side.
 
 use crate::model::Model;
 use jostle_shared::geometry::Vec2;
 
-/// Position units in the side of the torus.
+/// The number of fixed-point units in the torus's side: 2^32.
 pub(super) const UNITS_PER_SIDE: f64 = 4_294_967_296.0;
 
 #[derive(Clone, Copy)]
 pub(super) struct FixedPoint {
     torus_side: f64,
     pub metres_per_unit: f64,
-    /// Where the arena's origin is. A free arena lies far from the seam.
+    /// The arena's origin on both axes. An arena with a free boundary lies far from where coordinates wrap.
     origin: u32,
 }
 
@@ -38,7 +38,7 @@ impl FixedPoint {
         Vec2::new(f64::from(x) - f64::from(self.origin), f64::from(y) - f64::from(self.origin)) * self.metres_per_unit
     }
 
-    /// The shortest way between two positions.
+    /// The shortest displacement between two positions, in metres.
     #[inline(always)]
     pub(super) fn displacement(&self, from: [u32; 2], to: [u32; 2]) -> Vec2 {
         let along = |axis: usize| f64::from(to[axis].wrapping_sub(from[axis]) as i32);
@@ -46,7 +46,7 @@ impl FixedPoint {
     }
 }
 
-/// From one coordinate to another, the short way round.
+/// The shortest signed difference between two coordinates on the torus, in fixed-point units.
 #[inline(always)]
 pub(super) fn wrapping_delta(from: u32, to: u32) -> f32 {
     to.wrapping_sub(from) as i32 as f32

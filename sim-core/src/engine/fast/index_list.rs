@@ -1,15 +1,15 @@
-//! Lists that vectors can fill.
+//! A list of indices that is filled by SIMD stream compaction.
 
 use super::simd::{LANES, Simd};
 
-/// Numbers of robots or of pairs, which are added sixteen at a time without a branch.
+/// Indices of robots or pairs. Up to sixteen are added at a time, without a branch.
 #[derive(Default)]
 pub(super) struct IndexList {
     slots: Vec<u32>,
     count: usize,
 }
 
-/// Adds to [`IndexList`], and keeps their count in a register meanwhile.
+/// Appends to an [`IndexList`]. It keeps the count in a register, and stores it back when dropped.
 pub(super) struct IndexWriter<'a> {
     slots: &'a mut [u32],
     count: usize,
@@ -22,7 +22,7 @@ impl IndexList {
         &self.slots[..self.count]
     }
 
-    /// Filled up to whole vectors with zeros. Needs a [`Self::pad`] after the last change.
+    /// The indices in whole vectors, padded with zeros. Call [`Self::pad`] after the last change.
     #[inline(always)]
     pub(super) fn batches(&self) -> &[[u32; LANES]] {
         self.slots[..self.count.next_multiple_of(LANES)].as_chunks().0
@@ -38,7 +38,7 @@ impl IndexList {
         self.count = 0;
     }
 
-    /// Makes room for `max_count` more.
+    /// Makes room for `max_count` more indices.
     #[inline(always)]
     pub(super) fn append(&mut self, max_count: usize) -> IndexWriter<'_> {
         let needed = self.count + max_count + LANES;
@@ -48,7 +48,7 @@ impl IndexList {
         IndexWriter { slots: &mut self.slots, count: self.count, stored_count: &mut self.count }
     }
 
-    /// Empties it, and makes room for `max_count`.
+    /// Empties the list, and makes room for `max_count` indices.
     #[inline(always)]
     pub(super) fn overwrite(&mut self, max_count: usize) -> IndexWriter<'_> {
         self.clear();
@@ -64,7 +64,7 @@ impl IndexWriter<'_> {
         self.count += bits.count_ones() as usize;
     }
 
-    /// Adds `first` plus the number of each bit that is set, of sixteen.
+    /// Adds `first + lane` for each of the sixteen lanes whose bit is set.
     #[inline(always)]
     pub(super) fn add_indices<I: Simd>(&mut self, first: usize, bits: u32) {
         I::compress_indices(first as u32, bits, self.next_slots());

@@ -1,4 +1,5 @@
-//! Who is near whom, for controllers that sense their neighbours. Other teams have none of this.
+//! Neighbour sensing for the controllers that use it. It has its own Verlet list, because its range differs from the
+//! cone's.
 
 use super::block::{RobotBlock, VectorLanes};
 use super::fixed_point::FixedPoint;
@@ -13,10 +14,10 @@ use jostle_shared::nearby::{Nearby, Neighbour};
 pub(super) struct NeighbourSensing {
     sensor: Sensor,
     verlet_list: VerletList,
-    /// The pairs by robot: each one's partners lie between its start and the next one's.
+    /// The adjacency lists in compressed sparse row form: robot `i` has `partners[starts[i]..starts[i + 1]]`.
     starts: Vec<u32>,
     partners: Vec<u32>,
-    /// Where everyone was sensed to be in the latest tick, and in the one before.
+    /// The sensed positions in the latest tick, and in the tick before.
     positions: Vec<VectorLanes>,
     earlier_positions: Vec<VectorLanes>,
     lag: f64,
@@ -44,7 +45,7 @@ impl NeighbourSensing {
         }
     }
 
-    /// Call once in every tick, after the robots have moved.
+    /// Call once per tick, after the robots have moved.
     #[inline(always)]
     pub(super) fn update<I: Simd>(&mut self, blocks: &[RobotBlock]) {
         std::mem::swap(&mut self.positions, &mut self.earlier_positions);

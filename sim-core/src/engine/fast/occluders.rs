@@ -1,4 +1,4 @@
-//! A scenario's inner walls, where they are few enough to try each on every pair of robots.
+//! Vectorised line-of-sight tests, for scenarios with so few inner walls that each can be tested against every pair.
 
 use super::fixed_point::{FixedPoint, wrapping_delta};
 use super::simd::LANES;
@@ -6,7 +6,7 @@ use crate::scenario::Terrain;
 
 const MAX_OCCLUDERS: usize = 12;
 
-/// A piece of wall, or a round obstacle.
+/// A wall segment or a disc obstacle, in fixed-point units.
 #[derive(Clone, Copy)]
 pub(super) struct Occluder {
     x: u32,
@@ -18,7 +18,7 @@ pub(super) struct Occluder {
 }
 
 impl Occluder {
-    /// Gives none if there are too many. Positions must not wrap.
+    /// All inner walls, or `None` if there are too many. The arena must not be periodic.
     pub(super) fn from_terrain(terrain: &Terrain, scale: &FixedPoint) -> Option<Vec<Self>> {
         let occluder = |(from, to, radius)| {
             let ((x, y), (end_x, end_y)) = (scale.to_fixed(from), scale.to_fixed(to));
@@ -34,7 +34,7 @@ impl Occluder {
             .filter(|occluders| occluders.len() <= MAX_OCCLUDERS)
     }
 
-    /// Clears the sign of each lane in which it stands between a place and the end of a way from there.
+    /// Clears the sign bit of each lane in which this occluder cuts the sight line from (x, y) to (x + dx, y + dy).
     #[inline(always)]
     pub(super) fn clear_occluded(
         &self,
@@ -55,7 +55,7 @@ impl Occluder {
         for (lane, is_visible) in is_visible.iter_mut().enumerate() {
             let (from_x, from_y) = (wrapping_delta(self.x, x[lane]), wrapping_delta(self.y, y[lane]));
             let cross = self.along_x * dy[lane] - self.along_y * dx[lane];
-            // Two lines cross if the ends of each lie on different sides of the other.
+            // Two segments cross if the ends of each lie on opposite sides of the other.
             let straddles = |side: f32| (side.to_bits() ^ (side + cross).to_bits()) as i32;
             let wall_side = self.along_x * from_y - self.along_y * from_x;
             let sight_line_side = dx[lane] * from_y - dy[lane] * from_x;

@@ -1,26 +1,28 @@
-//! For which robots of a list's pairs a test holds.
+//! Per-robot bit masks from a vectorised test over a pair list.
 
 use super::index_list::IndexList;
 use super::pair_list::{PairList, TAG_SCALE};
 use super::simd::{LANES, Simd};
 
-/// Tests only note their bits. If they also packed lists, each would have to wait for the count from the one before.
+/// A test stores only bit masks. If it also compacted its results, each batch would wait for the previous batch's
+/// count.
 #[derive(Default)]
 pub(super) struct PairMasks {
-    /// For each batch: bits where it holds for the first robot, and where for the second.
+    /// For each batch: the lanes where the test is true for the first robot, and for the second.
     bits: Vec<[u32; 2]>,
+    /// Scratch space for compaction.
     selected: IndexList,
 }
 
 impl PairMasks {
-    /// Gives a place for the bits of each of the list's batches.
+    /// Returns one slot for each batch of `pairs`, for a test to fill.
     #[inline(always)]
     pub(super) fn overwrite(&mut self, pairs: &PairList) -> &mut [[u32; 2]] {
         self.bits.resize(pairs.padded_len() / LANES, [0; 2]);
         &mut self.bits
     }
 
-    /// Sets the flag of each robot for which the test held.
+    /// Sets the flag of each robot for which the test was true.
     #[inline(always)]
     pub(super) fn set_flags<I: Simd>(&mut self, pairs: &PairList, flags: &mut [i32]) {
         let mut tags = self.selected.overwrite(2 * pairs.padded_len());
@@ -36,7 +38,7 @@ impl PairMasks {
         }
     }
 
-    /// Visits each robot for which the test held, with its partner.
+    /// Visits each robot for which the test was true, with the other robot of its pair.
     #[inline(always)]
     pub(super) fn visit<I: Simd>(&mut self, pairs: &PairList, mut visit: impl FnMut(usize, usize)) {
         for side in [0, 1] {

@@ -1,4 +1,4 @@
-//! What the physical model adds: true places beside the sensed ones, stalls, and errors of heading.
+//! The physical model's additions: true positions, sensing lag, stalls and heading error.
 
 use super::block::{LaneMask, RobotBlock, VectorLanes};
 use super::contacts::Contacts;
@@ -12,13 +12,14 @@ use crate::model::Physics;
 use jostle_shared::size::Size;
 
 pub(super) struct PhysicsState {
+    /// The true positions. The blocks have the lagged ones.
     pub positions: Vec<VectorLanes>,
     physics: Physics,
     noises: Vec<ActuatorNoise>,
     /// Empty if no robot ever stalls.
     stalls: Vec<Stalls>,
     contacts: Contacts,
-    /// Each squad's poses in recent ticks, as a ring of whole ticks.
+    /// A ring buffer of recent ticks, each with every block's poses.
     history: Vec<BlockPoses>,
     newest: usize,
     lag: Lag,
@@ -26,7 +27,7 @@ pub(super) struct PhysicsState {
 
 #[derive(Clone, Copy, Default)]
 struct Stalls {
-    /// The ticks of trying to move until a robot stalls, or gets free.
+    /// The ticks of attempted motion until a robot stalls or recovers.
     stall_intervals: [i32; LANES],
     is_stalled: LaneMask,
 }
@@ -37,7 +38,7 @@ struct BlockPoses {
     headings: VectorLanes,
 }
 
-/// Whole ticks, and a share of one more.
+/// The sensing lag: whole ticks, plus a fraction in [0, 1) of one more.
 #[derive(Clone, Copy)]
 struct Lag {
     ticks: usize,
@@ -58,8 +59,8 @@ impl Lag {
 }
 
 impl PhysicsState {
-    /// How far apart two robots can be and still matter to each other within `lifetime` ticks. Their cones look into the
-    /// past, so a list serves them both before and after the tick that it is made in.
+    /// The Verlet list's range for a lifetime in ticks. Cones test lagged poses, so the list must cover ticks both
+    /// before and after its rebuild.
     pub(super) fn interaction_range(physics: &Physics, radius: f64, tick_distance: f64, lifetime: u32) -> f64 {
         let lag = Lag::new(physics);
         let max_age = (lag.history_len() - 1).max((lifetime as usize).saturating_sub(lag.ticks));
@@ -70,7 +71,7 @@ impl PhysicsState {
         ))
     }
 
-    /// `tick_distance` is the longest.
+    /// `tick_distance` is that of the fastest robot.
     pub(super) fn new(
         physics: Physics,
         mut noises: Vec<ActuatorNoise>,
@@ -98,7 +99,7 @@ impl PhysicsState {
         }
     }
 
-    /// Moves and turns everyone, and keeps `verlet_list` up to date.
+    /// Moves and turns all robots, updates the Verlet list, and resolves contacts.
     #[inline(always)]
     pub(super) fn move_robots<I: Simd>(
         &mut self,
@@ -109,7 +110,7 @@ impl PhysicsState {
         for (index, blocked) in blocked.iter().enumerate() {
             prefetch::prefetch_ahead(blocks, index);
             let block = &mut blocks[index];
-            // A robot that is blocked does not even finish a turn that is nearly done.
+            // A blocked robot does not even finish a turn that is within the alignment tolerance.
             let mut frozen = [0; LANES];
             for (lane, frozen) in frozen.iter_mut().enumerate() {
                 *frozen = blocked[lane] & -i32::from(!block.is_turning(lane));
@@ -136,7 +137,7 @@ impl PhysicsState {
         self.newest = (self.newest + 1) % self.lag.history_len();
     }
 
-    /// Notes a squad's poses, and gives it and its cards those of a lag ago.
+    /// Records a block's true poses, and writes its lagged poses to `block` and `packed`.
     #[inline(always)]
     pub(super) fn sense<I: Simd>(&mut self, index: usize, block: &mut RobotBlock, packed: &mut [PackedPose; LANES]) {
         let (count, history_len) = (self.positions.len(), self.lag.history_len());
@@ -160,7 +161,7 @@ impl PhysicsState {
         }
     }
 
-    /// Runs the spells of the robots that try to move, and freezes those that are stalled.
+    /// Counts down the stall intervals of the robots that try to move, and adds the stalled robots to `frozen`.
     #[inline(always)]
     fn apply_stalls<I: Simd>(&mut self, index: usize, frozen: &mut LaneMask) {
         let stalls = &mut self.stalls[index];
@@ -180,7 +181,7 @@ impl PhysicsState {
 }
 
 impl BlockPoses {
-    /// The poses at this share of the way to `other`.
+    /// Interpolates linearly towards `other` by the lag's fraction, and renormalises the headings.
     #[inline(always)]
     fn interpolate(&self, other: &Self, Lag { fraction, .. }: Lag) -> Self {
         debug_assert!((0.0..1.0).contains(&fraction));

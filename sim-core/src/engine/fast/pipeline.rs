@@ -1,4 +1,4 @@
-//! All robots, and the order of work in a tick.
+//! The fast engine's state, and the order of work in a tick.
 
 use super::block::{LaneMask, RobotBlock, VectorLanes};
 use super::cones::Cones;
@@ -23,13 +23,13 @@ use std::ops::Range;
 pub(super) struct FastEngine {
     pub robots: usize,
     pub blocks: Vec<RobotBlock>,
-    /// The poses that cones are tested with.
+    /// The sensed poses, packed for the cone test.
     pub packed: Vec<[PackedPose; LANES]>,
     pub blocked: Vec<LaneMask>,
-    /// Those that the tally has not got yet.
+    /// Each robot's blocked ticks that are not yet in the [`TrialCounters`].
     pub blocked_ticks: Vec<[u32; LANES]>,
     pub goal_numbers: Vec<u32>,
-    /// Empty in a scenario.
+    /// Each robot's random stream for goals. Empty in a scenario.
     pub goal_streams: Vec<Random>,
     /// The robots that begin a step in this tick.
     pub due: IndexList,
@@ -44,7 +44,7 @@ pub(super) struct FastEngine {
     pub physics_state: Option<PhysicsState>,
     pub scenario: Option<ScenarioState>,
     pub neighbours: Option<NeighbourSensing>,
-    /// Whose controller has chosen to stand. Empty if none can.
+    /// The robots whose controllers have chosen to stand. Empty if no controller can.
     pub is_standing: Vec<LaneMask>,
     pub squared_goal_tolerance: f32,
     pub has_finite_turn_speed: bool,
@@ -56,12 +56,14 @@ pub(super) struct FastEngine {
 #[derive(Clone, Copy, PartialEq)]
 enum ConePass {
     Single,
-    /// Before instant turns, which need a second test but move nobody.
+    /// The test before instant turns. Turning moves no robot, so it keeps the close pairs for the second test.
     BeforeTurns,
     AfterTurns,
 }
 
-/// What is compiled once for each choice of instructions and each kind of model.
+/// A part of the simulation that is compiled for each instruction set and each kind of model.
+///
+/// Throughout the engine, `TURNS` means that turns take time, and `PHYSICAL` selects the physical model.
 trait Phase {
     fn run<I: Simd, const TURNS: bool, const PHYSICAL: bool>(
         self,
@@ -190,7 +192,7 @@ impl FastEngine {
         self.instructions.dispatch(PhaseKernel { phase, engine: self, counters });
     }
 
-    /// Whole ticks and a script's half ticks share this code.
+    /// Outlined, so that whole ticks and a script's half ticks share one copy.
     #[inline(always)]
     fn move_and_sense_outlined<I: Simd, const TURNS: bool, const PHYSICAL: bool>(
         &mut self,
@@ -202,14 +204,15 @@ impl FastEngine {
         );
     }
 
-    /// All of a tick up to the choice of steps.
+    /// The part of a tick before steps are chosen.
     #[inline(always)]
     fn move_and_sense<I: Simd, const TURNS: bool, const PHYSICAL: bool>(&mut self, counters: &mut TrialCounters) {
         self.move_robots::<I, TURNS, PHYSICAL>(counters);
         if let Some(neighbours) = &mut self.neighbours {
             neighbours.update::<I>(&self.blocks);
         }
-        // A finite turn leaves the heading as it is in this tick, so one test holds before and after the choice.
+        // A turn that takes time leaves the heading unchanged in this tick, so one test serves before and after the
+        // choice.
         if TURNS {
             self.test_cones::<I>(ConePass::Single);
         } else if self.uses_senses {
@@ -221,7 +224,7 @@ impl FastEngine {
         }
     }
 
-    /// Asks the controllers, or else takes a script's offsets.
+    /// Gets the due robots' steps from the script's offsets if they are given, and otherwise from the controllers.
     #[inline(always)]
     fn choose_steps(&mut self, from_script: Option<&[f64]>) {
         let request = StepRequest {
@@ -239,7 +242,7 @@ impl FastEngine {
         }
     }
 
-    /// The rest of the tick.
+    /// The part of a tick after steps are chosen.
     #[inline(always)]
     fn finish_tick<I: Simd, const TURNS: bool, const PHYSICAL: bool>(&mut self, counters: &mut TrialCounters) {
         self.begin_steps::<TURNS, PHYSICAL>();
@@ -271,7 +274,7 @@ impl FastEngine {
         self.blocked_ticks.fill([0; LANES]);
     }
 
-    /// Moves everyone, deals out new goals, and notes whose step is over.
+    /// Moves all robots, replaces reached goals, and lists the robots whose step has ended.
     #[inline(always)]
     fn move_robots<I: Simd, const TURNS: bool, const PHYSICAL: bool>(&mut self, counters: &mut TrialCounters) {
         let mut physics_state = self.physics_state.as_mut().filter(|_| PHYSICAL);
@@ -334,7 +337,7 @@ impl FastEngine {
         }
     }
 
-    /// Settles who is blocked, by another robot or by a wall.
+    /// Finds the robots that another robot or a wall blocks.
     #[inline(always)]
     fn test_cones<I: Simd>(&mut self, pass: ConePass) {
         if pass == ConePass::AfterTurns {
@@ -368,7 +371,8 @@ impl FastEngine {
     }
 }
 
-/// A closure inside a generic tick would have a type for each kind of tick, and the search would be compiled for each.
+/// Outside the generic tick, so that the closure has one type and the Verlet search is not compiled for each kind of
+/// tick.
 fn sensed_positions(blocks: &[RobotBlock]) -> impl Iterator<Item = &VectorLanes> {
     blocks.iter().map(|block| &block.positions)
 }
@@ -382,7 +386,7 @@ fn true_positions<'a>(
     physics_state.as_ref().map_or(&blocks[index].positions, |physics_state| &physics_state.positions[index])
 }
 
-/// For a robot that is within the tolerance of its goal.
+/// The next goal of a robot that is within the goal tolerance. `None` if a wall lies in between.
 #[cold]
 fn next_goal(
     robot: usize,

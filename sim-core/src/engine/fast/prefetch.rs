@@ -1,10 +1,10 @@
-//! A crowd of many thousands outgrows the cache, and then waits for memory unless it asks ahead.
+//! Software prefetching, for teams of many thousands whose state exceeds the cache.
 
 use super::block::RobotBlock;
 use super::simd::LANES;
 
 const LINE_BYTES: usize = 64;
-/// A squad is most of a kilobyte, and all that goes with it twice that.
+/// A block takes nearly 1 kB, and its related arrays twice that.
 const MAX_CACHED_BLOCKS: usize = 512;
 const BLOCKS_AHEAD: usize = 6;
 
@@ -13,7 +13,7 @@ pub(super) fn exceeds_cache(blocks: usize) -> bool {
     blocks > MAX_CACHED_BLOCKS
 }
 
-/// For a loop over all squads.
+/// Prefetches for a loop over all blocks that has reached block `current`.
 #[inline(always)]
 pub(super) fn prefetch_ahead(blocks: &[RobotBlock], current: usize) {
     if exceeds_cache(blocks.len()) {
@@ -21,7 +21,7 @@ pub(super) fn prefetch_ahead(blocks: &[RobotBlock], current: usize) {
     }
 }
 
-/// For a loop over the robots that are `due`. There is an item for each robot.
+/// Prefetches the items of the robots that are `due`. `items` has one for each robot.
 #[inline(always)]
 pub(super) fn prefetch_due<T>(items: &[T], due: &[u32]) {
     if exceeds_cache(items.len().div_ceil(LANES)) {
@@ -29,7 +29,7 @@ pub(super) fn prefetch_due<T>(items: &[T], due: &[u32]) {
     }
 }
 
-/// Asks for an item that will soon be needed. It need not exist.
+/// Prefetches one item. `index` may be out of bounds.
 #[inline(always)]
 pub(super) fn prefetch_item<T>(items: &[T], index: usize) {
     let start: *const i8 = items.as_ptr().wrapping_add(index).cast();

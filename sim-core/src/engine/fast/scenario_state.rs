@@ -1,4 +1,4 @@
-//! What a scenario adds: errands, walls that stop robots, and walls that hide them from each other.
+//! A scenario's additions: goal sequences, walls that stop robots, and walls that occlude them.
 
 use super::block::{LaneMask, RobotBlock, VectorLanes};
 use super::fixed_point::FixedPoint;
@@ -12,11 +12,11 @@ use std::sync::Arc;
 pub(super) struct ScenarioState {
     scenario: Arc<ResolvedScenario>,
     goal_sequences: Vec<GoalSequence>,
-    /// How many strides each robot can take, whichever way, before the next could be forbidden. Negative if it could now.
+    /// How many moves each robot can make in any direction before it needs a wall check. Negative if it needs one now.
     clearance_budgets: Vec<[i32; LANES]>,
     scale: FixedPoint,
     cone_radius: f64,
-    /// Whether the cone test knows nothing of the walls.
+    /// Whether the cone test ignores walls, so that its results need an occlusion check here.
     pub must_check_occlusion: bool,
 }
 
@@ -33,13 +33,13 @@ impl ScenarioState {
         Self { scenario, goal_sequences, clearance_budgets, scale, cone_radius, must_check_occlusion }
     }
 
-    /// The next goal of a robot that is within the tolerance of its own, unless a wall is in between.
+    /// The next goal of a robot that is within the goal tolerance. `None` if a wall lies in between.
     pub(super) fn try_advance(&mut self, robot: usize, here: Vec2) -> Option<Vec2> {
         let goal_sequence = &mut self.goal_sequences[robot];
         goal_sequence.try_advance(&self.scenario, here).then(|| goal_sequence.goal())
     }
 
-    /// Gives the robots that are `due` the way round the walls in place of the straight one.
+    /// Replaces the straight goal vectors of the `due` robots with ones that follow the path round the walls.
     pub(super) fn steer_round_walls(&mut self, due: &[u32], blocks: &mut [RobotBlock]) {
         let units_per_metre = self.scale.units(1.0);
         for robot in due.iter().map(|&robot| robot as usize) {
@@ -47,7 +47,7 @@ impl ScenarioState {
             let here = self.scale.to_metres(block.positions.x[lane], block.positions.y[lane]);
             let to_goal = self.goal_sequences[robot].steering_target(&self.scenario.terrain, here).to_goal(here)
                 * units_per_metre;
-            // A heading must be a unit vector, even with the aim right underfoot.
+            // The vector will be normalised, so keep the straight one if this is almost zero.
             if to_goal.dot(to_goal) >= 1.0 {
                 block.to_goal_x[lane] = to_goal.x as f32;
                 block.to_goal_y[lane] = to_goal.y as f32;
@@ -55,7 +55,7 @@ impl ScenarioState {
         }
     }
 
-    /// Blocks the robots that can see a robot in their cone.
+    /// Blocks each robot that has an unoccluded robot in its cone.
     #[inline(always)]
     pub(super) fn mark_blocked_by_visible_robots<I: Simd>(
         &self,
@@ -77,7 +77,7 @@ impl ScenarioState {
         });
     }
 
-    /// Blocks those of a squad whose next stride a wall forbids. `positions` are the true ones.
+    /// Blocks the robots of a block whose next move a wall forbids. `positions` are the true positions.
     #[inline(always)]
     pub(super) fn mark_blocked_by_walls<I: Simd>(
         &mut self,
@@ -97,7 +97,7 @@ impl ScenarioState {
         }
     }
 
-    /// Call once in every tick, when it is settled who is blocked.
+    /// Takes one move from the budget of each robot that will move. Call once per tick, when `blocked` is final.
     #[inline(always)]
     pub(super) fn spend_clearance_budgets<const TURNS: bool>(&mut self, blocks: &[RobotBlock], blocked: &[LaneMask]) {
         for ((clearance_budgets, block), blocked) in self.clearance_budgets.iter_mut().zip(blocks).zip(blocked) {
@@ -108,17 +108,18 @@ impl ScenarioState {
             for (budget, stands) in clearance_budgets.iter_mut().zip(stands) {
                 *budget = budget.wrapping_add(!stands);
             }
-            // Otherwise the compiler fills its vectors with one lane of sixteen squads, by slow gathers.
+            // Without this barrier the compiler vectorises across sixteen blocks, with slow gathers.
             std::hint::black_box(());
         }
     }
 
+    /// Whether a wall forbids this robot's next move, and the robot's new clearance budget.
     fn check_next_move(&self, block: &RobotBlock, positions: &VectorLanes, lane: usize) -> (bool, i32) {
         let terrain = &self.scenario.terrain;
         let here = self.scale.to_metres(positions.x[lane], positions.y[lane]);
         let tick_distance = f64::from(block.tick_distance[lane]) * self.scale.metres_per_unit;
         let wall_distance = terrain.wall_distance(here);
-        // The small share that is given up covers rounding.
+        // The factors leave a margin for rounding.
         let budget = 0.999 * (wall_distance - terrain.clearance()) - 1.001 * tick_distance;
         let facing = Vec2::new(block.heading_x[lane].into(), block.heading_y[lane].into());
         let is_forbidden = budget < 0.0 && terrain.forbids_move(wall_distance, here + facing * tick_distance);

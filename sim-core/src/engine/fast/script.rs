@@ -1,4 +1,4 @@
-//! What a script is told of the robots that it steers, and how its angles overrule their steps.
+//! Writes the feature rows for a script, and applies the angles that it returns.
 
 use super::block::{LaneMask, RobotBlock};
 use super::neighbours::NeighbourSensing;
@@ -22,7 +22,7 @@ pub(super) struct Script {
     metres_per_unit: f64,
 }
 
-/// The robots after they have moved, and before they decide.
+/// The robots' state after they have moved, and before they decide.
 pub(super) struct SensedState<'a> {
     pub blocks: &'a [RobotBlock],
     pub blocked: &'a [LaneMask],
@@ -57,7 +57,7 @@ impl Script {
         self.observed_goals.copy_from_slice(goal_numbers);
     }
 
-    /// A steered robot is due in every tick. One whose offset is not finite stands, and keeps its heading.
+    /// A scripted robot is due in every tick. If its offset is not finite, it stands and keeps its heading.
     #[inline(always)]
     pub(super) fn apply_offsets(
         &self,
@@ -82,6 +82,7 @@ impl Script {
         }
     }
 
+    /// The vectorised case: every robot is scripted, and senses only its cone.
     #[inline(always)]
     fn write_blocks(&mut self, state: &SensedState, cone_radius: f64, rows: &mut [[f32; OWN_FEATURES]]) {
         for (index, (rows, robots)) in rows.chunks_mut(LANES).zip(self.robots.chunks_mut(LANES)).enumerate() {

@@ -1,4 +1,4 @@
-//! Sets up the engine for one trial, or for several side by side.
+//! Builds the fast engine for a batch of trials.
 
 use super::block::RobotBlock;
 use super::cones::Cones;
@@ -69,7 +69,7 @@ pub(in crate::engine) fn new(
     let tick_distance = model.speed * TICK * model.physics.as_ref().map_or(1.0, ActuatorNoise::max_speed_factor);
     let list_range = |lifetime: u32| match &model.physics {
         Some(physics) => PhysicsState::interaction_range(physics, model.radius, tick_distance, lifetime),
-        // Two robots close in by at most two strides a tick.
+        // Two robots approach each other by at most two moves in a tick.
         None => model.radius + 2.0 * tick_distance * f64::from(lifetime - 1),
     };
     let flat_scenario = team_spec.scenario.as_ref().filter(|_| !model.periodic);
@@ -90,7 +90,7 @@ pub(in crate::engine) fn new(
     Ok(Box::new(FastEngine {
         robots,
         packed: vec![Default::default(); block_count],
-        // Starting out blocked keeps the first tick from moving anyone.
+        // All robots start blocked, so that the first tick moves none.
         blocked: vec![[-1; LANES]; block_count],
         blocked_ticks: vec![[0; LANES]; block_count],
         goal_numbers: vec![0; robots],

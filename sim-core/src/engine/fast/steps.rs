@@ -1,4 +1,4 @@
-//! The steps that begin in one tick. Few robots begin one at a time, so they are gathered into full vectors.
+//! Begins new steps. Few robots are due in any one tick, so they are gathered into full vectors and scattered back.
 
 use super::block::RobotBlock;
 use super::fixed_point::UNITS_PER_SIDE;
@@ -7,13 +7,13 @@ use crate::angles::{angle_of, cos_sin};
 use crate::model::FULL_ERROR_TURN;
 use std::f32::consts::{PI, TAU};
 
-/// Each holds a value for each robot that is due, in their order.
+/// The steps that begin in this tick. Each array has one value for each due robot, in the order of the due list.
 pub(super) struct Steps {
-    /// From the goal's bearing.
+    /// The step's angle from the goal's bearing.
     pub offsets: Vec<[f64; LANES]>,
-    /// Its ticks after the present one.
+    /// The step's ticks after the current one.
     pub remaining_ticks: Vec<[i32; LANES]>,
-    /// In the physical model, the error with which a large turn would end.
+    /// In the physical model, the heading error if the turn is large.
     pub heading_errors: Vec<[f32; LANES]>,
     batches: Vec<StepBatch>,
 }
@@ -21,10 +21,10 @@ pub(super) struct Steps {
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(64))]
 struct StepBatch {
-    /// The way to the goal, and then the travel direction.
+    /// The goal vector, which `rotate_by` turns into the step's unit direction.
     x: [f32; LANES],
     y: [f32; LANES],
-    /// With finite turns: the present heading, and the angle to turn.
+    /// If turns take time: the current heading, and the angle to turn.
     heading_x: [f32; LANES],
     heading_y: [f32; LANES],
     turn_error: [f32; LANES],
@@ -41,7 +41,7 @@ impl Steps {
         }
     }
 
-    /// Sets the robots that are `due` on their new courses.
+    /// Begins the steps of the robots that are `due`.
     #[inline(always)]
     pub(super) fn begin<const TURNS: bool, const HEADING_ERRORS: bool>(
         &mut self,
@@ -69,7 +69,7 @@ impl Steps {
         }
     }
 
-    /// The same if every robot is due, which needs no gathering.
+    /// As [`Self::begin`] when every robot is due, which needs no gathering.
     #[inline(always)]
     pub(super) fn begin_all<const TURNS: bool, const HEADING_ERRORS: bool>(&self, blocks: &mut [RobotBlock]) {
         for (index, block) in blocks.iter_mut().enumerate() {

@@ -1,4 +1,4 @@
-//! The robots' controllers. Only this loop is compiled once for each of them.
+//! Calls the controllers of the robots that are due. Only this loop is monomorphised for each controller.
 
 use super::block::RobotBlock;
 use super::neighbours::NeighbourSensing;
@@ -21,18 +21,20 @@ pub(super) trait TeamControllers: Send {
     fn choose(&mut self, request: StepRequest);
 }
 
-/// What controllers read and write in one tick.
+/// The controllers' inputs and outputs in one tick.
 pub(super) struct StepRequest<'a> {
     pub due: &'a [u32],
     pub blocks: &'a [RobotBlock],
     pub blocked: &'a [i32],
     pub neighbours: Option<&'a mut NeighbourSensing>,
-    /// These get the step of each robot that is due, in their order.
+    /// This slice and the next receive each due robot's step, in the order of `due`.
     pub offsets: &'a mut [f64],
     pub remaining_ticks: &'a mut [i32],
+    /// Indexed by robot.
     pub is_standing: &'a mut [i32],
 }
 
+/// A team whose robots all run the controller `C`.
 struct Team<C> {
     controllers: Vec<RobotController<C>>,
     /// One for each group.
@@ -40,7 +42,7 @@ struct Team<C> {
     metres_per_unit: f64,
 }
 
-/// One with controllers of several kinds, or of a kind that is too costly to gain by a loop of its own.
+/// A team with mixed controllers, or with one so costly that dynamic dispatch does not matter.
 struct BoxedTeam(Team<AnyController>);
 
 struct RobotController<C> {
@@ -57,7 +59,7 @@ struct TeamBuilder<'a> {
     metres_per_unit: f64,
 }
 
-/// `robots` gives each one's group and random stream.
+/// `robots` gives each robot's group index and random stream.
 pub(super) fn new(
     team_spec: &TeamSpec,
     robots: &[(usize, Random)],
@@ -192,7 +194,7 @@ fn choose<'a, C: Controller>(
         }
         return;
     }
-    // Asking the blocked robots apart from the free ones makes a controller's first branch predictable.
+    // Calling the blocked robots and the free ones in separate runs makes a controller's first branch predictable.
     for ((robots, offsets), remaining_ticks) in
         due.chunks(64).zip(offsets.chunks_mut(64)).zip(remaining_ticks.chunks_mut(64))
     {

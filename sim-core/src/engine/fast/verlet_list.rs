@@ -1,4 +1,4 @@
-//! The pairs of robots that can come within reach of each other before the list is next made.
+//! The Verlet neighbour list: all pairs of robots that can come within range of each other before the next rebuild.
 
 use super::block::VectorLanes;
 use super::cell_list::CellList;
@@ -9,9 +9,9 @@ use super::window_search::{SearchBuffers, WINDOW};
 use crate::model::Model;
 use std::f64::consts::PI;
 
-/// Up to this many robots, testing every pair with vectors beats sorting them into cells.
+/// Up to this team size, a vectorised test of all pairs is faster than a cell list.
 const MAX_ROBOTS_ALL_PAIRS: usize = 300;
-/// Robots meet more often than if they were spread evenly.
+/// Robots cluster, so they have this many times more neighbours than at a uniform density.
 const CROWDING_FACTOR: f64 = 1.3;
 const MAX_LIFETIME: u32 = 64;
 
@@ -19,32 +19,33 @@ pub(super) struct VerletList {
     pub list: PairList,
     robots: usize,
     team_size: usize,
-    /// For how many ticks a list holds, and for how many more this one does.
+    /// The number of ticks between rebuilds.
     lifetime: u32,
     ticks_left: u32,
-    /// Searching needs no precision, so it keeps 16 bits of each coordinate, from this one up. Robots that are a whole
-    /// range apart then seem near, which costs a needless test and no more.
+    /// The search keeps only 16 bits of each coordinate, from this bit up. Robots that are a whole 16-bit span apart
+    /// then seem near, which only costs a needless pair test.
     lowest_bit: u32,
     squared_range: i32,
+    /// Each robot's quantised position: x in the low 16 bits, and y in the high.
     points: Vec<[u32; LANES]>,
     buffers: SearchBuffers,
     cells: Option<CellList>,
 }
 
 impl VerletList {
-    /// `robots` is more than the model's team when trials run side by side. `range` gives how far apart two robots can
-    /// be and still matter to each other within a list's life of so many ticks.
+    /// `robots` counts the whole batch. `range` maps a lifetime in ticks to the distance within which pairs must be
+    /// listed.
     pub(super) fn new(model: &Model, scale: &FixedPoint, robots: usize, range: impl Fn(u32) -> f64) -> Self {
         assert!(robots.is_multiple_of(model.n));
         let n = model.n as f64;
-        // Rough costs for each robot and tick, in cycles.
+        // The estimated cycles per robot and tick. A longer lifetime means fewer rebuilds, but more pairs to test.
         let cost = |lifetime: u32| {
             let partners = n / 2.0 * (CROWDING_FACTOR * PI * (range(lifetime) / model.arena).powi(2)).min(1.0);
             let search = if model.n <= MAX_ROBOTS_ALL_PAIRS { 8.0 + n / 8.0 } else { 60.0 } + 4.0 * partners;
             4.0 * partners + search / f64::from(lifetime)
         };
         let lifetime = (1..=MAX_LIFETIME).min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or(1);
-        // The small excess covers rounding.
+        // The factor leaves a margin for rounding.
         let range = range(lifetime) * 1.0001;
         let cells_per_side = ((model.arena / range).min(n.sqrt() * 1.5)) as usize;
         let has_cells = model.n > MAX_ROBOTS_ALL_PAIRS && cells_per_side >= 3;
@@ -66,7 +67,7 @@ impl VerletList {
         }
     }
 
-    /// Call once in every tick, after the robots have moved. Returns whether the list is new.
+    /// Call once per tick, after the robots have moved. Returns whether the list was rebuilt.
     #[inline(always)]
     pub(super) fn update<'a, I: Simd>(&mut self, positions: impl Iterator<Item = &'a VectorLanes>) -> bool {
         let is_due = self.ticks_left == 0;
@@ -85,7 +86,7 @@ impl VerletList {
     fn search<'a, I: Simd>(&mut self, positions: impl Iterator<Item = &'a VectorLanes>) {
         let lowest_bit = self.lowest_bit;
         for (index, (positions, points)) in positions.zip(&mut self.points).enumerate() {
-            // With a copy, the compiler knows that the stores change no place, and uses vectors.
+            // The copy tells the compiler that the stores cannot alias the positions, so the loop is vectorised.
             let VectorLanes { x, y } = *positions;
             for (lane, point) in points.iter_mut().enumerate() {
                 *point = (x[lane] >> lowest_bit & 0xffff) | y[lane] >> lowest_bit << 16;
@@ -103,7 +104,7 @@ impl VerletList {
             }
         } else {
             let mut search = self.buffers.search(points, self.squared_range, self.robots);
-            // Windows are counted from the team's end, so that few spots are tested against the one that is not full.
+            // Windows are aligned to the team's end, so that few points are tested against the one partial window.
             for end in (2..=self.team_size).rev().step_by(WINDOW) {
                 let start = end.saturating_sub(WINDOW).max(1);
                 for team in teams.clone() {

@@ -1,13 +1,15 @@
-//! Finding neighbours among spots, which are places cut down to two 16-bit coordinates.
+//! The inner loop of a Verlet rebuild: tests one point against a window of 32 consecutive points at a time.
+//!
+//! A point is a position quantised to two 16-bit coordinates.
 
 use super::pair_list::{PairList, TAG_SCALE};
 use super::simd::{LANES, Simd};
 use std::ops::Range;
 
-/// So many spots are tested at once, and so many must follow the last one.
+/// The number of points tested at once. An array of points needs this many spare entries at its end.
 pub(super) const WINDOW: usize = 2 * LANES;
 
-/// For each test that is not yet listed: its spot, the start of its window, and a bit for each neighbour there.
+/// For each test not yet flushed: its query point, the start of its window, and a bit for each neighbour in the window.
 #[derive(Default)]
 pub(super) struct SearchBuffers {
     points: Vec<u32>,
@@ -15,7 +17,7 @@ pub(super) struct SearchBuffers {
     neighbour_bits: Vec<u32>,
 }
 
-/// One round of tests.
+/// A search in progress, over borrowed [`SearchBuffers`].
 pub(super) struct WindowSearch<'a> {
     points: &'a [u32],
     squared_range: i32,
@@ -33,7 +35,7 @@ impl SearchBuffers {
         squared_range: i32,
         max_windows: usize,
     ) -> WindowSearch<'a> {
-        // The last find may be the first of a whole vector.
+        // A whole vector may be read or written from the last entry.
         let slots = max_windows + LANES;
         let with_room = |column: &'a mut Vec<u32>| {
             column.resize(slots, 0);
@@ -56,7 +58,7 @@ impl WindowSearch<'_> {
         self.count + LANES >= self.neighbour_bits.len()
     }
 
-    /// Tests one spot against the first window of `range`.
+    /// Tests one point against the first window of `range`.
     #[inline(always)]
     pub(super) fn test<I: Simd>(&mut self, point: usize, range: Range<usize>) {
         let window = &self.points[range.start..range.start + WINDOW].as_chunks().0[0];
@@ -67,7 +69,7 @@ impl WindowSearch<'_> {
         self.count += 1;
     }
 
-    /// Tests every spot from `first` on against those after it that are in the first window of `range`.
+    /// Tests every point from `first` on against the later points in the first window of `range`.
     #[inline(always)]
     pub(super) fn test_all<I: Simd>(&mut self, first: usize, range: Range<usize>) {
         let window = self.points[range.start..range.start + WINDOW].as_chunks().0[0];
@@ -102,7 +104,7 @@ impl WindowSearch<'_> {
     /// the query points, and those in their ranges.
     #[inline(always)]
     pub(super) unsafe fn flush_pairs<I: Simd>(&mut self, list: &mut PairList, robot_of: impl Fn(u32) -> u32) {
-        // Taking one neighbour from each find in turn spares a branch that could not be predicted.
+        // Each pass takes one neighbour from every test, which avoids an unpredictable branch.
         while self.count > 0 {
             *lanes_at(self.neighbour_bits, self.count) = [0; LANES];
             // SAFETY: the added robots must be below the list's robot count. Only lanes with a neighbour bit are added,
@@ -148,7 +150,8 @@ fn nonzero<I: Simd>(values: &[u32; LANES]) -> u32 {
     I::sign_bits(&flags)
 }
 
-/// By a float's exponent, since vectors cannot count zeros. Without any set bit it is some number below 32.
+/// The index of the lowest set bit, or any value below 32 if there is none. Uses a float's exponent, because the vector
+/// instructions cannot count trailing zeros.
 #[inline(always)]
 fn lowest_set_bit(bits: u32) -> u32 {
     let lowest = (bits & bits.wrapping_neg()) as i32;

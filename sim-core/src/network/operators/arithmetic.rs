@@ -1,4 +1,4 @@
-//! The operators that compute.
+//! The ONNX operators that compute new values.
 
 use crate::network::builder::Builder;
 use crate::network::functions::{ADD, Binary, DIVIDE, MAX, MIN, MULTIPLY, SUBTRACT, Unary};
@@ -29,7 +29,7 @@ pub(super) fn named(name: &str) -> Option<Operation> {
     })
 }
 
-/// `Min` and `Max` take any number of inputs.
+/// Folds `function` over all inputs, because `Min` and `Max` take any number of them.
 pub(super) fn fold(function: Binary, node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
     let mut result = node.input(0)?.clone();
     for index in 1..node.inputs.len() {
@@ -70,7 +70,7 @@ fn clip(node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
     builder.zip(MIN, &raised, &bound(2, "max", f32::INFINITY))
 }
 
-/// A product would let a NaN through from the side that is not chosen.
+/// Selects without multiplying by the condition, which would let a NaN through from the unselected input.
 fn choose(node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
     let first = builder.zip(|condition, x| if condition == 0.0 { 0.0 } else { x }, node.input(0)?, node.input(1)?)?;
     let second = builder.zip(|condition, x| if condition == 0.0 { x } else { 0.0 }, node.input(0)?, node.input(2)?)?;
@@ -89,7 +89,7 @@ fn cast(node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
 
 fn softmax(node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
     let tensor = node.input(0)?;
-    // Before version 13 it spans all axes from this one on.
+    // Before opset 13, the softmax spans all axes from `axis` on.
     let first = tensor.axis(node.integer("axis", if node.opset < 13 { 1 } else { -1 }))?;
     let axes: Vec<usize> = (first..if node.opset < 13 { tensor.shape.len() } else { first + 1 }).collect();
     let max = reduce_axes(MAX, tensor, &axes, builder)?;

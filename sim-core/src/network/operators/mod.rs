@@ -1,4 +1,4 @@
-//! ONNX's operators, as its specification defines them.
+//! Looks up and applies the supported ONNX operators.
 
 mod arithmetic;
 mod shaping;
@@ -19,7 +19,7 @@ pub(super) enum Operator {
 }
 
 impl Operator {
-    /// `None` for one that is not supported.
+    /// `None` if the operator is not supported.
     pub(super) fn of(stored: &proto::Node) -> Option<Self> {
         let name = stored.op_type.as_str();
         let node = Node { stored, inputs: Vec::new(), opset: 0 };

@@ -1,4 +1,4 @@
-//! The operators that only move numbers about.
+//! The ONNX operators that only create constants or rearrange elements.
 
 use crate::network::node::Node;
 use crate::network::tensor::{Tensor, count, resolve_index, sizes};
@@ -73,7 +73,7 @@ fn flatten(node: &Node) -> Result<Tensor, InputError> {
     tensor.clone().reshaped(vec![count(&tensor.shape[..axis])?, count(&tensor.shape[axis..])?])
 }
 
-/// A size of 0 keeps the old one, and one of -1 takes what is left.
+/// A size of 0 keeps the old size, and a size of -1 is inferred.
 fn reshape(node: &Node) -> Result<Tensor, InputError> {
     let tensor = node.input(0)?;
     let mut wanted = node.input(1)?.integers()?;

@@ -1,7 +1,6 @@
-//! Sixteen values side by side.
+//! Runtime selection of an instruction set, and the sixteen-lane operations that need intrinsics.
 //!
-//! The engine's loops over lanes are plain Rust, compiled once for each set of instructions. Without fused
-//! multiply-adds or approximate reciprocals, all of them round alike.
+//! The engine's other loops over lanes are plain Rust, which the compiler vectorises once for each instruction set.
 
 #[cfg(target_arch = "x86_64")]
 mod x86;
@@ -22,7 +21,7 @@ enum Width {
 }
 
 impl InstructionSet {
-    /// All that this processor has, the widest last.
+    /// The instruction sets that this processor supports, the widest last.
     pub fn available() -> Vec<Self> {
         let widths = [
             Some(Width::Baseline),
@@ -69,7 +68,7 @@ fn run_kernel<I: Simd>(kernel: impl Kernel) {
     );
 }
 
-/// A robot's x, y and heading vector as raw bits, side by side so that one load fetches them.
+/// A robot's x, y and heading vector as raw bits, contiguous so that one load fetches them.
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(16))]
 pub(super) struct PackedPose(pub [u32; 4]);
@@ -79,8 +78,8 @@ pub(super) type UnpackedPoses = [[u32; LANES]; 4];
 
 /// The operations that compilers do not vectorise well by themselves.
 pub(super) trait Simd {
-    /// Runs `work` in a function of its own that may use these instructions. Large work is then compiled once, and not
-    /// into every kind of tick. The closure must be `#[inline(always)]`, or it gets only the baseline's instructions.
+    /// Runs `work` in a separate function with these instructions enabled, so that large work is not inlined into every
+    /// kind of tick. The closure must be `#[inline(always)]`, or it gets only the baseline's instructions.
     #[inline(never)]
     fn outlined(work: impl FnOnce()) {
         work();
@@ -89,10 +88,11 @@ pub(super) trait Simd {
     /// A bit for each lane that is negative.
     fn sign_bits(lanes: &[i32; LANES]) -> u32;
 
-    /// The four values of sixteen cards, each in lanes.
+    /// Loads the pose of each lane, and transposes the sixteen into vectors.
     fn gather<'a>(pose: impl Fn(usize) -> &'a PackedPose) -> UnpackedPoses;
 
-    /// Writes the values whose bits are set to the front of `out`, and anything to the rest.
+    /// Stream compaction: writes the values whose bits are set to the front of `out`, in order. The rest is
+    /// unspecified.
     #[inline(always)]
     fn compress(values: &[u32; LANES], bits: u32, out: &mut [u32; LANES]) {
         out.iter_mut().zip(set_bits(bits.into())).for_each(|(slot, lane)| *slot = values[lane % LANES]);
@@ -123,7 +123,7 @@ pub(super) trait Simd {
         numbers
     }
 
-    /// As [`Self::compress`] for the numbers from `first` on.
+    /// As [`Self::compress`], for the consecutive integers from `first`.
     #[inline(always)]
     fn compress_indices(first: u32, bits: u32, out: &mut [u32; LANES]) {
         out.iter_mut().zip(set_bits(bits.into())).for_each(|(slot, lane)| *slot = first + lane as u32);
@@ -137,8 +137,8 @@ pub(super) trait Simd {
         }
     }
 
-    /// A bit for each spot that is nearer to `point` than the root of `squared_range`. A spot is two 16-bit coordinates
-    /// that wrap.
+    /// A bit for each of `points` whose squared distance to `point` is below `squared_range`. A point is two wrapping
+    /// 16-bit coordinates.
     #[inline(always)]
     fn within_range(points: &[u32; 2 * LANES], point: u32, squared_range: i32) -> u32 {
         let mut excess = [[0; LANES]; 2];
@@ -210,7 +210,7 @@ impl Simd for Baseline {
     }
 }
 
-/// The numbers of the set bits, from the lowest.
+/// The indices of the set bits, in ascending order.
 #[inline(always)]
 pub(super) fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {

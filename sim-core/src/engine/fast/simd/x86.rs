@@ -39,7 +39,7 @@ macro_rules! transposed {
     }};
 }
 
-/// For each eight bits: the numbers of those that are set.
+/// For each byte: the indices of its set bits.
 static SET_LANES: [[u8; 8]; 256] = {
     let mut table = [[0; 8]; 256];
     let mut entry = 0;
@@ -259,7 +259,7 @@ impl Simd for Avx512 {
     fn interleave(values: [&[u32; LANES]; 4], packed: &mut [PackedPose; LANES]) {
         // SAFETY: as for `signs`. Sixteen cards fill four registers.
         unsafe {
-            // In this order the transposition leaves four cards in a row in each register.
+            // After this permutation, the transposition leaves four consecutive poses in each register.
             let order = _mm512_setr_epi32(0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15);
             let mut rows = [_mm512_setzero_ps(); 4];
             for (row, value) in rows.iter_mut().zip(values) {
