@@ -181,6 +181,7 @@ mod tests {
         ]);
         expected[37..40].copy_from_slice(&[0.5, 0.0, -0.5]);
         assert_eq!(row, expected);
-        assert!(row[6].abs() < 1.0 && row[6] != 0.0);
+        assert!(row[6].abs() < 1.0);
+        assert!(row[6] != 0.0);
     }
 }

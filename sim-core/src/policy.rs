@@ -218,7 +218,8 @@ mod tests {
         let with = |weight| {
             Policy::new("", encode_dense_network(&[Layer { weights: vec![weight; 7], biases: vec![0.0] }])).unwrap()
         };
-        assert!(with(f32::NAN).warning().is_some() && with(1.0).warning().is_none());
+        assert!(with(f32::NAN).warning().is_some());
+        assert!(with(1.0).warning().is_none());
     }
 
     #[test]

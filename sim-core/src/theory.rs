@@ -168,13 +168,12 @@ mod tests {
         let (theory, published_n) = (Theory(&model), 50.904);
         let published_sigma = theory.critical_sigma(published_n).unwrap();
         let published_rate = theory.goal_rate(published_n, published_sigma);
-        assert!((published_sigma - 1.26176).abs() < 5e-6 && (published_rate - 0.56855).abs() < 5e-6);
+        assert!((published_sigma - 1.26176).abs() < 5e-6);
+        assert!((published_rate - 0.56855).abs() < 5e-6);
         // The peak is so flat that the published n, 0.002 short of it, gives the same rate to eight places.
         let best = theory.optimum().unwrap();
-        assert!(
-            (best.n - 50.9064).abs() < 1e-3 && (0.0..1e-8).contains(&(best.goal_rate - published_rate)),
-            "{best:?}"
-        );
+        assert!((best.n - 50.9064).abs() < 1e-3, "{best:?}");
+        assert!((0.0..1e-8).contains(&(best.goal_rate - published_rate)), "{best:?}");
     }
 
     #[test]
@@ -183,8 +182,10 @@ mod tests {
         let theory = Theory(&model);
         let sigma = theory.critical_sigma(64.0).unwrap();
         assert!((theory.jam_entry_time(64.0, sigma) / theory.jam_exit_time(64.0, sigma) - 1.0).abs() < 1e-6);
-        assert!(theory.critical_sigma(183.0).is_some() && theory.critical_sigma(184.0).is_none());
-        assert!(theory.refined_critical_sigma(64.0).unwrap() < sigma && theory.refined_critical_sigma(256.0).is_some());
+        assert!(theory.critical_sigma(183.0).is_some());
+        assert!(theory.critical_sigma(184.0).is_none());
+        assert!(theory.refined_critical_sigma(64.0).unwrap() < sigma);
+        assert!(theory.refined_critical_sigma(256.0).is_some());
         assert_eq!(theory.goal_rate(5.0, 0.0), 0.0);
     }
 }

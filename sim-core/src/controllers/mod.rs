@@ -194,7 +194,8 @@ impl AnyController {
     }
 
     fn sighted<C: SightedController>() -> Self {
-        const { assert!(C::REACH.neighbours <= Reach::MAX_NEIGHBOURS && C::REACH.cone_radii > 0.0) };
+        const { assert!(C::REACH.neighbours <= Reach::MAX_NEIGHBOURS) };
+        const { assert!(C::REACH.cone_radii > 0.0) };
         let mut controller = C::default();
         Self {
             next_step: Box::new(move |senses, nearby, tuning, random| {

@@ -57,7 +57,8 @@ fn ring_flow_follows_from_its_length_and_the_speed() {
         let (line, lane) = (&summary.lines[0], &summary.areas[0]);
         assert!((line.flow.unwrap() - expected).abs() < 0.01 * expected + 1.0 / 2000.0, "{line:?} against {expected}");
         assert!((line.median_gap.unwrap() * expected - 1.0).abs() < 0.01, "{line:?}");
-        assert!(line.backward_flow == Some(0.0) && (lane.speed.unwrap() - 0.5).abs() < 0.005, "{summary:?}");
+        assert!(line.backward_flow == Some(0.0), "{summary:?}");
+        assert!((lane.speed.unwrap() - 0.5).abs() < 0.005, "{summary:?}");
     }
 }
 

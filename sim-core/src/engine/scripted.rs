@@ -49,14 +49,16 @@ impl ScriptedTrials {
 
     /// Moves the robots as last decided, and writes each robot's feature row. Rows of unscripted robots are zero.
     pub fn sense(&mut self, rows: &mut [f32]) {
-        assert!(!self.is_deciding && rows.len() == self.robots * self.width);
+        assert!(!self.is_deciding);
+        assert!(rows.len() == self.robots * self.width);
         self.engine.sense(&mut self.counters, rows);
         self.is_deciding = true;
     }
 
     /// Takes each robot's angle from its goal's bearing. An angle that is not finite makes the robot stand.
     pub fn decide(&mut self, offsets: &[f64]) {
-        assert!(self.is_deciding && offsets.len() == self.robots);
+        assert!(self.is_deciding);
+        assert!(offsets.len() == self.robots);
         self.engine.decide(&mut self.counters, offsets);
         self.is_deciding = false;
     }

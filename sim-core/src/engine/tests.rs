@@ -107,7 +107,8 @@ fn physical_robots_respect_bodies_and_walls_and_noise_lowers_the_goal_rate() {
         goal_rate(&model("lab", &[&[("n", "1"), ("sigma", "0.3")], changes].concat()), 200).mean().unwrap()
     };
     assert!((rate(&[("lag", "0")]) / rate(&[]) - 1.0).abs() < 0.02);
-    assert!(rate(&[("heading_error", "0.6")]) < 0.9 * rate(&[]) && rate(&[("stall_rate", "0.2")]) < 0.8 * rate(&[]));
+    assert!(rate(&[("heading_error", "0.6")]) < 0.9 * rate(&[]));
+    assert!(rate(&[("stall_rate", "0.2")]) < 0.8 * rate(&[]));
     assert_eq!(crowded.physics, Some(Physics::ALPHABOT));
 }
 
@@ -124,14 +125,13 @@ fn every_engine_uses_the_whole_rectangle_and_rates_survive_rotation() {
             for robot in simulation.robots() {
                 let allowed = if base.periodic { 0.0 } else { 0.121 };
                 let may_stray = !base.periodic && base.physics.is_none();
-                assert!(
-                    size.depth_outside(robot.goal) < 1e-4
-                        && (may_stray || size.depth_outside(robot.pose.position()) <= allowed)
-                );
+                assert!(size.depth_outside(robot.goal) < 1e-4);
+                assert!(may_stray || size.depth_outside(robot.pose.position()) <= allowed);
                 furthest_goal = Vec2::new(furthest_goal.x.max(robot.goal.x), furthest_goal.y.max(robot.goal.y));
             }
         }
-        assert!(furthest_goal.x > 0.85 * size.width && furthest_goal.y > 0.85 * size.height, "{preset}");
+        assert!(furthest_goal.x > 0.85 * size.width, "{preset}");
+        assert!(furthest_goal.y > 0.85 * size.height, "{preset}");
 
         let seeds: Vec<u64> = (0..30).collect();
         let [wide, tall]: [Estimate; 2] = [wide, tall].map(|world| {

@@ -46,10 +46,8 @@ fn fitted_speeds_are_unbiased_by_noise_and_dropouts() {
         for (noise, loss) in [(0.0, 0.0), (0.002, 0.0), (0.001, 0.3)] {
             let fit = fit_noisy_log(&model, noise, loss);
             let (forward, turn) = (pooled(&fit.forward_speeds) / speed, pooled(&fit.turn_speeds) / turn_speed);
-            assert!(
-                (forward - 1.0).abs() < 0.03 && (turn - 1.0).abs() < 0.03,
-                "{sigma} {noise} {loss}: {forward} {turn}"
-            );
+            assert!((forward - 1.0).abs() < 0.03, "{sigma} {noise} {loss}: {forward} {turn}");
+            assert!((turn - 1.0).abs() < 0.03, "{sigma} {noise} {loss}: {forward} {turn}");
             assert!(fit.alignment.mean().unwrap() > 0.9);
         }
     }
@@ -66,5 +64,6 @@ fn lag_stalls_and_bodies_are_found_from_poses_alone() {
     assert!((fit.cone_lag.mean().unwrap() - 0.3).abs() < 0.05, "{:?}", fit.cone_lag);
     let stall_rate = fit.stall_time.count() as f64 / fit.moving_time;
     assert!((0.015..0.04).contains(&stall_rate), "{stall_rate}");
-    assert!((fit.closest_approach - 0.11).abs() < 0.003 && (fit.farthest_out - 0.12).abs() < 0.003);
+    assert!((fit.closest_approach - 0.11).abs() < 0.003);
+    assert!((fit.farthest_out - 0.12).abs() < 0.003);
 }

@@ -26,10 +26,8 @@ fn checked_run(model: &Model, seed: u64) -> crate::score::Rates {
             let step = displacement(from, to);
             if step != Vec2::default() {
                 let needed = if step.length() > 1.2 * cell { 3 } else { 2 };
-                assert!(
-                    step.length() < 1.5 * cell && time - moved_at[robot] >= needed,
-                    "robot {robot} is too fast at {time}"
-                );
+                assert!(step.length() < 1.5 * cell, "robot {robot} is too fast at {time}");
+                assert!(time - moved_at[robot] >= needed, "robot {robot} is too fast at {time}");
                 assert!(
                     before.iter().all(|other| !model.cone().contains(step.angle(), displacement(from, other))),
                     "robot {robot} moves into its cone at {time}"
@@ -59,7 +57,8 @@ fn cooperative_a_star_matches_ministage_in_rates_and_gridlock() {
 fn the_planner_keeps_a_dense_team_moving_without_starving_a_robot() {
     for (n, min_rate) in [(128, 2.6), (192, 2.3)] {
         let rates = checked_run(&comparison("planner", n), 11);
-        assert!(rates.goal_rate > min_rate && rates.slowest_robot_rate > 0.5 * rates.goal_rate / n as f64, "{rates:?}");
+        assert!(rates.goal_rate > min_rate, "{rates:?}");
+        assert!(rates.slowest_robot_rate > 0.5 * rates.goal_rate / n as f64, "{rates:?}");
     }
 }
 

@@ -46,7 +46,8 @@ fn the_path_round_a_wall_has_the_analytic_length() {
     let start = Vec2::new(12.0, 15.0);
     assert!((route.length_from(&resolved.terrain, start) - (17.0 + 13.0)).abs() < 0.01);
     let apparent = route.apparent_goal(&resolved.terrain, start) - start;
-    assert!((apparent.angle() - 15f64.atan2(8.0)).abs() < 1e-3 && (apparent.length() - 30.0).abs() < 0.01);
+    assert!((apparent.angle() - 15f64.atan2(8.0)).abs() < 1e-3);
+    assert!((apparent.length() - 30.0).abs() < 0.01);
 }
 
 #[test]
@@ -85,16 +86,19 @@ fn invalid_scenarios_give_errors_that_name_the_cause() {
         assert!(message.contains(cause), "{message}");
     }
     let message = resolve_in_lab(&shuttle).unwrap().start_poses(40, 1, 0.11, |_| true).unwrap_err().0;
-    assert!(message.contains("group x") && message.contains("too little room"), "{message}");
+    assert!(message.contains("group x"), "{message}");
+    assert!(message.contains("too little room"), "{message}");
 }
 
 #[test]
 fn map_rows_run_from_the_top_and_must_match_the_header() {
     let resolved = resolve_in_lab("[map]\nfile = 'floor.map'").unwrap();
     let is_solid = |column: f64, row: f64| resolved.terrain.is_solid(Vec2::new(column + 0.5, row + 0.5) * 0.3);
-    assert!(
-        is_solid(2.0, 0.0) && is_solid(1.0, 1.0) && !is_solid(1.0, 0.0) && !is_solid(2.0, 2.0) && is_solid(0.0, 3.0)
-    );
+    assert!(is_solid(2.0, 0.0));
+    assert!(is_solid(1.0, 1.0));
+    assert!(!is_solid(1.0, 0.0));
+    assert!(!is_solid(2.0, 2.0));
+    assert!(is_solid(0.0, 3.0));
     for (text, cause) in [(MAP.replace("height 3", "height 4"), "height of 4"), (MAP.replace(".@T.", ".@T"), "row 2")] {
         assert!(parse_scenario(&text).unwrap_err().0.contains(cause));
     }
@@ -121,9 +125,12 @@ fn lines_count_crossings_with_hysteresis_and_areas_give_speed_and_density() {
     let summary = collector.metrics([].into_iter()).summary();
     let (gate, area) = (&summary.lines[0], &summary.areas[0]);
     let is_close = |value: Option<f64>, expected: f64| (value.unwrap() - expected).abs() < 1e-9;
-    assert!(is_close(gate.flow, 4.0 / 24.0) && is_close(gate.forward_flow, 2.0 / 24.0), "{gate:?}");
-    assert!(is_close(gate.median_gap, 5.0) && is_close(gate.longest_gap, 7.0), "{gate:?}");
-    assert!(is_close(area.density, 2.0 / 0.6) && is_close(area.speed, 0.1), "{area:?}");
+    assert!(is_close(gate.flow, 4.0 / 24.0), "{gate:?}");
+    assert!(is_close(gate.forward_flow, 2.0 / 24.0), "{gate:?}");
+    assert!(is_close(gate.median_gap, 5.0), "{gate:?}");
+    assert!(is_close(gate.longest_gap, 7.0), "{gate:?}");
+    assert!(is_close(area.density, 2.0 / 0.6), "{area:?}");
+    assert!(is_close(area.speed, 0.1), "{area:?}");
 }
 
 #[test]
@@ -147,9 +154,8 @@ fn circuit_starts_lie_on_the_shortest_paths_between_its_points() {
     let resolved = resolve_in_lab(&torus).unwrap();
     for (index, start) in resolved.start_poses(8, 1, 0.0, |_| true).unwrap().into_iter().enumerate() {
         let expected = Vec2::new(0.15 + 0.15 * index as f64, 0.6);
-        assert!(
-            resolved.terrain.displacement(start.position(), expected).length() < 1e-9 && start.heading.abs() < 1e-9
-        );
+        assert!(resolved.terrain.displacement(start.position(), expected).length() < 1e-9);
+        assert!(start.heading.abs() < 1e-9);
         let goal = GoalSequence::new(&resolved, 0, start.position(), 1, 1).goal();
         assert!(resolved.terrain.displacement(start.position(), goal).x > 0.1, "robot {index}");
     }
@@ -163,10 +169,8 @@ fn circuit_starts_lie_on_the_shortest_paths_between_its_points() {
     {
         let starts = resolved.start_poses(n, 1, 0.11, |_| true).unwrap();
         for (index, start) in starts.iter().map(|start| start.position()).enumerate() {
-            assert!(
-                resolved.terrain.wall_distance(start) > resolved.terrain.clearance()
-                    && !resolved.terrain.is_solid(start)
-            );
+            assert!(resolved.terrain.wall_distance(start) > resolved.terrain.clearance());
+            assert!(!resolved.terrain.is_solid(start));
             assert!(starts[..index].iter().all(|other| other.position().distance(start) >= 0.11));
         }
     }
@@ -178,7 +182,8 @@ fn a_goal_among_points_is_never_the_one_just_reached() {
     let mut goal_sequence = GoalSequence::new(&resolved, 0, Vec2::new(0.6, 0.6), 1, 1);
     for _ in 0..50 {
         let reached = goal_sequence.goal();
-        assert!(goal_sequence.try_advance(&resolved, reached) && goal_sequence.goal() != reached);
+        assert!(goal_sequence.try_advance(&resolved, reached));
+        assert!(goal_sequence.goal() != reached);
     }
 }
 
@@ -249,7 +254,8 @@ proptest! {
         let index = wall_index::WallIndex::new(walls.clone(), Vec::new(), Size::from(12.0).corners(), 0.1);
         let (from, to) = (Vec2::new(x, y), Vec2::new(to_x, to_y));
         let distance = walls.iter().map(|wall| wall.distance_to(from)).fold(f64::INFINITY, f64::min);
-        prop_assert!(index.wall_distance(from) == distance && index.min_inner_distance(from) <= distance);
+        prop_assert!(index.wall_distance(from) == distance);
+        prop_assert!(index.min_inner_distance(from) <= distance);
         prop_assert_eq!(index.occludes(from, to), walls.iter().any(|wall| wall.is_crossed_by(from, to)));
     }
 

@@ -177,7 +177,8 @@ fn choose<'a, C: Controller>(
     metres_per_unit: f64,
     StepRequest { due, blocks, blocked, offsets, remaining_ticks, .. }: StepRequest,
 ) {
-    assert!(controllers.len() <= blocked.len() && controllers.len() <= blocks.len() * LANES);
+    assert!(controllers.len() <= blocked.len());
+    assert!(controllers.len() <= blocks.len() * LANES);
     prefetch::prefetch_due(controllers, due);
     let mut next_step_of = |robot: usize, is_blocked: bool| {
         let state = &mut controllers[robot];
