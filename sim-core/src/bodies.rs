@@ -31,7 +31,8 @@ impl Walls {
         if from == to {
             return from;
         }
-        from + (to - from) * self.fraction_before_walls(from, to).min(self.fraction_before_bodies(from, to, others))
+        let fraction = self.fraction_before_walls(from, to).min(self.fraction_before_bodies(from, to, others));
+        from + (to - from) * fraction
     }
 
     /// The fraction of the move that is possible before the body touches a wall.

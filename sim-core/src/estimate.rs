@@ -18,8 +18,9 @@ impl Estimate {
     /// Ignores a value that is not finite, or whose weight is not positive.
     pub fn add_weighted(&mut self, value: f64, weight: f64) {
         if value.is_finite() && weight > 0.0 {
-            (self.count, self.weight, self.squared_weight) =
-                (self.count + 1, self.weight + weight, self.squared_weight + weight * weight);
+            self.count += 1;
+            self.weight += weight;
+            self.squared_weight += weight * weight;
             let deviation = value - self.mean;
             self.mean += deviation * weight / self.weight;
             self.squared_deviations += weight * deviation * (value - self.mean);
@@ -45,8 +46,8 @@ impl Estimate {
 
     /// The values' standard deviation.
     pub fn std_dev(&self) -> Option<f64> {
-        (self.count > 1)
-            .then(|| (self.squared_deviations.max(0.0) / (self.weight - self.squared_weight / self.weight)).sqrt())
+        let effective_weight = self.weight - self.squared_weight / self.weight;
+        (self.count > 1).then(|| (self.squared_deviations.max(0.0) / effective_weight).sqrt())
     }
 
     /// The mean's standard error.

@@ -165,20 +165,8 @@ mod tests {
         Sensing::Neighbours.write(&senses, &nearby, &tuning, &mut Random::new(1, Purpose::Steps, 1), &mut row);
 
         let mut expected = [0.0; 43];
-        expected[..12].copy_from_slice(&[
-            1.0,
-            0.0,
-            0.25,
-            90f32.to_radians(),
-            0.0,
-            1.0,
-            row[6],
-            1.5,
-            0.0,
-            1.5,
-            -1.0,
-            0.0,
-        ]);
+        expected[..7].copy_from_slice(&[1.0, 0.0, 0.25, 90f32.to_radians(), 0.0, 1.0, row[6]]);
+        expected[7..12].copy_from_slice(&[1.5, 0.0, 1.5, -1.0, 0.0]);
         expected[37..40].copy_from_slice(&[0.5, 0.0, -0.5]);
         assert_eq!(row, expected);
         assert!(row[6].abs() < 1.0);

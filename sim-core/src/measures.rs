@@ -100,7 +100,9 @@ pub fn lone_walk_extension(model: &Model, distance: f64, seed: u64) -> Result<f6
     while driven < 1e5 * distance {
         let (angle, ticks) = navigator.next_step(Pose::default(), to_goal, false, false);
         let (direction, length) = (Vec2::along(angle), f64::from(ticks) * TICK * model.speed);
-        let entry = to_goal.dot(direction) - (model.goal_tolerance.powi(2) - direction.cross(to_goal).powi(2)).sqrt();
+        // The distance along this step at which the walk enters the goal's disc. NaN if it misses.
+        let half_chord = (model.goal_tolerance.powi(2) - direction.cross(to_goal).powi(2)).sqrt();
+        let entry = to_goal.dot(direction) - half_chord;
         if (0.0..=length).contains(&entry) {
             return Ok((driven + entry) / (distance - model.goal_tolerance));
         }
@@ -155,16 +157,16 @@ impl MeasureRecorder<'_> {
             let goal_deviation = |state: &RobotState, to_other: Vec2| {
                 wrap_angle(self.world.displacement(state.pose.position(), state.goal).angle() - to_other.angle())
             };
-            history.collision = self.nearest_blocker(robot).map(|(other, displacement)| {
-                (
-                    time,
-                    goal_deviation(&now, displacement).hypot(goal_deviation(&self.robots[other], displacement * -1.0)),
-                )
-            });
+            let obliqueness = |(other, to_other): (usize, Vec2)| {
+                goal_deviation(&now, to_other).hypot(goal_deviation(&self.robots[other], to_other * -1.0))
+            };
+            history.collision = self.nearest_blocker(robot).map(|blocker| (time, obliqueness(blocker)));
         } else if let Some((began, h)) = history.collision.take_if(|_| !now.blocked) {
             self.measures.collision_duration.add(time - began);
             self.measures.obliqueness.add(h);
-            self.measures.head_on_duration.add_weighted(time - began, f64::from(u8::from(h < HEAD_ON_OBLIQUENESS)));
+            if h < HEAD_ON_OBLIQUENESS {
+                self.measures.head_on_duration.add(time - began);
+            }
         }
         self.histories[robot] = history;
     }
@@ -187,15 +189,16 @@ impl MeasureRecorder<'_> {
         }
         let mut sizes = vec![0; count];
         (0..count).for_each(|robot| sizes[root(&parents, robot)] += 1);
-        sizes.iter().filter(|&&size| size > 1).for_each(|&size| self.measures.jam_size.add(size as f64));
-        self.measures.largest_jam.add(sizes.iter().copied().filter(|&size| size > 1).max().unwrap_or(0) as f64);
+        let jam_sizes = sizes.iter().copied().filter(|&size| size > 1);
+        jam_sizes.clone().for_each(|size| self.measures.jam_size.add(size as f64));
+        self.measures.largest_jam.add(jam_sizes.max().unwrap_or(0) as f64);
         for (robot, history) in self.histories.iter_mut().enumerate() {
             let inside = sizes[root(&parents, robot)] >= (count / 4).max(3);
             if std::mem::replace(&mut history.in_large_jam, inside) != inside
                 && let Some(since) = history.jam_changed_at.replace(time)
             {
-                if inside { &mut self.measures.jam_entry_time } else { &mut self.measures.jam_exit_time }
-                    .add(time - since);
+                let stay = if inside { &mut self.measures.jam_entry_time } else { &mut self.measures.jam_exit_time };
+                stay.add(time - since);
             }
         }
     }
@@ -210,7 +213,8 @@ mod tests {
     fn measures_of_two_robots_match_the_theory() {
         let model =
             Model { n: 2, sigma: 1.0, duration: 200_000.0, measure_from: 0.0, ..Model::preset("theory").unwrap() };
-        let (theory, (_, measured)) = (Theory(&model), measure(&model, 1).unwrap());
+        let theory = Theory(&model);
+        let (_, measured) = measure(&model, 1).unwrap();
         let ratio = |estimate: Estimate, expected: f64| estimate.mean().unwrap() / expected;
         assert!((ratio(measured.goal_distance, theory.goal_distance()) - 1.0).abs() < 0.02);
         assert!((ratio(measured.walk_extension, walk_extension(1.0)) - 1.0).abs() < 0.05);

@@ -148,19 +148,12 @@ impl Model {
         match name {
             "controller" => self.controller = text.to_lowercase(),
             "n" => {
-                self.n = text
-                    .strip_suffix(".0")
-                    .unwrap_or(text)
-                    .parse()
-                    .map_err(|_| invalid("a whole number of at least 1"))?
+                let digits = text.strip_suffix(".0").unwrap_or(text);
+                self.n = digits.parse().map_err(|_| invalid("a whole number of at least 1"))?;
             }
-            "boundary" => {
-                self.periodic = ["free", "periodic"]
-                    .iter()
-                    .position(|kind| text.eq_ignore_ascii_case(kind))
-                    .ok_or_else(|| invalid("periodic or free"))?
-                    == 1
-            }
+            "boundary" if text.eq_ignore_ascii_case("periodic") => self.periodic = true,
+            "boundary" if text.eq_ignore_ascii_case("free") => self.periodic = false,
+            "boundary" => return Err(invalid("periodic or free")),
             _ => {
                 let number = || text.parse().map_err(|_| invalid("a number, with a point for decimals"));
                 let mut physics = self.physics.unwrap_or(Physics::NONE);

@@ -22,10 +22,8 @@ impl SpacingGrid {
         let extent = Vec2::new(self.min_distance, self.min_distance);
         let ([left, bottom], [right, top]) = (self.cell(point - extent), self.cell(point + extent));
         let cells = (left..=right).flat_map(|column| (bottom..=top).map(move |row| [column, row]));
-        cells
-            .filter_map(|cell| self.cells.get(&cell))
-            .flatten()
-            .all(|other| point.distance(*other) >= self.min_distance)
+        let mut nearby = cells.filter_map(|cell| self.cells.get(&cell)).flatten();
+        nearby.all(|other| point.distance(*other) >= self.min_distance)
     }
 
     pub(crate) fn add(&mut self, point: Vec2) {

@@ -42,7 +42,8 @@ impl Theory<'_> {
 
     /// How long two robots stay stuck head-on. Infinite without noise.
     pub fn jam_time(&self, sigma: f64) -> f64 {
-        self.0.step_length / self.0.speed / (1.0 - erf((self.0.cone_angle / (2.0 * SQRT_2 * sigma)).min(30.0)).powi(2))
+        let stays_in_cone = erf((self.0.cone_angle / (2.0 * SQRT_2 * sigma)).min(30.0));
+        self.0.step_length / self.0.speed / (1.0 - stays_in_cone.powi(2))
     }
 
     /// The team's goal rate in the dilute phase.
@@ -78,7 +79,7 @@ impl Theory<'_> {
         escapes(high).then(|| {
             for _ in 0..60 {
                 let middle = (low + high) / 2.0;
-                *(if escapes(middle) { &mut high } else { &mut low }) = middle;
+                (low, high) = if escapes(middle) { (low, middle) } else { (middle, high) };
             }
             high
         })

@@ -68,13 +68,14 @@ impl Sidestep {
         let was_evading = self.is_evading;
         self.is_evading = senses.blocked && (was_evading || to_turn.abs() < MAX_SETTLED_ERROR);
         if self.is_evading || was_evading {
-            self.veer(if self.is_evading { MIN_TURN } else { 0.0 } - to_turn, &WITH_SLOW_TURNS, random);
+            let lead_angle = if self.is_evading { MIN_TURN } else { 0.0 };
+            self.veer(lead_angle - to_turn, &WITH_SLOW_TURNS, random);
         } else if to_turn.abs() < ALIGNMENT_TOLERANCE {
             self.drift(&WITH_SLOW_TURNS);
         }
         let to_turn = wrap_angle(self.offset - facing);
-        facing
-            + if to_turn.abs() > ALIGNMENT_TOLERANCE { to_turn.abs().max(MIN_TURN).copysign(to_turn) } else { to_turn }
+        let must_stop = to_turn.abs() > ALIGNMENT_TOLERANCE;
+        facing + if must_stop { to_turn.abs().max(MIN_TURN).copysign(to_turn) } else { to_turn }
     }
 
     #[inline(always)]

@@ -26,9 +26,9 @@ impl GoalSource {
             let goal = random.point(world.size());
             return (Self::Uniform(random), goal);
         };
-        let goal_sequence = GoalSequence::new(scenario, group_index, start.pose.position(), seed, start.id.into());
-        let goal = goal_sequence.goal();
-        (Self::Scenario(scenario.clone(), Box::new(goal_sequence)), goal)
+        let goals = GoalSequence::new(scenario, group_index, start.pose.position(), seed, start.id.into());
+        let goal = goals.goal();
+        (Self::Scenario(scenario.clone(), Box::new(goals)), goal)
     }
 
     /// If the robot has reached its goal, gives it the next one and returns true.
@@ -38,9 +38,7 @@ impl GoalSource {
         }
         let next = match self {
             Self::Uniform(random) => Some(random.point(world.size())),
-            Self::Scenario(scenario, goal_sequence) => {
-                goal_sequence.try_advance(scenario, here).then(|| goal_sequence.goal())
-            }
+            Self::Scenario(scenario, goals) => goals.try_advance(scenario, here).then(|| goals.goal()),
         };
         state.goal = next.unwrap_or(state.goal);
         state.goal_number += u32::from(next.is_some());
@@ -51,9 +49,7 @@ impl GoalSource {
     pub(super) fn to_goal(&mut self, world: &World, here: Vec2, goal: Vec2) -> Vec2 {
         match self {
             Self::Uniform(_) => world.displacement(here, goal),
-            Self::Scenario(scenario, goal_sequence) => {
-                goal_sequence.steering_target(&scenario.terrain, here).to_goal(here)
-            }
+            Self::Scenario(scenario, goals) => goals.steering_target(&scenario.terrain, here).to_goal(here),
         }
     }
 }

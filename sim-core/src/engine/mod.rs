@@ -137,10 +137,9 @@ fn run_with_metrics(
         engine.run(sample_tick + 1 - counters.ticks_done, counters);
         positions.clear();
         engine.add_positions(0..n * trials, &mut positions);
-        collectors
-            .iter_mut()
-            .zip(positions.chunks(n))
-            .for_each(|(collector, team)| collector.sample(sample_tick as f64 * TICK, team));
+        for (collector, team) in collectors.iter_mut().zip(positions.chunks(n)) {
+            collector.sample(sample_tick as f64 * TICK, team);
+        }
     }
     engine.run(all_ticks - counters.ticks_done, counters);
     let group_indices = scenario.group_indices(n)?;

@@ -31,7 +31,8 @@ impl PlainEngine {
         let world = &self.world;
         for robot in self.robots.iter_mut().filter(|robot| robot.has_stepped) {
             let RobotState { pose, blocked, turning, .. } = robot.state;
-            let to = pose.advanced(if blocked || turning { 0.0 } else { robot.speed * TICK }, 0.0).position();
+            let distance = if blocked || turning { 0.0 } else { robot.speed * TICK };
+            let to = pose.advanced(distance, 0.0).position();
             robot.state.pose = Pose::new(world.wrapped(to), robot.turned_heading(world.model.turn_speed));
         }
         let moved = self.robots.iter().map(|robot| robot.state.pose.position()).collect();

@@ -37,7 +37,7 @@ pub(super) struct Surroundings<'a> {
 }
 
 impl Surroundings<'_> {
-    pub(super) fn has_robot_in_cone(&self, pose: Pose) -> bool {
+    fn has_robot_in_cone(&self, pose: Pose) -> bool {
         let cone = self.world.model.cone();
         let here = pose.position();
         let is_occluded = |displacement: Vec2| {
@@ -89,6 +89,9 @@ impl PlainRobot {
         let robot = |(index, &Start { id, pose }): (usize, &Start)| {
             let group_index = team_spec.group_index(index);
             let model = &team_spec.models[group_index];
+            let tuning = Tuning::from_model(model);
+            let controller = team_spec.controller(group_index)?;
+            let sensing = team_spec.script_sensing(group_index);
             let (goals, goal) = GoalSource::new(world, &team_spec, group_index, seed, Start { id, pose });
             Ok(Self {
                 state: RobotState { pose, goal, turning: true, ..RobotState::default() },
@@ -96,15 +99,8 @@ impl PlainRobot {
                 has_stepped: false,
                 is_standing: false,
                 travel_angle: pose.heading,
-                navigator: Navigator::from_controller(
-                    team_spec.controller(group_index)?,
-                    Tuning::from_model(model),
-                    seed,
-                    id.into(),
-                ),
-                encoder: team_spec
-                    .script_sensing(group_index)
-                    .map(|sensing| FeatureEncoder::new(sensing, Tuning::from_model(model), seed, id.into())),
+                navigator: Navigator::from_controller(controller, tuning, seed, id.into()),
+                encoder: sensing.map(|sensing| FeatureEncoder::new(sensing, tuning, seed, id.into())),
                 goals,
                 ticks_left: 0,
                 pending_step: None,

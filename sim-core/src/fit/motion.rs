@@ -121,8 +121,8 @@ impl Track {
             end += points[end..].iter().take_while(|point| point.t < from.t + self.scale.window).count();
             let to = points.get(end).filter(|to| to.t - from.t < self.scale.window + (1.5 * interval).max(0.12))?;
             let (span, turn) = (to.t - from.t, to.pose.heading - from.pose.heading);
-            let (facing, displacement) =
-                (Vec2::along(from.pose.heading + turn / 2.0), to.pose.position() - from.pose.position());
+            let facing = Vec2::along(from.pose.heading + turn / 2.0);
+            let displacement = to.pose.position() - from.pose.position();
             Some(Window {
                 end,
                 forward: facing.dot(displacement) / span,
@@ -151,14 +151,12 @@ impl Track {
             let flagged = (rise..self.points.len())
                 .take_while(|&index| flag(&self.points[index]) && self.points[index].t < t + MAX_LAG);
             let rest = flagged.filter_map(|index| self.windows[index]).find(|window| window.forward < 0.15 * speed);
+            let Some(rest) = rest else { continue };
+            let was_driving = last_before.is_some_and(|window| window.forward > 0.75 * speed);
             // A robot that stops to turn would have stopped anyway.
-            if let Some(rest) = rest.filter(|rest| {
-                rest.turn.abs() < 2.0 * self.scale.slow_turn
-                    && last_before.is_some_and(|window| window.forward > 0.75 * speed)
-            }) {
-                lags.push(
-                    (self.points[rest.end].pose.position() - pose.position()).dot(Vec2::along(pose.heading)) / speed,
-                );
+            if was_driving && rest.turn.abs() < 2.0 * self.scale.slow_turn {
+                let overrun = self.points[rest.end].pose.position() - pose.position();
+                lags.push(overrun.dot(Vec2::along(pose.heading)) / speed);
             }
         }
     }
@@ -175,7 +173,9 @@ impl Track {
         let activity = |&index: &usize| {
             let Some(window) = self.windows[index] else { return Activity::Other };
             let next = self.windows[window.end].unwrap_or(window);
-            match (window.forward > 0.5 * speed, (0.3 * turn_speed..2.0 * turn_speed).contains(&window.turn.abs())) {
+            let is_driving = window.forward > 0.5 * speed;
+            let is_turning = (0.3 * turn_speed..2.0 * turn_speed).contains(&window.turn.abs());
+            match (is_driving, is_turning) {
                 (true, _) => Activity::Driving,
                 (false, true) if next.turn.abs() < 2.0 * turn_speed => Activity::Turning,
                 _ if self.points[index].obstructed => Activity::Other,
@@ -188,9 +188,9 @@ impl Track {
             let (last, kind) = (points[points.len() - 1], activity(&run[0]));
             let span = last.t - points[0].t;
             if kind == Activity::Driving && span > MIN_RUN_TIME {
-                points
-                    .iter()
-                    .for_each(|point| fit.squared_heading_error.add((point.pose.heading - last.pose.heading).powi(2)));
+                for point in points {
+                    fit.squared_heading_error.add((point.pose.heading - last.pose.heading).powi(2));
+                }
             }
             if kind == Activity::Stalled && span + self.scale.window > MIN_STALL_TIME {
                 fit.stall_time.add(span + self.scale.window);

@@ -38,10 +38,10 @@ pub(super) fn build_tracks(
         }
         for &Sample { t, robot, pose, told_blocked } in frame {
             let outside = arena.depth_outside(pose.position());
-            let (mut nearest_in_cone, mut obstructed) = (f64::INFINITY, outside > body_diameter / 2.0);
-            obstructed |= terrain.is_some_and(|terrain| {
-                terrain.wall_distance(pose.position()) < terrain.clearance() + body_diameter / 2.0
-            });
+            let is_near_wall =
+                |terrain: &Terrain| terrain.wall_distance(pose.position()) < terrain.clearance() + body_diameter / 2.0;
+            let mut obstructed = outside > body_diameter / 2.0 || terrain.is_some_and(is_near_wall);
+            let mut nearest_in_cone = f64::INFINITY;
             let mut nearest_is_fresh = false;
             for (&other, &seen_at) in positions.iter().zip(&seen_at) {
                 let offset = other - pose.position();
@@ -66,13 +66,8 @@ pub(super) fn build_tracks(
                 fit.blocker_distance.add(nearest_in_cone);
             }
             fit.farthest_out = fit.farthest_out.max(outside);
-            tracks[robot as usize].push(TrackPoint {
-                t,
-                pose,
-                blocked: nearest_in_cone.is_finite(),
-                told_blocked,
-                obstructed,
-            });
+            let blocked = nearest_in_cone.is_finite();
+            tracks[robot as usize].push(TrackPoint { t, pose, blocked, told_blocked, obstructed });
         }
     }
 }

@@ -7,8 +7,9 @@ use crate::random::{Purpose, Random};
 
 /// Fits a simulated trial with position noise of `noise` metres. The fraction `loss` of detections is lost, in bursts.
 fn fit_noisy_log(model: &Model, noise: f64, loss: f64) -> TrialFit {
-    let (mut simulation, mut random, mut samples) =
-        (Simulation::new(model, 1).unwrap(), Random::new(1, Purpose::Sensing, 0), Vec::new());
+    let mut simulation = Simulation::new(model, 1).unwrap();
+    let mut random = Random::new(1, Purpose::Sensing, 0);
+    let mut samples = Vec::new();
     let mut hidden = vec![false; model.n];
     while simulation.advance(1) {
         for (robot, state) in simulation.robots().enumerate() {
@@ -56,11 +57,8 @@ fn fitted_speeds_are_unbiased_by_noise_and_dropouts() {
 #[test]
 fn lag_stalls_and_bodies_are_found_from_poses_alone() {
     let physics = Physics { lag: 0.3, stall_rate: 0.03, stall_time: 4.0, ..Physics::ALPHABOT };
-    let fit = fit_noisy_log(
-        &Model { sigma: 1.5, duration: 3000.0, physics: Some(physics), ..Model::preset("alphabot").unwrap() },
-        0.0003,
-        0.0,
-    );
+    let model = Model { sigma: 1.5, duration: 3000.0, physics: Some(physics), ..Model::preset("alphabot").unwrap() };
+    let fit = fit_noisy_log(&model, 0.0003, 0.0);
     assert!((fit.cone_lag.mean().unwrap() - 0.3).abs() < 0.05, "{:?}", fit.cone_lag);
     let stall_rate = fit.stall_time.count() as f64 / fit.moving_time;
     assert!((0.015..0.04).contains(&stall_rate), "{stall_rate}");

@@ -35,10 +35,8 @@ impl GridGeometry {
         let cells_per_side = Self::cells_per_side_for(model);
         let displacement = |(dx, dy): Offset| Vec2::new(dx.into(), dy.into()) * (model.arena / cells_per_side as f64);
         let cone = |ahead: Offset| {
-            (0..8)
-                .filter(|&i| model.cone().contains(displacement(ahead).angle(), displacement(MOVES[i])))
-                .map(|i| 1 << i)
-                .sum()
+            let is_in_cone = |&i: &usize| model.cone().contains(displacement(ahead).angle(), displacement(MOVES[i]));
+            (0..8).filter(is_in_cone).map(|i| 1 << i).sum()
         };
         Self { cells_per_side, cones: MOVES.map(cone) }
     }

@@ -72,10 +72,10 @@ struct Robot {
 impl GridEngine {
     pub(crate) fn new(model: &Model, seed: u64) -> Self {
         let geometry = GridGeometry::new(model);
-        let (cells_per_side, mut random) = (geometry.cells_per_side, Random::new(seed, Purpose::Start, 0));
-        let mut free: Vec<Cell> = (0..cells_per_side * cells_per_side)
-            .map(|index| Cell { x: (index % cells_per_side) as u8, y: (index / cells_per_side) as u8 })
-            .collect();
+        let side = geometry.cells_per_side;
+        let mut random = Random::new(seed, Purpose::Start, 0);
+        let cell_at = |index: usize| Cell { x: (index % side) as u8, y: (index / side) as u8 };
+        let mut free: Vec<Cell> = (0..side * side).map(cell_at).collect();
         let mut reservations = ReservationTable::new(geometry);
         let robot = |id: usize| {
             let cell = free.swap_remove(random.integer(0, free.len() as u32 - 1) as usize);
@@ -90,18 +90,17 @@ impl GridEngine {
                 time_in_cell: 0,
                 heading: 0.0,
             };
-            robot.draw_goal(cells_per_side);
+            robot.draw_goal(side);
             robot
         };
-        let (robots, cell_size) = ((1..=model.n).map(robot).collect(), model.arena / cells_per_side as f64);
-        let (planner, half_move_time) = (Planner::new(&model.controller, seed), cell_size / model.speed / 2.0);
+        let cell_size = model.arena / side as f64;
         let mut engine = Self {
-            robots,
+            robots: (1..=model.n).map(robot).collect(),
             reservations,
-            planner,
+            planner: Planner::new(&model.controller, seed),
             queue: VecDeque::new(),
             now: 0,
-            half_move_time,
+            half_move_time: cell_size / model.speed / 2.0,
             cell_size,
             waiting: 0,
         };

@@ -55,10 +55,8 @@ impl Planner {
             let crowding = |cell: Cell| {
                 reservations.at(time).blocked[4..].iter().map(|blocked| u32::from(blocked.contains(cell))).sum::<u32>()
             };
-            search
-                .arrivals(depth)
-                .iter()
-                .min_by_key(|&cell| CROWDING_COST * crowding(cell) + reservations.geometry.distance(cell, goal))
+            let cost = |&cell: &Cell| CROWDING_COST * crowding(cell) + reservations.geometry.distance(cell, goal);
+            search.arrivals(depth).iter().min_by_key(cost)
         };
         self.search.begin(now, start);
         while self.search.depth < limit && self.search.deepen(reservations) {
@@ -76,9 +74,8 @@ impl Planner {
             }
         }
         let window = if self.looks_ahead { self.search.depth.min(FALLBACK_WINDOW) } else { 0 };
-        if let Some((depth, end)) =
-            (2..=window).rev().find_map(|depth| Some((depth, best_end(&self.search, depth, now + depth)?)))
-        {
+        let end_at = |depth| Some((depth, best_end(&self.search, depth, now + depth)?));
+        if let Some((depth, end)) = (2..=window).rev().find_map(end_at) {
             robot.path.truncate(1);
             self.search.trace(reservations, depth, end, &mut robot.path, &mut self.random);
         }

@@ -63,11 +63,8 @@ impl ReservationTable {
                 slot.blocked[direction].set(observer, occupied_neighbours & geometry.cones[direction] != 0)
             });
         }
-        for cone_cell in next
-            .and_then(|next| geometry.direction(cell, next))
-            .into_iter()
-            .flat_map(|direction| geometry.cone(cell, direction))
-        {
+        let Some(direction) = next.and_then(|next| geometry.direction(cell, next)) else { return };
+        for cone_cell in geometry.cone(cell, direction) {
             let cone_counts = &mut slot.cone_counts[usize::from(cone_cell.y)][usize::from(cone_cell.x)];
             *cone_counts = if is_reserved { *cone_counts + 1 } else { *cone_counts - 1 };
             slot.refresh(cone_cell);
@@ -77,7 +74,7 @@ impl ReservationTable {
 
 impl TimeSlot {
     fn refresh(&mut self, cell: Cell) {
-        self.unavailable
-            .set(cell, self.occupied.contains(cell) || self.cone_counts[usize::from(cell.y)][usize::from(cell.x)] > 0);
+        let is_in_a_cone = self.cone_counts[usize::from(cell.y)][usize::from(cell.x)] > 0;
+        self.unavailable.set(cell, self.occupied.contains(cell) || is_in_a_cone);
     }
 }

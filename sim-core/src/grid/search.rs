@@ -32,7 +32,9 @@ impl Search {
 
     /// Starts a search. The robot's own reservations must have been released.
     pub(super) fn begin(&mut self, time: usize, start: Cell) {
-        (self.start_time, self.depth, self.layers[0]) = (time, 0, Layer::default());
+        self.start_time = time;
+        self.depth = 0;
+        self.layers[0] = Layer::default();
         self.layers[0].arrived.set(start, true);
     }
 
@@ -52,9 +54,8 @@ impl Search {
         let up = jumps(1).union(&sideways(jumps(4), 1)).union(&sideways(jumps(5), -1));
         let down = jumps(3).union(&sideways(jumps(7), 1)).union(&sideways(jumps(6), -1));
         let level = before.after_one.union(&sideways(jumps(0), 1)).union(&sideways(jumps(2), -1));
-        let arrived = level
-            .union(&reservations.geometry.shifted(&up, (0, 1)))
-            .union(&reservations.geometry.shifted(&down, (0, -1)));
+        let vertically = |cells: CellSet, dy| reservations.geometry.shifted(&cells, (0, dy));
+        let arrived = level.union(&vertically(up, 1)).union(&vertically(down, -1));
         let unavailable = &reservations.at(self.start_time + self.depth + 1).unavailable;
         let next = Layer {
             arrived: arrived.difference(unavailable),

@@ -58,9 +58,8 @@ impl Builder {
         while let length @ 2.. = rest.shape[axis] {
             let part = |indices: Range<usize>| rest.select(axis, &indices.collect::<Vec<_>>());
             let half = length / 2;
-            rest = self
-                .zip(function, &part(0..half)?, &part(half..2 * half)?)?
-                .concatenated(&part(2 * half..length)?, axis)?;
+            let folded = self.zip(function, &part(0..half)?, &part(half..2 * half)?)?;
+            rest = folded.concatenated(&part(2 * half..length)?, axis)?;
         }
         Ok(rest)
     }

@@ -35,10 +35,8 @@ impl Circuit {
         let mut remaining = fraction.fract() * self.legs.iter().map(|leg| leg.displacement.length()).sum::<f64>();
         for &Leg { from, displacement, .. } in &self.legs {
             if remaining < displacement.length() {
-                return Pose::new(
-                    terrain.wrapped(from + displacement * (remaining / displacement.length())),
-                    displacement.angle(),
-                );
+                let position = from + displacement * (remaining / displacement.length());
+                return Pose::new(terrain.wrapped(position), displacement.angle());
             }
             remaining -= displacement.length();
         }

@@ -46,18 +46,15 @@ impl MetricsCollector {
         let hysteresis = |ends: &[Point]| {
             [-1.0, 1.0].map(|sign| scenario.hysteresis_width(ends[0].0, forward(ends) * sign, goal_tolerance))
         };
-        let hysteresis_width = measures.lines.values().flat_map(|ends| hysteresis(ends)).fold(goal_tolerance, f64::min);
+        let min_width = measures.lines.values().flat_map(|ends| hysteresis(ends)).fold(goal_tolerance, f64::min);
         let max_speed = scenario.groups().iter().filter_map(|group| group.speed).fold(scenario.arena.speed, f64::max);
-        let interval = ((10.0 * hysteresis_width / max_speed + 1e-6).floor() / 10.0).clamp(0.1, MAX_INTERVAL);
+        let interval = ((10.0 * min_width / max_speed + 1e-6).floor() / 10.0).clamp(0.1, MAX_INTERVAL);
         let line = |ends: &Vec<Point>| {
             let along = (ends[1].0 - ends[0].0) * (1.0 / ends[0].0.distance(ends[1].0));
             // Extend a line that ends at a wall: between two samples, a robot can seem to cut that wall's corner.
             let overhang = |end: Vec2| {
-                if scenario.terrain.wall_distance(end) < scenario.terrain.clearance() {
-                    max_speed * interval / 2.0
-                } else {
-                    0.0
-                }
+                let is_at_wall = scenario.terrain.wall_distance(end) < scenario.terrain.clearance();
+                if is_at_wall { max_speed * interval / 2.0 } else { 0.0 }
             };
             MeasuredLine {
                 segment: Segment::new(ends[0].0 - along * overhang(ends[0].0), ends[1].0 + along * overhang(ends[1].0)),

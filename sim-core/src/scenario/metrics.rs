@@ -178,16 +178,13 @@ impl LineMetrics {
         let mut gaps = self.gaps.clone();
         gaps.sort_by(f64::total_cmp);
         let quantile = |fraction: f64| gaps.get((fraction * (gaps.len() as f64 - 1.0)).round() as usize).copied();
+        let (flow, forward_flow) = (self.flow.mean(), self.forward_flow.mean());
         LineSummary {
             name: self.name.clone(),
-            flow: self.flow.mean(),
+            flow,
             flow_se: self.flow.standard_error(),
-            forward_flow: self.forward_flow.mean(),
-            backward_flow: self
-                .flow
-                .mean()
-                .zip(self.forward_flow.mean())
-                .map(|(all, forward)| (all - forward).max(0.0)),
+            forward_flow,
+            backward_flow: flow.zip(forward_flow).map(|(all, forward)| (all - forward).max(0.0)),
             mean_gap: gaps.iter().copied().collect::<Estimate>().mean(),
             median_gap: quantile(0.5),
             gap_p95: quantile(0.95),

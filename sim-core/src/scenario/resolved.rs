@@ -139,9 +139,8 @@ impl ResolvedScenario {
         }
         drawing.obstacles = obstacles.iter().map(outline).collect();
         if let Some(map) = &self.terrain.map {
-            drawing
-                .obstacles
-                .extend(map.blocks(size).into_iter().map(|[low, high]| outline(&Shape::rectangle(low, high))));
+            let blocks = map.blocks(size).into_iter().map(|[low, high]| Shape::rectangle(low, high));
+            drawing.obstacles.extend(blocks.map(|block| outline(&block)));
         }
         drawing.regions = regions.values().map(outline).collect();
         drawing.lines = measures.lines.values().map(|ends| ends.iter().map(|end| end.0).collect()).collect();

@@ -32,22 +32,19 @@ impl ResolvedScenario {
         // Place the fixed formations first, and the random ones round them.
         for is_scattered in [false, true] {
             for (group_index, task) in self.tasks.iter().enumerate() {
-                let robots = group_indices.partition_point(|&other| other < group_index)
-                    ..group_indices.partition_point(|&other| other <= group_index);
-                let poses = &mut poses[robots];
+                let first = group_indices.partition_point(|&other| other < group_index);
+                let end = group_indices.partition_point(|&other| other <= group_index);
+                let poses = &mut poses[first..end];
                 let placed = match &task.start {
                     Formation::Scattered(site) if is_scattered => {
                         self.scatter(task, site, poses, &mut occupied, &allowed, &mut random)
                     }
                     Formation::Scattered(_) => Ok(()),
                     _ if is_scattered => Ok(()),
-                    _ => self.place_in_formation(
-                        task,
-                        &self.formation_fractions(group_index, &group_indices),
-                        poses,
-                        &mut occupied,
-                        &mut random,
-                    ),
+                    _ => {
+                        let fractions = self.formation_fractions(group_index, &group_indices);
+                        self.place_in_formation(task, &fractions, poses, &mut occupied, &mut random)
+                    }
                 };
                 placed.map_err(|error| self.add_context(self.groups()[group_index].add_context(error)))?;
             }
@@ -107,10 +104,8 @@ impl ResolvedScenario {
                     let shifted = |step| {
                         circuit.at(fractions[index] + f64::from(step) / f64::from(CIRCUIT_SHIFTS), &self.terrain)
                     };
-                    (0..CIRCUIT_SHIFTS)
-                        .map(shifted)
-                        .find(|pose| occupied.has_room_at(pose.position()))
-                        .unwrap_or(shifted(0))
+                    let is_free = |pose: &Pose| occupied.has_room_at(pose.position());
+                    (0..CIRCUIT_SHIFTS).map(shifted).find(is_free).unwrap_or(shifted(0))
                 }
                 Formation::At(points) if count <= points.len() => Pose::new(points[index], random.angle()),
                 _ => return Err(InputError(format!("it has {count} robots, but start lists fewer points"))),
@@ -137,16 +132,14 @@ impl ResolvedScenario {
     /// Each robot's position in its group's formation, from 0 to 1. Groups with the same formation are interleaved.
     fn formation_fractions(&self, group_index: usize, group_indices: &[usize]) -> Vec<f64> {
         let mut slots: Vec<(f64, usize)> = Vec::new();
-        for group in group_indices
-            .chunk_by(PartialEq::eq)
-            .filter(|group| self.tasks[group[0]].start == self.tasks[group_index].start)
-        {
+        let formation = &self.tasks[group_index].start;
+        for group in group_indices.chunk_by(PartialEq::eq).filter(|group| self.tasks[group[0]].start == *formation) {
             slots.extend((0..group.len()).map(|index| ((index as f64 + 0.5) / group.len() as f64, group[0])));
         }
         slots.sort_by(|a, b| a.0.total_cmp(&b.0));
         let own = (0..slots.len()).filter(|&index| slots[index].1 == group_index);
         // Formations that differ may still begin at the same point.
-        let first_alike = self.tasks.iter().position(|task| task.start == self.tasks[group_index].start).unwrap_or(0);
+        let first_alike = self.tasks.iter().position(|task| task.start == *formation).unwrap_or(0);
         let phase = first_alike as f64 / self.tasks.len() as f64;
         own.map(|index| (index as f64 + phase) / slots.len() as f64).collect()
     }

@@ -72,10 +72,9 @@ impl GroupTask {
             },
         };
         if sites.is_empty() {
-            sites.push(if let Formation::OnCircle(circle) = start {
-                opposite_site(circle, terrain)?
-            } else {
-                arena()?
+            sites.push(match start {
+                Formation::OnCircle(circle) => opposite_site(circle, terrain)?,
+                _ => arena()?,
             });
         }
 
@@ -220,15 +219,15 @@ fn require_room(point: Vec2, what: &str, terrain: &Terrain) -> Result<(), InputE
 
 fn clearance_hint(terrain: &Terrain) -> String {
     let (passage, standing) = (terrain.clearances.narrowest_passage(), terrain.clearances.standing);
-    let mut label = format!("these robots need passages of {passage:.3} m, and {standing:.3} m from walls to stand");
+    let mut hint = format!("these robots need passages of {passage:.3} m, and {standing:.3} m from walls to stand");
     if let Some(map) = terrain.map.as_ref().filter(|map| map.cell < 2.0 * standing) {
         let factor = (20.0 * standing / map.cell).ceil() / 10.0;
-        label += &format!("; the map's cells are {:.3} m, and would do in an arena {factor} times as large", map.cell);
+        hint += &format!("; the map's cells are {:.3} m, and would do in an arena {factor} times as large", map.cell);
     }
     if terrain.has_closed_walls {
-        label += "; a closed wall has floor inside, so make a pillar an obstacle";
+        hint += "; a closed wall has floor inside, so make a pillar an obstacle";
     }
-    label
+    hint
 }
 
 pub(super) fn format_point(point: Vec2) -> String {

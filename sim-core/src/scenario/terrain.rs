@@ -66,10 +66,8 @@ impl Terrain {
         let walls = segments(description, map.as_ref(), clearances.margin() / 4.0);
         let count = walls.len() * image_offsets.len();
         require(count <= MAX_SEGMENTS, || format!("its walls have {count} pieces, and the limit is {MAX_SEGMENTS}"))?;
-        let inner: Vec<Segment> = image_offsets
-            .iter()
-            .flat_map(|&image_offset| walls.iter().map(move |wall| wall.shifted(image_offset)))
-            .collect();
+        let inner: Vec<Segment> =
+            image_offsets.iter().flat_map(|&offset| walls.iter().map(move |wall| wall.shifted(offset))).collect();
         let floor_margin = match description.arena.boundary {
             Boundary::Walls => 0.0,
             Boundary::Free if !inner.is_empty() => wall_margin,
@@ -82,8 +80,7 @@ impl Terrain {
 
         let obstacles = description.obstacles.clone();
         let is_floor = |point: Vec2| {
-            let is_covered =
-                image_offsets.iter().any(|&image_offset| is_solid(&obstacles, map.as_ref(), point - image_offset));
+            let is_covered = image_offsets.iter().any(|&offset| is_solid(&obstacles, map.as_ref(), point - offset));
             size.depth_outside(point) < floor_margin && !is_covered
         };
         let graph = VisibilityGraph::new(&wall_index, clearances, is_floor)?;
@@ -157,9 +154,7 @@ impl Terrain {
 
     /// Whether `point` is inside an obstacle or a blocked map cell.
     pub fn is_solid(&self, point: Vec2) -> bool {
-        self.image_offsets
-            .iter()
-            .any(|&image_offset| is_solid(&self.obstacles, self.map.as_ref(), point - image_offset))
+        self.image_offsets.iter().any(|&offset| is_solid(&self.obstacles, self.map.as_ref(), point - offset))
     }
 
     /// Whether a robot may start, or have its goal, here.
@@ -195,11 +190,8 @@ impl Terrain {
     }
 
     pub(super) fn compute_field(&self, goal: Vec2, field: &mut DistanceField) {
-        self.graph.compute_field(
-            &self.wall_index,
-            self.image_offsets.iter().map(|&image_offset| goal + image_offset),
-            field,
-        );
+        let images = self.image_offsets.iter().map(|&offset| goal + offset);
+        self.graph.compute_field(&self.wall_index, images, field);
     }
 
     pub(super) fn has_path(&self, from: Vec2, field: &DistanceField) -> bool {

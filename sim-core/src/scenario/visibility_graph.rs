@@ -209,10 +209,9 @@ fn place_vertices(walls: &[Segment], clearances: Clearances) -> Vec<Vec2> {
             continue;
         }
         for (end, other) in [(wall.from, wall.to), (wall.to, wall.from)] {
-            wall_ends
-                .entry([end.x, end.y].map(|value| (value + 0.0).to_bits()))
-                .or_default()
-                .push((other - end).angle());
+            // Adding zero turns -0.0 into 0.0, so that equal points have equal bits.
+            let key = [end.x, end.y].map(|value| (value + 0.0).to_bits());
+            wall_ends.entry(key).or_default().push((other - end).angle());
         }
     }
     for ([x, y], mut directions) in wall_ends {

@@ -119,12 +119,9 @@ impl WallIndex {
 
     #[inline]
     pub(super) fn occludes(&self, from: Vec2, to: Vec2) -> bool {
-        let cuts = |disc: &Segment| Segment::new(from, to).distance_to(disc.from) < disc.radius;
-        self.any_along(
-            from,
-            to,
-            |segment| if segment.radius > 0.0 { cuts(segment) } else { segment.is_crossed_by(from, to) },
-        )
+        let cuts_disc = |disc: &Segment| Segment::new(from, to).distance_to(disc.from) < disc.radius;
+        let occludes = |wall: &Segment| if wall.radius > 0.0 { cuts_disc(wall) } else { wall.is_crossed_by(from, to) };
+        self.any_along(from, to, occludes)
     }
 
     /// As [`Self::occludes`], but the outer walls count too.

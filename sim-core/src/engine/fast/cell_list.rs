@@ -47,12 +47,8 @@ impl CellList {
     pub(super) fn locate(&mut self, block: usize, positions: &VectorLanes) {
         let (cells_per_side, cells_per_period) = (self.cells_per_side as u32, self.cells_per_period);
         let cell_coordinate = |coordinate: u32| {
-            let cell_coordinate = ((u64::from(coordinate) * cells_per_period) >> 32) as u32;
-            (if cells_per_period == u64::from(cells_per_side) {
-                cell_coordinate
-            } else {
-                cell_coordinate % cells_per_side
-            }) as u16
+            let index = ((u64::from(coordinate) * cells_per_period) >> 32) as u32;
+            (if cells_per_period == u64::from(cells_per_side) { index } else { index % cells_per_side }) as u16
         };
         for (lane, cell) in self.columns_and_rows[block * LANES..][..LANES].iter_mut().enumerate() {
             *cell = [cell_coordinate(positions.x[lane]), cell_coordinate(positions.y[lane])];
@@ -71,15 +67,14 @@ impl CellList {
     ) {
         assert!(team.end <= list.robot_count());
         self.sort(team, points);
-        let cells_per_side = self.cells_per_side;
+        let side = self.cells_per_side;
         let robot = |rank: u32| self.sorted_robots[rank as usize];
         let mut search = buffers.search(&self.sorted_points, squared_range, MAX_PENDING_WINDOWS);
         for (rank, cell) in self.sorted_cells.iter().enumerate() {
             let [column, row] = cell.map(usize::from);
-            let (row, next_row) =
-                (row * cells_per_side, if row + 1 == cells_per_side { 0 } else { (row + 1) * cells_per_side });
+            let (row, next_row) = (row * side, if row + 1 == side { 0 } else { (row + 1) * side });
             let range = |from: usize, to: usize| self.cell_starts[from] as usize..self.cell_starts[to + 1] as usize;
-            let (left, right) = (column.saturating_sub(1), (column + 1).min(cells_per_side - 1));
+            let (left, right) = (column.saturating_sub(1), (column + 1).min(side - 1));
             // SAFETY: `robot` must give only robots below the list's count. It reads `sorted_robots`, which holds zeros
             // and the robots of `team`, and the assertion above bounds those.
             unsafe {
@@ -87,17 +82,12 @@ impl CellList {
                 // next row.
                 test_range::<I>(&mut search, rank, rank + 1..range(row, row + right).end, list, robot);
                 test_range::<I>(&mut search, rank, range(next_row + left, next_row + right), list, robot);
-                if column == cells_per_side - 1 {
+                if column == side - 1 {
                     test_range::<I>(&mut search, rank, range(row, row), list, robot);
                     test_range::<I>(&mut search, rank, range(next_row, next_row), list, robot);
                 } else if column == 0 {
-                    test_range::<I>(
-                        &mut search,
-                        rank,
-                        range(next_row + cells_per_side - 1, next_row + cells_per_side - 1),
-                        list,
-                        robot,
-                    );
+                    let last = next_row + side - 1;
+                    test_range::<I>(&mut search, rank, range(last, last), list, robot);
                 }
             }
         }

@@ -61,6 +61,8 @@ impl Contacts {
             (physics.wall_margin - physics.body_diameter / 2.0).min(scale.metres_per_unit * f64::from(1 << 29));
         let beyond = Vec2::new(beyond, beyond);
         let squared = |metres: f64| scale.units(metres).powi(2) as f32;
+        let range_if_one_moved = 1.0001 * physics.body_diameter.hypot(tick_distance);
+        let range_if_both_moved = Self::interaction_range(physics, tick_distance, 0);
         Self {
             packed: vec![Default::default(); blocks],
             walls: Walls::new(size, physics.wall_margin, physics.body_diameter),
@@ -68,11 +70,7 @@ impl Contacts {
             high: scale.to_fixed(Vec2::new(size.width, size.height) + beyond).into(),
             scale,
             thresholds: Thresholds {
-                squared_contact_range: [
-                    1.0001 * physics.body_diameter.hypot(tick_distance),
-                    Self::interaction_range(physics, tick_distance, 0),
-                ]
-                .map(squared),
+                squared_contact_range: [range_if_one_moved, range_if_both_moved].map(squared),
                 squared_shortlist_range: squared(Self::interaction_range(physics, tick_distance, SHORTLIST_LIFETIME)),
                 min_approach: -2.0 * squared(tick_distance),
             },

@@ -30,8 +30,8 @@ impl Occluder {
                 squared_radius: scale.units(radius).powi(2) as f32,
             }
         };
-        Some(terrain.inner_walls().map(occluder).collect::<Vec<_>>())
-            .filter(|occluders| occluders.len() <= MAX_OCCLUDERS)
+        let occluders: Vec<Self> = terrain.inner_walls().map(occluder).collect();
+        (occluders.len() <= MAX_OCCLUDERS).then_some(occluders)
     }
 
     /// Clears the sign bit of each lane in which this occluder cuts the sight line from (x, y) to (x + dx, y + dy).

@@ -64,11 +64,8 @@ impl PhysicsState {
     pub(super) fn interaction_range(physics: &Physics, radius: f64, tick_distance: f64, lifetime: u32) -> f64 {
         let lag = Lag::new(physics);
         let max_age = (lag.history_len() - 1).max((lifetime as usize).saturating_sub(lag.ticks));
-        (radius + 2.0 * tick_distance * max_age as f64).max(Contacts::interaction_range(
-            physics,
-            tick_distance,
-            lifetime,
-        ))
+        let cone_range = radius + 2.0 * tick_distance * max_age as f64;
+        cone_range.max(Contacts::interaction_range(physics, tick_distance, lifetime))
     }
 
     /// `tick_distance` is that of the fastest robot.
@@ -123,11 +120,8 @@ impl PhysicsState {
             let positions = &mut self.positions[index];
             positions.translate(&displacements);
             positions.write_packed::<I>(&displacements, &mut self.contacts.packed[index]);
-            self.contacts.detect_wall_contacts::<I>(
-                index,
-                positions,
-                first_lanes_mask(self.noises.len() - index * LANES),
-            );
+            let occupied_lanes = first_lanes_mask(self.noises.len() - index * LANES);
+            self.contacts.detect_wall_contacts::<I>(index, positions, occupied_lanes);
         }
         let is_new = verlet_list.update::<I>(self.positions.iter());
         I::outlined(

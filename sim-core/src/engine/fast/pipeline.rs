@@ -297,8 +297,8 @@ impl FastEngine {
             }
             *blocked = [0; LANES];
             let occupied_lanes = first_lanes_mask(self.robots - index * LANES);
-            for lane in set_bits((block.update_goal_vectors::<I>(self.squared_goal_tolerance) & occupied_lanes).into())
-            {
+            let at_goal = block.update_goal_vectors::<I>(self.squared_goal_tolerance) & occupied_lanes;
+            for lane in set_bits(at_goal.into()) {
                 let robot = index * LANES + lane;
                 let here = self.scale.to_metres(block.positions.x[lane], block.positions.y[lane]);
                 if let Some(goal) = next_goal(robot, here, &mut self.scenario, &mut self.goal_streams, self.arena) {
@@ -361,12 +361,8 @@ impl FastEngine {
         }
         let Some(scenario) = &mut self.scenario else { return };
         for (index, blocked) in self.blocked.iter_mut().enumerate() {
-            scenario.mark_blocked_by_walls::<I>(
-                index,
-                &self.blocks[index],
-                true_positions(&self.physics_state, &self.blocks, index),
-                blocked,
-            );
+            let positions = true_positions(&self.physics_state, &self.blocks, index);
+            scenario.mark_blocked_by_walls::<I>(index, &self.blocks[index], positions, blocked);
         }
     }
 }

@@ -35,8 +35,8 @@ impl ScenarioState {
 
     /// The next goal of a robot that is within the goal tolerance. `None` if a wall lies in between.
     pub(super) fn try_advance(&mut self, robot: usize, here: Vec2) -> Option<Vec2> {
-        let goal_sequence = &mut self.goal_sequences[robot];
-        goal_sequence.try_advance(&self.scenario, here).then(|| goal_sequence.goal())
+        let goals = &mut self.goal_sequences[robot];
+        goals.try_advance(&self.scenario, here).then(|| goals.goal())
     }
 
     /// Replaces the straight goal vectors of the `due` robots with ones that follow the path round the walls.
@@ -45,8 +45,8 @@ impl ScenarioState {
         for robot in due.iter().map(|&robot| robot as usize) {
             let (block, lane) = (&mut blocks[robot / LANES], robot % LANES);
             let here = self.scale.to_metres(block.positions.x[lane], block.positions.y[lane]);
-            let to_goal = self.goal_sequences[robot].steering_target(&self.scenario.terrain, here).to_goal(here)
-                * units_per_metre;
+            let target = self.goal_sequences[robot].steering_target(&self.scenario.terrain, here);
+            let to_goal = target.to_goal(here) * units_per_metre;
             // The vector will be normalised, so keep the straight one if this is almost zero.
             if to_goal.dot(to_goal) >= 1.0 {
                 block.to_goal_x[lane] = to_goal.x as f32;

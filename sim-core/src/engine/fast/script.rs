@@ -59,11 +59,8 @@ impl Script {
 
     /// A scripted robot is due in every tick. If its offset is not finite, it stands and keeps its heading.
     #[inline(always)]
-    pub(super) fn apply_offsets(
-        &self,
-        StepRequest { due, blocks, offsets, remaining_ticks, is_standing, .. }: StepRequest,
-        chosen: &[f64],
-    ) {
+    pub(super) fn apply_offsets(&self, request: StepRequest, chosen: &[f64]) {
+        let StepRequest { due, blocks, offsets, remaining_ticks, is_standing, .. } = request;
         if self.controls_all && chosen.iter().fold(true, |all, offset| all & offset.is_finite()) {
             offsets[..chosen.len()].copy_from_slice(chosen);
             is_standing.fill(0);
@@ -112,11 +109,8 @@ impl Script {
         }
     }
 
-    fn write_each_robot(
-        &mut self,
-        SensedState { blocks, blocked, goal_numbers, mut neighbours }: SensedState,
-        rows: &mut [f32],
-    ) {
+    fn write_each_robot(&mut self, state: SensedState, rows: &mut [f32]) {
+        let SensedState { blocks, blocked, goal_numbers, mut neighbours } = state;
         let empty = Nearby::default();
         for (robot, (row, (group_index, random))) in
             rows.chunks_mut(self.sensing.width()).zip(&mut self.robots).enumerate()

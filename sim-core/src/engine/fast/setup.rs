@@ -38,8 +38,10 @@ pub(in crate::engine) fn new(
     let block_count = robots.div_ceil(LANES);
 
     let mut blocks = vec![RobotBlock { travel_x: [1.0; LANES], ..RobotBlock::default() }; block_count];
-    let (mut streams, mut goal_streams, mut goal_sequences, mut noises) =
-        (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let mut streams = Vec::new();
+    let mut goal_streams = Vec::new();
+    let mut goal_sequences = Vec::new();
+    let mut noises = Vec::new();
     let members = trials
         .iter()
         .flat_map(|(seed, starts)| starts.iter().enumerate().map(|(member, start)| (*seed, member, start)));
@@ -79,13 +81,8 @@ pub(in crate::engine) fn new(
     let neighbours = team_spec.sensing_range.map(|range| {
         let lag = model.physics.map_or(0.0, |physics| physics.lag);
         let list_range = |lifetime: u32| range + 2.0 * tick_distance * (f64::from(lifetime - 1) + lag / TICK);
-        NeighbourSensing::new(
-            world.sensor(team_spec.scenario.clone()),
-            VerletList::new(model, &scale, robots, list_range),
-            &blocks,
-            lag,
-            scale,
-        )
+        let verlet_list = VerletList::new(model, &scale, robots, list_range);
+        NeighbourSensing::new(world.sensor(team_spec.scenario.clone()), verlet_list, &blocks, lag, scale)
     });
     Ok(Box::new(FastEngine {
         robots,

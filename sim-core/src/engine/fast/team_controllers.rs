@@ -121,10 +121,8 @@ impl TeamControllers for BoxedTeam {
         self.0.controllers[robot].has_new_goal = true;
     }
 
-    fn choose(
-        &mut self,
-        StepRequest { due, blocks, blocked, mut neighbours, offsets, remaining_ticks, is_standing }: StepRequest,
-    ) {
+    fn choose(&mut self, request: StepRequest) {
+        let StepRequest { due, blocks, blocked, mut neighbours, offsets, remaining_ticks, is_standing } = request;
         let Team { controllers, tunings, metres_per_unit } = &mut self.0;
         let empty = Nearby::default();
         for (slot, robot) in due.iter().map(|&robot| robot as usize).enumerate() {
@@ -135,12 +133,8 @@ impl TeamControllers for BoxedTeam {
                 (Some(neighbours), Some(reach)) => neighbours.sense(robot, senses.facing, reach),
                 _ => &empty,
             };
-            let step = (state.controller.next_step)(
-                &senses,
-                nearby,
-                &tunings[usize::from(state.group_index)],
-                &mut state.random,
-            );
+            let tuning = &tunings[usize::from(state.group_index)];
+            let step = (state.controller.next_step)(&senses, nearby, tuning, &mut state.random);
             remaining_ticks[slot] = ticks_after_this(step);
             is_standing[robot] = -i32::from(!step.offset.is_finite());
             offsets[slot] = if step.offset.is_finite() { step.offset } else { senses.heading_offset() };

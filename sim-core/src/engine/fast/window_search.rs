@@ -12,7 +12,7 @@ pub(super) const WINDOW: usize = 2 * LANES;
 /// For each test not yet flushed: its query point, the start of its window, and a bit for each neighbour in the window.
 #[derive(Default)]
 pub(super) struct SearchBuffers {
-    points: Vec<u32>,
+    query_points: Vec<u32>,
     window_starts: Vec<u32>,
     neighbour_bits: Vec<u32>,
 }
@@ -44,7 +44,7 @@ impl SearchBuffers {
         WindowSearch {
             points,
             squared_range,
-            query_points: with_room(&mut self.points),
+            query_points: with_room(&mut self.query_points),
             window_starts: with_room(&mut self.window_starts),
             neighbour_bits: with_room(&mut self.neighbour_bits),
             count: 0,
