@@ -46,7 +46,7 @@ impl GoalSource {
     }
 
     /// The goal vector for a controller. In a scenario it follows the path round the walls.
-    pub(super) fn to_goal(&mut self, world: &World, here: Vec2, goal: Vec2) -> Vec2 {
+    pub(super) fn goal_vector(&mut self, world: &World, here: Vec2, goal: Vec2) -> Vec2 {
         match self {
             Self::Uniform(_) => world.displacement(here, goal),
             Self::Scenario(scenario, goals) => goals.steering_target(&scenario.terrain, here).to_goal(here),

@@ -123,7 +123,7 @@ impl PlainRobot {
             let senses = Senses {
                 blocked: is_blocked(),
                 new_goal: reached || !self.has_stepped,
-                to_goal: self.goals.to_goal(world, here, self.state.goal),
+                to_goal: self.goals.goal_vector(world, here, self.state.goal),
                 facing: Vec2::along(self.state.pose.heading),
             };
             self.pending_step = Some((senses, nearby.unwrap_or_default()));

@@ -59,9 +59,9 @@ impl ReservationTable {
             } else {
                 (0..8).map(|i| u8::from(slot.occupied.contains(geometry.neighbour(observer, MOVES[i]))) << i).sum()
             };
-            directions.iter().for_each(|&direction| {
-                slot.blocked[direction].set(observer, occupied_neighbours & geometry.cones[direction] != 0)
-            });
+            for &direction in directions {
+                slot.blocked[direction].set(observer, occupied_neighbours & geometry.cones[direction] != 0);
+            }
         }
         let Some(direction) = next.and_then(|next| geometry.direction(cell, next)) else { return };
         for cone_cell in geometry.cone(cell, direction) {

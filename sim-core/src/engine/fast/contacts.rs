@@ -66,8 +66,8 @@ impl Contacts {
         Self {
             packed: vec![Default::default(); blocks],
             walls: Walls::new(size, physics.wall_margin, physics.body_diameter),
-            low: scale.to_fixed(beyond * -1.0).into(),
-            high: scale.to_fixed(Vec2::new(size.width, size.height) + beyond).into(),
+            low: scale.quantise(beyond * -1.0).into(),
+            high: scale.quantise(Vec2::new(size.width, size.height) + beyond).into(),
             scale,
             thresholds: Thresholds {
                 squared_contact_range: [range_if_one_moved, range_if_both_moved].map(squared),
@@ -159,7 +159,7 @@ impl Contacts {
             let has_yet_to_move = u32::from(robot >= mover).wrapping_neg();
             (x.wrapping_sub(move_x & has_yet_to_move), y.wrapping_sub(move_y & has_yet_to_move))
         };
-        let point = |(x, y)| self.scale.to_metres(x, y);
+        let point = |(x, y)| self.scale.in_metres(x, y);
         let others = self.candidates.take(mover).map(|other| point(position(other)));
 
         let (start, PackedPose([x, y, move_x, move_y])) = (position(mover), packed[mover]);

@@ -28,13 +28,13 @@ impl FixedPoint {
         metres / self.torus_side * UNITS_PER_SIDE
     }
 
-    pub(super) fn to_fixed(&self, point: Vec2) -> (u32, u32) {
+    pub(super) fn quantise(&self, point: Vec2) -> (u32, u32) {
         let units = |metres: f64| self.origin.wrapping_add((metres / self.metres_per_unit) as i64 as u32);
         (units(point.x), units(point.y))
     }
 
     #[inline(always)]
-    pub(super) fn to_metres(&self, x: u32, y: u32) -> Vec2 {
+    pub(super) fn in_metres(&self, x: u32, y: u32) -> Vec2 {
         Vec2::new(f64::from(x) - f64::from(self.origin), f64::from(y) - f64::from(self.origin)) * self.metres_per_unit
     }
 

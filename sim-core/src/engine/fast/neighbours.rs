@@ -66,7 +66,7 @@ impl NeighbourSensing {
         };
         let here = position_of(&self.positions, robot);
         let from =
-            Viewpoint { position: scale.to_metres(here[0], here[1]), velocity: velocity(robot), facing, lag: self.lag };
+            Viewpoint { position: scale.in_metres(here[0], here[1]), velocity: velocity(robot), facing, lag: self.lag };
         let partners = &self.partners[self.starts[robot] as usize..self.starts[robot + 1] as usize];
         let neighbour = |&other: &u32| Neighbour {
             position: scale.displacement(here, position_of(&self.positions, other as usize)),

@@ -21,7 +21,7 @@ impl Occluder {
     /// All inner walls, or `None` if there are too many. The arena must not be periodic.
     pub(super) fn from_terrain(terrain: &Terrain, scale: &FixedPoint) -> Option<Vec<Self>> {
         let occluder = |(from, to, radius)| {
-            let ((x, y), (end_x, end_y)) = (scale.to_fixed(from), scale.to_fixed(to));
+            let ((x, y), (end_x, end_y)) = (scale.quantise(from), scale.quantise(to));
             Self {
                 x,
                 y,

@@ -170,7 +170,7 @@ impl Engine for FastEngine {
         let heading = f64::from(block.heading_y[lane]).atan2(block.heading_x[lane].into());
         RobotState {
             pose: Pose::new(self.position(robot), heading),
-            goal: self.scale.to_metres(block.goals.x[lane], block.goals.y[lane]),
+            goal: self.scale.in_metres(block.goals.x[lane], block.goals.y[lane]),
             goal_number: self.goal_numbers[robot],
             blocked: self.blocked[robot / LANES][lane] != 0,
             turning: block.is_turning(lane),
@@ -185,7 +185,7 @@ impl Engine for FastEngine {
 impl FastEngine {
     fn position(&self, robot: usize) -> Vec2 {
         let positions = true_positions(&self.physics_state, &self.blocks, robot / LANES);
-        self.scale.to_metres(positions.x[robot % LANES], positions.y[robot % LANES])
+        self.scale.in_metres(positions.x[robot % LANES], positions.y[robot % LANES])
     }
 
     fn run_phase(&mut self, phase: impl Phase, counters: &mut TrialCounters) {
@@ -300,9 +300,9 @@ impl FastEngine {
             let at_goal = block.update_goal_vectors::<I>(self.squared_goal_tolerance) & occupied_lanes;
             for lane in set_bits(at_goal.into()) {
                 let robot = index * LANES + lane;
-                let here = self.scale.to_metres(block.positions.x[lane], block.positions.y[lane]);
+                let here = self.scale.in_metres(block.positions.x[lane], block.positions.y[lane]);
                 if let Some(goal) = next_goal(robot, here, &mut self.scenario, &mut self.goal_streams, self.arena) {
-                    block.goals.set(lane, self.scale.to_fixed(goal));
+                    block.goals.set(lane, self.scale.quantise(goal));
                     block.update_goal_vector(lane);
                     block.ticks_left[lane] = -1;
                     self.goal_numbers[robot] += 1;

@@ -44,7 +44,7 @@ impl ScenarioState {
         let units_per_metre = self.scale.units(1.0);
         for robot in due.iter().map(|&robot| robot as usize) {
             let (block, lane) = (&mut blocks[robot / LANES], robot % LANES);
-            let here = self.scale.to_metres(block.positions.x[lane], block.positions.y[lane]);
+            let here = self.scale.in_metres(block.positions.x[lane], block.positions.y[lane]);
             let target = self.goal_sequences[robot].steering_target(&self.scenario.terrain, here);
             let to_goal = target.to_goal(here) * units_per_metre;
             // The vector will be normalised, so keep the straight one if this is almost zero.
@@ -69,7 +69,7 @@ impl ScenarioState {
             if blocked[robot] == 0 {
                 let [PackedPose([x, y, ..]), PackedPose([other_x, other_y, ..])] =
                     [robot, blocker].map(|robot| packed[robot]);
-                let here = self.scale.to_metres(x, y);
+                let here = self.scale.in_metres(x, y);
                 let there = here + self.scale.displacement([x, y], [other_x, other_y]);
                 let is_occluded = terrain.may_occlude(here, self.cone_radius) && terrain.occludes(here, there);
                 blocked[robot] = -i32::from(!is_occluded);
@@ -116,7 +116,7 @@ impl ScenarioState {
     /// Whether a wall forbids this robot's next move, and the robot's new clearance budget.
     fn check_next_move(&self, block: &RobotBlock, positions: &VectorLanes, lane: usize) -> (bool, i32) {
         let terrain = &self.scenario.terrain;
-        let here = self.scale.to_metres(positions.x[lane], positions.y[lane]);
+        let here = self.scale.in_metres(positions.x[lane], positions.y[lane]);
         let tick_distance = f64::from(block.tick_distance[lane]) * self.scale.metres_per_unit;
         let wall_distance = terrain.wall_distance(here);
         // The factors leave a margin for rounding.

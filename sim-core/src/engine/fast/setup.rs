@@ -60,8 +60,8 @@ pub(in crate::engine) fn new(
 
         let (block, lane) = (&mut blocks[robot / LANES], robot % LANES);
         let facing = Vec2::along(pose.heading);
-        block.positions.set(lane, scale.to_fixed(pose.position()));
-        block.goals.set(lane, scale.to_fixed(goal));
+        block.positions.set(lane, scale.quantise(pose.position()));
+        block.goals.set(lane, scale.quantise(goal));
         (block.heading_x[lane], block.heading_y[lane]) = (facing.x as f32, facing.y as f32);
         (block.travel_x[lane], block.travel_y[lane]) = (facing.x as f32, facing.y as f32);
         block.tick_distance[lane] = scale.units(team_spec.models[group_index].speed * speed_factor * TICK) as f32;
