@@ -142,7 +142,7 @@ impl WallIndex {
         self.tiles.get(at.y as u32 as usize * self.columns + at.x as u32 as usize).filter(|_| is_inside)
     }
 
-    /// Whether `test` holds for any inner wall near the line between two points. It may test farther walls too. Tiles
+    /// Whether `test` is true for any inner wall near the line between two points. It may test farther walls too. Tiles
     /// are traversed from `from`.
     #[inline]
     fn any_along(&self, from: Vec2, to: Vec2, test: impl Fn(&Segment) -> bool) -> bool {

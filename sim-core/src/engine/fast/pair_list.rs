@@ -18,7 +18,7 @@ pub(super) struct PairList {
     sides: [IndexList; 2],
     /// Every listed robot has a lower index.
     robot_count: usize,
-    /// Whether the last batch is filled up with pairs of robot 0 and itself. If not, its spare lanes hold anything.
+    /// Whether the last batch is filled up with pairs of robot 0 and itself. If not, its spare lanes are arbitrary.
     is_padded: bool,
 }
 

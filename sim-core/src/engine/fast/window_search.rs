@@ -96,12 +96,12 @@ impl WindowSearch<'_> {
         self.count += queries.len();
     }
 
-    /// Adds the pairs found so far to `list`, and forgets them. `robot_of` maps a point's index to its robot. Empty lanes
-    /// call it too, with indices up to a window beyond the last point, and their results are dropped.
+    /// Moves the pairs found so far to `list`. `robot_of` maps a point's index to its robot. Empty lanes call it too,
+    /// with indices up to a window beyond the last point, and their results are dropped.
     ///
     /// # Safety
-    /// `robot_of` must give a robot below [`PairList::robot_count`] for each point that was tested since the last flush:
-    /// the query points, and those in their ranges.
+    /// `robot_of` must give a robot below [`PairList::robot_count`] for each point tested since the last flush: the
+    /// query points, and the points in their ranges.
     #[inline(always)]
     pub(super) unsafe fn flush_pairs<I: Simd>(&mut self, list: &mut PairList, robot_of: impl Fn(u32) -> u32) {
         // Each pass takes one neighbour from every test, which avoids an unpredictable branch.

@@ -73,7 +73,7 @@ unsafe fn load_pose_pair(low: &PackedPose, high: &PackedPose) -> __m256 {
 
 #[inline(always)]
 pub(super) fn truncate_sse2(lanes: &[f32; LANES]) -> [i32; LANES] {
-    // SAFETY: every x86-64 processor has SSE2. The conversion is defined for any input, and any bits are a valid vector.
+    // SAFETY: every x86-64 processor has SSE2. The conversion is defined for any input, and any bits are valid lanes.
     unsafe {
         let [a, b, c, d] = transmute::<[f32; LANES], [__m128; 4]>(*lanes);
         transmute([_mm_cvttps_epi32(a), _mm_cvttps_epi32(b), _mm_cvttps_epi32(c), _mm_cvttps_epi32(d)])
@@ -120,7 +120,7 @@ impl Simd for Avx2 {
 
     #[inline(always)]
     fn gather<'a>(pose: impl Fn(usize) -> &'a PackedPose) -> UnpackedPoses {
-        // SAFETY: as for `signs`.
+        // SAFETY: this type implies AVX2, and any bits are a valid vector.
         unsafe {
             let mut rows = [[_mm256_setzero_ps(); 4]; 2];
             for (row, lane) in rows.as_flattened_mut().iter_mut().zip([0, 1, 2, 3, 8, 9, 10, 11]) {
@@ -135,7 +135,7 @@ impl Simd for Avx2 {
     #[inline(always)]
     fn compress(values: &[u32; LANES], bits: u32, out: &mut [u32; LANES]) {
         let halves = [bits as u8, (bits >> 8) as u8];
-        // SAFETY: as for `signs`, and the second eight start at most eight into `out`.
+        // SAFETY: this type implies AVX2. Each store writes eight lanes from at most lane 8, so it stays in `out`.
         unsafe {
             let values = transmute::<[u32; LANES], [__m256i; 2]>(*values);
             for (half, start) in [0, halves[0].count_ones() as usize].into_iter().enumerate() {
@@ -167,7 +167,7 @@ impl Simd for Avx2 {
     #[inline(always)]
     fn interleave(values: [&[u32; LANES]; 4], packed: &mut [PackedPose; LANES]) {
         for first in [0, 8] {
-            // SAFETY: as for `signs`. Each load covers eight lanes, and each store two cards.
+            // SAFETY: this type implies AVX2. The loads and stores cover lanes `first..first + 8`, which exist.
             unsafe {
                 let mut rows = [_mm256_setzero_ps(); 4];
                 for (row, value) in rows.iter_mut().zip(values) {
@@ -184,7 +184,7 @@ impl Simd for Avx2 {
 
     #[inline(always)]
     fn within_range(points: &[u32; 2 * LANES], point: u32, squared_range: i32) -> u32 {
-        // SAFETY: as for `signs`.
+        // SAFETY: this type implies AVX2, and any bits are a valid vector.
         unsafe {
             let mut parts = transmute::<[u32; 2 * LANES], [__m256i; 4]>(*points);
             for part in &mut parts {
@@ -221,7 +221,7 @@ impl Simd for Avx512 {
 
     #[inline(always)]
     fn gather<'a>(pose: impl Fn(usize) -> &'a PackedPose) -> UnpackedPoses {
-        // SAFETY: as for `signs`.
+        // SAFETY: this type implies AVX-512, and any bits are a valid vector.
         unsafe {
             let mut rows = [_mm512_setzero_ps(); 4];
             for (lane, row) in rows.iter_mut().enumerate() {
@@ -234,7 +234,7 @@ impl Simd for Avx512 {
 
     #[inline(always)]
     fn compress(values: &[u32; LANES], bits: u32, out: &mut [u32; LANES]) {
-        // SAFETY: as for `signs`.
+        // SAFETY: this type implies AVX-512, and any bits are a valid vector.
         unsafe {
             let values = transmute::<[u32; LANES], __m512i>(*values);
             *out = transmute::<__m512i, [u32; LANES]>(_mm512_mask_compress_epi32(values, bits as u16, values));
@@ -248,7 +248,7 @@ impl Simd for Avx512 {
 
     #[inline(always)]
     fn count_from(first: u32) -> [u32; LANES] {
-        // SAFETY: as for `signs`.
+        // SAFETY: this type implies AVX-512, and any bits are a valid vector.
         unsafe {
             let lanes = _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
             transmute(_mm512_add_epi32(_mm512_set1_epi32(first as i32), lanes))
@@ -257,7 +257,7 @@ impl Simd for Avx512 {
 
     #[inline(always)]
     fn interleave(values: [&[u32; LANES]; 4], packed: &mut [PackedPose; LANES]) {
-        // SAFETY: as for `signs`. Sixteen cards fill four registers.
+        // SAFETY: this type implies AVX-512. Sixteen poses fill four registers, and any bits are a valid pose.
         unsafe {
             // After this permutation, the transposition leaves four consecutive poses in each register.
             let order = _mm512_setr_epi32(0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15);
@@ -272,7 +272,7 @@ impl Simd for Avx512 {
 
     #[inline(always)]
     fn within_range(points: &[u32; 2 * LANES], point: u32, squared_range: i32) -> u32 {
-        // SAFETY: as for `signs`.
+        // SAFETY: this type implies AVX-512, and any bits are a valid vector.
         unsafe {
             let mut bits = [0; 2];
             for (bits, part) in bits.iter_mut().zip(transmute::<[u32; 2 * LANES], [__m512i; 2]>(*points)) {
