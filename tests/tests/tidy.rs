@@ -1,50 +1,83 @@
-//! The shape of the code: no import circles, and no OpenCV or I/O crates where the architecture rules them out.
+//! Checks of the code's structure: no import cycles, no use of `compat`, and no I/O crates in the lab's logic.
 
 use jostle_system_tests::in_repository;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+/// The module of each library crate that holds its released names.
+const COMPAT: &str = "compat";
+
+/// For each module in a folder, the names that it imports from that folder.
 type Imports = BTreeMap<String, BTreeSet<String>>;
 
-fn source_files(path: &Path) -> Vec<PathBuf> {
-    if path.is_dir() {
-        return path.read_dir().unwrap().flat_map(|entry| source_files(&entry.unwrap().path())).collect();
-    }
-    let is_source = path.extension().is_some_and(|ending| ending == "rs") && !path.ends_with("tests.rs");
-    if is_source { vec![path.into()] } else { Vec::new() }
+fn children(folder: &Path) -> Vec<PathBuf> {
+    folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect()
 }
 
-/// The first name of each path that follows `prefix`, also within braces.
-fn names_after(prefix: &str, code: &str) -> Vec<String> {
-    let first_name = |path: &str| path.trim().chars().take_while(|c| c.is_alphanumeric() || *c == '_').collect();
-    let paths = code.split(prefix).skip(1).flat_map(|rest| match rest.strip_prefix('{') {
+fn module_name(path: &Path) -> String {
+    path.file_stem().unwrap().to_string_lossy().into()
+}
+
+/// The top-level folders that are crates.
+fn crates() -> Vec<PathBuf> {
+    let mut crates = children(Path::new(&in_repository(".")));
+    crates.retain(|folder| folder.join("Cargo.toml").exists());
+    assert!(crates.len() > 10, "{crates:?}");
+    crates
+}
+
+fn rust_files(path: &Path) -> Vec<PathBuf> {
+    if path.is_dir() {
+        return children(path).iter().flat_map(|child| rust_files(child)).collect();
+    }
+    let is_rust = path.extension().is_some_and(|extension| extension == "rs");
+    if is_rust { vec![path.into()] } else { Vec::new() }
+}
+
+/// A file's code, without its comments and its tests.
+fn production_code(file: &Path) -> String {
+    if module_name(file).ends_with("tests") {
+        return String::new();
+    }
+    let text = std::fs::read_to_string(file).unwrap();
+    let before_tests = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
+    let lines = before_tests.lines().filter(|line| !line.trim_start().starts_with("//"));
+    lines.collect::<Vec<_>>().join("\n")
+}
+
+/// The first segment of each path that starts with `prefix`, including those in a `{...}` list.
+fn segments_after(prefix: &str, code: &str) -> Vec<String> {
+    let first_segment = |path: &str| path.trim().chars().take_while(|c| c.is_alphanumeric() || *c == '_').collect();
+    let starts = code.match_indices(prefix).map(|(start, _)| start).filter(|&start| !code[..start].ends_with("::"));
+    let paths = starts.map(|start| &code[start + prefix.len()..]).flat_map(|rest| match rest.strip_prefix('{') {
         Some(list) => list.split(';').next().unwrap().split(',').collect(),
         None => vec![rest],
     });
-    paths.map(first_name).collect()
+    paths.map(first_segment).collect()
 }
 
-/// For each module in `folder`, what it imports through one of `prefixes`.
-fn imports(folder: &Path, prefixes: &[String]) -> Imports {
+/// `absolute_prefix` is the path of the module that `folder` holds, such as `crate::engine::`.
+fn imports(folder: &Path, absolute_prefix: &str) -> Imports {
     let mut imports = Imports::new();
-    for entry in folder.read_dir().unwrap() {
-        let module = entry.unwrap().path();
-        let name = module.file_stem().unwrap().to_string_lossy().to_string();
+    for module in children(folder) {
         let mut names = BTreeSet::new();
-        for file in source_files(&module) {
-            let text = std::fs::read_to_string(file).unwrap();
-            let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
-            names.extend(prefixes.iter().flat_map(|prefix| names_after(prefix, code)));
+        for file in rust_files(&module) {
+            let code = production_code(&file);
+            let depth = file.strip_prefix(folder).unwrap().iter().filter(|part| *part != "mod.rs").count();
+            names.extend(segments_after(absolute_prefix, &code));
+            names.extend(segments_after(&"super::".repeat(depth.max(1)), &code));
         }
-        names.remove(&name);
-        imports.insert(name, names);
+        names.remove(&module_name(&module));
+        imports.insert(module_name(&module), names);
     }
+    // Modules re-export their old names from `compat`, which imports their current names.
+    imports.remove(COMPAT);
     imports
 }
 
-/// What is left when modules that import none of the others are taken away, again and again.
-fn circle(mut imports: Imports) -> Vec<String> {
+/// The modules that a topological sort cannot order: those in a cycle, and those that import them.
+fn unsortable_modules(mut imports: Imports) -> Vec<String> {
     loop {
         let is_leaf = |names: &BTreeSet<String>| names.iter().all(|name| !imports.contains_key(name));
         let Some(leaf) = imports.iter().find(|(_, names)| is_leaf(names)).map(|(module, _)| module.clone()) else {
@@ -54,20 +87,52 @@ fn circle(mut imports: Imports) -> Vec<String> {
     }
 }
 
-#[test]
-fn no_modules_import_each_other_in_a_circle() {
-    for name in ["shared", "sim-core", "lab-core", "virtual-lab", "tracker", "logbook", "coordinator"] {
-        let source = PathBuf::from(in_repository(name)).join("src");
-        assert_eq!(circle(imports(&source, &["crate::".into()])), [""; 0], "in {name}");
-        for folder in source.read_dir().unwrap().map(|entry| entry.unwrap().path()).filter(|path| path.is_dir()) {
-            let own_path = format!("crate::{}::", folder.file_name().unwrap().to_string_lossy());
-            assert_eq!(circle(imports(&folder, &["super::".into(), own_path])), [""; 0], "in {}", folder.display());
-        }
+/// Describes the import cycles in `folder` and in all folders below it.
+fn import_cycles(folder: &Path, absolute_prefix: &str) -> Vec<String> {
+    let is_crate_root = folder.join("lib.rs").exists() || folder.join("main.rs").exists();
+    let absolute_prefix = if is_crate_root { "crate::" } else { absolute_prefix };
+    let mut cycles = Vec::new();
+    let modules = unsortable_modules(imports(folder, absolute_prefix));
+    if !modules.is_empty() {
+        cycles.push(format!("{}: {modules:?}", folder.display()));
     }
+    for child in children(folder).into_iter().filter(|child| child.is_dir()) {
+        cycles.extend(import_cycles(&child, &format!("{absolute_prefix}{}::", module_name(&child))));
+    }
+    cycles
 }
 
 #[test]
-fn the_labs_logic_and_its_virtual_rig_build_without_opencv_or_a_network() {
+fn no_crate_has_an_import_cycle() {
+    let cycles: Vec<String> = crates().iter().flat_map(|folder| import_cycles(&folder.join("src"), "")).collect();
+    assert!(cycles.is_empty(), "{cycles:#?}");
+}
+
+/// Clippy denies every use of a deprecated name. This test keeps that lint from being switched off, and it covers
+/// the items of `compat` that Rust cannot deprecate.
+#[test]
+fn only_hidden_re_exports_mention_compat_or_allow_deprecated_names() {
+    let mut offences = Vec::new();
+    let folders = crates().into_iter().flat_map(|folder| ["src", "tests", "examples"].map(|name| folder.join(name)));
+    for file in folders.flat_map(|folder| rust_files(&folder)) {
+        let is_exempt = file.with_extension("").iter().any(|part| part == COMPAT);
+        if is_exempt || file.ends_with(file!()) {
+            continue;
+        }
+        let text = std::fs::read_to_string(&file).unwrap();
+        for statement in text.split(';') {
+            let mentions_compat = statement.contains("compat::") || statement.contains("allow(deprecated");
+            let is_hidden_re_export = statement.contains("#[doc(hidden)]") && statement.contains("pub use ");
+            if mentions_compat && !is_hidden_re_export {
+                offences.push(format!("{}: {}", file.display(), statement.trim()));
+            }
+        }
+    }
+    assert!(offences.is_empty(), "{offences:#?}");
+}
+
+#[test]
+fn lab_core_and_virtual_lab_depend_on_no_opencv_network_or_storage_crate() {
     let arguments =
         ["tree", "--locked", "--edges", "normal,dev", "--prefix", "none", "--package", "jostle-virtual-lab"];
     let tree = Command::new(env!("CARGO")).args(arguments).output().unwrap();
