@@ -46,6 +46,7 @@ pub(super) async fn lab(
     let mut reply = json!({"stopped": snapshot.brake == Brake::Stopped, "paused": snapshot.brake != Brake::Off});
     if let Some(check) = snapshot.stop.as_ref().filter(|_| command == Command::Stop) {
         reply["removed_robots"] = json!(check.removed);
+        reply["source"] = json!(console.subject.source);
     }
     Json(reply).into_response()
 }

@@ -108,6 +108,7 @@ fn a_server_that_is_no_console_confirms_neither_a_stop_nor_its_clearing() {
         other_server("200 OK".into(), r#"{"status": "ok"}"#),
         other_server("200 OK".into(), r#"{"stopped": true}"#),
         other_server("200 OK".into(), r#"{"stopped": false, "paused": false}"#),
+        other_server("200 OK".into(), "[true, true]"),
         other_server("204 No Content".into(), ""),
     ];
     for port in servers {
@@ -156,8 +157,38 @@ fn a_virtual_labs_configuration_does_not_clear_a_real_lab() {
     Console(lab.console.clone()).await_activity("Ready to start");
     lab.press("stop");
     lab.folder.write("virtual.toml", SMALL_CAMERA);
-    lab.folder.refuses("coordinator stop --clear --config virtual.toml", "no coordinator answers");
+    lab.folder.refuses("coordinator stop --clear --config virtual.toml", "runs another kind of lab");
+    lab.folder.refuses("coordinator stop --clear --config mistyped.toml", "cannot read mistyped.toml");
     assert_eq!(lab.state()["stopped"], true);
+}
+
+#[test]
+fn a_virtual_lab_neither_confirms_nor_clears_the_stop_of_a_real_one() {
+    let (_alone, folder) = (alone(), Folder::default());
+    let (_coordinator, console) = waiting_lab(&folder, "trials");
+    folder.write("real.toml", REAL_CAMERA);
+    let stop_file = folder.path("jostle-state/stop.json");
+    folder.refuses("coordinator stop --config real.toml", "runs another kind of lab");
+    assert_eq!(console.state()["stopped"], true);
+
+    folder.run("coordinator stop --clear --config real.toml");
+    assert!(!stop_file.exists());
+    assert_eq!(console.state()["stopped"], true);
+
+    folder.refuses("coordinator stop --config real.toml", "The stop is kept");
+    folder.run(&format!("coordinator stop --clear --config real.toml --console {}", console.0));
+    assert!(stop_file.exists());
+    assert_eq!(console.state()["stopped"], false);
+}
+
+#[test]
+fn a_json_server_without_the_routes_is_no_console_and_an_old_console_gets_a_warning() {
+    let (_alone, folder) = (alone(), Folder::default());
+    let without_routes = other_server("404 Not Found".into(), r#"{"error": "not found"}"#);
+    folder.refuses(&format!("coordinator stop --console 127.0.0.1:{without_routes}"), "is not a console");
+    let old_console = other_server("200 OK".into(), r#"{"stopped": true, "paused": true}"#);
+    let stderr = folder.run(&format!("coordinator stop --console 127.0.0.1:{old_console}")).stderr;
+    assert!(stderr.contains("takes a silent robot to stand"), "{stderr}");
 }
 
 #[test]

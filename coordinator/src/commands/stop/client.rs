@@ -2,6 +2,7 @@
 
 use crate::console;
 use anyhow::Result;
+use jostle_logbook::entries::Source;
 use jostle_shared::RobotId;
 use jostle_shared::text::printable;
 use reqwest::blocking::Client;
@@ -9,6 +10,7 @@ use reqwest::redirect::Policy;
 use reqwest::{Method, StatusCode};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
+use serde_json::{Map, Value};
 use std::io::Read;
 use std::time::Duration;
 
@@ -28,6 +30,8 @@ pub(super) enum RequestError {
     NoReply,
     /// Some other server has answered, with this status.
     NotAConsole(StatusCode),
+    /// A console has answered whose lab is real where the configuration's is virtual, or the reverse.
+    OtherKindOfLab,
     NeedsToken,
     /// The console has answered with this error.
     Refused(String),
@@ -40,13 +44,15 @@ pub(super) struct BrakeState {
     paused: bool,
     #[serde(default)]
     pub removed_robots: Vec<RobotId>,
+    /// A console of release 0.1.0 or 0.2.0 sends none.
+    pub source: Option<Source>,
 }
 
 /// The keys of a console's state that `--clear` needs.
 #[derive(Deserialize)]
 pub(super) struct LabState {
     pub stopped: bool,
-    pub source: String,
+    pub source: Source,
     /// A console of release 0.1.0 or 0.2.0 sends none.
     brake_revision: Option<u32>,
 }
@@ -101,11 +107,14 @@ impl ConsoleClient {
         let mut body = Vec::new();
         reply.take(MAX_REPLY_BYTES).read_to_end(&mut body).map_err(|_| RequestError::NoReply)?;
         let not_a_console = |_| RequestError::NotAConsole(status);
+        // serde would also fill a struct from an array, which no console sends.
+        let object: Map<String, Value> = serde_json::from_slice(&body).map_err(not_a_console)?;
         if status == StatusCode::OK {
-            return serde_json::from_slice(&body).map_err(not_a_console);
+            return serde_json::from_value(object.into()).map_err(not_a_console);
         }
-        let ErrorReply { error } = serde_json::from_slice(&body).map_err(not_a_console)?;
+        let ErrorReply { error } = serde_json::from_value(object.into()).map_err(not_a_console)?;
         Err(match status {
+            StatusCode::NOT_FOUND | StatusCode::METHOD_NOT_ALLOWED => RequestError::NotAConsole(status),
             StatusCode::UNAUTHORIZED => RequestError::NeedsToken,
             _ => RequestError::Refused(printable(&error, MAX_REASON_CHARS)),
         })
@@ -113,9 +122,9 @@ impl ConsoleClient {
 }
 
 impl RequestError {
-    /// Whether a coordinator may be running at the address.
+    /// Whether the coordinator that is meant may be running at the address.
     pub(super) fn may_be_a_coordinator(&self) -> bool {
-        !matches!(self, Self::Unreachable | Self::NotAConsole(_))
+        !matches!(self, Self::Unreachable | Self::NotAConsole(_) | Self::OtherKindOfLab)
     }
 
     pub(super) fn describe(&self, address: &str) -> String {
@@ -127,7 +136,13 @@ impl RequestError {
             Self::NotAConsole(status) => {
                 format!("no coordinator answers at {address}; the server there is not a console, and answers {status}")
             }
+            Self::NeedsToken if console::token().is_some() => {
+                format!("{address}: the console needs its token, and JOSTLE_CONSOLE_TOKEN holds another")
+            }
             Self::NeedsToken => format!("{address}: the console needs its token; set JOSTLE_CONSOLE_TOKEN"),
+            Self::OtherKindOfLab => {
+                format!("the coordinator at {address} runs another kind of lab than --config describes")
+            }
             Self::Refused(reason) => format!("{address}: {reason}"),
         }
     }

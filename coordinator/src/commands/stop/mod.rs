@@ -33,6 +33,12 @@ pub(crate) struct Args {
     clear: bool,
 }
 
+/// The kind of lab that `--config` describes. A search of the usual ports can find the other kind too.
+#[derive(Clone, Copy)]
+struct WantedLab {
+    is_virtual: Option<bool>,
+}
+
 /// The outcome of one request to each address.
 struct Replies<'a, T> {
     successes: Vec<(&'a str, T)>,
@@ -40,32 +46,40 @@ struct Replies<'a, T> {
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
-    // A broken configuration must not stand in the way of a stop.
-    let config = Config::load(args.config.as_deref()).inspect_err(|error| tracing::warn!("{error:#}")).ok();
+    let config = match Config::load(args.config.as_deref()) {
+        Ok(config) => Some(config),
+        // Without its configuration, the lab that is meant cannot be told from another.
+        Err(error) if args.clear && args.console.is_none() => return Err(error.context("no stop was cleared")),
+        // A broken configuration must not stand in the way of a stop.
+        Err(error) => {
+            tracing::warn!("{error:#}");
+            None
+        }
+    };
     let addresses = addresses::consoles(args.console.as_deref(), args.config.as_deref(), config.as_ref());
     let is_virtual = config.as_ref().map(Config::is_virtual);
     let may_be_real = is_virtual != Some(true);
     let file = args.config.as_deref().filter(|path| may_be_real && path.is_file()).map(StopFile::beside);
+    let is_named_by_config = args.config.is_some() && args.console.is_none();
+    let wanted = WantedLab { is_virtual: is_virtual.filter(|_| is_named_by_config) };
     let client = ConsoleClient::new()?;
-    if !args.clear {
-        return stop(&client, &addresses, file);
-    }
-    // A search of the usual ports can find a lab of the other kind than the configuration's.
-    let other_kind = is_virtual.map(|is_virtual| if is_virtual { Source::Real } else { Source::Virtual });
-    let other_kind = other_kind.filter(|_| args.config.is_some() && args.console.is_none());
-    clear(&client, &addresses, file, other_kind)
+    if args.clear { clear(&client, &addresses, file, wanted) } else { stop(&client, &addresses, file, wanted) }
 }
 
-fn stop(client: &ConsoleClient, addresses: &[String], file: Option<StopFile>) -> Result<()> {
+fn stop(client: &ConsoleClient, addresses: &[String], file: Option<StopFile>, wanted: WantedLab) -> Result<()> {
     // The file is made whoever answers, since that may be another lab's console. Nothing waits for the disk.
-    let (replies, writing) = std::thread::scope(|scope| {
+    let (mut replies, writing) = std::thread::scope(|scope| {
         let writing = scope.spawn(|| file.as_ref().map_or(Ok(()), StopFile::set));
         (Replies::collect(addresses, |address| client.stop(address)), writing.join())
     });
     for (address, reply) in &replies.successes {
         let text = format!("The robots of {address} are stopped.{}", removal_note(&reply.removed_robots));
         output::report(&json!({"console": address, "stopped": true, "removed_robots": reply.removed_robots}), text);
+        if reply.source.is_none() {
+            tracing::warn!("the coordinator at {address} is of an older release, which takes a silent robot to stand");
+        }
     }
+    replies.keep_wanted(wanted, |reply| reply.source);
     let written = writing.ok().context("the stop could not be kept").and_then(|result| result);
     let mut problems = replies.coordinator_errors();
     if problems.is_empty() && replies.successes.is_empty() {
@@ -96,18 +110,12 @@ fn removal_note(robots: &[RobotId]) -> String {
     format!(" Assumed to have been lifted out: {}.", names.join(", "))
 }
 
-/// Labs whose source is `other_kind` are left as they are.
-fn clear(
-    client: &ConsoleClient,
-    addresses: &[String],
-    file: Option<StopFile>,
-    other_kind: Option<Source>,
-) -> Result<()> {
+fn clear(client: &ConsoleClient, addresses: &[String], file: Option<StopFile>, wanted: WantedLab) -> Result<()> {
     let mut states = Replies::collect(addresses, |address| client.state(address));
     // A coordinator that does not give its state may be the one that is meant.
     let problems = states.coordinator_errors();
     ensure!(problems.is_empty(), "{}\nNo stop was cleared", problems.join("\n"));
-    states.successes.retain(|(_, state)| other_kind.is_none_or(|source| state.source != source.name()));
+    states.keep_wanted(wanted, |state| Some(state.source));
     if states.successes.is_empty() {
         return clear_file(file, &states.explain_absence());
     }
@@ -127,11 +135,12 @@ fn clear(
         }
         _ => {
             let labs: Vec<String> =
-                stopped.iter().map(|(address, state)| format!("{address} ({})", state.source)).collect();
+                stopped.iter().map(|(address, state)| format!("{address} ({})", state.source.name())).collect();
             bail!("several labs are stopped, and no stop was cleared; choose one with --console: {}", labs.join(", "))
         }
     }
-    file.map_or(Ok(()), |file| file.clear())
+    let has_real_lab = states.successes.iter().any(|(_, state)| !state.source.is_virtual());
+    file.filter(|_| has_real_lab).map_or(Ok(()), |file| file.clear())
 }
 
 /// Clears the stop of a real lab whose coordinator is not running.
@@ -164,6 +173,15 @@ impl<'a, T: Send> Replies<'a, T> {
         replies
     }
 
+    /// Turns the reply of each lab of the other kind into an error.
+    fn keep_wanted(&mut self, wanted: WantedLab, source: impl Fn(&T) -> Option<Source>) {
+        let Some(is_virtual) = wanted.is_virtual else { return };
+        let is_other_kind = |(_, reply): &mut (&str, T)| source(reply).is_some_and(|of| of.is_virtual() != is_virtual);
+        for (address, _) in self.successes.extract_if(.., is_other_kind) {
+            self.errors.push((address, RequestError::OtherKindOfLab));
+        }
+    }
+
     /// The errors from addresses at which a coordinator may be running.
     fn coordinator_errors(&self) -> Vec<String> {
         let errors = self.errors.iter().filter(|(_, error)| error.may_be_a_coordinator());
@@ -172,10 +190,8 @@ impl<'a, T: Send> Replies<'a, T> {
 
     /// Says that no coordinator was found. Another server's answer explains that better than a closed port does.
     fn explain_absence(&self) -> String {
-        let other_server = self.errors.iter().find(|(_, error)| matches!(error, RequestError::NotAConsole(_)));
-        match other_server.or(self.errors.first()) {
-            Some((address, error)) => format!("{} (--console names another address)", error.describe(address)),
-            None => "the coordinator that answers runs another kind of lab than --config describes".into(),
-        }
+        let other_server = self.errors.iter().rfind(|(_, error)| !matches!(error, RequestError::Unreachable));
+        let cause = other_server.or(self.errors.first()).map(|(address, error)| error.describe(address));
+        format!("{} (--console names another address)", cause.unwrap_or_default())
     }
 }
