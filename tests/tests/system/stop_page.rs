@@ -77,6 +77,24 @@ fn a_stop_that_is_pressed_without_a_network_is_sent_until_it_arrives() {
 }
 
 #[test]
+fn a_lost_second_stop_is_sent_again_and_outlasts_a_delayed_clear() {
+    let _alone = alone();
+    let (lab, browser) = running_lab();
+    lab.press("stop");
+    browser.await_text("#alarm", CONFIRMED);
+    let revision = lab.state()["brake_revision"].clone();
+    browser.evaluate(
+        "window.send = window.fetch;
+         window.fetch = (url, options) => url.endsWith('/stop') ? Promise.reject() : window.send.call(window, url, options)",
+    );
+    browser.click("#stop");
+    sleep(1.0);
+    lab.press(&format!("clear?brake_revision={revision}"));
+    browser.evaluate("window.fetch = window.send");
+    wait_until("the second stop", || lab.state()["stopped"] == true);
+}
+
+#[test]
 fn a_stop_that_is_pressed_at_the_token_prompt_survives_a_reload_and_arrives_with_the_token() {
     let (_alone, folder) = (alone(), Folder::default());
     let mut coordinator = folder.start("JOSTLE_CONSOLE_TOKEN=a-long-enough-token coordinator run --fast --n 2 --wait");

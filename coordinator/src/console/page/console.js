@@ -102,7 +102,7 @@ function showPanel(live) {
   }
   showNotices("#troubles", live.troubles.slice(0, 6));
   showNotices("#history", live.history.map(([time, notice]) => ({...notice, message: `${new Date(time).toLocaleTimeString()} ${notice.message}`})));
-  live.robots.forEach((robot) => showRobot(robot, live.low_battery));
+  live.robots.forEach((robot) => showRobot(robot, live.low_battery, live.stop));
 }
 
 /** @param {string} selector @param {Notice[]} notices */

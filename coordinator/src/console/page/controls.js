@@ -15,12 +15,12 @@ const PENDING_STOP_KEY = "pending-stop";
 
 /**
  * A STOP that the lab's state does not show yet.
- * @typedef {{pressedAt: number, acknowledgedAt: number, problem: string}} PendingStop
+ * @typedef {{pressedAt: number, revision: ?number, acknowledgedAt: number, problem: string}} PendingStop
  */
 
 /** @type {?PendingStop} */
 let pendingStop = null;
-let stopChangedAt = -Infinity;
+let brakeChangedAt = -Infinity;
 /** @type {?State} */
 let shownState = null;
 let failure = {text: "", at: -Infinity};
@@ -46,10 +46,12 @@ export async function command(route, name) {
 
 /** @param {State} state @param {number} requestedAt When the request for this state was sent. */
 export function handleState(state, requestedAt) {
-  if (state.brake_revision !== shownState?.brake_revision) stopChangedAt = performance.now();
+  if (state.brake_revision !== shownState?.brake_revision) brakeChangedAt = performance.now();
   shownState = state;
   if (!pendingStop) return;
-  const showsTheStop = state.stopped && requestedAt > pendingStop.pressedAt;
+  // An earlier stop does not count, because a delayed request could still clear it.
+  const isNewRevision = pendingStop.revision !== null && state.brake_revision !== pendingStop.revision;
+  const showsTheStop = state.stopped && isNewRevision && requestedAt > pendingStop.pressedAt;
   if (showsTheStop || requestedAt > pendingStop.acknowledgedAt) {
     pendingStop = null;
     sessionStorage.removeItem(PENDING_STOP_KEY);
@@ -58,7 +60,7 @@ export function handleState(state, requestedAt) {
 
 /** @param {?State} live The state, if it is recent. */
 export function showButtons(live) {
-  const isArmed = performance.now() - stopChangedAt > ARMING_DELAY;
+  const isArmed = performance.now() - brakeChangedAt > ARMING_DELAY;
   find("#start", HTMLButtonElement).disabled = !live?.paused || live.stopped || pendingStop !== null;
   find("#pause", HTMLButtonElement).disabled = !live || live.paused;
   find("#clear", HTMLButtonElement).disabled = !live?.stopped || pendingStop !== null || !isArmed;
@@ -97,10 +99,11 @@ function release(action, name) {
 
 /** Sends STOP again and again, until it has arrived. */
 async function sendStop() {
+  const revision = shownState?.brake_revision ?? null;
   /** @type {PendingStop} */
-  const stop = {pressedAt: performance.now(), acknowledgedAt: Infinity, problem: pendingStop?.problem ?? ""};
+  const stop = {pressedAt: performance.now(), revision, acknowledgedAt: Infinity, problem: pendingStop?.problem ?? ""};
   pendingStop = stop;
-  stopChangedAt = stop.pressedAt;
+  brakeChangedAt = stop.pressedAt;
   failure = {text: "", at: -Infinity};
   while (pendingStop === stop) {
     const replying = request("stop", {method: "POST", timeout: COMMAND_TIMEOUT}).catch(() => null);

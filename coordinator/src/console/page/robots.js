@@ -3,13 +3,13 @@
 import {ARMING_DELAY, command} from "./controls.js";
 import {find, write} from "./tools.js";
 
-/** @import {Robot} from "./tools.js" */
+/** @import {Robot, Stop} from "./tools.js" */
 
 /** @type {?{id: number, askedAt: number}} */
 let takeOutQuestion = null;
 
-/** @param {Robot} robot @param {number} lowBattery */
-export function showRobot(robot, lowBattery) {
+/** @param {Robot} robot @param {number} lowBattery @param {?Stop} stop */
+export function showRobot(robot, lowBattery, stop) {
   const card = document.getElementById(`robot-${robot.id}`) ?? addCard(robot.id);
   const volts = robot.battery ?? robot.estimated_battery;
   const low = volts !== null && volts < lowBattery;
@@ -20,7 +20,10 @@ export function showRobot(robot, lowBattery) {
   const battery = volts === null ? "– V" : `${robot.battery === null ? "≈ " : ""}${volts.toFixed(1)} V${low ? " low" : ""}`;
   const roundTrip = robot.round_trip === null ? "– ms" : `${Math.round(1000 * robot.round_trip)} ms`;
   write(".facts", `${battery} · ${roundTrip} · ${robot.stalls} ${robot.stalls === 1 ? "stall" : "stalls"}`, card).classList.toggle("warning", low);
-  write(".bench", robot.taken_out ? "Put back" : "Take out", card).dataset.action = robot.taken_out ? "put-back" : "take-out";
+  // Only a Take out while the robot is out of view tells the lab that the robot has left the arena.
+  const mayBeMovingUnseen = !robot.visible && (robot.motion_alarm || stop?.unconfirmed_robots.includes(robot.id));
+  const offersPutBack = robot.taken_out && !mayBeMovingUnseen;
+  write(".bench", offersPutBack ? "Put back" : "Take out", card).dataset.action = offersPutBack ? "put-back" : "take-out";
 }
 
 /** The question is no modal dialog, since that would disable STOP. */

@@ -8,7 +8,7 @@
 /** @typedef {{x: number, y: number}[][]} Outlines */
 /** @typedef {{name: string, walls: Outlines, obstacles: Outlines, regions: Outlines, lines: Outlines}} Scenario */
 /** @typedef {{message: string, fault: boolean}} Notice */
-/** @typedef {{confirmed: boolean, reason: ?string, removed_robots: number[], storage_problem: ?string}} Stop */
+/** @typedef {{confirmed: boolean, reason: ?string, unconfirmed_robots: number[], removed_robots: number[], storage_problem: ?string}} Stop */
 /** @typedef {{trial_id: string, n: number, controller: string, sigma: number, duration: number, elapsed: number,
  *   goals: number, lost_share: number, goals_over_time: [number, number][]}} Trial */
 /** @typedef {{source: string, arena: number, arena_height: number, wall_margin: number, cone: ?Cone, low_battery: number, phase: string, activity: string,
