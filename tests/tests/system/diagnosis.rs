@@ -108,4 +108,24 @@ fn a_bundle_is_written_for_a_configuration_that_does_not_load_and_a_bad_place_is
     assert!(folder.read("findings.json").contains("unknown field `sorce`"));
     folder.refuses("coordinator doctor --watch 3600 --bundle lab.toml/report.zip", "cannot write lab.toml/report.zip");
     folder.refuses("coordinator doctor --watch 3600 --bundle .", "is a folder");
+    folder.refuses("coordinator doctor --watch 3600 --bundle lab.toml", "is not an archive");
+    folder.run("mkfifo pipe");
+    folder.refuses("coordinator doctor --watch 3600 --bundle pipe", "is not an archive");
+}
+
+#[test]
+fn a_bundle_has_no_secret_from_a_misplaced_value() {
+    let (_alone, folder) = (alone(), Folder::default());
+    for config in [
+        "[camera]\nsource = 'rtsp://admin:a-secret@camera'",
+        "camera = 'rtspsrc location=rtsp://admin:a-secret@camera'",
+        "broker = 'mqtt://user:a-secret@broker'",
+        "[camera]\nsource = 'virtual'\n[database]\nurl = 'http://user:a-secret@127.0.0.1'",
+    ] {
+        folder.write("lab.toml", config);
+        folder.refuses("coordinator doctor --config lab.toml --watch 1 --bundle report.tar", "Wrote report.tar");
+        let documents = folder.run("tar -xOf report.tar --wildcards *.json").stdout;
+        assert!(documents.contains("\"ok\": false"), "{documents}");
+        assert!(!documents.contains("a-secret"), "{documents}");
+    }
 }

@@ -3,7 +3,8 @@
 use anyhow::Result;
 use flate2::Compression;
 use flate2::write::GzEncoder;
-use std::io::{Cursor, Write};
+use std::fs::File;
+use std::io::{Cursor, Read, Write};
 use std::path::Path;
 use zip::write::{SimpleFileOptions, ZipWriter};
 
@@ -20,6 +21,16 @@ pub(super) fn pack(path: &Path, members: &[Member]) -> Result<Vec<u8>> {
     } else {
         write_zip(members)
     }
+}
+
+/// Whether `path` is a regular file that starts as a ZIP, gzip or tar file does.
+pub(super) fn is_archive(path: &Path) -> bool {
+    const SIGNATURES: [(usize, &[u8]); 3] = [(0, b"PK"), (0, b"\x1f\x8b"), (257, b"ustar")];
+    let mut start = Vec::new();
+    if path.is_file() {
+        File::open(path).and_then(|file| file.take(512).read_to_end(&mut start)).ok();
+    }
+    SIGNATURES.iter().any(|(offset, signature)| start.get(*offset..).is_some_and(|rest| rest.starts_with(signature)))
 }
 
 fn write_zip(members: &[Member]) -> Result<Vec<u8>> {

@@ -21,10 +21,12 @@ const REDACTED: &str = "[redacted]";
 pub(super) struct Bundle {
     path: PathBuf,
     draft: Draft,
-    documents: Vec<(&'static str, Value)>,
+    settings: Option<Value>,
+    /// The findings and notices, by file name.
+    messages: Vec<(&'static str, Value)>,
     agent_versions: Map<String, Value>,
     frame: Option<Vec<u8>>,
-    /// No document should contain these. A server's error message could quote one, so they are removed all the same.
+    /// A server's error message could quote one of these, so they are removed from the findings and notices.
     secrets: Vec<String>,
 }
 
@@ -32,10 +34,14 @@ impl Bundle {
     /// Fails at once if `path` cannot be written, and not after the checks.
     pub(super) fn create(path: &Path) -> Result<Self> {
         ensure!(!path.is_dir(), "--bundle needs the name of a file, and {} is a folder", path.display());
+        let is_empty_file = path.metadata().is_ok_and(|file| file.is_file() && file.len() == 0);
+        let may_replace = !path.exists() || is_empty_file || archive::is_archive(path);
+        ensure!(may_replace, "{} exists and is not an archive; give --bundle another name", path.display());
         Ok(Self {
             path: path.into(),
             draft: Draft::new(path)?,
-            documents: Vec::new(),
+            settings: None,
+            messages: Vec::new(),
             agent_versions: Map::new(),
             frame: None,
             secrets: SECRET_VARIABLES.iter().filter_map(|name| std::env::var(name).ok()).collect(),
@@ -51,8 +57,14 @@ impl Bundle {
 
     /// Adds the error that kept the checks from running.
     pub(super) fn add_error(&mut self, error: &anyhow::Error) {
-        let finding = json!({"check": "start", "ok": false, "detail": format!("{error:#}")});
-        self.documents.push(("findings.json", json!([finding])));
+        let mut detail = format!("{error:#}");
+        // A parser's error quotes the misplaced value, which could be a URL with a password.
+        let quoted_value = ["\"", "unknown variant"].iter().filter_map(|start| detail.find(start)).min();
+        if let Some(start) = quoted_value {
+            detail.replace_range(start.., REDACTED);
+        }
+        let finding = json!({"check": "start", "ok": false, "detail": detail});
+        self.messages.push(("findings.json", json!([finding])));
     }
 
     pub(super) fn add_results(
@@ -64,22 +76,23 @@ impl Bundle {
     ) -> Result<()> {
         self.frame = picture.map(encode_png).transpose()?;
         let notices: Vec<String> = lab.troubles.iter().map(ToString::to_string).collect();
-        self.documents.push(("settings.json", settings(config)));
-        self.documents.push(("findings.json", json!(findings)));
-        self.documents.push(("notices.json", json!(notices)));
+        self.settings = Some(settings(config));
+        self.messages.push(("findings.json", json!(findings)));
+        self.messages.push(("notices.json", json!(notices)));
         self.agent_versions =
             lab.robots.iter().map(|robot| (robot.id.to_string(), json!(robot.agent_version))).collect();
         Ok(())
     }
 
     pub(super) fn write(mut self) -> Result<()> {
-        self.documents.insert(0, ("versions.json", versions(&self.agent_versions)));
+        let member = |name, document: Value| -> Member { (name, format!("{document:#}\n").into_bytes()) };
+        let mut members = vec![member("versions.json", versions(&self.agent_versions))];
+        members.extend(self.settings.map(|settings| member("settings.json", settings)));
         // A secret that contains another must be replaced first.
         self.secrets.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
-        let mut members: Vec<Member> = Vec::new();
-        for (name, mut document) in self.documents {
+        for (name, mut document) in self.messages {
             redact(&mut document, &self.secrets);
-            members.push((name, format!("{document:#}\n").into_bytes()));
+            members.push(member(name, document));
         }
         members.extend(self.frame.map(|png| ("frame.png", png)));
         Ok(self.draft.fill(archive::pack(&self.path, &members)?)?)
@@ -114,6 +127,9 @@ fn settings(config: &Config) -> Value {
     settings["broker"] = json!(config.broker);
     settings["broker"]["url"] = json!(config.broker_address().ok().flatten().map(|address| address.to_string()));
     settings["database"] = json!(config.database);
+    if config.database.url.as_ref().is_some_and(|url| url.contains(['@', '?'])) {
+        settings["database"]["url"] = json!(REDACTED);
+    }
     settings["console"] = json!(config.console);
     let is_set = |name: &&str| std::env::var_os(name).is_some();
     settings["secret_variables_set"] = SECRET_VARIABLES.into_iter().filter(is_set).collect();
