@@ -6,7 +6,7 @@ use crate::rig::{Pace, Rig};
 use crate::signals::Signals;
 use crate::stop_file::Keeper;
 use anyhow::Result;
-use jostle_lab_core::{CalibrationFailure, Command, Failure, Input, Lab, Output, RobotCalibration, Signal};
+use jostle_lab_core::{CalibrationFailure, Command, Failure, Input, Lab, Output, RobotCalibration, Signal, Trouble};
 use jostle_logbook::entries::{Entry, Header, Losses, Summary};
 use jostle_shared::RobotId;
 use jostle_virtual_lab::Leftover;
@@ -130,7 +130,7 @@ impl<R: Rig> Driver<R> {
         }
         let has_timed_out = Instant::now() >= deadline;
         if has_timed_out {
-            tracing::warn!("the coordinator ends, and some robots may still be moving ({})", check.reasons());
+            tracing::error!("the coordinator ends, and some robots may still be moving ({})", check.reasons());
         }
         has_timed_out
     }
@@ -185,7 +185,7 @@ impl<R: Rig> Driver<R> {
             let denial = if !is_stopped {
                 Some(Denial::StopCleared)
             } else if !check.is_confirmed() {
-                tracing::warn!("the emergency stop is not confirmed ({})", check.reasons());
+                tracing::error!("the emergency stop is not confirmed ({})", check.reasons());
                 Some(Denial::StopUnconfirmed(check.clone()))
             } else {
                 self.to.keeper.as_ref().and_then(Keeper::shortfall).map(Denial::NotKept)
@@ -201,8 +201,10 @@ impl<R: Rig> Driver<R> {
                 Output::Beacon(beacon, notes) => self.rig.announce(&beacon, &notes),
                 Output::Cue(cue) => self.to.desk.show_cue(*cue),
                 Output::Notice(trouble) => {
-                    // In virtual time, routine warnings would scroll by faster than anyone reads.
-                    if trouble.is_fault() || !self.to.is_virtual_time {
+                    if matches!(trouble, Trouble::UnexpectedMotion(_)) {
+                        tracing::error!("{trouble}");
+                    } else if trouble.is_fault() || !self.to.is_virtual_time {
+                        // In virtual time, routine warnings would scroll by faster than anyone reads.
                         tracing::warn!("{trouble}");
                     }
                     self.to.desk.note(trouble);

@@ -37,7 +37,7 @@ impl LogArgs {
         }
     }
 
-    /// `requested` adds to the default level, so a `RUST_LOG` that is meant for another program hides no warning.
+    /// `requested` adds to the default level, so a directive for another program's modules hides no warning.
     fn filter(&self, requested: Option<&Targets>, debug_only: &[&str]) -> Targets {
         let requested_level = requested.and_then(Targets::default_level).unwrap_or(LevelFilter::INFO);
         let level = match self.verbose {
