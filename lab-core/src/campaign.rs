@@ -1,14 +1,14 @@
 //! Many trials, unattended. Each is lined up, played, and played again until it is complete.
 
-use crate::floor::Floor;
+use crate::diagnostic::Diagnostic;
 use crate::input::View;
 use crate::line_up::LineUp;
 use crate::output::{Output, TaskError};
 use crate::robots::{Absence, UnresponsiveReason};
 use crate::setup::TrialSettings;
 use crate::snapshot::CampaignProgress;
+use crate::state::Floor;
 use crate::trial::{Briefing, OnFault, Readiness, Trial};
-use crate::trouble::Diagnostic;
 use jostle_logbook::entries::Outcome;
 use std::collections::{BTreeMap, BTreeSet};
 use std::task::Poll;

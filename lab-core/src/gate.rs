@@ -1,7 +1,7 @@
 //! The one gate that every order passes on its way to a robot.
 
-use crate::claim::Standing;
 use crate::controls::Brake;
+use crate::leadership::Standing;
 use crate::robots::Sight;
 use jostle_shared::protocol::Order;
 

@@ -5,18 +5,18 @@
 
 #![forbid(unsafe_code)]
 
+mod arena;
 mod calibration;
 mod campaign;
-mod claim;
 mod compat;
 mod controls;
+mod diagnostic;
 mod dispatch;
 mod fleet;
-mod floor;
 mod gate;
 mod input;
 mod lab;
-mod layout;
+mod leadership;
 mod line_up;
 mod output;
 mod placement;
@@ -27,16 +27,17 @@ mod single_trial;
 mod snapshot;
 mod stalls;
 mod standstill;
+mod state;
 mod task;
 mod trial;
-mod trouble;
 
+pub use arena::{Arena, start_poses, start_poses_in_scenario};
 pub use campaign::Campaign;
 pub use controls::{Brake, Command, CommandError, Signal};
+pub use diagnostic::{Diagnostic, WaitReason};
 pub use fleet::{FLEET_EVENT, FleetState};
 pub use input::{Input, MotorPortState, View};
 pub use lab::Lab;
-pub use layout::{Arena, start_poses, start_poses_in_scenario};
 pub use output::{CalibrationError, Output, TaskError};
 pub use robots::{Absence, LinkStalls, UnresponsiveReason};
 pub use script::{ObservedParticipant, ScriptAnswer, ScriptError, ScriptObservation, ScriptRequest};
@@ -44,7 +45,6 @@ pub use setup::{Broker, LossLimits, RobotCalibration, Setup, TrialSettings};
 pub use snapshot::{Activity, CampaignProgress, RobotSnapshot, Snapshot, TrialProgress};
 pub use standstill::{StopCheck, StopDoubt};
 pub use task::Task;
-pub use trouble::{Diagnostic, WaitReason};
 
 #[doc(hidden)]
 #[allow(deprecated)]

@@ -1,14 +1,14 @@
 //! Before a trial of a campaign or in a scenario: choosing who plays, and getting everyone to their places.
 
+use crate::arena::start_poses_in_scenario;
 use crate::controls::Brake;
-use crate::floor::Floor;
-use crate::layout::start_poses_in_scenario;
+use crate::diagnostic::{Diagnostic, WaitReason};
 use crate::output::{Output, TaskError};
 use crate::placement::{Group, Place, Placement};
 use crate::robots::{Contact, GONE_TIME, Sight};
 use crate::setup::TrialSettings;
 use crate::snapshot::Activity;
-use crate::trouble::{Diagnostic, WaitReason};
+use crate::state::Floor;
 use jostle_logbook::entries::Source;
 use jostle_shared::RobotId;
 use std::task::Poll;

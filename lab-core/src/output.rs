@@ -1,10 +1,10 @@
 //! What the lab asks its driver to do, and how its work can fail.
 
 use crate::controls::Signal;
+use crate::diagnostic::Diagnostic;
 use crate::robots::Absence;
 use crate::script::ScriptObservation;
 use crate::setup::RobotCalibration;
-use crate::trouble::Diagnostic;
 use jostle_logbook::entries::{Entry, Header, Losses, Summary};
 use jostle_shared::RobotId;
 use jostle_shared::protocol::{Beacon, BeaconNotes, Observation, ObservationNotes};

@@ -1,7 +1,7 @@
 //! What a lab is given before it starts, and what the operator chooses for a trial.
 
+use crate::arena::Arena;
 use crate::fleet::FleetState;
-use crate::layout::Arena;
 use jostle_logbook::entries::{FORMAT_VERSION, Header, Source, WARM_UP_SHARE};
 use jostle_shared::drive::Drive;
 use jostle_shared::geometry::Cone;

@@ -1,11 +1,11 @@
 //! One trial by itself, played from wherever the robots stand, or from its scenario's starts.
 
-use crate::floor::Floor;
 use crate::input::View;
 use crate::line_up::LineUp;
 use crate::output::TaskError;
 use crate::robots::Absence;
 use crate::setup::TrialSettings;
+use crate::state::Floor;
 use crate::trial::{Briefing, OnFault, Readiness, Trial};
 use jostle_shared::RobotId;
 use std::task::Poll;

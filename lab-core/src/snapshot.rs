@@ -1,10 +1,10 @@
 //! The lab at one moment, for the console and the doctor.
 
 use crate::controls::Brake;
+use crate::diagnostic::Diagnostic;
 use crate::robots::{LinkStalls, UnresponsiveReason};
 use crate::setup::TrialSettings;
 use crate::standstill::StopCheck;
-use crate::trouble::Diagnostic;
 use jostle_logbook::entries::Losses;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;

@@ -2,12 +2,12 @@
 
 use crate::calibration::Calibration;
 use crate::campaign::{Campaign, CampaignRun};
-use crate::claim::Standing;
-use crate::floor::Floor;
 use crate::input::View;
+use crate::leadership::Standing;
 use crate::output::TaskError;
 use crate::setup::TrialSettings;
 use crate::single_trial::SingleTrial;
+use crate::state::Floor;
 use crate::trial::Trial;
 use jostle_shared::RobotId;
 use std::task::Poll;

@@ -6,11 +6,11 @@
 
 mod camera;
 mod compat;
+mod exposure;
 mod flaws;
 mod motor;
 mod network;
 mod optics;
-mod photography;
 mod render;
 mod rig;
 mod room;

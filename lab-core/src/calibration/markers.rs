@@ -1,7 +1,7 @@
 //! What every marker in view has done lately. Calibration cannot use the roster, which assumes who wears which.
 
+use crate::arena::Arena;
 use crate::input::View;
-use crate::layout::Arena;
 use crate::output::CalibrationError;
 use crate::robots::Sight;
 use jostle_shared::RobotId;

@@ -4,19 +4,19 @@
 //! the axle and the wiring. It then spins on the spot, which needs no room however long its speed takes to settle, and
 //! two duties give each motor's dead band and gain.
 
+mod calibrator;
 mod fit;
 mod lag;
 mod markers;
 mod pivot;
-mod probe;
 mod spin;
 
-use crate::floor::Floor;
 use crate::input::View;
 use crate::output::{CalibrationError, Output, TaskError};
 use crate::robots::Contact;
+use crate::state::Floor;
+use calibrator::Probe;
 use jostle_shared::RobotId;
-use probe::Probe;
 use std::collections::{BTreeSet, VecDeque};
 use std::task::Poll;
 

@@ -1,12 +1,12 @@
 //! Messages from robots and from other coordinators.
 
 use super::Lab;
-use crate::claim::Encounter;
+use crate::diagnostic::Diagnostic;
 use crate::input::MotorPortState;
+use crate::leadership::Encounter;
 use crate::output::{Output, TaskError};
 use crate::robots::Rejection;
 use crate::task::Work;
-use crate::trouble::Diagnostic;
 use jostle_logbook::entries::Report;
 use jostle_shared::RobotId;
 use jostle_shared::protocol::{Beacon, BeaconNotes, Mode, Status, StatusNotes};

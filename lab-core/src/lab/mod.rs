@@ -1,18 +1,18 @@
 //! The state machine that a driver runs.
 
 mod intake;
-mod report;
+mod queries;
 mod stop_check;
 
-use crate::claim::Standing;
 use crate::controls::{Brake, Command, CommandError};
-use crate::floor::Floor;
+use crate::diagnostic::Diagnostic;
 use crate::input::{Input, View};
+use crate::leadership::Standing;
 use crate::output::Output;
 use crate::script::{ScriptError, ScriptRequest};
 use crate::setup::Setup;
+use crate::state::Floor;
 use crate::task::{Task, Work};
-use crate::trouble::Diagnostic;
 use jostle_shared::protocol::BeaconNotes;
 use jostle_shared::{RobotId, rounded};
 use std::collections::BTreeSet;

@@ -1,10 +1,10 @@
 //! Whether the robots are known to stand.
 
 use super::Lab;
-use crate::claim::Standing;
 use crate::controls::Brake;
+use crate::diagnostic::Diagnostic;
+use crate::leadership::Standing;
 use crate::standstill::{Context, StopCheck, StopDoubt};
-use crate::trouble::Diagnostic;
 use jostle_shared::RobotId;
 
 impl Lab {

@@ -4,19 +4,19 @@
 //! That alone keeps them apart. Places are dealt out again and again by least squared distance, so a robot that stands
 //! in another's way tends to move on and leave its place to the other.
 
-mod field;
+mod cost_field;
 mod legs;
 mod mover;
 mod planner;
 
 pub(crate) use mover::Place;
 
+use crate::diagnostic::Diagnostic;
 use crate::dispatch::Instruction;
-use crate::floor::Floor;
 use crate::robots::Sight;
 use crate::snapshot::Activity;
 use crate::stalls::Stall;
-use crate::trouble::Diagnostic;
+use crate::state::Floor;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::protocol::Order;

@@ -1,6 +1,6 @@
 //! Chooses a robot's next leg.
 
-use super::field::Field;
+use super::cost_field::Field;
 use super::legs::{CLEARANCE, Leg};
 use super::mover::Mover;
 use crate::setup::Setup;

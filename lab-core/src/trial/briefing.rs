@@ -1,11 +1,11 @@
 //! Before a trial: every player must hold its brief, and the operator must have released the robots.
 
+use crate::diagnostic::Diagnostic;
 use crate::dispatch::Run;
-use crate::floor::Floor;
 use crate::robots::Absence;
 use crate::setup::TrialSettings;
 use crate::snapshot::{Activity, TrialProgress};
-use crate::trouble::Diagnostic;
+use crate::state::Floor;
 use chrono::DateTime;
 use jostle_logbook::entries::{Header, Losses, Player};
 use jostle_shared::RobotId;

@@ -1,26 +1,26 @@
 //! One trial: briefing its team, playing it, and closing its record.
 
+mod aim_changes;
 mod briefing;
-mod fence;
-mod game;
-mod helm;
-mod losses;
-mod neighbourhood;
-mod quest;
-mod referee;
-mod traction;
+mod downtime;
+mod goal_sequence;
+mod motor_response;
+mod neighbour_sensing;
+mod rules;
+mod running;
+mod script_control;
 mod verdict;
-mod wavering;
+mod wall_guard;
 
 pub(crate) use briefing::{Briefing, Readiness};
-pub(crate) use game::OnFault;
+pub(crate) use running::OnFault;
 
-use crate::floor::Floor;
 use crate::input::View;
 use crate::output::{Output, TaskError};
 use crate::snapshot::Activity;
-use game::Game;
+use crate::state::Floor;
 use jostle_logbook::entries::{Entry, Header, Outcome, Summary};
+use running::Game;
 use std::task::Poll;
 
 pub(crate) enum Trial {

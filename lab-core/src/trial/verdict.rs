@@ -1,7 +1,7 @@
 //! Whether a trial counts, and if not, why.
 
+use crate::diagnostic::Diagnostic;
 use crate::setup::LossLimits;
-use crate::trouble::Diagnostic;
 
 const MOST_LISTED: usize = 20;
 

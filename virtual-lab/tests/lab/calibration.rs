@@ -1,6 +1,6 @@
 //! Finding out how robots are built.
 
-use crate::bench::{Bench, Plan, hiding, setting};
+use crate::harness::{Bench, Plan, hiding, setting};
 use jostle_lab_core::*;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, wrap_angle};

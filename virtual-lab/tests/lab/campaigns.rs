@@ -1,6 +1,6 @@
 //! What a campaign does between its trials, and when one goes wrong.
 
-use crate::bench::{Bench, Plan, setting};
+use crate::harness::{Bench, Plan, setting};
 use jostle_lab_core::*;
 use jostle_logbook::entries::Outcome;
 use jostle_shared::geometry::Pose;
@@ -68,7 +68,7 @@ fn after_a_robot_is_put_in_its_place_the_trial_waits_for_hands_to_leave() {
             .find_map(|trouble| if let Diagnostic::CannotPlace(2, at) = trouble { Some(*at) } else { None })
     };
     bench.run_until(|bench| asked(bench).is_some());
-    let starts = start_poses(crate::bench::ARENA, 2, 7).unwrap();
+    let starts = start_poses(crate::harness::ARENA, 2, 7).unwrap();
     let start: Pose = starts.into_iter().find(|start| Some(start.position()) == asked(&bench)).unwrap();
     bench.lift(2, start);
     let put_at = bench.now();

@@ -1,6 +1,6 @@
 //! The pilot, uncalibrated, on motors that follow other laws than the room's. The test moves the robot itself.
 
-use crate::bench::{Plan, setting};
+use crate::harness::{Plan, setting};
 use crate::rooms::speeds;
 use jostle_lab_core::Task;
 use jostle_shared::RobotId;

@@ -1,6 +1,6 @@
 //! Robots driving to their starts and their parking places.
 
-use crate::bench::{ARENA, Plan, setting};
+use crate::harness::{ARENA, Plan, setting};
 use jostle_lab_core::{Arena, Campaign, Task, start_poses};
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::size::Size;

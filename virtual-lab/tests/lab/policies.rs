@@ -1,6 +1,6 @@
 //! Controllers that sense their neighbours, and those that are sent as files.
 
-use crate::bench::{Bench, Plan, setting};
+use crate::harness::{Bench, Plan, setting};
 use jostle_lab_core::*;
 use jostle_logbook::entries::Outcome;
 use jostle_shared::RobotId;

@@ -1,6 +1,6 @@
 //! The figures that the pilot and calibration must reach in rooms like real ones. Each prints what it measured.
 
-use crate::bench::{Bench, Plan, hiding, setting};
+use crate::harness::{Bench, Plan, hiding, setting};
 use jostle_lab_core::*;
 use jostle_logbook::entries::Outcome;
 use jostle_shared::RobotId;

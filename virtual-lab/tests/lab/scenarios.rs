@@ -1,6 +1,6 @@
 //! Walls that only the coordinator enforces.
 
-use crate::bench::{ARENA, Bench, Plan, setting};
+use crate::harness::{ARENA, Bench, Plan, setting};
 use jostle_lab_core::{Activity, Campaign, Diagnostic, Input, Task, start_poses_in_scenario};
 use jostle_logbook::entries::{Entry, Event, Outcome};
 use jostle_shared::geometry::{Pose, Vec2};

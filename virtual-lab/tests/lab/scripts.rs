@@ -1,6 +1,6 @@
 //! Robots that a script steers.
 
-use crate::bench::{ARENA, Bench, Plan, setting};
+use crate::harness::{ARENA, Bench, Plan, setting};
 use crate::policies::trained;
 use crate::scenarios::{course, plan_on, true_positions};
 use jostle_lab_core::*;

@@ -1,6 +1,6 @@
 //! The evidence that confirms a stop, and the alarm for a robot that moves although it is told to stand.
 
-use crate::bench::{Bench, Plan, hiding, setting};
+use crate::harness::{Bench, Plan, hiding, setting};
 use jostle_lab_core::*;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;

@@ -1,6 +1,6 @@
 //! Single trials: their results, their rules, and what they say of faults.
 
-use crate::bench::{Plan, hiding, setting};
+use crate::harness::{Plan, hiding, setting};
 use jostle_lab_core::*;
 use jostle_logbook::entries::{Entry, Frame, Outcome};
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
@@ -119,7 +119,7 @@ fn a_spare_that_is_pushed_into_the_arena_is_in_the_record() {
 
 #[test]
 fn a_freeze_a_dead_camera_and_a_knock_are_named_and_no_robot_is_blamed() {
-    let faults_after = |disturb: &dyn Fn(&mut crate::bench::Bench)| {
+    let faults_after = |disturb: &dyn Fn(&mut crate::harness::Bench)| {
         let mut bench = Plan::of(3).open(1);
         bench.begin(Task::Trial(setting(3, "constant", 0.5, 12.0, 1)));
         bench.run_for(3.0);

@@ -1,6 +1,6 @@
 //! A trial is judged by the robot-time that it has lost.
 
-use crate::bench::{Bench, Plan, hiding, setting};
+use crate::harness::{Bench, Plan, hiding, setting};
 use jostle_lab_core::*;
 use jostle_logbook::entries::Outcome;
 use jostle_shared::geometry::Pose;

@@ -1,6 +1,6 @@
 //! Tells the robots that ask for it who and what is near them.
 
-use crate::floor::Floor;
+use crate::state::Floor;
 use jostle_logbook::entries::{Header, RobotFrame};
 use jostle_logbook::outlook::{Attendance, Outlook};
 use jostle_shared::RobotId;

@@ -1,10 +1,10 @@
 //! Coordinators, their broker and their operator, with the check on every order that they send.
 
-use super::radio::{MotorTruth, Radio};
+use super::network::{MotorTruth, Radio};
 use super::runaways::Runaways;
 use super::schedule::{Fault, ROBOTS, STORM_TIME, Schedule, Spell};
 use super::verdicts;
-use crate::bench::{Plan, setting};
+use crate::harness::{Plan, setting};
 use jostle_lab_core::*;
 use jostle_logbook::entries::{Entry, Goal, Outcome, Summary};
 use jostle_shared::RobotId;

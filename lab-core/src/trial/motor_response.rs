@@ -1,7 +1,7 @@
 //! Whether a player's motors answer.
 
-use crate::floor::Floor;
 use crate::robots::{Fix, Member, Sight};
+use crate::state::Floor;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::protocol::Mode;

@@ -7,8 +7,8 @@
 //! A blocked robot still turns, and with unequal motors it turns about one wheel and so creeps. If it creeps too near,
 //! the coordinator takes its wheels and backs it off.
 
-use crate::floor::Floor;
 use crate::robots::Fix;
+use crate::state::Floor;
 use jostle_shared::RobotId;
 use jostle_shared::drive::{Drive, Wheels};
 use jostle_shared::geometry::{Pose, Vec2};

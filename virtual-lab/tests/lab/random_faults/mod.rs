@@ -2,7 +2,7 @@
 //!
 //! The checks use only what the test itself has done and seen, never the lab's own view of things.
 
-mod radio;
+mod network;
 mod runaways;
 mod schedule;
 mod verdicts;

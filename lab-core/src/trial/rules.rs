@@ -1,14 +1,14 @@
 //! The rules of one trial: goals, cones, stalls, the players' troubles and the score. It steers a robot only off a wall.
 
-use super::quest::Quest;
-use super::traction::{Traction, TractionWatch};
-use super::wavering::Wavering;
+use super::aim_changes::Wavering;
+use super::goal_sequence::Quest;
+use super::motor_response::{Traction, TractionWatch};
+use crate::diagnostic::Diagnostic;
 use crate::dispatch::Instruction;
-use crate::floor::Floor;
 use crate::robots::{Contact, Fix, Member, Sight};
 use crate::setup::Setup;
 use crate::stalls::{Stall, StallWatch};
-use crate::trouble::Diagnostic;
+use crate::state::Floor;
 use jostle_logbook::entries::{Goal, Header, Summary};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::protocol::{Mode, Order};

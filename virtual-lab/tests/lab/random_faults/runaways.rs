@@ -1,6 +1,6 @@
 //! The checks on robots whose motors are latched. They compare the lab's claims with the room's physics.
 
-use super::radio::MotorTruth;
+use super::network::MotorTruth;
 use jostle_shared::RobotId;
 use jostle_virtual_lab::Room;
 use std::collections::BTreeMap;

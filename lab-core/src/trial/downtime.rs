@@ -3,9 +3,9 @@
 //! Time counts as played only on proof: the robot has answered a frame that told it to navigate, and so had a lease.
 //! Silence, a hidden marker and missing frames all show as a lack of that, and so are never counted twice.
 
-use super::traction::Traction;
+use super::motor_response::Traction;
+use crate::diagnostic::Diagnostic;
 use crate::setup::LossLimits;
-use crate::trouble::Diagnostic;
 use jostle_logbook::entries::{Losses, Player};
 use jostle_shared::protocol::{LEASE, Mode, Status};
 use jostle_shared::{RobotId, rounded};

@@ -2,10 +2,10 @@
 
 use super::Floor;
 use super::hold_log::HoldReason;
-use crate::claim::Standing;
 use crate::controls::Brake;
 use crate::dispatch::{Instruction, Watcher};
 use crate::gate::{self, Facts};
+use crate::leadership::Standing;
 use crate::output::Output;
 use crate::robots::{Contact, Member, Sight};
 use jostle_logbook::script;

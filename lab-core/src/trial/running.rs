@@ -1,19 +1,19 @@
 //! A trial in play: its clock, its record's entries, and its end.
 
-use super::helm::{Helm, SCRIPT_PATIENCE};
-use super::losses::{Ledger, Turn};
-use super::neighbourhood::Neighbourhood;
-use super::referee::{Referee, Ruling};
+use super::downtime::{Ledger, Turn};
+use super::neighbour_sensing::Neighbourhood;
+use super::rules::{Referee, Ruling};
+use super::script_control::{Helm, SCRIPT_PATIENCE};
 use super::verdict::Verdict;
 use crate::controls::Brake;
+use crate::diagnostic::Diagnostic;
 use crate::dispatch::Instruction;
 use crate::fleet::FLEET_EVENT;
-use crate::floor::Floor;
 use crate::input::View;
 use crate::output::Output;
 use crate::robots::Sight;
 use crate::snapshot::Activity;
-use crate::trouble::Diagnostic;
+use crate::state::Floor;
 use jostle_logbook::entries::{Entry, Event, Frame, Header, Losses, Outcome, Reports, RobotFrame, Summary};
 use jostle_logbook::script::{Actions, Author};
 use jostle_shared::geometry::{Pose, Vec2};

@@ -1,8 +1,8 @@
 //! One player's goals.
 
-use super::fence::Fence;
-use crate::floor::Floor;
+use super::wall_guard::Fence;
 use crate::robots::Fix;
+use crate::state::Floor;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::Vec2;

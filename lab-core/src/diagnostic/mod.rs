@@ -1,7 +1,7 @@
 //! What can go wrong in a lab, and what is wrong now.
 
 mod kinds;
-mod words;
+mod messages;
 
 pub use kinds::{Diagnostic, WaitReason};
 

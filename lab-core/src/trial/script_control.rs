@@ -4,11 +4,11 @@
 //! An answer *lapses* soon after its cue, and the gate then holds the robots. A robot *rests* while it stands without
 //! losing time.
 
+use crate::diagnostic::Diagnostic;
 use crate::dispatch::Instruction;
-use crate::floor::Floor;
 use crate::output::Output;
 use crate::script::{ObservedParticipant, ScriptObservation};
-use crate::trouble::Diagnostic;
+use crate::state::Floor;
 use jostle_logbook::entries::{Header, Summary};
 use jostle_logbook::script::Actions;
 use jostle_shared::geometry::{Pose, Vec2};
