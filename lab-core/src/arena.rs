@@ -15,7 +15,7 @@ const START_SPACINGS: [f64; 4] = [0.2, 0.17, 0.145, BODY_DIAMETER];
 const PARKING_SPACING: f64 = 0.15;
 const WALL_GAP: f64 = 0.02;
 /// A robot this far short of a parking place still counts as parked.
-const PARKING_SLACK: f64 = 0.04;
+const PARKING_TOLERANCE: f64 = 0.04;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Arena {
@@ -35,15 +35,15 @@ pub fn start_poses(arena: Arena, count: usize, seed: u64) -> Result<Vec<Pose>, I
 
 /// The same where a scenario has them, if there is one, and then in the order of its groups.
 pub fn start_poses_in_scenario(
-    course: Option<&Course>,
+    scenario: Option<&Course>,
     arena: Arena,
     count: usize,
     seed: u64,
 ) -> Result<Vec<Pose>, Invalid> {
-    let Some(course) = course else { return start_poses(arena, count, seed) };
-    let attempt = |spacing| course.starts(count, seed, spacing, |point| arena.leaves_corners_in_view(point));
-    let [roomiest, roomy, tightest, _] = START_SPACINGS;
-    attempt(roomiest).or_else(|_| attempt(roomy)).or_else(|_| attempt(tightest))
+    let Some(scenario) = scenario else { return start_poses(arena, count, seed) };
+    let attempt = |spacing| scenario.starts(count, seed, spacing, |point| arena.leaves_corners_in_view(point));
+    let [widest, medium, tightest, _] = START_SPACINGS;
+    attempt(widest).or_else(|_| attempt(medium)).or_else(|_| attempt(tightest))
 }
 
 impl Arena {
@@ -58,7 +58,7 @@ impl Arena {
 
     /// Whether a robot at `position` stands against a wall, outside the goal area.
     pub fn is_parked(self, position: Vec2) -> bool {
-        self.size.depth_outside(position) > (self.parking_depth() - PARKING_SLACK).max(0.0)
+        self.size.depth_outside(position) > (self.parking_depth() - PARKING_TOLERANCE).max(0.0)
     }
 
     /// The free floor between a robot at `position` and the nearest wall.
@@ -67,7 +67,7 @@ impl Arena {
     }
 
     /// Whether a stride ends too near a wall, and does not lead away from it.
-    pub(crate) fn forbids(self, from: Vec2, to: Vec2) -> bool {
+    pub(crate) fn blocks_move(self, from: Vec2, to: Vec2) -> bool {
         self.gap_to_wall(to) < WALL_GAP.min(self.gap_to_wall(from))
     }
 
@@ -91,10 +91,10 @@ impl Arena {
                 places.push(self.size.middle() + from_middle);
             }
         }
-        let room =
+        let distance_to_starts =
             |place: &Vec2| starts.iter().map(|start| start.position().distance(*place)).fold(f64::INFINITY, f64::min);
-        places.sort_by(|a, b| room(b).total_cmp(&room(a)));
-        let out_of_reach = places.partition_point(|place| room(place) > reach.max(START_SPACINGS[0]));
+        places.sort_by(|a, b| distance_to_starts(b).total_cmp(&distance_to_starts(a)));
+        let out_of_reach = places.partition_point(|place| distance_to_starts(place) > reach.max(START_SPACINGS[0]));
         places.truncate(out_of_reach.max(needed));
         places
     }

@@ -7,7 +7,7 @@ use crate::output::{Output, TaskError};
 use crate::robots::{Absence, UnresponsiveReason};
 use crate::setup::TrialSettings;
 use crate::snapshot::CampaignProgress;
-use crate::state::Floor;
+use crate::state::LabState;
 use crate::trial::{Briefing, OnFault, Readiness, Trial};
 use jostle_logbook::entries::Outcome;
 use std::collections::{BTreeMap, BTreeSet};
@@ -16,7 +16,7 @@ use std::task::Poll;
 /// About how long the robots take to line up.
 const LINE_UP_TIME: f64 = 30.0;
 /// After this many tries in a row that come to nothing, the campaign waits for the operator.
-const TRIES_UNATTENDED: usize = 3;
+const MAX_FAILED_ATTEMPTS: usize = 3;
 
 /// A plan, and how far it has got. A trial is known by its seed.
 #[derive(Clone, Debug)]
@@ -27,10 +27,10 @@ pub struct Campaign {
     times_spoiled: BTreeMap<u64, u64>,
 }
 
-pub(crate) struct CampaignRun {
+pub(crate) struct CampaignTask {
     campaign: Campaign,
     stage: Stage,
-    failed_tries: usize,
+    failed_attempts: usize,
 }
 
 enum Stage {
@@ -38,7 +38,7 @@ enum Stage {
     AwaitingRoom(TrialSettings),
     LiningUp(TrialSettings, Box<LineUp>),
     Briefing(TrialSettings, Box<Briefing>),
-    Playing(TrialSettings, Trial),
+    Running(TrialSettings, Trial),
 }
 
 impl Campaign {
@@ -58,7 +58,7 @@ impl Campaign {
 
     /// The trials that are still to be played.
     pub fn remaining(&self) -> impl Iterator<Item = &TrialSettings> {
-        self.trials.iter().filter(|setting| !self.complete.contains(&setting.seed))
+        self.trials.iter().filter(|settings| !self.complete.contains(&settings.seed))
     }
 
     pub fn progress(&self) -> CampaignProgress {
@@ -66,111 +66,113 @@ impl Campaign {
             name: self.name.clone(),
             done: self.trials.len() - self.remaining().count(),
             total: self.trials.len(),
-            seconds_left: self.remaining().map(|setting| setting.duration + LINE_UP_TIME).sum(),
+            seconds_left: self.remaining().map(|settings| settings.duration + LINE_UP_TIME).sum(),
         }
     }
 }
 
-impl CampaignRun {
-    pub(crate) fn new(campaign: Campaign, floor: &mut Floor) -> Self {
-        let mut run = Self { campaign, stage: Stage::Done, failed_tries: 0 };
-        run.begin_next_trial(floor);
+impl CampaignTask {
+    pub(crate) fn new(campaign: Campaign, state: &mut LabState) -> Self {
+        let mut run = Self { campaign, stage: Stage::Done, failed_attempts: 0 };
+        run.begin_next_trial(state);
         run
     }
 
-    pub(crate) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Result<(), TaskError>> {
-        if self.failed_tries >= TRIES_UNATTENDED {
-            match floor.is_halted() {
-                true => floor.raise(Diagnostic::KeepsFailing(self.failed_tries)),
-                false => self.failed_tries = 0,
+    pub(crate) fn step(&mut self, state: &mut LabState, view: Option<&View>) -> Poll<Result<(), TaskError>> {
+        if self.failed_attempts >= MAX_FAILED_ATTEMPTS {
+            match state.is_halted() {
+                true => state.raise(Diagnostic::KeepsFailing(self.failed_attempts)),
+                false => self.failed_attempts = 0,
             }
         }
         match &mut self.stage {
-            Stage::Done | Stage::AwaitingRoom(_) => floor.hold_all(),
-            Stage::LiningUp(setting, line_up) => {
-                if let Poll::Ready(team) = line_up.step(setting, floor)? {
-                    let briefing = Briefing::begin(setting, &team, Some(&self.campaign.name), floor);
-                    self.stage = Stage::Briefing(setting.clone(), Box::new(briefing));
+            Stage::Done | Stage::AwaitingRoom(_) => state.hold_all(),
+            Stage::LiningUp(settings, line_up) => {
+                if let Poll::Ready(team) = line_up.step(settings, state)? {
+                    let briefing = Briefing::begin(settings, &team, Some(&self.campaign.name), state);
+                    self.stage = Stage::Briefing(settings.clone(), Box::new(briefing));
                 }
             }
-            Stage::Briefing(setting, briefing) => {
-                let setting = setting.clone();
-                let readiness = briefing.step(floor);
-                self.follow_briefing(setting, readiness, floor)?;
+            Stage::Briefing(settings, briefing) => {
+                let settings = settings.clone();
+                let readiness = briefing.step(state);
+                self.handle_readiness(settings, readiness, state)?;
             }
-            Stage::Playing(setting, trial) => {
-                if let Poll::Ready(outcome) = trial.step(floor, view)? {
-                    self.campaign.count(setting.seed, outcome);
+            Stage::Running(settings, trial) => {
+                if let Poll::Ready(outcome) = trial.step(state, view)? {
+                    self.campaign.count(settings.seed, outcome);
                     match outcome {
-                        Outcome::Complete => self.failed_tries = 0,
-                        _ => self.count_failed_try(floor)?,
+                        Outcome::Complete => self.failed_attempts = 0,
+                        _ => self.count_failed_attempt(state)?,
                     }
-                    self.begin_next_trial(floor);
+                    self.begin_next_trial(state);
                 }
             }
         }
         if matches!(self.stage, Stage::Done) { Poll::Ready(Ok(())) } else { Poll::Pending }
     }
 
-    pub(crate) fn handle_fresh_room(&mut self, floor: &mut Floor) {
-        if let Stage::AwaitingRoom(setting) = &self.stage {
-            self.stage = Stage::LiningUp(setting.clone(), Box::new(LineUp::begin(floor)));
+    pub(crate) fn handle_fresh_room(&mut self, state: &mut LabState) {
+        if let Stage::AwaitingRoom(settings) = &self.stage {
+            self.stage = Stage::LiningUp(settings.clone(), Box::new(LineUp::begin(state)));
         }
     }
 
     pub(crate) fn trial(&mut self) -> Option<&mut Trial> {
         match &mut self.stage {
-            Stage::Playing(_, trial) => Some(trial),
+            Stage::Running(_, trial) => Some(trial),
             _ => None,
         }
     }
 
-    fn begin_next_trial(&mut self, floor: &mut Floor) {
-        floor.campaign_progress = Some(self.campaign.progress());
+    fn begin_next_trial(&mut self, state: &mut LabState) {
+        state.campaign_progress = Some(self.campaign.progress());
         self.stage = match self.campaign.remaining().next().cloned() {
             None => Stage::Done,
-            Some(setting) if floor.setup.is_unattended() => {
-                let times_spoiled = self.campaign.times_spoiled.get(&setting.seed).copied().unwrap_or(0);
-                floor.emit(Output::FreshRoom { seed: setting.seed + 1 + times_spoiled });
-                Stage::AwaitingRoom(setting)
+            Some(settings) if state.setup.is_unattended() => {
+                let times_spoiled = self.campaign.times_spoiled.get(&settings.seed).copied().unwrap_or(0);
+                state.emit(Output::FreshRoom { seed: settings.seed + 1 + times_spoiled });
+                Stage::AwaitingRoom(settings)
             }
-            Some(setting) => Stage::LiningUp(setting, Box::new(LineUp::begin(floor))),
+            Some(settings) => Stage::LiningUp(settings, Box::new(LineUp::begin(state))),
         };
     }
 
-    fn follow_briefing(
+    fn handle_readiness(
         &mut self,
-        setting: TrialSettings,
+        settings: TrialSettings,
         readiness: Readiness,
-        floor: &mut Floor,
+        state: &mut LabState,
     ) -> Result<(), TaskError> {
         match readiness {
             Readiness::Soon | Readiness::WithoutScript => return Ok(()),
             Readiness::Ready(header) => {
-                self.stage = Stage::Playing(setting, Trial::begin(*header, OnFault::End, floor));
+                self.stage = Stage::Running(settings, Trial::begin(*header, OnFault::End, state));
                 return Ok(());
             }
             Readiness::Missing(absences) => {
                 // An outage passes, but a robot that obeys until it gets this brief will refuse it every time.
-                if absences.iter().any(|(_, absence)| matches!(absence, Absence::Deaf(UnresponsiveReason::Refuses(_))))
+                if absences
+                    .iter()
+                    .any(|(_, absence)| matches!(absence, Absence::Unresponsive(UnresponsiveReason::Refuses(_))))
                 {
-                    self.count_failed_try(floor)?;
+                    self.count_failed_attempt(state)?;
                 }
             }
             Readiness::Halted => {}
         }
         // Robots may be moved or replaced while the campaign waits, so they line up again.
-        self.stage = Stage::LiningUp(setting, Box::new(LineUp::begin(floor)));
+        self.stage = Stage::LiningUp(settings, Box::new(LineUp::begin(state)));
         Ok(())
     }
 
-    fn count_failed_try(&mut self, floor: &mut Floor) -> Result<(), TaskError> {
-        self.failed_tries += 1;
-        if self.failed_tries >= TRIES_UNATTENDED {
-            if floor.setup.is_unattended() {
-                return Err(TaskError::KeepsFailing(self.failed_tries));
+    fn count_failed_attempt(&mut self, state: &mut LabState) -> Result<(), TaskError> {
+        self.failed_attempts += 1;
+        if self.failed_attempts >= MAX_FAILED_ATTEMPTS {
+            if state.setup.is_unattended() {
+                return Err(TaskError::KeepsFailing(self.failed_attempts));
             }
-            floor.controls.pause();
+            state.controls.pause();
         }
         Ok(())
     }

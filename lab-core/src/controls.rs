@@ -145,18 +145,18 @@ mod tests {
 
     proptest! {
         #[test]
-        fn after_a_stop_the_brake_comes_off_only_by_clear_and_then_start(presses in prop::collection::vec(0..4usize, 0..12)) {
+        fn only_clear_and_then_start_release_a_stop(presses in prop::collection::vec(0..4usize, 0..12)) {
             let buttons = [Command::Start, Command::Pause, Command::Stop, Command::ClearStop];
             let mut controls = Controls::default();
-            let mut owed = Vec::new();
+            let mut required = Vec::new();
             for (number, button) in (0..).zip(presses.into_iter().map(|index| buttons[index])) {
                 controls.handle(0.0, button, number).ok();
                 if button == Command::Stop {
-                    owed = vec![Command::Start, Command::ClearStop];
+                    required = vec![Command::Start, Command::ClearStop];
                 }
-                owed.pop_if(|next| *next == button);
-                prop_assert!(owed.is_empty() || controls.brake() != Brake::Off);
-                prop_assert_eq!(owed.len() == 2, controls.brake() == Brake::Stopped);
+                required.pop_if(|next| *next == button);
+                prop_assert!(required.is_empty() || controls.brake() != Brake::Off);
+                prop_assert_eq!(required.len() == 2, controls.brake() == Brake::Stopped);
             }
         }
     }

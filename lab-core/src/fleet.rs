@@ -12,23 +12,25 @@ pub const FLEET_EVENT: &str = "fleet_state";
 /// Robots are calibrated on full batteries.
 const FULL_VOLTS: f64 = 8.4;
 /// Without a calibration, the least effort that was seen may already have been on a battery this far down.
-const UNKNOWN_VOLTS: f64 = 7.9;
+const UNCALIBRATED_VOLTS: f64 = 7.9;
 /// The weight of each report. They come with every frame, so this is a mean over some seconds of driving.
 const SMOOTHING: f64 = 0.005;
 /// The mean is not used before this many.
-const LEAST_REPORTS: u32 = 100;
+const MIN_REPORTS: u32 = 100;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct FleetState(BTreeMap<RobotId, Wear>);
+pub struct FleetState(BTreeMap<RobotId, MotorHistory>);
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-struct Wear {
+struct MotorHistory {
     learnt: Option<[Response; 2]>,
     /// The duty that it needs to cruise on its present battery, and how many reports that is from.
-    effort: f64,
+    #[serde(rename = "effort")]
+    cruise_duty: f64,
     reports: u32,
     /// The least on any battery.
-    least_effort: Option<f64>,
+    #[serde(rename = "least_effort")]
+    min_cruise_duty: Option<f64>,
 }
 
 impl FleetState {
@@ -40,30 +42,31 @@ impl FleetState {
         if !learnt.iter().all(Response::is_plausible) {
             return;
         }
-        let wear = self.0.entry(robot).or_default();
-        let effort = learnt[0].duty_for(speed).midpoint(learnt[1].duty_for(speed));
-        wear.learnt = Some(learnt);
-        wear.reports = wear.reports.saturating_add(1);
-        wear.effort += (effort - wear.effort) * SMOOTHING.max(1.0 / f64::from(wear.reports));
-        if wear.reports >= LEAST_REPORTS {
-            wear.least_effort = Some(wear.least_effort.map_or(wear.effort, |least| least.min(wear.effort)));
+        let history = self.0.entry(robot).or_default();
+        let cruise_duty = learnt[0].duty_for(speed).midpoint(learnt[1].duty_for(speed));
+        history.learnt = Some(learnt);
+        history.reports = history.reports.saturating_add(1);
+        history.cruise_duty += (cruise_duty - history.cruise_duty) * SMOOTHING.max(1.0 / f64::from(history.reports));
+        if history.reports >= MIN_REPORTS {
+            history.min_cruise_duty =
+                Some(history.min_cruise_duty.map_or(history.cruise_duty, |min_duty| min_duty.min(history.cruise_duty)));
         }
     }
 
     /// The robot may have another battery now.
     pub(crate) fn handle_restart(&mut self, robot: RobotId) {
-        if let Some(wear) = self.0.get_mut(&robot) {
-            *wear = Wear { least_effort: wear.least_effort, ..Wear::default() };
+        if let Some(history) = self.0.get_mut(&robot) {
+            *history = MotorHistory { min_cruise_duty: history.min_cruise_duty, ..MotorHistory::default() };
         }
     }
 
     /// The battery's volts as its effort suggests them, once it has driven for a while.
-    pub(crate) fn volts(&self, robot: RobotId, calibrated_effort: Option<f64>) -> Option<f64> {
-        let wear = self.0.get(&robot).filter(|wear| wear.reports >= LEAST_REPORTS)?;
-        let least = wear.least_effort?;
-        let volts = match calibrated_effort {
-            Some(effort) => FULL_VOLTS * effort.min(least) / wear.effort,
-            None => UNKNOWN_VOLTS * least / wear.effort,
+    pub(crate) fn volts(&self, robot: RobotId, calibrated_duty: Option<f64>) -> Option<f64> {
+        let history = self.0.get(&robot).filter(|history| history.reports >= MIN_REPORTS)?;
+        let min_duty = history.min_cruise_duty?;
+        let volts = match calibrated_duty {
+            Some(cruise_duty) => FULL_VOLTS * cruise_duty.min(min_duty) / history.cruise_duty,
+            None => UNCALIBRATED_VOLTS * min_duty / history.cruise_duty,
         };
         Some(volts)
     }

@@ -1,8 +1,8 @@
 //! The one gate that every order passes on its way to a robot.
 
 use crate::controls::Brake;
-use crate::leadership::Standing;
-use crate::robots::Sight;
+use crate::leadership::LeaderState;
+use crate::robots::Visibility;
 use jostle_shared::protocol::Order;
 
 /// A robot whose marker is not yet known gets less than this duty.
@@ -13,7 +13,7 @@ pub(crate) const UNWATCHED_DUTY: f64 = 0.5;
 pub(crate) struct Facts {
     pub brake: Brake,
     pub is_interrupted: bool,
-    pub standing: Standing,
+    pub leader_state: LeaderState,
     /// Whether the order answers a frame that has just come.
     pub has_fresh_view: bool,
     pub is_taken_out: bool,
@@ -22,7 +22,7 @@ pub(crate) struct Facts {
     /// Whether a script steers it, and has not answered lately.
     pub lacks_action: bool,
     /// How lately its marker was seen. `None` while calibration is finding out which marker that is.
-    pub sight: Option<Sight>,
+    pub visibility: Option<Visibility>,
 }
 
 /// Why the gate holds a robot.
@@ -47,8 +47,8 @@ pub(crate) fn pass(wanted: Order, facts: Facts) -> Order {
 
 /// The first reason for which the robot may not carry out the wanted order.
 pub(crate) fn objection(wanted: Order, facts: Facts) -> Option<Objection> {
-    let is_watched = match (facts.sight, wanted) {
-        (Some(sight), _) => sight.can_steer(),
+    let is_watched = match (facts.visibility, wanted) {
+        (Some(visibility), _) => visibility.can_steer(),
         (None, Order::Wheels(wheels)) => wheels.left.abs().max(wheels.right.abs()) < UNWATCHED_DUTY,
         (None, _) => false,
     };
@@ -57,8 +57,8 @@ pub(crate) fn objection(wanted: Order, facts: Facts) -> Option<Objection> {
         (facts.brake != Brake::Off, Objection::Paused),
         (facts.is_interrupted, Objection::Interrupted),
         (facts.is_taken_out, Objection::TakenOut),
-        (facts.standing == Standing::Contested, Objection::OtherCoordinator),
-        (facts.standing != Standing::Sole, Objection::CommandUnconfirmed),
+        (facts.leader_state == LeaderState::Contested, Objection::OtherCoordinator),
+        (facts.leader_state != LeaderState::Sole, Objection::CommandUnconfirmed),
         (!facts.has_fresh_view, Objection::NoFreshFrame),
         (!is_watched, Objection::Unseen),
         (facts.lacks_policy, Objection::LacksPolicy),
@@ -72,35 +72,35 @@ mod tests {
     use super::*;
     use jostle_shared::drive::Wheels;
 
-    const ALL_WELL: Facts = Facts {
+    const NO_OBJECTION: Facts = Facts {
         brake: Brake::Off,
         is_interrupted: false,
-        standing: Standing::Sole,
+        leader_state: LeaderState::Sole,
         has_fresh_view: true,
         is_taken_out: false,
         lacks_policy: false,
         lacks_action: false,
-        sight: Some(Sight::Seen),
+        visibility: Some(Visibility::Seen),
     };
 
     #[test]
     fn any_one_objection_holds_a_robot_whatever_the_order() {
         let objections = [
-            Facts { brake: Brake::Paused, ..ALL_WELL },
-            Facts { brake: Brake::Stopped, ..ALL_WELL },
-            Facts { is_interrupted: true, ..ALL_WELL },
-            Facts { standing: Standing::Unsure, ..ALL_WELL },
-            Facts { standing: Standing::Contested, ..ALL_WELL },
-            Facts { has_fresh_view: false, ..ALL_WELL },
-            Facts { is_taken_out: true, ..ALL_WELL },
-            Facts { lacks_policy: true, ..ALL_WELL },
-            Facts { lacks_action: true, ..ALL_WELL },
-            Facts { sight: Some(Sight::Lost), ..ALL_WELL },
-            Facts { sight: None, ..ALL_WELL },
+            Facts { brake: Brake::Paused, ..NO_OBJECTION },
+            Facts { brake: Brake::Stopped, ..NO_OBJECTION },
+            Facts { is_interrupted: true, ..NO_OBJECTION },
+            Facts { leader_state: LeaderState::Unconfirmed, ..NO_OBJECTION },
+            Facts { leader_state: LeaderState::Contested, ..NO_OBJECTION },
+            Facts { has_fresh_view: false, ..NO_OBJECTION },
+            Facts { is_taken_out: true, ..NO_OBJECTION },
+            Facts { lacks_policy: true, ..NO_OBJECTION },
+            Facts { lacks_action: true, ..NO_OBJECTION },
+            Facts { visibility: Some(Visibility::Lost), ..NO_OBJECTION },
+            Facts { visibility: None, ..NO_OBJECTION },
         ];
         let strong = Order::Wheels(Wheels { left: 0.0, right: -0.5 });
         for order in [Order::Navigate, Order::Approach, Order::Face(1.0), strong] {
-            assert_eq!(pass(order, ALL_WELL), order);
+            assert_eq!(pass(order, NO_OBJECTION), order);
             for facts in objections {
                 assert_eq!(pass(order, facts), Order::Hold, "{facts:?}");
             }
@@ -108,8 +108,8 @@ mod tests {
     }
 
     #[test]
-    fn a_robot_whose_marker_is_being_sought_may_creep() {
+    fn a_robot_with_an_unknown_marker_may_move_at_low_duty() {
         let gentle = Order::Wheels(Wheels { left: 0.48, right: 0.0 });
-        assert_eq!(pass(gentle, Facts { sight: None, ..ALL_WELL }), gentle);
+        assert_eq!(pass(gentle, Facts { visibility: None, ..NO_OBJECTION }), gentle);
     }
 }

@@ -10,61 +10,61 @@ use jostle_shared::text::printable;
 /// Over three beacons' time.
 const LISTENING_TIME: f64 = 0.7;
 /// A rival is gone once it has been silent for this long.
-const RIVAL_SILENCE: f64 = 1.0;
-const LONGEST_NAME: usize = 100;
+const OTHER_COORDINATOR_TIMEOUT: f64 = 1.0;
+const MAX_NAME_CHARS: usize = 100;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Standing {
+pub(crate) enum LeaderState {
     Sole,
     /// It has not yet listened for long enough, at its start or after a break.
-    Unsure,
+    Unconfirmed,
     /// It hears an active rival.
     Contested,
 }
 
 /// What another coordinator's beacon means.
-pub(crate) enum Encounter {
+pub(crate) enum OtherCoordinator {
     /// The other one has the better claim, and this one must not start.
-    Outranked(String),
+    HasPriority(String),
     /// The other one is starting, and will give way.
-    Newcomer(String),
-    Rival(String),
+    Starting(String),
+    Active(String),
 }
 
-pub(crate) struct Claim {
+pub(crate) struct Leadership {
     name: String,
     broker: Broker,
     is_active: bool,
     /// When its own beacon last came back.
     echoed_at: f64,
     /// From when on it will have listened for long enough.
-    sure_at: f64,
-    rival_heard_at: f64,
+    confirmed_at: f64,
+    other_heard_at: f64,
     next_beacon: f64,
 }
 
-impl Claim {
+impl Leadership {
     pub(crate) fn new(setup: &Setup) -> Self {
         Self {
             name: setup.name.clone(),
             broker: setup.broker,
             is_active: setup.broker == Broker::Modelled,
             echoed_at: f64::NEG_INFINITY,
-            sure_at: f64::INFINITY,
-            rival_heard_at: f64::NEG_INFINITY,
+            confirmed_at: f64::INFINITY,
+            other_heard_at: f64::NEG_INFINITY,
             next_beacon: 0.0,
         }
     }
 
-    pub(crate) fn standing(&self, now: f64) -> Standing {
+    pub(crate) fn leader_state(&self, now: f64) -> LeaderState {
         if self.broker == Broker::Modelled {
-            Standing::Sole
-        } else if now - self.rival_heard_at < RIVAL_SILENCE {
-            Standing::Contested
+            LeaderState::Sole
+        } else if now - self.other_heard_at < OTHER_COORDINATOR_TIMEOUT {
+            LeaderState::Contested
         } else if self.is_active && self.has_listened(now) {
-            Standing::Sole
+            LeaderState::Sole
         } else {
-            Standing::Unsure
+            LeaderState::Unconfirmed
         }
     }
 
@@ -73,12 +73,12 @@ impl Claim {
     }
 
     /// Whether it has heard a rival to the end, and so would know of a stop that was pressed there.
-    pub(crate) fn has_heard_out_a_rival(&self) -> bool {
-        self.rival_heard_at >= self.sure_at - LISTENING_TIME
+    pub(crate) fn has_followed_other_coordinator(&self) -> bool {
+        self.other_heard_at >= self.confirmed_at - LISTENING_TIME
     }
 
     /// Whether the broker has stopped passing its beacons back.
-    pub(crate) fn is_unheard(&self, now: f64) -> bool {
+    pub(crate) fn is_cut_off(&self, now: f64) -> bool {
         self.broker != Broker::Modelled && now - self.echoed_at > LISTENING_TIME
     }
 
@@ -102,32 +102,32 @@ impl Claim {
         Some(Beacon { v: PROTOCOL_VERSION, name: self.name.clone(), active: self.is_active })
     }
 
-    pub(crate) fn handle_beacon(&mut self, arrived: f64, beacon: &Beacon) -> Option<Encounter> {
+    pub(crate) fn handle_beacon(&mut self, arrived: f64, beacon: &Beacon) -> Option<OtherCoordinator> {
         if beacon.name == self.name {
             self.handle_echo(arrived);
             return None;
         }
-        let other = printable(&beacon.name, LONGEST_NAME);
+        let other = printable(&beacon.name, MAX_NAME_CHARS);
         match (self.is_active, beacon.active) {
             (true, true) => {
-                self.rival_heard_at = arrived;
-                Some(Encounter::Rival(other))
+                self.other_heard_at = arrived;
+                Some(OtherCoordinator::Active(other))
             }
-            (true, false) => Some(Encounter::Newcomer(other)),
-            (false, true) => Some(Encounter::Outranked(other)),
-            (false, false) => (beacon.name < self.name).then_some(Encounter::Outranked(other)),
+            (true, false) => Some(OtherCoordinator::Starting(other)),
+            (false, true) => Some(OtherCoordinator::HasPriority(other)),
+            (false, false) => (beacon.name < self.name).then_some(OtherCoordinator::HasPriority(other)),
         }
     }
 
     fn handle_echo(&mut self, arrived: f64) {
-        if self.is_unheard(arrived) {
+        if self.is_cut_off(arrived) {
             let is_new_broker = self.broker == Broker::Embedded && !self.is_active;
-            self.sure_at = if is_new_broker { arrived } else { arrived + LISTENING_TIME };
+            self.confirmed_at = if is_new_broker { arrived } else { arrived + LISTENING_TIME };
         }
         self.echoed_at = arrived;
     }
 
     pub(crate) fn has_listened(&self, now: f64) -> bool {
-        !self.is_unheard(now) && now >= self.sure_at
+        !self.is_cut_off(now) && now >= self.confirmed_at
     }
 }

@@ -4,22 +4,22 @@ use crate::arena::start_poses_in_scenario;
 use crate::controls::Brake;
 use crate::diagnostic::{Diagnostic, WaitReason};
 use crate::output::{Output, TaskError};
-use crate::placement::{Group, Place, Placement};
-use crate::robots::{Contact, GONE_TIME, Sight};
+use crate::placement::{Place, Placement, PlacementGroup};
+use crate::robots::{GONE_AFTER, LinkState, Visibility};
 use crate::setup::TrialSettings;
 use crate::snapshot::Activity;
-use crate::state::Floor;
+use crate::state::LabState;
 use jostle_logbook::entries::Source;
 use jostle_shared::RobotId;
 use std::task::Poll;
 
 /// After the operator was asked to reach into the arena, all must be well for this long, so that hands are out of it.
 const ALL_CLEAR_TIME: f64 = 3.0;
-const VIRTUAL_BATTERY_CHANGE: f64 = 5.0;
+const VIRTUAL_BATTERY_CHANGE_TIME: f64 = 5.0;
 /// A virtual room also changes batteries that are this near to low.
-const NEARLY_LOW_VOLTS: f64 = 0.3;
+const LOW_BATTERY_MARGIN: f64 = 0.3;
 /// In virtual time no operator comes, so waiting ends after this.
-const UNATTENDED_LIMIT: f64 = 900.0;
+const UNATTENDED_TIMEOUT: f64 = 900.0;
 
 /// It waits for as long as it takes.
 pub(crate) struct LineUp {
@@ -31,50 +31,54 @@ pub(crate) struct LineUp {
 
 enum Stage {
     Choosing { since: f64 },
-    Placing { team: Vec<RobotId>, placement: Box<Placement>, had_help: bool },
+    Placing { team: Vec<RobotId>, placement: Box<Placement>, may_be_handled: bool },
 }
 
 impl LineUp {
-    pub(crate) fn begin(floor: &mut Floor) -> Self {
-        Self { stage: begin_choosing(floor), began: floor.now, all_clear_at: 0.0 }
+    pub(crate) fn begin(state: &mut LabState) -> Self {
+        Self { stage: begin_choosing(state), began: state.now, all_clear_at: 0.0 }
     }
 
     /// Finishes with the team, in the order of the starts, once it stands there with all other robots parked.
-    pub(crate) fn step(&mut self, setting: &TrialSettings, floor: &mut Floor) -> Poll<Result<Vec<RobotId>, TaskError>> {
-        if floor.is_halted() {
-            self.began = floor.now;
+    pub(crate) fn step(
+        &mut self,
+        settings: &TrialSettings,
+        state: &mut LabState,
+    ) -> Poll<Result<Vec<RobotId>, TaskError>> {
+        if state.is_halted() {
+            self.began = state.now;
         }
-        if floor.setup.is_unattended() && floor.now - self.began > UNATTENDED_LIMIT {
-            floor.hold_all();
-            return Poll::Ready(Err(TaskError::NeverLinedUp(floor.troubles.list())));
+        if state.setup.is_unattended() && state.now - self.began > UNATTENDED_TIMEOUT {
+            state.hold_all();
+            return Poll::Ready(Err(TaskError::NeverLinedUp(state.diagnostics.list())));
         }
         match &mut self.stage {
             Stage::Choosing { since } => {
-                let waited = floor.now - *since;
-                if let Some(team) = self.choose(setting.n, waited, floor) {
-                    let placement = Box::new(begin_placing(setting, &team, floor)?);
-                    self.stage = Stage::Placing { team, placement, had_help: false };
+                let waited = state.now - *since;
+                if let Some(team) = self.choose(settings.n, waited, state) {
+                    let placement = Box::new(begin_placing(settings, &team, state)?);
+                    self.stage = Stage::Placing { team, placement, may_be_handled: false };
                 }
             }
-            Stage::Placing { placement, .. } if placement.robots().any(|robot| is_gone(robot, floor)) => {
-                self.all_clear_at = floor.now + ALL_CLEAR_TIME;
-                self.stage = begin_choosing(floor);
+            Stage::Placing { placement, .. } if placement.robots().any(|robot| is_gone(robot, state)) => {
+                self.all_clear_at = state.now + ALL_CLEAR_TIME;
+                self.stage = begin_choosing(state);
             }
-            Stage::Placing { team, placement, had_help } => {
+            Stage::Placing { team, placement, may_be_handled } => {
                 let had_asked_for_help = placement.needs_help();
-                let is_placed = placement.step(floor);
+                let is_placed = placement.step(state);
                 // The cause may be a flat battery that neither gauge nor effort has shown.
                 if placement.needs_help() && !had_asked_for_help {
-                    change_virtual_batteries(floor);
+                    change_virtual_batteries(state);
                 }
                 // A hand over a marker, or a pause, also means that someone may be in the arena.
-                let is_covered = placement.robots().any(|robot| !floor.roster.sight(robot).can_steer());
-                *had_help |= placement.needs_help() || is_covered || floor.controls.brake() != Brake::Off;
-                if *had_help && !is_placed {
-                    self.all_clear_at = floor.now + ALL_CLEAR_TIME;
+                let is_covered = placement.robots().any(|robot| !state.roster.visibility(robot).can_steer());
+                *may_be_handled |= placement.needs_help() || is_covered || state.controls.brake() != Brake::Off;
+                if *may_be_handled && !is_placed {
+                    self.all_clear_at = state.now + ALL_CLEAR_TIME;
                 }
-                if is_placed && floor.now >= self.all_clear_at {
-                    team.sort_by_key(|&robot| placement.number_of_place(robot));
+                if is_placed && state.now >= self.all_clear_at {
+                    team.sort_by_key(|&robot| placement.place_index(robot));
                     return Poll::Ready(Ok(std::mem::take(team)));
                 }
             }
@@ -82,26 +86,26 @@ impl LineUp {
         Poll::Pending
     }
 
-    fn choose(&mut self, n: usize, waited: f64, floor: &mut Floor) -> Option<Vec<RobotId>> {
-        floor.hold_all();
+    fn choose(&mut self, n: usize, waited: f64, state: &mut LabState) -> Option<Vec<RobotId>> {
+        state.hold_all();
         // Choosing at once would pass over robots that have not shown up yet, and a pause for that is not worth a word.
-        let has_waited_for_all = waited > GONE_TIME;
-        match fittest(n, floor) {
-            Ok(_) if floor.controls.brake() != Brake::Off => floor.activity = Activity::ReadyToStart,
+        let has_waited_for_all = waited > GONE_AFTER;
+        match best_charged_robots(n, state) {
+            Ok(_) if state.controls.brake() != Brake::Off => state.activity = Activity::ReadyToStart,
             Ok(team) => {
-                floor.activity = Activity::ChoosingTeam;
-                let everyone_is_here = has_waited_for_all || floor.absences().is_empty();
-                return (everyone_is_here && floor.now >= self.all_clear_at && !floor.is_halted()).then_some(team);
+                state.activity = Activity::ChoosingTeam;
+                let everyone_is_here = has_waited_for_all || state.absences().is_empty();
+                return (everyone_is_here && state.now >= self.all_clear_at && !state.is_halted()).then_some(team);
             }
-            Err(obstacle) if has_waited_for_all => {
-                self.all_clear_at = floor.now + ALL_CLEAR_TIME;
-                floor.activity = Activity::WaitingForTeam;
+            Err(reason) if has_waited_for_all => {
+                self.all_clear_at = state.now + ALL_CLEAR_TIME;
+                state.activity = Activity::WaitingForTeam;
                 // Without a broker every robot looks absent, and that fault has its own name.
-                if !floor.roster.members().all(|(_, member)| member.presence.is_excused(floor.now)) {
-                    floor.raise(Diagnostic::Waiting(obstacle));
+                if !state.roster.members().all(|(_, member)| member.presence.is_in_grace_period(state.now)) {
+                    state.raise(Diagnostic::Waiting(reason));
                 }
-                if waited > VIRTUAL_BATTERY_CHANGE {
-                    change_virtual_batteries(floor);
+                if waited > VIRTUAL_BATTERY_CHANGE_TIME {
+                    change_virtual_batteries(state);
                 }
             }
             Err(_) => {}
@@ -111,68 +115,70 @@ impl LineUp {
 }
 
 /// In a virtual lab the room stands in for the operator. A robot with a new battery starts again, as a real one would.
-fn change_virtual_batteries(floor: &mut Floor) {
-    if floor.setup.source == Source::Real {
+fn change_virtual_batteries(state: &mut LabState) {
+    if state.setup.source == Source::Real {
         return;
     }
-    let volts = floor.setup.low_battery + NEARLY_LOW_VOLTS;
-    let is_low = |&robot: &RobotId| floor.volts(robot).is_some_and(|known| known < volts);
-    let robots: Vec<RobotId> = floor.setup.robots.iter().copied().filter(is_low).collect();
-    robots.iter().for_each(|&robot| floor.fleet.handle_restart(robot));
-    floor.emit(Output::ChangeBatteries { robots, volts });
+    let volts = state.setup.low_battery + LOW_BATTERY_MARGIN;
+    let is_low = |&robot: &RobotId| state.volts(robot).is_some_and(|known| known < volts);
+    let robots: Vec<RobotId> = state.setup.robots.iter().copied().filter(is_low).collect();
+    robots.iter().for_each(|&robot| state.fleet.handle_restart(robot));
+    state.emit(Output::ChangeBatteries { robots, volts });
 }
 
-fn begin_choosing(floor: &mut Floor) -> Stage {
-    floor.begin_chore(Activity::ChoosingTeam);
-    Stage::Choosing { since: floor.now }
+fn begin_choosing(state: &mut LabState) -> Stage {
+    state.begin_non_trial_run(Activity::ChoosingTeam);
+    Stage::Choosing { since: state.now }
 }
 
-fn begin_placing(setting: &TrialSettings, team: &[RobotId], floor: &mut Floor) -> Result<Placement, TaskError> {
-    let arena = floor.setup.arena;
-    let spares: Vec<RobotId> = floor.ready_robots().into_iter().filter(|robot| !team.contains(robot)).collect();
-    let starts = start_poses_in_scenario(floor.setup.course.as_deref(), arena, setting.n, setting.seed);
-    let starts = starts.map_err(|invalid| TaskError::NoRoom(invalid.0))?;
-    let mut parking = arena.parking_places(&starts, floor.setup.cone.radius, spares.len());
-    parking.retain(|&place| floor.setup.terrain().is_none_or(|terrain| terrain.inner_gap(place) > terrain.clearance()));
+fn begin_placing(settings: &TrialSettings, team: &[RobotId], state: &mut LabState) -> Result<Placement, TaskError> {
+    let arena = state.setup.arena;
+    let spares: Vec<RobotId> = state.ready_robots().into_iter().filter(|robot| !team.contains(robot)).collect();
+    let starts = start_poses_in_scenario(state.setup.course.as_deref(), arena, settings.n, settings.seed);
+    let starts = starts.map_err(|invalid| TaskError::NoSpace(invalid.0))?;
+    let mut parking = arena.parking_places(&starts, state.setup.cone.radius, spares.len());
+    parking.retain(|&place| state.setup.terrain().is_none_or(|terrain| terrain.inner_gap(place) > terrain.clearance()));
     if spares.len() > parking.len() {
         let reason =
             format!("{} robots must park, but the walls have room for {}; take some out", spares.len(), parking.len());
-        return Err(TaskError::NoRoom(reason));
+        return Err(TaskError::NoSpace(reason));
     }
     let starts = starts.iter().map(|pose| Place { position: pose.position(), heading: Some(pose.heading) });
     let parking = parking.into_iter().map(|position| Place { position, heading: None });
     let groups = vec![
-        Group { robots: team.to_vec(), places: starts.collect() },
-        Group { robots: spares, places: parking.collect() },
+        PlacementGroup { robots: team.to_vec(), places: starts.collect() },
+        PlacementGroup { robots: spares, places: parking.collect() },
     ];
-    Ok(Placement::begin(groups, setting.seed, floor))
+    Ok(Placement::begin(groups, settings.seed, state))
 }
 
-fn is_gone(robot: RobotId, floor: &Floor) -> bool {
-    let contact = floor.roster.member(robot).presence.contact(floor.now);
-    floor.controls.is_taken_out(robot) || floor.roster.sight(robot) == Sight::Gone || contact != Contact::Answering
+fn is_gone(robot: RobotId, state: &LabState) -> bool {
+    let link_state = state.roster.member(robot).presence.link_state(state.now);
+    state.controls.is_taken_out(robot)
+        || state.roster.visibility(robot) == Visibility::Gone
+        || link_state != LinkState::Answering
 }
 
 /// The `n` ready robots with the fullest batteries.
-fn fittest(n: usize, floor: &Floor) -> Result<Vec<RobotId>, WaitReason> {
-    let absences = floor.absences();
+fn best_charged_robots(n: usize, state: &LabState) -> Result<Vec<RobotId>, WaitReason> {
+    let absences = state.absences();
     for (robot, absence) in &absences {
-        let pose = floor.roster.member(*robot).pose.filter(|_| floor.roster.sight(*robot).can_steer());
-        if pose.is_some_and(|pose| !floor.setup.arena.is_parked(pose.position())) {
+        let pose = state.roster.member(*robot).pose.filter(|_| state.roster.visibility(*robot).can_steer());
+        if pose.is_some_and(|pose| !state.setup.arena.is_parked(pose.position())) {
             return Err(WaitReason::InTheWay(*robot, absence.clone()));
         }
     }
-    let least = floor.setup.low_battery;
+    let min_volts = state.setup.low_battery;
     // A robot that has yet to show its effort plays first, which shows it.
-    let unknown = if floor.setup.hold_speed { f64::INFINITY } else { least };
-    let volts = |robot: RobotId| floor.volts(robot).unwrap_or(unknown);
-    let (mut fit, low): (Vec<RobotId>, Vec<RobotId>) =
-        floor.ready_robots().iter().partition(|&&robot| volts(robot) >= least);
-    if fit.len() < n {
+    let unknown = if state.setup.hold_speed { f64::INFINITY } else { min_volts };
+    let volts = |robot: RobotId| state.volts(robot).unwrap_or(unknown);
+    let (mut available, low): (Vec<RobotId>, Vec<RobotId>) =
+        state.ready_robots().iter().partition(|&&robot| volts(robot) >= min_volts);
+    if available.len() < n {
         let low_batteries = low.into_iter().map(|robot| (robot, volts(robot))).collect();
-        return Err(WaitReason::TooFew { fit: fit.len(), wanted: n, low_batteries, absences });
+        return Err(WaitReason::TooFew { available: available.len(), wanted: n, low_batteries, absences });
     }
-    fit.sort_by(|&a, &b| volts(b).total_cmp(&volts(a)));
-    fit.truncate(n);
-    Ok(fit)
+    available.sort_by(|&a, &b| volts(b).total_cmp(&volts(a)));
+    available.truncate(n);
+    Ok(available)
 }

@@ -48,20 +48,20 @@ pub enum Output {
 pub enum TaskError {
     Interrupted(Signal),
     /// Another coordinator of this name has the broker.
-    BrokerIsTaken(String),
+    BrokerInUse(String),
     /// This coordinator's own beacons do not come back.
-    BrokerIsMute,
+    BrokerNotForwarding,
     /// Agents outside the virtual room have the ids of these robots, which the lab's own agents are about to take.
-    IdsAreTaken(Vec<RobotId>),
+    IdsInUse(Vec<RobotId>),
     NotReady {
         ready: usize,
         wanted: usize,
         timeout: f64,
-        troubles: Vec<Diagnostic>,
+        diagnostics: Vec<Diagnostic>,
         absences: Vec<(RobotId, Absence)>,
     },
     NoRobot(Vec<Diagnostic>),
-    NoRoom(String),
+    NoSpace(String),
     NeverLinedUp(Vec<Diagnostic>),
     KeepsFailing(usize),
     TrialFailed(String),
@@ -77,7 +77,7 @@ pub enum CalibrationError {
     /// The first marker, which the robot wears or may wear, is too near the second.
     Crowded(RobotId, RobotId),
     NearWall(RobotId),
-    NoMarkerAnswers,
+    NoMarkerTurned,
     MarkerLost(RobotId),
     SharedMarker(RobotId),
     /// This motor, counted from 0, does not turn at any duty.
@@ -85,38 +85,43 @@ pub enum CalibrationError {
     OneWayMotor(usize),
     NoPivot,
     Unsteady,
-    UnlikeMotors(String),
+    MismatchedMotors(String),
 }
 
 impl std::error::Error for TaskError {}
 
 impl fmt::Display for TaskError {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let lines =
-            |troubles: &[Diagnostic]| troubles.iter().map(|trouble| format!("\n  {trouble}")).collect::<String>();
+        let lines = |diagnostics: &[Diagnostic]| {
+            diagnostics.iter().map(|diagnostic| format!("\n  {diagnostic}")).collect::<String>()
+        };
         match self {
             Self::Interrupted(signal) => write!(out, "{signal}; the robots were told to stand"),
-            Self::BrokerIsTaken(rival) => {
-                write!(out, "another coordinator ({rival}) is using the broker; stop it first")
+            Self::BrokerInUse(other) => {
+                write!(out, "another coordinator ({other}) is using the broker; stop it first")
             }
-            Self::BrokerIsMute => {
+            Self::BrokerNotForwarding => {
                 write!(out, "the broker does not pass messages on; let user coordinator read and write jostle/#")
             }
-            Self::IdsAreTaken(robots) => {
-                let troubles: Vec<Diagnostic> =
+            Self::IdsInUse(robots) => {
+                let diagnostics: Vec<Diagnostic> =
                     robots.iter().map(|&robot| Diagnostic::NotInVirtualRoom(robot)).collect();
-                write!(out, "robots on this broker have the virtual lab's ids; use another broker{}", lines(&troubles))
+                write!(
+                    out,
+                    "robots on this broker have the virtual lab's ids; use another broker{}",
+                    lines(&diagnostics)
+                )
             }
-            Self::NotReady { ready, wanted, timeout, troubles, absences } => {
+            Self::NotReady { ready, wanted, timeout, diagnostics, absences } => {
                 write!(out, "only {ready} of {wanted} robots were ready after {timeout} s; ")?;
-                write!(out, "`coordinator doctor` gives remedies{}", lines(troubles))?;
+                write!(out, "`coordinator doctor` gives remedies{}", lines(diagnostics))?;
                 absences.iter().try_for_each(|(id, absence)| write!(out, "\n  robot {id} {absence}"))
             }
-            Self::NoRobot(troubles) => {
-                write!(out, "no robot has connected; `coordinator doctor` gives remedies{}", lines(troubles))
+            Self::NoRobot(diagnostics) => {
+                write!(out, "no robot has connected; `coordinator doctor` gives remedies{}", lines(diagnostics))
             }
-            Self::NoRoom(reason) => out.write_str(reason),
-            Self::NeverLinedUp(troubles) => write!(out, "the virtual robots did not line up:{}", lines(troubles)),
+            Self::NoSpace(reason) => out.write_str(reason),
+            Self::NeverLinedUp(diagnostics) => write!(out, "the virtual robots did not line up:{}", lines(diagnostics)),
             Self::KeepsFailing(tries) => write!(out, "faults spoiled this trial {tries} times in a row"),
             Self::TrialFailed(reason) => write!(out, "the trial was stopped: {reason}"),
         }
@@ -146,7 +151,7 @@ impl fmt::Display for CalibrationError {
                 write!(out, "marker {own} is too near marker {other}; stand the robots 20 cm apart")
             }
             Self::NearWall(own) => write!(out, "marker {own} is too near a wall; stand the robots inside the square"),
-            Self::NoMarkerAnswers => {
+            Self::NoMarkerTurned => {
                 write!(
                     out,
                     "no marker turned when its motors ran; check that it is in the arena, its power switch and its wires"
@@ -162,7 +167,7 @@ impl fmt::Display for CalibrationError {
             }
             Self::NoPivot => write!(out, "it does not pivot about its wheels; is it touching something?"),
             Self::Unsteady => write!(out, "its speed does not follow the duty; is it touching something?"),
-            Self::UnlikeMotors(reason) => write!(out, "its motors are too unlike to be evened out: {reason}"),
+            Self::MismatchedMotors(reason) => write!(out, "its motors are too unlike to be evened out: {reason}"),
         }
     }
 }

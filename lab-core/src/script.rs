@@ -8,7 +8,7 @@ use jostle_sim_core::layout::Sensing;
 use std::sync::Arc;
 
 /// A script that waits for a trial asks again well within this time.
-const ASKING_LIFE: f64 = 1.5;
+const READY_TIMEOUT: f64 = 1.5;
 
 #[derive(Clone, Debug)]
 pub enum ScriptRequest {
@@ -68,11 +68,11 @@ pub struct ObservedParticipant {
 
 /// What a script has said, until a trial takes it up.
 #[derive(Default)]
-pub(crate) struct Letterbox {
+pub(crate) struct ScriptMailbox {
     /// Who asks for a trial, and when it last did.
-    asking: Option<(Author, f64)>,
+    ready: Option<(Author, f64)>,
     /// The senses and the number of players of a script's trial in play.
-    terms: Option<(Sensing, usize)>,
+    trial_shape: Option<(Sensing, usize)>,
     last_step: u64,
     is_answered: bool,
     pub answer: Option<ScriptAnswer>,
@@ -81,28 +81,28 @@ pub(crate) struct Letterbox {
     pub has_left: bool,
 }
 
-impl Letterbox {
+impl ScriptMailbox {
     pub(crate) fn handle(&mut self, now: f64, call: ScriptRequest) -> Result<(), ScriptError> {
-        match (call, self.terms) {
-            (ScriptRequest::Ask(author), None) => self.asking = Some((author, now)),
+        match (call, self.trial_shape) {
+            (ScriptRequest::Ask(author), None) => self.ready = Some((author, now)),
             (ScriptRequest::Join(author) | ScriptRequest::Ask(author), Some((sensing, _)))
                 if author.sensing != sensing =>
             {
                 return Err(ScriptError::OtherSenses(sensing));
             }
             (ScriptRequest::Join(author), Some(_)) => self.successor = Some(author),
-            (ScriptRequest::Join(_), None) => self.asking = None,
+            (ScriptRequest::Join(_), None) => self.ready = None,
             (ScriptRequest::Answer(answer), _) if answer.step > self.last_step => return Err(ScriptError::UnknownStep),
-            (ScriptRequest::Answer(answer), Some((_, players))) if answer.angles.len() != players => {
-                return Err(ScriptError::WrongCount(players));
+            (ScriptRequest::Answer(answer), Some((_, participants))) if answer.angles.len() != participants => {
+                return Err(ScriptError::WrongCount(participants));
             }
             (ScriptRequest::Answer(answer), Some(_)) => {
                 self.is_answered |= answer.step == self.last_step;
                 self.answer = Some(answer);
             }
-            (ScriptRequest::Leave, terms) => {
-                self.asking = None;
-                self.has_left = terms.is_some();
+            (ScriptRequest::Leave, trial_shape) => {
+                self.ready = None;
+                self.has_left = trial_shape.is_some();
             }
             (ScriptRequest::Ask(_), Some(_)) | (ScriptRequest::Answer(_), None) => {}
         }
@@ -110,14 +110,14 @@ impl Letterbox {
     }
 
     /// In virtual time a script cannot keep up with the clock, so its asking does not age.
-    pub(crate) fn asker(&self, now: f64, is_virtual_time: bool) -> Option<&Author> {
-        let (author, asked_at) = self.asking.as_ref()?;
-        (is_virtual_time || now - asked_at < ASKING_LIFE).then_some(author)
+    pub(crate) fn ready_script(&self, now: f64, is_virtual_time: bool) -> Option<&Author> {
+        let (author, ready_at) = self.ready.as_ref()?;
+        (is_virtual_time || now - ready_at < READY_TIMEOUT).then_some(author)
     }
 
-    pub(crate) fn open_trial(&mut self, sensing: Sensing, players: usize) {
-        self.asking = None;
-        self.terms = Some((sensing, players));
+    pub(crate) fn open_trial(&mut self, sensing: Sensing, participants: usize) {
+        self.ready = None;
+        self.trial_shape = Some((sensing, participants));
         self.is_answered = true;
     }
 
@@ -133,6 +133,6 @@ impl Letterbox {
     }
 
     pub(crate) fn awaits_answer(&self) -> bool {
-        self.terms.is_some() && !self.is_answered && !self.has_left
+        self.trial_shape.is_some() && !self.is_answered && !self.has_left
     }
 }

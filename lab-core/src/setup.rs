@@ -88,7 +88,7 @@ pub struct TrialSettings {
 impl Setup {
     /// The header of a trial in this lab, still without its id, its time and its players. A scenario's groups take
     /// `team` in its order.
-    pub fn header(&self, setting: &TrialSettings, team: &[RobotId]) -> Header {
+    pub fn header(&self, settings: &TrialSettings, team: &[RobotId]) -> Header {
         let header = Header {
             format: FORMAT_VERSION,
             program_version: VERSION.into(),
@@ -96,11 +96,11 @@ impl Setup {
             campaign: None,
             started_ns: 0,
             source: self.source,
-            controller: setting.controller.clone(),
-            sigma: setting.sigma,
-            seed: setting.seed,
-            duration: setting.duration,
-            measure_from: WARM_UP_SHARE * setting.duration,
+            controller: settings.controller.clone(),
+            sigma: settings.sigma,
+            seed: settings.seed,
+            duration: settings.duration,
+            measure_from: WARM_UP_SHARE * settings.duration,
             arena: self.arena.size.width,
             periodic: false,
             cone: self.cone,
@@ -110,9 +110,9 @@ impl Setup {
             robots: Vec::new(),
             setup: self.description.clone(),
         };
-        let header = header.in_arena(self.arena.size).with_policy(self.policy(&setting.controller));
+        let header = header.in_arena(self.arena.size).with_policy(self.policy(&settings.controller));
         match &self.course {
-            Some(course) => header.on_course(course, team),
+            Some(scenario) => header.on_course(scenario, team),
             None => header,
         }
     }
@@ -122,7 +122,7 @@ impl Setup {
     }
 
     pub(crate) fn terrain(&self) -> Option<&Terrain> {
-        self.course.as_ref().map(|course| &course.terrain)
+        self.course.as_ref().map(|scenario| &scenario.terrain)
     }
 
     /// A robot that was never calibrated is taken to be built as the manual says.

@@ -5,88 +5,95 @@ use crate::line_up::LineUp;
 use crate::output::TaskError;
 use crate::robots::Absence;
 use crate::setup::TrialSettings;
-use crate::state::Floor;
+use crate::state::LabState;
 use crate::trial::{Briefing, OnFault, Readiness, Trial};
 use jostle_shared::RobotId;
 use std::task::Poll;
 
 pub(crate) struct SingleTrial {
-    setting: TrialSettings,
+    settings: TrialSettings,
     stage: Stage,
     /// When to give up waiting for robots.
     deadline: f64,
 }
 
 enum Stage {
-    Gathering,
+    AwaitingRobots,
     LiningUp(Box<LineUp>),
     Briefing(Box<Briefing>),
-    Playing(Trial),
+    Running(Trial),
 }
 
 impl SingleTrial {
-    pub(crate) fn new(setting: TrialSettings, floor: &Floor) -> Self {
-        Self { setting, stage: Stage::Gathering, deadline: floor.now + floor.setup.ready_timeout }
+    pub(crate) fn new(settings: TrialSettings, state: &LabState) -> Self {
+        Self { settings, stage: Stage::AwaitingRobots, deadline: state.now + state.setup.ready_timeout }
     }
 
-    pub(crate) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Result<(), TaskError>> {
-        let wanted = self.setting.n;
+    pub(crate) fn step(&mut self, state: &mut LabState, view: Option<&View>) -> Poll<Result<(), TaskError>> {
+        let wanted = self.settings.n;
         match &mut self.stage {
-            Stage::Gathering => {
-                floor.hold_all();
-                let ready = floor.ready_robots();
-                if ready.len() >= wanted && floor.setup.course.is_some() {
-                    self.stage = Stage::LiningUp(Box::new(LineUp::begin(floor)));
+            Stage::AwaitingRobots => {
+                state.hold_all();
+                let ready = state.ready_robots();
+                if ready.len() >= wanted && state.setup.course.is_some() {
+                    self.stage = Stage::LiningUp(Box::new(LineUp::begin(state)));
                 } else if ready.len() >= wanted {
-                    self.begin_briefing(&ready[..wanted], floor);
-                } else if floor.now >= self.deadline {
-                    return self.give_up(floor, ready.len(), floor.absences());
+                    self.begin_briefing(&ready[..wanted], state);
+                } else if state.now >= self.deadline {
+                    return self.give_up(state, ready.len(), state.absences());
                 }
             }
             Stage::LiningUp(line_up) => {
-                if let Poll::Ready(team) = line_up.step(&self.setting, floor)? {
-                    self.begin_briefing(&team, floor);
+                if let Poll::Ready(team) = line_up.step(&self.settings, state)? {
+                    self.begin_briefing(&team, state);
                 }
             }
-            Stage::Briefing(briefing) => match briefing.step(floor) {
-                Readiness::Ready(header) => self.stage = Stage::Playing(Trial::begin(*header, OnFault::PlayOn, floor)),
-                // Robots may be moved meanwhile.
-                Readiness::Halted if floor.setup.course.is_some() => {
-                    self.stage = Stage::LiningUp(Box::new(LineUp::begin(floor)))
+            Stage::Briefing(briefing) => match briefing.step(state) {
+                Readiness::Ready(header) => {
+                    self.stage = Stage::Running(Trial::begin(*header, OnFault::Continue, state))
                 }
-                Readiness::Halted | Readiness::WithoutScript => self.deadline = floor.now + floor.setup.ready_timeout,
-                Readiness::Missing(absences) if floor.now >= self.deadline => {
-                    return self.give_up(floor, wanted - absences.len(), absences);
+                // Robots may be moved meanwhile.
+                Readiness::Halted if state.setup.course.is_some() => {
+                    self.stage = Stage::LiningUp(Box::new(LineUp::begin(state)))
+                }
+                Readiness::Halted | Readiness::WithoutScript => self.deadline = state.now + state.setup.ready_timeout,
+                Readiness::Missing(absences) if state.now >= self.deadline => {
+                    return self.give_up(state, wanted - absences.len(), absences);
                 }
                 // A robot is found to be missing within seconds, so only a fault of the lab's own lasts this long.
                 Readiness::Soon
-                    if floor.now
-                        >= self.deadline + floor.setup.ready_timeout.max(5.0) + briefing.delivery_time(floor) =>
+                    if state.now
+                        >= self.deadline + state.setup.ready_timeout.max(5.0) + briefing.delivery_time(state) =>
                 {
-                    return self.give_up(floor, 0, Vec::new());
+                    return self.give_up(state, 0, Vec::new());
                 }
                 Readiness::Missing(_) | Readiness::Soon => {}
             },
-            Stage::Playing(trial) => return trial.step(floor, view).map_ok(drop),
+            Stage::Running(trial) => return trial.step(state, view).map_ok(drop),
         }
         Poll::Pending
     }
 
     pub(crate) fn trial(&mut self) -> Option<&mut Trial> {
         match &mut self.stage {
-            Stage::Playing(trial) => Some(trial),
+            Stage::Running(trial) => Some(trial),
             _ => None,
         }
     }
 
-    fn begin_briefing(&mut self, team: &[RobotId], floor: &mut Floor) {
-        self.stage = Stage::Briefing(Box::new(Briefing::begin(&self.setting, team, None, floor)));
-        self.deadline = floor.now + floor.setup.ready_timeout;
+    fn begin_briefing(&mut self, team: &[RobotId], state: &mut LabState) {
+        self.stage = Stage::Briefing(Box::new(Briefing::begin(&self.settings, team, None, state)));
+        self.deadline = state.now + state.setup.ready_timeout;
     }
 
-    fn give_up(&self, floor: &Floor, ready: usize, absences: Vec<(RobotId, Absence)>) -> Poll<Result<(), TaskError>> {
-        let timeout = floor.setup.ready_timeout;
-        let troubles = floor.troubles.list();
-        Poll::Ready(Err(TaskError::NotReady { ready, wanted: self.setting.n, timeout, troubles, absences }))
+    fn give_up(
+        &self,
+        state: &LabState,
+        ready: usize,
+        absences: Vec<(RobotId, Absence)>,
+    ) -> Poll<Result<(), TaskError>> {
+        let timeout = state.setup.ready_timeout;
+        let diagnostics = state.diagnostics.list();
+        Poll::Ready(Err(TaskError::NotReady { ready, wanted: self.settings.n, timeout, diagnostics, absences }))
     }
 }

@@ -1,13 +1,13 @@
 //! The work that a lab can be given, and the state machine that does each kind.
 
 use crate::calibration::Calibration;
-use crate::campaign::{Campaign, CampaignRun};
+use crate::campaign::{Campaign, CampaignTask};
 use crate::input::View;
-use crate::leadership::Standing;
+use crate::leadership::LeaderState;
 use crate::output::TaskError;
 use crate::setup::TrialSettings;
 use crate::single_trial::SingleTrial;
-use crate::state::Floor;
+use crate::state::LabState;
 use crate::trial::Trial;
 use jostle_shared::RobotId;
 use std::task::Poll;
@@ -27,49 +27,49 @@ pub enum Task {
     Calibration(Vec<RobotId>),
 }
 
-pub(crate) enum Work {
+pub(crate) enum ActiveTask {
     Idle,
     Claim { brings_agents: bool, deadline: f64 },
     Watch { until: f64 },
     Trial(Box<SingleTrial>),
-    Campaign(Box<CampaignRun>),
+    Campaign(Box<CampaignTask>),
     Calibration(Box<Calibration>),
 }
 
-impl Work {
-    pub(crate) fn begin(task: Task, floor: &mut Floor) -> Self {
+impl ActiveTask {
+    pub(crate) fn begin(task: Task, state: &mut LabState) -> Self {
         match task {
-            Task::Claim { brings_agents } => Self::Claim { brings_agents, deadline: floor.now + CLAIM_TIMEOUT },
-            Task::Watch(seconds) => Self::Watch { until: floor.now + seconds },
-            Task::Trial(setting) => Self::Trial(Box::new(SingleTrial::new(setting, floor))),
-            Task::Campaign(campaign) => Self::Campaign(Box::new(CampaignRun::new(campaign, floor))),
-            Task::Calibration(robots) => Self::Calibration(Box::new(Calibration::new(robots, floor))),
+            Task::Claim { brings_agents } => Self::Claim { brings_agents, deadline: state.now + CLAIM_TIMEOUT },
+            Task::Watch(seconds) => Self::Watch { until: state.now + seconds },
+            Task::Trial(settings) => Self::Trial(Box::new(SingleTrial::new(settings, state))),
+            Task::Campaign(campaign) => Self::Campaign(Box::new(CampaignTask::new(campaign, state))),
+            Task::Calibration(robots) => Self::Calibration(Box::new(Calibration::new(robots, state))),
         }
     }
 
     /// One beat: a fresh frame, or else the lack of one. It tells the robots what to do, and may finish.
-    pub(crate) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Result<(), TaskError>> {
+    pub(crate) fn step(&mut self, state: &mut LabState, view: Option<&View>) -> Poll<Result<(), TaskError>> {
         // A trial first closes its record.
-        if let Some(signal) = floor.controls.interruption()
+        if let Some(signal) = state.controls.interruption()
             && !matches!(self, Self::Idle)
             && self.trial().is_none()
         {
-            floor.hold_all();
+            state.hold_all();
             return Poll::Ready(Err(TaskError::Interrupted(signal)));
         }
         match self {
             Self::Idle => {
-                floor.hold_all();
+                state.hold_all();
                 Poll::Pending
             }
-            Self::Claim { brings_agents, deadline } => claim(floor, *brings_agents, *deadline),
+            Self::Claim { brings_agents, deadline } => claim_leadership(state, *brings_agents, *deadline),
             Self::Watch { until } => {
-                floor.hold_all();
-                if floor.now < *until { Poll::Pending } else { Poll::Ready(Ok(())) }
+                state.hold_all();
+                if state.now < *until { Poll::Pending } else { Poll::Ready(Ok(())) }
             }
-            Self::Trial(single) => single.step(floor, view),
-            Self::Campaign(campaign) => campaign.step(floor, view),
-            Self::Calibration(calibration) => calibration.step(floor, view),
+            Self::Trial(single) => single.step(state, view),
+            Self::Campaign(campaign) => campaign.step(state, view),
+            Self::Calibration(calibration) => calibration.step(state, view),
         }
     }
 
@@ -83,17 +83,17 @@ impl Work {
     }
 }
 
-fn claim(floor: &mut Floor, brings_agents: bool, deadline: f64) -> Poll<Result<(), TaskError>> {
-    let mut taken: Vec<RobotId> = floor.roster.outsiders().filter(|_| brings_agents).collect();
+fn claim_leadership(state: &mut LabState, brings_agents: bool, deadline: f64) -> Poll<Result<(), TaskError>> {
+    let mut taken: Vec<RobotId> = state.roster.foreign_agents().filter(|_| brings_agents).collect();
     taken.dedup();
-    if floor.claim.has_listened(floor.now) && !taken.is_empty() {
-        return Poll::Ready(Err(TaskError::IdsAreTaken(taken)));
+    if state.leadership.has_listened(state.now) && !taken.is_empty() {
+        return Poll::Ready(Err(TaskError::IdsInUse(taken)));
     }
-    floor.claim.try_to_activate(floor.now);
-    if floor.claim.standing(floor.now) == Standing::Sole {
+    state.leadership.try_to_activate(state.now);
+    if state.leadership.leader_state(state.now) == LeaderState::Sole {
         Poll::Ready(Ok(()))
-    } else if floor.now > deadline {
-        Poll::Ready(Err(TaskError::BrokerIsMute))
+    } else if state.now > deadline {
+        Poll::Ready(Err(TaskError::BrokerNotForwarding))
     } else {
         Poll::Pending
     }

@@ -33,12 +33,12 @@ impl Camera {
         let (sin, cos) = settings.tilt.sin_cos();
         let position = [arena.middle().x, arena.middle().y - distance * sin, distance * cos];
         let axes = [[1.0, 0.0, 0.0], [0.0, -cos, -sin], [0.0, sin, -cos]];
-        Self { width, height, lens, position, axes }.turned(0, 1, ROLL)
+        Self { width, height, lens, position, axes }.rotated(0, 1, ROLL)
     }
 
     /// The same camera after a knock has swung it sideways by `angle`.
     pub fn panned(self, angle: f64) -> Self {
-        self.turned(2, 0, angle)
+        self.rotated(2, 0, angle)
     }
 
     /// The pixel that shows the point `elevation` above `point`.
@@ -55,10 +55,10 @@ impl Camera {
         Vec2::new(self.position[0], self.position[1]) + Vec2::new(x, y) * (-self.position[2] / z)
     }
 
-    fn turned(mut self, from: usize, towards: usize, angle: f64) -> Self {
+    fn rotated(mut self, from: usize, towards: usize, angle: f64) -> Self {
         for i in 0..3 {
-            let turned = Vec2::new(self.axes[from][i], self.axes[towards][i]).rotated(-angle);
-            (self.axes[from][i], self.axes[towards][i]) = (turned.x, turned.y);
+            let rotated = Vec2::new(self.axes[from][i], self.axes[towards][i]).rotated(-angle);
+            (self.axes[from][i], self.axes[towards][i]) = (rotated.x, rotated.y);
         }
         self
     }

@@ -6,8 +6,8 @@ use jostle_shared::geometry::Vec2;
 use jostle_sim_core::bodies::BODY_DIAMETER;
 
 /// A smear is drawn as copies this many pixels apart. The lens blurs as much anyway.
-const SMEAR_STEP: f64 = 1.0;
-const MOST_COPIES: f64 = 8.0;
+const BLUR_STEP: f64 = 1.0;
+const MAX_BLUR_COPIES: f64 = 8.0;
 /// Glare is worked out for runs of this many pixels.
 const GLARE_RUN: usize = 4;
 
@@ -16,30 +16,30 @@ impl Renderer {
     pub fn render_exposure(&mut self, markers: &[MovingMarker], optics: &Optics, time: f64, image: &mut Vec<u8>) {
         self.draw_floor(image);
         for marker in markers {
-            self.draw_smeared(marker, optics, image);
+            self.draw_blurred(marker, optics, image);
         }
         if optics.has_uneven_light() {
-            self.light(optics, time, image);
+            self.apply_lighting(optics, time, image);
         }
         self.add_glare(optics, image);
         self.add_noise(image);
     }
 
-    fn draw_smeared(&self, marker: &MovingMarker, optics: &Optics, image: &mut [u8]) {
+    fn draw_blurred(&self, marker: &MovingMarker, optics: &Optics, image: &mut [u8]) {
         let centre = self.camera.pixel(marker.pose.position(), self.marker_height);
         let delay = optics.row_delay(centre.y / self.camera.height as f64);
         let rim_speed = marker.velocity.length() + marker.turn_rate.abs() * BODY_DIAMETER / 2.0;
-        let smear = Vec2::new(rim_speed * optics.smear_time(), 0.0);
-        let smear_in_pixels = self.camera.pixel(marker.pose.position() + smear, self.marker_height).distance(centre);
-        let copies = (smear_in_pixels / SMEAR_STEP).ceil().clamp(1.0, MOST_COPIES);
+        let blur = Vec2::new(rim_speed * optics.blur_time(), 0.0);
+        let blur_in_pixels = self.camera.pixel(marker.pose.position() + blur, self.marker_height).distance(centre);
+        let copies = (blur_in_pixels / BLUR_STEP).ceil().clamp(1.0, MAX_BLUR_COPIES);
         for copy in (0..copies as u32).map(f64::from) {
-            let during_exposure = ((copy + 0.5) / copies - 0.5) * optics.smear_time();
+            let during_exposure = ((copy + 0.5) / copies - 0.5) * optics.blur_time();
             // With these weights, each copy ends up with an equal share.
             self.draw_robot(marker.id, marker.after(delay + during_exposure), 1.0 / (copy + 1.0), image);
         }
     }
 
-    fn light(&self, optics: &Optics, time: f64, image: &mut [u8]) {
+    fn apply_lighting(&self, optics: &Optics, time: f64, image: &mut [u8]) {
         let width = self.camera.width;
         // In 128ths, so that the products fit 16 bits.
         let mut gains = vec![0u16; width];

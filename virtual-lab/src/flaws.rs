@@ -113,10 +113,10 @@ impl Flaws {
             ("start_duty", Some(self.start_duty), 0.0, 0.5),
             ("time_constant", self.time_constant, 0.001, 2.0),
         ] {
-            let Some(Span(least, most)) = span else { continue };
-            within(&format!("virtual.{name}"), least, low, high)?;
-            within(&format!("virtual.{name}"), most, low, high)?;
-            require(least <= most, || format!("virtual.{name} must give its lower end first"))?;
+            let Some(Span(min, max)) = span else { continue };
+            within(&format!("virtual.{name}"), min, low, high)?;
+            within(&format!("virtual.{name}"), max, low, high)?;
+            require(min <= max, || format!("virtual.{name} must give its lower end first"))?;
         }
         for (name, value, high) in [
             ("link_stalls", self.link_stalls, 5.0),
@@ -142,7 +142,7 @@ impl From<OneOrTwo> for Span {
     fn from(given: OneOrTwo) -> Self {
         match given {
             OneOrTwo::One(both) => Self(both, both),
-            OneOrTwo::Two(least, most) => Self(least, most),
+            OneOrTwo::Two(min, max) => Self(min, max),
         }
     }
 }

@@ -4,12 +4,12 @@ use crate::flaws::{Flaws, Span};
 use jostle_sim_core::random::Random;
 
 /// The ideal motor's time constant.
-const INSTANT: f64 = 0.015;
+const IDEAL_TIME_CONSTANT: f64 = 0.015;
 /// The voltages at which a real motor, and the ideal one, have their rated gain.
 const RATED_VOLTS: f64 = 8.2;
 const IDEAL_RATED_VOLTS: f64 = 8.1;
 /// A wheel that is slower is gripped by static friction.
-const CREEP: f64 = 0.004;
+const STICTION_SPEED: f64 = 0.004;
 
 pub(crate) struct Motor {
     pub gain: f64,
@@ -24,17 +24,17 @@ pub(crate) struct Motor {
 
 impl Motor {
     /// `gain` and `dead_band` are the ideal ones, for a room that has not those flaws.
-    pub(crate) fn new(gain: f64, dead_band: f64, flaws: &Flaws, factory: &mut Random) -> Self {
+    pub(crate) fn new(gain: f64, dead_band: f64, flaws: &Flaws, random: &mut Random) -> Self {
         // Every value is drawn, so that one flaw does not change the others.
         let mut draw = |span: Option<Span>, ideal: f64| {
-            let share = factory.uniform(0.0, 1.0);
-            span.map_or(ideal, |Span(least, most)| least + share * (most - least))
+            let share = random.uniform(0.0, 1.0);
+            span.map_or(ideal, |Span(min, max)| min + share * (max - min))
         };
         Self {
             gain: draw(flaws.motor_gain, gain),
             dead_band: draw(flaws.dead_band, dead_band),
             start_duty: draw(Some(flaws.start_duty), 0.0),
-            time_constant: draw(flaws.time_constant, INSTANT),
+            time_constant: draw(flaws.time_constant, IDEAL_TIME_CONSTANT),
             has_rising_dead_band: flaws.rising_dead_band,
             speed: 0.0,
             response: (0.0, 0.0),
@@ -42,27 +42,27 @@ impl Motor {
     }
 
     /// How far a duty is above the dead band. It is negative below it.
-    pub(crate) fn effort(&self, duty: f64, volts: f64) -> f64 {
+    pub(crate) fn net_duty(&self, duty: f64, volts: f64) -> f64 {
         let supply = if self.has_rising_dead_band { volts / RATED_VOLTS } else { 1.0 };
         duty.abs().min(1.0) * supply - self.dead_band
     }
 
     /// `volts` is `None` for a motor that is jammed or without power.
     pub(crate) fn advance(&mut self, dt: f64, duty: f64, volts: Option<f64>) {
-        let effort = volts.map_or(0.0, |volts| self.effort(duty, volts).max(0.0));
-        if effort == 0.0 && self.speed == 0.0 {
+        let net_duty = volts.map_or(0.0, |volts| self.net_duty(duty, volts).max(0.0));
+        if net_duty == 0.0 && self.speed == 0.0 {
             return;
         }
         let supply = volts.filter(|_| !self.has_rising_dead_band).map_or(1.0, |volts| volts / IDEAL_RATED_VOLTS);
-        let target = (effort * self.gain * supply).copysign(duty);
+        let target = (net_duty * self.gain * supply).copysign(duty);
         if self.response.0 != dt {
             self.response = (dt, 1.0 - (-dt / self.time_constant).exp());
         }
         let before = self.speed;
         self.speed += (target - before) * self.response.1;
-        let is_at_rest = before.abs() < CREEP || before * self.speed < 0.0;
-        let is_gripped = is_at_rest && effort < self.start_duty;
-        if is_gripped || (target == 0.0 && self.speed.abs() < 1e-4) {
+        let is_at_rest = before.abs() < STICTION_SPEED || before * self.speed < 0.0;
+        let is_stuck = is_at_rest && net_duty < self.start_duty;
+        if is_stuck || (target == 0.0 && self.speed.abs() < 1e-4) {
             self.speed = 0.0;
         }
     }
@@ -89,7 +89,7 @@ mod tests {
     }
 
     #[test]
-    fn a_wheel_has_inertia_and_needs_more_to_start_than_to_go_on() {
+    fn a_wheel_has_inertia_and_static_friction() {
         assert_eq!(
             speeds(8.2, [(0.2, 1.0), (0.27, 0.2), (0.27, 3.0), (0.2, 3.0), (0.0, 0.2)]),
             [0.0, 0.101, 0.16, 0.048, 0.018]

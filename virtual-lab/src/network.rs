@@ -45,7 +45,7 @@ impl Agent {
 }
 
 /// The room's Wi-Fi: a short delay with some jitter, and on top of that its flaws.
-pub(crate) struct Radio {
+pub(crate) struct WifiNetwork {
     delay: f64,
     loss: f64,
     random: Random,
@@ -53,7 +53,7 @@ pub(crate) struct Radio {
     links: BTreeMap<RobotId, (Wifi, [f64; 2])>,
 }
 
-impl Radio {
+impl WifiNetwork {
     pub(crate) fn new(settings: &Settings, flaws: &Flaws, robots: &[RobotId], seed: u64) -> Self {
         let link = |&robot| (robot, (Wifi::new(flaws, robots.len(), robot, seed), [0.0; 2]));
         Self {
@@ -65,17 +65,17 @@ impl Radio {
     }
 }
 
-impl Network for Radio {
+impl Network for WifiNetwork {
     fn transit(&mut self, now: f64, robot: RobotId, to_robot: bool) -> Option<f64> {
         if to_robot && self.random.chance(self.loss) {
             return None;
         }
         let jitter = self.delay.min(0.01) * self.random.uniform(-0.5, 0.5);
-        let on_the_air = self.delay + jitter;
-        let Some((wifi, last_arrivals)) = self.links.get_mut(&robot) else { return Some(on_the_air) };
+        let air_time = self.delay + jitter;
+        let Some((wifi, last_arrivals)) = self.links.get_mut(&robot) else { return Some(air_time) };
         let last_arrival = &mut last_arrivals[usize::from(to_robot)];
         // A microsecond keeps the order through rounding.
-        *last_arrival = (wifi.departure(now, to_robot) + on_the_air).max(*last_arrival + 1e-6);
+        *last_arrival = (wifi.departure(now, to_robot) + air_time).max(*last_arrival + 1e-6);
         Some(*last_arrival - now)
     }
 }

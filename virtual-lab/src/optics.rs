@@ -8,10 +8,10 @@ use std::f64::consts::TAU;
 /// Lamps on 50 Hz mains.
 const FLICKER_RATE: f64 = 100.0;
 /// The middle of the glare and its spread, as shares of the picture's sides.
-const GLARE_AT: Vec2 = Vec2::new(0.62, 0.42);
-const GLARE_SPREAD: f64 = 0.05;
+const GLARE_CENTRE: Vec2 = Vec2::new(0.62, 0.42);
+const GLARE_SIGMA: f64 = 0.05;
 /// A sensor without a rolling shutter in its settings still reads its rows out over about this long.
-const USUAL_READOUT: f64 = 0.025;
+const MIN_READOUT_TIME: f64 = 0.025;
 
 /// A robot's marker as the first row of a frame is exposed.
 #[derive(Clone, Copy, Debug)]
@@ -48,7 +48,7 @@ impl Optics {
     }
 
     /// The time over which motion smears.
-    pub(crate) fn smear_time(&self) -> f64 {
+    pub(crate) fn blur_time(&self) -> f64 {
         if self.flaws.motion_blur { self.shutter } else { 0.0 }
     }
 
@@ -64,17 +64,17 @@ impl Optics {
     /// The share of their mean brightness that the lamps give the row at `down`. A shutter of 10 ms evens it out.
     pub(crate) fn flicker(&self, time: f64, down: f64) -> f64 {
         let half_phase = TAU * FLICKER_RATE * self.shutter / 2.0;
-        let exposed_at = time + self.flaws.rolling_shutter.max(USUAL_READOUT) * down;
+        let exposed_at = time + self.flaws.rolling_shutter.max(MIN_READOUT_TIME) * down;
         1.0 + self.flaws.flicker * half_phase.sin() / half_phase * (TAU * FLICKER_RATE * exposed_at).sin()
     }
 
     pub(crate) fn has_glare_in_row(&self, down: f64) -> bool {
-        self.glare(Vec2::new(GLARE_AT.x, down)) > 0.0
+        self.glare(Vec2::new(GLARE_CENTRE.x, down)) > 0.0
     }
 
     /// The grey levels that glare adds.
     pub(crate) fn glare(&self, place: Vec2) -> f64 {
-        let spreads = place.distance(GLARE_AT) / GLARE_SPREAD;
-        if self.flaws.glare == 0.0 || spreads > 3.0 { 0.0 } else { self.flaws.glare * (-0.5 * spreads * spreads).exp() }
+        let sigmas = place.distance(GLARE_CENTRE) / GLARE_SIGMA;
+        if self.flaws.glare == 0.0 || sigmas > 3.0 { 0.0 } else { self.flaws.glare * (-0.5 * sigmas * sigmas).exp() }
     }
 }

@@ -16,7 +16,7 @@ const BLACK: f32 = 28.0;
 const WHITE: f32 = 225.0;
 const CHASSIS: f32 = 70.0;
 const TEXELS_PER_PIXEL: f64 = 2.0;
-const NOISE_POOL: usize = 1 << 16;
+const NOISE_POOL_SIZE: usize = 1 << 16;
 
 /// A marker's cells, border included, row by row from its top left. True is white.
 #[derive(Clone, Debug)]
@@ -56,14 +56,15 @@ impl Renderer {
         let middle = arena.middle();
         let pixel_size = 0.01 / camera.pixel(middle, 0.0).distance(camera.pixel(middle + Vec2::new(0.01, 0.0), 0.0));
         let sprite = |pattern, size, body| Sprite::new(pattern, size, body, pixel_size, settings.blur);
-        let mut floor = bare_floor(&camera, arena, settings.wall_margin);
+        let mut floor = empty_floor(&camera, arena, settings.wall_margin);
         for (pattern, corner) in scene.corners.iter().zip(arena.corners()) {
             let pose = Pose::new(corner, std::f64::consts::FRAC_PI_2);
             sprite(pattern, scene.corner_size, 0.0).draw(&camera, pose, 0.0, 1.0, &mut floor);
         }
         let sprites = scene.robots.iter().map(|(&id, pattern)| (id, sprite(pattern, scene.marker_size, BODY_DIAMETER)));
         let mut random = Random::new(seed, Purpose::Sensing, 0);
-        let noise = (0..NOISE_POOL + camera.width).map(|_| (settings.noise * random.normal()).round() as i8).collect();
+        let noise =
+            (0..NOISE_POOL_SIZE + camera.width).map(|_| (settings.noise * random.normal()).round() as i8).collect();
         Self { sprites: sprites.collect(), camera, floor, marker_height: scene.marker_height, noise, random }
     }
 
@@ -89,7 +90,7 @@ impl Renderer {
 
     pub(crate) fn add_noise(&mut self, image: &mut [u8]) {
         for row in image.chunks_mut(self.camera.width) {
-            let start = self.random.integer(0, NOISE_POOL as u32 - 1) as usize;
+            let start = self.random.integer(0, NOISE_POOL_SIZE as u32 - 1) as usize;
             for (pixel, &noise) in row.iter_mut().zip(&self.noise[start..]) {
                 *pixel = pixel.saturating_add(noise.max(0) as u8).saturating_sub(noise.min(0).unsigned_abs());
             }
@@ -98,7 +99,7 @@ impl Renderer {
 }
 
 /// A grey floor inside wooden beams.
-fn bare_floor(camera: &Camera, arena: Size, wall_margin: f64) -> Vec<u8> {
+fn empty_floor(camera: &Camera, arena: Size, wall_margin: f64) -> Vec<u8> {
     const BEAM_WIDTH: f64 = 0.04;
     // The lens is inverted only this many pixels apart along a row.
     const SPAN: usize = 32;

@@ -2,7 +2,7 @@
 //! camera and the broker.
 
 use crate::flaws::Flaws;
-use crate::network::{Agent, Network, Radio};
+use crate::network::{Agent, Network, WifiNetwork};
 use crate::optics::{MovingMarker, Optics};
 use crate::room::Room;
 use crate::settings::Settings;
@@ -16,16 +16,16 @@ use jostle_sim_core::random::{Purpose, Random};
 use std::collections::BTreeMap;
 
 /// The room's physics, and the agents' timers, advance in steps of this.
-const STEP: f64 = 0.005;
+const PHYSICS_STEP: f64 = 0.005;
 /// The longest between two inputs.
-const TICK: f64 = 0.04;
+const MAX_INPUT_INTERVAL: f64 = 0.04;
 const POSITION_NOISE: f64 = 0.0003;
 const HEADING_NOISE: f64 = 0.003;
 const MARKER_RADIUS: f64 = 0.04;
 /// A smear of this length doubles the noise, and one of ten times that hides the marker.
-const HARMFUL_SMEAR: f64 = 0.001;
+const BLUR_SCALE: f64 = 0.001;
 /// Glare of this many grey levels doubles the noise, and costs a tenth of the sightings.
-const HARMFUL_GLARE: f64 = 100.0;
+const GLARE_SCALE: f64 = 100.0;
 
 /// What the model of camera and radio needs to know.
 #[derive(Clone, Debug)]
@@ -41,7 +41,7 @@ pub struct FastRigConfig {
 
 pub struct FastRig {
     pub room: Room,
-    scenery: FastRigConfig,
+    config: FastRigConfig,
     optics: Optics,
     agents: BTreeMap<RobotId, Agent>,
     network: Box<dyn Network>,
@@ -61,14 +61,14 @@ enum Event {
 }
 
 impl FastRig {
-    pub fn new(scenery: FastRigConfig, room: Room, seed: u64) -> Self {
+    pub fn new(config: FastRigConfig, room: Room, seed: u64) -> Self {
         let robots: Vec<RobotId> = room.carried_states().iter().map(|robot| robot.id).collect();
         Self {
-            optics: Optics::new(&scenery.flaws, scenery.shutter),
+            optics: Optics::new(&config.flaws, config.shutter),
             agents: robots.iter().map(|&robot| (robot, Agent::new(robot))).collect(),
             room,
-            network: Box::new(Radio::new(&scenery.settings, &scenery.flaws, &robots, seed)),
-            scenery,
+            network: Box::new(WifiNetwork::new(&config.settings, &config.flaws, &robots, seed)),
+            config,
             sensing: Random::new(seed, Purpose::Sensing, 0),
             events: BTreeMap::from([((0, 0), Event::Step), ((0, 1), Event::Capture)]),
             scheduled: 1,
@@ -86,7 +86,7 @@ impl FastRig {
 
     /// Runs on until there is something to tell the lab.
     pub fn next_input(&mut self) -> Input {
-        let tick_at = self.now + TICK;
+        let tick_at = self.now + MAX_INPUT_INTERVAL;
         while self.now < tick_at
             && let Some(((nanoseconds, _), event)) = self.events.pop_first()
         {
@@ -94,12 +94,12 @@ impl FastRig {
             match event {
                 Event::Step => {
                     self.step();
-                    self.schedule(STEP, Event::Step);
+                    self.schedule(PHYSICS_STEP, Event::Step);
                 }
                 Event::Capture => {
                     let view = self.capture();
-                    self.schedule(self.scenery.settings.camera_lag, Event::View(view));
-                    self.schedule(self.scenery.frame_time, Event::Capture);
+                    self.schedule(self.config.settings.camera_lag, Event::View(view));
+                    self.schedule(self.config.frame_time, Event::Capture);
                 }
                 Event::ToRobot { sent, message } => self.deliver(sent, &message.0, &message.1),
                 Event::View(view) => return Input::View(view),
@@ -135,29 +135,33 @@ impl FastRig {
         let mut sightings = Vec::with_capacity(markers.len());
         for marker in &markers {
             let copies = markers.iter().filter(|other| other.id == marker.id).count();
-            sightings.extend(self.sight(marker).map(|pose| Sighting { marker: marker.id, pose, trusted: copies == 1 }));
+            sightings.extend(self.detect(marker).map(|pose| Sighting {
+                marker: marker.id,
+                pose,
+                trusted: copies == 1,
+            }));
         }
-        let received = self.now + self.scenery.settings.camera_lag;
-        let captured = if self.scenery.flaws.no_timestamps { received - self.scenery.assumed_lag } else { self.now };
+        let received = self.now + self.config.settings.camera_lag;
+        let captured = if self.config.flaws.no_timestamps { received - self.config.assumed_lag } else { self.now };
         View { captured, received, sightings }
     }
 
     /// Where the tracker would find a marker, if it would.
-    fn sight(&mut self, marker: &MovingMarker) -> Option<Pose> {
-        let margin = self.scenery.settings.wall_margin;
+    fn detect(&mut self, marker: &MovingMarker) -> Option<Pose> {
+        let margin = self.config.settings.wall_margin;
         let share = |coordinate: f64, length: f64| (coordinate + margin) / (length + 2.0 * margin);
-        let Size { width, height } = self.scenery.arena;
+        let Size { width, height } = self.config.arena;
         let place = Vec2::new(share(marker.pose.x, width), 1.0 - share(marker.pose.y, height));
         let pose = marker.after(self.optics.row_delay(place.y));
 
-        let smear = (marker.velocity.length() + marker.turn_rate.abs() * MARKER_RADIUS) * self.optics.smear_time()
-            / HARMFUL_SMEAR;
-        let glare = self.optics.glare(place) / HARMFUL_GLARE;
+        let blur =
+            (marker.velocity.length() + marker.turn_rate.abs() * MARKER_RADIUS) * self.optics.blur_time() / BLUR_SCALE;
+        let glare = self.optics.glare(place) / GLARE_SCALE;
         let light = self.optics.light(place.x) * self.optics.light(place.y);
-        let noise = (1.0 + smear + glare) / light;
+        let noise = (1.0 + blur + glare) / light;
         let [dx, dy, turn] =
             [POSITION_NOISE, POSITION_NOISE, HEADING_NOISE].map(|spread| noise * spread * self.sensing.normal());
-        let loss = self.scenery.settings.loss + 0.1 * glare + (smear / 10.0).powi(2);
+        let loss = self.config.settings.loss + 0.1 * glare + (blur / 10.0).powi(2);
         (!self.sensing.chance(loss)).then(|| Pose {
             x: pose.x + dx,
             y: pose.y + dy,
@@ -170,12 +174,12 @@ impl FastRig {
         let mut due = Vec::new();
         for (&robot, agent) in &mut self.agents {
             let before = agent.duties();
-            let has_lapsed = lapse(agent, self.now);
+            let has_lease_expired = run_lease_timer(agent, self.now);
             self.network.visit(self.now, robot, agent, None);
             if agent.duties() != before {
                 self.room.set_duties(robot, agent.duties());
             }
-            if has_lapsed || self.now >= agent.next_heartbeat {
+            if has_lease_expired || self.now >= agent.next_heartbeat {
                 due.push(robot);
             }
         }
@@ -184,7 +188,7 @@ impl FastRig {
 
     fn deliver(&mut self, sent: f64, observation: &Observation, notes: &ObservationNotes) {
         let robot = observation.robot;
-        if self.agents.get_mut(&robot).is_some_and(|agent| lapse(agent, self.now)) {
+        if self.agents.get_mut(&robot).is_some_and(|agent| run_lease_timer(agent, self.now)) {
             self.report(robot);
         }
         let Some(agent) = self.agents.get_mut(&robot).filter(|agent| !agent.is_frozen()) else { return };
@@ -209,7 +213,7 @@ impl FastRig {
 }
 
 /// Runs the agent's timer, and returns whether its lease has just run out.
-fn lapse(agent: &mut Agent, now: f64) -> bool {
+fn run_lease_timer(agent: &mut Agent, now: f64) -> bool {
     if agent.is_frozen() {
         return false;
     }

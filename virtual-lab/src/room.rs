@@ -11,14 +11,14 @@ use jostle_shared::size::Size;
 use jostle_sim_core::bodies::{BODY_DIAMETER, Walls};
 use jostle_sim_core::random::{Purpose, Random};
 
-const LONGEST_STEP: f64 = 0.01;
+const MAX_STEP: f64 = 0.01;
 const WHEEL_BASE: f64 = 0.09;
 const FULL_VOLTS: f64 = 8.4;
 const EMPTY_VOLTS: f64 = 6.6;
 /// The most that a gauge which saturates can read.
 const GAUGE_LIMIT: f64 = 6.6;
 /// Clear of the streams that have a robot's id for their index.
-const MOTOR_STREAMS: u64 = 1 << 32;
+const FIRST_MOTOR_STREAM: u64 = 1 << 32;
 /// A stall gives only to a duty this far above the dead band, and then after a mean time of `BREAKAWAY_TIME`.
 const BREAKAWAY_DUTY: f64 = 0.21;
 const BREAKAWAY_TIME: f64 = 0.2;
@@ -43,7 +43,7 @@ pub struct CarriedRobotState {
 
 struct Robot {
     id: RobotId,
-    quirk: InjectedFault,
+    fault: InjectedFault,
     pose: Pose,
     duties: Wheels,
     motors: [Motor; 2],
@@ -87,8 +87,8 @@ impl Room {
     pub fn set_duties(&mut self, robot: RobotId, duties: Wheels) {
         if let Some(robot) = self.robots.iter_mut().find(|candidate| candidate.id == robot) {
             // The motor channels carry whatever they are wired to, which undoes `Wheels::rewired`.
-            let crossed = duties.rewired(robot.quirk.swap, false, false);
-            robot.duties = crossed.rewired(false, robot.quirk.invert_left, robot.quirk.invert_right);
+            let crossed = duties.rewired(robot.fault.swap, false, false);
+            robot.duties = crossed.rewired(false, robot.fault.invert_left, robot.fault.invert_right);
         }
     }
 
@@ -124,8 +124,9 @@ impl Room {
     /// Puts the robots back as they were left.
     pub fn restore(&mut self, carried_states: &[CarriedRobotState]) {
         for robot in &mut self.robots {
-            if let Some(left) = carried_states.iter().find(|left| left.id == robot.id) {
-                (robot.pose, robot.charge) = (left.pose, left.charge);
+            if let Some(carried) = carried_states.iter().find(|carried| carried.id == robot.id) {
+                robot.pose = carried.pose;
+                robot.charge = carried.charge;
             }
         }
     }
@@ -138,8 +139,8 @@ impl Room {
     /// The same, with the motion that smears them.
     pub fn moving_markers(&self) -> Vec<MovingMarker> {
         let marker = |robot: &Robot| MovingMarker {
-            id: robot.quirk.marker.unwrap_or(robot.id),
-            pose: Pose { heading: wrap_angle(robot.pose.heading + robot.quirk.marker_angle), ..robot.pose },
+            id: robot.fault.marker.unwrap_or(robot.id),
+            pose: Pose { heading: wrap_angle(robot.pose.heading + robot.fault.marker_angle), ..robot.pose },
             velocity: robot.velocity,
             turn_rate: (robot.motors[1].speed - robot.motors[0].speed) / WHEEL_BASE,
         };
@@ -149,16 +150,16 @@ impl Room {
     /// Runs the physics up to `time`, which is in seconds since the room was made.
     pub fn advance_to(&mut self, time: f64) {
         while self.time < time {
-            let next = time.min(self.time + LONGEST_STEP);
+            let next = time.min(self.time + MAX_STEP);
             let dt = next - std::mem::replace(&mut self.time, next);
             for index in 0..self.robots.len() {
                 self.robots[index].turn_wheels(dt, self.stall_rate, self.battery_life);
-                self.roll(index, dt);
+                self.move_robot(index, dt);
             }
         }
     }
 
-    fn roll(&mut self, index: usize, dt: f64) {
+    fn move_robot(&mut self, index: usize, dt: f64) {
         let from = self.robots[index].pose;
         let [left, right] = self.robots[index].motors.each_ref().map(|motor| motor.speed);
         self.robots[index].velocity = Vec2::default();
@@ -174,17 +175,17 @@ impl Room {
 
 impl Robot {
     fn new(id: RobotId, pose: Pose, settings: &Settings, flaws: &Flaws, seed: u64) -> Self {
-        let quirk = settings.quirks.iter().find(|quirk| quirk.robot == id).cloned().unwrap_or_default();
+        let fault = settings.quirks.iter().find(|fault| fault.robot == id).cloned().unwrap_or_default();
         let mut random = Random::new(seed, Purpose::Physics, id.into());
         Self {
             id,
             pose,
             duties: Wheels::STOPPED,
-            motors: motors(id, &quirk, settings, flaws),
+            motors: motors(id, &fault, settings, flaws),
             velocity: Vec2::default(),
-            charge: quirk.charge.unwrap_or(random.uniform(0.7, 1.0)),
-            stalled: quirk.starts_stalled,
-            quirk,
+            charge: fault.charge.unwrap_or(random.uniform(0.7, 1.0)),
+            stalled: fault.starts_stalled,
+            fault,
             random,
         }
     }
@@ -195,11 +196,11 @@ impl Robot {
 
     fn turn_wheels(&mut self, dt: f64, stall_rate: f64, battery_life: f64) {
         let volts = self.volts();
-        let effort =
-            self.motors[0].effort(self.duties.left, volts).max(self.motors[1].effort(self.duties.right, volts));
-        if effort > 0.0 {
+        let net_duty =
+            self.motors[0].net_duty(self.duties.left, volts).max(self.motors[1].net_duty(self.duties.right, volts));
+        if net_duty > 0.0 {
             self.charge = (self.charge - dt / battery_life).max(0.0);
-            self.stalled = match effort > BREAKAWAY_DUTY {
+            self.stalled = match net_duty > BREAKAWAY_DUTY {
                 true => self.stalled && !self.random.chance(dt / BREAKAWAY_TIME),
                 false => self.stalled || self.random.chance(dt * stall_rate),
             };
@@ -211,23 +212,23 @@ impl Robot {
 }
 
 /// A quirk overrides what the factory made.
-fn motors(id: RobotId, quirk: &InjectedFault, settings: &Settings, flaws: &Flaws) -> [Motor; 2] {
-    let mut factory = Random::new(0, Purpose::Fleet, id.into());
-    let mut scatter = |share: f64| share * settings.speed_spread * factory.normal().clamp(-2.0, 2.0);
+fn motors(id: RobotId, fault: &InjectedFault, settings: &Settings, flaws: &Flaws) -> [Motor; 2] {
+    let mut random = Random::new(0, Purpose::Fleet, id.into());
+    let mut scatter = |share: f64| share * settings.speed_spread * random.normal().clamp(-2.0, 2.0);
     let ideal_gain = 0.8 * (1.0 + scatter(1.0));
     let ideal_imbalance = scatter(0.25);
     let ideal_dead_band = 0.18 + scatter(0.05);
 
-    let mut factory = Random::new(0, Purpose::Fleet, MOTOR_STREAMS + u64::from(id));
-    let mut motors = [(); 2].map(|()| Motor::new(ideal_gain, ideal_dead_band, flaws, &mut factory));
+    let mut random = Random::new(0, Purpose::Fleet, FIRST_MOTOR_STREAM + u64::from(id));
+    let mut motors = [(); 2].map(|()| Motor::new(ideal_gain, ideal_dead_band, flaws, &mut random));
     let [left, right] = motors.each_ref().map(|motor| motor.gain);
-    let gain = quirk.speed_per_duty.unwrap_or(left.midpoint(right));
-    let made_imbalance =
+    let gain = fault.speed_per_duty.unwrap_or(left.midpoint(right));
+    let random_imbalance =
         if flaws.motor_gain.is_some() { (left - right) / (left + right).max(1e-9) } else { ideal_imbalance };
-    let imbalance = quirk.imbalance.unwrap_or(made_imbalance);
+    let imbalance = fault.imbalance.unwrap_or(random_imbalance);
     for (motor, share) in motors.iter_mut().zip([1.0 + imbalance, 1.0 - imbalance]) {
         motor.gain = gain * share;
-        motor.dead_band = quirk.dead_band.unwrap_or(motor.dead_band);
+        motor.dead_band = fault.dead_band.unwrap_or(motor.dead_band);
     }
     motors
 }
@@ -237,9 +238,9 @@ mod tests {
     use super::*;
 
     /// How far robot 1 gets from (0, 0.6) along x in `time`.
-    fn run(quirk: InjectedFault, duty: f64, time: f64) -> f64 {
+    fn run(fault: InjectedFault, duty: f64, time: f64) -> f64 {
         let settings =
-            Settings { stall_rate: 0.0, quirks: vec![InjectedFault { robot: 1, ..quirk }], ..Settings::default() };
+            Settings { stall_rate: 0.0, quirks: vec![InjectedFault { robot: 1, ..fault }], ..Settings::default() };
         let mut room = Room::new(&settings, 1.2, [(1, Pose::new(Vec2::new(0.0, 0.6), 0.0))], 3);
         room.set_duties(1, Wheels { left: duty, right: duty });
         room.advance_to(time);

@@ -91,13 +91,13 @@ impl Settings {
         ] {
             within(&format!("virtual.{name}"), value, low, high)?;
         }
-        for quirk in &self.quirks {
+        for fault in &self.quirks {
             for (name, value, low, high) in [
-                ("marker_angle", Some(quirk.marker_angle), -7.0, 7.0),
-                ("dead_band", quirk.dead_band, 0.0, 0.9),
-                ("speed_per_duty", quirk.speed_per_duty, 0.0, 5.0),
-                ("imbalance", quirk.imbalance, -0.5, 0.5),
-                ("charge", quirk.charge, 0.0, 1.0),
+                ("marker_angle", Some(fault.marker_angle), -7.0, 7.0),
+                ("dead_band", fault.dead_band, 0.0, 0.9),
+                ("speed_per_duty", fault.speed_per_duty, 0.0, 5.0),
+                ("imbalance", fault.imbalance, -0.5, 0.5),
+                ("charge", fault.charge, 0.0, 1.0),
             ] {
                 value.map_or(Ok(()), |value| within(&format!("virtual.quirks.{name}"), value, low, high))?;
             }

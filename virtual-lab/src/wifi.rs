@@ -11,23 +11,23 @@ const SCAN_TIMES: (f64, f64) = (2.0, 5.0);
 /// Linux's least retransmission timeout, with a round trip on top. It doubles with each loss.
 const FIRST_TIMEOUT: f64 = 0.204;
 /// A smaller fleet has fewer bursts in all, or its robots would have more than in the harsh room.
-const SMALLEST_FLEET: usize = 5;
+const MIN_FLEET_SIZE: usize = 5;
 /// Clear of the streams that have a robot's id for their index.
 const FIRST_STREAM: u64 = 1 << 32;
 
 /// Its faults depend only on the seed and the time, never on the traffic.
 pub struct Wifi {
     /// The radio keeps packets through these.
-    stalls: Spells,
-    scans: Spells,
+    stalls: RandomIntervals,
+    scans: RandomIntervals,
     /// It loses them in these.
-    bursts: Spells,
+    bursts: RandomIntervals,
     /// When the last packet got through, towards the broker and towards the robot.
     clear_at: [f64; 2],
 }
 
 /// Spans of time that come at random.
-struct Spells {
+struct RandomIntervals {
     rate: f64,
     lengths: (f64, f64),
     random: Random,
@@ -37,36 +37,36 @@ struct Spells {
 }
 
 impl Wifi {
-    pub fn new(flaws: &Flaws, fleet: usize, robot: RobotId, seed: u64) -> Self {
-        let spells = |kind: u64, rate, lengths| Spells {
+    pub fn new(flaws: &Flaws, fleet_size: usize, robot: RobotId, seed: u64) -> Self {
+        let intervals = |kind: u64, rate, lengths| RandomIntervals {
             rate,
             lengths,
             random: Random::new(seed, Purpose::Network, FIRST_STREAM * kind + u64::from(robot)),
             drawn: VecDeque::new(),
             drawn_until: 0.0,
         };
-        let burst_rate = flaws.loss_bursts + flaws.fleet_loss_bursts / fleet.max(SMALLEST_FLEET) as f64;
+        let burst_rate = flaws.loss_bursts + flaws.fleet_loss_bursts / fleet_size.max(MIN_FLEET_SIZE) as f64;
         Self {
-            stalls: spells(1, flaws.link_stalls, (STALL_TIME, STALL_TIME)),
-            scans: spells(2, flaws.scans, SCAN_TIMES),
-            bursts: spells(3, burst_rate, BURST_TIMES),
+            stalls: intervals(1, flaws.link_stalls, (STALL_TIME, STALL_TIME)),
+            scans: intervals(2, flaws.scans, SCAN_TIMES),
+            bursts: intervals(3, burst_rate, BURST_TIMES),
             clear_at: [0.0; 2],
         }
     }
 
     /// When a packet that is sent `now` gets on the air for good. `now` must not go back.
     pub fn departure(&mut self, now: f64, to_robot: bool) -> f64 {
-        for spells in [&mut self.stalls, &mut self.scans, &mut self.bursts] {
-            spells.forget_before(now);
+        for intervals in [&mut self.stalls, &mut self.scans, &mut self.bursts] {
+            intervals.forget_before(now);
         }
         let clear_at = &mut self.clear_at[usize::from(to_robot)];
         // It waits behind any that is late, and then the whole backlog goes at once.
         let mut time = now.max(*clear_at);
         let mut timeout = FIRST_TIMEOUT;
         loop {
-            if let Some(end) = self.scans.end_of_one_at(time).or_else(|| self.stalls.end_of_one_at(time)) {
+            if let Some(end) = self.scans.end_of_interval_at(time).or_else(|| self.stalls.end_of_interval_at(time)) {
                 time = end;
-            } else if self.bursts.end_of_one_at(time).is_some() {
+            } else if self.bursts.end_of_interval_at(time).is_some() {
                 time += timeout;
                 timeout *= 2.0;
             } else {
@@ -77,8 +77,8 @@ impl Wifi {
     }
 }
 
-impl Spells {
-    fn end_of_one_at(&mut self, time: f64) -> Option<f64> {
+impl RandomIntervals {
+    fn end_of_interval_at(&mut self, time: f64) -> Option<f64> {
         while self.rate > 0.0 && self.drawn_until <= time {
             let start = self.drawn_until - self.random.uniform(f64::MIN_POSITIVE, 1.0).ln() / self.rate;
             let length = self.lengths.0 + self.random.uniform(0.0, 1.0) * (self.lengths.1 - self.lengths.0);

@@ -9,10 +9,10 @@ use jostle_shared::{RobotId, rounded};
 use std::f64::consts::{FRAC_PI_2, PI};
 use std::ops::Range;
 
-const PLAUSIBLE_WHEEL_BASE: Range<f64> = 0.04..0.25;
+const WHEEL_BASE_RANGE: Range<f64> = 0.04..0.25;
 /// A channel's two pivots must have their centres nearer than this.
-const SAME_CENTRE: f64 = 0.02;
-const LARGEST_TRIM: f64 = 0.45;
+const MAX_CENTRE_DISTANCE: f64 = 0.02;
+const MAX_TRIM: f64 = 0.45;
 
 /// What running one motor channel does.
 #[derive(Clone, Copy)]
@@ -20,7 +20,7 @@ pub(super) struct Channel {
     /// The other wheel's place, in the marker's frame.
     pub pivot: Vec2,
     /// 1 if a positive duty turns the robot counter-clockwise, and else -1.
-    pub sense: f64,
+    pub sign: f64,
     pub onset: f64,
 }
 
@@ -36,18 +36,18 @@ pub(super) struct Motor {
 }
 
 impl Channel {
-    pub(super) fn of(channel: usize, forth: Pivot, back: Pivot) -> Result<Self, CalibrationError> {
-        if forth.turn * back.turn > 0.0 {
+    pub(super) fn of(channel: usize, forward: Pivot, reverse: Pivot) -> Result<Self, CalibrationError> {
+        if forward.turn * reverse.turn > 0.0 {
             return Err(CalibrationError::OneWayMotor(channel));
         }
-        if forth.centre.distance(back.centre) > SAME_CENTRE {
+        if forward.centre.distance(reverse.centre) > MAX_CENTRE_DISTANCE {
             return Err(CalibrationError::NoPivot);
         }
         // A stall delays an onset, so the lower is the truer.
         Ok(Self {
-            pivot: (forth.centre + back.centre) * 0.5,
-            sense: forth.turn.signum(),
-            onset: forth.onset.min(back.onset),
+            pivot: (forward.centre + reverse.centre) * 0.5,
+            sign: forward.turn.signum(),
+            onset: forward.onset.min(reverse.onset),
         })
     }
 }
@@ -55,34 +55,33 @@ impl Channel {
 impl Axle {
     pub(super) fn of(channels: [Channel; 2]) -> Result<Self, CalibrationError> {
         let wheel_base = channels[0].pivot.distance(channels[1].pivot);
-        if PLAUSIBLE_WHEEL_BASE.contains(&wheel_base) { Ok(Self { channels }) } else { Err(CalibrationError::NoPivot) }
+        if WHEEL_BASE_RANGE.contains(&wheel_base) { Ok(Self { channels }) } else { Err(CalibrationError::NoPivot) }
     }
 
     /// Seen from above, a robot with its marker on backwards is the same as one with swapped and reversed motors. The
     /// reading with the fewest faults is taken. The trim evens the wheels out at `speed`.
-    pub(super) fn conclude(
+    pub(super) fn fit(
         &self,
         motors: [Motor; 2],
         speed: f64,
         id: RobotId,
         marker: RobotId,
     ) -> Result<RobotCalibration, CalibrationError> {
-        let [straight, swapped] = [false, true].map(|swap| self.reading(motors, swap, speed));
-        let (drive, marker_angle) = if oddness(straight) <= oddness(swapped) { straight } else { swapped };
-        drive.validate().map_err(|invalid| CalibrationError::UnlikeMotors(invalid.0))?;
+        let [straight, swapped] = [false, true].map(|swap| self.interpretation(motors, swap, speed));
+        let (drive, marker_angle) = if fault_score(straight) <= fault_score(swapped) { straight } else { swapped };
+        drive.validate().map_err(|invalid| CalibrationError::MismatchedMotors(invalid.0))?;
         Ok(RobotCalibration { id, marker, marker_angle, drive })
     }
 
     /// The drive and the marker's angle, supposing that the motors are swapped or that they are not.
-    fn reading(&self, motors: [Motor; 2], swap: bool, speed: f64) -> (Drive, f64) {
+    fn interpretation(&self, motors: [Motor; 2], swap: bool, speed: f64) -> (Drive, f64) {
         let left = usize::from(swap);
         let right = 1 - left;
         let to_left_wheel = self.channels[right].pivot - self.channels[left].pivot;
         let [left_duty, right_duty] = [left, right].map(|side| motors[side].dead_band + speed / motors[side].gain);
         // One dead band stands for both. If the wheels are very unlike it is set lower, so that a trim still does.
-        let highest_for_the_trim =
-            left_duty.midpoint(right_duty) - (left_duty - right_duty).abs() / (2.0 * LARGEST_TRIM);
-        let dead_band = motors[left].dead_band.midpoint(motors[right].dead_band).min(highest_for_the_trim).max(0.0);
+        let max_dead_band = left_duty.midpoint(right_duty) - (left_duty - right_duty).abs() / (2.0 * MAX_TRIM);
+        let dead_band = motors[left].dead_band.midpoint(motors[right].dead_band).min(max_dead_band).max(0.0);
         let left_extra = left_duty - dead_band;
         let right_extra = right_duty - dead_band;
         let drive = Drive {
@@ -91,14 +90,14 @@ impl Axle {
             wheel_base: rounded(to_left_wheel.length(), 4),
             trim: rounded((right_extra - left_extra) / (left_extra + right_extra), 4),
             swap,
-            invert_left: self.channels[left].sense > 0.0,
-            invert_right: self.channels[right].sense < 0.0,
+            invert_left: self.channels[left].sign > 0.0,
+            invert_right: self.channels[right].sign < 0.0,
         };
         (drive, rounded(wrap_angle(FRAC_PI_2 - to_left_wheel.angle()), 4))
     }
 }
 
-fn oddness((drive, marker_angle): (Drive, f64)) -> f64 {
+fn fault_score((drive, marker_angle): (Drive, f64)) -> f64 {
     let wiring_faults = u8::from(drive.swap) + u8::from(drive.invert_left) + u8::from(drive.invert_right);
     f64::from(wiring_faults) + 1.5 * marker_angle.abs() / PI
 }

@@ -7,8 +7,8 @@ use jostle_shared::geometry::Pose;
 /// The spin's rate is taken over this long at either end.
 pub(super) const STEADY_TIME: f64 = 0.4;
 /// Lags are tried in these steps, from half a second too early on.
-const STEP: f64 = 0.005;
-const EARLIEST: f64 = -0.5;
+const DELAY_STEP: f64 = 0.005;
+const MIN_DELAY: f64 = -0.5;
 
 /// The time from `ordered_at` until the spin began to change. It is steady at the start and the end of `poses`.
 pub(super) fn delay(poses: &[(f64, Pose)], ordered_at: f64) -> Option<f64> {
@@ -19,7 +19,7 @@ pub(super) fn delay(poses: &[(f64, Pose)], ordered_at: f64) -> Option<f64> {
     let change = after.slope - before.slope;
     // The two lines cross one time constant after the change began.
     let crossing = (before.offset - after.offset) / change;
-    let misfit = |delay: f64| {
+    let squared_error = |delay: f64| {
         let time_constant = crossing - delay;
         let error = |&(time, heading): &(f64, f64)| {
             let since = (time - delay).max(0.0);
@@ -28,8 +28,8 @@ pub(super) fn delay(poses: &[(f64, Pose)], ordered_at: f64) -> Option<f64> {
         };
         headings.iter().map(error).sum::<f64>()
     };
-    let candidates = (0..300).map(|step| EARLIEST + f64::from(step) * STEP).filter(|&delay| delay < crossing);
-    candidates.min_by(|&a, &b| misfit(a).total_cmp(&misfit(b)))
+    let candidates = (0..300).map(|step| MIN_DELAY + f64::from(step) * DELAY_STEP).filter(|&delay| delay < crossing);
+    candidates.min_by(|&a, &b| squared_error(a).total_cmp(&squared_error(b)))
 }
 
 struct Line {

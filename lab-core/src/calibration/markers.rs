@@ -3,7 +3,7 @@
 use crate::arena::Arena;
 use crate::input::View;
 use crate::output::CalibrationError;
-use crate::robots::Sight;
+use crate::robots::Visibility;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, wrap_angle};
 use jostle_sim_core::bodies::BODY_DIAMETER;
@@ -11,12 +11,12 @@ use jostle_sim_core::bodies::BODY_DIAMETER;
 /// A robot is at rest once it has not turned for this long.
 pub(super) const STILL_TIME: f64 = 0.25;
 /// A pivot moves a body by about this much.
-const ROOM_TO_PIVOT: f64 = 0.03;
+const PIVOT_CLEARANCE: f64 = 0.03;
 /// A sighting that is farther from a trace's end is of another copy of the marker.
 const SAME_MARKER_DISTANCE: f64 = 0.05;
 
 #[derive(Default)]
-pub(super) struct Markers {
+pub(super) struct MarkerTraces {
     traces: Vec<Trace>,
     /// When the latest view was captured.
     pub captured: f64,
@@ -29,7 +29,7 @@ pub(super) struct Trace {
     pub poses: Vec<(f64, Pose)>,
 }
 
-impl Markers {
+impl MarkerTraces {
     pub(super) fn handle_view(&mut self, view: &View) {
         self.captured = view.captured;
         for seen in &view.sightings {
@@ -49,7 +49,7 @@ impl Markers {
                 }
             }
         }
-        self.traces.retain(|trace| trace.sight(view.captured) < Sight::Hidden);
+        self.traces.retain(|trace| trace.visibility(view.captured) < Visibility::Hidden);
     }
 
     /// Starts every trace again from where its marker rests.
@@ -69,14 +69,15 @@ impl Markers {
     }
 
     /// Whether the robot under this marker had room to pivot when the traces began.
-    pub(super) fn check_room(&self, own: &Trace, arena: Arena) -> Result<(), CalibrationError> {
+    pub(super) fn check_clearance(&self, own: &Trace, arena: Arena) -> Result<(), CalibrationError> {
         let position = own.first().position();
         let mut others = self.iter().filter(|other| !std::ptr::eq(*other, own));
-        let is_too_near = |other: &&Trace| other.first().position().distance(position) < BODY_DIAMETER + ROOM_TO_PIVOT;
+        let is_too_near =
+            |other: &&Trace| other.first().position().distance(position) < BODY_DIAMETER + PIVOT_CLEARANCE;
         if let Some(other) = others.find(is_too_near) {
             return Err(CalibrationError::Crowded(own.marker, other.marker));
         }
-        if arena.gap_to_wall(position) < ROOM_TO_PIVOT {
+        if arena.gap_to_wall(position) < PIVOT_CLEARANCE {
             return Err(CalibrationError::NearWall(own.marker));
         }
         Ok(())
@@ -103,8 +104,8 @@ impl Trace {
         self.last().heading - self.first().heading
     }
 
-    pub(super) fn sight(&self, captured: f64) -> Sight {
-        Sight::after(captured - self.seen_at())
+    pub(super) fn visibility(&self, captured: f64) -> Visibility {
+        Visibility::after(captured - self.seen_at())
     }
 
     /// The poses that were captured from `start` to `end`.

@@ -13,76 +13,77 @@ mod spin;
 
 use crate::input::View;
 use crate::output::{CalibrationError, Output, TaskError};
-use crate::robots::Contact;
-use crate::state::Floor;
-use calibrator::Probe;
+use crate::robots::LinkState;
+use crate::state::LabState;
+use calibrator::RobotCalibrator;
 use jostle_shared::RobotId;
 use std::collections::{BTreeSet, VecDeque};
 use std::task::Poll;
 
 /// How long to wait for stragglers once one robot has connected.
-const STRAGGLER_TIME: f64 = 3.0;
+const CONNECTION_WAIT: f64 = 3.0;
 
 pub(crate) struct Calibration {
     queue: VecDeque<RobotId>,
     stage: Stage,
     /// Markers that have been found on a robot, and so are on no other.
-    attributed: BTreeSet<RobotId>,
+    assigned_markers: BTreeSet<RobotId>,
 }
 
 enum Stage {
-    AwaitingAnyone { deadline: f64 },
-    AwaitingStragglers { until: f64 },
-    Probing(Box<Probe>),
+    AwaitingFirstRobot { deadline: f64 },
+    AwaitingOtherRobots { until: f64 },
+    Calibrating(Box<RobotCalibrator>),
 }
 
 impl Calibration {
-    pub(crate) fn new(robots: Vec<RobotId>, floor: &Floor) -> Self {
-        let stage = Stage::AwaitingAnyone { deadline: floor.now + floor.setup.ready_timeout };
-        Self { queue: robots.into(), stage, attributed: BTreeSet::new() }
+    pub(crate) fn new(robots: Vec<RobotId>, state: &LabState) -> Self {
+        let stage = Stage::AwaitingFirstRobot { deadline: state.now + state.setup.ready_timeout };
+        Self { queue: robots.into(), stage, assigned_markers: BTreeSet::new() }
     }
 
-    pub(crate) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Result<(), TaskError>> {
+    pub(crate) fn step(&mut self, state: &mut LabState, view: Option<&View>) -> Poll<Result<(), TaskError>> {
         match &mut self.stage {
-            Stage::AwaitingAnyone { deadline } => {
-                floor.hold_all();
-                if self.queue.iter().any(|&robot| is_connected(robot, floor)) {
-                    self.stage = Stage::AwaitingStragglers { until: floor.now + STRAGGLER_TIME };
-                } else if floor.now >= *deadline {
-                    return Poll::Ready(Err(TaskError::NoRobot(floor.troubles.list())));
+            Stage::AwaitingFirstRobot { deadline } => {
+                state.hold_all();
+                if self.queue.iter().any(|&robot| is_connected(robot, state)) {
+                    self.stage = Stage::AwaitingOtherRobots { until: state.now + CONNECTION_WAIT };
+                } else if state.now >= *deadline {
+                    return Poll::Ready(Err(TaskError::NoRobot(state.diagnostics.list())));
                 }
                 Poll::Pending
             }
-            Stage::AwaitingStragglers { until } => {
-                floor.hold_all();
-                if floor.now < *until { Poll::Pending } else { self.begin_next_robot(floor) }
+            Stage::AwaitingOtherRobots { until } => {
+                state.hold_all();
+                if state.now < *until { Poll::Pending } else { self.begin_next_robot(state) }
             }
-            Stage::Probing(probe) => {
-                let result = std::task::ready!(probe.step(floor, view));
-                floor.hold_all();
-                self.attributed.extend(result.as_ref().map(|found| found.marker));
-                if let Some(delay) = probe.delay().filter(|_| result.is_ok()) {
-                    floor.emit(Output::LagMeasured(delay - floor.roster.member(probe.robot()).delay()));
+            Stage::Calibrating(calibrator) => {
+                let result = std::task::ready!(calibrator.step(state, view));
+                state.hold_all();
+                self.assigned_markers.extend(result.as_ref().map(|found| found.marker));
+                if let Some(delay) = calibrator.delay().filter(|_| result.is_ok()) {
+                    state.emit(Output::LagMeasured(delay - state.roster.member(calibrator.robot()).delay()));
                 }
-                floor.emit(Output::Calibrated(probe.robot(), result));
-                self.begin_next_robot(floor)
+                state.emit(Output::Calibrated(calibrator.robot(), result));
+                self.begin_next_robot(state)
             }
         }
     }
 
-    fn begin_next_robot(&mut self, floor: &mut Floor) -> Poll<Result<(), TaskError>> {
+    fn begin_next_robot(&mut self, state: &mut LabState) -> Poll<Result<(), TaskError>> {
         while let Some(robot) = self.queue.pop_front() {
             // One that is silent just now may be in a scan, and its probe waits for it.
-            if floor.roster.member(robot).status.is_some() {
-                self.stage = Stage::Probing(Box::new(Probe::begin(robot, self.attributed.clone(), floor)));
+            if state.roster.member(robot).status.is_some() {
+                self.stage =
+                    Stage::Calibrating(Box::new(RobotCalibrator::begin(robot, self.assigned_markers.clone(), state)));
                 return Poll::Pending;
             }
-            floor.emit(Output::Calibrated(robot, Err(CalibrationError::NotConnected)));
+            state.emit(Output::Calibrated(robot, Err(CalibrationError::NotConnected)));
         }
         Poll::Ready(Ok(()))
     }
 }
 
-fn is_connected(robot: RobotId, floor: &Floor) -> bool {
-    floor.roster.member(robot).presence.contact(floor.now) != Contact::Silent
+fn is_connected(robot: RobotId, state: &LabState) -> bool {
+    state.roster.member(robot).presence.link_state(state.now) != LinkState::Silent
 }

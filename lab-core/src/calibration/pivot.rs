@@ -8,32 +8,32 @@ use jostle_shared::rounded;
 use std::f64::consts::FRAC_PI_2;
 
 /// A smaller turn is too noisy to give its centre. Lag and inertia add as much again, or more.
-pub(super) const ENOUGH_TURN: f64 = 0.3;
+pub(super) const TARGET_TURN: f64 = 0.3;
 /// More than noise.
-pub(super) const LEAST_TURN: f64 = 0.03;
+pub(super) const MIN_TURN: f64 = 0.03;
 /// The rise of the duty in a second.
-const RAMP: f64 = 0.17;
-const LOWEST_DUTY: f64 = 0.12;
-const TOP_UNWATCHED: f64 = UNWATCHED_DUTY - 0.02;
+const RAMP_RATE: f64 = 0.17;
+const START_DUTY: f64 = 0.12;
+const MAX_UNWATCHED_DUTY: f64 = UNWATCHED_DUTY - 0.02;
 /// Enough to break a stall.
-const TOP_WATCHED: f64 = 0.8;
-const LONGEST_SETTLING: f64 = 3.0;
+const MAX_WATCHED_DUTY: f64 = 0.8;
+const SETTLING_TIMEOUT: f64 = 3.0;
 
 /// How hard a push may get. The first two together take 4.3 s, which is all that a robot gets if no marker answers.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Effort {
+pub(super) enum RampProfile {
     Gentle,
     /// For the second motor of a robot whose first has moved nothing.
-    GentleAndBrief,
+    GentleAndShort,
     Full,
 }
 
-pub(super) struct Push {
+pub(super) struct DutyRamp {
     pub channel: usize,
     /// The duty's sign.
-    sense: f64,
+    sign: f64,
     duty: f64,
-    top: f64,
+    max_duty: f64,
     /// How much longer it stays at the top.
     dwell: f64,
     /// When each duty was ordered.
@@ -51,25 +51,25 @@ pub(super) struct Pivot {
     pub onset: f64,
 }
 
-impl Push {
-    pub(super) fn new(channel: usize, sense: f64, effort: Effort) -> Self {
-        let (duty, top, dwell) = match effort {
-            Effort::Gentle => (LOWEST_DUTY, TOP_UNWATCHED, 0.9),
-            Effort::GentleAndBrief => (0.36, TOP_UNWATCHED, 0.55),
-            Effort::Full => (LOWEST_DUTY, TOP_WATCHED, 0.9),
+impl DutyRamp {
+    pub(super) fn new(channel: usize, sign: f64, profile: RampProfile) -> Self {
+        let (duty, max_duty, dwell) = match profile {
+            RampProfile::Gentle => (START_DUTY, MAX_UNWATCHED_DUTY, 0.9),
+            RampProfile::GentleAndShort => (0.36, MAX_UNWATCHED_DUTY, 0.55),
+            RampProfile::Full => (START_DUTY, MAX_WATCHED_DUTY, 0.9),
         };
-        Self { channel, sense, duty, top, dwell, ordered: Vec::new(), stopped_at: None }
+        Self { channel, sign, duty, max_duty, dwell, ordered: Vec::new(), stopped_at: None }
     }
 
     /// The duties for now, after `elapsed` more of driving. `None` once it has tried its hardest.
     pub(super) fn drive(&mut self, now: f64, elapsed: f64) -> Option<Wheels> {
-        if self.duty >= self.top {
+        if self.duty >= self.max_duty {
             self.dwell -= elapsed;
         }
-        self.duty = (self.duty + RAMP * elapsed).min(self.top);
+        self.duty = (self.duty + RAMP_RATE * elapsed).min(self.max_duty);
         self.ordered.push((now, self.duty));
         let mut duties = [0.0; 2];
-        duties[self.channel] = rounded(self.sense * self.duty, 4);
+        duties[self.channel] = rounded(self.sign * self.duty, 4);
         (self.dwell > 0.0).then_some(Wheels { left: duties[0], right: duties[1] })
     }
 
@@ -84,9 +84,9 @@ impl Push {
     /// What the push did, once the marker has come to rest. `captured` is the time of the latest frame.
     pub(super) fn outcome(&self, trace: &Trace, captured: f64) -> Option<Pivot> {
         let since_stop = captured - self.stopped_at?;
-        let &(_, lately) = trace.between(captured - STILL_TIME, captured).first()?;
-        let is_still = since_stop > STILL_TIME && (trace.last().heading - lately.heading).abs() < LEAST_TURN / 2.0;
-        (is_still || since_stop > LONGEST_SETTLING).then(|| Pivot {
+        let &(_, recent) = trace.between(captured - STILL_TIME, captured).first()?;
+        let is_still = since_stop > STILL_TIME && (trace.last().heading - recent.heading).abs() < MIN_TURN / 2.0;
+        (is_still || since_stop > SETTLING_TIMEOUT).then(|| Pivot {
             turn: trace.turn(),
             centre: centre(trace),
             onset: self.onset(trace),
@@ -95,11 +95,11 @@ impl Push {
 
     fn onset(&self, trace: &Trace) -> f64 {
         // From the end, since noise can pass for a turn in a single frame.
-        let has_turned = |(_, pose): &&(f64, Pose)| (pose.heading - trace.first().heading).abs() > LEAST_TURN;
+        let has_turned = |(_, pose): &&(f64, Pose)| (pose.heading - trace.first().heading).abs() > MIN_TURN;
         let first_turned = trace.poses.iter().rev().take_while(has_turned).last();
         let time = first_turned.map_or(f64::INFINITY, |&(time, _)| time);
-        let in_force = self.ordered.iter().rfind(|&&(ordered, _)| ordered <= time).or(self.ordered.first());
-        in_force.map_or(self.duty, |&(_, duty)| duty)
+        let current = self.ordered.iter().rfind(|&&(ordered, _)| ordered <= time).or(self.ordered.first());
+        current.map_or(self.duty, |&(_, duty)| duty)
     }
 }
 

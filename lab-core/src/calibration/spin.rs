@@ -11,20 +11,20 @@ use std::f64::consts::FRAC_PI_2;
 use std::task::Poll;
 
 /// Duties above a motor's onset. The higher comes first, since a wheel at rest may not start at the lower.
-const HIGH: f64 = 0.11;
-const LOW: f64 = 0.03;
+const HIGH_DUTY: f64 = 0.11;
+const LOW_DUTY: f64 = 0.03;
 /// The sense of the spin, and the duty.
-const LEVELS: [(f64, f64); 4] = [(1.0, HIGH), (1.0, LOW), (-1.0, HIGH), (-1.0, LOW)];
+const LEVELS: [(f64, f64); 4] = [(1.0, HIGH_DUTY), (1.0, LOW_DUTY), (-1.0, HIGH_DUTY), (-1.0, LOW_DUTY)];
 /// The level at which the spin turns round.
-const REVERSAL: usize = 2;
+const REVERSAL_LEVEL: usize = 2;
 /// A frame that is captured this long after an order shows its effect, even if the camera's lag is misjudged.
-const TAKING_EFFECT: f64 = 0.2;
+const MAX_RESPONSE_DELAY: f64 = 0.2;
 /// Speed has settled when two windows of this length in a row agree.
 const WINDOW: f64 = 0.4;
-const AGREEMENT: f64 = 0.03;
+const SETTLING_TOLERANCE: f64 = 0.03;
 const SPEED_NOISE: f64 = 0.001;
-const SLOWEST_WHEEL: f64 = 0.004;
-const LONGEST_LEVEL: f64 = 5.0;
+const MIN_WHEEL_SPEED: f64 = 0.004;
+const LEVEL_TIMEOUT: f64 = 5.0;
 
 pub(super) struct Spin {
     axle: Axle,
@@ -33,14 +33,14 @@ pub(super) struct Spin {
     /// Since when the present level has been ordered without a break.
     ordered_at: Option<f64>,
     /// Whether the present level has had a break.
-    was_broken: bool,
+    was_interrupted: bool,
     /// How late the reversal showed.
     pub delay: Option<f64>,
 }
 
 impl Spin {
     pub(super) fn new(axle: Axle) -> Self {
-        Self { axle, speeds: Vec::new(), ordered_at: None, was_broken: false, delay: None }
+        Self { axle, speeds: Vec::new(), ordered_at: None, was_interrupted: false, delay: None }
     }
 
     pub(super) fn axle(&self) -> &Axle {
@@ -49,36 +49,37 @@ impl Spin {
 
     pub(super) fn drive(&mut self, now: f64) -> Wheels {
         self.ordered_at.get_or_insert(now);
-        let (sense, above_onset) = LEVELS[self.speeds.len()];
+        let (sign, above_onset) = LEVELS[self.speeds.len()];
         let [left, right] =
-            self.axle.channels.map(|channel| rounded(sense * channel.sense * (channel.onset + above_onset), 4));
+            self.axle.channels.map(|channel| rounded(sign * channel.sign * (channel.onset + above_onset), 4));
         Wheels { left, right }
     }
 
     /// The robot was held for a moment.
-    pub(super) fn note_break(&mut self) {
-        self.was_broken = true;
+    pub(super) fn handle_interruption(&mut self) {
+        self.was_interrupted = true;
         self.ordered_at = None;
     }
 
     /// `captured` is the time of the latest frame.
     pub(super) fn measure(&mut self, trace: &Trace, captured: f64) -> Poll<Result<[Motor; 2], CalibrationError>> {
         let spun_for = self.ordered_at.map_or(0.0, |ordered_at| captured - ordered_at);
-        if spun_for > LONGEST_LEVEL {
+        if spun_for > LEVEL_TIMEOUT {
             return Poll::Ready(Err(CalibrationError::Unsteady));
         }
-        let Some(speeds) = self.settled_speeds(trace, captured).filter(|_| spun_for > TAKING_EFFECT + 2.0 * WINDOW)
+        let Some(speeds) =
+            self.settled_speeds(trace, captured).filter(|_| spun_for > MAX_RESPONSE_DELAY + 2.0 * WINDOW)
         else {
             return Poll::Pending;
         };
-        if speeds.iter().any(|&speed| speed < SLOWEST_WHEEL) {
+        if speeds.iter().any(|&speed| speed < MIN_WHEEL_SPEED) {
             return Poll::Ready(Err(CalibrationError::Unsteady));
         }
-        if self.speeds.len() == REVERSAL && !self.was_broken {
+        if self.speeds.len() == REVERSAL_LEVEL && !self.was_interrupted {
             let ordered_at = captured - spun_for;
             self.delay = lag::delay(trace.between(ordered_at - 2.0 * lag::STEADY_TIME, captured), ordered_at);
         }
-        self.was_broken = false;
+        self.was_interrupted = false;
         self.speeds.push(speeds);
         self.ordered_at = None;
         if self.speeds.len() < LEVELS.len() {
@@ -92,31 +93,33 @@ impl Spin {
         let later = self.wheel_speeds(trace.between(captured - WINDOW, captured))?;
         let mean = |[a, b]: [f64; 2]| (a + b) / 2.0;
         let change = (mean(later) - mean(earlier)).abs();
-        (change < AGREEMENT * mean(later).abs() + SPEED_NOISE).then_some(later)
+        (change < SETTLING_TOLERANCE * mean(later).abs() + SPEED_NOISE).then_some(later)
     }
 
     /// Each channel's wheel speed, positive in the sense of the present spin.
     fn wheel_speeds(&self, poses: &[(f64, Pose)]) -> Option<[f64; 2]> {
         let duration = poses.last()?.0 - poses.first()?.0;
-        let (sense, _) = LEVELS[self.speeds.len()];
+        let (sign, _) = LEVELS[self.speeds.len()];
         let speed = |channel: usize| {
             let wheel = self.axle.channels[1 - channel].pivot;
-            let rolling = (wheel - self.axle.channels[channel].pivot).angle() + sense * FRAC_PI_2;
-            let distance: f64 = poses.windows(2).map(|pair| rolled(pair[0].1, pair[1].1, wheel, rolling)).sum();
+            let rolling = (wheel - self.axle.channels[channel].pivot).angle() + sign * FRAC_PI_2;
+            let distance: f64 =
+                poses.windows(2).map(|pair| rolled_distance(pair[0].1, pair[1].1, wheel, rolling)).sum();
             distance / duration
         };
         (duration > WINDOW / 2.0).then(|| [speed(0), speed(1)])
     }
 
     fn motor(&self, channel: usize) -> Result<Motor, CalibrationError> {
-        let [high_forth, low_forth, high_back, low_back] = std::array::from_fn(|level| self.speeds[level][channel]);
-        if !(0.66..1.5).contains(&(high_back / high_forth)) {
+        let [high_forward, low_forward, high_reverse, low_reverse] =
+            std::array::from_fn(|level| self.speeds[level][channel]);
+        if !(0.66..1.5).contains(&(high_reverse / high_forward)) {
             return Err(CalibrationError::OneWayMotor(channel));
         }
-        let high = (high_forth + high_back) / 2.0;
-        let low = (low_forth + low_back) / 2.0;
-        let gain = (high - low) / (HIGH - LOW);
-        let dead_band = self.axle.channels[channel].onset + LOW - low / gain;
+        let high = (high_forward + high_reverse) / 2.0;
+        let low = (low_forward + low_reverse) / 2.0;
+        let gain = (high - low) / (HIGH_DUTY - LOW_DUTY);
+        let dead_band = self.axle.channels[channel].onset + LOW_DUTY - low / gain;
         // A little below zero is noise on a motor that has no dead band.
         if gain <= 0.0 || dead_band < -0.03 {
             return Err(CalibrationError::Unsteady);
@@ -126,7 +129,7 @@ impl Spin {
 }
 
 /// How far the wheel at `wheel` in the marker's frame rolled in the direction `rolling` of that frame.
-fn rolled(from: Pose, to: Pose, wheel: Vec2, rolling: f64) -> f64 {
+fn rolled_distance(from: Pose, to: Pose, wheel: Vec2, rolling: f64) -> f64 {
     let on_the_floor = |pose: Pose| pose.position() + wheel.rotated(pose.heading);
     let half_turn = (to.heading - from.heading) / 2.0;
     let chord = (on_the_floor(to) - on_the_floor(from)).dot(Vec2::along(from.heading + half_turn + rolling));

@@ -18,14 +18,14 @@ pub enum Diagnostic {
     BrokerLost(String),
     MessageDropped(String),
 
-    RivalActive(String),
-    RivalRefused(String),
+    OtherCoordinatorActive(String),
+    OtherCoordinatorRefused(String),
     /// Another coordinator has had the robots, and is no longer there to say whether it was stopped.
-    RivalWasHere,
-    StoppedByRival(String),
+    RobotsTakenOver,
+    StoppedByOtherCoordinator(String),
 
-    StrangeMarker(RobotId),
-    StrangeAgent(RobotId),
+    UnlistedMarker(RobotId),
+    UnlistedAgent(RobotId),
     TwinAgents(RobotId),
     VirtualInRealLab(RobotId),
     NotInVirtualRoom(RobotId),
@@ -41,7 +41,7 @@ pub enum Diagnostic {
     TakenOut(RobotId),
     AgentRestarted(RobotId),
     AgentSilent(RobotId),
-    AgentDeaf(RobotId, UnresponsiveReason),
+    AgentUnresponsive(RobotId, UnresponsiveReason),
     MarkerLost(RobotId),
     Stall(RobotId),
     Stuck(RobotId),
@@ -55,7 +55,7 @@ pub enum Diagnostic {
         share: f64,
         limit: f64,
     },
-    CannotHoldSpeed(RobotId),
+    CannotRegulateSpeed(RobotId),
     WeakBattery {
         robot: RobotId,
         volts: f64,
@@ -74,7 +74,7 @@ pub enum WaitReason {
     /// A robot that cannot be driven stands in the arena.
     InTheWay(RobotId, Absence),
     TooFew {
-        fit: usize,
+        available: usize,
         wanted: usize,
         low_batteries: Vec<(RobotId, f64)>,
         absences: Vec<(RobotId, Absence)>,
@@ -90,11 +90,11 @@ impl Diagnostic {
             Self::NoFrames | Self::Frozen { .. } => "no_frames",
             Self::BrokerLost(_) => "broker_lost",
             Self::MessageDropped(_) => "message_dropped",
-            Self::RivalActive(_) | Self::RivalRefused(_) => "second_coordinator",
-            Self::RivalWasHere => "robots_taken",
-            Self::StoppedByRival(_) => "stopped_elsewhere",
-            Self::StrangeMarker(_) => "strange_marker",
-            Self::StrangeAgent(_) => "strange_agent",
+            Self::OtherCoordinatorActive(_) | Self::OtherCoordinatorRefused(_) => "second_coordinator",
+            Self::RobotsTakenOver => "robots_taken",
+            Self::StoppedByOtherCoordinator(_) => "stopped_elsewhere",
+            Self::UnlistedMarker(_) => "strange_marker",
+            Self::UnlistedAgent(_) => "strange_agent",
             Self::TwinAgents(_) => "twin_agents",
             Self::VirtualInRealLab(_) | Self::NotInVirtualRoom(_) => "foreign_agent",
             Self::EmergencyStop => "emergency_stop",
@@ -106,14 +106,14 @@ impl Diagnostic {
             Self::TakenOut(_) => "taken_out",
             Self::AgentRestarted(_) => "agent_restarted",
             Self::AgentSilent(_) => "agent_silent",
-            Self::AgentDeaf(..) => "no_lease",
+            Self::AgentUnresponsive(..) => "no_lease",
             Self::MarkerLost(_) => "marker_lost",
             Self::Stall(_) => "stall",
             Self::Stuck(_) => "stuck",
             Self::Bystander(..) => "bystander",
             Self::Spare(..) => "spare",
             Self::LostTime { .. } => "lost_time",
-            Self::CannotHoldSpeed(_) => "old_agent",
+            Self::CannotRegulateSpeed(_) => "old_agent",
             Self::WeakBattery { .. } => "weak_battery",
             Self::CannotPlace(..) => "cannot_place",
             Self::Waiting(_) => "waiting",
@@ -125,8 +125,8 @@ impl Diagnostic {
     pub fn robot(&self) -> Option<RobotId> {
         match *self {
             Self::Scene(ref flaw) => flaw.marker(),
-            Self::StrangeMarker(id)
-            | Self::StrangeAgent(id)
+            Self::UnlistedMarker(id)
+            | Self::UnlistedAgent(id)
             | Self::TwinAgents(id)
             | Self::VirtualInRealLab(id)
             | Self::NotInVirtualRoom(id)
@@ -136,13 +136,13 @@ impl Diagnostic {
             | Self::TakenOut(id)
             | Self::AgentRestarted(id)
             | Self::AgentSilent(id)
-            | Self::AgentDeaf(id, _)
+            | Self::AgentUnresponsive(id, _)
             | Self::MarkerLost(id)
             | Self::Stall(id)
             | Self::Stuck(id)
             | Self::Bystander(id, _)
             | Self::Spare(id, _)
-            | Self::CannotHoldSpeed(id)
+            | Self::CannotRegulateSpeed(id)
             | Self::WeakBattery { robot: id, .. }
             | Self::CannotPlace(id, _) => Some(id),
             Self::LostTime { robot, .. } => robot,
@@ -162,7 +162,7 @@ impl Diagnostic {
                 | Self::UnexpectedMotion(_)
                 | Self::AgentRestarted(_)
                 | Self::AgentSilent(_)
-                | Self::AgentDeaf(..)
+                | Self::AgentUnresponsive(..)
                 | Self::MarkerLost(_)
                 | Self::Stuck(_)
         )
@@ -173,16 +173,16 @@ impl Diagnostic {
         match self {
             Self::Scene(flaw) => flaw.falsifies_poses(),
             Self::MessageDropped(_)
-            | Self::RivalRefused(_)
-            | Self::StrangeMarker(_)
-            | Self::StrangeAgent(_)
+            | Self::OtherCoordinatorRefused(_)
+            | Self::UnlistedMarker(_)
+            | Self::UnlistedAgent(_)
             | Self::VirtualInRealLab(_)
             | Self::NotInVirtualRoom(_)
             | Self::Paused
             | Self::Stall(_)
             | Self::Stuck(_)
             | Self::Spare(..)
-            | Self::CannotHoldSpeed(_)
+            | Self::CannotRegulateSpeed(_)
             | Self::WeakBattery { .. } => false,
             _ => true,
         }

@@ -7,7 +7,7 @@ use std::fmt;
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let words = match self {
+        let message = match self {
             Self::Scene(flaw) => flaw.to_string(),
             Self::CameraFailed(reason) => reason.clone(),
             Self::NoFrames => "frames have stopped coming, so the robots are told to stand".into(),
@@ -18,14 +18,20 @@ impl fmt::Display for Diagnostic {
             }
             Self::BrokerLost(reason) => format!("the broker is out of reach ({reason}), so the robots get no orders"),
             Self::MessageDropped(reason) => format!("a status was dropped: {reason}"),
-            Self::RivalActive(name) => {
+            Self::OtherCoordinatorActive(name) => {
                 format!("another coordinator ({name}) is active too, so this one moves no robot; end one of the two")
             }
-            Self::RivalRefused(name) => format!("another coordinator ({name}) tried to start, and was refused"),
-            Self::RivalWasHere => "another coordinator has had the robots meanwhile, so they stand until Start".into(),
-            Self::StoppedByRival(name) => format!("another coordinator ({name}) has an emergency stop in force"),
-            Self::StrangeMarker(id) => format!("marker {id} is in the arena but on no listed robot, so it is ignored"),
-            Self::StrangeAgent(id) => format!("an agent calls itself robot {id}, which robots.ids does not list"),
+            Self::OtherCoordinatorRefused(name) => {
+                format!("another coordinator ({name}) tried to start, and was refused")
+            }
+            Self::RobotsTakenOver => {
+                "another coordinator has had the robots meanwhile, so they stand until Start".into()
+            }
+            Self::StoppedByOtherCoordinator(name) => {
+                format!("another coordinator ({name}) has an emergency stop in force")
+            }
+            Self::UnlistedMarker(id) => format!("marker {id} is in the arena but on no listed robot, so it is ignored"),
+            Self::UnlistedAgent(id) => format!("an agent calls itself robot {id}, which robots.ids does not list"),
             Self::TwinAgents(id) => format!("two agents claim to be robot {id}, and at most one is taken"),
             Self::VirtualInRealLab(id) => {
                 format!("robot {id} is refused: its agent drives a virtual robot, and this lab is real")
@@ -48,7 +54,7 @@ impl fmt::Display for Diagnostic {
             Self::TakenOut(id) => format!("robot {id} was taken out of the trial"),
             Self::AgentRestarted(id) => format!("robot {id} has restarted its agent"),
             Self::AgentSilent(id) => format!("robot {id} has stopped answering"),
-            Self::AgentDeaf(id, deafness) => format!("robot {id} {deafness}"),
+            Self::AgentUnresponsive(id, deafness) => format!("robot {id} {deafness}"),
             Self::MarkerLost(id) => format!("robot {id} is hidden from the camera, so it is told to stand"),
             Self::Stall(id) => format!("robot {id} has stalled"),
             Self::Stuck(id) => {
@@ -63,7 +69,7 @@ impl fmt::Display for Diagnostic {
                 let percent = (1e4 * share).ceil() / 100.0;
                 format!("{who} lost {percent}% of the trial's time, and {:.1}% is allowed", 100.0 * limit)
             }
-            Self::CannotHoldSpeed(id) => format!("robot {id} cannot hold its speed; update its agent"),
+            Self::CannotRegulateSpeed(id) => format!("robot {id} cannot hold its speed; update its agent"),
             Self::WeakBattery { robot, volts, is_estimate: false } => {
                 format!("robot {robot} has a low battery ({volts:.2} V)")
             }
@@ -75,13 +81,13 @@ impl fmt::Display for Diagnostic {
                     "robot {id} cannot get to ({x:.2}, {y:.2}); put it there, or take it out, and check its battery"
                 )
             }
-            Self::Waiting(obstacle) => format!("the campaign waits: {obstacle}"),
+            Self::Waiting(reason) => format!("the campaign waits: {reason}"),
             Self::KeepsFailing(tries) => {
                 let remedy = "remove their cause, and press Start in the console";
                 format!("faults spoiled this trial, or kept it from starting, {tries} times in a row; {remedy}")
             }
         };
-        out.write_str(&words)
+        out.write_str(&message)
     }
 }
 
@@ -92,12 +98,12 @@ impl fmt::Display for WaitReason {
                 let state = if *absence == Absence::Silent { "is not connected".into() } else { absence.to_string() };
                 write!(out, "robot {id} {state} but stands in the arena; if that lasts, lift it out, or bring it back")
             }
-            Self::TooFew { fit, wanted, low_batteries, absences } => {
+            Self::TooFew { available, wanted, low_batteries, absences } => {
                 let changes =
                     low_batteries.iter().map(|(id, volts)| format!("change the battery of robot {id} ({volts:.2} V)"));
                 let missing = absences.iter().map(|(id, absence)| format!("robot {id} {absence}"));
                 let causes: Vec<String> = changes.chain(missing).collect();
-                write!(out, "{fit} of {wanted} robots can play; {}", causes.join(", "))
+                write!(out, "{available} of {wanted} robots can play; {}", causes.join(", "))
             }
         }
     }

@@ -9,27 +9,27 @@ use jostle_shared::RobotId;
 use std::collections::BTreeMap;
 
 /// A trouble is raised again and again for as long as it holds. One that is not raised for this long is over.
-const TROUBLE_LIFE: f64 = 2.0;
+const DIAGNOSTIC_LIFETIME: f64 = 2.0;
 
 /// The troubles that hold, with the time at which each was last raised.
 #[derive(Default)]
-pub(crate) struct Troubles(BTreeMap<(&'static str, Option<RobotId>), (f64, Diagnostic)>);
+pub(crate) struct ActiveDiagnostics(BTreeMap<(&'static str, Option<RobotId>), (f64, Diagnostic)>);
 
-impl Troubles {
+impl ActiveDiagnostics {
     /// Returns whether it is news: not known before, or known only as a warning and now a fault.
-    pub(crate) fn raise(&mut self, now: f64, trouble: Diagnostic) -> bool {
-        let is_fault = trouble.is_fault();
-        let earlier = self.0.insert((trouble.kind(), trouble.robot()), (now, trouble));
+    pub(crate) fn raise(&mut self, now: f64, diagnostic: Diagnostic) -> bool {
+        let is_fault = diagnostic.is_fault();
+        let earlier = self.0.insert((diagnostic.kind(), diagnostic.robot()), (now, diagnostic));
         earlier.is_none_or(|(_, earlier)| is_fault && !earlier.is_fault())
     }
 
     pub(crate) fn expire(&mut self, now: f64) {
-        self.0.retain(|_, (raised, _)| now - *raised < TROUBLE_LIFE);
+        self.0.retain(|_, (raised, _)| now - *raised < DIAGNOSTIC_LIFETIME);
     }
 
     /// Ends troubles at once, without waiting for them to expire.
     pub(crate) fn withdraw(&mut self, is_over: impl Fn(&Diagnostic) -> bool) {
-        self.0.retain(|_, (_, trouble)| !is_over(trouble));
+        self.0.retain(|_, (_, diagnostic)| !is_over(diagnostic));
     }
 
     /// Those that still hold will come up as news.
@@ -38,6 +38,6 @@ impl Troubles {
     }
 
     pub(crate) fn list(&self) -> Vec<Diagnostic> {
-        self.0.values().map(|(_, trouble)| trouble.clone()).collect()
+        self.0.values().map(|(_, diagnostic)| diagnostic.clone()).collect()
     }
 }

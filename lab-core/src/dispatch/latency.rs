@@ -2,20 +2,20 @@
 
 use jostle_shared::rounded;
 
-const BIN: f64 = 1e-4;
-const BINS: usize = 5000;
+const BIN_WIDTH: f64 = 1e-4;
+const BIN_COUNT: usize = 5000;
 
-pub(crate) struct Latencies(Vec<u32>);
+pub(crate) struct LatencyHistogram(Vec<u32>);
 
-impl Default for Latencies {
+impl Default for LatencyHistogram {
     fn default() -> Self {
-        Self(vec![0; BINS])
+        Self(vec![0; BIN_COUNT])
     }
 }
 
-impl Latencies {
+impl LatencyHistogram {
     pub(super) fn add(&mut self, seconds: f64) {
-        let bin = ((seconds / BIN) as usize).min(BINS - 1);
+        let bin = ((seconds / BIN_WIDTH) as usize).min(BIN_COUNT - 1);
         self.0[bin] += 1;
     }
 
@@ -26,7 +26,7 @@ impl Latencies {
         for (bin, &count) in self.0.iter().enumerate() {
             counted += f64::from(count);
             if count > 0 && counted >= share * total {
-                return rounded((bin + 1) as f64 * BIN, 4);
+                return rounded((bin + 1) as f64 * BIN_WIDTH, 4);
             }
         }
         0.0

@@ -5,7 +5,7 @@ mod run;
 
 pub(crate) use run::Run;
 
-use crate::robots::Sight;
+use crate::robots::Visibility;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::Vec2;
@@ -16,7 +16,7 @@ use jostle_shared::protocol::Order;
 pub(crate) struct Instruction {
     pub robot: RobotId,
     pub wanted: Order,
-    pub watched_by: Watcher,
+    pub marker_source: MarkerSource,
     /// `None` when it has none but to stay where it is.
     pub goal: Option<Vec2>,
     /// What it is told in place of its goal, to lead it round a scenario's walls or where a script wants it.
@@ -30,12 +30,12 @@ pub(crate) struct Instruction {
 
 /// The marker that shows what a robot does.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Watcher {
+pub(crate) enum MarkerSource {
     /// The one that the roster takes it to wear.
     OwnMarker,
     /// One that calibration has seen to answer its motors.
     FoundMarker {
-        sight: Sight,
+        visibility: Visibility,
         /// Its id, once a second movement has confirmed it.
         confirmed: Option<RobotId>,
     },
@@ -48,7 +48,7 @@ impl Instruction {
         Self {
             robot,
             wanted,
-            watched_by: Watcher::OwnMarker,
+            marker_source: MarkerSource::OwnMarker,
             goal: None,
             apparent_goal: None,
             goal_number: 0,

@@ -3,15 +3,15 @@
 //! A robot never goes back to a run that it has left. So one that another coordinator has taken away is invited back
 //! under a new id of its own.
 
-use super::latency::Latencies;
+use super::latency::LatencyHistogram;
 use jostle_shared::RobotId;
 use jostle_shared::protocol::{HoldSpeed, Response, Status};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 /// Two seconds of frames.
-const REMEMBERED_SENDS: usize = 64;
+const SEND_HISTORY: usize = 64;
 /// More than can begin while one message is under way.
-const REMEMBERED_RUNS: usize = 32;
+const RUN_HISTORY: usize = 32;
 
 pub(crate) struct Run {
     id: String,
@@ -19,26 +19,26 @@ pub(crate) struct Run {
     pub sigma: f64,
     pub seed: u64,
     /// Who is to run the controller, if that is a policy.
-    pub recipients: BTreeSet<RobotId>,
+    pub policy_recipients: BTreeSet<RobotId>,
     /// In a scenario, each player's group.
-    pub roles: BTreeMap<RobotId, usize>,
+    pub group_indices: BTreeMap<RobotId, usize>,
     /// What robots had learnt of their motors when the run began. It stays so, since a record holds it.
     pub learnt: BTreeMap<RobotId, [Response; 2]>,
-    pub latencies: Latencies,
+    pub latencies: LatencyHistogram,
     /// Messages that the coordinator or a robot has refused.
     pub dropped: u64,
     seq: u64,
     /// The newest first.
-    sends: VecDeque<Send>,
+    sends: VecDeque<SendTimes>,
     /// The ids of robots that were invited back.
-    own_ids: BTreeMap<RobotId, String>,
-    invitations: u32,
+    reclaimed_ids: BTreeMap<RobotId, String>,
+    reclaim_count: u32,
     /// The ids of this coordinator's last runs.
     earlier_ids: VecDeque<String>,
 }
 
 #[derive(Clone, Copy)]
-struct Send {
+struct SendTimes {
     frame_received: f64,
     sent: f64,
 }
@@ -50,23 +50,23 @@ impl Run {
             controller: controller.into(),
             sigma,
             seed,
-            recipients: BTreeSet::new(),
-            roles: BTreeMap::new(),
+            policy_recipients: BTreeSet::new(),
+            group_indices: BTreeMap::new(),
             learnt: BTreeMap::new(),
-            latencies: Latencies::default(),
+            latencies: LatencyHistogram::default(),
             dropped: 0,
             seq: 0,
             sends: VecDeque::new(),
-            own_ids: BTreeMap::new(),
-            invitations: 0,
+            reclaimed_ids: BTreeMap::new(),
+            reclaim_count: 0,
             earlier_ids: VecDeque::new(),
         }
     }
 
     /// Makes `next` the present run.
-    pub(crate) fn give_way_to(&mut self, next: Self) {
+    pub(crate) fn replace_with(&mut self, next: Self) {
         let Self { id, mut earlier_ids, .. } = std::mem::replace(self, next);
-        earlier_ids.truncate(REMEMBERED_RUNS);
+        earlier_ids.truncate(RUN_HISTORY);
         earlier_ids.push_front(id);
         self.earlier_ids = earlier_ids;
     }
@@ -82,7 +82,7 @@ impl Run {
 
     /// The id under which the agent that sent `status` is addressed.
     pub(crate) fn id_for(&self, status: &Status) -> &str {
-        self.own_ids.get(&status.robot).unwrap_or(&self.id)
+        self.reclaimed_ids.get(&status.robot).unwrap_or(&self.id)
     }
 
     pub(crate) fn is_joined_by(&self, status: &Status) -> bool {
@@ -92,8 +92,8 @@ impl Run {
 
     pub(crate) fn begin_sending(&mut self, frame_received: f64, now: f64) {
         self.seq += 1;
-        self.sends.truncate(REMEMBERED_SENDS);
-        self.sends.push_front(Send { frame_received, sent: now });
+        self.sends.truncate(SEND_HISTORY);
+        self.sends.push_front(SendTimes { frame_received, sent: now });
     }
 
     /// Returns the round trip, if `status` answers an observation that `previous` did not.
@@ -108,15 +108,15 @@ impl Run {
     }
 
     /// Whether `status` shows that the robot has obeyed another coordinator since `previous`.
-    pub(crate) fn shows_straying(&self, status: &Status, previous: &Status) -> bool {
+    pub(crate) fn shows_takeover(&self, status: &Status, previous: &Status) -> bool {
         let is_ours = || self.earlier_ids.iter().chain([&self.id]).any(|id| status.trial.starts_with(id.as_str()));
         let has_joined_another = status.trial != previous.trial && !is_ours();
         let was_overridden = status.seq > self.seq && status.trial == self.id_for(status);
         has_joined_another || was_overridden
     }
 
-    pub(crate) fn invite_back(&mut self, robot: RobotId) {
-        self.invitations += 1;
-        self.own_ids.insert(robot, format!("{}+{}", self.id, self.invitations));
+    pub(crate) fn reclaim(&mut self, robot: RobotId) {
+        self.reclaim_count += 1;
+        self.reclaimed_ids.insert(robot, format!("{}+{}", self.id, self.reclaim_count));
     }
 }

@@ -2,93 +2,93 @@
 
 use super::Lab;
 use crate::controls::Brake;
-use crate::robots::{Contact, Member};
+use crate::robots::{LinkState, Member};
 use crate::snapshot::{Activity, RobotSnapshot, Snapshot};
 use jostle_shared::RobotId;
 use jostle_shared::protocol::Order;
 use jostle_shared::text::printable;
 
-const LONGEST_VERSION: usize = 20;
+const MAX_VERSION_CHARS: usize = 20;
 
 impl Lab {
     /// Whether it hears nothing from the broker, so that another coordinator may be driving the robots unnoticed.
     pub fn is_cut_off(&self) -> bool {
-        self.floor.claim.is_unheard(self.floor.now)
+        self.state.leadership.is_cut_off(self.state.now)
     }
 
     /// Whether it stands until the operator acts: on the brake, or by ending a rival.
     pub fn is_halted(&self) -> bool {
-        self.floor.is_halted()
+        self.state.is_halted()
     }
 
     /// A number that changes with every stop and every pause.
     pub fn brake_revision(&self) -> u32 {
-        self.floor.controls.revision()
+        self.state.controls.revision()
     }
 
     /// Whether an emergency stop is in force.
     pub fn is_stopped(&self) -> bool {
-        self.floor.controls.brake() == Brake::Stopped
+        self.state.controls.brake() == Brake::Stopped
     }
 
     /// Whether a trial cannot begin until a script asks for it.
     pub fn awaits_script(&self) -> bool {
-        let floor = &self.floor;
-        floor.activity == Activity::WaitingForScript && floor.asking_script().is_none()
+        let state = &self.state;
+        state.activity == Activity::WaitingForScript && state.ready_script().is_none()
     }
 
     /// Whether the latest cue has no answer yet.
     pub fn awaits_answer(&self) -> bool {
-        self.floor.letterbox.awaits_answer()
+        self.state.mailbox.awaits_answer()
     }
 
     pub fn snapshot(&self) -> Snapshot {
-        let floor = &self.floor;
+        let state = &self.state;
         Snapshot {
-            activity: floor.activity,
-            brake: floor.controls.brake(),
+            activity: state.activity,
+            brake: state.controls.brake(),
             brake_revision: self.brake_revision(),
             stop: self.is_stopped().then(|| self.check_stop()),
-            robots: floor.roster.members().map(|(robot, member)| self.robot_snapshot(robot, member)).collect(),
-            trial: floor.trial_progress.clone(),
-            campaign: floor.campaign_progress.clone(),
-            troubles: floor.troubles.list(),
+            robots: state.roster.members().map(|(robot, member)| self.robot_snapshot(robot, member)).collect(),
+            trial: state.trial_progress.clone(),
+            campaign: state.campaign_progress.clone(),
+            troubles: state.diagnostics.list(),
             frames: self.frames,
-            frame_age: self.last_frame.map(|(_, received)| (floor.now - received).max(0.0)),
+            frame_age: self.last_frame.map(|(_, received)| (state.now - received).max(0.0)),
         }
     }
 
     fn robot_snapshot(&self, id: RobotId, member: &Member) -> RobotSnapshot {
-        let floor = &self.floor;
-        let fix = floor.roster.fix(id, floor.now);
-        let contact = member.presence.contact(floor.now);
-        let told = floor.told(id);
-        let instruction = told.map(|(instruction, _)| instruction);
+        let state = &self.state;
+        let estimate = state.roster.estimate(id, state.now);
+        let link_state = member.presence.link_state(state.now);
+        let issued = state.issued(id);
+        let instruction = issued.map(|(instruction, _)| instruction);
         RobotSnapshot {
             id,
             marker: member.calibration.marker,
-            pose: member.pose.map(|_| fix.pose),
-            is_in_latest_frame: fix.is_seen,
-            is_visible: floor.roster.sight(id).can_steer(),
-            is_connected: contact != Contact::Silent,
-            deafness: (contact == Contact::Deaf).then(|| member.deafness()),
-            is_taken_out: floor.controls.is_taken_out(id),
-            has_motion_alarm: floor.standstill.has_alarm(id),
-            is_playing: told.is_some(),
-            is_held: told.is_none_or(|(_, order)| order == Order::Hold),
+            pose: member.pose.map(|_| estimate.pose),
+            is_in_latest_frame: estimate.is_seen,
+            is_visible: state.roster.visibility(id).can_steer(),
+            is_connected: link_state != LinkState::Silent,
+            deafness: (link_state == LinkState::Unresponsive).then(|| member.deafness()),
+            is_taken_out: state.controls.is_taken_out(id),
+            has_motion_alarm: state.standstill.has_alarm(id),
+            is_playing: issued.is_some(),
+            is_held: issued.is_none_or(|(_, order)| order == Order::Hold),
             goal: instruction.and_then(|instruction| instruction.goal),
             goal_number: instruction.map_or(0, |instruction| instruction.goal_number),
             is_blocked: instruction.is_some_and(|instruction| instruction.is_blocked),
             is_stalled: instruction.is_some_and(|instruction| instruction.is_stalled),
-            stalls: floor.stalls.get(&id).copied().unwrap_or(0),
-            mode: fix.mode,
+            stalls: state.stalls.get(&id).copied().unwrap_or(0),
+            mode: estimate.mode,
             wheels: member.status.as_ref().map(|status| status.wheels).unwrap_or_default(),
-            lag: fix.lag,
+            lag: estimate.lag,
             round_trip: member.round_trip,
             link_stalls: member.link_stalls,
             battery: member.battery(),
-            estimated_battery: floor.estimated_volts(id),
-            agent_version: member.status.as_ref().map(|status| printable(&status.version, LONGEST_VERSION)),
+            estimated_battery: state.estimated_volts(id),
+            agent_version: member.status.as_ref().map(|status| printable(&status.version, MAX_VERSION_CHARS)),
         }
     }
 }

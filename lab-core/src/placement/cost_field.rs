@@ -7,15 +7,15 @@ use jostle_sim_core::scenario::Terrain;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-const FINEST_CELL: f64 = 0.025;
-const MOST_CELLS_ACROSS: f64 = 120.0;
+const MIN_CELL_SIZE: f64 = 0.025;
+const MAX_CELLS_ACROSS: f64 = 120.0;
 /// A step beside a robot costs this many free ones.
-const CROWDED: u32 = 8;
+const CROWDING_COST: u32 = 8;
 /// Offsets, and lengths in tenths of a cell.
 const STEPS: [(isize, isize, u32); 8] =
     [(1, 0, 10), (-1, 0, 10), (0, 1, 10), (0, -1, 10), (1, 1, 14), (1, -1, 14), (-1, 1, 14), (-1, -1, 14)];
 
-pub(super) struct Field {
+pub(super) struct CostField {
     low: Vec2,
     cell: f64,
     /// The numbers of columns and of rows.
@@ -23,7 +23,7 @@ pub(super) struct Field {
     costs: Vec<u32>,
 }
 
-impl Field {
+impl CostField {
     pub(super) fn towards(
         place: Vec2,
         (low, high): (Vec2, Vec2),
@@ -31,7 +31,7 @@ impl Field {
         walls: Option<&Terrain>,
     ) -> Self {
         let extent = high - low;
-        let cell = FINEST_CELL.max(extent.x.max(extent.y) / MOST_CELLS_ACROSS);
+        let cell = MIN_CELL_SIZE.max(extent.x.max(extent.y) / MAX_CELLS_ACROSS);
         let shape @ [columns, rows] = [extent.x, extent.y].map(|length| (length / cell).round() as usize + 1);
         let mut field = Self { low, cell, shape, costs: vec![u32::MAX; columns * rows] };
         let mut weights = vec![1; columns * rows];
@@ -40,23 +40,23 @@ impl Field {
             let [left, bottom] = field.column_and_row(robot - Vec2::new(reach, reach));
             let [right, top] = field.column_and_row(robot + Vec2::new(reach, reach));
             for index in (bottom..=top).flat_map(|row| (left..=right).map(move |column| row * columns + column)) {
-                weights[index] += if field.centre(index).distance(robot) < reach { CROWDED } else { 0 };
+                weights[index] += if field.centre(index).distance(robot) < reach { CROWDING_COST } else { 0 };
             }
         }
-        let mut is_walled = vec![false; columns * rows];
+        let mut is_blocked_by_wall = vec![false; columns * rows];
         if let Some(terrain) = walls {
             for index in 0..weights.len() {
                 let gap = terrain.inner_gap(field.centre(index));
                 // No step, not even a diagonal one, spans twice this.
-                is_walled[index] = gap < 0.75 * cell;
-                weights[index] += if gap < terrain.clearance() + cell { CROWDED } else { 0 };
+                is_blocked_by_wall[index] = gap < 0.75 * cell;
+                weights[index] += if gap < terrain.clearance() + cell { CROWDING_COST } else { 0 };
             }
         }
         let start = field.index(place);
         field.costs[start] = 0;
         let mut open = BinaryHeap::from([Reverse((0, start))]);
         while let Some(Reverse((cost, index))) = open.pop() {
-            for (next, length) in neighbours(index, shape).filter(|&(next, _)| !is_walled[next]) {
+            for (next, length) in neighbours(index, shape).filter(|&(next, _)| !is_blocked_by_wall[next]) {
                 let through = cost + length * weights[next];
                 if through < field.costs[next] {
                     field.costs[next] = through;
@@ -67,7 +67,7 @@ impl Field {
         field
     }
 
-    pub(super) fn leads_from(&self, point: Vec2) -> bool {
+    pub(super) fn is_reachable_from(&self, point: Vec2) -> bool {
         self.costs[self.index(point)] != u32::MAX
     }
 

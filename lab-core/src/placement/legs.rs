@@ -5,7 +5,7 @@ use jostle_shared::geometry::Vec2;
 /// The least distance between centres: a body's diameter, and room for steering error.
 pub(super) const CLEARANCE: f64 = 0.137;
 /// A robot that starts nearer than that must leave at least this steeply: the sine of the angle to the tangent.
-const LEAVING: f64 = 0.25;
+const MIN_DEPARTURE_SINE: f64 = 0.25;
 
 /// A standing robot is a leg of no length.
 #[derive(Clone, Copy, Debug)]
@@ -26,7 +26,7 @@ impl Leg {
     pub(super) fn is_clear_of(&self, others: &[Self]) -> bool {
         others.iter().all(|other| {
             let (gap, towards) = (self.gap(other), other.nearest(self.from) - self.from);
-            let leaves = (self.to - self.from).dot(towards) < -LEAVING * self.length() * towards.length();
+            let leaves = (self.to - self.from).dot(towards) < -MIN_DEPARTURE_SINE * self.length() * towards.length();
             gap >= CLEARANCE || (leaves && gap >= towards.length() - 1e-9)
         })
     }
@@ -56,7 +56,7 @@ mod tests {
 
     proptest! {
         #[test]
-        fn on_clear_legs_robots_never_close_in(ends in prop::array::uniform8(0.0..0.5f64), mine in 0.0..1.0f64, theirs in 0.0..1.0f64) {
+        fn robots_on_clear_legs_keep_their_clearance(ends in prop::array::uniform8(0.0..0.5f64), mine in 0.0..1.0f64, theirs in 0.0..1.0f64) {
             let [a, b] = [0, 4].map(|i| Leg { from: Vec2::new(ends[i], ends[i + 1]), to: Vec2::new(ends[i + 2], ends[i + 3]) });
             let distance = (a.from + (a.to - a.from) * mine).distance(b.from + (b.to - b.from) * theirs);
             prop_assert!(!a.is_clear_of(&[b]) || distance >= CLEARANCE.min(b.distance_to(a.from)) - 1e-8);

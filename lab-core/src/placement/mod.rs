@@ -13,10 +13,10 @@ pub(crate) use mover::Place;
 
 use crate::diagnostic::Diagnostic;
 use crate::dispatch::Instruction;
-use crate::robots::Sight;
+use crate::robots::Visibility;
 use crate::snapshot::Activity;
 use crate::stalls::Stall;
-use crate::state::Floor;
+use crate::state::LabState;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::protocol::Order;
@@ -26,36 +26,36 @@ use mover::Mover;
 use pathfinding::prelude::{Matrix, kuhn_munkres_min};
 use planner::Planner;
 
-const DEAL_INTERVAL: f64 = 1.0;
+const ASSIGNMENT_INTERVAL: f64 = 1.0;
 /// A robot's present place counts as this much nearer, which keeps two nearly equal deals from alternating.
-const LOYALTY: f64 = 0.9;
+const CURRENT_PLACE_DISCOUNT: f64 = 0.9;
 /// Keeps each frame's work short.
-const PLANS_A_FRAME: usize = 2;
+const MAX_PLANS_PER_FRAME: usize = 2;
 /// A robot that gets no nearer to its place for this long is named.
-const HELP_TIME: f64 = 40.0;
+const PROGRESS_TIMEOUT: f64 = 40.0;
 /// After this long, so is any that is not there, in case robots keep making way for each other.
-const LONGEST_PLACEMENT: f64 = 180.0;
+const PLACEMENT_TIMEOUT: f64 = 180.0;
 
 /// Robots that may take each other's places.
-pub(crate) struct Group {
+pub(crate) struct PlacementGroup {
     pub robots: Vec<RobotId>,
     /// At least one for each robot.
     pub places: Vec<Place>,
 }
 
 pub(crate) struct Placement {
-    groups: Vec<Group>,
+    groups: Vec<PlacementGroup>,
     movers: Vec<Mover>,
     began: f64,
-    next_deal: f64,
+    next_assignment: f64,
     needs_help: bool,
     random: Random,
 }
 
 impl Placement {
-    pub(crate) fn begin(groups: Vec<Group>, seed: u64, floor: &mut Floor) -> Self {
-        floor.begin_chore(Activity::Placing);
-        let now = floor.now;
+    pub(crate) fn begin(groups: Vec<PlacementGroup>, seed: u64, state: &mut LabState) -> Self {
+        state.begin_non_trial_run(Activity::Placing);
+        let now = state.now;
         let mut movers: Vec<Mover> =
             groups.iter().flat_map(|group| &group.robots).map(|&id| Mover::new(id, now)).collect();
         movers.sort_by_key(|mover| mover.id);
@@ -63,7 +63,7 @@ impl Placement {
             groups,
             movers,
             began: now,
-            next_deal: now,
+            next_assignment: now,
             needs_help: false,
             random: Random::new(seed, Purpose::Start, 1),
         }
@@ -74,7 +74,7 @@ impl Placement {
     }
 
     /// Which of its group's places a robot has been dealt.
-    pub(crate) fn number_of_place(&self, robot: RobotId) -> Option<usize> {
+    pub(crate) fn place_index(&self, robot: RobotId) -> Option<usize> {
         let mover = self.movers.iter().find(|mover| mover.id == robot)?;
         let group = self.groups.iter().find(|group| group.robots.contains(&robot))?;
         group.places.iter().position(|&place| place == mover.place)
@@ -86,31 +86,31 @@ impl Placement {
     }
 
     /// Returns whether every robot is seen to stand in its place.
-    pub(crate) fn step(&mut self, floor: &mut Floor) -> bool {
-        if !floor.can_move() {
-            floor.hold_all();
+    pub(crate) fn step(&mut self, state: &mut LabState) -> bool {
+        if !state.can_move() {
+            state.hold_all();
             // Standing by order is no failure to get there.
-            self.began = floor.now;
-            self.movers.iter_mut().for_each(|mover| mover.nearer_at = floor.now);
+            self.began = state.now;
+            self.movers.iter_mut().for_each(|mover| mover.progressed_at = state.now);
             return false;
         }
-        self.plan(floor);
-        let instructions: Vec<Instruction> = self.movers.iter_mut().map(|mover| instruct(mover, floor)).collect();
-        floor.tell(&instructions);
-        self.ask_for_help(floor);
-        self.movers.iter().all(|mover| mover.is_settled() && floor.roster.sight(mover.id).can_steer())
+        self.plan(state);
+        let instructions: Vec<Instruction> = self.movers.iter_mut().map(|mover| instruct(mover, state)).collect();
+        state.send(&instructions);
+        self.ask_for_help(state);
+        self.movers.iter().all(|mover| mover.is_settled() && state.roster.visibility(mover.id).can_steer())
     }
 
-    fn plan(&mut self, floor: &Floor) {
-        let now = floor.now;
+    fn plan(&mut self, state: &LabState) {
+        let now = state.now;
         for mover in &mut self.movers {
-            mover.pose = floor.roster.resting_pose(mover.id, now).unwrap_or(mover.pose);
+            mover.pose = state.roster.resting_pose(mover.id, now).unwrap_or(mover.pose);
         }
-        if now >= self.next_deal {
-            self.next_deal = now + DEAL_INTERVAL;
-            self.deal(floor.setup.terrain());
+        if now >= self.next_assignment {
+            self.next_assignment = now + ASSIGNMENT_INTERVAL;
+            self.assign_places(state.setup.terrain());
         }
-        let bystanders = self.bystanders(floor);
+        let bystanders = self.bystanders(state);
         let movers = self.movers.iter().map(|mover| mover.pose.position());
         let bodies: Vec<Vec2> = movers.chain(bystanders.iter().copied()).collect();
         self.movers.iter_mut().for_each(|mover| mover.check_progress(now, &bodies));
@@ -118,24 +118,25 @@ impl Placement {
         let mut due: Vec<usize> = (0..self.movers.len()).filter(|&index| self.movers[index].needs_leg(now)).collect();
         due.sort_by(|&a, &b| self.movers[a].next_plan.total_cmp(&self.movers[b].next_plan));
         let mut planner = Planner {
-            setup: &floor.setup,
+            setup: &state.setup,
             now,
             movers: &mut self.movers,
             bystanders: &bystanders,
             random: &mut self.random,
         };
-        for index in due.into_iter().take(PLANS_A_FRAME) {
+        for index in due.into_iter().take(MAX_PLANS_PER_FRAME) {
             planner.plan(index);
         }
     }
 
-    fn bystanders(&self, floor: &Floor) -> Vec<Vec2> {
-        let is_bystander = |id| floor.roster.sight(id) != Sight::Gone && self.robots().all(|mover| mover != id);
-        let bystanders = floor.roster.members().filter(|&(id, _)| is_bystander(id));
+    fn bystanders(&self, state: &LabState) -> Vec<Vec2> {
+        let is_bystander =
+            |id| state.roster.visibility(id) != Visibility::Gone && self.robots().all(|mover| mover != id);
+        let bystanders = state.roster.members().filter(|&(id, _)| is_bystander(id));
         bystanders.filter_map(|(_, member)| Some(member.pose?.position())).collect()
     }
 
-    fn deal(&mut self, walls: Option<&Terrain>) {
+    fn assign_places(&mut self, walls: Option<&Terrain>) {
         for group in self.groups.iter().filter(|group| !group.robots.is_empty()) {
             let mut members: Vec<&mut Mover> =
                 self.movers.iter_mut().filter(|mover| group.robots.contains(&mover.id)).collect();
@@ -145,35 +146,35 @@ impl Placement {
                 let mover = &members[member];
                 let place = group.places[number];
                 let distance = match &guides[number] {
-                    Some((terrain, guide)) => guide.length_from(terrain, mover.route().to),
-                    None => mover.route().to.distance(place.position),
+                    Some((terrain, guide)) => guide.length_from(terrain, mover.reserved_leg().to),
+                    None => mover.reserved_leg().to.distance(place.position),
                 };
-                let discount = if mover.place == place { LOYALTY } else { 1.0 };
+                let discount = if mover.place == place { CURRENT_PLACE_DISCOUNT } else { 1.0 };
                 let square_millimetres = distance.powi(2) * discount * 1e6;
                 square_millimetres as i64
             });
-            let (_, dealt) = kuhn_munkres_min(&costs);
-            for (mover, place) in members.iter_mut().zip(dealt) {
+            let (_, assignment) = kuhn_munkres_min(&costs);
+            for (mover, place) in members.iter_mut().zip(assignment) {
                 mover.place = group.places[place];
             }
         }
     }
 
-    fn ask_for_help(&mut self, floor: &mut Floor) {
-        let is_overlong = floor.now - self.began > LONGEST_PLACEMENT;
+    fn ask_for_help(&mut self, state: &mut LabState) {
+        let is_overlong = state.now - self.began > PLACEMENT_TIMEOUT;
         for mover in &self.movers {
-            if floor.now - mover.nearer_at > HELP_TIME || (is_overlong && !mover.is_placed) {
+            if state.now - mover.progressed_at > PROGRESS_TIMEOUT || (is_overlong && !mover.is_placed) {
                 self.needs_help = true;
-                floor.raise(Diagnostic::CannotPlace(mover.id, mover.place.position));
+                state.raise(Diagnostic::CannotPlace(mover.id, mover.place.position));
             }
         }
     }
 }
 
-fn instruct(mover: &mut Mover, floor: &Floor) -> Instruction {
-    let fix = floor.roster.fix(mover.id, floor.now);
-    let is_stalled = mover.watch.check(&fix, floor.now, &floor.setup.motion) != Stall::None;
-    let (goal, wanted) = match (mover.leg(), mover.heading_to_take()) {
+fn instruct(mover: &mut Mover, state: &LabState) -> Instruction {
+    let estimate = state.roster.estimate(mover.id, state.now);
+    let is_stalled = mover.stall_detector.check(&estimate, state.now, &state.setup.motion) != Stall::None;
+    let (goal, wanted) = match (mover.leg(), mover.pending_heading()) {
         (Some(leg), _) => (leg.to, Order::Approach),
         (None, Some(heading)) => (mover.place.position, Order::Face(heading)),
         (None, None) => (mover.place.position, Order::Hold),

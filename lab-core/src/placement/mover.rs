@@ -1,7 +1,7 @@
 //! One robot on its way to a place.
 
 use super::legs::Leg;
-use crate::stalls::StallWatch;
+use crate::stalls::StallDetector;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::protocol::Motion;
@@ -9,12 +9,12 @@ use jostle_sim_core::bodies::BODY_DIAMETER;
 use jostle_sim_core::controllers::ALIGNED;
 use std::f64::consts::PI;
 
-const ARRIVED: f64 = 0.025;
+const ARRIVAL_DISTANCE: f64 = 0.025;
 /// Noise must not unsettle a robot that has arrived, so it may stray by this factor more.
-const SLACK: f64 = 1.3;
+const ARRIVAL_HYSTERESIS: f64 = 1.3;
 /// A leg ends this near its end, this far beside its line, or this near to touching a robot ahead.
-const LEG_END: f64 = 0.004;
-const OFF_COURSE: f64 = 0.03;
+const LEG_END_TOLERANCE: f64 = 0.004;
+const MAX_CROSS_TRACK_ERROR: f64 = 0.03;
 const TOUCH_MARGIN: f64 = 0.008;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -33,16 +33,16 @@ pub(super) struct Mover {
     pub next_plan: f64,
     pub waiting_since: Option<f64>,
     /// When it last got nearer to its place.
-    pub nearer_at: f64,
-    pub watch: StallWatch,
+    pub progressed_at: f64,
+    pub stall_detector: StallDetector,
     /// The leg under way, and when to give it up.
     leg: Option<(Leg, f64)>,
-    least_distance: f64,
+    min_distance: f64,
 }
 
 impl Mover {
     pub(super) fn new(id: RobotId, now: f64) -> Self {
-        Self { id, least_distance: f64::INFINITY, nearer_at: now, ..Self::default() }
+        Self { id, min_distance: f64::INFINITY, progressed_at: now, ..Self::default() }
     }
 
     pub(super) fn leg(&self) -> Option<Leg> {
@@ -50,19 +50,19 @@ impl Mover {
     }
 
     /// The floor that it has claimed.
-    pub(super) fn route(&self) -> Leg {
+    pub(super) fn reserved_leg(&self) -> Leg {
         let here = self.pose.position();
         Leg { from: here, to: self.leg().map_or(here, |leg| leg.to) }
     }
 
     /// The heading that a robot at its place has yet to turn to.
-    pub(super) fn heading_to_take(&self) -> Option<f64> {
-        let is_off = |heading: &f64| wrap_angle(heading - self.pose.heading).abs() > SLACK * ALIGNED;
+    pub(super) fn pending_heading(&self) -> Option<f64> {
+        let is_off = |heading: &f64| wrap_angle(heading - self.pose.heading).abs() > ARRIVAL_HYSTERESIS * ALIGNED;
         self.place.heading.filter(|heading| self.is_placed && is_off(heading))
     }
 
     pub(super) fn is_settled(&self) -> bool {
-        self.is_placed && self.heading_to_take().is_none()
+        self.is_placed && self.pending_heading().is_none()
     }
 
     pub(super) fn needs_leg(&self, now: f64) -> bool {
@@ -78,25 +78,25 @@ impl Mover {
 
     pub(super) fn check_progress(&mut self, now: f64, bodies: &[Vec2]) {
         let here = self.pose.position();
-        self.leg = self.leg.filter(|&(leg, deadline)| now < deadline && can_go_on(here, leg, bodies));
+        self.leg = self.leg.filter(|&(leg, deadline)| now < deadline && can_continue(here, leg, bodies));
         let distance = here.distance(self.place.position);
-        let near_enough = if self.is_placed { SLACK * ARRIVED } else { ARRIVED };
+        let near_enough = if self.is_placed { ARRIVAL_HYSTERESIS * ARRIVAL_DISTANCE } else { ARRIVAL_DISTANCE };
         self.is_placed = self.leg.is_none() && distance < near_enough;
         if self.is_settled() {
-            self.least_distance = f64::INFINITY;
-            self.nearer_at = now;
-        } else if distance < self.least_distance - ARRIVED {
-            self.least_distance = distance;
-            self.nearer_at = now;
+            self.min_distance = f64::INFINITY;
+            self.progressed_at = now;
+        } else if distance < self.min_distance - ARRIVAL_DISTANCE {
+            self.min_distance = distance;
+            self.progressed_at = now;
         }
     }
 }
 
-fn can_go_on(here: Vec2, leg: Leg, bodies: &[Vec2]) -> bool {
+fn can_continue(here: Vec2, leg: Leg, bodies: &[Vec2]) -> bool {
     let direction = (leg.to - leg.from) * (1.0 / leg.length());
-    let has_way_to_go = (leg.to - here).dot(direction) > LEG_END;
-    let is_on_course = leg.distance_to(here) < OFF_COURSE;
+    let has_way_to_go = (leg.to - here).dot(direction) > LEG_END_TOLERANCE;
+    let is_on_track = leg.distance_to(here) < MAX_CROSS_TRACK_ERROR;
     let is_about_to_touch =
         |&body: &Vec2| body.distance(here) < BODY_DIAMETER + TOUCH_MARGIN && (body - here).dot(direction) > 0.0;
-    has_way_to_go && is_on_course && !bodies.iter().any(is_about_to_touch)
+    has_way_to_go && is_on_track && !bodies.iter().any(is_about_to_touch)
 }

@@ -1,6 +1,6 @@
 //! Chooses a robot's next leg.
 
-use super::cost_field::Field;
+use super::cost_field::CostField;
 use super::legs::{CLEARANCE, Leg};
 use super::mover::Mover;
 use crate::setup::Setup;
@@ -9,17 +9,17 @@ use jostle_sim_core::random::Random;
 use jostle_sim_core::scenario::Terrain;
 use std::f64::consts::TAU;
 
-const LONGEST_LEG: f64 = 0.6;
-const LEG_LENGTHS: [f64; 7] = [0.03, 0.06, 0.1, 0.16, 0.25, 0.4, LONGEST_LEG];
+const MAX_LEG_LENGTH: f64 = 0.6;
+const LEG_LENGTHS: [f64; 7] = [0.03, 0.06, 0.1, 0.16, 0.25, 0.4, MAX_LEG_LENGTH];
 const LEG_DIRECTIONS: u32 = 32;
 const RETRY_TIME: f64 = 0.4;
 /// After this long in vain a robot asks others to make way, and after thrice that it tries any move.
-const PATIENCE: f64 = 2.0;
+const BLOCKED_TIMEOUT: f64 = 2.0;
 const MAKE_WAY_TIME: f64 = 5.0;
 /// How much of its way a robot asks others to clear.
-const WAY_TO_CLEAR: f64 = 0.4;
+const PATH_TO_CLEAR: f64 = 0.4;
 /// A leg is worth taking if it brings the robot nearer by this share of its length.
-const LEAST_GAIN: f64 = 0.6;
+const MIN_PROGRESS_RATIO: f64 = 0.6;
 
 /// One frame's view of the floor.
 pub(super) struct Planner<'a> {
@@ -37,24 +37,25 @@ impl Planner<'_> {
             return;
         }
         self.movers[index].next_plan = self.now + RETRY_TIME;
-        let others = self.routes_except(index);
+        let others = self.reserved_legs_except(index);
         let pose = self.movers[index].pose;
         let here = pose.position();
         let place = self.movers[index].place.position;
 
         let direct = Leg { from: here, to: place };
         let mut walls = self.setup.terrain();
-        if direct.length() < LONGEST_LEG && direct.is_clear_of(&others) && keeps_off(walls, &direct) {
+        if direct.length() < MAX_LEG_LENGTH && direct.is_clear_of(&others) && avoids_walls(walls, &direct) {
             return self.start(index, direct);
         }
 
-        let field_within = |walls| Field::towards(place, self.bounds(), others.iter().map(|route| route.to), walls);
+        let field_within =
+            |walls| CostField::towards(place, self.bounds(), others.iter().map(|reserved_leg| reserved_leg.to), walls);
         let mut field = field_within(walls);
         // A closed wall, like a ring's, has no way round, and robots must still get in and out.
-        if !field.leads_from(here) {
+        if !field.is_reachable_from(here) {
             walls = None;
             field = field_within(walls);
-            if direct.length() < LONGEST_LEG && direct.is_clear_of(&others) {
+            if direct.length() < MAX_LEG_LENGTH && direct.is_clear_of(&others) {
                 return self.start(index, direct);
             }
         }
@@ -63,31 +64,32 @@ impl Planner<'_> {
         let turn_as_distance =
             |leg: &Leg| wrap_angle((leg.to - here).angle() - pose.heading).abs() / motion.turn_speed * motion.speed;
         let cost = |leg: &Leg| field.cost(leg.to) + 0.8 * leg.length() + 0.5 * turn_as_distance(leg);
-        let gains = |leg: &&Leg| field.cost(here) - field.cost(leg.to) > LEAST_GAIN * leg.length();
+        let gains = |leg: &&Leg| field.cost(here) - field.cost(leg.to) > MIN_PROGRESS_RATIO * leg.length();
         if let Some(&best) = options.iter().filter(gains).min_by(|a, b| cost(a).total_cmp(&cost(b))) {
             return self.start(index, best);
         }
 
         let waited = self.now - *self.movers[index].waiting_since.get_or_insert(self.now);
-        if waited > 3.0 * PATIENCE && !options.is_empty() {
+        if waited > 3.0 * BLOCKED_TIMEOUT && !options.is_empty() {
             let any = options[self.random.integer(0, options.len() as u32 - 1) as usize];
             self.start(index, any);
-        } else if waited > PATIENCE {
-            self.make_way(index, &field.path_from(here, WAY_TO_CLEAR));
+        } else if waited > BLOCKED_TIMEOUT {
+            self.make_way(index, &field.path_from(here, PATH_TO_CLEAR));
         }
     }
 
     /// Sends robots that stand on `path` off it.
-    fn make_way(&mut self, asker: usize, path: &[Vec2]) {
-        let room = |point: Vec2| path.iter().map(|step| step.distance(point)).fold(CLEARANCE + 0.03, f64::min);
-        for index in (0..self.movers.len()).filter(|&index| index != asker) {
+    fn make_way(&mut self, ready_script: usize, path: &[Vec2]) {
+        let distance_to_path =
+            |point: Vec2| path.iter().map(|step| step.distance(point)).fold(CLEARANCE + 0.03, f64::min);
+        for index in (0..self.movers.len()).filter(|&index| index != ready_script) {
             let here = self.movers[index].pose.position();
-            if self.movers[index].leg().is_some() || room(here) > CLEARANCE + 0.01 {
+            if self.movers[index].leg().is_some() || distance_to_path(here) > CLEARANCE + 0.01 {
                 continue;
             }
-            let options = self.clear_legs(here, 0.0, &self.routes_except(index), self.setup.terrain());
-            let merit = |leg: &Leg| room(leg.to) - 0.1 * leg.length();
-            let helpful = options.into_iter().filter(|leg| room(leg.to) > room(here) + 0.01);
+            let options = self.clear_legs(here, 0.0, &self.reserved_legs_except(index), self.setup.terrain());
+            let merit = |leg: &Leg| distance_to_path(leg.to) - 0.1 * leg.length();
+            let helpful = options.into_iter().filter(|leg| distance_to_path(leg.to) > distance_to_path(here) + 0.01);
             if let Some(leg) = helpful.max_by(|a, b| merit(a).total_cmp(&merit(b))) {
                 self.start(index, leg);
                 self.movers[index].next_plan = self.now + MAKE_WAY_TIME;
@@ -108,21 +110,21 @@ impl Planner<'_> {
             allowed_x.contains(&leg.to.x)
                 && allowed_y.contains(&leg.to.y)
                 && leg.is_clear_of(others)
-                && keeps_off(walls, leg)
+                && avoids_walls(walls, leg)
         };
         let mut legs = Vec::new();
         for turn in 0..LEG_DIRECTIONS {
             let direction = Vec2::along(first_direction + f64::from(turn) * TAU / f64::from(LEG_DIRECTIONS));
-            let ever_longer = LEG_LENGTHS.map(|length| Leg { from: here, to: here + direction * length });
-            legs.extend(ever_longer.into_iter().take_while(is_possible));
+            let by_length = LEG_LENGTHS.map(|length| Leg { from: here, to: here + direction * length });
+            legs.extend(by_length.into_iter().take_while(is_possible));
         }
         legs
     }
 
-    fn routes_except(&self, index: usize) -> Vec<Leg> {
+    fn reserved_legs_except(&self, index: usize) -> Vec<Leg> {
         let others = self.movers.iter().enumerate().filter(|&(other, _)| other != index);
         let standing = self.bystanders.iter().map(|&at| Leg { from: at, to: at });
-        others.map(|(_, mover)| mover.route()).chain(standing).collect()
+        others.map(|(_, mover)| mover.reserved_leg()).chain(standing).collect()
     }
 
     /// The lowest and the highest corner of the floor that a robot's centre may use.
@@ -133,6 +135,6 @@ impl Planner<'_> {
     }
 }
 
-fn keeps_off(walls: Option<&Terrain>, leg: &Leg) -> bool {
+fn avoids_walls(walls: Option<&Terrain>, leg: &Leg) -> bool {
     walls.is_none_or(|terrain| terrain.is_clear(leg.from, leg.to))
 }

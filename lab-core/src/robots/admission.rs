@@ -3,7 +3,7 @@
 //! A real lab takes any agent that does not say that it is virtual. A virtual lab does not go by what an agent says,
 //! since those of release 0.1.0 say nothing: it takes one only if the room shows that this agent drives its motors.
 
-use super::presence::{HANDOVER_TIME, SILENT_TIME};
+use super::presence::{HANDOVER_AFTER, SILENT_AFTER};
 use crate::input::MotorPortState;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
@@ -12,34 +12,34 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 /// The room gives a battery's volts to two places, and they sag between a reading and its report.
-const SAME_VOLTS: f64 = 0.015;
+const VOLTS_TOLERANCE: f64 = 0.015;
 /// An agent without proof waits this long after the motor port is taken, so that any twin of it has been heard.
-const PROBATION_TIME: f64 = 0.5;
+const DUPLICATE_WAIT: f64 = 0.5;
 /// One that is heard for this long with nobody on the motor port has its motors elsewhere.
-const LONGEST_WITHOUT_SEAT: f64 = 2.0;
+const MAX_TIME_WITHOUT_CONNECTION: f64 = 2.0;
 /// So has one that reports turning wheels for this long, while the room's have never been driven.
-const LONGEST_UNMATCHED_DRIVE: f64 = 0.2;
+const MAX_UNMATCHED_DRIVE_TIME: f64 = 0.2;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Rejection {
+pub(crate) enum AdmissionError {
     /// It may yet be taken, so this is not worth a word.
-    NotYet,
+    Undecided,
     Unlisted,
     /// Another agent has its id.
-    Twin,
+    DuplicateId,
     /// A newer status of the same agent came first.
-    Overtaken,
+    OutOfOrder,
     VirtualInRealLab,
     NotInVirtualRoom,
 }
 
-impl fmt::Display for Rejection {
+impl fmt::Display for AdmissionError {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(match self {
-            Self::NotYet => "the agent has not yet shown that it drives a robot of this virtual lab",
+            Self::Undecided => "the agent has not yet shown that it drives a robot of this virtual lab",
             Self::Unlisted => "robots.ids does not list the robot",
-            Self::Twin => "another agent has the same id",
-            Self::Overtaken => "a newer status arrived first",
+            Self::DuplicateId => "another agent has the same id",
+            Self::OutOfOrder => "a newer status arrived first",
             Self::VirtualInRealLab => "the agent drives a virtual robot, and this lab is real",
             Self::NotInVirtualRoom => "the agent's motors are not in this virtual lab",
         })
@@ -48,15 +48,15 @@ impl fmt::Display for Rejection {
 
 /// The agents that have lately been heard in a virtual lab, by robot and boot.
 #[derive(Default)]
-pub(super) struct Admission(BTreeMap<(RobotId, u32), Applicant>);
+pub(super) struct Admission(BTreeMap<(RobotId, u32), Candidate>);
 
-struct Applicant {
+struct Candidate {
     evidence: Evidence,
     first_heard: f64,
     last_heard: f64,
     /// The motor port's connection that the evidence is about.
     connection: Option<usize>,
-    wired_since: Option<f64>,
+    connected_since: Option<f64>,
     turning_since: Option<f64>,
 }
 
@@ -68,78 +68,83 @@ enum Evidence {
 }
 
 impl Admission {
-    pub(super) fn judge(
+    pub(super) fn check(
         &mut self,
         arrived: f64,
         status: &Status,
         body: Option<Body>,
         seat: MotorPortState,
-    ) -> Result<(), Rejection> {
+    ) -> Result<(), AdmissionError> {
         match (seat, body) {
-            (MotorPortState::Real, Some(Body::Virtual)) => Err(Rejection::VirtualInRealLab),
+            (MotorPortState::Real, Some(Body::Virtual)) => Err(AdmissionError::VirtualInRealLab),
             (MotorPortState::Real, _) => Ok(()),
             (MotorPortState::HeldBy { boot }, _) if boot == status.boot => Ok(()),
-            (MotorPortState::HeldBy { .. }, _) => Err(Rejection::NotInVirtualRoom),
+            (MotorPortState::HeldBy { .. }, _) => Err(AdmissionError::NotInVirtualRoom),
             (MotorPortState::Empty | MotorPortState::Wired { .. }, _) => {
-                self.judge_by_evidence(arrived, status, body, seat)
+                self.check_by_evidence(arrived, status, body, seat)
             }
         }
     }
 
     /// The lab's robots for which an agent has been heard that is not known to be in the room.
-    pub(super) fn outsiders(&self) -> impl Iterator<Item = RobotId> {
-        self.0.iter().filter(|(_, applicant)| applicant.evidence != Evidence::InTheRoom).map(|(&(robot, _), _)| robot)
+    pub(super) fn foreign_agents(&self) -> impl Iterator<Item = RobotId> {
+        self.0.iter().filter(|(_, candidate)| candidate.evidence != Evidence::InTheRoom).map(|(&(robot, _), _)| robot)
     }
 
-    fn judge_by_evidence(
+    fn check_by_evidence(
         &mut self,
         arrived: f64,
         status: &Status,
         body: Option<Body>,
         seat: MotorPortState,
-    ) -> Result<(), Rejection> {
+    ) -> Result<(), AdmissionError> {
         let key = (status.robot, status.boot);
         if !self.0.contains_key(&key) {
             // A verdict outlasts a silence, unless the robot has a new agent by then.
             self.0.retain(|&(robot, _), known| {
-                robot != status.robot || arrived - known.last_heard < SILENT_TIME || known.owns(seat)
+                robot != status.robot || arrived - known.last_heard < SILENT_AFTER || known.owns(seat)
             });
         }
         // A connection has one agent, even while that is silent, so what it has driven proves nothing for another.
         if self.0.iter().any(|(other_key, other)| *other_key != key && other.owns(seat)) {
-            let applicant = self.0.entry(key).or_insert_with(|| Applicant::new(arrived));
-            applicant.last_heard = arrived;
-            if !has_the_rooms_battery(status, seat) {
-                applicant.evidence = Evidence::Elsewhere;
+            let candidate = self.0.entry(key).or_insert_with(|| Candidate::new(arrived));
+            candidate.last_heard = arrived;
+            if !reports_room_battery(status, seat) {
+                candidate.evidence = Evidence::Elsewhere;
             }
-            return Err(if body == Some(Body::Virtual) { Rejection::Twin } else { Rejection::NotInVirtualRoom });
+            return Err(if body == Some(Body::Virtual) {
+                AdmissionError::DuplicateId
+            } else {
+                AdmissionError::NotInVirtualRoom
+            });
         }
-        let has_twin = self.0.range((status.robot, 0)..=(status.robot, u32::MAX)).any(|(other_key, other)| {
-            *other_key != key && other.evidence != Evidence::Elsewhere && arrived - other.last_heard < HANDOVER_TIME
+        let has_duplicate = self.0.range((status.robot, 0)..=(status.robot, u32::MAX)).any(|(other_key, other)| {
+            *other_key != key && other.evidence != Evidence::Elsewhere && arrived - other.last_heard < HANDOVER_AFTER
         });
-        let applicant = self.0.entry(key).or_insert_with(|| Applicant::new(arrived));
-        applicant.weigh(arrived, status, body, seat);
-        let has_served_probation = applicant.wired_since.is_some_and(|since| arrived - since >= PROBATION_TIME);
-        match applicant.evidence {
+        let candidate = self.0.entry(key).or_insert_with(|| Candidate::new(arrived));
+        candidate.update_evidence(arrived, status, body, seat);
+        let has_waited_for_duplicates =
+            candidate.connected_since.is_some_and(|since| arrived - since >= DUPLICATE_WAIT);
+        match candidate.evidence {
             Evidence::InTheRoom => Ok(()),
-            Evidence::Elsewhere => Err(Rejection::NotInVirtualRoom),
-            Evidence::None if has_twin => Err(Rejection::Twin),
-            Evidence::None if !has_served_probation => Err(Rejection::NotYet),
+            Evidence::Elsewhere => Err(AdmissionError::NotInVirtualRoom),
+            Evidence::None if has_duplicate => Err(AdmissionError::DuplicateId),
+            Evidence::None if !has_waited_for_duplicates => Err(AdmissionError::Undecided),
             // Jostle's own agent always reports the room's battery, so one that does not is in another room.
-            Evidence::None if body == Some(Body::Virtual) => Err(Rejection::NotInVirtualRoom),
+            Evidence::None if body == Some(Body::Virtual) => Err(AdmissionError::NotInVirtualRoom),
             Evidence::None => Ok(()),
         }
     }
 }
 
-impl Applicant {
+impl Candidate {
     fn new(arrived: f64) -> Self {
         Self {
             evidence: Evidence::None,
             first_heard: arrived,
             last_heard: arrived,
             connection: None,
-            wired_since: None,
+            connected_since: None,
             turning_since: None,
         }
     }
@@ -150,15 +155,15 @@ impl Applicant {
         is_its_connection && self.evidence == Evidence::InTheRoom
     }
 
-    fn weigh(&mut self, arrived: f64, status: &Status, body: Option<Body>, seat: MotorPortState) {
+    fn update_evidence(&mut self, arrived: f64, status: &Status, body: Option<Body>, seat: MotorPortState) {
         self.last_heard = arrived;
         if body == Some(Body::Real) {
             self.evidence = Evidence::Elsewhere;
             return;
         }
         let MotorPortState::Wired { connection, was_driven, .. } = seat else {
-            self.wired_since = None;
-            if self.evidence == Evidence::None && arrived - self.first_heard > LONGEST_WITHOUT_SEAT {
+            self.connected_since = None;
+            if self.evidence == Evidence::None && arrived - self.first_heard > MAX_TIME_WITHOUT_CONNECTION {
                 self.evidence = Evidence::Elsewhere;
             }
             return;
@@ -169,32 +174,32 @@ impl Applicant {
                 self.evidence = Evidence::None;
             }
         }
-        self.wired_since.get_or_insert(arrived);
+        self.connected_since.get_or_insert(arrived);
         if status.wheels != Wheels::STOPPED {
             self.turning_since.get_or_insert(arrived);
         }
-        let turns_elsewhere = self.turning_since.is_some_and(|since| arrived - since > LONGEST_UNMATCHED_DRIVE);
+        let turns_elsewhere = self.turning_since.is_some_and(|since| arrived - since > MAX_UNMATCHED_DRIVE_TIME);
         self.evidence = match self.evidence {
             Evidence::Elsewhere => Evidence::Elsewhere,
             // A real battery may read the same as the room's by chance.
             _ if turns_elsewhere && !was_driven => Evidence::Elsewhere,
-            _ if has_the_rooms_battery(status, seat) => Evidence::InTheRoom,
+            _ if reports_room_battery(status, seat) => Evidence::InTheRoom,
             _ if self.turning_since.is_some() && was_driven => Evidence::InTheRoom,
             evidence => evidence,
         };
     }
 }
 
-fn has_the_rooms_battery(status: &Status, seat: MotorPortState) -> bool {
+fn reports_room_battery(status: &Status, seat: MotorPortState) -> bool {
     let (MotorPortState::Wired { volts, .. }, Some(reported)) = (seat, status.battery) else { return false };
-    (reported - volts).abs() < SAME_VOLTS
+    (reported - volts).abs() < VOLTS_TOLERANCE
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    const WIRED: MotorPortState = MotorPortState::Wired { connection: 0, volts: 8.13, was_driven: false };
+    const CONNECTED: MotorPortState = MotorPortState::Wired { connection: 0, volts: 8.13, was_driven: false };
 
     fn status(boot: u32, battery: Option<f64>) -> Status {
         Status { robot: 1, boot, battery, ..Status::default() }
@@ -207,35 +212,38 @@ mod tests {
         seat: MotorPortState,
         from: u32,
         to: u32,
-    ) -> Vec<Result<(), Rejection>> {
+    ) -> Vec<Result<(), AdmissionError>> {
         let mut round = |tenths| {
-            agents.iter().map(|status| admission.judge(f64::from(tenths) / 10.0, status, None, seat)).collect()
+            agents.iter().map(|status| admission.check(f64::from(tenths) / 10.0, status, None, seat)).collect()
         };
         (from..=to).step_by(2).fold(Vec::new(), |_, tenths| round(tenths))
     }
 
     #[test]
-    fn what_an_agent_says_of_itself_can_only_count_against_it() {
-        let judge = |body, seat| Admission::default().judge(0.0, &status(1, Some(8.13)), Some(body), seat);
-        assert_eq!(judge(Body::Virtual, MotorPortState::Real), Err(Rejection::VirtualInRealLab));
-        assert_eq!(judge(Body::Real, WIRED), Err(Rejection::NotInVirtualRoom));
-        assert_eq!(judge(Body::Virtual, MotorPortState::HeldBy { boot: 2 }), Err(Rejection::NotInVirtualRoom));
-        assert_eq!(judge(Body::Virtual, MotorPortState::Empty), Err(Rejection::NotYet));
+    fn a_declared_body_can_refuse_an_agent_but_not_admit_it() {
+        let check = |body, seat| Admission::default().check(0.0, &status(1, Some(8.13)), Some(body), seat);
+        assert_eq!(check(Body::Virtual, MotorPortState::Real), Err(AdmissionError::VirtualInRealLab));
+        assert_eq!(check(Body::Real, CONNECTED), Err(AdmissionError::NotInVirtualRoom));
+        assert_eq!(check(Body::Virtual, MotorPortState::HeldBy { boot: 2 }), Err(AdmissionError::NotInVirtualRoom));
+        assert_eq!(check(Body::Virtual, MotorPortState::Empty), Err(AdmissionError::Undecided));
     }
 
     #[test]
-    fn of_twins_only_one_that_reports_the_rooms_battery_is_taken() {
-        let verdicts = hear(&mut Admission::default(), &[status(1, None), status(2, Some(8.13))], WIRED, 0, 20);
-        assert_eq!(verdicts, [Err(Rejection::NotInVirtualRoom), Ok(())]);
-        let verdicts = hear(&mut Admission::default(), &[status(1, None), status(2, None)], WIRED, 0, 20);
-        assert_eq!(verdicts, [Err(Rejection::Twin); 2]);
+    fn of_agents_with_one_id_only_the_one_with_the_rooms_battery_is_admitted() {
+        let results = hear(&mut Admission::default(), &[status(1, None), status(2, Some(8.13))], CONNECTED, 0, 20);
+        assert_eq!(results, [Err(AdmissionError::NotInVirtualRoom), Ok(())]);
+        let results = hear(&mut Admission::default(), &[status(1, None), status(2, None)], CONNECTED, 0, 20);
+        assert_eq!(results, [Err(AdmissionError::DuplicateId); 2]);
     }
 
     #[test]
-    fn an_agent_that_was_there_long_before_the_port_was_taken_is_not_the_one_that_took_it() {
+    fn an_agent_heard_long_before_the_port_was_connected_is_refused() {
         let mut admission = Admission::default();
         hear(&mut admission, &[status(1, None)], MotorPortState::Empty, 0, 30);
-        assert_eq!(hear(&mut admission, &[status(1, None)], WIRED, 32, 60), [Err(Rejection::NotInVirtualRoom)]);
+        assert_eq!(
+            hear(&mut admission, &[status(1, None)], CONNECTED, 32, 60),
+            [Err(AdmissionError::NotInVirtualRoom)]
+        );
     }
 
     #[test]
@@ -246,7 +254,7 @@ mod tests {
             let mut admission = Admission::default();
             hear(&mut admission, &owner, driven, 0, 10);
             let real = Status { wheels: Wheels { left: 0.3, right: 0.3 }, ..status(2, battery) };
-            assert_eq!(hear(&mut admission, &[real], driven, 100, 200), [Err(Rejection::NotInVirtualRoom)]);
+            assert_eq!(hear(&mut admission, &[real], driven, 100, 200), [Err(AdmissionError::NotInVirtualRoom)]);
             assert_eq!(hear(&mut admission, &owner, driven, 202, 202), [Ok(())]);
             let next = MotorPortState::Wired { connection: 1, volts: 8.13, was_driven: false };
             assert_eq!(hear(&mut admission, &[status(3, Some(8.13))], next, 204, 204), [Ok(())]);
@@ -254,28 +262,31 @@ mod tests {
     }
 
     #[test]
-    fn what_was_proved_on_one_connection_does_not_win_the_next() {
+    fn evidence_applies_to_one_connection_only() {
         let mut admission = Admission::default();
-        hear(&mut admission, &[status(1, Some(8.13))], WIRED, 0, 10);
+        hear(&mut admission, &[status(1, Some(8.13))], CONNECTED, 0, 10);
         let next = MotorPortState::Wired { connection: 1, volts: 7.9, was_driven: false };
-        let verdicts = hear(&mut admission, &[status(1, Some(8.13)), status(2, Some(7.9))], next, 12, 16);
-        assert_eq!(verdicts, [Err(Rejection::NotInVirtualRoom), Ok(())]);
+        let results = hear(&mut admission, &[status(1, Some(8.13)), status(2, Some(7.9))], next, 12, 16);
+        assert_eq!(results, [Err(AdmissionError::NotInVirtualRoom), Ok(())]);
     }
 
     #[test]
-    fn a_battery_that_matches_by_chance_does_not_keep_an_agent_whose_wheels_turn_elsewhere() {
+    fn an_agent_whose_wheels_turn_elsewhere_is_refused_despite_a_matching_battery() {
         let turning = Status { wheels: Wheels { left: 0.3, right: 0.3 }, ..status(1, Some(8.13)) };
-        assert_eq!(hear(&mut Admission::default(), &[turning], WIRED, 0, 4), [Err(Rejection::NotInVirtualRoom)]);
+        assert_eq!(
+            hear(&mut Admission::default(), &[turning], CONNECTED, 0, 4),
+            [Err(AdmissionError::NotInVirtualRoom)]
+        );
     }
 
     #[test]
-    fn a_lone_agent_without_a_battery_is_taken_until_its_wheels_turn_elsewhere() {
+    fn a_lone_agent_without_a_battery_is_admitted_until_its_wheels_turn_elsewhere() {
         let turning = Status { wheels: Wheels { left: 0.3, right: 0.3 }, ..status(1, None) };
-        for (was_driven, verdict) in [(true, Ok(())), (false, Err(Rejection::NotInVirtualRoom))] {
+        for (was_driven, result) in [(true, Ok(())), (false, Err(AdmissionError::NotInVirtualRoom))] {
             let mut admission = Admission::default();
-            assert_eq!(hear(&mut admission, &[status(1, None)], WIRED, 0, 6), [Ok(())]);
+            assert_eq!(hear(&mut admission, &[status(1, None)], CONNECTED, 0, 6), [Ok(())]);
             let seat = MotorPortState::Wired { connection: 0, volts: 8.13, was_driven };
-            assert_eq!(hear(&mut admission, std::slice::from_ref(&turning), seat, 8, 12), [verdict]);
+            assert_eq!(hear(&mut admission, std::slice::from_ref(&turning), seat, 8, 12), [result]);
         }
     }
 }

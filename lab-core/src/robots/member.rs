@@ -1,6 +1,6 @@
 //! One robot: where it was seen, what it last said, and so where it is now.
 
-use super::presence::{Presence, Sight, UnresponsiveReason};
+use super::presence::{Presence, UnresponsiveReason, Visibility};
 use crate::setup::RobotCalibration;
 use jostle_shared::geometry::{Pose, wrap_angle};
 use jostle_shared::protocol::{Holding, LEASE, Mode, Response, Status, StatusNotes};
@@ -11,10 +11,10 @@ use std::collections::VecDeque;
 /// Longer than the oldest frame that is used.
 const COMMAND_HISTORY: f64 = 1.2;
 /// A status that takes this much longer than the one before has met a stall.
-const LEAST_STALL: f64 = 0.06;
+const MIN_LINK_STALL: f64 = 0.06;
 /// The weight of each new round trip in their mean.
 const ROUND_TRIP_SMOOTHING: f64 = 0.1;
-const LONGEST_REFUSAL: usize = 200;
+const MAX_REFUSAL_CHARS: usize = 200;
 
 pub(crate) struct Member {
     pub calibration: RobotCalibration,
@@ -25,12 +25,12 @@ pub(crate) struct Member {
     /// Smoothed; `None` until it has answered an observation.
     pub round_trip: Option<f64>,
     /// Present if its last status came from a pilot that holds its speed.
-    pub holding: Option<Holding>,
+    pub regulation: Option<Holding>,
     /// Present while it waits for a policy.
-    pub missing_pieces: Option<Vec<usize>>,
+    pub missing_chunks: Option<Vec<usize>>,
     pub link_stalls: LinkStalls,
     /// When its last status arrived, less the time on its own clock.
-    transit: f64,
+    clock_offset: f64,
     last_round_trip: Option<f64>,
     refusal: Option<String>,
     /// Its count of dropped messages when it last acted on one.
@@ -40,7 +40,7 @@ pub(crate) struct Member {
 
 /// A robot in the latest view. It is rounded, so that the robot and the record get the same numbers.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Fix {
+pub(crate) struct RobotEstimate {
     pub pose: Pose,
     /// False when the pose is a prediction, or the last one known.
     pub is_seen: bool,
@@ -71,10 +71,10 @@ impl Member {
             pose: None,
             status: None,
             round_trip: None,
-            holding: None,
-            missing_pieces: None,
+            regulation: None,
+            missing_chunks: None,
             link_stalls: LinkStalls::default(),
-            transit: 0.0,
+            clock_offset: 0.0,
             last_round_trip: None,
             refusal: None,
             dropped_when_answering: 0,
@@ -101,7 +101,7 @@ impl Member {
     pub(super) fn handle_sighting(&mut self, marker: Pose, captured: f64) {
         let heading = wrap_angle(marker.heading - self.calibration.marker_angle);
         self.pose = Some(Pose { heading, ..marker });
-        self.presence.note_sighting(captured);
+        self.presence.handle_sighting(captured);
     }
 
     /// Takes a status, with its round trip if it answers an observation.
@@ -114,53 +114,53 @@ impl Member {
         if is_new_agent {
             self.presence.disconnect();
         }
-        let transit = arrived - status.clock;
-        let on_its_way_here = transit - std::mem::replace(&mut self.transit, transit);
+        let clock_offset = arrived - status.clock;
+        let extra_one_way_delay = clock_offset - std::mem::replace(&mut self.clock_offset, clock_offset);
         // An agent that gets no observations sends little, so most stalls show only in the answer that follows.
-        let there_and_back =
+        let extra_round_trip =
             round_trip.map_or(0.0, |sample| sample - self.last_round_trip.replace(sample).unwrap_or(sample));
-        let held_up = on_its_way_here.max(there_and_back);
-        if !is_new_agent && held_up > LEAST_STALL {
+        let extra_delay = extra_one_way_delay.max(extra_round_trip);
+        if !is_new_agent && extra_delay > MIN_LINK_STALL {
             self.link_stalls.count = self.link_stalls.count.saturating_add(1);
-            self.link_stalls.longest = self.link_stalls.longest.max(held_up);
-            self.link_stalls.total += held_up;
+            self.link_stalls.longest = self.link_stalls.longest.max(extra_delay);
+            self.link_stalls.total += extra_delay;
         }
         if is_new_agent || round_trip.is_some() {
             self.dropped_when_answering = status.dropped;
         }
-        let is_plausible = |holding: &Holding| holding.speed.abs() < 10.0 && holding.turn_rate.abs() < 100.0;
-        self.holding = notes.holding.filter(is_plausible);
-        let (speed, turn_rate) = match self.holding {
-            Some(holding) => (holding.speed, holding.turn_rate),
+        let is_plausible = |regulation: &Holding| regulation.speed.abs() < 10.0 && regulation.turn_rate.abs() < 100.0;
+        self.regulation = notes.holding.filter(is_plausible);
+        let (speed, turn_rate) = match self.regulation {
+            Some(regulation) => (regulation.speed, regulation.turn_rate),
             None => self.calibration.drive.velocity(status.wheels),
         };
         self.commands.push_back(WheelCommand { since: arrived - self.delay(), speed, turn_rate });
         while self.commands.front().is_some_and(|command| command.since < arrived - COMMAND_HISTORY) {
             self.commands.pop_front();
         }
-        self.presence.note_status(arrived, round_trip.is_some());
-        self.refusal = notes.refusal.as_deref().map(|reason| printable(reason, LONGEST_REFUSAL));
-        self.missing_pieces.clone_from(&notes.missing_pieces);
+        self.presence.handle_status(arrived, round_trip.is_some());
+        self.refusal = notes.refusal.as_deref().map(|reason| printable(reason, MAX_REFUSAL_CHARS));
+        self.missing_chunks.clone_from(&notes.missing_pieces);
         self.status = Some(status);
     }
 
-    pub(super) fn fix(&self, captured: f64, now: f64) -> Fix {
+    pub(super) fn estimate(&self, captured: f64, now: f64) -> RobotEstimate {
         let Pose { x, y, heading } = self.pose.unwrap_or_default();
-        Fix {
+        RobotEstimate {
             pose: Pose { x: rounded(x, 4), y: rounded(y, 4), heading: rounded(heading, 4) },
-            is_seen: self.presence.sight(captured) == Sight::Seen,
+            is_seen: self.presence.visibility(captured) == Visibility::Seen,
             mode: self.mode(now),
             lag: rounded((now - captured).max(0.0) + self.delay(), 4),
         }
     }
 
     /// How far it would roll on if its motors were cut now.
-    pub(super) fn overrun(&self) -> f64 {
-        let overrun = |holding: Holding| {
-            let [left, right] = holding.learnt.filter(|wheels| wheels.iter().all(Response::is_plausible))?;
-            Some(holding.speed * left.time_constant.midpoint(right.time_constant))
+    pub(super) fn stopping_distance(&self) -> f64 {
+        let stopping_distance = |regulation: Holding| {
+            let [left, right] = regulation.learnt.filter(|wheels| wheels.iter().all(Response::is_plausible))?;
+            Some(regulation.speed * left.time_constant.midpoint(right.time_constant))
         };
-        self.holding.and_then(overrun).unwrap_or(0.0)
+        self.regulation.and_then(stopping_distance).unwrap_or(0.0)
     }
 
     /// How long a message takes one way.
@@ -169,7 +169,7 @@ impl Member {
     }
 
     /// Its pose at time `to`, if its known pose is from time `from`, by what its wheels were doing.
-    pub(super) fn carried(&self, from: f64, to: f64) -> Option<Pose> {
+    pub(super) fn predicted_pose(&self, from: f64, to: f64) -> Option<Pose> {
         let mut pose = self.pose?;
         let first = self.commands.partition_point(|command| command.since <= from).saturating_sub(1);
         for (index, command) in self.commands.iter().enumerate().skip(first) {

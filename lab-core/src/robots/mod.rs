@@ -8,7 +8,7 @@ mod roster;
 pub use member::LinkStalls;
 pub use presence::{Absence, UnresponsiveReason};
 
-pub(crate) use admission::Rejection;
-pub(crate) use member::{Fix, Member};
-pub(crate) use presence::{Contact, GONE_TIME, Sight};
+pub(crate) use admission::AdmissionError;
+pub(crate) use member::{Member, RobotEstimate};
+pub(crate) use presence::{GONE_AFTER, LinkState, Visibility};
 pub(crate) use roster::Roster;

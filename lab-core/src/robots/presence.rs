@@ -4,25 +4,25 @@ use jostle_shared::protocol::LEASE;
 use std::fmt;
 
 /// A robot that is unseen for longer has no pose to steer by.
-const BLIND_TIME: f64 = 0.3;
+const LOST_AFTER: f64 = 0.3;
 /// One that is unseen for longer is hidden.
-const HIDDEN_TIME: f64 = 1.0;
+const HIDDEN_AFTER: f64 = 1.0;
 /// One that is unseen for longer has been lifted out. Robots also get this long to show up.
-pub(crate) const GONE_TIME: f64 = 2.0;
+pub(crate) const GONE_AFTER: f64 = 2.0;
 /// An older status no longer says what the wheels do.
-const STATUS_LIFE: f64 = 2.0 * LEASE;
+const STATUS_LIFETIME: f64 = 2.0 * LEASE;
 /// An agent must be silent for this long before another may take its id.
-pub(super) const HANDOVER_TIME: f64 = 0.6;
+pub(super) const HANDOVER_AFTER: f64 = 0.6;
 /// An agent that is silent for longer is disconnected.
-pub(super) const SILENT_TIME: f64 = 1.0;
+pub(super) const SILENT_AFTER: f64 = 1.0;
 /// One that is connected, but acts on no observation for longer, is deaf.
-const DEAF_TIME: f64 = 1.5;
+const UNRESPONSIVE_AFTER: f64 = 1.5;
 /// After a fault of the lab's own, robots get this long to answer again before they are blamed.
-const RECOVERY_TIME: f64 = 1.5;
+const GRACE_PERIOD: f64 = 1.5;
 
 /// How lately a marker was seen, from best to worst.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub(crate) enum Sight {
+pub(crate) enum Visibility {
     /// In the latest frame.
     Seen,
     /// So lately that its pose can be predicted.
@@ -33,10 +33,10 @@ pub(crate) enum Sight {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Contact {
+pub(crate) enum LinkState {
     Answering,
     /// It sends statuses, but acts on no observation.
-    Deaf,
+    Unresponsive,
     Silent,
 }
 
@@ -47,7 +47,7 @@ pub enum Absence {
     Unseen,
     Silent,
     UnseenAndSilent,
-    Deaf(UnresponsiveReason),
+    Unresponsive(UnresponsiveReason),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -66,16 +66,16 @@ pub(crate) struct Presence {
     /// When it last acted on an observation, or else connected.
     answered_at: f64,
     /// Until when its silence is the lab's fault.
-    excused_until: f64,
+    grace_period_end: f64,
 }
 
-impl Sight {
+impl Visibility {
     pub(crate) fn after(unseen_for: f64) -> Self {
         match unseen_for {
             ..=0.0 => Self::Seen,
-            ..=BLIND_TIME => Self::Predicted,
-            ..=HIDDEN_TIME => Self::Lost,
-            ..GONE_TIME => Self::Hidden,
+            ..=LOST_AFTER => Self::Predicted,
+            ..=HIDDEN_AFTER => Self::Lost,
+            ..GONE_AFTER => Self::Hidden,
             _ => Self::Gone,
         }
     }
@@ -88,25 +88,25 @@ impl Sight {
 impl Default for Presence {
     fn default() -> Self {
         let never = f64::NEG_INFINITY;
-        Self { seen_at: never, heard_at: never, answered_at: never, excused_until: never }
+        Self { seen_at: never, heard_at: never, answered_at: never, grace_period_end: never }
     }
 }
 
 impl Presence {
-    pub(super) fn note_sighting(&mut self, captured: f64) {
+    pub(super) fn handle_sighting(&mut self, captured: f64) {
         self.seen_at = captured;
     }
 
-    pub(super) fn note_status(&mut self, arrived: f64, is_answer: bool) {
-        if is_answer || self.contact(arrived) == Contact::Silent {
+    pub(super) fn handle_status(&mut self, arrived: f64, is_answer: bool) {
+        if is_answer || self.link_state(arrived) == LinkState::Silent {
             self.answered_at = arrived;
         }
         self.heard_at = arrived;
     }
 
     /// The lab itself is blind, frozen, cut off or contested.
-    pub(super) fn excuse(&mut self, now: f64) {
-        self.excused_until = now + RECOVERY_TIME;
+    pub(super) fn start_grace_period(&mut self, now: f64) {
+        self.grace_period_end = now + GRACE_PERIOD;
     }
 
     pub(super) fn disconnect(&mut self) {
@@ -114,22 +114,22 @@ impl Presence {
     }
 
     /// `captured` is the time of the latest frame.
-    pub(crate) fn sight(&self, captured: f64) -> Sight {
-        Sight::after(captured - self.seen_at)
+    pub(crate) fn visibility(&self, captured: f64) -> Visibility {
+        Visibility::after(captured - self.seen_at)
     }
 
-    pub(crate) fn contact(&self, now: f64) -> Contact {
-        if self.silent_for(now) >= SILENT_TIME {
-            Contact::Silent
-        } else if now - self.answered_at > DEAF_TIME && !self.is_excused(now) {
-            Contact::Deaf
+    pub(crate) fn link_state(&self, now: f64) -> LinkState {
+        if self.silent_for(now) >= SILENT_AFTER {
+            LinkState::Silent
+        } else if now - self.answered_at > UNRESPONSIVE_AFTER && !self.is_in_grace_period(now) {
+            LinkState::Unresponsive
         } else {
-            Contact::Answering
+            LinkState::Answering
         }
     }
 
-    pub(crate) fn is_excused(&self, now: f64) -> bool {
-        now < self.excused_until
+    pub(crate) fn is_in_grace_period(&self, now: f64) -> bool {
+        now < self.grace_period_end
     }
 
     pub(crate) fn silent_for(&self, now: f64) -> f64 {
@@ -138,11 +138,11 @@ impl Presence {
 
     /// Whether its latest status still says what its wheels do.
     pub(crate) fn has_live_status(&self, now: f64) -> bool {
-        self.silent_for(now) < STATUS_LIFE
+        self.silent_for(now) < STATUS_LIFETIME
     }
 
     /// Whether it has acted on an observation within a lease's time.
-    pub(crate) fn is_obeying(&self, now: f64) -> bool {
+    pub(crate) fn is_responding(&self, now: f64) -> bool {
         now - self.answered_at < LEASE
     }
 }
@@ -155,7 +155,7 @@ impl fmt::Display for Absence {
             Self::Unseen => out.write_str("is connected but not seen"),
             Self::Silent => out.write_str("is seen but not connected"),
             Self::UnseenAndSilent => out.write_str("is neither seen nor connected"),
-            Self::Deaf(deafness) => deafness.fmt(out),
+            Self::Unresponsive(deafness) => deafness.fmt(out),
         }
     }
 }

@@ -1,8 +1,8 @@
 //! All of the lab's robots, kept up to date from views and statuses.
 
-use super::admission::{Admission, Rejection};
-use super::member::{Fix, Member};
-use super::presence::{Absence, Contact, HANDOVER_TIME, Sight};
+use super::admission::{Admission, AdmissionError};
+use super::member::{Member, RobotEstimate};
+use super::presence::{Absence, HANDOVER_AFTER, LinkState, Visibility};
 use crate::input::{MotorPortState, View};
 use crate::setup::Setup;
 use jostle_shared::RobotId;
@@ -13,7 +13,7 @@ use std::collections::BTreeMap;
 pub(crate) struct Roster {
     members: BTreeMap<RobotId, Member>,
     /// For each marker, the robot that wears it.
-    wearers: BTreeMap<RobotId, RobotId>,
+    robot_by_marker: BTreeMap<RobotId, RobotId>,
     admission: Admission,
     /// When the latest view was captured.
     captured: f64,
@@ -23,13 +23,13 @@ impl Roster {
     pub(crate) fn new(setup: &Setup) -> Self {
         let members: BTreeMap<RobotId, Member> =
             setup.robots.iter().map(|&id| (id, Member::new(setup.calibration(id)))).collect();
-        let mut wearers: BTreeMap<RobotId, RobotId> =
+        let mut robot_by_marker: BTreeMap<RobotId, RobotId> =
             members.iter().map(|(&id, member)| (member.calibration.marker, id)).collect();
         // A measured marker overrides the assumption that a robot wears its own.
         for measured in setup.calibrations.iter().filter(|robot| members.contains_key(&robot.id)) {
-            wearers.insert(measured.marker, measured.id);
+            robot_by_marker.insert(measured.marker, measured.id);
         }
-        Self { members, wearers, admission: Admission::default(), captured: 0.0 }
+        Self { members, robot_by_marker, admission: Admission::default(), captured: 0.0 }
     }
 
     pub(crate) fn members(&self) -> impl Iterator<Item = (RobotId, &Member)> {
@@ -46,26 +46,26 @@ impl Roster {
     }
 
     /// The robots for which an agent outside the virtual room has been heard.
-    pub(crate) fn outsiders(&self) -> impl Iterator<Item = RobotId> {
-        self.admission.outsiders()
+    pub(crate) fn foreign_agents(&self) -> impl Iterator<Item = RobotId> {
+        self.admission.foreign_agents()
     }
 
     /// Returns the markers that belong to no robot.
     pub(crate) fn handle_view(&mut self, view: &View) -> Vec<RobotId> {
         let before = std::mem::replace(&mut self.captured, view.captured);
-        let mut strangers = Vec::new();
+        let mut unlisted_markers = Vec::new();
         for sighting in view.sightings.iter().filter(|sighting| sighting.trusted) {
-            match self.wearers.get(&sighting.marker).and_then(|id| self.members.get_mut(id)) {
+            match self.robot_by_marker.get(&sighting.marker).and_then(|id| self.members.get_mut(id)) {
                 Some(member) => member.handle_sighting(sighting.pose, view.captured),
-                None => strangers.push(sighting.marker),
+                None => unlisted_markers.push(sighting.marker),
             }
         }
         for member in self.members.values_mut() {
-            if member.presence.sight(view.captured) != Sight::Seen {
-                member.pose = member.carried(before, view.captured);
+            if member.presence.visibility(view.captured) != Visibility::Seen {
+                member.pose = member.predicted_pose(before, view.captured);
             }
         }
-        strangers
+        unlisted_markers
     }
 
     /// Decides whether a status comes from the agent that is taken for its robot.
@@ -75,19 +75,19 @@ impl Roster {
         status: &Status,
         body: Option<Body>,
         seat: MotorPortState,
-    ) -> Result<(), Rejection> {
-        let member = self.members.get_mut(&status.robot).ok_or(Rejection::Unlisted)?;
-        let known = member.status.as_ref().filter(|_| member.presence.silent_for(arrived) < HANDOVER_TIME);
-        let is_incumbent = member.status.as_ref().is_some_and(|known| known.boot == status.boot);
-        if let Err(rejection) = self.admission.judge(arrived, status, body, seat) {
-            if is_incumbent {
+    ) -> Result<(), AdmissionError> {
+        let member = self.members.get_mut(&status.robot).ok_or(AdmissionError::Unlisted)?;
+        let known = member.status.as_ref().filter(|_| member.presence.silent_for(arrived) < HANDOVER_AFTER);
+        let is_current_agent = member.status.as_ref().is_some_and(|known| known.boot == status.boot);
+        if let Err(error) = self.admission.check(arrived, status, body, seat) {
+            if is_current_agent {
                 member.presence.disconnect();
             }
-            return Err(rejection);
+            return Err(error);
         }
         match known {
-            Some(_) if !is_incumbent => Err(Rejection::Twin),
-            Some(known) if status.clock < known.clock => Err(Rejection::Overtaken),
+            Some(_) if !is_current_agent => Err(AdmissionError::DuplicateId),
+            Some(known) if status.clock < known.clock => Err(AdmissionError::OutOfOrder),
             _ => Ok(()),
         }
     }
@@ -100,34 +100,34 @@ impl Roster {
     }
 
     /// The lab itself is at fault, so no robot is to be blamed for not answering.
-    pub(crate) fn excuse_all(&mut self, now: f64) {
-        self.members.values_mut().for_each(|member| member.presence.excuse(now));
+    pub(crate) fn start_grace_period(&mut self, now: f64) {
+        self.members.values_mut().for_each(|member| member.presence.start_grace_period(now));
     }
 
-    pub(crate) fn sight(&self, robot: RobotId) -> Sight {
-        self.member(robot).presence.sight(self.captured)
+    pub(crate) fn visibility(&self, robot: RobotId) -> Visibility {
+        self.member(robot).presence.visibility(self.captured)
     }
 
     pub(crate) fn absence(&self, robot: RobotId, now: f64) -> Option<Absence> {
         let member = self.member(robot);
-        match (self.sight(robot).can_steer(), member.presence.contact(now)) {
-            (true, Contact::Answering) => None,
-            (true, Contact::Deaf) => Some(Absence::Deaf(member.deafness())),
-            (true, Contact::Silent) => Some(Absence::Silent),
-            (false, Contact::Answering | Contact::Deaf) => Some(Absence::Unseen),
-            (false, Contact::Silent) => Some(Absence::UnseenAndSilent),
+        match (self.visibility(robot).can_steer(), member.presence.link_state(now)) {
+            (true, LinkState::Answering) => None,
+            (true, LinkState::Unresponsive) => Some(Absence::Unresponsive(member.deafness())),
+            (true, LinkState::Silent) => Some(Absence::Silent),
+            (false, LinkState::Answering | LinkState::Unresponsive) => Some(Absence::Unseen),
+            (false, LinkState::Silent) => Some(Absence::UnseenAndSilent),
         }
     }
 
-    pub(crate) fn fix(&self, robot: RobotId, now: f64) -> Fix {
-        self.member(robot).fix(self.captured, now)
+    pub(crate) fn estimate(&self, robot: RobotId, now: f64) -> RobotEstimate {
+        self.member(robot).estimate(self.captured, now)
     }
 
     /// Where the robot would come to rest if a message that is sent `now` stopped it.
     pub(crate) fn resting_pose(&self, robot: RobotId, now: f64) -> Option<Pose> {
         let member = self.member(robot);
-        let on_arrival = member.carried(self.captured, now + member.delay())?;
-        let overrun = member.overrun();
-        Some(if overrun == 0.0 { on_arrival } else { on_arrival.advanced(overrun, 0.0) })
+        let on_arrival = member.predicted_pose(self.captured, now + member.delay())?;
+        let stopping_distance = member.stopping_distance();
+        Some(if stopping_distance == 0.0 { on_arrival } else { on_arrival.advanced(stopping_distance, 0.0) })
     }
 }

@@ -3,7 +3,7 @@
 use super::check::StopDoubt;
 use super::motion::MotionDetector;
 use super::wheel_report::WheelReport;
-use crate::robots::Sight;
+use crate::robots::Visibility;
 use jostle_shared::geometry::Pose;
 use jostle_shared::protocol::{LEASE, MAX_ROUND_TRIP, Status};
 
@@ -23,8 +23,8 @@ const ROUNDING_MARGIN: f64 = 0.0005;
 /// What the rest of the lab knows about the robot at present.
 #[derive(Clone, Copy)]
 pub(super) struct Situation {
-    pub sight: Sight,
-    /// Whether frames are arriving. `sight` refers to the latest frame, however old that is.
+    pub visibility: Visibility,
+    /// Whether frames are arriving. `visibility` refers to the latest frame, however old that is.
     pub has_frames: bool,
     pub has_live_status: bool,
     /// Whether people may be moving this robot by hand.
@@ -125,7 +125,7 @@ impl Evidence {
         } else if self.motion.has_settled() {
             self.has_alarm = false;
         }
-        if situation.sight != Sight::Gone {
+        if situation.visibility != Visibility::Gone {
             return;
         }
         if situation.may_be_handled && self.longest_rest >= MIN_REST_BEFORE_REMOVAL {
@@ -154,7 +154,7 @@ impl Evidence {
     /// Why the robot is not known to stand, if it is not.
     pub(super) fn doubt(&self, situation: Situation) -> Option<StopDoubt> {
         let reports_turning_wheels = self.report.is_some_and(|report| !report.is_stopped);
-        let is_in_view = situation.has_frames && situation.sight.can_steer();
+        let is_in_view = situation.has_frames && situation.visibility.can_steer();
         if self.has_alarm {
             Some(StopDoubt::SeenMoving)
         } else if reports_turning_wheels && situation.has_live_status {

@@ -11,7 +11,7 @@ mod wheel_report;
 pub use check::{StopCheck, StopDoubt};
 
 use crate::controls::{Brake, Controls};
-use crate::robots::{Roster, Sight};
+use crate::robots::{Roster, Visibility};
 use crate::snapshot::Activity;
 use evidence::{Evidence, Situation};
 use jostle_shared::RobotId;
@@ -97,7 +97,7 @@ impl StandstillMonitor {
         }
         self.frame_received_at = received;
         for ((_, member), evidence) in roster.members().zip(self.robots.values_mut()) {
-            if let Some(pose) = member.pose.filter(|_| member.presence.sight(captured) == Sight::Seen) {
+            if let Some(pose) = member.pose.filter(|_| member.presence.visibility(captured) == Visibility::Seen) {
                 evidence.handle_sighting(pose, captured, self.unidentified_order_at);
             }
         }
@@ -124,7 +124,7 @@ impl StandstillMonitor {
 
     /// Taking out a robot that is out of view tells the lab that the operator has removed it.
     pub(crate) fn handle_take_out(&mut self, robot: RobotId, roster: &Roster) {
-        if let Some(evidence) = self.robots.get_mut(&robot).filter(|_| roster.sight(robot) == Sight::Gone) {
+        if let Some(evidence) = self.robots.get_mut(&robot).filter(|_| roster.visibility(robot) == Visibility::Gone) {
             evidence.mark_removed();
         }
     }
@@ -185,7 +185,7 @@ impl Context<'_> {
             Brake::Stopped => false,
         };
         Situation {
-            sight: self.roster.sight(robot),
+            visibility: self.roster.visibility(robot),
             has_frames,
             has_live_status: self.roster.member(robot).presence.has_live_status(self.now),
             may_be_handled: is_idle || self.controls.is_taken_out(robot),

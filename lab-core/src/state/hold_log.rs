@@ -10,7 +10,7 @@ pub(super) enum HoldReason {
     Gate(Objection),
     Disconnected,
     /// The present activity has no order to move for the robot.
-    NoWork,
+    NotNeeded,
 }
 
 /// Each robot's latest reason, which is `None` while it may move.
@@ -45,7 +45,7 @@ impl fmt::Display for HoldReason {
             Self::Gate(Objection::LacksPolicy) => "it has not received the whole policy",
             Self::Gate(Objection::LacksAction) => "the script has not answered in time",
             Self::Disconnected => "its agent is not connected",
-            Self::NoWork => "the present activity does not need it to move",
+            Self::NotNeeded => "the present activity does not need it to move",
         })
     }
 }

@@ -5,13 +5,13 @@ mod hold_log;
 mod sending;
 
 use crate::controls::{Brake, Controls};
-use crate::diagnostic::{Diagnostic, Troubles};
+use crate::diagnostic::{ActiveDiagnostics, Diagnostic};
 use crate::dispatch::{Instruction, Run};
 use crate::fleet::FleetState;
-use crate::leadership::{Claim, Standing};
+use crate::leadership::{LeaderState, Leadership};
 use crate::output::Output;
 use crate::robots::{Absence, Roster};
-use crate::script::Letterbox;
+use crate::script::ScriptMailbox;
 use crate::setup::Setup;
 use crate::snapshot::{Activity, CampaignProgress, TrialProgress};
 use crate::standstill::StandstillMonitor;
@@ -25,7 +25,7 @@ use jostle_sim_core::random::{Purpose, Random};
 use jostle_sim_core::scenario::Group;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-pub(crate) struct Floor {
+pub(crate) struct LabState {
     pub setup: Setup,
     pub now: f64,
     /// Unix time in nanoseconds. It only names and dates trials.
@@ -33,9 +33,9 @@ pub(crate) struct Floor {
     pub roster: Roster,
     pub fleet: FleetState,
     pub controls: Controls,
-    pub letterbox: Letterbox,
-    pub claim: Claim,
-    pub troubles: Troubles,
+    pub mailbox: ScriptMailbox,
+    pub leadership: Leadership,
+    pub diagnostics: ActiveDiagnostics,
     pub run: Run,
     pub outputs: VecDeque<Output>,
 
@@ -46,7 +46,7 @@ pub(crate) struct Floor {
 
     /// The statuses, and the troubles that are news, since the last beat.
     pub reports: Vec<Report>,
-    pub news: Vec<Diagnostic>,
+    pub new_diagnostics: Vec<Diagnostic>,
     /// When this beat's frame was received, until it has been answered.
     pub unanswered_frame: Option<f64>,
     /// That frame's time, as the robots are told it.
@@ -54,7 +54,7 @@ pub(crate) struct Floor {
     /// What is near each robot in that frame, for those that sense it.
     pub nearby: BTreeMap<RobotId, Nearby>,
     /// The latest instructions, sorted by robot, with the orders that the gate made of them.
-    pub told: Vec<(Instruction, Order)>,
+    pub issued: Vec<(Instruction, Order)>,
     pub standstill: StandstillMonitor,
     /// Robots that are being held inside a rival's run.
     overridden: BTreeSet<RobotId>,
@@ -62,7 +62,7 @@ pub(crate) struct Floor {
     names: Random,
 }
 
-impl Floor {
+impl LabState {
     pub(crate) fn new(setup: Setup) -> Self {
         let mut names = Random::new(setup.nonce, Purpose::Trials, 0);
         Self {
@@ -71,21 +71,21 @@ impl Floor {
             roster: Roster::new(&setup),
             fleet: setup.fleet.clone(),
             controls: Controls::new(setup.nonce as u32),
-            letterbox: Letterbox::default(),
-            claim: Claim::new(&setup),
-            troubles: Troubles::default(),
-            run: chore(&mut names),
+            mailbox: ScriptMailbox::default(),
+            leadership: Leadership::new(&setup),
+            diagnostics: ActiveDiagnostics::default(),
+            run: non_trial_run(&mut names),
             outputs: VecDeque::new(),
             activity: Activity::default(),
             trial_progress: None,
             campaign_progress: None,
             stalls: BTreeMap::new(),
             reports: Vec::new(),
-            news: Vec::new(),
+            new_diagnostics: Vec::new(),
             unanswered_frame: None,
             frame_stamp: 0.0,
             nearby: BTreeMap::new(),
-            told: Vec::new(),
+            issued: Vec::new(),
             standstill: StandstillMonitor::new(&setup.robots),
             overridden: BTreeSet::new(),
             hold_log: HoldLog::default(),
@@ -95,12 +95,12 @@ impl Floor {
     }
 
     /// Forgets all that was seen and heard, for a new room whose clock starts at zero.
-    pub(crate) fn forget_the_room(&mut self) {
+    pub(crate) fn reset_room(&mut self) {
         self.now = 0.0;
         self.roster = Roster::new(&self.setup);
-        self.run = chore(&mut self.names);
+        self.run = non_trial_run(&mut self.names);
         self.controls.reset_clock();
-        self.troubles.forget();
+        self.diagnostics.forget();
         self.standstill = StandstillMonitor::new(&self.setup.robots);
     }
 
@@ -112,26 +112,28 @@ impl Floor {
         self.outputs.push_back(output);
     }
 
-    pub(crate) fn raise(&mut self, trouble: Diagnostic) {
-        if self.troubles.raise(self.now, trouble.clone()) {
-            self.news.push(trouble.clone());
-            self.emit(Output::Notice(trouble));
+    pub(crate) fn raise(&mut self, diagnostic: Diagnostic) {
+        if self.diagnostics.raise(self.now, diagnostic.clone()) {
+            self.new_diagnostics.push(diagnostic.clone());
+            self.emit(Output::Notice(diagnostic));
         }
     }
 
     /// Whether the robots stand because of the operator or of a rival. Activities' clocks stand meanwhile.
     pub(crate) fn is_halted(&self) -> bool {
-        self.controls.brake() != Brake::Off || self.claim.standing(self.now) == Standing::Contested
+        self.controls.brake() != Brake::Off || self.leadership.leader_state(self.now) == LeaderState::Contested
     }
 
     /// Whether an order to move could pass the gate in this beat, for a robot with nothing against it.
     pub(crate) fn can_move(&self) -> bool {
-        !self.is_halted() && self.claim.standing(self.now) == Standing::Sole && self.unanswered_frame.is_some()
+        !self.is_halted()
+            && self.leadership.leader_state(self.now) == LeaderState::Sole
+            && self.unanswered_frame.is_some()
     }
 
     /// The script that is ready for a trial.
-    pub(crate) fn asking_script(&self) -> Option<&Author> {
-        self.letterbox.asker(self.now, self.setup.is_unattended())
+    pub(crate) fn ready_script(&self) -> Option<&Author> {
+        self.mailbox.ready_script(self.now, self.setup.is_unattended())
     }
 
     pub(crate) fn estimated_volts(&self, robot: RobotId) -> Option<f64> {
@@ -162,7 +164,7 @@ impl Floor {
 
     /// Its group in the present run's scenario.
     pub(crate) fn group(&self, robot: RobotId) -> Option<&Group> {
-        self.setup.course.as_ref()?.groups().get(*self.run.roles.get(&robot)?)
+        self.setup.course.as_ref()?.groups().get(*self.run.group_indices.get(&robot)?)
     }
 
     /// How it is told to move in the present run.
@@ -172,9 +174,9 @@ impl Floor {
 
     /// The direction that it wants to travel in.
     pub(crate) fn aim(&self, robot: RobotId) -> f64 {
-        match self.told(robot) {
-            Some((Instruction { apparent_goal: Some(lure), .. }, Order::Approach)) => {
-                (lure - self.roster.fix(robot, self.now).pose.position()).angle()
+        match self.issued(robot) {
+            Some((Instruction { apparent_goal: Some(carrot_point), .. }, Order::Approach)) => {
+                (carrot_point - self.roster.estimate(robot, self.now).pose.position()).angle()
             }
             _ => self.roster.member(robot).status.as_ref().map_or(0.0, |status| status.travel_angle),
         }
@@ -185,8 +187,8 @@ impl Floor {
     }
 
     /// Starts a run that is no trial.
-    pub(crate) fn begin_chore(&mut self, activity: Activity) {
-        let run = chore(&mut self.names);
+    pub(crate) fn begin_non_trial_run(&mut self, activity: Activity) {
+        let run = non_trial_run(&mut self.names);
         self.begin_run(run);
         self.activity = activity;
         self.trial_progress = None;
@@ -195,7 +197,7 @@ impl Floor {
     pub(crate) fn begin_run(&mut self, run: Run) {
         // A robot joins a new run only while it stands.
         self.hold_all();
-        self.run.give_way_to(run);
+        self.run.replace_with(run);
         self.stalls.clear();
         self.nearby.clear();
         let learnt = self.setup.robots.iter().filter_map(|&robot| Some((robot, self.fleet.learnt(robot)?)));
@@ -203,6 +205,6 @@ impl Floor {
     }
 }
 
-fn chore(names: &mut Random) -> Run {
+fn non_trial_run(names: &mut Random) -> Run {
     Run::new(format!("chore-{:016x}", names.bits()), "constant", 0.0, 0)
 }

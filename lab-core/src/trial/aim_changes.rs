@@ -8,18 +8,18 @@ use jostle_shared::protocol::Mode;
 use jostle_sim_core::controllers::ALIGNED;
 
 /// For this long after a change of mind, a turn says nothing of the motors.
-const DOUBT: f64 = 1.0;
+const AIM_SETTLING_TIME: f64 = 1.0;
 
 #[derive(Default)]
-pub(super) struct Wavering {
+pub(super) struct AimChanges {
     /// The direction that the present turn was last meant to end in.
     aim: Option<f64>,
     changed_at: Option<f64>,
 }
 
-impl Wavering {
+impl AimChanges {
     /// The mode to judge its motors by. `aim` is the direction that it wants to travel in.
-    pub(super) fn discount(&mut self, now: f64, mode: Mode, aim: f64) -> Mode {
+    pub(super) fn effective_mode(&mut self, now: f64, mode: Mode, aim: f64) -> Mode {
         if mode != Mode::Turning {
             self.aim = None;
             return mode;
@@ -29,7 +29,7 @@ impl Wavering {
             self.aim = Some(aim);
             self.changed_at = Some(now);
         }
-        let wavers = self.changed_at.is_some_and(|changed_at| now - changed_at < DOUBT);
-        if wavers { Mode::Blocked } else { mode }
+        let has_changed_recently = self.changed_at.is_some_and(|changed_at| now - changed_at < AIM_SETTLING_TIME);
+        if has_changed_recently { Mode::Blocked } else { mode }
     }
 }

@@ -5,7 +5,7 @@ use crate::dispatch::Run;
 use crate::robots::Absence;
 use crate::setup::TrialSettings;
 use crate::snapshot::{Activity, TrialProgress};
-use crate::state::Floor;
+use crate::state::LabState;
 use chrono::DateTime;
 use jostle_logbook::entries::{Header, Losses, Player};
 use jostle_shared::RobotId;
@@ -28,24 +28,30 @@ pub(crate) enum Readiness {
 }
 
 impl Briefing {
-    pub(crate) fn begin(setting: &TrialSettings, team: &[RobotId], campaign: Option<&str>, floor: &mut Floor) -> Self {
-        let stamp = DateTime::from_timestamp_nanos(floor.date).format("%Y%m%d-%H%M%S");
-        let trial_id = format!("{stamp}-n{}-{:06x}", team.len(), floor.random_number() >> 8);
-        let player = |&id| Player { id, drive: floor.roster.member(id).calibration.drive };
-        let mut robots: Vec<Player> = team.iter().map(player).collect();
-        robots.sort_by_key(|player| player.id);
+    pub(crate) fn begin(
+        settings: &TrialSettings,
+        team: &[RobotId],
+        campaign: Option<&str>,
+        state: &mut LabState,
+    ) -> Self {
+        let stamp = DateTime::from_timestamp_nanos(state.date).format("%Y%m%d-%H%M%S");
+        let trial_id = format!("{stamp}-n{}-{:06x}", team.len(), state.random_number() >> 8);
+        let participant = |&id| Player { id, drive: state.roster.member(id).calibration.drive };
+        let mut robots: Vec<Player> = team.iter().map(participant).collect();
+        robots.sort_by_key(|participant| participant.id);
 
-        let mut run = Run::new(trial_id.clone(), &setting.controller, setting.sigma, setting.seed);
+        let mut run = Run::new(trial_id.clone(), &settings.controller, settings.sigma, settings.seed);
         // The line-up has refused a team that the groups cannot take.
-        let roles = floor.setup.course.iter().flat_map(|course| course.roles(team.len()).unwrap_or_default());
-        run.roles = team.iter().copied().zip(roles).collect();
-        floor.begin_run(run);
-        let runs_the_usual = |robot: &RobotId| floor.group(*robot).is_none_or(|group| group.controller.is_none());
-        floor.run.recipients = team.iter().copied().filter(runs_the_usual).collect();
-        floor.activity = if setting.is_scripted() { Activity::WaitingForScript } else { Activity::ReadyToStart };
-        floor.trial_progress = Some(TrialProgress {
+        let group_indices =
+            state.setup.course.iter().flat_map(|scenario| scenario.roles(team.len()).unwrap_or_default());
+        run.group_indices = team.iter().copied().zip(group_indices).collect();
+        state.begin_run(run);
+        let runs_the_usual = |robot: &RobotId| state.group(*robot).is_none_or(|group| group.controller.is_none());
+        state.run.policy_recipients = team.iter().copied().filter(runs_the_usual).collect();
+        state.activity = if settings.is_scripted() { Activity::WaitingForScript } else { Activity::ReadyToStart };
+        state.trial_progress = Some(TrialProgress {
             trial_id: trial_id.clone(),
-            setting: setting.clone(),
+            setting: settings.clone(),
             elapsed: 0.0,
             goals: 0,
             losses: Losses::default(),
@@ -56,58 +62,59 @@ impl Briefing {
                 trial_id,
                 campaign: campaign.map(String::from),
                 robots,
-                ..floor.setup.header(setting, team)
+                ..state.setup.header(settings, team)
             },
         }
     }
 
     /// How long its policy may take to reach the robots, on a link that loses most pieces.
-    pub(crate) fn delivery_time(&self, floor: &Floor) -> f64 {
-        self.header.docket().map_or(0.0, |docket| 5.0 * docket.pieces() as f64 * floor.setup.frame_time)
+    pub(crate) fn delivery_time(&self, state: &LabState) -> f64 {
+        self.header.docket().map_or(0.0, |docket| 5.0 * docket.pieces() as f64 * state.setup.frame_time)
     }
 
-    pub(crate) fn step(&self, floor: &mut Floor) -> Readiness {
-        let could_move = floor.can_move();
-        floor.hold_all();
-        let team = || self.header.robots.iter().map(|player| player.id);
+    pub(crate) fn step(&self, state: &mut LabState) -> Readiness {
+        let could_move = state.can_move();
+        state.hold_all();
+        let team = || self.header.robots.iter().map(|participant| participant.id);
         let absences: Vec<(RobotId, Absence)> =
-            team().filter_map(|robot| Some((robot, floor.absence(robot)?))).collect();
+            team().filter_map(|robot| Some((robot, state.absence(robot)?))).collect();
         for (robot, absence) in &absences {
-            if let Absence::Deaf(deafness) = absence {
-                floor.raise(Diagnostic::AgentDeaf(*robot, deafness.clone()));
+            if let Absence::Unresponsive(deafness) = absence {
+                state.raise(Diagnostic::AgentUnresponsive(*robot, deafness.clone()));
             }
         }
         // A robot whose link has just gone must not start a trial that it would spoil.
         let is_ready = |robot| {
-            let is_obeying = floor.roster.member(robot).presence.is_obeying(floor.now);
-            floor.has_joined(robot) && is_obeying && !floor.lacks_policy(robot)
+            let is_responding = state.roster.member(robot).presence.is_responding(state.now);
+            state.has_joined(robot) && is_responding && !state.lacks_policy(robot)
         };
         let is_ready = team().all(is_ready);
-        let lacks_script = self.header.controller == SCRIPT && floor.asking_script().is_none();
-        floor.activity = if lacks_script { Activity::WaitingForScript } else { Activity::ReadyToStart };
-        if floor.is_halted() {
+        let lacks_script = self.header.controller == SCRIPT && state.ready_script().is_none();
+        state.activity = if lacks_script { Activity::WaitingForScript } else { Activity::ReadyToStart };
+        if state.is_halted() {
             Readiness::Halted
         } else if lacks_script {
             Readiness::WithoutScript
         } else if !absences.is_empty() {
             Readiness::Missing(absences)
         } else if could_move && is_ready {
-            Readiness::Ready(Box::new(self.dated_header(floor)))
+            Readiness::Ready(Box::new(self.final_header(state)))
         } else {
             Readiness::Soon
         }
     }
 
     /// It also says which robots hold their speed, and from what, so that their decisions can be replayed.
-    fn dated_header(&self, floor: &Floor) -> Header {
-        let mut header = Header { started_ns: floor.date, ..self.header.clone() };
-        let holders = header.robots.iter().filter(|player| floor.roster.member(player.id).holding.is_some());
+    fn final_header(&self, state: &LabState) -> Header {
+        let mut header = Header { started_ns: state.date, ..self.header.clone() };
+        let regulated =
+            header.robots.iter().filter(|participant| state.roster.member(participant.id).regulation.is_some());
         let briefs: BTreeMap<RobotId, HoldSpeed> =
-            holders.map(|player| (player.id, floor.run.hold_speed(player.id))).collect();
+            regulated.map(|participant| (participant.id, state.run.hold_speed(participant.id))).collect();
         if !briefs.is_empty() {
             header.setup[Header::SPEED_HOLDERS] = serde_json::json!(briefs);
         }
-        match floor.asking_script().filter(|_| header.controller == SCRIPT) {
+        match state.ready_script().filter(|_| header.controller == SCRIPT) {
             Some(author) => header.with_script(author),
             None => header,
         }

@@ -3,7 +3,7 @@
 //! Time counts as played only on proof: the robot has answered a frame that told it to navigate, and so had a lease.
 //! Silence, a hidden marker and missing frames all show as a lack of that, and so are never counted twice.
 
-use super::motor_response::Traction;
+use super::motor_response::MotorResponse;
 use crate::diagnostic::Diagnostic;
 use crate::setup::LossLimits;
 use jostle_logbook::entries::{Losses, Player};
@@ -12,27 +12,27 @@ use jostle_shared::{RobotId, rounded};
 use std::collections::VecDeque;
 
 /// A longer gap between frames counts as lost, though a lease bridges some of it, since robots drive blind.
-const LONGEST_GAP: f64 = 0.15;
-const LONGEST_GAP_IN_FRAMES: f64 = 2.5;
+const MAX_FRAME_GAP: f64 = 0.15;
+const MAX_GAP_IN_FRAMES: f64 = 2.5;
 /// Proof can come this late, when a link has held statuses up.
-const PROOF_DELAY: f64 = 1.5;
-const REMEMBERED_FRAMES: usize = 1024;
+const MAX_STATUS_DELAY: f64 = 1.5;
+const FRAME_HISTORY: usize = 1024;
 /// A stall that a few shakes clear is part of the experiment. One that lasts longer is a motor that does not answer.
-const LONGEST_STALL: f64 = 5.0;
+const MAX_STALL_TIME: f64 = 5.0;
 
-pub(super) struct Ledger {
-    accounts: Vec<Account>,
+pub(super) struct DowntimeLog {
+    robots: Vec<RobotDowntime>,
     /// The numbers and times of recent frames, oldest first.
     frames: VecDeque<(u64, f64)>,
     frame_time: f64,
 }
 
-struct Account {
+struct RobotDowntime {
     robot: RobotId,
     lost: f64,
-    played_until: f64,
+    active_until: f64,
     /// When it was last told to stand, or frames stopped, after a frame that let it move.
-    cut_at: f64,
+    interrupted_at: f64,
     is_held: bool,
     /// How long it has tried in vain with nothing in its way.
     stalled_for: f64,
@@ -40,54 +40,61 @@ struct Account {
 
 /// One player in one frame.
 #[derive(Clone, Copy)]
-pub(super) struct Turn {
+pub(super) struct ParticipantFrame {
     pub is_held: bool,
     /// Whether it stands as its script has chosen, which is play.
-    pub rests: bool,
-    pub traction: Traction,
+    pub is_excused: bool,
+    pub motor_response: MotorResponse,
 }
 
-impl Ledger {
-    pub(super) fn new(players: &[Player], frame_time: f64) -> Self {
-        let account = |player: &Player| Account {
-            robot: player.id,
+impl DowntimeLog {
+    pub(super) fn new(participants: &[Player], frame_time: f64) -> Self {
+        let robot_downtime = |participant: &Player| RobotDowntime {
+            robot: participant.id,
             lost: 0.0,
-            played_until: LEASE,
-            cut_at: f64::NEG_INFINITY,
+            active_until: LEASE,
+            interrupted_at: f64::NEG_INFINITY,
             is_held: false,
             stalled_for: 0.0,
         };
-        Self { accounts: players.iter().map(account).collect(), frames: VecDeque::new(), frame_time }
+        Self { robots: participants.iter().map(robot_downtime).collect(), frames: VecDeque::new(), frame_time }
     }
 
-    pub(super) fn handle_frame(&mut self, t: f64, seq: u64, turns: impl Iterator<Item = Turn>) {
+    pub(super) fn handle_frame(
+        &mut self,
+        t: f64,
+        seq: u64,
+        participant_frames: impl Iterator<Item = ParticipantFrame>,
+    ) {
         let before = self.frames.back().map_or(t, |&(_, time)| time);
-        let has_gap = t - before > LONGEST_GAP.max(LONGEST_GAP_IN_FRAMES * self.frame_time);
-        if self.frames.len() == REMEMBERED_FRAMES {
+        let has_gap = t - before > MAX_FRAME_GAP.max(MAX_GAP_IN_FRAMES * self.frame_time);
+        if self.frames.len() == FRAME_HISTORY {
             self.frames.pop_front();
         }
         self.frames.push_back((seq, t));
-        for (account, turn) in self.accounts.iter_mut().zip(turns) {
-            if has_gap && !account.is_held {
-                account.cut(before + self.frame_time);
+        for (robot_downtime, frame) in self.robots.iter_mut().zip(participant_frames) {
+            if has_gap && !robot_downtime.is_held {
+                robot_downtime.interrupt(before + self.frame_time);
             }
-            let is_idle = turn.is_held && !turn.rests;
-            if is_idle && !account.is_held {
-                account.cut(t);
+            let is_idle = frame.is_held && !frame.is_excused;
+            if is_idle && !robot_downtime.is_held {
+                robot_downtime.interrupt(t);
             }
-            if turn.rests {
-                account.prove(t);
+            if frame.is_excused {
+                robot_downtime.confirm_active(t);
             }
-            account.is_held = is_idle;
-            account.count_stall(turn.traction, if has_gap { 0.0 } else { t - before });
+            robot_downtime.is_held = is_idle;
+            robot_downtime.count_stall(frame.motor_response, if has_gap { 0.0 } else { t - before });
         }
     }
 
     pub(super) fn handle_status(&mut self, status: &Status) {
-        let Ok(index) = self.accounts.binary_search_by_key(&status.robot, |account| account.robot) else { return };
+        let Ok(index) = self.robots.binary_search_by_key(&status.robot, |robot_downtime| robot_downtime.robot) else {
+            return;
+        };
         let Ok(frame) = self.frames.binary_search_by_key(&status.seq, |&(seq, _)| seq) else { return };
         if !matches!(status.mode, Mode::Idle | Mode::Holding) {
-            self.accounts[index].prove(self.frames[frame].1);
+            self.robots[index].confirm_active(self.frames[frame].1);
         }
     }
 
@@ -104,7 +111,7 @@ impl Ledger {
 
     /// The limits that a trial of this duration will be over, whatever happens after `t`.
     pub(super) fn certain_excesses(&self, t: f64, duration: f64, limits: LossLimits) -> Vec<Diagnostic> {
-        self.excesses_by(t - PROOF_DELAY, duration, limits)
+        self.excesses_by(t - MAX_STATUS_DELAY, duration, limits)
     }
 
     fn excesses_by(&self, t: f64, duration: f64, limits: LossLimits) -> Vec<Diagnostic> {
@@ -121,34 +128,35 @@ impl Ledger {
 
     /// In seconds: the players' mean, and the player that has lost most.
     fn lost_by(&self, t: f64) -> (f64, (RobotId, f64)) {
-        let each =
-            self.accounts.iter().map(|account| (account.robot, account.lost + (t - account.played_until).max(0.0)));
-        let mean = each.clone().map(|(_, lost)| lost).sum::<f64>() / self.accounts.len().max(1) as f64;
+        let each = self.robots.iter().map(|robot_downtime| {
+            (robot_downtime.robot, robot_downtime.lost + (t - robot_downtime.active_until).max(0.0))
+        });
+        let mean = each.clone().map(|(_, lost)| lost).sum::<f64>() / self.robots.len().max(1) as f64;
         (mean, each.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default())
     }
 }
 
-impl Account {
-    fn cut(&mut self, t: f64) {
-        self.cut_at = t;
-        self.played_until = self.played_until.min(t);
+impl RobotDowntime {
+    fn interrupt(&mut self, t: f64) {
+        self.interrupted_at = t;
+        self.active_until = self.active_until.min(t);
     }
 
     /// It has acted on the frame of time `t`.
-    fn prove(&mut self, t: f64) {
-        let lease_end = if t < self.cut_at { self.cut_at.min(t + LEASE) } else { t + LEASE };
-        self.lost += (t - self.played_until).max(0.0);
-        self.played_until = self.played_until.max(lease_end);
+    fn confirm_active(&mut self, t: f64) {
+        let lease_end = if t < self.interrupted_at { self.interrupted_at.min(t + LEASE) } else { t + LEASE };
+        self.lost += (t - self.active_until).max(0.0);
+        self.active_until = self.active_until.max(lease_end);
     }
 
-    fn count_stall(&mut self, traction: Traction, dt: f64) {
-        let was_counted = self.stalled_for > LONGEST_STALL;
-        match traction {
-            Traction::Moves => self.stalled_for = 0.0,
-            Traction::Unknown => {}
-            Traction::Fails => {
+    fn count_stall(&mut self, motor_response: MotorResponse, dt: f64) {
+        let was_counted = self.stalled_for > MAX_STALL_TIME;
+        match motor_response {
+            MotorResponse::Moves => self.stalled_for = 0.0,
+            MotorResponse::Unknown => {}
+            MotorResponse::Fails => {
                 self.stalled_for += dt;
-                if self.stalled_for > LONGEST_STALL {
+                if self.stalled_for > MAX_STALL_TIME {
                     self.lost += if was_counted { dt } else { self.stalled_for };
                 }
             }

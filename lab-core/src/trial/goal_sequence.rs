@@ -1,8 +1,8 @@
 //! One player's goals.
 
-use super::wall_guard::Fence;
-use crate::robots::Fix;
-use crate::state::Floor;
+use super::wall_guard::WallGuard;
+use crate::robots::RobotEstimate;
+use crate::state::LabState;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::Vec2;
@@ -11,36 +11,36 @@ use jostle_sim_core::random::{Purpose, Random};
 use jostle_sim_core::scenario::{Course, Errand};
 use std::sync::Arc;
 
-pub(super) enum Quest {
-    Anywhere { goal: Vec2, random: Random, arena: Size },
-    OnCourse { course: Arc<Course>, errand: Box<Errand>, fence: Fence },
+pub(super) enum LabGoalSequence {
+    Uniform { goal: Vec2, random: Random, arena: Size },
+    InScenario { scenario: Arc<Course>, sequence: Box<Errand>, wall_guard: WallGuard },
 }
 
 /// What a scenario's walls mean for a player in one frame.
 #[derive(Default)]
-pub(super) struct Guidance {
+pub(super) struct WallGuidance {
     pub apparent_goal: Option<Vec2>,
-    pub is_walled: bool,
+    pub is_blocked_by_wall: bool,
     pub has_crossed: bool,
-    pub retreat: Option<Wheels>,
+    pub back_off: Option<Wheels>,
 }
 
-impl Quest {
-    pub(super) fn new(robot: RobotId, seed: u64, floor: &Floor) -> Self {
-        if let (Some(course), Some(&role)) = (&floor.setup.course, floor.run.roles.get(&robot)) {
-            let start = floor.roster.fix(robot, floor.now).pose.position();
-            let errand = Box::new(Errand::new(course, role, start, seed, robot.into()));
-            return Self::OnCourse { course: course.clone(), errand, fence: Fence::default() };
+impl LabGoalSequence {
+    pub(super) fn new(robot: RobotId, seed: u64, state: &LabState) -> Self {
+        if let (Some(scenario), Some(&group_index)) = (&state.setup.course, state.run.group_indices.get(&robot)) {
+            let start = state.roster.estimate(robot, state.now).pose.position();
+            let sequence = Box::new(Errand::new(scenario, group_index, start, seed, robot.into()));
+            return Self::InScenario { scenario: scenario.clone(), sequence, wall_guard: WallGuard::default() };
         }
         let mut random = Random::new(seed, Purpose::Goals, robot.into());
-        let arena = floor.setup.arena.size;
-        Self::Anywhere { goal: random.point(arena).rounded(), random, arena }
+        let arena = state.setup.arena.size;
+        Self::Uniform { goal: random.point(arena).rounded(), random, arena }
     }
 
     pub(super) fn goal(&self) -> Vec2 {
         match self {
-            Self::Anywhere { goal, .. } => *goal,
-            Self::OnCourse { errand, .. } => errand.goal(),
+            Self::Uniform { goal, .. } => *goal,
+            Self::InScenario { sequence, .. } => sequence.goal(),
         }
     }
 
@@ -48,19 +48,19 @@ impl Quest {
     pub(super) fn take_goal(&mut self, position: Vec2, tolerance: f64) -> Option<Vec2> {
         let reached = Some(self.goal()).filter(|goal| position.distance(*goal) < tolerance)?;
         match self {
-            Self::Anywhere { goal, random, arena } => *goal = random.point(*arena).rounded(),
-            Self::OnCourse { course, errand, .. } => errand.arrive(course, position).then_some(())?,
+            Self::Uniform { goal, random, arena } => *goal = random.point(*arena).rounded(),
+            Self::InScenario { scenario, sequence, .. } => sequence.arrive(scenario, position).then_some(())?,
         }
         Some(reached)
     }
 
-    pub(super) fn guide(&mut self, t: f64, robot: RobotId, fix: &Fix, floor: &Floor) -> Guidance {
-        let Self::OnCourse { course, errand, fence } = self else { return Guidance::default() };
-        Guidance {
-            has_crossed: fence.watch(t, fix, &course.terrain),
-            is_walled: fence.blocks(robot, fix, &course.terrain, floor),
-            retreat: fence.retreat(robot, fix, &course.terrain, floor),
-            apparent_goal: Some(errand.guide().apparent_goal(&course.terrain, fix.pose.position())),
+    pub(super) fn guide(&mut self, t: f64, robot: RobotId, estimate: &RobotEstimate, state: &LabState) -> WallGuidance {
+        let Self::InScenario { scenario, sequence, wall_guard } = self else { return WallGuidance::default() };
+        WallGuidance {
+            has_crossed: wall_guard.update(t, estimate, &scenario.terrain),
+            is_blocked_by_wall: wall_guard.blocks(robot, estimate, &scenario.terrain, state),
+            back_off: wall_guard.back_off(robot, estimate, &scenario.terrain, state),
+            apparent_goal: Some(sequence.guide().apparent_goal(&scenario.terrain, estimate.pose.position())),
         }
     }
 }

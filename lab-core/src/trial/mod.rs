@@ -18,44 +18,44 @@ pub(crate) use running::OnFault;
 use crate::input::View;
 use crate::output::{Output, TaskError};
 use crate::snapshot::Activity;
-use crate::state::Floor;
+use crate::state::LabState;
 use jostle_logbook::entries::{Entry, Header, Outcome, Summary};
-use running::Game;
+use running::RunningTrial;
 use std::task::Poll;
 
 pub(crate) enum Trial {
-    Playing(Box<Game>),
+    Running(Box<RunningTrial>),
     Closing(Summary),
     Closed(Summary),
 }
 
 impl Trial {
-    pub(crate) fn begin(header: Header, on_fault: OnFault, floor: &mut Floor) -> Self {
-        floor.emit(Output::TrialBegan(Box::new(header.clone())));
-        let pieces = floor.setup.policy(&header.controller).into_iter().flat_map(jostle_logbook::policy::events);
-        floor.outputs.extend(pieces.map(|event| Output::Entry(Entry::Event(event))));
-        Self::Playing(Box::new(Game::begin(header, on_fault, floor)))
+    pub(crate) fn begin(header: Header, on_fault: OnFault, state: &mut LabState) -> Self {
+        state.emit(Output::TrialBegan(Box::new(header.clone())));
+        let chunks = state.setup.policy(&header.controller).into_iter().flat_map(jostle_logbook::policy::events);
+        state.outputs.extend(chunks.map(|event| Output::Entry(Entry::Event(event))));
+        Self::Running(Box::new(RunningTrial::begin(header, on_fault, state)))
     }
 
     /// Finishes with `Complete` or `Spoiled`, or else with the failure that ends all work.
-    pub(crate) fn step(&mut self, floor: &mut Floor, view: Option<&View>) -> Poll<Result<Outcome, TaskError>> {
+    pub(crate) fn step(&mut self, state: &mut LabState, view: Option<&View>) -> Poll<Result<Outcome, TaskError>> {
         match self {
-            Self::Playing(game) => {
-                if let Poll::Ready((summary, losses)) = game.step(floor, view) {
-                    floor.hold_all();
-                    floor.activity = Activity::TrialOver;
-                    floor.emit(Output::TrialEnded(Box::new(summary.clone()), losses));
+            Self::Running(running) => {
+                if let Poll::Ready((summary, losses)) = running.step(state, view) {
+                    state.hold_all();
+                    state.activity = Activity::TrialOver;
+                    state.emit(Output::TrialEnded(Box::new(summary.clone()), losses));
                     *self = Self::Closing(summary);
                 }
                 Poll::Pending
             }
             Self::Closing(_) => {
-                floor.hold_all();
+                state.hold_all();
                 Poll::Pending
             }
             Self::Closed(summary) => {
-                floor.hold_all();
-                Poll::Ready(match (summary.status, floor.controls.interruption()) {
+                state.hold_all();
+                Poll::Ready(match (summary.status, state.controls.interruption()) {
                     (Outcome::Aborted, Some(signal)) => Err(TaskError::Interrupted(signal)),
                     (Outcome::Failed, _) => Err(TaskError::TrialFailed(summary.reason.take().unwrap_or_default())),
                     (outcome, _) => Ok(outcome),
@@ -65,8 +65,8 @@ impl Trial {
     }
 
     pub(crate) fn handle_record_failure(&mut self, reason: String) {
-        if let Self::Playing(game) = self {
-            game.record_failure.get_or_insert(reason);
+        if let Self::Running(running) = self {
+            running.record_failure.get_or_insert(reason);
         }
     }
 

@@ -1,22 +1,22 @@
 //! Whether a player's motors answer.
 
-use crate::robots::{Fix, Member, Sight};
-use crate::state::Floor;
+use crate::robots::{Member, RobotEstimate, Visibility};
+use crate::state::LabState;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::protocol::Mode;
 use jostle_sim_core::bodies::BODY_DIAMETER;
 
 /// A robot that is nearer than this to something ahead may be pushing it.
-const TOUCH: f64 = 0.005;
+const CONTACT_DISTANCE: f64 = 0.005;
 /// A robot that is to hold its speed crawls if it makes less than this share of it, over about so long of driving.
-const CRAWLING_SHARE: f64 = 0.35;
-const MEMORY: f64 = 5.0;
+const MIN_SPEED_SHARE: f64 = 0.35;
+const AVERAGING_TIME: f64 = 5.0;
 /// A longer gap between frames is no time spent driving.
-const LONGEST_LOOK: f64 = 0.2;
+const MAX_FRAME_INTERVAL: f64 = 0.2;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Traction {
+pub(super) enum MotorResponse {
     Moves,
     /// It stands by its own choice, or it is up against a wall or another robot.
     Unknown,
@@ -24,41 +24,47 @@ pub(super) enum Traction {
 }
 
 #[derive(Default)]
-pub(super) struct TractionWatch {
+pub(super) struct MotorMonitor {
     last_seen: Option<(f64, Pose)>,
     /// The time that it has lately driven with nothing in its way, and how far that got it. Both fade.
     driven_for: f64,
     forward: f64,
 }
 
-impl TractionWatch {
+impl MotorMonitor {
     /// `has_moved` says whether it has just made progress, at whatever speed.
-    pub(super) fn check(&mut self, robot: RobotId, fix: &Fix, has_moved: bool, floor: &Floor) -> Traction {
-        let is_trying = matches!(fix.mode, Mode::Turning | Mode::Driving | Mode::Shaking | Mode::Stuck);
-        let is_free = fix.is_seen && is_trying && !is_pushing(robot, fix.pose, floor);
-        self.note_pace(fix, is_free, floor.now);
-        let holds_speed = floor.roster.member(robot).holding.is_some();
-        let is_slow = self.forward < CRAWLING_SHARE * floor.motion(robot).speed * self.driven_for;
-        let is_crawling = holds_speed && is_slow && self.driven_for > MEMORY / 2.0;
-        if has_moved && !is_crawling {
-            Traction::Moves
+    pub(super) fn check(
+        &mut self,
+        robot: RobotId,
+        estimate: &RobotEstimate,
+        has_moved: bool,
+        state: &LabState,
+    ) -> MotorResponse {
+        let is_trying = matches!(estimate.mode, Mode::Turning | Mode::Driving | Mode::Shaking | Mode::Stuck);
+        let is_free = estimate.is_seen && is_trying && !is_pushing(robot, estimate.pose, state);
+        self.update_speed(estimate, is_free, state.now);
+        let regulates_speed = state.roster.member(robot).regulation.is_some();
+        let is_slow = self.forward < MIN_SPEED_SHARE * state.motion(robot).speed * self.driven_for;
+        let is_too_slow = regulates_speed && is_slow && self.driven_for > AVERAGING_TIME / 2.0;
+        if has_moved && !is_too_slow {
+            MotorResponse::Moves
         } else if is_free {
-            Traction::Fails
+            MotorResponse::Fails
         } else {
-            Traction::Unknown
+            MotorResponse::Unknown
         }
     }
 
-    fn note_pace(&mut self, fix: &Fix, is_free: bool, now: f64) {
-        if !fix.is_seen {
+    fn update_speed(&mut self, estimate: &RobotEstimate, is_free: bool, now: f64) {
+        if !estimate.is_seen {
             return;
         }
-        let (then, before) = self.last_seen.replace((now, fix.pose)).unwrap_or((now, fix.pose));
+        let (then, before) = self.last_seen.replace((now, estimate.pose)).unwrap_or((now, estimate.pose));
         // Motion shows a lag late, so it counts in any mode.
-        self.forward += (fix.pose.position() - before.position()).dot(Vec2::along(fix.pose.heading));
-        if is_free && fix.mode == Mode::Driving {
-            let elapsed = (now - then).min(LONGEST_LOOK);
-            let kept = 1.0 - elapsed / MEMORY;
+        self.forward += (estimate.pose.position() - before.position()).dot(Vec2::along(estimate.pose.heading));
+        if is_free && estimate.mode == Mode::Driving {
+            let elapsed = (now - then).min(MAX_FRAME_INTERVAL);
+            let kept = 1.0 - elapsed / AVERAGING_TIME;
             self.driven_for = kept * self.driven_for + elapsed;
             self.forward *= kept;
         }
@@ -66,11 +72,12 @@ impl TractionWatch {
 }
 
 /// Parked robots block no cone, but they have bodies.
-fn is_pushing(robot: RobotId, pose: Pose, floor: &Floor) -> bool {
-    let ahead = pose.position() + Vec2::along(pose.heading) * TOUCH;
+fn is_pushing(robot: RobotId, pose: Pose, state: &LabState) -> bool {
+    let ahead = pose.position() + Vec2::along(pose.heading) * CONTACT_DISTANCE;
     let touches = |(id, other): (RobotId, &Member)| {
-        let is_near = other.pose.is_some_and(|other| (other.position() - ahead).length() < BODY_DIAMETER + TOUCH);
-        is_near && id != robot && floor.roster.sight(id) != Sight::Gone
+        let is_near =
+            other.pose.is_some_and(|other| (other.position() - ahead).length() < BODY_DIAMETER + CONTACT_DISTANCE);
+        is_near && id != robot && state.roster.visibility(id) != Visibility::Gone
     };
-    floor.setup.arena.gap_to_wall(ahead) < TOUCH || floor.roster.members().any(touches)
+    state.setup.arena.gap_to_wall(ahead) < CONTACT_DISTANCE || state.roster.members().any(touches)
 }

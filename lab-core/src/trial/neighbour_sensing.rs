@@ -1,50 +1,50 @@
 //! Tells the robots that ask for it who and what is near them.
 
-use crate::state::Floor;
+use crate::state::LabState;
 use jostle_logbook::entries::{Header, RobotFrame};
 use jostle_logbook::outlook::{Attendance, Outlook};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2};
 
 /// A bystander is taken to stand still until it is this far off, so that noise does not fill the record.
-const BYSTANDER_STEP: f64 = 0.01;
+const MIN_BYSTANDER_MOVE: f64 = 0.01;
 
-pub(super) struct Neighbourhood {
-    outlook: Outlook,
-    attendance: Attendance,
+pub(super) struct NeighbourSensing {
+    sensor: Outlook,
+    obstacle_set: Attendance,
 }
 
-impl Neighbourhood {
+impl NeighbourSensing {
     /// `None` if no player senses beyond its cone.
-    pub(super) fn new(header: &Header, floor: &Floor) -> Option<Self> {
-        let course = floor.setup.course.clone();
-        let briefs = header.briefs(course.as_deref()).ok()?;
-        let outlook = Outlook::new(header, course, &briefs, floor.setup.policy(&header.controller))?;
-        Some(Self { outlook, attendance: Attendance::default() })
+    pub(super) fn new(header: &Header, state: &LabState) -> Option<Self> {
+        let scenario = state.setup.course.clone();
+        let briefs = header.briefs(scenario.as_deref()).ok()?;
+        let sensor = Outlook::new(header, scenario, &briefs, state.setup.policy(&header.controller))?;
+        Some(Self { sensor, obstacle_set: Attendance::default() })
     }
 
     /// Takes a frame's rows, and every robot that can block a cone. Returns the attendance if that has changed.
     pub(super) fn sense(
         &mut self,
         rows: &[RobotFrame],
-        on_the_floor: &[(RobotId, Pose)],
-        floor: &mut Floor,
+        obstacles: &[(RobotId, Pose)],
+        state: &mut LabState,
     ) -> Option<&Attendance> {
-        let is_on_the_floor = |robot: &RobotId| on_the_floor.iter().any(|(id, _)| id == robot);
-        let absent: Vec<RobotId> = rows.iter().map(|row| row.id).filter(|robot| !is_on_the_floor(robot)).collect();
-        let others = on_the_floor.iter().filter(|(id, _)| rows.iter().all(|row| row.id != *id));
+        let is_obstacle = |robot: &RobotId| obstacles.iter().any(|(id, _)| id == robot);
+        let absent: Vec<RobotId> = rows.iter().map(|row| row.id).filter(|robot| !is_obstacle(robot)).collect();
+        let others = obstacles.iter().filter(|(id, _)| rows.iter().all(|row| row.id != *id));
         let bystanders: Vec<Vec2> = others.map(|(_, pose)| pose.position().rounded()).collect();
 
-        let known = &self.attendance;
-        let has_moved = |(now, before): (&Vec2, &Vec2)| now.distance(*before) > BYSTANDER_STEP;
-        let is_news = absent != known.absent
+        let known = &self.obstacle_set;
+        let has_moved = |(now, before): (&Vec2, &Vec2)| now.distance(*before) > MIN_BYSTANDER_MOVE;
+        let has_changed = absent != known.absent
             || bystanders.len() != known.bystanders.len()
             || bystanders.iter().zip(&known.bystanders).any(has_moved);
-        if is_news {
-            self.attendance = Attendance { absent, bystanders };
+        if has_changed {
+            self.obstacle_set = Attendance { absent, bystanders };
         }
-        let nearby = |row: &RobotFrame| Some((row.id, self.outlook.nearby(row.id, rows, &self.attendance)?));
-        floor.nearby = rows.iter().filter_map(nearby).collect();
-        is_news.then_some(&self.attendance)
+        let nearby = |row: &RobotFrame| Some((row.id, self.sensor.nearby(row.id, rows, &self.obstacle_set)?));
+        state.nearby = rows.iter().filter_map(nearby).collect();
+        has_changed.then_some(&self.obstacle_set)
     }
 }

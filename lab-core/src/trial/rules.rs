@@ -1,14 +1,14 @@
 //! The rules of one trial: goals, cones, stalls, the players' troubles and the score. It steers a robot only off a wall.
 
-use super::aim_changes::Wavering;
-use super::goal_sequence::Quest;
-use super::motor_response::{Traction, TractionWatch};
+use super::aim_changes::AimChanges;
+use super::goal_sequence::LabGoalSequence;
+use super::motor_response::{MotorMonitor, MotorResponse};
 use crate::diagnostic::Diagnostic;
 use crate::dispatch::Instruction;
-use crate::robots::{Contact, Fix, Member, Sight};
+use crate::robots::{LinkState, Member, RobotEstimate, Visibility};
 use crate::setup::Setup;
-use crate::stalls::{Stall, StallWatch};
-use crate::state::Floor;
+use crate::stalls::{Stall, StallDetector};
+use crate::state::LabState;
 use jostle_logbook::entries::{Goal, Header, Summary};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::protocol::{Mode, Order};
@@ -16,112 +16,124 @@ use jostle_shared::{RobotId, rounded};
 use jostle_sim_core::scenario::{Findings, Gauges};
 use jostle_sim_core::score::Score;
 
-pub(super) struct Referee {
-    players: Vec<Player>,
+pub(super) struct TrialRules {
+    participants: Vec<ParticipantState>,
     score: Score,
-    gauges: Option<Gauges>,
+    metrics: Option<Gauges>,
     measure_from: f64,
     frames: u64,
     blocked: u64,
     stalls: u64,
 }
 
-struct Player {
+struct ParticipantState {
     id: RobotId,
-    quest: Quest,
+    goals: LabGoalSequence,
     goal_number: u32,
-    watch: StallWatch,
-    traction: TractionWatch,
-    wavering: Wavering,
+    stall_detector: StallDetector,
+    motor_response: MotorMonitor,
+    aim_changes: AimChanges,
     boot: Option<u32>,
 }
 
 /// What follows from one frame.
 #[derive(Default)]
-pub(super) struct Ruling {
+pub(super) struct FrameResult {
     pub instructions: Vec<Instruction>,
-    pub tractions: Vec<Traction>,
+    pub motor_responses: Vec<MotorResponse>,
     pub goals: Vec<Goal>,
     pub new_stalls: Vec<RobotId>,
-    pub troubles: Vec<Diagnostic>,
+    pub diagnostics: Vec<Diagnostic>,
     /// Every robot that can block a cone.
     pub obstacles: Vec<(RobotId, Pose)>,
 }
 
-impl Referee {
-    pub(super) fn new(header: &Header, floor: &Floor) -> Self {
-        let player = |id: RobotId| Player {
+impl TrialRules {
+    pub(super) fn new(header: &Header, state: &LabState) -> Self {
+        let participant = |id: RobotId| ParticipantState {
             id,
-            quest: Quest::new(id, header.seed, floor),
+            goals: LabGoalSequence::new(id, header.seed, state),
             goal_number: 0,
-            watch: StallWatch::default(),
-            traction: TractionWatch::default(),
-            wavering: Wavering::default(),
+            stall_detector: StallDetector::default(),
+            motor_response: MotorMonitor::default(),
+            aim_changes: AimChanges::default(),
             boot: None,
         };
-        let players: Vec<Player> = header.robots.iter().map(|robot| player(robot.id)).collect();
-        let score = Score::new(players.len(), header.measure_from);
-        let gauges = floor.setup.course.clone().map(|course| Gauges::new(course, players.len(), header.goal_tolerance));
-        Self { players, score, gauges, measure_from: header.measure_from, frames: 0, blocked: 0, stalls: 0 }
+        let participants: Vec<ParticipantState> = header.robots.iter().map(|robot| participant(robot.id)).collect();
+        let score = Score::new(participants.len(), header.measure_from);
+        let metrics =
+            state.setup.course.clone().map(|scenario| Gauges::new(scenario, participants.len(), header.goal_tolerance));
+        Self { participants, score, metrics, measure_from: header.measure_from, frames: 0, blocked: 0, stalls: 0 }
     }
 
     /// Rules on the roster's latest view, which was captured at the trial's time `t`.
-    pub(super) fn handle_view(&mut self, t: f64, floor: &Floor) -> Ruling {
-        let setup = &floor.setup;
-        let mut ruling = Ruling::default();
-        let obstacles = self.obstacles(floor);
-        let bystanders = obstacles.iter().filter(|(id, _)| !self.is_player(*id));
-        ruling.troubles.extend(bystanders.map(|(id, pose)| Diagnostic::Bystander(*id, pose.position())));
+    pub(super) fn handle_view(&mut self, t: f64, state: &LabState) -> FrameResult {
+        let setup = &state.setup;
+        let mut result = FrameResult::default();
+        let obstacles = self.obstacles(state);
+        let bystanders = obstacles.iter().filter(|(id, _)| !self.is_participant(*id));
+        result.diagnostics.extend(bystanders.map(|(id, pose)| Diagnostic::Bystander(*id, pose.position())));
 
-        for (index, player) in self.players.iter_mut().enumerate() {
-            let fix = floor.roster.fix(player.id, floor.now);
-            let can_score = fix.is_seen && !floor.controls.is_taken_out(player.id);
-            if can_score && let Some(Vec2 { x, y }) = player.quest.take_goal(fix.pose.position(), setup.goal_tolerance)
+        for (index, participant) in self.participants.iter_mut().enumerate() {
+            let estimate = state.roster.estimate(participant.id, state.now);
+            let can_score = estimate.is_seen && !state.controls.is_taken_out(participant.id);
+            if can_score
+                && let Some(Vec2 { x, y }) = participant.goals.take_goal(estimate.pose.position(), setup.goal_tolerance)
             {
-                player.goal_number += 1;
-                ruling.goals.push(Goal { t, robot: player.id, number: player.goal_number, x, y });
+                participant.goal_number += 1;
+                result.goals.push(Goal { t, robot: participant.id, number: participant.goal_number, x, y });
                 self.score.count(index, t);
             }
 
-            let guidance = player.quest.guide(t, player.id, &fix, floor);
-            ruling.troubles.extend(guidance.has_crossed.then_some(Diagnostic::CrossedWall(player.id)));
-            let own = obstacles.iter().find(|(id, _)| *id == player.id);
-            let is_blocked = guidance.is_walled || own.is_some_and(|&(_, pose)| sees_a_robot(pose, &obstacles, setup));
+            let guidance = participant.goals.guide(t, participant.id, &estimate, state);
+            result.diagnostics.extend(guidance.has_crossed.then_some(Diagnostic::CrossedWall(participant.id)));
+            let own = obstacles.iter().find(|(id, _)| *id == participant.id);
+            let is_blocked =
+                guidance.is_blocked_by_wall || own.is_some_and(|&(_, pose)| sees_a_robot(pose, &obstacles, setup));
             self.blocked += u64::from(is_blocked);
 
-            let fix = Fix { mode: player.wavering.discount(floor.now, fix.mode, floor.aim(player.id)), ..fix };
-            let stall = player.watch.check(&fix, floor.now, &floor.motion(player.id));
+            let estimate = RobotEstimate {
+                mode: participant.aim_changes.effective_mode(state.now, estimate.mode, state.aim(participant.id)),
+                ..estimate
+            };
+            let stall = participant.stall_detector.check(&estimate, state.now, &state.motion(participant.id));
             if stall == Stall::Begins {
-                ruling.new_stalls.push(player.id);
+                result.new_stalls.push(participant.id);
             }
-            ruling.tractions.push(player.traction.check(player.id, &fix, player.watch.has_just_moved(), floor));
-            ruling.troubles.extend(player.trouble(floor));
+            result.motor_responses.push(participant.motor_response.check(
+                participant.id,
+                &estimate,
+                participant.stall_detector.has_just_moved(),
+                state,
+            ));
+            result.diagnostics.extend(participant.diagnostic(state));
             // Given duties, an agent neither shakes nor rests. So it gets its wheels back for that, but may not drive.
-            let is_recovering = stall != Stall::None || matches!(fix.mode, Mode::Shaking | Mode::Stuck);
-            let retreat = guidance.retreat.filter(|_| !is_recovering);
-            let is_retreat_put_off = is_recovering && guidance.retreat.is_some();
-            ruling.instructions.push(Instruction {
-                goal: Some(player.quest.goal()),
+            let is_recovering = stall != Stall::None || matches!(estimate.mode, Mode::Shaking | Mode::Stuck);
+            let back_off = guidance.back_off.filter(|_| !is_recovering);
+            let is_back_off_deferred = is_recovering && guidance.back_off.is_some();
+            result.instructions.push(Instruction {
+                goal: Some(participant.goals.goal()),
                 apparent_goal: guidance.apparent_goal,
-                goal_number: player.goal_number,
-                is_blocked: is_blocked || is_retreat_put_off,
+                goal_number: participant.goal_number,
+                is_blocked: is_blocked || is_back_off_deferred,
                 is_stalled: stall != Stall::None,
-                ..Instruction::new(player.id, retreat.map_or(Order::Navigate, Order::Wheels))
+                ..Instruction::new(participant.id, back_off.map_or(Order::Navigate, Order::Wheels))
             });
         }
-        if let Some(gauges) = self.gauges.as_mut().filter(|_| t >= self.measure_from) {
-            let place = |player: &Player| floor.roster.fix(player.id, floor.now).pose.position();
-            gauges.look(t, &self.players.iter().map(place).collect::<Vec<_>>());
+        if let Some(metrics) = self.metrics.as_mut().filter(|_| t >= self.measure_from) {
+            let place =
+                |participant: &ParticipantState| state.roster.estimate(participant.id, state.now).pose.position();
+            metrics.look(t, &self.participants.iter().map(place).collect::<Vec<_>>());
         }
         self.frames += 1;
-        self.stalls += ruling.new_stalls.len() as u64;
-        Ruling { obstacles, ..ruling }
+        self.stalls += result.new_stalls.len() as u64;
+        FrameResult { obstacles, ..result }
     }
 
     /// The figures that the referee knows, if the trial ends at `t`.
     pub(super) fn summary(&self, t: f64) -> Summary {
         let rates = self.score.rates(t);
-        let robot_frames = (self.frames * self.players.len() as u64).max(1);
+        let robot_frames = (self.frames * self.participants.len() as u64).max(1);
         Summary {
             elapsed: rounded(t, 3),
             goals: rates.goals,
@@ -137,58 +149,58 @@ impl Referee {
     }
 
     /// What was measured in the scenario, if the trial ends at `t`.
-    pub(super) fn findings(&self, t: f64, floor: &Floor) -> Option<Findings> {
-        let roles = floor.run.roles.values().copied();
-        Some(self.gauges.as_ref()?.readings(roles.zip(self.score.robot_rates(t))).findings())
+    pub(super) fn findings(&self, t: f64, state: &LabState) -> Option<Findings> {
+        let group_indices = state.run.group_indices.values().copied();
+        Some(self.metrics.as_ref()?.readings(group_indices.zip(self.score.robot_rates(t))).findings())
     }
 
-    fn is_player(&self, robot: RobotId) -> bool {
-        self.players.binary_search_by_key(&robot, |player| player.id).is_ok()
+    fn is_participant(&self, robot: RobotId) -> bool {
+        self.participants.binary_search_by_key(&robot, |participant| participant.id).is_ok()
     }
 
     /// Every robot that can block a cone. A player blocks wherever it was last, seen or not and connected or not.
     /// A spare robot that is parked counts as part of the wall, so that it does not change the experiment.
-    fn obstacles(&self, floor: &Floor) -> Vec<(RobotId, Pose)> {
-        let half_frame = floor.setup.frame_time / 2.0;
+    fn obstacles(&self, state: &LabState) -> Vec<(RobotId, Pose)> {
+        let half_frame = state.setup.frame_time / 2.0;
         let obstacle = |(id, member): (RobotId, &Member)| {
-            let pose = match floor.setup.lag_compensation {
-                true => floor.roster.resting_pose(id, floor.now + half_frame)?,
+            let pose = match state.setup.lag_compensation {
+                true => state.roster.resting_pose(id, state.now + half_frame)?,
                 false => member.pose?,
             };
-            let is_in_the_room = floor.roster.sight(id) != Sight::Gone;
-            let blocks = match self.is_player(id) {
-                true => is_in_the_room || !floor.controls.is_taken_out(id),
-                false => is_in_the_room && !floor.setup.arena.is_parked(pose.position()),
+            let is_in_arena = state.roster.visibility(id) != Visibility::Gone;
+            let blocks = match self.is_participant(id) {
+                true => is_in_arena || !state.controls.is_taken_out(id),
+                false => is_in_arena && !state.setup.arena.is_parked(pose.position()),
             };
             blocks.then_some((id, pose))
         };
-        floor.roster.members().filter_map(obstacle).collect()
+        state.roster.members().filter_map(obstacle).collect()
     }
 }
 
-impl Player {
-    fn trouble(&mut self, floor: &Floor) -> Option<Diagnostic> {
-        let member = floor.roster.member(self.id);
+impl ParticipantState {
+    fn diagnostic(&mut self, state: &LabState) -> Option<Diagnostic> {
+        let member = state.roster.member(self.id);
         let boot = member.status.as_ref().map(|status| status.boot);
         let has_restarted = self.boot.is_some() && self.boot != boot;
         self.boot = boot;
-        let contact = member.presence.contact(floor.now);
-        if floor.controls.is_taken_out(self.id) {
+        let link_state = member.presence.link_state(state.now);
+        if state.controls.is_taken_out(self.id) {
             Some(Diagnostic::TakenOut(self.id))
         } else if has_restarted {
             Some(Diagnostic::AgentRestarted(self.id))
-        } else if contact == Contact::Silent && !member.presence.is_excused(floor.now) {
+        } else if link_state == LinkState::Silent && !member.presence.is_in_grace_period(state.now) {
             Some(Diagnostic::AgentSilent(self.id))
-        } else if floor.roster.sight(self.id) >= Sight::Hidden {
+        } else if state.roster.visibility(self.id) >= Visibility::Hidden {
             Some(Diagnostic::MarkerLost(self.id))
-        } else if contact == Contact::Deaf {
-            Some(Diagnostic::AgentDeaf(self.id, member.deafness()))
-        } else if member.mode(floor.now) == Mode::Stuck {
+        } else if link_state == LinkState::Unresponsive {
+            Some(Diagnostic::AgentUnresponsive(self.id, member.deafness()))
+        } else if member.mode(state.now) == Mode::Stuck {
             Some(Diagnostic::Stuck(self.id))
-        } else if floor.setup.hold_speed && member.holding.is_none() && floor.has_joined(self.id) {
-            Some(Diagnostic::CannotHoldSpeed(self.id))
+        } else if state.setup.hold_speed && member.regulation.is_none() && state.has_joined(self.id) {
+            Some(Diagnostic::CannotRegulateSpeed(self.id))
         } else {
-            let volts = floor.volts(self.id).filter(|&volts| volts < floor.setup.low_battery)?;
+            let volts = state.volts(self.id).filter(|&volts| volts < state.setup.low_battery)?;
             Some(Diagnostic::WeakBattery { robot: self.id, volts, is_estimate: member.battery().is_none() })
         }
     }

@@ -3,7 +3,7 @@
 use crate::diagnostic::Diagnostic;
 use crate::setup::LossLimits;
 
-const MOST_LISTED: usize = 20;
+const MAX_LISTED_FAULTS: usize = 20;
 
 pub(super) struct Verdict {
     pub limits: Option<LossLimits>,
@@ -18,18 +18,18 @@ impl Verdict {
     }
 
     /// Takes note of a trouble, and returns whether it spoils the trial.
-    pub(super) fn weigh(&mut self, trouble: &Diagnostic) -> bool {
+    pub(super) fn handle_diagnostic(&mut self, diagnostic: &Diagnostic) -> bool {
         let spoils = match self.limits {
-            Some(_) => trouble.is_fault() && !trouble.only_costs_time(),
-            None => trouble.is_fault() && !matches!(trouble, Diagnostic::Bystander(..)),
+            Some(_) => diagnostic.is_fault() && !diagnostic.only_costs_time(),
+            None => diagnostic.is_fault() && !matches!(diagnostic, Diagnostic::Bystander(..)),
         };
         if spoils {
-            list(&mut self.faults, trouble.to_string());
-        } else if trouble.only_costs_time() {
-            list(&mut self.causes, trouble.to_string());
+            push_unique(&mut self.faults, diagnostic.to_string());
+        } else if diagnostic.only_costs_time() {
+            push_unique(&mut self.causes, diagnostic.to_string());
         }
-        if matches!(trouble, Diagnostic::LostTime { .. }) {
-            self.causes.drain(..).for_each(|cause| list(&mut self.faults, cause));
+        if matches!(diagnostic, Diagnostic::LostTime { .. }) {
+            self.causes.drain(..).for_each(|cause| push_unique(&mut self.faults, cause));
         }
         spoils
     }
@@ -43,8 +43,8 @@ impl Verdict {
     }
 }
 
-fn list(messages: &mut Vec<String>, message: String) {
-    if messages.len() < MOST_LISTED && !messages.contains(&message) {
+fn push_unique(messages: &mut Vec<String>, message: String) {
+    if messages.len() < MAX_LISTED_FAULTS && !messages.contains(&message) {
         messages.push(message);
     }
 }

@@ -10,11 +10,11 @@ use jostle_virtual_lab::{FastRig, FastRigConfig, Flaws, Room, RoomKind, Settings
 
 pub(crate) const ARENA: Arena = Arena { size: Size::new(1.2, 1.2), wall_margin: 0.175 };
 /// No test's lab has work for longer.
-const PATIENCE: f64 = 2000.0;
+const TEST_TIMEOUT: f64 = 2000.0;
 
 /// What a test may change before the lab opens.
 #[derive(Clone)]
-pub(crate) struct Plan {
+pub(crate) struct LabSpec {
     pub setup: Setup,
     pub room: Settings,
     pub flaws: Flaws,
@@ -22,11 +22,11 @@ pub(crate) struct Plan {
     pub poses: Vec<Pose>,
 }
 
-pub(crate) struct Bench {
+pub(crate) struct Harness {
     pub lab: Lab,
     pub rig: FastRig,
     /// Changes, or drops, what the lab is told.
-    pub tamper: Box<dyn FnMut(f64, Input) -> Input>,
+    pub input_filter: Box<dyn FnMut(f64, Input) -> Input>,
     /// A motor channel that gets no duty in calibration.
     pub cut_wire: Option<usize>,
     pub entries: Vec<Entry>,
@@ -34,15 +34,15 @@ pub(crate) struct Bench {
     pub losses: Losses,
     pub lags: Vec<f64>,
     /// The latest, until a test takes it.
-    pub cue: Option<ScriptObservation>,
-    pub troubles: Vec<Diagnostic>,
+    pub script_observation: Option<ScriptObservation>,
+    pub diagnostics: Vec<Diagnostic>,
     /// Every observation that was not to hold, with its time.
     pub orders_to_move: Vec<(f64, Observation)>,
     pub calibrated: Vec<(RobotId, Result<RobotCalibration, CalibrationError>)>,
     pub outcome: Option<Result<(), TaskError>>,
 }
 
-impl Plan {
+impl LabSpec {
     pub(crate) fn of(robots: usize) -> Self {
         let setup = Setup {
             source: Source::Virtual,
@@ -97,18 +97,18 @@ impl Plan {
         FastRig::new(scenery, room, seed)
     }
 
-    pub(crate) fn open(&self, seed: u64) -> Bench {
-        Bench {
+    pub(crate) fn open(&self, seed: u64) -> Harness {
+        Harness {
             lab: Lab::new(self.setup.clone()),
             rig: self.rig(seed),
-            tamper: Box::new(|_, input| input),
+            input_filter: Box::new(|_, input| input),
             cut_wire: None,
             entries: Vec::new(),
             summaries: Vec::new(),
             losses: Losses::default(),
             lags: Vec::new(),
-            cue: None,
-            troubles: Vec::new(),
+            script_observation: None,
+            diagnostics: Vec::new(),
             orders_to_move: Vec::new(),
             calibrated: Vec::new(),
             outcome: None,
@@ -116,19 +116,19 @@ impl Plan {
     }
 }
 
-pub(crate) fn setting(n: usize, controller: &str, sigma: f64, duration: f64, seed: u64) -> TrialSettings {
+pub(crate) fn trial_settings(n: usize, controller: &str, sigma: f64, duration: f64, seed: u64) -> TrialSettings {
     TrialSettings { n, controller: controller.into(), sigma, duration, seed }
 }
 
 /// Keeps a marker out of a view.
-pub(crate) fn hiding(marker: RobotId, mut input: Input) -> Input {
+pub(crate) fn without_marker(marker: RobotId, mut input: Input) -> Input {
     if let Input::View(view) = &mut input {
         view.sightings.retain(|sighting| sighting.marker != marker);
     }
     input
 }
 
-impl Bench {
+impl Harness {
     pub(crate) fn now(&self) -> f64 {
         self.rig.now()
     }
@@ -144,9 +144,9 @@ impl Bench {
     }
 
     pub(crate) fn step(&mut self) {
-        assert!(self.now() < PATIENCE, "it never ends: {:?}", self.lab.snapshot());
+        assert!(self.now() < TEST_TIMEOUT, "it never ends: {:?}", self.lab.snapshot());
         let input = self.rig.next_input();
-        let input = (self.tamper)(self.rig.now(), input);
+        let input = (self.input_filter)(self.rig.now(), input);
         self.lab.handle(self.now(), input);
         self.take_outputs();
     }
@@ -159,20 +159,20 @@ impl Bench {
 
     pub(crate) fn run_for(&mut self, seconds: f64) {
         let end = self.now() + seconds;
-        self.run_until(|bench| bench.now() >= end);
+        self.run_until(|harness| harness.now() >= end);
     }
 
     pub(crate) fn await_activity(&mut self, activity: Activity) {
-        self.run_until(|bench| bench.lab.snapshot().activity == activity);
+        self.run_until(|harness| harness.lab.snapshot().activity == activity);
     }
 
     pub(crate) fn finish(&mut self) -> Result<(), TaskError> {
-        self.run_until(|bench| bench.outcome.is_some());
+        self.run_until(|harness| harness.outcome.is_some());
         self.outcome.clone().unwrap()
     }
 
-    pub(crate) fn play(&mut self, setting: TrialSettings) -> Summary {
-        self.begin(Task::Trial(setting));
+    pub(crate) fn run_trial(&mut self, trial_settings: TrialSettings) -> Summary {
+        self.begin(Task::Trial(trial_settings));
         self.finish().unwrap();
         self.summaries.pop().unwrap()
     }
@@ -185,7 +185,7 @@ impl Bench {
     }
 
     /// Puts a robot somewhere by hand.
-    pub(crate) fn lift(&mut self, robot: RobotId, pose: Pose) {
+    pub(crate) fn teleport(&mut self, robot: RobotId, pose: Pose) {
         let mut robots = self.rig.room.carried_states();
         robots.iter_mut().filter(|known| known.id == robot).for_each(|known| known.pose = pose);
         self.rig.room.restore(&robots);
@@ -210,8 +210,8 @@ impl Bench {
                     self.summaries.push(*summary);
                     self.lab.handle(self.now(), Input::RecordClosed);
                 }
-                Output::Cue(cue) => self.cue = Some(*cue),
-                Output::Notice(trouble) => self.troubles.push(trouble),
+                Output::Cue(observation) => self.script_observation = Some(*observation),
+                Output::Notice(diagnostic) => self.diagnostics.push(diagnostic),
                 Output::ChangeBatteries { robots, volts } => self.rig.room.change_batteries_also_of(&robots, volts),
                 Output::LagMeasured(lag) => self.lags.push(lag),
                 Output::Calibrated(robot, result) => self.calibrated.push((robot, result)),

@@ -1,6 +1,6 @@
 //! Robots driving to their starts and their parking places.
 
-use crate::harness::{ARENA, Plan, setting};
+use crate::harness::{ARENA, LabSpec, trial_settings};
 use jostle_lab_core::{Arena, Campaign, Task, start_poses};
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::size::Size;
@@ -9,7 +9,7 @@ use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::random::{Purpose, Random};
 
 /// A robot's centre wanders a few millimetres as it turns on the spot, so only robots with more room can avoid a touch.
-const ROOM_TO_TURN: f64 = 0.01;
+const TURNING_CLEARANCE: f64 = 0.01;
 
 /// Twenty robots in the closest packing around a random point, `gap` apart.
 fn jam(seed: u64, gap: f64) -> Vec<Pose> {
@@ -24,41 +24,44 @@ fn jam(seed: u64, gap: f64) -> Vec<Pose> {
     places[..20].iter().map(|&place| Pose::new(middle + place, random.angle())).collect()
 }
 
-/// Places `players` of the twenty and parks the rest. Returns the time taken and the closest approach.
-fn line_up(seed: u64, players: usize, poses: Vec<Pose>, patience: f64) -> (Option<f64>, f64) {
-    line_up_in(ARENA, seed, players, poses, patience)
+/// Places `participants` of the twenty and parks the rest. Returns the time taken and the closest approach.
+fn line_up(seed: u64, participants: usize, poses: Vec<Pose>, timeout: f64) -> (Option<f64>, f64) {
+    line_up_in(ARENA, seed, participants, poses, timeout)
 }
 
-fn line_up_in(arena: Arena, seed: u64, players: usize, poses: Vec<Pose>, patience: f64) -> (Option<f64>, f64) {
-    let mut bench = Plan { poses, ..Plan::of(20) }.with(|plan| plan.setup.arena = arena).open(seed);
-    bench.begin(Task::Campaign(Campaign::new("a".into(), vec![setting(players, "constant", 0.0, 1.0, seed)])));
+fn line_up_in(arena: Arena, seed: u64, participants: usize, poses: Vec<Pose>, timeout: f64) -> (Option<f64>, f64) {
+    let mut harness = LabSpec { poses, ..LabSpec::of(20) }.with(|spec| spec.setup.arena = arena).open(seed);
+    harness.begin(Task::Campaign(Campaign::new(
+        "a".into(),
+        vec![trial_settings(participants, "constant", 0.0, 1.0, seed)],
+    )));
     let mut closest = f64::INFINITY;
-    while bench.entries.is_empty() {
-        if bench.now() > patience {
+    while harness.entries.is_empty() {
+        if harness.now() > timeout {
             return (None, closest);
         }
-        bench.run_for(0.03);
-        let bodies = bench.rig.room.carried_states();
+        harness.run_for(0.03);
+        let bodies = harness.rig.room.carried_states();
         for (index, body) in bodies.iter().enumerate() {
             let distances = bodies[..index].iter().map(|other| other.pose.position().distance(body.pose.position()));
             closest = distances.fold(closest, f64::min);
         }
     }
-    let team = &bench.frames()[0].robots;
-    for start in start_poses(arena, players, seed).unwrap() {
+    let team = &harness.frames()[0].robots;
+    for start in start_poses(arena, participants, seed).unwrap() {
         let stands_there = |pose: Pose| {
             pose.position().distance(start.position()) < 0.04 && wrap_angle(pose.heading - start.heading).abs() < 0.3
         };
         assert!(team.iter().any(|robot| stands_there(robot.pose())), "seed {seed}");
     }
-    let parked = bench.rig.room.carried_states().iter().filter(|body| arena.is_parked(body.pose.position())).count();
-    assert_eq!(parked, 20 - players, "seed {seed}");
-    (Some(bench.now()), closest)
+    let parked = harness.rig.room.carried_states().iter().filter(|body| arena.is_parked(body.pose.position())).count();
+    assert_eq!(parked, 20 - participants, "seed {seed}");
+    (Some(harness.now()), closest)
 }
 
 #[test]
 fn slow_twenty_robots_place_themselves_from_a_jam_without_touching() {
-    let results: Vec<_> = (0..100).map(|seed| line_up(seed, 20, jam(seed, ROOM_TO_TURN), 90.0)).collect();
+    let results: Vec<_> = (0..100).map(|seed| line_up(seed, 20, jam(seed, TURNING_CLEARANCE), 90.0)).collect();
     let times: Estimate = results.iter().filter_map(|result| result.0).collect();
     let closest = results.iter().map(|result| result.1).fold(f64::INFINITY, f64::min);
     println!(
@@ -78,8 +81,8 @@ fn twenty_robots_that_already_touch_place_themselves_too() {
 
 #[test]
 fn spare_robots_get_out_of_a_jam_and_park() {
-    for (seed, players) in (0..40).zip([1, 5, 10, 15].into_iter().cycle()) {
-        let (time, closest) = line_up(seed, players, jam(seed, ROOM_TO_TURN), 180.0);
+    for (seed, participants) in (0..40).zip([1, 5, 10, 15].into_iter().cycle()) {
+        let (time, closest) = line_up(seed, participants, jam(seed, TURNING_CLEARANCE), 180.0);
         assert!(time.is_some() && closest > BODY_DIAMETER + 1e-4, "seed {seed}: {time:?}, {closest}");
     }
 }
@@ -87,9 +90,9 @@ fn spare_robots_get_out_of_a_jam_and_park() {
 #[test]
 fn robots_line_up_and_park_in_wide_and_in_tall_arenas() {
     let sizes = [Size::new(2.0, 0.8), Size::new(1.0, 1.6)].into_iter().cycle();
-    for ((seed, players), size) in (0..12).zip([3, 10, 20].into_iter().cycle()).zip(sizes) {
+    for ((seed, participants), size) in (0..12).zip([3, 10, 20].into_iter().cycle()).zip(sizes) {
         let arena = Arena { size, ..ARENA };
-        let (time, closest) = line_up_in(arena, seed, players, start_poses(arena, 20, seed + 100).unwrap(), 180.0);
+        let (time, closest) = line_up_in(arena, seed, participants, start_poses(arena, 20, seed + 100).unwrap(), 180.0);
         assert!(time.is_some() && closest > BODY_DIAMETER + 1e-4, "seed {seed}: {time:?}, {closest}");
     }
 }

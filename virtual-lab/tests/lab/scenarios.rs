@@ -1,6 +1,6 @@
 //! Walls that only the coordinator enforces.
 
-use crate::harness::{ARENA, Bench, Plan, setting};
+use crate::harness::{ARENA, Harness, LabSpec, trial_settings};
 use jostle_lab_core::{Activity, Campaign, Diagnostic, Input, Task, start_poses_in_scenario};
 use jostle_logbook::entries::{Entry, Event, Outcome};
 use jostle_shared::geometry::{Pose, Vec2};
@@ -12,43 +12,43 @@ use std::path::Path;
 use std::sync::Arc;
 
 /// A shipped scenario's name, or a file's text.
-pub(crate) fn course(text: &str) -> Option<Arc<Course>> {
+pub(crate) fn scenario(text: &str) -> Option<Arc<Course>> {
     let name = if NAMES.contains(&text) { text } else { "mine.toml" };
     Scenario::open(name, Path::new(""), |_| Ok(text.into())).unwrap().lay_out(ARENA.venue(0.1)).ok()
 }
 
-pub(crate) fn plan_on(course: &Arc<Course>, robots: usize, seed: u64) -> Plan {
-    let poses = start_poses_in_scenario(Some(course), ARENA, robots, seed).unwrap();
-    Plan { poses, ..Plan::of(robots) }.with(|plan| plan.setup.course = Some(course.clone()))
+pub(crate) fn spec_in_scenario(scenario: &Arc<Course>, robots: usize, seed: u64) -> LabSpec {
+    let poses = start_poses_in_scenario(Some(scenario), ARENA, robots, seed).unwrap();
+    LabSpec { poses, ..LabSpec::of(robots) }.with(|spec| spec.setup.course = Some(scenario.clone()))
 }
 
-pub(crate) fn true_positions(bench: &Bench) -> Vec<Vec2> {
-    bench.rig.room.carried_states().iter().map(|body| body.pose.position()).collect()
+pub(crate) fn true_positions(harness: &Harness) -> Vec<Vec2> {
+    harness.rig.room.carried_states().iter().map(|body| body.pose.position()).collect()
 }
 
 /// Runs until `is_done`, and returns how near any robot's true centre came to a wall.
 #[track_caller]
-fn watch_walls(bench: &mut Bench, course: &Course, is_done: impl Fn(&Bench) -> bool) -> f64 {
+fn watch_walls(harness: &mut Harness, scenario: &Course, is_done: impl Fn(&Harness) -> bool) -> f64 {
     let mut nearest = f64::INFINITY;
-    let mut before = true_positions(bench);
-    while !is_done(bench) {
-        bench.run_for(0.03);
-        let now = true_positions(bench);
+    let mut before = true_positions(harness);
+    while !is_done(harness) {
+        harness.run_for(0.03);
+        let now = true_positions(harness);
         for (&from, &to) in before.iter().zip(&now) {
-            assert!(!course.terrain.parts(from, to), "at {to:?} in {} at {} s", course.name(), bench.now());
-            nearest = nearest.min(course.terrain.gap(to));
+            assert!(!scenario.terrain.parts(from, to), "at {to:?} in {} at {} s", scenario.name(), harness.now());
+            nearest = nearest.min(scenario.terrain.gap(to));
         }
         before = now;
     }
     nearest
 }
 
-fn findings(bench: &Bench) -> Findings {
+fn findings(harness: &Harness) -> Findings {
     let is_wanted = |entry: &Entry| match entry {
         Entry::Event(event) if event.kind == Event::FINDINGS => serde_json::from_str(&event.message).ok(),
         _ => None,
     };
-    bench.entries.iter().find_map(is_wanted).unwrap()
+    harness.entries.iter().find_map(is_wanted).unwrap()
 }
 
 #[test]
@@ -59,85 +59,90 @@ fn no_robot_crosses_a_wall_in_the_harsh_room() {
         let to = from + Vec2::along(random.angle()) * 0.4;
         format!("[[walls]]\nline = [[{}, {}], [{}, {}]]\n", from.x, from.y, to.x, to.y)
     };
-    let drawn: Vec<_> = std::iter::repeat_with(|| wall() + &wall()).filter_map(|text| course(&text)).take(8).collect();
-    let courses = NAMES.iter().flat_map(|name| course(name)).chain(drawn);
+    let drawn: Vec<_> =
+        std::iter::repeat_with(|| wall() + &wall()).filter_map(|text| scenario(&text)).take(8).collect();
+    let scenarios = NAMES.iter().flat_map(|name| scenario(name)).chain(drawn);
     let mut nearest = f64::INFINITY;
     let mut goals = 0;
-    for (course, seed) in courses.flat_map(|course| [course.clone(), course]).zip(0..) {
+    for (scenario, seed) in scenarios.flat_map(|scenario| [scenario.clone(), scenario]).zip(0..) {
         let (controller, sigma) = [("constant", 2.0), ("sidestep", 0.0), ("constant", 0.5)][seed as usize % 3];
-        let plan =
-            plan_on(&course, 6, seed).in_room(RoomKind::Harsh).with(|plan| plan.setup.hold_speed = seed % 4 != 3);
-        let mut bench = plan.open(seed);
-        bench.begin(Task::Trial(setting(6, controller, sigma, 200.0, seed)));
-        nearest = nearest.min(watch_walls(&mut bench, &course, |bench| bench.outcome.is_some()));
-        assert_eq!(bench.outcome, Some(Ok(())), "seed {seed}");
-        goals += bench.summaries[0].goals;
+        let spec = spec_in_scenario(&scenario, 6, seed)
+            .in_room(RoomKind::Harsh)
+            .with(|spec| spec.setup.hold_speed = seed % 4 != 3);
+        let mut harness = spec.open(seed);
+        harness.begin(Task::Trial(trial_settings(6, controller, sigma, 200.0, seed)));
+        nearest = nearest.min(watch_walls(&mut harness, &scenario, |harness| harness.outcome.is_some()));
+        assert_eq!(harness.outcome, Some(Ok(())), "seed {seed}");
+        goals += harness.summaries[0].goals;
     }
     println!("no centre came nearer to a wall than {nearest:.3} m, in {goals} goals");
     assert!(goals > 300);
 }
 
 #[test]
-fn a_robot_that_hears_nothing_more_stops_short_of_the_wall() {
-    let course = course("doorway").unwrap();
-    let mut bench = plan_on(&course, 4, 1).in_room(RoomKind::Harsh).open(1);
-    bench.begin(Task::Trial(setting(4, "constant", 3.0, 600.0, 1)));
-    bench.await_activity(Activity::TrialRunning);
-    bench.tamper =
+fn a_robot_stops_short_of_a_wall_when_orders_stop() {
+    let scenario = scenario("doorway").unwrap();
+    let mut harness = spec_in_scenario(&scenario, 4, 1).in_room(RoomKind::Harsh).open(1);
+    harness.begin(Task::Trial(trial_settings(4, "constant", 3.0, 600.0, 1)));
+    harness.await_activity(Activity::TrialRunning);
+    harness.input_filter =
         Box::new(|now, input| if now % 2.3 < 0.45 && matches!(input, Input::View(_)) { Input::Tick } else { input });
-    assert!(watch_walls(&mut bench, &course, |bench| bench.outcome.is_some()) < 0.06);
+    assert!(watch_walls(&mut harness, &scenario, |harness| harness.outcome.is_some()) < 0.06);
 }
 
 #[test]
 fn a_robot_that_stalls_while_it_is_backed_off_a_wall_shakes_free_or_rests() {
-    let course = course("[[walls]]\nline = [[0.6, 0], [0.6, 0.4]]\n[[groups]]\nstart = [[0.3, 0.15]]").unwrap();
+    let scenario = scenario("[[walls]]\nline = [[0.6, 0], [0.6, 0.4]]\n[[groups]]\nstart = [[0.3, 0.15]]").unwrap();
     for (shake_boost, remedy) in [(0.15, Mode::Shaking), (0.0, Mode::Stuck)] {
-        let mut plan = plan_on(&course, 1, 1);
-        plan.room.quirks = vec![InjectedFault { robot: 1, starts_stalled: true, ..InjectedFault::default() }];
-        plan.setup.motion.shake_boost = shake_boost;
-        plan.setup.hold_speed = false;
-        let mut bench = plan.open(1);
-        bench.begin(Task::Trial(setting(1, "constant", 0.0, 90.0, 1)));
-        bench.await_activity(Activity::TrialRunning);
-        bench.lift(1, Pose::new(Vec2::new(0.565, 0.15), 0.0));
-        watch_walls(&mut bench, &course, |bench| bench.outcome.is_some());
+        let mut spec = spec_in_scenario(&scenario, 1, 1);
+        spec.room.quirks = vec![InjectedFault { robot: 1, starts_stalled: true, ..InjectedFault::default() }];
+        spec.setup.motion.shake_boost = shake_boost;
+        spec.setup.hold_speed = false;
+        let mut harness = spec.open(1);
+        harness.begin(Task::Trial(trial_settings(1, "constant", 0.0, 90.0, 1)));
+        harness.await_activity(Activity::TrialRunning);
+        harness.teleport(1, Pose::new(Vec2::new(0.565, 0.15), 0.0));
+        watch_walls(&mut harness, &scenario, |harness| harness.outcome.is_some());
 
-        assert!(bench.frames().iter().any(|frame| frame.robots[0].mode == remedy), "it is never {remedy:?}");
-        assert_eq!(bench.summaries[0].goals > 0, remedy == Mode::Shaking);
+        assert!(harness.frames().iter().any(|frame| frame.robots[0].mode == remedy), "it is never {remedy:?}");
+        assert_eq!(harness.summaries[0].goals > 0, remedy == Mode::Shaking);
     }
 }
 
 #[test]
 fn placement_goes_round_walls() {
     let text = "[[walls]]\nline = [[0.6, -0.2], [0.6, 0.8]]\n[regions.right]\nrectangle = [[0.7, 0], [1.2, 0.8]]\n[[groups]]\nstart = 'right'";
-    let course = course(text).unwrap();
+    let scenario = scenario(text).unwrap();
     for seed in 0..10 {
         let poses = (0..4).map(|row| Pose::new(Vec2::new(0.4, 0.15 + 0.2 * f64::from(row)), 0.0)).collect();
-        let mut bench = Plan { poses, ..plan_on(&course, 4, seed) }.in_room(RoomKind::Typical).open(seed);
-        bench.begin(Task::Campaign(Campaign::new("a".into(), vec![setting(4, "constant", 0.0, 1.0, seed)])));
-        let mut before = true_positions(&bench);
-        while bench.entries.is_empty() {
-            bench.run_for(0.1);
-            let now = true_positions(&bench);
-            assert!(before.iter().zip(&now).all(|(&from, &to)| !course.terrain.hides(from, to)), "seed {seed}");
+        let mut harness =
+            LabSpec { poses, ..spec_in_scenario(&scenario, 4, seed) }.in_room(RoomKind::Typical).open(seed);
+        harness.begin(Task::Campaign(Campaign::new("a".into(), vec![trial_settings(4, "constant", 0.0, 1.0, seed)])));
+        let mut before = true_positions(&harness);
+        while harness.entries.is_empty() {
+            harness.run_for(0.1);
+            let now = true_positions(&harness);
+            assert!(before.iter().zip(&now).all(|(&from, &to)| !scenario.terrain.hides(from, to)), "seed {seed}");
             before = now;
         }
-        assert!(bench.now() < 120.0 && before.iter().all(|at| at.x > 0.65), "seed {seed}: {}", bench.now());
+        assert!(harness.now() < 120.0 && before.iter().all(|at| at.x > 0.65), "seed {seed}: {}", harness.now());
     }
 }
 
 #[test]
 fn a_robot_that_is_lifted_over_a_wall_spoils_the_trial() {
-    let course = course("doorway").unwrap();
-    let mut bench = plan_on(&course, 1, 1).open(1);
-    bench.begin(Task::Trial(setting(1, "constant", 0.0, 20.0, 1)));
-    bench.await_activity(Activity::TrialRunning);
+    let scenario = scenario("doorway").unwrap();
+    let mut harness = spec_in_scenario(&scenario, 1, 1).open(1);
+    harness.begin(Task::Trial(trial_settings(1, "constant", 0.0, 20.0, 1)));
+    harness.await_activity(Activity::TrialRunning);
     for x in [0.45, 0.75] {
-        bench.lift(1, Pose::new(Vec2::new(x, 0.15), 0.0));
-        bench.run_for(1.5);
+        harness.teleport(1, Pose::new(Vec2::new(x, 0.15), 0.0));
+        harness.run_for(1.5);
     }
-    bench.finish().unwrap();
-    assert!(bench.troubles.contains(&Diagnostic::CrossedWall(1)) && bench.summaries[0].status == Outcome::Spoiled);
+    harness.finish().unwrap();
+    assert!(
+        harness.diagnostics.contains(&Diagnostic::CrossedWall(1)) && harness.summaries[0].status == Outcome::Spoiled
+    );
 }
 
 #[test]
@@ -148,13 +153,13 @@ fn groups_are_briefed_with_their_own_speeds() {
             "[[groups]]\nname = '{name}'\nspeed = {speed}\nstart = [[0.2, {y}]]\ngoals = 'back_and_forth'\nplaces = [[1.0, {y}], [0.2, {y}]]\n"
         )
     };
-    let course = course(&lanes.map(group).concat()).unwrap();
-    let mut plan = plan_on(&course, 2, 1);
-    plan.poses.reverse();
-    let mut bench = plan.open(1);
-    bench.play(setting(2, "constant", 0.0, 600.0, 1));
-    for (group, (_, _, speed)) in findings(&bench).groups.iter().zip(lanes) {
-        let by_hand = 1.0 / ((0.8 - 2.0 * 0.08) / speed + std::f64::consts::PI / plan.setup.motion.turn_speed);
-        assert!((group.goal_rate.unwrap() / by_hand - 1.0).abs() < 0.1, "{group:?} against {by_hand}");
+    let scenario = scenario(&lanes.map(group).concat()).unwrap();
+    let mut spec = spec_in_scenario(&scenario, 2, 1);
+    spec.poses.reverse();
+    let mut harness = spec.open(1);
+    harness.run_trial(trial_settings(2, "constant", 0.0, 600.0, 1));
+    for (group, (_, _, speed)) in findings(&harness).groups.iter().zip(lanes) {
+        let expected = 1.0 / ((0.8 - 2.0 * 0.08) / speed + std::f64::consts::PI / spec.setup.motion.turn_speed);
+        assert!((group.goal_rate.unwrap() / expected - 1.0).abs() < 0.1, "{group:?} against {expected}");
     }
 }

@@ -1,6 +1,6 @@
 //! The evidence that confirms a stop, and the alarm for a robot that moves although it is told to stand.
 
-use crate::harness::{Bench, Plan, hiding, setting};
+use crate::harness::{Harness, LabSpec, trial_settings, without_marker};
 use jostle_lab_core::*;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
@@ -30,140 +30,140 @@ impl Network for FreezingNetwork {
 }
 
 /// Two robots, three seconds into a trial.
-fn running_trial(room: RoomKind) -> (Bench, Latch) {
-    let mut plan = Plan::of(2).in_room(room);
-    plan.room.stall_rate = 0.0;
+fn running_trial(room: RoomKind) -> (Harness, Latch) {
+    let mut spec = LabSpec::of(2).in_room(room);
+    spec.room.stall_rate = 0.0;
     let latch = Latch::default();
-    let mut bench = plan.open(1);
-    bench.rig = plan.rig(1).with_network(Box::new(FreezingNetwork(latch.clone())));
-    bench.begin(Task::Trial(setting(2, "constant", 1.0, 600.0, 1)));
-    bench.await_activity(Activity::TrialRunning);
-    bench.run_for(3.0);
-    (bench, latch)
+    let mut harness = spec.open(1);
+    harness.rig = spec.rig(1).with_network(Box::new(FreezingNetwork(latch.clone())));
+    harness.begin(Task::Trial(trial_settings(2, "constant", 1.0, 600.0, 1)));
+    harness.await_activity(Activity::TrialRunning);
+    harness.run_for(3.0);
+    (harness, latch)
 }
 
-fn doubts(bench: &Bench) -> Vec<(RobotId, StopDoubt)> {
-    bench.lab.check_stop().unconfirmed
+fn doubts(harness: &Harness) -> Vec<(RobotId, StopDoubt)> {
+    harness.lab.check_stop().unconfirmed
 }
 
-fn has_alarm(bench: &Bench) -> bool {
-    bench.lab.snapshot().troubles.contains(&Diagnostic::UnexpectedMotion(1))
+fn has_alarm(harness: &Harness) -> bool {
+    harness.lab.snapshot().troubles.contains(&Diagnostic::UnexpectedMotion(1))
 }
 
-fn has_had_an_alarm(bench: &Bench) -> bool {
-    bench.troubles.iter().any(|trouble| matches!(trouble, Diagnostic::UnexpectedMotion(_)))
+fn has_had_an_alarm(harness: &Harness) -> bool {
+    harness.diagnostics.iter().any(|diagnostic| matches!(diagnostic, Diagnostic::UnexpectedMotion(_)))
 }
 
 /// Moves robot 1 back and forth at 0.1 m/s, without its motors.
-fn carry(bench: &mut Bench, seconds: u32) {
+fn carry(harness: &mut Harness, seconds: u32) {
     for step in 0..20 * seconds {
         let distance = if step / 20 % 2 == 0 { 0.005 } else { -0.005 };
-        bench.lift(1, bench.rig.room.carried_states()[0].pose.advanced(distance, 0.0));
-        bench.run_for(0.05);
+        harness.teleport(1, harness.rig.room.carried_states()[0].pose.advanced(distance, 0.0));
+        harness.run_for(0.05);
     }
 }
 
-fn hide_robot_1(bench: &mut Bench) {
-    bench.tamper = Box::new(|_, input| hiding(1, input));
+fn hide_robot_1(harness: &mut Harness) {
+    harness.input_filter = Box::new(|_, input| without_marker(1, input));
 }
 
 #[test]
 fn a_frozen_robot_is_named_and_has_an_alarm_until_the_camera_sees_it_stand() {
     for room in ROOMS {
-        let (mut bench, latch) = running_trial(room);
+        let (mut harness, latch) = running_trial(room);
         latch.set(Some(SPINNING));
-        bench.press(Command::Stop);
-        let deadline = bench.now() + 2.5;
-        while bench.now() < deadline {
-            assert!(bench.lab.rolling_robots().contains(&1), "{room:?}");
-            bench.step();
+        harness.press(Command::Stop);
+        let deadline = harness.now() + 2.5;
+        while harness.now() < deadline {
+            assert!(harness.lab.unconfirmed_robots().contains(&1), "{room:?}");
+            harness.step();
         }
         for _ in 0..20 {
-            assert_eq!(doubts(&bench), [(1, StopDoubt::SeenMoving)], "{room:?}");
-            assert!(has_alarm(&bench), "{room:?}");
-            bench.run_for(1.0);
+            assert_eq!(doubts(&harness), [(1, StopDoubt::SeenMoving)], "{room:?}");
+            assert!(has_alarm(&harness), "{room:?}");
+            harness.run_for(1.0);
         }
 
         latch.set(Some(Wheels::STOPPED));
-        bench.run_for(2.5);
-        assert_eq!(doubts(&bench), [], "{room:?}");
-        assert!(!has_alarm(&bench), "{room:?}");
+        harness.run_for(2.5);
+        assert_eq!(doubts(&harness), [], "{room:?}");
+        assert!(!has_alarm(&harness), "{room:?}");
     }
 }
 
 #[test]
 fn a_frozen_robot_raises_the_alarm_in_a_trial_and_in_a_pause() {
     for commands in [&[][..], &[Command::Pause], &[Command::TakeOut(1)]] {
-        let (mut bench, latch) = running_trial(RoomKind::Typical);
+        let (mut harness, latch) = running_trial(RoomKind::Typical);
         latch.set(Some(SPINNING));
-        commands.iter().for_each(|&command| bench.press(command));
-        bench.run_for(3.0);
-        assert!(has_alarm(&bench), "{commands:?}");
+        commands.iter().for_each(|&command| harness.press(command));
+        harness.run_for(3.0);
+        assert!(has_alarm(&harness), "{commands:?}");
     }
 }
 
 #[test]
 fn the_camera_confirms_a_stop_in_time_for_a_dead_robot_that_stands() {
     for room in ROOMS {
-        let (mut bench, latch) = running_trial(room);
+        let (mut harness, latch) = running_trial(room);
         latch.set(Some(Wheels::STOPPED));
-        bench.run_for(0.5);
-        bench.press(Command::Stop);
-        bench.run_for(0.5);
-        assert_eq!(doubts(&bench), [(1, StopDoubt::NoEvidence)], "{room:?}");
-        bench.run_for(CONFIRMATION_TIMEOUT - 0.6);
-        assert_eq!(doubts(&bench), [], "{room:?}");
+        harness.run_for(0.5);
+        harness.press(Command::Stop);
+        harness.run_for(0.5);
+        assert_eq!(doubts(&harness), [(1, StopDoubt::NoEvidence)], "{room:?}");
+        harness.run_for(CONFIRMATION_TIMEOUT - 0.6);
+        assert_eq!(doubts(&harness), [], "{room:?}");
     }
 }
 
 #[test]
 fn reports_confirm_a_stop_without_a_camera_and_silence_does_not() {
-    let (mut bench, latch) = running_trial(RoomKind::Ideal);
+    let (mut harness, latch) = running_trial(RoomKind::Ideal);
     latch.set(Some(Wheels::STOPPED));
-    bench.tamper = Box::new(|_, input| if matches!(input, Input::View(_)) { Input::Tick } else { input });
-    bench.press(Command::Stop);
-    bench.run_for(30.0);
-    assert_eq!(doubts(&bench), [(1, StopDoubt::OutOfView)]);
+    harness.input_filter = Box::new(|_, input| if matches!(input, Input::View(_)) { Input::Tick } else { input });
+    harness.press(Command::Stop);
+    harness.run_for(30.0);
+    assert_eq!(doubts(&harness), [(1, StopDoubt::OutOfView)]);
 
     latch.set(None);
-    bench.run_for(0.3);
-    assert_eq!(doubts(&bench), []);
+    harness.run_for(0.3);
+    assert_eq!(doubts(&harness), []);
 }
 
 #[test]
 fn a_runaway_that_leaves_the_view_keeps_its_alarm_until_the_operator_takes_it_out() {
-    let (mut bench, latch) = running_trial(RoomKind::Ideal);
+    let (mut harness, latch) = running_trial(RoomKind::Ideal);
     latch.set(Some(SPINNING));
-    bench.press(Command::Stop);
+    harness.press(Command::Stop);
     // In view, taking it out does not say that it has been removed.
-    bench.press(Command::TakeOut(1));
-    bench.run_for(3.0);
-    hide_robot_1(&mut bench);
-    bench.run_for(30.0);
-    assert!(has_alarm(&bench));
-    assert_eq!(doubts(&bench), [(1, StopDoubt::SeenMoving)]);
+    harness.press(Command::TakeOut(1));
+    harness.run_for(3.0);
+    hide_robot_1(&mut harness);
+    harness.run_for(30.0);
+    assert!(has_alarm(&harness));
+    assert_eq!(doubts(&harness), [(1, StopDoubt::SeenMoving)]);
 
-    bench.press(Command::TakeOut(1));
-    bench.run_for(0.1);
-    assert!(!has_alarm(&bench));
-    assert_eq!(doubts(&bench), []);
+    harness.press(Command::TakeOut(1));
+    harness.run_for(0.1);
+    assert!(!has_alarm(&harness));
+    assert_eq!(doubts(&harness), []);
 }
 
 #[test]
 fn braking_from_any_speed_raises_no_alarm() {
     for (seed, room) in (0..12).zip(ROOMS.into_iter().cycle()) {
-        let plan = Plan::of(6).in_room(room).with(|plan| plan.setup.motion.speed = 0.1 + 0.05 * seed as f64);
-        let mut bench = plan.open(seed);
-        bench.begin(Task::Trial(setting(6, "constant", 1.0, 600.0, seed)));
+        let spec = LabSpec::of(6).in_room(room).with(|spec| spec.setup.motion.speed = 0.1 + 0.05 * seed as f64);
+        let mut harness = spec.open(seed);
+        harness.begin(Task::Trial(trial_settings(6, "constant", 1.0, 600.0, seed)));
         for _ in 0..5 {
-            bench.run_for(4.0);
-            bench.press(Command::Stop);
-            bench.run_for(6.0);
-            bench.press(Command::ClearStop);
-            bench.press(Command::Start);
+            harness.run_for(4.0);
+            harness.press(Command::Stop);
+            harness.run_for(6.0);
+            harness.press(Command::ClearStop);
+            harness.press(Command::Start);
         }
-        assert!(bench.orders_to_move.len() > 1000, "{room:?}, seed {seed}");
-        assert!(!has_had_an_alarm(&bench), "{room:?}, seed {seed}");
+        assert!(harness.orders_to_move.len() > 1000, "{room:?}, seed {seed}");
+        assert!(!has_had_an_alarm(&harness), "{room:?}, seed {seed}");
     }
 }
 
@@ -171,111 +171,111 @@ fn braking_from_any_speed_raises_no_alarm() {
 fn a_robot_may_be_carried_in_a_pause_or_once_it_is_taken_out() {
     for room in ROOMS {
         for command in [Command::Pause, Command::TakeOut(1)] {
-            let (mut bench, _) = running_trial(room);
-            bench.press(command);
-            bench.run_for(1.5);
-            carry(&mut bench, 6);
-            bench.press(Command::Start);
-            bench.run_for(3.0);
-            assert!(!has_had_an_alarm(&bench), "{room:?}, {command:?}");
+            let (mut harness, _) = running_trial(room);
+            harness.press(command);
+            harness.run_for(1.5);
+            carry(&mut harness, 6);
+            harness.press(Command::Start);
+            harness.run_for(3.0);
+            assert!(!has_had_an_alarm(&harness), "{room:?}, {command:?}");
         }
     }
 }
 
 #[test]
 fn a_robot_that_is_switched_off_in_a_pause_may_be_carried_away() {
-    let (mut bench, latch) = running_trial(RoomKind::Typical);
-    bench.press(Command::Pause);
-    bench.run_for(1.5);
+    let (mut harness, latch) = running_trial(RoomKind::Typical);
+    harness.press(Command::Pause);
+    harness.run_for(1.5);
     latch.set(Some(Wheels::STOPPED));
-    carry(&mut bench, 4);
-    hide_robot_1(&mut bench);
-    bench.run_for(5.0);
-    bench.press(Command::Stop);
-    assert!(!has_had_an_alarm(&bench));
-    assert_eq!(doubts(&bench), []);
+    carry(&mut harness, 4);
+    hide_robot_1(&mut harness);
+    harness.run_for(5.0);
+    harness.press(Command::Stop);
+    assert!(!has_had_an_alarm(&harness));
+    assert_eq!(doubts(&harness), []);
 }
 
 #[test]
 fn motion_during_a_stop_withdraws_its_confirmation_whatever_the_agent_reports() {
-    let (mut bench, _) = running_trial(RoomKind::Ideal);
-    bench.press(Command::Stop);
-    bench.run_for(2.0);
-    assert_eq!(doubts(&bench), []);
-    carry(&mut bench, 1);
-    assert_eq!(doubts(&bench), [(1, StopDoubt::SeenMoving)]);
-    bench.run_for(1.5);
-    assert_eq!(doubts(&bench), []);
+    let (mut harness, _) = running_trial(RoomKind::Ideal);
+    harness.press(Command::Stop);
+    harness.run_for(2.0);
+    assert_eq!(doubts(&harness), []);
+    carry(&mut harness, 1);
+    assert_eq!(doubts(&harness), [(1, StopDoubt::SeenMoving)]);
+    harness.run_for(1.5);
+    assert_eq!(doubts(&harness), []);
 }
 
 #[test]
 fn a_robot_that_drives_on_into_a_pause_is_not_taken_to_be_carried() {
-    let (mut bench, _) = running_trial(RoomKind::Ideal);
-    bench.press(Command::Pause);
+    let (mut harness, _) = running_trial(RoomKind::Ideal);
+    harness.press(Command::Pause);
     // Its agent reports stopped wheels, but its motor driver has failed.
     for _ in 0..60 {
-        bench.lift(1, bench.rig.room.carried_states()[0].pose.advanced(0.0, 0.1));
-        bench.run_for(0.05);
+        harness.teleport(1, harness.rig.room.carried_states()[0].pose.advanced(0.0, 0.1));
+        harness.run_for(0.05);
     }
-    assert!(has_alarm(&bench));
+    assert!(has_alarm(&harness));
 }
 
 #[test]
 fn calibrating_robots_that_wear_each_others_markers_raises_no_alarm_and_trusts_no_other_marker() {
-    let mut plan = Plan::of(2);
+    let mut spec = LabSpec::of(2);
     let wearing = |robot, marker| InjectedFault { robot, marker: Some(marker), ..InjectedFault::default() };
-    plan.room.quirks = vec![wearing(1, 2), wearing(2, 1)];
+    spec.room.quirks = vec![wearing(1, 2), wearing(2, 1)];
     let latch = Latch::default();
-    let mut bench = plan.open(1);
-    bench.rig = plan.rig(1).with_network(Box::new(FreezingNetwork(latch.clone())));
-    bench.begin(Task::Calibration(vec![2, 1]));
-    bench.await_activity(Activity::Calibrating(1));
-    let orders = bench.orders_to_move.len();
-    bench.run_until(|bench| bench.orders_to_move.len() > orders + 60);
-    assert!(!has_had_an_alarm(&bench));
+    let mut harness = spec.open(1);
+    harness.rig = spec.rig(1).with_network(Box::new(FreezingNetwork(latch.clone())));
+    harness.begin(Task::Calibration(vec![2, 1]));
+    harness.await_activity(Activity::Calibrating(1));
+    let orders = harness.orders_to_move.len();
+    harness.run_until(|harness| harness.orders_to_move.len() > orders + 60);
+    assert!(!has_had_an_alarm(&harness));
 
     latch.set(Some(SPINNING));
-    bench.press(Command::Stop);
-    bench.run_for(5.0);
-    assert!(bench.lab.rolling_robots().contains(&1), "marker 1 stands, but robot 2 wears it");
+    harness.press(Command::Stop);
+    harness.run_for(5.0);
+    assert!(harness.lab.unconfirmed_robots().contains(&1), "marker 1 stands, but robot 2 wears it");
 }
 
 #[test]
 fn a_listed_robot_that_has_never_shown_up_is_named_until_the_operator_takes_it_out() {
-    let mut bench = Plan::of(2).with(|plan| plan.setup.robots = vec![1, 2, 3]).open(1);
-    bench.rig = Plan::of(2).rig(1);
-    bench.press(Command::Stop);
-    assert_eq!(bench.lab.rolling_robots(), [1, 2, 3]);
-    bench.run_for(10.0);
-    assert_eq!(doubts(&bench), [(3, StopDoubt::OutOfView)]);
-    bench.press(Command::TakeOut(3));
-    assert_eq!(bench.lab.check_stop(), StopCheck { removed: vec![3], ..StopCheck::default() });
+    let mut harness = LabSpec::of(2).with(|spec| spec.setup.robots = vec![1, 2, 3]).open(1);
+    harness.rig = LabSpec::of(2).rig(1);
+    harness.press(Command::Stop);
+    assert_eq!(harness.lab.unconfirmed_robots(), [1, 2, 3]);
+    harness.run_for(10.0);
+    assert_eq!(doubts(&harness), [(3, StopDoubt::OutOfView)]);
+    harness.press(Command::TakeOut(3));
+    assert_eq!(harness.lab.check_stop(), StopCheck { removed: vec![3], ..StopCheck::default() });
 }
 
 #[test]
 fn a_refused_agent_that_reported_turning_wheels_is_named_until_it_reports_stopped_ones() {
-    let (unlisted, twin) = (9, 1);
-    for robot in [unlisted, twin] {
-        let (mut bench, _) = running_trial(RoomKind::Ideal);
-        let report = |bench: &mut Bench, wheels| {
+    let (unlisted, duplicate) = (9, 1);
+    for robot in [unlisted, duplicate] {
+        let (mut harness, _) = running_trial(RoomKind::Ideal);
+        let report = |harness: &mut Harness, wheels| {
             let status = Status { robot, boot: 77, wheels, ..Status::default() };
-            let now = bench.now();
-            bench.lab.handle(
+            let now = harness.now();
+            harness.lab.handle(
                 now,
                 Input::Status { arrived: now, status, notes: Box::default(), seat: MotorPortState::Empty },
             );
         };
-        bench.press(Command::Stop);
-        report(&mut bench, SPINNING);
-        bench.run_for(10.0);
-        assert_eq!(doubts(&bench), [(robot, StopDoubt::RefusedAgent)]);
-        report(&mut bench, Wheels::STOPPED);
-        assert_eq!(doubts(&bench), []);
+        harness.press(Command::Stop);
+        report(&mut harness, SPINNING);
+        harness.run_for(10.0);
+        assert_eq!(doubts(&harness), [(robot, StopDoubt::RefusedAgent)]);
+        report(&mut harness, Wheels::STOPPED);
+        assert_eq!(doubts(&harness), []);
 
         // An agent that was switched off cannot report, so clearing the stop forgets it.
-        report(&mut bench, SPINNING);
-        bench.run_for(10.0);
-        bench.press(Command::ClearStop);
-        assert_eq!(doubts(&bench), []);
+        report(&mut harness, SPINNING);
+        harness.run_for(10.0);
+        harness.press(Command::ClearStop);
+        assert_eq!(doubts(&harness), []);
     }
 }

@@ -1,6 +1,6 @@
 //! Single trials: their results, their rules, and what they say of faults.
 
-use crate::harness::{Plan, hiding, setting};
+use crate::harness::{LabSpec, trial_settings, without_marker};
 use jostle_lab_core::*;
 use jostle_logbook::entries::{Entry, Frame, Outcome};
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
@@ -11,7 +11,7 @@ use jostle_virtual_lab::InjectedFault;
 use std::f64::consts::PI;
 
 fn mean_rate(n: usize, controller: &str, sigma: f64, seeds: u64) -> f64 {
-    let rate = |seed| Plan::of(n).open(seed).play(setting(n, controller, sigma, 300.0, seed)).goal_rate;
+    let rate = |seed| LabSpec::of(n).open(seed).run_trial(trial_settings(n, controller, sigma, 300.0, seed)).goal_rate;
     (0..seeds).map(rate).collect::<Estimate>().mean().unwrap()
 }
 
@@ -37,8 +37,8 @@ fn slow_sidestep_far_outdoes_the_best_constant_noise() {
 #[test]
 fn a_seed_gives_the_same_trial() {
     let run = |seed| {
-        let mut bench = Plan::of(6).open(seed);
-        (bench.play(setting(6, "conditional", 0.0, 30.0, seed)), bench.entries)
+        let mut harness = LabSpec::of(6).open(seed);
+        (harness.run_trial(trial_settings(6, "conditional", 0.0, 30.0, seed)), harness.entries)
     };
     assert_eq!(run(4), run(4));
     assert_ne!(run(4).1, run(5).1);
@@ -47,13 +47,13 @@ fn a_seed_gives_the_same_trial() {
 #[test]
 fn a_shake_frees_a_stalled_robot_which_stays_stuck_without_it() {
     let run = |shake_boost| {
-        let mut plan = Plan::of(1);
-        plan.room.quirks = vec![InjectedFault { robot: 1, starts_stalled: true, ..InjectedFault::default() }];
-        plan.setup.motion.shake_boost = shake_boost;
-        plan.setup.hold_speed = false;
-        let mut bench = plan.open(1);
-        let summary = bench.play(setting(1, "constant", 0.0, 60.0, 1));
-        let was = |mode| bench.frames().iter().any(|frame| frame.robots[0].mode == mode);
+        let mut spec = LabSpec::of(1);
+        spec.room.quirks = vec![InjectedFault { robot: 1, starts_stalled: true, ..InjectedFault::default() }];
+        spec.setup.motion.shake_boost = shake_boost;
+        spec.setup.hold_speed = false;
+        let mut harness = spec.open(1);
+        let summary = harness.run_trial(trial_settings(1, "constant", 0.0, 60.0, 1));
+        let was = |mode| harness.frames().iter().any(|frame| frame.robots[0].mode == mode);
         (summary, [Mode::Shaking, Mode::Stuck].map(was))
     };
     let (freed, [shook, _]) = run(0.15);
@@ -65,32 +65,32 @@ fn a_shake_frees_a_stalled_robot_which_stays_stuck_without_it() {
 #[test]
 fn a_robot_blocks_from_outside_the_square_and_while_taken_out_but_not_when_parked() {
     let poses = vec![Pose { x: 0.05, y: 0.6, heading: PI }, Pose { x: -0.1, y: 0.6, heading: 0.0 }];
-    let plan = Plan { poses, ..Plan::of(2) };
+    let spec = LabSpec { poses, ..LabSpec::of(2) };
     let is_blocked = |n| {
-        let mut bench = plan.open(1);
-        bench.play(setting(n, "constant", 0.0, 1.0, 1));
-        bench.frames()[0].robots[0].blocked
+        let mut harness = spec.open(1);
+        harness.run_trial(trial_settings(n, "constant", 0.0, 1.0, 1));
+        harness.frames()[0].robots[0].blocked
     };
     assert!(is_blocked(2) && !is_blocked(1));
 
-    let mut bench = plan.open(1);
-    bench.begin(Task::Trial(setting(2, "constant", 0.0, 5.0, 1)));
-    bench.await_activity(Activity::TrialRunning);
-    bench.press(Command::TakeOut(2));
-    bench.finish().unwrap();
-    let taken_out = bench.frames().last().unwrap().robots[1];
-    assert!(taken_out.held && taken_out.position().distance(plan.poses[1].position()) < 0.01);
-    assert!(bench.frames()[0].robots[0].blocked && bench.summaries[0].status == Outcome::Spoiled);
+    let mut harness = spec.open(1);
+    harness.begin(Task::Trial(trial_settings(2, "constant", 0.0, 5.0, 1)));
+    harness.await_activity(Activity::TrialRunning);
+    harness.press(Command::TakeOut(2));
+    harness.finish().unwrap();
+    let taken_out = harness.frames().last().unwrap().robots[1];
+    assert!(taken_out.held && taken_out.position().distance(spec.poses[1].position()) < 0.01);
+    assert!(harness.frames()[0].robots[0].blocked && harness.summaries[0].status == Outcome::Spoiled);
 }
 
 #[test]
 fn a_robot_whose_marker_is_lost_and_whose_agent_is_dead_blocks_where_it_was() {
     let poses = [0.5, 0.65].map(|x| Pose { x, y: 0.6, heading: 0.0 }).into();
-    let mut bench = Plan { poses, ..Plan::of(2) }.open(1);
-    bench.begin(Task::Trial(setting(2, "constant", 0.0, 30.0, 1)));
-    bench.await_activity(Activity::TrialRunning);
+    let mut harness = LabSpec { poses, ..LabSpec::of(2) }.open(1);
+    harness.begin(Task::Trial(trial_settings(2, "constant", 0.0, 30.0, 1)));
+    harness.await_activity(Activity::TrialRunning);
     // The camera goes on showing robot 1 where it began.
-    bench.tamper = Box::new(|_, input| match hiding(2, input) {
+    harness.input_filter = Box::new(|_, input| match without_marker(2, input) {
         Input::Status { status, .. } if status.robot == 2 => Input::Tick,
         Input::View(mut view) => {
             view.sightings.iter_mut().for_each(|seen| seen.pose = Pose { x: 0.5, y: 0.6, heading: 0.0 });
@@ -98,58 +98,59 @@ fn a_robot_whose_marker_is_lost_and_whose_agent_is_dead_blocks_where_it_was() {
         }
         other => other,
     });
-    bench.finish().unwrap();
-    let last = &bench.frames().last().unwrap().robots;
+    harness.finish().unwrap();
+    let last = &harness.frames().last().unwrap().robots;
     assert!(last[0].blocked && last[1].held && !last[1].seen, "{last:?}");
-    assert!(bench.summaries[0].faults.contains(&"robot 2 has stopped answering".into()));
+    assert!(harness.summaries[0].faults.contains(&"robot 2 has stopped answering".into()));
 }
 
 #[test]
 fn a_spare_that_is_pushed_into_the_arena_is_in_the_record() {
     let poses = vec![Pose { x: 0.3, y: 0.3, heading: 0.0 }, Pose { x: -0.1, y: 0.6, heading: 0.0 }];
-    let mut bench = Plan { poses, ..Plan::of(2) }.open(1);
-    bench.begin(Task::Trial(setting(1, "constant", 0.0, 4.0, 1)));
-    bench.run_for(2.0);
-    bench.lift(2, Pose { x: 0.9, y: 0.9, heading: 0.0 });
-    bench.finish().unwrap();
-    let is_told =
+    let mut harness = LabSpec { poses, ..LabSpec::of(2) }.open(1);
+    harness.begin(Task::Trial(trial_settings(1, "constant", 0.0, 4.0, 1)));
+    harness.run_for(2.0);
+    harness.teleport(2, Pose { x: 0.9, y: 0.9, heading: 0.0 });
+    harness.finish().unwrap();
+    let is_recorded =
         |entry: &Entry| matches!(entry, Entry::Event(event) if event.t > 1.0 && event.message.contains("(0.90, 0.90)"));
-    assert!(bench.entries.iter().any(is_told));
+    assert!(harness.entries.iter().any(is_recorded));
 }
 
 #[test]
-fn a_freeze_a_dead_camera_and_a_knock_are_named_and_no_robot_is_blamed() {
-    let faults_after = |disturb: &dyn Fn(&mut crate::harness::Bench)| {
-        let mut bench = Plan::of(3).open(1);
-        bench.begin(Task::Trial(setting(3, "constant", 0.5, 12.0, 1)));
-        bench.run_for(3.0);
-        disturb(&mut bench);
-        bench.finish().unwrap();
-        assert_eq!(bench.summaries[0].status, Outcome::Spoiled);
+fn coordinator_and_camera_faults_are_not_reported_as_robot_faults() {
+    let faults_after = |disturb: &dyn Fn(&mut crate::harness::Harness)| {
+        let mut harness = LabSpec::of(3).open(1);
+        harness.begin(Task::Trial(trial_settings(3, "constant", 0.5, 12.0, 1)));
+        harness.run_for(3.0);
+        disturb(&mut harness);
+        harness.finish().unwrap();
+        assert_eq!(harness.summaries[0].status, Outcome::Spoiled);
         // The time that each robot lost is a consequence, and no blame.
-        bench.summaries[0].faults.iter().filter(|fault| !fault.contains(" lost ")).cloned().collect::<Vec<_>>()
+        harness.summaries[0].faults.iter().filter(|fault| !fault.contains(" lost ")).cloned().collect::<Vec<_>>()
     };
-    let frozen = faults_after(&|bench| {
-        while bench.now() < 6.0 {
-            bench.rig.next_input();
+    let frozen = faults_after(&|harness| {
+        while harness.now() < 6.0 {
+            harness.rig.next_input();
         }
     });
     assert_eq!(frozen, ["the coordinator was suspended or starved of time for 3.0 s, and gave no orders meanwhile"]);
-    let blind = faults_after(&|bench| {
-        bench.tamper =
+    let without_camera = faults_after(&|harness| {
+        harness.input_filter =
             Box::new(|now, input| if now < 6.0 && matches!(input, Input::View(_)) { Input::Tick } else { input });
     });
-    assert_eq!(blind, ["frames have stopped coming, so the robots are told to stand"]);
-    let knocked =
-        faults_after(&|bench| bench.lab.handle(bench.now(), Input::SceneFlaw(SceneFlaw::CameraMoved { shift: 0.02 })));
+    assert_eq!(without_camera, ["frames have stopped coming, so the robots are told to stand"]);
+    let knocked = faults_after(&|harness| {
+        harness.lab.handle(harness.now(), Input::SceneFlaw(SceneFlaw::CameraMoved { shift: 0.02 }))
+    });
     assert_eq!(knocked, ["the camera has moved by 20 mm, and the arena was mapped again"]);
 }
 
 #[test]
 fn a_link_that_is_too_slow_is_named_with_its_round_trip() {
-    let mut bench = Plan::of(1).with(|plan| plan.room.link_delay = 0.15).open(1);
-    bench.begin(Task::Trial(setting(1, "constant", 0.5, 5.0, 1)));
-    let message = bench.finish().unwrap_err().to_string();
+    let mut harness = LabSpec::of(1).with(|spec| spec.room.link_delay = 0.15).open(1);
+    harness.begin(Task::Trial(trial_settings(1, "constant", 0.5, 5.0, 1)));
+    let message = harness.finish().unwrap_err().to_string();
     assert!(message.contains("robot 1 refuses its observations (a round trip takes 0.3"), "{message}");
 }
 
@@ -161,18 +162,18 @@ fn with_lag_cancelled_robots_stop_at_the_cones_edge() {
 }
 
 fn median_stopping_distance(lag_compensation: bool) -> f64 {
-    let mut plan = Plan::of(20);
-    plan.room.camera_lag = 0.15;
-    plan.setup.lag_compensation = lag_compensation;
-    let mut bench = plan.open(2);
-    bench.play(setting(20, "constant", 1.5, 200.0, 2));
+    let mut spec = LabSpec::of(20);
+    spec.room.camera_lag = 0.15;
+    spec.setup.lag_compensation = lag_compensation;
+    let mut harness = spec.open(2);
+    harness.run_trial(trial_settings(20, "constant", 1.5, 200.0, 2));
     let nearest_ahead = |frame: &Frame, robot: usize| {
         let offsets = frame.robots.iter().map(|other| other.position() - frame.robots[robot].position());
         let ahead = offsets.filter(|offset| wrap_angle(offset.angle() - frame.robots[robot].heading).abs() < 0.7);
         ahead.map(Vec2::length).filter(|&distance| distance > 0.0).fold(f64::NAN, f64::min)
     };
     let mut stops = Vec::new();
-    for run in bench.frames().windows(9) {
+    for run in harness.frames().windows(9) {
         let has_stopped = |&robot: &usize| {
             run[0].robots[robot].mode == Mode::Driving
                 && run[1..].iter().all(|frame| frame.robots[robot].mode == Mode::Blocked)

@@ -12,7 +12,7 @@ use schedule::Schedule;
 use world::{Counts, World};
 
 #[test]
-fn in_a_thousand_storms_no_wheel_turns_when_it_should_stand_and_all_work_gets_done() {
+fn under_1000_fault_schedules_no_wheel_turns_without_permission_and_every_task_finishes() {
     let mut counts = Counts::default();
     for seed in 0..1000 {
         run(seed, Schedule::new(seed), &mut counts);
@@ -22,7 +22,9 @@ fn in_a_thousand_storms_no_wheel_turns_when_it_should_stand_and_all_work_gets_do
     assert!(counts.goals > 3000 && counts.must_be_spoiled > 200 && counts.must_be_complete > 100, "{counts:?}");
     assert!(counts.stops_while_moving.iter().all(|&stops| stops > 25), "{counts:?}");
     assert!(
-        counts.restarts_while_stopped > 10 && counts.rivalries > 100 && counts.stops_during_rivalry > 20,
+        counts.restarts_while_stopped > 10
+            && counts.second_coordinators > 100
+            && counts.stops_with_two_coordinators > 20,
         "{counts:?}"
     );
 }
@@ -40,17 +42,17 @@ fn no_stop_is_confirmed_while_a_frozen_agents_robot_drives_on() {
 }
 
 fn run(seed: u64, schedule: Schedule, counts: &mut Counts) {
-    let _printed_on_failure = Case(seed, schedule.clone());
+    let _printed_on_failure = PrintOnPanic(seed, schedule.clone());
     World::new(seed, schedule, counts).run();
 }
 
-struct Case(u64, Schedule);
+struct PrintOnPanic(u64, Schedule);
 
-impl Drop for Case {
+impl Drop for PrintOnPanic {
     fn drop(&mut self) {
         if std::thread::panicking() {
             eprintln!("seed {}:", self.0);
-            self.1.0.iter().for_each(|spell| eprintln!("  {spell:.2?}"));
+            self.1.0.iter().for_each(|interval| eprintln!("  {interval:.2?}"));
         }
     }
 }

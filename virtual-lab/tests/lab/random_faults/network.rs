@@ -14,25 +14,25 @@ use std::rc::Rc;
 /// The promise: wheels stand this long after the last message was sent.
 const STOP_TIME: f64 = 0.3;
 
-pub(super) struct Radio {
+pub(super) struct FaultyNetwork {
     schedule: Schedule,
     random: Random,
     /// When the last order that each robot acted on was sent, if it was to move.
     order_sent_at: BTreeMap<RobotId, f64>,
     boots: u32,
-    motors: Rc<RefCell<MotorTruth>>,
+    motors: Rc<RefCell<TrueMotorState>>,
 }
 
 /// What the motors really do.
-pub(super) struct MotorTruth {
+pub(super) struct TrueMotorState {
     /// When a running agent last turned a wheel.
     pub last_turning: f64,
     /// The robots whose agents are frozen with a motor on.
     pub latched: BTreeSet<RobotId>,
 }
 
-impl Radio {
-    pub(super) fn new(seed: u64, schedule: Schedule, motors: Rc<RefCell<MotorTruth>>) -> Self {
+impl FaultyNetwork {
+    pub(super) fn new(seed: u64, schedule: Schedule, motors: Rc<RefCell<TrueMotorState>>) -> Self {
         Self {
             schedule,
             random: Random::new(seed, Purpose::Network, 2),
@@ -43,8 +43,8 @@ impl Radio {
     }
 
     fn freeze_or_thaw(&mut self, now: f64, robot: RobotId, agent: &mut Agent) {
-        let latch = self.schedule.in_force(now).find_map(|spell| match spell.fault {
-            Fault::FrozenAgent(latch) if spell.robot == robot => Some(latch),
+        let latch = self.schedule.in_force(now).find_map(|interval| match interval.fault {
+            Fault::FrozenAgent(latch) if interval.robot == robot => Some(latch),
             _ => None,
         });
         match (latch, agent.latched_duties) {
@@ -63,17 +63,17 @@ impl Radio {
     }
 }
 
-impl Network for Radio {
+impl Network for FaultyNetwork {
     fn transit(&mut self, now: f64, robot: RobotId, to_robot: bool) -> Option<f64> {
         let mut delay = 0.003;
-        for spell in self.schedule.in_force(now).filter(|spell| spell.robot == robot) {
-            let is_in_second_half = now > spell.time.start.midpoint(spell.time.end);
-            match spell.fault {
+        for interval in self.schedule.in_force(now).filter(|interval| interval.robot == robot) {
+            let is_in_second_half = now > interval.time.start.midpoint(interval.time.end);
+            match interval.fault {
                 Fault::Loss(share) if self.random.chance(share) => return None,
-                Fault::Jitter(longest) => delay += self.random.uniform(0.0, longest),
+                Fault::Jitter(max_seconds) => delay += self.random.uniform(0.0, max_seconds),
                 Fault::SlowThenCut(_) if to_robot && is_in_second_half => return None,
                 Fault::SlowThenCut(extra) if to_robot => delay += extra,
-                Fault::Backlog => delay += spell.time.end - now,
+                Fault::Backlog => delay += interval.time.end - now,
                 _ => {}
             }
         }
@@ -96,17 +96,17 @@ impl Network for Radio {
             assert!(age.is_some_and(|age| age < STOP_TIME), "at {now} robot {robot} moves on an order of age {age:?}");
             self.motors.borrow_mut().last_turning = now;
         }
-        let due = self.schedule.0.extract_if(.., |spell| {
-            spell.time.start <= now
-                && spell.robot == robot
-                && matches!(spell.fault, Fault::AgentRestart | Fault::ClockStep(_))
+        let due = self.schedule.0.extract_if(.., |interval| {
+            interval.time.start <= now
+                && interval.robot == robot
+                && matches!(interval.fault, Fault::AgentRestart | Fault::ClockStep(_))
         });
-        for spell in due {
+        for interval in due {
             // A monotonic clock can leap ahead, as over a suspend, but it goes back only when the robot reboots.
-            if let Fault::ClockStep(step) = spell.fault {
+            if let Fault::ClockStep(step) = interval.fault {
                 agent.clock_offset += step;
             }
-            if !matches!(spell.fault, Fault::ClockStep(0.0..)) {
+            if !matches!(interval.fault, Fault::ClockStep(0.0..)) {
                 self.boots += 1;
                 agent.pilot = Pilot::new(robot, self.boots);
             }

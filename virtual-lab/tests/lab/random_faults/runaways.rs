@@ -1,6 +1,6 @@
 //! The checks on robots whose motors are latched. They compare the lab's claims with the room's physics.
 
-use super::network::MotorTruth;
+use super::network::TrueMotorState;
 use jostle_shared::RobotId;
 use jostle_virtual_lab::Room;
 use std::collections::BTreeMap;
@@ -22,7 +22,7 @@ pub(super) struct Runaways {
 }
 
 impl Runaways {
-    pub(super) fn update(&mut self, now: f64, room: &Room, motors: &MotorTruth) {
+    pub(super) fn update(&mut self, now: f64, room: &Room, motors: &TrueMotorState) {
         self.moving.clear();
         self.stood_at.retain(|robot, _| motors.latched.contains(robot));
         if motors.latched.is_empty() {

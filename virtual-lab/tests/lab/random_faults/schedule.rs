@@ -6,7 +6,7 @@ use std::ops::Range;
 
 pub(super) const ROBOTS: usize = 4;
 /// No fault begins later.
-pub(super) const STORM_TIME: f64 = 25.0;
+pub(super) const LAST_FAULT_START: f64 = 25.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Fault {
@@ -42,56 +42,60 @@ pub(super) enum Latch {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Spell {
+pub(super) struct FaultInterval {
     pub time: Range<f64>,
     pub robot: RobotId,
     pub fault: Fault,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Schedule(pub Vec<Spell>);
+pub(super) struct Schedule(pub Vec<FaultInterval>);
 
 impl Schedule {
     pub(super) fn new(seed: u64) -> Self {
         let mut random = Random::new(seed, Purpose::Network, 1);
         let count = random.integer(0, 12);
-        Self((0..count).map(|_| Spell::new(&mut random)).collect())
+        Self((0..count).map(|_| FaultInterval::new(&mut random)).collect())
     }
 
     /// The seed's schedule, with frozen agents and a stop near the start of each freeze.
     pub(super) fn with_frozen_agents(seed: u64) -> Self {
-        let mut spells = Self::new(seed).0;
+        let mut intervals = Self::new(seed).0;
         let mut random = Random::new(seed, Purpose::Network, 3);
         for _ in 0..random.integer(1, 2) {
             let robot = random.integer(1, ROBOTS as u32) as RobotId;
             let pins = Latch::Pins([random.chance(0.6), random.chance(0.6)]);
             let latch = if random.chance(0.5) { pins } else { Latch::LastDuty };
-            let frozen_at = random.uniform(2.0, STORM_TIME - 2.0);
-            spells.push(Spell {
+            let frozen_at = random.uniform(2.0, LAST_FAULT_START - 2.0);
+            intervals.push(FaultInterval {
                 time: frozen_at..frozen_at + random.uniform(0.1, 6.0),
                 robot,
                 fault: Fault::FrozenAgent(latch),
             });
 
             let stopped_at = frozen_at + random.uniform(-0.1, 1.5);
-            spells.push(Spell { time: stopped_at..stopped_at + random.uniform(0.5, 3.0), robot, fault: Fault::Stop });
+            intervals.push(FaultInterval {
+                time: stopped_at..stopped_at + random.uniform(0.5, 3.0),
+                robot,
+                fault: Fault::Stop,
+            });
 
             // These take away the other evidence, or make old statuses arrive during the freeze.
             for fault in [Fault::HiddenMarker, Fault::DeadCamera, Fault::Backlog, Fault::Jitter(1.0)] {
                 let start = frozen_at + random.uniform(-1.0, 1.0);
                 let time = start..start + random.uniform(0.05, 3.0);
-                spells.extend(random.chance(0.2).then_some(Spell { time, robot, fault }));
+                intervals.extend(random.chance(0.2).then_some(FaultInterval { time, robot, fault }));
             }
         }
-        Self(spells)
+        Self(intervals)
     }
 
-    pub(super) fn in_force(&self, now: f64) -> impl Iterator<Item = &Spell> {
-        self.0.iter().filter(move |spell| spell.time.contains(&now))
+    pub(super) fn in_force(&self, now: f64) -> impl Iterator<Item = &FaultInterval> {
+        self.0.iter().filter(move |interval| interval.time.contains(&now))
     }
 }
 
-impl Spell {
+impl FaultInterval {
     fn new(random: &mut Random) -> Self {
         let size = random.uniform(0.0, 1.0);
         let faults = [
@@ -111,7 +115,7 @@ impl Spell {
             Fault::SecondCoordinator,
         ];
         let fault = faults[random.integer(0, faults.len() as u32 - 1) as usize];
-        let start = random.uniform(1.0, STORM_TIME);
+        let start = random.uniform(1.0, LAST_FAULT_START);
         let length =
             if fault == Fault::SecondCoordinator { random.uniform(4.0, 9.0) } else { random.uniform(0.05, 3.0) };
         Self { time: start..start + length, robot: random.integer(1, ROBOTS as u32) as RobotId, fault }

@@ -1,10 +1,10 @@
 //! Coordinators, their broker and their operator, with the check on every order that they send.
 
-use super::network::{MotorTruth, Radio};
+use super::network::{FaultyNetwork, TrueMotorState};
 use super::runaways::Runaways;
-use super::schedule::{Fault, ROBOTS, STORM_TIME, Schedule, Spell};
+use super::schedule::{Fault, FaultInterval, LAST_FAULT_START, ROBOTS, Schedule};
 use super::verdicts;
-use crate::harness::{Plan, setting};
+use crate::harness::{LabSpec, trial_settings};
 use jostle_lab_core::*;
 use jostle_logbook::entries::{Entry, Goal, Outcome, Summary};
 use jostle_shared::RobotId;
@@ -15,8 +15,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 /// All faults are over by then, and the operator has mended what is left.
-const CALM: f64 = STORM_TIME + 12.0;
-const PATIENCE: f64 = 300.0;
+const FAULTS_CLEARED_AT: f64 = LAST_FAULT_START + 12.0;
+const TEST_TIMEOUT: f64 = 300.0;
 /// How long after its start a second coordinator is joined by the first again.
 const SUSPENSION: f64 = 2.5;
 /// An alarm can come this long after the motion, if the camera has failed in between.
@@ -29,9 +29,9 @@ pub(super) struct Counts {
     pub must_be_complete: usize,
     /// In a trial, in placement and in calibration.
     pub stops_while_moving: [usize; 3],
-    pub stops_during_rivalry: usize,
+    pub stops_with_two_coordinators: usize,
     pub restarts_while_stopped: usize,
-    pub rivalries: usize,
+    pub second_coordinators: usize,
     /// Checks of a stop that was in force while a robot moved on latched motors.
     pub checks_with_a_runaway: usize,
     /// Stops that were confirmed while a robot stood with latched motors.
@@ -41,22 +41,22 @@ pub(super) struct Counts {
 
 pub(super) struct World<'a> {
     seed: u64,
-    plan: Plan,
+    spec: LabSpec,
     schedule: Schedule,
     /// The spells that have not begun, and those that have not ended.
-    to_begin: Vec<Spell>,
-    to_end: Vec<Spell>,
+    to_begin: Vec<FaultInterval>,
+    to_end: Vec<FaultInterval>,
     rig: FastRig,
     coordinators: Vec<Coordinator>,
     started: u64,
     /// The file in which a real lab keeps its stop.
-    is_stop_kept: bool,
+    has_stop_file: bool,
     /// When the stop that is in force was acknowledged.
     acknowledged_at: Option<f64>,
-    motors: Rc<RefCell<MotorTruth>>,
+    motors: Rc<RefCell<TrueMotorState>>,
     runaways: Runaways,
     /// When two coordinators last ran at once.
-    rivalry_at: f64,
+    two_coordinators_at: f64,
     counts: &'a mut Counts,
 }
 
@@ -65,40 +65,41 @@ struct Coordinator {
     is_first: bool,
     has_claimed: bool,
     is_done: bool,
-    asleep_until: f64,
+    suspended_until: f64,
     /// What the operator has done on it.
     is_braked: bool,
     taken_out: BTreeSet<RobotId>,
-    owes_acknowledgement_since: Option<f64>,
+    unacknowledged_stop_at: Option<f64>,
     /// What it has been shown.
     seen_at: BTreeMap<RobotId, f64>,
-    rival_heard_at: f64,
+    other_heard_at: f64,
     trial_began_at: f64,
     goals: Vec<Goal>,
 }
 
 impl<'a> World<'a> {
     pub(super) fn new(seed: u64, schedule: Schedule, counts: &'a mut Counts) -> Self {
-        let mut plan = Plan::of(ROBOTS);
-        plan.setup.broker = Broker::Shared;
-        plan.setup.goal_tolerance = 0.25;
-        plan.setup.motion.speed = 0.15;
-        let motors = Rc::new(RefCell::new(MotorTruth { last_turning: f64::NEG_INFINITY, latched: BTreeSet::new() }));
-        let radio = Radio::new(seed, schedule.clone(), motors.clone());
+        let mut spec = LabSpec::of(ROBOTS);
+        spec.setup.broker = Broker::Shared;
+        spec.setup.goal_tolerance = 0.25;
+        spec.setup.motion.speed = 0.15;
+        let motors =
+            Rc::new(RefCell::new(TrueMotorState { last_turning: f64::NEG_INFINITY, latched: BTreeSet::new() }));
+        let network = FaultyNetwork::new(seed, schedule.clone(), motors.clone());
         let mut world = Self {
             seed,
-            rig: plan.rig(seed).with_network(Box::new(radio)),
-            plan,
+            rig: spec.rig(seed).with_network(Box::new(network)),
+            spec,
             to_begin: schedule.0.clone(),
             to_end: Vec::new(),
             schedule,
             coordinators: Vec::new(),
             started: 0,
-            is_stop_kept: false,
+            has_stop_file: false,
             acknowledged_at: None,
             motors,
             runaways: Runaways::default(),
-            rivalry_at: f64::NEG_INFINITY,
+            two_coordinators_at: f64::NEG_INFINITY,
             counts,
         };
         world.start_coordinator(true);
@@ -106,18 +107,18 @@ impl<'a> World<'a> {
     }
 
     pub(super) fn run(mut self) {
-        let mut is_calm = false;
-        while !(is_calm && self.coordinators[0].is_done) {
+        let mut are_faults_cleared = false;
+        while !(are_faults_cleared && self.coordinators[0].is_done) {
             let input = self.rig.next_input();
             let now = self.rig.now();
-            assert!(now < PATIENCE, "the work is never done: {:#?}", self.coordinators[0].lab.snapshot());
+            assert!(now < TEST_TIMEOUT, "the work is never done: {:#?}", self.coordinators[0].lab.snapshot());
             self.follow_schedule(now);
-            if now > CALM && !std::mem::replace(&mut is_calm, true) {
+            if now > FAULTS_CLEARED_AT && !std::mem::replace(&mut are_faults_cleared, true) {
                 self.release_everywhere();
             }
-            let input = self.spoil(input, now);
+            let input = self.apply_camera_faults(input, now);
             for index in 0..self.coordinators.len() {
-                self.tell(index, input.clone());
+                self.deliver(index, input.clone());
             }
             self.check_runaways(now);
             self.check_the_stop(now);
@@ -125,7 +126,7 @@ impl<'a> World<'a> {
     }
 
     fn task(&self) -> Task {
-        let trial = |duration, seed| setting(ROBOTS, "constant", 0.3, duration, seed);
+        let trial = |duration, seed| trial_settings(ROBOTS, "constant", 0.3, duration, seed);
         match self.seed % 4 {
             0 | 1 => Task::Trial(trial(20.0, self.seed)),
             2 => Task::Campaign(Campaign::new("a".into(), vec![trial(5.0, self.seed), trial(5.0, self.seed + 1)])),
@@ -135,7 +136,7 @@ impl<'a> World<'a> {
 
     fn start_coordinator(&mut self, is_first: bool) {
         self.started += 1;
-        let setup = Setup { name: format!("number {}", self.started), nonce: self.started, ..self.plan.setup.clone() };
+        let setup = Setup { name: format!("number {}", self.started), nonce: self.started, ..self.spec.setup.clone() };
         let mut lab = Lab::new(setup);
         lab.begin(self.rig.now(), Task::Claim { brings_agents: false });
         let coordinator = Coordinator {
@@ -143,44 +144,44 @@ impl<'a> World<'a> {
             is_first,
             has_claimed: false,
             is_done: false,
-            asleep_until: 0.0,
+            suspended_until: 0.0,
             is_braked: false,
             taken_out: BTreeSet::new(),
-            owes_acknowledgement_since: None,
+            unacknowledged_stop_at: None,
             seen_at: BTreeMap::new(),
-            rival_heard_at: f64::NEG_INFINITY,
+            other_heard_at: f64::NEG_INFINITY,
             trial_began_at: 0.0,
             goals: Vec::new(),
         };
         let index = if is_first { 0 } else { self.coordinators.len() };
         self.coordinators.insert(index, coordinator);
-        if self.is_stop_kept {
+        if self.has_stop_file {
             self.press(index, Command::Stop);
         }
     }
 
     fn follow_schedule(&mut self, now: f64) {
-        for spell in self.to_begin.extract_if(.., |spell| spell.time.start <= now).collect::<Vec<_>>() {
-            match spell.fault {
-                Fault::TakenOut => self.press(0, Command::TakeOut(spell.robot)),
-                Fault::Stop => self.stop(usize::from(spell.robot), now),
+        for interval in self.to_begin.extract_if(.., |interval| interval.time.start <= now).collect::<Vec<_>>() {
+            match interval.fault {
+                Fault::TakenOut => self.press(0, Command::TakeOut(interval.robot)),
+                Fault::Stop => self.stop(usize::from(interval.robot), now),
                 Fault::CoordinatorRestart if self.coordinators.len() == 1 => {
                     self.counts.restarts_while_stopped += usize::from(self.acknowledged_at.is_some());
                     self.coordinators.clear();
                     self.start_coordinator(true);
                 }
                 Fault::SecondCoordinator if self.coordinators.len() == 1 && self.coordinators[0].has_claimed => {
-                    self.coordinators[0].asleep_until = now + SUSPENSION;
-                    self.counts.rivalries += 1;
+                    self.coordinators[0].suspended_until = now + SUSPENSION;
+                    self.counts.second_coordinators += 1;
                     self.start_coordinator(false);
                 }
                 _ => continue,
             }
-            self.to_end.push(spell);
+            self.to_end.push(interval);
         }
-        for spell in self.to_end.extract_if(.., |spell| spell.time.end <= now).collect::<Vec<_>>() {
-            match spell.fault {
-                Fault::TakenOut => self.press(0, Command::PutBack(spell.robot)),
+        for interval in self.to_end.extract_if(.., |interval| interval.time.end <= now).collect::<Vec<_>>() {
+            match interval.fault {
+                Fault::TakenOut => self.press(0, Command::PutBack(interval.robot)),
                 Fault::Stop => self.release_everywhere(),
                 Fault::SecondCoordinator => self.coordinators.retain(|coordinator| coordinator.is_first),
                 _ => {}
@@ -189,23 +190,23 @@ impl<'a> World<'a> {
     }
 
     fn stop(&mut self, choice: usize, now: f64) {
-        let awake: Vec<usize> = (0..self.coordinators.len()).filter(|&index| self.is_awake(index)).collect();
-        let Some(&index) = awake.get(choice % awake.len().max(1)) else { return };
+        let running: Vec<usize> = (0..self.coordinators.len()).filter(|&index| self.is_running(index)).collect();
+        let Some(&index) = running.get(choice % running.len().max(1)) else { return };
         let kind = match self.coordinators[index].lab.snapshot().activity {
             Activity::Placing => 1,
             Activity::Calibrating(_) => 2,
             _ => 0,
         };
         self.counts.stops_while_moving[kind] += usize::from(now - self.motors.borrow().last_turning < 0.02);
-        self.counts.stops_during_rivalry += usize::from(self.coordinators.len() > 1);
+        self.counts.stops_with_two_coordinators += usize::from(self.coordinators.len() > 1);
         self.press(index, Command::Stop);
-        self.coordinators[index].owes_acknowledgement_since.get_or_insert(now);
+        self.coordinators[index].unacknowledged_stop_at.get_or_insert(now);
     }
 
     fn release_everywhere(&mut self) {
         self.acknowledged_at = None;
         for index in 0..self.coordinators.len() {
-            self.coordinators[index].owes_acknowledgement_since = None;
+            self.coordinators[index].unacknowledged_stop_at = None;
             self.press(index, Command::ClearStop);
             self.press(index, Command::Start);
         }
@@ -215,14 +216,14 @@ impl<'a> World<'a> {
     /// For as long as a stop is in force, and not only when it is first answered, it must name every runaway.
     fn check_runaways(&mut self, now: f64) {
         if self.coordinators.len() > 1 {
-            self.rivalry_at = now;
+            self.two_coordinators_at = now;
         }
         self.runaways.update(now, &self.rig.room, &self.motors.borrow());
         for coordinator in
-            self.coordinators.iter().filter(|coordinator| coordinator.is_braked && now >= coordinator.asleep_until)
+            self.coordinators.iter().filter(|coordinator| coordinator.is_braked && now >= coordinator.suspended_until)
         {
             for robot in &self.runaways.moving {
-                let is_named = coordinator.lab.rolling_robots().contains(robot);
+                let is_named = coordinator.lab.unconfirmed_robots().contains(robot);
                 assert!(is_named, "at {now} robot {robot} drives away, and the stop does not name it");
                 self.counts.checks_with_a_runaway += 1;
             }
@@ -231,20 +232,23 @@ impl<'a> World<'a> {
 
     fn check_alarm(&mut self, robot: RobotId, now: f64) {
         let since = now - MAX_ALARM_DELAY;
-        let has_a_cause = self.runaways.has_been_latched_since(robot, since) || self.rivalry_at >= since;
+        let has_a_cause = self.runaways.has_been_latched_since(robot, since) || self.two_coordinators_at >= since;
         assert!(has_a_cause, "at {now} robot {robot} raises a false alarm");
         self.counts.motion_alarms += 1;
     }
 
     fn check_the_stop(&mut self, now: f64) {
-        for coordinator in self.coordinators.iter_mut().filter(|coordinator| now >= coordinator.asleep_until) {
-            let Some(since) = coordinator.owes_acknowledgement_since else { continue };
-            if coordinator.lab.rolling_robots().is_empty() {
-                coordinator.owes_acknowledgement_since = None;
+        for coordinator in self.coordinators.iter_mut().filter(|coordinator| now >= coordinator.suspended_until) {
+            let Some(since) = coordinator.unacknowledged_stop_at else { continue };
+            if coordinator.lab.unconfirmed_robots().is_empty() {
+                coordinator.unacknowledged_stop_at = None;
                 self.acknowledged_at.get_or_insert(now);
                 self.counts.confirmations_by_camera += usize::from(!self.motors.borrow().latched.is_empty());
             } else {
-                assert!(now - since.max(coordinator.asleep_until) < 3.5, "the stop of {since} is never acknowledged");
+                assert!(
+                    now - since.max(coordinator.suspended_until) < 3.5,
+                    "the stop of {since} is never acknowledged"
+                );
             }
         }
         if let Some(acknowledged_at) = self.acknowledged_at {
@@ -255,24 +259,24 @@ impl<'a> World<'a> {
         }
     }
 
-    fn spoil(&self, input: Input, now: f64) -> Input {
+    fn apply_camera_faults(&self, input: Input, now: f64) -> Input {
         let Input::View(mut view) = input else { return input };
-        for spell in self.schedule.in_force(now) {
-            match spell.fault {
+        for interval in self.schedule.in_force(now) {
+            match interval.fault {
                 Fault::DeadCamera => return Input::Tick,
-                Fault::HiddenMarker => view.sightings.retain(|sighting| sighting.marker != spell.robot),
+                Fault::HiddenMarker => view.sightings.retain(|sighting| sighting.marker != interval.robot),
                 _ => {}
             }
         }
         Input::View(view)
     }
 
-    fn is_awake(&self, index: usize) -> bool {
-        self.rig.now() >= self.coordinators[index].asleep_until
+    fn is_running(&self, index: usize) -> bool {
+        self.rig.now() >= self.coordinators[index].suspended_until
     }
 
     fn press(&mut self, index: usize, command: Command) {
-        if !self.is_awake(index) {
+        if !self.is_running(index) {
             return;
         }
         let coordinator = &mut self.coordinators[index];
@@ -288,12 +292,12 @@ impl<'a> World<'a> {
     }
 
     /// A coordinator that sleeps loses its connection, and so all that is sent meanwhile.
-    fn tell(&mut self, index: usize, input: Input) {
-        if !self.is_awake(index) {
+    fn deliver(&mut self, index: usize, input: Input) {
+        if !self.is_running(index) {
             return;
         }
         // It finds the stop that another has kept, as the real one does by looking at the file.
-        if self.is_stop_kept && self.seed.is_multiple_of(2) && !self.coordinators[index].is_braked {
+        if self.has_stop_file && self.seed.is_multiple_of(2) && !self.coordinators[index].is_braked {
             self.press(index, Command::Stop);
         }
         let coordinator = &mut self.coordinators[index];
@@ -318,21 +322,21 @@ impl<'a> World<'a> {
                 }
                 Output::Beacon(beacon, notes) => {
                     for listener in 0..self.coordinators.len() {
-                        if listener != index && beacon.active && self.is_awake(listener) {
-                            self.coordinators[listener].rival_heard_at = now;
+                        if listener != index && beacon.active && self.is_running(listener) {
+                            self.coordinators[listener].other_heard_at = now;
                         }
-                        self.tell(listener, Input::Beacon { arrived: now, beacon: beacon.clone(), notes });
+                        self.deliver(listener, Input::Beacon { arrived: now, beacon: beacon.clone(), notes });
                     }
                 }
-                Output::Notice(trouble) if trouble.kind() == "unexpected_motion" => {
-                    self.check_alarm(trouble.robot().unwrap(), now)
+                Output::Notice(diagnostic) if diagnostic.kind() == "unexpected_motion" => {
+                    self.check_alarm(diagnostic.robot().unwrap(), now)
                 }
-                Output::StopChanged { is_stopped } => self.is_stop_kept = is_stopped,
+                Output::StopChanged { is_stopped } => self.has_stop_file = is_stopped,
                 Output::TrialBegan(_) => self.coordinators[index].trial_began_at = now,
                 Output::Entry(Entry::Goal(goal)) => self.coordinators[index].goals.push(goal),
                 Output::TrialEnded(summary, _) => {
                     self.check_trial(index, &summary);
-                    self.tell(index, Input::RecordClosed);
+                    self.deliver(index, Input::RecordClosed);
                 }
                 Output::Finished(outcome) => self.handle_finish(index, outcome),
                 _ => {}
@@ -363,9 +367,9 @@ impl<'a> World<'a> {
         }
         self.counts.goals += goals.len();
 
-        let played = self.coordinators[index].trial_began_at..self.rig.now() + 1e-9;
-        let Some(required) = verdicts::required(&self.schedule, played.clone(), summary.elapsed) else { return };
-        assert_eq!(summary.status, required, "played in {played:?}: {summary:?}");
+        let trial_time = self.coordinators[index].trial_began_at..self.rig.now() + 1e-9;
+        let Some(required) = verdicts::required(&self.schedule, trial_time.clone(), summary.elapsed) else { return };
+        assert_eq!(summary.status, required, "played in {trial_time:?}: {summary:?}");
         match required {
             Outcome::Complete => self.counts.must_be_complete += 1,
             _ => self.counts.must_be_spoiled += 1,
@@ -385,7 +389,7 @@ impl Coordinator {
         let is_seen = self.seen_at.get(&robot).is_some_and(|seen_at| captured - seen_at < 0.301);
         assert!(is_seen || is_gentle, "at {now} robot {robot} is told to move unseen");
         assert!(
-            self.has_claimed && now - self.rival_heard_at > 0.9,
+            self.has_claimed && now - self.other_heard_at > 0.9,
             "at {now} robot {robot} is told to move despite a rival"
         );
         assert!(!self.is_braked, "at {now} robot {robot} is told to move despite a stop");
