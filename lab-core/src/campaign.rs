@@ -1,7 +1,7 @@
 //! Many trials, unattended. Each is lined up, played, and played again until it is complete.
 
 use crate::diagnostic::Diagnostic;
-use crate::input::View;
+use crate::frame::StepFrame;
 use crate::line_up::LineUp;
 use crate::output::{Output, TaskError};
 use crate::robots::{Absence, UnresponsiveReason};
@@ -73,12 +73,12 @@ impl Campaign {
 
 impl CampaignTask {
     pub(crate) fn new(campaign: Campaign, state: &mut LabState) -> Self {
-        let mut run = Self { campaign, stage: Stage::Done, failed_attempts: 0 };
-        run.begin_next_trial(state);
-        run
+        let mut task = Self { campaign, stage: Stage::Done, failed_attempts: 0 };
+        task.begin_next_trial(state, &mut StepFrame::new(None));
+        task
     }
 
-    pub(crate) fn step(&mut self, state: &mut LabState, view: Option<&View>) -> Poll<Result<(), TaskError>> {
+    pub(crate) fn step(&mut self, state: &mut LabState, frame: &mut StepFrame) -> Poll<Result<(), TaskError>> {
         if self.failed_attempts >= MAX_FAILED_ATTEMPTS {
             match state.is_halted() {
                 true => state.raise(Diagnostic::KeepsFailing(self.failed_attempts)),
@@ -86,26 +86,26 @@ impl CampaignTask {
             }
         }
         match &mut self.stage {
-            Stage::Done | Stage::AwaitingRoom(_) => state.hold_all(),
+            Stage::Done | Stage::AwaitingRoom(_) => state.hold_all(frame),
             Stage::LiningUp(settings, line_up) => {
-                if let Poll::Ready(team) = line_up.step(settings, state)? {
-                    let briefing = Briefing::begin(settings, &team, Some(&self.campaign.name), state);
+                if let Poll::Ready(team) = line_up.step(settings, state, frame)? {
+                    let briefing = Briefing::begin(settings, &team, Some(&self.campaign.name), state, frame);
                     self.stage = Stage::Briefing(settings.clone(), Box::new(briefing));
                 }
             }
             Stage::Briefing(settings, briefing) => {
                 let settings = settings.clone();
-                let readiness = briefing.step(state);
-                self.handle_readiness(settings, readiness, state)?;
+                let readiness = briefing.step(state, frame);
+                self.handle_readiness(settings, readiness, state, frame)?;
             }
             Stage::Running(settings, trial) => {
-                if let Poll::Ready(outcome) = trial.step(state, view)? {
+                if let Poll::Ready(outcome) = trial.step(state, frame)? {
                     self.campaign.count(settings.seed, outcome);
                     match outcome {
                         Outcome::Complete => self.failed_attempts = 0,
                         _ => self.count_failed_attempt(state)?,
                     }
-                    self.begin_next_trial(state);
+                    self.begin_next_trial(state, frame);
                 }
             }
         }
@@ -114,7 +114,8 @@ impl CampaignTask {
 
     pub(crate) fn handle_fresh_room(&mut self, state: &mut LabState) {
         if let Stage::AwaitingRoom(settings) = &self.stage {
-            self.stage = Stage::LiningUp(settings.clone(), Box::new(LineUp::begin(state)));
+            let line_up = LineUp::begin(state, &mut StepFrame::new(None));
+            self.stage = Stage::LiningUp(settings.clone(), Box::new(line_up));
         }
     }
 
@@ -125,16 +126,16 @@ impl CampaignTask {
         }
     }
 
-    fn begin_next_trial(&mut self, state: &mut LabState) {
-        state.campaign_progress = Some(self.campaign.progress());
+    fn begin_next_trial(&mut self, state: &mut LabState, frame: &mut StepFrame) {
+        state.progress_mut().set_campaign(self.campaign.progress());
         self.stage = match self.campaign.remaining().next().cloned() {
             None => Stage::Done,
-            Some(settings) if state.setup.is_unattended() => {
+            Some(settings) if state.setup().is_unattended() => {
                 let times_spoiled = self.campaign.times_spoiled.get(&settings.seed).copied().unwrap_or(0);
                 state.emit(Output::FreshRoom { seed: settings.seed + 1 + times_spoiled });
                 Stage::AwaitingRoom(settings)
             }
-            Some(settings) => Stage::LiningUp(settings, Box::new(LineUp::begin(state))),
+            Some(settings) => Stage::LiningUp(settings, Box::new(LineUp::begin(state, frame))),
         };
     }
 
@@ -143,6 +144,7 @@ impl CampaignTask {
         settings: TrialSettings,
         readiness: Readiness,
         state: &mut LabState,
+        frame: &mut StepFrame,
     ) -> Result<(), TaskError> {
         match readiness {
             Readiness::Soon | Readiness::WithoutScript => return Ok(()),
@@ -162,17 +164,17 @@ impl CampaignTask {
             Readiness::Halted => {}
         }
         // Robots may be moved or replaced while the campaign waits, so they line up again.
-        self.stage = Stage::LiningUp(settings, Box::new(LineUp::begin(state)));
+        self.stage = Stage::LiningUp(settings, Box::new(LineUp::begin(state, frame)));
         Ok(())
     }
 
     fn count_failed_attempt(&mut self, state: &mut LabState) -> Result<(), TaskError> {
         self.failed_attempts += 1;
         if self.failed_attempts >= MAX_FAILED_ATTEMPTS {
-            if state.setup.is_unattended() {
+            if state.setup().is_unattended() {
                 return Err(TaskError::KeepsFailing(self.failed_attempts));
             }
-            state.controls.pause();
+            state.pause();
         }
         Ok(())
     }

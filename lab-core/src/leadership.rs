@@ -68,6 +68,10 @@ impl Leadership {
         }
     }
 
+    pub(crate) fn is_sole(&self, now: f64) -> bool {
+        self.leader_state(now) == LeaderState::Sole
+    }
+
     pub(crate) fn is_active(&self) -> bool {
         self.is_active
     }

@@ -6,6 +6,7 @@
 #![forbid(unsafe_code)]
 
 mod arena;
+mod authority;
 mod calibration;
 mod campaign;
 mod compat;
@@ -13,13 +14,16 @@ mod controls;
 mod diagnostic;
 mod dispatch;
 mod fleet;
+mod frame;
 mod gate;
 mod input;
 mod lab;
 mod leadership;
 mod line_up;
+mod outbox;
 mod output;
 mod placement;
+mod progress;
 mod robots;
 mod script;
 mod setup;
@@ -30,6 +34,7 @@ mod standstill;
 mod state;
 mod task;
 mod trial;
+mod trial_clock;
 
 pub use arena::{Arena, start_poses, start_poses_in_scenario};
 pub use campaign::Campaign;

@@ -3,7 +3,8 @@
 use crate::arena::start_poses_in_scenario;
 use crate::controls::Brake;
 use crate::diagnostic::{Diagnostic, WaitReason};
-use crate::output::{Output, TaskError};
+use crate::frame::StepFrame;
+use crate::output::TaskError;
 use crate::placement::{Place, Placement, PlacementGroup};
 use crate::robots::{GONE_AFTER, LinkState, Visibility};
 use crate::setup::TrialSettings;
@@ -35,8 +36,8 @@ enum Stage {
 }
 
 impl LineUp {
-    pub(crate) fn begin(state: &mut LabState) -> Self {
-        Self { stage: begin_choosing(state), began: state.now, all_clear_at: 0.0 }
+    pub(crate) fn begin(state: &mut LabState, frame: &mut StepFrame) -> Self {
+        Self { stage: begin_choosing(state, frame), began: state.now(), all_clear_at: 0.0 }
     }
 
     /// Finishes with the team, in the order of the starts, once it stands there with all other robots parked.
@@ -44,40 +45,41 @@ impl LineUp {
         &mut self,
         settings: &TrialSettings,
         state: &mut LabState,
+        frame: &mut StepFrame,
     ) -> Poll<Result<Vec<RobotId>, TaskError>> {
         if state.is_halted() {
-            self.began = state.now;
+            self.began = state.now();
         }
-        if state.setup.is_unattended() && state.now - self.began > UNATTENDED_TIMEOUT {
-            state.hold_all();
-            return Poll::Ready(Err(TaskError::NeverLinedUp(state.diagnostics.list())));
+        if state.setup().is_unattended() && state.now() - self.began > UNATTENDED_TIMEOUT {
+            state.hold_all(frame);
+            return Poll::Ready(Err(TaskError::NeverLinedUp(state.diagnostics())));
         }
         match &mut self.stage {
             Stage::Choosing { since } => {
-                let waited = state.now - *since;
-                if let Some(team) = self.choose(settings.n, waited, state) {
-                    let placement = Box::new(begin_placing(settings, &team, state)?);
+                let waited = state.now() - *since;
+                if let Some(team) = self.choose(settings.n, waited, state, frame) {
+                    let placement = Box::new(begin_placing(settings, &team, state, frame)?);
                     self.stage = Stage::Placing { team, placement, may_be_handled: false };
                 }
             }
             Stage::Placing { placement, .. } if placement.robots().any(|robot| is_gone(robot, state)) => {
-                self.all_clear_at = state.now + ALL_CLEAR_TIME;
-                self.stage = begin_choosing(state);
+                self.all_clear_at = state.now() + ALL_CLEAR_TIME;
+                self.stage = begin_choosing(state, frame);
             }
             Stage::Placing { team, placement, may_be_handled } => {
                 let had_asked_for_help = placement.needs_help();
-                let is_placed = placement.step(state);
+                let is_placed = placement.step(state, frame);
                 // The cause may be a flat battery that neither gauge nor effort has shown.
                 if placement.needs_help() && !had_asked_for_help {
                     change_virtual_batteries(state);
                 }
                 // A hand over a marker, or a pause, also means that someone may be in the arena.
-                let is_covered = placement.robots().any(|robot| !state.roster.visibility(robot).can_steer());
-                *may_be_handled |= placement.needs_help() || is_covered || state.controls.brake() != Brake::Off;
+                let is_covered = placement.robots().any(|robot| !state.roster().visibility(robot).can_steer());
+                *may_be_handled |= placement.needs_help() || is_covered || state.controls().brake() != Brake::Off;
                 if *may_be_handled && !is_placed {
-                    self.all_clear_at = state.now + ALL_CLEAR_TIME;
+                    self.all_clear_at = state.now() + ALL_CLEAR_TIME;
                 }
-                if is_placed && state.now >= self.all_clear_at {
+                if is_placed && state.now() >= self.all_clear_at {
                     team.sort_by_key(|&robot| placement.place_index(robot));
                     return Poll::Ready(Ok(std::mem::take(team)));
                 }
@@ -86,22 +88,22 @@ impl LineUp {
         Poll::Pending
     }
 
-    fn choose(&mut self, n: usize, waited: f64, state: &mut LabState) -> Option<Vec<RobotId>> {
-        state.hold_all();
+    fn choose(&mut self, n: usize, waited: f64, state: &mut LabState, frame: &mut StepFrame) -> Option<Vec<RobotId>> {
+        state.hold_all(frame);
         // Choosing at once would pass over robots that have not shown up yet, and a pause for that is not worth a word.
         let has_waited_for_all = waited > GONE_AFTER;
         match best_charged_robots(n, state) {
-            Ok(_) if state.controls.brake() != Brake::Off => state.activity = Activity::ReadyToStart,
+            Ok(_) if state.controls().brake() != Brake::Off => state.set_activity(Activity::ReadyToStart),
             Ok(team) => {
-                state.activity = Activity::ChoosingTeam;
+                state.set_activity(Activity::ChoosingTeam);
                 let everyone_is_here = has_waited_for_all || state.absences().is_empty();
-                return (everyone_is_here && state.now >= self.all_clear_at && !state.is_halted()).then_some(team);
+                return (everyone_is_here && state.now() >= self.all_clear_at && !state.is_halted()).then_some(team);
             }
             Err(reason) if has_waited_for_all => {
-                self.all_clear_at = state.now + ALL_CLEAR_TIME;
-                state.activity = Activity::WaitingForTeam;
+                self.all_clear_at = state.now() + ALL_CLEAR_TIME;
+                state.set_activity(Activity::WaitingForTeam);
                 // Without a broker every robot looks absent, and that fault has its own name.
-                if !state.roster.members().all(|(_, member)| member.presence.is_in_grace_period(state.now)) {
+                if !state.roster().members().all(|(_, member)| member.presence.is_in_grace_period(state.now())) {
                     state.raise(Diagnostic::Waiting(reason));
                 }
                 if waited > VIRTUAL_BATTERY_CHANGE_TIME {
@@ -116,28 +118,33 @@ impl LineUp {
 
 /// In a virtual lab the room stands in for the operator. A robot with a new battery starts again, as a real one would.
 fn change_virtual_batteries(state: &mut LabState) {
-    if state.setup.source == Source::Real {
+    if state.setup().source == Source::Real {
         return;
     }
-    let volts = state.setup.low_battery + LOW_BATTERY_MARGIN;
+    let volts = state.setup().low_battery + LOW_BATTERY_MARGIN;
     let is_low = |&robot: &RobotId| state.volts(robot).is_some_and(|known| known < volts);
-    let robots: Vec<RobotId> = state.setup.robots.iter().copied().filter(is_low).collect();
-    robots.iter().for_each(|&robot| state.fleet.handle_restart(robot));
-    state.emit(Output::ChangeBatteries { robots, volts });
+    let robots: Vec<RobotId> = state.setup().robots.iter().copied().filter(is_low).collect();
+    state.change_batteries(robots, volts);
 }
 
-fn begin_choosing(state: &mut LabState) -> Stage {
-    state.begin_non_trial_run(Activity::ChoosingTeam);
-    Stage::Choosing { since: state.now }
+fn begin_choosing(state: &mut LabState, frame: &mut StepFrame) -> Stage {
+    state.begin_non_trial_run(Activity::ChoosingTeam, frame);
+    Stage::Choosing { since: state.now() }
 }
 
-fn begin_placing(settings: &TrialSettings, team: &[RobotId], state: &mut LabState) -> Result<Placement, TaskError> {
-    let arena = state.setup.arena;
+fn begin_placing(
+    settings: &TrialSettings,
+    team: &[RobotId],
+    state: &mut LabState,
+    frame: &mut StepFrame,
+) -> Result<Placement, TaskError> {
+    let arena = state.setup().arena;
     let spares: Vec<RobotId> = state.ready_robots().into_iter().filter(|robot| !team.contains(robot)).collect();
-    let starts = start_poses_in_scenario(state.setup.course.as_deref(), arena, settings.n, settings.seed);
+    let starts = start_poses_in_scenario(state.setup().course.as_deref(), arena, settings.n, settings.seed);
     let starts = starts.map_err(|invalid| TaskError::NoSpace(invalid.0))?;
-    let mut parking = arena.parking_places(&starts, state.setup.cone.radius, spares.len());
-    parking.retain(|&place| state.setup.terrain().is_none_or(|terrain| terrain.inner_gap(place) > terrain.clearance()));
+    let mut parking = arena.parking_places(&starts, state.setup().cone.radius, spares.len());
+    parking
+        .retain(|&place| state.setup().terrain().is_none_or(|terrain| terrain.inner_gap(place) > terrain.clearance()));
     if spares.len() > parking.len() {
         let reason =
             format!("{} robots must park, but the walls have room for {}; take some out", spares.len(), parking.len());
@@ -149,13 +156,13 @@ fn begin_placing(settings: &TrialSettings, team: &[RobotId], state: &mut LabStat
         PlacementGroup { robots: team.to_vec(), places: starts.collect() },
         PlacementGroup { robots: spares, places: parking.collect() },
     ];
-    Ok(Placement::begin(groups, settings.seed, state))
+    Ok(Placement::begin(groups, settings.seed, state, frame))
 }
 
 fn is_gone(robot: RobotId, state: &LabState) -> bool {
-    let link_state = state.roster.member(robot).presence.link_state(state.now);
-    state.controls.is_taken_out(robot)
-        || state.roster.visibility(robot) == Visibility::Gone
+    let link_state = state.roster().member(robot).presence.link_state(state.now());
+    state.controls().is_taken_out(robot)
+        || state.roster().visibility(robot) == Visibility::Gone
         || link_state != LinkState::Answering
 }
 
@@ -163,14 +170,14 @@ fn is_gone(robot: RobotId, state: &LabState) -> bool {
 fn best_charged_robots(n: usize, state: &LabState) -> Result<Vec<RobotId>, WaitReason> {
     let absences = state.absences();
     for (robot, absence) in &absences {
-        let pose = state.roster.member(*robot).pose.filter(|_| state.roster.visibility(*robot).can_steer());
-        if pose.is_some_and(|pose| !state.setup.arena.is_parked(pose.position())) {
+        let pose = state.roster().member(*robot).pose.filter(|_| state.roster().visibility(*robot).can_steer());
+        if pose.is_some_and(|pose| !state.setup().arena.is_parked(pose.position())) {
             return Err(WaitReason::InTheWay(*robot, absence.clone()));
         }
     }
-    let min_volts = state.setup.low_battery;
+    let min_volts = state.setup().low_battery;
     // A robot that has yet to show its effort plays first, which shows it.
-    let unknown = if state.setup.hold_speed { f64::INFINITY } else { min_volts };
+    let unknown = if state.setup().hold_speed { f64::INFINITY } else { min_volts };
     let volts = |robot: RobotId| state.volts(robot).unwrap_or(unknown);
     let (mut available, low): (Vec<RobotId>, Vec<RobotId>) =
         state.ready_robots().iter().partition(|&&robot| volts(robot) >= min_volts);

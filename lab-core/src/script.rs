@@ -75,15 +75,15 @@ pub(crate) struct ScriptMailbox {
     trial_shape: Option<(Sensing, usize)>,
     last_step: u64,
     is_answered: bool,
-    pub answer: Option<ScriptAnswer>,
+    answer: Option<ScriptAnswer>,
     /// Who has taken over the trial in play, until its record says so.
-    pub successor: Option<Author>,
-    pub has_left: bool,
+    successor: Option<Author>,
+    has_left: bool,
 }
 
 impl ScriptMailbox {
-    pub(crate) fn handle(&mut self, now: f64, call: ScriptRequest) -> Result<(), ScriptError> {
-        match (call, self.trial_shape) {
+    pub(crate) fn handle(&mut self, now: f64, request: ScriptRequest) -> Result<(), ScriptError> {
+        match (request, self.trial_shape) {
             (ScriptRequest::Ask(author), None) => self.ready = Some((author, now)),
             (ScriptRequest::Join(author) | ScriptRequest::Ask(author), Some((sensing, _)))
                 if author.sensing != sensing =>
@@ -130,6 +130,18 @@ impl ScriptMailbox {
         self.is_answered = false;
         self.last_step += 1;
         self.last_step
+    }
+
+    pub(crate) fn take_answer(&mut self) -> Option<ScriptAnswer> {
+        self.answer.take()
+    }
+
+    pub(crate) fn take_successor(&mut self) -> Option<Author> {
+        self.successor.take()
+    }
+
+    pub(crate) fn has_left(&self) -> bool {
+        self.has_left
     }
 
     pub(crate) fn awaits_answer(&self) -> bool {

@@ -1,6 +1,6 @@
 //! One trial by itself, played from wherever the robots stand, or from its scenario's starts.
 
-use crate::input::View;
+use crate::frame::StepFrame;
 use crate::line_up::LineUp;
 use crate::output::TaskError;
 use crate::robots::Absence;
@@ -26,50 +26,52 @@ enum Stage {
 
 impl SingleTrial {
     pub(crate) fn new(settings: TrialSettings, state: &LabState) -> Self {
-        Self { settings, stage: Stage::AwaitingRobots, deadline: state.now + state.setup.ready_timeout }
+        Self { settings, stage: Stage::AwaitingRobots, deadline: state.now() + state.setup().ready_timeout }
     }
 
-    pub(crate) fn step(&mut self, state: &mut LabState, view: Option<&View>) -> Poll<Result<(), TaskError>> {
+    pub(crate) fn step(&mut self, state: &mut LabState, frame: &mut StepFrame) -> Poll<Result<(), TaskError>> {
         let wanted = self.settings.n;
         match &mut self.stage {
             Stage::AwaitingRobots => {
-                state.hold_all();
+                state.hold_all(frame);
                 let ready = state.ready_robots();
-                if ready.len() >= wanted && state.setup.course.is_some() {
-                    self.stage = Stage::LiningUp(Box::new(LineUp::begin(state)));
+                if ready.len() >= wanted && state.setup().course.is_some() {
+                    self.stage = Stage::LiningUp(Box::new(LineUp::begin(state, frame)));
                 } else if ready.len() >= wanted {
-                    self.begin_briefing(&ready[..wanted], state);
-                } else if state.now >= self.deadline {
+                    self.begin_briefing(&ready[..wanted], state, frame);
+                } else if state.now() >= self.deadline {
                     return self.give_up(state, ready.len(), state.absences());
                 }
             }
             Stage::LiningUp(line_up) => {
-                if let Poll::Ready(team) = line_up.step(&self.settings, state)? {
-                    self.begin_briefing(&team, state);
+                if let Poll::Ready(team) = line_up.step(&self.settings, state, frame)? {
+                    self.begin_briefing(&team, state, frame);
                 }
             }
-            Stage::Briefing(briefing) => match briefing.step(state) {
+            Stage::Briefing(briefing) => match briefing.step(state, frame) {
                 Readiness::Ready(header) => {
                     self.stage = Stage::Running(Trial::begin(*header, OnFault::Continue, state))
                 }
                 // Robots may be moved meanwhile.
-                Readiness::Halted if state.setup.course.is_some() => {
-                    self.stage = Stage::LiningUp(Box::new(LineUp::begin(state)))
+                Readiness::Halted if state.setup().course.is_some() => {
+                    self.stage = Stage::LiningUp(Box::new(LineUp::begin(state, frame)))
                 }
-                Readiness::Halted | Readiness::WithoutScript => self.deadline = state.now + state.setup.ready_timeout,
-                Readiness::Missing(absences) if state.now >= self.deadline => {
+                Readiness::Halted | Readiness::WithoutScript => {
+                    self.deadline = state.now() + state.setup().ready_timeout
+                }
+                Readiness::Missing(absences) if state.now() >= self.deadline => {
                     return self.give_up(state, wanted - absences.len(), absences);
                 }
                 // A robot is found to be missing within seconds, so only a fault of the lab's own lasts this long.
                 Readiness::Soon
-                    if state.now
-                        >= self.deadline + state.setup.ready_timeout.max(5.0) + briefing.delivery_time(state) =>
+                    if state.now()
+                        >= self.deadline + state.setup().ready_timeout.max(5.0) + briefing.delivery_time(state) =>
                 {
                     return self.give_up(state, 0, Vec::new());
                 }
                 Readiness::Missing(_) | Readiness::Soon => {}
             },
-            Stage::Running(trial) => return trial.step(state, view).map_ok(drop),
+            Stage::Running(trial) => return trial.step(state, frame).map_ok(drop),
         }
         Poll::Pending
     }
@@ -81,9 +83,9 @@ impl SingleTrial {
         }
     }
 
-    fn begin_briefing(&mut self, team: &[RobotId], state: &mut LabState) {
-        self.stage = Stage::Briefing(Box::new(Briefing::begin(&self.settings, team, None, state)));
-        self.deadline = state.now + state.setup.ready_timeout;
+    fn begin_briefing(&mut self, team: &[RobotId], state: &mut LabState, frame: &mut StepFrame) {
+        self.stage = Stage::Briefing(Box::new(Briefing::begin(&self.settings, team, None, state, frame)));
+        self.deadline = state.now() + state.setup().ready_timeout;
     }
 
     fn give_up(
@@ -92,8 +94,8 @@ impl SingleTrial {
         ready: usize,
         absences: Vec<(RobotId, Absence)>,
     ) -> Poll<Result<(), TaskError>> {
-        let timeout = state.setup.ready_timeout;
-        let diagnostics = state.diagnostics.list();
+        let timeout = state.setup().ready_timeout;
+        let diagnostics = state.diagnostics();
         Poll::Ready(Err(TaskError::NotReady { ready, wanted: self.settings.n, timeout, diagnostics, absences }))
     }
 }

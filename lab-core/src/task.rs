@@ -2,8 +2,8 @@
 
 use crate::calibration::Calibration;
 use crate::campaign::{Campaign, CampaignTask};
-use crate::input::View;
-use crate::leadership::LeaderState;
+use crate::frame::StepFrame;
+
 use crate::output::TaskError;
 use crate::setup::TrialSettings;
 use crate::single_trial::SingleTrial;
@@ -39,8 +39,8 @@ pub(crate) enum ActiveTask {
 impl ActiveTask {
     pub(crate) fn begin(task: Task, state: &mut LabState) -> Self {
         match task {
-            Task::Claim { brings_agents } => Self::Claim { brings_agents, deadline: state.now + CLAIM_TIMEOUT },
-            Task::Watch(seconds) => Self::Watch { until: state.now + seconds },
+            Task::Claim { brings_agents } => Self::Claim { brings_agents, deadline: state.now() + CLAIM_TIMEOUT },
+            Task::Watch(seconds) => Self::Watch { until: state.now() + seconds },
             Task::Trial(settings) => Self::Trial(Box::new(SingleTrial::new(settings, state))),
             Task::Campaign(campaign) => Self::Campaign(Box::new(CampaignTask::new(campaign, state))),
             Task::Calibration(robots) => Self::Calibration(Box::new(Calibration::new(robots, state))),
@@ -48,28 +48,28 @@ impl ActiveTask {
     }
 
     /// One beat: a fresh frame, or else the lack of one. It tells the robots what to do, and may finish.
-    pub(crate) fn step(&mut self, state: &mut LabState, view: Option<&View>) -> Poll<Result<(), TaskError>> {
+    pub(crate) fn step(&mut self, state: &mut LabState, frame: &mut StepFrame) -> Poll<Result<(), TaskError>> {
         // A trial first closes its record.
-        if let Some(signal) = state.controls.interruption()
+        if let Some(signal) = state.controls().interruption()
             && !matches!(self, Self::Idle)
             && self.trial().is_none()
         {
-            state.hold_all();
+            state.hold_all(frame);
             return Poll::Ready(Err(TaskError::Interrupted(signal)));
         }
         match self {
             Self::Idle => {
-                state.hold_all();
+                state.hold_all(frame);
                 Poll::Pending
             }
             Self::Claim { brings_agents, deadline } => claim_leadership(state, *brings_agents, *deadline),
             Self::Watch { until } => {
-                state.hold_all();
-                if state.now < *until { Poll::Pending } else { Poll::Ready(Ok(())) }
+                state.hold_all(frame);
+                if state.now() < *until { Poll::Pending } else { Poll::Ready(Ok(())) }
             }
-            Self::Trial(single) => single.step(state, view),
-            Self::Campaign(campaign) => campaign.step(state, view),
-            Self::Calibration(calibration) => calibration.step(state, view),
+            Self::Trial(single) => single.step(state, frame),
+            Self::Campaign(campaign) => campaign.step(state, frame),
+            Self::Calibration(calibration) => calibration.step(state, frame),
         }
     }
 
@@ -84,15 +84,16 @@ impl ActiveTask {
 }
 
 fn claim_leadership(state: &mut LabState, brings_agents: bool, deadline: f64) -> Poll<Result<(), TaskError>> {
-    let mut taken: Vec<RobotId> = state.roster.foreign_agents().filter(|_| brings_agents).collect();
+    let now = state.now();
+    let mut taken: Vec<RobotId> = state.roster().foreign_agents().filter(|_| brings_agents).collect();
     taken.dedup();
-    if state.leadership.has_listened(state.now) && !taken.is_empty() {
+    if state.leadership().has_listened(now) && !taken.is_empty() {
         return Poll::Ready(Err(TaskError::IdsInUse(taken)));
     }
-    state.leadership.try_to_activate(state.now);
-    if state.leadership.leader_state(state.now) == LeaderState::Sole {
+    state.leadership_mut().try_to_activate(now);
+    if state.leadership().is_sole(now) {
         Poll::Ready(Ok(()))
-    } else if state.now > deadline {
+    } else if now > deadline {
         Poll::Ready(Err(TaskError::BrokerNotForwarding))
     } else {
         Poll::Pending

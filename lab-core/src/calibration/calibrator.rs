@@ -5,7 +5,7 @@ use super::markers::{MarkerTraces, Trace};
 use super::pivot::{DutyRamp, MIN_TURN, Pivot, RampProfile, TARGET_TURN};
 use super::spin::Spin;
 use crate::dispatch::{Instruction, MarkerSource};
-use crate::input::View;
+use crate::frame::StepFrame;
 use crate::output::CalibrationError;
 use crate::robots::{Absence, LinkState, Visibility};
 use crate::setup::RobotCalibration;
@@ -66,8 +66,13 @@ enum Decision {
 }
 
 impl RobotCalibrator {
-    pub(super) fn begin(robot: RobotId, assigned_markers: BTreeSet<RobotId>, state: &mut LabState) -> Self {
-        state.begin_non_trial_run(Activity::Calibrating(robot));
+    pub(super) fn begin(
+        robot: RobotId,
+        assigned_markers: BTreeSet<RobotId>,
+        state: &mut LabState,
+        frame: &mut StepFrame,
+    ) -> Self {
+        state.begin_non_trial_run(Activity::Calibrating(robot), frame);
         Self {
             robot,
             assigned_markers,
@@ -76,7 +81,7 @@ impl RobotCalibrator {
             stage: Stage::Surveying { surveyed_for: 0.0 },
             channels: [None; 2],
             attempts: 1,
-            drivable_at: state.now,
+            drivable_at: state.now(),
             was_drivable: false,
             driven_during_interruption: 0.0,
             interruptions: 0,
@@ -95,30 +100,30 @@ impl RobotCalibrator {
     pub(super) fn step(
         &mut self,
         state: &mut LabState,
-        view: Option<&View>,
+        frame: &mut StepFrame,
     ) -> Poll<Result<RobotCalibration, CalibrationError>> {
-        if let Some(view) = view {
+        if let Some(view) = frame.view() {
             self.markers.handle_view(view);
         }
-        match self.decide(state) {
+        match self.decide(state, frame) {
             Ok(Decision::Done(found)) => return Poll::Ready(Ok(found)),
             Ok(Decision::Drive(wheels)) => {
                 let instruction = Instruction::new(self.robot, Order::Wheels(wheels));
-                state.send(&[Instruction { marker_source: self.marker_source(), ..instruction }]);
+                state.send(&[Instruction { marker_source: self.marker_source(), ..instruction }], frame, None);
             }
-            Ok(Decision::Hold) => state.hold_all(),
+            Ok(Decision::Hold) => state.hold_all(frame),
             Err(error) if self.should_retry(&error) => {
                 self.attempts += 1;
                 self.start_over();
-                state.hold_all();
+                state.hold_all(frame);
             }
             Err(error) => return Poll::Ready(Err(error)),
         }
         Poll::Pending
     }
 
-    fn decide(&mut self, state: &LabState) -> Result<Decision, CalibrationError> {
-        let Some(elapsed) = self.driving_time(state)? else { return Ok(Decision::Hold) };
+    fn decide(&mut self, state: &LabState, frame: &StepFrame) -> Result<Decision, CalibrationError> {
+        let Some(elapsed) = self.driving_time(state, frame)? else { return Ok(Decision::Hold) };
         match &mut self.stage {
             Stage::Surveying { surveyed_for } => {
                 *surveyed_for += elapsed;
@@ -133,25 +138,25 @@ impl RobotCalibrator {
             Stage::Spinning(spin) => {
                 let trace = own_trace(&self.markers, self.identity)?;
                 let Poll::Ready(motors) = spin.measure(trace, self.markers.captured)? else {
-                    return Ok(Decision::Drive(spin.drive(state.now)));
+                    return Ok(Decision::Drive(spin.drive(state.now())));
                 };
-                spin.axle().fit(motors, state.setup.motion.speed, self.robot, trace.marker).map(Decision::Done)
+                spin.axle().fit(motors, state.setup().motion.speed, self.robot, trace.marker).map(Decision::Done)
             }
         }
     }
 
     /// The time for which the last order was in force, if the robot can be driven now. Nothing is measured across a break.
-    fn driving_time(&mut self, state: &LabState) -> Result<Option<f64>, CalibrationError> {
-        if state.controls.is_taken_out(self.robot) {
+    fn driving_time(&mut self, state: &LabState, frame: &StepFrame) -> Result<Option<f64>, CalibrationError> {
+        if state.controls().is_taken_out(self.robot) {
             return Err(CalibrationError::Absent(Absence::TakenOut));
         }
-        let member = state.roster.member(self.robot);
-        let is_responding = state.has_joined(self.robot) && member.presence.is_responding(state.now);
-        let is_drivable = state.can_move() && is_responding;
+        let member = state.roster().member(self.robot);
+        let is_responding = state.has_joined(self.robot) && member.presence.is_responding(state.now());
+        let is_drivable = state.can_move(frame) && is_responding;
         let was_drivable = std::mem::replace(&mut self.was_drivable, is_drivable);
-        let elapsed = state.now - self.drivable_at;
+        let elapsed = state.now() - self.drivable_at;
         if is_drivable {
-            self.drivable_at = state.now;
+            self.drivable_at = state.now();
             return Ok(Some(if was_drivable { elapsed } else { std::mem::take(&mut self.driven_during_interruption) }));
         }
         if was_drivable && !state.is_halted() {
@@ -163,13 +168,13 @@ impl RobotCalibrator {
         }
         if state.is_halted() {
             // Robots may be moved meanwhile.
-            self.drivable_at = state.now;
+            self.drivable_at = state.now();
             self.start_over();
         } else if elapsed > INTERRUPTION_TIMEOUT || self.interruptions > MAX_INTERRUPTIONS {
-            return Err(match member.presence.link_state(state.now) {
+            return Err(match member.presence.link_state(state.now()) {
                 LinkState::Silent => CalibrationError::NotConnected,
                 LinkState::Unresponsive => CalibrationError::Absent(Absence::Unresponsive(member.deafness())),
-                LinkState::Answering if state.can_move() => CalibrationError::PoorLink,
+                LinkState::Answering if state.can_move(frame) => CalibrationError::PoorLink,
                 LinkState::Answering => CalibrationError::NoFrames,
             });
         }
@@ -178,11 +183,11 @@ impl RobotCalibrator {
 
     /// The marker that it is taken to wear must have room. If that is not in view, so must any that it could wear.
     fn check_clearance(&self, state: &LabState) -> Result<(), CalibrationError> {
-        let arena = state.setup.arena;
+        let arena = state.setup().arena;
         if !matches!(self.identity, Identity::Unknown) {
             return self.markers.check_clearance(own_trace(&self.markers, self.identity)?, arena);
         }
-        let presumed = state.roster.member(self.robot).calibration.marker;
+        let presumed = state.roster().member(self.robot).calibration.marker;
         let mut possible_markers: Vec<&Trace> = self.candidates().filter(|trace| trace.marker == presumed).collect();
         if possible_markers.is_empty() {
             possible_markers = self.candidates().collect();
@@ -202,12 +207,12 @@ impl RobotCalibrator {
         if !matches!(self.identity, Identity::Unknown) {
             let trace = own_trace(&self.markers, self.identity)?;
             if trace.turn().abs() >= TARGET_TURN {
-                ramp.stop(state.now);
+                ramp.stop(state.now());
             }
             match (ramp.outcome(trace, self.markers.captured), *forward) {
                 (Some(pivot), None) => {
                     // Its own marker's answer is proof enough, and a stall on the way back needs more than a gentle push.
-                    let wears_its_own = trace.marker == state.roster.member(self.robot).calibration.marker;
+                    let wears_its_own = trace.marker == state.roster().member(self.robot).calibration.marker;
                     self.begin_ramp(
                         channel,
                         Some(pivot),
@@ -219,12 +224,12 @@ impl RobotCalibrator {
                 (None, forward) => {
                     let error =
                         if forward.is_some() { CalibrationError::OneWayMotor } else { CalibrationError::DeadMotor };
-                    return ramp.drive(state.now, elapsed).map(Decision::Drive).ok_or(error(channel));
+                    return ramp.drive(state.now(), elapsed).map(Decision::Drive).ok_or(error(channel));
                 }
             }
             return Ok(Decision::Hold);
         }
-        match ramp.drive(state.now, elapsed) {
+        match ramp.drive(state.now(), elapsed) {
             Some(wheels) => return Ok(Decision::Drive(wheels)),
             None if channel == 0 => self.begin_ramp(1, None, RampProfile::GentleAndShort),
             None => return Err(CalibrationError::NoMarkerTurned),
@@ -237,7 +242,7 @@ impl RobotCalibrator {
         let trace = most_turned.ok_or(CalibrationError::NoMarkerInView)?;
         if trace.turn().abs() > MIN_TURN {
             // It may wear another marker than the one whose room was checked.
-            self.markers.check_clearance(trace, state.setup.arena)?;
+            self.markers.check_clearance(trace, state.setup().arena)?;
         }
         if trace.turn().abs() >= TARGET_TURN {
             if !trace.is_trusted {

@@ -11,9 +11,9 @@ mod markers;
 mod pivot;
 mod spin;
 
-use crate::input::View;
+use crate::frame::StepFrame;
 use crate::output::{CalibrationError, Output, TaskError};
-use crate::robots::LinkState;
+
 use crate::state::LabState;
 use calibrator::RobotCalibrator;
 use jostle_shared::RobotId;
@@ -38,52 +38,52 @@ enum Stage {
 
 impl Calibration {
     pub(crate) fn new(robots: Vec<RobotId>, state: &LabState) -> Self {
-        let stage = Stage::AwaitingFirstRobot { deadline: state.now + state.setup.ready_timeout };
+        let stage = Stage::AwaitingFirstRobot { deadline: state.now() + state.setup().ready_timeout };
         Self { queue: robots.into(), stage, assigned_markers: BTreeSet::new() }
     }
 
-    pub(crate) fn step(&mut self, state: &mut LabState, view: Option<&View>) -> Poll<Result<(), TaskError>> {
+    pub(crate) fn step(&mut self, state: &mut LabState, frame: &mut StepFrame) -> Poll<Result<(), TaskError>> {
         match &mut self.stage {
             Stage::AwaitingFirstRobot { deadline } => {
-                state.hold_all();
-                if self.queue.iter().any(|&robot| is_connected(robot, state)) {
-                    self.stage = Stage::AwaitingOtherRobots { until: state.now + CONNECTION_WAIT };
-                } else if state.now >= *deadline {
-                    return Poll::Ready(Err(TaskError::NoRobot(state.diagnostics.list())));
+                state.hold_all(frame);
+                if self.queue.iter().any(|&robot| state.roster().member(robot).presence.is_connected(state.now())) {
+                    self.stage = Stage::AwaitingOtherRobots { until: state.now() + CONNECTION_WAIT };
+                } else if state.now() >= *deadline {
+                    return Poll::Ready(Err(TaskError::NoRobot(state.diagnostics())));
                 }
                 Poll::Pending
             }
             Stage::AwaitingOtherRobots { until } => {
-                state.hold_all();
-                if state.now < *until { Poll::Pending } else { self.begin_next_robot(state) }
+                state.hold_all(frame);
+                if state.now() < *until { Poll::Pending } else { self.begin_next_robot(state, frame) }
             }
             Stage::Calibrating(calibrator) => {
-                let result = std::task::ready!(calibrator.step(state, view));
-                state.hold_all();
+                let result = std::task::ready!(calibrator.step(state, frame));
+                state.hold_all(frame);
                 self.assigned_markers.extend(result.as_ref().map(|found| found.marker));
                 if let Some(delay) = calibrator.delay().filter(|_| result.is_ok()) {
-                    state.emit(Output::LagMeasured(delay - state.roster.member(calibrator.robot()).delay()));
+                    state.emit(Output::LagMeasured(delay - state.roster().member(calibrator.robot()).delay()));
                 }
                 state.emit(Output::Calibrated(calibrator.robot(), result));
-                self.begin_next_robot(state)
+                self.begin_next_robot(state, frame)
             }
         }
     }
 
-    fn begin_next_robot(&mut self, state: &mut LabState) -> Poll<Result<(), TaskError>> {
+    fn begin_next_robot(&mut self, state: &mut LabState, frame: &mut StepFrame) -> Poll<Result<(), TaskError>> {
         while let Some(robot) = self.queue.pop_front() {
             // One that is silent just now may be in a scan, and its probe waits for it.
-            if state.roster.member(robot).status.is_some() {
-                self.stage =
-                    Stage::Calibrating(Box::new(RobotCalibrator::begin(robot, self.assigned_markers.clone(), state)));
+            if state.roster().member(robot).status.is_some() {
+                self.stage = Stage::Calibrating(Box::new(RobotCalibrator::begin(
+                    robot,
+                    self.assigned_markers.clone(),
+                    state,
+                    frame,
+                )));
                 return Poll::Pending;
             }
             state.emit(Output::Calibrated(robot, Err(CalibrationError::NotConnected)));
         }
         Poll::Ready(Ok(()))
     }
-}
-
-fn is_connected(robot: RobotId, state: &LabState) -> bool {
-    state.roster.member(robot).presence.link_state(state.now) != LinkState::Silent
 }

@@ -5,7 +5,7 @@ use jostle_shared::rounded;
 const BIN_WIDTH: f64 = 1e-4;
 const BIN_COUNT: usize = 5000;
 
-pub(crate) struct LatencyHistogram(Vec<u32>);
+pub(super) struct LatencyHistogram(Vec<u32>);
 
 impl Default for LatencyHistogram {
     fn default() -> Self {
@@ -20,7 +20,7 @@ impl LatencyHistogram {
     }
 
     /// The time that this share of answers beat. Zero if there are none.
-    pub(crate) fn quantile(&self, share: f64) -> f64 {
+    pub(super) fn quantile(&self, share: f64) -> f64 {
         let total: f64 = self.0.iter().map(|&count| f64::from(count)).sum();
         let mut counted = 0.0;
         for (bin, &count) in self.0.iter().enumerate() {

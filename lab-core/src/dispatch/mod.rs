@@ -1,8 +1,11 @@
 //! Turns what an activity wants into observations, and matches the robots' answers to them.
 
+mod dispatcher;
+mod hold_log;
 mod latency;
 mod run;
 
+pub(crate) use dispatcher::{Context, Dispatcher, TrialFrame};
 pub(crate) use run::Run;
 
 use crate::robots::Visibility;

@@ -1,39 +1,54 @@
-//! A series of observations under one id: a trial, a placement, a calibration or a wait.
+//! A run: the observations that are sent under one trial id, with the brief and the policy that belong to it.
 //!
-//! A robot never goes back to a run that it has left. So one that another coordinator has taken away is invited back
-//! under a new id of its own.
+//! Each trial, placement, calibration and wait is a run. A robot never returns to a run that it has left. A robot that
+//! another coordinator has taken over is therefore reclaimed under a new id of its own.
 
 use super::latency::LatencyHistogram;
+use crate::robots::Member;
+use crate::setup::{Setup, TrialSettings};
+use jostle_logbook::script;
 use jostle_shared::RobotId;
-use jostle_shared::protocol::{HoldSpeed, Response, Status};
+use jostle_shared::drive::Drive;
+use jostle_shared::protocol::{Brief, HoldSpeed, MOST_LISTED_PIECES, Piece, Response, Status};
+use jostle_sim_core::policy::{Policy, reach_of};
+use jostle_sim_core::scenario::{Course, Group};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::sync::Arc;
 
 /// Two seconds of frames.
 const SEND_HISTORY: usize = 64;
-/// More than can begin while one message is under way.
+/// More runs than can begin while one message is in transit.
 const RUN_HISTORY: usize = 32;
+/// Named in the briefs of robots that will not run a controller. Every agent knows it.
+const PLACEHOLDER_CONTROLLER: &str = "constant";
 
+#[derive(Default)]
 pub(crate) struct Run {
     id: String,
-    pub controller: String,
-    pub sigma: f64,
-    pub seed: u64,
-    /// Who is to run the controller, if that is a policy.
-    pub policy_recipients: BTreeSet<RobotId>,
-    /// In a scenario, each player's group.
-    pub group_indices: BTreeMap<RobotId, usize>,
-    /// What robots had learnt of their motors when the run began. It stays so, since a record holds it.
-    pub learnt: BTreeMap<RobotId, [Response; 2]>,
-    pub latencies: LatencyHistogram,
-    /// Messages that the coordinator or a robot has refused.
-    pub dropped: u64,
+    controller: String,
+    sigma: f64,
+    seed: u64,
+    /// Present if the controller is a policy.
+    policy: Option<Policy>,
+    /// The participants that run `controller`, and not their group's own.
+    controller_users: BTreeSet<RobotId>,
+    scenario: Option<Arc<Course>>,
+    /// Each participant's group in the scenario.
+    group_indices: BTreeMap<RobotId, usize>,
+    /// The motor responses that robots had learnt when the run began. They stay fixed, because a record holds them.
+    learnt: BTreeMap<RobotId, [Response; 2]>,
+
+    /// The sequence number of the latest observations.
     seq: u64,
     /// The newest first.
     sends: VecDeque<SendTimes>,
-    /// The ids of robots that were invited back.
+    latencies: LatencyHistogram,
+    /// The number of messages that the coordinator or a robot has refused.
+    dropped: u64,
+
     reclaimed_ids: BTreeMap<RobotId, String>,
     reclaim_count: u32,
-    /// The ids of this coordinator's last runs.
+    /// The ids of this coordinator's previous runs, the newest first.
     earlier_ids: VecDeque<String>,
 }
 
@@ -44,60 +59,130 @@ struct SendTimes {
 }
 
 impl Run {
-    pub(crate) fn new(id: String, controller: &str, sigma: f64, seed: u64) -> Self {
-        Self {
-            id,
-            controller: controller.into(),
-            sigma,
-            seed,
-            policy_recipients: BTreeSet::new(),
-            group_indices: BTreeMap::new(),
-            learnt: BTreeMap::new(),
-            latencies: LatencyHistogram::default(),
-            dropped: 0,
-            seq: 0,
-            sends: VecDeque::new(),
-            reclaimed_ids: BTreeMap::new(),
-            reclaim_count: 0,
-            earlier_ids: VecDeque::new(),
-        }
+    pub(crate) fn non_trial(random_id: u64) -> Self {
+        Self { id: format!("chore-{random_id:016x}"), controller: PLACEHOLDER_CONTROLLER.into(), ..Self::default() }
     }
 
-    /// Makes `next` the present run.
-    pub(crate) fn replace_with(&mut self, next: Self) {
+    /// A scenario's groups are filled from `team` in order.
+    pub(crate) fn trial(id: String, settings: &TrialSettings, team: &[RobotId], setup: &Setup) -> Self {
+        // The line-up has already refused a team that does not fit the groups.
+        let group_indices = setup.course.iter().flat_map(|scenario| scenario.roles(team.len()).unwrap_or_default());
+        let mut run = Self {
+            id,
+            controller: settings.controller.clone(),
+            sigma: settings.sigma,
+            seed: settings.seed,
+            policy: setup.policy(&settings.controller).cloned(),
+            scenario: setup.course.clone(),
+            group_indices: team.iter().copied().zip(group_indices).collect(),
+            ..Self::default()
+        };
+        run.controller_users = team.iter().copied().filter(|&robot| run.group_controller(robot).is_none()).collect();
+        run
+    }
+
+    /// Makes `next` the current run.
+    pub(super) fn replace_with(&mut self, next: Self, learnt: BTreeMap<RobotId, [Response; 2]>) {
         let Self { id, mut earlier_ids, .. } = std::mem::replace(self, next);
         earlier_ids.truncate(RUN_HISTORY);
         earlier_ids.push_front(id);
         self.earlier_ids = earlier_ids;
+        self.learnt = learnt;
     }
 
-    /// The number of the latest observations.
     pub(crate) fn seq(&self) -> u64 {
         self.seq
     }
 
-    pub(crate) fn hold_speed(&self, robot: RobotId) -> HoldSpeed {
+    pub(crate) fn dropped_messages(&self) -> u64 {
+        self.dropped
+    }
+
+    /// A quantile of the time from a frame's receipt to a robot's answer.
+    pub(crate) fn latency(&self, quantile: f64) -> f64 {
+        self.latencies.quantile(quantile)
+    }
+
+    pub(crate) fn group_index(&self, robot: RobotId) -> Option<usize> {
+        self.group_indices.get(&robot).copied()
+    }
+
+    pub(crate) fn group(&self, robot: RobotId) -> Option<&Group> {
+        self.scenario.as_ref()?.groups().get(self.group_index(robot)?)
+    }
+
+    /// The part of a robot's brief that turns on speed regulation.
+    pub(crate) fn regulation_brief(&self, robot: RobotId) -> HoldSpeed {
         HoldSpeed { learnt: self.learnt.get(&robot).copied() }
     }
 
-    /// The id under which the agent that sent `status` is addressed.
-    pub(crate) fn id_for(&self, status: &Status) -> &str {
-        self.reclaimed_ids.get(&status.robot).unwrap_or(&self.id)
+    pub(crate) fn has_member(&self, member: &Member) -> bool {
+        member.status.as_ref().is_some_and(|status| self.is_joined_by(status))
     }
 
     pub(crate) fn is_joined_by(&self, status: &Status) -> bool {
-        // Another coordinator's emergency stop can push a robot's number past ours.
+        // Another coordinator's emergency stop can push a robot's sequence number past this run's.
         status.trial == self.id_for(status) && status.seq <= self.seq
     }
 
-    pub(crate) fn begin_sending(&mut self, frame_received: f64, now: f64) {
+    /// Whether the robot is to run a policy that it has not fully received.
+    pub(crate) fn lacks_policy(&self, robot: RobotId, member: &Member) -> bool {
+        self.policy_for(robot).is_some() && (!self.has_member(member) || member.missing_chunks.is_some())
+    }
+
+    /// The robot's controller, if agents of release 0.1.0 cannot run it.
+    pub(crate) fn controller_needing_new_agent(&self, robot: RobotId) -> Option<&str> {
+        let controller = self.group_controller(robot).unwrap_or(&self.controller);
+        let is_new = self.policy_for(robot).is_some() || reach_of(controller, None, None).is_some();
+        is_new.then_some(controller)
+    }
+
+    /// The id under which the agent that sent `status` is addressed.
+    pub(super) fn id_for(&self, status: &Status) -> &str {
+        self.reclaimed_ids.get(&status.robot).unwrap_or(&self.id)
+    }
+
+    pub(super) fn brief(&self, robot: RobotId, drive: Drive, setup: &Setup) -> Brief {
+        let is_sent_no_policy = self.policy.is_some() && self.policy_for(robot).is_none();
+        let controller = if is_sent_no_policy { PLACEHOLDER_CONTROLLER } else { &self.controller };
+        let brief = Brief {
+            controller: controller.into(),
+            sigma: self.sigma,
+            seed: self.seed,
+            cone: setup.cone,
+            motion: setup.motion,
+            drive,
+        };
+        script::as_sent(match self.group(robot) {
+            Some(group) => group.brief(brief),
+            None => brief,
+        })
+    }
+
+    pub(super) fn policy_for(&self, robot: RobotId) -> Option<&Policy> {
+        self.policy.as_ref().filter(|_| self.controller_users.contains(&robot))
+    }
+
+    /// The chunk of the policy that goes with the robot's next observation.
+    ///
+    /// Missing chunks are sent round robin, so that none is sent again while it may still be in transit.
+    pub(super) fn next_chunk(&self, robot: RobotId, member: &Member) -> Option<Piece> {
+        let policy = self.policy_for(robot).filter(|_| self.has_member(member))?;
+        let missing = member.missing_chunks.as_ref()?;
+        let slot = self.seq as usize % MOST_LISTED_PIECES;
+        let slots_to_wait =
+            |number: &&usize| (*number % MOST_LISTED_PIECES + MOST_LISTED_PIECES - slot) % MOST_LISTED_PIECES;
+        Piece::of(policy.bytes(), *missing.iter().min_by_key(slots_to_wait)?)
+    }
+
+    pub(super) fn begin_sending(&mut self, frame_received: f64, now: f64) {
         self.seq += 1;
         self.sends.truncate(SEND_HISTORY);
         self.sends.push_front(SendTimes { frame_received, sent: now });
     }
 
     /// Returns the round trip, if `status` answers an observation that `previous` did not.
-    pub(crate) fn handle_status(&mut self, arrived: f64, status: &Status, previous: Option<&Status>) -> Option<f64> {
+    pub(super) fn handle_status(&mut self, arrived: f64, status: &Status, previous: Option<&Status>) -> Option<f64> {
         if !self.is_joined_by(status) {
             return None;
         }
@@ -107,16 +192,28 @@ impl Run {
         Some((arrived - send.sent).max(0.0))
     }
 
+    pub(super) fn count_dropped(&mut self, count: u64) {
+        self.dropped = self.dropped.saturating_add(count);
+    }
+
+    pub(super) fn reset_dropped(&mut self) {
+        self.dropped = 0;
+    }
+
     /// Whether `status` shows that the robot has obeyed another coordinator since `previous`.
-    pub(crate) fn shows_takeover(&self, status: &Status, previous: &Status) -> bool {
+    pub(super) fn shows_takeover(&self, status: &Status, previous: &Status) -> bool {
         let is_ours = || self.earlier_ids.iter().chain([&self.id]).any(|id| status.trial.starts_with(id.as_str()));
         let has_joined_another = status.trial != previous.trial && !is_ours();
         let was_overridden = status.seq > self.seq && status.trial == self.id_for(status);
         has_joined_another || was_overridden
     }
 
-    pub(crate) fn reclaim(&mut self, robot: RobotId) {
+    pub(super) fn reclaim(&mut self, robot: RobotId) {
         self.reclaim_count += 1;
         self.reclaimed_ids.insert(robot, format!("{}+{}", self.id, self.reclaim_count));
+    }
+
+    fn group_controller(&self, robot: RobotId) -> Option<&str> {
+        self.group(robot)?.controller.as_deref()
     }
 }

@@ -1,21 +1,18 @@
 //! The state machine that a driver runs.
 
-mod intake;
 mod queries;
-mod stop_check;
 
-use crate::controls::{Brake, Command, CommandError};
+use crate::controls::{Command, CommandError};
 use crate::diagnostic::Diagnostic;
+use crate::frame::StepFrame;
 use crate::input::{Input, View};
-use crate::leadership::LeaderState;
-use crate::output::Output;
+use crate::leadership::OtherCoordinator;
+use crate::output::{Output, TaskError};
 use crate::script::{ScriptError, ScriptRequest};
 use crate::setup::Setup;
 use crate::state::LabState;
 use crate::task::{ActiveTask, Task};
-use jostle_shared::protocol::BeaconNotes;
-use jostle_shared::{RobotId, rounded};
-use std::collections::BTreeSet;
+use jostle_shared::protocol::{Beacon, BeaconNotes};
 use std::task::Poll;
 
 /// Without a frame the lab still beats this often, and tells the robots to stand.
@@ -45,12 +42,6 @@ pub struct Lab {
     /// When the driver last came back from a freeze, and how long that was.
     last_freeze: Option<(f64, f64)>,
     broker_failure: Option<String>,
-    /// When the emergency stop was last pressed or cleared, or the program was told to end.
-    stop_changed_at: f64,
-    /// Robots that have obeyed another coordinator.
-    taken_over: BTreeSet<RobotId>,
-    /// It waits for Start, since a stop may have been pressed on a rival without its hearing of that.
-    is_paused_after_takeover: bool,
 }
 
 impl Lab {
@@ -63,9 +54,6 @@ impl Lab {
             frames: 0,
             last_freeze: None,
             broker_failure: None,
-            stop_changed_at: 0.0,
-            taken_over: BTreeSet::new(),
-            is_paused_after_takeover: false,
         }
     }
 
@@ -82,15 +70,12 @@ impl Lab {
             Input::View(view) => self.handle_view(&view),
             Input::SceneFlaw(flaw) => self.state.raise(Diagnostic::Scene(flaw)),
             Input::CameraFailed(reason) => self.state.raise(Diagnostic::CameraFailed(reason)),
-            Input::Status { arrived, status, notes, seat } => self.handle_status(arrived, status, &notes, seat),
+            Input::Status { arrived, status, notes, seat } => self.state.handle_status(arrived, status, &notes, seat),
             Input::Beacon { arrived, beacon, notes } => self.handle_beacon(arrived, &beacon, notes),
-            Input::Dropped(reason) => {
-                self.state.run.dropped += 1;
-                self.state.raise(Diagnostic::MessageDropped(reason));
-            }
+            Input::Dropped(reason) => self.state.handle_dropped_message(reason),
             Input::BrokerUp => {
                 self.broker_failure = None;
-                self.state.leadership.announce_soon();
+                self.state.leadership_mut().announce_soon();
             }
             Input::BrokerDown(reason) => self.broker_failure = Some(reason),
             Input::RecordFailed(reason) => {
@@ -108,46 +93,28 @@ impl Lab {
         if now - self.last_step >= MAX_STEP_INTERVAL {
             self.step(None);
         }
-        self.send_beacon();
+        self.state.send_beacon_if_due();
     }
 
     pub fn handle_command(&mut self, now: f64, command: Command) -> Result<(), CommandError> {
         self.advance_clock(now);
-        if let Command::TakeOut(robot) | Command::PutBack(robot) | Command::Flash(robot) = command
-            && !self.state.roster.lists(robot)
-        {
-            return Err(CommandError::NoSuchRobot);
-        }
-        tracing::debug!("command: {command:?}");
-        let before = self.state.controls.brake();
-        let stop_number = self.state.random_number();
-        self.state.controls.handle(now, command, stop_number)?;
-        let after = self.state.controls.brake();
-        if command == Command::Stop || (before == Brake::Stopped && after != Brake::Stopped) {
-            self.announce_stop();
-        }
-        match command {
-            Command::TakeOut(robot) => self.state.standstill.handle_take_out(robot, &self.state.roster),
-            Command::ClearStop => self.state.standstill.forget_silent_refused_agents(now),
-            Command::Interrupt(_) => self.stop_changed_at = now,
-            _ => {}
-        }
+        self.state.handle_command(command)?;
         if matches!(command, Command::Stop | Command::Pause | Command::Interrupt(_)) {
             self.step(None);
         }
-        self.send_beacon();
+        self.state.send_beacon_if_due();
         Ok(())
     }
 
     /// What a script says takes effect with the next frame.
-    pub fn handle_call(&mut self, now: f64, call: ScriptRequest) -> Result<(), ScriptError> {
+    pub fn handle_call(&mut self, now: f64, request: ScriptRequest) -> Result<(), ScriptError> {
         self.advance_clock(now);
-        self.state.mailbox.handle(now, call)
+        self.state.mailbox_mut().handle(now, request)
     }
 
     /// Gives the Unix time in nanoseconds, by which trials are named and dated. Call it before each view.
     pub fn handle_date(&mut self, date: i64) {
-        self.state.date = date;
+        self.state.handle_date(date);
     }
 
     /// The answer to [`Output::FreshRoom`]. The clock starts at zero again.
@@ -162,19 +129,19 @@ impl Lab {
     }
 
     pub fn poll_output(&mut self) -> Option<Output> {
-        self.state.outputs.pop_front()
+        self.state.poll_output()
     }
 
     fn advance_clock(&mut self, now: f64) {
-        let gap = now - self.state.now;
+        let gap = now - self.state.now();
         if gap > MIN_FREEZE {
             self.last_freeze = Some((now, gap));
         }
-        self.state.now = now;
+        self.state.handle_time(now);
     }
 
     fn handle_view(&mut self, view: &View) {
-        let now = self.state.now;
+        let now = self.state.now();
         let waited = now - view.received;
         let age = now - view.captured;
         let is_in_order = self.last_frame.is_none_or(|(captured, _)| view.captured > captured);
@@ -191,91 +158,78 @@ impl Lab {
         }
     }
 
-    /// Looks at what has changed, and lets the work tell the robots what to do.
+    fn handle_beacon(&mut self, arrived: f64, beacon: &Beacon, notes: BeaconNotes) {
+        let is_claiming = matches!(self.task, ActiveTask::Claim { .. });
+        let other = match self.state.leadership_mut().handle_beacon(arrived, beacon) {
+            None => {
+                // The echo of this coordinator's beacon may complete the claim, which need not wait for the next step.
+                if is_claiming {
+                    self.step(None);
+                }
+                return;
+            }
+            Some(OtherCoordinator::HasPriority(other)) => {
+                if is_claiming {
+                    self.finish_task(Err(TaskError::BrokerInUse(other)));
+                }
+                return;
+            }
+            Some(OtherCoordinator::Starting(other)) => {
+                self.state.raise(Diagnostic::OtherCoordinatorRefused(other.clone()));
+                other
+            }
+            Some(OtherCoordinator::Active(other)) => {
+                self.state.raise(Diagnostic::OtherCoordinatorActive(other.clone()));
+                if !notes.shares_stop {
+                    self.state.pause_after_takeover();
+                }
+                other
+            }
+        };
+        if notes.stop.is_some_and(|number| self.state.adopt_stop(number, other)) {
+            self.step(None);
+        }
+    }
+
+    /// Brings the state up to date, and lets the task instruct the robots.
     fn step(&mut self, view: Option<&View>) {
-        self.last_step = self.state.now;
+        self.last_step = self.state.now();
         self.check_own_health();
         if let Some(view) = view {
             self.last_frame = Some((view.captured, view.received));
             self.frames += 1;
-            self.state.unanswered_frame = Some(view.received);
-            self.state.frame_stamp = rounded(view.captured, 6);
-            for marker in self.state.roster.handle_view(view) {
-                self.state.raise(Diagnostic::UnlistedMarker(marker));
-            }
-            self.state.standstill.handle_frame(view.captured, view.received, &self.state.roster);
         }
-        self.watch_for_motion();
-        self.reclaim_robots();
-        self.is_paused_after_takeover &= self.state.controls.brake() == Brake::Paused;
-        if self.is_paused_after_takeover {
-            self.state.raise(Diagnostic::RobotsTakenOver);
+        self.state.begin_step(view);
+        if let Poll::Ready(outcome) = self.task.step(&mut self.state, &mut StepFrame::new(view)) {
+            self.finish_task(outcome);
         }
-        self.state.diagnostics.expire(self.state.now);
-        if let Poll::Ready(outcome) = self.task.step(&mut self.state, view) {
-            self.task = ActiveTask::Idle;
-            self.state.emit(Output::Finished(outcome));
-        }
-        self.state.unanswered_frame = None;
-        self.state.reports.clear();
-        self.state.new_diagnostics.clear();
+        self.state.end_step();
     }
 
-    /// Names what is wrong with the coordinator, its camera or its broker, so that no robot is blamed for it.
+    fn finish_task(&mut self, outcome: Result<(), TaskError>) {
+        self.task = ActiveTask::Idle;
+        self.state.emit(Output::Finished(outcome));
+    }
+
+    /// Reports faults of the coordinator, the camera and the broker, so that they are not reported as robots' faults.
     fn check_own_health(&mut self) {
-        let now = self.state.now;
+        let now = self.state.now();
         let lacks_frames = self.last_frame.is_some_and(|(_, received)| now - received > MAX_FRAME_GAP);
-        let is_cut_off = self.state.leadership.is_active() && self.state.leadership.is_cut_off(now);
+        let is_active = self.state.leadership().is_active();
+        let is_cut_off = is_active && self.state.leadership().is_cut_off(now);
         let freeze = self.last_freeze.filter(|(ended, _)| now - ended < FREEZE_RECOVERY_TIME);
         match freeze {
             Some((_, seconds)) if lacks_frames || is_cut_off => self.state.raise(Diagnostic::Frozen { seconds }),
             _ if lacks_frames => self.state.raise(Diagnostic::NoFrames),
             _ => {}
         }
-        if freeze.is_none() && self.state.leadership.is_active() && (is_cut_off || self.broker_failure.is_some()) {
+        if freeze.is_none() && is_active && (is_cut_off || self.broker_failure.is_some()) {
             let reason = self.broker_failure.clone().unwrap_or("it has stopped passing messages on".into());
             self.state.raise(Diagnostic::BrokerLost(reason));
         }
-        if self.state.leadership.leader_state(now) != LeaderState::Sole
-            || self.broker_failure.is_some()
-            || (lacks_frames && freeze.is_some())
-        {
-            self.state.roster.start_grace_period(now);
-        }
-    }
-
-    /// A robot leaves a run only for another coordinator's. If that one was never heard, it may have been stopped.
-    fn reclaim_robots(&mut self) {
-        let state = &mut self.state;
-        if self.taken_over.is_empty() || state.leadership.leader_state(state.now) != LeaderState::Sole {
-            return;
-        }
-        for robot in std::mem::take(&mut self.taken_over) {
-            state.run.reclaim(robot);
-        }
-        if !state.leadership.has_followed_other_coordinator() {
-            self.pause_after_takeover();
-        }
-    }
-
-    fn pause_after_takeover(&mut self) {
-        self.state.controls.pause();
-        self.state.raise(Diagnostic::RobotsTakenOver);
-        self.is_paused_after_takeover = true;
-    }
-
-    fn announce_stop(&mut self) {
-        self.stop_changed_at = self.state.now;
-        self.state.leadership.announce_soon();
-        self.state.emit(Output::StopChanged { is_stopped: self.state.controls.brake() == Brake::Stopped });
-    }
-
-    fn send_beacon(&mut self) {
-        if let Some(beacon) = self.state.leadership.poll_beacon(self.state.now) {
-            let mut notes = BeaconNotes::default();
-            notes.shares_stop = true;
-            notes.stop = self.state.controls.stop_number();
-            self.state.emit(Output::Beacon(beacon, notes));
+        let was_frozen = lacks_frames && freeze.is_some();
+        if !self.state.leadership().is_sole(now) || self.broker_failure.is_some() || was_frozen {
+            self.state.start_grace_period();
         }
     }
 }

@@ -4,6 +4,7 @@ use super::Lab;
 use crate::controls::Brake;
 use crate::robots::{LinkState, Member};
 use crate::snapshot::{Activity, RobotSnapshot, Snapshot};
+use crate::standstill::{StopCheck, StopDoubt};
 use jostle_shared::RobotId;
 use jostle_shared::protocol::Order;
 use jostle_shared::text::printable;
@@ -13,7 +14,7 @@ const MAX_VERSION_CHARS: usize = 20;
 impl Lab {
     /// Whether it hears nothing from the broker, so that another coordinator may be driving the robots unnoticed.
     pub fn is_cut_off(&self) -> bool {
-        self.state.leadership.is_cut_off(self.state.now)
+        self.state.leadership().is_cut_off(self.state.now())
     }
 
     /// Whether it stands until the operator acts: on the brake, or by ending a rival.
@@ -23,64 +24,84 @@ impl Lab {
 
     /// A number that changes with every stop and every pause.
     pub fn brake_revision(&self) -> u32 {
-        self.state.controls.revision()
+        self.state.controls().revision()
     }
 
     /// Whether an emergency stop is in force.
     pub fn is_stopped(&self) -> bool {
-        self.state.controls.brake() == Brake::Stopped
+        self.state.controls().brake() == Brake::Stopped
     }
 
     /// Whether a trial cannot begin until a script asks for it.
     pub fn awaits_script(&self) -> bool {
         let state = &self.state;
-        state.activity == Activity::WaitingForScript && state.ready_script().is_none()
+        state.progress().activity() == Activity::WaitingForScript && state.ready_script().is_none()
     }
 
     /// Whether the latest cue has no answer yet.
     pub fn awaits_answer(&self) -> bool {
-        self.state.mailbox.awaits_answer()
+        self.state.mailbox().awaits_answer()
+    }
+
+    /// Checks the evidence that every robot stands. Only this may confirm a stop.
+    pub fn check_stop(&self) -> StopCheck {
+        self.state.check_stop()
+    }
+
+    /// Like [`Self::check_stop`], for a coordinator that is ending. It covers only the robots that this coordinator has
+    /// driven or sees moving.
+    pub fn check_shutdown(&self) -> StopCheck {
+        let mut unconfirmed = self.check_stop().unconfirmed;
+        unconfirmed.retain(|&(robot, doubt)| {
+            doubt == StopDoubt::SeenMoving || self.state.standstill().was_ever_ordered_to_move(robot)
+        });
+        StopCheck { unconfirmed, ..StopCheck::default() }
+    }
+
+    /// The robots that are not known to stand.
+    pub fn unconfirmed_robots(&self) -> Vec<RobotId> {
+        self.check_stop().robots()
     }
 
     pub fn snapshot(&self) -> Snapshot {
         let state = &self.state;
         Snapshot {
-            activity: state.activity,
-            brake: state.controls.brake(),
+            activity: state.progress().activity(),
+            brake: state.controls().brake(),
             brake_revision: self.brake_revision(),
             stop: self.is_stopped().then(|| self.check_stop()),
-            robots: state.roster.members().map(|(robot, member)| self.robot_snapshot(robot, member)).collect(),
-            trial: state.trial_progress.clone(),
-            campaign: state.campaign_progress.clone(),
-            troubles: state.diagnostics.list(),
+            robots: state.roster().members().map(|(robot, member)| self.robot_snapshot(robot, member)).collect(),
+            trial: state.progress().trial().cloned(),
+            campaign: state.progress().campaign().cloned(),
+            troubles: state.diagnostics(),
             frames: self.frames,
-            frame_age: self.last_frame.map(|(_, received)| (state.now - received).max(0.0)),
+            frame_age: self.last_frame.map(|(_, received)| (state.now() - received).max(0.0)),
         }
     }
 
     fn robot_snapshot(&self, id: RobotId, member: &Member) -> RobotSnapshot {
         let state = &self.state;
-        let estimate = state.roster.estimate(id, state.now);
-        let link_state = member.presence.link_state(state.now);
-        let issued = state.issued(id);
+        let estimate = state.estimate(id);
+        let link_state = member.presence.link_state(state.now());
+        let issued = state.dispatcher().issued(id);
         let instruction = issued.map(|(instruction, _)| instruction);
         RobotSnapshot {
             id,
             marker: member.calibration.marker,
             pose: member.pose.map(|_| estimate.pose),
             is_in_latest_frame: estimate.is_seen,
-            is_visible: state.roster.visibility(id).can_steer(),
+            is_visible: state.roster().visibility(id).can_steer(),
             is_connected: link_state != LinkState::Silent,
             deafness: (link_state == LinkState::Unresponsive).then(|| member.deafness()),
-            is_taken_out: state.controls.is_taken_out(id),
-            has_motion_alarm: state.standstill.has_alarm(id),
+            is_taken_out: state.controls().is_taken_out(id),
+            has_motion_alarm: state.standstill().has_alarm(id),
             is_playing: issued.is_some(),
             is_held: issued.is_none_or(|(_, order)| order == Order::Hold),
             goal: instruction.and_then(|instruction| instruction.goal),
             goal_number: instruction.map_or(0, |instruction| instruction.goal_number),
             is_blocked: instruction.is_some_and(|instruction| instruction.is_blocked),
             is_stalled: instruction.is_some_and(|instruction| instruction.is_stalled),
-            stalls: state.stalls.get(&id).copied().unwrap_or(0),
+            stalls: state.progress().stalls(id),
             mode: estimate.mode,
             wheels: member.status.as_ref().map(|status| status.wheels).unwrap_or_default(),
             lag: estimate.lag,

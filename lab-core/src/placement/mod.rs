@@ -13,6 +13,7 @@ pub(crate) use mover::Place;
 
 use crate::diagnostic::Diagnostic;
 use crate::dispatch::Instruction;
+use crate::frame::StepFrame;
 use crate::robots::Visibility;
 use crate::snapshot::Activity;
 use crate::stalls::Stall;
@@ -53,9 +54,9 @@ pub(crate) struct Placement {
 }
 
 impl Placement {
-    pub(crate) fn begin(groups: Vec<PlacementGroup>, seed: u64, state: &mut LabState) -> Self {
-        state.begin_non_trial_run(Activity::Placing);
-        let now = state.now;
+    pub(crate) fn begin(groups: Vec<PlacementGroup>, seed: u64, state: &mut LabState, frame: &mut StepFrame) -> Self {
+        state.begin_non_trial_run(Activity::Placing, frame);
+        let now = state.now();
         let mut movers: Vec<Mover> =
             groups.iter().flat_map(|group| &group.robots).map(|&id| Mover::new(id, now)).collect();
         movers.sort_by_key(|mover| mover.id);
@@ -86,29 +87,29 @@ impl Placement {
     }
 
     /// Returns whether every robot is seen to stand in its place.
-    pub(crate) fn step(&mut self, state: &mut LabState) -> bool {
-        if !state.can_move() {
-            state.hold_all();
+    pub(crate) fn step(&mut self, state: &mut LabState, frame: &mut StepFrame) -> bool {
+        if !state.can_move(frame) {
+            state.hold_all(frame);
             // Standing by order is no failure to get there.
-            self.began = state.now;
-            self.movers.iter_mut().for_each(|mover| mover.progressed_at = state.now);
+            self.began = state.now();
+            self.movers.iter_mut().for_each(|mover| mover.progressed_at = state.now());
             return false;
         }
         self.plan(state);
         let instructions: Vec<Instruction> = self.movers.iter_mut().map(|mover| instruct(mover, state)).collect();
-        state.send(&instructions);
+        state.send(&instructions, frame, None);
         self.ask_for_help(state);
-        self.movers.iter().all(|mover| mover.is_settled() && state.roster.visibility(mover.id).can_steer())
+        self.movers.iter().all(|mover| mover.is_settled() && state.roster().visibility(mover.id).can_steer())
     }
 
     fn plan(&mut self, state: &LabState) {
-        let now = state.now;
+        let now = state.now();
         for mover in &mut self.movers {
-            mover.pose = state.roster.resting_pose(mover.id, now).unwrap_or(mover.pose);
+            mover.pose = state.roster().resting_pose(mover.id, now).unwrap_or(mover.pose);
         }
         if now >= self.next_assignment {
             self.next_assignment = now + ASSIGNMENT_INTERVAL;
-            self.assign_places(state.setup.terrain());
+            self.assign_places(state.setup().terrain());
         }
         let bystanders = self.bystanders(state);
         let movers = self.movers.iter().map(|mover| mover.pose.position());
@@ -118,7 +119,7 @@ impl Placement {
         let mut due: Vec<usize> = (0..self.movers.len()).filter(|&index| self.movers[index].needs_leg(now)).collect();
         due.sort_by(|&a, &b| self.movers[a].next_plan.total_cmp(&self.movers[b].next_plan));
         let mut planner = Planner {
-            setup: &state.setup,
+            setup: state.setup(),
             now,
             movers: &mut self.movers,
             bystanders: &bystanders,
@@ -131,8 +132,8 @@ impl Placement {
 
     fn bystanders(&self, state: &LabState) -> Vec<Vec2> {
         let is_bystander =
-            |id| state.roster.visibility(id) != Visibility::Gone && self.robots().all(|mover| mover != id);
-        let bystanders = state.roster.members().filter(|&(id, _)| is_bystander(id));
+            |id| state.roster().visibility(id) != Visibility::Gone && self.robots().all(|mover| mover != id);
+        let bystanders = state.roster().members().filter(|&(id, _)| is_bystander(id));
         bystanders.filter_map(|(_, member)| Some(member.pose?.position())).collect()
     }
 
@@ -161,9 +162,9 @@ impl Placement {
     }
 
     fn ask_for_help(&mut self, state: &mut LabState) {
-        let is_overlong = state.now - self.began > PLACEMENT_TIMEOUT;
+        let is_overlong = state.now() - self.began > PLACEMENT_TIMEOUT;
         for mover in &self.movers {
-            if state.now - mover.progressed_at > PROGRESS_TIMEOUT || (is_overlong && !mover.is_placed) {
+            if state.now() - mover.progressed_at > PROGRESS_TIMEOUT || (is_overlong && !mover.is_placed) {
                 self.needs_help = true;
                 state.raise(Diagnostic::CannotPlace(mover.id, mover.place.position));
             }
@@ -172,8 +173,8 @@ impl Placement {
 }
 
 fn instruct(mover: &mut Mover, state: &LabState) -> Instruction {
-    let estimate = state.roster.estimate(mover.id, state.now);
-    let is_stalled = mover.stall_detector.check(&estimate, state.now, &state.setup.motion) != Stall::None;
+    let estimate = state.estimate(mover.id);
+    let is_stalled = mover.stall_detector.check(&estimate, state.now(), &state.setup().motion) != Stall::None;
     let (goal, wanted) = match (mover.leg(), mover.pending_heading()) {
         (Some(leg), _) => (leg.to, Order::Approach),
         (None, Some(heading)) => (mover.place.position, Order::Face(heading)),

@@ -128,6 +128,10 @@ impl Presence {
         }
     }
 
+    pub(crate) fn is_connected(&self, now: f64) -> bool {
+        self.link_state(now) != LinkState::Silent
+    }
+
     pub(crate) fn is_in_grace_period(&self, now: f64) -> bool {
         now < self.grace_period_end
     }

@@ -1,134 +1,146 @@
-//! The state that all activities share, and all that they may do to the world.
+//! The state that all tasks share, and the operations by which they act on the lab.
+//!
+//! Each part of [`LabState`] has private fields and its own rules. This module only passes data between the parts.
+//! This file has what the tasks use. `inputs` and `stop_check` have what `Lab` calls.
 
-mod delivery;
-mod hold_log;
-mod sending;
+mod inputs;
+mod stop_check;
 
-use crate::controls::{Brake, Controls};
-use crate::diagnostic::{ActiveDiagnostics, Diagnostic};
-use crate::dispatch::{Instruction, Run};
+use crate::authority::Authority;
+use crate::controls::Controls;
+use crate::diagnostic::Diagnostic;
+use crate::dispatch::{Context, Dispatcher, Instruction, Run, TrialFrame};
 use crate::fleet::FleetState;
-use crate::leadership::{LeaderState, Leadership};
+use crate::frame::StepFrame;
+use crate::leadership::Leadership;
+use crate::outbox::{Outbox, Unrecorded};
 use crate::output::Output;
-use crate::robots::{Absence, Roster};
+use crate::progress::Progress;
+use crate::robots::{Absence, RobotEstimate, Roster, UnresponsiveReason};
 use crate::script::ScriptMailbox;
-use crate::setup::Setup;
-use crate::snapshot::{Activity, CampaignProgress, TrialProgress};
+use crate::setup::{Setup, TrialSettings};
+use crate::snapshot::Activity;
 use crate::standstill::StandstillMonitor;
-use hold_log::HoldLog;
-use jostle_logbook::entries::Report;
 use jostle_logbook::script::Author;
 use jostle_shared::RobotId;
-use jostle_shared::nearby::Nearby;
+use jostle_shared::geometry::Pose;
 use jostle_shared::protocol::{Motion, Order};
 use jostle_sim_core::random::{Purpose, Random};
-use jostle_sim_core::scenario::Group;
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 pub(crate) struct LabState {
-    pub setup: Setup,
-    pub now: f64,
+    setup: Setup,
+    /// The time on the lab's clock.
+    now: f64,
     /// Unix time in nanoseconds. It only names and dates trials.
-    pub date: i64,
-    pub roster: Roster,
-    pub fleet: FleetState,
-    pub controls: Controls,
-    pub mailbox: ScriptMailbox,
-    pub leadership: Leadership,
-    pub diagnostics: ActiveDiagnostics,
-    pub run: Run,
-    pub outputs: VecDeque<Output>,
+    date: i64,
+    /// Draws the ids of runs and of emergency stops.
+    random_ids: Random,
 
-    pub activity: Activity,
-    pub trial_progress: Option<TrialProgress>,
-    pub campaign_progress: Option<CampaignProgress>,
-    pub stalls: BTreeMap<RobotId, u32>,
-
-    /// The statuses, and the troubles that are news, since the last beat.
-    pub reports: Vec<Report>,
-    pub new_diagnostics: Vec<Diagnostic>,
-    /// When this beat's frame was received, until it has been answered.
-    pub unanswered_frame: Option<f64>,
-    /// That frame's time, as the robots are told it.
-    pub frame_stamp: f64,
-    /// What is near each robot in that frame, for those that sense it.
-    pub nearby: BTreeMap<RobotId, Nearby>,
-    /// The latest instructions, sorted by robot, with the orders that the gate made of them.
-    pub issued: Vec<(Instruction, Order)>,
-    pub standstill: StandstillMonitor,
-    /// Robots that are being held inside a rival's run.
-    overridden: BTreeSet<RobotId>,
-    hold_log: HoldLog,
-    names: Random,
+    authority: Authority,
+    roster: Roster,
+    fleet: FleetState,
+    standstill: StandstillMonitor,
+    dispatcher: Dispatcher,
+    mailbox: ScriptMailbox,
+    outbox: Outbox,
+    progress: Progress,
 }
 
+/// Access to the parts.
 impl LabState {
     pub(crate) fn new(setup: Setup) -> Self {
-        let mut names = Random::new(setup.nonce, Purpose::Trials, 0);
+        let mut random_ids = Random::new(setup.nonce, Purpose::Trials, 0);
         Self {
             now: 0.0,
             date: 0,
+            authority: Authority::new(&setup),
             roster: Roster::new(&setup),
             fleet: setup.fleet.clone(),
-            controls: Controls::new(setup.nonce as u32),
-            mailbox: ScriptMailbox::default(),
-            leadership: Leadership::new(&setup),
-            diagnostics: ActiveDiagnostics::default(),
-            run: non_trial_run(&mut names),
-            outputs: VecDeque::new(),
-            activity: Activity::default(),
-            trial_progress: None,
-            campaign_progress: None,
-            stalls: BTreeMap::new(),
-            reports: Vec::new(),
-            new_diagnostics: Vec::new(),
-            unanswered_frame: None,
-            frame_stamp: 0.0,
-            nearby: BTreeMap::new(),
-            issued: Vec::new(),
             standstill: StandstillMonitor::new(&setup.robots),
-            overridden: BTreeSet::new(),
-            hold_log: HoldLog::default(),
-            names,
+            dispatcher: Dispatcher::new(Run::non_trial(random_ids.bits())),
+            mailbox: ScriptMailbox::default(),
+            outbox: Outbox::default(),
+            progress: Progress::default(),
+            random_ids,
             setup,
         }
     }
 
-    /// Forgets all that was seen and heard, for a new room whose clock starts at zero.
-    pub(crate) fn reset_room(&mut self) {
-        self.now = 0.0;
-        self.roster = Roster::new(&self.setup);
-        self.run = non_trial_run(&mut self.names);
-        self.controls.reset_clock();
-        self.diagnostics.forget();
-        self.standstill = StandstillMonitor::new(&self.setup.robots);
+    pub(crate) fn setup(&self) -> &Setup {
+        &self.setup
     }
 
-    pub(crate) fn random_number(&mut self) -> u32 {
-        self.names.bits() as u32
+    pub(crate) fn now(&self) -> f64 {
+        self.now
     }
 
-    pub(crate) fn emit(&mut self, output: Output) {
-        self.outputs.push_back(output);
+    pub(crate) fn date(&self) -> i64 {
+        self.date
     }
 
-    pub(crate) fn raise(&mut self, diagnostic: Diagnostic) {
-        if self.diagnostics.raise(self.now, diagnostic.clone()) {
-            self.new_diagnostics.push(diagnostic.clone());
-            self.emit(Output::Notice(diagnostic));
-        }
+    pub(crate) fn controls(&self) -> &Controls {
+        self.authority.controls()
     }
 
-    /// Whether the robots stand because of the operator or of a rival. Activities' clocks stand meanwhile.
+    pub(crate) fn leadership(&self) -> &Leadership {
+        self.authority.leadership()
+    }
+
+    pub(crate) fn leadership_mut(&mut self) -> &mut Leadership {
+        self.authority.leadership_mut()
+    }
+
+    pub(crate) fn roster(&self) -> &Roster {
+        &self.roster
+    }
+
+    pub(crate) fn fleet(&self) -> &FleetState {
+        &self.fleet
+    }
+
+    pub(crate) fn standstill(&self) -> &StandstillMonitor {
+        &self.standstill
+    }
+
+    pub(crate) fn dispatcher(&self) -> &Dispatcher {
+        &self.dispatcher
+    }
+
+    pub(crate) fn run(&self) -> &Run {
+        self.dispatcher.run()
+    }
+
+    pub(crate) fn mailbox(&self) -> &ScriptMailbox {
+        &self.mailbox
+    }
+
+    pub(crate) fn mailbox_mut(&mut self) -> &mut ScriptMailbox {
+        &mut self.mailbox
+    }
+
+    pub(crate) fn progress(&self) -> &Progress {
+        &self.progress
+    }
+
+    pub(crate) fn progress_mut(&mut self) -> &mut Progress {
+        &mut self.progress
+    }
+
+    pub(crate) fn diagnostics(&self) -> Vec<Diagnostic> {
+        self.outbox.diagnostics()
+    }
+}
+
+/// Queries that combine parts.
+impl LabState {
+    /// See [`Authority::is_halted`].
     pub(crate) fn is_halted(&self) -> bool {
-        self.controls.brake() != Brake::Off || self.leadership.leader_state(self.now) == LeaderState::Contested
+        self.authority.is_halted(self.now)
     }
 
-    /// Whether an order to move could pass the gate in this beat, for a robot with nothing against it.
-    pub(crate) fn can_move(&self) -> bool {
-        !self.is_halted()
-            && self.leadership.leader_state(self.now) == LeaderState::Sole
-            && self.unanswered_frame.is_some()
+    /// See [`Authority::can_move`].
+    pub(crate) fn can_move(&self, frame: &StepFrame) -> bool {
+        self.authority.can_move(self.now, frame.is_fresh())
     }
 
     /// The script that is ready for a trial.
@@ -136,75 +148,155 @@ impl LabState {
         self.mailbox.ready_script(self.now, self.setup.is_unattended())
     }
 
+    pub(crate) fn estimate(&self, robot: RobotId) -> RobotEstimate {
+        self.roster.estimate(robot, self.now)
+    }
+
+    /// Where the robot would come to rest if it were stopped half a frame from now.
+    pub(crate) fn resting_pose(&self, robot: RobotId) -> Option<Pose> {
+        self.roster.resting_pose(robot, self.now + self.setup.frame_time / 2.0)
+    }
+
+    pub(crate) fn has_joined(&self, robot: RobotId) -> bool {
+        self.run().has_member(self.roster.member(robot))
+    }
+
+    /// The motion parameters that the robot is briefed with in the current run.
+    pub(crate) fn motion(&self, robot: RobotId) -> Motion {
+        self.run().group(robot).map_or(self.setup.motion, |group| group.motion(self.setup.motion))
+    }
+
+    /// The battery's voltage: the gauge's reading, or else an estimate.
+    pub(crate) fn volts(&self, robot: RobotId) -> Option<f64> {
+        self.roster.member(robot).battery().or_else(|| self.estimated_volts(robot))
+    }
+
+    /// The battery's voltage, estimated from the duty that the robot needs to cruise.
     pub(crate) fn estimated_volts(&self, robot: RobotId) -> Option<f64> {
         let calibration = self.setup.calibrations.iter().find(|calibration| calibration.id == robot);
         self.fleet.volts(robot, calibration.map(|calibration| calibration.drive.duty(self.setup.motion.speed)))
     }
 
+    /// Why the robot cannot take part now, if it cannot.
     pub(crate) fn absence(&self, robot: RobotId) -> Option<Absence> {
-        match self.controls.is_taken_out(robot) {
-            true => Some(Absence::TakenOut),
-            false => self.roster.absence(robot, self.now).map(|absence| self.explained(robot, absence)),
+        if self.controls().is_taken_out(robot) {
+            return Some(Absence::TakenOut);
         }
-    }
-
-    /// In the order of the lab's list.
-    pub(crate) fn ready_robots(&self) -> Vec<RobotId> {
-        self.setup.robots.iter().copied().filter(|&robot| self.absence(robot).is_none()).collect()
+        let absence = self.roster.absence(robot, self.now)?;
+        // An agent of release 0.1.0 refuses a controller that it does not know, and gives no reason.
+        if absence == Absence::Unresponsive(UnresponsiveReason::Refuses(None))
+            && !self.has_joined(robot)
+            && let Some(controller) = self.run().controller_needing_new_agent(robot)
+        {
+            let reason = format!("{controller} needs a newer agent; update this robot's");
+            return Some(Absence::Unresponsive(UnresponsiveReason::Refuses(Some(reason))));
+        }
+        Some(absence)
     }
 
     pub(crate) fn absences(&self) -> Vec<(RobotId, Absence)> {
         self.setup.robots.iter().filter_map(|&robot| Some((robot, self.absence(robot)?))).collect()
     }
 
-    /// The battery's volts: as its gauge reads them, or else as the robot's effort suggests.
-    pub(crate) fn volts(&self, robot: RobotId) -> Option<f64> {
-        self.roster.member(robot).battery().or_else(|| self.estimated_volts(robot))
-    }
-
-    /// Its group in the present run's scenario.
-    pub(crate) fn group(&self, robot: RobotId) -> Option<&Group> {
-        self.setup.course.as_ref()?.groups().get(*self.run.group_indices.get(&robot)?)
-    }
-
-    /// How it is told to move in the present run.
-    pub(crate) fn motion(&self, robot: RobotId) -> Motion {
-        self.group(robot).map_or(self.setup.motion, |group| group.motion(self.setup.motion))
-    }
-
-    /// The direction that it wants to travel in.
-    pub(crate) fn aim(&self, robot: RobotId) -> f64 {
-        match self.issued(robot) {
-            Some((Instruction { apparent_goal: Some(carrot_point), .. }, Order::Approach)) => {
-                (carrot_point - self.roster.estimate(robot, self.now).pose.position()).angle()
-            }
-            _ => self.roster.member(robot).status.as_ref().map_or(0.0, |status| status.travel_angle),
-        }
-    }
-
-    pub(crate) fn has_joined(&self, robot: RobotId) -> bool {
-        self.roster.member(robot).status.as_ref().is_some_and(|status| self.run.is_joined_by(status))
-    }
-
-    /// Starts a run that is no trial.
-    pub(crate) fn begin_non_trial_run(&mut self, activity: Activity) {
-        let run = non_trial_run(&mut self.names);
-        self.begin_run(run);
-        self.activity = activity;
-        self.trial_progress = None;
-    }
-
-    pub(crate) fn begin_run(&mut self, run: Run) {
-        // A robot joins a new run only while it stands.
-        self.hold_all();
-        self.run.replace_with(run);
-        self.stalls.clear();
-        self.nearby.clear();
-        let learnt = self.setup.robots.iter().filter_map(|&robot| Some((robot, self.fleet.learnt(robot)?)));
-        self.run.learnt = learnt.collect();
+    /// The robots that can take part, in the order of [`Setup::robots`].
+    pub(crate) fn ready_robots(&self) -> Vec<RobotId> {
+        self.setup.robots.iter().copied().filter(|&robot| self.absence(robot).is_none()).collect()
     }
 }
 
-fn non_trial_run(names: &mut Random) -> Run {
-    Run::new(format!("chore-{:016x}", names.bits()), "constant", 0.0, 0)
+/// The tasks' actions.
+impl LabState {
+    pub(crate) fn emit(&mut self, output: Output) {
+        self.outbox.emit(output);
+    }
+
+    pub(crate) fn raise(&mut self, diagnostic: Diagnostic) {
+        self.outbox.raise(self.now, diagnostic);
+    }
+
+    pub(crate) fn take_unrecorded(&mut self) -> Unrecorded {
+        self.outbox.take_unrecorded()
+    }
+
+    pub(crate) fn set_activity(&mut self, activity: Activity) {
+        self.progress.set_activity(activity);
+    }
+
+    pub(crate) fn pause(&mut self) {
+        self.authority.pause();
+    }
+
+    pub(crate) fn random_number(&mut self) -> u32 {
+        self.random_ids.bits() as u32
+    }
+
+    /// Asks the virtual room to change the batteries of these robots, and any other below `volts`.
+    pub(crate) fn change_batteries(&mut self, robots: Vec<RobotId>, volts: f64) {
+        for &robot in &robots {
+            self.fleet.handle_restart(robot);
+        }
+        self.emit(Output::ChangeBatteries { robots, volts });
+    }
+
+    pub(crate) fn hold_all(&mut self, frame: &mut StepFrame) {
+        self.send(&[], frame, None);
+    }
+
+    /// Answers the frame with an observation for each connected robot. See [`Dispatcher::dispatch`].
+    pub(crate) fn send(
+        &mut self,
+        instructions: &[Instruction],
+        frame: &mut StepFrame,
+        trial_frame: Option<TrialFrame>,
+    ) {
+        let context = Context {
+            now: self.now,
+            setup: &self.setup,
+            roster: &self.roster,
+            authority: &self.authority,
+            fresh_view: frame.answer(),
+            trial_frame,
+        };
+        for (observation, notes) in self.dispatcher.dispatch(instructions, context) {
+            if observation.order != Order::Hold {
+                let robot = observation.robot;
+                let marker = self.roster.member(robot).calibration.marker;
+                let is_marker_in_doubt = self.dispatcher.is_marker_in_doubt(robot, marker);
+                self.standstill.handle_order_to_move(self.now, robot, is_marker_in_doubt);
+            }
+            self.emit(Output::Observation(observation, notes));
+        }
+    }
+
+    pub(crate) fn begin_non_trial_run(&mut self, activity: Activity, frame: &mut StepFrame) {
+        let run = Run::non_trial(self.random_ids.bits());
+        self.begin_run(run, frame);
+        self.progress.begin_non_trial_run(activity);
+    }
+
+    /// Starts to brief the team. The trial itself begins with [`Self::start_trial`].
+    pub(crate) fn begin_trial_run(
+        &mut self,
+        id: &str,
+        settings: &TrialSettings,
+        team: &[RobotId],
+        frame: &mut StepFrame,
+    ) {
+        self.begin_run(Run::trial(id.into(), settings, team, &self.setup), frame);
+        self.progress.begin_trial_run(id.into(), settings);
+    }
+
+    pub(crate) fn start_trial(&mut self) {
+        // Diagnostics whose cause persists are raised again, and so enter this trial's record.
+        self.outbox.withdraw_diagnostics(|_| true);
+        self.dispatcher.reset_dropped_messages();
+        self.set_activity(Activity::TrialRunning);
+    }
+
+    fn begin_run(&mut self, run: Run, frame: &mut StepFrame) {
+        // A robot joins a new run only while it stands.
+        self.hold_all(frame);
+        let learnt = self.setup.robots.iter().filter_map(|&robot| Some((robot, self.fleet.learnt(robot)?)));
+        self.dispatcher.begin_run(run, learnt.collect());
+    }
 }

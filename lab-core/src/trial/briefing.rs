@@ -1,13 +1,14 @@
 //! Before a trial: every player must hold its brief, and the operator must have released the robots.
 
 use crate::diagnostic::Diagnostic;
-use crate::dispatch::Run;
+
+use crate::frame::StepFrame;
 use crate::robots::Absence;
 use crate::setup::TrialSettings;
-use crate::snapshot::{Activity, TrialProgress};
+use crate::snapshot::Activity;
 use crate::state::LabState;
 use chrono::DateTime;
-use jostle_logbook::entries::{Header, Losses, Player};
+use jostle_logbook::entries::{Header, Player};
 use jostle_shared::RobotId;
 use jostle_shared::protocol::HoldSpeed;
 use jostle_sim_core::model::SCRIPT;
@@ -33,48 +34,27 @@ impl Briefing {
         team: &[RobotId],
         campaign: Option<&str>,
         state: &mut LabState,
+        frame: &mut StepFrame,
     ) -> Self {
-        let stamp = DateTime::from_timestamp_nanos(state.date).format("%Y%m%d-%H%M%S");
+        let stamp = DateTime::from_timestamp_nanos(state.date()).format("%Y%m%d-%H%M%S");
         let trial_id = format!("{stamp}-n{}-{:06x}", team.len(), state.random_number() >> 8);
-        let participant = |&id| Player { id, drive: state.roster.member(id).calibration.drive };
+        let participant = |&id| Player { id, drive: state.roster().member(id).calibration.drive };
         let mut robots: Vec<Player> = team.iter().map(participant).collect();
         robots.sort_by_key(|participant| participant.id);
 
-        let mut run = Run::new(trial_id.clone(), &settings.controller, settings.sigma, settings.seed);
-        // The line-up has refused a team that the groups cannot take.
-        let group_indices =
-            state.setup.course.iter().flat_map(|scenario| scenario.roles(team.len()).unwrap_or_default());
-        run.group_indices = team.iter().copied().zip(group_indices).collect();
-        state.begin_run(run);
-        let runs_the_usual = |robot: &RobotId| state.group(*robot).is_none_or(|group| group.controller.is_none());
-        state.run.policy_recipients = team.iter().copied().filter(runs_the_usual).collect();
-        state.activity = if settings.is_scripted() { Activity::WaitingForScript } else { Activity::ReadyToStart };
-        state.trial_progress = Some(TrialProgress {
-            trial_id: trial_id.clone(),
-            setting: settings.clone(),
-            elapsed: 0.0,
-            goals: 0,
-            losses: Losses::default(),
-            goals_over_time: Vec::new(),
-        });
-        Self {
-            header: Header {
-                trial_id,
-                campaign: campaign.map(String::from),
-                robots,
-                ..state.setup.header(settings, team)
-            },
-        }
+        state.begin_trial_run(&trial_id, settings, team, frame);
+        let campaign = campaign.map(String::from);
+        Self { header: Header { trial_id, campaign, robots, ..state.setup().header(settings, team) } }
     }
 
     /// How long its policy may take to reach the robots, on a link that loses most pieces.
     pub(crate) fn delivery_time(&self, state: &LabState) -> f64 {
-        self.header.docket().map_or(0.0, |docket| 5.0 * docket.pieces() as f64 * state.setup.frame_time)
+        self.header.docket().map_or(0.0, |docket| 5.0 * docket.pieces() as f64 * state.setup().frame_time)
     }
 
-    pub(crate) fn step(&self, state: &mut LabState) -> Readiness {
-        let could_move = state.can_move();
-        state.hold_all();
+    pub(crate) fn step(&self, state: &mut LabState, frame: &mut StepFrame) -> Readiness {
+        let could_move = state.can_move(frame);
+        state.hold_all(frame);
         let team = || self.header.robots.iter().map(|participant| participant.id);
         let absences: Vec<(RobotId, Absence)> =
             team().filter_map(|robot| Some((robot, state.absence(robot)?))).collect();
@@ -85,12 +65,14 @@ impl Briefing {
         }
         // A robot whose link has just gone must not start a trial that it would spoil.
         let is_ready = |robot| {
-            let is_responding = state.roster.member(robot).presence.is_responding(state.now);
-            state.has_joined(robot) && is_responding && !state.lacks_policy(robot)
+            let member = state.roster().member(robot);
+            state.has_joined(robot)
+                && member.presence.is_responding(state.now())
+                && !state.run().lacks_policy(robot, member)
         };
         let is_ready = team().all(is_ready);
         let lacks_script = self.header.controller == SCRIPT && state.ready_script().is_none();
-        state.activity = if lacks_script { Activity::WaitingForScript } else { Activity::ReadyToStart };
+        state.set_activity(if lacks_script { Activity::WaitingForScript } else { Activity::ReadyToStart });
         if state.is_halted() {
             Readiness::Halted
         } else if lacks_script {
@@ -106,11 +88,11 @@ impl Briefing {
 
     /// It also says which robots hold their speed, and from what, so that their decisions can be replayed.
     fn final_header(&self, state: &LabState) -> Header {
-        let mut header = Header { started_ns: state.date, ..self.header.clone() };
+        let mut header = Header { started_ns: state.date(), ..self.header.clone() };
         let regulated =
-            header.robots.iter().filter(|participant| state.roster.member(participant.id).regulation.is_some());
+            header.robots.iter().filter(|participant| state.roster().member(participant.id).regulation.is_some());
         let briefs: BTreeMap<RobotId, HoldSpeed> =
-            regulated.map(|participant| (participant.id, state.run.hold_speed(participant.id))).collect();
+            regulated.map(|participant| (participant.id, state.run().regulation_brief(participant.id))).collect();
         if !briefs.is_empty() {
             header.setup[Header::SPEED_HOLDERS] = serde_json::json!(briefs);
         }

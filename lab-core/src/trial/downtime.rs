@@ -6,6 +6,7 @@
 use super::motor_response::MotorResponse;
 use crate::diagnostic::Diagnostic;
 use crate::setup::LossLimits;
+use crate::trial_clock::TrialTime;
 use jostle_logbook::entries::{Losses, Player};
 use jostle_shared::protocol::{LEASE, Mode, Status};
 use jostle_shared::{RobotId, rounded};
@@ -23,16 +24,16 @@ const MAX_STALL_TIME: f64 = 5.0;
 pub(super) struct DowntimeLog {
     robots: Vec<RobotDowntime>,
     /// The numbers and times of recent frames, oldest first.
-    frames: VecDeque<(u64, f64)>,
+    frames: VecDeque<(u64, TrialTime)>,
     frame_time: f64,
 }
 
 struct RobotDowntime {
     robot: RobotId,
     lost: f64,
-    active_until: f64,
+    active_until: TrialTime,
     /// When it was last told to stand, or frames stopped, after a frame that let it move.
-    interrupted_at: f64,
+    interrupted_at: Option<TrialTime>,
     is_held: bool,
     /// How long it has tried in vain with nothing in its way.
     stalled_for: f64,
@@ -49,22 +50,22 @@ pub(super) struct ParticipantFrame {
 
 impl DowntimeLog {
     pub(super) fn new(participants: &[Player], frame_time: f64) -> Self {
-        let robot_downtime = |participant: &Player| RobotDowntime {
+        let downtime = |participant: &Player| RobotDowntime {
             robot: participant.id,
             lost: 0.0,
-            active_until: LEASE,
-            interrupted_at: f64::NEG_INFINITY,
+            active_until: TrialTime::after(LEASE),
+            interrupted_at: None,
             is_held: false,
             stalled_for: 0.0,
         };
-        Self { robots: participants.iter().map(robot_downtime).collect(), frames: VecDeque::new(), frame_time }
+        Self { robots: participants.iter().map(downtime).collect(), frames: VecDeque::new(), frame_time }
     }
 
     pub(super) fn handle_frame(
         &mut self,
-        t: f64,
+        t: TrialTime,
         seq: u64,
-        participant_frames: impl Iterator<Item = ParticipantFrame>,
+        participants: impl Iterator<Item = ParticipantFrame>,
     ) {
         let before = self.frames.back().map_or(t, |&(_, time)| time);
         let has_gap = t - before > MAX_FRAME_GAP.max(MAX_GAP_IN_FRAMES * self.frame_time);
@@ -72,24 +73,24 @@ impl DowntimeLog {
             self.frames.pop_front();
         }
         self.frames.push_back((seq, t));
-        for (robot_downtime, frame) in self.robots.iter_mut().zip(participant_frames) {
-            if has_gap && !robot_downtime.is_held {
-                robot_downtime.interrupt(before + self.frame_time);
+        for (downtime, participant) in self.robots.iter_mut().zip(participants) {
+            if has_gap && !downtime.is_held {
+                downtime.interrupt(before + self.frame_time);
             }
-            let is_idle = frame.is_held && !frame.is_excused;
-            if is_idle && !robot_downtime.is_held {
-                robot_downtime.interrupt(t);
+            let is_idle = participant.is_held && !participant.is_excused;
+            if is_idle && !downtime.is_held {
+                downtime.interrupt(t);
             }
-            if frame.is_excused {
-                robot_downtime.confirm_active(t);
+            if participant.is_excused {
+                downtime.confirm_active(t);
             }
-            robot_downtime.is_held = is_idle;
-            robot_downtime.count_stall(frame.motor_response, if has_gap { 0.0 } else { t - before });
+            downtime.is_held = is_idle;
+            downtime.count_stall(participant.motor_response, if has_gap { 0.0 } else { t - before });
         }
     }
 
     pub(super) fn handle_status(&mut self, status: &Status) {
-        let Ok(index) = self.robots.binary_search_by_key(&status.robot, |robot_downtime| robot_downtime.robot) else {
+        let Ok(index) = self.robots.binary_search_by_key(&status.robot, |downtime| downtime.robot) else {
             return;
         };
         let Ok(frame) = self.frames.binary_search_by_key(&status.seq, |&(seq, _)| seq) else { return };
@@ -98,23 +99,23 @@ impl DowntimeLog {
         }
     }
 
-    pub(super) fn losses(&self, t: f64) -> Losses {
+    pub(super) fn losses(&self, t: TrialTime) -> Losses {
         let (team, (_, worst)) = self.lost_by(t);
-        let share = |lost: f64| rounded(lost / t.max(1e-3), 4).min(1.0);
+        let share = |lost: f64| rounded(lost / t.seconds().max(1e-3), 4).min(1.0);
         Losses::new(share(team), share(worst))
     }
 
     /// The limits that a trial which has ended at `t` is over.
-    pub(super) fn excesses(&self, t: f64, limits: LossLimits) -> Vec<Diagnostic> {
-        self.excesses_by(t, t, limits)
+    pub(super) fn excesses(&self, t: TrialTime, limits: LossLimits) -> Vec<Diagnostic> {
+        self.excesses_by(t, t.seconds(), limits)
     }
 
     /// The limits that a trial of this duration will be over, whatever happens after `t`.
-    pub(super) fn certain_excesses(&self, t: f64, duration: f64, limits: LossLimits) -> Vec<Diagnostic> {
+    pub(super) fn certain_excesses(&self, t: TrialTime, duration: f64, limits: LossLimits) -> Vec<Diagnostic> {
         self.excesses_by(t - MAX_STATUS_DELAY, duration, limits)
     }
 
-    fn excesses_by(&self, t: f64, duration: f64, limits: LossLimits) -> Vec<Diagnostic> {
+    fn excesses_by(&self, t: TrialTime, duration: f64, limits: LossLimits) -> Vec<Diagnostic> {
         let (team, (robot, worst)) = self.lost_by(t);
         let mut excesses = Vec::new();
         if team > limits.team * duration {
@@ -127,24 +128,26 @@ impl DowntimeLog {
     }
 
     /// In seconds: the players' mean, and the player that has lost most.
-    fn lost_by(&self, t: f64) -> (f64, (RobotId, f64)) {
-        let each = self.robots.iter().map(|robot_downtime| {
-            (robot_downtime.robot, robot_downtime.lost + (t - robot_downtime.active_until).max(0.0))
-        });
+    fn lost_by(&self, t: TrialTime) -> (f64, (RobotId, f64)) {
+        let each =
+            self.robots.iter().map(|downtime| (downtime.robot, downtime.lost + (t - downtime.active_until).max(0.0)));
         let mean = each.clone().map(|(_, lost)| lost).sum::<f64>() / self.robots.len().max(1) as f64;
         (mean, each.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default())
     }
 }
 
 impl RobotDowntime {
-    fn interrupt(&mut self, t: f64) {
-        self.interrupted_at = t;
+    fn interrupt(&mut self, t: TrialTime) {
+        self.interrupted_at = Some(t);
         self.active_until = self.active_until.min(t);
     }
 
     /// It has acted on the frame of time `t`.
-    fn confirm_active(&mut self, t: f64) {
-        let lease_end = if t < self.interrupted_at { self.interrupted_at.min(t + LEASE) } else { t + LEASE };
+    fn confirm_active(&mut self, t: TrialTime) {
+        let lease_end = match self.interrupted_at {
+            Some(interrupted_at) if t < interrupted_at => interrupted_at.min(t + LEASE),
+            _ => t + LEASE,
+        };
         self.lost += (t - self.active_until).max(0.0);
         self.active_until = self.active_until.max(lease_end);
     }

@@ -3,6 +3,7 @@
 use super::wall_guard::WallGuard;
 use crate::robots::RobotEstimate;
 use crate::state::LabState;
+use crate::trial_clock::TrialTime;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::Vec2;
@@ -27,13 +28,13 @@ pub(super) struct WallGuidance {
 
 impl LabGoalSequence {
     pub(super) fn new(robot: RobotId, seed: u64, state: &LabState) -> Self {
-        if let (Some(scenario), Some(&group_index)) = (&state.setup.course, state.run.group_indices.get(&robot)) {
-            let start = state.roster.estimate(robot, state.now).pose.position();
+        if let (Some(scenario), Some(group_index)) = (&state.setup().course, state.run().group_index(robot)) {
+            let start = state.estimate(robot).pose.position();
             let sequence = Box::new(Errand::new(scenario, group_index, start, seed, robot.into()));
             return Self::InScenario { scenario: scenario.clone(), sequence, wall_guard: WallGuard::default() };
         }
         let mut random = Random::new(seed, Purpose::Goals, robot.into());
-        let arena = state.setup.arena.size;
+        let arena = state.setup().arena.size;
         Self::Uniform { goal: random.point(arena).rounded(), random, arena }
     }
 
@@ -54,7 +55,13 @@ impl LabGoalSequence {
         Some(reached)
     }
 
-    pub(super) fn guide(&mut self, t: f64, robot: RobotId, estimate: &RobotEstimate, state: &LabState) -> WallGuidance {
+    pub(super) fn guide(
+        &mut self,
+        t: TrialTime,
+        robot: RobotId,
+        estimate: &RobotEstimate,
+        state: &LabState,
+    ) -> WallGuidance {
         let Self::InScenario { scenario, sequence, wall_guard } = self else { return WallGuidance::default() };
         WallGuidance {
             has_crossed: wall_guard.update(t, estimate, &scenario.terrain),

@@ -15,7 +15,7 @@ mod wall_guard;
 pub(crate) use briefing::{Briefing, Readiness};
 pub(crate) use running::OnFault;
 
-use crate::input::View;
+use crate::frame::StepFrame;
 use crate::output::{Output, TaskError};
 use crate::snapshot::Activity;
 use crate::state::LabState;
@@ -32,30 +32,33 @@ pub(crate) enum Trial {
 impl Trial {
     pub(crate) fn begin(header: Header, on_fault: OnFault, state: &mut LabState) -> Self {
         state.emit(Output::TrialBegan(Box::new(header.clone())));
-        let chunks = state.setup.policy(&header.controller).into_iter().flat_map(jostle_logbook::policy::events);
-        state.outputs.extend(chunks.map(|event| Output::Entry(Entry::Event(event))));
+        let policy = state.setup().policy(&header.controller);
+        let chunks: Vec<_> = policy.into_iter().flat_map(jostle_logbook::policy::events).collect();
+        for chunk in chunks {
+            state.emit(Output::Entry(Entry::Event(chunk)));
+        }
         Self::Running(Box::new(RunningTrial::begin(header, on_fault, state)))
     }
 
     /// Finishes with `Complete` or `Spoiled`, or else with the failure that ends all work.
-    pub(crate) fn step(&mut self, state: &mut LabState, view: Option<&View>) -> Poll<Result<Outcome, TaskError>> {
+    pub(crate) fn step(&mut self, state: &mut LabState, frame: &mut StepFrame) -> Poll<Result<Outcome, TaskError>> {
         match self {
             Self::Running(running) => {
-                if let Poll::Ready((summary, losses)) = running.step(state, view) {
-                    state.hold_all();
-                    state.activity = Activity::TrialOver;
+                if let Poll::Ready((summary, losses)) = running.step(state, frame) {
+                    state.hold_all(frame);
+                    state.set_activity(Activity::TrialOver);
                     state.emit(Output::TrialEnded(Box::new(summary.clone()), losses));
                     *self = Self::Closing(summary);
                 }
                 Poll::Pending
             }
             Self::Closing(_) => {
-                state.hold_all();
+                state.hold_all(frame);
                 Poll::Pending
             }
             Self::Closed(summary) => {
-                state.hold_all();
-                Poll::Ready(match (summary.status, state.controls.interruption()) {
+                state.hold_all(frame);
+                Poll::Ready(match (summary.status, state.controls().interruption()) {
                     (Outcome::Aborted, Some(signal)) => Err(TaskError::Interrupted(signal)),
                     (Outcome::Failed, _) => Err(TaskError::TrialFailed(summary.reason.take().unwrap_or_default())),
                     (outcome, _) => Ok(outcome),
@@ -66,7 +69,7 @@ impl Trial {
 
     pub(crate) fn handle_record_failure(&mut self, reason: String) {
         if let Self::Running(running) = self {
-            running.record_failure.get_or_insert(reason);
+            running.handle_record_failure(reason);
         }
     }
 

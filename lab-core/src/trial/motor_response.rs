@@ -42,8 +42,8 @@ impl MotorMonitor {
     ) -> MotorResponse {
         let is_trying = matches!(estimate.mode, Mode::Turning | Mode::Driving | Mode::Shaking | Mode::Stuck);
         let is_free = estimate.is_seen && is_trying && !is_pushing(robot, estimate.pose, state);
-        self.update_speed(estimate, is_free, state.now);
-        let regulates_speed = state.roster.member(robot).regulation.is_some();
+        self.update_speed(estimate, is_free, state.now());
+        let regulates_speed = state.roster().member(robot).regulation.is_some();
         let is_slow = self.forward < MIN_SPEED_SHARE * state.motion(robot).speed * self.driven_for;
         let is_too_slow = regulates_speed && is_slow && self.driven_for > AVERAGING_TIME / 2.0;
         if has_moved && !is_too_slow {
@@ -77,7 +77,7 @@ fn is_pushing(robot: RobotId, pose: Pose, state: &LabState) -> bool {
     let touches = |(id, other): (RobotId, &Member)| {
         let is_near =
             other.pose.is_some_and(|other| (other.position() - ahead).length() < BODY_DIAMETER + CONTACT_DISTANCE);
-        is_near && id != robot && state.roster.visibility(id) != Visibility::Gone
+        is_near && id != robot && state.roster().visibility(id) != Visibility::Gone
     };
-    state.setup.arena.gap_to_wall(ahead) < CONTACT_DISTANCE || state.roster.members().any(touches)
+    state.setup().arena.gap_to_wall(ahead) < CONTACT_DISTANCE || state.roster().members().any(touches)
 }

@@ -5,6 +5,8 @@ use jostle_logbook::entries::{Header, RobotFrame};
 use jostle_logbook::outlook::{Attendance, Outlook};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2};
+use jostle_shared::nearby::Nearby;
+use std::collections::BTreeMap;
 
 /// A bystander is taken to stand still until it is this far off, so that noise does not fill the record.
 const MIN_BYSTANDER_MOVE: f64 = 0.01;
@@ -17,18 +19,17 @@ pub(super) struct NeighbourSensing {
 impl NeighbourSensing {
     /// `None` if no player senses beyond its cone.
     pub(super) fn new(header: &Header, state: &LabState) -> Option<Self> {
-        let scenario = state.setup.course.clone();
+        let scenario = state.setup().course.clone();
         let briefs = header.briefs(scenario.as_deref()).ok()?;
-        let sensor = Outlook::new(header, scenario, &briefs, state.setup.policy(&header.controller))?;
+        let sensor = Outlook::new(header, scenario, &briefs, state.setup().policy(&header.controller))?;
         Some(Self { sensor, obstacle_set: Attendance::default() })
     }
 
-    /// Takes a frame's rows, and every robot that can block a cone. Returns the attendance if that has changed.
-    pub(super) fn sense(
+    /// `obstacles` are all robots that can block a cone. Returns the obstacle set if it has changed.
+    pub(super) fn update_obstacles(
         &mut self,
         rows: &[RobotFrame],
         obstacles: &[(RobotId, Pose)],
-        state: &mut LabState,
     ) -> Option<&Attendance> {
         let is_obstacle = |robot: &RobotId| obstacles.iter().any(|(id, _)| id == robot);
         let absent: Vec<RobotId> = rows.iter().map(|row| row.id).filter(|robot| !is_obstacle(robot)).collect();
@@ -43,8 +44,11 @@ impl NeighbourSensing {
         if has_changed {
             self.obstacle_set = Attendance { absent, bystanders };
         }
-        let nearby = |row: &RobotFrame| Some((row.id, self.sensor.nearby(row.id, rows, &self.obstacle_set)?));
-        state.nearby = rows.iter().filter_map(nearby).collect();
         has_changed.then_some(&self.obstacle_set)
+    }
+
+    pub(super) fn sense(&mut self, rows: &[RobotFrame]) -> BTreeMap<RobotId, Nearby> {
+        let nearby = |row: &RobotFrame| Some((row.id, self.sensor.nearby(row.id, rows, &self.obstacle_set)?));
+        rows.iter().filter_map(nearby).collect()
     }
 }

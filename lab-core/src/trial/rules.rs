@@ -9,6 +9,7 @@ use crate::robots::{LinkState, Member, RobotEstimate, Visibility};
 use crate::setup::Setup;
 use crate::stalls::{Stall, StallDetector};
 use crate::state::LabState;
+use crate::trial_clock::TrialTime;
 use jostle_logbook::entries::{Goal, Header, Summary};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::protocol::{Mode, Order};
@@ -61,28 +62,37 @@ impl TrialRules {
         };
         let participants: Vec<ParticipantState> = header.robots.iter().map(|robot| participant(robot.id)).collect();
         let score = Score::new(participants.len(), header.measure_from);
-        let metrics =
-            state.setup.course.clone().map(|scenario| Gauges::new(scenario, participants.len(), header.goal_tolerance));
+        let metrics = state
+            .setup()
+            .course
+            .clone()
+            .map(|scenario| Gauges::new(scenario, participants.len(), header.goal_tolerance));
         Self { participants, score, metrics, measure_from: header.measure_from, frames: 0, blocked: 0, stalls: 0 }
     }
 
     /// Rules on the roster's latest view, which was captured at the trial's time `t`.
-    pub(super) fn handle_view(&mut self, t: f64, state: &LabState) -> FrameResult {
-        let setup = &state.setup;
+    pub(super) fn handle_view(&mut self, t: TrialTime, state: &LabState) -> FrameResult {
+        let setup = state.setup();
         let mut result = FrameResult::default();
         let obstacles = self.obstacles(state);
         let bystanders = obstacles.iter().filter(|(id, _)| !self.is_participant(*id));
         result.diagnostics.extend(bystanders.map(|(id, pose)| Diagnostic::Bystander(*id, pose.position())));
 
         for (index, participant) in self.participants.iter_mut().enumerate() {
-            let estimate = state.roster.estimate(participant.id, state.now);
-            let can_score = estimate.is_seen && !state.controls.is_taken_out(participant.id);
+            let estimate = state.estimate(participant.id);
+            let can_score = estimate.is_seen && !state.controls().is_taken_out(participant.id);
             if can_score
                 && let Some(Vec2 { x, y }) = participant.goals.take_goal(estimate.pose.position(), setup.goal_tolerance)
             {
                 participant.goal_number += 1;
-                result.goals.push(Goal { t, robot: participant.id, number: participant.goal_number, x, y });
-                self.score.count(index, t);
+                result.goals.push(Goal {
+                    t: t.seconds(),
+                    robot: participant.id,
+                    number: participant.goal_number,
+                    x,
+                    y,
+                });
+                self.score.count(index, t.seconds());
             }
 
             let guidance = participant.goals.guide(t, participant.id, &estimate, state);
@@ -93,10 +103,10 @@ impl TrialRules {
             self.blocked += u64::from(is_blocked);
 
             let estimate = RobotEstimate {
-                mode: participant.aim_changes.effective_mode(state.now, estimate.mode, state.aim(participant.id)),
+                mode: participant.aim_changes.effective_mode(state.now(), estimate.mode, aim(participant.id, state)),
                 ..estimate
             };
-            let stall = participant.stall_detector.check(&estimate, state.now, &state.motion(participant.id));
+            let stall = participant.stall_detector.check(&estimate, state.now(), &state.motion(participant.id));
             if stall == Stall::Begins {
                 result.new_stalls.push(participant.id);
             }
@@ -120,10 +130,9 @@ impl TrialRules {
                 ..Instruction::new(participant.id, back_off.map_or(Order::Navigate, Order::Wheels))
             });
         }
-        if let Some(metrics) = self.metrics.as_mut().filter(|_| t >= self.measure_from) {
-            let place =
-                |participant: &ParticipantState| state.roster.estimate(participant.id, state.now).pose.position();
-            metrics.look(t, &self.participants.iter().map(place).collect::<Vec<_>>());
+        if let Some(metrics) = self.metrics.as_mut().filter(|_| t.seconds() >= self.measure_from) {
+            let place = |participant: &ParticipantState| state.estimate(participant.id).pose.position();
+            metrics.look(t.seconds(), &self.participants.iter().map(place).collect::<Vec<_>>());
         }
         self.frames += 1;
         self.stalls += result.new_stalls.len() as u64;
@@ -131,11 +140,12 @@ impl TrialRules {
     }
 
     /// The figures that the referee knows, if the trial ends at `t`.
-    pub(super) fn summary(&self, t: f64) -> Summary {
-        let rates = self.score.rates(t);
+    pub(super) fn summary(&self, t: TrialTime) -> Summary {
+        let elapsed = t.seconds();
+        let rates = self.score.rates(elapsed);
         let robot_frames = (self.frames * self.participants.len() as u64).max(1);
         Summary {
-            elapsed: rounded(t, 3),
+            elapsed: rounded(elapsed, 3),
             goals: rates.goals,
             goal_rate: rates.goal_rate,
             slowest_robot_rate: rates.slowest_robot_rate,
@@ -143,15 +153,15 @@ impl TrialRules {
             blocked_fraction: rounded(self.blocked as f64 / robot_frames as f64, 4),
             stalls: self.stalls,
             frames: self.frames,
-            frame_rate: rounded(self.frames as f64 / t.max(1e-3), 2),
+            frame_rate: rounded(self.frames as f64 / elapsed.max(1e-3), 2),
             ..Summary::default()
         }
     }
 
     /// What was measured in the scenario, if the trial ends at `t`.
-    pub(super) fn findings(&self, t: f64, state: &LabState) -> Option<Findings> {
-        let group_indices = state.run.group_indices.values().copied();
-        Some(self.metrics.as_ref()?.readings(group_indices.zip(self.score.robot_rates(t))).findings())
+    pub(super) fn findings(&self, t: TrialTime, state: &LabState) -> Option<Findings> {
+        let group_indices = self.participants.iter().filter_map(|participant| state.run().group_index(participant.id));
+        Some(self.metrics.as_ref()?.readings(group_indices.zip(self.score.robot_rates(t.seconds()))).findings())
     }
 
     fn is_participant(&self, robot: RobotId) -> bool {
@@ -161,48 +171,57 @@ impl TrialRules {
     /// Every robot that can block a cone. A player blocks wherever it was last, seen or not and connected or not.
     /// A spare robot that is parked counts as part of the wall, so that it does not change the experiment.
     fn obstacles(&self, state: &LabState) -> Vec<(RobotId, Pose)> {
-        let half_frame = state.setup.frame_time / 2.0;
         let obstacle = |(id, member): (RobotId, &Member)| {
-            let pose = match state.setup.lag_compensation {
-                true => state.roster.resting_pose(id, state.now + half_frame)?,
+            let pose = match state.setup().lag_compensation {
+                true => state.resting_pose(id)?,
                 false => member.pose?,
             };
-            let is_in_arena = state.roster.visibility(id) != Visibility::Gone;
+            let is_in_arena = state.roster().visibility(id) != Visibility::Gone;
             let blocks = match self.is_participant(id) {
-                true => is_in_arena || !state.controls.is_taken_out(id),
-                false => is_in_arena && !state.setup.arena.is_parked(pose.position()),
+                true => is_in_arena || !state.controls().is_taken_out(id),
+                false => is_in_arena && !state.setup().arena.is_parked(pose.position()),
             };
             blocks.then_some((id, pose))
         };
-        state.roster.members().filter_map(obstacle).collect()
+        state.roster().members().filter_map(obstacle).collect()
     }
 }
 
 impl ParticipantState {
     fn diagnostic(&mut self, state: &LabState) -> Option<Diagnostic> {
-        let member = state.roster.member(self.id);
+        let member = state.roster().member(self.id);
         let boot = member.status.as_ref().map(|status| status.boot);
         let has_restarted = self.boot.is_some() && self.boot != boot;
         self.boot = boot;
-        let link_state = member.presence.link_state(state.now);
-        if state.controls.is_taken_out(self.id) {
+        let link_state = member.presence.link_state(state.now());
+        if state.controls().is_taken_out(self.id) {
             Some(Diagnostic::TakenOut(self.id))
         } else if has_restarted {
             Some(Diagnostic::AgentRestarted(self.id))
-        } else if link_state == LinkState::Silent && !member.presence.is_in_grace_period(state.now) {
+        } else if link_state == LinkState::Silent && !member.presence.is_in_grace_period(state.now()) {
             Some(Diagnostic::AgentSilent(self.id))
-        } else if state.roster.visibility(self.id) >= Visibility::Hidden {
+        } else if state.roster().visibility(self.id) >= Visibility::Hidden {
             Some(Diagnostic::MarkerLost(self.id))
         } else if link_state == LinkState::Unresponsive {
             Some(Diagnostic::AgentUnresponsive(self.id, member.deafness()))
-        } else if member.mode(state.now) == Mode::Stuck {
+        } else if member.mode(state.now()) == Mode::Stuck {
             Some(Diagnostic::Stuck(self.id))
-        } else if state.setup.hold_speed && member.regulation.is_none() && state.has_joined(self.id) {
+        } else if state.setup().hold_speed && member.regulation.is_none() && state.has_joined(self.id) {
             Some(Diagnostic::CannotRegulateSpeed(self.id))
         } else {
-            let volts = state.volts(self.id).filter(|&volts| volts < state.setup.low_battery)?;
+            let volts = state.volts(self.id).filter(|&volts| volts < state.setup().low_battery)?;
             Some(Diagnostic::WeakBattery { robot: self.id, volts, is_estimate: member.battery().is_none() })
         }
+    }
+}
+
+/// The direction in which the robot's controller or script wants it to travel.
+fn aim(robot: RobotId, state: &LabState) -> f64 {
+    match state.dispatcher().issued(robot) {
+        Some((Instruction { apparent_goal: Some(carrot_point), .. }, Order::Approach)) => {
+            (carrot_point - state.estimate(robot).pose.position()).angle()
+        }
+        _ => state.roster().member(robot).status.as_ref().map_or(0.0, |status| status.travel_angle),
     }
 }
 

@@ -9,16 +9,18 @@ use crate::dispatch::Instruction;
 use crate::output::Output;
 use crate::script::{ObservedParticipant, ScriptObservation};
 use crate::state::LabState;
+use crate::trial_clock::TrialTime;
 use jostle_logbook::entries::{Header, Summary};
 use jostle_logbook::script::Actions;
 use jostle_shared::geometry::{Pose, Vec2};
+use jostle_shared::nearby::Nearby;
 use jostle_shared::protocol::{Brief, Order};
 use jostle_shared::{RobotId, rounded};
 use jostle_sim_core::TICK;
 use jostle_sim_core::controllers::{Senses, Tuning, travel_angle};
 use jostle_sim_core::layout::Observer;
 use jostle_sim_core::model::SCRIPT;
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 /// Robots are told to stand by this long after the last cue that was answered. That leaves the order time to arrive
@@ -35,7 +37,7 @@ pub(super) struct ScriptControl {
     observers: Vec<Option<Observer>>,
     /// The newest first.
     sent: VecDeque<SentObservation>,
-    next_observation: f64,
+    next_observation: TrialTime,
     participants: Vec<ObservedParticipant>,
     /// The last cue that was answered, even if too late, and the goal numbers in it.
     answered: Option<(u64, Vec<u32>)>,
@@ -43,12 +45,20 @@ pub(super) struct ScriptControl {
     /// The lab's time at which the actions lapse.
     expires_at: f64,
     /// The trial's time of the first cue since the last answer that came in time.
-    unanswered_since: Option<f64>,
+    unanswered_since: Option<TrialTime>,
+}
+
+/// What was sensed in one frame.
+#[derive(Clone, Copy)]
+pub(super) struct Sensed<'a> {
+    /// The poses that the cones were tested with.
+    pub poses: &'a [(RobotId, Pose)],
+    pub nearby: &'a BTreeMap<RobotId, Nearby>,
 }
 
 struct SentObservation {
     step: u64,
-    t: f64,
+    t: TrialTime,
     /// On the lab's clock.
     at: f64,
     /// For each player, to its goal or round the walls before that. The answer's angles count from these.
@@ -60,12 +70,12 @@ impl ScriptControl {
     /// `None` unless a script is the trial's controller.
     pub(super) fn new(header: &Header, state: &mut LabState) -> Option<Self> {
         let sensing = header.script()?.sensing;
-        let briefs = header.briefs(state.setup.course.as_deref()).ok()?;
+        let briefs = header.briefs(state.setup().course.as_deref()).ok()?;
         let observer = |(brief, robot): (&Brief, RobotId)| {
             (brief.controller == SCRIPT)
                 .then(|| Observer::new(sensing, Tuning::of_brief(brief), header.seed, robot.into()))
         };
-        state.mailbox.open_trial(sensing, briefs.len());
+        state.mailbox_mut().open_trial(sensing, briefs.len());
         Some(Self {
             header: Arc::new(header.clone()),
             width: sensing.width(),
@@ -75,7 +85,7 @@ impl ScriptControl {
                 .map(observer)
                 .collect(),
             sent: VecDeque::new(),
-            next_observation: 0.0,
+            next_observation: TrialTime::START,
             participants: Vec::new(),
             answered: None,
             actions: Actions::default(),
@@ -86,20 +96,20 @@ impl ScriptControl {
 
     /// Takes up the script's latest answer, and returns its actions unless they are too late.
     pub(super) fn take_answer(&mut self, state: &mut LabState) -> Option<&Actions> {
-        let answer = state.mailbox.answer.take()?;
+        let answer = state.mailbox_mut().take_answer()?;
         let is_new = self.answered.as_ref().is_none_or(|(step, _)| answer.step > *step);
         let observation = self.sent.iter().find(|observation| observation.step == answer.step).filter(|_| is_new)?;
         self.answered = Some((observation.step, observation.goal_numbers.clone()));
         // The next chance to stop a robot is a frame away.
-        let expires_at = observation.at + (ANSWER_LIFETIME - state.setup.frame_time).max(TICK);
-        if state.now > expires_at {
+        let expires_at = observation.at + (ANSWER_LIFETIME - state.setup().frame_time).max(TICK);
+        if state.now() > expires_at {
             return None;
         }
         let if_steered = |(angle, observer): (Option<f64>, &Option<Observer>)| angle.filter(|_| observer.is_some());
         let angles: Vec<Option<f64>> = answer.angles.into_iter().zip(&self.observers).map(if_steered).collect();
         let direction = |(angle, &to_goal): (&Option<f64>, &Vec2)| Some(rounded(travel_angle(to_goal, (*angle)?)?, 4));
         let directions = angles.iter().zip(&observation.to_goals).map(direction).collect();
-        self.actions = Actions { step: observation.step, observed_at: observation.t, angles, directions };
+        self.actions = Actions { step: observation.step, observed_at: observation.t.seconds(), angles, directions };
         self.expires_at = expires_at;
         self.unanswered_since = self.sent.iter().rfind(|later| later.step > observation.step).map(|later| later.t);
         Some(&self.actions)
@@ -108,21 +118,21 @@ impl ScriptControl {
     /// Issues a cue if one is due. `poses` are those that cones were tested with.
     pub(super) fn observe_if_due(
         &mut self,
-        t: f64,
+        t: TrialTime,
         instructions: &[Instruction],
-        poses: &[(RobotId, Pose)],
+        sensed: Sensed,
         state: &mut LabState,
     ) {
-        if t + state.setup.frame_time / 2.0 < self.next_observation {
+        if t + state.setup().frame_time / 2.0 < self.next_observation {
             return;
         }
-        self.next_observation = (self.next_observation + TICK).max(t + TICK - state.setup.frame_time / 2.0);
-        let observed = instructions.iter().enumerate().map(|(index, own)| self.observe(index, own, poses, state));
+        self.next_observation = (self.next_observation + TICK).max(t + TICK - state.setup().frame_time / 2.0);
+        let observed = instructions.iter().enumerate().map(|(index, own)| self.observe(index, own, sensed, state));
         let (participants, to_goals): (Vec<ObservedParticipant>, Vec<Vec2>) = observed.unzip();
-        let step = state.mailbox.next_step();
+        let step = state.mailbox_mut().next_step();
         let goal_numbers = participants.iter().map(|participant| participant.goal_number).collect();
         self.sent.truncate(OBSERVATION_HISTORY);
-        self.sent.push_front(SentObservation { step, t, at: state.now, to_goals, goal_numbers });
+        self.sent.push_front(SentObservation { step, t, at: state.now(), to_goals, goal_numbers });
         self.participants = participants;
         self.unanswered_since.get_or_insert(t);
         self.emit(step, t, None, state);
@@ -130,8 +140,8 @@ impl ScriptControl {
 
     /// Puts the script's wishes in the place of the robots' own. Whatever keeps a robot from driving still does.
     /// Returns for each player whether it stands by the script's choice, or within the time that an answer may take.
-    pub(super) fn steer(&self, t: f64, instructions: &mut [Instruction], state: &mut LabState) -> Vec<bool> {
-        let has_expired = state.now > self.expires_at;
+    pub(super) fn steer(&self, t: TrialTime, instructions: &mut [Instruction], state: &mut LabState) -> Vec<bool> {
+        let has_expired = state.now() > self.expires_at;
         let is_overdue = has_expired && self.silence(t) > ANSWER_LIFETIME;
         if is_overdue {
             state.raise(Diagnostic::ScriptSilent);
@@ -142,7 +152,7 @@ impl ScriptControl {
                 continue;
             }
             let robot = instruction.robot;
-            let carrot_point = self.actions.lure(index, state.roster.estimate(robot, state.now).pose.position());
+            let carrot_point = self.actions.lure(index, state.estimate(robot).pose.position());
             instruction.lacks_action = has_expired;
             instruction.apparent_goal = carrot_point;
             instruction.is_blocked |= faces_arena_wall(robot, state);
@@ -157,7 +167,7 @@ impl ScriptControl {
     }
 
     /// For how long the script has not answered in time.
-    pub(super) fn silence(&self, t: f64) -> f64 {
+    pub(super) fn silence(&self, t: TrialTime) -> f64 {
         self.unanswered_since.map_or(0.0, |since| t - since)
     }
 
@@ -167,17 +177,17 @@ impl ScriptControl {
             .iter_mut()
             .zip(last)
             .for_each(|(participant, last)| participant.goal_number = last.goal_number);
-        let step = state.mailbox.next_step();
-        state.mailbox.close_trial();
-        self.emit(step, summary.elapsed, Some(summary.clone()), state);
+        let step = state.mailbox_mut().next_step();
+        state.mailbox_mut().close_trial();
+        self.emit(step, TrialTime::after(summary.elapsed), Some(summary.clone()), state);
     }
 
-    fn emit(&self, step: u64, time: f64, summary: Option<Summary>, state: &mut LabState) {
-        let is_late = self.silence(time) > ANSWER_LIFETIME;
+    fn emit(&self, step: u64, t: TrialTime, summary: Option<Summary>, state: &mut LabState) {
+        let is_late = self.silence(t) > ANSWER_LIFETIME;
         let observation = ScriptObservation {
             step,
             header: self.header.clone(),
-            time,
+            time: t.seconds(),
             players: self.participants.clone(),
             is_late,
             summary,
@@ -190,11 +200,11 @@ impl ScriptControl {
         &mut self,
         index: usize,
         own: &Instruction,
-        poses: &[(RobotId, Pose)],
+        sensed: Sensed,
         state: &LabState,
     ) -> (ObservedParticipant, Vec2) {
-        let seen = state.roster.estimate(own.robot, state.now).pose;
-        let pose = poses.iter().find(|(robot, _)| *robot == own.robot).map_or(seen, |&(_, pose)| pose);
+        let seen = state.estimate(own.robot).pose;
+        let pose = sensed.poses.iter().find(|(robot, _)| *robot == own.robot).map_or(seen, |&(_, pose)| pose);
         let goal = own.goal.unwrap_or(pose.position());
         let senses = Senses {
             blocked: own.is_blocked,
@@ -204,7 +214,7 @@ impl ScriptControl {
         };
         let mut row = vec![0.0; self.width];
         if let Some(observer) = &mut self.observers[index] {
-            let nearby = state.nearby.get(&own.robot).map(|nearby| nearby.after_turning(pose.heading - seen.heading));
+            let nearby = sensed.nearby.get(&own.robot).map(|nearby| nearby.after_turning(pose.heading - seen.heading));
             observer.write(&senses, &nearby.unwrap_or_default(), &mut row);
         }
         let is_steered = self.observers[index].is_some();
@@ -217,7 +227,7 @@ impl ScriptControl {
 
 /// Controllers head for goals, and so keep off the room's walls by themselves. A script need not.
 fn faces_arena_wall(robot: RobotId, state: &LabState) -> bool {
-    let Some(rest) = state.roster.resting_pose(robot, state.now + state.setup.frame_time / 2.0) else { return true };
+    let Some(rest) = state.resting_pose(robot) else { return true };
     let ahead = rest.advanced(state.motion(robot).speed * TICK, 0.0);
-    state.setup.arena.blocks_move(rest.position(), ahead.position())
+    state.setup().arena.blocks_move(rest.position(), ahead.position())
 }

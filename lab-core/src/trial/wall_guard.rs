@@ -9,6 +9,7 @@
 
 use crate::robots::RobotEstimate;
 use crate::state::LabState;
+use crate::trial_clock::TrialTime;
 use jostle_shared::RobotId;
 use jostle_shared::drive::{Drive, Wheels};
 use jostle_shared::geometry::{Pose, Vec2};
@@ -37,7 +38,7 @@ const MIN_MEASURED_DISTANCE: f64 = 0.3;
 pub(super) struct WallGuard {
     last_seen: Option<Vec2>,
     /// When and where the present window began.
-    window: Option<(f64, Vec2)>,
+    window: Option<(TrialTime, Vec2)>,
     top_speed: f64,
     driven: f64,
     is_backing_off: bool,
@@ -45,7 +46,7 @@ pub(super) struct WallGuard {
 
 impl WallGuard {
     /// Takes the frame of time `t`. Returns whether the robot has got past a wall since it was last seen.
-    pub(super) fn update(&mut self, t: f64, estimate: &RobotEstimate, terrain: &Terrain) -> bool {
+    pub(super) fn update(&mut self, t: TrialTime, estimate: &RobotEstimate, terrain: &Terrain) -> bool {
         if !estimate.is_seen {
             return false;
         }
@@ -60,7 +61,7 @@ impl WallGuard {
     }
 
     pub(super) fn blocks(&self, robot: RobotId, estimate: &RobotEstimate, terrain: &Terrain, state: &LabState) -> bool {
-        let Some(rest) = state.roster.resting_pose(robot, state.now + state.setup.frame_time / 2.0) else {
+        let Some(rest) = state.resting_pose(robot) else {
             return true;
         };
         let speed = state.motion(robot).speed;
@@ -70,7 +71,7 @@ impl WallGuard {
         let stride = speed * TICK;
         let would_touch = gap_after(stride) < terrain.clearance().min(gap + MIN_DEPARTURE_SINE * stride);
 
-        let regulates_speed = state.roster.member(robot).regulation.is_some();
+        let regulates_speed = state.roster().member(robot).regulation.is_some();
         let assumed_speed = if regulates_speed { speed } else { MAX_SPEED_FACTOR * speed };
         let top_speed = self.top_speed.max(if self.driven < MIN_MEASURED_DISTANCE { assumed_speed } else { speed });
         let reach = top_speed * (LEASE + COASTING_TIME) + (top_speed - speed) * estimate.lag;
@@ -91,7 +92,7 @@ impl WallGuard {
     ) -> Option<Wheels> {
         let share = if self.is_backing_off { BACK_OFF_END_SHARE } else { BACK_OFF_START_SHARE };
         self.is_backing_off = terrain.gap(estimate.pose.position()) < share * terrain.clearance();
-        let drive = state.roster.member(robot).calibration.drive;
+        let drive = state.roster().member(robot).calibration.drive;
         self.is_backing_off.then(|| best_pivot(estimate.pose, terrain, drive, state.motion(robot).speed))
     }
 }

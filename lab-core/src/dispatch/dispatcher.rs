@@ -1,0 +1,266 @@
+//! Passes instructions through the gate, and makes the observations. No other code makes an observation.
+
+use super::hold_log::{HoldLog, HoldReason};
+use super::run::Run;
+use super::{Instruction, MarkerSource};
+use crate::authority::Authority;
+use crate::gate::{self, Facts};
+use crate::input::View;
+use crate::leadership::LeaderState;
+use crate::robots::{Member, Roster, Visibility};
+use crate::setup::Setup;
+use crate::trial_clock::TrialTime;
+use jostle_shared::nearby::Nearby;
+use jostle_shared::protocol::{Echo, Mode, Observation, ObservationNotes, Order, PROTOCOL_VERSION, Response, Status};
+use jostle_shared::{RobotId, rounded};
+use jostle_sim_core::policy::Policy;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// How far an overriding order's sequence number is ahead of the robot's. This is over half a minute of frames, so
+/// the robot refuses the other coordinator's observations as stale.
+const OVERRIDE_LEAD: u64 = 1000;
+
+pub(crate) struct Dispatcher {
+    run: Run,
+    /// The latest instructions, sorted by robot, each with the order that the gate made of it.
+    issued: Vec<(Instruction, Order)>,
+    /// Robots that are being held inside another coordinator's run.
+    overridden: BTreeSet<RobotId>,
+    /// Robots that have obeyed another coordinator, and have not been reclaimed.
+    taken_over: BTreeSet<RobotId>,
+    hold_log: HoldLog,
+}
+
+/// What one round of observations is made from.
+#[derive(Clone, Copy)]
+pub(crate) struct Context<'a> {
+    pub now: f64,
+    pub setup: &'a Setup,
+    pub roster: &'a Roster,
+    pub authority: &'a Authority,
+    /// The frame that the observations answer. Without one, every order is `Hold`.
+    pub fresh_view: Option<&'a View>,
+    pub trial_frame: Option<TrialFrame<'a>>,
+}
+
+/// What a running trial adds to the observations of one frame.
+#[derive(Clone, Copy)]
+pub(crate) struct TrialFrame<'a> {
+    pub captured: TrialTime,
+    /// What is near each robot whose controller senses its neighbours.
+    pub nearby: &'a BTreeMap<RobotId, Nearby>,
+}
+
+impl Dispatcher {
+    pub(crate) fn new(run: Run) -> Self {
+        Self {
+            run,
+            issued: Vec::new(),
+            overridden: BTreeSet::new(),
+            taken_over: BTreeSet::new(),
+            hold_log: HoldLog::default(),
+        }
+    }
+
+    pub(crate) fn run(&self) -> &Run {
+        &self.run
+    }
+
+    /// `learnt` has the motor responses that the robots are briefed with.
+    pub(crate) fn begin_run(&mut self, run: Run, learnt: BTreeMap<RobotId, [Response; 2]>) {
+        self.run.replace_with(run, learnt);
+    }
+
+    /// Begins a run for new agents, which know none of the earlier runs.
+    pub(crate) fn restart(&mut self, run: Run) {
+        self.run = run;
+    }
+
+    /// Makes an observation for each connected robot. A robot without an instruction gets `Hold`.
+    /// The instructions must be sorted by robot.
+    pub(crate) fn dispatch(
+        &mut self,
+        instructions: &[Instruction],
+        context: Context<'_>,
+    ) -> Vec<(Observation, Box<ObservationNotes>)> {
+        let pass_gate = |&instruction: &Instruction| {
+            (instruction, gate::pass(instruction.wanted, self.gate_facts(&instruction, context)))
+        };
+        self.issued = instructions.iter().map(pass_gate).collect();
+        self.log_hold_reasons(context);
+        let frame_received = context.fresh_view.map_or(context.now, |view| view.received);
+        self.run.begin_sending(frame_received, context.now);
+        // A coordinator that is still starting must not take robots away from an active one.
+        if !context.authority.leadership().is_active() {
+            return Vec::new();
+        }
+        self.update_overrides(context);
+        let message = |(robot, member): (RobotId, &Member)| {
+            let status = member.status.as_ref().filter(|_| member.presence.is_connected(context.now))?;
+            let observation = self.observation(robot, member, status, context);
+            tracing::trace!("observation {} for robot {robot}: {:?}", observation.seq, observation.order);
+            let notes = self.notes(&observation, member, context);
+            Some((observation, Box::new(notes)))
+        };
+        context.roster.members().filter_map(message).collect()
+    }
+
+    /// The latest instructions, sorted by robot, each with the order that the gate made of it.
+    pub(crate) fn all_issued(&self) -> &[(Instruction, Order)] {
+        &self.issued
+    }
+
+    pub(crate) fn issued(&self, robot: RobotId) -> Option<(Instruction, Order)> {
+        let index = self.issued.binary_search_by_key(&robot, |(instruction, _)| instruction.robot).ok()?;
+        Some(self.issued[index])
+    }
+
+    /// Whether the robot's latest instruction was given without knowing that it wears `presumed_marker`.
+    pub(crate) fn is_marker_in_doubt(&self, robot: RobotId, presumed_marker: RobotId) -> bool {
+        match self.issued(robot).map(|(instruction, _)| instruction.marker_source) {
+            Some(MarkerSource::OwnMarker) => false,
+            Some(MarkerSource::FoundMarker { confirmed, .. }) => confirmed != Some(presumed_marker),
+            Some(MarkerSource::Unknown) | None => true,
+        }
+    }
+
+    /// Returns the round trip, if `status` answers a new observation. `previous` is the same agent's last status.
+    pub(crate) fn handle_status(
+        &mut self,
+        arrived: f64,
+        status: &Status,
+        previous: Option<&Status>,
+        is_active: bool,
+    ) -> Option<f64> {
+        if is_active && previous.is_some_and(|previous| self.run.shows_takeover(status, previous)) {
+            self.taken_over.insert(status.robot);
+        }
+        self.run.handle_status(arrived, status, previous)
+    }
+
+    /// Gives a new trial id to each robot that another coordinator took over. Returns whether there were any.
+    pub(crate) fn reclaim_robots(&mut self) -> bool {
+        let robots = std::mem::take(&mut self.taken_over);
+        for &robot in &robots {
+            self.run.reclaim(robot);
+        }
+        !robots.is_empty()
+    }
+
+    pub(crate) fn count_dropped_messages(&mut self, count: u64) {
+        self.run.count_dropped(count);
+    }
+
+    pub(crate) fn reset_dropped_messages(&mut self) {
+        self.run.reset_dropped();
+    }
+
+    fn issued_or_hold(&self, robot: RobotId) -> (Instruction, Order) {
+        self.issued(robot).unwrap_or((Instruction::new(robot, Order::Hold), Order::Hold))
+    }
+
+    fn gate_facts(&self, instruction: &Instruction, context: Context<'_>) -> Facts {
+        let robot = instruction.robot;
+        let visibility = match instruction.marker_source {
+            MarkerSource::OwnMarker => Some(context.roster.visibility(robot)),
+            MarkerSource::FoundMarker { visibility, .. } => Some(visibility),
+            MarkerSource::Unknown => None,
+        };
+        Facts {
+            is_taken_out: context.authority.controls().is_taken_out(robot),
+            lacks_policy: self.run.lacks_policy(robot, context.roster.member(robot)),
+            lacks_action: instruction.lacks_action,
+            visibility,
+            ..context.authority.gate_facts(context.now, context.fresh_view.is_some())
+        }
+    }
+
+    fn log_hold_reasons(&mut self, context: Context<'_>) {
+        if !tracing::enabled!(tracing::Level::DEBUG) {
+            return;
+        }
+        for (robot, member) in context.roster.members() {
+            let (instruction, _) = self.issued_or_hold(robot);
+            let reason = match gate::objection(instruction.wanted, self.gate_facts(&instruction, context)) {
+                Some(objection) => Some(HoldReason::Gate(objection)),
+                None if !member.presence.is_connected(context.now) => Some(HoldReason::Disconnected),
+                None => (instruction.wanted == Order::Hold).then_some(HoldReason::NotNeeded),
+            };
+            self.hold_log.update(robot, reason);
+        }
+    }
+
+    fn observation(&self, robot: RobotId, member: &Member, status: &Status, context: Context<'_>) -> Observation {
+        let Context { now, authority, .. } = context;
+        let (instruction, order) = self.issued_or_hold(robot);
+        let estimate = context.roster.estimate(robot, now);
+        let status_age = rounded(member.presence.silent_for(now).max(0.0), 6);
+        let needs_brief = !self.run.is_joined_by(status) && authority.leadership().is_sole(now);
+        let (trial, seq) = match self.overridden.contains(&robot) {
+            true => (status.trial.clone(), status.seq.saturating_add(OVERRIDE_LEAD)),
+            false => (self.run.id_for(status).into(), self.run.seq()),
+        };
+        Observation {
+            v: PROTOCOL_VERSION,
+            robot,
+            trial,
+            seq,
+            echo: Echo { boot: status.boot, clock: status.clock, held: status_age },
+            // A robot refuses an observation with an old pose, but it must never refuse `Hold`.
+            lag: if order == Order::Hold { 0.0 } else { estimate.lag },
+            order,
+            pose: estimate.pose,
+            goal: instruction.apparent_goal.or(instruction.goal).unwrap_or(estimate.pose.position()),
+            goal_number: instruction.goal_number,
+            blocked: instruction.is_blocked,
+            stalled: instruction.is_stalled,
+            flash: authority.controls().is_flashing(robot, now),
+            brief: needs_brief.then(|| self.run.brief(robot, member.calibration.drive, context.setup)),
+        }
+    }
+
+    fn notes(&self, observation: &Observation, member: &Member, context: Context<'_>) -> ObservationNotes {
+        let robot = observation.robot;
+        let mut notes = ObservationNotes::default();
+        if context.setup.hold_speed {
+            notes.hold_speed = observation.brief.as_ref().map(|_| self.run.regulation_brief(robot));
+            notes.frame_time = context.frame_stamp().filter(|_| observation.order != Order::Hold);
+            notes.predicted = context.roster.visibility(robot) != Visibility::Seen;
+        }
+        if observation.order == Order::Navigate {
+            notes.nearby = context.trial_frame.and_then(|frame| frame.nearby.get(&robot)).cloned();
+        }
+        notes.policy = observation.brief.as_ref().and(self.run.policy_for(robot)).map(Policy::docket);
+        notes.piece = self.run.next_chunk(robot, member);
+        notes
+    }
+
+    /// During an emergency stop, a robot that another coordinator drives is held inside that coordinator's run.
+    ///
+    /// A coordinator of release 0.1.0 ignores this one's stop, and a moving robot does not join another run.
+    fn update_overrides(&mut self, context: Context<'_>) {
+        let is_contested = context.authority.leadership().leader_state(context.now) == LeaderState::Contested;
+        if !(context.authority.is_stopped() && is_contested) {
+            self.overridden.clear();
+            return;
+        }
+        for (robot, member) in context.roster.members() {
+            let is_in_other_run = member.status.as_ref().is_some_and(|status| !self.run.is_joined_by(status));
+            let has_lease = !matches!(member.mode(context.now), Mode::Idle | Mode::Holding);
+            if is_in_other_run && has_lease {
+                self.overridden.insert(robot);
+            }
+        }
+    }
+}
+
+impl Context<'_> {
+    /// The frame's capture time on the wire. A trial uses its own clock, so that its record can be replayed.
+    /// Every other run uses the lab's clock.
+    fn frame_stamp(self) -> Option<f64> {
+        match self.trial_frame {
+            Some(frame) => Some(frame.captured.seconds()),
+            None => self.fresh_view.map(|view| rounded(view.captured, 6)),
+        }
+    }
+}
