@@ -1,11 +1,11 @@
 //! The arena: where robots start, and where they park.
 
 use jostle_shared::geometry::{Pose, Vec2};
-use jostle_shared::limits::Invalid;
+use jostle_shared::limits::InputError;
 use jostle_shared::size::Size;
 use jostle_sim_core::bodies::{BODY_DIAMETER, scatter};
 use jostle_sim_core::random::{Purpose, Random};
-use jostle_sim_core::scenario::{Course, Venue};
+use jostle_sim_core::scenario::{ArenaSpec, ResolvedScenario};
 use std::f64::consts::FRAC_PI_2;
 
 /// A body this far from a corner leaves its marker in view.
@@ -26,30 +26,30 @@ pub struct Arena {
 }
 
 /// Seeded random poses in the goal area that leave the corner markers in view.
-pub fn start_poses(arena: Arena, count: usize, seed: u64) -> Result<Vec<Pose>, Invalid> {
+pub fn start_poses(arena: Arena, count: usize, seed: u64) -> Result<Vec<Pose>, InputError> {
     let is_clear = |point| arena.leaves_corners_in_view(point);
     let attempt = |&spacing| scatter(count, arena.size, spacing, is_clear, &mut Random::new(seed, Purpose::Start, 0));
     let poses = START_SPACINGS.iter().find_map(attempt);
-    poses.ok_or_else(|| Invalid(format!("{count} robots do not fit into the arena; raise arena.size")))
+    poses.ok_or_else(|| InputError(format!("{count} robots do not fit into the arena; raise arena.size")))
 }
 
 /// The same where a scenario has them, if there is one, and then in the order of its groups.
 pub fn start_poses_in_scenario(
-    scenario: Option<&Course>,
+    scenario: Option<&ResolvedScenario>,
     arena: Arena,
     count: usize,
     seed: u64,
-) -> Result<Vec<Pose>, Invalid> {
+) -> Result<Vec<Pose>, InputError> {
     let Some(scenario) = scenario else { return start_poses(arena, count, seed) };
-    let attempt = |spacing| scenario.starts(count, seed, spacing, |point| arena.leaves_corners_in_view(point));
+    let attempt = |spacing| scenario.start_poses(count, seed, spacing, |point| arena.leaves_corners_in_view(point));
     let [widest, medium, tightest, _] = START_SPACINGS;
     attempt(widest).or_else(|_| attempt(medium)).or_else(|_| attempt(tightest))
 }
 
 impl Arena {
     /// What a scenario is laid out for, if robots drive at `speed` here.
-    pub fn venue(self, speed: f64) -> Venue {
-        Venue { size: self.size, wall_margin: self.wall_margin, body_diameter: BODY_DIAMETER, speed }
+    pub fn venue(self, speed: f64) -> ArenaSpec {
+        ArenaSpec { size: self.size, wall_margin: self.wall_margin, body_diameter: BODY_DIAMETER, speed }
     }
 
     fn leaves_corners_in_view(self, position: Vec2) -> bool {

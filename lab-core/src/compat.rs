@@ -2,8 +2,8 @@
 
 use crate::Arena;
 use jostle_shared::geometry::Pose;
-use jostle_shared::limits::Invalid;
-use jostle_sim_core::scenario::Course;
+use jostle_shared::limits::InputError;
+use jostle_sim_core::scenario::ResolvedScenario;
 
 #[deprecated(note = "use `ScriptAnswer`")]
 pub type Answer = crate::ScriptAnswer;
@@ -48,6 +48,11 @@ pub type Setting = crate::TrialSettings;
 pub type Trouble = crate::Diagnostic;
 
 #[deprecated(note = "use `start_poses_in_scenario`")]
-pub fn start_poses_on(scenario: Option<&Course>, arena: Arena, count: usize, seed: u64) -> Result<Vec<Pose>, Invalid> {
+pub fn start_poses_on(
+    scenario: Option<&ResolvedScenario>,
+    arena: Arena,
+    count: usize,
+    seed: u64,
+) -> Result<Vec<Pose>, InputError> {
     crate::start_poses_in_scenario(scenario, arena, count, seed)
 }

@@ -3,7 +3,7 @@
 //! A motor's whole duty scales with its battery, so the duty that holds a speed rises as the voltage falls.
 
 use jostle_shared::RobotId;
-use jostle_shared::protocol::Response;
+use jostle_shared::protocol::MotorResponse;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -23,7 +23,7 @@ pub struct FleetState(BTreeMap<RobotId, MotorHistory>);
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 struct MotorHistory {
-    learnt: Option<[Response; 2]>,
+    learnt: Option<[MotorResponse; 2]>,
     /// The duty that it needs to cruise on its present battery, and how many reports that is from.
     #[serde(rename = "effort")]
     cruise_duty: f64,
@@ -34,12 +34,12 @@ struct MotorHistory {
 }
 
 impl FleetState {
-    pub(crate) fn learnt(&self, robot: RobotId) -> Option<[Response; 2]> {
+    pub(crate) fn learnt(&self, robot: RobotId) -> Option<[MotorResponse; 2]> {
         self.0.get(&robot)?.learnt
     }
 
-    pub(crate) fn handle_report(&mut self, robot: RobotId, learnt: [Response; 2], speed: f64) {
-        if !learnt.iter().all(Response::is_plausible) {
+    pub(crate) fn handle_report(&mut self, robot: RobotId, learnt: [MotorResponse; 2], speed: f64) {
+        if !learnt.iter().all(MotorResponse::is_plausible) {
             return;
         }
         let history = self.0.entry(robot).or_default();

@@ -1,7 +1,7 @@
 //! What the lab is told. Times are seconds on the driver's monotonic clock.
 
+use jostle_shared::detection::{Detection, SceneDiagnostic};
 use jostle_shared::protocol::{Beacon, BeaconNotes, Status, StatusNotes};
-use jostle_shared::sight::{SceneFlaw, Sighting};
 
 #[derive(Clone, Debug)]
 pub enum Input {
@@ -9,7 +9,7 @@ pub enum Input {
     Tick,
     View(View),
     /// It comes apart from its view, since a view may be overtaken by a newer one and a flaw may be told only once.
-    SceneFlaw(SceneFlaw),
+    SceneFlaw(SceneDiagnostic),
     CameraFailed(String),
     Status {
         arrived: f64,
@@ -38,7 +38,7 @@ pub struct View {
     pub captured: f64,
     /// When the coordinator had the frame, before tracking.
     pub received: f64,
-    pub sightings: Vec<Sighting>,
+    pub sightings: Vec<Detection>,
 }
 
 /// What the room knows of whoever drives the robot that a status names.

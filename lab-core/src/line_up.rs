@@ -143,8 +143,9 @@ fn begin_placing(
     let starts = start_poses_in_scenario(state.setup().course.as_deref(), arena, settings.n, settings.seed);
     let starts = starts.map_err(|invalid| TaskError::NoSpace(invalid.0))?;
     let mut parking = arena.parking_places(&starts, state.setup().cone.radius, spares.len());
-    parking
-        .retain(|&place| state.setup().terrain().is_none_or(|terrain| terrain.inner_gap(place) > terrain.clearance()));
+    parking.retain(|&place| {
+        state.setup().terrain().is_none_or(|terrain| terrain.inner_wall_distance(place) > terrain.clearance())
+    });
     if spares.len() > parking.len() {
         let reason =
             format!("{} robots must park, but the walls have room for {}; take some out", spares.len(), parking.len());

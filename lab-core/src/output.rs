@@ -5,7 +5,7 @@ use crate::diagnostic::Diagnostic;
 use crate::robots::Absence;
 use crate::script::ScriptObservation;
 use crate::setup::RobotCalibration;
-use jostle_logbook::entries::{Entry, Header, Losses, Summary};
+use jostle_logbook::entries::{Downtime, Entry, Header, Summary};
 use jostle_shared::RobotId;
 use jostle_shared::protocol::{Beacon, BeaconNotes, Observation, ObservationNotes};
 use std::fmt;
@@ -26,7 +26,7 @@ pub enum Output {
     TrialBegan(Box<Header>),
     Entry(Entry),
     /// Close the record, and then answer with `Input::RecordClosed`.
-    TrialEnded(Box<Summary>, Losses),
+    TrialEnded(Box<Summary>, Downtime),
     /// In virtual time: set the room up anew from this seed, with its robots as the last trial left them, and call
     /// `Lab::handle_fresh_room`. A resumed campaign then gives the trials of an unbroken one.
     FreshRoom {

@@ -3,7 +3,7 @@
 use crate::setup::TrialSettings;
 use crate::snapshot::{Activity, CampaignProgress, TrialProgress};
 use crate::trial_clock::TrialTime;
-use jostle_logbook::entries::Losses;
+use jostle_logbook::entries::Downtime;
 use jostle_shared::{RobotId, rounded};
 use std::collections::BTreeMap;
 
@@ -57,13 +57,13 @@ impl Progress {
             setting: settings.clone(),
             elapsed: 0.0,
             goals: 0,
-            losses: Losses::default(),
+            losses: Downtime::default(),
             goals_over_time: Vec::new(),
         });
         self.stalls.clear();
     }
 
-    pub(crate) fn handle_trial_frame(&mut self, t: TrialTime, new_goals: usize, losses: Losses) {
+    pub(crate) fn handle_trial_frame(&mut self, t: TrialTime, new_goals: usize, losses: Downtime) {
         let Some(trial) = &mut self.trial else { return };
         trial.elapsed = t.seconds();
         trial.losses = losses;

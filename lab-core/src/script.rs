@@ -1,10 +1,10 @@
 //! What passes between the lab and a script that steers its robots.
 
 use jostle_logbook::entries::{Header, Summary};
-use jostle_logbook::script::Author;
+use jostle_logbook::script::ScriptInfo;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2};
-use jostle_sim_core::layout::Sensing;
+use jostle_sim_core::features::Sensing;
 use std::sync::Arc;
 
 /// A script that waits for a trial asks again well within this time.
@@ -13,9 +13,9 @@ const READY_TIMEOUT: f64 = 1.5;
 #[derive(Clone, Debug)]
 pub enum ScriptRequest {
     /// It takes the place of any other script, also in a trial that is in play.
-    Join(Author),
+    Join(ScriptInfo),
     /// It is ready for a trial.
-    Ask(Author),
+    Ask(ScriptInfo),
     Answer(ScriptAnswer),
     /// It has done, so a trial in play ends.
     Leave,
@@ -70,27 +70,27 @@ pub struct ObservedParticipant {
 #[derive(Default)]
 pub(crate) struct ScriptMailbox {
     /// Who asks for a trial, and when it last did.
-    ready: Option<(Author, f64)>,
+    ready: Option<(ScriptInfo, f64)>,
     /// The senses and the number of players of a script's trial in play.
     trial_shape: Option<(Sensing, usize)>,
     last_step: u64,
     is_answered: bool,
     answer: Option<ScriptAnswer>,
     /// Who has taken over the trial in play, until its record says so.
-    successor: Option<Author>,
+    successor: Option<ScriptInfo>,
     has_left: bool,
 }
 
 impl ScriptMailbox {
     pub(crate) fn handle(&mut self, now: f64, request: ScriptRequest) -> Result<(), ScriptError> {
         match (request, self.trial_shape) {
-            (ScriptRequest::Ask(author), None) => self.ready = Some((author, now)),
-            (ScriptRequest::Join(author) | ScriptRequest::Ask(author), Some((sensing, _)))
-                if author.sensing != sensing =>
+            (ScriptRequest::Ask(script), None) => self.ready = Some((script, now)),
+            (ScriptRequest::Join(script) | ScriptRequest::Ask(script), Some((sensing, _)))
+                if script.sensing != sensing =>
             {
                 return Err(ScriptError::OtherSenses(sensing));
             }
-            (ScriptRequest::Join(author), Some(_)) => self.successor = Some(author),
+            (ScriptRequest::Join(script), Some(_)) => self.successor = Some(script),
             (ScriptRequest::Join(_), None) => self.ready = None,
             (ScriptRequest::Answer(answer), _) if answer.step > self.last_step => return Err(ScriptError::UnknownStep),
             (ScriptRequest::Answer(answer), Some((_, participants))) if answer.angles.len() != participants => {
@@ -110,9 +110,9 @@ impl ScriptMailbox {
     }
 
     /// In virtual time a script cannot keep up with the clock, so its asking does not age.
-    pub(crate) fn ready_script(&self, now: f64, is_virtual_time: bool) -> Option<&Author> {
-        let (author, ready_at) = self.ready.as_ref()?;
-        (is_virtual_time || now - ready_at < READY_TIMEOUT).then_some(author)
+    pub(crate) fn ready_script(&self, now: f64, is_virtual_time: bool) -> Option<&ScriptInfo> {
+        let (script, ready_at) = self.ready.as_ref()?;
+        (is_virtual_time || now - ready_at < READY_TIMEOUT).then_some(script)
     }
 
     pub(crate) fn open_trial(&mut self, sensing: Sensing, participants: usize) {
@@ -136,7 +136,7 @@ impl ScriptMailbox {
         self.answer.take()
     }
 
-    pub(crate) fn take_successor(&mut self) -> Option<Author> {
+    pub(crate) fn take_successor(&mut self) -> Option<ScriptInfo> {
         self.successor.take()
     }
 

@@ -5,12 +5,12 @@ use crate::fleet::FleetState;
 use jostle_logbook::entries::{FORMAT_VERSION, Header, Source, WARM_UP_SHARE};
 use jostle_shared::drive::Drive;
 use jostle_shared::geometry::Cone;
-use jostle_shared::limits::{Invalid, within};
+use jostle_shared::limits::{InputError, within};
 use jostle_shared::protocol::Motion;
 use jostle_shared::{RobotId, VERSION};
 use jostle_sim_core::model::SCRIPT;
 use jostle_sim_core::policy::Policy;
-use jostle_sim_core::scenario::{Course, Terrain};
+use jostle_sim_core::scenario::{ResolvedScenario, Terrain};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -24,7 +24,7 @@ pub struct Setup {
     pub nonce: u64,
     pub arena: Arena,
     /// The scenario of all its trials.
-    pub course: Option<Arc<Course>>,
+    pub course: Option<Arc<ResolvedScenario>>,
     /// Those that its trials name as their controllers.
     pub policies: Vec<Policy>,
     /// In the order in which they are asked to play.
@@ -110,9 +110,9 @@ impl Setup {
             robots: Vec::new(),
             setup: self.description.clone(),
         };
-        let header = header.in_arena(self.arena.size).with_policy(self.policy(&settings.controller));
+        let header = header.with_arena_size(self.arena.size).with_policy(self.policy(&settings.controller));
         match &self.course {
-            Some(scenario) => header.on_course(scenario, team),
+            Some(scenario) => header.with_scenario(scenario, team),
             None => header,
         }
     }
@@ -147,7 +147,7 @@ impl TrialSettings {
         self.controller == SCRIPT
     }
 
-    pub fn validate(&self, policies: &[Policy]) -> Result<(), Invalid> {
+    pub fn validate(&self, policies: &[Policy]) -> Result<(), InputError> {
         if !self.is_scripted() && policies.iter().all(|policy| policy.name() != self.controller) {
             jostle_sim_core::controllers::check_name(&self.controller)?;
         }

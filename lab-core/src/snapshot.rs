@@ -5,7 +5,7 @@ use crate::diagnostic::Diagnostic;
 use crate::robots::{LinkStalls, UnresponsiveReason};
 use crate::setup::TrialSettings;
 use crate::standstill::StopCheck;
-use jostle_logbook::entries::Losses;
+use jostle_logbook::entries::Downtime;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::{Pose, Vec2};
@@ -85,7 +85,7 @@ pub struct TrialProgress {
     pub elapsed: f64,
     pub goals: u64,
     /// Of the time so far.
-    pub losses: Losses,
+    pub losses: Downtime,
     /// The running total of goals at up to 120 times.
     pub goals_over_time: Vec<(f64, u64)>,
 }

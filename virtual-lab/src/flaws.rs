@@ -1,6 +1,6 @@
 //! The ways in which a real room is worse than an ideal one. `docs/virtual-lab.md` gives their sources.
 
-use jostle_shared::limits::{Invalid, require, within};
+use jostle_shared::limits::{InputError, require, within};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -106,7 +106,7 @@ impl RoomKind {
 }
 
 impl Flaws {
-    pub fn validate(&self) -> Result<(), Invalid> {
+    pub fn validate(&self) -> Result<(), InputError> {
         for (name, span, low, high) in [
             ("motor_gain", self.motor_gain, 0.0, 5.0),
             ("dead_band", self.dead_band, 0.0, 0.9),

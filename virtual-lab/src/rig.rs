@@ -8,9 +8,9 @@ use crate::room::Room;
 use crate::settings::Settings;
 use jostle_lab_core::{Input, MotorPortState, View};
 use jostle_shared::RobotId;
+use jostle_shared::detection::Detection;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::protocol::{HEARTBEAT, Observation, ObservationNotes, Status, StatusNotes};
-use jostle_shared::sight::Sighting;
 use jostle_shared::size::Size;
 use jostle_sim_core::random::{Purpose, Random};
 use std::collections::BTreeMap;
@@ -135,7 +135,7 @@ impl FastRig {
         let mut sightings = Vec::with_capacity(markers.len());
         for marker in &markers {
             let copies = markers.iter().filter(|other| other.id == marker.id).count();
-            sightings.extend(self.detect(marker).map(|pose| Sighting {
+            sightings.extend(self.detect(marker).map(|pose| Detection {
                 marker: marker.id,
                 pose,
                 trusted: copies == 1,

@@ -166,7 +166,7 @@ impl Room {
         if left != 0.0 || right != 0.0 {
             let to = from.advanced((left + right) / 2.0 * dt, (right - left) / WHEEL_BASE * dt);
             let others = self.robots.iter().map(|other| other.pose.position());
-            let reached = self.walls.travel(from.position(), to.position(), others);
+            let reached = self.walls.move_until_contact(from.position(), to.position(), others);
             self.robots[index].pose = Pose::new(reached, to.heading);
             self.robots[index].velocity = (reached - from.position()) * (1.0 / dt);
         }

@@ -1,7 +1,7 @@
 //! What can be set about the virtual lab: the `[virtual]` table of a lab configuration.
 
 use jostle_shared::RobotId;
-use jostle_shared::limits::{Invalid, within};
+use jostle_shared::limits::{InputError, within};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -75,7 +75,7 @@ impl Default for Settings {
 }
 
 impl Settings {
-    pub fn validate(&self) -> Result<(), Invalid> {
+    pub fn validate(&self) -> Result<(), InputError> {
         for (name, value, low, high) in [
             ("wall_margin", self.wall_margin, 0.06, 1.0),
             ("speed_spread", self.speed_spread, 0.0, 0.3),

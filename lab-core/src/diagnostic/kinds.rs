@@ -2,13 +2,13 @@
 
 use crate::robots::{Absence, UnresponsiveReason};
 use jostle_shared::RobotId;
+use jostle_shared::detection::SceneDiagnostic;
 use jostle_shared::geometry::Vec2;
-use jostle_shared::sight::SceneFlaw;
 
 /// Something that the operator should know.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Diagnostic {
-    Scene(SceneFlaw),
+    Scene(SceneDiagnostic),
     CameraFailed(String),
     NoFrames,
     /// The coordinator itself did not run for this long.
@@ -171,7 +171,7 @@ impl Diagnostic {
     /// A fault harms a trial, or between trials needs the operator. The rest are warnings.
     pub fn is_fault(&self) -> bool {
         match self {
-            Self::Scene(flaw) => flaw.falsifies_poses(),
+            Self::Scene(flaw) => flaw.invalidates_poses(),
             Self::MessageDropped(_)
             | Self::OtherCoordinatorRefused(_)
             | Self::UnlistedMarker(_)

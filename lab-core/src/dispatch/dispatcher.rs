@@ -11,7 +11,9 @@ use crate::robots::{Member, Roster, Visibility};
 use crate::setup::Setup;
 use crate::trial_clock::TrialTime;
 use jostle_shared::nearby::Nearby;
-use jostle_shared::protocol::{Echo, Mode, Observation, ObservationNotes, Order, PROTOCOL_VERSION, Response, Status};
+use jostle_shared::protocol::{
+    Echo, Mode, MotorResponse, Observation, ObservationNotes, Order, PROTOCOL_VERSION, Status,
+};
 use jostle_shared::{RobotId, rounded};
 use jostle_sim_core::policy::Policy;
 use std::collections::{BTreeMap, BTreeSet};
@@ -67,7 +69,7 @@ impl Dispatcher {
     }
 
     /// `learnt` has the motor responses that the robots are briefed with.
-    pub(crate) fn begin_run(&mut self, run: Run, learnt: BTreeMap<RobotId, [Response; 2]>) {
+    pub(crate) fn begin_run(&mut self, run: Run, learnt: BTreeMap<RobotId, [MotorResponse; 2]>) {
         self.run.replace_with(run, learnt);
     }
 
@@ -230,7 +232,7 @@ impl Dispatcher {
         if observation.order == Order::Navigate {
             notes.nearby = context.trial_frame.and_then(|frame| frame.nearby.get(&robot)).cloned();
         }
-        notes.policy = observation.brief.as_ref().and(self.run.policy_for(robot)).map(Policy::docket);
+        notes.policy = observation.brief.as_ref().and(self.run.policy_for(robot)).map(Policy::manifest);
         notes.piece = self.run.next_chunk(robot, member);
         notes
     }

@@ -9,9 +9,9 @@ use crate::setup::{Setup, TrialSettings};
 use jostle_logbook::script;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Drive;
-use jostle_shared::protocol::{Brief, HoldSpeed, MOST_LISTED_PIECES, Piece, Response, Status};
+use jostle_shared::protocol::{Brief, Chunk, MAX_LISTED_CHUNKS, MotorResponse, SpeedRegulation, Status};
 use jostle_sim_core::policy::{Policy, reach_of};
-use jostle_sim_core::scenario::{Course, Group};
+use jostle_sim_core::scenario::{Group, ResolvedScenario};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
@@ -32,11 +32,11 @@ pub(crate) struct Run {
     policy: Option<Policy>,
     /// The participants that run `controller`, and not their group's own.
     controller_users: BTreeSet<RobotId>,
-    scenario: Option<Arc<Course>>,
+    scenario: Option<Arc<ResolvedScenario>>,
     /// Each participant's group in the scenario.
     group_indices: BTreeMap<RobotId, usize>,
     /// The motor responses that robots had learnt when the run began. They stay fixed, because a record holds them.
-    learnt: BTreeMap<RobotId, [Response; 2]>,
+    learnt: BTreeMap<RobotId, [MotorResponse; 2]>,
 
     /// The sequence number of the latest observations.
     seq: u64,
@@ -66,7 +66,8 @@ impl Run {
     /// A scenario's groups are filled from `team` in order.
     pub(crate) fn trial(id: String, settings: &TrialSettings, team: &[RobotId], setup: &Setup) -> Self {
         // The line-up has already refused a team that does not fit the groups.
-        let group_indices = setup.course.iter().flat_map(|scenario| scenario.roles(team.len()).unwrap_or_default());
+        let group_indices =
+            setup.course.iter().flat_map(|scenario| scenario.group_indices(team.len()).unwrap_or_default());
         let mut run = Self {
             id,
             controller: settings.controller.clone(),
@@ -82,7 +83,7 @@ impl Run {
     }
 
     /// Makes `next` the current run.
-    pub(super) fn replace_with(&mut self, next: Self, learnt: BTreeMap<RobotId, [Response; 2]>) {
+    pub(super) fn replace_with(&mut self, next: Self, learnt: BTreeMap<RobotId, [MotorResponse; 2]>) {
         let Self { id, mut earlier_ids, .. } = std::mem::replace(self, next);
         earlier_ids.truncate(RUN_HISTORY);
         earlier_ids.push_front(id);
@@ -112,8 +113,8 @@ impl Run {
     }
 
     /// The part of a robot's brief that turns on speed regulation.
-    pub(crate) fn regulation_brief(&self, robot: RobotId) -> HoldSpeed {
-        HoldSpeed { learnt: self.learnt.get(&robot).copied() }
+    pub(crate) fn regulation_brief(&self, robot: RobotId) -> SpeedRegulation {
+        SpeedRegulation { learnt: self.learnt.get(&robot).copied() }
     }
 
     pub(crate) fn has_member(&self, member: &Member) -> bool {
@@ -153,7 +154,7 @@ impl Run {
             motion: setup.motion,
             drive,
         };
-        script::as_sent(match self.group(robot) {
+        script::brief_as_sent(match self.group(robot) {
             Some(group) => group.brief(brief),
             None => brief,
         })
@@ -166,13 +167,13 @@ impl Run {
     /// The chunk of the policy that goes with the robot's next observation.
     ///
     /// Missing chunks are sent round robin, so that none is sent again while it may still be in transit.
-    pub(super) fn next_chunk(&self, robot: RobotId, member: &Member) -> Option<Piece> {
+    pub(super) fn next_chunk(&self, robot: RobotId, member: &Member) -> Option<Chunk> {
         let policy = self.policy_for(robot).filter(|_| self.has_member(member))?;
         let missing = member.missing_chunks.as_ref()?;
-        let slot = self.seq as usize % MOST_LISTED_PIECES;
+        let slot = self.seq as usize % MAX_LISTED_CHUNKS;
         let slots_to_wait =
-            |number: &&usize| (*number % MOST_LISTED_PIECES + MOST_LISTED_PIECES - slot) % MOST_LISTED_PIECES;
-        Piece::of(policy.bytes(), *missing.iter().min_by_key(slots_to_wait)?)
+            |number: &&usize| (*number % MAX_LISTED_CHUNKS + MAX_LISTED_CHUNKS - slot) % MAX_LISTED_CHUNKS;
+        Chunk::of(policy.bytes(), *missing.iter().min_by_key(slots_to_wait)?)
     }
 
     pub(super) fn begin_sending(&mut self, frame_received: f64, now: f64) {

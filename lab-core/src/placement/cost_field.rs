@@ -46,7 +46,7 @@ impl CostField {
         let mut is_blocked_by_wall = vec![false; columns * rows];
         if let Some(terrain) = walls {
             for index in 0..weights.len() {
-                let gap = terrain.inner_gap(field.centre(index));
+                let gap = terrain.inner_wall_distance(field.centre(index));
                 // No step, not even a diagonal one, spans twice this.
                 is_blocked_by_wall[index] = gap < 0.75 * cell;
                 weights[index] += if gap < terrain.clearance() + cell { CROWDING_COST } else { 0 };

@@ -22,7 +22,7 @@ use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::protocol::Order;
 use jostle_sim_core::random::{Purpose, Random};
-use jostle_sim_core::scenario::{Guide, Terrain};
+use jostle_sim_core::scenario::{Route, Terrain};
 use mover::Mover;
 use pathfinding::prelude::{Matrix, kuhn_munkres_min};
 use planner::Planner;
@@ -141,13 +141,13 @@ impl Placement {
         for group in self.groups.iter().filter(|group| !group.robots.is_empty()) {
             let mut members: Vec<&mut Mover> =
                 self.movers.iter_mut().filter(|mover| group.robots.contains(&mover.id)).collect();
-            let guide_to = |place: &Place| walls.map(|terrain| (terrain, Guide::new(terrain, place.position)));
-            let guides: Vec<_> = group.places.iter().map(guide_to).collect();
+            let route_to = |place: &Place| walls.map(|terrain| (terrain, Route::new(terrain, place.position)));
+            let routes: Vec<_> = group.places.iter().map(route_to).collect();
             let costs = Matrix::from_fn(members.len(), group.places.len(), |(member, number)| {
                 let mover = &members[member];
                 let place = group.places[number];
-                let distance = match &guides[number] {
-                    Some((terrain, guide)) => guide.length_from(terrain, mover.reserved_leg().to),
+                let distance = match &routes[number] {
+                    Some((terrain, route)) => route.length_from(terrain, mover.reserved_leg().to),
                     None => mover.reserved_leg().to.distance(place.position),
                 };
                 let discount = if mover.place == place { CURRENT_PLACE_DISCOUNT } else { 1.0 };

@@ -6,7 +6,7 @@ use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::protocol::Motion;
 use jostle_sim_core::bodies::BODY_DIAMETER;
-use jostle_sim_core::controllers::ALIGNED;
+use jostle_sim_core::controllers::ALIGNMENT_TOLERANCE;
 use std::f64::consts::PI;
 
 const ARRIVAL_DISTANCE: f64 = 0.025;
@@ -57,7 +57,8 @@ impl Mover {
 
     /// The heading that a robot at its place has yet to turn to.
     pub(super) fn pending_heading(&self) -> Option<f64> {
-        let is_off = |heading: &f64| wrap_angle(heading - self.pose.heading).abs() > ARRIVAL_HYSTERESIS * ALIGNED;
+        let is_off =
+            |heading: &f64| wrap_angle(heading - self.pose.heading).abs() > ARRIVAL_HYSTERESIS * ALIGNMENT_TOLERANCE;
         self.place.heading.filter(|heading| self.is_placed && is_off(heading))
     }
 

@@ -7,7 +7,7 @@ use super::presence::{HANDOVER_AFTER, SILENT_AFTER};
 use crate::input::MotorPortState;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
-use jostle_shared::protocol::{Body, Status};
+use jostle_shared::protocol::{RobotKind, Status};
 use std::collections::BTreeMap;
 use std::fmt;
 
@@ -72,11 +72,11 @@ impl Admission {
         &mut self,
         arrived: f64,
         status: &Status,
-        body: Option<Body>,
+        body: Option<RobotKind>,
         seat: MotorPortState,
     ) -> Result<(), AdmissionError> {
         match (seat, body) {
-            (MotorPortState::Real, Some(Body::Virtual)) => Err(AdmissionError::VirtualInRealLab),
+            (MotorPortState::Real, Some(RobotKind::Virtual)) => Err(AdmissionError::VirtualInRealLab),
             (MotorPortState::Real, _) => Ok(()),
             (MotorPortState::HeldBy { boot }, _) if boot == status.boot => Ok(()),
             (MotorPortState::HeldBy { .. }, _) => Err(AdmissionError::NotInVirtualRoom),
@@ -95,7 +95,7 @@ impl Admission {
         &mut self,
         arrived: f64,
         status: &Status,
-        body: Option<Body>,
+        body: Option<RobotKind>,
         seat: MotorPortState,
     ) -> Result<(), AdmissionError> {
         let key = (status.robot, status.boot);
@@ -112,7 +112,7 @@ impl Admission {
             if !reports_room_battery(status, seat) {
                 candidate.evidence = Evidence::Elsewhere;
             }
-            return Err(if body == Some(Body::Virtual) {
+            return Err(if body == Some(RobotKind::Virtual) {
                 AdmissionError::DuplicateId
             } else {
                 AdmissionError::NotInVirtualRoom
@@ -131,7 +131,7 @@ impl Admission {
             Evidence::None if has_duplicate => Err(AdmissionError::DuplicateId),
             Evidence::None if !has_waited_for_duplicates => Err(AdmissionError::Undecided),
             // Jostle's own agent always reports the room's battery, so one that does not is in another room.
-            Evidence::None if body == Some(Body::Virtual) => Err(AdmissionError::NotInVirtualRoom),
+            Evidence::None if body == Some(RobotKind::Virtual) => Err(AdmissionError::NotInVirtualRoom),
             Evidence::None => Ok(()),
         }
     }
@@ -155,9 +155,9 @@ impl Candidate {
         is_its_connection && self.evidence == Evidence::InTheRoom
     }
 
-    fn update_evidence(&mut self, arrived: f64, status: &Status, body: Option<Body>, seat: MotorPortState) {
+    fn update_evidence(&mut self, arrived: f64, status: &Status, body: Option<RobotKind>, seat: MotorPortState) {
         self.last_heard = arrived;
-        if body == Some(Body::Real) {
+        if body == Some(RobotKind::Real) {
             self.evidence = Evidence::Elsewhere;
             return;
         }
@@ -222,10 +222,13 @@ mod tests {
     #[test]
     fn a_declared_body_can_refuse_an_agent_but_not_admit_it() {
         let check = |body, seat| Admission::default().check(0.0, &status(1, Some(8.13)), Some(body), seat);
-        assert_eq!(check(Body::Virtual, MotorPortState::Real), Err(AdmissionError::VirtualInRealLab));
-        assert_eq!(check(Body::Real, CONNECTED), Err(AdmissionError::NotInVirtualRoom));
-        assert_eq!(check(Body::Virtual, MotorPortState::HeldBy { boot: 2 }), Err(AdmissionError::NotInVirtualRoom));
-        assert_eq!(check(Body::Virtual, MotorPortState::Empty), Err(AdmissionError::Undecided));
+        assert_eq!(check(RobotKind::Virtual, MotorPortState::Real), Err(AdmissionError::VirtualInRealLab));
+        assert_eq!(check(RobotKind::Real, CONNECTED), Err(AdmissionError::NotInVirtualRoom));
+        assert_eq!(
+            check(RobotKind::Virtual, MotorPortState::HeldBy { boot: 2 }),
+            Err(AdmissionError::NotInVirtualRoom)
+        );
+        assert_eq!(check(RobotKind::Virtual, MotorPortState::Empty), Err(AdmissionError::Undecided));
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use super::presence::{Presence, UnresponsiveReason, Visibility};
 use crate::setup::RobotCalibration;
 use jostle_shared::geometry::{Pose, wrap_angle};
-use jostle_shared::protocol::{Holding, LEASE, Mode, Response, Status, StatusNotes};
+use jostle_shared::protocol::{LEASE, Mode, MotorResponse, SpeedRegulationStatus, Status, StatusNotes};
 use jostle_shared::rounded;
 use jostle_shared::text::printable;
 use std::collections::VecDeque;
@@ -25,7 +25,7 @@ pub(crate) struct Member {
     /// Smoothed; `None` until it has answered an observation.
     pub round_trip: Option<f64>,
     /// Present if its last status came from a pilot that holds its speed.
-    pub regulation: Option<Holding>,
+    pub regulation: Option<SpeedRegulationStatus>,
     /// Present while it waits for a policy.
     pub missing_chunks: Option<Vec<usize>>,
     pub link_stalls: LinkStalls,
@@ -128,7 +128,8 @@ impl Member {
         if is_new_agent || round_trip.is_some() {
             self.dropped_when_answering = status.dropped;
         }
-        let is_plausible = |regulation: &Holding| regulation.speed.abs() < 10.0 && regulation.turn_rate.abs() < 100.0;
+        let is_plausible =
+            |regulation: &SpeedRegulationStatus| regulation.speed.abs() < 10.0 && regulation.turn_rate.abs() < 100.0;
         self.regulation = notes.holding.filter(is_plausible);
         let (speed, turn_rate) = match self.regulation {
             Some(regulation) => (regulation.speed, regulation.turn_rate),
@@ -156,8 +157,8 @@ impl Member {
 
     /// How far it would roll on if its motors were cut now.
     pub(super) fn stopping_distance(&self) -> f64 {
-        let stopping_distance = |regulation: Holding| {
-            let [left, right] = regulation.learnt.filter(|wheels| wheels.iter().all(Response::is_plausible))?;
+        let stopping_distance = |regulation: SpeedRegulationStatus| {
+            let [left, right] = regulation.learnt.filter(|wheels| wheels.iter().all(MotorResponse::is_plausible))?;
             Some(regulation.speed * left.time_constant.midpoint(right.time_constant))
         };
         self.regulation.and_then(stopping_distance).unwrap_or(0.0)

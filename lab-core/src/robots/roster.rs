@@ -7,7 +7,7 @@ use crate::input::{MotorPortState, View};
 use crate::setup::Setup;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Pose;
-use jostle_shared::protocol::{Body, Status, StatusNotes};
+use jostle_shared::protocol::{RobotKind, Status, StatusNotes};
 use std::collections::BTreeMap;
 
 pub(crate) struct Roster {
@@ -73,7 +73,7 @@ impl Roster {
         &mut self,
         arrived: f64,
         status: &Status,
-        body: Option<Body>,
+        body: Option<RobotKind>,
         seat: MotorPortState,
     ) -> Result<(), AdmissionError> {
         let member = self.members.get_mut(&status.robot).ok_or(AdmissionError::Unlisted)?;

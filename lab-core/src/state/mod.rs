@@ -21,7 +21,7 @@ use crate::script::ScriptMailbox;
 use crate::setup::{Setup, TrialSettings};
 use crate::snapshot::Activity;
 use crate::standstill::StandstillMonitor;
-use jostle_logbook::script::Author;
+use jostle_logbook::script::ScriptInfo;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Pose;
 use jostle_shared::protocol::{Motion, Order};
@@ -144,7 +144,7 @@ impl LabState {
     }
 
     /// The script that is ready for a trial.
-    pub(crate) fn ready_script(&self) -> Option<&Author> {
+    pub(crate) fn ready_script(&self) -> Option<&ScriptInfo> {
         self.mailbox.ready_script(self.now, self.setup.is_unattended())
     }
 

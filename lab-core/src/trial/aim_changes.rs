@@ -5,7 +5,7 @@
 
 use jostle_shared::geometry::wrap_angle;
 use jostle_shared::protocol::Mode;
-use jostle_sim_core::controllers::ALIGNED;
+use jostle_sim_core::controllers::ALIGNMENT_TOLERANCE;
 
 /// For this long after a change of mind, a turn says nothing of the motors.
 const AIM_SETTLING_TIME: f64 = 1.0;
@@ -25,7 +25,7 @@ impl AimChanges {
             return mode;
         }
         let earlier = *self.aim.get_or_insert(aim);
-        if wrap_angle(aim - earlier).abs() > ALIGNED {
+        if wrap_angle(aim - earlier).abs() > ALIGNMENT_TOLERANCE {
             self.aim = Some(aim);
             self.changed_at = Some(now);
         }

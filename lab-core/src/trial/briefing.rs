@@ -8,9 +8,9 @@ use crate::setup::TrialSettings;
 use crate::snapshot::Activity;
 use crate::state::LabState;
 use chrono::DateTime;
-use jostle_logbook::entries::{Header, Player};
+use jostle_logbook::entries::{Header, Participant};
 use jostle_shared::RobotId;
-use jostle_shared::protocol::HoldSpeed;
+use jostle_shared::protocol::SpeedRegulation;
 use jostle_sim_core::model::SCRIPT;
 use std::collections::BTreeMap;
 
@@ -38,8 +38,8 @@ impl Briefing {
     ) -> Self {
         let stamp = DateTime::from_timestamp_nanos(state.date()).format("%Y%m%d-%H%M%S");
         let trial_id = format!("{stamp}-n{}-{:06x}", team.len(), state.random_number() >> 8);
-        let participant = |&id| Player { id, drive: state.roster().member(id).calibration.drive };
-        let mut robots: Vec<Player> = team.iter().map(participant).collect();
+        let participant = |&id| Participant { id, drive: state.roster().member(id).calibration.drive };
+        let mut robots: Vec<Participant> = team.iter().map(participant).collect();
         robots.sort_by_key(|participant| participant.id);
 
         state.begin_trial_run(&trial_id, settings, team, frame);
@@ -49,7 +49,9 @@ impl Briefing {
 
     /// How long its policy may take to reach the robots, on a link that loses most pieces.
     pub(crate) fn delivery_time(&self, state: &LabState) -> f64 {
-        self.header.docket().map_or(0.0, |docket| 5.0 * docket.pieces() as f64 * state.setup().frame_time)
+        self.header
+            .policy_manifest()
+            .map_or(0.0, |manifest| 5.0 * manifest.chunk_count() as f64 * state.setup().frame_time)
     }
 
     pub(crate) fn step(&self, state: &mut LabState, frame: &mut StepFrame) -> Readiness {
@@ -91,13 +93,13 @@ impl Briefing {
         let mut header = Header { started_ns: state.date(), ..self.header.clone() };
         let regulated =
             header.robots.iter().filter(|participant| state.roster().member(participant.id).regulation.is_some());
-        let briefs: BTreeMap<RobotId, HoldSpeed> =
+        let briefs: BTreeMap<RobotId, SpeedRegulation> =
             regulated.map(|participant| (participant.id, state.run().regulation_brief(participant.id))).collect();
         if !briefs.is_empty() {
-            header.setup[Header::SPEED_HOLDERS] = serde_json::json!(briefs);
+            header.setup[Header::SPEED_REGULATION] = serde_json::json!(briefs);
         }
         match state.ready_script().filter(|_| header.controller == SCRIPT) {
-            Some(author) => header.with_script(author),
+            Some(script) => header.with_script(script),
             None => header,
         }
     }

@@ -3,11 +3,11 @@
 //! Time counts as played only on proof: the robot has answered a frame that told it to navigate, and so had a lease.
 //! Silence, a hidden marker and missing frames all show as a lack of that, and so are never counted twice.
 
-use super::motor_response::MotorResponse;
+use super::motor_health::MotorHealth;
 use crate::diagnostic::Diagnostic;
 use crate::setup::LossLimits;
 use crate::trial_clock::TrialTime;
-use jostle_logbook::entries::{Losses, Player};
+use jostle_logbook::entries::{Downtime, Participant};
 use jostle_shared::protocol::{LEASE, Mode, Status};
 use jostle_shared::{RobotId, rounded};
 use std::collections::VecDeque;
@@ -45,12 +45,12 @@ pub(super) struct ParticipantFrame {
     pub is_held: bool,
     /// Whether it stands as its script has chosen, which is play.
     pub is_excused: bool,
-    pub motor_response: MotorResponse,
+    pub motor_health: MotorHealth,
 }
 
 impl DowntimeLog {
-    pub(super) fn new(participants: &[Player], frame_time: f64) -> Self {
-        let downtime = |participant: &Player| RobotDowntime {
+    pub(super) fn new(participants: &[Participant], frame_time: f64) -> Self {
+        let downtime = |participant: &Participant| RobotDowntime {
             robot: participant.id,
             lost: 0.0,
             active_until: TrialTime::after(LEASE),
@@ -85,7 +85,7 @@ impl DowntimeLog {
                 downtime.confirm_active(t);
             }
             downtime.is_held = is_idle;
-            downtime.count_stall(participant.motor_response, if has_gap { 0.0 } else { t - before });
+            downtime.count_stall(participant.motor_health, if has_gap { 0.0 } else { t - before });
         }
     }
 
@@ -99,10 +99,10 @@ impl DowntimeLog {
         }
     }
 
-    pub(super) fn losses(&self, t: TrialTime) -> Losses {
+    pub(super) fn losses(&self, t: TrialTime) -> Downtime {
         let (team, (_, worst)) = self.lost_by(t);
         let share = |lost: f64| rounded(lost / t.seconds().max(1e-3), 4).min(1.0);
-        Losses::new(share(team), share(worst))
+        Downtime::new(share(team), share(worst))
     }
 
     /// The limits that a trial which has ended at `t` is over.
@@ -152,12 +152,12 @@ impl RobotDowntime {
         self.active_until = self.active_until.max(lease_end);
     }
 
-    fn count_stall(&mut self, motor_response: MotorResponse, dt: f64) {
+    fn count_stall(&mut self, motor_health: MotorHealth, dt: f64) {
         let was_counted = self.stalled_for > MAX_STALL_TIME;
-        match motor_response {
-            MotorResponse::Moves => self.stalled_for = 0.0,
-            MotorResponse::Unknown => {}
-            MotorResponse::Fails => {
+        match motor_health {
+            MotorHealth::Moves => self.stalled_for = 0.0,
+            MotorHealth::Unknown => {}
+            MotorHealth::Fails => {
                 self.stalled_for += dt;
                 if self.stalled_for > MAX_STALL_TIME {
                     self.lost += if was_counted { dt } else { self.stalled_for };

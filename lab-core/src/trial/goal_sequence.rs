@@ -9,12 +9,12 @@ use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::size::Size;
 use jostle_sim_core::random::{Purpose, Random};
-use jostle_sim_core::scenario::{Course, Errand};
+use jostle_sim_core::scenario::{GoalSequence, ResolvedScenario};
 use std::sync::Arc;
 
 pub(super) enum LabGoalSequence {
     Uniform { goal: Vec2, random: Random, arena: Size },
-    InScenario { scenario: Arc<Course>, sequence: Box<Errand>, wall_guard: WallGuard },
+    InScenario { scenario: Arc<ResolvedScenario>, sequence: Box<GoalSequence>, wall_guard: WallGuard },
 }
 
 /// What a scenario's walls mean for a player in one frame.
@@ -30,7 +30,7 @@ impl LabGoalSequence {
     pub(super) fn new(robot: RobotId, seed: u64, state: &LabState) -> Self {
         if let (Some(scenario), Some(group_index)) = (&state.setup().course, state.run().group_index(robot)) {
             let start = state.estimate(robot).pose.position();
-            let sequence = Box::new(Errand::new(scenario, group_index, start, seed, robot.into()));
+            let sequence = Box::new(GoalSequence::new(scenario, group_index, start, seed, robot.into()));
             return Self::InScenario { scenario: scenario.clone(), sequence, wall_guard: WallGuard::default() };
         }
         let mut random = Random::new(seed, Purpose::Goals, robot.into());
@@ -50,12 +50,12 @@ impl LabGoalSequence {
         let reached = Some(self.goal()).filter(|goal| position.distance(*goal) < tolerance)?;
         match self {
             Self::Uniform { goal, random, arena } => *goal = random.point(*arena).rounded(),
-            Self::InScenario { scenario, sequence, .. } => sequence.arrive(scenario, position).then_some(())?,
+            Self::InScenario { scenario, sequence, .. } => sequence.try_advance(scenario, position).then_some(())?,
         }
         Some(reached)
     }
 
-    pub(super) fn guide(
+    pub(super) fn wall_guidance(
         &mut self,
         t: TrialTime,
         robot: RobotId,
@@ -67,7 +67,7 @@ impl LabGoalSequence {
             has_crossed: wall_guard.update(t, estimate, &scenario.terrain),
             is_blocked_by_wall: wall_guard.blocks(robot, estimate, &scenario.terrain, state),
             back_off: wall_guard.back_off(robot, estimate, &scenario.terrain, state),
-            apparent_goal: Some(sequence.guide().apparent_goal(&scenario.terrain, estimate.pose.position())),
+            apparent_goal: Some(sequence.route().apparent_goal(&scenario.terrain, estimate.pose.position())),
         }
     }
 }

@@ -4,7 +4,7 @@ mod aim_changes;
 mod briefing;
 mod downtime;
 mod goal_sequence;
-mod motor_response;
+mod motor_health;
 mod neighbour_sensing;
 mod rules;
 mod running;

@@ -2,7 +2,7 @@
 
 use crate::state::LabState;
 use jostle_logbook::entries::{Header, RobotFrame};
-use jostle_logbook::outlook::{Attendance, Outlook};
+use jostle_logbook::neighbour_sensor::{ArenaOccupancy, NeighbourSensor};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::nearby::Nearby;
@@ -12,8 +12,8 @@ use std::collections::BTreeMap;
 const MIN_BYSTANDER_MOVE: f64 = 0.01;
 
 pub(super) struct NeighbourSensing {
-    sensor: Outlook,
-    obstacle_set: Attendance,
+    sensor: NeighbourSensor,
+    occupancy: ArenaOccupancy,
 }
 
 impl NeighbourSensing {
@@ -21,34 +21,34 @@ impl NeighbourSensing {
     pub(super) fn new(header: &Header, state: &LabState) -> Option<Self> {
         let scenario = state.setup().course.clone();
         let briefs = header.briefs(scenario.as_deref()).ok()?;
-        let sensor = Outlook::new(header, scenario, &briefs, state.setup().policy(&header.controller))?;
-        Some(Self { sensor, obstacle_set: Attendance::default() })
+        let sensor = NeighbourSensor::new(header, scenario, &briefs, state.setup().policy(&header.controller))?;
+        Some(Self { sensor, occupancy: ArenaOccupancy::default() })
     }
 
     /// `obstacles` are all robots that can block a cone. Returns the obstacle set if it has changed.
-    pub(super) fn update_obstacles(
+    pub(super) fn update_occupancy(
         &mut self,
         rows: &[RobotFrame],
         obstacles: &[(RobotId, Pose)],
-    ) -> Option<&Attendance> {
+    ) -> Option<&ArenaOccupancy> {
         let is_obstacle = |robot: &RobotId| obstacles.iter().any(|(id, _)| id == robot);
         let absent: Vec<RobotId> = rows.iter().map(|row| row.id).filter(|robot| !is_obstacle(robot)).collect();
         let others = obstacles.iter().filter(|(id, _)| rows.iter().all(|row| row.id != *id));
         let bystanders: Vec<Vec2> = others.map(|(_, pose)| pose.position().rounded()).collect();
 
-        let known = &self.obstacle_set;
+        let known = &self.occupancy;
         let has_moved = |(now, before): (&Vec2, &Vec2)| now.distance(*before) > MIN_BYSTANDER_MOVE;
         let has_changed = absent != known.absent
             || bystanders.len() != known.bystanders.len()
             || bystanders.iter().zip(&known.bystanders).any(has_moved);
         if has_changed {
-            self.obstacle_set = Attendance { absent, bystanders };
+            self.occupancy = ArenaOccupancy { absent, bystanders };
         }
-        has_changed.then_some(&self.obstacle_set)
+        has_changed.then_some(&self.occupancy)
     }
 
     pub(super) fn sense(&mut self, rows: &[RobotFrame]) -> BTreeMap<RobotId, Nearby> {
-        let nearby = |row: &RobotFrame| Some((row.id, self.sensor.nearby(row.id, rows, &self.obstacle_set)?));
+        let nearby = |row: &RobotFrame| Some((row.id, self.sensor.nearby(row.id, rows, &self.occupancy)?));
         rows.iter().filter_map(nearby).collect()
     }
 }

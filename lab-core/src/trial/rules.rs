@@ -2,7 +2,7 @@
 
 use super::aim_changes::AimChanges;
 use super::goal_sequence::LabGoalSequence;
-use super::motor_response::{MotorMonitor, MotorResponse};
+use super::motor_health::{MotorHealth, MotorMonitor};
 use crate::diagnostic::Diagnostic;
 use crate::dispatch::Instruction;
 use crate::robots::{LinkState, Member, RobotEstimate, Visibility};
@@ -14,13 +14,13 @@ use jostle_logbook::entries::{Goal, Header, Summary};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::protocol::{Mode, Order};
 use jostle_shared::{RobotId, rounded};
-use jostle_sim_core::scenario::{Findings, Gauges};
+use jostle_sim_core::scenario::{MetricsCollector, MetricsSummary};
 use jostle_sim_core::score::Score;
 
 pub(super) struct TrialRules {
     participants: Vec<ParticipantState>,
     score: Score,
-    metrics: Option<Gauges>,
+    metrics: Option<MetricsCollector>,
     measure_from: f64,
     frames: u64,
     blocked: u64,
@@ -32,7 +32,7 @@ struct ParticipantState {
     goals: LabGoalSequence,
     goal_number: u32,
     stall_detector: StallDetector,
-    motor_response: MotorMonitor,
+    motor_health: MotorMonitor,
     aim_changes: AimChanges,
     boot: Option<u32>,
 }
@@ -41,7 +41,7 @@ struct ParticipantState {
 #[derive(Default)]
 pub(super) struct FrameResult {
     pub instructions: Vec<Instruction>,
-    pub motor_responses: Vec<MotorResponse>,
+    pub motor_healths: Vec<MotorHealth>,
     pub goals: Vec<Goal>,
     pub new_stalls: Vec<RobotId>,
     pub diagnostics: Vec<Diagnostic>,
@@ -56,7 +56,7 @@ impl TrialRules {
             goals: LabGoalSequence::new(id, header.seed, state),
             goal_number: 0,
             stall_detector: StallDetector::default(),
-            motor_response: MotorMonitor::default(),
+            motor_health: MotorMonitor::default(),
             aim_changes: AimChanges::default(),
             boot: None,
         };
@@ -66,7 +66,7 @@ impl TrialRules {
             .setup()
             .course
             .clone()
-            .map(|scenario| Gauges::new(scenario, participants.len(), header.goal_tolerance));
+            .map(|scenario| MetricsCollector::new(scenario, participants.len(), header.goal_tolerance));
         Self { participants, score, metrics, measure_from: header.measure_from, frames: 0, blocked: 0, stalls: 0 }
     }
 
@@ -95,7 +95,7 @@ impl TrialRules {
                 self.score.count(index, t.seconds());
             }
 
-            let guidance = participant.goals.guide(t, participant.id, &estimate, state);
+            let guidance = participant.goals.wall_guidance(t, participant.id, &estimate, state);
             result.diagnostics.extend(guidance.has_crossed.then_some(Diagnostic::CrossedWall(participant.id)));
             let own = obstacles.iter().find(|(id, _)| *id == participant.id);
             let is_blocked =
@@ -110,7 +110,7 @@ impl TrialRules {
             if stall == Stall::Begins {
                 result.new_stalls.push(participant.id);
             }
-            result.motor_responses.push(participant.motor_response.check(
+            result.motor_healths.push(participant.motor_health.check(
                 participant.id,
                 &estimate,
                 participant.stall_detector.has_just_moved(),
@@ -132,7 +132,7 @@ impl TrialRules {
         }
         if let Some(metrics) = self.metrics.as_mut().filter(|_| t.seconds() >= self.measure_from) {
             let place = |participant: &ParticipantState| state.estimate(participant.id).pose.position();
-            metrics.look(t.seconds(), &self.participants.iter().map(place).collect::<Vec<_>>());
+            metrics.sample(t.seconds(), &self.participants.iter().map(place).collect::<Vec<_>>());
         }
         self.frames += 1;
         self.stalls += result.new_stalls.len() as u64;
@@ -159,9 +159,9 @@ impl TrialRules {
     }
 
     /// What was measured in the scenario, if the trial ends at `t`.
-    pub(super) fn findings(&self, t: TrialTime, state: &LabState) -> Option<Findings> {
+    pub(super) fn scenario_metrics(&self, t: TrialTime, state: &LabState) -> Option<MetricsSummary> {
         let group_indices = self.participants.iter().filter_map(|participant| state.run().group_index(participant.id));
-        Some(self.metrics.as_ref()?.readings(group_indices.zip(self.score.robot_rates(t.seconds()))).findings())
+        Some(self.metrics.as_ref()?.metrics(group_indices.zip(self.score.robot_rates(t.seconds()))).summary())
     }
 
     fn is_participant(&self, robot: RobotId) -> bool {
@@ -227,7 +227,7 @@ fn aim(robot: RobotId, state: &LabState) -> f64 {
 
 fn sees_a_robot(pose: Pose, robots: &[(RobotId, Pose)], setup: &Setup) -> bool {
     let here = pose.position();
-    let is_hidden = |there| setup.terrain().is_some_and(|terrain| terrain.hides(here, there));
+    let is_hidden = |there| setup.terrain().is_some_and(|terrain| terrain.occludes(here, there));
     let mut places = robots.iter().map(|(_, other)| other.position());
     places.any(|there| setup.cone.contains(pose.heading, there - here) && !is_hidden(there))
 }

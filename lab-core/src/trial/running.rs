@@ -17,8 +17,8 @@ use crate::trial_clock::{TrialClock, TrialTime};
 use jostle_shared::nearby::Nearby;
 
 use crate::state::LabState;
-use jostle_logbook::entries::{Entry, Event, Frame, Header, Losses, Outcome, Reports, RobotFrame, Summary};
-use jostle_logbook::script::{Actions, Author};
+use jostle_logbook::entries::{Downtime, Entry, Event, Frame, Header, Outcome, Reports, RobotFrame, Summary};
+use jostle_logbook::script::{Actions, ScriptInfo};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::protocol::Order;
@@ -80,7 +80,7 @@ impl RunningTrial {
         self.record_failure.get_or_insert(reason);
     }
 
-    pub(super) fn step(&mut self, state: &mut LabState, frame: &mut StepFrame) -> Poll<(Summary, Losses)> {
+    pub(super) fn step(&mut self, state: &mut LabState, frame: &mut StepFrame) -> Poll<(Summary, Downtime)> {
         if let Some(signal) = state.controls().interruption() {
             return self.end(state, Outcome::Aborted, Some(signal.to_string()));
         }
@@ -115,7 +115,7 @@ impl RunningTrial {
         Poll::Pending
     }
 
-    fn end(&mut self, state: &mut LabState, outcome: Outcome, reason: Option<String>) -> Poll<(Summary, Losses)> {
+    fn end(&mut self, state: &mut LabState, outcome: Outcome, reason: Option<String>) -> Poll<(Summary, Downtime)> {
         self.record_reports_and_diagnostics(state);
         let is_complete = outcome == Outcome::Complete;
         let ended_at = if is_complete { self.end_time() } else { self.time(state) };
@@ -130,8 +130,8 @@ impl RunningTrial {
         if self.header.campaign.is_some() && state.setup().hold_speed {
             state.emit(json_event(ended_at, FLEET_EVENT, None, state.fleet()));
         }
-        if let Some(findings) = self.rules.findings(ended_at, state) {
-            state.emit(json_event(ended_at, Event::FINDINGS, None, &findings));
+        if let Some(scenario_metrics) = self.rules.scenario_metrics(ended_at, state) {
+            state.emit(json_event(ended_at, Event::SCENARIO_METRICS, None, &scenario_metrics));
         }
         let summary = Summary {
             status: if is_complete && self.verdict.is_spoiled() { Outcome::Spoiled } else { outcome },
@@ -196,7 +196,7 @@ impl RunningTrial {
     }
 
     fn handle_frame(&mut self, state: &mut LabState, frame: &mut StepFrame, t: TrialTime) {
-        let FrameResult { mut instructions, motor_responses, goals, new_stalls, diagnostics, obstacles } =
+        let FrameResult { mut instructions, motor_healths, goals, new_stalls, diagnostics, obstacles } =
             self.rules.handle_view(t, state);
         let nearby = self.sense_neighbours(state, t, &instructions, &obstacles);
         let sensed = Sensed { poses: &obstacles, nearby: &nearby };
@@ -208,7 +208,7 @@ impl RunningTrial {
         let participant_frame = |index: usize| ParticipantFrame {
             is_held: issued[index].1 == Order::Hold,
             is_excused: are_excused[index],
-            motor_response: motor_responses[index],
+            motor_health: motor_healths[index],
         };
         self.downtime.handle_frame(t, seq, (0..issued.len()).map(participant_frame));
 
@@ -245,8 +245,8 @@ impl RunningTrial {
         let Some(sensing) = &mut self.neighbour_sensing else { return BTreeMap::new() };
         let rows: Vec<RobotFrame> =
             instructions.iter().map(|&instruction| row(state, instruction, instruction.wanted)).collect();
-        if let Some(obstacle_set) = sensing.update_obstacles(&rows, obstacles) {
-            state.emit(json_event(t, Event::ATTENDANCE, None, obstacle_set));
+        if let Some(occupancy) = sensing.update_occupancy(&rows, obstacles) {
+            state.emit(json_event(t, Event::OCCUPANCY, None, occupancy));
         }
         sensing.sense(&rows)
     }
@@ -261,7 +261,7 @@ impl RunningTrial {
     ) -> Vec<bool> {
         let Some(script) = &mut self.script_control else { return vec![false; instructions.len()] };
         if let Some(successor) = state.mailbox_mut().take_successor() {
-            state.emit(json_event(t, Author::TAKEOVER_EVENT, None, &successor.name));
+            state.emit(json_event(t, ScriptInfo::TAKEOVER_EVENT, None, &successor.name));
         }
         if let Some(actions) = script.take_answer(state) {
             state.emit(json_event(t, Actions::EVENT, None, actions));

@@ -18,7 +18,7 @@ use jostle_shared::protocol::{Brief, Order};
 use jostle_shared::{RobotId, rounded};
 use jostle_sim_core::TICK;
 use jostle_sim_core::controllers::{Senses, Tuning, travel_angle};
-use jostle_sim_core::layout::Observer;
+use jostle_sim_core::features::FeatureEncoder;
 use jostle_sim_core::model::SCRIPT;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
@@ -34,7 +34,7 @@ pub(super) struct ScriptControl {
     header: Arc<Header>,
     width: usize,
     /// For each player. `None` for one with a controller of its own.
-    observers: Vec<Option<Observer>>,
+    encoders: Vec<Option<FeatureEncoder>>,
     /// The newest first.
     sent: VecDeque<SentObservation>,
     next_observation: TrialTime,
@@ -71,19 +71,15 @@ impl ScriptControl {
     pub(super) fn new(header: &Header, state: &mut LabState) -> Option<Self> {
         let sensing = header.script()?.sensing;
         let briefs = header.briefs(state.setup().course.as_deref()).ok()?;
-        let observer = |(brief, robot): (&Brief, RobotId)| {
+        let encoder = |(brief, robot): (&Brief, RobotId)| {
             (brief.controller == SCRIPT)
-                .then(|| Observer::new(sensing, Tuning::of_brief(brief), header.seed, robot.into()))
+                .then(|| FeatureEncoder::new(sensing, Tuning::from_brief(brief), header.seed, robot.into()))
         };
         state.mailbox_mut().open_trial(sensing, briefs.len());
         Some(Self {
             header: Arc::new(header.clone()),
             width: sensing.width(),
-            observers: briefs
-                .iter()
-                .zip(header.robots.iter().map(|participant| participant.id))
-                .map(observer)
-                .collect(),
+            encoders: briefs.iter().zip(header.robots.iter().map(|participant| participant.id)).map(encoder).collect(),
             sent: VecDeque::new(),
             next_observation: TrialTime::START,
             participants: Vec::new(),
@@ -105,8 +101,8 @@ impl ScriptControl {
         if state.now() > expires_at {
             return None;
         }
-        let if_steered = |(angle, observer): (Option<f64>, &Option<Observer>)| angle.filter(|_| observer.is_some());
-        let angles: Vec<Option<f64>> = answer.angles.into_iter().zip(&self.observers).map(if_steered).collect();
+        let if_steered = |(angle, encoder): (Option<f64>, &Option<FeatureEncoder>)| angle.filter(|_| encoder.is_some());
+        let angles: Vec<Option<f64>> = answer.angles.into_iter().zip(&self.encoders).map(if_steered).collect();
         let direction = |(angle, &to_goal): (&Option<f64>, &Vec2)| Some(rounded(travel_angle(to_goal, (*angle)?)?, 4));
         let directions = angles.iter().zip(&observation.to_goals).map(direction).collect();
         self.actions = Actions { step: observation.step, observed_at: observation.t.seconds(), angles, directions };
@@ -148,11 +144,11 @@ impl ScriptControl {
         }
         let mut is_excused = vec![false; instructions.len()];
         for (index, instruction) in instructions.iter_mut().enumerate() {
-            if self.observers[index].is_none() {
+            if self.encoders[index].is_none() {
                 continue;
             }
             let robot = instruction.robot;
-            let carrot_point = self.actions.lure(index, state.estimate(robot).pose.position());
+            let carrot_point = self.actions.carrot_point(index, state.estimate(robot).pose.position());
             instruction.lacks_action = has_expired;
             instruction.apparent_goal = carrot_point;
             instruction.is_blocked |= faces_arena_wall(robot, state);
@@ -213,11 +209,11 @@ impl ScriptControl {
             facing: Vec2::along(pose.heading),
         };
         let mut row = vec![0.0; self.width];
-        if let Some(observer) = &mut self.observers[index] {
+        if let Some(encoder) = &mut self.encoders[index] {
             let nearby = sensed.nearby.get(&own.robot).map(|nearby| nearby.after_turning(pose.heading - seen.heading));
-            observer.write(&senses, &nearby.unwrap_or_default(), &mut row);
+            encoder.write(&senses, &nearby.unwrap_or_default(), &mut row);
         }
-        let is_steered = self.observers[index].is_some();
+        let is_steered = self.encoders[index].is_some();
         (
             ObservedParticipant { id: own.robot, is_steered, pose, goal, goal_number: own.goal_number, row },
             senses.to_goal,

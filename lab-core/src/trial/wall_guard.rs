@@ -57,7 +57,7 @@ impl WallGuard {
             self.driven += (here - there).dot(Vec2::along(estimate.pose.heading));
             self.window = Some((t, here));
         }
-        self.last_seen.replace(here).is_some_and(|before| terrain.parts(before, here))
+        self.last_seen.replace(here).is_some_and(|before| terrain.separates(before, here))
     }
 
     pub(super) fn blocks(&self, robot: RobotId, estimate: &RobotEstimate, terrain: &Terrain, state: &LabState) -> bool {
@@ -65,7 +65,7 @@ impl WallGuard {
             return true;
         };
         let speed = state.motion(robot).speed;
-        let gap_after = |distance: f64| terrain.gap(rest.advanced(distance, 0.0).position());
+        let gap_after = |distance: f64| terrain.wall_distance(rest.advanced(distance, 0.0).position());
         let gap = gap_after(0.0);
 
         let stride = speed * TICK;
@@ -79,7 +79,7 @@ impl WallGuard {
         let steps = (reach / reserve).ceil().min(100.0);
         let could_cross = (1..=steps as u32).any(|step| gap_after(reach * f64::from(step) / steps) < reserve.min(gap));
 
-        would_touch || could_cross || terrain.parts(estimate.pose.position(), rest.position())
+        would_touch || could_cross || terrain.separates(estimate.pose.position(), rest.position())
     }
 
     /// The duties that take the robot away from a wall, while it is too near one.
@@ -91,7 +91,7 @@ impl WallGuard {
         state: &LabState,
     ) -> Option<Wheels> {
         let share = if self.is_backing_off { BACK_OFF_END_SHARE } else { BACK_OFF_START_SHARE };
-        self.is_backing_off = terrain.gap(estimate.pose.position()) < share * terrain.clearance();
+        self.is_backing_off = terrain.wall_distance(estimate.pose.position()) < share * terrain.clearance();
         let drive = state.roster().member(robot).calibration.drive;
         self.is_backing_off.then(|| best_pivot(estimate.pose, terrain, drive, state.motion(robot).speed))
     }
@@ -102,7 +102,7 @@ fn best_pivot(pose: Pose, terrain: &Terrain, drive: Drive, wheel_speed: f64) -> 
     let gap_after = |&(left, right): &(f64, f64)| {
         let distance = (left + right) * BACK_OFF_TURN * drive.wheel_base / 2.0;
         let end = pose.advanced(distance, (right - left) * BACK_OFF_TURN).position();
-        if terrain.parts(pose.position(), end) { 0.0 } else { terrain.gap(end) }
+        if terrain.separates(pose.position(), end) { 0.0 } else { terrain.wall_distance(end) }
     };
     let wheel_signs = [(1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0)];
     let best = wheel_signs.into_iter().max_by(|a, b| gap_after(a).total_cmp(&gap_after(b)));

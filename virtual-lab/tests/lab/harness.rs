@@ -1,7 +1,7 @@
 //! One lab on one rig, with a test in the place of the operator.
 
 use jostle_lab_core::*;
-use jostle_logbook::entries::{Entry, Frame, Losses, Source, Summary};
+use jostle_logbook::entries::{Downtime, Entry, Frame, Source, Summary};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Cone, Pose};
 use jostle_shared::protocol::{Motion, Observation, Order};
@@ -31,7 +31,7 @@ pub(crate) struct Harness {
     pub cut_wire: Option<usize>,
     pub entries: Vec<Entry>,
     pub summaries: Vec<Summary>,
-    pub losses: Losses,
+    pub losses: Downtime,
     pub lags: Vec<f64>,
     /// The latest, until a test takes it.
     pub script_observation: Option<ScriptObservation>,
@@ -105,7 +105,7 @@ impl LabSpec {
             cut_wire: None,
             entries: Vec::new(),
             summaries: Vec::new(),
-            losses: Losses::default(),
+            losses: Downtime::default(),
             lags: Vec::new(),
             script_observation: None,
             diagnostics: Vec::new(),

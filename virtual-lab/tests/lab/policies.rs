@@ -6,7 +6,7 @@ use jostle_logbook::entries::Outcome;
 use jostle_shared::RobotId;
 use jostle_shared::protocol::{Mode, Order};
 use jostle_sim_core::estimate::Estimate;
-use jostle_sim_core::network::{Layer, dense_file};
+use jostle_sim_core::network::{Layer, encode_dense_network};
 use jostle_sim_core::policy::Policy;
 use jostle_virtual_lab::{Agent, Network, RoomKind};
 use robot_agent::Pilot;
@@ -18,7 +18,7 @@ pub(crate) fn trained() -> Policy {
 /// Nearly the largest that there can be. It heads straight for its goal.
 fn large() -> Policy {
     let hidden = Layer { weights: vec![0.0; 43 * 2800], biases: vec![0.0; 2800] };
-    Policy::new("", dense_file(&[hidden, Layer { weights: vec![0.0; 2800], biases: vec![0.0] }])).unwrap()
+    Policy::new("", encode_dense_network(&[hidden, Layer { weights: vec![0.0; 2800], biases: vec![0.0] }])).unwrap()
 }
 
 fn spec_with_policy(policy: &Policy, robots: usize) -> LabSpec {
@@ -48,7 +48,7 @@ fn a_policy_from_the_simulator_doubles_the_best_constant_noise() {
 fn a_policy_that_only_spins_or_dithers_gives_a_valid_trial() {
     let of_one_input = |input: usize, weight: f32, bias: f32| {
         let weights = (0..7).map(|index| if index == input { weight } else { 0.0 }).collect();
-        Policy::new("", dense_file(&[Layer { weights, biases: vec![bias] }])).unwrap()
+        Policy::new("", encode_dense_network(&[Layer { weights, biases: vec![bias] }])).unwrap()
     };
     let made_for_instant_turns =
         Policy::new("", include_bytes!("../../../examples/policies/cone.onnx").into()).unwrap();
@@ -70,7 +70,7 @@ fn the_largest_policy_reaches_every_robot_over_a_harsh_and_lossy_link_before_any
     let mut harness = spec_with_policy(&policy, 4).in_room(RoomKind::Harsh).with(|spec| spec.room.loss = 0.1).open(1);
     let summary = harness.run_trial(trial_settings(4, policy.name(), 0.0, 10.0, 1));
     assert_eq!(summary.status, Outcome::Complete, "{summary:?}");
-    let min_time = policy.docket().pieces() as f64 / 30.0;
+    let min_time = policy.manifest().chunk_count() as f64 / 30.0;
     assert!((min_time..3.0 * min_time).contains(&harness.orders_to_move[0].0));
     let has_turned =
         |robot: usize| harness.frames()[..30].iter().any(|frame| frame.robots[robot].mode == Mode::Turning);
@@ -96,7 +96,7 @@ fn a_campaign_sends_a_policy_once_and_parks_the_robots_that_have_none() {
     assert!(
         harness.summaries.len() == 4 && harness.summaries.iter().all(|summary| summary.status == Outcome::Complete)
     );
-    assert!(waiting.get() < 4 * policy.docket().pieces(), "{}", waiting.get());
+    assert!(waiting.get() < 4 * policy.manifest().chunk_count(), "{}", waiting.get());
 }
 
 /// Starts robot 1's agent afresh at this time.

@@ -6,18 +6,18 @@ use jostle_logbook::entries::{Entry, Event, Outcome};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::protocol::Mode;
 use jostle_sim_core::random::{Purpose, Random};
-use jostle_sim_core::scenario::{Course, Findings, NAMES, Scenario};
+use jostle_sim_core::scenario::{MetricsSummary, NAMES, ResolvedScenario, Scenario};
 use jostle_virtual_lab::{InjectedFault, RoomKind};
 use std::path::Path;
 use std::sync::Arc;
 
 /// A shipped scenario's name, or a file's text.
-pub(crate) fn scenario(text: &str) -> Option<Arc<Course>> {
+pub(crate) fn scenario(text: &str) -> Option<Arc<ResolvedScenario>> {
     let name = if NAMES.contains(&text) { text } else { "mine.toml" };
-    Scenario::open(name, Path::new(""), |_| Ok(text.into())).unwrap().lay_out(ARENA.venue(0.1)).ok()
+    Scenario::open(name, Path::new(""), |_| Ok(text.into())).unwrap().resolve(ARENA.venue(0.1)).ok()
 }
 
-pub(crate) fn spec_in_scenario(scenario: &Arc<Course>, robots: usize, seed: u64) -> LabSpec {
+pub(crate) fn spec_in_scenario(scenario: &Arc<ResolvedScenario>, robots: usize, seed: u64) -> LabSpec {
     let poses = start_poses_in_scenario(Some(scenario), ARENA, robots, seed).unwrap();
     LabSpec { poses, ..LabSpec::of(robots) }.with(|spec| spec.setup.course = Some(scenario.clone()))
 }
@@ -28,24 +28,24 @@ pub(crate) fn true_positions(harness: &Harness) -> Vec<Vec2> {
 
 /// Runs until `is_done`, and returns how near any robot's true centre came to a wall.
 #[track_caller]
-fn watch_walls(harness: &mut Harness, scenario: &Course, is_done: impl Fn(&Harness) -> bool) -> f64 {
+fn watch_walls(harness: &mut Harness, scenario: &ResolvedScenario, is_done: impl Fn(&Harness) -> bool) -> f64 {
     let mut nearest = f64::INFINITY;
     let mut before = true_positions(harness);
     while !is_done(harness) {
         harness.run_for(0.03);
         let now = true_positions(harness);
         for (&from, &to) in before.iter().zip(&now) {
-            assert!(!scenario.terrain.parts(from, to), "at {to:?} in {} at {} s", scenario.name(), harness.now());
-            nearest = nearest.min(scenario.terrain.gap(to));
+            assert!(!scenario.terrain.separates(from, to), "at {to:?} in {} at {} s", scenario.name(), harness.now());
+            nearest = nearest.min(scenario.terrain.wall_distance(to));
         }
         before = now;
     }
     nearest
 }
 
-fn findings(harness: &Harness) -> Findings {
+fn findings(harness: &Harness) -> MetricsSummary {
     let is_wanted = |entry: &Entry| match entry {
-        Entry::Event(event) if event.kind == Event::FINDINGS => serde_json::from_str(&event.message).ok(),
+        Entry::Event(event) if event.kind == Event::SCENARIO_METRICS => serde_json::from_str(&event.message).ok(),
         _ => None,
     };
     harness.entries.iter().find_map(is_wanted).unwrap()
@@ -122,7 +122,7 @@ fn placement_goes_round_walls() {
         while harness.entries.is_empty() {
             harness.run_for(0.1);
             let now = true_positions(&harness);
-            assert!(before.iter().zip(&now).all(|(&from, &to)| !scenario.terrain.hides(from, to)), "seed {seed}");
+            assert!(before.iter().zip(&now).all(|(&from, &to)| !scenario.terrain.occludes(from, to)), "seed {seed}");
             before = now;
         }
         assert!(harness.now() < 120.0 && before.iter().all(|at| at.x > 0.65), "seed {seed}: {}", harness.now());

@@ -5,14 +5,14 @@ use crate::policies::trained;
 use crate::scenarios::{scenario, spec_in_scenario, true_positions};
 use jostle_lab_core::*;
 use jostle_logbook::entries::{Entry, Outcome, Summary};
-use jostle_logbook::script::{Actions, Author};
+use jostle_logbook::script::{Actions, ScriptInfo};
 use jostle_shared::protocol::Order;
 use jostle_sim_core::bodies::BODY_DIAMETER;
-use jostle_sim_core::layout::Sensing;
+use jostle_sim_core::features::Sensing;
 use jostle_virtual_lab::RoomKind;
 
 fn ask(sensing: Sensing) -> ScriptRequest {
-    ScriptRequest::Ask(Author { name: "test".into(), sensing })
+    ScriptRequest::Ask(ScriptInfo { name: "test".into(), sensing })
 }
 
 fn answer(step: u64, angles: Vec<Option<f64>>) -> ScriptRequest {
@@ -167,7 +167,7 @@ fn a_script_cannot_drive_robots_into_each_other_or_into_walls() {
             let places = true_positions(harness);
             for (&from, &to) in before.iter().zip(&places) {
                 assert!(ARENA.size.depth_outside(to) < ARENA.wall_margin - BODY_DIAMETER / 2.0 - 0.002, "{to:?}");
-                assert!(spec.setup.course.as_ref().is_none_or(|scenario| !scenario.terrain.parts(from, to)));
+                assert!(spec.setup.course.as_ref().is_none_or(|scenario| !scenario.terrain.separates(from, to)));
             }
             before = places;
             let inwards = (ARENA.size.middle() - participant.pose.position()).angle();

@@ -3,9 +3,9 @@
 use crate::harness::{LabSpec, trial_settings, without_marker};
 use jostle_lab_core::*;
 use jostle_logbook::entries::{Entry, Frame, Outcome};
+use jostle_shared::detection::SceneDiagnostic;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::protocol::Mode;
-use jostle_shared::sight::SceneFlaw;
 use jostle_sim_core::estimate::Estimate;
 use jostle_virtual_lab::InjectedFault;
 use std::f64::consts::PI;
@@ -141,7 +141,7 @@ fn coordinator_and_camera_faults_are_not_reported_as_robot_faults() {
     });
     assert_eq!(without_camera, ["frames have stopped coming, so the robots are told to stand"]);
     let knocked = faults_after(&|harness| {
-        harness.lab.handle(harness.now(), Input::SceneFlaw(SceneFlaw::CameraMoved { shift: 0.02 }))
+        harness.lab.handle(harness.now(), Input::SceneFlaw(SceneDiagnostic::CameraMoved { shift: 0.02 }))
     });
     assert_eq!(knocked, ["the camera has moved by 20 mm, and the arena was mapped again"]);
 }

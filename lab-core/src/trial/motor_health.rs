@@ -16,7 +16,7 @@ const AVERAGING_TIME: f64 = 5.0;
 const MAX_FRAME_INTERVAL: f64 = 0.2;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum MotorResponse {
+pub(super) enum MotorHealth {
     Moves,
     /// It stands by its own choice, or it is up against a wall or another robot.
     Unknown,
@@ -39,7 +39,7 @@ impl MotorMonitor {
         estimate: &RobotEstimate,
         has_moved: bool,
         state: &LabState,
-    ) -> MotorResponse {
+    ) -> MotorHealth {
         let is_trying = matches!(estimate.mode, Mode::Turning | Mode::Driving | Mode::Shaking | Mode::Stuck);
         let is_free = estimate.is_seen && is_trying && !is_pushing(robot, estimate.pose, state);
         self.update_speed(estimate, is_free, state.now());
@@ -47,11 +47,11 @@ impl MotorMonitor {
         let is_slow = self.forward < MIN_SPEED_SHARE * state.motion(robot).speed * self.driven_for;
         let is_too_slow = regulates_speed && is_slow && self.driven_for > AVERAGING_TIME / 2.0;
         if has_moved && !is_too_slow {
-            MotorResponse::Moves
+            MotorHealth::Moves
         } else if is_free {
-            MotorResponse::Fails
+            MotorHealth::Fails
         } else {
-            MotorResponse::Unknown
+            MotorHealth::Unknown
         }
     }
 
