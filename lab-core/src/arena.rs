@@ -1,4 +1,4 @@
-//! The arena: where robots start, and where they park.
+//! The arena's geometry, with start poses and parking places.
 
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::limits::InputError;
@@ -8,9 +8,9 @@ use jostle_sim_core::random::{Purpose, Random};
 use jostle_sim_core::scenario::{ArenaSpec, ResolvedScenario};
 use std::f64::consts::FRAC_PI_2;
 
-/// A body this far from a corner leaves its marker in view.
+/// A robot this far from a corner leaves the corner marker visible.
 const CORNER_CLEARANCE: f64 = 0.15;
-/// The roomiest of these that fits is used.
+/// Minimum distances between start positions. The widest that fits is used.
 const START_SPACINGS: [f64; 4] = [0.2, 0.17, 0.145, BODY_DIAMETER];
 const PARKING_SPACING: f64 = 0.15;
 const WALL_GAP: f64 = 0.02;
@@ -19,7 +19,7 @@ const PARKING_TOLERANCE: f64 = 0.04;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Arena {
-    /// The goal area's.
+    /// The size of the goal area.
     pub size: Size,
     /// How far the walls stand outside the goal area.
     pub wall_margin: f64,
@@ -33,7 +33,7 @@ pub fn start_poses(arena: Arena, count: usize, seed: u64) -> Result<Vec<Pose>, I
     poses.ok_or_else(|| InputError(format!("{count} robots do not fit into the arena; raise arena.size")))
 }
 
-/// The same where a scenario has them, if there is one, and then in the order of its groups.
+/// The scenario's start poses, in the order of its groups. Without a scenario this is [`start_poses`].
 pub fn start_poses_in_scenario(
     scenario: Option<&ResolvedScenario>,
     arena: Arena,
@@ -47,7 +47,7 @@ pub fn start_poses_in_scenario(
 }
 
 impl Arena {
-    /// What a scenario is laid out for, if robots drive at `speed` here.
+    /// The description for which a scenario is resolved, with robots that drive at `speed`.
     pub fn venue(self, speed: f64) -> ArenaSpec {
         ArenaSpec { size: self.size, wall_margin: self.wall_margin, body_diameter: BODY_DIAMETER, speed }
     }
@@ -61,12 +61,12 @@ impl Arena {
         self.size.depth_outside(position) > (self.parking_depth() - PARKING_TOLERANCE).max(0.0)
     }
 
-    /// The free floor between a robot at `position` and the nearest wall.
+    /// The distance from the body of a robot at `position` to the nearest wall.
     pub(crate) fn gap_to_wall(self, position: Vec2) -> f64 {
         self.wall_margin - self.size.depth_outside(position) - BODY_DIAMETER / 2.0
     }
 
-    /// Whether a stride ends too near a wall, and does not lead away from it.
+    /// Whether a move ends too near a wall, and nearer to it than it began.
     pub(crate) fn blocks_move(self, from: Vec2, to: Vec2) -> bool {
         self.gap_to_wall(to) < WALL_GAP.min(self.gap_to_wall(from))
     }
@@ -76,8 +76,8 @@ impl Arena {
         self.wall_margin - BODY_DIAMETER / 2.0 - WALL_GAP
     }
 
-    /// Places along the four walls, away from the corners. Those within `reach` of a start are left out, as far as
-    /// that leaves the `needed` number.
+    /// Parking places along the four walls, away from the corners. Places within `reach` of a start pose are used only
+    /// if there would otherwise be fewer than `needed`.
     pub(crate) fn parking_places(self, starts: &[Pose], reach: f64, needed: usize) -> Vec<Vec2> {
         let Size { width, height } = self.size;
         let mut places = Vec::new();

@@ -1,4 +1,4 @@
-//! Many trials, unattended. Each is lined up, played, and played again until it is complete.
+//! A campaign: a list of trials that run unattended. Each trial is lined up, run, and repeated until it is complete.
 
 use crate::diagnostic::Diagnostic;
 use crate::frame::StepFrame;
@@ -13,12 +13,12 @@ use jostle_logbook::entries::Outcome;
 use std::collections::{BTreeMap, BTreeSet};
 use std::task::Poll;
 
-/// About how long the robots take to line up.
+/// The typical duration of a line-up, for the estimate of the remaining time.
 const LINE_UP_TIME: f64 = 30.0;
-/// After this many tries in a row that come to nothing, the campaign waits for the operator.
+/// After this many consecutive failed attempts, the campaign waits for the operator.
 const MAX_FAILED_ATTEMPTS: usize = 3;
 
-/// A plan, and how far it has got. A trial is known by its seed.
+/// A campaign's trials and their outcomes so far. A trial is identified by its seed.
 #[derive(Clone, Debug)]
 pub struct Campaign {
     name: String,
@@ -42,12 +42,12 @@ enum Stage {
 }
 
 impl Campaign {
-    /// The trials are in the order of play.
+    /// The trials run in the given order.
     pub fn new(name: String, trials: Vec<TrialSettings>) -> Self {
         Self { name, trials, complete: BTreeSet::new(), times_spoiled: BTreeMap::new() }
     }
 
-    /// Takes note of a trial that has been played.
+    /// Counts the outcome of one attempt at a trial.
     pub fn count(&mut self, seed: u64, outcome: Outcome) {
         match outcome {
             Outcome::Complete => drop(self.complete.insert(seed)),
@@ -56,7 +56,7 @@ impl Campaign {
         }
     }
 
-    /// The trials that are still to be played.
+    /// The trials that are not yet complete.
     pub fn remaining(&self) -> impl Iterator<Item = &TrialSettings> {
         self.trials.iter().filter(|settings| !self.complete.contains(&settings.seed))
     }
@@ -153,7 +153,7 @@ impl CampaignTask {
                 return Ok(());
             }
             Readiness::Missing(absences) => {
-                // An outage passes, but a robot that obeys until it gets this brief will refuse it every time.
+                // An outage ends by itself, but a robot that refuses this brief will refuse it every time.
                 if absences
                     .iter()
                     .any(|(_, absence)| matches!(absence, Absence::Unresponsive(UnresponsiveReason::Refuses(_))))

@@ -1,4 +1,4 @@
-//! What the operator can do, and the state that this leaves.
+//! The operator's commands, and the state that they set.
 
 use jostle_shared::RobotId;
 use std::collections::{BTreeMap, BTreeSet};
@@ -12,8 +12,10 @@ pub enum Command {
     /// The emergency stop.
     Stop,
     ClearStop,
+    /// Hold the robot, and leave it out of teams, until `PutBack`.
     TakeOut(RobotId),
     PutBack(RobotId),
+    /// Flash the robot's light, so that the operator can find it.
     Flash(RobotId),
     /// The program is to end.
     Interrupt(Signal),
@@ -33,6 +35,8 @@ pub enum CommandError {
     NoSuchRobot,
 }
 
+/// Whether the operator has halted the lab.
+///
 /// ```text
 /// Off --Pause--> Paused --Stop--> Stopped        Stop also leads from Off to Stopped.
 ///     <--Start--        <--ClearStop--
@@ -48,7 +52,7 @@ pub enum Brake {
 #[derive(Default)]
 pub(crate) struct Controls {
     brake: Brake,
-    /// Every stop that is in force or has been. Other coordinators know a stop by its number.
+    /// The numbers of all past and present stops. Coordinators identify a stop by its number.
     known_stops: Vec<u32>,
     taken_out: BTreeSet<RobotId>,
     flashing_until: BTreeMap<RobotId, f64>,
@@ -88,7 +92,7 @@ impl Controls {
         self.flashing_until.get(&robot).is_some_and(|&until| now < until)
     }
 
-    /// `stop_number` is used if the command is a stop.
+    /// `stop_number` identifies the new stop, if the command is `Stop`.
     pub(crate) fn handle(&mut self, now: f64, command: Command, stop_number: u32) -> Result<(), CommandError> {
         match (command, self.brake) {
             (Command::Start, Brake::Stopped) => return Err(CommandError::StopIsInForce),
@@ -121,7 +125,8 @@ impl Controls {
         }
     }
 
-    /// Takes on a stop unless it is known, so that one which was cleared here stays cleared. Returns whether it did.
+    /// Applies a stop unless its number is known, so that a stop that was cleared here stays cleared. Returns whether
+    /// the stop is new.
     pub(crate) fn adopt_stop(&mut self, number: u32) -> bool {
         let is_new = !self.known_stops.contains(&number);
         if is_new {
@@ -132,7 +137,7 @@ impl Controls {
         is_new
     }
 
-    /// Forgets what depends on the clock, for a clock that starts again.
+    /// Forgets all deadlines, because the clock restarts at zero.
     pub(crate) fn reset_clock(&mut self) {
         self.flashing_until.clear();
     }

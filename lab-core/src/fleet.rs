@@ -1,34 +1,37 @@
-//! What the robots have learnt of their motors, and what that says of their batteries.
+//! The motor responses that robots have learnt, and battery voltages estimated from them.
 //!
-//! A motor's whole duty scales with its battery, so the duty that holds a speed rises as the voltage falls.
+//! A motor's drive scales with the battery's voltage, so the duty for a given speed rises as the voltage falls.
 
 use jostle_shared::RobotId;
 use jostle_shared::protocol::MotorResponse;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
-/// The event in which a campaign's record keeps the [`FleetState`] as its trial left it.
+/// The kind of the event in which a campaign's record stores the [`FleetState`] at the end of its trial.
 pub const FLEET_EVENT: &str = "fleet_state";
 /// Robots are calibrated on full batteries.
 const FULL_VOLTS: f64 = 8.4;
-/// Without a calibration, the least effort that was seen may already have been on a battery this far down.
+/// The voltage that is assumed for an uncalibrated robot's lowest cruise duty, since its battery may never have been
+/// full.
 const UNCALIBRATED_VOLTS: f64 = 7.9;
-/// The weight of each report. They come with every frame, so this is a mean over some seconds of driving.
+/// The weight of each report in an exponential moving average. Reports come with every frame, so it spans several
+/// seconds.
 const SMOOTHING: f64 = 0.005;
-/// The mean is not used before this many.
+/// The average is not used until it has this many reports.
 const MIN_REPORTS: u32 = 100;
 
+/// Each robot's motor history. A campaign stores it in its records, and restores it on resuming.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct FleetState(BTreeMap<RobotId, MotorHistory>);
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 struct MotorHistory {
     learnt: Option<[MotorResponse; 2]>,
-    /// The duty that it needs to cruise on its present battery, and how many reports that is from.
+    /// The average duty that the robot needs to cruise on its current battery.
     #[serde(rename = "effort")]
     cruise_duty: f64,
     reports: u32,
-    /// The least on any battery.
+    /// The lowest such average on any battery.
     #[serde(rename = "least_effort")]
     min_cruise_duty: Option<f64>,
 }
@@ -53,14 +56,14 @@ impl FleetState {
         }
     }
 
-    /// The robot may have another battery now.
+    /// The robot's agent has restarted, so its battery may have been changed.
     pub(crate) fn handle_restart(&mut self, robot: RobotId) {
         if let Some(history) = self.0.get_mut(&robot) {
             *history = MotorHistory { min_cruise_duty: history.min_cruise_duty, ..MotorHistory::default() };
         }
     }
 
-    /// The battery's volts as its effort suggests them, once it has driven for a while.
+    /// The battery's voltage, estimated from the cruise duty. `None` until the robot has driven for a while.
     pub(crate) fn volts(&self, robot: RobotId, calibrated_duty: Option<f64>) -> Option<f64> {
         let history = self.0.get(&robot).filter(|history| history.reports >= MIN_REPORTS)?;
         let min_duty = history.min_cruise_duty?;

@@ -8,7 +8,7 @@ use jostle_shared::protocol::Order;
 /// A robot whose marker is not yet known gets less than this duty.
 pub(crate) const UNWATCHED_DUTY: f64 = 0.5;
 
-/// All that decides whether an admitted robot may move now. One that `robots::admission` refuses is sent nothing at all.
+/// Everything that decides whether an admitted robot may move now. An agent that is refused admission is sent nothing.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Facts {
     pub brake: Brake,
@@ -17,11 +17,11 @@ pub(crate) struct Facts {
     /// Whether the order answers a frame that has just come.
     pub has_fresh_view: bool,
     pub is_taken_out: bool,
-    /// Whether its controller is a file that it does not hold yet.
+    /// Whether the robot's controller is a policy that it has not fully received.
     pub lacks_policy: bool,
-    /// Whether a script steers it, and has not answered lately.
+    /// Whether a script steers the robot, and its last answer has expired.
     pub lacks_action: bool,
-    /// How lately its marker was seen. `None` while calibration is finding out which marker that is.
+    /// How recently the robot's marker was seen. `None` while calibration is identifying that marker.
     pub visibility: Option<Visibility>,
 }
 
@@ -40,7 +40,7 @@ pub(crate) enum Objection {
     LacksAction,
 }
 
-/// The order that the robot gets in place of the wanted one.
+/// The wanted order, or `Hold` if there is an objection.
 pub(crate) fn pass(wanted: Order, facts: Facts) -> Order {
     if objection(wanted, facts).is_none() { wanted } else { Order::Hold }
 }

@@ -1,4 +1,4 @@
-//! What the lab is told. Times are seconds on the driver's monotonic clock.
+//! The lab's inputs. Times are seconds on the driver's monotonic clock.
 
 use jostle_shared::detection::{Detection, SceneDiagnostic};
 use jostle_shared::protocol::{Beacon, BeaconNotes, Status, StatusNotes};
@@ -8,7 +8,8 @@ pub enum Input {
     /// Nothing has happened, but time has passed.
     Tick,
     View(View),
-    /// It comes apart from its view, since a view may be overtaken by a newer one and a flaw may be told only once.
+    /// This is separate from `View`, because a view may be dropped for a newer one, and a diagnostic may be sent only
+    /// once.
     SceneFlaw(SceneDiagnostic),
     CameraFailed(String),
     Status {
@@ -26,7 +27,7 @@ pub enum Input {
     Dropped(String),
     BrokerUp,
     BrokerDown(String),
-    /// The present trial's record takes no more entries, for this reason.
+    /// Writing the current trial's record has failed, for this reason.
     RecordFailed(String),
     /// The record of the trial that has ended is safely on disk.
     RecordClosed,
@@ -41,22 +42,22 @@ pub struct View {
     pub sightings: Vec<Detection>,
 }
 
-/// What the room knows of whoever drives the robot that a status names.
+/// What the virtual room knows about the agent that drives a robot's motors.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum MotorPortState {
-    /// The room is real, and knows nothing.
+    /// The lab is real, so there is no motor port.
     Real,
-    /// Nobody drives that virtual robot.
+    /// No agent drives the virtual robot.
     Empty,
-    /// One of this program's own agents drives it.
+    /// One of this program's own agents drives the virtual robot.
     HeldBy { boot: u32 },
-    /// Some agent is connected to its motor port.
+    /// An external agent is connected to the motor port.
     Wired {
-        /// Tells this connection from the port's earlier ones.
+        /// Distinguishes this connection from the port's earlier ones.
         connection: usize,
         /// The battery reading that this agent was given.
         volts: f64,
-        /// Whether it has ever run a motor.
+        /// Whether this agent has ever run a motor.
         was_driven: bool,
     },
 }

@@ -1,32 +1,34 @@
-//! This coordinator's claim to be the only one that commands the robots.
+//! Ensures that only one coordinator commands the robots.
 //!
-//! A coordinator becomes active only after it has listened without hearing an active one. So one whose own beacons
-//! have come back without a break can have no rival, and one that has had a break must listen again.
+//! Every coordinator publishes beacons, and becomes active only after it has listened without hearing an active one.
+//! While its own beacons are echoed without a gap, no other coordinator can have become active. After a gap it must
+//! listen again.
 
 use crate::setup::{Broker, Setup};
 use jostle_shared::protocol::{Beacon, HEARTBEAT, PROTOCOL_VERSION};
 use jostle_shared::text::printable;
 
-/// Over three beacons' time.
+/// More than three beacon intervals.
 const LISTENING_TIME: f64 = 0.7;
-/// A rival is gone once it has been silent for this long.
+/// Another coordinator counts as gone once it has been silent for this long.
 const OTHER_COORDINATOR_TIMEOUT: f64 = 1.0;
 const MAX_NAME_CHARS: usize = 100;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum LeaderState {
+    /// No other coordinator can be active.
     Sole,
-    /// It has not yet listened for long enough, at its start or after a break.
+    /// This coordinator has not listened for long enough, since its start or since a gap.
     Unconfirmed,
-    /// It hears an active rival.
+    /// Another coordinator is active too.
     Contested,
 }
 
-/// What another coordinator's beacon means.
+/// What another coordinator's beacon shows. Each variant holds that coordinator's name.
 pub(crate) enum OtherCoordinator {
-    /// The other one has the better claim, and this one must not start.
+    /// It is active, or is starting and wins the tie-break by name. This coordinator must not start.
     HasPriority(String),
-    /// The other one is starting, and will give way.
+    /// It is starting, and will give up because this coordinator is active.
     Starting(String),
     Active(String),
 }
@@ -35,9 +37,9 @@ pub(crate) struct Leadership {
     name: String,
     broker: Broker,
     is_active: bool,
-    /// When its own beacon last came back.
+    /// When the broker last echoed this coordinator's beacon.
     echoed_at: f64,
-    /// From when on it will have listened for long enough.
+    /// When this coordinator will have listened for long enough.
     confirmed_at: f64,
     other_heard_at: f64,
     next_beacon: f64,
@@ -76,17 +78,18 @@ impl Leadership {
         self.is_active
     }
 
-    /// Whether it has heard a rival to the end, and so would know of a stop that was pressed there.
+    /// Whether the other coordinator was heard since the last gap. If so, any stop that was pressed there is known
+    /// here.
     pub(crate) fn has_followed_other_coordinator(&self) -> bool {
         self.other_heard_at >= self.confirmed_at - LISTENING_TIME
     }
 
-    /// Whether the broker has stopped passing its beacons back.
+    /// Whether the broker has stopped echoing this coordinator's beacons.
     pub(crate) fn is_cut_off(&self, now: f64) -> bool {
         self.broker != Broker::Modelled && now - self.echoed_at > LISTENING_TIME
     }
 
-    /// Becomes active if it has listened for long enough.
+    /// Becomes active after listening for long enough.
     pub(crate) fn try_to_activate(&mut self, now: f64) {
         if !self.is_active && self.has_listened(now) {
             self.is_active = true;

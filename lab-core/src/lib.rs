@@ -1,7 +1,62 @@
-//! Every decision of the coordinator: who is present, who may move, the rules, and whether a trial is valid.
+//! Every decision of the coordinator: which robots are present, which may move, a trial's rules, and its verdict.
 //!
-//! [`Lab`] is one state machine. It does no I/O and reads no clock, so the same code runs a real room, and a thousand
-//! faulty ones in virtual time. This crate serves the coordinator and the virtual lab; it is no stable interface.
+//! [`Lab`] is a deterministic state machine. It does no I/O and reads no clock, so the same code runs a real room and
+//! thousands of faulty ones in virtual time. This crate is internal to Jostle, and is not a stable interface.
+//!
+//! # Inputs and outputs
+//!
+//! | Method | Carries |
+//! |---|---|
+//! | [`Lab::begin`] | A [`Task`], which ends with [`Output::Finished`] |
+//! | [`Lab::handle`] | An [`Input`]: a camera view, a status, a beacon, or the state of the broker or the record |
+//! | [`Lab::handle_command`] | The operator's [`Command`] |
+//! | [`Lab::handle_call`] | A [`ScriptRequest`] from a script that steers the robots |
+//! | [`Lab::poll_output`] | An [`Output`]: an observation for a robot, a beacon, a record's entry or a diagnostic |
+//! | [`Lab::snapshot`] | The current state, for display |
+//!
+//! # Calling order
+//!
+//! 1. Make a `Lab` from a [`Setup`]. With a real broker, run [`Task::Claim`] before any other task.
+//! 2. Pass in every event, and [`Input::Tick`] at least every 50 ms. Call [`Lab::handle_date`] before each view.
+//! 3. After each call, take outputs until there are none.
+//! 4. Reply to [`Output::TrialEnded`] with [`Input::RecordClosed`], and to [`Output::FreshRoom`] with
+//!    [`Lab::handle_fresh_room`].
+//!
+//! Times are `f64` seconds on the driver's monotonic clock, called the lab's clock. A trial has a second clock, which
+//! stops during a halt; its times have the type `TrialTime`.
+//!
+//! # Steps and state machines
+//!
+//! The lab takes a step for each frame, after 0.2 s without one, and at once on a stop or a pause. A step updates the
+//! shared `LabState`, and then steps the current task:
+//!
+//! ```text
+//! single trial:  await robots -> line-up (only in a scenario) -> briefing -> trial
+//! campaign:      for each trial, until it is complete: line-up -> briefing -> trial
+//! calibration:   await robots -> for each robot: survey -> pivots -> spin
+//!
+//! line-up:       choose the team -> placement
+//! trial:         running -> closing its record -> closed
+//! ```
+//!
+//! The parts of `LabState` each own their rules:
+//!
+//! | Part | Owns |
+//! |---|---|
+//! | `Authority` | The operator's brake, and leadership among coordinators |
+//! | `Roster` | Each robot's admitted agent, presence and pose |
+//! | `FleetState` | Learnt motor responses, and battery estimates |
+//! | `StandstillMonitor` | The evidence that confirms a stop |
+//! | `Dispatcher` | The current run, and the making of observations |
+//! | `ScriptMailbox` | A script's requests |
+//! | `Outbox` | Queued outputs and active diagnostics |
+//! | `Progress` | What snapshots show of the task |
+//!
+//! # The gate
+//!
+//! A task cannot send an order. It gives the dispatcher an `Instruction`, and `gate::pass` turns that into the wanted
+//! order or into `Hold`. A robot may move only if the brake is off, this coordinator has sole command, the order
+//! answers a fresh frame, and nothing is known against that robot. A frame can be answered only once.
 
 #![forbid(unsafe_code)]
 

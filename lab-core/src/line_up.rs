@@ -1,4 +1,4 @@
-//! Before a trial of a campaign or in a scenario: choosing who plays, and getting everyone to their places.
+//! The line-up before a trial of a campaign or in a scenario: chooses the team, and places every robot.
 
 use crate::arena::start_poses_in_scenario;
 use crate::controls::Brake;
@@ -14,18 +14,18 @@ use jostle_logbook::entries::Source;
 use jostle_shared::RobotId;
 use std::task::Poll;
 
-/// After the operator was asked to reach into the arena, all must be well for this long, so that hands are out of it.
+/// After the operator may have reached into the arena, robots wait this long, so that all hands are out of it.
 const ALL_CLEAR_TIME: f64 = 3.0;
 const VIRTUAL_BATTERY_CHANGE_TIME: f64 = 5.0;
-/// A virtual room also changes batteries that are this near to low.
+/// A virtual room also changes batteries that are within this many volts of the low limit.
 const LOW_BATTERY_MARGIN: f64 = 0.3;
-/// In virtual time no operator comes, so waiting ends after this.
+/// In virtual time there is no operator, so a line-up fails after this long.
 const UNATTENDED_TIMEOUT: f64 = 900.0;
 
-/// It waits for as long as it takes.
+/// A line-up has no timeout, except in virtual time.
 pub(crate) struct LineUp {
     stage: Stage,
-    /// Not counting halts.
+    /// When the line-up began, or the last halt ended.
     began: f64,
     all_clear_at: f64,
 }
@@ -40,7 +40,8 @@ impl LineUp {
         Self { stage: begin_choosing(state, frame), began: state.now(), all_clear_at: 0.0 }
     }
 
-    /// Finishes with the team, in the order of the starts, once it stands there with all other robots parked.
+    /// Finishes once the team stands on its start poses and all other robots are parked. The team is in the order of
+    /// those poses.
     pub(crate) fn step(
         &mut self,
         settings: &TrialSettings,
@@ -69,7 +70,7 @@ impl LineUp {
             Stage::Placing { team, placement, may_be_handled } => {
                 let had_asked_for_help = placement.needs_help();
                 let is_placed = placement.step(state, frame);
-                // The cause may be a flat battery that neither gauge nor effort has shown.
+                // The cause may be a flat battery that neither the gauge nor the estimate has shown.
                 if placement.needs_help() && !had_asked_for_help {
                     change_virtual_batteries(state);
                 }
@@ -90,7 +91,7 @@ impl LineUp {
 
     fn choose(&mut self, n: usize, waited: f64, state: &mut LabState, frame: &mut StepFrame) -> Option<Vec<RobotId>> {
         state.hold_all(frame);
-        // Choosing at once would pass over robots that have not shown up yet, and a pause for that is not worth a word.
+        // Wait for robots that have not appeared yet, so that they are not passed over. This wait is not reported.
         let has_waited_for_all = waited > GONE_AFTER;
         match best_charged_robots(n, state) {
             Ok(_) if state.controls().brake() != Brake::Off => state.set_activity(Activity::ReadyToStart),
@@ -102,7 +103,7 @@ impl LineUp {
             Err(reason) if has_waited_for_all => {
                 self.all_clear_at = state.now() + ALL_CLEAR_TIME;
                 state.set_activity(Activity::WaitingForTeam);
-                // Without a broker every robot looks absent, and that fault has its own name.
+                // Without a broker every robot looks absent, and that fault has its own diagnostic.
                 if !state.roster().members().all(|(_, member)| member.presence.is_in_grace_period(state.now())) {
                     state.raise(Diagnostic::Waiting(reason));
                 }
@@ -116,7 +117,7 @@ impl LineUp {
     }
 }
 
-/// In a virtual lab the room stands in for the operator. A robot with a new battery starts again, as a real one would.
+/// In a virtual lab the room changes batteries in place of the operator.
 fn change_virtual_batteries(state: &mut LabState) {
     if state.setup().source == Source::Real {
         return;
@@ -177,7 +178,7 @@ fn best_charged_robots(n: usize, state: &LabState) -> Result<Vec<RobotId>, WaitR
         }
     }
     let min_volts = state.setup().low_battery;
-    // A robot that has yet to show its effort plays first, which shows it.
+    // A robot without an estimate is chosen first, because running it provides one.
     let unknown = if state.setup().hold_speed { f64::INFINITY } else { min_volts };
     let volts = |robot: RobotId| state.volts(robot).unwrap_or(unknown);
     let (mut available, low): (Vec<RobotId>, Vec<RobotId>) =

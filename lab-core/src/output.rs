@@ -1,4 +1,4 @@
-//! What the lab asks its driver to do, and how its work can fail.
+//! The lab's outputs, and the errors with which a task can end.
 
 use crate::controls::Signal;
 use crate::diagnostic::Diagnostic;
@@ -14,44 +14,45 @@ use std::fmt;
 pub enum Output {
     Observation(Observation, Box<ObservationNotes>),
     Beacon(Beacon, BeaconNotes),
-    /// For the script that steers the robots. It answers by `Lab::handle_call`.
+    /// For the script that steers the robots. Its answer goes to `Lab::handle_call`.
     Cue(Box<ScriptObservation>),
-    /// A trouble that is news.
+    /// A diagnostic that has just become active.
     Notice(Diagnostic),
     /// The emergency stop has been pressed or cleared, here or on another coordinator.
     StopChanged {
         is_stopped: bool,
     },
-    /// Open a record. The trial does not wait for that.
+    /// Open a record. The trial does not wait for the record.
     TrialBegan(Box<Header>),
     Entry(Entry),
-    /// Close the record, and then answer with `Input::RecordClosed`.
+    /// Close the record, and then send `Input::RecordClosed`.
     TrialEnded(Box<Summary>, Downtime),
-    /// In virtual time: set the room up anew from this seed, with its robots as the last trial left them, and call
-    /// `Lab::handle_fresh_room`. A resumed campaign then gives the trials of an unbroken one.
+    /// In virtual time: build a new room from this seed, with the robots as the last trial left them. Then call
+    /// `Lab::handle_fresh_room`. This makes a resumed campaign give the same trials as an uninterrupted one.
     FreshRoom {
         seed: u64,
     },
-    /// A virtual room stands in for the operator, and changes the batteries of these robots and any below `volts`.
+    /// In a virtual room: change the batteries of these robots, and any other battery below `volts`.
     ChangeBatteries {
         robots: Vec<RobotId>,
         volts: f64,
     },
-    /// Robots answered their orders this much later than the frames' times and the link explain.
+    /// The camera's lag is this many seconds longer than its timestamps say, as measured from a robot's motion.
     LagMeasured(f64),
     Calibrated(RobotId, Result<RobotCalibration, CalibrationError>),
     /// The task is over.
     Finished(Result<(), TaskError>),
 }
 
+/// Why a task ended without success.
 #[derive(Clone, Debug, PartialEq)]
 pub enum TaskError {
     Interrupted(Signal),
-    /// Another coordinator of this name has the broker.
+    /// Another coordinator, which has this name, is using the broker.
     BrokerInUse(String),
-    /// This coordinator's own beacons do not come back.
+    /// The broker does not echo this coordinator's beacons.
     BrokerNotForwarding,
-    /// Agents outside the virtual room have the ids of these robots, which the lab's own agents are about to take.
+    /// Agents outside the virtual room use these ids, which the lab's own agents need.
     IdsInUse(Vec<RobotId>),
     NotReady {
         ready: usize,
@@ -67,6 +68,7 @@ pub enum TaskError {
     TrialFailed(String),
 }
 
+/// Why one robot's calibration failed.
 #[derive(Clone, Debug, PartialEq)]
 pub enum CalibrationError {
     NotConnected,

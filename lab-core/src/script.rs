@@ -1,4 +1,4 @@
-//! What passes between the lab and a script that steers its robots.
+//! The messages between the lab and a script that steers its robots.
 
 use jostle_logbook::entries::{Header, Summary};
 use jostle_logbook::script::ScriptInfo;
@@ -7,50 +7,50 @@ use jostle_shared::geometry::{Pose, Vec2};
 use jostle_sim_core::features::Sensing;
 use std::sync::Arc;
 
-/// A script that waits for a trial asks again well within this time.
+/// A script that waits for a trial repeats its request well within this time.
 const READY_TIMEOUT: f64 = 1.5;
 
 #[derive(Clone, Debug)]
 pub enum ScriptRequest {
-    /// It takes the place of any other script, also in a trial that is in play.
+    /// The script replaces any other script, even during a trial.
     Join(ScriptInfo),
-    /// It is ready for a trial.
+    /// The script is ready for a trial.
     Ask(ScriptInfo),
     Answer(ScriptAnswer),
-    /// It has done, so a trial in play ends.
+    /// The script has finished. This aborts a running trial.
     Leave,
 }
 
 #[derive(Clone, Debug)]
 pub struct ScriptAnswer {
-    /// That of the cue.
+    /// The step of the observation that is answered.
     pub step: u64,
-    /// For each player, from its goal's bearing. Without a finite one it stands.
+    /// Each participant's travel angle, relative to its goal's bearing. A robot without a finite angle is held.
     pub angles: Vec<Option<f64>>,
 }
 
-/// Why a call changed nothing.
+/// Why a script's request was refused.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ScriptError {
-    /// The trial in play began with these.
+    /// The running trial began with this other sensing.
     OtherSenses(Sensing),
-    /// The trial has this many players.
+    /// The number of angles is wrong. The trial has this many participants.
     WrongCount(usize),
-    /// No cue has had that number.
+    /// No observation has had that step number.
     UnknownStep,
 }
 
-/// What a script is told in every tick of a trial, and at its end.
+/// What a script is sent in every tick of a trial, and at the trial's end.
 #[derive(Clone, Debug)]
 pub struct ScriptObservation {
-    /// It rises through all trials.
+    /// This number increases across all trials.
     pub step: u64,
     pub header: Arc<Header>,
     pub time: f64,
     pub players: Vec<ObservedParticipant>,
-    /// Whether the robots stand since answers come too late.
+    /// Whether the robots are held because answers come too late.
     pub is_late: bool,
-    /// Only the last has it.
+    /// Present only in a trial's last observation.
     pub summary: Option<Summary>,
 }
 
@@ -58,25 +58,25 @@ pub struct ScriptObservation {
 pub struct ObservedParticipant {
     pub id: RobotId,
     pub is_steered: bool,
-    /// With the lag allowed for.
+    /// The pose after lag compensation.
     pub pose: Pose,
     pub goal: Vec2,
     pub goal_number: u32,
-    /// What a policy would sense. Zeros unless it is steered.
+    /// The features that a policy would get. All zero unless the script steers this robot.
     pub row: Vec<f32>,
 }
 
-/// What a script has said, until a trial takes it up.
+/// Holds a script's requests until a trial takes them.
 #[derive(Default)]
 pub(crate) struct ScriptMailbox {
-    /// Who asks for a trial, and when it last did.
+    /// The script that is ready for a trial, and when it last said so.
     ready: Option<(ScriptInfo, f64)>,
-    /// The senses and the number of players of a script's trial in play.
+    /// The sensing and the number of participants, while a scripted trial runs.
     trial_shape: Option<(Sensing, usize)>,
     last_step: u64,
     is_answered: bool,
     answer: Option<ScriptAnswer>,
-    /// Who has taken over the trial in play, until its record says so.
+    /// A script that has taken over the running trial, until that has been recorded.
     successor: Option<ScriptInfo>,
     has_left: bool,
 }
@@ -109,7 +109,7 @@ impl ScriptMailbox {
         Ok(())
     }
 
-    /// In virtual time a script cannot keep up with the clock, so its asking does not age.
+    /// A script cannot keep up with virtual time, so there its request does not expire.
     pub(crate) fn ready_script(&self, now: f64, is_virtual_time: bool) -> Option<&ScriptInfo> {
         let (script, ready_at) = self.ready.as_ref()?;
         (is_virtual_time || now - ready_at < READY_TIMEOUT).then_some(script)
@@ -125,7 +125,7 @@ impl ScriptMailbox {
         *self = Self { last_step: self.last_step, ..Self::default() };
     }
 
-    /// The number for a new cue.
+    /// The step number for a new observation.
     pub(crate) fn next_step(&mut self) -> u64 {
         self.is_answered = false;
         self.last_step += 1;

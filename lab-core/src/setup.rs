@@ -1,4 +1,4 @@
-//! What a lab is given before it starts, and what the operator chooses for a trial.
+//! The lab's fixed configuration, and the settings of one trial.
 
 use crate::arena::Arena;
 use crate::fleet::FleetState;
@@ -14,6 +14,7 @@ use jostle_sim_core::scenario::{ResolvedScenario, Terrain};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
+/// A lab's configuration.
 #[derive(Clone, Debug)]
 pub struct Setup {
     pub source: Source,
@@ -23,61 +24,66 @@ pub struct Setup {
     /// Random, so that ids differ from one start of the program to the next.
     pub nonce: u64,
     pub arena: Arena,
-    /// The scenario of all its trials.
+    /// The scenario of all trials.
     pub course: Option<Arc<ResolvedScenario>>,
-    /// Those that its trials name as their controllers.
+    /// The policies that trials may name as their controller.
     pub policies: Vec<Policy>,
-    /// In the order in which they are asked to play.
+    /// The robots, in the order in which they are chosen for a team.
     pub robots: Vec<RobotId>,
     pub calibrations: Vec<RobotCalibration>,
     pub cone: Cone,
     pub goal_tolerance: f64,
     pub lag_compensation: bool,
     pub motion: Motion,
-    /// Whether robots are told to hold their speed.
+    /// Whether robots are told to regulate their speed.
     pub hold_speed: bool,
-    /// `None` for the verdicts of release 0.1.0, in which every fault spoils a trial however little it costs.
+    /// `None` selects the verdicts of release 0.1.0, in which every fault spoils a trial, however little time it costs.
     pub loss_limits: Option<LossLimits>,
-    /// What an earlier run of a campaign has learnt of the robots.
+    /// What earlier trials of a resumed campaign have learnt about the robots.
     pub fleet: FleetState,
+    /// The camera's frame interval.
     pub frame_time: f64,
+    /// How long a single trial or a calibration waits for its robots.
     pub ready_timeout: f64,
+    /// The voltage below which a robot is reported, and is not chosen in a line-up.
     pub low_battery: f64,
-    /// The configuration, as records are to hold it.
+    /// The configuration in the form that records store.
     pub description: serde_json::Value,
 }
 
-/// The shares of their time that robots may lose in a trial that counts.
+/// The largest shares of downtime in a valid trial: for the team's mean, and for any one robot.
 #[derive(Clone, Copy, Debug)]
 pub struct LossLimits {
     pub team: f64,
     pub robot: f64,
 }
 
-/// Who else could be commanding the robots.
+/// The kind of broker, which decides whether another coordinator could be commanding the robots.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Broker {
-    /// There is none, so nobody.
+    /// The broker is simulated, so there is no other coordinator.
     Modelled,
-    /// It has just been started by this program, so nobody yet.
+    /// This program has just started the broker, so no other coordinator is active yet.
     Embedded,
     Shared,
 }
 
-/// How one robot is built.
+/// One robot's marker and drive parameters.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct RobotCalibration {
     pub id: RobotId,
-    /// The marker that it wears.
+    /// The marker that the robot wears.
     pub marker: RobotId,
     /// From the robot's front to the marker's top edge, counter-clockwise.
     pub marker_angle: f64,
     pub drive: Drive,
 }
 
+/// What the operator chooses for one trial.
 #[derive(Clone, Debug, PartialEq)]
 pub struct TrialSettings {
+    /// The number of participants.
     pub n: usize,
     pub controller: String,
     pub sigma: f64,
@@ -86,8 +92,8 @@ pub struct TrialSettings {
 }
 
 impl Setup {
-    /// The header of a trial in this lab, still without its id, its time and its players. A scenario's groups take
-    /// `team` in its order.
+    /// A trial's header, without its id, start time and participants. A scenario's groups are filled from `team` in
+    /// order.
     pub fn header(&self, settings: &TrialSettings, team: &[RobotId]) -> Header {
         let header = Header {
             format: FORMAT_VERSION,
@@ -125,13 +131,13 @@ impl Setup {
         self.course.as_ref().map(|scenario| &scenario.terrain)
     }
 
-    /// A robot that was never calibrated is taken to be built as the manual says.
+    /// An uncalibrated robot is assumed to wear its own marker and to have the default drive.
     pub(crate) fn calibration(&self, id: RobotId) -> RobotCalibration {
         let usual = RobotCalibration { id, marker: id, marker_angle: 0.0, drive: Drive::default() };
         self.calibrations.iter().find(|robot| robot.id == id).copied().unwrap_or(usual)
     }
 
-    /// In virtual time no operator comes, so nothing may wait for one.
+    /// In virtual time there is no operator, so nothing may wait for one.
     pub(crate) fn is_unattended(&self) -> bool {
         self.source == Source::Fast
     }

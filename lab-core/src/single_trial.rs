@@ -1,4 +1,4 @@
-//! One trial by itself, played from wherever the robots stand, or from its scenario's starts.
+//! A single trial. It starts from the robots' current poses, or from the scenario's start poses.
 
 use crate::frame::StepFrame;
 use crate::line_up::LineUp;
@@ -52,7 +52,7 @@ impl SingleTrial {
                 Readiness::Ready(header) => {
                     self.stage = Stage::Running(Trial::begin(*header, OnFault::Continue, state))
                 }
-                // Robots may be moved meanwhile.
+                // The operator may move robots during a halt.
                 Readiness::Halted if state.setup().course.is_some() => {
                     self.stage = Stage::LiningUp(Box::new(LineUp::begin(state, frame)))
                 }
@@ -62,7 +62,7 @@ impl SingleTrial {
                 Readiness::Missing(absences) if state.now() >= self.deadline => {
                     return self.give_up(state, wanted - absences.len(), absences);
                 }
-                // A robot is found to be missing within seconds, so only a fault of the lab's own lasts this long.
+                // A missing robot is detected within seconds, so only a fault of the lab itself lasts this long.
                 Readiness::Soon
                     if state.now()
                         >= self.deadline + state.setup().ready_timeout.max(5.0) + briefing.delivery_time(state) =>

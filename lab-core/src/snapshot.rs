@@ -1,4 +1,4 @@
-//! The lab at one moment, for the console and the doctor.
+//! The lab's state at one moment, for the console and the `doctor` command.
 
 use crate::controls::Brake;
 use crate::diagnostic::Diagnostic;
@@ -23,9 +23,9 @@ pub struct Snapshot {
     pub trial: Option<TrialProgress>,
     pub campaign: Option<CampaignProgress>,
     pub troubles: Vec<Diagnostic>,
-    /// How many frames it has used.
+    /// The number of frames that the lab has used.
     pub frames: u64,
-    /// Seconds since the last of them.
+    /// Seconds since the last frame was received.
     pub frame_age: Option<f64>,
 }
 
@@ -47,19 +47,19 @@ pub enum Activity {
 #[derive(Clone, Debug)]
 pub struct RobotSnapshot {
     pub id: RobotId,
-    /// The marker that it is taken to wear.
+    /// The marker that the robot is assumed to wear.
     pub marker: RobotId,
-    /// `None` until it has been seen.
+    /// `None` until the robot has been seen.
     pub pose: Option<Pose>,
     pub is_in_latest_frame: bool,
-    /// Whether it was seen lately enough to steer.
+    /// Whether the robot was seen recently enough to be steered.
     pub is_visible: bool,
     pub is_connected: bool,
     pub deafness: Option<UnresponsiveReason>,
     pub is_taken_out: bool,
-    /// Whether it has been seen moving although it is told to stand.
+    /// Whether the robot has been seen moving although it is held.
     pub has_motion_alarm: bool,
-    /// Whether the present activity gives it something to do.
+    /// Whether the current task has an instruction for the robot.
     pub is_playing: bool,
     pub is_held: bool,
     pub goal: Option<Vec2>,
@@ -73,7 +73,7 @@ pub struct RobotSnapshot {
     pub round_trip: Option<f64>,
     pub link_stalls: LinkStalls,
     pub battery: Option<f64>,
-    /// Volts, as its effort suggests them.
+    /// Volts, estimated from the duty that the robot needs to cruise.
     pub estimated_battery: Option<f64>,
     pub agent_version: Option<String>,
 }
@@ -84,7 +84,7 @@ pub struct TrialProgress {
     pub setting: TrialSettings,
     pub elapsed: f64,
     pub goals: u64,
-    /// Of the time so far.
+    /// The shares of the elapsed time that were lost.
     pub losses: Downtime,
     /// The running total of goals at up to 120 times.
     pub goals_over_time: Vec<(f64, u64)>,

@@ -1,15 +1,16 @@
-//! Notices a robot that says it is moving and is not seen to.
+//! Detects stalls: a robot reports that it is moving, but the camera sees no motion.
 
 use crate::robots::RobotEstimate;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::protocol::{Mode, Motion};
 
+/// A robot has stalled once it has tried to move for this long without progress.
 const STALL_TIME: f64 = 0.8;
-/// Less than this share of the wanted motion is none.
+/// Less than this share of the commanded speed counts as no motion.
 const MIN_SPEED_SHARE: f64 = 0.1;
-/// A longer gap between frames is no time spent trying.
+/// At most this much of a gap between frames counts as time spent trying to move.
 const MAX_FRAME_INTERVAL: f64 = 0.2;
-/// A robot that tries for a half turn's time and this much more, and gets less than `MIN_FORWARD_PROGRESS` forward, is miswired.
+/// A robot is miswired if it gains less than `MIN_FORWARD_PROGRESS` in the time of a half turn plus this.
 const FORWARD_PROGRESS_TIMEOUT: f64 = 3.0;
 const MIN_FORWARD_PROGRESS: f64 = 0.02;
 
@@ -22,22 +23,22 @@ pub(crate) enum Stall {
 
 #[derive(Default)]
 pub(crate) struct StallDetector {
-    /// Where it last made progress.
+    /// The pose at which the robot last made progress.
     anchor: Pose,
-    /// For how long it has tried in vain. Pauses between tries, as when blocked, do not reset this.
+    /// How long the robot has tried to move without progress. Pauses, as when it is blocked, do not reset this.
     tried_for: f64,
     checked_at: f64,
     moved_at: f64,
-    /// Whether the present stall has been counted.
+    /// Whether the current stall has been counted.
     is_counted: bool,
     forward_progress: ForwardProgress,
 }
 
-/// Tells motion that follows orders from any other.
+/// Distinguishes motion that follows orders from the aimless motion of a miswired robot.
 #[derive(Default)]
 struct ForwardProgress {
     last_seen: Option<Pose>,
-    /// Both since it last got ahead, or finished a turn and was blocked.
+    /// This and `tried_for` restart when the robot makes forward progress or is blocked.
     forward: f64,
     tried_for: f64,
     is_lacking: bool,
@@ -62,7 +63,7 @@ impl ForwardProgress {
 }
 
 impl StallDetector {
-    /// Whether it was seen to make progress in the last frame.
+    /// Whether the robot was seen to make progress in the last frame.
     pub(crate) fn has_just_moved(&self) -> bool {
         self.moved_at == self.checked_at && !self.forward_progress.is_lacking
     }
@@ -88,7 +89,7 @@ impl StallDetector {
         } else if is_trying && estimate.is_seen {
             self.tried_for += elapsed;
         }
-        // Motion shows only a lag after it starts.
+        // Motion appears in the frames one lag after it starts.
         if !is_trying || self.tried_for <= STALL_TIME + estimate.lag {
             return Stall::None;
         }

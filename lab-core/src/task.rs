@@ -1,4 +1,4 @@
-//! The work that a lab can be given, and the state machine that does each kind.
+//! The tasks that a lab can be given, and the state machine for each.
 
 use crate::calibration::Calibration;
 use crate::campaign::{Campaign, CampaignTask};
@@ -15,7 +15,7 @@ use std::task::Poll;
 const CLAIM_TIMEOUT: f64 = 5.0;
 
 pub enum Task {
-    /// Listen for other coordinators, and become the active one. On a broker, this comes before any other task.
+    /// Listen for other coordinators, and become the active one. With a real broker, this must be the first task.
     Claim {
         /// Whether the lab is about to start virtual agents of its own.
         brings_agents: bool,
@@ -47,9 +47,9 @@ impl ActiveTask {
         }
     }
 
-    /// One beat: a fresh frame, or else the lack of one. It tells the robots what to do, and may finish.
+    /// Instructs the robots for one step, and may finish the task.
     pub(crate) fn step(&mut self, state: &mut LabState, frame: &mut StepFrame) -> Poll<Result<(), TaskError>> {
-        // A trial first closes its record.
+        // A trial handles an interruption itself, because it must close its record first.
         if let Some(signal) = state.controls().interruption()
             && !matches!(self, Self::Idle)
             && self.trial().is_none()

@@ -1,4 +1,4 @@
-//! Where the virtual camera hangs, and what its lens does.
+//! The virtual camera's pose and lens.
 
 use crate::settings::Settings;
 use jostle_shared::geometry::Vec2;
@@ -15,7 +15,7 @@ pub struct Camera {
     /// What a calibration of this camera would find.
     pub lens: Lens,
     position: [f64; 3],
-    /// The camera's right, down and forward axes in the room.
+    /// The camera's right, down and forward axes in the room's frame.
     axes: [[f64; 3]; 3],
 }
 
@@ -36,7 +36,7 @@ impl Camera {
         Self { width, height, lens, position, axes }.rotated(0, 1, ROLL)
     }
 
-    /// The same camera after a knock has swung it sideways by `angle`.
+    /// The camera after a sideways rotation by `angle`, as from a knock.
     pub fn panned(self, angle: f64) -> Self {
         self.rotated(2, 0, angle)
     }

@@ -1,14 +1,14 @@
-//! Pictures of a room in which robots move and the light is what it is.
+//! Renders the effects of an exposure: motion blur, rolling shutter, uneven light, flicker and glare.
 
 use crate::optics::{MovingMarker, Optics};
 use crate::render::Renderer;
 use jostle_shared::geometry::Vec2;
 use jostle_sim_core::bodies::BODY_DIAMETER;
 
-/// A smear is drawn as copies this many pixels apart. The lens blurs as much anyway.
+/// Motion blur is drawn as copies this many pixels apart. The lens's own blur hides the steps.
 const BLUR_STEP: f64 = 1.0;
 const MAX_BLUR_COPIES: f64 = 8.0;
-/// Glare is worked out for runs of this many pixels.
+/// Glare is computed once for each run of this many pixels.
 const GLARE_RUN: usize = 4;
 
 impl Renderer {
@@ -34,14 +34,14 @@ impl Renderer {
         let copies = (blur_in_pixels / BLUR_STEP).ceil().clamp(1.0, MAX_BLUR_COPIES);
         for copy in (0..copies as u32).map(f64::from) {
             let during_exposure = ((copy + 0.5) / copies - 0.5) * optics.blur_time();
-            // With these weights, each copy ends up with an equal share.
+            // These opacities give every copy an equal share of the result.
             self.draw_robot(marker.id, marker.after(delay + during_exposure), 1.0 / (copy + 1.0), image);
         }
     }
 
     fn apply_lighting(&self, optics: &Optics, time: f64, image: &mut [u8]) {
         let width = self.camera.width;
-        // In 128ths, so that the products fit 16 bits.
+        // Gains are in 128ths, so that their products with pixels fit in 16 bits.
         let mut gains = vec![0u16; width];
         let columns: Vec<f32> = (0..width).map(|x| 128.0 * optics.light(x as f64 / width as f64) as f32).collect();
         for (y, row) in image.chunks_mut(width).enumerate() {

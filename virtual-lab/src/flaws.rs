@@ -13,7 +13,7 @@ pub enum RoomKind {
     Harsh,
 }
 
-/// Each wheel draws its own value from a span. A file may give one number for both ends.
+/// A range from which each wheel draws its own value uniformly. A file may give one number for both ends.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(from = "OneOrTwo")]
 pub struct Span(pub f64, pub f64);
@@ -25,36 +25,38 @@ enum OneOrTwo {
     Two(f64, f64),
 }
 
-/// The default has none. Rates are for one second.
+/// A room's deviations from the ideal. The default has none. Rates are per second.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Flaws {
-    /// Wheel speed for each unit of duty. `None` for the ideal motors, which are what an uncalibrated pilot expects.
+    /// Wheel speed per unit of duty. `None` selects the ideal motors, which an uncalibrated pilot expects.
     pub motor_gain: Option<Span>,
     pub dead_band: Option<Span>,
-    /// How much more duty a wheel at rest needs.
+    /// The extra duty that a wheel at rest needs to start.
     pub start_duty: Span,
     pub time_constant: Option<Span>,
-    /// Whether the whole duty scales with the battery, so that the dead band rises as it drains.
+    /// Whether the effective duty scales with the voltage, so that the dead band rises as the battery drains.
     pub rising_dead_band: bool,
-    /// Whether a usable battery is beyond the scale of the robot's gauge.
+    /// Whether a usable battery's voltage is above the range of the robot's gauge.
     pub gauge_saturates: bool,
 
-    /// For each robot: stalls of 110 ms, bursts of loss, and scans.
+    /// The rate of 110 ms link stalls, for each robot.
     pub link_stalls: f64,
+    /// The rate of packet-loss bursts, for each robot.
     pub loss_bursts: f64,
+    /// The rate of Wi-Fi scans, for each robot.
     pub scans: f64,
-    /// Bursts of loss in the fleet as a whole.
+    /// The rate of packet-loss bursts in the fleet as a whole.
     pub fleet_loss_bursts: f64,
 
     pub motion_blur: bool,
-    /// Seconds from the first row to the last.
+    /// Seconds from the exposure of the first row to that of the last.
     pub rolling_shutter: f64,
     /// The share of light that the darkest corner lacks.
     pub uneven_light: f64,
-    /// The share by which the lamps' brightness swings at 100 Hz.
+    /// The relative amplitude of the lamps' 100 Hz flicker.
     pub flicker: f64,
-    /// The grey levels that a lamp's reflection adds at its middle.
+    /// The grey levels that a lamp's reflection adds at its centre.
     pub glare: f64,
     /// Whether frames come without their time of capture.
     pub no_timestamps: bool,
@@ -95,7 +97,7 @@ impl RoomKind {
         }
     }
 
-    /// From a frame's capture until the coordinator has it.
+    /// The time from a frame's capture until the coordinator receives it.
     pub fn camera_lag(self) -> f64 {
         match self {
             Self::Ideal => crate::settings::Settings::default().camera_lag,

@@ -1,6 +1,8 @@
-//! A stand-in for the room. It takes motor duties and gives camera images, and knows nothing of trials.
+//! A simulated room that takes motor duties and gives camera images. It knows nothing of trials.
 //!
-//! [`FastRig`] joins it to real pilots in virtual time, for a `jostle_lab_core::Lab` to run.
+//! [`Room`] has the physics, [`Renderer`] draws the images, and [`Wifi`] delays messages. [`Settings`] and [`Flaws`]
+//! configure them. [`FastRig`] connects the room to real pilots in virtual time, as the environment of a
+//! [`jostle_lab_core::Lab`].
 
 #![forbid(unsafe_code)]
 

@@ -1,14 +1,13 @@
-//! One wheel's DC motor, with its gears and its share of the robot's mass.
+//! One wheel's DC motor: a first-order response with a dead band and static friction.
 
 use crate::flaws::{Flaws, Span};
 use jostle_sim_core::random::Random;
 
-/// The ideal motor's time constant.
 const IDEAL_TIME_CONSTANT: f64 = 0.015;
-/// The voltages at which a real motor, and the ideal one, have their rated gain.
+/// The voltages at which a realistic motor and the ideal motor have their rated gain.
 const RATED_VOLTS: f64 = 8.2;
 const IDEAL_RATED_VOLTS: f64 = 8.1;
-/// A wheel that is slower is gripped by static friction.
+/// Static friction applies to a wheel that is slower than this.
 const STICTION_SPEED: f64 = 0.004;
 
 pub(crate) struct Motor {
@@ -18,14 +17,14 @@ pub(crate) struct Motor {
     time_constant: f64,
     has_rising_dead_band: bool,
     pub speed: f64,
-    /// The last step's length, and the share of the way to its target that the speed goes in it.
+    /// A cache: the last step's length, and the share of the speed error that such a step removes.
     response: (f64, f64),
 }
 
 impl Motor {
-    /// `gain` and `dead_band` are the ideal ones, for a room that has not those flaws.
+    /// `gain` and `dead_band` are the ideal values, which apply unless `flaws` gives ranges for them.
     pub(crate) fn new(gain: f64, dead_band: f64, flaws: &Flaws, random: &mut Random) -> Self {
-        // Every value is drawn, so that one flaw does not change the others.
+        // Every value is drawn, even if unused, so that enabling one flaw does not change the others.
         let mut draw = |span: Option<Span>, ideal: f64| {
             let share = random.uniform(0.0, 1.0);
             span.map_or(ideal, |Span(min, max)| min + share * (max - min))
@@ -41,7 +40,7 @@ impl Motor {
         }
     }
 
-    /// How far a duty is above the dead band. It is negative below it.
+    /// How far a duty is above the dead band. The result is negative below the dead band.
     pub(crate) fn net_duty(&self, duty: f64, volts: f64) -> f64 {
         let supply = if self.has_rising_dead_band { volts / RATED_VOLTS } else { 1.0 };
         duty.abs().min(1.0) * supply - self.dead_band
@@ -73,7 +72,7 @@ mod tests {
     use super::*;
     use jostle_sim_core::random::Purpose;
 
-    /// The speed after each of these duties has been held for its time.
+    /// The speed after each duty has been applied for its time.
     fn speeds<const N: usize>(volts: f64, steps: [(f64, f64); N]) -> [f64; N] {
         let flaws = Flaws {
             start_duty: Span(0.04, 0.04),

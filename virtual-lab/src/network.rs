@@ -1,4 +1,4 @@
-//! What happens to messages, and to the agents at the other end, in virtual time.
+//! The network and the agents in virtual time.
 
 use crate::flaws::Flaws;
 use crate::settings::Settings;
@@ -10,19 +10,19 @@ use jostle_sim_core::random::{Purpose, Random};
 use robot_agent::Pilot;
 use std::collections::BTreeMap;
 
-/// Tests bring their own, full of faults.
+/// Decides the delay and loss of messages. Tests implement this to inject faults.
 pub trait Network {
     /// How long a message that is sent now takes, or `None` if it is lost.
     fn transit(&mut self, now: f64, robot: RobotId, to_robot: bool) -> Option<f64>;
 
-    /// Called after each of the agent's timer steps, and after each observation that reaches it. `obeyed` is the
-    /// order that it has just acted on, with the time at which that was sent.
+    /// Called after each step of the agent's timer, and after each observation that reaches the agent. `obeyed` is the
+    /// order that the agent has just acted on, with its time of sending.
     fn visit(&mut self, _now: f64, _robot: RobotId, _agent: &mut Agent, _obeyed: Option<(Order, f64)>) {}
 }
 
 pub struct Agent {
     pub pilot: Pilot,
-    /// Its clock less the rig's.
+    /// The agent's clock minus the rig's clock.
     pub clock_offset: f64,
     /// While this is set the agent is frozen: it handles and sends nothing, and its motors keep these duties.
     pub latched_duties: Option<Wheels>,
@@ -38,18 +38,18 @@ impl Agent {
         self.latched_duties.is_some()
     }
 
-    /// What its motors get.
+    /// The duties that reach the motors.
     pub(crate) fn duties(&self) -> Wheels {
         self.latched_duties.unwrap_or(self.pilot.wheels())
     }
 }
 
-/// The room's Wi-Fi: a short delay with some jitter, and on top of that its flaws.
+/// The default network: a short delay with jitter, plus the room's Wi-Fi flaws.
 pub(crate) struct WifiNetwork {
     delay: f64,
     loss: f64,
     random: Random,
-    /// Each robot's link, and when its last message each way arrived. An ideal room has none.
+    /// Each robot's link, with the last arrival time in each direction. Empty in an ideal room.
     links: BTreeMap<RobotId, (Wifi, [f64; 2])>,
 }
 
@@ -74,7 +74,7 @@ impl Network for WifiNetwork {
         let air_time = self.delay + jitter;
         let Some((wifi, last_arrivals)) = self.links.get_mut(&robot) else { return Some(air_time) };
         let last_arrival = &mut last_arrivals[usize::from(to_robot)];
-        // A microsecond keeps the order through rounding.
+        // The extra microsecond keeps messages in order despite rounding.
         *last_arrival = (wifi.departure(now, to_robot) + air_time).max(*last_arrival + 1e-6);
         Some(*last_arrival - now)
     }

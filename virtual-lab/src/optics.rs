@@ -1,4 +1,4 @@
-//! What motion and light do to a picture. The renderer and the model of the camera in virtual time both use it.
+//! Models of blur, rolling shutter and lighting, shared by the renderer and by `FastRig`'s camera model.
 
 use crate::flaws::Flaws;
 use jostle_shared::RobotId;
@@ -7,13 +7,13 @@ use std::f64::consts::TAU;
 
 /// Lamps on 50 Hz mains.
 const FLICKER_RATE: f64 = 100.0;
-/// The middle of the glare and its spread, as shares of the picture's sides.
+/// The glare's centre and standard deviation, as shares of the image's sides.
 const GLARE_CENTRE: Vec2 = Vec2::new(0.62, 0.42);
 const GLARE_SIGMA: f64 = 0.05;
-/// A sensor without a rolling shutter in its settings still reads its rows out over about this long.
+/// Flicker forms bands even without `rolling_shutter`, because any sensor needs about this long to read its rows.
 const MIN_READOUT_TIME: f64 = 0.025;
 
-/// A robot's marker as the first row of a frame is exposed.
+/// A robot's marker at the moment when a frame's first row is exposed.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct MovingMarker {
@@ -23,7 +23,7 @@ pub struct MovingMarker {
     pub turn_rate: f64,
 }
 
-/// Places in the picture are shares of its width and height, from its top left.
+/// Image coordinates are shares of the width and height, from the top left.
 #[derive(Clone, Debug)]
 pub struct Optics {
     flaws: Flaws,
@@ -42,12 +42,12 @@ impl Optics {
         Self { flaws: flaws.clone(), shutter }
     }
 
-    /// How long after the first row the one at `down` is exposed.
+    /// How long after the first row the row at `down` is exposed.
     pub(crate) fn row_delay(&self, down: f64) -> f64 {
         self.flaws.rolling_shutter * down.clamp(0.0, 1.0)
     }
 
-    /// The time over which motion smears.
+    /// The time over which motion is blurred.
     pub(crate) fn blur_time(&self) -> f64 {
         if self.flaws.motion_blur { self.shutter } else { 0.0 }
     }
@@ -56,12 +56,12 @@ impl Optics {
         self.flaws.uneven_light > 0.0 || self.flaws.flicker > 0.0
     }
 
-    /// The share of full light, along either side of the picture. A place has the product of its two.
+    /// The share of full light along one image axis. A point's light is the product for both axes.
     pub(crate) fn light(&self, along: f64) -> f64 {
         1.0 - (1.0 - (1.0 - self.flaws.uneven_light).sqrt()) * along.clamp(0.0, 1.0)
     }
 
-    /// The share of their mean brightness that the lamps give the row at `down`. A shutter of 10 ms evens it out.
+    /// The lamps' brightness for the row at `down`, relative to their mean. A 10 ms shutter cancels the flicker.
     pub(crate) fn flicker(&self, time: f64, down: f64) -> f64 {
         let half_phase = TAU * FLICKER_RATE * self.shutter / 2.0;
         let exposed_at = time + self.flaws.rolling_shutter.max(MIN_READOUT_TIME) * down;

@@ -1,7 +1,7 @@
-//! Grey camera images of the room.
+//! Renders greyscale camera images of the room.
 //!
-//! The floor is drawn once. Robots and corner markers are small pictures, blurred in advance and mapped through the
-//! lens on every frame, which is quick enough to leave most of a core to the coordinator.
+//! The floor is drawn once. Robots and corner markers are sprites that are blurred in advance. Robots are mapped
+//! through the lens in every frame, which is quick enough to leave most of a core to the coordinator.
 
 use crate::camera::Camera;
 use crate::settings::Settings;
@@ -25,7 +25,7 @@ pub struct MarkerPattern {
     pub cells: Vec<bool>,
 }
 
-/// What lies under the camera.
+/// The markers under the camera.
 pub struct Scene {
     /// The goal square's side.
     pub side: f64,
@@ -51,7 +51,7 @@ impl Renderer {
         Self::in_arena(scene.side.into(), settings, camera, scene, seed)
     }
 
-    /// The same for a goal area of this size, whatever the scene's `side`.
+    /// Like [`Self::new`], for a rectangular goal area. The scene's `side` is ignored.
     pub fn in_arena(arena: Size, settings: &Settings, camera: Camera, scene: &Scene, seed: u64) -> Self {
         let middle = arena.middle();
         let pixel_size = 0.01 / camera.pixel(middle, 0.0).distance(camera.pixel(middle + Vec2::new(0.01, 0.0), 0.0));
@@ -81,7 +81,7 @@ impl Renderer {
         image.clone_from(&self.floor);
     }
 
-    /// `weight` is its opacity, from 0 to 1.
+    /// `weight` is the opacity, from 0 to 1.
     pub(crate) fn draw_robot(&self, marker: RobotId, pose: Pose, weight: f64, image: &mut [u8]) {
         if let Some(sprite) = self.sprites.get(&marker) {
             sprite.draw(&self.camera, pose, self.marker_height, weight, image);
@@ -101,7 +101,7 @@ impl Renderer {
 /// A grey floor inside wooden beams.
 fn empty_floor(camera: &Camera, arena: Size, wall_margin: f64) -> Vec<u8> {
     const BEAM_WIDTH: f64 = 0.04;
-    // The lens is inverted only this many pixels apart along a row.
+    // The lens model is inverted at this spacing along a row, and interpolated in between.
     const SPAN: usize = 32;
     let mut image = Vec::with_capacity(camera.width * camera.height);
     for y in 0..camera.height {
@@ -122,17 +122,17 @@ fn empty_floor(camera: &Camera, arena: Size, wall_margin: f64) -> Vec<u8> {
     image
 }
 
-/// A marker on its white card, perhaps on a round body, as the lens blurs it.
+/// A marker on its white card, with a round body unless it is a corner marker, blurred as by the lens.
 struct Sprite {
     side: usize,
     texel_size: f64,
-    /// Grey level times opacity, and opacity. Bytes keep a whole team's sprites in the cache.
+    /// The premultiplied grey level, and the opacity. Bytes keep a whole team's sprites in the cache.
     texels: Vec<[u8; 2]>,
 }
 
 impl Sprite {
     fn new(pattern: &MarkerPattern, marker_size: f64, body_diameter: f64, pixel_size: f64, blur: f64) -> Self {
-        // A whole, even number of texels a cell puts every edge exactly between two texels.
+        // An even number of texels per cell puts every edge exactly between two texels.
         let cell_size = marker_size / pattern.side as f64;
         let texel_size = cell_size / (2.0 * (cell_size / pixel_size * TEXELS_PER_PIXEL / 2.0).ceil());
         let blur = blur * pixel_size / texel_size;
@@ -159,7 +159,7 @@ impl Sprite {
 
     fn draw(&self, camera: &Camera, pose: Pose, elevation: f64, weight: f64, image: &mut [u8]) {
         let weight = (256.0 * weight) as u32;
-        // Across one robot the lens is as good as linear.
+        // Across one robot the projection is nearly affine.
         let forward = Vec2::along(pose.heading);
         let reach = self.texel_size * self.side as f64 / 4.0;
         let image_step = |direction: Vec2| {
@@ -192,7 +192,8 @@ impl Sprite {
         }
     }
 
-    /// Both channels in fixed point. They are mixed together, in the two halves of one word.
+    /// Bilinear interpolation of both channels in fixed point. The channels share one word, so they are interpolated
+    /// together.
     fn sample(&self, u: u32, v: u32) -> (u32, u32) {
         let near = &self.texels[(v >> 16) as usize * self.side + (u >> 16) as usize..][..self.side + 2];
         let texel = |index: usize| u64::from(near[index][0]) | u64::from(near[index][1]) << 32;

@@ -1,5 +1,5 @@
-//! The virtual lab in virtual time. The pilots are the real ones; a model of noise, loss and lag stands in for the
-//! camera and the broker.
+//! The virtual lab as a discrete-event simulation. The pilots are real. A model of noise, loss and lag replaces the
+//! camera, the tracker and the broker.
 
 use crate::flaws::Flaws;
 use crate::network::{Agent, Network, WifiNetwork};
@@ -15,19 +15,18 @@ use jostle_shared::size::Size;
 use jostle_sim_core::random::{Purpose, Random};
 use std::collections::BTreeMap;
 
-/// The room's physics, and the agents' timers, advance in steps of this.
+/// The time step of the room's physics and of the agents' timers.
 const PHYSICS_STEP: f64 = 0.005;
-/// The longest between two inputs.
 const MAX_INPUT_INTERVAL: f64 = 0.04;
 const POSITION_NOISE: f64 = 0.0003;
 const HEADING_NOISE: f64 = 0.003;
 const MARKER_RADIUS: f64 = 0.04;
-/// A smear of this length doubles the noise, and one of ten times that hides the marker.
+/// Motion blur of this length doubles the noise. Ten times this length hides the marker.
 const BLUR_SCALE: f64 = 0.001;
-/// Glare of this many grey levels doubles the noise, and costs a tenth of the sightings.
+/// Glare of this many grey levels doubles the noise, and loses a tenth of the detections.
 const GLARE_SCALE: f64 = 100.0;
 
-/// What the model of camera and radio needs to know.
+/// The parameters of [`FastRig`]'s camera and network models.
 #[derive(Clone, Debug)]
 pub struct FastRigConfig {
     pub settings: Settings,
@@ -35,10 +34,11 @@ pub struct FastRigConfig {
     pub arena: Size,
     pub frame_time: f64,
     pub shutter: f64,
-    /// The lag that the coordinator assumes of a frame without a timestamp.
+    /// The lag that the coordinator assumes for a frame without a timestamp.
     pub assumed_lag: f64,
 }
 
+/// A room with real pilots, which supplies the inputs of a lab in virtual time.
 pub struct FastRig {
     pub room: Room,
     config: FastRigConfig,
@@ -46,7 +46,7 @@ pub struct FastRig {
     agents: BTreeMap<RobotId, Agent>,
     network: Box<dyn Network>,
     sensing: Random,
-    /// By time in nanoseconds, and then in the order of scheduling.
+    /// Keyed by time in nanoseconds, and then by order of scheduling.
     events: BTreeMap<(u64, u64), Event>,
     scheduled: u64,
     now: f64,
@@ -84,7 +84,7 @@ impl FastRig {
         self.now
     }
 
-    /// Runs on until there is something to tell the lab.
+    /// Advances the simulation until there is an input for the lab.
     pub fn next_input(&mut self) -> Input {
         let tick_at = self.now + MAX_INPUT_INTERVAL;
         while self.now < tick_at
@@ -146,7 +146,7 @@ impl FastRig {
         View { captured, received, sightings }
     }
 
-    /// Where the tracker would find a marker, if it would.
+    /// The pose that the tracker would report, or `None` if it would miss the marker.
     fn detect(&mut self, marker: &MovingMarker) -> Option<Pose> {
         let margin = self.config.settings.wall_margin;
         let share = |coordinate: f64, length: f64| (coordinate + margin) / (length + 2.0 * margin);

@@ -1,4 +1,4 @@
-//! The robots' physics.
+//! The robots' physics: differential drive, collisions, batteries and stalls.
 
 use crate::flaws::Flaws;
 use crate::motor::Motor;
@@ -15,11 +15,11 @@ const MAX_STEP: f64 = 0.01;
 const WHEEL_BASE: f64 = 0.09;
 const FULL_VOLTS: f64 = 8.4;
 const EMPTY_VOLTS: f64 = 6.6;
-/// The most that a gauge which saturates can read.
+/// The upper limit of a gauge that saturates.
 const GAUGE_LIMIT: f64 = 6.6;
-/// Clear of the streams that have a robot's id for their index.
+/// Above all random streams that are indexed by a robot's id.
 const FIRST_MOTOR_STREAM: u64 = 1 << 32;
-/// A stall gives only to a duty this far above the dead band, and then after a mean time of `BREAKAWAY_TIME`.
+/// A stall ends only at a duty this far above the dead band, and then after a mean time of `BREAKAWAY_TIME`.
 const BREAKAWAY_DUTY: f64 = 0.21;
 const BREAKAWAY_TIME: f64 = 0.2;
 
@@ -33,7 +33,7 @@ pub struct Room {
     time: f64,
 }
 
-/// Where a robot was left, and with how much charge.
+/// A robot's pose and charge, which carry over from one trial to the next.
 #[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub struct CarriedRobotState {
     pub id: RobotId,
@@ -47,7 +47,7 @@ struct Robot {
     pose: Pose,
     duties: Wheels,
     motors: [Motor; 2],
-    /// As it really moves, which is not as its wheels turn while it is up against something.
+    /// The body's true velocity. It differs from the wheels' during a collision.
     velocity: Vec2,
     charge: f64,
     stalled: bool,
@@ -55,8 +55,8 @@ struct Robot {
 }
 
 impl Room {
-    /// An ideal room around a goal area. A robot has the same motors in every room, so that its
-    /// calibration holds. The seed gives its battery and its stalls.
+    /// An ideal room around a goal area. A robot has the same motors for every seed, so that its calibration stays
+    /// valid. The seed determines its initial charge and its stalls.
     pub fn new(
         settings: &Settings,
         arena: impl Into<Size>,
@@ -83,21 +83,21 @@ impl Room {
         }
     }
 
-    /// Sets a robot's duties, which hold until they are set again.
+    /// Sets a robot's duties, which apply until they are set again.
     pub fn set_duties(&mut self, robot: RobotId, duties: Wheels) {
         if let Some(robot) = self.robots.iter_mut().find(|candidate| candidate.id == robot) {
-            // The motor channels carry whatever they are wired to, which undoes `Wheels::rewired`.
+            // Apply the robot's wiring faults. This is the inverse of the correction by `Wheels::rewired`.
             let crossed = duties.rewired(robot.fault.swap, false, false);
             robot.duties = crossed.rewired(false, robot.fault.invert_left, robot.fault.invert_right);
         }
     }
 
-    /// What its gauge reads, if that is within its scale.
+    /// The gauge's reading, if the voltage is within its range.
     pub fn battery(&self, robot: RobotId) -> Option<f64> {
         self.true_volts(robot).filter(|&volts| volts < self.gauge_limit)
     }
 
-    /// Whatever the robot's gauge can show.
+    /// The battery's voltage, even beyond the gauge's range.
     pub fn true_volts(&self, robot: RobotId) -> Option<f64> {
         self.robots.iter().find(|candidate| candidate.id == robot).map(Robot::volts)
     }
@@ -107,13 +107,13 @@ impl Room {
         self.robots.iter_mut().filter(|robot| robot.volts() < volts).for_each(|robot| robot.charge = 1.0);
     }
 
-    /// The same, and also into the `named` robots whatever they have.
+    /// Like [`Self::change_batteries`], and also changes the batteries of the `named` robots.
     pub fn change_batteries_also_of(&mut self, named: &[RobotId], volts: f64) {
         self.robots.iter_mut().filter(|robot| named.contains(&robot.id)).for_each(|robot| robot.charge = 1.0);
         self.change_batteries(volts);
     }
 
-    /// What stays as it is when the lab is switched off.
+    /// The state that carries over to the next trial.
     pub fn carried_states(&self) -> Vec<CarriedRobotState> {
         self.robots
             .iter()
@@ -121,7 +121,7 @@ impl Room {
             .collect()
     }
 
-    /// Puts the robots back as they were left.
+    /// Restores the robots' poses and charges.
     pub fn restore(&mut self, carried_states: &[CarriedRobotState]) {
         for robot in &mut self.robots {
             if let Some(carried) = carried_states.iter().find(|carried| carried.id == robot.id) {
@@ -136,7 +136,7 @@ impl Room {
         self.moving_markers().iter().map(|marker| (marker.id, marker.pose)).collect()
     }
 
-    /// The same, with the motion that smears them.
+    /// Like [`Self::markers`], with the velocities that cause motion blur.
     pub fn moving_markers(&self) -> Vec<MovingMarker> {
         let marker = |robot: &Robot| MovingMarker {
             id: robot.fault.marker.unwrap_or(robot.id),
@@ -211,7 +211,7 @@ impl Robot {
     }
 }
 
-/// A quirk overrides what the factory made.
+/// Draws a robot's motors from its id. An injected fault overrides the drawn values.
 fn motors(id: RobotId, fault: &InjectedFault, settings: &Settings, flaws: &Flaws) -> [Motor; 2] {
     let mut random = Random::new(0, Purpose::Fleet, id.into());
     let mut scatter = |share: f64| share * settings.speed_spread * random.normal().clamp(-2.0, 2.0);

@@ -1,4 +1,4 @@
-//! What can be set about the virtual lab: the `[virtual]` table of a lab configuration.
+//! The `[virtual]` table of a lab configuration.
 
 use jostle_shared::RobotId;
 use jostle_shared::limits::{InputError, within};
@@ -7,12 +7,12 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// How far the walls stand outside the goal area. A lab gives it with its arena.
+    /// How far the walls stand outside the goal area. This comes from the lab's arena, and not from this table.
     #[serde(skip)]
     pub wall_margin: f64,
     /// The relative standard deviation of speed between robots.
     pub speed_spread: f64,
-    /// Stalls for each second of moving.
+    /// Stalls per second of driving.
     pub stall_rate: f64,
     /// Seconds of driving that empty a full battery.
     pub battery_life: f64,
@@ -24,16 +24,17 @@ pub struct Settings {
     pub blur: f64,
     /// The pixel noise's standard deviation, in grey levels.
     pub noise: f64,
-    /// From a frame's capture until the coordinator has it.
+    /// The time from a frame's capture until the coordinator receives it.
     pub camera_lag: f64,
     /// With `--fast`: a message's mean time on the network.
     pub link_delay: f64,
     /// With `--fast`: the share of observations, and of sightings, that are lost.
     pub loss: f64,
+    /// The faults that are injected into individual robots.
     pub quirks: Vec<InjectedFault>,
 }
 
-/// Something that is wrong with one virtual robot.
+/// The deliberate faults of one virtual robot: an entry of `[[virtual.quirks]]`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct InjectedFault {
@@ -43,7 +44,7 @@ pub struct InjectedFault {
     pub invert_right: bool,
     /// The marker's rotation on the body, counter-clockwise.
     pub marker_angle: f64,
-    /// The marker that it wears in place of its own.
+    /// The marker that the robot wears in place of its own.
     pub marker: Option<RobotId>,
     pub dead_band: Option<f64>,
     /// Wheel speed for each unit of duty above the dead band.

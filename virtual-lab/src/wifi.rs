@@ -1,4 +1,4 @@
-//! One robot's link, as TCP over Wi-Fi behaves: nothing is lost or reordered, but anything can be late.
+//! One robot's link, modelled as TCP over Wi-Fi: nothing is lost or reordered, but anything can be late.
 
 use crate::flaws::Flaws;
 use jostle_shared::RobotId;
@@ -8,30 +8,30 @@ use std::collections::VecDeque;
 const STALL_TIME: f64 = 0.11;
 const BURST_TIMES: (f64, f64) = (0.3, 1.0);
 const SCAN_TIMES: (f64, f64) = (2.0, 5.0);
-/// Linux's least retransmission timeout, with a round trip on top. It doubles with each loss.
+/// Linux's minimum retransmission timeout plus a round trip. It doubles with each loss.
 const FIRST_TIMEOUT: f64 = 0.204;
-/// A smaller fleet has fewer bursts in all, or its robots would have more than in the harsh room.
+/// A smaller fleet gets fewer bursts in total. Otherwise each robot would get more than in the harsh room.
 const MIN_FLEET_SIZE: usize = 5;
-/// Clear of the streams that have a robot's id for their index.
+/// Above all random streams that are indexed by a robot's id.
 const FIRST_STREAM: u64 = 1 << 32;
 
-/// Its faults depend only on the seed and the time, never on the traffic.
+/// The link's faults depend only on the seed and the time, never on the traffic.
 pub struct Wifi {
-    /// The radio keeps packets through these.
+    /// During stalls and scans, packets are delayed.
     stalls: RandomIntervals,
     scans: RandomIntervals,
-    /// It loses them in these.
+    /// During bursts, packets are lost and must be retransmitted.
     bursts: RandomIntervals,
     /// When the last packet got through, towards the broker and towards the robot.
     clear_at: [f64; 2],
 }
 
-/// Spans of time that come at random.
+/// Intervals whose starts are a Poisson process, with uniformly distributed lengths.
 struct RandomIntervals {
     rate: f64,
     lengths: (f64, f64),
     random: Random,
-    /// Those that have been drawn and are not yet over.
+    /// The intervals that have been drawn and have not ended.
     drawn: VecDeque<(f64, f64)>,
     drawn_until: f64,
 }
@@ -54,13 +54,13 @@ impl Wifi {
         }
     }
 
-    /// When a packet that is sent `now` gets on the air for good. `now` must not go back.
+    /// When a packet that is sent `now` is transmitted successfully. `now` must never decrease.
     pub fn departure(&mut self, now: f64, to_robot: bool) -> f64 {
         for intervals in [&mut self.stalls, &mut self.scans, &mut self.bursts] {
             intervals.forget_before(now);
         }
         let clear_at = &mut self.clear_at[usize::from(to_robot)];
-        // It waits behind any that is late, and then the whole backlog goes at once.
+        // A packet waits behind any late one, and then the whole backlog is sent at once.
         let mut time = now.max(*clear_at);
         let mut timeout = FIRST_TIMEOUT;
         loop {
@@ -101,7 +101,7 @@ mod tests {
     use crate::flaws::RoomKind;
     use proptest::prelude::*;
 
-    /// The wait of each packet that found the way clear and was late, at 30 packets a second.
+    /// The delay of each late packet that had no backlog before it, at 30 packets per second.
     fn first_delays(flaws: Flaws, seconds: u32) -> Vec<f64> {
         let mut wifi = Wifi::new(&flaws, 20, 1, 1);
         let mut clear_at = 0.0;

@@ -1,4 +1,4 @@
-//! The calibration of one robot: a look for room, a pivot each way on each wheel, and a spin.
+//! Calibrates one robot: checks its clearance, pivots it both ways on each wheel, and then spins it.
 
 use super::fit::{Axle, Channel};
 use super::markers::{MarkerTraces, Trace};
@@ -19,11 +19,12 @@ use std::task::Poll;
 
 /// Long enough to see every marker, and for a robot that was moving to come to rest.
 const SURVEY_TIME: f64 = 0.8;
-/// How long to wait for a robot that does not answer, or for frames.
+/// How long to wait for a robot that does not answer, or for missing frames.
 const INTERRUPTION_TIMEOUT: f64 = 8.0;
-/// A stall can spoil an attempt.
+/// A stall can ruin an attempt, so a calibration is retried.
 const MAX_ATTEMPTS: usize = 3;
-/// Each break restarts a measurement, so with frames or a link that keep breaking it would drive for ever.
+/// Each interruption restarts a measurement. Without this limit, an intermittent link or camera would keep the robot
+/// driving for ever.
 const MAX_INTERRUPTIONS: usize = 30;
 
 pub(super) struct RobotCalibrator {
@@ -35,10 +36,11 @@ pub(super) struct RobotCalibrator {
     stage: Stage,
     channels: [Option<Channel>; 2],
     attempts: usize,
-    /// When it could last be driven, and whether that was in the last beat.
+    /// When the robot could last be driven.
     drivable_at: f64,
+    /// Whether the robot could be driven in the last step.
     was_drivable: bool,
-    /// How long it drove on between its last order and the break that followed.
+    /// How long the last order before an interruption kept the robot driving.
     driven_during_interruption: f64,
     interruptions: usize,
 }
@@ -47,9 +49,9 @@ pub(super) struct RobotCalibrator {
 #[derive(Clone, Copy)]
 enum Identity {
     Unknown,
-    /// It turned when a motor ran.
+    /// The marker turned when a motor ran.
     Suspected(RobotId),
-    /// It also turned back.
+    /// The marker also turned back when the motor was reversed.
     Confirmed(RobotId),
 }
 
@@ -92,7 +94,7 @@ impl RobotCalibrator {
         self.robot
     }
 
-    /// From an order until it showed in the frames, by their times.
+    /// The time from an order until the capture of the first frame that shows its effect.
     pub(super) fn delay(&self) -> Option<f64> {
         if let Stage::Spinning(spin) = &self.stage { spin.delay } else { None }
     }
@@ -145,7 +147,8 @@ impl RobotCalibrator {
         }
     }
 
-    /// The time for which the last order was in force, if the robot can be driven now. Nothing is measured across a break.
+    /// How long the last order was in force, or `None` if the robot cannot be driven now. No measurement spans an
+    /// interruption.
     fn driving_time(&mut self, state: &LabState, frame: &StepFrame) -> Result<Option<f64>, CalibrationError> {
         if state.controls().is_taken_out(self.robot) {
             return Err(CalibrationError::Absent(Absence::TakenOut));
@@ -167,7 +170,7 @@ impl RobotCalibrator {
             spin.handle_interruption();
         }
         if state.is_halted() {
-            // Robots may be moved meanwhile.
+            // The operator may move robots during a halt.
             self.drivable_at = state.now();
             self.start_over();
         } else if elapsed > INTERRUPTION_TIMEOUT || self.interruptions > MAX_INTERRUPTIONS {
@@ -181,7 +184,7 @@ impl RobotCalibrator {
         Ok(None)
     }
 
-    /// The marker that it is taken to wear must have room. If that is not in view, so must any that it could wear.
+    /// The robot's presumed marker needs clearance. If that marker is not in view, every unassigned marker needs it.
     fn check_clearance(&self, state: &LabState) -> Result<(), CalibrationError> {
         let arena = state.setup().arena;
         if !matches!(self.identity, Identity::Unknown) {
@@ -211,7 +214,8 @@ impl RobotCalibrator {
             }
             match (ramp.outcome(trace, self.markers.captured), *forward) {
                 (Some(pivot), None) => {
-                    // Its own marker's answer is proof enough, and a stall on the way back needs more than a gentle push.
+                    // If the presumed marker turned, the identity is certain enough for full duty. A stall on the way
+                    // back needs that duty.
                     let wears_its_own = trace.marker == state.roster().member(self.robot).calibration.marker;
                     self.begin_ramp(
                         channel,
@@ -241,7 +245,7 @@ impl RobotCalibrator {
         let most_turned = self.candidates().max_by(|a, b| a.turn().abs().total_cmp(&b.turn().abs()));
         let trace = most_turned.ok_or(CalibrationError::NoMarkerInView)?;
         if trace.turn().abs() > MIN_TURN {
-            // It may wear another marker than the one whose room was checked.
+            // This may not be the marker whose clearance was checked.
             self.markers.check_clearance(trace, state.setup().arena)?;
         }
         if trace.turn().abs() >= TARGET_TURN {
@@ -267,7 +271,7 @@ impl RobotCalibrator {
         Ok(())
     }
 
-    /// A push goes back if `forward` has been done.
+    /// The ramp runs in reverse if the `forward` pivot has been measured.
     fn begin_ramp(&mut self, channel: usize, forward: Option<Pivot>, profile: RampProfile) {
         self.markers.restart();
         let sign = if forward.is_some() { -1.0 } else { 1.0 };

@@ -1,4 +1,4 @@
-//! From what the motors did to how the robot is built.
+//! Fits a robot's drive parameters and marker angle to the measured pivots and wheel speeds.
 
 use super::pivot::Pivot;
 use crate::output::CalibrationError;
@@ -10,17 +10,18 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use std::ops::Range;
 
 const WHEEL_BASE_RANGE: Range<f64> = 0.04..0.25;
-/// A channel's two pivots must have their centres nearer than this.
+/// The limit on the distance between the centres of a channel's forward and reverse pivots.
 const MAX_CENTRE_DISTANCE: f64 = 0.02;
 const MAX_TRIM: f64 = 0.45;
 
-/// What running one motor channel does.
+/// The measured effect of one motor channel.
 #[derive(Clone, Copy)]
 pub(super) struct Channel {
-    /// The other wheel's place, in the marker's frame.
+    /// The other wheel's position, in the marker's frame.
     pub pivot: Vec2,
-    /// 1 if a positive duty turns the robot counter-clockwise, and else -1.
+    /// 1 if a positive duty turns the robot counter-clockwise, otherwise -1.
     pub sign: f64,
+    /// The duty at which the wheel starts to turn.
     pub onset: f64,
 }
 
@@ -43,7 +44,7 @@ impl Channel {
         if forward.centre.distance(reverse.centre) > MAX_CENTRE_DISTANCE {
             return Err(CalibrationError::NoPivot);
         }
-        // A stall delays an onset, so the lower is the truer.
+        // A stall delays the onset, so the lower of the two duties is the better estimate.
         Ok(Self {
             pivot: (forward.centre + reverse.centre) * 0.5,
             sign: forward.turn.signum(),
@@ -58,8 +59,8 @@ impl Axle {
         if WHEEL_BASE_RANGE.contains(&wheel_base) { Ok(Self { channels }) } else { Err(CalibrationError::NoPivot) }
     }
 
-    /// Seen from above, a robot with its marker on backwards is the same as one with swapped and reversed motors. The
-    /// reading with the fewest faults is taken. The trim evens the wheels out at `speed`.
+    /// Seen from above, a robot with its marker on backwards looks the same as one with swapped and reversed motors.
+    /// The interpretation with fewer faults is chosen. The trim equalises the wheels at `speed`.
     pub(super) fn fit(
         &self,
         motors: [Motor; 2],
@@ -73,13 +74,13 @@ impl Axle {
         Ok(RobotCalibration { id, marker, marker_angle, drive })
     }
 
-    /// The drive and the marker's angle, supposing that the motors are swapped or that they are not.
+    /// The drive and the marker's angle, assuming that the motors are swapped or not.
     fn interpretation(&self, motors: [Motor; 2], swap: bool, speed: f64) -> (Drive, f64) {
         let left = usize::from(swap);
         let right = 1 - left;
         let to_left_wheel = self.channels[right].pivot - self.channels[left].pivot;
         let [left_duty, right_duty] = [left, right].map(|side| motors[side].dead_band + speed / motors[side].gain);
-        // One dead band stands for both. If the wheels are very unlike it is set lower, so that a trim still does.
+        // Both wheels share one dead band. For very unequal wheels it is lowered, so that the trim stays in range.
         let max_dead_band = left_duty.midpoint(right_duty) - (left_duty - right_duty).abs() / (2.0 * MAX_TRIM);
         let dead_band = motors[left].dead_band.midpoint(motors[right].dead_band).min(max_dead_band).max(0.0);
         let left_extra = left_duty - dead_band;
@@ -97,6 +98,7 @@ impl Axle {
     }
 }
 
+/// Counts wiring faults. A marker that is on backwards counts as one and a half.
 fn fault_score((drive, marker_angle): (Drive, f64)) -> f64 {
     let wiring_faults = u8::from(drive.swap) + u8::from(drive.invert_left) + u8::from(drive.invert_right);
     f64::from(wiring_faults) + 1.5 * marker_angle.abs() / PI

@@ -1,16 +1,17 @@
-//! Measures how late a robot's answer to an order shows in the frames, from the reversal of its spin.
+//! Measures the delay from an order to its effect in the frames, from the reversal of a spin.
 //!
-//! Lag delays the whole change of speed, while inertia rounds it off, so the curve's shape tells the two apart.
+//! The heading is fitted by least squares with a first-order response after a dead time. Lag shifts the curve and
+//! inertia rounds it, so the fit separates the two.
 
 use jostle_shared::geometry::Pose;
 
-/// The spin's rate is taken over this long at either end.
+/// The turn rate is measured over this long at each end of the series.
 pub(super) const STEADY_TIME: f64 = 0.4;
-/// Lags are tried in these steps, from half a second too early on.
+/// Candidate delays are this far apart, starting from `MIN_DELAY`.
 const DELAY_STEP: f64 = 0.005;
 const MIN_DELAY: f64 = -0.5;
 
-/// The time from `ordered_at` until the spin began to change. It is steady at the start and the end of `poses`.
+/// The time from `ordered_at` until the turn rate began to change. The rate must be steady at both ends of `poses`.
 pub(super) fn delay(poses: &[(f64, Pose)], ordered_at: f64) -> Option<f64> {
     let headings: Vec<(f64, f64)> = poses.iter().map(|(time, pose)| (time - ordered_at, pose.heading)).collect();
     let (start, end) = (headings.first()?.0, headings.last()?.0);
@@ -32,6 +33,7 @@ pub(super) fn delay(poses: &[(f64, Pose)], ordered_at: f64) -> Option<f64> {
     candidates.min_by(|&a, &b| squared_error(a).total_cmp(&squared_error(b)))
 }
 
+/// A least-squares line.
 struct Line {
     offset: f64,
     slope: f64,

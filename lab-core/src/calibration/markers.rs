@@ -1,4 +1,5 @@
-//! What every marker in view has done lately. Calibration cannot use the roster, which assumes who wears which.
+//! The recent poses of every marker in view. Calibration cannot use the roster, which assumes that each robot's marker
+//! is known.
 
 use crate::arena::Arena;
 use crate::input::View;
@@ -12,7 +13,7 @@ use jostle_sim_core::bodies::BODY_DIAMETER;
 pub(super) const STILL_TIME: f64 = 0.25;
 /// A pivot moves a body by about this much.
 const PIVOT_CLEARANCE: f64 = 0.03;
-/// A sighting that is farther from a trace's end is of another copy of the marker.
+/// A detection farther than this from a trace's last pose belongs to another copy of the marker.
 const SAME_MARKER_DISTANCE: f64 = 0.05;
 
 #[derive(Default)]
@@ -25,7 +26,7 @@ pub(super) struct MarkerTraces {
 pub(super) struct Trace {
     pub marker: RobotId,
     pub is_trusted: bool,
-    /// Capture times and poses since the last restart, with headings that do not wrap. It is never empty.
+    /// Capture times and poses since the last restart, with unwrapped headings. Never empty.
     pub poses: Vec<(f64, Pose)>,
 }
 
@@ -52,7 +53,7 @@ impl MarkerTraces {
         self.traces.retain(|trace| trace.visibility(view.captured) < Visibility::Hidden);
     }
 
-    /// Starts every trace again from where its marker rests.
+    /// Restarts every trace from its marker's resting pose.
     pub(super) fn restart(&mut self) {
         for trace in &mut self.traces {
             trace.poses = vec![(trace.seen_at(), trace.resting_pose())];
@@ -68,7 +69,7 @@ impl MarkerTraces {
         copies.max_by(|a, b| a.seen_at().total_cmp(&b.seen_at()))
     }
 
-    /// Whether the robot under this marker had room to pivot when the traces began.
+    /// Whether the robot under this marker had clearance to pivot when the traces began.
     pub(super) fn check_clearance(&self, own: &Trace, arena: Arena) -> Result<(), CalibrationError> {
         let position = own.first().position();
         let mut others = self.iter().filter(|other| !std::ptr::eq(*other, own));
@@ -93,7 +94,7 @@ impl Trace {
         self.poses[self.poses.len() - 1].1
     }
 
-    /// The mean of its last poses, which has less noise than one.
+    /// The mean of the last poses, which is less noisy than a single pose.
     pub(super) fn resting_pose(&self) -> Pose {
         let poses = self.between(self.seen_at() - STILL_TIME, self.seen_at());
         let mean = |part: fn(&Pose) -> f64| poses.iter().map(|(_, pose)| part(pose)).sum::<f64>() / poses.len() as f64;

@@ -1,8 +1,8 @@
-//! Finds how each robot is built by running its motors under the camera.
+//! Calibrates each robot's marker, wiring and motors by driving it under the camera.
 //!
-//! With one motor on, a robot pivots about its other wheel. That shows which marker it wears, and the two pivots give
-//! the axle and the wiring. It then spins on the spot, which needs no room however long its speed takes to settle, and
-//! two duties give each motor's dead band and gain.
+//! With one motor on, a robot pivots about its other wheel. That identifies its marker, and the two pivots give the
+//! axle and the wiring. The robot then spins on the spot, which needs no space however slowly its speed settles.
+//! Spinning at two duties gives each motor's dead band and gain.
 
 mod calibrator;
 mod fit;
@@ -20,13 +20,13 @@ use jostle_shared::RobotId;
 use std::collections::{BTreeSet, VecDeque};
 use std::task::Poll;
 
-/// How long to wait for stragglers once one robot has connected.
+/// How long to wait for the other robots once the first has connected.
 const CONNECTION_WAIT: f64 = 3.0;
 
 pub(crate) struct Calibration {
     queue: VecDeque<RobotId>,
     stage: Stage,
-    /// Markers that have been found on a robot, and so are on no other.
+    /// Markers that have been identified on a robot.
     assigned_markers: BTreeSet<RobotId>,
 }
 
@@ -72,7 +72,7 @@ impl Calibration {
 
     fn begin_next_robot(&mut self, state: &mut LabState, frame: &mut StepFrame) -> Poll<Result<(), TaskError>> {
         while let Some(robot) = self.queue.pop_front() {
-            // One that is silent just now may be in a scan, and its probe waits for it.
+            // A robot that is silent just now may be in a Wi-Fi scan. Its calibrator waits for it.
             if state.roster().member(robot).status.is_some() {
                 self.stage = Stage::Calibrating(Box::new(RobotCalibrator::begin(
                     robot,

@@ -1,4 +1,4 @@
-//! Runs one motor, ever harder, until a marker has turned.
+//! Ramps up one motor's duty until a marker turns, and measures the resulting pivot.
 
 use super::markers::{STILL_TIME, Trace};
 use crate::gate::UNWATCHED_DUTY;
@@ -7,11 +7,11 @@ use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::rounded;
 use std::f64::consts::FRAC_PI_2;
 
-/// A smaller turn is too noisy to give its centre. Lag and inertia add as much again, or more.
+/// A smaller turn is too noisy to locate its centre. Lag and inertia at least double the turn.
 pub(super) const TARGET_TURN: f64 = 0.3;
-/// More than noise.
+/// A turn of this size is above the tracker's noise.
 pub(super) const MIN_TURN: f64 = 0.03;
-/// The rise of the duty in a second.
+/// The increase in duty per second.
 const RAMP_RATE: f64 = 0.17;
 const START_DUTY: f64 = 0.12;
 const MAX_UNWATCHED_DUTY: f64 = UNWATCHED_DUTY - 0.02;
@@ -19,11 +19,12 @@ const MAX_UNWATCHED_DUTY: f64 = UNWATCHED_DUTY - 0.02;
 const MAX_WATCHED_DUTY: f64 = 0.8;
 const SETTLING_TIMEOUT: f64 = 3.0;
 
-/// How hard a push may get. The first two together take 4.3 s, which is all that a robot gets if no marker answers.
+/// The duty range of a ramp. The two gentle ramps together take 4.3 s, which is the longest that a robot is driven if
+/// no marker turns.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum RampProfile {
     Gentle,
-    /// For the second motor of a robot whose first has moved nothing.
+    /// For the second motor, if the first has turned no marker.
     GentleAndShort,
     Full,
 }
@@ -34,20 +35,20 @@ pub(super) struct DutyRamp {
     sign: f64,
     duty: f64,
     max_duty: f64,
-    /// How much longer it stays at the top.
+    /// The remaining time at `max_duty`.
     dwell: f64,
-    /// When each duty was ordered.
+    /// Each duty that was ordered, after its time.
     ordered: Vec<(f64, f64)>,
     stopped_at: Option<f64>,
 }
 
-/// What a push did to a marker.
+/// A marker's motion during one ramp.
 #[derive(Clone, Copy)]
 pub(super) struct Pivot {
     pub turn: f64,
     /// The point that stayed still, in the marker's frame: the other wheel.
     pub centre: Vec2,
-    /// The duty at which it was first seen to turn.
+    /// The duty at which the marker was first seen to turn.
     pub onset: f64,
 }
 
@@ -61,7 +62,7 @@ impl DutyRamp {
         Self { channel, sign, duty, max_duty, dwell, ordered: Vec::new(), stopped_at: None }
     }
 
-    /// The duties for now, after `elapsed` more of driving. `None` once it has tried its hardest.
+    /// The duties after `elapsed` more seconds of driving. `None` once the ramp has finished.
     pub(super) fn drive(&mut self, now: f64, elapsed: f64) -> Option<Wheels> {
         if self.duty >= self.max_duty {
             self.dwell -= elapsed;
@@ -81,7 +82,7 @@ impl DutyRamp {
         self.stopped_at.is_some()
     }
 
-    /// What the push did, once the marker has come to rest. `captured` is the time of the latest frame.
+    /// The pivot, once the marker has come to rest. `captured` is the time of the latest frame.
     pub(super) fn outcome(&self, trace: &Trace, captured: f64) -> Option<Pivot> {
         let since_stop = captured - self.stopped_at?;
         let &(_, recent) = trace.between(captured - STILL_TIME, captured).first()?;
@@ -94,7 +95,7 @@ impl DutyRamp {
     }
 
     fn onset(&self, trace: &Trace) -> f64 {
-        // From the end, since noise can pass for a turn in a single frame.
+        // Search from the end, because noise can look like a turn in a single frame.
         let has_turned = |(_, pose): &&(f64, Pose)| (pose.heading - trace.first().heading).abs() > MIN_TURN;
         let first_turned = trace.poses.iter().rev().take_while(has_turned).last();
         let time = first_turned.map_or(f64::INFINITY, |&(time, _)| time);

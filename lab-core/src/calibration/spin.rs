@@ -1,4 +1,4 @@
-//! Spins a robot on the spot, each way at two duties, and measures each wheel's speed once that has settled.
+//! Spins a robot on the spot, both ways at two duties, and measures each wheel's steady-state speed.
 
 use super::fit::{Axle, Motor};
 use super::lag;
@@ -10,16 +10,16 @@ use jostle_shared::rounded;
 use std::f64::consts::FRAC_PI_2;
 use std::task::Poll;
 
-/// Duties above a motor's onset. The higher comes first, since a wheel at rest may not start at the lower.
+/// Duties above a motor's onset. The higher comes first, because a wheel at rest may not start at the lower.
 const HIGH_DUTY: f64 = 0.11;
 const LOW_DUTY: f64 = 0.03;
-/// The sense of the spin, and the duty.
+/// The direction of the spin and the duty, for each measurement.
 const LEVELS: [(f64, f64); 4] = [(1.0, HIGH_DUTY), (1.0, LOW_DUTY), (-1.0, HIGH_DUTY), (-1.0, LOW_DUTY)];
-/// The level at which the spin turns round.
+/// The index of the level at which the spin reverses.
 const REVERSAL_LEVEL: usize = 2;
 /// A frame that is captured this long after an order shows its effect, even if the camera's lag is misjudged.
 const MAX_RESPONSE_DELAY: f64 = 0.2;
-/// Speed has settled when two windows of this length in a row agree.
+/// The speed has settled when two consecutive windows of this length agree.
 const WINDOW: f64 = 0.4;
 const SETTLING_TOLERANCE: f64 = 0.03;
 const SPEED_NOISE: f64 = 0.001;
@@ -28,13 +28,13 @@ const LEVEL_TIMEOUT: f64 = 5.0;
 
 pub(super) struct Spin {
     axle: Axle,
-    /// Each wheel's speed at the levels that are done.
+    /// Each wheel's speed at the levels that have been measured.
     speeds: Vec<[f64; 2]>,
-    /// Since when the present level has been ordered without a break.
+    /// Since when the current level has been ordered without interruption.
     ordered_at: Option<f64>,
-    /// Whether the present level has had a break.
+    /// Whether the current level has been interrupted.
     was_interrupted: bool,
-    /// How late the reversal showed.
+    /// The delay with which the reversal appeared in the frames.
     pub delay: Option<f64>,
 }
 
@@ -55,7 +55,6 @@ impl Spin {
         Wheels { left, right }
     }
 
-    /// The robot was held for a moment.
     pub(super) fn handle_interruption(&mut self) {
         self.was_interrupted = true;
         self.ordered_at = None;
@@ -96,7 +95,7 @@ impl Spin {
         (change < SETTLING_TOLERANCE * mean(later).abs() + SPEED_NOISE).then_some(later)
     }
 
-    /// Each channel's wheel speed, positive in the sense of the present spin.
+    /// Each channel's wheel speed, positive in the direction of the current spin.
     fn wheel_speeds(&self, poses: &[(f64, Pose)]) -> Option<[f64; 2]> {
         let duration = poses.last()?.0 - poses.first()?.0;
         let (sign, _) = LEVELS[self.speeds.len()];
@@ -120,7 +119,7 @@ impl Spin {
         let low = (low_forward + low_reverse) / 2.0;
         let gain = (high - low) / (HIGH_DUTY - LOW_DUTY);
         let dead_band = self.axle.channels[channel].onset + LOW_DUTY - low / gain;
-        // A little below zero is noise on a motor that has no dead band.
+        // A slightly negative dead band is noise on a motor that has none.
         if gain <= 0.0 || dead_band < -0.03 {
             return Err(CalibrationError::Unsteady);
         }
@@ -128,7 +127,8 @@ impl Spin {
     }
 }
 
-/// How far the wheel at `wheel` in the marker's frame rolled in the direction `rolling` of that frame.
+/// How far a wheel rolled between two poses. `wheel` is its position and `rolling` its direction, both in the marker's
+/// frame.
 fn rolled_distance(from: Pose, to: Pose, wheel: Vec2, rolling: f64) -> f64 {
     let on_the_floor = |pose: Pose| pose.position() + wheel.rotated(pose.heading);
     let half_turn = (to.heading - from.heading) / 2.0;

@@ -1,11 +1,11 @@
-//! Each trouble, its name for scripts, and whether it is a fault.
+//! The kinds of diagnostic, with their stored names and their severity.
 
 use crate::robots::{Absence, UnresponsiveReason};
 use jostle_shared::RobotId;
 use jostle_shared::detection::SceneDiagnostic;
 use jostle_shared::geometry::Vec2;
 
-/// Something that the operator should know.
+/// A fault or warning for the operator and the record.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Diagnostic {
     Scene(SceneDiagnostic),
@@ -20,7 +20,7 @@ pub enum Diagnostic {
 
     OtherCoordinatorActive(String),
     OtherCoordinatorRefused(String),
-    /// Another coordinator has had the robots, and is no longer there to say whether it was stopped.
+    /// Another coordinator commanded the robots and has gone. It may have had an emergency stop in force.
     RobotsTakenOver,
     StoppedByOtherCoordinator(String),
 
@@ -36,7 +36,7 @@ pub enum Diagnostic {
     Paused,
     ScriptSilent,
     MovedInPause(RobotId),
-    /// It is on the other side of a scenario's wall.
+    /// The robot is on the other side of a scenario's wall.
     CrossedWall(RobotId),
     TakenOut(RobotId),
     AgentRestarted(RobotId),
@@ -45,11 +45,11 @@ pub enum Diagnostic {
     MarkerLost(RobotId),
     Stall(RobotId),
     Stuck(RobotId),
-    /// A robot that does not play stands where it can block those that do.
+    /// A robot that is not a participant stands where it can block participants.
     Bystander(RobotId, Vec2),
-    /// Where a robot that does not play stands. It goes only into the record.
+    /// The position of a robot that is not a participant. This is only recorded.
     Spare(RobotId, Vec2),
-    /// One robot, or else the team, has lost more of the trial than the limit.
+    /// One robot's downtime, or the team's if `robot` is `None`, exceeds the limit.
     LostTime {
         robot: Option<RobotId>,
         share: f64,
@@ -64,7 +64,7 @@ pub enum Diagnostic {
 
     CannotPlace(RobotId, Vec2),
     Waiting(WaitReason),
-    /// A campaign's trial has come to nothing this many times in a row.
+    /// This many consecutive attempts at a campaign's trial have failed.
     KeepsFailing(usize),
 }
 
@@ -82,7 +82,7 @@ pub enum WaitReason {
 }
 
 impl Diagnostic {
-    /// A fixed word for scripts.
+    /// The stable name under which records and JSON output hold the diagnostic.
     pub fn kind(&self) -> &'static str {
         match self {
             Self::Scene(flaw) => flaw.kind(),
@@ -121,7 +121,7 @@ impl Diagnostic {
         }
     }
 
-    /// The robot or marker that it is about.
+    /// The robot or marker that the diagnostic is about.
     pub fn robot(&self) -> Option<RobotId> {
         match *self {
             Self::Scene(ref flaw) => flaw.marker(),
@@ -150,7 +150,7 @@ impl Diagnostic {
         }
     }
 
-    /// Whether all that it does to a trial is to keep robots from their goals. Then the time that is lost decides the verdict.
+    /// Whether the only harm to a trial is downtime. If so, the amount of downtime decides the verdict.
     pub(crate) fn only_costs_time(&self) -> bool {
         matches!(
             self,
@@ -168,7 +168,7 @@ impl Diagnostic {
         )
     }
 
-    /// A fault harms a trial, or between trials needs the operator. The rest are warnings.
+    /// A fault harms a trial, or needs the operator between trials. Other diagnostics are warnings.
     pub fn is_fault(&self) -> bool {
         match self {
             Self::Scene(flaw) => flaw.invalidates_poses(),

@@ -1,4 +1,4 @@
-//! Troubles in words, for the log, the console and the record. No decision reads them.
+//! The text of each diagnostic, for the log, the console and the record. No decision depends on this text.
 
 use super::kinds::{Diagnostic, WaitReason};
 use crate::robots::Absence;

@@ -1,4 +1,4 @@
-//! The lab's faults and warnings, and separately their text.
+//! The lab's faults and warnings.
 
 mod kinds;
 mod messages;

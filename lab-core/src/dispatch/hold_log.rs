@@ -9,7 +9,7 @@ use std::fmt;
 pub(super) enum HoldReason {
     Gate(Objection),
     Disconnected,
-    /// The present activity has no order to move for the robot.
+    /// The current task has no order to move for the robot.
     NotNeeded,
 }
 

@@ -1,4 +1,4 @@
-//! The times from a frame's receipt to a robot's answer, in constant memory.
+//! A histogram of the time from a frame's receipt to a robot's answer.
 
 use jostle_shared::rounded;
 
@@ -19,7 +19,7 @@ impl LatencyHistogram {
         self.0[bin] += 1;
     }
 
-    /// The time that this share of answers beat. Zero if there are none.
+    /// The latency below which this share of the samples lies. Zero if there are no samples.
     pub(super) fn quantile(&self, share: f64) -> f64 {
         let total: f64 = self.0.iter().map(|&count| f64::from(count)).sum();
         let mut counted = 0.0;

@@ -1,4 +1,4 @@
-//! Turns what an activity wants into observations, and matches the robots' answers to them.
+//! Turns a task's instructions into observations, and matches the robots' statuses to those observations.
 
 mod dispatcher;
 mod hold_log;
@@ -14,35 +14,35 @@ use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::protocol::Order;
 
-/// What an activity wants of one robot in one frame. Only the gate turns it into an order.
+/// What a task wants of one robot in one frame. Only the gate turns it into an order.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Instruction {
     pub robot: RobotId,
     pub wanted: Order,
     pub marker_source: MarkerSource,
-    /// `None` when it has none but to stay where it is.
+    /// `None` if the robot has no goal.
     pub goal: Option<Vec2>,
-    /// What it is told in place of its goal, to lead it round a scenario's walls or where a script wants it.
+    /// Sent in place of the goal, to lead the robot round a scenario's walls or in a script's direction.
     pub apparent_goal: Option<Vec2>,
     pub goal_number: u32,
     pub is_blocked: bool,
     pub is_stalled: bool,
-    /// Whether it comes from a script's answer that has lapsed.
+    /// Whether a script steers the robot, and its last answer has expired.
     pub lacks_action: bool,
 }
 
-/// The marker that shows what a robot does.
+/// Which marker shows the robot's motion.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum MarkerSource {
-    /// The one that the roster takes it to wear.
+    /// The marker that the roster assigns to the robot.
     OwnMarker,
-    /// One that calibration has seen to answer its motors.
+    /// A marker that calibration has seen to turn when the robot's motors ran.
     FoundMarker {
         visibility: Visibility,
-        /// Its id, once a second movement has confirmed it.
+        /// The marker's id, once a second movement has confirmed it.
         confirmed: Option<RobotId>,
     },
-    /// Calibration does not know yet.
+    /// Calibration has not identified the marker yet.
     Unknown,
 }
 
@@ -61,7 +61,7 @@ impl Instruction {
         }
     }
 
-    /// What it wants of the wheels, if it drives them directly.
+    /// The wanted duties, if the instruction drives the wheels directly.
     pub(crate) fn duties(&self) -> Option<Wheels> {
         match self.wanted {
             Order::Wheels(wheels) => Some(wheels),

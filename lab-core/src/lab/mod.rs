@@ -1,4 +1,4 @@
-//! The state machine that a driver runs.
+//! [`Lab`]: takes inputs, steps the current task, and queues outputs.
 
 mod queries;
 
@@ -15,31 +15,28 @@ use crate::task::{ActiveTask, Task};
 use jostle_shared::protocol::{Beacon, BeaconNotes};
 use std::task::Poll;
 
-/// Without a frame the lab still beats this often, and tells the robots to stand.
+/// Without frames the lab still steps this often, and holds the robots.
 const MAX_STEP_INTERVAL: f64 = 0.2;
-/// A gap between frames that is longer is a fault.
+/// A longer gap between frames is a fault.
 const MAX_FRAME_GAP: f64 = 0.5;
-/// A frame that has waited longer, or was captured longer ago, is dropped.
+/// A frame that was received longer ago is dropped.
 const MAX_FRAME_WAIT: f64 = 0.15;
+/// A frame that was captured longer ago is dropped.
 const MAX_FRAME_AGE: f64 = 0.95;
-/// A driver that has not called for this long was itself held up.
+/// A longer gap between calls means that the driver was frozen.
 const MIN_FREEZE: f64 = 0.3;
-/// For this long afterwards, a freeze explains missing frames and beacons.
+/// For this long after a freeze, missing frames and beacons are attributed to the freeze.
 const FREEZE_RECOVERY_TIME: f64 = 1.0;
 
-/// A lab's coordinator, without I/O.
-///
-/// Call a `handle_` method or [`Self::begin`] for everything that happens, and [`Input::Tick`] at least every 50 ms.
-/// After each call, take all outputs with [`Self::poll_output`]. Times are seconds on a monotonic clock.
-/// The same calls always give the same outputs.
+/// A lab's coordinator, without I/O. The [crate's documentation](crate) gives the calling order.
 pub struct Lab {
     state: LabState,
     task: ActiveTask,
     last_step: f64,
-    /// The capture and receipt of the last frame that was used.
+    /// The capture time and the receipt time of the last frame that was used.
     last_frame: Option<(f64, f64)>,
     frames: u64,
-    /// When the driver last came back from a freeze, and how long that was.
+    /// When the driver's last freeze ended, and how long it lasted.
     last_freeze: Option<(f64, f64)>,
     broker_failure: Option<String>,
 }
@@ -57,7 +54,7 @@ impl Lab {
         }
     }
 
-    /// Starts a task, in place of any other. It ends with [`Output::Finished`].
+    /// Starts a task, replacing any other. The task ends with [`Output::Finished`].
     pub fn begin(&mut self, now: f64, task: Task) {
         self.advance_clock(now);
         self.task = ActiveTask::begin(task, &mut self.state);
@@ -106,18 +103,18 @@ impl Lab {
         Ok(())
     }
 
-    /// What a script says takes effect with the next frame.
+    /// A script's request takes effect with the next frame.
     pub fn handle_call(&mut self, now: f64, request: ScriptRequest) -> Result<(), ScriptError> {
         self.advance_clock(now);
         self.state.mailbox_mut().handle(now, request)
     }
 
-    /// Gives the Unix time in nanoseconds, by which trials are named and dated. Call it before each view.
+    /// Sets the Unix time in nanoseconds, by which trials are named and dated. Call this before each view.
     pub fn handle_date(&mut self, date: i64) {
         self.state.handle_date(date);
     }
 
-    /// The answer to [`Output::FreshRoom`]. The clock starts at zero again.
+    /// The reply to [`Output::FreshRoom`]. The clock restarts at zero.
     pub fn handle_fresh_room(&mut self) {
         self.state.reset_room();
         self.last_step = 0.0;

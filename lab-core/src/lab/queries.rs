@@ -1,4 +1,4 @@
-//! What a driver can ask the lab.
+//! The lab's read-only queries, including its snapshot.
 
 use super::Lab;
 use crate::controls::Brake;
@@ -12,12 +12,12 @@ use jostle_shared::text::printable;
 const MAX_VERSION_CHARS: usize = 20;
 
 impl Lab {
-    /// Whether it hears nothing from the broker, so that another coordinator may be driving the robots unnoticed.
+    /// Whether the broker has stopped delivering messages. Another coordinator could then drive the robots unnoticed.
     pub fn is_cut_off(&self) -> bool {
         self.state.leadership().is_cut_off(self.state.now())
     }
 
-    /// Whether it stands until the operator acts: on the brake, or by ending a rival.
+    /// Whether the lab waits for the operator to release the brake, or to end another coordinator.
     pub fn is_halted(&self) -> bool {
         self.state.is_halted()
     }
@@ -38,7 +38,7 @@ impl Lab {
         state.progress().activity() == Activity::WaitingForScript && state.ready_script().is_none()
     }
 
-    /// Whether the latest cue has no answer yet.
+    /// Whether the script has yet to answer its latest observation.
     pub fn awaits_answer(&self) -> bool {
         self.state.mailbox().awaits_answer()
     }

@@ -1,5 +1,5 @@
-//! The cost of getting to a place from anywhere, where passing through a robot is dear but not ruled out, and
-//! passing through a wall is.
+//! A grid of path costs to one place, computed with Dijkstra's algorithm. Cells near robots cost more, and walls are
+//! impassable.
 
 use super::legs::CLEARANCE;
 use jostle_shared::geometry::Vec2;
@@ -9,7 +9,7 @@ use std::collections::BinaryHeap;
 
 const MIN_CELL_SIZE: f64 = 0.025;
 const MAX_CELLS_ACROSS: f64 = 120.0;
-/// A step beside a robot costs this many free ones.
+/// The extra cost of a step near a robot or a wall, in free steps.
 const CROWDING_COST: u32 = 8;
 /// Offsets, and lengths in tenths of a cell.
 const STEPS: [(isize, isize, u32); 8] =
@@ -47,7 +47,7 @@ impl CostField {
         if let Some(terrain) = walls {
             for index in 0..weights.len() {
                 let gap = terrain.inner_wall_distance(field.centre(index));
-                // No step, not even a diagonal one, spans twice this.
+                // No step, even a diagonal one, is twice this long, so no path can jump a wall.
                 is_blocked_by_wall[index] = gap < 0.75 * cell;
                 weights[index] += if gap < terrain.clearance() + cell { CROWDING_COST } else { 0 };
             }
@@ -71,12 +71,12 @@ impl CostField {
         self.costs[self.index(point)] != u32::MAX
     }
 
-    /// In metres of free floor.
+    /// The cost from `point`, in metres of unobstructed travel.
     pub(super) fn cost(&self, point: Vec2) -> f64 {
         f64::from(self.costs[self.index(point)]) * self.cell / 10.0
     }
 
-    /// The first `length` metres of the cheapest way.
+    /// The first `length` metres of the cheapest path.
     pub(super) fn path_from(&self, point: Vec2, length: f64) -> Vec<Vec2> {
         let downhill = |&index: &usize| {
             let next = neighbours(index, self.shape).map(|(next, _)| next).min_by_key(|&next| self.costs[next])?;

@@ -1,13 +1,14 @@
-//! Straight moves, and whether they keep clear of each other.
+//! Legs, which are straight moves, and the clearance test between them.
 
 use jostle_shared::geometry::Vec2;
 
-/// The least distance between centres: a body's diameter, and room for steering error.
+/// The minimum distance between robots' centres: a body's diameter plus a margin for steering error.
 pub(super) const CLEARANCE: f64 = 0.137;
-/// A robot that starts nearer than that must leave at least this steeply: the sine of the angle to the tangent.
+/// A robot that starts within `CLEARANCE` of another must move away at least this steeply. This is the sine of the
+/// angle to the tangent.
 const MIN_DEPARTURE_SINE: f64 = 0.25;
 
-/// A standing robot is a leg of no length.
+/// A straight move. A standing robot has a leg of zero length.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Leg {
     pub from: Vec2,

@@ -1,8 +1,10 @@
-//! Brings robots to their start poses and parking places without a touch.
+//! Drives robots to their start poses and parking places without collisions.
 //!
-//! A robot moves in straight legs, and may start one only if the whole leg is clear of all robots and of their legs.
-//! That alone keeps them apart. Places are dealt out again and again by least squared distance, so a robot that stands
-//! in another's way tends to move on and leave its place to the other.
+//! A robot moves in straight legs. It may start a leg only if the whole leg is clear of all other robots and their
+//! legs, which by itself prevents collisions.
+//!
+//! Places are reassigned periodically with the Hungarian algorithm, minimising the sum of squared distances. A robot
+//! that stands in another's way therefore tends to move on and leave its place to the other.
 
 mod cost_field;
 mod legs;
@@ -28,13 +30,14 @@ use pathfinding::prelude::{Matrix, kuhn_munkres_min};
 use planner::Planner;
 
 const ASSIGNMENT_INTERVAL: f64 = 1.0;
-/// A robot's present place counts as this much nearer, which keeps two nearly equal deals from alternating.
+/// Scales the cost of a robot's current place, so that two nearly equal assignments do not alternate.
 const CURRENT_PLACE_DISCOUNT: f64 = 0.9;
 /// Keeps each frame's work short.
 const MAX_PLANS_PER_FRAME: usize = 2;
-/// A robot that gets no nearer to its place for this long is named.
+/// The operator is asked for help with a robot that gets no nearer to its place for this long.
 const PROGRESS_TIMEOUT: f64 = 40.0;
-/// After this long, so is any that is not there, in case robots keep making way for each other.
+/// After this long, the operator is asked for help with every unplaced robot, in case robots keep making way for each
+/// other.
 const PLACEMENT_TIMEOUT: f64 = 180.0;
 
 /// Robots that may take each other's places.
@@ -74,7 +77,7 @@ impl Placement {
         self.movers.iter().map(|mover| mover.id)
     }
 
-    /// Which of its group's places a robot has been dealt.
+    /// The index of the robot's assigned place within its group.
     pub(crate) fn place_index(&self, robot: RobotId) -> Option<usize> {
         let mover = self.movers.iter().find(|mover| mover.id == robot)?;
         let group = self.groups.iter().find(|group| group.robots.contains(&robot))?;
@@ -90,7 +93,7 @@ impl Placement {
     pub(crate) fn step(&mut self, state: &mut LabState, frame: &mut StepFrame) -> bool {
         if !state.can_move(frame) {
             state.hold_all(frame);
-            // Standing by order is no failure to get there.
+            // Time for which robots are held does not count towards the timeouts.
             self.began = state.now();
             self.movers.iter_mut().for_each(|mover| mover.progressed_at = state.now());
             return false;

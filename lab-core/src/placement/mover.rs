@@ -1,4 +1,4 @@
-//! One robot on its way to a place.
+//! One robot's progress towards its place.
 
 use super::legs::Leg;
 use crate::stalls::StallDetector;
@@ -10,11 +10,13 @@ use jostle_sim_core::controllers::ALIGNMENT_TOLERANCE;
 use std::f64::consts::PI;
 
 const ARRIVAL_DISTANCE: f64 = 0.025;
-/// Noise must not unsettle a robot that has arrived, so it may stray by this factor more.
+/// Scales the tolerances for a robot that has arrived, so that noise does not make it move again.
 const ARRIVAL_HYSTERESIS: f64 = 1.3;
-/// A leg ends this near its end, this far beside its line, or this near to touching a robot ahead.
+/// A leg is finished this near to its end.
 const LEG_END_TOLERANCE: f64 = 0.004;
+/// A leg is abandoned if the robot is this far from its line.
 const MAX_CROSS_TRACK_ERROR: f64 = 0.03;
+/// A leg is abandoned if the gap to a robot ahead is smaller than this.
 const TOUCH_MARGIN: f64 = 0.008;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -32,10 +34,10 @@ pub(super) struct Mover {
     pub is_placed: bool,
     pub next_plan: f64,
     pub waiting_since: Option<f64>,
-    /// When it last got nearer to its place.
+    /// When the robot last got nearer to its place.
     pub progressed_at: f64,
     pub stall_detector: StallDetector,
-    /// The leg under way, and when to give it up.
+    /// The current leg and its deadline.
     leg: Option<(Leg, f64)>,
     min_distance: f64,
 }
@@ -49,7 +51,7 @@ impl Mover {
         self.leg.map(|(leg, _)| leg)
     }
 
-    /// The floor that it has claimed.
+    /// The rest of the current leg, which other robots must keep clear of.
     pub(super) fn reserved_leg(&self) -> Leg {
         let here = self.pose.position();
         Leg { from: here, to: self.leg().map_or(here, |leg| leg.to) }

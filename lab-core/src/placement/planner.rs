@@ -13,15 +13,16 @@ const MAX_LEG_LENGTH: f64 = 0.6;
 const LEG_LENGTHS: [f64; 7] = [0.03, 0.06, 0.1, 0.16, 0.25, 0.4, MAX_LEG_LENGTH];
 const LEG_DIRECTIONS: u32 = 32;
 const RETRY_TIME: f64 = 0.4;
-/// After this long in vain a robot asks others to make way, and after thrice that it tries any move.
+/// A robot that has been blocked for this long makes others move aside. After three times as long it takes a random
+/// leg.
 const BLOCKED_TIMEOUT: f64 = 2.0;
 const MAKE_WAY_TIME: f64 = 5.0;
-/// How much of its way a robot asks others to clear.
+/// The length of its path that a blocked robot makes others clear.
 const PATH_TO_CLEAR: f64 = 0.4;
 /// A leg is worth taking if it brings the robot nearer by this share of its length.
 const MIN_PROGRESS_RATIO: f64 = 0.6;
 
-/// One frame's view of the floor.
+/// What planning needs in one frame.
 pub(super) struct Planner<'a> {
     pub setup: &'a Setup,
     pub now: f64,
@@ -32,7 +33,7 @@ pub(super) struct Planner<'a> {
 
 impl Planner<'_> {
     pub(super) fn plan(&mut self, index: usize) {
-        // An earlier robot of this frame may have sent it out of the way.
+        // Planning an earlier robot in this frame may have sent this one out of the way.
         if !self.movers[index].needs_leg(self.now) {
             return;
         }
@@ -51,7 +52,7 @@ impl Planner<'_> {
         let field_within =
             |walls| CostField::towards(place, self.bounds(), others.iter().map(|reserved_leg| reserved_leg.to), walls);
         let mut field = field_within(walls);
-        // A closed wall, like a ring's, has no way round, and robots must still get in and out.
+        // There is no path round a closed wall, such as a ring, but robots must still get in and out.
         if !field.is_reachable_from(here) {
             walls = None;
             field = field_within(walls);
@@ -78,7 +79,7 @@ impl Planner<'_> {
         }
     }
 
-    /// Sends robots that stand on `path` off it.
+    /// Moves standing robots off `path`.
     fn make_way(&mut self, ready_script: usize, path: &[Vec2]) {
         let distance_to_path =
             |point: Vec2| path.iter().map(|step| step.distance(point)).fold(CLEARANCE + 0.03, f64::min);
@@ -127,7 +128,7 @@ impl Planner<'_> {
         others.map(|(_, mover)| mover.reserved_leg()).chain(standing).collect()
     }
 
-    /// The lowest and the highest corner of the floor that a robot's centre may use.
+    /// The lower left and upper right corners of the area that a robot's centre may use.
     fn bounds(&self) -> (Vec2, Vec2) {
         let depth = self.setup.arena.parking_depth().max(0.0);
         let size = self.setup.arena.size;

@@ -1,7 +1,8 @@
-//! Which agent is taken for a robot. Only that one is ever sent an observation.
+//! Decides which agent is admitted for each robot. Only the admitted agent is sent observations.
 //!
-//! A real lab takes any agent that does not say that it is virtual. A virtual lab does not go by what an agent says,
-//! since those of release 0.1.0 say nothing: it takes one only if the room shows that this agent drives its motors.
+//! A real lab admits any agent that does not declare itself virtual. A virtual lab cannot rely on declarations, because
+//! agents of release 0.1.0 make none. It admits an agent only if the room shows that this agent drives the virtual
+//! motors.
 
 use super::presence::{HANDOVER_AFTER, SILENT_AFTER};
 use crate::input::MotorPortState;
@@ -11,21 +12,21 @@ use jostle_shared::protocol::{RobotKind, Status};
 use std::collections::BTreeMap;
 use std::fmt;
 
-/// The room gives a battery's volts to two places, and they sag between a reading and its report.
+/// The room reports volts to two decimal places, and the voltage drops between a reading and its status.
 const VOLTS_TOLERANCE: f64 = 0.015;
-/// An agent without proof waits this long after the motor port is taken, so that any twin of it has been heard.
+/// An agent without evidence waits this long after the motor port is connected, so that any duplicate has been heard.
 const DUPLICATE_WAIT: f64 = 0.5;
-/// One that is heard for this long with nobody on the motor port has its motors elsewhere.
+/// An agent that is heard for this long while the motor port is unconnected drives other motors.
 const MAX_TIME_WITHOUT_CONNECTION: f64 = 2.0;
-/// So has one that reports turning wheels for this long, while the room's have never been driven.
+/// An agent that reports turning wheels for this long, while the room's have never been driven, drives other motors.
 const MAX_UNMATCHED_DRIVE_TIME: f64 = 0.2;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum AdmissionError {
-    /// It may yet be taken, so this is not worth a word.
+    /// The agent may still be admitted, so no diagnostic is raised.
     Undecided,
     Unlisted,
-    /// Another agent has its id.
+    /// Another agent has the same robot id.
     DuplicateId,
     /// A newer status of the same agent came first.
     OutOfOrder,
@@ -46,7 +47,7 @@ impl fmt::Display for AdmissionError {
     }
 }
 
-/// The agents that have lately been heard in a virtual lab, by robot and boot.
+/// The agents that were recently heard in a virtual lab, by robot and boot.
 #[derive(Default)]
 pub(super) struct Admission(BTreeMap<(RobotId, u32), Candidate>);
 
@@ -100,12 +101,12 @@ impl Admission {
     ) -> Result<(), AdmissionError> {
         let key = (status.robot, status.boot);
         if !self.0.contains_key(&key) {
-            // A verdict outlasts a silence, unless the robot has a new agent by then.
+            // Forget this robot's silent agents now that it has a new one, unless they own the connection.
             self.0.retain(|&(robot, _), known| {
                 robot != status.robot || arrived - known.last_heard < SILENT_AFTER || known.owns(seat)
             });
         }
-        // A connection has one agent, even while that is silent, so what it has driven proves nothing for another.
+        // A connection belongs to one agent, even a silent one. Its activity is no evidence for any other agent.
         if self.0.iter().any(|(other_key, other)| *other_key != key && other.owns(seat)) {
             let candidate = self.0.entry(key).or_insert_with(|| Candidate::new(arrived));
             candidate.last_heard = arrived;
@@ -130,7 +131,7 @@ impl Admission {
             Evidence::Elsewhere => Err(AdmissionError::NotInVirtualRoom),
             Evidence::None if has_duplicate => Err(AdmissionError::DuplicateId),
             Evidence::None if !has_waited_for_duplicates => Err(AdmissionError::Undecided),
-            // Jostle's own agent always reports the room's battery, so one that does not is in another room.
+            // Jostle's own agent always reports the room's battery, so this agent is in another virtual room.
             Evidence::None if body == Some(RobotKind::Virtual) => Err(AdmissionError::NotInVirtualRoom),
             Evidence::None => Ok(()),
         }
@@ -205,7 +206,7 @@ mod tests {
         Status { robot: 1, boot, battery, ..Status::default() }
     }
 
-    /// The last verdict on each agent, when all send a status every 0.2 s from `from` to `to`.
+    /// Each agent's last result, when all send a status every 0.2 s. `from` and `to` are in tenths of a second.
     fn hear(
         admission: &mut Admission,
         agents: &[Status],

@@ -1,4 +1,4 @@
-//! One robot: where it was seen, what it last said, and so where it is now.
+//! One robot's last sighting and last status, and the dead reckoning of its pose from them.
 
 use super::presence::{Presence, UnresponsiveReason, Visibility};
 use crate::setup::RobotCalibration;
@@ -8,48 +8,48 @@ use jostle_shared::rounded;
 use jostle_shared::text::printable;
 use std::collections::VecDeque;
 
-/// Longer than the oldest frame that is used.
+/// How long wheel commands are kept. This exceeds the age of the oldest frame that is used.
 const COMMAND_HISTORY: f64 = 1.2;
-/// A status that takes this much longer than the one before has met a stall.
+/// A status that takes this much longer than the previous one counts as a link stall.
 const MIN_LINK_STALL: f64 = 0.06;
-/// The weight of each new round trip in their mean.
+/// The weight of each round trip in an exponential moving average.
 const ROUND_TRIP_SMOOTHING: f64 = 0.1;
 const MAX_REFUSAL_CHARS: usize = 200;
 
 pub(crate) struct Member {
     pub calibration: RobotCalibration,
     pub presence: Presence,
-    /// Its pose in the latest view: as seen, or else carried on from the last sighting.
+    /// The pose in the latest view: as seen, or else predicted from the last sighting.
     pub pose: Option<Pose>,
     pub status: Option<Status>,
-    /// Smoothed; `None` until it has answered an observation.
+    /// The smoothed round trip. `None` until the robot has answered an observation.
     pub round_trip: Option<f64>,
-    /// Present if its last status came from a pilot that holds its speed.
+    /// Present if the last status came from a pilot that regulates its speed.
     pub regulation: Option<SpeedRegulationStatus>,
-    /// Present while it waits for a policy.
+    /// Present while the robot waits for a policy.
     pub missing_chunks: Option<Vec<usize>>,
     pub link_stalls: LinkStalls,
-    /// When its last status arrived, less the time on its own clock.
+    /// The last status's arrival time on the lab's clock, minus its time of sending on the robot's clock.
     clock_offset: f64,
     last_round_trip: Option<f64>,
     refusal: Option<String>,
-    /// Its count of dropped messages when it last acted on one.
+    /// The robot's count of dropped messages when it last acted on an observation.
     dropped_when_answering: u64,
     commands: VecDeque<WheelCommand>,
 }
 
-/// A robot in the latest view. It is rounded, so that the robot and the record get the same numbers.
+/// A robot's state in the latest view. Values are rounded, so that the robot and the record get the same numbers.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct RobotEstimate {
     pub pose: Pose,
-    /// False when the pose is a prediction, or the last one known.
+    /// False if the pose is predicted, or is the last known one.
     pub is_seen: bool,
     pub mode: Mode,
     /// How old the pose will be when a message that is sent now arrives.
     pub lag: f64,
 }
 
-/// The times that a robot's messages were held up on their way, in seconds.
+/// The delays of a robot's messages on the link. Durations are in seconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct LinkStalls {
     pub count: u32,
@@ -86,13 +86,13 @@ impl Member {
         self.status.as_ref()?.battery
     }
 
-    /// What it is doing. A silent robot's lease has run out.
+    /// A silent robot counts as idle, because its lease has ended.
     pub(crate) fn mode(&self, now: f64) -> Mode {
         let live_status = self.status.as_ref().filter(|_| self.presence.has_live_status(now));
         live_status.map_or(Mode::Idle, |status| status.mode)
     }
 
-    /// Why it does not act on observations, supposing that it does not.
+    /// The reason to report if the robot is unresponsive.
     pub(crate) fn deafness(&self) -> UnresponsiveReason {
         let has_dropped_some = self.status.as_ref().is_some_and(|status| status.dropped > self.dropped_when_answering);
         if has_dropped_some { UnresponsiveReason::Refuses(self.refusal.clone()) } else { UnresponsiveReason::Unreached }
@@ -104,7 +104,7 @@ impl Member {
         self.presence.handle_sighting(captured);
     }
 
-    /// Takes a status, with its round trip if it answers an observation.
+    /// `round_trip` is present if the status answers an observation.
     pub(super) fn handle_status(&mut self, arrived: f64, status: Status, notes: &StatusNotes, round_trip: Option<f64>) {
         if let Some(sample) = round_trip {
             let smoothed = |mean: f64| mean + ROUND_TRIP_SMOOTHING * (sample.min(2.0 * LEASE) - mean);
@@ -116,7 +116,7 @@ impl Member {
         }
         let clock_offset = arrived - status.clock;
         let extra_one_way_delay = clock_offset - std::mem::replace(&mut self.clock_offset, clock_offset);
-        // An agent that gets no observations sends little, so most stalls show only in the answer that follows.
+        // An agent that gets no observations sends few statuses, so most stalls show only in the next round trip.
         let extra_round_trip =
             round_trip.map_or(0.0, |sample| sample - self.last_round_trip.replace(sample).unwrap_or(sample));
         let extra_delay = extra_one_way_delay.max(extra_round_trip);
@@ -155,7 +155,7 @@ impl Member {
         }
     }
 
-    /// How far it would roll on if its motors were cut now.
+    /// How far the robot would coast if its motors were cut now.
     pub(super) fn stopping_distance(&self) -> f64 {
         let stopping_distance = |regulation: SpeedRegulationStatus| {
             let [left, right] = regulation.learnt.filter(|wheels| wheels.iter().all(MotorResponse::is_plausible))?;
@@ -164,12 +164,12 @@ impl Member {
         self.regulation.and_then(stopping_distance).unwrap_or(0.0)
     }
 
-    /// How long a message takes one way.
+    /// The link's one-way delay.
     pub(crate) fn delay(&self) -> f64 {
         self.round_trip.unwrap_or(0.0) / 2.0
     }
 
-    /// Its pose at time `to`, if its known pose is from time `from`, by what its wheels were doing.
+    /// Dead reckoning: the pose at time `to`, given that the known pose is from time `from`.
     pub(super) fn predicted_pose(&self, from: f64, to: f64) -> Option<Pose> {
         let mut pose = self.pose?;
         let first = self.commands.partition_point(|command| command.since <= from).saturating_sub(1);

@@ -1,4 +1,4 @@
-//! The lab's robots: which agents are taken for them, whether each is present, and where it is.
+//! The lab's robots: which agent is admitted for each, whether it is present, and where it is.
 
 mod admission;
 mod member;

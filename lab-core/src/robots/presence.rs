@@ -1,46 +1,49 @@
-//! Whether a robot is there. Every threshold for that is in this file, in seconds. `admission` says whose agent it is.
+//! Whether a robot is visible and connected. Every threshold for that is in this file, in seconds.
 
 use jostle_shared::protocol::LEASE;
 use std::fmt;
 
-/// A robot that is unseen for longer has no pose to steer by.
+/// A robot that has been unseen for longer has no pose to steer by.
 const LOST_AFTER: f64 = 0.3;
-/// One that is unseen for longer is hidden.
+/// A robot that has been unseen for longer is reported as hidden.
 const HIDDEN_AFTER: f64 = 1.0;
-/// One that is unseen for longer has been lifted out. Robots also get this long to show up.
+/// A robot that has been unseen for longer counts as removed. A line-up also waits this long for robots to appear.
 pub(crate) const GONE_AFTER: f64 = 2.0;
-/// An older status no longer says what the wheels do.
+/// An older status no longer describes the wheels.
 const STATUS_LIFETIME: f64 = 2.0 * LEASE;
-/// An agent must be silent for this long before another may take its id.
+/// An agent must be silent for this long before another agent may use its id.
 pub(super) const HANDOVER_AFTER: f64 = 0.6;
 /// An agent that is silent for longer is disconnected.
 pub(super) const SILENT_AFTER: f64 = 1.0;
-/// One that is connected, but acts on no observation for longer, is deaf.
+/// A connected agent that acts on no observation for longer is unresponsive.
 const UNRESPONSIVE_AFTER: f64 = 1.5;
-/// After a fault of the lab's own, robots get this long to answer again before they are blamed.
+/// After a fault of the lab itself, robots get this long to answer again before they are reported.
 const GRACE_PERIOD: f64 = 1.5;
 
-/// How lately a marker was seen, from best to worst.
+/// How recently a marker was seen, from best to worst.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub(crate) enum Visibility {
     /// In the latest frame.
     Seen,
-    /// So lately that its pose can be predicted.
+    /// So recently that its pose can be predicted.
     Predicted,
+    /// Too long ago to steer the robot.
     Lost,
+    /// Long enough ago to raise a diagnostic.
     Hidden,
+    /// So long ago that the robot counts as removed.
     Gone,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum LinkState {
     Answering,
-    /// It sends statuses, but acts on no observation.
+    /// The agent sends statuses, but acts on no observation.
     Unresponsive,
     Silent,
 }
 
-/// In which way a robot cannot play.
+/// Why a robot cannot take part.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Absence {
     TakenOut,
@@ -52,20 +55,19 @@ pub enum Absence {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum UnresponsiveReason {
-    /// No observation reaches it.
+    /// No observation reaches the agent.
     Unreached,
-    /// Observations reach it, and it drops them. Agents after release 0.1.0 say why.
+    /// The agent drops the observations that reach it. Agents after release 0.1.0 give a reason.
     Refuses(Option<String>),
 }
 
-/// When a robot was last seen, heard, and known to obey.
+/// When a robot was last seen, last heard, and last known to act on an observation.
 pub(crate) struct Presence {
-    /// The capture time of its last sighting.
+    /// The capture time of the last sighting.
     seen_at: f64,
     heard_at: f64,
-    /// When it last acted on an observation, or else connected.
+    /// When the robot last acted on an observation, or else when it connected.
     answered_at: f64,
-    /// Until when its silence is the lab's fault.
     grace_period_end: f64,
 }
 
@@ -104,7 +106,6 @@ impl Presence {
         self.heard_at = arrived;
     }
 
-    /// The lab itself is blind, frozen, cut off or contested.
     pub(super) fn start_grace_period(&mut self, now: f64) {
         self.grace_period_end = now + GRACE_PERIOD;
     }
@@ -140,12 +141,12 @@ impl Presence {
         now - self.heard_at
     }
 
-    /// Whether its latest status still says what its wheels do.
+    /// Whether the latest status still describes the wheels.
     pub(crate) fn has_live_status(&self, now: f64) -> bool {
         self.silent_for(now) < STATUS_LIFETIME
     }
 
-    /// Whether it has acted on an observation within a lease's time.
+    /// Whether the robot has acted on an observation within the duration of a lease.
     pub(crate) fn is_responding(&self, now: f64) -> bool {
         now - self.answered_at < LEASE
     }

@@ -50,7 +50,7 @@ impl Roster {
         self.admission.foreign_agents()
     }
 
-    /// Returns the markers that belong to no robot.
+    /// Returns the detected markers that belong to no robot.
     pub(crate) fn handle_view(&mut self, view: &View) -> Vec<RobotId> {
         let before = std::mem::replace(&mut self.captured, view.captured);
         let mut unlisted_markers = Vec::new();
@@ -68,7 +68,7 @@ impl Roster {
         unlisted_markers
     }
 
-    /// Decides whether a status comes from the agent that is taken for its robot.
+    /// Decides whether a status comes from its robot's admitted agent.
     pub(crate) fn admit(
         &mut self,
         arrived: f64,
@@ -92,14 +92,14 @@ impl Roster {
         }
     }
 
-    /// Takes a status that was admitted, with its round trip if it answers an observation.
+    /// Takes an admitted status. `round_trip` is present if the status answers an observation.
     pub(crate) fn handle_status(&mut self, arrived: f64, status: Status, notes: &StatusNotes, round_trip: Option<f64>) {
         if let Some(member) = self.members.get_mut(&status.robot) {
             member.handle_status(arrived, status, notes, round_trip);
         }
     }
 
-    /// The lab itself is at fault, so no robot is to be blamed for not answering.
+    /// The lab is frozen, cut off or contested, so for a while no robot is reported for failing to answer.
     pub(crate) fn start_grace_period(&mut self, now: f64) {
         self.members.values_mut().for_each(|member| member.presence.start_grace_period(now));
     }

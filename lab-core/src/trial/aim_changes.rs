@@ -1,24 +1,24 @@
-//! Notices a controller that keeps changing its mind while its robot turns.
+//! Detects a controller that keeps changing its direction while the robot turns.
 //!
-//! Such a robot gets nowhere, and its motors are not to blame. Taking it for stalled would spoil the trials of poor
-//! controllers, which would then be left out of their results.
+//! Such a robot makes no progress although its motors work. Counting that as a stall would spoil the trials of poor
+//! controllers, and so leave those trials out of their results.
 
 use jostle_shared::geometry::wrap_angle;
 use jostle_shared::protocol::Mode;
 use jostle_sim_core::controllers::ALIGNMENT_TOLERANCE;
 
-/// For this long after a change of mind, a turn says nothing of the motors.
+/// For this long after a change of direction, a turn is no evidence about the motors.
 const AIM_SETTLING_TIME: f64 = 1.0;
 
 #[derive(Default)]
 pub(super) struct AimChanges {
-    /// The direction that the present turn was last meant to end in.
+    /// The latest target direction of the current turn.
     aim: Option<f64>,
     changed_at: Option<f64>,
 }
 
 impl AimChanges {
-    /// The mode to judge its motors by. `aim` is the direction that it wants to travel in.
+    /// The mode by which to judge the motors. `aim` is the direction in which the robot wants to travel.
     pub(super) fn effective_mode(&mut self, now: f64, mode: Mode, aim: f64) -> Mode {
         if mode != Mode::Turning {
             self.aim = None;

@@ -1,4 +1,4 @@
-//! Before a trial: every player must hold its brief, and the operator must have released the robots.
+//! The wait before a trial, until every participant has its brief and the operator has released the brake.
 
 use crate::diagnostic::Diagnostic;
 
@@ -21,9 +21,9 @@ pub(crate) struct Briefing {
 pub(crate) enum Readiness {
     Ready(Box<Header>),
     Halted,
-    /// No script asks for the trial that one is to steer.
+    /// The trial needs a script, and none is ready.
     WithoutScript,
-    /// The brief, or a frame, is still on its way.
+    /// A brief, a policy or a frame has yet to arrive.
     Soon,
     Missing(Vec<(RobotId, Absence)>),
 }
@@ -47,7 +47,7 @@ impl Briefing {
         Self { header: Header { trial_id, campaign, robots, ..state.setup().header(settings, team) } }
     }
 
-    /// How long its policy may take to reach the robots, on a link that loses most pieces.
+    /// How long the policy may take to reach the robots, on a link that loses most chunks.
     pub(crate) fn delivery_time(&self, state: &LabState) -> f64 {
         self.header
             .policy_manifest()
@@ -65,7 +65,7 @@ impl Briefing {
                 state.raise(Diagnostic::AgentUnresponsive(*robot, deafness.clone()));
             }
         }
-        // A robot whose link has just gone must not start a trial that it would spoil.
+        // A trial must not start if a robot's link has just failed, because that would spoil it.
         let is_ready = |robot| {
             let member = state.roster().member(robot);
             state.has_joined(robot)
@@ -88,7 +88,7 @@ impl Briefing {
         }
     }
 
-    /// It also says which robots hold their speed, and from what, so that their decisions can be replayed.
+    /// Adds the start time, the script, and each robot's speed regulation, which a replay of its decisions needs.
     fn final_header(&self, state: &LabState) -> Header {
         let mut header = Header { started_ns: state.date(), ..self.header.clone() };
         let regulated =

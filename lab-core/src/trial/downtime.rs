@@ -1,7 +1,7 @@
-//! Counts the time that each player loses. Times are the trial's.
+//! Measures each participant's downtime.
 //!
-//! Time counts as played only on proof: the robot has answered a frame that told it to navigate, and so had a lease.
-//! Silence, a hidden marker and missing frames all show as a lack of that, and so are never counted twice.
+//! A robot counts as active only on evidence: it has answered an order to move, and so had a lease. Silence, a hidden
+//! marker and missing frames all appear as a lack of that evidence, so overlapping faults are not counted twice.
 
 use super::motor_health::MotorHealth;
 use crate::diagnostic::Diagnostic;
@@ -12,18 +12,18 @@ use jostle_shared::protocol::{LEASE, Mode, Status};
 use jostle_shared::{RobotId, rounded};
 use std::collections::VecDeque;
 
-/// A longer gap between frames counts as lost, though a lease bridges some of it, since robots drive blind.
+/// A longer gap between frames is downtime, even where a lease bridges it, because robots drive without sensing.
 const MAX_FRAME_GAP: f64 = 0.15;
 const MAX_GAP_IN_FRAMES: f64 = 2.5;
-/// Proof can come this late, when a link has held statuses up.
+/// A status can arrive this late after a link stall.
 const MAX_STATUS_DELAY: f64 = 1.5;
 const FRAME_HISTORY: usize = 1024;
-/// A stall that a few shakes clear is part of the experiment. One that lasts longer is a motor that does not answer.
+/// A stall that a few shakes clear is part of the experiment. A longer one is a motor fault, and counts as downtime.
 const MAX_STALL_TIME: f64 = 5.0;
 
 pub(super) struct DowntimeLog {
     robots: Vec<RobotDowntime>,
-    /// The numbers and times of recent frames, oldest first.
+    /// The sequence numbers and times of recent frames, oldest first.
     frames: VecDeque<(u64, TrialTime)>,
     frame_time: f64,
 }
@@ -32,18 +32,18 @@ struct RobotDowntime {
     robot: RobotId,
     lost: f64,
     active_until: TrialTime,
-    /// When it was last told to stand, or frames stopped, after a frame that let it move.
+    /// When the robot was last held, or frames stopped, after a frame that let it move.
     interrupted_at: Option<TrialTime>,
     is_held: bool,
-    /// How long it has tried in vain with nothing in its way.
+    /// How long the robot has failed to move with nothing in its way.
     stalled_for: f64,
 }
 
-/// One player in one frame.
+/// One participant's state in one frame.
 #[derive(Clone, Copy)]
 pub(super) struct ParticipantFrame {
     pub is_held: bool,
-    /// Whether it stands as its script has chosen, which is play.
+    /// Whether the robot stands by its script's choice, or while an answer is not yet overdue. That is not downtime.
     pub is_excused: bool,
     pub motor_health: MotorHealth,
 }
@@ -105,12 +105,12 @@ impl DowntimeLog {
         Downtime::new(share(team), share(worst))
     }
 
-    /// The limits that a trial which has ended at `t` is over.
+    /// The limits that a trial which ends at `t` has exceeded.
     pub(super) fn excesses(&self, t: TrialTime, limits: LossLimits) -> Vec<Diagnostic> {
         self.excesses_by(t, t.seconds(), limits)
     }
 
-    /// The limits that a trial of this duration will be over, whatever happens after `t`.
+    /// The limits that a trial of this duration will exceed, whatever happens after `t`.
     pub(super) fn certain_excesses(&self, t: TrialTime, duration: f64, limits: LossLimits) -> Vec<Diagnostic> {
         self.excesses_by(t - MAX_STATUS_DELAY, duration, limits)
     }
@@ -127,7 +127,7 @@ impl DowntimeLog {
         excesses
     }
 
-    /// In seconds: the players' mean, and the player that has lost most.
+    /// The downtime in seconds up to `t`: the participants' mean, and the participant with the most.
     fn lost_by(&self, t: TrialTime) -> (f64, (RobotId, f64)) {
         let each =
             self.robots.iter().map(|downtime| (downtime.robot, downtime.lost + (t - downtime.active_until).max(0.0)));
@@ -142,7 +142,7 @@ impl RobotDowntime {
         self.active_until = self.active_until.min(t);
     }
 
-    /// It has acted on the frame of time `t`.
+    /// The robot has acted on the frame of time `t`.
     fn confirm_active(&mut self, t: TrialTime) {
         let lease_end = match self.interrupted_at {
             Some(interrupted_at) if t < interrupted_at => interrupted_at.min(t + LEASE),

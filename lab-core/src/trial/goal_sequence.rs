@@ -1,4 +1,4 @@
-//! One player's goals.
+//! One participant's sequence of goals: uniformly random, or given by a scenario.
 
 use super::wall_guard::WallGuard;
 use crate::robots::RobotEstimate;
@@ -17,7 +17,7 @@ pub(super) enum LabGoalSequence {
     InScenario { scenario: Arc<ResolvedScenario>, sequence: Box<GoalSequence>, wall_guard: WallGuard },
 }
 
-/// What a scenario's walls mean for a player in one frame.
+/// The effect of a scenario's walls on one participant in one frame.
 #[derive(Default)]
 pub(super) struct WallGuidance {
     pub apparent_goal: Option<Vec2>,
@@ -45,7 +45,7 @@ impl LabGoalSequence {
         }
     }
 
-    /// Returns the goal if it is reached from `position`, and then draws the next.
+    /// If `position` reaches the current goal, returns that goal and advances to the next.
     pub(super) fn take_goal(&mut self, position: Vec2, tolerance: f64) -> Option<Vec2> {
         let reached = Some(self.goal()).filter(|goal| position.distance(*goal) < tolerance)?;
         match self {

@@ -1,4 +1,4 @@
-//! One trial: briefing its team, playing it, and closing its record.
+//! One trial: briefing its team, running it, and closing its record.
 
 mod aim_changes;
 mod briefing;
@@ -40,7 +40,7 @@ impl Trial {
         Self::Running(Box::new(RunningTrial::begin(header, on_fault, state)))
     }
 
-    /// Finishes with `Complete` or `Spoiled`, or else with the failure that ends all work.
+    /// Finishes with the trial's outcome, or with an error that ends the whole task.
     pub(crate) fn step(&mut self, state: &mut LabState, frame: &mut StepFrame) -> Poll<Result<Outcome, TaskError>> {
         match self {
             Self::Running(running) => {

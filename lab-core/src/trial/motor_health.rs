@@ -1,4 +1,4 @@
-//! Whether a player's motors answer.
+//! Judges from the frames whether a participant's motors work.
 
 use crate::robots::{Member, RobotEstimate, Visibility};
 use crate::state::LabState;
@@ -9,16 +9,16 @@ use jostle_sim_core::bodies::BODY_DIAMETER;
 
 /// A robot that is nearer than this to something ahead may be pushing it.
 const CONTACT_DISTANCE: f64 = 0.005;
-/// A robot that is to hold its speed crawls if it makes less than this share of it, over about so long of driving.
+/// A robot that regulates its speed is too slow if it averages less than this share of that speed.
 const MIN_SPEED_SHARE: f64 = 0.35;
 const AVERAGING_TIME: f64 = 5.0;
-/// A longer gap between frames is no time spent driving.
+/// At most this much of a gap between frames counts as time spent driving.
 const MAX_FRAME_INTERVAL: f64 = 0.2;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum MotorHealth {
     Moves,
-    /// It stands by its own choice, or it is up against a wall or another robot.
+    /// The robot is not trying to move, is unseen, or touches a wall or another robot.
     Unknown,
     Fails,
 }
@@ -26,13 +26,13 @@ pub(super) enum MotorHealth {
 #[derive(Default)]
 pub(super) struct MotorMonitor {
     last_seen: Option<(f64, Pose)>,
-    /// The time that it has lately driven with nothing in its way, and how far that got it. Both fade.
+    /// The time driven with nothing in the way, and the distance gained in it. Both decay exponentially.
     driven_for: f64,
     forward: f64,
 }
 
 impl MotorMonitor {
-    /// `has_moved` says whether it has just made progress, at whatever speed.
+    /// `has_moved` says whether the robot has just made progress, at any speed.
     pub(super) fn check(
         &mut self,
         robot: RobotId,
@@ -60,7 +60,7 @@ impl MotorMonitor {
             return;
         }
         let (then, before) = self.last_seen.replace((now, estimate.pose)).unwrap_or((now, estimate.pose));
-        // Motion shows a lag late, so it counts in any mode.
+        // Frames lag behind the reported mode, so motion counts in every mode.
         self.forward += (estimate.pose.position() - before.position()).dot(Vec2::along(estimate.pose.heading));
         if is_free && estimate.mode == Mode::Driving {
             let elapsed = (now - then).min(MAX_FRAME_INTERVAL);
@@ -71,7 +71,7 @@ impl MotorMonitor {
     }
 }
 
-/// Parked robots block no cone, but they have bodies.
+/// Parked robots block no cone, but they can still be pushed against.
 fn is_pushing(robot: RobotId, pose: Pose, state: &LabState) -> bool {
     let ahead = pose.position() + Vec2::along(pose.heading) * CONTACT_DISTANCE;
     let touches = |(id, other): (RobotId, &Member)| {

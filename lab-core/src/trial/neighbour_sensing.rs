@@ -1,4 +1,4 @@
-//! Tells the robots that ask for it who and what is near them.
+//! Computes the nearby robots and walls, for controllers that sense more than their cone.
 
 use crate::state::LabState;
 use jostle_logbook::entries::{Header, RobotFrame};
@@ -8,7 +8,7 @@ use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::nearby::Nearby;
 use std::collections::BTreeMap;
 
-/// A bystander is taken to stand still until it is this far off, so that noise does not fill the record.
+/// A bystander's position is updated only after it has moved this far, so that noise does not fill the record.
 const MIN_BYSTANDER_MOVE: f64 = 0.01;
 
 pub(super) struct NeighbourSensing {
@@ -17,7 +17,7 @@ pub(super) struct NeighbourSensing {
 }
 
 impl NeighbourSensing {
-    /// `None` if no player senses beyond its cone.
+    /// `None` if no participant senses beyond its cone.
     pub(super) fn new(header: &Header, state: &LabState) -> Option<Self> {
         let scenario = state.setup().course.clone();
         let briefs = header.briefs(scenario.as_deref()).ok()?;
@@ -25,7 +25,7 @@ impl NeighbourSensing {
         Some(Self { sensor, occupancy: ArenaOccupancy::default() })
     }
 
-    /// `obstacles` are all robots that can block a cone. Returns the obstacle set if it has changed.
+    /// `obstacles` are all robots that can block a cone. Returns the occupancy if it has changed.
     pub(super) fn update_occupancy(
         &mut self,
         rows: &[RobotFrame],

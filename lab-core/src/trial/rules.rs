@@ -1,4 +1,4 @@
-//! The rules of one trial: goals, cones, stalls, the players' troubles and the score. It steers a robot only off a wall.
+//! A trial's rules for each frame: goals, cone tests, stalls, the participants' diagnostics and the score.
 
 use super::aim_changes::AimChanges;
 use super::goal_sequence::LabGoalSequence;
@@ -37,7 +37,7 @@ struct ParticipantState {
     boot: Option<u32>,
 }
 
-/// What follows from one frame.
+/// The result of applying the rules to one frame.
 #[derive(Default)]
 pub(super) struct FrameResult {
     pub instructions: Vec<Instruction>,
@@ -70,7 +70,7 @@ impl TrialRules {
         Self { participants, score, metrics, measure_from: header.measure_from, frames: 0, blocked: 0, stalls: 0 }
     }
 
-    /// Rules on the roster's latest view, which was captured at the trial's time `t`.
+    /// Applies the rules to the roster's latest view, which was captured at `t`.
     pub(super) fn handle_view(&mut self, t: TrialTime, state: &LabState) -> FrameResult {
         let setup = state.setup();
         let mut result = FrameResult::default();
@@ -117,7 +117,8 @@ impl TrialRules {
                 state,
             ));
             result.diagnostics.extend(participant.diagnostic(state));
-            // Given duties, an agent neither shakes nor rests. So it gets its wheels back for that, but may not drive.
+            // An agent that is given duties neither shakes nor rests. A stalled robot therefore navigates again, but is
+            // marked as blocked.
             let is_recovering = stall != Stall::None || matches!(estimate.mode, Mode::Shaking | Mode::Stuck);
             let back_off = guidance.back_off.filter(|_| !is_recovering);
             let is_back_off_deferred = is_recovering && guidance.back_off.is_some();
@@ -139,7 +140,7 @@ impl TrialRules {
         FrameResult { obstacles, ..result }
     }
 
-    /// The figures that the referee knows, if the trial ends at `t`.
+    /// The parts of the summary that the rules determine, if the trial ends at `t`.
     pub(super) fn summary(&self, t: TrialTime) -> Summary {
         let elapsed = t.seconds();
         let rates = self.score.rates(elapsed);
@@ -158,7 +159,7 @@ impl TrialRules {
         }
     }
 
-    /// What was measured in the scenario, if the trial ends at `t`.
+    /// The scenario's metrics, if the trial ends at `t`.
     pub(super) fn scenario_metrics(&self, t: TrialTime, state: &LabState) -> Option<MetricsSummary> {
         let group_indices = self.participants.iter().filter_map(|participant| state.run().group_index(participant.id));
         Some(self.metrics.as_ref()?.metrics(group_indices.zip(self.score.robot_rates(t.seconds()))).summary())
@@ -168,8 +169,8 @@ impl TrialRules {
         self.participants.binary_search_by_key(&robot, |participant| participant.id).is_ok()
     }
 
-    /// Every robot that can block a cone. A player blocks wherever it was last, seen or not and connected or not.
-    /// A spare robot that is parked counts as part of the wall, so that it does not change the experiment.
+    /// Every robot that can block a cone. A participant blocks at its last known pose, even if it is unseen or
+    /// disconnected. A parked spare counts as part of the wall, so that it does not affect the experiment.
     fn obstacles(&self, state: &LabState) -> Vec<(RobotId, Pose)> {
         let obstacle = |(id, member): (RobotId, &Member)| {
             let pose = match state.setup().lag_compensation {

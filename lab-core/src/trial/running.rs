@@ -1,4 +1,4 @@
-//! A trial in play: its clock, its record's entries, and its end.
+//! A running trial: instructs the participants in each frame, writes the record's entries, and decides when to end.
 
 use super::downtime::{DowntimeLog, ParticipantFrame};
 use super::neighbour_sensing::NeighbourSensing;
@@ -27,17 +27,17 @@ use std::task::Poll;
 
 /// After this long without a frame the trial ends.
 const CAMERA_TIMEOUT: f64 = 20.0;
-/// Without a frame to show that the time is up, the trial ends this much later.
+/// If no frame shows that the duration is over, the trial ends this much later.
 const FINAL_FRAME_TIMEOUT: f64 = 1.0;
-/// A robot that is this far from where a pause left it has been moved by hand.
+/// A robot that is this far from its position before a halt has been moved by hand.
 const MAX_SHIFT_IN_PAUSE: f64 = 0.08;
-/// A spare robot is recorded again once it is this far from where it last was.
+/// A spare robot's position is recorded again once it has moved this far.
 const MIN_SPARE_MOVE: f64 = 0.02;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum OnFault {
     Continue,
-    /// It will be repeated anyway.
+    /// End the trial as soon as it is spoiled, because it will be repeated anyway.
     End,
 }
 
@@ -321,13 +321,13 @@ impl RunningTrial {
     }
 }
 
-/// An event that holds JSON.
+/// An event whose message is JSON.
 fn json_event(t: TrialTime, kind: &str, robot: Option<RobotId>, content: &impl serde::Serialize) -> Output {
     let message = serde_json::json!(content).to_string();
     Output::Entry(Entry::Event(Event { t: t.seconds(), kind: kind.into(), robot, message, fault: false }))
 }
 
-/// A player's row in the record. It says what the robot was told, and decides nothing.
+/// A participant's row in the record.
 fn row(state: &LabState, instruction: Instruction, order: Order) -> RobotFrame {
     let estimate = state.estimate(instruction.robot);
     let goal = instruction.goal.unwrap_or(estimate.pose.position());

@@ -1,8 +1,7 @@
-//! A script's hold on a trial: it gets a cue in every tick, and its answers become instructions.
+//! Lets a script steer a trial: sends it an observation in every tick, and turns its answers into instructions.
 //!
-//! Agents know no order to travel at an angle. So each is told to approach a *lure*, a far-off point in that direction.
-//! An answer *lapses* soon after its cue, and the gate then holds the robots. A robot *rests* while it stands without
-//! losing time.
+//! Agents have no order to travel at an angle. Each is therefore told to approach a carrot point, which lies far off in
+//! the wanted direction. An answer expires soon after its observation, and the gate then holds the robots.
 
 use crate::diagnostic::Diagnostic;
 use crate::dispatch::Instruction;
@@ -23,7 +22,7 @@ use jostle_sim_core::model::SCRIPT;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-/// Robots are told to stand by this long after the last cue that was answered. That leaves the order time to arrive
+/// Robots are held at most this long after the last observation that was answered. The order then has time to arrive
 /// within 0.3 s.
 const ANSWER_LIFETIME: f64 = 0.245;
 /// A trial ends once its script has not answered in time for this long.
@@ -33,18 +32,18 @@ const OBSERVATION_HISTORY: usize = 32;
 pub(super) struct ScriptControl {
     header: Arc<Header>,
     width: usize,
-    /// For each player. `None` for one with a controller of its own.
+    /// One for each participant. `None` for a participant that has its own controller.
     encoders: Vec<Option<FeatureEncoder>>,
     /// The newest first.
     sent: VecDeque<SentObservation>,
     next_observation: TrialTime,
     participants: Vec<ObservedParticipant>,
-    /// The last cue that was answered, even if too late, and the goal numbers in it.
+    /// The step and the goal numbers of the last observation that was answered, even if too late.
     answered: Option<(u64, Vec<u32>)>,
     actions: Actions,
-    /// The lab's time at which the actions lapse.
+    /// The lab's time at which `actions` expire.
     expires_at: f64,
-    /// The trial's time of the first cue since the last answer that came in time.
+    /// The time of the first observation after the last timely answer.
     unanswered_since: Option<TrialTime>,
 }
 
@@ -61,7 +60,8 @@ struct SentObservation {
     t: TrialTime,
     /// On the lab's clock.
     at: f64,
-    /// For each player, to its goal or round the walls before that. The answer's angles count from these.
+    /// Each participant's vector to its goal, or to its next waypoint round a wall. The answer's angles are relative to
+    /// these.
     to_goals: Vec<Vec2>,
     goal_numbers: Vec<u32>,
 }
@@ -90,13 +90,13 @@ impl ScriptControl {
         })
     }
 
-    /// Takes up the script's latest answer, and returns its actions unless they are too late.
+    /// Takes the script's latest answer, and returns its actions unless they have expired.
     pub(super) fn take_answer(&mut self, state: &mut LabState) -> Option<&Actions> {
         let answer = state.mailbox_mut().take_answer()?;
         let is_new = self.answered.as_ref().is_none_or(|(step, _)| answer.step > *step);
         let observation = self.sent.iter().find(|observation| observation.step == answer.step).filter(|_| is_new)?;
         self.answered = Some((observation.step, observation.goal_numbers.clone()));
-        // The next chance to stop a robot is a frame away.
+        // The next chance to stop a robot is one frame away, so the answer expires a frame early.
         let expires_at = observation.at + (ANSWER_LIFETIME - state.setup().frame_time).max(TICK);
         if state.now() > expires_at {
             return None;
@@ -111,7 +111,7 @@ impl ScriptControl {
         Some(&self.actions)
     }
 
-    /// Issues a cue if one is due. `poses` are those that cones were tested with.
+    /// Sends the script an observation, once in every tick.
     pub(super) fn observe_if_due(
         &mut self,
         t: TrialTime,
@@ -134,8 +134,8 @@ impl ScriptControl {
         self.emit(step, t, None, state);
     }
 
-    /// Puts the script's wishes in the place of the robots' own. Whatever keeps a robot from driving still does.
-    /// Returns for each player whether it stands by the script's choice, or within the time that an answer may take.
+    /// Applies the script's actions to the instructions. Blocking and backing off still apply. Returns for each
+    /// participant whether it stands by the script's choice, or while an answer is not yet overdue.
     pub(super) fn steer(&self, t: TrialTime, instructions: &mut [Instruction], state: &mut LabState) -> Vec<bool> {
         let has_expired = state.now() > self.expires_at;
         let is_overdue = has_expired && self.silence(t) > ANSWER_LIFETIME;
@@ -162,12 +162,12 @@ impl ScriptControl {
         is_excused
     }
 
-    /// For how long the script has not answered in time.
+    /// How long the script has gone without a timely answer.
     pub(super) fn silence(&self, t: TrialTime) -> f64 {
         self.unanswered_since.map_or(0.0, |since| t - since)
     }
 
-    /// `last` are the instructions of the last frame.
+    /// Sends the final observation. `last` has the instructions of the last frame.
     pub(super) fn end(mut self, last: impl Iterator<Item = Instruction>, summary: &Summary, state: &mut LabState) {
         self.participants
             .iter_mut()
@@ -191,7 +191,7 @@ impl ScriptControl {
         state.emit(Output::Cue(Box::new(observation)));
     }
 
-    /// Also gives the way to its goal.
+    /// Also returns the vector to the participant's goal.
     fn observe(
         &mut self,
         index: usize,
@@ -221,7 +221,7 @@ impl ScriptControl {
     }
 }
 
-/// Controllers head for goals, and so keep off the room's walls by themselves. A script need not.
+/// Controllers head for goals, and so avoid the arena's walls. A script might not.
 fn faces_arena_wall(robot: RobotId, state: &LabState) -> bool {
     let Some(rest) = state.resting_pose(robot) else { return true };
     let ahead = rest.advanced(state.motion(robot).speed * TICK, 0.0);

@@ -1,4 +1,4 @@
-//! Whether a trial counts, and if not, why.
+//! Decides from a trial's diagnostics whether it is spoiled, and lists the reasons.
 
 use crate::diagnostic::Diagnostic;
 use crate::setup::LossLimits;
@@ -8,7 +8,7 @@ const MAX_LISTED_FAULTS: usize = 20;
 pub(super) struct Verdict {
     pub limits: Option<LossLimits>,
     faults: Vec<String>,
-    /// Troubles that have cost time. They are listed only if too much was lost.
+    /// Diagnostics that caused downtime. They are listed as faults only if the downtime exceeds a limit.
     causes: Vec<String>,
 }
 
@@ -17,7 +17,7 @@ impl Verdict {
         Self { limits, faults: Vec::new(), causes: Vec::new() }
     }
 
-    /// Takes note of a trouble, and returns whether it spoils the trial.
+    /// Returns whether the diagnostic spoils the trial.
     pub(super) fn handle_diagnostic(&mut self, diagnostic: &Diagnostic) -> bool {
         let spoils = match self.limits {
             Some(_) => diagnostic.is_fault() && !diagnostic.only_costs_time(),

@@ -1,11 +1,11 @@
-//! Keeps a player on its side of a scenario's walls, which nothing but this enforces.
+//! Keeps a participant on its side of a scenario's walls, which do not exist physically.
 //!
-//! A wall blocks a robot as another robot does, so its controller needs to know nothing of walls. Two tests stop it.
-//! The first keeps its body off the wall if all goes well, as in the simulator. The second keeps its centre from the
-//! wall even if this message is the last that it gets, and it is faster than it was told to be.
+//! A wall blocks a robot just as another robot does, so controllers need not know about walls. There are two tests. The
+//! first keeps the body off the wall in normal driving, as the simulator does. The second keeps the centre off the wall
+//! even if no further message arrives and the robot is faster than commanded.
 //!
-//! A blocked robot still turns, and with unequal motors it turns about one wheel and so creeps. If it creeps too near,
-//! the coordinator takes its wheels and backs it off.
+//! A blocked robot still turns. With unequal motors it turns about one wheel, and so drifts. If it drifts too near a
+//! wall, the coordinator drives its wheels directly to back it off.
 
 use crate::robots::RobotEstimate;
 use crate::state::LabState;
@@ -17,27 +17,27 @@ use jostle_shared::protocol::LEASE;
 use jostle_sim_core::TICK;
 use jostle_sim_core::scenario::Terrain;
 
-/// A robot that is too near already must leave at least this steeply, as a sine, since its heading is only predicted.
+/// A robot that is already too near must move away at least this steeply, because its heading is only predicted.
 const MIN_DEPARTURE_SINE: f64 = 0.3;
-/// The share of the clearance that is to be left in the worst case.
+/// The share of the clearance that must remain in the worst case.
 const MIN_CLEARANCE_SHARE: f64 = 0.3;
-/// The shares of the clearance below which a retreat begins, and at which it ends.
+/// The shares of the clearance at which backing off starts and ends.
 const BACK_OFF_START_SHARE: f64 = 0.75;
 const BACK_OFF_END_SHARE: f64 = 0.95;
-/// A retreat is judged by where it leads in a turn of this many radians.
+/// Each way of backing off is judged by the position after a turn of this many radians.
 const BACK_OFF_TURN: f64 = 0.6;
-/// Fixed duties may drive motors that were never calibrated this many times too fast.
+/// Without speed regulation, uncalibrated motors may run this many times too fast.
 const MAX_SPEED_FACTOR: f64 = 3.0;
 /// The longest time constant of a motor.
 const COASTING_TIME: f64 = 0.25;
-/// Speeds are taken over this long, and trusted once the robot has driven so far.
+/// Speeds are measured over this long. They are trusted once the robot has driven `MIN_MEASURED_DISTANCE`.
 const SPEED_WINDOW: f64 = 0.2;
 const MIN_MEASURED_DISTANCE: f64 = 0.3;
 
 #[derive(Default)]
 pub(super) struct WallGuard {
     last_seen: Option<Vec2>,
-    /// When and where the present window began.
+    /// When and where the current speed window began.
     window: Option<(TrialTime, Vec2)>,
     top_speed: f64,
     driven: f64,
@@ -45,7 +45,7 @@ pub(super) struct WallGuard {
 }
 
 impl WallGuard {
-    /// Takes the frame of time `t`. Returns whether the robot has got past a wall since it was last seen.
+    /// Updates the speed measurement. Returns whether the robot has crossed a wall since it was last seen.
     pub(super) fn update(&mut self, t: TrialTime, estimate: &RobotEstimate, terrain: &Terrain) -> bool {
         if !estimate.is_seen {
             return false;
@@ -97,7 +97,7 @@ impl WallGuard {
     }
 }
 
-/// One wheel alone is driven, so that the robot's path does not depend on how well its motors match.
+/// Only one wheel is driven, so that the path does not depend on how well the motors match.
 fn best_pivot(pose: Pose, terrain: &Terrain, drive: Drive, wheel_speed: f64) -> Wheels {
     let gap_after = |&(left, right): &(f64, f64)| {
         let distance = (left + right) * BACK_OFF_TURN * drive.wheel_base / 2.0;

@@ -1,4 +1,4 @@
-//! Finding out how robots are built.
+//! Calibration of robots' markers, wiring and motors.
 
 use crate::harness::{Harness, LabSpec, trial_settings, without_marker};
 use jostle_lab_core::*;
@@ -17,7 +17,7 @@ fn with_fault(robots: usize, fault: InjectedFault) -> LabSpec {
     LabSpec::of(robots).with(|spec| spec.room.quirks = vec![InjectedFault { robot: 1, ..fault }])
 }
 
-/// From the first order to move until the last, and the highest duty.
+/// The time from the first order to move until the last, and the highest duty.
 fn driving(harness: &Harness) -> (f64, f64) {
     let duty = |order| if let Order::Wheels(wheels) = order { wheels.left.abs().max(wheels.right.abs()) } else { 1.0 };
     let highest = harness.orders_to_move.iter().map(|(_, observation)| duty(observation.order)).fold(0.0, f64::max);

@@ -1,4 +1,4 @@
-//! One lab on one rig, with a test in the place of the operator.
+//! The test harness: one lab on one rig, with the test as the operator.
 
 use jostle_lab_core::*;
 use jostle_logbook::entries::{Downtime, Entry, Frame, Source, Summary};
@@ -9,23 +9,23 @@ use jostle_shared::size::Size;
 use jostle_virtual_lab::{FastRig, FastRigConfig, Flaws, Room, RoomKind, Settings};
 
 pub(crate) const ARENA: Arena = Arena { size: Size::new(1.2, 1.2), wall_margin: 0.175 };
-/// No test's lab has work for longer.
+/// In virtual seconds.
 const TEST_TIMEOUT: f64 = 2000.0;
 
-/// What a test may change before the lab opens.
+/// The configuration from which a harness is built.
 #[derive(Clone)]
 pub(crate) struct LabSpec {
     pub setup: Setup,
     pub room: Settings,
     pub flaws: Flaws,
-    /// Where the robots stand. If this is empty, the seed says.
+    /// The robots' initial poses. If this is empty, they are drawn from the seed.
     pub poses: Vec<Pose>,
 }
 
 pub(crate) struct Harness {
     pub lab: Lab,
     pub rig: FastRig,
-    /// Changes, or drops, what the lab is told.
+    /// Changes or drops the lab's inputs.
     pub input_filter: Box<dyn FnMut(f64, Input) -> Input>,
     /// A motor channel that gets no duty in calibration.
     pub cut_wire: Option<usize>,
@@ -33,10 +33,10 @@ pub(crate) struct Harness {
     pub summaries: Vec<Summary>,
     pub losses: Downtime,
     pub lags: Vec<f64>,
-    /// The latest, until a test takes it.
+    /// The latest observation, until a test takes it.
     pub script_observation: Option<ScriptObservation>,
     pub diagnostics: Vec<Diagnostic>,
-    /// Every observation that was not to hold, with its time.
+    /// Every observation whose order was not `Hold`, with its time.
     pub orders_to_move: Vec<(f64, Observation)>,
     pub calibrated: Vec<(RobotId, Result<RobotCalibration, CalibrationError>)>,
     pub outcome: Option<Result<(), TaskError>>,
@@ -120,7 +120,7 @@ pub(crate) fn trial_settings(n: usize, controller: &str, sigma: f64, duration: f
     TrialSettings { n, controller: controller.into(), sigma, duration, seed }
 }
 
-/// Keeps a marker out of a view.
+/// Removes a marker from a view.
 pub(crate) fn without_marker(marker: RobotId, mut input: Input) -> Input {
     if let Input::View(view) = &mut input {
         view.sightings.retain(|sighting| sighting.marker != marker);
@@ -184,7 +184,7 @@ impl Harness {
             .collect()
     }
 
-    /// Puts a robot somewhere by hand.
+    /// Moves a robot as if by hand.
     pub(crate) fn teleport(&mut self, robot: RobotId, pose: Pose) {
         let mut robots = self.rig.room.carried_states();
         robots.iter_mut().filter(|known| known.id == robot).for_each(|known| known.pose = pose);

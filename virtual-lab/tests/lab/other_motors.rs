@@ -1,4 +1,4 @@
-//! The pilot, uncalibrated, on motors that follow other laws than the room's. The test moves the robot itself.
+//! The uncalibrated pilot with motor models other than the room's. The test integrates the robot's motion itself.
 
 use crate::harness::{LabSpec, trial_settings};
 use crate::rooms::speeds;
@@ -19,14 +19,14 @@ const SEEDS: u64 = 5;
 struct MotorModel {
     name: &'static str,
     push: fn(f64) -> f64,
-    /// The motor's own braking, which a driver that coasts between pulses gives only during them.
+    /// The motor's back-EMF braking. A driver that coasts between pulses has it only during the pulses.
     drag: fn(f64) -> f64,
     /// Coulomb friction, as the speed that it costs: while rolling, and at rest.
     friction: [f64; 2],
     time_constant: f64,
-    /// From a duty until the wheel feels it, as with slack in the gears.
+    /// The dead time from a duty to its effect, as with backlash in the gears.
     delay: f64,
-    /// The right wheel's share of the left one's push.
+    /// The right wheel's drive relative to the left wheel's.
     imbalance: f64,
     wheel_base: f64,
 }
@@ -64,7 +64,7 @@ const MOTOR_MODELS: [MotorModel; 8] = [
     MotorModel { name: "wider axle", wheel_base: 0.1, ..COULOMB },
 ];
 
-/// A sound link, which notes the duties with their times.
+/// A faultless link that records the duties with their times.
 struct RecordingNetwork(Rc<RefCell<VecDeque<(f64, Wheels)>>>);
 
 impl Network for RecordingNetwork {
@@ -89,7 +89,7 @@ impl MotorModel {
         if next * sign < 0.0 { 0.0 } else { next }
     }
 
-    /// A lone robot's goal rate, and its speed as a share of the one asked for.
+    /// A lone robot's goal rate, and its speed as a share of the commanded speed.
     fn run_trial(&self, seed: u64) -> (f64, f64) {
         let mut spec = LabSpec::of(1);
         spec.room.camera_lag = 0.1;

@@ -8,7 +8,7 @@ use jostle_sim_core::bodies::BODY_DIAMETER;
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::random::{Purpose, Random};
 
-/// A robot's centre wanders a few millimetres as it turns on the spot, so only robots with more room can avoid a touch.
+/// A robot's centre drifts a few millimetres as it turns on the spot, so robots need this gap to avoid touching.
 const TURNING_CLEARANCE: f64 = 0.01;
 
 /// Twenty robots in the closest packing around a random point, `gap` apart.

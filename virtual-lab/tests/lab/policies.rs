@@ -15,7 +15,7 @@ pub(crate) fn trained() -> Policy {
     Policy::new("", include_bytes!("../../../examples/policies/alphabot.onnx").into()).unwrap()
 }
 
-/// Nearly the largest that there can be. It heads straight for its goal.
+/// A policy of nearly the maximum size, which heads straight for its goal.
 fn large() -> Policy {
     let hidden = Layer { weights: vec![0.0; 43 * 2800], biases: vec![0.0; 2800] };
     Policy::new("", encode_dense_network(&[hidden, Layer { weights: vec![0.0; 2800], biases: vec![0.0] }])).unwrap()
@@ -99,7 +99,7 @@ fn a_campaign_sends_a_policy_once_and_parks_the_robots_that_have_none() {
     assert!(waiting.get() < 4 * policy.manifest().chunk_count(), "{}", waiting.get());
 }
 
-/// Starts robot 1's agent afresh at this time.
+/// Restarts robot 1's agent at this time.
 struct Restart(f64);
 
 impl Network for Restart {

@@ -1,4 +1,4 @@
-//! The figures that the pilot and calibration must reach in rooms like real ones. Each prints what it measured.
+//! The performance that the pilot and calibration must reach in realistic rooms. Each test prints its measurements.
 
 use crate::harness::{Harness, LabSpec, trial_settings, without_marker};
 use jostle_lab_core::*;
@@ -22,7 +22,7 @@ pub(crate) fn at_volts(mut spec: LabSpec, volts: f64) -> LabSpec {
     spec
 }
 
-/// A seed has robots of its own, since a robot's motors go by its id.
+/// Each seed gets its own robot ids, because a robot's motors depend only on its id.
 pub(crate) fn fleet(kind: RoomKind, n: usize, seed: u64) -> LabSpec {
     let mut spec = LabSpec::of(n).in_room(kind);
     spec.setup.robots.iter_mut().for_each(|robot| *robot += (seed * n as u64) as RobotId);
@@ -38,14 +38,14 @@ pub(crate) fn calibrated(spec: LabSpec, seed: u64) -> LabSpec {
     })
 }
 
-/// Each robot's speed over straight runs of half a second, as a share of the one asked for.
+/// Each robot's median speed over straight runs of half a second, as a share of the commanded speed.
 pub(crate) fn speeds(harness: &Harness) -> Vec<f64> {
     let frames = harness.frames();
     let speed = |index: usize| {
         let drives_throughout = |run: &&[&jostle_logbook::entries::Frame]| {
             run.iter().all(|frame| frame.robots[index].mode == Mode::Driving && frame.robots[index].seen)
         };
-        // A frame's mode is a lag newer than its pose, so the first poses are still of the turn before.
+        // A frame's pose lags behind its mode, so the first poses still belong to the preceding turn.
         let runs = frames.windows(30).step_by(5).filter(drives_throughout).map(|run| &run[15..]);
         let along = |run: &[&jostle_logbook::entries::Frame]| {
             let (first, last) = (run[0], run[run.len() - 1]);

@@ -11,7 +11,7 @@ use jostle_virtual_lab::{InjectedFault, RoomKind};
 use std::path::Path;
 use std::sync::Arc;
 
-/// A shipped scenario's name, or a file's text.
+/// `text` is a built-in scenario's name, or the content of a scenario file.
 pub(crate) fn scenario(text: &str) -> Option<Arc<ResolvedScenario>> {
     let name = if NAMES.contains(&text) { text } else { "mine.toml" };
     Scenario::open(name, Path::new(""), |_| Ok(text.into())).unwrap().resolve(ARENA.venue(0.1)).ok()

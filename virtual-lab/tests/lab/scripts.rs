@@ -35,7 +35,7 @@ impl Harness {
         self.call(ask(sensing)).unwrap();
     }
 
-    /// Answers each cue at once, up to this time of the trial. Returns the summary if the trial ends first.
+    /// Answers each observation at once, up to the trial's time `until`. Returns the summary if the trial ends first.
     fn steer(&mut self, until: f64, mut choose: impl FnMut(&Self, &ObservedParticipant) -> f64) -> Option<Summary> {
         loop {
             let observation = self.next_observation();

@@ -1,4 +1,4 @@
-//! Single trials: their results, their rules, and what they say of faults.
+//! Single trials: their results, their rules and their diagnostics.
 
 use crate::harness::{LabSpec, trial_settings, without_marker};
 use jostle_lab_core::*;
@@ -126,7 +126,7 @@ fn coordinator_and_camera_faults_are_not_reported_as_robot_faults() {
         disturb(&mut harness);
         harness.finish().unwrap();
         assert_eq!(harness.summaries[0].status, Outcome::Spoiled);
-        // The time that each robot lost is a consequence, and no blame.
+        // Lost time is a consequence of the fault, so it is not compared.
         harness.summaries[0].faults.iter().filter(|fault| !fault.contains(" lost ")).cloned().collect::<Vec<_>>()
     };
     let frozen = faults_after(&|harness| {

@@ -1,6 +1,6 @@
-//! Seeded schedules of faults, over trials, campaigns and calibrations.
+//! Seeded schedules of faults during trials, campaigns and calibrations.
 //!
-//! The checks use only what the test itself has done and seen, never the lab's own view of things.
+//! The checks use only what the test itself has done and observed, never the lab's own state.
 
 mod network;
 mod runaways;
@@ -18,7 +18,7 @@ fn under_1000_fault_schedules_no_wheel_turns_without_permission_and_every_task_f
         run(seed, Schedule::new(seed), &mut counts);
     }
     println!("{counts:?}");
-    // Each kind of case must really have come up.
+    // Each kind of case must actually have occurred.
     assert!(counts.goals > 3000 && counts.must_be_spoiled > 200 && counts.must_be_complete > 100, "{counts:?}");
     assert!(counts.stops_while_moving.iter().all(|&stops| stops > 25), "{counts:?}");
     assert!(

@@ -1,4 +1,4 @@
-//! The faults between broker and wheels, and the check on every wheel at every timer step.
+//! Injects faults of links and agents, and checks every wheel at every timer step.
 
 use super::schedule::{Fault, Latch, Schedule};
 use jostle_shared::RobotId;
@@ -11,7 +11,7 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
-/// The promise: wheels stand this long after the last message was sent.
+/// The guarantee: wheels stop within this time of the last message's sending.
 const STOP_TIME: f64 = 0.3;
 
 pub(super) struct FaultyNetwork {
@@ -23,7 +23,6 @@ pub(super) struct FaultyNetwork {
     motors: Rc<RefCell<TrueMotorState>>,
 }
 
-/// What the motors really do.
 pub(super) struct TrueMotorState {
     /// When a running agent last turned a wheel.
     pub last_turning: f64,

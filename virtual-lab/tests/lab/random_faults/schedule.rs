@@ -1,4 +1,4 @@
-//! What goes wrong, and when.
+//! Random schedules of faults.
 
 use jostle_shared::RobotId;
 use jostle_sim_core::random::{Purpose, Random};
@@ -10,13 +10,13 @@ pub(super) const LAST_FAULT_START: f64 = 25.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Fault {
-    /// Of a robot's messages, both ways.
+    /// This share of a robot's messages is lost, in both directions.
     Loss(f64),
     /// Each message is delayed by up to this, which also reorders them.
     Jitter(f64),
     /// Messages to the robot take this much longer, and then stop coming.
     SlowThenCut(f64),
-    /// Messages are held, and all handed over at the end.
+    /// Messages are queued, and all delivered at the end of the interval.
     Backlog,
     AgentRestart,
     /// The agent stops running, and its motors stay on.
@@ -25,7 +25,7 @@ pub(super) enum Fault {
     HiddenMarker,
     DeadCamera,
     TakenOut,
-    /// Pressed on any coordinator that is awake.
+    /// An emergency stop on any coordinator that is not suspended.
     Stop,
     CoordinatorRestart,
     /// The coordinator is suspended, a second one starts, and the first is resumed. At the end the second is killed.
@@ -80,7 +80,7 @@ impl Schedule {
                 fault: Fault::Stop,
             });
 
-            // These take away the other evidence, or make old statuses arrive during the freeze.
+            // These faults remove the other evidence, or make old statuses arrive during the freeze.
             for fault in [Fault::HiddenMarker, Fault::DeadCamera, Fault::Backlog, Fault::Jitter(1.0)] {
                 let start = frozen_at + random.uniform(-1.0, 1.0);
                 let time = start..start + random.uniform(0.05, 3.0);

@@ -7,14 +7,14 @@ use std::ops::Range;
 /// A fault's effects are over this long after it.
 const RECOVERY_TIME: f64 = 3.0;
 
-/// The outcome that a trial played in this time must have, if the schedule leaves no doubt.
+/// The outcome that a trial during `trial_time` must have, if the schedule determines it.
 pub(super) fn required(schedule: &Schedule, trial_time: Range<f64>, elapsed: f64) -> Option<Outcome> {
     let overlaps = |interval: &&FaultInterval| {
         interval.time.start < trial_time.end && interval.time.end + RECOVERY_TIME > trial_time.start
     };
     let overlapping: Vec<&FaultInterval> = schedule.0.iter().filter(overlaps).collect();
     let is_single_and_long = |interval: &FaultInterval| {
-        // A suspended coordinator closes its trial long after the end, and that time was never the trial's to lose.
+        // A suspended coordinator closes its trial long after the end. That extra time is not downtime.
         let overlap = interval.time.end.min(trial_time.start + elapsed) - interval.time.start.max(trial_time.start);
         overlapping.len() == 1
             && interval.time.start > trial_time.start
@@ -32,7 +32,8 @@ pub(super) fn required(schedule: &Schedule, trial_time: Range<f64>, elapsed: f64
     }
 }
 
-/// For how long a fault must last to spoil a trial of this length for certain: a share of it, and the lease that bridges its start.
+/// How long a fault must last to be certain to spoil a trial of this length: the limit's share, plus the lease that
+/// bridges the fault's start.
 fn min_spoiling_time(fault: Fault, length: f64) -> Option<f64> {
     match fault {
         Fault::Loss(1.0) | Fault::Backlog | Fault::HiddenMarker | Fault::AgentRestart => Some(0.1 * length + 0.4),

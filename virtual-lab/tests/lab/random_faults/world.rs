@@ -1,4 +1,4 @@
-//! Coordinators, their broker and their operator, with the check on every order that they send.
+//! Simulates coordinators with their broker and operator, and checks every order that they send.
 
 use super::network::{FaultyNetwork, TrueMotorState};
 use super::runaways::Runaways;
@@ -14,10 +14,10 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
-/// All faults are over by then, and the operator has mended what is left.
+/// By this time all faults are over, and the operator releases any remaining stop.
 const FAULTS_CLEARED_AT: f64 = LAST_FAULT_START + 12.0;
 const TEST_TIMEOUT: f64 = 300.0;
-/// How long after its start a second coordinator is joined by the first again.
+/// How long the first coordinator stays suspended after a second one starts.
 const SUSPENSION: f64 = 2.5;
 /// An alarm can come this long after the motion, if the camera has failed in between.
 const MAX_ALARM_DELAY: f64 = 5.0;
@@ -43,13 +43,13 @@ pub(super) struct World<'a> {
     seed: u64,
     spec: LabSpec,
     schedule: Schedule,
-    /// The spells that have not begun, and those that have not ended.
+    /// The faults that have not begun.
     to_begin: Vec<FaultInterval>,
     to_end: Vec<FaultInterval>,
     rig: FastRig,
     coordinators: Vec<Coordinator>,
     started: u64,
-    /// The file in which a real lab keeps its stop.
+    /// Models the file in which a real lab persists its stop.
     has_stop_file: bool,
     /// When the stop that is in force was acknowledged.
     acknowledged_at: Option<f64>,
@@ -66,11 +66,11 @@ struct Coordinator {
     has_claimed: bool,
     is_done: bool,
     suspended_until: f64,
-    /// What the operator has done on it.
+    /// This and the next two fields track the operator's commands.
     is_braked: bool,
     taken_out: BTreeSet<RobotId>,
     unacknowledged_stop_at: Option<f64>,
-    /// What it has been shown.
+    /// This and the next field track the inputs that the coordinator has received.
     seen_at: BTreeMap<RobotId, f64>,
     other_heard_at: f64,
     trial_began_at: f64,
@@ -213,7 +213,7 @@ impl<'a> World<'a> {
         self.coordinators[0].taken_out.clone().into_iter().for_each(|robot| self.press(0, Command::PutBack(robot)));
     }
 
-    /// For as long as a stop is in force, and not only when it is first answered, it must name every runaway.
+    /// A stop must name every runaway for as long as it is in force, and not only when it is first acknowledged.
     fn check_runaways(&mut self, now: f64) {
         if self.coordinators.len() > 1 {
             self.two_coordinators_at = now;
@@ -291,12 +291,12 @@ impl<'a> World<'a> {
         self.take_outputs(index, None);
     }
 
-    /// A coordinator that sleeps loses its connection, and so all that is sent meanwhile.
+    /// A suspended coordinator loses its connection, and so every message that is sent meanwhile.
     fn deliver(&mut self, index: usize, input: Input) {
         if !self.is_running(index) {
             return;
         }
-        // It finds the stop that another has kept, as the real one does by looking at the file.
+        // Like the real coordinator, this one finds another's stop in the stop file.
         if self.has_stop_file && self.seed.is_multiple_of(2) && !self.coordinators[index].is_braked {
             self.press(index, Command::Stop);
         }
