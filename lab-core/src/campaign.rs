@@ -147,7 +147,7 @@ impl CampaignTask {
         frame: &mut StepFrame,
     ) -> Result<(), TaskError> {
         match readiness {
-            Readiness::Soon | Readiness::WithoutScript => return Ok(()),
+            Readiness::Pending | Readiness::WithoutScript => return Ok(()),
             Readiness::Ready(header) => {
                 self.stage = Stage::Running(settings, Trial::begin(*header, OnFault::End, state));
                 return Ok(());

@@ -133,8 +133,8 @@ impl Setup {
 
     /// An uncalibrated robot is assumed to wear its own marker and to have the default drive.
     pub(crate) fn calibration(&self, id: RobotId) -> RobotCalibration {
-        let usual = RobotCalibration { id, marker: id, marker_angle: 0.0, drive: Drive::default() };
-        self.calibrations.iter().find(|robot| robot.id == id).copied().unwrap_or(usual)
+        let default = RobotCalibration { id, marker: id, marker_angle: 0.0, drive: Drive::default() };
+        self.calibrations.iter().find(|robot| robot.id == id).copied().unwrap_or(default)
     }
 
     /// In virtual time there is no operator, so nothing may wait for one.

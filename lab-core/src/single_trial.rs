@@ -63,13 +63,13 @@ impl SingleTrial {
                     return self.give_up(state, wanted - absences.len(), absences);
                 }
                 // A missing robot is detected within seconds, so only a fault of the lab itself lasts this long.
-                Readiness::Soon
+                Readiness::Pending
                     if state.now()
                         >= self.deadline + state.setup().ready_timeout.max(5.0) + briefing.delivery_time(state) =>
                 {
                     return self.give_up(state, 0, Vec::new());
                 }
-                Readiness::Missing(_) | Readiness::Soon => {}
+                Readiness::Missing(_) | Readiness::Pending => {}
             },
             Stage::Running(trial) => return trial.step(state, frame).map_ok(drop),
         }

@@ -85,10 +85,10 @@ impl ActiveTask {
 
 fn claim_leadership(state: &mut LabState, brings_agents: bool, deadline: f64) -> Poll<Result<(), TaskError>> {
     let now = state.now();
-    let mut taken: Vec<RobotId> = state.roster().foreign_agents().filter(|_| brings_agents).collect();
-    taken.dedup();
-    if state.leadership().has_listened(now) && !taken.is_empty() {
-        return Poll::Ready(Err(TaskError::IdsInUse(taken)));
+    let mut ids_in_use: Vec<RobotId> = state.roster().foreign_agents().filter(|_| brings_agents).collect();
+    ids_in_use.dedup();
+    if state.leadership().has_listened(now) && !ids_in_use.is_empty() {
+        return Poll::Ready(Err(TaskError::IdsInUse(ids_in_use)));
     }
     state.leadership_mut().try_to_activate(now);
     if state.leadership().is_sole(now) {

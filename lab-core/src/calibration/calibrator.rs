@@ -176,7 +176,9 @@ impl RobotCalibrator {
         } else if elapsed > INTERRUPTION_TIMEOUT || self.interruptions > MAX_INTERRUPTIONS {
             return Err(match member.presence.link_state(state.now()) {
                 LinkState::Silent => CalibrationError::NotConnected,
-                LinkState::Unresponsive => CalibrationError::Absent(Absence::Unresponsive(member.deafness())),
+                LinkState::Unresponsive => {
+                    CalibrationError::Absent(Absence::Unresponsive(member.unresponsive_reason()))
+                }
                 LinkState::Answering if state.can_move(frame) => CalibrationError::PoorLink,
                 LinkState::Answering => CalibrationError::NoFrames,
             });
@@ -216,11 +218,11 @@ impl RobotCalibrator {
                 (Some(pivot), None) => {
                     // If the presumed marker turned, the identity is certain enough for full duty. A stall on the way
                     // back needs that duty.
-                    let wears_its_own = trace.marker == state.roster().member(self.robot).calibration.marker;
+                    let wears_presumed_marker = trace.marker == state.roster().member(self.robot).calibration.marker;
                     self.begin_ramp(
                         channel,
                         Some(pivot),
-                        if wears_its_own { RampProfile::Full } else { self.profile() },
+                        if wears_presumed_marker { RampProfile::Full } else { self.profile() },
                     );
                 }
                 (Some(reverse), Some(forward)) => self.finish_channel(channel, forward, reverse)?,

@@ -33,20 +33,20 @@ pub(super) struct Trace {
 impl MarkerTraces {
     pub(super) fn handle_view(&mut self, view: &View) {
         self.captured = view.captured;
-        for seen in &view.sightings {
+        for detection in &view.sightings {
             let is_same = |trace: &&mut Trace| {
-                trace.marker == seen.marker
-                    && trace.last().position().distance(seen.pose.position()) < SAME_MARKER_DISTANCE
+                trace.marker == detection.marker
+                    && trace.last().position().distance(detection.pose.position()) < SAME_MARKER_DISTANCE
             };
             match self.traces.iter_mut().find(is_same) {
                 Some(trace) => {
-                    let heading = trace.last().heading + wrap_angle(seen.pose.heading - trace.last().heading);
-                    trace.poses.push((view.captured, Pose { heading, ..seen.pose }));
-                    trace.is_trusted = seen.trusted;
+                    let heading = trace.last().heading + wrap_angle(detection.pose.heading - trace.last().heading);
+                    trace.poses.push((view.captured, Pose { heading, ..detection.pose }));
+                    trace.is_trusted = detection.trusted;
                 }
                 None => {
-                    let poses = vec![(view.captured, seen.pose)];
-                    self.traces.push(Trace { marker: seen.marker, is_trusted: seen.trusted, poses });
+                    let poses = vec![(view.captured, detection.pose)];
+                    self.traces.push(Trace { marker: detection.marker, is_trusted: detection.trusted, poses });
                 }
             }
         }

@@ -54,7 +54,7 @@ impl fmt::Display for Diagnostic {
             Self::TakenOut(id) => format!("robot {id} was taken out of the trial"),
             Self::AgentRestarted(id) => format!("robot {id} has restarted its agent"),
             Self::AgentSilent(id) => format!("robot {id} has stopped answering"),
-            Self::AgentUnresponsive(id, deafness) => format!("robot {id} {deafness}"),
+            Self::AgentUnresponsive(id, reason) => format!("robot {id} {reason}"),
             Self::MarkerLost(id) => format!("robot {id} is hidden from the camera, so it is told to stand"),
             Self::Stall(id) => format!("robot {id} has stalled"),
             Self::Stuck(id) => {

@@ -92,7 +92,7 @@ impl Lab {
             is_in_latest_frame: estimate.is_seen,
             is_visible: state.roster().visibility(id).can_steer(),
             is_connected: link_state != LinkState::Silent,
-            deafness: (link_state == LinkState::Unresponsive).then(|| member.deafness()),
+            deafness: (link_state == LinkState::Unresponsive).then(|| member.unresponsive_reason()),
             is_taken_out: state.controls().is_taken_out(id),
             has_motion_alarm: state.standstill().has_alarm(id),
             is_playing: issued.is_some(),

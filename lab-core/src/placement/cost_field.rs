@@ -43,12 +43,12 @@ impl CostField {
                 weights[index] += if field.centre(index).distance(robot) < reach { CROWDING_COST } else { 0 };
             }
         }
-        let mut is_blocked_by_wall = vec![false; columns * rows];
+        let mut is_wall = vec![false; columns * rows];
         if let Some(terrain) = walls {
             for index in 0..weights.len() {
                 let gap = terrain.inner_wall_distance(field.centre(index));
                 // No step, even a diagonal one, is twice this long, so no path can jump a wall.
-                is_blocked_by_wall[index] = gap < 0.75 * cell;
+                is_wall[index] = gap < 0.75 * cell;
                 weights[index] += if gap < terrain.clearance() + cell { CROWDING_COST } else { 0 };
             }
         }
@@ -56,7 +56,7 @@ impl CostField {
         field.costs[start] = 0;
         let mut open = BinaryHeap::from([Reverse((0, start))]);
         while let Some(Reverse((cost, index))) = open.pop() {
-            for (next, length) in neighbours(index, shape).filter(|&(next, _)| !is_blocked_by_wall[next]) {
+            for (next, length) in neighbours(index, shape).filter(|&(next, _)| !is_wall[next]) {
                 let through = cost + length * weights[next];
                 if through < field.costs[next] {
                     field.costs[next] = through;

@@ -80,10 +80,10 @@ impl Planner<'_> {
     }
 
     /// Moves standing robots off `path`.
-    fn make_way(&mut self, ready_script: usize, path: &[Vec2]) {
+    fn make_way(&mut self, blocked: usize, path: &[Vec2]) {
         let distance_to_path =
             |point: Vec2| path.iter().map(|step| step.distance(point)).fold(CLEARANCE + 0.03, f64::min);
-        for index in (0..self.movers.len()).filter(|&index| index != ready_script) {
+        for index in (0..self.movers.len()).filter(|&index| index != blocked) {
             let here = self.movers[index].pose.position();
             if self.movers[index].leg().is_some() || distance_to_path(here) > CLEARANCE + 0.01 {
                 continue;

@@ -73,16 +73,16 @@ impl Admission {
         &mut self,
         arrived: f64,
         status: &Status,
-        body: Option<RobotKind>,
-        seat: MotorPortState,
+        robot_kind: Option<RobotKind>,
+        motor_port: MotorPortState,
     ) -> Result<(), AdmissionError> {
-        match (seat, body) {
+        match (motor_port, robot_kind) {
             (MotorPortState::Real, Some(RobotKind::Virtual)) => Err(AdmissionError::VirtualInRealLab),
             (MotorPortState::Real, _) => Ok(()),
             (MotorPortState::HeldBy { boot }, _) if boot == status.boot => Ok(()),
             (MotorPortState::HeldBy { .. }, _) => Err(AdmissionError::NotInVirtualRoom),
             (MotorPortState::Empty | MotorPortState::Wired { .. }, _) => {
-                self.check_by_evidence(arrived, status, body, seat)
+                self.check_by_evidence(arrived, status, robot_kind, motor_port)
             }
         }
     }
@@ -96,24 +96,24 @@ impl Admission {
         &mut self,
         arrived: f64,
         status: &Status,
-        body: Option<RobotKind>,
-        seat: MotorPortState,
+        robot_kind: Option<RobotKind>,
+        motor_port: MotorPortState,
     ) -> Result<(), AdmissionError> {
         let key = (status.robot, status.boot);
         if !self.0.contains_key(&key) {
             // Forget this robot's silent agents now that it has a new one, unless they own the connection.
             self.0.retain(|&(robot, _), known| {
-                robot != status.robot || arrived - known.last_heard < SILENT_AFTER || known.owns(seat)
+                robot != status.robot || arrived - known.last_heard < SILENT_AFTER || known.owns_connection(motor_port)
             });
         }
         // A connection belongs to one agent, even a silent one. Its activity is no evidence for any other agent.
-        if self.0.iter().any(|(other_key, other)| *other_key != key && other.owns(seat)) {
+        if self.0.iter().any(|(other_key, other)| *other_key != key && other.owns_connection(motor_port)) {
             let candidate = self.0.entry(key).or_insert_with(|| Candidate::new(arrived));
             candidate.last_heard = arrived;
-            if !reports_room_battery(status, seat) {
+            if !reports_room_battery(status, motor_port) {
                 candidate.evidence = Evidence::Elsewhere;
             }
-            return Err(if body == Some(RobotKind::Virtual) {
+            return Err(if robot_kind == Some(RobotKind::Virtual) {
                 AdmissionError::DuplicateId
             } else {
                 AdmissionError::NotInVirtualRoom
@@ -123,7 +123,7 @@ impl Admission {
             *other_key != key && other.evidence != Evidence::Elsewhere && arrived - other.last_heard < HANDOVER_AFTER
         });
         let candidate = self.0.entry(key).or_insert_with(|| Candidate::new(arrived));
-        candidate.update_evidence(arrived, status, body, seat);
+        candidate.update_evidence(arrived, status, robot_kind, motor_port);
         let has_waited_for_duplicates =
             candidate.connected_since.is_some_and(|since| arrived - since >= DUPLICATE_WAIT);
         match candidate.evidence {
@@ -132,7 +132,7 @@ impl Admission {
             Evidence::None if has_duplicate => Err(AdmissionError::DuplicateId),
             Evidence::None if !has_waited_for_duplicates => Err(AdmissionError::Undecided),
             // Jostle's own agent always reports the room's battery, so this agent is in another virtual room.
-            Evidence::None if body == Some(RobotKind::Virtual) => Err(AdmissionError::NotInVirtualRoom),
+            Evidence::None if robot_kind == Some(RobotKind::Virtual) => Err(AdmissionError::NotInVirtualRoom),
             Evidence::None => Ok(()),
         }
     }
@@ -150,19 +150,25 @@ impl Candidate {
         }
     }
 
-    fn owns(&self, seat: MotorPortState) -> bool {
+    fn owns_connection(&self, motor_port: MotorPortState) -> bool {
         let is_its_connection =
-            matches!(seat, MotorPortState::Wired { connection, .. } if self.connection == Some(connection));
+            matches!(motor_port, MotorPortState::Wired { connection, .. } if self.connection == Some(connection));
         is_its_connection && self.evidence == Evidence::InTheRoom
     }
 
-    fn update_evidence(&mut self, arrived: f64, status: &Status, body: Option<RobotKind>, seat: MotorPortState) {
+    fn update_evidence(
+        &mut self,
+        arrived: f64,
+        status: &Status,
+        robot_kind: Option<RobotKind>,
+        motor_port: MotorPortState,
+    ) {
         self.last_heard = arrived;
-        if body == Some(RobotKind::Real) {
+        if robot_kind == Some(RobotKind::Real) {
             self.evidence = Evidence::Elsewhere;
             return;
         }
-        let MotorPortState::Wired { connection, was_driven, .. } = seat else {
+        let MotorPortState::Wired { connection, was_driven, .. } = motor_port else {
             self.connected_since = None;
             if self.evidence == Evidence::None && arrived - self.first_heard > MAX_TIME_WITHOUT_CONNECTION {
                 self.evidence = Evidence::Elsewhere;
@@ -179,20 +185,20 @@ impl Candidate {
         if status.wheels != Wheels::STOPPED {
             self.turning_since.get_or_insert(arrived);
         }
-        let turns_elsewhere = self.turning_since.is_some_and(|since| arrived - since > MAX_UNMATCHED_DRIVE_TIME);
+        let has_reported_driving = self.turning_since.is_some_and(|since| arrived - since > MAX_UNMATCHED_DRIVE_TIME);
         self.evidence = match self.evidence {
             Evidence::Elsewhere => Evidence::Elsewhere,
             // A real battery may read the same as the room's by chance.
-            _ if turns_elsewhere && !was_driven => Evidence::Elsewhere,
-            _ if reports_room_battery(status, seat) => Evidence::InTheRoom,
+            _ if has_reported_driving && !was_driven => Evidence::Elsewhere,
+            _ if reports_room_battery(status, motor_port) => Evidence::InTheRoom,
             _ if self.turning_since.is_some() && was_driven => Evidence::InTheRoom,
             evidence => evidence,
         };
     }
 }
 
-fn reports_room_battery(status: &Status, seat: MotorPortState) -> bool {
-    let (MotorPortState::Wired { volts, .. }, Some(reported)) = (seat, status.battery) else { return false };
+fn reports_room_battery(status: &Status, motor_port: MotorPortState) -> bool {
+    let (MotorPortState::Wired { volts, .. }, Some(reported)) = (motor_port, status.battery) else { return false };
     (reported - volts).abs() < VOLTS_TOLERANCE
 }
 
@@ -210,19 +216,21 @@ mod tests {
     fn hear(
         admission: &mut Admission,
         agents: &[Status],
-        seat: MotorPortState,
+        motor_port: MotorPortState,
         from: u32,
         to: u32,
     ) -> Vec<Result<(), AdmissionError>> {
         let mut round = |tenths| {
-            agents.iter().map(|status| admission.check(f64::from(tenths) / 10.0, status, None, seat)).collect()
+            agents.iter().map(|status| admission.check(f64::from(tenths) / 10.0, status, None, motor_port)).collect()
         };
         (from..=to).step_by(2).fold(Vec::new(), |_, tenths| round(tenths))
     }
 
     #[test]
     fn a_declared_body_can_refuse_an_agent_but_not_admit_it() {
-        let check = |body, seat| Admission::default().check(0.0, &status(1, Some(8.13)), Some(body), seat);
+        let check = |robot_kind, motor_port| {
+            Admission::default().check(0.0, &status(1, Some(8.13)), Some(robot_kind), motor_port)
+        };
         assert_eq!(check(RobotKind::Virtual, MotorPortState::Real), Err(AdmissionError::VirtualInRealLab));
         assert_eq!(check(RobotKind::Real, CONNECTED), Err(AdmissionError::NotInVirtualRoom));
         assert_eq!(
@@ -289,8 +297,8 @@ mod tests {
         for (was_driven, result) in [(true, Ok(())), (false, Err(AdmissionError::NotInVirtualRoom))] {
             let mut admission = Admission::default();
             assert_eq!(hear(&mut admission, &[status(1, None)], CONNECTED, 0, 6), [Ok(())]);
-            let seat = MotorPortState::Wired { connection: 0, volts: 8.13, was_driven };
-            assert_eq!(hear(&mut admission, std::slice::from_ref(&turning), seat, 8, 12), [result]);
+            let motor_port = MotorPortState::Wired { connection: 0, volts: 8.13, was_driven };
+            assert_eq!(hear(&mut admission, std::slice::from_ref(&turning), motor_port, 8, 12), [result]);
         }
     }
 }

@@ -93,15 +93,15 @@ impl Member {
     }
 
     /// The reason to report if the robot is unresponsive.
-    pub(crate) fn deafness(&self) -> UnresponsiveReason {
+    pub(crate) fn unresponsive_reason(&self) -> UnresponsiveReason {
         let has_dropped_some = self.status.as_ref().is_some_and(|status| status.dropped > self.dropped_when_answering);
         if has_dropped_some { UnresponsiveReason::Refuses(self.refusal.clone()) } else { UnresponsiveReason::Unreached }
     }
 
-    pub(super) fn handle_sighting(&mut self, marker: Pose, captured: f64) {
+    pub(super) fn handle_detection(&mut self, marker: Pose, captured: f64) {
         let heading = wrap_angle(marker.heading - self.calibration.marker_angle);
         self.pose = Some(Pose { heading, ..marker });
-        self.presence.handle_sighting(captured);
+        self.presence.handle_detection(captured);
     }
 
     /// `round_trip` is present if the status answers an observation.

@@ -95,7 +95,7 @@ impl Default for Presence {
 }
 
 impl Presence {
-    pub(super) fn handle_sighting(&mut self, captured: f64) {
+    pub(super) fn handle_detection(&mut self, captured: f64) {
         self.seen_at = captured;
     }
 
@@ -160,7 +160,7 @@ impl fmt::Display for Absence {
             Self::Unseen => out.write_str("is connected but not seen"),
             Self::Silent => out.write_str("is seen but not connected"),
             Self::UnseenAndSilent => out.write_str("is neither seen nor connected"),
-            Self::Unresponsive(deafness) => deafness.fmt(out),
+            Self::Unresponsive(reason) => reason.fmt(out),
         }
     }
 }

@@ -54,10 +54,10 @@ impl Roster {
     pub(crate) fn handle_view(&mut self, view: &View) -> Vec<RobotId> {
         let before = std::mem::replace(&mut self.captured, view.captured);
         let mut unlisted_markers = Vec::new();
-        for sighting in view.sightings.iter().filter(|sighting| sighting.trusted) {
-            match self.robot_by_marker.get(&sighting.marker).and_then(|id| self.members.get_mut(id)) {
-                Some(member) => member.handle_sighting(sighting.pose, view.captured),
-                None => unlisted_markers.push(sighting.marker),
+        for detection in view.sightings.iter().filter(|detection| detection.trusted) {
+            match self.robot_by_marker.get(&detection.marker).and_then(|id| self.members.get_mut(id)) {
+                Some(member) => member.handle_detection(detection.pose, view.captured),
+                None => unlisted_markers.push(detection.marker),
             }
         }
         for member in self.members.values_mut() {
@@ -73,13 +73,13 @@ impl Roster {
         &mut self,
         arrived: f64,
         status: &Status,
-        body: Option<RobotKind>,
-        seat: MotorPortState,
+        robot_kind: Option<RobotKind>,
+        motor_port: MotorPortState,
     ) -> Result<(), AdmissionError> {
         let member = self.members.get_mut(&status.robot).ok_or(AdmissionError::Unlisted)?;
         let known = member.status.as_ref().filter(|_| member.presence.silent_for(arrived) < HANDOVER_AFTER);
         let is_current_agent = member.status.as_ref().is_some_and(|known| known.boot == status.boot);
-        if let Err(error) = self.admission.check(arrived, status, body, seat) {
+        if let Err(error) = self.admission.check(arrived, status, robot_kind, motor_port) {
             if is_current_agent {
                 member.presence.disconnect();
             }
@@ -112,7 +112,7 @@ impl Roster {
         let member = self.member(robot);
         match (self.visibility(robot).can_steer(), member.presence.link_state(now)) {
             (true, LinkState::Answering) => None,
-            (true, LinkState::Unresponsive) => Some(Absence::Unresponsive(member.deafness())),
+            (true, LinkState::Unresponsive) => Some(Absence::Unresponsive(member.unresponsive_reason())),
             (true, LinkState::Silent) => Some(Absence::Silent),
             (false, LinkState::Answering | LinkState::Unresponsive) => Some(Absence::Unseen),
             (false, LinkState::Silent) => Some(Absence::UnseenAndSilent),

@@ -99,8 +99,8 @@ impl Evidence {
     }
 
     /// `unidentified_order_at` is the time of the last order to any robot whose marker could be this one.
-    pub(super) fn handle_sighting(&mut self, pose: Pose, captured: f64, unidentified_order_at: f64) {
-        self.motion.handle_sighting(pose, captured);
+    pub(super) fn handle_detection(&mut self, pose: Pose, captured: f64, unidentified_order_at: f64) {
+        self.motion.handle_detection(pose, captured);
         if captured < self.ordered_at.max(unidentified_order_at) + MAX_ORDER_EFFECT + BRAKING_TIME {
             self.motion.discard_motion();
         }

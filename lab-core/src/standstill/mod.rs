@@ -98,7 +98,7 @@ impl StandstillMonitor {
         self.frame_received_at = received;
         for ((_, member), evidence) in roster.members().zip(self.robots.values_mut()) {
             if let Some(pose) = member.pose.filter(|_| member.presence.visibility(captured) == Visibility::Seen) {
-                evidence.handle_sighting(pose, captured, self.unidentified_order_at);
+                evidence.handle_detection(pose, captured, self.unidentified_order_at);
             }
         }
     }

@@ -43,7 +43,7 @@ impl Default for MotionDetector {
 }
 
 impl MotionDetector {
-    pub(super) fn handle_sighting(&mut self, pose: Pose, captured: f64) {
+    pub(super) fn handle_detection(&mut self, pose: Pose, captured: f64) {
         let reference = *self.reference.get_or_insert(pose);
         if captured - self.seen_at > MAX_SIGHTING_GAP {
             self.unchanged_since = captured;
@@ -99,7 +99,7 @@ mod tests {
     fn watch(frames: impl IntoIterator<Item = (f64, Pose)>) -> MotionDetector {
         let mut detector = MotionDetector::default();
         for (captured, pose) in frames {
-            detector.handle_sighting(pose, captured);
+            detector.handle_detection(pose, captured);
         }
         detector
     }
@@ -126,7 +126,7 @@ mod tests {
             let mut detector = MotionDetector::default();
             for (frame, (x, y, heading)) in noise.into_iter().enumerate() {
                 let error = if frame == bad_frame { 0.5 } else { 0.0 };
-                detector.handle_sighting(Pose { x: x + error, y, heading: wrap_angle(PI + heading) }, frame as f64 / 30.0);
+                detector.handle_detection(Pose { x: x + error, y, heading: wrap_angle(PI + heading) }, frame as f64 / 30.0);
                 prop_assert!(!detector.is_moving());
             }
             prop_assert!(detector.has_settled());

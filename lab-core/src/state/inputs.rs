@@ -74,8 +74,14 @@ impl LabState {
         Ok(())
     }
 
-    pub(crate) fn handle_status(&mut self, arrived: f64, status: Status, notes: &StatusNotes, seat: MotorPortState) {
-        if let Err(error) = self.roster.admit(arrived, &status, notes.body, seat) {
+    pub(crate) fn handle_status(
+        &mut self,
+        arrived: f64,
+        status: Status,
+        notes: &StatusNotes,
+        motor_port: MotorPortState,
+    ) {
+        if let Err(error) = self.roster.admit(arrived, &status, notes.body, motor_port) {
             self.handle_refused_status(arrived, &status, error);
             return;
         }

@@ -24,7 +24,7 @@ pub(crate) enum Readiness {
     /// The trial needs a script, and none is ready.
     WithoutScript,
     /// A brief, a policy or a frame has yet to arrive.
-    Soon,
+    Pending,
     Missing(Vec<(RobotId, Absence)>),
 }
 
@@ -61,8 +61,8 @@ impl Briefing {
         let absences: Vec<(RobotId, Absence)> =
             team().filter_map(|robot| Some((robot, state.absence(robot)?))).collect();
         for (robot, absence) in &absences {
-            if let Absence::Unresponsive(deafness) = absence {
-                state.raise(Diagnostic::AgentUnresponsive(*robot, deafness.clone()));
+            if let Absence::Unresponsive(reason) = absence {
+                state.raise(Diagnostic::AgentUnresponsive(*robot, reason.clone()));
             }
         }
         // A trial must not start if a robot's link has just failed, because that would spoil it.
@@ -84,7 +84,7 @@ impl Briefing {
         } else if could_move && is_ready {
             Readiness::Ready(Box::new(self.final_header(state)))
         } else {
-            Readiness::Soon
+            Readiness::Pending
         }
     }
 

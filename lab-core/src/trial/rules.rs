@@ -204,7 +204,7 @@ impl ParticipantState {
         } else if state.roster().visibility(self.id) >= Visibility::Hidden {
             Some(Diagnostic::MarkerLost(self.id))
         } else if link_state == LinkState::Unresponsive {
-            Some(Diagnostic::AgentUnresponsive(self.id, member.deafness()))
+            Some(Diagnostic::AgentUnresponsive(self.id, member.unresponsive_reason()))
         } else if member.mode(state.now()) == Mode::Stuck {
             Some(Diagnostic::Stuck(self.id))
         } else if state.setup().hold_speed && member.regulation.is_none() && state.has_joined(self.id) {

@@ -185,7 +185,7 @@ fn groups_with_their_own_controller_keep_it() {
     let mut harness = spec_in_scenario(&mixed, 4, 1).open(1);
     harness.begin_for_script(4, 10.0, Sensing::Neighbours);
     let steered: Vec<_> =
-        harness.next_observation().players.iter().filter(|one| one.is_steered).map(|one| one.id).collect();
+        harness.next_observation().players.iter().filter(|robot| robot.is_steered).map(|robot| robot.id).collect();
     harness.orders_to_move.clear();
     harness.steer(f64::INFINITY, |_, _| 0.0);
     assert_eq!(steered.len(), 2);

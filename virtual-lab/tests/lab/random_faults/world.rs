@@ -111,7 +111,7 @@ impl<'a> World<'a> {
         while !(are_faults_cleared && self.coordinators[0].is_done) {
             let input = self.rig.next_input();
             let now = self.rig.now();
-            assert!(now < TEST_TIMEOUT, "the work is never done: {:#?}", self.coordinators[0].lab.snapshot());
+            assert!(now < TEST_TIMEOUT, "the task never finishes: {:#?}", self.coordinators[0].lab.snapshot());
             self.follow_schedule(now);
             if now > FAULTS_CLEARED_AT && !std::mem::replace(&mut are_faults_cleared, true) {
                 self.release_everywhere();
@@ -353,7 +353,7 @@ impl<'a> World<'a> {
                 coordinator.has_claimed = true;
                 coordinator.lab.begin(self.rig.now(), task);
             }
-            Err(failure) => panic!("no storm should end the work, but: {failure}"),
+            Err(failure) => panic!("no fault schedule should end the task, but: {failure}"),
         }
     }
 
@@ -369,7 +369,7 @@ impl<'a> World<'a> {
 
         let trial_time = self.coordinators[index].trial_began_at..self.rig.now() + 1e-9;
         let Some(required) = verdicts::required(&self.schedule, trial_time.clone(), summary.elapsed) else { return };
-        assert_eq!(summary.status, required, "played in {trial_time:?}: {summary:?}");
+        assert_eq!(summary.status, required, "run during {trial_time:?}: {summary:?}");
         match required {
             Outcome::Complete => self.counts.must_be_complete += 1,
             _ => self.counts.must_be_spoiled += 1,
@@ -390,7 +390,7 @@ impl Coordinator {
         assert!(is_seen || is_gentle, "at {now} robot {robot} is told to move unseen");
         assert!(
             self.has_claimed && now - self.other_heard_at > 0.9,
-            "at {now} robot {robot} is told to move despite a rival"
+            "at {now} robot {robot} is told to move despite another coordinator"
         );
         assert!(!self.is_braked, "at {now} robot {robot} is told to move despite a stop");
         assert!(!self.taken_out.contains(&robot), "at {now} robot {robot} is told to move though taken out");
