@@ -88,7 +88,8 @@ fn without_a_turning_marker_calibration_fails_within_5_s_and_below_half_duty() {
     for mut harness in [out_of_view, switched_off] {
         assert_eq!(calibrate(&mut harness, 1).unwrap_err(), CalibrationError::NoMarkerTurned);
         let (seconds, duty) = driving(&harness);
-        assert!(seconds < 4.5 && duty < 0.5, "{seconds} s at up to {duty}");
+        assert!(seconds < 4.5, "{seconds} s at up to {duty}");
+        assert!(duty < 0.5, "{seconds} s at up to {duty}");
     }
 
     let mut alone = LabSpec::of(1).open(1);

@@ -54,7 +54,8 @@ fn an_unknown_controller_is_reported_and_pauses_the_campaign() {
     let mut harness = campaign(&LabSpec::of(2), "unheard-of", 10.0);
     harness.run_until(|harness| harness.diagnostics.contains(&Diagnostic::KeepsFailing(3)));
     assert!(harness.diagnostics[0].to_string().contains("no controller that robots run is called \"unheard-of\""));
-    assert!(harness.outcome.is_none() && harness.summaries.is_empty());
+    assert!(harness.outcome.is_none());
+    assert!(harness.summaries.is_empty());
 }
 
 #[test]
@@ -88,11 +89,9 @@ fn a_stop_holds_the_robots_during_placement_until_it_is_cleared_and_start_is_pre
     assert_eq!(harness.lab.handle_command(harness.now(), Command::Start), Err(CommandError::StopIsInForce));
     harness.press(Command::ClearStop);
     harness.run_for(5.0);
-    assert!(
-        harness.orders_to_move.len() == orders
-            && harness.lab.unconfirmed_robots().is_empty()
-            && harness.diagnostics.is_empty()
-    );
+    assert_eq!(harness.orders_to_move.len(), orders);
+    assert!(harness.lab.unconfirmed_robots().is_empty());
+    assert!(harness.diagnostics.is_empty());
     harness.press(Command::Start);
     harness.finish().unwrap();
     assert_eq!(outcomes(&harness), [Outcome::Complete]);

@@ -69,7 +69,8 @@ fn slow_twenty_robots_place_themselves_from_a_jam_without_touching() {
         times.count(),
         times.mean().unwrap()
     );
-    assert!(times.count() >= 95 && closest > BODY_DIAMETER + 1e-4);
+    assert!(times.count() >= 95);
+    assert!(closest > BODY_DIAMETER + 1e-4);
 }
 
 #[test]
@@ -83,7 +84,8 @@ fn twenty_robots_that_already_touch_place_themselves_too() {
 fn spare_robots_get_out_of_a_jam_and_park() {
     for (seed, participants) in (0..40).zip([1, 5, 10, 15].into_iter().cycle()) {
         let (time, closest) = line_up(seed, participants, jam(seed, TURNING_CLEARANCE), 180.0);
-        assert!(time.is_some() && closest > BODY_DIAMETER + 1e-4, "seed {seed}: {time:?}, {closest}");
+        assert!(time.is_some(), "seed {seed}: {time:?}, {closest}");
+        assert!(closest > BODY_DIAMETER + 1e-4, "seed {seed}: {time:?}, {closest}");
     }
 }
 
@@ -93,6 +95,7 @@ fn robots_line_up_and_park_in_wide_and_in_tall_arenas() {
     for ((seed, participants), size) in (0..12).zip([3, 10, 20].into_iter().cycle()).zip(sizes) {
         let arena = Arena { size, ..ARENA };
         let (time, closest) = line_up_in(arena, seed, participants, start_poses(arena, 20, seed + 100).unwrap(), 180.0);
-        assert!(time.is_some() && closest > BODY_DIAMETER + 1e-4, "seed {seed}: {time:?}, {closest}");
+        assert!(time.is_some(), "seed {seed}: {time:?}, {closest}");
+        assert!(closest > BODY_DIAMETER + 1e-4, "seed {seed}: {time:?}, {closest}");
     }
 }

@@ -56,10 +56,8 @@ fn a_policy_that_only_spins_or_dithers_gives_a_valid_trial() {
         for room in [RoomKind::Ideal, RoomKind::Typical] {
             let mut harness = spec_with_policy(&policy, 10).in_room(room).open(1);
             let summary = harness.run_trial(trial_settings(10, policy.name(), 0.0, 60.0, 1));
-            assert!(
-                summary.status == Outcome::Complete && harness.losses.lost_share < 0.005,
-                "{policy:?}: {summary:?}"
-            );
+            assert_eq!(summary.status, Outcome::Complete, "{policy:?}: {summary:?}");
+            assert!(harness.losses.lost_share < 0.005, "{policy:?}: {summary:?}");
         }
     }
 }
@@ -93,9 +91,8 @@ fn a_campaign_sends_a_policy_once_and_parks_the_robots_that_have_none() {
         (1..).zip(trials).map(|(seed, (n, controller))| trial_settings(n, controller, 0.0, 5.0, seed)).collect();
     harness.begin(Task::Campaign(Campaign::new("a".into(), trials)));
     harness.finish().unwrap();
-    assert!(
-        harness.summaries.len() == 4 && harness.summaries.iter().all(|summary| summary.status == Outcome::Complete)
-    );
+    assert_eq!(harness.summaries.len(), 4);
+    assert!(harness.summaries.iter().all(|summary| summary.status == Outcome::Complete));
     assert!(waiting.get() < 4 * policy.manifest().chunk_count(), "{}", waiting.get());
 }
 
@@ -142,6 +139,7 @@ fn an_agent_that_is_too_old_for_a_policy_is_named() {
     });
     harness.begin(Task::Trial(trial_settings(1, policy.name(), 0.0, 5.0, 1)));
     let failure = harness.finish().unwrap_err().to_string();
-    assert!(failure.contains("robot 1") && failure.contains("needs a newer agent"), "{failure}");
+    assert!(failure.contains("robot 1"), "{failure}");
+    assert!(failure.contains("needs a newer agent"), "{failure}");
     assert!(harness.orders_to_move.is_empty());
 }

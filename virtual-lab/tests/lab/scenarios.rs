@@ -125,7 +125,8 @@ fn placement_goes_round_walls() {
             assert!(before.iter().zip(&now).all(|(&from, &to)| !scenario.terrain.occludes(from, to)), "seed {seed}");
             before = now;
         }
-        assert!(harness.now() < 120.0 && before.iter().all(|at| at.x > 0.65), "seed {seed}: {}", harness.now());
+        assert!(harness.now() < 120.0, "seed {seed}: {}", harness.now());
+        assert!(before.iter().all(|at| at.x > 0.65), "seed {seed}: {}", harness.now());
     }
 }
 
@@ -140,9 +141,8 @@ fn a_robot_that_is_lifted_over_a_wall_spoils_the_trial() {
         harness.run_for(1.5);
     }
     harness.finish().unwrap();
-    assert!(
-        harness.diagnostics.contains(&Diagnostic::CrossedWall(1)) && harness.summaries[0].status == Outcome::Spoiled
-    );
+    assert!(harness.diagnostics.contains(&Diagnostic::CrossedWall(1)));
+    assert_eq!(harness.summaries[0].status, Outcome::Spoiled);
 }
 
 #[test]

@@ -78,7 +78,9 @@ fn nothing_moves_until_a_script_asks_however_long_that_takes() {
     let mut harness = LabSpec::of(2).open(1);
     harness.begin(Task::Trial(trial_settings(2, "script", 0.0, 10.0, 1)));
     harness.run_for(100.0);
-    assert!(harness.lab.awaits_script() && harness.outcome.is_none() && harness.orders_to_move.is_empty());
+    assert!(harness.lab.awaits_script());
+    assert!(harness.outcome.is_none());
+    assert!(harness.orders_to_move.is_empty());
     harness.call(ask(Sensing::Cone)).unwrap();
     assert_eq!(harness.steer(f64::INFINITY, |_, _| 0.0).unwrap().status, Outcome::Complete);
     let is_action = |entry: &&Entry| matches!(entry, Entry::Event(event) if event.kind == Actions::EVENT);
@@ -91,15 +93,15 @@ fn robots_stand_within_300_ms_of_the_last_answer_at_any_frame_rate() {
         let mut harness = LabSpec::of(4).with(|spec| spec.setup.frame_time = 1.0 / rate).open(seed);
         harness.begin_for_script(4, 60.0, Sensing::Cone);
         harness.steer(2.0 + 0.13 * seed as f64, |harness, _| harness.now());
-        assert!(
-            !harness.diagnostics.contains(&Diagnostic::ScriptSilent) && !harness.lab.unconfirmed_robots().is_empty()
-        );
+        assert!(!harness.diagnostics.contains(&Diagnostic::ScriptSilent));
+        assert!(!harness.lab.unconfirmed_robots().is_empty());
         harness.run_for(0.3);
         assert_eq!(harness.lab.unconfirmed_robots(), [0; 0], "at {rate} frames a second");
 
         let stopped_at = harness.now();
         let failure = harness.finish().unwrap_err().to_string();
-        assert!(failure.contains("the script has not answered") && harness.last_order_to_move() < stopped_at);
+        assert!(failure.contains("the script has not answered"));
+        assert!(harness.last_order_to_move() < stopped_at);
     }
 }
 
@@ -115,7 +117,8 @@ fn late_and_repeated_answers_move_nothing() {
         harness.run_for(0.05);
         harness.call(answer(first.step, vec![Some(1.0); 2])).unwrap();
     }
-    assert!(harness.orders_to_move.is_empty() && harness.next_observation().is_late);
+    assert!(harness.orders_to_move.is_empty());
+    assert!(harness.next_observation().is_late);
     assert_eq!(harness.steer(f64::INFINITY, |_, _| 0.0).unwrap().status, Outcome::Spoiled);
 }
 
@@ -126,7 +129,8 @@ fn a_robot_without_a_finite_angle_stands_and_loses_no_time() {
     let summary = harness
         .steer(f64::INFINITY, |_, participant| [f64::NAN, f64::INFINITY, 1e308][usize::from(participant.id) - 1]);
     assert_eq!((summary.unwrap().status, harness.losses.worst_robot_lost_share), (Outcome::Complete, 0.0));
-    assert!(harness.orders_to_move.len() > 500 && harness.orders_to_move.iter().all(|(_, order)| order.robot == 3));
+    assert!(harness.orders_to_move.len() > 500);
+    assert!(harness.orders_to_move.iter().all(|(_, order)| order.robot == 3));
 }
 
 #[test]
@@ -134,7 +138,8 @@ fn a_script_that_acts_at_random_gives_a_valid_trial() {
     let mut harness = LabSpec::of(10).in_room(RoomKind::Typical).open(1);
     harness.begin_for_script(10, 60.0, Sensing::Cone);
     let summary = harness.steer(f64::INFINITY, |_, participant| 3.0 * f64::from(participant.row[6])).unwrap();
-    assert!(summary.status == Outcome::Complete && harness.losses.lost_share < 0.005, "{summary:?}");
+    assert_eq!(summary.status, Outcome::Complete, "{summary:?}");
+    assert!(harness.losses.lost_share < 0.005, "{summary:?}");
 }
 
 #[test]
@@ -147,7 +152,8 @@ fn a_stop_holds_and_the_script_goes_on_after_it() {
     let stopped_at = harness.now();
     harness.call(answer(observation.step, vec![Some(1.0); 2])).unwrap();
     harness.run_for(60.0);
-    assert!(harness.last_order_to_move() <= stopped_at && harness.script_observation.is_none());
+    assert!(harness.last_order_to_move() <= stopped_at);
+    assert!(harness.script_observation.is_none());
 
     harness.press(Command::ClearStop);
     harness.press(Command::Start);

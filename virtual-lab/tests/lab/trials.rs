@@ -20,7 +20,8 @@ fn slow_ten_robots_flow_with_noise_as_the_real_ones_did_and_jam_without() {
     let noisy = mean_rate(10, "constant", 0.75, 20);
     let straight = mean_rate(10, "constant", 0.0, 20);
     println!("σ = 0.75: {noisy:.3} goals/s; σ = 0: {straight:.3}");
-    assert!((0.09..0.24).contains(&noisy) && straight < 0.03);
+    assert!((0.09..0.24).contains(&noisy));
+    assert!(straight < 0.03);
 }
 
 #[test]
@@ -57,7 +58,9 @@ fn a_shake_frees_a_stalled_robot_which_stays_stuck_without_it() {
         (summary, [Mode::Shaking, Mode::Stuck].map(was))
     };
     let (freed, [shook, _]) = run(0.15);
-    assert!(freed.stalls >= 1 && freed.goals >= 4 && shook, "{freed:?}");
+    assert!(freed.stalls >= 1, "{freed:?}");
+    assert!(freed.goals >= 4, "{freed:?}");
+    assert!(shook, "{freed:?}");
     let (stuck, modes) = run(0.0);
     assert_eq!((stuck.stalls, stuck.goals, modes), (1, 0, [false, true]));
 }
@@ -71,7 +74,8 @@ fn a_robot_blocks_from_outside_the_square_and_while_taken_out_but_not_when_parke
         harness.run_trial(trial_settings(n, "constant", 0.0, 1.0, 1));
         harness.frames()[0].robots[0].blocked
     };
-    assert!(is_blocked(2) && !is_blocked(1));
+    assert!(is_blocked(2));
+    assert!(!is_blocked(1));
 
     let mut harness = spec.open(1);
     harness.begin(Task::Trial(trial_settings(2, "constant", 0.0, 5.0, 1)));
@@ -79,8 +83,10 @@ fn a_robot_blocks_from_outside_the_square_and_while_taken_out_but_not_when_parke
     harness.press(Command::TakeOut(2));
     harness.finish().unwrap();
     let taken_out = harness.frames().last().unwrap().robots[1];
-    assert!(taken_out.held && taken_out.position().distance(spec.poses[1].position()) < 0.01);
-    assert!(harness.frames()[0].robots[0].blocked && harness.summaries[0].status == Outcome::Spoiled);
+    assert!(taken_out.held);
+    assert!(taken_out.position().distance(spec.poses[1].position()) < 0.01);
+    assert!(harness.frames()[0].robots[0].blocked);
+    assert_eq!(harness.summaries[0].status, Outcome::Spoiled);
 }
 
 #[test]
@@ -100,7 +106,9 @@ fn a_robot_whose_marker_is_lost_and_whose_agent_is_dead_blocks_where_it_was() {
     });
     harness.finish().unwrap();
     let last = &harness.frames().last().unwrap().robots;
-    assert!(last[0].blocked && last[1].held && !last[1].seen, "{last:?}");
+    assert!(last[0].blocked, "{last:?}");
+    assert!(last[1].held, "{last:?}");
+    assert!(!last[1].seen, "{last:?}");
     assert!(harness.summaries[0].faults.contains(&"robot 2 has stopped answering".into()));
 }
 
@@ -158,7 +166,8 @@ fn a_link_that_is_too_slow_is_named_with_its_round_trip() {
 fn with_lag_cancelled_robots_stop_at_the_cones_edge() {
     let cancelled = median_stopping_distance(true);
     let plain = median_stopping_distance(false);
-    assert!(cancelled > 0.195 && plain < 0.187, "{cancelled} {plain}");
+    assert!(cancelled > 0.195, "{cancelled} {plain}");
+    assert!(plain < 0.187, "{cancelled} {plain}");
 }
 
 fn median_stopping_distance(lag_compensation: bool) -> f64 {

@@ -44,7 +44,8 @@ fn short_gaps_between_frames_add_up() {
     let is_lost = |now: f64, input: &Input| matches!(input, Input::View(_)) && now % 0.66 < 0.33;
     harness.input_filter = Box::new(move |now, input| if is_lost(now, &input) { Input::Tick } else { input });
     let (outcome, harness) = verdict(harness);
-    assert!(outcome == Outcome::Spoiled && (0.4..0.6).contains(&harness.losses.lost_share), "{:?}", harness.losses);
+    assert_eq!(outcome, Outcome::Spoiled, "{:?}", harness.losses);
+    assert!((0.4..0.6).contains(&harness.losses.lost_share), "{:?}", harness.losses);
 }
 
 #[test]
@@ -68,7 +69,8 @@ fn dead_motors_spoil_a_trial_and_standing_in_a_jam_does_not() {
     assert!(harness.summaries[0].faults.iter().any(|fault| fault.contains("robot 2")));
 
     let jam = LabSpec::of(20).open(1).run_trial(trial_settings(20, "constant", 0.0, 100.0, 1));
-    assert!(jam.status == Outcome::Complete && jam.blocked_fraction > 0.7, "{jam:?}");
+    assert_eq!(jam.status, Outcome::Complete, "{jam:?}");
+    assert!(jam.blocked_fraction > 0.7, "{jam:?}");
 }
 
 #[test]
@@ -88,7 +90,8 @@ fn a_campaign_ends_a_trial_once_too_much_is_lost() {
     harness.input_filter = Box::new(|_, input| without_marker(1, input));
     harness.run_until(|harness| !harness.summaries.is_empty());
     let summary = &harness.summaries[0];
-    assert!(summary.status == Outcome::Spoiled && (4.0..8.0).contains(&summary.elapsed), "{summary:?}");
+    assert_eq!(summary.status, Outcome::Spoiled, "{summary:?}");
+    assert!((4.0..8.0).contains(&summary.elapsed), "{summary:?}");
 }
 
 #[test]
@@ -96,7 +99,8 @@ fn a_miswired_robot_that_moves_but_gets_nowhere_spoils_a_trial() {
     let healthy = InjectedFault { robot: 1, ..InjectedFault::default() };
     for fault in [InjectedFault { swap: true, ..healthy.clone() }, InjectedFault { invert_left: true, ..healthy }] {
         let (outcome, harness) = verdict(running(LabSpec::of(1).with(|spec| spec.room.quirks = vec![fault]), 1));
-        assert!(outcome == Outcome::Spoiled && harness.losses.lost_share > 0.5, "{:?}", harness.losses);
+        assert_eq!(outcome, Outcome::Spoiled, "{:?}", harness.losses);
+        assert!(harness.losses.lost_share > 0.5, "{:?}", harness.losses);
     }
 }
 
@@ -116,5 +120,6 @@ fn pushing_at_a_parked_spare_is_no_fault_of_the_motors() {
 fn a_robot_that_is_too_slow_at_full_duty_spoils_a_trial() {
     let weak = InjectedFault { robot: 1, speed_per_duty: Some(0.04), ..InjectedFault::default() };
     let (outcome, harness) = verdict(running(LabSpec::of(1).with(|spec| spec.room.quirks = vec![weak]), 1));
-    assert!(outcome == Outcome::Spoiled && harness.losses.lost_share > 0.5, "{:?}", harness.losses);
+    assert_eq!(outcome, Outcome::Spoiled, "{:?}", harness.losses);
+    assert!(harness.losses.lost_share > 0.5, "{:?}", harness.losses);
 }

@@ -19,14 +19,13 @@ fn under_1000_fault_schedules_no_wheel_turns_without_permission_and_every_task_f
     }
     println!("{counts:?}");
     // Each kind of case must actually have occurred.
-    assert!(counts.goals > 3000 && counts.must_be_spoiled > 200 && counts.must_be_complete > 100, "{counts:?}");
+    assert!(counts.goals > 3000, "{counts:?}");
+    assert!(counts.must_be_spoiled > 200, "{counts:?}");
+    assert!(counts.must_be_complete > 100, "{counts:?}");
     assert!(counts.stops_while_moving.iter().all(|&stops| stops > 25), "{counts:?}");
-    assert!(
-        counts.restarts_while_stopped > 10
-            && counts.second_coordinators > 100
-            && counts.stops_with_two_coordinators > 20,
-        "{counts:?}"
-    );
+    assert!(counts.restarts_while_stopped > 10, "{counts:?}");
+    assert!(counts.second_coordinators > 100, "{counts:?}");
+    assert!(counts.stops_with_two_coordinators > 20, "{counts:?}");
 }
 
 #[test]

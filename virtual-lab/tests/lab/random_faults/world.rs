@@ -388,10 +388,8 @@ impl Coordinator {
         let captured = captured.unwrap_or_else(|| panic!("at {now} robot {robot} is told to move without a frame"));
         let is_seen = self.seen_at.get(&robot).is_some_and(|seen_at| captured - seen_at < 0.301);
         assert!(is_seen || is_gentle, "at {now} robot {robot} is told to move unseen");
-        assert!(
-            self.has_claimed && now - self.other_heard_at > 0.9,
-            "at {now} robot {robot} is told to move despite another coordinator"
-        );
+        assert!(self.has_claimed, "at {now} robot {robot} is told to move despite another coordinator");
+        assert!(now - self.other_heard_at > 0.9, "at {now} robot {robot} is told to move despite another coordinator");
         assert!(!self.is_braked, "at {now} robot {robot} is told to move despite a stop");
         assert!(!self.taken_out.contains(&robot), "at {now} robot {robot} is told to move though taken out");
     }
