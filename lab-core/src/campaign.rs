@@ -154,10 +154,9 @@ impl CampaignTask {
             }
             Readiness::Missing(absences) => {
                 // An outage ends by itself, but a robot that refuses this brief will refuse it every time.
-                if absences
-                    .iter()
-                    .any(|(_, absence)| matches!(absence, Absence::Unresponsive(UnresponsiveReason::Refuses(_))))
-                {
+                let is_refusal =
+                    |absence: &Absence| matches!(absence, Absence::Unresponsive(UnresponsiveReason::Refuses(_)));
+                if absences.iter().any(|(_, absence)| is_refusal(absence)) {
                     self.count_failed_attempt(state)?;
                 }
             }

@@ -10,6 +10,8 @@ use crate::trial::{Briefing, OnFault, Readiness, Trial};
 use jostle_shared::RobotId;
 use std::task::Poll;
 
+const MIN_BRIEFING_TIMEOUT: f64 = 5.0;
+
 pub(crate) struct SingleTrial {
     settings: TrialSettings,
     stage: Stage,
@@ -62,14 +64,14 @@ impl SingleTrial {
                 Readiness::Missing(absences) if state.now() >= self.deadline => {
                     return self.give_up(state, wanted - absences.len(), absences);
                 }
-                // A missing robot is detected within seconds, so only a fault of the lab itself lasts this long.
-                Readiness::Pending
-                    if state.now()
-                        >= self.deadline + state.setup().ready_timeout.max(5.0) + briefing.delivery_time(state) =>
-                {
-                    return self.give_up(state, 0, Vec::new());
+                Readiness::Pending => {
+                    // A missing robot is detected within seconds, so only a fault of the lab itself lasts this long.
+                    let extra_time = state.setup().ready_timeout.max(MIN_BRIEFING_TIMEOUT);
+                    if state.now() >= self.deadline + extra_time + briefing.delivery_time(state) {
+                        return self.give_up(state, 0, Vec::new());
+                    }
                 }
-                Readiness::Missing(_) | Readiness::Pending => {}
+                Readiness::Missing(_) => {}
             },
             Stage::Running(trial) => return trial.step(state, frame).map_ok(drop),
         }

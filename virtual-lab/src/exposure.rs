@@ -47,10 +47,12 @@ impl Renderer {
         for (y, row) in image.chunks_mut(width).enumerate() {
             let down = y as f64 / self.camera.height as f64;
             let row_light = (optics.light(down) * optics.flicker(time, down)) as f32;
-            gains.iter_mut().zip(&columns).for_each(|(gain, column)| *gain = (column * row_light) as u16);
-            row.iter_mut()
-                .zip(&gains)
-                .for_each(|(pixel, gain)| *pixel = ((u16::from(*pixel) * gain) >> 7).min(255) as u8);
+            for (gain, column) in gains.iter_mut().zip(&columns) {
+                *gain = (column * row_light) as u16;
+            }
+            for (pixel, gain) in row.iter_mut().zip(&gains) {
+                *pixel = ((u16::from(*pixel) * gain) >> 7).min(255) as u8;
+            }
         }
     }
 

@@ -54,7 +54,9 @@ impl Renderer {
     /// Like [`Self::new`], for a rectangular goal area. The scene's `side` is ignored.
     pub fn in_arena(arena: Size, settings: &Settings, camera: Camera, scene: &Scene, seed: u64) -> Self {
         let middle = arena.middle();
-        let pixel_size = 0.01 / camera.pixel(middle, 0.0).distance(camera.pixel(middle + Vec2::new(0.01, 0.0), 0.0));
+        let pixels_per_centimetre =
+            camera.pixel(middle, 0.0).distance(camera.pixel(middle + Vec2::new(0.01, 0.0), 0.0));
+        let pixel_size = 0.01 / pixels_per_centimetre;
         let sprite = |pattern, size, body| Sprite::new(pattern, size, body, pixel_size, settings.blur);
         let mut floor = empty_floor(&camera, arena, settings.wall_margin);
         for (pattern, corner) in scene.corners.iter().zip(arena.corners()) {
@@ -151,8 +153,9 @@ impl Sprite {
                 _ => [0.0, 0.0],
             }
         });
-        let texels =
-            blur_rows_and_transpose(&blur_rows_and_transpose(&texels.collect::<Vec<_>>(), side, blur), side, blur);
+        // A Gaussian blur is separable, so two passes over the rows blur both axes.
+        let texels = blur_rows_and_transpose(&texels.collect::<Vec<_>>(), side, blur);
+        let texels = blur_rows_and_transpose(&texels, side, blur);
         let texels = texels.iter().map(|[grey, opacity]| [grey.round() as u8, (255.0 * opacity).round() as u8]);
         Self { side, texel_size, texels: texels.collect() }
     }
@@ -166,7 +169,8 @@ impl Sprite {
             let at = |sign: f64| camera.pixel(pose.position() + direction * (sign * reach), elevation);
             (at(1.0) - at(-1.0)) * (self.texel_size / (2.0 * reach))
         };
-        let (right, down) = (image_step(Vec2::new(forward.y, -forward.x)), image_step(forward * -1.0));
+        let right = image_step(Vec2::new(forward.y, -forward.x));
+        let down = image_step(forward * -1.0);
         let centre = camera.pixel(pose.position(), elevation);
         let half = self.side as f64 / 2.0;
         let span = |middle: f64, reach: f64, size: usize| {
@@ -176,18 +180,25 @@ impl Sprite {
         let area = right.cross(down);
         // Texel coordinates are in fixed point, with 16 bits after the point.
         let fixed = |value: f64| (value * 65_536.0) as i32 as u32;
-        let (du, dv, limit) = (fixed(down.y / area), fixed(-right.y / area), fixed((self.side - 1) as f64));
+        let du = fixed(down.y / area);
+        let dv = fixed(-right.y / area);
+        let limit = fixed((self.side - 1) as f64);
         for y in span(centre.y, half * (right.y.abs() + down.y.abs()), camera.height) {
             let offset = Vec2::new(columns.start as f64, y as f64) - centre;
-            let (mut u, mut v) =
-                (fixed(offset.cross(down) / area + half - 0.5), fixed(right.cross(offset) / area + half - 0.5));
-            for pixel in image[y * camera.width..][..camera.width].get_mut(columns.clone()).unwrap_or_default() {
+            let mut u = fixed(offset.cross(down) / area + half - 0.5);
+            let mut v = fixed(right.cross(offset) / area + half - 0.5);
+            let row = &mut image[y * camera.width..][..camera.width];
+            for pixel in row.get_mut(columns.clone()).unwrap_or_default() {
                 if u < limit && v < limit {
+                    // Alpha compositing, with the sprite's grey level premultiplied.
                     let (grey, opacity) = self.sample(u, v);
-                    let (grey, opacity) = ((grey * weight) >> 8, (opacity * weight) >> 8);
-                    *pixel = ((grey + u32::from(*pixel) * (255 * 65_536 - opacity) / 255 + 32_768) >> 16) as u8;
+                    let grey = (grey * weight) >> 8;
+                    let opacity = (opacity * weight) >> 8;
+                    let background = u32::from(*pixel) * (255 * 65_536 - opacity) / 255;
+                    *pixel = ((grey + background + 32_768) >> 16) as u8;
                 }
-                (u, v) = (u.wrapping_add(du), v.wrapping_add(dv));
+                u = u.wrapping_add(du);
+                v = v.wrapping_add(dv);
             }
         }
     }
@@ -195,11 +206,16 @@ impl Sprite {
     /// Bilinear interpolation of both channels in fixed point. The channels share one word, so they are interpolated
     /// together.
     fn sample(&self, u: u32, v: u32) -> (u32, u32) {
-        let near = &self.texels[(v >> 16) as usize * self.side + (u >> 16) as usize..][..self.side + 2];
+        let top_left = (v >> 16) as usize * self.side + (u >> 16) as usize;
+        let near = &self.texels[top_left..][..self.side + 2];
         let texel = |index: usize| u64::from(near[index][0]) | u64::from(near[index][1]) << 32;
-        let mix =
-            |a: u64, b: u64, place: u32| a * u64::from(256 - (place >> 8 & 255)) + b * u64::from(place >> 8 & 255);
-        let both = mix(mix(texel(0), texel(1), u), mix(texel(self.side), texel(self.side + 1), u), v);
+        let interpolate = |a: u64, b: u64, coordinate: u32| {
+            let fraction = coordinate >> 8 & 255;
+            a * u64::from(256 - fraction) + b * u64::from(fraction)
+        };
+        let upper = interpolate(texel(0), texel(1), u);
+        let lower = interpolate(texel(self.side), texel(self.side + 1), u);
+        let both = interpolate(upper, lower, v);
         (both as u32, (both >> 32) as u32)
     }
 }

@@ -154,8 +154,8 @@ impl FastRig {
         let place = Vec2::new(share(marker.pose.x, width), 1.0 - share(marker.pose.y, height));
         let pose = marker.after(self.optics.row_delay(place.y));
 
-        let blur =
-            (marker.velocity.length() + marker.turn_rate.abs() * MARKER_RADIUS) * self.optics.blur_time() / BLUR_SCALE;
+        let rim_speed = marker.velocity.length() + marker.turn_rate.abs() * MARKER_RADIUS;
+        let blur = rim_speed * self.optics.blur_time() / BLUR_SCALE;
         let glare = self.optics.glare(place) / GLARE_SCALE;
         let light = self.optics.light(place.x) * self.optics.light(place.y);
         let noise = (1.0 + blur + glare) / light;

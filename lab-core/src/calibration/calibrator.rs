@@ -46,7 +46,7 @@ pub(super) struct RobotCalibrator {
 }
 
 /// Which marker the robot wears.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 enum Identity {
     Unknown,
     /// The marker turned when a motor ran.
@@ -189,7 +189,7 @@ impl RobotCalibrator {
     /// The robot's presumed marker needs clearance. If that marker is not in view, every unassigned marker needs it.
     fn check_clearance(&self, state: &LabState) -> Result<(), CalibrationError> {
         let arena = state.setup().arena;
-        if !matches!(self.identity, Identity::Unknown) {
+        if self.identity != Identity::Unknown {
             return self.markers.check_clearance(own_trace(&self.markers, self.identity)?, arena);
         }
         let presumed = state.roster().member(self.robot).calibration.marker;
@@ -204,41 +204,38 @@ impl RobotCalibrator {
     }
 
     fn pivot(&mut self, state: &LabState, elapsed: f64) -> Result<Decision, CalibrationError> {
-        if matches!(self.identity, Identity::Unknown) {
+        if self.identity == Identity::Unknown {
             self.identify_marker(state)?;
         }
         let Stage::Pivoting { ramp, forward } = &mut self.stage else { return Ok(Decision::Hold) };
         let channel = ramp.channel;
-        if !matches!(self.identity, Identity::Unknown) {
-            let trace = own_trace(&self.markers, self.identity)?;
-            if trace.turn().abs() >= TARGET_TURN {
-                ramp.stop(state.now());
-            }
-            match (ramp.outcome(trace, self.markers.captured), *forward) {
-                (Some(pivot), None) => {
-                    // If the presumed marker turned, the identity is certain enough for full duty. A stall on the way
-                    // back needs that duty.
-                    let wears_presumed_marker = trace.marker == state.roster().member(self.robot).calibration.marker;
-                    self.begin_ramp(
-                        channel,
-                        Some(pivot),
-                        if wears_presumed_marker { RampProfile::Full } else { self.profile() },
-                    );
-                }
-                (Some(reverse), Some(forward)) => self.finish_channel(channel, forward, reverse)?,
-                (None, _) if ramp.is_stopped() => {}
-                (None, forward) => {
-                    let error =
-                        if forward.is_some() { CalibrationError::OneWayMotor } else { CalibrationError::DeadMotor };
-                    return ramp.drive(state.now(), elapsed).map(Decision::Drive).ok_or(error(channel));
-                }
+        if self.identity == Identity::Unknown {
+            match ramp.drive(state.now(), elapsed) {
+                Some(wheels) => return Ok(Decision::Drive(wheels)),
+                None if channel == 0 => self.begin_ramp(1, None, RampProfile::GentleAndShort),
+                None => return Err(CalibrationError::NoMarkerTurned),
             }
             return Ok(Decision::Hold);
         }
-        match ramp.drive(state.now(), elapsed) {
-            Some(wheels) => return Ok(Decision::Drive(wheels)),
-            None if channel == 0 => self.begin_ramp(1, None, RampProfile::GentleAndShort),
-            None => return Err(CalibrationError::NoMarkerTurned),
+
+        let trace = own_trace(&self.markers, self.identity)?;
+        if trace.turn().abs() >= TARGET_TURN {
+            ramp.stop(state.now());
+        }
+        match (ramp.outcome(trace, self.markers.captured), *forward) {
+            (Some(pivot), None) => {
+                // If the presumed marker turned, the identity is certain enough for full duty. A stall on the way
+                // back needs that duty.
+                let wears_presumed_marker = trace.marker == state.roster().member(self.robot).calibration.marker;
+                let profile = if wears_presumed_marker { RampProfile::Full } else { self.profile() };
+                self.begin_ramp(channel, Some(pivot), profile);
+            }
+            (Some(reverse), Some(forward)) => self.finish_channel(channel, forward, reverse)?,
+            (None, _) if ramp.is_stopped() => {}
+            (None, forward) => {
+                let error = if forward.is_some() { CalibrationError::OneWayMotor } else { CalibrationError::DeadMotor };
+                return ramp.drive(state.now(), elapsed).map(Decision::Drive).ok_or(error(channel));
+            }
         }
         Ok(Decision::Hold)
     }

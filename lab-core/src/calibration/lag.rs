@@ -9,6 +9,7 @@ use jostle_shared::geometry::Pose;
 pub(super) const STEADY_TIME: f64 = 0.4;
 /// Candidate delays are this far apart, starting from `MIN_DELAY`.
 const DELAY_STEP: f64 = 0.005;
+const DELAY_STEPS: u32 = 300;
 const MIN_DELAY: f64 = -0.5;
 
 /// The time from `ordered_at` until the turn rate began to change. The rate must be steady at both ends of `poses`.
@@ -29,7 +30,8 @@ pub(super) fn delay(poses: &[(f64, Pose)], ordered_at: f64) -> Option<f64> {
         };
         headings.iter().map(error).sum::<f64>()
     };
-    let candidates = (0..300).map(|step| MIN_DELAY + f64::from(step) * DELAY_STEP).filter(|&delay| delay < crossing);
+    let candidates = (0..DELAY_STEPS).map(|step| MIN_DELAY + f64::from(step) * DELAY_STEP);
+    let candidates = candidates.filter(|&delay| delay < crossing);
     candidates.min_by(|&a, &b| squared_error(a).total_cmp(&squared_error(b)))
 }
 

@@ -26,15 +26,18 @@ impl Leg {
 
     pub(super) fn is_clear_of(&self, others: &[Self]) -> bool {
         others.iter().all(|other| {
-            let (gap, towards) = (self.gap(other), other.nearest(self.from) - self.from);
-            let leaves = (self.to - self.from).dot(towards) < -MIN_DEPARTURE_SINE * self.length() * towards.length();
-            gap >= CLEARANCE || (leaves && gap >= towards.length() - 1e-9)
+            let gap = self.gap(other);
+            let to_other = other.nearest(self.from) - self.from;
+            let approach = (self.to - self.from).dot(to_other);
+            let moves_away = approach < -MIN_DEPARTURE_SINE * self.length() * to_other.length();
+            gap >= CLEARANCE || (moves_away && gap >= to_other.length() - 1e-9)
         })
     }
 
     fn nearest(&self, point: Vec2) -> Vec2 {
         let along = self.to - self.from;
-        self.from + along * ((point - self.from).dot(along) / along.dot(along).max(1e-12)).clamp(0.0, 1.0)
+        let share = (point - self.from).dot(along) / along.dot(along).max(1e-12);
+        self.from + along * share.clamp(0.0, 1.0)
     }
 
     fn gap(&self, other: &Self) -> f64 {

@@ -115,7 +115,8 @@ impl Member {
             self.presence.disconnect();
         }
         let clock_offset = arrived - status.clock;
-        let extra_one_way_delay = clock_offset - std::mem::replace(&mut self.clock_offset, clock_offset);
+        let extra_one_way_delay = clock_offset - self.clock_offset;
+        self.clock_offset = clock_offset;
         // An agent that gets no observations sends few statuses, so most stalls show only in the next round trip.
         let extra_round_trip =
             round_trip.map_or(0.0, |sample| sample - self.last_round_trip.replace(sample).unwrap_or(sample));

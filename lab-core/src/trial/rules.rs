@@ -62,11 +62,9 @@ impl TrialRules {
         };
         let participants: Vec<ParticipantState> = header.robots.iter().map(|robot| participant(robot.id)).collect();
         let score = Score::new(participants.len(), header.measure_from);
-        let metrics = state
-            .setup()
-            .course
-            .clone()
-            .map(|scenario| MetricsCollector::new(scenario, participants.len(), header.goal_tolerance));
+        let scenario = state.setup().course.clone();
+        let metrics =
+            scenario.map(|scenario| MetricsCollector::new(scenario, participants.len(), header.goal_tolerance));
         Self { participants, score, metrics, measure_from: header.measure_from, frames: 0, blocked: 0, stalls: 0 }
     }
 
@@ -79,56 +77,45 @@ impl TrialRules {
         result.diagnostics.extend(bystanders.map(|(id, pose)| Diagnostic::Bystander(*id, pose.position())));
 
         for (index, participant) in self.participants.iter_mut().enumerate() {
-            let estimate = state.estimate(participant.id);
-            let can_score = estimate.is_seen && !state.controls().is_taken_out(participant.id);
-            if can_score
-                && let Some(Vec2 { x, y }) = participant.goals.take_goal(estimate.pose.position(), setup.goal_tolerance)
-            {
+            let robot = participant.id;
+            let estimate = state.estimate(robot);
+            let position = estimate.pose.position();
+            let can_score = estimate.is_seen && !state.controls().is_taken_out(robot);
+            if can_score && let Some(Vec2 { x, y }) = participant.goals.take_goal(position, setup.goal_tolerance) {
                 participant.goal_number += 1;
-                result.goals.push(Goal {
-                    t: t.seconds(),
-                    robot: participant.id,
-                    number: participant.goal_number,
-                    x,
-                    y,
-                });
+                result.goals.push(Goal { t: t.seconds(), robot, number: participant.goal_number, x, y });
                 self.score.count(index, t.seconds());
             }
 
-            let guidance = participant.goals.wall_guidance(t, participant.id, &estimate, state);
-            result.diagnostics.extend(guidance.has_crossed.then_some(Diagnostic::CrossedWall(participant.id)));
-            let own = obstacles.iter().find(|(id, _)| *id == participant.id);
+            let walls = participant.goals.wall_guidance(t, robot, &estimate, state);
+            result.diagnostics.extend(walls.has_crossed.then_some(Diagnostic::CrossedWall(robot)));
+            let own = obstacles.iter().find(|(id, _)| *id == robot);
             let is_blocked =
-                guidance.is_blocked_by_wall || own.is_some_and(|&(_, pose)| sees_a_robot(pose, &obstacles, setup));
+                walls.is_blocked_by_wall || own.is_some_and(|&(_, pose)| sees_a_robot(pose, &obstacles, setup));
             self.blocked += u64::from(is_blocked);
 
-            let estimate = RobotEstimate {
-                mode: participant.aim_changes.effective_mode(state.now(), estimate.mode, aim(participant.id, state)),
-                ..estimate
-            };
-            let stall = participant.stall_detector.check(&estimate, state.now(), &state.motion(participant.id));
+            let mode = participant.aim_changes.effective_mode(state.now(), estimate.mode, aim(robot, state));
+            let estimate = RobotEstimate { mode, ..estimate };
+            let stall = participant.stall_detector.check(&estimate, state.now(), &state.motion(robot));
             if stall == Stall::Begins {
-                result.new_stalls.push(participant.id);
+                result.new_stalls.push(robot);
             }
-            result.motor_healths.push(participant.motor_health.check(
-                participant.id,
-                &estimate,
-                participant.stall_detector.has_just_moved(),
-                state,
-            ));
+            let has_moved = participant.stall_detector.has_just_moved();
+            result.motor_healths.push(participant.motor_health.check(robot, &estimate, has_moved, state));
             result.diagnostics.extend(participant.diagnostic(state));
+
             // An agent that is given duties neither shakes nor rests. A stalled robot therefore navigates again, but is
             // marked as blocked.
-            let is_recovering = stall != Stall::None || matches!(estimate.mode, Mode::Shaking | Mode::Stuck);
-            let back_off = guidance.back_off.filter(|_| !is_recovering);
-            let is_back_off_deferred = is_recovering && guidance.back_off.is_some();
+            let is_recovering = stall != Stall::None || matches!(mode, Mode::Shaking | Mode::Stuck);
+            let back_off = walls.back_off.filter(|_| !is_recovering);
+            let is_back_off_deferred = is_recovering && walls.back_off.is_some();
             result.instructions.push(Instruction {
                 goal: Some(participant.goals.goal()),
-                apparent_goal: guidance.apparent_goal,
+                apparent_goal: walls.apparent_goal,
                 goal_number: participant.goal_number,
                 is_blocked: is_blocked || is_back_off_deferred,
                 is_stalled: stall != Stall::None,
-                ..Instruction::new(participant.id, back_off.map_or(Order::Navigate, Order::Wheels))
+                ..Instruction::new(robot, back_off.map_or(Order::Navigate, Order::Wheels))
             });
         }
         if let Some(metrics) = self.metrics.as_mut().filter(|_| t.seconds() >= self.measure_from) {

@@ -75,11 +75,12 @@ impl ScriptControl {
             (brief.controller == SCRIPT)
                 .then(|| FeatureEncoder::new(sensing, Tuning::from_brief(brief), header.seed, robot.into()))
         };
+        let robots = header.robots.iter().map(|participant| participant.id);
         state.mailbox_mut().open_trial(sensing, briefs.len());
         Some(Self {
             header: Arc::new(header.clone()),
             width: sensing.width(),
-            encoders: briefs.iter().zip(header.robots.iter().map(|participant| participant.id)).map(encoder).collect(),
+            encoders: briefs.iter().zip(robots).map(encoder).collect(),
             sent: VecDeque::new(),
             next_observation: TrialTime::START,
             participants: Vec::new(),
@@ -169,10 +170,9 @@ impl ScriptControl {
 
     /// Sends the final observation. `last` has the instructions of the last frame.
     pub(super) fn end(mut self, last: impl Iterator<Item = Instruction>, summary: &Summary, state: &mut LabState) {
-        self.participants
-            .iter_mut()
-            .zip(last)
-            .for_each(|(participant, last)| participant.goal_number = last.goal_number);
+        for (participant, instruction) in self.participants.iter_mut().zip(last) {
+            participant.goal_number = instruction.goal_number;
+        }
         let step = state.mailbox_mut().next_step();
         state.mailbox_mut().close_trial();
         self.emit(step, TrialTime::after(summary.elapsed), Some(summary.clone()), state);
@@ -214,10 +214,8 @@ impl ScriptControl {
             encoder.write(&senses, &nearby.unwrap_or_default(), &mut row);
         }
         let is_steered = self.encoders[index].is_some();
-        (
-            ObservedParticipant { id: own.robot, is_steered, pose, goal, goal_number: own.goal_number, row },
-            senses.to_goal,
-        )
+        let goal_number = own.goal_number;
+        (ObservedParticipant { id: own.robot, is_steered, pose, goal, goal_number, row }, senses.to_goal)
     }
 }
 
