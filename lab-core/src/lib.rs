@@ -60,6 +60,7 @@
 
 #![forbid(unsafe_code)]
 
+mod activity;
 mod arena;
 mod authority;
 mod calibration;
@@ -91,6 +92,7 @@ mod task;
 mod trial;
 mod trial_clock;
 
+pub use activity::Activity;
 pub use arena::{Arena, start_poses, start_poses_in_scenario};
 pub use campaign::Campaign;
 pub use controls::{Brake, Command, CommandError, Signal};
@@ -102,7 +104,7 @@ pub use output::{CalibrationError, Output, TaskError};
 pub use robots::{Absence, LinkStalls, UnresponsiveReason};
 pub use script::{ObservedParticipant, ScriptAnswer, ScriptError, ScriptObservation, ScriptRequest};
 pub use setup::{Broker, LossLimits, RobotCalibration, Setup, TrialSettings};
-pub use snapshot::{Activity, CampaignProgress, RobotSnapshot, Snapshot, TrialProgress};
+pub use snapshot::{CampaignProgress, RobotSnapshot, Snapshot, TrialProgress};
 pub use standstill::{StopCheck, StopDoubt};
 pub use task::Task;
 

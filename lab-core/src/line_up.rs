@@ -1,5 +1,6 @@
 //! The line-up before a trial of a campaign or in a scenario: chooses the team, and places every robot.
 
+use crate::activity::Activity;
 use crate::arena::start_poses_in_scenario;
 use crate::controls::Brake;
 use crate::diagnostic::{Diagnostic, WaitReason};
@@ -8,7 +9,6 @@ use crate::output::TaskError;
 use crate::placement::{Place, Placement, PlacementGroup};
 use crate::robots::{GONE_AFTER, LinkState, Visibility};
 use crate::setup::TrialSettings;
-use crate::snapshot::Activity;
 use crate::state::LabState;
 use jostle_logbook::entries::Source;
 use jostle_shared::RobotId;

@@ -34,7 +34,7 @@ impl Outbox {
         self.outputs.pop_front()
     }
 
-    /// Makes a diagnostic active. It is announced and recorded only if it is new, or has grown from a warning to a fault.
+    /// Makes a diagnostic active. It is announced and recorded only if it is new, or a warning has become a fault.
     pub(crate) fn raise(&mut self, now: f64, diagnostic: Diagnostic) {
         let key = (diagnostic.kind(), diagnostic.robot());
         let earlier = self.diagnostics.insert(key, (now, diagnostic.clone()));

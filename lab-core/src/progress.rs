@@ -1,7 +1,8 @@
 //! What the tasks report about their progress, for snapshots.
 
+use crate::activity::Activity;
 use crate::setup::TrialSettings;
-use crate::snapshot::{Activity, CampaignProgress, TrialProgress};
+use crate::snapshot::{CampaignProgress, TrialProgress};
 use crate::trial_clock::TrialTime;
 use jostle_logbook::entries::Downtime;
 use jostle_shared::{RobotId, rounded};

@@ -1,5 +1,6 @@
 //! The lab's state at one moment, for the console and the `doctor` command.
 
+use crate::activity::Activity;
 use crate::controls::Brake;
 use crate::diagnostic::Diagnostic;
 use crate::robots::{LinkStalls, UnresponsiveReason};
@@ -27,21 +28,6 @@ pub struct Snapshot {
     pub frames: u64,
     /// Seconds since the last frame was received.
     pub frame_age: Option<f64>,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Activity {
-    #[default]
-    WaitingForRobots,
-    ChoosingTeam,
-    /// A campaign cannot choose a team until the operator helps.
-    WaitingForTeam,
-    Placing,
-    WaitingForScript,
-    ReadyToStart,
-    TrialRunning,
-    TrialOver,
-    Calibrating(RobotId),
 }
 
 #[derive(Clone, Debug)]

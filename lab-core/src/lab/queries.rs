@@ -1,9 +1,10 @@
 //! The lab's read-only queries, including its snapshot.
 
 use super::Lab;
+use crate::activity::Activity;
 use crate::controls::Brake;
 use crate::robots::{LinkState, Member};
-use crate::snapshot::{Activity, RobotSnapshot, Snapshot};
+use crate::snapshot::{RobotSnapshot, Snapshot};
 use crate::standstill::{StopCheck, StopDoubt};
 use jostle_shared::RobotId;
 use jostle_shared::protocol::Order;

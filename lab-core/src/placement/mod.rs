@@ -13,11 +13,11 @@ mod planner;
 
 pub(crate) use mover::Place;
 
+use crate::activity::Activity;
 use crate::diagnostic::Diagnostic;
 use crate::dispatch::Instruction;
 use crate::frame::StepFrame;
 use crate::robots::Visibility;
-use crate::snapshot::Activity;
 use crate::stalls::Stall;
 use crate::state::LabState;
 use jostle_shared::RobotId;

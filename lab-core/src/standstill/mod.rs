@@ -10,9 +10,9 @@ mod wheel_report;
 
 pub use check::{StopCheck, StopDoubt};
 
+use crate::activity::Activity;
 use crate::controls::{Brake, Controls};
 use crate::robots::{Roster, Visibility};
-use crate::snapshot::Activity;
 use evidence::{Evidence, Situation};
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;

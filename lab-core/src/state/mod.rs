@@ -6,6 +6,7 @@
 mod inputs;
 mod stop_check;
 
+use crate::activity::Activity;
 use crate::authority::Authority;
 use crate::controls::Controls;
 use crate::diagnostic::Diagnostic;
@@ -19,7 +20,6 @@ use crate::progress::Progress;
 use crate::robots::{Absence, RobotEstimate, Roster, UnresponsiveReason};
 use crate::script::ScriptMailbox;
 use crate::setup::{Setup, TrialSettings};
-use crate::snapshot::Activity;
 use crate::standstill::StandstillMonitor;
 use jostle_logbook::script::ScriptInfo;
 use jostle_shared::RobotId;

@@ -2,10 +2,10 @@
 
 use crate::diagnostic::Diagnostic;
 
+use crate::activity::Activity;
 use crate::frame::StepFrame;
 use crate::robots::Absence;
 use crate::setup::TrialSettings;
-use crate::snapshot::Activity;
 use crate::state::LabState;
 use chrono::DateTime;
 use jostle_logbook::entries::{Header, Participant};

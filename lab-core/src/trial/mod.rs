@@ -15,9 +15,9 @@ mod wall_guard;
 pub(crate) use briefing::{Briefing, Readiness};
 pub(crate) use running::OnFault;
 
+use crate::activity::Activity;
 use crate::frame::StepFrame;
 use crate::output::{Output, TaskError};
-use crate::snapshot::Activity;
 use crate::state::LabState;
 use jostle_logbook::entries::{Entry, Header, Outcome, Summary};
 use running::RunningTrial;
