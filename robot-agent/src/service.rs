@@ -4,6 +4,7 @@ use crate::Pilot;
 use crate::service_log::ServiceLog;
 use jostle_link::{BrokerAddress, ConnectionError, Event, Link, Settings};
 use jostle_shared::drive::Wheels;
+use jostle_shared::messages::Status;
 use jostle_shared::protocol::{self, HEARTBEAT, Mode, RobotKind};
 use jostle_shared::{RobotId, rounded};
 use std::hash::{BuildHasher, RandomState};
@@ -120,11 +121,9 @@ async fn control_loop(
     let started = Instant::now();
     let clock = || rounded(started.elapsed().as_secs_f64(), 6);
     let topic = protocol::status_topic(robot);
-    let body = motors.body();
+    let robot_kind = motors.body();
     let send_status = |pilot: &Pilot, now: f64, battery: Option<f64>| {
-        let mut notes = pilot.status_notes();
-        notes.body = body;
-        link.publish(&topic, protocol::encode_with(&pilot.status(now, battery), &notes));
+        link.publish(&topic, Status { robot_kind, ..pilot.status_at(now, battery) }.encode());
     };
     let mut next_status = 0.0;
     let mut log = ServiceLog::new(robot);
@@ -139,7 +138,7 @@ async fn control_loop(
         if had_lease && pilot.lease_end().is_none() {
             send_status(&pilot, now, board.battery());
         }
-        match message.map(|(payload, retained)| pilot.handle_message(now, &payload, retained)) {
+        match message.map(|(payload, retained)| pilot.handle_payload(now, &payload, retained)) {
             Some(Ok(observation)) => {
                 log.observation(&observation, &pilot);
                 next_status = now;

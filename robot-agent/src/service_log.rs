@@ -2,7 +2,8 @@
 
 use crate::{ObservationError, Pilot};
 use jostle_shared::RobotId;
-use jostle_shared::protocol::{Mode, Observation};
+use jostle_shared::messages::Observation;
+use jostle_shared::protocol::Mode;
 
 /// The minimum seconds between warnings, so that many bad messages cannot flood the log at its default level.
 const WARNING_INTERVAL: f64 = 10.0;
@@ -56,7 +57,7 @@ impl ServiceLog {
 }
 
 fn reason(refusal: &ObservationError, pilot: &Pilot) -> String {
-    let with_details = |summary: &str| pilot.status_notes().refusal.unwrap_or(summary.into());
+    let with_details = |summary: &str| pilot.status_at(0.0, None).refusal.unwrap_or(summary.into());
     match refusal {
         ObservationError::Unreadable(_) => with_details("it cannot be read"),
         ObservationError::Invalid(_) => with_details("a value is invalid"),

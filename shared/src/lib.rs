@@ -11,6 +11,7 @@ pub mod drive;
 pub mod geometry;
 pub mod lens;
 pub mod limits;
+pub mod messages;
 pub mod nearby;
 pub mod protocol;
 pub mod size;

@@ -10,10 +10,10 @@ mod tests;
 
 use jostle_shared::drive::Wheels;
 use jostle_shared::limits::InputError;
+use jostle_shared::messages::{Observation, Status};
 use jostle_shared::nearby::Nearby;
 use jostle_shared::protocol::{
-    self, DecodeErrorKind, LEASE, LEASE_FROM_SENDING, MAX_ROUND_TRIP, Mode, Observation, ObservationNotes, Order,
-    PROTOCOL_VERSION, Status, StatusNotes,
+    DecodeErrorKind, LEASE, LEASE_FROM_SENDING, MAX_ROUND_TRIP, Mode, Order, PROTOCOL_VERSION,
 };
 use jostle_shared::text::printable;
 use jostle_shared::{RobotId, VERSION, rounded};
@@ -110,7 +110,7 @@ impl Pilot {
     }
 
     /// Decodes and handles an MQTT payload. Returns the observation if it was accepted.
-    pub fn handle_message(
+    pub fn handle_payload(
         &mut self,
         now: f64,
         payload: &[u8],
@@ -120,32 +120,19 @@ impl Pilot {
             self.dropped += 1;
             return Err(ObservationError::Retained);
         }
-        let decoded = protocol::decode_detailed(payload).and_then(|observation| {
-            let notes = protocol::decode_detailed(payload)?;
-            Ok((observation, notes))
-        });
-        let (observation, notes) = decoded.map_err(|error| {
+        let observation = Observation::decode(payload).map_err(|error| {
             self.dropped += 1;
             self.set_refusal_reason(&error.to_string());
             ObservationError::Unreadable(error.kind)
         })?;
-        self.handle_noted_observation(now, &observation, &notes)?;
+        self.handle_decoded(now, &observation)?;
         Ok(observation)
     }
 
-    pub fn handle_observation(&mut self, now: f64, observation: &Observation) -> Result<(), ObservationError> {
-        self.handle_noted_observation(now, observation, &ObservationNotes::default())
-    }
-
-    /// Like [`Self::handle_observation`], with the optional keys that were added after release 0.1.0.
-    pub fn handle_noted_observation(
-        &mut self,
-        now: f64,
-        observation: &Observation,
-        notes: &ObservationNotes,
-    ) -> Result<(), ObservationError> {
+    /// Handles an observation that is already decoded.
+    pub fn handle_decoded(&mut self, now: f64, observation: &Observation) -> Result<(), ObservationError> {
         self.handle_time(now);
-        let trial = match self.accept(now, observation, notes) {
+        let trial = match self.accept(now, observation) {
             Ok(trial) => trial,
             Err(error) => {
                 self.dropped += 1;
@@ -157,9 +144,9 @@ impl Pilot {
         };
         trial.seq = observation.seq;
         trial.handled += 1;
-        (self.mode, self.wheels) = trial.navigation.decide(now, observation, notes);
+        (self.mode, self.wheels) = trial.navigation.decide(now, observation);
         // The earliest time, on this robot's clock, at which the coordinator can have sent the observation.
-        let earliest_sending = observation.echo.clock + observation.echo.held;
+        let earliest_sending = observation.echo.clock + observation.echo.turnaround;
         let max_end = now + LEASE;
         self.lease = Some(Lease { end: max_end.min(earliest_sending + LEASE_FROM_SENDING), max_end });
         self.refusal_reason = None;
@@ -201,7 +188,8 @@ impl Pilot {
         self.other_agent_interval.is_some_and(|(first, last)| last - first > DUPLICATE_AGENT_TIMEOUT)
     }
 
-    pub fn status(&self, now: f64, battery: Option<f64>) -> Status {
+    /// The status to send. The caller adds `robot_kind`, which only the motors know.
+    pub fn status_at(&self, now: f64, battery: Option<f64>) -> Status {
         let trial = self.trial.as_ref();
         Status {
             v: PROTOCOL_VERSION,
@@ -218,16 +206,11 @@ impl Pilot {
             battery: battery.map(|volts| rounded(volts, 2)),
             dropped: self.dropped,
             version: VERSION.into(),
+            refusal: self.refusal_reason.clone(),
+            speed_regulation: trial.and_then(|trial| trial.navigation.regulation_status()),
+            missing_chunks: self.policy_cache.missing_chunks(),
+            ..Status::default()
         }
-    }
-
-    /// The optional keys to send with [`Self::status`].
-    pub fn status_notes(&self) -> StatusNotes {
-        let mut notes = StatusNotes::default();
-        notes.refusal = self.refusal_reason.clone();
-        notes.holding = self.trial.as_ref().and_then(|trial| trial.navigation.regulation_status());
-        notes.missing_pieces = self.policy_cache.missing_chunks();
-        notes
     }
 
     fn set_refusal_reason(&mut self, reason: &str) {
@@ -235,12 +218,7 @@ impl Pilot {
     }
 
     /// Checks the observation's addressee, age and values. Joins its trial if necessary, and stores its policy chunk.
-    fn accept(
-        &mut self,
-        now: f64,
-        observation: &Observation,
-        notes: &ObservationNotes,
-    ) -> Result<&mut Trial, ObservationError> {
+    fn accept(&mut self, now: f64, observation: &Observation) -> Result<&mut Trial, ObservationError> {
         if observation.robot != self.robot {
             return Err(ObservationError::OtherRobot);
         }
@@ -251,7 +229,7 @@ impl Pilot {
             return Err(ObservationError::OtherAgent);
         }
         self.other_agent_interval = None;
-        let round_trip = now - echo.clock - echo.held;
+        let round_trip = now - echo.clock - echo.turnaround;
         if round_trip > MAX_ROUND_TRIP {
             self.set_refusal_reason(&format!(
                 "a round trip takes {round_trip:.2} s, and the limit is {MAX_ROUND_TRIP} s"
@@ -259,18 +237,21 @@ impl Pilot {
         } else if observation.lag > MAX_LAG {
             self.set_refusal_reason(&format!("poses are {:.2} s old, and the limit is {MAX_LAG} s", observation.lag));
         }
-        if !(-CLOCK_TOLERANCE..=MAX_ROUND_TRIP).contains(&round_trip) || echo.held < 0.0 || observation.lag > MAX_LAG {
+        if !(-CLOCK_TOLERANCE..=MAX_ROUND_TRIP).contains(&round_trip)
+            || echo.turnaround < 0.0
+            || observation.lag > MAX_LAG
+        {
             return Err(ObservationError::Stale);
         }
-        check_values(observation, notes)?;
+        check_values(observation)?;
         match &self.trial {
             Some(trial) if trial.id == observation.trial && observation.seq <= trial.seq => {
                 return Err(ObservationError::Stale);
             }
             Some(trial) if trial.id == observation.trial => {}
-            _ => self.join(observation, notes)?,
+            _ => self.join(observation)?,
         }
-        self.policy_cache.receive(notes.piece.as_ref())?;
+        self.policy_cache.receive(observation.policy_chunk.as_ref())?;
         let trial = self.trial.as_mut().ok_or(ObservationError::OtherTrial)?;
         if let Some(policy) = self.policy_cache.policy() {
             trial.navigation.set_policy(policy);
@@ -278,11 +259,11 @@ impl Pilot {
         Ok(trial)
     }
 
-    fn join(&mut self, observation: &Observation, notes: &ObservationNotes) -> Result<(), ObservationError> {
+    fn join(&mut self, observation: &Observation) -> Result<(), ObservationError> {
         let busy = !matches!(self.mode, Mode::Idle | Mode::Holding);
         let brief = observation.brief.as_ref().filter(|_| !busy && !self.past_trials.contains(&observation.trial));
-        let navigation = Navigation::new(brief.ok_or(ObservationError::OtherTrial)?, notes, self.robot)?;
-        self.policy_cache.prepare(notes.policy.as_ref())?;
+        let navigation = Navigation::new(brief.ok_or(ObservationError::OtherTrial)?, observation, self.robot)?;
+        self.policy_cache.prepare(observation.policy.as_ref())?;
         if let Some(past) = self.trial.replace(Trial { id: observation.trial.clone(), seq: 0, handled: 0, navigation })
         {
             self.past_trials.truncate(MAX_PAST_TRIALS);
@@ -298,7 +279,7 @@ impl From<InputError> for ObservationError {
     }
 }
 
-fn check_values(observation: &Observation, notes: &ObservationNotes) -> Result<(), ObservationError> {
+fn check_values(observation: &Observation) -> Result<(), ObservationError> {
     let Observation { pose, goal, lag, order, trial, .. } = observation;
     let is_order_valid = match *order {
         Order::Wheels(wheels) => wheels.left.abs() <= 1.0 && wheels.right.abs() <= 1.0,
@@ -306,7 +287,7 @@ fn check_values(observation: &Observation, notes: &ObservationNotes) -> Result<(
         Order::Hold | Order::Navigate | Order::Approach => true,
     };
     let in_range = [pose.x, pose.y, pose.heading, goal.x, goal.y].iter().all(|value| value.abs() < 1e3);
-    let is_plausible = notes.nearby.as_ref().is_none_or(Nearby::is_plausible);
+    let is_plausible = observation.nearby.as_ref().is_none_or(Nearby::is_plausible);
     if is_order_valid && in_range && is_plausible && *lag >= 0.0 && (1..=128).contains(&trial.len()) {
         Ok(())
     } else {

@@ -7,7 +7,8 @@ use jostle_shared::RobotId;
 use jostle_shared::drive::{Drive, Wheels};
 use jostle_shared::geometry::{Pose, wrap_angle};
 use jostle_shared::limits::InputError;
-use jostle_shared::protocol::{Brief, Mode, Motion, Observation, ObservationNotes, Order, SpeedRegulationStatus};
+use jostle_shared::messages::Observation;
+use jostle_shared::protocol::{Brief, Mode, Motion, Order, SpeedRegulationStatus};
 use jostle_sim_core::TICK;
 use jostle_sim_core::controllers::{Navigator, Tuning};
 use jostle_sim_core::policy::Policy;
@@ -46,13 +47,14 @@ struct Step {
 }
 
 impl Navigation {
-    pub(super) fn new(brief: &Brief, notes: &ObservationNotes, robot: RobotId) -> Result<Self, InputError> {
+    /// `observation` is the one that carried the brief.
+    pub(super) fn new(brief: &Brief, observation: &Observation, robot: RobotId) -> Result<Self, InputError> {
         brief.validate()?;
         let Brief { motion, drive, .. } = *brief;
         let tuning = Tuning::from_brief(brief);
         let built_in = || Navigator::new(&brief.controller, tuning, brief.seed, robot.into());
         Ok(Self {
-            navigator: notes.policy.is_none().then(built_in).transpose()?,
+            navigator: observation.policy.is_none().then(built_in).transpose()?,
             tuning,
             seed: brief.seed,
             robot,
@@ -60,7 +62,7 @@ impl Navigation {
             drive,
             steering: Steering::default(),
             recovery: Recovery::default(),
-            regulator: notes.hold_speed.map(|settings| SpeedRegulator::new(drive, motion.speed, settings)),
+            regulator: observation.speed_regulation.map(|settings| SpeedRegulator::new(drive, motion.speed, settings)),
             step: None,
             steps_begun: 0,
             last_update: None,
@@ -91,7 +93,7 @@ impl Navigation {
         self.last_update = None;
     }
 
-    pub(super) fn decide(&mut self, now: f64, observation: &Observation, notes: &ObservationNotes) -> (Mode, Wheels) {
+    pub(super) fn decide(&mut self, now: f64, observation: &Observation) -> (Mode, Wheels) {
         if observation.order != Order::Navigate {
             // Placement needs an accurate heading, so the alignment hysteresis is turned off.
             self.steering.begin_turn();
@@ -107,13 +109,13 @@ impl Navigation {
             return decision;
         }
         let pose = match &mut self.regulator {
-            Some(regulator) => regulator.handle_frame(now, observation, notes),
+            Some(regulator) => regulator.handle_frame(now, observation),
             None => self.steering.predict_pose(now, observation.pose, observation.lag),
         };
         let (travel_angle, blocked) = match observation.order {
             Order::Face(heading) => (heading, true),
             Order::Approach => ((observation.goal - pose.position()).angle(), observation.blocked),
-            _ => match self.follow_step(now, pose, observation, notes) {
+            _ => match self.follow_step(now, pose, observation) {
                 Some(travel_angle) => (travel_angle, observation.blocked),
                 None => (pose.heading, true),
             },
@@ -152,13 +154,7 @@ impl Navigation {
 
     /// Advances the current step, and begins a new one when it ends.
     /// Returns the travel angle, or `None` if the robot is to stand.
-    fn follow_step(
-        &mut self,
-        now: f64,
-        pose: Pose,
-        observation: &Observation,
-        notes: &ObservationNotes,
-    ) -> Option<f64> {
+    fn follow_step(&mut self, now: f64, pose: Pose, observation: &Observation) -> Option<f64> {
         let dt = self.last_update.replace(now).map_or(0.0, |last| now - last);
         if let Some(step) = &mut self.step {
             // As in the simulator, the first tick always counts, but any further turning time does not.
@@ -171,7 +167,7 @@ impl Navigation {
         }
         let to_goal = observation.goal - pose.position();
         let turned_since = pose.heading - observation.pose.heading;
-        let nearby = notes.nearby.as_ref().map(|nearby| nearby.after_turning(turned_since)).unwrap_or_default();
+        let nearby = observation.nearby.as_ref().map(|nearby| nearby.after_turning(turned_since)).unwrap_or_default();
         let navigator = self.navigator.as_mut()?;
         let (travel_angle, ticks) =
             navigator.next_step_among(&nearby, pose, to_goal, observation.blocked, same_goal.is_none());

@@ -3,7 +3,8 @@
 use super::*;
 use jostle_shared::drive::Drive;
 use jostle_shared::geometry::{Cone, Pose, Vec2};
-use jostle_shared::protocol::{Brief, Chunk, Echo, Motion, encode};
+use jostle_shared::messages::Echo;
+use jostle_shared::protocol::{Brief, Chunk, Motion, encode};
 use jostle_sim_core::network::{Layer, encode_dense_network};
 use proptest::prelude::*;
 
@@ -18,7 +19,7 @@ fn observation(seq: u64) -> Observation {
         robot: 7,
         trial: "a".into(),
         seq,
-        echo: Echo { boot: 1, clock: seq as f64 * FRAME, held: 0.0 },
+        echo: Echo { boot: 1, clock: seq as f64 * FRAME, turnaround: 0.0 },
         order: Order::Navigate,
         goal: Vec2::new(100.0, 0.0),
         brief: Some(Brief { controller: "constant".into(), sigma: 0.0, seed: 1, cone, motion, drive }),
@@ -27,7 +28,7 @@ fn observation(seq: u64) -> Observation {
 }
 
 fn feed(pilot: &mut Pilot, observation: Observation) -> Result<(), ObservationError> {
-    pilot.handle_observation(observation.seq as f64 * FRAME, &observation)
+    pilot.handle_decoded(observation.seq as f64 * FRAME, &observation)
 }
 
 #[test]
@@ -47,7 +48,7 @@ fn wheels_stop_within_300_ms_of_sending_for_any_network_delay() {
     for delay in [0.0, 0.02, 0.06, 0.15, 0.249] {
         let mut pilot = Pilot::new(7, 1);
         let sent_at = FRAME;
-        pilot.handle_observation(sent_at + delay, &observation(1)).unwrap();
+        pilot.handle_decoded(sent_at + delay, &observation(1)).unwrap();
         pilot.handle_time(sent_at + 0.249);
         assert_ne!(pilot.wheels(), Wheels::STOPPED);
         pilot.handle_time(sent_at + 0.281);
@@ -58,14 +59,14 @@ fn wheels_stop_within_300_ms_of_sending_for_any_network_delay() {
 #[test]
 fn status_reports_the_refusal_until_an_observation_is_accepted() {
     let mut pilot = Pilot::new(7, 1);
-    pilot.handle_observation(FRAME + 0.31, &observation(1)).unwrap_err();
-    assert_eq!(pilot.status_notes().refusal.unwrap(), "a round trip takes 0.31 s, and the limit is 0.25 s");
+    pilot.handle_decoded(FRAME + 0.31, &observation(1)).unwrap_err();
+    assert_eq!(pilot.status_at(0.0, None).refusal.unwrap(), "a round trip takes 0.31 s, and the limit is 0.25 s");
     let mut unknown = observation(20);
     unknown.brief.as_mut().unwrap().controller = "mine".into();
     feed(&mut pilot, unknown).unwrap_err();
-    assert!(pilot.status_notes().refusal.unwrap().contains("is called \"mine\""));
+    assert!(pilot.status_at(0.0, None).refusal.unwrap().contains("is called \"mine\""));
     feed(&mut pilot, observation(21)).unwrap();
-    assert_eq!(pilot.status_notes().refusal, None);
+    assert_eq!(pilot.status_at(0.0, None).refusal, None);
 }
 
 #[test]
@@ -86,10 +87,10 @@ fn refused_messages_move_nothing_and_are_counted() {
         (encode(&Observation { v: 2, ..good }), false, ObservationError::Unreadable(DecodeErrorKind::Version(2))),
     ];
     for (payload, retained, refusal) in cases {
-        assert_eq!(pilot.handle_message(1.0, &payload, retained), Err(refusal));
+        assert_eq!(pilot.handle_payload(1.0, &payload, retained), Err(refusal));
         assert_eq!(pilot.wheels(), Wheels::STOPPED);
     }
-    assert_eq!(pilot.status(1.0, None).dropped, 7);
+    assert_eq!(pilot.status_at(1.0, None).dropped, 7);
 }
 
 #[test]
@@ -109,11 +110,11 @@ fn turning_time_does_not_count_towards_the_step() {
     for seq in 1..300 {
         feed(&mut pilot, Observation { pose: Pose::new(Vec2::default(), 2.0), ..observation(seq) }).unwrap();
     }
-    assert_eq!((pilot.mode(), pilot.status(0.0, None).step), (Mode::Turning, 1));
+    assert_eq!((pilot.mode(), pilot.status_at(0.0, None).step), (Mode::Turning, 1));
     for seq in 300..3300 {
         feed(&mut pilot, Observation { blocked: true, ..observation(seq) }).unwrap();
     }
-    let steps = pilot.status(0.0, None).step;
+    let steps = pilot.status_at(0.0, None).step;
     assert!((60..80).contains(&steps), "{steps} steps of about 1.45 s in 100 s");
 }
 
@@ -180,11 +181,9 @@ fn feed_chunk(
     policy: &Policy,
     chunk: Option<Chunk>,
 ) -> Result<(), ObservationError> {
-    let mut notes = ObservationNotes::default();
-    notes.policy = Some(policy.manifest());
-    notes.piece = chunk;
-    let message = protocol::encode_with(&observation, &notes);
-    pilot.handle_message(observation.seq as f64 * FRAME, &message, false).map(drop)
+    let observation = Observation { policy: Some(policy.manifest()), policy_chunk: chunk, ..observation };
+    let message = observation.encode();
+    pilot.handle_payload(observation.seq as f64 * FRAME, &message, false).map(drop)
 }
 
 #[test]
@@ -194,9 +193,9 @@ fn stands_until_every_policy_chunk_has_arrived() {
         feed_chunk(&mut pilot, observation(seq), &policy, Chunk::of(policy.bytes(), number)).unwrap();
         assert_eq!((pilot.mode(), pilot.wheels()), (Mode::Holding, Wheels::STOPPED));
     }
-    assert_eq!(pilot.status_notes().missing_pieces, Some(vec![2]));
+    assert_eq!(pilot.status_at(0.0, None).missing_chunks, Some(vec![2]));
     feed_chunk(&mut pilot, observation(5), &policy, Chunk::of(policy.bytes(), 2)).unwrap();
-    assert_eq!((pilot.mode(), pilot.status_notes().missing_pieces), (Mode::Driving, None));
+    assert_eq!((pilot.mode(), pilot.status_at(0.0, None).missing_chunks), (Mode::Driving, None));
 }
 
 #[test]
@@ -209,7 +208,7 @@ fn policy_with_a_wrong_hash_is_requested_again_and_then_refused() {
         assert_eq!(pilot.wheels(), Wheels::STOPPED);
     }
     assert_eq!(refused, [12, 13]);
-    assert!(pilot.status_notes().refusal.unwrap().contains("hash"));
+    assert!(pilot.status_at(0.0, None).refusal.unwrap().contains("hash"));
 }
 
 #[test]

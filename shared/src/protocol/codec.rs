@@ -1,6 +1,5 @@
 //! JSON encoding and decoding of messages, with checks of size and protocol version.
 
-use super::{Observation, ObservationNotes, Status, StatusNotes};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -34,18 +33,6 @@ pub fn encode(message: &impl Serialize) -> Vec<u8> {
     serde_json::to_vec(message).expect("messages are plain data")
 }
 
-/// Encodes one JSON object with the keys of both `message` and `notes`.
-pub fn encode_with(message: &impl Serialize, notes: &impl Serialize) -> Vec<u8> {
-    #[derive(Serialize)]
-    struct Joined<M, N> {
-        #[serde(flatten)]
-        message: M,
-        #[serde(flatten)]
-        notes: N,
-    }
-    encode(&Joined { message, notes })
-}
-
 pub fn decode<T: DeserializeOwned>(payload: &[u8]) -> Result<T, DecodeErrorKind> {
     decode_detailed(payload).map_err(|error| error.kind)
 }
@@ -66,16 +53,17 @@ pub fn decode_detailed<T: DeserializeOwned>(payload: &[u8]) -> Result<T, DecodeE
     }
 }
 
-// The coordinator encodes an observation and decodes a status for every robot in every frame. Generic code is compiled
-// in the calling crate, and the dev profile does not optimise the coordinator. These two are therefore not generic.
-#[inline(never)]
-pub fn encode_observation(observation: &Observation, notes: &ObservationNotes) -> Vec<u8> {
-    encode_with(observation, notes)
-}
-
-#[inline(never)]
-pub fn decode_status(payload: &[u8]) -> Result<(Status, StatusNotes), DecodeError> {
-    Ok((decode_detailed(payload)?, decode_detailed(payload)?))
+/// Like [`decode_detailed`], but parses a valid message only once. `version` returns the message's `v`.
+pub(crate) fn decode_once<T: DeserializeOwned>(payload: &[u8], version: fn(&T) -> u32) -> Result<T, DecodeError> {
+    // Serde would also read a struct from an array.
+    let is_small_object = payload.len() <= MAX_MESSAGE_BYTES && payload.starts_with(b"{");
+    if is_small_object
+        && let Ok(message) = serde_json::from_slice(payload)
+        && version(&message) == PROTOCOL_VERSION
+    {
+        return Ok(message);
+    }
+    decode_detailed(payload)
 }
 
 fn parse<T: DeserializeOwned>(payload: &[u8]) -> Result<T, DecodeError> {

@@ -1,29 +1,26 @@
-//! MQTT topics and messages. `docs/protocol.md` is the reference for other languages.
+//! MQTT topics, timing limits, and the parts and encoding of the [messages](crate::messages).
+//!
+//! `docs/protocol.md` is the reference for other languages.
 
 mod chunks;
 mod codec;
-mod messages;
-mod notes;
-#[cfg(test)]
-mod tests;
+mod regulation;
+mod values;
 
 pub use chunks::{Chunk, Manifest, Reassembler};
-pub use codec::{
-    DecodeError, DecodeErrorKind, MAX_MESSAGE_BYTES, PROTOCOL_VERSION, decode, decode_detailed, decode_status, encode,
-    encode_observation, encode_with,
-};
-pub use messages::{Beacon, Brief, Echo, Mode, Motion, Observation, Order, Status};
-pub use notes::{
-    BeaconNotes, MotorResponse, ObservationNotes, RobotKind, SpeedRegulation, SpeedRegulationStatus, StatusNotes,
-};
+pub(crate) use codec::decode_once;
+pub use codec::{DecodeError, DecodeErrorKind, MAX_MESSAGE_BYTES, PROTOCOL_VERSION, decode, decode_detailed, encode};
+pub use regulation::{MotorResponse, SpeedRegulation, SpeedRegulationStatus};
+pub use values::{Brief, Mode, Motion, Order, RobotKind};
 
 use crate::RobotId;
 
 #[doc(hidden)]
 #[allow(deprecated)]
 pub use crate::compat::{
-    Body, Docket, HoldSpeed, Holding, MOST_LISTED_PIECES, Misread, Parcel, Piece, Response, Unreadable, read,
-    read_status,
+    Beacon, BeaconNotes, Body, Docket, Echo, HoldSpeed, Holding, MOST_LISTED_PIECES, Misread, Observation,
+    ObservationNotes, Parcel, Piece, Response, Status, StatusNotes, Unreadable, encode_observation, encode_with, read,
+    read_status, read_status as decode_status,
 };
 
 /// The maximum time for which one accepted observation lets the wheels turn, in seconds from its arrival.

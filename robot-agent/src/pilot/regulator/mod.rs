@@ -9,7 +9,8 @@ mod wheel;
 use super::steering::Velocity;
 use jostle_shared::drive::{Drive, Wheels};
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
-use jostle_shared::protocol::{MotorResponse, Observation, ObservationNotes, SpeedRegulation, SpeedRegulationStatus};
+use jostle_shared::messages::Observation;
+use jostle_shared::protocol::{MotorResponse, SpeedRegulation, SpeedRegulationStatus};
 use jostle_shared::rounded;
 use std::collections::VecDeque;
 use wheel::{MAX_DUTY, Measurement, Prediction, TARGET_TIME_CONSTANT, Wheel};
@@ -69,12 +70,12 @@ impl SpeedRegulator {
 
     /// Updates the motor models from a frame.
     /// Returns the pose to steer by, predicted for the time when the wheels will have responded to a new command.
-    pub(super) fn handle_frame(&mut self, now: f64, observation: &Observation, notes: &ObservationNotes) -> Pose {
+    pub(super) fn handle_frame(&mut self, now: f64, observation: &Observation) -> Pose {
         let pose = observation.pose;
-        let capture_time = self.estimate_capture_time(now - observation.lag, notes.frame_time);
+        let capture_time = self.estimate_capture_time(now - observation.lag, observation.frame_time);
         if capture_time > self.capture_time {
             self.capture_time = capture_time;
-            let measurements = self.measure_wheels(capture_time, pose, !notes.predicted);
+            let measurements = self.measure_wheels(capture_time, pose, !observation.predicted);
             for (wheel, measurement) in self.wheels.iter_mut().zip(measurements) {
                 wheel.handle_frame(capture_time, measurement, self.cruising_speed);
             }

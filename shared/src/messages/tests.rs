@@ -1,24 +1,28 @@
 //! Tests of message encoding and decoding, on the examples in `docs/protocol.md`.
 
 use super::*;
-use crate::geometry::Pose;
+use crate::protocol::{DecodeErrorKind, PROTOCOL_VERSION};
 use proptest::prelude::*;
 
 #[test]
 fn documented_examples_decode() {
     let page = include_str!("../../../docs/protocol.md");
     let examples: Vec<&str> = page.split("```json").skip(1).filter_map(|rest| rest.split("```").next()).collect();
-    let observation: Observation = decode(examples[0].as_bytes()).unwrap();
+    let observation = Observation::decode(examples[0].as_bytes()).unwrap();
     observation.brief.unwrap().validate().unwrap();
-    assert_eq!(decode::<Status>(examples[1].as_bytes()).unwrap().mode, Mode::Driving);
-    assert!(decode::<Beacon>(examples[2].as_bytes()).unwrap().active);
+    assert_eq!(Status::decode(examples[1].as_bytes()).unwrap().mode, Mode::Driving);
+    assert!(Beacon::decode(examples[2].as_bytes()).unwrap().active);
 }
 
 #[test]
 fn decode_errors_have_the_right_kind() {
-    assert_eq!(decode::<Status>(br#"{"v":2,"new":true}"#), Err(DecodeErrorKind::Version(2)));
-    assert_eq!(decode::<Status>(br#"{"v":1}"#), Err(DecodeErrorKind::Garbled));
-    assert_eq!(decode::<Status>(&[b' '; 5000]), Err(DecodeErrorKind::Oversized));
+    let kind = |payload: &[u8]| Status::decode(payload).unwrap_err().kind;
+    assert_eq!(kind(br#"{"v":2,"new":true}"#), DecodeErrorKind::Version(2));
+    assert_eq!(kind(&Status { v: 2, ..Status::default() }.encode()), DecodeErrorKind::Version(2));
+    assert_eq!(kind(br#"{"v":1}"#), DecodeErrorKind::Garbled);
+    assert_eq!(kind(&[b' '; 5000]), DecodeErrorKind::Oversized);
+    let long = Status { v: PROTOCOL_VERSION, trial: "a".repeat(5000), ..Status::default() };
+    assert_eq!(kind(&long.encode()), DecodeErrorKind::Oversized);
 }
 
 fn documented_observation() -> &'static str {
@@ -27,9 +31,9 @@ fn documented_observation() -> &'static str {
 
 #[test]
 fn unknown_keys_are_ignored_in_every_object() {
-    let plain: Observation = decode(documented_observation().as_bytes()).unwrap();
+    let plain = Observation::decode(documented_observation().as_bytes()).unwrap();
     let with_more = documented_observation().replace("{\"", "{\"later\": [1], \"");
-    assert_eq!(decode(with_more.as_bytes()), Ok(plain));
+    assert_eq!(Observation::decode(with_more.as_bytes()), Ok(plain));
 }
 
 #[test]
@@ -41,19 +45,9 @@ fn decode_error_names_the_key() {
         ("\"v\": 1,", "", "missing field `v`"),
     ] {
         let payload = documented_observation().replace(right, wrong);
-        let message = decode_detailed::<Observation>(payload.as_bytes()).unwrap_err().to_string();
+        let message = Observation::decode(payload.as_bytes()).unwrap_err().to_string();
         assert!(message.contains(expected), "{message}");
     }
-}
-
-#[test]
-fn notes_are_encoded_in_the_same_object_as_their_message() {
-    let status = Status { v: PROTOCOL_VERSION, ..Status::default() };
-    let notes = StatusNotes { body: Some(RobotKind::Real), ..StatusNotes::default() };
-    let payload = encode_with(&status, &notes);
-    assert_eq!(decode(&payload), Ok(notes));
-    assert_eq!(decode(&payload), Ok(status.clone()));
-    assert_eq!(decode(&encode(&status)), Ok(StatusNotes::default()));
 }
 
 proptest! {
@@ -61,8 +55,8 @@ proptest! {
     fn observation_round_trips_and_truncation_is_rejected(x in -9.0..9.0f64, seq: u64, trial: String, cut: usize) {
         let pose = Pose { x, y: -x, heading: x / 3.0 };
         let sent = Observation { v: PROTOCOL_VERSION, seq, trial, pose, ..Observation::default() };
-        let payload = encode(&sent);
-        prop_assert_eq!(decode(&payload), Ok(sent));
-        prop_assert!(decode::<Observation>(&payload[..cut % payload.len()]).is_err());
+        let payload = sent.encode();
+        prop_assert_eq!(Observation::decode(&payload), Ok(sent));
+        prop_assert!(Observation::decode(&payload[..cut % payload.len()]).is_err());
     }
 }

@@ -1,50 +1,11 @@
-//! The MQTT messages, with the keys of release 0.1.0. Later keys are in the `notes` module.
+//! The values inside messages: orders, briefs, modes and robot kinds.
 
-use crate::RobotId;
 use crate::drive::{Drive, Wheels};
-use crate::geometry::{Cone, Pose, Vec2};
+use crate::geometry::Cone;
 use crate::limits::{InputError, positive, within};
 use serde::de::{DeserializeOwned, Error};
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Map, Value};
-
-/// What the coordinator tells one robot about one frame.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Observation {
-    pub v: u32,
-    pub robot: RobotId,
-    pub trial: String,
-    /// The sequence number, which increases with every frame of a trial.
-    pub seq: u64,
-    pub echo: Echo,
-    /// The expected time from the frame's capture to this message's arrival.
-    pub lag: f64,
-    pub order: Order,
-    pub pose: Pose,
-    pub goal: Vec2,
-    /// How many goals the robot has reached in this trial.
-    pub goal_number: u32,
-    /// The robot must not drive forward, because its cone is occupied or a scenario's wall is just ahead.
-    pub blocked: bool,
-    /// The robot reported that it was moving, but the camera saw no motion.
-    pub stalled: bool,
-    /// Asks the robot to flash its lights, so that the operator can find it.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub flash: bool,
-    /// Sent until the robot's status names this trial.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub brief: Option<Brief>,
-}
-
-/// The `boot` and `clock` of a robot's latest status, sent back to that robot.
-/// With them the robot can bound an observation's age on its own clock.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Echo {
-    pub boot: u32,
-    pub clock: f64,
-    /// Seconds from that status's arrival at the coordinator to the sending of the observation.
-    pub held: f64,
-}
 
 /// What a robot may do on an observation. Trials use only `Hold` and `Navigate`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -113,35 +74,6 @@ impl Motion {
     }
 }
 
-/// What a robot reports after every observation that it acts on, and as a heartbeat.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Status {
-    pub v: u32,
-    pub robot: RobotId,
-    /// Drawn at random when the agent starts.
-    pub boot: u32,
-    /// The agent's monotonic clock.
-    pub clock: f64,
-    /// The id of the trial that the robot has joined, or empty.
-    pub trial: String,
-    /// The sequence number of the last accepted observation.
-    pub seq: u64,
-    /// The number of accepted observations in this trial.
-    pub handled: u64,
-    pub mode: Mode,
-    pub wheels: Wheels,
-    /// The number of steps begun in this trial.
-    pub step: u32,
-    /// The direction of the current step.
-    pub travel_angle: f64,
-    /// Volts, where the robot can measure them.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub battery: Option<f64>,
-    /// The number of messages refused since the agent started.
-    pub dropped: u64,
-    pub version: String,
-}
-
 /// What a robot is doing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -180,14 +112,12 @@ impl Mode {
     }
 }
 
-/// A coordinator's periodic announcement, by which other coordinators detect it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Beacon {
-    pub v: u32,
-    /// The coordinator's host name and process id.
-    pub name: String,
-    /// False while the coordinator is still listening for other coordinators.
-    pub active: bool,
+/// Whether an agent drives a real robot or a virtual one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum RobotKind {
+    Real,
+    Virtual,
 }
 
 /// Deserialises a `deny_unknown_fields` type, but drops unknown keys first.

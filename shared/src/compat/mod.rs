@@ -2,9 +2,13 @@
 
 #![allow(deprecated)]
 
+mod split_messages;
+
+pub use split_messages::*;
+
 use crate::detection::SceneDiagnostic;
 use crate::limits::InputError;
-use crate::protocol::{self, Chunk, DecodeError, DecodeErrorKind, Manifest, Reassembler, Status, StatusNotes};
+use crate::protocol::{self, Chunk, DecodeError, DecodeErrorKind, Manifest, Reassembler};
 use serde::de::DeserializeOwned;
 
 // A type alias has no constructor, so this glob supplies `Invalid(..)`. The alias shadows only the glob's type.
@@ -40,11 +44,6 @@ pub const MOST_LISTED_PIECES: usize = protocol::MAX_LISTED_CHUNKS;
 #[deprecated(note = "use `decode_detailed`")]
 pub fn read<T: DeserializeOwned>(payload: &[u8]) -> Result<T, DecodeError> {
     protocol::decode_detailed(payload)
-}
-
-#[deprecated(note = "use `decode_status`")]
-pub fn read_status(payload: &[u8]) -> Result<(Status, StatusNotes), DecodeError> {
-    protocol::decode_status(payload)
 }
 
 impl Manifest {
