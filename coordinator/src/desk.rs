@@ -1,6 +1,6 @@
-//! Where the driver leaves the lab's latest state, for the console and the terminal.
+//! The lab's latest state, which the driver publishes for the console and the terminal.
 //!
-//! Locks here are held only to swap or copy a value, so a slow reader cannot hold up the robots.
+//! Locks are held only to swap or copy a value, so a slow reader cannot delay the control loop.
 
 use chrono::{DateTime, Utc};
 use jostle_lab_core::{Activity, Cue, Snapshot, Trouble};
@@ -16,13 +16,15 @@ const HISTORY_LENGTH: usize = 30;
 #[derive(Default)]
 pub(crate) struct Desk {
     latest: Mutex<Option<(Arc<Snapshot>, Instant)>>,
-    /// The newest first.
+    /// Recent diagnostics, newest first.
     history: Mutex<VecDeque<(DateTime<Utc>, Trouble)>>,
     picture: Mutex<Option<Picture>>,
-    /// The latest cue for a script, and the step of the latest that one has collected.
+    /// The latest observation for a script.
     pub cue: watch::Sender<Option<Arc<Cue>>>,
+    /// The step of the latest observation that a script has collected.
     pub collected_step: AtomicU64,
-    /// A trial's last cue, until its record is whole, since the script may go on to read that.
+    /// A trial's final observation. It is withheld until the record is closed, because the script may read the record
+    /// next.
     last_cue: Mutex<Option<Cue>>,
 }
 
@@ -47,7 +49,7 @@ impl Desk {
         lock(&self.latest).clone().map(|(snapshot, shown)| (snapshot, shown.elapsed())).unwrap_or_default()
     }
 
-    /// Seconds since the last frame. It goes on rising if the driver hangs.
+    /// Seconds since the last frame. The age keeps rising if the driver hangs.
     pub(crate) fn frame_age(&self) -> Option<f64> {
         let (snapshot, age) = self.snapshot_with_age();
         Some(snapshot.frame_age? + age.as_secs_f64())
@@ -68,7 +70,7 @@ impl Desk {
         }
     }
 
-    /// Whether a trial has ended, and its script has not heard of that.
+    /// Whether a trial has ended, and its script has not yet collected the final observation.
     pub(crate) fn has_news_for_the_script(&self) -> bool {
         let is_uncollected = |cue: &Cue| cue.step > self.collected_step.load(Ordering::Relaxed);
         self.cue.borrow().as_deref().is_some_and(|cue| cue.summary.is_some() && is_uncollected(cue))
@@ -93,7 +95,7 @@ impl Desk {
     }
 }
 
-/// An activity as a fixed word for scripts, and in words for people. Scripts know those too, so they must not change.
+/// An activity's machine-readable name and its text for people. Scripts rely on both, so neither may change.
 pub(crate) fn describe(activity: Activity) -> (&'static str, String) {
     match activity {
         Activity::WaitingForRobots => ("waiting_for_robots", "Waiting for the robots".into()),

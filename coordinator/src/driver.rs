@@ -1,4 +1,4 @@
-//! The one loop that runs the lab. Its thread only computes, and hands all else to other threads through queues.
+//! The control loop that runs [`Lab`]. Its thread only computes, and passes all I/O to other threads through queues.
 
 use crate::desk::Desk;
 use crate::inbox::{Delivery, Denial, Reply, Request};
@@ -18,34 +18,34 @@ use std::time::{Duration, Instant};
 const SHOW_INTERVAL: Duration = Duration::from_millis(30);
 /// How long to wait for evidence that the robots stand. `coordinator stop` of every release waits longer.
 const CONFIRMATION_TIMEOUT: Duration = Duration::from_millis(1500);
-/// Ten minutes of a trial. A disk that is further behind has failed.
+/// Record entries for ten minutes of a trial. A disk that is further behind counts as failed.
 const MOST_UNWRITTEN: usize = 36_000;
-/// Virtual time waits for the disk instead, from this many entries on.
+/// Virtual time slows to real time while more entries than this are unwritten.
 const COMFORTABLY_UNWRITTEN: usize = 2048;
-/// In virtual time, entries are handed over in batches, since waking a thread for each would cost more than they do.
+/// In virtual time, entries are sent in batches, because waking a thread for each entry would dominate the cost.
 const FAST_BATCH: usize = 64;
-/// Virtual time stands for this long while a script thinks. After that it takes the script for dead, and goes on.
+/// Virtual time pauses for at most this long for a script's answer. After that the script is presumed dead.
 const LONGEST_THOUGHT: Duration = Duration::from_secs(60);
 
-/// What the driver leaves to the thread that may wait for disk and terminal.
+/// An event for the command's thread, which may block on the disk and the terminal.
 pub(crate) enum Paper {
     TrialBegan(Box<Header>),
     Entries(Vec<Entry>),
     TrialEnded(Box<Summary>, Losses, Option<Vec<Leftover>>),
     Calibrated(RobotId, Result<RobotCalibration, CalibrationFailure>),
-    /// By how much frames were older than the lab took them to be.
+    /// The seconds by which frames were older than the lab assumed.
     LagMeasured(f64),
     Finished(Result<(), Failure>),
     Broken(anyhow::Error),
 }
 
-/// The driver's ends of its queues.
+/// The driver's connections to other threads.
 pub(crate) struct Connections {
     pub desk: Arc<Desk>,
     pub signals: Signals,
     pub keeper: Option<Keeper>,
     pub papers: Sender<Paper>,
-    /// How many entries have been handed over and not yet written.
+    /// The number of entries that have been sent and not yet written.
     pub unwritten: Arc<AtomicUsize>,
     pub is_virtual_time: bool,
 }
@@ -56,7 +56,7 @@ pub(crate) struct Driver<R> {
     to: Connections,
     phase: Phase,
     batch: Vec<Entry>,
-    /// Stops that wait for the robots to stand, with the time at which to say that they do not.
+    /// Stop requests that await confirmation, each with its deadline.
     stops: Vec<(Reply, Instant)>,
     next_show: Instant,
     script_heard_at: Instant,
@@ -83,7 +83,7 @@ impl<R: Rig> Driver<R> {
         }
     }
 
-    /// Runs until it is asked to close, and the robots that it has driven stand.
+    /// Runs until a close is requested, and its robots have stopped or the confirmation has timed out.
     pub(crate) fn run(mut self) -> Result<()> {
         let mut closing_deadline = None;
         while !closing_deadline.is_some_and(|deadline| self.can_close(deadline)) {
@@ -247,7 +247,7 @@ impl<R: Rig> Driver<R> {
         self.to.papers.send(Paper::Entries(std::mem::take(&mut self.batch))).ok();
     }
 
-    /// Whoever takes the paper finds the desk up to date.
+    /// Publishes the snapshot first, so that the event's receiver reads current state.
     fn hand_over(&mut self, paper: Paper) {
         self.show();
         self.to.papers.send(paper).ok();

@@ -1,4 +1,4 @@
-//! Where other threads leave things for the driver. It never blocks them.
+//! The driver's input queue, with priorities. Senders never wait for the driver.
 
 use jostle_lab_core::{Call, Command, Input, Rebuff, Refused, StopCheck, Task, View};
 use jostle_shared::sight::SceneFlaw;
@@ -7,7 +7,7 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 use tokio::sync::oneshot;
 
-/// Over a second's statuses of the largest fleet. Beyond it messages are dropped, but nothing else is.
+/// More than one second of statuses from the largest fleet. When the queue is full, only MQTT messages are dropped.
 const MOST_MESSAGES: usize = 8192;
 
 #[derive(Clone)]
@@ -24,7 +24,7 @@ struct Waiting {
     requests: VecDeque<Request>,
     inputs: VecDeque<Input>,
     flaws: VecDeque<SceneFlaw>,
-    /// Only the newest.
+    /// Only the newest view is kept.
     view: Option<View>,
 }
 
@@ -39,7 +39,7 @@ pub(crate) enum Request {
     /// A command that is refused if the lab has been stopped or paused again since this brake revision.
     PressAtRevision(Command, u32, Reply),
     Script(Call, oneshot::Sender<Result<(), Rebuff>>),
-    /// Hold the robots, and end.
+    /// Stop the robots, and end the driver.
     Close,
 }
 
@@ -51,7 +51,7 @@ pub(crate) enum Denial {
     RevisionChanged,
     StopUnconfirmed(StopCheck),
     StopCleared,
-    /// The robots stand, but a restart would forget the stop, for this reason.
+    /// The robots have stopped, but the stop file was not written, for this reason.
     NotKept(String),
 }
 
@@ -60,7 +60,7 @@ impl Inbox {
         Self(Arc::new(Shared { epoch: Instant::now(), waiting: Mutex::default(), filled: Condvar::new() }))
     }
 
-    /// Seconds on the clock of a lab that runs in real time.
+    /// Converts an instant to the real-time lab's clock, in seconds.
     pub(crate) fn time_of(&self, instant: Instant) -> f64 {
         instant.saturating_duration_since(self.0.epoch).as_secs_f64()
     }
@@ -94,7 +94,7 @@ impl Inbox {
         self.0.filled.notify_one();
     }
 
-    /// Waits up to `patience` for anything.
+    /// Waits up to `timeout` for the next item.
     pub(crate) fn take(&self, patience: Duration) -> Option<Delivery> {
         let mut waiting = self.waiting();
         if let Some(delivery) = waiting.take() {
@@ -113,7 +113,8 @@ impl Inbox {
 }
 
 impl Waiting {
-    /// The operator comes first. The view comes last, so that it is answered with the newest echo of each robot.
+    /// Requests have the highest priority. The view has the lowest, so that its observations echo each robot's newest
+    /// status.
     fn take(&mut self) -> Option<Delivery> {
         if let Some(request) = self.requests.pop_front() {
             return Some(Delivery::Request(request));

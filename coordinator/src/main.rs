@@ -66,14 +66,14 @@ enum Calibrate {
 
 /// Lowers the priority of this thread and of those that it starts, so that they do not delay a frame.
 fn yield_to_robots() {
-    // SAFETY: the call takes no pointers. On Linux it affects only the calling thread.
+    // SAFETY: `nice` takes no pointers, so it has no memory requirements. On Linux it affects only the calling thread.
     unsafe { libc::nice(15) };
 }
 
 fn main() {
     // Our own messages say what is wrong; OpenCV's and FFmpeg's would only add noise.
     for (name, value) in [("OPENCV_LOG_LEVEL", "SILENT"), ("OPENCV_FFMPEG_LOGLEVEL", "-8")] {
-        // SAFETY: no other thread exists yet.
+        // SAFETY: no other thread may access the environment meanwhile. `main` has not started one yet.
         unsafe { std::env::set_var(name, std::env::var_os(name).unwrap_or(value.into())) };
     }
     opencv::core::set_log_level(opencv::core::LogLevel::LOG_LEVEL_SILENT).ok();
@@ -106,6 +106,7 @@ fn main() {
         Err(_) => 1,
     };
     // A normal exit would tear OpenCV down under a console thread that is still encoding a picture.
-    // SAFETY: every file has been closed, and output is written line by line.
+    // SAFETY: `_exit` has no preconditions. It skips destructors and buffers, which loses nothing: every file is
+    // closed, and output is line-buffered.
     unsafe { libc::_exit(code) }
 }

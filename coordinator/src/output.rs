@@ -1,4 +1,4 @@
-//! The terminal. Logs and progress are printed by threads of their own, so a stalled terminal cannot stall the robots.
+//! Terminal output. Logs and progress have their own threads, so a stalled terminal cannot stall the control loop.
 
 use crate::desk::{Desk, describe};
 use indicatif::{ProgressBar, ProgressStyle};
@@ -10,7 +10,7 @@ use std::sync::{Arc, LazyLock, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
 const QUEUED_LINES: usize = 4096;
-/// Without a terminal, progress is a line this often.
+/// How often progress is logged when standard error is not a terminal.
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(10);
 
 static JSON: AtomicBool = AtomicBool::new(false);
@@ -76,12 +76,12 @@ pub(crate) fn say(line: impl std::fmt::Display) {
     above_bar(|| if json { writeln!(std::io::stderr(), "{line}") } else { writeln!(std::io::stdout(), "{line}") });
 }
 
-/// A result, in the form that was asked for.
+/// Prints a result: `json` with `--json`, and otherwise `text`.
 pub(crate) fn report(json: &serde_json::Value, text: impl std::fmt::Display) {
     if JSON.load(Ordering::Relaxed) { above_bar(|| writeln!(std::io::stdout(), "{json}")) } else { say(text) }
 }
 
-/// Shows the desk's progress for as long as the desk exists.
+/// Starts a thread that shows the lab's progress until `shared` is dropped.
 pub(crate) fn show_progress(desk: &Arc<Desk>) {
     let desk: Weak<Desk> = Arc::downgrade(desk);
     std::thread::spawn(move || {
@@ -113,7 +113,7 @@ pub(crate) fn show_progress(desk: &Arc<Desk>) {
     });
 }
 
-/// A closed pipe is no reason to stop a trial, so errors are dropped.
+/// Prints without disturbing the progress bar. Errors are ignored, because a closed pipe must not stop a trial.
 fn above_bar(print: impl FnOnce() -> std::io::Result<()>) {
     if BAR.message().is_empty() { print() } else { BAR.suspend(print) }.ok();
 }

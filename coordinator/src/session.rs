@@ -1,4 +1,4 @@
-//! A lab at work: its driver, and the threads around it. Commands give it tasks, and do its paperwork.
+//! Starts and stops a lab's driver and the threads around it. Commands run tasks on a session, and handle its events.
 
 use crate::camera::Camera;
 use crate::config::{Config, Passwords};
@@ -23,7 +23,7 @@ use std::sync::mpsc::{self, Receiver};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-/// Lets the last order to stand, and the last cue, leave before the program ends.
+/// Time for the last hold order, and a script's last observation, to be sent before the program exits.
 const PARTING_TIME: Duration = Duration::from_millis(50);
 const LONGEST_FAREWELL: Duration = Duration::from_secs(2);
 const LONGEST_STOP_WRITE: Duration = Duration::from_secs(5);
@@ -33,17 +33,17 @@ pub(crate) struct Options {
     pub is_fast: bool,
     /// Whether the robots stand until Start is pressed.
     pub waits: bool,
-    /// For a virtual room.
+    /// The seed of a virtual room.
     pub seed: u64,
-    /// The port on which agents in other processes drive its robots.
+    /// The port through which agents in other processes drive the virtual robots.
     pub external_agents: Option<u16>,
-    /// In virtual time, how an earlier run of a campaign left the room.
+    /// In virtual time, the robots' state at the end of a campaign's previous run.
     pub leftovers: Vec<Leftover>,
-    /// What that run has learnt of the robots.
+    /// The motor and battery estimates from a campaign's previous run.
     pub fleet: Fleet,
 }
 
-/// Dropping it holds the robots.
+/// A running lab. Dropping it stops the robots.
 pub(crate) struct Session {
     pub desk: Arc<Desk>,
     pub inbox: Inbox,
@@ -59,7 +59,8 @@ pub(crate) struct Session {
 }
 
 impl Session {
-    /// Starts the driver, so that the operator is heard from here on. In real time the lab is still deaf and blind.
+    /// Starts the driver, which accepts commands from now on. A real-time lab has no broker or camera until
+    /// [`Self::open`].
     pub(crate) fn start(config: Arc<Config>, mut options: Options) -> Result<Self> {
         ensure!(
             config.is_virtual() || options.external_agents.is_none(),
@@ -113,7 +114,7 @@ impl Session {
         })
     }
 
-    /// Gives a lab in real time its broker and its camera.
+    /// Connects to the broker and opens the camera, unless the lab runs in virtual time.
     pub(crate) fn open(&mut self) -> Result<()> {
         if !self.options.is_fast {
             self.connect()?;
@@ -122,7 +123,8 @@ impl Session {
         Ok(())
     }
 
-    /// Connects to the broker, which it starts first if it is the embedded one, and claims it. Returns its address.
+    /// Connects to the broker, checks for other coordinators, and returns the broker's address. The embedded broker is
+    /// started first, if it is used.
     pub(crate) fn connect(&mut self) -> Result<BrokerAddress> {
         let settings = &self.config.broker;
         let from_environment = std::env::var("JOSTLE_MQTT_PASSWORD").ok().filter(|password| !password.is_empty());
@@ -139,7 +141,7 @@ impl Session {
         let radio = Radio { link: self.link.clone(), inbox: self.inbox.clone(), room: self.room.clone() };
         radio.connect(&address, from_environment.or(password_of(COORDINATOR_USER)), robots.len())?;
 
-        // Virtual agents come only after the claim, so that they cannot disturb a real lab on this broker.
+        // Virtual agents start only after this check, so that they cannot disturb a real lab on the same broker.
         let brings_agents = self.room.is_some() && self.options.external_agents.is_none();
         self.run(Task::Claim { brings_agents }, |_| Ok(()))?;
         match (&self.room, self.options.external_agents) {
@@ -170,7 +172,7 @@ impl Session {
         Ok(())
     }
 
-    /// Has the lab do a task. `file` takes its papers, and may take as long as it likes.
+    /// Runs a task to its end. `on_event` may block without delaying the driver.
     pub(crate) fn run(&self, task: Task, mut file: impl FnMut(Paper) -> Result<()>) -> Result<()> {
         self.inbox.request(Request::Begin(task));
         loop {
@@ -194,7 +196,7 @@ impl Session {
 
 impl Drop for Session {
     fn drop(&mut self) {
-        // A script may be thinking when its trial ends, and would then find nobody to tell it the result.
+        // A script may still be computing when its trial ends. Give it time to collect the result.
         let deadline = Instant::now() + LONGEST_FAREWELL;
         while self.desk.has_news_for_the_script() && Instant::now() < deadline {
             std::thread::sleep(PARTING_TIME);

@@ -6,13 +6,13 @@ use signal_hook::flag;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-/// What shells report for a program that Ctrl-C ended.
+/// The conventional exit code after Ctrl-C.
 pub(crate) const INTERRUPTED: i32 = 130;
 
 pub(crate) struct Signals(Arc<AtomicUsize>);
 
 impl Signals {
-    /// From here on a signal ends the work in good order. A second Ctrl-C ends the program at once.
+    /// Installs the handlers. A signal then starts an orderly shutdown, and a second Ctrl-C exits at once.
     pub(crate) fn catch() -> std::io::Result<Self> {
         let caught = Arc::new(AtomicUsize::new(0));
         let is_ending = Arc::new(AtomicBool::new(false));
@@ -22,12 +22,12 @@ impl Signals {
             flag::register_usize(signal, caught.clone(), signal as usize)?;
             flag::register(signal, is_ending.clone())?;
         }
-        // Caught, a file size limit fails the write as a full disk does. Uncaught, it kills.
+        // Exceeding a file size limit kills the process by default. With a handler, the write fails as on a full disk.
         flag::register(SIGXFSZ, Arc::default())?;
         Ok(Self(caught))
     }
 
-    /// The signal that has come since the last call.
+    /// The signal received since the last call, if any.
     pub(crate) fn take(&self) -> Option<Signal> {
         match self.0.swap(0, Ordering::Relaxed) as i32 {
             SIGINT => Some(Signal::CtrlC),

@@ -1,6 +1,6 @@
 //! A real lab's emergency stop, kept in a file beside its configuration so that it outlasts the coordinator.
 //!
-//! The stop is in force while the file exists, whatever it holds, so a power cut in mid-write loses nothing.
+//! The stop is in force while the file exists, whatever its contents, so a power cut during the write loses nothing.
 
 use crate::inbox::{Inbox, Request};
 use anyhow::{Context, Result};
@@ -14,25 +14,25 @@ use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-/// A folder of its own, so that a service can write there and not to the configuration.
+/// The file has its own folder, so that a service can be allowed to write there but not to the configuration.
 const PLACE: &str = "jostle-state/stop.json";
-/// Well within the time for which a coordinator that was suspended listens before it moves anything.
+/// Well below the time for which a resumed coordinator listens before it moves any robot.
 const WATCH_INTERVAL: Duration = Duration::from_millis(150);
 
 pub(crate) struct StopFile(PathBuf);
 
-/// Keeps the file in step with the lab, on a thread of its own.
+/// A handle to the thread that keeps the stop file in step with the lab.
 #[derive(Clone)]
 pub(crate) struct Keeper {
     changes: Sender<bool>,
     unwritten: Arc<AtomicUsize>,
-    /// Why the latest change could not be made.
+    /// Why the latest write or removal failed.
     failure: Arc<Mutex<Option<String>>>,
 }
 
 impl StopFile {
     pub(crate) fn beside(config: &Path) -> Self {
-        // A link to a lab's configuration is the same lab.
+        // A symbolic link to a configuration means the same lab, so it must give the same stop file.
         let target = config.is_symlink().then(|| config.canonicalize().ok()).flatten();
         Self(target.as_deref().unwrap_or(config).with_file_name(PLACE))
     }
@@ -41,7 +41,7 @@ impl StopFile {
         &self.0
     }
 
-    /// Also if that cannot be found out, as when another user has made its folder.
+    /// Whether the file exists. Also true if that is unknown, as when another user owns the folder.
     pub(crate) fn is_in_force(&self) -> bool {
         self.0.try_exists().unwrap_or_else(|error| error.kind() != io::ErrorKind::NotADirectory)
     }
@@ -74,7 +74,7 @@ impl StopFile {
         }
     }
 
-    /// Also presses the stop when another program makes the file.
+    /// Starts the writer's thread. The thread also stops the lab when another program creates the file.
     pub(crate) fn keep(self, inbox: Inbox) -> Keeper {
         let (changes, changed) = mpsc::channel();
         let keeper = Keeper { changes, unwritten: Arc::default(), failure: Arc::default() };
@@ -119,7 +119,7 @@ impl Keeper {
         self.unwritten.load(Ordering::Acquire) == 0
     }
 
-    /// Why the file may not show the lab's stop.
+    /// Why the file may not match the lab's stop, if it may not.
     pub(crate) fn shortfall(&self) -> Option<String> {
         if !self.is_up_to_date() {
             return Some("the stop may not outlast this program: the disk has not yet taken it".into());

@@ -1,4 +1,4 @@
-//! How fast a trial goes into InfluxDB 3's stand-in, beside the real 1.6.7.
+//! Measures the upload rate to the mock of InfluxDB 3, and to a real InfluxDB 1.6.7.
 
 use jostle_system_tests::{Folder, Front, Influx, TOKEN, now};
 

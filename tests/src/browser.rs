@@ -18,7 +18,7 @@ impl Browser {
         let mut arguments: Vec<String> = switches.split(' ').map(|switch| format!("--{switch}")).collect();
         arguments.push(format!("--user-data-dir={}", profile.path("profile").display()));
         // Chromium refuses to run its sandbox as root.
-        // SAFETY: the call takes no arguments.
+        // SAFETY: `geteuid` has no preconditions.
         arguments.extend((unsafe { libc::geteuid() } == 0).then(|| "--no-sandbox".into()));
         let mut browser =
             Self { session: format!("http://127.0.0.1:{port}/session"), _driver: driver, _profile: profile };
@@ -43,7 +43,7 @@ impl Browser {
         wait_until(text, || self.text(selector).contains(text));
     }
 
-    /// The element's text, or nothing if it is hidden.
+    /// The element's text, or an empty string if the element is hidden.
     pub fn text(&self, selector: &str) -> String {
         let script = format!(
             "const found = document.querySelector({selector:?}); return found?.checkVisibility() ? found.textContent : ''"
@@ -86,7 +86,7 @@ impl Browser {
         self.post(&format!("{}/value", self.element(selector)), json!({"text": keys}));
     }
 
-    /// Waits, as a person would, until the control can be used: the page learns of a change after the robots do.
+    /// Waits until the control is visible and enabled, because the page learns of a change after the robots do.
     fn element(&self, selector: &str) -> String {
         let is_usable = format!(
             "const found = document.querySelector({selector:?}); return found?.checkVisibility() && !found.disabled"

@@ -1,4 +1,5 @@
-//! Stand-ins for InfluxDB 2 and 3: a front that behaves as their documents and source say, with the real 1.6.7 behind it.
+//! Mocks of InfluxDB 2 and 3. A proxy behaves as their documentation and source say, and stores in a real InfluxDB
+//! 1.6.7.
 
 use crate::{Influx, http, now, sleep};
 use reqwest::Url;
@@ -19,7 +20,7 @@ pub struct Front {
     state: Mutex<FrontState>,
 }
 
-/// What a test can set, and what the front has seen.
+/// The mock's settings, and its log of requests.
 #[derive(Default)]
 pub struct FrontState {
     pub paths: Vec<String>,
@@ -43,16 +44,16 @@ pub struct FrontState {
     pub integer_fields: Vec<(&'static str, &'static str)>,
     /// A path that always gets this status and body.
     pub fixed_reply: Option<(&'static str, u16, &'static str)>,
-    /// It refuses the login once it has taken so many points.
+    /// The login is refused once this many points have been accepted.
     pub quota: Option<usize>,
     pub has_five_databases: bool,
     pub guards_ping: bool,
     pub hides_version: bool,
-    /// It drops what it takes and lets nobody read, so that the server behind it costs no time.
+    /// Discards writes and refuses queries, so that the real server costs no time.
     pub is_a_sink: bool,
 }
 
-/// A status, a header's line or nothing, and a body.
+/// The status, an optional header line, and the body.
 type Reply = (u16, String, String);
 
 fn reply(status: u16, body: &str) -> Reply {
@@ -149,7 +150,7 @@ impl Front {
         let is_a_sink = self.state().is_a_sink;
         let stored = if is_a_sink { reply(204, "") } else { self.store(body) };
         if self.version == 3 {
-            // The next flush of its log.
+            // InfluxDB 3 replies at the next flush of its write-ahead log, which happens once a second.
             sleep((arrived.ceil() - now()).max(0.0));
         }
         stored

@@ -1,15 +1,15 @@
-//! A trial under way, with each robot's agent in a process of its own and a tap on its motors.
+//! A running lab for tests. Each robot's agent has its own process, and its motor duties are recorded.
 
 use crate::{Finished, Folder, Mosquitto, PI_4, Pi, Process, Relay, free_port, now, sleep, wait_until};
 use reqwest::blocking::Client;
 use serde_json::Value;
 
-/// A virtual lab that leaves most of the machine to the test.
+/// The configuration of a virtual lab with a small picture, which leaves most of the CPU to the test.
 pub const SMALL_CAMERA: &str = "[camera]\nsource = 'virtual'\nwidth = 1156\nheight = 868\n";
 /// A real lab of two robots, whose camera always shows the folder's `frame.gray`.
 pub const REAL_CAMERA: &str =
     "[camera]\nsource = 'rpicam'\nprogram = 'rpicam-stand-in'\nwidth = 800\nheight = 800\n[robots]\nids = [1, 2]\n";
-/// For a test that is about something else, and whose premise is that every robot stays connected.
+/// Configuration for tests that need every robot to stay connected.
 pub const RELIABLE_WIFI: &str = "[virtual]\nlink_stalls = 0\nfleet_loss_bursts = 0\n";
 const STOP_TIME: f64 = 0.3;
 
@@ -24,7 +24,7 @@ pub struct Lab {
     pub coordinator: Process,
     pub agents: Vec<Process>,
     pub broker: Mosquitto,
-    /// Between each agent and the broker.
+    /// The relay between each agent and the broker.
     pub links: Vec<Relay>,
     pub console: String,
     pub folder: Folder,
@@ -32,12 +32,12 @@ pub struct Lab {
 }
 
 enum Motors {
-    /// A tap between the agent and the virtual room.
+    /// A recording relay between the agent and the virtual room.
     Virtual(Relay),
     Real(Pi),
 }
 
-/// A folder with a picture of two robots in the arena, as `frame.jpg` and `frame.gray`, and where the robots are.
+/// Returns a folder with a picture of two robots, as `frame.jpg` and `frame.gray`, and the robots' states.
 pub fn photograph() -> (Folder, Value) {
     let (folder, lab) = (Folder::default(), Lab::start(2, "--wait"));
     wait_until("the robots", || lab.state()["activity"] == "Ready to start");
@@ -60,7 +60,7 @@ impl Console {
         wait_until(activity, || self.state()["activity"] == activity);
     }
 
-    /// Presses one of its buttons, which must be acknowledged.
+    /// Posts a command, and asserts that it succeeds.
     #[track_caller]
     pub fn press(&self, action: &str) {
         let reply = http().post(format!("{}api/v1/{action}", self.0)).send().unwrap();
@@ -69,7 +69,7 @@ impl Console {
 }
 
 impl Lab {
-    /// Robots here turn all the time, even when blocked, so any long stillness is a stop.
+    /// With this much noise, robots turn all the time, even when blocked. So any long standstill is a stop.
     pub fn start(robots: usize, flags: &str) -> Self {
         Self::start_in(Folder::default(), SMALL_CAMERA, robots, &format!("--sigma 3 {flags}"))
     }
@@ -78,7 +78,8 @@ impl Lab {
         Self::running(folder, config, robots, &format!("run --n {robots} {flags}"))
     }
 
-    /// Runs any of the coordinator's commands that use the lab. The robots are of the kind that the camera is.
+    /// Runs any coordinator command that uses the lab. A virtual camera gets virtual robots, and any other gets
+    /// emulated Pis.
     pub fn running(folder: Folder, config: &str, robots: usize, command: &str) -> Self {
         let broker = Mosquitto::open();
         let room = config.contains("source = 'virtual'").then(free_port);
@@ -136,7 +137,8 @@ impl Lab {
         }
     }
 
-    /// Watches for a second that these robots' motors were at zero within 300 ms of `fault_time`, and stay so.
+    /// Watches for a second, and asserts that these robots' motors stopped within 300 ms of `fault_time` and stayed
+    /// off.
     #[track_caller]
     pub fn assert_stand(&self, robots: impl IntoIterator<Item = usize>, fault_time: f64) {
         sleep(1.0);

@@ -26,7 +26,7 @@ use std::time::Duration;
 
 const PATIENCE: f64 = 60.0;
 
-/// Tests that run in real time must have the machine to themselves, so every test holds this.
+/// Serialises the tests. Every test takes this lock, because real-time tests need the whole machine.
 pub fn alone() -> MutexGuard<'static, ()> {
     static MACHINE: Mutex<()> = Mutex::new(());
     MACHINE.lock().unwrap_or_else(PoisonError::into_inner)
@@ -34,7 +34,7 @@ pub fn alone() -> MutexGuard<'static, ()> {
 
 pub fn kernel_clock(clock: libc::clockid_t) -> f64 {
     let mut now = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: the call writes only to `now`.
+    // SAFETY: `clock_gettime` needs a writable `timespec`, and `now` is a local one.
     unsafe { libc::clock_gettime(clock, &mut now) };
     now.tv_sec as f64 + now.tv_nsec as f64 * 1e-9
 }
@@ -66,7 +66,7 @@ pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
     wait_for(what, || holds().then_some(()));
 }
 
-/// A free port below the range that the kernel hands to outgoing connections, which could take it meanwhile.
+/// A free port below the ephemeral range, so that no outgoing connection can take it before the test does.
 pub fn free_port() -> u16 {
     static TRIED: std::sync::atomic::AtomicU32 = std::sync::atomic::AtomicU32::new(0);
     wait_for("a free port", || {
@@ -76,7 +76,7 @@ pub fn free_port() -> u16 {
     })
 }
 
-/// A file of the repository.
+/// The absolute path of a file in the repository.
 pub fn in_repository(path: &str) -> String {
     format!("{}/../{path}", env!("CARGO_MANIFEST_DIR"))
 }

@@ -36,7 +36,7 @@ impl Mqtt {
         self.client.publish(topic, QoS::AtMostOnce, retain, payload).ok();
     }
 
-    /// Topics and payloads, until none comes for `seconds`.
+    /// Yields topics and payloads, until no message arrives for `seconds`.
     pub fn messages(&self, seconds: f64) -> impl Iterator<Item = (String, Vec<u8>)> {
         std::iter::from_fn(move || self.messages.recv_timeout(Duration::from_secs_f64(seconds)).ok())
     }

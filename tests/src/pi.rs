@@ -1,4 +1,4 @@
-//! A Raspberry Pi with emulated GPIO, on which the real agent drives real motors as far as it can tell.
+//! An emulated Raspberry Pi, on which the real agent runs its GPIO code.
 
 use crate::{Folder, Process, built};
 
@@ -13,7 +13,7 @@ pub struct Pi {
 }
 
 impl Pi {
-    /// `settings` go on from the `[motors]` table of its `agent.toml`.
+    /// `settings` is appended to the `[motors]` table of the Pi's `agent.toml`.
     pub fn new([revision, label, registers]: [&str; 3], robot: usize, broker: u16, settings: &str) -> Self {
         let folder = Folder::default();
         folder.write("cpuinfo", format!("Revision\t: {revision}\n"));
@@ -26,7 +26,7 @@ impl Pi {
         Self { folder }
     }
 
-    /// The command line that runs `robot-agent` on it.
+    /// The command line that runs `robot-agent` with the GPIO emulator.
     pub fn agent_line(command: &str) -> String {
         format!("GPIO_EMULATOR=. LD_PRELOAD={} robot-agent {command}", built("libgpio_emulator.so").display())
     }

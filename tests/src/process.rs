@@ -11,7 +11,7 @@ fn first_console_port() -> u32 {
     10_000 + 16 * (std::process::id() % 600)
 }
 
-/// Left to itself, `coordinator run` draws a new room each time, and a test's failure could not be repeated.
+/// Adds a seed to `coordinator run`, which would otherwise pick a random one and make failures unrepeatable.
 fn with_seed(line: &str) -> String {
     let is_trial = format!(" {line}").contains(" coordinator run ");
     if !is_trial || line.contains("--seed") {
@@ -53,7 +53,8 @@ impl Folder {
         self.write(name, [&jpeg[..2], one_tag, &[orientation, 0, 0, 0, 0, 0, 0], &jpeg[2..]].concat());
     }
 
-    /// A shell command line, with the built programs on the path. It must be one program, which replaces the shell.
+    /// Starts a shell command line, with the built programs on the path. It must be one program, which replaces the
+    /// shell.
     /// `JOSTLE_TEST_PATH` puts other builds first, such as those from packages.
     pub fn start(&self, line: &str) -> Process {
         let line = with_seed(line);
@@ -117,7 +118,7 @@ impl Process {
     }
 
     pub fn signal(&self, signal: i32) {
-        // SAFETY: the call takes no pointers.
+        // SAFETY: `kill` takes no pointers, so it has no memory requirements.
         unsafe { libc::kill(self.id() as i32, signal) };
     }
 
@@ -125,12 +126,12 @@ impl Process {
         self.child.try_wait().unwrap().is_none()
     }
 
-    /// What it has printed so far, on standard output and on standard error.
+    /// The standard output and standard error so far.
     pub fn output(&self) -> [String; 2] {
         [&self.stdout, &self.stderr].map(|file| String::from_utf8_lossy(&std::fs::read(file).unwrap()).into())
     }
 
-    /// Waits for a line that holds `text`, and returns the word that follows that.
+    /// Waits for a line that contains `text`, and returns the word that follows `text`.
     #[track_caller]
     pub fn await_text(&mut self, text: &str) -> String {
         wait_for(text, || {

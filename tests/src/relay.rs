@@ -1,4 +1,5 @@
-//! A TCP relay that a test can listen in on, slow down, hold up, cut, or have the kernel drop packets of.
+//! A TCP relay for fault injection. A test can record, delay, pause or cut its traffic, or have the kernel drop
+//! packets.
 
 use crate::{now, sleep};
 use std::io::{Read, Write};
@@ -53,7 +54,7 @@ impl Relay {
         Self { port, state }
     }
 
-    /// While held, bytes pile up, and they are handed over afterwards.
+    /// While the relay is paused, bytes accumulate. They are delivered afterwards.
     pub fn hold(&self, held: bool) {
         self.state.held.store(held, Ordering::Relaxed);
     }
@@ -63,21 +64,22 @@ impl Relay {
         self.state.cut.store(cut, Ordering::Relaxed);
     }
 
-    /// While set, the kernel drops every packet from a client, acknowledgements too, so both ends back off.
+    /// While set, the kernel drops every packet from a client, including acknowledgements, so both ends back off.
     pub fn drop_packets(&self, drops: bool) {
-        // Packets come with a time to live of 64. Unlike a socket filter, this needs no privilege.
+        // Packets arrive with a time to live of 64, so a higher minimum drops them. Unlike a socket filter, this needs
+        // no privilege.
         let least_time_to_live: libc::c_int = if drops { 255 } else { 0 };
         let size = size_of_val(&least_time_to_live) as libc::socklen_t;
         for client in self.state.clients.lock().unwrap().iter().filter_map(Weak::upgrade) {
             let value = (&raw const least_time_to_live).cast();
-            // SAFETY: the kernel copies the value, which outlives the call.
+            // SAFETY: `value` must point to `size` readable bytes. It points to the local `min_time_to_live`.
             let result =
                 unsafe { libc::setsockopt(client.as_raw_fd(), libc::IPPROTO_IP, libc::IP_MINTTL, value, size) };
             assert_eq!(result, 0, "{}", std::io::Error::last_os_error());
         }
     }
 
-    /// What goes to clients takes this many seconds more.
+    /// Delays the data sent to clients by this many seconds.
     pub fn delay(&self, seconds: f64) {
         *self.state.delay.lock().unwrap() = seconds;
     }
@@ -86,7 +88,7 @@ impl Relay {
         self.state.heard.lock().unwrap().clone()
     }
 
-    /// As a tap on a virtual robot's motors: the times at which they were set, and whether they were set to turn.
+    /// For a relay on a motor port: the times at which the duties were set, and whether any was non-zero.
     pub fn duties(&self) -> Vec<(f64, bool)> {
         let mut duties = Vec::new();
         for (time, bytes) in self.heard() {
@@ -99,7 +101,7 @@ impl Relay {
 }
 
 impl State {
-    /// It goes on listening to a client when the server is gone.
+    /// Forwards one direction. A client's data is still recorded when the server is unreachable.
     fn pass_on(&self, mut from: TcpStream, to: Option<TcpStream>, is_client: bool) {
         from.set_nodelay(true).ok();
         let (under_way, arriving) = mpsc::channel();
@@ -120,7 +122,7 @@ impl State {
     }
 }
 
-/// Writes each piece when it is due.
+/// Writes each chunk at its due time.
 fn deliver(mut to: TcpStream, arriving: &Receiver<(f64, Vec<u8>)>, closes: bool) {
     for (due, bytes) in arriving {
         sleep((due - now()).max(0.0));

@@ -149,14 +149,15 @@ pub fn read<T: DeserializeOwned>(payload: &[u8]) -> Result<T, String> {
     serde_json::from_value(value).map_err(|error| error.to_string())
 }
 
-/// Obeys every observation that is meant for it, and says nothing of where its motors are. It ends when dropped.
+/// An agent of release 0.1.0. It obeys every observation for its boot, and does not report whether its robot is real or
+/// virtual. It exits when dropped.
 pub struct Agent {
     orders: Arc<Mutex<Vec<(f64, Order)>>>,
     ended: Arc<AtomicBool>,
 }
 
 impl Agent {
-    /// With the port of a virtual room it drives a robot there. Without, it stands for a real robot.
+    /// With `room`, the port of a virtual room, the agent drives a robot there. Without, it poses as a real robot.
     pub fn start(robot: u16, broker: u16, room: Option<u16>) -> Self {
         let agent = Self { orders: Arc::default(), ended: Arc::default() };
         let orders = agent.orders.clone();

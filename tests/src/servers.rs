@@ -1,4 +1,4 @@
-//! Mosquitto and InfluxDB.
+//! Starts real Mosquitto and InfluxDB servers for a test.
 
 use crate::{Folder, Process, free_port, http, wait_until};
 use serde_json::Value;

@@ -257,7 +257,7 @@ fn every_trajectory_case_gives_its_truth() {
             "aruco_with_corner_markers" => {
                 moves_truly && report["inputs"].to_string().contains("96, 97, 98, 99 never move")
             }
-            // The control's first 40 s, alone, give this radius.
+            // This case has only the control trial's first 40 s, which give this radius.
             "influx2_pivoted" => {
                 moves_truly && is_within(&report["effective_radius"], 0.2124, 0.01) && settings[0]["duration"] == 40.0
             }

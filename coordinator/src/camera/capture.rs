@@ -7,8 +7,9 @@ use anyhow::{Result, ensure};
 use opencv::prelude::*;
 use opencv::videoio::{self, VideoCapture, VideoWriter};
 
-/// Video4Linux's `V4L2_EXPOSURE_MANUAL`, and the seconds in a step of `V4L2_CID_EXPOSURE_ABSOLUTE`.
+/// Video4Linux's `V4L2_EXPOSURE_MANUAL`.
 const MANUAL_EXPOSURE: f64 = 1.0;
+/// Seconds per unit of `V4L2_CID_EXPOSURE_ABSOLUTE`.
 const EXPOSURE_UNIT: f64 = 1e-4;
 
 pub(super) fn film(settings: &CameraSettings, outlet: &mut Outlet) -> Result<()> {
@@ -51,7 +52,7 @@ fn open_usb(settings: &CameraSettings) -> Result<VideoCapture> {
     ] {
         capture.set(property, value)?;
     }
-    // Left to itself, a camera lengthens its exposure until markers smear and frames come late.
+    // Automatic exposure lengthens until markers smear and frames arrive late.
     let is_fixed = capture.set(videoio::CAP_PROP_AUTO_EXPOSURE, MANUAL_EXPOSURE)?
         && capture.set(videoio::CAP_PROP_EXPOSURE, (settings.shutter / EXPOSURE_UNIT).round().max(1.0))?;
     if !is_fixed {

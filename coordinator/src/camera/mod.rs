@@ -1,4 +1,4 @@
-//! Cameras. Each runs on a thread of its own, keeps only its newest frame, and restarts when it fails.
+//! Camera threads. Each keeps only its newest frame, and restarts the capture after a failure.
 
 mod capture;
 mod rendered;
@@ -22,7 +22,7 @@ const RESTART_PAUSE: Duration = Duration::from_millis(300);
 /// A longer gap between two captures, in frame intervals, means that a frame is missing.
 const MAX_FRAME_INTERVALS: f64 = 1.8;
 
-/// Delivers frames until the outlet closes or the camera fails.
+/// Delivers frames until the sink closes or the camera fails.
 type Film = Box<dyn FnMut(&mut Outlet) -> Result<()> + Send>;
 
 pub(crate) struct Shot {
@@ -38,7 +38,7 @@ pub(crate) struct Camera {
 
 #[derive(Default)]
 struct Slot {
-    /// The newest frame that has not been taken, and why the camera last failed if no frame has come since.
+    /// The newest unread frame, and the camera's last error if no frame has arrived since.
     state: Mutex<(Option<Shot>, Option<String>)>,
     changed: Condvar,
     closing: AtomicBool,
@@ -47,14 +47,14 @@ struct Slot {
 /// Where a camera's thread puts its frames.
 struct Outlet {
     slot: Arc<Slot>,
-    /// Images are used again, since fresh pages for each would cost more than tracking does.
+    /// A buffer pool. Faulting in fresh pages for each frame would cost more than tracking does.
     images: Vec<Arc<Gray>>,
     frame_time: f64,
     last_capture: Option<Instant>,
 }
 
 impl Camera {
-    /// Starts the configured camera, which needs a room if it is virtual. Success means that a frame has come.
+    /// Starts the configured camera and waits for its first frame. A virtual camera needs `room`.
     pub(crate) fn open(config: &Config, room: Option<LiveRoom>, seed: u64) -> Result<Self> {
         let settings = config.camera.clone();
         let mut film: Film = match settings.source {
@@ -97,7 +97,7 @@ impl Camera {
         bail!("the camera gave no frame in {} s; check the [camera] settings", FIRST_FRAME_TIMEOUT.as_secs())
     }
 
-    /// The newest frame, waiting up to 0.1 s for one. Without one, the reason if it is known.
+    /// Waits up to 0.1 s for the newest frame. The error holds the camera's failure, if one is known.
     pub(crate) fn next(&self) -> Result<Shot, Option<String>> {
         let waited = self.slot.changed.wait_timeout_while(self.slot.state(), FRAME_WAIT, |state| state.0.is_none());
         let (mut state, _) = waited.unwrap_or_else(PoisonError::into_inner);
@@ -108,7 +108,7 @@ impl Camera {
 impl Drop for Camera {
     fn drop(&mut self) {
         self.slot.closing.store(true, Ordering::Relaxed);
-        // A driver that hangs in a read must not hang the program too.
+        // A device driver that hangs in a read must not hang the program too.
         let deadline = Instant::now() + Duration::from_secs(1);
         while !self.thread.is_finished() && Instant::now() < deadline {
             std::thread::sleep(Duration::from_millis(5));
@@ -127,7 +127,7 @@ impl Outlet {
         self.slot.closing.load(Ordering::Relaxed)
     }
 
-    /// Has `fill` draw a frame and say when it was captured, and passes the frame on.
+    /// Publishes a frame. `fill` writes the pixels and returns the capture time.
     fn deliver(&mut self, fill: impl FnOnce(&mut Gray) -> Result<Instant>) -> Result<()> {
         let free = self.images.iter().position(|image| Arc::strong_count(image) == 1);
         let mut image = free.map(|index| self.images.swap_remove(index)).unwrap_or_default();

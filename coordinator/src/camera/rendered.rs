@@ -9,7 +9,7 @@ use jostle_virtual_lab::{Optics, Renderer};
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-/// Notes where the markers are at each capture, and draws them when the camera's lag has passed.
+/// Samples the markers' poses at each capture time, and renders them once the camera's lag has passed.
 pub(super) fn film(room: &LiveRoom, renderer: &mut Renderer, config: &Config, outlet: &mut Outlet) -> Result<()> {
     let settings = &config.camera;
     let flaws = config.virtual_lab.flaws();

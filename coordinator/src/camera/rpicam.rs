@@ -1,7 +1,7 @@
 //! Raspberry Pi cameras, through `rpicam-vid`.
 //!
-//! It writes YUV 4:2:0 frames with padded rows and no header to standard output, and after each a text record of
-//! metadata to a second pipe. The Y plane is the grey image.
+//! The program writes YUV 4:2:0 frames with padded rows and no header to standard output. After each frame it writes a
+//! text record of metadata to a second pipe. The Y plane is the grey image.
 
 use super::Outlet;
 use super::timestamps::{CaptureTimes, instant_of};
@@ -18,7 +18,7 @@ use std::time::{Duration, Instant};
 
 const PROGRAMS: [&str; 2] = ["rpicam-vid", "libcamera-vid"];
 const START_TIMEOUT: Duration = Duration::from_secs(10);
-/// On a sensor time-out the program does not exit, so silence is the only sign.
+/// `rpicam-vid` does not exit on a sensor timeout, so missing frames are the only sign of one.
 const FRAME_TIMEOUT: Duration = Duration::from_secs(2);
 const METADATA_WAIT: Duration = Duration::from_millis(4);
 const PI_5_ALIGNMENT: usize = 128;
@@ -43,7 +43,7 @@ struct Process {
 }
 
 impl Rpicam {
-    /// Finds the program, and the row padding unless it is configured.
+    /// Finds the program, and measures the row padding unless `row_alignment` is configured.
     pub(super) fn find(settings: CameraSettings) -> Result<Self> {
         let folders: Vec<_> = std::env::var_os("PATH").iter().flat_map(std::env::split_paths).collect();
         let installed = PROGRAMS.into_iter().find(|name| folders.iter().any(|folder| folder.join(name).is_file()));
@@ -80,7 +80,7 @@ impl Rpicam {
         Ok(())
     }
 
-    /// The stride that one frame's size implies, or `None` if the program does not stop after one.
+    /// The stride that one frame's size implies, or `None` if the program does not stop after one frame.
     fn measure_stride(&self) -> Result<Option<usize>> {
         let CameraSettings { width, height, .. } = self.settings;
         let (mut process, rows) = (self.start(&["--frames", "1"])?, height * 3 / 2);
@@ -116,8 +116,10 @@ impl Rpicam {
             command.args(["--mode", &self.settings.mode]);
         }
         tracing::debug!("starting the camera: {command:?}");
-        // Its own group keeps Ctrl-C from it, and the death signal frees the camera if the coordinator is killed.
-        // SAFETY: both calls are safe between fork and exec.
+        // A separate process group keeps Ctrl-C from the child. The death signal frees the camera if the coordinator is
+        // killed.
+        // SAFETY: code between fork and exec must be async-signal-safe. The closure makes only two system calls, and
+        // neither allocates nor locks.
         unsafe {
             command.process_group(0).pre_exec(move || {
                 libc::fcntl(descriptor, libc::F_SETFD, 0);
@@ -129,7 +131,8 @@ impl Rpicam {
             command.spawn().with_context(|| format!("cannot run {}; check camera.program", self.program))?;
         let (frames, complaints) =
             child.stdout.take().zip(child.stderr.take()).context("the camera's pipes are missing")?;
-        // SAFETY: the descriptor is open. A refusal leaves the pipe as it was.
+        // If the kernel refuses, the pipe keeps its default size.
+        // SAFETY: `F_SETPIPE_SZ` takes no pointer, and `frames` keeps the descriptor open.
         unsafe { libc::fcntl(frames.as_raw_fd(), libc::F_SETPIPE_SZ, PIPE_BYTES) };
         let (stamp, stamps) = mpsc::channel();
         std::thread::spawn(move || {
@@ -154,7 +157,7 @@ impl Rpicam {
 }
 
 impl Process {
-    /// Explains a failed read in the program's own words.
+    /// Kills the child, and explains a failed read by quoting its standard error.
     fn failure(&mut self, program: &str, error: &io::Error) -> anyhow::Error {
         self.kill();
         let deadline = Instant::now() + Duration::from_millis(200);
@@ -179,7 +182,7 @@ impl Process {
 
     fn kill(&mut self) {
         if self.child.try_wait().is_ok_and(|status| status.is_none()) {
-            // SAFETY: the child has not been reaped, so its group is still ours.
+            // SAFETY: `kill` takes no pointers. The child has not been reaped, so its group id cannot have been reused.
             unsafe { libc::kill(-(self.child.id() as i32), libc::SIGKILL) };
             self.child.wait().ok();
         }
@@ -189,7 +192,7 @@ impl Process {
 impl Read for Process {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let mut wanted = libc::pollfd { fd: self.frames.as_raw_fd(), events: libc::POLLIN, revents: 0 };
-        // SAFETY: the call reads and writes only `wanted`.
+        // SAFETY: `poll` needs an array of the given length. `request` is one live `pollfd`, and the length is 1.
         match unsafe { libc::poll(&mut wanted, 1, self.timeout.as_millis() as i32) } {
             0 => Err(io::ErrorKind::TimedOut.into()),
             ..0 => Err(io::Error::last_os_error()),

@@ -1,8 +1,8 @@
-//! When a frame was captured: from its timestamp, or else by the configured lag.
+//! Capture times of frames, from their timestamps or else from the configured lag.
 
 use std::time::{Duration, Instant};
 
-/// An older timestamp is on another clock than it is taken to be.
+/// Seconds. A timestamp that seems older must be on a different clock.
 const MAX_FRAME_AGE: f64 = 30.0;
 
 pub(super) struct CaptureTimes {
@@ -16,7 +16,7 @@ impl CaptureTimes {
         Self { assumed_lag, was_stamped: None }
     }
 
-    /// `stamped` is the capture time by the frame's own timestamp.
+    /// Returns a frame's capture time. `stamped` is the frame's own timestamp, if it has a usable one.
     pub(super) fn resolve(&mut self, stamped: Option<Instant>) -> Instant {
         let lag = self.assumed_lag;
         let has_changed = self.was_stamped.replace(stamped.is_some()) != Some(stamped.is_some());
@@ -32,7 +32,7 @@ impl CaptureTimes {
     }
 }
 
-/// The instant at which one of the kernel's clocks read `stamp` seconds, if that is plausible for a frame.
+/// Converts a reading of a kernel clock, in seconds, to an `Instant`. Returns `None` if the age is implausible.
 pub(super) fn instant_of(clock: libc::clockid_t, stamp: f64) -> Option<Instant> {
     let age = kernel_clock(clock) - stamp;
     let is_plausible = (0.0..MAX_FRAME_AGE).contains(&age);
@@ -48,7 +48,7 @@ fn seconds_ago(seconds: f64) -> Instant {
 
 pub(crate) fn kernel_clock(clock: libc::clockid_t) -> f64 {
     let mut now = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: the call writes only to `now`.
+    // SAFETY: `clock_gettime` needs a writable `timespec`, and `now` is a local one.
     unsafe { libc::clock_gettime(clock, &mut now) };
     now.tv_sec as f64 + now.tv_nsec as f64 / 1e9
 }

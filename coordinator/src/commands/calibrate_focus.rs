@@ -1,4 +1,4 @@
-//! `coordinator calibrate focus`
+//! `coordinator calibrate focus`: a coarse-to-fine search for the sharpest lens position.
 
 use crate::camera::Camera;
 use crate::config::{Calibration, CameraSettings, CameraSource, Config};
@@ -9,7 +9,7 @@ use serde_json::json;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-/// The whole travel is tried in the first step. Each further one looks around the best so far.
+/// The step size of each pass. The first pass covers the lens's whole travel, and later ones refine the best position.
 const STEPS: [f64; 3] = [1.0, 0.25, 0.0625];
 /// The lens moves while the first frames are taken.
 const SETTLING_FRAMES: usize = 6;
@@ -55,7 +55,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     Ok(())
 }
 
-/// Every position that was tried, with the sharpest last.
+/// Returns every sample, sorted with the sharpest last.
 fn sweep(mut measure: impl FnMut(f64) -> Result<f64>) -> Result<Vec<Sample>> {
     let mut samples: Vec<Sample> = Vec::new();
     let mut range = 0.0..=CameraSettings::LAST_LENS_POSITION;
@@ -73,7 +73,8 @@ fn sweep(mut measure: impl FnMut(f64) -> Result<f64>) -> Result<Vec<Sample>> {
     Ok(samples)
 }
 
-/// `rpicam-vid` takes a position only when it starts.
+/// The mean sharpness at a lens position. The camera is restarted, because `rpicam-vid` sets the position only at
+/// start.
 fn measure(config: &mut Config, position: f64) -> Result<f64> {
     config.camera.lens_position = Some(position);
     let camera = Camera::open(config, None, 0)?;

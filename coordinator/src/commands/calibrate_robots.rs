@@ -1,4 +1,4 @@
-//! `coordinator calibrate robots`
+//! `coordinator calibrate robots`: measures each robot's marker and drive, and saves the results.
 
 use super::LabArgs;
 use crate::config::Calibration;
@@ -57,7 +57,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
             }
             Paper::Calibrated(id, Ok(robot)) => {
                 report(&robot, config.motion.speed);
-                // An older claim to this marker is now known to be wrong.
+                // Another robot's earlier entry for this marker is now known to be wrong.
                 calibration.robots.retain(|other| other.id != id && other.marker != robot.marker);
                 calibration.robots.push(robot);
                 has_results = true;

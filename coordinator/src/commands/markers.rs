@@ -1,4 +1,4 @@
-//! `coordinator markers`
+//! `coordinator markers`: writes a printable PDF of markers and a calibration board.
 
 use crate::config::Config;
 use crate::output;
@@ -13,7 +13,7 @@ use serde_json::json;
 use std::path::PathBuf;
 
 const POINTS_PER_MM: f32 = 72.0 / 25.4;
-/// In millimetres, as are all lengths here.
+/// All lengths in this file are in millimetres.
 const MARGIN: f32 = 10.0;
 const HEADING_HEIGHT: f32 = 14.0;
 const LABEL_HEIGHT: f32 = 6.0;

@@ -50,7 +50,7 @@ struct LabArgs {
     console: Option<SocketAddr>,
 }
 
-/// Where trials go.
+/// Which InfluxDB receives the trials.
 #[derive(clap::Args)]
 struct DatabaseArgs {
     /// Also copy trials to this InfluxDB. The login comes from INFLUX_TOKEN, or INFLUX_USERNAME and INFLUX_PASSWORD.
@@ -66,13 +66,13 @@ impl LabArgs {
         let mut config = self.config_as_written()?;
         if self.fast && !config.is_virtual() {
             config.camera.source = Some(CameraSource::Virtual);
-            // The real robots' quirks are not the virtual ones'.
+            // The real robots' calibration does not apply to virtual robots.
             config.calibration = Calibration::default();
         }
         Ok(config)
     }
 
-    /// Even with `--fast`, a real lab's configuration is still that of a real lab.
+    /// The configuration before `--fast` replaces a real camera with the virtual one.
     fn config_as_written(&self) -> Result<Config> {
         let mut config = Config::load(self.config.as_deref())?;
         config.broker.url = self.broker.clone().or(config.broker.url);
@@ -89,7 +89,7 @@ impl LabArgs {
         Options { is_fast: self.fast, waits, seed, external_agents: self.external_agents, ..Options::default() }
     }
 
-    /// Says which lab this is, and starts its driver and its console. Ctrl-C is caught from here on.
+    /// Prints which lab is used, and starts its driver and console. Ctrl-C is caught from here on.
     fn start(&self, config: &Arc<Config>, options: Options, records: Option<&Path>) -> Result<Session> {
         let broker = match config.broker_address()? {
             Some(address) => format!("the broker {address}"),
@@ -143,7 +143,7 @@ fn rooms() -> impl TypedValueParser<Value = RoomKind> {
     names.try_map(|name| serde_json::from_value(name.to_lowercase().into()))
 }
 
-/// A wrong login or address is refused before any robot moves. A server that is down is tried during the trial.
+/// Fails on a wrong login or address, before any robot moves. An unavailable server is retried during the trial.
 fn open_database(config: &Config) -> Result<Option<Database>> {
     let mut database = config.database()?;
     match database.as_mut().map(Database::prepare) {

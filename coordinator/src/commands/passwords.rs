@@ -1,4 +1,4 @@
-//! `coordinator passwords`
+//! `coordinator passwords`: generates the broker's password file.
 
 use crate::config::{Config, Passwords};
 use crate::output;

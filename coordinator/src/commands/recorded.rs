@@ -1,4 +1,4 @@
-//! A trial that has been played and stored, and how it is reported.
+//! The result of a recorded trial, as text and as JSON.
 
 use crate::output;
 use anyhow::{Result, bail};
@@ -13,11 +13,11 @@ pub(super) struct Recorded {
     pub header: Header,
     pub summary: Summary,
     pub losses: Losses,
-    /// Its scenario's name, and what was measured there.
+    /// The scenario's name and metrics.
     pub findings: Option<(String, Findings)>,
     pub record: PathBuf,
     pub picture: Option<PathBuf>,
-    /// With its notes.
+    /// The upload's report and notes.
     pub upload: Option<(UploadReport, Vec<String>)>,
 }
 

@@ -1,4 +1,4 @@
-//! Files a trial's papers: into its record, its picture and the database.
+//! Writes a trial's record, picture and database points from the driver's events.
 
 use super::recorded::Recorded;
 use crate::driver::Paper;
@@ -49,7 +49,7 @@ impl Archive {
         Self { folder: folder.into(), database, inbox, sketch: course.map(Course::sketch), open: None }
     }
 
-    /// Returns the trial if this paper completes it.
+    /// Returns the recorded trial if this event ends it.
     pub(super) fn file(&mut self, paper: Paper) -> Result<Option<Recorded>> {
         match paper {
             Paper::TrialBegan(header) => {
@@ -68,7 +68,7 @@ impl Archive {
                     leftovers,
                     self.sketch.as_ref(),
                 )?;
-                // After a failure the program ends, and the lab must not go on to another trial first.
+                // After a failure the program exits, and the lab must not start another trial first.
                 if recorded.summary.status != Outcome::Failed {
                     self.inbox.put(Input::RecordClosed);
                 }
@@ -83,7 +83,7 @@ impl Archive {
 impl Recording {
     fn begin(header: Header, folder: &Path, database: Option<&Database>) -> Result<Self> {
         let path = std::path::absolute(folder.join(format!("{}.mcap", header.trial_id)))?;
-        // Threads take their priority from the one that starts them.
+        // Threads inherit their priority, so a low-priority thread starts the writers.
         let start_writers = || {
             crate::yield_to_robots();
             let recorder = Recorder::create(&path, &header)?;
@@ -97,7 +97,7 @@ impl Recording {
         Ok(Self { header, path, recorder, upload, figurines, findings: None })
     }
 
-    /// False means that the record has failed.
+    /// Returns false if the record can no longer be written.
     fn write(&mut self, entries: Vec<Entry>) -> bool {
         for entry in &entries {
             follow(&mut self.figurines, entry);
@@ -127,7 +127,7 @@ impl Recording {
         last_entries.push(Entry::Event(losses.event(summary.elapsed)));
         last_entries.push(Entry::Summary(summary.clone()));
         recorder.write_patiently(last_entries);
-        // Drawn while the recorder catches up.
+        // Draw the picture while the recorder's thread catches up.
         let png = draw(&header, &summary, sketch, figurines)?;
         if let Err(error) = recorder.finish() {
             summary.status = Outcome::Failed;

@@ -1,4 +1,4 @@
-//! `coordinator run`
+//! `coordinator run`: runs and records one trial.
 
 use super::recording::{self, Archive};
 use super::{DatabaseArgs, LabArgs, open_database};

@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Calibration {
     pub version: u32,
-    /// Takes the place of `camera.lag`.
+    /// Overrides `camera.lag`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub camera_lag: Option<f64>,
     /// Used unless `camera.lens_position` is set.

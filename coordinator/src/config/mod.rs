@@ -40,7 +40,7 @@ pub(crate) const FILE_VERSION: u32 = 1;
 pub(crate) struct Config {
     #[serde(default)]
     version: u32,
-    /// A file must have this table and name its source, so a real lab can never turn virtual by an omission.
+    /// A file must have this table and name its source, so that an omission never makes a real lab virtual.
     pub camera: CameraSettings,
     #[serde(default)]
     pub markers: Markers,
@@ -67,10 +67,10 @@ pub(crate) struct Config {
     /// The scenario of this run's trials.
     #[serde(skip)]
     pub course: Option<Arc<Course>>,
-    /// Those that this run's trials name as their controllers.
+    /// The policies that this run's trials use as controllers.
     #[serde(skip)]
     pub policies: Vec<Policy>,
-    /// The size of the first team that a script is to steer, if any is.
+    /// The size of the first team that a script will steer, if there is one.
     #[serde(skip)]
     pub scripted_team: Option<usize>,
 }
@@ -94,7 +94,7 @@ impl Config {
         self.camera.source == Some(CameraSource::Virtual)
     }
 
-    /// Whether frames may come without their time of capture, so that `camera.lag` is taken for their age.
+    /// Whether frames may lack a timestamp, so that `camera.lag` is used as their age.
     pub(crate) fn may_lack_timestamps(&self) -> bool {
         match self.camera.source {
             Some(CameraSource::Usb | CameraSource::Gstreamer) => true,
@@ -103,7 +103,7 @@ impl Config {
         }
     }
 
-    /// Takes on what release 0.1.0 had no settings for.
+    /// Switches off the features that release 0.1.0 did not have.
     pub(crate) fn return_to_the_first_releases_rules(&mut self) {
         self.virtual_lab.set_room(RoomKind::Ideal);
         self.trial.hold_speed = false;
@@ -128,7 +128,7 @@ impl Config {
         )
     }
 
-    /// The virtual camera comes calibrated.
+    /// The saved calibration, or else the virtual camera's true lens.
     fn camera_calibration(&self) -> Option<CameraCalibration> {
         let CameraSettings { width, height, .. } = self.camera;
         let given = || CameraCalibration::new(self.virtual_camera().lens, width, height);

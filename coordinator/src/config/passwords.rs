@@ -37,7 +37,7 @@ impl Passwords {
         self.0.into_values()
     }
 
-    /// Gives each of `users` that has no password a random one, and returns how many those were.
+    /// Adds a random password for each of `users` that has none. Returns the number added.
     pub(crate) fn extend_file(path: &Path, users: impl IntoIterator<Item = String>) -> Result<usize> {
         let Self(mut passwords) = if path.exists() { Self::load(path)? } else { Self::default() };
         let before = passwords.len();
@@ -57,7 +57,7 @@ impl Passwords {
         Ok(format!("{:032x}", u128::from_le_bytes(bytes)))
     }
 
-    /// Compares in a time that does not tell how much of `given` was right.
+    /// Compares in constant time, so that timing does not reveal how much of `given` is right.
     pub(crate) fn same(secret: &str, given: &[u8]) -> bool {
         secret.len() == given.len() && secret.bytes().zip(given).fold(0, |differs, (a, b)| differs | (a ^ b)) == 0
     }
@@ -83,7 +83,7 @@ mod tests {
     fn the_remedy_fits_why_the_file_cannot_be_read() {
         let refusal = |path: &str| format!("{:#}", Passwords::load(Path::new(path)).err().unwrap());
         assert!(refusal("/nowhere/passwords").contains("sudo jostle-broker-setup"));
-        // Root, who may be running this, can read any real file.
+        // The error is made up, because the test may run as root, who can read any real file.
         let denied = anyhow::Error::from(io::Error::from(ErrorKind::PermissionDenied)).context("cannot read it");
         let forbidden = with_remedy(denied).to_string();
         assert!(forbidden.contains("join the group jostle") && !forbidden.contains("make the"), "{forbidden}");

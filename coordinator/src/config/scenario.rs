@@ -1,4 +1,4 @@
-//! A scenario in a lab, checked before anything moves.
+//! Resolves a scenario for a lab, and checks it before any robot moves.
 
 use super::Config;
 use anyhow::{Context, Result, ensure};
@@ -7,7 +7,7 @@ use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::Scenario;
 
 impl Config {
-    /// A virtual lab takes on the scenario's arena. A real one must have it.
+    /// A virtual lab adopts the scenario's arena size. A real lab must already have that size.
     pub(crate) fn stage(&mut self, scenario: &Scenario) -> Result<()> {
         let name = scenario.name();
         ensure!(!scenario.is_periodic(), "scenario {name} is on a torus, which only the simulator has");
@@ -24,7 +24,7 @@ impl Config {
         Ok(())
     }
 
-    /// Refuses a trial whose robots have no room at its scenario's starts.
+    /// Fails if the scenario cannot use the trial's controller, or has too few start positions for its robots.
     pub(crate) fn check_starts(&self, setting: &Setting) -> Result<()> {
         if let Some(course) = &self.course {
             if setting.is_scripted() || Policy::is_meant_by(&setting.controller) {

@@ -1,4 +1,4 @@
-//! The tables of `lab.toml`. The example of that name explains each key.
+//! The tables of `lab.toml`. The repository's example `lab.toml` explains each key.
 
 use anyhow::{Result, ensure};
 use jostle_shared::RobotId;
@@ -33,7 +33,7 @@ pub(crate) struct CameraSettings {
     pub shutter: f64,
     pub gain: f64,
     pub focus_distance: f64,
-    /// In the place of `focus_distance`, for a lens whose positions are not dioptres.
+    /// Overrides `focus_distance`, for a lens whose positions are not in dioptres.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lens_position: Option<f64>,
     pub device: String,
@@ -65,7 +65,7 @@ impl Default for CameraSettings {
 }
 
 impl CameraSettings {
-    /// Where the travel ends in the Hawkeye's tuning.
+    /// The end of the lens's travel in the Arducam Hawkeye's tuning file.
     pub(crate) const LAST_LENS_POSITION: f64 = 15.0;
 
     pub(super) fn validate(&self) -> Result<()> {

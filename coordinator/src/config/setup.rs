@@ -1,4 +1,4 @@
-//! What the tracker and the lab's logic are told of a configuration.
+//! Converts a configuration to the settings of the tracker and of `lab-core`.
 
 use super::Config;
 use anyhow::Result;

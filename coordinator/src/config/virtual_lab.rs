@@ -1,4 +1,4 @@
-//! The `[virtual]` table: a kind of room, and any of its values that the file sets alone.
+//! The `[virtual]` table: a room preset, and overrides of its individual values.
 
 use jostle_shared::limits::Invalid;
 use jostle_virtual_lab::{Flaws, Quirk, RoomKind, Settings, Span};
@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) struct VirtualLab {
     #[serde(flatten)]
     pub settings: Settings,
-    /// Left out of records when it is ideal, so that such a trial has the rules of one from release 0.1.0.
+    /// Omitted from records for the ideal room, so that such a trial's rules equal those of release 0.1.0.
     #[serde(flatten, skip_serializing_if = "Harshness::is_ideal")]
     harshness: Harshness,
     #[serde(skip)]
@@ -23,7 +23,7 @@ struct Harshness {
     flaws: Flaws,
 }
 
-/// Declares the table's keys, which are flat in the file and belong to two types.
+/// Declares the table's keys. The file has one flat table, but the keys belong to `Settings` and to `Flaws`.
 macro_rules! keys {
     (settings { $($setting:ident: $setting_kind:ty,)* } flaws { $($flaw:ident: $flaw_kind:ty,)* }) => {
         #[derive(Clone, Debug, Default, Deserialize)]
@@ -87,7 +87,7 @@ impl VirtualLab {
         &self.harshness.flaws
     }
 
-    /// What the file sets alone stays as it is.
+    /// Changes the preset. The file's overrides still apply.
     pub(crate) fn set_room(&mut self, room: RoomKind) {
         let changed = Self::from(Given { room, ..self.given.clone() });
         self.settings.camera_lag = changed.settings.camera_lag;

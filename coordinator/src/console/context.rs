@@ -1,4 +1,4 @@
-//! What every route has to work with.
+//! The state that all of the console's routes share.
 
 use crate::config::Config;
 use crate::desk::Desk;
@@ -12,7 +12,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-/// The lab that a console is for.
+/// The console's access to the lab.
 pub(crate) struct Subject {
     pub config: Arc<Config>,
     pub source: Source,
@@ -20,20 +20,20 @@ pub(crate) struct Subject {
     pub inbox: Inbox,
     /// Writes the stop file of a real lab.
     pub keeper: Option<Keeper>,
-    /// The folder of its past trials.
+    /// The folder of past trials.
     pub records: Option<PathBuf>,
 }
 
 pub(super) struct Console {
     pub subject: Subject,
     pub token: Option<String>,
-    /// Made once, since pages ask for the state many times a second.
+    /// Computed once, because pages request the state many times a second.
     pub sketch: Option<Sketch>,
     pub rectifier: Mutex<Rectifier>,
     pub holder: Mutex<Option<Holder>>,
 }
 
-/// The one script that may steer.
+/// The one script that currently controls the robots.
 pub(super) struct Holder {
     pub key: String,
     pub author: Author,

@@ -1,4 +1,4 @@
-//! The routes that act on the lab. Each is answered only once the driver has carried it out.
+//! The routes that send commands to the lab. Each replies only after the driver has executed its command.
 
 use super::context::Console;
 use super::errors::refusal;
@@ -15,7 +15,7 @@ use serde_json::json;
 use std::sync::Arc;
 use tokio::sync::oneshot;
 
-/// The query by which `start` and `clear` name the state that the operator saw.
+/// The query of `start` and `clear`. It names the brake revision that the operator saw.
 #[derive(Deserialize)]
 pub(super) struct Precondition {
     brake_revision: Option<u32>,
@@ -69,7 +69,7 @@ pub(super) async fn robot(
     Json(json!({"robot": robot, "taken_out": is_taken_out})).into_response()
 }
 
-/// Returns the error to answer with, if there is one.
+/// Sends a command to the driver. Returns the error response if the command failed.
 async fn press(console: &Console, command: Command, revision: Option<u32>) -> Option<Response> {
     let (reply, answer) = oneshot::channel();
     console.subject.inbox.request(match revision {

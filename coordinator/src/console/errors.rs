@@ -1,4 +1,4 @@
-//! Every error that the console gives is `{"error": "..."}`.
+//! The console's error responses, which all have the form `{"error": "..."}`.
 
 use axum::Json;
 use axum::http::{StatusCode, header};
@@ -11,7 +11,7 @@ pub(super) fn refusal(status: StatusCode, reason: &str) -> Response {
     (status, Json(json!({"error": reason}))).into_response()
 }
 
-/// Rewrites the errors that the framework makes by itself, such as for a wrong method or an id that is no number.
+/// Converts axum's own errors to JSON, such as those for a wrong method or a non-numeric id.
 pub(super) async fn as_json(response: Response) -> Response {
     let is_json = response.headers().get(header::CONTENT_TYPE).is_some_and(|kind| kind == "application/json");
     if response.status().is_success() || is_json {

@@ -1,4 +1,4 @@
-//! Keeps other sites in the operator's browser, and strangers on the network, away from the console.
+//! The console's access control: the bearer token, and defences against cross-site requests and DNS rebinding.
 
 use super::context::Console;
 use super::errors::refusal;
@@ -35,7 +35,7 @@ pub(super) async fn check(State(console): State<Arc<Console>>, request: Request,
 fn objection(console: &Console, request: &Request) -> Option<(StatusCode, &'static str)> {
     let header = |name| request.headers().get(name).map(|value| value.to_str().unwrap_or("?"));
     let host = header("host").unwrap_or_default();
-    // A site can point its own name at 127.0.0.1, but it cannot change the name that the browser sends.
+    // DNS rebinding: a site can point its own name at 127.0.0.1, but it cannot change the browser's `Host` header.
     if console.token.is_none() && !names_loopback(host) {
         return Some((StatusCode::FORBIDDEN, "without a token, the console answers only as localhost"));
     }

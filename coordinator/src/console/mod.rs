@@ -1,4 +1,4 @@
-//! The console's web server. Browsers poll it, so a slow one only gets fewer updates.
+//! The console's web server. Browsers poll it, so a slow browser only gets fewer updates.
 
 mod context;
 mod controls;
@@ -40,7 +40,8 @@ const FILES: [(&str, &str, &str); 9] = [
     ("/tools.js", "text/javascript", include_str!("page/tools.js")),
 ];
 
-/// Without a configured address, the console takes the first of these that is free. `coordinator stop` tries them all.
+/// Without a configured address, the console takes the first free one of these ports. `coordinator stop` tries them
+/// all.
 pub(crate) fn usual_ports() -> Range<u16> {
     // Tests move the range, so that they can neither stop nor clear a lab that runs on the same machine.
     let moved = std::env::var("JOSTLE_TEST_CONSOLE_PORT").ok().and_then(|port| port.parse().ok());
@@ -48,7 +49,7 @@ pub(crate) fn usual_ports() -> Range<u16> {
     first..first.saturating_add(USUAL_PORT_COUNT)
 }
 
-/// Serves until the program ends, and returns the address.
+/// Starts a server thread that runs until the program exits, and returns its address.
 pub(crate) fn serve(listen: Option<SocketAddr>, subject: Subject) -> Result<SocketAddr> {
     let token = token();
     ensure!(
@@ -100,7 +101,7 @@ pub(crate) fn serve(listen: Option<SocketAddr>, subject: Subject) -> Result<Sock
     Ok(address)
 }
 
-/// Keeps slow work away from the thread that must answer a stop.
+/// Runs slow work on the blocking pool, so that the server's thread stays free to answer a stop.
 async fn in_background(
     console: Arc<Console>,
     work: impl FnOnce(&Console) -> Result<Response> + Send + 'static,

@@ -1,4 +1,4 @@
-//! Past trials, from the records in the output folder.
+//! The routes that list and return past trials, from the records in the output folder.
 
 use super::context::Console;
 use anyhow::{Context, Result};
@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use std::path::PathBuf;
 
 const MOST_LISTED: usize = 300;
-/// A trial is thinned to about this many poses.
+/// A trial is downsampled to about this many poses.
 const MOST_POSES: f64 = 30_000.0;
 const SHORTEST_INTERVAL: f64 = 0.1;
 

@@ -1,4 +1,4 @@
-//! The camera's view for the console, straightened so that the page can draw on it in metres.
+//! The route for the camera's picture, which is rectified so that the page can draw on it in metres.
 
 use super::context::Console;
 use crate::config::Config;
@@ -11,7 +11,7 @@ use std::sync::PoisonError;
 use std::time::Duration;
 
 const SIDE: usize = 800;
-/// The picture has the arena in its middle, and reaches this far past its walls the long way. The page assumes the same.
+/// Metres by which the picture extends past the walls, along the arena's longer side. `drawing.js` has the same value.
 const BEYOND_WALLS: f64 = 0.05;
 const OLDEST: Duration = Duration::from_secs(1);
 

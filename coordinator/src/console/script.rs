@@ -23,9 +23,9 @@ use std::time::{Duration, Instant};
 use tokio::sync::oneshot;
 
 const VERSION: u64 = 1;
-/// A step that has no new cue by then is answered without one.
+/// If no new observation arrives within this time, a step request gets a `waiting` reply.
 const LONGEST_WAIT: Duration = Duration::from_millis(500);
-/// Another script may take the place of one that has been silent for this long.
+/// Another script may replace a script that has been silent for this long.
 const TENURE: Duration = Duration::from_secs(2);
 const LONGEST_NAME: usize = 80;
 
@@ -51,7 +51,8 @@ pub(super) async fn join(State(console): State<Arc<Console>>, body: Bytes) -> Re
         conflict("this coordinator's robots decide for themselves; start it with --controller script")
     })?;
     let author = Author { name: printable(name.as_deref().unwrap_or("unnamed"), LONGEST_NAME), sensing };
-    // One that is refused must leave the holder in its place, so the lab is asked first. Another may join meanwhile.
+    // Ask the lab first, so that a refused script does not displace the current one. The vacancy is checked again
+    // afterwards, because another script may join meanwhile.
     drop(vacancy(&console)?);
     deliver(&console, Call::Join(author.clone())).await?;
     let key = format!("{:016x}", RandomState::new().hash_one(0));
@@ -86,7 +87,7 @@ pub(super) async fn leave(State(console): State<Arc<Console>>, body: Bytes) -> R
     let Stepping { key, .. } = read(&body)?;
     recognise(&console, &key)?;
     holder(&console).take();
-    // It will not ask for the end that its leaving brings about.
+    // Leaving ends the trial. Mark its final observation as collected, so that shutdown does not wait for the script.
     let latest_step = console.subject.desk.cue.borrow().as_ref().map_or(0, |cue| cue.step);
     console.subject.desk.collected_step.fetch_max(latest_step + 1, Ordering::Relaxed);
     deliver(&console, Call::Leave).await?;
@@ -148,7 +149,7 @@ async fn deliver(console: &Console, call: Call) -> Result<(), Refusal> {
     })
 }
 
-/// Why there is no new cue, in words.
+/// Explains why there is no new observation.
 fn hindrance(console: &Console) -> String {
     let snapshot = console.subject.desk.snapshot();
     match snapshot.brake {

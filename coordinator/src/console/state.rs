@@ -1,4 +1,4 @@
-//! The lab's state as the console gives it. `docs/console.md` describes its keys.
+//! The route that returns the lab's state as JSON. `docs/console.md` describes its keys.
 
 use super::context::{Console, Subject};
 use crate::desk::describe;
@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use std::sync::Arc;
 use std::time::Duration;
 
-/// An older snapshot confirms nothing.
+/// An older snapshot cannot confirm a stop.
 const MAX_SNAPSHOT_AGE: Duration = Duration::from_secs(1);
 
 pub(super) async fn state(State(console): State<Arc<Console>>) -> Json<Value> {

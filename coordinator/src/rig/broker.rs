@@ -52,7 +52,7 @@ pub(crate) fn start(listen: Option<SocketAddr>, passwords: Option<Passwords>) ->
     Ok(address)
 }
 
-/// The same rules as `deploy/mosquitto/jostle.acl`.
+/// Authenticates clients, and applies the same topic rules as `deploy/mosquitto/jostle.acl`.
 struct Gate(Passwords);
 
 type Answer<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;

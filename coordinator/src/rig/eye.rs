@@ -13,12 +13,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-/// How often to try other dictionaries while the arena is not mapped.
+/// Seconds between surveys of other dictionaries, while the arena is not mapped.
 const SURVEY_INTERVAL: f64 = 5.0;
-/// The observations go out before the search competes with them for a core.
+/// Lets the driver send its observations before the marker search competes for a core.
 const HEAD_START: Duration = Duration::from_millis(5);
 
-/// Dropping it stops the camera.
+/// Dropping this handle stops the thread and the camera.
 pub(crate) struct Eye {
     closing: Arc<AtomicBool>,
     thread: Option<JoinHandle<()>>,
@@ -92,12 +92,12 @@ impl Watcher {
         self.seek_advice(&shot.image, received);
     }
 
-    /// A survey of every dictionary takes many frames' time, so it has a thread of its own.
+    /// Checks whether another dictionary fits better. The survey takes many frame intervals, so it has its own thread.
     fn seek_advice(&mut self, image: &Arc<Gray>, now: f64) {
         if let Some(finished) = self.survey.take_if(|survey| survey.is_finished()) {
             self.advice = finished.join().ok().flatten();
         }
-        // A mirror leaves some markers readable, so only a map shows that all is well.
+        // Some markers stay readable in a mirrored picture, so only a mapped arena rules out a mismatch.
         if self.locator.map().is_some() {
             self.advice = None;
         } else if now >= self.next_survey && self.survey.is_none() {
@@ -116,7 +116,7 @@ impl Watcher {
     }
 }
 
-/// Why the lab's dictionary does not read what is in view, if another would.
+/// A diagnostic if another dictionary, or a mirrored or inverted picture, fits better than the lab's dictionary.
 fn objection(image: &Gray, dictionary: &Dictionary, finds_something: bool) -> Option<SceneFlaw> {
     let mut survey = Survey::new().ok()?;
     survey.add(image).ok()?;

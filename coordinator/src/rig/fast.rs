@@ -1,4 +1,4 @@
-//! The virtual lab in virtual time. Only the operator and the record reach it through the inbox.
+//! The rig in virtual time. Its inbox carries only requests and the record's status; the model supplies all else.
 
 use super::port::{Pace, Rig};
 use crate::config::Config;
@@ -12,7 +12,7 @@ use jostle_virtual_lab::{FastRig, Leftover, Scenery};
 use std::sync::Arc;
 use std::time::Duration;
 
-/// About a frame's time.
+/// About one frame interval.
 const IDLE_TIME: Duration = Duration::from_millis(30);
 
 pub(crate) struct Fast {
@@ -24,7 +24,7 @@ pub(crate) struct Fast {
 }
 
 impl Fast {
-    /// `leftovers` are for the first [`Rig::renew_room`].
+    /// `carried_states` take effect at the first [`Rig::renew_room`].
     pub(crate) fn new(config: Arc<Config>, inbox: Inbox, seed: u64, leftovers: Vec<Leftover>) -> Result<Self> {
         let model = model(&config, seed, &[])?;
         Ok(Self { config, inbox, model, leftovers, has_just_shown_a_frame: false })

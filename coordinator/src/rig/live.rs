@@ -1,4 +1,4 @@
-//! The lab in real time. The eye and the radio fill its inbox from threads of their own.
+//! The rig in real time. The tracker thread and the MQTT thread fill its inbox.
 
 use super::port::{Pace, Rig};
 use crate::inbox::{Delivery, Inbox};

@@ -1,4 +1,4 @@
-//! The lab's senses and voice: a camera and a broker in real time, or a model of both in virtual time.
+//! The lab's input and output: a camera and a broker in real time, or a model of both in virtual time.
 
 pub(crate) mod broker;
 pub(crate) mod eye;

@@ -1,4 +1,4 @@
-//! What the driver needs of a rig.
+//! The interface between the driver and a rig.
 
 use crate::inbox::Delivery;
 use anyhow::Result;
@@ -11,29 +11,29 @@ pub(crate) trait Rig {
     /// Seconds on a monotonic clock.
     fn now(&self) -> f64;
 
-    /// Waits for the next thing to handle, but not for more than 50 ms.
+    /// Waits at most 50 ms for the next input or request.
     fn next(&mut self, pace: Pace) -> Delivery;
 
-    /// The observation may be lost.
+    /// Sends an observation to its robot. Delivery is not guaranteed.
     fn send(&mut self, observation: Observation, notes: ObservationNotes);
 
     fn announce(&mut self, _beacon: &Beacon, _notes: &BeaconNotes) {}
 
-    /// In a virtual lab, stands in for the operator by changing these robots' batteries, and any below `volts`.
+    /// In a virtual lab, replaces the batteries of these robots, and of any robot below `volts`.
     fn change_batteries(&mut self, robots: &[RobotId], volts: f64);
 
-    /// In virtual time: notes how a trial has left the room, and returns that for its record.
+    /// In virtual time, saves the robots' state at the end of a trial, and returns it for the record.
     fn keep_leftovers(&mut self) -> Option<Vec<Leftover>> {
         None
     }
 
-    /// In virtual time: sets the room up anew, as it was left, with its clock at zero.
+    /// In virtual time, builds a new room from the saved state, with its clock at zero.
     fn renew_room(&mut self, _seed: u64) -> Result<()> {
         Ok(())
     }
 }
 
-/// How fast virtual time may run. Real time takes no notice.
+/// How fast virtual time may run. The real-time rig ignores this.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Pace {
     Standing,

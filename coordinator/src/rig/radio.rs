@@ -18,7 +18,7 @@ pub(crate) struct Radio {
 }
 
 impl Radio {
-    /// Returns once the first connection stands. After that it reconnects by itself.
+    /// Returns once the first connection is up. After that the thread reconnects by itself.
     pub(crate) fn connect(self, address: &BrokerAddress, password: Option<String>, robots: usize) -> Result<()> {
         let settings = Settings {
             address: address.clone(),

@@ -1,4 +1,4 @@
-//! Rendered frames of moving robots with their true poses, to measure the tracker against.
+//! Rendered frames of moving robots with their ground-truth poses, for testing and benchmarking the tracker.
 
 #[cfg(test)]
 mod tests;
@@ -52,7 +52,7 @@ impl Studio {
         })
     }
 
-    /// Moves the robots on by a frame, and returns their true poses. They drive, turn and now and then shake.
+    /// Advances by one frame, and returns the true poses. The robots drive, turn and sometimes shake.
     pub(crate) fn advance(&mut self) -> Vec<(RobotId, Pose)> {
         for &id in &self.config.robots.ids {
             if self.time == 0.0 || self.random.chance(0.05) {
@@ -90,7 +90,7 @@ impl Errors {
         }
     }
 
-    /// In millimetres and in degrees.
+    /// The RMS errors of position in millimetres, and of heading in degrees.
     pub(crate) fn rms(&self) -> (f64, f64) {
         (1e3 * (self.position / self.count as f64).sqrt(), (self.heading / self.count as f64).sqrt().to_degrees())
     }

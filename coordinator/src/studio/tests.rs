@@ -1,3 +1,5 @@
+//! Tests of the tracker's accuracy and diagnostics on rendered frames.
+
 use super::{Errors, Studio};
 use crate::config::Config;
 use crate::virtual_room::new_renderer;
@@ -17,7 +19,8 @@ fn studio(robots: usize, change: impl FnOnce(&mut Config)) -> Studio {
     studio
 }
 
-/// Runs frames whose scene and image the closures may alter. Returns the errors, and the last frame's results.
+/// Renders and tracks frames. The closures may alter the true poses and the image. Returns the errors, and the last
+/// frame's results.
 fn film(
     studio: &mut Studio,
     frames: usize,
@@ -126,7 +129,7 @@ fn mirrored_corners_are_refused_and_the_right_dictionary_is_named() {
     assert!(sightings.is_empty() && flaws[0].kind() == "corner_order");
 }
 
-/// What the tracker of a lab says when the room is really as `truth` has it.
+/// The tracker's diagnostic when the lab is configured as `stated`, but really differs by `truth`.
 fn misfit(stated: impl Fn(&mut Config), truth: impl Fn(&mut Config)) -> Option<SceneFlaw> {
     let [stated, mut real] = [(); 2].map(|()| {
         let mut config = Config::default();

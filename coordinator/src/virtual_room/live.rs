@@ -1,4 +1,4 @@
-//! The virtual room in real time, and who drives each of its robots.
+//! The virtual room in real time, with the state of each robot's motor port.
 
 use super::clock::RoomClock;
 use super::wifi_relay;
@@ -41,7 +41,7 @@ impl LiveRoom {
 
     pub(crate) fn at_present(&self) -> MutexGuard<'_, Room> {
         let mut room = self.room.lock().unwrap_or_else(PoisonError::into_inner);
-        // Whole milliseconds spare a crowd's agents from each running the physics for a few microseconds.
+        // Rounding to milliseconds keeps many agents from each running a physics step of a few microseconds.
         let wall_time = self.opened.elapsed().as_millis() as f64 / 1e3;
         let room_time = self.clock.lock().unwrap_or_else(PoisonError::into_inner).advance(wall_time);
         room.advance_to(room_time);
@@ -52,7 +52,7 @@ impl LiveRoom {
         self.seats().get(&robot).copied().unwrap_or(Seat::Empty)
     }
 
-    /// Runs the real agent for each robot, with its password, on one thread.
+    /// Runs the real agent for each robot, all on one thread. `robots` holds each robot's id and broker password.
     pub(crate) fn start_agents(
         &self,
         broker: BrokerAddress,

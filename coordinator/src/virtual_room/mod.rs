@@ -1,4 +1,4 @@
-//! The virtual room that a configuration describes.
+//! Builds the virtual room and its renderer from a configuration.
 
 mod clock;
 mod live;
@@ -12,7 +12,8 @@ use anyhow::Result;
 use jostle_lab_core::{start_poses, start_poses_on};
 use jostle_virtual_lab::{Camera, MarkerPattern, Renderer, Room, Scene};
 
-/// A room with the lab's robots at seeded random poses, which are its scenario's starts if all have room there.
+/// A room with the lab's robots at seeded random poses. The scenario's start positions are used if all robots fit
+/// there.
 pub(crate) fn new_room(config: &Config, seed: u64) -> Result<Room> {
     let (arena, count) = (config.floor_plan(), config.robots.ids.len());
     let poses =
@@ -22,7 +23,7 @@ pub(crate) fn new_room(config: &Config, seed: u64) -> Result<Room> {
     Ok(Room::with_flaws(&lab.settings, lab.flaws(), config.arena.size, robots, seed))
 }
 
-/// Draws the lab's markers, and any others that its robots wear, as `camera` sees them.
+/// A renderer for the lab's markers, and for any wrong markers that injected faults put on robots.
 pub(crate) fn new_renderer(config: &Config, camera: Camera, seed: u64) -> Result<Renderer> {
     let dictionary = config.dictionary()?;
     let pattern = |id| MarkerPattern { side: dictionary.side, cells: dictionary.cells(id) };

@@ -1,4 +1,4 @@
-//! Carries one agent's connection to the broker, as late as the room's Wi-Fi makes each piece of it.
+//! A TCP relay between one agent and the broker, which delays data as the room's Wi-Fi model dictates.
 
 use jostle_link::BrokerAddress;
 use jostle_virtual_lab::Wifi;
@@ -10,16 +10,16 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::tcp::{ReadHalf, WriteHalf};
 use tokio::net::{TcpListener, TcpStream};
 
-/// Takes a scan's whole backlog in one read.
+/// Large enough to read the whole backlog of a Wi-Fi scan at once.
 const BUFFER_BYTES: usize = 1 << 17;
 
-/// Returns the address that the agent is to use. It must be called in a `LocalSet`. `opened` is the room's time zero.
+/// Returns the address for the agent to connect to. Call this inside a `LocalSet`. `opened` is the room's time zero.
 pub(super) async fn start(broker: BrokerAddress, wifi: Wifi, opened: Instant) -> io::Result<BrokerAddress> {
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
     let address = BrokerAddress { host: Ipv4Addr::LOCALHOST.to_string(), port: listener.local_addr()?.port() };
     tokio::task::spawn_local(async move {
         let wifi = RefCell::new(wifi);
-        // An agent has one connection at a time, and makes another when that fails.
+        // An agent has one connection at a time, and reconnects when it fails.
         while let Ok((agent, _)) = listener.accept().await {
             relay(agent, &broker, &wifi, opened).await.ok();
         }
@@ -43,7 +43,7 @@ async fn relay(mut agent: TcpStream, broker: &BrokerAddress, wifi: &RefCell<Wifi
     }
 }
 
-/// What is sent while a piece waits stays in the socket, and so follows it all at once.
+/// Forwards data with a delay. Data sent during the delay waits in the socket, and then follows in one burst.
 async fn carry(mut from: ReadHalf<'_>, mut to: WriteHalf<'_>, delay: impl Fn() -> Duration) -> io::Result<()> {
     let mut buffer = vec![0; BUFFER_BYTES];
     loop {

@@ -1,7 +1,7 @@
-//! Makes rppal take an x86-64 machine for a Raspberry Pi.
+//! A preloaded library that makes an x86-64 machine look like a Raspberry Pi to rppal.
 //!
-//! Preloaded with `GPIO_EMULATOR` naming a folder, it redirects the paths that rppal opens to files of the same name
-//! there. The registers are mapped read-only, so each store traps and is carried out by [`registers`].
+//! `GPIO_EMULATOR` names a folder. The paths that rppal opens are redirected to files of the same name in that folder.
+//! The registers are mapped read-only, so each store traps, and [`registers`] emulates it.
 //!
 //! Files in the folder also inject faults: `hang` and `panic` in the control loop, and `panic-elsewhere`.
 #![cfg(target_arch = "x86_64")]
@@ -24,21 +24,21 @@ fn in_folder(name: &str) -> PathBuf {
 }
 
 fn fail() -> c_int {
-    // SAFETY: errno belongs to this thread.
+    // SAFETY: `__errno_location` returns a valid pointer to this thread's own errno.
     unsafe { *libc::__errno_location() = libc::EINVAL };
     -1
 }
 
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn open64(path: *const c_char, flags: c_int, mode: c_int) -> c_int {
-    // SAFETY: the caller passes a C string.
+    // SAFETY: `path` must be a C string, which the contract of `open64` guarantees.
     let name = unsafe { CStr::from_ptr(path) }.to_string_lossy();
     let redirected = REDIRECTED
         .iter()
         .any(|start| name.starts_with(start))
         .then(|| in_folder(name.rsplit('/').next().unwrap_or_default()));
     let redirected = redirected.and_then(|path| CString::new(path.into_os_string().into_encoded_bytes()).ok());
-    // SAFETY: both paths are C strings.
+    // SAFETY: the path must be a C string. It is the caller's own, or the `CString` that `redirected` keeps alive.
     let file =
         unsafe { libc::syscall(libc::SYS_open, redirected.as_ref().map_or(path, |path| path.as_ptr()), flags, mode) }
             as c_int;
@@ -51,11 +51,12 @@ pub unsafe extern "C" fn open64(path: *const c_char, flags: c_int, mode: c_int) 
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn ioctl(file: c_int, request: c_ulong, argument: *mut u8) -> c_int {
     if request != GET_CHIP_INFO {
-        // SAFETY: the call is passed on unchanged.
+        // SAFETY: the arguments are passed on unchanged, so the caller's contract for `ioctl` covers them.
         return unsafe { libc::syscall(libc::SYS_ioctl, file, request, argument) } as c_int;
     }
     let label = std::fs::read(in_folder("gpiochip0")).unwrap_or_default();
-    // SAFETY: this request's argument has a 32-byte name, and then a 32-byte label.
+    // SAFETY: for this request the caller passes a `gpiochip_info`: a 32-byte name, then a 32-byte label. At most 31
+    // bytes of the label are written.
     unsafe { argument.add(32).copy_from(label.as_ptr(), label.len().min(31)) };
     0
 }
@@ -69,7 +70,8 @@ pub unsafe extern "C" fn mmap(
     file: c_int,
     offset: c_long,
 ) -> *mut c_void {
-    // SAFETY: the call is passed on, at most with less access.
+    // SAFETY: the arguments are the caller's, so its contract for `mmap` covers them. Only the protection may be
+    // reduced.
     let map =
         |protection: c_int| unsafe { libc::syscall(libc::SYS_mmap, address, length, protection, flags, file, offset) }
             as *mut c_void;
@@ -90,7 +92,7 @@ pub unsafe extern "C" fn epoll_wait(poll: c_int, events: *mut c_void, count: c_i
     if in_folder("panic").exists() {
         return fail();
     }
-    // SAFETY: the call is passed on unchanged.
+    // SAFETY: the arguments are passed on unchanged, so the caller's contract for `epoll_wait` covers them.
     unsafe { libc::syscall(libc::SYS_epoll_wait, poll, events, count, timeout) as c_int }
 }
 
@@ -102,7 +104,7 @@ pub unsafe extern "C" fn clock_nanosleep(
     left: *mut timespec,
 ) -> c_int {
     // The standard library panics when this call fails, and only the battery's thread sleeps for whole seconds.
-    // SAFETY: the caller passes a valid time, and the call is passed on unchanged.
+    // SAFETY: the contract of `clock_nanosleep` makes `time` readable, and the arguments are passed on unchanged.
     unsafe {
         if flags == 0 && (*time).tv_sec > 0 && in_folder("panic-elsewhere").exists() {
             return libc::EINVAL;

@@ -1,4 +1,4 @@
-//! The set, clear and level registers, with a TLC1543 on the AlphaBot2's pins.
+//! Emulates the GPIO set, clear and level registers, and the AlphaBot2's TLC1543 analogue-to-digital converter.
 //!
 //! Every change of levels is appended to a log, as monotonic nanoseconds and the levels in hexadecimal.
 
@@ -8,14 +8,14 @@ use std::io::Write;
 use std::path::Path;
 use std::sync::Mutex;
 
-/// The offsets of the set, clear and level registers, up to the Pi 4 and on the Pi 5.
+/// The offsets of the set, clear and level registers. `BCM` is for boards up to the Pi 4, and `RP1` for the Pi 5.
 const BCM: [usize; 3] = [0x1c, 0x28, 0x34];
 const RP1: [usize; 3] = [0x12000, 0x13000, 0x10008];
 const SELECT: u32 = 1 << 5;
 const CLOCK: u32 = 1 << 25;
 const ADDRESS: u32 = 1 << 24;
 const DATA: u32 = 1 << 23;
-/// What every channel but the self-test reads.
+/// The reading of every converter channel except the self-test.
 const BATTERY_READING: u32 = 930;
 
 struct Board {
@@ -23,7 +23,7 @@ struct Board {
     writable: usize,
     length: usize,
     log: File,
-    /// The converter: the clocks so far, the address that they carried, and the result that is being read.
+    /// The converter's state: clock pulses so far, the channel address shifted in, and the result being shifted out.
     clocks: u32,
     address: u32,
     result: u32,
@@ -45,7 +45,7 @@ pub(crate) fn watch(visible: usize, writable: usize, length: usize, log: &Path) 
     }
 }
 
-/// Carries out the 32-bit `mov` that trapped, and steps over it.
+/// Emulates the 32-bit `mov` that trapped, and advances the instruction pointer past it.
 extern "C" fn on_store(_: c_int, info: *mut siginfo_t, context: *mut c_void) {
     use libc::{REG_R8, REG_RAX, REG_RBP, REG_RBX, REG_RCX, REG_RDI, REG_RDX, REG_RIP, REG_RSI, REG_RSP};
     // SAFETY: the kernel passes valid pointers, and the instruction is in mapped code.
@@ -102,7 +102,8 @@ impl Board {
         }
     }
 
-    /// The address goes in on rising clocks, while the result before comes out, changing on falling ones.
+    /// One step of the converter's serial protocol. The address shifts in on rising clock edges. The previous result
+    /// shifts out on falling edges.
     fn convert(&mut self, before: u32, after: u32) -> u32 {
         let (rose, fell) = (after & !before, before & !after);
         if fell & SELECT != 0 {

@@ -1,7 +1,7 @@
-//! Writes what the documents say that `rpicam-vid` writes, from the grey picture in `frame.gray`.
+//! A mock of `rpicam-vid` that follows its documentation. It streams the grey picture in `frame.gray`.
 //!
-//! Its rows are padded as on a Pi 4. While a file `freeze` exists it sends nothing, and with `broken` it fails.
-//! A file `focus` holds the lens position at which the picture is sharp. With `flicker`, the lamps run on 50 Hz mains.
+//! Rows are padded as on a Pi 4. Files in the working folder inject faults: `freeze` stops the frames, and `broken`
+//! fails the start. `focus` holds the lens position at which the picture is sharp. `flicker` adds 50 Hz mains flicker.
 
 use std::io::Write;
 use std::path::Path;
@@ -34,7 +34,7 @@ fn main() -> std::io::Result<()> {
     let mut through_lens = frame.clone();
     let mut due = Instant::now();
     for count in 0..number("--frames").unwrap_or(usize::MAX) {
-        // A sensor keeps its own time, however long a frame takes to make here.
+        // A sensor has a fixed frame rate, however long this program takes to make a frame.
         due = (due + FRAME_TIME).max(Instant::now());
         std::thread::sleep(due.saturating_duration_since(Instant::now()));
         while Path::new("freeze").exists() {
@@ -60,7 +60,7 @@ fn main() -> std::io::Result<()> {
     Ok(())
 }
 
-/// In each of the four directions, a pixel keeps this share of itself and takes the rest from the one before.
+/// A first-order low-pass filter in each of the four directions. `kept` is the weight of the pixel's own value.
 fn blur(pixels: &mut [u8], stride: usize, kept: f64) {
     let kept = (256.0 * kept) as u32;
     for distance in [1, 1, stride, stride] {
@@ -72,7 +72,7 @@ fn blur(pixels: &mut [u8], stride: usize, kept: f64) {
     }
 }
 
-/// Each row is lit by the lamps' mean light while its shutter is open. Rows open one after another.
+/// Rolling-shutter flicker: each row gets the lamps' mean light during its own exposure.
 fn flicker(pixels: &mut [u8], stride: usize, frame: usize, shutter: f64) {
     const DEPTH: f64 = 0.3;
     const RIPPLE: f64 = std::f64::consts::TAU * 100.0;

@@ -1,4 +1,4 @@
-//! Cameras, and setting up a lab.
+//! Tests of cameras and of the commands that set up a lab: `track`, `markers`, `calibrate` and `doctor`.
 
 use crate::{entries, number};
 use jostle_logbook::entries::Entry;

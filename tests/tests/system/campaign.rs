@@ -1,11 +1,11 @@
-//! `coordinator campaign`
+//! Tests of `coordinator campaign`.
 
 use jostle_system_tests::*;
 use serde_json::Value;
 
 const PLAN: &str = "name = 'small'\nteam_sizes = [2, 6]\nsigmas = [0.5, 1.0]\nrepeats = 2\nduration = 120\n";
 
-/// Each complete trial's setting and result, in the order of play.
+/// Each complete trial's settings and result, in running order.
 fn table(folder: &Folder, out: &str) -> Vec<[Value; 5]> {
     let trials = folder.run(&format!("jostle trials {out} --json")).lines();
     trials
@@ -102,7 +102,7 @@ fn a_campaign_shows_that_it_waits_for_start_and_an_outage_at_line_up_costs_no_tr
     folder.write("plan.toml", "team_sizes = [1]\nsigmas = [1]\nduration = 3");
     let lab = Lab::running(folder, SMALL_CAMERA, 1, "campaign plan.toml --wait");
     Console(lab.console.clone()).await_activity("Ready to start");
-    // From here the brief would come too late, as when the link fails just as the robot stands in its place.
+    // The delay lets the test pause the link before the brief arrives, as if the link failed just after placement.
     lab.links[0].delay(0.05);
     let listener = Mqtt::connect(lab.broker.port, None, "jostle/robot-1/observation").unwrap();
     lab.press("start");

@@ -1,4 +1,4 @@
-//! The console, in Chromium and from scripts.
+//! Tests of the console, through Chromium and through its HTTP API.
 
 use crate::{assert_no_fault_but_lost_time, longest_frame_gap};
 use jostle_system_tests::*;
@@ -6,7 +6,7 @@ use std::io::Write;
 
 const PICTURE: &str = "return document.querySelector('#arena').toDataURL()";
 
-/// Makes the page hear of the lab's state late, as on a busy machine, and leaves its commands as quick as they were.
+/// A script that delays the page's state replies, as on a busy machine. Commands are not delayed.
 const SLOW_TO_HEAR: &str = "const promptly = window.fetch;
     const late = (reply) => new Promise((done) => setTimeout(done, 250, reply));
     window.fetch = (url, options) => String(url).endsWith('state') ? promptly(url, options).then(late) : promptly(url, options)";

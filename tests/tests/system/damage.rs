@@ -1,4 +1,4 @@
-//! A record with a wrong byte in it, in the hands of every command.
+//! Tests of how each command handles a record with a corrupt byte.
 
 use crate::number;
 use jostle_logbook::record::find_records;
@@ -6,7 +6,7 @@ use jostle_system_tests::*;
 
 const CAMPAIGN: &str = "coordinator campaign plan.toml --config lab.toml --out trials --json";
 
-/// A campaign of one trial, long enough for several chunks, whose record has a byte flipped in a middle one.
+/// A campaign of one trial, whose record has a flipped byte in a middle chunk. Also returns the number of frames.
 fn damaged_campaign() -> (Folder, f64) {
     let folder = Folder::default();
     folder.write("lab.toml", format!("{SMALL_CAMERA}[motion]\nspeed = 0.25\nturn_speed = 3"));

@@ -1,4 +1,4 @@
-//! InfluxDB's logins, its other users, and what differs in 2.x and 3.
+//! Tests of InfluxDB uploads: logins, shared databases, and the differences of versions 2 and 3.
 
 use crate::number;
 use jostle_system_tests::*;
@@ -143,7 +143,7 @@ fn a_login_that_may_only_write_uploads_every_record() {
     assert!(done.len() == 2 && done[1]["notes"].to_string().contains("may only write"), "{done:?}");
 }
 
-/// A folder with one record, and a stand-in for InfluxDB `version`.
+/// A folder with one record, and a mock InfluxDB.
 struct Upload {
     folder: Folder,
     front: Arc<Front>,

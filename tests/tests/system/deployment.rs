@@ -1,4 +1,4 @@
-//! The brokers' access rules and files, the units, the playbook and the LED helper.
+//! Tests of deployment: the brokers' access rules and files, the systemd units, the playbook and the LED helper.
 
 use jostle_system_tests::*;
 use serde_json::json;
@@ -297,7 +297,7 @@ fn the_led_helper_passes_the_agents_bytes_to_the_strip() {
     assert!(helper.output()[0].contains("(3, 96, 1, 2)"));
 }
 
-/// Keeps a connection's access point in a file, and hears two.
+/// A mock `nmcli` that stores the pinned access point in a file, and lists two access points.
 const NMCLI: &str = r#"#!/bin/sh
 cd "$(dirname "$0")"
 case "$*" in

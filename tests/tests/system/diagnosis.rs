@@ -1,4 +1,4 @@
-//! `-v`, `-vv`, `RUST_LOG` and `coordinator doctor --bundle`.
+//! Tests of `-v`, `-vv`, `RUST_LOG` and `coordinator doctor --bundle`.
 
 use jostle_system_tests::*;
 use serde_json::Value;

@@ -1,4 +1,4 @@
-//! Things that break in the middle of a trial.
+//! Tests of faults in the middle of a trial.
 
 use crate::{assert_no_fault_but_lost_time, entries, longest_frame_gap, number};
 use jostle_logbook::entries::Entry;
@@ -79,7 +79,7 @@ fn a_backlog_moves_no_robot() {
     let cut_at = now();
     lab.assert_stand([1], cut_at);
     lab.await_motion([2]);
-    // With the coordinator frozen, all that the robot gets is old.
+    // With the coordinator frozen, the robot receives only stale messages.
     lab.coordinator.signal(libc::SIGSTOP);
     sleep(0.4);
     lab.links[0].hold(false);
@@ -95,7 +95,7 @@ fn dropped_packets_cost_one_robot_the_time_until_tcp_tries_again_and_are_no_faul
     let lab = Lab::start(5, "--duration 30");
     lab.await_motion(1..=5);
     lab.links[0].drop_packets(true);
-    // For the first 0.6 s, what was sent unacknowledged and then the lease keep it going.
+    // For the first 0.6 s the robot keeps moving, on data already in flight and then on its lease.
     sleep(1.2);
     lab.links[0].drop_packets(false);
     lab.await_motion([1]);
@@ -151,7 +151,7 @@ fn a_retained_order_is_refused_as_such_and_moves_nothing() {
     let flags = format!("--id 1 --broker mqtt://127.0.0.1:{} --virtual 127.0.0.1:{}", link.port, motors.port);
     let mut agent = folder.start(&format!("robot-agent run {flags}"));
     let status: Value = serde_json::from_slice(&client.messages(20.0).next().unwrap().1).unwrap();
-    // The broker sets the flag only on what it hands to a new subscriber.
+    // The broker sets the retained flag only for a new subscriber, so the agent must reconnect.
     link.cut(true);
     agent.await_text("cannot reach the broker");
     let page = include_str!("../../../docs/protocol.md");

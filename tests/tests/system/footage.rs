@@ -1,4 +1,4 @@
-//! Pictures and videos as phones and cameras save them.
+//! Tests of `coordinator track` on the picture and video formats of phones and cameras.
 
 use crate::number;
 use jostle_system_tests::*;
@@ -51,7 +51,7 @@ fn deep_clear_and_turned_files_give_the_plain_pictures_markers() {
         folder.run(&format!("ffmpeg -i page.png -vf \"{filter}\" {file}"));
         assert_alike(&track(&folder, file)[0], &plain, file);
     }
-    // Each filter stores the picture so that its tag turns it back.
+    // Each filter transforms the picture so that its EXIF orientation restores it.
     let stored = [
         "null",
         "hflip",
@@ -67,7 +67,7 @@ fn deep_clear_and_turned_files_give_the_plain_pictures_markers() {
         folder.tag_orientation("tagged.jpg", tag);
         assert_alike(&track(&folder, "tagged.jpg")[0], &plain, filter);
     }
-    // FFmpeg is the player here, whichever way it means the tag.
+    // FFmpeg's own playback is the reference, whichever direction it gives the rotation tag.
     folder.run("ffmpeg -loop 1 -i page.png -frames:v 2 -q:v 2 -c:v mpeg4 clip.mp4");
     for (cosine, sine) in [(0, 1), (-1, 0), (0, -1)] {
         let clip = std::fs::read(folder.path("clip.mp4")).unwrap();

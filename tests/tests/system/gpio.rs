@@ -1,4 +1,4 @@
-//! The real rppal path, against emulated registers.
+//! Tests of the agent's real rppal code, against emulated GPIO registers.
 
 use jostle_shared::drive::{Drive, Wheels};
 use jostle_shared::geometry::{Cone, Vec2};
@@ -79,7 +79,7 @@ impl Robot {
         self.client.publish(&observation_topic(1), encode(&observation), false);
     }
 
-    /// Sends observations until `holds`.
+    /// Sends observations until `condition` is true.
     #[track_caller]
     fn send_until(&mut self, what: &str, change: impl Fn(&mut Observation), holds: impl Fn(&mut Self) -> bool) {
         wait_until(what, || {
@@ -160,7 +160,7 @@ impl Robot {
         .collect()
     }
 
-    /// Checks that all six pins went low within 300 ms of `since`, for good.
+    /// Asserts that all six motor pins went low within 300 ms of `since`, and stayed low.
     #[track_caller]
     fn assert_stopped(&self, since: f64) {
         sleep(0.6);

@@ -1,8 +1,8 @@
-//! Each program's shell completions and manual pages.
+//! Tests of each program's shell completions and manual pages.
 
 use jostle_system_tests::*;
 
-/// A program, one of its commands, and a flag of that.
+/// A program, one of its commands, and one of that command's flags.
 const SAMPLES: [[&str; 3]; 3] =
     [["coordinator", "run", "--sigma"], ["jostle", "sweep", "--trials"], ["robot-agent", "selftest", "--config"]];
 

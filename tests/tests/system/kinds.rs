@@ -1,4 +1,4 @@
-//! A virtual lab moves no real robot, and a real lab takes no virtual one.
+//! Tests that a virtual lab moves no real robot, and that a real lab accepts no virtual robot.
 
 use crate::assert_no_fault_but_lost_time;
 use jostle_system_tests::*;

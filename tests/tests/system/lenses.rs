@@ -1,4 +1,4 @@
-//! Calibrations from other programs' binary files, and from photos as people take them.
+//! Tests of camera calibration from other programs' binary files, and from imperfect photos.
 
 use crate::{number, written_by};
 use jostle_system_tests::*;

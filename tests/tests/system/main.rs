@@ -40,8 +40,8 @@ fn entries(folder: &Folder) -> Vec<Entry> {
     Reader::open(&records[0]).unwrap().1.collect()
 }
 
-/// Checks that a trial in real time ran to its end without a fault. The room's Wi-Fi or a busy machine can cost it
-/// time, and then it is rightly spoiled. The tests in virtual time check how much time each fault may cost.
+/// Asserts that a real-time trial ran to its end without a fault. The room's Wi-Fi or a busy machine can cost the trial
+/// time, which rightly spoils it. The tests in virtual time check how much time each fault may cost.
 #[track_caller]
 fn assert_no_fault_but_lost_time(folder: &Folder, summary: &Value) {
     let has_lost_too_much = number(&summary["lost_share"]) >= 0.02 || number(&summary["worst_robot_lost_share"]) >= 0.1;

@@ -1,4 +1,4 @@
-//! `jostle match`, `export` and `replay`
+//! Tests of `jostle match`, `export` and `replay`.
 
 use crate::{entries, number};
 use jostle_logbook::entries::Entry;
@@ -6,7 +6,7 @@ use jostle_logbook::record::{Reader, Writer, find_records};
 use jostle_system_tests::*;
 use serde_json::Value;
 
-/// Six like robots on batteries at their rated voltage, so that they move at exactly the commanded speeds.
+/// Six identical robots on batteries at their rated voltage, so that they move at exactly the commanded speeds.
 /// They have no inertia, which would add to the lag.
 fn known_lab(lag: f64) -> String {
     let quirks: String =

@@ -1,4 +1,4 @@
-//! Other trackers' logs and summaries, in `match` and `export`.
+//! Tests of `jostle match` and `export` on other trackers' logs and summaries.
 
 use crate::number;
 use jostle_system_tests::*;
@@ -14,7 +14,7 @@ fn with_poses() -> Folder {
     folder
 }
 
-/// Writes the export's time, robot, x, y and heading in another way.
+/// Rewrites the export's time, robot, x, y and heading in another format.
 fn rewrite(folder: &Folder, name: &str, header: &str, line: impl Fn([f64; 5]) -> String) {
     let numbers = |row: &str| std::array::from_fn(|column| row.split(',').nth(column).unwrap().parse().unwrap());
     folder.write(

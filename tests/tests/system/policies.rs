@@ -1,4 +1,4 @@
-//! Policy files in every command that takes a controller, and controllers that sense their neighbours in records.
+//! Tests of policy files in every command that takes a controller, and of records of neighbour-sensing controllers.
 
 use crate::{number, python, written_by};
 use jostle_system_tests::*;

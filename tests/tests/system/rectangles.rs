@@ -1,4 +1,4 @@
-//! Arenas that are no square, and arenas that are not as their configuration says.
+//! Tests of rectangular arenas, and of arenas that differ from their configured size.
 
 use crate::{entries, number};
 use jostle_logbook::entries::Entry;

@@ -1,4 +1,4 @@
-//! What release 0.1.0 stored and sent still works. `tests/release-0.1.0/README.md` says how it was made.
+//! Tests that release 0.1.0's files and messages still work. `tests/release-0.1.0/README.md` says how they were made.
 
 use crate::number;
 use crate::release_common::*;

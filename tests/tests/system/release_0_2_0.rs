@@ -1,4 +1,4 @@
-//! What release 0.2.0 stored and sent still works. `tests/release-0.2.0/README.md` says how it was made.
+//! Tests that release 0.2.0's files and messages still work. `tests/release-0.2.0/README.md` says how they were made.
 //!
 //! The physical model, the paths around a scenario's walls and `jostle match` may be corrected. Their tests check that
 //! stored results are kept and that the work completes. They do not check new results.

@@ -1,4 +1,4 @@
-//! One scenario in every program.
+//! Tests of scenarios in the simulator, the lab and the analysis commands.
 
 use crate::number;
 use jostle_system_tests::*;
@@ -28,7 +28,7 @@ fn a_doorway_campaign_is_matched_by_its_simulation() {
     for team in settings.chunks(2) {
         assert!(is_matched(&[&team[0], &team[1]]), "{team:?}");
     }
-    // A jammed door lets so few through that 24 trials do not give its rate to within 20%.
+    // So few robots pass a jammed door that 24 trials do not give that setting's rate to within 20%.
     let is_known = |setting: &&Value| number(&setting["observed_goal_rate"]) > 0.02;
     assert_eq!(settings.iter().filter(is_known).count(), 5);
     for setting in settings.iter().filter(is_known) {

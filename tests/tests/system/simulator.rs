@@ -1,4 +1,4 @@
-//! `jostle sim`, `theory`, `sweep` and `reproduce`
+//! Tests of `jostle sim`, `theory`, `sweep` and `reproduce`.
 
 use crate::number;
 use jostle_system_tests::*;

@@ -1,4 +1,4 @@
-//! The emergency stop: in every activity, across coordinators, and across restarts.
+//! Tests of the emergency stop: in every activity, across coordinators, and across restarts.
 
 use jostle_system_tests::*;
 use serde_json::{Value, json};
@@ -11,7 +11,7 @@ fn real_lab() -> Lab {
     lab
 }
 
-/// Watches for `seconds` that no motor is on after `since`.
+/// Waits for `seconds`, and asserts that no motor has been on after `since`.
 #[track_caller]
 fn assert_still(lab: &Lab, since: f64, seconds: f64) {
     sleep(seconds);
@@ -22,7 +22,7 @@ fn assert_still(lab: &Lab, since: f64, seconds: f64) {
     }
 }
 
-/// Has a second coordinator take the robots while the first is suspended.
+/// Suspends the lab's coordinator, and lets a second coordinator take over the robots.
 fn supplant(lab: &Lab) -> (Process, Console) {
     lab.coordinator.signal(libc::SIGSTOP);
     let mut second = lab.folder.start(&format!("{RUN} --out second"));
@@ -93,7 +93,7 @@ fn a_stop_holds_robots_that_a_coordinator_of_the_first_release_drives() {
     let _alone = alone();
     let lab = Lab::start_in(photograph().0, REAL_CAMERA, 1, "--wait");
     Console(lab.console.clone()).await_activity("Ready to start");
-    // Like that release's, it hears of a rival and drives on.
+    // Like a coordinator of release 0.1.0, this client keeps driving when another coordinator appears.
     let rival = Mqtt::connect(lab.broker.port, None, "jostle/robot-1/status").unwrap();
     let page = include_str!("../../../docs/protocol.md");
     let mut order: Value =
@@ -137,7 +137,7 @@ fn in_a_real_lab_a_stop_outlasts_restarts_until_it_is_cleared() {
 #[test]
 fn a_lab_that_cannot_tell_whether_a_stop_is_kept_starts_stopped() {
     let (_alone, folder) = (alone(), photograph().0);
-    // Permissions do not bind root, but nobody can look into a link to itself.
+    // Permissions do not restrict root, but a symbolic link to itself is unreadable for everyone.
     std::os::unix::fs::symlink("jostle-state", folder.path("jostle-state")).unwrap();
     let lab = Lab::start_in(folder, REAL_CAMERA, 2, "--sigma 3");
     assert_still(&lab, 0.0, 3.0);

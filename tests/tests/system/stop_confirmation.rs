@@ -1,4 +1,4 @@
-//! `coordinator stop` reports success only on evidence, and `--clear` releases only the lab that is meant.
+//! Tests that `coordinator stop` reports success only on evidence, and that `--clear` releases only the intended lab.
 
 use crate::number;
 use jostle_system_tests::*;
@@ -6,7 +6,7 @@ use serde_json::Value;
 use std::io::{BufRead, BufReader, Write};
 use std::net::{TcpListener, TcpStream};
 
-/// A server that is no console. It gives every request this status line, these headers and this body.
+/// Starts a server that is not a console. It answers every request with this status line, these headers and this body.
 fn other_server(status_and_headers: String, body: &'static str) -> u16 {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let port = listener.local_addr().unwrap().port();
@@ -32,7 +32,7 @@ fn waiting_lab(folder: &Folder, out: &str) -> (Process, Console) {
     (coordinator, console)
 }
 
-/// Freezes robot 1's agent at a moment when it turns on the spot, which no wall can end.
+/// Freezes robot 1's agent while the robot turns on the spot, because no wall can stop that motion.
 fn freeze_while_spinning(lab: &Lab) {
     wait_until("the agent to be frozen with its motors on", || {
         lab.agents[0].signal(libc::SIGSTOP);

@@ -1,4 +1,4 @@
-//! The console's page shows the true state of a stop, and no slip of a finger undoes one or spoils a trial.
+//! Tests that the console's page shows a stop's true state, and that no stray tap undoes a stop or spoils a trial.
 
 use jostle_system_tests::*;
 
@@ -11,7 +11,7 @@ fn running_lab() -> (Lab, Browser) {
     (lab, browser)
 }
 
-/// Checks again and again that the banner has `text`, and does not say that the robots stand.
+/// Asserts for `seconds` that the banner contains `text`, and does not claim that the robots have stopped.
 #[track_caller]
 fn assert_warning_stays(browser: &Browser, text: &str, seconds: f64) {
     let end = now() + seconds;

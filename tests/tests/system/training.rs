@@ -1,4 +1,4 @@
-//! `jostle train`
+//! Tests of `jostle train`.
 
 use crate::number;
 use jostle_system_tests::*;

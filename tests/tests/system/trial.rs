@@ -1,4 +1,4 @@
-//! `coordinator run` when all goes well, and when its input is bad.
+//! Tests of `coordinator run`: normal trials, signals and bad input.
 
 use crate::{assert_no_fault_but_lost_time, entries, longest_frame_gap, number};
 use jostle_logbook::entries::{Entry, Outcome};

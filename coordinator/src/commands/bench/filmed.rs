@@ -15,7 +15,7 @@ pub(super) fn run(video: &Path, dictionary: &str, most_frames: u32) -> Result<()
     let mut footage = Footage::open(video)?;
     let mut tracker = Tracker::new(dictionary.clone());
     let mut image = Gray::default();
-    // A lab searches its first frame whole, before it starts.
+    // A lab also searches the whole of its first frame before the trial starts.
     image.fill_from(&footage.picture)?;
     tracker.search(&image)?;
 

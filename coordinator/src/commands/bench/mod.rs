@@ -1,4 +1,4 @@
-//! `coordinator bench`
+//! `coordinator bench`: times the tracker against OpenCV's detector.
 
 mod filmed;
 mod rendered;

@@ -1,8 +1,8 @@
-//! CPU time, of all threads together.
+//! Measures the process's CPU time, summed over all threads.
 
 use crate::camera::kernel_clock;
 
-/// Each piece of work's time, in milliseconds.
+/// The CPU time of each timed call, in milliseconds.
 #[derive(Default)]
 pub(super) struct Stopwatch(Vec<f64>);
 

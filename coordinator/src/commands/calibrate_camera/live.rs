@@ -1,4 +1,4 @@
-//! Views of the board under the lab's camera.
+//! Collects views of the calibration board from the lab's camera.
 
 use super::photos::Views;
 use crate::camera::Camera;
@@ -8,11 +8,12 @@ use anyhow::{Result, bail, ensure};
 use jostle_tracker::boards::{Board, BoardView};
 use std::time::Instant;
 
-/// How far the corners move, as shares of the image's width: at most while the board is still, and at least to a new view.
+/// The board is still if its corners move less than this between frames, as a share of the image's width.
 const STILL: f64 = 0.001;
+/// A view is new if it is this far from every kept view, as a share of the image's width.
 const NEW_VIEW: f64 = 0.05;
 
-/// Keeps a frame when the board is still, and somewhere new. `timeout` is in seconds.
+/// Keeps each frame in which the board is still and in a new place. `timeout` is in seconds.
 pub(super) fn watch(config: &Config, board: &Board, wanted: usize, timeout: u64) -> Result<Views> {
     ensure!(!config.is_virtual(), "the virtual camera comes calibrated");
     let camera = Camera::open(config, None, 0)?;
@@ -41,7 +42,7 @@ pub(super) fn watch(config: &Config, board: &Board, wanted: usize, timeout: u64)
     Ok(views)
 }
 
-/// Infinite if the views have no corner in common.
+/// The largest distance between matching corners, in pixels. Infinite if the views have no corner in common.
 fn largest_shift(a: &BoardView, b: &BoardView) -> f64 {
     let shifts = a.iter().filter_map(|(corner, at)| Some(b.iter().find(|other| other.0 == *corner)?.1.distance(*at)));
     shifts.reduce(f64::max).unwrap_or(f64::INFINITY)

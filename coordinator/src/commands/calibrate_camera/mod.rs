@@ -1,4 +1,4 @@
-//! `coordinator calibrate camera`
+//! `coordinator calibrate camera`: fits or imports the camera's intrinsics.
 
 mod live;
 mod photos;
@@ -69,13 +69,13 @@ pub(crate) struct Args {
     force: bool,
 }
 
-/// A lens, and how it was come by.
+/// A fitted or imported lens, with the details for the report.
 struct Found {
     optics: Optics,
     size: (usize, usize),
-    /// What had to be assumed.
+    /// The assumptions that an import had to make.
     remarks: Vec<String>,
-    /// In pixels, if it was fitted to so many views.
+    /// The fit's RMS reprojection error, in pixels. `None` for an import.
     error: Option<f64>,
     views: usize,
     skipped: Vec<Skipped>,

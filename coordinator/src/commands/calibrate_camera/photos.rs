@@ -1,4 +1,4 @@
-//! Views of the board in photos. One that cannot be used is named and skipped.
+//! Finds the calibration board in photos. Unusable photos are reported and skipped.
 
 use anyhow::{Context, Result, ensure};
 use jostle_tracker::Gray;
@@ -31,7 +31,7 @@ struct Photo {
 }
 
 impl Skipped {
-    /// Also warns of it.
+    /// Logs a warning, and returns the entry for the report.
     pub(super) fn told(picture: &str, reason: String) -> Self {
         tracing::warn!("{picture} is skipped: {reason}");
         Self { picture: picture.into(), reason }
@@ -40,7 +40,8 @@ impl Skipped {
 
 pub(super) fn read(paths: &[PathBuf], board: &Board) -> Result<Views> {
     let files = list(paths)?;
-    // A tag says how the phone was held. The lens has not turned against the sensor, so all are turned alike.
+    // An EXIF tag only says how the phone was held. The lens is fixed to the sensor, so all photos get the same
+    // orientation.
     let tags: Vec<Orientation> = files.iter().map(|file| Orientation::of_picture(file)).collect();
     let orientation = commonest(&tags).context("there are no photos in the folder")?;
 
@@ -98,7 +99,7 @@ fn list(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
     Ok(files)
 }
 
-/// Of equally common ones, the first.
+/// The most common item. Ties go to the first.
 fn commonest<T: Copy + PartialEq>(items: &[T]) -> Option<T> {
     items.iter().rev().copied().max_by_key(|item| items.iter().filter(|other| *other == item).count())
 }

@@ -1,7 +1,8 @@
-//! What a campaign has done so far.
+//! A campaign's progress, read from its records.
 //!
-//! Its records are its only state: a trial is done when the folder holds a whole, complete record of it. So there is no
-//! list that a power cut could leave at odds with them.
+//! The records are the campaign's only state: a trial is done when the folder holds an undamaged, complete record of
+//! it.
+//! There is no separate list that a power cut could leave inconsistent.
 
 use super::plan::Plan;
 use crate::commands::recording::ROOM_EVENT;
@@ -63,7 +64,7 @@ impl Ledger {
         record.damage.is_none().then_some(path)
     }
 
-    /// In virtual time, the room as the last trial that counts has left it.
+    /// The virtual room's state after the last trial with a verdict. Only records in virtual time have one.
     pub(super) fn leftovers(&self) -> Result<Vec<Leftover>> {
         self.last_state(ROOM_EVENT)
     }
@@ -72,7 +73,7 @@ impl Ledger {
         self.last_state(FLEET_EVENT)
     }
 
-    /// What the last trial with a verdict has kept in an event of this kind.
+    /// Parses the event of this kind in the last trial that is complete or spoiled.
     fn last_state<T: DeserializeOwned + Default>(&self, kind: &str) -> Result<T> {
         let has_verdict = |(_, record): &&(PathBuf, Inspection)| {
             matches!(record.overview.outcome(), Outcome::Complete | Outcome::Spoiled)

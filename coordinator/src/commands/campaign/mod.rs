@@ -1,4 +1,4 @@
-//! `coordinator campaign`
+//! `coordinator campaign`: runs or resumes a plan of trials.
 
 mod ledger;
 mod plan;

@@ -1,4 +1,4 @@
-//! A campaign's plan, and the trials that it stands for.
+//! Reads a campaign's plan, and expands it into a list of trials.
 
 use crate::config::{FILE_VERSION, read_toml};
 use anyhow::{Context, Result, ensure};
@@ -18,7 +18,7 @@ pub(super) struct Plan {
     pub name: String,
     pub scenario: Option<Scenario>,
     pub policies: Vec<Policy>,
-    /// In the order of play.
+    /// In running order.
     pub trials: Vec<Setting>,
 }
 
@@ -28,14 +28,14 @@ struct PlanFile {
     #[serde(default)]
     version: u32,
     name: Option<String>,
-    /// A shipped scenario's name, or a file's path from the plan's folder.
+    /// A built-in scenario's name, or a path relative to the plan's folder.
     scenario: Option<String>,
     team_sizes: Vec<usize>,
-    /// Names, or policies' paths from the plan's folder.
+    /// Controller names, or paths of policies relative to the plan's folder.
     controllers: Option<Vec<String>>,
     #[serde(default)]
     sigmas: Vec<f64>,
-    /// Noise levels for single team sizes, in place of `sigmas`.
+    /// Overrides `sigmas` for individual team sizes.
     #[serde(default)]
     sigmas_for: BTreeMap<String, Vec<f64>>,
     repeats: Option<usize>,
@@ -62,7 +62,7 @@ impl Plan {
 }
 
 impl PlanFile {
-    /// Within a team size, each repeat goes through all noise levels, so that draining batteries bias none.
+    /// Within a team size, each repeat runs every noise level, so that draining batteries do not bias one level.
     fn trials(&self, policies: &[Policy]) -> Result<Vec<Setting>> {
         check_version(self.version, FILE_VERSION)?;
         let controllers = self.controllers.clone().unwrap_or(vec!["constant".into()]);

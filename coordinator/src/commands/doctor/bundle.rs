@@ -26,12 +26,12 @@ pub(super) struct Bundle {
     messages: Vec<(&'static str, Value)>,
     agent_versions: Map<String, Value>,
     frame: Option<Vec<u8>>,
-    /// A server's error message could quote one of these, so they are removed from the findings and notices.
+    /// Strings to redact from the findings and notices, because a server's error message could quote them.
     secrets: Vec<String>,
 }
 
 impl Bundle {
-    /// Fails at once if `path` cannot be written, and not after the checks.
+    /// Checks that `path` is writable now, so that a bad path fails before the slow checks.
     pub(super) fn create(path: &Path) -> Result<Self> {
         ensure!(!path.is_dir(), "--bundle needs the name of a file, and {} is a folder", path.display());
         let is_empty_file = path.metadata().is_ok_and(|file| file.is_file() && file.len() == 0);
@@ -122,7 +122,7 @@ fn versions(agents: &Map<String, Value>) -> Value {
 
 /// The settings in force, defaults and calibration included.
 fn settings(config: &Config) -> Value {
-    // This is the form that records have. It leaves out the camera's pipeline and the three tables below.
+    // This is the form used in records. It omits the camera's pipeline and the three tables added below.
     let mut settings = json!(config);
     settings["broker"] = json!(config.broker);
     settings["broker"]["url"] = json!(config.broker_address().ok().flatten().map(|address| address.to_string()));
@@ -136,7 +136,7 @@ fn settings(config: &Config) -> Value {
     settings
 }
 
-/// The frame as the tracker got it: at full size, not straightened, and without loss.
+/// The raw frame as the tracker received it: full size, unrectified and lossless.
 fn encode_png(picture: &Picture) -> Result<Vec<u8>> {
     let mut png = Vector::<u8>::new();
     opencv::imgcodecs::imencode(".png", &picture.image.mat()?, &mut png, &Vector::new())?;

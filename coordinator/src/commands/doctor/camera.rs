@@ -8,16 +8,16 @@ use jostle_tracker::{Gray, Tracker};
 use std::sync::Arc;
 use std::time::Duration;
 
-/// Between a marker's black and its white, in grey levels.
+/// The least difference between a marker's black and white, in grey levels.
 const LEAST_CONTRAST: f64 = 40.0;
-/// As a share of one of a marker's cells. Beyond it a lone cell no longer reaches its full contrast.
+/// As a share of a marker cell's width. With wider edges, an isolated cell no longer reaches full contrast.
 const WIDEST_EDGE: f64 = 0.8;
 const MOST_FLICKER: f64 = 0.04;
 const FLICKER_FRAMES: usize = 8;
-/// A little over a frame's time, so that the frames are not all at one phase of the lamps.
+/// A little over one frame interval, so that the frames sample different phases of the lamps' flicker.
 const FLICKER_INTERVAL: Duration = Duration::from_millis(40);
 
-/// Some pictures in quick succession.
+/// Collects a short series of frames, for measuring flicker.
 pub(super) fn series(desk: &Desk) -> Vec<Arc<Gray>> {
     let next = |_| {
         std::thread::sleep(FLICKER_INTERVAL);

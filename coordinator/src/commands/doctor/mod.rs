@@ -1,4 +1,4 @@
-//! `coordinator doctor`
+//! `coordinator doctor`: checks each part of a lab, and suggests remedies.
 
 mod archive;
 mod bundle;
@@ -19,9 +19,9 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-/// Frames are counted only after this.
+/// Seconds to wait before frames are counted.
 const SETTLING_TIME: f64 = 1.0;
-/// A link that is stalled for more of the time would spoil trials.
+/// A link that is stalled for a larger share of the time would spoil trials.
 const MOST_STALLED_SHARE: f64 = 0.1;
 const SLOW_ROUND_TRIP: f64 = 0.05;
 const LEAST_FREE_BYTES: f64 = 1e9;
@@ -52,7 +52,7 @@ pub(crate) struct Args {
     database: DatabaseArgs,
 }
 
-/// What was found, or else what is wrong and what to do.
+/// A check's result: what was measured, or the problem and its remedy.
 type Finding = Result<String, String>;
 
 pub(crate) fn run(args: Args) -> Result<()> {
@@ -161,7 +161,8 @@ fn database_finding(config: &Config) -> Finding {
 fn disk_finding(folder: &Path) -> Finding {
     recording::prepare_folder(folder).map_err(|error| format!("{error:#}"))?;
     let name = std::ffi::CString::new(folder.as_os_str().as_bytes()).map_err(|error| error.to_string())?;
-    // SAFETY: all zeroes is a valid `statvfs`, and the call writes only to it.
+    // SAFETY: `statvfs` holds only integers, so all zeroes is a valid value. The call needs a C string and a writable
+    // struct, and `name` and `volume` are both live locals.
     let free = unsafe {
         let mut volume: libc::statvfs = std::mem::zeroed();
         libc::statvfs(name.as_ptr(), &mut volume);

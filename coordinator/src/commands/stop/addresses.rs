@@ -5,7 +5,7 @@ use crate::console;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::Path;
 
-/// `named` is the address from the command line. `config` is `None` if the file at `config_path` does not load.
+/// `explicit` is the address from the command line. `config` is `None` if the file at `config_path` does not load.
 pub(super) fn consoles(named: Option<&str>, config_path: Option<&Path>, config: Option<&Config>) -> Vec<String> {
     if let Some(address) = named {
         return vec![address.trim_start_matches("http://").trim_end_matches('/').into()];

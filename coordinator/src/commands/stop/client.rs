@@ -1,4 +1,4 @@
-//! Requests to a console, and the check that it is a console that answers.
+//! An HTTP client for a console. It checks that each reply really comes from a console.
 
 use crate::console;
 use anyhow::Result;
@@ -14,7 +14,7 @@ use serde_json::{Map, Value};
 use std::io::Read;
 use std::time::Duration;
 
-/// A coordinator answers a stop within 1.5 s, whether or not it can confirm it.
+/// A coordinator answers a stop within 1.5 s, whether or not the stop is confirmed.
 const REPLY_TIMEOUT: Duration = Duration::from_secs(3);
 /// Far above the state of the largest fleet.
 const MAX_REPLY_BYTES: u64 = 4 << 20;
@@ -22,7 +22,7 @@ const MAX_REASON_CHARS: usize = 4000;
 
 pub(super) struct ConsoleClient(Client);
 
-/// Why a request has not had the wanted effect.
+/// Why a request failed.
 pub(super) enum RequestError {
     /// No connection could be made.
     Unreachable,

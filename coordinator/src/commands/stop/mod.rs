@@ -1,4 +1,4 @@
-//! `coordinator stop`
+//! `coordinator stop`: sets or clears the emergency stop, through consoles and the stop file.
 
 mod addresses;
 mod client;
@@ -48,7 +48,7 @@ struct Replies<'a, T> {
 pub(crate) fn run(args: Args) -> Result<()> {
     let config = match Config::load(args.config.as_deref()) {
         Ok(config) => Some(config),
-        // Without its configuration, the lab that is meant cannot be told from another.
+        // Without the configuration, the intended lab cannot be told from other labs.
         Err(error) if args.clear && args.console.is_none() => return Err(error.context("no stop was cleared")),
         // A broken configuration must not stand in the way of a stop.
         Err(error) => {
@@ -67,7 +67,8 @@ pub(crate) fn run(args: Args) -> Result<()> {
 }
 
 fn stop(client: &ConsoleClient, addresses: &[String], file: Option<StopFile>, wanted: WantedLab) -> Result<()> {
-    // The file is made whoever answers, since that may be another lab's console. Nothing waits for the disk.
+    // Always write the stop file, because the console that answers may be another lab's. A separate thread keeps a slow
+    // disk from delaying the requests.
     let (mut replies, writing) = std::thread::scope(|scope| {
         let writing = scope.spawn(|| file.as_ref().map_or(Ok(()), StopFile::set));
         (Replies::collect(addresses, |address| client.stop(address)), writing.join())
@@ -112,7 +113,7 @@ fn removal_note(robots: &[RobotId]) -> String {
 
 fn clear(client: &ConsoleClient, addresses: &[String], file: Option<StopFile>, wanted: WantedLab) -> Result<()> {
     let mut states = Replies::collect(addresses, |address| client.state(address));
-    // A coordinator that does not give its state may be the one that is meant.
+    // A coordinator that does not report its state may be the intended one.
     let problems = states.coordinator_errors();
     ensure!(problems.is_empty(), "{}\nNo stop was cleared", problems.join("\n"));
     states.keep_wanted(wanted, |state| Some(state.source));
@@ -122,7 +123,7 @@ fn clear(client: &ConsoleClient, addresses: &[String], file: Option<StopFile>, w
 
     let stopped: Vec<&(&str, LabState)> = states.successes.iter().filter(|(_, state)| state.stopped).collect();
     match stopped[..] {
-        // A lab that is only paused may have hands in its arena, so it is not started.
+        // People may be working in the arena of a lab that is only paused, so such a lab is not started.
         [] => {
             for (address, _) in &states.successes {
                 let text = format!("The robots of {address} were not stopped, and are left as they are.");

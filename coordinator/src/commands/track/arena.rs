@@ -1,4 +1,4 @@
-//! Robots' poses in a file's frames.
+//! Converts the markers in a file's frames to robot poses in the arena.
 
 use crate::config::Config;
 use anyhow::{Result, bail};
@@ -12,13 +12,13 @@ use std::collections::BTreeMap;
 pub(super) struct Arena<'a> {
     config: &'a Config,
     locator: Locator,
-    /// Where each robot was last seen. One that is lost still blocks.
+    /// Each robot's last known pose. A robot that is out of sight still blocks others.
     poses: BTreeMap<RobotId, Pose>,
     told: Vec<SceneFlaw>,
 }
 
 impl<'a> Arena<'a> {
-    /// Warns if the poses in pictures of this size will be inexact.
+    /// Warns if poses will be inaccurate for pictures of this size.
     pub(super) fn new(config: &'a Config, width: usize, height: usize) -> Self {
         for doubt in config.calibration.camera.iter().flat_map(|camera| camera.doubts(width, height)) {
             tracing::warn!("about the camera's calibration: {doubt}");
@@ -39,7 +39,7 @@ impl<'a> Arena<'a> {
         seen.into_iter().map(|id| self.entry(id)).collect()
     }
 
-    /// Fails if no frame has given poses.
+    /// Fails if the arena could not be mapped.
     pub(super) fn finish(mut self) -> Result<()> {
         self.locator.misfit().into_iter().for_each(|misfit| self.tell(misfit));
         if self.locator.map().is_none() {
@@ -56,7 +56,7 @@ impl<'a> Arena<'a> {
         }
     }
 
-    /// Returns the robot that wears the marker, if it is one of the lab's.
+    /// Stores the sighting's pose and returns the robot's id, if the marker belongs to one of the lab's robots.
     fn take(&mut self, sighting: &Sighting) -> Option<RobotId> {
         let wearer = self.config.calibration.robots.iter().find(|robot| robot.marker == sighting.marker);
         let (id, marker_angle) = wearer.map_or((sighting.marker, 0.0), |robot| (robot.id, robot.marker_angle));

@@ -1,4 +1,4 @@
-//! Chooses a dictionary for a file, and says when another would have read more of it.
+//! Chooses a marker dictionary for a file, and reports when another dictionary fits better.
 
 use anyhow::{Result, bail};
 use jostle_shared::sight::{Rendition, SceneFlaw};
@@ -6,11 +6,11 @@ use jostle_tracker::footage::Footage;
 use jostle_tracker::{Dictionary, Gray, Survey};
 use std::path::Path;
 
-/// A video is surveyed closely in about this many frames, but in no two that are nearer than `LEAST_STRIDE`.
+/// About this many frames of a video get a thorough survey. They are at least `MIN_STRIDE` frames apart.
 const CLOSE_LOOKS: u64 = 20;
 const LEAST_STRIDE: u64 = 10;
 
-/// To choose a dictionary, no frame may be passed over: a marker can be in view for a moment only.
+/// Choosing a dictionary needs `every_frame`, because a marker may be in view only briefly.
 pub(super) fn survey(file: &Path, is_to_choose: bool) -> Result<Survey> {
     let mut footage = Footage::open(file)?;
     let mut survey = Survey::new()?;
@@ -31,7 +31,7 @@ pub(super) fn survey(file: &Path, is_to_choose: bool) -> Result<Survey> {
     Ok(survey)
 }
 
-/// Fails if most markers were missed, or if what was found has wrong corners.
+/// Fails if most markers were missed, or if a mirrored picture gave them the wrong corners.
 pub(super) fn check(survey: &Survey, used: &Dictionary, most_found: usize) -> Result<()> {
     let Some(flaw) = survey.objection_to(used, most_found > 0) else { return Ok(()) };
     let SceneFlaw::Unreadable { fitting, rendition, markers } = &flaw else { return Ok(()) };

@@ -1,4 +1,4 @@
-//! `coordinator track`
+//! `coordinator track`: finds markers and poses in a picture or a video.
 
 mod arena;
 mod dictionaries;

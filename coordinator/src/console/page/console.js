@@ -26,7 +26,7 @@ let [stateAt, pictureAt] = [-Infinity, -Infinity];
 async function poll() {
   const asked = performance.now();
   const wantsPicture = state?.source !== "fast" && !isShowingPast() && !document.hidden;
-  // The picture is not waited for: on a slow link the figures stay live without it.
+  // Do not wait for the picture, so that the numbers stay live on a slow link.
   if (wantsPicture) void fetchPicture();
   try {
     const reply = await request("state");
@@ -118,7 +118,7 @@ find("#login", HTMLElement).addEventListener("submit", (event) => {
   event.preventDefault();
   sessionStorage.setItem("token", find("#token", HTMLInputElement).value.trim());
 });
-// A request that hangs must not keep an old picture on show.
+// Redraw on a timer too, so that a hung request cannot leave a stale picture on screen.
 setInterval(show, 250);
 setUpControls(show);
 setUpTakeOutQuestion();

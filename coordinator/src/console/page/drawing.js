@@ -1,11 +1,11 @@
-// The arena with its overlay, and the chart of the goal rate.
+// Draws the arena with its overlay, and the chart of the goal rate.
 
 /** @import {Cone, Figure, Scenario, Trial} from "./tools.js" */
 
 const [FREE, BLOCKED, GOAL, DIM] = ["#56b4e9", "#ff6b5e", "#5fe0a8", "#a2b0bf"];
 const [WALL, MEASURED] = ["#e9eef4", "#f5c451"];
 const BODY_RADIUS = 0.055;
-/** The server's picture has the arena in its middle, and reaches this far past its walls the long way. */
+/** Metres by which the server's picture extends past the walls, along the arena's longer side. As in picture.rs. */
 const BEYOND_WALLS = 0.05;
 const RATE_WINDOW = 30;
 

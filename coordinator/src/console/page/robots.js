@@ -26,7 +26,7 @@ export function showRobot(robot, lowBattery, stop) {
   write(".bench", offersPutBack ? "Put back" : "Take out", card).dataset.action = offersPutBack ? "put-back" : "take-out";
 }
 
-/** The question is no modal dialog, since that would disable STOP. */
+/** The question is not a modal dialog, because that would disable STOP. */
 export function showTakeOutQuestion() {
   find("#question", HTMLElement).hidden = !takeOutQuestion;
   if (!takeOutQuestion) return;

@@ -41,7 +41,7 @@ export function find(selector, kind, within = document) {
 }
 
 /**
- * Sets an element's text, and only if it differs, so that screen readers and selections are left in peace.
+ * Sets an element's text only if it differs, so as not to disturb screen readers or a selection.
  * @param {string} selector
  * @param {string} text
  * @param {ParentNode} within
