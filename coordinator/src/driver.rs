@@ -1,8 +1,8 @@
 //! The control loop that runs [`Lab`]. Its thread only computes, and passes all I/O to other threads through queues.
 
-use crate::desk::Desk;
 use crate::inbox::{Delivery, Denial, Reply, Request};
 use crate::rig::{Pace, Rig};
+use crate::shared_state::Desk;
 use crate::signals::Signals;
 use crate::stop_file::Keeper;
 use anyhow::Result;

@@ -4,15 +4,15 @@ mod camera;
 mod commands;
 mod config;
 mod console;
-mod desk;
 mod driver;
 mod inbox;
 mod output;
 mod rig;
 mod session;
+mod shared_state;
 mod signals;
 mod stop_file;
-mod studio;
+mod synthetic_scene;
 mod virtual_room;
 
 use clap::{CommandFactory, Parser, Subcommand};

@@ -1,6 +1,6 @@
 //! Terminal output. Logs and progress have their own threads, so a stalled terminal cannot stall the control loop.
 
-use crate::desk::{Desk, describe};
+use crate::shared_state::{Desk, describe};
 use indicatif::{ProgressBar, ProgressStyle};
 use jostle_logging::LogArgs;
 use std::io::{IsTerminal, Write};

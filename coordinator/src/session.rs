@@ -2,13 +2,13 @@
 
 use crate::camera::Camera;
 use crate::config::{Config, Passwords};
-use crate::desk::Desk;
 use crate::driver::{Connections, Driver, Paper};
 use crate::inbox::{Inbox, Request};
 use crate::output;
-use crate::rig::eye::Eye;
-use crate::rig::radio::Radio;
+use crate::rig::mqtt_thread::Radio;
+use crate::rig::tracker_thread::Eye;
 use crate::rig::{Fast, Live, broker};
+use crate::shared_state::Desk;
 use crate::signals::Signals;
 use crate::stop_file::{Keeper, StopFile};
 use crate::virtual_room::{LiveRoom, new_room};

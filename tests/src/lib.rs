@@ -2,8 +2,8 @@
 
 mod browser;
 mod build;
-mod influx_front;
 mod lab;
+mod mock_influx;
 mod mqtt;
 mod pi;
 mod process;
@@ -13,8 +13,8 @@ mod servers;
 
 pub use browser::Browser;
 pub use build::built;
-pub use influx_front::{Front, FrontState, TOKEN};
 pub use lab::{Console, Lab, REAL_CAMERA, RELIABLE_WIFI, SMALL_CAMERA, http, photograph};
+pub use mock_influx::{Front, FrontState, TOKEN};
 pub use mqtt::Mqtt;
 pub use pi::{DIRECTION_PINS, PI_4, PI_5, Pi};
 pub use process::{Finished, Folder, Process};

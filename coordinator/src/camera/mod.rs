@@ -1,6 +1,6 @@
 //! Camera threads. Each keeps only its newest frame, and restarts the capture after a failure.
 
-mod capture;
+mod opencv_capture;
 mod rendered;
 mod rpicam;
 mod timestamps;
@@ -63,7 +63,7 @@ impl Camera {
                 Box::new(move |outlet| rpicam.film(outlet))
             }
             Some(CameraSource::Usb | CameraSource::Gstreamer) => {
-                Box::new(move |outlet| capture::film(&settings, outlet))
+                Box::new(move |outlet| opencv_capture::film(&settings, outlet))
             }
             Some(CameraSource::Virtual) | None => {
                 let room = room.context("the virtual camera has no room to look at")?;

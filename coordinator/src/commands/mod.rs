@@ -8,11 +8,11 @@ pub(crate) mod campaign;
 pub(crate) mod doctor;
 pub(crate) mod markers;
 pub(crate) mod passwords;
-mod recorded;
 mod recording;
 pub(crate) mod run;
 pub(crate) mod stop;
 pub(crate) mod track;
+mod trial_result;
 
 use crate::config::{Calibration, CameraSource, Config};
 use crate::console::{self, Subject};

@@ -1,6 +1,6 @@
 //! Writes a trial's record, picture and database points from the driver's events.
 
-use super::recorded::Recorded;
+use super::trial_result::Recorded;
 use crate::driver::Paper;
 use crate::inbox::Inbox;
 use anyhow::{Context, Result};

@@ -1,8 +1,8 @@
 //! The state that all of the console's routes share.
 
 use crate::config::Config;
-use crate::desk::Desk;
 use crate::inbox::Inbox;
+use crate::shared_state::Desk;
 use crate::stop_file::Keeper;
 use jostle_logbook::entries::Source;
 use jostle_logbook::script::Author;

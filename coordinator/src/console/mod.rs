@@ -1,16 +1,16 @@
 //! The console's web server. Browsers poll it, so a slow browser only gets fewer updates.
 
+mod access;
 mod context;
 mod controls;
 mod errors;
-mod guard;
 mod past;
 mod picture;
 mod script;
 mod state;
 
+pub(crate) use access::token;
 pub(crate) use context::Subject;
-pub(crate) use guard::token;
 
 use anyhow::{Context, Result, ensure};
 use axum::extract::{Path, State};
@@ -88,7 +88,7 @@ pub(crate) fn serve(listen: Option<SocketAddr>, subject: Subject) -> Result<Sock
         .route("/api/v1/{action}", post(controls::lab))
         .route("/api/v1/robots/{id}/{action}", post(controls::robot))
         .layer(middleware::map_response(errors::as_json))
-        .layer(middleware::from_fn_with_state(console.clone(), guard::check))
+        .layer(middleware::from_fn_with_state(console.clone(), access::check))
         .with_state(console);
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()

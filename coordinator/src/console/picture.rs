@@ -2,7 +2,7 @@
 
 use super::context::Console;
 use crate::config::Config;
-use crate::desk::Picture;
+use crate::shared_state::Picture;
 use anyhow::{Context, Result};
 use axum::response::{IntoResponse, Response};
 use jostle_tracker::Rectifier;

@@ -2,8 +2,8 @@
 
 use super::context::{Console, Holder};
 use super::errors::refusal;
-use crate::desk::describe;
 use crate::inbox::Request;
+use crate::shared_state::describe;
 use axum::Json;
 use axum::body::Bytes;
 use axum::extract::State;

@@ -1,7 +1,7 @@
 //! The route that returns the lab's state as JSON. `docs/console.md` describes its keys.
 
 use super::context::{Console, Subject};
-use crate::desk::describe;
+use crate::shared_state::describe;
 use crate::stop_file::Keeper;
 use axum::Json;
 use axum::extract::State;

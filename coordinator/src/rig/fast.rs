@@ -1,6 +1,6 @@
 //! The rig in virtual time. Its inbox carries only requests and the record's status; the model supplies all else.
 
-use super::port::{Pace, Rig};
+use super::interface::{Pace, Rig};
 use crate::config::Config;
 use crate::inbox::{Delivery, Inbox};
 use crate::virtual_room::new_room;

@@ -1,6 +1,6 @@
 //! The rig in real time. The tracker thread and the MQTT thread fill its inbox.
 
-use super::port::{Pace, Rig};
+use super::interface::{Pace, Rig};
 use crate::inbox::{Delivery, Inbox};
 use crate::virtual_room::LiveRoom;
 use jostle_lab_core::Input;

@@ -1,12 +1,12 @@
 //! The lab's input and output: a camera and a broker in real time, or a model of both in virtual time.
 
 pub(crate) mod broker;
-pub(crate) mod eye;
 mod fast;
+mod interface;
 mod live;
-mod port;
-pub(crate) mod radio;
+pub(crate) mod mqtt_thread;
+pub(crate) mod tracker_thread;
 
 pub(crate) use fast::Fast;
+pub(crate) use interface::{Pace, Rig};
 pub(crate) use live::Live;
-pub(crate) use port::{Pace, Rig};

@@ -1,8 +1,8 @@
 //! `coordinator bench`: times the tracker against OpenCV's detector.
 
-mod filmed;
 mod rendered;
 mod stopwatch;
+mod video;
 
 use anyhow::Result;
 use std::path::PathBuf;
@@ -29,7 +29,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> Result<()> {
     match args.video.zip(args.dictionary) {
-        Some((video, dictionary)) => filmed::run(&video, &dictionary, args.frames),
+        Some((video, dictionary)) => video::run(&video, &dictionary, args.frames),
         None => rendered::run(args.frames, args.seed),
     }
 }

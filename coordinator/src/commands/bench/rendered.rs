@@ -3,7 +3,7 @@
 use super::stopwatch::Stopwatch;
 use crate::config::Config;
 use crate::output;
-use crate::studio::{Errors, Studio};
+use crate::synthetic_scene::{Errors, Studio};
 use anyhow::Result;
 use jostle_shared::rounded;
 use jostle_tracker::aruco::{self, Effort};

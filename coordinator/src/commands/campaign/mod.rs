@@ -1,10 +1,10 @@
 //! `coordinator campaign`: runs or resumes a plan of trials.
 
-mod ledger;
 mod plan;
+mod records;
 
-use super::recorded::Recorded;
 use super::recording::{self, Archive};
+use super::trial_result::Recorded;
 use super::{DatabaseArgs, LabArgs, open_database};
 use crate::output;
 use crate::session::Options;
@@ -13,8 +13,8 @@ use jostle_lab_core::{Campaign, CampaignProgress, Setting, Task};
 use jostle_logbook::influx::Upload;
 use jostle_shared::text::shell_word;
 use jostle_virtual_lab::RoomKind;
-use ledger::Ledger;
 use plan::Plan;
+use records::Ledger;
 use serde_json::json;
 use std::fs::File;
 use std::path::{Path, PathBuf};

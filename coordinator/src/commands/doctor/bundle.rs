@@ -4,7 +4,7 @@
 
 use super::archive::{self, Member};
 use crate::config::{Config, Passwords};
-use crate::desk::Picture;
+use crate::shared_state::Picture;
 use anyhow::{Result, ensure};
 use jostle_lab_core::Snapshot;
 use jostle_logbook::draft::Draft;

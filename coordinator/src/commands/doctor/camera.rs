@@ -2,7 +2,7 @@
 
 use super::Finding;
 use crate::config::Config;
-use crate::desk::Desk;
+use crate::shared_state::Desk;
 use jostle_tracker::quality::{flicker, print_of};
 use jostle_tracker::{Gray, Tracker};
 use std::sync::Arc;

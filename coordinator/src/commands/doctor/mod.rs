@@ -6,9 +6,9 @@ mod camera;
 
 use super::{DatabaseArgs, recording};
 use crate::config::Config;
-use crate::desk::Picture;
 use crate::output;
 use crate::session::{Options, Session};
+use crate::shared_state::Picture;
 use anyhow::{Result, ensure};
 use bundle::Bundle;
 use jostle_lab_core::{LinkStalls, RobotSnapshot, Task, Trouble};

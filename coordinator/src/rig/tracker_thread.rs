@@ -2,8 +2,8 @@
 
 use crate::camera::{Camera, Shot};
 use crate::config::Config;
-use crate::desk::{Desk, Picture};
 use crate::inbox::Inbox;
+use crate::shared_state::{Desk, Picture};
 use anyhow::Result;
 use jostle_lab_core::{Input, View};
 use jostle_shared::sight::SceneFlaw;
