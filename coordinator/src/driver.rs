@@ -6,10 +6,10 @@ use crate::shared_state::Desk;
 use crate::signals::Signals;
 use crate::stop_file::Keeper;
 use anyhow::Result;
-use jostle_lab_core::{CalibrationFailure, Command, Failure, Input, Lab, Output, RobotCalibration, Signal, Trouble};
-use jostle_logbook::entries::{Entry, Header, Losses, Summary};
+use jostle_lab_core::{CalibrationError, Command, Diagnostic, Input, Lab, Output, RobotCalibration, Signal, TaskError};
+use jostle_logbook::entries::{Downtime, Entry, Header, Summary};
 use jostle_shared::RobotId;
-use jostle_virtual_lab::Leftover;
+use jostle_virtual_lab::CarriedRobotState;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::Sender;
@@ -31,11 +31,11 @@ const LONGEST_THOUGHT: Duration = Duration::from_secs(60);
 pub(crate) enum Paper {
     TrialBegan(Box<Header>),
     Entries(Vec<Entry>),
-    TrialEnded(Box<Summary>, Losses, Option<Vec<Leftover>>),
-    Calibrated(RobotId, Result<RobotCalibration, CalibrationFailure>),
+    TrialEnded(Box<Summary>, Downtime, Option<Vec<CarriedRobotState>>),
+    Calibrated(RobotId, Result<RobotCalibration, CalibrationError>),
     /// The seconds by which frames were older than the lab assumed.
     LagMeasured(f64),
-    Finished(Result<(), Failure>),
+    Finished(Result<(), TaskError>),
     Broken(anyhow::Error),
 }
 
@@ -201,7 +201,7 @@ impl<R: Rig> Driver<R> {
                 Output::Beacon(beacon, notes) => self.rig.announce(&beacon, &notes),
                 Output::Cue(cue) => self.to.desk.show_cue(*cue),
                 Output::Notice(trouble) => {
-                    if matches!(trouble, Trouble::UnexpectedMotion(_)) {
+                    if matches!(trouble, Diagnostic::UnexpectedMotion(_)) {
                         tracing::error!("{trouble}");
                     } else if trouble.is_fault() || !self.to.is_virtual_time {
                         // In virtual time, routine warnings would scroll by faster than anyone reads.

@@ -1,7 +1,7 @@
 //! The driver's input queue, with priorities. Senders never wait for the driver.
 
-use jostle_lab_core::{Call, Command, Input, Rebuff, Refused, StopCheck, Task, View};
-use jostle_shared::sight::SceneFlaw;
+use jostle_lab_core::{Command, CommandError, Input, ScriptError, ScriptRequest, StopCheck, Task, View};
+use jostle_shared::detection::SceneDiagnostic;
 use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
@@ -23,7 +23,7 @@ struct Shared {
 struct Waiting {
     requests: VecDeque<Request>,
     inputs: VecDeque<Input>,
-    flaws: VecDeque<SceneFlaw>,
+    flaws: VecDeque<SceneDiagnostic>,
     /// Only the newest view is kept.
     view: Option<View>,
 }
@@ -38,7 +38,7 @@ pub(crate) enum Request {
     Press(Command, Option<Reply>),
     /// A command that is refused if the lab has been stopped or paused again since this brake revision.
     PressAtRevision(Command, u32, Reply),
-    Script(Call, oneshot::Sender<Result<(), Rebuff>>),
+    Script(ScriptRequest, oneshot::Sender<Result<(), ScriptError>>),
     /// Stop the robots, and end the driver.
     Close,
 }
@@ -47,7 +47,7 @@ pub(crate) enum Request {
 pub(crate) type Reply = oneshot::Sender<Result<(), Denial>>;
 
 pub(crate) enum Denial {
-    Refused(Refused),
+    Refused(CommandError),
     RevisionChanged,
     StopUnconfirmed(StopCheck),
     StopCleared,
@@ -136,7 +136,7 @@ mod tests {
             inbox.put(Input::Dropped(String::new()));
             inbox.put(Input::View(View { captured: captured as f64, ..View::default() }));
         }
-        inbox.put(Input::SceneFlaw(SceneFlaw::CameraMoved { shift: 0.02 }));
+        inbox.put(Input::SceneFlaw(SceneDiagnostic::CameraMoved { shift: 0.02 }));
         inbox.put(Input::View(View { captured: 1e6, ..View::default() }));
         inbox.request(Request::Press(Command::Stop, None));
 

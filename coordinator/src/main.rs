@@ -17,7 +17,7 @@ mod virtual_room;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use commands::*;
-use jostle_lab_core::Failure;
+use jostle_lab_core::TaskError;
 use std::io::Write;
 
 /// Runs a Jostle lab: tracks the robots, referees trials and records them.
@@ -100,9 +100,9 @@ fn main() {
         // The terminal may be gone.
         writeln!(std::io::stderr(), "error: {error:#}").ok();
     }
-    let code = match result.map_err(|error| error.downcast::<Failure>()) {
+    let code = match result.map_err(|error| error.downcast::<TaskError>()) {
         Ok(()) => 0,
-        Err(Ok(Failure::Interrupted(_))) => signals::INTERRUPTED,
+        Err(Ok(TaskError::Interrupted(_))) => signals::INTERRUPTED,
         Err(_) => 1,
     };
     // A normal exit would tear OpenCV down under a console thread that is still encoding a picture.

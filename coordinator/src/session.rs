@@ -13,10 +13,10 @@ use crate::signals::Signals;
 use crate::stop_file::{Keeper, StopFile};
 use crate::virtual_room::{LiveRoom, new_room};
 use anyhow::{Context, Result, ensure};
-use jostle_lab_core::{Command, Fleet, Lab, Setup, Task};
+use jostle_lab_core::{Command, FleetState, Lab, Setup, Task};
 use jostle_link::{BrokerAddress, Link};
 use jostle_shared::protocol::{COORDINATOR_USER, robot_user};
-use jostle_virtual_lab::Leftover;
+use jostle_virtual_lab::CarriedRobotState;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{self, Receiver};
@@ -38,9 +38,9 @@ pub(crate) struct Options {
     /// The port through which agents in other processes drive the virtual robots.
     pub external_agents: Option<u16>,
     /// In virtual time, the robots' state at the end of a campaign's previous run.
-    pub leftovers: Vec<Leftover>,
+    pub leftovers: Vec<CarriedRobotState>,
     /// The motor and battery estimates from a campaign's previous run.
-    pub fleet: Fleet,
+    pub fleet: FleetState,
 }
 
 /// A running lab. Dropping it stops the robots.

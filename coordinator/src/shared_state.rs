@@ -3,8 +3,8 @@
 //! Locks are held only to swap or copy a value, so a slow reader cannot delay the control loop.
 
 use chrono::{DateTime, Utc};
-use jostle_lab_core::{Activity, Cue, Snapshot, Trouble};
-use jostle_tracker::{FloorMap, Gray};
+use jostle_lab_core::{Activity, Diagnostic, ScriptObservation, Snapshot};
+use jostle_tracker::{FloorMap, GreyImage};
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -17,20 +17,20 @@ const HISTORY_LENGTH: usize = 30;
 pub(crate) struct Desk {
     latest: Mutex<Option<(Arc<Snapshot>, Instant)>>,
     /// Recent diagnostics, newest first.
-    history: Mutex<VecDeque<(DateTime<Utc>, Trouble)>>,
+    history: Mutex<VecDeque<(DateTime<Utc>, Diagnostic)>>,
     picture: Mutex<Option<Picture>>,
     /// The latest observation for a script.
-    pub cue: watch::Sender<Option<Arc<Cue>>>,
+    pub cue: watch::Sender<Option<Arc<ScriptObservation>>>,
     /// The step of the latest observation that a script has collected.
     pub collected_step: AtomicU64,
     /// A trial's final observation. It is withheld until the record is closed, because the script may read the record
     /// next.
-    last_cue: Mutex<Option<Cue>>,
+    last_cue: Mutex<Option<ScriptObservation>>,
 }
 
 #[derive(Clone)]
 pub(crate) struct Picture {
-    pub image: Arc<Gray>,
+    pub image: Arc<GreyImage>,
     pub map: Option<Arc<FloorMap>>,
     pub taken: Instant,
 }
@@ -55,7 +55,7 @@ impl Desk {
         Some(snapshot.frame_age? + age.as_secs_f64())
     }
 
-    pub(crate) fn show_cue(&self, cue: Cue) {
+    pub(crate) fn show_cue(&self, cue: ScriptObservation) {
         if cue.summary.is_some() {
             *lock(&self.last_cue) = Some(cue);
             self.cue.send_replace(None);
@@ -72,17 +72,17 @@ impl Desk {
 
     /// Whether a trial has ended, and its script has not yet collected the final observation.
     pub(crate) fn has_news_for_the_script(&self) -> bool {
-        let is_uncollected = |cue: &Cue| cue.step > self.collected_step.load(Ordering::Relaxed);
+        let is_uncollected = |cue: &ScriptObservation| cue.step > self.collected_step.load(Ordering::Relaxed);
         self.cue.borrow().as_deref().is_some_and(|cue| cue.summary.is_some() && is_uncollected(cue))
     }
 
-    pub(crate) fn note(&self, trouble: Trouble) {
+    pub(crate) fn note(&self, trouble: Diagnostic) {
         let mut history = lock(&self.history);
         history.truncate(HISTORY_LENGTH - 1);
         history.push_front((Utc::now(), trouble));
     }
 
-    pub(crate) fn history(&self) -> VecDeque<(DateTime<Utc>, Trouble)> {
+    pub(crate) fn history(&self) -> VecDeque<(DateTime<Utc>, Diagnostic)> {
         lock(&self.history).clone()
     }
 

@@ -5,7 +5,7 @@
 use crate::inbox::{Inbox, Request};
 use anyhow::{Context, Result};
 use jostle_lab_core::Command;
-use jostle_logbook::draft::Draft;
+use jostle_logbook::atomic_file::AtomicFile;
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -47,7 +47,7 @@ impl StopFile {
     }
 
     pub(crate) fn check_writable(&self) -> Result<()> {
-        Draft::new(&self.0).context("an emergency stop would not outlast this program")?;
+        AtomicFile::new(&self.0).context("an emergency stop would not outlast this program")?;
         Ok(())
     }
 

@@ -10,7 +10,7 @@ pub(crate) use timestamps::kernel_clock;
 use crate::config::{CameraSource, Config};
 use crate::virtual_room::{LiveRoom, new_renderer};
 use anyhow::{Context, Result, bail};
-use jostle_tracker::Gray;
+use jostle_tracker::GreyImage;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
@@ -26,7 +26,7 @@ const MAX_FRAME_INTERVALS: f64 = 1.8;
 type Film = Box<dyn FnMut(&mut Outlet) -> Result<()> + Send>;
 
 pub(crate) struct Shot {
-    pub image: Arc<Gray>,
+    pub image: Arc<GreyImage>,
     pub captured: Instant,
     pub received: Instant,
 }
@@ -48,7 +48,7 @@ struct Slot {
 struct Outlet {
     slot: Arc<Slot>,
     /// A buffer pool. Faulting in fresh pages for each frame would cost more than tracking does.
-    images: Vec<Arc<Gray>>,
+    images: Vec<Arc<GreyImage>>,
     frame_time: f64,
     last_capture: Option<Instant>,
 }
@@ -128,7 +128,7 @@ impl Outlet {
     }
 
     /// Publishes a frame. `fill` writes the pixels and returns the capture time.
-    fn deliver(&mut self, fill: impl FnOnce(&mut Gray) -> Result<Instant>) -> Result<()> {
+    fn deliver(&mut self, fill: impl FnOnce(&mut GreyImage) -> Result<Instant>) -> Result<()> {
         let free = self.images.iter().position(|image| Arc::strong_count(image) == 1);
         let mut image = free.map(|index| self.images.swap_remove(index)).unwrap_or_default();
         let captured = fill(Arc::make_mut(&mut image))?;

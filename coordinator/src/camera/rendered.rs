@@ -35,7 +35,7 @@ pub(super) fn film(room: &LiveRoom, renderer: &mut Renderer, config: &Config, ou
         };
         outlet.deliver(|image| {
             (image.width, image.height) = (settings.width, settings.height);
-            renderer.photograph(&markers, &optics, (captured - opened).as_secs_f64(), &mut image.pixels);
+            renderer.render_exposure(&markers, &optics, (captured - opened).as_secs_f64(), &mut image.pixels);
             Ok(capture_times.resolve((!flaws.no_timestamps).then_some(captured)))
         })?;
         drawing_time = (drawing_time * 7 + now.elapsed()) / 8;

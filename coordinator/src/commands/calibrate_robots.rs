@@ -5,7 +5,7 @@ use crate::config::Calibration;
 use crate::driver::Paper;
 use crate::output;
 use anyhow::{Result, bail, ensure};
-use jostle_lab_core::{CalibrationFailure, RobotCalibration, Task, Trouble};
+use jostle_lab_core::{CalibrationError, Diagnostic, RobotCalibration, Task};
 use jostle_shared::RobotId;
 use serde_json::json;
 use std::sync::Arc;
@@ -63,7 +63,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
                 has_results = true;
                 config.path.as_deref().map(|path| calibration.save(path)).transpose()?;
             }
-            Paper::Calibrated(id, Err(CalibrationFailure::NotConnected)) if args.id.is_empty() => {
+            Paper::Calibrated(id, Err(CalibrationError::NotConnected)) if args.id.is_empty() => {
                 tracing::warn!("robot {id} is not connected, and is left out");
             }
             Paper::Calibrated(id, Err(failure)) => {
@@ -86,9 +86,9 @@ pub(crate) fn run(args: Args) -> Result<()> {
     Ok(())
 }
 
-fn report_failure(robot: RobotId, failure: &CalibrationFailure, troubles: &[Trouble]) {
+fn report_failure(robot: RobotId, failure: &CalibrationError, troubles: &[Diagnostic]) {
     let causes: Vec<String> =
-        [failure.to_string()].into_iter().chain(troubles.iter().map(Trouble::to_string)).collect();
+        [failure.to_string()].into_iter().chain(troubles.iter().map(Diagnostic::to_string)).collect();
     let causes = causes.join("; ");
     output::report(&json!({"robot": robot, "error": causes}), format!("Robot {robot}: failed: {causes}"));
 }

@@ -3,7 +3,7 @@
 use crate::config::Config;
 use crate::output;
 use anyhow::{Result, ensure};
-use jostle_logbook::draft::Draft;
+use jostle_logbook::atomic_file::AtomicFile;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
 use jostle_tracker::Dictionary;
@@ -74,7 +74,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     sheet.add_cards(&dictionary, &corners, config.markers.corner_size as f32 * 1e3, "Corners")?;
     sheet.add_board()?;
     let pages = sheet.pages.len();
-    Draft::new(&args.out)?.fill(sheet.finish())?;
+    AtomicFile::new(&args.out)?.write_and_commit(sheet.finish())?;
     let text = format!(
         "Wrote {pages} pages to {}. Print them at 100% on matte paper, and check the ruler.",
         args.out.display()

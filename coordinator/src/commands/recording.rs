@@ -5,15 +5,15 @@ use crate::driver::Paper;
 use crate::inbox::Inbox;
 use anyhow::{Context, Result};
 use jostle_lab_core::Input;
-use jostle_logbook::draft::Draft;
-use jostle_logbook::entries::{Entry, Event, Header, Losses, Outcome, Summary};
+use jostle_logbook::atomic_file::AtomicFile;
+use jostle_logbook::entries::{Downtime, Entry, Event, Header, Outcome, Summary};
 use jostle_logbook::influx::{Database, Upload};
 use jostle_logbook::record::Recorder;
-use jostle_pictures::{ArenaPicture, Figurine};
+use jostle_pictures::{ArenaPicture, RobotGlyph};
+use jostle_shared::drawing::ScenarioDrawing;
 use jostle_shared::geometry::Vec2;
-use jostle_shared::sketch::Sketch;
-use jostle_sim_core::scenario::{Course, Findings};
-use jostle_virtual_lab::Leftover;
+use jostle_sim_core::scenario::{MetricsSummary, ResolvedScenario};
+use jostle_virtual_lab::CarriedRobotState;
 use std::path::{Path, PathBuf};
 
 /// The event that holds the virtual room's state at the end of a trial in virtual time.
@@ -26,7 +26,7 @@ pub(super) struct Archive {
     folder: PathBuf,
     database: Option<Database>,
     inbox: Inbox,
-    sketch: Option<Sketch>,
+    sketch: Option<ScenarioDrawing>,
     open: Option<Recording>,
 }
 
@@ -35,8 +35,8 @@ struct Recording {
     path: PathBuf,
     recorder: Recorder,
     upload: Option<Upload>,
-    figurines: Vec<Figurine>,
-    findings: Option<Findings>,
+    figurines: Vec<RobotGlyph>,
+    findings: Option<MetricsSummary>,
 }
 
 pub(super) fn prepare_folder(folder: &Path) -> Result<()> {
@@ -45,8 +45,13 @@ pub(super) fn prepare_folder(folder: &Path) -> Result<()> {
 }
 
 impl Archive {
-    pub(super) fn new(folder: &Path, database: Option<Database>, inbox: Inbox, course: Option<&Course>) -> Self {
-        Self { folder: folder.into(), database, inbox, sketch: course.map(Course::sketch), open: None }
+    pub(super) fn new(
+        folder: &Path,
+        database: Option<Database>,
+        inbox: Inbox,
+        course: Option<&ResolvedScenario>,
+    ) -> Self {
+        Self { folder: folder.into(), database, inbox, sketch: course.map(ResolvedScenario::drawing), open: None }
     }
 
     /// Returns the recorded trial if this event ends it.
@@ -93,7 +98,7 @@ impl Recording {
         let started = std::thread::scope(|scope| scope.spawn(start_writers).join());
         let (recorder, upload) = started.ok().context("the recorder crashed")??;
         let figurines =
-            header.robots.iter().map(|robot| Figurine { id: robot.id.into(), ..Figurine::default() }).collect();
+            header.robots.iter().map(|robot| RobotGlyph { id: robot.id.into(), ..RobotGlyph::default() }).collect();
         Ok(Self { header, path, recorder, upload, figurines, findings: None })
     }
 
@@ -102,20 +107,20 @@ impl Recording {
         for entry in &entries {
             follow(&mut self.figurines, entry);
             if let Entry::Event(event) = entry
-                && event.kind == Event::FINDINGS
+                && event.kind == Event::SCENARIO_METRICS
             {
                 self.findings = serde_json::from_str(&event.message).ok();
             }
         }
-        self.recorder.write_patiently(entries)
+        self.recorder.write_blocking(entries)
     }
 
     fn finish(
         self,
         mut summary: Summary,
-        losses: Losses,
-        leftovers: Option<Vec<Leftover>>,
-        sketch: Option<&Sketch>,
+        losses: Downtime,
+        leftovers: Option<Vec<CarriedRobotState>>,
+        sketch: Option<&ScenarioDrawing>,
     ) -> Result<Recorded> {
         let Self { header, path, mut recorder, upload, figurines, findings } = self;
         let mut last_entries = Vec::new();
@@ -126,7 +131,7 @@ impl Recording {
         }
         last_entries.push(Entry::Event(losses.event(summary.elapsed)));
         last_entries.push(Entry::Summary(summary.clone()));
-        recorder.write_patiently(last_entries);
+        recorder.write_blocking(last_entries);
         // Draw the picture while the recorder's thread catches up.
         let png = draw(&header, &summary, sketch, figurines)?;
         if let Err(error) = recorder.finish() {
@@ -134,8 +139,9 @@ impl Recording {
             summary.reason = Some(format!("{error}; what was written is kept"));
         }
         let picture = path.with_extension("png");
-        let saved =
-            Draft::new(&picture).and_then(|draft| draft.fill(png)).inspect_err(|error| tracing::warn!("{error}"));
+        let saved = AtomicFile::new(&picture)
+            .and_then(|draft| draft.write_and_commit(png))
+            .inspect_err(|error| tracing::warn!("{error}"));
         Ok(Recorded {
             header,
             summary,
@@ -148,7 +154,12 @@ impl Recording {
     }
 }
 
-fn draw(header: &Header, summary: &Summary, sketch: Option<&Sketch>, robots: Vec<Figurine>) -> Result<Vec<u8>> {
+fn draw(
+    header: &Header,
+    summary: &Summary,
+    sketch: Option<&ScenarioDrawing>,
+    robots: Vec<RobotGlyph>,
+) -> Result<Vec<u8>> {
     let Header { controller, sigma, .. } = header;
     let title =
         format!("{controller}, n = {}, σ = {sigma}: {} goals in {:.0} s", robots.len(), summary.goals, summary.elapsed);
@@ -156,7 +167,7 @@ fn draw(header: &Header, summary: &Summary, sketch: Option<&Sketch>, robots: Vec
     Ok(jostle_pictures::png(&ArenaPicture::side_by_side_in(header.arena_size(), sketch, &[drawing], 720.0), 1.0)?)
 }
 
-fn follow(figurines: &mut [Figurine], entry: &Entry) {
+fn follow(figurines: &mut [RobotGlyph], entry: &Entry) {
     fn append(points: &mut Vec<Vec2>, point: Vec2) {
         if points.len() == MOST_PATH_POINTS {
             points.drain(..MOST_PATH_POINTS / 10);

@@ -3,7 +3,7 @@
 use super::recording::{self, Archive};
 use super::{DatabaseArgs, LabArgs, open_database};
 use anyhow::Result;
-use jostle_lab_core::{Setting, Task};
+use jostle_lab_core::{Task, TrialSettings};
 use jostle_sim_core::scenario::Scenario;
 use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
@@ -67,7 +67,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let n = args.n.or(scenario.as_ref().and_then(Scenario::team_size)).unwrap_or(USUAL_TEAM);
     let mut controller = args.controller;
     let policies = jostle_logbook::policy::open_all([&mut controller], Path::new(""))?;
-    let setting = Setting { n, controller, sigma: args.sigma, duration: args.duration, seed };
+    let setting = TrialSettings { n, controller, sigma: args.sigma, duration: args.duration, seed };
     setting.validate(&policies)?;
     let mut config = args.lab.config()?;
     config.policies = policies;

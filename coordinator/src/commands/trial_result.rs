@@ -2,19 +2,19 @@
 
 use crate::output;
 use anyhow::{Result, bail};
-use jostle_logbook::entries::{Header, Losses, Outcome, Summary};
+use jostle_logbook::entries::{Downtime, Header, Outcome, Summary};
 use jostle_logbook::influx::UploadReport;
-use jostle_logbook::script::Author;
-use jostle_sim_core::scenario::Findings;
+use jostle_logbook::script::ScriptInfo;
+use jostle_sim_core::scenario::MetricsSummary;
 use serde_json::{Value, json};
 use std::path::PathBuf;
 
 pub(super) struct Recorded {
     pub header: Header,
     pub summary: Summary,
-    pub losses: Losses,
+    pub losses: Downtime,
     /// The scenario's name and metrics.
-    pub findings: Option<(String, Findings)>,
+    pub findings: Option<(String, MetricsSummary)>,
     pub record: PathBuf,
     pub picture: Option<PathBuf>,
     /// The upload's report and notes.
@@ -69,7 +69,7 @@ impl Recorded {
                 1e3 * summary.latency_p99
             ),
         ];
-        let steered = |author: Author| {
+        let steered = |author: ScriptInfo| {
             format!("  Steered by  the script {}; its robots did not decide for themselves", author.name)
         };
         lines.extend(header.script().map(steered));

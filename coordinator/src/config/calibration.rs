@@ -3,7 +3,7 @@
 use super::{CameraSettings, FILE_VERSION, read_toml};
 use anyhow::{Context, Result};
 use jostle_lab_core::RobotCalibration;
-use jostle_logbook::draft::Draft;
+use jostle_logbook::atomic_file::AtomicFile;
 use jostle_shared::limits::{positive, within};
 use jostle_shared::text::check_version;
 use jostle_tracker::CameraCalibration;
@@ -41,7 +41,7 @@ impl Calibration {
     pub(crate) fn save(&self, config: &Path) -> Result<PathBuf> {
         self.validate()?;
         let (path, table) = (Self::path(config), toml::to_string(&Self { version: FILE_VERSION, ..self.clone() })?);
-        Draft::new(&path)?.fill(format!("# Written by `coordinator calibrate`.\n{table}"))?;
+        AtomicFile::new(&path)?.write_and_commit(format!("# Written by `coordinator calibrate`.\n{table}"))?;
         Ok(path)
     }
 

@@ -22,7 +22,7 @@ use jostle_shared::protocol::Motion;
 use jostle_shared::text::{check_version, parse_toml, read_settings};
 use jostle_sim_core::bodies::{BODY_DIAMETER, capacity};
 use jostle_sim_core::policy::Policy;
-use jostle_sim_core::scenario::Course;
+use jostle_sim_core::scenario::ResolvedScenario;
 use jostle_tracker::{CameraCalibration, Dictionary};
 use jostle_virtual_lab::RoomKind;
 use sections::*;
@@ -66,7 +66,7 @@ pub(crate) struct Config {
     pub path: Option<PathBuf>,
     /// The scenario of this run's trials.
     #[serde(skip)]
-    pub course: Option<Arc<Course>>,
+    pub course: Option<Arc<ResolvedScenario>>,
     /// The policies that this run's trials use as controllers.
     #[serde(skip)]
     pub policies: Vec<Policy>,

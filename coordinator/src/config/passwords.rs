@@ -2,7 +2,7 @@
 
 use super::read_small;
 use anyhow::{Context, Result, ensure};
-use jostle_logbook::draft::Draft;
+use jostle_logbook::atomic_file::AtomicFile;
 use std::collections::BTreeMap;
 use std::io::{self, ErrorKind, Read};
 use std::path::Path;
@@ -46,7 +46,7 @@ impl Passwords {
         }
         if passwords.len() > before {
             let lines: Vec<String> = passwords.iter().map(|(user, password)| format!("{user}:{password}\n")).collect();
-            Draft::secret(path)?.fill(lines.concat())?;
+            AtomicFile::owner_only(path)?.write_and_commit(lines.concat())?;
         }
         Ok(passwords.len() - before)
     }

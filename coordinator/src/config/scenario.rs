@@ -2,7 +2,7 @@
 
 use super::Config;
 use anyhow::{Context, Result, ensure};
-use jostle_lab_core::{Setting, start_poses_on};
+use jostle_lab_core::{TrialSettings, start_poses_in_scenario};
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::Scenario;
 
@@ -15,7 +15,7 @@ impl Config {
             self.arena.size = size;
             self.validate().with_context(|| format!("scenario {name} does not suit a lab"))?;
         }
-        let course = scenario.lay_out(self.floor_plan().venue(self.motion.speed))?;
+        let course = scenario.resolve(self.floor_plan().venue(self.motion.speed))?;
         course.check_goals(self.trial.goal_tolerance)?;
         for group in course.groups() {
             group.motion(self.motion).validate().with_context(|| format!("scenario {name}: group {}", group.name))?;
@@ -25,12 +25,12 @@ impl Config {
     }
 
     /// Fails if the scenario cannot use the trial's controller, or has too few start positions for its robots.
-    pub(crate) fn check_starts(&self, setting: &Setting) -> Result<()> {
+    pub(crate) fn check_starts(&self, setting: &TrialSettings) -> Result<()> {
         if let Some(course) = &self.course {
-            if setting.is_scripted() || Policy::is_meant_by(&setting.controller) {
+            if setting.is_scripted() || Policy::is_policy_name(&setting.controller) {
                 course.require_use_of(&setting.controller)?;
             }
-            start_poses_on(Some(course), self.floor_plan(), setting.n, setting.seed)?;
+            start_poses_in_scenario(Some(course), self.floor_plan(), setting.n, setting.seed)?;
         }
         Ok(())
     }

@@ -2,14 +2,14 @@
 
 use super::Config;
 use anyhow::Result;
-use jostle_lab_core::{Arena, Broker, Fleet, LossLimits, Setup};
+use jostle_lab_core::{Arena, Broker, FleetState, LossLimits, Setup};
 use jostle_logbook::entries::Source;
-use jostle_tracker::Site;
+use jostle_tracker::LocatorConfig;
 use std::hash::{BuildHasher, RandomState};
 
 impl Config {
-    pub(crate) fn site(&self) -> Site {
-        Site {
+    pub(crate) fn site(&self) -> LocatorConfig {
+        LocatorConfig {
             size: self.arena.size,
             wall_margin: self.arena.wall_margin,
             corner_ids: self.arena.corner_ids,
@@ -56,7 +56,7 @@ impl Config {
             lag_compensation: self.trial.lag_compensation,
             hold_speed: self.trial.hold_speed,
             loss_limits: shares.map(|(team, robot)| LossLimits { team, robot }),
-            fleet: Fleet::default(),
+            fleet: FleetState::default(),
             motion: self.motion,
             frame_time: 1.0 / self.camera.fps,
             ready_timeout: self.trial.ready_timeout,

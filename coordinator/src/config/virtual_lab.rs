@@ -1,7 +1,7 @@
 //! The `[virtual]` table: a room preset, and overrides of its individual values.
 
-use jostle_shared::limits::Invalid;
-use jostle_virtual_lab::{Flaws, Quirk, RoomKind, Settings, Span};
+use jostle_shared::limits::InputError;
+use jostle_virtual_lab::{Flaws, InjectedFault, RoomKind, Settings, Span};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -60,7 +60,7 @@ keys! {
         camera_lag: f64,
         link_delay: f64,
         loss: f64,
-        quirks: Vec<Quirk>,
+        quirks: Vec<InjectedFault>,
     }
     flaws {
         motor_gain: Span,
@@ -94,7 +94,7 @@ impl VirtualLab {
         self.harshness = changed.harshness;
     }
 
-    pub(super) fn validate(&self) -> Result<(), Invalid> {
+    pub(super) fn validate(&self) -> Result<(), InputError> {
         self.settings.validate()?;
         self.flaws().validate()
     }

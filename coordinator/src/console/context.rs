@@ -5,8 +5,8 @@ use crate::inbox::Inbox;
 use crate::shared_state::Desk;
 use crate::stop_file::Keeper;
 use jostle_logbook::entries::Source;
-use jostle_logbook::script::Author;
-use jostle_shared::sketch::Sketch;
+use jostle_logbook::script::ScriptInfo;
+use jostle_shared::drawing::ScenarioDrawing;
 use jostle_tracker::Rectifier;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
@@ -28,7 +28,7 @@ pub(super) struct Console {
     pub subject: Subject,
     pub token: Option<String>,
     /// Computed once, because pages request the state many times a second.
-    pub sketch: Option<Sketch>,
+    pub sketch: Option<ScenarioDrawing>,
     pub rectifier: Mutex<Rectifier>,
     pub holder: Mutex<Option<Holder>>,
 }
@@ -36,6 +36,6 @@ pub(super) struct Console {
 /// The one script that currently controls the robots.
 pub(super) struct Holder {
     pub key: String,
-    pub author: Author,
+    pub author: ScriptInfo,
     pub heard_at: Instant,
 }

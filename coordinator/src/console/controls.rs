@@ -8,7 +8,7 @@ use axum::extract::rejection::QueryRejection;
 use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use jostle_lab_core::{Brake, Command, Refused};
+use jostle_lab_core::{Brake, Command, CommandError};
 use jostle_shared::RobotId;
 use serde::Deserialize;
 use serde_json::json;
@@ -84,8 +84,8 @@ async fn press(console: &Console, command: Command, revision: Option<u32>) -> Op
 
 fn error_response(denial: Denial) -> Response {
     match denial {
-        Denial::Refused(Refused::StopIsInForce) => refusal(StatusCode::CONFLICT, "clear the emergency stop first"),
-        Denial::Refused(Refused::NoSuchRobot) => refusal(StatusCode::NOT_FOUND, "the lab has no such robot"),
+        Denial::Refused(CommandError::StopIsInForce) => refusal(StatusCode::CONFLICT, "clear the emergency stop first"),
+        Denial::Refused(CommandError::NoSuchRobot) => refusal(StatusCode::NOT_FOUND, "the lab has no such robot"),
         Denial::RevisionChanged => {
             refusal(StatusCode::CONFLICT, "the lab was stopped or paused again after this command was given")
         }

@@ -66,7 +66,7 @@ pub(crate) fn serve(listen: Option<SocketAddr>, subject: Subject) -> Result<Sock
     };
     listener.set_nonblocking(true)?;
     let address = listener.local_addr()?;
-    let sketch = subject.config.course.as_ref().map(|course| course.sketch());
+    let sketch = subject.config.course.as_ref().map(|course| course.drawing());
     let rectifier = Mutex::new(picture::rectifier(&subject.config));
     let console = Arc::new(Console { subject, token, sketch, rectifier, holder: Default::default() });
     let pages = FILES.into_iter().fold(Router::new(), |router, (path, kind, text)| {

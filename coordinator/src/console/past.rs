@@ -37,7 +37,7 @@ pub(super) fn trial(console: &Console, id: &str) -> Result<Response> {
     trial["arena"] = json!(header.arena);
     trial["arena_height"] = json!(header.arena_size().height);
     trial["cone"] = json!(header.cone);
-    trial["scenario"] = json!(header.course()?.map(|course| course.sketch()));
+    trial["scenario"] = json!(header.resolved_scenario()?.map(|course| course.drawing()));
     trial["frames"] = json!(thinned.frames);
     Ok(Json(trial).into_response())
 }

@@ -24,7 +24,7 @@ pub(super) fn rectifier(config: &Config) -> Rectifier {
 pub(super) fn latest(console: &Console) -> Result<Response> {
     let fresh = console.subject.desk.picture().filter(|picture| picture.taken.elapsed() < OLDEST);
     let Picture { image, map, .. } = fresh.context("there is no live picture")?;
-    let picture = console.rectifier.lock().unwrap_or_else(PoisonError::into_inner).straighten(&image, map);
+    let picture = console.rectifier.lock().unwrap_or_else(PoisonError::into_inner).rectify(&image, map);
     let (mut jpeg, quality) = (Vector::<u8>::new(), Vector::from_slice(&[opencv::imgcodecs::IMWRITE_JPEG_QUALITY, 70]));
     opencv::imgcodecs::imencode(".jpg", &picture.mat()?, &mut jpeg, &quality)?;
     Ok(([("content-type", "image/jpeg")], Vec::from(jpeg)).into_response())

@@ -9,8 +9,8 @@ use axum::body::Bytes;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use jostle_lab_core::{Answer, Brake, Call, Cue, CuedPlayer, Rebuff};
-use jostle_logbook::script::Author;
+use jostle_lab_core::{Brake, ObservedParticipant, ScriptAnswer, ScriptError, ScriptObservation, ScriptRequest};
+use jostle_logbook::script::ScriptInfo;
 use jostle_shared::text::printable;
 use jostle_sim_core::bodies::BODY_DIAMETER;
 use serde::Deserialize;
@@ -50,11 +50,11 @@ pub(super) async fn join(State(console): State<Arc<Console>>, body: Bytes) -> Re
     let team = console.subject.config.scripted_team.ok_or_else(|| {
         conflict("this coordinator's robots decide for themselves; start it with --controller script")
     })?;
-    let author = Author { name: printable(name.as_deref().unwrap_or("unnamed"), LONGEST_NAME), sensing };
+    let author = ScriptInfo { name: printable(name.as_deref().unwrap_or("unnamed"), LONGEST_NAME), sensing };
     // Ask the lab first, so that a refused script does not displace the current one. The vacancy is checked again
     // afterwards, because another script may join meanwhile.
     drop(vacancy(&console)?);
-    deliver(&console, Call::Join(author.clone())).await?;
+    deliver(&console, ScriptRequest::Join(author.clone())).await?;
     let key = format!("{:016x}", RandomState::new().hash_one(0));
     *vacancy(&console)? = Some(Holder { key: key.clone(), author, heard_at: Instant::now() });
     let present = console.subject.desk.snapshot().trial.clone().filter(|trial| trial.setting.is_scripted());
@@ -66,14 +66,14 @@ pub(super) async fn step(State(console): State<Arc<Console>>, body: Bytes) -> Re
     let Stepping { key, step, actions } = read(&body)?;
     let author = recognise(&console, &key)?;
     let call = match (step, actions) {
-        (None, None) => Call::Ask(author),
-        (Some(step), Some(angles)) => Call::Answer(Answer { step, angles }),
+        (None, None) => ScriptRequest::Ask(author),
+        (Some(step), Some(angles)) => ScriptRequest::Answer(ScriptAnswer { step, angles }),
         _ => return Err(bad_request("send both `step` and `actions`, or neither")),
     };
     deliver(&console, call).await?;
 
     let desk = &console.subject.desk;
-    let is_wanted = |cue: &Arc<Cue>| step.map_or(cue.summary.is_none(), |answered| cue.step > answered);
+    let is_wanted = |cue: &Arc<ScriptObservation>| step.map_or(cue.summary.is_none(), |answered| cue.step > answered);
     let mut cues = desk.cue.subscribe();
     let waited = tokio::time::timeout(LONGEST_WAIT, cues.wait_for(|cue| cue.as_ref().is_some_and(is_wanted))).await;
     let Some(cue) = waited.ok().and_then(|found| found.ok()?.clone()) else {
@@ -90,7 +90,7 @@ pub(super) async fn leave(State(console): State<Arc<Console>>, body: Bytes) -> R
     // Leaving ends the trial. Mark its final observation as collected, so that shutdown does not wait for the script.
     let latest_step = console.subject.desk.cue.borrow().as_ref().map_or(0, |cue| cue.step);
     console.subject.desk.collected_step.fetch_max(latest_step + 1, Ordering::Relaxed);
-    deliver(&console, Call::Leave).await?;
+    deliver(&console, ScriptRequest::Leave).await?;
     Ok(Json(json!({"v": VERSION})))
 }
 
@@ -130,7 +130,7 @@ fn vacancy(console: &Console) -> Result<MutexGuard<'_, Option<Holder>>, Refusal>
     Ok(holder)
 }
 
-fn recognise(console: &Console, key: &str) -> Result<Author, Refusal> {
+fn recognise(console: &Console, key: &str) -> Result<ScriptInfo, Refusal> {
     let mut holder = holder(console);
     let known = holder.as_mut().filter(|holder| holder.key == key);
     let known = known.ok_or_else(|| conflict("this script has left, or another has taken its place; join again"))?;
@@ -138,14 +138,14 @@ fn recognise(console: &Console, key: &str) -> Result<Author, Refusal> {
     Ok(known.author.clone())
 }
 
-async fn deliver(console: &Console, call: Call) -> Result<(), Refusal> {
+async fn deliver(console: &Console, call: ScriptRequest) -> Result<(), Refusal> {
     let (reply, answer) = oneshot::channel();
     console.subject.inbox.request(Request::Script(call, reply));
     let ending = |_| Refusal(StatusCode::SERVICE_UNAVAILABLE, "the coordinator is ending".into());
     answer.await.map_err(ending)?.map_err(|rebuff| match rebuff {
-        Rebuff::OtherSenses(sensing) => conflict(format!("the trial in play has the senses {:?}", sensing.name())),
-        Rebuff::WrongCount(players) => bad_request(format!("send {players} actions, one for each robot")),
-        Rebuff::UnknownStep => bad_request("`step` must be that of the observations that are answered"),
+        ScriptError::OtherSenses(sensing) => conflict(format!("the trial in play has the senses {:?}", sensing.name())),
+        ScriptError::WrongCount(players) => bad_request(format!("send {players} actions, one for each robot")),
+        ScriptError::UnknownStep => bad_request("`step` must be that of the observations that are answered"),
     })
 }
 
@@ -159,8 +159,8 @@ fn hindrance(console: &Console) -> String {
     }
 }
 
-fn cue_json(cue: &Cue, wall_margin: f64) -> Value {
-    let each = |part: fn(&CuedPlayer) -> Value| cue.players.iter().map(part).collect::<Value>();
+fn cue_json(cue: &ScriptObservation, wall_margin: f64) -> Value {
+    let each = |part: fn(&ObservedParticipant) -> Value| cue.players.iter().map(part).collect::<Value>();
     let header = &cue.header;
     json!({
         "v": VERSION,

@@ -6,7 +6,7 @@ use crate::stop_file::Keeper;
 use axum::Json;
 use axum::extract::State;
 use chrono::SecondsFormat;
-use jostle_lab_core::{Brake, CampaignProgress, RobotSnapshot, StopCheck, TrialProgress, Trouble};
+use jostle_lab_core::{Brake, CampaignProgress, Diagnostic, RobotSnapshot, StopCheck, TrialProgress};
 use jostle_shared::rounded;
 use serde_json::{Value, json};
 use std::sync::Arc;
@@ -109,6 +109,6 @@ fn campaign(campaign: &CampaignProgress) -> Value {
     json!({"name": campaign.name, "done": campaign.done, "total": campaign.total, "seconds_left": campaign.seconds_left})
 }
 
-fn trouble(trouble: &Trouble) -> Value {
+fn trouble(trouble: &Diagnostic) -> Value {
     json!({"kind": trouble.kind(), "robot": trouble.robot(), "message": trouble.to_string(), "fault": trouble.is_fault()})
 }

@@ -8,7 +8,7 @@ use anyhow::Result;
 use jostle_lab_core::Input;
 use jostle_shared::RobotId;
 use jostle_shared::protocol::{Observation, ObservationNotes};
-use jostle_virtual_lab::{FastRig, Leftover, Scenery};
+use jostle_virtual_lab::{CarriedRobotState, FastRig, FastRigConfig};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -19,13 +19,13 @@ pub(crate) struct Fast {
     config: Arc<Config>,
     inbox: Inbox,
     model: FastRig,
-    leftovers: Vec<Leftover>,
+    leftovers: Vec<CarriedRobotState>,
     has_just_shown_a_frame: bool,
 }
 
 impl Fast {
     /// `carried_states` take effect at the first [`Rig::renew_room`].
-    pub(crate) fn new(config: Arc<Config>, inbox: Inbox, seed: u64, leftovers: Vec<Leftover>) -> Result<Self> {
+    pub(crate) fn new(config: Arc<Config>, inbox: Inbox, seed: u64, leftovers: Vec<CarriedRobotState>) -> Result<Self> {
         let model = model(&config, seed, &[])?;
         Ok(Self { config, inbox, model, leftovers, has_just_shown_a_frame: false })
     }
@@ -54,8 +54,8 @@ impl Rig for Fast {
         self.model.room.change_batteries_also_of(robots, volts);
     }
 
-    fn keep_leftovers(&mut self) -> Option<Vec<Leftover>> {
-        self.leftovers = self.model.room.leftovers();
+    fn keep_leftovers(&mut self) -> Option<Vec<CarriedRobotState>> {
+        self.leftovers = self.model.room.carried_states();
         Some(self.leftovers.clone())
     }
 
@@ -65,10 +65,10 @@ impl Rig for Fast {
     }
 }
 
-fn model(config: &Config, seed: u64, leftovers: &[Leftover]) -> Result<FastRig> {
+fn model(config: &Config, seed: u64, leftovers: &[CarriedRobotState]) -> Result<FastRig> {
     let mut room = new_room(config, seed)?;
     room.restore(leftovers);
-    let scenery = Scenery {
+    let scenery = FastRigConfig {
         settings: config.virtual_lab.settings.clone(),
         flaws: config.virtual_lab.flaws().clone(),
         arena: config.arena.size,

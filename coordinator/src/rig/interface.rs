@@ -4,7 +4,7 @@ use crate::inbox::Delivery;
 use anyhow::Result;
 use jostle_shared::RobotId;
 use jostle_shared::protocol::{Beacon, BeaconNotes, Observation, ObservationNotes};
-use jostle_virtual_lab::Leftover;
+use jostle_virtual_lab::CarriedRobotState;
 
 /// No method may wait for a disk or a network.
 pub(crate) trait Rig {
@@ -23,7 +23,7 @@ pub(crate) trait Rig {
     fn change_batteries(&mut self, robots: &[RobotId], volts: f64);
 
     /// In virtual time, saves the robots' state at the end of a trial, and returns it for the record.
-    fn keep_leftovers(&mut self) -> Option<Vec<Leftover>> {
+    fn keep_leftovers(&mut self) -> Option<Vec<CarriedRobotState>> {
         None
     }
 

@@ -3,9 +3,9 @@
 use crate::inbox::Inbox;
 use crate::virtual_room::LiveRoom;
 use anyhow::{Result, bail};
-use jostle_lab_core::{Input, Seat};
+use jostle_lab_core::{Input, MotorPortState};
 use jostle_link::{BrokerAddress, ConnectionError, Event, Link, Settings};
-use jostle_shared::protocol::{self, ALL_STATUS_TOPICS, BEACON_TOPIC, COORDINATOR_USER, Misread};
+use jostle_shared::protocol::{self, ALL_STATUS_TOPICS, BEACON_TOPIC, COORDINATOR_USER, DecodeError};
 use std::sync::mpsc;
 use std::time::Duration;
 
@@ -71,16 +71,20 @@ impl Radio {
         self.inbox.put(input);
     }
 
-    fn read(&self, topic: &str, payload: &[u8]) -> Result<Input, Misread> {
+    fn read(&self, topic: &str, payload: &[u8]) -> Result<Input, DecodeError> {
         let arrived = self.inbox.now();
         if topic == BEACON_TOPIC {
-            return Ok(Input::Beacon { arrived, beacon: protocol::read(payload)?, notes: protocol::read(payload)? });
+            return Ok(Input::Beacon {
+                arrived,
+                beacon: protocol::decode_detailed(payload)?,
+                notes: protocol::decode_detailed(payload)?,
+            });
         }
-        let (status, notes) = protocol::read_status(payload)?;
+        let (status, notes) = protocol::decode_status(payload)?;
         if protocol::status_topic(status.robot) != topic {
             return Ok(Input::Dropped("it names another robot than its topic".into()));
         }
-        let seat = self.room.as_ref().map_or(Seat::Real, |room| room.seat(status.robot));
+        let seat = self.room.as_ref().map_or(MotorPortState::Real, |room| room.seat(status.robot));
         Ok(Input::Status { arrived, status, notes: Box::new(notes), seat })
     }
 }

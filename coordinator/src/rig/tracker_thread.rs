@@ -6,8 +6,8 @@ use crate::inbox::Inbox;
 use crate::shared_state::{Desk, Picture};
 use anyhow::Result;
 use jostle_lab_core::{Input, View};
-use jostle_shared::sight::SceneFlaw;
-use jostle_tracker::{Dictionary, Gray, Locator, Survey, Tracker};
+use jostle_shared::detection::SceneDiagnostic;
+use jostle_tracker::{Dictionary, DictionarySurvey, GreyImage, Locator, Tracker};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::JoinHandle;
@@ -30,8 +30,8 @@ struct Watcher {
     desk: Arc<Desk>,
     inbox: Inbox,
     next_survey: f64,
-    survey: Option<JoinHandle<Option<SceneFlaw>>>,
-    advice: Option<SceneFlaw>,
+    survey: Option<JoinHandle<Option<SceneDiagnostic>>>,
+    advice: Option<SceneDiagnostic>,
 }
 
 impl Eye {
@@ -75,7 +75,7 @@ impl Watcher {
     fn look(&mut self, shot: &Shot) {
         let captured = self.inbox.time_of(shot.captured);
         let received = self.inbox.time_of(shot.received);
-        self.tracker.follow(&shot.image, captured);
+        self.tracker.track(&shot.image, captured);
         let (sightings, flaws) = self.locator.locate(&shot.image, &self.tracker.markers(), captured);
         for flaw in flaws.into_iter().chain(self.advice.clone()) {
             self.inbox.put(Input::SceneFlaw(flaw));
@@ -93,7 +93,7 @@ impl Watcher {
     }
 
     /// Checks whether another dictionary fits better. The survey takes many frame intervals, so it has its own thread.
-    fn seek_advice(&mut self, image: &Arc<Gray>, now: f64) {
+    fn seek_advice(&mut self, image: &Arc<GreyImage>, now: f64) {
         if let Some(finished) = self.survey.take_if(|survey| survey.is_finished()) {
             self.advice = finished.join().ok().flatten();
         }
@@ -109,7 +109,7 @@ impl Watcher {
         }
     }
 
-    fn search(&mut self, image: &Gray) {
+    fn search(&mut self, image: &GreyImage) {
         if let Err(error) = self.tracker.search(image) {
             self.inbox.put(Input::CameraFailed(format!("the marker search failed: {error}")));
         }
@@ -117,8 +117,8 @@ impl Watcher {
 }
 
 /// A diagnostic if another dictionary, or a mirrored or inverted picture, fits better than the lab's dictionary.
-fn objection(image: &Gray, dictionary: &Dictionary, finds_something: bool) -> Option<SceneFlaw> {
-    let mut survey = Survey::new().ok()?;
+fn objection(image: &GreyImage, dictionary: &Dictionary, finds_something: bool) -> Option<SceneDiagnostic> {
+    let mut survey = DictionarySurvey::new().ok()?;
     survey.add(image).ok()?;
-    survey.objection_to(dictionary, finds_something)
+    survey.mismatch(dictionary, finds_something)
 }

@@ -7,18 +7,18 @@ use crate::config::Config;
 use crate::virtual_room::{new_renderer, new_room};
 use anyhow::Result;
 use jostle_shared::RobotId;
+use jostle_shared::detection::{Detection, SceneDiagnostic};
 use jostle_shared::drive::Drive;
 use jostle_shared::geometry::{Pose, wrap_angle};
-use jostle_shared::sight::{SceneFlaw, Sighting};
 use jostle_sim_core::random::{Purpose, Random};
-use jostle_tracker::{Gray, Locator, Tracker};
+use jostle_tracker::{GreyImage, Locator, Tracker};
 use jostle_virtual_lab::{Renderer, Room};
 use std::sync::Arc;
 
 pub(crate) struct Studio {
     pub config: Arc<Config>,
     pub renderer: Renderer,
-    pub image: Gray,
+    pub image: GreyImage,
     pub time: f64,
     room: Room,
     random: Random,
@@ -42,7 +42,7 @@ impl Studio {
         let config = Arc::new(config);
         Ok(Self {
             renderer: new_renderer(&config, config.virtual_camera(), seed)?,
-            image: Gray { width: config.camera.width, height: config.camera.height, pixels: Vec::new() },
+            image: GreyImage { width: config.camera.width, height: config.camera.height, pixels: Vec::new() },
             time: 0.0,
             room: new_room(&config, seed)?,
             random: Random::new(seed, Purpose::Steps, 0),
@@ -71,8 +71,8 @@ impl Studio {
     }
 
     /// All the work that the coordinator does on a frame, in the same order.
-    pub(crate) fn track(&mut self) -> Result<(Vec<Sighting>, Vec<SceneFlaw>)> {
-        self.tracker.follow(&self.image, self.time);
+    pub(crate) fn track(&mut self) -> Result<(Vec<Detection>, Vec<SceneDiagnostic>)> {
+        self.tracker.track(&self.image, self.time);
         let located = self.locator.locate(&self.image, &self.tracker.markers(), self.time);
         self.tracker.search(&self.image)?;
         Ok(located)
@@ -81,7 +81,7 @@ impl Studio {
 
 impl Errors {
     /// A sighting of a marker that is not in `truth` makes the error infinite.
-    pub(crate) fn add(&mut self, sightings: &[Sighting], truth: &[(RobotId, Pose)]) {
+    pub(crate) fn add(&mut self, sightings: &[Detection], truth: &[(RobotId, Pose)]) {
         for seen in sightings.iter().filter(|seen| seen.trusted) {
             let pose = truth.iter().find(|(id, _)| *id == seen.marker).map(|&(_, pose)| pose);
             self.count += 1;

@@ -4,9 +4,9 @@ use super::{Errors, Studio};
 use crate::config::Config;
 use crate::virtual_room::new_renderer;
 use jostle_shared::RobotId;
+use jostle_shared::detection::{Detection, SceneDiagnostic};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::lens::Distortion;
-use jostle_shared::sight::{SceneFlaw, Sighting};
 use jostle_shared::size::Size;
 
 type Truth = Vec<(RobotId, Pose)>;
@@ -26,7 +26,7 @@ fn film(
     frames: usize,
     scene: impl Fn(&mut Truth),
     image: impl Fn(&mut Studio),
-) -> (Errors, Vec<Sighting>, Vec<SceneFlaw>) {
+) -> (Errors, Vec<Detection>, Vec<SceneDiagnostic>) {
     let (mut errors, mut last) = Default::default();
     for _ in 0..frames {
         let mut truth = studio.advance();
@@ -107,10 +107,11 @@ fn covered_corners_and_a_knock_to_the_camera_leave_poses_exact() {
     };
     film(&mut studio, 9, in_a_row, |_| {});
     assert_exact(&film(&mut studio, 10, in_a_row, covering(&[0, 2, 3])).0, 60);
-    studio.renderer = new_renderer(&studio.config, studio.config.virtual_camera().nudged(0.03), 1).unwrap();
+    studio.renderer = new_renderer(&studio.config, studio.config.virtual_camera().panned(0.03), 1).unwrap();
     for (covered, kind) in [(&[0, 2, 3][..], "corner_moved"), (&[0, 2], "camera_moved")] {
-        let flaws: Vec<SceneFlaw> = (0..9).flat_map(|_| film(&mut studio, 1, in_a_row, covering(covered)).2).collect();
-        assert!(flaws.iter().any(|flaw| flaw.kind() == kind && flaw.falsifies_poses()), "{flaws:?}");
+        let flaws: Vec<SceneDiagnostic> =
+            (0..9).flat_map(|_| film(&mut studio, 1, in_a_row, covering(covered)).2).collect();
+        assert!(flaws.iter().any(|flaw| flaw.kind() == kind && flaw.invalidates_poses()), "{flaws:?}");
     }
     assert_exact(&film(&mut studio, 10, in_a_row, covering(&[0, 2])).0, 60);
 }
@@ -118,7 +119,7 @@ fn covered_corners_and_a_knock_to_the_camera_leave_poses_exact() {
 #[test]
 fn mirrored_corners_are_refused_and_the_right_dictionary_is_named() {
     let mut studio = studio(4, |_| {});
-    let mut survey = jostle_tracker::Survey::new().unwrap();
+    let mut survey = jostle_tracker::DictionarySurvey::new().unwrap();
     survey.add(&studio.image).unwrap();
     assert_eq!(survey.best_dictionary().unwrap().name(), "DICT_4X4_100");
     let mut mirrored = (*studio.config).clone();
@@ -130,7 +131,7 @@ fn mirrored_corners_are_refused_and_the_right_dictionary_is_named() {
 }
 
 /// The tracker's diagnostic when the lab is configured as `stated`, but really differs by `truth`.
-fn misfit(stated: impl Fn(&mut Config), truth: impl Fn(&mut Config)) -> Option<SceneFlaw> {
+fn misfit(stated: impl Fn(&mut Config), truth: impl Fn(&mut Config)) -> Option<SceneDiagnostic> {
     let [stated, mut real] = [(); 2].map(|()| {
         let mut config = Config::default();
         (config.camera.width, config.camera.height) = (1280, 960);
@@ -155,7 +156,7 @@ fn an_arena_or_a_print_that_is_off_by_one_and_a_half_percent_is_measured() {
         }
         for truth in [(1.015, 1.0), (1.0, 0.985), (1.015, 1.015), (1.3, 1.0)].map(scaled) {
             let flaw = misfit(stated, |config| config.arena.size = truth);
-            let Some(SceneFlaw::ArenaMisfit { measured, .. }) = flaw else { panic!("{flaw:?} for {truth}") };
+            let Some(SceneDiagnostic::ArenaMisfit { measured, .. }) = flaw else { panic!("{flaw:?} for {truth}") };
             assert!(measured.corners()[2].distance(truth.corners()[2]) < 0.004, "{measured} for {truth}");
         }
         let shrunk = misfit(stated, |config| config.markers.corner_size *= 0.985).unwrap().to_string();
@@ -179,7 +180,7 @@ fn a_lens_that_folds_inside_the_arena_gives_no_poses() {
     site.camera.as_mut().unwrap().lens.distortion = Distortion::Pinhole([-0.08, 0.0, 0.0, 0.0, -9.0, 0.0, 0.0, 0.0]);
     studio.locator = jostle_tracker::Locator::new(site);
     let (_, sightings, flaws) = film(&mut studio, 2, |_| {}, |_| {});
-    assert!(sightings.is_empty() && flaws == [SceneFlaw::LensFolds], "{flaws:?}");
+    assert!(sightings.is_empty() && flaws == [SceneDiagnostic::LensFolds], "{flaws:?}");
 }
 
 #[test]

@@ -3,11 +3,11 @@
 use super::clock::RoomClock;
 use super::wifi_relay;
 use anyhow::Result;
-use jostle_lab_core::Seat;
+use jostle_lab_core::MotorPortState;
 use jostle_link::BrokerAddress;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
-use jostle_shared::protocol::Body;
+use jostle_shared::protocol::RobotKind;
 use jostle_virtual_lab::{Flaws, MovingMarker, Room, Wifi};
 use robot_agent::service::{Board, Motors, serve};
 use std::collections::BTreeMap;
@@ -19,7 +19,7 @@ use std::time::Instant;
 pub(crate) struct LiveRoom {
     room: Arc<Mutex<Room>>,
     clock: Arc<Mutex<RoomClock>>,
-    seats: Arc<Mutex<BTreeMap<RobotId, Seat>>>,
+    seats: Arc<Mutex<BTreeMap<RobotId, MotorPortState>>>,
     opened: Instant,
 }
 
@@ -48,8 +48,8 @@ impl LiveRoom {
         room
     }
 
-    pub(crate) fn seat(&self, robot: RobotId) -> Seat {
-        self.seats().get(&robot).copied().unwrap_or(Seat::Empty)
+    pub(crate) fn seat(&self, robot: RobotId) -> MotorPortState {
+        self.seats().get(&robot).copied().unwrap_or(MotorPortState::Empty)
     }
 
     /// Runs the real agent for each robot, all on one thread. `robots` holds each robot's id and broker password.
@@ -69,7 +69,7 @@ impl LiveRoom {
                 let mut motors = Chassis { room: room.clone(), robot };
                 let mut board = motors.clone();
                 let broker = broker.clone();
-                let wifi = flaws.has_radio_flaws().then(|| Wifi::new(&flaws, fleet, robot, seed));
+                let wifi = flaws.has_wifi_flaws().then(|| Wifi::new(&flaws, fleet, robot, seed));
                 let opened = room.opened;
                 tasks.spawn_local(async move {
                     let reached = match wifi {
@@ -88,7 +88,7 @@ impl LiveRoom {
         Ok(())
     }
 
-    pub(super) fn seats(&self) -> MutexGuard<'_, BTreeMap<RobotId, Seat>> {
+    pub(super) fn seats(&self) -> MutexGuard<'_, BTreeMap<RobotId, MotorPortState>> {
         self.seats.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -99,14 +99,14 @@ impl Motors for Chassis {
         Ok(())
     }
 
-    fn body(&self) -> Option<Body> {
-        Some(Body::Virtual)
+    fn body(&self) -> Option<RobotKind> {
+        Some(RobotKind::Virtual)
     }
 }
 
 impl Board for Chassis {
     fn started(&mut self, boot: u32) {
-        self.room.seats().insert(self.robot, Seat::HeldBy { boot });
+        self.room.seats().insert(self.robot, MotorPortState::HeldBy { boot });
     }
 
     fn battery(&mut self) -> Option<f64> {

@@ -9,15 +9,15 @@ pub(crate) use live::LiveRoom;
 
 use crate::config::Config;
 use anyhow::Result;
-use jostle_lab_core::{start_poses, start_poses_on};
+use jostle_lab_core::{start_poses, start_poses_in_scenario};
 use jostle_virtual_lab::{Camera, MarkerPattern, Renderer, Room, Scene};
 
 /// A room with the lab's robots at seeded random poses. The scenario's start positions are used if all robots fit
 /// there.
 pub(crate) fn new_room(config: &Config, seed: u64) -> Result<Room> {
     let (arena, count) = (config.floor_plan(), config.robots.ids.len());
-    let poses =
-        start_poses_on(config.course.as_deref(), arena, count, seed).or_else(|_| start_poses(arena, count, seed))?;
+    let poses = start_poses_in_scenario(config.course.as_deref(), arena, count, seed)
+        .or_else(|_| start_poses(arena, count, seed))?;
     let robots = config.robots.ids.iter().copied().zip(poses);
     let lab = &config.virtual_lab;
     Ok(Room::with_flaws(&lab.settings, lab.flaws(), config.arena.size, robots, seed))

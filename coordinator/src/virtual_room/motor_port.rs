@@ -2,7 +2,7 @@
 
 use super::live::LiveRoom;
 use anyhow::{Context, Result};
-use jostle_lab_core::Seat;
+use jostle_lab_core::MotorPortState;
 use jostle_shared::drive::Wheels;
 use jostle_shared::{RobotId, rounded};
 use std::collections::btree_map::Entry;
@@ -31,7 +31,9 @@ impl LiveRoom {
         let mut reader = BufReader::new(stream);
         let robot: RobotId = read_line(&mut reader)?.strip_prefix("jostle-motors 1 ")?.parse().ok()?;
         match self.seats().entry(robot) {
-            Entry::Vacant(seat) => seat.insert(Seat::Wired { connection, volts: f64::NAN, was_driven: false }),
+            Entry::Vacant(seat) => {
+                seat.insert(MotorPortState::Wired { connection, volts: f64::NAN, was_driven: false })
+            }
             Entry::Occupied(_) => return None,
         };
         let mut was_driven = false;
@@ -41,7 +43,7 @@ impl LiveRoom {
             let volts = rounded(room.true_volts(robot).unwrap_or(0.0), 2);
             drop(room);
             was_driven |= wheels != Wheels::STOPPED;
-            self.seats().insert(robot, Seat::Wired { connection, volts, was_driven });
+            self.seats().insert(robot, MotorPortState::Wired { connection, volts, was_driven });
             if stream.write_all(format!("{volts:.2}\n").as_bytes()).is_err() {
                 break;
             }

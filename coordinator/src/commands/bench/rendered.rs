@@ -6,7 +6,7 @@ use crate::output;
 use crate::synthetic_scene::{Errors, Studio};
 use anyhow::Result;
 use jostle_shared::rounded;
-use jostle_tracker::aruco::{self, Effort};
+use jostle_tracker::aruco::{self, DetectorPreset};
 use serde_json::json;
 
 const ROBOTS: usize = 20;
@@ -33,7 +33,7 @@ pub(super) fn run(frames: u32, seed: u64) -> Result<()> {
         studio.draw(&truth);
         let (sightings, _) = ours.time(|| studio.track())?;
         if frame % BASELINE_EVERY == 0 {
-            baseline.time(|| aruco::detect(&studio.image, dictionary, Effort::Quick))?;
+            baseline.time(|| aruco::detect(&studio.image, dictionary, DetectorPreset::Quick))?;
         }
         errors.add(&sightings, &truth);
         shown += truth.len();

@@ -4,9 +4,9 @@ use super::stopwatch::Stopwatch;
 use crate::output;
 use anyhow::{Context, Result, ensure};
 use jostle_shared::rounded;
-use jostle_tracker::aruco::{self, Effort};
+use jostle_tracker::aruco::{self, DetectorPreset};
 use jostle_tracker::footage::Footage;
-use jostle_tracker::{Dictionary, Gray, Tracker};
+use jostle_tracker::{Dictionary, GreyImage, Tracker};
 use serde_json::json;
 use std::path::Path;
 
@@ -14,7 +14,7 @@ pub(super) fn run(video: &Path, dictionary: &str, most_frames: u32) -> Result<()
     let dictionary = Dictionary::named(dictionary)?;
     let mut footage = Footage::open(video)?;
     let mut tracker = Tracker::new(dictionary.clone());
-    let mut image = Gray::default();
+    let mut image = GreyImage::default();
     // A lab also searches the whole of its first frame before the trial starts.
     image.fill_from(&footage.picture)?;
     tracker.search(&image)?;
@@ -26,12 +26,12 @@ pub(super) fn run(video: &Path, dictionary: &str, most_frames: u32) -> Result<()
         frames += 1;
         image.fill_from(&footage.picture)?;
         our_sightings += ours.time(|| -> Result<usize> {
-            tracker.follow(&image, f64::from(frames) / footage.fps);
+            tracker.track(&image, f64::from(frames) / footage.fps);
             let found = tracker.markers().iter().filter(|marker| marker.found).count();
             tracker.search(&image)?;
             Ok(found)
         })?;
-        let theirs = baseline.time(|| aruco::detect(&image, dictionary.number, Effort::Quick));
+        let theirs = baseline.time(|| aruco::detect(&image, dictionary.number, DetectorPreset::Quick));
         their_sightings += theirs.with_context(|| format!("this OpenCV cannot look for {}", dictionary.name()))?.len();
     }
     ensure!(frames > 0, "{} has only one frame; give a video", video.display());

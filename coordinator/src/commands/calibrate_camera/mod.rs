@@ -8,8 +8,8 @@ use crate::output;
 use anyhow::{Result, ensure};
 use jostle_shared::lens::Lens;
 use jostle_tracker::boards::{Board, PRINTED_DICTIONARY, PRINTED_SQUARES};
-use jostle_tracker::lens_files::{self, Choices};
-use jostle_tracker::lens_fit::{FEWEST_VIEWS, fit_lens};
+use jostle_tracker::lens_files::{self, ImportOptions};
+use jostle_tracker::lens_fit::{MIN_VIEWS, fit_lens};
 use jostle_tracker::{CameraCalibration, Dictionary, LensModel, Optics};
 use photos::{Skipped, Views};
 use serde_json::json;
@@ -88,7 +88,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let calibration = CameraCalibration::new(found.optics, found.size.0, found.size.1);
 
     let (image_width, image_height) = lab_size.unwrap_or(found.size);
-    let mut doubts = calibration.doubts(image_width, image_height);
+    let mut doubts = calibration.warnings(image_width, image_height);
     if calibration.folds_in_arena(config.arena.size.longer() / config.arena.size.shorter()) {
         doubts.push("it folds back inside the arena, where poses would be wrong; calibrate with the board in the image's corners too".into());
     }
@@ -127,7 +127,8 @@ impl Args {
 }
 
 fn imported(args: &Args, lab_size: Option<(usize, usize)>) -> Result<Found> {
-    let imported = lens_files::import(&args.import, Choices { model: args.model(), camera: args.camera.as_deref() })?;
+    let imported =
+        lens_files::import(&args.import, ImportOptions { model: args.model(), camera: args.camera.as_deref() })?;
     let mut remarks = imported.remarks;
     let size = args.image_size.or(imported.size).unwrap_or_else(|| {
         let implied = |centre: f64| (2.0 * centre).round().max(1.0) as usize;
@@ -146,8 +147,8 @@ fn fitted(args: &Args, config: &Config) -> Result<Found> {
         photos::read(&args.photos, &board)?
     };
     ensure!(
-        corners.len() >= FEWEST_VIEWS,
-        "the board was found in {} pictures, and at least {FEWEST_VIEWS} are needed; is it the one that --chessboard or --charuco describes?",
+        corners.len() >= MIN_VIEWS,
+        "the board was found in {} pictures, and at least {MIN_VIEWS} are needed; is it the one that --chessboard or --charuco describes?",
         corners.len()
     );
     let fit = fit_lens(&corners, size.0, size.1, args.model())?;

@@ -1,7 +1,7 @@
 //! Finds the calibration board in photos. Unusable photos are reported and skipped.
 
 use anyhow::{Context, Result, ensure};
-use jostle_tracker::Gray;
+use jostle_tracker::GreyImage;
 use jostle_tracker::boards::{Board, BoardView};
 use jostle_tracker::footage::{Footage, Orientation};
 use serde::Serialize;
@@ -77,8 +77,8 @@ pub(super) fn read(paths: &[PathBuf], board: &Board) -> Result<Views> {
 
 impl Photo {
     fn read(file: &Path, orientation: Orientation, board: &Board) -> Result<Self> {
-        let mut image = Gray::default();
-        image.fill_from(&Footage::open_turned(file, orientation)?.picture)?;
+        let mut image = GreyImage::default();
+        image.fill_from(&Footage::open_with_orientation(file, orientation)?.picture)?;
         Ok(Self { name: file.display().to_string(), size: (image.width, image.height), corners: board.find(&image)? })
     }
 }

@@ -9,7 +9,7 @@ use super::{DatabaseArgs, LabArgs, open_database};
 use crate::output;
 use crate::session::Options;
 use anyhow::{Result, anyhow, ensure};
-use jostle_lab_core::{Campaign, CampaignProgress, Setting, Task};
+use jostle_lab_core::{Campaign, CampaignProgress, Task, TrialSettings};
 use jostle_logbook::influx::Upload;
 use jostle_shared::text::shell_word;
 use jostle_virtual_lab::RoomKind;
@@ -119,7 +119,7 @@ fn lock(folder: &Path) -> Result<File> {
 
 /// `before` is the progress without this trial.
 fn describe(Recorded { header, summary, .. }: &Recorded, before: &CampaignProgress) -> String {
-    let Setting { n, controller, sigma, .. } = Setting::of(header);
+    let TrialSettings { n, controller, sigma, .. } = TrialSettings::of(header);
     let verdict = [&[summary.status.name().to_string()], &summary.faults[..]].concat().join("; ");
     let place = format!("{:>4}/{}", before.done + 1, before.total);
     format!("{place}  n = {n:<3} {controller} σ = {sigma:<5} {:.3} goals/s  {verdict}", summary.goal_rate)
@@ -131,7 +131,7 @@ fn show_order(plan: &Plan, campaign: &Campaign) {
     let time = format!("{} h {:02} min", minutes / 60, minutes % 60);
     output::say(format!("Campaign {name}: {total} trials, {done} done, about {time} of lab time to go."));
     for team in plan.trials.chunk_by(|a, b| a.n == b.n) {
-        let label = |trial: &Setting| match jostle_sim_core::controllers::uses_sigma(&trial.controller) {
+        let label = |trial: &TrialSettings| match jostle_sim_core::controllers::uses_sigma(&trial.controller) {
             true if trial.controller == "constant" => format!("σ {}", trial.sigma),
             true => format!("{} σ {}", trial.controller, trial.sigma),
             false => trial.controller.clone(),

@@ -2,7 +2,7 @@
 
 use crate::config::{FILE_VERSION, read_toml};
 use anyhow::{Context, Result, ensure};
-use jostle_lab_core::Setting;
+use jostle_lab_core::TrialSettings;
 use jostle_shared::text::check_version;
 use jostle_sim_core::controllers::uses_sigma;
 use jostle_sim_core::policy::Policy;
@@ -19,7 +19,7 @@ pub(super) struct Plan {
     pub scenario: Option<Scenario>,
     pub policies: Vec<Policy>,
     /// In running order.
-    pub trials: Vec<Setting>,
+    pub trials: Vec<TrialSettings>,
 }
 
 #[derive(Deserialize)]
@@ -63,7 +63,7 @@ impl Plan {
 
 impl PlanFile {
     /// Within a team size, each repeat runs every noise level, so that draining batteries do not bias one level.
-    fn trials(&self, policies: &[Policy]) -> Result<Vec<Setting>> {
+    fn trials(&self, policies: &[Policy]) -> Result<Vec<TrialSettings>> {
         check_version(self.version, FILE_VERSION)?;
         let controllers = self.controllers.clone().unwrap_or(vec!["constant".into()]);
         let (repeats, duration) = (self.repeats.unwrap_or(1), self.duration.unwrap_or(300.0));
@@ -90,7 +90,7 @@ impl PlanFile {
                     // The seed depends on nothing else in the plan, so a plan can grow and still resume.
                     let words = controller.bytes().map(u64::from).chain([n as u64, sigma.to_bits(), repeat as u64]);
                     let seed = words.fold(self.seed.unwrap_or(1), |seed, word| Random::trial_seed(seed ^ word, 0));
-                    let trial = Setting { n, controller: controller.clone(), sigma, duration, seed };
+                    let trial = TrialSettings { n, controller: controller.clone(), sigma, duration, seed };
                     trial.validate(policies)?;
                     ensure!(
                         !trials.contains(&trial),
@@ -109,7 +109,7 @@ impl PlanFile {
 mod tests {
     use super::*;
 
-    fn trials(text: &str) -> Result<Vec<Setting>> {
+    fn trials(text: &str) -> Result<Vec<TrialSettings>> {
         jostle_shared::text::parse_toml::<PlanFile>(text.as_bytes())?.trials(&[])
     }
 

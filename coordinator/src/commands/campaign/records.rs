@@ -7,11 +7,11 @@
 use super::plan::Plan;
 use crate::commands::recording::ROOM_EVENT;
 use anyhow::{Result, ensure};
-use jostle_lab_core::{Campaign, FLEET_EVENT, Fleet, Setting, Setup};
+use jostle_lab_core::{Campaign, FLEET_EVENT, FleetState, Setup, TrialSettings};
 use jostle_logbook::entries::{Entry, Header, Outcome};
 use jostle_logbook::record::{Inspection, Reader, find_records, inspect};
 use jostle_logbook::rules::LabRules;
-use jostle_virtual_lab::Leftover;
+use jostle_virtual_lab::CarriedRobotState;
 use serde::de::DeserializeOwned;
 use std::path::{Path, PathBuf};
 
@@ -65,11 +65,11 @@ impl Ledger {
     }
 
     /// The virtual room's state after the last trial with a verdict. Only records in virtual time have one.
-    pub(super) fn leftovers(&self) -> Result<Vec<Leftover>> {
+    pub(super) fn leftovers(&self) -> Result<Vec<CarriedRobotState>> {
         self.last_state(ROOM_EVENT)
     }
 
-    pub(super) fn fleet(&self) -> Result<Fleet> {
+    pub(super) fn fleet(&self) -> Result<FleetState> {
         self.last_state(FLEET_EVENT)
     }
 
@@ -92,10 +92,10 @@ fn check_belongs(path: &Path, header: &Header, plan: &Plan, setup: &Setup) -> Re
     let record = path.display();
     let (theirs, ours) = (header.source.name(), setup.source.name());
     ensure!(theirs == ours, "{record} is from a {theirs} lab, and this one is {ours}; {REMEDY}");
-    let setting = Setting::of(header);
+    let setting = TrialSettings::of(header);
     let is_planned = plan.trials.iter().any(|trial| trial.controller == setting.controller);
     ensure!(
-        is_planned || header.docket().is_none(),
+        is_planned || header.policy_manifest().is_none(),
         "{record} ran a policy that is another file, or has been trained since; {REMEDY}"
     );
     ensure!(plan.trials.contains(&setting), "{record} is no trial of this plan, which has changed; {REMEDY}");

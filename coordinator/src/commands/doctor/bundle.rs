@@ -7,7 +7,7 @@ use crate::config::{Config, Passwords};
 use crate::shared_state::Picture;
 use anyhow::{Result, ensure};
 use jostle_lab_core::Snapshot;
-use jostle_logbook::draft::Draft;
+use jostle_logbook::atomic_file::AtomicFile;
 use jostle_shared::VERSION;
 use jostle_shared::protocol::PROTOCOL_VERSION;
 use opencv::core::Vector;
@@ -20,7 +20,7 @@ const REDACTED: &str = "[redacted]";
 
 pub(super) struct Bundle {
     path: PathBuf,
-    draft: Draft,
+    draft: AtomicFile,
     settings: Option<Value>,
     /// The findings and notices, by file name.
     messages: Vec<(&'static str, Value)>,
@@ -39,7 +39,7 @@ impl Bundle {
         ensure!(may_replace, "{} exists and is not an archive; give --bundle another name", path.display());
         Ok(Self {
             path: path.into(),
-            draft: Draft::new(path)?,
+            draft: AtomicFile::new(path)?,
             settings: None,
             messages: Vec::new(),
             agent_versions: Map::new(),
@@ -95,7 +95,7 @@ impl Bundle {
             members.push(member(name, document));
         }
         members.extend(self.frame.map(|png| ("frame.png", png)));
-        Ok(self.draft.fill(archive::pack(&self.path, &members)?)?)
+        Ok(self.draft.write_and_commit(archive::pack(&self.path, &members)?)?)
     }
 }
 

@@ -3,8 +3,8 @@
 use super::Finding;
 use crate::config::Config;
 use crate::shared_state::Desk;
-use jostle_tracker::quality::{flicker, print_of};
-use jostle_tracker::{Gray, Tracker};
+use jostle_tracker::quality::{flicker, marker_quality};
+use jostle_tracker::{GreyImage, Tracker};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -18,7 +18,7 @@ const FLICKER_FRAMES: usize = 8;
 const FLICKER_INTERVAL: Duration = Duration::from_millis(40);
 
 /// Collects a short series of frames, for measuring flicker.
-pub(super) fn series(desk: &Desk) -> Vec<Arc<Gray>> {
+pub(super) fn series(desk: &Desk) -> Vec<Arc<GreyImage>> {
     let next = |_| {
         std::thread::sleep(FLICKER_INTERVAL);
         desk.picture().map(|picture| picture.image)
@@ -26,7 +26,7 @@ pub(super) fn series(desk: &Desk) -> Vec<Arc<Gray>> {
     (0..FLICKER_FRAMES).filter_map(next).collect()
 }
 
-pub(super) fn finding(config: &Config, series: &[Arc<Gray>], rate: f64) -> Finding {
+pub(super) fn finding(config: &Config, series: &[Arc<GreyImage>], rate: f64) -> Finding {
     let image = series.last().ok_or("it has stopped sending frames; check its cable")?;
     let brightness = image.pixels.iter().map(|&grey| f64::from(grey)).sum::<f64>() / image.pixels.len() as f64;
     let swing = series.iter().map(|other| flicker(image, other)).fold(0.0, f64::max);
@@ -62,13 +62,13 @@ pub(super) fn finding(config: &Config, series: &[Arc<Gray>], rate: f64) -> Findi
 }
 
 /// The least contrast and the widest edge, in cells, of the markers that can be found.
-fn worst_marker(config: &Config, image: &Gray) -> anyhow::Result<Option<(f64, f64)>> {
+fn worst_marker(config: &Config, image: &GreyImage) -> anyhow::Result<Option<(f64, f64)>> {
     let dictionary = config.dictionary()?;
     let cells_with_border = dictionary.side as f64;
     let mut tracker = Tracker::new(dictionary);
     tracker.search(image)?;
     let measured = tracker.markers().into_iter().filter_map(|marker| {
-        let print = print_of(image, marker.quad)?;
+        let print = marker_quality(image, marker.quad)?;
         Some((print.white - print.black, print.edge_width * cells_with_border / marker.quad.side()))
     });
     Ok(measured.reduce(|worst, other| (worst.0.min(other.0), worst.1.max(other.1))))

@@ -11,7 +11,7 @@ use crate::session::{Options, Session};
 use crate::shared_state::Picture;
 use anyhow::{Result, ensure};
 use bundle::Bundle;
-use jostle_lab_core::{LinkStalls, RobotSnapshot, Task, Trouble};
+use jostle_lab_core::{Diagnostic, LinkStalls, RobotSnapshot, Task};
 use jostle_shared::VERSION;
 use jostle_shared::limits::within;
 use serde_json::json;
@@ -124,10 +124,10 @@ fn examine(args: &Args, mut bundle: Option<&mut Bundle>) -> Result<usize> {
     Ok(findings.iter().filter(|finding| finding["ok"] == false).count())
 }
 
-fn corners_finding(troubles: &[Trouble], picture: Option<&Picture>) -> Finding {
+fn corners_finding(troubles: &[Diagnostic], picture: Option<&Picture>) -> Finding {
     let picture = picture.ok_or("not checked; mend the camera first")?;
-    let about_the_scene = troubles.iter().filter(|trouble| matches!(trouble, Trouble::Scene(_)));
-    let troubles: Vec<String> = about_the_scene.map(Trouble::to_string).collect();
+    let about_the_scene = troubles.iter().filter(|trouble| matches!(trouble, Diagnostic::Scene(_)));
+    let troubles: Vec<String> = about_the_scene.map(Diagnostic::to_string).collect();
     match (&picture.map, troubles.join("; ")) {
         (None, troubles) => Err(format!("{troubles}; uncover the markers, and check arena.corner_ids")),
         (Some(_), troubles) if troubles.is_empty() => Ok("all four are in view, and lie as arena.size says".into()),
@@ -138,7 +138,7 @@ fn corners_finding(troubles: &[Trouble], picture: Option<&Picture>) -> Finding {
 fn calibration_finding(config: &Config, picture: Option<&Picture>) -> Finding {
     let (width, height) = picture
         .map_or((config.camera.width, config.camera.height), |picture| (picture.image.width, picture.image.height));
-    let doubts = config.calibration.camera.as_ref().map(|camera| camera.doubts(width, height)).unwrap_or_default();
+    let doubts = config.calibration.camera.as_ref().map(|camera| camera.warnings(width, height)).unwrap_or_default();
     let remedy = "run `coordinator calibrate camera`";
     if !doubts.is_empty() {
         return Err(format!("{}; {remedy}", doubts.join("; ")));
@@ -172,7 +172,7 @@ fn disk_finding(folder: &Path) -> Finding {
     if free >= LEAST_FREE_BYTES { Ok(seen) } else { Err(format!("{seen}; free some space, or choose another --out")) }
 }
 
-fn robot_finding(config: &Config, robot: &RobotSnapshot, troubles: &[Trouble], watched: f64) -> Finding {
+fn robot_finding(config: &Config, robot: &RobotSnapshot, troubles: &[Diagnostic], watched: f64) -> Finding {
     let mut problems = Vec::new();
     if !robot.is_visible {
         problems.push(format!("not seen: put it in the arena with marker {} on top", robot.marker));
@@ -203,10 +203,10 @@ fn robot_finding(config: &Config, robot: &RobotSnapshot, troubles: &[Trouble], w
     }
 }
 
-fn refusal(trouble: &Trouble) -> Option<String> {
+fn refusal(trouble: &Diagnostic) -> Option<String> {
     match trouble {
-        Trouble::TwinAgents(_) => Some("two agents have this id: give each its own".into()),
-        Trouble::VirtualInRealLab(_) | Trouble::NotInVirtualRoom(_) => Some(trouble.to_string()),
+        Diagnostic::TwinAgents(_) => Some("two agents have this id: give each its own".into()),
+        Diagnostic::VirtualInRealLab(_) | Diagnostic::NotInVirtualRoom(_) => Some(trouble.to_string()),
         _ => None,
     }
 }

@@ -9,7 +9,7 @@ use anyhow::Result;
 use arena::Arena;
 use jostle_shared::{RobotId, rounded};
 use jostle_tracker::footage::{Annotator, Footage};
-use jostle_tracker::{Dictionary, Gray, Marker, Survey, Tracker};
+use jostle_tracker::{Dictionary, DictionarySurvey, GreyImage, Marker, Tracker};
 use serde_json::{Value, json};
 use std::path::PathBuf;
 
@@ -45,7 +45,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let is_named = named.is_some();
     let mut survey = dictionaries::survey(&args.file, !is_named)?;
     let mut tracker = Tracker::new(named.map_or_else(|| fitting(&survey, &config), Ok)?);
-    let mut image = Gray::default();
+    let mut image = GreyImage::default();
     image.fill_from(&footage.picture)?;
     let mut arena = args.config.is_some().then(|| Arena::new(&config, image.width, image.height));
 
@@ -53,7 +53,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     for frame in 0.. {
         let time = f64::from(frame) / footage.fps;
         image.fill_from(&footage.picture)?;
-        tracker.follow(&image, time);
+        tracker.track(&image, time);
         if args.as_live {
             tracker.search(&image)?;
         } else {
@@ -77,7 +77,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     arena.map_or(Ok(()), Arena::finish)
 }
 
-fn fitting(survey: &Survey, config: &Config) -> Result<Dictionary> {
+fn fitting(survey: &DictionarySurvey, config: &Config) -> Result<Dictionary> {
     let Some(best) = survey.best_dictionary() else { return config.dictionary() };
     tracing::info!("using {}, which fits best", best.name());
     Ok(best)
