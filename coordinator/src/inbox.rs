@@ -8,56 +8,56 @@ use std::time::{Duration, Instant};
 use tokio::sync::oneshot;
 
 /// More than one second of statuses from the largest fleet. When the queue is full, only MQTT messages are dropped.
-const MOST_MESSAGES: usize = 8192;
+const MAX_MESSAGES: usize = 8192;
 
 #[derive(Clone)]
 pub(crate) struct Inbox(Arc<Shared>);
 
 struct Shared {
     epoch: Instant,
-    waiting: Mutex<Waiting>,
-    filled: Condvar,
+    queues: Mutex<Queues>,
+    not_empty: Condvar,
 }
 
 #[derive(Default)]
-struct Waiting {
+struct Queues {
     requests: VecDeque<Request>,
     inputs: VecDeque<Input>,
-    flaws: VecDeque<SceneDiagnostic>,
+    diagnostics: VecDeque<SceneDiagnostic>,
     /// Only the newest view is kept.
     view: Option<View>,
 }
 
-pub(crate) enum Delivery {
+pub(crate) enum InboxItem {
     Request(Request),
     Input(Input),
 }
 
 pub(crate) enum Request {
     Begin(Task),
-    Press(Command, Option<Reply>),
+    Command(Command, Option<Reply>),
     /// A command that is refused if the lab has been stopped or paused again since this brake revision.
-    PressAtRevision(Command, u32, Reply),
+    CommandAtRevision(Command, u32, Reply),
     Script(ScriptRequest, oneshot::Sender<Result<(), ScriptError>>),
     /// Stop the robots, and end the driver.
     Close,
 }
 
 /// A stop is answered once it is confirmed, or after a timeout.
-pub(crate) type Reply = oneshot::Sender<Result<(), Denial>>;
+pub(crate) type Reply = oneshot::Sender<Result<(), ControlError>>;
 
-pub(crate) enum Denial {
+pub(crate) enum ControlError {
     Refused(CommandError),
     RevisionChanged,
     StopUnconfirmed(StopCheck),
     StopCleared,
     /// The robots have stopped, but the stop file was not written, for this reason.
-    NotKept(String),
+    StopNotSaved(String),
 }
 
 impl Inbox {
     pub(crate) fn new() -> Self {
-        Self(Arc::new(Shared { epoch: Instant::now(), waiting: Mutex::default(), filled: Condvar::new() }))
+        Self(Arc::new(Shared { epoch: Instant::now(), queues: Mutex::default(), not_empty: Condvar::new() }))
     }
 
     /// Converts an instant to the real-time lab's clock, in seconds.
@@ -70,58 +70,58 @@ impl Inbox {
     }
 
     pub(crate) fn request(&self, request: Request) {
-        self.waiting().requests.push_back(request);
-        self.0.filled.notify_one();
+        self.queues().requests.push_back(request);
+        self.0.not_empty.notify_one();
     }
 
     pub(crate) fn put(&self, input: Input) {
-        let mut waiting = self.waiting();
-        let is_full = waiting.inputs.len() >= MOST_MESSAGES;
+        let mut queues = self.queues();
+        let is_full = queues.inputs.len() >= MAX_MESSAGES;
         match input {
             Input::View(view) => {
-                if waiting.view.replace(view).is_some() {
+                if queues.view.replace(view).is_some() {
                     tracing::debug!("frame dropped: the control loop had not taken it when the next one was tracked");
                 }
             }
-            Input::SceneFlaw(flaw) if waiting.flaws.contains(&flaw) => {}
-            Input::SceneFlaw(flaw) => waiting.flaws.push_back(flaw),
+            Input::SceneFlaw(diagnostic) if queues.diagnostics.contains(&diagnostic) => {}
+            Input::SceneFlaw(diagnostic) => queues.diagnostics.push_back(diagnostic),
             Input::Status { .. } | Input::Beacon { .. } | Input::Dropped(_) if is_full => {
-                tracing::debug!("message dropped: {MOST_MESSAGES} others are waiting for the control loop");
+                tracing::debug!("message dropped: {MAX_MESSAGES} others are waiting for the control loop");
             }
-            other => waiting.inputs.push_back(other),
+            other => queues.inputs.push_back(other),
         }
-        drop(waiting);
-        self.0.filled.notify_one();
+        drop(queues);
+        self.0.not_empty.notify_one();
     }
 
     /// Waits up to `timeout` for the next item.
-    pub(crate) fn take(&self, patience: Duration) -> Option<Delivery> {
-        let mut waiting = self.waiting();
-        if let Some(delivery) = waiting.take() {
-            return Some(delivery);
+    pub(crate) fn take(&self, timeout: Duration) -> Option<InboxItem> {
+        let mut queues = self.queues();
+        if let Some(item) = queues.take() {
+            return Some(item);
         }
-        if patience.is_zero() {
+        if timeout.is_zero() {
             return None;
         }
-        let (mut waiting, _) = self.0.filled.wait_timeout(waiting, patience).unwrap_or_else(PoisonError::into_inner);
-        waiting.take()
+        let (mut queues, _) = self.0.not_empty.wait_timeout(queues, timeout).unwrap_or_else(PoisonError::into_inner);
+        queues.take()
     }
 
-    fn waiting(&self) -> MutexGuard<'_, Waiting> {
-        self.0.waiting.lock().unwrap_or_else(PoisonError::into_inner)
+    fn queues(&self) -> MutexGuard<'_, Queues> {
+        self.0.queues.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl Waiting {
+impl Queues {
     /// Requests have the highest priority. The view has the lowest, so that its observations echo each robot's newest
     /// status.
-    fn take(&mut self) -> Option<Delivery> {
+    fn take(&mut self) -> Option<InboxItem> {
         if let Some(request) = self.requests.pop_front() {
-            return Some(Delivery::Request(request));
+            return Some(InboxItem::Request(request));
         }
-        let flaw = self.flaws.pop_front().map(Input::SceneFlaw);
-        let input = flaw.or_else(|| self.inputs.pop_front()).or_else(|| self.view.take().map(Input::View));
-        input.map(Delivery::Input)
+        let diagnostic = self.diagnostics.pop_front().map(Input::SceneFlaw);
+        let input = diagnostic.or_else(|| self.inputs.pop_front()).or_else(|| self.view.take().map(Input::View));
+        input.map(InboxItem::Input)
     }
 }
 
@@ -130,20 +130,20 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_flaw_and_a_stop_get_through_a_flood_that_costs_views_and_messages() {
+    fn a_full_inbox_drops_views_and_messages_but_keeps_diagnostics_and_stops() {
         let inbox = Inbox::new();
-        for captured in 0..2 * MOST_MESSAGES {
+        for captured in 0..2 * MAX_MESSAGES {
             inbox.put(Input::Dropped(String::new()));
             inbox.put(Input::View(View { captured: captured as f64, ..View::default() }));
         }
         inbox.put(Input::SceneFlaw(SceneDiagnostic::CameraMoved { shift: 0.02 }));
         inbox.put(Input::View(View { captured: 1e6, ..View::default() }));
-        inbox.request(Request::Press(Command::Stop, None));
+        inbox.request(Request::Command(Command::Stop, None));
 
-        let taken: Vec<Delivery> = std::iter::from_fn(|| inbox.take(Duration::ZERO)).collect();
-        assert_eq!(taken.len(), MOST_MESSAGES + 3);
-        assert!(matches!(taken[0], Delivery::Request(Request::Press(Command::Stop, _))));
-        assert!(matches!(taken[1], Delivery::Input(Input::SceneFlaw(_))));
-        assert!(matches!(taken.last(), Some(Delivery::Input(Input::View(view))) if view.captured == 1e6));
+        let taken: Vec<InboxItem> = std::iter::from_fn(|| inbox.take(Duration::ZERO)).collect();
+        assert_eq!(taken.len(), MAX_MESSAGES + 3);
+        assert!(matches!(taken[0], InboxItem::Request(Request::Command(Command::Stop, _))));
+        assert!(matches!(taken[1], InboxItem::Input(Input::SceneFlaw(_))));
+        assert!(matches!(taken.last(), Some(InboxItem::Input(Input::View(view))) if view.captured == 1e6));
     }
 }

@@ -65,7 +65,7 @@ enum Calibrate {
 }
 
 /// Lowers the priority of this thread and of those that it starts, so that they do not delay a frame.
-fn yield_to_robots() {
+fn lower_thread_priority() {
     // SAFETY: `nice` takes no pointers, so it has no memory requirements. On Linux it affects only the calling thread.
     unsafe { libc::nice(15) };
 }

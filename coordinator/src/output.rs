@@ -1,6 +1,6 @@
 //! Terminal output. Logs and progress have their own threads, so a stalled terminal cannot stall the control loop.
 
-use crate::shared_state::{Desk, describe};
+use crate::shared_state::{SharedState, activity_labels};
 use indicatif::{ProgressBar, ProgressStyle};
 use jostle_logging::LogArgs;
 use std::io::{IsTerminal, Write};
@@ -82,16 +82,16 @@ pub(crate) fn report(json: &serde_json::Value, text: impl std::fmt::Display) {
 }
 
 /// Starts a thread that shows the lab's progress until `shared` is dropped.
-pub(crate) fn show_progress(desk: &Arc<Desk>) {
-    let desk: Weak<Desk> = Arc::downgrade(desk);
+pub(crate) fn show_progress(shared: &Arc<SharedState>) {
+    let shared: Weak<SharedState> = Arc::downgrade(shared);
     std::thread::spawn(move || {
         let mut printed = Instant::now();
-        while let Some(snapshot) = desk.upgrade().map(|desk| desk.snapshot()) {
+        while let Some(snapshot) = shared.upgrade().map(|shared| shared.snapshot()) {
             let mut line = snapshot
                 .campaign
                 .as_ref()
                 .map_or(String::new(), |campaign| format!("{}/{} done. ", campaign.done, campaign.total));
-            line += &describe(snapshot.activity).1;
+            line += &activity_labels(snapshot.activity).1;
             let mut share = 0.0;
             if let Some(trial) = &snapshot.trial {
                 line += &format!(": {:.0} of {:.0} s, {} goals", trial.elapsed, trial.setting.duration, trial.goals);

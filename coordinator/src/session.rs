@@ -2,15 +2,15 @@
 
 use crate::camera::Camera;
 use crate::config::{Config, Passwords};
-use crate::driver::{Connections, Driver, Paper};
+use crate::driver::{Connections, Driver, DriverEvent};
 use crate::inbox::{Inbox, Request};
 use crate::output;
-use crate::rig::mqtt_thread::Radio;
-use crate::rig::tracker_thread::Eye;
-use crate::rig::{Fast, Live, broker};
-use crate::shared_state::Desk;
+use crate::rig::mqtt_thread::MqttThread;
+use crate::rig::tracker_thread::TrackerThread;
+use crate::rig::{LiveRig, VirtualTimeRig, broker};
+use crate::shared_state::SharedState;
 use crate::signals::Signals;
-use crate::stop_file::{Keeper, StopFile};
+use crate::stop_file::{StopFile, StopFileWriter};
 use crate::virtual_room::{LiveRoom, new_room};
 use anyhow::{Context, Result, ensure};
 use jostle_lab_core::{Command, FleetState, Lab, Setup, Task};
@@ -24,38 +24,38 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 /// Time for the last hold order, and a script's last observation, to be sent before the program exits.
-const PARTING_TIME: Duration = Duration::from_millis(50);
-const LONGEST_FAREWELL: Duration = Duration::from_secs(2);
-const LONGEST_STOP_WRITE: Duration = Duration::from_secs(5);
+const FLUSH_TIME: Duration = Duration::from_millis(50);
+const SCRIPT_RESULT_TIMEOUT: Duration = Duration::from_secs(2);
+const STOP_WRITE_TIMEOUT: Duration = Duration::from_secs(5);
 
 #[derive(Default)]
 pub(crate) struct Options {
     pub is_fast: bool,
     /// Whether the robots stand until Start is pressed.
-    pub waits: bool,
+    pub waits_for_start: bool,
     /// The seed of a virtual room.
     pub seed: u64,
     /// The port through which agents in other processes drive the virtual robots.
     pub external_agents: Option<u16>,
     /// In virtual time, the robots' state at the end of a campaign's previous run.
-    pub leftovers: Vec<CarriedRobotState>,
+    pub carried_states: Vec<CarriedRobotState>,
     /// The motor and battery estimates from a campaign's previous run.
     pub fleet: FleetState,
 }
 
 /// A running lab. Dropping it stops the robots.
 pub(crate) struct Session {
-    pub desk: Arc<Desk>,
+    pub shared: Arc<SharedState>,
     pub inbox: Inbox,
-    pub keeper: Option<Keeper>,
+    pub stop_writer: Option<StopFileWriter>,
     config: Arc<Config>,
     options: Options,
     link: Link,
     room: Option<LiveRoom>,
-    papers: Receiver<Paper>,
+    events: Receiver<DriverEvent>,
     unwritten: Arc<AtomicUsize>,
     driver: Option<JoinHandle<()>>,
-    eye: Option<Eye>,
+    tracker_thread: Option<TrackerThread>,
 }
 
 impl Session {
@@ -69,48 +69,48 @@ impl Session {
         let has_live_room = config.is_virtual() && !options.is_fast;
         let room = has_live_room.then(|| new_room(&config, options.seed)).transpose()?.map(LiveRoom::new);
         let inbox = Inbox::new();
-        if options.waits {
-            inbox.request(Request::Press(Command::Pause, None));
+        if options.waits_for_start {
+            inbox.request(Request::Command(Command::Pause, None));
         }
         let real_lab = config.path.as_deref().filter(|_| !config.is_virtual());
-        let keeper = real_lab.map(|path| keep_stop(StopFile::beside(path), &inbox));
+        let stop_writer = real_lab.map(|path| start_stop_writer(StopFile::beside(path), &inbox));
 
         let lab = Lab::new(Setup { fleet: std::mem::take(&mut options.fleet), ..config.setup(options.is_fast)? });
-        let (desk, link, unwritten) = <(Arc<Desk>, Link, Arc<AtomicUsize>)>::default();
-        let (sender, papers) = mpsc::channel();
+        let (shared, link, unwritten) = <(Arc<SharedState>, Link, Arc<AtomicUsize>)>::default();
+        let (sender, events) = mpsc::channel();
         let connections = Connections {
-            desk: desk.clone(),
+            shared: shared.clone(),
             signals: Signals::catch()?,
-            keeper: keeper.clone(),
-            papers: sender.clone(),
+            stop_writer: stop_writer.clone(),
+            events: sender.clone(),
             unwritten: unwritten.clone(),
             is_virtual_time: options.is_fast,
         };
-        let live = Live { inbox: inbox.clone(), link: link.clone(), room: room.clone() };
-        let fast = options.is_fast.then(|| (config.clone(), options.seed, std::mem::take(&mut options.leftovers)));
+        let live = LiveRig { inbox: inbox.clone(), link: link.clone(), room: room.clone() };
+        let fast = options.is_fast.then(|| (config.clone(), options.seed, std::mem::take(&mut options.carried_states)));
         let drive = move || match fast {
-            Some((config, seed, leftovers)) => {
-                Driver::new(lab, Fast::new(config, live.inbox, seed, leftovers)?, connections).run()
+            Some((config, seed, carried_states)) => {
+                Driver::new(lab, VirtualTimeRig::new(config, live.inbox, seed, carried_states)?, connections).run()
             }
             None => Driver::new(lab, live, connections).run(),
         };
         let driver = std::thread::Builder::new().name("driver".into()).spawn(move || {
             if let Err(error) = drive() {
-                sender.send(Paper::Broken(error)).ok();
+                sender.send(DriverEvent::Failed(error)).ok();
             }
         })?;
         Ok(Self {
-            desk,
+            shared,
             inbox,
             config,
             options,
             link,
             room,
-            keeper,
-            papers,
+            stop_writer,
+            events,
             unwritten,
             driver: Some(driver),
-            eye: None,
+            tracker_thread: None,
         })
     }
 
@@ -138,8 +138,8 @@ impl Session {
             None => broker::start(settings.listen, passwords.clone())?.to_string().parse()?,
         };
         let robots = &self.config.robots.ids;
-        let radio = Radio { link: self.link.clone(), inbox: self.inbox.clone(), room: self.room.clone() };
-        radio.connect(&address, from_environment.or(password_of(COORDINATOR_USER)), robots.len())?;
+        let mqtt_thread = MqttThread { link: self.link.clone(), inbox: self.inbox.clone(), room: self.room.clone() };
+        mqtt_thread.connect(&address, from_environment.or(password_of(COORDINATOR_USER)), robots.len())?;
 
         // Virtual agents start only after this check, so that they cannot disturb a real lab on the same broker.
         let brings_agents = self.room.is_some() && self.options.external_agents.is_none();
@@ -168,27 +168,28 @@ impl Session {
     /// Starts the camera, and waits for its first frame.
     pub(crate) fn open_camera(&mut self) -> Result<()> {
         let camera = Camera::open(&self.config, self.room.clone(), self.options.seed)?;
-        self.eye = Some(Eye::start(camera, &self.config, self.desk.clone(), self.inbox.clone())?);
+        self.tracker_thread =
+            Some(TrackerThread::start(camera, &self.config, self.shared.clone(), self.inbox.clone())?);
         Ok(())
     }
 
     /// Runs a task to its end. `on_event` may block without delaying the driver.
-    pub(crate) fn run(&self, task: Task, mut file: impl FnMut(Paper) -> Result<()>) -> Result<()> {
+    pub(crate) fn run(&self, task: Task, mut on_event: impl FnMut(DriverEvent) -> Result<()>) -> Result<()> {
         self.inbox.request(Request::Begin(task));
         loop {
-            match self.papers.recv().context("the lab's driver has crashed")? {
-                Paper::Finished(outcome) => return Ok(outcome?),
-                Paper::Broken(error) => return Err(error),
-                Paper::Entries(entries) => {
+            match self.events.recv().context("the lab's driver has crashed")? {
+                DriverEvent::Finished(outcome) => return Ok(outcome?),
+                DriverEvent::Failed(error) => return Err(error),
+                DriverEvent::Entries(entries) => {
                     self.unwritten.fetch_sub(entries.len(), Ordering::Relaxed);
-                    file(Paper::Entries(entries))?;
+                    on_event(DriverEvent::Entries(entries))?;
                 }
-                end @ Paper::TrialEnded(..) => {
-                    let filed = file(end);
-                    self.desk.release_last_cue();
-                    filed?;
+                end @ DriverEvent::TrialEnded(..) => {
+                    let handled = on_event(end);
+                    self.shared.release_final_observation();
+                    handled?;
                 }
-                other => file(other)?,
+                other => on_event(other)?,
             }
         }
     }
@@ -197,29 +198,31 @@ impl Session {
 impl Drop for Session {
     fn drop(&mut self) {
         // A script may still be computing when its trial ends. Give it time to collect the result.
-        let deadline = Instant::now() + LONGEST_FAREWELL;
-        while self.desk.has_news_for_the_script() && Instant::now() < deadline {
-            std::thread::sleep(PARTING_TIME);
+        let deadline = Instant::now() + SCRIPT_RESULT_TIMEOUT;
+        while self.shared.has_uncollected_result() && Instant::now() < deadline {
+            std::thread::sleep(FLUSH_TIME);
         }
         self.inbox.request(Request::Close);
         self.driver.take().map(JoinHandle::join);
         if !self.options.is_fast || self.config.scripted_team.is_some() {
-            std::thread::sleep(PARTING_TIME);
+            std::thread::sleep(FLUSH_TIME);
         }
-        let deadline = Instant::now() + LONGEST_STOP_WRITE;
-        while self.keeper.as_ref().is_some_and(|keeper| !keeper.is_up_to_date()) && Instant::now() < deadline {
-            std::thread::sleep(PARTING_TIME);
+        let deadline = Instant::now() + STOP_WRITE_TIMEOUT;
+        while self.stop_writer.as_ref().is_some_and(|stop_writer| !stop_writer.is_up_to_date())
+            && Instant::now() < deadline
+        {
+            std::thread::sleep(FLUSH_TIME);
         }
     }
 }
 
-fn keep_stop(file: StopFile, inbox: &Inbox) -> Keeper {
+fn start_stop_writer(file: StopFile, inbox: &Inbox) -> StopFileWriter {
     if file.is_in_force() {
-        inbox.request(Request::Press(Command::Stop, None));
+        inbox.request(Request::Command(Command::Stop, None));
         let remedy = "press Clear stop and Start in the console, or run `coordinator stop --clear`";
         tracing::warn!("an earlier emergency stop is still in force ({}); {remedy}", file.path().display());
     } else if let Err(error) = file.check_writable() {
         tracing::warn!("{error:#}");
     }
-    file.keep(inbox.clone())
+    file.start_writer(inbox.clone())
 }

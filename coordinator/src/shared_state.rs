@@ -14,18 +14,18 @@ use tokio::sync::watch;
 const HISTORY_LENGTH: usize = 30;
 
 #[derive(Default)]
-pub(crate) struct Desk {
+pub(crate) struct SharedState {
     latest: Mutex<Option<(Arc<Snapshot>, Instant)>>,
     /// Recent diagnostics, newest first.
     history: Mutex<VecDeque<(DateTime<Utc>, Diagnostic)>>,
     picture: Mutex<Option<Picture>>,
     /// The latest observation for a script.
-    pub cue: watch::Sender<Option<Arc<ScriptObservation>>>,
+    pub observation: watch::Sender<Option<Arc<ScriptObservation>>>,
     /// The step of the latest observation that a script has collected.
     pub collected_step: AtomicU64,
     /// A trial's final observation. It is withheld until the record is closed, because the script may read the record
     /// next.
-    last_cue: Mutex<Option<ScriptObservation>>,
+    final_observation: Mutex<Option<ScriptObservation>>,
 }
 
 #[derive(Clone)]
@@ -35,8 +35,8 @@ pub(crate) struct Picture {
     pub taken: Instant,
 }
 
-impl Desk {
-    pub(crate) fn show(&self, snapshot: Snapshot) {
+impl SharedState {
+    pub(crate) fn publish_snapshot(&self, snapshot: Snapshot) {
         *lock(&self.latest) = Some((Arc::new(snapshot), Instant::now()));
     }
 
@@ -46,7 +46,7 @@ impl Desk {
 
     /// The latest snapshot and its age, which rises if the driver hangs.
     pub(crate) fn snapshot_with_age(&self) -> (Arc<Snapshot>, Duration) {
-        lock(&self.latest).clone().map(|(snapshot, shown)| (snapshot, shown.elapsed())).unwrap_or_default()
+        lock(&self.latest).clone().map(|(snapshot, published)| (snapshot, published.elapsed())).unwrap_or_default()
     }
 
     /// Seconds since the last frame. The age keeps rising if the driver hangs.
@@ -55,38 +55,42 @@ impl Desk {
         Some(snapshot.frame_age? + age.as_secs_f64())
     }
 
-    pub(crate) fn show_cue(&self, cue: ScriptObservation) {
-        if cue.summary.is_some() {
-            *lock(&self.last_cue) = Some(cue);
-            self.cue.send_replace(None);
+    pub(crate) fn publish_observation(&self, observation: ScriptObservation) {
+        if observation.summary.is_some() {
+            *lock(&self.final_observation) = Some(observation);
+            self.observation.send_replace(None);
         } else {
-            self.cue.send_replace(Some(cue.into()));
+            self.observation.send_replace(Some(observation.into()));
         }
     }
 
-    pub(crate) fn release_last_cue(&self) {
-        if let Some(cue) = lock(&self.last_cue).take() {
-            self.cue.send_replace(Some(cue.into()));
+    pub(crate) fn release_final_observation(&self) {
+        if let Some(observation) = lock(&self.final_observation).take() {
+            self.observation.send_replace(Some(observation.into()));
         }
     }
 
     /// Whether a trial has ended, and its script has not yet collected the final observation.
-    pub(crate) fn has_news_for_the_script(&self) -> bool {
-        let is_uncollected = |cue: &ScriptObservation| cue.step > self.collected_step.load(Ordering::Relaxed);
-        self.cue.borrow().as_deref().is_some_and(|cue| cue.summary.is_some() && is_uncollected(cue))
+    pub(crate) fn has_uncollected_result(&self) -> bool {
+        let is_uncollected =
+            |observation: &ScriptObservation| observation.step > self.collected_step.load(Ordering::Relaxed);
+        self.observation
+            .borrow()
+            .as_deref()
+            .is_some_and(|observation| observation.summary.is_some() && is_uncollected(observation))
     }
 
-    pub(crate) fn note(&self, trouble: Diagnostic) {
+    pub(crate) fn add_to_history(&self, diagnostic: Diagnostic) {
         let mut history = lock(&self.history);
         history.truncate(HISTORY_LENGTH - 1);
-        history.push_front((Utc::now(), trouble));
+        history.push_front((Utc::now(), diagnostic));
     }
 
     pub(crate) fn history(&self) -> VecDeque<(DateTime<Utc>, Diagnostic)> {
         lock(&self.history).clone()
     }
 
-    pub(crate) fn show_picture(&self, picture: Picture) {
+    pub(crate) fn publish_picture(&self, picture: Picture) {
         *lock(&self.picture) = Some(picture);
     }
 
@@ -96,7 +100,7 @@ impl Desk {
 }
 
 /// An activity's machine-readable name and its text for people. Scripts rely on both, so neither may change.
-pub(crate) fn describe(activity: Activity) -> (&'static str, String) {
+pub(crate) fn activity_labels(activity: Activity) -> (&'static str, String) {
     match activity {
         Activity::WaitingForRobots => ("waiting_for_robots", "Waiting for the robots".into()),
         Activity::ChoosingTeam => ("choosing_team", "Choosing the team".into()),

@@ -15,7 +15,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 /// The file has its own folder, so that a service can be allowed to write there but not to the configuration.
-const PLACE: &str = "jostle-state/stop.json";
+const RELATIVE_PATH: &str = "jostle-state/stop.json";
 /// Well below the time for which a resumed coordinator listens before it moves any robot.
 const WATCH_INTERVAL: Duration = Duration::from_millis(150);
 
@@ -23,7 +23,7 @@ pub(crate) struct StopFile(PathBuf);
 
 /// A handle to the thread that keeps the stop file in step with the lab.
 #[derive(Clone)]
-pub(crate) struct Keeper {
+pub(crate) struct StopFileWriter {
     changes: Sender<bool>,
     unwritten: Arc<AtomicUsize>,
     /// Why the latest write or removal failed.
@@ -34,7 +34,7 @@ impl StopFile {
     pub(crate) fn beside(config: &Path) -> Self {
         // A symbolic link to a configuration means the same lab, so it must give the same stop file.
         let target = config.is_symlink().then(|| config.canonicalize().ok()).flatten();
-        Self(target.as_deref().unwrap_or(config).with_file_name(PLACE))
+        Self(target.as_deref().unwrap_or(config).with_file_name(RELATIVE_PATH))
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -75,11 +75,11 @@ impl StopFile {
     }
 
     /// Starts the writer's thread. The thread also stops the lab when another program creates the file.
-    pub(crate) fn keep(self, inbox: Inbox) -> Keeper {
+    pub(crate) fn start_writer(self, inbox: Inbox) -> StopFileWriter {
         let (changes, changed) = mpsc::channel();
-        let keeper = Keeper { changes, unwritten: Arc::default(), failure: Arc::default() };
-        let unwritten = keeper.unwritten.clone();
-        let failure = keeper.failure.clone();
+        let stop_writer = StopFileWriter { changes, unwritten: Arc::default(), failure: Arc::default() };
+        let unwritten = stop_writer.unwritten.clone();
+        let failure = stop_writer.failure.clone();
         std::thread::spawn(move || {
             let mut was_in_force = false;
             loop {
@@ -97,7 +97,7 @@ impl StopFile {
                     Err(RecvTimeoutError::Timeout) => {
                         let is_in_force = self.is_in_force();
                         if is_in_force && !was_in_force {
-                            inbox.request(Request::Press(Command::Stop, None));
+                            inbox.request(Request::Command(Command::Stop, None));
                         }
                         was_in_force = is_in_force;
                     }
@@ -105,12 +105,12 @@ impl StopFile {
                 }
             }
         });
-        keeper
+        stop_writer
     }
 }
 
-impl Keeper {
-    pub(crate) fn note(&self, is_stopped: bool) {
+impl StopFileWriter {
+    pub(crate) fn set_stopped(&self, is_stopped: bool) {
         self.unwritten.fetch_add(1, Ordering::Release);
         self.changes.send(is_stopped).ok();
     }
@@ -120,7 +120,7 @@ impl Keeper {
     }
 
     /// Why the file may not match the lab's stop, if it may not.
-    pub(crate) fn shortfall(&self) -> Option<String> {
+    pub(crate) fn storage_problem(&self) -> Option<String> {
         if !self.is_up_to_date() {
             return Some("the stop may not outlast this program: the disk has not yet taken it".into());
         }

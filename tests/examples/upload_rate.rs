@@ -1,11 +1,11 @@
 //! Measures the upload rate to the mock of InfluxDB 3, and to a real InfluxDB 1.6.7.
 
-use jostle_system_tests::{Folder, Front, Influx, TOKEN, now};
+use jostle_system_tests::{Folder, Influx, MockInflux, TOKEN, now};
 
 fn main() {
     let folder = Folder::default();
     let influx = Influx::start(false);
-    let front = Front::start(3, &influx);
+    let mock = MockInflux::start(3, &influx);
     folder.run("coordinator run --fast --seed 1 --n 20 --duration 300");
 
     let measure = |server: &str, login: &str, url: &str, database: &str| {
@@ -18,7 +18,7 @@ fn main() {
     };
     let token = format!("INFLUX_TOKEN={TOKEN}");
     measure("1.6.7", "", &influx.url(), "direct");
-    measure("3's stand-in, storing in 1.6.7", &token, &front.url, "jostle");
-    front.state().is_a_sink = true;
-    measure("3's stand-in, storing nothing", &token, &front.url, "jostle");
+    measure("3's stand-in, storing in 1.6.7", &token, &mock.url, "jostle");
+    mock.state().discards_writes = true;
+    measure("3's stand-in, storing nothing", &token, &mock.url, "jostle");
 }

@@ -24,8 +24,8 @@ class Sets(nn.Module):
     def forward(self, row):
         each = torch.relu(self.each(row[:, 7:37].reshape(row.shape[0], 6, 5)))
         attended = (torch.softmax(self.attention(each), 1) * each).sum(1)
-        way = self.head(torch.cat([row[:, :7], each.mean(1), each.amax(1), attended], 1))
-        return torch.atan2(way[:, 1:], way[:, :1])
+        direction = self.head(torch.cat([row[:, :7], each.mean(1), each.amax(1), attended], 1))
+        return torch.atan2(direction[:, 1:], direction[:, :1])
 
 
 class Normalised(nn.Module):
@@ -77,7 +77,7 @@ class Learner(nn.Module):
         return self.policy(row, deterministic=True)
 
 
-def forget_the_source(path):
+def strip_source_metadata(path):
     """The exporter notes the files that the code came from."""
     model = onnx.load(path, load_external_data=False)
     for part in [model.graph, *model.graph.node, *model.graph.value_info, *model.graph.initializer]:
@@ -103,7 +103,7 @@ for name, (network, width) in networks.items():
     torch.onnx.export(network, row, usual)
     torch.onnx.export(network, row, traced, dynamo=False, input_names=["row"], dynamic_axes={"row": [0]})
     for path in [usual, traced]:
-        forget_the_source(path)
+        strip_source_metadata(path)
     weights = usual.with_suffix(".onnx.data")
     if weights.exists() and weights.stat().st_size == 0:
         weights.unlink()

@@ -11,7 +11,7 @@ pub const REAL_CAMERA: &str =
     "[camera]\nsource = 'rpicam'\nprogram = 'rpicam-stand-in'\nwidth = 800\nheight = 800\n[robots]\nids = [1, 2]\n";
 /// Configuration for tests that need every robot to stay connected.
 pub const RELIABLE_WIFI: &str = "[virtual]\nlink_stalls = 0\nfleet_loss_bursts = 0\n";
-const STOP_TIME: f64 = 0.3;
+const MAX_STOP_TIME: f64 = 0.3;
 
 pub fn http() -> Client {
     Client::builder().no_proxy().tls_built_in_root_certs(false).build().unwrap()
@@ -38,7 +38,7 @@ enum Motors {
 }
 
 /// Returns a folder with a picture of two robots, as `frame.jpg` and `frame.gray`, and the robots' states.
-pub fn photograph() -> (Folder, Value) {
+pub fn photograph_arena() -> (Folder, Value) {
     let (folder, lab) = (Folder::default(), Lab::start(2, "--wait"));
     wait_until("the robots", || lab.state()["activity"] == "Ready to start");
     folder.write("frame.jpg", http().get(format!("{}api/v1/picture", lab.console)).send().unwrap().bytes().unwrap());
@@ -140,14 +140,14 @@ impl Lab {
     /// Watches for a second, and asserts that these robots' motors stopped within 300 ms of `fault_time` and stayed
     /// off.
     #[track_caller]
-    pub fn assert_stand(&self, robots: impl IntoIterator<Item = usize>, fault_time: f64) {
+    pub fn assert_stopped(&self, robots: impl IntoIterator<Item = usize>, fault_time: f64) {
         sleep(1.0);
         for id in robots {
             let duties = self.duties(id);
             let last_turning = duties.iter().rposition(|&(_, turns)| turns).expect("it has moved before");
             let stopped_after = duties.get(last_turning + 1).map(|&(time, _)| time - fault_time);
             assert!(
-                stopped_after.is_some_and(|time| time <= STOP_TIME),
+                stopped_after.is_some_and(|time| time <= MAX_STOP_TIME),
                 "robot {id} stopped after {stopped_after:?} s"
             );
         }

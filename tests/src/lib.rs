@@ -13,8 +13,8 @@ mod servers;
 
 pub use browser::Browser;
 pub use build::built;
-pub use lab::{Console, Lab, REAL_CAMERA, RELIABLE_WIFI, SMALL_CAMERA, http, photograph};
-pub use mock_influx::{Front, FrontState, TOKEN};
+pub use lab::{Console, Lab, REAL_CAMERA, RELIABLE_WIFI, SMALL_CAMERA, http, photograph_arena};
+pub use mock_influx::{MockInflux, MockState, TOKEN};
 pub use mqtt::Mqtt;
 pub use pi::{DIRECTION_PINS, PI_4, PI_5, Pi};
 pub use process::{Finished, Folder, Process};
@@ -24,10 +24,10 @@ pub use servers::{Influx, Mosquitto};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-const PATIENCE: f64 = 60.0;
+const WAIT_TIMEOUT: f64 = 60.0;
 
 /// Serialises the tests. Every test takes this lock, because real-time tests need the whole machine.
-pub fn alone() -> MutexGuard<'static, ()> {
+pub fn lock_machine() -> MutexGuard<'static, ()> {
     static MACHINE: Mutex<()> = Mutex::new(());
     MACHINE.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -51,7 +51,7 @@ pub fn sleep(seconds: f64) {
 /// Polls until `probe` gives a value, and fails the test if it never does.
 #[track_caller]
 pub fn wait_for<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
-    let deadline = now() + PATIENCE;
+    let deadline = now() + WAIT_TIMEOUT;
     loop {
         match probe() {
             Some(value) => return value,
@@ -62,8 +62,8 @@ pub fn wait_for<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
 }
 
 #[track_caller]
-pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
-    wait_for(what, || holds().then_some(()));
+pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
+    wait_for(what, || condition().then_some(()));
 }
 
 /// A free port below the ephemeral range, so that no outgoing connection can take it before the test does.

@@ -11,21 +11,21 @@ use std::sync::{Arc, Mutex, MutexGuard};
 pub const TOKEN: &str = "a-secret-token";
 /// For the user `lab` with the password `open-sesame`.
 const BASIC_LOGIN: &str = "Basic bGFiOm9wZW4tc2VzYW1l";
-const LARGEST_BODY: usize = 10 << 20;
+const MAX_BODY_BYTES: usize = 10 << 20;
 
-pub struct Front {
+pub struct MockInflux {
     pub url: String,
     version: u8,
-    behind: String,
-    state: Mutex<FrontState>,
+    backend_url: String,
+    state: Mutex<MockState>,
 }
 
 /// The mock's settings, and its log of requests.
 #[derive(Default)]
-pub struct FrontState {
+pub struct MockState {
     pub paths: Vec<String>,
-    pub points_taken: usize,
-    pub largest_body: Option<usize>,
+    pub points_accepted: usize,
+    pub max_body_bytes: Option<usize>,
     /// Every seventh write fails.
     pub is_flaky: bool,
     /// Writes get status 429 for this many seconds, starting with the first write that has points.
@@ -47,10 +47,10 @@ pub struct FrontState {
     /// The login is refused once this many points have been accepted.
     pub quota: Option<usize>,
     pub has_five_databases: bool,
-    pub guards_ping: bool,
+    pub forbids_ping: bool,
     pub hides_version: bool,
     /// Discards writes and refuses queries, so that the real server costs no time.
-    pub is_a_sink: bool,
+    pub discards_writes: bool,
 }
 
 /// The status, an optional header line, and the body.
@@ -60,22 +60,22 @@ fn reply(status: u16, body: &str) -> Reply {
     (status, String::new(), body.into())
 }
 
-impl Front {
+impl MockInflux {
     pub fn start(version: u8, influx: &Influx) -> Arc<Self> {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let url = format!("http://{}", listener.local_addr().unwrap());
-        let front = Arc::new(Self { url, version, behind: influx.url(), state: Mutex::default() });
-        let server = front.clone();
+        let mock = Arc::new(Self { url, version, backend_url: influx.url(), state: Mutex::default() });
+        let server = mock.clone();
         std::thread::spawn(move || {
             for stream in listener.incoming().flatten() {
                 let server = server.clone();
                 std::thread::spawn(move || server.serve(&stream));
             }
         });
-        front
+        mock
     }
 
-    pub fn state(&self) -> MutexGuard<'_, FrontState> {
+    pub fn state(&self) -> MutexGuard<'_, MockState> {
         self.state.lock().unwrap()
     }
 
@@ -86,11 +86,11 @@ impl Front {
         let header = |name: &str| head.iter().find_map(|line| line.strip_prefix(name));
         let mut body = vec![0; header("content-length: ").map_or(0, |length| length.parse().unwrap())];
         reader.read_exact(&mut body).unwrap();
-        let url = Url::parse(&format!("{}{}", self.behind, head[0].split(' ').nth(1).unwrap())).unwrap();
+        let url = Url::parse(&format!("{}{}", self.backend_url, head[0].split(' ').nth(1).unwrap())).unwrap();
         // The native API of 2.x takes no passwords.
-        let is_let_in = header("authorization: Token ") == Some(TOKEN)
+        let is_authorised = header("authorization: Token ") == Some(TOKEN)
             || (header("authorization: ") == Some(BASIC_LOGIN) && !url.path().starts_with("/api/v2"));
-        let (status, extra, body) = self.answer(&url, is_let_in, body);
+        let (status, extra, body) = self.answer(&url, is_authorised, body);
         write!(
             stream,
             "HTTP/1.1 {status} X\r\n{extra}connection: close\r\ncontent-length: {}\r\n\r\n{body}",
@@ -99,21 +99,21 @@ impl Front {
         .ok();
     }
 
-    fn answer(&self, url: &Url, is_let_in: bool, body: Vec<u8>) -> Reply {
+    fn answer(&self, url: &Url, is_authorised: bool, body: Vec<u8>) -> Reply {
         self.state().paths.push(url.path().into());
         let statement = url.query_pairs().find(|pair| pair.0 == "q").map(|pair| pair.1.to_string()).unwrap_or_default();
         let times: Vec<i64> = statement.split(' ').filter_map(|word| word.parse().ok()).collect();
         let version = if self.state().hides_version { "" } else { "v2.7.1" };
-        let guards_ping = self.state().guards_ping;
-        let is_a_sink = self.state().is_a_sink;
+        let forbids_ping = self.state().forbids_ping;
+        let discards_writes = self.state().discards_writes;
         let is_write_only = self.state().is_write_only;
         if let Some((_, status, body)) = self.state().fixed_reply.filter(|fixed| fixed.0 == url.path()) {
             return reply(status, body);
         }
         match (self.version, url.path()) {
             (2, "/ping") => (204, format!("x-influxdb-version: {version}\r\n"), String::new()),
-            _ if !is_let_in => reply(401, r#"{"code":"unauthorized"}"#),
-            (3, "/ping") if guards_ping => reply(403, ""),
+            _ if !is_authorised => reply(401, r#"{"code":"unauthorized"}"#),
+            (3, "/ping") if forbids_ping => reply(403, ""),
             (3, "/ping") => reply(200, r#"{"version":"3.0.1"}"#),
             (2, "/api/v2/orgs" | "/api/v2/buckets") if is_write_only => reply(401, r#"{"code":"unauthorized"}"#),
             (2, "/api/v2/orgs") => reply(200, r#"{"orgs":[{"id":"0a","name":"lab"}]}"#),
@@ -125,7 +125,7 @@ impl Front {
             (2, "/query") if !self.query_finds_bucket() => {
                 reply(200, r#"{"results":[{"statement_id":0,"error":"database not found: jostle"}]}"#)
             }
-            (_, "/query") if is_a_sink => reply(403, ""),
+            (_, "/query") if discards_writes => reply(403, ""),
             (_, "/query") if !statement.starts_with("SELECT") => reply(400, "not supported"),
             (3, "/query") if statement.contains("\"pose\"") && times[1] - times[0] > 100_000_000_000 => {
                 reply(200, r#"{"results":[{"error":"Query would exceed file limit of 432 parquet files"}]}"#)
@@ -147,8 +147,8 @@ impl Front {
         if let Some(refusal) = self.refusal(url, &body) {
             return refusal;
         }
-        let is_a_sink = self.state().is_a_sink;
-        let stored = if is_a_sink { reply(204, "") } else { self.store(body) };
+        let discards_writes = self.state().discards_writes;
+        let stored = if discards_writes { reply(204, "") } else { self.store(body) };
         if self.version == 3 {
             // InfluxDB 3 replies at the next flush of its write-ahead log, which happens once a second.
             sleep((arrived.ceil() - now()).max(0.0));
@@ -178,22 +178,22 @@ impl Front {
             3 if has_a_dot => reply(400, r#"{"error":"invalid character in database name"}"#),
             3 if state.has_five_databases => reply(422, "Adding a new database would exceed limit of 5 databases"),
             3 if body.is_empty() => reply(400, "incoming write was empty"),
-            _ if body.len() > state.largest_body.unwrap_or(LARGEST_BODY) => reply(413, ""),
+            _ if body.len() > state.max_body_bytes.unwrap_or(MAX_BODY_BYTES) => reply(413, ""),
             _ if state.is_flaky && writes % 7 == 3 => reply(503, "busy"),
-            _ if state.quota.is_some_and(|quota| state.points_taken >= quota) => reply(403, ""),
+            _ if state.quota.is_some_and(|quota| state.points_accepted >= quota) => reply(403, ""),
             _ if busy_for > 0.0 => {
                 state.refusals += 1;
                 (429, format!("retry-after: {busy_for}\r\n"), String::new())
             }
             _ => {
-                state.points_taken += body.iter().filter(|&&byte| byte == b'\n').count();
+                state.points_accepted += body.iter().filter(|&&byte| byte == b'\n').count();
                 return None;
             }
         })
     }
 
     fn forward(&self, route: &str, body: Vec<u8>) -> Reply {
-        let answer = http().post(format!("{}{route}", self.behind)).body(body).send().unwrap();
+        let answer = http().post(format!("{}{route}", self.backend_url)).body(body).send().unwrap();
         (answer.status().as_u16(), String::new(), answer.text().unwrap())
     }
 }

@@ -90,7 +90,7 @@ impl Folder {
 
     /// Runs a command that must fail without a panic, naming `cause`.
     #[track_caller]
-    pub fn refuses(&self, line: &str, cause: &str) {
+    pub fn assert_fails(&self, line: &str, cause: &str) {
         let Finished { code, stderr, .. } = self.start(line).finish();
         assert!(
             matches!(code, Some(1 | 2)) && stderr.contains(cause) && !stderr.contains("panicked"),

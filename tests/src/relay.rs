@@ -16,13 +16,13 @@ pub struct Relay {
 
 #[derive(Default)]
 struct State {
-    held: AtomicBool,
+    is_paused: AtomicBool,
     cut: AtomicBool,
     /// Seconds that bytes take to reach a client.
     delay: Mutex<f64>,
     clients: Mutex<Vec<Weak<TcpStream>>>,
     /// What clients sent, and when.
-    heard: Mutex<Vec<(f64, Vec<u8>)>>,
+    received: Mutex<Vec<(f64, Vec<u8>)>>,
 }
 
 impl Relay {
@@ -44,7 +44,7 @@ impl Relay {
                     let kept_while_in_use = is_client.then(|| client.clone());
                     std::thread::spawn(move || {
                         if let Some(from) = from {
-                            state.pass_on(from, to, is_client);
+                            state.forward_direction(from, to, is_client);
                         }
                         drop(kept_while_in_use);
                     });
@@ -55,8 +55,8 @@ impl Relay {
     }
 
     /// While the relay is paused, bytes accumulate. They are delivered afterwards.
-    pub fn hold(&self, held: bool) {
-        self.state.held.store(held, Ordering::Relaxed);
+    pub fn pause(&self, is_paused: bool) {
+        self.state.is_paused.store(is_paused, Ordering::Relaxed);
     }
 
     /// While cut, connections break.
@@ -68,10 +68,10 @@ impl Relay {
     pub fn drop_packets(&self, drops: bool) {
         // Packets arrive with a time to live of 64, so a higher minimum drops them. Unlike a socket filter, this needs
         // no privilege.
-        let least_time_to_live: libc::c_int = if drops { 255 } else { 0 };
-        let size = size_of_val(&least_time_to_live) as libc::socklen_t;
+        let min_time_to_live: libc::c_int = if drops { 255 } else { 0 };
+        let size = size_of_val(&min_time_to_live) as libc::socklen_t;
         for client in self.state.clients.lock().unwrap().iter().filter_map(Weak::upgrade) {
-            let value = (&raw const least_time_to_live).cast();
+            let value = (&raw const min_time_to_live).cast();
             // SAFETY: `value` must point to `size` readable bytes. It points to the local `min_time_to_live`.
             let result =
                 unsafe { libc::setsockopt(client.as_raw_fd(), libc::IPPROTO_IP, libc::IP_MINTTL, value, size) };
@@ -84,14 +84,14 @@ impl Relay {
         *self.state.delay.lock().unwrap() = seconds;
     }
 
-    pub fn heard(&self) -> Vec<(f64, Vec<u8>)> {
-        self.state.heard.lock().unwrap().clone()
+    pub fn received(&self) -> Vec<(f64, Vec<u8>)> {
+        self.state.received.lock().unwrap().clone()
     }
 
     /// For a relay on a motor port: the times at which the duties were set, and whether any was non-zero.
     pub fn duties(&self) -> Vec<(f64, bool)> {
         let mut duties = Vec::new();
-        for (time, bytes) in self.heard() {
+        for (time, bytes) in self.received() {
             for line in String::from_utf8_lossy(&bytes).lines().filter(|line| !line.starts_with("jostle")) {
                 duties.push((time, line.contains(|c: char| ('1'..='9').contains(&c))));
             }
@@ -102,29 +102,29 @@ impl Relay {
 
 impl State {
     /// Forwards one direction. A client's data is still recorded when the server is unreachable.
-    fn pass_on(&self, mut from: TcpStream, to: Option<TcpStream>, is_client: bool) {
+    fn forward_direction(&self, mut from: TcpStream, to: Option<TcpStream>, is_client: bool) {
         from.set_nodelay(true).ok();
-        let (under_way, arriving) = mpsc::channel();
-        std::thread::spawn(move || to.map(|to| deliver(to, &arriving, is_client)));
+        let (sender, receiver) = mpsc::channel();
+        std::thread::spawn(move || to.map(|to| deliver(to, &receiver, is_client)));
         let mut buffer = vec![0; 1 << 16];
         while let Ok(count @ 1..) = from.read(&mut buffer) {
-            while self.held.load(Ordering::Relaxed) {
+            while self.is_paused.load(Ordering::Relaxed) {
                 sleep(0.005);
             }
             if self.cut.load(Ordering::Relaxed) {
                 from.shutdown(Shutdown::Both).ok();
                 break;
             }
-            self.heard.lock().unwrap().extend(is_client.then(|| (now(), buffer[..count.min(256)].to_vec())));
+            self.received.lock().unwrap().extend(is_client.then(|| (now(), buffer[..count.min(256)].to_vec())));
             let delay = if is_client { 0.0 } else { *self.delay.lock().unwrap() };
-            under_way.send((now() + delay, buffer[..count].to_vec())).ok();
+            sender.send((now() + delay, buffer[..count].to_vec())).ok();
         }
     }
 }
 
 /// Writes each chunk at its due time.
-fn deliver(mut to: TcpStream, arriving: &Receiver<(f64, Vec<u8>)>, closes: bool) {
-    for (due, bytes) in arriving {
+fn deliver(mut to: TcpStream, receiver: &Receiver<(f64, Vec<u8>)>, closes: bool) {
+    for (due, bytes) in receiver {
         sleep((due - now()).max(0.0));
         to.write_all(&bytes).ok();
     }

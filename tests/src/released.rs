@@ -11,7 +11,7 @@ use std::net::TcpStream;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
-const LARGEST_MESSAGE: usize = 4096;
+const MAX_MESSAGE_BYTES: usize = 4096;
 const BOOT: u32 = 4_000_000_000;
 
 #[derive(Debug, Deserialize)]
@@ -143,7 +143,7 @@ pub struct Beacon {
 /// Reads a message, or says why the release would drop it.
 pub fn read<T: DeserializeOwned>(payload: &[u8]) -> Result<T, String> {
     let value: serde_json::Value = serde_json::from_slice(payload).map_err(|error| error.to_string())?;
-    if payload.len() > LARGEST_MESSAGE || value["v"] != 1 {
+    if payload.len() > MAX_MESSAGE_BYTES || value["v"] != 1 {
         return Err("it is too large, or of another version".into());
     }
     serde_json::from_value(value).map_err(|error| error.to_string())

@@ -22,12 +22,12 @@ fn track(file: &str, dictionary: &str) -> Vec<BTreeSet<u64>> {
 #[test]
 fn robots_are_followed_through_glare_and_blur() {
     assert_eq!(track("swarm-ampy/swarm45_a.jpg", "DICT_7X7_1000")[0].len(), 45);
-    for (file, dictionary, robot, least, others) in [
+    for (file, dictionary, robot, min_frames, others) in [
         ("swarm-ampy/test_video.mp4", "DICT_7X7_1000", 24, 110, &[54, 114, 115, 116, 117][..]),
         ("video-surrey/PXL_20240206_121445090.TS.mp4", "DICT_4X4_50", 6, 365, &[42]),
     ] {
         let frames = track(file, dictionary);
-        assert!(frames.iter().filter(|ids| ids.contains(&robot)).count() >= least);
+        assert!(frames.iter().filter(|ids| ids.contains(&robot)).count() >= min_frames);
         assert!(frames.iter().flatten().all(|id| *id == robot || others.contains(id)));
     }
 }
@@ -77,7 +77,7 @@ fn both_calibration_sets_come_within_one_percent() {
 }
 
 #[test]
-fn peoples_calibration_files_are_read_and_their_traps_named() {
+fn third_party_calibration_files_are_read_with_the_right_warnings() {
     for (file, fx, warning) in [
         ("robotarium/camera.yml", 5367.8, "implausibly strong"),
         ("robotarium/cameraCalibration490.yml", 1488.6, "implausibly strong"),
@@ -137,7 +137,7 @@ fn every_tracking_case_gives_all_of_its_markers_or_names_the_cause() {
             if name.starts_with("auto_") { String::new() } else { format!("--dictionary {}", truth["dictionary"]) };
         let line = format!("coordinator track {} {flag} --json", case(name));
         if let Some((_, cause)) = causes.iter().find(|(file, _)| file == name) {
-            Folder::default().refuses(&line, cause);
+            Folder::default().assert_fails(&line, cause);
             continue;
         }
         let finished = Folder::default().run(&line);
@@ -158,7 +158,7 @@ fn every_tracking_case_gives_all_of_its_markers_or_names_the_cause() {
 }
 
 #[test]
-fn arenas_that_are_no_square_are_measured_and_then_give_true_poses() {
+fn rectangular_arenas_are_measured_and_then_give_accurate_poses() {
     for (picture, width) in [("arena_nearly.png", 1.26), ("arena_oblong.png", 1.6)] {
         let folder = Folder::default();
         let warning =
@@ -168,10 +168,10 @@ fn arenas_that_are_no_square_are_measured_and_then_give_true_poses() {
         assert!(is_near(&numbers(&size), &[width, 1.2], 0.006), "{warning}");
 
         folder.write("lab.toml", std::fs::read_to_string(case("arena.toml")).unwrap().replace("size = 1.2", advice));
-        let mended = folder.run(&format!("coordinator track {} --config lab.toml --json", case(picture)));
-        let robot = &mended.json()["robots"][0];
+        let corrected = folder.run(&format!("coordinator track {} --config lab.toml --json", case(picture)));
+        let robot = &corrected.json()["robots"][0];
         assert!(
-            is_near(&numbers(&json!([robot["x"], robot["y"]])), &[1.0, 0.6], 0.005) && mended.stderr.is_empty(),
+            is_near(&numbers(&json!([robot["x"], robot["y"]])), &[1.0, 0.6], 0.005) && corrected.stderr.is_empty(),
             "{robot}"
         );
     }
@@ -217,7 +217,7 @@ fn every_lens_file_gives_its_lens() {
 }
 
 #[test]
-fn every_trajectory_case_gives_its_truth() {
+fn every_trajectory_case_matches_its_ground_truth() {
     let folder = Folder::default();
     let cases = std::fs::read_dir(shared("cases/trajectories")).unwrap().map(|entry| entry.unwrap().path());
     for path in cases.filter(|path| !path.ends_with("README.md")) {
@@ -230,7 +230,7 @@ fn every_trajectory_case_gives_its_truth() {
         };
         let line = format!("jostle match {} --sigma 0.75 --trials 2 --json {flags}", path.display());
         if name == "poses_at_1_hz" {
-            folder.refuses(&line, "at least 2 a second");
+            folder.assert_fails(&line, "at least 2 a second");
             continue;
         }
         let report = folder.run(&line).json();
@@ -238,11 +238,11 @@ fn every_trajectory_case_gives_its_truth() {
         let is_within = |value: &Value, truth: f64, share: f64| {
             value.as_f64().is_some_and(|value| (value / truth - 1.0).abs() <= share)
         };
-        let is_below = |key: &str, most: f64| report[key].as_f64().is_some_and(|value| value < most);
+        let is_below = |key: &str, limit: f64| report[key].as_f64().is_some_and(|value| value < limit);
         let [speed, turn_speed, radius] = if name == "slow_robots" { [0.01, 0.7, 0.05] } else { [0.12, 1.2, 0.2] };
         let rates = || numbers(&settings.iter().map(|setting| setting["observed_goal_rate"].clone()).collect());
-        let turns_truly = is_within(&settings[0]["turn_speed"], turn_speed, 0.03);
-        let moves_truly = turns_truly
+        let turn_speed_is_accurate = is_within(&settings[0]["turn_speed"], turn_speed, 0.03);
+        let motion_is_accurate = turn_speed_is_accurate
             && is_below("stall_rate", 0.005)
             && is_below("heading_error", 0.05)
             && is_below("speed_spread", 0.02);
@@ -251,18 +251,20 @@ fn every_trajectory_case_gives_its_truth() {
             "summary_two_controllers" => is_near(&rates(), &[0.3, 0.15], 1e-9),
             "summary_with_units" => is_near(&rates(), &[0.15], 1e-9) && settings[0]["trials"] == 3,
             "repeats_of_unequal_length" => {
-                moves_truly && is_near(&rates(), &[0.21], 0.01) && settings[0]["trials"] == 3
+                motion_is_accurate && is_near(&rates(), &[0.21], 0.01) && settings[0]["trials"] == 3
             }
-            "arena_of_3_m" => moves_truly && report["inputs"].to_string().contains("give --arena"),
+            "arena_of_3_m" => motion_is_accurate && report["inputs"].to_string().contains("give --arena"),
             "aruco_with_corner_markers" => {
-                moves_truly && report["inputs"].to_string().contains("96, 97, 98, 99 never move")
+                motion_is_accurate && report["inputs"].to_string().contains("96, 97, 98, 99 never move")
             }
             // This case has only the control trial's first 40 s, which give this radius.
             "influx2_pivoted" => {
-                moves_truly && is_within(&report["effective_radius"], 0.2124, 0.01) && settings[0]["duration"] == 40.0
+                motion_is_accurate
+                    && is_within(&report["effective_radius"], 0.2124, 0.01)
+                    && settings[0]["duration"] == 40.0
             }
             _ => {
-                moves_truly
+                motion_is_accurate
                     && is_within(&report["effective_radius"], radius, 0.05)
                     && settings.len() == 1
                     && settings[0]["trials"] == 1

@@ -23,9 +23,9 @@ const RESTART_PAUSE: Duration = Duration::from_millis(300);
 const MAX_FRAME_INTERVALS: f64 = 1.8;
 
 /// Delivers frames until the sink closes or the camera fails.
-type Film = Box<dyn FnMut(&mut Outlet) -> Result<()> + Send>;
+type CaptureLoop = Box<dyn FnMut(&mut FrameSink) -> Result<()> + Send>;
 
-pub(crate) struct Shot {
+pub(crate) struct Frame {
     pub image: Arc<GreyImage>,
     pub captured: Instant,
     pub received: Instant,
@@ -39,13 +39,13 @@ pub(crate) struct Camera {
 #[derive(Default)]
 struct Slot {
     /// The newest unread frame, and the camera's last error if no frame has arrived since.
-    state: Mutex<(Option<Shot>, Option<String>)>,
+    state: Mutex<(Option<Frame>, Option<String>)>,
     changed: Condvar,
     closing: AtomicBool,
 }
 
 /// Where a camera's thread puts its frames.
-struct Outlet {
+struct FrameSink {
     slot: Arc<Slot>,
     /// A buffer pool. Faulting in fresh pages for each frame would cost more than tracking does.
     images: Vec<Arc<GreyImage>>,
@@ -57,30 +57,34 @@ impl Camera {
     /// Starts the configured camera and waits for its first frame. A virtual camera needs `room`.
     pub(crate) fn open(config: &Config, room: Option<LiveRoom>, seed: u64) -> Result<Self> {
         let settings = config.camera.clone();
-        let mut film: Film = match settings.source {
+        let mut stream: CaptureLoop = match settings.source {
             Some(CameraSource::Rpicam) => {
                 let rpicam = rpicam::Rpicam::find(settings)?;
-                Box::new(move |outlet| rpicam.film(outlet))
+                Box::new(move |sink| rpicam.stream(sink))
             }
             Some(CameraSource::Usb | CameraSource::Gstreamer) => {
-                Box::new(move |outlet| opencv_capture::film(&settings, outlet))
+                Box::new(move |sink| opencv_capture::stream(&settings, sink))
             }
             Some(CameraSource::Virtual) | None => {
                 let room = room.context("the virtual camera has no room to look at")?;
                 let mut renderer = new_renderer(config, config.virtual_camera(), seed)?;
                 let config = config.clone();
-                Box::new(move |outlet| rendered::film(&room, &mut renderer, &config, outlet))
+                Box::new(move |sink| rendered::stream(&room, &mut renderer, &config, sink))
             }
         };
         let slot = Arc::new(Slot::default());
-        let mut outlet =
-            Outlet { slot: slot.clone(), images: Vec::new(), frame_time: 1.0 / config.camera.fps, last_capture: None };
+        let mut sink = FrameSink {
+            slot: slot.clone(),
+            images: Vec::new(),
+            frame_time: 1.0 / config.camera.fps,
+            last_capture: None,
+        };
         let thread = std::thread::spawn(move || {
-            while let Err(error) = film(&mut outlet) {
+            while let Err(error) = stream(&mut sink) {
                 tracing::debug!("the camera has failed, and is restarted: {error:#}");
-                outlet.slot.state().1 = Some(format!("the camera has failed: {error:#}"));
-                outlet.slot.changed.notify_all();
-                if outlet.is_closing() {
+                sink.slot.state().1 = Some(format!("the camera has failed: {error:#}"));
+                sink.slot.changed.notify_all();
+                if sink.is_closing() {
                     return;
                 }
                 std::thread::sleep(RESTART_PAUSE);
@@ -98,7 +102,7 @@ impl Camera {
     }
 
     /// Waits up to 0.1 s for the newest frame. The error holds the camera's failure, if one is known.
-    pub(crate) fn next(&self) -> Result<Shot, Option<String>> {
+    pub(crate) fn next(&self) -> Result<Frame, Option<String>> {
         let waited = self.slot.changed.wait_timeout_while(self.slot.state(), FRAME_WAIT, |state| state.0.is_none());
         let (mut state, _) = waited.unwrap_or_else(PoisonError::into_inner);
         state.0.take().ok_or_else(|| state.1.clone())
@@ -117,12 +121,12 @@ impl Drop for Camera {
 }
 
 impl Slot {
-    fn state(&self) -> MutexGuard<'_, (Option<Shot>, Option<String>)> {
+    fn state(&self) -> MutexGuard<'_, (Option<Frame>, Option<String>)> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl Outlet {
+impl FrameSink {
     fn is_closing(&self) -> bool {
         self.slot.closing.load(Ordering::Relaxed)
     }
@@ -133,10 +137,10 @@ impl Outlet {
         let mut image = free.map(|index| self.images.swap_remove(index)).unwrap_or_default();
         let captured = fill(Arc::make_mut(&mut image))?;
         self.images.push(image.clone());
-        let shot = Shot { image, captured, received: Instant::now() };
-        let (overtaken, _) = std::mem::replace(&mut *self.slot.state(), (Some(shot), None));
+        let frame = Frame { image, captured, received: Instant::now() };
+        let (unread, _) = std::mem::replace(&mut *self.slot.state(), (Some(frame), None));
         self.slot.changed.notify_all();
-        if overtaken.is_some() {
+        if unread.is_some() {
             tracing::debug!("frame dropped: the tracker had not taken it when the next one arrived");
         }
         let gap = self.last_capture.replace(captured).map_or(0.0, |last| (captured - last).as_secs_f64());

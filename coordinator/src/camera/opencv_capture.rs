@@ -1,6 +1,6 @@
 //! USB cameras and GStreamer pipelines, through OpenCV.
 
-use super::Outlet;
+use super::FrameSink;
 use super::timestamps::{CaptureTimes, instant_of};
 use crate::config::{CameraSettings, CameraSource};
 use anyhow::{Result, ensure};
@@ -12,7 +12,7 @@ const MANUAL_EXPOSURE: f64 = 1.0;
 /// Seconds per unit of `V4L2_CID_EXPOSURE_ABSOLUTE`.
 const EXPOSURE_UNIT: f64 = 1e-4;
 
-pub(super) fn film(settings: &CameraSettings, outlet: &mut Outlet) -> Result<()> {
+pub(super) fn stream(settings: &CameraSettings, sink: &mut FrameSink) -> Result<()> {
     let is_usb = settings.source == Some(CameraSource::Usb);
     let mut capture =
         if is_usb { open_usb(settings)? } else { VideoCapture::from_file(&settings.pipeline, videoio::CAP_GSTREAMER)? };
@@ -22,7 +22,7 @@ pub(super) fn film(settings: &CameraSettings, outlet: &mut Outlet) -> Result<()>
     );
     let mut capture_times = CaptureTimes::new(settings.lag);
     let mut picture = Mat::default();
-    while !outlet.is_closing() {
+    while !sink.is_closing() {
         ensure!(
             capture.read(&mut picture)? && !picture.empty(),
             "it gives no frames; a Pi camera needs source = \"rpicam\""
@@ -30,7 +30,7 @@ pub(super) fn film(settings: &CameraSettings, outlet: &mut Outlet) -> Result<()>
         // Video4Linux stamps each buffer by the monotonic clock.
         let stamp = is_usb.then(|| capture.get(videoio::CAP_PROP_POS_MSEC).ok()).flatten();
         let captured = capture_times.resolve(stamp.and_then(|stamp| instant_of(libc::CLOCK_MONOTONIC, stamp / 1e3)));
-        outlet.deliver(|image| image.fill_from(&picture).map(|()| captured))?;
+        sink.deliver(|image| image.fill_from(&picture).map(|()| captured))?;
     }
     Ok(())
 }

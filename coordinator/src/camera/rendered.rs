@@ -1,6 +1,6 @@
 //! The virtual lab's camera.
 
-use super::Outlet;
+use super::FrameSink;
 use super::timestamps::CaptureTimes;
 use crate::config::Config;
 use crate::virtual_room::LiveRoom;
@@ -10,35 +10,35 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 /// Samples the markers' poses at each capture time, and renders them once the camera's lag has passed.
-pub(super) fn film(room: &LiveRoom, renderer: &mut Renderer, config: &Config, outlet: &mut Outlet) -> Result<()> {
+pub(super) fn stream(room: &LiveRoom, renderer: &mut Renderer, config: &Config, sink: &mut FrameSink) -> Result<()> {
     let settings = &config.camera;
     let flaws = config.virtual_lab.flaws();
     let optics = Optics::new(flaws, settings.shutter);
     let period = Duration::from_secs_f64(1.0 / settings.fps);
     let lag = Duration::from_secs_f64(config.virtual_lab.settings.camera_lag);
     let opened = Instant::now();
-    let (mut next_capture, mut drawing_time) = (Instant::now(), Duration::ZERO);
+    let (mut next_capture, mut render_time) = (Instant::now(), Duration::ZERO);
     let mut capture_times = CaptureTimes::new(settings.lag);
     let mut exposed = VecDeque::new();
-    while !outlet.is_closing() {
+    while !sink.is_closing() {
         let now = Instant::now();
         if now >= next_capture {
             exposed.push_back((now, room.markers()));
             next_capture = (next_capture + period).max(now);
         }
-        let due = |captured: Instant| captured + lag.saturating_sub(drawing_time);
-        let ripe = exposed.iter().take_while(|(captured, _)| due(*captured) <= now).count();
-        let Some((captured, markers)) = exposed.drain(..ripe).next_back() else {
+        let due = |captured: Instant| captured + lag.saturating_sub(render_time);
+        let due_count = exposed.iter().take_while(|(captured, _)| due(*captured) <= now).count();
+        let Some((captured, markers)) = exposed.drain(..due_count).next_back() else {
             let wake = exposed.front().map_or(next_capture, |(captured, _)| next_capture.min(due(*captured)));
             std::thread::sleep(wake.saturating_duration_since(now));
             continue;
         };
-        outlet.deliver(|image| {
+        sink.deliver(|image| {
             (image.width, image.height) = (settings.width, settings.height);
             renderer.render_exposure(&markers, &optics, (captured - opened).as_secs_f64(), &mut image.pixels);
             Ok(capture_times.resolve((!flaws.no_timestamps).then_some(captured)))
         })?;
-        drawing_time = (drawing_time * 7 + now.elapsed()) / 8;
+        render_time = (render_time * 7 + now.elapsed()) / 8;
     }
     Ok(())
 }

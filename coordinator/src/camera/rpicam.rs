@@ -3,7 +3,7 @@
 //! The program writes YUV 4:2:0 frames with padded rows and no header to standard output. After each frame it writes a
 //! text record of metadata to a second pipe. The Y plane is the grey image.
 
-use super::Outlet;
+use super::FrameSink;
 use super::timestamps::{CaptureTimes, instant_of};
 use crate::config::CameraSettings;
 use anyhow::{Context, Result, anyhow, bail};
@@ -58,16 +58,16 @@ impl Rpicam {
         Ok(camera)
     }
 
-    pub(super) fn film(&self, outlet: &mut Outlet) -> Result<()> {
+    pub(super) fn stream(&self, sink: &mut FrameSink) -> Result<()> {
         let CameraSettings { width, height, lag, .. } = self.settings;
         let mut process = self.start(&[])?;
         let mut capture_times = CaptureTimes::new(lag);
         let mut colour = vec![0; self.stride * height / 2];
         for frame in 0.. {
-            if outlet.is_closing() {
+            if sink.is_closing() {
                 break;
             }
-            outlet.deliver(|image| {
+            sink.deliver(|image| {
                 let read = image.read_rows(&mut process, width, height, self.stride);
                 let read = read.and_then(|()| process.read_exact(&mut colour));
                 read.map_err(|error| process.failure(&self.program, &error))?;
@@ -84,9 +84,9 @@ impl Rpicam {
     fn measure_stride(&self) -> Result<Option<usize>> {
         let CameraSettings { width, height, .. } = self.settings;
         let (mut process, rows) = (self.start(&["--frames", "1"])?, height * 3 / 2);
-        let most = ((width + 1024) * rows) as u64;
-        match io::copy(&mut process.by_ref().take(most), &mut io::sink()) {
-            Ok(bytes) if bytes == most => Ok(None),
+        let max_bytes = ((width + 1024) * rows) as u64;
+        match io::copy(&mut process.by_ref().take(max_bytes), &mut io::sink()) {
+            Ok(bytes) if bytes == max_bytes => Ok(None),
             Ok(0) => Err(process.failure(&self.program, &io::ErrorKind::UnexpectedEof.into())),
             Err(error) => Err(process.failure(&self.program, &error)),
             Ok(bytes) if bytes as usize >= width * rows && (bytes as usize).is_multiple_of(rows) => {
@@ -129,7 +129,7 @@ impl Rpicam {
         };
         let mut child =
             command.spawn().with_context(|| format!("cannot run {}; check camera.program", self.program))?;
-        let (frames, complaints) =
+        let (frames, stderr) =
             child.stdout.take().zip(child.stderr.take()).context("the camera's pipes are missing")?;
         // If the kernel refuses, the pipe keeps its default size.
         // SAFETY: `F_SETPIPE_SZ` takes no pointer, and `frames` keeps the descriptor open.
@@ -144,8 +144,7 @@ impl Rpicam {
         let errors = Arc::new(Mutex::new(VecDeque::new()));
         let kept = errors.clone();
         std::thread::spawn(move || {
-            for line in
-                BufReader::new(complaints).split(b'\n').map_while(Result::ok).filter(|line| !line.starts_with(b"#"))
+            for line in BufReader::new(stderr).split(b'\n').map_while(Result::ok).filter(|line| !line.starts_with(b"#"))
             {
                 let Ok(mut kept) = kept.lock() else { return };
                 kept.truncate(KEPT_ERROR_LINES - 1);
@@ -164,20 +163,21 @@ impl Process {
         while Arc::strong_count(&self.errors) > 1 && Instant::now() < deadline {
             std::thread::sleep(Duration::from_millis(2));
         }
-        let said = self
+        let stderr_tail = self
             .errors
             .lock()
             .map(|lines| lines.iter().rev().cloned().collect::<Vec<_>>().join(" | "))
             .unwrap_or_default();
-        let advice = if said.contains("no cameras") || said.contains("tuning") || said.contains("helper") {
-            "; the Hawkeye needs dtoverlay=arducam-64mp and Arducam's build of libcamera"
-        } else if said.contains("acquire") {
-            "; another program is using the camera"
-        } else {
-            ""
-        };
+        let advice =
+            if stderr_tail.contains("no cameras") || stderr_tail.contains("tuning") || stderr_tail.contains("helper") {
+                "; the Hawkeye needs dtoverlay=arducam-64mp and Arducam's build of libcamera"
+            } else if stderr_tail.contains("acquire") {
+                "; another program is using the camera"
+            } else {
+                ""
+            };
         let what = if error.kind() == io::ErrorKind::TimedOut { "has stopped sending frames" } else { "has ended" };
-        anyhow!("{program} {what}, and said {said:?}{advice}")
+        anyhow!("{program} {what}, and said {stderr_tail:?}{advice}")
     }
 
     fn kill(&mut self) {
@@ -191,9 +191,9 @@ impl Process {
 
 impl Read for Process {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let mut wanted = libc::pollfd { fd: self.frames.as_raw_fd(), events: libc::POLLIN, revents: 0 };
+        let mut request = libc::pollfd { fd: self.frames.as_raw_fd(), events: libc::POLLIN, revents: 0 };
         // SAFETY: `poll` needs an array of the given length. `request` is one live `pollfd`, and the length is 1.
-        match unsafe { libc::poll(&mut wanted, 1, self.timeout.as_millis() as i32) } {
+        match unsafe { libc::poll(&mut request, 1, self.timeout.as_millis() as i32) } {
             0 => Err(io::ErrorKind::TimedOut.into()),
             ..0 => Err(io::Error::last_os_error()),
             _ => self.frames.read(buffer),

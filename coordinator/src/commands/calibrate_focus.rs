@@ -16,7 +16,7 @@ const SETTLING_FRAMES: usize = 6;
 const MEASURED_FRAMES: usize = 3;
 const FRAMES_TIMEOUT: Duration = Duration::from_secs(10);
 /// The best position must be this many times as sharp as the worst, or nothing has come into focus.
-const LEAST_GAIN: f64 = 1.2;
+const MIN_SHARPNESS_RATIO: f64 = 1.2;
 
 /// Sweep a Pi camera's lens, and save the sharpest position. Lay the markers out first, and keep the arena still.
 #[derive(clap::Args)]
@@ -41,7 +41,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let samples = sweep(|position| measure(&mut config, position))?;
     let (Some(best), Some(worst)) = (samples.last(), samples.first()) else { bail!("no position was tried") };
     ensure!(
-        best.sharpness > LEAST_GAIN * worst.sharpness,
+        best.sharpness > MIN_SHARPNESS_RATIO * worst.sharpness,
         "the picture is as sharp at every position, so nothing is saved; check that the markers are lit and in view, and that the lens has a motor"
     );
     config.calibration.lens_position = Some(best.position);
@@ -58,7 +58,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
 /// Returns every sample, sorted with the sharpest last.
 fn sweep(mut measure: impl FnMut(f64) -> Result<f64>) -> Result<Vec<Sample>> {
     let mut samples: Vec<Sample> = Vec::new();
-    let mut range = 0.0..=CameraSettings::LAST_LENS_POSITION;
+    let mut range = 0.0..=CameraSettings::MAX_LENS_POSITION;
     for step in STEPS {
         let positions = (0..).map(|count| range.start() + step * f64::from(count));
         for position in positions.take_while(|position| range.contains(position)) {
@@ -68,7 +68,7 @@ fn sweep(mut measure: impl FnMut(f64) -> Result<f64>) -> Result<Vec<Sample>> {
         }
         samples.sort_by(|a, b| a.sharpness.total_cmp(&b.sharpness));
         let best = samples.last().map_or(0.0, |sample| sample.position);
-        range = (best - step).max(0.0)..=(best + step).min(CameraSettings::LAST_LENS_POSITION);
+        range = (best - step).max(0.0)..=(best + step).min(CameraSettings::MAX_LENS_POSITION);
     }
     Ok(samples)
 }
@@ -80,8 +80,8 @@ fn measure(config: &mut Config, position: f64) -> Result<f64> {
     let camera = Camera::open(config, None, 0)?;
     let deadline = Instant::now() + FRAMES_TIMEOUT;
     let attempts = std::iter::repeat_with(|| camera.next()).take_while(|_| Instant::now() < deadline);
-    let shots = attempts.flatten().skip(SETTLING_FRAMES).take(MEASURED_FRAMES);
-    let values: Vec<f64> = shots.map(|shot| sharpness(&shot.image)).collect();
+    let frames = attempts.flatten().skip(SETTLING_FRAMES).take(MEASURED_FRAMES);
+    let values: Vec<f64> = frames.map(|frame| sharpness(&frame.image)).collect();
     ensure!(values.len() == MEASURED_FRAMES, "the camera stopped sending frames at lens position {position}");
     let mean = values.iter().sum::<f64>() / MEASURED_FRAMES as f64;
     output::say(format!("  position {position:<7} sharpness {mean:.1}"));

@@ -2,7 +2,7 @@
 
 use super::LabArgs;
 use crate::config::Calibration;
-use crate::driver::Paper;
+use crate::driver::DriverEvent;
 use crate::output;
 use anyhow::{Result, bail, ensure};
 use jostle_lab_core::{CalibrationError, Diagnostic, RobotCalibration, Task};
@@ -27,13 +27,13 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
-    let mut config = args.lab.config_as_written()?;
+    let mut config = args.lab.load_config()?;
     ensure!(
         !args.lab.fast || config.is_virtual(),
         "--fast would save virtual robots' values for a real lab; leave it out"
     );
     if config.robots.ids.is_empty() {
-        config.enrol(args.n)?;
+        config.ensure_robots(args.n)?;
     }
     if let Some(id) = args.id.iter().find(|id| !config.robots.ids.contains(id)) {
         bail!("robots.ids does not list {id}");
@@ -47,15 +47,15 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let mut failed = Vec::new();
     let mut has_results = false;
     let mut lags = Vec::new();
-    session.run(Task::Calibration(wanted), |paper| {
-        match paper {
-            Paper::LagMeasured(excess) if config.may_lack_timestamps() => {
+    session.run(Task::Calibration(wanted), |event| {
+        match event {
+            DriverEvent::LagMeasured(excess) if config.may_lack_timestamps() => {
                 lags.push(config.camera.lag + excess);
                 lags.sort_by(f64::total_cmp);
-                let median = lags[lags.len() / 2].clamp(0.0, Calibration::LONGEST_LAG);
+                let median = lags[lags.len() / 2].clamp(0.0, Calibration::MAX_LAG);
                 calibration.camera_lag = Some(jostle_shared::rounded(median, 3));
             }
-            Paper::Calibrated(id, Ok(robot)) => {
+            DriverEvent::Calibrated(id, Ok(robot)) => {
                 report(&robot, config.motion.speed);
                 // Another robot's earlier entry for this marker is now known to be wrong.
                 calibration.robots.retain(|other| other.id != id && other.marker != robot.marker);
@@ -63,11 +63,11 @@ pub(crate) fn run(args: Args) -> Result<()> {
                 has_results = true;
                 config.path.as_deref().map(|path| calibration.save(path)).transpose()?;
             }
-            Paper::Calibrated(id, Err(CalibrationError::NotConnected)) if args.id.is_empty() => {
+            DriverEvent::Calibrated(id, Err(CalibrationError::NotConnected)) if args.id.is_empty() => {
                 tracing::warn!("robot {id} is not connected, and is left out");
             }
-            Paper::Calibrated(id, Err(failure)) => {
-                report_failure(id, &failure, &session.desk.snapshot().troubles);
+            DriverEvent::Calibrated(id, Err(failure)) => {
+                report_failure(id, &failure, &session.shared.snapshot().troubles);
                 failed.push(id);
             }
             _ => {}
@@ -86,9 +86,9 @@ pub(crate) fn run(args: Args) -> Result<()> {
     Ok(())
 }
 
-fn report_failure(robot: RobotId, failure: &CalibrationError, troubles: &[Diagnostic]) {
+fn report_failure(robot: RobotId, failure: &CalibrationError, diagnostics: &[Diagnostic]) {
     let causes: Vec<String> =
-        [failure.to_string()].into_iter().chain(troubles.iter().map(Diagnostic::to_string)).collect();
+        [failure.to_string()].into_iter().chain(diagnostics.iter().map(Diagnostic::to_string)).collect();
     let causes = causes.join("; ");
     output::report(&json!({"robot": robot, "error": causes}), format!("Robot {robot}: failed: {causes}"));
 }
@@ -111,7 +111,7 @@ fn report(robot: &RobotCalibration, speed: f64) {
             ),
         ),
     ];
-    let text: Vec<String> = findings.into_iter().filter_map(|(holds, words)| holds.then_some(words)).collect();
+    let text: Vec<String> = findings.into_iter().filter_map(|(applies, words)| applies.then_some(words)).collect();
     let line =
         json!({"robot": id, "marker": marker, "marker_angle": marker_angle, "duty": drive.duty(speed), "drive": drive});
     output::report(&line, format!("Robot {id}: {}", text.join(", ")));

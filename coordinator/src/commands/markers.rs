@@ -52,7 +52,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     );
     let mut config = Config::load(args.config.as_deref())?;
     if config.robots.ids.is_empty() {
-        config.enrol(args.n)?;
+        config.ensure_robots(args.n)?;
     }
     let (width, height) = match args.paper {
         Paper::A4 => (210.0, 297.0),

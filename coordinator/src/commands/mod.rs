@@ -15,7 +15,7 @@ pub(crate) mod track;
 mod trial_result;
 
 use crate::config::{Calibration, CameraSource, Config};
-use crate::console::{self, Subject};
+use crate::console::{self, LabHandles};
 use crate::output;
 use crate::session::{Options, Session};
 use anyhow::{Result, ensure};
@@ -63,7 +63,7 @@ struct DatabaseArgs {
 
 impl LabArgs {
     fn config(&self) -> Result<Config> {
-        let mut config = self.config_as_written()?;
+        let mut config = self.load_config()?;
         if self.fast && !config.is_virtual() {
             config.camera.source = Some(CameraSource::Virtual);
             // The real robots' calibration does not apply to virtual robots.
@@ -73,7 +73,7 @@ impl LabArgs {
     }
 
     /// The configuration before `--fast` replaces a real camera with the virtual one.
-    fn config_as_written(&self) -> Result<Config> {
+    fn load_config(&self) -> Result<Config> {
         let mut config = Config::load(self.config.as_deref())?;
         config.broker.url = self.broker.clone().or(config.broker.url);
         config.console.listen = self.console.or(config.console.listen);
@@ -85,8 +85,14 @@ impl LabArgs {
         Ok(config)
     }
 
-    fn options(&self, seed: u64, waits: bool) -> Options {
-        Options { is_fast: self.fast, waits, seed, external_agents: self.external_agents, ..Options::default() }
+    fn options(&self, seed: u64, waits_for_start: bool) -> Options {
+        Options {
+            is_fast: self.fast,
+            waits_for_start,
+            seed,
+            external_agents: self.external_agents,
+            ..Options::default()
+        }
     }
 
     /// Prints which lab is used, and starts its driver and console. Ctrl-C is caught from here on.
@@ -109,22 +115,22 @@ impl LabArgs {
             );
         }
         config.policies.iter().filter_map(Policy::warning).for_each(|warning| tracing::warn!("{warning}"));
-        let hint = if options.waits { " (press Start there)" } else { "" };
+        let hint = if options.waits_for_start { " (press Start there)" } else { "" };
         let session = Session::start(config.clone(), options)?;
-        let subject = Subject {
+        let lab = LabHandles {
             config: config.clone(),
             source: config.source(self.fast),
-            desk: session.desk.clone(),
+            shared: session.shared.clone(),
             inbox: session.inbox.clone(),
-            keeper: session.keeper.clone(),
+            stop_writer: session.stop_writer.clone(),
             records: records.map(Path::to_path_buf),
         };
-        let address = console::serve(config.console.listen, subject)?;
+        let address = console::serve(config.console.listen, lab)?;
         output::say(format!("Console: http://{address}/{hint}"));
         if config.scripted_team.is_some() {
             output::say(format!("A script is to steer the robots. In Python: jostle.Lab(\"http://{address}\")"));
         }
-        output::show_progress(&session.desk);
+        output::show_progress(&session.shared);
         Ok(session)
     }
 }

@@ -1,7 +1,7 @@
 //! Writes a trial's record, picture and database points from the driver's events.
 
-use super::trial_result::Recorded;
-use crate::driver::Paper;
+use super::trial_result::RecordedTrial;
+use crate::driver::DriverEvent;
 use crate::inbox::Inbox;
 use anyhow::{Context, Result};
 use jostle_lab_core::Input;
@@ -19,14 +19,14 @@ use std::path::{Path, PathBuf};
 /// The event that holds the virtual room's state at the end of a trial in virtual time.
 pub(super) const ROOM_EVENT: &str = "room_state";
 /// A long trial's picture shows only the end of each path.
-const MOST_PATH_POINTS: usize = 3000;
+const MAX_PATH_POINTS: usize = 3000;
 const PATH_STEP: f64 = 0.01;
 
-pub(super) struct Archive {
+pub(super) struct TrialRecorder {
     folder: PathBuf,
     database: Option<Database>,
     inbox: Inbox,
-    sketch: Option<ScenarioDrawing>,
+    drawing: Option<ScenarioDrawing>,
     open: Option<Recording>,
 }
 
@@ -35,8 +35,8 @@ struct Recording {
     path: PathBuf,
     recorder: Recorder,
     upload: Option<Upload>,
-    figurines: Vec<RobotGlyph>,
-    findings: Option<MetricsSummary>,
+    glyphs: Vec<RobotGlyph>,
+    metrics: Option<MetricsSummary>,
 }
 
 pub(super) fn prepare_folder(folder: &Path) -> Result<()> {
@@ -44,34 +44,34 @@ pub(super) fn prepare_folder(folder: &Path) -> Result<()> {
     usable.map(drop).with_context(|| format!("cannot write records to {}; choose another --out", folder.display()))
 }
 
-impl Archive {
+impl TrialRecorder {
     pub(super) fn new(
         folder: &Path,
         database: Option<Database>,
         inbox: Inbox,
-        course: Option<&ResolvedScenario>,
+        scenario: Option<&ResolvedScenario>,
     ) -> Self {
-        Self { folder: folder.into(), database, inbox, sketch: course.map(ResolvedScenario::drawing), open: None }
+        Self { folder: folder.into(), database, inbox, drawing: scenario.map(ResolvedScenario::drawing), open: None }
     }
 
     /// Returns the recorded trial if this event ends it.
-    pub(super) fn file(&mut self, paper: Paper) -> Result<Option<Recorded>> {
-        match paper {
-            Paper::TrialBegan(header) => {
+    pub(super) fn handle(&mut self, event: DriverEvent) -> Result<Option<RecordedTrial>> {
+        match event {
+            DriverEvent::TrialBegan(header) => {
                 self.open = Some(Recording::begin(*header, &self.folder, self.database.as_ref())?)
             }
-            Paper::Entries(entries) => {
+            DriverEvent::Entries(entries) => {
                 let recording = self.open.as_mut().context("no trial is being recorded")?;
                 if !recording.write(entries) {
                     self.inbox.put(Input::RecordFailed("the record could not be written".into()));
                 }
             }
-            Paper::TrialEnded(summary, losses, leftovers) => {
+            DriverEvent::TrialEnded(summary, downtime, carried_states) => {
                 let recorded = self.open.take().context("no trial is being recorded")?.finish(
                     *summary,
-                    losses,
-                    leftovers,
-                    self.sketch.as_ref(),
+                    downtime,
+                    carried_states,
+                    self.drawing.as_ref(),
                 )?;
                 // After a failure the program exits, and the lab must not start another trial first.
                 if recorded.summary.status != Outcome::Failed {
@@ -90,26 +90,26 @@ impl Recording {
         let path = std::path::absolute(folder.join(format!("{}.mcap", header.trial_id)))?;
         // Threads inherit their priority, so a low-priority thread starts the writers.
         let start_writers = || {
-            crate::yield_to_robots();
+            crate::lower_thread_priority();
             let recorder = Recorder::create(&path, &header)?;
             let upload = database.map(|database| Upload::start(database.clone(), &path));
             anyhow::Ok((recorder, upload))
         };
         let started = std::thread::scope(|scope| scope.spawn(start_writers).join());
         let (recorder, upload) = started.ok().context("the recorder crashed")??;
-        let figurines =
+        let glyphs =
             header.robots.iter().map(|robot| RobotGlyph { id: robot.id.into(), ..RobotGlyph::default() }).collect();
-        Ok(Self { header, path, recorder, upload, figurines, findings: None })
+        Ok(Self { header, path, recorder, upload, glyphs, metrics: None })
     }
 
     /// Returns false if the record can no longer be written.
     fn write(&mut self, entries: Vec<Entry>) -> bool {
         for entry in &entries {
-            follow(&mut self.figurines, entry);
+            update_glyphs(&mut self.glyphs, entry);
             if let Entry::Event(event) = entry
                 && event.kind == Event::SCENARIO_METRICS
             {
-                self.findings = serde_json::from_str(&event.message).ok();
+                self.metrics = serde_json::from_str(&event.message).ok();
             }
         }
         self.recorder.write_blocking(entries)
@@ -118,35 +118,35 @@ impl Recording {
     fn finish(
         self,
         mut summary: Summary,
-        losses: Downtime,
-        leftovers: Option<Vec<CarriedRobotState>>,
-        sketch: Option<&ScenarioDrawing>,
-    ) -> Result<Recorded> {
-        let Self { header, path, mut recorder, upload, figurines, findings } = self;
+        downtime: Downtime,
+        carried_states: Option<Vec<CarriedRobotState>>,
+        drawing: Option<&ScenarioDrawing>,
+    ) -> Result<RecordedTrial> {
+        let Self { header, path, mut recorder, upload, glyphs, metrics } = self;
         let mut last_entries = Vec::new();
-        if let Some(leftovers) = leftovers {
-            let message = serde_json::to_string(&leftovers)?;
+        if let Some(carried_states) = carried_states {
+            let message = serde_json::to_string(&carried_states)?;
             let room = Event { t: summary.elapsed, kind: ROOM_EVENT.into(), robot: None, message, fault: false };
             last_entries.push(Entry::Event(room));
         }
-        last_entries.push(Entry::Event(losses.event(summary.elapsed)));
+        last_entries.push(Entry::Event(downtime.event(summary.elapsed)));
         last_entries.push(Entry::Summary(summary.clone()));
         recorder.write_blocking(last_entries);
         // Draw the picture while the recorder's thread catches up.
-        let png = draw(&header, &summary, sketch, figurines)?;
+        let png = draw(&header, &summary, drawing, glyphs)?;
         if let Err(error) = recorder.finish() {
             summary.status = Outcome::Failed;
             summary.reason = Some(format!("{error}; what was written is kept"));
         }
         let picture = path.with_extension("png");
         let saved = AtomicFile::new(&picture)
-            .and_then(|draft| draft.write_and_commit(png))
+            .and_then(|file| file.write_and_commit(png))
             .inspect_err(|error| tracing::warn!("{error}"));
-        Ok(Recorded {
+        Ok(RecordedTrial {
             header,
             summary,
-            losses,
-            findings: sketch.map(|sketch| sketch.name.clone()).zip(findings),
+            downtime,
+            metrics: drawing.map(|drawing| drawing.name.clone()).zip(metrics),
             record: path,
             picture: saved.is_ok().then_some(picture),
             upload: upload.map(Upload::finish_with_notes),
@@ -157,35 +157,36 @@ impl Recording {
 fn draw(
     header: &Header,
     summary: &Summary,
-    sketch: Option<&ScenarioDrawing>,
+    drawing: Option<&ScenarioDrawing>,
     robots: Vec<RobotGlyph>,
 ) -> Result<Vec<u8>> {
     let Header { controller, sigma, .. } = header;
     let title =
         format!("{controller}, n = {}, σ = {sigma}: {} goals in {:.0} s", robots.len(), summary.goals, summary.elapsed);
-    let drawing = ArenaPicture { title, side: header.arena, periodic: false, cone: header.cone, robots };
-    Ok(jostle_pictures::png(&ArenaPicture::side_by_side_in(header.arena_size(), sketch, &[drawing], 720.0), 1.0)?)
+    let picture = ArenaPicture { title, side: header.arena, periodic: false, cone: header.cone, robots };
+    let svg = ArenaPicture::side_by_side_in(header.arena_size(), drawing, &[picture], 720.0);
+    Ok(jostle_pictures::png(&svg, 1.0)?)
 }
 
-fn follow(figurines: &mut [RobotGlyph], entry: &Entry) {
+fn update_glyphs(glyphs: &mut [RobotGlyph], entry: &Entry) {
     fn append(points: &mut Vec<Vec2>, point: Vec2) {
-        if points.len() == MOST_PATH_POINTS {
-            points.drain(..MOST_PATH_POINTS / 10);
+        if points.len() == MAX_PATH_POINTS {
+            points.drain(..MAX_PATH_POINTS / 10);
         }
         points.push(point);
     }
     match entry {
         Entry::Frame(frame) => {
-            for (figurine, robot) in figurines.iter_mut().zip(&frame.robots) {
-                (figurine.pose, figurine.goal, figurine.blocked) = (robot.pose(), robot.goal(), robot.blocked);
-                if figurine.path.last().is_none_or(|last| last.distance(robot.position()) > PATH_STEP) {
-                    append(&mut figurine.path, robot.position());
+            for (glyph, robot) in glyphs.iter_mut().zip(&frame.robots) {
+                (glyph.pose, glyph.goal, glyph.blocked) = (robot.pose(), robot.goal(), robot.blocked);
+                if glyph.path.last().is_none_or(|last| last.distance(robot.position()) > PATH_STEP) {
+                    append(&mut glyph.path, robot.position());
                 }
             }
         }
         Entry::Goal(goal) => {
-            let reacher = figurines.iter_mut().filter(|figurine| figurine.id == u32::from(goal.robot));
-            reacher.for_each(|figurine| append(&mut figurine.goals_reached, Vec2::new(goal.x, goal.y)));
+            let matching = glyphs.iter_mut().filter(|glyph| glyph.id == u32::from(goal.robot));
+            matching.for_each(|glyph| append(&mut glyph.goals_reached, Vec2::new(goal.x, goal.y)));
         }
         _ => {}
     }

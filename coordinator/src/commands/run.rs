@@ -1,6 +1,6 @@
 //! `coordinator run`: runs and records one trial.
 
-use super::recording::{self, Archive};
+use super::recording::{self, TrialRecorder};
 use super::{DatabaseArgs, LabArgs, open_database};
 use anyhow::Result;
 use jostle_lab_core::{Task, TrialSettings};
@@ -9,7 +9,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-const USUAL_TEAM: usize = 10;
+const DEFAULT_TEAM_SIZE: usize = 10;
 
 /// Run one trial.
 #[derive(clap::Args)]
@@ -64,7 +64,7 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> Result<()> {
     let seed = args.seed.unwrap_or(RandomState::new().hash_one(0) >> 32);
     let scenario = args.scenario.map(|name| jostle_logbook::scenario::open(&name, Path::new(""))).transpose()?;
-    let n = args.n.or(scenario.as_ref().and_then(Scenario::team_size)).unwrap_or(USUAL_TEAM);
+    let n = args.n.or(scenario.as_ref().and_then(Scenario::team_size)).unwrap_or(DEFAULT_TEAM_SIZE);
     let mut controller = args.controller;
     let policies = jostle_logbook::policy::open_all([&mut controller], Path::new(""))?;
     let setting = TrialSettings { n, controller, sigma: args.sigma, duration: args.duration, seed };
@@ -75,8 +75,8 @@ pub(crate) fn run(args: Args) -> Result<()> {
     args.database.apply(&mut config)?;
     config.trial.lag_compensation &= !args.no_lag_compensation;
     config.trial.hold_speed &= !args.no_hold_speed;
-    scenario.iter().try_for_each(|scenario| config.stage(scenario))?;
-    config.enrol(setting.n)?;
+    scenario.iter().try_for_each(|scenario| config.apply_scenario(scenario))?;
+    config.ensure_robots(setting.n)?;
     config.check_starts(&setting)?;
     if config.is_virtual() {
         config.robots.ids.truncate(setting.n);
@@ -84,9 +84,10 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let config = Arc::new(config);
     recording::prepare_folder(&args.out)?;
     let mut session = args.lab.start(&config, args.lab.options(seed, args.wait), Some(&args.out))?;
-    let mut archive = Archive::new(&args.out, open_database(&config)?, session.inbox.clone(), config.course.as_deref());
+    let mut recorder =
+        TrialRecorder::new(&args.out, open_database(&config)?, session.inbox.clone(), config.scenario.as_deref());
     session.open()?;
-    session.run(Task::Trial(setting), |paper| match archive.file(paper)? {
+    session.run(Task::Trial(setting), |event| match recorder.handle(event)? {
         Some(recorded) => recorded.report(recorded.describe()),
         None => Ok(()),
     })

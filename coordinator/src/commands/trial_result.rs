@@ -9,19 +9,19 @@ use jostle_sim_core::scenario::MetricsSummary;
 use serde_json::{Value, json};
 use std::path::PathBuf;
 
-pub(super) struct Recorded {
+pub(super) struct RecordedTrial {
     pub header: Header,
     pub summary: Summary,
-    pub losses: Downtime,
+    pub downtime: Downtime,
     /// The scenario's name and metrics.
-    pub findings: Option<(String, MetricsSummary)>,
+    pub metrics: Option<(String, MetricsSummary)>,
     pub record: PathBuf,
     pub picture: Option<PathBuf>,
     /// The upload's report and notes.
     pub upload: Option<(UploadReport, Vec<String>)>,
 }
 
-impl Recorded {
+impl RecordedTrial {
     /// Prints the result as JSON or as `text`, and fails if a fault has stopped the trial.
     pub(super) fn report(&self, text: String) -> Result<()> {
         output::report(&self.json(), text);
@@ -58,8 +58,8 @@ impl Recorded {
             format!("  Blocked     {:.0}% of the time", 100.0 * summary.blocked_fraction),
             format!(
                 "  Lost        {:.1}% of the team's time, {:.1}% of the worst robot's",
-                100.0 * self.losses.lost_share,
-                100.0 * self.losses.worst_robot_lost_share
+                100.0 * self.downtime.lost_share,
+                100.0 * self.downtime.worst_robot_lost_share
             ),
             format!("  Stalls      {}", summary.stalls),
             format!("  Frames      {} at {:.1} a second", summary.frames, summary.frame_rate),
@@ -69,11 +69,11 @@ impl Recorded {
                 1e3 * summary.latency_p99
             ),
         ];
-        let steered = |author: ScriptInfo| {
-            format!("  Steered by  the script {}; its robots did not decide for themselves", author.name)
+        let steered = |script: ScriptInfo| {
+            format!("  Steered by  the script {}; its robots did not decide for themselves", script.name)
         };
         lines.extend(header.script().map(steered));
-        lines.extend(self.findings.iter().map(|(name, findings)| format!("  Scenario    {name}{findings}")));
+        lines.extend(self.metrics.iter().map(|(name, metrics)| format!("  Scenario    {name}{metrics}")));
         lines.extend(
             (summary.dropped_messages > 0).then(|| format!("  Dropped     {} messages", summary.dropped_messages)),
         );
@@ -97,17 +97,17 @@ impl Recorded {
             "n": header.robots.len(),
             "sigma": header.sigma,
             "seed": header.seed,
-            "lost_share": self.losses.lost_share,
-            "worst_robot_lost_share": self.losses.worst_robot_lost_share,
+            "lost_share": self.downtime.lost_share,
+            "worst_robot_lost_share": self.downtime.worst_robot_lost_share,
             "record": self.record.to_string_lossy(),
             "picture": self.picture.as_ref().map(|picture| picture.to_string_lossy()),
             "influx_points": upload.as_ref().map(|(upload, _)| upload.points),
             "influx_problem": upload.as_ref().and_then(|(upload, _)| upload.problem.as_ref()),
         });
         let mut parts = vec![json!(self.summary)];
-        parts.extend(header.script().map(|author| json!({"script": author.name})));
-        if let Some((name, findings)) = &self.findings {
-            parts.extend([json!({"scenario": name}), json!(findings)]);
+        parts.extend(header.script().map(|script| json!({"script": script.name})));
+        if let Some((name, metrics)) = &self.metrics {
+            parts.extend([json!({"scenario": name}), json!(metrics)]);
         }
         for part in parts {
             if let (Some(line), Value::Object(part)) = (line.as_object_mut(), part) {

@@ -66,7 +66,7 @@ pub(crate) struct Config {
     pub path: Option<PathBuf>,
     /// The scenario of this run's trials.
     #[serde(skip)]
-    pub course: Option<Arc<ResolvedScenario>>,
+    pub scenario: Option<Arc<ResolvedScenario>>,
     /// The policies that this run's trials use as controllers.
     #[serde(skip)]
     pub policies: Vec<Policy>,
@@ -104,7 +104,7 @@ impl Config {
     }
 
     /// Switches off the features that release 0.1.0 did not have.
-    pub(crate) fn return_to_the_first_releases_rules(&mut self) {
+    pub(crate) fn use_rules_of_release_0_1_0(&mut self) {
         self.virtual_lab.set_room(RoomKind::Ideal);
         self.trial.hold_speed = false;
         self.trial.max_lost_share = None;
@@ -156,12 +156,12 @@ impl Config {
     }
 
     /// Checks that a team of `n` fits. A virtual lab that lists no robots gets `n` of them.
-    pub(crate) fn enrol(&mut self, n: usize) -> Result<()> {
+    pub(crate) fn ensure_robots(&mut self, n: usize) -> Result<()> {
         ensure!(n > 0, "n must be at least 1");
-        let room = capacity(self.arena.size, BODY_DIAMETER);
+        let max_robots = capacity(self.arena.size, BODY_DIAMETER);
         ensure!(
-            n <= room,
-            "{n} robots do not fit: a {} m arena holds at most {room}; lower n or raise arena.size",
+            n <= max_robots,
+            "{n} robots do not fit: a {} m arena holds at most {max_robots}; lower n or raise arena.size",
             self.arena.size
         );
         if self.robots.ids.is_empty() {
@@ -209,7 +209,7 @@ impl Config {
             );
             ensure!(used.insert(id), "marker {id} is used twice in arena.corner_ids and robots.ids");
         }
-        for id in self.virtual_lab.settings.quirks.iter().filter_map(|quirk| quirk.marker) {
+        for id in self.virtual_lab.settings.quirks.iter().filter_map(|fault| fault.marker) {
             ensure!(
                 usize::from(id) < dictionary.marker_count(),
                 "{} has no marker {id}; check virtual.quirks",
@@ -220,12 +220,12 @@ impl Config {
     }
 }
 
-pub(crate) fn read_small(path: &Path) -> Result<Vec<u8>> {
+pub(crate) fn read_settings_file(path: &Path) -> Result<Vec<u8>> {
     std::fs::File::open(path).and_then(read_settings).with_context(|| format!("cannot read {}", path.display()))
 }
 
 pub(crate) fn read_toml<T: DeserializeOwned>(path: &Path) -> Result<T> {
-    parse_toml(&read_small(path)?).with_context(|| format!("in {}", path.display()))
+    parse_toml(&read_settings_file(path)?).with_context(|| format!("in {}", path.display()))
 }
 
 #[cfg(test)]
@@ -256,7 +256,7 @@ mod tests {
     }
 
     #[test]
-    fn each_mistake_is_named() {
+    fn each_invalid_setting_is_named_in_the_error() {
         for (text, cause) in [
             ("", "camera"),
             ("[camera]\nwidth = 640", "camera.source"),

@@ -1,6 +1,6 @@
 //! The broker's password file: a `user:password` line for the coordinator and for each robot.
 
-use super::read_small;
+use super::read_settings_file;
 use anyhow::{Context, Result, ensure};
 use jostle_logbook::atomic_file::AtomicFile;
 use std::collections::BTreeMap;
@@ -12,7 +12,7 @@ pub(crate) struct Passwords(BTreeMap<String, String>);
 
 impl Passwords {
     pub(crate) fn load(path: &Path) -> Result<Self> {
-        let text = jostle_shared::text::decode(&read_small(path).map_err(with_remedy)?);
+        let text = jostle_shared::text::decode(&read_settings_file(path).map_err(with_remedy)?);
         let mut passwords = BTreeMap::new();
         for (index, line) in
             text.lines().map(str::trim).enumerate().filter(|(_, line)| !line.is_empty() && !line.starts_with('#'))
@@ -58,7 +58,7 @@ impl Passwords {
     }
 
     /// Compares in constant time, so that timing does not reveal how much of `given` is right.
-    pub(crate) fn same(secret: &str, given: &[u8]) -> bool {
+    pub(crate) fn constant_time_eq(secret: &str, given: &[u8]) -> bool {
         secret.len() == given.len() && secret.bytes().zip(given).fold(0, |differs, (a, b)| differs | (a ^ b)) == 0
     }
 }

@@ -8,29 +8,29 @@ use jostle_sim_core::scenario::Scenario;
 
 impl Config {
     /// A virtual lab adopts the scenario's arena size. A real lab must already have that size.
-    pub(crate) fn stage(&mut self, scenario: &Scenario) -> Result<()> {
+    pub(crate) fn apply_scenario(&mut self, scenario: &Scenario) -> Result<()> {
         let name = scenario.name();
         ensure!(!scenario.is_periodic(), "scenario {name} is on a torus, which only the simulator has");
         if let Some(size) = scenario.size().filter(|_| self.is_virtual()) {
             self.arena.size = size;
             self.validate().with_context(|| format!("scenario {name} does not suit a lab"))?;
         }
-        let course = scenario.resolve(self.floor_plan().venue(self.motion.speed))?;
-        course.check_goals(self.trial.goal_tolerance)?;
-        for group in course.groups() {
+        let resolved = scenario.resolve(self.arena_geometry().venue(self.motion.speed))?;
+        resolved.check_goals(self.trial.goal_tolerance)?;
+        for group in resolved.groups() {
             group.motion(self.motion).validate().with_context(|| format!("scenario {name}: group {}", group.name))?;
         }
-        self.course = Some(course);
+        self.scenario = Some(resolved);
         Ok(())
     }
 
     /// Fails if the scenario cannot use the trial's controller, or has too few start positions for its robots.
     pub(crate) fn check_starts(&self, setting: &TrialSettings) -> Result<()> {
-        if let Some(course) = &self.course {
+        if let Some(scenario) = &self.scenario {
             if setting.is_scripted() || Policy::is_policy_name(&setting.controller) {
-                course.require_use_of(&setting.controller)?;
+                scenario.require_use_of(&setting.controller)?;
             }
-            start_poses_in_scenario(Some(course), self.floor_plan(), setting.n, setting.seed)?;
+            start_poses_in_scenario(Some(scenario), self.arena_geometry(), setting.n, setting.seed)?;
         }
         Ok(())
     }

@@ -66,7 +66,7 @@ impl Default for CameraSettings {
 
 impl CameraSettings {
     /// The end of the lens's travel in the Arducam Hawkeye's tuning file.
-    pub(crate) const LAST_LENS_POSITION: f64 = 15.0;
+    pub(crate) const MAX_LENS_POSITION: f64 = 15.0;
 
     pub(super) fn validate(&self) -> Result<()> {
         ensure!(
@@ -91,7 +91,7 @@ impl CameraSettings {
             ("shutter (in seconds)", self.shutter, 1e-5, 0.1),
             ("gain", self.gain, 1.0, 64.0),
             ("focus_distance", self.focus_distance, 0.1, 100.0),
-            ("lens_position", self.lens_position.unwrap_or(0.0), 0.0, Self::LAST_LENS_POSITION),
+            ("lens_position", self.lens_position.unwrap_or(0.0), 0.0, Self::MAX_LENS_POSITION),
         ] {
             within(&format!("camera.{name}"), value, low, high)?;
         }

@@ -8,7 +8,7 @@ use jostle_tracker::LocatorConfig;
 use std::hash::{BuildHasher, RandomState};
 
 impl Config {
-    pub(crate) fn site(&self) -> LocatorConfig {
+    pub(crate) fn locator_config(&self) -> LocatorConfig {
         LocatorConfig {
             size: self.arena.size,
             wall_margin: self.arena.wall_margin,
@@ -21,7 +21,7 @@ impl Config {
         }
     }
 
-    pub(crate) fn floor_plan(&self) -> Arena {
+    pub(crate) fn arena_geometry(&self) -> Arena {
         Arena { size: self.arena.size, wall_margin: self.arena.wall_margin }
     }
 
@@ -46,8 +46,8 @@ impl Config {
             broker,
             name: format!("{}, process {}", host.trim(), std::process::id()),
             nonce: RandomState::new().hash_one(0),
-            arena: self.floor_plan(),
-            course: self.course.clone(),
+            arena: self.arena_geometry(),
+            course: self.scenario.clone(),
             policies: self.policies.clone(),
             robots: self.robots.ids.clone(),
             calibrations: self.calibration.robots.clone(),

@@ -10,14 +10,14 @@ pub(crate) struct VirtualLab {
     #[serde(flatten)]
     pub settings: Settings,
     /// Omitted from records for the ideal room, so that such a trial's rules equal those of release 0.1.0.
-    #[serde(flatten, skip_serializing_if = "Harshness::is_ideal")]
-    harshness: Harshness,
+    #[serde(flatten, skip_serializing_if = "RoomFlaws::is_ideal")]
+    room_flaws: RoomFlaws,
     #[serde(skip)]
     given: Given,
 }
 
 #[derive(Clone, Debug, Serialize)]
-struct Harshness {
+struct RoomFlaws {
     room: RoomKind,
     #[serde(flatten)]
     flaws: Flaws,
@@ -84,14 +84,14 @@ keys! {
 
 impl VirtualLab {
     pub(crate) fn flaws(&self) -> &Flaws {
-        &self.harshness.flaws
+        &self.room_flaws.flaws
     }
 
     /// Changes the preset. The file's overrides still apply.
     pub(crate) fn set_room(&mut self, room: RoomKind) {
         let changed = Self::from(Given { room, ..self.given.clone() });
         self.settings.camera_lag = changed.settings.camera_lag;
-        self.harshness = changed.harshness;
+        self.room_flaws = changed.room_flaws;
     }
 
     pub(super) fn validate(&self) -> Result<(), InputError> {
@@ -106,7 +106,7 @@ impl From<Given> for VirtualLab {
         let mut settings = Settings { camera_lag: room.camera_lag(), ..Settings::default() };
         let mut flaws = room.flaws();
         given.clone().apply(&mut settings, &mut flaws);
-        Self { settings, harshness: Harshness { room, flaws }, given }
+        Self { settings, room_flaws: RoomFlaws { room, flaws }, given }
     }
 }
 
@@ -116,7 +116,7 @@ impl Default for VirtualLab {
     }
 }
 
-impl Harshness {
+impl RoomFlaws {
     fn is_ideal(&self) -> bool {
         self.flaws == Flaws::default()
     }
@@ -128,7 +128,7 @@ mod tests {
     use serde_json::json;
 
     #[test]
-    fn a_value_that_is_set_alone_outlasts_a_change_of_room() {
+    fn an_override_survives_a_change_of_room() {
         let mut lab: VirtualLab = toml::from_str("time_constant = 0.3\nglare = 0").unwrap();
         assert_eq!(json!(lab)["room"], "typical");
         lab.set_room(RoomKind::Harsh);
@@ -137,7 +137,7 @@ mod tests {
     }
 
     #[test]
-    fn the_ideal_room_is_described_as_the_first_release_did() {
+    fn the_ideal_room_serialises_as_in_release_0_1_0() {
         let lab: VirtualLab = toml::from_str("room = 'ideal'").unwrap();
         assert_eq!(json!(lab), json!(Settings::default()));
     }

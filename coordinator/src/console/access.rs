@@ -1,7 +1,7 @@
 //! The console's access control: the bearer token, and defences against cross-site requests and DNS rebinding.
 
 use super::context::Console;
-use super::errors::refusal;
+use super::errors::error_response;
 use crate::config::Passwords;
 use axum::extract::{Request, State};
 use axum::http::{HeaderValue, StatusCode};
@@ -22,8 +22,8 @@ pub(crate) fn token() -> Option<String> {
 }
 
 pub(super) async fn check(State(console): State<Arc<Console>>, request: Request, next: Next) -> Response {
-    let mut response = match objection(&console, &request) {
-        Some((status, reason)) => refusal(status, reason),
+    let mut response = match check_access(&console, &request) {
+        Some((status, reason)) => error_response(status, reason),
         None => next.run(request).await,
     };
     for (name, value) in HEADERS {
@@ -32,7 +32,7 @@ pub(super) async fn check(State(console): State<Arc<Console>>, request: Request,
     response
 }
 
-fn objection(console: &Console, request: &Request) -> Option<(StatusCode, &'static str)> {
+fn check_access(console: &Console, request: &Request) -> Option<(StatusCode, &'static str)> {
     let header = |name| request.headers().get(name).map(|value| value.to_str().unwrap_or("?"));
     let host = header("host").unwrap_or_default();
     // DNS rebinding: a site can point its own name at 127.0.0.1, but it cannot change the browser's `Host` header.
@@ -48,7 +48,7 @@ fn objection(console: &Console, request: &Request) -> Option<(StatusCode, &'stat
         return Some((StatusCode::FORBIDDEN, "requests from other sites are refused"));
     }
     let given = header("authorization").and_then(|value| value.strip_prefix("Bearer ")).unwrap_or_default();
-    let wrong = console.token.as_ref().is_some_and(|token| !Passwords::same(token, given.as_bytes()));
+    let wrong = console.token.as_ref().is_some_and(|token| !Passwords::constant_time_eq(token, given.as_bytes()));
     wrong.then_some((StatusCode::UNAUTHORIZED, "send the console's token as `Authorization: Bearer TOKEN`"))
 }
 

@@ -2,8 +2,8 @@
 
 use crate::config::Config;
 use crate::inbox::Inbox;
-use crate::shared_state::Desk;
-use crate::stop_file::Keeper;
+use crate::shared_state::SharedState;
+use crate::stop_file::StopFileWriter;
 use jostle_logbook::entries::Source;
 use jostle_logbook::script::ScriptInfo;
 use jostle_shared::drawing::ScenarioDrawing;
@@ -13,29 +13,29 @@ use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 /// The console's access to the lab.
-pub(crate) struct Subject {
+pub(crate) struct LabHandles {
     pub config: Arc<Config>,
     pub source: Source,
-    pub desk: Arc<Desk>,
+    pub shared: Arc<SharedState>,
     pub inbox: Inbox,
     /// Writes the stop file of a real lab.
-    pub keeper: Option<Keeper>,
+    pub stop_writer: Option<StopFileWriter>,
     /// The folder of past trials.
     pub records: Option<PathBuf>,
 }
 
 pub(super) struct Console {
-    pub subject: Subject,
+    pub lab: LabHandles,
     pub token: Option<String>,
     /// Computed once, because pages request the state many times a second.
-    pub sketch: Option<ScenarioDrawing>,
+    pub drawing: Option<ScenarioDrawing>,
     pub rectifier: Mutex<Rectifier>,
-    pub holder: Mutex<Option<Holder>>,
+    pub script_session: Mutex<Option<ScriptSession>>,
 }
 
 /// The one script that currently controls the robots.
-pub(super) struct Holder {
+pub(super) struct ScriptSession {
     pub key: String,
-    pub author: ScriptInfo,
-    pub heard_at: Instant,
+    pub script: ScriptInfo,
+    pub last_request_at: Instant,
 }

@@ -1,8 +1,8 @@
 //! The routes that send commands to the lab. Each replies only after the driver has executed its command.
 
 use super::context::Console;
-use super::errors::refusal;
-use crate::inbox::{Denial, Request};
+use super::errors::error_response;
+use crate::inbox::{ControlError, Request};
 use axum::Json;
 use axum::extract::rejection::QueryRejection;
 use axum::extract::{Path, Query, State};
@@ -31,7 +31,7 @@ pub(super) async fn lab(
         "pause" => Command::Pause,
         "stop" => Command::Stop,
         "clear" => Command::ClearStop,
-        _ => return refusal(StatusCode::NOT_FOUND, "the actions are start, pause, stop and clear"),
+        _ => return error_response(StatusCode::NOT_FOUND, "the actions are start, pause, stop and clear"),
     };
     let revision = match (command, precondition) {
         // Nothing in a query may keep a stop or a pause from taking effect.
@@ -39,14 +39,14 @@ pub(super) async fn lab(
         (_, Ok(precondition)) => precondition.brake_revision,
         (_, Err(rejection)) => return rejection.into_response(),
     };
-    if let Some(refusal) = press(&console, command, revision).await {
-        return refusal;
+    if let Some(error_response) = send_command(&console, command, revision).await {
+        return error_response;
     }
-    let snapshot = console.subject.desk.snapshot();
+    let snapshot = console.lab.shared.snapshot();
     let mut reply = json!({"stopped": snapshot.brake == Brake::Stopped, "paused": snapshot.brake != Brake::Off});
     if let Some(check) = snapshot.stop.as_ref().filter(|_| command == Command::Stop) {
         reply["removed_robots"] = json!(check.removed);
-        reply["source"] = json!(console.subject.source);
+        reply["source"] = json!(console.lab.source);
     }
     Json(reply).into_response()
 }
@@ -59,38 +59,44 @@ pub(super) async fn robot(
         "take-out" => Command::TakeOut(robot),
         "put-back" => Command::PutBack(robot),
         "flash" => Command::Flash(robot),
-        _ => return refusal(StatusCode::NOT_FOUND, "the actions are take-out, put-back and flash"),
+        _ => return error_response(StatusCode::NOT_FOUND, "the actions are take-out, put-back and flash"),
     };
-    if let Some(refusal) = press(&console, command, None).await {
-        return refusal;
+    if let Some(error_response) = send_command(&console, command, None).await {
+        return error_response;
     }
-    let snapshot = console.subject.desk.snapshot();
+    let snapshot = console.lab.shared.snapshot();
     let is_taken_out = snapshot.robots.iter().any(|known| known.id == robot && known.is_taken_out);
     Json(json!({"robot": robot, "taken_out": is_taken_out})).into_response()
 }
 
 /// Sends a command to the driver. Returns the error response if the command failed.
-async fn press(console: &Console, command: Command, revision: Option<u32>) -> Option<Response> {
+async fn send_command(console: &Console, command: Command, revision: Option<u32>) -> Option<Response> {
     let (reply, answer) = oneshot::channel();
-    console.subject.inbox.request(match revision {
-        Some(revision) => Request::PressAtRevision(command, revision, reply),
-        None => Request::Press(command, Some(reply)),
+    console.lab.inbox.request(match revision {
+        Some(revision) => Request::CommandAtRevision(command, revision, reply),
+        None => Request::Command(command, Some(reply)),
     });
     match answer.await {
-        Ok(result) => result.err().map(error_response),
-        Err(_) => Some(refusal(StatusCode::SERVICE_UNAVAILABLE, "the coordinator is ending")),
+        Ok(result) => result.err().map(control_error_response),
+        Err(_) => Some(error_response(StatusCode::SERVICE_UNAVAILABLE, "the coordinator is ending")),
     }
 }
 
-fn error_response(denial: Denial) -> Response {
-    match denial {
-        Denial::Refused(CommandError::StopIsInForce) => refusal(StatusCode::CONFLICT, "clear the emergency stop first"),
-        Denial::Refused(CommandError::NoSuchRobot) => refusal(StatusCode::NOT_FOUND, "the lab has no such robot"),
-        Denial::RevisionChanged => {
-            refusal(StatusCode::CONFLICT, "the lab was stopped or paused again after this command was given")
+fn control_error_response(error: ControlError) -> Response {
+    match error {
+        ControlError::Refused(CommandError::StopIsInForce) => {
+            error_response(StatusCode::CONFLICT, "clear the emergency stop first")
         }
-        Denial::StopCleared => refusal(StatusCode::CONFLICT, "the stop was cleared before it could be confirmed"),
-        Denial::StopUnconfirmed(check) => {
+        ControlError::Refused(CommandError::NoSuchRobot) => {
+            error_response(StatusCode::NOT_FOUND, "the lab has no such robot")
+        }
+        ControlError::RevisionChanged => {
+            error_response(StatusCode::CONFLICT, "the lab was stopped or paused again after this command was given")
+        }
+        ControlError::StopCleared => {
+            error_response(StatusCode::CONFLICT, "the stop was cleared before it could be confirmed")
+        }
+        ControlError::StopUnconfirmed(check) => {
             let reason = format!(
                 "the stop is in force, but nothing confirms that the robots stand ({}); switch off any robot that moves",
                 check.reasons()
@@ -98,7 +104,7 @@ fn error_response(denial: Denial) -> Response {
             let body = json!({"error": reason, "stopped": true, "unconfirmed_robots": check.robots()});
             (StatusCode::GATEWAY_TIMEOUT, Json(body)).into_response()
         }
-        Denial::NotKept(reason) => {
+        ControlError::StopNotSaved(reason) => {
             let body = json!({"error": format!("the robots stand, but {reason}"), "stopped": true});
             (StatusCode::INSUFFICIENT_STORAGE, Json(body)).into_response()
         }

@@ -5,9 +5,9 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde_json::json;
 
-const LONGEST_REASON: usize = 1024;
+const MAX_REASON_BYTES: usize = 1024;
 
-pub(super) fn refusal(status: StatusCode, reason: &str) -> Response {
+pub(super) fn error_response(status: StatusCode, reason: &str) -> Response {
     (status, Json(json!({"error": reason}))).into_response()
 }
 
@@ -18,11 +18,11 @@ pub(super) async fn as_json(response: Response) -> Response {
         return response;
     }
     let (parts, body) = response.into_parts();
-    let text = axum::body::to_bytes(body, LONGEST_REASON).await.unwrap_or_default();
+    let text = axum::body::to_bytes(body, MAX_REASON_BYTES).await.unwrap_or_default();
     let reason = match parts.status {
         StatusCode::NOT_FOUND => "there is no such route".into(),
         StatusCode::METHOD_NOT_ALLOWED => "use GET to read, and POST for an action".into(),
         _ => String::from_utf8_lossy(&text),
     };
-    refusal(parts.status, &reason)
+    error_response(parts.status, &reason)
 }

@@ -10,7 +10,7 @@ mod script;
 mod state;
 
 pub(crate) use access::token;
-pub(crate) use context::Subject;
+pub(crate) use context::LabHandles;
 
 use anyhow::{Context, Result, ensure};
 use axum::extract::{Path, State};
@@ -19,14 +19,14 @@ use axum::response::Response;
 use axum::routing::{get, post};
 use axum::{Router, middleware};
 use context::Console;
-use errors::refusal;
+use errors::error_response;
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-const FIRST_USUAL_PORT: u16 = 8642;
-const USUAL_PORT_COUNT: u16 = 16;
-const SHORTEST_TOKEN: usize = 12;
+const FIRST_DEFAULT_PORT: u16 = 8642;
+const DEFAULT_PORT_COUNT: u16 = 16;
+const MIN_TOKEN_LENGTH: usize = 12;
 
 const FILES: [(&str, &str, &str); 9] = [
     ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
@@ -42,33 +42,33 @@ const FILES: [(&str, &str, &str); 9] = [
 
 /// Without a configured address, the console takes the first free one of these ports. `coordinator stop` tries them
 /// all.
-pub(crate) fn usual_ports() -> Range<u16> {
+pub(crate) fn default_ports() -> Range<u16> {
     // Tests move the range, so that they can neither stop nor clear a lab that runs on the same machine.
     let moved = std::env::var("JOSTLE_TEST_CONSOLE_PORT").ok().and_then(|port| port.parse().ok());
-    let first = moved.unwrap_or(FIRST_USUAL_PORT);
-    first..first.saturating_add(USUAL_PORT_COUNT)
+    let first = moved.unwrap_or(FIRST_DEFAULT_PORT);
+    first..first.saturating_add(DEFAULT_PORT_COUNT)
 }
 
 /// Starts a server thread that runs until the program exits, and returns its address.
-pub(crate) fn serve(listen: Option<SocketAddr>, subject: Subject) -> Result<SocketAddr> {
+pub(crate) fn serve(listen: Option<SocketAddr>, lab: LabHandles) -> Result<SocketAddr> {
     let token = token();
     ensure!(
         listen.is_none_or(|address| address.ip().is_loopback())
-            || token.as_ref().is_some_and(|token| token.len() >= SHORTEST_TOKEN),
-        "the console listens beyond loopback only with a token; set JOSTLE_CONSOLE_TOKEN to at least {SHORTEST_TOKEN} characters"
+            || token.as_ref().is_some_and(|token| token.len() >= MIN_TOKEN_LENGTH),
+        "the console listens beyond loopback only with a token; set JOSTLE_CONSOLE_TOKEN to at least {MIN_TOKEN_LENGTH} characters"
     );
     let listener = match listen {
         Some(address) => TcpListener::bind(address)
             .with_context(|| format!("the console cannot listen on {address}; choose another --console"))?,
         None => TcpListener::bind(
-            &usual_ports().chain([0]).map(|port| (Ipv4Addr::LOCALHOST, port).into()).collect::<Vec<SocketAddr>>()[..],
+            &default_ports().chain([0]).map(|port| (Ipv4Addr::LOCALHOST, port).into()).collect::<Vec<SocketAddr>>()[..],
         )?,
     };
     listener.set_nonblocking(true)?;
     let address = listener.local_addr()?;
-    let sketch = subject.config.course.as_ref().map(|course| course.drawing());
-    let rectifier = Mutex::new(picture::rectifier(&subject.config));
-    let console = Arc::new(Console { subject, token, sketch, rectifier, holder: Default::default() });
+    let drawing = lab.config.scenario.as_ref().map(|scenario| scenario.drawing());
+    let rectifier = Mutex::new(picture::rectifier(&lab.config));
+    let console = Arc::new(Console { lab, token, drawing, rectifier, script_session: Default::default() });
     let pages = FILES.into_iter().fold(Router::new(), |router, (path, kind, text)| {
         router.route(path, get(async move || ([(header::CONTENT_TYPE, kind)], text)))
     });
@@ -93,7 +93,7 @@ pub(crate) fn serve(listen: Option<SocketAddr>, subject: Subject) -> Result<Sock
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .max_blocking_threads(2)
-        .on_thread_start(crate::yield_to_robots)
+        .on_thread_start(crate::lower_thread_priority)
         .build()?;
     std::thread::spawn(move || {
         runtime.block_on(async { axum::serve(tokio::net::TcpListener::from_std(listener)?, router).await })
@@ -107,5 +107,5 @@ async fn in_background(
     work: impl FnOnce(&Console) -> Result<Response> + Send + 'static,
 ) -> Response {
     let done = tokio::task::spawn_blocking(move || work(&console)).await.unwrap_or_else(|panic| Err(panic.into()));
-    done.unwrap_or_else(|error| refusal(StatusCode::NOT_FOUND, &format!("{error:#}")))
+    done.unwrap_or_else(|error| error_response(StatusCode::NOT_FOUND, &format!("{error:#}")))
 }

@@ -9,14 +9,14 @@ use jostle_logbook::record::{Inspection, Reader, Salvage, find_records, inspect}
 use serde_json::{Value, json};
 use std::path::PathBuf;
 
-const MOST_LISTED: usize = 300;
+const MAX_LISTED_TRIALS: usize = 300;
 /// A trial is downsampled to about this many poses.
-const MOST_POSES: f64 = 30_000.0;
-const SHORTEST_INTERVAL: f64 = 0.1;
+const MAX_POSES: f64 = 30_000.0;
+const MIN_FRAME_INTERVAL: f64 = 0.1;
 
 pub(super) fn list(console: &Console) -> Result<Response> {
     let trials = records(console)?.into_iter().rev().filter_map(|path| inspect(&path).ok());
-    Ok(Json(trials.take(MOST_LISTED).map(|trial| describe(&trial)).collect::<Vec<_>>()).into_response())
+    Ok(Json(trials.take(MAX_LISTED_TRIALS).map(|trial| describe(&trial)).collect::<Vec<_>>()).into_response())
 }
 
 pub(super) fn trial(console: &Console, id: &str) -> Result<Response> {
@@ -27,7 +27,7 @@ pub(super) fn trial(console: &Console, id: &str) -> Result<Response> {
         .context("there is no such trial")?;
     let inspection = inspect(&path)?;
     let header = &inspection.overview.header;
-    let interval = SHORTEST_INTERVAL.max(header.duration * header.robots.len() as f64 / MOST_POSES);
+    let interval = MIN_FRAME_INTERVAL.max(header.duration * header.robots.len() as f64 / MAX_POSES);
     let mut thinned = ThinnedFrames::every(interval);
     match inspection.damage {
         Some(_) => Salvage::open(&path)?.entries().for_each(|entry| thinned.offer(entry)),
@@ -37,13 +37,13 @@ pub(super) fn trial(console: &Console, id: &str) -> Result<Response> {
     trial["arena"] = json!(header.arena);
     trial["arena_height"] = json!(header.arena_size().height);
     trial["cone"] = json!(header.cone);
-    trial["scenario"] = json!(header.resolved_scenario()?.map(|course| course.drawing()));
+    trial["scenario"] = json!(header.resolved_scenario()?.map(|scenario| scenario.drawing()));
     trial["frames"] = json!(thinned.frames);
     Ok(Json(trial).into_response())
 }
 
 fn records(console: &Console) -> Result<Vec<PathBuf>> {
-    Ok(console.subject.records.as_deref().map(find_records).transpose()?.unwrap_or_default())
+    Ok(console.lab.records.as_deref().map(find_records).transpose()?.unwrap_or_default())
 }
 
 fn describe(inspection: &Inspection) -> Value {

@@ -12,17 +12,17 @@ use std::time::Duration;
 
 const SIDE: usize = 800;
 /// Metres by which the picture extends past the walls, along the arena's longer side. `drawing.js` has the same value.
-const BEYOND_WALLS: f64 = 0.05;
-const OLDEST: Duration = Duration::from_secs(1);
+const PICTURE_MARGIN: f64 = 0.05;
+const MAX_PICTURE_AGE: Duration = Duration::from_secs(1);
 
 pub(super) fn rectifier(config: &Config) -> Rectifier {
     let arena = config.arena.size;
-    let span = arena.longer() + 2.0 * (config.arena.wall_margin + BEYOND_WALLS);
+    let span = arena.longer() + 2.0 * (config.arena.wall_margin + PICTURE_MARGIN);
     Rectifier::new(SIDE, arena.middle(), span, config.markers.height)
 }
 
 pub(super) fn latest(console: &Console) -> Result<Response> {
-    let fresh = console.subject.desk.picture().filter(|picture| picture.taken.elapsed() < OLDEST);
+    let fresh = console.lab.shared.picture().filter(|picture| picture.taken.elapsed() < MAX_PICTURE_AGE);
     let Picture { image, map, .. } = fresh.context("there is no live picture")?;
     let picture = console.rectifier.lock().unwrap_or_else(PoisonError::into_inner).rectify(&image, map);
     let (mut jpeg, quality) = (Vector::<u8>::new(), Vector::from_slice(&[opencv::imgcodecs::IMWRITE_JPEG_QUALITY, 70]));

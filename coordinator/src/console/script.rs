@@ -1,9 +1,9 @@
 //! The routes by which one script at a time steers the robots. `docs/scripts.md` describes them.
 
-use super::context::{Console, Holder};
-use super::errors::refusal;
+use super::context::{Console, ScriptSession};
+use super::errors::error_response;
 use crate::inbox::Request;
-use crate::shared_state::describe;
+use crate::shared_state::activity_labels;
 use axum::Json;
 use axum::body::Bytes;
 use axum::extract::State;
@@ -24,91 +24,97 @@ use tokio::sync::oneshot;
 
 const VERSION: u64 = 1;
 /// If no new observation arrives within this time, a step request gets a `waiting` reply.
-const LONGEST_WAIT: Duration = Duration::from_millis(500);
+const STEP_TIMEOUT: Duration = Duration::from_millis(500);
 /// Another script may replace a script that has been silent for this long.
-const TENURE: Duration = Duration::from_secs(2);
-const LONGEST_NAME: usize = 80;
+const SESSION_TIMEOUT: Duration = Duration::from_secs(2);
+const MAX_NAME_CHARS: usize = 80;
 
-pub(super) struct Refusal(StatusCode, String);
+pub(super) struct ApiError(StatusCode, String);
 
 #[derive(Deserialize)]
-struct Joining {
+struct JoinRequest {
     senses: Option<String>,
     name: Option<String>,
 }
 
 #[derive(Deserialize)]
-struct Stepping {
+struct StepRequest {
     key: String,
     step: Option<u64>,
     actions: Option<Vec<Option<f64>>>,
 }
 
-pub(super) async fn join(State(console): State<Arc<Console>>, body: Bytes) -> Result<Json<Value>, Refusal> {
-    let Joining { senses, name } = read(&body)?;
+pub(super) async fn join(State(console): State<Arc<Console>>, body: Bytes) -> Result<Json<Value>, ApiError> {
+    let JoinRequest { senses, name } = read(&body)?;
     let sensing = senses.as_deref().unwrap_or("cone").parse().map_err(bad_request)?;
-    let team = console.subject.config.scripted_team.ok_or_else(|| {
+    let team = console.lab.config.scripted_team.ok_or_else(|| {
         conflict("this coordinator's robots decide for themselves; start it with --controller script")
     })?;
-    let author = ScriptInfo { name: printable(name.as_deref().unwrap_or("unnamed"), LONGEST_NAME), sensing };
+    let script = ScriptInfo { name: printable(name.as_deref().unwrap_or("unnamed"), MAX_NAME_CHARS), sensing };
     // Ask the lab first, so that a refused script does not displace the current one. The vacancy is checked again
     // afterwards, because another script may join meanwhile.
-    drop(vacancy(&console)?);
-    deliver(&console, ScriptRequest::Join(author.clone())).await?;
+    drop(lock_vacant_session(&console)?);
+    send_to_driver(&console, ScriptRequest::Join(script.clone())).await?;
     let key = format!("{:016x}", RandomState::new().hash_one(0));
-    *vacancy(&console)? = Some(Holder { key: key.clone(), author, heard_at: Instant::now() });
-    let present = console.subject.desk.snapshot().trial.clone().filter(|trial| trial.setting.is_scripted());
+    *lock_vacant_session(&console)? = Some(ScriptSession { key: key.clone(), script, last_request_at: Instant::now() });
+    let present = console.lab.shared.snapshot().trial.clone().filter(|trial| trial.setting.is_scripted());
     let n = present.map_or(team, |trial| trial.setting.n);
-    Ok(Json(json!({"v": VERSION, "key": key, "n": n, "source": console.subject.source.name()})))
+    Ok(Json(json!({"v": VERSION, "key": key, "n": n, "source": console.lab.source.name()})))
 }
 
-pub(super) async fn step(State(console): State<Arc<Console>>, body: Bytes) -> Result<Json<Value>, Refusal> {
-    let Stepping { key, step, actions } = read(&body)?;
-    let author = recognise(&console, &key)?;
-    let call = match (step, actions) {
-        (None, None) => ScriptRequest::Ask(author),
+pub(super) async fn step(State(console): State<Arc<Console>>, body: Bytes) -> Result<Json<Value>, ApiError> {
+    let StepRequest { key, step, actions } = read(&body)?;
+    let script = authenticate(&console, &key)?;
+    let request = match (step, actions) {
+        (None, None) => ScriptRequest::Ask(script),
         (Some(step), Some(angles)) => ScriptRequest::Answer(ScriptAnswer { step, angles }),
         _ => return Err(bad_request("send both `step` and `actions`, or neither")),
     };
-    deliver(&console, call).await?;
+    send_to_driver(&console, request).await?;
 
-    let desk = &console.subject.desk;
-    let is_wanted = |cue: &Arc<ScriptObservation>| step.map_or(cue.summary.is_none(), |answered| cue.step > answered);
-    let mut cues = desk.cue.subscribe();
-    let waited = tokio::time::timeout(LONGEST_WAIT, cues.wait_for(|cue| cue.as_ref().is_some_and(is_wanted))).await;
-    let Some(cue) = waited.ok().and_then(|found| found.ok()?.clone()) else {
-        return Ok(Json(json!({"v": VERSION, "waiting": hindrance(&console)})));
+    let shared = &console.lab.shared;
+    let is_wanted = |observation: &Arc<ScriptObservation>| {
+        step.map_or(observation.summary.is_none(), |answered| observation.step > answered)
     };
-    desk.collected_step.fetch_max(cue.step, Ordering::Relaxed);
-    Ok(Json(cue_json(&cue, console.subject.config.arena.wall_margin)))
+    let mut observations = shared.observation.subscribe();
+    let waited = tokio::time::timeout(
+        STEP_TIMEOUT,
+        observations.wait_for(|observation| observation.as_ref().is_some_and(is_wanted)),
+    )
+    .await;
+    let Some(observation) = waited.ok().and_then(|found| found.ok()?.clone()) else {
+        return Ok(Json(json!({"v": VERSION, "waiting": waiting_reason(&console)})));
+    };
+    shared.collected_step.fetch_max(observation.step, Ordering::Relaxed);
+    Ok(Json(observation_json(&observation, console.lab.config.arena.wall_margin)))
 }
 
-pub(super) async fn leave(State(console): State<Arc<Console>>, body: Bytes) -> Result<Json<Value>, Refusal> {
-    let Stepping { key, .. } = read(&body)?;
-    recognise(&console, &key)?;
-    holder(&console).take();
+pub(super) async fn leave(State(console): State<Arc<Console>>, body: Bytes) -> Result<Json<Value>, ApiError> {
+    let StepRequest { key, .. } = read(&body)?;
+    authenticate(&console, &key)?;
+    script_session(&console).take();
     // Leaving ends the trial. Mark its final observation as collected, so that shutdown does not wait for the script.
-    let latest_step = console.subject.desk.cue.borrow().as_ref().map_or(0, |cue| cue.step);
-    console.subject.desk.collected_step.fetch_max(latest_step + 1, Ordering::Relaxed);
-    deliver(&console, ScriptRequest::Leave).await?;
+    let latest_step = console.lab.shared.observation.borrow().as_ref().map_or(0, |observation| observation.step);
+    console.lab.shared.collected_step.fetch_max(latest_step + 1, Ordering::Relaxed);
+    send_to_driver(&console, ScriptRequest::Leave).await?;
     Ok(Json(json!({"v": VERSION})))
 }
 
-impl IntoResponse for Refusal {
+impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
-        refusal(self.0, &self.1)
+        error_response(self.0, &self.1)
     }
 }
 
-fn bad_request(reason: impl ToString) -> Refusal {
-    Refusal(StatusCode::BAD_REQUEST, reason.to_string())
+fn bad_request(reason: impl ToString) -> ApiError {
+    ApiError(StatusCode::BAD_REQUEST, reason.to_string())
 }
 
-fn conflict(reason: impl ToString) -> Refusal {
-    Refusal(StatusCode::CONFLICT, reason.to_string())
+fn conflict(reason: impl ToString) -> ApiError {
+    ApiError(StatusCode::CONFLICT, reason.to_string())
 }
 
-fn read<T: DeserializeOwned>(body: &[u8]) -> Result<T, Refusal> {
+fn read<T: DeserializeOwned>(body: &[u8]) -> Result<T, ApiError> {
     let value: Value = serde_json::from_slice(body).map_err(|error| {
         bad_request(format!("the body is not JSON ({error}); for a robot that is to stand, send null"))
     })?;
@@ -118,63 +124,65 @@ fn read<T: DeserializeOwned>(body: &[u8]) -> Result<T, Refusal> {
     serde_json::from_value(value).map_err(|error| bad_request(printable(&error.to_string(), 200)))
 }
 
-fn holder(console: &Console) -> MutexGuard<'_, Option<Holder>> {
-    console.holder.lock().unwrap_or_else(PoisonError::into_inner)
+fn script_session(console: &Console) -> MutexGuard<'_, Option<ScriptSession>> {
+    console.script_session.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn vacancy(console: &Console) -> Result<MutexGuard<'_, Option<Holder>>, Refusal> {
-    let holder = holder(console);
-    if let Some(Holder { author, .. }) = holder.as_ref().filter(|holder| holder.heard_at.elapsed() < TENURE) {
-        return Err(conflict(format!("the script {} has the robots; end it first", author.name)));
+fn lock_vacant_session(console: &Console) -> Result<MutexGuard<'_, Option<ScriptSession>>, ApiError> {
+    let script_session = script_session(console);
+    if let Some(ScriptSession { script, .. }) =
+        script_session.as_ref().filter(|script_session| script_session.last_request_at.elapsed() < SESSION_TIMEOUT)
+    {
+        return Err(conflict(format!("the script {} has the robots; end it first", script.name)));
     }
-    Ok(holder)
+    Ok(script_session)
 }
 
-fn recognise(console: &Console, key: &str) -> Result<ScriptInfo, Refusal> {
-    let mut holder = holder(console);
-    let known = holder.as_mut().filter(|holder| holder.key == key);
+fn authenticate(console: &Console, key: &str) -> Result<ScriptInfo, ApiError> {
+    let mut script_session = script_session(console);
+    let known = script_session.as_mut().filter(|script_session| script_session.key == key);
     let known = known.ok_or_else(|| conflict("this script has left, or another has taken its place; join again"))?;
-    known.heard_at = Instant::now();
-    Ok(known.author.clone())
+    known.last_request_at = Instant::now();
+    Ok(known.script.clone())
 }
 
-async fn deliver(console: &Console, call: ScriptRequest) -> Result<(), Refusal> {
+async fn send_to_driver(console: &Console, request: ScriptRequest) -> Result<(), ApiError> {
     let (reply, answer) = oneshot::channel();
-    console.subject.inbox.request(Request::Script(call, reply));
-    let ending = |_| Refusal(StatusCode::SERVICE_UNAVAILABLE, "the coordinator is ending".into());
-    answer.await.map_err(ending)?.map_err(|rebuff| match rebuff {
+    console.lab.inbox.request(Request::Script(request, reply));
+    let ending = |_| ApiError(StatusCode::SERVICE_UNAVAILABLE, "the coordinator is ending".into());
+    answer.await.map_err(ending)?.map_err(|error| match error {
         ScriptError::OtherSenses(sensing) => conflict(format!("the trial in play has the senses {:?}", sensing.name())),
-        ScriptError::WrongCount(players) => bad_request(format!("send {players} actions, one for each robot")),
+        ScriptError::WrongCount(count) => bad_request(format!("send {count} actions, one for each robot")),
         ScriptError::UnknownStep => bad_request("`step` must be that of the observations that are answered"),
     })
 }
 
 /// Explains why there is no new observation.
-fn hindrance(console: &Console) -> String {
-    let snapshot = console.subject.desk.snapshot();
+fn waiting_reason(console: &Console) -> String {
+    let snapshot = console.lab.shared.snapshot();
     match snapshot.brake {
         Brake::Stopped => "The emergency stop is in force".into(),
         Brake::Paused => "Paused until Start is pressed".into(),
-        Brake::Off => describe(snapshot.activity).1,
+        Brake::Off => activity_labels(snapshot.activity).1,
     }
 }
 
-fn cue_json(cue: &ScriptObservation, wall_margin: f64) -> Value {
-    let each = |part: fn(&ObservedParticipant) -> Value| cue.players.iter().map(part).collect::<Value>();
-    let header = &cue.header;
+fn observation_json(observation: &ScriptObservation, wall_margin: f64) -> Value {
+    let each = |part: fn(&ObservedParticipant) -> Value| observation.players.iter().map(part).collect::<Value>();
+    let header = &observation.header;
     json!({
         "v": VERSION,
         "trial_id": header.trial_id,
-        "step": cue.step,
-        "time": cue.time,
-        "done": cue.summary.is_some(),
-        "late": cue.is_late,
-        "robots": each(|player| json!(player.id)),
-        "steered": each(|player| json!(player.is_steered)),
-        "observations": each(|player| json!(player.row)),
-        "poses": each(|player| json!([player.pose.x, player.pose.y, player.pose.heading])),
-        "goals": each(|player| json!([player.goal.x, player.goal.y])),
-        "goal_numbers": each(|player| json!(player.goal_number)),
+        "step": observation.step,
+        "time": observation.time,
+        "done": observation.summary.is_some(),
+        "late": observation.is_late,
+        "robots": each(|participant| json!(participant.id)),
+        "steered": each(|participant| json!(participant.is_steered)),
+        "observations": each(|participant| json!(participant.row)),
+        "poses": each(|participant| json!([participant.pose.x, participant.pose.y, participant.pose.heading])),
+        "goals": each(|participant| json!([participant.goal.x, participant.goal.y])),
+        "goal_numbers": each(|participant| json!(participant.goal_number)),
         "parameters": {
             "n": header.robots.len(),
             "arena": header.arena,
@@ -191,6 +199,6 @@ fn cue_json(cue: &ScriptObservation, wall_margin: f64) -> Value {
             "duration": header.duration,
             "measure_from": header.measure_from,
         },
-        "summary": cue.summary,
+        "summary": observation.summary,
     })
 }

@@ -1,8 +1,8 @@
 //! The route that returns the lab's state as JSON. `docs/console.md` describes its keys.
 
-use super::context::{Console, Subject};
-use crate::shared_state::describe;
-use crate::stop_file::Keeper;
+use super::context::{Console, LabHandles};
+use crate::shared_state::activity_labels;
+use crate::stop_file::StopFileWriter;
 use axum::Json;
 use axum::extract::State;
 use chrono::SecondsFormat;
@@ -16,35 +16,36 @@ use std::time::Duration;
 const MAX_SNAPSHOT_AGE: Duration = Duration::from_secs(1);
 
 pub(super) async fn state(State(console): State<Arc<Console>>) -> Json<Value> {
-    let Subject { config, source, desk, keeper, .. } = &console.subject;
-    let (snapshot, age) = desk.snapshot_with_age();
-    let (phase, activity) = describe(snapshot.activity);
-    let history = desk.history();
-    let dated = history.iter().map(|(time, noted)| (time.to_rfc3339_opts(SecondsFormat::Secs, true), trouble(noted)));
+    let LabHandles { config, source, shared, stop_writer, .. } = &console.lab;
+    let (snapshot, age) = shared.snapshot_with_age();
+    let (phase, activity) = activity_labels(snapshot.activity);
+    let history = shared.history();
+    let dated =
+        history.iter().map(|(time, noted)| (time.to_rfc3339_opts(SecondsFormat::Secs, true), diagnostic(noted)));
     Json(json!({
         "source": source.name(),
         "arena": config.arena.size.width,
         "arena_height": config.arena.size.height,
         "wall_margin": config.arena.wall_margin,
         "cone": config.cone(),
-        "scenario": console.sketch,
+        "scenario": console.drawing,
         "low_battery": config.robots.low_battery,
         "phase": phase,
         "activity": activity,
         "robots": snapshot.robots.iter().map(robot).collect::<Value>(),
         "trial": snapshot.trial.as_ref().map(trial),
         "campaign": snapshot.campaign.as_ref().map(campaign),
-        "troubles": snapshot.troubles.iter().map(trouble).collect::<Value>(),
+        "troubles": snapshot.troubles.iter().map(diagnostic).collect::<Value>(),
         "history": dated.collect::<Vec<_>>(),
-        "frame_age": desk.frame_age().map(|age| rounded(age, 3)),
+        "frame_age": shared.frame_age().map(|age| rounded(age, 3)),
         "stopped": snapshot.brake == Brake::Stopped,
         "paused": snapshot.brake != Brake::Off,
-        "stop": snapshot.stop.as_ref().map(|check| stop(check, age, keeper.as_ref())),
+        "stop": snapshot.stop.as_ref().map(|check| stop(check, age, stop_writer.as_ref())),
         "brake_revision": snapshot.brake_revision,
     }))
 }
 
-fn stop(check: &StopCheck, snapshot_age: Duration, keeper: Option<&Keeper>) -> Value {
+fn stop(check: &StopCheck, snapshot_age: Duration, stop_writer: Option<&StopFileWriter>) -> Value {
     let reason = if snapshot_age > MAX_SNAPSHOT_AGE {
         Some("the coordinator's control loop is not running".to_string())
     } else {
@@ -55,7 +56,7 @@ fn stop(check: &StopCheck, snapshot_age: Duration, keeper: Option<&Keeper>) -> V
         "reason": reason,
         "unconfirmed_robots": check.robots(),
         "removed_robots": check.removed,
-        "storage_problem": keeper.and_then(Keeper::shortfall),
+        "storage_problem": stop_writer.and_then(StopFileWriter::storage_problem),
     })
 }
 
@@ -109,6 +110,6 @@ fn campaign(campaign: &CampaignProgress) -> Value {
     json!({"name": campaign.name, "done": campaign.done, "total": campaign.total, "seconds_left": campaign.seconds_left})
 }
 
-fn trouble(trouble: &Diagnostic) -> Value {
-    json!({"kind": trouble.kind(), "robot": trouble.robot(), "message": trouble.to_string(), "fault": trouble.is_fault()})
+fn diagnostic(diagnostic: &Diagnostic) -> Value {
+    json!({"kind": diagnostic.kind(), "robot": diagnostic.robot(), "message": diagnostic.to_string(), "fault": diagnostic.is_fault()})
 }

@@ -38,7 +38,7 @@ pub(crate) fn start(listen: Option<SocketAddr>, passwords: Option<Passwords>) ->
     drop(std::net::TcpListener::bind(listen).map_err(|error| failed(&error))?);
     let mut broker = runtime.block_on(MqttBroker::with_config(config)).map_err(|error| failed(&error))?;
     if let Some(passwords) = passwords {
-        broker = broker.with_auth_provider(Arc::new(Gate(passwords)));
+        broker = broker.with_auth_provider(Arc::new(AccessControl(passwords)));
     }
     let mut address = broker.local_addr().ok_or_else(|| failed(&"it has no address"))?;
     if address.ip().is_unspecified() {
@@ -53,11 +53,11 @@ pub(crate) fn start(listen: Option<SocketAddr>, passwords: Option<Passwords>) ->
 }
 
 /// Authenticates clients, and applies the same topic rules as `deploy/mosquitto/jostle.acl`.
-struct Gate(Passwords);
+struct AccessControl(Passwords);
 
-type Answer<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
+type BoxFuture<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
 
-fn allow<'a>(user: Option<&str>, topic: &str, robots_leaf: &str) -> Answer<'a, bool> {
+fn allow<'a>(user: Option<&str>, topic: &str, robots_leaf: &str) -> BoxFuture<'a, bool> {
     Box::pin(std::future::ready(match (user, topic.strip_prefix("jostle/")) {
         (Some(COORDINATOR_USER), Some(_)) => true,
         (Some(user), Some(rest)) => rest.split_once('/') == Some((user, robots_leaf)),
@@ -65,23 +65,27 @@ fn allow<'a>(user: Option<&str>, topic: &str, robots_leaf: &str) -> Answer<'a, b
     }))
 }
 
-impl AuthProvider for Gate {
-    fn authenticate<'a>(&'a self, connect: &'a ConnectPacket, _: SocketAddr) -> Answer<'a, mqtt5::Result<AuthResult>> {
+impl AuthProvider for AccessControl {
+    fn authenticate<'a>(
+        &'a self,
+        connect: &'a ConnectPacket,
+        _: SocketAddr,
+    ) -> BoxFuture<'a, mqtt5::Result<AuthResult>> {
         let given = connect.password.as_deref().unwrap_or_default();
         let user = connect
             .username
             .as_deref()
-            .filter(|user| self.0.of(user).is_some_and(|secret| Passwords::same(&secret, given)));
+            .filter(|user| self.0.of(user).is_some_and(|secret| Passwords::constant_time_eq(&secret, given)));
         Box::pin(std::future::ready(Ok(
             user.map_or(AuthResult::fail(ReasonCode::NotAuthorized), AuthResult::success_with_user)
         )))
     }
 
-    fn authorize_publish<'a>(&'a self, _: &str, user: Option<&'a str>, topic: &'a str) -> Answer<'a, bool> {
+    fn authorize_publish<'a>(&'a self, _: &str, user: Option<&'a str>, topic: &'a str) -> BoxFuture<'a, bool> {
         allow(user, topic, "status")
     }
 
-    fn authorize_subscribe<'a>(&'a self, _: &str, user: Option<&'a str>, filter: &'a str) -> Answer<'a, bool> {
+    fn authorize_subscribe<'a>(&'a self, _: &str, user: Option<&'a str>, filter: &'a str) -> BoxFuture<'a, bool> {
         allow(user, filter, "observation")
     }
 }

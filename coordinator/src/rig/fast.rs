@@ -2,7 +2,7 @@
 
 use super::interface::{Pace, Rig};
 use crate::config::Config;
-use crate::inbox::{Delivery, Inbox};
+use crate::inbox::{Inbox, InboxItem};
 use crate::virtual_room::new_room;
 use anyhow::Result;
 use jostle_lab_core::Input;
@@ -15,35 +15,40 @@ use std::time::Duration;
 /// About one frame interval.
 const IDLE_TIME: Duration = Duration::from_millis(30);
 
-pub(crate) struct Fast {
+pub(crate) struct VirtualTimeRig {
     config: Arc<Config>,
     inbox: Inbox,
     model: FastRig,
-    leftovers: Vec<CarriedRobotState>,
-    has_just_shown_a_frame: bool,
+    carried_states: Vec<CarriedRobotState>,
+    last_input_was_view: bool,
 }
 
-impl Fast {
+impl VirtualTimeRig {
     /// `carried_states` take effect at the first [`Rig::renew_room`].
-    pub(crate) fn new(config: Arc<Config>, inbox: Inbox, seed: u64, leftovers: Vec<CarriedRobotState>) -> Result<Self> {
+    pub(crate) fn new(
+        config: Arc<Config>,
+        inbox: Inbox,
+        seed: u64,
+        carried_states: Vec<CarriedRobotState>,
+    ) -> Result<Self> {
         let model = model(&config, seed, &[])?;
-        Ok(Self { config, inbox, model, leftovers, has_just_shown_a_frame: false })
+        Ok(Self { config, inbox, model, carried_states, last_input_was_view: false })
     }
 }
 
-impl Rig for Fast {
+impl Rig for VirtualTimeRig {
     fn now(&self) -> f64 {
         self.model.now()
     }
 
-    fn next(&mut self, pace: Pace) -> Delivery {
-        let waits = pace == Pace::Standing || (pace == Pace::Idling && self.has_just_shown_a_frame);
-        if let Some(delivery) = self.inbox.take(if waits { IDLE_TIME } else { Duration::ZERO }) {
-            return delivery;
+    fn next(&mut self, pace: Pace) -> InboxItem {
+        let waits = pace == Pace::Paused || (pace == Pace::RealTime && self.last_input_was_view);
+        if let Some(item) = self.inbox.take(if waits { IDLE_TIME } else { Duration::ZERO }) {
+            return item;
         }
-        let input = if pace == Pace::Standing { Input::Tick } else { self.model.next_input() };
-        self.has_just_shown_a_frame = matches!(input, Input::View(_));
-        Delivery::Input(input)
+        let input = if pace == Pace::Paused { Input::Tick } else { self.model.next_input() };
+        self.last_input_was_view = matches!(input, Input::View(_));
+        InboxItem::Input(input)
     }
 
     fn send(&mut self, observation: Observation, notes: ObservationNotes) {
@@ -54,21 +59,21 @@ impl Rig for Fast {
         self.model.room.change_batteries_also_of(robots, volts);
     }
 
-    fn keep_leftovers(&mut self) -> Option<Vec<CarriedRobotState>> {
-        self.leftovers = self.model.room.carried_states();
-        Some(self.leftovers.clone())
+    fn save_carried_states(&mut self) -> Option<Vec<CarriedRobotState>> {
+        self.carried_states = self.model.room.carried_states();
+        Some(self.carried_states.clone())
     }
 
     fn renew_room(&mut self, seed: u64) -> Result<()> {
-        self.model = model(&self.config, seed, &self.leftovers)?;
+        self.model = model(&self.config, seed, &self.carried_states)?;
         Ok(())
     }
 }
 
-fn model(config: &Config, seed: u64, leftovers: &[CarriedRobotState]) -> Result<FastRig> {
+fn model(config: &Config, seed: u64, carried_states: &[CarriedRobotState]) -> Result<FastRig> {
     let mut room = new_room(config, seed)?;
-    room.restore(leftovers);
-    let scenery = FastRigConfig {
+    room.restore(carried_states);
+    let rig_config = FastRigConfig {
         settings: config.virtual_lab.settings.clone(),
         flaws: config.virtual_lab.flaws().clone(),
         arena: config.arena.size,
@@ -76,5 +81,5 @@ fn model(config: &Config, seed: u64, leftovers: &[CarriedRobotState]) -> Result<
         shutter: config.camera.shutter,
         assumed_lag: config.camera.lag,
     };
-    Ok(FastRig::new(scenery, room, seed))
+    Ok(FastRig::new(rig_config, room, seed))
 }

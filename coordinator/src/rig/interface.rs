@@ -1,6 +1,6 @@
 //! The interface between the driver and a rig.
 
-use crate::inbox::Delivery;
+use crate::inbox::InboxItem;
 use anyhow::Result;
 use jostle_shared::RobotId;
 use jostle_shared::protocol::{Beacon, BeaconNotes, Observation, ObservationNotes};
@@ -12,7 +12,7 @@ pub(crate) trait Rig {
     fn now(&self) -> f64;
 
     /// Waits at most 50 ms for the next input or request.
-    fn next(&mut self, pace: Pace) -> Delivery;
+    fn next(&mut self, pace: Pace) -> InboxItem;
 
     /// Sends an observation to its robot. Delivery is not guaranteed.
     fn send(&mut self, observation: Observation, notes: ObservationNotes);
@@ -23,7 +23,7 @@ pub(crate) trait Rig {
     fn change_batteries(&mut self, robots: &[RobotId], volts: f64);
 
     /// In virtual time, saves the robots' state at the end of a trial, and returns it for the record.
-    fn keep_leftovers(&mut self) -> Option<Vec<CarriedRobotState>> {
+    fn save_carried_states(&mut self) -> Option<Vec<CarriedRobotState>> {
         None
     }
 
@@ -36,8 +36,8 @@ pub(crate) trait Rig {
 /// How fast virtual time may run. The real-time rig ignores this.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Pace {
-    Standing,
+    Paused,
     /// About as fast as real time, while the lab waits for the operator or the disk.
-    Idling,
-    Racing,
+    RealTime,
+    Unthrottled,
 }

@@ -1,7 +1,7 @@
 //! The rig in real time. The tracker thread and the MQTT thread fill its inbox.
 
 use super::interface::{Pace, Rig};
-use crate::inbox::{Delivery, Inbox};
+use crate::inbox::{Inbox, InboxItem};
 use crate::virtual_room::LiveRoom;
 use jostle_lab_core::Input;
 use jostle_link::Link;
@@ -11,19 +11,19 @@ use std::time::Duration;
 
 const TICK: Duration = Duration::from_millis(25);
 
-pub(crate) struct Live {
+pub(crate) struct LiveRig {
     pub inbox: Inbox,
     pub link: Link,
     pub room: Option<LiveRoom>,
 }
 
-impl Rig for Live {
+impl Rig for LiveRig {
     fn now(&self) -> f64 {
         self.inbox.now()
     }
 
-    fn next(&mut self, _: Pace) -> Delivery {
-        self.inbox.take(TICK).unwrap_or(Delivery::Input(Input::Tick))
+    fn next(&mut self, _: Pace) -> InboxItem {
+        self.inbox.take(TICK).unwrap_or(InboxItem::Input(Input::Tick))
     }
 
     fn send(&mut self, observation: Observation, notes: ObservationNotes) {
@@ -37,7 +37,7 @@ impl Rig for Live {
 
     fn change_batteries(&mut self, robots: &[RobotId], volts: f64) {
         if let Some(room) = &self.room {
-            room.at_present().change_batteries_also_of(robots, volts);
+            room.lock_at_current_time().change_batteries_also_of(robots, volts);
         }
     }
 }

@@ -7,6 +7,6 @@ mod live;
 pub(crate) mod mqtt_thread;
 pub(crate) mod tracker_thread;
 
-pub(crate) use fast::Fast;
+pub(crate) use fast::VirtualTimeRig;
 pub(crate) use interface::{Pace, Rig};
-pub(crate) use live::Live;
+pub(crate) use live::LiveRig;

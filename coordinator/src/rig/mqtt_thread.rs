@@ -11,13 +11,13 @@ use std::time::Duration;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
-pub(crate) struct Radio {
+pub(crate) struct MqttThread {
     pub link: Link,
     pub inbox: Inbox,
     pub room: Option<LiveRoom>,
 }
 
-impl Radio {
+impl MqttThread {
     /// Returns once the first connection is up. After that the thread reconnects by itself.
     pub(crate) fn connect(self, address: &BrokerAddress, password: Option<String>, robots: usize) -> Result<()> {
         let settings = Settings {
@@ -63,7 +63,7 @@ impl Radio {
         let input = if retained {
             Input::Dropped("it was retained by the broker".into())
         } else {
-            self.read(topic, payload).unwrap_or_else(|misread| Input::Dropped(misread.to_string()))
+            self.decode(topic, payload).unwrap_or_else(|error| Input::Dropped(error.to_string()))
         };
         if let Input::Dropped(reason) = &input {
             tracing::debug!("refused a message of {} bytes on {topic:?}: {reason}", payload.len());
@@ -71,7 +71,7 @@ impl Radio {
         self.inbox.put(input);
     }
 
-    fn read(&self, topic: &str, payload: &[u8]) -> Result<Input, DecodeError> {
+    fn decode(&self, topic: &str, payload: &[u8]) -> Result<Input, DecodeError> {
         let arrived = self.inbox.now();
         if topic == BEACON_TOPIC {
             return Ok(Input::Beacon {
@@ -84,8 +84,8 @@ impl Radio {
         if protocol::status_topic(status.robot) != topic {
             return Ok(Input::Dropped("it names another robot than its topic".into()));
         }
-        let seat = self.room.as_ref().map_or(MotorPortState::Real, |room| room.seat(status.robot));
-        Ok(Input::Status { arrived, status, notes: Box::new(notes), seat })
+        let port_state = self.room.as_ref().map_or(MotorPortState::Real, |room| room.port_state(status.robot));
+        Ok(Input::Status { arrived, status, notes: Box::new(notes), seat: port_state })
     }
 }
 

@@ -15,7 +15,7 @@ use jostle_tracker::{GreyImage, Locator, Tracker};
 use jostle_virtual_lab::{Renderer, Room};
 use std::sync::Arc;
 
-pub(crate) struct Studio {
+pub(crate) struct SyntheticScene {
     pub config: Arc<Config>,
     pub renderer: Renderer,
     pub image: GreyImage,
@@ -34,9 +34,9 @@ pub(crate) struct Errors {
     heading: f64,
 }
 
-impl Studio {
+impl SyntheticScene {
     pub(crate) fn new(mut config: Config, robots: usize, seed: u64) -> Result<Self> {
-        config.enrol(robots)?;
+        config.ensure_robots(robots)?;
         config.virtual_lab.set_room(jostle_virtual_lab::RoomKind::Ideal);
         config.virtual_lab.settings.stall_rate = 0.0;
         let config = Arc::new(config);
@@ -47,7 +47,7 @@ impl Studio {
             room: new_room(&config, seed)?,
             random: Random::new(seed, Purpose::Steps, 0),
             tracker: Tracker::new(config.dictionary()?),
-            locator: Locator::new(config.site()),
+            locator: Locator::new(config.locator_config()),
             config,
         })
     }
@@ -81,8 +81,8 @@ impl Studio {
 
 impl Errors {
     /// A sighting of a marker that is not in `truth` makes the error infinite.
-    pub(crate) fn add(&mut self, sightings: &[Detection], truth: &[(RobotId, Pose)]) {
-        for seen in sightings.iter().filter(|seen| seen.trusted) {
+    pub(crate) fn add(&mut self, detections: &[Detection], truth: &[(RobotId, Pose)]) {
+        for seen in detections.iter().filter(|seen| seen.trusted) {
             let pose = truth.iter().find(|(id, _)| *id == seen.marker).map(|&(_, pose)| pose);
             self.count += 1;
             self.position += pose.map_or(f64::INFINITY, |pose| pose.position().distance(seen.pose.position()).powi(2));

@@ -19,27 +19,32 @@ use std::time::Instant;
 pub(crate) struct LiveRoom {
     room: Arc<Mutex<Room>>,
     clock: Arc<Mutex<RoomClock>>,
-    seats: Arc<Mutex<BTreeMap<RobotId, MotorPortState>>>,
+    port_states: Arc<Mutex<BTreeMap<RobotId, MotorPortState>>>,
     opened: Instant,
 }
 
 /// One robot's motors and battery, for an agent in this process.
 #[derive(Clone)]
-struct Chassis {
+struct VirtualHardware {
     room: LiveRoom,
     robot: RobotId,
 }
 
 impl LiveRoom {
     pub(crate) fn new(room: Room) -> Self {
-        Self { room: Arc::new(Mutex::new(room)), clock: Arc::default(), seats: Arc::default(), opened: Instant::now() }
+        Self {
+            room: Arc::new(Mutex::new(room)),
+            clock: Arc::default(),
+            port_states: Arc::default(),
+            opened: Instant::now(),
+        }
     }
 
     pub(crate) fn markers(&self) -> Vec<MovingMarker> {
-        self.at_present().moving_markers()
+        self.lock_at_current_time().moving_markers()
     }
 
-    pub(crate) fn at_present(&self) -> MutexGuard<'_, Room> {
+    pub(crate) fn lock_at_current_time(&self) -> MutexGuard<'_, Room> {
         let mut room = self.room.lock().unwrap_or_else(PoisonError::into_inner);
         // Rounding to milliseconds keeps many agents from each running a physics step of a few microseconds.
         let wall_time = self.opened.elapsed().as_millis() as f64 / 1e3;
@@ -48,8 +53,8 @@ impl LiveRoom {
         room
     }
 
-    pub(crate) fn seat(&self, robot: RobotId) -> MotorPortState {
-        self.seats().get(&robot).copied().unwrap_or(MotorPortState::Empty)
+    pub(crate) fn port_state(&self, robot: RobotId) -> MotorPortState {
+        self.port_states().get(&robot).copied().unwrap_or(MotorPortState::Empty)
     }
 
     /// Runs the real agent for each robot, all on one thread. `robots` holds each robot's id and broker password.
@@ -66,7 +71,7 @@ impl LiveRoom {
             let tasks = tokio::task::LocalSet::new();
             let fleet = robots.len();
             for (robot, password) in robots {
-                let mut motors = Chassis { room: room.clone(), robot };
+                let mut motors = VirtualHardware { room: room.clone(), robot };
                 let mut board = motors.clone();
                 let broker = broker.clone();
                 let wifi = flaws.has_wifi_flaws().then(|| Wifi::new(&flaws, fleet, robot, seed));
@@ -88,14 +93,14 @@ impl LiveRoom {
         Ok(())
     }
 
-    pub(super) fn seats(&self) -> MutexGuard<'_, BTreeMap<RobotId, MotorPortState>> {
-        self.seats.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(super) fn port_states(&self) -> MutexGuard<'_, BTreeMap<RobotId, MotorPortState>> {
+        self.port_states.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl Motors for Chassis {
+impl Motors for VirtualHardware {
     fn set(&mut self, wheels: Wheels) -> io::Result<()> {
-        self.room.at_present().set_duties(self.robot, wheels);
+        self.room.lock_at_current_time().set_duties(self.robot, wheels);
         Ok(())
     }
 
@@ -104,12 +109,12 @@ impl Motors for Chassis {
     }
 }
 
-impl Board for Chassis {
+impl Board for VirtualHardware {
     fn started(&mut self, boot: u32) {
-        self.room.seats().insert(self.robot, MotorPortState::HeldBy { boot });
+        self.room.port_states().insert(self.robot, MotorPortState::HeldBy { boot });
     }
 
     fn battery(&mut self) -> Option<f64> {
-        self.room.at_present().battery(self.robot)
+        self.room.lock_at_current_time().battery(self.robot)
     }
 }

@@ -15,8 +15,8 @@ use jostle_virtual_lab::{Camera, MarkerPattern, Renderer, Room, Scene};
 /// A room with the lab's robots at seeded random poses. The scenario's start positions are used if all robots fit
 /// there.
 pub(crate) fn new_room(config: &Config, seed: u64) -> Result<Room> {
-    let (arena, count) = (config.floor_plan(), config.robots.ids.len());
-    let poses = start_poses_in_scenario(config.course.as_deref(), arena, count, seed)
+    let (arena, count) = (config.arena_geometry(), config.robots.ids.len());
+    let poses = start_poses_in_scenario(config.scenario.as_deref(), arena, count, seed)
         .or_else(|_| start_poses(arena, count, seed))?;
     let robots = config.robots.ids.iter().copied().zip(poses);
     let lab = &config.virtual_lab;
@@ -27,17 +27,17 @@ pub(crate) fn new_room(config: &Config, seed: u64) -> Result<Room> {
 pub(crate) fn new_renderer(config: &Config, camera: Camera, seed: u64) -> Result<Renderer> {
     let dictionary = config.dictionary()?;
     let pattern = |id| MarkerPattern { side: dictionary.side, cells: dictionary.cells(id) };
-    let worn = config
+    let marker_ids = config
         .robots
         .ids
         .iter()
         .copied()
-        .chain(config.virtual_lab.settings.quirks.iter().filter_map(|quirk| quirk.marker));
+        .chain(config.virtual_lab.settings.quirks.iter().filter_map(|fault| fault.marker));
     let scene = Scene {
         side: config.arena.size.width,
         corners: config.arena.corner_ids.map(pattern),
         corner_size: config.markers.corner_size,
-        robots: worn.map(|id| (id, pattern(id))).collect(),
+        robots: marker_ids.map(|id| (id, pattern(id))).collect(),
         marker_size: config.markers.robot_size,
         marker_height: config.markers.height,
     };

@@ -9,7 +9,7 @@ use std::collections::btree_map::Entry;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
 
-const LONGEST_LINE: u64 = 128;
+const MAX_LINE_BYTES: u64 = 128;
 
 impl LiveRoom {
     pub(crate) fn accept_agents(&self, port: u16) -> Result<SocketAddr> {
@@ -30,34 +30,34 @@ impl LiveRoom {
         stream.set_nodelay(true).ok()?;
         let mut reader = BufReader::new(stream);
         let robot: RobotId = read_line(&mut reader)?.strip_prefix("jostle-motors 1 ")?.parse().ok()?;
-        match self.seats().entry(robot) {
-            Entry::Vacant(seat) => {
-                seat.insert(MotorPortState::Wired { connection, volts: f64::NAN, was_driven: false })
+        match self.port_states().entry(robot) {
+            Entry::Vacant(port_state) => {
+                port_state.insert(MotorPortState::Wired { connection, volts: f64::NAN, was_driven: false })
             }
             Entry::Occupied(_) => return None,
         };
         let mut was_driven = false;
         while let Some(wheels) = read_line(&mut reader).as_deref().and_then(parse_duties) {
-            let mut room = self.at_present();
+            let mut room = self.lock_at_current_time();
             room.set_duties(robot, wheels);
             let volts = rounded(room.true_volts(robot).unwrap_or(0.0), 2);
             drop(room);
             was_driven |= wheels != Wheels::STOPPED;
-            self.seats().insert(robot, MotorPortState::Wired { connection, volts, was_driven });
+            self.port_states().insert(robot, MotorPortState::Wired { connection, volts, was_driven });
             if stream.write_all(format!("{volts:.2}\n").as_bytes()).is_err() {
                 break;
             }
         }
         // On a real robot, systemd runs `robot-agent stop` when the agent dies.
-        self.at_present().set_duties(robot, Wheels::STOPPED);
-        self.seats().remove(&robot);
+        self.lock_at_current_time().set_duties(robot, Wheels::STOPPED);
+        self.port_states().remove(&robot);
         None
     }
 }
 
 fn read_line(reader: &mut impl BufRead) -> Option<String> {
     let mut line = String::new();
-    reader.take(LONGEST_LINE).read_line(&mut line).ok()?;
+    reader.take(MAX_LINE_BYTES).read_line(&mut line).ok()?;
     Some(line.strip_suffix('\n')?.trim_end_matches('\r').into())
 }
 

@@ -38,13 +38,13 @@ async fn relay(mut agent: TcpStream, broker: &BrokerAddress, wifi: &RefCell<Wifi
         Duration::from_secs_f64(wifi.borrow_mut().departure(now, to_robot) - now)
     };
     tokio::select! {
-        ended = carry(from_agent, to_broker, || departure(false)) => ended,
-        ended = carry(from_broker, to_agent, || departure(true)) => ended,
+        ended = forward(from_agent, to_broker, || departure(false)) => ended,
+        ended = forward(from_broker, to_agent, || departure(true)) => ended,
     }
 }
 
 /// Forwards data with a delay. Data sent during the delay waits in the socket, and then follows in one burst.
-async fn carry(mut from: ReadHalf<'_>, mut to: WriteHalf<'_>, delay: impl Fn() -> Duration) -> io::Result<()> {
+async fn forward(mut from: ReadHalf<'_>, mut to: WriteHalf<'_>, delay: impl Fn() -> Duration) -> io::Result<()> {
     let mut buffer = vec![0; BUFFER_BYTES];
     loop {
         let count = from.read(&mut buffer).await?;

@@ -6,13 +6,13 @@ use jostle_system_tests::*;
 
 #[test]
 fn the_pi_camera_is_read_with_its_padding_and_timestamps_and_restarted_when_it_stops() {
-    let _alone = alone();
-    let (folder, truth) = photograph();
+    let _lock = lock_machine();
+    let (folder, truth) = photograph_arena();
     let lab = Lab::start_in(folder, REAL_CAMERA, 2, "--sigma 3");
     lab.await_motion(1..=2);
     assert!((number(&lab.state()["robots"][1]["x"]) - number(&truth[1]["x"])).abs() < 0.03);
     lab.folder.write("freeze", "");
-    lab.assert_stand(1..=2, now());
+    lab.assert_stopped(1..=2, now());
     wait_until("a restart", || lab.folder.read("starts").lines().count() == 3);
     lab.folder.remove("freeze");
     lab.await_motion(1..=2);
@@ -30,13 +30,13 @@ fn the_pi_camera_is_read_with_its_padding_and_timestamps_and_restarted_when_it_s
     lags.sort_by(f64::total_cmp);
     assert!((0.08..0.13).contains(&lags[lags.len() / 2]), "{lags:?}");
     lab.folder.write("broken", "");
-    lab.folder.refuses("coordinator run --config lab.toml --n 2", "no cameras available");
+    lab.folder.assert_fails("coordinator run --config lab.toml --n 2", "no cameras available");
 }
 
 #[test]
-fn track_gives_poses_in_a_picture_and_a_video_and_names_the_right_dictionary() {
-    let _alone = alone();
-    let (folder, truth) = photograph();
+fn track_finds_poses_in_pictures_and_videos_and_suggests_the_right_dictionary() {
+    let _lock = lock_machine();
+    let (folder, truth) = photograph_arena();
     folder.write("lab.toml", REAL_CAMERA);
     folder.run("ffmpeg -loop 1 -i frame.jpg -frames:v 5 -q:v 2 clip.avi");
     let frames = folder.run("coordinator track clip.avi --config lab.toml --annotate out.mp4 --json").lines();
@@ -44,14 +44,14 @@ fn track_gives_poses_in_a_picture_and_a_video_and_names_the_right_dictionary() {
     assert!((number(&frames[4]["robots"][0]["heading"]) - number(&truth[0]["heading"])).abs() < 0.03);
     assert!(folder.run("coordinator track frame.jpg --annotate out.png --json").json()["robots"].is_null());
     assert!(!folder.read("out.mp4").is_empty() && !folder.read("out.png").is_empty());
-    folder.refuses("coordinator track frame.jpg --dictionary DICT_6X6_250", "use --dictionary DICT_4X4_100");
-    folder.refuses("coordinator track frame.jpg --dictionary DICT_4X4_50", "use --dictionary DICT_4X4_100");
-    folder.refuses("coordinator track frame.jpg --annotate ./frame.jpg", "overwrite");
+    folder.assert_fails("coordinator track frame.jpg --dictionary DICT_6X6_250", "use --dictionary DICT_4X4_100");
+    folder.assert_fails("coordinator track frame.jpg --dictionary DICT_4X4_50", "use --dictionary DICT_4X4_100");
+    folder.assert_fails("coordinator track frame.jpg --annotate ./frame.jpg", "overwrite");
 }
 
 #[test]
 fn the_print_sheet_has_true_size_and_its_board_calibrates_a_camera() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     assert_eq!(folder.run("coordinator markers --n 2 --json").json()["pages"], 4);
     folder.run("pdftoppm -r 127 -png markers.pdf page");
     let marker = folder.run("coordinator track page-1.png --json").json()["markers"][1].clone();
@@ -87,12 +87,12 @@ fn the_print_sheet_has_true_size_and_its_board_calibrates_a_camera() {
         show(index);
     }
     assert!((number(&live.succeed().json()["fx"]) / 1500.0 - 1.0).abs() < 0.01);
-    folder.refuses("coordinator calibrate camera page-4.png page-4.png page-4.png page-4.png", "tilt it");
+    folder.assert_fails("coordinator calibrate camera page-4.png page-4.png page-4.png page-4.png", "tilt it");
 }
 
 #[test]
 fn a_miswired_robot_is_calibrated_under_the_camera_and_then_reaches_goals() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("lab.toml", format!("{SMALL_CAMERA}[robots]\nids = [1]\n[[virtual.quirks]]\nrobot = 1\nswap = true\nmarker = 7\nmarker_angle = 0.8"));
     let found = folder.run("coordinator calibrate robots --config lab.toml --json").json();
     assert!(
@@ -107,8 +107,8 @@ fn a_miswired_robot_is_calibrated_under_the_camera_and_then_reaches_goals() {
 }
 
 #[test]
-fn the_doctor_passes_a_sound_lab_and_gives_remedies_for_a_broken_one() {
-    let (_alone, folder, influx) = (alone(), Folder::default(), Influx::start(false));
+fn doctor_passes_a_working_lab_and_gives_remedies_for_a_broken_one() {
+    let (_lock, folder, influx) = (lock_machine(), Folder::default(), Influx::start(false));
     folder.write("sound.toml", format!("{SMALL_CAMERA}fps = 10\n{RELIABLE_WIFI}"));
     assert_eq!(
         folder
@@ -140,9 +140,9 @@ fn the_doctor_passes_a_sound_lab_and_gives_remedies_for_a_broken_one() {
 }
 
 #[test]
-fn the_doctor_names_a_blurred_picture_and_a_sweep_of_the_lens_mends_it() {
-    let _alone = alone();
-    let (folder, _) = photograph();
+fn doctor_reports_blur_and_focus_calibration_fixes_it() {
+    let _lock = lock_machine();
+    let (folder, _) = photograph_arena();
     folder.write("lab.toml", REAL_CAMERA);
     folder.write("focus", "6.3");
     let camera = || folder.start("coordinator doctor --config lab.toml --watch 2 --json").finish().lines().remove(0);
@@ -156,8 +156,8 @@ fn the_doctor_names_a_blurred_picture_and_a_sweep_of_the_lens_mends_it() {
 
 #[test]
 fn the_doctor_names_flickering_lamps_and_its_remedy_works() {
-    let _alone = alone();
-    let (folder, _) = photograph();
+    let _lock = lock_machine();
+    let (folder, _) = photograph_arena();
     folder.write("flicker", "");
     let camera = || folder.start("coordinator doctor --config lab.toml --watch 2 --json").finish().lines().remove(0);
     folder.write("lab.toml", REAL_CAMERA);

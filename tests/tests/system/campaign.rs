@@ -17,7 +17,7 @@ fn table(folder: &Folder, out: &str) -> Vec<[Value; 5]> {
 
 #[test]
 fn a_campaign_that_is_killed_and_interrupted_resumes_to_the_same_table() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("plan.toml", PLAN);
     let unbroken = folder.run("coordinator campaign plan.toml --fast --out whole").stdout;
     assert!(unbroken.contains("n = 6   2 × (σ 0.5, σ 1)"), "{unbroken}");
@@ -34,12 +34,12 @@ fn a_campaign_that_is_killed_and_interrupted_resumes_to_the_same_table() {
     let report = folder.run(&format!("{} --trials 2 --json", unbroken.lines().last().unwrap())).json();
     assert_eq!(report["settings"].as_array().unwrap().len(), 4);
     folder.write("plan.toml", PLAN.replace("120", "60"));
-    folder.refuses("coordinator campaign plan.toml --fast --out whole", "has changed");
+    folder.assert_fails("coordinator campaign plan.toml --fast --out whole", "has changed");
 }
 
 #[test]
-fn the_fullest_batteries_play_and_a_low_one_pauses_the_campaign() {
-    let (_alone, folder) = (alone(), Folder::default());
+fn robots_with_the_fullest_batteries_are_chosen_and_a_low_battery_pauses_the_campaign() {
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write(
         "lab.toml",
         format!(
@@ -56,12 +56,12 @@ fn the_fullest_batteries_play_and_a_low_one_pauses_the_campaign() {
         campaign.stderr
     );
     folder.write("lab.toml", format!("{SMALL_CAMERA}[[virtual.quirks]]\nrobot = 2\nspeed_per_duty = 0"));
-    folder.refuses("coordinator campaign plan.toml --config lab.toml --fast --out stuck", "robot 2 cannot get to");
+    folder.assert_fails("coordinator campaign plan.toml --config lab.toml --fast --out stuck", "robot 2 cannot get to");
 }
 
 #[test]
 fn a_live_campaign_repeats_a_spoiled_trial_and_keeps_its_record() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("lab.toml", format!("{SMALL_CAMERA}{RELIABLE_WIFI}[motion]\nspeed = 0.25\nturn_speed = 3"));
     folder.write("plan.toml", "team_sizes = [2]\nsigmas = [1]\nduration = 5");
     let mut campaign = folder.start("coordinator campaign plan.toml --config lab.toml --json");
@@ -69,7 +69,7 @@ fn a_live_campaign_repeats_a_spoiled_trial_and_keeps_its_record() {
     wait_until("the trial", || {
         http().get(format!("{console}api/v1/state")).send().unwrap().text().unwrap().contains("Trial running")
     });
-    folder.refuses("coordinator campaign plan.toml --config lab.toml", "another campaign");
+    folder.assert_fails("coordinator campaign plan.toml --config lab.toml", "another campaign");
     folder.run(&format!("coordinator stop --console {console}"));
     sleep(0.3);
     folder.run(&format!("coordinator stop --clear --console {console}"));
@@ -84,21 +84,21 @@ fn a_live_campaign_repeats_a_spoiled_trial_and_keeps_its_record() {
 
 #[test]
 fn a_campaign_refuses_to_resume_under_other_rules_and_names_them() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let resume = "coordinator campaign plan.toml --config lab.toml --fast";
     folder.write("lab.toml", SMALL_CAMERA);
     folder.write("plan.toml", "team_sizes = [2]\nsigmas = [1]\nduration = 5");
     folder.run(resume);
     folder.write("plan.toml", "team_sizes = [2]\nsigmas = [1]\nduration = 5\nrepeats = 2");
     folder.write("lab.toml", format!("{SMALL_CAMERA}[motion]\nspeed = 0.2\n[trial]\ncone_radius = 0.25"));
-    folder.refuses(resume, "motion.speed is 0.2, not 0.1; trial.cone_radius is 0.25, not 0.2");
+    folder.assert_fails(resume, "motion.speed is 0.2, not 0.1; trial.cone_radius is 0.25, not 0.2");
     folder.write("lab.toml", format!("{SMALL_CAMERA}[robots]\nids = [1, 2, 3]\nlow_battery = 7.2"));
     folder.run(resume);
 }
 
 #[test]
 fn a_campaign_shows_that_it_waits_for_start_and_an_outage_at_line_up_costs_no_trial() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("plan.toml", "team_sizes = [1]\nsigmas = [1]\nduration = 3");
     let lab = Lab::running(folder, SMALL_CAMERA, 1, "campaign plan.toml --wait");
     Console(lab.console.clone()).await_activity("Ready to start");
@@ -107,9 +107,9 @@ fn a_campaign_shows_that_it_waits_for_start_and_an_outage_at_line_up_costs_no_tr
     let listener = Mqtt::connect(lab.broker.port, None, "jostle/robot-1/observation").unwrap();
     lab.press("start");
     listener.messages(30.0).find(|(_, payload)| !String::from_utf8_lossy(payload).contains("chore-")).unwrap();
-    lab.links[0].hold(true);
+    lab.links[0].pause(true);
     sleep(7.0);
-    lab.links[0].hold(false);
+    lab.links[0].pause(false);
     let finished = lab.coordinator.succeed();
     assert!(finished.lines().len() == 2 && finished.lines()[0]["status"] == "complete", "{}", finished.stdout);
     assert!(finished.stderr.contains("robot 1 is not connected"), "{}", finished.stderr);

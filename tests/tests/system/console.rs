@@ -1,23 +1,23 @@
 //! Tests of the console, through Chromium and through its HTTP API.
 
-use crate::{assert_no_fault_but_lost_time, longest_frame_gap};
+use crate::{assert_no_fault_except_lost_time, longest_frame_gap};
 use jostle_system_tests::*;
 use std::io::Write;
 
 const PICTURE: &str = "return document.querySelector('#arena').toDataURL()";
 
 /// A script that delays the page's state replies, as on a busy machine. Commands are not delayed.
-const SLOW_TO_HEAR: &str = "const promptly = window.fetch;
+const DELAY_STATE_REPLIES: &str = "const promptly = window.fetch;
     const late = (reply) => new Promise((done) => setTimeout(done, 250, reply));
     window.fetch = (url, options) => String(url).endsWith('state') ? promptly(url, options).then(late) : promptly(url, options)";
 
 #[test]
 fn an_operator_starts_a_trial_sees_robots_move_and_stops_them() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let lab = Lab::start(3, "--wait");
     let browser = Browser::open(&lab.console);
     browser.await_text("#activity", "Ready to start");
-    browser.evaluate(SLOW_TO_HEAR);
+    browser.evaluate(DELAY_STATE_REPLIES);
     assert!(lab.duties(1).iter().all(|&(_, turns)| !turns));
     browser.click("#start");
     browser.await_text("#robot-2 .mode", "turning");
@@ -34,14 +34,14 @@ fn an_operator_starts_a_trial_sees_robots_move_and_stops_them() {
         browser.await_text("#alarm", "Emergency stop");
         assert_eq!(http().post(format!("{}api/v1/start", lab.console)).send().unwrap().status(), 409);
         browser.click("#clear");
-        lab.assert_stand(1..=3, stopped_at);
+        lab.assert_stopped(1..=3, stopped_at);
         browser.await_text("#activity", "Paused");
         browser.click("#start");
     }
     lab.await_motion([1]);
     browser.click("#robot-1 .bench");
     browser.click("#confirm");
-    lab.assert_stand([1], now());
+    lab.assert_stopped([1], now());
     browser.await_text("#troubles", "robot 1 was taken out");
     let listener = Mqtt::connect(lab.broker.port, None, "jostle/robot-3/observation").unwrap();
     browser.click("#robot-3 .flash");
@@ -59,12 +59,12 @@ fn an_operator_starts_a_trial_sees_robots_move_and_stops_them() {
 }
 
 #[test]
-fn a_token_guards_the_page_which_scrubs_through_past_trials() {
-    let (_alone, folder) = (alone(), Folder::default());
+fn the_page_needs_its_token_and_plays_back_past_trials() {
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.run("coordinator run --fast --n 4 --duration 40 --seed 1");
     let mut coordinator = folder.start("JOSTLE_CONSOLE_TOKEN=a-long-enough-token coordinator run --fast --n 2 --wait");
     let console = coordinator.await_text("Console: ");
-    folder.refuses(&format!("coordinator stop --console {console}"), "needs its token");
+    folder.assert_fails(&format!("coordinator stop --console {console}"), "needs its token");
     let browser = Browser::open(&console);
     browser.await_text("#login", "token");
     browser.type_into("#token", "a-long-enough-token\n");
@@ -81,7 +81,7 @@ fn a_token_guards_the_page_which_scrubs_through_past_trials() {
 
 #[test]
 fn another_site_can_neither_start_robots_nor_read_the_console() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let lab = Lab::start(1, "--wait");
     wait_until("the robot", || lab.state()["activity"] == "Ready to start");
     let port = free_port();
@@ -100,7 +100,7 @@ fn another_site_can_neither_start_robots_nor_read_the_console() {
 
 #[test]
 fn browsers_that_never_read_do_not_hold_up_the_trial() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let lab = Lab::start(2, "--duration 4");
     let stall = |_| {
         let mut socket =
@@ -111,14 +111,14 @@ fn browsers_that_never_read_do_not_hold_up_the_trial() {
     lab.await_motion(1..=2);
     let _stalled: Vec<_> = (0..8).map(stall).collect();
     let summary = lab.coordinator.succeed().json();
-    assert_no_fault_but_lost_time(&lab.folder, &summary);
+    assert_no_fault_except_lost_time(&lab.folder, &summary);
     assert_eq!(summary["dropped_messages"], 0);
     assert!(longest_frame_gap(&lab.folder) < 0.5, "{summary}");
 }
 
 #[test]
 fn every_error_is_json() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let mut coordinator = folder.start("coordinator run --fast --n 1 --wait");
     let Console(console) = Console::of(&mut coordinator);
     for (method, route, status) in [

@@ -21,20 +21,20 @@ fn damaged_campaign() -> (Folder, f64) {
 }
 
 #[test]
-fn no_command_takes_it_for_whole_and_export_saves_what_is_left() {
-    let (_alone, influx) = (alone(), Influx::start(false));
+fn every_command_detects_a_damaged_record_and_export_salvages_it() {
+    let (_lock, influx) = (lock_machine(), Influx::start(false));
     let (folder, frames) = damaged_campaign();
     assert_eq!(folder.run("jostle trials --json").json()["status"], "damaged");
-    folder.refuses(&format!("jostle upload trials --influx-url {}", influx.url()), "is damaged");
+    folder.assert_fails(&format!("jostle upload trials --influx-url {}", influx.url()), "is damaged");
     assert_eq!(influx.count("pose"), 0);
     for command in ["match trials", "replay trials", "replay trials --check"] {
-        folder.refuses(&format!("jostle {command}"), "is damaged");
+        folder.assert_fails(&format!("jostle {command}"), "is damaged");
     }
 
     assert!(folder.run("jostle export trials --out poses.csv").stderr.contains("is damaged"));
     let rows = folder.read("poses.csv").lines().filter(|row| row.contains(",damaged,")).count();
     assert!(rows as f64 / 2.0 > 0.8 * frames, "{rows} rows of {frames} frames");
-    folder.refuses("jostle match poses.csv", "is damaged");
+    folder.assert_fails("jostle match poses.csv", "is damaged");
 
     folder.run("jostle export trials --out saved --format mcap");
     folder.run("jostle export saved --out saved.csv");
@@ -46,8 +46,8 @@ fn no_command_takes_it_for_whole_and_export_saves_what_is_left() {
 }
 
 #[test]
-fn the_copy_that_is_saved_from_it_does_not_replace_a_whole_trial_in_the_database() {
-    let (_alone, influx, folder) = (alone(), Influx::start(false), Folder::default());
+fn a_salvaged_record_does_not_replace_a_complete_trial_in_the_database() {
+    let (_lock, influx, folder) = (lock_machine(), Influx::start(false), Folder::default());
     let database = format!("--influx-url {}", influx.url());
     folder.run(&format!("coordinator run --fast --n 2 --duration 20 --out trials {database}"));
     let whole = folder.run("jostle trials --json").json();
@@ -58,6 +58,6 @@ fn the_copy_that_is_saved_from_it_does_not_replace_a_whole_trial_in_the_database
     std::fs::write(&record, bytes).unwrap();
     folder.run("jostle export trials --out saved --format mcap");
     assert_ne!(folder.run("jostle trials saved --json").json()["status"], whole["status"]);
-    folder.refuses(&format!("jostle upload saved {database}"), "is left as it is");
+    folder.assert_fails(&format!("jostle upload saved {database}"), "is left as it is");
     assert_eq!(folder.run(&format!("jostle trials --json {database}")).json(), whole);
 }

@@ -60,22 +60,22 @@ fn check_access(folder: &Folder, port: u16, flags: &str) {
 
 #[test]
 fn mosquitto_with_the_shipped_configuration_keeps_each_robot_to_its_topics() {
-    let (_alone, folder) = (alone(), lab_with_passwords(""));
+    let (_lock, folder) = (lock_machine(), lab_with_passwords(""));
     folder.write("jostle.passwd", folder.read("passwords"));
     folder.run("mosquitto_passwd -U jostle.passwd");
     folder.run(&format!("cp {} .", in_repository("deploy/mosquitto/jostle.acl")));
     let shipped = std::fs::read_to_string(in_repository("deploy/mosquitto/jostle.conf")).unwrap();
     let broker = Mosquitto::with(&shipped.replace("/etc/mosquitto/", &folder.path("").to_string_lossy()));
     check_access(&folder, broker.port, &format!("--broker {}", broker.url()));
-    folder.refuses(
+    folder.assert_fails(
         &format!("JOSTLE_MQTT_PASSWORD=guess coordinator run --config lab.toml --n 2 --broker {}", broker.url()),
         "refused the login",
     );
 }
 
 #[test]
-fn the_embedded_broker_does_the_same() {
-    let (_alone, port) = (alone(), free_port());
+fn the_embedded_broker_keeps_each_robot_to_its_topics() {
+    let (_lock, port) = (lock_machine(), free_port());
     check_access(&lab_with_passwords(&format!("listen = '127.0.0.1:{port}'")), port, "");
 }
 
@@ -118,18 +118,18 @@ impl StrictBroker {
 
 #[test]
 fn the_coordinator_names_a_refused_subscription_at_its_start() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("lab.toml", SMALL_CAMERA);
     for topic in ["jostle/coordinator/beacon", "jostle/+/status"] {
         let broker = StrictBroker::refusing(topic);
         let run = format!("coordinator run --config lab.toml --n 1 --duration 1 --broker {}", broker.mosquitto.url());
-        folder.refuses(&run, &format!("refused the subscription to {topic}; in the broker's access rules"));
+        folder.assert_fails(&run, &format!("refused the subscription to {topic}; in the broker's access rules"));
     }
 }
 
 #[test]
 fn the_coordinator_names_a_refused_subscription_on_reconnecting_and_recovers() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let mut broker = StrictBroker::refusing("unused");
     folder.write("lab.toml", SMALL_CAMERA);
     let run =
@@ -140,16 +140,16 @@ fn the_coordinator_names_a_refused_subscription_on_reconnecting_and_recovers() {
 
     broker.restart_refusing("jostle/+/status");
     coordinator.await_text("refused the subscription to jostle/+/status; in the broker's access rules");
-    let troubles = || console.state()["troubles"].to_string();
-    wait_until("the topic in the console", || troubles().contains("jostle/+/status"));
+    let diagnostics = || console.state()["troubles"].to_string();
+    wait_until("the topic in the console", || diagnostics().contains("jostle/+/status"));
 
     broker.restart_refusing("unused");
-    wait_until("the recovery", || !troubles().contains("broker_lost"));
+    wait_until("the recovery", || !diagnostics().contains("broker_lost"));
 }
 
 #[test]
 fn the_agent_and_its_selftest_name_a_refused_subscription() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let mut broker = StrictBroker::refusing("jostle/robot-1/observation");
     let refusal = "refused the subscription to jostle/robot-1/observation";
     folder.write("agent.toml", "id = 1\n[leds]\nenabled = false\n[battery]\nenabled = false");
@@ -171,7 +171,7 @@ fn the_agent_names_a_subscription_that_the_broker_never_answers() {
     const CONNACK: [u8; 4] = [0x20, 2, 0, 0];
     const PINGREQ: [u8; 2] = [0xc0, 0];
     const PINGRESP: [u8; 2] = [0xd0, 0];
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let broker = TcpListener::bind("127.0.0.1:0").unwrap();
     let flags = format!("--broker {} --virtual 127.0.0.1:{}", broker.local_addr().unwrap(), free_port());
     std::thread::spawn(move || {
@@ -232,7 +232,7 @@ const OLD_SETUP: &str = "install -o mosquitto -g root -m 600 /dev/null etc/mosqu
 
 #[test]
 fn the_broker_setup_gives_both_files_to_mosquitto_alone() {
-    let _alone = alone();
+    let _lock = lock_machine();
     for commands in ["sh setup", "sh setup; sh setup", &format!("{OLD_SETUP}; sh setup")] {
         let root = SystemRoot::new();
         assert_eq!(root.permissions_after(commands), MOSQUITTO_ONLY, "{commands}");
@@ -243,7 +243,7 @@ fn the_broker_setup_gives_both_files_to_mosquitto_alone() {
 
 #[test]
 fn a_broker_setup_that_fails_keeps_the_hashed_passwords() {
-    let (_alone, root) = (alone(), SystemRoot::new());
+    let (_lock, root) = (lock_machine(), SystemRoot::new());
     let commands = "sh setup; cp etc/mosquitto/jostle.passwd before; ln -s /bin/false bin/mosquitto_passwd; ! sh setup";
     root.permissions_after(commands);
     assert_eq!(root.0.read("etc/mosquitto/jostle.passwd"), root.0.read("before"));
@@ -252,7 +252,7 @@ fn a_broker_setup_that_fails_keeps_the_hashed_passwords() {
 
 #[test]
 fn an_upgrade_corrects_the_brokers_files_unless_the_operator_changed_their_owner() {
-    let _alone = alone();
+    let _lock = lock_machine();
     // The first call finds no files, as on a first installation.
     let upgrade = format!("sh postinst configure; {OLD_SETUP}; sh postinst configure 0.2.0");
     assert_eq!(SystemRoot::new().permissions_after(&upgrade), MOSQUITTO_ONLY);
@@ -273,7 +273,7 @@ fn the_playbook_installs_what_the_pip_module_imports() {
 
 #[test]
 fn the_units_pass_systemds_check() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     for name in ["robot-agent", "jostle-campaign@", "jostle-leds"] {
         // The check wants the programs to exist.
         let unit = std::fs::read_to_string(in_repository(&format!("systemd/{name}.service"))).unwrap();
@@ -287,7 +287,7 @@ fn the_units_pass_systemds_check() {
 
 #[test]
 fn the_led_helper_passes_the_agents_bytes_to_the_strip() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("rpi_ws281x.py", "class PixelStrip:\n def __init__(s, *a, **k): print('strip', a, k, flush=True)\n def begin(s): pass\n def setPixelColorRGB(s, *a): print(a)\n def show(s): print('shown', flush=True)\n");
     let mut helper = folder.start(&format!("PYTHONPATH=. python3 {} leds", in_repository("deploy/jostle_leds.py")));
     helper.await_text("strip (4, 18) {'dma': 10}");
@@ -310,8 +310,8 @@ esac
 "#;
 
 #[test]
-fn the_playbook_pins_only_an_access_point_that_is_heard_and_survives_a_failure() {
-    let (_alone, folder) = (alone(), Folder::default());
+fn the_playbook_pins_only_an_access_point_in_range_and_survives_a_failure() {
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("nmcli", NMCLI);
     folder.write("pinned", "");
     folder.run("chmod +x nmcli");

@@ -12,7 +12,7 @@ fn json_file(folder: &Folder, name: &str) -> Value {
 
 #[test]
 fn each_program_logs_more_for_a_flag_or_the_variable_and_keeps_its_results() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     for command in ["coordinator run --fast --n 2 --duration 2 --json", "jostle sim --n 4 --trials 2 --json"] {
         let quiet = folder.run(&format!("RUST_LOG= {command}"));
         assert!(!quiet.stderr.contains("DEBUG"), "{}", quiet.stderr);
@@ -35,7 +35,7 @@ fn each_program_logs_more_for_a_flag_or_the_variable_and_keeps_its_results() {
 
 #[test]
 fn the_log_names_unstamped_and_dropped_frames_refused_messages_and_why_a_robot_is_held() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let config = format!("{SMALL_CAMERA}[virtual]\nno_timestamps = true\n");
     let mut lab = Lab::start_in(Folder::default(), &config, 1, "--sigma 3 -v");
     lab.await_motion([1]);
@@ -65,7 +65,7 @@ fn the_log_names_unstamped_and_dropped_frames_refused_messages_and_why_a_robot_i
 
 #[test]
 fn a_bundle_has_versions_settings_findings_and_a_raw_frame_and_no_secret_is_in_it_or_the_log() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let pipeline =
         "videotestsrc name=camera-secret is-live=true ! video/x-raw,format=GRAY8,width=320,height=240 ! appsink";
     let database = format!("http://127.0.0.1:{}", free_port());
@@ -101,21 +101,24 @@ fn a_bundle_has_versions_settings_findings_and_a_raw_frame_and_no_secret_is_in_i
 
 #[test]
 fn a_bundle_is_written_for_a_configuration_that_does_not_load_and_a_bad_place_is_refused_first() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("lab.toml", "[camera]\nsorce = 'usb'");
-    folder.refuses("coordinator doctor --config lab.toml --bundle report.tar", "unknown field `sorce`");
+    folder.assert_fails("coordinator doctor --config lab.toml --bundle report.tar", "unknown field `sorce`");
     folder.run("tar -xf report.tar");
     assert!(folder.read("findings.json").contains("unknown field `sorce`"));
-    folder.refuses("coordinator doctor --watch 3600 --bundle lab.toml/report.zip", "cannot write lab.toml/report.zip");
-    folder.refuses("coordinator doctor --watch 3600 --bundle .", "is a folder");
-    folder.refuses("coordinator doctor --watch 3600 --bundle lab.toml", "is not an archive");
+    folder.assert_fails(
+        "coordinator doctor --watch 3600 --bundle lab.toml/report.zip",
+        "cannot write lab.toml/report.zip",
+    );
+    folder.assert_fails("coordinator doctor --watch 3600 --bundle .", "is a folder");
+    folder.assert_fails("coordinator doctor --watch 3600 --bundle lab.toml", "is not an archive");
     folder.run("mkfifo pipe");
-    folder.refuses("coordinator doctor --watch 3600 --bundle pipe", "is not an archive");
+    folder.assert_fails("coordinator doctor --watch 3600 --bundle pipe", "is not an archive");
 }
 
 #[test]
 fn a_bundle_has_no_secret_from_a_misplaced_value() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     for config in [
         "[camera]\nsource = 'rtsp://admin:a-secret@camera'",
         "camera = 'rtspsrc location=rtsp://admin:a-secret@camera'",
@@ -123,7 +126,7 @@ fn a_bundle_has_no_secret_from_a_misplaced_value() {
         "[camera]\nsource = 'virtual'\n[database]\nurl = 'http://user:a-secret@127.0.0.1'",
     ] {
         folder.write("lab.toml", config);
-        folder.refuses("coordinator doctor --config lab.toml --watch 1 --bundle report.tar", "Wrote report.tar");
+        folder.assert_fails("coordinator doctor --config lab.toml --watch 1 --bundle report.tar", "Wrote report.tar");
         let documents = folder.run("tar -xOf report.tar --wildcards *.json").stdout;
         assert!(documents.contains("\"ok\": false"), "{documents}");
         assert!(!documents.contains("a-secret"), "{documents}");

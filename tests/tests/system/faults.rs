@@ -1,6 +1,6 @@
 //! Tests of faults in the middle of a trial.
 
-use crate::{assert_no_fault_but_lost_time, entries, longest_frame_gap, number};
+use crate::{assert_no_fault_except_lost_time, entries, longest_frame_gap, number};
 use jostle_logbook::entries::Entry;
 use jostle_system_tests::*;
 use serde_json::{Value, json};
@@ -16,12 +16,12 @@ fn assert_spoiled_by(lab: Lab, cause: &str) {
 
 #[test]
 fn robots_stand_when_the_broker_dies_and_resume_when_it_is_back() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let mut lab = Lab::start(3, "--duration 9");
     lab.await_motion(1..=3);
     lab.broker.kill();
     lab.links.iter().for_each(|link| link.cut(true));
-    lab.assert_stand(1..=3, now());
+    lab.assert_stopped(1..=3, now());
     lab.broker.start();
     lab.links.iter().for_each(|link| link.cut(false));
     lab.await_motion(1..=3);
@@ -35,17 +35,17 @@ fn robots_stand_when_the_broker_dies_and_resume_when_it_is_back() {
 
 #[test]
 fn robots_stand_when_the_coordinator_freezes_or_dies_and_its_record_opens() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let lab = Lab::start(2, "");
     lab.await_motion(1..=2);
     lab.coordinator.signal(libc::SIGSTOP);
-    lab.assert_stand(1..=2, now());
+    lab.assert_stopped(1..=2, now());
     lab.coordinator.signal(libc::SIGCONT);
     lab.await_motion(1..=2);
     sleep(1.3);
     let elapsed = number(&lab.state()["trial"]["elapsed"]);
     lab.coordinator.signal(libc::SIGKILL);
-    lab.assert_stand(1..=2, now());
+    lab.assert_stopped(1..=2, now());
     let entries = entries(&lab.folder);
     let recorded =
         entries.iter().rev().find_map(|entry| if let Entry::Frame(frame) = entry { Some(frame.t) } else { None });
@@ -54,12 +54,12 @@ fn robots_stand_when_the_coordinator_freezes_or_dies_and_its_record_opens() {
         |entry| matches!(entry, Entry::Event(event) if event.kind == "no_frames" && event.message.contains("suspended"))
     ));
     assert_eq!(lab.folder.run("jostle trials --json").json()["status"], "cut_off");
-    lab.folder.refuses("jostle match trials", "cut off");
+    lab.folder.assert_fails("jostle match trials", "cut off");
 }
 
 #[test]
-fn the_rest_go_on_when_an_agent_dies_and_it_rejoins() {
-    let _alone = alone();
+fn other_robots_continue_when_an_agent_dies_and_the_agent_can_rejoin() {
+    let _lock = lock_machine();
     let mut lab = Lab::start(3, "--duration 8");
     lab.await_motion(1..=3);
     lab.agents[0].signal(libc::SIGKILL);
@@ -72,18 +72,18 @@ fn the_rest_go_on_when_an_agent_dies_and_it_rejoins() {
 
 #[test]
 fn a_backlog_moves_no_robot() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let lab = Lab::start(2, "");
     lab.await_motion(1..=2);
-    lab.links[0].hold(true);
+    lab.links[0].pause(true);
     let cut_at = now();
-    lab.assert_stand([1], cut_at);
+    lab.assert_stopped([1], cut_at);
     lab.await_motion([2]);
     // With the coordinator frozen, the robot receives only stale messages.
     lab.coordinator.signal(libc::SIGSTOP);
     sleep(0.4);
-    lab.links[0].hold(false);
-    lab.assert_stand([1], cut_at);
+    lab.links[0].pause(false);
+    lab.assert_stopped([1], cut_at);
     lab.coordinator.signal(libc::SIGCONT);
     lab.await_motion([1]);
     assert!(number(&lab.abort().json()["dropped_messages"]) > 10.0);
@@ -91,7 +91,7 @@ fn a_backlog_moves_no_robot() {
 
 #[test]
 fn dropped_packets_cost_one_robot_the_time_until_tcp_tries_again_and_are_no_fault() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let lab = Lab::start(5, "--duration 30");
     lab.await_motion(1..=5);
     lab.links[0].drop_packets(true);
@@ -102,29 +102,30 @@ fn dropped_packets_cost_one_robot_the_time_until_tcp_tries_again_and_are_no_faul
     let summary = lab.coordinator.succeed().json();
     let lost_seconds = 30.0 * number(&summary["worst_robot_lost_share"]);
     assert!(lost_seconds > 0.4, "{summary}");
-    assert_no_fault_but_lost_time(&lab.folder, &summary);
+    assert_no_fault_except_lost_time(&lab.folder, &summary);
     let report = lab.folder.run("jostle match trials --include-spoiled --json").json();
     assert_eq!(report["worst_robot_lost_share"], summary["worst_robot_lost_share"]);
 }
 
 #[test]
 fn a_second_coordinator_and_a_second_agent_are_refused_by_name() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let lab = Lab::start(2, "--duration 8");
     lab.await_motion(1..=2);
-    lab.folder.refuses(
+    lab.folder.assert_fails(
         &format!("coordinator run --out other --broker {}", lab.broker.url()),
         &format!("process {}) is using", lab.coordinator.id()),
     );
-    let twin = format!("robot-agent run --id 2 --broker {} --virtual 127.0.0.1:{}", lab.broker.url(), free_port());
-    lab.folder.refuses(&twin, "robot 2 already has an agent");
+    let duplicate_agent =
+        format!("robot-agent run --id 2 --broker {} --virtual 127.0.0.1:{}", lab.broker.url(), free_port());
+    lab.folder.assert_fails(&duplicate_agent, "robot 2 already has an agent");
     lab.await_motion(1..=2);
     assert_spoiled_by(lab, "two agents claim to be robot 2");
 }
 
 #[test]
 fn garbled_oversized_newer_and_replayed_messages_are_counted_and_neither_stop_nor_spoil_a_trial() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let lab = Lab::start(1, "--duration 5");
     lab.await_motion([1]);
     let client = Mqtt::connect(lab.broker.port, None, "jostle/robot-1/observation").unwrap();
@@ -140,12 +141,12 @@ fn garbled_oversized_newer_and_replayed_messages_are_counted_and_neither_stop_no
     lab.await_motion([1]);
     let summary = lab.coordinator.succeed().json();
     assert!(number(&summary["dropped_messages"]) >= 10.0, "{summary}");
-    assert_no_fault_but_lost_time(&lab.folder, &summary);
+    assert_no_fault_except_lost_time(&lab.folder, &summary);
 }
 
 #[test]
 fn a_retained_order_is_refused_as_such_and_moves_nothing() {
-    let (_alone, folder, broker) = (alone(), Folder::default(), Mosquitto::open());
+    let (_lock, folder, broker) = (lock_machine(), Folder::default(), Mosquitto::open());
     let (link, motors) = (Relay::to(broker.port), Relay::to(free_port()));
     let client = Mqtt::connect(broker.port, None, "jostle/robot-1/status").unwrap();
     let flags = format!("--id 1 --broker mqtt://127.0.0.1:{} --virtual 127.0.0.1:{}", link.port, motors.port);
@@ -168,7 +169,7 @@ fn a_retained_order_is_refused_as_such_and_moves_nothing() {
 
 #[test]
 fn wheels_stand_within_300_ms_of_the_last_message_sent_on_a_slow_link_and_the_record_replays() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let lab = Lab::start(1, "--duration 9");
     lab.await_motion([1]);
     lab.links[0].delay(0.15);
@@ -176,7 +177,7 @@ fn wheels_stand_within_300_ms_of_the_last_message_sent_on_a_slow_link_and_the_re
         sleep(0.5);
         lab.await_motion([1]);
         lab.coordinator.signal(libc::SIGSTOP);
-        lab.assert_stand([1], now());
+        lab.assert_stopped([1], now());
         lab.coordinator.signal(libc::SIGCONT);
     }
     lab.coordinator.succeed();
@@ -185,7 +186,7 @@ fn wheels_stand_within_300_ms_of_the_last_message_sent_on_a_slow_link_and_the_re
 
 #[test]
 fn a_full_disk_stops_the_trial_says_why_and_keeps_what_was_written() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("lab.toml", SMALL_CAMERA);
     // A limit on file size fails writes as a full disk does, and needs no privileges.
     let finished = folder.start("prlimit --fsize=60000 coordinator run --config lab.toml --n 10 --json").finish();
@@ -200,11 +201,11 @@ fn a_full_disk_stops_the_trial_says_why_and_keeps_what_was_written() {
 
 #[test]
 fn a_database_that_is_down_or_slow_does_not_disturb_the_trial_and_gets_every_point_once() {
-    let (_alone, influx) = (alone(), Influx::start(false));
+    let (_lock, influx) = (lock_machine(), Influx::start(false));
     let relay = Relay::to(influx.port);
     let lab = Lab::start(2, &format!("--duration 9 --influx-url http://127.0.0.1:{}", relay.port));
     wait_until("the first points", || influx.count("pose") > 0);
-    for fault in [Relay::cut, Relay::hold] {
+    for fault in [Relay::cut, Relay::pause] {
         fault(&relay, true);
         sleep(2.0);
         lab.await_motion(1..=2);
@@ -212,7 +213,7 @@ fn a_database_that_is_down_or_slow_does_not_disturb_the_trial_and_gets_every_poi
     }
     let summary = lab.coordinator.succeed().json();
     assert!(summary["influx_problem"].is_null(), "{summary}");
-    assert_no_fault_but_lost_time(&lab.folder, &summary);
+    assert_no_fault_except_lost_time(&lab.folder, &summary);
     assert!(longest_frame_gap(&lab.folder) < 0.5, "{summary}");
     assert_eq!(influx.count("pose") as f64, 2.0 * number(&summary["frames"]));
 }

@@ -27,7 +27,7 @@ fn assert_alike(found: &[[f64; 3]], expected: &[[f64; 3]], what: &str) {
 }
 
 /// Writes the display matrix of an MP4's track, for which FFmpeg 5 and 7 have no flag in common.
-fn tagged_as_turned(mut clip: Vec<u8>, cosine: i32, sine: i32) -> Vec<u8> {
+fn with_rotation_tag(mut clip: Vec<u8>, cosine: i32, sine: i32) -> Vec<u8> {
     let track_header = clip.windows(4).rposition(|name| name == b"tkhd").unwrap();
     let matrix = track_header + 44;
     for (entry, value) in [(0, cosine), (1, sine), (3, -sine), (4, cosine)] {
@@ -38,8 +38,8 @@ fn tagged_as_turned(mut clip: Vec<u8>, cosine: i32, sine: i32) -> Vec<u8> {
 }
 
 #[test]
-fn deep_clear_and_turned_files_give_the_plain_pictures_markers() {
-    let (_alone, folder) = (alone(), with_page("DICT_4X4_100"));
+fn high_bit_depth_transparent_and_rotated_files_give_the_same_markers() {
+    let (_lock, folder) = (lock_machine(), with_page("DICT_4X4_100"));
     let plain = track(&folder, "page.png").remove(0);
     let clear = |ink: u8, alpha: &str| format!("format=gbrap,geq=r={ink}:g={ink}:b={ink}:a='{alpha}',format=rgba");
     for (file, filter) in [
@@ -71,7 +71,7 @@ fn deep_clear_and_turned_files_give_the_plain_pictures_markers() {
     folder.run("ffmpeg -loop 1 -i page.png -frames:v 2 -q:v 2 -c:v mpeg4 clip.mp4");
     for (cosine, sine) in [(0, 1), (-1, 0), (0, -1)] {
         let clip = std::fs::read(folder.path("clip.mp4")).unwrap();
-        folder.write("turned.mp4", tagged_as_turned(clip, cosine, sine));
+        folder.write("turned.mp4", with_rotation_tag(clip, cosine, sine));
         folder.run("ffmpeg -y -i turned.mp4 -frames:v 1 played.png");
         let played = track(&folder, "played.png").remove(0);
         assert!((played[0][1] - plain[0][1]).hypot(played[0][2] - plain[0][2]) > 50.0);
@@ -81,19 +81,19 @@ fn deep_clear_and_turned_files_give_the_plain_pictures_markers() {
 
 #[test]
 fn mirrored_inverted_and_heic_files_are_named() {
-    let (_alone, folder) = (alone(), with_page("DICT_4X4_100"));
+    let (_lock, folder) = (lock_machine(), with_page("DICT_4X4_100"));
     for (filter, cause) in [("hflip", "mirrored"), ("negate", "inverted")] {
         folder.run(&format!("ffmpeg -y -i page.png -vf {filter} odd.png"));
-        folder.refuses("coordinator track odd.png", cause);
-        folder.refuses("coordinator track odd.png --dictionary DICT_4X4_100", cause);
+        folder.assert_fails("coordinator track odd.png", cause);
+        folder.assert_fails("coordinator track odd.png --dictionary DICT_4X4_100", cause);
     }
     folder.write("photo.jpg", b"\0\0\0\x18ftypheic\0\0\0\0mif1heic");
-    folder.refuses("coordinator track photo.jpg", "HEIC");
+    folder.assert_fails("coordinator track photo.jpg", "HEIC");
 }
 
 #[test]
 fn the_dictionary_is_found_after_an_empty_start_and_never_advised_when_it_is_in_use() {
-    let (_alone, folder) = (alone(), with_page("DICT_ARUCO_MIP_36h12"));
+    let (_lock, folder) = (lock_machine(), with_page("DICT_ARUCO_MIP_36h12"));
     folder
         .run("ffmpeg -loop 1 -i page.png -vf \"drawbox=t=fill:c=gray:enable='lt(n,22)'\" -frames:v 30 -q:v 2 late.avi");
     for flags in ["", "--dictionary dict_aruco_mip_36h12"] {
@@ -104,5 +104,6 @@ fn the_dictionary_is_found_after_an_empty_start_and_never_advised_when_it_is_in_
     folder.run("ffmpeg -i late.avi -vf \"drawbox=t=fill:c=gray:enable='gt(n,22)'\" -q:v 2 glimpse.avi");
     assert_eq!(track(&folder, "glimpse.avi")[22].len(), 4);
     assert_eq!(track(&folder, "late.avi --as-live")[29].len(), 4);
-    folder.refuses("coordinator track late.avi --dictionary DICT_6X6_250", "use --dictionary DICT_ARUCO_MIP_36H12");
+    folder
+        .assert_fails("coordinator track late.avi --dictionary DICT_6X6_250", "use --dictionary DICT_ARUCO_MIP_36H12");
 }

@@ -81,10 +81,10 @@ impl Robot {
 
     /// Sends observations until `condition` is true.
     #[track_caller]
-    fn send_until(&mut self, what: &str, change: impl Fn(&mut Observation), holds: impl Fn(&mut Self) -> bool) {
+    fn send_until(&mut self, what: &str, change: impl Fn(&mut Observation), condition: impl Fn(&mut Self) -> bool) {
         wait_until(what, || {
             self.send(&change);
-            holds(self)
+            condition(self)
         });
     }
 
@@ -173,7 +173,7 @@ impl Robot {
 
 #[test]
 fn the_pins_follow_the_alphabots_table_on_a_pi_4_and_a_pi_5() {
-    let _alone = alone();
+    let _lock = lock_machine();
     for board in [PI_4, PI_5] {
         let mut robot = Robot::start(board, "");
         wait_until("readiness", || robot.notifications().contains("READY=1"));
@@ -206,8 +206,8 @@ fn the_pins_follow_the_alphabots_table_on_a_pi_4_and_a_pi_5() {
 }
 
 #[test]
-fn swap_inversion_and_trim_change_the_pins_and_dead_lights_stop_nothing() {
-    let _alone = alone();
+fn swap_inversion_and_trim_change_the_pins_and_missing_leds_do_not_stop_the_agent() {
+    let _lock = lock_machine();
     let mut robot = Robot::start(PI_4, "swap = true\ninvert_left = true\ntrim = 0.2");
     robot.pi.folder.remove("leds");
     let drive_and_flash = |observation: &mut Observation| {
@@ -216,12 +216,12 @@ fn swap_inversion_and_trim_change_the_pins_and_dead_lights_stop_nothing() {
     };
     robot.await_duties([0.6, 0.4], drive_and_flash);
     robot.send_until("the rewired directions", drive_and_flash, |robot| robot.directions() == SPIN_RIGHT);
-    robot.pi.folder.refuses(&emulated("run --config agent.toml"), "another agent already drives this robot");
+    robot.pi.folder.assert_fails(&emulated("run --config agent.toml"), "another agent already drives this robot");
 }
 
 #[test]
 fn every_way_of_ending_stops_the_motors() {
-    let _alone = alone();
+    let _lock = lock_machine();
     type Ending = fn(&mut Robot);
     let endings: [(&str, Ending); 6] = [
         ("silence", |_| {}),
@@ -251,7 +251,7 @@ fn every_way_of_ending_stops_the_motors() {
 
 #[test]
 fn a_panic_in_another_thread_stops_the_motors_and_the_agent() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let mut robot = Robot::start(PI_5, "");
     robot.drive_forward();
     robot.pi.folder.write("panic-elsewhere", "");
@@ -262,7 +262,7 @@ fn a_panic_in_another_thread_stops_the_motors_and_the_agent() {
 
 #[test]
 fn stop_sets_the_pins_of_a_killed_agent_low_without_a_configuration() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let mut robot = Robot::start(PI_4, "");
     robot.freeze_while_driving();
     robot.end_agent(libc::SIGKILL);
@@ -274,7 +274,7 @@ fn stop_sets_the_pins_of_a_killed_agent_low_without_a_configuration() {
 
 #[test]
 fn stop_fails_beside_a_running_agent_and_names_the_commands_that_work() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let mut robot = Robot::start(PI_4, "");
     robot.drive_forward();
     let stop = robot.pi.folder.start(&Pi::agent_line("stop")).finish();
@@ -288,16 +288,16 @@ fn stop_fails_beside_a_running_agent_and_names_the_commands_that_work() {
 
 #[test]
 fn stop_sets_the_pins_of_a_frozen_agent_low_and_fails() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let mut robot = Robot::start(PI_4, "");
     robot.freeze_while_driving();
-    robot.pi.folder.refuses(&Pi::agent_line("stop"), SYSTEMCTL_STOP);
+    robot.pi.folder.assert_fails(&Pi::agent_line("stop"), SYSTEMCTL_STOP);
     assert_eq!(robot.high_pins(), 0);
 }
 
 #[test]
 fn exec_stop_post_succeeds_with_a_warning_beside_an_agent_outside_the_unit() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let mut robot = Robot::start(PI_4, "");
     robot.freeze_while_driving();
     let stop = robot.pi.folder.run(&format!("SERVICE_RESULT=exit-code {}", Pi::agent_line("stop")));
@@ -307,12 +307,12 @@ fn exec_stop_post_succeeds_with_a_warning_beside_an_agent_outside_the_unit() {
 
 #[test]
 fn stop_fails_while_systemd_waits_to_restart_the_agent() {
-    let (_alone, pi) = (alone(), Pi::new(PI_4, 1, free_port(), ""));
+    let (_lock, pi) = (lock_machine(), Pi::new(PI_4, 1, free_port(), ""));
     let stop = format!("PATH=$PWD:$PATH {}", Pi::agent_line("stop"));
     pi.folder.write("systemctl", "#!/bin/sh\n[ \"$*\" = 'is-active robot-agent.service' ] && cat state\n");
     pi.folder.run("chmod +x systemctl");
     pi.folder.write("state", "activating\n");
-    pi.folder.refuses(&stop, SYSTEMCTL_STOP);
+    pi.folder.assert_fails(&stop, SYSTEMCTL_STOP);
     pi.folder.write("state", "deactivating\n");
     pi.folder.run(&format!("SERVICE_RESULT=watchdog {stop}"));
     pi.folder.write("state", "inactive\n");
@@ -323,7 +323,7 @@ fn stop_fails_while_systemd_waits_to_restart_the_agent() {
 
 #[test]
 fn an_agent_that_starts_during_a_stop_waits_for_it() {
-    let (_alone, broker) = (alone(), Mosquitto::open());
+    let (_lock, broker) = (lock_machine(), Mosquitto::open());
     let pi = Pi::new(PI_4, 1, broker.port, "");
     let other_stop = File::create(pi.folder.path(LOCK_FILE)).unwrap();
     other_stop.lock_shared().unwrap();
@@ -343,7 +343,7 @@ fn an_agent_that_starts_during_a_stop_waits_for_it() {
 
 #[test]
 fn stop_handles_another_users_lock_file() {
-    let (_alone, broker) = (alone(), Mosquitto::open());
+    let (_lock, broker) = (lock_machine(), Mosquitto::open());
     let pi = Pi::new(PI_4, 1, broker.port, "");
     let mut agent =
         pi.folder.start(&format!("sh -c 'umask 077; exec env {}'", Pi::agent_line("run --config agent.toml")));
@@ -356,22 +356,22 @@ fn stop_handles_another_users_lock_file() {
         if lock_file.uid() == 0 { "setpriv --bounding-set -dac_override,-dac_read_search env" } else { "" };
     let stop = format!("{obey_modes} {}", Pi::agent_line("stop"));
     pi.folder.run(&format!("chmod 000 {LOCK_FILE}"));
-    pi.folder.refuses(&stop, "an agent may be running");
+    pi.folder.assert_fails(&stop, "an agent may be running");
     pi.folder.run(&format!("chmod 444 {LOCK_FILE}"));
-    pi.folder.refuses(&stop, "a running agent");
+    pi.folder.assert_fails(&stop, "a running agent");
     drop(agent);
     pi.folder.run(&stop);
 }
 
 #[test]
 fn stop_refuses_a_virtual_robot() {
-    let (_alone, folder) = (alone(), Folder::default());
-    folder.refuses(&format!("robot-agent stop --virtual 127.0.0.1:{}", free_port()), "`coordinator stop`");
+    let (_lock, folder) = (lock_machine(), Folder::default());
+    folder.assert_fails(&format!("robot-agent stop --virtual 127.0.0.1:{}", free_port()), "`coordinator stop`");
 }
 
 #[test]
 fn the_selftest_runs_each_part_and_says_what_should_be_seen() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let mut robot = Robot::start(PI_4, "");
     robot.end_agent(libc::SIGKILL);
     let findings = robot.pi.folder.run(&emulated("selftest --config agent.toml --json")).lines();
@@ -387,7 +387,7 @@ fn the_selftest_runs_each_part_and_says_what_should_be_seen() {
 
 #[test]
 fn a_pi_5_without_a_gpiochip0_drives_reads_its_battery_and_stops() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let mut robot = Robot::start(PI_5, "[battery]\noffset = 0.4");
     wait_until("readiness", || robot.notifications().contains("READY=1"));
     robot.end_agent(libc::SIGTERM);

@@ -26,7 +26,7 @@ fn bash_completes_the_flags_of_a_command() {
 fn the_rooms_are_offered_and_flags_that_would_be_refused_are_not() {
     let folder = Folder::default();
     assert!(folder.run("coordinator completions bash").stdout.contains("ideal typical harsh"));
-    folder.refuses("coordinator run --room cosy", "possible values: ideal, typical, harsh");
+    folder.assert_fails("coordinator run --room cosy", "possible values: ideal, typical, harsh");
     folder.run("coordinator run --room HARSH --fast --n 1 --duration 2");
     assert!(!folder.run("jostle theory --help").stdout.contains("--scenario"));
     assert!(!folder.run("jostle train --help").stdout.contains("--sigma"));
@@ -39,7 +39,7 @@ fn each_command_has_a_manual_page_with_its_flags() {
         folder.run(&format!("{program} manual-pages pages"));
         assert!(folder.read(&format!("pages/{program}-{command}.1")).contains(&flag.replace('-', "\\-")), "{program}");
     }
-    folder.refuses("jostle manual-pages pages/jostle.1", "cannot write to");
+    folder.assert_fails("jostle manual-pages pages/jostle.1", "cannot write to");
 }
 
 #[test]

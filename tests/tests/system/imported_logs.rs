@@ -33,7 +33,7 @@ fn matched(folder: &Folder, arguments: &str) -> Value {
 
 #[test]
 fn ros_bags_give_the_trial_and_export_to_a_table_that_gives_it_too() {
-    let (_alone, folder) = (alone(), with_poses());
+    let (_lock, folder) = (lock_machine(), with_poses());
     folder.run(&format!("{} {}", built("../venv/bin/python").display(), in_repository("tests/write_bags.py")));
     let radius = |arguments| number(&matched(&folder, arguments)["effective_radius"]);
     folder.run("jostle export tf --out tidy.csv");
@@ -45,12 +45,12 @@ fn ros_bags_give_the_trial_and_export_to_a_table_that_gives_it_too() {
         folder.read("report/index.html").contains("ROS 2 bag")
             && folder.read("report/paths_1.svg").contains("<polyline")
     );
-    folder.refuses("jostle match mocap --sigma 1 --robots bot9", "/mocap/bot1/pose");
+    folder.assert_fails("jostle match mocap --sigma 1 --robots bot9", "/mocap/bot1/pose");
 }
 
 #[test]
-fn what_is_assumed_is_said_and_a_flag_overrides_it() {
-    let (_alone, folder) = (alone(), with_poses());
+fn import_assumptions_are_reported_and_flags_override_them() {
+    let (_lock, folder) = (lock_machine(), with_poses());
     rewrite(&folder, "turned.csv", "t,id,x,y,yaw\n", |[t, id, x, y, heading]| {
         format!("{t},{id},{x},{y},{}\n{t},9{id},{id},0.5,0\n", heading + 1.0)
     });
@@ -66,16 +66,16 @@ fn what_is_assumed_is_said_and_a_flag_overrides_it() {
     assert!(!notes("--heading-offset 0").contains("are turned") && notes("--robots 1,2").contains("2 robots"));
 
     rewrite(&folder, "bare.txt", "", |[t, id, x, y, _]| format!("{id} {} {x} {y}\n", (10.0 * t).round()));
-    folder.refuses("jostle match bare.txt --sigma 1", "no column for time or x or y");
-    folder.refuses("jostle match bare.txt --sigma 1 --columns robot=1,frame=2,x=3,y=4", "give --frame-rate");
+    folder.assert_fails("jostle match bare.txt --sigma 1", "no column for time or x or y");
+    folder.assert_fails("jostle match bare.txt --sigma 1 --columns robot=1,frame=2,x=3,y=4", "give --frame-rate");
     let report = matched(&folder, "bare.txt --columns robot=1,frame=2,x=3,y=4 --frame-rate 10");
     assert!(report["settings"][0]["turn_speed"].is_null() && report["effective_radius"].is_null());
     assert!(report["remarks"].to_string().contains("turn speed is unknown"));
 }
 
 #[test]
-fn motives_table_is_known_under_a_spreadsheets_line_and_refused_with_a_broken_header() {
-    let (_alone, folder) = (alone(), with_poses());
+fn a_motive_table_is_recognised_after_a_sep_line_and_refused_with_a_broken_header() {
+    let (_lock, folder) = (lock_machine(), with_poses());
     let header = [
         "sep=,\nFormat Version,1.23,Rotation Type,Quaternion,Length Units,Meters\n".into(),
         format!(",Type{}", ",Rigid Body".repeat(7)),
@@ -87,16 +87,16 @@ fn motives_table_is_known_under_a_spreadsheets_line_and_refused_with_a_broken_he
         let (sin, cos) = (heading / 2.0).sin_cos();
         if id == 1.0 { format!("{:.0},{t},0,0,{sin},{cos},{x},{y},0\n", 10.0 * t) } else { String::new() }
     });
-    let understood = folder.run("jostle export motive.csv --out tidy.csv").stdout;
-    assert!(understood.contains("(Motive)") && understood.contains("the quaternion"), "{understood}");
+    let import_summary = folder.run("jostle export motive.csv --out tidy.csv").stdout;
+    assert!(import_summary.contains("(Motive)") && import_summary.contains("the quaternion"), "{import_summary}");
 
     folder.write("broken.csv", folder.read("motive.csv").replacen("Body,", "Body\n", 1));
-    folder.refuses("jostle export broken.csv --out tidy.csv", "its row of types is shorter");
+    folder.assert_fails("jostle export broken.csv --out tidy.csv", "its row of types is shorter");
 }
 
 #[test]
 fn a_refusal_names_the_column_the_row_or_the_limit() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let tiny_trials: String = (0..6000)
         .flat_map(|trial| {
             (0..30).map(move |step| format!("{trial},{},1,{},0.5\n", 0.1 * f64::from(step), 0.01 * f64::from(step)))
@@ -115,13 +115,13 @@ fn a_refusal_names_the_column_the_row_or_the_limit() {
     ] {
         folder.write("odd.csv", contents);
         let flag = if cause.contains("settings") || cause.contains("degrees") { "" } else { "--sigma 0.75" };
-        folder.refuses(&format!("jostle match odd.csv {flag}"), cause);
+        folder.assert_fails(&format!("jostle match odd.csv {flag}"), cause);
     }
 }
 
 #[test]
 fn a_summary_has_units_controllers_and_totals_and_counts_once() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let summary = "controller;n;Noise (deg);Goal rate (1/min);speed [cm/s];turn speed\nconstant;4;45;6;12;1\nconditional;4;45;18;12;1\nTotal;;;24;;\n";
     folder.write("a.csv", summary);
     folder.write("copy.csv", summary);

@@ -1,6 +1,6 @@
 //! Tests of camera calibration from other programs' binary files, and from imperfect photos.
 
-use crate::{number, written_by};
+use crate::{folder_written_by, number};
 use jostle_system_tests::*;
 use serde_json::{Value, json};
 
@@ -9,8 +9,8 @@ fn calibrate(folder: &Folder, arguments: &str) -> Value {
 }
 
 #[test]
-fn numpys_and_matlabs_files_are_read_and_a_pickle_never() {
-    let (_alone, folder) = (alone(), written_by("tests/write_lenses.py"));
+fn numpy_and_matlab_files_are_read_and_pickles_are_refused() {
+    let (_lock, folder) = (lock_machine(), folder_written_by("tests/write_lenses.py"));
     let terms = json!([-0.125, 0.0625, 0.001953125, -0.0009765625, 0.015625, 0.0, 0.0, 0.0]);
     for files in
         ["named.npz", "packed.npz", "nameless.npz", "mtx.npy dist.npy", "struct.mat", "plain.mat", "two.npz --camera R"]
@@ -27,18 +27,20 @@ fn numpys_and_matlabs_files_are_read_and_a_pickle_never() {
         ("cut.npz", "cut short"),
         ("cut.mat", "cut short"),
     ] {
-        folder.refuses(&format!("coordinator calibrate camera --import {file}"), cause);
+        folder.assert_fails(&format!("coordinator calibrate camera --import {file}"), cause);
     }
 }
 
 #[test]
 fn fourteen_terms_are_saved_and_a_lens_that_folds_is_not() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("lab.toml", REAL_CAMERA);
     let lens = |terms: &str| format!("K: [500, 0, 400, 0, 500, 400, 0, 0, 1]\nD: [{terms}]\nsize: [800, 800]");
     folder.write("folding.yaml", lens("-0.4, 0, 0, 0, 0"));
-    folder
-        .refuses("coordinator calibrate camera --import folding.yaml --config lab.toml", "folds back inside the arena");
+    folder.assert_fails(
+        "coordinator calibrate camera --import folding.yaml --config lab.toml",
+        "folds back inside the arena",
+    );
     assert_eq!(folder.read("lab.calibration.toml"), "");
     folder.write("tilted.yaml", lens("-0.1, 0, 0, 0, 0, 0, 0, 0, 0.001, 0, 0, 0, 0, 0.02"));
     calibrate(&folder, "--import tilted.yaml --config lab.toml");
@@ -48,7 +50,7 @@ fn fourteen_terms_are_saved_and_a_lens_that_folds_is_not() {
 
 #[test]
 fn a_fisheye_is_fitted_despite_mixed_tags_and_odd_photos_which_are_named() {
-    let (_alone, folder) = (alone(), written_by("tests/write_fisheye_photos.py"));
+    let (_lock, folder) = (lock_machine(), folder_written_by("tests/write_fisheye_photos.py"));
     folder.run("ffmpeg -i %d.pgm -q:v 2 %d.jpg");
     folder.run("ffmpeg -i 1.pgm -vf scale=480:360 small.jpg");
     folder.write("broken.jpg", "no picture");

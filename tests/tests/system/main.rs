@@ -43,7 +43,7 @@ fn entries(folder: &Folder) -> Vec<Entry> {
 /// Asserts that a real-time trial ran to its end without a fault. The room's Wi-Fi or a busy machine can cost the trial
 /// time, which rightly spoils it. The tests in virtual time check how much time each fault may cost.
 #[track_caller]
-fn assert_no_fault_but_lost_time(folder: &Folder, summary: &Value) {
+fn assert_no_fault_except_lost_time(folder: &Folder, summary: &Value) {
     let has_lost_too_much = number(&summary["lost_share"]) >= 0.02 || number(&summary["worst_robot_lost_share"]) >= 0.1;
     let is_rightly_spoiled = has_lost_too_much && summary["status"] == "spoiled";
     assert!(summary["status"] == "complete" || is_rightly_spoiled, "{summary}");
@@ -69,7 +69,7 @@ fn python(script: &str) -> String {
     format!("{} {}", in_repository("target/venv/bin/python"), in_repository(script))
 }
 
-fn written_by(script: &str) -> Folder {
+fn folder_written_by(script: &str) -> Folder {
     let folder = Folder::default();
     folder.run(&python(script));
     folder

@@ -9,10 +9,10 @@ use serde_json::Value;
 /// Six identical robots on batteries at their rated voltage, so that they move at exactly the commanded speeds.
 /// They have no inertia, which would add to the lag.
 fn known_lab(lag: f64) -> String {
-    let quirks: String =
+    let faults: String =
         (1..=6).map(|robot| format!("[[virtual.quirks]]\nrobot = {robot}\ncharge = 0.8333\n")).collect();
     format!(
-        "{SMALL_CAMERA}[motion]\nspeed = 0.12\nturn_speed = 1.2\n[trial]\nhold_speed = false\n[virtual]\nroom = 'ideal'\nspeed_spread = 0\nbattery_life = 1e9\ncamera_lag = {lag}\n{quirks}"
+        "{SMALL_CAMERA}[motion]\nspeed = 0.12\nturn_speed = 1.2\n[trial]\nhold_speed = false\n[virtual]\nroom = 'ideal'\nspeed_spread = 0\nbattery_life = 1e9\ncamera_lag = {lag}\n{faults}"
     )
 }
 
@@ -22,7 +22,7 @@ fn matched(folder: &Folder, source: &str) -> Value {
 
 #[test]
 fn known_speeds_and_lag_come_back_from_influxdb_and_equally_from_mcap_and_csv() {
-    let (_alone, folder, influx) = (alone(), Folder::default(), Influx::start(false));
+    let (_lock, folder, influx) = (lock_machine(), Folder::default(), Influx::start(false));
     folder.write("lab.toml", known_lab(0.15));
     for (sigma, flags) in [(0.75, "--no-lag-compensation"), (1.25, "--no-lag-compensation")] {
         folder.run(&format!("coordinator run --fast --config lab.toml --n 6 --sigma {sigma} --duration 150 --seed 1 {flags} --influx-url {}", influx.url()));
@@ -54,13 +54,13 @@ fn known_speeds_and_lag_come_back_from_influxdb_and_equally_from_mcap_and_csv() 
     assert!(
         folder.read("report/index.html").contains("<svg") && folder.read("report/goal_rates.csv").lines().count() == 3
     );
-    folder.refuses(&format!("jostle match --influx-url {} --campaign none", influx.url()), "selection is empty");
-    folder.refuses(&format!("jostle match --influx-url {} --influx-db other", influx.url()), "database not found");
+    folder.assert_fails(&format!("jostle match --influx-url {} --campaign none", influx.url()), "selection is empty");
+    folder.assert_fails(&format!("jostle match --influx-url {} --influx-db other", influx.url()), "database not found");
 }
 
 #[test]
 fn with_lag_cancelled_the_effective_radius_is_nearly_the_set_one() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("lab.toml", format!("{SMALL_CAMERA}[virtual]\ncamera_lag = 0.15"));
     (1..=3).for_each(|seed| {
         drop(folder.run(&format!("coordinator run --fast --config lab.toml --n 20 --sigma 1 --seed {seed}")))
@@ -74,7 +74,7 @@ fn with_lag_cancelled_the_effective_radius_is_nearly_the_set_one() {
 
 #[test]
 fn another_trackers_csv_gives_the_same_speeds_or_a_message_that_names_the_cause() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.run("coordinator run --fast --n 4 --sigma 1 --duration 100 --seed 2");
     let poses: Vec<_> = entries(&folder)
         .into_iter()
@@ -116,11 +116,11 @@ fn another_trackers_csv_gives_the_same_speeds_or_a_message_that_names_the_cause(
         ("when;who;x;y;where to", [1.0; 4], "--columns", "--columns 'time=when,robot=who,heading=where to'"),
     ] {
         write(header, units);
-        (!cause.is_empty()).then(|| folder.refuses("jostle match other.csv --sigma 1", cause));
+        (!cause.is_empty()).then(|| folder.assert_fails("jostle match other.csv --sigma 1", cause));
         assert!((speed(&format!("other.csv --sigma 1 {remedy}")) / expected - 1.0).abs() < 1e-3, "{remedy}");
     }
     write(usual, [1.0; 4]);
-    folder.refuses("jostle match other.csv", "give --sigma");
+    folder.assert_fails("jostle match other.csv", "give --sigma");
     let mixed = matched(&folder, "trials other.csv --sigma 1");
     assert!(
         mixed["left_out"][0]["reason"].to_string().contains("not pooled")
@@ -130,7 +130,7 @@ fn another_trackers_csv_gives_the_same_speeds_or_a_message_that_names_the_cause(
 
 #[test]
 fn pandas_and_the_python_mcap_reader_open_what_jostle_writes() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let summary = folder.run("coordinator run --fast --n 3 --duration 60 --seed 1 --json").json();
     ["csv", "parquet"]
         .iter()
@@ -149,7 +149,7 @@ fn pandas_and_the_python_mcap_reader_open_what_jostle_writes() {
 
 #[test]
 fn replay_animates_a_trial_and_finds_where_decisions_differ() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.run("coordinator run --fast --n 5 --controller conditional --duration 12 --seed 1");
     folder.run("jostle replay trials --out trial.gif");
     assert!(folder.read("trial.gif").starts_with("GIF89a"));
@@ -173,7 +173,7 @@ fn replay_animates_a_trial_and_finds_where_decisions_differ() {
 
 #[test]
 fn trials_under_other_rules_are_not_pooled_from_records_or_from_their_export() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     for (seed, speed) in [(1, 0.1), (2, 0.1), (3, 0.2)] {
         folder.write("lab.toml", format!("{SMALL_CAMERA}[motion]\nspeed = {speed}"));
         folder.run(&format!("coordinator run --config lab.toml --fast --n 3 --duration 60 --seed {seed}"));

@@ -1,6 +1,6 @@
 //! Tests of policy files in every command that takes a controller, and of records of neighbour-sensing controllers.
 
-use crate::{number, python, written_by};
+use crate::{folder_written_by, number, python};
 use jostle_system_tests::*;
 use std::path::Path;
 
@@ -12,7 +12,7 @@ fn with_a_policy() -> Folder {
 
 #[test]
 fn pytorchs_exports_and_our_own_files_give_what_onnxruntime_gives() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let files = ["tests/policies/*.onnx", "examples/policies/*.onnx"].map(in_repository).join(" ");
     let expected = folder.run(&format!("{} {files}", python("tests/run_onnx.py"))).lines();
     assert_eq!(expected.len(), 15);
@@ -32,7 +32,7 @@ fn pytorchs_exports_and_our_own_files_give_what_onnxruntime_gives() {
 
 #[test]
 fn a_file_that_is_no_policy_is_refused_with_its_cause() {
-    let (_alone, folder) = (alone(), written_by("tests/write_policies.py"));
+    let (_lock, folder) = (lock_machine(), folder_written_by("tests/write_policies.py"));
     for (name, cause) in [
         ("random", "not supported: RandomNormalLike"),
         ("narrow", "it takes 6 numbers and gives 1"),
@@ -48,17 +48,17 @@ fn a_file_that_is_no_policy_is_refused_with_its_cause() {
         ("absent", "No such file"),
     ] {
         for command in ["jostle sim", "coordinator run --fast"] {
-            folder.refuses(&format!("{command} --controller {name}.onnx"), cause);
+            folder.assert_fails(&format!("{command} --controller {name}.onnx"), cause);
         }
     }
     folder.write("mixed.toml", "[[groups]]\ncontroller = 'mine.onnx'");
-    folder.refuses("jostle sim --scenario mixed.toml", "give the file to --controller");
-    folder.refuses("coordinator run --fast --controller orca", "no controller that robots run");
+    folder.assert_fails("jostle sim --scenario mixed.toml", "give the file to --controller");
+    folder.assert_fails("coordinator run --fast --controller orca", "no controller that robots run");
 }
 
 #[test]
 fn a_campaign_of_sighted_robots_is_replayed_matched_and_exported_without_the_file() {
-    let (_alone, folder, influx) = (alone(), with_a_policy(), Influx::start(false));
+    let (_lock, folder, influx) = (lock_machine(), with_a_policy(), Influx::start(false));
     // The smaller team leaves robots standing by.
     folder.write("plan.toml", "team_sizes = [2, 5]\ncontrollers = ['Mine.ONNX', 'lookout']\nduration = 30");
     folder.run(&format!("coordinator campaign plan.toml --fast --room harsh --influx-url {}", influx.url()));
@@ -76,7 +76,7 @@ fn a_campaign_of_sighted_robots_is_replayed_matched_and_exported_without_the_fil
 
 #[test]
 fn groups_with_a_policy_and_with_other_senses_share_a_scenario() {
-    let (_alone, folder) = (alone(), with_a_policy());
+    let (_lock, folder) = (lock_machine(), with_a_policy());
     let groups = "[[groups]]\n[[groups]]\ncontroller = 'lookout'\n[[groups]]\ncontroller = 'sidestep'";
     folder.write("mixed.toml", format!("[[walls]]\nline = [[0.6, 0], [0.6, 0.4]]\n{groups}"));
     for command in ["jostle sim --preset alphabot", "coordinator run --fast --seed 1"] {
@@ -87,12 +87,12 @@ fn groups_with_a_policy_and_with_other_senses_share_a_scenario() {
 }
 
 #[test]
-fn a_sweep_knows_a_policy_by_its_content() {
-    let (_alone, folder) = (alone(), with_a_policy());
+fn a_sweep_identifies_a_policy_by_its_content() {
+    let (_lock, folder) = (lock_machine(), with_a_policy());
     let sweep = "jostle sweep --preset alphabot --n 4 --controller Mine.ONNX,lookout --out table.csv";
     folder.run(&format!("{sweep} --trials 2"));
     folder.run(&format!("{sweep} --trials 3"));
     assert_eq!(folder.read("table.csv").lines().filter(|row| row.contains("mine-")).count(), 3);
     folder.write("Mine.ONNX", std::fs::read(in_repository("examples/policies/cone.onnx")).unwrap());
-    folder.refuses(&format!("{sweep} --trials 3"), "table.csv");
+    folder.assert_fails(&format!("{sweep} --trials 3"), "table.csv");
 }

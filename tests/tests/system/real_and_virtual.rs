@@ -1,6 +1,6 @@
 //! Tests that a virtual lab moves no real robot, and that a real lab accepts no virtual robot.
 
-use crate::assert_no_fault_but_lost_time;
+use crate::assert_no_fault_except_lost_time;
 use jostle_system_tests::*;
 
 const REFUSAL: &str = "robot 1 is refused";
@@ -12,38 +12,38 @@ fn virtual_lab() -> (Folder, Mosquitto) {
 }
 
 #[test]
-fn a_virtual_lab_refuses_a_real_robot_of_this_release_or_the_first_by_name() {
-    let (_alone, (folder, broker)) = (alone(), virtual_lab());
+fn a_virtual_lab_refuses_real_robots_of_this_release_and_of_0_1_0() {
+    let (_lock, (folder, broker)) = (lock_machine(), virtual_lab());
     for flags in [String::new(), format!("--external-agents {}", free_port())] {
         let run = format!("coordinator run --config lab.toml --n 1 --duration 3 {flags}");
         let released = released::Agent::start(1, broker.port, None);
-        folder.refuses(&run, REFUSAL);
+        folder.assert_fails(&run, REFUSAL);
         assert_eq!(released.orders_to_move(), []);
         drop(released);
 
         let pi = Pi::new(PI_4, 1, broker.port, "");
         let mut agent = pi.start_agent();
         agent.await_text("is connected");
-        folder.refuses(&run, REFUSAL);
+        folder.assert_fails(&run, REFUSAL);
         assert!(pi.duties().iter().all(|&(_, turns)| !turns) && agent.is_running());
     }
 }
 
 #[test]
 fn a_real_robot_that_is_switched_on_during_a_virtual_trial_stands_and_spoils_nothing() {
-    let (_alone, (folder, broker)) = (alone(), virtual_lab());
+    let (_lock, (folder, broker)) = (lock_machine(), virtual_lab());
     let mut coordinator = folder.start("coordinator run --config lab.toml --n 1 --duration 4 --json");
     Console::of(&mut coordinator).await_activity("Trial running");
     let real = released::Agent::start(1, broker.port, None);
     let finished = coordinator.succeed();
     assert!(finished.stderr.contains(REFUSAL), "{}", finished.stderr);
-    assert_no_fault_but_lost_time(&folder, &finished.json());
+    assert_no_fault_except_lost_time(&folder, &finished.json());
     assert_eq!(real.orders_to_move(), []);
 }
 
 #[test]
-fn of_a_real_robot_and_a_virtual_one_with_its_id_the_virtual_one_plays() {
-    let (_alone, (folder, broker), room) = (alone(), virtual_lab(), free_port());
+fn a_virtual_lab_drives_the_virtual_robot_when_a_real_one_has_the_same_id() {
+    let (_lock, (folder, broker), room) = (lock_machine(), virtual_lab(), free_port());
     let real = released::Agent::start(1, broker.port, None);
     let mut coordinator =
         folder.start(&format!("coordinator run --config lab.toml --n 1 --duration 2 --external-agents {room}"));
@@ -58,12 +58,12 @@ fn of_a_real_robot_and_a_virtual_one_with_its_id_the_virtual_one_plays() {
 
 #[test]
 fn a_real_lab_refuses_a_virtual_robot_by_name() {
-    let _alone = alone();
-    let ((folder, _), broker, motors) = (photograph(), Mosquitto::open(), Relay::to(free_port()));
+    let _lock = lock_machine();
+    let ((folder, _), broker, motors) = (photograph_arena(), Mosquitto::open(), Relay::to(free_port()));
     folder.write("lab.toml", format!("{REAL_CAMERA}[trial]\nready_timeout = 2\n[broker]\nurl = '{}'", broker.url()));
     let _agent =
         folder.start(&format!("robot-agent run --id 1 --broker {} --virtual 127.0.0.1:{}", broker.url(), motors.port));
-    folder.refuses(
+    folder.assert_fails(
         "coordinator run --config lab.toml --n 1 --duration 2",
         "robot 1 is refused: its agent drives a virtual robot",
     );
@@ -72,14 +72,14 @@ fn a_real_lab_refuses_a_virtual_robot_by_name() {
 }
 
 #[test]
-fn calibration_gives_up_on_a_real_robot_that_no_marker_answers_for() {
-    let _alone = alone();
-    let ((folder, _), broker) = (photograph(), Mosquitto::open());
+fn calibration_gives_up_on_a_real_robot_if_no_marker_moves() {
+    let _lock = lock_machine();
+    let ((folder, _), broker) = (photograph_arena(), Mosquitto::open());
     folder.write("lab.toml", format!("{REAL_CAMERA}[broker]\nurl = '{}'", broker.url()));
-    let on_the_bench = released::Agent::start(1, broker.port, None);
+    let unseen_robot = released::Agent::start(1, broker.port, None);
     let finished = folder.start("coordinator calibrate robots --config lab.toml --id 1").finish();
     assert!(finished.code == Some(1) && finished.stdout.contains("no marker turned"), "{}", finished.stdout);
-    let orders = on_the_bench.orders_to_move();
+    let orders = unseen_robot.orders_to_move();
     assert!(orders[orders.len() - 1].0 - orders[0].0 < 5.0);
     for (_, order) in orders {
         assert!(matches!(order, released::Order::Wheels(wheels) if wheels.left.abs().max(wheels.right.abs()) < 0.5));
@@ -88,7 +88,7 @@ fn calibration_gives_up_on_a_real_robot_that_no_marker_answers_for() {
 
 #[test]
 fn a_real_robot_does_not_inherit_the_place_of_a_virtual_one_that_has_fallen_silent() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let lab = Lab::start_in(Folder::default(), SMALL_CAMERA, 1, "--sigma 3");
     lab.await_motion([1]);
     lab.agents[0].signal(libc::SIGSTOP);

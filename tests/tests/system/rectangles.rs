@@ -6,7 +6,7 @@ use jostle_system_tests::*;
 
 #[test]
 fn a_trial_in_a_rectangle_is_recorded_exported_matched_and_replayed_as_one() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("lab.toml", format!("{SMALL_CAMERA}[arena]\nsize = [2.4, 0.7]"));
     folder.run("coordinator run --config lab.toml --fast --n 3 --sigma 0.5 --duration 600 --seed 1");
     let goals =
@@ -31,7 +31,7 @@ fn a_trial_in_a_rectangle_is_recorded_exported_matched_and_replayed_as_one() {
 
 #[test]
 fn the_simulator_takes_a_rectangle_or_says_why_not() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let rate = |arena: &str| {
         number(
             &folder.run(&format!("jostle sim --preset lab --n 1 --trials 200 --arena {arena} --json")).json()["goal_rate"],
@@ -44,14 +44,14 @@ fn the_simulator_takes_a_rectangle_or_says_why_not() {
     let sweep = "jostle sweep --preset lab --arena 1.2,1.6x1.0 --trials 2 --json";
     folder.run(sweep);
     assert!(folder.run(sweep).json()["resumed"] == 4 && folder.read("sweep.csv").contains(",1.6x1,"));
-    folder.refuses("jostle sim --arena 40x20 --preset comparison --controller astar", "square arena");
-    folder.refuses("jostle theory --arena 40x20", "square arena");
-    folder.refuses("jostle sim --arena 40x-2", "arena");
+    folder.assert_fails("jostle sim --arena 40x20 --preset comparison --controller astar", "square arena");
+    folder.assert_fails("jostle theory --arena 40x20", "square arena");
+    folder.assert_fails("jostle sim --arena 40x-2", "arena");
 }
 
 #[test]
 fn doctor_track_and_run_give_the_size_that_they_measure() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     // With the markers on the floor, the console's picture is a true view from above.
     let flat = "[markers]\nheight = 0.0\n";
     let wide = format!("{SMALL_CAMERA}{flat}[arena]\nsize = [1.26, 1.2]\n");

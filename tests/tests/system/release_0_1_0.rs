@@ -18,7 +18,7 @@ fn assert_matches_as_before(folder: &Folder, source: &str) {
 
 #[test]
 fn its_records_open_whole_replay_and_match() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     let trials = folder.run("jostle trials records --json").lines();
     let seen: Vec<_> = trials.iter().map(|trial| (trial["status"].as_str(), trial["frames"].as_u64())).collect();
     assert_eq!(seen, [(Some("complete"), Some(120)), (Some("complete"), Some(200))]);
@@ -31,14 +31,14 @@ fn its_records_open_whole_replay_and_match() {
 
 #[test]
 fn its_exported_columns_keep_their_names_places_and_values() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     folder.run("jostle export records/live.mcap --out now.csv");
     assert_same_leading_columns(&folder, "export/poses.csv", "now.csv");
 }
 
 #[test]
 fn its_influxdb_points_read_back_and_an_upload_adds_none() {
-    let (_alone, folder, influx) = (alone(), pinned(), Influx::start(false));
+    let (_lock, folder, influx) = (lock_machine(), pinned(), Influx::start(false));
     write_points(&influx, folder.read("influx/points.txt"));
     let database = format!("--influx-url {}", influx.url());
     assert_eq!(folder.run(&format!("jostle trials {database} --json")).json()["status"], "complete");
@@ -49,14 +49,14 @@ fn its_influxdb_points_read_back_and_an_upload_adds_none() {
 
 #[test]
 fn its_campaign_resumes_to_the_trials_of_an_unbroken_one() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     folder.run("coordinator campaign campaign/plan.toml --config config/lab.toml --fast --out campaign/trials");
     assert_results_of_unbroken_campaign(&folder, "campaign/trials");
 }
 
 #[test]
 fn its_sweep_resumes_and_merges_to_the_same_table() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     folder.run("jostle sweep --preset lab --n 5,10 --sigma 0.5,1 --trials 4 --out sweep/half.csv");
     folder.run("jostle sweep --out sweep/cluster.csv --shard 1");
     folder.run("jostle sweep --out sweep/cluster.csv --merge");
@@ -66,7 +66,7 @@ fn its_sweep_resumes_and_merges_to_the_same_table() {
 
 #[test]
 fn its_sweep_of_the_physical_model_keeps_its_results_and_a_new_one_has_a_new_format() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     let sweep = "jostle sweep --preset alphabot --n 5,10 --trials 4";
     folder.run(&format!("{sweep} --out sweep/physical-half.csv"));
     folder.run(&format!("{sweep} --out sweep/physical-cluster.csv --slurm 2"));
@@ -82,7 +82,7 @@ fn its_sweep_of_the_physical_model_keeps_its_results_and_a_new_one_has_a_new_for
 
 #[test]
 fn its_configurations_and_calibration_load() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     for config in ["example-lab", "lab"] {
         let flags = format!("--config config/{config}.toml --fast --n 2 --controller sidestep --seed 1 --json");
         let summary = folder.run(&format!("coordinator run {flags}")).json();
@@ -120,7 +120,7 @@ fn its_observations_get_the_same_answers_from_todays_pilot() {
 
 #[test]
 fn it_can_read_all_that_todays_programs_send() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let lab = Lab::start(1, "--wait");
     let listener = Mqtt::connect(lab.broker.port, None, "jostle/#").unwrap();
     for action in ["stop", "clear", "start"] {
@@ -143,13 +143,13 @@ fn it_can_read_all_that_todays_programs_send() {
 }
 
 #[test]
-fn its_agent_plays_a_trial_in_todays_virtual_lab() {
-    let (_alone, folder, broker, room) = (alone(), Folder::default(), Mosquitto::open(), free_port());
+fn its_agent_runs_a_trial_in_todays_virtual_lab() {
+    let (_lock, folder, broker, room) = (lock_machine(), Folder::default(), Mosquitto::open(), free_port());
     folder.write("lab.toml", SMALL_CAMERA);
     let flags = format!("--n 1 --duration 3 --broker {} --external-agents {room} --json", broker.url());
     let mut coordinator = folder.start(&format!("coordinator run --config lab.toml {flags}"));
     coordinator.await_text("Start each robot");
     let agent = released::Agent::start(1, broker.port, Some(room));
-    crate::assert_no_fault_but_lost_time(&folder, &coordinator.succeed().json());
+    crate::assert_no_fault_except_lost_time(&folder, &coordinator.succeed().json());
     assert!(agent.orders_to_move().len() > 30);
 }

@@ -77,14 +77,14 @@ fn typed_keys_of_message(topic: &str, payload: &[u8]) -> BTreeSet<String> {
 
 #[test]
 fn its_records_open_with_the_same_summaries() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     let trials = folder.run("jostle trials records --json").lines();
     assert_same_trials(&read_json_lines(&folder, "records/trials.jsonl"), &trials);
 }
 
 #[test]
 fn its_records_replay_to_the_same_decisions() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     let records = ["rectangle", "spoiled", "scenario", "policy", "script"].map(|name| format!("records/{name}.mcap"));
     let checks = folder.run(&format!("jostle replay {} --check --json", records.join(" "))).lines();
     assert_same_trials(&read_json_lines(&folder, "records/checks.jsonl"), &checks);
@@ -92,7 +92,7 @@ fn its_records_replay_to_the_same_decisions() {
 
 #[test]
 fn its_records_can_be_animated() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     for name in ["simulation", "policy"] {
         folder.run(&format!("jostle replay records/{name}.mcap --out {name}.gif"));
         assert!(folder.read(&format!("{name}.gif")).starts_with("GIF"), "{name}");
@@ -101,7 +101,7 @@ fn its_records_can_be_animated() {
 
 #[test]
 fn its_records_and_exports_can_be_matched() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     for source in [
         "records/rectangle.mcap",
         "records/scenario.mcap",
@@ -117,7 +117,7 @@ fn its_records_and_exports_can_be_matched() {
 
 #[test]
 fn its_exported_columns_keep_their_names_places_and_values() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     for name in ["rectangle", "scenario", "script", "simulation"] {
         folder.run(&format!("jostle export records/{name}.mcap --out new/{name}"));
         for table in folder.path(&format!("export/{name}")).read_dir().unwrap() {
@@ -129,7 +129,7 @@ fn its_exported_columns_keep_their_names_places_and_values() {
 
 #[test]
 fn its_influxdb_points_read_back_as_its_records_do() {
-    let (_alone, folder, influx) = (alone(), pinned(), Influx::start(false));
+    let (_lock, folder, influx) = (lock_machine(), pinned(), Influx::start(false));
     for name in UPLOADED_RECORDS {
         write_points(&influx, folder.read(&format!("influx/{name}.txt")));
     }
@@ -150,7 +150,7 @@ fn its_influxdb_points_read_back_as_its_records_do() {
 
 #[test]
 fn an_upload_adds_no_point_to_those_that_it_sent() {
-    let (_alone, folder, influx) = (alone(), pinned(), Influx::start(false));
+    let (_lock, folder, influx) = (lock_machine(), pinned(), Influx::start(false));
     for name in UPLOADED_RECORDS {
         let points = folder.read(&format!("influx/{name}.txt"));
         write_points(&influx, points.clone());
@@ -162,7 +162,7 @@ fn an_upload_adds_no_point_to_those_that_it_sent() {
 
 #[test]
 fn an_upload_resumes_from_its_bookmark() {
-    let (_alone, folder, influx) = (alone(), pinned(), Influx::start(false));
+    let (_lock, folder, influx) = (lock_machine(), pinned(), Influx::start(false));
     let points = folder.read("influx/rectangle.txt");
     let expected_note = format!("from point {}", points.lines().count());
     write_points(&influx, points);
@@ -177,14 +177,14 @@ fn an_upload_resumes_from_its_bookmark() {
 
 #[test]
 fn its_campaign_resumes_to_the_trials_of_an_unbroken_one() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     folder.run("coordinator campaign campaign/rectangle.toml --config config/lab.toml --fast --out campaign/rectangle");
     assert_results_of_unbroken_campaign(&folder, "campaign/rectangle");
 }
 
 #[test]
 fn its_campaign_with_a_scenario_and_a_policy_keeps_its_trial_and_completes() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     let before = complete_trials(&folder, "campaign/doorway");
     assert_eq!(before.len(), 1);
 
@@ -197,7 +197,7 @@ fn its_campaign_with_a_scenario_and_a_policy_keeps_its_trial_and_completes() {
 /// The policies' results also depend on the layout of their inputs and outputs.
 #[test]
 fn its_sweep_of_the_papers_model_resumes_to_the_same_results() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     let controllers = "sidestep,lookout,policies/cone.onnx,policies/neighbours.onnx";
     let grid = format!("--preset lab --arena 1.4x1.0 --n 5 --duration 100 --controller {controllers}");
     folder.run(&format!("jostle sweep {grid} --trials 2 --out sweep/paper-half.csv"));
@@ -210,7 +210,7 @@ fn its_sweep_of_the_papers_model_resumes_to_the_same_results() {
 
 #[test]
 fn its_sweeps_of_format_2_keep_their_rows_and_complete() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     for (table, flags) in
         [("sweep/physical-half.csv", ""), ("sweep/scenario-half.csv", "--scenario scenario/doorway.toml")]
     {
@@ -224,7 +224,7 @@ fn its_sweeps_of_format_2_keep_their_rows_and_complete() {
 
 #[test]
 fn its_sharded_sweep_keeps_the_finished_shard_and_merges() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     let finished_shard = read_rows(&folder, "sweep/cluster.shards/0.csv");
     folder.run("jostle sweep --out sweep/cluster.csv --shard 1");
     folder.run("jostle sweep --out sweep/cluster.csv --merge");
@@ -236,7 +236,7 @@ fn its_sharded_sweep_keeps_the_finished_shard_and_merges() {
 
 #[test]
 fn its_scenarios_run_with_their_groups() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     for (name, expected_groups) in
         [("crossing", vec!["noisy", "polite"]), ("doorway", vec!["rightward", "leftward"]), ("pillar", vec!["all"])]
     {
@@ -250,7 +250,7 @@ fn its_scenarios_run_with_their_groups() {
 
 #[test]
 fn its_training_resumes_to_the_same_learning_curve() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     let flags = "--preset comparison --n 16 --senses cone --hidden 4 --duration 100 --trials 2";
     let result = folder.run(&format!("jostle train {flags} --generations 12 --out training/policy.onnx --json")).json();
     assert_eq!(result["resumed_from"], 10);
@@ -260,7 +260,7 @@ fn its_training_resumes_to_the_same_learning_curve() {
 
 #[test]
 fn its_script_requests_get_replies_with_the_same_keys() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     let flags = "--fast --controller script --n 2 --duration 2 --seed 3 --console 127.0.0.1:0 --json";
     let mut coordinator = folder.start(&format!("coordinator run {flags}"));
     let Console(console) = Console::of(&mut coordinator);
@@ -287,7 +287,7 @@ fn its_script_requests_get_replies_with_the_same_keys() {
 
 #[test]
 fn its_request_to_leave_aborts_the_trial() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     let mut coordinator = folder.start("coordinator run --fast --controller script --n 2 --console 127.0.0.1:0 --json");
     let Console(console) = Console::of(&mut coordinator);
     let exchanges = read_json_lines(&folder, "script/conversation.jsonl");
@@ -322,7 +322,7 @@ fn send_script_request(console: &str, exchange: &Value, key: &Value) -> Value {
 
 #[test]
 fn its_stop_file_holds_a_real_lab_until_it_is_cleared() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     folder.write("frame.gray", vec![128; 800 * 800]);
     let mut coordinator = folder.start("coordinator run --config stop/lab.toml --n 2 --console 127.0.0.1:0");
     let console = Console::of(&mut coordinator);
@@ -335,7 +335,7 @@ fn its_stop_file_holds_a_real_lab_until_it_is_cleared() {
 
 #[test]
 fn its_configurations_and_calibration_load() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     for config in ["example-lab", "lab"] {
         let flags = format!("--config config/{config}.toml --fast --n 2 --controller sidestep --json");
         let summary = folder.run(&format!("coordinator run {flags}")).json();
@@ -352,7 +352,7 @@ fn its_configurations_and_calibration_load() {
 
 #[test]
 fn its_broker_configuration_admits_todays_coordinator_and_robots() {
-    let (_alone, folder) = (alone(), pinned());
+    let (_lock, folder) = (lock_machine(), pinned());
     folder.write("lab.toml", format!("{SMALL_CAMERA}[robots]\nids = [1, 2]\n[broker]\npasswords = 'passwords'\n"));
     folder.run("coordinator passwords --config lab.toml");
     folder.write("config/jostle.passwd", folder.read("passwords"));
@@ -367,7 +367,7 @@ fn its_broker_configuration_admits_todays_coordinator_and_robots() {
 /// The pinned Rust program checks the other direction: it gives the pinned observations to today's pilot.
 #[test]
 fn todays_programs_still_send_every_key_of_its_messages() {
-    let (_alone, folder, broker) = (alone(), pinned(), Mosquitto::open());
+    let (_lock, folder, broker) = (lock_machine(), pinned(), Mosquitto::open());
     let keys_of = |name: &str| {
         let text = folder.read(name);
         let messages = text.lines().filter_map(|line| line.split_once(' '));

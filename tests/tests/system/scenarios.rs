@@ -12,10 +12,10 @@ fn with_crossing() -> Folder {
 
 #[test]
 fn a_doorway_campaign_is_matched_by_its_simulation() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let campaign = format!("coordinator campaign {} --fast", in_repository("examples/doorway-campaign.toml"));
     folder.run(&campaign);
-    folder.refuses(&format!("{campaign} --scenario corridor"), "scenario");
+    folder.assert_fails(&format!("{campaign} --scenario corridor"), "scenario");
     let report = folder.run("jostle match trials/doorway --json").json();
     let settings = report["settings"].as_array().unwrap();
     assert!(report["scenario"] == "doorway" && settings.len() == 6 && report["left_out"].as_array().unwrap().len() < 5);
@@ -42,7 +42,7 @@ fn a_doorway_campaign_is_matched_by_its_simulation() {
 
 #[test]
 fn a_record_holds_its_scenario_for_replay_export_and_the_database() {
-    let (_alone, folder, influx) = (alone(), with_crossing(), Influx::start(false));
+    let (_lock, folder, influx) = (lock_machine(), with_crossing(), Influx::start(false));
     let trial =
         folder.run("coordinator run --fast --scenario crossing.toml --n 6 --duration 120 --seed 1 --json").json();
     assert!(trial["scenario"] == "crossing" && trial["groups"][1]["name"] == "polite" && trial["status"] == "complete");
@@ -52,22 +52,22 @@ fn a_record_holds_its_scenario_for_replay_export_and_the_database() {
     for source in ["trials".into(), format!("--influx-url {}", influx.url())] {
         let setting = folder.run(&format!("jostle match {source} --trials 4 --json")).json()["settings"][0].clone();
         assert!((number(&setting["forward_speed"]) - 0.1).abs() < 0.005, "{setting}");
-        let [matched, played] =
+        let [matched, measured] =
             [&setting["findings"]["observed"], &trial].map(|found| number(&found["groups"][1]["goal_rate"]));
-        assert!((matched - played).abs() < 1e-3);
+        assert!((matched - measured).abs() < 1e-3);
     }
 
     folder.run("jostle sim --preset lab --scenario doorway --n 4 --duration 60 --record simulated/one.mcap");
     folder.run("jostle replay simulated/one.mcap --out one.gif");
     folder.run("jostle export simulated --out poses.csv");
-    folder.refuses("jostle match poses.csv", "give --scenario");
-    folder.refuses("jostle match poses.csv --scenario ring", "played in doorway");
+    folder.assert_fails("jostle match poses.csv", "give --scenario");
+    folder.assert_fails("jostle match poses.csv --scenario ring", "played in doorway");
     assert_eq!(folder.run("jostle match poses.csv --scenario doorway --trials 2 --json").json()["scenario"], "doorway");
     folder.run("jostle scenario doorway --preset alphabot --out doorway.toml");
     folder.run("jostle match poses.csv simulated --scenario doorway.toml --trials 2");
     folder.write("doorway.toml", folder.read("doorway.toml").replace("0.42", "0.3"));
     for source in ["poses.csv", "simulated"] {
-        folder.refuses(&format!("jostle match {source} --scenario doorway.toml"), "differs");
+        folder.assert_fails(&format!("jostle match {source} --scenario doorway.toml"), "differs");
     }
     let mixed = folder.run("jostle match trials simulated --pool --trials 2 --json").json();
     assert!(mixed["left_out"][0]["reason"].to_string().contains("its scenario is"));
@@ -75,7 +75,7 @@ fn a_record_holds_its_scenario_for_replay_export_and_the_database() {
 
 #[test]
 fn a_written_out_scenario_or_map_gives_the_same_results() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("hall.map", "type octile\r\nheight 4\r\nwidth 4\r\nmap\r\n....\r\n.@@.\r\n.@..\r\n....\r\n");
     for name in ["corridor", "doorway", "circle", "ring", "hall.map"] {
         let stem = name.trim_end_matches(".map");
@@ -85,20 +85,20 @@ fn a_written_out_scenario_or_map_gives_the_same_results() {
         };
         assert!(sim(name) == sim(&format!("{stem}.toml")) && number(&sim(name)["goal_rate"]) > 0.02, "{name}");
     }
-    folder.refuses("jostle scenario ring --out ring.toml", "exists already");
+    folder.assert_fails("jostle scenario ring --out ring.toml", "exists already");
 }
 
 #[test]
 fn a_sweep_of_scenarios_resumes_and_runs_in_shards_without_its_file() {
-    let (_alone, folder) = (alone(), with_crossing());
+    let (_lock, folder) = (lock_machine(), with_crossing());
     let sweep = "jostle sweep --preset alphabot --scenario doorway,crossing.toml --n 2,4 --json";
     folder.run(&format!("{sweep} --trials 3 --out whole.csv"));
     folder.run(&format!("{sweep} --trials 2"));
     assert_eq!(folder.run(&format!("{sweep} --trials 3")).json()["resumed"], 8);
-    folder.refuses(&sweep.replace("doorway,", "doorway,ring,"), "each scenario has columns of its own");
+    folder.assert_fails(&sweep.replace("doorway,", "doorway,ring,"), "each scenario has columns of its own");
     folder.run(&format!("{sweep} --trials 3 --out split.csv --slurm 1"));
     folder.write("crossing.toml", folder.read("crossing.toml").replace("0.08 }", "0.09 }"));
-    folder.refuses(&format!("{sweep} --trials 3"), "edited");
+    folder.assert_fails(&format!("{sweep} --trials 3"), "edited");
     folder.run("jostle sweep --out split.csv --shard 0");
     folder.run("jostle sweep --out split.csv --merge");
     let whole = folder.read("whole.csv");
@@ -107,8 +107,8 @@ fn a_sweep_of_scenarios_resumes_and_runs_in_shards_without_its_file() {
 }
 
 #[test]
-fn a_scenario_that_cannot_be_played_is_refused_before_anything_moves() {
-    let (_alone, folder) = (alone(), with_crossing());
+fn an_invalid_scenario_is_refused_before_anything_moves() {
+    let (_lock, folder) = (lock_machine(), with_crossing());
     folder.write("split.toml", "[[walls]]\nline = [[0.6, 0], [0.6, 1.2]]");
     folder.write("typo.toml", "[[wals]]\nline = [[0.6, 0], [0.6, 1.2]]");
     folder
@@ -123,20 +123,23 @@ fn a_scenario_that_cannot_be_played_is_refused_before_anything_moves() {
             ("ring --n 30", "too little room"),
             ("dorway", "doorway"),
         ] {
-            folder.refuses(&format!("{command} --scenario {flags}"), cause);
+            folder.assert_fails(&format!("{command} --scenario {flags}"), cause);
         }
     }
     folder.write("lab.toml", REAL_CAMERA);
-    folder.refuses("coordinator run --config lab.toml --n 2 --scenario crossing.toml", "drawn for an arena of 1.6 m");
-    folder.refuses("jostle sim --scenario crossing.toml", "preset");
-    folder.refuses("jostle sim --scenario ring --boundary free", "boundary");
-    folder.refuses("jostle theory --scenario ring", "empty arena");
+    folder.assert_fails(
+        "coordinator run --config lab.toml --n 2 --scenario crossing.toml",
+        "drawn for an arena of 1.6 m",
+    );
+    folder.assert_fails("jostle sim --scenario crossing.toml", "preset");
+    folder.assert_fails("jostle sim --scenario ring --boundary free", "boundary");
+    folder.assert_fails("jostle theory --scenario ring", "empty arena");
     assert!(!folder.path("trials").exists() && !folder.path("sweep.csv").exists());
 }
 
 #[test]
 fn the_console_draws_the_walls_while_agents_pass_the_door() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let lab = Lab::start(2, "--scenario doorway");
     let browser = Browser::open(&lab.console);
     let on_the_wall = "const canvas = document.querySelector('#arena'); \
@@ -148,7 +151,7 @@ fn the_console_draws_the_walls_while_agents_pass_the_door() {
 
 #[test]
 fn a_robot_that_creeps_to_a_wall_is_backed_off_and_that_replays() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.run("coordinator run --fast --room harsh --no-hold-speed --scenario doorway --n 6 --sigma 2 --seed 3");
     assert_eq!(folder.run("jostle replay trials --check --json").json()["same"], true);
     folder.run("jostle export trials --out tables");

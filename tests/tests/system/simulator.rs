@@ -7,7 +7,7 @@ const GRID: &str = "jostle sweep --n 8,40 --sigma 0.5:1.5:0.5 --trials 12";
 
 #[test]
 fn a_seed_gives_one_result_whatever_the_threads_and_its_record_agrees() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let sim = |flags: &str| {
         folder
             .run(&format!("jostle sim --preset lab --n 5 --turn-speed inf --seed 3 --duration 60 --json {flags}"))
@@ -26,16 +26,16 @@ fn a_seed_gives_one_result_whatever_the_threads_and_its_record_agrees() {
 #[test]
 fn a_simulation_names_the_files_that_it_wrote() {
     let folder = Folder::default();
-    let said = folder
+    let stdout = folder
         .run("jostle sim --preset lab --n 2 --trials 1 --duration 40 --record a.mcap --animate a.gif --animate-from 39")
         .stdout;
-    assert!(said.contains(", 1 trial\n") && said.ends_with("Wrote a.mcap.\nWrote a.gif.\n"), "{said}");
+    assert!(stdout.contains(", 1 trial\n") && stdout.ends_with("Wrote a.mcap.\nWrote a.gif.\n"), "{stdout}");
     assert!(folder.run("jostle export a.mcap --out a.csv").stdout.contains("Wrote 1 trial to a.csv."));
 }
 
 #[test]
 fn the_manuals_controller_is_the_real_file_and_runs_in_the_simulator_and_the_lab() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let [manual, source] = ["docs/controllers.md", "sim-core/src/controllers/retreat.rs"]
         .map(|file| std::fs::read_to_string(in_repository(file)).unwrap());
     assert!(manual.contains(&source));
@@ -46,7 +46,7 @@ fn the_manuals_controller_is_the_real_file_and_runs_in_the_simulator_and_the_lab
 
 #[test]
 fn the_theory_says_where_it_has_no_answer() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     assert!((number(&folder.run("jostle theory --json").json()["optimal_goal_rate"]) - 0.56855).abs() < 1e-5);
     for flags in ["--n 256", "--sigma 0", "--arena 3", "--sigma 100 --n 1", "--preset lab"] {
         let text = folder.run(&format!("jostle theory {flags}")).stdout;
@@ -56,7 +56,7 @@ fn the_theory_says_where_it_has_no_answer() {
 
 #[test]
 fn impossible_and_oversized_parameters_are_refused() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     for (flags, cause) in [
         ("sim --n 0", "n must be"),
         ("sim --n 99999999999", "n must be"),
@@ -70,13 +70,13 @@ fn impossible_and_oversized_parameters_are_refused() {
         ("sweep --n 1:2000:1 --sigma 0:3:0.001", "limit"),
         ("sweep --n 8,0", "n must be"),
     ] {
-        folder.refuses(&format!("jostle {flags}"), cause);
+        folder.assert_fails(&format!("jostle {flags}"), cause);
     }
 }
 
 #[test]
 fn a_killed_sweep_resumes_to_the_same_table_and_takes_no_other_results() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.run(&format!("{GRID} --out whole.csv"));
     let sweep = folder.start(&format!("{GRID} --out broken.csv --threads 1"));
     wait_until("some rows", || folder.read("broken.csv").lines().count() > 10);
@@ -91,14 +91,14 @@ fn a_killed_sweep_resumes_to_the_same_table_and_takes_no_other_results() {
     for (flags, cause) in
         [("--seed 2", "another --seed"), ("--radius 3", "not in this grid"), ("--preset alphabot", "other results")]
     {
-        folder.refuses(&format!("{GRID} --out broken.csv {flags}"), cause);
+        folder.assert_fails(&format!("{GRID} --out broken.csv {flags}"), cause);
     }
     assert_eq!((folder.read("broken.csv").lines().count(), folder.read("broken.csv")), (73, folder.read("whole.csv")));
 }
 
 #[test]
 fn a_sweep_that_a_spreadsheet_has_saved_again_resumes_and_slurm_gets_no_idle_shards() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let sweep = "jostle sweep --preset lab --n 2,3 --trials 4 --json";
     folder.run(sweep);
     let digits = |cell: &str| if cell.contains('.') { 16 } else { cell.len() };
@@ -115,12 +115,12 @@ fn a_sweep_that_a_spreadsheet_has_saved_again_resumes_and_slurm_gets_no_idle_sha
 
 #[test]
 fn shards_merge_into_the_table_of_one_machine() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.run(&format!("{GRID} --duration 500 --out whole.csv"));
     folder.run(&format!("{GRID} --duration 500 --out \"it's here/split.csv\" --slurm 3"));
     let merge = "jostle sweep --merge --out \"it's here/split.csv\"";
     for (shard, missing) in [(1, "shards 0,1,2 are"), (0, "shards 0,2 are"), (2, "--array=2 ")] {
-        folder.refuses(merge, missing);
+        folder.assert_fails(merge, missing);
         folder.run(&format!("SLURM_ARRAY_TASK_ID={shard} sh \"it's here/split.sbatch\""));
     }
     folder.run(merge);
@@ -129,7 +129,7 @@ fn shards_merge_into_the_table_of_one_machine() {
 
 #[test]
 fn reproduce_writes_every_figure_in_three_forms() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("rates.csv", "noise,num_robots,latesim_goal_rate\n0.5,3,0.1\n0.5,3,0.2\n1,3,0.1\n");
     folder.write("speeds.csv", "noise,num_robots,fwd_speed,turn_speed\n0.5,3,0.1,1\n1,3,0.1,1.2\n");
     folder.run("jostle reproduce --draft --experiment rates.csv speeds.csv");

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 const RUN: &str = "coordinator run --config lab.toml --n 2 --sigma 3";
 
 fn real_lab() -> Lab {
-    let lab = Lab::start_in(photograph().0, REAL_CAMERA, 2, "--sigma 3");
+    let lab = Lab::start_in(photograph_arena().0, REAL_CAMERA, 2, "--sigma 3");
     lab.await_motion(1..=2);
     lab
 }
@@ -23,7 +23,7 @@ fn assert_still(lab: &Lab, since: f64, seconds: f64) {
 }
 
 /// Suspends the lab's coordinator, and lets a second coordinator take over the robots.
-fn supplant(lab: &Lab) -> (Process, Console) {
+fn start_second_coordinator(lab: &Lab) -> (Process, Console) {
     lab.coordinator.signal(libc::SIGSTOP);
     let mut second = lab.folder.start(&format!("{RUN} --out second"));
     let console = Console::of(&mut second);
@@ -34,7 +34,7 @@ fn supplant(lab: &Lab) -> (Process, Console) {
 
 #[test]
 fn wheels_stand_by_the_time_a_stop_is_acknowledged_in_a_trial_in_placement_and_in_calibration() {
-    let _alone = alone();
+    let _lock = lock_machine();
     for (command, activity) in [
         ("run --n 2 --sigma 3", "Trial running"),
         ("campaign plan.toml", "Driving to the start"),
@@ -57,12 +57,12 @@ fn wheels_stand_by_the_time_a_stop_is_acknowledged_in_a_trial_in_placement_and_i
 
 #[test]
 fn two_active_coordinators_both_hold_and_a_stop_on_one_outlasts_it() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let lab = real_lab();
-    let (second, console) = supplant(&lab);
+    let (second, console) = start_second_coordinator(&lab);
     lab.coordinator.signal(libc::SIGCONT);
-    let names_a_rival = |state: Value| state["troubles"].to_string().contains("is active too");
-    wait_until("both to notice", || names_a_rival(lab.state()) && names_a_rival(console.state()));
+    let names_the_other = |state: Value| state["troubles"].to_string().contains("is active too");
+    wait_until("both to notice", || names_the_other(lab.state()) && names_the_other(console.state()));
     sleep(0.3);
     assert_still(&lab, now(), 1.0);
 
@@ -76,10 +76,10 @@ fn two_active_coordinators_both_hold_and_a_stop_on_one_outlasts_it() {
 }
 
 #[test]
-fn a_stop_holds_a_coordinator_that_slept_through_it() {
-    let _alone = alone();
+fn a_stop_holds_a_coordinator_that_was_suspended_during_it() {
+    let _lock = lock_machine();
     let lab = real_lab();
-    let (second, console) = supplant(&lab);
+    let (second, console) = start_second_coordinator(&lab);
     console.press("stop");
     let acknowledged_at = now();
     drop(second);
@@ -89,25 +89,25 @@ fn a_stop_holds_a_coordinator_that_slept_through_it() {
 }
 
 #[test]
-fn a_stop_holds_robots_that_a_coordinator_of_the_first_release_drives() {
-    let _alone = alone();
-    let lab = Lab::start_in(photograph().0, REAL_CAMERA, 1, "--wait");
+fn a_stop_holds_robots_that_a_0_1_0_coordinator_drives() {
+    let _lock = lock_machine();
+    let lab = Lab::start_in(photograph_arena().0, REAL_CAMERA, 1, "--wait");
     Console(lab.console.clone()).await_activity("Ready to start");
     // Like a coordinator of release 0.1.0, this client keeps driving when another coordinator appears.
-    let rival = Mqtt::connect(lab.broker.port, None, "jostle/robot-1/status").unwrap();
+    let old_coordinator = Mqtt::connect(lab.broker.port, None, "jostle/robot-1/status").unwrap();
     let page = include_str!("../../../docs/protocol.md");
     let mut order: Value =
         serde_json::from_str(page.split("```json").nth(1).unwrap().split("```").next().unwrap()).unwrap();
     std::thread::spawn(move || {
         for seq in 1..200 {
             sleep(0.03);
-            let Some((_, payload)) = rival.messages(0.0).last() else { continue };
+            let Some((_, payload)) = old_coordinator.messages(0.0).last() else { continue };
             let status: Value = serde_json::from_slice(&payload).unwrap();
             order["robot"] = 1.into();
             order["seq"] = seq.into();
             order["echo"] = json!({"boot": status["boot"], "clock": status["clock"], "held": 0.0});
-            rival.publish("jostle/robot-1/observation", order.to_string(), false);
-            rival.publish("jostle/coordinator/beacon", r#"{"v": 1, "name": "old", "active": true}"#, false);
+            old_coordinator.publish("jostle/robot-1/observation", order.to_string(), false);
+            old_coordinator.publish("jostle/coordinator/beacon", r#"{"v": 1, "name": "old", "active": true}"#, false);
         }
     });
     lab.await_motion([1]);
@@ -117,7 +117,7 @@ fn a_stop_holds_robots_that_a_coordinator_of_the_first_release_drives() {
 
 #[test]
 fn in_a_real_lab_a_stop_outlasts_restarts_until_it_is_cleared() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let lab = real_lab();
     lab.press("stop");
     let acknowledged_at = now();
@@ -136,7 +136,7 @@ fn in_a_real_lab_a_stop_outlasts_restarts_until_it_is_cleared() {
 
 #[test]
 fn a_lab_that_cannot_tell_whether_a_stop_is_kept_starts_stopped() {
-    let (_alone, folder) = (alone(), photograph().0);
+    let (_lock, folder) = (lock_machine(), photograph_arena().0);
     // Permissions do not restrict root, but a symbolic link to itself is unreadable for everyone.
     std::os::unix::fs::symlink("jostle-state", folder.path("jostle-state")).unwrap();
     let lab = Lab::start_in(folder, REAL_CAMERA, 2, "--sigma 3");
@@ -146,7 +146,7 @@ fn a_lab_that_cannot_tell_whether_a_stop_is_kept_starts_stopped() {
 
 #[test]
 fn clearing_does_not_start_a_lab_that_was_only_paused() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let config = format!("{SMALL_CAMERA}[console]\nlisten = '127.0.0.1:{}'", free_port());
     let lab = Lab::start_in(Folder::default(), &config, 1, "--sigma 3");
     lab.await_motion([1]);
@@ -158,7 +158,7 @@ fn clearing_does_not_start_a_lab_that_was_only_paused() {
 
 #[test]
 fn stop_finds_the_console_in_a_configuration_that_no_longer_loads() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let config = format!("{SMALL_CAMERA}[console]\nlisten = '127.0.0.1:{}'", free_port());
     let lab = Lab::start_in(Folder::default(), &config, 1, "--sigma 3");
     lab.await_motion([1]);
@@ -169,22 +169,22 @@ fn stop_finds_the_console_in_a_configuration_that_no_longer_loads() {
 
 #[test]
 fn a_stop_that_is_unconfirmed_or_cannot_be_kept_is_an_error_and_still_holds() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let mut lab = real_lab();
     let stop = format!("coordinator stop --console {}", lab.console);
     std::fs::remove_dir_all(lab.folder.path("jostle-state")).ok();
     lab.folder.write("jostle-state", "");
-    lab.folder.refuses(&stop, "will not outlast");
+    lab.folder.assert_fails(&stop, "will not outlast");
     assert_still(&lab, now(), 0.5);
     lab.broker.kill();
     sleep(1.0);
-    lab.folder.refuses(&stop, "nothing confirms");
+    lab.folder.assert_fails(&stop, "nothing confirms");
     assert_eq!(lab.state()["stopped"], true);
 }
 
 #[test]
 fn a_real_lab_is_stopped_through_a_link_to_its_configuration_though_another_console_answers() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let (lab, elsewhere) = (real_lab(), Folder::default());
     std::os::unix::fs::symlink(lab.folder.path("lab.toml"), elsewhere.path("lab.toml")).unwrap();
     let mut other = elsewhere.start("coordinator run --fast --wait");
@@ -194,11 +194,11 @@ fn a_real_lab_is_stopped_through_a_link_to_its_configuration_though_another_cons
 }
 
 #[test]
-fn after_a_rival_that_cannot_tell_of_its_stop_the_lab_waits_for_start_and_says_why() {
-    let _alone = alone();
+fn after_a_0_1_0_coordinator_was_active_the_lab_waits_for_start_and_says_why() {
+    let _lock = lock_machine();
     let lab = real_lab();
-    let rival = Mqtt::connect(lab.broker.port, None, "jostle/robot-1/status").unwrap();
-    rival.publish("jostle/coordinator/beacon", r#"{"v": 1, "name": "old", "active": true}"#, false);
+    let old_coordinator = Mqtt::connect(lab.broker.port, None, "jostle/robot-1/status").unwrap();
+    old_coordinator.publish("jostle/coordinator/beacon", r#"{"v": 1, "name": "old", "active": true}"#, false);
     sleep(0.5);
     assert_still(&lab, now(), 6.0);
     assert!(lab.state()["troubles"].to_string().contains("until Start"));

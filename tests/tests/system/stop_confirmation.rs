@@ -52,12 +52,12 @@ fn has_motion_alarm(state: &Value) -> bool {
         .as_array()
         .unwrap()
         .iter()
-        .any(|trouble| trouble["kind"] == "unexpected_motion" && trouble["robot"] == 1)
+        .any(|diagnostic| diagnostic["kind"] == "unexpected_motion" && diagnostic["robot"] == 1)
 }
 
 #[test]
 fn a_frozen_agent_makes_a_stop_fail_by_name_and_raises_an_alarm_until_its_robot_stands() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let config = format!("{SMALL_CAMERA}[virtual]\nroom = 'ideal'\nstall_rate = 0\n");
     let mut lab = Lab::start_in(Folder::default(), &config, 2, "--sigma 3");
     let browser = Browser::open(&lab.console);
@@ -88,7 +88,7 @@ fn a_frozen_agent_makes_a_stop_fail_by_name_and_raises_an_alarm_until_its_robot_
 
 #[test]
 fn a_coordinator_that_ends_names_a_robot_that_may_still_be_moving() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let config = format!("{SMALL_CAMERA}[virtual]\nroom = 'ideal'\nstall_rate = 0\n");
     let lab = Lab::start_in(Folder::default(), &config, 1, "--sigma 3");
     lab.await_motion([1]);
@@ -100,7 +100,7 @@ fn a_coordinator_that_ends_names_a_robot_that_may_still_be_moving() {
 
 #[test]
 fn a_server_that_is_no_console_confirms_neither_a_stop_nor_its_clearing() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let sign_in_page = other_server("200 OK".into(), "<html>Sign in</html>");
     let servers = [
         other_server(format!("302 Found\r\nlocation: http://127.0.0.1:{sign_in_page}/"), ""),
@@ -123,13 +123,13 @@ fn a_server_that_is_no_console_confirms_neither_a_stop_nor_its_clearing() {
 
 #[test]
 fn a_stop_reaches_every_lab_and_clear_refuses_to_choose_among_them() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let (_first_process, first) = waiting_lab(&folder, "first");
     let (_second_process, second) = waiting_lab(&folder, "second");
     let are_stopped = || [&first, &second].map(|console| console.state()["stopped"] == true);
     folder.run("coordinator stop");
     assert_eq!(are_stopped(), [true, true]);
-    folder.refuses("coordinator stop --clear", "choose one with --console");
+    folder.assert_fails("coordinator stop --clear", "choose one with --console");
     assert_eq!(are_stopped(), [true, true]);
 
     folder.run(&format!("coordinator stop --clear --console {}", second.0));
@@ -140,42 +140,42 @@ fn a_stop_reaches_every_lab_and_clear_refuses_to_choose_among_them() {
 
 #[test]
 fn a_suspended_coordinator_fails_a_stop_that_another_confirms_and_prevents_a_clear() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let (_running_process, running) = waiting_lab(&folder, "running");
     let (suspended, _) = waiting_lab(&folder, "suspended");
     suspended.signal(libc::SIGSTOP);
-    folder.refuses("coordinator stop", "it may be suspended");
+    folder.assert_fails("coordinator stop", "it may be suspended");
     assert_eq!(running.state()["stopped"], true);
-    folder.refuses("coordinator stop --clear", "No stop was cleared");
+    folder.assert_fails("coordinator stop --clear", "No stop was cleared");
     assert_eq!(running.state()["stopped"], true);
 }
 
 #[test]
 fn a_virtual_labs_configuration_does_not_clear_a_real_lab() {
-    let _alone = alone();
-    let lab = Lab::start_in(photograph().0, REAL_CAMERA, 2, "--wait");
+    let _lock = lock_machine();
+    let lab = Lab::start_in(photograph_arena().0, REAL_CAMERA, 2, "--wait");
     Console(lab.console.clone()).await_activity("Ready to start");
     lab.press("stop");
     lab.folder.write("virtual.toml", SMALL_CAMERA);
-    lab.folder.refuses("coordinator stop --clear --config virtual.toml", "runs another kind of lab");
-    lab.folder.refuses("coordinator stop --clear --config mistyped.toml", "cannot read mistyped.toml");
+    lab.folder.assert_fails("coordinator stop --clear --config virtual.toml", "runs another kind of lab");
+    lab.folder.assert_fails("coordinator stop --clear --config mistyped.toml", "cannot read mistyped.toml");
     assert_eq!(lab.state()["stopped"], true);
 }
 
 #[test]
 fn a_virtual_lab_neither_confirms_nor_clears_the_stop_of_a_real_one() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let (_coordinator, console) = waiting_lab(&folder, "trials");
     folder.write("real.toml", REAL_CAMERA);
     let stop_file = folder.path("jostle-state/stop.json");
-    folder.refuses("coordinator stop --config real.toml", "runs another kind of lab");
+    folder.assert_fails("coordinator stop --config real.toml", "runs another kind of lab");
     assert_eq!(console.state()["stopped"], true);
 
     folder.run("coordinator stop --clear --config real.toml");
     assert!(!stop_file.exists());
     assert_eq!(console.state()["stopped"], true);
 
-    folder.refuses("coordinator stop --config real.toml", "The stop is kept");
+    folder.assert_fails("coordinator stop --config real.toml", "The stop is kept");
     folder.run(&format!("coordinator stop --clear --config real.toml --console {}", console.0));
     assert!(stop_file.exists());
     assert_eq!(console.state()["stopped"], false);
@@ -183,9 +183,9 @@ fn a_virtual_lab_neither_confirms_nor_clears_the_stop_of_a_real_one() {
 
 #[test]
 fn a_json_server_without_the_routes_is_no_console_and_an_old_console_gets_a_warning() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let without_routes = other_server("404 Not Found".into(), r#"{"error": "not found"}"#);
-    folder.refuses(&format!("coordinator stop --console 127.0.0.1:{without_routes}"), "is not a console");
+    folder.assert_fails(&format!("coordinator stop --console 127.0.0.1:{without_routes}"), "is not a console");
     let old_console = other_server("200 OK".into(), r#"{"stopped": true, "paused": true}"#);
     let stderr = folder.run(&format!("coordinator stop --console 127.0.0.1:{old_console}")).stderr;
     assert!(stderr.contains("takes a silent robot to stand"), "{stderr}");
@@ -193,7 +193,7 @@ fn a_json_server_without_the_routes_is_no_console_and_an_old_console_gets_a_warn
 
 #[test]
 fn a_delayed_clear_or_start_cannot_undo_a_later_stop() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let (_coordinator, console) = waiting_lab(&folder, "trials");
     let post = |route: String| http().post(format!("{}api/v1/{route}", console.0)).send().unwrap().status();
     console.press("stop");
@@ -210,7 +210,7 @@ fn a_delayed_clear_or_start_cannot_undo_a_later_stop() {
 
 #[test]
 fn the_virtual_room_does_not_run_on_while_its_process_is_suspended() {
-    let (_alone, folder, room) = (alone(), Folder::default(), free_port());
+    let (_lock, folder, room) = (lock_machine(), Folder::default(), free_port());
     folder.write("lab.toml", format!("{SMALL_CAMERA}[virtual]\nroom = 'ideal'\nstall_rate = 0\n"));
     let mut coordinator = folder.start(&format!("coordinator run --config lab.toml --n 1 --external-agents {room}"));
     let console = Console::of(&mut coordinator);

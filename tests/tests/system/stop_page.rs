@@ -26,7 +26,7 @@ fn assert_warning_stays(browser: &Browser, text: &str, seconds: f64) {
 
 #[test]
 fn a_double_tap_on_stop_leaves_the_lab_stopped() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let (lab, browser) = running_lab();
     for (width, delay) in [(390, 0.5), (390, 0.7), (390, 1.5), (320, 0.3), (820, 0.5)] {
         browser.emulate_touch_screen(width);
@@ -46,7 +46,7 @@ fn a_double_tap_on_stop_leaves_the_lab_stopped() {
 
 #[test]
 fn with_a_frozen_broker_the_warning_stays_until_the_stop_is_confirmed() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let (lab, browser) = running_lab();
     lab.broker.signal(libc::SIGSTOP);
     browser.click("#stop");
@@ -59,7 +59,7 @@ fn with_a_frozen_broker_the_warning_stays_until_the_stop_is_confirmed() {
 
 #[test]
 fn a_stop_that_is_pressed_without_a_network_is_sent_until_it_arrives() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let (lab, browser) = running_lab();
     browser.set_offline(true);
     browser.click("#stop");
@@ -78,7 +78,7 @@ fn a_stop_that_is_pressed_without_a_network_is_sent_until_it_arrives() {
 
 #[test]
 fn a_lost_second_stop_is_sent_again_and_outlasts_a_delayed_clear() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let (lab, browser) = running_lab();
     lab.press("stop");
     browser.await_text("#alarm", CONFIRMED);
@@ -96,7 +96,7 @@ fn a_lost_second_stop_is_sent_again_and_outlasts_a_delayed_clear() {
 
 #[test]
 fn a_stop_that_is_pressed_at_the_token_prompt_survives_a_reload_and_arrives_with_the_token() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let mut coordinator = folder.start("JOSTLE_CONSOLE_TOKEN=a-long-enough-token coordinator run --fast --n 2 --wait");
     let console = coordinator.await_text("Console: ");
     let browser = Browser::open(&console);
@@ -112,7 +112,7 @@ fn a_stop_that_is_pressed_at_the_token_prompt_survives_a_reload_and_arrives_with
 
 #[test]
 fn a_tap_on_a_robots_card_takes_no_robot_out_without_a_question() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let (lab, browser) = running_lab();
     let is_taken_out = || lab.state()["robots"][0]["taken_out"] == true;
     let is_hit = "const button = document.querySelector('#robot-1 .bench'), box = button.getBoundingClientRect();
@@ -138,7 +138,7 @@ fn a_tap_on_a_robots_card_takes_no_robot_out_without_a_question() {
 
 #[test]
 fn neither_an_earlier_failure_nor_a_frozen_coordinator_hides_the_state_of_a_stop() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let (lab, browser) = running_lab();
     // The coordinator refuses this command, since it has no such robot.
     browser.evaluate("const send = window.fetch; window.fetch = (url, options) => send(url.replace('robots/1/', 'robots/9/'), options)");

@@ -7,7 +7,7 @@ const TRAIN: &str = "jostle train --preset comparison --n 16 --senses cone --hid
 
 #[test]
 fn a_policy_goes_from_training_to_agents_in_their_own_processes_over_mosquitto() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let trained = folder.run("jostle train --preset alphabot --n 10 --generations 10 --out lab.onnx --json").json();
     let seed = &trained["final_seed"];
     let sim = |flags: &str| {
@@ -31,26 +31,26 @@ fn a_policy_goes_from_training_to_agents_in_their_own_processes_over_mosquitto()
 
 #[test]
 fn a_training_that_is_killed_resumes_to_the_same_policy_on_any_threads() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     let whole = folder.run(&format!("{TRAIN} --generations 10 --out whole.onnx")).json();
     let broken = format!("{TRAIN} --generations 10 --out broken.onnx --threads 3");
     let training = folder.start(&broken);
     wait_until("the first policy", || folder.path("broken.onnx").exists());
-    folder.refuses(&broken, "another training");
+    folder.assert_fails(&broken, "another training");
     training.signal(libc::SIGKILL);
     training.finish();
     let resumed = folder.run(&broken).json();
     assert!(number(&resumed["resumed_from"]) >= 1.0 && resumed["sha256"] == whole["sha256"], "{resumed}");
     assert_eq!(folder.read("broken.curve.csv"), folder.read("whole.curve.csv"));
 
-    folder.refuses(&format!("{broken} --seed 2"), "it was begun with --seed 1, not 2");
+    folder.assert_fails(&format!("{broken} --seed 2"), "it was begun with --seed 1, not 2");
     folder.write("broken.training.json", r#"{"version": 2}"#);
-    folder.refuses(&broken, "version");
+    folder.assert_fails(&broken, "version");
 }
 
 #[test]
-fn it_replaces_no_file_that_is_not_its_own_and_names_flags_that_it_cannot_use() {
-    let (_alone, folder) = (alone(), Folder::default());
+fn training_overwrites_no_foreign_file_and_refuses_unusable_flags() {
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("precious.onnx", "a month's work");
     for (flags, cause) in [
         ("--out precious.onnx", "is not from this training"),
@@ -60,7 +60,7 @@ fn it_replaces_no_file_that_is_not_its_own_and_names_flags_that_it_cannot_use() 
         ("--generations 0", "--generations"),
         ("--n 0", "n must be"),
     ] {
-        folder.refuses(&format!("jostle train {flags}"), cause);
+        folder.assert_fails(&format!("jostle train {flags}"), cause);
     }
     assert_eq!(folder.read("precious.onnx"), "a month's work");
 }

@@ -1,12 +1,12 @@
 //! Tests of `coordinator run`: normal trials, signals and bad input.
 
-use crate::{assert_no_fault_but_lost_time, entries, longest_frame_gap, number};
+use crate::{assert_no_fault_except_lost_time, entries, longest_frame_gap, number};
 use jostle_logbook::entries::{Entry, Outcome};
 use jostle_system_tests::*;
 
 #[test]
 fn a_trial_runs_from_pixels_to_influxdb_on_both_brokers() {
-    let (_alone, mosquitto) = (alone(), Mosquitto::open());
+    let (_lock, mosquitto) = (lock_machine(), Mosquitto::open());
     for broker in [String::new(), format!("--broker {}", mosquitto.url())] {
         let (folder, influx) = (Folder::default(), Influx::start(false));
         // With goals this wide, some robot reaches one in any room.
@@ -18,7 +18,7 @@ fn a_trial_runs_from_pixels_to_influxdb_on_both_brokers() {
         let summary = run.json();
         assert!(run.stderr.starts_with("Virtual lab with"), "{}", run.stderr);
         assert_eq!(summary["virtual"], true);
-        assert_no_fault_but_lost_time(&folder, &summary);
+        assert_no_fault_except_lost_time(&folder, &summary);
         assert!(number(&summary["goals"]) > 0.0 && number(&summary["frames"]) > 0.0);
         assert_eq!(
             (summary["goals"].as_u64(), summary["frames"].as_u64().map(|frames| 10 * frames)),
@@ -31,7 +31,7 @@ fn a_trial_runs_from_pixels_to_influxdb_on_both_brokers() {
 
 #[test]
 fn agents_in_their_own_processes_reach_goals_over_mosquitto() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let lab = Lab::start_in(Folder::default(), SMALL_CAMERA, 2, "--controller sidestep");
     let has_scored =
         |robot: &serde_json::Value| robot["goal_number"].as_u64() >= Some(1) && robot["battery"].is_number();
@@ -43,11 +43,11 @@ fn agents_in_their_own_processes_reach_goals_over_mosquitto() {
 
 #[test]
 fn ctrl_c_stops_the_robots_and_leaves_a_record_marked_as_aborted() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let lab = Lab::start(2, "");
     lab.await_motion(1..=2);
     lab.coordinator.signal(libc::SIGINT);
-    lab.assert_stand(1..=2, now());
+    lab.assert_stopped(1..=2, now());
     let finished = lab.coordinator.finish();
     assert_eq!((finished.code, finished.json()["status"].as_str()), (Some(130), Some("aborted")));
     assert!(matches!(entries(&lab.folder).last(), Some(Entry::Summary(summary)) if summary.status == Outcome::Aborted));
@@ -55,13 +55,13 @@ fn ctrl_c_stops_the_robots_and_leaves_a_record_marked_as_aborted() {
 
 #[test]
 fn a_time_out_names_each_missing_robot_and_how() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write(
         "lab.toml",
         format!("{SMALL_CAMERA}{RELIABLE_WIFI}[trial]\nready_timeout = 3\n[[virtual.quirks]]\nrobot = 2\nmarker = 40"),
     );
-    folder.refuses("coordinator run --config lab.toml --n 2", "robot 2 is connected but not seen");
-    folder.refuses(
+    folder.assert_fails("coordinator run --config lab.toml --n 2", "robot 2 is connected but not seen");
+    folder.assert_fails(
         "coordinator run --config lab.toml --n 2 --external-agents 0",
         "robot 1 is seen but not connected\n  robot 2 is neither seen nor connected",
     );
@@ -69,7 +69,8 @@ fn a_time_out_names_each_missing_robot_and_how() {
 
 #[test]
 fn bad_input_gets_one_clear_message_and_no_trial() {
-    let (_alone, folder, taken) = (alone(), Folder::default(), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
+    let (_lock, folder, taken) =
+        (lock_machine(), Folder::default(), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
     let taken = taken.local_addr().unwrap();
     folder.write("typo.toml", "[camera]\nsorce = 'usb'");
     folder.write("busy.toml", format!("{SMALL_CAMERA}[broker]\nlisten = '{taken}'"));
@@ -92,24 +93,24 @@ fn bad_input_gets_one_clear_message_and_no_trial() {
         ("run --influx-url localhost:8086", "not like http://"),
         ("track clip.mp4", "no picture or video"),
     ] {
-        folder.refuses(&format!("coordinator {flags}"), cause);
+        folder.assert_fails(&format!("coordinator {flags}"), cause);
     }
     assert_eq!(folder.path("trials").read_dir().unwrap().count(), 0);
 }
 
 #[test]
 fn a_disk_that_takes_a_second_to_sync_costs_no_frame() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("lab.toml", SMALL_CAMERA);
     let slow = "strace -f --seccomp-bpf -o /dev/null -e trace=fsync,fdatasync -e inject=fsync,fdatasync:delay_exit=1s";
     let summary = folder.run(&format!("{slow} coordinator run --config lab.toml --n 2 --duration 4 --json")).json();
-    assert_no_fault_but_lost_time(&folder, &summary);
+    assert_no_fault_except_lost_time(&folder, &summary);
     assert!(longest_frame_gap(&folder) < 0.5, "{summary}");
 }
 
 #[test]
 fn a_hang_up_is_ignored_under_nohup_and_otherwise_each_signal_is_named() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("lab.toml", SMALL_CAMERA);
     let summary_after = |prefix: &str, signal: i32, duration: u32| {
         let mut coordinator =
@@ -118,7 +119,7 @@ fn a_hang_up_is_ignored_under_nohup_and_otherwise_each_signal_is_named() {
         coordinator.signal(signal);
         coordinator.finish().json()
     };
-    assert_no_fault_but_lost_time(&folder, &summary_after("nohup", libc::SIGHUP, 3));
+    assert_no_fault_except_lost_time(&folder, &summary_after("nohup", libc::SIGHUP, 3));
     for (prefix, signal, reason) in [("--default-signal=HUP", libc::SIGHUP, "SIGHUP"), ("", libc::SIGTERM, "SIGTERM")] {
         let summary = summary_after(prefix, signal, 300);
         assert_eq!(summary["status"], "aborted");
@@ -128,7 +129,7 @@ fn a_hang_up_is_ignored_under_nohup_and_otherwise_each_signal_is_named() {
 
 #[test]
 fn a_round_trip_that_is_too_long_is_named() {
-    let _alone = alone();
+    let _lock = lock_machine();
     let lab = Lab::start_in(Folder::default(), &format!("{SMALL_CAMERA}[trial]\nready_timeout = 5"), 1, "--wait");
     lab.links[0].delay(0.3);
     Console(lab.console.clone()).await_activity("Ready to start");
@@ -139,7 +140,7 @@ fn a_round_trip_that_is_too_long_is_named() {
 
 #[test]
 fn replay_says_why_the_decisions_of_another_agent_differ() {
-    let (_alone, folder, broker, room) = (alone(), Folder::default(), Mosquitto::open(), free_port());
+    let (_lock, folder, broker, room) = (lock_machine(), Folder::default(), Mosquitto::open(), free_port());
     folder.write("lab.toml", SMALL_CAMERA);
     let flags = format!("--n 1 --duration 1 --broker {} --external-agents {room}", broker.url());
     let mut coordinator = folder.start(&format!("coordinator run --config lab.toml {flags}"));
@@ -156,7 +157,7 @@ fn replay_says_why_the_decisions_of_another_agent_differ() {
 
 #[test]
 fn a_trial_without_a_seed_draws_one_that_repeats_it() {
-    let (_alone, folder) = (alone(), Folder::default());
+    let (_lock, folder) = (lock_machine(), Folder::default());
     // The quotes keep `Folder` from adding a seed.
     let run = "'coordinator' run --fast --n 4 --duration 30 --json";
     let first = folder.run(run).json();

@@ -10,7 +10,7 @@ use jostle_tracker::{Dictionary, GreyImage, Tracker};
 use serde_json::json;
 use std::path::Path;
 
-pub(super) fn run(video: &Path, dictionary: &str, most_frames: u32) -> Result<()> {
+pub(super) fn run(video: &Path, dictionary: &str, max_frames: u32) -> Result<()> {
     let dictionary = Dictionary::named(dictionary)?;
     let mut footage = Footage::open(video)?;
     let mut tracker = Tracker::new(dictionary.clone());
@@ -20,19 +20,20 @@ pub(super) fn run(video: &Path, dictionary: &str, most_frames: u32) -> Result<()
     tracker.search(&image)?;
 
     let [mut ours, mut baseline] = [(); 2].map(|()| Stopwatch::default());
-    let [mut our_sightings, mut their_sightings] = [0; 2];
+    let [mut our_detections, mut opencv_detections] = [0; 2];
     let mut frames = 0;
-    while frames < most_frames && footage.advance()? {
+    while frames < max_frames && footage.advance()? {
         frames += 1;
         image.fill_from(&footage.picture)?;
-        our_sightings += ours.time(|| -> Result<usize> {
+        our_detections += ours.time(|| -> Result<usize> {
             tracker.track(&image, f64::from(frames) / footage.fps);
             let found = tracker.markers().iter().filter(|marker| marker.found).count();
             tracker.search(&image)?;
             Ok(found)
         })?;
         let theirs = baseline.time(|| aruco::detect(&image, dictionary.number, DetectorPreset::Quick));
-        their_sightings += theirs.with_context(|| format!("this OpenCV cannot look for {}", dictionary.name()))?.len();
+        opencv_detections +=
+            theirs.with_context(|| format!("this OpenCV cannot look for {}", dictionary.name()))?.len();
     }
     ensure!(frames > 0, "{} has only one frame; give a video", video.display());
 
@@ -40,12 +41,12 @@ pub(super) fn run(video: &Path, dictionary: &str, most_frames: u32) -> Result<()
     let ratio = opencv_ms / mean_ms;
     let line = json!({
         "tracker_ms": rounded(mean_ms, 3), "tracker_p99_ms": rounded(p99_ms, 3), "opencv_ms": rounded(opencv_ms, 2),
-        "speedup": rounded(ratio, 1), "frames": frames, "sightings": our_sightings, "opencv_sightings": their_sightings,
+        "speedup": rounded(ratio, 1), "frames": frames, "sightings": our_detections, "opencv_sightings": opencv_detections,
     });
     let text = format!(
         "{frames} frames of {}x{}, CPU time on one core:\n  \
-         Tracker, search included  {mean_ms:.3} ms a frame (99%: {p99_ms:.2} ms), {our_sightings} sightings\n  \
-         OpenCV, one window        {opencv_ms:.2} ms a frame, {ratio:.1} times as long, {their_sightings} sightings",
+         Tracker, search included  {mean_ms:.3} ms a frame (99%: {p99_ms:.2} ms), {our_detections} sightings\n  \
+         OpenCV, one window        {opencv_ms:.2} ms a frame, {ratio:.1} times as long, {opencv_detections} sightings",
         image.width, image.height
     );
     output::report(&line, text);

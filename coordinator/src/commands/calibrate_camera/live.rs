@@ -9,12 +9,12 @@ use jostle_tracker::boards::{Board, BoardView};
 use std::time::Instant;
 
 /// The board is still if its corners move less than this between frames, as a share of the image's width.
-const STILL: f64 = 0.001;
+const MAX_STILL_SHIFT: f64 = 0.001;
 /// A view is new if it is this far from every kept view, as a share of the image's width.
-const NEW_VIEW: f64 = 0.05;
+const MIN_VIEW_SHIFT: f64 = 0.05;
 
 /// Keeps each frame in which the board is still and in a new place. `timeout` is in seconds.
-pub(super) fn watch(config: &Config, board: &Board, wanted: usize, timeout: u64) -> Result<Views> {
+pub(super) fn collect_views(config: &Config, board: &Board, wanted: usize, timeout: u64) -> Result<Views> {
     ensure!(!config.is_virtual(), "the virtual camera comes calibrated");
     let camera = Camera::open(config, None, 0)?;
     let started = Instant::now();
@@ -25,13 +25,14 @@ pub(super) fn watch(config: &Config, board: &Board, wanted: usize, timeout: u64)
     let mut previous = Vec::new();
     while views.corners.len() < wanted && started.elapsed().as_secs() < timeout {
         let image = match camera.next() {
-            Ok(shot) => shot.image,
+            Ok(frame) => frame.image,
             Err(Some(problem)) => bail!(problem),
             Err(None) => continue,
         };
         let view = board.find(&image)?.unwrap_or_default();
         let moved_from = |other: &BoardView| largest_shift(&view, other) / image.width as f64;
-        if moved_from(&previous) < STILL && views.corners.iter().all(|kept| moved_from(kept) > NEW_VIEW) {
+        if moved_from(&previous) < MAX_STILL_SHIFT && views.corners.iter().all(|kept| moved_from(kept) > MIN_VIEW_SHIFT)
+        {
             views.corners.push(view.clone());
             views.names.push(format!("picture {}", views.corners.len()));
             views.size = (image.width, image.height);

@@ -16,7 +16,7 @@ use serde_json::json;
 use std::path::{Path, PathBuf};
 
 /// A larger error, in pixels, means a bent board or blurred pictures.
-const POOR_FIT: f64 = 1.5;
+const MAX_FIT_ERROR: f64 = 1.5;
 
 /// Find the lens's focal length and distortion: from photos of a board, live, or from a file that you have.
 #[derive(clap::Args)]
@@ -70,7 +70,7 @@ pub(crate) struct Args {
 }
 
 /// A fitted or imported lens, with the details for the report.
-struct Found {
+struct LensResult {
     optics: Optics,
     size: (usize, usize),
     /// The assumptions that an import had to make.
@@ -88,19 +88,19 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let calibration = CameraCalibration::new(found.optics, found.size.0, found.size.1);
 
     let (image_width, image_height) = lab_size.unwrap_or(found.size);
-    let mut doubts = calibration.warnings(image_width, image_height);
+    let mut problems = calibration.warnings(image_width, image_height);
     if calibration.folds_in_arena(config.arena.size.longer() / config.arena.size.shorter()) {
-        doubts.push("it folds back inside the arena, where poses would be wrong; calibrate with the board in the image's corners too".into());
+        problems.push("it folds back inside the arena, where poses would be wrong; calibrate with the board in the image's corners too".into());
     }
-    if let Some(error) = found.error.filter(|&error| error > POOR_FIT) {
+    if let Some(error) = found.error.filter(|&error| error > MAX_FIT_ERROR) {
         let first_remedy = if args.model.is_some() { "leave out --model, or " } else { "" };
-        doubts.push(format!("it fits poorly ({error:.1} px); {first_remedy}use a flat board and sharp pictures"));
+        problems.push(format!("it fits poorly ({error:.1} px); {first_remedy}use a flat board and sharp pictures"));
     }
-    let warnings = [found.remarks.as_slice(), &doubts].concat();
+    let warnings = [found.remarks.as_slice(), &problems].concat();
     warnings.iter().for_each(|warning| tracing::warn!("about this calibration: {warning}"));
 
     config.calibration.camera = Some(calibration);
-    let is_trusted = doubts.is_empty() || args.force;
+    let is_trusted = problems.is_empty() || args.force;
     let saved = args.config.as_deref().filter(|_| is_trusted).map(|path| config.calibration.save(path)).transpose()?;
     report(&found, &warnings, saved.as_deref());
     ensure!(
@@ -126,7 +126,7 @@ impl Args {
     }
 }
 
-fn imported(args: &Args, lab_size: Option<(usize, usize)>) -> Result<Found> {
+fn imported(args: &Args, lab_size: Option<(usize, usize)>) -> Result<LensResult> {
     let imported =
         lens_files::import(&args.import, ImportOptions { model: args.model(), camera: args.camera.as_deref() })?;
     let mut remarks = imported.remarks;
@@ -136,13 +136,13 @@ fn imported(args: &Args, lab_size: Option<(usize, usize)>) -> Result<Found> {
         remarks.insert(0, format!("it gives no image size, so {width}x{height} is assumed (see --image-size)"));
         (width, height)
     });
-    Ok(Found { optics: imported.optics, size, remarks, error: None, views: 0, skipped: Vec::new() })
+    Ok(LensResult { optics: imported.optics, size, remarks, error: None, views: 0, skipped: Vec::new() })
 }
 
-fn fitted(args: &Args, config: &Config) -> Result<Found> {
+fn fitted(args: &Args, config: &Config) -> Result<LensResult> {
     let board = args.board()?;
     let Views { corners, names, size, mut skipped } = if args.live {
-        live::watch(config, &board, args.views, args.timeout)?
+        live::collect_views(config, &board, args.views, args.timeout)?
     } else {
         photos::read(&args.photos, &board)?
     };
@@ -153,13 +153,16 @@ fn fitted(args: &Args, config: &Config) -> Result<Found> {
     );
     let fit = fit_lens(&corners, size.0, size.1, args.model())?;
     for &(view, error) in &fit.odd_views {
-        skipped.push(Skipped::told(&names[view], format!("it is {error:.1} px off the lens that fits the others")));
+        skipped.push(Skipped::with_warning(
+            &names[view],
+            format!("it is {error:.1} px off the lens that fits the others"),
+        ));
     }
     let views = corners.len() - fit.odd_views.len();
-    Ok(Found { optics: fit.lens.into(), size, remarks: Vec::new(), error: Some(fit.rms), views, skipped })
+    Ok(LensResult { optics: fit.lens.into(), size, remarks: Vec::new(), error: Some(fit.rms), views, skipped })
 }
 
-fn report(found: &Found, warnings: &[String], saved: Option<&Path>) {
+fn report(found: &LensResult, warnings: &[String], saved: Option<&Path>) {
     let Lens { fx, fy, cx, cy, .. } = found.optics.lens;
     let (width, height) = found.size;
     let model = LensModel::of(&found.optics.lens).name();

@@ -7,7 +7,7 @@ use jostle_tracker::footage::{Footage, Orientation};
 use serde::Serialize;
 use std::path::{Path, PathBuf};
 
-const PICTURE_ENDINGS: [&str; 12] =
+const PICTURE_EXTENSIONS: [&str; 12] =
     ["jpg", "jpeg", "png", "bmp", "tif", "tiff", "pgm", "ppm", "webp", "heic", "heif", "avif"];
 
 #[derive(Default)]
@@ -32,7 +32,7 @@ struct Photo {
 
 impl Skipped {
     /// Logs a warning, and returns the entry for the report.
-    pub(super) fn told(picture: &str, reason: String) -> Self {
+    pub(super) fn with_warning(picture: &str, reason: String) -> Self {
         tracing::warn!("{picture} is skipped: {reason}");
         Self { picture: picture.into(), reason }
     }
@@ -43,7 +43,7 @@ pub(super) fn read(paths: &[PathBuf], board: &Board) -> Result<Views> {
     // An EXIF tag only says how the phone was held. The lens is fixed to the sensor, so all photos get the same
     // orientation.
     let tags: Vec<Orientation> = files.iter().map(|file| Orientation::of_picture(file)).collect();
-    let orientation = commonest(&tags).context("there are no photos in the folder")?;
+    let orientation = most_common(&tags).context("there are no photos in the folder")?;
 
     let mut views = Views::default();
     let mut photos = Vec::new();
@@ -51,20 +51,20 @@ pub(super) fn read(paths: &[PathBuf], board: &Board) -> Result<Views> {
         match Photo::read(file, orientation, board) {
             Ok(photo) => photos.push(photo),
             Err(error) => {
-                views.skipped.push(Skipped::told(&file.display().to_string(), error.root_cause().to_string()))
+                views.skipped.push(Skipped::with_warning(&file.display().to_string(), error.root_cause().to_string()))
             }
         }
     }
     ensure!(!photos.is_empty(), "none of the photos can be read");
     let sizes: Vec<_> = photos.iter().filter(|photo| photo.corners.is_some()).map(|photo| photo.size).collect();
-    views.size = commonest(&sizes).unwrap_or_default();
+    views.size = most_common(&sizes).unwrap_or_default();
     for Photo { name, size, corners } in photos {
         match corners {
-            None => views.skipped.push(Skipped::told(&name, "the board was not found in it".into())),
+            None => views.skipped.push(Skipped::with_warning(&name, "the board was not found in it".into())),
             Some(_) if size != views.size => {
                 let reason =
                     format!("it is {}x{}, and the others are {}x{}", size.0, size.1, views.size.0, views.size.1);
-                views.skipped.push(Skipped::told(&name, reason));
+                views.skipped.push(Skipped::with_warning(&name, reason));
             }
             Some(corners) => {
                 views.corners.push(corners);
@@ -85,7 +85,7 @@ impl Photo {
 
 fn list(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let is_picture = |path: &PathBuf| {
-        path.extension().is_some_and(|end| PICTURE_ENDINGS.iter().any(|known| end.eq_ignore_ascii_case(known)))
+        path.extension().is_some_and(|end| PICTURE_EXTENSIONS.iter().any(|known| end.eq_ignore_ascii_case(known)))
     };
     let mut files = Vec::new();
     for path in paths {
@@ -100,6 +100,6 @@ fn list(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
 }
 
 /// The most common item. Ties go to the first.
-fn commonest<T: Copy + PartialEq>(items: &[T]) -> Option<T> {
+fn most_common<T: Copy + PartialEq>(items: &[T]) -> Option<T> {
     items.iter().rev().copied().max_by_key(|item| items.iter().filter(|other| *other == item).count())
 }

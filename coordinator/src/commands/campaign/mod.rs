@@ -3,8 +3,8 @@
 mod plan;
 mod records;
 
-use super::recording::{self, Archive};
-use super::trial_result::Recorded;
+use super::recording::{self, TrialRecorder};
+use super::trial_result::RecordedTrial;
 use super::{DatabaseArgs, LabArgs, open_database};
 use crate::output;
 use crate::session::Options;
@@ -14,7 +14,7 @@ use jostle_logbook::influx::Upload;
 use jostle_shared::text::shell_word;
 use jostle_virtual_lab::RoomKind;
 use plan::Plan;
-use records::Ledger;
+use records::CampaignRecords;
 use serde_json::json;
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -54,20 +54,20 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let mut config = args.lab.config()?;
     config.policies.clone_from(&plan.policies);
     args.database.apply(&mut config)?;
-    plan.scenario.iter().try_for_each(|scenario| config.stage(scenario))?;
-    config.enrol(plan.trials.iter().map(|trial| trial.n).max().unwrap_or(0))?;
+    plan.scenario.iter().try_for_each(|scenario| config.apply_scenario(scenario))?;
+    config.ensure_robots(plan.trials.iter().map(|trial| trial.n).max().unwrap_or(0))?;
     plan.trials.iter().try_for_each(|trial| config.check_starts(trial))?;
     let folder = args.out.clone().unwrap_or(Path::new("trials").join(&plan.name));
     let _lock = (!args.dry_run).then(|| lock(&folder)).transpose()?;
-    let ledger = Ledger::read(&folder, &plan)?;
-    if ledger.was_begun_by_the_first_release() {
+    let records = CampaignRecords::read(&folder, &plan)?;
+    if records.was_begun_by_release_0_1_0() {
         let is_in_its_room = args.lab.room.is_none_or(|room| room == RoomKind::Ideal);
         ensure!(is_in_its_room, "release 0.1.0 began this campaign in the ideal room; leave out --room");
         output::say("Release 0.1.0 began this campaign, so it keeps that release's room, fixed duties and verdicts.");
-        config.return_to_the_first_releases_rules();
+        config.use_rules_of_release_0_1_0();
     }
-    ledger.check(&plan, &config.setup(args.lab.fast)?)?;
-    let mut campaign = ledger.campaign(&plan);
+    records.check(&plan, &config.setup(args.lab.fast)?)?;
+    let mut campaign = records.campaign(&plan);
     config.scripted_team = campaign.remaining().find(|trial| trial.is_scripted()).map(|trial| trial.n);
     let config = Arc::new(config);
     if args.dry_run {
@@ -77,20 +77,20 @@ pub(crate) fn run(args: Args) -> Result<()> {
 
     let first_seed = campaign.remaining().next().map(|setting| setting.seed);
     let options = Options {
-        leftovers: ledger.leftovers()?,
-        fleet: ledger.fleet()?,
+        carried_states: records.carried_states()?,
+        fleet: records.fleet()?,
         ..args.lab.options(first_seed.unwrap_or(0), args.wait)
     };
     let mut session = args.lab.start(&config, options, Some(&folder))?;
     show_order(&plan, &campaign);
     let database = open_database(&config)?;
     // The last run may have ended in the middle of an upload.
-    let repair = database.clone().zip(ledger.newest()).map(|(database, path)| Upload::start(database, path));
+    let repair = database.clone().zip(records.newest()).map(|(database, path)| Upload::start(database, path));
     if first_seed.is_some() {
-        let mut archive = Archive::new(&folder, database, session.inbox.clone(), config.course.as_deref());
+        let mut recorder = TrialRecorder::new(&folder, database, session.inbox.clone(), config.scenario.as_deref());
         session.open()?;
-        session.run(Task::Campaign(campaign.clone()), |paper| {
-            let Some(recorded) = archive.file(paper)? else { return Ok(()) };
+        session.run(Task::Campaign(campaign.clone()), |event| {
+            let Some(recorded) = recorder.handle(event)? else { return Ok(()) };
             let line = describe(&recorded, &campaign.progress());
             campaign.count(recorded.header.seed, recorded.summary.status);
             recorded.report(line)
@@ -118,7 +118,7 @@ fn lock(folder: &Path) -> Result<File> {
 }
 
 /// `before` is the progress without this trial.
-fn describe(Recorded { header, summary, .. }: &Recorded, before: &CampaignProgress) -> String {
+fn describe(RecordedTrial { header, summary, .. }: &RecordedTrial, before: &CampaignProgress) -> String {
     let TrialSettings { n, controller, sigma, .. } = TrialSettings::of(header);
     let verdict = [&[summary.status.name().to_string()], &summary.faults[..]].concat().join("; ");
     let place = format!("{:>4}/{}", before.done + 1, before.total);

@@ -12,7 +12,7 @@ use serde::Deserialize;
 use std::collections::BTreeMap;
 use std::path::Path;
 
-const MOST_TRIALS: usize = 10_000;
+const MAX_TRIALS: usize = 10_000;
 
 pub(super) struct Plan {
     pub name: String,
@@ -96,7 +96,7 @@ impl PlanFile {
                         !trials.contains(&trial),
                         "n = {n}, sigma = {sigma} is listed twice; use repeats, and write decimals with a point"
                     );
-                    ensure!(trials.len() < MOST_TRIALS, "the plan has more than the limit of {MOST_TRIALS} trials");
+                    ensure!(trials.len() < MAX_TRIALS, "the plan has more than the limit of {MAX_TRIALS} trials");
                     trials.push(trial);
                 }
             }

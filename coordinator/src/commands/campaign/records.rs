@@ -18,9 +18,9 @@ use std::path::{Path, PathBuf};
 const REMEDY: &str = "give this campaign another name or --out";
 
 /// The campaign's records, oldest first.
-pub(super) struct Ledger(Vec<(PathBuf, Inspection)>);
+pub(super) struct CampaignRecords(Vec<(PathBuf, Inspection)>);
 
-impl Ledger {
+impl CampaignRecords {
     pub(super) fn read(folder: &Path, plan: &Plan) -> Result<Self> {
         let paths = if folder.exists() { find_records(folder)? } else { Vec::new() };
         let mut records = Vec::new();
@@ -44,10 +44,10 @@ impl Ledger {
 
     /// Refuses records of another lab, another plan or other rules.
     pub(super) fn check(&self, plan: &Plan, setup: &Setup) -> Result<()> {
-        self.0.iter().try_for_each(|(path, record)| check_belongs(path, &record.overview.header, plan, setup))
+        self.0.iter().try_for_each(|(path, record)| check_compatible(path, &record.overview.header, plan, setup))
     }
 
-    pub(super) fn was_begun_by_the_first_release(&self) -> bool {
+    pub(super) fn was_begun_by_release_0_1_0(&self) -> bool {
         self.0.first().is_some_and(|(_, record)| record.overview.header.setup["trial"]["max_lost_share"].is_null())
     }
 
@@ -65,7 +65,7 @@ impl Ledger {
     }
 
     /// The virtual room's state after the last trial with a verdict. Only records in virtual time have one.
-    pub(super) fn leftovers(&self) -> Result<Vec<CarriedRobotState>> {
+    pub(super) fn carried_states(&self) -> Result<Vec<CarriedRobotState>> {
         self.last_state(ROOM_EVENT)
     }
 
@@ -88,7 +88,7 @@ impl Ledger {
     }
 }
 
-fn check_belongs(path: &Path, header: &Header, plan: &Plan, setup: &Setup) -> Result<()> {
+fn check_compatible(path: &Path, header: &Header, plan: &Plan, setup: &Setup) -> Result<()> {
     let record = path.display();
     let (theirs, ours) = (header.source.name(), setup.source.name());
     ensure!(theirs == ours, "{record} is from a {theirs} lab, and this one is {ours}; {REMEDY}");

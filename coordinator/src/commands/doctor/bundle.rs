@@ -20,7 +20,7 @@ const REDACTED: &str = "[redacted]";
 
 pub(super) struct Bundle {
     path: PathBuf,
-    draft: AtomicFile,
+    file: AtomicFile,
     settings: Option<Value>,
     /// The findings and notices, by file name.
     messages: Vec<(&'static str, Value)>,
@@ -39,7 +39,7 @@ impl Bundle {
         ensure!(may_replace, "{} exists and is not an archive; give --bundle another name", path.display());
         Ok(Self {
             path: path.into(),
-            draft: AtomicFile::new(path)?,
+            file: AtomicFile::new(path)?,
             settings: None,
             messages: Vec::new(),
             agent_versions: Map::new(),
@@ -95,7 +95,7 @@ impl Bundle {
             members.push(member(name, document));
         }
         members.extend(self.frame.map(|png| ("frame.png", png)));
-        Ok(self.draft.write_and_commit(archive::pack(&self.path, &members)?)?)
+        Ok(self.file.write_and_commit(archive::pack(&self.path, &members)?)?)
     }
 }
 

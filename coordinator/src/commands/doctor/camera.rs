@@ -2,39 +2,39 @@
 
 use super::Finding;
 use crate::config::Config;
-use crate::shared_state::Desk;
+use crate::shared_state::SharedState;
 use jostle_tracker::quality::{flicker, marker_quality};
 use jostle_tracker::{GreyImage, Tracker};
 use std::sync::Arc;
 use std::time::Duration;
 
 /// The least difference between a marker's black and white, in grey levels.
-const LEAST_CONTRAST: f64 = 40.0;
+const MIN_CONTRAST: f64 = 40.0;
 /// As a share of a marker cell's width. With wider edges, an isolated cell no longer reaches full contrast.
-const WIDEST_EDGE: f64 = 0.8;
-const MOST_FLICKER: f64 = 0.04;
+const MAX_EDGE_WIDTH: f64 = 0.8;
+const MAX_FLICKER: f64 = 0.04;
 const FLICKER_FRAMES: usize = 8;
 /// A little over one frame interval, so that the frames sample different phases of the lamps' flicker.
 const FLICKER_INTERVAL: Duration = Duration::from_millis(40);
 
 /// Collects a short series of frames, for measuring flicker.
-pub(super) fn series(desk: &Desk) -> Vec<Arc<GreyImage>> {
+pub(super) fn frame_series(shared: &SharedState) -> Vec<Arc<GreyImage>> {
     let next = |_| {
         std::thread::sleep(FLICKER_INTERVAL);
-        desk.picture().map(|picture| picture.image)
+        shared.picture().map(|picture| picture.image)
     };
     (0..FLICKER_FRAMES).filter_map(next).collect()
 }
 
-pub(super) fn finding(config: &Config, series: &[Arc<GreyImage>], rate: f64) -> Finding {
-    let image = series.last().ok_or("it has stopped sending frames; check its cable")?;
+pub(super) fn finding(config: &Config, frame_series: &[Arc<GreyImage>], rate: f64) -> Finding {
+    let image = frame_series.last().ok_or("it has stopped sending frames; check its cable")?;
     let brightness = image.pixels.iter().map(|&grey| f64::from(grey)).sum::<f64>() / image.pixels.len() as f64;
-    let swing = series.iter().map(|other| flicker(image, other)).fold(0.0, f64::max);
+    let flicker_depth = frame_series.iter().map(|other| flicker(image, other)).fold(0.0, f64::max);
     let mut seen = format!(
         "{}x{} at {rate:.0} frames a second, mean grey {brightness:.0}, flicker {:.0}%",
         image.width,
         image.height,
-        100.0 * swing
+        100.0 * flicker_depth
     );
     let mut remedies = Vec::new();
     if rate < 0.8 * config.camera.fps {
@@ -43,19 +43,19 @@ pub(super) fn finding(config: &Config, series: &[Arc<GreyImage>], rate: f64) -> 
             "that is short of {fps} frames: shorten camera.shutter, or lower the resolution or camera.fps"
         ));
     }
-    if swing > MOST_FLICKER {
+    if flicker_depth > MAX_FLICKER {
         remedies.push("the lamps flicker: use others, or set camera.shutter to 0.01 (0.00833 with 60 Hz mains)".into());
     }
     let markers = worst_marker(config, image).map_err(|error| format!("{error:#}"))?;
     if let Some((contrast, edge)) = markers {
         seen += &format!(", markers' contrast {contrast:.0} and edges {edge:.2} of a cell wide");
-        if edge > WIDEST_EDGE {
+        if edge > MAX_EDGE_WIDTH {
             remedies.push("it is blurred: run `coordinator calibrate focus`, or raise the resolution".into());
         }
     } else {
         seen += ", and no marker to judge its sharpness by (if some are in view, run `coordinator calibrate focus`)";
     }
-    if !(25.0..235.0).contains(&brightness) || markers.is_some_and(|(contrast, _)| contrast < LEAST_CONTRAST) {
+    if !(25.0..235.0).contains(&brightness) || markers.is_some_and(|(contrast, _)| contrast < MIN_CONTRAST) {
         remedies.push("adjust the light, camera.gain or camera.shutter".into());
     }
     if remedies.is_empty() { Ok(seen) } else { Err(format!("{seen}; {}", remedies.join("; "))) }
@@ -68,8 +68,8 @@ fn worst_marker(config: &Config, image: &GreyImage) -> anyhow::Result<Option<(f6
     let mut tracker = Tracker::new(dictionary);
     tracker.search(image)?;
     let measured = tracker.markers().into_iter().filter_map(|marker| {
-        let print = marker_quality(image, marker.quad)?;
-        Some((print.white - print.black, print.edge_width * cells_with_border / marker.quad.side()))
+        let quality = marker_quality(image, marker.quad)?;
+        Some((quality.white - quality.black, quality.edge_width * cells_with_border / marker.quad.side()))
     });
     Ok(measured.reduce(|worst, other| (worst.0.min(other.0), worst.1.max(other.1))))
 }

@@ -22,9 +22,9 @@ use std::sync::Arc;
 /// Seconds to wait before frames are counted.
 const SETTLING_TIME: f64 = 1.0;
 /// A link that is stalled for a larger share of the time would spoil trials.
-const MOST_STALLED_SHARE: f64 = 0.1;
-const SLOW_ROUND_TRIP: f64 = 0.05;
-const LEAST_FREE_BYTES: f64 = 1e9;
+const MAX_STALLED_SHARE: f64 = 0.1;
+const MAX_ROUND_TRIP: f64 = 0.05;
+const MIN_FREE_BYTES: f64 = 1e9;
 
 /// Check the camera, corners, calibration, broker, database, disk and every robot. No robot moves.
 #[derive(clap::Args)]
@@ -58,7 +58,7 @@ type Finding = Result<String, String>;
 pub(crate) fn run(args: Args) -> Result<()> {
     within("--watch", args.watch, 1.0, 3600.0)?;
     let mut bundle = args.bundle.as_deref().map(Bundle::create).transpose()?;
-    let outcome = examine(&args, bundle.as_mut());
+    let outcome = run_checks(&args, bundle.as_mut());
     // A bundle is most useful when something has failed, so it is written in any case.
     if let Some((mut bundle, path)) = bundle.zip(args.bundle) {
         if let Err(error) = &outcome {
@@ -76,7 +76,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
 }
 
 /// Reports each check, and returns how many have failed.
-fn examine(args: &Args, mut bundle: Option<&mut Bundle>) -> Result<usize> {
+fn run_checks(args: &Args, mut bundle: Option<&mut Bundle>) -> Result<usize> {
     let mut config = Config::load(args.config.as_deref())?;
     config.broker.url = args.broker.clone().or(config.broker.url);
     if let Some(bundle) = &mut bundle {
@@ -84,7 +84,7 @@ fn examine(args: &Args, mut bundle: Option<&mut Bundle>) -> Result<usize> {
     }
     args.database.apply(&mut config)?;
     if config.robots.ids.is_empty() {
-        config.enrol(3)?;
+        config.ensure_robots(3)?;
     }
     let lab_name = if config.is_virtual() { "virtual lab" } else { "lab" };
     output::say(format!("Checking the {lab_name}, which takes {:.0} s.", SETTLING_TIME + args.watch));
@@ -101,13 +101,13 @@ fn examine(args: &Args, mut bundle: Option<&mut Bundle>) -> Result<usize> {
         session.connect().map(|address| format!("{address} passes messages on")).map_err(|error| format!("{error:#}"));
     let camera = session.open_camera().map_err(|error| format!("{error:#}"));
     session.run(Task::Watch(SETTLING_TIME), |_| Ok(()))?;
-    let frames_before = session.desk.snapshot().frames;
+    let frames_before = session.shared.snapshot().frames;
     session.run(Task::Watch(args.watch), |_| Ok(()))?;
-    let lab = session.desk.snapshot();
+    let lab = session.shared.snapshot();
     let frame_rate = (lab.frames - frames_before) as f64 / args.watch;
-    let picture = session.desk.picture();
+    let picture = session.shared.picture();
 
-    check("camera", camera.and_then(|()| camera::finding(&config, &camera::series(&session.desk), frame_rate)));
+    check("camera", camera.and_then(|()| camera::finding(&config, &camera::frame_series(&session.shared), frame_rate)));
     check("corners", corners_finding(&lab.troubles, picture.as_ref()));
     check("calibration", calibration_finding(&config, picture.as_ref()));
     check("broker", broker);
@@ -124,24 +124,26 @@ fn examine(args: &Args, mut bundle: Option<&mut Bundle>) -> Result<usize> {
     Ok(findings.iter().filter(|finding| finding["ok"] == false).count())
 }
 
-fn corners_finding(troubles: &[Diagnostic], picture: Option<&Picture>) -> Finding {
+fn corners_finding(diagnostics: &[Diagnostic], picture: Option<&Picture>) -> Finding {
     let picture = picture.ok_or("not checked; mend the camera first")?;
-    let about_the_scene = troubles.iter().filter(|trouble| matches!(trouble, Diagnostic::Scene(_)));
-    let troubles: Vec<String> = about_the_scene.map(Diagnostic::to_string).collect();
-    match (&picture.map, troubles.join("; ")) {
-        (None, troubles) => Err(format!("{troubles}; uncover the markers, and check arena.corner_ids")),
-        (Some(_), troubles) if troubles.is_empty() => Ok("all four are in view, and lie as arena.size says".into()),
-        (Some(_), troubles) => Err(troubles),
+    let scene_diagnostics = diagnostics.iter().filter(|diagnostic| matches!(diagnostic, Diagnostic::Scene(_)));
+    let diagnostics: Vec<String> = scene_diagnostics.map(Diagnostic::to_string).collect();
+    match (&picture.map, diagnostics.join("; ")) {
+        (None, diagnostics) => Err(format!("{diagnostics}; uncover the markers, and check arena.corner_ids")),
+        (Some(_), diagnostics) if diagnostics.is_empty() => {
+            Ok("all four are in view, and lie as arena.size says".into())
+        }
+        (Some(_), diagnostics) => Err(diagnostics),
     }
 }
 
 fn calibration_finding(config: &Config, picture: Option<&Picture>) -> Finding {
     let (width, height) = picture
         .map_or((config.camera.width, config.camera.height), |picture| (picture.image.width, picture.image.height));
-    let doubts = config.calibration.camera.as_ref().map(|camera| camera.warnings(width, height)).unwrap_or_default();
+    let problems = config.calibration.camera.as_ref().map(|camera| camera.warnings(width, height)).unwrap_or_default();
     let remedy = "run `coordinator calibrate camera`";
-    if !doubts.is_empty() {
-        return Err(format!("{}; {remedy}", doubts.join("; ")));
+    if !problems.is_empty() {
+        return Err(format!("{}; {remedy}", problems.join("; ")));
     }
     let lens = config.lens(width, height).ok_or(format!("the camera has none, so poses may be 3 cm off; {remedy}"))?;
     let mount = picture
@@ -169,15 +171,15 @@ fn disk_finding(folder: &Path) -> Finding {
         volume.f_bavail as f64 * volume.f_frsize as f64
     };
     let seen = format!("{:.1} GB free in {}", free / 1e9, folder.display());
-    if free >= LEAST_FREE_BYTES { Ok(seen) } else { Err(format!("{seen}; free some space, or choose another --out")) }
+    if free >= MIN_FREE_BYTES { Ok(seen) } else { Err(format!("{seen}; free some space, or choose another --out")) }
 }
 
-fn robot_finding(config: &Config, robot: &RobotSnapshot, troubles: &[Diagnostic], watched: f64) -> Finding {
+fn robot_finding(config: &Config, robot: &RobotSnapshot, diagnostics: &[Diagnostic], watched: f64) -> Finding {
     let mut problems = Vec::new();
     if !robot.is_visible {
         problems.push(format!("not seen: put it in the arena with marker {} on top", robot.marker));
     }
-    let refusals = troubles.iter().filter(|trouble| trouble.robot() == Some(robot.id));
+    let refusals = diagnostics.iter().filter(|diagnostic| diagnostic.robot() == Some(robot.id));
     let refusals: Vec<String> = refusals.filter_map(refusal).collect();
     if !robot.is_connected && refusals.is_empty() {
         problems.push("not connected: switch it on, and read `journalctl -u robot-agent` on it".into());
@@ -188,7 +190,7 @@ fn robot_finding(config: &Config, robot: &RobotSnapshot, troubles: &[Diagnostic]
     }
     let LinkStalls { count, longest, total } = robot.link_stalls;
     let stalls = format!("{count} link stalls in {watched:.0} s, the longest {:.0} ms", 1e3 * longest);
-    if total > MOST_STALLED_SHARE * watched {
+    if total > MAX_STALLED_SHARE * watched {
         problems.push(format!("{stalls}: pin the access point, move it nearer, or change its channel"));
     }
     match robot.round_trip {
@@ -203,10 +205,10 @@ fn robot_finding(config: &Config, robot: &RobotSnapshot, troubles: &[Diagnostic]
     }
 }
 
-fn refusal(trouble: &Diagnostic) -> Option<String> {
-    match trouble {
+fn refusal(diagnostic: &Diagnostic) -> Option<String> {
+    match diagnostic {
         Diagnostic::TwinAgents(_) => Some("two agents have this id: give each its own".into()),
-        Diagnostic::VirtualInRealLab(_) | Diagnostic::NotInVirtualRoom(_) => Some(trouble.to_string()),
+        Diagnostic::VirtualInRealLab(_) | Diagnostic::NotInVirtualRoom(_) => Some(diagnostic.to_string()),
         _ => None,
     }
 }
@@ -216,7 +218,7 @@ fn agent_problems(config: &Config, robot: &RobotSnapshot) -> Vec<String> {
     match (&robot.deafness, robot.round_trip) {
         (Some(deafness), _) => problems.push(format!("it {deafness}")),
         (None, None) => problems.push("it has not answered an observation yet: mend the broker first".into()),
-        (None, Some(time)) if time > SLOW_ROUND_TRIP => {
+        (None, Some(time)) if time > MAX_ROUND_TRIP => {
             let remedy = "turn off Wi-Fi power saving, and set no-delay on the broker";
             problems.push(format!("a round trip takes {:.0} ms: {remedy}", 1e3 * time));
         }

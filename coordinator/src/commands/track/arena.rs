@@ -14,14 +14,14 @@ pub(super) struct Arena<'a> {
     locator: Locator,
     /// Each robot's last known pose. A robot that is out of sight still blocks others.
     poses: BTreeMap<RobotId, Pose>,
-    told: Vec<SceneDiagnostic>,
+    reported: Vec<SceneDiagnostic>,
 }
 
 impl<'a> Arena<'a> {
     /// Warns if poses will be inaccurate for pictures of this size.
     pub(super) fn new(config: &'a Config, width: usize, height: usize) -> Self {
-        for doubt in config.calibration.camera.iter().flat_map(|camera| camera.warnings(width, height)) {
-            tracing::warn!("about the camera's calibration: {doubt}");
+        for problem in config.calibration.camera.iter().flat_map(|camera| camera.warnings(width, height)) {
+            tracing::warn!("about the camera's calibration: {problem}");
         }
         let can_allow_for_height = config.lens(width, height).is_some() || config.camera.mount_height.is_some();
         if config.markers.height > 0.0 && !can_allow_for_height {
@@ -29,42 +29,44 @@ impl<'a> Arena<'a> {
                 "without a calibration or camera.mount_height, markers.height is not allowed for, so poses may be 3 cm off"
             );
         }
-        Self { config, locator: Locator::new(config.site()), poses: BTreeMap::new(), told: Vec::new() }
+        Self { config, locator: Locator::new(config.locator_config()), poses: BTreeMap::new(), reported: Vec::new() }
     }
 
     pub(super) fn robots(&mut self, image: &GreyImage, markers: &[Marker], time: f64) -> Vec<Value> {
-        let (sightings, flaws) = self.locator.locate(image, markers, time);
-        flaws.into_iter().for_each(|flaw| self.tell(flaw));
-        let seen: Vec<RobotId> = sightings.iter().filter_map(|sighting| self.take(sighting)).collect();
+        let (detections, diagnostics) = self.locator.locate(image, markers, time);
+        diagnostics.into_iter().for_each(|diagnostic| self.warn_once(diagnostic));
+        let seen: Vec<RobotId> = detections.iter().filter_map(|detection| self.store_pose(detection)).collect();
         seen.into_iter().map(|id| self.entry(id)).collect()
     }
 
     /// Fails if the arena could not be mapped.
     pub(super) fn finish(mut self) -> Result<()> {
-        self.locator.size_mismatch().into_iter().for_each(|misfit| self.tell(misfit));
+        self.locator.size_mismatch().into_iter().for_each(|mismatch| self.warn_once(mismatch));
         if self.locator.map().is_none() {
             bail!("the arena could not be mapped; the warnings above say why");
         }
         Ok(())
     }
 
-    fn tell(&mut self, flaw: SceneDiagnostic) {
-        let is_the_same = |told: &SceneDiagnostic| (told.kind(), told.marker()) == (flaw.kind(), flaw.marker());
-        if matches!(flaw, SceneDiagnostic::CameraMoved { .. }) || !self.told.iter().any(is_the_same) {
-            tracing::warn!("{flaw}");
-            self.told.push(flaw);
+    fn warn_once(&mut self, diagnostic: SceneDiagnostic) {
+        let is_the_same = |reported: &SceneDiagnostic| {
+            (reported.kind(), reported.marker()) == (diagnostic.kind(), diagnostic.marker())
+        };
+        if matches!(diagnostic, SceneDiagnostic::CameraMoved { .. }) || !self.reported.iter().any(is_the_same) {
+            tracing::warn!("{diagnostic}");
+            self.reported.push(diagnostic);
         }
     }
 
     /// Stores the sighting's pose and returns the robot's id, if the marker belongs to one of the lab's robots.
-    fn take(&mut self, sighting: &Detection) -> Option<RobotId> {
-        let wearer = self.config.calibration.robots.iter().find(|robot| robot.marker == sighting.marker);
-        let (id, marker_angle) = wearer.map_or((sighting.marker, 0.0), |robot| (robot.id, robot.marker_angle));
+    fn store_pose(&mut self, detection: &Detection) -> Option<RobotId> {
+        let calibration = self.config.calibration.robots.iter().find(|robot| robot.marker == detection.marker);
+        let (id, marker_angle) = calibration.map_or((detection.marker, 0.0), |robot| (robot.id, robot.marker_angle));
         let listed = &self.config.robots.ids;
-        if !sighting.trusted || !(listed.is_empty() || listed.contains(&id)) {
+        if !detection.trusted || !(listed.is_empty() || listed.contains(&id)) {
             return None;
         }
-        self.poses.insert(id, Pose { heading: wrap_angle(sighting.pose.heading - marker_angle), ..sighting.pose });
+        self.poses.insert(id, Pose { heading: wrap_angle(detection.pose.heading - marker_angle), ..detection.pose });
         Some(id)
     }
 

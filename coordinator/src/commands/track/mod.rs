@@ -49,7 +49,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     image.fill_from(&footage.picture)?;
     let mut arena = args.config.is_some().then(|| Arena::new(&config, image.width, image.height));
 
-    let mut most_found = 0;
+    let mut max_found = 0;
     for frame in 0.. {
         let time = f64::from(frame) / footage.fps;
         image.fill_from(&footage.picture)?;
@@ -61,7 +61,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         }
         let mut markers = tracker.markers();
         markers.sort_by_key(|marker| marker.id);
-        most_found = most_found.max(markers.iter().filter(|marker| marker.found).count());
+        max_found = max_found.max(markers.iter().filter(|marker| marker.found).count());
         report(frame, &markers, arena.as_mut().map(|arena| arena.robots(&image, &markers, time)));
         if let Some(annotator) = &mut annotator {
             annotator.add(&mut footage.picture, &markers)?;
@@ -70,10 +70,10 @@ pub(crate) fn run(args: Args) -> Result<()> {
             break;
         }
     }
-    if is_named && most_found == 0 && survey.best_dictionary().is_none() {
+    if is_named && max_found == 0 && survey.best_dictionary().is_none() {
         survey = dictionaries::survey(&args.file, true)?;
     }
-    dictionaries::check(&survey, tracker.dictionary(), most_found)?;
+    dictionaries::check(&survey, tracker.dictionary(), max_found)?;
     arena.map_or(Ok(()), Arena::finish)
 }
 

@@ -11,7 +11,7 @@ import {describe, find, minutes, request, write} from "./tools.js";
 
 const POLL_INTERVAL = 80;
 /** Anything older than this many milliseconds is not shown as live. */
-const LIVE_FOR = 1000;
+const MAX_LIVE_AGE = 1000;
 const TRAIL_POINTS = 60;
 const SOURCES = new Map([["virtual", "virtual lab"], ["fast", "virtual lab, virtual time"]]);
 
@@ -24,14 +24,14 @@ let picture = null;
 let [stateAt, pictureAt] = [-Infinity, -Infinity];
 
 async function poll() {
-  const asked = performance.now();
+  const requestedAt = performance.now();
   const wantsPicture = state?.source !== "fast" && !isShowingPast() && !document.hidden;
   // Do not wait for the picture, so that the numbers stay live on a slow link.
   if (wantsPicture) void fetchPicture();
   try {
     const reply = await request("state");
     find("#login", HTMLElement).hidden = reply.status !== 401;
-    if (reply.ok) remember(await reply.json(), asked);
+    if (reply.ok) storeState(await reply.json(), requestedAt);
   } catch {
     // `show` says that the link is down once the state is old.
   }
@@ -39,22 +39,22 @@ async function poll() {
   setTimeout(poll, POLL_INTERVAL);
 }
 
-let pictureUnderWay = false;
+let isFetchingPicture = false;
 
 async function fetchPicture() {
-  if (pictureUnderWay) return;
-  pictureUnderWay = true;
-  const asked = performance.now();
+  if (isFetchingPicture) return;
+  isFetchingPicture = true;
+  const requestedAt = performance.now();
   const fresh = await request("picture").then(async (reply) => createImageBitmap(await reply.blob())).catch(() => null);
   picture?.close();
-  [picture, pictureAt, pictureUnderWay] = [fresh, asked, false];
+  [picture, pictureAt, isFetchingPicture] = [fresh, requestedAt, false];
 }
 
-/** @param {State} fresh @param {number} asked */
-function remember(fresh, asked) {
+/** @param {State} fresh @param {number} requestedAt */
+function storeState(fresh, requestedAt) {
   if (fresh.trial?.trial_id !== state?.trial?.trial_id) trails.clear();
-  [state, stateAt] = [fresh, asked];
-  handleState(fresh, asked);
+  [state, stateAt] = [fresh, requestedAt];
+  handleState(fresh, requestedAt);
   for (const {id, x, y} of fresh.robots.filter((robot) => robot.visible)) {
     const trail = trails.get(id) ?? [];
     const step = Math.hypot(x - (trail.at(-1)?.x ?? Infinity), y - (trail.at(-1)?.y ?? Infinity));
@@ -64,7 +64,7 @@ function remember(fresh, asked) {
 
 function show() {
   const now = performance.now();
-  const live = now - stateAt < LIVE_FOR ? state : null;
+  const live = now - stateAt < MAX_LIVE_AGE ? state : null;
   document.body.classList.toggle("offline", !live);
   showStatus(live);
   showButtons(live);
@@ -75,13 +75,13 @@ function show() {
 
 /** @param {?State} live @param {number} now */
 function showArena(live, now) {
-  const blind = live && (live.frame_age ?? Infinity) * 1000 > LIVE_FOR;
-  const veil = !live ? "Link down" : blind ? "No live frames from the camera" : "";
-  write("#veil", veil).hidden = !veil;
-  write("#badge", veil ? "" : "Live").className = "goal";
-  if (!live?.cone || veil) return;
+  const hasNoFrames = live && (live.frame_age ?? Infinity) * 1000 > MAX_LIVE_AGE;
+  const overlayText = !live ? "Link down" : hasNoFrames ? "No live frames from the camera" : "";
+  write("#veil", overlayText).hidden = !overlayText;
+  write("#badge", overlayText ? "" : "Live").className = "goal";
+  if (!live?.cone || overlayText) return;
   const located = live.robots.filter((robot) => robot.located && (robot.visible || robot.playing));
-  drawArena(find("#arena", HTMLCanvasElement), {...live, cone: live.cone}, located, trails, now - pictureAt < LIVE_FOR ? picture : null);
+  drawArena(find("#arena", HTMLCanvasElement), {...live, cone: live.cone}, located, trails, now - pictureAt < MAX_LIVE_AGE ? picture : null);
 }
 
 /** @param {State} live */

@@ -76,8 +76,8 @@ export function setUpControls(redraw) {
   find("#stop", HTMLElement).addEventListener("pointerdown", stop);
   find("#stop", HTMLElement).addEventListener("click", stop);
   find("#pause", HTMLElement).addEventListener("click", () => command("pause", "Pause"));
-  find("#start", HTMLElement).addEventListener("click", () => release("start", "Start"));
-  find("#clear", HTMLElement).addEventListener("click", () => release("clear", "Clear stop"));
+  find("#start", HTMLElement).addEventListener("click", () => sendAtRevision("start", "Start"));
+  find("#clear", HTMLElement).addEventListener("click", () => sendAtRevision("clear", "Clear stop"));
   // The space bar must never press whichever button has the focus, which could be Start.
   for (const kind of /** @type {const} */ (["keydown", "keyup"])) {
     document.addEventListener(kind, (event) => {
@@ -93,7 +93,7 @@ export function setUpControls(redraw) {
  * The coordinator refuses the request if the lab has been stopped or paused again by the time it arrives.
  * @param {string} action @param {string} name
  */
-function release(action, name) {
+function sendAtRevision(action, name) {
   if (shownState) void command(`${action}?brake_revision=${shownState.brake_revision}`, name);
 }
 

@@ -3,36 +3,36 @@
 import {drawArena} from "./drawing.js";
 import {describe, find, minutes, request, write} from "./tools.js";
 
-/** @import {Cone, Figure, Scenario} from "./tools.js" */
-/** @typedef {{trial_id: string, n: number, controller: string, sigma: number, status: string, goal_rate: ?number}} Listed */
+/** @import {Cone, DrawnRobot, Scenario} from "./tools.js" */
+/** @typedef {{trial_id: string, n: number, controller: string, sigma: number, status: string, goal_rate: ?number}} TrialSummary */
 
 const TRAIL_TIME = 10;
 const PLAYBACK_SPEED = 4;
 const slider = find("#time", HTMLInputElement);
 
-/** @type {?(Listed & {arena: number, arena_height: number, cone: Cone, scenario: ?Scenario,
- *   frames: {t: number, robots: Figure[]}[]})} */
-let shown = null;
-let player = 0;
+/** @type {?(TrialSummary & {arena: number, arena_height: number, cone: Cone, scenario: ?Scenario,
+ *   frames: {t: number, robots: DrawnRobot[]}[]})} */
+let shownTrial = null;
+let playbackTimer = 0;
 
 /** @returns {boolean} */
 export function isShowingPast() {
-  return shown !== null;
+  return shownTrial !== null;
 }
 
 export function setUpPast() {
   find("#past", HTMLDetailsElement).addEventListener("toggle", () => list().catch(() => write("#trials", "They could not be loaded.")));
   slider.addEventListener("input", draw);
-  find("#play", HTMLElement).addEventListener("click", () => setPlaying(!player));
+  find("#play", HTMLElement).addEventListener("click", () => setPlaying(!playbackTimer));
   find("#live", HTMLElement).addEventListener("click", () => {
     setPlaying(false);
-    shown = null;
+    shownTrial = null;
     find("#scrubber", HTMLElement).hidden = true;
   });
 }
 
 async function list() {
-  /** @type {Listed[]} */
+  /** @type {TrialSummary[]} */
   const trials = await (await request("trials", {timeout: 20000})).json();
   const items = trials.map((trial) => {
     const item = document.createElement("li");
@@ -51,7 +51,7 @@ async function open(id) {
   const trial = await (await request(`trials/${encodeURIComponent(id)}`, {timeout: 20000})).json();
   slider.max = String(trial.frames.length - 1);
   slider.value = "0";
-  shown = trial;
+  shownTrial = trial;
   find("#scrubber", HTMLElement).hidden = false;
   find("#veil", HTMLElement).hidden = true;
   draw();
@@ -60,10 +60,10 @@ async function open(id) {
 
 /** @param {boolean} playing */
 function setPlaying(playing) {
-  clearInterval(player);
-  const frames = shown?.frames ?? [];
+  clearInterval(playbackTimer);
+  const frames = shownTrial?.frames ?? [];
   const interval = 1000 * (frames.at(-1)?.t ?? 1) / frames.length / PLAYBACK_SPEED;
-  player = playing ? setInterval(() => {
+  playbackTimer = playing ? setInterval(() => {
     slider.stepUp();
     draw();
     if (slider.value === slider.max) setPlaying(false);
@@ -72,10 +72,10 @@ function setPlaying(playing) {
 }
 
 function draw() {
-  const frame = shown?.frames[slider.valueAsNumber];
-  if (!shown || !frame) return;
-  const recent = shown.frames.filter(({t}) => t <= frame.t && t > frame.t - TRAIL_TIME);
+  const frame = shownTrial?.frames[slider.valueAsNumber];
+  if (!shownTrial || !frame) return;
+  const recent = shownTrial.frames.filter(({t}) => t <= frame.t && t > frame.t - TRAIL_TIME);
   const trails = new Map(frame.robots.map(({id}, index) => [id, recent.map(({robots}) => robots[index])]));
-  drawArena(find("#arena", HTMLCanvasElement), {...shown, wall_margin: 0.175}, frame.robots, trails, null);
-  write("#badge", `Past trial, ${describe(shown)}, at ${minutes(frame.t)}`).className = "warning";
+  drawArena(find("#arena", HTMLCanvasElement), {...shownTrial, wall_margin: 0.175}, frame.robots, trails, null);
+  write("#badge", `Past trial, ${describe(shownTrial)}, at ${minutes(frame.t)}`).className = "warning";
 }

@@ -2,8 +2,8 @@
 
 /** @typedef {{radius: number, angle: number}} Cone */
 /** @typedef {{id: number, x: number, y: number, heading: number, goal_x: number, goal_y: number, blocked: boolean,
- *   seen: boolean, held: boolean, mode: string, visible?: boolean, playing?: boolean}} Figure */
-/** @typedef {Figure & {located: boolean, connected: boolean, visible: boolean, playing: boolean, taken_out: boolean,
+ *   seen: boolean, held: boolean, mode: string, visible?: boolean, playing?: boolean}} DrawnRobot */
+/** @typedef {DrawnRobot & {located: boolean, connected: boolean, visible: boolean, playing: boolean, taken_out: boolean,
  *   stalled: boolean, motion_alarm: boolean, battery: ?number, estimated_battery: ?number, round_trip: ?number, stalls: number}} Robot */
 /** @typedef {{x: number, y: number}[][]} Outlines */
 /** @typedef {{name: string, walls: Outlines, obstacles: Outlines, regions: Outlines, lines: Outlines}} Scenario */
