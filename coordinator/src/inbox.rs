@@ -1,9 +1,10 @@
 //! The driver's input queue, with priorities. Senders never wait for the driver.
 
+use crate::threads::lock;
 use jostle_lab_core::{Command, CommandError, Input, ScriptError, ScriptRequest, StopCheck, Task, View};
 use jostle_shared::detection::SceneDiagnostic;
 use std::collections::VecDeque;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 use tokio::sync::oneshot;
 
@@ -70,12 +71,12 @@ impl Inbox {
     }
 
     pub(crate) fn request(&self, request: Request) {
-        self.queues().requests.push_back(request);
+        lock(&self.0.queues).requests.push_back(request);
         self.0.not_empty.notify_one();
     }
 
     pub(crate) fn put(&self, input: Input) {
-        let mut queues = self.queues();
+        let mut queues = lock(&self.0.queues);
         let is_full = queues.inputs.len() >= MAX_MESSAGES;
         match input {
             Input::View(view) => {
@@ -96,7 +97,7 @@ impl Inbox {
 
     /// Waits up to `timeout` for the next item.
     pub(crate) fn take(&self, timeout: Duration) -> Option<InboxItem> {
-        let mut queues = self.queues();
+        let mut queues = lock(&self.0.queues);
         if let Some(item) = queues.take() {
             return Some(item);
         }
@@ -105,10 +106,6 @@ impl Inbox {
         }
         let (mut queues, _) = self.0.not_empty.wait_timeout(queues, timeout).unwrap_or_else(PoisonError::into_inner);
         queues.take()
-    }
-
-    fn queues(&self) -> MutexGuard<'_, Queues> {
-        self.0.queues.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -13,6 +13,7 @@ mod shared_state;
 mod signals;
 mod stop_file;
 mod synthetic_scene;
+mod threads;
 mod virtual_room;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -62,12 +63,6 @@ enum Calibrate {
     Focus(calibrate_focus::Args),
     Camera(calibrate_camera::Args),
     Robots(calibrate_robots::Args),
-}
-
-/// Lowers the priority of this thread and of those that it starts, so that they do not delay a frame.
-fn lower_thread_priority() {
-    // SAFETY: `nice` takes no pointers, so it has no memory requirements. On Linux it affects only the calling thread.
-    unsafe { libc::nice(15) };
 }
 
 fn main() {

@@ -11,6 +11,7 @@ use crate::rig::{LiveRig, VirtualTimeRig, broker};
 use crate::shared_state::SharedState;
 use crate::signals::Signals;
 use crate::stop_file::{StopFile, StopFileWriter};
+use crate::threads::wait_until;
 use crate::virtual_room::{LiveRoom, new_room};
 use anyhow::{Context, Result, ensure};
 use jostle_lab_core::{Command, FleetState, Lab, Setup, Task};
@@ -21,7 +22,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{self, Receiver};
 use std::thread::JoinHandle;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// Time for the last hold order, and a script's last observation, to be sent before the program exits.
 const FLUSH_TIME: Duration = Duration::from_millis(50);
@@ -198,21 +199,14 @@ impl Session {
 impl Drop for Session {
     fn drop(&mut self) {
         // A script may still be computing when its trial ends. Give it time to collect the result.
-        let deadline = Instant::now() + SCRIPT_RESULT_TIMEOUT;
-        while self.shared.has_uncollected_result() && Instant::now() < deadline {
-            std::thread::sleep(FLUSH_TIME);
-        }
+        wait_until(SCRIPT_RESULT_TIMEOUT, FLUSH_TIME, || !self.shared.has_uncollected_result());
         self.inbox.request(Request::Close);
         self.driver.take().map(JoinHandle::join);
         if !self.options.is_fast || self.config.scripted_team.is_some() {
             std::thread::sleep(FLUSH_TIME);
         }
-        let deadline = Instant::now() + STOP_WRITE_TIMEOUT;
-        while self.stop_writer.as_ref().is_some_and(|stop_writer| !stop_writer.is_up_to_date())
-            && Instant::now() < deadline
-        {
-            std::thread::sleep(FLUSH_TIME);
-        }
+        let is_stop_written = || self.stop_writer.as_ref().is_none_or(StopFileWriter::is_up_to_date);
+        wait_until(STOP_WRITE_TIMEOUT, FLUSH_TIME, is_stop_written);
     }
 }
 

@@ -2,12 +2,13 @@
 //!
 //! Locks are held only to swap or copy a value, so a slow reader cannot delay the control loop.
 
+use crate::threads::lock;
 use chrono::{DateTime, Utc};
 use jostle_lab_core::{Activity, Diagnostic, ScriptObservation, Snapshot};
 use jostle_tracker::{FloorMap, GreyImage};
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 use tokio::sync::watch;
 
@@ -112,8 +113,4 @@ pub(crate) fn activity_labels(activity: Activity) -> (&'static str, String) {
         Activity::TrialOver => ("over", "Trial over".into()),
         Activity::Calibrating(robot) => ("calibrating", format!("Calibrating robot {robot}")),
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -3,6 +3,7 @@
 //! The stop is in force while the file exists, whatever its contents, so a power cut during the write loses nothing.
 
 use crate::inbox::{Inbox, Request};
+use crate::threads::lock;
 use anyhow::{Context, Result};
 use jostle_lab_core::Command;
 use jostle_logbook::atomic_file::AtomicFile;
@@ -11,7 +12,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 /// The file has its own folder, so that a service can be allowed to write there but not to the configuration.
@@ -90,7 +91,7 @@ impl StopFile {
                         if let Some(reason) = &reason {
                             tracing::warn!("{reason}");
                         }
-                        *failure.lock().unwrap_or_else(PoisonError::into_inner) = reason;
+                        *lock(&failure) = reason;
                         was_in_force = self.is_in_force();
                         unwritten.fetch_sub(1, Ordering::Release);
                     }
@@ -124,6 +125,6 @@ impl StopFileWriter {
         if !self.is_up_to_date() {
             return Some("the stop may not outlast this program: the disk has not yet taken it".into());
         }
-        self.failure.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        lock(&self.failure).clone()
     }
 }

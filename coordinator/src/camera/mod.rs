@@ -8,11 +8,12 @@ mod timestamps;
 pub(crate) use timestamps::kernel_clock;
 
 use crate::config::{CameraSource, Config};
+use crate::threads::{lock, wait_until};
 use crate::virtual_room::{LiveRoom, new_renderer};
 use anyhow::{Context, Result, bail};
 use jostle_tracker::GreyImage;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
@@ -82,7 +83,7 @@ impl Camera {
         let thread = std::thread::spawn(move || {
             while let Err(error) = stream(&mut sink) {
                 tracing::debug!("the camera has failed, and is restarted: {error:#}");
-                sink.slot.state().1 = Some(format!("the camera has failed: {error:#}"));
+                lock(&sink.slot.state).1 = Some(format!("the camera has failed: {error:#}"));
                 sink.slot.changed.notify_all();
                 if sink.is_closing() {
                     return;
@@ -103,7 +104,8 @@ impl Camera {
 
     /// Waits up to 0.1 s for the newest frame. The error holds the camera's failure, if one is known.
     pub(crate) fn next(&self) -> Result<Frame, Option<String>> {
-        let waited = self.slot.changed.wait_timeout_while(self.slot.state(), FRAME_WAIT, |state| state.0.is_none());
+        let waited =
+            self.slot.changed.wait_timeout_while(lock(&self.slot.state), FRAME_WAIT, |state| state.0.is_none());
         let (mut state, _) = waited.unwrap_or_else(PoisonError::into_inner);
         state.0.take().ok_or_else(|| state.1.clone())
     }
@@ -113,16 +115,7 @@ impl Drop for Camera {
     fn drop(&mut self) {
         self.slot.closing.store(true, Ordering::Relaxed);
         // A device driver that hangs in a read must not hang the program too.
-        let deadline = Instant::now() + Duration::from_secs(1);
-        while !self.thread.is_finished() && Instant::now() < deadline {
-            std::thread::sleep(Duration::from_millis(5));
-        }
-    }
-}
-
-impl Slot {
-    fn state(&self) -> MutexGuard<'_, (Option<Frame>, Option<String>)> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        wait_until(Duration::from_secs(1), Duration::from_millis(5), || self.thread.is_finished());
     }
 }
 
@@ -138,7 +131,7 @@ impl FrameSink {
         let captured = fill(Arc::make_mut(&mut image))?;
         self.images.push(image.clone());
         let frame = Frame { image, captured, received: Instant::now() };
-        let (unread, _) = std::mem::replace(&mut *self.slot.state(), (Some(frame), None));
+        let (unread, _) = std::mem::replace(&mut *lock(&self.slot.state), (Some(frame), None));
         self.slot.changed.notify_all();
         if unread.is_some() {
             tracing::debug!("frame dropped: the tracker had not taken it when the next one arrived");

@@ -6,6 +6,7 @@
 use super::FrameSink;
 use super::timestamps::{CaptureTimes, instant_of};
 use crate::config::CameraSettings;
+use crate::threads::{lock, wait_until};
 use anyhow::{Context, Result, anyhow, bail};
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Read};
@@ -14,7 +15,7 @@ use std::os::unix::process::CommandExt;
 use std::process::{Child, ChildStdout, Command, Stdio};
 use std::sync::mpsc::{self, Receiver};
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 const PROGRAMS: [&str; 2] = ["rpicam-vid", "libcamera-vid"];
 const START_TIMEOUT: Duration = Duration::from_secs(10);
@@ -146,7 +147,7 @@ impl Rpicam {
         std::thread::spawn(move || {
             for line in BufReader::new(stderr).split(b'\n').map_while(Result::ok).filter(|line| !line.starts_with(b"#"))
             {
-                let Ok(mut kept) = kept.lock() else { return };
+                let mut kept = lock(&kept);
                 kept.truncate(KEPT_ERROR_LINES - 1);
                 kept.push_front(String::from_utf8_lossy(&line).chars().filter(|c| !c.is_control()).take(300).collect());
             }
@@ -159,15 +160,9 @@ impl Process {
     /// Kills the child, and explains a failed read by quoting its standard error.
     fn failure(&mut self, program: &str, error: &io::Error) -> anyhow::Error {
         self.kill();
-        let deadline = Instant::now() + Duration::from_millis(200);
-        while Arc::strong_count(&self.errors) > 1 && Instant::now() < deadline {
-            std::thread::sleep(Duration::from_millis(2));
-        }
-        let stderr_tail = self
-            .errors
-            .lock()
-            .map(|lines| lines.iter().rev().cloned().collect::<Vec<_>>().join(" | "))
-            .unwrap_or_default();
+        let has_read_stderr = || Arc::strong_count(&self.errors) == 1;
+        wait_until(Duration::from_millis(200), Duration::from_millis(2), has_read_stderr);
+        let stderr_tail = lock(&self.errors).iter().rev().cloned().collect::<Vec<_>>().join(" | ");
         let advice =
             if stderr_tail.contains("no cameras") || stderr_tail.contains("tuning") || stderr_tail.contains("helper") {
                 "; the Hawkeye needs dtoverlay=arducam-64mp and Arducam's build of libcamera"

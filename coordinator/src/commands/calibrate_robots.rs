@@ -1,7 +1,7 @@
 //! `coordinator calibrate robots`: measures each robot's marker and drive, and saves the results.
 
 use super::LabArgs;
-use crate::config::Calibration;
+use crate::config::{Calibration, CameraSettings};
 use crate::driver::DriverEvent;
 use crate::output;
 use anyhow::{Result, bail, ensure};
@@ -32,9 +32,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         !args.lab.fast || config.is_virtual(),
         "--fast would save virtual robots' values for a real lab; leave it out"
     );
-    if config.robots.ids.is_empty() {
-        config.ensure_robots(args.n)?;
-    }
+    config.default_to_robots(args.n)?;
     if let Some(id) = args.id.iter().find(|id| !config.robots.ids.contains(id)) {
         bail!("robots.ids does not list {id}");
     }
@@ -52,7 +50,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
             DriverEvent::LagMeasured(excess) if config.may_lack_timestamps() => {
                 lags.push(config.camera.lag + excess);
                 lags.sort_by(f64::total_cmp);
-                let median = lags[lags.len() / 2].clamp(0.0, Calibration::MAX_LAG);
+                let median = lags[lags.len() / 2].clamp(0.0, CameraSettings::MAX_LAG);
                 calibration.camera_lag = Some(jostle_shared::rounded(median, 3));
             }
             DriverEvent::Calibrated(id, Ok(robot)) => {

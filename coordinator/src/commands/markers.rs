@@ -51,9 +51,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         "the sheet is a PDF; end --out with .pdf"
     );
     let mut config = Config::load(args.config.as_deref())?;
-    if config.robots.ids.is_empty() {
-        config.ensure_robots(args.n)?;
-    }
+    config.default_to_robots(args.n)?;
     let (width, height) = match args.paper {
         Paper::A4 => (210.0, 297.0),
         Paper::Letter => (215.9, 279.4),

@@ -90,7 +90,7 @@ impl Recording {
         let path = std::path::absolute(folder.join(format!("{}.mcap", header.trial_id)))?;
         // Threads inherit their priority, so a low-priority thread starts the writers.
         let start_writers = || {
-            crate::lower_thread_priority();
+            crate::threads::lower_priority();
             let recorder = Recorder::create(&path, &header)?;
             let upload = database.map(|database| Upload::start(database.clone(), &path));
             anyhow::Ok((recorder, upload))

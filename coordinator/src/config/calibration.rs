@@ -25,8 +25,6 @@ pub(crate) struct Calibration {
 }
 
 impl Calibration {
-    pub(crate) const MAX_LAG: f64 = 0.8;
-
     pub(crate) fn path(config: &Path) -> PathBuf {
         config.with_extension("calibration.toml")
     }
@@ -50,7 +48,7 @@ impl Calibration {
         for focal_length in self.camera.iter().flat_map(|camera| [camera.lens.fx, camera.lens.fy]) {
             positive("the focal length", focal_length, 1e6)?;
         }
-        within("camera_lag", self.camera_lag.unwrap_or(0.0), 0.0, Self::MAX_LAG)?;
+        within("camera_lag", self.camera_lag.unwrap_or(0.0), 0.0, CameraSettings::MAX_LAG)?;
         within("lens_position", self.lens_position.unwrap_or(0.0), 0.0, CameraSettings::MAX_LENS_POSITION)?;
         for robot in &self.robots {
             within("marker_angle", robot.marker_angle, -7.0, 7.0)?;

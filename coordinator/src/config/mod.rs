@@ -180,6 +180,11 @@ impl Config {
         Ok(())
     }
 
+    /// Gives the lab `n` robots, unless it lists its own.
+    pub(crate) fn default_to_robots(&mut self, n: usize) -> Result<()> {
+        if self.robots.ids.is_empty() { self.ensure_robots(n) } else { Ok(()) }
+    }
+
     fn validate(&self) -> Result<()> {
         check_version(self.version, FILE_VERSION)?;
         self.camera.validate()?;

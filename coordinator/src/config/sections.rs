@@ -65,6 +65,7 @@ impl Default for CameraSettings {
 }
 
 impl CameraSettings {
+    pub(crate) const MAX_LAG: f64 = 0.8;
     /// The end of the lens's travel in the Arducam Hawkeye's tuning file.
     pub(crate) const MAX_LENS_POSITION: f64 = 15.0;
 
@@ -86,7 +87,7 @@ impl CameraSettings {
             ("height", self.height as f64, 120.0, 10_000.0),
             ("fps", self.fps, 8.0, 120.0),
             ("mount_height", self.mount_height.unwrap_or(1.0), 0.6, 30.0),
-            ("lag", self.lag, 0.0, 0.8),
+            ("lag", self.lag, 0.0, Self::MAX_LAG),
             ("row_alignment", self.row_alignment.unwrap_or(2) as f64, 2.0, 1024.0),
             ("shutter (in seconds)", self.shutter, 1e-5, 0.1),
             ("gain", self.gain, 1.0, 64.0),

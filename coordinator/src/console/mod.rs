@@ -93,7 +93,7 @@ pub(crate) fn serve(listen: Option<SocketAddr>, lab: LabHandles) -> Result<Socke
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .max_blocking_threads(2)
-        .on_thread_start(crate::lower_thread_priority)
+        .on_thread_start(crate::threads::lower_priority)
         .build()?;
     std::thread::spawn(move || {
         runtime.block_on(async { axum::serve(tokio::net::TcpListener::from_std(listener)?, router).await })

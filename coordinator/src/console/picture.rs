@@ -3,11 +3,11 @@
 use super::context::Console;
 use crate::config::Config;
 use crate::shared_state::Picture;
+use crate::threads::lock;
 use anyhow::{Context, Result};
 use axum::response::{IntoResponse, Response};
 use jostle_tracker::Rectifier;
 use opencv::core::Vector;
-use std::sync::PoisonError;
 use std::time::Duration;
 
 const SIDE: usize = 800;
@@ -24,7 +24,7 @@ pub(super) fn rectifier(config: &Config) -> Rectifier {
 pub(super) fn latest(console: &Console) -> Result<Response> {
     let fresh = console.lab.shared.picture().filter(|picture| picture.taken.elapsed() < MAX_PICTURE_AGE);
     let Picture { image, map, .. } = fresh.context("there is no live picture")?;
-    let picture = console.rectifier.lock().unwrap_or_else(PoisonError::into_inner).rectify(&image, map);
+    let picture = lock(&console.rectifier).rectify(&image, map);
     let (mut jpeg, quality) = (Vector::<u8>::new(), Vector::from_slice(&[opencv::imgcodecs::IMWRITE_JPEG_QUALITY, 70]));
     opencv::imgcodecs::imencode(".jpg", &picture.mat()?, &mut jpeg, &quality)?;
     Ok(([("content-type", "image/jpeg")], Vec::from(jpeg)).into_response())

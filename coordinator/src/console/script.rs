@@ -4,6 +4,7 @@ use super::context::{Console, ScriptSession};
 use super::errors::error_response;
 use crate::inbox::Request;
 use crate::shared_state::activity_labels;
+use crate::threads::lock;
 use axum::Json;
 use axum::body::Bytes;
 use axum::extract::State;
@@ -18,7 +19,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, MutexGuard, PoisonError};
+use std::sync::{Arc, MutexGuard};
 use std::time::{Duration, Instant};
 use tokio::sync::oneshot;
 
@@ -92,7 +93,7 @@ pub(super) async fn step(State(console): State<Arc<Console>>, body: Bytes) -> Re
 pub(super) async fn leave(State(console): State<Arc<Console>>, body: Bytes) -> Result<Json<Value>, ApiError> {
     let StepRequest { key, .. } = read(&body)?;
     authenticate(&console, &key)?;
-    script_session(&console).take();
+    lock(&console.script_session).take();
     // Leaving ends the trial. Mark its final observation as collected, so that shutdown does not wait for the script.
     let latest_step = console.lab.shared.observation.borrow().as_ref().map_or(0, |observation| observation.step);
     console.lab.shared.collected_step.fetch_max(latest_step + 1, Ordering::Relaxed);
@@ -124,12 +125,8 @@ fn read<T: DeserializeOwned>(body: &[u8]) -> Result<T, ApiError> {
     serde_json::from_value(value).map_err(|error| bad_request(printable(&error.to_string(), 200)))
 }
 
-fn script_session(console: &Console) -> MutexGuard<'_, Option<ScriptSession>> {
-    console.script_session.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 fn lock_vacant_session(console: &Console) -> Result<MutexGuard<'_, Option<ScriptSession>>, ApiError> {
-    let script_session = script_session(console);
+    let script_session = lock(&console.script_session);
     if let Some(ScriptSession { script, .. }) =
         script_session.as_ref().filter(|script_session| script_session.last_request_at.elapsed() < SESSION_TIMEOUT)
     {
@@ -139,7 +136,7 @@ fn lock_vacant_session(console: &Console) -> Result<MutexGuard<'_, Option<Script
 }
 
 fn authenticate(console: &Console, key: &str) -> Result<ScriptInfo, ApiError> {
-    let mut script_session = script_session(console);
+    let mut script_session = lock(&console.script_session);
     let known = script_session.as_mut().filter(|script_session| script_session.key == key);
     let known = known.ok_or_else(|| conflict("this script has left, or another has taken its place; join again"))?;
     known.last_request_at = Instant::now();

@@ -30,7 +30,7 @@ pub(crate) fn start(listen: Option<SocketAddr>, passwords: Option<Passwords>) ->
         .with_client_channel_capacity(QUEUED_MESSAGES)
         .with_storage(StorageConfig::new().with_backend(StorageBackend::Memory))
         .with_sys_topics_enabled(false);
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let runtime = crate::threads::single_thread_runtime()?;
     let failed = |error: &dyn std::fmt::Display| {
         anyhow!("the embedded broker cannot listen on {listen}: {error}; change broker.listen")
     };

@@ -28,7 +28,7 @@ impl MqttThread {
             queue: 3 * robots + 8,
         };
         let (report, first_attempt) = mpsc::sync_channel(1);
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let runtime = crate::threads::single_thread_runtime()?;
         std::thread::spawn(move || {
             let mut has_connected = false;
             let mut last_error = None;

@@ -2,6 +2,7 @@
 
 use super::clock::RoomClock;
 use super::wifi_relay;
+use crate::threads::lock;
 use anyhow::Result;
 use jostle_lab_core::MotorPortState;
 use jostle_link::BrokerAddress;
@@ -12,7 +13,7 @@ use jostle_virtual_lab::{Flaws, MovingMarker, Room, Wifi};
 use robot_agent::service::{Board, Motors, serve};
 use std::collections::BTreeMap;
 use std::io;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Instant;
 
 #[derive(Clone)]
@@ -45,10 +46,10 @@ impl LiveRoom {
     }
 
     pub(crate) fn lock_at_current_time(&self) -> MutexGuard<'_, Room> {
-        let mut room = self.room.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut room = lock(&self.room);
         // Rounding to milliseconds keeps many agents from each running a physics step of a few microseconds.
         let wall_time = self.opened.elapsed().as_millis() as f64 / 1e3;
-        let room_time = self.clock.lock().unwrap_or_else(PoisonError::into_inner).advance(wall_time);
+        let room_time = lock(&self.clock).advance(wall_time);
         room.advance_to(room_time);
         room
     }
@@ -65,7 +66,7 @@ impl LiveRoom {
         flaws: Flaws,
         seed: u64,
     ) -> Result<()> {
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let runtime = crate::threads::single_thread_runtime()?;
         let room = self.clone();
         std::thread::spawn(move || {
             let tasks = tokio::task::LocalSet::new();
@@ -94,7 +95,7 @@ impl LiveRoom {
     }
 
     pub(super) fn port_states(&self) -> MutexGuard<'_, BTreeMap<RobotId, MotorPortState>> {
-        self.port_states.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.port_states)
     }
 }
 

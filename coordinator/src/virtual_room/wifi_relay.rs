@@ -89,7 +89,7 @@ mod tests {
             }
             assert!(stalls > 0);
         };
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        let runtime = crate::threads::single_thread_runtime().unwrap();
         tokio::task::LocalSet::new().block_on(&runtime, exchange);
     }
 }

@@ -83,9 +83,7 @@ fn run_checks(args: &Args, mut bundle: Option<&mut Bundle>) -> Result<usize> {
         bundle.add_secrets_of(&config);
     }
     args.database.apply(&mut config)?;
-    if config.robots.ids.is_empty() {
-        config.ensure_robots(3)?;
-    }
+    config.default_to_robots(3)?;
     let lab_name = if config.is_virtual() { "virtual lab" } else { "lab" };
     output::say(format!("Checking the {lab_name}, which takes {:.0} s.", SETTLING_TIME + args.watch));
     let config = Arc::new(config);
