@@ -40,8 +40,8 @@ enum Motors {
 /// Returns a folder with a picture of two robots, as `frame.jpg` and `frame.gray`, and the robots' states.
 pub fn photograph_arena() -> (Folder, Value) {
     let (folder, lab) = (Folder::default(), Lab::start(2, "--wait"));
-    wait_until("the robots", || lab.state()["activity"] == "Ready to start");
-    folder.write("frame.jpg", http().get(format!("{}api/v1/picture", lab.console)).send().unwrap().bytes().unwrap());
+    lab.await_activity("Ready to start");
+    folder.write("frame.jpg", lab.picture());
     folder.run("ffmpeg -i frame.jpg -f rawvideo -pix_fmt gray frame.gray");
     (folder, lab.state()["robots"].clone())
 }
@@ -118,6 +118,16 @@ impl Lab {
     #[track_caller]
     pub fn press(&self, action: &str) {
         Console(self.console.clone()).press(action);
+    }
+
+    #[track_caller]
+    pub fn await_activity(&self, activity: &str) {
+        Console(self.console.clone()).await_activity(activity);
+    }
+
+    /// The console's rectified camera picture, as a JPEG file.
+    pub fn picture(&self) -> Vec<u8> {
+        http().get(format!("{}api/v1/picture", self.console)).send().unwrap().bytes().unwrap().into()
     }
 
     /// The times at which a robot's motors were set, and whether they were set to turn.

@@ -88,6 +88,12 @@ impl Folder {
         self.start(line).succeed()
     }
 
+    /// Asserts that replaying the one record in `trials` gives the recorded decisions.
+    #[track_caller]
+    pub fn assert_replay_matches(&self) {
+        assert_eq!(self.run("jostle replay trials --check --json").json()["same"], true);
+    }
+
     /// Runs a command that must fail without a panic, naming `cause`.
     #[track_caller]
     pub fn assert_fails(&self, line: &str, cause: &str) {

@@ -84,14 +84,10 @@ impl Relay {
         *self.state.delay.lock().unwrap() = seconds;
     }
 
-    pub fn received(&self) -> Vec<(f64, Vec<u8>)> {
-        self.state.received.lock().unwrap().clone()
-    }
-
     /// For a relay on a motor port: the times at which the duties were set, and whether any was non-zero.
     pub fn duties(&self) -> Vec<(f64, bool)> {
         let mut duties = Vec::new();
-        for (time, bytes) in self.received() {
+        for (time, bytes) in self.state.received.lock().unwrap().clone() {
             for line in String::from_utf8_lossy(&bytes).lines().filter(|line| !line.starts_with("jostle")) {
                 duties.push((time, line.contains(|c: char| ('1'..='9').contains(&c))));
             }

@@ -1,7 +1,6 @@
 //! Tests of cameras and of the commands that set up a lab: `track`, `markers`, `calibrate` and `doctor`.
 
-use crate::{entries, number};
-use jostle_logbook::entries::Entry;
+use crate::{frames, number};
 use jostle_system_tests::*;
 
 #[test]
@@ -23,10 +22,7 @@ fn the_pi_camera_is_read_with_its_padding_and_timestamps_and_restarted_when_it_s
         summary["virtual"] == false && summary["faults"].to_string().contains("has stopped sending frames"),
         "{summary}"
     );
-    let mut lags: Vec<f64> = entries(&lab.folder)
-        .iter()
-        .filter_map(|entry| if let Entry::Frame(frame) = entry { Some(frame.robots[0].lag) } else { None })
-        .collect();
+    let mut lags: Vec<f64> = frames(&lab.folder).iter().map(|frame| frame.robots[0].lag).collect();
     lags.sort_by(f64::total_cmp);
     assert!((0.08..0.13).contains(&lags[lags.len() / 2]), "{lags:?}");
     lab.folder.write("broken", "");

@@ -65,10 +65,9 @@ fn a_live_campaign_repeats_a_spoiled_trial_and_keeps_its_record() {
     folder.write("lab.toml", format!("{SMALL_CAMERA}{RELIABLE_WIFI}[motion]\nspeed = 0.25\nturn_speed = 3"));
     folder.write("plan.toml", "team_sizes = [2]\nsigmas = [1]\nduration = 5");
     let mut campaign = folder.start("coordinator campaign plan.toml --config lab.toml --json");
-    let console = campaign.await_text("Console: ");
-    wait_until("the trial", || {
-        http().get(format!("{console}api/v1/state")).send().unwrap().text().unwrap().contains("Trial running")
-    });
+    let console = Console::of(&mut campaign);
+    console.await_activity("Trial running");
+    let Console(console) = console;
     folder.assert_fails("coordinator campaign plan.toml --config lab.toml", "another campaign");
     folder.run(&format!("coordinator stop --console {console}"));
     sleep(0.3);
@@ -101,7 +100,7 @@ fn a_campaign_shows_that_it_waits_for_start_and_an_outage_at_line_up_costs_no_tr
     let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("plan.toml", "team_sizes = [1]\nsigmas = [1]\nduration = 3");
     let lab = Lab::running(folder, SMALL_CAMERA, 1, "campaign plan.toml --wait");
-    Console(lab.console.clone()).await_activity("Ready to start");
+    lab.await_activity("Ready to start");
     // The delay lets the test pause the link before the brief arrives, as if the link failed just after placement.
     lab.links[0].delay(0.05);
     let listener = Mqtt::connect(lab.broker.port, None, "jostle/robot-1/observation").unwrap();

@@ -55,7 +55,7 @@ fn an_operator_starts_a_trial_sees_robots_move_and_stops_them() {
     assert_eq!(browser.evaluate("return performance.getEntriesByType('resource').filter((entry) => !entry.name.startsWith(location.origin)).length"), 0);
     lab.coordinator.signal(libc::SIGINT);
     assert!(lab.coordinator.finish().json()["faults"].to_string().contains("emergency stop"));
-    assert_eq!(lab.folder.run("jostle replay trials --check --json").json()["same"], true);
+    lab.folder.assert_replay_matches();
 }
 
 #[test]
@@ -83,7 +83,7 @@ fn the_page_needs_its_token_and_plays_back_past_trials() {
 fn another_site_can_neither_start_robots_nor_read_the_console() {
     let _lock = lock_machine();
     let lab = Lab::start(1, "--wait");
-    wait_until("the robot", || lab.state()["activity"] == "Ready to start");
+    lab.await_activity("Ready to start");
     let port = free_port();
     let _site = lab.folder.start(&format!("python3 -m http.server --bind 127.0.0.1 {port}"));
     wait_until("the other site", || std::net::TcpStream::connect(("127.0.0.1", port)).is_ok());

@@ -21,10 +21,7 @@ fn lab_with_passwords(broker: &str) -> Folder {
 /// With a trial running on the broker, robot 1's login must reach its own two topics and nothing else.
 fn check_access(folder: &Folder, port: u16, flags: &str) {
     let mut coordinator = folder.start(&format!("coordinator run --config lab.toml --n 2 --room ideal --wait {flags}"));
-    let console = coordinator.await_text("Console: ");
-    wait_until("the robots", || {
-        http().get(format!("{console}api/v1/state")).send().unwrap().text().unwrap().contains("Ready to start")
-    });
+    Console::of(&mut coordinator).await_activity("Ready to start");
     let passwords = folder.read("passwords");
     let login = |user: &'static str| {
         Some((user, passwords.lines().find_map(|line| line.strip_prefix(user)?.strip_prefix(':')).unwrap()))

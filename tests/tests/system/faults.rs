@@ -1,6 +1,6 @@
 //! Tests of faults in the middle of a trial.
 
-use crate::{assert_no_fault_except_lost_time, entries, longest_frame_gap, number};
+use crate::{assert_no_fault_except_lost_time, entries, frames, longest_frame_gap, number};
 use jostle_logbook::entries::Entry;
 use jostle_system_tests::*;
 use serde_json::{Value, json};
@@ -47,9 +47,7 @@ fn robots_stand_when_the_coordinator_freezes_or_dies_and_its_record_opens() {
     lab.coordinator.signal(libc::SIGKILL);
     lab.assert_stopped(1..=2, now());
     let entries = entries(&lab.folder);
-    let recorded =
-        entries.iter().rev().find_map(|entry| if let Entry::Frame(frame) = entry { Some(frame.t) } else { None });
-    assert!(recorded.unwrap() > elapsed - 1.0);
+    assert!(frames(&lab.folder).last().unwrap().t > elapsed - 1.0);
     assert!(entries.iter().any(
         |entry| matches!(entry, Entry::Event(event) if event.kind == "no_frames" && event.message.contains("suspended"))
     ));
@@ -155,9 +153,7 @@ fn a_retained_order_is_refused_as_such_and_moves_nothing() {
     // The broker sets the retained flag only for a new subscriber, so the agent must reconnect.
     link.cut(true);
     agent.await_text("cannot reach the broker");
-    let page = include_str!("../../../docs/protocol.md");
-    let mut order: Value =
-        serde_json::from_str(page.split("```json").nth(1).unwrap().split("```").next().unwrap()).unwrap();
+    let mut order = crate::documented_observation();
     order["robot"] = 1.into();
     order["echo"] = json!({"boot": status["boot"], "clock": status["clock"], "held": 0.0});
     client.publish("jostle/robot-1/observation", order.to_string(), true);
@@ -181,7 +177,7 @@ fn wheels_stand_within_300_ms_of_the_last_message_sent_on_a_slow_link_and_the_re
         lab.coordinator.signal(libc::SIGCONT);
     }
     lab.coordinator.succeed();
-    assert_eq!(lab.folder.run("jostle replay trials --check --json").json()["same"], true);
+    lab.folder.assert_replay_matches();
 }
 
 #[test]
@@ -196,7 +192,7 @@ fn a_full_disk_stops_the_trial_says_why_and_keeps_what_was_written() {
         "{}",
         finished.stderr
     );
-    assert!(entries(&folder).iter().filter(|entry| matches!(entry, Entry::Frame(_))).count() > 10);
+    assert!(frames(&folder).len() > 10);
 }
 
 #[test]

@@ -28,7 +28,7 @@ mod stop_page;
 mod training;
 mod trial;
 
-use jostle_logbook::entries::Entry;
+use jostle_logbook::entries::{Entry, Frame};
 use jostle_logbook::record::{Reader, find_records};
 use jostle_system_tests::{Folder, in_repository};
 use serde_json::Value;
@@ -38,6 +38,19 @@ fn entries(folder: &Folder) -> Vec<Entry> {
     let records = find_records(&folder.path("trials")).unwrap();
     assert_eq!(records.len(), 1);
     Reader::open(&records[0]).unwrap().1.collect()
+}
+
+/// The frames of the one record in the folder's `trials`.
+fn frames(folder: &Folder) -> Vec<Frame> {
+    let as_frame = |entry| if let Entry::Frame(frame) = entry { Some(frame) } else { None };
+    entries(folder).into_iter().filter_map(as_frame).collect()
+}
+
+/// The example observation in `docs/protocol.md`.
+fn documented_observation() -> Value {
+    let (_, rest) = include_str!("../../../docs/protocol.md").split_once("```json").unwrap();
+    let (example, _) = rest.split_once("```").unwrap();
+    serde_json::from_str(example).unwrap()
 }
 
 /// Asserts that a real-time trial ran to its end without a fault. The room's Wi-Fi or a busy machine can cost the trial
@@ -58,9 +71,7 @@ fn assert_no_fault_except_lost_time(folder: &Folder, summary: &Value) {
 /// The longest time without a frame in the folder's one record, from the trial's start on.
 fn longest_frame_gap(folder: &Folder) -> f64 {
     let mut times = vec![0.0];
-    times.extend(
-        entries(folder).iter().filter_map(|entry| if let Entry::Frame(frame) = entry { Some(frame.t) } else { None }),
-    );
+    times.extend(frames(folder).iter().map(|frame| frame.t));
     times.windows(2).map(|pair| pair[1] - pair[0]).reduce(f64::max).expect("the record has no frame")
 }
 

@@ -1,6 +1,6 @@
 //! Tests of `jostle match`, `export` and `replay`.
 
-use crate::{entries, number};
+use crate::{frames, number};
 use jostle_logbook::entries::Entry;
 use jostle_logbook::record::{Reader, Writer, find_records};
 use jostle_system_tests::*;
@@ -76,16 +76,10 @@ fn with_lag_cancelled_the_effective_radius_is_nearly_the_set_one() {
 fn another_trackers_csv_gives_the_same_speeds_or_a_message_that_names_the_cause() {
     let (_lock, folder) = (lock_machine(), Folder::default());
     folder.run("coordinator run --fast --n 4 --sigma 1 --duration 100 --seed 2");
-    let poses: Vec<_> = entries(&folder)
-        .into_iter()
-        .flat_map(|entry| {
-            if let Entry::Frame(frame) = entry {
-                frame.robots.into_iter().filter(|robot| robot.seen).map(|robot| (frame.t, robot)).collect()
-            } else {
-                Vec::new()
-            }
-        })
-        .collect();
+    let mut poses = Vec::new();
+    for frame in frames(&folder) {
+        poses.extend(frame.robots.into_iter().filter(|robot| robot.seen).map(|robot| (frame.t, robot)));
+    }
     let write = |header: &str, [time, length, flip, angle]: [f64; 4]| {
         let rows = poses.iter().map(|(t, robot)| {
             format!(

@@ -83,7 +83,7 @@ fn groups_with_a_policy_and_with_other_senses_share_a_scenario() {
         let flags = "--scenario mixed.toml --controller Mine.ONNX --n 6 --duration 100 --json";
         assert!(number(&folder.run(&format!("{command} {flags}")).json()["goal_rate"]) > 0.1);
     }
-    assert_eq!(folder.run("jostle replay trials --check --json").json()["same"], true);
+    folder.assert_replay_matches();
 }
 
 #[test]

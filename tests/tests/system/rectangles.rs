@@ -56,9 +56,9 @@ fn doctor_track_and_run_give_the_size_that_they_measure() {
     let flat = "[markers]\nheight = 0.0\n";
     let wide = format!("{SMALL_CAMERA}{flat}[arena]\nsize = [1.26, 1.2]\n");
     let lab = Lab::start_in(Folder::default(), &wide, 2, "--wait");
-    wait_until("the robots", || lab.state()["activity"] == "Ready to start");
+    lab.await_activity("Ready to start");
     assert_eq!(["arena", "arena_height"].map(|key| number(&lab.state()[key])), [1.26, 1.2]);
-    folder.write("frame.jpg", http().get(format!("{}api/v1/picture", lab.console)).send().unwrap().bytes().unwrap());
+    folder.write("frame.jpg", lab.picture());
     drop(lab);
     folder.run("ffmpeg -i frame.jpg -f rawvideo -pix_fmt gray frame.gray");
 

@@ -153,7 +153,7 @@ fn the_console_draws_the_walls_while_agents_pass_the_door() {
 fn a_robot_that_creeps_to_a_wall_is_backed_off_and_that_replays() {
     let (_lock, folder) = (lock_machine(), Folder::default());
     folder.run("coordinator run --fast --room harsh --no-hold-speed --scenario doorway --n 6 --sigma 2 --seed 3");
-    assert_eq!(folder.run("jostle replay trials --check --json").json()["same"], true);
+    folder.assert_replay_matches();
     folder.run("jostle export trials --out tables");
     let events = folder.read("tables/events.csv");
     assert!(events.contains(",backing_off,") && !events.contains("crossed_wall"));

@@ -92,12 +92,10 @@ fn a_stop_holds_a_coordinator_that_was_suspended_during_it() {
 fn a_stop_holds_robots_that_a_0_1_0_coordinator_drives() {
     let _lock = lock_machine();
     let lab = Lab::start_in(photograph_arena().0, REAL_CAMERA, 1, "--wait");
-    Console(lab.console.clone()).await_activity("Ready to start");
+    lab.await_activity("Ready to start");
     // Like a coordinator of release 0.1.0, this client keeps driving when another coordinator appears.
     let old_coordinator = Mqtt::connect(lab.broker.port, None, "jostle/robot-1/status").unwrap();
-    let page = include_str!("../../../docs/protocol.md");
-    let mut order: Value =
-        serde_json::from_str(page.split("```json").nth(1).unwrap().split("```").next().unwrap()).unwrap();
+    let mut order = crate::documented_observation();
     std::thread::spawn(move || {
         for seq in 1..200 {
             sleep(0.03);

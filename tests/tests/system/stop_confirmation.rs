@@ -154,7 +154,7 @@ fn a_suspended_coordinator_fails_a_stop_that_another_confirms_and_prevents_a_cle
 fn a_virtual_labs_configuration_does_not_clear_a_real_lab() {
     let _lock = lock_machine();
     let lab = Lab::start_in(photograph_arena().0, REAL_CAMERA, 2, "--wait");
-    Console(lab.console.clone()).await_activity("Ready to start");
+    lab.await_activity("Ready to start");
     lab.press("stop");
     lab.folder.write("virtual.toml", SMALL_CAMERA);
     lab.folder.assert_fails("coordinator stop --clear --config virtual.toml", "runs another kind of lab");

@@ -25,7 +25,7 @@ fn a_trial_runs_from_pixels_to_influxdb_on_both_brokers() {
             (Some(influx.count("goal")), Some(influx.count("pose")))
         );
         assert!(std::fs::read(summary["picture"].as_str().unwrap()).unwrap().starts_with(b"\x89PNG"));
-        assert_eq!(folder.run("jostle replay trials --check --json").json()["same"], true);
+        folder.assert_replay_matches();
     }
 }
 
@@ -132,7 +132,7 @@ fn a_round_trip_that_is_too_long_is_named() {
     let _lock = lock_machine();
     let lab = Lab::start_in(Folder::default(), &format!("{SMALL_CAMERA}[trial]\nready_timeout = 5"), 1, "--wait");
     lab.links[0].delay(0.3);
-    Console(lab.console.clone()).await_activity("Ready to start");
+    lab.await_activity("Ready to start");
     lab.press("start");
     let finished = lab.coordinator.finish();
     assert!(finished.code == Some(1) && finished.stderr.contains("a round trip takes 0.3"), "{}", finished.stderr);
