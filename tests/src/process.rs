@@ -98,10 +98,9 @@ impl Folder {
     #[track_caller]
     pub fn assert_fails(&self, line: &str, cause: &str) {
         let Finished { code, stderr, .. } = self.start(line).finish();
-        assert!(
-            matches!(code, Some(1 | 2)) && stderr.contains(cause) && !stderr.contains("panicked"),
-            "{line} gave {code:?}: {stderr}"
-        );
+        assert!(matches!(code, Some(1 | 2)), "{line} gave {code:?}: {stderr}");
+        assert!(stderr.contains(cause), "{line} gave {code:?}: {stderr}");
+        assert!(!stderr.contains("panicked"), "{line} gave {code:?}: {stderr}");
     }
 }
 

@@ -50,7 +50,8 @@ fn every_picture_gives_opencvs_markers_and_none_that_are_not_there() {
                     track(&path, dictionary).remove(0),
                     if set.contains("charuco") { (0..27).collect() } else { ids(file) },
                 );
-                assert!(found.is_superset(&ids(file)) && found.is_subset(&there), "{path}: {found:?}");
+                assert!(found.is_superset(&ids(file)), "{path}: {found:?}");
+                assert!(found.is_subset(&there), "{path}: {found:?}");
             }
             assert!(dictionary.contains("4X4") || track(&path, "DICT_4X4_1000")[0].is_empty(), "{path}");
         }
@@ -96,12 +97,9 @@ fn third_party_calibration_files_are_read_with_the_right_warnings() {
             ))
             .json();
         let warnings = lens["warnings"].to_string();
-        assert!(
-            (lens["fx"].as_f64().unwrap() - fx).abs() < 0.1
-                && warnings.contains(warning)
-                && warning.is_empty() == (warnings == "[]"),
-            "{file}: {lens}"
-        );
+        assert!((lens["fx"].as_f64().unwrap() - fx).abs() < 0.1, "{file}: {lens}");
+        assert!(warnings.contains(warning), "{file}: {lens}");
+        assert_eq!(warning.is_empty(), (warnings == "[]"), "{file}: {lens}");
     }
 }
 
@@ -109,11 +107,8 @@ fn third_party_calibration_files_are_read_with_the_right_warnings() {
 fn the_physical_model_matches_the_real_robots_better_than_the_papers() {
     let report = Folder::default().run(&format!("jostle match {} --json", shared("reference/experiment_*.csv"))).json();
     assert_eq!(report["settings"].as_array().unwrap().len(), 21);
-    assert!(
-        report["physical_rms_error"].as_f64().unwrap() <= 0.023
-            && (report["rms_error"].as_f64().unwrap() - 0.0296).abs() < 0.004,
-        "{report}"
-    );
+    assert!(report["physical_rms_error"].as_f64().unwrap() <= 0.023, "{report}");
+    assert!((report["rms_error"].as_f64().unwrap() - 0.0296).abs() < 0.004, "{report}");
 }
 
 fn case(name: &str) -> String {
@@ -142,7 +137,8 @@ fn every_tracking_case_gives_all_of_its_markers_or_names_the_cause() {
         }
         let finished = Folder::default().run(&line);
         let (frames, true_frames) = (finished.lines(), truth["frames"].as_array().unwrap());
-        assert!(frames.len() == true_frames.len() && !finished.stderr.contains("WARN"), "{name}: {}", finished.stderr);
+        assert_eq!(frames.len(), true_frames.len(), "{name}: {}", finished.stderr);
+        assert!(!finished.stderr.contains("WARN"), "{name}: {}", finished.stderr);
         for (frame, markers) in frames.iter().zip(true_frames) {
             let flat = |markers: &Value| -> Vec<f64> {
                 let mut markers = markers.as_array().unwrap().clone();
@@ -170,10 +166,8 @@ fn rectangular_arenas_are_measured_and_then_give_accurate_poses() {
         folder.write("lab.toml", std::fs::read_to_string(case("arena.toml")).unwrap().replace("size = 1.2", advice));
         let corrected = folder.run(&format!("coordinator track {} --config lab.toml --json", case(picture)));
         let robot = &corrected.json()["robots"][0];
-        assert!(
-            is_near(&numbers(&json!([robot["x"], robot["y"]])), &[1.0, 0.6], 0.005) && corrected.stderr.is_empty(),
-            "{robot}"
-        );
+        assert!(is_near(&numbers(&json!([robot["x"], robot["y"]])), &[1.0, 0.6], 0.005), "{robot}");
+        assert!(corrected.stderr.is_empty(), "{robot}");
     }
 }
 
@@ -187,7 +181,9 @@ fn a_fisheyes_and_a_phones_photos_give_their_lenses() {
             .json();
         let found = numbers(&json!([lens["fx"], lens["fy"], lens["cx"], lens["cy"], lens["width"]]));
         assert!(is_near(&found, &[focal_length, focal_length, 480.0, 360.0, 960.0], 0.005 * focal_length), "{lens}");
-        assert!(lens["model"] == model && lens["views"] == views && lens["warnings"] == json!([]), "{lens}");
+        assert_eq!(lens["model"], model, "{lens}");
+        assert_eq!(lens["views"], views, "{lens}");
+        assert_eq!(lens["warnings"], json!([]), "{lens}");
     }
 }
 
@@ -270,9 +266,8 @@ fn every_trajectory_case_matches_its_ground_truth() {
                     && settings[0]["trials"] == 1
             }
         };
-        assert!(
-            is_right && settings[0]["n"] == 4 && is_within(&settings[0]["forward_speed"], speed, 0.03),
-            "{name}: {report}"
-        );
+        assert!(is_right, "{name}: {report}");
+        assert_eq!(settings[0]["n"], 4, "{name}: {report}");
+        assert!(is_within(&settings[0]["forward_speed"], speed, 0.03), "{name}: {report}");
     }
 }

@@ -96,7 +96,8 @@ mod tests {
     fn the_sweep_finds_a_peak_anywhere_along_the_travel() {
         for peak in (0..=100).map(|percent| 0.15 * f64::from(percent)) {
             let samples = sweep(|position| Ok(1.0 / (1.0 + (position - peak).powi(2)))).unwrap();
-            assert!((samples.last().unwrap().position - peak).abs() < 0.04 && samples.len() <= 28, "{peak}");
+            assert!((samples.last().unwrap().position - peak).abs() < 0.04, "{peak}");
+            assert!(samples.len() <= 28, "{peak}");
         }
     }
 }

@@ -257,7 +257,8 @@ mod tests {
     #[test]
     fn names_are_taken_in_any_letter_case() {
         let config = load("[camera]\nsource = 'VIRTUAL'\n[virtual]\nroom = 'Harsh'").unwrap();
-        assert!(config.is_virtual() && config.virtual_lab.flaws().gauge_saturates);
+        assert!(config.is_virtual());
+        assert!(config.virtual_lab.flaws().gauge_saturates);
     }
 
     #[test]

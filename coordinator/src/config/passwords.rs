@@ -86,7 +86,8 @@ mod tests {
         // The error is made up, because the test may run as root, who can read any real file.
         let denied = anyhow::Error::from(io::Error::from(ErrorKind::PermissionDenied)).context("cannot read it");
         let forbidden = with_remedy(denied).to_string();
-        assert!(forbidden.contains("join the group jostle") && !forbidden.contains("make the"), "{forbidden}");
+        assert!(forbidden.contains("join the group jostle"), "{forbidden}");
+        assert!(!forbidden.contains("make the"), "{forbidden}");
         assert!(refusal("/").starts_with("cannot read /"));
     }
 }

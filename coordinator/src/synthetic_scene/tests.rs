@@ -49,11 +49,9 @@ fn cover(scene: &mut SyntheticScene, point: Vec2) {
 
 fn assert_accurate(errors: &Errors, min_count: usize) {
     let (position, heading) = errors.rms();
-    assert!(
-        position < 1.0 && heading < 0.5 && errors.count >= min_count,
-        "{position} mm, {heading}°, {} found",
-        errors.count
-    );
+    assert!(position < 1.0, "{position} mm, {heading}°, {} found", errors.count);
+    assert!(heading < 0.5, "{position} mm, {heading}°, {} found", errors.count);
+    assert!(errors.count >= min_count, "{position} mm, {heading}°, {} found", errors.count);
 }
 
 #[test]
@@ -130,7 +128,8 @@ fn mirrored_corners_are_refused_and_the_right_dictionary_is_named() {
     let mut other = SyntheticScene::new(mirrored, 4, 3).unwrap();
     std::mem::swap(&mut other.renderer, &mut scene.renderer);
     let (_, detections, diagnostics) = run_frames(&mut other, 2, |_| {}, |_| {});
-    assert!(detections.is_empty() && diagnostics[0].kind() == "corner_order");
+    assert!(detections.is_empty());
+    assert_eq!(diagnostics[0].kind(), "corner_order");
 }
 
 /// The tracker's diagnostic when the lab is configured as `stated`, but really differs by `truth`.
@@ -186,7 +185,8 @@ fn a_lens_that_folds_inside_the_arena_gives_no_poses() {
         Distortion::Pinhole([-0.08, 0.0, 0.0, 0.0, -9.0, 0.0, 0.0, 0.0]);
     scene.locator = jostle_tracker::Locator::new(locator_config);
     let (_, detections, diagnostics) = run_frames(&mut scene, 2, |_| {}, |_| {});
-    assert!(detections.is_empty() && diagnostics == [SceneDiagnostic::LensFolds], "{diagnostics:?}");
+    assert!(detections.is_empty(), "{diagnostics:?}");
+    assert_eq!(diagnostics, [SceneDiagnostic::LensFolds], "{diagnostics:?}");
 }
 
 #[test]

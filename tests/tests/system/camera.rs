@@ -18,10 +18,8 @@ fn the_pi_camera_is_read_with_its_padding_and_timestamps_and_restarted_when_it_s
     assert!(lab.folder.read("starts").contains("--shutter 3000 --gain 4 --autofocus-mode manual --lens-position 0.5"));
     lab.coordinator.signal(libc::SIGINT);
     let summary = lab.coordinator.finish().json();
-    assert!(
-        summary["virtual"] == false && summary["faults"].to_string().contains("has stopped sending frames"),
-        "{summary}"
-    );
+    assert_eq!(summary["virtual"], false, "{summary}");
+    assert!(summary["faults"].to_string().contains("has stopped sending frames"), "{summary}");
     let mut lags: Vec<f64> = frames(&lab.folder).iter().map(|frame| frame.robots[0].lag).collect();
     lags.sort_by(f64::total_cmp);
     assert!((0.08..0.13).contains(&lags[lags.len() / 2]), "{lags:?}");
@@ -39,7 +37,8 @@ fn track_finds_poses_in_pictures_and_videos_and_suggests_the_right_dictionary() 
     assert_eq!((frames.len(), frames[4]["markers"].as_array().unwrap().len()), (5, 6));
     assert!((number(&frames[4]["robots"][0]["heading"]) - number(&truth[0]["heading"])).abs() < 0.03);
     assert!(folder.run("coordinator track frame.jpg --annotate out.png --json").json()["robots"].is_null());
-    assert!(!folder.read("out.mp4").is_empty() && !folder.read("out.png").is_empty());
+    assert!(!folder.read("out.mp4").is_empty());
+    assert!(!folder.read("out.png").is_empty());
     folder.assert_fails("coordinator track frame.jpg --dictionary DICT_6X6_250", "use --dictionary DICT_4X4_100");
     folder.assert_fails("coordinator track frame.jpg --dictionary DICT_4X4_50", "use --dictionary DICT_4X4_100");
     folder.assert_fails("coordinator track frame.jpg --annotate ./frame.jpg", "overwrite");
@@ -52,7 +51,8 @@ fn the_print_sheet_has_true_size_and_its_board_calibrates_a_camera() {
     folder.run("pdftoppm -r 127 -png markers.pdf page");
     let marker = folder.run("coordinator track page-1.png --json").json()["markers"][1].clone();
     let millimetres = (number(&marker["corners"][1][0]) - number(&marker["corners"][0][0])) / 5.0;
-    assert!(marker["id"] == 2 && (millimetres - 60.0).abs() < 0.3, "{marker}");
+    assert_eq!(marker["id"], 2, "{marker}");
+    assert!((millimetres - 60.0).abs() < 0.3, "{marker}");
     // Views of the page by an ideal camera with a focal length of 1,500 pixels.
     for (index, (tilt, pan)) in
         [(0.5f64, 0.0f64), (-0.5, 0.1), (0.1, 0.5), (0.0, -0.5), (0.35, 0.35)].into_iter().enumerate()
@@ -67,10 +67,8 @@ fn the_print_sheet_has_true_size_and_its_board_calibrates_a_camera() {
     }
     folder.write("lab.toml", "[camera]\nsource = 'usb'\nwidth = 1050\nheight = 1484\n[robots]\nids = [1]");
     let lens = folder.run("coordinator calibrate camera view-*.png --config lab.toml --json").json();
-    assert!(
-        (number(&lens["fx"]) / 1500.0 - 1.0).abs() < 0.01 && folder.read("lab.calibration.toml").contains("fx"),
-        "{lens}"
-    );
+    assert!((number(&lens["fx"]) / 1500.0 - 1.0).abs() < 0.01, "{lens}");
+    assert!(folder.read("lab.calibration.toml").contains("fx"), "{lens}");
     let show = |index: usize| {
         folder.run(&format!("ffmpeg -i view-{index}.png -f rawvideo -pix_fmt gray next.gray"));
         std::fs::rename(folder.path("next.gray"), folder.path("frame.gray")).unwrap();
@@ -91,10 +89,9 @@ fn a_miswired_robot_is_calibrated_under_the_camera_and_then_reaches_goals() {
     let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("lab.toml", format!("{SMALL_CAMERA}[robots]\nids = [1]\n[[virtual.quirks]]\nrobot = 1\nswap = true\nmarker = 7\nmarker_angle = 0.8"));
     let found = folder.run("coordinator calibrate robots --config lab.toml --json").json();
-    assert!(
-        found["marker"] == 7 && found["drive"]["swap"] == true && (number(&found["marker_angle"]) - 0.8).abs() < 0.03,
-        "{found}"
-    );
+    assert_eq!(found["marker"], 7, "{found}");
+    assert_eq!(found["drive"]["swap"], true, "{found}");
+    assert!((number(&found["marker_angle"]) - 0.8).abs() < 0.03, "{found}");
     assert!(
         number(
             &folder.run("coordinator run --config lab.toml --fast --n 1 --sigma 0 --seed 1 --json").json()["goal_rate"]
@@ -131,7 +128,8 @@ fn doctor_passes_a_working_lab_and_gives_remedies_for_a_broken_one() {
     ];
     assert_eq!((broken.code, broken.lines().len()), (Some(1), remedies.len()));
     for (check, remedy) in broken.lines().iter().zip(remedies) {
-        assert!(check["detail"].to_string().contains(remedy) && check["ok"] == (check["check"] == "camera"), "{check}");
+        assert!(check["detail"].to_string().contains(remedy), "{check}");
+        assert_eq!(check["ok"], (check["check"] == "camera"), "{check}");
     }
 }
 
@@ -143,7 +141,8 @@ fn doctor_reports_blur_and_focus_calibration_fixes_it() {
     folder.write("focus", "6.3");
     let camera = || folder.start("coordinator doctor --config lab.toml --watch 2 --json").finish().lines().remove(0);
     let blurred = camera();
-    assert!(blurred["ok"] == false && blurred["detail"].to_string().contains("calibrate focus"), "{blurred}");
+    assert_eq!(blurred["ok"], false, "{blurred}");
+    assert!(blurred["detail"].to_string().contains("calibrate focus"), "{blurred}");
     let found = folder.run("coordinator calibrate focus --config lab.toml --json").json();
     assert!((number(&found["lens_position"]) - 6.3).abs() < 0.1, "{found}");
     let sharp = camera();
@@ -158,7 +157,8 @@ fn the_doctor_names_flickering_lamps_and_its_remedy_works() {
     let camera = || folder.start("coordinator doctor --config lab.toml --watch 2 --json").finish().lines().remove(0);
     folder.write("lab.toml", REAL_CAMERA);
     let banded = camera();
-    assert!(banded["ok"] == false && banded["detail"].to_string().contains("camera.shutter to 0.01 "), "{banded}");
+    assert_eq!(banded["ok"], false, "{banded}");
+    assert!(banded["detail"].to_string().contains("camera.shutter to 0.01 "), "{banded}");
     folder.write("lab.toml", REAL_CAMERA.replace("[camera]", "[camera]\nshutter = 0.01"));
     let steady = camera();
     assert_eq!(steady["ok"], true, "{steady}");

@@ -50,11 +50,8 @@ fn robots_with_the_fullest_batteries_are_chosen_and_a_low_battery_pauses_the_cam
     let campaign = folder.run("coordinator campaign plan.toml --config lab.toml --fast --json");
     let (header, _) =
         jostle_logbook::record::Reader::open(campaign.lines()[0]["record"].as_str().unwrap().as_ref()).unwrap();
-    assert!(
-        header.robots[0].id == 2 && campaign.stderr.contains("change the battery of robot 1"),
-        "{}",
-        campaign.stderr
-    );
+    assert_eq!(header.robots[0].id, 2, "{}", campaign.stderr);
+    assert!(campaign.stderr.contains("change the battery of robot 1"), "{}", campaign.stderr);
     folder.write("lab.toml", format!("{SMALL_CAMERA}[[virtual.quirks]]\nrobot = 2\nspeed_per_duty = 0"));
     folder.assert_fails("coordinator campaign plan.toml --config lab.toml --fast --out stuck", "robot 2 cannot get to");
 }
@@ -110,6 +107,7 @@ fn a_campaign_shows_that_it_waits_for_start_and_an_outage_at_line_up_costs_no_tr
     sleep(7.0);
     lab.links[0].pause(false);
     let finished = lab.coordinator.succeed();
-    assert!(finished.lines().len() == 2 && finished.lines()[0]["status"] == "complete", "{}", finished.stdout);
+    assert_eq!(finished.lines().len(), 2, "{}", finished.stdout);
+    assert_eq!(finished.lines()[0]["status"], "complete", "{}", finished.stdout);
     assert!(finished.stderr.contains("robot 1 is not connected"), "{}", finished.stderr);
 }

@@ -76,7 +76,8 @@ fn the_page_needs_its_token_and_plays_back_past_trials() {
     let picture = browser.evaluate(PICTURE);
     browser.type_into("#time", "\u{e010}");
     browser.await_text("#badge", "at 0:40");
-    assert!(browser.evaluate(PICTURE) != picture && !coordinator.output().concat().contains("a-long-enough-token"));
+    assert!(browser.evaluate(PICTURE) != picture);
+    assert!(!coordinator.output().concat().contains("a-long-enough-token"));
 }
 
 #[test]

@@ -42,7 +42,8 @@ fn every_command_detects_a_damaged_record_and_export_salvages_it() {
     assert_eq!(folder.run("jostle trials saved --json").json()["status"], "failed");
 
     let resumed = folder.run(CAMPAIGN);
-    assert!(resumed.stderr.contains("is damaged") && resumed.lines()[0]["status"] == "complete", "{}", resumed.stderr);
+    assert!(resumed.stderr.contains("is damaged"), "{}", resumed.stderr);
+    assert_eq!(resumed.lines()[0]["status"], "complete", "{}", resumed.stderr);
 }
 
 #[test]

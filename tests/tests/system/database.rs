@@ -18,7 +18,8 @@ fn trials_go_into_and_come_out_of_versions_2_and_3() {
         folder.assert_fails(&format!("INFLUX_TOKEN=wrong INFLUX_ORG=lab {run}"), "refused the login");
         (version == 2).then(|| folder.assert_fails(&format!("INFLUX_TOKEN={TOKEN} {run}"), "create the bucket"));
         let finished = folder.run(&format!("INFLUX_TOKEN={TOKEN} INFLUX_ORG=lab {run}"));
-        assert!(finished.json()["influx_problem"].is_null() && !finished.stderr.contains(TOKEN), "{}", finished.stderr);
+        assert!(finished.json()["influx_problem"].is_null(), "{}", finished.stderr);
+        assert!(!finished.stderr.contains(TOKEN), "{}", finished.stderr);
         assert!(mock.state().paths.iter().any(|path| path == write_path));
         folder.run(&format!("INFLUX_TOKEN={TOKEN} jostle export --influx-url {url} --out database.csv"));
         folder.run("jostle export trials --out record.csv");
@@ -35,7 +36,8 @@ fn a_missed_trial_can_be_uploaded_later_and_the_upload_is_idempotent() {
     assert!(missed.stderr.contains("jostle upload"));
     let undisturbed = folder.run(&format!("{run} --out undisturbed")).json();
     for key in ["status", "faults", "frames", "goals"] {
-        assert!(!undisturbed[key].is_null() && missed.json()[key] == undisturbed[key], "{key}");
+        assert!(!undisturbed[key].is_null(), "{key}");
+        assert_eq!(missed.json()[key], undisturbed[key], "{key}");
     }
     let upload = || {
         folder.run(&format!("jostle upload trials --influx-url {}", influx.url()));
@@ -79,7 +81,8 @@ fn version_3_gets_a_trial_in_a_few_writes_and_its_refusals_are_named() {
     *mock.state() = MockState { forbids_ping: true, ..MockState::default() };
     let points = number(&folder.run(&upload).json()["points"]);
     let writes = mock.state().paths.iter().filter(|path| *path == "/write").count();
-    assert!(points > 60_000.0 && writes <= 5, "{points} points in {writes} writes");
+    assert!(points > 60_000.0, "{points} points in {writes} writes");
+    assert!(writes <= 5, "{points} points in {writes} writes");
 }
 
 #[test]
@@ -92,11 +95,8 @@ fn an_upload_obeys_retry_after_and_resumes_where_it_stopped() {
     assert_eq!(mock.state().refusals, 1);
     mock.state().quota = None;
     let done = folder.run(&format!("INFLUX_USERNAME=lab INFLUX_PASSWORD=open-sesame {upload}")).json();
-    assert!(
-        number(&done["points"]) == mock.state().points_accepted as f64
-            && done["notes"].to_string().contains("from point 10000"),
-        "{done}"
-    );
+    assert_eq!(number(&done["points"]), mock.state().points_accepted as f64, "{done}");
+    assert!(done["notes"].to_string().contains("from point 10000"), "{done}");
 }
 
 #[test]
@@ -120,7 +120,8 @@ fn foreign_points_in_a_shared_database_do_not_disturb_upload_or_export() {
     };
     assert!(jostle("upload trials").stdout.contains("pose.x as jostle_x"));
     let notes = jostle("export --out database.csv").stderr;
-    assert!(notes.contains("is not Jostle's") && notes.contains("trial later: it has format 9"), "{notes}");
+    assert!(notes.contains("is not Jostle's"), "{notes}");
+    assert!(notes.contains("trial later: it has format 9"), "{notes}");
     folder.run("jostle export trials --out record.csv");
     assert!(folder.read("record.csv") == folder.read("database.csv"));
 }
@@ -144,7 +145,8 @@ fn a_login_that_may_only_write_uploads_every_record() {
             influx.url()
         ))
         .lines();
-    assert!(done.len() == 2 && done[1]["notes"].to_string().contains("may only write"), "{done:?}");
+    assert_eq!(done.len(), 2, "{done:?}");
+    assert!(done[1]["notes"].to_string().contains("may only write"), "{done:?}");
 }
 
 /// A folder with one record, and a mock InfluxDB.

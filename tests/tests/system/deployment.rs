@@ -26,7 +26,8 @@ fn check_access(folder: &Folder, port: u16, flags: &str) {
     let login = |user: &'static str| {
         Some((user, passwords.lines().find_map(|line| line.strip_prefix(user)?.strip_prefix(':')).unwrap()))
     };
-    assert!(Mqtt::connect(port, None, "#").is_none() && Mqtt::connect(port, Some(("robot-1", "guess")), "#").is_none());
+    assert!(Mqtt::connect(port, None, "#").is_none());
+    assert!(Mqtt::connect(port, Some(("robot-1", "guess")), "#").is_none());
     assert!(Mqtt::connect(port, Some(("coordinator", login("robot-1").unwrap().1)), "#").is_none());
     for (filter, is_own) in [
         ("jostle/robot-1/observation", true),

@@ -8,7 +8,8 @@ use serde_json::{Value, json};
 #[track_caller]
 fn assert_spoiled_by(lab: Lab, cause: &str) {
     let summary = lab.coordinator.succeed().json();
-    assert!(summary["status"] == "spoiled" && summary["faults"].to_string().contains(cause), "{summary}");
+    assert_eq!(summary["status"], "spoiled", "{summary}");
+    assert!(summary["faults"].to_string().contains(cause), "{summary}");
     assert!(
         entries(&lab.folder).iter().any(|entry| matches!(entry, Entry::Event(event) if event.message.contains(cause)))
     );
@@ -27,10 +28,9 @@ fn robots_stand_when_the_broker_dies_and_resume_when_it_is_back() {
     lab.await_motion(1..=3);
     let summary = lab.coordinator.succeed().json();
     let faults = summary["faults"].to_string();
-    assert!(
-        summary["status"] == "spoiled" && faults.contains("broker") && !faults.contains("stopped answering"),
-        "{summary}"
-    );
+    assert_eq!(summary["status"], "spoiled", "{summary}");
+    assert!(faults.contains("broker"), "{summary}");
+    assert!(!faults.contains("stopped answering"), "{summary}");
 }
 
 #[test]
@@ -187,11 +187,8 @@ fn a_full_disk_stops_the_trial_says_why_and_keeps_what_was_written() {
     // A limit on file size fails writes as a full disk does, and needs no privileges.
     let finished = folder.start("prlimit --fsize=60000 coordinator run --config lab.toml --n 10 --json").finish();
     assert_eq!((finished.code, finished.json()["status"].as_str()), (Some(1), Some("failed")));
-    assert!(
-        finished.stderr.contains("cannot write the record") && finished.stderr.contains("File too large"),
-        "{}",
-        finished.stderr
-    );
+    assert!(finished.stderr.contains("cannot write the record"), "{}", finished.stderr);
+    assert!(finished.stderr.contains("File too large"), "{}", finished.stderr);
     assert!(frames(&folder).len() > 10);
 }
 

@@ -23,7 +23,8 @@ fn track(folder: &Folder, arguments: &str) -> Vec<Vec<[f64; 3]>> {
 #[track_caller]
 fn assert_alike(found: &[[f64; 3]], expected: &[[f64; 3]], what: &str) {
     let differences = found.as_flattened().iter().zip(expected.as_flattened()).map(|(a, b)| (a - b).abs());
-    assert!(found.len() == 4 && differences.fold(0.0, f64::max) < 0.7, "{what}: {found:?}, not {expected:?}");
+    assert_eq!(found.len(), 4, "{what}: {found:?}, not {expected:?}");
+    assert!(differences.fold(0.0, f64::max) < 0.7, "{what}: {found:?}, not {expected:?}");
 }
 
 /// Writes the display matrix of an MP4's track, for which FFmpeg 5 and 7 have no flag in common.

@@ -375,14 +375,13 @@ fn the_selftest_runs_each_part_and_says_what_should_be_seen() {
     let mut robot = Robot::start(PI_4, "");
     robot.end_agent(libc::SIGKILL);
     let findings = robot.pi.folder.run(&emulated("selftest --config agent.toml --json")).lines();
-    assert!(findings.iter().all(|finding| finding["ok"] == true) && findings.len() == 12, "{findings:?}");
+    assert!(findings.iter().all(|finding| finding["ok"] == true), "{findings:?}");
+    assert_eq!(findings.len(), 12, "{findings:?}");
     let mut seen: Vec<[u32; 4]> =
         robot.pi.levels().iter().map(|change| DIRECTION_PINS.map(|pin| change.1 >> pin & 1)).collect();
     seen.dedup();
-    assert!(
-        [[0, 1, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1], [0, 0, 1, 0], FORWARD].iter().all(|pins| seen.contains(pins))
-            && seen.last() == Some(&[0; 4])
-    );
+    assert!([[0, 1, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1], [0, 0, 1, 0], FORWARD].iter().all(|pins| seen.contains(pins)));
+    assert_eq!(seen.last(), Some(&[0; 4]));
 }
 
 #[test]

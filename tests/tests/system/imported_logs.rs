@@ -27,7 +27,8 @@ fn rewrite(folder: &Folder, name: &str, header: &str, line: impl Fn([f64; 5]) ->
 fn matched(folder: &Folder, arguments: &str) -> Value {
     let report = folder.run(&format!("jostle match {arguments} --sigma 0.75 --trials 2 --json")).json();
     let setting = &report["settings"][0];
-    assert!(setting["n"] == 4 && (number(&setting["forward_speed"]) / 0.12 - 1.0).abs() < 0.03, "{report}");
+    assert_eq!(setting["n"], 4, "{report}");
+    assert!((number(&setting["forward_speed"]) / 0.12 - 1.0).abs() < 0.03, "{report}");
     report
 }
 
@@ -41,10 +42,8 @@ fn ros_bags_give_the_trial_and_export_to_a_table_that_gives_it_too() {
         assert!((radius(source) / radius("poses.csv") - 1.0).abs() < 0.01, "{source}");
     }
     assert!(matched(&folder, "mocap")["inputs"][0]["notes"].to_string().contains("/bot1/goal_pose"));
-    assert!(
-        folder.read("report/index.html").contains("ROS 2 bag")
-            && folder.read("report/paths_1.svg").contains("<polyline")
-    );
+    assert!(folder.read("report/index.html").contains("ROS 2 bag"));
+    assert!(folder.read("report/paths_1.svg").contains("<polyline"));
     folder.assert_fails("jostle match mocap --sigma 1 --robots bot9", "/mocap/bot1/pose");
 }
 
@@ -55,21 +54,20 @@ fn import_assumptions_are_reported_and_flags_override_them() {
         format!("{t},{id},{x},{y},{}\n{t},9{id},{id},0.5,0\n", heading + 1.0)
     });
     let notes = |flags: &str| folder.run(&format!("jostle export turned.csv --arena 4 --out tidy.csv {flags}")).stdout;
-    assert!(
-        notes("").contains("4 robots")
-            && notes("").contains("91, 92, 93, 94 never move")
-            && notes("").contains("by -57°"),
-        "{}",
-        notes("")
-    );
-    assert!(notes("").contains("give --arena") && notes("--without fixed").contains("8 robots"));
-    assert!(!notes("--heading-offset 0").contains("are turned") && notes("--robots 1,2").contains("2 robots"));
+    assert!(notes("").contains("4 robots"), "{}", notes(""));
+    assert!(notes("").contains("91, 92, 93, 94 never move"), "{}", notes(""));
+    assert!(notes("").contains("by -57°"), "{}", notes(""));
+    assert!(notes("").contains("give --arena"));
+    assert!(notes("--without fixed").contains("8 robots"));
+    assert!(!notes("--heading-offset 0").contains("are turned"));
+    assert!(notes("--robots 1,2").contains("2 robots"));
 
     rewrite(&folder, "bare.txt", "", |[t, id, x, y, _]| format!("{id} {} {x} {y}\n", (10.0 * t).round()));
     folder.assert_fails("jostle match bare.txt --sigma 1", "no column for time or x or y");
     folder.assert_fails("jostle match bare.txt --sigma 1 --columns robot=1,frame=2,x=3,y=4", "give --frame-rate");
     let report = matched(&folder, "bare.txt --columns robot=1,frame=2,x=3,y=4 --frame-rate 10");
-    assert!(report["settings"][0]["turn_speed"].is_null() && report["effective_radius"].is_null());
+    assert!(report["settings"][0]["turn_speed"].is_null());
+    assert!(report["effective_radius"].is_null());
     assert!(report["remarks"].to_string().contains("turn speed is unknown"));
 }
 
@@ -88,7 +86,8 @@ fn a_motive_table_is_recognised_after_a_sep_line_and_refused_with_a_broken_heade
         if id == 1.0 { format!("{:.0},{t},0,0,{sin},{cos},{x},{y},0\n", 10.0 * t) } else { String::new() }
     });
     let import_summary = folder.run("jostle export motive.csv --out tidy.csv").stdout;
-    assert!(import_summary.contains("(Motive)") && import_summary.contains("the quaternion"), "{import_summary}");
+    assert!(import_summary.contains("(Motive)"), "{import_summary}");
+    assert!(import_summary.contains("the quaternion"), "{import_summary}");
 
     folder.write("broken.csv", folder.read("motive.csv").replacen("Body,", "Body\n", 1));
     folder.assert_fails("jostle export broken.csv --out tidy.csv", "its row of types is shorter");

@@ -57,14 +57,11 @@ fn a_fisheye_is_fitted_despite_mixed_tags_and_odd_photos_which_are_named() {
     folder.tag_orientation("1.jpg", 6);
     folder.tag_orientation("4.jpg", 3);
     let lens = calibrate(&folder, "*.jpg --chessboard 7x5");
-    assert!(
-        lens["model"] == "fisheye" && lens["width"] == 640 && (number(&lens["fx"]) / 240.0 - 1.0).abs() < 0.01,
-        "{lens}"
-    );
+    assert_eq!(lens["model"], "fisheye", "{lens}");
+    assert_eq!(lens["width"], 640, "{lens}");
+    assert!((number(&lens["fx"]) / 240.0 - 1.0).abs() < 0.01, "{lens}");
     let skipped = lens["skipped"].to_string();
-    assert!(
-        ["small.jpg", "broken.jpg"].iter().all(|name| skipped.contains(name)) && number(&lens["views"]) >= 10.0,
-        "{lens}"
-    );
+    assert!(["small.jpg", "broken.jpg"].iter().all(|name| skipped.contains(name)), "{lens}");
+    assert!(number(&lens["views"]) >= 10.0, "{lens}");
     assert_eq!(calibrate(&folder, "*.pgm --chessboard 7x5 --model pinhole")["model"], "pinhole");
 }

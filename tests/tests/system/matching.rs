@@ -29,17 +29,11 @@ fn known_speeds_and_lag_come_back_from_influxdb_and_equally_from_mcap_and_csv() 
     }
     let from_database = matched(&folder, &format!("--influx-url {}", influx.url()));
     for setting in from_database["settings"].as_array().unwrap() {
-        assert!(
-            (number(&setting["forward_speed"]) / 0.12 - 1.0).abs() < 0.05
-                && (number(&setting["turn_speed"]) / 1.2 - 1.0).abs() < 0.05,
-            "{setting}"
-        );
+        assert!((number(&setting["forward_speed"]) / 0.12 - 1.0).abs() < 0.05, "{setting}");
+        assert!((number(&setting["turn_speed"]) / 1.2 - 1.0).abs() < 0.05, "{setting}");
     }
-    assert!(
-        (number(&from_database["lag"]) - 0.154).abs() < 1.0 / 30.0
-            && (0.17..0.195).contains(&number(&from_database["effective_radius"])),
-        "{from_database}"
-    );
+    assert!((number(&from_database["lag"]) - 0.154).abs() < 1.0 / 30.0, "{from_database}");
+    assert!((0.17..0.195).contains(&number(&from_database["effective_radius"])), "{from_database}");
     folder.run("jostle export trials --out poses.csv");
     assert_eq!(matched(&folder, "trials"), from_database);
     assert_eq!(matched(&folder, "poses.csv"), from_database);
@@ -51,9 +45,8 @@ fn known_speeds_and_lag_come_back_from_influxdb_and_equally_from_mcap_and_csv() 
     let rates: Vec<Value> =
         folder.run("jostle trials --json").lines().iter().map(|trial| trial["goal_rate"].clone()).collect();
     assert_eq!([0, 1].map(|index| from_database["settings"][index]["observed_goal_rate"].clone())[..], rates);
-    assert!(
-        folder.read("report/index.html").contains("<svg") && folder.read("report/goal_rates.csv").lines().count() == 3
-    );
+    assert!(folder.read("report/index.html").contains("<svg"));
+    assert_eq!(folder.read("report/goal_rates.csv").lines().count(), 3);
     folder.assert_fails(&format!("jostle match --influx-url {} --campaign none", influx.url()), "selection is empty");
     folder.assert_fails(&format!("jostle match --influx-url {} --influx-db other", influx.url()), "database not found");
 }
@@ -66,10 +59,8 @@ fn with_lag_cancelled_the_effective_radius_is_nearly_the_set_one() {
         drop(folder.run(&format!("coordinator run --fast --config lab.toml --n 20 --sigma 1 --seed {seed}")))
     });
     let report = matched(&folder, "trials");
-    assert!(
-        number(&report["effective_radius"]) >= 0.19 && (number(&report["lag"]) - 0.154).abs() < 1.0 / 30.0,
-        "{report}"
-    );
+    assert!(number(&report["effective_radius"]) >= 0.19, "{report}");
+    assert!((number(&report["lag"]) - 0.154).abs() < 1.0 / 30.0, "{report}");
 }
 
 #[test]
@@ -116,10 +107,8 @@ fn another_trackers_csv_gives_the_same_speeds_or_a_message_that_names_the_cause(
     write(usual, [1.0; 4]);
     folder.assert_fails("jostle match other.csv", "give --sigma");
     let mixed = matched(&folder, "trials other.csv --sigma 1");
-    assert!(
-        mixed["left_out"][0]["reason"].to_string().contains("not pooled")
-            && mixed["settings"][0]["observed_goal_rate"].is_null()
-    );
+    assert!(mixed["left_out"][0]["reason"].to_string().contains("not pooled"));
+    assert!(mixed["settings"][0]["observed_goal_rate"].is_null());
 }
 
 #[test]
@@ -159,10 +148,9 @@ fn replay_animates_a_trial_and_finds_where_decisions_differ() {
     writer.finish().unwrap();
     let check = folder.start("jostle replay altered.mcap --check --json").finish();
     let first = &check.json()["first_difference"];
-    assert!(
-        check.code == Some(1) && first["recorded"]["robot"] == 3 && (6.0..6.5).contains(&number(&first["t"])),
-        "{first}"
-    );
+    assert_eq!(check.code, Some(1), "{first}");
+    assert_eq!(first["recorded"]["robot"], 3, "{first}");
+    assert!((6.0..6.5).contains(&number(&first["t"])), "{first}");
 }
 
 #[test]
@@ -178,6 +166,7 @@ fn trials_under_other_rules_are_not_pooled_from_records_or_from_their_export() {
         [("trials", "motion.speed is 0.2, not 0.1"), ("poses.csv", "its rules differ"), ("tables", "its rules differ")];
     for (source, words) in sources {
         let report = folder.run(&format!("jostle match {source} --trials 2 --json")).json();
-        assert!(report["settings"][0]["trials"] == 2 && report["left_out"].to_string().contains(words), "{report}");
+        assert_eq!(report["settings"][0]["trials"], 2, "{report}");
+        assert!(report["left_out"].to_string().contains(words), "{report}");
     }
 }

@@ -22,10 +22,8 @@ fn pytorchs_exports_and_our_own_files_give_what_onnxruntime_gives() {
         for [row, theirs] in serde_json::from_value::<Vec<[Vec<f32>; 2]>>(file["cases"].clone()).unwrap() {
             let ours = policy.evaluate(&row).unwrap();
             let is_close = |(ours, theirs): (&f32, &f32)| (ours - theirs).abs() < 2e-5 * theirs.abs().max(1.0);
-            assert!(
-                ours.len() == theirs.len() && ours.iter().zip(&theirs).all(is_close),
-                "{path}: {ours:?} {theirs:?}"
-            );
+            assert_eq!(ours.len(), theirs.len(), "{path}: {ours:?} {theirs:?}");
+            assert!(ours.iter().zip(&theirs).all(is_close), "{path}: {ours:?} {theirs:?}");
         }
     }
 }
@@ -65,7 +63,8 @@ fn a_campaign_of_sighted_robots_is_replayed_matched_and_exported_without_the_fil
     let file = std::fs::read(folder.path("Mine.ONNX")).unwrap();
     folder.remove("Mine.ONNX");
     let checks = folder.run("jostle replay trials --check --json").lines();
-    assert!(checks.len() >= 4 && checks.iter().all(|check| check["same"] == true), "{checks:?}");
+    assert!(checks.len() >= 4, "{checks:?}");
+    assert!(checks.iter().all(|check| check["same"] == true), "{checks:?}");
     for source in ["trials".into(), format!("--influx-url {}", influx.url())] {
         let report = folder.run(&format!("jostle match {source} --trials 2 --json")).json();
         assert_eq!(report["settings"].as_array().unwrap().len(), 4);

@@ -25,7 +25,8 @@ fn a_virtual_lab_refuses_real_robots_of_this_release_and_of_0_1_0() {
         let mut agent = pi.start_agent();
         agent.await_text("is connected");
         folder.assert_fails(&run, REFUSAL);
-        assert!(pi.duties().iter().all(|&(_, turns)| !turns) && agent.is_running());
+        assert!(pi.duties().iter().all(|&(_, turns)| !turns));
+        assert!(agent.is_running());
     }
 }
 
@@ -78,7 +79,8 @@ fn calibration_gives_up_on_a_real_robot_if_no_marker_moves() {
     folder.write("lab.toml", format!("{REAL_CAMERA}[broker]\nurl = '{}'", broker.url()));
     let unseen_robot = released::Agent::start(1, broker.port, None);
     let finished = folder.start("coordinator calibrate robots --config lab.toml --id 1").finish();
-    assert!(finished.code == Some(1) && finished.stdout.contains("no marker turned"), "{}", finished.stdout);
+    assert_eq!(finished.code, Some(1), "{}", finished.stdout);
+    assert!(finished.stdout.contains("no marker turned"), "{}", finished.stdout);
     let orders = unseen_robot.orders_to_move();
     assert!(orders[orders.len() - 1].0 - orders[0].0 < 5.0);
     for (_, order) in orders {

@@ -12,7 +12,8 @@ fn a_trial_in_a_rectangle_is_recorded_exported_matched_and_replayed_as_one() {
     let goals =
         entries(&folder).into_iter().filter_map(|entry| if let Entry::Goal(goal) = entry { Some(goal) } else { None });
     let (right, top) = goals.fold((0.0f64, 0.0f64), |(right, top), goal| (right.max(goal.x), top.max(goal.y)));
-    assert!((2.1..=2.4).contains(&right) && (0.6..=0.7).contains(&top), "{right} {top}");
+    assert!((2.1..=2.4).contains(&right), "{right} {top}");
+    assert!((0.6..=0.7).contains(&top), "{right} {top}");
     let listed = folder.run("jostle trials --json").json();
     assert_eq!(["arena", "arena_height", "format"].map(|key| number(&listed[key])), [2.4, 0.7, 2.0]);
     folder.run("jostle replay trials --check");
@@ -37,13 +38,15 @@ fn the_simulator_takes_a_rectangle_or_says_why_not() {
             &folder.run(&format!("jostle sim --preset lab --n 1 --trials 200 --arena {arena} --json")).json()["goal_rate"],
         )
     };
-    assert!(rate("2.4") < 0.8 * rate("2.4x0.6") && rate("2.4x0.6") < 0.8 * rate("0.6"));
+    assert!(rate("2.4") < 0.8 * rate("2.4x0.6"));
+    assert!(rate("2.4x0.6") < 0.8 * rate("0.6"));
     assert_eq!(rate("1.2x1.2"), rate("1.2"));
     folder.run("jostle sim --preset alphabot --arena 1.6x1 --duration 5 --record one.mcap");
     folder.run("jostle replay one.mcap --out one.gif");
     let sweep = "jostle sweep --preset lab --arena 1.2,1.6x1.0 --trials 2 --json";
     folder.run(sweep);
-    assert!(folder.run(sweep).json()["resumed"] == 4 && folder.read("sweep.csv").contains(",1.6x1,"));
+    assert_eq!(folder.run(sweep).json()["resumed"], 4);
+    assert!(folder.read("sweep.csv").contains(",1.6x1,"));
     folder.assert_fails("jostle sim --arena 40x20 --preset comparison --controller astar", "square arena");
     folder.assert_fails("jostle theory --arena 40x20", "square arena");
     folder.assert_fails("jostle sim --arena 40x-2", "arena");

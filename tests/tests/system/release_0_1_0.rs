@@ -23,7 +23,8 @@ fn its_records_open_whole_replay_and_match() {
     let seen: Vec<_> = trials.iter().map(|trial| (trial["status"].as_str(), trial["frames"].as_u64())).collect();
     assert_eq!(seen, [(Some("complete"), Some(120)), (Some("complete"), Some(200))]);
     let check = folder.run("jostle replay records/live.mcap --check --json").json();
-    assert!(check["same"] == true && check["decisions"] == 244, "{check}");
+    assert_eq!(check["same"], true, "{check}");
+    assert_eq!(check["decisions"], 244, "{check}");
     folder.run("jostle replay records/simulation.mcap --out trial.gif");
     assert_matches_as_before(&folder, "records/live.mcap");
     assert_matches_as_before(&folder, "export/poses.csv");

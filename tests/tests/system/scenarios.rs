@@ -18,7 +18,9 @@ fn a_doorway_campaign_is_matched_by_its_simulation() {
     folder.assert_fails(&format!("{campaign} --scenario corridor"), "scenario");
     let report = folder.run("jostle match trials/doorway --json").json();
     let settings = report["settings"].as_array().unwrap();
-    assert!(report["scenario"] == "doorway" && settings.len() == 6 && report["left_out"].as_array().unwrap().len() < 5);
+    assert_eq!(report["scenario"], "doorway");
+    assert_eq!(settings.len(), 6);
+    assert!(report["left_out"].as_array().unwrap().len() < 5);
     let is_matched = |settings: &[&Value]| {
         let total = |key: String| settings.iter().map(|setting| number(setting.pointer(&key).unwrap())).sum::<f64>();
         let rates = ["physical", "observed"].map(|kind| total(format!("/{kind}_goal_rate")));
@@ -34,10 +36,8 @@ fn a_doorway_campaign_is_matched_by_its_simulation() {
     for setting in settings.iter().filter(is_known) {
         assert!(is_matched(&[setting]), "{setting}");
     }
-    assert!(
-        !report["remarks"].to_string().contains("cross")
-            && folder.read("report/findings.csv").contains("line_door_flow")
-    );
+    assert!(!report["remarks"].to_string().contains("cross"));
+    assert!(folder.read("report/findings.csv").contains("line_door_flow"));
 }
 
 #[test]
@@ -45,7 +45,9 @@ fn a_record_holds_its_scenario_for_replay_export_and_the_database() {
     let (_lock, folder, influx) = (lock_machine(), with_crossing(), Influx::start(false));
     let trial =
         folder.run("coordinator run --fast --scenario crossing.toml --n 6 --duration 120 --seed 1 --json").json();
-    assert!(trial["scenario"] == "crossing" && trial["groups"][1]["name"] == "polite" && trial["status"] == "complete");
+    assert_eq!(trial["scenario"], "crossing");
+    assert_eq!(trial["groups"][1]["name"], "polite");
+    assert_eq!(trial["status"], "complete");
     folder.remove("crossing.toml");
     folder.run("jostle replay trials --check");
     folder.run(&format!("jostle upload trials --influx-url {}", influx.url()));
@@ -83,7 +85,8 @@ fn a_written_out_scenario_or_map_gives_the_same_results() {
         let sim = |scenario: &str| {
             folder.run(&format!("jostle sim --preset alphabot --n 4 --scenario {scenario} --json")).json()
         };
-        assert!(sim(name) == sim(&format!("{stem}.toml")) && number(&sim(name)["goal_rate"]) > 0.02, "{name}");
+        assert_eq!(sim(name), sim(&format!("{stem}.toml")), "{name}");
+        assert!(number(&sim(name)["goal_rate"]) > 0.02, "{name}");
     }
     folder.assert_fails("jostle scenario ring --out ring.toml", "exists already");
 }
@@ -102,7 +105,8 @@ fn a_sweep_of_scenarios_resumes_and_runs_in_shards_without_its_file() {
     folder.run("jostle sweep --out split.csv --shard 0");
     folder.run("jostle sweep --out split.csv --merge");
     let whole = folder.read("whole.csv");
-    assert!(whole.contains("line_door_flow") && whole.contains("group_polite_goal_rate"));
+    assert!(whole.contains("line_door_flow"));
+    assert!(whole.contains("group_polite_goal_rate"));
     assert_eq!([folder.read("sweep.csv"), folder.read("split.csv")], [whole.clone(), whole]);
 }
 
@@ -134,7 +138,8 @@ fn an_invalid_scenario_is_refused_before_anything_moves() {
     folder.assert_fails("jostle sim --scenario crossing.toml", "preset");
     folder.assert_fails("jostle sim --scenario ring --boundary free", "boundary");
     folder.assert_fails("jostle theory --scenario ring", "empty arena");
-    assert!(!folder.path("trials").exists() && !folder.path("sweep.csv").exists());
+    assert!(!folder.path("trials").exists());
+    assert!(!folder.path("sweep.csv").exists());
 }
 
 #[test]
@@ -156,5 +161,6 @@ fn a_robot_that_creeps_to_a_wall_is_backed_off_and_that_replays() {
     folder.assert_replay_matches();
     folder.run("jostle export trials --out tables");
     let events = folder.read("tables/events.csv");
-    assert!(events.contains(",backing_off,") && !events.contains("crossed_wall"));
+    assert!(events.contains(",backing_off,"));
+    assert!(!events.contains("crossed_wall"));
 }

@@ -15,11 +15,9 @@ fn a_seed_gives_one_result_whatever_the_threads_and_its_record_agrees() {
     };
     assert_eq!(sim("--trials 30 --threads 1"), sim("--trials 30 --threads 5"));
     let single = sim("--trials 1 --record trials/one.mcap --animate one.gif --animate-from 55 --measure");
-    assert!(
-        number(&single["goal_rate"]) > 0.0
-            && number(&single["collision_duration"]) > 0.0
-            && folder.read("one.gif").starts_with("GIF")
-    );
+    assert!(number(&single["goal_rate"]) > 0.0);
+    assert!(number(&single["collision_duration"]) > 0.0);
+    assert!(folder.read("one.gif").starts_with("GIF"));
     assert_eq!(folder.run("jostle trials --json").json()["goal_rate"], single["goal_rate"]);
 }
 
@@ -29,7 +27,8 @@ fn a_simulation_names_the_files_that_it_wrote() {
     let stdout = folder
         .run("jostle sim --preset lab --n 2 --trials 1 --duration 40 --record a.mcap --animate a.gif --animate-from 39")
         .stdout;
-    assert!(stdout.contains(", 1 trial\n") && stdout.ends_with("Wrote a.mcap.\nWrote a.gif.\n"), "{stdout}");
+    assert!(stdout.contains(", 1 trial\n"), "{stdout}");
+    assert!(stdout.ends_with("Wrote a.mcap.\nWrote a.gif.\n"), "{stdout}");
     assert!(folder.run("jostle export a.mcap --out a.csv").stdout.contains("Wrote 1 trial to a.csv."));
 }
 
@@ -50,7 +49,8 @@ fn the_theory_says_where_it_has_no_answer() {
     assert!((number(&folder.run("jostle theory --json").json()["optimal_goal_rate"]) - 0.56855).abs() < 1e-5);
     for flags in ["--n 256", "--sigma 0", "--arena 3", "--sigma 100 --n 1", "--preset lab"] {
         let text = folder.run(&format!("jostle theory {flags}")).stdout;
-        assert!(!text.contains("NaN") && text.contains("Note: "), "{text}");
+        assert!(!text.contains("NaN"), "{text}");
+        assert!(text.contains("Note: "), "{text}");
     }
 }
 
@@ -107,10 +107,8 @@ fn a_sweep_that_a_spreadsheet_has_saved_again_resumes_and_slurm_gets_no_idle_sha
     folder.write("sweep.csv", folder.read("sweep.csv").lines().map(reordered).collect::<String>());
     assert_eq!(folder.run(sweep).json()["resumed"], 8);
     assert_eq!(folder.run(&format!("{sweep} --slurm 5000")).json()["shards"], 8);
-    assert!(
-        folder.read("sweep.sbatch").contains("--array=0-7")
-            && folder.read("sweep.sbatch").contains("sweep.shards/%a.log")
-    );
+    assert!(folder.read("sweep.sbatch").contains("--array=0-7"));
+    assert!(folder.read("sweep.sbatch").contains("sweep.shards/%a.log"));
 }
 
 #[test]
@@ -136,7 +134,8 @@ fn reproduce_writes_every_figure_in_three_forms() {
     let page = folder.read("figures/index.html");
     for name in "fig2a fig2b fig2c fig3b best_sigma fig4a fig4b fig4c fairness ladder ladder_cost torus_distance walk_extension collision_frequency collision_duration settings scenario_corridor scenario_doorway scenario_circle scenario_ring".split(' ') {
         for file in ["svg", "png", "csv"].map(|ending| format!("{name}.{ending}")) {
-            assert!(page.contains(&file) && folder.read(&format!("figures/{file}")).lines().count() > usize::from(file.ends_with("csv")), "{file}");
+            assert!(page.contains(&file), "{file}");
+assert!(folder.read(&format!("figures/{file}")).lines().count() > usize::from(file.ends_with("csv")), "{file}");
         }
     }
     assert!(!page.contains("NaN"));

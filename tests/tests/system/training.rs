@@ -15,7 +15,8 @@ fn a_policy_goes_from_training_to_agents_in_their_own_processes_over_mosquitto()
     };
     assert_eq!(sim("--controller lab.onnx")["goal_rate"], trained["goal_rate"]);
     assert!(number(&trained["goal_rate"]) > 1.5 * number(&sim("--sigma 1")["goal_rate"]), "{trained}");
-    assert!(folder.read("lab.curve.csv").lines().count() == 11 && folder.read("lab.curve.svg").contains("exams"));
+    assert_eq!(folder.read("lab.curve.csv").lines().count(), 11);
+    assert!(folder.read("lab.curve.svg").contains("exams"));
 
     let lab = Lab::start_in(folder, SMALL_CAMERA, 2, "--controller lab.onnx");
     let has_scored = |robot: &serde_json::Value| robot["goal_number"].as_u64() >= Some(1);
@@ -26,7 +27,8 @@ fn a_policy_goes_from_training_to_agents_in_their_own_processes_over_mosquitto()
     assert_eq!(lab.coordinator.finish().json()["controller"], trained["controller"]);
     lab.folder.remove("lab.onnx");
     let check = lab.folder.run("jostle replay trials --check --json").json();
-    assert!(check["same"] == true && number(&check["decisions"]) > 30.0, "{check}");
+    assert_eq!(check["same"], true, "{check}");
+    assert!(number(&check["decisions"]) > 30.0, "{check}");
 }
 
 #[test]
@@ -40,7 +42,8 @@ fn a_training_that_is_killed_resumes_to_the_same_policy_on_any_threads() {
     training.signal(libc::SIGKILL);
     training.finish();
     let resumed = folder.run(&broken).json();
-    assert!(number(&resumed["resumed_from"]) >= 1.0 && resumed["sha256"] == whole["sha256"], "{resumed}");
+    assert!(number(&resumed["resumed_from"]) >= 1.0, "{resumed}");
+    assert_eq!(resumed["sha256"], whole["sha256"], "{resumed}");
     assert_eq!(folder.read("broken.curve.csv"), folder.read("whole.curve.csv"));
 
     folder.assert_fails(&format!("{broken} --seed 2"), "it was begun with --seed 1, not 2");

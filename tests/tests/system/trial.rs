@@ -19,7 +19,8 @@ fn a_trial_runs_from_pixels_to_influxdb_on_both_brokers() {
         assert!(run.stderr.starts_with("Virtual lab with"), "{}", run.stderr);
         assert_eq!(summary["virtual"], true);
         assert_no_fault_except_lost_time(&folder, &summary);
-        assert!(number(&summary["goals"]) > 0.0 && number(&summary["frames"]) > 0.0);
+        assert!(number(&summary["goals"]) > 0.0);
+        assert!(number(&summary["frames"]) > 0.0);
         assert_eq!(
             (summary["goals"].as_u64(), summary["frames"].as_u64().map(|frames| 10 * frames)),
             (Some(influx.count("goal")), Some(influx.count("pose")))
@@ -135,7 +136,8 @@ fn a_round_trip_that_is_too_long_is_named() {
     lab.await_activity("Ready to start");
     lab.press("start");
     let finished = lab.coordinator.finish();
-    assert!(finished.code == Some(1) && finished.stderr.contains("a round trip takes 0.3"), "{}", finished.stderr);
+    assert_eq!(finished.code, Some(1), "{}", finished.stderr);
+    assert!(finished.stderr.contains("a round trip takes 0.3"), "{}", finished.stderr);
 }
 
 #[test]
@@ -148,11 +150,8 @@ fn replay_says_why_the_decisions_of_another_agent_differ() {
     let _agent = released::Agent::start(1, broker.port, Some(room));
     coordinator.succeed();
     let check = folder.start("jostle replay trials --check").finish();
-    assert!(
-        check.code == Some(1) && check.stdout.contains("The check repeats the pilot of Jostle"),
-        "{}",
-        check.stdout
-    );
+    assert_eq!(check.code, Some(1), "{}", check.stdout);
+    assert!(check.stdout.contains("The check repeats the pilot of Jostle"), "{}", check.stdout);
 }
 
 #[test]
@@ -164,6 +163,7 @@ fn a_trial_without_a_seed_draws_one_that_repeats_it() {
     assert_ne!(folder.run(run).json()["seed"], first["seed"]);
     let repeated = folder.run(&format!("{run} --seed {}", first["seed"])).json();
     for key in ["status", "goals", "blocked_fraction", "lost_share"] {
-        assert!(!first[key].is_null() && repeated[key] == first[key], "{key}: {first} and {repeated}");
+        assert!(!first[key].is_null(), "{key}: {first} and {repeated}");
+        assert_eq!(repeated[key], first[key], "{key}: {first} and {repeated}");
     }
 }
