@@ -87,20 +87,16 @@ pub(crate) fn show_progress(shared: &Arc<SharedState>) {
     std::thread::spawn(move || {
         let mut printed = Instant::now();
         while let Some(snapshot) = shared.upgrade().map(|shared| shared.snapshot()) {
-            let mut line = snapshot
-                .campaign
-                .as_ref()
-                .map_or(String::new(), |campaign| format!("{}/{} done. ", campaign.done, campaign.total));
+            let campaign = snapshot.campaign.as_ref();
+            let mut line =
+                campaign.map_or(String::new(), |campaign| format!("{}/{} done. ", campaign.done, campaign.total));
             line += &activity_labels(snapshot.activity).1;
             let mut share = 0.0;
             if let Some(trial) = &snapshot.trial {
                 line += &format!(": {:.0} of {:.0} s, {} goals", trial.elapsed, trial.setting.duration, trial.goals);
                 share = trial.elapsed / trial.setting.duration;
             }
-            share = snapshot
-                .campaign
-                .as_ref()
-                .map_or(share, |campaign| (campaign.done as f64 + share) / campaign.total as f64);
+            share = campaign.map_or(share, |campaign| (campaign.done as f64 + share) / campaign.total as f64);
             if std::io::stderr().is_terminal() {
                 BAR.set_position((share * 1000.0) as u64);
                 BAR.set_message(line);

@@ -40,18 +40,14 @@ fn every_picture_gives_opencvs_markers_and_none_that_are_not_there() {
             serde_json::from_slice(&std::fs::read(shared(&format!("footage/{set}/expected.json"))).unwrap()).unwrap();
         for (name, file) in expected["files"].as_object().unwrap().iter().filter(|(_, file)| file["markers"].is_array())
         {
-            let (path, dictionary) = (
-                format!("{set}/{name}"),
-                file["dictionary"].as_str().filter(|name| name.starts_with("DICT")).unwrap_or(""),
-            );
+            let path = format!("{set}/{name}");
+            let dictionary = file["dictionary"].as_str().filter(|name| name.starts_with("DICT")).unwrap_or("");
             if !dictionary.is_empty() {
                 // This board has ids 0 to 26, of which OpenCV misses a few.
-                let (found, there) = (
-                    track(&path, dictionary).remove(0),
-                    if set.contains("charuco") { (0..27).collect() } else { ids(file) },
-                );
+                let present = if set.contains("charuco") { (0..27).collect() } else { ids(file) };
+                let found = track(&path, dictionary).remove(0);
                 assert!(found.is_superset(&ids(file)), "{path}: {found:?}");
-                assert!(found.is_subset(&there), "{path}: {found:?}");
+                assert!(found.is_subset(&present), "{path}: {found:?}");
             }
             assert!(dictionary.contains("4X4") || track(&path, "DICT_4X4_1000")[0].is_empty(), "{path}");
         }

@@ -37,12 +37,20 @@ pub(crate) struct Camera {
     thread: JoinHandle<()>,
 }
 
+/// Passes frames from the camera's thread to their reader.
 #[derive(Default)]
 struct Slot {
-    /// The newest unread frame, and the camera's last error if no frame has arrived since.
-    state: Mutex<(Option<Frame>, Option<String>)>,
+    state: Mutex<SlotState>,
     changed: Condvar,
     closing: AtomicBool,
+}
+
+#[derive(Default)]
+struct SlotState {
+    /// The newest unread frame.
+    frame: Option<Frame>,
+    /// The camera's last error, if no frame has arrived since.
+    error: Option<String>,
 }
 
 /// Where a camera's thread puts its frames.
@@ -83,7 +91,7 @@ impl Camera {
         let thread = std::thread::spawn(move || {
             while let Err(error) = stream(&mut sink) {
                 tracing::debug!("the camera has failed, and is restarted: {error:#}");
-                lock(&sink.slot.state).1 = Some(format!("the camera has failed: {error:#}"));
+                lock(&sink.slot.state).error = Some(format!("the camera has failed: {error:#}"));
                 sink.slot.changed.notify_all();
                 if sink.is_closing() {
                     return;
@@ -105,9 +113,9 @@ impl Camera {
     /// Waits up to 0.1 s for the newest frame. The error holds the camera's failure, if one is known.
     pub(crate) fn next(&self) -> Result<Frame, Option<String>> {
         let waited =
-            self.slot.changed.wait_timeout_while(lock(&self.slot.state), FRAME_WAIT, |state| state.0.is_none());
+            self.slot.changed.wait_timeout_while(lock(&self.slot.state), FRAME_WAIT, |state| state.frame.is_none());
         let (mut state, _) = waited.unwrap_or_else(PoisonError::into_inner);
-        state.0.take().ok_or_else(|| state.1.clone())
+        state.frame.take().ok_or_else(|| state.error.clone())
     }
 }
 
@@ -131,9 +139,9 @@ impl FrameSink {
         let captured = fill(Arc::make_mut(&mut image))?;
         self.images.push(image.clone());
         let frame = Frame { image, captured, received: Instant::now() };
-        let (unread, _) = std::mem::replace(&mut *lock(&self.slot.state), (Some(frame), None));
+        let previous = std::mem::replace(&mut *lock(&self.slot.state), SlotState { frame: Some(frame), error: None });
         self.slot.changed.notify_all();
-        if unread.is_some() {
+        if previous.frame.is_some() {
             tracing::debug!("frame dropped: the tracker had not taken it when the next one arrived");
         }
         let gap = self.last_capture.replace(captured).map_or(0.0, |last| (captured - last).as_secs_f64());

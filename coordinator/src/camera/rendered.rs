@@ -38,6 +38,7 @@ pub(super) fn stream(room: &LiveRoom, renderer: &mut Renderer, config: &Config, 
             renderer.render_exposure(&markers, &optics, (captured - opened).as_secs_f64(), &mut image.pixels);
             Ok(capture_times.resolve((!flaws.no_timestamps).then_some(captured)))
         })?;
+        // An exponential moving average, so that rendering starts early enough to end on time.
         render_time = (render_time * 7 + now.elapsed()) / 8;
     }
     Ok(())

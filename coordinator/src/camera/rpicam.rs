@@ -130,8 +130,8 @@ impl Rpicam {
         };
         let mut child =
             command.spawn().with_context(|| format!("cannot run {}; check camera.program", self.program))?;
-        let (frames, stderr) =
-            child.stdout.take().zip(child.stderr.take()).context("the camera's pipes are missing")?;
+        let pipes = child.stdout.take().zip(child.stderr.take());
+        let (frames, stderr) = pipes.context("the camera's pipes are missing")?;
         // If the kernel refuses, the pipe keeps its default size.
         // SAFETY: `F_SETPIPE_SZ` takes no pointer, and `frames` keeps the descriptor open.
         unsafe { libc::fcntl(frames.as_raw_fd(), libc::F_SETPIPE_SZ, PIPE_BYTES) };
@@ -145,8 +145,8 @@ impl Rpicam {
         let errors = Arc::new(Mutex::new(VecDeque::new()));
         let kept = errors.clone();
         std::thread::spawn(move || {
-            for line in BufReader::new(stderr).split(b'\n').map_while(Result::ok).filter(|line| !line.starts_with(b"#"))
-            {
+            let lines = BufReader::new(stderr).split(b'\n').map_while(Result::ok);
+            for line in lines.filter(|line| !line.starts_with(b"#")) {
                 let mut kept = lock(&kept);
                 kept.truncate(KEPT_ERROR_LINES - 1);
                 kept.push_front(String::from_utf8_lossy(&line).chars().filter(|c| !c.is_control()).take(300).collect());

@@ -62,13 +62,8 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let robots: Vec<_> =
         config.robots.ids.iter().map(|&id| (id, format!("Robot {id}: this edge to the front"))).collect();
     sheet.add_cards(&dictionary, &robots, config.markers.robot_size as f32 * 1e3, "Robots")?;
-    let corners: Vec<_> = config
-        .arena
-        .corner_ids
-        .iter()
-        .zip(config.arena.size.corners())
-        .map(|(&id, Vec2 { x, y })| (id, format!("Corner {id}: centre at x = {x} m, y = {y} m")))
-        .collect();
+    let corner_card = |(&id, Vec2 { x, y })| (id, format!("Corner {id}: centre at x = {x} m, y = {y} m"));
+    let corners: Vec<_> = config.arena.corner_ids.iter().zip(config.arena.size.corners()).map(corner_card).collect();
     sheet.add_cards(&dictionary, &corners, config.markers.corner_size as f32 * 1e3, "Corners")?;
     sheet.add_board()?;
     let pages = sheet.pages.len();
@@ -102,19 +97,15 @@ impl Sheet {
         let quiet_zone = size / dictionary.side as f32;
         let card = size + 2.0 * quiet_zone;
         let (pitch_x, pitch_y) = (card.max(55.0) + 2.0, card + LABEL_HEIGHT);
-        let (columns, rows) = (
-            ((self.width - 2.0 * MARGIN) / pitch_x) as usize,
-            ((self.height - 2.0 * MARGIN - HEADING_HEIGHT) / pitch_y) as usize,
-        );
+        let columns = ((self.width - 2.0 * MARGIN) / pitch_x) as usize;
+        let rows = ((self.height - 2.0 * MARGIN - HEADING_HEIGHT) / pitch_y) as usize;
         ensure!(columns * rows > 0, "markers of {size} mm do not fit this paper; use --paper a3, or smaller markers");
         for cards in cards.chunks(columns * rows) {
             let mut page =
                 self.new_page(&format!("{what}: {}, {size:.0} mm. Cut on the grey line.", dictionary.name()));
             for (index, (id, label)) in cards.iter().enumerate() {
-                let (x, y) = (
-                    MARGIN + (index % columns) as f32 * pitch_x,
-                    MARGIN + HEADING_HEIGHT + (index / columns) as f32 * pitch_y + LABEL_HEIGHT,
-                );
+                let x = MARGIN + (index % columns) as f32 * pitch_x;
+                let y = MARGIN + HEADING_HEIGHT + (index / columns) as f32 * pitch_y + LABEL_HEIGHT;
                 page.set_stroke_gray(0.75)
                     .set_line_width(0.1)
                     .rect(x, y - LABEL_HEIGHT + 1.0, pitch_x - 2.0, pitch_y - 1.0)
@@ -141,13 +132,8 @@ impl Sheet {
         }
         let size = BOARD_SQUARE * PRINTED_MARKER_SHARE as f32;
         for (id, (x, y)) in (0..).zip(marker_squares(across, down, true).into_iter().map(place)) {
-            draw(
-                &mut page,
-                &dictionary.cells(id),
-                x + (BOARD_SQUARE - size) / 2.0,
-                y + (BOARD_SQUARE - size) / 2.0,
-                size,
-            );
+            let inset = (BOARD_SQUARE - size) / 2.0;
+            draw(&mut page, &dictionary.cells(id), x + inset, y + inset, size);
         }
         self.pages.push(page);
         Ok(())

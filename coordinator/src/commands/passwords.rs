@@ -20,8 +20,8 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let config = Config::load(Some(&args.config))?;
     let path = config.broker.passwords.context("set broker.passwords in the configuration to the file's name")?;
     ensure!(!config.robots.ids.is_empty(), "list the robots in robots.ids first");
-    let added =
-        Passwords::extend_file(&path, config.robots.ids.into_iter().map(robot_user).chain([COORDINATOR_USER.into()]))?;
+    let users = config.robots.ids.into_iter().map(robot_user).chain([COORDINATOR_USER.into()]);
+    let added = Passwords::extend_file(&path, users)?;
     output::report(
         &json!({"file": path.to_string_lossy(), "added": added}),
         format!("Added {added} passwords to {}.", path.display()),

@@ -67,12 +67,8 @@ impl TrialRecorder {
                 }
             }
             DriverEvent::TrialEnded(summary, downtime, carried_states) => {
-                let recorded = self.open.take().context("no trial is being recorded")?.finish(
-                    *summary,
-                    downtime,
-                    carried_states,
-                    self.drawing.as_ref(),
-                )?;
+                let recording = self.open.take().context("no trial is being recorded")?;
+                let recorded = recording.finish(*summary, downtime, carried_states, self.drawing.as_ref())?;
                 // After a failure the program exits, and the lab must not start another trial first.
                 if recorded.summary.status != Outcome::Failed {
                     self.inbox.put(Input::RecordClosed);

@@ -120,12 +120,8 @@ impl Config {
     }
 
     pub(crate) fn virtual_camera(&self) -> jostle_virtual_lab::Camera {
-        jostle_virtual_lab::Camera::new(
-            &self.virtual_lab.settings,
-            self.arena.size,
-            self.camera.width,
-            self.camera.height,
-        )
+        let CameraSettings { width, height, .. } = self.camera;
+        jostle_virtual_lab::Camera::new(&self.virtual_lab.settings, self.arena.size, width, height)
     }
 
     /// The saved calibration, or else the virtual camera's true lens.
@@ -147,12 +143,8 @@ impl Config {
     pub(crate) fn database(&self) -> Result<Option<Database>> {
         let Some(url) = self.database.url.clone() else { return Ok(None) };
         let org = self.database.org.clone().or(std::env::var("INFLUX_ORG").ok());
-        Ok(Some(Database::new(Target {
-            url,
-            database: self.database.name.clone(),
-            org,
-            login: Login::from_environment(),
-        })?))
+        let target = Target { url, database: self.database.name.clone(), org, login: Login::from_environment() };
+        Ok(Some(Database::new(target)?))
     }
 
     /// Checks that a team of `n` fits. A virtual lab that lists no robots gets `n` of them.

@@ -14,9 +14,8 @@ impl Passwords {
     pub(crate) fn load(path: &Path) -> Result<Self> {
         let text = jostle_shared::text::decode(&read_settings_file(path).map_err(with_remedy)?);
         let mut passwords = BTreeMap::new();
-        for (index, line) in
-            text.lines().map(str::trim).enumerate().filter(|(_, line)| !line.is_empty() && !line.starts_with('#'))
-        {
+        let lines = text.lines().map(str::trim).enumerate();
+        for (index, line) in lines.filter(|(_, line)| !line.is_empty() && !line.starts_with('#')) {
             let place = format!("line {} of {}", index + 1, path.display());
             let entry = line.split_once(':').filter(|(_, password)| !password.trim().is_empty());
             let (user, password) = entry.with_context(|| format!("{place} is not user:password"))?;

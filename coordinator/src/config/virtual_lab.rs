@@ -26,6 +26,7 @@ struct RoomFlaws {
 /// Declares the table's keys. The file has one flat table, but the keys belong to `Settings` and to `Flaws`.
 macro_rules! keys {
     (settings { $($setting:ident: $setting_kind:ty,)* } flaws { $($flaw:ident: $flaw_kind:ty,)* }) => {
+        /// The table as the file gives it: the preset, and an optional override of each value.
         #[derive(Clone, Debug, Default, Deserialize)]
         #[serde(default, deny_unknown_fields)]
         struct Given {

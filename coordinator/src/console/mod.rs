@@ -60,9 +60,12 @@ pub(crate) fn serve(listen: Option<SocketAddr>, lab: LabHandles) -> Result<Socke
     let listener = match listen {
         Some(address) => TcpListener::bind(address)
             .with_context(|| format!("the console cannot listen on {address}; choose another --console"))?,
-        None => TcpListener::bind(
-            &default_ports().chain([0]).map(|port| (Ipv4Addr::LOCALHOST, port).into()).collect::<Vec<SocketAddr>>()[..],
-        )?,
+        None => {
+            // Port 0 is the last resort: the kernel then picks any free port.
+            let ports = default_ports().chain([0]);
+            let addresses: Vec<SocketAddr> = ports.map(|port| (Ipv4Addr::LOCALHOST, port).into()).collect();
+            TcpListener::bind(&addresses[..])?
+        }
     };
     listener.set_nonblocking(true)?;
     let address = listener.local_addr()?;

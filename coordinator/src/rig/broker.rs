@@ -72,13 +72,11 @@ impl AuthProvider for AccessControl {
         _: SocketAddr,
     ) -> BoxFuture<'a, mqtt5::Result<AuthResult>> {
         let given = connect.password.as_deref().unwrap_or_default();
-        let user = connect
-            .username
-            .as_deref()
-            .filter(|user| self.0.of(user).is_some_and(|secret| Passwords::constant_time_eq(&secret, given)));
-        Box::pin(std::future::ready(Ok(
-            user.map_or(AuthResult::fail(ReasonCode::NotAuthorized), AuthResult::success_with_user)
-        )))
+        let has_password =
+            |user: &&str| self.0.of(user).is_some_and(|secret| Passwords::constant_time_eq(&secret, given));
+        let user = connect.username.as_deref().filter(has_password);
+        let result = user.map_or(AuthResult::fail(ReasonCode::NotAuthorized), AuthResult::success_with_user);
+        Box::pin(std::future::ready(Ok(result)))
     }
 
     fn authorize_publish<'a>(&'a self, _: &str, user: Option<&'a str>, topic: &'a str) -> BoxFuture<'a, bool> {

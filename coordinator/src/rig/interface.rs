@@ -17,6 +17,7 @@ pub(crate) trait Rig {
     /// Sends an observation to its robot. Delivery is not guaranteed.
     fn send(&mut self, observation: Observation, notes: ObservationNotes);
 
+    /// Publishes this coordinator's beacon. Virtual time has no other coordinators to tell.
     fn announce(&mut self, _beacon: &Beacon, _notes: &BeaconNotes) {}
 
     /// In a virtual lab, replaces the batteries of these robots, and of any robot below `volts`.

@@ -27,12 +27,8 @@ pub(crate) fn new_room(config: &Config, seed: u64) -> Result<Room> {
 pub(crate) fn new_renderer(config: &Config, camera: Camera, seed: u64) -> Result<Renderer> {
     let dictionary = config.dictionary()?;
     let pattern = |id| MarkerPattern { side: dictionary.side, cells: dictionary.cells(id) };
-    let marker_ids = config
-        .robots
-        .ids
-        .iter()
-        .copied()
-        .chain(config.virtual_lab.settings.quirks.iter().filter_map(|fault| fault.marker));
+    let wrong_markers = config.virtual_lab.settings.quirks.iter().filter_map(|fault| fault.marker);
+    let marker_ids = config.robots.ids.iter().copied().chain(wrong_markers);
     let scene = Scene {
         side: config.arena.size.width,
         corners: config.arena.corner_ids.map(pattern),

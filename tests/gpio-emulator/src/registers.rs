@@ -54,9 +54,11 @@ extern "C" fn on_store(_: c_int, info: *mut siginfo_t, context: *mut c_void) {
         let code = std::slice::from_raw_parts(registers[REG_RIP as usize] as *const u8, 12);
         ((*info).si_addr() as usize, registers, code)
     };
+    // Decode an optional REX prefix, the opcode and the ModRM byte. 0x89 stores a register, and 0xc7 an immediate.
     let prefix = usize::from(code[0] & 0xf0 == 0x40);
-    let (opcode, mode, source, base) =
-        (code[prefix], code[prefix + 1] >> 6, code[prefix + 1] >> 3 & 7, code[prefix + 1] & 7);
+    let opcode = code[prefix];
+    let modrm = code[prefix + 1];
+    let (mode, source, base) = (modrm >> 6, modrm >> 3 & 7, modrm & 7);
     let mut length = prefix + 2 + usize::from(base == 4) + [0, 1, 4, 0][usize::from(mode)];
     let value = match opcode {
         0x89 if prefix == 1 && code[0] & 4 != 0 => registers[REG_R8 as usize + usize::from(source)] as u32,
@@ -85,7 +87,9 @@ impl Board {
         let [set, clear, level] = if self.length > RP1[0] { RP1 } else { BCM };
         let register = |offset: usize| (self.writable + offset) as *mut u32;
         let (target, level) = (register(offset), register(level));
-        // SAFETY: both offsets lie in the mapping.
+        debug_assert!(offset + 4 <= self.length);
+        // SAFETY: both registers must lie in the writable mapping. `on_store` has checked `offset`, and the register
+        // layout was chosen by the mapping's length.
         unsafe {
             let before = level.read_volatile();
             match offset {

@@ -37,8 +37,8 @@ pub(super) fn run(frames: u32, seed: u64) -> Result<()> {
         }
         errors.add(&detections, &truth);
         shown += truth.len();
-        missing_for =
-            if hidden || detections.iter().any(|seen| seen.marker == hidden_id) { 0 } else { missing_for + 1 };
+        let is_detected = detections.iter().any(|seen| seen.marker == hidden_id);
+        missing_for = if hidden || is_detected { 0 } else { missing_for + 1 };
         longest_missing = longest_missing.max(missing_for);
     }
     let [mean_ms, p99_ms, opencv_ms] = [ours.mean(), ours.p99(), baseline.mean()];

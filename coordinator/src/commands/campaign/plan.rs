@@ -53,8 +53,8 @@ impl Plan {
         let folder = path.parent().unwrap_or(Path::new(""));
         let policies =
             jostle_logbook::policy::open_all(file.controllers.iter_mut().flatten(), folder).with_context(place)?;
-        let trials =
-            jostle_shared::limits::plain_name("name", &name).map_err(Into::into).and_then(|()| file.trials(&policies));
+        let name_check = jostle_shared::limits::plain_name("name", &name);
+        let trials = name_check.map_err(Into::into).and_then(|()| file.trials(&policies));
         let open = |name: &str| jostle_logbook::scenario::open(name, folder);
         let scenario = file.scenario.as_deref().map(open).transpose().with_context(place)?;
         Ok(Self { name, scenario, policies, trials: trials.with_context(place)? })
@@ -81,9 +81,8 @@ impl PlanFile {
         for &n in &self.team_sizes {
             ensure!(n > 0, "team_sizes must be at least 1");
             let sigmas = self.sigmas_for.get(&n.to_string()).unwrap_or(&self.sigmas);
-            for (repeat, controller) in
-                (0..repeats).flat_map(|repeat| controllers.iter().map(move |name| (repeat, name)))
-            {
+            let runs = (0..repeats).flat_map(|repeat| controllers.iter().map(move |name| (repeat, name)));
+            for (repeat, controller) in runs {
                 let levels = if uses_sigma(controller) { &sigmas[..] } else { &[0.0] };
                 ensure!(!levels.is_empty(), "sigmas gives no noise level for team size {n}");
                 for &sigma in levels {
