@@ -2,7 +2,8 @@
 
 use jostle_shared::drive::{Drive, Wheels};
 use jostle_shared::geometry::{Cone, Vec2};
-use jostle_shared::protocol::*;
+use jostle_shared::messages::{Echo, Observation, Status};
+use jostle_shared::protocol::{ALL_STATUS_TOPICS, Brief, Mode, Motion, Order, observation_topic};
 use jostle_system_tests::*;
 use std::fs::File;
 use std::os::unix::fs::MetadataExt;
@@ -58,7 +59,7 @@ impl Robot {
         self.notifications();
         let first = self.status.is_none().then(|| self.client.messages(20.0).next().expect("a first status"));
         if let Some((_, payload)) = self.client.messages(0.0).last().or(first) {
-            self.status = Some(decode(&payload).unwrap());
+            self.status = Some(Status::decode(&payload).unwrap());
         }
         self.seq += 1;
         let &Status { boot, clock, .. } = self.status();
@@ -69,14 +70,14 @@ impl Robot {
             robot: 1,
             trial: "t".into(),
             seq: self.seq,
-            echo: Echo { boot, clock, held: 0.0 },
+            echo: Echo { boot, clock, turnaround: 0.0 },
             order: Order::Navigate,
             goal: Vec2::new(1.0, 0.0),
             brief,
             ..Default::default()
         };
         change(&mut observation);
-        self.client.publish(&observation_topic(1), encode(&observation), false);
+        self.client.publish(&observation_topic(1), observation.encode(), false);
     }
 
     /// Sends observations until `condition` is true.

@@ -2,7 +2,7 @@
 
 use crate::number;
 use crate::release_common::*;
-use jostle_shared::protocol::{self, Beacon, Status};
+use jostle_shared::messages::{Beacon, Status};
 use jostle_system_tests::*;
 use robot_agent::Pilot;
 
@@ -100,20 +100,22 @@ fn its_observations_get_the_same_answers_from_todays_pilot() {
     let mut answers = 0;
     for (topic, payload) in conversation.lines().filter_map(|line| line.split_once(' ')) {
         if topic.ends_with("beacon") {
-            assert!(protocol::decode::<Beacon>(payload.as_bytes()).unwrap().name.starts_with("lab-pi"));
+            assert!(Beacon::decode(payload.as_bytes()).unwrap().name.starts_with("lab-pi"));
             continue;
         }
         if topic.ends_with("observation") {
             unanswered.push(payload);
             continue;
         }
-        let then: Status = protocol::decode(payload.as_bytes()).unwrap();
+        let then = Status::decode(payload.as_bytes()).unwrap();
         let pilot = pilot.get_or_insert_with(|| Pilot::new(then.robot, then.boot));
         if !unanswered.is_empty() {
-            pilot.handle_message(then.clock, unanswered.remove(0).as_bytes(), false).unwrap();
+            pilot.handle_payload(then.clock, unanswered.remove(0).as_bytes(), false).unwrap();
             answers += 1;
         }
-        let now = pilot.status(then.clock, then.battery);
+        let now = pilot.status_at(then.clock, then.battery);
+        // Release 0.1.0 did not send these keys.
+        let now = Status { robot_kind: None, refusal: None, speed_regulation: None, missing_chunks: None, ..now };
         assert_eq!(Status { version: then.version.clone(), ..now }, then);
     }
     assert!(answers > 20);
