@@ -1,7 +1,8 @@
 //! `jostle bench`: times the simulator's engines on one core.
 
+use crate::launcher::Launcher;
 use crate::model_flags::{open_scenario, preset_with_overrides};
-use crate::output;
+use crate::output::Output;
 use anyhow::{Context, Result, ensure};
 use jostle_shared::rounded;
 use jostle_sim_core::engine::{InstructionSet, Method, Simulation, run_trials_in, trials_per_batch};
@@ -49,35 +50,33 @@ pub(crate) struct Args {
     beside: Option<PathBuf>,
 }
 
-struct Bench {
+pub(crate) struct Bench {
     runs: u64,
     vectors: InstructionSet,
-    beside: Option<PathBuf>,
+    /// With `--beside`, the command lines of this program and of the other build.
+    programs: Option<[Vec<OsString>; 2]>,
+}
+
+/// One line of the benchmark. Each kind of line has its own figures.
+pub(crate) struct Timing {
+    json: Value,
+    text: String,
+}
+
+impl Output for Timing {
+    fn json(&self) -> Value {
+        self.json.clone()
+    }
+
+    fn text(&self) -> String {
+        self.text.clone()
+    }
 }
 
 /// A preset with overrides, in the form that `jostle sim` takes.
 struct Workload {
     preset: &'static str,
     overrides: Vec<(String, String)>,
-}
-
-pub(crate) fn run(args: Args) -> Result<()> {
-    let available = InstructionSet::available();
-    let is_wanted = |vectors: &&InstructionSet| args.vectors.as_ref().is_none_or(|name| *name == vectors.name());
-    let names: Vec<_> = available.iter().map(|vectors| vectors.name()).collect();
-    let vectors = *available.iter().rfind(is_wanted).with_context(|| format!("this processor has {names:?}"))?;
-    let bench = Bench { runs: args.runs, vectors, beside: args.beside };
-    output::say(format!("Nanoseconds a robot-tick on one core, with {} instructions:", vectors.name()));
-    for (n, sigma, ministage) in SETTINGS {
-        bench.compare(&Workload::new("theory", n, sigma), json!({"ministage_ns": ministage}))?;
-    }
-    for (preset, controller, n, sigma) in OTHER_SETTINGS {
-        bench.compare(&Workload::new(preset, n, sigma).with("controller", controller), json!({}))?;
-    }
-    bench.lookout()?;
-    bench.doorways()?;
-    bench.large_teams()?;
-    bench.planner()
 }
 
 impl Workload {
@@ -110,8 +109,46 @@ impl Workload {
 }
 
 impl Bench {
+    pub(crate) fn new(args: Args, launcher: &Launcher) -> Result<Self> {
+        let available = InstructionSet::available();
+        let is_wanted = |vectors: &&InstructionSet| args.vectors.as_ref().is_none_or(|name| *name == vectors.name());
+        let names: Vec<_> = available.iter().map(|vectors| vectors.name()).collect();
+        let vectors = *available.iter().rfind(is_wanted).with_context(|| format!("this processor has {names:?}"))?;
+        let programs = match args.beside {
+            Some(other) => Some([launcher.command_line()?, vec![other.into()]]),
+            None => None,
+        };
+        Ok(Self { runs: args.runs, vectors, programs })
+    }
+
+    pub(crate) fn heading(&self) -> String {
+        format!("Nanoseconds a robot-tick on one core, with {} instructions:", self.vectors.name())
+    }
+
+    /// Calls `on_timing` as each line is measured.
+    pub(crate) fn run(&self, mut on_timing: impl FnMut(Timing)) -> Result<()> {
+        for (n, sigma, ministage) in SETTINGS {
+            on_timing(self.compare(&Workload::new("theory", n, sigma), json!({"ministage_ns": ministage}))?);
+        }
+        for (preset, controller, n, sigma) in OTHER_SETTINGS {
+            on_timing(self.compare(&Workload::new(preset, n, sigma).with("controller", controller), json!({}))?);
+        }
+        on_timing(self.lookout()?);
+        for (preset, n, sigma) in DOORWAYS {
+            on_timing(self.doorway(preset, n, sigma)?);
+        }
+        for (index, setting) in LARGE_TEAMS.into_iter().enumerate() {
+            // The process's peak memory never falls, so it measures only the first large team.
+            on_timing(self.large_team(setting, index == 0)?);
+        }
+        for (n, ministage) in PLANNER_SETTINGS {
+            on_timing(self.planner(n, ministage)?);
+        }
+        Ok(())
+    }
+
     /// Times the fast engine against the plain one. `line` contains extra keys for the JSON.
-    fn compare(&self, workload: &Workload, mut line: Value) -> Result<()> {
+    fn compare(&self, workload: &Workload, mut line: Value) -> Result<Timing> {
         let world = workload.world()?;
         let Model { n, sigma, controller, .. } = &world.model;
         let [fast] = self.medians(|| Ok([self.nanoseconds(&world)?]))?;
@@ -121,11 +158,9 @@ impl Bench {
             workload.preset,
             plain / fast
         );
-        if let Some(other) = &self.beside {
-            let own = crate::launcher::launcher()?;
-            let other = [other.into()];
+        if let Some([own, other]) = &self.programs {
             let [ours, theirs] =
-                self.medians(|| Ok([workload.program_nanoseconds(&own)?, workload.program_nanoseconds(&other)?]))?;
+                self.medians(|| Ok([workload.program_nanoseconds(own)?, workload.program_nanoseconds(other)?]))?;
             text += &format!("   as programs {ours:5.2} beside {theirs:6.2} ({:.2}×)", theirs / ours);
             line["program_ns"] = json!(rounded(ours, 2));
             line["beside_ns"] = json!(rounded(theirs, 2));
@@ -135,80 +170,69 @@ impl Bench {
         line["sigma"] = json!(sigma);
         line["fast_ns"] = json!(rounded(fast, 2));
         line["plain_ns"] = json!(rounded(plain, 1));
-        output::report(&line, text);
-        Ok(())
+        Ok(Timing { json: line, text })
     }
 
-    fn lookout(&self) -> Result<()> {
-        let world =
-            |controller| Workload::new("comparison", LOOKOUT_TEAM_SIZE, 0.0).with("controller", controller).world();
+    fn lookout(&self) -> Result<Timing> {
+        let n = LOOKOUT_TEAM_SIZE;
+        let world = |controller| Workload::new("comparison", n, 0.0).with("controller", controller).world();
         let sidestep_world = world("sidestep")?;
         let lookout_world = world("lookout")?;
         let [sidestep, time] =
             self.medians(|| Ok([self.nanoseconds(&sidestep_world)?, self.nanoseconds(&lookout_world)?]))?;
         let [fast_ns, sidestep_ns] = [time, sidestep].map(|time| rounded(time, 2));
-        output::report(
-            &json!({"controller": "lookout", "n": LOOKOUT_TEAM_SIZE, "fast_ns": fast_ns, "sidestep_ns": sidestep_ns}),
-            format!(
-                "  comparison lookout  n = {LOOKOUT_TEAM_SIZE} {time:6.2}   {:.2} times sidestep's",
-                time / sidestep
+        let ratio = time / sidestep;
+        Ok(Timing {
+            json: json!({"controller": "lookout", "n": n, "fast_ns": fast_ns, "sidestep_ns": sidestep_ns}),
+            text: format!("  comparison lookout  n = {n} {time:6.2}   {ratio:.2} times sidestep's"),
+        })
+    }
+
+    fn doorway(&self, preset: &'static str, n: usize, sigma: f64) -> Result<Timing> {
+        let workload = Workload::new(preset, n, sigma);
+        let open = workload.world()?;
+        let walled = preset_with_overrides(preset, Some(&open_scenario("doorway")?), &workload.overrides)?;
+        let [empty, time] = self.medians(|| Ok([self.nanoseconds(&open)?, self.nanoseconds(&walled)?]))?;
+        let [fast_ns, empty_ns] = [time, empty].map(|time| rounded(time, 2));
+        Ok(Timing {
+            json: json!({"preset": preset, "scenario": "doorway", "n": n, "fast_ns": fast_ns, "empty_ns": empty_ns}),
+            text: format!(
+                "  {preset:<10} doorway  n = {n:<3} {time:6.2}   {:.2} times the empty arena's",
+                time / empty
             ),
-        );
-        Ok(())
+        })
     }
 
-    fn doorways(&self) -> Result<()> {
-        let doorway = open_scenario("doorway")?;
-        for (preset, n, sigma) in DOORWAYS {
-            let workload = Workload::new(preset, n, sigma);
-            let open = workload.world()?;
-            let walled = preset_with_overrides(preset, Some(&doorway), &workload.overrides)?;
-            let [empty, time] = self.medians(|| Ok([self.nanoseconds(&open)?, self.nanoseconds(&walled)?]))?;
-            let [fast_ns, empty_ns] = [time, empty].map(|time| rounded(time, 2));
-            output::report(
-                &json!({"preset": preset, "scenario": "doorway", "n": n, "fast_ns": fast_ns, "empty_ns": empty_ns}),
-                format!("  {preset:<10} doorway  n = {n:<3} {time:6.2}   {:.2} times the empty arena's", time / empty),
-            );
-        }
-        Ok(())
+    fn large_team(&self, setting: (&'static str, f64, usize, usize), with_memory: bool) -> Result<Timing> {
+        let (preset, sigma, team, n) = setting;
+        let small = Workload::new(preset, team, sigma).world()?;
+        let arena = small.model.arena * (n as f64 / team as f64).sqrt();
+        let large = Workload::new(preset, n, sigma).with("arena", arena).with("duration", 100).world()?;
+        let before = peak_memory();
+        let [small_time, time] = self.medians(|| Ok([self.nanoseconds(&small)?, self.nanoseconds(&large)?]))?;
+        let bytes = with_memory.then(|| (peak_memory()? - before?).checked_div(n)).flatten();
+        let memory = bytes.map_or(String::new(), |bytes| format!(", in {bytes} bytes a robot at the peak"));
+        let [fast_ns, team_ns] = [time, small_time].map(|time| rounded(time, 2));
+        let ratio = time / small_time;
+        Ok(Timing {
+            json: json!({"preset": preset, "n": n, "fast_ns": fast_ns, "team_ns": team_ns, "bytes_per_robot": bytes}),
+            text: format!(
+                "  {preset:<10} n = {n} at the density of {team}: {time:.2}, {ratio:.2} times its cost{memory}"
+            ),
+        })
     }
 
-    fn large_teams(&self) -> Result<()> {
-        for (index, (preset, sigma, team, n)) in LARGE_TEAMS.into_iter().enumerate() {
-            let small = Workload::new(preset, team, sigma).world()?;
-            let arena = small.model.arena * (n as f64 / team as f64).sqrt();
-            let large = Workload::new(preset, n, sigma).with("arena", arena).with("duration", 100).world()?;
-            let before = peak_memory();
-            let [small_time, time] = self.medians(|| Ok([self.nanoseconds(&small)?, self.nanoseconds(&large)?]))?;
-            // The peak never falls, so it measures only the first large team.
-            let bytes = (index == 0).then(|| (peak_memory()? - before?).checked_div(n)).flatten();
-            let memory = bytes.map_or(String::new(), |bytes| format!(", in {bytes} bytes a robot at the peak"));
-            let [fast_ns, team_ns] = [time, small_time].map(|time| rounded(time, 2));
-            output::report(
-                &json!({"preset": preset, "n": n, "fast_ns": fast_ns, "team_ns": team_ns, "bytes_per_robot": bytes}),
-                format!(
-                    "  {preset:<10} n = {n} at the density of {team}: {time:.2}, {:.2} times its cost{memory}",
-                    time / small_time
-                ),
-            );
-        }
-        Ok(())
-    }
-
-    fn planner(&self) -> Result<()> {
-        for (n, ministage) in PLANNER_SETTINGS {
-            let model = Model { n, controller: "astar".into(), ..Model::preset("comparison")? };
-            let [time] = self.medians(|| {
-                let started = Instant::now();
-                black_box(Simulation::new(&model, 0)?.finish());
-                Ok([started.elapsed().as_secs_f64()])
-            })?;
-            output::report(
-                &json!({"controller": "astar", "n": n, "seconds": rounded(time, 4), "ministage_seconds": ministage}),
-                format!("Cooperative A*, n = {n}: {time:.3} s a trial"),
-            );
-        }
-        Ok(())
+    fn planner(&self, n: usize, ministage: f64) -> Result<Timing> {
+        let model = Model { n, controller: "astar".into(), ..Model::preset("comparison")? };
+        let [time] = self.medians(|| {
+            let started = Instant::now();
+            black_box(Simulation::new(&model, 0)?.finish());
+            Ok([started.elapsed().as_secs_f64()])
+        })?;
+        Ok(Timing {
+            json: json!({"controller": "astar", "n": n, "seconds": rounded(time, 4), "ministage_seconds": ministage}),
+            text: format!("Cooperative A*, n = {n}: {time:.3} s a trial"),
+        })
     }
 
     fn nanoseconds(&self, world: &World) -> Result<f64> {

@@ -1,18 +1,14 @@
-//! The command line that starts this program again. In the Python package, the running executable is the interpreter.
+//! The command line that starts this program again, for Slurm scripts and benchmarks.
 
 use std::ffi::OsString;
-use std::sync::OnceLock;
 
-static LAUNCHER: OnceLock<Vec<OsString>> = OnceLock::new();
+/// The executable and its leading arguments, or nothing to use the running executable. The Python package must give
+/// them, because its running executable is the interpreter.
+#[derive(Default)]
+pub(crate) struct Launcher(pub Vec<OsString>);
 
-pub(crate) fn set_launcher(command: Vec<OsString>) {
-    LAUNCHER.set(command).ok();
-}
-
-/// The executable, and the arguments that come before the user's.
-pub(crate) fn launcher() -> std::io::Result<Vec<OsString>> {
-    match LAUNCHER.get().filter(|command| !command.is_empty()) {
-        Some(command) => Ok(command.clone()),
-        None => Ok(vec![std::env::current_exe()?.into()]),
+impl Launcher {
+    pub(crate) fn command_line(&self) -> std::io::Result<Vec<OsString>> {
+        if self.0.is_empty() { Ok(vec![std::env::current_exe()?.into()]) } else { Ok(self.0.clone()) }
     }
 }

@@ -1,17 +1,17 @@
 //! Measures in simulation the quantities that the paper's theory estimates.
 
+use crate::job::Job;
 use crate::runner::TrialStats;
 use anyhow::Result;
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::measures::{Measures, measure_in};
 use jostle_sim_core::random::Random;
 use jostle_sim_core::world::World;
-use rayon::prelude::*;
 
 /// Each measure's name, unit and estimate. Each trial contributes one value to an estimate.
 pub(crate) type MeasureTable = Vec<(&'static str, &'static str, Estimate)>;
 
-pub(crate) fn measure_trials(world: &World, trials: u64, seed: u64) -> Result<(TrialStats, MeasureTable)> {
+pub(crate) fn measure_trials(world: &World, trials: u64, seed: u64, job: &Job) -> Result<(TrialStats, MeasureTable)> {
     let listed = |measures: Measures| {
         vec![
             ("goal_distance", "m", measures.goal_distance),
@@ -27,10 +27,7 @@ pub(crate) fn measure_trials(world: &World, trials: u64, seed: u64) -> Result<(T
             ("blocker_distance", "m", measures.blocker_distance),
         ]
     };
-    let per_trial: Vec<_> = (0..trials)
-        .into_par_iter()
-        .map(|trial| measure_in(world, Random::trial_seed(seed, trial)))
-        .collect::<Result<_, _>>()?;
+    let per_trial = job.map(0..trials, |trial| Ok(measure_in(world, Random::trial_seed(seed, trial))?))?;
     let mut stats = TrialStats::default();
     let mut pooled = listed(Measures::default());
     for (outcome, measures) in per_trial {

@@ -1,6 +1,6 @@
 //! Runs many trials in parallel. A trial's seed depends only on the series' seed and the trial's number.
 
-use crate::output::Progress;
+use crate::job::Job;
 use crate::text::format_number;
 use anyhow::Result;
 use jostle_sim_core::engine::{InstructionSet, Outcome, run_trials_in, trials_per_batch};
@@ -9,7 +9,7 @@ use jostle_sim_core::model::Model;
 use jostle_sim_core::random::Random;
 use jostle_sim_core::scenario::Metrics;
 use jostle_sim_core::world::World;
-use rayon::prelude::*;
+use std::sync::Arc;
 use std::time::Instant;
 
 /// Statistics over the trials of one setting.
@@ -28,18 +28,17 @@ pub(crate) struct TrialStats {
 }
 
 /// Trials of one setting that the engine runs together.
-pub(crate) struct Batch<'a> {
+pub(crate) struct Batch {
     pub setting: usize,
-    pub world: &'a World,
+    pub world: Arc<World>,
     pub trials: Vec<u64>,
 }
 
-impl<'a> Batch<'a> {
-    pub(crate) fn split(setting: usize, world: &'a World, trials: &[u64]) -> Vec<Self> {
-        trials
-            .chunks(trials_per_batch(&world.model).min(trials.len().div_ceil(rayon::current_num_threads())).max(1))
-            .map(|trials| Self { setting, world, trials: trials.into() })
-            .collect()
+impl Batch {
+    /// Splits `trials` into batches that are small enough to keep `threads` busy.
+    pub(crate) fn split(setting: usize, world: &Arc<World>, trials: &[u64], threads: usize) -> Vec<Self> {
+        let size = trials_per_batch(&world.model).min(trials.len().div_ceil(threads)).max(1);
+        trials.chunks(size).map(|trials| Self { setting, world: world.clone(), trials: trials.into() }).collect()
     }
 
     /// The work in thousands of robot-ticks, for progress reports.
@@ -49,7 +48,7 @@ impl<'a> Batch<'a> {
 
     pub(crate) fn run(&self, seed: u64) -> Result<Vec<(Outcome, Metrics)>> {
         let seeds: Vec<u64> = self.trials.iter().map(|&trial| Random::trial_seed(seed, trial)).collect();
-        Ok(run_trials_in(self.world, &seeds, InstructionSet::widest())?)
+        Ok(run_trials_in(&self.world, &seeds, InstructionSet::widest())?)
     }
 }
 
@@ -59,25 +58,25 @@ pub(crate) fn run_settings(
     settings: &[impl Clone + Into<World>],
     trials: impl Fn(&Model) -> u64,
     seed: u64,
+    job: &Job,
 ) -> Result<Vec<TrialStats>> {
-    let worlds: Vec<World> = settings.iter().cloned().map(Into::into).collect();
-    worlds.iter().try_for_each(World::validate)?;
+    let worlds: Vec<Arc<World>> = settings.iter().map(|setting| Arc::new(setting.clone().into())).collect();
     let mut batches = Vec::new();
     for (setting, world) in worlds.iter().enumerate() {
-        batches.extend(Batch::split(setting, world, &(0..trials(&world.model)).collect::<Vec<_>>()));
-    }
-    for (setting, world) in worlds.iter().enumerate() {
+        world.validate()?;
         tracing::debug!("{label}, setting {setting}, seed {seed}: {:?}", world.model);
+        let trials: Vec<u64> = (0..trials(&world.model)).collect();
+        batches.extend(Batch::split(setting, world, &trials, job.threads()));
     }
-    let progress = Progress::new(label, batches.iter().map(Batch::work).sum());
+    let stage = job.stage(label, batches.iter().map(Batch::work).sum());
     let timed = |batch: &Batch| {
         let started = Instant::now();
         let outcomes = batch.run(seed)?;
         tracing::trace!("setting {}: trials {:?} took {:.1?}", batch.setting, batch.trials, started.elapsed());
-        progress.add(batch.work());
+        stage.advance(batch.work())?;
         Ok((started.elapsed().as_secs_f64() / outcomes.len() as f64, outcomes))
     };
-    let finished = batches.par_iter().with_max_len(1).map(timed).collect::<Result<Vec<_>>>()?;
+    let finished = job.map(&batches, timed)?;
     let mut stats_by_setting = vec![TrialStats::default(); worlds.len()];
     for (batch, (seconds, outcomes)) in batches.iter().zip(finished) {
         let stats = &mut stats_by_setting[batch.setting];

@@ -3,12 +3,14 @@
 use crate::drawing::picture;
 use crate::files::{has_extension, write_file};
 use crate::model_flags::ModelFlags;
-use crate::output;
+
+use crate::output::Output;
 use anyhow::{Context, Result, bail, ensure};
 use jostle_pictures::png;
+use jostle_shared::size::Size;
 use jostle_sim_core::scenario::ResolvedScenario;
 use jostle_sim_core::world::World;
-use serde_json::json;
+use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
 /// Check a scenario, and draw it or write it out as a file to edit.
@@ -31,37 +33,52 @@ pub(crate) struct Args {
     model: ModelFlags,
 }
 
-pub(crate) fn run(mut args: Args) -> Result<()> {
+pub(crate) struct ScenarioResult {
+    name: String,
+    n: usize,
+    arena: Size,
+    /// Each group's name and number of robots.
+    groups: Vec<(String, usize)>,
+    file: Option<PathBuf>,
+}
+
+pub(crate) fn run(mut args: Args) -> Result<ScenarioResult> {
     args.model.scenario = args.name.or(args.model.scenario);
     let world = args.model.world()?;
     let scenario = world.resolved_scenario()?.context("name a scenario")?;
     let n = world.model.n;
-    let size = world.size();
+
     let group_indices = scenario.group_indices(n)?;
     let count = |group: usize| group_indices.iter().filter(|&&group_index| group_index == group).count();
-    let groups: Vec<(&str, usize)> =
-        scenario.groups().iter().enumerate().map(|(index, group)| (group.name.as_str(), count(index))).collect();
-
-    let listed: Vec<String> = groups.iter().map(|(name, robots)| format!("{name}: {robots}")).collect();
-    let mut text = format!(
-        "Scenario {} has room and ways for {n} robots ({}) in a {size} m arena.",
-        scenario.name(),
-        listed.join(", ")
-    );
+    let groups =
+        scenario.groups().iter().enumerate().map(|(index, group)| (group.name.clone(), count(index))).collect();
     if let Some(path) = &args.out {
         write_output(&world, &scenario, args.seed, path)?;
-        text += &format!("\nWrote {}.", path.display());
     }
-    let line = json!({
-        "scenario": scenario.name(),
-        "n": n,
-        "arena": size.width,
-        "arena_height": size.height,
-        "groups": groups.iter().map(|(name, robots)| json!({"name": name, "robots": robots})).collect::<Vec<_>>(),
-        "file": args.out.as_deref().map(Path::to_string_lossy),
-    });
-    output::report(&line, text);
-    Ok(())
+    Ok(ScenarioResult { name: scenario.name().into(), n, arena: world.size(), groups, file: args.out })
+}
+
+impl Output for ScenarioResult {
+    fn json(&self) -> Value {
+        let groups: Value = self.groups.iter().map(|(name, robots)| json!({"name": name, "robots": robots})).collect();
+        json!({
+            "scenario": self.name,
+            "n": self.n,
+            "arena": self.arena.width,
+            "arena_height": self.arena.height,
+            "groups": groups,
+            "file": self.file.as_deref().map(Path::to_string_lossy),
+        })
+    }
+
+    fn text(&self) -> String {
+        let Self { name, n, arena, .. } = self;
+        let groups: Vec<String> = self.groups.iter().map(|(name, robots)| format!("{name}: {robots}")).collect();
+        let groups = groups.join(", ");
+        let mut text = format!("Scenario {name} has room and ways for {n} robots ({groups}) in a {arena} m arena.");
+        text.extend(self.file.iter().map(|path| format!("\nWrote {}.", path.display())));
+        text
+    }
 }
 
 fn write_output(world: &World, scenario: &ResolvedScenario, seed: u64, path: &Path) -> Result<()> {

@@ -1,10 +1,11 @@
 //! `jostle theory`: evaluates the paper's analytical estimates for one setting.
 
 use crate::model_flags::ModelFlags;
-use crate::output;
+
+use crate::output::Output;
 use anyhow::{Result, ensure};
 use jostle_sim_core::theory::{Theory, walk_extension};
-use serde_json::json;
+use serde_json::{Value, json};
 
 /// Give the paper's estimates for a setting, and the best team size and noise for its arena and robot.
 #[derive(clap::Args)]
@@ -17,7 +18,20 @@ pub(crate) struct Args {
     model: ModelFlags,
 }
 
-pub(crate) fn run(args: Args) -> Result<()> {
+pub(crate) struct TheoryResult {
+    n: usize,
+    sigma: f64,
+    /// The estimates that depend only on the arena and the robot.
+    optimum: Vec<Quantity>,
+    /// The estimates at `n` and `sigma`.
+    at_setting: Vec<Quantity>,
+    caveats: Vec<String>,
+}
+
+/// An estimate's JSON key, label, value and unit. The value is `None` if the theory has no solution.
+type Quantity = (&'static str, &'static str, Option<f64>, &'static str);
+
+pub(crate) fn run(args: Args) -> Result<TheoryResult> {
     ensure!(args.model.scenario.is_none(), "the paper's theory is for an empty arena; use `jostle sim` for a scenario");
     let world = args.model.world()?;
     ensure!(world.size().is_square(), "the paper's theory is for a square arena; use `jostle sim` for a rectangle");
@@ -30,10 +44,12 @@ pub(crate) fn run(args: Args) -> Result<()> {
     caveats.extend(
         best.is_none().then(|| "there is no optimum, since even two robots jam in this arena at any noise".into()),
     );
-    let estimates = [
+    let optimum = vec![
         ("optimal_n", "Best team size", best.map(|best| best.n), ""),
         ("optimal_sigma", "Best noise", best.map(|best| best.sigma), "rad"),
         ("optimal_goal_rate", "Goal rate there", best.map(|best| best.goal_rate), "goals/s"),
+    ];
+    let at_setting = vec![
         ("goal_distance", "Goal distance", Some(theory.goal_distance()), "m"),
         ("walk_extension", "Walk extension", Some(walk_extension(sigma)), ""),
         ("travel_time", "Travel time to a goal", Some(theory.travel_time(sigma)), "s"),
@@ -45,23 +61,35 @@ pub(crate) fn run(args: Args) -> Result<()> {
         ("critical_sigma", "Critical noise σ*(n)", theory.critical_sigma(n), "rad"),
         ("refined_critical_sigma", "σ*(n), refined form", theory.refined_critical_sigma(n), "rad"),
     ];
-    let mut line = json!({"n": model.n, "sigma": sigma});
-    let mut text = "For this arena and robot:".to_string();
-    for (key, label, value, unit) in estimates {
-        if key == "goal_distance" {
-            text += &format!("\nAt n = {n} and σ = {sigma}:");
+    Ok(TheoryResult { n: model.n, sigma, optimum, at_setting, caveats })
+}
+
+impl Output for TheoryResult {
+    fn json(&self) -> Value {
+        let mut json = json!({"n": self.n, "sigma": self.sigma});
+        for &(key, _, value, _) in self.optimum.iter().chain(&self.at_setting) {
+            json[key] = value.into();
         }
-        let formatted = match value {
-            Some(value) if value.abs() < 1e9 => format!("{value:.5} {unit}"),
-            Some(value) if value.is_finite() => format!("{value:.3e} {unit}"),
-            Some(value) if value.is_infinite() => "unbounded".into(),
-            _ => "no solution".into(),
-        };
-        line[key] = value.into();
-        text += &format!("\n  {label:<26} {formatted}");
+        json["caveats"] = json!(self.caveats);
+        json
     }
-    text.extend(caveats.iter().map(|caveat| format!("\nNote: {caveat}.")));
-    line["caveats"] = caveats.into();
-    output::report(&line, text);
-    Ok(())
+
+    fn text(&self) -> String {
+        let mut text = "For this arena and robot:".to_string();
+        text.extend(self.optimum.iter().map(text_line));
+        text += &format!("\nAt n = {} and σ = {}:", self.n, self.sigma);
+        text.extend(self.at_setting.iter().map(text_line));
+        text.extend(self.caveats.iter().map(|caveat| format!("\nNote: {caveat}.")));
+        text
+    }
+}
+
+fn text_line(&(_, label, value, unit): &Quantity) -> String {
+    let formatted = match value {
+        Some(value) if value.abs() < 1e9 => format!("{value:.5} {unit}"),
+        Some(value) if value.is_finite() => format!("{value:.3e} {unit}"),
+        Some(value) if value.is_infinite() => "unbounded".into(),
+        _ => "no solution".into(),
+    };
+    format!("\n  {label:<26} {formatted}")
 }

@@ -1,12 +1,13 @@
 //! `jostle trials` and `jostle upload`: list stored trials, and copy records to InfluxDB.
 
 use crate::export::trial_row;
-use crate::logs::{DatabaseFlags, Location, Selection, TrialSearch};
-use crate::output;
+use crate::job::Job;
+use crate::logs::{DatabaseFlags, Location, Selection, StoredTrial, TrialSearch, no_trials_message};
+use crate::output::Output;
 use crate::text::format_number;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use jostle_logbook::influx::Upload;
-use serde_json::json;
+use serde_json::{Value, json};
 use std::path::PathBuf;
 
 /// List the trials in a folder or a database.
@@ -37,69 +38,94 @@ pub(crate) struct UploadArgs {
     selection: Selection,
 }
 
-pub(crate) fn list(mut args: ListArgs) -> Result<()> {
+pub(crate) enum ListResult {
+    Empty { reason: String },
+    Trials(Vec<StoredTrial>),
+}
+
+/// What became of one record.
+pub(crate) enum UploadEvent {
+    Uploaded(UploadResult),
+    Skipped(anyhow::Error),
+}
+
+pub(crate) struct UploadResult {
+    trial_id: String,
+    status: String,
+    points: u64,
+    notes: Vec<String>,
+}
+
+pub(crate) fn list(mut args: ListArgs, job: &Job) -> Result<ListResult> {
     let database = args.database.open()?;
     if args.paths.is_empty() && database.is_none() {
         args.paths.push("trials".into());
     }
-    let found = TrialSearch::search(&args.paths, database, &args.selection)?;
+    let found = TrialSearch::search(&args.paths, database, &args.selection, job)?;
     if found.trials.is_empty() && found.unreadable.is_empty() {
-        eprintln!("{}", crate::logs::no_trials_message(found.unselected));
-        return Ok(());
+        return Ok(ListResult::Empty { reason: no_trials_message(found.unselected) });
     }
-    let line = |[id, source, controller, n, sigma, rate, status, campaign]: [&str; 8]| {
-        let text =
-            format!("{id:<30} {source:<10} {controller:<11} {n:>4} {sigma:>6} {rate:>8}  {status:<9} {campaign}");
-        text.trim_end().replace(char::is_control, "?")
-    };
-    let trials = found.into_trials()?;
-    output::say(line(["trial", "source", "controller", "n", "σ", "goals/s", "status", "campaign"]));
-    for trial in trials {
-        let metadata = trial.metadata();
-        let rate = format_number(trial.overview.summary.as_ref().map(|summary| summary.goal_rate), 3);
-        let text = line([
-            &metadata.id,
-            &metadata.source,
-            &metadata.controller,
-            &metadata.n.to_string(),
-            &metadata.sigma.to_string(),
-            &rate,
-            &metadata.status,
-            &metadata.campaign,
-        ]);
-        if let Err(warning) = trial.require_undamaged() {
-            eprintln!("warning: {warning}");
-        }
-        output::report(&crate::tables::json(&trial_row(&trial)), text);
+    let trials = found.into_trials(job)?;
+    for damage in trials.iter().filter_map(|trial| trial.require_undamaged().err()) {
+        job.warn(damage);
     }
-    Ok(())
+    Ok(ListResult::Trials(trials))
 }
 
-pub(crate) fn upload(args: UploadArgs) -> Result<()> {
+/// Calls `on_event` after each record. Fails at the end if a record was skipped.
+pub(crate) fn upload(args: UploadArgs, job: &Job, mut on_event: impl FnMut(UploadEvent)) -> Result<()> {
     let database = args.database.open()?.context("give the server with --influx-url")?;
-    let found = TrialSearch::search(&args.paths, None, &args.selection)?;
+    let found = TrialSearch::search(&args.paths, None, &args.selection, job)?;
     let mut unreadable = found.unreadable.len();
-    let trials = found.into_trials()?;
-    for trial in trials {
-        let (Location::File(path), metadata) = (&trial.location, trial.metadata()) else { continue };
-        if let Err(refusal) = trial.require_undamaged() {
-            eprintln!("not uploaded: {refusal}");
+    for trial in found.into_trials(job)? {
+        job.check_cancelled()?;
+        let Location::File(path) = &trial.location else { continue };
+        if let Err(damage) = trial.require_undamaged() {
+            on_event(UploadEvent::Skipped(damage));
             unreadable += 1;
             continue;
         }
         let (report, notes) = Upload::start(database.clone(), path).finish_with_notes();
-        ensure!(
-            report.problem.is_none(),
-            "{} was not uploaded whole: {}",
-            path.display(),
-            report.problem.unwrap_or_default()
-        );
-        let line = json!({"trial_id": metadata.id, "status": metadata.status, "points": report.points, "notes": notes});
-        output::report(
-            &line,
-            format!("{} ({}): {} points, {}", metadata.id, metadata.status, report.points, notes.join(", ")),
-        );
+        if let Some(problem) = report.problem {
+            bail!("{} was not uploaded whole: {problem}", path.display());
+        }
+        let metadata = trial.metadata();
+        let result = UploadResult { trial_id: metadata.id, status: metadata.status, points: report.points, notes };
+        on_event(UploadEvent::Uploaded(result));
     }
     ensure!(unreadable == 0, "{unreadable} files are damaged or could not be read");
     Ok(())
+}
+
+pub(crate) fn list_heading() -> String {
+    list_line(["trial", "source", "controller", "n", "σ", "goals/s", "status", "campaign"])
+}
+
+fn list_line([id, source, controller, n, sigma, rate, status, campaign]: [&str; 8]) -> String {
+    let line = format!("{id:<30} {source:<10} {controller:<11} {n:>4} {sigma:>6} {rate:>8}  {status:<9} {campaign}");
+    line.trim_end().replace(char::is_control, "?")
+}
+
+impl Output for StoredTrial {
+    fn json(&self) -> Value {
+        crate::tables::json(&trial_row(self))
+    }
+
+    fn text(&self) -> String {
+        let trial = self.metadata();
+        let n = trial.n.to_string();
+        let sigma = trial.sigma.to_string();
+        let rate = format_number(self.overview.summary.as_ref().map(|summary| summary.goal_rate), 3);
+        list_line([&trial.id, &trial.source, &trial.controller, &n, &sigma, &rate, &trial.status, &trial.campaign])
+    }
+}
+
+impl Output for UploadResult {
+    fn json(&self) -> Value {
+        json!({"trial_id": self.trial_id, "status": self.status, "points": self.points, "notes": self.notes})
+    }
+
+    fn text(&self) -> String {
+        format!("{} ({}): {} points, {}", self.trial_id, self.status, self.points, self.notes.join(", "))
+    }
 }

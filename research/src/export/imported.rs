@@ -1,17 +1,24 @@
 //! Exports other trackers' files as one table of poses, repaired as for `jostle match`.
 
+use crate::job::Job;
 use crate::logs::import_summary::ImportSummary;
 use crate::logs::inputs::Inputs;
 use crate::logs::trajectories::{self, ImportFlags, ImportedTrial};
 use crate::logs::{Selection, no_trials_message};
-use crate::output;
+
 use crate::tables::{Cell, Row, TableFile, row};
-use crate::text::pluralise;
+
 use anyhow::{Result, ensure};
-use serde_json::json;
+
 use std::path::Path;
 
-pub(crate) fn export(inputs: &Inputs, flags: &ImportFlags, selection: &Selection, path: &Path) -> Result<()> {
+pub(super) fn export(
+    inputs: &Inputs,
+    flags: &ImportFlags,
+    selection: &Selection,
+    path: &Path,
+    job: &Job,
+) -> Result<Vec<ImportSummary>> {
     let is_the_output =
         |input: &Path| input.canonicalize().is_ok_and(|input| path.canonicalize().is_ok_and(|out| out == input));
     ensure!(
@@ -28,6 +35,7 @@ pub(crate) fn export(inputs: &Inputs, flags: &ImportFlags, selection: &Selection
             return Ok(());
         }
         for row in rows(&trial) {
+            job.check_cancelled()?;
             match &mut table {
                 Some(table) => table.add(row)?,
                 none => none.insert(TableFile::create(path, &row)?).add(row)?,
@@ -38,15 +46,8 @@ pub(crate) fn export(inputs: &Inputs, flags: &ImportFlags, selection: &Selection
     })?;
     ensure!(!summaries.is_empty(), no_trials_message(unselected));
     table.map(TableFile::finish).transpose()?;
-    without_poses.iter().for_each(|(_, reason)| eprintln!("warning: {reason}"));
-
-    let read: Vec<_> = summaries.iter().map(ImportSummary::json).collect();
-    let text: String = summaries.iter().map(|trial| trial.text() + "\n").collect();
-    output::report(
-        &json!({"trials": read.len(), "files": [path.to_string_lossy()], "damaged": [], "inputs": read}),
-        format!("{text}Wrote {} to {}.", pluralise(read.len(), "trial"), path.display()),
-    );
-    Ok(())
+    without_poses.iter().for_each(|(_, reason)| job.warn(reason));
+    Ok(summaries)
 }
 
 /// One row per pose, in time order.

@@ -6,10 +6,12 @@ mod rows;
 pub(crate) use rows::trial_row;
 
 use crate::files::{has_extension, write_file};
+use crate::job::Job;
+use crate::logs::import_summary::ImportSummary;
 use crate::logs::inputs::{EXPORTED_TABLES, Inputs};
 use crate::logs::trajectories::ImportFlags;
 use crate::logs::{DatabaseFlags, Selection, StoredTrial, TrialSearch};
-use crate::output::{self, Progress};
+use crate::output::Output;
 use crate::tables::{Row, TableFile};
 use crate::text::pluralise;
 use anyhow::{Context, Result, ensure};
@@ -18,8 +20,7 @@ use jostle_logbook::entries::{Entry, Event, Goal, Outcome, Report, RobotFrame};
 use jostle_logbook::record::Writer;
 use jostle_logbook::script::Actions;
 use rows::{action_row, event_row, goal_row, pose_metadata_columns, pose_row, status_row};
-
-use serde_json::json;
+use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
 /// Write trials as tables that pandas reads directly.
@@ -47,7 +48,16 @@ pub(crate) struct Args {
     tracker: ImportFlags,
 }
 
-pub(crate) fn run(args: Args) -> Result<()> {
+pub(crate) struct ExportResult {
+    trials: usize,
+    files: Vec<PathBuf>,
+    /// The ids of the trials whose records are damaged.
+    damaged: Vec<String>,
+    /// Empty unless the inputs are other trackers' files.
+    imports: Vec<ImportSummary>,
+}
+
+pub(crate) fn run(args: Args, job: &Job) -> Result<ExportResult> {
     let extension = ["csv", "parquet"].into_iter().find(|extension| has_extension(&args.out, extension));
     let format = args.format.as_deref().or(extension).unwrap_or("csv");
     ensure!(extension.is_none_or(|extension| extension == format), "--out does not end as --format says");
@@ -60,40 +70,50 @@ pub(crate) fn run(args: Args) -> Result<()> {
         );
         ensure!(format != "mcap", "another tracker's file can be exported as csv or parquet, not as a record");
         let path = if extension.is_some() { args.out } else { args.out.join(format!("poses.{format}")) };
-        return imported::export(&inputs, &args.tracker, &args.selection, &path);
+        let imports = imported::export(&inputs, &args.tracker, &args.selection, &path, job)?;
+        return Ok(ExportResult { trials: imports.len(), files: vec![path], damaged: Vec::new(), imports });
     }
-    let trials = TrialSearch::search(&inputs.records, database, &args.selection)?.into_trials()?;
+    let trials = TrialSearch::search(&inputs.records, database, &args.selection, job)?.into_trials(job)?;
     for trial in &trials {
         if let Some(damage_message) = trial.damage_message() {
-            eprintln!("warning: {damage_message}; what can be read of it is exported");
+            job.warn(format!("{damage_message}; what can be read of it is exported"));
         } else if trial.overview.outcome() == Outcome::CutOff {
             let id = &trial.overview.header.trial_id;
-            eprintln!("warning: trial {id} is cut off; what there is of it is exported, with that status");
+            job.warn(format!("trial {id} is cut off; what there is of it is exported, with that status"));
         }
     }
     let damaged: Vec<String> =
         trials.iter().filter(|trial| trial.damage.is_some()).map(|trial| trial.metadata().id).collect();
-    let mut files = match extension {
-        _ if format == "mcap" => trials.iter().map(|trial| copy_record(trial, &args.out)).collect::<Result<_>>()?,
-        Some(_) => write_tables(&trials, vec![args.out.clone()])?,
-        None => {
-            let paths = table_names(&trials).map(|name| args.out.join(format!("{name}.{format}")));
-            write_tables(&trials, paths.collect())?
-        }
+    let files = if format == "mcap" {
+        trials.iter().map(|trial| copy_record(trial, &args.out)).collect::<Result<_>>()?
+    } else if extension.is_some() {
+        write_tables(&trials, vec![args.out], job)?
+    } else {
+        let paths = table_names(&trials).map(|name| args.out.join(format!("{name}.{format}")));
+        [write_tables(&trials, paths.collect(), job)?, write_policies(&trials, &args.out, job)?].concat()
     };
-    if extension.is_none() && format != "mcap" {
-        files.extend(write_policies(&trials, &args.out)?);
+    Ok(ExportResult { trials: trials.len(), files, damaged, imports: Vec::new() })
+}
+
+impl Output for ExportResult {
+    fn json(&self) -> Value {
+        let files: Value = self.files.iter().map(|file| file.to_string_lossy()).collect();
+        let mut json = json!({"trials": self.trials, "files": files, "damaged": self.damaged});
+        if !self.imports.is_empty() {
+            json["inputs"] = self.imports.iter().map(ImportSummary::json).collect();
+        }
+        json
     }
-    let files: Vec<_> = files.iter().map(|file| file.to_string_lossy()).collect();
-    output::report(
-        &json!({"trials": trials.len(), "files": files, "damaged": damaged}),
-        format!("Wrote {} to {}.", pluralise(trials.len(), "trial"), files.join(", ")),
-    );
-    Ok(())
+
+    fn text(&self) -> String {
+        let imports: String = self.imports.iter().map(|import| import.text() + "\n").collect();
+        let files: Vec<_> = self.files.iter().map(|file| file.to_string_lossy()).collect();
+        format!("{imports}Wrote {} to {}.", pluralise(self.trials, "trial"), files.join(", "))
+    }
 }
 
 /// Writes each policy that the trials ran, once.
-fn write_policies(trials: &[StoredTrial], folder: &Path) -> Result<Vec<PathBuf>> {
+fn write_policies(trials: &[StoredTrial], folder: &Path, job: &Job) -> Result<Vec<PathBuf>> {
     let mut paths = Vec::new();
     for trial in trials {
         match trial.policy() {
@@ -103,7 +123,7 @@ fn write_policies(trials: &[StoredTrial], folder: &Path) -> Result<Vec<PathBuf>>
                 paths.push(path);
             }
             Ok(_) => {}
-            Err(error) => eprintln!("warning: in trial {}, {error}", trial.overview.header.trial_id),
+            Err(error) => job.warn(format!("in trial {}, {error}", trial.overview.header.trial_id)),
         }
     }
     Ok(paths)
@@ -115,7 +135,7 @@ fn table_names(trials: &[StoredTrial]) -> impl Iterator<Item = &'static str> {
 }
 
 /// `paths` has one path for each table of [`table_names`], or only the path for the poses.
-fn write_tables(trials: &[StoredTrial], paths: Vec<PathBuf>) -> Result<Vec<PathBuf>> {
+fn write_tables(trials: &[StoredTrial], paths: Vec<PathBuf>, job: &Job) -> Result<Vec<PathBuf>> {
     // Indices into `EXPORTED_TABLES`, `paths` and `samples`.
     let [poses, status, goals, events, trials_table, actions_table] = [0, 1, 2, 3, 4, 5];
     let samples = [
@@ -129,12 +149,13 @@ fn write_tables(trials: &[StoredTrial], paths: Vec<PathBuf>) -> Result<Vec<PathB
     let mut tables =
         paths.iter().zip(&samples).map(|(path, sample)| TableFile::create(path, sample)).collect::<Result<Vec<_>>>()?;
     let mut add = |table: usize, row: Row| tables.get_mut(table).map_or(Ok(()), |table| table.add(row));
-    let progress = Progress::new("Exporting", trials.len() as u64);
+    let stage = job.stage("Exporting", trials.len() as u64);
     for trial in trials {
         let id = &trial.overview.header.trial_id;
         let metadata = pose_metadata_columns(&trial.metadata());
         let read = trial.read(paths.len() > 1, |entry| match entry {
             Entry::Frame(frame) => {
+                job.check_cancelled()?;
                 frame.robots.iter().try_for_each(|robot| add(poses, pose_row(&metadata, frame.t, frame.seq, robot)))
             }
             Entry::Reports(batch) => batch.reports.iter().try_for_each(|report| add(status, status_row(id, report))),
@@ -151,7 +172,7 @@ fn write_tables(trials: &[StoredTrial], paths: Vec<PathBuf>) -> Result<Vec<PathB
         });
         read.with_context(|| format!("cannot export trial {id}"))?;
         add(trials_table, trial_row(trial))?;
-        progress.add(1);
+        stage.advance(1)?;
     }
     tables.into_iter().try_for_each(TableFile::finish)?;
     Ok(paths)

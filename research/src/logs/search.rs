@@ -2,10 +2,10 @@
 
 use super::selection::Selection;
 use super::stored::{Location, StoredTrial};
+use crate::job::Job;
 use anyhow::{Result, bail};
 use jostle_logbook::influx::{Database, Login, Target};
 use jostle_logbook::record::{Inspection, RecordError, find_records, inspect};
-use rayon::prelude::*;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -41,10 +41,16 @@ pub(crate) struct TrialSearch {
 }
 
 impl TrialSearch {
-    pub(crate) fn search(paths: &[PathBuf], database: Option<Database>, selection: &Selection) -> Result<Self> {
+    pub(crate) fn search(
+        paths: &[PathBuf],
+        database: Option<Database>,
+        selection: &Selection,
+        job: &Job,
+    ) -> Result<Self> {
         let mut found = Self::default();
         let files = paths.iter().map(|path| find_records(path)).collect::<Result<Vec<_>, _>>()?.concat();
-        for (trial, path) in files.par_iter().map(|path| inspect(path)).collect::<Vec<_>>().into_iter().zip(files) {
+        let inspections = job.map(&files, |path| Ok(inspect(path)))?;
+        for (trial, path) in inspections.into_iter().zip(files) {
             tracing::debug!("record {}: {}", path.display(), trial.as_ref().map_or("unreadable", Inspection::status));
             match trial {
                 Ok(inspection) => found.trials.push(StoredTrial::new(inspection, Location::File(path))),
@@ -57,7 +63,7 @@ impl TrialSearch {
             found.trials.extend(trials.into_iter().map(stored));
             skip_reasons.sort();
             for same_reason in skip_reasons.chunk_by(PartialEq::eq) {
-                eprintln!("note: skipped {} in the database: {}", same_reason.len(), same_reason[0]);
+                job.note(format!("skipped {} in the database: {}", same_reason.len(), same_reason[0]));
             }
         }
         let total = found.trials.len();
@@ -69,17 +75,17 @@ impl TrialSearch {
     }
 
     /// The trials, without duplicates. Fails if there are none, and warns about unreadable files.
-    pub(crate) fn into_trials(mut self) -> Result<Vec<StoredTrial>> {
+    pub(crate) fn into_trials(mut self, job: &Job) -> Result<Vec<StoredTrial>> {
         match (self.trials.is_empty(), self.unreadable.first()) {
             (true, Some(error)) if self.unselected == 0 => bail!(error.clone()),
             (true, _) => bail!(no_trials_message(self.unselected)),
-            (false, _) => self.unreadable.iter().for_each(|error| eprintln!("warning: {error}")),
+            (false, _) => self.unreadable.iter().for_each(|error| job.warn(error)),
         }
         let mut ids = std::collections::BTreeSet::new();
         self.trials.retain(|trial| {
             let is_first = ids.insert(trial.overview.header.trial_id.clone());
             if let Some(damage_message) = trial.damage_message().filter(|_| !is_first) {
-                eprintln!("warning: {damage_message}; another copy of its trial is used");
+                job.warn(format!("{damage_message}; another copy of its trial is used"));
             }
             is_first
         });

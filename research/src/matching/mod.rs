@@ -11,16 +11,19 @@ mod trial_scenario;
 
 pub(crate) use report::add_comparison;
 
+use crate::job::Job;
 use crate::logs::import_summary::ImportSummary;
 use crate::logs::inputs::Inputs;
 use crate::logs::trajectories::{self, ImportFlags};
 use crate::logs::{CommonRules, DatabaseFlags, Selection, StoredTrial};
 use crate::model_flags::{open_scenario, preset_with_overrides};
-use crate::output;
+use crate::output::Output;
 use crate::page::Page;
 use anyhow::{Result, bail};
 use jostle_sim_core::model::Model;
 use jostle_sim_core::world::World;
+use refit::RefitResult;
+use serde_json::Value;
 use std::path::PathBuf;
 use study::Study;
 
@@ -71,7 +74,14 @@ pub(crate) struct Args {
     tracker: ImportFlags,
 }
 
-pub(crate) fn run(args: Args) -> Result<()> {
+pub(crate) struct MatchResult {
+    study: Study,
+    refit: Option<RefitResult>,
+    /// The report's `index.html`.
+    page: PathBuf,
+}
+
+pub(crate) fn run(args: Args, job: &Job) -> Result<MatchResult> {
     let scenario = args.scenario.as_deref().map(open_scenario).transpose()?;
     let mut inputs = Inputs::classify(&args.paths)?;
     let database = args.database.open()?;
@@ -89,8 +99,8 @@ pub(crate) fn run(args: Args) -> Result<()> {
             inputs.tables.iter().try_for_each(|table| trajectories::check(&table.path, &args.tracker))?;
             bail!("the summary {} cannot be matched together with logs; give one kind", summary.path.display());
         }
-        let (trials, left_out) = trial_fits::from_logs(&inputs, database, scenario.as_ref(), &args)?;
-        Study::fit(&trials, left_out, turn_speed, args.seed)?
+        let (trials, left_out) = trial_fits::from_logs(&inputs, database, scenario.as_ref(), &args, job)?;
+        Study::fit(&trials, left_out, turn_speed, args.seed, job)?
     } else {
         let paths: Vec<PathBuf> = tables.into_iter().map(|table| table.path).collect();
         let mut study = summaries::read(&paths, args.tracker.rules(), turn_speed, &args.selection)?;
@@ -101,18 +111,27 @@ pub(crate) fn run(args: Args) -> Result<()> {
         study.effective_radius = [radius].into_iter().collect();
     }
     let mut page = Page::new(&args.out, "Experiment and matched simulation")?;
-    let refit_result = args.refit.then(|| refit::run(&mut study, args.seed)).transpose()?;
-    study.simulate(args.trials, args.seed)?;
-    if output::is_json() {
-        study.import_summaries.iter().flat_map(ImportSummary::notes).for_each(|note| eprintln!("note: {note}"));
+    let refit = args.refit.then(|| refit::run(&mut study, args.seed, job)).transpose()?;
+    study.simulate(args.trials, args.seed, job)?;
+    report::write(&study, refit.as_ref(), &mut page)?;
+    Ok(MatchResult { study, refit, page: page.finish()? })
+}
+
+impl MatchResult {
+    /// What was assumed or repaired while importing other trackers' files.
+    pub(crate) fn import_notes(&self) -> impl Iterator<Item = String> {
+        self.study.import_summaries.iter().flat_map(ImportSummary::notes)
     }
-    report::write(&study, refit_result.as_ref(), &mut page)?;
-    let path = page.finish()?;
-    output::report(
-        &report::json(&study, refit_result.as_ref(), &path),
-        report::text(&study, refit_result.as_ref(), &path),
-    );
-    Ok(())
+}
+
+impl Output for MatchResult {
+    fn json(&self) -> Value {
+        report::json(&self.study, self.refit.as_ref(), &self.page)
+    }
+
+    fn text(&self) -> String {
+        report::text(&self.study, self.refit.as_ref(), &self.page)
+    }
 }
 
 fn paper_turn_speed() -> Result<f64> {
@@ -120,7 +139,7 @@ fn paper_turn_speed() -> Result<f64> {
 }
 
 /// Reads the paper's experiment from its published summaries, and runs matched simulations.
-pub(crate) fn published_study(paths: &[PathBuf], trials: u64, seed: u64) -> Result<Study> {
+pub(crate) fn published_study(paths: &[PathBuf], trials: u64, seed: u64, job: &Job) -> Result<Study> {
     let preset = Model::preset("alphabot")?;
     let rules = CommonRules {
         arena: preset.arena.into(),
@@ -131,16 +150,16 @@ pub(crate) fn published_study(paths: &[PathBuf], trials: u64, seed: u64) -> Resu
         lag_compensation: false,
     };
     let mut study = summaries::read(paths, rules, preset.turn_speed, &Selection::default())?;
-    study.simulate(trials, seed).map(|()| study)
+    study.simulate(trials, seed, job)?;
+    Ok(study)
 }
 
 /// The simulated world that matches one trial. If the trial is too short to fit a speed, the commanded speed is used.
-pub(crate) fn matched_world(trial: &StoredTrial, physical: bool) -> Result<World> {
+pub(crate) fn matched_world(trial: &StoredTrial, physical: bool, job: &Job) -> Result<World> {
     let header = &trial.overview.header;
     if let (jostle_logbook::entries::Source::Simulation, Some(parameters)) = (header.source, header.setup.as_object()) {
-        let as_text = |(name, value): (&String, &serde_json::Value)| {
-            (name.clone(), value.as_str().map_or(value.to_string(), String::from))
-        };
+        let as_text =
+            |(name, value): (&String, &Value)| (name.clone(), value.as_str().map_or(value.to_string(), String::from));
         let is_of_the_model = |name: &str| !name.starts_with("arena") && !["scenario", "line_up"].contains(&name);
         let of_the_model = parameters.iter().filter(|(name, _)| is_of_the_model(name));
         let world = preset_with_overrides("theory", None, &of_the_model.map(as_text).collect::<Vec<_>>())?;
@@ -155,6 +174,6 @@ pub(crate) fn matched_world(trial: &StoredTrial, physical: bool) -> Result<World
             *speeds = vec![[commanded].into_iter().collect()];
         }
     }
-    let study = Study::fit(&[fitted], Vec::new(), header.motion.turn_speed, header.seed)?;
+    let study = Study::fit(&[fitted], Vec::new(), header.motion.turn_speed, header.seed, job)?;
     Ok(study.world(&study.settings[0], physical.then_some(study.physics)))
 }

@@ -4,6 +4,7 @@
 //! cross-validation then predicts each team size with the candidate that is best on the other sizes.
 
 use super::study::Study;
+use crate::job::Job;
 use crate::runner::run_settings;
 use anyhow::{Result, ensure};
 use jostle_sim_core::model::Physics;
@@ -20,7 +21,7 @@ pub(super) struct RefitResult {
     pub candidates: usize,
 }
 
-pub(super) fn run(study: &mut Study, seed: u64) -> Result<RefitResult> {
+pub(super) fn run(study: &mut Study, seed: u64, job: &Job) -> Result<RefitResult> {
     let observed: Vec<_> =
         study.settings.iter().filter_map(|setting| Some((setting, setting.observed.mean()?))).collect();
     ensure!(
@@ -38,7 +39,7 @@ pub(super) fn run(study: &mut Study, seed: u64) -> Result<RefitResult> {
         worlds.extend(observed.iter().map(|(setting, _)| study.world(setting, Some(physics))));
     }
     // The search uses other seeds than the report, so that selection bias does not lower the reported error.
-    let stats = run_settings("Searching", &worlds, |_| TRIALS, !seed)?;
+    let stats = run_settings("Searching", &worlds, |_| TRIALS, !seed, job)?;
     let squared_error = |candidate: usize, includes_size: &dyn Fn(usize) -> bool| -> f64 {
         let pairs = observed
             .iter()

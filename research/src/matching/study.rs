@@ -2,6 +2,7 @@
 
 use super::pooling::LeftOut;
 use super::trial_fits::FittedTrial;
+use crate::job::Job;
 use crate::logs::import_summary::ImportSummary;
 use crate::logs::{CommonRules, TrialMetadata};
 use crate::runner::run_settings;
@@ -14,7 +15,6 @@ use jostle_sim_core::policy::Policy;
 use jostle_sim_core::random::Random;
 use jostle_sim_core::scenario::{Metrics, Scenario};
 use jostle_sim_core::world::World;
-use rayon::prelude::*;
 use std::collections::BTreeSet;
 
 /// The number of simulations per setting that measure the blocker distance.
@@ -144,6 +144,7 @@ impl Study {
         left_out: Vec<LeftOut>,
         assumed_turn_speed: f64,
         seed: u64,
+        job: &Job,
     ) -> Result<Self> {
         let mut settings: Vec<Setting> = Vec::new();
         for FittedTrial { metadata, fit, goal_rate, observed, .. } in trials {
@@ -177,7 +178,7 @@ impl Study {
         study.import_summaries = trials.iter().filter_map(|trial| trial.import_summary.clone()).collect();
         study.lacks_headings = trials.iter().all(|trial| !trial.has_headings);
         study.remark_on_durations(trials);
-        study.fit_radius(trials, seed)?;
+        study.fit_radius(trials, seed, job)?;
         study.fit_physics(trials);
         if !study.import_summaries.is_empty() {
             study.remark_on_model_mismatch(trials);
@@ -215,16 +216,16 @@ impl Study {
         world.with_matching_policy(&self.policies)
     }
 
-    pub(super) fn simulate(&mut self, trials: u64, seed: u64) -> Result<()> {
+    pub(super) fn simulate(&mut self, trials: u64, seed: u64, job: &Job) -> Result<()> {
         let worlds: Vec<World> = self
             .settings
             .iter()
             .flat_map(|setting| [None, Some(self.physics)].map(|physics| self.world(setting, physics)))
             .collect();
-        for (setting, both) in
-            self.settings.iter_mut().zip(run_settings("Simulating", &worlds, |_| trials, seed)?.chunks(2))
-        {
-            (setting.simulated, setting.physical) = (both[0].goal_rate, both[1].goal_rate);
+        let stats = run_settings("Simulating", &worlds, |_| trials, seed, job)?;
+        for (setting, both) in self.settings.iter_mut().zip(stats.chunks(2)) {
+            setting.simulated = both[0].goal_rate;
+            setting.physical = both[1].goal_rate;
             setting.metrics[1].clone_from(&both[0].metrics);
             setting.metrics[2].clone_from(&both[1].metrics);
         }
@@ -280,7 +281,7 @@ impl Study {
 
     /// Fits the effective radius from the blocker distance. Even ideal robots stop nearer than their cone's radius, so
     /// the distance is divided by the same ratio measured in simulation.
-    fn fit_radius(&mut self, trials: &[FittedTrial], seed: u64) -> Result<()> {
+    fn fit_radius(&mut self, trials: &[FittedTrial], seed: u64, job: &Job) -> Result<()> {
         let scale = |setting: &Setting| {
             let world = self.world(setting, None);
             let mut distance = Estimate::default();
@@ -289,7 +290,7 @@ impl Study {
             }
             Ok(distance.mean().map(|distance| distance / world.model.radius))
         };
-        let scales = self.settings.par_iter().map(scale).collect::<Result<Vec<_>>>()?;
+        let scales = job.map(&self.settings, scale)?;
         for FittedTrial { metadata, fit, .. } in trials {
             let setting = self.settings.iter().position(|setting| setting.includes(metadata));
             let scale = setting.and_then(|index| scales[index]);

@@ -3,10 +3,10 @@
 use super::Args;
 use super::pooling::{LeftOut, retain_poolable};
 use super::trial_scenario::{ScenarioObservations, TrialScenario};
+use crate::job::Job;
 use crate::logs::import_summary::ImportSummary;
 use crate::logs::inputs::Inputs;
 use crate::logs::{PoseLog, RECOVERY_ADVICE, StoredTrial, TrialMetadata, TrialSearch, no_trials_message, trajectories};
-use crate::output::Progress;
 use anyhow::{Result, bail, ensure};
 use jostle_logbook::influx::{Database, InfluxError};
 use jostle_sim_core::estimate::Estimate;
@@ -14,7 +14,6 @@ use jostle_sim_core::fit::{RobotScale, TrialFit, fit_trial_at_scale};
 use jostle_sim_core::model::SCRIPT;
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::Scenario;
-use rayon::prelude::*;
 
 /// Limits memory use, because each parallel reader loads a whole trial.
 const MAX_READERS: usize = 8;
@@ -82,38 +81,29 @@ pub(super) fn from_logs(
     database: Option<Database>,
     scenario: Option<&Scenario>,
     args: &Args,
+    job: &Job,
 ) -> Result<(Vec<FittedTrial>, Vec<LeftOut>)> {
     let TrialSearch { trials: stored, unreadable, mut unselected } =
-        TrialSearch::search(&inputs.records, database, &args.selection)?;
+        TrialSearch::search(&inputs.records, database, &args.selection, job)?;
     let mut left_out: Vec<LeftOut> =
         unreadable.into_iter().map(|error| (error.path.display().to_string(), error.reason)).collect();
     let mut trials = Vec::new();
-    let progress = Progress::new("Fitting", stored.len() as u64);
+    let stage = job.stage("Fitting", stored.len() as u64);
     for group in stored.chunks(MAX_READERS) {
-        let fit = |trial: &StoredTrial| match exclusion_reason(&trial.metadata(), args).or_else(|| ended_early(trial)) {
-            Some(reason) => bail!(
-                trial
-                    .overview
-                    .summary
-                    .iter()
-                    .flat_map(|summary| &summary.faults)
-                    .fold(reason, |text, fault| format!("{text}; {fault}"))
-            ),
-            None => FittedTrial::of_record(trial, scenario),
-        };
-        for (trial, fitted) in
-            group.iter().zip(group.par_iter().with_max_len(1).map(fit).collect::<Vec<Result<FittedTrial>>>())
-        {
+        let fits = job.map(group, |trial| Ok(fit_stored(trial, scenario, args)))?;
+        for (trial, fitted) in group.iter().zip(fits) {
             match fitted {
                 Ok(fitted) => trials.push(fitted),
                 Err(error) if error.is::<InfluxError>() => return Err(error),
                 Err(reason) => left_out.push((trial.metadata().id, format!("{reason:#}"))),
             }
         }
-        progress.add(group.len() as u64);
+        stage.advance(group.len() as u64)?;
     }
+    drop(stage);
     let mut pictures = 0..ImportSummary::MAX_PICTURES;
     let without_poses = trajectories::read(inputs, &args.tracker, &args.selection, &mut |trial| {
+        job.check_cancelled()?;
         let metadata = trial.metadata.clone();
         ensure!(
             !metadata.sigma.is_nan(),
@@ -152,6 +142,15 @@ pub(super) fn from_logs(
     );
     ensure!(!trials.is_empty(), no_trials_message(unselected));
     Ok((trials, left_out))
+}
+
+/// Fails, with the trial's faults in the message, if the trial must be left out.
+fn fit_stored(trial: &StoredTrial, scenario: Option<&Scenario>, args: &Args) -> Result<FittedTrial> {
+    if let Some(reason) = exclusion_reason(&trial.metadata(), args).or_else(|| ended_early(trial)) {
+        let faults = trial.overview.summary.iter().flat_map(|summary| &summary.faults);
+        bail!(faults.fold(reason, |text, fault| format!("{text}; {fault}")));
+    }
+    FittedTrial::of_record(trial, scenario)
 }
 
 fn exclusion_reason(metadata: &TrialMetadata, args: &Args) -> Option<String> {

@@ -5,7 +5,8 @@
 //! observation contained.
 
 use crate::logs::StoredTrial;
-use crate::output;
+
+use crate::output::Output;
 use anyhow::{Result, ensure};
 use jostle_logbook::entries::{Entry, Event, Frame, Header, Report, RobotFrame};
 use jostle_logbook::neighbour_sensor::{ArenaOccupancy, NeighbourSensor};
@@ -18,7 +19,7 @@ use jostle_shared::{RobotId, VERSION};
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::{ResolvedScenario, Route};
 use robot_agent::Pilot;
-use serde_json::json;
+use serde_json::{Value, json};
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
@@ -54,8 +55,22 @@ struct TrialInputs<'a> {
     sensor: Option<NeighbourSensor>,
 }
 
-/// Reports on one trial, and returns whether no decision differed.
-pub(super) fn run(trial: &StoredTrial) -> Result<bool> {
+pub(crate) struct CheckResult {
+    trial_id: String,
+    /// How many decisions were compared.
+    decisions: u64,
+    first_difference: Option<Difference>,
+    /// For each robot with a missing status, the time after which it could not be checked.
+    unchecked_after: BTreeMap<RobotId, f64>,
+}
+
+struct Difference {
+    recorded: Report,
+    replayed: Status,
+    likely_cause: String,
+}
+
+pub(super) fn run(trial: &StoredTrial) -> Result<CheckResult> {
     let header = &trial.overview.header;
     let mut inputs = TrialInputs::of(header, trial.policy()?)?;
     let mut occupancy = ArenaOccupancy::default();
@@ -63,8 +78,8 @@ pub(super) fn run(trial: &StoredTrial) -> Result<bool> {
     let mut actions = Arc::<Actions>::default();
     let mut history = VecDeque::new();
     let mut robots = BTreeMap::<RobotId, ReplayedRobot>::new();
-    let mut checked = 0u64;
-    let mut difference = None;
+    let mut decisions = 0;
+    let mut first_difference = None;
     trial.read(true, |entry| {
         match entry {
             Entry::Frame(frame) => {
@@ -104,12 +119,15 @@ pub(super) fn run(trial: &StoredTrial) -> Result<bool> {
                     if replayed.last.boot != boot || replayed.last.trial != report.status.trial {
                         *replayed = fresh();
                     }
-                    if let Some(replayed_status) =
-                        difference.is_none().then(|| replayed.decide(report, &mut inputs, &history)).flatten()
-                    {
-                        checked += 1;
-                        difference =
-                            (!agree(&replayed_status, &report.status)).then(|| (report.clone(), replayed_status));
+                    if first_difference.is_some() {
+                        continue;
+                    }
+                    let Some(status) = replayed.decide(report, &mut inputs, &history) else { continue };
+                    decisions += 1;
+                    if !agree(&status, &report.status) {
+                        let likely_cause = likely_cause(&report.status, header);
+                        first_difference =
+                            Some(Difference { recorded: report.clone(), replayed: status, likely_cause });
                     }
                 }
             }
@@ -117,45 +135,56 @@ pub(super) fn run(trial: &StoredTrial) -> Result<bool> {
         }
         Ok(())
     })?;
-    ensure!(checked > 0, "trial {} holds no robots' decisions; only the lab's records do", header.trial_id);
-    let unchecked: BTreeMap<RobotId, f64> =
-        robots.iter().filter_map(|(&id, robot)| Some((id, robot.unknown_since?))).collect();
-    let describe = |status: &Status| {
-        format!(
-            "{} at {:.3}/{:.3} in step {} towards {:.3}",
-            status.mode.name(),
-            status.wheels.left,
-            status.wheels.right,
-            status.step,
-            status.travel_angle
-        )
-    };
-    let mut text = match &difference {
-        None => format!("Trial {}: all {checked} decisions come out the same.", header.trial_id),
-        Some((Report { t, status }, replayed_status)) => {
-            format!(
-                "Trial {}: robot {} first differs at {t:.2} s, in frame {}: it was {}, and is now {}.",
-                header.trial_id,
+    ensure!(decisions > 0, "trial {} holds no robots' decisions; only the lab's records do", header.trial_id);
+    let unchecked_after = robots.iter().filter_map(|(&id, robot)| Some((id, robot.unknown_since?))).collect();
+    Ok(CheckResult { trial_id: header.trial_id.clone(), decisions, first_difference, unchecked_after })
+}
+
+impl CheckResult {
+    pub(super) fn is_same(&self) -> bool {
+        self.first_difference.is_none()
+    }
+}
+
+impl Output for CheckResult {
+    fn json(&self) -> Value {
+        let first_difference = self.first_difference.as_ref().map(|Difference { recorded, replayed, likely_cause }| {
+json!({"t": recorded.t, "recorded": recorded.status, "replayed": replayed, "why": likely_cause})
+});
+        json!({
+            "trial_id": self.trial_id,
+            "same": self.is_same(),
+            "decisions": self.decisions,
+            "first_difference": first_difference,
+            "unchecked_after": self.unchecked_after,
+        })
+    }
+
+    fn text(&self) -> String {
+        let Self { trial_id, decisions, .. } = self;
+        let mut text = match &self.first_difference {
+            None => format!("Trial {trial_id}: all {decisions} decisions come out the same."),
+            Some(Difference { recorded: Report { t, status }, replayed, likely_cause }) => format!(
+                "Trial {trial_id}: robot {} first differs at {t:.2} s, in frame {}: it was {}, and is now {}.\n  \
+                 {likely_cause}",
                 status.robot,
                 status.seq,
                 describe(status),
-                describe(replayed_status)
-            )
+                describe(replayed)
+            ),
+        };
+        for (robot, t) in &self.unchecked_after {
+            text += &format!(
+                "\n  Robot {robot} is not checked after {t:.1} s, where the record lacks one of its statuses."
+            );
         }
-    };
-    let why = difference.as_ref().map(|(report, _)| likely_cause(&report.status, header));
-    text.extend(why.iter().map(|why| format!("\n  {why}")));
-    text.extend(unchecked.iter().map(|(robot, t)| {
-        format!("\n  Robot {robot} is not checked after {t:.1} s, where the record lacks one of its statuses.")
-    }));
-    let first = difference
-        .as_ref()
-        .map(|(report, replayed_status)| json!({"t": report.t, "recorded": report.status, "replayed": replayed_status, "why": why}));
-    output::report(
-        &json!({"trial_id": header.trial_id, "same": first.is_none(), "decisions": checked, "first_difference": first, "unchecked_after": unchecked}),
-        text,
-    );
-    Ok(difference.is_none())
+        text
+    }
+}
+
+fn describe(status: &Status) -> String {
+    let Status { mode, wheels, step, travel_angle, .. } = status;
+    format!("{} at {:.3}/{:.3} in step {step} towards {travel_angle:.3}", mode.name(), wheels.left, wheels.right)
 }
 
 fn likely_cause(status: &Status, header: &Header) -> String {
@@ -212,12 +241,13 @@ impl ReplayedRobot {
         // An observation without a frame is always a hold order.
         let frames = history.iter().map(|context| &context.frame);
         let skipped = frames.take_while(|frame| frame.seq > last.seq).filter(|frame| frame.seq < status.seq);
-        if status.handled > last.handled + 1
-            && (last.mode != Mode::Holding || skipped.filter_map(seen).any(|robot| !robot.held))
-        {
+        let is_harmless = last.mode == Mode::Holding && skipped.filter_map(seen).all(|robot| robot.held);
+        if status.handled > last.handled + 1 && !is_harmless {
             self.unknown_since.get_or_insert(report.t);
         }
-        self.unknown_since.is_none().then_some(())?;
+        if self.unknown_since.is_some() {
+            return None;
+        }
         self.pilot.handle_time(status.clock);
         if status.mode == Mode::Idle && status.handled == last.handled {
             // A slow link shortens a lease by a delay that the record does not contain.

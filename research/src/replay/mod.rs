@@ -3,18 +3,17 @@
 mod check;
 
 use crate::drawing::{GifWriter, robot_glyphs};
+use crate::job::Job;
 use crate::logs::{DatabaseFlags, Selection, StoredTrial, TrialSearch};
 use crate::matching;
-use crate::output::{self, Progress};
+use crate::output::Output;
 use anyhow::{Context, Result, ensure};
-
+use check::CheckResult;
 use jostle_logbook::entries::{RobotFrame, ThinnedFrames};
 use jostle_pictures::{ArenaPicture, RobotGlyph};
 use jostle_sim_core::TICK;
 use jostle_sim_core::engine::{Simulation, Start};
-
-use serde_json::json;
-
+use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
 const MAX_FRAMES: f64 = 600.0;
@@ -34,7 +33,7 @@ pub(crate) struct Args {
     out: Option<PathBuf>,
     /// Feed the recorded observations through the pilot, and compare its decisions with the recorded ones.
     #[arg(long, conflicts_with_all = ["out", "influx_url"])]
-    check: bool,
+    pub check: bool,
     /// Show the physical model in place of the paper's.
     #[arg(long)]
     physical: bool,
@@ -44,28 +43,54 @@ pub(crate) struct Args {
     selection: Selection,
 }
 
-pub(crate) fn run(args: Args) -> Result<()> {
-    let trials = TrialSearch::search(&args.paths, args.database.open()?, &args.selection)?.into_trials()?;
-    if args.check {
-        let mut failures = 0;
-        for trial in trials.iter().filter(|trial| trial.damage.is_none()) {
-            failures += usize::from(!check::run(trial)?);
-        }
-        trials.iter().try_for_each(StoredTrial::require_undamaged)?;
-        ensure!(failures == 0, "the decisions differ in {failures} of {} trials", trials.len());
-        return Ok(());
+pub(crate) struct AnimationResult {
+    trial_id: String,
+    path: PathBuf,
+}
+
+impl Args {
+    fn trials(&self, job: &Job) -> Result<Vec<StoredTrial>> {
+        TrialSearch::search(&self.paths, self.database.open()?, &self.selection, job)?.into_trials(job)
     }
-    ensure!(trials.len() == 1, "there are {} trials; choose one with --trial", trials.len());
-    trials[0].require_undamaged()?;
-    let id = &trials[0].overview.header.trial_id;
-    jostle_shared::limits::plain_name("the trial id", id)?;
-    let path = args.out.unwrap_or(format!("{id}.gif").into());
-    animate(&trials[0], args.physical, &path)?;
-    output::report(&json!({"trial_id": id, "animation": path.to_string_lossy()}), format!("Wrote {}.", path.display()));
+}
+
+/// Calls `on_result` after each trial. Fails at the end if a decision differs or a record is damaged.
+pub(crate) fn check(args: Args, job: &Job, mut on_result: impl FnMut(CheckResult)) -> Result<()> {
+    let trials = args.trials(job)?;
+    let mut failures = 0;
+    for trial in trials.iter().filter(|trial| trial.damage.is_none()) {
+        job.check_cancelled()?;
+        let result = check::run(trial)?;
+        failures += usize::from(!result.is_same());
+        on_result(result);
+    }
+    trials.iter().try_for_each(StoredTrial::require_undamaged)?;
+    ensure!(failures == 0, "the decisions differ in {failures} of {} trials", trials.len());
     Ok(())
 }
 
-fn animate(trial: &StoredTrial, physical: bool, path: &Path) -> Result<()> {
+pub(crate) fn animate(args: Args, job: &Job) -> Result<AnimationResult> {
+    let trials = args.trials(job)?;
+    ensure!(trials.len() == 1, "there are {} trials; choose one with --trial", trials.len());
+    trials[0].require_undamaged()?;
+    let trial_id = trials[0].overview.header.trial_id.clone();
+    jostle_shared::limits::plain_name("the trial id", &trial_id)?;
+    let path = args.out.unwrap_or(format!("{trial_id}.gif").into());
+    write_animation(&trials[0], args.physical, &path, job)?;
+    Ok(AnimationResult { trial_id, path })
+}
+
+impl Output for AnimationResult {
+    fn json(&self) -> Value {
+        json!({"trial_id": self.trial_id, "animation": self.path.to_string_lossy()})
+    }
+
+    fn text(&self) -> String {
+        format!("Wrote {}.", self.path.display())
+    }
+}
+
+fn write_animation(trial: &StoredTrial, physical: bool, path: &Path, job: &Job) -> Result<()> {
     let header = &trial.overview.header;
     let mut gif = GifWriter::new(path, header.arena_size(), header.resolved_scenario()?.as_deref())?;
     let mut thinned = ThinnedFrames::every(MIN_FRAME_INTERVAL.max(header.duration / MAX_FRAMES));
@@ -78,10 +103,10 @@ fn animate(trial: &StoredTrial, physical: bool, path: &Path) -> Result<()> {
     let lined_up = header.assignment_order().into_iter().filter_map(|index| first.robots.get(index));
     let starts: Vec<Start> = lined_up.map(|robot| Start { id: robot.id.into(), pose: robot.pose() }).collect();
     // A script's trial has no matched simulation, because the record does not contain the script.
-    let world = header.script().is_none().then(|| matching::matched_world(trial, physical)).transpose()?;
+    let world = header.script().is_none().then(|| matching::matched_world(trial, physical, job)).transpose()?;
     let simulate = |world| Simulation::in_world(world, header.seed, Some(starts.clone()));
     let mut simulation = world.as_ref().map(simulate).transpose()?;
-    let progress = Progress::new("Drawing", frames.len() as u64);
+    let stage = job.stage("Drawing", frames.len() as u64);
     for frame in &frames {
         let glyph = |robot: &RobotFrame| RobotGlyph {
             id: robot.id.into(),
@@ -114,7 +139,7 @@ fn animate(trial: &StoredTrial, physical: bool, path: &Path) -> Result<()> {
             ));
         }
         gif.add(&pictures, 420.0)?;
-        progress.add(1);
+        stage.advance(1)?;
     }
     gif.finish()
 }

@@ -29,8 +29,8 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
         .iter()
         .flat_map(|&(name, sigma)| TEAM_SIZES.map(|n| Model { controller: name.into(), n, sigma, ..base.clone() }))
         .collect();
-    let stats =
-        run_settings("Fig. 4", &models, |model| if model.n == 1 { 20 } else { effort.pick(1, 3, 20) }, effort.seed)?;
+    let trials = |model: &Model| if model.n == 1 { 20 } else { effort.pick(1, 3, 20) };
+    let stats = run_settings("Fig. 4", &models, trials, effort.seed, effort.job)?;
     let mut colours = [0, 2, 5, 3, 1, 4].into_iter().cycle();
     let entry = |(&(controller, sigma), stats)| {
         let rank = NOISES.iter().position(|&noise| noise == sigma).filter(|_| controller == "constant");

@@ -6,11 +6,13 @@ mod scenarios;
 mod sensing_cost;
 mod supplement;
 
+use crate::job::Job;
+use crate::matching;
+use crate::output::Output;
 use crate::page::Page;
-use crate::{matching, output};
 use anyhow::Result;
 use jostle_pictures::{Chart, Colour, Mark, Series};
-use serde_json::json;
+use serde_json::{Value, json};
 use std::path::PathBuf;
 
 type Section = fn(&mut Page, Effort) -> Result<()>;
@@ -54,15 +56,21 @@ pub(crate) struct Args {
     seed: u64,
 }
 
-/// How much to simulate.
+pub(crate) struct ReproduceResult {
+    /// The figures' `index.html`.
+    page: PathBuf,
+}
+
+/// How much to simulate, and with which seed and job.
 #[derive(Clone, Copy)]
-struct Effort {
+struct Effort<'a> {
     /// 0 for `--draft`, 1 by default, and 2 for `--full`.
     level: usize,
     seed: u64,
+    job: &'a Job,
 }
 
-impl Effort {
+impl Effort<'_> {
     fn pick<T: Copy>(self, draft: T, standard: T, full: T) -> T {
         [draft, standard, full][self.level]
     }
@@ -77,12 +85,12 @@ impl Effort {
     }
 }
 
-pub(crate) fn run(args: Args) -> Result<()> {
-    let effort = Effort { level: 1 + usize::from(args.full) - usize::from(args.draft), seed: args.seed };
+pub(crate) fn run(args: Args, job: &Job) -> Result<ReproduceResult> {
+    let effort = Effort { level: 1 + usize::from(args.full) - usize::from(args.draft), seed: args.seed, job };
     let is_wanted = |name: &str| args.only.is_empty() || args.only.iter().any(|only| only == name);
     let wants_experiment = is_wanted("fig3") && !args.experiment.is_empty();
     let experiment = wants_experiment
-        .then(|| matching::published_study(&args.experiment, effort.pick(4, 100, 100), args.seed))
+        .then(|| matching::published_study(&args.experiment, effort.pick(4, 100, 100), args.seed, job))
         .transpose()?;
     let mut page = Page::new(&args.out, "Noise-enabled goal attainment in crowded collectives, reproduced")?;
     let grid = effort.pick(
@@ -101,9 +109,17 @@ pub(crate) fn run(args: Args) -> Result<()> {
             matching::add_comparison(study, &mut page, ["fig3b", "best_sigma"])?;
         }
     }
-    let path = page.finish()?;
-    output::report(&json!({"page": path.to_string_lossy()}), format!("Wrote {}.", path.display()));
-    Ok(())
+    Ok(ReproduceResult { page: page.finish()? })
+}
+
+impl Output for ReproduceResult {
+    fn json(&self) -> Value {
+        json!({"page": self.page.to_string_lossy()})
+    }
+
+    fn text(&self) -> String {
+        format!("Wrote {}.", self.page.display())
+    }
 }
 
 /// The values from `first` to `last` in steps of `step`.

@@ -8,7 +8,6 @@ use jostle_pictures::{HeatMap, panels};
 use jostle_sim_core::engine::{RobotState, Simulation};
 use jostle_sim_core::model::Model;
 use jostle_sim_core::theory::Theory;
-use rayon::prelude::*;
 use std::f64::consts::PI;
 
 const SNAPSHOT_TEAM_SIZES: [usize; 4] = [256, 128, 64, 32];
@@ -27,7 +26,7 @@ struct PhaseDiagram {
 pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
     page.heading("Fig. 2: the jammed and the dilute phase");
     let base = effort.preset("theory")?;
-    draw_snapshots(page, &base, effort.seed)?;
+    draw_snapshots(page, &base, effort)?;
     let team_sizes = if effort.level == 2 {
         steps(16.0, 256.0, 16.0)
     } else {
@@ -37,14 +36,8 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
         true => effort.pick(2, if model.n <= 64 { 12 } else { 6 }, 50),
         false => effort.pick(2, 2, 20),
     };
-    let diagram = PhaseDiagram::run(
-        "Fig. 2",
-        base,
-        team_sizes,
-        steps(0.0, 3.0, effort.pick(0.5, 0.1, 0.1)),
-        trials,
-        effort.seed,
-    )?;
+    let diagram =
+        PhaseDiagram::run("Fig. 2", base, team_sizes, steps(0.0, 3.0, effort.pick(0.5, 0.1, 0.1)), trials, effort)?;
     let theory = Theory(&diagram.base);
     let mut series = Vec::new();
     for (rank, &n) in CURVE_TEAM_SIZES.iter().enumerate() {
@@ -106,7 +99,7 @@ pub(super) fn draw_settings(page: &mut Page, effort: Effort) -> Result<()> {
             team_sizes,
             steps(0.3, 2.1, effort.pick(0.6, 0.15, 0.1)),
             |_| effort.pick(1, 3, 20),
-            effort.seed,
+            effort,
         )?;
         maps.push(diagram.heat_map(name)?);
         rows.extend(diagram.rows(&name[..1]));
@@ -124,14 +117,14 @@ impl PhaseDiagram {
         team_sizes: Vec<f64>,
         sigmas: Vec<f64>,
         trials: impl Fn(&Model) -> u64,
-        seed: u64,
+        effort: Effort,
     ) -> Result<Self> {
         let models: Vec<Model> = team_sizes
             .iter()
             .flat_map(|&n| sigmas.iter().map(move |&sigma| (n, sigma)))
             .map(|(n, sigma)| Model { n: n as usize, sigma, ..base.clone() })
             .collect();
-        Ok(Self { stats: run_settings(label, &models, trials, seed)?, base, team_sizes, sigmas })
+        Ok(Self { stats: run_settings(label, &models, trials, effort.seed, effort.job)?, base, team_sizes, sigmas })
     }
 
     fn cells(&self) -> impl Iterator<Item = (f64, f64, &TrialStats)> {
@@ -212,20 +205,18 @@ impl PhaseDiagram {
     }
 }
 
-fn draw_snapshots(page: &mut Page, base: &Model, seed: u64) -> Result<()> {
+fn draw_snapshots(page: &mut Page, base: &Model, effort: Effort) -> Result<()> {
     const SIDE: f64 = 150.0;
     const PITCH: f64 = SIDE + 8.0;
     let final_state = |index: usize| {
         let n = SNAPSHOT_TEAM_SIZES[index / SNAPSHOT_NOISES.len()];
         let sigma = SNAPSHOT_NOISES[index % SNAPSHOT_NOISES.len()];
-        let mut simulation = Simulation::new(&Model { n, sigma, ..base.clone() }, seed)?;
+        let mut simulation = Simulation::new(&Model { n, sigma, ..base.clone() }, effort.seed)?;
         simulation.advance(u64::MAX);
         Ok((n, sigma, simulation.robots().collect()))
     };
-    let final_states: Vec<(usize, f64, Vec<RobotState>)> = (0..SNAPSHOT_TEAM_SIZES.len() * SNAPSHOT_NOISES.len())
-        .into_par_iter()
-        .map(final_state)
-        .collect::<Result<_>>()?;
+    let final_states: Vec<(usize, f64, Vec<RobotState>)> =
+        effort.job.map(0..SNAPSHOT_TEAM_SIZES.len() * SNAPSHOT_NOISES.len(), final_state)?;
     let width = 80.0 + PITCH * SNAPSHOT_NOISES.len() as f64;
     let height = 62.0 + PITCH * SNAPSHOT_TEAM_SIZES.len() as f64;
     let mut svg = format!(

@@ -67,7 +67,7 @@ impl Curve {
         let worlds =
             sigmas.iter().map(|&sigma| world(scenario, preset, n, sigma, effort)).collect::<Result<Vec<_>>>()?;
         let trials = if preset == "theory" { effort.pick(2, 12, 50) } else { effort.pick(2, 100, 400) };
-        let stats = run_settings(scenario.name(), &worlds, |_| trials, effort.seed)?;
+        let stats = run_settings(scenario.name(), &worlds, |_| trials, effort.seed, effort.job)?;
         Ok(Self { preset, n, points: sigmas.into_iter().zip(stats).collect() })
     }
 

@@ -72,14 +72,14 @@ fn simulate_controllers(n: usize, trials: u64, effort: Effort) -> Result<Vec<Ent
     }
     entries.sort_by_key(|entry| entry.information);
     let worlds: Vec<World> = entries.iter().map(|entry| entry.world.clone()).collect();
-    let stats = run_settings(&format!("The ladder at n = {n}"), &worlds, |_| trials, effort.seed)?;
+    let stats = run_settings(&format!("The ladder at n = {n}"), &worlds, |_| trials, effort.seed, effort.job)?;
     Ok(entries.into_iter().zip(stats).map(|(entry, stats)| Entry { stats, ..entry }).collect())
 }
 
 /// Tunes σ on other seeds than the comparison uses, to avoid selection bias.
 fn best_sigma(model: &Model, effort: Effort) -> Result<f64> {
     let models: Vec<Model> = steps(0.5, 2.5, 0.25).into_iter().map(|sigma| Model { sigma, ..model.clone() }).collect();
-    let stats = run_settings("Tuning the noise", &models, |_| effort.pick(1, 10, 20), !effort.seed)?;
+    let stats = run_settings("Tuning the noise", &models, |_| effort.pick(1, 10, 20), !effort.seed, effort.job)?;
     let rate = |index: &usize| stats[*index].goal_rate.mean().unwrap_or(0.0);
     let best = (0..models.len()).max_by(|a, b| rate(a).total_cmp(&rate(b)));
     Ok(models[best.unwrap_or(0)].sigma)

@@ -111,7 +111,7 @@ pub(super) fn collision_frequency(page: &mut Page, effort: Effort) -> Result<()>
                 let [collisions] = measured(
                     &Model { sigma, ..model.clone() },
                     effort.pick(1, 30, 100),
-                    effort.seed,
+                    effort,
                     ["collisions_per_goal"],
                 )?;
                 points.push(chart_point(sigma, &collisions));
@@ -151,7 +151,7 @@ pub(super) fn collision_duration(page: &mut Page, effort: Effort) -> Result<()> 
         let [all, head_on] = measured(
             &Model { sigma, ..model.clone() },
             effort.pick(1, 150, 500),
-            effort.seed,
+            effort,
             ["collision_duration", "head_on_duration"],
         )?;
         series
@@ -180,8 +180,8 @@ fn two_robot_model(effort: Effort) -> Result<Model> {
     Ok(Model { n: 2, duration: effort.pick(2000.0, 10_000.0, 10_000.0), measure_from: 0.0, ..Model::preset("theory")? })
 }
 
-fn measured<const N: usize>(model: &Model, trials: u64, seed: u64, names: [&str; N]) -> Result<[Estimate; N]> {
-    let (_, all) = measure_trials(&model.clone().into(), trials, seed)?;
+fn measured<const N: usize>(model: &Model, trials: u64, effort: Effort, names: [&str; N]) -> Result<[Estimate; N]> {
+    let (_, all) = measure_trials(&model.clone().into(), trials, effort.seed, effort.job)?;
     let found: Vec<Estimate> =
         names.iter().filter_map(|name| Some(all.iter().find(|measure| measure.0 == *name)?.2)).collect();
     found.try_into().ok().context("a measure is missing")

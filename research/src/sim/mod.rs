@@ -3,22 +3,21 @@
 mod record;
 
 use crate::drawing::{GifWriter, robot_glyphs};
-use crate::measures::measure_trials;
+use crate::job::Job;
+use crate::measures::{MeasureTable, measure_trials};
 use crate::model_flags::{ModelFlags, parameters_json};
-use crate::output;
-use crate::runner::run_settings;
+use crate::output::Output;
+use crate::runner::{TrialStats, run_settings};
 use crate::text::{format_estimate, format_number, pluralise};
 use anyhow::{Result, ensure};
-
 use jostle_pictures::ArenaPicture;
-
 use jostle_sim_core::TICK;
 use jostle_sim_core::engine::Simulation;
 use jostle_sim_core::model::ORCA;
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::random::Random;
 use jostle_sim_core::world::World;
-use serde_json::json;
+use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
 const MAX_ANIMATED_ROBOTS: usize = 2000;
@@ -54,61 +53,90 @@ pub(crate) struct Args {
     model: ModelFlags,
 }
 
-pub(crate) fn run(args: Args) -> Result<()> {
+pub(crate) struct SimResult {
+    world: World,
+    trials: u64,
+    seed: u64,
+    stats: TrialStats,
+    /// Empty without `--measure`.
+    measures: MeasureTable,
+    /// The record and the animation, if they were written.
+    files: Vec<PathBuf>,
+}
+
+pub(crate) fn run(args: Args, job: &Job) -> Result<SimResult> {
     let world = args.model.world()?;
     let model = &world.model;
-    world.policy().and_then(Policy::warning).inspect(|warning| eprintln!("warning: {warning}"));
+    if let Some(warning) = world.policy().and_then(Policy::warning) {
+        job.warn(warning);
+    }
     let first_seed = Random::trial_seed(args.seed, 0);
     let work = model.n as f64 * model.ticks() as f64 * args.trials as f64;
     ensure!(
         work <= 1e13,
         "{work:.1e} robot-ticks are over the limit of 1e13; lower --trials, or use `jostle sweep` on a cluster"
     );
-    args.record.as_deref().map(|path| record::write(&world, first_seed, path)).transpose()?;
-    args.animate.as_deref().map(|path| animate(&world, first_seed, args.animate_from, path)).transpose()?;
-    let simulate =
-        || anyhow::Ok(run_settings("Simulating", std::slice::from_ref(&world), |_| args.trials, args.seed)?.remove(0));
-    let (mut stats, measures) = match args.measure {
-        true => measure_trials(&world, args.trials, args.seed)?,
-        false => (simulate()?, Vec::new()),
-    };
-    if args.measure && world.scenario().is_some() {
-        stats = simulate()?;
+    if let Some(path) = &args.record {
+        record::write(&world, first_seed, path, job)?;
     }
-    let mut line = json!({
-        "goal_rate": stats.goal_rate.mean(),
-        "goal_rate_se": stats.goal_rate.standard_error(),
-        "trials": args.trials,
-        "blocked_fraction": stats.blocked_fraction.mean(),
-        "slowest_robot_rate": stats.slowest_robot_rate.mean(),
-        "longest_wait": stats.longest_wait.mean(),
-        "seed": args.seed,
-    });
-    parameters_json(model).into_iter().for_each(|(name, value)| line[name] = value);
-    line["arena_height"] = world.size().height.into();
-    let mut text = format!(
-        "{}, {}\n  Goal rate  {} goals/s\n  Blocked    {}% of the time\n  Fairness   {}",
-        title(&world),
-        pluralise(args.trials as usize, "trial"),
-        format_estimate(&stats.goal_rate, 4),
-        format_number(stats.blocked_fraction.mean().map(|share| 100.0 * share), 1),
-        stats.fairness_text()
-    );
-    if let Some(scenario) = world.scenario() {
-        let metrics = stats.metrics.summary();
-        line["scenario"] = scenario.name().into();
-        output::merge(&mut line, &metrics);
-        text += &metrics.to_string();
+    if let Some(path) = &args.animate {
+        animate(&world, first_seed, args.animate_from, path, job)?;
     }
-    for (name, unit, estimate) in measures {
-        (line[name], line[format!("{name}_se")]) = (estimate.mean().into(), estimate.standard_error().into());
-        text += &format!("\n  {:<24} {} {unit}", name.replace('_', " "), format_estimate(&estimate, 3));
+    let Args { trials, seed, .. } = args;
+    let (mut stats, measures) =
+        if args.measure { measure_trials(&world, trials, seed, job)? } else { Default::default() };
+    // Measured trials give the goal rates too, but not a scenario's metrics.
+    if !args.measure || world.scenario().is_some() {
+        stats = run_settings("Simulating", std::slice::from_ref(&world), |_| trials, seed, job)?.remove(0);
     }
-    for path in args.record.iter().chain(&args.animate) {
-        text += &format!("\nWrote {}.", path.display());
+    let files = args.record.into_iter().chain(args.animate).collect();
+    Ok(SimResult { world, trials, seed, stats, measures, files })
+}
+
+impl Output for SimResult {
+    fn json(&self) -> Value {
+        let Self { world, stats, .. } = self;
+        let mut json = json!({
+            "goal_rate": stats.goal_rate.mean(),
+            "goal_rate_se": stats.goal_rate.standard_error(),
+            "trials": self.trials,
+            "blocked_fraction": stats.blocked_fraction.mean(),
+            "slowest_robot_rate": stats.slowest_robot_rate.mean(),
+            "longest_wait": stats.longest_wait.mean(),
+            "seed": self.seed,
+        });
+        parameters_json(&world.model).into_iter().for_each(|(name, value)| json[name] = value);
+        json["arena_height"] = world.size().height.into();
+        if let (Some(scenario), Value::Object(metrics)) = (world.scenario(), json!(stats.metrics.summary())) {
+            json["scenario"] = scenario.name().into();
+            metrics.into_iter().for_each(|(name, value)| json[name] = value);
+        }
+        for (name, _, estimate) in &self.measures {
+            json[name] = estimate.mean().into();
+            json[format!("{name}_se")] = estimate.standard_error().into();
+        }
+        json
     }
-    output::report(&line, text);
-    Ok(())
+
+    fn text(&self) -> String {
+        let Self { world, stats, .. } = self;
+        let mut text = format!(
+            "{}, {}\n  Goal rate  {} goals/s\n  Blocked    {}% of the time\n  Fairness   {}",
+            title(world),
+            pluralise(self.trials as usize, "trial"),
+            format_estimate(&stats.goal_rate, 4),
+            format_number(stats.blocked_fraction.mean().map(|share| 100.0 * share), 1),
+            stats.fairness_text()
+        );
+        if world.scenario().is_some() {
+            text += &stats.metrics.summary().to_string();
+        }
+        for (name, unit, estimate) in &self.measures {
+            text += &format!("\n  {:<24} {} {unit}", name.replace('_', " "), format_estimate(estimate, 3));
+        }
+        text.extend(self.files.iter().map(|path| format!("\nWrote {}.", path.display())));
+        text
+    }
 }
 
 fn title(world: &World) -> String {
@@ -123,7 +151,7 @@ fn title(world: &World) -> String {
     format!("{prefix}{}{label}, n = {}{noise}", model.controller, model.n)
 }
 
-fn animate(world: &World, seed: u64, from: Option<f64>, path: &Path) -> Result<()> {
+fn animate(world: &World, seed: u64, from: Option<f64>, path: &Path, job: &Job) -> Result<()> {
     let model = &world.model;
     ensure!(model.n <= MAX_ANIMATED_ROBOTS, "an animation shows at most {MAX_ANIMATED_ROBOTS} robots");
     // A robot moves an eighth of its cone's radius from frame to frame.
@@ -134,17 +162,11 @@ fn animate(world: &World, seed: u64, from: Option<f64>, path: &Path) -> Result<(
     let mut gif = GifWriter::new(path, world.size(), world.resolved_scenario()?.as_deref())?;
     simulation.advance((from / TICK) as u64);
     for _ in 0..ANIMATION_FRAMES as usize {
+        job.check_cancelled()?;
         let title = format!("{}: {:.0} s", title(world), simulation.time());
-        gif.add(
-            &[ArenaPicture {
-                title,
-                side: model.arena,
-                periodic: model.periodic,
-                cone: model.cone(),
-                robots: robot_glyphs(&simulation, 1..),
-            }],
-            600.0,
-        )?;
+        let robots = robot_glyphs(&simulation, 1..);
+        let picture = ArenaPicture { title, side: model.arena, periodic: model.periodic, cone: model.cone(), robots };
+        gif.add(&[picture], 600.0)?;
         if !simulation.advance(stride as u64) {
             break;
         }

@@ -1,6 +1,7 @@
 //! Writes a simulated trial as a record in the lab's format.
 
 use crate::files::has_extension;
+use crate::job::Job;
 use crate::model_flags::parameters_json;
 use anyhow::{Result, ensure};
 use jostle_logbook::atomic_file::AtomicFile;
@@ -18,7 +19,7 @@ use std::path::Path;
 
 const MAX_RECORDED_POSES: f64 = 5e7;
 
-pub(super) fn write(world: &World, seed: u64, path: &Path) -> Result<()> {
+pub(super) fn write(world: &World, seed: u64, path: &Path, job: &Job) -> Result<()> {
     let model = &world.model;
     let is_within_limits =
         model.n <= RobotId::MAX.into() && model.n as f64 * model.ticks() as f64 <= MAX_RECORDED_POSES;
@@ -39,6 +40,7 @@ pub(super) fn write(world: &World, seed: u64, path: &Path) -> Result<()> {
     let mut previous: Vec<RobotState> =
         simulation.robots().map(|robot| RobotState { goal_number: 0, ..robot }).collect();
     for seq in 1.. {
+        job.check_cancelled()?;
         let t = simulation.time();
         let robots = simulation.robots().collect::<Vec<_>>();
         let frames = robots.iter().zip(1..=RobotId::MAX).map(robot_frame).collect();

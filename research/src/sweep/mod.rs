@@ -5,19 +5,20 @@ mod slurm;
 mod table;
 
 use crate::files::OutputLock;
+use crate::job::Job;
+use crate::launcher::Launcher;
 use crate::model_flags::ModelFlags;
-use crate::output::{self, Progress};
+use crate::output::Output;
 use crate::runner::Batch;
 use anyhow::{Context, Result, bail, ensure};
 use grid::Grid;
-use rayon::prelude::*;
-use serde_json::json;
-use slurm::{Plan, quoted};
+use serde_json::{Value, json};
+use slurm::{MAX_SHARDS, Plan, quoted};
 use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::Arc;
 use table::SweepTable;
 
 /// Run a grid of settings into a CSV with a row for each trial. Run it again to resume, or to extend the grid.
@@ -53,7 +54,14 @@ pub(crate) struct Args {
     model: ModelFlags,
 }
 
-pub(crate) fn run(args: Args) -> Result<()> {
+pub(crate) enum SweepResult {
+    /// `--slurm` wrote a batch script that will fill `table`.
+    Planned { table: PathBuf, script: PathBuf, shards: usize },
+    /// `table` has all its rows. `resumed` of them existed before this run.
+    Complete { table: PathBuf, rows: usize, resumed: usize },
+}
+
+pub(crate) fn run(args: Args, launcher: &Launcher, job: &Job) -> Result<SweepResult> {
     let mut lists = args.model.overrides();
     let grid = Grid {
         preset: args.model.preset.clone(),
@@ -64,74 +72,69 @@ pub(crate) fn run(args: Args) -> Result<()> {
         scenarios: args.model.scenario.as_deref().map(grid::open_scenarios).transpose()?.unwrap_or_default(),
     };
     if let Some(shards) = args.slurm {
-        let planned_format = Plan::load(&args.out).ok().filter(|plan| plan.grid == grid).map(|plan| plan.version);
-        let mut table = SweepTable::new(&grid, planned_format)?;
-        table.read(&args.out)?;
-        let asked = usize::from(shards);
-        let shards = asked.min(table.worlds.len() * grid.trials as usize).min(slurm::MAX_SHARDS);
-        if shards < asked {
-            eprintln!(
-                "note: there are {shards} shards, since each needs a trial, and Slurm allows {} by default",
-                slurm::MAX_SHARDS
-            );
-        }
-        let script = Plan::create(grid, shards, table.format(), &args.out)?;
-        let text = format!(
-            "Run: sbatch {}\nWhen the jobs are done: jostle sweep --out {} --merge",
-            quoted(&script),
-            quoted(&args.out)
-        );
-        output::report(&json!({"script": script.to_string_lossy(), "shards": shards}), text);
-        return Ok(());
-    }
-    if let Some(shard) = args.shard {
+        plan(grid, shards.into(), args.out, launcher, job)
+    } else if let Some(shard) = args.shard {
         let plan = Plan::load(&args.out)?;
         ensure!(shard < plan.shards, "the sweep's shards are 0 to {}", plan.shards - 1);
-        return run_missing(&plan.grid, Some(plan.version), &slurm::shard_file(&args.out, shard), |key| {
-            plan.shard_of(key) == shard
-        });
+        let path = slurm::shard_file(&args.out, shard);
+        run_missing(&plan.grid, Some(plan.version), &path, |key| plan.shard_of(key) == shard, job)
+    } else if args.merge {
+        merge(&args.out)
+    } else {
+        run_missing(&grid, None, &args.out, |_| true, job)
     }
-    if args.merge { merge(&args.out) } else { run_missing(&grid, None, &args.out, |_| true) }
+}
+
+fn plan(grid: Grid, requested_shards: usize, path: PathBuf, launcher: &Launcher, job: &Job) -> Result<SweepResult> {
+    let planned_format = Plan::load(&path).ok().filter(|plan| plan.grid == grid).map(|plan| plan.version);
+    let mut table = SweepTable::new(&grid, planned_format)?;
+    table.read(&path)?;
+    let shards = requested_shards.min(table.worlds.len() * grid.trials as usize).min(MAX_SHARDS);
+    if shards < requested_shards {
+        job.note(format!(
+            "there are {shards} shards, since each needs a trial, and Slurm allows {MAX_SHARDS} by default"
+        ));
+    }
+    let script = Plan::create(grid, shards, table.format(), &path, launcher)?;
+    Ok(SweepResult::Planned { table: path, script, shards })
 }
 
 /// Runs the `wanted` trials that the table lacks, and appends each batch when it finishes.
-fn run_missing(grid: &Grid, format: Option<u32>, path: &Path, wanted: impl Fn((usize, u64)) -> bool) -> Result<()> {
+fn run_missing(
+    grid: &Grid,
+    format: Option<u32>,
+    path: &Path,
+    wanted: impl Fn((usize, u64)) -> bool,
+    job: &Job,
+) -> Result<SweepResult> {
     let mut table = SweepTable::new(grid, format)?;
     let _lock = OutputLock::beside(path, "sweep")?;
     table.read(path)?;
     table.write(path)?;
-    let worlds = table.worlds_to_run();
     let resumed = table.rows.len();
-    let missing = |setting| {
-        (0..grid.trials)
-            .filter(|&trial| wanted((setting, trial)) && !table.rows.contains_key(&(setting, trial)))
-            .collect::<Vec<_>>()
-    };
-    let batches: Vec<Batch> = worlds
-        .iter()
-        .enumerate()
-        .flat_map(|(setting, world)| Batch::split(setting, world, &missing(setting)))
-        .collect();
-    let progress = Progress::new("Sweeping", batches.iter().map(Batch::work).sum());
-    let shared = Mutex::new((&mut table, File::options().append(true).open(path)?));
-    batches.iter().par_bridge().try_for_each(|batch| {
-        let outcomes = batch.run(grid.seed)?;
-        let (table, file) = &mut *shared.lock().unwrap_or_else(PoisonError::into_inner);
-        let lines: String = batch
-            .trials
-            .iter()
-            .zip(&outcomes)
-            .map(|(&trial, (outcome, metrics))| table.add((batch.setting, trial), outcome, metrics))
-            .collect();
-        progress.add(batch.work());
-        file.write_all(lines.as_bytes())
-            .with_context(|| format!("cannot write {}; the rows so far are kept", path.display()))
+    let mut batches = Vec::new();
+    for (setting, world) in table.worlds_to_run().into_iter().enumerate() {
+        let is_missing = |&trial: &u64| wanted((setting, trial)) && !table.rows.contains_key(&(setting, trial));
+        let missing: Vec<u64> = (0..grid.trials).filter(is_missing).collect();
+        batches.extend(Batch::split(setting, &Arc::new(world), &missing, job.threads()));
+    }
+    let stage = job.stage("Sweeping", batches.iter().map(Batch::work).sum());
+    let mut file = File::options().append(true).open(path)?;
+    let seed = grid.seed;
+    let simulate = move |batch: Batch| (batch.run(seed), batch);
+    job.stream(batches, simulate, |(outcomes, batch)| {
+        let mut lines = String::new();
+        for (&trial, (outcome, metrics)) in batch.trials.iter().zip(&outcomes?) {
+            lines += &table.add((batch.setting, trial), outcome, metrics);
+        }
+        let written = file.write_all(lines.as_bytes());
+        written.with_context(|| format!("cannot write {}; the rows so far are kept", path.display()))?;
+        stage.advance(batch.work())
     })?;
-    drop((progress, shared));
     finish(&table, path, resumed)
 }
 
-fn merge(path: &Path) -> Result<()> {
+fn merge(path: &Path) -> Result<SweepResult> {
     let plan = Plan::load(path)?;
     let mut table = SweepTable::new(&plan.grid, Some(plan.version))?;
     table.read(path)?;
@@ -149,13 +152,32 @@ fn merge(path: &Path) -> Result<()> {
     finish(&table, path, 0)
 }
 
-fn finish(table: &SweepTable, path: &Path, resumed: usize) -> Result<()> {
+fn finish(table: &SweepTable, path: &Path, resumed: usize) -> Result<SweepResult> {
     table.write(path)?;
-    let rows = table.rows.len();
-    let before = if resumed > 0 { format!(" ({resumed} were there already)") } else { String::new() };
-    output::report(
-        &json!({"table": path.to_string_lossy(), "rows": rows, "resumed": resumed}),
-        format!("{} holds {rows} trials{before}.", path.display()),
-    );
-    Ok(())
+    Ok(SweepResult::Complete { table: path.into(), rows: table.rows.len(), resumed })
+}
+
+impl Output for SweepResult {
+    fn json(&self) -> Value {
+        match self {
+            Self::Planned { script, shards, .. } => json!({"script": script.to_string_lossy(), "shards": shards}),
+            Self::Complete { table, rows, resumed } => {
+                json!({"table": table.to_string_lossy(), "rows": rows, "resumed": resumed})
+            }
+        }
+    }
+
+    fn text(&self) -> String {
+        match self {
+            Self::Planned { table, script, .. } => format!(
+                "Run: sbatch {}\nWhen the jobs are done: jostle sweep --out {} --merge",
+                quoted(script),
+                quoted(table)
+            ),
+            Self::Complete { table, rows, resumed: 0 } => format!("{} holds {rows} trials.", table.display()),
+            Self::Complete { table, rows, resumed } => {
+                format!("{} holds {rows} trials ({resumed} were there already).", table.display())
+            }
+        }
+    }
 }

@@ -3,6 +3,7 @@
 use super::grid::Grid;
 use super::table::NEWEST_FORMAT;
 use crate::files::write_file;
+use crate::launcher::Launcher;
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
@@ -33,7 +34,7 @@ impl Plan {
     }
 
     /// Writes the plan and the batch script, and returns the script's path.
-    pub(super) fn create(grid: Grid, shards: usize, format: u32, table: &Path) -> Result<PathBuf> {
+    pub(super) fn create(grid: Grid, shards: usize, format: u32, table: &Path, launcher: &Launcher) -> Result<PathBuf> {
         let plan = Self { version: format, grid, shards };
         let path = folder(table).join("plan.json");
         ensure!(
@@ -43,7 +44,7 @@ impl Plan {
         );
         write_file(&path, serde_json::to_string_pretty(&plan)?)?;
         let table = std::path::absolute(table)?;
-        let launcher: Vec<String> = crate::launcher::launcher()?.iter().map(|word| quoted(word.as_ref())).collect();
+        let launcher: Vec<String> = launcher.command_line()?.iter().map(|word| quoted(word.as_ref())).collect();
         let program = launcher.join(" ");
         let [logs, out] = [&folder(&table), &table].map(|path| quoted(path));
         let lines = [

@@ -7,8 +7,9 @@ mod mlp;
 mod schedule;
 
 use crate::files::{OutputLock, has_extension, write_file};
+use crate::job::Job;
 use crate::model_flags::{ModelFlags, parameters_json};
-use crate::output::{self, Progress};
+use crate::output::Output;
 use crate::runner::TrialStats;
 use crate::text::{format_estimate, format_number};
 use anyhow::{Context, Result, ensure};
@@ -74,7 +75,20 @@ struct Training<'a> {
     out: &'a Path,
 }
 
-pub(crate) fn run(args: Args) -> Result<()> {
+pub(crate) struct TrainingResult {
+    out: PathBuf,
+    policy: Policy,
+    generations: u32,
+    /// More than `generations` if the time ran out.
+    requested_generations: u32,
+    /// The generations that an earlier run had completed.
+    resumed_from: u32,
+    best_generation: u32,
+    final_seed: u64,
+    final_score: TrialStats,
+}
+
+pub(crate) fn run(args: Args, job: &Job) -> Result<TrainingResult> {
     args.minutes.map(|minutes| jostle_shared::limits::within("--minutes", minutes, 0.001, 1e6)).transpose()?;
     ensure!(has_extension(&args.out, "onnx"), "--out must end with .onnx");
     let world = args.world()?;
@@ -87,16 +101,24 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let checkpoint = Checkpoint::open(&checkpoint_path(&args.out), settings(&world, mlp, args.seed), first)?;
     let mut training = Training { schedule, checkpoint, out: &args.out };
     training.check_output_is_replaceable()?;
-    let resumed = training.checkpoint.strategy.generation;
+    let resumed_from = training.checkpoint.strategy.generation;
     let generations = args.generations.unwrap_or(training.schedule.default_generations());
     let minutes = args.minutes.or(args.generations.is_none().then_some(DEFAULT_MINUTES));
-    training.evolve(generations, minutes.unwrap_or(f64::INFINITY))?;
+    training.evolve(generations, minutes.unwrap_or(f64::INFINITY), job)?;
 
     let policy = training.save_outputs()?;
-    let stats =
-        training.schedule.final_score(&policy, args.trials.unwrap_or(training.schedule.default_final_trials()))?;
-    training.report(&policy, &stats, resumed, generations);
-    Ok(())
+    let Training { schedule, checkpoint, .. } = training;
+    let final_trials = args.trials.unwrap_or(schedule.default_final_trials());
+    Ok(TrainingResult {
+        final_score: schedule.final_score(&policy, final_trials, job)?,
+        final_seed: schedule.final_seed(),
+        out: args.out,
+        policy,
+        generations: checkpoint.strategy.generation,
+        requested_generations: generations,
+        resumed_from,
+        best_generation: checkpoint.best.map_or(0, |best| best.generation),
+    })
 }
 
 impl Args {
@@ -128,23 +150,23 @@ impl Training<'_> {
         Ok(())
     }
 
-    fn evolve(&mut self, generations: u32, minutes: f64) -> Result<()> {
+    fn evolve(&mut self, generations: u32, minutes: f64, job: &Job) -> Result<()> {
         let to_do = generations.saturating_sub(self.checkpoint.strategy.generation);
-        let progress = Progress::new("Training", to_do.into());
+        let stage = job.stage("Training", to_do.into());
         let started = Instant::now();
         for _ in 0..to_do {
-            let score = self.schedule.run_generation(&mut self.checkpoint.strategy)?;
+            let score = self.schedule.run_generation(&mut self.checkpoint.strategy, job)?;
             let generation = self.checkpoint.strategy.generation;
             let is_last = generation == generations || started.elapsed().as_secs_f64() > 60.0 * minutes;
             let is_evaluated = generation == 1 || generation.is_multiple_of(EVALUATION_INTERVAL) || is_last;
-            let evaluation = is_evaluated.then(|| self.evaluate()).transpose()?;
+            let evaluation = is_evaluated.then(|| self.evaluate(job)).transpose()?;
             self.checkpoint.curve.push(GenerationScore { evaluation, ..score });
             if evaluation.is_some() {
                 self.save_outputs()?;
             }
             let best = format_number(self.checkpoint.best.as_ref().map(|best| best.evaluation), 3);
-            progress.relabel(format!("Generation {generation} of {generations}, at best {best} goals/s"));
-            progress.add(1);
+            stage.set_label(format!("Generation {generation} of {generations}, at best {best} goals/s"));
+            stage.advance(1)?;
             if is_last {
                 break;
             }
@@ -152,9 +174,9 @@ impl Training<'_> {
         Ok(())
     }
 
-    fn evaluate(&mut self) -> Result<f64> {
+    fn evaluate(&mut self, job: &Job) -> Result<f64> {
         let Checkpoint { strategy, best, .. } = &mut self.checkpoint;
-        let evaluation = self.schedule.evaluate(&self.schedule.mlp.policy("", &strategy.parameters)?)?;
+        let evaluation = self.schedule.evaluate(&self.schedule.mlp.policy("", &strategy.parameters)?, job)?;
         if best.as_ref().is_none_or(|best| evaluation >= best.evaluation) {
             *best = Some(BestPolicy {
                 generation: strategy.generation,
@@ -175,51 +197,57 @@ impl Training<'_> {
         }
         self.checkpoint.save(&checkpoint_path(self.out))?;
         write_file(self.out, policy.bytes())?;
-        let [table, picture] = self.curve_paths();
+        let [table, picture] = curve_paths(self.out);
         learning_curve::write(&self.checkpoint.curve, &table, &picture)?;
         Ok(policy)
     }
+}
 
-    fn curve_paths(&self) -> [PathBuf; 2] {
-        ["curve.csv", "curve.svg"].map(|extension| self.out.with_extension(extension))
-    }
-
-    fn report(&self, policy: &Policy, stats: &TrialStats, resumed: u32, wanted: u32) {
-        let done = self.checkpoint.strategy.generation;
-        let trials = stats.goal_rate.count();
-        let best = self.checkpoint.best.as_ref().map_or(0, |best| best.generation);
-        let [table, picture] = self.curve_paths();
-        let line = json!({
+impl Output for TrainingResult {
+    fn json(&self) -> Value {
+        let Self { policy, final_score, .. } = self;
+        let [table, _] = curve_paths(&self.out);
+        json!({
             "out": self.out.to_string_lossy(),
             "controller": policy.name(),
             "sha256": policy.manifest().sha256,
             "senses": policy.sensing().name(),
             "memory": policy.memory(),
-            "generations": done,
-            "resumed_from": resumed,
-            "best_generation": best,
-            "goal_rate": stats.goal_rate.mean(),
-            "goal_rate_se": stats.goal_rate.standard_error(),
-            "slowest_robot_rate": stats.slowest_robot_rate.mean(),
-            "longest_wait": stats.longest_wait.mean(),
-            "trials": trials,
-            "final_seed": self.schedule.final_seed(),
+            "generations": self.generations,
+            "resumed_from": self.resumed_from,
+            "best_generation": self.best_generation,
+            "goal_rate": final_score.goal_rate.mean(),
+            "goal_rate_se": final_score.goal_rate.standard_error(),
+            "slowest_robot_rate": final_score.slowest_robot_rate.mean(),
+            "longest_wait": final_score.longest_wait.mean(),
+            "trials": final_score.goal_rate.count(),
+            "final_seed": self.final_seed,
             "curve": table.to_string_lossy(),
-        });
-        let earlier = if resumed > 0 { format!(", {resumed} of them from before") } else { String::new() };
-        let mut text = [
-            format!("Wrote {}, which results call {}.", self.out.display(), policy.name()),
-            format!("  Training   {done} generations{earlier}; number {best} did best"),
-            format!("  Goal rate  {} goals/s, in {trials} trials on fresh seeds", format_estimate(&stats.goal_rate, 4)),
-            format!("  Fairness   {}", stats.fairness_text()),
-            format!("  Curve      {} and {}", picture.display(), table.display()),
-        ]
-        .join("\n");
-        if done < wanted {
-            text += &format!("\nThe time ran out before generation {wanted}. The same command goes on.");
-        }
-        output::report(&line, text);
+        })
     }
+
+    fn text(&self) -> String {
+        let Self { generations, requested_generations, resumed_from, best_generation, final_score, .. } = self;
+        let earlier = if *resumed_from > 0 { format!(", {resumed_from} of them from before") } else { String::new() };
+        let goal_rate = format_estimate(&final_score.goal_rate, 4);
+        let [table, picture] = curve_paths(&self.out);
+        let mut lines = vec![
+            format!("Wrote {}, which results call {}.", self.out.display(), self.policy.name()),
+            format!("  Training   {generations} generations{earlier}; number {best_generation} did best"),
+            format!("  Goal rate  {goal_rate} goals/s, in {} trials on fresh seeds", final_score.goal_rate.count()),
+            format!("  Fairness   {}", final_score.fairness_text()),
+            format!("  Curve      {} and {}", picture.display(), table.display()),
+        ];
+        if generations < requested_generations {
+            lines
+                .push(format!("The time ran out before generation {requested_generations}. The same command goes on."));
+        }
+        lines.join("\n")
+    }
+}
+
+fn curve_paths(out: &Path) -> [PathBuf; 2] {
+    ["curve.csv", "curve.svg"].map(|extension| out.with_extension(extension))
 }
 
 fn checkpoint_path(out: &Path) -> PathBuf {

@@ -5,6 +5,7 @@
 use super::checkpoint::GenerationScore;
 use super::evolution_strategy::{EvolutionStrategy, Perturbation};
 use super::mlp::Mlp;
+use crate::job::Job;
 use crate::runner::{TrialStats, run_settings};
 use anyhow::Result;
 use jostle_sim_core::TICK;
@@ -12,7 +13,6 @@ use jostle_sim_core::engine::{InstructionSet, Simulation, run_trials_in};
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::random::{Purpose, Random};
 use jostle_sim_core::world::World;
-use rayon::prelude::*;
 
 /// A training trial lasts as long as this many crossings of the arena.
 const TRAINING_CROSSINGS: f64 = 4.0;
@@ -87,7 +87,7 @@ impl TrainingSchedule {
 
     /// Runs one generation, and returns its mean goal rate. All candidates run the same trials (common random numbers),
     /// which reduces the noise in their comparison.
-    pub(super) fn run_generation(&self, strategy: &mut EvolutionStrategy) -> Result<GenerationScore> {
+    pub(super) fn run_generation(&self, strategy: &mut EvolutionStrategy, job: &Job) -> Result<GenerationScore> {
         let set = self.training_set(strategy.generation);
         let mut random = Random::new(self.series(SeedSeries::Training), Purpose::Trials, strategy.generation.into());
         let perturbations: Vec<Perturbation> =
@@ -96,7 +96,7 @@ impl TrainingSchedule {
         let candidates: Vec<Vec<f32>> =
             perturbations.iter().flat_map(|perturbation| strategy.mirrored_pair(perturbation)).collect();
         let run = |parameters: &Vec<f32>| set.goal_rate(&self.mlp.policy("", parameters)?, series, 0..set.trials);
-        let scores: Vec<f64> = candidates.par_iter().with_max_len(1).map(run).collect::<Result<_>>()?;
+        let scores = job.map(&candidates, run)?;
         strategy.update(&perturbations, scores.as_chunks().0);
         Ok(GenerationScore {
             n: set.world.model.n,
@@ -106,9 +106,9 @@ impl TrainingSchedule {
     }
 
     /// The mean goal rate over the evaluation trials, which are the same in every generation.
-    pub(super) fn evaluate(&self, policy: &Policy) -> Result<f64> {
+    pub(super) fn evaluate(&self, policy: &Policy, job: &Job) -> Result<f64> {
         let run = |trial| self.evaluation.goal_rate(policy, self.series(SeedSeries::Evaluation), trial..trial + 1);
-        let rates: Vec<f64> = (0..self.evaluation.trials).into_par_iter().map(run).collect::<Result<_>>()?;
+        let rates = job.map(0..self.evaluation.trials, run)?;
         Ok(rates.iter().sum::<f64>() / rates.len() as f64)
     }
 
@@ -119,9 +119,9 @@ impl TrainingSchedule {
     }
 
     /// Scores the policy on full-length trials with held-out seeds.
-    pub(super) fn final_score(&self, policy: &Policy, trials: u64) -> Result<TrialStats> {
+    pub(super) fn final_score(&self, policy: &Policy, trials: u64, job: &Job) -> Result<TrialStats> {
         let world = self.world.clone().with_policy(policy.clone());
-        Ok(run_settings("Scoring", &[world], |_| trials, self.final_seed())?.remove(0))
+        Ok(run_settings("Scoring", &[world], |_| trials, self.final_seed(), job)?.remove(0))
     }
 
     fn training_set(&self, generations_done: u32) -> &TrialSet {

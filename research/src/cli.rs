@@ -1,0 +1,47 @@
+//! The command line's grammar. The program and the Python package both parse their arguments with it.
+
+use crate::{bench, export, matching, replay, reproduce, scenario, sim, sweep, theory, train, trials};
+use clap::{Parser, Subcommand};
+
+/// Simulates crowded robot swarms, and matches simulations to a lab's records.
+#[derive(Parser)]
+#[command(
+    version,
+    propagate_version = true,
+    after_help = "Examples:
+  jostle sim --preset theory --n 48 --sigma 1.1
+  jostle theory --preset theory
+  jostle train --preset alphabot --n 10 --out lab.onnx
+  jostle match trials/ --out report
+  jostle reproduce --out figures"
+)]
+pub(crate) struct Cli {
+    /// Print only JSON on standard output, one object a line.
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// How many cores to use [default: all]
+    #[arg(long, global = true, value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+    #[command(flatten)]
+    pub log: jostle_logging::LogArgs,
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    Sim(sim::Args),
+    Theory(theory::Args),
+    Sweep(sweep::Args),
+    Train(train::Args),
+    Scenario(scenario::Args),
+    Reproduce(reproduce::Args),
+    Match(matching::Args),
+    Trials(trials::ListArgs),
+    Export(export::Args),
+    Replay(replay::Args),
+    Upload(trials::UploadArgs),
+    Bench(bench::Args),
+    #[command(flatten)]
+    Manual(jostle_manual::Command),
+}
