@@ -1,4 +1,4 @@
-"""The `jostle` command's results as tables. Keywords are its flags, with `_` for `-`."""
+"""The analysis functions. Each takes a `jostle` command's flags as keywords, with `_` for `-`, and returns tables."""
 
 import os
 import tempfile
@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jostle._checks import PathLike, path_text
-from jostle._command import run, warn_of
+from jostle._command import reject_options, run, warn_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,7 +26,7 @@ class Tables:
     events: "pd.DataFrame"
     status: "pd.DataFrame"
     actions: "pd.DataFrame"
-    """Those of a script that steered the robots."""
+    """The actions of the script that steered the robots, if there was one."""
     notes: list[str]
     """What was assumed, repaired or left out."""
 
@@ -44,20 +44,19 @@ class Match:
     left_out: "pd.DataFrame"
     notes: list[str]
     report: Path | None
-    """The page in `out`, if that was given."""
+    """The report's HTML page, if `out` was given."""
 
 
 def read(paths: Paths = (), *, progress: bool = True, **options: object) -> Tables:
     """Reads records, folders of them, another tracker's files, or with `influx_url=` a database's trials."""
     import pandas as pd
 
-    _refuse(options, "out", "format")
+    reject_options(options, "out", "format")
     with tempfile.TemporaryDirectory() as folder:
         result, notes = run("export", options | {"out": folder, "format": "parquet"}, _paths(paths), progress=progress)
         tables = {path.stem: pd.read_parquet(path) for path in Path(folder).glob("*.parquet")}
-    inputs = result.get("inputs", [])
-    notes += [f"{trial['trial_id']}: {note}" for trial in inputs for note in trial["notes"]]
-    tables.setdefault("trials", pd.DataFrame(inputs))
+    notes += _import_notes(result)
+    tables.setdefault("trials", pd.DataFrame(result.get("inputs", [])))
     warn_of(notes)
     names = ["poses", "trials", "goals", "events", "status", "actions"]
     return Tables(**{name: tables.get(name, pd.DataFrame()) for name in names}, notes=notes)
@@ -83,7 +82,7 @@ def sweep(
     """A row for each trial of a grid. Each parameter takes a list. With `out=` a stopped sweep resumes."""
     import pandas as pd
 
-    _refuse(options, "slurm", "shard", "merge")
+    reject_options(options, "slurm", "shard", "merge")
     with tempfile.TemporaryDirectory() as folder:
         table = os.path.join(folder, "sweep.csv") if out is None else path_text("out", out)
         _, notes = run("sweep", options | {"preset": preset, "out": table}, progress=progress)
@@ -98,7 +97,7 @@ def match(paths: Paths = (), *, out: PathLike | None = None, progress: bool = Tr
     with tempfile.TemporaryDirectory() as folder:
         report = folder if out is None else path_text("out", out)
         result, notes = run("match", options | {"out": report}, _paths(paths), progress=progress)
-    notes += result["remarks"]
+    notes += _import_notes(result) + result["remarks"]
     notes += ["left out " + ": ".join(map(str, trial.values())) for trial in result["left_out"]]
     warn_of(notes)
     fitted = {name: value for name, value in result.items() if not isinstance(value, str | list | dict)}
@@ -120,15 +119,14 @@ def _paths(paths: Paths) -> list[str]:
     return found
 
 
-def _refuse(options: dict[str, object], *names: str) -> None:
-    if given := [name for name in names if name in options]:
-        raise TypeError(f"{given[0]} is an option of the command alone")
+def _import_notes(result: dict[str, Any]) -> list[str]:
+    return [f"{trial['trial_id']}: {note}" for trial in result.get("inputs", []) for note in trial["notes"]]
 
 
 def _one_row(result: dict[str, Any]) -> "pd.DataFrame":
     import pandas as pd
 
-    # JSON has no words for these.
+    # JSON cannot represent NaN or infinity as numbers.
     numbers = {None: float("nan"), "inf": float("inf")}
     row = {
         name: value if isinstance(value, list | dict) else numbers.get(value, value) for name, value in result.items()

@@ -1,26 +1,23 @@
-"""Runs the `jostle` command in a process of its own, which Ctrl-C can end at any moment."""
+"""Calls the library function behind a `jostle` command, with keywords in place of flags."""
 
 import json
-import os
 import re
-import subprocess
 import sys
-import tempfile
 import time
 import warnings
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
+from jostle import _native
 from jostle._checks import flag_text
 
-# Work that is over sooner shows no progress.
-QUIET_TIME = 0.5
-USAGE_ERROR = 2
+# In seconds. Work that finishes sooner shows no progress.
+PROGRESS_DELAY = 0.5
+FLAG = re.compile(r"(?<![\w/-])--([a-z][a-z-]*)")
 
 
 class Note(UserWarning):
-    """What was assumed, repaired or left out on the way to a result."""
+    """Something that was assumed, repaired or left out on the way to a result."""
 
 
 class Output(NamedTuple):
@@ -28,51 +25,57 @@ class Output(NamedTuple):
     notes: list[str]
 
 
-def launcher() -> list[str]:
-    # -P keeps a jostle.py in the working folder from standing in for the package.
-    return [sys.executable, "-P", "-m", "jostle"]
-
-
 def run(command: str, options: Mapping[str, object], paths: Iterable[str] = (), *, progress: bool) -> Output:
-    words = [*launcher(), command, "--json", *_flags(options), "--", *paths]
-    search_path = [str(Path(__file__).parent.parent), os.environ.get("PYTHONPATH", "")]
-    environment = os.environ | {"JOSTLE_RELAY_PROGRESS": "1", "PYTHONPATH": os.pathsep.join(filter(None, search_path))}
-    # Every line of standard error becomes a note, so the command must not log there.
-    environment.pop("RUST_LOG", None)
-    with tempfile.TemporaryFile() as results:
-        with subprocess.Popen(
-            words,
-            stdin=subprocess.DEVNULL,
-            stdout=results,
-            stderr=subprocess.PIPE,
-            env=environment,
-            encoding="utf-8",
-            errors="replace",
-        ) as process:
-            try:
-                messages = _relay_progress(process.stderr or [], progress)
-            except BaseException:
-                process.kill()
-                process.wait()
-                raise
-        if process.returncode != 0:
-            raise _failure(command, process.returncode, messages)
-        results.seek(0)
-        return Output(json.load(results), [re.sub("^(note|warning): ", "", line) for line in messages])
+    reject_options(options, "help", "version", "json", "verbose")
+    arguments = [command, *_flags(options), "--", *paths]
+    progress_line = _ProgressLine(progress)
+    try:
+        result, notes = _native.analyse(arguments, progress_line.show)
+    except TypeError as error:
+        raise TypeError(f"{_with_keywords(str(error))}\n`jostle {command} --help` lists the options") from None
+    except ValueError as error:
+        message = _with_keywords(str(error))
+        # The Rust libraries keep an I/O error only as text.
+        raise (FileNotFoundError if "(os error 2)" in message else ValueError)(message) from None
+    finally:
+        progress_line.clear()
+    return Output(json.loads(result), notes)
+
+
+def reject_options(options: Mapping[str, object], *names: str) -> None:
+    if given := [name for name in names if name in options]:
+        raise TypeError(f"{given[0]} is an option of the command alone")
 
 
 def warn_of(notes: Iterable[str]) -> None:
-    """For a public function to call, so that the warnings point at its caller."""
+    """Call this directly from a public function, so that the warnings point at that function's caller."""
     for note in notes:
         warnings.warn(note, Note, stacklevel=3)
+
+
+class _ProgressLine:
+    """One line on standard error that is overwritten in place."""
+
+    def __init__(self, is_enabled: bool) -> None:
+        self._is_enabled = is_enabled
+        self._visible_from = time.monotonic() + PROGRESS_DELAY
+        self._shown = ""
+
+    def show(self, line: str) -> None:
+        line = line.ljust(len(self._shown))
+        if self._is_enabled and line != self._shown and time.monotonic() > self._visible_from:
+            self._shown = line
+            print("\r" + line, end="", file=sys.stderr, flush=True)
+
+    def clear(self) -> None:
+        if self._shown:
+            print("\r" + " " * len(self._shown), end="\r", file=sys.stderr, flush=True)
 
 
 def _flags(options: Mapping[str, object]) -> list[str]:
     flags = []
     for name, value in options.items():
         flag = "--" + name.replace("_", "-")
-        if name in ("help", "version", "json"):
-            raise TypeError(f"{name} is an option of the command alone")
         if value is True:
             flags.append(flag)
         elif value is not None and value is not False:
@@ -80,36 +83,6 @@ def _flags(options: Mapping[str, object]) -> list[str]:
     return flags
 
 
-def _relay_progress(lines: Iterable[str], is_shown: bool) -> list[str]:
-    """Returns the other lines."""
-    messages = []
-    quiet_until = time.monotonic() + QUIET_TIME
-    width = 0
-    try:
-        for line in map(str.rstrip, lines):
-            if not line.startswith("progress: "):
-                messages.append(line)
-            elif is_shown and time.monotonic() > quiet_until:
-                shown = line.removeprefix("progress: ").ljust(width)
-                width = len(shown)
-                print("\r" + shown, end="", file=sys.stderr, flush=True)
-    finally:
-        if width:
-            print("\r" + " " * width, end="\r", file=sys.stderr, flush=True)
-    return messages
-
-
-def _failure(command: str, code: int, messages: list[str]) -> Exception:
-    _, has_reason, reason = "\n".join(messages).partition("error: ")
-    if not has_reason:
-        return RuntimeError("\n".join([f"`jostle {command}` ended with status {code}", *messages]))
-    if code == USAGE_ERROR:
-        reason = re.split(r"\n+(?:Usage:|For more information|  tip: to pass)", reason)[0]
-    reason = re.sub(r"(?<![\w/-])--([a-z][a-z-]*)", _as_keyword, reason) if "`" not in reason else reason
-    if code == USAGE_ERROR and reason.startswith("unexpected argument"):
-        return TypeError(f"{reason}\n`jostle {command} --help` lists the options")
-    return FileNotFoundError(reason) if "(os error 2)" in reason else ValueError(reason)
-
-
-def _as_keyword(flag: re.Match[str]) -> str:
-    return flag[1].replace("-", "_") + "="
+def _with_keywords(message: str) -> str:
+    """Rewrites `--some-flag` as `some_flag=`, unless the message quotes a shell command in backticks."""
+    return message if "`" in message else FLAG.sub(lambda flag: flag[1].replace("-", "_") + "=", message)

@@ -1,16 +1,17 @@
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Self, final
 
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["OWN_NUMBERS", "TICK", "VERSION", "VectorSimulator", "main", "parse_senses", "write_policy"]
+__all__ = ["OWN_NUMBERS", "TICK", "VERSION", "VectorSimulator", "analyse", "main", "parse_senses", "write_policy"]
 
 VERSION: str
 TICK: float
 OWN_NUMBERS: int
 
+def analyse(arguments: Sequence[str], on_progress: Callable[[str], None]) -> tuple[str, list[str]]: ...
 def main(launcher: Sequence[str], arguments: Sequence[str]) -> int: ...
 def parse_senses(name: str) -> tuple[str, int]: ...
 def write_policy(path: str | os.PathLike[str], layers: Sequence[tuple[list[float], list[float]]]) -> str: ...

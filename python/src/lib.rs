@@ -1,6 +1,9 @@
 //! The Python package's extension module. `jostle/_native.pyi` declares its interface, and the package's Python modules
 //! validate users' arguments.
 
+#![forbid(unsafe_code)]
+
+mod analysis;
 mod policies;
 mod simulator;
 
@@ -34,6 +37,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("TICK", jostle_sim_core::TICK)?;
     module.add("OWN_NUMBERS", jostle_sim_core::features::OWN_FEATURES)?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
+    module.add_function(wrap_pyfunction!(analysis::analyse, module)?)?;
     module.add_function(wrap_pyfunction!(parse_senses, module)?)?;
     module.add_function(wrap_pyfunction!(policies::write_policy, module)?)?;
     module.add_class::<simulator::VectorSimulator>()

@@ -1,7 +1,10 @@
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +13,20 @@ import pytest
 from conftest import REPOSITORY, free_port, program, run, wait_until
 
 import jostle
+
+# The argument is a call whose one trial would take minutes. Python's own timer thread needs the GIL to interrupt it.
+INTERRUPTED_SCRIPT = """
+import os, signal, sys, threading, time, jostle, pandas
+signal.signal(signal.SIGINT, signal.default_int_handler)
+settings = dict(n=100_000, arena=2000, duration=80_000, trials=1)
+threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
+started = time.monotonic()
+try:
+    eval("jostle." + sys.argv[1])
+except KeyboardInterrupt:
+    assert time.monotonic() - started < 10
+    print(len(jostle.sweep(n=4, duration=10, out="mine.csv")))
+"""
 
 
 @pytest.fixture
@@ -106,6 +123,35 @@ def test_a_sweep_shows_progress_stops_on_ctrl_c_and_keeps_its_rows():
     assert b"KeyboardInterrupt" in process.communicate(timeout=10)[1]
     assert 0 < len(pd.read_csv("mine.csv")) < 1840
     assert subprocess.run(["flock", "--nonblock", "mine.lock", "true"], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("call", ["sweep(out='mine.csv', **settings)", "simulate(**settings)"])
+def test_ctrl_c_does_not_wait_for_a_long_trial_and_leaves_the_package_usable(call):
+    assert run(sys.executable, "-c", INTERRUPTED_SCRIPT, call) == "10\n"
+
+
+@pytest.mark.filterwarnings("ignore::jostle.Note")
+def test_theory_takes_under_20_ms():
+    def seconds():
+        started = time.perf_counter()
+        jostle.theory(n=64)
+        return time.perf_counter() - started
+
+    # The fastest call is the one that other processes disturbed least.
+    assert min(seconds() for _ in range(20)) < 0.02
+
+
+def simulated_goal_rate(threads):
+    return jostle.simulate(n=16, duration=100, threads=threads).goal_rate[0]
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_functions_run_concurrently_in_threads_and_after_a_fork():
+    expected = [simulated_goal_rate(None)] * 3
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(simulated_goal_rate, [1, 2, 3])) == expected
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.map_async(simulated_goal_rate, [1, 2, 3]).get(timeout=60) == expected
 
 
 def test_the_packages_command_plans_a_sweep_that_a_cluster_can_run():
