@@ -216,7 +216,7 @@ impl VectorSimulator {
             cone: model.cone(),
             robots: (0..).zip(team).map(glyph).collect(),
         };
-        let scenario_drawing = self.world.resolved_scenario().map_err(value_error)?.map(|scenario| scenario.sketch());
+        let scenario_drawing = self.world.resolved_scenario().map_err(value_error)?.map(|scenario| scenario.drawing());
         Ok(ArenaPicture::side_by_side_in(self.world.size(), scenario_drawing.as_ref(), &[picture], PICTURE_WIDTH))
     }
 }

@@ -159,11 +159,11 @@ impl Bench {
             plain / fast
         );
         if let Some([own, other]) = &self.programs {
-            let [ours, theirs] =
+            let [own_time, other_time] =
                 self.medians(|| Ok([workload.program_nanoseconds(own)?, workload.program_nanoseconds(other)?]))?;
-            text += &format!("   as programs {ours:5.2} beside {theirs:6.2} ({:.2}×)", theirs / ours);
-            line["program_ns"] = json!(rounded(ours, 2));
-            line["beside_ns"] = json!(rounded(theirs, 2));
+            text += &format!("   as programs {own_time:5.2} beside {other_time:6.2} ({:.2}×)", other_time / own_time);
+            line["program_ns"] = json!(rounded(own_time, 2));
+            line["beside_ns"] = json!(rounded(other_time, 2));
         }
         line["preset"] = json!(workload.preset);
         line["n"] = json!(n);

@@ -7,6 +7,7 @@ use jostle_pictures::{Animation, ArenaPicture, RobotGlyph};
 use jostle_shared::drawing::ScenarioDrawing;
 use jostle_shared::size::Size;
 use jostle_sim_core::engine::Simulation;
+use jostle_sim_core::model::Model;
 use jostle_sim_core::random::Random;
 use jostle_sim_core::scenario::ResolvedScenario;
 use jostle_sim_core::world::World;
@@ -20,16 +21,16 @@ const MAX_DRAWN_ROBOTS: usize = 2000;
 pub(crate) fn picture(world: &World, seed: u64, width: f64) -> Result<String> {
     let model = &world.model;
     ensure!(model.n <= MAX_DRAWN_ROBOTS, "a picture shows at most {MAX_DRAWN_ROBOTS} robots");
-    let scenario_drawing = world.resolved_scenario()?.map(|scenario| scenario.sketch()).unwrap_or_default();
+    let scenario_drawing = world.resolved_scenario()?.map(|scenario| scenario.drawing()).unwrap_or_default();
     let simulation = Simulation::in_world(world, Random::trial_seed(seed, 0), None)?;
-    let picture = ArenaPicture {
-        title: format!("{}, n = {}", scenario_drawing.name, model.n),
-        side: model.arena,
-        periodic: model.periodic,
-        cone: model.cone(),
-        robots: robot_glyphs(&simulation, 1..),
-    };
+    let picture = arena_picture(format!("{}, n = {}", scenario_drawing.name, model.n), model, &simulation);
     Ok(ArenaPicture::side_by_side_in(world.size(), Some(&scenario_drawing), &[picture], width))
+}
+
+/// The simulation's current state, with the robots numbered from 1.
+pub(crate) fn arena_picture(title: String, model: &Model, simulation: &Simulation) -> ArenaPicture {
+    let robots = robot_glyphs(simulation, 1..);
+    ArenaPicture { title, side: model.arena, periodic: model.periodic, cone: model.cone(), robots }
 }
 
 pub(crate) fn robot_glyphs(simulation: &Simulation, ids: impl Iterator<Item = u32>) -> Vec<RobotGlyph> {
@@ -60,7 +61,7 @@ impl GifWriter {
         Ok(Self {
             file: AtomicFile::new(path)?,
             arena,
-            scenario_drawing: scenario.map(ResolvedScenario::sketch),
+            scenario_drawing: scenario.map(ResolvedScenario::drawing),
             animation: None,
         })
     }

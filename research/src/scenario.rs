@@ -3,7 +3,6 @@
 use crate::drawing::picture;
 use crate::files::{has_extension, write_file};
 use crate::model_flags::ModelFlags;
-
 use crate::output::Output;
 use anyhow::{Context, Result, bail, ensure};
 use jostle_pictures::png;

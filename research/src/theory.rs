@@ -1,7 +1,6 @@
 //! `jostle theory`: evaluates the paper's analytical estimates for one setting.
 
 use crate::model_flags::ModelFlags;
-
 use crate::output::Output;
 use anyhow::{Result, ensure};
 use jostle_sim_core::theory::{Theory, walk_extension};

@@ -5,11 +5,8 @@ use crate::logs::import_summary::ImportSummary;
 use crate::logs::inputs::Inputs;
 use crate::logs::trajectories::{self, ImportFlags, ImportedTrial};
 use crate::logs::{Selection, no_trials_message};
-
 use crate::tables::{Cell, Row, TableFile, row};
-
 use anyhow::{Result, ensure};
-
 use std::path::Path;
 
 pub(super) fn export(

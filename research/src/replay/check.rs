@@ -5,7 +5,6 @@
 //! observation contained.
 
 use crate::logs::StoredTrial;
-
 use crate::output::Output;
 use anyhow::{Result, ensure};
 use jostle_logbook::entries::{Entry, Event, Frame, Header, Report, RobotFrame};

@@ -34,22 +34,18 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
     let mut colours = [0, 2, 5, 3, 1, 4].into_iter().cycle();
     let entry = |(&(controller, sigma), stats)| {
         let rank = NOISES.iter().position(|&noise| noise == sigma).filter(|_| controller == "constant");
-        ControllerCurve {
-            controller,
-            sigma,
-            colour: rank.map_or_else(
-                || Colour::categorical(colours.next().unwrap_or(0)),
-                |rank| Colour::grey(rank, NOISES.len()),
-            ),
-            stats,
-        }
+        let colour = match rank {
+            Some(rank) => Colour::grey(rank, NOISES.len()),
+            None => Colour::categorical(colours.next().unwrap_or(0)),
+        };
+        ControllerCurve { controller, sigma, colour, stats }
     };
     let curves: Vec<ControllerCurve> = variants.iter().zip(stats.chunks(TEAM_SIZES.len())).map(entry).collect();
     let single_robot_rate = curves.iter().filter_map(|entry| entry.stats[0].goal_rate.mean()).fold(0.0, f64::max);
     let rows: Vec<Row> = curves.iter().flat_map(|entry| entry.rows(base.duration, single_robot_rate)).collect();
-    let series = |at: &dyn Fn(f64, &TrialStats) -> (f64, f64, f64)| -> Vec<Series> {
+    let series = |to_point: &dyn Fn(f64, &TrialStats) -> (f64, f64, f64)| -> Vec<Series> {
         let points = |entry: &ControllerCurve| {
-            TEAM_SIZES.iter().zip(entry.stats).map(|(&n, stats)| at(n as f64, stats)).collect()
+            TEAM_SIZES.iter().zip(entry.stats).map(|(&n, stats)| to_point(n as f64, stats)).collect()
         };
         curves
             .iter()
@@ -63,9 +59,9 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
     };
     page.heading("Fig. 4: how much intelligence a crowd needs");
     let mut rates = series(&|n, stats| chart_point(n, &stats.goal_rate));
-    let top = rates.iter().flat_map(|series| &series.points).map(|point| point.1).fold(0.0, f64::max);
+    let max_rate = rates.iter().flat_map(|series| &series.points).map(|point| point.1).fold(0.0, f64::max);
     rates.push(curve("free flow", Colour::BLACK, Mark::Dashed, &steps(0.0, 192.0, 2.0), |n| n * single_robot_rate));
-    let svg = Chart { y_limit: Some(1.15 * top), ..chart("Goal rate", TEAM_AXIS, RATE_AXIS, rates) }.svg()?;
+    let svg = Chart { y_limit: Some(1.15 * max_rate), ..chart("Goal rate", TEAM_AXIS, RATE_AXIS, rates) }.svg()?;
     page.figure("fig4a", &svg, "(a) Free flow is n times the best rate of one robot.", &rows)?;
     let logarithmic =
         |title, y_label, series| Chart { logarithmic: true, ..chart(title, TEAM_AXIS, y_label, series) }.svg();
@@ -73,12 +69,8 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
         let (n, time, error) = chart_point(n, &stats.seconds);
         (n, time / base.duration, error / base.duration)
     });
-    page.figure(
-        "fig4b",
-        &logarithmic("The cost of computing", "run time over simulated time", cost)?,
-        "(b) On one core of the machine that made this page.",
-        &rows,
-    )?;
+    let svg = logarithmic("The cost of computing", "run time over simulated time", cost)?;
+    page.figure("fig4b", &svg, "(b) On one core of the machine that made this page.", &rows)?;
     let best = |name: &str| {
         curves
             .iter()
@@ -92,27 +84,13 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
         best("conditional") / best("astar"),
         best("conditional") / best("constant")
     );
-    page.figure(
-        "fig4c",
-        &logarithmic(
-            "Goals for the computing",
-            "goals a second of computing",
-            series(&|n, stats| (n, goals_per_cpu_second(stats), 0.0)),
-        )?,
-        &caption,
-        &rows,
-    )?;
-    let waits = logarithmic(
-        "Fairness",
-        "longest wait for a goal (s)",
-        series(&|n, stats| chart_point(n, &stats.longest_wait)),
-    )?;
-    page.figure(
-        "fairness",
-        &waits,
-        "Throughput is easy to buy by starving a few robots, which a long wait shows.",
-        &rows,
-    )?;
+    let efficiency = series(&|n, stats| (n, goals_per_cpu_second(stats), 0.0));
+    let svg = logarithmic("Goals for the computing", "goals a second of computing", efficiency)?;
+    page.figure("fig4c", &svg, &caption, &rows)?;
+    let waits = series(&|n, stats| chart_point(n, &stats.longest_wait));
+    let svg = logarithmic("Fairness", "longest wait for a goal (s)", waits)?;
+    let caption = "Throughput is easy to buy by starving a few robots, which a long wait shows.";
+    page.figure("fairness", &svg, caption, &rows)?;
     page.table(
         [
             "controller",
@@ -148,7 +126,6 @@ impl ControllerCurve<'_> {
         let rate = |index: &usize| self.stats[*index].goal_rate.mean().unwrap_or(0.0);
         let peak = (0..TEAM_SIZES.len()).max_by(|a, b| rate(a).total_cmp(&rate(b))).unwrap_or(0);
         let at_peak = &self.stats[peak];
-
         [
             self.label(),
             format!("{:.2}", rate(&peak)),

@@ -2,7 +2,7 @@
 
 mod record;
 
-use crate::drawing::{GifWriter, robot_glyphs};
+use crate::drawing::{GifWriter, arena_picture};
 use crate::job::Job;
 use crate::measures::{MeasureTable, measure_trials};
 use crate::model_flags::{ModelFlags, parameters_json};
@@ -10,7 +10,6 @@ use crate::output::Output;
 use crate::runner::{TrialStats, run_settings};
 use crate::text::{format_estimate, format_number, pluralise};
 use anyhow::{Result, ensure};
-use jostle_pictures::ArenaPicture;
 use jostle_sim_core::TICK;
 use jostle_sim_core::engine::Simulation;
 use jostle_sim_core::model::ORCA;
@@ -155,8 +154,8 @@ fn animate(world: &World, seed: u64, from: Option<f64>, path: &Path, job: &Job) 
     let model = &world.model;
     ensure!(model.n <= MAX_ANIMATED_ROBOTS, "an animation shows at most {MAX_ANIMATED_ROBOTS} robots");
     // A robot moves an eighth of its cone's radius from frame to frame.
-    let stride = (model.radius / 8.0 / (model.speed * TICK)).round().max(1.0);
-    let from = from.unwrap_or((model.duration - ANIMATION_FRAMES * stride * TICK).max(0.0));
+    let ticks_per_frame = (model.radius / 8.0 / (model.speed * TICK)).round().max(1.0);
+    let from = from.unwrap_or((model.duration - ANIMATION_FRAMES * ticks_per_frame * TICK).max(0.0));
     jostle_shared::limits::within("--animate-from", from, 0.0, model.duration)?;
     let mut simulation = Simulation::in_world(world, seed, None)?;
     let mut gif = GifWriter::new(path, world.size(), world.resolved_scenario()?.as_deref())?;
@@ -164,10 +163,8 @@ fn animate(world: &World, seed: u64, from: Option<f64>, path: &Path, job: &Job) 
     for _ in 0..ANIMATION_FRAMES as usize {
         job.check_cancelled()?;
         let title = format!("{}: {:.0} s", title(world), simulation.time());
-        let robots = robot_glyphs(&simulation, 1..);
-        let picture = ArenaPicture { title, side: model.arena, periodic: model.periodic, cone: model.cone(), robots };
-        gif.add(&[picture], 600.0)?;
-        if !simulation.advance(stride as u64) {
+        gif.add(&[arena_picture(title, model, &simulation)], 600.0)?;
+        if !simulation.advance(ticks_per_frame as u64) {
             break;
         }
     }

@@ -88,18 +88,19 @@ impl TrainingSchedule {
     /// Runs one generation, and returns its mean goal rate. All candidates run the same trials (common random numbers),
     /// which reduces the noise in their comparison.
     pub(super) fn run_generation(&self, strategy: &mut EvolutionStrategy, job: &Job) -> Result<GenerationScore> {
-        let set = self.training_set(strategy.generation);
+        let trial_set = self.training_set(strategy.generation);
         let mut random = Random::new(self.series(SeedSeries::Training), Purpose::Trials, strategy.generation.into());
         let perturbations: Vec<Perturbation> =
             (0..PAIRS_PER_GENERATION).map(|_| strategy.perturbation(&mut random)).collect();
         let series = random.bits();
         let candidates: Vec<Vec<f32>> =
             perturbations.iter().flat_map(|perturbation| strategy.mirrored_pair(perturbation)).collect();
-        let run = |parameters: &Vec<f32>| set.goal_rate(&self.mlp.policy("", parameters)?, series, 0..set.trials);
+        let run =
+            |parameters: &Vec<f32>| trial_set.goal_rate(&self.mlp.policy("", parameters)?, series, 0..trial_set.trials);
         let scores = job.map(&candidates, run)?;
         strategy.update(&perturbations, scores.as_chunks().0);
         Ok(GenerationScore {
-            n: set.world.model.n,
+            n: trial_set.world.model.n,
             training: scores.iter().sum::<f64>() / scores.len() as f64,
             evaluation: None,
         })

@@ -168,7 +168,7 @@ fn repaired(mut trial: ImportedTrial, knows_angle_unit: bool, flags: &ImportFlag
         let scene_width = extent(&trial)?.1.longer();
         identities::drop_fixed(&mut trial.tracks, scene_width, &mut trial.details.notes);
     }
-    place_in_arena(&mut trial)?;
+    move_into_arena(&mut trial)?;
     let turn_speed = turn_speed(&trial, motion);
     if let Some(turn_speed) = turn_speed.filter(|_| flags.allows(Repair::Bursts)) {
         headings::drop_bursts(&mut trial.tracks, motion, turn_speed, &mut trial.details.notes);
@@ -232,7 +232,7 @@ fn extent(trial: &ImportedTrial) -> Result<(Vec2, Size)> {
     Ok((low, Size::new(high.x - low.x, high.y - low.y)))
 }
 
-fn place_in_arena(trial: &mut ImportedTrial) -> Result<()> {
+fn move_into_arena(trial: &mut ImportedTrial) -> Result<()> {
     let arena = trial.metadata.rules.arena;
     let (low, used) = extent(trial)?;
     let spans = format!("its positions span {:.2} x {:.2}", used.width, used.height);
