@@ -3,7 +3,8 @@
 #![allow(deprecated)]
 
 use crate::bodies::Walls;
-use crate::controllers::{ALIGNMENT_TOLERANCE, Reach, Tuning};
+use crate::controller_spec::ControllerSpec;
+use crate::controllers::{ALIGNMENT_TOLERANCE, Navigator, Reach, Tuning};
 use crate::engine::{InstructionSet, ScriptedTrials, trials_per_batch};
 use crate::estimate::Estimate;
 use crate::features::Sensing;
@@ -122,6 +123,29 @@ pub fn fit_to_scale(
     terrain: Option<&Terrain>,
 ) -> TrialFit {
     fit_trial_at_scale(samples, cone, arena, measure_from, scale, terrain)
+}
+
+#[deprecated(note = "use `ControllerSpec::uses_sigma`")]
+pub fn uses_sigma(name: &str) -> bool {
+    ControllerSpec::from(name).uses_sigma()
+}
+
+#[deprecated(note = "use `ControllerSpec::check_runs_on_board`")]
+pub fn check_name(name: &str) -> Result<(), InputError> {
+    ControllerSpec::from(name).check_runs_on_board()
+}
+
+#[deprecated(note = "use `ControllerSpec::reach`")]
+pub fn reach_of(controller: &str, policy: Option<&Policy>, script: Option<Sensing>) -> Option<Reach> {
+    ControllerSpec::from(controller).with_policy_from(policy).with_script_sensing(script).reach()
+}
+
+impl Navigator {
+    #[doc(hidden)]
+    #[deprecated(note = "use `ControllerSpec::navigator`")]
+    pub fn new(controller: &str, tuning: Tuning, seed: u64, robot: u64) -> Result<Self, InputError> {
+        ControllerSpec::from(controller).navigator(tuning, seed, robot)
+    }
 }
 
 impl Walls {

@@ -7,6 +7,7 @@
 mod angles;
 pub mod bodies;
 mod compat;
+pub mod controller_spec;
 pub mod controllers;
 pub mod engine;
 pub mod estimate;
@@ -15,6 +16,7 @@ pub mod fit;
 mod grid;
 pub mod measures;
 pub mod model;
+pub mod neighbour_sensor;
 pub mod network;
 pub mod policy;
 pub mod random;

@@ -2,7 +2,6 @@
 
 use crate::controllers::{AnyController, Navigator, Reach, Step, Tuning};
 use crate::features::Sensing;
-use crate::model::SCRIPT;
 use crate::network::{Program, compile};
 use jostle_shared::limits::{InputError, require};
 use jostle_shared::protocol::Manifest;
@@ -12,7 +11,7 @@ use std::sync::Arc;
 
 #[doc(hidden)]
 #[allow(deprecated)]
-pub use crate::compat::MOST_MEMORY;
+pub use crate::compat::{MOST_MEMORY, reach_of};
 
 /// The largest number of outputs that a policy can feed back as its next inputs.
 pub const MAX_MEMORY: usize = 256;
@@ -107,7 +106,7 @@ impl Policy {
             .then(|| format!("the policy {} gives angles that are not finite, and then robots stand", self.name))
     }
 
-    /// As [`Navigator::new`].
+    /// The controller of robot number `robot` in the trial with this seed.
     pub fn navigator(&self, tuning: Tuning, seed: u64, robot: u64) -> Navigator {
         Navigator::from_controller(self.controller(), tuning, seed, robot)
     }
@@ -148,15 +147,6 @@ impl PartialEq for Policy {
 impl fmt::Debug for Policy {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(&self.name)
-    }
-}
-
-/// How much `controller` senses beyond its cone. The name may be that of the trial's policy or script.
-pub fn reach_of(controller: &str, policy: Option<&Policy>, script: Option<Sensing>) -> Option<Reach> {
-    match (policy, script) {
-        (_, Some(sensing)) if controller == SCRIPT => sensing.reach(),
-        (Some(policy), _) if policy.name == controller => policy.reach(),
-        _ => AnyController::named(controller).ok()?.reach,
     }
 }
 

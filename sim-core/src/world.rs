@@ -1,5 +1,6 @@
 //! Everything that defines a simulated trial: a model, the arena's shape, and any scenario, policy or script.
 
+use crate::controller_spec::ControllerSpec;
 use crate::controllers::{AnyController, Reach};
 use crate::features::Sensing;
 use crate::model::{Model, SCRIPT};
@@ -56,7 +57,7 @@ impl TeamSpec {
         match (&self.policy, self.script_sensing(group_index)) {
             (_, Some(sensing)) => Ok(AnyController::script_placeholder(sensing.reach())),
             (Some(policy), _) if policy.name() == name => Ok(policy.controller()),
-            _ => AnyController::named(name),
+            _ => ControllerSpec::from(name.as_str()).instantiate(),
         }
     }
 

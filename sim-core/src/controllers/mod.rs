@@ -4,13 +4,12 @@ use crate::TICK;
 use crate::model::Model;
 use crate::random::{Purpose, Random};
 use jostle_shared::geometry::{Cone, Pose, Vec2, wrap_angle};
-use jostle_shared::limits::InputError;
 use jostle_shared::nearby::Nearby;
 use jostle_shared::protocol::{Brief, Motion};
 
 #[doc(hidden)]
 #[allow(deprecated)]
-pub use crate::compat::ALIGNED;
+pub use crate::compat::{ALIGNED, check_name, uses_sigma};
 
 /// Chooses one robot's steps. Each robot has its own instance, which starts as the default value.
 pub trait Controller: Default + Send + 'static {
@@ -129,27 +128,49 @@ macro_rules! register {
         /// The names of the controllers that run on a robot.
         pub const NAMES: &[&str] = &[$(stringify!($module),)* $(stringify!($sighted_module),)*];
 
-        /// Whether `sigma` changes what the controller of this name does.
-        pub fn uses_sigma(name: &str) -> bool {
-            match name {
-                $(stringify!($module) => <$module::$controller as Controller>::USES_SIGMA,)*
-                $(stringify!($sighted_module) => <$sighted_module::$sighted as SightedController>::USES_SIGMA,)*
-                _ => false,
-            }
+        /// A controller that is compiled into the simulator and the agent.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum BuiltIn {
+            $($controller,)*
+            $($sighted,)*
         }
 
-        /// Runs `visitor` with the [`Controller`] of this name. `None` if there is none.
-        pub(crate) fn with_controller<V: ControllerVisitor>(name: &str, visitor: V) -> Option<V::Output> {
-            match name {
-                $(stringify!($module) => Some(visitor.visit::<$module::$controller>()),)*
-                _ => None,
-            }
-        }
+        impl BuiltIn {
+            pub(crate) const ALL: &[Self] = &[$(Self::$controller,)* $(Self::$sighted,)*];
 
-        fn sighted(name: &str) -> Option<AnyController> {
-            match name {
-                $(stringify!($sighted_module) => Some(AnyController::sighted::<$sighted_module::$sighted>()),)*
-                _ => None,
+            pub(crate) fn name(self) -> &'static str {
+                NAMES[self as usize]
+            }
+
+            pub(crate) fn uses_sigma(self) -> bool {
+                match self {
+                    $(Self::$controller => <$module::$controller as Controller>::USES_SIGMA,)*
+                    $(Self::$sighted => <$sighted_module::$sighted as SightedController>::USES_SIGMA,)*
+                }
+            }
+
+            pub(crate) fn reach(self) -> Option<Reach> {
+                match self {
+                    $(Self::$sighted => Some(<$sighted_module::$sighted as SightedController>::REACH),)*
+                    _ => None,
+                }
+            }
+
+            /// A new controller for one robot.
+            pub(crate) fn instantiate(self) -> AnyController {
+                match self {
+                    $(Self::$controller => AnyController::cone_only::<$module::$controller>(),)*
+                    $(Self::$sighted => AnyController::sighted::<$sighted_module::$sighted>(),)*
+                }
+            }
+
+            /// Runs `visitor` with the controller's type. `None` for a [`SightedController`].
+            pub(crate) fn visit<V: ControllerVisitor>(self, visitor: V) -> Option<V::Output> {
+                match self {
+                    $(Self::$controller => Some(visitor.visit::<$module::$controller>()),)*
+                    _ => None,
+                }
             }
         }
     };
@@ -165,11 +186,6 @@ register! {
     lookout::Lookout,
 }
 
-/// Fails unless a controller that runs on robots has this name.
-pub fn check_name(name: &str) -> Result<(), InputError> {
-    AnyController::named(name).map(drop)
-}
-
 type NextStep = dyn FnMut(&Senses, &Nearby, &Tuning, &mut Random) -> Step + Send;
 
 /// One robot's controller, with its type erased.
@@ -179,13 +195,12 @@ pub(crate) struct AnyController {
 }
 
 impl AnyController {
-    pub(crate) fn named(name: &str) -> Result<Self, InputError> {
-        with_controller(name, BoxController).or_else(|| sighted(name)).ok_or_else(|| {
-            InputError(format!(
-                "no controller that robots run is called {name:?}; choose from {}, FILE.onnx",
-                NAMES.join(", ")
-            ))
-        })
+    fn cone_only<C: Controller>() -> Self {
+        let mut controller = C::default();
+        Self {
+            next_step: Box::new(move |senses, _, tuning, random| controller.next_step(senses, tuning, random)),
+            reach: None,
+        }
     }
 
     /// A placeholder for a script, which overrides each of its steps.
@@ -206,20 +221,6 @@ impl AnyController {
     }
 }
 
-struct BoxController;
-
-impl ControllerVisitor for BoxController {
-    type Output = AnyController;
-
-    fn visit<C: Controller>(self) -> AnyController {
-        let mut controller = C::default();
-        AnyController {
-            next_step: Box::new(move |senses, _, tuning, random| controller.next_step(senses, tuning, random)),
-            reach: None,
-        }
-    }
-}
-
 /// A robot drives only while its heading is within this angle of its travel angle.
 pub const ALIGNMENT_TOLERANCE: f64 = std::f64::consts::PI / 20.0;
 
@@ -231,10 +232,6 @@ pub struct Navigator {
 }
 
 impl Navigator {
-    pub fn new(controller: &str, tuning: Tuning, seed: u64, robot: u64) -> Result<Self, InputError> {
-        Ok(Self::from_controller(AnyController::named(controller)?, tuning, seed, robot))
-    }
-
     pub(crate) fn from_controller(controller: AnyController, tuning: Tuning, seed: u64, robot: u64) -> Self {
         Self { controller, tuning, random: Random::new(seed, Purpose::Steps, robot) }
     }
@@ -274,10 +271,10 @@ pub fn travel_angle(to_goal: Vec2, offset: f64) -> Option<f64> {
 mod tests {
     use super::*;
 
-    fn steps(controller: &str, blocked: bool) -> Vec<(f64, u32)> {
+    fn steps(controller: BuiltIn, blocked: bool) -> Vec<(f64, u32)> {
         let cone = Cone { radius: 0.2, angle: 2.0 };
         let tuning = Tuning { sigma: 0.5, step_ticks: 15, cone, speed: 0.1, turn_speed: 1.0 };
-        let mut navigator = Navigator::new(controller, tuning, 1, 0).unwrap();
+        let mut navigator = Navigator::from_controller(controller.instantiate(), tuning, 1, 0);
         (0..20_000).map(|_| navigator.next_step(Pose::default(), Vec2::new(3.0, 0.0), blocked, false)).collect()
     }
 
@@ -287,7 +284,7 @@ mod tests {
 
     #[test]
     fn constant_noise_has_the_given_sigma_and_the_published_step_lengths() {
-        let steps = steps("constant", false);
+        let steps = steps(BuiltIn::Constant, false);
         assert!((rms_angle(&steps) - 0.5).abs() < 0.01);
         let lengths = steps.iter().map(|&(_, ticks)| ticks);
         assert_eq!((lengths.clone().min(), lengths.max()), (Some(7), Some(22)));
@@ -295,7 +292,7 @@ mod tests {
 
     #[test]
     fn conditional_noise_is_uniform_when_blocked_and_absent_when_free() {
-        assert_eq!(rms_angle(&steps("conditional", false)), 0.0);
-        assert!((rms_angle(&steps("conditional", true)) - std::f64::consts::PI / 3f64.sqrt()).abs() < 0.03);
+        assert_eq!(rms_angle(&steps(BuiltIn::Conditional, false)), 0.0);
+        assert!((rms_angle(&steps(BuiltIn::Conditional, true)) - std::f64::consts::PI / 3f64.sqrt()).abs() < 0.03);
     }
 }

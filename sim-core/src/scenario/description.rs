@@ -1,8 +1,7 @@
 //! The keys of a scenario's TOML file, and their validation. `docs/scenarios.md` describes them.
 
 use super::shape::{Point, Shape};
-use crate::controllers;
-use crate::policy::Policy;
+use crate::controller_spec::ControllerSpec;
 use jostle_shared::limits::{InputError, plain_name, positive, require, within};
 use jostle_shared::protocol::{Brief, Motion};
 use jostle_shared::size::Size;
@@ -218,10 +217,11 @@ impl Description {
         positive("share", group.share.unwrap_or(1.0), 1e6)?;
         within("sigma", group.sigma.unwrap_or(0.0), 0.0, 100.0)?;
         positive("speed", group.speed.unwrap_or(1.0), 1e4)?;
-        require(!group.controller.as_deref().is_some_and(Policy::is_policy_name), || {
+        let controller = group.controller_spec().unwrap_or_default();
+        require(!controller.is_policy(), || {
             "a group cannot name a policy; leave out its controller, and give the file to --controller".into()
         })?;
-        group.controller.as_deref().map(controllers::check_name).transpose()?;
+        controller.check_runs_on_board()?;
         within("the number of places", group.places.len() as f64, 0.0, MAX_ITEMS as f64)?;
         for place in &group.places {
             if let Place::Region(name) = place {
@@ -246,6 +246,11 @@ impl Description {
 }
 
 impl Group {
+    /// The group's own controller. `None` if its robots run the trial's controller.
+    pub fn controller_spec(&self) -> Option<ControllerSpec> {
+        self.controller.as_deref().map(ControllerSpec::from)
+    }
+
     /// The brief for this group's robots: `default` with the group's overrides.
     pub fn brief(&self, default: Brief) -> Brief {
         Brief {

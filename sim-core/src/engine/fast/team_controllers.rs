@@ -4,7 +4,8 @@ use super::block::RobotBlock;
 use super::neighbours::NeighbourSensing;
 use super::prefetch;
 use super::simd::{LANES, set_bits};
-use crate::controllers::{AnyController, Controller, ControllerVisitor, Senses, Step, Tuning, with_controller};
+use crate::controller_spec::ControllerSpec;
+use crate::controllers::{AnyController, Controller, ControllerVisitor, Senses, Step, Tuning};
 use crate::random::Random;
 use crate::world::TeamSpec;
 use jostle_shared::limits::InputError;
@@ -68,7 +69,8 @@ pub(super) fn new(
     let builder = TeamBuilder { team_spec, robots, metres_per_unit };
     let first = &team_spec.models[0].controller;
     if team_spec.models.iter().all(|model| model.controller == *first)
-        && let Some(team) = with_controller(first, builder)
+        && let ControllerSpec::BuiltIn(built_in) = first.as_str().into()
+        && let Some(team) = built_in.visit(builder)
     {
         return Ok(team);
     }
