@@ -15,6 +15,8 @@ pub(crate) struct Roster {
     /// For each marker, the robot that wears it.
     robot_by_marker: BTreeMap<RobotId, RobotId>,
     admission: Admission,
+    /// Each robot's latest refusal, with the agent's boot number.
+    last_refusals: BTreeMap<RobotId, (u32, AdmissionError)>,
     /// When the latest view was captured.
     captured: f64,
 }
@@ -29,7 +31,21 @@ impl Roster {
         for measured in setup.calibrations.iter().filter(|robot| members.contains_key(&robot.id)) {
             robot_by_marker.insert(measured.marker, measured.id);
         }
-        Self { members, robot_by_marker, admission: Admission::default(), captured: 0.0 }
+        Self {
+            members,
+            robot_by_marker,
+            admission: Admission::default(),
+            last_refusals: BTreeMap::new(),
+            captured: 0.0,
+        }
+    }
+
+    /// Logs why `status` was refused, unless that repeats the robot's last refusal.
+    pub(crate) fn log_refusal(&mut self, status: &Status, error: AdmissionError) {
+        let refusal = (status.boot, error);
+        if self.last_refusals.insert(status.robot, refusal) != Some(refusal) {
+            tracing::debug!("status of robot {} (boot {:08x}) refused: {error}", status.robot, status.boot);
+        }
     }
 
     pub(crate) fn members(&self) -> impl Iterator<Item = (RobotId, &Member)> {

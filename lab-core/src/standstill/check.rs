@@ -66,7 +66,9 @@ impl fmt::Display for StopDoubt {
             Self::SeenMoving => "seen moving",
             Self::ReportsTurningWheels => "still reporting turning wheels",
             Self::NoEvidence => "no report of stopped wheels, and not seen standing",
-            Self::OutOfView => "no report of stopped wheels, and out of view, so press Take out if not in the arena",
+            Self::OutOfView => {
+                "no report of stopped wheels, and out of view (if it is not in the arena, press Take out)"
+            }
             Self::RefusedAgent => "turning wheels reported by an agent that this lab has refused",
         })
     }

@@ -31,6 +31,16 @@ pub(super) struct Situation {
     pub may_be_handled: bool,
 }
 
+/// What the lab assumes about a robot that is out of view.
+#[derive(Clone, Copy, PartialEq)]
+enum Whereabouts {
+    Unknown,
+    /// Someone has lifted the robot out of the arena.
+    Removed,
+    /// The operator has pressed Put back since the robot's last detection.
+    Returned,
+}
+
 pub(super) struct Evidence {
     /// When this coordinator last ordered the robot to move.
     ordered_at: f64,
@@ -41,10 +51,13 @@ pub(super) struct Evidence {
     /// The latest time at which another coordinator could have ordered the robot to move.
     foreign_order_at: f64,
     report: Option<WheelReport>,
+    /// Motion that neither an order nor a hand can explain. It raises the alarm.
     motion: MotionDetector,
+    /// Motion that no order can explain. It keeps a stop from being confirmed.
+    unordered_motion: MotionDetector,
     /// The longest that the robot has been seen standing since its last order to move.
     longest_rest: f64,
-    is_removed: bool,
+    whereabouts: Whereabouts,
     has_alarm: bool,
 }
 
@@ -57,8 +70,9 @@ impl Default for Evidence {
             foreign_order_at: f64::NEG_INFINITY,
             report: None,
             motion: MotionDetector::default(),
+            unordered_motion: MotionDetector::default(),
             longest_rest: 0.0,
-            is_removed: false,
+            whereabouts: Whereabouts::Unknown,
             has_alarm: false,
         }
     }
@@ -70,7 +84,7 @@ impl Evidence {
         self.has_open_order = true;
         self.is_marker_in_doubt = is_marker_in_doubt;
         self.longest_rest = 0.0;
-        self.is_removed = false;
+        self.cancel_removal();
         self.end_alarm();
     }
 
@@ -78,7 +92,7 @@ impl Evidence {
     pub(super) fn allow_for_foreign_orders(&mut self, time: f64) {
         self.foreign_order_at = self.foreign_order_at.max(time);
         self.longest_rest = 0.0;
-        self.is_removed = false;
+        self.cancel_removal();
     }
 
     /// The robot is silent while another coordinator may be giving it orders.
@@ -94,24 +108,32 @@ impl Evidence {
         if answers_a_later_order || order_had_expired {
             self.has_open_order = false;
         }
-        self.is_removed &= report.is_stopped;
+        if !report.is_stopped {
+            self.cancel_removal();
+        }
         self.report = Some(report);
     }
 
     /// `unidentified_order_at` is the time of the last order to any robot whose marker could be this one.
     pub(super) fn handle_detection(&mut self, pose: Pose, captured: f64, unidentified_order_at: f64) {
         self.motion.handle_detection(pose, captured);
+        self.unordered_motion.handle_detection(pose, captured);
         if captured < self.ordered_at.max(unidentified_order_at) + MAX_ORDER_EFFECT + BRAKING_TIME {
             self.motion.discard_motion();
+            self.unordered_motion.discard_motion();
         }
         self.longest_rest = self.longest_rest.max(self.motion.standing_time(self.last_possible_order()));
-        self.is_removed = false;
+        self.whereabouts = Whereabouts::Unknown;
     }
 
-    /// The operator has taken the robot out of the arena.
+    /// Assumes that someone has lifted the robot out of the arena.
     pub(super) fn mark_removed(&mut self) {
-        self.is_removed = true;
+        self.whereabouts = Whereabouts::Removed;
         self.end_alarm();
+    }
+
+    pub(super) fn mark_returned(&mut self) {
+        self.whereabouts = Whereabouts::Returned;
     }
 
     pub(super) fn update_alarm(&mut self, situation: Situation) {
@@ -128,7 +150,8 @@ impl Evidence {
         if situation.visibility != Visibility::Gone {
             return;
         }
-        if situation.may_be_handled && self.longest_rest >= MIN_REST_BEFORE_REMOVAL {
+        let left_at_rest = self.longest_rest >= MIN_REST_BEFORE_REMOVAL && !self.has_alarm;
+        if situation.may_be_handled && left_at_rest && self.whereabouts != Whereabouts::Returned {
             self.mark_removed();
         } else if situation.has_live_status && self.has_reported_a_stop() {
             self.end_alarm();
@@ -140,7 +163,7 @@ impl Evidence {
     }
 
     pub(super) fn is_removed(&self) -> bool {
-        self.is_removed
+        self.whereabouts == Whereabouts::Removed
     }
 
     pub(super) fn has_ever_connected(&self) -> bool {
@@ -155,7 +178,9 @@ impl Evidence {
     pub(super) fn doubt(&self, situation: Situation) -> Option<StopDoubt> {
         let reports_turning_wheels = self.report.is_some_and(|report| !report.is_stopped);
         let is_in_view = situation.has_frames && situation.visibility.can_steer();
-        if self.has_alarm {
+        let has_come_to_rest = self.unordered_motion.standing_time(f64::NEG_INFINITY) >= STANDING_TIME;
+        let is_seen_moving = is_in_view && self.unordered_motion.is_moving() && !has_come_to_rest;
+        if self.has_alarm || is_seen_moving {
             Some(StopDoubt::SeenMoving)
         } else if reports_turning_wheels && situation.has_live_status {
             Some(StopDoubt::ReportsTurningWheels)
@@ -183,8 +208,15 @@ impl Evidence {
         self.ordered_at.max(self.foreign_order_at)
     }
 
+    fn cancel_removal(&mut self) {
+        if self.is_removed() {
+            self.whereabouts = Whereabouts::Unknown;
+        }
+    }
+
     fn end_alarm(&mut self) {
         self.has_alarm = false;
         self.motion.discard_motion();
+        self.unordered_motion.discard_motion();
     }
 }

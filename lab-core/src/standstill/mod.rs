@@ -129,6 +129,12 @@ impl StandstillMonitor {
         }
     }
 
+    pub(crate) fn handle_put_back(&mut self, robot: RobotId) {
+        if let Some(evidence) = self.robots.get_mut(&robot) {
+            evidence.mark_returned();
+        }
+    }
+
     /// The stop has named these agents, and the lab has no other way to learn that they were switched off.
     pub(crate) fn forget_silent_refused_agents(&mut self, now: f64) {
         self.refused_agents.retain(|_, (_, heard_at)| now - *heard_at < REFUSED_AGENT_TIMEOUT);

@@ -68,6 +68,7 @@ impl LabState {
         }
         match command {
             Command::TakeOut(robot) => self.standstill.handle_take_out(robot, &self.roster),
+            Command::PutBack(robot) => self.standstill.handle_put_back(robot),
             Command::ClearStop => self.standstill.forget_silent_refused_agents(self.now),
             _ => {}
         }
@@ -155,7 +156,7 @@ impl LabState {
         if error != AdmissionError::OutOfOrder {
             self.standstill.handle_refused_status(arrived, status);
         }
-        tracing::debug!("status of robot {robot} (boot {:08x}) refused: {error}", status.boot);
+        self.roster.log_refusal(status, error);
         match error {
             AdmissionError::Undecided => return,
             AdmissionError::OutOfOrder => {}

@@ -209,6 +209,46 @@ fn motion_during_a_stop_withdraws_its_confirmation_whatever_the_agent_reports() 
 }
 
 #[test]
+fn motion_that_a_pause_excuses_keeps_a_stop_from_being_confirmed() {
+    let (mut bench, _) = running_trial(RoomKind::Ideal);
+    bench.press(Command::Pause);
+    bench.run_for(2.0);
+    carry(&mut bench, 1);
+    bench.press(Command::Stop);
+    assert_eq!(doubts(&bench), [(1, StopDoubt::SeenMoving)]);
+    bench.run_for(1.0);
+    assert_eq!(doubts(&bench), []);
+}
+
+#[test]
+fn a_runaway_that_was_jammed_at_first_keeps_its_alarm_when_it_leaves_the_view() {
+    let (mut bench, latch) = running_trial(RoomKind::Ideal);
+    latch.set(Some(Wheels::STOPPED));
+    bench.press(Command::Pause);
+    bench.run_for(4.0);
+    latch.set(Some(SPINNING));
+    bench.run_for(2.0);
+    hide_robot_1(&mut bench);
+    bench.run_for(10.0);
+    assert!(has_alarm(&bench));
+}
+
+#[test]
+fn a_robot_that_is_put_back_is_no_longer_assumed_to_be_lifted_out() {
+    let (mut bench, latch) = running_trial(RoomKind::Ideal);
+    latch.set(Some(Wheels::STOPPED));
+    bench.press(Command::Pause);
+    bench.run_for(4.0);
+    hide_robot_1(&mut bench);
+    bench.run_for(5.0);
+    bench.press(Command::TakeOut(1));
+    assert_eq!(bench.lab.check_stop().removed, [1]);
+    bench.press(Command::PutBack(1));
+    bench.run_for(1.0);
+    assert_eq!(doubts(&bench), [(1, StopDoubt::OutOfView)]);
+}
+
+#[test]
 fn a_robot_that_drives_on_into_a_pause_is_not_taken_to_be_carried() {
     let (mut harness, _) = running_trial(RoomKind::Ideal);
     harness.press(Command::Pause);
