@@ -45,7 +45,7 @@ pub(super) struct Evidence {
     /// When this coordinator last ordered the robot to move.
     ordered_at: f64,
     /// Whether the robot could have acted on an order after its latest status.
-    has_open_order: bool,
+    may_have_unreported_motion: bool,
     /// Whether calibration gave that order to a robot that may wear another marker than the one that is watched.
     is_marker_in_doubt: bool,
     /// The latest time at which another coordinator could have ordered the robot to move.
@@ -65,7 +65,7 @@ impl Default for Evidence {
     fn default() -> Self {
         Self {
             ordered_at: f64::NEG_INFINITY,
-            has_open_order: false,
+            may_have_unreported_motion: false,
             is_marker_in_doubt: false,
             foreign_order_at: f64::NEG_INFINITY,
             report: None,
@@ -81,7 +81,7 @@ impl Default for Evidence {
 impl Evidence {
     pub(super) fn handle_order_to_move(&mut self, now: f64, is_marker_in_doubt: bool) {
         self.ordered_at = now;
-        self.has_open_order = true;
+        self.may_have_unreported_motion = true;
         self.is_marker_in_doubt = is_marker_in_doubt;
         self.longest_rest = 0.0;
         self.cancel_removal();
@@ -97,7 +97,7 @@ impl Evidence {
 
     /// The robot is silent while another coordinator may be giving it orders.
     pub(super) fn invalidate_report(&mut self) {
-        self.has_open_order = true;
+        self.may_have_unreported_motion = true;
     }
 
     /// `round_trip` is present if the status answers an observation.
@@ -106,7 +106,7 @@ impl Evidence {
         let answers_a_later_order = round_trip.is_some_and(|time| arrived - time - ROUNDING_MARGIN > self.ordered_at);
         let order_had_expired = report.sent_at > self.ordered_at + MAX_ORDER_EFFECT;
         if answers_a_later_order || order_had_expired {
-            self.has_open_order = false;
+            self.may_have_unreported_motion = false;
         }
         if !report.is_stopped {
             self.cancel_removal();
@@ -196,7 +196,7 @@ impl Evidence {
     /// Whether the latest status reports stopped wheels, and no order can have started them since.
     fn has_reported_a_stop(&self) -> bool {
         let is_conclusive = |report: WheelReport| report.sent_at > self.foreign_order_at + MAX_ORDER_EFFECT;
-        !self.has_open_order && self.report.is_some_and(|report| report.is_stopped && is_conclusive(report))
+        !self.may_have_unreported_motion && self.report.is_some_and(|report| report.is_stopped && is_conclusive(report))
     }
 
     fn is_seen_standing(&self) -> bool {

@@ -35,13 +35,19 @@ pub(crate) struct Context<'a> {
     pub activity: Activity,
 }
 
+/// An agent that the lab refuses, and whose latest status reported turning wheels.
+struct RefusedAgent {
+    boot: u32,
+    heard_at: f64,
+}
+
 pub(crate) struct StandstillMonitor {
     robots: BTreeMap<RobotId, Evidence>,
-    /// Agents that the lab refuses and that last reported turning wheels: each one's boot, and when it was heard.
-    refused_agents: BTreeMap<RobotId, (u32, f64)>,
+    refused_agents: BTreeMap<RobotId, RefusedAgent>,
     /// The time of the last order that could have moved any marker: one of calibration, or of an earlier coordinator.
     unidentified_order_at: f64,
-    sole_command_at: f64,
+    /// The last time at which this coordinator was known to be the only one.
+    sole_leader_at: f64,
     frame_received_at: f64,
 }
 
@@ -51,7 +57,7 @@ impl StandstillMonitor {
             robots: robots.iter().map(|&robot| (robot, Evidence::default())).collect(),
             refused_agents: BTreeMap::new(),
             unidentified_order_at: f64::NEG_INFINITY,
-            sole_command_at: f64::NEG_INFINITY,
+            sole_leader_at: f64::NEG_INFINITY,
             frame_received_at: f64::NEG_INFINITY,
         }
     }
@@ -67,7 +73,7 @@ impl StandstillMonitor {
 
     /// Takes a status that the lab has admitted, with its round trip if it answers an observation.
     pub(crate) fn handle_status(&mut self, arrived: f64, status: &Status, round_trip: Option<f64>) {
-        if self.refused_agents.get(&status.robot).is_some_and(|&(boot, _)| boot == status.boot) {
+        if self.refused_agents.get(&status.robot).is_some_and(|agent| agent.boot == status.boot) {
             self.refused_agents.remove(&status.robot);
         }
         if let Some(evidence) = self.robots.get_mut(&status.robot) {
@@ -78,15 +84,15 @@ impl StandstillMonitor {
     /// The lab cannot hold a refused agent, but it must not confirm a stop while another coordinator drives one.
     pub(crate) fn handle_refused_status(&mut self, arrived: f64, status: &Status) {
         if status.wheels == Wheels::STOPPED {
-            let is_superseded = |&(boot, heard_at): &(u32, f64)| {
-                let has_restarted = arrived - heard_at > REFUSED_AGENT_TIMEOUT;
-                boot == status.boot || has_restarted
+            let is_superseded = |agent: &RefusedAgent| {
+                let has_restarted = arrived - agent.heard_at > REFUSED_AGENT_TIMEOUT;
+                agent.boot == status.boot || has_restarted
             };
             if self.refused_agents.get(&status.robot).is_some_and(is_superseded) {
                 self.refused_agents.remove(&status.robot);
             }
         } else {
-            self.refused_agents.insert(status.robot, (status.boot, arrived));
+            self.refused_agents.insert(status.robot, RefusedAgent { boot: status.boot, heard_at: arrived });
         }
     }
 
@@ -96,21 +102,23 @@ impl StandstillMonitor {
             self.unidentified_order_at = captured;
         }
         self.frame_received_at = received;
-        for ((_, member), evidence) in roster.members().zip(self.robots.values_mut()) {
+        for (&robot, evidence) in &mut self.robots {
+            let member = roster.member(robot);
             if let Some(pose) = member.pose.filter(|_| member.presence.visibility(captured) == Visibility::Seen) {
                 evidence.handle_detection(pose, captured, self.unidentified_order_at);
             }
         }
     }
 
-    pub(crate) fn handle_sole_command(&mut self, now: f64) {
-        self.sole_command_at = now;
+    pub(crate) fn handle_sole_leadership(&mut self, now: f64) {
+        self.sole_leader_at = now;
     }
 
     /// Another coordinator may be giving orders. `stopped_at` is when this one was stopped or told to end.
-    pub(crate) fn handle_doubtful_command(&mut self, now: f64, roster: &Roster, stopped_at: Option<f64>) {
-        for ((_, member), evidence) in roster.members().zip(self.robots.values_mut()) {
-            let was_connected = member.presence.silent_for(self.sole_command_at) < DISCONNECTED_TIME;
+    pub(crate) fn handle_uncertain_leadership(&mut self, now: f64, roster: &Roster, stopped_at: Option<f64>) {
+        for (&robot, evidence) in &mut self.robots {
+            let member = roster.member(robot);
+            let was_connected = member.presence.silent_for(self.sole_leader_at) < DISCONNECTED_TIME;
             if !evidence.has_ever_connected() || !was_connected {
                 continue;
             }
@@ -135,9 +143,10 @@ impl StandstillMonitor {
         }
     }
 
-    /// The stop has named these agents, and the lab has no other way to learn that they were switched off.
+    /// Forgets each refused agent that is silent. The lab cannot learn that such a robot was switched off, so it
+    /// relies on the operator, who has cleared a stop that named the robot.
     pub(crate) fn forget_silent_refused_agents(&mut self, now: f64) {
-        self.refused_agents.retain(|_, (_, heard_at)| now - *heard_at < REFUSED_AGENT_TIMEOUT);
+        self.refused_agents.retain(|_, agent| now - agent.heard_at < REFUSED_AGENT_TIMEOUT);
     }
 
     /// Returns the robots that move although they are told to stand.

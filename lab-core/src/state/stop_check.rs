@@ -14,9 +14,9 @@ impl LabState {
     /// Brings the evidence up to date, and raises or ends each robot's alarm.
     pub(super) fn update_motion_alarms(&mut self) {
         if self.leadership().is_sole(self.now) {
-            self.standstill.handle_sole_command(self.now);
+            self.standstill.handle_sole_leadership(self.now);
         } else {
-            self.standstill.handle_doubtful_command(self.now, &self.roster, self.authority.stopped_at());
+            self.standstill.handle_uncertain_leadership(self.now, &self.roster, self.authority.stopped_at());
         }
         let activity = self.progress.activity();
         let context = Context { now: self.now, roster: &self.roster, controls: self.authority.controls(), activity };
