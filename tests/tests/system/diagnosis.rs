@@ -126,7 +126,7 @@ fn a_bundle_has_no_secret_from_a_misplaced_value() {
         "[camera]\nsource = 'virtual'\n[database]\nurl = 'http://user:a-secret@127.0.0.1'",
     ] {
         folder.write("lab.toml", config);
-        folder.assert_fails("coordinator doctor --config lab.toml --watch 1 --bundle report.tar", "Wrote report.tar");
+        folder.assert_fails("coordinator doctor --config lab.toml --watch 1 --bundle report.tar", "error: ");
         let documents = folder.run("tar -xOf report.tar --wildcards *.json").stdout;
         assert!(documents.contains("\"ok\": false"), "{documents}");
         assert!(!documents.contains("a-secret"), "{documents}");
