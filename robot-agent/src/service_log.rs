@@ -62,7 +62,7 @@ fn reason(refusal: &ObservationError, pilot: &Pilot) -> String {
         ObservationError::Unreadable(_) => with_details("it cannot be read"),
         ObservationError::Invalid(_) => with_details("a value is invalid"),
         ObservationError::Stale => with_details("it took too long, or a newer one came first"),
-        ObservationError::Retained => "the broker retained it, so its age is unknown".into(),
+        ObservationError::Retained => "Retained by the broker, so its age is unknown".into(),
         ObservationError::OtherRobot => "it is for another robot".into(),
         ObservationError::OtherAgent => {
             "it is for another agent with this id, or for an earlier run of this one".into()
