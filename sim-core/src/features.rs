@@ -149,7 +149,7 @@ impl FromStr for Sensing {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::Model;
+    use crate::spec::SimulationSpec;
 
     #[test]
     fn feature_row_matches_the_documented_table() {
@@ -160,7 +160,7 @@ mod tests {
         let mut nearby = Nearby::default();
         nearby.neighbours.push([1.0, 0.0, 0.0, 0.5].into());
         nearby.walls.push(Vec2::new(-3.0, 0.0));
-        let tuning = Tuning::from_model(&Model::preset("comparison").unwrap());
+        let tuning = SimulationSpec::preset("comparison").unwrap().tuning();
         let mut row = [9.0; 43];
         Sensing::Neighbours.write(&senses, &nearby, &tuning, &mut Random::new(1, Purpose::Steps, 1), &mut row);
 

@@ -1,8 +1,8 @@
 //! Controllers, scenarios, the simulator, the paper's theory and the fitting of logs. The robots and the simulator run
 //! the same controllers. Nothing here does I/O or reads a clock.
 //!
-//! Imports run one way: `model`, `controllers`, `features`, `policy`, `scenario`, `sensing`, `world`, `tick`, the
-//! engines and planners, and last the simulation in `engine`.
+//! Imports run one way: `controllers`, `features`, `policy`, `controller_spec`, `scenario`, `sensing`, `spec`, `tick`,
+//! the planners, `engine`, and last `simulation`.
 
 mod angles;
 pub mod bodies;
@@ -15,24 +15,25 @@ pub mod features;
 pub mod fit;
 mod grid;
 pub mod measures;
-pub mod model;
 pub mod neighbour_sensor;
 pub mod network;
 pub mod policy;
 pub mod random;
+pub mod results;
 pub mod scenario;
 pub mod score;
 pub mod sensing;
+pub mod simulation;
 mod spacing;
+pub mod spec;
 pub mod theory;
 mod tick;
 mod validation;
-pub mod world;
 mod ziggurat;
 
 #[doc(hidden)]
 #[allow(deprecated)]
-pub use crate::compat::layout;
+pub use crate::compat::{layout, model, world};
 
 /// The simulator's time step in seconds. Controllers give a step's duration in these ticks.
 pub const TICK: f64 = 0.1;

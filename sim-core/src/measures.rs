@@ -1,15 +1,19 @@
 //! Measures, in a simulation, the quantities that the theory estimates. Only the time after the warm-up counts.
 
 use crate::TICK;
-use crate::controllers::{Navigator, Tuning};
-use crate::engine::{Outcome, RobotState, Simulation};
+use crate::engine::RobotState;
 use crate::estimate::Estimate;
-use crate::model::Model;
+use crate::results::TrialResults;
 use crate::scenario::ResolvedScenario;
-use crate::world::World;
+use crate::simulation::{RunOptions, Simulation};
+use crate::spec::SimulationSpec;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::limits::{InputError, require};
 use std::sync::Arc;
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::simulation::{lone_walk_extension, measure, measure_in};
 
 /// The paper calls a collision head-on when its obliqueness `h` is below this.
 const HEAD_ON_OBLIQUENESS: f64 = 0.2;
@@ -58,23 +62,17 @@ struct Trip {
 }
 
 /// Runs one trial, and measures it.
-pub fn measure(model: &Model, seed: u64) -> Result<(Outcome, Measures), InputError> {
-    measure_in(&World::with_legacy_results(model), seed)
-}
-
-/// As [`measure`], in an arena of any shape.
-pub fn measure_in(world: &World, seed: u64) -> Result<(Outcome, Measures), InputError> {
-    let model = &world.model;
-    require(model.n <= MAX_ROBOTS && model.runs_on_robots(), || {
+pub fn measure_trial(spec: &SimulationSpec, seed: u64) -> Result<(TrialResults, Measures), InputError> {
+    require(spec.n <= MAX_ROBOTS && !spec.controller.is_simulator_only(), || {
         format!("measures need a controller that robots run, and at most {MAX_ROBOTS} robots")
     })?;
-    let mut simulation = Simulation::in_world(world, seed, None)?;
-    simulation.advance((model.measure_from / TICK) as u64);
+    let mut simulation = Simulation::new(spec, seed, RunOptions::default())?;
+    simulation.advance((spec.measure_from / TICK) as u64);
     let mut recorder = MeasureRecorder {
-        world,
-        scenario: world.resolved_scenario()?,
+        spec,
+        scenario: spec.resolved_scenario()?,
         robots: simulation.robots().collect(),
-        histories: vec![RobotHistory::default(); model.n],
+        histories: vec![RobotHistory::default(); spec.n],
         measures: Measures::default(),
     };
     let mut before = Vec::new();
@@ -85,7 +83,7 @@ pub fn measure_in(world: &World, seed: u64) -> Result<(Outcome, Measures), Input
         std::mem::swap(&mut before, &mut recorder.robots);
         recorder.robots.clear();
         recorder.robots.extend(simulation.robots());
-        (0..model.n).for_each(|robot| recorder.record_robot(robot, &before[robot], simulation.time()));
+        (0..spec.n).for_each(|robot| recorder.record_robot(robot, &before[robot], simulation.time()));
         if tick % JAM_SAMPLE_TICKS == 0 {
             recorder.record_jams(simulation.time());
         }
@@ -94,17 +92,17 @@ pub fn measure_in(world: &World, seed: u64) -> Result<(Outcome, Measures), Input
 }
 
 /// The walk extension of one robot alone, which starts `distance` from its goal and stops at the goal tolerance.
-pub fn lone_walk_extension(model: &Model, distance: f64, seed: u64) -> Result<f64, InputError> {
-    let mut navigator = Navigator::new(&model.controller, Tuning::from_model(model), seed, 0)?;
+pub fn measure_lone_walk(spec: &SimulationSpec, distance: f64, seed: u64) -> Result<f64, InputError> {
+    let mut navigator = spec.controller.navigator(spec.tuning(), seed, 0)?;
     let (mut to_goal, mut driven) = (Vec2::new(distance, 0.0), 0.0);
     while driven < 1e5 * distance {
         let (angle, ticks) = navigator.next_step(Pose::default(), to_goal, false, false);
-        let (direction, length) = (Vec2::along(angle), f64::from(ticks) * TICK * model.speed);
+        let (direction, length) = (Vec2::along(angle), f64::from(ticks) * TICK * spec.speed);
         // The distance along this step at which the walk enters the goal's disc. NaN if it misses.
-        let half_chord = (model.goal_tolerance.powi(2) - direction.cross(to_goal).powi(2)).sqrt();
+        let half_chord = (spec.goal_tolerance.powi(2) - direction.cross(to_goal).powi(2)).sqrt();
         let entry = to_goal.dot(direction) - half_chord;
         if (0.0..=length).contains(&entry) {
-            return Ok((driven + entry) / (distance - model.goal_tolerance));
+            return Ok((driven + entry) / (distance - spec.goal_tolerance));
         }
         (to_goal, driven) = (to_goal - direction * length, driven + length);
     }
@@ -112,7 +110,7 @@ pub fn lone_walk_extension(model: &Model, distance: f64, seed: u64) -> Result<f6
 }
 
 struct MeasureRecorder<'a> {
-    world: &'a World,
+    spec: &'a SimulationSpec,
     scenario: Option<Arc<ResolvedScenario>>,
     robots: Vec<RobotState>,
     histories: Vec<RobotHistory>,
@@ -124,13 +122,13 @@ impl MeasureRecorder<'_> {
     fn blockers(&self, robot: usize) -> impl Iterator<Item = (usize, Vec2)> {
         let pose = self.robots[robot].pose;
         let displacements =
-            self.robots.iter().map(move |other| self.world.displacement(pose.position(), other.pose.position()));
+            self.robots.iter().map(move |other| self.spec.displacement(pose.position(), other.pose.position()));
         let here = pose.position();
         let is_occluded = move |displacement: Vec2| {
             self.scenario.as_ref().is_some_and(|scenario| scenario.terrain.occludes(here, here + displacement))
         };
         displacements.enumerate().filter(move |&(_, displacement)| {
-            self.world.model.cone().contains(pose.heading, displacement) && !is_occluded(displacement)
+            self.spec.cone().contains(pose.heading, displacement) && !is_occluded(displacement)
         })
     }
 
@@ -142,20 +140,20 @@ impl MeasureRecorder<'_> {
         let (now, mut history) = (self.robots[robot], std::mem::take(&mut self.histories[robot]));
         let here = now.pose.position();
         if let Some(trip) = &mut history.trip {
-            trip.driven += self.world.displacement(before.pose.position(), here).length();
+            trip.driven += self.spec.displacement(before.pose.position(), here).length();
             trip.collisions += u32::from(now.blocked && !before.blocked);
         }
         if now.goal_number != before.goal_number {
-            self.measures.goal_distance.add(self.world.displacement(here, now.goal).length());
+            self.measures.goal_distance.add(self.spec.displacement(here, now.goal).length());
             if let Some(trip) = history.trip.replace(Trip { start: here, driven: 0.0, collisions: 0 }) {
-                let straight = self.world.displacement(trip.start, here).length();
+                let straight = self.spec.displacement(trip.start, here).length();
                 self.measures.walk_extension.add_weighted(trip.driven / straight, straight);
                 self.measures.collisions_per_goal.add(trip.collisions.into());
             }
         }
         if now.blocked && !before.blocked {
             let goal_deviation = |state: &RobotState, to_other: Vec2| {
-                wrap_angle(self.world.displacement(state.pose.position(), state.goal).angle() - to_other.angle())
+                wrap_angle(self.spec.displacement(state.pose.position(), state.goal).angle() - to_other.angle())
             };
             let obliqueness = |(other, to_other): (usize, Vec2)| {
                 goal_deviation(&now, to_other).hypot(goal_deviation(&self.robots[other], to_other * -1.0))
@@ -207,14 +205,19 @@ impl MeasureRecorder<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::theory::{Theory, walk_extension};
+    use crate::theory::{Predictions, walk_extension};
 
     #[test]
     fn measures_of_two_robots_match_the_theory() {
-        let model =
-            Model { n: 2, sigma: 1.0, duration: 200_000.0, measure_from: 0.0, ..Model::preset("theory").unwrap() };
-        let theory = Theory(&model);
-        let (_, measured) = measure(&model, 1).unwrap();
+        let spec = SimulationSpec {
+            n: 2,
+            sigma: 1.0,
+            duration: 200_000.0,
+            measure_from: 0.0,
+            ..SimulationSpec::preset("theory").unwrap()
+        };
+        let theory = Predictions(&spec);
+        let (_, measured) = measure_trial(&spec, 1).unwrap();
         let ratio = |estimate: Estimate, expected: f64| estimate.mean().unwrap() / expected;
         assert!((ratio(measured.goal_distance, theory.goal_distance()) - 1.0).abs() < 0.02);
         assert!((ratio(measured.walk_extension, walk_extension(1.0)) - 1.0).abs() < 0.05);
@@ -222,7 +225,7 @@ mod tests {
         assert!(ratio(measured.collision_duration, theory.jam_time(1.0)) < 1.0);
         assert_eq!(measured.jam_size.mean(), Some(2.0));
         let walks: Estimate = (0..500)
-            .map(|seed| lone_walk_extension(&Model { step_length: 0.1, ..model.clone() }, 8.0, seed).unwrap())
+            .map(|seed| measure_lone_walk(&SimulationSpec { step_length: 0.1, ..spec.clone() }, 8.0, seed).unwrap())
             .collect();
         assert!((ratio(walks, walk_extension(1.0)) - 1.0).abs() < 0.03);
     }

@@ -176,8 +176,8 @@ fn sensing_of(program: &Program) -> Result<Sensing, InputError> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::Model;
     use crate::network::{Layer, encode_dense_network};
+    use crate::spec::SimulationSpec;
     use jostle_shared::geometry::{Pose, Vec2};
     use proptest::prelude::*;
 
@@ -196,7 +196,7 @@ mod tests {
     #[test]
     fn memory_is_fed_back_in_the_next_tick_unless_it_is_nan() {
         let angles = |gain| {
-            let mut navigator = counter("", gain).navigator(Tuning::from_model(&Model::preset("lab").unwrap()), 1, 1);
+            let mut navigator = counter("", gain).navigator(SimulationSpec::preset("lab").unwrap().tuning(), 1, 1);
             [(); 3].map(|()| navigator.next_step(Pose::default(), Vec2::new(1.0, 0.0), false, false).0)
         };
         assert_eq!(angles(0.25), [0.0, 0.25, 0.5]);

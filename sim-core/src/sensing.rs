@@ -123,9 +123,8 @@ impl Sensor {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::Model;
     use crate::scenario::tests::{parse_scenario, random_walls};
-    use crate::world::World;
+    use crate::spec::SimulationSpec;
     use proptest::prelude::*;
 
     const REACH: Reach = Reach { cone_radii: 2.0, neighbours: 2 };
@@ -136,8 +135,8 @@ mod tests {
     }
 
     fn sensor_with_walls(walls: &str) -> Sensor {
-        let world = World::from(Model::preset("theory").unwrap()).in_scenario(parse_scenario(walls).unwrap());
-        Sensor::new(2.0, world.size(), f64::INFINITY, world.resolved_scenario().unwrap())
+        let spec = SimulationSpec::preset("theory").unwrap().in_scenario(parse_scenario(walls).unwrap());
+        Sensor::new(2.0, spec.arena, f64::INFINITY, spec.resolved_scenario().unwrap())
     }
 
     #[test]
@@ -167,7 +166,7 @@ mod tests {
         #[test]
         fn the_first_wall_is_the_nearest(seed: u64, points in prop::collection::vec((0.0..40.0, 0.0..40.0), 50)) {
             let scenario = parse_scenario(&format!("[arena]\nboundary = 'walls'\n{}", random_walls(seed, 40.0))).unwrap();
-            let resolved = World::from(Model::preset("theory").unwrap()).in_scenario(scenario).resolved_scenario();
+            let resolved = SimulationSpec::preset("theory").unwrap().in_scenario(scenario).resolved_scenario();
             prop_assume!(resolved.is_ok());
             let resolved = resolved.unwrap().unwrap();
             let mut sensor = Sensor::new(2.0, 40.0.into(), f64::INFINITY, Some(resolved.clone()));

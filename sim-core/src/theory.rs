@@ -1,14 +1,19 @@
 //! The paper's estimates for point robots on a torus that turn instantly and take small steps.
 
-use crate::model::Model;
+use crate::controller_spec::ControllerSpec;
+use crate::spec::SimulationSpec;
 use statrs::function::erf::{erf, erfc, erfc_inv};
 use std::f64::consts::{FRAC_PI_4, PI, SQRT_2};
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::simulation::Theory;
 
 /// The mean distance between two points on a torus, as a fraction of its side: (ln(3 + 2√2) + 2√2) / 12.
 const GOAL_DISTANCE_FRACTION: f64 = 0.382_597_858_232_106_3;
 
-/// The estimates for one arena and robot. Team sizes may be fractions.
-pub struct Theory<'a>(pub &'a Model);
+/// The estimates for one arena and robot. The arena counts as a square of its width. Team sizes may be fractions.
+pub struct Predictions<'a>(pub &'a SimulationSpec);
 
 /// The team size and noise with the highest goal rate.
 #[derive(Clone, Copy, Debug)]
@@ -23,9 +28,9 @@ pub fn walk_extension(sigma: f64) -> f64 {
     (sigma * sigma / 2.0).exp()
 }
 
-impl Theory<'_> {
+impl Predictions<'_> {
     pub fn goal_distance(&self) -> f64 {
-        GOAL_DISTANCE_FRACTION * self.0.arena
+        GOAL_DISTANCE_FRACTION * self.0.arena.width
     }
 
     /// The mean time to reach a goal without collisions.
@@ -34,10 +39,11 @@ impl Theory<'_> {
     }
 
     pub fn collisions_per_goal(&self, n: f64, sigma: f64) -> f64 {
-        let Model { arena, radius, cone_angle, step_length, .. } = *self.0;
+        let SimulationSpec { arena, radius, cone_angle, step_length, .. } = *self.0;
         let swept_area =
             cone_angle / 2.0 * radius * radius + 2.0 * SQRT_2 * step_length * radius * (cone_angle / 2.0).sin();
-        (n - 1.0) / (arena * arena) * self.goal_distance() * walk_extension(sigma) / step_length * swept_area
+        (n - 1.0) / (arena.width * arena.width) * self.goal_distance() * walk_extension(sigma) / step_length
+            * swept_area
     }
 
     /// How long two robots stay stuck head-on. Infinite without noise.
@@ -54,7 +60,7 @@ impl Theory<'_> {
 
     /// The mean time until a free robot joins the large jam.
     pub fn jam_entry_time(&self, n: f64, sigma: f64) -> f64 {
-        self.travel_time(sigma) * 4.0 * self.0.arena.powi(2) / (n * PI * self.0.radius.powi(2))
+        self.travel_time(sigma) * 4.0 * self.0.arena.width.powi(2) / (n * PI * self.0.radius.powi(2))
     }
 
     /// The mean time until a robot leaves the large jam.
@@ -108,32 +114,32 @@ impl Theory<'_> {
 
     /// Which of the theory's assumptions the model breaks, in words.
     pub fn caveats(&self) -> Vec<String> {
-        let (model, n) = (self.0, self.0.n as f64);
+        let (spec, n) = (self.0, self.0.n as f64);
         let critical = self.critical_sigma(n);
         let caveats = [
             (
-                !model.periodic,
+                !spec.periodic,
                 "the theory is for a torus; with a free boundary, trips are longer and robots crowd the middle".into(),
             ),
-            (model.turn_speed.is_finite(), "the theory takes turns to be instant".into()),
-            (model.physics.is_some(), "the theory is for point robots without lag or stalls".into()),
-            (model.controller != "constant", "the theory is for the constant controller".into()),
+            (spec.turn_speed.is_finite(), "the theory takes turns to be instant".into()),
+            (spec.physics.is_some(), "the theory is for point robots without lag or stalls".into()),
+            (spec.controller != ControllerSpec::CONSTANT, "the theory is for the constant controller".into()),
             (
-                model.step_length > 0.1 * self.goal_distance(),
+                spec.step_length > 0.1 * self.goal_distance(),
                 "steps are not small beside the way to a goal, so the walk extension is too low".into(),
             ),
-            (model.cone_angle > PI + 1e-6, "the area that a cone sweeps is derived for cones of up to 180°".into()),
-            (model.radius > model.arena / 4.0, "the cone is not small beside the arena".into()),
-            (model.sigma > 2.0, "above σ = 2, angles wrap and steps overlap, which the estimates ignore".into()),
+            (spec.cone_angle > PI + 1e-6, "the area that a cone sweeps is derived for cones of up to 180°".into()),
+            (spec.radius > spec.arena.width / 4.0, "the cone is not small beside the arena".into()),
+            (spec.sigma > 2.0, "above σ = 2, angles wrap and steps overlap, which the estimates ignore".into()),
             (
-                self.collisions_per_goal(n, 0.0) * model.step_length / self.goal_distance() > 0.25,
+                self.collisions_per_goal(n, 0.0) * spec.step_length / self.goal_distance() > 0.25,
                 "at this density many collisions have more than two robots, so G is too high".into(),
             ),
             (
-                n > 1.0 && critical.is_none_or(|critical| model.sigma < critical),
+                n > 1.0 && critical.is_none_or(|critical| spec.sigma < critical),
                 format!(
                     "at n = {n} and σ = {} the theory expects a lasting jam, where its G does not hold",
-                    model.sigma
+                    spec.sigma
                 ),
             ),
             (
@@ -150,7 +156,7 @@ impl Theory<'_> {
 
     /// The escape probability per step that makes the entry and exit times equal.
     fn critical_escape_probability(&self, n: f64) -> f64 {
-        PI * PI * (self.0.radius / self.0.arena).powi(3) * n.powf(1.5) / (16.0 * GOAL_DISTANCE_FRACTION)
+        PI * PI * (self.0.radius / self.0.arena.width).powi(3) * n.powf(1.5) / (16.0 * GOAL_DISTANCE_FRACTION)
     }
 }
 
@@ -165,8 +171,8 @@ mod tests {
 
     #[test]
     fn the_optimum_matches_the_paper() {
-        let model = Model::preset("theory").unwrap();
-        let (theory, published_n) = (Theory(&model), 50.904);
+        let spec = SimulationSpec::preset("theory").unwrap();
+        let (theory, published_n) = (Predictions(&spec), 50.904);
         let published_sigma = theory.critical_sigma(published_n).unwrap();
         let published_rate = theory.goal_rate(published_n, published_sigma);
         assert!((published_sigma - 1.26176).abs() < 5e-6);
@@ -179,8 +185,8 @@ mod tests {
 
     #[test]
     fn the_critical_noise_balances_entry_and_exit_until_it_diverges() {
-        let model = Model::preset("theory").unwrap();
-        let theory = Theory(&model);
+        let spec = SimulationSpec::preset("theory").unwrap();
+        let theory = Predictions(&spec);
         let sigma = theory.critical_sigma(64.0).unwrap();
         assert!((theory.jam_entry_time(64.0, sigma) / theory.jam_exit_time(64.0, sigma) - 1.0).abs() < 1e-6);
         assert!(theory.critical_sigma(183.0).is_some());

@@ -2,13 +2,16 @@
 
 use crate::TICK;
 use crate::controllers::ALIGNMENT_TOLERANCE;
-use crate::model::Model;
-use crate::score::{Rates, Score};
+use crate::results::TrialResults;
+use crate::score::Score;
+use crate::spec::SimulationSpec;
 use jostle_shared::geometry::{Pose, Vec2};
 use std::ops::Range;
 
 /// Below this heading error, a robot's turn rate is proportional to the error.
 pub(crate) const PROPORTIONAL_TURN_THRESHOLD: f64 = 2.0 * ALIGNMENT_TOLERANCE;
+/// Heading error grows in proportion to a turn, up to a turn of this many radians. A robot that does not turn has none.
+pub(crate) const FULL_ERROR_TURN: f64 = 0.4;
 
 /// A robot's state after it has decided what to do in the current tick.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -25,14 +28,6 @@ pub struct RobotState {
 pub struct Start {
     pub id: u32,
     pub pose: Pose,
-}
-
-/// The results of one trial.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Outcome {
-    pub rates: Rates,
-    /// The fraction of robot-ticks after the warm-up in which a robot was blocked.
-    pub blocked_fraction: f64,
 }
 
 /// An engine starts before tick 0. Each tick first moves the robots as the previous tick decided, and then decides.
@@ -69,11 +64,11 @@ pub(crate) struct TrialCounters {
 }
 
 impl TrialCounters {
-    pub(crate) fn new(model: &Model, trials: usize) -> Self {
-        let first_measured_tick = (model.measure_from * 10.0).ceil() as u64;
+    pub(crate) fn new(spec: &SimulationSpec, trials: usize) -> Self {
+        let first_measured_tick = (spec.measure_from * 10.0).ceil() as u64;
         Self {
-            team_size: model.n,
-            trials: vec![(Score::new(model.n, model.measure_from), 0); trials],
+            team_size: spec.n,
+            trials: vec![(Score::new(spec.n, spec.measure_from), 0); trials],
             ticks_done: 0,
             first_measured_tick,
         }
@@ -116,13 +111,13 @@ impl TrialCounters {
         self.trials[trial].0.robot_rates(self.time())
     }
 
-    pub(crate) fn outcomes(&self) -> Vec<Outcome> {
+    pub(crate) fn results(&self) -> Vec<TrialResults> {
         let robot_ticks = self.ticks_done.saturating_sub(self.first_measured_tick) * self.team_size as u64;
-        let outcome = |(score, blocked): &(Score, u64)| Outcome {
+        let results = |(score, blocked): &(Score, u64)| TrialResults {
             rates: score.rates(self.time()),
             blocked_fraction: *blocked as f64 / robot_ticks as f64,
         };
-        self.trials.iter().map(outcome).collect()
+        self.trials.iter().map(results).collect()
     }
 }
 

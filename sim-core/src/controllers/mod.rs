@@ -1,7 +1,6 @@
 //! Controllers choose each step of a robot's walk. The robots and the simulator call the same ones.
 
 use crate::TICK;
-use crate::model::Model;
 use crate::random::{Purpose, Random};
 use jostle_shared::geometry::{Cone, Pose, Vec2, wrap_angle};
 use jostle_shared::nearby::Nearby;
@@ -81,11 +80,6 @@ pub struct Tuning {
 }
 
 impl Tuning {
-    pub(crate) fn from_model(model: &Model) -> Self {
-        let Model { sigma, speed, turn_speed, .. } = *model;
-        Self { sigma, step_ticks: Self::ticks_in(model.step_length / speed), cone: model.cone(), speed, turn_speed }
-    }
-
     /// The settings of a real robot, from its brief.
     pub fn from_brief(brief: &Brief) -> Self {
         let Brief { sigma, cone, motion, .. } = *brief;

@@ -1,8 +1,8 @@
 //! Per-robot actuator noise: speed variation, random stalls and heading error.
 
 use crate::TICK;
-use crate::model::Physics;
 use crate::random::{Purpose, Random};
+use crate::spec::PhysicsSpec;
 
 pub(super) struct ActuatorNoise {
     random: Random,
@@ -12,13 +12,13 @@ pub(super) struct ActuatorNoise {
 }
 
 impl ActuatorNoise {
-    pub(super) fn new(physics: &Physics, seed: u64, id: u32) -> Self {
+    pub(super) fn new(physics: &PhysicsSpec, seed: u64, id: u32) -> Self {
         let mut random = Random::new(seed, Purpose::Physics, id.into());
         let speed_factor = 1.0 + physics.speed_spread * random.normal().clamp(-2.0, 2.0);
         Self { random, speed_factor, is_stalled: false }
     }
 
-    pub(super) fn max_speed_factor(physics: &Physics) -> f64 {
+    pub(super) fn max_speed_factor(physics: &PhysicsSpec) -> f64 {
         1.0 + 2.0 * physics.speed_spread
     }
 
@@ -30,18 +30,18 @@ impl ActuatorNoise {
 
     /// The number of ticks of attempted motion until the robot next stalls or recovers. It is geometrically
     /// distributed.
-    pub(super) fn draw_stall_interval(&mut self, physics: &Physics) -> i32 {
+    pub(super) fn draw_stall_interval(&mut self, physics: &PhysicsSpec) -> i32 {
         let probability = self.change_probability(physics);
         let uniform = 1.0 - self.random.uniform(0.0, 1.0);
         if probability > 0.0 { (uniform.ln() / (-probability.min(1.0)).ln_1p()) as i32 } else { i32::MAX }
     }
 
     /// The same stall process by one Bernoulli draw per tick, as in release 0.1.0.
-    pub(super) fn draw_stall_change(&mut self, physics: &Physics) {
+    pub(super) fn draw_stall_change(&mut self, physics: &PhysicsSpec) {
         self.is_stalled ^= self.random.chance(self.change_probability(physics));
     }
 
-    fn change_probability(&self, physics: &Physics) -> f64 {
+    fn change_probability(&self, physics: &PhysicsSpec) -> f64 {
         TICK * if self.is_stalled { 1.0 / physics.stall_time } else { physics.stall_rate }
     }
 }

@@ -2,8 +2,8 @@
 
 use crate::random::{Purpose, Random};
 use crate::scenario::{GoalSequence, ResolvedScenario};
+use crate::spec::{SimulationSpec, TeamSpec};
 use crate::tick::{RobotState, Start};
-use crate::world::{TeamSpec, World};
 use jostle_shared::geometry::Vec2;
 use std::sync::Arc;
 
@@ -15,7 +15,7 @@ pub(super) enum GoalSource {
 impl GoalSource {
     /// Also returns the first goal.
     pub(super) fn new(
-        world: &World,
+        spec: &SimulationSpec,
         team_spec: &TeamSpec,
         group_index: usize,
         seed: u64,
@@ -23,7 +23,7 @@ impl GoalSource {
     ) -> (Self, Vec2) {
         let Some(scenario) = &team_spec.scenario else {
             let mut random = Random::new(seed, Purpose::Goals, start.id.into());
-            let goal = random.point(world.size());
+            let goal = random.point(spec.arena);
             return (Self::Uniform(random), goal);
         };
         let goals = GoalSequence::new(scenario, group_index, start.pose.position(), seed, start.id.into());
@@ -32,12 +32,12 @@ impl GoalSource {
     }
 
     /// If the robot has reached its goal, gives it the next one and returns true.
-    pub(super) fn advance_if_reached(&mut self, world: &World, here: Vec2, state: &mut RobotState) -> bool {
-        if world.displacement(here, state.goal).length() >= world.model.goal_tolerance {
+    pub(super) fn advance_if_reached(&mut self, spec: &SimulationSpec, here: Vec2, state: &mut RobotState) -> bool {
+        if spec.displacement(here, state.goal).length() >= spec.goal_tolerance {
             return false;
         }
         let next = match self {
-            Self::Uniform(random) => Some(random.point(world.size())),
+            Self::Uniform(random) => Some(random.point(spec.arena)),
             Self::Scenario(scenario, goals) => goals.try_advance(scenario, here).then(|| goals.goal()),
         };
         state.goal = next.unwrap_or(state.goal);
@@ -46,9 +46,9 @@ impl GoalSource {
     }
 
     /// The goal vector for a controller. In a scenario it follows the path round the walls.
-    pub(super) fn goal_vector(&mut self, world: &World, here: Vec2, goal: Vec2) -> Vec2 {
+    pub(super) fn goal_vector(&mut self, spec: &SimulationSpec, here: Vec2, goal: Vec2) -> Vec2 {
         match self {
-            Self::Uniform(_) => world.displacement(here, goal),
+            Self::Uniform(_) => spec.displacement(here, goal),
             Self::Scenario(scenario, goals) => goals.steering_target(&scenario.terrain, here).to_goal(here),
         }
     }

@@ -9,8 +9,8 @@ use crate::controllers::Reach;
 use crate::random::{Purpose, Random};
 use crate::scenario::{ResolvedScenario, Terrain};
 use crate::sensing::{Sensor, Viewpoint};
+use crate::spec::{SimulationSpec, TeamSpec};
 use crate::tick::{Engine, RobotState, Start, TrialCounters};
-use crate::world::World;
 use dodgy_2d::{Agent, AvoidanceOptions, Obstacle};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::limits::InputError;
@@ -30,7 +30,7 @@ const BLOCKED_SPEED_FRACTION: f64 = 0.1;
 const NEIGHBOUR_LIST_TICKS: u64 = 12;
 
 pub(super) struct OrcaEngine {
-    world: World,
+    spec: SimulationSpec,
     scenario: Option<Arc<ResolvedScenario>>,
     discs: Vec<Disc>,
     max_speed: f64,
@@ -49,15 +49,15 @@ struct Disc {
 }
 
 impl OrcaEngine {
-    pub(super) fn new(world: &World, seed: u64, starts: &[Start]) -> Result<Self, InputError> {
-        let team_spec = world.team_spec()?;
+    pub(super) fn new(spec: &SimulationSpec, seed: u64, starts: &[Start]) -> Result<Self, InputError> {
+        let team_spec = TeamSpec::new(spec)?;
         let disc = |(robot, &start): (usize, &Start)| {
             let group_index = team_spec.group_index(robot);
-            let (goals, goal) = GoalSource::new(world, &team_spec, group_index, seed, start);
+            let (goals, goal) = GoalSource::new(spec, &team_spec, group_index, seed, start);
             Disc {
                 state: RobotState { pose: start.pose, goal, ..RobotState::default() },
                 goals,
-                speed: team_spec.models[group_index].speed,
+                speed: team_spec.groups[group_index].speed,
                 velocity: Vec2::default(),
                 next_velocity: Vec2::default(),
                 neighbours: Vec::new(),
@@ -65,22 +65,21 @@ impl OrcaEngine {
             }
         };
         Ok(Self {
-            world: world.clone(),
+            spec: spec.clone(),
             discs: starts.iter().enumerate().map(disc).collect(),
             max_speed: team_spec.max_speed(),
-            sensor: world.sensor(team_spec.scenario.clone()),
+            sensor: spec.sensor(team_spec.scenario.clone()),
             scenario: team_spec.scenario,
         })
     }
 
     fn rebuild_neighbour_lists(&mut self) {
-        let range =
-            REACH.cone_radii * self.world.model.radius + 2.0 * self.max_speed * TICK * NEIGHBOUR_LIST_TICKS as f64;
+        let range = REACH.cone_radii * self.spec.radius + 2.0 * self.max_speed * TICK * NEIGHBOUR_LIST_TICKS as f64;
         let positions: Vec<Vec2> = self.discs.iter().map(|disc| disc.state.pose.position()).collect();
         self.discs.iter_mut().for_each(|disc| disc.neighbours.clear());
         for (first, &here) in positions.iter().enumerate() {
             for (second, &there) in positions[..first].iter().enumerate() {
-                let displacement = self.world.displacement(here, there);
+                let displacement = self.spec.displacement(here, there);
                 if displacement.dot(displacement) < range * range {
                     self.discs[first].neighbours.push(second);
                     self.discs[second].neighbours.push(first);
@@ -90,22 +89,22 @@ impl OrcaEngine {
     }
 
     fn choose_velocity(&mut self, robot: usize) -> Vec2 {
-        let world = &self.world;
+        let spec = &self.spec;
         let disc = &mut self.discs[robot];
         let here = disc.state.pose.position();
-        let to_goal = disc.goals.goal_vector(world, here, disc.state.goal);
+        let to_goal = disc.goals.goal_vector(spec, here, disc.state.goal);
         let jitter = Vec2::new(disc.random.uniform(-JITTER, JITTER), disc.random.uniform(-JITTER, JITTER));
         let preferred = (to_goal * (1.0 / to_goal.length().max(1e-12)) + jitter) * disc.speed;
 
         let disc = &self.discs[robot];
         let from = Viewpoint { position: here, velocity: disc.velocity, facing: Vec2::new(1.0, 0.0), lag: 0.0 };
         let neighbour = |&other: &usize| Neighbour {
-            position: world.displacement(here, self.discs[other].state.pose.position()),
+            position: spec.displacement(here, self.discs[other].state.pose.position()),
             velocity: self.discs[other].velocity,
         };
         let nearby = self.sensor.sense(REACH, from, disc.neighbours.iter().map(neighbour));
         let terrain = self.scenario.as_ref().map(|scenario| &scenario.terrain);
-        let velocity = avoiding_velocity(nearby, disc, preferred, world, terrain.map_or(0.0, Terrain::clearance));
+        let velocity = avoiding_velocity(nearby, disc, preferred, spec, terrain.map_or(0.0, Terrain::clearance));
         let hits_wall =
             terrain.is_some_and(|terrain| terrain.forbids_move(terrain.wall_distance(here), here + velocity * TICK));
         if hits_wall { Vec2::default() } else { velocity }
@@ -116,9 +115,9 @@ impl Engine for OrcaEngine {
     fn tick(&mut self, counters: &mut TrialCounters) {
         for (robot, disc) in self.discs.iter_mut().enumerate() {
             disc.velocity = disc.next_velocity;
-            let here = self.world.wrapped(disc.state.pose.position() + disc.velocity * TICK);
+            let here = self.spec.wrapped(disc.state.pose.position() + disc.velocity * TICK);
             disc.state.pose = Pose::new(here, 0.0);
-            if disc.goals.advance_if_reached(&self.world, here, &mut disc.state) {
+            if disc.goals.advance_if_reached(&self.spec, here, &mut disc.state) {
                 counters.count_goal(robot);
             }
         }
@@ -142,8 +141,8 @@ impl Engine for OrcaEngine {
 
 /// The collision-free velocity nearest to `preferred`. A disc keeps only `clearance` from walls, as other robots do,
 /// because its full radius would not fit through a door.
-fn avoiding_velocity(nearby: &Nearby, disc: &Disc, preferred: Vec2, world: &World, clearance: f64) -> Vec2 {
-    let (radius, speed) = (world.model.radius / 2.0, world.model.speed);
+fn avoiding_velocity(nearby: &Nearby, disc: &Disc, preferred: Vec2, spec: &SimulationSpec, clearance: f64) -> Vec2 {
+    let (radius, speed) = (spec.radius / 2.0, spec.speed);
     let scaled = |vector: Vec2, unit: f64| dodgy_2d::Vec2::new((vector.x / unit) as f32, (vector.y / unit) as f32);
     let agent = |position: Vec2, velocity: Vec2| Agent {
         position: scaled(position, radius),

@@ -5,20 +5,19 @@ use super::actuator_noise::ActuatorNoise;
 use super::plain_robot::{PlainRobot, Surroundings};
 use crate::TICK;
 use crate::bodies::Walls;
-use crate::model::{FULL_ERROR_TURN, Physics};
 use crate::scenario::ResolvedScenario;
 use crate::sensing::Sensor;
-use crate::tick::{Engine, RobotState, Scriptable, Start, TrialCounters};
-use crate::world::World;
+use crate::spec::{PhysicsSpec, SimulationSpec};
+use crate::tick::{Engine, FULL_ERROR_TURN, RobotState, Scriptable, Start, TrialCounters};
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::limits::InputError;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 pub(super) struct PhysicalEngine {
-    world: World,
+    spec: SimulationSpec,
     scenario: Option<Arc<ResolvedScenario>>,
-    physics: Physics,
+    physics: PhysicsSpec,
     robots: Vec<PlainRobot>,
     noises: Vec<ActuatorNoise>,
     /// Each robot's ticks until it stalls or recovers. `None` when reproducing release 0.1.0, which draws in every
@@ -34,20 +33,25 @@ pub(super) struct PhysicalEngine {
 }
 
 impl PhysicalEngine {
-    pub(super) fn new(world: &World, physics: Physics, seed: u64, starts: &[Start]) -> Result<Self, InputError> {
+    pub(super) fn new(
+        spec: &SimulationSpec,
+        physics: PhysicsSpec,
+        seed: u64,
+        starts: &[Start],
+    ) -> Result<Self, InputError> {
         let mut noises: Vec<ActuatorNoise> =
             starts.iter().map(|start| ActuatorNoise::new(&physics, seed, start.id)).collect();
         let stall_intervals = noises.iter_mut().map(|noise| noise.draw_stall_interval(&physics));
-        let stall_intervals = (!world.keeps_first_results).then(|| stall_intervals.collect());
+        let stall_intervals = (!spec.legacy_results).then(|| stall_intervals.collect());
         let poses: Vec<Pose> = starts.iter().map(|start| start.pose).collect();
-        let scenario = world.resolved_scenario()?;
+        let scenario = spec.resolved_scenario()?;
         Ok(Self {
-            world: world.clone(),
-            sensor: world.sensor(scenario.clone()),
+            spec: spec.clone(),
+            sensor: spec.sensor(scenario.clone()),
             scenario,
             earlier_positions: poses.iter().map(|pose| pose.position()).collect(),
             physics,
-            robots: PlainRobot::team(world, seed, starts)?,
+            robots: PlainRobot::team(spec, seed, starts)?,
             noises,
             stall_intervals,
             history: vec![poses; (physics.lag / TICK) as usize + 2].into(),
@@ -56,8 +60,8 @@ impl PhysicalEngine {
     }
 
     fn move_robots(&mut self) {
-        let (model, physics) = (&self.world.model, &self.physics);
-        let walls = Walls::new(self.world.size(), physics.wall_margin, physics.body_diameter);
+        let (spec, physics) = (&self.spec, &self.physics);
+        let walls = Walls::new(self.spec.arena, physics.wall_margin, physics.body_diameter);
         self.positions.clear();
         self.positions.extend(self.robots.iter().map(|robot| robot.state.pose.position()));
         for (index, (robot, noise)) in self.robots.iter_mut().zip(&mut self.noises).enumerate() {
@@ -83,7 +87,7 @@ impl PhysicalEngine {
                     walls.move_until_contact(pose.position(), wanted, self.positions.iter().copied());
             }
             robot.state.pose =
-                Pose::new(self.positions[index], robot.turned_heading(model.turn_speed * noise.speed_factor));
+                Pose::new(self.positions[index], robot.turned_heading(spec.turn_speed * noise.speed_factor));
         }
     }
 
@@ -96,12 +100,12 @@ impl PhysicalEngine {
             *position = delayed.position(index);
         }
         let surroundings =
-            Surroundings { world: &self.world, scenario: self.scenario.as_deref(), positions: &self.positions };
+            Surroundings { spec: &self.spec, scenario: self.scenario.as_deref(), positions: &self.positions };
         for (index, (robot, noise)) in self.robots.iter_mut().zip(&self.noises).enumerate() {
             let (pose, speed) = (robot.state.pose, robot.speed * noise.speed_factor);
             let nearby = surroundings.sense(index, robot, &self.earlier_positions, &mut self.sensor);
             let is_blocked = || surroundings.is_blocked(delayed.cone_pose(index, pose.heading), pose, speed);
-            if robot.prepare_step(&self.world, self.positions[index], nearby, is_blocked) {
+            if robot.prepare_step(&self.spec, self.positions[index], nearby, is_blocked) {
                 counters.count_goal(index);
             }
         }
@@ -163,12 +167,12 @@ impl Scriptable for PhysicalEngine {
     fn decide(&mut self, counters: &mut TrialCounters, offsets: &[f64]) {
         let delayed = DelayedPoses::new(&self.history, self.physics.lag);
         let surroundings =
-            Surroundings { world: &self.world, scenario: self.scenario.as_deref(), positions: &self.positions };
+            Surroundings { spec: &self.spec, scenario: self.scenario.as_deref(), positions: &self.positions };
         for (index, (robot, noise)) in self.robots.iter_mut().zip(&mut self.noises).enumerate() {
             let heading_error = |turn: f64| {
                 self.physics.heading_error * (turn.abs() / FULL_ERROR_TURN).min(1.0) * noise.draw_heading_error()
             };
-            robot.decide(&self.world, offsets.get(index), heading_error);
+            robot.decide(&self.spec, offsets.get(index), heading_error);
             let (pose, speed) = (robot.state.pose, robot.speed * noise.speed_factor);
             robot.state.blocked =
                 robot.is_standing || surroundings.is_blocked(delayed.cone_pose(index, pose.heading), pose, speed);

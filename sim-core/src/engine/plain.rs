@@ -4,14 +4,14 @@ use super::plain_robot::{PlainRobot, Surroundings};
 use crate::TICK;
 use crate::scenario::ResolvedScenario;
 use crate::sensing::Sensor;
+use crate::spec::SimulationSpec;
 use crate::tick::{Engine, RobotState, Scriptable, Start, TrialCounters};
-use crate::world::World;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::limits::InputError;
 use std::sync::Arc;
 
 pub(super) struct PlainEngine {
-    world: World,
+    spec: SimulationSpec,
     scenario: Option<Arc<ResolvedScenario>>,
     robots: Vec<PlainRobot>,
     sensor: Sensor,
@@ -20,28 +20,28 @@ pub(super) struct PlainEngine {
 }
 
 impl PlainEngine {
-    pub(super) fn new(world: &World, seed: u64, starts: &[Start]) -> Result<Self, InputError> {
-        let scenario = world.resolved_scenario()?;
-        let sensor = world.sensor(scenario.clone());
+    pub(super) fn new(spec: &SimulationSpec, seed: u64, starts: &[Start]) -> Result<Self, InputError> {
+        let scenario = spec.resolved_scenario()?;
+        let sensor = spec.sensor(scenario.clone());
         let positions = starts.iter().map(|start| start.pose.position()).collect();
-        Ok(Self { world: world.clone(), scenario, robots: PlainRobot::team(world, seed, starts)?, sensor, positions })
+        Ok(Self { spec: spec.clone(), scenario, robots: PlainRobot::team(spec, seed, starts)?, sensor, positions })
     }
 
     fn move_and_sense(&mut self, counters: &mut TrialCounters) {
-        let world = &self.world;
+        let spec = &self.spec;
         for robot in self.robots.iter_mut().filter(|robot| robot.has_stepped) {
             let RobotState { pose, blocked, turning, .. } = robot.state;
             let distance = if blocked || turning { 0.0 } else { robot.speed * TICK };
             let to = pose.advanced(distance, 0.0).position();
-            robot.state.pose = Pose::new(world.wrapped(to), robot.turned_heading(world.model.turn_speed));
+            robot.state.pose = Pose::new(spec.wrapped(to), robot.turned_heading(spec.turn_speed));
         }
         let moved = self.robots.iter().map(|robot| robot.state.pose.position()).collect();
         let earlier_positions = std::mem::replace(&mut self.positions, moved);
-        let surroundings = Surroundings { world, scenario: self.scenario.as_deref(), positions: &self.positions };
+        let surroundings = Surroundings { spec, scenario: self.scenario.as_deref(), positions: &self.positions };
         for (index, robot) in self.robots.iter_mut().enumerate() {
             let (pose, speed) = (robot.state.pose, robot.speed);
             let nearby = surroundings.sense(index, robot, &earlier_positions, &mut self.sensor);
-            if robot.prepare_step(world, pose.position(), nearby, || surroundings.is_blocked(pose, pose, speed)) {
+            if robot.prepare_step(spec, pose.position(), nearby, || surroundings.is_blocked(pose, pose, speed)) {
                 counters.count_goal(index);
             }
         }
@@ -67,9 +67,9 @@ impl Scriptable for PlainEngine {
 
     fn decide(&mut self, counters: &mut TrialCounters, offsets: &[f64]) {
         let surroundings =
-            Surroundings { world: &self.world, scenario: self.scenario.as_deref(), positions: &self.positions };
+            Surroundings { spec: &self.spec, scenario: self.scenario.as_deref(), positions: &self.positions };
         for (index, robot) in self.robots.iter_mut().enumerate() {
-            robot.decide(&self.world, offsets.get(index), |_| 0.0);
+            robot.decide(&self.spec, offsets.get(index), |_| 0.0);
             let pose = robot.state.pose;
             robot.state.blocked = robot.is_standing || surroundings.is_blocked(pose, pose, robot.speed);
         }

@@ -2,12 +2,12 @@
 
 use super::goal_source::GoalSource;
 use crate::TICK;
-use crate::controllers::{ALIGNMENT_TOLERANCE, Navigator, Senses, Tuning, travel_angle};
+use crate::controllers::{ALIGNMENT_TOLERANCE, Navigator, Senses, travel_angle};
 use crate::features::FeatureEncoder;
 use crate::scenario::ResolvedScenario;
 use crate::sensing::{Sensor, Viewpoint};
+use crate::spec::{SimulationSpec, TeamSpec};
 use crate::tick::{RobotState, Start, turn_in_tick};
-use crate::world::World;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::limits::InputError;
 use jostle_shared::nearby::{Nearby, Neighbour};
@@ -30,7 +30,7 @@ pub(super) struct PlainRobot {
 
 /// The robots and walls that can block a robot.
 pub(super) struct Surroundings<'a> {
-    pub world: &'a World,
+    pub spec: &'a SimulationSpec,
     pub scenario: Option<&'a ResolvedScenario>,
     /// All robots' sensed positions.
     pub positions: &'a [Vec2],
@@ -38,12 +38,12 @@ pub(super) struct Surroundings<'a> {
 
 impl Surroundings<'_> {
     fn has_robot_in_cone(&self, pose: Pose) -> bool {
-        let cone = self.world.model.cone();
+        let cone = self.spec.cone();
         let here = pose.position();
         let is_occluded = |displacement: Vec2| {
             self.scenario.is_some_and(|scenario| scenario.terrain.occludes(here, here + displacement))
         };
-        let mut displacements = self.positions.iter().map(|&other| self.world.displacement(here, other));
+        let mut displacements = self.positions.iter().map(|&other| self.spec.displacement(here, other));
         displacements.any(|displacement| cone.contains(pose.heading, displacement) && !is_occluded(displacement))
     }
 
@@ -56,15 +56,15 @@ impl Surroundings<'_> {
         sensor: &mut Sensor,
     ) -> Option<Nearby> {
         let reach = robot.navigator.reach()?;
-        let velocity = |index: usize| self.world.displacement(earlier[index], self.positions[index]) * (1.0 / TICK);
+        let velocity = |index: usize| self.spec.displacement(earlier[index], self.positions[index]) * (1.0 / TICK);
         let from = Viewpoint {
             position: self.positions[index],
             velocity: velocity(index),
             facing: Vec2::along(robot.state.pose.heading),
-            lag: self.world.model.physics.map_or(0.0, |physics| physics.lag),
+            lag: self.spec.physics.map_or(0.0, |physics| physics.lag),
         };
         let neighbour = |other: usize| Neighbour {
-            position: self.world.displacement(from.position, self.positions[other]),
+            position: self.spec.displacement(from.position, self.positions[other]),
             velocity: velocity(other),
         };
         Some(sensor.sense(reach, from, (0..self.positions.len()).map(neighbour)).clone())
@@ -84,18 +84,18 @@ impl Surroundings<'_> {
 }
 
 impl PlainRobot {
-    pub(super) fn team(world: &World, seed: u64, starts: &[Start]) -> Result<Vec<Self>, InputError> {
-        let team_spec = world.team_spec()?;
+    pub(super) fn team(spec: &SimulationSpec, seed: u64, starts: &[Start]) -> Result<Vec<Self>, InputError> {
+        let team_spec = TeamSpec::new(spec)?;
         let robot = |(index, &Start { id, pose }): (usize, &Start)| {
             let group_index = team_spec.group_index(index);
-            let model = &team_spec.models[group_index];
-            let tuning = Tuning::from_model(model);
+            let group = &team_spec.groups[group_index];
+            let tuning = group.tuning();
             let controller = team_spec.controller(group_index)?;
             let sensing = team_spec.script_sensing(group_index);
-            let (goals, goal) = GoalSource::new(world, &team_spec, group_index, seed, Start { id, pose });
+            let (goals, goal) = GoalSource::new(spec, &team_spec, group_index, seed, Start { id, pose });
             Ok(Self {
                 state: RobotState { pose, goal, turning: true, ..RobotState::default() },
-                speed: model.speed,
+                speed: group.speed,
                 has_stepped: false,
                 is_standing: false,
                 travel_angle: pose.heading,
@@ -113,17 +113,17 @@ impl PlainRobot {
     /// the robot's sensed position.
     pub(super) fn prepare_step(
         &mut self,
-        world: &World,
+        spec: &SimulationSpec,
         here: Vec2,
         nearby: Option<Nearby>,
         is_blocked: impl Fn() -> bool,
     ) -> bool {
-        let reached = self.goals.advance_if_reached(world, here, &mut self.state);
+        let reached = self.goals.advance_if_reached(spec, here, &mut self.state);
         if reached || self.ticks_left == 0 {
             let senses = Senses {
                 blocked: is_blocked(),
                 new_goal: reached || !self.has_stepped,
-                to_goal: self.goals.goal_vector(world, here, self.state.goal),
+                to_goal: self.goals.goal_vector(spec, here, self.state.goal),
                 facing: Vec2::along(self.state.pose.heading),
             };
             self.pending_step = Some((senses, nearby.unwrap_or_default()));
@@ -144,7 +144,12 @@ impl PlainRobot {
 
     /// Begins a step if one is due, and counts down the step's ticks. `offset` is a script's choice. `heading_error`
     /// maps a new step's turn to its error.
-    pub(super) fn decide(&mut self, world: &World, offset: Option<&f64>, heading_error: impl FnOnce(f64) -> f64) {
+    pub(super) fn decide(
+        &mut self,
+        spec: &SimulationSpec,
+        offset: Option<&f64>,
+        heading_error: impl FnOnce(f64) -> f64,
+    ) {
         let state = &mut self.state;
         let begins = self.pending_step.is_some();
         if let Some((Senses { blocked, new_goal, to_goal, .. }, nearby)) = self.pending_step.take() {
@@ -157,7 +162,7 @@ impl PlainRobot {
             self.travel_angle = wrap_angle(angle + heading_error(wrap_angle(angle - state.pose.heading)));
             self.ticks_left = ticks;
             self.has_stepped = true;
-            if world.model.turn_speed.is_infinite() {
+            if spec.turn_speed.is_infinite() {
                 state.pose.heading = self.travel_angle;
             }
         }

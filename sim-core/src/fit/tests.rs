@@ -1,16 +1,17 @@
 //! Tests that the fit recovers the parameters of simulated trials.
 
 use super::*;
-use crate::engine::Simulation;
-use crate::model::{Model, Physics};
 use crate::random::{Purpose, Random};
+use crate::simulation::{RunOptions, Simulation};
+use crate::spec::{PhysicsSpec, SimulationSpec};
 
 /// Fits a simulated trial with position noise of `noise` metres. The fraction `loss` of detections is lost, in bursts.
-fn fit_noisy_log(model: &Model, noise: f64, loss: f64) -> TrialFit {
-    let mut simulation = Simulation::new(model, 1).unwrap();
+fn fit_noisy_log(spec: &SimulationSpec, noise: f64, loss: f64) -> TrialFit {
+    let mut simulation =
+        Simulation::new(&spec.with(|spec| spec.legacy_results = true), 1, RunOptions::default()).unwrap();
     let mut random = Random::new(1, Purpose::Sensing, 0);
     let mut samples = Vec::new();
-    let mut hidden = vec![false; model.n];
+    let mut hidden = vec![false; spec.n];
     while simulation.advance(1) {
         for (robot, state) in simulation.robots().enumerate() {
             hidden[robot] = if random.chance(0.2) { random.chance(loss) } else { hidden[robot] };
@@ -24,7 +25,7 @@ fn fit_noisy_log(model: &Model, noise: f64, loss: f64) -> TrialFit {
             }));
         }
     }
-    fit_trial(&samples, model.cone(), model.arena, model.measure_from)
+    fit_trial(&samples, spec.cone(), spec.arena.width, spec.measure_from)
 }
 
 fn pooled(robots: &[Estimate]) -> f64 {
@@ -36,16 +37,16 @@ fn pooled(robots: &[Estimate]) -> f64 {
 #[test]
 fn fitted_speeds_are_unbiased_by_noise_and_dropouts() {
     for (sigma, speed, turn_speed) in [(1.0, 0.1, 1.0), (0.5, 0.06, 1.6), (1.5, 0.2, 0.7)] {
-        let model = Model {
+        let spec = SimulationSpec {
             sigma,
             speed,
             turn_speed,
             step_length: 1.5 * speed,
             duration: 600.0,
-            ..Model::preset("lab").unwrap()
+            ..SimulationSpec::preset("lab").unwrap()
         };
         for (noise, loss) in [(0.0, 0.0), (0.002, 0.0), (0.001, 0.3)] {
-            let fit = fit_noisy_log(&model, noise, loss);
+            let fit = fit_noisy_log(&spec, noise, loss);
             let (forward, turn) = (pooled(&fit.forward_speeds) / speed, pooled(&fit.turn_speeds) / turn_speed);
             assert!((forward - 1.0).abs() < 0.03, "{sigma} {noise} {loss}: {forward} {turn}");
             assert!((turn - 1.0).abs() < 0.03, "{sigma} {noise} {loss}: {forward} {turn}");
@@ -56,9 +57,14 @@ fn fitted_speeds_are_unbiased_by_noise_and_dropouts() {
 
 #[test]
 fn lag_stalls_and_bodies_are_found_from_poses_alone() {
-    let physics = Physics { lag: 0.3, stall_rate: 0.03, stall_time: 4.0, ..Physics::ALPHABOT };
-    let model = Model { sigma: 1.5, duration: 3000.0, physics: Some(physics), ..Model::preset("alphabot").unwrap() };
-    let fit = fit_noisy_log(&model, 0.0003, 0.0);
+    let physics = PhysicsSpec { lag: 0.3, stall_rate: 0.03, stall_time: 4.0, ..PhysicsSpec::ALPHABOT };
+    let spec = SimulationSpec {
+        sigma: 1.5,
+        duration: 3000.0,
+        physics: Some(physics),
+        ..SimulationSpec::preset("alphabot").unwrap()
+    };
+    let fit = fit_noisy_log(&spec, 0.0003, 0.0);
     assert!((fit.cone_lag.mean().unwrap() - 0.3).abs() < 0.05, "{:?}", fit.cone_lag);
     let stall_rate = fit.stall_time.count() as f64 / fit.moving_time;
     assert!((0.015..0.04).contains(&stall_rate), "{stall_rate}");

@@ -1,6 +1,6 @@
 //! The periodic grid's moves, cones and distances, and bit sets of its cells.
 
-use crate::model::Model;
+use crate::spec::SimulationSpec;
 use jostle_shared::geometry::Vec2;
 
 pub(super) const MAX_CELLS_PER_SIDE: usize = 32;
@@ -27,15 +27,16 @@ pub(super) struct GridGeometry {
 
 impl GridGeometry {
     /// Cells are two thirds of a cone's radius wide, so a cone reaches the eight neighbours and no further.
-    pub(super) fn cells_per_side_for(model: &Model) -> usize {
-        (1.5 * model.arena / model.radius).round() as usize
+    pub(super) fn cells_per_side_for(spec: &SimulationSpec) -> usize {
+        (1.5 * spec.arena.width / spec.radius).round() as usize
     }
 
-    pub(super) fn new(model: &Model) -> Self {
-        let cells_per_side = Self::cells_per_side_for(model);
-        let displacement = |(dx, dy): Offset| Vec2::new(dx.into(), dy.into()) * (model.arena / cells_per_side as f64);
+    pub(super) fn new(spec: &SimulationSpec) -> Self {
+        let cells_per_side = Self::cells_per_side_for(spec);
+        let displacement =
+            |(dx, dy): Offset| Vec2::new(dx.into(), dy.into()) * (spec.arena.width / cells_per_side as f64);
         let cone = |ahead: Offset| {
-            let is_in_cone = |&i: &usize| model.cone().contains(displacement(ahead).angle(), displacement(MOVES[i]));
+            let is_in_cone = |&i: &usize| spec.cone().contains(displacement(ahead).angle(), displacement(MOVES[i]));
             (0..8).filter(is_in_cone).map(|i| 1 << i).sum()
         };
         Self { cells_per_side, cones: MOVES.map(cone) }

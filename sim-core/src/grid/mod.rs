@@ -10,8 +10,9 @@ mod search;
 #[cfg(test)]
 mod tests;
 
-use crate::model::Model;
+use crate::controller_spec::GridPlanner;
 use crate::random::{Purpose, Random};
+use crate::spec::SimulationSpec;
 use crate::tick::{Engine, RobotState, TrialCounters};
 use geometry::{Cell, GridGeometry, MAX_CELLS_PER_SIDE, MOVES};
 use jostle_shared::geometry::{Pose, Vec2};
@@ -24,9 +25,9 @@ use std::collections::VecDeque;
 const MIN_CELLS_PER_SIDE: usize = 9;
 const MAX_ROBOT_MOVES: f64 = 1e9;
 
-pub(crate) fn validate(model: &Model) -> Result<(), InputError> {
-    let (name, cells_per_side) = (&model.controller, GridGeometry::cells_per_side_for(model));
-    let is_ideal = model.periodic && model.turn_speed.is_infinite() && model.physics.is_none();
+pub(crate) fn validate(spec: &SimulationSpec) -> Result<(), InputError> {
+    let (name, cells_per_side) = (&spec.controller, GridGeometry::cells_per_side_for(spec));
+    let is_ideal = spec.periodic && spec.turn_speed.is_infinite() && spec.physics.is_none();
     require(is_ideal, || {
         format!("{name} needs a periodic boundary and point robots that turn instantly; use --preset comparison")
     })?;
@@ -35,10 +36,10 @@ pub(crate) fn validate(model: &Model) -> Result<(), InputError> {
             "{name} needs a grid of {MIN_CELLS_PER_SIDE} to {MAX_CELLS_PER_SIDE} cells a side, and 1.5 × arena / radius gives {cells_per_side}"
         )
     })?;
-    require(model.n <= cells_per_side * cells_per_side, || {
-        format!("{} robots do not fit on {name}'s grid of {cells_per_side} × {cells_per_side} cells", model.n)
+    require(spec.n <= cells_per_side * cells_per_side, || {
+        format!("{} robots do not fit on {name}'s grid of {cells_per_side} × {cells_per_side} cells", spec.n)
     })?;
-    let moves = model.n as f64 * model.duration * model.speed / model.radius;
+    let moves = spec.n as f64 * spec.duration * spec.speed / spec.radius;
     require(moves <= MAX_ROBOT_MOVES, || {
         format!("{moves:.1e} moves are over {name}'s limit of {MAX_ROBOT_MOVES:e}; lower duration")
     })
@@ -70,8 +71,8 @@ struct Robot {
 }
 
 impl GridEngine {
-    pub(crate) fn new(model: &Model, seed: u64) -> Self {
-        let geometry = GridGeometry::new(model);
+    pub(crate) fn new(spec: &SimulationSpec, planner: GridPlanner, seed: u64) -> Self {
+        let geometry = GridGeometry::new(spec);
         let side = geometry.cells_per_side;
         let mut random = Random::new(seed, Purpose::Start, 0);
         let cell_at = |index: usize| Cell { x: (index % side) as u8, y: (index / side) as u8 };
@@ -93,14 +94,14 @@ impl GridEngine {
             robot.draw_goal(side);
             robot
         };
-        let cell_size = model.arena / side as f64;
+        let cell_size = spec.arena.width / side as f64;
         let mut engine = Self {
-            robots: (1..=model.n).map(robot).collect(),
+            robots: (1..=spec.n).map(robot).collect(),
             reservations,
-            planner: Planner::new(&model.controller, seed),
+            planner: Planner::new(planner, seed),
             queue: VecDeque::new(),
             now: 0,
-            half_move_time: cell_size / model.speed / 2.0,
+            half_move_time: cell_size / spec.speed / 2.0,
             cell_size,
             waiting: 0,
         };

@@ -10,6 +10,7 @@ use super::Robot;
 use super::geometry::Cell;
 use super::reservations::{HORIZON, ReservationTable};
 use super::search::Search;
+use crate::controller_spec::GridPlanner;
 use crate::random::{Purpose, Random};
 
 /// This constant and the next three are in half moves.
@@ -29,9 +30,9 @@ pub(super) struct Planner {
 }
 
 impl Planner {
-    pub(super) fn new(name: &str, seed: u64) -> Self {
+    pub(super) fn new(kind: GridPlanner, seed: u64) -> Self {
         Self {
-            looks_ahead: name == "planner",
+            looks_ahead: kind == GridPlanner::Lookahead,
             search: Search::new(),
             onward: Search::new(),
             random: Random::new(seed, Purpose::Steps, 0),

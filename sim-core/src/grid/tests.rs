@@ -1,20 +1,22 @@
 //! Tests of the grid planners against the movement rules and MiniStage's goal rates.
 
-use crate::engine::{RobotState, Simulation};
+use crate::engine::RobotState;
 use crate::estimate::Estimate;
-use crate::model::Model;
+use crate::simulation::{RunOptions, Simulation};
+use crate::spec::SimulationSpec;
 use jostle_shared::geometry::Vec2;
 use proptest::prelude::*;
 
 /// Runs a trial, and checks every half move against the rules using only the robots' positions.
-fn checked_run(model: &Model, seed: u64) -> crate::score::Rates {
-    let cell = model.arena / (1.5 * model.arena / model.radius).round();
-    let half_move = cell / model.speed / 2.0;
-    let displacement =
-        |from: &RobotState, to: &RobotState| (to.pose.position() - from.pose.position()).nearest_image(model.arena);
-    let mut simulation = Simulation::new(model, seed).unwrap();
-    let (mut before, mut moved_at) = (simulation.robots().collect::<Vec<_>>(), vec![0; model.n]);
-    for time in 1..(model.duration / half_move) as usize {
+fn checked_run(spec: &SimulationSpec, seed: u64) -> crate::score::Rates {
+    let cell = spec.arena.width / (1.5 * spec.arena.width / spec.radius).round();
+    let half_move = cell / spec.speed / 2.0;
+    let displacement = |from: &RobotState, to: &RobotState| {
+        (to.pose.position() - from.pose.position()).nearest_image(spec.arena.width)
+    };
+    let mut simulation = Simulation::new(spec, seed, RunOptions::default()).unwrap();
+    let (mut before, mut moved_at) = (simulation.robots().collect::<Vec<_>>(), vec![0; spec.n]);
+    for time in 1..(spec.duration / half_move) as usize {
         simulation.advance(((time as f64 * half_move - simulation.time()) * 10.0 - 1e-6).ceil() as u64);
         let now: Vec<RobotState> = simulation.robots().collect();
         let mut cells: Vec<_> =
@@ -29,7 +31,7 @@ fn checked_run(model: &Model, seed: u64) -> crate::score::Rates {
                 assert!(step.length() < 1.5 * cell, "robot {robot} is too fast at {time}");
                 assert!(time - moved_at[robot] >= needed, "robot {robot} is too fast at {time}");
                 assert!(
-                    before.iter().all(|other| !model.cone().contains(step.angle(), displacement(from, other))),
+                    before.iter().all(|other| !spec.cone().contains(step.angle(), displacement(from, other))),
                     "robot {robot} moves into its cone at {time}"
                 );
                 moved_at[robot] = time;
@@ -40,8 +42,8 @@ fn checked_run(model: &Model, seed: u64) -> crate::score::Rates {
     simulation.finish().rates
 }
 
-fn comparison(controller: &str, n: usize) -> Model {
-    Model { controller: controller.into(), n, ..Model::preset("comparison").unwrap() }
+fn comparison(controller: &str, n: usize) -> SimulationSpec {
+    SimulationSpec { controller: controller.into(), n, ..SimulationSpec::preset("comparison").unwrap() }
 }
 
 #[test]
@@ -65,7 +67,9 @@ fn the_planner_keeps_a_dense_team_moving_without_starving_a_robot() {
 #[test]
 fn sidestep_beats_conditional_noise_on_seeds_that_it_was_not_tuned_on() {
     for (n, min_rate) in [(88, 1.6), (128, 1.0)] {
-        let rate = |seed| Simulation::new(&comparison("sidestep", n), seed).unwrap().finish().rates.goal_rate;
+        let rate = |seed| {
+            Simulation::new(&comparison("sidestep", n), seed, RunOptions::default()).unwrap().finish().rates.goal_rate
+        };
         let ours: Estimate = (0..6).map(rate).collect();
         assert!(ours.mean().unwrap() > min_rate, "n = {n}: {ours:?}");
     }
@@ -76,8 +80,8 @@ proptest! {
     #[test]
     fn plans_obey_the_movement_rules_for_any_grid_cone_and_team(seed: u64, cells_per_side in 9..=32usize, fraction in 0.0..1.0f64, cone_angle in 0.2..6.2f64, planner: bool) {
         let n = 1 + (fraction.powi(3) * (cells_per_side * cells_per_side - 1) as f64) as usize;
-        let model = comparison(if planner { "planner" } else { "astar" }, n);
-        let rates = checked_run(&Model { arena: cells_per_side as f64 * 4.0 / 3.0, cone_angle, duration: 90.0, measure_from: 0.0, ..model }, seed);
+        let spec = comparison(if planner { "planner" } else { "astar" }, n);
+        let rates = checked_run(&SimulationSpec { arena: (cells_per_side as f64 * 4.0 / 3.0).into(), cone_angle, duration: 90.0, measure_from: 0.0, ..spec }, seed);
         prop_assert!(n > 3 || rates.goals > 0);
     }
 }

@@ -4,7 +4,7 @@ use super::block::VectorLanes;
 use super::pair_list::PairList;
 use super::simd::{LANES, Simd};
 use super::window_search::{SearchBuffers, WINDOW, WindowSearch};
-use crate::model::Model;
+use crate::spec::SimulationSpec;
 use std::ops::Range;
 
 /// Flushing this often keeps neighbours together in the pair list, and so in the cache.
@@ -26,19 +26,19 @@ pub(super) struct CellList {
 }
 
 impl CellList {
-    pub(super) fn new(model: &Model, robots: usize, cells_per_side: usize) -> Self {
+    pub(super) fn new(spec: &SimulationSpec, robots: usize, cells_per_side: usize) -> Self {
         Self {
             cells_per_side,
-            cells_per_period: if model.periodic {
+            cells_per_period: if spec.periodic {
                 cells_per_side as u64
             } else {
-                (model.torus_side() / model.arena * cells_per_side as f64) as u64
+                (spec.torus_side() / spec.arena.longer() * cells_per_side as f64) as u64
             },
             columns_and_rows: vec![[0; 2]; robots.next_multiple_of(LANES)],
             cell_starts: vec![0; cells_per_side * cells_per_side + 1],
-            sorted_robots: vec![0; model.n + WINDOW],
-            sorted_points: vec![0; model.n + WINDOW],
-            sorted_cells: vec![[0; 2]; model.n],
+            sorted_robots: vec![0; spec.n + WINDOW],
+            sorted_points: vec![0; spec.n + WINDOW],
+            sorted_cells: vec![[0; 2]; spec.n],
         }
     }
 

@@ -5,7 +5,7 @@ use super::occluders::Occluder;
 use super::pair_list::PairList;
 use super::pair_masks::PairMasks;
 use super::simd::{LANES, PackedPose, Simd, UnpackedPoses};
-use crate::model::Model;
+use crate::spec::SimulationSpec;
 
 pub(super) struct Cones {
     shape: ConeShape,
@@ -24,10 +24,10 @@ struct ConeShape {
 }
 
 impl Cones {
-    pub(super) fn new(model: &Model, scale: &FixedPoint, occluders: Vec<Occluder>) -> Self {
-        let cosine = (model.cone().angle / 2.0).cos();
+    pub(super) fn new(spec: &SimulationSpec, scale: &FixedPoint, occluders: Vec<Occluder>) -> Self {
+        let cosine = (spec.cone().angle / 2.0).cos();
         let shape = ConeShape {
-            squared_radius: scale.units(model.radius).powi(2) as f32,
+            squared_radius: scale.units(spec.radius).powi(2) as f32,
             signed_squared_cosine: (cosine * cosine.abs()) as f32,
         };
         Self { shape, occluders, masks: PairMasks::default(), close_pairs: PairList::default() }

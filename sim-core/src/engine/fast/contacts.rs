@@ -7,7 +7,7 @@ use super::pair_list::PairList;
 use super::pair_masks::PairMasks;
 use super::simd::{LANES, PackedPose, Simd, UnpackedPoses, set_bits};
 use crate::bodies::Walls;
-use crate::model::Physics;
+use crate::spec::PhysicsSpec;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::size::Size;
 
@@ -51,12 +51,12 @@ struct Thresholds {
 
 impl Contacts {
     /// How far apart two bodies can be and still touch within `lifetime` ticks.
-    pub(super) fn interaction_range(physics: &Physics, tick_distance: f64, lifetime: u32) -> f64 {
+    pub(super) fn interaction_range(physics: &PhysicsSpec, tick_distance: f64, lifetime: u32) -> f64 {
         physics.body_diameter + 1.5 * tick_distance + 2.0 * tick_distance * f64::from(lifetime)
     }
 
     /// `tick_distance` is that of the fastest robot.
-    pub(super) fn new(physics: &Physics, size: Size, tick_distance: f64, scale: FixedPoint, blocks: usize) -> Self {
+    pub(super) fn new(physics: &PhysicsSpec, size: Size, tick_distance: f64, scale: FixedPoint, blocks: usize) -> Self {
         let beyond =
             (physics.wall_margin - physics.body_diameter / 2.0).min(scale.metres_per_unit * f64::from(1 << 29));
         let beyond = Vec2::new(beyond, beyond);

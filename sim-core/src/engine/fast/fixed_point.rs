@@ -1,6 +1,6 @@
 //! Converts between metres and fixed-point positions, which are 32-bit fractions of the torus's side.
 
-use crate::model::Model;
+use crate::spec::SimulationSpec;
 use jostle_shared::geometry::Vec2;
 
 /// The number of fixed-point units in the torus's side: 2^32.
@@ -15,12 +15,12 @@ pub(super) struct FixedPoint {
 }
 
 impl FixedPoint {
-    pub(super) fn new(model: &Model) -> Self {
-        let torus_side = model.torus_side();
+    pub(super) fn new(spec: &SimulationSpec) -> Self {
+        let torus_side = spec.torus_side();
         Self {
             torus_side,
             metres_per_unit: torus_side / UNITS_PER_SIDE,
-            origin: if model.periodic { 0 } else { 1 << 31 },
+            origin: if spec.periodic { 0 } else { 1 << 31 },
         }
     }
 

@@ -8,13 +8,13 @@ use super::simd::{LANES, PackedPose, Simd, first_lanes_mask, set_bits};
 use super::verlet_list::VerletList;
 use crate::TICK;
 use crate::engine::actuator_noise::ActuatorNoise;
-use crate::model::Physics;
+use crate::spec::PhysicsSpec;
 use jostle_shared::size::Size;
 
 pub(super) struct PhysicsState {
     /// The true positions. The blocks have the lagged ones.
     pub positions: Vec<VectorLanes>,
-    physics: Physics,
+    physics: PhysicsSpec,
     noises: Vec<ActuatorNoise>,
     /// Empty if no robot ever stalls.
     stalls: Vec<Stalls>,
@@ -46,7 +46,7 @@ struct Lag {
 }
 
 impl Lag {
-    fn new(physics: &Physics) -> Self {
+    fn new(physics: &PhysicsSpec) -> Self {
         let ticks = (physics.lag / TICK + 1e-6).floor();
         let fraction = physics.lag / TICK - ticks;
         Self { ticks: ticks as usize, fraction: if fraction > 1e-6 { fraction as f32 } else { 0.0 } }
@@ -61,7 +61,7 @@ impl Lag {
 impl PhysicsState {
     /// The Verlet list's range for a lifetime in ticks. Cones test lagged poses, so the list must cover ticks both
     /// before and after its rebuild.
-    pub(super) fn interaction_range(physics: &Physics, radius: f64, tick_distance: f64, lifetime: u32) -> f64 {
+    pub(super) fn interaction_range(physics: &PhysicsSpec, radius: f64, tick_distance: f64, lifetime: u32) -> f64 {
         let lag = Lag::new(physics);
         let max_age = (lag.history_len() - 1).max((lifetime as usize).saturating_sub(lag.ticks));
         let cone_range = radius + 2.0 * tick_distance * max_age as f64;
@@ -70,7 +70,7 @@ impl PhysicsState {
 
     /// `tick_distance` is that of the fastest robot.
     pub(super) fn new(
-        physics: Physics,
+        physics: PhysicsSpec,
         mut noises: Vec<ActuatorNoise>,
         blocks: &[RobotBlock],
         size: Size,

@@ -7,7 +7,7 @@ use super::team_controllers::StepRequest;
 use crate::controllers::Tuning;
 use crate::features::{OWN_FEATURES, Sensing, draw_noise, own_features};
 use crate::random::Random;
-use crate::world::TeamSpec;
+use crate::spec::TeamSpec;
 use jostle_shared::nearby::Nearby;
 
 pub(super) struct Script {
@@ -37,10 +37,9 @@ impl Script {
         robots: Vec<(usize, Random)>,
         metres_per_unit: f64,
     ) -> Self {
-        let tuning = |group_index| {
-            team_spec.script_sensing(group_index).map(|_| Tuning::from_model(&team_spec.models[group_index]))
-        };
-        let tunings: Vec<_> = (0..team_spec.models.len()).map(tuning).collect();
+        let tuning =
+            |group_index| team_spec.script_sensing(group_index).map(|_| team_spec.groups[group_index].tuning());
+        let tunings: Vec<_> = (0..team_spec.groups.len()).map(tuning).collect();
         let controls_all = tunings.iter().all(Option::is_some);
         Self { sensing, tunings, controls_all, observed_goals: vec![u32::MAX; robots.len()], robots, metres_per_unit }
     }

@@ -17,24 +17,24 @@ use super::team_controllers;
 use super::verlet_list::VerletList;
 use crate::TICK;
 use crate::engine::actuator_noise::ActuatorNoise;
-use crate::model::Model;
 use crate::random::{Purpose, Random};
 use crate::scenario::GoalSequence;
+use crate::spec::{SimulationSpec, TeamSpec};
 use crate::tick::{Scriptable, Start};
-use crate::world::World;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::limits::InputError;
 
 /// `trials` gives each trial's seed and starts.
 pub(in crate::engine) fn new(
-    world: &World,
+    spec: &SimulationSpec,
     trials: &[(u64, Vec<Start>)],
     instructions: InstructionSet,
 ) -> Result<Box<dyn Scriptable>, InputError> {
-    let team_spec = world.team_spec()?;
-    let model = &Model { speed: team_spec.max_speed(), ..world.square_model() };
-    let scale = FixedPoint::new(model);
-    let robots = model.n * trials.len();
+    let team_spec = TeamSpec::new(spec)?;
+    // Ranges and scales must allow for the fastest group.
+    let spec = &SimulationSpec { speed: team_spec.max_speed(), ..spec.clone() };
+    let scale = FixedPoint::new(spec);
+    let robots = spec.n * trials.len();
     let block_count = robots.div_ceil(LANES);
 
     let mut blocks = vec![RobotBlock { travel_x: [1.0; LANES], ..RobotBlock::default() }; block_count];
@@ -48,14 +48,14 @@ pub(in crate::engine) fn new(
     for (robot, (seed, member, &Start { id, pose })) in members.enumerate() {
         let group_index = team_spec.group_index(member);
         streams.push((group_index, Random::new(seed, Purpose::Steps, id.into())));
-        noises.extend(model.physics.map(|physics| ActuatorNoise::new(&physics, seed, id)));
+        noises.extend(spec.physics.map(|physics| ActuatorNoise::new(&physics, seed, id)));
         let speed_factor = noises.last().map_or(1.0, |noise| noise.speed_factor);
         let goal = if let Some(scenario) = &team_spec.scenario {
             goal_sequences.push(GoalSequence::new(scenario, group_index, pose.position(), seed, id.into()));
             goal_sequences[robot].goal()
         } else {
             goal_streams.push(Random::new(seed, Purpose::Goals, id.into()));
-            goal_streams[robot].point(world.size())
+            goal_streams[robot].point(spec.arena)
         };
 
         let (block, lane) = (&mut blocks[robot / LANES], robot % LANES);
@@ -64,25 +64,25 @@ pub(in crate::engine) fn new(
         block.goals.set(lane, scale.quantise(goal));
         (block.heading_x[lane], block.heading_y[lane]) = (facing.x as f32, facing.y as f32);
         (block.travel_x[lane], block.travel_y[lane]) = (facing.x as f32, facing.y as f32);
-        block.tick_distance[lane] = scale.units(team_spec.models[group_index].speed * speed_factor * TICK) as f32;
-        block.tick_turn[lane] = (model.turn_speed * speed_factor * TICK) as f32;
+        block.tick_distance[lane] = scale.units(team_spec.groups[group_index].speed * speed_factor * TICK) as f32;
+        block.tick_turn[lane] = (spec.turn_speed * speed_factor * TICK) as f32;
     }
 
-    let tick_distance = model.speed * TICK * model.physics.as_ref().map_or(1.0, ActuatorNoise::max_speed_factor);
-    let list_range = |lifetime: u32| match &model.physics {
-        Some(physics) => PhysicsState::interaction_range(physics, model.radius, tick_distance, lifetime),
+    let tick_distance = spec.speed * TICK * spec.physics.as_ref().map_or(1.0, ActuatorNoise::max_speed_factor);
+    let list_range = |lifetime: u32| match &spec.physics {
+        Some(physics) => PhysicsState::interaction_range(physics, spec.radius, tick_distance, lifetime),
         // Two robots approach each other by at most two moves in a tick.
-        None => model.radius + 2.0 * tick_distance * f64::from(lifetime - 1),
+        None => spec.radius + 2.0 * tick_distance * f64::from(lifetime - 1),
     };
-    let flat_scenario = team_spec.scenario.as_ref().filter(|_| !model.periodic);
+    let flat_scenario = team_spec.scenario.as_ref().filter(|_| !spec.periodic);
     let occluders = flat_scenario.and_then(|scenario| Occluder::from_terrain(&scenario.terrain, &scale));
     let must_check_occlusion = occluders.is_none();
     let controllers = team_controllers::new(&team_spec, &streams, scale.metres_per_unit)?;
     let neighbours = team_spec.sensing_range.map(|range| {
-        let lag = model.physics.map_or(0.0, |physics| physics.lag);
+        let lag = spec.physics.map_or(0.0, |physics| physics.lag);
         let list_range = |lifetime: u32| range + 2.0 * tick_distance * (f64::from(lifetime - 1) + lag / TICK);
-        let verlet_list = VerletList::new(model, &scale, robots, list_range);
-        NeighbourSensing::new(world.sensor(team_spec.scenario.clone()), verlet_list, &blocks, lag, scale)
+        let verlet_list = VerletList::new(spec, &scale, robots, list_range);
+        NeighbourSensing::new(spec.sensor(team_spec.scenario.clone()), verlet_list, &blocks, lag, scale)
     });
     Ok(Box::new(FastEngine {
         robots,
@@ -96,23 +96,26 @@ pub(in crate::engine) fn new(
         uses_senses: controllers.uses_senses(),
         is_standing: vec![[0; LANES]; if controllers.can_stand() { block_count } else { 0 }],
         controllers,
-        script: world.script.map(|sensing| Script::new(sensing, &team_spec, streams, scale.metres_per_unit)),
+        script: spec
+            .controller
+            .script_sensing()
+            .map(|sensing| Script::new(sensing, &team_spec, streams, scale.metres_per_unit)),
         neighbours,
         steps: Steps::new(block_count),
-        verlet_list: VerletList::new(model, &scale, robots, list_range),
+        verlet_list: VerletList::new(spec, &scale, robots, list_range),
         close_pairs: PairList::default(),
-        cones: Cones::new(model, &scale, occluders.unwrap_or_default()),
-        physics_state: model
+        cones: Cones::new(spec, &scale, occluders.unwrap_or_default()),
+        physics_state: spec
             .physics
-            .map(|physics| PhysicsState::new(physics, noises, &blocks, world.size(), tick_distance, scale)),
+            .map(|physics| PhysicsState::new(physics, noises, &blocks, spec.arena, tick_distance, scale)),
         scenario: team_spec
             .scenario
-            .map(|scenario| ScenarioState::new(scenario, goal_sequences, scale, model.radius, must_check_occlusion)),
+            .map(|scenario| ScenarioState::new(scenario, goal_sequences, scale, spec.radius, must_check_occlusion)),
         blocks,
-        squared_goal_tolerance: scale.units(model.goal_tolerance).powi(2) as f32,
-        has_finite_turn_speed: model.turn_speed.is_finite(),
+        squared_goal_tolerance: scale.units(spec.goal_tolerance).powi(2) as f32,
+        has_finite_turn_speed: spec.turn_speed.is_finite(),
         scale,
-        arena: world.size(),
+        arena: spec.arena,
         instructions,
     }))
 }

@@ -4,7 +4,7 @@ use super::block::RobotBlock;
 use super::fixed_point::UNITS_PER_SIDE;
 use super::simd::LANES;
 use crate::angles::{angle_of, cos_sin};
-use crate::model::FULL_ERROR_TURN;
+use crate::tick::FULL_ERROR_TURN;
 use std::f32::consts::{PI, TAU};
 
 /// The steps that begin in this tick. Each array has one value for each due robot, in the order of the due list.

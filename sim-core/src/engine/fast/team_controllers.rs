@@ -7,7 +7,7 @@ use super::simd::{LANES, set_bits};
 use crate::controller_spec::ControllerSpec;
 use crate::controllers::{AnyController, Controller, ControllerVisitor, Senses, Step, Tuning};
 use crate::random::Random;
-use crate::world::TeamSpec;
+use crate::spec::{SimulationSpec, TeamSpec};
 use jostle_shared::limits::InputError;
 use jostle_shared::nearby::Nearby;
 
@@ -67,9 +67,9 @@ pub(super) fn new(
     metres_per_unit: f64,
 ) -> Result<Box<dyn TeamControllers>, InputError> {
     let builder = TeamBuilder { team_spec, robots, metres_per_unit };
-    let first = &team_spec.models[0].controller;
-    if team_spec.models.iter().all(|model| model.controller == *first)
-        && let ControllerSpec::BuiltIn(built_in) = first.as_str().into()
+    let first = &team_spec.groups[0].controller;
+    if team_spec.groups.iter().all(|group| group.controller == *first)
+        && let ControllerSpec::BuiltIn(built_in) = first
         && let Some(team) = built_in.visit(builder)
     {
         return Ok(team);
@@ -89,7 +89,7 @@ impl TeamBuilder<'_> {
         };
         Team {
             controllers: self.robots.iter().cloned().zip(controllers).map(state).collect(),
-            tunings: self.team_spec.models.iter().map(Tuning::from_model).collect(),
+            tunings: self.team_spec.groups.iter().map(SimulationSpec::tuning).collect(),
             metres_per_unit: self.metres_per_unit,
         }
     }

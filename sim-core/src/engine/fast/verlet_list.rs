@@ -6,7 +6,7 @@ use super::fixed_point::FixedPoint;
 use super::pair_list::PairList;
 use super::simd::{LANES, Simd};
 use super::window_search::{SearchBuffers, WINDOW};
-use crate::model::Model;
+use crate::spec::SimulationSpec;
 use std::f64::consts::PI;
 
 /// Up to this team size, a vectorised test of all pairs is faster than a cell list.
@@ -35,28 +35,28 @@ pub(super) struct VerletList {
 impl VerletList {
     /// `robots` counts the whole batch. `range` maps a lifetime in ticks to the distance within which pairs must be
     /// listed.
-    pub(super) fn new(model: &Model, scale: &FixedPoint, robots: usize, range: impl Fn(u32) -> f64) -> Self {
-        assert!(robots.is_multiple_of(model.n));
-        let n = model.n as f64;
+    pub(super) fn new(spec: &SimulationSpec, scale: &FixedPoint, robots: usize, range: impl Fn(u32) -> f64) -> Self {
+        assert!(robots.is_multiple_of(spec.n));
+        let n = spec.n as f64;
         // The estimated cycles per robot and tick. A longer lifetime means fewer rebuilds, but more pairs to test.
         let cost = |lifetime: u32| {
-            let partners = n / 2.0 * (CROWDING_FACTOR * PI * (range(lifetime) / model.arena).powi(2)).min(1.0);
-            let search = if model.n <= MAX_ROBOTS_ALL_PAIRS { 8.0 + n / 8.0 } else { 60.0 } + 4.0 * partners;
+            let partners = n / 2.0 * (CROWDING_FACTOR * PI * (range(lifetime) / spec.arena.longer()).powi(2)).min(1.0);
+            let search = if spec.n <= MAX_ROBOTS_ALL_PAIRS { 8.0 + n / 8.0 } else { 60.0 } + 4.0 * partners;
             4.0 * partners + search / f64::from(lifetime)
         };
         let lifetime = (1..=MAX_LIFETIME).min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or(1);
         // The factor leaves a margin for rounding.
         let range = range(lifetime) * 1.0001;
-        let cells_per_side = ((model.arena / range).min(n.sqrt() * 1.5)) as usize;
-        let has_cells = model.n > MAX_ROBOTS_ALL_PAIRS && cells_per_side >= 3;
-        let cells = has_cells.then(|| CellList::new(model, robots, cells_per_side));
+        let cells_per_side = ((spec.arena.longer() / range).min(n.sqrt() * 1.5)) as usize;
+        let has_cells = spec.n > MAX_ROBOTS_ALL_PAIRS && cells_per_side >= 3;
+        let cells = has_cells.then(|| CellList::new(spec, robots, cells_per_side));
         let coordinate_span =
-            4.0 * if has_cells { model.arena / cells_per_side as f64 } else { model.arena.max(range) };
+            4.0 * if has_cells { spec.arena.longer() / cells_per_side as f64 } else { spec.arena.longer().max(range) };
         let lowest_bit = (scale.units(coordinate_span).log2().ceil() as u32).clamp(16, 32) - 16;
         Self {
             list: PairList::default(),
             robots,
-            team_size: model.n,
+            team_size: spec.n,
             lifetime,
             ticks_left: 0,
             lowest_bit,

@@ -2,21 +2,26 @@
 
 use super::*;
 use crate::estimate::Estimate;
-use crate::model::Physics;
 use crate::random::Random;
+use crate::spec::PhysicsSpec;
 use jostle_shared::geometry::{Cone, Vec2};
 use jostle_shared::size::Size;
 use proptest::prelude::*;
 
-fn model(preset: &str, changes: &[(&str, &str)]) -> Model {
-    let mut model = Model::preset(preset).unwrap();
-    changes.iter().for_each(|(name, text)| model.set(name, text).unwrap());
-    model
+/// The legacy results make the physical model run on its plain engine.
+fn legacy_spec(preset: &str, changes: &[(&str, &str)]) -> SimulationSpec {
+    let mut spec = SimulationSpec { legacy_results: true, ..SimulationSpec::preset(preset).unwrap() };
+    changes.iter().for_each(|(name, text)| spec.set(name, text).unwrap());
+    spec
 }
 
-fn goal_rate(model: &Model, trials: u64) -> Estimate {
+fn goal_rate(spec: &SimulationSpec, trials: u64) -> Estimate {
     let seeds: Vec<u64> = (0..trials).map(|trial| Random::trial_seed(0, trial)).collect();
-    run_trials(model, &seeds, InstructionSet::widest()).unwrap().iter().map(|outcome| outcome.rates.goal_rate).collect()
+    run_trials(spec, &seeds, InstructionSet::widest())
+        .unwrap()
+        .iter()
+        .map(|(results, _)| results.rates.goal_rate)
+        .collect()
 }
 
 fn check_reference(table: &str) {
@@ -26,7 +31,7 @@ fn check_reference(table: &str) {
         let parameters: Vec<(&str, &str)> =
             names.iter().zip(&row).take(13).filter(|(_, text)| !text.is_empty()).collect();
         let [trials, reference, reference_error] = [13, 14, 15].map(|column| row[column].parse::<f64>().unwrap());
-        let ours = goal_rate(&model("theory", &parameters), trials as u64);
+        let ours = goal_rate(&legacy_spec("theory", &parameters), trials as u64);
         let allowed = 3.0 * reference_error.hypot(ours.standard_error().unwrap()) + 0.05 * reference + 0.005;
         assert!((ours.mean().unwrap() - reference).abs() <= allowed, "{:?} against {row:?}", ours.mean());
     }
@@ -47,9 +52,10 @@ fn results_do_not_depend_on_the_instruction_set_or_ticks_per_call() {
     for (preset, controller, n) in
         [("theory", "constant", "70"), ("theory", "sidestep", "900"), ("lab", "conditional", "17")]
     {
-        let model = model(preset, &[("controller", controller), ("n", n), ("duration", "200"), ("measure_from", "0")]);
+        let spec =
+            legacy_spec(preset, &[("controller", controller), ("n", n), ("duration", "200"), ("measure_from", "0")]);
         let run = |instructions, ticks_per_call| {
-            let mut simulation = Simulation::with(&model, 5, Method::Fast(instructions), None).unwrap();
+            let mut simulation = Simulation::new(&spec, 5, RunOptions::using(Method::Fast(instructions))).unwrap();
             while simulation.advance(ticks_per_call) {}
             (simulation.robots().collect::<Vec<_>>(), simulation.finish())
         };
@@ -64,10 +70,13 @@ fn batched_trials_are_independent() {
     for (n, controller) in
         [("1", "constant"), ("5", "sidestep"), ("21", "conditional"), ("32", "constant"), ("70", "constant")]
     {
-        let (model, seeds) = (model("lab", &[("n", n), ("controller", controller)]), [3, 1, 4, 1, 5]);
+        let (spec, seeds) = (legacy_spec("lab", &[("n", n), ("controller", controller)]), [3, 1, 4, 1, 5]);
         assert_eq!(
-            run_trials(&model, &seeds, InstructionSet::widest()).unwrap(),
-            seeds.map(|seed| Simulation::new(&model, seed).unwrap().finish())
+            run_trials(&spec, &seeds, InstructionSet::widest()).unwrap(),
+            seeds.map(|seed| (
+                Simulation::new(&spec, seed, RunOptions::default()).unwrap().finish(),
+                Metrics::default()
+            ))
         );
     }
 }
@@ -78,9 +87,9 @@ fn fast_and_plain_trajectories_match() {
         [("theory", "constant"), ("comparison", "conditional"), ("lab", "constant"), ("lab", "conditional")]
     {
         // Rounding makes the engines diverge, so compare only 30 s, and require only most robots to match.
-        let model = model(preset, &[("controller", controller), ("duration", "30"), ("measure_from", "0")]);
+        let spec = legacy_spec(preset, &[("controller", controller), ("duration", "30"), ("measure_from", "0")]);
         let ends = |seed, method| {
-            let mut simulation = Simulation::with(&model, seed, method, None).unwrap();
+            let mut simulation = Simulation::new(&spec, seed, RunOptions::using(method)).unwrap();
             simulation.advance(u64::MAX);
             simulation.robots().collect::<Vec<_>>()
         };
@@ -88,38 +97,41 @@ fn fast_and_plain_trajectories_match() {
             ends(seed, Method::Plain).into_iter().zip(ends(seed, Method::Fast(InstructionSet::widest())))
         });
         let same = pairs
-            .filter(|(plain, fast)| plain.pose.position().distance(fast.pose.position()) < 1e-4 * model.arena)
+            .filter(|(plain, fast)| plain.pose.position().distance(fast.pose.position()) < 1e-4 * spec.arena.width)
             .count();
-        assert!(same >= 9 * model.n, "{preset} {controller}: {same}");
+        assert!(same >= 9 * spec.n, "{preset} {controller}: {same}");
     }
 }
 
 #[test]
 fn physical_robots_respect_bodies_and_walls_and_noise_lowers_the_goal_rate() {
-    let crowded = model("alphabot", &[("n", "30"), ("sigma", "2")]);
-    let mut simulation = Simulation::new(&crowded, 1).unwrap();
+    let crowded = legacy_spec("alphabot", &[("n", "30"), ("sigma", "2")]);
+    let mut simulation = Simulation::new(&crowded, 1, RunOptions::default()).unwrap();
     while simulation.advance(10) {
         let positions: Vec<Vec2> = simulation.robots().map(|robot| robot.pose.position()).collect();
         assert!(positions.iter().all(|at| (at.x - 0.6).abs().max((at.y - 0.6).abs()) < 0.7201));
         assert!(positions.iter().all(|at| positions.iter().filter(|other| other.distance(*at) < 0.1099).count() == 1));
     }
     let rate = |changes: &[(&str, &str)]| {
-        goal_rate(&model("lab", &[&[("n", "1"), ("sigma", "0.3")], changes].concat()), 200).mean().unwrap()
+        goal_rate(&legacy_spec("lab", &[&[("n", "1"), ("sigma", "0.3")], changes].concat()), 200).mean().unwrap()
     };
     assert!((rate(&[("lag", "0")]) / rate(&[]) - 1.0).abs() < 0.02);
     assert!(rate(&[("heading_error", "0.6")]) < 0.9 * rate(&[]));
     assert!(rate(&[("stall_rate", "0.2")]) < 0.8 * rate(&[]));
-    assert_eq!(crowded.physics, Some(Physics::ALPHABOT));
+    assert_eq!(crowded.physics, Some(PhysicsSpec::ALPHABOT));
 }
 
 #[test]
 fn every_engine_uses_the_whole_rectangle_and_rates_survive_rotation() {
     for preset in ["lab", "alphabot", "theory"] {
-        let base = model(preset, &[("n", "6"), ("duration", "600"), ("measure_from", "0")]);
-        let [wide, tall] =
-            [(2.0, 0.5), (0.5, 2.0)].map(|(x, y)| World::new(base.clone(), Size::new(x * base.arena, y * base.arena)));
-        let size = wide.size();
-        let mut simulation = Simulation::in_world(&wide, 1, None).unwrap();
+        let base = legacy_spec(preset, &[("n", "6"), ("duration", "600"), ("measure_from", "0")]);
+        let [wide, tall] = [(2.0, 0.5), (0.5, 2.0)].map(|(x, y)| SimulationSpec {
+            arena: Size::new(x * base.arena.width, y * base.arena.width),
+            legacy_results: false,
+            ..base.clone()
+        });
+        let size = wide.arena;
+        let mut simulation = Simulation::new(&wide, 1, RunOptions::default()).unwrap();
         let mut furthest_goal = Vec2::default();
         while simulation.advance(10) {
             for robot in simulation.robots() {
@@ -134,11 +146,11 @@ fn every_engine_uses_the_whole_rectangle_and_rates_survive_rotation() {
         assert!(furthest_goal.y > 0.85 * size.height, "{preset}");
 
         let seeds: Vec<u64> = (0..30).collect();
-        let [wide, tall]: [Estimate; 2] = [wide, tall].map(|world| {
-            run_trials_in(&world, &seeds, InstructionSet::widest())
+        let [wide, tall]: [Estimate; 2] = [wide, tall].map(|spec| {
+            run_trials(&spec, &seeds, InstructionSet::widest())
                 .unwrap()
                 .iter()
-                .map(|(outcome, _)| outcome.rates.goal_rate)
+                .map(|(results, _)| results.rates.goal_rate)
                 .collect()
         });
         let difference = (wide.mean().unwrap() - tall.mean().unwrap()).abs();
@@ -159,9 +171,9 @@ proptest! {
         controller in prop::sample::select(crate::controllers::NAMES),
     ) {
         let radius = if n > 100 { radius / 12.0 } else { radius };
-        let small = model("lab", &[("controller", controller), ("arena", "1"), ("duration", "8"), ("measure_from", "0")]);
-        let model = Model { n, radius, cone_angle, periodic, turn_speed, ..small };
-        let mut simulation = Simulation::new(&model, seed).unwrap();
+        let small = legacy_spec("lab", &[("controller", controller), ("arena", "1"), ("duration", "8"), ("measure_from", "0")]);
+        let spec = SimulationSpec { n, radius, cone_angle, periodic, turn_speed, ..small };
+        let mut simulation = Simulation::new(&spec, seed, RunOptions::default()).unwrap();
         while simulation.advance(if n > 100 { 13 } else { 1 }) {
             let robots: Vec<RobotState> = simulation.robots().collect();
             for robot in &robots {

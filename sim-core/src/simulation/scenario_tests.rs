@@ -10,48 +10,44 @@ use proptest::prelude::*;
 use std::f64::consts::TAU;
 use std::path::Path;
 
-pub(super) fn world(preset: &str, scenario: Option<Scenario>, changes: &[(&str, &str)]) -> World {
-    let mut world = scenario.into_iter().fold(Model::preset(preset).unwrap().into(), World::in_scenario);
-    changes.iter().for_each(|(name, text)| world.set(name, text).unwrap());
-    world
+pub(super) fn build_spec(preset: &str, scenario: Option<Scenario>, changes: &[(&str, &str)]) -> SimulationSpec {
+    let mut spec = scenario.into_iter().fold(SimulationSpec::preset(preset).unwrap(), SimulationSpec::in_scenario);
+    changes.iter().for_each(|(name, text)| spec.set(name, text).unwrap());
+    spec
 }
 
 pub(super) fn builtin(name: &str) -> Option<Scenario> {
     Scenario::open(name, Path::new(""), |_| unreachable!()).ok()
 }
 
-pub(super) fn fastest() -> Method {
-    Method::Fast(InstructionSet::widest())
-}
-
 pub(super) fn positions(simulation: &Simulation) -> Vec<Vec2> {
     simulation.robots().map(|robot| robot.pose.position()).collect()
 }
 
-fn pooled(world: &World, trials: u64) -> Metrics {
+fn pooled(spec: &SimulationSpec, trials: u64) -> Metrics {
     let seeds: Vec<u64> = (0..trials).collect();
     let mut all = Metrics::default();
-    run_trials_in(world, &seeds, InstructionSet::widest()).unwrap().iter().for_each(|(_, metrics)| all.pool(metrics));
+    run_trials(spec, &seeds, InstructionSet::widest()).unwrap().iter().for_each(|(_, metrics)| all.pool(metrics));
     all
 }
 
 /// Random walls, with a boundary and groups that the seed picks too.
-fn random_walls_world(preset: &str, seed: u64, changes: &[(&str, &str)]) -> World {
-    let model = Model::preset(preset).unwrap();
-    let boundaries: &[&str] = if model.physics.is_some() { &["walls", "free"] } else { &["walls", "free", "periodic"] };
+fn random_walls_spec(preset: &str, seed: u64, changes: &[(&str, &str)]) -> SimulationSpec {
+    let spec = SimulationSpec::preset(preset).unwrap();
+    let boundaries: &[&str] = if spec.physics.is_some() { &["walls", "free"] } else { &["walls", "free", "periodic"] };
     let boundary = boundaries[seed as usize / 2 % boundaries.len()];
-    let mut text = format!("[arena]\nboundary = '{boundary}'\n{}", random_walls(seed, model.arena));
+    let mut text = format!("[arena]\nboundary = '{boundary}'\n{}", random_walls(seed, spec.arena.width));
     if seed.is_multiple_of(2) {
         text +=
-            &format!("[[groups]]\nsigma = 0.3\n[[groups]]\ncontroller = 'conditional'\nspeed = {}", 0.7 * model.speed);
+            &format!("[[groups]]\nsigma = 0.3\n[[groups]]\ncontroller = 'conditional'\nspeed = {}", 0.7 * spec.speed);
     }
-    world(preset, Some(parse_scenario(&text).unwrap()), changes)
+    build_spec(preset, Some(parse_scenario(&text).unwrap()), changes)
 }
 
 #[test]
 fn ring_flow_follows_from_its_length_and_the_speed() {
     for n in [1, 8, 16] {
-        let ring = world("theory", builtin("ring"), &[("n", &n.to_string()), ("sigma", "0")]);
+        let ring = build_spec("theory", builtin("ring"), &[("n", &n.to_string()), ("sigma", "0")]);
         let expected = f64::from(n) * 0.5 / (TAU * 0.375 * 40.0);
         let summary = pooled(&ring, 1).summary();
         let (line, lane) = (&summary.lines[0], &summary.areas[0]);
@@ -64,8 +60,8 @@ fn ring_flow_follows_from_its_length_and_the_speed() {
 
 #[test]
 fn no_robot_overtakes_in_the_ring() {
-    let ring = world("alphabot", builtin("ring"), &[("n", "6"), ("sigma", "1")]);
-    let mut simulation = Simulation::in_world(&ring, 1, None).unwrap();
+    let ring = build_spec("alphabot", builtin("ring"), &[("n", "6"), ("sigma", "1")]);
+    let mut simulation = Simulation::new(&ring, 1, RunOptions::default()).unwrap();
     while simulation.advance(10) {
         let angles: Vec<f64> = positions(&simulation).iter().map(|&at| (at - Vec2::new(0.6, 0.6)).angle()).collect();
         let total_angle: f64 = (0..6).map(|robot| (angles[(robot + 1) % 6] - angles[robot]).rem_euclid(TAU)).sum();
@@ -77,8 +73,8 @@ fn no_robot_overtakes_in_the_ring() {
 fn each_group_has_its_own_speed_noise_and_controller() {
     let groups = ["", "speed = 0.25", "sigma = 1.5", "sigma = 1.5\ncontroller = 'conditional'"];
     let text = groups.map(|own| format!("[[groups]]\ncount = 1\n{own}\n")).concat();
-    let world = world("theory", parse_scenario(&text).ok(), &[("sigma", "0"), ("radius", "0.002")]);
-    let rates: Vec<f64> = pooled(&world, 40).groups.iter().map(|group| group.goal_rate.mean().unwrap()).collect();
+    let spec = build_spec("theory", parse_scenario(&text).ok(), &[("sigma", "0"), ("radius", "0.002")]);
+    let rates: Vec<f64> = pooled(&spec, 40).groups.iter().map(|group| group.goal_rate.mean().unwrap()).collect();
     // A noisy walk advances by exp(-σ²/2) of its length.
     for (rate, fraction) in rates.iter().zip([1.0, 0.5, (-1.125f64).exp(), 1.0]) {
         assert!((rate / rates[0] / fraction - 1.0).abs() < 0.12, "{rates:?}");
@@ -88,41 +84,42 @@ fn each_group_has_its_own_speed_noise_and_controller() {
 #[test]
 fn fast_and_plain_engines_give_the_same_rates() {
     let stalling = [("n", "6"), ("stall_rate", "0.05"), ("lag", "0.25"), ("controller", "conditional")];
-    for world in [
-        world("alphabot", None, &[("n", "20"), ("sigma", "1.5")]),
-        world("alphabot", None, &[("n", "10"), ("controller", "sidestep")]),
-        world("alphabot", None, &stalling),
-        world("alphabot", builtin("doorway"), &[("n", "6"), ("sigma", "1")]),
-        world("lab", builtin("corridor"), &[("n", "6"), ("controller", "sidestep")]),
-        world("theory", builtin("circle"), &[("n", "12"), ("duration", "800"), ("measure_from", "0")]),
+    for spec in [
+        build_spec("alphabot", None, &[("n", "20"), ("sigma", "1.5")]),
+        build_spec("alphabot", None, &[("n", "10"), ("controller", "sidestep")]),
+        build_spec("alphabot", None, &stalling),
+        build_spec("alphabot", builtin("doorway"), &[("n", "6"), ("sigma", "1")]),
+        build_spec("lab", builtin("corridor"), &[("n", "6"), ("controller", "sidestep")]),
+        build_spec("theory", builtin("circle"), &[("n", "12"), ("duration", "800"), ("measure_from", "0")]),
     ] {
-        let outcomes = |method| {
-            (0..100).map(|seed| Simulation::start(&world, seed, method, None).unwrap().finish()).collect::<Vec<_>>()
+        let trials = |method| {
+            (0..100)
+                .map(|seed| Simulation::new(&spec, seed, RunOptions::using(method)).unwrap().finish())
+                .collect::<Vec<_>>()
         };
-        let both = [Method::Plain, fastest()].map(outcomes);
-        let measures: [fn(&Outcome) -> f64; 2] =
-            [|outcome| outcome.rates.goal_rate, |outcome| outcome.blocked_fraction];
+        let both = [Method::Plain, Method::default()].map(trials);
+        let measures: [fn(&TrialResults) -> f64; 2] =
+            [|results| results.rates.goal_rate, |results| results.blocked_fraction];
         for measure in measures {
-            let [plain, fast]: [Estimate; 2] = both.each_ref().map(|outcomes| outcomes.iter().map(measure).collect());
+            let [plain, fast]: [Estimate; 2] = both.each_ref().map(|trials| trials.iter().map(measure).collect());
             let allowed = 3.5 * plain.standard_error().unwrap().hypot(fast.standard_error().unwrap());
-            assert!((plain.mean().unwrap() - fast.mean().unwrap()).abs() < allowed, "{plain:?} {fast:?} {world:?}");
+            assert!((plain.mean().unwrap() - fast.mean().unwrap()).abs() < allowed, "{plain:?} {fast:?} {spec:?}");
         }
     }
 }
 
 #[test]
 fn results_do_not_depend_on_the_instruction_set_or_batching() {
-    for world in [
-        world("alphabot", None, &[("n", "21"), ("stall_rate", "0.05")]),
-        world("alphabot", builtin("doorway"), &[("n", "5"), ("controller", "sidestep")]),
-        random_walls_world("lab", 2, &[("n", "7")]),
+    for spec in [
+        build_spec("alphabot", None, &[("n", "21"), ("stall_rate", "0.05")]),
+        build_spec("alphabot", builtin("doorway"), &[("n", "5"), ("controller", "sidestep")]),
+        random_walls_spec("lab", 2, &[("n", "7")]),
     ] {
         let seeds = [3, 1, 4, 1, 5];
-        let singly =
-            seeds.map(|seed| run_trials_in(&world, &[seed], InstructionSet::available()[0]).unwrap().remove(0));
-        assert_eq!(singly[0].0, Simulation::in_world(&world, 3, None).unwrap().finish());
+        let singly = seeds.map(|seed| run_trials(&spec, &[seed], InstructionSet::available()[0]).unwrap().remove(0));
+        assert_eq!(singly[0].0, Simulation::new(&spec, 3, RunOptions::default()).unwrap().finish());
         for instructions in InstructionSet::available() {
-            assert_eq!(run_trials_in(&world, &seeds, instructions).unwrap(), singly);
+            assert_eq!(run_trials(&spec, &seeds, instructions).unwrap(), singly);
         }
     }
 }
@@ -130,9 +127,9 @@ fn results_do_not_depend_on_the_instruction_set_or_batching() {
 #[test]
 fn a_large_physical_team_never_overlaps_and_matches_the_plain_engine() {
     let changes = [("n", "1500"), ("arena", "10.4"), ("duration", "10"), ("measure_from", "0")];
-    let dense = world("alphabot", None, &changes);
-    let [plain, fast] = [Method::Plain, fastest()].map(|method| {
-        let mut simulation = Simulation::start(&dense, 1, method, None).unwrap();
+    let dense = build_spec("alphabot", None, &changes);
+    let [plain, fast] = [Method::Plain, Method::default()].map(|method| {
+        let mut simulation = Simulation::new(&dense, 1, RunOptions::using(method)).unwrap();
         simulation.advance(u64::MAX);
         positions(&simulation)
     });
@@ -151,17 +148,17 @@ proptest! {
         sigma in 0.0..3.0f64,
     ) {
         let changes = [("n", "9"), ("controller", controller), ("sigma", &sigma.to_string()), ("duration", "200"), ("measure_from", "0")];
-        let world = random_walls_world(preset, seed, &changes);
-        prop_assume!(world.validate().is_ok());
-        let scenario = world.resolved_scenario().unwrap().unwrap();
-        let body = world.model.physics.map_or(0.0, |physics| physics.body_diameter);
-        for method in [Method::Plain, fastest()] {
-            let mut simulation = Simulation::start(&world, seed, method, None).unwrap();
+        let spec = random_walls_spec(preset, seed, &changes);
+        prop_assume!(spec.validate().is_ok());
+        let scenario = spec.resolved_scenario().unwrap().unwrap();
+        let body = spec.physics.map_or(0.0, |physics| physics.body_diameter);
+        for method in [Method::Plain, Method::default()] {
+            let mut simulation = Simulation::new(&spec, seed, RunOptions::using(method)).unwrap();
             let mut before = positions(&simulation);
             while simulation.advance(1) {
                 let now = positions(&simulation);
                 for (robot, (&from, &to)) in before.iter().zip(&now).enumerate() {
-                    prop_assert!(!scenario.terrain.separates(from, from + world.displacement(from, to)));
+                    prop_assert!(!scenario.terrain.separates(from, from + spec.displacement(from, to)));
                     prop_assert!(scenario.terrain.wall_distance(to) >= 0.999 * scenario.terrain.clearance(), "{:?}", method);
                     prop_assert!(now[..robot].iter().all(|other| other.distance(to) >= 0.999 * body), "{:?}", method);
                 }
@@ -178,18 +175,18 @@ proptest! {
     ) {
         // Rounding makes the engines diverge, so compare only the first seconds, and require only most robots to match.
         let changes = [("n", "8"), ("controller", controller), ("duration", "20"), ("measure_from", "0")];
-        let world = random_walls_world(preset, seed, &changes);
-        prop_assume!(world.validate().is_ok());
+        let spec = random_walls_spec(preset, seed, &changes);
+        prop_assume!(spec.validate().is_ok());
         let mut same = 0;
         for seed in 0..6 {
-            let [plain, fast] = [Method::Plain, fastest()].map(|method| {
-                let mut simulation = Simulation::start(&world, seed, method, None).unwrap();
+            let [plain, fast] = [Method::Plain, Method::default()].map(|method| {
+                let mut simulation = Simulation::new(&spec, seed, RunOptions::using(method)).unwrap();
                 simulation.advance(u64::MAX);
                 simulation.robots().collect::<Vec<_>>()
             });
             let agree = |(plain, fast): &(RobotState, RobotState)| {
-                let apart = world.displacement(plain.pose.position(), fast.pose.position()).length();
-                apart < 1e-3 * world.model.arena && (plain.goal_number, plain.blocked) == (fast.goal_number, fast.blocked)
+                let apart = spec.displacement(plain.pose.position(), fast.pose.position()).length();
+                apart < 1e-3 * spec.arena.width && (plain.goal_number, plain.blocked) == (fast.goal_number, fast.blocked)
             };
             same += plain.into_iter().zip(fast).filter(agree).count();
         }

@@ -1,10 +1,11 @@
 //! Trials whose steps a script chooses, tick by tick.
 
-use super::fast::InstructionSet;
-use super::selection::{Method, new_scriptable, random_trials, trials_per_batch_in};
+use crate::controller_spec::ControllerSpec;
+use crate::engine::selection::{Method, new_scriptable, random_trials, trials_per_batch};
 use crate::features::Sensing;
-use crate::tick::{Outcome, RobotState, Scriptable, TrialCounters};
-use crate::world::World;
+use crate::results::TrialResults;
+use crate::spec::SimulationSpec;
+use crate::tick::{RobotState, Scriptable, TrialCounters};
 use jostle_shared::limits::InputError;
 
 /// A batch of trials, with robots numbered consecutively across the batch. A script that computes the same angles as a
@@ -20,26 +21,20 @@ pub struct ScriptedTrials {
 }
 
 impl ScriptedTrials {
-    /// One trial for each seed, in batches that suit the engine. The script replaces the world's controller.
-    pub fn batches(world: &World, sensing: Sensing, seeds: &[u64]) -> Result<Vec<Self>, InputError> {
-        let world = world.clone().with_script(sensing);
-        world.validate()?;
+    /// One trial for each seed, in batches that suit the engine. The script replaces the specification's controller.
+    pub fn in_batches(spec: &SimulationSpec, sensing: Sensing, seeds: &[u64]) -> Result<Vec<Self>, InputError> {
+        let spec = spec.with(|spec| spec.controller = ControllerSpec::Script(Some(sensing)));
+        spec.validate()?;
         let batch = |seeds: &[u64]| {
             Ok(Self {
-                engine: new_scriptable(&world, &random_trials(&world, seeds)?, Method::Fast(InstructionSet::widest()))?,
-                counters: TrialCounters::new(&world.model, seeds.len()),
-                robots: world.model.n * seeds.len(),
+                engine: new_scriptable(&spec, &random_trials(&spec, seeds)?, Method::default())?,
+                counters: TrialCounters::new(&spec, seeds.len()),
+                robots: spec.n * seeds.len(),
                 width: sensing.width(),
                 is_deciding: false,
             })
         };
-        seeds.chunks(trials_per_batch_in(&world)).map(batch).collect()
-    }
-
-    /// For each robot of one team, whether the script controls it.
-    pub fn scripted_robots(world: &World) -> Result<Vec<bool>, InputError> {
-        let team_spec = world.clone().with_script(Sensing::Cone).team_spec()?;
-        Ok((0..world.model.n).map(|robot| team_spec.script_sensing(team_spec.group_index(robot)).is_some()).collect())
+        seeds.chunks(trials_per_batch(&spec)).map(batch).collect()
     }
 
     /// The number of robots in the whole batch.
@@ -68,7 +63,7 @@ impl ScriptedTrials {
     }
 
     /// Each trial's results so far.
-    pub fn outcomes(&self) -> Vec<Outcome> {
-        self.counters.outcomes()
+    pub fn results(&self) -> Vec<TrialResults> {
+        self.counters.results()
     }
 }

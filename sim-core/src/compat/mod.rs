@@ -2,26 +2,35 @@
 
 #![allow(deprecated)]
 
+pub mod model;
+pub(crate) mod simulation;
+pub(crate) mod transitional;
+pub mod world;
+
 use crate::bodies::Walls;
 use crate::controller_spec::ControllerSpec;
 use crate::controllers::{ALIGNMENT_TOLERANCE, Navigator, Reach, Tuning};
-use crate::engine::{InstructionSet, ScriptedTrials, trials_per_batch};
+use crate::engine::InstructionSet;
+use crate::engine::selection::max_trials_per_batch;
 use crate::estimate::Estimate;
 use crate::features::Sensing;
 use crate::fit::{RobotScale, Sample, TrialFit, fit_trial_at_scale};
-use crate::model::Model;
 use crate::network::{Layer, MAX_FILE_BYTES, embed_external_weights, encode_dense_network};
 use crate::policy::{MAX_MEMORY, Policy};
 use crate::scenario::{
     ArenaSpec, GoalSequence, Metrics, MetricsCollector, MetricsSummary, ResolvedScenario, Route, Scenario, Terrain,
 };
-use crate::world::World;
+use crate::simulation::ScriptedTrials;
+use crate::spec::SimulationSpec;
 use jostle_shared::drawing::ScenarioDrawing;
 use jostle_shared::geometry::{Cone, Pose, Vec2};
 use jostle_shared::limits::InputError;
 use jostle_shared::protocol::{Brief, Manifest};
 use jostle_shared::size::Size;
+use model::Model;
+use simulation::Outcome;
 use std::sync::Arc;
+use world::World;
 
 #[deprecated(note = "use `ResolvedScenario`")]
 pub type Course = ResolvedScenario;
@@ -95,9 +104,9 @@ impl Reach {
     pub const MOST_NEIGHBOURS: usize = Self::MAX_NEIGHBOURS;
 }
 
-#[deprecated(note = "use `trials_per_batch`")]
+#[deprecated(note = "use `simulation::trials_per_batch`")]
 pub fn trials_abreast(model: &Model) -> usize {
-    trials_per_batch(model)
+    max_trials_per_batch(&model.into())
 }
 
 #[deprecated(note = "use `encode_dense_network`")]
@@ -166,15 +175,21 @@ impl Tuning {
 
 impl ScriptedTrials {
     #[doc(hidden)]
-    #[deprecated(note = "use `batches`")]
+    #[deprecated(note = "use `in_batches`")]
     pub fn groups(world: &World, sensing: Sensing, seeds: &[u64]) -> Result<Vec<Self>, InputError> {
-        Self::batches(world, sensing, seeds)
+        Self::in_batches(&world.into(), sensing, seeds)
     }
 
     #[doc(hidden)]
-    #[deprecated(note = "use `scripted_robots`")]
+    #[deprecated(note = "use `SimulationSpec::runs_main_controller`")]
     pub fn whom_it_steers(world: &World) -> Result<Vec<bool>, InputError> {
-        Self::scripted_robots(world)
+        SimulationSpec::from(world).runs_main_controller()
+    }
+
+    #[doc(hidden)]
+    #[deprecated(note = "use `results`")]
+    pub fn outcomes(&self) -> Vec<Outcome> {
+        self.results().into_iter().map(Outcome::from).collect()
     }
 }
 
@@ -335,19 +350,5 @@ impl Terrain {
     #[deprecated(note = "use `separates`")]
     pub fn parts(&self, from: Vec2, to: Vec2) -> bool {
         self.separates(from, to)
-    }
-}
-
-impl World {
-    #[doc(hidden)]
-    #[deprecated(note = "use `with_matching_policy`")]
-    pub fn with_one_of(self, policies: &[Policy]) -> Self {
-        self.with_matching_policy(policies)
-    }
-
-    #[doc(hidden)]
-    #[deprecated(note = "use `resolved_scenario`")]
-    pub fn course(&self) -> Result<Option<Arc<ResolvedScenario>>, InputError> {
-        self.resolved_scenario()
     }
 }

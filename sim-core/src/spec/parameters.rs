@@ -1,0 +1,331 @@
+//! Declares every simulator parameter: its field, its value in each preset, and its row in [`PARAMETERS`].
+//!
+//! Flags, range checks, sweep columns, Python's keywords and the manual's table all follow from these declarations.
+
+use crate::TICK;
+use crate::bodies::BODY_DIAMETER;
+use crate::controller_spec::ControllerSpec;
+use crate::scenario::Scenario;
+use jostle_shared::limits::{InputError, positive, require, within};
+use jostle_shared::size::Size;
+use std::f64::consts::{PI, TAU};
+
+pub const PRESETS: [&str; 4] = ["theory", "comparison", "lab", "alphabot"];
+/// The duration in seconds of a step of the paper's robots, at any speed.
+pub const LAB_STEP_TIME: f64 = 1.5;
+
+/// Everything that defines a simulated trial, except its seed. [`PARAMETERS`] describes the fields and their units.
+///
+/// Start from a [preset](Self::preset), and assign to its fields or use [`Self::with`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SimulationSpec {
+    pub controller: ControllerSpec,
+    pub n: usize,
+    /// The standard deviation of the noise on a step's direction.
+    pub sigma: f64,
+    pub arena: Size,
+    pub radius: f64,
+    pub cone_angle: f64,
+    pub speed: f64,
+    pub step_length: f64,
+    pub goal_tolerance: f64,
+    /// Infinite for instant turns.
+    pub turn_speed: f64,
+    /// Whether the arena is a torus. If not, robots may leave it. The parameter's name is `boundary`.
+    pub periodic: bool,
+    pub duration: f64,
+    pub measure_from: f64,
+    /// `None` for the paper's point robots.
+    pub physics: Option<PhysicsSpec>,
+    /// [`Self::in_scenario`] sets this together with the parameters that the scenario states.
+    pub scenario: Option<Scenario>,
+    /// Whether a seed must give what it gave in release 0.1.0. The physical model then runs on its plain engine.
+    pub legacy_results: bool,
+}
+
+/// The effects that real robots add to the paper's model. [`PARAMETERS`] describes the fields and their units.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct PhysicsSpec {
+    pub body_diameter: f64,
+    pub wall_margin: f64,
+    pub lag: f64,
+    /// The standard deviation of the heading error at the end of a turn.
+    pub heading_error: f64,
+    pub stall_rate: f64,
+    pub stall_time: f64,
+    /// The relative standard deviation of speed between robots.
+    pub speed_spread: f64,
+}
+
+impl SimulationSpec {
+    /// The preset `theory`.
+    pub(crate) const THEORY: Self = Self {
+        controller: ControllerSpec::CONSTANT,
+        n: 48,
+        sigma: 1.1,
+        arena: Size::new(40.0, 40.0),
+        radius: 2.0,
+        cone_angle: TAU / 3.0,
+        speed: 0.5,
+        step_length: 0.5,
+        goal_tolerance: 0.6,
+        turn_speed: f64::INFINITY,
+        periodic: true,
+        duration: 8000.0,
+        measure_from: 6000.0,
+        physics: None,
+        scenario: None,
+        legacy_results: false,
+    };
+
+    /// `name` is one of [`PRESETS`], in any case.
+    pub fn preset(name: &str) -> Result<Self, InputError> {
+        let lab = Self {
+            n: 10,
+            sigma: 0.75,
+            arena: 1.2.into(),
+            radius: 0.1564,
+            speed: 0.1,
+            step_length: 0.15,
+            goal_tolerance: 0.08,
+            turn_speed: 1.039,
+            periodic: false,
+            duration: 300.0,
+            measure_from: 75.0,
+            ..Self::THEORY
+        };
+        match name.to_lowercase().as_str() {
+            "theory" => Ok(Self::THEORY),
+            "comparison" => Ok(Self { step_length: 2.5, ..Self::THEORY }),
+            "lab" => Ok(lab),
+            "alphabot" => Ok(Self { radius: 0.2, physics: Some(PhysicsSpec::ALPHABOT), ..lab }),
+            _ => Err(InputError(format!("no preset is called {name:?}; choose from {}", PRESETS.join(", ")))),
+        }
+    }
+
+    pub fn physics_or_ideal(&self) -> PhysicsSpec {
+        self.physics.unwrap_or(PhysicsSpec::IDEAL)
+    }
+
+    pub fn ticks(&self) -> u64 {
+        (self.duration / TICK).round() as u64
+    }
+}
+
+impl PhysicsSpec {
+    /// Fitted to the paper's real robots; `docs/matching.md` gives the method.
+    pub const ALPHABOT: Self = Self {
+        body_diameter: BODY_DIAMETER,
+        wall_margin: 0.175,
+        lag: 0.4,
+        heading_error: 0.45,
+        speed_spread: 0.1,
+        ..Self::IDEAL
+    };
+
+    /// The values at which no parameter has an effect.
+    pub const IDEAL: Self = Self {
+        body_diameter: 0.0,
+        wall_margin: f64::INFINITY,
+        lag: 0.0,
+        heading_error: 0.0,
+        stall_rate: 0.0,
+        stall_time: 2.0,
+        speed_spread: 0.0,
+    };
+}
+
+/// The declaration of one simulator parameter. The presets give its [defaults](Self::defaults).
+#[derive(Clone, Copy, Debug)]
+pub struct Parameter {
+    /// The name in tables, JSON and Python. A flag has hyphens in place of the underscores.
+    pub name: &'static str,
+    /// Empty for a count, a ratio or a word.
+    pub unit: &'static str,
+    /// Whole sentences, for `--help` and the manual.
+    pub help: &'static str,
+    pub(super) range: Range,
+    pub(super) field: Field,
+}
+
+/// A parameter's valid values. Where a variant has a text, that text describes them in the manual.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Range {
+    /// Both bounds are valid.
+    Within(f64, f64),
+    /// Above zero, up to this bound.
+    Positive(f64),
+    /// For a bound that depends on another parameter, or an error that needs its own words.
+    Custom(&'static str, fn(&SimulationSpec) -> Result<(), InputError>),
+    /// The parser or a rule in `validation` checks the value.
+    CheckedElsewhere(&'static str),
+}
+
+/// Where a parameter's value is stored.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Field {
+    Controller,
+    TeamSize,
+    Arena,
+    Boundary,
+    Number(fn(&mut SimulationSpec) -> &mut f64),
+    Physics(fn(&mut PhysicsSpec) -> &mut f64),
+}
+
+/// Every parameter, in the order of the flags. A sweep varies the last one fastest.
+pub const PARAMETERS: &[Parameter] = &[
+    Parameter {
+        name: "controller",
+        unit: "",
+        help: "constant, conditional, sidestep, lookout, orca, astar, planner, one that you added, or a policy's FILE.onnx.",
+        range: Range::CheckedElsewhere("a controller's name or a policy's file"),
+        field: Field::Controller,
+    },
+    Parameter { name: "n", unit: "", help: "The team's size.", range: Range::Within(1.0, 2e6), field: Field::TeamSize },
+    Parameter {
+        name: "sigma",
+        unit: "rad",
+        help: "The noise in each step's direction, in radians.",
+        range: Range::Within(0.0, 100.0),
+        field: Field::Number(|spec| &mut spec.sigma),
+    },
+    Parameter {
+        name: "arena",
+        unit: "m",
+        help: "The goal area in metres: a square's side, or a rectangle like 1.6x1.0.",
+        range: Range::Custom("each side above 0, up to 1000000", |spec| {
+            positive("arena", spec.arena.width, 1e6)?;
+            positive("arena", spec.arena.height, 1e6)
+        }),
+        field: Field::Arena,
+    },
+    Parameter {
+        name: "radius",
+        unit: "m",
+        help: "The sensing cone's radius, in metres.",
+        range: Range::Positive(1e6),
+        field: Field::Number(|spec| &mut spec.radius),
+    },
+    Parameter {
+        name: "cone_angle",
+        unit: "rad",
+        help: "The cone's full angle, in radians.",
+        range: Range::Custom("above 0, up to 2π", |spec| {
+            positive("cone_angle (in radians)", spec.cone_angle, TAU + 1e-4)
+        }),
+        field: Field::Number(|spec| &mut spec.cone_angle),
+    },
+    Parameter {
+        name: "speed",
+        unit: "m/s",
+        help: "In m/s.",
+        range: Range::Positive(1e4),
+        field: Field::Number(|spec| &mut spec.speed),
+    },
+    Parameter {
+        name: "step_length",
+        unit: "m",
+        help: "A step's mean length, in metres. In the lab presets it follows the speed, to last 1.5 s.",
+        range: Range::CheckedElsewhere("at least the distance driven in one tick"),
+        field: Field::Number(|spec| &mut spec.step_length),
+    },
+    Parameter {
+        name: "goal_tolerance",
+        unit: "m",
+        help: "How near counts as reaching a goal, in metres.",
+        range: Range::Custom("above 0, up to half the arena's shorter side", |spec| {
+            positive("goal_tolerance", spec.goal_tolerance, spec.arena.shorter() / 2.0)
+        }),
+        field: Field::Number(|spec| &mut spec.goal_tolerance),
+    },
+    Parameter {
+        name: "turn_speed",
+        unit: "rad/s",
+        help: "In rad/s, or inf.",
+        range: Range::Positive(f64::INFINITY),
+        field: Field::Number(|spec| &mut spec.turn_speed),
+    },
+    Parameter {
+        name: "boundary",
+        unit: "",
+        help: "periodic or free.",
+        range: Range::CheckedElsewhere("periodic or free"),
+        field: Field::Boundary,
+    },
+    Parameter {
+        name: "duration",
+        unit: "s",
+        help: "In seconds.",
+        range: Range::Within(TICK, 1e7),
+        field: Field::Number(|spec| &mut spec.duration),
+    },
+    Parameter {
+        name: "measure_from",
+        unit: "s",
+        help: "When goals begin to count, in seconds. It follows the duration.",
+        range: Range::Custom("0 to one tick below the duration", |spec| {
+            let SimulationSpec { duration, measure_from, .. } = spec;
+            let last_tick = (spec.ticks() - 1) as f64 / 10.0;
+            require((0.0..=last_tick).contains(measure_from), || {
+                format!("measure_from must be from 0 to a tick below the duration of {duration}, not {measure_from}")
+            })
+        }),
+        field: Field::Number(|spec| &mut spec.measure_from),
+    },
+    Parameter {
+        name: "body_diameter",
+        unit: "m",
+        help: "Physical model: in metres.",
+        range: Range::Custom("0 to the arena's shorter side", |spec| {
+            within("body_diameter", spec.physics_or_ideal().body_diameter, 0.0, spec.arena.shorter())
+        }),
+        field: Field::Physics(|physics| &mut physics.body_diameter),
+    },
+    Parameter {
+        name: "wall_margin",
+        unit: "m",
+        help: "Physical model: how far the walls stand outside the goal area, in metres.",
+        range: Range::Custom("half the body diameter to inf", |spec| {
+            let physics = spec.physics_or_ideal();
+            within("wall_margin", physics.wall_margin, physics.body_diameter / 2.0, f64::INFINITY)
+        }),
+        field: Field::Physics(|physics| &mut physics.wall_margin),
+    },
+    Parameter {
+        name: "lag",
+        unit: "s",
+        help: "Physical model: the age of what a robot senses, in seconds.",
+        range: Range::Within(0.0, 10.0),
+        field: Field::Physics(|physics| &mut physics.lag),
+    },
+    Parameter {
+        name: "heading_error",
+        unit: "rad",
+        help: "Physical model: the error in each step's direction, in radians.",
+        range: Range::Within(0.0, PI),
+        field: Field::Physics(|physics| &mut physics.heading_error),
+    },
+    Parameter {
+        name: "stall_rate",
+        unit: "1/s",
+        help: "Physical model: stalls a second of moving.",
+        range: Range::Within(0.0, 10.0),
+        field: Field::Physics(|physics| &mut physics.stall_rate),
+    },
+    Parameter {
+        name: "stall_time",
+        unit: "s",
+        help: "Physical model: a stall's mean duration, in seconds.",
+        range: Range::Positive(1e4),
+        field: Field::Physics(|physics| &mut physics.stall_time),
+    },
+    Parameter {
+        name: "speed_spread",
+        unit: "",
+        help: "Physical model: the relative spread of speed between robots.",
+        range: Range::Within(0.0, 0.45),
+        field: Field::Physics(|physics| &mut physics.speed_spread),
+    },
+];
