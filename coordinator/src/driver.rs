@@ -186,11 +186,8 @@ impl<R: Rig> Driver<R> {
                 tracing::error!("the emergency stop is not confirmed ({})", check.reasons());
                 Some(ControlError::StopUnconfirmed(check.clone()))
             } else {
-                self.connections
-                    .stop_writer
-                    .as_ref()
-                    .and_then(StopFileWriter::storage_problem)
-                    .map(ControlError::StopNotSaved)
+                let problem = self.connections.stop_writer.as_ref().and_then(StopFileWriter::storage_problem);
+                problem.map(ControlError::StopNotSaved)
             };
             reply.send(error.map_or(Ok(()), Err)).ok();
         }
@@ -212,7 +209,7 @@ impl<R: Rig> Driver<R> {
                     self.connections.shared.add_to_history(diagnostic);
                 }
                 Output::StopChanged { is_stopped } => {
-                    self.connections.stop_writer.iter().for_each(|stop_writer| stop_writer.set_stopped(is_stopped))
+                    self.connections.stop_writer.iter().for_each(|writer| writer.set_stopped(is_stopped))
                 }
                 Output::TrialBegan(header) => self.send_event(DriverEvent::TrialBegan(header)),
                 Output::Entry(entry) => self.batch.push(entry),
@@ -245,8 +242,8 @@ impl<R: Rig> Driver<R> {
     fn send_entries(&mut self) {
         let unwritten = self.connections.unwritten.fetch_add(self.batch.len(), Ordering::Relaxed);
         if unwritten > MAX_UNWRITTEN {
-            self.lab
-                .handle(self.rig.now(), Input::RecordFailed("the disk is ten minutes behind with the record".into()));
+            let failure = Input::RecordFailed("the disk is ten minutes behind with the record".into());
+            self.lab.handle(self.rig.now(), failure);
         }
         self.connections.events.send(DriverEvent::Entries(std::mem::take(&mut self.batch))).ok();
     }

@@ -154,12 +154,8 @@ impl Session {
             }
             (Some(room), None) => {
                 let logins = robots.iter().map(|&robot| (robot, password_of(&robot_user(robot))));
-                room.start_agents(
-                    address.clone(),
-                    logins.collect(),
-                    self.config.virtual_lab.flaws().clone(),
-                    self.options.seed,
-                )?;
+                let flaws = self.config.virtual_lab.flaws().clone();
+                room.start_agents(address.clone(), logins.collect(), flaws, self.options.seed)?;
             }
             (None, _) => {}
         }
@@ -169,8 +165,8 @@ impl Session {
     /// Starts the camera, and waits for its first frame.
     pub(crate) fn open_camera(&mut self) -> Result<()> {
         let camera = Camera::open(&self.config, self.room.clone(), self.options.seed)?;
-        self.tracker_thread =
-            Some(TrackerThread::start(camera, &self.config, self.shared.clone(), self.inbox.clone())?);
+        let thread = TrackerThread::start(camera, &self.config, self.shared.clone(), self.inbox.clone())?;
+        self.tracker_thread = Some(thread);
         Ok(())
     }
 

@@ -93,24 +93,16 @@ fn report_failure(robot: RobotId, failure: &CalibrationError, diagnostics: &[Dia
 
 fn report(robot: &RobotCalibration, speed: f64) {
     let RobotCalibration { id, marker, marker_angle, drive } = *robot;
+    let duty = drive.duty(speed);
     let findings = [
         (marker != id, format!("wears marker {marker}")),
         (drive.swap, "motors swapped".into()),
         (drive.invert_left, "left motor reversed".into()),
         (drive.invert_right, "right motor reversed".into()),
         (true, format!("marker at {:.0}°", marker_angle.to_degrees().round() + 0.0)),
-        (
-            true,
-            format!(
-                "dead band {:.2}, trim {:+.3}, duty {:.3} for {speed} m/s",
-                drive.dead_band,
-                drive.trim,
-                drive.duty(speed)
-            ),
-        ),
+        (true, format!("dead band {:.2}, trim {:+.3}, duty {duty:.3} for {speed} m/s", drive.dead_band, drive.trim)),
     ];
     let text: Vec<String> = findings.into_iter().filter_map(|(applies, words)| applies.then_some(words)).collect();
-    let line =
-        json!({"robot": id, "marker": marker, "marker_angle": marker_angle, "duty": drive.duty(speed), "drive": drive});
+    let line = json!({"robot": id, "marker": marker, "marker_angle": marker_angle, "duty": duty, "drive": drive});
     output::report(&line, format!("Robot {id}: {}", text.join(", ")));
 }

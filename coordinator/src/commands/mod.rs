@@ -99,10 +99,10 @@ impl LabArgs {
     fn start(&self, config: &Arc<Config>, options: Options, records: Option<&Path>) -> Result<Session> {
         let broker = match config.broker_address()? {
             Some(address) => format!("the broker {address}"),
-            None => format!(
-                "an embedded broker on {}",
-                config.broker.listen.map_or("loopback".into(), |address| address.to_string())
-            ),
+            None => {
+                let address = config.broker.listen.map_or("loopback".into(), |address| address.to_string());
+                format!("an embedded broker on {address}")
+            }
         };
         output::say(match (self.fast, config.is_virtual()) {
             (true, _) => "Virtual lab in virtual time, with a model of camera and broker; no real robot moves.".into(),

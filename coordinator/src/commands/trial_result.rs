@@ -74,9 +74,9 @@ impl RecordedTrial {
         };
         lines.extend(header.script().map(steered));
         lines.extend(self.metrics.iter().map(|(name, metrics)| format!("  Scenario    {name}{metrics}")));
-        lines.extend(
-            (summary.dropped_messages > 0).then(|| format!("  Dropped     {} messages", summary.dropped_messages)),
-        );
+        if summary.dropped_messages > 0 {
+            lines.push(format!("  Dropped     {} messages", summary.dropped_messages));
+        }
         lines.extend(summary.faults.iter().map(|fault| format!("  Fault       {fault}")));
         lines.push(format!("  Record      {}", self.record.display()));
         lines.extend(self.picture.iter().map(|picture| format!("  Picture     {}", picture.display())));

@@ -39,8 +39,8 @@ pub(super) async fn lab(
         (_, Ok(precondition)) => precondition.brake_revision,
         (_, Err(rejection)) => return rejection.into_response(),
     };
-    if let Some(error_response) = send_command(&console, command, revision).await {
-        return error_response;
+    if let Some(failure) = send_command(&console, command, revision).await {
+        return failure;
     }
     let snapshot = console.lab.shared.snapshot();
     let mut reply = json!({"stopped": snapshot.brake == Brake::Stopped, "paused": snapshot.brake != Brake::Off});
@@ -61,8 +61,8 @@ pub(super) async fn robot(
         "flash" => Command::Flash(robot),
         _ => return error_response(StatusCode::NOT_FOUND, "the actions are take-out, put-back and flash"),
     };
-    if let Some(error_response) = send_command(&console, command, None).await {
-        return error_response;
+    if let Some(failure) = send_command(&console, command, None).await {
+        return failure;
     }
     let snapshot = console.lab.shared.snapshot();
     let is_taken_out = snapshot.robots.iter().any(|known| known.id == robot && known.is_taken_out);

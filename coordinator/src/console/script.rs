@@ -46,7 +46,7 @@ struct StepRequest {
 }
 
 pub(super) async fn join(State(console): State<Arc<Console>>, body: Bytes) -> Result<Json<Value>, ApiError> {
-    let JoinRequest { senses, name } = read(&body)?;
+    let JoinRequest { senses, name } = parse_request(&body)?;
     let sensing = senses.as_deref().unwrap_or("cone").parse().map_err(bad_request)?;
     let team = console.lab.config.scripted_team.ok_or_else(|| {
         conflict("this coordinator's robots decide for themselves; start it with --controller script")
@@ -64,7 +64,7 @@ pub(super) async fn join(State(console): State<Arc<Console>>, body: Bytes) -> Re
 }
 
 pub(super) async fn step(State(console): State<Arc<Console>>, body: Bytes) -> Result<Json<Value>, ApiError> {
-    let StepRequest { key, step, actions } = read(&body)?;
+    let StepRequest { key, step, actions } = parse_request(&body)?;
     let script = authenticate(&console, &key)?;
     let request = match (step, actions) {
         (None, None) => ScriptRequest::Ask(script),
@@ -91,7 +91,7 @@ pub(super) async fn step(State(console): State<Arc<Console>>, body: Bytes) -> Re
 }
 
 pub(super) async fn leave(State(console): State<Arc<Console>>, body: Bytes) -> Result<Json<Value>, ApiError> {
-    let StepRequest { key, .. } = read(&body)?;
+    let StepRequest { key, .. } = parse_request(&body)?;
     authenticate(&console, &key)?;
     lock(&console.script_session).take();
     // Leaving ends the trial. Mark its final observation as collected, so that shutdown does not wait for the script.
@@ -115,7 +115,7 @@ fn conflict(reason: impl ToString) -> ApiError {
     ApiError(StatusCode::CONFLICT, reason.to_string())
 }
 
-fn read<T: DeserializeOwned>(body: &[u8]) -> Result<T, ApiError> {
+fn parse_request<T: DeserializeOwned>(body: &[u8]) -> Result<T, ApiError> {
     let value: Value = serde_json::from_slice(body).map_err(|error| {
         bad_request(format!("the body is not JSON ({error}); for a robot that is to stand, send null"))
     })?;
@@ -126,18 +126,16 @@ fn read<T: DeserializeOwned>(body: &[u8]) -> Result<T, ApiError> {
 }
 
 fn lock_vacant_session(console: &Console) -> Result<MutexGuard<'_, Option<ScriptSession>>, ApiError> {
-    let script_session = lock(&console.script_session);
-    if let Some(ScriptSession { script, .. }) =
-        script_session.as_ref().filter(|script_session| script_session.last_request_at.elapsed() < SESSION_TIMEOUT)
-    {
-        return Err(conflict(format!("the script {} has the robots; end it first", script.name)));
+    let session = lock(&console.script_session);
+    if let Some(active) = session.as_ref().filter(|session| session.last_request_at.elapsed() < SESSION_TIMEOUT) {
+        return Err(conflict(format!("the script {} has the robots; end it first", active.script.name)));
     }
-    Ok(script_session)
+    Ok(session)
 }
 
 fn authenticate(console: &Console, key: &str) -> Result<ScriptInfo, ApiError> {
-    let mut script_session = lock(&console.script_session);
-    let known = script_session.as_mut().filter(|script_session| script_session.key == key);
+    let mut session = lock(&console.script_session);
+    let known = session.as_mut().filter(|session| session.key == key);
     let known = known.ok_or_else(|| conflict("this script has left, or another has taken its place; join again"))?;
     known.last_request_at = Instant::now();
     Ok(known.script.clone())

@@ -81,11 +81,8 @@ impl FrameProcessor {
             self.inbox.put(Input::SceneFlaw(diagnostic));
         }
         self.inbox.put(Input::View(View { captured, received, sightings: detections }));
-        self.shared.publish_picture(Picture {
-            image: frame.image.clone(),
-            map: self.locator.map().cloned(),
-            taken: frame.received,
-        });
+        let map = self.locator.map().cloned();
+        self.shared.publish_picture(Picture { image: frame.image.clone(), map, taken: frame.received });
 
         std::thread::sleep(SEARCH_DELAY);
         self.search(&frame.image);

@@ -80,7 +80,7 @@ impl SyntheticScene {
 }
 
 impl Errors {
-    /// A sighting of a marker that is not in `truth` makes the error infinite.
+    /// A detection of a marker that is not in `truth` makes the error infinite.
     pub(crate) fn add(&mut self, detections: &[Detection], truth: &[(RobotId, Pose)]) {
         for seen in detections.iter().filter(|seen| seen.trusted) {
             let pose = truth.iter().find(|(id, _)| *id == seen.marker).map(|&(_, pose)| pose);

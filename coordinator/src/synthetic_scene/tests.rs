@@ -49,9 +49,9 @@ fn cover(scene: &mut SyntheticScene, point: Vec2) {
 
 fn assert_accurate(errors: &Errors, min_count: usize) {
     let (position, heading) = errors.rms();
-    assert!(position < 1.0, "{position} mm, {heading}°, {} found", errors.count);
-    assert!(heading < 0.5, "{position} mm, {heading}°, {} found", errors.count);
-    assert!(errors.count >= min_count, "{position} mm, {heading}°, {} found", errors.count);
+    assert!(position < 1.0, "{position} mm");
+    assert!(heading < 0.5, "{heading}°");
+    assert!(errors.count >= min_count, "{} found", errors.count);
 }
 
 #[test]

@@ -31,9 +31,9 @@ pub(super) fn run(video: &Path, dictionary: &str, max_frames: u32) -> Result<()>
             tracker.search(&image)?;
             Ok(found)
         })?;
-        let theirs = baseline.time(|| aruco::detect(&image, dictionary.number, DetectorPreset::Quick));
-        opencv_detections +=
-            theirs.with_context(|| format!("this OpenCV cannot look for {}", dictionary.name()))?.len();
+        let result = baseline.time(|| aruco::detect(&image, dictionary.number, DetectorPreset::Quick));
+        let markers = result.with_context(|| format!("this OpenCV cannot look for {}", dictionary.name()))?;
+        opencv_detections += markers.len();
     }
     ensure!(frames > 0, "{} has only one frame; give a video", video.display());
 

@@ -30,12 +30,10 @@ pub(super) fn finding(config: &Config, frame_series: &[Arc<GreyImage>], rate: f6
     let image = frame_series.last().ok_or("it has stopped sending frames; check its cable")?;
     let brightness = image.pixels.iter().map(|&grey| f64::from(grey)).sum::<f64>() / image.pixels.len() as f64;
     let flicker_depth = frame_series.iter().map(|other| flicker(image, other)).fold(0.0, f64::max);
-    let mut seen = format!(
-        "{}x{} at {rate:.0} frames a second, mean grey {brightness:.0}, flicker {:.0}%",
-        image.width,
-        image.height,
-        100.0 * flicker_depth
-    );
+    let GreyImage { width, height, .. } = **image;
+    let percent = 100.0 * flicker_depth;
+    let mut seen =
+        format!("{width}x{height} at {rate:.0} frames a second, mean grey {brightness:.0}, flicker {percent:.0}%");
     let mut remedies = Vec::new();
     if rate < 0.8 * config.camera.fps {
         let fps = config.camera.fps;

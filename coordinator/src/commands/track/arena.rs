@@ -58,7 +58,7 @@ impl<'a> Arena<'a> {
         }
     }
 
-    /// Stores the sighting's pose and returns the robot's id, if the marker belongs to one of the lab's robots.
+    /// Stores the detection's pose and returns the robot's id, if the marker belongs to one of the lab's robots.
     fn store_pose(&mut self, detection: &Detection) -> Option<RobotId> {
         let calibration = self.config.calibration.robots.iter().find(|robot| robot.marker == detection.marker);
         let (id, marker_angle) = calibration.map_or((detection.marker, 0.0), |robot| (robot.id, robot.marker_angle));

@@ -35,15 +35,13 @@ pub(super) fn survey(file: &Path, every_frame: bool) -> Result<DictionarySurvey>
 pub(super) fn check(survey: &DictionarySurvey, used: &Dictionary, max_found: usize) -> Result<()> {
     let Some(diagnostic) = survey.mismatch(used, max_found > 0) else { return Ok(()) };
     let SceneDiagnostic::Unreadable { fitting, rendition, markers } = &diagnostic else { return Ok(()) };
+    let used = used.name();
     let advice = match rendition {
         MarkerAppearance::AsPrinted if *markers <= max_found => {
-            format!("{fitting} finds more markers than {}; use --dictionary {fitting}", used.name())
+            format!("{fitting} finds more markers than {used}; use --dictionary {fitting}")
         }
         MarkerAppearance::AsPrinted => {
-            format!(
-                "{} finds {max_found} markers, but {fitting} fits {markers}; use --dictionary {fitting}",
-                used.name()
-            )
+            format!("{used} finds {max_found} markers, but {fitting} fits {markers}; use --dictionary {fitting}")
         }
         MarkerAppearance::Mirrored | MarkerAppearance::Inverted => diagnostic.to_string(),
     };
