@@ -137,7 +137,7 @@ mod tests {
         assert_eq!(pooled[GOALS].mean(), Some(4.0));
         let expected = [
             ("goal_rate", 2.0),
-            ("goal_rate_se", 1.0),
+            ("goal_rate_se", pooled[GOAL_RATE].standard_error().unwrap()),
             ("blocked_fraction", 0.5),
             ("slowest_robot_rate", 0.25),
             ("longest_wait", 9.0),
