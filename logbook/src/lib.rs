@@ -5,23 +5,21 @@
 #[cfg(feature = "storage")]
 pub mod atomic_file;
 mod compat;
-pub mod entries;
 #[cfg(feature = "storage")]
 pub mod influx;
-pub mod neighbour_sensor;
 pub mod policy;
 #[cfg(feature = "storage")]
 pub mod record;
 pub mod rules;
 pub mod scenario;
 pub mod script;
-#[cfg(feature = "storage")]
-pub mod table;
+mod stored;
+pub mod trial;
 
 #[cfg(feature = "storage")]
 #[doc(hidden)]
 #[allow(deprecated)]
-pub use crate::compat::draft;
+pub use crate::compat::{draft, table};
 #[doc(hidden)]
 #[allow(deprecated)]
-pub use crate::compat::outlook;
+pub use crate::compat::{entries, neighbour_sensor, outlook};

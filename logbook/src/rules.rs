@@ -1,7 +1,7 @@
 //! The lab settings that define an experiment. Trials that differ in these rules are not comparable.
 
-use crate::entries::{Header, Source};
 use crate::scenario::label;
+use crate::trial::{Source, TrialSpec};
 use serde_json::{Value, json};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -17,30 +17,27 @@ const UNSET_MEANINGS: [(&str, &str); 2] = [(ROOM, "\"ideal\""), ("trial.hold_spe
 pub struct LabRules(BTreeMap<String, Value>);
 
 impl LabRules {
-    pub fn of(header: &Header) -> Self {
+    pub fn from_spec(spec: &TrialSpec) -> Self {
+        let configuration = &spec.configuration;
         let mut rules = Self(BTreeMap::new());
-        rules.add_table(
-            "arena",
-            json!({"size": header.arena_size(), "wall_margin": header.setup["arena"]["wall_margin"]}),
-        );
-        rules.add_table("motion", json!(header.motion));
+        rules.add_table("arena", json!({"size": spec.arena, "wall_margin": configuration.lab_wall_margin}));
+        rules.add_table("motion", json!(spec.motion));
         let trial = json!({
-            "cone_radius": header.cone.radius,
-            "cone_angle": header.cone.angle,
-            "goal_tolerance": header.goal_tolerance,
-            "lag_compensation": header.lag_compensation,
+            "cone_radius": spec.cone.radius,
+            "cone_angle": spec.cone.angle,
+            "goal_tolerance": spec.goal_tolerance,
+            "lag_compensation": spec.lag_compensation,
             // False is stored as unset, so that the fingerprint equals that of a record of release 0.1.0.
-            "hold_speed": (header.setup["trial"]["hold_speed"] == true).then_some(true),
-            "max_lost_share": header.setup["trial"]["max_lost_share"],
-            "max_robot_lost_share": header.setup["trial"]["max_robot_lost_share"],
+            "hold_speed": configuration.regulates_speed.then_some(true),
+            "max_lost_share": configuration.max_lost_share,
+            "max_robot_lost_share": configuration.max_robot_lost_share,
         });
         rules.add_table("trial", trial);
-        if let Ok(Some(scenario)) = header.scenario() {
-            rules.0.insert("scenario".into(), label(&scenario).into());
+        if let Some(Ok(scenario)) = &spec.scenario {
+            rules.0.insert("scenario".into(), label(scenario).into());
         }
-        if matches!(header.source, Source::Virtual | Source::Fast) {
-            rules.add_table("virtual", header.setup["virtual"].clone());
-            rules.0.remove("virtual.quirks");
+        if matches!(spec.source, Source::Virtual | Source::Fast) {
+            rules.add_table("virtual", json!(configuration.virtual_room));
         }
         rules
     }
@@ -75,25 +72,29 @@ impl LabRules {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::entries::samples;
+    use crate::trial::{Configuration, samples};
+
+    fn spec_with(snapshot: Value) -> TrialSpec {
+        TrialSpec { configuration: Configuration::parse(snapshot), ..samples::spec() }
+    }
 
     #[test]
     fn rules_include_settings_but_not_the_fleet_or_injected_faults() {
         let setup = |loss, faults, ids| json!({"virtual": {"loss": loss, "quirks": faults}, "robots": {"ids": ids}});
-        let before = Header { setup: setup(0.1, json!([]), [1, 2]), ..samples::header() };
-        let other_fleet = Header { setup: setup(0.1, json!([{"robot": 1}]), [1, 3]), ..samples::header() };
-        assert_eq!(LabRules::of(&other_fleet).fingerprint(), LabRules::of(&before).fingerprint());
+        let before = spec_with(setup(0.1, json!([]), [1, 2]));
+        let other_fleet = spec_with(setup(0.1, json!([{"robot": 1}]), [1, 3]));
+        assert_eq!(LabRules::from_spec(&other_fleet).fingerprint(), LabRules::from_spec(&before).fingerprint());
 
-        let harsh = Header { setup: json!({"virtual": {"room": "harsh", "glare": 110}}), ..samples::header() };
+        let harsh = spec_with(json!({"virtual": {"room": "harsh", "glare": 110}}));
         assert_eq!(
-            LabRules::of(&harsh).differences_from(&LabRules::of(&before)),
+            LabRules::from_spec(&harsh).differences_from(&LabRules::from_spec(&before)),
             [r#"virtual.room is "harsh", not "ideal""#]
         );
 
-        let mut changed = Header { setup: setup(0.3, json!([]), [1, 2]), ..samples::header() };
+        let mut changed = spec_with(setup(0.3, json!([]), [1, 2]));
         changed.motion.speed = 0.2;
-        let differences = LabRules::of(&changed).differences_from(&LabRules::of(&before));
+        let differences = LabRules::from_spec(&changed).differences_from(&LabRules::from_spec(&before));
         assert_eq!(differences, ["motion.speed is 0.2, not 0.1", "virtual.loss is 0.3, not 0.1"]);
-        assert_ne!(LabRules::of(&changed).fingerprint(), LabRules::of(&before).fingerprint());
+        assert_ne!(LabRules::from_spec(&changed).fingerprint(), LabRules::from_spec(&before).fingerprint());
     }
 }

@@ -1,12 +1,10 @@
-//! Stores an external control script's identity and actions in a record.
+//! An external control script's identity and actions, as a record holds them.
 
-use crate::entries::Header;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::protocol::Brief;
+use jostle_sim_core::controller_spec::ControllerSpec;
 use jostle_sim_core::features::Sensing;
-use jostle_sim_core::model::SCRIPT;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 
 #[doc(hidden)]
 #[allow(deprecated)]
@@ -37,14 +35,7 @@ pub struct Actions {
     pub directions: Vec<Option<f64>>,
 }
 
-impl ScriptInfo {
-    /// The event kind whose message is the name of a script that has taken over from another.
-    pub const TAKEOVER_EVENT: &str = "script_takeover";
-}
-
 impl Actions {
-    pub const EVENT: &str = "actions";
-
     /// A distant goal that makes the robot in `row` drive from `position` in its commanded direction.
     /// `None` if that robot has no direction.
     pub fn carrot_point(&self, row: usize, position: Vec2) -> Option<Vec2> {
@@ -55,21 +46,6 @@ impl Actions {
 
 /// The brief as it is sent to a robot. A script-steered robot runs no controller, but its brief must name a valid one.
 pub fn brief_as_sent(brief: Brief) -> Brief {
-    if brief.controller == SCRIPT { Brief { controller: "constant".into(), ..brief } } else { brief }
-}
-
-impl Header {
-    pub fn with_script(mut self, script: &ScriptInfo) -> Self {
-        self.setup[SCRIPT] = json!({
-            "name": script.name,
-            "senses": script.sensing.name(),
-            "robots_decided_for_themselves": false,
-        });
-        self
-    }
-
-    pub fn script(&self) -> Option<ScriptInfo> {
-        let text = |key: &str| self.setup[SCRIPT][key].as_str();
-        Some(ScriptInfo { name: text("name")?.into(), sensing: text("senses")?.parse().ok()? })
-    }
+    let is_scripted = ControllerSpec::from(brief.controller.as_str()).is_script();
+    if is_scripted { Brief { controller: ControllerSpec::CONSTANT.into(), ..brief } } else { brief }
 }

@@ -1,6 +1,7 @@
 //! Encodes entries as InfluxDB line protocol. A record always gives the same points, so resending is idempotent.
 
-use crate::entries::{Downtime, Entry, Header, StoredSummary};
+use crate::stored::header::Header;
+use crate::trial::{Entry, EventText, Export, Getter, RESULTS, Summary, TrialSpec};
 use jostle_shared::RobotId;
 use serde_json::json;
 use std::collections::BTreeMap;
@@ -31,27 +32,26 @@ pub(super) fn with_prefixed_field(line: &str, field: &str) -> String {
 }
 
 pub(super) struct Encoder {
-    header: Header,
+    spec: TrialSpec,
     /// Each series' latest timestamp. Timestamps must increase, because InfluxDB merges points with equal ones.
     last_times: BTreeMap<(&'static str, Option<RobotId>), i64>,
-    losses: Option<Downtime>,
 }
 
 impl Encoder {
-    pub(super) fn new(header: Header) -> Self {
-        Self { header, last_times: BTreeMap::new(), losses: None }
+    pub(super) fn new(spec: TrialSpec) -> Self {
+        Self { spec, last_times: BTreeMap::new() }
     }
 
     pub(super) fn encode(&mut self, entry: &Entry, lines: &mut Vec<String>) {
         match entry {
-            Entry::Header(header) => {
+            Entry::Spec(spec) => {
                 let line =
-                    self.line("trial", None, 0.0).integer("format", header.format).text("source", header.source.name());
-                let line = line.integer("n", header.robots.len() as u64).float("sigma", header.sigma);
+                    self.line("trial", None, 0.0).integer("format", spec.format()).text("source", spec.source.name());
+                let line = line.integer("n", spec.robots.len() as u64).float("sigma", spec.sigma);
                 let line = line
-                    .text("controller", &header.controller)
-                    .text("campaign", header.campaign.as_deref().unwrap_or(""));
-                lines.push(line.text("json", &json!(header).to_string()).end());
+                    .text("controller", spec.controller.name())
+                    .text("campaign", spec.campaign.as_deref().unwrap_or(""));
+                lines.push(line.text("json", &json!(Header::from(*spec.clone())).to_string()).end());
             }
             Entry::Frame(frame) => lines.extend(frame.robots.iter().map(|robot| {
                 let line = self.line("pose", Some(robot.id), frame.t).integer("seq", frame.seq);
@@ -67,7 +67,7 @@ impl Encoder {
                 let line = line.flag("blocked", robot.blocked).flag("stalled", robot.stalled).flag("held", robot.held);
                 line.text("mode", robot.mode.name()).float("lag", robot.lag).end()
             })),
-            Entry::Reports(batch) => lines.extend(batch.reports.iter().map(|report| {
+            Entry::Reports(reports) => lines.extend(reports.iter().map(|report| {
                 let status = &report.status;
                 let line = self.line("status", Some(status.robot), report.t).text("mode", status.mode.name());
                 let line = line.float("left", status.wheels.left).float("right", status.wheels.right);
@@ -84,23 +84,21 @@ impl Encoder {
                 lines.push(line.float("x", goal.x).float("y", goal.y).end());
             }
             Entry::Event(event) => {
-                self.losses = Downtime::from_event(event).or(self.losses);
-                let line = self.line("event", event.robot, event.t).text("kind", &event.kind);
-                lines.push(line.text("message", &event.message).flag("fault", event.fault).end());
+                let EventText { kind, message, fault } = event.text();
+                let line = self.line("event", event.robot, event.t).text("kind", &kind);
+                lines.push(line.text("message", &message).flag("fault", fault).end());
             }
             Entry::Summary(summary) => {
-                let line = self.line("summary", None, summary.elapsed).text("status", summary.status.name());
-                let line = line.integer("goals", summary.goals).float("goal_rate", summary.goal_rate);
-                let stored = StoredSummary { summary: summary.clone(), losses: self.losses };
-                lines.push(line.text("json", &json!(stored).to_string()).end());
+                let line = self.line("summary", None, summary.elapsed).text("status", summary.outcome.name());
+                lines.push(line.headline_results(summary).text("json", &json!(summary).to_string()).end());
             }
         }
     }
 
     fn line(&mut self, measurement: &'static str, robot: Option<RobotId>, t: f64) -> Line {
         let last = self.last_times.entry((measurement, robot)).or_insert(i64::MIN);
-        *last = self.header.timestamp(t).max(last.saturating_add(1));
-        let mut text = format!("{measurement},trial={}", self.header.trial_id);
+        *last = self.spec.timestamp(t).max(last.saturating_add(1));
+        let mut text = format!("{measurement},trial={}", self.spec.trial_id);
         if let Some(robot) = robot {
             write!(text, ",robot={robot}").ok();
         }
@@ -138,6 +136,16 @@ impl Line {
         self.field(name, format_args!("\"{escaped}\""))
     }
 
+    /// Adds the counts, and then the real values.
+    fn headline_results(self, summary: &Summary) -> Self {
+        let mut results = Vec::from_iter(RESULTS.iter().filter(|result| result.export == Export::Headline));
+        results.sort_by_key(|result| matches!(result.getter, Getter::Real(_)));
+        results.into_iter().fold(self, |line, result| match result.getter {
+            Getter::Count(get) => line.integer(result.name, get(summary)),
+            Getter::Real(get) => line.float(result.name, get(summary).unwrap_or(f64::NAN)),
+        })
+    }
+
     fn end(mut self) -> String {
         writeln!(self.text, " {}", self.time).ok();
         self.text
@@ -147,22 +155,25 @@ impl Line {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::entries::{Event, samples};
+    use crate::trial::{Event, EventKind, samples};
 
     #[test]
     fn strings_are_escaped_and_simultaneous_points_get_distinct_times() {
-        let event = Entry::Event(Event {
-            t: 1.0,
-            kind: "note".into(),
-            robot: None,
-            message: "a\n\"b\" \\".into(),
-            fault: false,
-        });
-        let (mut encoder, mut lines) = (Encoder::new(samples::header()), Vec::new());
+        let text = EventText { kind: "note".into(), message: "a\n\"b\" \\".into(), fault: false };
+        let event = Entry::Event(Event::new(1.0, None, EventKind::Diagnostic(text)));
+        let (mut encoder, mut lines) = (Encoder::new(samples::spec()), Vec::new());
         encoder.encode(&event, &mut lines);
         encoder.encode(&event, &mut lines);
         assert_eq!(lines[0], "event,trial=t1 t=1,kind=\"note\",message=\"a \\\"b\\\" \\\\\",fault=false 2000000000\n");
         assert_eq!(with_prefixed_field("event,t=1 m=\"\\\",t=2\",t=3 4", "t"), "event,t=1 m=\"\\\",t=2\",jostle_t=3 4");
         assert!(lines[1].ends_with(" 2000000001\n"));
+    }
+
+    #[test]
+    fn summary_point_has_the_released_fields_in_their_order() {
+        let summary = Summary { goals: 3, goal_rate: 0.5, ..Summary::default() };
+        let mut lines = Vec::new();
+        Encoder::new(samples::spec()).encode(&Entry::Summary(summary), &mut lines);
+        assert!(lines[0].starts_with(r#"summary,trial=t1 t=0,status="cut_off",goals=3i,goal_rate=0.5,json="#));
     }
 }

@@ -3,7 +3,7 @@
 use super::Database;
 use super::error::{ErrorReply, RequestError};
 use super::line_protocol::{CONFLICT_PREFIX, MEASUREMENTS, with_prefixed_field};
-use crate::entries::Header;
+use crate::trial::TrialSpec;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -86,11 +86,11 @@ impl Sender {
         Ok(())
     }
 
-    pub(super) fn count_points(&mut self, header: &Header) -> Result<u64, RequestError> {
+    pub(super) fn count_points(&mut self, spec: &TrialSpec) -> Result<u64, RequestError> {
         let prefixed = self.prefixed_fields.clone();
         let is_prefixed =
             |measurement: &str, field: &str| prefixed.iter().any(|known| known.0 == measurement && known.1 == field);
-        self.with_retries(|database| database.count_points(header, is_prefixed))
+        self.with_retries(|database| database.count_points(spec, is_prefixed))
     }
 
     fn batch_lines(&self) -> usize {

@@ -4,14 +4,14 @@ use super::client::Row;
 use super::error::{QueryFailure, RequestError};
 use super::line_protocol::{CONFLICT_PREFIX, COUNTED_FIELD, MEASUREMENTS};
 use super::{Database, InfluxError};
-use crate::entries::{
-    Entry, Event, Frame, Goal, Header, NEWEST_FORMAT, Overview, Report, Reports, RobotFrame, StoredSummary,
-    parse_header,
-};
-use crate::record::Inspection;
+use crate::record::RecordInfo;
+use crate::stored::event::Event;
+use crate::stored::header::parse_header;
+use crate::trial::{Entry, Frame, Goal, NEWEST_FORMAT, Report, RobotFrame, Summary, TrialSpec};
 use jostle_shared::drive::Wheels;
 use jostle_shared::limits::plain_name;
-use jostle_shared::protocol::{Mode, PROTOCOL_VERSION, Status};
+use jostle_shared::messages::Status;
+use jostle_shared::protocol::{Mode, PROTOCOL_VERSION};
 use jostle_shared::text::printable;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -21,22 +21,12 @@ const MINUTE_NS: i64 = 60_000_000_000;
 const ALL_TIME: Range<i64> = 0..4_102_444_800_000_000_000;
 
 impl Database {
-    /// Every trial in the database, oldest first.
-    pub fn trials(&self) -> Result<Vec<Overview>, InfluxError> {
-        Ok(self.inspections()?.into_iter().map(|trial| trial.overview).collect())
-    }
-
-    /// Like [`Self::trials`], but with each trial's downtime.
-    pub fn inspections(&self) -> Result<Vec<Inspection>, InfluxError> {
-        Ok(self.inspections_and_skipped()?.0)
-    }
-
-    /// Like [`Self::inspections`], but also describes each skipped point of the `trial` measurement.
+    /// Every trial in the database, oldest first, and a description of each skipped point of the `trial` measurement.
     /// A point is skipped if another program or a later release wrote it.
-    pub fn inspections_and_skipped(&self) -> Result<(Vec<Inspection>, Vec<String>), InfluxError> {
+    pub fn list_trials(&self) -> Result<(Vec<RecordInfo>, Vec<String>), InfluxError> {
         let mut summaries = BTreeMap::new();
         self.select("*", "summary", None, ALL_TIME, &mut |row| {
-            summaries.insert(row.text("trial"), serde_json::from_str::<StoredSummary>(&row.text("json")).ok());
+            summaries.insert(row.text("trial"), serde_json::from_str::<Summary>(&row.text("json")).ok());
         })?;
         let mut trials = Vec::new();
         let mut skipped = Vec::new();
@@ -44,7 +34,7 @@ impl Database {
             let id = row.text("trial");
             let json = row.text("json");
             match parse_header(json.as_bytes()) {
-                Ok(header) => trials.push(Inspection::intact(header, summaries.remove(&id).flatten())),
+                Ok(spec) => trials.push(RecordInfo::intact(spec, summaries.remove(&id).flatten())),
                 Err(reason) if has_newer_format(&json) => {
                     skipped.push(format!("trial {}: {reason}", printable(&id, 60)))
                 }
@@ -55,14 +45,14 @@ impl Database {
     }
 
     /// Streams a trial's frames, then its statuses if wanted, its goals and its events, each in order of time.
-    pub fn read(
+    pub fn read_trial(
         &self,
-        header: &Header,
+        spec: &TrialSpec,
         with_reports: bool,
         mut on_entry: impl FnMut(Entry),
     ) -> Result<(), InfluxError> {
         let select = |measurement: &str, on_row: &mut dyn FnMut(Row<'_>)| {
-            self.select("*", measurement, Some(&header.trial_id), time_range(header), on_row)
+            self.select("*", measurement, Some(&spec.trial_id), time_range(spec), on_row)
         };
         let mut frame: Option<Frame> = None;
         let finished = |mut frame: Frame| {
@@ -81,7 +71,7 @@ impl Database {
             on_entry(finished(last));
         }
         if with_reports {
-            select("status", &mut |row| on_entry(Entry::Reports(Reports { reports: vec![row.report()] })))?;
+            select("status", &mut |row| on_entry(Entry::Reports(vec![row.report()])))?;
         }
         select("goal", &mut |row| {
             let (t, robot, number) = (row.float("t"), row.robot().unwrap_or_default(), row.integer("number") as u32);
@@ -89,27 +79,22 @@ impl Database {
         })?;
         select("event", &mut |row| {
             let (kind, message) = (row.text("kind"), row.text("message"));
-            on_entry(Entry::Event(Event {
-                t: row.float("t"),
-                kind,
-                robot: row.robot(),
-                message,
-                fault: row.flag("fault"),
-            }))
+            let stored = Event { t: row.float("t"), kind, robot: row.robot(), message, fault: row.flag("fault") };
+            on_entry(Entry::Event(stored.into()))
         })?;
         Ok(())
     }
 
     pub(super) fn count_points(
         &self,
-        header: &Header,
+        spec: &TrialSpec,
         is_prefixed: impl Fn(&str, &str) -> bool,
     ) -> Result<u64, RequestError> {
         let mut total = 0;
         for measurement in MEASUREMENTS {
             let prefix = if is_prefixed(measurement, COUNTED_FIELD) { CONFLICT_PREFIX } else { "" };
             let count = format!("count(\"{prefix}{COUNTED_FIELD}\")");
-            self.select(&count, measurement, Some(&header.trial_id), time_range(header), &mut |row| {
+            self.select(&count, measurement, Some(&spec.trial_id), time_range(spec), &mut |row| {
                 total += row.integer("count")
             })?;
         }
@@ -147,8 +132,8 @@ fn has_newer_format(header_json: &str) -> bool {
     header["format"].as_u64().is_some_and(|format| format > NEWEST_FORMAT.into())
 }
 
-fn time_range(header: &Header) -> Range<i64> {
-    header.timestamp(-60.0)..header.timestamp(header.duration + 60.0)
+fn time_range(spec: &TrialSpec) -> Range<i64> {
+    spec.timestamp(-60.0)..spec.timestamp(spec.duration + 60.0)
 }
 
 impl Row<'_> {
@@ -210,6 +195,7 @@ impl Row<'_> {
             battery: self.get("battery").as_f64(),
             dropped: self.integer("dropped"),
             version: self.text("version"),
+            ..Status::default()
         };
         Report { t: self.float("t"), status }
     }

@@ -5,8 +5,8 @@ use super::checkpoint::Checkpoint;
 use super::error::{QueryFailure, RequestError};
 use super::line_protocol::{CONFLICT_PREFIX, Encoder};
 use super::sender::Sender;
-use crate::entries::{Entry, Event, Header};
-use crate::record::{Reader, RecordError, inspect};
+use crate::record::{RecordError, RecordReader, read_info};
+use crate::trial::{Entry, Event, EventKind, TrialSpec};
 use jostle_shared::limits::plain_name;
 use std::error::Error;
 use std::path::{Path, PathBuf};
@@ -82,18 +82,18 @@ enum Count {
 
 impl Worker {
     fn copy(&mut self) -> Result<(), Box<dyn Error>> {
-        let (header, _) = Reader::open(&self.record)?;
-        plain_name("the trial id", &header.trial_id)?;
+        let (spec, _) = RecordReader::open(&self.record)?;
+        plain_name("the trial id", &spec.trial_id)?;
         if is_salvaged(&self.record)? {
             self.check_salvage_overwrites_nothing()?;
         }
         let sent_before = self.checkpoint.points();
         self.send_from(sent_before)?;
-        let mut stored = self.count(&header)?;
+        let mut stored = self.count(&spec)?;
         // The database may have lost points that were sent before the checkpoint.
         if sent_before > 0 && matches!(stored, Count::Points(stored) if stored != self.sender.points) {
             self.send_from(0)?;
-            stored = self.count(&header)?;
+            stored = self.count(&spec)?;
         } else if sent_before > 0 {
             self.notes.push(format!("going on from point {sent_before}"));
         }
@@ -117,13 +117,13 @@ impl Worker {
     }
 
     fn send_from(&mut self, first_point: u64) -> Result<(), Box<dyn Error>> {
-        let (header, mut reader) = Reader::open(&self.record)?;
-        let mut encoder = Encoder::new(header.clone());
+        let (spec, mut reader) = RecordReader::open(&self.record)?;
+        let mut encoder = Encoder::new(spec.clone());
         let mut lines = Vec::new();
         let mut lines_to_skip = first_point as usize;
         self.sender.points = first_point;
         self.sender.prepare()?;
-        encoder.encode(&Entry::Header(Box::new(header)), &mut lines);
+        encoder.encode(&Entry::Spec(Box::new(spec)), &mut lines);
         loop {
             // Load the flag before reading the file, so that entries written just before closing are not missed.
             let is_closed = self.closed.load(Ordering::Acquire);
@@ -141,7 +141,7 @@ impl Worker {
             }
             std::thread::park_timeout(UPLOAD_INTERVAL);
         }
-        if let Some(damage) = inspect(&self.record)?.damage {
+        if let Some(damage) = read_info(&self.record)?.damage {
             return Err(format!("the record is damaged: {}", damage.reason).into());
         }
         let Some(reason) = &self.sender.first_rejection else { return Ok(()) };
@@ -158,8 +158,8 @@ impl Worker {
         Ok(sent?)
     }
 
-    fn count(&mut self, header: &Header) -> Result<Count, RequestError> {
-        match self.sender.count_points(header) {
+    fn count(&mut self, spec: &TrialSpec) -> Result<Count, RequestError> {
+        match self.sender.count_points(spec) {
             Ok(points) => Ok(Count::Points(points)),
             Err(RequestError::LoginRefused { .. } | RequestError::Query(QueryFailure::ReadDenied, _)) => {
                 Ok(Count::ReadDenied)
@@ -176,16 +176,16 @@ impl Worker {
     /// Fails unless the database has at most as many points of this trial as the salvaged record.
     /// A salvaged record marks its trial as failed or cut off, so it must not overwrite a complete upload.
     fn check_salvage_overwrites_nothing(&mut self) -> Result<(), Box<dyn Error>> {
-        let (header, reader) = Reader::open(&self.record)?;
-        let mut encoder = Encoder::new(header.clone());
+        let (spec, reader) = RecordReader::open(&self.record)?;
+        let mut encoder = Encoder::new(spec.clone());
         let mut lines = Vec::new();
         let mut points = 0;
-        for entry in std::iter::once(Entry::Header(Box::new(header.clone()))).chain(reader) {
+        for entry in std::iter::once(Entry::Spec(Box::new(spec.clone()))).chain(reader) {
             encoder.encode(&entry, &mut lines);
             points += lines.len() as u64;
             lines.clear();
         }
-        match self.count(&header)? {
+        match self.count(&spec)? {
             Count::Points(stored) if stored <= points => Ok(()),
             Count::Points(_) => {
                 Err("InfluxDB already holds more of this trial than the record does, and is left as it is".into())
@@ -199,8 +199,8 @@ impl Worker {
 }
 
 fn is_salvaged(record: &Path) -> Result<bool, RecordError> {
-    let (_, reader) = Reader::open(record)?;
+    let (_, reader) = RecordReader::open(record)?;
     let is_at_the_start = |entry: &Entry| !matches!(entry, Entry::Frame(frame) if frame.t > 0.0);
     let mut start = reader.without_reports().take_while(is_at_the_start);
-    Ok(start.any(|entry| matches!(entry, Entry::Event(event) if event.kind == Event::SALVAGED)))
+    Ok(start.any(|entry| matches!(entry, Entry::Event(Event { kind: EventKind::Salvaged(_), .. }))))
 }

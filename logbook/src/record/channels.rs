@@ -1,6 +1,9 @@
 //! The MCAP topics and metadata names under which entries are stored.
 
-use crate::entries::{Entry, parse_header};
+use crate::stored::event::Event;
+use crate::stored::header::parse_header;
+use crate::stored::reports::Reports;
+use crate::trial::Entry;
 use std::error::Error;
 
 pub(super) const HEADER_TOPIC: &str = "/jostle/header";
@@ -19,11 +22,11 @@ pub(super) const METADATA_KEY: &str = "json";
 /// Parses a message as an entry. Returns `None` for other topics, such as those for viewers.
 pub(super) fn parse_entry(topic: &str, json: &[u8]) -> Result<Option<Entry>, Box<dyn Error>> {
     Ok(Some(match topic {
-        HEADER_TOPIC => Entry::Header(Box::new(parse_header(json)?)),
+        HEADER_TOPIC => Entry::Spec(Box::new(parse_header(json)?)),
         FRAME_TOPIC => Entry::Frame(serde_json::from_str(std::str::from_utf8(json)?)?),
-        REPORTS_TOPIC => Entry::Reports(serde_json::from_slice(json)?),
+        REPORTS_TOPIC => Entry::Reports(serde_json::from_slice::<Reports<_>>(json)?.reports),
         GOAL_TOPIC => Entry::Goal(serde_json::from_slice(json)?),
-        EVENT_TOPIC => Entry::Event(serde_json::from_slice(json)?),
+        EVENT_TOPIC => Entry::Event(serde_json::from_slice::<Event>(json)?.into()),
         SUMMARY_TOPIC => Entry::Summary(serde_json::from_slice(json)?),
         _ => return Ok(None),
     }))

@@ -2,9 +2,9 @@
 
 use super::channels::{METADATA_KEY, SUMMARY_METADATA};
 use super::error::RecordError;
-use super::reader::{McapSource, Reader};
-use super::salvage::Salvage;
-use crate::entries::{Downtime, Entry, Header, Overview, StoredSummary};
+use super::reader::{McapSource, RecordReader};
+use super::salvage::SalvageReader;
+use crate::trial::{Entry, Outcome, Summary, TrialSpec};
 use mcap::records::{Record, op};
 use mcap::sans_io::linear_reader::LinearReaderOptions;
 use std::error::Error;
@@ -12,54 +12,51 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::Path;
 
-/// A record's overview, and the result of its integrity check.
-#[derive(Clone, Debug)]
+/// A record's specification and summary, and the result of its integrity check.
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-pub struct Inspection {
-    /// For a damaged record the summary is omitted, so that the trial cannot be mistaken for a complete one.
-    pub overview: Overview,
-    pub losses: Option<Downtime>,
+pub struct RecordInfo {
+    pub spec: TrialSpec,
+    /// `None` if the record is cut off. Also `None` if it is damaged, so that it cannot be mistaken for a complete one.
+    pub summary: Option<Summary>,
     pub damage: Option<Damage>,
 }
 
-/// Corruption in a record. [`Salvage`] recovers the entries that can still be read.
+/// Corruption in a record. [`SalvageReader`] recovers the entries that can still be read.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Damage {
     pub reason: String,
-    /// Whether entries are lost. If false, only an index or similar is damaged, and a [`Reader`] yields every entry.
+    /// Whether entries are lost. If false, only an index or similar is damaged, and a [`RecordReader`] yields every entry.
     pub costs_entries: bool,
 }
 
 enum ChecksumScan {
     /// The file is closed, and matching checksums cover all of it.
-    Intact(Option<StoredSummary>),
+    Intact(Option<Summary>),
     Inconclusive,
 }
 
-impl Inspection {
-    pub(crate) fn intact(header: Header, stored: Option<StoredSummary>) -> Self {
-        let losses = stored.as_ref().and_then(|stored| stored.losses);
-        let summary = stored.map(|stored| stored.summary);
-        Self { overview: Overview { header, summary }, losses, damage: None }
+impl RecordInfo {
+    pub(crate) fn intact(spec: TrialSpec, summary: Option<Summary>) -> Self {
+        Self { spec, summary, damage: None }
+    }
+
+    pub fn outcome(&self) -> Outcome {
+        self.summary.as_ref().map_or(Outcome::CutOff, |summary| summary.outcome)
     }
 
     /// The record's status in a word: `damaged`, or else its outcome.
     pub fn status(&self) -> &'static str {
-        if self.damage.is_some() { "damaged" } else { self.overview.outcome().name() }
+        if self.damage.is_some() { "damaged" } else { self.outcome().name() }
     }
 }
 
-/// A record's header, and its summary unless it is cut off or damaged.
-pub fn overview(path: &Path) -> Result<Overview, RecordError> {
-    Ok(inspect(path)?.overview)
-}
-
 /// Checks every byte of a record. An intact, closed record is checked without decompressing it.
-pub fn inspect(path: &Path) -> Result<Inspection, RecordError> {
+pub fn read_info(path: &Path) -> Result<RecordInfo, RecordError> {
     // Test this first, because the writer may close the record during the inspection.
     let was_closed = has_magic_at(path, SeekFrom::End(-(mcap::MAGIC.len() as i64))).unwrap_or(false);
-    let (header, reader) = match Reader::open(path) {
+    let (spec, reader) = match RecordReader::open(path) {
         Ok(opened) => opened,
         Err(error) => return inspect_with_unreadable_header(path, was_closed, error),
     };
@@ -69,7 +66,7 @@ pub fn inspect(path: &Path) -> Result<Inspection, RecordError> {
         .with_validate_summary_section_crc(true);
     let mut source = McapSource::open(path, options)?;
     let scan_error = match scan_checksums(&mut source) {
-        Ok(ChecksumScan::Intact(summary)) => return Ok(Inspection::intact(header, summary)),
+        Ok(ChecksumScan::Intact(summary)) => return Ok(RecordInfo::intact(spec, summary)),
         Ok(ChecksumScan::Inconclusive) if was_closed && !source.has_ended => Some("a length in it is wrong".into()),
         Ok(ChecksumScan::Inconclusive) => None,
         Err(_) if !was_closed => None,
@@ -79,45 +76,41 @@ pub fn inspect(path: &Path) -> Result<Inspection, RecordError> {
     let salvageable_entries = if was_closed { 0 } else { count_salvageable_entries(path)? };
     let mut reader = reader.without_reports();
     let mut entries_read = 0;
-    let mut losses = None;
     let mut summary = None;
     for entry in reader.by_ref() {
         entries_read += 1;
-        if let Entry::Event(event) = &entry {
-            losses = Downtime::from_event(event).or(losses);
-        }
-        summary = if let Entry::Summary(summary) = entry { Some(StoredSummary { summary, losses }) } else { None };
+        summary = if let Entry::Summary(summary) = entry { Some(summary) } else { None };
     }
     let wrong_length = (entries_read < salvageable_entries).then_some("a length in it is wrong");
     let read_error = reader.damage().or(wrong_length).map(String::from);
     Ok(match (scan_error.or(read_error), summary) {
-        (None, summary) => Inspection::intact(header, summary),
-        (Some(_), Some(_)) => damaged(header, "in its index; no entry is lost".into(), false),
-        (Some(reason), None) => damaged(header, reason, true),
+        (None, summary) => RecordInfo::intact(spec, summary),
+        (Some(_), Some(_)) => damaged(spec, "in its index; no entry is lost".into(), false),
+        (Some(reason), None) => damaged(spec, reason, true),
     })
 }
 
 fn count_salvageable_entries(path: &Path) -> Result<usize, RecordError> {
-    Ok(Salvage::open(path)?.entries().filter(|entry| !matches!(entry, Entry::Reports(_))).count())
+    Ok(SalvageReader::open(path)?.entries().filter(|entry| !matches!(entry, Entry::Reports(_))).count())
 }
 
 fn inspect_with_unreadable_header(
     path: &Path,
     was_closed: bool,
     error: RecordError,
-) -> Result<Inspection, RecordError> {
+) -> Result<RecordInfo, RecordError> {
     let is_mcap = was_closed || has_magic_at(path, SeekFrom::Start(0)).unwrap_or(false);
     if !is_mcap {
         return Err(error);
     }
-    match Salvage::open(path)?.header() {
-        Some(header) => Ok(damaged(header, "its start cannot be read".into(), true)),
+    match SalvageReader::open(path)?.spec() {
+        Some(spec) => Ok(damaged(spec, "its start cannot be read".into(), true)),
         None => Err(error),
     }
 }
 
-fn damaged(header: Header, reason: String, costs_entries: bool) -> Inspection {
-    Inspection { damage: Some(Damage { reason, costs_entries }), ..Inspection::intact(header, None) }
+fn damaged(spec: TrialSpec, reason: String, costs_entries: bool) -> RecordInfo {
+    RecordInfo { damage: Some(Damage { reason, costs_entries }), spec, summary: None }
 }
 
 fn scan_checksums(source: &mut McapSource) -> Result<ChecksumScan, Box<dyn Error>> {

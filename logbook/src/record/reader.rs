@@ -2,7 +2,7 @@
 
 use super::channels::{REPORTS_TOPIC, parse_entry};
 use super::error::RecordError;
-use crate::entries::{Entry, Header};
+use crate::trial::{Entry, TrialSpec};
 use mcap::McapError;
 use mcap::records::{Record, op};
 use mcap::sans_io::linear_reader::{LinearReadEvent, LinearReader, LinearReaderOptions};
@@ -19,7 +19,7 @@ pub(super) const MAX_MCAP_RECORD_BYTES: usize = 64 << 20;
 ///
 /// It yields `None` at the current end of the file, and resumes once the file has grown. After damage it always
 /// yields `None`. The record is complete if the last entry is the summary.
-pub struct Reader {
+pub struct RecordReader {
     source: McapSource,
     channels: BTreeMap<u16, Channel>,
     skip_reports: bool,
@@ -39,12 +39,12 @@ pub(super) struct McapSource {
     pub has_ended: bool,
 }
 
-impl Reader {
-    pub fn open(path: &Path) -> Result<(Header, Self), RecordError> {
+impl RecordReader {
+    pub fn open(path: &Path) -> Result<(TrialSpec, Self), RecordError> {
         let source = McapSource::open(path, LinearReaderOptions::default().with_prevalidate_chunk_crcs(true))?;
         let mut reader = Self { source, channels: BTreeMap::new(), skip_reports: false, damage: None };
         match reader.next() {
-            Some(Entry::Header(header)) => Ok((*header, reader)),
+            Some(Entry::Spec(spec)) => Ok((*spec, reader)),
             _ => Err(RecordError::reading(path, reader.damage().unwrap_or("it holds no Jostle trial"))),
         }
     }
@@ -85,7 +85,7 @@ impl Reader {
     }
 }
 
-impl Iterator for Reader {
+impl Iterator for RecordReader {
     type Item = Entry;
 
     fn next(&mut self) -> Option<Entry> {

@@ -5,7 +5,8 @@
 use super::channels::*;
 use super::error::RecordError;
 use super::reader::MAX_MCAP_RECORD_BYTES;
-use crate::entries::{Entry, Header, parse_header};
+use crate::stored::header::parse_header;
+use crate::trial::{Entry, TrialSpec};
 use mcap::read::LinearReader;
 use mcap::records::{Record, op};
 use memchr::memmem;
@@ -20,9 +21,9 @@ const SIGNATURE_OFFSET: usize = 8 + 8 + 8 + 4;
 const TOPICS: [&str; 5] = [FRAME_TOPIC, REPORTS_TOPIC, GOAL_TOPIC, EVENT_TOPIC, SUMMARY_TOPIC];
 
 /// A damaged record, in memory.
-pub struct Salvage(Vec<u8>);
+pub struct SalvageReader(Vec<u8>);
 
-impl Salvage {
+impl SalvageReader {
     pub fn open(path: &Path) -> Result<Self, RecordError> {
         std::fs::read(path).map(Self).map_err(|error| RecordError::reading(path, error))
     }
@@ -41,11 +42,11 @@ impl Salvage {
             },
             _ => None,
         });
-        entries.filter(|entry| !matches!(entry, Entry::Header(_)))
+        entries.filter(|entry| !matches!(entry, Entry::Spec(_)))
     }
 
     /// The header from the first chunk, or else its copy at the end.
-    pub(super) fn header(&self) -> Option<Header> {
+    pub(super) fn spec(&self) -> Option<TrialSpec> {
         let in_first_chunk = self.intact_chunks().next().into_iter().flatten().find_map(|record| match record {
             Record::Message { data, .. } => parse_header(&data).ok(),
             _ => None,
@@ -53,11 +54,11 @@ impl Salvage {
         in_first_chunk.or_else(|| self.backup_header())
     }
 
-    fn backup_header(&self) -> Option<Header> {
+    fn backup_header(&self) -> Option<TrialSpec> {
         memmem::find_iter(&self.0, HEADER_METADATA).find_map(|name_start| self.header_in_metadata(name_start))
     }
 
-    fn header_in_metadata(&self, name_start: usize) -> Option<Header> {
+    fn header_in_metadata(&self, name_start: usize) -> Option<TrialSpec> {
         let body = self.0.get(name_start.checked_sub(size_of::<u32>())?..)?;
         match mcap::parse_record(op::METADATA, body).ok()? {
             Record::Metadata(record) => parse_header(record.metadata.get(METADATA_KEY)?.as_bytes()).ok(),

@@ -2,17 +2,17 @@
 //!
 //! The JSON is formatted directly, which is several times faster than building `serde_json` values.
 
-use crate::entries::{Frame, Header, RobotFrame};
+use crate::trial::{Frame, RobotFrame, TrialSpec};
 use jostle_shared::geometry::{Pose, Vec2};
 
-pub(super) fn poses(header: &Header, frame: &Frame) -> String {
+pub(super) fn poses(spec: &TrialSpec, frame: &Frame) -> String {
     let poses = join_robots(frame, |robot| pose(robot.pose(), 0.0));
-    format!(r#"{{"timestamp":{},"frame_id":"arena","poses":[{poses}]}}"#, timestamp(header, frame))
+    format!(r#"{{"timestamp":{},"frame_id":"arena","poses":[{poses}]}}"#, timestamp(spec, frame))
 }
 
 /// Draws each robot as a disc with its id and its cone, red when blocked. Draws each goal as a green ball.
-pub(super) fn scene(header: &Header, frame: &Frame) -> String {
-    let (cone, unit) = (header.cone, rounded(header.cone.radius / 2.0));
+pub(super) fn scene(spec: &TrialSpec, frame: &Frame) -> String {
+    let (cone, unit) = (spec.cone, rounded(spec.cone.radius / 2.0));
     let colour = |robot: &RobotFrame| match robot.blocked {
         true => r#"{"r":0.84,"g":0.15,"b":0.1,"a":1}"#,
         false => r#"{"r":0,"g":0.45,"b":0.7,"a":1}"#,
@@ -43,7 +43,7 @@ pub(super) fn scene(header: &Header, frame: &Frame) -> String {
     });
     format!(
         r#"{{"deletions":[],"entities":[{{"timestamp":{},"frame_id":"arena","id":"robots","lifetime":{{"sec":0,"nsec":0}},"frame_locked":false,"metadata":[],"arrows":[],"cubes":[],"spheres":[{spheres}],"cylinders":[{cylinders}],"lines":[{lines}],"triangles":[],"texts":[{texts}],"models":[]}}]}}"#,
-        timestamp(header, frame)
+        timestamp(spec, frame)
     )
 }
 
@@ -51,8 +51,8 @@ fn join_robots(frame: &Frame, item: impl Fn(&RobotFrame) -> String) -> String {
     frame.robots.iter().map(item).collect::<Vec<_>>().join(",")
 }
 
-fn timestamp(header: &Header, frame: &Frame) -> String {
-    let time = header.timestamp(frame.t);
+fn timestamp(spec: &TrialSpec, frame: &Frame) -> String {
+    let time = spec.timestamp(frame.t);
     format!(r#"{{"sec":{},"nsec":{}}}"#, time / 1_000_000_000, time % 1_000_000_000)
 }
 

@@ -3,7 +3,10 @@
 use super::channels::*;
 use super::error::RecordError;
 use super::viewer;
-use crate::entries::{Downtime, Entry, Header, StoredSummary};
+use crate::stored::event::Event as StoredEvent;
+use crate::stored::header::Header;
+use crate::stored::reports::stored_reports;
+use crate::trial::{Downtime, Entry, Event, EventKind, Summary, TrialSpec};
 use mcap::records::{MessageHeader, Metadata};
 use mcap::write::NoSeek;
 use serde::Serialize;
@@ -17,16 +20,17 @@ use std::sync::{Arc, OnceLock};
 /// Seconds between the poses and scenes that are written for viewers.
 const VIEWER_INTERVAL: f64 = 0.199;
 
-pub struct Writer {
+pub struct RecordWriter {
     path: PathBuf,
-    header: Header,
+    spec: TrialSpec,
     mcap: mcap::Writer<NoSeek<BufWriter<ErrorLatchingFile>>>,
     file: File,
     failure: Arc<OnceLock<String>>,
     /// Each topic's channel id and message count.
     channels: BTreeMap<&'static str, (u16, u32)>,
     next_viewer_time: f64,
-    losses: Option<Downtime>,
+    /// The downtime in the latest event of that kind.
+    downtime: Option<Downtime>,
 }
 
 /// Stores the first write error, discards all later writes, and always reports success.
@@ -51,9 +55,9 @@ impl Write for ErrorLatchingFile {
     }
 }
 
-impl Writer {
+impl RecordWriter {
     /// Creates the file and syncs the header to disk. Fails if the file exists.
-    pub fn create(path: &Path, header: &Header) -> Result<Self, RecordError> {
+    pub fn create(path: &Path, spec: &TrialSpec) -> Result<Self, RecordError> {
         let failed = |error: &dyn ToString| RecordError::writing(path, error.to_string());
         let file = File::create_new(path).map_err(|error| failed(&error))?;
         let failure = Arc::new(OnceLock::new());
@@ -70,43 +74,49 @@ impl Writer {
         let channels = BTreeMap::new();
         let mut writer = Self {
             path: path.into(),
-            header: header.clone(),
+            spec: spec.clone(),
             mcap,
             file,
             failure,
             channels,
             next_viewer_time: 0.0,
-            losses: None,
+            downtime: None,
         };
-        writer.write_message(HEADER_TOPIC, "jostle.Header", 0.0, header)?;
+        writer.write_message(HEADER_TOPIC, "jostle.Header", 0.0, &Header::from(spec.clone()))?;
         writer.flush()?;
         Ok(writer)
     }
 
     pub fn write(&mut self, entry: &Entry) -> Result<(), RecordError> {
         match entry {
-            Entry::Header(_) => Err(RecordError::writing(&self.path, "it has a header already")),
+            Entry::Spec(_) => Err(RecordError::writing(&self.path, "it has a header already")),
             Entry::Frame(frame) => {
                 self.write_message(FRAME_TOPIC, "jostle.Frame", frame.t, frame)?;
                 if frame.t >= self.next_viewer_time {
                     self.next_viewer_time = frame.t + VIEWER_INTERVAL;
-                    let (poses, scene) = (viewer::poses(&self.header, frame), viewer::scene(&self.header, frame));
+                    let (poses, scene) = (viewer::poses(&self.spec, frame), viewer::scene(&self.spec, frame));
                     self.write_json("/poses", "foxglove.PosesInFrame", frame.t, poses.as_bytes())?;
                     self.write_json("/scene", "foxglove.SceneUpdate", frame.t, scene.as_bytes())?;
                 }
                 Ok(())
             }
-            Entry::Reports(batch) => match batch.reports.last() {
-                Some(last) => self.write_message(REPORTS_TOPIC, "jostle.Reports", last.t, batch),
+            Entry::Reports(reports) => match reports.last() {
+                Some(last) => self.write_message(REPORTS_TOPIC, "jostle.Reports", last.t, &stored_reports(reports)),
                 None => Ok(()),
             },
             Entry::Goal(goal) => self.write_message(GOAL_TOPIC, "jostle.Goal", goal.t, goal),
             Entry::Event(event) => {
-                self.losses = Downtime::from_event(event).or(self.losses);
-                self.write_message(EVENT_TOPIC, "jostle.Event", event.t, event)
+                if let EventKind::Downtime(downtime) = event.kind {
+                    self.downtime = Some(downtime);
+                }
+                self.write_message(EVENT_TOPIC, "jostle.Event", event.t, &StoredEvent::from(event))
             }
             Entry::Summary(summary) => {
-                let stored = StoredSummary { summary: summary.clone(), losses: self.losses };
+                // The downtime is stored twice, because older releases also read it from an event.
+                if let (Some(downtime), None) = (summary.downtime, self.downtime) {
+                    self.write(&Entry::Event(Event::new(summary.elapsed, None, EventKind::Downtime(downtime))))?;
+                }
+                let stored = Summary { downtime: summary.downtime.or(self.downtime), ..summary.clone() };
                 self.write_message(SUMMARY_TOPIC, "jostle.Summary", summary.elapsed, &stored)?;
                 self.write_metadata(SUMMARY_METADATA, json!(stored))
             }
@@ -122,7 +132,7 @@ impl Writer {
 
     /// Writes the header's backup copy and the index that viewers need, and closes the file.
     pub fn finish(mut self) -> Result<(), RecordError> {
-        self.write_metadata(HEADER_METADATA, json!(self.header))?;
+        self.write_metadata(HEADER_METADATA, json!(Header::from(self.spec.clone())))?;
         let finished = self.mcap.finish();
         self.checked(finished)?;
         let flushed = self.mcap.into_inner().flush().and_then(|()| self.file.sync_all());
@@ -155,7 +165,7 @@ impl Writer {
             }
         };
         self.channels.insert(topic, (channel_id, sequence.wrapping_add(1)));
-        let time = self.header.timestamp(t).max(0) as u64;
+        let time = self.spec.timestamp(t).max(0) as u64;
         let header = MessageHeader { channel_id, sequence, log_time: time, publish_time: time };
         let written = self.mcap.write_to_known_channel(&header, json);
         self.checked(written)

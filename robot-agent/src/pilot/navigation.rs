@@ -10,6 +10,7 @@ use jostle_shared::limits::InputError;
 use jostle_shared::messages::Observation;
 use jostle_shared::protocol::{Brief, Mode, Motion, Order, SpeedRegulationStatus};
 use jostle_sim_core::TICK;
+use jostle_sim_core::controller_spec::ControllerSpec;
 use jostle_sim_core::controllers::{Navigator, Tuning};
 use jostle_sim_core::policy::Policy;
 
@@ -52,7 +53,7 @@ impl Navigation {
         brief.validate()?;
         let Brief { motion, drive, .. } = *brief;
         let tuning = Tuning::from_brief(brief);
-        let built_in = || Navigator::new(&brief.controller, tuning, brief.seed, robot.into());
+        let built_in = || ControllerSpec::from(brief.controller.as_str()).navigator(tuning, brief.seed, robot.into());
         Ok(Self {
             navigator: observation.policy.is_none().then(built_in).transpose()?,
             tuning,

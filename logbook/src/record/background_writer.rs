@@ -1,8 +1,8 @@
 //! Writes a record on a thread of its own, so that the disk cannot delay the robots.
 
 use super::error::RecordError;
-use super::writer::Writer;
-use crate::entries::{Entry, Header, Source};
+use super::writer::RecordWriter;
+use crate::trial::{Entry, Source, TrialSpec};
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError, SyncSender, TrySendError};
 use std::thread::JoinHandle;
@@ -14,7 +14,7 @@ const MAX_QUEUED_BATCHES: usize = 2048;
 /// Lower, because in virtual time batches are large and the queue is always full.
 const MAX_QUEUED_FAST_BATCHES: usize = 32;
 
-pub struct Recorder {
+pub struct BackgroundWriter {
     path: PathBuf,
     /// True in virtual time, where waiting for the disk delays no robot.
     may_block: bool,
@@ -23,10 +23,10 @@ pub struct Recorder {
     overflowed: bool,
 }
 
-impl Recorder {
-    pub fn create(path: &Path, header: &Header) -> Result<Self, RecordError> {
-        let mut writer = Writer::create(path, header)?;
-        let capacity = if header.source == Source::Fast { MAX_QUEUED_FAST_BATCHES } else { MAX_QUEUED_BATCHES };
+impl BackgroundWriter {
+    pub fn create(path: &Path, spec: &TrialSpec) -> Result<Self, RecordError> {
+        let mut writer = RecordWriter::create(path, spec)?;
+        let capacity = if spec.source == Source::Fast { MAX_QUEUED_FAST_BATCHES } else { MAX_QUEUED_BATCHES };
         let (queue, batches) = mpsc::sync_channel::<Vec<Entry>>(capacity);
         let thread = std::thread::spawn(move || {
             let mut last_flush = Instant::now();
@@ -42,7 +42,7 @@ impl Recorder {
                 }
             }
         });
-        let may_block = matches!(header.source, Source::Fast | Source::Simulation);
+        let may_block = matches!(spec.source, Source::Fast | Source::Simulation);
         Ok(Self { path: path.into(), may_block, queue, thread, overflowed: false })
     }
 

@@ -1,0 +1,44 @@
+//! Opens ONNX policy files, with any external weights beside them.
+
+use jostle_shared::limits::InputError;
+use jostle_sim_core::network::MAX_FILE_BYTES;
+use jostle_sim_core::policy::Policy;
+use std::io::Read;
+use std::path::Path;
+
+/// Opens `controller` as a policy file, relative to `folder`. Returns `None` if the name is not a policy file's.
+pub fn open(controller: &str, folder: &Path) -> Result<Option<Policy>, InputError> {
+    if !Policy::is_policy_name(controller) {
+        return Ok(None);
+    }
+    let read = |path: &Path| {
+        let mut bytes = Vec::new();
+        std::fs::File::open(path)?.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+        std::io::Result::Ok(bytes)
+    };
+    let path = folder.join(controller.trim());
+    let read_weights = |name: &str| {
+        read(&path.with_file_name(name))
+            .map_err(|error| InputError(format!("its weights are in {name:?}, which must lie beside it: {error}")))
+    };
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    let bytes = read(&path).map_err(|error| InputError(error.to_string()));
+    let embedded = bytes.and_then(|bytes| jostle_sim_core::network::embed_external_weights(bytes, read_weights));
+    let policy = embedded.and_then(|bytes| Policy::new(&stem, bytes));
+    policy.map(Some).map_err(|why| InputError(format!("cannot use the policy {}: {why}", path.display())))
+}
+
+/// Opens each of `controllers` that is a policy file, and replaces its path with the policy's name.
+pub fn open_all<'a>(
+    controllers: impl IntoIterator<Item = &'a mut String>,
+    folder: &Path,
+) -> Result<Vec<Policy>, InputError> {
+    let mut policies = Vec::new();
+    for controller in controllers {
+        if let Some(policy) = open(controller, folder)? {
+            *controller = policy.name().into();
+            policies.push(policy);
+        }
+    }
+    Ok(policies)
+}
