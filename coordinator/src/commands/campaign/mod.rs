@@ -12,6 +12,7 @@ use anyhow::{Result, anyhow, ensure};
 use jostle_lab_core::{Campaign, CampaignProgress, Task, TrialSettings};
 use jostle_logbook::influx::Upload;
 use jostle_shared::text::shell_word;
+use jostle_sim_core::controller_spec::ControllerSpec;
 use jostle_virtual_lab::RoomKind;
 use plan::Plan;
 use records::CampaignRecords;
@@ -131,7 +132,7 @@ fn show_order(plan: &Plan, campaign: &Campaign) {
     let time = format!("{} h {:02} min", minutes / 60, minutes % 60);
     output::say(format!("Campaign {name}: {total} trials, {done} done, about {time} of lab time to go."));
     for team in plan.trials.chunk_by(|a, b| a.n == b.n) {
-        let label = |trial: &TrialSettings| match jostle_sim_core::controllers::uses_sigma(&trial.controller) {
+        let label = |trial: &TrialSettings| match ControllerSpec::from(trial.controller.as_str()).uses_sigma() {
             true if trial.controller == "constant" => format!("σ {}", trial.sigma),
             true => format!("{} σ {}", trial.controller, trial.sigma),
             false => trial.controller.clone(),

@@ -4,7 +4,7 @@ use crate::config::{FILE_VERSION, read_toml};
 use anyhow::{Context, Result, ensure};
 use jostle_lab_core::TrialSettings;
 use jostle_shared::text::check_version;
-use jostle_sim_core::controllers::uses_sigma;
+use jostle_sim_core::controller_spec::ControllerSpec;
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::random::Random;
 use jostle_sim_core::scenario::Scenario;
@@ -83,7 +83,7 @@ impl PlanFile {
             let sigmas = self.sigmas_for.get(&n.to_string()).unwrap_or(&self.sigmas);
             let runs = (0..repeats).flat_map(|repeat| controllers.iter().map(move |name| (repeat, name)));
             for (repeat, controller) in runs {
-                let levels = if uses_sigma(controller) { &sigmas[..] } else { &[0.0] };
+                let levels = if ControllerSpec::from(controller.as_str()).uses_sigma() { &sigmas[..] } else { &[0.0] };
                 ensure!(!levels.is_empty(), "sigmas gives no noise level for team size {n}");
                 for &sigma in levels {
                     // The seed depends on nothing else in the plan, so a plan can grow and still resume.
