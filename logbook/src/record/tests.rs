@@ -47,6 +47,38 @@ fn downtime_is_also_stored_as_an_event_and_statuses_lose_their_later_keys() {
     assert_eq!(read_info(&path).unwrap().summary, Some(summary));
 }
 
+/// The JSON of each of a record's entries, without the messages for viewers.
+fn stored_entries(path: &Path) -> Vec<String> {
+    let bytes = std::fs::read(path).unwrap();
+    let messages = mcap::MessageStream::new(&bytes).unwrap().map(Result::unwrap);
+    let entries = messages.filter(|message| message.channel.topic.starts_with("/jostle/"));
+    entries.map(|message| String::from_utf8_lossy(&message.data).into()).collect()
+}
+
+#[test]
+fn records_of_the_releases_are_typed_completely_and_rewritten_with_the_same_json() {
+    let folder = tempfile::tempdir().unwrap();
+    let records = ["../tests/release-0.1.0", "../tests/release-0.2.0"].map(|path| find_records(path.as_ref()).unwrap());
+    let has_summary = |path: &Path| read_info(path).is_ok_and(|info| info.summary.is_some());
+    let finished = Vec::from_iter(records.iter().flatten().filter(|path| has_summary(path)));
+    assert!(finished.len() > 3, "{finished:?}");
+    for (number, original) in finished.into_iter().enumerate() {
+        let copy = folder.path().join(format!("{number}.mcap"));
+        let (spec, reader) = RecordReader::open(original).unwrap();
+        let mut writer = RecordWriter::create(&copy, &spec).unwrap();
+        for entry in reader {
+            if let Entry::Event(event) = &entry {
+                assert_eq!(event.original_text, None, "{original:?}");
+            }
+            writer.write(&entry).unwrap();
+        }
+        writer.finish().unwrap();
+        let (before, after) = (stored_entries(original), stored_entries(&copy));
+        assert_eq!(before.len(), after.len(), "{original:?}");
+        assert_eq!(before.iter().zip(&after).find(|(before, after)| before != after), None, "{original:?}");
+    }
+}
+
 #[test]
 fn newer_format_and_non_mcap_file_give_specific_errors() {
     let folder = tempfile::tempdir().unwrap();
