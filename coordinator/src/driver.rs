@@ -108,7 +108,7 @@ impl<R: Rig> Driver<R> {
                 }
                 InboxItem::Request(Request::Script(request, reply)) => {
                     self.last_script_request_at = Instant::now();
-                    reply.send(self.lab.handle_call(self.rig.now(), request)).ok();
+                    reply.send(self.lab.handle_script_request(self.rig.now(), request)).ok();
                 }
                 InboxItem::Request(Request::Close) => {
                     self.handle_command(Command::Interrupt(Signal::Terminate), None)?;
@@ -198,7 +198,7 @@ impl<R: Rig> Driver<R> {
             match output {
                 Output::Observation(observation, notes) => self.rig.send(observation, *notes),
                 Output::Beacon(beacon, notes) => self.rig.announce(&beacon, &notes),
-                Output::Cue(observation) => self.connections.shared.publish_observation(*observation),
+                Output::ScriptObservation(observation) => self.connections.shared.publish_observation(*observation),
                 Output::Notice(diagnostic) => {
                     if matches!(diagnostic, Diagnostic::UnexpectedMotion(_)) {
                         tracing::error!("{diagnostic}");
@@ -219,9 +219,9 @@ impl<R: Rig> Driver<R> {
                     let carried_states = self.rig.save_carried_states();
                     self.send_event(DriverEvent::TrialEnded(summary, downtime, carried_states));
                 }
-                Output::FreshRoom { seed } => {
+                Output::ResetRoom { seed } => {
                     self.rig.renew_room(seed)?;
-                    self.lab.handle_fresh_room();
+                    self.lab.handle_room_reset();
                 }
                 Output::ChangeBatteries { robots, volts } => self.rig.change_batteries(&robots, volts),
                 Output::LagMeasured(excess) => self.send_event(DriverEvent::LagMeasured(excess)),

@@ -84,8 +84,8 @@ impl Inbox {
                     tracing::debug!("frame dropped: the control loop had not taken it when the next one was tracked");
                 }
             }
-            Input::SceneFlaw(diagnostic) if queues.diagnostics.contains(&diagnostic) => {}
-            Input::SceneFlaw(diagnostic) => queues.diagnostics.push_back(diagnostic),
+            Input::Scene(diagnostic) if queues.diagnostics.contains(&diagnostic) => {}
+            Input::Scene(diagnostic) => queues.diagnostics.push_back(diagnostic),
             Input::Status { .. } | Input::Beacon { .. } | Input::Dropped(_) if is_full => {
                 tracing::debug!("message dropped: {MAX_MESSAGES} others are waiting for the control loop");
             }
@@ -116,7 +116,7 @@ impl Queues {
         if let Some(request) = self.requests.pop_front() {
             return Some(InboxItem::Request(request));
         }
-        let diagnostic = self.diagnostics.pop_front().map(Input::SceneFlaw);
+        let diagnostic = self.diagnostics.pop_front().map(Input::Scene);
         let input = diagnostic.or_else(|| self.inputs.pop_front()).or_else(|| self.view.take().map(Input::View));
         input.map(InboxItem::Input)
     }
@@ -133,14 +133,14 @@ mod tests {
             inbox.put(Input::Dropped(String::new()));
             inbox.put(Input::View(View { captured: captured as f64, ..View::default() }));
         }
-        inbox.put(Input::SceneFlaw(SceneDiagnostic::CameraMoved { shift: 0.02 }));
+        inbox.put(Input::Scene(SceneDiagnostic::CameraMoved { shift: 0.02 }));
         inbox.put(Input::View(View { captured: 1e6, ..View::default() }));
         inbox.request(Request::Command(Command::Stop, None));
 
         let taken: Vec<InboxItem> = std::iter::from_fn(|| inbox.take(Duration::ZERO)).collect();
         assert_eq!(taken.len(), MAX_MESSAGES + 3);
         assert!(matches!(taken[0], InboxItem::Request(Request::Command(Command::Stop, _))));
-        assert!(matches!(taken[1], InboxItem::Input(Input::SceneFlaw(_))));
+        assert!(matches!(taken[1], InboxItem::Input(Input::Scene(_))));
         assert!(matches!(taken.last(), Some(InboxItem::Input(Input::View(view))) if view.captured == 1e6));
     }
 }

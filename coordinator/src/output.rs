@@ -93,8 +93,8 @@ pub(crate) fn show_progress(shared: &Arc<SharedState>) {
             line += &activity_labels(snapshot.activity).1;
             let mut share = 0.0;
             if let Some(trial) = &snapshot.trial {
-                line += &format!(": {:.0} of {:.0} s, {} goals", trial.elapsed, trial.setting.duration, trial.goals);
-                share = trial.elapsed / trial.setting.duration;
+                line += &format!(": {:.0} of {:.0} s, {} goals", trial.elapsed, trial.settings.duration, trial.goals);
+                share = trial.elapsed / trial.settings.duration;
             }
             share = campaign.map_or(share, |campaign| (campaign.done as f64 + share) / campaign.total as f64);
             if std::io::stderr().is_terminal() {

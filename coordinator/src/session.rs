@@ -143,8 +143,8 @@ impl Session {
         mqtt_thread.connect(&address, from_environment.or(password_of(COORDINATOR_USER)), robots.len())?;
 
         // Virtual agents start only after this check, so that they cannot disturb a real lab on the same broker.
-        let brings_agents = self.room.is_some() && self.options.external_agents.is_none();
-        self.run(Task::Claim { brings_agents }, |_| Ok(()))?;
+        let starts_agents = self.room.is_some() && self.options.external_agents.is_none();
+        self.run(Task::Claim { starts_agents }, |_| Ok(()))?;
         match (&self.room, self.options.external_agents) {
             (Some(room), Some(port)) => {
                 let socket = room.accept_agents(port)?;

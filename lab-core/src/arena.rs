@@ -48,7 +48,7 @@ pub fn start_poses_in_scenario(
 
 impl Arena {
     /// The description for which a scenario is resolved, with robots that drive at `speed`.
-    pub fn venue(self, speed: f64) -> ArenaSpec {
+    pub fn spec(self, speed: f64) -> ArenaSpec {
         ArenaSpec { size: self.size, wall_margin: self.wall_margin, body_diameter: BODY_DIAMETER, speed }
     }
 

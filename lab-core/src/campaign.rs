@@ -112,7 +112,7 @@ impl CampaignTask {
         if matches!(self.stage, Stage::Done) { Poll::Ready(Ok(())) } else { Poll::Pending }
     }
 
-    pub(crate) fn handle_fresh_room(&mut self, state: &mut LabState) {
+    pub(crate) fn handle_room_reset(&mut self, state: &mut LabState) {
         if let Stage::AwaitingRoom(settings) = &self.stage {
             let line_up = LineUp::begin(state, &mut StepFrame::new(None));
             self.stage = Stage::LiningUp(settings.clone(), Box::new(line_up));
@@ -132,7 +132,7 @@ impl CampaignTask {
             None => Stage::Done,
             Some(settings) if state.setup().is_unattended() => {
                 let times_spoiled = self.campaign.times_spoiled.get(&settings.seed).copied().unwrap_or(0);
-                state.emit(Output::FreshRoom { seed: settings.seed + 1 + times_spoiled });
+                state.emit(Output::ResetRoom { seed: settings.seed + 1 + times_spoiled });
                 Stage::AwaitingRoom(settings)
             }
             Some(settings) => Stage::LiningUp(settings, Box::new(LineUp::begin(state, frame))),

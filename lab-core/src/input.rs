@@ -10,13 +10,13 @@ pub enum Input {
     View(View),
     /// This is separate from `View`, because a view may be dropped for a newer one, and a diagnostic may be sent only
     /// once.
-    SceneFlaw(SceneDiagnostic),
+    Scene(SceneDiagnostic),
     CameraFailed(String),
     Status {
         arrived: f64,
         status: Status,
         notes: Box<StatusNotes>,
-        seat: MotorPortState,
+        motor_port: MotorPortState,
     },
     Beacon {
         arrived: f64,
@@ -46,13 +46,13 @@ pub struct View {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum MotorPortState {
     /// The lab is real, so there is no motor port.
-    Real,
+    RealLab,
     /// No agent drives the virtual robot.
-    Empty,
+    Unconnected,
     /// One of this program's own agents drives the virtual robot.
-    HeldBy { boot: u32 },
+    InProcess { boot: u32 },
     /// An external agent is connected to the motor port.
-    Wired {
+    Connected {
         /// Distinguishes this connection from the port's earlier ones.
         connection: usize,
         /// The battery reading that this agent was given.

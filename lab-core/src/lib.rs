@@ -10,7 +10,7 @@
 //! | [`Lab::begin`] | A [`Task`], which ends with [`Output::Finished`] |
 //! | [`Lab::handle`] | An [`Input`]: a camera view, a status, a beacon, or the state of the broker or the record |
 //! | [`Lab::handle_command`] | The operator's [`Command`] |
-//! | [`Lab::handle_call`] | A [`ScriptRequest`] from a script that steers the robots |
+//! | [`Lab::handle_script_request`] | A [`ScriptRequest`] from a script that steers the robots |
 //! | [`Lab::poll_output`] | An [`Output`]: an observation for a robot, a beacon, a record's entry or a diagnostic |
 //! | [`Lab::snapshot`] | The current state, for display |
 //!
@@ -19,8 +19,8 @@
 //! 1. Make a `Lab` from a [`Setup`]. With a real broker, run [`Task::Claim`] before any other task.
 //! 2. Pass in every event, and [`Input::Tick`] at least every 50 ms. Call [`Lab::handle_date`] before each view.
 //! 3. After each call, take outputs until there are none.
-//! 4. Reply to [`Output::TrialEnded`] with [`Input::RecordClosed`], and to [`Output::FreshRoom`] with
-//!    [`Lab::handle_fresh_room`].
+//! 4. Reply to [`Output::TrialEnded`] with [`Input::RecordClosed`], and to [`Output::ResetRoom`] with
+//!    [`Lab::handle_room_reset`].
 //!
 //! Times are `f64` seconds on the driver's monotonic clock, called the lab's clock. A trial has a second clock, which
 //! stops during a halt; its times have the type `TrialTime`.

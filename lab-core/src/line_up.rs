@@ -141,7 +141,7 @@ fn begin_placing(
 ) -> Result<Placement, TaskError> {
     let arena = state.setup().arena;
     let spares: Vec<RobotId> = state.ready_robots().into_iter().filter(|robot| !team.contains(robot)).collect();
-    let starts = start_poses_in_scenario(state.setup().course.as_deref(), arena, settings.n, settings.seed);
+    let starts = start_poses_in_scenario(state.setup().scenario.as_deref(), arena, settings.n, settings.seed);
     let starts = starts.map_err(|invalid| TaskError::NoSpace(invalid.0))?;
     let mut parking = arena.parking_places(&starts, state.setup().cone.radius, spares.len());
     parking.retain(|&place| {
@@ -179,7 +179,7 @@ fn best_charged_robots(n: usize, state: &LabState) -> Result<Vec<RobotId>, WaitR
     }
     let min_volts = state.setup().low_battery;
     // A robot without an estimate is chosen first, because running it provides one.
-    let unknown = if state.setup().hold_speed { f64::INFINITY } else { min_volts };
+    let unknown = if state.setup().regulates_speed { f64::INFINITY } else { min_volts };
     let volts = |robot: RobotId| state.volts(robot).unwrap_or(unknown);
     let (mut available, low): (Vec<RobotId>, Vec<RobotId>) =
         state.ready_robots().iter().partition(|&&robot| volts(robot) >= min_volts);

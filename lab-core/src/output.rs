@@ -14,8 +14,8 @@ use std::fmt;
 pub enum Output {
     Observation(Observation, Box<ObservationNotes>),
     Beacon(Beacon, BeaconNotes),
-    /// For the script that steers the robots. Its answer goes to `Lab::handle_call`.
-    Cue(Box<ScriptObservation>),
+    /// For the script that steers the robots. Its answer goes to `Lab::handle_script_request`.
+    ScriptObservation(Box<ScriptObservation>),
     /// A diagnostic that has just become active.
     Notice(Diagnostic),
     /// The emergency stop has been pressed or cleared, here or on another coordinator.
@@ -28,8 +28,8 @@ pub enum Output {
     /// Close the record, and then send `Input::RecordClosed`.
     TrialEnded(Box<Summary>, Downtime),
     /// In virtual time: build a new room from this seed, with the robots as the last trial left them. Then call
-    /// `Lab::handle_fresh_room`. This makes a resumed campaign give the same trials as an uninterrupted one.
-    FreshRoom {
+    /// `Lab::handle_room_reset`. This makes a resumed campaign give the same trials as an uninterrupted one.
+    ResetRoom {
         seed: u64,
     },
     /// In a virtual room: change the batteries of these robots, and any other battery below `volts`.

@@ -55,7 +55,7 @@ impl Progress {
         self.activity = if settings.is_scripted() { Activity::WaitingForScript } else { Activity::ReadyToStart };
         self.trial = Some(TrialProgress {
             trial_id,
-            setting: settings.clone(),
+            settings: settings.clone(),
             elapsed: 0.0,
             goals: 0,
             losses: Downtime::default(),
@@ -69,7 +69,7 @@ impl Progress {
         trial.elapsed = t.seconds();
         trial.losses = losses;
         trial.goals += new_goals as u64;
-        let points_due = trial.elapsed / trial.setting.duration * CHART_POINTS;
+        let points_due = trial.elapsed / trial.settings.duration * CHART_POINTS;
         if trial.goals_over_time.len() as f64 <= points_due {
             trial.goals_over_time.push((rounded(trial.elapsed, 1), trial.goals));
         }

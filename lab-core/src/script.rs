@@ -15,7 +15,7 @@ pub enum ScriptRequest {
     /// The script replaces any other script, even during a trial.
     Join(ScriptInfo),
     /// The script is ready for a trial.
-    Ask(ScriptInfo),
+    Ready(ScriptInfo),
     Answer(ScriptAnswer),
     /// The script has finished. This aborts a running trial.
     Leave,
@@ -33,7 +33,7 @@ pub struct ScriptAnswer {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ScriptError {
     /// The running trial began with this other sensing.
-    OtherSenses(Sensing),
+    SensingMismatch(Sensing),
     /// The number of angles is wrong. The trial has this many participants.
     WrongCount(usize),
     /// No observation has had that step number.
@@ -47,7 +47,7 @@ pub struct ScriptObservation {
     pub step: u64,
     pub header: Arc<Header>,
     pub time: f64,
-    pub players: Vec<ObservedParticipant>,
+    pub participants: Vec<ObservedParticipant>,
     /// Whether the robots are held because answers come too late.
     pub is_late: bool,
     /// Present only in a trial's last observation.
@@ -84,11 +84,11 @@ pub(crate) struct ScriptMailbox {
 impl ScriptMailbox {
     pub(crate) fn handle(&mut self, now: f64, request: ScriptRequest) -> Result<(), ScriptError> {
         match (request, self.trial_shape) {
-            (ScriptRequest::Ask(script), None) => self.ready = Some((script, now)),
-            (ScriptRequest::Join(script) | ScriptRequest::Ask(script), Some((sensing, _)))
+            (ScriptRequest::Ready(script), None) => self.ready = Some((script, now)),
+            (ScriptRequest::Join(script) | ScriptRequest::Ready(script), Some((sensing, _)))
                 if script.sensing != sensing =>
             {
-                return Err(ScriptError::OtherSenses(sensing));
+                return Err(ScriptError::SensingMismatch(sensing));
             }
             (ScriptRequest::Join(script), Some(_)) => self.successor = Some(script),
             (ScriptRequest::Join(_), None) => self.ready = None,
@@ -104,7 +104,7 @@ impl ScriptMailbox {
                 self.ready = None;
                 self.has_left = trial_shape.is_some();
             }
-            (ScriptRequest::Ask(_), Some(_)) | (ScriptRequest::Answer(_), None) => {}
+            (ScriptRequest::Ready(_), Some(_)) | (ScriptRequest::Answer(_), None) => {}
         }
         Ok(())
     }

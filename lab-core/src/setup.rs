@@ -25,7 +25,7 @@ pub struct Setup {
     pub nonce: u64,
     pub arena: Arena,
     /// The scenario of all trials.
-    pub course: Option<Arc<ResolvedScenario>>,
+    pub scenario: Option<Arc<ResolvedScenario>>,
     /// The policies that trials may name as their controller.
     pub policies: Vec<Policy>,
     /// The robots, in the order in which they are chosen for a team.
@@ -36,7 +36,7 @@ pub struct Setup {
     pub lag_compensation: bool,
     pub motion: Motion,
     /// Whether robots are told to regulate their speed.
-    pub hold_speed: bool,
+    pub regulates_speed: bool,
     /// `None` selects the verdicts of release 0.1.0, in which every fault spoils a trial, however little time it costs.
     pub loss_limits: Option<LossLimits>,
     /// What earlier trials of a resumed campaign have learnt about the robots.
@@ -117,7 +117,7 @@ impl Setup {
             setup: self.description.clone(),
         };
         let header = header.with_arena_size(self.arena.size).with_policy(self.policy(&settings.controller));
-        match &self.course {
+        match &self.scenario {
             Some(scenario) => header.with_scenario(scenario, team),
             None => header,
         }
@@ -128,7 +128,7 @@ impl Setup {
     }
 
     pub(crate) fn terrain(&self) -> Option<&Terrain> {
-        self.course.as_ref().map(|scenario| &scenario.terrain)
+        self.scenario.as_ref().map(|scenario| &scenario.terrain)
     }
 
     /// An uncalibrated robot is assumed to wear its own marker and to have the default drive.
@@ -144,7 +144,7 @@ impl Setup {
 }
 
 impl TrialSettings {
-    pub fn of(header: &Header) -> Self {
+    pub fn from_header(header: &Header) -> Self {
         let Header { sigma, duration, seed, .. } = *header;
         Self { n: header.robots.len(), controller: header.controller.clone(), sigma, duration, seed }
     }

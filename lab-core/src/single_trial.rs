@@ -37,7 +37,7 @@ impl SingleTrial {
             Stage::AwaitingRobots => {
                 state.hold_all(frame);
                 let ready = state.ready_robots();
-                if ready.len() >= wanted && state.setup().course.is_some() {
+                if ready.len() >= wanted && state.setup().scenario.is_some() {
                     self.stage = Stage::LiningUp(Box::new(LineUp::begin(state, frame)));
                 } else if ready.len() >= wanted {
                     self.begin_briefing(&ready[..wanted], state, frame);
@@ -55,7 +55,7 @@ impl SingleTrial {
                     self.stage = Stage::Running(Trial::begin(*header, OnFault::Continue, state))
                 }
                 // The operator may move robots during a halt.
-                Readiness::Halted if state.setup().course.is_some() => {
+                Readiness::Halted if state.setup().scenario.is_some() => {
                     self.stage = Stage::LiningUp(Box::new(LineUp::begin(state, frame)))
                 }
                 Readiness::Halted | Readiness::WithoutScript => {

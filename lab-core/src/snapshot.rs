@@ -23,7 +23,7 @@ pub struct Snapshot {
     pub robots: Vec<RobotSnapshot>,
     pub trial: Option<TrialProgress>,
     pub campaign: Option<CampaignProgress>,
-    pub troubles: Vec<Diagnostic>,
+    pub diagnostics: Vec<Diagnostic>,
     /// The number of frames that the lab has used.
     pub frames: u64,
     /// Seconds since the last frame was received.
@@ -41,12 +41,12 @@ pub struct RobotSnapshot {
     /// Whether the robot was seen recently enough to be steered.
     pub is_visible: bool,
     pub is_connected: bool,
-    pub deafness: Option<UnresponsiveReason>,
+    pub unresponsive_reason: Option<UnresponsiveReason>,
     pub is_taken_out: bool,
     /// Whether the robot has been seen moving although it is held.
     pub has_motion_alarm: bool,
     /// Whether the current task has an instruction for the robot.
-    pub is_playing: bool,
+    pub has_instruction: bool,
     pub is_held: bool,
     pub goal: Option<Vec2>,
     pub goal_number: u32,
@@ -67,7 +67,7 @@ pub struct RobotSnapshot {
 #[derive(Clone, Debug)]
 pub struct TrialProgress {
     pub trial_id: String,
-    pub setting: TrialSettings,
+    pub settings: TrialSettings,
     pub elapsed: f64,
     pub goals: u64,
     /// The shares of the elapsed time that were lost.

@@ -18,7 +18,7 @@ pub enum Task {
     /// Listen for other coordinators, and become the active one. With a real broker, this must be the first task.
     Claim {
         /// Whether the lab is about to start virtual agents of its own.
-        brings_agents: bool,
+        starts_agents: bool,
     },
     /// Hold all robots for this many seconds.
     Watch(f64),
@@ -29,7 +29,7 @@ pub enum Task {
 
 pub(crate) enum ActiveTask {
     Idle,
-    Claim { brings_agents: bool, deadline: f64 },
+    Claim { starts_agents: bool, deadline: f64 },
     Watch { until: f64 },
     Trial(Box<SingleTrial>),
     Campaign(Box<CampaignTask>),
@@ -39,7 +39,7 @@ pub(crate) enum ActiveTask {
 impl ActiveTask {
     pub(crate) fn begin(task: Task, state: &mut LabState) -> Self {
         match task {
-            Task::Claim { brings_agents } => Self::Claim { brings_agents, deadline: state.now() + CLAIM_TIMEOUT },
+            Task::Claim { starts_agents } => Self::Claim { starts_agents, deadline: state.now() + CLAIM_TIMEOUT },
             Task::Watch(seconds) => Self::Watch { until: state.now() + seconds },
             Task::Trial(settings) => Self::Trial(Box::new(SingleTrial::new(settings, state))),
             Task::Campaign(campaign) => Self::Campaign(Box::new(CampaignTask::new(campaign, state))),
@@ -62,7 +62,7 @@ impl ActiveTask {
                 state.hold_all(frame);
                 Poll::Pending
             }
-            Self::Claim { brings_agents, deadline } => claim_leadership(state, *brings_agents, *deadline),
+            Self::Claim { starts_agents, deadline } => claim_leadership(state, *starts_agents, *deadline),
             Self::Watch { until } => {
                 state.hold_all(frame);
                 if state.now() < *until { Poll::Pending } else { Poll::Ready(Ok(())) }
@@ -83,9 +83,9 @@ impl ActiveTask {
     }
 }
 
-fn claim_leadership(state: &mut LabState, brings_agents: bool, deadline: f64) -> Poll<Result<(), TaskError>> {
+fn claim_leadership(state: &mut LabState, starts_agents: bool, deadline: f64) -> Poll<Result<(), TaskError>> {
     let now = state.now();
-    let mut ids_in_use: Vec<RobotId> = state.roster().foreign_agents().filter(|_| brings_agents).collect();
+    let mut ids_in_use: Vec<RobotId> = state.roster().foreign_agents().filter(|_| starts_agents).collect();
     ids_in_use.dedup();
     if state.leadership().has_listened(now) && !ids_in_use.is_empty() {
         return Poll::Ready(Err(TaskError::IdsInUse(ids_in_use)));

@@ -107,7 +107,7 @@ impl FastRig {
                     let (status, notes) = *message;
                     return Input::Status {
                         arrived: self.now,
-                        seat: MotorPortState::HeldBy { boot: status.boot },
+                        motor_port: MotorPortState::InProcess { boot: status.boot },
                         status,
                         notes: Box::new(notes),
                     };

@@ -65,7 +65,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
                 tracing::warn!("robot {id} is not connected, and is left out");
             }
             DriverEvent::Calibrated(id, Err(failure)) => {
-                report_failure(id, &failure, &session.shared.snapshot().troubles);
+                report_failure(id, &failure, &session.shared.snapshot().diagnostics);
                 failed.push(id);
             }
             _ => {}

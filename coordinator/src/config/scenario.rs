@@ -15,7 +15,7 @@ impl Config {
             self.arena.size = size;
             self.validate().with_context(|| format!("scenario {name} does not suit a lab"))?;
         }
-        let resolved = scenario.resolve(self.arena_geometry().venue(self.motion.speed))?;
+        let resolved = scenario.resolve(self.arena_geometry().spec(self.motion.speed))?;
         resolved.check_goals(self.trial.goal_tolerance)?;
         for group in resolved.groups() {
             group.motion(self.motion).validate().with_context(|| format!("scenario {name}: group {}", group.name))?;

@@ -58,8 +58,8 @@ pub(super) async fn join(State(console): State<Arc<Console>>, body: Bytes) -> Re
     send_to_driver(&console, ScriptRequest::Join(script.clone())).await?;
     let key = format!("{:016x}", RandomState::new().hash_one(0));
     *lock_vacant_session(&console)? = Some(ScriptSession { key: key.clone(), script, last_request_at: Instant::now() });
-    let present = console.lab.shared.snapshot().trial.clone().filter(|trial| trial.setting.is_scripted());
-    let n = present.map_or(team, |trial| trial.setting.n);
+    let present = console.lab.shared.snapshot().trial.clone().filter(|trial| trial.settings.is_scripted());
+    let n = present.map_or(team, |trial| trial.settings.n);
     Ok(Json(json!({"v": VERSION, "key": key, "n": n, "source": console.lab.source.name()})))
 }
 
@@ -67,7 +67,7 @@ pub(super) async fn step(State(console): State<Arc<Console>>, body: Bytes) -> Re
     let StepRequest { key, step, actions } = parse_request(&body)?;
     let script = authenticate(&console, &key)?;
     let request = match (step, actions) {
-        (None, None) => ScriptRequest::Ask(script),
+        (None, None) => ScriptRequest::Ready(script),
         (Some(step), Some(angles)) => ScriptRequest::Answer(ScriptAnswer { step, angles }),
         _ => return Err(bad_request("send both `step` and `actions`, or neither")),
     };
@@ -146,7 +146,9 @@ async fn send_to_driver(console: &Console, request: ScriptRequest) -> Result<(),
     console.lab.inbox.request(Request::Script(request, reply));
     let ending = |_| ApiError(StatusCode::SERVICE_UNAVAILABLE, "the coordinator is ending".into());
     answer.await.map_err(ending)?.map_err(|error| match error {
-        ScriptError::OtherSenses(sensing) => conflict(format!("the trial in play has the senses {:?}", sensing.name())),
+        ScriptError::SensingMismatch(sensing) => {
+            conflict(format!("the trial in play has the senses {:?}", sensing.name()))
+        }
         ScriptError::WrongCount(count) => bad_request(format!("send {count} actions, one for each robot")),
         ScriptError::UnknownStep => bad_request("`step` must be that of the observations that are answered"),
     })
@@ -163,7 +165,7 @@ fn waiting_reason(console: &Console) -> String {
 }
 
 fn observation_json(observation: &ScriptObservation, wall_margin: f64) -> Value {
-    let each = |part: fn(&ObservedParticipant) -> Value| observation.players.iter().map(part).collect::<Value>();
+    let each = |part: fn(&ObservedParticipant) -> Value| observation.participants.iter().map(part).collect::<Value>();
     let header = &observation.header;
     json!({
         "v": VERSION,

@@ -84,8 +84,8 @@ impl MqttThread {
         if protocol::status_topic(status.robot) != topic {
             return Ok(Input::Dropped("it names another robot than its topic".into()));
         }
-        let port_state = self.room.as_ref().map_or(MotorPortState::Real, |room| room.port_state(status.robot));
-        Ok(Input::Status { arrived, status, notes: Box::new(notes), seat: port_state })
+        let port_state = self.room.as_ref().map_or(MotorPortState::RealLab, |room| room.port_state(status.robot));
+        Ok(Input::Status { arrived, status, notes: Box::new(notes), motor_port: port_state })
     }
 }
 

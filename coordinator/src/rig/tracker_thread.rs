@@ -78,7 +78,7 @@ impl FrameProcessor {
         self.tracker.track(&frame.image, captured);
         let (detections, diagnostics) = self.locator.locate(&frame.image, &self.tracker.markers(), captured);
         for diagnostic in diagnostics.into_iter().chain(self.dictionary_mismatch.clone()) {
-            self.inbox.put(Input::SceneFlaw(diagnostic));
+            self.inbox.put(Input::Scene(diagnostic));
         }
         self.inbox.put(Input::View(View { captured, received, sightings: detections }));
         let map = self.locator.map().cloned();

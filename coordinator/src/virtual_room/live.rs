@@ -55,7 +55,7 @@ impl LiveRoom {
     }
 
     pub(crate) fn port_state(&self, robot: RobotId) -> MotorPortState {
-        self.port_states().get(&robot).copied().unwrap_or(MotorPortState::Empty)
+        self.port_states().get(&robot).copied().unwrap_or(MotorPortState::Unconnected)
     }
 
     /// Runs the real agent for each robot, all on one thread. `robots` holds each robot's id and broker password.
@@ -112,7 +112,7 @@ impl Motors for VirtualHardware {
 
 impl Board for VirtualHardware {
     fn started(&mut self, boot: u32) {
-        self.room.port_states().insert(self.robot, MotorPortState::HeldBy { boot });
+        self.room.port_states().insert(self.robot, MotorPortState::InProcess { boot });
     }
 
     fn battery(&mut self) -> Option<f64> {

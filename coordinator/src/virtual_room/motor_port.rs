@@ -32,7 +32,7 @@ impl LiveRoom {
         let robot: RobotId = read_line(&mut reader)?.strip_prefix("jostle-motors 1 ")?.parse().ok()?;
         match self.port_states().entry(robot) {
             Entry::Vacant(port_state) => {
-                port_state.insert(MotorPortState::Wired { connection, volts: f64::NAN, was_driven: false })
+                port_state.insert(MotorPortState::Connected { connection, volts: f64::NAN, was_driven: false })
             }
             Entry::Occupied(_) => return None,
         };
@@ -43,7 +43,7 @@ impl LiveRoom {
             let volts = rounded(room.true_volts(robot).unwrap_or(0.0), 2);
             drop(room);
             was_driven |= wheels != Wheels::STOPPED;
-            self.port_states().insert(robot, MotorPortState::Wired { connection, volts, was_driven });
+            self.port_states().insert(robot, MotorPortState::Connected { connection, volts, was_driven });
             if stream.write_all(format!("{volts:.2}\n").as_bytes()).is_err() {
                 break;
             }

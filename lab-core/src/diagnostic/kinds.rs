@@ -26,7 +26,7 @@ pub enum Diagnostic {
 
     UnlistedMarker(RobotId),
     UnlistedAgent(RobotId),
-    TwinAgents(RobotId),
+    DuplicateAgents(RobotId),
     VirtualInRealLab(RobotId),
     NotInVirtualRoom(RobotId),
 
@@ -95,7 +95,7 @@ impl Diagnostic {
             Self::StoppedByOtherCoordinator(_) => "stopped_elsewhere",
             Self::UnlistedMarker(_) => "strange_marker",
             Self::UnlistedAgent(_) => "strange_agent",
-            Self::TwinAgents(_) => "twin_agents",
+            Self::DuplicateAgents(_) => "twin_agents",
             Self::VirtualInRealLab(_) | Self::NotInVirtualRoom(_) => "foreign_agent",
             Self::EmergencyStop => "emergency_stop",
             Self::UnexpectedMotion(_) => "unexpected_motion",
@@ -127,7 +127,7 @@ impl Diagnostic {
             Self::Scene(ref flaw) => flaw.marker(),
             Self::UnlistedMarker(id)
             | Self::UnlistedAgent(id)
-            | Self::TwinAgents(id)
+            | Self::DuplicateAgents(id)
             | Self::VirtualInRealLab(id)
             | Self::NotInVirtualRoom(id)
             | Self::UnexpectedMotion(id)

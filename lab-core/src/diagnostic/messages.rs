@@ -32,7 +32,7 @@ impl fmt::Display for Diagnostic {
             }
             Self::UnlistedMarker(id) => format!("marker {id} is in the arena but on no listed robot, so it is ignored"),
             Self::UnlistedAgent(id) => format!("an agent calls itself robot {id}, which robots.ids does not list"),
-            Self::TwinAgents(id) => format!("two agents claim to be robot {id}, and at most one is taken"),
+            Self::DuplicateAgents(id) => format!("two agents claim to be robot {id}, and at most one is taken"),
             Self::VirtualInRealLab(id) => {
                 format!("robot {id} is refused: its agent drives a virtual robot, and this lab is real")
             }

@@ -224,7 +224,7 @@ impl Dispatcher {
     fn notes(&self, observation: &Observation, member: &Member, context: Context<'_>) -> ObservationNotes {
         let robot = observation.robot;
         let mut notes = ObservationNotes::default();
-        if context.setup.hold_speed {
+        if context.setup.regulates_speed {
             notes.hold_speed = observation.brief.as_ref().map(|_| self.run.regulation_brief(robot));
             notes.frame_time = context.frame_stamp().filter(|_| observation.order != Order::Hold);
             notes.predicted = context.roster.visibility(robot) != Visibility::Seen;

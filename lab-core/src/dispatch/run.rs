@@ -67,14 +67,14 @@ impl Run {
     pub(crate) fn trial(id: String, settings: &TrialSettings, team: &[RobotId], setup: &Setup) -> Self {
         // The line-up has already refused a team that does not fit the groups.
         let group_indices =
-            setup.course.iter().flat_map(|scenario| scenario.group_indices(team.len()).unwrap_or_default());
+            setup.scenario.iter().flat_map(|scenario| scenario.group_indices(team.len()).unwrap_or_default());
         let mut run = Self {
             id,
             controller: settings.controller.clone(),
             sigma: settings.sigma,
             seed: settings.seed,
             policy: setup.policy(&settings.controller).cloned(),
-            scenario: setup.course.clone(),
+            scenario: setup.scenario.clone(),
             group_indices: team.iter().copied().zip(group_indices).collect(),
             ..Self::default()
         };

@@ -65,9 +65,11 @@ impl Lab {
         match input {
             Input::Tick => {}
             Input::View(view) => self.handle_view(&view),
-            Input::SceneFlaw(flaw) => self.state.raise(Diagnostic::Scene(flaw)),
+            Input::Scene(diagnostic) => self.state.raise(Diagnostic::Scene(diagnostic)),
             Input::CameraFailed(reason) => self.state.raise(Diagnostic::CameraFailed(reason)),
-            Input::Status { arrived, status, notes, seat } => self.state.handle_status(arrived, status, &notes, seat),
+            Input::Status { arrived, status, notes, motor_port } => {
+                self.state.handle_status(arrived, status, &notes, motor_port)
+            }
             Input::Beacon { arrived, beacon, notes } => self.handle_beacon(arrived, &beacon, notes),
             Input::Dropped(reason) => self.state.handle_dropped_message(reason),
             Input::BrokerUp => {
@@ -104,7 +106,7 @@ impl Lab {
     }
 
     /// A script's request takes effect with the next frame.
-    pub fn handle_call(&mut self, now: f64, request: ScriptRequest) -> Result<(), ScriptError> {
+    pub fn handle_script_request(&mut self, now: f64, request: ScriptRequest) -> Result<(), ScriptError> {
         self.advance_clock(now);
         self.state.mailbox_mut().handle(now, request)
     }
@@ -114,14 +116,14 @@ impl Lab {
         self.state.handle_date(date);
     }
 
-    /// The reply to [`Output::FreshRoom`]. The clock restarts at zero.
-    pub fn handle_fresh_room(&mut self) {
+    /// The reply to [`Output::ResetRoom`]. The clock restarts at zero.
+    pub fn handle_room_reset(&mut self) {
         self.state.reset_room();
         self.last_step = 0.0;
         self.last_frame = None;
         self.last_freeze = None;
         if let ActiveTask::Campaign(campaign) = &mut self.task {
-            campaign.handle_fresh_room(&mut self.state);
+            campaign.handle_room_reset(&mut self.state);
         }
     }
 

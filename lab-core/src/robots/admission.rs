@@ -77,11 +77,11 @@ impl Admission {
         motor_port: MotorPortState,
     ) -> Result<(), AdmissionError> {
         match (motor_port, robot_kind) {
-            (MotorPortState::Real, Some(RobotKind::Virtual)) => Err(AdmissionError::VirtualInRealLab),
-            (MotorPortState::Real, _) => Ok(()),
-            (MotorPortState::HeldBy { boot }, _) if boot == status.boot => Ok(()),
-            (MotorPortState::HeldBy { .. }, _) => Err(AdmissionError::NotInVirtualRoom),
-            (MotorPortState::Empty | MotorPortState::Wired { .. }, _) => {
+            (MotorPortState::RealLab, Some(RobotKind::Virtual)) => Err(AdmissionError::VirtualInRealLab),
+            (MotorPortState::RealLab, _) => Ok(()),
+            (MotorPortState::InProcess { boot }, _) if boot == status.boot => Ok(()),
+            (MotorPortState::InProcess { .. }, _) => Err(AdmissionError::NotInVirtualRoom),
+            (MotorPortState::Unconnected | MotorPortState::Connected { .. }, _) => {
                 self.check_by_evidence(arrived, status, robot_kind, motor_port)
             }
         }
@@ -152,7 +152,7 @@ impl Candidate {
 
     fn owns_connection(&self, motor_port: MotorPortState) -> bool {
         let is_its_connection =
-            matches!(motor_port, MotorPortState::Wired { connection, .. } if self.connection == Some(connection));
+            matches!(motor_port, MotorPortState::Connected { connection, .. } if self.connection == Some(connection));
         is_its_connection && self.evidence == Evidence::InTheRoom
     }
 
@@ -168,7 +168,7 @@ impl Candidate {
             self.evidence = Evidence::Elsewhere;
             return;
         }
-        let MotorPortState::Wired { connection, was_driven, .. } = motor_port else {
+        let MotorPortState::Connected { connection, was_driven, .. } = motor_port else {
             self.connected_since = None;
             if self.evidence == Evidence::None && arrived - self.first_heard > MAX_TIME_WITHOUT_CONNECTION {
                 self.evidence = Evidence::Elsewhere;
@@ -198,7 +198,7 @@ impl Candidate {
 }
 
 fn reports_room_battery(status: &Status, motor_port: MotorPortState) -> bool {
-    let (MotorPortState::Wired { volts, .. }, Some(reported)) = (motor_port, status.battery) else { return false };
+    let (MotorPortState::Connected { volts, .. }, Some(reported)) = (motor_port, status.battery) else { return false };
     (reported - volts).abs() < VOLTS_TOLERANCE
 }
 
@@ -206,7 +206,7 @@ fn reports_room_battery(status: &Status, motor_port: MotorPortState) -> bool {
 mod tests {
     use super::*;
 
-    const CONNECTED: MotorPortState = MotorPortState::Wired { connection: 0, volts: 8.13, was_driven: false };
+    const CONNECTED: MotorPortState = MotorPortState::Connected { connection: 0, volts: 8.13, was_driven: false };
 
     fn status(boot: u32, battery: Option<f64>) -> Status {
         Status { robot: 1, boot, battery, ..Status::default() }
@@ -231,13 +231,13 @@ mod tests {
         let check = |robot_kind, motor_port| {
             Admission::default().check(0.0, &status(1, Some(8.13)), Some(robot_kind), motor_port)
         };
-        assert_eq!(check(RobotKind::Virtual, MotorPortState::Real), Err(AdmissionError::VirtualInRealLab));
+        assert_eq!(check(RobotKind::Virtual, MotorPortState::RealLab), Err(AdmissionError::VirtualInRealLab));
         assert_eq!(check(RobotKind::Real, CONNECTED), Err(AdmissionError::NotInVirtualRoom));
         assert_eq!(
-            check(RobotKind::Virtual, MotorPortState::HeldBy { boot: 2 }),
+            check(RobotKind::Virtual, MotorPortState::InProcess { boot: 2 }),
             Err(AdmissionError::NotInVirtualRoom)
         );
-        assert_eq!(check(RobotKind::Virtual, MotorPortState::Empty), Err(AdmissionError::Undecided));
+        assert_eq!(check(RobotKind::Virtual, MotorPortState::Unconnected), Err(AdmissionError::Undecided));
     }
 
     #[test]
@@ -251,7 +251,7 @@ mod tests {
     #[test]
     fn an_agent_heard_long_before_the_port_was_connected_is_refused() {
         let mut admission = Admission::default();
-        hear(&mut admission, &[status(1, None)], MotorPortState::Empty, 0, 30);
+        hear(&mut admission, &[status(1, None)], MotorPortState::Unconnected, 0, 30);
         assert_eq!(
             hear(&mut admission, &[status(1, None)], CONNECTED, 32, 60),
             [Err(AdmissionError::NotInVirtualRoom)]
@@ -260,7 +260,7 @@ mod tests {
 
     #[test]
     fn a_silent_agent_keeps_its_connection_and_a_new_connection_is_free() {
-        let driven = MotorPortState::Wired { connection: 0, volts: 8.13, was_driven: true };
+        let driven = MotorPortState::Connected { connection: 0, volts: 8.13, was_driven: true };
         let owner = [status(1, Some(8.13))];
         for battery in [None, Some(8.13)] {
             let mut admission = Admission::default();
@@ -268,7 +268,7 @@ mod tests {
             let real = Status { wheels: Wheels { left: 0.3, right: 0.3 }, ..status(2, battery) };
             assert_eq!(hear(&mut admission, &[real], driven, 100, 200), [Err(AdmissionError::NotInVirtualRoom)]);
             assert_eq!(hear(&mut admission, &owner, driven, 202, 202), [Ok(())]);
-            let next = MotorPortState::Wired { connection: 1, volts: 8.13, was_driven: false };
+            let next = MotorPortState::Connected { connection: 1, volts: 8.13, was_driven: false };
             assert_eq!(hear(&mut admission, &[status(3, Some(8.13))], next, 204, 204), [Ok(())]);
         }
     }
@@ -277,7 +277,7 @@ mod tests {
     fn evidence_applies_to_one_connection_only() {
         let mut admission = Admission::default();
         hear(&mut admission, &[status(1, Some(8.13))], CONNECTED, 0, 10);
-        let next = MotorPortState::Wired { connection: 1, volts: 7.9, was_driven: false };
+        let next = MotorPortState::Connected { connection: 1, volts: 7.9, was_driven: false };
         let results = hear(&mut admission, &[status(1, Some(8.13)), status(2, Some(7.9))], next, 12, 16);
         assert_eq!(results, [Err(AdmissionError::NotInVirtualRoom), Ok(())]);
     }
@@ -297,7 +297,7 @@ mod tests {
         for (was_driven, result) in [(true, Ok(())), (false, Err(AdmissionError::NotInVirtualRoom))] {
             let mut admission = Admission::default();
             assert_eq!(hear(&mut admission, &[status(1, None)], CONNECTED, 0, 6), [Ok(())]);
-            let motor_port = MotorPortState::Wired { connection: 0, volts: 8.13, was_driven };
+            let motor_port = MotorPortState::Connected { connection: 0, volts: 8.13, was_driven };
             assert_eq!(hear(&mut admission, std::slice::from_ref(&turning), motor_port, 8, 12), [result]);
         }
     }

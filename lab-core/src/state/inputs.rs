@@ -161,7 +161,7 @@ impl LabState {
             AdmissionError::Undecided => return,
             AdmissionError::OutOfOrder => {}
             AdmissionError::Unlisted => self.raise(Diagnostic::UnlistedAgent(robot)),
-            AdmissionError::DuplicateId => self.raise(Diagnostic::TwinAgents(robot)),
+            AdmissionError::DuplicateId => self.raise(Diagnostic::DuplicateAgents(robot)),
             AdmissionError::VirtualInRealLab => self.raise(Diagnostic::VirtualInRealLab(robot)),
             AdmissionError::NotInVirtualRoom => self.raise(Diagnostic::NotInVirtualRoom(robot)),
         }

@@ -28,7 +28,7 @@ pub(super) struct WallGuidance {
 
 impl LabGoalSequence {
     pub(super) fn new(robot: RobotId, seed: u64, state: &LabState) -> Self {
-        if let (Some(scenario), Some(group_index)) = (&state.setup().course, state.run().group_index(robot)) {
+        if let (Some(scenario), Some(group_index)) = (&state.setup().scenario, state.run().group_index(robot)) {
             let start = state.estimate(robot).pose.position();
             let sequence = Box::new(GoalSequence::new(scenario, group_index, start, seed, robot.into()));
             return Self::InScenario { scenario: scenario.clone(), sequence, wall_guard: WallGuard::default() };

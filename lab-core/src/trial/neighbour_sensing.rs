@@ -19,7 +19,7 @@ pub(super) struct NeighbourSensing {
 impl NeighbourSensing {
     /// `None` if no participant senses beyond its cone.
     pub(super) fn new(header: &Header, state: &LabState) -> Option<Self> {
-        let scenario = state.setup().course.clone();
+        let scenario = state.setup().scenario.clone();
         let briefs = header.briefs(scenario.as_deref()).ok()?;
         let sensor = NeighbourSensor::new(header, scenario, &briefs, state.setup().policy(&header.controller))?;
         Some(Self { sensor, occupancy: ArenaOccupancy::default() })

@@ -62,7 +62,7 @@ impl TrialRules {
         };
         let participants: Vec<ParticipantState> = header.robots.iter().map(|robot| participant(robot.id)).collect();
         let score = Score::new(participants.len(), header.measure_from);
-        let scenario = state.setup().course.clone();
+        let scenario = state.setup().scenario.clone();
         let metrics =
             scenario.map(|scenario| MetricsCollector::new(scenario, participants.len(), header.goal_tolerance));
         Self { participants, score, metrics, measure_from: header.measure_from, frames: 0, blocked: 0, stalls: 0 }
@@ -194,7 +194,7 @@ impl ParticipantState {
             Some(Diagnostic::AgentUnresponsive(self.id, member.unresponsive_reason()))
         } else if member.mode(state.now()) == Mode::Stuck {
             Some(Diagnostic::Stuck(self.id))
-        } else if state.setup().hold_speed && member.regulation.is_none() && state.has_joined(self.id) {
+        } else if state.setup().regulates_speed && member.regulation.is_none() && state.has_joined(self.id) {
             Some(Diagnostic::CannotRegulateSpeed(self.id))
         } else {
             let volts = state.volts(self.id).filter(|&volts| volts < state.setup().low_battery)?;

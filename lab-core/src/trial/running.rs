@@ -127,7 +127,7 @@ impl RunningTrial {
                 self.record_event(state, &excess);
             }
         }
-        if self.header.campaign.is_some() && state.setup().hold_speed {
+        if self.header.campaign.is_some() && state.setup().regulates_speed {
             state.emit(json_event(ended_at, FLEET_EVENT, None, state.fleet()));
         }
         if let Some(scenario_metrics) = self.rules.scenario_metrics(ended_at, state) {

@@ -70,7 +70,7 @@ impl ScriptControl {
     /// `None` unless a script is the trial's controller.
     pub(super) fn new(header: &Header, state: &mut LabState) -> Option<Self> {
         let sensing = header.script()?.sensing;
-        let briefs = header.briefs(state.setup().course.as_deref()).ok()?;
+        let briefs = header.briefs(state.setup().scenario.as_deref()).ok()?;
         let encoder = |(brief, robot): (&Brief, RobotId)| {
             (brief.controller == SCRIPT)
                 .then(|| FeatureEncoder::new(sensing, Tuning::from_brief(brief), header.seed, robot.into()))
@@ -184,11 +184,11 @@ impl ScriptControl {
             step,
             header: self.header.clone(),
             time: t.seconds(),
-            players: self.participants.clone(),
+            participants: self.participants.clone(),
             is_late,
             summary,
         };
-        state.emit(Output::Cue(Box::new(observation)));
+        state.emit(Output::ScriptObservation(Box::new(observation)));
     }
 
     /// Also returns the vector to the participant's goal.

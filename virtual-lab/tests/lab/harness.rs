@@ -50,7 +50,7 @@ impl LabSpec {
             name: "first".into(),
             nonce: 1,
             arena: ARENA,
-            course: None,
+            scenario: None,
             policies: Vec::new(),
             robots: (1..=robots as RobotId).collect(),
             calibrations: Vec::new(),
@@ -58,7 +58,7 @@ impl LabSpec {
             goal_tolerance: 0.08,
             lag_compensation: true,
             motion: Motion::default(),
-            hold_speed: true,
+            regulates_speed: true,
             loss_limits: Some(LossLimits { team: 0.02, robot: 0.1 }),
             fleet: FleetState::default(),
             frame_time: 1.0 / 30.0,
@@ -210,13 +210,13 @@ impl Harness {
                     self.summaries.push(*summary);
                     self.lab.handle(self.now(), Input::RecordClosed);
                 }
-                Output::Cue(observation) => self.script_observation = Some(*observation),
+                Output::ScriptObservation(observation) => self.script_observation = Some(*observation),
                 Output::Notice(diagnostic) => self.diagnostics.push(diagnostic),
                 Output::ChangeBatteries { robots, volts } => self.rig.room.change_batteries_also_of(&robots, volts),
                 Output::LagMeasured(lag) => self.lags.push(lag),
                 Output::Calibrated(robot, result) => self.calibrated.push((robot, result)),
                 Output::Finished(outcome) => self.outcome = Some(outcome),
-                Output::Beacon(..) | Output::StopChanged { .. } | Output::TrialBegan(_) | Output::FreshRoom { .. } => {}
+                Output::Beacon(..) | Output::StopChanged { .. } | Output::TrialBegan(_) | Output::ResetRoom { .. } => {}
             }
         }
     }

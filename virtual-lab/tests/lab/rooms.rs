@@ -104,8 +104,9 @@ fn slow_robots_keep_their_speed_and_goal_rate_in_the_harsh_room() {
 #[test]
 fn without_speed_regulation_a_drained_battery_lowers_the_goal_rate() {
     let rate = |volts| {
-        let specs = (0..5)
-            .map(|seed| calibrated(fleet(RoomKind::Typical, 5, seed), seed).with(|spec| spec.setup.hold_speed = false));
+        let specs = (0..5).map(|seed| {
+            calibrated(fleet(RoomKind::Typical, 5, seed), seed).with(|spec| spec.setup.regulates_speed = false)
+        });
         measure(&specs.collect::<Vec<_>>(), volts).0
     };
     let (full, drained) = (rate(8.4), rate(7.0));

@@ -14,12 +14,12 @@ use std::sync::Arc;
 /// `text` is a built-in scenario's name, or the content of a scenario file.
 pub(crate) fn scenario(text: &str) -> Option<Arc<ResolvedScenario>> {
     let name = if NAMES.contains(&text) { text } else { "mine.toml" };
-    Scenario::open(name, Path::new(""), |_| Ok(text.into())).unwrap().resolve(ARENA.venue(0.1)).ok()
+    Scenario::open(name, Path::new(""), |_| Ok(text.into())).unwrap().resolve(ARENA.spec(0.1)).ok()
 }
 
 pub(crate) fn spec_in_scenario(scenario: &Arc<ResolvedScenario>, robots: usize, seed: u64) -> LabSpec {
     let poses = start_poses_in_scenario(Some(scenario), ARENA, robots, seed).unwrap();
-    LabSpec { poses, ..LabSpec::of(robots) }.with(|spec| spec.setup.course = Some(scenario.clone()))
+    LabSpec { poses, ..LabSpec::of(robots) }.with(|spec| spec.setup.scenario = Some(scenario.clone()))
 }
 
 pub(crate) fn true_positions(harness: &Harness) -> Vec<Vec2> {
@@ -68,7 +68,7 @@ fn no_robot_crosses_a_wall_in_the_harsh_room() {
         let (controller, sigma) = [("constant", 2.0), ("sidestep", 0.0), ("constant", 0.5)][seed as usize % 3];
         let spec = spec_in_scenario(&scenario, 6, seed)
             .in_room(RoomKind::Harsh)
-            .with(|spec| spec.setup.hold_speed = seed % 4 != 3);
+            .with(|spec| spec.setup.regulates_speed = seed % 4 != 3);
         let mut harness = spec.open(seed);
         harness.begin(Task::Trial(trial_settings(6, controller, sigma, 200.0, seed)));
         nearest = nearest.min(watch_walls(&mut harness, &scenario, |harness| harness.outcome.is_some()));
@@ -97,7 +97,7 @@ fn a_robot_that_stalls_while_it_is_backed_off_a_wall_shakes_free_or_rests() {
         let mut spec = spec_in_scenario(&scenario, 1, 1);
         spec.room.quirks = vec![InjectedFault { robot: 1, starts_stalled: true, ..InjectedFault::default() }];
         spec.setup.motion.shake_boost = shake_boost;
-        spec.setup.hold_speed = false;
+        spec.setup.regulates_speed = false;
         let mut harness = spec.open(1);
         harness.begin(Task::Trial(trial_settings(1, "constant", 0.0, 90.0, 1)));
         harness.await_activity(Activity::TrialRunning);

@@ -12,7 +12,7 @@ use jostle_sim_core::features::Sensing;
 use jostle_virtual_lab::RoomKind;
 
 fn ask(sensing: Sensing) -> ScriptRequest {
-    ScriptRequest::Ask(ScriptInfo { name: "test".into(), sensing })
+    ScriptRequest::Ready(ScriptInfo { name: "test".into(), sensing })
 }
 
 fn answer(step: u64, angles: Vec<Option<f64>>) -> ScriptRequest {
@@ -21,7 +21,7 @@ fn answer(step: u64, angles: Vec<Option<f64>>) -> ScriptRequest {
 
 impl Harness {
     fn call(&mut self, call: ScriptRequest) -> Result<(), ScriptError> {
-        self.lab.handle_call(self.now(), call)
+        self.lab.handle_script_request(self.now(), call)
     }
 
     fn next_observation(&mut self) -> ScriptObservation {
@@ -42,7 +42,7 @@ impl Harness {
             if observation.summary.is_some() {
                 return observation.summary;
             }
-            let angles = observation.players.iter().map(|participant| Some(choose(self, participant))).collect();
+            let angles = observation.participants.iter().map(|participant| Some(choose(self, participant))).collect();
             self.call(answer(observation.step, angles)).unwrap();
             if observation.time >= until {
                 return None;
@@ -173,7 +173,7 @@ fn a_script_cannot_drive_robots_into_each_other_or_into_walls() {
             let places = true_positions(harness);
             for (&from, &to) in before.iter().zip(&places) {
                 assert!(ARENA.size.depth_outside(to) < ARENA.wall_margin - BODY_DIAMETER / 2.0 - 0.002, "{to:?}");
-                assert!(spec.setup.course.as_ref().is_none_or(|scenario| !scenario.terrain.separates(from, to)));
+                assert!(spec.setup.scenario.as_ref().is_none_or(|scenario| !scenario.terrain.separates(from, to)));
             }
             before = places;
             let inwards = (ARENA.size.middle() - participant.pose.position()).angle();
@@ -191,7 +191,7 @@ fn groups_with_their_own_controller_keep_it() {
     let mut harness = spec_in_scenario(&mixed, 4, 1).open(1);
     harness.begin_for_script(4, 10.0, Sensing::Neighbours);
     let steered: Vec<_> =
-        harness.next_observation().players.iter().filter(|robot| robot.is_steered).map(|robot| robot.id).collect();
+        harness.next_observation().participants.iter().filter(|robot| robot.is_steered).map(|robot| robot.id).collect();
     harness.orders_to_move.clear();
     harness.steer(f64::INFINITY, |_, _| 0.0);
     assert_eq!(steered.len(), 2);
@@ -206,7 +206,7 @@ fn invalid_requests_are_refused_and_leaving_ends_the_trial() {
     let step = harness.next_observation().step;
     assert_eq!(harness.call(answer(step, vec![None])), Err(ScriptError::WrongCount(2)));
     assert_eq!(harness.call(answer(step + 1, vec![None; 2])), Err(ScriptError::UnknownStep));
-    assert_eq!(harness.call(ask(Sensing::Neighbours)), Err(ScriptError::OtherSenses(Sensing::Cone)));
+    assert_eq!(harness.call(ask(Sensing::Neighbours)), Err(ScriptError::SensingMismatch(Sensing::Cone)));
     harness.call(ScriptRequest::Leave).unwrap();
     assert_eq!(harness.next_observation().summary.unwrap().status, Outcome::Aborted);
 }

@@ -47,7 +47,7 @@ fn doubts(harness: &Harness) -> Vec<(RobotId, StopDoubt)> {
 }
 
 fn has_alarm(harness: &Harness) -> bool {
-    harness.lab.snapshot().troubles.contains(&Diagnostic::UnexpectedMotion(1))
+    harness.lab.snapshot().diagnostics.contains(&Diagnostic::UnexpectedMotion(1))
 }
 
 fn has_had_an_alarm(harness: &Harness) -> bool {
@@ -302,7 +302,7 @@ fn a_refused_agent_that_reported_turning_wheels_is_named_until_it_reports_stoppe
             let now = harness.now();
             harness.lab.handle(
                 now,
-                Input::Status { arrived: now, status, notes: Box::default(), seat: MotorPortState::Empty },
+                Input::Status { arrived: now, status, notes: Box::default(), motor_port: MotorPortState::Unconnected },
             );
         };
         harness.press(Command::Stop);

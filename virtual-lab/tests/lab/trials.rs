@@ -51,7 +51,7 @@ fn a_shake_frees_a_stalled_robot_which_stays_stuck_without_it() {
         let mut spec = LabSpec::of(1);
         spec.room.quirks = vec![InjectedFault { robot: 1, starts_stalled: true, ..InjectedFault::default() }];
         spec.setup.motion.shake_boost = shake_boost;
-        spec.setup.hold_speed = false;
+        spec.setup.regulates_speed = false;
         let mut harness = spec.open(1);
         let summary = harness.run_trial(trial_settings(1, "constant", 0.0, 60.0, 1));
         let was = |mode| harness.frames().iter().any(|frame| frame.robots[0].mode == mode);
@@ -149,7 +149,7 @@ fn coordinator_and_camera_faults_are_not_reported_as_robot_faults() {
     });
     assert_eq!(without_camera, ["frames have stopped coming, so the robots are told to stand"]);
     let knocked = faults_after(&|harness| {
-        harness.lab.handle(harness.now(), Input::SceneFlaw(SceneDiagnostic::CameraMoved { shift: 0.02 }))
+        harness.lab.handle(harness.now(), Input::Scene(SceneDiagnostic::CameraMoved { shift: 0.02 }))
     });
     assert_eq!(knocked, ["the camera has moved by 20 mm, and the arena was mapped again"]);
 }

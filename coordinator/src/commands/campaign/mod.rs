@@ -120,7 +120,7 @@ fn lock(folder: &Path) -> Result<File> {
 
 /// `before` is the progress without this trial.
 fn describe(RecordedTrial { header, summary, .. }: &RecordedTrial, before: &CampaignProgress) -> String {
-    let TrialSettings { n, controller, sigma, .. } = TrialSettings::of(header);
+    let TrialSettings { n, controller, sigma, .. } = TrialSettings::from_header(header);
     let verdict = [&[summary.status.name().to_string()], &summary.faults[..]].concat().join("; ");
     let place = format!("{:>4}/{}", before.done + 1, before.total);
     format!("{place}  n = {n:<3} {controller} σ = {sigma:<5} {:.3} goals/s  {verdict}", summary.goal_rate)

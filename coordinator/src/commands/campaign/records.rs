@@ -92,7 +92,7 @@ fn check_compatible(path: &Path, header: &Header, plan: &Plan, setup: &Setup) ->
     let record = path.display();
     let (theirs, ours) = (header.source.name(), setup.source.name());
     ensure!(theirs == ours, "{record} is from a {theirs} lab, and this one is {ours}; {REMEDY}");
-    let setting = TrialSettings::of(header);
+    let setting = TrialSettings::from_header(header);
     let is_planned = plan.trials.iter().any(|trial| trial.controller == setting.controller);
     ensure!(
         is_planned || header.policy_manifest().is_none(),

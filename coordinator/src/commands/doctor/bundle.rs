@@ -75,7 +75,7 @@ impl Bundle {
         picture: Option<&Picture>,
     ) -> Result<()> {
         self.frame = picture.map(encode_png).transpose()?;
-        let notices: Vec<String> = lab.troubles.iter().map(ToString::to_string).collect();
+        let notices: Vec<String> = lab.diagnostics.iter().map(ToString::to_string).collect();
         self.settings = Some(settings(config));
         self.messages.push(("findings.json", json!(findings)));
         self.messages.push(("notices.json", json!(notices)));

@@ -106,14 +106,14 @@ fn run_checks(args: &Args, mut bundle: Option<&mut Bundle>) -> Result<usize> {
     let picture = session.shared.picture();
 
     check("camera", camera.and_then(|()| camera::finding(&config, &camera::frame_series(&session.shared), frame_rate)));
-    check("corners", corners_finding(&lab.troubles, picture.as_ref()));
+    check("corners", corners_finding(&lab.diagnostics, picture.as_ref()));
     check("calibration", calibration_finding(&config, picture.as_ref()));
     check("broker", broker);
     check("database", database_finding(&config));
     check("disk", disk_finding(&args.out));
     for &id in &config.robots.ids {
         if let Some(robot) = lab.robots.iter().find(|robot| robot.id == id) {
-            check(&format!("robot {id}"), robot_finding(&config, robot, &lab.troubles, SETTLING_TIME + args.watch));
+            check(&format!("robot {id}"), robot_finding(&config, robot, &lab.diagnostics, SETTLING_TIME + args.watch));
         }
     }
     if let Some(bundle) = bundle {
@@ -205,7 +205,7 @@ fn robot_finding(config: &Config, robot: &RobotSnapshot, diagnostics: &[Diagnost
 
 fn refusal(diagnostic: &Diagnostic) -> Option<String> {
     match diagnostic {
-        Diagnostic::TwinAgents(_) => Some("two agents have this id: give each its own".into()),
+        Diagnostic::DuplicateAgents(_) => Some("two agents have this id: give each its own".into()),
         Diagnostic::VirtualInRealLab(_) | Diagnostic::NotInVirtualRoom(_) => Some(diagnostic.to_string()),
         _ => None,
     }
@@ -213,7 +213,7 @@ fn refusal(diagnostic: &Diagnostic) -> Option<String> {
 
 fn agent_problems(config: &Config, robot: &RobotSnapshot) -> Vec<String> {
     let mut problems = Vec::new();
-    match (&robot.deafness, robot.round_trip) {
+    match (&robot.unresponsive_reason, robot.round_trip) {
         (Some(deafness), _) => problems.push(format!("it {deafness}")),
         (None, None) => problems.push("it has not answered an observation yet: mend the broker first".into()),
         (None, Some(time)) if time > MAX_ROUND_TRIP => {

@@ -138,7 +138,7 @@ impl<'a> World<'a> {
         self.started += 1;
         let setup = Setup { name: format!("number {}", self.started), nonce: self.started, ..self.spec.setup.clone() };
         let mut lab = Lab::new(setup);
-        lab.begin(self.rig.now(), Task::Claim { brings_agents: false });
+        lab.begin(self.rig.now(), Task::Claim { starts_agents: false });
         let coordinator = Coordinator {
             lab,
             is_first,
