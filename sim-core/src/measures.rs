@@ -5,7 +5,7 @@ use crate::engine::RobotState;
 use crate::estimate::Estimate;
 use crate::results::TrialResults;
 use crate::scenario::ResolvedScenario;
-use crate::simulation::{RunOptions, Simulation};
+use crate::simulation::{RunOptions, Simulation, check_cancelled};
 use crate::spec::SimulationSpec;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::limits::{InputError, require};
@@ -63,11 +63,20 @@ struct Trip {
 
 /// Runs one trial, and measures it.
 pub fn measure_trial(spec: &SimulationSpec, seed: u64) -> Result<(TrialResults, Measures), InputError> {
+    measure_trial_cancellable(spec, seed, &|| false)
+}
+
+/// As [`measure_trial`], but calls `is_cancelled` regularly, and fails once that returns true.
+pub fn measure_trial_cancellable(
+    spec: &SimulationSpec,
+    seed: u64,
+    is_cancelled: &dyn Fn() -> bool,
+) -> Result<(TrialResults, Measures), InputError> {
     require(spec.n <= MAX_ROBOTS && !spec.controller.is_simulator_only(), || {
         format!("measures need a controller that robots run, and at most {MAX_ROBOTS} robots")
     })?;
     let mut simulation = Simulation::new(spec, seed, RunOptions::default())?;
-    simulation.advance((spec.measure_from / TICK) as u64);
+    simulation.advance_cancellable((spec.measure_from / TICK) as u64, is_cancelled)?;
     let mut recorder = MeasureRecorder {
         spec,
         scenario: spec.resolved_scenario()?,
@@ -85,6 +94,7 @@ pub fn measure_trial(spec: &SimulationSpec, seed: u64) -> Result<(TrialResults, 
         recorder.robots.extend(simulation.robots());
         (0..spec.n).for_each(|robot| recorder.record_robot(robot, &before[robot], simulation.time()));
         if tick % JAM_SAMPLE_TICKS == 0 {
+            check_cancelled(is_cancelled)?;
             recorder.record_jams(simulation.time());
         }
     }

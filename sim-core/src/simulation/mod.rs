@@ -21,7 +21,10 @@ use crate::results::TrialResults;
 use crate::scenario::{Metrics, MetricsCollector};
 use crate::spec::SimulationSpec;
 use crate::tick::{Engine, TrialCounters};
-use jostle_shared::limits::InputError;
+use jostle_shared::limits::{InputError, require};
+
+/// How many ticks a trial runs between two checks for cancellation.
+const CANCEL_CHECK_TICKS: u64 = 256;
 
 /// How a [`Simulation`] starts and runs. The default is the fast engine, from random start poses. Planners ignore
 /// these options.
@@ -56,12 +59,22 @@ pub fn run_trials(
     seeds: &[u64],
     instructions: InstructionSet,
 ) -> Result<Vec<(TrialResults, Metrics)>, InputError> {
+    run_trials_cancellable(spec, seeds, instructions, &|| false)
+}
+
+/// As [`run_trials`], but calls `is_cancelled` every few hundred ticks, and fails once that returns true.
+pub fn run_trials_cancellable(
+    spec: &SimulationSpec,
+    seeds: &[u64],
+    instructions: InstructionSet,
+    is_cancelled: &dyn Fn() -> bool,
+) -> Result<Vec<(TrialResults, Metrics)>, InputError> {
     spec.validate()?;
     let mut trials = Vec::new();
     for seeds in seeds.chunks(trials_per_batch(spec)) {
         let mut engine = new_engine(spec, &random_trials(spec, seeds)?, Method::Fast(instructions))?;
         let mut counters = TrialCounters::new(spec, seeds.len());
-        let metrics = run_with_metrics(spec, engine.as_mut(), seeds.len(), &mut counters)?;
+        let metrics = run_with_metrics(spec, engine.as_mut(), seeds.len(), &mut counters, is_cancelled)?;
         trials.extend(counters.results().into_iter().zip(metrics));
     }
     Ok(trials)
@@ -96,6 +109,16 @@ impl Simulation {
         (0..self.counters.team_size).map(|index| self.engine.robot(index))
     }
 
+    /// As [`Self::advance`], with the checks of [`run_trials_cancellable`].
+    pub(crate) fn advance_cancellable(
+        &mut self,
+        ticks: u64,
+        is_cancelled: &dyn Fn() -> bool,
+    ) -> Result<(), InputError> {
+        let end = self.counters.ticks_done.saturating_add(ticks).min(self.last_tick + 1);
+        run_until(end, self.engine.as_mut(), &mut self.counters, is_cancelled)
+    }
+
     /// Runs to the end.
     pub fn finish(mut self) -> TrialResults {
         self.advance(u64::MAX);
@@ -109,11 +132,12 @@ fn run_with_metrics(
     engine: &mut dyn Engine,
     trials: usize,
     counters: &mut TrialCounters,
+    is_cancelled: &dyn Fn() -> bool,
 ) -> Result<Vec<Metrics>, InputError> {
     let SimulationSpec { n, goal_tolerance, .. } = *spec;
     let all_ticks = spec.ticks();
     let Some(scenario) = spec.resolved_scenario()? else {
-        engine.run(all_ticks, counters);
+        run_until(all_ticks, engine, counters, is_cancelled)?;
         return Ok(vec![Metrics::default(); trials]);
     };
     let mut collectors: Vec<MetricsCollector> =
@@ -121,17 +145,35 @@ fn run_with_metrics(
     let interval = (collectors[0].interval() / TICK).round() as u64;
     let mut positions = Vec::new();
     for sample_tick in (counters.first_measured_tick..all_ticks).step_by(interval as usize) {
-        engine.run(sample_tick + 1 - counters.ticks_done, counters);
+        run_until(sample_tick + 1, engine, counters, is_cancelled)?;
         positions.clear();
         engine.add_positions(0..n * trials, &mut positions);
         for (collector, team) in collectors.iter_mut().zip(positions.chunks(n)) {
             collector.sample(sample_tick as f64 * TICK, team);
         }
     }
-    engine.run(all_ticks - counters.ticks_done, counters);
+    run_until(all_ticks, engine, counters, is_cancelled)?;
     let group_indices = scenario.group_indices(n)?;
     let read = |(trial, collector): (usize, &MetricsCollector)| {
         collector.metrics(group_indices.iter().copied().zip(counters.robot_rates(trial)))
     };
     Ok(collectors.iter().enumerate().map(read).collect())
+}
+
+/// Runs until `end` ticks are done. How the ticks are split into runs has no effect on the results.
+fn run_until(
+    end: u64,
+    engine: &mut dyn Engine,
+    counters: &mut TrialCounters,
+    is_cancelled: &dyn Fn() -> bool,
+) -> Result<(), InputError> {
+    for start in (counters.ticks_done..end).step_by(CANCEL_CHECK_TICKS as usize) {
+        check_cancelled(is_cancelled)?;
+        engine.run(CANCEL_CHECK_TICKS.min(end - start), counters);
+    }
+    Ok(())
+}
+
+pub(crate) fn check_cancelled(is_cancelled: &dyn Fn() -> bool) -> Result<(), InputError> {
+    require(!is_cancelled(), || "the trial was cancelled".into())
 }

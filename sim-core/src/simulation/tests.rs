@@ -24,6 +24,31 @@ fn goal_rate(spec: &SimulationSpec, trials: u64) -> Estimate {
         .collect()
 }
 
+#[test]
+fn a_running_trial_stops_at_the_check_that_cancels_it() {
+    let checks = std::cell::Cell::new(0);
+    let is_third_check = || checks.replace(checks.get() + 1) == 2;
+    let scenario = crate::scenario::tests::parse_scenario("[[groups]]").unwrap();
+    for spec in [SimulationSpec::THEORY, SimulationSpec::THEORY.in_scenario(scenario)] {
+        assert!(run_trials_cancellable(&spec, &[1], InstructionSet::widest(), &is_third_check).is_err());
+        assert_eq!(checks.take(), 3);
+    }
+    for measure_from in [0.0, 6000.0] {
+        let spec = SimulationSpec { measure_from, ..SimulationSpec::THEORY };
+        assert!(crate::measures::measure_trial_cancellable(&spec, 1, &is_third_check).is_err());
+        assert_eq!(checks.take(), 3);
+    }
+}
+
+#[test]
+fn checks_for_cancellation_do_not_change_results() {
+    for preset in ["lab", "alphabot"] {
+        let spec = SimulationSpec::preset(preset).unwrap();
+        let in_one_run = Simulation::new(&spec, 1, RunOptions::default()).unwrap().finish();
+        assert_eq!(run_trials(&spec, &[1], InstructionSet::widest()).unwrap()[0].0, in_one_run);
+    }
+}
+
 fn check_reference(table: &str) {
     let mut table = csv::Reader::from_reader(table.as_bytes());
     let names = table.headers().unwrap().clone();
