@@ -1,7 +1,12 @@
-"""Prints agent-steps per second on one core, for Jostle and for navground, which must be installed."""
+"""Prints agent-steps per second on one core, for Jostle and for navground, which must be installed.
+
+Also prints how long a call of `jostle.theory` takes, which should be under 20 ms.
+"""
 
 import statistics
 import time
+import timeit
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -73,3 +78,7 @@ for n in (16, 64):
         millions = statistics.median(run[name] for run in runs) / 1e6
         ratio = statistics.median(run[name] / run["navground"] for run in runs)
         print(f"n = {n}, {name:<24} {millions:6.2f} million agent-steps/s {ratio:6.1f}×")
+
+warnings.simplefilter("ignore", jostle.Note)
+theory_times = timeit.repeat(lambda: jostle.theory(n=64), number=1, repeat=RUNS)
+print(f"jostle.theory takes {1e3 * statistics.median(theory_times):.1f} ms")

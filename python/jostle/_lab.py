@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jostle import _checks
+from jostle import _checks, _native
 from jostle._client import LabError, ScriptClient
-from jostle._swarm import RESULTS, Step, Swarm
+from jostle._swarm import Step, Swarm
 
 
 class Lab(Swarm):
@@ -110,7 +110,8 @@ class Lab(Swarm):
             raise LabError(
                 "a lab gives its results once step() has returned done; jostle.read() reads a trial's record"
             )
-        return [{name: summary[name] for name in [*RESULTS, "status"]} | {"trial_id": self.trial_id}]
+        names = [*_native.RESULTS, "status"]
+        return [{name: summary[name] for name in names if name in summary} | {"trial_id": self.trial_id}]
 
     def _latest(self) -> dict[str, Any]:
         if self._last_reply is None:

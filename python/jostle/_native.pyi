@@ -5,11 +5,22 @@ from typing import Self, final
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["OWN_NUMBERS", "TICK", "VERSION", "VectorSimulator", "analyse", "main", "parse_senses", "write_policy"]
+__all__ = [
+    "OWN_NUMBERS",
+    "RESULTS",
+    "TICK",
+    "VERSION",
+    "VectorSimulator",
+    "analyse",
+    "main",
+    "parse_senses",
+    "write_policy",
+]
 
 VERSION: str
 TICK: float
 OWN_NUMBERS: int
+RESULTS: list[str]
 
 def analyse(arguments: Sequence[str], on_progress: Callable[[str], None]) -> tuple[str, list[str]]: ...
 def main(launcher: Sequence[str], arguments: Sequence[str]) -> int: ...
@@ -33,5 +44,5 @@ class VectorSimulator:
     def step(self, actions: NDArray[np.float64], rows: NDArray[np.float32], rewards: NDArray[np.float32]) -> bool: ...
     def time(self) -> float: ...
     def poses_and_goals(self) -> NDArray[np.float64]: ...
-    def results(self) -> list[tuple[float, int, float, float, float]]: ...
+    def results(self) -> list[dict[str, object]]: ...
     def draw(self, world: int) -> tuple[int, NDArray[np.uint8]]: ...

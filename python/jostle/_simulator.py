@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jostle import _checks, _native
-from jostle._swarm import RESULTS, Step, Swarm
+from jostle._swarm import Step, Swarm
 
 
 class Simulator(Swarm):
@@ -91,7 +91,7 @@ class Simulator(Swarm):
         return self._engine.poses_and_goals().reshape(self.worlds, self.n, 5)
 
     def _results(self) -> list[dict[str, object]]:
-        return [dict(zip(RESULTS, row, strict=True)) for row in self._engine.results()]
+        return self._engine.results()
 
 
 def _cores() -> int:

@@ -16,8 +16,6 @@ BLOCKED = 0
 NEW_GOAL = 1
 HEADING = 3
 
-RESULTS = ["goal_rate", "goals", "slowest_robot_rate", "longest_wait", "blocked_fraction"]
-
 
 class Step(NamedTuple):
     observations: NDArray[np.float32]

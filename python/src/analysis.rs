@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
-/// How long Ctrl-C waits for the command to stop. A batch of trials that takes longer finishes in the background.
+/// How long Ctrl-C waits for the command to stop. A trial that takes longer to notice stops in the background.
 const CANCEL_TIMEOUT: Duration = Duration::from_millis(500);
 /// In bytes. The same as the main thread of the `jostle` program has on Linux.
 const WORKER_STACK_SIZE: usize = 8 << 20;

@@ -36,6 +36,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", jostle_shared::VERSION)?;
     module.add("TICK", jostle_sim_core::TICK)?;
     module.add("OWN_NUMBERS", jostle_sim_core::features::OWN_FEATURES)?;
+    module.add("RESULTS", Vec::from_iter(simulator::result_fields().iter().map(|field| field.name)))?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(analysis::analyse, module)?)?;
     module.add_function(wrap_pyfunction!(parse_senses, module)?)?;

@@ -1,15 +1,18 @@
-//! A vectorised simulator: independent trials of one world that a script steps together.
+//! A vectorised simulator: independent trials of one specification that a script steps together.
 
 use crate::{parse_sensing, value_error};
 use jostle_pictures::{ArenaPicture, RobotGlyph};
 use jostle_sim_core::TICK;
-use jostle_sim_core::engine::{Outcome, RobotState, ScriptedTrials};
+use jostle_sim_core::engine::RobotState;
 use jostle_sim_core::features::{NEW_GOAL_INDEX, Sensing};
 use jostle_sim_core::random::Random;
-use jostle_sim_core::world::World;
+use jostle_sim_core::results::{RESULTS, ResultField, TrialResults};
+use jostle_sim_core::simulation::ScriptedTrials;
+use jostle_sim_core::spec::SimulationSpec;
 use numpy::{PyArray1, PyReadonlyArray2, PyReadwriteArray2, PyReadwriteArray3};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 use std::sync::{Mutex, MutexGuard};
 
 const MAX_ROBOTS: usize = 4_000_000;
@@ -18,12 +21,9 @@ const PICTURE_WIDTH: f64 = 600.0;
 /// Starting a thread pays off only if the thread writes about this many observation values.
 const MIN_VALUES_PER_THREAD: usize = 80_000;
 
-/// One world's goal rate, goals, slowest robot's rate, longest wait and blocked fraction.
-type ResultRow = (f64, u64, f64, f64, f64);
-
 #[pyclass(frozen, module = "jostle._native")]
 pub(crate) struct VectorSimulator {
-    world: World,
+    spec: SimulationSpec,
     sensing: Sensing,
     count: usize,
     threads: usize,
@@ -35,8 +35,8 @@ pub(crate) struct VectorSimulator {
 struct Episode {
     batches: Vec<ScriptedTrials>,
     ticks_done: u64,
-    /// The outcomes at the trials' end. They are saved because sensing the final observations advances one more tick.
-    last_outcomes: Option<Vec<Outcome>>,
+    /// The results at the trials' end. They are saved because sensing the final observations advances one more tick.
+    last_results: Option<Vec<TrialResults>>,
 }
 
 /// One batch of worlds, with its slices of a step's inputs and outputs.
@@ -58,25 +58,25 @@ impl VectorSimulator {
         count: usize,
         threads: usize,
     ) -> PyResult<Self> {
-        let world = jostle::world_of(preset, scenario, &overrides).map_err(value_error)?;
+        let spec = jostle::simulation_spec(preset, scenario, &overrides).map_err(value_error)?;
         let sensing = parse_sensing(senses)?;
-        let robots = count.saturating_mul(world.model.n);
+        let robots = count.saturating_mul(spec.n);
         if robots > MAX_ROBOTS {
             return Err(value_error(format!("{robots} robots are over the limit of {MAX_ROBOTS}; lower worlds or n")));
         }
-        ScriptedTrials::batches(&world, sensing, &[]).map_err(value_error)?;
+        ScriptedTrials::in_batches(&spec, sensing, &[]).map_err(value_error)?;
         let threads = threads.min(robots * sensing.width() / MIN_VALUES_PER_THREAD).max(1);
-        Ok(Self { world, sensing, count, threads, episode: Mutex::default() })
+        Ok(Self { spec, sensing, count, threads, episode: Mutex::default() })
     }
 
     fn parameters(&self) -> Vec<(&'static str, String)> {
-        let mut parameters = self.world.model.parameters();
-        parameters.push(("arena_height", self.world.size().height.to_string()));
+        let mut parameters = jostle::scalar_parameters(&self.spec);
+        parameters.push(("arena_height", self.spec.arena.height.to_string()));
         parameters
     }
 
     fn steered(&self) -> PyResult<Vec<bool>> {
-        ScriptedTrials::scripted_robots(&self.world).map_err(value_error)
+        self.spec.runs_main_controller().map_err(value_error)
     }
 
     /// Starts one trial per world, numbered from `first_trial` in the series that `jostle sim` runs for `seed`.
@@ -86,7 +86,7 @@ impl VectorSimulator {
             let mut episode = self.episode()?;
             let seeds: Vec<u64> =
                 (first_trial..).take(self.count).map(|trial| Random::trial_seed(seed, trial)).collect();
-            let mut batches = ScriptedTrials::batches(&self.world, self.sensing, &seeds).map_err(value_error)?;
+            let mut batches = ScriptedTrials::in_batches(&self.spec, self.sensing, &seeds).map_err(value_error)?;
             let values_per_batch = batches.first().map_or(1, ScriptedTrials::robot_count) * self.sensing.width();
             batches.iter_mut().zip(rows.chunks_mut(values_per_batch)).for_each(|(batch, rows)| batch.sense(rows));
             *episode = Episode { batches, ..Episode::default() };
@@ -107,11 +107,11 @@ impl VectorSimulator {
         let rewards = self.check_length(rewards.as_slice_mut()?, 1)?;
         py.detach(|| {
             let mut episode = self.started_episode()?;
-            let is_last = episode.ticks_done + 1 == self.world.model.ticks();
-            let outcomes = self.step_all(&mut episode.batches, actions, rows, rewards, is_last);
+            let is_last = episode.ticks_done + 1 == self.spec.ticks();
+            let results = self.step_all(&mut episode.batches, actions, rows, rewards, is_last);
             episode.ticks_done += 1;
             if is_last {
-                episode.last_outcomes = Some(outcomes);
+                episode.last_results = Some(results);
             }
             Ok(is_last)
         })
@@ -129,13 +129,21 @@ impl VectorSimulator {
         Ok(PyArray1::from_vec(py, poses_and_goals))
     }
 
-    fn results(&self) -> PyResult<Vec<ResultRow>> {
+    /// For each world: its results, by name.
+    fn results<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyDict>>> {
         let episode = self.started_episode()?;
-        let so_far = || episode.batches.iter().flat_map(ScriptedTrials::outcomes).collect();
-        let listed = |Outcome { rates, blocked_fraction }| {
-            (rates.goal_rate, rates.goals, rates.slowest_robot_rate, rates.longest_wait, blocked_fraction)
+        let so_far = || episode.batches.iter().flat_map(ScriptedTrials::results).collect();
+        let trials = episode.last_results.clone().unwrap_or_else(so_far);
+        let fields = result_fields();
+        let by_name = |trial| {
+            let row = PyDict::new(py);
+            for field in &fields {
+                let value = (field.get)(trial);
+                if field.is_count { row.set_item(field.name, value as u64)? } else { row.set_item(field.name, value)? }
+            }
+            Ok(row)
         };
-        Ok(episode.last_outcomes.clone().unwrap_or_else(so_far).into_iter().map(listed).collect())
+        trials.iter().map(by_name).collect()
     }
 
     /// Returns the picture's width and its RGB pixels.
@@ -157,7 +165,7 @@ impl VectorSimulator {
     }
 
     fn check_length<T, Numbers: AsRef<[T]>>(&self, numbers: Numbers, per_robot: usize) -> PyResult<Numbers> {
-        let wanted = self.count * self.world.model.n * per_robot;
+        let wanted = self.count * self.spec.n * per_robot;
         let given = numbers.as_ref().len();
         if given == wanted { Ok(numbers) } else { Err(value_error(format!("expected {wanted} numbers, not {given}"))) }
     }
@@ -170,7 +178,7 @@ impl VectorSimulator {
         rows: &mut [f32],
         rewards: &mut [f32],
         is_last: bool,
-    ) -> Vec<Outcome> {
+    ) -> Vec<TrialResults> {
         let robots = batches[0].robot_count();
         let parts =
             actions.chunks(robots).zip(rows.chunks_mut(robots * self.sensing.width())).zip(rewards.chunks_mut(robots));
@@ -185,19 +193,19 @@ impl VectorSimulator {
         std::thread::scope(|scope| {
             let threads: Vec<_> =
                 others.chunks_mut(batches_per_thread).map(|batch_steps| scope.spawn(|| step(batch_steps))).collect();
-            let mut outcomes = step(own);
-            outcomes.extend(
+            let mut results = step(own);
+            results.extend(
                 threads
                     .into_iter()
                     .flat_map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))),
             );
-            outcomes
+            results
         })
     }
 
     fn svg(&self, world: usize) -> PyResult<String> {
-        let model = &self.world.model;
-        if model.n > MAX_DRAWN_ROBOTS {
+        let spec = &self.spec;
+        if spec.n > MAX_DRAWN_ROBOTS {
             return Err(value_error(format!("a picture shows at most {MAX_DRAWN_ROBOTS} robots")));
         }
         let episode = self.started_episode()?;
@@ -208,17 +216,26 @@ impl VectorSimulator {
             blocked,
             ..RobotGlyph::default()
         };
-        let team = episode.robots().skip(world.saturating_mul(model.n)).take(model.n);
+        let team = episode.robots().skip(world.saturating_mul(spec.n)).take(spec.n);
         let picture = ArenaPicture {
-            title: format!("n = {}: {:.1} s", model.n, episode.ticks_done as f64 * TICK),
-            side: model.arena,
-            periodic: model.periodic,
-            cone: model.cone(),
+            title: format!("n = {}: {:.1} s", spec.n, episode.ticks_done as f64 * TICK),
+            side: spec.arena.width,
+            periodic: spec.periodic,
+            cone: spec.cone(),
             robots: (0..).zip(team).map(glyph).collect(),
         };
-        let scenario_drawing = self.world.resolved_scenario().map_err(value_error)?.map(|scenario| scenario.drawing());
-        Ok(ArenaPicture::side_by_side_in(self.world.size(), scenario_drawing.as_ref(), &[picture], PICTURE_WIDTH))
+        let scenario_drawing = self.spec.resolved_scenario().map_err(value_error)?.map(|scenario| scenario.drawing());
+        Ok(ArenaPicture::side_by_side_in(self.spec.arena, scenario_drawing.as_ref(), &[picture], PICTURE_WIDTH))
     }
+}
+
+/// The simulator's results in the order of a record's, so that a `Simulator` and a `Lab` give the same columns.
+/// Results that a record lacks come last.
+pub(crate) fn result_fields() -> Vec<ResultField> {
+    let recorded = jostle_logbook::trial::RESULTS;
+    let mut fields = RESULTS.to_vec();
+    fields.sort_by_key(|field| recorded.iter().position(|result| result.name == field.name).unwrap_or(usize::MAX));
+    fields
 }
 
 impl Episode {
@@ -228,15 +245,15 @@ impl Episode {
 }
 
 impl BatchStep<'_> {
-    /// Returns the trials' outcomes on the last step, and nothing before.
-    fn step(&mut self, is_last: bool) -> Vec<Outcome> {
+    /// Returns the trials' results on the last step, and nothing before.
+    fn step(&mut self, is_last: bool) -> Vec<TrialResults> {
         self.batch.decide(self.actions);
-        let outcomes = if is_last { self.batch.outcomes() } else { Vec::new() };
+        let results = if is_last { self.batch.results() } else { Vec::new() };
         self.batch.sense(self.rows);
         let width = self.rows.len() / self.rewards.len();
         for (reward, row) in self.rewards.iter_mut().zip(self.rows.chunks_exact(width)) {
             *reward = row[NEW_GOAL_INDEX];
         }
-        outcomes
+        results
     }
 }

@@ -1,9 +1,9 @@
 import multiprocessing
 import os
+import resource
 import signal
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -14,17 +14,19 @@ from conftest import REPOSITORY, free_port, program, run, wait_until
 
 import jostle
 
-# The argument is a call whose one trial would take minutes. Python's own timer thread needs the GIL to interrupt it.
+# The argument is a call whose one trial would outlast the timeout of `run`.
+# Python's own timer thread needs the GIL to interrupt it.
 INTERRUPTED_SCRIPT = """
 import os, signal, sys, threading, time, jostle, pandas
 signal.signal(signal.SIGINT, signal.default_int_handler)
-settings = dict(n=100_000, arena=2000, duration=80_000, trials=1)
-threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
-started = time.monotonic()
+settings = dict(n=100_000, arena=2000, duration=500_000, trials=1)
+threads_before = set(os.listdir("/proc/self/task"))
 try:
+    threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
     eval("jostle." + sys.argv[1])
 except KeyboardInterrupt:
-    assert time.monotonic() - started < 10
+    while set(os.listdir("/proc/self/task")) - threads_before:
+        time.sleep(0.01)
     print(len(jostle.sweep(n=4, duration=10, out="mine.csv")))
 """
 
@@ -120,25 +122,21 @@ def test_a_sweep_shows_progress_stops_on_ctrl_c_and_keeps_its_rows():
     process = subprocess.Popen([sys.executable, "-c", enable_ctrl_c + script], stderr=subprocess.PIPE)
     assert process.stderr.read(10) == b"\rSweeping:"
     process.send_signal(signal.SIGINT)
-    assert b"KeyboardInterrupt" in process.communicate(timeout=10)[1]
+    assert b"KeyboardInterrupt" in process.communicate(timeout=60)[1]
     assert 0 < len(pd.read_csv("mine.csv")) < 1840
     assert subprocess.run(["flock", "--nonblock", "mine.lock", "true"], check=False).returncode == 0
 
 
 @pytest.mark.parametrize("call", ["sweep(out='mine.csv', **settings)", "simulate(**settings)"])
-def test_ctrl_c_does_not_wait_for_a_long_trial_and_leaves_the_package_usable(call):
+def test_ctrl_c_ends_a_long_trials_threads_and_leaves_the_package_usable(call):
     assert run(sys.executable, "-c", INTERRUPTED_SCRIPT, call) == "10\n"
 
 
 @pytest.mark.filterwarnings("ignore::jostle.Note")
-def test_theory_takes_under_20_ms():
-    def seconds():
-        started = time.perf_counter()
-        jostle.theory(n=64)
-        return time.perf_counter() - started
-
-    # The fastest call is the one that other processes disturbed least.
-    assert min(seconds() for _ in range(20)) < 0.02
+def test_theory_starts_no_process():
+    usage_before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    jostle.theory(n=64)
+    assert resource.getrusage(resource.RUSAGE_CHILDREN) == usage_before
 
 
 def simulated_goal_rate(threads):

@@ -5,9 +5,10 @@ use crate::model_flags::{open_scenario, preset_with_overrides};
 use crate::output::Output;
 use anyhow::{Context, Result, ensure};
 use jostle_shared::rounded;
-use jostle_sim_core::engine::{InstructionSet, Method, Simulation, run_trials_in, trials_per_batch};
-use jostle_sim_core::model::Model;
-use jostle_sim_core::world::World;
+use jostle_sim_core::controller_spec::{ControllerSpec, GridPlanner};
+use jostle_sim_core::engine::{InstructionSet, Method};
+use jostle_sim_core::simulation::{RunOptions, Simulation, run_trials, trials_per_batch};
+use jostle_sim_core::spec::SimulationSpec;
 use serde_json::{Value, json};
 use std::ffi::OsString;
 use std::hint::black_box;
@@ -89,22 +90,22 @@ impl Workload {
         self
     }
 
-    fn world(&self) -> Result<World> {
+    fn spec(&self) -> Result<SimulationSpec> {
         preset_with_overrides(self.preset, None, &self.overrides)
     }
 
     /// The time per robot-tick of a whole `jostle sim` process, start-up included.
     fn program_nanoseconds(&self, launcher: &[OsString]) -> Result<f64> {
-        let model = self.world()?.model;
+        let spec = self.spec()?;
         let program = Path::new(&launcher[0]);
         let mut command = Command::new(program);
         command.args(&launcher[1..]);
-        command.args(["sim", "--threads", "1", "--preset", self.preset, "--trials", &trials(&model).to_string()]);
+        command.args(["sim", "--threads", "1", "--preset", self.preset, "--trials", &trials(&spec).to_string()]);
         command.args(self.overrides.iter().map(|(name, value)| format!("--{name}={value}")));
         let started = Instant::now();
         let result = command.output().with_context(|| format!("cannot run {}", program.display()))?;
         ensure!(result.status.success(), "{} failed: {}", program.display(), String::from_utf8_lossy(&result.stderr));
-        Ok(nanoseconds_since(started, &model, trials(&model)))
+        Ok(nanoseconds_since(started, &spec, trials(&spec)))
     }
 }
 
@@ -149,10 +150,10 @@ impl Bench {
 
     /// Times the fast engine against the plain one. `line` contains extra keys for the JSON.
     fn compare(&self, workload: &Workload, mut line: Value) -> Result<Timing> {
-        let world = workload.world()?;
-        let Model { n, sigma, controller, .. } = &world.model;
-        let [fast] = self.medians(|| Ok([self.nanoseconds(&world)?]))?;
-        let [plain] = self.medians(|| Ok([plain_nanoseconds(&world)?]))?;
+        let spec = workload.spec()?;
+        let SimulationSpec { n, sigma, controller, .. } = &spec;
+        let [fast] = self.medians(|| Ok([self.nanoseconds(&spec)?]))?;
+        let [plain] = self.medians(|| Ok([plain_nanoseconds(&spec)?]))?;
         let mut text = format!(
             "  {:<10} {controller} n = {n:<3} {fast:6.2}   plain {plain:4.0} ({:3.0}×)",
             workload.preset,
@@ -175,11 +176,11 @@ impl Bench {
 
     fn lookout(&self) -> Result<Timing> {
         let n = LOOKOUT_TEAM_SIZE;
-        let world = |controller| Workload::new("comparison", n, 0.0).with("controller", controller).world();
-        let sidestep_world = world("sidestep")?;
-        let lookout_world = world("lookout")?;
+        let spec = |controller| Workload::new("comparison", n, 0.0).with("controller", controller).spec();
+        let sidestep_spec = spec("sidestep")?;
+        let lookout_spec = spec("lookout")?;
         let [sidestep, time] =
-            self.medians(|| Ok([self.nanoseconds(&sidestep_world)?, self.nanoseconds(&lookout_world)?]))?;
+            self.medians(|| Ok([self.nanoseconds(&sidestep_spec)?, self.nanoseconds(&lookout_spec)?]))?;
         let [fast_ns, sidestep_ns] = [time, sidestep].map(|time| rounded(time, 2));
         let ratio = time / sidestep;
         Ok(Timing {
@@ -190,7 +191,7 @@ impl Bench {
 
     fn doorway(&self, preset: &'static str, n: usize, sigma: f64) -> Result<Timing> {
         let workload = Workload::new(preset, n, sigma);
-        let open = workload.world()?;
+        let open = workload.spec()?;
         let walled = preset_with_overrides(preset, Some(&open_scenario("doorway")?), &workload.overrides)?;
         let [empty, time] = self.medians(|| Ok([self.nanoseconds(&open)?, self.nanoseconds(&walled)?]))?;
         let [fast_ns, empty_ns] = [time, empty].map(|time| rounded(time, 2));
@@ -205,9 +206,9 @@ impl Bench {
 
     fn large_team(&self, setting: (&'static str, f64, usize, usize), with_memory: bool) -> Result<Timing> {
         let (preset, sigma, team, n) = setting;
-        let small = Workload::new(preset, team, sigma).world()?;
-        let arena = small.model.arena * (n as f64 / team as f64).sqrt();
-        let large = Workload::new(preset, n, sigma).with("arena", arena).with("duration", 100).world()?;
+        let small = Workload::new(preset, team, sigma).spec()?;
+        let arena = small.arena.width * (n as f64 / team as f64).sqrt();
+        let large = Workload::new(preset, n, sigma).with("arena", arena).with("duration", 100).spec()?;
         let before = peak_memory();
         let [small_time, time] = self.medians(|| Ok([self.nanoseconds(&small)?, self.nanoseconds(&large)?]))?;
         let bytes = with_memory.then(|| (peak_memory()? - before?).checked_div(n)).flatten();
@@ -223,10 +224,13 @@ impl Bench {
     }
 
     fn planner(&self, n: usize, ministage: f64) -> Result<Timing> {
-        let model = Model { n, controller: "astar".into(), ..Model::preset("comparison")? };
+        let spec = SimulationSpec::preset("comparison")?.with(|spec| {
+            spec.n = n;
+            spec.controller = ControllerSpec::Planner(GridPlanner::CooperativeAStar);
+        });
         let [time] = self.medians(|| {
             let started = Instant::now();
-            black_box(Simulation::new(&model, 0)?.finish());
+            black_box(Simulation::new(&spec, 0, RunOptions::default())?.finish());
             Ok([started.elapsed().as_secs_f64()])
         })?;
         Ok(Timing {
@@ -235,11 +239,11 @@ impl Bench {
         })
     }
 
-    fn nanoseconds(&self, world: &World) -> Result<f64> {
-        let seeds: Vec<u64> = (0..trials(&world.model) as u64).collect();
+    fn nanoseconds(&self, spec: &SimulationSpec) -> Result<f64> {
+        let seeds: Vec<u64> = (0..trials(spec) as u64).collect();
         let started = Instant::now();
-        black_box(run_trials_in(world, &seeds, self.vectors)?);
-        Ok(nanoseconds_since(started, &world.model, seeds.len()))
+        black_box(run_trials(spec, &seeds, self.vectors)?);
+        Ok(nanoseconds_since(started, spec, seeds.len()))
     }
 
     /// The median of each time that `time_each` returns. Compared workloads alternate, because a shared machine's speed
@@ -254,22 +258,22 @@ impl Bench {
 }
 
 /// The number of trials in a timed run, rounded up to whole batches.
-fn trials(model: &Model) -> usize {
-    let needed = (MIN_ROBOT_TICKS / (model.n as u64 * model.ticks()) as f64).ceil() as usize;
-    needed.next_multiple_of(trials_per_batch(model))
+fn trials(spec: &SimulationSpec) -> usize {
+    let needed = (MIN_ROBOT_TICKS / (spec.n as u64 * spec.ticks()) as f64).ceil() as usize;
+    needed.next_multiple_of(trials_per_batch(spec))
 }
 
-fn plain_nanoseconds(world: &World) -> Result<f64> {
-    let mut world = world.clone();
-    world.model.duration = 200.0;
-    world.model.measure_from = 0.0;
+fn plain_nanoseconds(spec: &SimulationSpec) -> Result<f64> {
+    let mut spec = spec.clone();
+    spec.duration = 200.0;
+    spec.measure_from = 0.0;
     let started = Instant::now();
-    black_box(Simulation::start(&world, 0, Method::Plain, None)?.finish());
-    Ok(nanoseconds_since(started, &world.model, 1))
+    black_box(Simulation::new(&spec, 0, RunOptions::using(Method::Plain))?.finish());
+    Ok(nanoseconds_since(started, &spec, 1))
 }
 
-fn nanoseconds_since(started: Instant, model: &Model, trials: usize) -> f64 {
-    1e9 * started.elapsed().as_secs_f64() / (trials as f64 * model.n as f64 * model.ticks() as f64)
+fn nanoseconds_since(started: Instant, spec: &SimulationSpec, trials: usize) -> f64 {
+    1e9 * started.elapsed().as_secs_f64() / (trials as f64 * spec.n as f64 * spec.ticks() as f64)
 }
 
 /// The process's peak resident memory in bytes. Only Linux provides it.

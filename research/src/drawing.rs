@@ -6,11 +6,10 @@ use jostle_logbook::atomic_file::AtomicFile;
 use jostle_pictures::{Animation, ArenaPicture, RobotGlyph};
 use jostle_shared::drawing::ScenarioDrawing;
 use jostle_shared::size::Size;
-use jostle_sim_core::engine::Simulation;
-use jostle_sim_core::model::Model;
 use jostle_sim_core::random::Random;
 use jostle_sim_core::scenario::ResolvedScenario;
-use jostle_sim_core::world::World;
+use jostle_sim_core::simulation::{RunOptions, Simulation};
+use jostle_sim_core::spec::SimulationSpec;
 use std::fs::File;
 use std::io::BufWriter;
 use std::path::Path;
@@ -18,19 +17,18 @@ use std::path::Path;
 const MAX_DRAWN_ROBOTS: usize = 2000;
 
 /// Draws the starting positions of the first trial of `seed`, as SVG.
-pub(crate) fn picture(world: &World, seed: u64, width: f64) -> Result<String> {
-    let model = &world.model;
-    ensure!(model.n <= MAX_DRAWN_ROBOTS, "a picture shows at most {MAX_DRAWN_ROBOTS} robots");
-    let scenario_drawing = world.resolved_scenario()?.map(|scenario| scenario.drawing()).unwrap_or_default();
-    let simulation = Simulation::in_world(world, Random::trial_seed(seed, 0), None)?;
-    let picture = arena_picture(format!("{}, n = {}", scenario_drawing.name, model.n), model, &simulation);
-    Ok(ArenaPicture::side_by_side_in(world.size(), Some(&scenario_drawing), &[picture], width))
+pub(crate) fn picture(spec: &SimulationSpec, seed: u64, width: f64) -> Result<String> {
+    ensure!(spec.n <= MAX_DRAWN_ROBOTS, "a picture shows at most {MAX_DRAWN_ROBOTS} robots");
+    let scenario_drawing = spec.resolved_scenario()?.map(|scenario| scenario.drawing()).unwrap_or_default();
+    let simulation = Simulation::new(spec, Random::trial_seed(seed, 0), RunOptions::default())?;
+    let picture = arena_picture(format!("{}, n = {}", scenario_drawing.name, spec.n), spec, &simulation);
+    Ok(ArenaPicture::side_by_side_in(spec.arena, Some(&scenario_drawing), &[picture], width))
 }
 
 /// The simulation's current state, with the robots numbered from 1.
-pub(crate) fn arena_picture(title: String, model: &Model, simulation: &Simulation) -> ArenaPicture {
+pub(crate) fn arena_picture(title: String, spec: &SimulationSpec, simulation: &Simulation) -> ArenaPicture {
     let robots = robot_glyphs(simulation, 1..);
-    ArenaPicture { title, side: model.arena, periodic: model.periodic, cone: model.cone(), robots }
+    ArenaPicture { title, side: spec.arena.width, periodic: spec.periodic, cone: spec.cone(), robots }
 }
 
 pub(crate) fn robot_glyphs(simulation: &Simulation, ids: impl Iterator<Item = u32>) -> Vec<RobotGlyph> {

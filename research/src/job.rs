@@ -27,7 +27,7 @@ pub trait Observer: Send + Sync {
         self.note(text);
     }
 
-    /// Once this returns true, the command fails at its next check. A batch of trials that has started runs to its end.
+    /// Once this returns true, the command fails at its next check. A running trial checks every few hundred ticks.
     fn is_cancelled(&self) -> bool {
         false
     }
@@ -78,6 +78,12 @@ impl Job {
 
     pub(crate) fn warn(&self, text: impl Display) {
         self.observer.warning(text.to_string());
+    }
+
+    /// A test for cancellation that a running trial can call, even after the job has been dropped.
+    pub(crate) fn cancellation(&self) -> impl Fn() -> bool + Send + Sync + use<> {
+        let observer = self.observer.clone();
+        move || observer.is_cancelled()
     }
 
     pub(crate) fn check_cancelled(&self) -> Result<()> {

@@ -11,6 +11,7 @@
 mod analysis;
 mod bench;
 mod cli;
+mod compat;
 mod drawing;
 mod export;
 mod files;
@@ -38,5 +39,9 @@ mod trials;
 
 pub use analysis::{AnalysisError, analyse};
 pub use job::{Observer, Progress};
-pub use model_flags::world_of;
+pub use model_flags::{scalar_parameters, simulation_spec};
 pub use program::main;
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use compat::world_of;

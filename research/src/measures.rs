@@ -4,14 +4,19 @@ use crate::job::Job;
 use crate::runner::TrialStats;
 use anyhow::Result;
 use jostle_sim_core::estimate::Estimate;
-use jostle_sim_core::measures::{Measures, measure_in};
+use jostle_sim_core::measures::{Measures, measure_trial_cancellable};
 use jostle_sim_core::random::Random;
-use jostle_sim_core::world::World;
+use jostle_sim_core::spec::SimulationSpec;
 
 /// Each measure's name, unit and estimate. Each trial contributes one value to an estimate.
 pub(crate) type MeasureTable = Vec<(&'static str, &'static str, Estimate)>;
 
-pub(crate) fn measure_trials(world: &World, trials: u64, seed: u64, job: &Job) -> Result<(TrialStats, MeasureTable)> {
+pub(crate) fn measure_trials(
+    spec: &SimulationSpec,
+    trials: u64,
+    seed: u64,
+    job: &Job,
+) -> Result<(TrialStats, MeasureTable)> {
     let listed = |measures: Measures| {
         vec![
             ("goal_distance", "m", measures.goal_distance),
@@ -27,11 +32,12 @@ pub(crate) fn measure_trials(world: &World, trials: u64, seed: u64, job: &Job) -
             ("blocker_distance", "m", measures.blocker_distance),
         ]
     };
-    let per_trial = job.map(0..trials, |trial| Ok(measure_in(world, Random::trial_seed(seed, trial))?))?;
+    let measure = |trial| Ok(measure_trial_cancellable(spec, Random::trial_seed(seed, trial), &job.cancellation())?);
+    let per_trial = job.map(0..trials, measure)?;
     let mut stats = TrialStats::default();
     let mut pooled = listed(Measures::default());
-    for (outcome, measures) in per_trial {
-        stats.add(&outcome, f64::NAN);
+    for (results, measures) in per_trial {
+        stats.results.add(&results);
         for ((_, _, all_trials), (_, _, this_trial)) in pooled.iter_mut().zip(listed(measures)) {
             all_trials.add_mean_of(&this_trial);
         }

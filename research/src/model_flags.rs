@@ -1,103 +1,93 @@
-//! The flags that describe a model, and the worlds that they give.
+//! The model flags, one for each of the simulator's [`PARAMETERS`], and the specification that they give.
 
 use anyhow::{Result, ensure};
-use jostle_sim_core::model::{LAB_STEP_TIME, Model};
+use clap::{Arg, ArgGroup, ArgMatches, Command};
+use jostle_logbook::trial::Configuration;
 use jostle_sim_core::scenario::Scenario;
-use jostle_sim_core::world::World;
+use jostle_sim_core::spec::{LAB_STEP_TIME, PARAMETERS, SimulationSpec};
 use serde_json::{Map, Value};
 use std::path::Path;
+use std::sync::LazyLock;
 
 /// Parameter names with their values as text.
 pub(crate) type Overrides = Vec<(String, String)>;
 
-macro_rules! model_flags {
-    ($($(#[$help:meta])* $name:ident,)*) => {
-        #[derive(clap::Args)]
-        #[command(next_help_heading = "Model (what is not given comes from the preset)")]
-        pub(crate) struct ModelFlags {
-            /// theory (Fig. 2), comparison (Fig. 4), lab (Fig. 3), or alphabot (the physical model).
-            #[arg(long, default_value = "theory")]
-            pub preset: String,
-            /// corridor, doorway, circle, ring, a scenario's TOML file, or a MovingAI map.
-            #[arg(long, value_name = "NAME|FILE")]
-            pub scenario: Option<String>,
-            $($(#[$help])* #[arg(long, allow_hyphen_values = true)] $name: Option<String>,)*
-        }
+/// Each parameter's flag and value name. They are static because clap borrows them.
+static FLAG_NAMES: LazyLock<Vec<(String, String)>> = LazyLock::new(|| {
+    PARAMETERS.iter().map(|parameter| (parameter.name.replace('_', "-"), parameter.name.to_uppercase())).collect()
+});
 
-        impl ModelFlags {
-            pub(crate) fn overrides(&self) -> Overrides {
-                let flags = [$((stringify!($name), &self.$name),)*];
-                flags.into_iter().filter_map(|(name, text)| Some((name.into(), text.clone()?))).collect()
-            }
-        }
-    };
-}
-
-model_flags! {
-    /// constant, conditional, sidestep, lookout, orca, astar, planner, one that you added, or a policy's FILE.onnx.
-    controller,
-    /// The team's size.
-    n,
-    /// The noise in each step's direction, in radians.
-    sigma,
-    /// The goal area in metres: a square's side, or a rectangle like 1.6x1.0.
-    arena,
-    /// The sensing cone's radius, in metres.
-    radius,
-    /// The cone's full angle, in radians.
-    cone_angle,
-    /// In m/s.
-    speed,
-    /// A step's mean length, in metres. In the lab presets it follows the speed, to last 1.5 s.
-    step_length,
-    /// How near counts as reaching a goal, in metres.
-    goal_tolerance,
-    /// In rad/s, or inf.
-    turn_speed,
-    /// periodic or free.
-    boundary,
-    /// In seconds.
-    duration,
-    /// When goals begin to count, in seconds. It follows the duration.
-    measure_from,
-    /// Physical model: in metres.
-    body_diameter,
-    /// Physical model: how far the walls stand outside the goal area, in metres.
-    wall_margin,
-    /// Physical model: the age of what a robot senses, in seconds.
-    lag,
-    /// Physical model: the error in each step's direction, in radians.
-    heading_error,
-    /// Physical model: stalls a second of moving.
-    stall_rate,
-    /// Physical model: a stall's mean duration, in seconds.
-    stall_time,
-    /// Physical model: the relative spread of speed between robots.
-    speed_spread,
+pub(crate) struct ModelFlags {
+    pub preset: String,
+    pub scenario: Option<String>,
+    /// The parameters that were given, in the order of [`PARAMETERS`].
+    pub overrides: Overrides,
 }
 
 impl ModelFlags {
-    pub(crate) fn world(&self) -> Result<World> {
-        world_of(&self.preset, self.scenario.as_deref(), &self.overrides())
+    /// The id of the group of all model flags, for other flags that conflict with them.
+    pub(crate) const GROUP: &str = "ModelFlags";
+
+    pub(crate) fn spec(&self) -> Result<SimulationSpec> {
+        simulation_spec(&self.preset, self.scenario.as_deref(), &self.overrides)
     }
 }
 
-/// Builds and validates the world that `jostle sim` would simulate.
+impl clap::Args for ModelFlags {
+    fn augment_args(command: Command) -> Command {
+        let preset = Arg::new("preset").long("preset").value_name("PRESET").default_value("theory");
+        let scenario = Arg::new("scenario").long("scenario").value_name("NAME|FILE");
+        let mut flags = vec![
+            preset.help("theory (Fig. 2), comparison (Fig. 4), lab (Fig. 3), or alphabot (the physical model)"),
+            scenario.help("corridor, doorway, circle, ring, a scenario's TOML file, or a MovingAI map"),
+        ];
+        for (parameter, (long, value_name)) in PARAMETERS.iter().zip(&*FLAG_NAMES) {
+            let flag = Arg::new(parameter.name).long(long.as_str()).value_name(value_name.as_str());
+            // clap omits the final full stop from the help of every other flag.
+            flags.push(flag.help(parameter.help.trim_end_matches('.')).allow_hyphen_values(true));
+        }
+        let group = ArgGroup::new(Self::GROUP).multiple(true).args(flags.iter().map(Arg::get_id));
+        command.next_help_heading("Model (what is not given comes from the preset)").group(group).args(flags)
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
+}
+
+impl clap::FromArgMatches for ModelFlags {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let text = |name: &str| matches.get_one::<String>(name).cloned();
+        let overrides = PARAMETERS.iter().filter_map(|parameter| Some((parameter.name.into(), text(parameter.name)?)));
+        Ok(Self {
+            preset: text("preset").unwrap_or_default(),
+            scenario: text("scenario"),
+            overrides: overrides.collect(),
+        })
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        *self = Self::from_arg_matches(matches)?;
+        Ok(())
+    }
+}
+
+/// Builds and validates the specification that `jostle sim` would simulate.
 ///
 /// `scenario` is a shipped scenario's name or a file. `overrides` has parameter names with their values as text.
-pub fn world_of(preset: &str, scenario: Option<&str>, overrides: &[(String, String)]) -> Result<World> {
+pub fn simulation_spec(preset: &str, scenario: Option<&str>, overrides: &[(String, String)]) -> Result<SimulationSpec> {
     let scenario = scenario.map(open_scenario).transpose()?;
-    let mut world = preset_with_overrides(preset, scenario.as_ref(), overrides)?;
+    let mut spec = preset_with_overrides(preset, scenario.as_ref(), overrides)?;
     let controller = overrides.iter().find(|(name, _)| name == "controller").map_or("", |(_, text)| text);
-    if let Some(policy) = jostle_logbook::policy::open(controller, Path::new(""))? {
-        world = world.with_policy(policy);
+    if let Some(policy) = jostle_inputs::policy::open(controller, Path::new(""))? {
+        spec = spec.with_policy(policy);
     }
-    world.validate()?;
-    Ok(world)
+    spec.validate()?;
+    Ok(spec)
 }
 
 pub(crate) fn open_scenario(name: &str) -> Result<Scenario> {
-    Ok(jostle_logbook::scenario::open(name, Path::new(""))?)
+    Ok(jostle_inputs::scenario::open(name, Path::new(""))?)
 }
 
 /// Applies `overrides` to a preset, and updates the parameters that derive from them. The result is not validated.
@@ -105,32 +95,51 @@ pub(crate) fn preset_with_overrides(
     preset: &str,
     scenario: Option<&Scenario>,
     overrides: &[(String, String)],
-) -> Result<World> {
-    let original = Model::preset(preset)?;
-    let mut world = World::from(original.clone());
+) -> Result<SimulationSpec> {
+    let original = SimulationSpec::preset(preset)?;
+    let mut spec = original.clone();
     if let Some(scenario) = scenario {
         ensure!(
             overrides.iter().all(|(name, _)| name != "boundary"),
             "a scenario sets its own boundary; leave out --boundary"
         );
-        world = world.in_scenario(scenario.clone());
+        spec = spec.in_scenario(scenario.clone());
     }
-    overrides.iter().try_for_each(|(name, text)| world.set(name, text))?;
-    let model = &mut world.model;
+    overrides.iter().try_for_each(|(name, text)| spec.set(name, text))?;
     let is_derived = |source: &str, derived: &str| {
         overrides.iter().any(|entry| entry.0 == source) && overrides.iter().all(|entry| entry.0 != derived)
     };
     if is_derived("speed", "step_length") && !original.periodic {
-        model.step_length = jostle_shared::rounded(LAB_STEP_TIME * model.speed, 12);
+        spec.step_length = jostle_shared::rounded(LAB_STEP_TIME * spec.speed, 12);
     }
     if is_derived("duration", "measure_from") {
-        model.measure_from = model.duration * original.measure_from / original.duration;
+        spec.measure_from = spec.duration * original.measure_from / original.duration;
     }
-    Ok(world)
+    Ok(spec)
 }
 
-/// The parameters as JSON. JSON has no infinity, so that value is the string "inf".
-pub(crate) fn parameters_json(model: &Model) -> Map<String, Value> {
-    let entry = |(name, text): (&str, String)| (name.into(), text.parse().map_or(Value::String(text), Value::Number));
-    model.parameters().into_iter().map(entry).collect()
+/// Each parameter's name and text, with the arena's width as `arena`. Callers report the height as `arena_height`.
+pub fn scalar_parameters(spec: &SimulationSpec) -> Vec<(&'static str, String)> {
+    spec.with(|spec| spec.arena = spec.arena.width.into()).parameters()
+}
+
+/// The [`scalar_parameters`] as a record stores them. JSON has no infinity, so that value is the string "inf".
+pub(crate) fn parameters_json(spec: &SimulationSpec) -> Map<String, Value> {
+    Configuration::of_simulator(scalar_parameters(spec)).snapshot().as_object().cloned().unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use clap::{Args, FromArgMatches};
+
+    #[test]
+    fn every_parameter_has_a_flag() {
+        for parameter in PARAMETERS {
+            let flag = format!("--{}", parameter.name.replace('_', "-"));
+            let matches = ModelFlags::augment_args(Command::new("jostle")).get_matches_from(["jostle", &flag, "-1"]);
+            let flags = ModelFlags::from_arg_matches(&matches).unwrap();
+            assert_eq!(flags.overrides, [(parameter.name.to_string(), "-1".to_string())]);
+        }
+    }
 }

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 use jostle_pictures::png;
 use jostle_shared::size::Size;
 use jostle_sim_core::scenario::ResolvedScenario;
-use jostle_sim_core::world::World;
+use jostle_sim_core::spec::SimulationSpec;
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
@@ -43,18 +43,18 @@ pub(crate) struct ScenarioResult {
 
 pub(crate) fn run(mut args: Args) -> Result<ScenarioResult> {
     args.model.scenario = args.name.or(args.model.scenario);
-    let world = args.model.world()?;
-    let scenario = world.resolved_scenario()?.context("name a scenario")?;
-    let n = world.model.n;
+    let spec = args.model.spec()?;
+    let scenario = spec.resolved_scenario()?.context("name a scenario")?;
+    let n = spec.n;
 
     let group_indices = scenario.group_indices(n)?;
     let count = |group: usize| group_indices.iter().filter(|&&group_index| group_index == group).count();
     let groups =
         scenario.groups().iter().enumerate().map(|(index, group)| (group.name.clone(), count(index))).collect();
     if let Some(path) = &args.out {
-        write_output(&world, &scenario, args.seed, path)?;
+        write_output(&spec, &scenario, args.seed, path)?;
     }
-    Ok(ScenarioResult { name: scenario.name().into(), n, arena: world.size(), groups, file: args.out })
+    Ok(ScenarioResult { name: scenario.name().into(), n, arena: spec.arena, groups, file: args.out })
 }
 
 impl Output for ScenarioResult {
@@ -80,15 +80,15 @@ impl Output for ScenarioResult {
     }
 }
 
-fn write_output(world: &World, scenario: &ResolvedScenario, seed: u64, path: &Path) -> Result<()> {
+fn write_output(spec: &SimulationSpec, scenario: &ResolvedScenario, seed: u64, path: &Path) -> Result<()> {
     if has_extension(path, "toml") {
         // The path may be the input file, and overwriting it would lose the user's comments.
         ensure!(!path.exists(), "{} exists already; choose another --out", path.display());
         write_file(path, toml::to_string(&scenario.template())?)
     } else if has_extension(path, "svg") {
-        write_file(path, picture(world, seed, 720.0)?)
+        write_file(path, picture(spec, seed, 720.0)?)
     } else if has_extension(path, "png") {
-        write_file(path, png(&picture(world, seed, 720.0)?, 1.5)?)
+        write_file(path, png(&picture(spec, seed, 720.0)?, 1.5)?)
     } else {
         bail!("--out must end with .toml, .png or .svg")
     }

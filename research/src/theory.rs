@@ -3,7 +3,7 @@
 use crate::model_flags::ModelFlags;
 use crate::output::Output;
 use anyhow::{Result, ensure};
-use jostle_sim_core::theory::{Theory, walk_extension};
+use jostle_sim_core::theory::{Predictions, walk_extension};
 use serde_json::{Value, json};
 
 /// Give the paper's estimates for a setting, and the best team size and noise for its arena and robot.
@@ -32,12 +32,11 @@ type Quantity = (&'static str, &'static str, Option<f64>, &'static str);
 
 pub(crate) fn run(args: Args) -> Result<TheoryResult> {
     ensure!(args.model.scenario.is_none(), "the paper's theory is for an empty arena; use `jostle sim` for a scenario");
-    let world = args.model.world()?;
-    ensure!(world.size().is_square(), "the paper's theory is for a square arena; use `jostle sim` for a rectangle");
-    let model = world.model;
-    let theory = Theory(&model);
-    let n = model.n as f64;
-    let sigma = model.sigma;
+    let spec = args.model.spec()?;
+    ensure!(spec.arena.is_square(), "the paper's theory is for a square arena; use `jostle sim` for a rectangle");
+    let theory = Predictions(&spec);
+    let n = spec.n as f64;
+    let sigma = spec.sigma;
     let best = theory.optimum();
     let mut caveats = theory.caveats();
     caveats.extend(
@@ -60,7 +59,7 @@ pub(crate) fn run(args: Args) -> Result<TheoryResult> {
         ("critical_sigma", "Critical noise σ*(n)", theory.critical_sigma(n), "rad"),
         ("refined_critical_sigma", "σ*(n), refined form", theory.refined_critical_sigma(n), "rad"),
     ];
-    Ok(TheoryResult { n: model.n, sigma, optimum, at_setting, caveats })
+    Ok(TheoryResult { n: spec.n, sigma, optimum, at_setting, caveats })
 }
 
 impl Output for TheoryResult {

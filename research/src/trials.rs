@@ -115,8 +115,17 @@ impl Output for StoredTrial {
         let trial = self.metadata();
         let n = trial.n.to_string();
         let sigma = trial.sigma.to_string();
-        let rate = format_number(self.overview.summary.as_ref().map(|summary| summary.goal_rate), 3);
-        list_line([&trial.id, &trial.source, &trial.controller, &n, &sigma, &rate, &trial.status, &trial.campaign])
+        let rate = format_number(self.info.summary.as_ref().map(|summary| summary.goal_rate), 3);
+        list_line([
+            &trial.id,
+            &trial.source,
+            trial.controller.name(),
+            &n,
+            &sigma,
+            &rate,
+            &trial.status,
+            &trial.campaign,
+        ])
     }
 }
 

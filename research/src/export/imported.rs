@@ -65,8 +65,8 @@ fn rows(trial: &ImportedTrial) -> impl Iterator<Item = Row> {
             blocked: Cell::Integer(point.blocked.map(i64::from)),
             goal_number: Cell::Integer(trial.has_goals.then_some(goals)),
             name: track.name.as_str(), trial_id: metadata.id.as_str(), n: metadata.n,
-            sigma: Some(metadata.sigma).filter(|sigma| !sigma.is_nan()), controller: metadata.controller.as_str(),
-            format: jostle_logbook::entries::FORMAT_VERSION,
+            sigma: Some(metadata.sigma).filter(|sigma| !sigma.is_nan()), controller: metadata.controller.name(),
+            format: jostle_logbook::trial::FORMAT_VERSION,
         ]
     })
 }

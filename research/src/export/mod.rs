@@ -16,9 +16,9 @@ use crate::tables::{Row, TableFile};
 use crate::text::pluralise;
 use anyhow::{Context, Result, ensure};
 use jostle_logbook::atomic_file::AtomicFile;
-use jostle_logbook::entries::{Entry, Event, Goal, Outcome, Report, RobotFrame};
-use jostle_logbook::record::Writer;
+use jostle_logbook::record::RecordWriter;
 use jostle_logbook::script::Actions;
+use jostle_logbook::trial::{Entry, Event, EventKind, EventText, Goal, Outcome, Report, RobotFrame};
 use rows::{action_row, event_row, goal_row, pose_metadata_columns, pose_row, status_row};
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
@@ -77,13 +77,13 @@ pub(crate) fn run(args: Args, job: &Job) -> Result<ExportResult> {
     for trial in &trials {
         if let Some(damage_message) = trial.damage_message() {
             job.warn(format!("{damage_message}; what can be read of it is exported"));
-        } else if trial.overview.outcome() == Outcome::CutOff {
-            let id = &trial.overview.header.trial_id;
+        } else if trial.info.outcome() == Outcome::CutOff {
+            let id = &trial.info.spec.trial_id;
             job.warn(format!("trial {id} is cut off; what there is of it is exported, with that status"));
         }
     }
     let damaged: Vec<String> =
-        trials.iter().filter(|trial| trial.damage.is_some()).map(|trial| trial.metadata().id).collect();
+        trials.iter().filter(|trial| trial.info.damage.is_some()).map(|trial| trial.metadata().id).collect();
     let files = if format == "mcap" {
         trials.iter().map(|trial| copy_record(trial, &args.out)).collect::<Result<_>>()?
     } else if extension.is_some() {
@@ -123,14 +123,14 @@ fn write_policies(trials: &[StoredTrial], folder: &Path, job: &Job) -> Result<Ve
                 paths.push(path);
             }
             Ok(_) => {}
-            Err(error) => job.warn(format!("in trial {}, {error}", trial.overview.header.trial_id)),
+            Err(error) => job.warn(format!("in trial {}, {error}", trial.info.spec.trial_id)),
         }
     }
     Ok(paths)
 }
 
 fn table_names(trials: &[StoredTrial]) -> impl Iterator<Item = &'static str> {
-    let has_actions = trials.iter().any(|trial| trial.overview.header.script().is_some());
+    let has_actions = trials.iter().any(|trial| trial.info.spec.script.is_some());
     EXPORTED_TABLES.into_iter().filter(move |&name| has_actions || name != "actions")
 }
 
@@ -139,10 +139,10 @@ fn write_tables(trials: &[StoredTrial], paths: Vec<PathBuf>, job: &Job) -> Resul
     // Indices into `EXPORTED_TABLES`, `paths` and `samples`.
     let [poses, status, goals, events, trials_table, actions_table] = [0, 1, 2, 3, 4, 5];
     let samples = [
-        pose_row(&pose_metadata_columns(&trials[0].metadata()), 0.0, 0, &RobotFrame::default()),
+        pose_row(&pose_metadata_columns(&trials[0]), 0.0, 0, &RobotFrame::default()),
         status_row("", &Report { t: 0.0, status: Default::default() }),
         goal_row("", &Goal { t: 0.0, robot: 0, number: 0, x: 0.0, y: 0.0 }),
-        event_row("", &Event { t: 0.0, kind: String::new(), robot: None, message: String::new(), fault: false }),
+        event_row("", &Event::new(0.0, None, EventKind::Diagnostic(EventText::default()))),
         trial_row(&trials[0]),
         action_row("", 0.0, &Actions::default(), 0, 0),
     ];
@@ -151,24 +151,24 @@ fn write_tables(trials: &[StoredTrial], paths: Vec<PathBuf>, job: &Job) -> Resul
     let mut add = |table: usize, row: Row| tables.get_mut(table).map_or(Ok(()), |table| table.add(row));
     let stage = job.stage("Exporting", trials.len() as u64);
     for trial in trials {
-        let id = &trial.overview.header.trial_id;
-        let metadata = pose_metadata_columns(&trial.metadata());
+        let id = &trial.info.spec.trial_id;
+        let metadata = pose_metadata_columns(trial);
         let read = trial.read(paths.len() > 1, |entry| match entry {
             Entry::Frame(frame) => {
                 job.check_cancelled()?;
                 frame.robots.iter().try_for_each(|robot| add(poses, pose_row(&metadata, frame.t, frame.seq, robot)))
             }
-            Entry::Reports(batch) => batch.reports.iter().try_for_each(|report| add(status, status_row(id, report))),
+            Entry::Reports(reports) => reports.iter().try_for_each(|report| add(status, status_row(id, report))),
             Entry::Goal(goal) => add(goals, goal_row(id, &goal)),
-            Entry::Event(event) if event.kind == Actions::EVENT => {
-                let actions = serde_json::from_str(&event.message)?;
-                let mut participants = trial.overview.header.robots.iter().enumerate();
+            Entry::Event(Event { t, kind: EventKind::Actions(actions), .. }) => {
+                let actions = actions?;
+                let mut participants = trial.info.spec.robots.iter().enumerate();
                 participants.try_for_each(|(index, participant)| {
-                    add(actions_table, action_row(id, event.t, &actions, index, participant.id))
+                    add(actions_table, action_row(id, t, &actions, index, participant.id))
                 })
             }
             Entry::Event(event) => add(events, event_row(id, &event)),
-            Entry::Header(_) | Entry::Summary(_) => Ok(()),
+            _ => Ok(()),
         });
         read.with_context(|| format!("cannot export trial {id}"))?;
         add(trials_table, trial_row(trial))?;
@@ -180,41 +180,41 @@ fn write_tables(trials: &[StoredTrial], paths: Vec<PathBuf>, job: &Job) -> Resul
 
 /// Writes a trial as a new record with an index.
 fn copy_record(trial: &StoredTrial, folder: &Path) -> Result<PathBuf> {
-    let header = &trial.overview.header;
-    jostle_shared::limits::plain_name("the trial id", &header.trial_id)?;
-    let path = folder.join(format!("{}.mcap", header.trial_id));
+    let spec = &trial.info.spec;
+    jostle_shared::limits::plain_name("the trial id", &spec.trial_id)?;
+    let path = folder.join(format!("{}.mcap", spec.trial_id));
     // Creates the folder, and fails early if it is not writable.
     drop(AtomicFile::new(&path)?);
     // A database returns entries grouped by kind, but a record must have them in time order.
     let mut entries = Vec::new();
-    let mut summary = trial.overview.summary.clone();
+    let mut summary = trial.info.summary.clone();
     trial.read(true, |entry| {
         let time = match &entry {
             Entry::Frame(frame) => Some(frame.t),
-            Entry::Reports(batch) => batch.reports.first().map(|report| report.t),
+            Entry::Reports(reports) => reports.first().map(|report| report.t),
             Entry::Goal(Goal { t, .. }) | Entry::Event(Event { t, .. }) => Some(*t),
-            Entry::Header(_) => None,
             Entry::Summary(found) => {
                 summary = Some(found.clone());
                 None
             }
+            _ => None,
         };
         entries.extend(time.map(|time| (time, entry)));
         Ok(())
     })?;
-    if let Some(damage) = trial.damage.as_ref().filter(|damage| damage.costs_entries) {
+    if let Some(damage) = trial.info.damage.as_ref().filter(|damage| damage.costs_entries) {
         // The copy is a valid file, so only its contents can say that entries are missing.
         let message = format!("this is what was left of a damaged record ({})", damage.reason);
         if let Some(summary) = &mut summary {
-            summary.status = Outcome::Failed;
+            summary.outcome = Outcome::Failed;
             summary.reason = Some(message.clone());
             summary.faults.push(message.clone());
         }
-        let salvage_event = Event { t: 0.0, kind: Event::SALVAGED.into(), robot: None, message, fault: true };
+        let salvage_event = Event::new(0.0, None, EventKind::Salvaged(message));
         entries.push((0.0, Entry::Event(salvage_event)));
     }
     entries.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut writer = Writer::create(&path, header)?;
+    let mut writer = RecordWriter::create(&path, spec)?;
     for entry in entries.into_iter().map(|(_, entry)| entry).chain(summary.map(Entry::Summary)) {
         writer.write(&entry)?;
     }

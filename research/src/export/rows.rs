@@ -1,49 +1,52 @@
 //! The columns of each exported table.
 
 use crate::logs::{StoredTrial, TrialMetadata, format_time};
-use crate::tables::{Row, row};
-use jostle_logbook::entries::{
-    Event, FORMAT_VERSION, Goal, RECTANGLE_FORMAT, Report, RobotFrame, SCENARIO_FORMAT, Summary,
-};
+use crate::tables::{Cell, Row, row};
 use jostle_logbook::script::Actions;
+use jostle_logbook::trial::{
+    Event, Export, FORMAT_VERSION, Getter, Goal, RECTANGLE_FORMAT, RESULTS, Report, RobotFrame, SCENARIO_FORMAT,
+};
 use jostle_shared::RobotId;
 
 /// A trial's metadata and results.
 pub(crate) fn trial_row(trial: &StoredTrial) -> Row {
-    let header = &trial.overview.header;
-    let summary = trial.overview.summary.as_ref();
+    let spec = &trial.info.spec;
     let metadata = trial.metadata();
-    let result = |value: fn(&Summary) -> f64| summary.map(value);
-    let count = |value: fn(&Summary) -> u64| crate::tables::Cell::Integer(summary.map(|summary| value(summary) as i64));
-    let results = row![
-        r#virtual: header.source.is_virtual(),
-        seed: header.seed,
-        goal_rate: result(|summary| summary.goal_rate),
-        goals: count(|summary| summary.goals),
-        slowest_robot_rate: result(|summary| summary.slowest_robot_rate),
-        longest_wait: result(|summary| summary.longest_wait),
-        blocked_fraction: result(|summary| summary.blocked_fraction),
-        stalls: count(|summary| summary.stalls),
-        frames: count(|summary| summary.frames),
-        faults: summary.map(|summary| summary.faults.join("; ")).unwrap_or_default().as_str(),
+    let faults = trial.info.summary.as_ref().map(|summary| summary.faults.join("; ")).unwrap_or_default();
+    let columns = [
+        metadata_columns(&metadata),
+        vec![("virtual", spec.source.is_virtual().into()), ("seed", spec.seed.into())],
+        result_columns(trial, &[Export::Headline, Export::Column]),
+        row![faults: faults.as_str()],
+        appended_metadata_columns(trial, &metadata),
     ];
-    let cells = [metadata_columns(&metadata), results, appended_metadata_columns(&metadata)].concat();
-    cells.into_iter().map(|(name, cell)| (name.trim_start_matches("r#"), cell)).collect()
+    columns.concat()
 }
 
-pub(super) fn pose_metadata_columns(metadata: &TrialMetadata) -> Row {
-    [metadata_columns(metadata), appended_metadata_columns(metadata)].concat()
+pub(super) fn pose_metadata_columns(trial: &StoredTrial) -> Row {
+    let metadata = trial.metadata();
+    [metadata_columns(&metadata), appended_metadata_columns(trial, &metadata)].concat()
+}
+
+/// The results that are declared with one of `exports`. The cells are empty if the trial has no summary.
+fn result_columns(trial: &StoredTrial, exports: &[Export]) -> Row {
+    let summary = trial.info.summary.as_ref();
+    let cell = |getter| match getter {
+        Getter::Real(get) => Cell::Float(summary.and_then(get)),
+        Getter::Count(get) => Cell::Integer(summary.map(|summary| get(summary) as i64)),
+    };
+    let exported = RESULTS.iter().filter(|result| exports.contains(&result.export));
+    exported.map(|result| (result.name, cell(result.getter))).collect()
 }
 
 /// Columns added after release 0.1.0 come last in each table, so that the older columns keep their positions.
-fn appended_metadata_columns(metadata: &TrialMetadata) -> Row {
-    row![
-        lab_rules: metadata.lab_rules.as_str(),
-        lost_share: metadata.losses.map(|losses| losses.lost_share),
-        worst_robot_lost_share: metadata.losses.map(|losses| losses.worst_robot_lost_share),
-        arena_height: metadata.rules.arena.height,
-        scenario: metadata.scenario.as_str(),
-    ]
+fn appended_metadata_columns(trial: &StoredTrial, metadata: &TrialMetadata) -> Row {
+    let columns = [
+        row![lab_rules: metadata.lab_rules.as_str()],
+        result_columns(trial, &[Export::Metadata]),
+        row![arena_height: metadata.rules.arena.height, scenario: metadata.scenario.as_str()],
+    ];
+    columns.concat()
 }
 
 fn metadata_columns(metadata: &TrialMetadata) -> Row {
@@ -51,7 +54,7 @@ fn metadata_columns(metadata: &TrialMetadata) -> Row {
         trial_id: metadata.id.as_str(),
         n: metadata.n,
         sigma: metadata.sigma,
-        controller: metadata.controller.as_str(),
+        controller: metadata.controller.name(),
         status: metadata.status.as_str(),
         source: metadata.source.as_str(),
         campaign: metadata.campaign.as_str(),
@@ -109,8 +112,9 @@ pub(super) fn action_row(id: &str, t: f64, actions: &Actions, index: usize, robo
 }
 
 pub(super) fn event_row(id: &str, event: &Event) -> Row {
+    let text = event.text();
     row![
-        trial_id: id, time: event.t, kind: event.kind.as_str(), robot: event.robot, fault: event.fault,
-        message: event.message.as_str(),
+        trial_id: id, time: event.t, kind: text.kind.as_str(), robot: event.robot, fault: text.fault,
+        message: text.message.as_str(),
     ]
 }

@@ -5,7 +5,7 @@ use super::stored::{Location, StoredTrial};
 use crate::job::Job;
 use anyhow::{Result, bail};
 use jostle_logbook::influx::{Database, Login, Target};
-use jostle_logbook::record::{Inspection, RecordError, find_records, inspect};
+use jostle_logbook::record::{RecordError, RecordInfo, find_records, read_info};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -49,17 +49,17 @@ impl TrialSearch {
     ) -> Result<Self> {
         let mut found = Self::default();
         let files = paths.iter().map(|path| find_records(path)).collect::<Result<Vec<_>, _>>()?.concat();
-        let inspections = job.map(&files, |path| Ok(inspect(path)))?;
-        for (trial, path) in inspections.into_iter().zip(files) {
-            tracing::debug!("record {}: {}", path.display(), trial.as_ref().map_or("unreadable", Inspection::status));
+        let infos = job.map(&files, |path| Ok(read_info(path)))?;
+        for (trial, path) in infos.into_iter().zip(files) {
+            tracing::debug!("record {}: {}", path.display(), trial.as_ref().map_or("unreadable", RecordInfo::status));
             match trial {
-                Ok(inspection) => found.trials.push(StoredTrial::new(inspection, Location::File(path))),
+                Ok(info) => found.trials.push(StoredTrial { info, location: Location::File(path) }),
                 Err(error) => found.unreadable.push(error),
             }
         }
         if let Some(database) = database.map(Arc::new) {
-            let stored = |inspection| StoredTrial::new(inspection, Location::Database(database.clone()));
-            let (trials, mut skip_reasons) = database.inspections_and_skipped()?;
+            let stored = |info| StoredTrial { info, location: Location::Database(database.clone()) };
+            let (trials, mut skip_reasons) = database.list_trials()?;
             found.trials.extend(trials.into_iter().map(stored));
             skip_reasons.sort();
             for same_reason in skip_reasons.chunk_by(PartialEq::eq) {
@@ -68,7 +68,7 @@ impl TrialSearch {
         }
         let total = found.trials.len();
         found.trials.retain(|trial| selection.accepts(&trial.metadata()));
-        found.trials.sort_by_key(|trial| (trial.overview.header.started_ns, trial.damage.is_some()));
+        found.trials.sort_by_key(|trial| (trial.info.spec.started_ns, trial.info.damage.is_some()));
         found.unselected = total - found.trials.len();
         tracing::debug!("trials found: {total}; selected: {}", found.trials.len());
         Ok(found)
@@ -83,7 +83,7 @@ impl TrialSearch {
         }
         let mut ids = std::collections::BTreeSet::new();
         self.trials.retain(|trial| {
-            let is_first = ids.insert(trial.overview.header.trial_id.clone());
+            let is_first = ids.insert(trial.info.spec.trial_id.clone());
             if let Some(damage_message) = trial.damage_message().filter(|_| !is_first) {
                 job.warn(format!("{damage_message}; another copy of its trial is used"));
             }

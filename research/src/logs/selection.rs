@@ -1,7 +1,7 @@
 //! The flags that select trials by id, campaign, time and setting.
 
 use super::trial::{TrialMetadata, parse_time};
-use jostle_logbook::policy;
+use jostle_inputs::policy;
 use jostle_shared::limits::InputError;
 use std::path::Path;
 
@@ -39,7 +39,7 @@ impl Selection {
             && self.campaign.as_ref().is_none_or(|name| *name == trial.campaign)
             && self.since.is_none_or(|since| trial.started_ns.is_some_and(|started| started >= since))
             && self.until.is_none_or(|until| trial.started_ns.is_some_and(|started| started < until))
-            && self.accepts_setting(&trial.controller, trial.n, trial.sigma)
+            && self.accepts_setting(trial.controller.name(), trial.n, trial.sigma)
     }
 
     pub(crate) fn accepts_setting(&self, controller: &str, n: usize, sigma: f64) -> bool {

@@ -2,12 +2,12 @@
 
 use super::trial::{CommonRules, PoseLog, TrialMetadata};
 use anyhow::{Result, bail, ensure};
-use jostle_logbook::entries::{Downtime, Entry, Header, Outcome, Overview, Source};
 use jostle_logbook::influx::Database;
 use jostle_logbook::policy;
-use jostle_logbook::record::{Damage, Inspection, Reader, Salvage};
+use jostle_logbook::record::{RecordInfo, RecordReader, SalvageReader};
 use jostle_logbook::rules::LabRules;
 use jostle_logbook::scenario::label;
+use jostle_logbook::trial::{Entry, Event, EventKind, Outcome, Source, TrialSpec};
 use jostle_sim_core::fit::{RobotScale, Sample};
 use jostle_sim_core::policy::Policy;
 use std::path::PathBuf;
@@ -17,10 +17,7 @@ pub(crate) const RECOVERY_ADVICE: &str = "`jostle export --format mcap` saves wh
 
 /// A trial in a record or in a database.
 pub(crate) struct StoredTrial {
-    pub overview: Overview,
-    status: &'static str,
-    losses: Option<Downtime>,
-    pub damage: Option<Damage>,
+    pub info: RecordInfo,
     pub location: Location,
 }
 
@@ -30,20 +27,14 @@ pub(crate) enum Location {
 }
 
 impl StoredTrial {
-    pub(super) fn new(inspection: Inspection, location: Location) -> Self {
-        let status = inspection.status();
-        let Inspection { overview, losses, damage, .. } = inspection;
-        Self { overview, status, losses, damage, location }
-    }
-
     pub(crate) fn lab_rules(&self) -> Option<LabRules> {
-        let header = &self.overview.header;
-        (header.source != Source::Simulation).then(|| LabRules::of(header))
+        let spec = &self.info.spec;
+        (spec.source != Source::Simulation).then(|| LabRules::from_spec(spec))
     }
 
     /// Names the record and its damage. `None` if the record is undamaged.
     pub(crate) fn damage_message(&self) -> Option<String> {
-        let (Some(damage), Location::File(path)) = (&self.damage, &self.location) else { return None };
+        let (Some(damage), Location::File(path)) = (&self.info.damage, &self.location) else { return None };
         Some(format!("the record {} is damaged ({})", path.display(), damage.reason))
     }
 
@@ -56,31 +47,31 @@ impl StoredTrial {
     }
 
     pub(crate) fn metadata(&self) -> TrialMetadata {
-        let header = &self.overview.header;
-        let Header { sigma, duration, measure_from, periodic, cone, goal_tolerance, lag_compensation, .. } = *header;
+        let spec = &self.info.spec;
+        let TrialSpec { sigma, duration, measure_from, periodic, cone, goal_tolerance, lag_compensation, .. } = *spec;
         TrialMetadata {
-            id: header.trial_id.clone(),
-            campaign: header.campaign.clone().unwrap_or_default(),
-            started_ns: Some(header.started_ns),
-            source: header.source.name().into(),
-            status: self.status.into(),
-            controller: header.controller.clone(),
-            n: header.robots.len(),
+            id: spec.trial_id.clone(),
+            campaign: spec.campaign.clone().unwrap_or_default(),
+            started_ns: Some(spec.started_ns),
+            source: spec.source.name().into(),
+            status: self.info.status().into(),
+            controller: spec.controller.clone(),
+            n: spec.robots.len(),
             sigma,
             duration,
             measure_from,
             rules: CommonRules {
-                arena: header.arena_size(),
+                arena: spec.arena,
                 periodic,
                 cone,
                 goal_tolerance,
-                step_time: header.motion.step_time,
+                step_time: spec.motion.step_time,
                 lag_compensation,
             },
             is_third_party: false,
             lab_rules: self.lab_rules().map(|rules| rules.fingerprint()).unwrap_or_default(),
-            losses: self.losses,
-            scenario: header
+            losses: self.info.summary.as_ref().and_then(|summary| summary.downtime),
+            scenario: spec
                 .scenario()
                 .map_or("unreadable".into(), |scenario| scenario.as_ref().map(label).unwrap_or_default()),
         }
@@ -98,16 +89,16 @@ impl StoredTrial {
             }
         };
         match &self.location {
-            Location::File(path) if self.damage.as_ref().is_some_and(|damage| damage.costs_entries) => {
-                Salvage::open(path)?.entries().for_each(&mut handle_entry)
+            Location::File(path) if self.info.damage.as_ref().is_some_and(|damage| damage.costs_entries) => {
+                SalvageReader::open(path)?.entries().for_each(&mut handle_entry)
             }
             Location::File(path) => {
-                let (_, reader) = Reader::open(path)?;
+                let (_, reader) = RecordReader::open(path)?;
                 if with_reports { reader } else { reader.without_reports() }.for_each(&mut handle_entry)
             }
-            Location::Database(database) => database.read(&self.overview.header, with_reports, &mut handle_entry)?,
+            Location::Database(database) => database.read_trial(&self.info.spec, with_reports, &mut handle_entry)?,
         }
-        let summary = self.overview.summary.as_ref().filter(|summary| summary.status != Outcome::Failed);
+        let summary = self.info.summary.as_ref().filter(|summary| summary.outcome != Outcome::Failed);
         let expected_frames = summary.map_or(0, |summary| summary.frames);
         ensure!(
             frames >= expected_frames,
@@ -118,23 +109,23 @@ impl StoredTrial {
 
     /// The policy stored with the trial, if its controller is a policy.
     pub(crate) fn policy(&self) -> Result<Option<Policy>> {
-        let header = &self.overview.header;
-        let Some(manifest) = header.policy_manifest() else { return Ok(None) };
+        let spec = &self.info.spec;
+        let Some(manifest) = &spec.policy else { return Ok(None) };
         let mut chunks = Vec::new();
         self.read(false, |entry| {
-            if let Entry::Event(event) = entry {
-                chunks.extend(policy::chunk_in(&event));
+            if let Entry::Event(Event { kind: EventKind::PolicyChunk(chunk), .. }) = entry {
+                chunks.push(chunk);
             }
             Ok(())
         })?;
-        Ok(Some(policy::assemble(&header.controller, &manifest, &chunks)?))
+        Ok(Some(policy::assemble(spec.controller.name(), manifest, &chunks)?))
     }
 
     pub(crate) fn pose_log(&self) -> Result<PoseLog> {
         self.require_undamaged()?;
         let mut samples = Vec::new();
         let mut goals = Vec::new();
-        let participants = &self.overview.header.robots;
+        let participants = &self.info.spec.robots;
         let index_of = |id| participants.iter().position(|participant| participant.id == id).unwrap_or(usize::MAX);
         self.read(false, |entry| {
             match entry {

@@ -1,9 +1,10 @@
 //! A trial's metadata and poses, in one form for records, databases and imported files.
 
 use chrono::{DateTime, NaiveDate, NaiveDateTime};
-use jostle_logbook::entries::Downtime;
+use jostle_logbook::trial::Downtime;
 use jostle_shared::geometry::Cone;
 use jostle_shared::size::Size;
+use jostle_sim_core::controller_spec::ControllerSpec;
 use jostle_sim_core::fit::{RobotScale, Sample};
 
 /// Everything that is known about a trial except its poses and goals.
@@ -14,7 +15,7 @@ pub(crate) struct TrialMetadata {
     pub started_ns: Option<i64>,
     pub source: String,
     pub status: String,
-    pub controller: String,
+    pub controller: ControllerSpec,
     pub n: usize,
     pub sigma: f64,
     pub duration: f64,

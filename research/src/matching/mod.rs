@@ -20,8 +20,8 @@ use crate::model_flags::{open_scenario, preset_with_overrides};
 use crate::output::Output;
 use crate::page::Page;
 use anyhow::{Result, bail};
-use jostle_sim_core::model::Model;
-use jostle_sim_core::world::World;
+use jostle_logbook::trial::Source;
+use jostle_sim_core::spec::{LAB_STEP_TIME, PARAMETERS, SimulationSpec};
 use refit::RefitResult;
 use serde_json::Value;
 use std::path::PathBuf;
@@ -135,18 +135,18 @@ impl Output for MatchResult {
 }
 
 fn paper_turn_speed() -> Result<f64> {
-    Ok(Model::preset("lab")?.turn_speed)
+    Ok(SimulationSpec::preset("lab")?.turn_speed)
 }
 
 /// Reads the paper's experiment from its published summaries, and runs matched simulations.
 pub(crate) fn published_study(paths: &[PathBuf], trials: u64, seed: u64, job: &Job) -> Result<Study> {
-    let preset = Model::preset("alphabot")?;
+    let preset = SimulationSpec::preset("alphabot")?;
     let rules = CommonRules {
-        arena: preset.arena.into(),
+        arena: preset.arena,
         periodic: false,
         cone: preset.cone(),
         goal_tolerance: preset.goal_tolerance,
-        step_time: jostle_sim_core::model::LAB_STEP_TIME,
+        step_time: LAB_STEP_TIME,
         lag_compensation: false,
     };
     let mut study = summaries::read(paths, rules, preset.turn_speed, &Selection::default())?;
@@ -154,26 +154,26 @@ pub(crate) fn published_study(paths: &[PathBuf], trials: u64, seed: u64, job: &J
     Ok(study)
 }
 
-/// The simulated world that matches one trial. If the trial is too short to fit a speed, the commanded speed is used.
-pub(crate) fn matched_world(trial: &StoredTrial, physical: bool, job: &Job) -> Result<World> {
-    let header = &trial.overview.header;
-    if let (jostle_logbook::entries::Source::Simulation, Some(parameters)) = (header.source, header.setup.as_object()) {
-        let as_text =
-            |(name, value): (&String, &Value)| (name.clone(), value.as_str().map_or(value.to_string(), String::from));
-        let is_of_the_model = |name: &str| !name.starts_with("arena") && !["scenario", "line_up"].contains(&name);
-        let of_the_model = parameters.iter().filter(|(name, _)| is_of_the_model(name));
-        let world = preset_with_overrides("theory", None, &of_the_model.map(as_text).collect::<Vec<_>>())?;
-        let world = World::new(world.model, header.arena_size());
-        return Ok(header.scenario()?.into_iter().fold(world, World::in_scenario));
+/// The simulation that matches one trial. If the trial is too short to fit a speed, the commanded speed is used.
+pub(crate) fn matched_spec(trial: &StoredTrial, physical: bool, job: &Job) -> Result<SimulationSpec> {
+    let recorded = &trial.info.spec;
+    if recorded.source == Source::Simulation {
+        let mut parameters = recorded.configuration.simulator_parameters();
+        parameters.retain(|(name, _)| PARAMETERS.iter().any(|parameter| parameter.name == name));
+        let mut spec = preset_with_overrides("theory", None, &parameters)?;
+        spec.arena = recorded.arena;
+        spec.controller = spec.controller.with_policy_from(&trial.policy()?);
+        return Ok(recorded.scenario()?.into_iter().fold(spec, SimulationSpec::in_scenario));
     }
     let mut fitted = trial_fits::FittedTrial::of_record(trial, None)?;
-    for (speeds, commanded) in
-        [(&mut fitted.fit.forward_speeds, header.motion.speed), (&mut fitted.fit.turn_speeds, header.motion.turn_speed)]
-    {
+    for (speeds, commanded) in [
+        (&mut fitted.fit.forward_speeds, recorded.motion.speed),
+        (&mut fitted.fit.turn_speeds, recorded.motion.turn_speed),
+    ] {
         if speeds.iter().all(|robot| robot.mean().is_none()) {
             *speeds = vec![[commanded].into_iter().collect()];
         }
     }
-    let study = Study::fit(&[fitted], Vec::new(), header.motion.turn_speed, header.seed, job)?;
-    Ok(study.world(&study.settings[0], physical.then_some(study.physics)))
+    let study = Study::fit(&[fitted], Vec::new(), recorded.motion.turn_speed, recorded.seed, job)?;
+    Ok(study.spec(&study.settings[0], physical.then_some(study.physics)))
 }

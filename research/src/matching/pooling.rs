@@ -91,9 +91,8 @@ fn most_common(
 }
 
 fn difference_message(outlier: &TrialMetadata, majority: &TrialMetadata, stored: &[StoredTrial]) -> String {
-    let rules_of = |metadata: &TrialMetadata| {
-        stored.iter().find(|trial| trial.overview.header.trial_id == metadata.id)?.lab_rules()
-    };
+    let rules_of =
+        |metadata: &TrialMetadata| stored.iter().find(|trial| trial.info.spec.trial_id == metadata.id)?.lab_rules();
     let differences = match (rules_of(outlier), rules_of(majority)) {
         (Some(outlier), Some(majority)) => outlier.differences_from(&majority).join("; "),
         _ => "a setting of the lab, which only its record names".into(),

@@ -7,8 +7,8 @@ use super::study::Study;
 use crate::job::Job;
 use crate::runner::run_settings;
 use anyhow::{Result, ensure};
-use jostle_sim_core::model::Physics;
-use jostle_sim_core::world::World;
+use jostle_sim_core::results::GOAL_RATE;
+use jostle_sim_core::spec::SimulationSpec;
 
 const LAGS: [f64; 4] = [0.2, 0.3, 0.4, 0.5];
 const HEADING_ERRORS: [f64; 4] = [0.15, 0.3, 0.45, 0.6];
@@ -31,21 +31,27 @@ pub(super) fn run(study: &mut Study, seed: u64, job: &Job) -> Result<RefitResult
     let mut candidates = Vec::new();
     for stall_rate in STALL_RATES {
         for heading_error in HEADING_ERRORS {
-            candidates.extend(LAGS.map(|lag| Physics { lag, heading_error, stall_rate, ..study.physics }));
+            for lag in LAGS {
+                candidates.push(study.physics.with(|physics| {
+                    physics.lag = lag;
+                    physics.heading_error = heading_error;
+                    physics.stall_rate = stall_rate;
+                }));
+            }
         }
     }
-    let mut worlds: Vec<World> = Vec::new();
+    let mut specs: Vec<SimulationSpec> = Vec::new();
     for &physics in &candidates {
-        worlds.extend(observed.iter().map(|(setting, _)| study.world(setting, Some(physics))));
+        specs.extend(observed.iter().map(|(setting, _)| study.spec(setting, Some(physics))));
     }
     // The search uses other seeds than the report, so that selection bias does not lower the reported error.
-    let stats = run_settings("Searching", &worlds, |_| TRIALS, !seed, job)?;
+    let stats = run_settings("Searching", &specs, |_| TRIALS, !seed, job)?;
     let squared_error = |candidate: usize, includes_size: &dyn Fn(usize) -> bool| -> f64 {
         let pairs = observed
             .iter()
             .zip(&stats[candidate * observed.len()..])
             .filter(|((setting, _), _)| includes_size(setting.n));
-        pairs.map(|((_, rate), simulated)| (simulated.goal_rate.mean().unwrap_or(0.0) - rate).powi(2)).sum()
+        pairs.map(|((_, rate), simulated)| (simulated.results[GOAL_RATE].mean().unwrap_or(0.0) - rate).powi(2)).sum()
     };
     let best = |includes_size: &dyn Fn(usize) -> bool| {
         (0..candidates.len())

@@ -21,7 +21,7 @@ struct Comparison<'a> {
 pub(super) fn add_to_page(page: &mut Page, study: &Study) -> Result<()> {
     let (Some(scenario), Some(largest)) = (&study.scenario, study.settings.last()) else { return Ok(()) };
     page.heading(&format!("In the scenario {}", scenario.name()));
-    page.picture(&picture(&study.world(largest, Some(study.physics)), 1, 420.0)?);
+    page.picture(&picture(&study.spec(largest, Some(study.physics)), 1, 420.0)?);
     page.paragraph(
         "Goal rates and flows are a second, gaps in seconds, densities in robots a square metre, and speeds in m/s.",
     );

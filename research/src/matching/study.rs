@@ -8,13 +8,14 @@ use crate::logs::{CommonRules, TrialMetadata};
 use crate::runner::run_settings;
 use crate::text::pluralise;
 use anyhow::{Context, Result, ensure};
+use jostle_sim_core::controller_spec::ControllerSpec;
 use jostle_sim_core::estimate::Estimate;
-use jostle_sim_core::measures::measure_in;
-use jostle_sim_core::model::{Model, Physics};
+use jostle_sim_core::measures::measure_trial_cancellable;
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::random::Random;
+use jostle_sim_core::results::GOAL_RATE;
 use jostle_sim_core::scenario::{Metrics, Scenario};
-use jostle_sim_core::world::World;
+use jostle_sim_core::spec::{PhysicsSpec, SimulationSpec};
 use std::collections::BTreeSet;
 
 /// The number of simulations per setting that measure the blocker distance.
@@ -45,7 +46,7 @@ pub(crate) struct Study {
     pub(super) scale_factor: Estimate,
     pub(super) blocker_distance: Estimate,
     pub(super) lag: Estimate,
-    pub(super) physics: Physics,
+    pub(super) physics: PhysicsSpec,
     /// The standard errors of the fitted physical parameters, by name.
     pub(super) physics_errors: Vec<(&'static str, Option<f64>)>,
     /// If true, the lag, the heading error and the stalls are assumed rather than fitted.
@@ -126,7 +127,7 @@ impl Study {
             scale_factor: Estimate::default(),
             blocker_distance: Estimate::default(),
             lag: Estimate::default(),
-            physics: Physics::ALPHABOT,
+            physics: PhysicsSpec::ALPHABOT,
             physics_errors: Vec::new(),
             lacks_headings: false,
             assumed_turn_speed,
@@ -151,7 +152,7 @@ impl Study {
             let TrialMetadata { n, sigma, duration, measure_from, .. } = *metadata;
             let index = settings.iter().position(|setting| setting.includes(metadata)).unwrap_or_else(|| {
                 settings.push(Setting {
-                    controller: metadata.controller.clone(),
+                    controller: metadata.controller.to_string(),
                     n,
                     sigma,
                     duration,
@@ -189,43 +190,41 @@ impl Study {
         Ok(study)
     }
 
-    /// The world that simulates `setting`. The paper's model uses the effective radius, and the physical model uses the
+    /// The simulation of `setting`. The paper's model uses the effective radius, and the physical model uses the
     /// configured radius.
-    pub(super) fn world(&self, setting: &Setting, physics: Option<Physics>) -> World {
+    pub(super) fn spec(&self, setting: &Setting, physics: Option<PhysicsSpec>) -> SimulationSpec {
         let rules = self.rules;
         let speed = setting.forward_speed.mean().unwrap_or(f64::NAN);
-        let model = Model {
-            controller: setting.controller.clone(),
-            n: setting.n,
-            sigma: setting.sigma,
-            arena: rules.arena.width,
-            radius: self.effective_radius.mean().filter(|_| physics.is_none()).unwrap_or(rules.cone.radius),
-            cone_angle: rules.cone.angle,
-            speed,
-            step_length: speed * rules.step_time,
-            goal_tolerance: rules.goal_tolerance,
-            turn_speed: setting.turn_speed.mean().unwrap_or(self.assumed_turn_speed),
-            periodic: false,
-            duration: setting.duration,
-            measure_from: setting.measure_from,
-            physics,
-        };
-        let mut world = self.scenario.iter().cloned().fold(World::new(model, rules.arena), World::in_scenario);
-        // Restore the team size, so that validation rejects a scenario that fixes a different one.
-        world.model.n = setting.n;
-        world.with_matching_policy(&self.policies)
+        let mut spec = SimulationSpec::default();
+        spec.controller = ControllerSpec::from(setting.controller.as_str()).with_policy_from(&self.policies);
+        spec.sigma = setting.sigma;
+        spec.arena = rules.arena;
+        spec.radius = self.effective_radius.mean().filter(|_| physics.is_none()).unwrap_or(rules.cone.radius);
+        spec.cone_angle = rules.cone.angle;
+        spec.speed = speed;
+        spec.step_length = speed * rules.step_time;
+        spec.goal_tolerance = rules.goal_tolerance;
+        spec.turn_speed = setting.turn_speed.mean().unwrap_or(self.assumed_turn_speed);
+        spec.periodic = false;
+        spec.duration = setting.duration;
+        spec.measure_from = setting.measure_from;
+        spec.physics = physics;
+        spec = self.scenario.iter().cloned().fold(spec, SimulationSpec::in_scenario);
+        // The team size comes last, so that validation rejects a scenario that fixes a different one.
+        spec.n = setting.n;
+        spec
     }
 
     pub(super) fn simulate(&mut self, trials: u64, seed: u64, job: &Job) -> Result<()> {
-        let worlds: Vec<World> = self
+        let specs: Vec<SimulationSpec> = self
             .settings
             .iter()
-            .flat_map(|setting| [None, Some(self.physics)].map(|physics| self.world(setting, physics)))
+            .flat_map(|setting| [None, Some(self.physics)].map(|physics| self.spec(setting, physics)))
             .collect();
-        let stats = run_settings("Simulating", &worlds, |_| trials, seed, job)?;
+        let stats = run_settings("Simulating", &specs, |_| trials, seed, job)?;
         for (setting, both) in self.settings.iter_mut().zip(stats.chunks(2)) {
-            setting.simulated = both[0].goal_rate;
-            setting.physical = both[1].goal_rate;
+            setting.simulated = both[0].results[GOAL_RATE];
+            setting.physical = both[1].results[GOAL_RATE];
             setting.metrics[1].clone_from(&both[0].metrics);
             setting.metrics[2].clone_from(&both[1].metrics);
         }
@@ -263,7 +262,7 @@ impl Study {
 
     /// Warns if another lab's robots do not behave as the models assume.
     fn remark_on_model_mismatch(&mut self, trials: &[FittedTrial]) {
-        let Physics { body_diameter, heading_error, .. } = self.physics;
+        let PhysicsSpec { body_diameter, heading_error, .. } = self.physics;
         if body_diameter < MIN_DISTANCE_SHARE * trials[0].scale.body_diameter {
             let advice =
                 "Is one robot tracked twice, are two runs joined (see --files, --robots), or are the units wrong?";
@@ -283,12 +282,14 @@ impl Study {
     /// the distance is divided by the same ratio measured in simulation.
     fn fit_radius(&mut self, trials: &[FittedTrial], seed: u64, job: &Job) -> Result<()> {
         let scale = |setting: &Setting| {
-            let world = self.world(setting, None);
+            let spec = self.spec(setting, None);
             let mut distance = Estimate::default();
             for trial in 0..SCALE_TRIALS {
-                distance.add_mean_of(&measure_in(&world, Random::trial_seed(seed, trial))?.1.blocker_distance);
+                let (_, measures) =
+                    measure_trial_cancellable(&spec, Random::trial_seed(seed, trial), &job.cancellation())?;
+                distance.add_mean_of(&measures.blocker_distance);
             }
-            Ok(distance.mean().map(|distance| distance / world.model.radius))
+            Ok(distance.mean().map(|distance| distance / spec.radius))
         };
         let scales = job.map(&self.settings, scale)?;
         for FittedTrial { metadata, fit, .. } in trials {
@@ -332,29 +333,29 @@ impl Study {
                 spread.add_weighted(deviation / mean, speeds.weight() - 1.0);
             }
         }
-        let body_ratio = trials[0].scale.body_diameter / Physics::ALPHABOT.body_diameter;
-        let default = Physics {
-            body_diameter: trials[0].scale.body_diameter,
-            wall_margin: body_ratio * Physics::ALPHABOT.wall_margin,
-            ..Physics::ALPHABOT
-        };
+        let body_ratio = trials[0].scale.body_diameter / PhysicsSpec::ALPHABOT.body_diameter;
+        let default = PhysicsSpec::ALPHABOT.with(|physics| {
+            physics.body_diameter = trials[0].scale.body_diameter;
+            physics.wall_margin *= body_ratio;
+        });
         let closest = trials.iter().map(|trial| trial.fit.closest_approach).fold(f64::INFINITY, f64::min);
         let body_diameter =
             if closest < CONTACT_DIAMETERS * default.body_diameter { closest } else { default.body_diameter };
         let reach = trials.iter().map(|trial| trial.fit.farthest_out).fold(0.0, f64::max) + body_diameter / 2.0;
         let value = |estimate: Estimate, max: f64| estimate.mean().unwrap_or(0.0).clamp(0.0, max);
-        self.physics = Physics {
-            body_diameter,
-            wall_margin: if reach > WALL_CONTACT_SHARE * default.wall_margin { reach } else { default.wall_margin },
-            lag: value(cone_lag, 10.0),
-            heading_error: value(heading_error, 3.0),
-            stall_rate: value(stall_rate, 10.0),
-            stall_time: stall_time.mean().unwrap_or(default.stall_time),
-            speed_spread: value(spread, 0.45),
-        };
-        if self.lacks_headings {
-            self.physics = Physics { lag: default.lag, heading_error: default.heading_error, ..self.physics };
-        }
+        self.physics = default.with(|physics| {
+            physics.body_diameter = body_diameter;
+            if reach > WALL_CONTACT_SHARE * default.wall_margin {
+                physics.wall_margin = reach;
+            }
+            if !self.lacks_headings {
+                physics.lag = value(cone_lag, 10.0);
+                physics.heading_error = value(heading_error, 3.0);
+            }
+            physics.stall_rate = value(stall_rate, 10.0);
+            physics.stall_time = stall_time.mean().unwrap_or(default.stall_time);
+            physics.speed_spread = value(spread, 0.45);
+        });
         let fitted = [
             ("lag", cone_lag),
             ("heading_error", heading_error),
@@ -369,7 +370,7 @@ impl Study {
 impl Setting {
     fn includes(&self, trial: &TrialMetadata) -> bool {
         let tolerance = if trial.is_third_party { DURATION_TOLERANCE * self.duration } else { 0.0 };
-        (&self.controller, self.n, self.sigma) == (&trial.controller, trial.n, trial.sigma)
+        (self.controller.as_str(), self.n, self.sigma) == (trial.controller.name(), trial.n, trial.sigma)
             && (self.duration - trial.duration).abs() <= tolerance
     }
 }

@@ -4,9 +4,9 @@ use super::study::{MAX_SETTINGS, Setting, Study};
 use crate::logs::trajectories::split_unit;
 use crate::logs::{CommonRules, Selection, no_trials_message};
 use anyhow::{Context, Result, bail, ensure};
-use jostle_logbook::table::Table;
+use jostle_inputs::table::Table;
 use jostle_shared::size::Size;
-use jostle_sim_core::model::Model;
+use jostle_sim_core::spec::SimulationSpec;
 use std::collections::{BTreeMap, BTreeSet};
 use std::f64::consts::TAU;
 use std::path::{Path, PathBuf};
@@ -28,7 +28,7 @@ const GOAL_DISTANCE_SHARE: f64 = 0.52;
 /// Accumulates settings from one or more summary tables.
 struct SummaryReader<'a> {
     selection: &'a Selection,
-    preset: Model,
+    preset: SimulationSpec,
     rules: CommonRules,
     /// The arena that the tables state, if any.
     stated_arena: Option<Size>,
@@ -74,7 +74,7 @@ pub(super) fn is_summary(path: &Path) -> bool {
 
 /// Each row gives one trial's goal rate, one setting's speeds, or both.
 pub(super) fn read(paths: &[PathBuf], rules: CommonRules, turn_speed: f64, selection: &Selection) -> Result<Study> {
-    let preset = Model::preset("lab")?;
+    let preset = SimulationSpec::preset("lab")?;
     let radius = preset.radius;
     let mut reader = SummaryReader {
         selection,
@@ -183,7 +183,7 @@ impl SummaryReader<'_> {
             .into_iter()
             .find_map(text)
             .or(self.selection.controller.clone())
-            .unwrap_or(self.preset.controller.clone());
+            .unwrap_or(self.preset.controller.to_string());
         if !self.selection.accepts_setting(&controller, n, sigma) {
             self.unselected += 1;
             return Ok(());

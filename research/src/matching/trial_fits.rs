@@ -11,7 +11,6 @@ use anyhow::{Result, bail, ensure};
 use jostle_logbook::influx::{Database, InfluxError};
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::fit::{RobotScale, TrialFit, fit_trial_at_scale};
-use jostle_sim_core::model::SCRIPT;
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::Scenario;
 
@@ -113,7 +112,7 @@ pub(super) fn from_logs(
         match exclusion_reason(&metadata, args) {
             _ if !args.selection.accepts(&metadata) => unselected += 1,
             Some(reason) => left_out.push((metadata.id, reason)),
-            None if Policy::is_policy_name(&metadata.controller) => left_out.push((
+            None if metadata.controller.is_policy() => left_out.push((
                 metadata.id,
                 "its controller is a policy, which a table does not hold; match the records".into(),
             )),
@@ -147,7 +146,7 @@ pub(super) fn from_logs(
 /// Fails, with the trial's faults in the message, if the trial must be left out.
 fn fit_stored(trial: &StoredTrial, scenario: Option<&Scenario>, args: &Args) -> Result<FittedTrial> {
     if let Some(reason) = exclusion_reason(&trial.metadata(), args).or_else(|| ended_early(trial)) {
-        let faults = trial.overview.summary.iter().flat_map(|summary| &summary.faults);
+        let faults = trial.info.summary.iter().flat_map(|summary| &summary.faults);
         bail!(faults.fold(reason, |text, fault| format!("{text}; {fault}")));
     }
     FittedTrial::of_record(trial, scenario)
@@ -156,7 +155,7 @@ fn fit_stored(trial: &StoredTrial, scenario: Option<&Scenario>, args: &Args) -> 
 fn exclusion_reason(metadata: &TrialMetadata, args: &Args) -> Option<String> {
     let reason = match metadata.status.as_str() {
         _ if metadata.rules.periodic => "it is on a torus, and only trials in an arena are matched",
-        _ if metadata.controller == SCRIPT => "a script steered its robots, and only that can simulate them",
+        _ if metadata.controller.is_script() => "a script steered its robots, and only that can simulate them",
         "complete" => return None,
         "spoiled" if args.include_spoiled => return None,
         "spoiled" => "a fault spoiled it (see --include-spoiled)",
@@ -170,7 +169,7 @@ fn exclusion_reason(metadata: &TrialMetadata, args: &Args) -> Option<String> {
 
 /// A campaign ends a spoiled trial early, and the goal rate of a partial trial is not comparable.
 fn ended_early(trial: &StoredTrial) -> Option<String> {
-    let elapsed = trial.overview.summary.as_ref()?.elapsed;
-    let duration = trial.overview.header.duration;
+    let elapsed = trial.info.summary.as_ref()?.elapsed;
+    let duration = trial.info.spec.duration;
     (elapsed < duration - 1.0).then(|| format!("it ended after {elapsed:.0} of {duration} s"))
 }

@@ -4,8 +4,8 @@ use crate::logs::{PoseLog, StoredTrial, TrialMetadata};
 use anyhow::{Result, bail, ensure};
 use jostle_logbook::scenario::label;
 use jostle_shared::geometry::Vec2;
-use jostle_sim_core::model::Physics;
 use jostle_sim_core::scenario::{ArenaSpec, Metrics, MetricsCollector, ResolvedScenario, Scenario};
+use jostle_sim_core::spec::PhysicsSpec;
 use std::sync::Arc;
 
 /// In m/s. Used only to resolve the scenario of a table, which states no speed. Simulations use the fitted speed.
@@ -29,8 +29,8 @@ pub(super) struct ScenarioObservations {
 impl TrialScenario {
     /// A record contains its own scenario. If a scenario is also `given`, the two must be equal.
     pub(super) fn of_record(trial: &StoredTrial, given: Option<&Scenario>) -> Result<Option<Self>> {
-        let header = &trial.overview.header;
-        let resolved = header.resolved_scenario()?;
+        let spec = &trial.info.spec;
+        let resolved = spec.resolved_scenario()?;
         if let Some(given) = given {
             let recorded = resolved.as_ref().map_or("no scenario", |resolved| resolved.name());
             ensure!(recorded == given.name(), "it was played in {recorded}, and --scenario is {}", given.name());
@@ -39,9 +39,7 @@ impl TrialScenario {
                 mismatch_message(given)
             );
         }
-        resolved
-            .map(|resolved| Ok(Self { group_indices: Some(header.group_indices(&resolved)?), resolved }))
-            .transpose()
+        resolved.map(|resolved| Ok(Self { group_indices: Some(spec.group_indices(&resolved)?), resolved })).transpose()
     }
 
     /// A table contains at most a scenario's label, so the scenario itself must be `given`.
@@ -61,8 +59,8 @@ impl TrialScenario {
             (_, Some(given)) => given,
         };
         let body_diameter = log.scale.body_diameter;
-        let size = body_diameter / Physics::ALPHABOT.body_diameter;
-        let wall_margin = size * Physics::ALPHABOT.wall_margin;
+        let size = body_diameter / PhysicsSpec::ALPHABOT.body_diameter;
+        let wall_margin = size * PhysicsSpec::ALPHABOT.wall_margin;
         let arena_spec =
             ArenaSpec { size: metadata.rules.arena, wall_margin, body_diameter, speed: size * DEFAULT_SPEED };
         let resolved = scenario.resolve(arena_spec)?;
@@ -72,7 +70,7 @@ impl TrialScenario {
             let resolved = scenario.resolve(ArenaSpec { body_diameter, ..arena_spec });
             resolved.is_ok_and(|resolved| label(&resolved.to_scenario()) == metadata.scenario)
         };
-        let is_the_same = || [body_diameter, Physics::ALPHABOT.body_diameter, 0.0].into_iter().any(has_label);
+        let is_the_same = || [body_diameter, PhysicsSpec::ALPHABOT.body_diameter, 0.0].into_iter().any(has_label);
         ensure!(recorded.is_none() || scenario.is_builtin() || is_the_same(), mismatch_message(scenario));
         resolved.group_indices(metadata.n)?;
         ensure!(

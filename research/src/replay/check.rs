@@ -7,14 +7,15 @@
 use crate::logs::StoredTrial;
 use crate::output::Output;
 use anyhow::{Result, ensure};
-use jostle_logbook::entries::{Entry, Event, Frame, Header, Report, RobotFrame};
-use jostle_logbook::neighbour_sensor::{ArenaOccupancy, NeighbourSensor};
 use jostle_logbook::script::{Actions, brief_as_sent};
+use jostle_logbook::trial::{ArenaOccupancy, Entry, Event, EventKind, Frame, Report, RobotFrame, TrialSpec};
 use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::Vec2;
-use jostle_shared::protocol::{Brief, Echo, Mode, Observation, ObservationNotes, Order, PROTOCOL_VERSION, Status};
+use jostle_shared::messages::{Echo, Observation, Status};
+use jostle_shared::protocol::{Brief, Mode, Order, PROTOCOL_VERSION};
 use jostle_shared::text::printable;
 use jostle_shared::{RobotId, VERSION};
+use jostle_sim_core::neighbour_sensor::NeighbourSensor;
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::{ResolvedScenario, Route};
 use robot_agent::Pilot;
@@ -47,7 +48,7 @@ struct FrameContext {
 
 /// The inputs to the robots that are constant throughout a trial.
 struct TrialInputs<'a> {
-    header: &'a Header,
+    spec: &'a TrialSpec,
     scenario: Option<Arc<ResolvedScenario>>,
     briefs: BTreeMap<RobotId, Brief>,
     policy: Option<Policy>,
@@ -70,8 +71,8 @@ struct Difference {
 }
 
 pub(super) fn run(trial: &StoredTrial) -> Result<CheckResult> {
-    let header = &trial.overview.header;
-    let mut inputs = TrialInputs::of(header, trial.policy()?)?;
+    let spec = &trial.info.spec;
+    let mut inputs = TrialInputs::of(spec, trial.policy()?)?;
     let mut occupancy = ArenaOccupancy::default();
     let mut back_offs = BTreeMap::new();
     let mut actions = Arc::<Actions>::default();
@@ -90,17 +91,13 @@ pub(super) fn run(trial: &StoredTrial) -> Result<CheckResult> {
                     actions: actions.clone(),
                 });
             }
-            Entry::Event(Event { kind, robot: Some(robot), message, .. }) if kind == Event::BACKING_OFF => {
-                back_offs.insert(robot, serde_json::from_str(&message)?);
+            Entry::Event(Event { kind: EventKind::BackOff(duties), robot: Some(robot), .. }) => {
+                back_offs.insert(robot, duties?);
             }
-            Entry::Event(Event { kind, message, .. }) if kind == Event::OCCUPANCY => {
-                occupancy = serde_json::from_str(&message)?;
-            }
-            Entry::Event(Event { kind, message, .. }) if kind == Actions::EVENT => {
-                actions = Arc::new(serde_json::from_str(&message)?);
-            }
-            Entry::Reports(batch) => {
-                for report in batch.reports.iter().filter(|report| report.status.trial.starts_with(&header.trial_id)) {
+            Entry::Event(Event { kind: EventKind::Occupancy(latest), .. }) => occupancy = latest?,
+            Entry::Event(Event { kind: EventKind::Actions(latest), .. }) => actions = Arc::new(latest?),
+            Entry::Reports(reports) => {
+                for report in reports.iter().filter(|report| report.status.trial.starts_with(&spec.trial_id)) {
                     let Status { robot, boot, .. } = report.status;
                     let fresh = || ReplayedRobot {
                         pilot: inputs.policy.iter().cloned().fold(Pilot::new(robot, boot), Pilot::with_policy),
@@ -124,7 +121,7 @@ pub(super) fn run(trial: &StoredTrial) -> Result<CheckResult> {
                     let Some(status) = replayed.decide(report, &mut inputs, &history) else { continue };
                     decisions += 1;
                     if !agree(&status, &report.status) {
-                        let likely_cause = likely_cause(&report.status, header);
+                        let likely_cause = likely_cause(&report.status, spec);
                         first_difference =
                             Some(Difference { recorded: report.clone(), replayed: status, likely_cause });
                     }
@@ -134,9 +131,9 @@ pub(super) fn run(trial: &StoredTrial) -> Result<CheckResult> {
         }
         Ok(())
     })?;
-    ensure!(decisions > 0, "trial {} holds no robots' decisions; only the lab's records do", header.trial_id);
+    ensure!(decisions > 0, "trial {} holds no robots' decisions; only the lab's records do", spec.trial_id);
     let unchecked_after = robots.iter().filter_map(|(&id, robot)| Some((id, robot.unknown_since?))).collect();
-    Ok(CheckResult { trial_id: header.trial_id.clone(), decisions, first_difference, unchecked_after })
+    Ok(CheckResult { trial_id: spec.trial_id.clone(), decisions, first_difference, unchecked_after })
 }
 
 impl CheckResult {
@@ -147,9 +144,10 @@ impl CheckResult {
 
 impl Output for CheckResult {
     fn json(&self) -> Value {
-        let first_difference = self.first_difference.as_ref().map(|Difference { recorded, replayed, likely_cause }| {
-json!({"t": recorded.t, "recorded": recorded.status, "replayed": replayed, "why": likely_cause})
-});
+        let first_difference = self.first_difference.as_ref().map(|difference| {
+            let Difference { recorded, replayed, likely_cause } = difference;
+            json!({"t": recorded.t, "recorded": recorded.status, "replayed": replayed, "why": likely_cause})
+        });
         json!({
             "trial_id": self.trial_id,
             "same": self.is_same(),
@@ -186,9 +184,9 @@ fn describe(status: &Status) -> String {
     format!("{} at {:.3}/{:.3} in step {step} towards {travel_angle:.3}", mode.name(), wheels.left, wheels.right)
 }
 
-fn likely_cause(status: &Status, header: &Header) -> String {
+fn likely_cause(status: &Status, spec: &TrialSpec) -> String {
     let agent = printable(&status.version, 40);
-    let explanation = match agent == header.program_version {
+    let explanation = match agent == spec.program_version {
         true => "If that was an agent of your own, or a controller has changed since, it decides otherwise",
         false => "That is not the release that ran the trial, and another agent decides otherwise",
     };
@@ -206,13 +204,13 @@ impl FrameContext {
 }
 
 impl<'a> TrialInputs<'a> {
-    fn of(header: &'a Header, policy: Option<Policy>) -> Result<Self> {
-        let scenario = header.resolved_scenario()?;
-        let briefs = header.briefs(scenario.as_deref())?;
-        let sensor = NeighbourSensor::new(header, scenario.clone(), &briefs, policy.as_ref());
+    fn of(spec: &'a TrialSpec, policy: Option<Policy>) -> Result<Self> {
+        let scenario = spec.resolved_scenario()?;
+        let briefs = spec.briefs(scenario.as_deref())?;
+        let sensor = spec.neighbour_sensor(scenario.clone(), &briefs, policy.as_ref());
         let briefs =
-            header.robots.iter().map(|participant| participant.id).zip(briefs.into_iter().map(brief_as_sent)).collect();
-        Ok(Self { header, scenario, briefs, policy, sensor })
+            spec.robots.iter().map(|participant| participant.id).zip(briefs.into_iter().map(brief_as_sent)).collect();
+        Ok(Self { spec, scenario, briefs, policy, sensor })
     }
 }
 
@@ -232,7 +230,7 @@ impl ReplayedRobot {
         inputs: &mut TrialInputs,
         history: &VecDeque<FrameContext>,
     ) -> Option<Status> {
-        let header = inputs.header;
+        let spec = inputs.spec;
         let status = &report.status;
         let last = std::mem::replace(&mut self.last, status.clone());
         let seen = |frame: &Frame| frame.robots.iter().find(|robot| robot.id == status.robot).copied();
@@ -259,12 +257,17 @@ impl ReplayedRobot {
             let robot = frame.and_then(seen).unwrap_or(RobotFrame { held: true, ..RobotFrame::default() });
             let carrot_point = context.and_then(|context| context.carrot_point(status.robot));
             let drive_order = if carrot_point.is_some() { Order::Approach } else { Order::Navigate };
+            let brief = inputs.briefs.get(&status.robot).cloned();
+            let runs_the_policy = brief.as_ref().is_some_and(|brief| brief.controller == spec.controller.name());
+            let nearby = inputs.sensor.as_mut().zip(context).and_then(|(sensor, context)| {
+                spec.nearby(sensor, status.robot, &context.frame.robots, &context.occupancy)
+            });
             let observation = Observation {
                 v: PROTOCOL_VERSION,
                 robot: status.robot,
-                trial: header.trial_id.clone(),
+                trial: spec.trial_id.clone(),
                 seq: status.seq,
-                echo: Echo { boot: status.boot, clock: status.clock, held: 0.0 },
+                echo: Echo { boot: status.boot, clock: status.clock, turnaround: 0.0 },
                 lag: robot.lag,
                 order: if robot.held { Order::Hold } else { back_off.map_or(drive_order, Order::Wheels) },
                 pose: robot.pose(),
@@ -272,21 +275,19 @@ impl ReplayedRobot {
                 goal_number: robot.goal_number,
                 blocked: robot.blocked,
                 stalled: robot.stalled,
-                flash: false,
-                brief: inputs.briefs.get(&status.robot).cloned(),
+                brief,
+                speed_regulation: spec.speed_regulation.get(&status.robot).copied(),
+                frame_time: frame.filter(|_| !robot.held).map(|frame| frame.t),
+                predicted: !robot.seen,
+                nearby,
+                policy: inputs.policy.as_ref().filter(|_| runs_the_policy).map(Policy::manifest),
+                ..Observation::default()
             };
-            let mut notes = ObservationNotes::default();
-            notes.hold_speed = header.speed_regulation(status.robot);
-            notes.frame_time = frame.filter(|_| !robot.held).map(|frame| frame.t);
-            notes.predicted = !robot.seen;
-            let runs_the_policy = observation.brief.as_ref().is_some_and(|brief| brief.controller == header.controller);
-            notes.policy = inputs.policy.as_ref().filter(|_| runs_the_policy).map(Policy::manifest);
-            if let (Some(sensor), Some(context)) = (&mut inputs.sensor, context) {
-                notes.nearby = sensor.nearby(status.robot, &context.frame.robots, &context.occupancy);
-            }
-            self.pilot.handle_noted_observation(status.clock, &observation, &notes).ok();
+            self.pilot.handle_decoded(status.clock, &observation).ok();
         }
-        Some(self.pilot.status(status.clock, status.battery))
+        // A record does not keep these fields, so the replayed status omits them too.
+        let replayed = self.pilot.status_at(status.clock, status.battery);
+        Some(Status { robot_kind: None, refusal: None, speed_regulation: None, missing_chunks: None, ..replayed })
     }
 }
 

@@ -9,10 +9,11 @@ use crate::matching;
 use crate::output::Output;
 use anyhow::{Context, Result, ensure};
 use check::CheckResult;
-use jostle_logbook::entries::{RobotFrame, ThinnedFrames};
+use jostle_logbook::trial::{RobotFrame, ThinnedFrames};
 use jostle_pictures::{ArenaPicture, RobotGlyph};
 use jostle_sim_core::TICK;
-use jostle_sim_core::engine::{Simulation, Start};
+use jostle_sim_core::engine::Start;
+use jostle_sim_core::simulation::{RunOptions, Simulation};
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
@@ -58,7 +59,7 @@ impl Args {
 pub(crate) fn check(args: Args, job: &Job, mut on_result: impl FnMut(CheckResult)) -> Result<()> {
     let trials = args.trials(job)?;
     let mut failures = 0;
-    for trial in trials.iter().filter(|trial| trial.damage.is_none()) {
+    for trial in trials.iter().filter(|trial| trial.info.damage.is_none()) {
         job.check_cancelled()?;
         let result = check::run(trial)?;
         failures += usize::from(!result.is_same());
@@ -73,7 +74,7 @@ pub(crate) fn animate(args: Args, job: &Job) -> Result<AnimationResult> {
     let trials = args.trials(job)?;
     ensure!(trials.len() == 1, "there are {} trials; choose one with --trial", trials.len());
     trials[0].require_undamaged()?;
-    let trial_id = trials[0].overview.header.trial_id.clone();
+    let trial_id = trials[0].info.spec.trial_id.clone();
     jostle_shared::limits::plain_name("the trial id", &trial_id)?;
     let path = args.out.unwrap_or(format!("{trial_id}.gif").into());
     write_animation(&trials[0], args.physical, &path, job)?;
@@ -91,21 +92,21 @@ impl Output for AnimationResult {
 }
 
 fn write_animation(trial: &StoredTrial, physical: bool, path: &Path, job: &Job) -> Result<()> {
-    let header = &trial.overview.header;
-    let mut gif = GifWriter::new(path, header.arena_size(), header.resolved_scenario()?.as_deref())?;
-    let mut thinned = ThinnedFrames::every(MIN_FRAME_INTERVAL.max(header.duration / MAX_FRAMES));
+    let trial_spec = &trial.info.spec;
+    let mut gif = GifWriter::new(path, trial_spec.arena, trial_spec.resolved_scenario()?.as_deref())?;
+    let mut thinned = ThinnedFrames::every(MIN_FRAME_INTERVAL.max(trial_spec.duration / MAX_FRAMES));
     trial.read(false, |entry| {
-        thinned.offer(entry);
+        thinned.add(entry);
         Ok(())
     })?;
     let frames = thinned.frames;
     let first = frames.first().context("the trial has no frames")?;
-    let lined_up = header.assignment_order().into_iter().filter_map(|index| first.robots.get(index));
+    let lined_up = trial_spec.assignment_order().into_iter().filter_map(|index| first.robots.get(index));
     let starts: Vec<Start> = lined_up.map(|robot| Start { id: robot.id.into(), pose: robot.pose() }).collect();
     // A script's trial has no matched simulation, because the record does not contain the script.
-    let world = header.script().is_none().then(|| matching::matched_world(trial, physical, job)).transpose()?;
-    let simulate = |world| Simulation::in_world(world, header.seed, Some(starts.clone()));
-    let mut simulation = world.as_ref().map(simulate).transpose()?;
+    let spec = trial_spec.script.is_none().then(|| matching::matched_spec(trial, physical, job)).transpose()?;
+    let simulate = |spec| Simulation::new(spec, trial_spec.seed, RunOptions::starting_at(starts.clone()));
+    let mut simulation = spec.as_ref().map(simulate).transpose()?;
     let stage = job.stage("Drawing", frames.len() as u64);
     for frame in &frames {
         let glyph = |robot: &RobotFrame| RobotGlyph {
@@ -117,24 +118,24 @@ fn write_animation(trial: &StoredTrial, physical: bool, path: &Path, job: &Job) 
         };
         let picture = |label: &str, goals: u32, cone, robots| ArenaPicture {
             title: format!("{label}: {:.0} s, {goals} goals", frame.t),
-            side: header.arena,
-            periodic: header.periodic,
+            side: trial_spec.arena.width,
+            periodic: trial_spec.periodic,
             cone,
             robots,
         };
         let recorded = picture(
-            &format!("Trial ({})", header.source.name()),
+            &format!("Trial ({})", trial_spec.source.name()),
             frame.robots.iter().map(|robot| robot.goal_number).sum(),
-            header.cone,
+            trial_spec.cone,
             frame.robots.iter().map(glyph).collect(),
         );
         let mut pictures = vec![recorded];
-        if let (Some(simulation), Some(world)) = (&mut simulation, &world) {
+        if let (Some(simulation), Some(spec)) = (&mut simulation, &spec) {
             simulation.advance(((frame.t - simulation.time()) / TICK).round().max(0.0) as u64);
             pictures.push(picture(
                 "Matched simulation",
                 simulation.robots().map(|robot| robot.goal_number).sum(),
-                world.model.cone(),
+                spec.cone(),
                 robot_glyphs(simulation, starts.iter().map(|start| start.id)),
             ));
         }

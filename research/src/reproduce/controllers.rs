@@ -4,15 +4,17 @@ use super::*;
 use crate::runner::{TrialStats, chart_point, run_settings};
 use crate::tables::{Row, row};
 use crate::text::format_number;
-use jostle_sim_core::controllers::{NAMES, uses_sigma};
-use jostle_sim_core::model::{Model, PLANNERS};
+use jostle_sim_core::controller_spec::{ControllerSpec, GridPlanner};
+use jostle_sim_core::controllers::BuiltIn;
+use jostle_sim_core::results::{GOAL_RATE, GOALS, LONGEST_WAIT, SLOWEST_ROBOT_RATE};
+use jostle_sim_core::spec::SimulationSpec;
 
 const NOISES: [f64; 5] = [0.5, 0.75, 1.0, 1.25, 1.5];
 const TEAM_SIZES: [usize; 10] = [1, 16, 32, 48, 64, 80, 96, 128, 160, 192];
 
 /// One controller's results at each team size.
 struct ControllerCurve<'a> {
-    controller: &'static str,
+    controller: &'a ControllerSpec,
     sigma: f64,
     colour: Colour,
     stats: &'a [TrialStats],
@@ -20,28 +22,29 @@ struct ControllerCurve<'a> {
 
 pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
     let base = effort.preset("comparison")?;
-    let levels = |name: &&'static str| {
-        let sigmas = if uses_sigma(name) { &NOISES[..] } else { &[0.0] };
-        sigmas.iter().map(|&sigma| (*name, sigma)).collect::<Vec<_>>()
-    };
-    let variants: Vec<(&str, f64)> = NAMES.iter().chain(&PLANNERS).flat_map(levels).collect();
-    let models: Vec<Model> = variants
-        .iter()
-        .flat_map(|&(name, sigma)| TEAM_SIZES.map(|n| Model { controller: name.into(), n, sigma, ..base.clone() }))
-        .collect();
-    let trials = |model: &Model| if model.n == 1 { 20 } else { effort.pick(1, 3, 20) };
-    let stats = run_settings("Fig. 4", &models, trials, effort.seed, effort.job)?;
+    let mut variants = Vec::new();
+    let mut specs = Vec::new();
+    for controller in ControllerSpec::built_ins().chain(ControllerSpec::PLANNERS) {
+        let base = base.with(|spec| spec.controller = controller.clone());
+        for &sigma in if controller.uses_sigma() { &NOISES[..] } else { &[0.0] } {
+            variants.push((controller.clone(), sigma));
+            specs.extend(TEAM_SIZES.map(|n| with_team(&base, n, sigma)));
+        }
+    }
+    let trials = |spec: &SimulationSpec| if spec.n == 1 { 20 } else { effort.pick(1, 3, 20) };
+    let stats = run_settings("Fig. 4", &specs, trials, effort.seed, effort.job)?;
     let mut colours = [0, 2, 5, 3, 1, 4].into_iter().cycle();
-    let entry = |(&(controller, sigma), stats)| {
-        let rank = NOISES.iter().position(|&noise| noise == sigma).filter(|_| controller == "constant");
+    let mut curves = Vec::new();
+    for (&(ref controller, sigma), stats) in variants.iter().zip(stats.chunks(TEAM_SIZES.len())) {
+        let rank = NOISES.iter().position(|&noise| noise == sigma).filter(|_| *controller == ControllerSpec::CONSTANT);
         let colour = match rank {
             Some(rank) => Colour::grey(rank, NOISES.len()),
             None => Colour::categorical(colours.next().unwrap_or(0)),
         };
-        ControllerCurve { controller, sigma, colour, stats }
-    };
-    let curves: Vec<ControllerCurve> = variants.iter().zip(stats.chunks(TEAM_SIZES.len())).map(entry).collect();
-    let single_robot_rate = curves.iter().filter_map(|entry| entry.stats[0].goal_rate.mean()).fold(0.0, f64::max);
+        curves.push(ControllerCurve { controller, sigma, colour, stats });
+    }
+    let single_robot_rate =
+        curves.iter().filter_map(|entry| entry.stats[0].results[GOAL_RATE].mean()).fold(0.0, f64::max);
     let rows: Vec<Row> = curves.iter().flat_map(|entry| entry.rows(base.duration, single_robot_rate)).collect();
     let series = |to_point: &dyn Fn(f64, &TrialStats) -> (f64, f64, f64)| -> Vec<Series> {
         let points = |entry: &ControllerCurve| {
@@ -58,7 +61,7 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
             .collect()
     };
     page.heading("Fig. 4: how much intelligence a crowd needs");
-    let mut rates = series(&|n, stats| chart_point(n, &stats.goal_rate));
+    let mut rates = series(&|n, stats| chart_point(n, &stats.results[GOAL_RATE]));
     let max_rate = rates.iter().flat_map(|series| &series.points).map(|point| point.1).fold(0.0, f64::max);
     rates.push(curve("free flow", Colour::BLACK, Mark::Dashed, &steps(0.0, 192.0, 2.0), |n| n * single_robot_rate));
     let svg = Chart { y_limit: Some(1.15 * max_rate), ..chart("Goal rate", TEAM_AXIS, RATE_AXIS, rates) }.svg()?;
@@ -71,23 +74,24 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
     });
     let svg = logarithmic("The cost of computing", "run time over simulated time", cost)?;
     page.figure("fig4b", &svg, "(b) On one core of the machine that made this page.", &rows)?;
-    let best = |name: &str| {
+    let best = |controller: ControllerSpec| {
         curves
             .iter()
-            .filter(|entry| entry.controller == name)
+            .filter(|entry| *entry.controller == controller)
             .map(ControllerCurve::best_goals_per_cpu_second)
             .fold(0.0, f64::max)
     };
+    let conditional = best(ControllerSpec::BuiltIn(BuiltIn::Conditional));
     let caption = format!(
         "(c) At its best, conditional noise reaches {:.1} times as many goals a second of computing as \
          Cooperative A* (the paper found 80), and {:.1} times as many as constant noise (the paper found 1.6).",
-        best("conditional") / best("astar"),
-        best("conditional") / best("constant")
+        conditional / best(ControllerSpec::Planner(GridPlanner::CooperativeAStar)),
+        conditional / best(ControllerSpec::CONSTANT)
     );
     let efficiency = series(&|n, stats| (n, goals_per_cpu_second(stats), 0.0));
     let svg = logarithmic("Goals for the computing", "goals a second of computing", efficiency)?;
     page.figure("fig4c", &svg, &caption, &rows)?;
-    let waits = series(&|n, stats| chart_point(n, &stats.longest_wait));
+    let waits = series(&|n, stats| chart_point(n, &stats.results[LONGEST_WAIT]));
     let svg = logarithmic("Fairness", "longest wait for a goal (s)", waits)?;
     let caption = "Throughput is easy to buy by starving a few robots, which a long wait shows.";
     page.figure("fairness", &svg, caption, &rows)?;
@@ -106,15 +110,15 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
 }
 
 fn goals_per_cpu_second(stats: &TrialStats) -> f64 {
-    stats.goals.mean().unwrap_or(0.0) / stats.seconds.mean().unwrap_or(f64::INFINITY)
+    stats.results[GOALS].mean().unwrap_or(0.0) / stats.seconds.mean().unwrap_or(f64::INFINITY)
 }
 
 impl ControllerCurve<'_> {
     fn label(&self) -> String {
-        if uses_sigma(self.controller) {
+        if self.controller.uses_sigma() {
             format!("{} σ = {}", self.controller, self.sigma)
         } else {
-            self.controller.into()
+            self.controller.to_string()
         }
     }
 
@@ -123,15 +127,15 @@ impl ControllerCurve<'_> {
     }
 
     fn cells(&self) -> [String; 6] {
-        let rate = |index: &usize| self.stats[*index].goal_rate.mean().unwrap_or(0.0);
+        let rate = |index: &usize| self.stats[*index].results[GOAL_RATE].mean().unwrap_or(0.0);
         let peak = (0..TEAM_SIZES.len()).max_by(|a, b| rate(a).total_cmp(&rate(b))).unwrap_or(0);
         let at_peak = &self.stats[peak];
         [
             self.label(),
             format!("{:.2}", rate(&peak)),
             TEAM_SIZES[peak].to_string(),
-            format_number(at_peak.slowest_robot_rate.mean(), 4),
-            format_number(at_peak.longest_wait.mean(), 0),
+            format_number(at_peak.results[SLOWEST_ROBOT_RATE].mean(), 4),
+            format_number(at_peak.results[LONGEST_WAIT].mean(), 0),
             format!("{:.0}", self.best_goals_per_cpu_second()),
         ]
     }
@@ -139,12 +143,12 @@ impl ControllerCurve<'_> {
     fn rows(&self, duration: f64, single_robot_rate: f64) -> Vec<Row> {
         let row = |(&n, stats): (&usize, &TrialStats)| {
             row![
-                controller: self.controller, sigma: uses_sigma(self.controller).then_some(self.sigma), n: n,
-                trials: stats.goal_rate.count(), goal_rate: stats.goal_rate.mean(),
-                goal_rate_se: stats.goal_rate.standard_error(), free_flow: n as f64 * single_robot_rate,
+                controller: self.controller.name(), sigma: self.controller.uses_sigma().then_some(self.sigma), n: n,
+                trials: stats.results[GOAL_RATE].count(), goal_rate: stats.results[GOAL_RATE].mean(),
+                goal_rate_se: stats.results[GOAL_RATE].standard_error(), free_flow: n as f64 * single_robot_rate,
                 run_time_ratio: stats.seconds.mean().map(|time| time / duration),
                 goals_per_computing_second: goals_per_cpu_second(stats),
-                slowest_robot_rate: stats.slowest_robot_rate.mean(), longest_wait: stats.longest_wait.mean(),
+                slowest_robot_rate: stats.results[SLOWEST_ROBOT_RATE].mean(), longest_wait: stats.results[LONGEST_WAIT].mean(),
             ]
         };
         TEAM_SIZES.iter().zip(self.stats).map(row).collect()

@@ -12,6 +12,7 @@ use crate::output::Output;
 use crate::page::Page;
 use anyhow::Result;
 use jostle_pictures::{Chart, Colour, Mark, Series};
+use jostle_sim_core::spec::SimulationSpec;
 use serde_json::{Value, json};
 use std::path::PathBuf;
 
@@ -75,13 +76,12 @@ impl Effort<'_> {
         [draft, standard, full][self.level]
     }
 
-    fn preset(self, name: &str) -> Result<jostle_sim_core::model::Model> {
+    fn preset(self, name: &str) -> Result<SimulationSpec> {
         crate::model_flags::preset_with_overrides(
             name,
             None,
             &[("duration".into(), self.pick("400", "8000", "8000").into())],
         )
-        .map(|world| world.model)
     }
 }
 
@@ -127,6 +127,11 @@ fn steps(first: f64, last: f64, step: f64) -> Vec<f64> {
     (0..=((last - first) / step + 1e-9) as usize)
         .map(|index| jostle_shared::rounded(first + index as f64 * step, 6))
         .collect()
+}
+
+/// A copy of `base` with this team size and noise.
+fn with_team(base: &SimulationSpec, n: usize, sigma: f64) -> SimulationSpec {
+    base.with(|spec| (spec.n, spec.sigma) = (n, sigma))
 }
 
 fn curve(label: &str, colour: Colour, mark: Mark, xs: &[f64], y: impl Fn(f64) -> f64) -> Series {

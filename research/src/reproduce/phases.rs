@@ -5,9 +5,11 @@ use crate::runner::{TrialStats, chart_point, run_settings};
 use crate::tables::{Row, row};
 use anyhow::Context;
 use jostle_pictures::{HeatMap, panels};
-use jostle_sim_core::engine::{RobotState, Simulation};
-use jostle_sim_core::model::Model;
-use jostle_sim_core::theory::Theory;
+use jostle_sim_core::engine::RobotState;
+use jostle_sim_core::results::{BLOCKED_FRACTION, GOAL_RATE};
+use jostle_sim_core::simulation::{RunOptions, Simulation};
+use jostle_sim_core::spec::SimulationSpec;
+use jostle_sim_core::theory::Predictions;
 use std::f64::consts::PI;
 
 const SNAPSHOT_TEAM_SIZES: [usize; 4] = [256, 128, 64, 32];
@@ -16,7 +18,7 @@ const CURVE_TEAM_SIZES: [usize; 7] = [16, 32, 48, 64, 96, 128, 256];
 
 /// Simulated goal rates over team sizes and noise levels.
 struct PhaseDiagram {
-    base: Model,
+    base: SimulationSpec,
     team_sizes: Vec<f64>,
     sigmas: Vec<f64>,
     /// Row-major, with one row for each team size and one column for each noise level.
@@ -32,13 +34,13 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
     } else {
         vec![16.0, 32.0, 48.0, 64.0, 80.0, 96.0, 128.0, 192.0, 256.0]
     };
-    let trials = |model: &Model| match model.n <= 128 && model.sigma <= 2.0 {
-        true => effort.pick(2, if model.n <= 64 { 12 } else { 6 }, 50),
+    let trials = |spec: &SimulationSpec| match spec.n <= 128 && spec.sigma <= 2.0 {
+        true => effort.pick(2, if spec.n <= 64 { 12 } else { 6 }, 50),
         false => effort.pick(2, 2, 20),
     };
     let diagram =
         PhaseDiagram::run("Fig. 2", base, team_sizes, steps(0.0, 3.0, effort.pick(0.5, 0.1, 0.1)), trials, effort)?;
-    let theory = Theory(&diagram.base);
+    let theory = Predictions(&diagram.base);
     let mut series = Vec::new();
     for (rank, &n) in CURVE_TEAM_SIZES.iter().enumerate() {
         let colour = Colour::sequential(rank, CURVE_TEAM_SIZES.len());
@@ -47,7 +49,7 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
             label: format!("n = {n}"),
             colour,
             mark: Mark::Solid,
-            points: of_team_size.map(|(_, sigma, stats)| chart_point(sigma, &stats.goal_rate)).collect(),
+            points: of_team_size.map(|(_, sigma, stats)| chart_point(sigma, &stats.results[GOAL_RATE])).collect(),
         });
         let dilute = theory
             .critical_sigma(n as f64)
@@ -78,24 +80,24 @@ pub(super) fn draw_settings(page: &mut Page, effort: Effort) -> Result<()> {
     let base = effort.preset("theory")?;
     let settings = [
         ("A: as in Fig. 2", base.clone()),
-        ("B: γ = π/3", Model { cone_angle: PI / 3.0, ..base.clone() }),
-        ("C: γ = π", Model { cone_angle: PI, ..base.clone() }),
-        ("D: r = 1 m", Model { radius: 1.0, ..base.clone() }),
-        ("E: r = 3 m", Model { radius: 3.0, ..base.clone() }),
-        ("F: b = 0.25 m", Model { step_length: 0.25, ..base }),
+        ("B: γ = π/3", base.with(|spec| spec.cone_angle = PI / 3.0)),
+        ("C: γ = π", base.with(|spec| spec.cone_angle = PI)),
+        ("D: r = 1 m", base.with(|spec| spec.radius = 1.0)),
+        ("E: r = 3 m", base.with(|spec| spec.radius = 3.0)),
+        ("F: b = 0.25 m", base.with(|spec| spec.step_length = 0.25)),
     ];
     let mut maps = Vec::new();
     let mut rows = Vec::new();
     let mut table = Vec::new();
-    for (name, model) in settings {
-        let expected = Theory(&model).optimum().context("the theory has no optimum")?.n;
+    for (name, spec) in settings {
+        let expected = Predictions(&spec).optimum().context("the theory has no optimum")?.n;
         // The theory greatly underestimates the best team size for narrow cones.
-        let central_n = expected * if model.cone_angle < PI / 2.0 { 2.5 } else { 1.0 };
+        let central_n = expected * if spec.cone_angle < PI / 2.0 { 2.5 } else { 1.0 };
         let team_sizes =
             steps(0.3, 2.1, effort.pick(0.6, 0.3, 0.15)).iter().map(|share| (share * central_n).round()).collect();
         let diagram = PhaseDiagram::run(
             name,
-            model,
+            spec,
             team_sizes,
             steps(0.3, 2.1, effort.pick(0.6, 0.15, 0.1)),
             |_| effort.pick(1, 3, 20),
@@ -113,18 +115,18 @@ pub(super) fn draw_settings(page: &mut Page, effort: Effort) -> Result<()> {
 impl PhaseDiagram {
     fn run(
         label: &str,
-        base: Model,
+        base: SimulationSpec,
         team_sizes: Vec<f64>,
         sigmas: Vec<f64>,
-        trials: impl Fn(&Model) -> u64,
+        trials: impl Fn(&SimulationSpec) -> u64,
         effort: Effort,
     ) -> Result<Self> {
-        let models: Vec<Model> = team_sizes
+        let specs: Vec<SimulationSpec> = team_sizes
             .iter()
             .flat_map(|&n| sigmas.iter().map(move |&sigma| (n, sigma)))
-            .map(|(n, sigma)| Model { n: n as usize, sigma, ..base.clone() })
+            .map(|(n, sigma)| with_team(&base, n as usize, sigma))
             .collect();
-        Ok(Self { stats: run_settings(label, &models, trials, effort.seed, effort.job)?, base, team_sizes, sigmas })
+        Ok(Self { stats: run_settings(label, &specs, trials, effort.seed, effort.job)?, base, team_sizes, sigmas })
     }
 
     fn cells(&self) -> impl Iterator<Item = (f64, f64, &TrialStats)> {
@@ -137,9 +139,9 @@ impl PhaseDiagram {
     fn optima(&self) -> Result<[(f64, f64, f64); 2]> {
         let simulated = self
             .cells()
-            .map(|(n, sigma, stats)| (n, sigma, stats.goal_rate.mean().unwrap_or(0.0)))
+            .map(|(n, sigma, stats)| (n, sigma, stats.results[GOAL_RATE].mean().unwrap_or(0.0)))
             .max_by(|a, b| a.2.total_cmp(&b.2));
-        let (simulated, theory) = simulated.zip(Theory(&self.base).optimum()).context("there is no optimum")?;
+        let (simulated, theory) = simulated.zip(Predictions(&self.base).optimum()).context("there is no optimum")?;
         Ok([simulated, (theory.n, theory.sigma, theory.goal_rate)])
     }
 
@@ -150,7 +152,7 @@ impl PhaseDiagram {
     }
 
     fn heat_map(&self, title: &str) -> Result<String> {
-        let theory = Theory(&self.base);
+        let theory = Predictions(&self.base);
         let [simulated, predicted] = self.optima()?;
         let shown = self.sigmas[0]..=self.sigmas[self.sigmas.len() - 1];
         let phase_boundary = |critical: &dyn Fn(f64) -> Option<f64>| {
@@ -172,7 +174,10 @@ impl PhaseDiagram {
             marks("S: simulated best", 5, Mark::Rings, vec![(simulated.1, simulated.0, 0.0)]),
         ];
         let column = |&sigma: &f64| {
-            self.cells().filter(|cell| cell.1 == sigma).map(|cell| cell.2.goal_rate.mean().unwrap_or(0.0)).collect()
+            self.cells()
+                .filter(|cell| cell.1 == sigma)
+                .map(|cell| cell.2.results[GOAL_RATE].mean().unwrap_or(0.0))
+                .collect()
         };
         let xs = self.sigmas.clone();
         let ys = self.team_sizes.clone();
@@ -188,12 +193,12 @@ impl PhaseDiagram {
     }
 
     fn rows(&self, setting: &str) -> Vec<Row> {
-        let theory = Theory(&self.base);
+        let theory = Predictions(&self.base);
         let row = |(n, sigma, stats): (f64, f64, &TrialStats)| {
             let mut row = row![
-                setting: setting, n: n as u64, sigma: sigma, trials: stats.goal_rate.count(),
-                goal_rate: stats.goal_rate.mean(), goal_rate_se: stats.goal_rate.standard_error(),
-                blocked_fraction: stats.blocked_fraction.mean(), theory_goal_rate: theory.goal_rate(n, sigma),
+                setting: setting, n: n as u64, sigma: sigma, trials: stats.results[GOAL_RATE].count(),
+                goal_rate: stats.results[GOAL_RATE].mean(), goal_rate_se: stats.results[GOAL_RATE].standard_error(),
+                blocked_fraction: stats.results[BLOCKED_FRACTION].mean(), theory_goal_rate: theory.goal_rate(n, sigma),
                 critical_sigma: theory.critical_sigma(n), refined_critical_sigma: theory.refined_critical_sigma(n),
             ];
             if setting.is_empty() {
@@ -205,13 +210,13 @@ impl PhaseDiagram {
     }
 }
 
-fn draw_snapshots(page: &mut Page, base: &Model, effort: Effort) -> Result<()> {
+fn draw_snapshots(page: &mut Page, base: &SimulationSpec, effort: Effort) -> Result<()> {
     const SIDE: f64 = 150.0;
     const PITCH: f64 = SIDE + 8.0;
     let final_state = |index: usize| {
         let n = SNAPSHOT_TEAM_SIZES[index / SNAPSHOT_NOISES.len()];
         let sigma = SNAPSHOT_NOISES[index % SNAPSHOT_NOISES.len()];
-        let mut simulation = Simulation::new(&Model { n, sigma, ..base.clone() }, effort.seed)?;
+        let mut simulation = Simulation::new(&with_team(base, n, sigma), effort.seed, RunOptions::default())?;
         simulation.advance(u64::MAX);
         Ok((n, sigma, simulation.robots().collect()))
     };
@@ -233,8 +238,8 @@ fn draw_snapshots(page: &mut Page, base: &Model, effort: Effort) -> Result<()> {
         svg.extend((line == 0).then(|| format!(r#"<text x="{}" y="20">σ = {sigma} rad</text>"#, left + SIDE / 2.0)));
         svg.extend((column == 0).then(|| format!(r#"<text x="40" y="{}">n = {n}</text>"#, top + SIDE / 2.0)));
         for robot in robots {
-            let x = left + SIDE * robot.pose.x / base.arena;
-            let y = top + SIDE * (1.0 - robot.pose.y / base.arena);
+            let x = left + SIDE * robot.pose.x / base.arena.width;
+            let y = top + SIDE * (1.0 - robot.pose.y / base.arena.height);
             svg += &format!(
                 r#"<circle cx="{x:.1}" cy="{y:.1}" r="2.2" fill="{}"/>"#,
                 if robot.blocked { blocked } else { free }
@@ -244,7 +249,7 @@ fn draw_snapshots(page: &mut Page, base: &Model, effort: Effort) -> Result<()> {
     }
     let legend = format!(
         r#"<tspan fill="{free}">● free</tspan>   <tspan fill="{blocked}">● blocked</tspan>   Each square is the {} m torus."#,
-        base.arena
+        base.arena.width
     );
     svg += &format!(r#"<text x="{}" y="{}" xml:space="preserve">{legend}</text></svg>"#, width / 2.0, height - 12.0);
     page.figure("fig2a", &svg, &format!("(a) The robots after {} s.", base.duration), &rows)

@@ -10,8 +10,9 @@ use crate::text::format_estimate;
 use anyhow::Result;
 use jostle_pictures::{Colour, Mark, Series, panels};
 use jostle_sim_core::estimate::Estimate;
+use jostle_sim_core::results::GOAL_RATE;
 use jostle_sim_core::scenario::{NAMES, Scenario};
-use jostle_sim_core::world::World;
+use jostle_sim_core::spec::SimulationSpec;
 
 /// Each preset's name, description and team sizes.
 const PRESETS: [(&str, &str, [usize; 3]); 2] =
@@ -44,7 +45,7 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
             curves.extend(teams);
         }
         page.heading(&format!("Scenario: {name}"));
-        page.picture(&picture(&world(&scenario, "alphabot", 6, 0.0, effort)?, effort.seed, 360.0)?);
+        page.picture(&picture(&scenario_spec(&scenario, "alphabot", 6, 0.0, effort)?, effort.seed, 360.0)?);
         let rows: Vec<Row> = curves.iter().flat_map(|curve| curve.rows(name)).collect();
         let caption = "The presets theory and alphabot, with the constant controller.";
         page.figure(&format!("scenario_{name}"), &panels(&charts, 2), caption, &rows)?;
@@ -54,7 +55,7 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
     Ok(())
 }
 
-fn world(scenario: &Scenario, preset: &str, n: usize, sigma: f64, effort: Effort) -> Result<World> {
+fn scenario_spec(scenario: &Scenario, preset: &str, n: usize, sigma: f64, effort: Effort) -> Result<SimulationSpec> {
     let duration =
         if preset == "theory" { effort.pick(200.0, 2000.0, 8000.0) } else { effort.pick(60.0, 300.0, 300.0) };
     let overrides = [("n", n as f64), ("sigma", sigma), ("duration", duration)];
@@ -64,15 +65,17 @@ fn world(scenario: &Scenario, preset: &str, n: usize, sigma: f64, effort: Effort
 impl Curve {
     fn simulate(scenario: &Scenario, preset: &'static str, n: usize, effort: Effort) -> Result<Self> {
         let sigmas = steps(0.0, 2.5, effort.pick(1.25, 0.25, 0.125));
-        let worlds =
-            sigmas.iter().map(|&sigma| world(scenario, preset, n, sigma, effort)).collect::<Result<Vec<_>>>()?;
+        let specs = sigmas
+            .iter()
+            .map(|&sigma| scenario_spec(scenario, preset, n, sigma, effort))
+            .collect::<Result<Vec<_>>>()?;
         let trials = if preset == "theory" { effort.pick(2, 12, 50) } else { effort.pick(2, 100, 400) };
-        let stats = run_settings(scenario.name(), &worlds, |_| trials, effort.seed, effort.job)?;
+        let stats = run_settings(scenario.name(), &specs, |_| trials, effort.seed, effort.job)?;
         Ok(Self { preset, n, points: sigmas.into_iter().zip(stats).collect() })
     }
 
     fn series(&self, colour: Colour) -> Series {
-        let points = self.points.iter().map(|(sigma, stats)| chart_point(*sigma, &stats.goal_rate)).collect();
+        let points = self.points.iter().map(|(sigma, stats)| chart_point(*sigma, &stats.results[GOAL_RATE])).collect();
         Series { label: format!("n = {}", self.n), colour, mark: Mark::Solid, points }
     }
 
@@ -81,7 +84,7 @@ impl Curve {
             let flow = stats.metrics.lines.first().map(|line| line.flow).unwrap_or_default();
             row![
                 scenario: scenario, preset: self.preset, n: self.n, sigma: *sigma,
-                goal_rate: stats.goal_rate.mean(), goal_rate_se: stats.goal_rate.standard_error(),
+                goal_rate: stats.results[GOAL_RATE].mean(), goal_rate_se: stats.results[GOAL_RATE].standard_error(),
                 flow: flow.mean(), flow_se: flow.standard_error(),
             ]
         };
@@ -91,8 +94,8 @@ impl Curve {
     fn cells(&self) -> [String; 6] {
         let mean = |rate: &Estimate| rate.mean().unwrap_or(0.0);
         let error = |rate: &Estimate| rate.standard_error().unwrap_or(0.0);
-        let without_noise = self.points[0].1.goal_rate;
-        let rates = self.points.iter().map(|(sigma, stats)| (*sigma, stats.goal_rate));
+        let without_noise = self.points[0].1.results[GOAL_RATE];
+        let rates = self.points.iter().map(|(sigma, stats)| (*sigma, stats.results[GOAL_RATE]));
         let (sigma, best) =
             rates.fold((0.0, without_noise), |best, next| if mean(&next.1) > mean(&best.1) { next } else { best });
         let helps = mean(&best) - mean(&without_noise) > SIGNIFICANT_ERRORS * error(&best).hypot(error(&without_noise));

@@ -5,11 +5,11 @@ use crate::runner::{TrialStats, chart_point, run_settings};
 use crate::tables::{Row, row};
 use crate::text::format_estimate;
 use jostle_pictures::{BarChart, BarColumn, BarRow, panels};
-use jostle_sim_core::controllers::{NAMES, uses_sigma};
+use jostle_sim_core::controller_spec::ControllerSpec;
 use jostle_sim_core::estimate::Estimate;
-use jostle_sim_core::model::{Model, ORCA, PLANNERS};
-use jostle_sim_core::policy::{Policy, reach_of};
-use jostle_sim_core::world::World;
+use jostle_sim_core::policy::Policy;
+use jostle_sim_core::results::{GOAL_RATE, LONGEST_WAIT, SLOWEST_ROBOT_RATE};
+use jostle_sim_core::spec::SimulationSpec;
 
 const POLICIES: [(&str, &[u8]); 2] = [
     ("cone", include_bytes!("../../../examples/policies/cone.onnx")),
@@ -31,7 +31,7 @@ enum Information {
 struct Entry {
     information: Information,
     label: String,
-    world: World,
+    spec: SimulationSpec,
     stats: TrialStats,
 }
 
@@ -55,34 +55,38 @@ pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
 }
 
 fn simulate_controllers(n: usize, trials: u64, effort: Effort) -> Result<Vec<Entry>> {
-    let base = Model { n, sigma: 0.0, ..effort.preset("comparison")? };
+    let base = with_team(&effort.preset("comparison")?, n, 0.0);
     let mut entries = Vec::new();
-    for &name in NAMES.iter().chain(&[ORCA]).chain(&PLANNERS) {
-        let mut model = Model { controller: name.into(), ..base.clone() };
-        let mut label = if name == ORCA { format!("{ORCA} (no cone)") } else { name.into() };
-        if uses_sigma(name) {
-            model.sigma = best_sigma(&model, effort)?;
-            label += &format!(" σ = {}", model.sigma);
+    for controller in ControllerSpec::built_ins().chain([ControllerSpec::Orca]).chain(ControllerSpec::PLANNERS) {
+        let mut label = controller.to_string();
+        let mut spec = base.with(|spec| spec.controller = controller);
+        if spec.controller == ControllerSpec::Orca {
+            label += " (no cone)";
         }
-        entries.push(Entry::new(label, model.into()));
+        if spec.controller.uses_sigma() {
+            spec.sigma = best_sigma(&spec, effort)?;
+            label += &format!(" σ = {}", spec.sigma);
+        }
+        entries.push(Entry::new(label, spec));
     }
     for (stem, bytes) in POLICIES {
-        let world = World::from(base.clone()).with_policy(Policy::new(stem, bytes.into())?);
-        entries.push(Entry::new(format!("{stem}.onnx"), world));
+        let spec = base.clone().with_policy(Policy::new(stem, bytes.into())?);
+        entries.push(Entry::new(format!("{stem}.onnx"), spec));
     }
     entries.sort_by_key(|entry| entry.information);
-    let worlds: Vec<World> = entries.iter().map(|entry| entry.world.clone()).collect();
-    let stats = run_settings(&format!("The ladder at n = {n}"), &worlds, |_| trials, effort.seed, effort.job)?;
+    let specs: Vec<SimulationSpec> = entries.iter().map(|entry| entry.spec.clone()).collect();
+    let stats = run_settings(&format!("The ladder at n = {n}"), &specs, |_| trials, effort.seed, effort.job)?;
     Ok(entries.into_iter().zip(stats).map(|(entry, stats)| Entry { stats, ..entry }).collect())
 }
 
 /// Tunes σ on other seeds than the comparison uses, to avoid selection bias.
-fn best_sigma(model: &Model, effort: Effort) -> Result<f64> {
-    let models: Vec<Model> = steps(0.5, 2.5, 0.25).into_iter().map(|sigma| Model { sigma, ..model.clone() }).collect();
-    let stats = run_settings("Tuning the noise", &models, |_| effort.pick(1, 10, 20), !effort.seed, effort.job)?;
-    let rate = |index: &usize| stats[*index].goal_rate.mean().unwrap_or(0.0);
-    let best = (0..models.len()).max_by(|a, b| rate(a).total_cmp(&rate(b)));
-    Ok(models[best.unwrap_or(0)].sigma)
+fn best_sigma(spec: &SimulationSpec, effort: Effort) -> Result<f64> {
+    let specs: Vec<SimulationSpec> =
+        steps(0.5, 2.5, 0.25).into_iter().map(|sigma| with_team(spec, spec.n, sigma)).collect();
+    let stats = run_settings("Tuning the noise", &specs, |_| effort.pick(1, 10, 20), !effort.seed, effort.job)?;
+    let rate = |index: &usize| stats[*index].results[GOAL_RATE].mean().unwrap_or(0.0);
+    let best = (0..specs.len()).max_by(|a, b| rate(a).total_cmp(&rate(b)));
+    Ok(specs[best.unwrap_or(0)].sigma)
 }
 
 fn bars(entries: &[Entry]) -> BarChart {
@@ -97,15 +101,17 @@ fn bars(entries: &[Entry]) -> BarChart {
     };
     let cost = |entry: &Entry| (entry.nanoseconds().log10(), 0.0, format!("{:.0}", entry.nanoseconds()));
     BarChart {
-        title: format!("n = {}", entries[0].world.model.n),
+        title: format!("n = {}", entries[0].spec.n),
         rows: entries
             .iter()
             .map(|entry| BarRow { group: entry.information.label().into(), label: entry.label.clone() })
             .collect(),
         columns: vec![
-            column("Goal rate", "goals/s", &|entry| estimated(&entry.stats.goal_rate, 3)),
+            column("Goal rate", "goals/s", &|entry| estimated(&entry.stats.results[GOAL_RATE], 3)),
             column("Computing", "ns a robot-tick, logarithmic", &cost),
-            column("Fairness: the longest wait", "s, for one goal", &|entry| estimated(&entry.stats.longest_wait, 0)),
+            column("Fairness: the longest wait", "s, for one goal", &|entry| {
+                estimated(&entry.stats.results[LONGEST_WAIT], 0)
+            }),
         ],
     }
 }
@@ -115,19 +121,20 @@ fn cost_chart(entries: &[Entry]) -> Result<String> {
         label: format!("{letter} {}", entry.label),
         colour: Colour::categorical(entry.information as usize),
         mark: Mark::Rings,
-        points: vec![chart_point(entry.nanoseconds().log10(), &entry.stats.goal_rate)],
+        points: vec![chart_point(entry.nanoseconds().log10(), &entry.stats.results[GOAL_RATE])],
     };
-    let title = format!("n = {}", entries[0].world.model.n);
+    let title = format!("n = {}", entries[0].spec.n);
     let series = ('a'..).zip(entries).map(ring).collect();
     Ok(chart(&title, "computing (decimal log of ns a robot-tick)", RATE_AXIS, series).svg()?)
 }
 
 impl Information {
-    fn of(world: &World) -> Self {
-        match world.model.controller.as_str() {
-            "constant" => Self::Goal,
-            _ if world.model.is_planned() => Self::Plans,
-            name if name == ORCA || reach_of(name, world.policy(), None).is_some() => Self::Neighbours,
+    fn of(spec: &SimulationSpec) -> Self {
+        match &spec.controller {
+            controller if *controller == ControllerSpec::CONSTANT => Self::Goal,
+            ControllerSpec::Planner(_) => Self::Plans,
+            ControllerSpec::Orca => Self::Neighbours,
+            controller if controller.reach().is_some() => Self::Neighbours,
             _ => Self::Cone,
         }
     }
@@ -143,21 +150,22 @@ impl Information {
 }
 
 impl Entry {
-    fn new(label: String, world: World) -> Self {
-        Self { information: Information::of(&world), label, world, stats: TrialStats::default() }
+    fn new(label: String, spec: SimulationSpec) -> Self {
+        Self { information: Information::of(&spec), label, spec, stats: TrialStats::default() }
     }
 
     fn nanoseconds(&self) -> f64 {
-        let model = &self.world.model;
-        1e9 * self.stats.seconds.mean().unwrap_or(0.0) / (model.n as f64 * model.ticks() as f64)
+        let spec = &self.spec;
+        1e9 * self.stats.seconds.mean().unwrap_or(0.0) / (spec.n as f64 * spec.ticks() as f64)
     }
 
     fn row(&self) -> Row {
-        let Model { controller, n, sigma, .. } = &self.world.model;
-        let TrialStats { goal_rate, slowest_robot_rate, longest_wait, .. } = &self.stats;
+        let SimulationSpec { controller, n, sigma, .. } = &self.spec;
+        let [goal_rate, slowest_robot_rate, longest_wait] =
+            [GOAL_RATE, SLOWEST_ROBOT_RATE, LONGEST_WAIT].map(|field| self.stats.results[field]);
         row![
-            controller: controller.as_str(), knows: self.information.label(),
-            sigma: uses_sigma(controller).then_some(*sigma), n: *n, trials: goal_rate.count(),
+            controller: controller.name(), knows: self.information.label(),
+            sigma: controller.uses_sigma().then_some(*sigma), n: *n, trials: goal_rate.count(),
             goal_rate: goal_rate.mean(), goal_rate_se: goal_rate.standard_error(),
             slowest_robot_rate: slowest_robot_rate.mean(), slowest_robot_rate_se: slowest_robot_rate.standard_error(),
             longest_wait: longest_wait.mean(), longest_wait_se: longest_wait.standard_error(),

@@ -8,10 +8,10 @@ use crate::text::format_estimate;
 use anyhow::Context;
 use jostle_pictures::panels;
 use jostle_sim_core::estimate::Estimate;
-use jostle_sim_core::measures::lone_walk_extension;
-use jostle_sim_core::model::Model;
+use jostle_sim_core::measures::measure_lone_walk;
 use jostle_sim_core::random::{Purpose, Random};
-use jostle_sim_core::theory::{Theory, walk_extension};
+use jostle_sim_core::spec::SimulationSpec;
+use jostle_sim_core::theory::{Predictions, walk_extension};
 use std::f64::consts::{FRAC_1_SQRT_2, PI, TAU};
 
 pub(super) fn torus_distance(page: &mut Page, effort: Effort) -> Result<()> {
@@ -58,10 +58,13 @@ pub(super) fn extension(page: &mut Page, effort: Effort) -> Result<()> {
     for (rank, step_length) in STEP_LENGTHS.into_iter().enumerate() {
         let mut points = Vec::new();
         for sigma in steps(0.0, 2.0, 0.25) {
-            let model =
-                Model { sigma, step_length, speed: step_length, goal_tolerance: 0.5, ..Model::preset("theory")? };
+            let mut spec = SimulationSpec::preset("theory")?;
+            spec.sigma = sigma;
+            spec.step_length = step_length;
+            spec.speed = step_length;
+            spec.goal_tolerance = 0.5;
             let walks = (0..effort.pick(10, 500, 500))
-                .map(|walk| lone_walk_extension(&model, 8.0, Random::trial_seed(effort.seed, walk)));
+                .map(|walk| measure_lone_walk(&spec, 8.0, Random::trial_seed(effort.seed, walk)));
             let walks = walks.collect::<Result<Estimate, _>>()?;
             points.push(chart_point(sigma, &walks));
             rows.push(row![
@@ -103,19 +106,19 @@ pub(super) fn collision_frequency(page: &mut Page, effort: Effort) -> Result<()>
     for (name, symbol, unit, values) in varied {
         let mut series = Vec::new();
         for (rank, value) in values.into_iter().enumerate() {
-            let mut model = two_robot_model(effort)?;
+            let mut spec = two_robot_spec(effort)?;
             let colour = Colour::sequential(rank, values.len());
             let mut points = Vec::new();
-            model.set(name, &value.to_string())?;
+            spec.set(name, &value.to_string())?;
             for &sigma in &sigmas {
                 let [collisions] = measured(
-                    &Model { sigma, ..model.clone() },
+                    &spec.with(|spec| spec.sigma = sigma),
                     effort.pick(1, 30, 100),
                     effort,
                     ["collisions_per_goal"],
                 )?;
                 points.push(chart_point(sigma, &collisions));
-                let theory = Theory(&model).collisions_per_goal(2.0, sigma);
+                let theory = Predictions(&spec).collisions_per_goal(2.0, sigma);
                 rows.push(row![
                     varied: name, value: value, sigma: sigma, collisions_per_goal: collisions.mean(),
                     collisions_per_goal_se: collisions.standard_error(), theory: theory,
@@ -123,7 +126,7 @@ pub(super) fn collision_frequency(page: &mut Page, effort: Effort) -> Result<()>
             }
             series.push(Series { label: format!("{symbol} = {value:.2} {unit}"), colour, mark: Mark::Solid, points });
             series.push(curve("", colour, Mark::Dashed, &steps(0.6, 2.0, 0.05), |sigma| {
-                Theory(&model).collisions_per_goal(2.0, sigma)
+                Predictions(&spec).collisions_per_goal(2.0, sigma)
             }));
         }
         series.extend([legend_entry("simulation", Mark::Solid), legend_entry("theory", Mark::Dashed)]);
@@ -142,14 +145,14 @@ pub(super) fn collision_frequency(page: &mut Page, effort: Effort) -> Result<()>
 }
 
 pub(super) fn collision_duration(page: &mut Page, effort: Effort) -> Result<()> {
-    let model = two_robot_model(effort)?;
+    let spec = two_robot_spec(effort)?;
     let mut rows = Vec::new();
     let mut series = [("all collisions", 0), ("head-on (h < 0.2)", 5)]
         .map(|(label, colour)| curve(label, Colour::categorical(colour), Mark::Solid, &[], |x| x))
         .to_vec();
     for sigma in steps(0.5, 2.0, effort.pick(0.75, 0.25, 0.125)) {
         let [all, head_on] = measured(
-            &Model { sigma, ..model.clone() },
+            &spec.with(|spec| spec.sigma = sigma),
             effort.pick(1, 150, 500),
             effort,
             ["collision_duration", "head_on_duration"],
@@ -160,11 +163,11 @@ pub(super) fn collision_duration(page: &mut Page, effort: Effort) -> Result<()> 
             .for_each(|(series, estimate)| series.points.push(chart_point(sigma, &estimate)));
         rows.push(row![
             sigma: sigma, all: all.mean(), all_se: all.standard_error(), head_on: head_on.mean(),
-            head_on_se: head_on.standard_error(), theory: Theory(&model).jam_time(sigma),
+            head_on_se: head_on.standard_error(), theory: Predictions(&spec).jam_time(sigma),
         ]);
     }
     series.push(curve("theory", Colour::BLACK, Mark::Dashed, &steps(0.5, 2.0, 0.025), |sigma| {
-        Theory(&model).jam_time(sigma)
+        Predictions(&spec).jam_time(sigma)
     }));
     page.heading("Supplement: collision duration");
     let svg = chart("How long two robots stay stuck", NOISE_AXIS, "collision duration (s)", series).svg()?;
@@ -176,12 +179,21 @@ pub(super) fn collision_duration(page: &mut Page, effort: Effort) -> Result<()> 
     )
 }
 
-fn two_robot_model(effort: Effort) -> Result<Model> {
-    Ok(Model { n: 2, duration: effort.pick(2000.0, 10_000.0, 10_000.0), measure_from: 0.0, ..Model::preset("theory")? })
+fn two_robot_spec(effort: Effort) -> Result<SimulationSpec> {
+    let mut spec = SimulationSpec::preset("theory")?;
+    spec.n = 2;
+    spec.duration = effort.pick(2000.0, 10_000.0, 10_000.0);
+    spec.measure_from = 0.0;
+    Ok(spec)
 }
 
-fn measured<const N: usize>(model: &Model, trials: u64, effort: Effort, names: [&str; N]) -> Result<[Estimate; N]> {
-    let (_, all) = measure_trials(&model.clone().into(), trials, effort.seed, effort.job)?;
+fn measured<const N: usize>(
+    spec: &SimulationSpec,
+    trials: u64,
+    effort: Effort,
+    names: [&str; N],
+) -> Result<[Estimate; N]> {
+    let (_, all) = measure_trials(spec, trials, effort.seed, effort.job)?;
     let found: Vec<Estimate> =
         names.iter().filter_map(|name| Some(all.iter().find(|measure| measure.0 == *name)?.2)).collect();
     found.try_into().ok().context("a measure is missing")

@@ -11,11 +11,12 @@ use crate::runner::{TrialStats, run_settings};
 use crate::text::{format_estimate, format_number, pluralise};
 use anyhow::{Result, ensure};
 use jostle_sim_core::TICK;
-use jostle_sim_core::engine::Simulation;
-use jostle_sim_core::model::ORCA;
+use jostle_sim_core::controller_spec::ControllerSpec;
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::random::Random;
-use jostle_sim_core::world::World;
+use jostle_sim_core::results::{BLOCKED_FRACTION, GOAL_RATE};
+use jostle_sim_core::simulation::{RunOptions, Simulation};
+use jostle_sim_core::spec::SimulationSpec;
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
@@ -53,7 +54,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) struct SimResult {
-    world: World,
+    spec: SimulationSpec,
     trials: u64,
     seed: u64,
     stats: TrialStats,
@@ -64,49 +65,44 @@ pub(crate) struct SimResult {
 }
 
 pub(crate) fn run(args: Args, job: &Job) -> Result<SimResult> {
-    let world = args.model.world()?;
-    let model = &world.model;
-    if let Some(warning) = world.policy().and_then(Policy::warning) {
+    let spec = args.model.spec()?;
+    if let Some(warning) = spec.controller.policy().and_then(Policy::warning) {
         job.warn(warning);
     }
     let first_seed = Random::trial_seed(args.seed, 0);
-    let work = model.n as f64 * model.ticks() as f64 * args.trials as f64;
+    let work = spec.n as f64 * spec.ticks() as f64 * args.trials as f64;
     ensure!(
         work <= 1e13,
         "{work:.1e} robot-ticks are over the limit of 1e13; lower --trials, or use `jostle sweep` on a cluster"
     );
     if let Some(path) = &args.record {
-        record::write(&world, first_seed, path, job)?;
+        record::write(&spec, first_seed, path, job)?;
     }
     if let Some(path) = &args.animate {
-        animate(&world, first_seed, args.animate_from, path, job)?;
+        animate(&spec, first_seed, args.animate_from, path, job)?;
     }
     let Args { trials, seed, .. } = args;
     let (mut stats, measures) =
-        if args.measure { measure_trials(&world, trials, seed, job)? } else { Default::default() };
+        if args.measure { measure_trials(&spec, trials, seed, job)? } else { Default::default() };
     // Measured trials give the goal rates too, but not a scenario's metrics.
-    if !args.measure || world.scenario().is_some() {
-        stats = run_settings("Simulating", std::slice::from_ref(&world), |_| trials, seed, job)?.remove(0);
+    if !args.measure || spec.scenario.is_some() {
+        stats = run_settings("Simulating", std::slice::from_ref(&spec), |_| trials, seed, job)?.remove(0);
     }
     let files = args.record.into_iter().chain(args.animate).collect();
-    Ok(SimResult { world, trials, seed, stats, measures, files })
+    Ok(SimResult { spec, trials, seed, stats, measures, files })
 }
 
 impl Output for SimResult {
     fn json(&self) -> Value {
-        let Self { world, stats, .. } = self;
-        let mut json = json!({
-            "goal_rate": stats.goal_rate.mean(),
-            "goal_rate_se": stats.goal_rate.standard_error(),
-            "trials": self.trials,
-            "blocked_fraction": stats.blocked_fraction.mean(),
-            "slowest_robot_rate": stats.slowest_robot_rate.mean(),
-            "longest_wait": stats.longest_wait.mean(),
-            "seed": self.seed,
-        });
-        parameters_json(&world.model).into_iter().for_each(|(name, value)| json[name] = value);
-        json["arena_height"] = world.size().height.into();
-        if let (Some(scenario), Value::Object(metrics)) = (world.scenario(), json!(stats.metrics.summary())) {
+        let Self { spec, stats, .. } = self;
+        let mut entries = Vec::from_iter(stats.results.summary().into_iter().map(|(name, value)| (name, json!(value))));
+        // The number of trials follows the goal rate and its standard error.
+        entries.insert(2, ("trials".into(), json!(self.trials)));
+        let mut json = Value::from_iter(entries);
+        json["seed"] = self.seed.into();
+        parameters_json(spec).into_iter().for_each(|(name, value)| json[name] = value);
+        json["arena_height"] = spec.arena.height.into();
+        if let (Some(scenario), Value::Object(metrics)) = (&spec.scenario, json!(stats.metrics.summary())) {
             json["scenario"] = scenario.name().into();
             metrics.into_iter().for_each(|(name, value)| json[name] = value);
         }
@@ -118,16 +114,16 @@ impl Output for SimResult {
     }
 
     fn text(&self) -> String {
-        let Self { world, stats, .. } = self;
+        let Self { spec, stats, .. } = self;
         let mut text = format!(
             "{}, {}\n  Goal rate  {} goals/s\n  Blocked    {}% of the time\n  Fairness   {}",
-            title(world),
+            title(spec),
             pluralise(self.trials as usize, "trial"),
-            format_estimate(&stats.goal_rate, 4),
-            format_number(stats.blocked_fraction.mean().map(|share| 100.0 * share), 1),
+            format_estimate(&stats.results[GOAL_RATE], 4),
+            format_number(stats.results[BLOCKED_FRACTION].mean().map(|share| 100.0 * share), 1),
             stats.fairness_text()
         );
-        if world.scenario().is_some() {
+        if spec.scenario.is_some() {
             text += &stats.metrics.summary().to_string();
         }
         for (name, unit, estimate) in &self.measures {
@@ -138,32 +134,30 @@ impl Output for SimResult {
     }
 }
 
-fn title(world: &World) -> String {
-    let model = &world.model;
-    let prefix = world.scenario().map_or(String::new(), |scenario| format!("{}, ", scenario.name()));
-    let noise = if jostle_sim_core::controllers::uses_sigma(&model.controller) {
-        format!(", σ = {}", model.sigma)
+fn title(spec: &SimulationSpec) -> String {
+    let prefix = spec.scenario.as_ref().map_or(String::new(), |scenario| format!("{}, ", scenario.name()));
+    let noise = if spec.controller.uses_sigma() { format!(", σ = {}", spec.sigma) } else { String::new() };
+    let label = if spec.controller == ControllerSpec::Orca {
+        " (discs of half the cone's radius, which ignore the cone)"
     } else {
-        String::new()
+        ""
     };
-    let label = if model.controller == ORCA { " (discs of half the cone's radius, which ignore the cone)" } else { "" };
-    format!("{prefix}{}{label}, n = {}{noise}", model.controller, model.n)
+    format!("{prefix}{}{label}, n = {}{noise}", spec.controller, spec.n)
 }
 
-fn animate(world: &World, seed: u64, from: Option<f64>, path: &Path, job: &Job) -> Result<()> {
-    let model = &world.model;
-    ensure!(model.n <= MAX_ANIMATED_ROBOTS, "an animation shows at most {MAX_ANIMATED_ROBOTS} robots");
+fn animate(spec: &SimulationSpec, seed: u64, from: Option<f64>, path: &Path, job: &Job) -> Result<()> {
+    ensure!(spec.n <= MAX_ANIMATED_ROBOTS, "an animation shows at most {MAX_ANIMATED_ROBOTS} robots");
     // A robot moves an eighth of its cone's radius from frame to frame.
-    let ticks_per_frame = (model.radius / 8.0 / (model.speed * TICK)).round().max(1.0);
-    let from = from.unwrap_or((model.duration - ANIMATION_FRAMES * ticks_per_frame * TICK).max(0.0));
-    jostle_shared::limits::within("--animate-from", from, 0.0, model.duration)?;
-    let mut simulation = Simulation::in_world(world, seed, None)?;
-    let mut gif = GifWriter::new(path, world.size(), world.resolved_scenario()?.as_deref())?;
+    let ticks_per_frame = (spec.radius / 8.0 / (spec.speed * TICK)).round().max(1.0);
+    let from = from.unwrap_or((spec.duration - ANIMATION_FRAMES * ticks_per_frame * TICK).max(0.0));
+    jostle_shared::limits::within("--animate-from", from, 0.0, spec.duration)?;
+    let mut simulation = Simulation::new(spec, seed, RunOptions::default())?;
+    let mut gif = GifWriter::new(path, spec.arena, spec.resolved_scenario()?.as_deref())?;
     simulation.advance((from / TICK) as u64);
     for _ in 0..ANIMATION_FRAMES as usize {
         job.check_cancelled()?;
-        let title = format!("{}: {:.0} s", title(world), simulation.time());
-        gif.add(&[arena_picture(title, model, &simulation)], 600.0)?;
+        let title = format!("{}: {:.0} s", title(spec), simulation.time());
+        gif.add(&[arena_picture(title, spec, &simulation)], 600.0)?;
         if !simulation.advance(ticks_per_frame as u64) {
             break;
         }

@@ -2,39 +2,38 @@
 
 use crate::files::has_extension;
 use crate::job::Job;
-use crate::model_flags::parameters_json;
+use crate::model_flags::scalar_parameters;
 use anyhow::{Result, ensure};
 use jostle_logbook::atomic_file::AtomicFile;
-use jostle_logbook::entries::{
-    Entry, Event, FORMAT_VERSION, Frame, Goal, Header, Outcome, Participant, RobotFrame, Source, Summary,
+use jostle_logbook::record::BackgroundWriter;
+use jostle_logbook::trial::{
+    Configuration, Entry, Event, EventKind, Frame, Goal, Outcome, Participant, RobotFrame, Source, Summary, TrialSpec,
 };
-use jostle_logbook::record::Recorder;
 use jostle_shared::protocol::{Mode, Motion};
-use jostle_shared::{RobotId, VERSION, rounded};
+use jostle_shared::{RobotId, rounded};
 use jostle_sim_core::TICK;
-use jostle_sim_core::engine::{InstructionSet, RobotState, Simulation, run_trials_in};
-use jostle_sim_core::world::World;
-use serde_json::{Value, json};
+use jostle_sim_core::engine::{InstructionSet, RobotState};
+use jostle_sim_core::policy::Policy;
+use jostle_sim_core::simulation::{RunOptions, Simulation, run_trials};
+use jostle_sim_core::spec::SimulationSpec;
 use std::path::Path;
 
 const MAX_RECORDED_POSES: f64 = 5e7;
 
-pub(super) fn write(world: &World, seed: u64, path: &Path, job: &Job) -> Result<()> {
-    let model = &world.model;
-    let is_within_limits =
-        model.n <= RobotId::MAX.into() && model.n as f64 * model.ticks() as f64 <= MAX_RECORDED_POSES;
+pub(super) fn write(spec: &SimulationSpec, seed: u64, path: &Path, job: &Job) -> Result<()> {
+    let is_within_limits = spec.n <= RobotId::MAX.into() && spec.n as f64 * spec.ticks() as f64 <= MAX_RECORDED_POSES;
     ensure!(
         is_within_limits,
         "a record holds at most {} robots and {MAX_RECORDED_POSES:e} poses; lower --n or --duration",
         RobotId::MAX
     );
     ensure!(has_extension(path, "mcap"), "a record's name must end with .mcap");
-    let header = header(world, seed)?;
+    let recorded = trial_spec(spec, seed)?;
     // Creates the folder, and fails early if it is not writable.
     drop(AtomicFile::new(path)?);
-    let mut simulation = Simulation::in_world(world, seed, None)?;
-    let mut recorder = Recorder::create(path, &header)?;
-    for event in world.policy().into_iter().flat_map(jostle_logbook::policy::events) {
+    let mut simulation = Simulation::new(spec, seed, RunOptions::default())?;
+    let mut recorder = BackgroundWriter::create(path, &recorded)?;
+    for event in spec.controller.policy().into_iter().flat_map(Event::policy_chunks) {
         recorder.write(Entry::Event(event));
     }
     let mut previous: Vec<RobotState> =
@@ -56,65 +55,57 @@ pub(super) fn write(world: &World, seed: u64, path: &Path, job: &Job) -> Result<
             break;
         }
     }
-    if world.scenario().is_some() {
-        let (_, metrics) = &run_trials_in(world, &[seed], InstructionSet::widest())?[0];
-        let message = json!(metrics.summary()).to_string();
-        let kind = Event::SCENARIO_METRICS.into();
-        recorder.write(Entry::Event(Event { t: simulation.time(), kind, robot: None, message, fault: false }));
+    if spec.scenario.is_some() {
+        let (_, metrics) = &run_trials(spec, &[seed], InstructionSet::widest())?[0];
+        let kind = EventKind::ScenarioMetrics(metrics.summary());
+        recorder.write(Entry::Event(Event::new(simulation.time(), None, kind)));
     }
-    let outcome = simulation.finish();
-    let jostle_sim_core::score::Rates { goals, goal_rate, slowest_robot_rate, longest_wait } = outcome.rates;
+    let results = simulation.finish();
+    let jostle_sim_core::score::Rates { goals, goal_rate, slowest_robot_rate, longest_wait } = results.rates;
     recorder.write(Entry::Summary(Summary {
-        status: Outcome::Complete,
-        elapsed: model.duration,
+        outcome: Outcome::Complete,
+        elapsed: spec.duration,
         goals,
         goal_rate,
         slowest_robot_rate,
         longest_wait,
-        blocked_fraction: outcome.blocked_fraction,
-        frames: model.ticks(),
+        blocked_fraction: results.blocked_fraction,
+        frames: spec.ticks(),
         frame_rate: 1.0 / TICK,
         ..Summary::default()
     }));
     Ok(recorder.finish()?)
 }
 
-fn header(world: &World, seed: u64) -> Result<Header> {
-    let model = &world.model;
-    let ids: Vec<RobotId> = (1..=model.n as RobotId).collect();
+fn trial_spec(spec: &SimulationSpec, seed: u64) -> Result<TrialSpec> {
+    let ids: Vec<RobotId> = (1..=spec.n as RobotId).collect();
     let now = chrono::Utc::now();
-    let header = Header {
-        format: FORMAT_VERSION,
-        program_version: VERSION.into(),
-        trial_id: format!("{}-n{}-sim{:06}", now.format("%Y%m%d-%H%M%S"), model.n, now.timestamp_subsec_micros()),
-        campaign: None,
+    let recorded = TrialSpec {
+        trial_id: format!("{}-n{}-sim{:06}", now.format("%Y%m%d-%H%M%S"), spec.n, now.timestamp_subsec_micros()),
         started_ns: now.timestamp_nanos_opt().unwrap_or_default(),
         source: Source::Simulation,
-        controller: model.controller.clone(),
-        sigma: model.sigma,
+        controller: spec.controller.clone(),
+        sigma: spec.sigma,
         seed,
-        duration: model.duration,
-        measure_from: model.measure_from,
-        arena: model.arena,
-        periodic: model.periodic,
-        cone: model.cone(),
-        goal_tolerance: model.goal_tolerance,
-        // JSON has no infinity, so the turn speed is capped here. `setup` has the true value.
+        duration: spec.duration,
+        measure_from: spec.measure_from,
+        arena: spec.arena,
+        periodic: spec.periodic,
+        cone: spec.cone(),
+        goal_tolerance: spec.goal_tolerance,
+        // JSON has no infinity, so the turn speed is capped here. The configuration has the true value.
         motion: Motion {
-            speed: model.speed,
-            turn_speed: model.turn_speed.min(1e9),
-            step_time: rounded(model.step_length / model.speed, 9),
+            speed: spec.speed,
+            turn_speed: spec.turn_speed.min(1e9),
+            step_time: rounded(spec.step_length / spec.speed, 9),
             shake_boost: 0.0,
         },
-        lag_compensation: false,
         robots: ids.iter().map(|&id| Participant { id, drive: Default::default() }).collect(),
-        setup: Value::Object(parameters_json(model)),
+        configuration: Configuration::of_simulator(scalar_parameters(spec)),
+        policy: spec.controller.policy().map(Policy::manifest),
+        ..TrialSpec::default()
     };
-    let header = header.with_arena_size(world.size()).with_policy(world.policy());
-    Ok(match world.resolved_scenario()? {
-        Some(scenario) => header.with_scenario(&scenario, &ids),
-        None => header,
-    })
+    Ok(recorded.with_scenario(spec.resolved_scenario()?.as_deref(), &ids))
 }
 
 fn robot_frame((robot, id): (&RobotState, RobotId)) -> RobotFrame {

@@ -6,7 +6,7 @@ use jostle_logbook::policy;
 use jostle_shared::protocol::{Chunk, Manifest};
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::Scenario;
-use jostle_sim_core::world::World;
+use jostle_sim_core::spec::SimulationSpec;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
@@ -44,7 +44,7 @@ pub(super) fn open_scenarios(text: &str) -> Result<Vec<Scenario>> {
 pub(super) fn open_policies(lists: &mut Overrides) -> Result<Vec<StoredPolicy>> {
     let Some((_, text)) = lists.iter_mut().find(|(name, _)| name == "controller") else { return Ok(Vec::new()) };
     let mut controllers: Vec<String> = split_names(text).into_iter().map(String::from).collect();
-    let policies = policy::open_all(&mut controllers, Path::new(""))?;
+    let policies = jostle_inputs::policy::open_all(&mut controllers, Path::new(""))?;
     if !policies.is_empty() {
         *text = controllers.join(",");
     }
@@ -63,7 +63,7 @@ fn split_names(text: &str) -> Vec<&str> {
 
 impl Grid {
     /// The settings, with the last parameter changing fastest.
-    pub(super) fn worlds(&self) -> Result<Vec<World>> {
+    pub(super) fn specs(&self) -> Result<Vec<SimulationSpec>> {
         let lists = self
             .lists
             .iter()
@@ -74,19 +74,20 @@ impl Grid {
         ensure!(rows <= MAX_ROWS, "the sweep has more than the limit of {MAX_ROWS} trials");
         let assembled = |stored: &StoredPolicy| policy::assemble(&stored.name, &stored.manifest, &stored.chunks);
         let policies: Vec<Policy> = self.policies.iter().map(assembled).collect::<Result<_, _>>()?;
-        let world = |scenario: Option<&Scenario>, mut index: usize| {
+        let spec = |scenario: Option<&Scenario>, mut index: usize| {
             let pick = |((name, _), list): (&(String, String), &Vec<String>)| {
                 let value = list[index % list.len()].clone();
                 index /= list.len();
                 (name.clone(), value)
             };
             let overrides: Overrides = self.lists.iter().zip(&lists).rev().map(pick).collect();
-            let world = preset_with_overrides(&self.preset, scenario, &overrides)?.with_matching_policy(&policies);
-            world.validate()?;
-            Ok(world)
+            let mut spec = preset_with_overrides(&self.preset, scenario, &overrides)?;
+            spec.controller = spec.controller.with_policy_from(&policies);
+            spec.validate()?;
+            Ok(spec)
         };
         let scenarios = (0..self.scenarios.len().max(1)).map(|index| self.scenarios.get(index));
-        scenarios.flat_map(|scenario| (0..count).map(move |index| world(scenario, index))).collect()
+        scenarios.flat_map(|scenario| (0..count).map(move |index| spec(scenario, index))).collect()
     }
 }
 

@@ -45,10 +45,10 @@ pub(crate) struct Args {
     #[arg(long, value_name = "SHARDS", value_parser = clap::value_parser!(u16).range(1..=10_000))]
     slurm: Option<u16>,
     /// Run one shard of the sweep that --slurm planned for --out.
-    #[arg(long, value_name = "NUMBER", conflicts_with_all = ["slurm", "ModelFlags", "trials", "seed"])]
+    #[arg(long, value_name = "NUMBER", conflicts_with_all = ["slurm", ModelFlags::GROUP, "trials", "seed"])]
     shard: Option<usize>,
     /// Join the shards into --out, or name those that are unfinished.
-    #[arg(long, conflicts_with_all = ["slurm", "shard", "ModelFlags", "trials", "seed"])]
+    #[arg(long, conflicts_with_all = ["slurm", "shard", ModelFlags::GROUP, "trials", "seed"])]
     merge: bool,
     #[command(flatten)]
     model: ModelFlags,
@@ -62,7 +62,7 @@ pub(crate) enum SweepResult {
 }
 
 pub(crate) fn run(args: Args, launcher: &Launcher, job: &Job) -> Result<SweepResult> {
-    let mut lists = args.model.overrides();
+    let mut lists = args.model.overrides.clone();
     let grid = Grid {
         preset: args.model.preset.clone(),
         policies: grid::open_policies(&mut lists)?,
@@ -89,7 +89,7 @@ fn plan(grid: Grid, requested_shards: usize, path: PathBuf, launcher: &Launcher,
     let planned_format = Plan::load(&path).ok().filter(|plan| plan.grid == grid).map(|plan| plan.version);
     let mut table = SweepTable::new(&grid, planned_format)?;
     table.read(&path)?;
-    let shards = requested_shards.min(table.worlds.len() * grid.trials as usize).min(MAX_SHARDS);
+    let shards = requested_shards.min(table.specs.len() * grid.trials as usize).min(MAX_SHARDS);
     if shards < requested_shards {
         job.note(format!(
             "there are {shards} shards, since each needs a trial, and Slurm allows {MAX_SHARDS} by default"
@@ -113,19 +113,20 @@ fn run_missing(
     table.write(path)?;
     let resumed = table.rows.len();
     let mut batches = Vec::new();
-    for (setting, world) in table.worlds_to_run().into_iter().enumerate() {
+    for (setting, spec) in table.specs_to_run().into_iter().enumerate() {
         let is_missing = |&trial: &u64| wanted((setting, trial)) && !table.rows.contains_key(&(setting, trial));
         let missing: Vec<u64> = (0..grid.trials).filter(is_missing).collect();
-        batches.extend(Batch::split(setting, &Arc::new(world), &missing, job.threads()));
+        batches.extend(Batch::split(setting, &Arc::new(spec), &missing, job.threads()));
     }
     let stage = job.stage("Sweeping", batches.iter().map(Batch::work).sum());
     let mut file = File::options().append(true).open(path)?;
     let seed = grid.seed;
-    let simulate = move |batch: Batch| (batch.run(seed), batch);
-    job.stream(batches, simulate, |(outcomes, batch)| {
+    let is_cancelled = job.cancellation();
+    let simulate = move |batch: Batch| (batch.run(seed, &is_cancelled), batch);
+    job.stream(batches, simulate, |(all_results, batch)| {
         let mut lines = String::new();
-        for (&trial, (outcome, metrics)) in batch.trials.iter().zip(&outcomes?) {
-            lines += &table.add((batch.setting, trial), outcome, metrics);
+        for (&trial, (results, metrics)) in batch.trials.iter().zip(&all_results?) {
+            lines += &table.add((batch.setting, trial), results, metrics);
         }
         let written = file.write_all(lines.as_bytes());
         written.with_context(|| format!("cannot write {}; the rows so far are kept", path.display()))?;
@@ -139,7 +140,7 @@ fn merge(path: &Path) -> Result<SweepResult> {
     let mut table = SweepTable::new(&plan.grid, Some(plan.version))?;
     table.read(path)?;
     (0..plan.shards).try_for_each(|shard| table.read(&slurm::shard_file(path, shard)))?;
-    let all = (0..table.worlds.len()).flat_map(|setting| (0..table.trials).map(move |trial| (setting, trial)));
+    let all = (0..table.specs.len()).flat_map(|setting| (0..table.trials).map(move |trial| (setting, trial)));
     let unfinished: BTreeSet<usize> =
         all.filter(|key| !table.rows.contains_key(key)).map(|key| plan.shard_of(key)).collect();
     if !unfinished.is_empty() {

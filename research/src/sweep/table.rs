@@ -4,13 +4,12 @@
 use super::grid::Grid;
 use crate::files::write_file;
 use anyhow::{Context, Result, bail, ensure};
+use jostle_inputs::table::Table;
 use jostle_logbook::scenario::label;
-use jostle_logbook::table::Table;
-use jostle_sim_core::engine::Outcome;
-use jostle_sim_core::policy::Policy;
 use jostle_sim_core::random::Random;
+use jostle_sim_core::results::{RESULTS, TrialResults};
 use jostle_sim_core::scenario::Metrics;
-use jostle_sim_core::world::World;
+use jostle_sim_core::spec::SimulationSpec;
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
@@ -19,12 +18,11 @@ use std::path::Path;
 const FIRST_FORMAT: u32 = 1;
 pub(super) const NEWEST_FORMAT: u32 = 2;
 const SCENARIO_COLUMN: &str = "scenario";
-const RESULT_COLUMNS: [&str; 5] = ["goal_rate", "goals", "blocked_fraction", "slowest_robot_rate", "longest_wait"];
 
 pub(super) struct SweepTable {
-    pub worlds: Vec<World>,
+    pub specs: Vec<SimulationSpec>,
     seed: u64,
-    /// Each setting's index in `worlds`, by its `setting_key`.
+    /// Each setting's index in `specs`, by its `setting_key`.
     settings: HashMap<String, usize>,
     /// Each setting's scenario label. The labels are empty without a scenario.
     labels: Vec<String>,
@@ -40,11 +38,14 @@ pub(super) struct SweepTable {
 
 impl SweepTable {
     pub(super) fn new(grid: &Grid, format: Option<u32>) -> Result<Self> {
-        let worlds = grid.worlds()?;
+        let specs = grid.specs()?;
         let mut labels = Vec::new();
         let mut quantities = Vec::new();
-        for of_scenario in worlds.chunks(worlds.len() / grid.scenarios.len().max(1)) {
-            labels.resize(labels.len() + of_scenario.len(), of_scenario[0].scenario().map(label).unwrap_or_default());
+        for of_scenario in specs.chunks(specs.len() / grid.scenarios.len().max(1)) {
+            labels.resize(
+                labels.len() + of_scenario.len(),
+                of_scenario[0].scenario.as_ref().map(label).unwrap_or_default(),
+            );
             let measured = of_scenario[0]
                 .resolved_scenario()?
                 .map(|scenario| scenario.empty_summary().quantities())
@@ -55,14 +56,14 @@ impl SweepTable {
                 }
             }
         }
-        let keys = worlds.iter().zip(&labels).map(|(world, label)| setting_key(world, label));
+        let keys = specs.iter().zip(&labels).map(|(spec, label)| setting_key(spec, label));
         let settings: HashMap<String, usize> = keys.zip(0..).collect();
         ensure!(
-            settings.len() == worlds.len(),
+            settings.len() == specs.len(),
             "a value is listed twice; write decimals with a point, and use --trials for repeats"
         );
         Ok(Self {
-            worlds,
+            specs,
             seed: grid.seed,
             settings,
             labels,
@@ -74,15 +75,15 @@ impl SweepTable {
     }
 
     pub(super) fn format(&self) -> u32 {
-        let needs_newest = self.has_scenarios() || self.worlds[0].model.physics.is_some();
+        let needs_newest = self.has_scenarios() || self.specs[0].physics.is_some();
         self.format.unwrap_or(if needs_newest { NEWEST_FORMAT } else { FIRST_FORMAT })
     }
 
-    /// The worlds, configured to reproduce the results of this table's format.
-    pub(super) fn worlds_to_run(&self) -> Vec<World> {
-        let mut worlds = self.worlds.clone();
-        worlds.iter_mut().for_each(|world| world.keeps_first_results = self.format() == FIRST_FORMAT);
-        worlds
+    /// The specifications, configured to reproduce the results of this table's format.
+    pub(super) fn specs_to_run(&self) -> Vec<SimulationSpec> {
+        let mut specs = self.specs.clone();
+        specs.iter_mut().for_each(|spec| spec.legacy_results = self.format() == FIRST_FORMAT);
+        specs
     }
 
     /// Adds a file's rows, if the file exists. A last row that was truncated by a kill is dropped.
@@ -114,19 +115,12 @@ impl SweepTable {
         }
     }
 
-    /// Stores an outcome, and returns its CSV line.
-    pub(super) fn add(&mut self, key: (usize, u64), outcome: &Outcome, metrics: &Metrics) -> String {
-        let rates = outcome.rates;
-        let results = [
-            rates.goal_rate,
-            rates.goals as f64,
-            outcome.blocked_fraction,
-            rates.slowest_robot_rate,
-            rates.longest_wait,
-        ];
+    /// Stores a trial's results, and returns their CSV line.
+    pub(super) fn add(&mut self, key: (usize, u64), results: &TrialResults, metrics: &Metrics) -> String {
+        let results = RESULTS.iter().map(|field| Some((field.get)(results)));
         let measured: HashMap<String, Option<f64>> = metrics.summary().quantities().into_iter().collect();
         let quantities = self.quantities.iter().map(|name| measured.get(name).copied().flatten());
-        let values: Vec<Option<f64>> = results.map(Some).into_iter().chain(quantities).collect();
+        let values: Vec<Option<f64>> = results.chain(quantities).collect();
         let line = self.line(key, &values);
         self.rows.insert(key, values);
         line
@@ -144,13 +138,13 @@ impl SweepTable {
     }
 
     fn header(&self) -> Vec<&str> {
-        self.worlds[0]
+        self.specs[0]
             .parameters()
             .into_iter()
             .map(|(name, _)| name)
             .chain(self.has_scenarios().then_some(SCENARIO_COLUMN))
             .chain(["trial", "seed"])
-            .chain(RESULT_COLUMNS)
+            .chain(RESULTS.iter().map(|field| field.name))
             .chain(self.quantities.iter().map(String::as_str))
             .chain(["format"])
             .collect()
@@ -158,7 +152,7 @@ impl SweepTable {
 
     fn line(&self, (setting, trial): (usize, u64), values: &[Option<f64>]) -> String {
         // No valid parameter or label contains a comma or a quote, so no cell needs quoting.
-        let mut cells: Vec<String> = self.worlds[setting].parameters().into_iter().map(|(_, text)| text).collect();
+        let mut cells: Vec<String> = self.specs[setting].parameters().into_iter().map(|(_, text)| text).collect();
         cells.extend(self.has_scenarios().then(|| self.labels[setting].clone()));
         cells.extend([trial, Random::trial_seed(self.seed, trial)].map(|number| number.to_string()));
         cells.extend(values.iter().map(|value| value.map_or(String::new(), |value| value.to_string())));
@@ -171,16 +165,16 @@ impl SweepTable {
         let column = |name: &str| csv.find(&[name]).context("the header has changed");
         let number =
             |name: &str| anyhow::Ok(csv.number(column(name)?)?.ok_or_else(|| csv.row_error("a cell is empty"))?);
-        let mut world = self.worlds[0].clone();
-        for (name, _) in self.worlds[0].parameters() {
-            world.set(name, &csv.text(column(name)?).replace(',', "."))?;
+        let mut spec = self.specs[0].clone();
+        for (name, _) in self.specs[0].parameters() {
+            spec.set(name, &csv.text(column(name)?).replace(',', "."))?;
         }
         let label = if self.has_scenarios() { csv.text(column(SCENARIO_COLUMN)?) } else { "" };
-        let Some(&setting) = self.settings.get(&setting_key(&world, label)) else {
-            let controller = &world.model.controller;
-            let is_in_grid = self.worlds.iter().any(|known| known.model.controller == *controller);
+        let Some(&setting) = self.settings.get(&setting_key(&spec, label)) else {
+            let controller = &spec.controller;
+            let is_in_grid = self.specs.iter().any(|known| known.controller.name() == controller.name());
             bail!(csv.row_error(match self.labels.iter().any(|known| known == label) {
-                true if Policy::is_policy_name(controller) && !is_in_grid =>
+                true if controller.is_policy() && !is_in_grid =>
                     "its policy is another file, or has been trained since",
                 true => "its parameters are not in this grid",
                 false => "its scenario is another, or has been edited since",
@@ -196,7 +190,7 @@ impl SweepTable {
         let may_be_first = self.format.is_none() && !self.has_scenarios();
         let is_known = format == f64::from(self.format()) || (may_be_first && format == f64::from(FIRST_FORMAT));
         ensure!(is_known, csv.row_error("it is from another release"));
-        let results = RESULT_COLUMNS.iter().map(|name| number(name).map(Some));
+        let results = RESULTS.iter().map(|field| number(field.name).map(Some));
         let quantities = self.quantities.iter().map(|name| Ok(csv.number(column(name)?)?));
         let values = results.chain(quantities).collect::<Result<_>>()?;
         self.format = Some(format as u32);
@@ -206,7 +200,7 @@ impl SweepTable {
 }
 
 /// Identifies a setting by 12 significant digits, because a spreadsheet that saves the table keeps only 15.
-fn setting_key(world: &World, scenario: &str) -> String {
+fn setting_key(spec: &SimulationSpec, scenario: &str) -> String {
     let rounded = |text: String| text.parse::<f64>().map_or(text, |number| format!("{number:.11e}"));
-    world.parameters().into_iter().map(|(_, text)| rounded(text)).collect::<Vec<_>>().join(",") + "," + scenario
+    spec.parameters().into_iter().map(|(_, text)| rounded(text)).collect::<Vec<_>>().join(",") + "," + scenario
 }

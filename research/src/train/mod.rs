@@ -16,7 +16,8 @@ use anyhow::{Context, Result, ensure};
 use checkpoint::{BestPolicy, Checkpoint, GenerationScore};
 use jostle_sim_core::features::Sensing;
 use jostle_sim_core::policy::Policy;
-use jostle_sim_core::world::World;
+use jostle_sim_core::results::{GOAL_RATE, LONGEST_WAIT, SLOWEST_ROBOT_RATE};
+use jostle_sim_core::spec::SimulationSpec;
 use mlp::Mlp;
 use schedule::{EVALUATION_INTERVAL, TrainingSchedule};
 use serde_json::{Map, Value, json};
@@ -91,14 +92,14 @@ pub(crate) struct TrainingResult {
 pub(crate) fn run(args: Args, job: &Job) -> Result<TrainingResult> {
     args.minutes.map(|minutes| jostle_shared::limits::within("--minutes", minutes, 0.001, 1e6)).transpose()?;
     ensure!(has_extension(&args.out, "onnx"), "--out must end with .onnx");
-    let world = args.world()?;
+    let spec = args.spec()?;
     let mlp = args.mlp();
-    let schedule = TrainingSchedule::new(&world, mlp, args.seed);
+    let schedule = TrainingSchedule::new(&spec, mlp, args.seed);
     let first = schedule.initial_strategy();
-    world.clone().with_policy(mlp.policy("", &first.parameters)?).validate()?;
+    spec.clone().with_policy(mlp.policy("", &first.parameters)?).validate()?;
 
     let _lock = OutputLock::beside(&args.out, "training")?;
-    let checkpoint = Checkpoint::open(&checkpoint_path(&args.out), settings(&world, mlp, args.seed), first)?;
+    let checkpoint = Checkpoint::open(&checkpoint_path(&args.out), settings(&spec, mlp, args.seed), first)?;
     let mut training = Training { schedule, checkpoint, out: &args.out };
     training.check_output_is_replaceable()?;
     let resumed_from = training.checkpoint.strategy.generation;
@@ -122,12 +123,12 @@ pub(crate) fn run(args: Args, job: &Job) -> Result<TrainingResult> {
 }
 
 impl Args {
-    fn world(&self) -> Result<World> {
-        for (name, _) in self.model.overrides() {
+    fn spec(&self) -> Result<SimulationSpec> {
+        for (name, _) in &self.model.overrides {
             let is_chosen_by_policy = CHOSEN_BY_POLICY.contains(&name.as_str());
             ensure!(!is_chosen_by_policy, "a policy chooses its own steps; leave out --{}", name.replace('_', "-"));
         }
-        self.model.world()
+        self.model.spec()
     }
 
     fn mlp(&self) -> Mlp {
@@ -139,7 +140,7 @@ impl Args {
 impl Training<'_> {
     fn check_output_is_replaceable(&self) -> Result<()> {
         let Ok(file) = std::fs::metadata(self.out) else { return Ok(()) };
-        let found = jostle_logbook::policy::open(&self.out.to_string_lossy(), Path::new("")).ok().flatten();
+        let found = jostle_inputs::policy::open(&self.out.to_string_lossy(), Path::new("")).ok().flatten();
         let is_from_this_training =
             found.is_some_and(|policy| self.checkpoint.written_hashes.contains(&policy.manifest().sha256));
         ensure!(
@@ -216,11 +217,11 @@ impl Output for TrainingResult {
             "generations": self.generations,
             "resumed_from": self.resumed_from,
             "best_generation": self.best_generation,
-            "goal_rate": final_score.goal_rate.mean(),
-            "goal_rate_se": final_score.goal_rate.standard_error(),
-            "slowest_robot_rate": final_score.slowest_robot_rate.mean(),
-            "longest_wait": final_score.longest_wait.mean(),
-            "trials": final_score.goal_rate.count(),
+            "goal_rate": final_score.results[GOAL_RATE].mean(),
+            "goal_rate_se": final_score.results[GOAL_RATE].standard_error(),
+            "slowest_robot_rate": final_score.results[SLOWEST_ROBOT_RATE].mean(),
+            "longest_wait": final_score.results[LONGEST_WAIT].mean(),
+            "trials": final_score.results[GOAL_RATE].count(),
             "final_seed": self.final_seed,
             "curve": table.to_string_lossy(),
         })
@@ -229,12 +230,15 @@ impl Output for TrainingResult {
     fn text(&self) -> String {
         let Self { generations, requested_generations, resumed_from, best_generation, final_score, .. } = self;
         let earlier = if *resumed_from > 0 { format!(", {resumed_from} of them from before") } else { String::new() };
-        let goal_rate = format_estimate(&final_score.goal_rate, 4);
+        let goal_rate = format_estimate(&final_score.results[GOAL_RATE], 4);
         let [table, picture] = curve_paths(&self.out);
         let mut lines = vec![
             format!("Wrote {}, which results call {}.", self.out.display(), self.policy.name()),
             format!("  Training   {generations} generations{earlier}; number {best_generation} did best"),
-            format!("  Goal rate  {goal_rate} goals/s, in {} trials on fresh seeds", final_score.goal_rate.count()),
+            format!(
+                "  Goal rate  {goal_rate} goals/s, in {} trials on fresh seeds",
+                final_score.results[GOAL_RATE].count()
+            ),
             format!("  Fairness   {}", final_score.fairness_text()),
             format!("  Curve      {} and {}", picture.display(), table.display()),
         ];
@@ -254,11 +258,11 @@ fn checkpoint_path(out: &Path) -> PathBuf {
     out.with_extension("training.json")
 }
 
-fn settings(world: &World, mlp: Mlp, seed: u64) -> Map<String, Value> {
-    let mut settings = parameters_json(&world.model);
+fn settings(spec: &SimulationSpec, mlp: Mlp, seed: u64) -> Map<String, Value> {
+    let mut settings = parameters_json(spec);
     let more = [
-        ("arena", json!(world.size().to_string())),
-        ("scenario", json!(world.scenario())),
+        ("arena", json!(spec.arena.to_string())),
+        ("scenario", json!(spec.scenario)),
         ("senses", json!(mlp.sensing.name())),
         ("memory", json!(mlp.memory)),
         ("hidden", json!(mlp.hidden)),

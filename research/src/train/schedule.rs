@@ -9,10 +9,11 @@ use crate::job::Job;
 use crate::runner::{TrialStats, run_settings};
 use anyhow::Result;
 use jostle_sim_core::TICK;
-use jostle_sim_core::engine::{InstructionSet, Simulation, run_trials_in};
+use jostle_sim_core::engine::InstructionSet;
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::random::{Purpose, Random};
-use jostle_sim_core::world::World;
+use jostle_sim_core::simulation::{RunOptions, Simulation, run_trials};
+use jostle_sim_core::spec::SimulationSpec;
 
 /// A training trial lasts as long as this many crossings of the arena.
 const TRAINING_CROSSINGS: f64 = 4.0;
@@ -45,26 +46,26 @@ enum SeedSeries {
 pub(super) struct TrainingSchedule {
     pub mlp: Mlp,
     seed: u64,
-    world: World,
+    spec: SimulationSpec,
     training: TrialSet,
     crowded: TrialSet,
     evaluation: TrialSet,
 }
 
-/// A world, and how many trials score a policy in it.
+/// A specification, and how many trials score a policy in it.
 struct TrialSet {
-    world: World,
+    spec: SimulationSpec,
     trials: u64,
 }
 
 impl TrainingSchedule {
-    pub(super) fn new(world: &World, mlp: Mlp, seed: u64) -> Self {
-        let crossing_time = world.size().longer() / world.model.speed;
+    pub(super) fn new(spec: &SimulationSpec, mlp: Mlp, seed: u64) -> Self {
+        let crossing_time = spec.arena.longer() / spec.speed;
         let duration = (TRAINING_CROSSINGS * crossing_time).max(MIN_TRAINING_DURATION);
-        let training = TrialSet::new(world, duration, TRAINING_WORK);
-        let crowded = TrialSet::new(&with_larger_team(world), duration, TRAINING_WORK);
-        let evaluation = TrialSet::new(world, EVALUATION_DURATION_FACTOR * duration, EVALUATION_WORK);
-        Self { mlp, seed, world: world.clone(), training, crowded, evaluation }
+        let training = TrialSet::new(spec, duration, TRAINING_WORK);
+        let crowded = TrialSet::new(&with_larger_team(spec), duration, TRAINING_WORK);
+        let evaluation = TrialSet::new(spec, EVALUATION_DURATION_FACTOR * duration, EVALUATION_WORK);
+        Self { mlp, seed, spec: spec.clone(), training, crowded, evaluation }
     }
 
     pub(super) fn default_generations(&self) -> u32 {
@@ -77,7 +78,7 @@ impl TrainingSchedule {
     }
 
     pub(super) fn default_final_trials(&self) -> u64 {
-        let work = TrialSet { world: self.world.clone(), trials: 1 }.work();
+        let work = TrialSet { spec: self.spec.clone(), trials: 1 }.work();
         (FINAL_WORK / work).clamp(2.0, MAX_DEFAULT_FINAL_TRIALS) as u64
     }
 
@@ -100,7 +101,7 @@ impl TrainingSchedule {
         let scores = job.map(&candidates, run)?;
         strategy.update(&perturbations, scores.as_chunks().0);
         Ok(GenerationScore {
-            n: trial_set.world.model.n,
+            n: trial_set.spec.n,
             training: scores.iter().sum::<f64>() / scores.len() as f64,
             evaluation: None,
         })
@@ -121,8 +122,8 @@ impl TrainingSchedule {
 
     /// Scores the policy on full-length trials with held-out seeds.
     pub(super) fn final_score(&self, policy: &Policy, trials: u64, job: &Job) -> Result<TrialStats> {
-        let world = self.world.clone().with_policy(policy.clone());
-        Ok(run_settings("Scoring", &[world], |_| trials, self.final_seed(), job)?.remove(0))
+        let spec = self.spec.clone().with_policy(policy.clone());
+        Ok(run_settings("Scoring", &[spec], |_| trials, self.final_seed(), job)?.remove(0))
     }
 
     fn training_set(&self, generations_done: u32) -> &TrialSet {
@@ -134,37 +135,34 @@ impl TrainingSchedule {
     }
 }
 
-/// Returns `world` unchanged if it has no room for more robots, or if its scenario fixes the team size.
-fn with_larger_team(world: &World) -> World {
-    let mut larger = world.clone();
-    larger.model.n = (CROWDED_TEAM_FACTOR * world.model.n as f64) as usize;
-    let has_room = (0..20).all(|seed| Simulation::in_world(&larger, seed, None).is_ok());
-    if has_room { larger } else { world.clone() }
+/// Returns `spec` unchanged if it has no room for more robots, or if its scenario fixes the team size.
+fn with_larger_team(spec: &SimulationSpec) -> SimulationSpec {
+    let mut larger = spec.clone();
+    larger.n = (CROWDED_TEAM_FACTOR * spec.n as f64) as usize;
+    let has_room = (0..20).all(|seed| Simulation::new(&larger, seed, RunOptions::default()).is_ok());
+    if has_room { larger } else { spec.clone() }
 }
 
 impl TrialSet {
     /// Enough trials of at most `duration` seconds to total about `work` robot-ticks.
-    fn new(world: &World, duration: f64, work: f64) -> Self {
-        let mut world = world.clone();
-        let model = &mut world.model;
-        if duration < model.duration {
-            model.duration = (duration / TICK).round() * TICK;
+    fn new(spec: &SimulationSpec, duration: f64, work: f64) -> Self {
+        let mut spec = spec.clone();
+        if duration < spec.duration {
+            spec.duration = (duration / TICK).round() * TICK;
         }
         // Count goals from the start. The start-up transient is the same for all candidates.
-        model.measure_from = 0.0;
-        let one = Self { world, trials: 1 };
+        spec.measure_from = 0.0;
+        let one = Self { spec, trials: 1 };
         Self { trials: (work / one.work()).round().clamp(1.0, 200.0) as u64, ..one }
     }
 
     fn work(&self) -> f64 {
-        let model = &self.world.model;
-        model.n as f64 * model.ticks() as f64 * self.trials as f64
+        self.spec.n as f64 * self.spec.ticks() as f64 * self.trials as f64
     }
 
     fn goal_rate(&self, policy: &Policy, series: u64, trials: std::ops::Range<u64>) -> Result<f64> {
         let seeds: Vec<u64> = trials.map(|trial| Random::trial_seed(series, trial)).collect();
-        let outcomes =
-            run_trials_in(&self.world.clone().with_policy(policy.clone()), &seeds, InstructionSet::widest())?;
-        Ok(outcomes.iter().map(|(outcome, _)| outcome.rates.goal_rate).sum::<f64>() / seeds.len() as f64)
+        let all_results = run_trials(&self.spec.clone().with_policy(policy.clone()), &seeds, InstructionSet::widest())?;
+        Ok(all_results.iter().map(|(results, _)| results.rates.goal_rate).sum::<f64>() / seeds.len() as f64)
     }
 }

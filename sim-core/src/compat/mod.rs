@@ -4,7 +4,6 @@
 
 pub mod model;
 pub(crate) mod simulation;
-pub(crate) mod transitional;
 pub mod world;
 
 use crate::bodies::Walls;

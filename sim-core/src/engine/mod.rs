@@ -18,7 +18,4 @@ pub use selection::Method;
 pub use crate::compat::simulation::{Outcome, Simulation, run_trials, run_trials_in};
 #[doc(hidden)]
 #[allow(deprecated)]
-pub use crate::compat::transitional::{ScriptedTrials, trials_per_batch};
-#[doc(hidden)]
-#[allow(deprecated)]
 pub use crate::compat::{Steered, Vectors, trials_abreast};

@@ -81,11 +81,13 @@ impl Parameter {
         }
     }
 
-    /// A field's one accessor needs a mutable reference, so this reads from a copy.
+    /// A field's one accessor needs a mutable reference, so this reads from a copy without the costly fields.
     fn number(&self, spec: &SimulationSpec) -> Option<f64> {
         match self.field {
             Field::TeamSize => Some(spec.n as f64),
-            Field::Number(field) => Some(*field(&mut spec.clone())),
+            Field::Number(field) => {
+                Some(*field(&mut SimulationSpec { controller: ControllerSpec::CONSTANT, scenario: None, ..*spec }))
+            }
             Field::Physics(field) => spec.physics.map(|mut physics| *field(&mut physics)),
             Field::Controller | Field::Arena | Field::Boundary => None,
         }

@@ -114,6 +114,13 @@ impl SimulationSpec {
     }
 }
 
+/// The preset `theory`.
+impl Default for SimulationSpec {
+    fn default() -> Self {
+        Self::THEORY
+    }
+}
+
 impl PhysicsSpec {
     /// Fitted to the paper's real robots; `docs/matching.md` gives the method.
     pub const ALPHABOT: Self = Self {
@@ -220,7 +227,7 @@ pub const PARAMETERS: &[Parameter] = &[
     Parameter {
         name: "speed",
         unit: "m/s",
-        help: "In m/s.",
+        help: "The forward speed, in m/s.",
         range: Range::Positive(1e4),
         field: Field::Number(|spec| &mut spec.speed),
     },
@@ -243,7 +250,7 @@ pub const PARAMETERS: &[Parameter] = &[
     Parameter {
         name: "turn_speed",
         unit: "rad/s",
-        help: "In rad/s, or inf.",
+        help: "The turn speed, in rad/s, or inf for instant turns.",
         range: Range::Positive(f64::INFINITY),
         field: Field::Number(|spec| &mut spec.turn_speed),
     },
@@ -257,7 +264,7 @@ pub const PARAMETERS: &[Parameter] = &[
     Parameter {
         name: "duration",
         unit: "s",
-        help: "In seconds.",
+        help: "A trial's duration, in seconds.",
         range: Range::Within(TICK, 1e7),
         field: Field::Number(|spec| &mut spec.duration),
     },
@@ -277,7 +284,7 @@ pub const PARAMETERS: &[Parameter] = &[
     Parameter {
         name: "body_diameter",
         unit: "m",
-        help: "Physical model: in metres.",
+        help: "Physical model: a robot's diameter, in metres.",
         range: Range::Custom("0 to the arena's shorter side", |spec| {
             within("body_diameter", spec.physics_or_ideal().body_diameter, 0.0, spec.arena.shorter())
         }),

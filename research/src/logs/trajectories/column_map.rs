@@ -4,7 +4,7 @@ use super::column_names::{
     self, AMBIGUOUS_WORDS, COMPONENT_NAMES, Component, FRAME, NON_POSITION_WORDS, ROBOT, TIME, component_of,
 };
 use anyhow::{Context, Result, bail};
-use jostle_logbook::table::{Table, column_name};
+use jostle_inputs::table::{Table, column_name};
 use std::collections::BTreeMap;
 
 /// The pose columns of one robot in a wide table. A long table has one `Body`, and each row names its robot.

@@ -2,7 +2,7 @@
 
 use super::column_names::{component_of, split_unit};
 use anyhow::{Result, ensure};
-use jostle_logbook::table::{Table, column_name};
+use jostle_inputs::table::{Table, column_name};
 
 #[derive(Default)]
 pub(super) struct Dialect {

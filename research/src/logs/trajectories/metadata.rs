@@ -3,11 +3,11 @@
 use super::flags::ImportFlags;
 use crate::logs::{CommonRules, Selection, TrialMetadata, parse_time};
 use anyhow::{Result, ensure};
-use jostle_logbook::entries::{Downtime, NEWEST_FORMAT};
-use jostle_logbook::table::Table;
+use jostle_inputs::table::Table;
+use jostle_logbook::trial::{Downtime, NEWEST_FORMAT};
 use jostle_shared::geometry::Cone;
 use jostle_shared::size::Size;
-use jostle_sim_core::controllers::uses_sigma;
+use jostle_sim_core::controller_spec::ControllerSpec;
 
 /// The result's `sigma` is NaN if neither the table nor the flags give it.
 pub(super) fn read(
@@ -28,9 +28,9 @@ pub(super) fn read(
         "it is from a later release; update Jostle"
     );
 
-    let controller = word("controller").or(selection.controller.clone()).unwrap_or("constant".into());
+    let controller = word("controller").or(selection.controller.clone()).map(ControllerSpec::from).unwrap_or_default();
     let given_sigma = (selection.sigma.len() == 1).then(|| selection.sigma[0]);
-    let unused_sigma = (!uses_sigma(&controller)).then_some(0.0);
+    let unused_sigma = (!controller.uses_sigma()).then_some(0.0);
     let times = number(&["duration"])?.zip(number(&["measure_from"])?);
     let (duration, measure_from) = times.unwrap_or_default();
     let lost_shares = number(&["lost_share"])?.zip(number(&["worst_robot_lost_share"])?);

@@ -11,7 +11,7 @@ use super::time_column::TimeColumn;
 use super::track::{ImportDetails, TrackPoint, Tracks, abbreviated_list};
 use crate::logs::{Selection, TrialMetadata};
 use anyhow::{Context, Result, bail, ensure};
-use jostle_logbook::table::Table;
+use jostle_inputs::table::Table;
 use jostle_shared::geometry::Vec2;
 use std::collections::BTreeSet;
 use std::path::Path;

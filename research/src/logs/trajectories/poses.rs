@@ -4,7 +4,7 @@ use super::column_map::Body;
 use super::column_names::Component::{self, *};
 use super::track::TrackPoint;
 use anyhow::Result;
-use jostle_logbook::table::Table;
+use jostle_inputs::table::Table;
 
 /// How a table represents a robot's orientation.
 #[derive(Clone, Copy, PartialEq)]

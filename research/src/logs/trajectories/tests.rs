@@ -4,11 +4,11 @@ use super::*;
 use crate::logs::Selection;
 use clap::Parser;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
-use jostle_sim_core::engine::Simulation;
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::fit::fit_trial_at_scale;
-use jostle_sim_core::model::{Model, Physics};
 use jostle_sim_core::random::{Purpose, Random};
+use jostle_sim_core::simulation::{RunOptions, Simulation};
+use jostle_sim_core::spec::{PhysicsSpec, SimulationSpec};
 use std::path::Path;
 
 const SEEDS: u64 = 400;
@@ -56,39 +56,37 @@ enum Shape {
 }
 
 /// Robots like the AlphaBot2, or sometimes robots with a tenth of its speed and a quarter of its size.
-fn model(random: &mut Random) -> Model {
+fn random_spec(random: &mut Random) -> SimulationSpec {
     let (size, speed_scale) = if random.chance(0.2) { (0.25, 0.1) } else { (1.0, 1.0) };
     let speed = speed_scale * random.uniform(0.09, 0.16);
-    let physics = Physics {
-        body_diameter: 0.11 * size,
-        wall_margin: 0.175 * size,
-        lag: 0.0,
-        heading_error: 0.0,
-        speed_spread: 0.0,
-        ..Physics::ALPHABOT
-    };
-    Model {
-        n: random.integer(2, 6) as usize,
-        sigma: 0.75,
-        arena: 1.2 * size,
-        radius: 0.2 * size,
-        goal_tolerance: 0.08 * size,
-        speed,
-        step_length: 2.0 * speed,
-        turn_speed: random.uniform(0.7, 1.5),
-        duration: 90.0,
-        measure_from: 0.0,
-        physics: Some(physics),
-        ..Model::preset("alphabot").unwrap()
-    }
+    let mut spec = SimulationSpec::preset("alphabot").unwrap();
+    spec.physics = Some(PhysicsSpec::ALPHABOT.with(|physics| {
+        physics.body_diameter = 0.11 * size;
+        physics.wall_margin = 0.175 * size;
+        physics.lag = 0.0;
+        physics.heading_error = 0.0;
+        physics.speed_spread = 0.0;
+    }));
+    spec.n = random.integer(2, 6) as usize;
+    spec.sigma = 0.75;
+    spec.arena = (1.2 * size).into();
+    spec.radius = 0.2 * size;
+    spec.goal_tolerance = 0.08 * size;
+    spec.speed = speed;
+    spec.step_length = 2.0 * speed;
+    spec.turn_speed = random.uniform(0.7, 1.5);
+    spec.duration = 90.0;
+    spec.measure_from = 0.0;
+    spec.legacy_results = true;
+    spec
 }
 
-fn simulate(model: &Model, random: &mut Random) -> Vec<Row> {
-    let mut simulation = Simulation::new(model, random.bits()).unwrap();
+fn simulate(spec: &SimulationSpec, random: &mut Random) -> Vec<Row> {
+    let mut simulation = Simulation::new(spec, random.bits(), RunOptions::default()).unwrap();
     let mut rows = Vec::new();
     while simulation.advance(1) {
         for (id, robot) in simulation.robots().enumerate() {
-            let noise = Vec2::new(random.normal(), random.normal()) * (0.003 * model.speed);
+            let noise = Vec2::new(random.normal(), random.normal()) * (0.003 * spec.speed);
             let pose = Pose::new(robot.pose.position() + noise, robot.pose.heading + 0.005 * random.normal());
             rows.push(Row { t: simulation.time(), id, pose });
         }
@@ -96,7 +94,7 @@ fn simulate(model: &Model, random: &mut Random) -> Vec<Row> {
     rows
 }
 
-fn inject_fault(rows: &mut Vec<Row>, fault: Fault, model: &Model, random: &mut Random) {
+fn inject_fault(rows: &mut Vec<Row>, fault: Fault, spec: &SimulationSpec, random: &mut Random) {
     let when = random.uniform(10.0, 70.0);
     let is_during = |row: &Row, seconds: f64| (row.t - when - 3.0 * row.id as f64).rem_euclid(31.0) < seconds;
     let turn = random.angle();
@@ -107,7 +105,11 @@ fn inject_fault(rows: &mut Vec<Row>, fault: Fault, model: &Model, random: &mut R
         Fault::FixedMarkers => {
             let times: Vec<f64> = rows.iter().filter(|row| row.id == 0).map(|row| row.t).collect();
             let fixed = |t| {
-                [96, 97].map(|id| Row { t, id, pose: Pose::new(Vec2::new(1.0, id as f64 - 96.0) * model.arena, 1.0) })
+                [96, 97].map(|id| Row {
+                    t,
+                    id,
+                    pose: Pose::new(Vec2::new(1.0, id as f64 - 96.0) * spec.arena.width, 1.0),
+                })
             };
             rows.extend(times.into_iter().flat_map(fixed));
         }
@@ -123,7 +125,7 @@ fn inject_fault(rows: &mut Vec<Row>, fault: Fault, model: &Model, random: &mut R
             Fault::Flips if random.chance(0.03) => row.pose.heading += std::f64::consts::PI,
             Fault::OffAxle => {
                 row.pose = Pose::new(
-                    row.pose.position() + Vec2::along(row.pose.heading + turn) * (0.2 * model.speed),
+                    row.pose.position() + Vec2::along(row.pose.heading + turn) * (0.2 * spec.speed),
                     row.pose.heading,
                 )
             }
@@ -134,7 +136,7 @@ fn inject_fault(rows: &mut Vec<Row>, fault: Fault, model: &Model, random: &mut R
             Fault::Offsets => row.pose.heading += turn * (1.0 + row.id as f64),
             Fault::Mirrored => row.pose.heading *= -1.0,
             Fault::Glitches if random.chance(0.005) => {
-                row.pose = Pose::new(random.point(model.arena), row.pose.heading)
+                row.pose = Pose::new(random.point(spec.arena.width), row.pose.heading)
             }
             _ => {}
         }
@@ -208,20 +210,20 @@ fn write(rows: &mut [Row], shape: Shape, folder: &Path, random: &mut Random) -> 
 
 fn check(seed: u64) -> Result<(), String> {
     let mut random = Random::new(seed, Purpose::Sensing, 0);
-    let model = model(&mut random);
+    let spec = random_spec(&mut random);
     let shape = [Shape::Long, Shape::Wide, Shape::FilePerRobot][random.integer(0, 2) as usize];
     // A logger that writes one file per robot never assigns new ids.
     let faults: Vec<Fault> = FAULTS
         .into_iter()
         .filter(|&fault| random.chance(0.25) && (shape, fault) != (Shape::FilePerRobot, Fault::NewIds))
         .collect();
-    let mut rows = simulate(&model, &mut random);
-    faults.iter().for_each(|&fault| inject_fault(&mut rows, fault, &model, &mut random));
+    let mut rows = simulate(&spec, &mut random);
+    faults.iter().for_each(|&fault| inject_fault(&mut rows, fault, &spec, &mut random));
     let folder = tempfile::tempdir().unwrap();
     let has_headings = write(&mut rows, shape, folder.path(), &mut random);
 
     let flags =
-        Command::parse_from(["jostle", "--arena", &model.arena.to_string(), "--radius", &model.radius.to_string()])
+        Command::parse_from(["jostle", "--arena", &spec.arena.width.to_string(), "--radius", &spec.radius.to_string()])
             .flags;
     let mut trials = Vec::new();
     let keep = &mut |trial| {
@@ -232,23 +234,23 @@ fn check(seed: u64) -> Result<(), String> {
     read(&Inputs::classify(&[folder.path().into()]).unwrap(), &flags, &Selection::default(), keep)
         .map_err(|error| format!("{case}: {error:#}"))?;
     let log = trials[0].pose_log();
-    let fit = fit_trial_at_scale(&log.samples, model.cone(), model.arena.into(), 0.0, log.scale, None);
+    let fit = fit_trial_at_scale(&log.samples, spec.cone(), spec.arena, 0.0, log.scale, None);
     let relative_error = |robots: &[Estimate], truth: f64| {
         let mut all = Estimate::default();
         robots.iter().for_each(|robot| all.add_mean_of(robot));
         all.mean().map_or(f64::INFINITY, |mean| (mean / truth - 1.0).abs())
     };
     let errors = [
-        relative_error(&fit.forward_speeds, model.speed),
-        if has_headings { relative_error(&fit.turn_speeds, model.turn_speed) } else { 0.0 },
+        relative_error(&fit.forward_speeds, spec.speed),
+        if has_headings { relative_error(&fit.turn_speeds, spec.turn_speed) } else { 0.0 },
     ];
     let found = (trials.len(), trials[0].metadata.n, trials[0].metadata.duration, log.has_headings);
     let is_correct =
-        found == (1, model.n, 90.0, has_headings) && errors.iter().all(|&relative_error| relative_error < 0.03);
+        found == (1, spec.n, 90.0, has_headings) && errors.iter().all(|&relative_error| relative_error < 0.03);
     if is_correct {
         Ok(())
     } else {
-        Err(format!("{case}: {found:?} for {} robots, off by {errors:.3?}: {:?}", model.n, trials[0].details.notes))
+        Err(format!("{case}: {found:?} for {} robots, off by {errors:.3?}: {:?}", spec.n, trials[0].details.notes))
     }
 }
 

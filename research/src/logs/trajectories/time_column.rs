@@ -5,7 +5,7 @@ use super::column_names::split_unit;
 use super::flags::ImportFlags;
 use anyhow::{Context, Result};
 use chrono::{DateTime, NaiveDateTime, NaiveTime, Timelike};
-use jostle_logbook::table::Table;
+use jostle_inputs::table::Table;
 
 const DATE_FORMATS: [&str; 5] = [
     "%Y-%m-%dT%H:%M:%S%.f",

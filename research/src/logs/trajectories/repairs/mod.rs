@@ -11,7 +11,7 @@ use super::raw_trial::RawTrial;
 use super::track::{ImportDetails, Track, TrackPoint, abbreviated_list, quantile};
 use crate::logs::{PoseLog, TrialMetadata};
 use anyhow::{Context, Result, ensure};
-use jostle_logbook::entries::WARM_UP_SHARE;
+use jostle_logbook::trial::WARM_UP_SHARE;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::size::Size;
 use jostle_sim_core::fit::{RobotScale, Sample};
