@@ -7,7 +7,7 @@ use crate::signals::Signals;
 use crate::stop_file::StopFileWriter;
 use anyhow::Result;
 use jostle_lab_core::{CalibrationError, Command, Diagnostic, Input, Lab, Output, RobotCalibration, Signal, TaskError};
-use jostle_logbook::entries::{Downtime, Entry, Header, Summary};
+use jostle_logbook::trial::{Entry, Summary, TrialSpec};
 use jostle_shared::RobotId;
 use jostle_virtual_lab::CarriedRobotState;
 use std::sync::Arc;
@@ -29,9 +29,9 @@ const SCRIPT_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// An event for the command's thread, which may block on the disk and the terminal.
 pub(crate) enum DriverEvent {
-    TrialBegan(Box<Header>),
+    TrialBegan(Box<TrialSpec>),
     Entries(Vec<Entry>),
-    TrialEnded(Box<Summary>, Downtime, Option<Vec<CarriedRobotState>>),
+    TrialEnded(Box<Summary>, Option<Vec<CarriedRobotState>>),
     Calibrated(RobotId, Result<RobotCalibration, CalibrationError>),
     /// The seconds by which frames were older than the lab assumed.
     LagMeasured(f64),
@@ -196,8 +196,8 @@ impl<R: Rig> Driver<R> {
     fn dispatch_outputs(&mut self) -> Result<()> {
         while let Some(output) = self.lab.poll_output() {
             match output {
-                Output::Observation(observation, notes) => self.rig.send(observation, *notes),
-                Output::Beacon(beacon, notes) => self.rig.announce(&beacon, &notes),
+                Output::Observation(observation) => self.rig.send(*observation),
+                Output::Beacon(beacon) => self.rig.announce(&beacon),
                 Output::ScriptObservation(observation) => self.connections.shared.publish_observation(*observation),
                 Output::Notice(diagnostic) => {
                     if matches!(diagnostic, Diagnostic::UnexpectedMotion(_)) {
@@ -211,13 +211,13 @@ impl<R: Rig> Driver<R> {
                 Output::StopChanged { is_stopped } => {
                     self.connections.stop_writer.iter().for_each(|writer| writer.set_stopped(is_stopped))
                 }
-                Output::TrialBegan(header) => self.send_event(DriverEvent::TrialBegan(header)),
+                Output::TrialBegan(spec) => self.send_event(DriverEvent::TrialBegan(spec)),
                 Output::Entry(entry) => self.batch.push(entry),
-                Output::TrialEnded(summary, downtime) => {
+                Output::TrialEnded(summary) => {
                     self.phase = Phase::AwaitingRecord;
                     self.send_entries();
                     let carried_states = self.rig.save_carried_states();
-                    self.send_event(DriverEvent::TrialEnded(summary, downtime, carried_states));
+                    self.send_event(DriverEvent::TrialEnded(summary, carried_states));
                 }
                 Output::ResetRoom { seed } => {
                     self.rig.renew_room(seed)?;

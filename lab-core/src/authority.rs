@@ -5,7 +5,8 @@ use crate::gate::{self, Facts};
 use crate::leadership::{LeaderState, Leadership};
 use crate::robots::Visibility;
 use crate::setup::Setup;
-use jostle_shared::protocol::{Beacon, BeaconNotes, Order};
+use jostle_shared::messages::Beacon;
+use jostle_shared::protocol::Order;
 
 pub(crate) struct Authority {
     controls: Controls,
@@ -116,12 +117,9 @@ impl Authority {
     }
 
     /// The next beacon, if one is due. It tells other coordinators of any emergency stop.
-    pub(crate) fn poll_beacon(&mut self, now: f64) -> Option<(Beacon, BeaconNotes)> {
+    pub(crate) fn poll_beacon(&mut self, now: f64) -> Option<Beacon> {
         let beacon = self.leadership.poll_beacon(now)?;
-        let mut notes = BeaconNotes::default();
-        notes.shares_stop = true;
-        notes.stop = self.controls.stop_number();
-        Some((beacon, notes))
+        Some(Beacon { shares_stop: true, stop: self.controls.stop_number(), ..beacon })
     }
 
     pub(crate) fn reset_clock(&mut self) {

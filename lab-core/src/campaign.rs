@@ -9,7 +9,7 @@ use crate::setup::TrialSettings;
 use crate::snapshot::CampaignProgress;
 use crate::state::LabState;
 use crate::trial::{Briefing, OnFault, Readiness, Trial};
-use jostle_logbook::entries::Outcome;
+use jostle_logbook::trial::Outcome;
 use std::collections::{BTreeMap, BTreeSet};
 use std::task::Poll;
 
@@ -148,8 +148,8 @@ impl CampaignTask {
     ) -> Result<(), TaskError> {
         match readiness {
             Readiness::Pending | Readiness::WithoutScript => return Ok(()),
-            Readiness::Ready(header) => {
-                self.stage = Stage::Running(settings, Trial::begin(*header, OnFault::End, state));
+            Readiness::Ready(spec) => {
+                self.stage = Stage::Running(settings, Trial::begin(*spec, OnFault::End, state));
                 return Ok(());
             }
             Readiness::Missing(absences) => {

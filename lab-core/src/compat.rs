@@ -26,6 +26,9 @@ pub type Deafness = crate::UnresponsiveReason;
 #[deprecated(note = "use `TaskError`")]
 pub type Failure = crate::TaskError;
 
+#[deprecated(note = "use `EventKind::FleetState`")]
+pub const FLEET_EVENT: &str = "fleet_state";
+
 #[deprecated(note = "use `FleetState`")]
 pub type Fleet = crate::FleetState;
 

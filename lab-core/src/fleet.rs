@@ -7,8 +7,6 @@ use jostle_shared::protocol::MotorResponse;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
-/// The kind of the event in which a campaign's record stores the [`FleetState`] at the end of its trial.
-pub const FLEET_EVENT: &str = "fleet_state";
 /// Robots are calibrated on full batteries.
 const FULL_VOLTS: f64 = 8.4;
 /// The voltage that is assumed for an uncalibrated robot's lowest cruise duty, since its battery may never have been

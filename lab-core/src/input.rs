@@ -1,7 +1,7 @@
 //! The lab's inputs. Times are seconds on the driver's monotonic clock.
 
 use jostle_shared::detection::{Detection, SceneDiagnostic};
-use jostle_shared::protocol::{Beacon, BeaconNotes, Status, StatusNotes};
+use jostle_shared::messages::{Beacon, Status};
 
 #[derive(Clone, Debug)]
 pub enum Input {
@@ -14,14 +14,12 @@ pub enum Input {
     CameraFailed(String),
     Status {
         arrived: f64,
-        status: Status,
-        notes: Box<StatusNotes>,
+        status: Box<Status>,
         motor_port: MotorPortState,
     },
     Beacon {
         arrived: f64,
         beacon: Beacon,
-        notes: BeaconNotes,
     },
     /// A message could not be used, for this reason.
     Dropped(String),

@@ -5,7 +5,8 @@
 //! listen again.
 
 use crate::setup::{Broker, Setup};
-use jostle_shared::protocol::{Beacon, HEARTBEAT, PROTOCOL_VERSION};
+use jostle_shared::messages::Beacon;
+use jostle_shared::protocol::{HEARTBEAT, PROTOCOL_VERSION};
 use jostle_shared::text::printable;
 
 /// More than three beacon intervals.
@@ -106,7 +107,7 @@ impl Leadership {
             return None;
         }
         self.next_beacon = now + HEARTBEAT;
-        Some(Beacon { v: PROTOCOL_VERSION, name: self.name.clone(), active: self.is_active })
+        Some(Beacon { v: PROTOCOL_VERSION, name: self.name.clone(), active: self.is_active, ..Beacon::default() })
     }
 
     pub(crate) fn handle_beacon(&mut self, arrived: f64, beacon: &Beacon) -> Option<OtherCoordinator> {

@@ -97,7 +97,7 @@ pub use arena::{Arena, start_poses, start_poses_in_scenario};
 pub use campaign::Campaign;
 pub use controls::{Brake, Command, CommandError, Signal};
 pub use diagnostic::{Diagnostic, WaitReason};
-pub use fleet::{FLEET_EVENT, FleetState};
+pub use fleet::FleetState;
 pub use input::{Input, MotorPortState, View};
 pub use lab::Lab;
 pub use output::{CalibrationError, Output, TaskError};
@@ -111,6 +111,6 @@ pub use task::Task;
 #[doc(hidden)]
 #[allow(deprecated)]
 pub use crate::compat::{
-    Answer, CalibrationFailure, Call, Cue, CuedPlayer, Deafness, Failure, Fleet, Obstacle, Rebuff, Refused, Seat,
-    Setting, Trouble, start_poses_on,
+    Answer, CalibrationFailure, Call, Cue, CuedPlayer, Deafness, FLEET_EVENT, Failure, Fleet, Obstacle, Rebuff,
+    Refused, Seat, Setting, Trouble, start_poses_on,
 };

@@ -10,7 +10,7 @@ use crate::placement::{Place, Placement, PlacementGroup};
 use crate::robots::{GONE_AFTER, LinkState, Visibility};
 use crate::setup::TrialSettings;
 use crate::state::LabState;
-use jostle_logbook::entries::Source;
+use jostle_logbook::trial::Source;
 use jostle_shared::RobotId;
 use std::task::Poll;
 
@@ -119,7 +119,7 @@ impl LineUp {
 
 /// In a virtual lab the room changes batteries in place of the operator.
 fn change_virtual_batteries(state: &mut LabState) {
-    if state.setup().source == Source::Real {
+    if state.setup().base_spec.source == Source::Real {
         return;
     }
     let volts = state.setup().low_battery + LOW_BATTERY_MARGIN;
@@ -143,7 +143,7 @@ fn begin_placing(
     let spares: Vec<RobotId> = state.ready_robots().into_iter().filter(|robot| !team.contains(robot)).collect();
     let starts = start_poses_in_scenario(state.setup().scenario.as_deref(), arena, settings.n, settings.seed);
     let starts = starts.map_err(|invalid| TaskError::NoSpace(invalid.0))?;
-    let mut parking = arena.parking_places(&starts, state.setup().cone.radius, spares.len());
+    let mut parking = arena.parking_places(&starts, state.setup().base_spec.cone.radius, spares.len());
     parking.retain(|&place| {
         state.setup().terrain().is_none_or(|terrain| terrain.inner_wall_distance(place) > terrain.clearance())
     });

@@ -2,7 +2,7 @@
 
 use crate::diagnostic::Diagnostic;
 use crate::output::Output;
-use jostle_logbook::entries::Report;
+use jostle_logbook::trial::Report;
 use jostle_shared::RobotId;
 use std::collections::{BTreeMap, VecDeque};
 

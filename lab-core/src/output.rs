@@ -5,15 +5,15 @@ use crate::diagnostic::Diagnostic;
 use crate::robots::Absence;
 use crate::script::ScriptObservation;
 use crate::setup::RobotCalibration;
-use jostle_logbook::entries::{Downtime, Entry, Header, Summary};
+use jostle_logbook::trial::{Entry, Summary, TrialSpec};
 use jostle_shared::RobotId;
-use jostle_shared::protocol::{Beacon, BeaconNotes, Observation, ObservationNotes};
+use jostle_shared::messages::{Beacon, Observation};
 use std::fmt;
 
 #[derive(Debug)]
 pub enum Output {
-    Observation(Observation, Box<ObservationNotes>),
-    Beacon(Beacon, BeaconNotes),
+    Observation(Box<Observation>),
+    Beacon(Beacon),
     /// For the script that steers the robots. Its answer goes to `Lab::handle_script_request`.
     ScriptObservation(Box<ScriptObservation>),
     /// A diagnostic that has just become active.
@@ -23,10 +23,10 @@ pub enum Output {
         is_stopped: bool,
     },
     /// Open a record. The trial does not wait for the record.
-    TrialBegan(Box<Header>),
+    TrialBegan(Box<TrialSpec>),
     Entry(Entry),
     /// Close the record, and then send `Input::RecordClosed`.
-    TrialEnded(Box<Summary>, Downtime),
+    TrialEnded(Box<Summary>),
     /// In virtual time: build a new room from this seed, with the robots as the last trial left them. Then call
     /// `Lab::handle_room_reset`. This makes a resumed campaign give the same trials as an uninterrupted one.
     ResetRoom {

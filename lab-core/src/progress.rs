@@ -4,7 +4,7 @@ use crate::activity::Activity;
 use crate::setup::TrialSettings;
 use crate::snapshot::{CampaignProgress, TrialProgress};
 use crate::trial_clock::TrialTime;
-use jostle_logbook::entries::Downtime;
+use jostle_logbook::trial::Downtime;
 use jostle_shared::{RobotId, rounded};
 use std::collections::BTreeMap;
 
@@ -52,7 +52,8 @@ impl Progress {
     }
 
     pub(crate) fn begin_trial_run(&mut self, trial_id: String, settings: &TrialSettings) {
-        self.activity = if settings.is_scripted() { Activity::WaitingForScript } else { Activity::ReadyToStart };
+        self.activity =
+            if settings.controller.is_script() { Activity::WaitingForScript } else { Activity::ReadyToStart };
         self.trial = Some(TrialProgress {
             trial_id,
             settings: settings.clone(),

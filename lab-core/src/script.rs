@@ -1,7 +1,7 @@
 //! The messages between the lab and a script that steers its robots.
 
-use jostle_logbook::entries::{Header, Summary};
 use jostle_logbook::script::ScriptInfo;
+use jostle_logbook::trial::{Summary, TrialSpec};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_sim_core::features::Sensing;
@@ -45,7 +45,7 @@ pub enum ScriptError {
 pub struct ScriptObservation {
     /// This number increases across all trials.
     pub step: u64,
-    pub header: Arc<Header>,
+    pub spec: Arc<TrialSpec>,
     pub time: f64,
     pub participants: Vec<ObservedParticipant>,
     /// Whether the robots are held because answers come too late.

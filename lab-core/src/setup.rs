@@ -2,13 +2,11 @@
 
 use crate::arena::Arena;
 use crate::fleet::FleetState;
-use jostle_logbook::entries::{FORMAT_VERSION, Header, Source, WARM_UP_SHARE};
+use jostle_logbook::trial::{Source, TrialSpec, WARM_UP_SHARE};
+use jostle_shared::RobotId;
 use jostle_shared::drive::Drive;
-use jostle_shared::geometry::Cone;
 use jostle_shared::limits::{InputError, within};
-use jostle_shared::protocol::Motion;
-use jostle_shared::{RobotId, VERSION};
-use jostle_sim_core::model::SCRIPT;
+use jostle_sim_core::controller_spec::ControllerSpec;
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::{ResolvedScenario, Terrain};
 use serde::{Deserialize, Serialize};
@@ -17,7 +15,8 @@ use std::sync::Arc;
 /// A lab's configuration.
 #[derive(Clone, Debug)]
 pub struct Setup {
-    pub source: Source,
+    /// The parameters that all trials share, such as the cone and the motion. [`Self::trial_spec`] adds the rest.
+    pub base_spec: TrialSpec,
     pub broker: Broker,
     /// What other coordinators call this one.
     pub name: String,
@@ -31,10 +30,6 @@ pub struct Setup {
     /// The robots, in the order in which they are chosen for a team.
     pub robots: Vec<RobotId>,
     pub calibrations: Vec<RobotCalibration>,
-    pub cone: Cone,
-    pub goal_tolerance: f64,
-    pub lag_compensation: bool,
-    pub motion: Motion,
     /// Whether robots are told to regulate their speed.
     pub regulates_speed: bool,
     /// `None` selects the verdicts of release 0.1.0, in which every fault spoils a trial, however little time it costs.
@@ -47,8 +42,6 @@ pub struct Setup {
     pub ready_timeout: f64,
     /// The voltage below which a robot is reported, and is not chosen in a line-up.
     pub low_battery: f64,
-    /// The configuration in the form that records store.
-    pub description: serde_json::Value,
 }
 
 /// The largest shares of downtime in a valid trial: for the team's mean, and for any one robot.
@@ -85,46 +78,34 @@ pub struct RobotCalibration {
 pub struct TrialSettings {
     /// The number of participants.
     pub n: usize,
-    pub controller: String,
+    /// A policy is only named here, so that settings equal those of a record. [`Setup::policies`] has its network.
+    pub controller: ControllerSpec,
     pub sigma: f64,
     pub duration: f64,
     pub seed: u64,
 }
 
 impl Setup {
-    /// A trial's header, without its id, start time and participants. A scenario's groups are filled from `team` in
-    /// order.
-    pub fn header(&self, settings: &TrialSettings, team: &[RobotId]) -> Header {
-        let header = Header {
-            format: FORMAT_VERSION,
-            program_version: VERSION.into(),
-            trial_id: String::new(),
-            campaign: None,
-            started_ns: 0,
-            source: self.source,
-            controller: settings.controller.clone(),
+    /// A trial's specification, without its id, start time and participants. A scenario's groups are filled from `team`
+    /// in order.
+    pub fn trial_spec(&self, settings: &TrialSettings, team: &[RobotId]) -> TrialSpec {
+        let controller = self.loaded_controller(settings);
+        let spec = TrialSpec {
+            policy: controller.policy().map(Policy::manifest),
+            controller,
             sigma: settings.sigma,
             seed: settings.seed,
             duration: settings.duration,
             measure_from: WARM_UP_SHARE * settings.duration,
-            arena: self.arena.size.width,
-            periodic: false,
-            cone: self.cone,
-            goal_tolerance: self.goal_tolerance,
-            motion: self.motion,
-            lag_compensation: self.lag_compensation,
-            robots: Vec::new(),
-            setup: self.description.clone(),
+            arena: self.arena.size,
+            ..self.base_spec.clone()
         };
-        let header = header.with_arena_size(self.arena.size).with_policy(self.policy(&settings.controller));
-        match &self.scenario {
-            Some(scenario) => header.with_scenario(scenario, team),
-            None => header,
-        }
+        spec.with_scenario(self.scenario.as_deref(), team)
     }
 
-    pub(crate) fn policy(&self, controller: &str) -> Option<&Policy> {
-        self.policies.iter().find(|policy| policy.name() == controller)
+    /// The trial's controller, with its network if it is a policy.
+    pub(crate) fn loaded_controller(&self, settings: &TrialSettings) -> ControllerSpec {
+        settings.controller.clone().with_policy_from(&self.policies)
     }
 
     pub(crate) fn terrain(&self) -> Option<&Terrain> {
@@ -139,23 +120,19 @@ impl Setup {
 
     /// In virtual time there is no operator, so nothing may wait for one.
     pub(crate) fn is_unattended(&self) -> bool {
-        self.source == Source::Fast
+        self.base_spec.source == Source::Fast
     }
 }
 
 impl TrialSettings {
-    pub fn from_header(header: &Header) -> Self {
-        let Header { sigma, duration, seed, .. } = *header;
-        Self { n: header.robots.len(), controller: header.controller.clone(), sigma, duration, seed }
-    }
-
-    pub fn is_scripted(&self) -> bool {
-        self.controller == SCRIPT
+    pub fn from_spec(spec: &TrialSpec) -> Self {
+        let TrialSpec { sigma, duration, seed, .. } = *spec;
+        Self { n: spec.robots.len(), controller: spec.controller.name().into(), sigma, duration, seed }
     }
 
     pub fn validate(&self, policies: &[Policy]) -> Result<(), InputError> {
-        if !self.is_scripted() && policies.iter().all(|policy| policy.name() != self.controller) {
-            jostle_sim_core::controllers::check_name(&self.controller)?;
+        if !self.controller.is_script() {
+            self.controller.clone().with_policy_from(policies).check_runs_on_board()?;
         }
         within("sigma", self.sigma, 0.0, 100.0)?;
         within("duration (in seconds)", self.duration, 1.0, 86_400.0)

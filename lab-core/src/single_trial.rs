@@ -51,9 +51,7 @@ impl SingleTrial {
                 }
             }
             Stage::Briefing(briefing) => match briefing.step(state, frame) {
-                Readiness::Ready(header) => {
-                    self.stage = Stage::Running(Trial::begin(*header, OnFault::Continue, state))
-                }
+                Readiness::Ready(spec) => self.stage = Stage::Running(Trial::begin(*spec, OnFault::Continue, state)),
                 // The operator may move robots during a halt.
                 Readiness::Halted if state.setup().scenario.is_some() => {
                     self.stage = Stage::LiningUp(Box::new(LineUp::begin(state, frame)))

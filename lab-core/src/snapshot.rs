@@ -6,7 +6,7 @@ use crate::diagnostic::Diagnostic;
 use crate::robots::{LinkStalls, UnresponsiveReason};
 use crate::setup::TrialSettings;
 use crate::standstill::StopCheck;
-use jostle_logbook::entries::Downtime;
+use jostle_logbook::trial::Downtime;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::{Pose, Vec2};

@@ -1,6 +1,9 @@
 //! Deprecated names that releases 0.1.0 and 0.2.0 exported.
 
-use crate::{Camera, CarriedRobotState, Flaws, MovingMarker, Optics, Renderer, Room};
+#![allow(deprecated)]
+
+use crate::{Camera, CarriedRobotState, FastRig, Flaws, MovingMarker, Optics, Renderer, Room};
+use jostle_shared::protocol::{Observation, ObservationNotes};
 
 #[deprecated(note = "use `CarriedRobotState`")]
 pub type Leftover = CarriedRobotState;
@@ -16,6 +19,14 @@ impl Camera {
     #[deprecated(note = "use `panned`")]
     pub fn nudged(self, angle: f64) -> Self {
         self.panned(angle)
+    }
+}
+
+impl FastRig {
+    #[doc(hidden)]
+    #[deprecated(note = "use `send_observation`")]
+    pub fn send(&mut self, observation: Observation, notes: ObservationNotes) {
+        self.send_observation((observation, notes).into());
     }
 }
 

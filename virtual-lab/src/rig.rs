@@ -10,7 +10,8 @@ use jostle_lab_core::{Input, MotorPortState, View};
 use jostle_shared::RobotId;
 use jostle_shared::detection::Detection;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
-use jostle_shared::protocol::{HEARTBEAT, Observation, ObservationNotes, Status, StatusNotes};
+use jostle_shared::messages::{Observation, Status};
+use jostle_shared::protocol::HEARTBEAT;
 use jostle_shared::size::Size;
 use jostle_sim_core::random::{Purpose, Random};
 use std::collections::BTreeMap;
@@ -56,8 +57,8 @@ enum Event {
     Step,
     Capture,
     View(View),
-    ToRobot { sent: f64, message: Box<(Observation, ObservationNotes)> },
-    FromRobot(Box<(Status, StatusNotes)>),
+    ToRobot { sent: f64, observation: Box<Observation> },
+    FromRobot(Box<Status>),
 }
 
 impl FastRig {
@@ -101,25 +102,21 @@ impl FastRig {
                     self.schedule(self.config.settings.camera_lag, Event::View(view));
                     self.schedule(self.config.frame_time, Event::Capture);
                 }
-                Event::ToRobot { sent, message } => self.deliver(sent, &message.0, &message.1),
+                Event::ToRobot { sent, observation } => self.deliver(sent, &observation),
                 Event::View(view) => return Input::View(view),
-                Event::FromRobot(message) => {
-                    let (status, notes) = *message;
-                    return Input::Status {
-                        arrived: self.now,
-                        motor_port: MotorPortState::InProcess { boot: status.boot },
-                        status,
-                        notes: Box::new(notes),
-                    };
+                Event::FromRobot(status) => {
+                    let motor_port = MotorPortState::InProcess { boot: status.boot };
+                    return Input::Status { arrived: self.now, status, motor_port };
                 }
             }
         }
         Input::Tick
     }
 
-    pub fn send(&mut self, observation: Observation, notes: ObservationNotes) {
+    /// Sends an observation to its robot, through the network model.
+    pub fn send_observation(&mut self, observation: Observation) {
         if let Some(delay) = self.network.transit(self.now, observation.robot, true) {
-            self.schedule(delay, Event::ToRobot { sent: self.now, message: Box::new((observation, notes)) });
+            self.schedule(delay, Event::ToRobot { sent: self.now, observation: Box::new(observation) });
         }
     }
 
@@ -186,14 +183,13 @@ impl FastRig {
         due.into_iter().for_each(|robot| self.report(robot));
     }
 
-    fn deliver(&mut self, sent: f64, observation: &Observation, notes: &ObservationNotes) {
+    fn deliver(&mut self, sent: f64, observation: &Observation) {
         let robot = observation.robot;
         if self.agents.get_mut(&robot).is_some_and(|agent| run_lease_timer(agent, self.now)) {
             self.report(robot);
         }
         let Some(agent) = self.agents.get_mut(&robot).filter(|agent| !agent.is_frozen()) else { return };
-        let has_obeyed =
-            agent.pilot.handle_noted_observation(self.now + agent.clock_offset, observation, notes).is_ok();
+        let has_obeyed = agent.pilot.handle_decoded(self.now + agent.clock_offset, observation).is_ok();
         self.network.visit(self.now, robot, agent, has_obeyed.then_some((observation.order, sent)));
         self.room.set_duties(robot, agent.duties());
         if has_obeyed {
@@ -204,10 +200,9 @@ impl FastRig {
     fn report(&mut self, robot: RobotId) {
         let Some(agent) = self.agents.get_mut(&robot).filter(|agent| !agent.is_frozen()) else { return };
         agent.next_heartbeat = self.now + HEARTBEAT;
-        let status = agent.pilot.status(self.now + agent.clock_offset, self.room.battery(robot));
-        let notes = agent.pilot.status_notes();
+        let status = agent.pilot.status_at(self.now + agent.clock_offset, self.room.battery(robot));
         if let Some(delay) = self.network.transit(self.now, robot, false) {
-            self.schedule(delay, Event::FromRobot(Box::new((status, notes))));
+            self.schedule(delay, Event::FromRobot(Box::new(status)));
         }
     }
 }

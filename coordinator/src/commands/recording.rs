@@ -6,9 +6,9 @@ use crate::inbox::Inbox;
 use anyhow::{Context, Result};
 use jostle_lab_core::Input;
 use jostle_logbook::atomic_file::AtomicFile;
-use jostle_logbook::entries::{Downtime, Entry, Event, Header, Outcome, Summary};
 use jostle_logbook::influx::{Database, Upload};
-use jostle_logbook::record::Recorder;
+use jostle_logbook::record::BackgroundWriter;
+use jostle_logbook::trial::{Entry, Event, EventKind, Outcome, SavedState, Summary, TrialSpec};
 use jostle_pictures::{ArenaPicture, RobotGlyph};
 use jostle_shared::drawing::ScenarioDrawing;
 use jostle_shared::geometry::Vec2;
@@ -16,8 +16,6 @@ use jostle_sim_core::scenario::{MetricsSummary, ResolvedScenario};
 use jostle_virtual_lab::CarriedRobotState;
 use std::path::{Path, PathBuf};
 
-/// The event that holds the virtual room's state at the end of a trial in virtual time.
-pub(super) const ROOM_EVENT: &str = "room_state";
 /// A long trial's picture shows only the end of each path.
 const MAX_PATH_POINTS: usize = 3000;
 const PATH_STEP: f64 = 0.01;
@@ -31,9 +29,9 @@ pub(super) struct TrialRecorder {
 }
 
 struct Recording {
-    header: Header,
+    spec: TrialSpec,
     path: PathBuf,
-    recorder: Recorder,
+    writer: BackgroundWriter,
     upload: Option<Upload>,
     glyphs: Vec<RobotGlyph>,
     metrics: Option<MetricsSummary>,
@@ -57,8 +55,8 @@ impl TrialRecorder {
     /// Returns the recorded trial if this event ends it.
     pub(super) fn handle(&mut self, event: DriverEvent) -> Result<Option<RecordedTrial>> {
         match event {
-            DriverEvent::TrialBegan(header) => {
-                self.open = Some(Recording::begin(*header, &self.folder, self.database.as_ref())?)
+            DriverEvent::TrialBegan(spec) => {
+                self.open = Some(Recording::begin(*spec, &self.folder, self.database.as_ref())?)
             }
             DriverEvent::Entries(entries) => {
                 let recording = self.open.as_mut().context("no trial is being recorded")?;
@@ -66,11 +64,11 @@ impl TrialRecorder {
                     self.inbox.put(Input::RecordFailed("the record could not be written".into()));
                 }
             }
-            DriverEvent::TrialEnded(summary, downtime, carried_states) => {
+            DriverEvent::TrialEnded(summary, carried_states) => {
                 let recording = self.open.take().context("no trial is being recorded")?;
-                let recorded = recording.finish(*summary, downtime, carried_states, self.drawing.as_ref())?;
+                let recorded = recording.finish(*summary, carried_states, self.drawing.as_ref())?;
                 // After a failure the program exits, and the lab must not start another trial first.
-                if recorded.summary.status != Outcome::Failed {
+                if recorded.summary.outcome != Outcome::Failed {
                     self.inbox.put(Input::RecordClosed);
                 }
                 return Ok(Some(recorded));
@@ -82,56 +80,51 @@ impl TrialRecorder {
 }
 
 impl Recording {
-    fn begin(header: Header, folder: &Path, database: Option<&Database>) -> Result<Self> {
-        let path = std::path::absolute(folder.join(format!("{}.mcap", header.trial_id)))?;
+    fn begin(spec: TrialSpec, folder: &Path, database: Option<&Database>) -> Result<Self> {
+        let path = std::path::absolute(folder.join(format!("{}.mcap", spec.trial_id)))?;
         // Threads inherit their priority, so a low-priority thread starts the writers.
         let start_writers = || {
             crate::threads::lower_priority();
-            let recorder = Recorder::create(&path, &header)?;
+            let writer = BackgroundWriter::create(&path, &spec)?;
             let upload = database.map(|database| Upload::start(database.clone(), &path));
-            anyhow::Ok((recorder, upload))
+            anyhow::Ok((writer, upload))
         };
         let started = std::thread::scope(|scope| scope.spawn(start_writers).join());
-        let (recorder, upload) = started.ok().context("the recorder crashed")??;
+        let (writer, upload) = started.ok().context("the recorder crashed")??;
         let glyphs =
-            header.robots.iter().map(|robot| RobotGlyph { id: robot.id.into(), ..RobotGlyph::default() }).collect();
-        Ok(Self { header, path, recorder, upload, glyphs, metrics: None })
+            spec.robots.iter().map(|robot| RobotGlyph { id: robot.id.into(), ..RobotGlyph::default() }).collect();
+        Ok(Self { spec, path, writer, upload, glyphs, metrics: None })
     }
 
     /// Returns false if the record can no longer be written.
     fn write(&mut self, entries: Vec<Entry>) -> bool {
         for entry in &entries {
             update_glyphs(&mut self.glyphs, entry);
-            if let Entry::Event(event) = entry
-                && event.kind == Event::SCENARIO_METRICS
-            {
-                self.metrics = serde_json::from_str(&event.message).ok();
+            if let Entry::Event(Event { kind: EventKind::ScenarioMetrics(metrics), .. }) = entry {
+                self.metrics = Some(metrics.clone());
             }
         }
-        self.recorder.write_blocking(entries)
+        self.writer.write_blocking(entries)
     }
 
     fn finish(
         self,
         mut summary: Summary,
-        downtime: Downtime,
         carried_states: Option<Vec<CarriedRobotState>>,
         drawing: Option<&ScenarioDrawing>,
     ) -> Result<RecordedTrial> {
-        let Self { header, path, mut recorder, upload, glyphs, metrics } = self;
+        let Self { spec, path, mut writer, upload, glyphs, metrics } = self;
         let mut last_entries = Vec::new();
         if let Some(carried_states) = carried_states {
-            let message = serde_json::to_string(&carried_states)?;
-            let room = Event { t: summary.elapsed, kind: ROOM_EVENT.into(), robot: None, message, fault: false };
-            last_entries.push(Entry::Event(room));
+            let room_state = EventKind::RoomState(SavedState::new(&carried_states));
+            last_entries.push(Entry::Event(Event::new(summary.elapsed, None, room_state)));
         }
-        last_entries.push(Entry::Event(downtime.event(summary.elapsed)));
         last_entries.push(Entry::Summary(summary.clone()));
-        recorder.write_blocking(last_entries);
-        // Draw the picture while the recorder's thread catches up.
-        let png = draw(&header, &summary, drawing, glyphs)?;
-        if let Err(error) = recorder.finish() {
-            summary.status = Outcome::Failed;
+        writer.write_blocking(last_entries);
+        // Draw the picture while the writer's thread catches up.
+        let png = draw(&spec, &summary, drawing, glyphs)?;
+        if let Err(error) = writer.finish() {
+            summary.outcome = Outcome::Failed;
             summary.reason = Some(format!("{error}; what was written is kept"));
         }
         let picture = path.with_extension("png");
@@ -139,9 +132,8 @@ impl Recording {
             .and_then(|file| file.write_and_commit(png))
             .inspect_err(|error| tracing::warn!("{error}"));
         Ok(RecordedTrial {
-            header,
+            spec,
             summary,
-            downtime,
             metrics: drawing.map(|drawing| drawing.name.clone()).zip(metrics),
             record: path,
             picture: saved.is_ok().then_some(picture),
@@ -151,16 +143,16 @@ impl Recording {
 }
 
 fn draw(
-    header: &Header,
+    spec: &TrialSpec,
     summary: &Summary,
     drawing: Option<&ScenarioDrawing>,
     robots: Vec<RobotGlyph>,
 ) -> Result<Vec<u8>> {
-    let Header { controller, sigma, .. } = header;
+    let TrialSpec { controller, sigma, .. } = spec;
     let title =
         format!("{controller}, n = {}, σ = {sigma}: {} goals in {:.0} s", robots.len(), summary.goals, summary.elapsed);
-    let picture = ArenaPicture { title, side: header.arena, periodic: false, cone: header.cone, robots };
-    let svg = ArenaPicture::side_by_side_in(header.arena_size(), drawing, &[picture], 720.0);
+    let picture = ArenaPicture { title, side: spec.arena.width, periodic: false, cone: spec.cone, robots };
+    let svg = ArenaPicture::side_by_side_in(spec.arena, drawing, &[picture], 720.0);
     Ok(jostle_pictures::png(&svg, 1.0)?)
 }
 

@@ -63,15 +63,15 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> Result<()> {
     let seed = args.seed.unwrap_or(RandomState::new().hash_one(0) >> 32);
-    let scenario = args.scenario.map(|name| jostle_logbook::scenario::open(&name, Path::new(""))).transpose()?;
+    let scenario = args.scenario.map(|name| jostle_inputs::scenario::open(&name, Path::new(""))).transpose()?;
     let n = args.n.or(scenario.as_ref().and_then(Scenario::team_size)).unwrap_or(DEFAULT_TEAM_SIZE);
     let mut controller = args.controller;
-    let policies = jostle_logbook::policy::open_all([&mut controller], Path::new(""))?;
-    let setting = TrialSettings { n, controller, sigma: args.sigma, duration: args.duration, seed };
+    let policies = jostle_inputs::policy::open_all([&mut controller], Path::new(""))?;
+    let setting = TrialSettings { n, controller: controller.into(), sigma: args.sigma, duration: args.duration, seed };
     setting.validate(&policies)?;
     let mut config = args.lab.config()?;
     config.policies = policies;
-    config.scripted_team = setting.is_scripted().then_some(n);
+    config.scripted_team = setting.controller.is_script().then_some(n);
     args.database.apply(&mut config)?;
     config.trial.lag_compensation &= !args.no_lag_compensation;
     config.trial.hold_speed &= !args.no_hold_speed;

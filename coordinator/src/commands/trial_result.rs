@@ -2,17 +2,16 @@
 
 use crate::output;
 use anyhow::{Result, bail};
-use jostle_logbook::entries::{Downtime, Header, Outcome, Summary};
 use jostle_logbook::influx::UploadReport;
 use jostle_logbook::script::ScriptInfo;
+use jostle_logbook::trial::{Export, Outcome, RESULTS, Summary, TrialSpec};
 use jostle_sim_core::scenario::MetricsSummary;
 use serde_json::{Value, json};
 use std::path::PathBuf;
 
 pub(super) struct RecordedTrial {
-    pub header: Header,
+    pub spec: TrialSpec,
     pub summary: Summary,
-    pub downtime: Downtime,
     /// The scenario's name and metrics.
     pub metrics: Option<(String, MetricsSummary)>,
     pub record: PathBuf,
@@ -31,21 +30,22 @@ impl RecordedTrial {
                 "the database does not hold the whole trial: {problem}; fill it later with `jostle upload {record} --influx-url URL`"
             );
         }
-        match self.summary.status {
+        match self.summary.outcome {
             Outcome::Failed => bail!("the trial was stopped: {}", self.summary.reason.as_deref().unwrap_or_default()),
             _ => Ok(()),
         }
     }
 
     pub(super) fn describe(&self) -> String {
-        let Self { header, summary, .. } = self;
+        let Self { spec, summary, .. } = self;
+        let downtime = summary.downtime.unwrap_or_default();
         let mut lines = vec![
             format!(
                 "Trial {}: {} after {:.0} s (seed {})",
-                header.trial_id,
-                summary.status.name(),
+                spec.trial_id,
+                summary.outcome.name(),
                 summary.elapsed,
-                header.seed
+                spec.seed
             ),
             format!(
                 "  Goal rate   {:.3} goals/s over the last 75% ({} goals in all)",
@@ -58,8 +58,8 @@ impl RecordedTrial {
             format!("  Blocked     {:.0}% of the time", 100.0 * summary.blocked_fraction),
             format!(
                 "  Lost        {:.1}% of the team's time, {:.1}% of the worst robot's",
-                100.0 * self.downtime.lost_share,
-                100.0 * self.downtime.worst_robot_lost_share
+                100.0 * downtime.lost_share,
+                100.0 * downtime.worst_robot_lost_share
             ),
             format!("  Stalls      {}", summary.stalls),
             format!("  Frames      {} at {:.1} a second", summary.frames, summary.frame_rate),
@@ -69,10 +69,10 @@ impl RecordedTrial {
                 1e3 * summary.latency_p99
             ),
         ];
-        let steered = |script: ScriptInfo| {
+        let steered = |script: &ScriptInfo| {
             format!("  Steered by  the script {}; its robots did not decide for themselves", script.name)
         };
-        lines.extend(header.script().map(steered));
+        lines.extend(spec.script.iter().map(steered));
         lines.extend(self.metrics.iter().map(|(name, metrics)| format!("  Scenario    {name}{metrics}")));
         if summary.dropped_messages > 0 {
             lines.push(format!("  Dropped     {} messages", summary.dropped_messages));
@@ -88,24 +88,28 @@ impl RecordedTrial {
     }
 
     fn json(&self) -> Value {
-        let Self { header, upload, .. } = self;
+        let Self { spec, upload, .. } = self;
         let mut line = json!({
-            "trial_id": header.trial_id,
-            "virtual": header.source.is_virtual(),
-            "source": header.source,
-            "controller": header.controller,
-            "n": header.robots.len(),
-            "sigma": header.sigma,
-            "seed": header.seed,
-            "lost_share": self.downtime.lost_share,
-            "worst_robot_lost_share": self.downtime.worst_robot_lost_share,
+            "trial_id": spec.trial_id,
+            "virtual": spec.source.is_virtual(),
+            "source": spec.source,
+            "controller": spec.controller,
+            "n": spec.robots.len(),
+            "sigma": spec.sigma,
+            "seed": spec.seed,
+        });
+        // The summary fills these keys below. Adding them now puts them before the files' keys.
+        for result in RESULTS.iter().filter(|result| result.export == Export::Metadata) {
+            line[result.name] = Value::Null;
+        }
+        let files = json!({
             "record": self.record.to_string_lossy(),
             "picture": self.picture.as_ref().map(|picture| picture.to_string_lossy()),
             "influx_points": upload.as_ref().map(|(upload, _)| upload.points),
             "influx_problem": upload.as_ref().and_then(|(upload, _)| upload.problem.as_ref()),
         });
-        let mut parts = vec![json!(self.summary)];
-        parts.extend(header.script().map(|script| json!({"script": script.name})));
+        let mut parts = vec![files, json!(self.summary)];
+        parts.extend(spec.script.iter().map(|script| json!({"script": script.name})));
         if let Some((name, metrics)) = &self.metrics {
             parts.extend([json!({"scenario": name}), json!(metrics)]);
         }

@@ -3,7 +3,6 @@
 use super::Config;
 use anyhow::{Context, Result, ensure};
 use jostle_lab_core::{TrialSettings, start_poses_in_scenario};
-use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::Scenario;
 
 impl Config {
@@ -27,8 +26,8 @@ impl Config {
     /// Fails if the scenario cannot use the trial's controller, or has too few start positions for its robots.
     pub(crate) fn check_starts(&self, setting: &TrialSettings) -> Result<()> {
         if let Some(scenario) = &self.scenario {
-            if setting.is_scripted() || Policy::is_policy_name(&setting.controller) {
-                scenario.require_use_of(&setting.controller)?;
+            if setting.controller.is_script() || setting.controller.is_policy() {
+                scenario.require_use_of(setting.controller.name())?;
             }
             start_poses_in_scenario(Some(scenario), self.arena_geometry(), setting.n, setting.seed)?;
         }

@@ -3,7 +3,7 @@
 use super::Config;
 use anyhow::Result;
 use jostle_lab_core::{Arena, Broker, FleetState, LossLimits, Setup};
-use jostle_logbook::entries::Source;
+use jostle_logbook::trial::{Configuration, Source, TrialSpec};
 use jostle_tracker::LocatorConfig;
 use std::hash::{BuildHasher, RandomState};
 
@@ -42,7 +42,15 @@ impl Config {
         };
         let shares = self.trial.max_lost_share.zip(self.trial.max_robot_lost_share);
         Ok(Setup {
-            source: self.source(is_fast),
+            base_spec: TrialSpec {
+                source: self.source(is_fast),
+                cone: self.cone(),
+                goal_tolerance: self.trial.goal_tolerance,
+                lag_compensation: self.trial.lag_compensation,
+                motion: self.motion,
+                configuration: Configuration::parse(serde_json::to_value(self)?),
+                ..TrialSpec::default()
+            },
             broker,
             name: format!("{}, process {}", host.trim(), std::process::id()),
             nonce: RandomState::new().hash_one(0),
@@ -51,17 +59,12 @@ impl Config {
             policies: self.policies.clone(),
             robots: self.robots.ids.clone(),
             calibrations: self.calibration.robots.clone(),
-            cone: self.cone(),
-            goal_tolerance: self.trial.goal_tolerance,
-            lag_compensation: self.trial.lag_compensation,
             regulates_speed: self.trial.hold_speed,
             loss_limits: shares.map(|(team, robot)| LossLimits { team, robot }),
             fleet: FleetState::default(),
-            motion: self.motion,
             frame_time: 1.0 / self.camera.fps,
             ready_timeout: self.trial.ready_timeout,
             low_battery: self.robots.low_battery,
-            description: serde_json::to_value(self)?,
         })
     }
 }

@@ -58,7 +58,7 @@ pub(super) async fn join(State(console): State<Arc<Console>>, body: Bytes) -> Re
     send_to_driver(&console, ScriptRequest::Join(script.clone())).await?;
     let key = format!("{:016x}", RandomState::new().hash_one(0));
     *lock_vacant_session(&console)? = Some(ScriptSession { key: key.clone(), script, last_request_at: Instant::now() });
-    let present = console.lab.shared.snapshot().trial.clone().filter(|trial| trial.settings.is_scripted());
+    let present = console.lab.shared.snapshot().trial.clone().filter(|trial| trial.settings.controller.is_script());
     let n = present.map_or(team, |trial| trial.settings.n);
     Ok(Json(json!({"v": VERSION, "key": key, "n": n, "source": console.lab.source.name()})))
 }
@@ -166,10 +166,10 @@ fn waiting_reason(console: &Console) -> String {
 
 fn observation_json(observation: &ScriptObservation, wall_margin: f64) -> Value {
     let each = |part: fn(&ObservedParticipant) -> Value| observation.participants.iter().map(part).collect::<Value>();
-    let header = &observation.header;
+    let spec = &observation.spec;
     json!({
         "v": VERSION,
-        "trial_id": header.trial_id,
+        "trial_id": spec.trial_id,
         "step": observation.step,
         "time": observation.time,
         "done": observation.summary.is_some(),
@@ -181,20 +181,20 @@ fn observation_json(observation: &ScriptObservation, wall_margin: f64) -> Value 
         "goals": each(|participant| json!([participant.goal.x, participant.goal.y])),
         "goal_numbers": each(|participant| json!(participant.goal_number)),
         "parameters": {
-            "n": header.robots.len(),
-            "arena": header.arena,
-            "arena_height": header.arena_size().height,
-            "radius": header.cone.radius,
-            "cone_angle": header.cone.angle,
-            "speed": header.motion.speed,
-            "step_length": header.motion.step_time * header.motion.speed,
-            "goal_tolerance": header.goal_tolerance,
-            "turn_speed": header.motion.turn_speed,
+            "n": spec.robots.len(),
+            "arena": spec.arena.width,
+            "arena_height": spec.arena.height,
+            "radius": spec.cone.radius,
+            "cone_angle": spec.cone.angle,
+            "speed": spec.motion.speed,
+            "step_length": spec.motion.step_time * spec.motion.speed,
+            "goal_tolerance": spec.goal_tolerance,
+            "turn_speed": spec.motion.turn_speed,
             "boundary": "free",
             "body_diameter": BODY_DIAMETER,
             "wall_margin": wall_margin,
-            "duration": header.duration,
-            "measure_from": header.measure_from,
+            "duration": spec.duration,
+            "measure_from": spec.measure_from,
         },
         "summary": observation.summary,
     })

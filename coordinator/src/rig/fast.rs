@@ -7,7 +7,7 @@ use crate::virtual_room::new_room;
 use anyhow::Result;
 use jostle_lab_core::Input;
 use jostle_shared::RobotId;
-use jostle_shared::protocol::{Observation, ObservationNotes};
+use jostle_shared::messages::Observation;
 use jostle_virtual_lab::{CarriedRobotState, FastRig, FastRigConfig};
 use std::sync::Arc;
 use std::time::Duration;
@@ -51,8 +51,8 @@ impl Rig for VirtualTimeRig {
         InboxItem::Input(input)
     }
 
-    fn send(&mut self, observation: Observation, notes: ObservationNotes) {
-        self.model.send(observation, notes);
+    fn send(&mut self, observation: Observation) {
+        self.model.send_observation(observation);
     }
 
     fn change_batteries(&mut self, robots: &[RobotId], volts: f64) {

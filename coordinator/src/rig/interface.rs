@@ -3,7 +3,7 @@
 use crate::inbox::InboxItem;
 use anyhow::Result;
 use jostle_shared::RobotId;
-use jostle_shared::protocol::{Beacon, BeaconNotes, Observation, ObservationNotes};
+use jostle_shared::messages::{Beacon, Observation};
 use jostle_virtual_lab::CarriedRobotState;
 
 /// No method may wait for a disk or a network.
@@ -15,10 +15,10 @@ pub(crate) trait Rig {
     fn next(&mut self, pace: Pace) -> InboxItem;
 
     /// Sends an observation to its robot. Delivery is not guaranteed.
-    fn send(&mut self, observation: Observation, notes: ObservationNotes);
+    fn send(&mut self, observation: Observation);
 
     /// Publishes this coordinator's beacon. Virtual time has no other coordinators to tell.
-    fn announce(&mut self, _beacon: &Beacon, _notes: &BeaconNotes) {}
+    fn announce(&mut self, _beacon: &Beacon) {}
 
     /// In a virtual lab, replaces the batteries of these robots, and of any robot below `volts`.
     fn change_batteries(&mut self, robots: &[RobotId], volts: f64);

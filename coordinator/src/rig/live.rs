@@ -6,7 +6,8 @@ use crate::virtual_room::LiveRoom;
 use jostle_lab_core::Input;
 use jostle_link::Link;
 use jostle_shared::RobotId;
-use jostle_shared::protocol::{self, BEACON_TOPIC, Beacon, BeaconNotes, Observation, ObservationNotes};
+use jostle_shared::messages::{Beacon, Observation};
+use jostle_shared::protocol::{self, BEACON_TOPIC};
 use std::time::Duration;
 
 const TICK: Duration = Duration::from_millis(25);
@@ -26,13 +27,13 @@ impl Rig for LiveRig {
         self.inbox.take(TICK).unwrap_or(InboxItem::Input(Input::Tick))
     }
 
-    fn send(&mut self, observation: Observation, notes: ObservationNotes) {
+    fn send(&mut self, observation: Observation) {
         let topic = protocol::observation_topic(observation.robot);
-        self.link.publish(&topic, protocol::encode_observation(&observation, &notes));
+        self.link.publish(&topic, observation.encode());
     }
 
-    fn announce(&mut self, beacon: &Beacon, notes: &BeaconNotes) {
-        self.link.publish(BEACON_TOPIC, protocol::encode_with(beacon, notes));
+    fn announce(&mut self, beacon: &Beacon) {
+        self.link.publish(BEACON_TOPIC, beacon.encode());
     }
 
     fn change_batteries(&mut self, robots: &[RobotId], volts: f64) {

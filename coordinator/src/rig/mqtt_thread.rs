@@ -5,6 +5,7 @@ use crate::virtual_room::LiveRoom;
 use anyhow::{Result, bail};
 use jostle_lab_core::{Input, MotorPortState};
 use jostle_link::{BrokerAddress, ConnectionError, Event, Link, Settings};
+use jostle_shared::messages::{Beacon, Status};
 use jostle_shared::protocol::{self, ALL_STATUS_TOPICS, BEACON_TOPIC, COORDINATOR_USER, DecodeError};
 use std::sync::mpsc;
 use std::time::Duration;
@@ -74,18 +75,14 @@ impl MqttThread {
     fn decode(&self, topic: &str, payload: &[u8]) -> Result<Input, DecodeError> {
         let arrived = self.inbox.now();
         if topic == BEACON_TOPIC {
-            return Ok(Input::Beacon {
-                arrived,
-                beacon: protocol::decode_detailed(payload)?,
-                notes: protocol::decode_detailed(payload)?,
-            });
+            return Ok(Input::Beacon { arrived, beacon: Beacon::decode(payload)? });
         }
-        let (status, notes) = protocol::decode_status(payload)?;
+        let status = Box::new(Status::decode(payload)?);
         if protocol::status_topic(status.robot) != topic {
             return Ok(Input::Dropped("it names another robot than its topic".into()));
         }
-        let port_state = self.room.as_ref().map_or(MotorPortState::RealLab, |room| room.port_state(status.robot));
-        Ok(Input::Status { arrived, status, notes: Box::new(notes), motor_port: port_state })
+        let motor_port = self.room.as_ref().map_or(MotorPortState::RealLab, |room| room.port_state(status.robot));
+        Ok(Input::Status { arrived, status, motor_port })
     }
 }
 

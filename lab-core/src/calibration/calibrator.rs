@@ -142,7 +142,9 @@ impl RobotCalibrator {
                 let Poll::Ready(motors) = spin.measure(trace, self.markers.captured)? else {
                     return Ok(Decision::Drive(spin.drive(state.now())));
                 };
-                spin.axle().fit(motors, state.setup().motion.speed, self.robot, trace.marker).map(Decision::Done)
+                spin.axle()
+                    .fit(motors, state.setup().base_spec.motion.speed, self.robot, trace.marker)
+                    .map(Decision::Done)
             }
         }
     }

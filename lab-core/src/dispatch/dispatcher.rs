@@ -10,10 +10,9 @@ use crate::leadership::LeaderState;
 use crate::robots::{Member, Roster, Visibility};
 use crate::setup::Setup;
 use crate::trial_clock::TrialTime;
+use jostle_shared::messages::{Echo, Observation, Status};
 use jostle_shared::nearby::Nearby;
-use jostle_shared::protocol::{
-    Echo, Mode, MotorResponse, Observation, ObservationNotes, Order, PROTOCOL_VERSION, Status,
-};
+use jostle_shared::protocol::{Mode, MotorResponse, Order, PROTOCOL_VERSION};
 use jostle_shared::{RobotId, rounded};
 use jostle_sim_core::policy::Policy;
 use std::collections::{BTreeMap, BTreeSet};
@@ -80,11 +79,7 @@ impl Dispatcher {
 
     /// Makes an observation for each connected robot. A robot without an instruction gets `Hold`.
     /// The instructions must be sorted by robot.
-    pub(crate) fn dispatch(
-        &mut self,
-        instructions: &[Instruction],
-        context: Context<'_>,
-    ) -> Vec<(Observation, Box<ObservationNotes>)> {
+    pub(crate) fn dispatch(&mut self, instructions: &[Instruction], context: Context<'_>) -> Vec<Observation> {
         let pass_gate = |&instruction: &Instruction| {
             (instruction, gate::pass(instruction.wanted, self.gate_facts(&instruction, context)))
         };
@@ -101,8 +96,7 @@ impl Dispatcher {
             let status = member.status.as_ref().filter(|_| member.presence.is_connected(context.now))?;
             let observation = self.observation(robot, member, status, context);
             tracing::trace!("observation {} for robot {robot}: {:?}", observation.seq, observation.order);
-            let notes = self.notes(&observation, member, context);
-            Some((observation, Box::new(notes)))
+            Some(observation)
         };
         context.roster.members().filter_map(message).collect()
     }
@@ -202,12 +196,14 @@ impl Dispatcher {
             true => (status.trial.clone(), status.seq.saturating_add(OVERRIDE_LEAD)),
             false => (self.run.id_for(status).into(), self.run.seq()),
         };
+        let regulates_speed = context.setup.regulates_speed;
+        let sensed_frame = context.trial_frame.filter(|_| order == Order::Navigate);
         Observation {
             v: PROTOCOL_VERSION,
             robot,
             trial,
             seq,
-            echo: Echo { boot: status.boot, clock: status.clock, held: status_age },
+            echo: Echo { boot: status.boot, clock: status.clock, turnaround: status_age },
             // A robot refuses an observation with an old pose, but it must never refuse `Hold`.
             lag: if order == Order::Hold { 0.0 } else { estimate.lag },
             order,
@@ -218,23 +214,14 @@ impl Dispatcher {
             stalled: instruction.is_stalled,
             flash: authority.controls().is_flashing(robot, now),
             brief: needs_brief.then(|| self.run.brief(robot, member.calibration.drive, context.setup)),
+            speed_regulation: (regulates_speed && needs_brief).then(|| self.run.regulation_brief(robot)),
+            frame_time: context.frame_stamp().filter(|_| regulates_speed && order != Order::Hold),
+            predicted: regulates_speed && context.roster.visibility(robot) != Visibility::Seen,
+            nearby: sensed_frame.and_then(|frame| frame.nearby.get(&robot)).cloned(),
+            policy: self.run.policy_for(robot).filter(|_| needs_brief).map(Policy::manifest),
+            policy_chunk: self.run.next_chunk(robot, member),
+            ..Observation::default()
         }
-    }
-
-    fn notes(&self, observation: &Observation, member: &Member, context: Context<'_>) -> ObservationNotes {
-        let robot = observation.robot;
-        let mut notes = ObservationNotes::default();
-        if context.setup.regulates_speed {
-            notes.hold_speed = observation.brief.as_ref().map(|_| self.run.regulation_brief(robot));
-            notes.frame_time = context.frame_stamp().filter(|_| observation.order != Order::Hold);
-            notes.predicted = context.roster.visibility(robot) != Visibility::Seen;
-        }
-        if observation.order == Order::Navigate {
-            notes.nearby = context.trial_frame.and_then(|frame| frame.nearby.get(&robot)).cloned();
-        }
-        notes.policy = observation.brief.as_ref().and(self.run.policy_for(robot)).map(Policy::manifest);
-        notes.piece = self.run.next_chunk(robot, member);
-        notes
     }
 
     /// During an emergency stop, a robot that another coordinator drives is held inside that coordinator's run.

@@ -9,8 +9,10 @@ use crate::setup::{Setup, TrialSettings};
 use jostle_logbook::script;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Drive;
-use jostle_shared::protocol::{Brief, Chunk, MAX_LISTED_CHUNKS, MotorResponse, SpeedRegulation, Status};
-use jostle_sim_core::policy::{Policy, reach_of};
+use jostle_shared::messages::Status;
+use jostle_shared::protocol::{Brief, Chunk, MAX_LISTED_CHUNKS, MotorResponse, SpeedRegulation};
+use jostle_sim_core::controller_spec::ControllerSpec;
+use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::{Group, ResolvedScenario};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
@@ -19,17 +21,13 @@ use std::sync::Arc;
 const SEND_HISTORY: usize = 64;
 /// More runs than can begin while one message is in transit.
 const RUN_HISTORY: usize = 32;
-/// Named in the briefs of robots that will not run a controller. Every agent knows it.
-const PLACEHOLDER_CONTROLLER: &str = "constant";
 
 #[derive(Default)]
 pub(crate) struct Run {
     id: String,
-    controller: String,
+    controller: ControllerSpec,
     sigma: f64,
     seed: u64,
-    /// Present if the controller is a policy.
-    policy: Option<Policy>,
     /// The participants that run `controller`, and not their group's own.
     controller_users: BTreeSet<RobotId>,
     scenario: Option<Arc<ResolvedScenario>>,
@@ -60,7 +58,7 @@ struct SendTimes {
 
 impl Run {
     pub(crate) fn non_trial(random_id: u64) -> Self {
-        Self { id: format!("chore-{random_id:016x}"), controller: PLACEHOLDER_CONTROLLER.into(), ..Self::default() }
+        Self { id: format!("chore-{random_id:016x}"), controller: ControllerSpec::CONSTANT, ..Self::default() }
     }
 
     /// A scenario's groups are filled from `team` in order.
@@ -70,10 +68,9 @@ impl Run {
             setup.scenario.iter().flat_map(|scenario| scenario.group_indices(team.len()).unwrap_or_default());
         let mut run = Self {
             id,
-            controller: settings.controller.clone(),
+            controller: setup.loaded_controller(settings),
             sigma: settings.sigma,
             seed: settings.seed,
-            policy: setup.policy(&settings.controller).cloned(),
             scenario: setup.scenario.clone(),
             group_indices: team.iter().copied().zip(group_indices).collect(),
             ..Self::default()
@@ -128,13 +125,14 @@ impl Run {
 
     /// Whether the robot is to run a policy that it has not fully received.
     pub(crate) fn lacks_policy(&self, robot: RobotId, member: &Member) -> bool {
-        self.policy_for(robot).is_some() && (!self.has_member(member) || member.missing_chunks.is_some())
+        self.policy_for(robot).is_some() && (!self.has_member(member) || member.missing_chunks().is_some())
     }
 
     /// The robot's controller, if agents of release 0.1.0 cannot run it.
-    pub(crate) fn controller_needing_new_agent(&self, robot: RobotId) -> Option<&str> {
-        let controller = self.group_controller(robot).unwrap_or(&self.controller);
-        let is_new = self.policy_for(robot).is_some() || reach_of(controller, None, None).is_some();
+    pub(crate) fn controller_needing_new_agent(&self, robot: RobotId) -> Option<ControllerSpec> {
+        let controller = self.group_controller(robot).unwrap_or_else(|| self.controller.clone());
+        let is_new =
+            if controller.is_policy() { self.policy_for(robot).is_some() } else { controller.reach().is_some() };
         is_new.then_some(controller)
     }
 
@@ -144,14 +142,15 @@ impl Run {
     }
 
     pub(super) fn brief(&self, robot: RobotId, drive: Drive, setup: &Setup) -> Brief {
-        let is_sent_no_policy = self.policy.is_some() && self.policy_for(robot).is_none();
-        let controller = if is_sent_no_policy { PLACEHOLDER_CONTROLLER } else { &self.controller };
+        // A robot that is not sent the policy will not run it, but its brief must name a controller that it knows.
+        let is_sent_no_policy = self.controller.policy().is_some() && self.policy_for(robot).is_none();
+        let controller = if is_sent_no_policy { &ControllerSpec::CONSTANT } else { &self.controller };
         let brief = Brief {
-            controller: controller.into(),
+            controller: controller.name().into(),
             sigma: self.sigma,
             seed: self.seed,
-            cone: setup.cone,
-            motion: setup.motion,
+            cone: setup.base_spec.cone,
+            motion: setup.base_spec.motion,
             drive,
         };
         script::brief_as_sent(match self.group(robot) {
@@ -161,7 +160,7 @@ impl Run {
     }
 
     pub(super) fn policy_for(&self, robot: RobotId) -> Option<&Policy> {
-        self.policy.as_ref().filter(|_| self.controller_users.contains(&robot))
+        self.controller.policy().filter(|_| self.controller_users.contains(&robot))
     }
 
     /// The chunk of the policy that goes with the robot's next observation.
@@ -169,7 +168,7 @@ impl Run {
     /// Missing chunks are sent round robin, so that none is sent again while it may still be in transit.
     pub(super) fn next_chunk(&self, robot: RobotId, member: &Member) -> Option<Chunk> {
         let policy = self.policy_for(robot).filter(|_| self.has_member(member))?;
-        let missing = member.missing_chunks.as_ref()?;
+        let missing = member.missing_chunks()?;
         let slot = self.seq as usize % MAX_LISTED_CHUNKS;
         let slots_to_wait =
             |number: &&usize| (*number % MAX_LISTED_CHUNKS + MAX_LISTED_CHUNKS - slot) % MAX_LISTED_CHUNKS;
@@ -214,7 +213,7 @@ impl Run {
         self.reclaimed_ids.insert(robot, format!("{}+{}", self.id, self.reclaim_count));
     }
 
-    fn group_controller(&self, robot: RobotId) -> Option<&str> {
-        self.group(robot)?.controller.as_deref()
+    fn group_controller(&self, robot: RobotId) -> Option<ControllerSpec> {
+        self.group(robot)?.controller.as_deref().map(ControllerSpec::from)
     }
 }

@@ -12,7 +12,7 @@ use crate::script::{ScriptError, ScriptRequest};
 use crate::setup::Setup;
 use crate::state::LabState;
 use crate::task::{ActiveTask, Task};
-use jostle_shared::protocol::{Beacon, BeaconNotes};
+use jostle_shared::messages::Beacon;
 use std::task::Poll;
 
 /// Without frames the lab still steps this often, and holds the robots.
@@ -67,10 +67,8 @@ impl Lab {
             Input::View(view) => self.handle_view(&view),
             Input::Scene(diagnostic) => self.state.raise(Diagnostic::Scene(diagnostic)),
             Input::CameraFailed(reason) => self.state.raise(Diagnostic::CameraFailed(reason)),
-            Input::Status { arrived, status, notes, motor_port } => {
-                self.state.handle_status(arrived, status, &notes, motor_port)
-            }
-            Input::Beacon { arrived, beacon, notes } => self.handle_beacon(arrived, &beacon, notes),
+            Input::Status { arrived, status, motor_port } => self.state.handle_status(arrived, *status, motor_port),
+            Input::Beacon { arrived, beacon } => self.handle_beacon(arrived, &beacon),
             Input::Dropped(reason) => self.state.handle_dropped_message(reason),
             Input::BrokerUp => {
                 self.broker_failure = None;
@@ -157,7 +155,7 @@ impl Lab {
         }
     }
 
-    fn handle_beacon(&mut self, arrived: f64, beacon: &Beacon, notes: BeaconNotes) {
+    fn handle_beacon(&mut self, arrived: f64, beacon: &Beacon) {
         let is_claiming = matches!(self.task, ActiveTask::Claim { .. });
         let other = match self.state.leadership_mut().handle_beacon(arrived, beacon) {
             None => {
@@ -179,13 +177,13 @@ impl Lab {
             }
             Some(OtherCoordinator::Active(other)) => {
                 self.state.raise(Diagnostic::OtherCoordinatorActive(other.clone()));
-                if !notes.shares_stop {
+                if !beacon.shares_stop {
                     self.state.pause_after_takeover();
                 }
                 other
             }
         };
-        if notes.stop.is_some_and(|number| self.state.adopt_stop(number, other)) {
+        if beacon.stop.is_some_and(|number| self.state.adopt_stop(number, other)) {
             self.step(None);
         }
     }

@@ -177,7 +177,7 @@ impl Placement {
 
 fn instruct(mover: &mut Mover, state: &LabState) -> Instruction {
     let estimate = state.estimate(mover.id);
-    let is_stalled = mover.stall_detector.check(&estimate, state.now(), &state.setup().motion) != Stall::None;
+    let is_stalled = mover.stall_detector.check(&estimate, state.now(), &state.setup().base_spec.motion) != Stall::None;
     let (goal, wanted) = match (mover.leg(), mover.pending_heading()) {
         (Some(leg), _) => (leg.to, Order::Approach),
         (None, Some(heading)) => (mover.place.position, Order::Face(heading)),

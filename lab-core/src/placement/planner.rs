@@ -61,7 +61,7 @@ impl Planner<'_> {
             }
         }
         let options = self.clear_legs(here, (place - here).angle(), &others, walls);
-        let motion = self.setup.motion;
+        let motion = self.setup.base_spec.motion;
         let turn_as_distance =
             |leg: &Leg| wrap_angle((leg.to - here).angle() - pose.heading).abs() / motion.turn_speed * motion.speed;
         let cost = |leg: &Leg| field.cost(leg.to) + 0.8 * leg.length() + 0.5 * turn_as_distance(leg);
@@ -99,7 +99,7 @@ impl Planner<'_> {
     }
 
     fn start(&mut self, index: usize, leg: Leg) {
-        self.movers[index].start(leg, self.now, &self.setup.motion);
+        self.movers[index].start(leg, self.now, &self.setup.base_spec.motion);
     }
 
     fn clear_legs(&self, here: Vec2, first_direction: f64, others: &[Leg], walls: Option<&Terrain>) -> Vec<Leg> {

@@ -8,7 +8,8 @@ use super::presence::{HANDOVER_AFTER, SILENT_AFTER};
 use crate::input::MotorPortState;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
-use jostle_shared::protocol::{RobotKind, Status};
+use jostle_shared::messages::Status;
+use jostle_shared::protocol::RobotKind;
 use std::collections::BTreeMap;
 use std::fmt;
 

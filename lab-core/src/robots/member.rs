@@ -3,7 +3,8 @@
 use super::presence::{Presence, UnresponsiveReason, Visibility};
 use crate::setup::RobotCalibration;
 use jostle_shared::geometry::{Pose, wrap_angle};
-use jostle_shared::protocol::{LEASE, Mode, MotorResponse, SpeedRegulationStatus, Status, StatusNotes};
+use jostle_shared::messages::Status;
+use jostle_shared::protocol::{LEASE, Mode, MotorResponse, SpeedRegulationStatus};
 use jostle_shared::rounded;
 use jostle_shared::text::printable;
 use std::collections::VecDeque;
@@ -26,13 +27,10 @@ pub(crate) struct Member {
     pub round_trip: Option<f64>,
     /// Present if the last status came from a pilot that regulates its speed.
     pub regulation: Option<SpeedRegulationStatus>,
-    /// Present while the robot waits for a policy.
-    pub missing_chunks: Option<Vec<usize>>,
     pub link_stalls: LinkStalls,
     /// The last status's arrival time on the lab's clock, minus its time of sending on the robot's clock.
     clock_offset: f64,
     last_round_trip: Option<f64>,
-    refusal: Option<String>,
     /// The robot's count of dropped messages when it last acted on an observation.
     dropped_when_answering: u64,
     commands: VecDeque<WheelCommand>,
@@ -72,11 +70,9 @@ impl Member {
             status: None,
             round_trip: None,
             regulation: None,
-            missing_chunks: None,
             link_stalls: LinkStalls::default(),
             clock_offset: 0.0,
             last_round_trip: None,
-            refusal: None,
             dropped_when_answering: 0,
             commands: VecDeque::new(),
         }
@@ -94,8 +90,17 @@ impl Member {
 
     /// The reason to report if the robot is unresponsive.
     pub(crate) fn unresponsive_reason(&self) -> UnresponsiveReason {
-        let has_dropped_some = self.status.as_ref().is_some_and(|status| status.dropped > self.dropped_when_answering);
-        if has_dropped_some { UnresponsiveReason::Refuses(self.refusal.clone()) } else { UnresponsiveReason::Unreached }
+        match self.status.as_ref().filter(|status| status.dropped > self.dropped_when_answering) {
+            Some(status) => UnresponsiveReason::Refuses(
+                status.refusal.as_deref().map(|reason| printable(reason, MAX_REFUSAL_CHARS)),
+            ),
+            None => UnresponsiveReason::Unreached,
+        }
+    }
+
+    /// Present while the robot waits for a policy.
+    pub(crate) fn missing_chunks(&self) -> Option<&[usize]> {
+        self.status.as_ref()?.missing_chunks.as_deref()
     }
 
     pub(super) fn handle_detection(&mut self, marker: Pose, captured: f64) {
@@ -105,7 +110,7 @@ impl Member {
     }
 
     /// `round_trip` is present if the status answers an observation.
-    pub(super) fn handle_status(&mut self, arrived: f64, status: Status, notes: &StatusNotes, round_trip: Option<f64>) {
+    pub(super) fn handle_status(&mut self, arrived: f64, status: Status, round_trip: Option<f64>) {
         if let Some(sample) = round_trip {
             let smoothed = |mean: f64| mean + ROUND_TRIP_SMOOTHING * (sample.min(2.0 * LEASE) - mean);
             self.round_trip = Some(self.round_trip.map_or(sample, smoothed));
@@ -131,7 +136,7 @@ impl Member {
         }
         let is_plausible =
             |regulation: &SpeedRegulationStatus| regulation.speed.abs() < 10.0 && regulation.turn_rate.abs() < 100.0;
-        self.regulation = notes.holding.filter(is_plausible);
+        self.regulation = status.speed_regulation.filter(is_plausible);
         let (speed, turn_rate) = match self.regulation {
             Some(regulation) => (regulation.speed, regulation.turn_rate),
             None => self.calibration.drive.velocity(status.wheels),
@@ -141,8 +146,6 @@ impl Member {
             self.commands.pop_front();
         }
         self.presence.handle_status(arrived, round_trip.is_some());
-        self.refusal = notes.refusal.as_deref().map(|reason| printable(reason, MAX_REFUSAL_CHARS));
-        self.missing_chunks.clone_from(&notes.missing_pieces);
         self.status = Some(status);
     }
 

@@ -7,7 +7,8 @@ use crate::input::{MotorPortState, View};
 use crate::setup::Setup;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Pose;
-use jostle_shared::protocol::{RobotKind, Status, StatusNotes};
+use jostle_shared::messages::Status;
+use jostle_shared::protocol::RobotKind;
 use std::collections::BTreeMap;
 
 pub(crate) struct Roster {
@@ -109,9 +110,9 @@ impl Roster {
     }
 
     /// Takes an admitted status. `round_trip` is present if the status answers an observation.
-    pub(crate) fn handle_status(&mut self, arrived: f64, status: Status, notes: &StatusNotes, round_trip: Option<f64>) {
+    pub(crate) fn handle_status(&mut self, arrived: f64, status: Status, round_trip: Option<f64>) {
         if let Some(member) = self.members.get_mut(&status.robot) {
-            member.handle_status(arrived, status, notes, round_trip);
+            member.handle_status(arrived, status, round_trip);
         }
     }
 

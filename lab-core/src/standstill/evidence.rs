@@ -5,7 +5,8 @@ use super::motion::MotionDetector;
 use super::wheel_report::WheelReport;
 use crate::robots::Visibility;
 use jostle_shared::geometry::Pose;
-use jostle_shared::protocol::{LEASE, MAX_ROUND_TRIP, Status};
+use jostle_shared::messages::Status;
+use jostle_shared::protocol::{LEASE, MAX_ROUND_TRIP};
 
 /// The longest that one order can keep a working agent's wheels turning, in any release.
 const MAX_ORDER_EFFECT: f64 = MAX_ROUND_TRIP + LEASE;

@@ -16,7 +16,7 @@ use crate::robots::{Roster, Visibility};
 use evidence::{Evidence, Situation};
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
-use jostle_shared::protocol::Status;
+use jostle_shared::messages::Status;
 use std::collections::BTreeMap;
 
 /// The camera is no evidence once its last frame is older than this.

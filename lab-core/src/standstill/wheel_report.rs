@@ -1,7 +1,7 @@
 //! What an agent last reported about its wheels, and when it sent that report.
 
 use jostle_shared::drive::Wheels;
-use jostle_shared::protocol::Status;
+use jostle_shared::messages::Status;
 
 /// The most that two machines' clocks can drift apart, in seconds per second.
 const MAX_CLOCK_DRIFT: f64 = 0.001;

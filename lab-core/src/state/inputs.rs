@@ -8,8 +8,9 @@ use crate::input::{MotorPortState, View};
 use crate::output::Output;
 use crate::robots::{AdmissionError, Roster};
 use crate::standstill::StandstillMonitor;
-use jostle_logbook::entries::Report;
-use jostle_shared::protocol::{Mode, Status, StatusNotes};
+use jostle_logbook::trial::Report;
+use jostle_shared::messages::Status;
+use jostle_shared::protocol::Mode;
 use jostle_shared::text::printable;
 
 /// The limit for any text that an agent has sent.
@@ -75,14 +76,8 @@ impl LabState {
         Ok(())
     }
 
-    pub(crate) fn handle_status(
-        &mut self,
-        arrived: f64,
-        status: Status,
-        notes: &StatusNotes,
-        motor_port: MotorPortState,
-    ) {
-        if let Err(error) = self.roster.admit(arrived, &status, notes.body, motor_port) {
+    pub(crate) fn handle_status(&mut self, arrived: f64, status: Status, motor_port: MotorPortState) {
+        if let Err(error) = self.roster.admit(arrived, &status, status.robot_kind, motor_port) {
             self.handle_refused_status(arrived, &status, error);
             return;
         }
@@ -93,16 +88,16 @@ impl LabState {
         let round_trip = self.dispatcher.handle_status(arrived, &status, previous, is_active);
         let newly_dropped = previous.map_or(0, |previous| status.dropped.saturating_sub(previous.dropped));
         self.dispatcher.count_dropped_messages(newly_dropped);
-        log_status(&status, notes, previous.is_none(), round_trip, newly_dropped);
+        log_status(&status, previous.is_none(), round_trip, newly_dropped);
 
         let has_restarted = last_status.is_some() && previous.is_none();
         if has_restarted {
             self.fleet.handle_restart(robot);
         }
         if status.mode == Mode::Driving
-            && let Some(learnt) = notes.holding.and_then(|regulation| regulation.learnt)
+            && let Some(learnt) = status.speed_regulation.and_then(|regulation| regulation.learnt)
         {
-            self.fleet.handle_report(robot, learnt, self.setup.motion.speed);
+            self.fleet.handle_report(robot, learnt, self.setup.base_spec.motion.speed);
         }
 
         // A held robot's statuses add nothing to a record, and a long pause would fill the record with them.
@@ -113,7 +108,7 @@ impl LabState {
         }
 
         self.standstill.handle_status(arrived, &status, round_trip);
-        self.roster.handle_status(arrived, status, notes, round_trip);
+        self.roster.handle_status(arrived, status, round_trip);
     }
 
     pub(crate) fn handle_dropped_message(&mut self, reason: String) {
@@ -142,8 +137,8 @@ impl LabState {
     }
 
     pub(crate) fn send_beacon_if_due(&mut self) {
-        if let Some((beacon, notes)) = self.authority.poll_beacon(self.now) {
-            self.emit(Output::Beacon(beacon, notes));
+        if let Some(beacon) = self.authority.poll_beacon(self.now) {
+            self.emit(Output::Beacon(beacon));
         }
     }
 
@@ -181,7 +176,7 @@ impl LabState {
     }
 }
 
-fn log_status(status: &Status, notes: &StatusNotes, is_new_agent: bool, round_trip: Option<f64>, newly_dropped: u64) {
+fn log_status(status: &Status, is_new_agent: bool, round_trip: Option<f64>, newly_dropped: u64) {
     let robot = status.robot;
     tracing::trace!(
         "status of robot {robot}: {}, {:?}, round trip {round_trip:.3?}",
@@ -193,7 +188,7 @@ fn log_status(status: &Status, notes: &StatusNotes, is_new_agent: bool, round_tr
         tracing::debug!("robot {robot} has a new agent: boot {:08x}, version {version}", status.boot);
     }
     if newly_dropped > 0 {
-        let reason = notes.refusal.as_deref().unwrap_or("its own log has the reason");
+        let reason = status.refusal.as_deref().unwrap_or("its own log has the reason");
         tracing::debug!("robot {robot} refused messages ({newly_dropped}): {}", printable(reason, MAX_LOGGED_CHARS));
     }
 }

@@ -163,7 +163,7 @@ impl LabState {
 
     /// The motion parameters that the robot is briefed with in the current run.
     pub(crate) fn motion(&self, robot: RobotId) -> Motion {
-        self.run().group(robot).map_or(self.setup.motion, |group| group.motion(self.setup.motion))
+        self.run().group(robot).map_or(self.setup.base_spec.motion, |group| group.motion(self.setup.base_spec.motion))
     }
 
     /// The battery's voltage: the gauge's reading, or else an estimate.
@@ -174,7 +174,8 @@ impl LabState {
     /// The battery's voltage, estimated from the duty that the robot needs to cruise.
     pub(crate) fn estimated_volts(&self, robot: RobotId) -> Option<f64> {
         let calibration = self.setup.calibrations.iter().find(|calibration| calibration.id == robot);
-        self.fleet.volts(robot, calibration.map(|calibration| calibration.drive.duty(self.setup.motion.speed)))
+        self.fleet
+            .volts(robot, calibration.map(|calibration| calibration.drive.duty(self.setup.base_spec.motion.speed)))
     }
 
     /// Why the robot cannot take part now, if it cannot.
@@ -257,14 +258,14 @@ impl LabState {
             fresh_view: frame.answer(),
             trial_frame,
         };
-        for (observation, notes) in self.dispatcher.dispatch(instructions, context) {
+        for observation in self.dispatcher.dispatch(instructions, context) {
             if observation.order != Order::Hold {
                 let robot = observation.robot;
                 let marker = self.roster.member(robot).calibration.marker;
                 let is_marker_in_doubt = self.dispatcher.is_marker_in_doubt(robot, marker);
                 self.standstill.handle_order_to_move(self.now, robot, is_marker_in_doubt);
             }
-            self.emit(Output::Observation(observation, notes));
+            self.emit(Output::Observation(Box::new(observation)));
         }
     }
 

@@ -1,25 +1,21 @@
 //! The wait before a trial, until every participant has its brief and the operator has released the brake.
 
-use crate::diagnostic::Diagnostic;
-
 use crate::activity::Activity;
+use crate::diagnostic::Diagnostic;
 use crate::frame::StepFrame;
 use crate::robots::Absence;
 use crate::setup::TrialSettings;
 use crate::state::LabState;
 use chrono::DateTime;
-use jostle_logbook::entries::{Header, Participant};
+use jostle_logbook::trial::{Participant, TrialSpec};
 use jostle_shared::RobotId;
-use jostle_shared::protocol::SpeedRegulation;
-use jostle_sim_core::model::SCRIPT;
-use std::collections::BTreeMap;
 
 pub(crate) struct Briefing {
-    header: Header,
+    spec: TrialSpec,
 }
 
 pub(crate) enum Readiness {
-    Ready(Box<Header>),
+    Ready(Box<TrialSpec>),
     Halted,
     /// The trial needs a script, and none is ready.
     WithoutScript,
@@ -44,20 +40,18 @@ impl Briefing {
 
         state.begin_trial_run(&trial_id, settings, team, frame);
         let campaign = campaign.map(String::from);
-        Self { header: Header { trial_id, campaign, robots, ..state.setup().header(settings, team) } }
+        Self { spec: TrialSpec { trial_id, campaign, robots, ..state.setup().trial_spec(settings, team) } }
     }
 
     /// How long the policy may take to reach the robots, on a link that loses most chunks.
     pub(crate) fn delivery_time(&self, state: &LabState) -> f64 {
-        self.header
-            .policy_manifest()
-            .map_or(0.0, |manifest| 5.0 * manifest.chunk_count() as f64 * state.setup().frame_time)
+        self.spec.policy.as_ref().map_or(0.0, |manifest| 5.0 * manifest.chunk_count() as f64 * state.setup().frame_time)
     }
 
     pub(crate) fn step(&self, state: &mut LabState, frame: &mut StepFrame) -> Readiness {
         let could_move = state.can_move(frame);
         state.hold_all(frame);
-        let team = || self.header.robots.iter().map(|participant| participant.id);
+        let team = || self.spec.robots.iter().map(|participant| participant.id);
         let absences: Vec<(RobotId, Absence)> =
             team().filter_map(|robot| Some((robot, state.absence(robot)?))).collect();
         for (robot, absence) in &absences {
@@ -73,7 +67,7 @@ impl Briefing {
                 && !state.run().lacks_policy(robot, member)
         };
         let is_ready = team().all(is_ready);
-        let lacks_script = self.header.controller == SCRIPT && state.ready_script().is_none();
+        let lacks_script = self.spec.controller.is_script() && state.ready_script().is_none();
         state.set_activity(if lacks_script { Activity::WaitingForScript } else { Activity::ReadyToStart });
         if state.is_halted() {
             Readiness::Halted
@@ -82,25 +76,21 @@ impl Briefing {
         } else if !absences.is_empty() {
             Readiness::Missing(absences)
         } else if could_move && is_ready {
-            Readiness::Ready(Box::new(self.final_header(state)))
+            Readiness::Ready(Box::new(self.final_spec(state)))
         } else {
             Readiness::Pending
         }
     }
 
     /// Adds the start time, the script, and each robot's speed regulation, which a replay of its decisions needs.
-    fn final_header(&self, state: &LabState) -> Header {
-        let mut header = Header { started_ns: state.date(), ..self.header.clone() };
-        let regulated =
-            header.robots.iter().filter(|participant| state.roster().member(participant.id).regulation.is_some());
-        let briefs: BTreeMap<RobotId, SpeedRegulation> =
-            regulated.map(|participant| (participant.id, state.run().regulation_brief(participant.id))).collect();
-        if !briefs.is_empty() {
-            header.setup[Header::SPEED_REGULATION] = serde_json::json!(briefs);
-        }
-        match state.ready_script().filter(|_| header.controller == SCRIPT) {
-            Some(script) => header.with_script(script),
-            None => header,
+    fn final_spec(&self, state: &LabState) -> TrialSpec {
+        let team = self.spec.robots.iter().map(|participant| participant.id);
+        let regulated = team.filter(|&robot| state.roster().member(robot).regulation.is_some());
+        TrialSpec {
+            started_ns: state.date(),
+            speed_regulation: regulated.map(|robot| (robot, state.run().regulation_brief(robot))).collect(),
+            script: state.ready_script().filter(|_| self.spec.controller.is_script()).cloned(),
+            ..self.spec.clone()
         }
     }
 }

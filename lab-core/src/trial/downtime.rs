@@ -7,8 +7,9 @@ use super::motor_health::MotorHealth;
 use crate::diagnostic::Diagnostic;
 use crate::setup::LossLimits;
 use crate::trial_clock::TrialTime;
-use jostle_logbook::entries::{Downtime, Participant};
-use jostle_shared::protocol::{LEASE, Mode, Status};
+use jostle_logbook::trial::{Downtime, Participant};
+use jostle_shared::messages::Status;
+use jostle_shared::protocol::{LEASE, Mode};
 use jostle_shared::{RobotId, rounded};
 use std::collections::VecDeque;
 

@@ -19,7 +19,7 @@ use crate::activity::Activity;
 use crate::frame::StepFrame;
 use crate::output::{Output, TaskError};
 use crate::state::LabState;
-use jostle_logbook::entries::{Entry, Header, Outcome, Summary};
+use jostle_logbook::trial::{Entry, Event, Outcome, Summary, TrialSpec};
 use running::RunningTrial;
 use std::task::Poll;
 
@@ -30,24 +30,22 @@ pub(crate) enum Trial {
 }
 
 impl Trial {
-    pub(crate) fn begin(header: Header, on_fault: OnFault, state: &mut LabState) -> Self {
-        state.emit(Output::TrialBegan(Box::new(header.clone())));
-        let policy = state.setup().policy(&header.controller);
-        let chunks: Vec<_> = policy.into_iter().flat_map(jostle_logbook::policy::events).collect();
-        for chunk in chunks {
+    pub(crate) fn begin(spec: TrialSpec, on_fault: OnFault, state: &mut LabState) -> Self {
+        state.emit(Output::TrialBegan(Box::new(spec.clone())));
+        for chunk in spec.controller.policy().into_iter().flat_map(Event::policy_chunks) {
             state.emit(Output::Entry(Entry::Event(chunk)));
         }
-        Self::Running(Box::new(RunningTrial::begin(header, on_fault, state)))
+        Self::Running(Box::new(RunningTrial::begin(spec, on_fault, state)))
     }
 
     /// Finishes with the trial's outcome, or with an error that ends the whole task.
     pub(crate) fn step(&mut self, state: &mut LabState, frame: &mut StepFrame) -> Poll<Result<Outcome, TaskError>> {
         match self {
             Self::Running(running) => {
-                if let Poll::Ready((summary, losses)) = running.step(state, frame) {
+                if let Poll::Ready(summary) = running.step(state, frame) {
                     state.hold_all(frame);
                     state.set_activity(Activity::TrialOver);
-                    state.emit(Output::TrialEnded(Box::new(summary.clone()), losses));
+                    state.emit(Output::TrialEnded(Box::new(summary.clone())));
                     *self = Self::Closing(summary);
                 }
                 Poll::Pending
@@ -58,7 +56,7 @@ impl Trial {
             }
             Self::Closed(summary) => {
                 state.hold_all(frame);
-                Poll::Ready(match (summary.status, state.controls().interruption()) {
+                Poll::Ready(match (summary.outcome, state.controls().interruption()) {
                     (Outcome::Aborted, Some(signal)) => Err(TaskError::Interrupted(signal)),
                     (Outcome::Failed, _) => Err(TaskError::TrialFailed(summary.reason.take().unwrap_or_default())),
                     (outcome, _) => Ok(outcome),

@@ -1,11 +1,11 @@
 //! Computes the nearby robots and walls, for controllers that sense more than their cone.
 
 use crate::state::LabState;
-use jostle_logbook::entries::{Header, RobotFrame};
-use jostle_logbook::neighbour_sensor::{ArenaOccupancy, NeighbourSensor};
+use jostle_logbook::trial::{ArenaOccupancy, RobotFrame, TrialSpec};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::nearby::Nearby;
+use jostle_sim_core::neighbour_sensor::NeighbourSensor;
 use std::collections::BTreeMap;
 
 /// A bystander's position is updated only after it has moved this far, so that noise does not fill the record.
@@ -18,10 +18,10 @@ pub(super) struct NeighbourSensing {
 
 impl NeighbourSensing {
     /// `None` if no participant senses beyond its cone.
-    pub(super) fn new(header: &Header, state: &LabState) -> Option<Self> {
+    pub(super) fn new(spec: &TrialSpec, state: &LabState) -> Option<Self> {
         let scenario = state.setup().scenario.clone();
-        let briefs = header.briefs(scenario.as_deref()).ok()?;
-        let sensor = NeighbourSensor::new(header, scenario, &briefs, state.setup().policy(&header.controller))?;
+        let briefs = spec.briefs(scenario.as_deref()).ok()?;
+        let sensor = spec.neighbour_sensor(scenario, &briefs, spec.controller.policy())?;
         Some(Self { sensor, occupancy: ArenaOccupancy::default() })
     }
 
@@ -47,8 +47,8 @@ impl NeighbourSensing {
         has_changed.then_some(&self.occupancy)
     }
 
-    pub(super) fn sense(&mut self, rows: &[RobotFrame]) -> BTreeMap<RobotId, Nearby> {
-        let nearby = |row: &RobotFrame| Some((row.id, self.sensor.nearby(row.id, rows, &self.occupancy)?));
+    pub(super) fn sense(&mut self, spec: &TrialSpec, rows: &[RobotFrame]) -> BTreeMap<RobotId, Nearby> {
+        let nearby = |row: &RobotFrame| Some((row.id, spec.nearby(&mut self.sensor, row.id, rows, &self.occupancy)?));
         rows.iter().filter_map(nearby).collect()
     }
 }

@@ -10,7 +10,7 @@ use crate::setup::Setup;
 use crate::stalls::{Stall, StallDetector};
 use crate::state::LabState;
 use crate::trial_clock::TrialTime;
-use jostle_logbook::entries::{Goal, Header, Summary};
+use jostle_logbook::trial::{Goal, Summary, TrialSpec};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::protocol::{Mode, Order};
 use jostle_shared::{RobotId, rounded};
@@ -50,22 +50,21 @@ pub(super) struct FrameResult {
 }
 
 impl TrialRules {
-    pub(super) fn new(header: &Header, state: &LabState) -> Self {
+    pub(super) fn new(spec: &TrialSpec, state: &LabState) -> Self {
         let participant = |id: RobotId| ParticipantState {
             id,
-            goals: LabGoalSequence::new(id, header.seed, state),
+            goals: LabGoalSequence::new(id, spec.seed, state),
             goal_number: 0,
             stall_detector: StallDetector::default(),
             motor_health: MotorMonitor::default(),
             aim_changes: AimChanges::default(),
             boot: None,
         };
-        let participants: Vec<ParticipantState> = header.robots.iter().map(|robot| participant(robot.id)).collect();
-        let score = Score::new(participants.len(), header.measure_from);
+        let participants: Vec<ParticipantState> = spec.robots.iter().map(|robot| participant(robot.id)).collect();
+        let score = Score::new(participants.len(), spec.measure_from);
         let scenario = state.setup().scenario.clone();
-        let metrics =
-            scenario.map(|scenario| MetricsCollector::new(scenario, participants.len(), header.goal_tolerance));
-        Self { participants, score, metrics, measure_from: header.measure_from, frames: 0, blocked: 0, stalls: 0 }
+        let metrics = scenario.map(|scenario| MetricsCollector::new(scenario, participants.len(), spec.goal_tolerance));
+        Self { participants, score, metrics, measure_from: spec.measure_from, frames: 0, blocked: 0, stalls: 0 }
     }
 
     /// Applies the rules to the roster's latest view, which was captured at `t`.
@@ -81,7 +80,9 @@ impl TrialRules {
             let estimate = state.estimate(robot);
             let position = estimate.pose.position();
             let can_score = estimate.is_seen && !state.controls().is_taken_out(robot);
-            if can_score && let Some(Vec2 { x, y }) = participant.goals.take_goal(position, setup.goal_tolerance) {
+            if can_score
+                && let Some(Vec2 { x, y }) = participant.goals.take_goal(position, setup.base_spec.goal_tolerance)
+            {
                 participant.goal_number += 1;
                 result.goals.push(Goal { t: t.seconds(), robot, number: participant.goal_number, x, y });
                 self.score.count(index, t.seconds());
@@ -160,7 +161,7 @@ impl TrialRules {
     /// disconnected. A parked spare counts as part of the wall, so that it does not affect the experiment.
     fn obstacles(&self, state: &LabState) -> Vec<(RobotId, Pose)> {
         let obstacle = |(id, member): (RobotId, &Member)| {
-            let pose = match state.setup().lag_compensation {
+            let pose = match state.setup().base_spec.lag_compensation {
                 true => state.resting_pose(id)?,
                 false => member.pose?,
             };
@@ -217,5 +218,5 @@ fn sees_a_robot(pose: Pose, robots: &[(RobotId, Pose)], setup: &Setup) -> bool {
     let here = pose.position();
     let is_hidden = |there| setup.terrain().is_some_and(|terrain| terrain.occludes(here, there));
     let mut places = robots.iter().map(|(_, other)| other.position());
-    places.any(|there| setup.cone.contains(pose.heading, there - here) && !is_hidden(there))
+    places.any(|there| setup.base_spec.cone.contains(pose.heading, there - here) && !is_hidden(there))
 }

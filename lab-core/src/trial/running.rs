@@ -8,19 +8,18 @@ use super::verdict::Verdict;
 use crate::controls::Brake;
 use crate::diagnostic::Diagnostic;
 use crate::dispatch::{Instruction, TrialFrame};
-use crate::fleet::FLEET_EVENT;
 use crate::frame::StepFrame;
 use crate::outbox::Unrecorded;
 use crate::output::Output;
 use crate::robots::Visibility;
-use crate::trial_clock::{TrialClock, TrialTime};
-use jostle_shared::nearby::Nearby;
-
 use crate::state::LabState;
-use jostle_logbook::entries::{Downtime, Entry, Event, Frame, Header, Outcome, Reports, RobotFrame, Summary};
-use jostle_logbook::script::{Actions, ScriptInfo};
+use crate::trial_clock::{TrialClock, TrialTime};
+use jostle_logbook::trial::{
+    Entry, Event, EventKind, EventText, Frame, Outcome, RobotFrame, SavedState, Summary, TrialSpec,
+};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2};
+use jostle_shared::nearby::Nearby;
 use jostle_shared::protocol::Order;
 use std::collections::BTreeMap;
 use std::task::Poll;
@@ -43,7 +42,7 @@ pub(crate) enum OnFault {
 
 pub(crate) struct RunningTrial {
     record_failure: Option<String>,
-    header: Header,
+    spec: TrialSpec,
     on_fault: OnFault,
     rules: TrialRules,
     neighbour_sensing: Option<NeighbourSensing>,
@@ -58,15 +57,15 @@ pub(crate) struct RunningTrial {
 }
 
 impl RunningTrial {
-    pub(super) fn begin(header: Header, on_fault: OnFault, state: &mut LabState) -> Self {
+    pub(super) fn begin(spec: TrialSpec, on_fault: OnFault, state: &mut LabState) -> Self {
         state.start_trial();
         Self {
             record_failure: None,
-            rules: TrialRules::new(&header, state),
-            neighbour_sensing: NeighbourSensing::new(&header, state),
-            script_control: ScriptControl::new(&header, state),
-            downtime: DowntimeLog::new(&header.robots, state.setup().frame_time),
-            header,
+            rules: TrialRules::new(&spec, state),
+            neighbour_sensing: NeighbourSensing::new(&spec, state),
+            script_control: ScriptControl::new(&spec, state),
+            downtime: DowntimeLog::new(&spec.robots, state.setup().frame_time),
+            spec,
             on_fault,
             clock: TrialClock::start(state.now()),
             last_frame_time: TrialTime::START,
@@ -80,7 +79,7 @@ impl RunningTrial {
         self.record_failure.get_or_insert(reason);
     }
 
-    pub(super) fn step(&mut self, state: &mut LabState, frame: &mut StepFrame) -> Poll<(Summary, Downtime)> {
+    pub(super) fn step(&mut self, state: &mut LabState, frame: &mut StepFrame) -> Poll<Summary> {
         if let Some(signal) = state.controls().interruption() {
             return self.end(state, Outcome::Aborted, Some(signal.to_string()));
         }
@@ -115,7 +114,7 @@ impl RunningTrial {
         Poll::Pending
     }
 
-    fn end(&mut self, state: &mut LabState, outcome: Outcome, reason: Option<String>) -> Poll<(Summary, Downtime)> {
+    fn end(&mut self, state: &mut LabState, outcome: Outcome, reason: Option<String>) -> Poll<Summary> {
         self.record_reports_and_diagnostics(state);
         let is_complete = outcome == Outcome::Complete;
         let ended_at = if is_complete { self.end_time() } else { self.time(state) };
@@ -127,14 +126,14 @@ impl RunningTrial {
                 self.record_event(state, &excess);
             }
         }
-        if self.header.campaign.is_some() && state.setup().regulates_speed {
-            state.emit(json_event(ended_at, FLEET_EVENT, None, state.fleet()));
+        if self.spec.campaign.is_some() && state.setup().regulates_speed {
+            state.emit(event(ended_at, None, EventKind::FleetState(SavedState::new(state.fleet()))));
         }
         if let Some(scenario_metrics) = self.rules.scenario_metrics(ended_at, state) {
-            state.emit(json_event(ended_at, Event::SCENARIO_METRICS, None, &scenario_metrics));
+            state.emit(event(ended_at, None, EventKind::ScenarioMetrics(scenario_metrics)));
         }
         let summary = Summary {
-            status: if is_complete && self.verdict.is_spoiled() { Outcome::Spoiled } else { outcome },
+            outcome: if is_complete && self.verdict.is_spoiled() { Outcome::Spoiled } else { outcome },
             reason,
             latency: state.run().latency(0.5),
             latency_p99: state.run().latency(0.99),
@@ -145,12 +144,13 @@ impl RunningTrial {
         if let Some(script) = self.script_control.take() {
             script.end(self.last_frame.iter().map(|&(instruction, _)| instruction), &summary, state);
         }
-        Poll::Ready((summary, self.downtime.losses(judged_until)))
+        // The script's protocol has no keys for the downtime, so it is added last.
+        Poll::Ready(Summary { downtime: Some(self.downtime.losses(judged_until)), ..summary })
     }
 
     fn is_spoiled_for_certain(&mut self, state: &mut LabState) -> bool {
         if let Some(limits) = self.verdict.limits {
-            for excess in self.downtime.certain_excesses(self.clock.at(state.now()), self.header.duration, limits) {
+            for excess in self.downtime.certain_excesses(self.clock.at(state.now()), self.spec.duration, limits) {
                 self.record_event(state, &excess);
             }
         }
@@ -158,7 +158,7 @@ impl RunningTrial {
     }
 
     fn end_time(&self) -> TrialTime {
-        TrialTime::after(self.header.duration)
+        TrialTime::after(self.spec.duration)
     }
 
     /// The current time, but no later than the trial's end.
@@ -246,9 +246,9 @@ impl RunningTrial {
         let rows: Vec<RobotFrame> =
             instructions.iter().map(|&instruction| row(state, instruction, instruction.wanted)).collect();
         if let Some(occupancy) = sensing.update_occupancy(&rows, obstacles) {
-            state.emit(json_event(t, Event::OCCUPANCY, None, occupancy));
+            state.emit(event(t, None, EventKind::Occupancy(Ok(occupancy.clone()))));
         }
-        sensing.sense(&rows)
+        sensing.sense(&self.spec, &rows)
     }
 
     /// Returns [`ParticipantFrame::is_excused`] for each participant.
@@ -261,10 +261,10 @@ impl RunningTrial {
     ) -> Vec<bool> {
         let Some(script) = &mut self.script_control else { return vec![false; instructions.len()] };
         if let Some(successor) = state.mailbox_mut().take_successor() {
-            state.emit(json_event(t, ScriptInfo::TAKEOVER_EVENT, None, &successor.name));
+            state.emit(event(t, None, EventKind::ScriptTakeover(successor.name)));
         }
         if let Some(actions) = script.take_answer(state) {
-            state.emit(json_event(t, Actions::EVENT, None, actions));
+            state.emit(event(t, None, EventKind::Actions(Ok(actions.clone()))));
         }
         // Observe before steering, so that the script senses what a robot's own controller would.
         script.observe_if_due(t, instructions, sensed, state);
@@ -275,7 +275,7 @@ impl RunningTrial {
         for (index, instruction) in instructions.iter().enumerate() {
             let before = self.last_frame.get(index).and_then(|(last, _)| last.duties());
             if instruction.duties() != before {
-                state.emit(json_event(t, Event::BACKING_OFF, Some(instruction.robot), &instruction.duties()));
+                state.emit(event(t, Some(instruction.robot), EventKind::BackOff(Ok(instruction.duties()))));
             }
         }
     }
@@ -295,7 +295,7 @@ impl RunningTrial {
 
     fn record_reports_and_diagnostics(&mut self, state: &mut LabState) {
         let is_participant =
-            |robot| self.header.robots.binary_search_by_key(&robot, |participant| participant.id).is_ok();
+            |robot| self.spec.robots.binary_search_by_key(&robot, |participant| participant.id).is_ok();
         let Unrecorded { mut reports, diagnostics } = state.take_unrecorded();
         reports.retain(|report| is_participant(report.status.robot));
         for report in &mut reports {
@@ -305,7 +305,7 @@ impl RunningTrial {
             report.t = self.clock.at(report.t).max(TrialTime::START).rounded().seconds();
         }
         if !reports.is_empty() {
-            state.emit(Output::Entry(Entry::Reports(Reports { reports })));
+            state.emit(Output::Entry(Entry::Reports(reports)));
         }
         for diagnostic in diagnostics {
             self.record_event(state, &diagnostic);
@@ -313,18 +313,14 @@ impl RunningTrial {
     }
 
     fn record_event(&mut self, state: &mut LabState, diagnostic: &Diagnostic) {
-        let message = diagnostic.to_string();
         let fault = self.verdict.handle_diagnostic(diagnostic);
-        let t = self.time(state).rounded().seconds();
-        let event = Event { t, kind: diagnostic.kind().into(), robot: diagnostic.robot(), message, fault };
-        state.emit(Output::Entry(Entry::Event(event)));
+        let text = EventText { kind: diagnostic.kind().into(), message: diagnostic.to_string(), fault };
+        state.emit(event(self.time(state).rounded(), diagnostic.robot(), EventKind::Diagnostic(text)));
     }
 }
 
-/// An event whose message is JSON.
-fn json_event(t: TrialTime, kind: &str, robot: Option<RobotId>, content: &impl serde::Serialize) -> Output {
-    let message = serde_json::json!(content).to_string();
-    Output::Entry(Entry::Event(Event { t: t.seconds(), kind: kind.into(), robot, message, fault: false }))
+fn event(t: TrialTime, robot: Option<RobotId>, kind: EventKind) -> Output {
+    Output::Entry(Entry::Event(Event::new(t.seconds(), robot, kind)))
 }
 
 /// A participant's row in the record.

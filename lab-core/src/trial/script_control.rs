@@ -9,16 +9,16 @@ use crate::output::Output;
 use crate::script::{ObservedParticipant, ScriptObservation};
 use crate::state::LabState;
 use crate::trial_clock::TrialTime;
-use jostle_logbook::entries::{Header, Summary};
 use jostle_logbook::script::Actions;
+use jostle_logbook::trial::{Summary, TrialSpec};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::nearby::Nearby;
 use jostle_shared::protocol::{Brief, Order};
 use jostle_shared::{RobotId, rounded};
 use jostle_sim_core::TICK;
+use jostle_sim_core::controller_spec::ControllerSpec;
 use jostle_sim_core::controllers::{Senses, Tuning, travel_angle};
 use jostle_sim_core::features::FeatureEncoder;
-use jostle_sim_core::model::SCRIPT;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
@@ -30,7 +30,7 @@ pub(super) const SCRIPT_TIMEOUT: f64 = 20.0;
 const OBSERVATION_HISTORY: usize = 32;
 
 pub(super) struct ScriptControl {
-    header: Arc<Header>,
+    spec: Arc<TrialSpec>,
     width: usize,
     /// One for each participant. `None` for a participant that has its own controller.
     encoders: Vec<Option<FeatureEncoder>>,
@@ -68,17 +68,18 @@ struct SentObservation {
 
 impl ScriptControl {
     /// `None` unless a script is the trial's controller.
-    pub(super) fn new(header: &Header, state: &mut LabState) -> Option<Self> {
-        let sensing = header.script()?.sensing;
-        let briefs = header.briefs(state.setup().scenario.as_deref()).ok()?;
+    pub(super) fn new(spec: &TrialSpec, state: &mut LabState) -> Option<Self> {
+        let sensing = spec.script.as_ref()?.sensing;
+        let briefs = spec.briefs(state.setup().scenario.as_deref()).ok()?;
         let encoder = |(brief, robot): (&Brief, RobotId)| {
-            (brief.controller == SCRIPT)
-                .then(|| FeatureEncoder::new(sensing, Tuning::from_brief(brief), header.seed, robot.into()))
+            ControllerSpec::from(brief.controller.as_str())
+                .is_script()
+                .then(|| FeatureEncoder::new(sensing, Tuning::from_brief(brief), spec.seed, robot.into()))
         };
-        let robots = header.robots.iter().map(|participant| participant.id);
+        let robots = spec.robots.iter().map(|participant| participant.id);
         state.mailbox_mut().open_trial(sensing, briefs.len());
         Some(Self {
-            header: Arc::new(header.clone()),
+            spec: Arc::new(spec.clone()),
             width: sensing.width(),
             encoders: briefs.iter().zip(robots).map(encoder).collect(),
             sent: VecDeque::new(),
@@ -182,7 +183,7 @@ impl ScriptControl {
         let is_late = self.silence(t) > ANSWER_LIFETIME;
         let observation = ScriptObservation {
             step,
-            header: self.header.clone(),
+            spec: self.spec.clone(),
             time: t.seconds(),
             participants: self.participants.clone(),
             is_late,

@@ -48,9 +48,9 @@ fn robots_with_the_fullest_batteries_are_chosen_and_a_low_battery_pauses_the_cam
     );
     folder.write("plan.toml", "team_sizes = [1, 3]\nsigmas = [1]\nduration = 5");
     let campaign = folder.run("coordinator campaign plan.toml --config lab.toml --fast --json");
-    let (header, _) =
-        jostle_logbook::record::Reader::open(campaign.lines()[0]["record"].as_str().unwrap().as_ref()).unwrap();
-    assert_eq!(header.robots[0].id, 2, "{}", campaign.stderr);
+    let (spec, _) =
+        jostle_logbook::record::RecordReader::open(campaign.lines()[0]["record"].as_str().unwrap().as_ref()).unwrap();
+    assert_eq!(spec.robots[0].id, 2, "{}", campaign.stderr);
     assert!(campaign.stderr.contains("change the battery of robot 1"), "{}", campaign.stderr);
     folder.write("lab.toml", format!("{SMALL_CAMERA}[[virtual.quirks]]\nrobot = 2\nspeed_per_duty = 0"));
     folder.assert_fails("coordinator campaign plan.toml --config lab.toml --fast --out stuck", "robot 2 cannot get to");

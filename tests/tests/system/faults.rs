@@ -1,7 +1,7 @@
 //! Tests of faults in the middle of a trial.
 
 use crate::{assert_no_fault_except_lost_time, entries, frames, longest_frame_gap, number};
-use jostle_logbook::entries::Entry;
+use jostle_logbook::trial::{Entry, EventText};
 use jostle_system_tests::*;
 use serde_json::{Value, json};
 
@@ -11,7 +11,9 @@ fn assert_spoiled_by(lab: Lab, cause: &str) {
     assert_eq!(summary["status"], "spoiled", "{summary}");
     assert!(summary["faults"].to_string().contains(cause), "{summary}");
     assert!(
-        entries(&lab.folder).iter().any(|entry| matches!(entry, Entry::Event(event) if event.message.contains(cause)))
+        entries(&lab.folder)
+            .iter()
+            .any(|entry| matches!(entry, Entry::Event(event) if event.text().message.contains(cause)))
     );
 }
 
@@ -48,9 +50,8 @@ fn robots_stand_when_the_coordinator_freezes_or_dies_and_its_record_opens() {
     lab.assert_stopped(1..=2, now());
     let entries = entries(&lab.folder);
     assert!(frames(&lab.folder).last().unwrap().t > elapsed - 1.0);
-    assert!(entries.iter().any(
-        |entry| matches!(entry, Entry::Event(event) if event.kind == "no_frames" && event.message.contains("suspended"))
-    ));
+    let is_suspension = |text: EventText| text.kind == "no_frames" && text.message.contains("suspended");
+    assert!(entries.iter().any(|entry| matches!(entry, Entry::Event(event) if is_suspension(event.text()))));
     assert_eq!(lab.folder.run("jostle trials --json").json()["status"], "cut_off");
     lab.folder.assert_fails("jostle match trials", "cut off");
 }

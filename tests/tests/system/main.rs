@@ -28,8 +28,8 @@ mod stop_page;
 mod training;
 mod trial;
 
-use jostle_logbook::entries::{Entry, Frame};
-use jostle_logbook::record::{Reader, find_records};
+use jostle_logbook::record::{RecordReader, find_records};
+use jostle_logbook::trial::{Entry, Frame};
 use jostle_system_tests::{Folder, in_repository};
 use serde_json::Value;
 
@@ -37,7 +37,7 @@ use serde_json::Value;
 fn entries(folder: &Folder) -> Vec<Entry> {
     let records = find_records(&folder.path("trials")).unwrap();
     assert_eq!(records.len(), 1);
-    Reader::open(&records[0]).unwrap().1.collect()
+    RecordReader::open(&records[0]).unwrap().1.collect()
 }
 
 /// The frames of the one record in the folder's `trials`.
@@ -60,10 +60,11 @@ fn assert_no_fault_except_lost_time(folder: &Folder, summary: &Value) {
     let has_lost_too_much = number(&summary["lost_share"]) >= 0.02 || number(&summary["worst_robot_lost_share"]) >= 0.1;
     let is_rightly_spoiled = has_lost_too_much && summary["status"] == "spoiled";
     assert!(summary["status"] == "complete" || is_rightly_spoiled, "{summary}");
-    let (_, record) = Reader::open(&folder.path(summary["record"].as_str().unwrap())).unwrap();
+    let (_, record) = RecordReader::open(&folder.path(summary["record"].as_str().unwrap())).unwrap();
     for entry in record {
         if let Entry::Event(event) = entry {
-            assert!(!event.fault || event.kind == "lost_time", "{}", event.message);
+            let text = event.text();
+            assert!(!text.fault || text.kind == "lost_time", "{}", text.message);
         }
     }
 }

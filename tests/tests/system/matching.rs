@@ -1,8 +1,8 @@
 //! Tests of `jostle match`, `export` and `replay`.
 
 use crate::{frames, number};
-use jostle_logbook::entries::Entry;
-use jostle_logbook::record::{Reader, Writer, find_records};
+use jostle_logbook::record::{RecordReader, RecordWriter, find_records};
+use jostle_logbook::trial::Entry;
 use jostle_system_tests::*;
 use serde_json::Value;
 
@@ -137,8 +137,8 @@ fn replay_animates_a_trial_and_finds_where_decisions_differ() {
     folder.run("jostle replay trials --out trial.gif");
     assert!(folder.read("trial.gif").starts_with("GIF89a"));
     assert!(number(&folder.run("jostle replay trials --check --json").json()["decisions"]) > 1700.0);
-    let (header, reader) = Reader::open(&find_records(&folder.path("trials")).unwrap()[0]).unwrap();
-    let mut writer = Writer::create(&folder.path("altered.mcap"), &header).unwrap();
+    let (spec, reader) = RecordReader::open(&find_records(&folder.path("trials")).unwrap()[0]).unwrap();
+    let mut writer = RecordWriter::create(&folder.path("altered.mcap"), &spec).unwrap();
     for mut entry in reader {
         if let Entry::Frame(frame) = &mut entry {
             frame.robots[2].heading += if frame.t > 6.0 { 1.0 } else { 0.0 };

@@ -18,7 +18,7 @@ fn pytorchs_exports_and_our_own_files_give_what_onnxruntime_gives() {
     assert_eq!(expected.len(), 15);
     for file in expected {
         let path = file["path"].as_str().unwrap();
-        let policy = jostle_logbook::policy::open(path, Path::new("")).unwrap().unwrap();
+        let policy = jostle_inputs::policy::open(path, Path::new("")).unwrap().unwrap();
         for [row, theirs] in serde_json::from_value::<Vec<[Vec<f32>; 2]>>(file["cases"].clone()).unwrap() {
             let ours = policy.evaluate(&row).unwrap();
             let is_close = |(ours, theirs): (&f32, &f32)| (ours - theirs).abs() < 2e-5 * theirs.abs().max(1.0);

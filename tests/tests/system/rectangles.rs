@@ -1,7 +1,7 @@
 //! Tests of rectangular arenas, and of arenas that differ from their configured size.
 
 use crate::{entries, number};
-use jostle_logbook::entries::Entry;
+use jostle_logbook::trial::Entry;
 use jostle_system_tests::*;
 
 #[test]

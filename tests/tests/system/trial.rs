@@ -1,7 +1,7 @@
 //! Tests of `coordinator run`: normal trials, signals and bad input.
 
 use crate::{assert_no_fault_except_lost_time, entries, longest_frame_gap, number};
-use jostle_logbook::entries::{Entry, Outcome};
+use jostle_logbook::trial::{Entry, Outcome};
 use jostle_system_tests::*;
 
 #[test]
@@ -51,7 +51,9 @@ fn ctrl_c_stops_the_robots_and_leaves_a_record_marked_as_aborted() {
     lab.assert_stopped(1..=2, now());
     let finished = lab.coordinator.finish();
     assert_eq!((finished.code, finished.json()["status"].as_str()), (Some(130), Some("aborted")));
-    assert!(matches!(entries(&lab.folder).last(), Some(Entry::Summary(summary)) if summary.status == Outcome::Aborted));
+    assert!(
+        matches!(entries(&lab.folder).last(), Some(Entry::Summary(summary)) if summary.outcome == Outcome::Aborted)
+    );
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use crate::harness::{Harness, LabSpec, trial_settings};
 use jostle_lab_core::*;
-use jostle_logbook::entries::Outcome;
+use jostle_logbook::trial::Outcome;
 use jostle_shared::geometry::Pose;
 use jostle_virtual_lab::InjectedFault;
 
@@ -13,7 +13,7 @@ fn campaign(spec: &LabSpec, controller: &str, duration: f64) -> Harness {
 }
 
 fn outcomes(harness: &Harness) -> Vec<Outcome> {
-    harness.summaries.iter().map(|summary| summary.status).collect()
+    harness.summaries.iter().map(|summary| summary.outcome).collect()
 }
 
 #[test]

@@ -1,10 +1,11 @@
 //! The test harness: one lab on one rig, with the test as the operator.
 
 use jostle_lab_core::*;
-use jostle_logbook::entries::{Downtime, Entry, Frame, Source, Summary};
+use jostle_logbook::trial::{Downtime, Entry, Frame, Source, Summary, TrialSpec};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Cone, Pose};
-use jostle_shared::protocol::{Motion, Observation, Order};
+use jostle_shared::messages::Observation;
+use jostle_shared::protocol::{Motion, Order};
 use jostle_shared::size::Size;
 use jostle_virtual_lab::{FastRig, FastRigConfig, Flaws, Room, RoomKind, Settings};
 
@@ -45,7 +46,14 @@ pub(crate) struct Harness {
 impl LabSpec {
     pub(crate) fn of(robots: usize) -> Self {
         let setup = Setup {
-            source: Source::Virtual,
+            base_spec: TrialSpec {
+                source: Source::Virtual,
+                cone: Cone { radius: 0.2, angle: std::f64::consts::TAU / 3.0 },
+                goal_tolerance: 0.08,
+                lag_compensation: true,
+                motion: Motion::default(),
+                ..TrialSpec::default()
+            },
             broker: Broker::Modelled,
             name: "first".into(),
             nonce: 1,
@@ -54,17 +62,12 @@ impl LabSpec {
             policies: Vec::new(),
             robots: (1..=robots as RobotId).collect(),
             calibrations: Vec::new(),
-            cone: Cone { radius: 0.2, angle: std::f64::consts::TAU / 3.0 },
-            goal_tolerance: 0.08,
-            lag_compensation: true,
-            motion: Motion::default(),
             regulates_speed: true,
             loss_limits: Some(LossLimits { team: 0.02, robot: 0.1 }),
             fleet: FleetState::default(),
             frame_time: 1.0 / 30.0,
             ready_timeout: 30.0,
             low_battery: 7.0,
-            description: serde_json::Value::Null,
         };
         Self { setup, room: Settings::default(), flaws: Flaws::default(), poses: Vec::new() }
     }
@@ -194,19 +197,20 @@ impl Harness {
     fn take_outputs(&mut self) {
         while let Some(output) = self.lab.poll_output() {
             match output {
-                Output::Observation(mut observation, notes) => {
+                Output::Observation(observation) => {
+                    let mut observation = *observation;
                     if observation.order != Order::Hold {
                         self.orders_to_move.push((self.now(), observation.clone()));
                     }
                     if let (Order::Wheels(wheels), Some(channel)) = (&mut observation.order, self.cut_wire) {
                         *[&mut wheels.left, &mut wheels.right][channel] = 0.0;
                     }
-                    self.rig.send(observation, *notes);
+                    self.rig.send_observation(observation);
                 }
                 Output::Entry(Entry::Reports(_)) => {}
                 Output::Entry(entry) => self.entries.push(entry),
-                Output::TrialEnded(summary, losses) => {
-                    self.losses = losses;
+                Output::TrialEnded(summary) => {
+                    self.losses = summary.downtime.unwrap();
                     self.summaries.push(*summary);
                     self.lab.handle(self.now(), Input::RecordClosed);
                 }
@@ -216,7 +220,7 @@ impl Harness {
                 Output::LagMeasured(lag) => self.lags.push(lag),
                 Output::Calibrated(robot, result) => self.calibrated.push((robot, result)),
                 Output::Finished(outcome) => self.outcome = Some(outcome),
-                Output::Beacon(..) | Output::StopChanged { .. } | Output::TrialBegan(_) | Output::ResetRoom { .. } => {}
+                Output::Beacon(_) | Output::StopChanged { .. } | Output::TrialBegan(_) | Output::ResetRoom { .. } => {}
             }
         }
     }

@@ -2,8 +2,9 @@
 
 use crate::harness::{Harness, LabSpec, trial_settings};
 use jostle_lab_core::*;
-use jostle_logbook::entries::Outcome;
+use jostle_logbook::trial::Outcome;
 use jostle_shared::RobotId;
+use jostle_shared::messages::Status;
 use jostle_shared::protocol::{Mode, Order};
 use jostle_sim_core::estimate::Estimate;
 use jostle_sim_core::network::{Layer, encode_dense_network};
@@ -56,7 +57,7 @@ fn a_policy_that_only_spins_or_dithers_gives_a_valid_trial() {
         for room in [RoomKind::Ideal, RoomKind::Typical] {
             let mut harness = spec_with_policy(&policy, 10).in_room(room).open(1);
             let summary = harness.run_trial(trial_settings(10, policy.name(), 0.0, 60.0, 1));
-            assert_eq!(summary.status, Outcome::Complete, "{policy:?}: {summary:?}");
+            assert_eq!(summary.outcome, Outcome::Complete, "{policy:?}: {summary:?}");
             assert!(harness.losses.lost_share < 0.005, "{policy:?}: {summary:?}");
         }
     }
@@ -67,7 +68,7 @@ fn the_largest_policy_reaches_every_robot_over_a_harsh_and_lossy_link_before_any
     let policy = large();
     let mut harness = spec_with_policy(&policy, 4).in_room(RoomKind::Harsh).with(|spec| spec.room.loss = 0.1).open(1);
     let summary = harness.run_trial(trial_settings(4, policy.name(), 0.0, 10.0, 1));
-    assert_eq!(summary.status, Outcome::Complete, "{summary:?}");
+    assert_eq!(summary.outcome, Outcome::Complete, "{summary:?}");
     let min_time = policy.manifest().chunk_count() as f64 / 30.0;
     assert!((min_time..3.0 * min_time).contains(&harness.orders_to_move[0].0));
     let has_turned =
@@ -83,7 +84,7 @@ fn a_campaign_sends_a_policy_once_and_parks_the_robots_that_have_none() {
     let waiting = std::rc::Rc::new(std::cell::Cell::new(0));
     let counted = waiting.clone();
     harness.input_filter = Box::new(move |_, input| {
-        let is_waiting = matches!(&input, Input::Status { notes, .. } if notes.missing_pieces.is_some());
+        let is_waiting = matches!(&input, Input::Status { status, .. } if status.missing_chunks.is_some());
         counted.set(counted.get() + usize::from(is_waiting));
         input
     });
@@ -92,7 +93,7 @@ fn a_campaign_sends_a_policy_once_and_parks_the_robots_that_have_none() {
     harness.begin(Task::Campaign(Campaign::new("a".into(), trials)));
     harness.finish().unwrap();
     assert_eq!(harness.summaries.len(), 4);
-    assert!(harness.summaries.iter().all(|summary| summary.status == Outcome::Complete));
+    assert!(harness.summaries.iter().all(|summary| summary.outcome == Outcome::Complete));
     assert!(waiting.get() < 4 * policy.manifest().chunk_count(), "{}", waiting.get());
 }
 
@@ -126,14 +127,20 @@ fn an_agent_that_restarts_is_sent_the_policy_again() {
 fn an_agent_that_is_too_old_for_a_policy_is_named() {
     let policy = trained();
     let mut harness = spec_with_policy(&policy, 1).with(|spec| spec.setup.ready_timeout = 3.0).open(1);
-    // Release 0.1.0 counts each brief as dropped, and has no notes.
+    // Release 0.1.0 counts each brief as dropped, and sends none of the later keys.
     let mut dropped = 0;
     harness.input_filter = Box::new(move |_, mut input| {
-        if let Input::Status { status, notes, .. } = &mut input {
+        if let Input::Status { status, .. } = &mut input {
             dropped += 1;
-            *status =
-                jostle_shared::protocol::Status { dropped, clock: status.clock, ..Pilot::new(1, 1).status(0.0, None) };
-            **notes = Default::default();
+            **status = Status {
+                dropped,
+                clock: status.clock,
+                robot_kind: None,
+                refusal: None,
+                speed_regulation: None,
+                missing_chunks: None,
+                ..Pilot::new(1, 1).status_at(0.0, None)
+            };
         }
         input
     });

@@ -2,7 +2,7 @@
 
 use crate::harness::{Harness, LabSpec, trial_settings, without_marker};
 use jostle_lab_core::*;
-use jostle_logbook::entries::Outcome;
+use jostle_logbook::trial::Outcome;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Vec2, wrap_angle};
 use jostle_shared::protocol::Mode;
@@ -42,12 +42,12 @@ pub(crate) fn calibrated(spec: LabSpec, seed: u64) -> LabSpec {
 pub(crate) fn speeds(harness: &Harness) -> Vec<f64> {
     let frames = harness.frames();
     let speed = |index: usize| {
-        let drives_throughout = |run: &&[&jostle_logbook::entries::Frame]| {
+        let drives_throughout = |run: &&[&jostle_logbook::trial::Frame]| {
             run.iter().all(|frame| frame.robots[index].mode == Mode::Driving && frame.robots[index].seen)
         };
         // A frame's pose lags behind its mode, so the first poses still belong to the preceding turn.
         let runs = frames.windows(30).step_by(5).filter(drives_throughout).map(|run| &run[15..]);
-        let along = |run: &[&jostle_logbook::entries::Frame]| {
+        let along = |run: &[&jostle_logbook::trial::Frame]| {
             let (first, last) = (run[0], run[run.len() - 1]);
             let way = last.robots[index].position() - first.robots[index].position();
             way.dot(Vec2::along(first.robots[index].heading)) / (last.t - first.t) / 0.1
@@ -159,7 +159,7 @@ fn slow_trials_of_twenty_robots_are_clean_in_both_rooms() {
             let mut harness = at_volts(spec.clone(), 7.0 + 1.4 * seed as f64 / (SEEDS - 1) as f64).open(seed);
             let summary = harness.run_trial(trial_settings(20, "constant", 1.0, 300.0, seed));
             lost.add(harness.losses.lost_share);
-            clean += u32::from(summary.status == Outcome::Complete);
+            clean += u32::from(summary.outcome == Outcome::Complete);
             summary.faults.iter().take(2).for_each(|fault| println!("  seed {seed}: {fault}"));
         }
         println!("{kind:?}: {clean} of {SEEDS} trials clean, with {:.2}% lost", 100.0 * lost.mean().unwrap());

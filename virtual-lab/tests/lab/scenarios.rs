@@ -2,7 +2,7 @@
 
 use crate::harness::{ARENA, Harness, LabSpec, trial_settings};
 use jostle_lab_core::{Activity, Campaign, Diagnostic, Input, Task, start_poses_in_scenario};
-use jostle_logbook::entries::{Entry, Event, Outcome};
+use jostle_logbook::trial::{Entry, Event, EventKind, Outcome};
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::protocol::Mode;
 use jostle_sim_core::random::{Purpose, Random};
@@ -45,7 +45,7 @@ fn watch_walls(harness: &mut Harness, scenario: &ResolvedScenario, is_done: impl
 
 fn findings(harness: &Harness) -> MetricsSummary {
     let is_wanted = |entry: &Entry| match entry {
-        Entry::Event(event) if event.kind == Event::SCENARIO_METRICS => serde_json::from_str(&event.message).ok(),
+        Entry::Event(Event { kind: EventKind::ScenarioMetrics(metrics), .. }) => Some(metrics.clone()),
         _ => None,
     };
     harness.entries.iter().find_map(is_wanted).unwrap()
@@ -96,7 +96,7 @@ fn a_robot_that_stalls_while_it_is_backed_off_a_wall_shakes_free_or_rests() {
     for (shake_boost, remedy) in [(0.15, Mode::Shaking), (0.0, Mode::Stuck)] {
         let mut spec = spec_in_scenario(&scenario, 1, 1);
         spec.room.quirks = vec![InjectedFault { robot: 1, starts_stalled: true, ..InjectedFault::default() }];
-        spec.setup.motion.shake_boost = shake_boost;
+        spec.setup.base_spec.motion.shake_boost = shake_boost;
         spec.setup.regulates_speed = false;
         let mut harness = spec.open(1);
         harness.begin(Task::Trial(trial_settings(1, "constant", 0.0, 90.0, 1)));
@@ -142,7 +142,7 @@ fn a_robot_that_is_lifted_over_a_wall_spoils_the_trial() {
     }
     harness.finish().unwrap();
     assert!(harness.diagnostics.contains(&Diagnostic::CrossedWall(1)));
-    assert_eq!(harness.summaries[0].status, Outcome::Spoiled);
+    assert_eq!(harness.summaries[0].outcome, Outcome::Spoiled);
 }
 
 #[test]
@@ -159,7 +159,8 @@ fn groups_are_briefed_with_their_own_speeds() {
     let mut harness = spec.open(1);
     harness.run_trial(trial_settings(2, "constant", 0.0, 600.0, 1));
     for (group, (_, _, speed)) in findings(&harness).groups.iter().zip(lanes) {
-        let expected = 1.0 / ((0.8 - 2.0 * 0.08) / speed + std::f64::consts::PI / spec.setup.motion.turn_speed);
+        let expected =
+            1.0 / ((0.8 - 2.0 * 0.08) / speed + std::f64::consts::PI / spec.setup.base_spec.motion.turn_speed);
         assert!((group.goal_rate.unwrap() / expected - 1.0).abs() < 0.1, "{group:?} against {expected}");
     }
 }

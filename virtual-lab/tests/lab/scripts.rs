@@ -4,8 +4,8 @@ use crate::harness::{ARENA, Harness, LabSpec, trial_settings};
 use crate::policies::trained;
 use crate::scenarios::{scenario, spec_in_scenario, true_positions};
 use jostle_lab_core::*;
-use jostle_logbook::entries::{Entry, Outcome, Summary};
-use jostle_logbook::script::{Actions, ScriptInfo};
+use jostle_logbook::script::ScriptInfo;
+use jostle_logbook::trial::{Entry, Event, EventKind, Outcome, Summary};
 use jostle_shared::protocol::Order;
 use jostle_sim_core::bodies::BODY_DIAMETER;
 use jostle_sim_core::features::Sensing;
@@ -67,7 +67,7 @@ fn a_script_that_copies_a_policy_does_about_as_well_in_the_typical_room() {
         let summary = harness
             .steer(f64::INFINITY, |_, participant| policy.evaluate(&participant.row).unwrap()[0].into())
             .unwrap();
-        assert_eq!(summary.status, Outcome::Complete, "{summary:?}");
+        assert_eq!(summary.outcome, Outcome::Complete, "{summary:?}");
         as_script += summary.goals;
     }
     assert!((0.8..1.25).contains(&(as_script as f64 / as_file as f64)), "{as_script} against {as_file}");
@@ -82,8 +82,8 @@ fn nothing_moves_until_a_script_asks_however_long_that_takes() {
     assert!(harness.outcome.is_none());
     assert!(harness.orders_to_move.is_empty());
     harness.call(ask(Sensing::Cone)).unwrap();
-    assert_eq!(harness.steer(f64::INFINITY, |_, _| 0.0).unwrap().status, Outcome::Complete);
-    let is_action = |entry: &&Entry| matches!(entry, Entry::Event(event) if event.kind == Actions::EVENT);
+    assert_eq!(harness.steer(f64::INFINITY, |_, _| 0.0).unwrap().outcome, Outcome::Complete);
+    let is_action = |entry: &&Entry| matches!(entry, Entry::Event(Event { kind: EventKind::Actions(_), .. }));
     assert!((99..=101).contains(&harness.entries.iter().filter(is_action).count()));
 }
 
@@ -119,7 +119,7 @@ fn late_and_repeated_answers_move_nothing() {
     }
     assert!(harness.orders_to_move.is_empty());
     assert!(harness.next_observation().is_late);
-    assert_eq!(harness.steer(f64::INFINITY, |_, _| 0.0).unwrap().status, Outcome::Spoiled);
+    assert_eq!(harness.steer(f64::INFINITY, |_, _| 0.0).unwrap().outcome, Outcome::Spoiled);
 }
 
 #[test]
@@ -128,7 +128,7 @@ fn a_robot_without_a_finite_angle_stands_and_loses_no_time() {
     harness.begin_for_script(3, 20.0, Sensing::Cone);
     let summary = harness
         .steer(f64::INFINITY, |_, participant| [f64::NAN, f64::INFINITY, 1e308][usize::from(participant.id) - 1]);
-    assert_eq!((summary.unwrap().status, harness.losses.worst_robot_lost_share), (Outcome::Complete, 0.0));
+    assert_eq!((summary.unwrap().outcome, harness.losses.worst_robot_lost_share), (Outcome::Complete, 0.0));
     assert!(harness.orders_to_move.len() > 500);
     assert!(harness.orders_to_move.iter().all(|(_, order)| order.robot == 3));
 }
@@ -138,7 +138,7 @@ fn a_script_that_acts_at_random_gives_a_valid_trial() {
     let mut harness = LabSpec::of(10).in_room(RoomKind::Typical).open(1);
     harness.begin_for_script(10, 60.0, Sensing::Cone);
     let summary = harness.steer(f64::INFINITY, |_, participant| 3.0 * f64::from(participant.row[6])).unwrap();
-    assert_eq!(summary.status, Outcome::Complete, "{summary:?}");
+    assert_eq!(summary.outcome, Outcome::Complete, "{summary:?}");
     assert!(harness.losses.lost_share < 0.005, "{summary:?}");
 }
 
@@ -208,5 +208,5 @@ fn invalid_requests_are_refused_and_leaving_ends_the_trial() {
     assert_eq!(harness.call(answer(step + 1, vec![None; 2])), Err(ScriptError::UnknownStep));
     assert_eq!(harness.call(ask(Sensing::Neighbours)), Err(ScriptError::SensingMismatch(Sensing::Cone)));
     harness.call(ScriptRequest::Leave).unwrap();
-    assert_eq!(harness.next_observation().summary.unwrap().status, Outcome::Aborted);
+    assert_eq!(harness.next_observation().summary.unwrap().outcome, Outcome::Aborted);
 }

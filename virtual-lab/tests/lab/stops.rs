@@ -4,7 +4,8 @@ use crate::harness::{Harness, LabSpec, trial_settings, without_marker};
 use jostle_lab_core::*;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
-use jostle_shared::protocol::{Order, Status};
+use jostle_shared::messages::Status;
+use jostle_shared::protocol::Order;
 use jostle_virtual_lab::{Agent, InjectedFault, Network, RoomKind};
 use std::cell::Cell;
 use std::rc::Rc;
@@ -152,7 +153,8 @@ fn a_runaway_that_leaves_the_view_keeps_its_alarm_until_the_operator_takes_it_ou
 #[test]
 fn braking_from_any_speed_raises_no_alarm() {
     for (seed, room) in (0..12).zip(ROOMS.into_iter().cycle()) {
-        let spec = LabSpec::of(6).in_room(room).with(|spec| spec.setup.motion.speed = 0.1 + 0.05 * seed as f64);
+        let spec =
+            LabSpec::of(6).in_room(room).with(|spec| spec.setup.base_spec.motion.speed = 0.1 + 0.05 * seed as f64);
         let mut harness = spec.open(seed);
         harness.begin(Task::Trial(trial_settings(6, "constant", 1.0, 600.0, seed)));
         for _ in 0..5 {
@@ -302,7 +304,7 @@ fn a_refused_agent_that_reported_turning_wheels_is_named_until_it_reports_stoppe
             let now = harness.now();
             harness.lab.handle(
                 now,
-                Input::Status { arrived: now, status, notes: Box::default(), motor_port: MotorPortState::Unconnected },
+                Input::Status { arrived: now, status: Box::new(status), motor_port: MotorPortState::Unconnected },
             );
         };
         harness.press(Command::Stop);

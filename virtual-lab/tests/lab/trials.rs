@@ -2,7 +2,7 @@
 
 use crate::harness::{LabSpec, trial_settings, without_marker};
 use jostle_lab_core::*;
-use jostle_logbook::entries::{Entry, Frame, Outcome};
+use jostle_logbook::trial::{Entry, Frame, Outcome};
 use jostle_shared::detection::SceneDiagnostic;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::protocol::Mode;
@@ -50,7 +50,7 @@ fn a_shake_frees_a_stalled_robot_which_stays_stuck_without_it() {
     let run = |shake_boost| {
         let mut spec = LabSpec::of(1);
         spec.room.quirks = vec![InjectedFault { robot: 1, starts_stalled: true, ..InjectedFault::default() }];
-        spec.setup.motion.shake_boost = shake_boost;
+        spec.setup.base_spec.motion.shake_boost = shake_boost;
         spec.setup.regulates_speed = false;
         let mut harness = spec.open(1);
         let summary = harness.run_trial(trial_settings(1, "constant", 0.0, 60.0, 1));
@@ -86,7 +86,7 @@ fn a_robot_blocks_from_outside_the_square_and_while_taken_out_but_not_when_parke
     assert!(taken_out.held);
     assert!(taken_out.position().distance(spec.poses[1].position()) < 0.01);
     assert!(harness.frames()[0].robots[0].blocked);
-    assert_eq!(harness.summaries[0].status, Outcome::Spoiled);
+    assert_eq!(harness.summaries[0].outcome, Outcome::Spoiled);
 }
 
 #[test]
@@ -120,8 +120,10 @@ fn a_spare_that_is_pushed_into_the_arena_is_in_the_record() {
     harness.run_for(2.0);
     harness.teleport(2, Pose { x: 0.9, y: 0.9, heading: 0.0 });
     harness.finish().unwrap();
-    let is_recorded =
-        |entry: &Entry| matches!(entry, Entry::Event(event) if event.t > 1.0 && event.message.contains("(0.90, 0.90)"));
+    let is_recorded = |entry: &Entry| match entry {
+        Entry::Event(event) => event.t > 1.0 && event.text().message.contains("(0.90, 0.90)"),
+        _ => false,
+    };
     assert!(harness.entries.iter().any(is_recorded));
 }
 
@@ -133,7 +135,7 @@ fn coordinator_and_camera_faults_are_not_reported_as_robot_faults() {
         harness.run_for(3.0);
         disturb(&mut harness);
         harness.finish().unwrap();
-        assert_eq!(harness.summaries[0].status, Outcome::Spoiled);
+        assert_eq!(harness.summaries[0].outcome, Outcome::Spoiled);
         // Lost time is a consequence of the fault, so it is not compared.
         harness.summaries[0].faults.iter().filter(|fault| !fault.contains(" lost ")).cloned().collect::<Vec<_>>()
     };
@@ -173,7 +175,7 @@ fn with_lag_cancelled_robots_stop_at_the_cones_edge() {
 fn median_stopping_distance(lag_compensation: bool) -> f64 {
     let mut spec = LabSpec::of(20);
     spec.room.camera_lag = 0.15;
-    spec.setup.lag_compensation = lag_compensation;
+    spec.setup.base_spec.lag_compensation = lag_compensation;
     let mut harness = spec.open(2);
     harness.run_trial(trial_settings(20, "constant", 1.5, 200.0, 2));
     let nearest_ahead = |frame: &Frame, robot: usize| {

@@ -2,7 +2,7 @@
 
 use crate::harness::{Harness, LabSpec, trial_settings, without_marker};
 use jostle_lab_core::*;
-use jostle_logbook::entries::Outcome;
+use jostle_logbook::trial::Outcome;
 use jostle_shared::geometry::Pose;
 use jostle_virtual_lab::InjectedFault;
 
@@ -15,7 +15,7 @@ fn running(spec: LabSpec, n: usize) -> Harness {
 
 fn verdict(mut harness: Harness) -> (Outcome, Harness) {
     harness.finish().unwrap();
-    (harness.summaries[0].status, harness)
+    (harness.summaries[0].outcome, harness)
 }
 
 /// Robot 1's statuses are lost whenever `is_cut` says so.
@@ -69,7 +69,7 @@ fn dead_motors_spoil_a_trial_and_standing_in_a_jam_does_not() {
     assert!(harness.summaries[0].faults.iter().any(|fault| fault.contains("robot 2")));
 
     let jam = LabSpec::of(20).open(1).run_trial(trial_settings(20, "constant", 0.0, 100.0, 1));
-    assert_eq!(jam.status, Outcome::Complete, "{jam:?}");
+    assert_eq!(jam.outcome, Outcome::Complete, "{jam:?}");
     assert!(jam.blocked_fraction > 0.7, "{jam:?}");
 }
 
@@ -90,7 +90,7 @@ fn a_campaign_ends_a_trial_once_too_much_is_lost() {
     harness.input_filter = Box::new(|_, input| without_marker(1, input));
     harness.run_until(|harness| !harness.summaries.is_empty());
     let summary = &harness.summaries[0];
-    assert_eq!(summary.status, Outcome::Spoiled, "{summary:?}");
+    assert_eq!(summary.outcome, Outcome::Spoiled, "{summary:?}");
     assert!((4.0..8.0).contains(&summary.elapsed), "{summary:?}");
 }
 

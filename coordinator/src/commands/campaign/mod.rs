@@ -50,7 +50,7 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> Result<()> {
     let mut plan = Plan::load(&args.plan)?;
     if let Some(name) = &args.scenario {
-        plan.scenario = Some(jostle_logbook::scenario::open(name, Path::new(""))?);
+        plan.scenario = Some(jostle_inputs::scenario::open(name, Path::new(""))?);
     }
     let mut config = args.lab.config()?;
     config.policies.clone_from(&plan.policies);
@@ -69,7 +69,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     }
     records.check(&plan, &config.setup(args.lab.fast)?)?;
     let mut campaign = records.campaign(&plan);
-    config.scripted_team = campaign.remaining().find(|trial| trial.is_scripted()).map(|trial| trial.n);
+    config.scripted_team = campaign.remaining().find(|trial| trial.controller.is_script()).map(|trial| trial.n);
     let config = Arc::new(config);
     if args.dry_run {
         show_order(&plan, &campaign);
@@ -93,7 +93,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         session.run(Task::Campaign(campaign.clone()), |event| {
             let Some(recorded) = recorder.handle(event)? else { return Ok(()) };
             let line = describe(&recorded, &campaign.progress());
-            campaign.count(recorded.header.seed, recorded.summary.status);
+            campaign.count(recorded.spec.seed, recorded.summary.outcome);
             recorded.report(line)
         })?;
     }
@@ -119,9 +119,9 @@ fn lock(folder: &Path) -> Result<File> {
 }
 
 /// `before` is the progress without this trial.
-fn describe(RecordedTrial { header, summary, .. }: &RecordedTrial, before: &CampaignProgress) -> String {
-    let TrialSettings { n, controller, sigma, .. } = TrialSettings::from_header(header);
-    let verdict = [&[summary.status.name().to_string()], &summary.faults[..]].concat().join("; ");
+fn describe(RecordedTrial { spec, summary, .. }: &RecordedTrial, before: &CampaignProgress) -> String {
+    let TrialSettings { n, controller, sigma, .. } = TrialSettings::from_spec(spec);
+    let verdict = [&[summary.outcome.name().to_string()], &summary.faults[..]].concat().join("; ");
     let place = format!("{:>4}/{}", before.done + 1, before.total);
     format!("{place}  n = {n:<3} {controller} σ = {sigma:<5} {:.3} goals/s  {verdict}", summary.goal_rate)
 }
@@ -132,10 +132,10 @@ fn show_order(plan: &Plan, campaign: &Campaign) {
     let time = format!("{} h {:02} min", minutes / 60, minutes % 60);
     output::say(format!("Campaign {name}: {total} trials, {done} done, about {time} of lab time to go."));
     for team in plan.trials.chunk_by(|a, b| a.n == b.n) {
-        let label = |trial: &TrialSettings| match ControllerSpec::from(trial.controller.as_str()).uses_sigma() {
-            true if trial.controller == "constant" => format!("σ {}", trial.sigma),
+        let label = |trial: &TrialSettings| match trial.controller.uses_sigma() {
+            true if trial.controller == ControllerSpec::CONSTANT => format!("σ {}", trial.sigma),
             true => format!("{} σ {}", trial.controller, trial.sigma),
-            false => trial.controller.clone(),
+            false => trial.controller.to_string(),
         };
         let labels: Vec<String> = team.iter().map(label).collect();
         let cycle = labels.iter().skip(1).position(|label| *label == labels[0]).map_or(labels.len(), |index| index + 1);

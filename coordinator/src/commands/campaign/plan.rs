@@ -52,10 +52,10 @@ impl Plan {
         let place = || format!("in {}", path.display());
         let folder = path.parent().unwrap_or(Path::new(""));
         let policies =
-            jostle_logbook::policy::open_all(file.controllers.iter_mut().flatten(), folder).with_context(place)?;
+            jostle_inputs::policy::open_all(file.controllers.iter_mut().flatten(), folder).with_context(place)?;
         let name_check = jostle_shared::limits::plain_name("name", &name);
         let trials = name_check.map_err(Into::into).and_then(|()| file.trials(&policies));
-        let open = |name: &str| jostle_logbook::scenario::open(name, folder);
+        let open = |name: &str| jostle_inputs::scenario::open(name, folder);
         let scenario = file.scenario.as_deref().map(open).transpose().with_context(place)?;
         Ok(Self { name, scenario, policies, trials: trials.with_context(place)? })
     }
@@ -65,7 +65,10 @@ impl PlanFile {
     /// Within a team size, each repeat runs every noise level, so that draining batteries do not bias one level.
     fn trials(&self, policies: &[Policy]) -> Result<Vec<TrialSettings>> {
         check_version(self.version, FILE_VERSION)?;
-        let controllers = self.controllers.clone().unwrap_or(vec!["constant".into()]);
+        let controllers = match &self.controllers {
+            Some(names) => names.iter().map(|name| name.as_str().into()).collect(),
+            None => vec![ControllerSpec::CONSTANT],
+        };
         let (repeats, duration) = (self.repeats.unwrap_or(1), self.duration.unwrap_or(300.0));
         ensure!(
             !self.team_sizes.is_empty() && !controllers.is_empty() && repeats > 0,
@@ -81,13 +84,14 @@ impl PlanFile {
         for &n in &self.team_sizes {
             ensure!(n > 0, "team_sizes must be at least 1");
             let sigmas = self.sigmas_for.get(&n.to_string()).unwrap_or(&self.sigmas);
-            let runs = (0..repeats).flat_map(|repeat| controllers.iter().map(move |name| (repeat, name)));
+            let runs = (0..repeats).flat_map(|repeat| controllers.iter().map(move |controller| (repeat, controller)));
             for (repeat, controller) in runs {
-                let levels = if ControllerSpec::from(controller.as_str()).uses_sigma() { &sigmas[..] } else { &[0.0] };
+                let levels = if controller.uses_sigma() { &sigmas[..] } else { &[0.0] };
                 ensure!(!levels.is_empty(), "sigmas gives no noise level for team size {n}");
                 for &sigma in levels {
                     // The seed depends on nothing else in the plan, so a plan can grow and still resume.
-                    let words = controller.bytes().map(u64::from).chain([n as u64, sigma.to_bits(), repeat as u64]);
+                    let words =
+                        controller.name().bytes().map(u64::from).chain([n as u64, sigma.to_bits(), repeat as u64]);
                     let seed = words.fold(self.seed.unwrap_or(1), |seed, word| Random::trial_seed(seed ^ word, 0));
                     let trial = TrialSettings { n, controller: controller.clone(), sigma, duration, seed };
                     trial.validate(policies)?;

@@ -5,12 +5,11 @@
 //! There is no separate list that a power cut could leave inconsistent.
 
 use super::plan::Plan;
-use crate::commands::recording::ROOM_EVENT;
 use anyhow::{Result, ensure};
-use jostle_lab_core::{Campaign, FLEET_EVENT, FleetState, Setup, TrialSettings};
-use jostle_logbook::entries::{Entry, Header, Outcome};
-use jostle_logbook::record::{Inspection, Reader, find_records, inspect};
+use jostle_lab_core::{Campaign, FleetState, Setup, TrialSettings};
+use jostle_logbook::record::{RecordInfo, RecordReader, find_records, read_info};
 use jostle_logbook::rules::LabRules;
+use jostle_logbook::trial::{Entry, EventKind, Outcome, SavedState, TrialSpec};
 use jostle_virtual_lab::CarriedRobotState;
 use serde::de::DeserializeOwned;
 use std::path::{Path, PathBuf};
@@ -18,22 +17,20 @@ use std::path::{Path, PathBuf};
 const REMEDY: &str = "give this campaign another name or --out";
 
 /// The campaign's records, oldest first.
-pub(super) struct CampaignRecords(Vec<(PathBuf, Inspection)>);
+pub(super) struct CampaignRecords(Vec<(PathBuf, RecordInfo)>);
 
 impl CampaignRecords {
     pub(super) fn read(folder: &Path, plan: &Plan) -> Result<Self> {
         let paths = if folder.exists() { find_records(folder)? } else { Vec::new() };
         let mut records = Vec::new();
         for path in paths {
-            match inspect(&path) {
-                Ok(record) if record.overview.header.campaign.as_ref() == Some(&plan.name) => {
-                    records.push((path, record))
-                }
+            match read_info(&path) {
+                Ok(record) if record.spec.campaign.as_ref() == Some(&plan.name) => records.push((path, record)),
                 Ok(_) => {}
                 Err(error) => tracing::warn!("{error}; it is left as it is"),
             }
         }
-        records.sort_by_key(|(_, record)| record.overview.header.started_ns);
+        records.sort_by_key(|(_, record)| record.spec.started_ns);
         for (path, record) in &records {
             if let Some(damage) = &record.damage {
                 tracing::warn!("{} is damaged ({}), so it does not count", path.display(), damage.reason);
@@ -44,17 +41,17 @@ impl CampaignRecords {
 
     /// Refuses records of another lab, another plan or other rules.
     pub(super) fn check(&self, plan: &Plan, setup: &Setup) -> Result<()> {
-        self.0.iter().try_for_each(|(path, record)| check_compatible(path, &record.overview.header, plan, setup))
+        self.0.iter().try_for_each(|(path, record)| check_compatible(path, &record.spec, plan, setup))
     }
 
     pub(super) fn was_begun_by_release_0_1_0(&self) -> bool {
-        self.0.first().is_some_and(|(_, record)| record.overview.header.setup["trial"]["max_lost_share"].is_null())
+        self.0.first().is_some_and(|(_, record)| !record.spec.configuration.limits_downtime())
     }
 
     pub(super) fn campaign(&self, plan: &Plan) -> Campaign {
         let mut campaign = Campaign::new(plan.name.clone(), plan.trials.clone());
         for (_, record) in &self.0 {
-            campaign.count(record.overview.header.seed, record.overview.outcome());
+            campaign.count(record.spec.seed, record.outcome());
         }
         campaign
     }
@@ -66,40 +63,40 @@ impl CampaignRecords {
 
     /// The virtual room's state after the last trial with a verdict. Only records in virtual time have one.
     pub(super) fn carried_states(&self) -> Result<Vec<CarriedRobotState>> {
-        self.last_state(ROOM_EVENT)
+        self.last_state(|kind| if let EventKind::RoomState(state) = kind { Some(state) } else { None })
     }
 
     pub(super) fn fleet(&self) -> Result<FleetState> {
-        self.last_state(FLEET_EVENT)
+        self.last_state(|kind| if let EventKind::FleetState(state) = kind { Some(state) } else { None })
     }
 
-    /// Parses the event of this kind in the last trial that is complete or spoiled.
-    fn last_state<T: DeserializeOwned + Default>(&self, kind: &str) -> Result<T> {
-        let has_verdict = |(_, record): &&(PathBuf, Inspection)| {
-            matches!(record.overview.outcome(), Outcome::Complete | Outcome::Spoiled)
-        };
+    /// Restores the state that `select` finds in the last trial that is complete or spoiled.
+    fn last_state<T: DeserializeOwned + Default>(&self, select: fn(EventKind) -> Option<SavedState>) -> Result<T> {
+        let has_verdict =
+            |(_, record): &&(PathBuf, RecordInfo)| matches!(record.outcome(), Outcome::Complete | Outcome::Spoiled);
         let Some((path, _)) = self.0.iter().rfind(has_verdict) else { return Ok(T::default()) };
-        let (_, reader) = Reader::open(path)?;
+        let (_, reader) = RecordReader::open(path)?;
         let state = reader.without_reports().find_map(|entry| match entry {
-            Entry::Event(event) if event.kind == kind => Some(event.message),
+            Entry::Event(event) => select(event.kind),
             _ => None,
         });
-        Ok(state.map(|json| serde_json::from_str(&json)).transpose()?.unwrap_or_default())
+        Ok(state.map(|state| state.restore()).transpose()?.unwrap_or_default())
     }
 }
 
-fn check_compatible(path: &Path, header: &Header, plan: &Plan, setup: &Setup) -> Result<()> {
+fn check_compatible(path: &Path, spec: &TrialSpec, plan: &Plan, setup: &Setup) -> Result<()> {
     let record = path.display();
-    let (theirs, ours) = (header.source.name(), setup.source.name());
+    let (theirs, ours) = (spec.source.name(), setup.base_spec.source.name());
     ensure!(theirs == ours, "{record} is from a {theirs} lab, and this one is {ours}; {REMEDY}");
-    let setting = TrialSettings::from_header(header);
+    let setting = TrialSettings::from_spec(spec);
     let is_planned = plan.trials.iter().any(|trial| trial.controller == setting.controller);
     ensure!(
-        is_planned || header.policy_manifest().is_none(),
+        is_planned || spec.policy.is_none(),
         "{record} ran a policy that is another file, or has been trained since; {REMEDY}"
     );
     ensure!(plan.trials.contains(&setting), "{record} is no trial of this plan, which has changed; {REMEDY}");
-    let differences = LabRules::of(&setup.header(&setting, &[])).differences_from(&LabRules::of(header));
+    let differences =
+        LabRules::from_spec(&setup.trial_spec(&setting, &[])).differences_from(&LabRules::from_spec(spec));
     ensure!(
         differences.is_empty(),
         "the rules have changed since {record} was played: {}. Set them back, or {REMEDY}",

@@ -2,7 +2,7 @@
 
 use crate::console;
 use anyhow::Result;
-use jostle_logbook::entries::Source;
+use jostle_logbook::trial::Source;
 use jostle_shared::RobotId;
 use jostle_shared::text::printable;
 use reqwest::blocking::Client;

@@ -8,7 +8,7 @@ use crate::output;
 use crate::stop_file::StopFile;
 use anyhow::{Context, Result, bail, ensure};
 use client::{ConsoleClient, LabState, RequestError};
-use jostle_logbook::entries::Source;
+use jostle_logbook::trial::Source;
 use jostle_shared::RobotId;
 use serde_json::json;
 use std::path::PathBuf;

@@ -1,7 +1,7 @@
 //! Which trials the schedule must spoil, and which it must not.
 
 use super::schedule::{Fault, FaultInterval, Schedule};
-use jostle_logbook::entries::Outcome;
+use jostle_logbook::trial::Outcome;
 use std::ops::Range;
 
 /// A fault's effects are over this long after it.

@@ -6,9 +6,10 @@ use super::schedule::{Fault, FaultInterval, LAST_FAULT_START, ROBOTS, Schedule};
 use super::verdicts;
 use crate::harness::{LabSpec, trial_settings};
 use jostle_lab_core::*;
-use jostle_logbook::entries::{Entry, Goal, Outcome, Summary};
+use jostle_logbook::trial::{Entry, Goal, Outcome, Summary};
 use jostle_shared::RobotId;
-use jostle_shared::protocol::{Observation, Order};
+use jostle_shared::messages::Observation;
+use jostle_shared::protocol::Order;
 use jostle_virtual_lab::FastRig;
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
@@ -81,8 +82,8 @@ impl<'a> World<'a> {
     pub(super) fn new(seed: u64, schedule: Schedule, counts: &'a mut Counts) -> Self {
         let mut spec = LabSpec::of(ROBOTS);
         spec.setup.broker = Broker::Shared;
-        spec.setup.goal_tolerance = 0.25;
-        spec.setup.motion.speed = 0.15;
+        spec.setup.base_spec.goal_tolerance = 0.25;
+        spec.setup.base_spec.motion.speed = 0.15;
         let motors =
             Rc::new(RefCell::new(TrueMotorState { last_turning: f64::NEG_INFINITY, latched: BTreeSet::new() }));
         let network = FaultyNetwork::new(seed, schedule.clone(), motors.clone());
@@ -316,16 +317,16 @@ impl<'a> World<'a> {
         let outputs: Vec<Output> = std::iter::from_fn(|| self.coordinators[index].lab.poll_output()).collect();
         for output in outputs {
             match output {
-                Output::Observation(observation, notes) => {
+                Output::Observation(observation) => {
                     self.coordinators[index].check_order(&observation, now, captured);
-                    self.rig.send(observation, *notes);
+                    self.rig.send_observation(*observation);
                 }
-                Output::Beacon(beacon, notes) => {
+                Output::Beacon(beacon) => {
                     for listener in 0..self.coordinators.len() {
                         if listener != index && beacon.active && self.is_running(listener) {
                             self.coordinators[listener].other_heard_at = now;
                         }
-                        self.deliver(listener, Input::Beacon { arrived: now, beacon: beacon.clone(), notes });
+                        self.deliver(listener, Input::Beacon { arrived: now, beacon: beacon.clone() });
                     }
                 }
                 Output::Notice(diagnostic) if diagnostic.kind() == "unexpected_motion" => {
@@ -334,7 +335,7 @@ impl<'a> World<'a> {
                 Output::StopChanged { is_stopped } => self.has_stop_file = is_stopped,
                 Output::TrialBegan(_) => self.coordinators[index].trial_began_at = now,
                 Output::Entry(Entry::Goal(goal)) => self.coordinators[index].goals.push(goal),
-                Output::TrialEnded(summary, _) => {
+                Output::TrialEnded(summary) => {
                     self.check_trial(index, &summary);
                     self.deliver(index, Input::RecordClosed);
                 }
@@ -369,7 +370,7 @@ impl<'a> World<'a> {
 
         let trial_time = self.coordinators[index].trial_began_at..self.rig.now() + 1e-9;
         let Some(required) = verdicts::required(&self.schedule, trial_time.clone(), summary.elapsed) else { return };
-        assert_eq!(summary.status, required, "run during {trial_time:?}: {summary:?}");
+        assert_eq!(summary.outcome, required, "run during {trial_time:?}: {summary:?}");
         match required {
             Outcome::Complete => self.counts.must_be_complete += 1,
             _ => self.counts.must_be_spoiled += 1,
