@@ -42,6 +42,7 @@ lint:
 	@# rustfmt does not follow modules that a macro declares.
 	rustfmt --edition 2024 --check sim-core/src/controllers/*.rs
 	cargo clippy $(CARGO_FLAGS) --all-targets --all-features -- -D warnings
+	RUSTDOCFLAGS="-D warnings" cargo doc $(CARGO_FLAGS) --lib --no-deps --document-private-items
 	target/venv/bin/python scripts/dependencies.py check
 	shellcheck -x .ci/run scripts/*.sh deploy/*.sh deploy/debian/*.post* deploy/debian/*.prerm deploy/mosquitto/jostle-broker-setup
 	target/venv/bin/ruff check --no-cache --line-length 120 deploy python scripts tests
