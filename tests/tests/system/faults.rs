@@ -102,8 +102,8 @@ fn dropped_packets_cost_one_robot_the_time_until_tcp_tries_again_and_are_no_faul
     let lost_seconds = 30.0 * number(&summary["worst_robot_lost_share"]);
     assert!(lost_seconds > 0.4, "{summary}");
     assert_no_fault_except_lost_time(&lab.folder, &summary);
-    let report = lab.folder.run("jostle match trials --include-spoiled --json").json();
-    assert_eq!(report["worst_robot_lost_share"], summary["worst_robot_lost_share"]);
+    let listed = lab.folder.run("jostle trials trials --json").json();
+    assert_eq!(listed["worst_robot_lost_share"], summary["worst_robot_lost_share"]);
 }
 
 #[test]

@@ -41,6 +41,8 @@ fn known_speeds_and_lag_come_back_from_influxdb_and_equally_from_mcap_and_csv() 
     for source in [String::new(), format!("--influx-url {}", influx.url())] {
         let listed = folder.run(&format!("jostle trials {source} --json")).lines();
         assert!(listed.iter().all(|trial| trial["worst_robot_lost_share"].is_number()), "{listed:?}");
+        let worst = listed.iter().map(|trial| number(&trial["worst_robot_lost_share"])).fold(0.0, f64::max);
+        assert_eq!(from_database["worst_robot_lost_share"], worst);
     }
     let rates: Vec<Value> =
         folder.run("jostle trials --json").lines().iter().map(|trial| trial["goal_rate"].clone()).collect();

@@ -217,17 +217,20 @@ fn the_virtual_room_does_not_run_on_while_its_process_is_suspended() {
     coordinator.await_text("Start each robot");
     let heading = || number(&console.state()["robots"][0]["heading"]);
     wait_until("the robot", || console.state()["robots"][0]["visible"] == true);
-    let before = heading();
+    let turned_since = |start: f64| jostle_shared::geometry::wrap_angle(heading() - start).abs();
+    let at_rest = heading();
 
     // The test takes the agent's place, and turns the robot at about 0.4 rad/s.
     let mut motors = TcpStream::connect(("127.0.0.1", room)).unwrap();
     motors.write_all(b"jostle-motors 1 1\n-0.205 0.205\n").unwrap();
     BufReader::new(&motors).read_line(&mut String::new()).unwrap();
+    wait_until("the robot to turn", || turned_since(at_rest) > 0.1);
+    let before = heading();
     coordinator.signal(libc::SIGSTOP);
     motors.write_all(b"0 0\n").unwrap();
     sleep(4.0);
     coordinator.signal(libc::SIGCONT);
     sleep(1.5);
-    let turned = jostle_shared::geometry::wrap_angle(heading() - before).abs();
-    assert!((0.01..0.5).contains(&turned), "it turned by {turned} rad");
+    let turned = turned_since(before);
+    assert!(turned < 0.5, "it turned by {turned} rad");
 }
