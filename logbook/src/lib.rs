@@ -22,4 +22,4 @@ pub mod trial;
 pub use crate::compat::{draft, table};
 #[doc(hidden)]
 #[allow(deprecated)]
-pub use crate::compat::{entries, neighbour_sensor, outlook};
+pub use crate::compat::{entries, outlook};

@@ -7,7 +7,7 @@ use jostle_sim_core::policy::Policy;
 
 #[doc(hidden)]
 #[allow(deprecated)]
-pub use crate::compat::{events, piece_in, piece_in as chunk_in};
+pub use crate::compat::{events, piece_in};
 #[cfg(feature = "storage")]
 #[doc(hidden)]
 #[allow(deprecated)]

@@ -1,12 +1,13 @@
 //! Deprecated names from releases 0.1.0 and 0.2.0. Each is re-exported at its old path.
+//!
+//! A renamed enum is a re-export, which Rust cannot deprecate, because `use Old::Variant` fails on a type alias.
 
 #![allow(deprecated)]
 
 use crate::pilot::{ObservationError, Pilot};
 use jostle_shared::protocol::{Observation, ObservationNotes, Status, StatusNotes};
 
-#[deprecated(note = "use `ObservationError`")]
-pub type Refusal = ObservationError;
+pub use crate::ObservationError as Refusal;
 
 impl Pilot {
     #[doc(hidden)]

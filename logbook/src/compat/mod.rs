@@ -4,13 +4,10 @@
 
 #[deprecated(note = "use `trial`")]
 pub mod entries;
-mod interim;
 #[deprecated(note = "use `TrialSpec::neighbour_sensor`")]
 pub mod outlook;
 #[cfg(feature = "storage")]
 pub(crate) mod storage;
-
-pub use interim::neighbour_sensor;
 
 use crate::rules::LabRules;
 use crate::script::{Actions, ScriptInfo};

@@ -1,4 +1,6 @@
 //! Deprecated names from releases 0.1.0 and 0.2.0. Each is re-exported at its old path.
+//!
+//! A renamed enum is a re-export, which Rust cannot deprecate, because `use Old::Variant` fails on a type alias.
 
 #![allow(deprecated)]
 
@@ -8,7 +10,7 @@ pub use split_messages::*;
 
 use crate::detection::SceneDiagnostic;
 use crate::limits::InputError;
-use crate::protocol::{self, Chunk, DecodeError, DecodeErrorKind, Manifest, Reassembler};
+use crate::protocol::{self, Chunk, DecodeError, Manifest, Reassembler};
 use serde::de::DeserializeOwned;
 
 // A type alias has no constructor, so this glob supplies `Invalid(..)`. The alias shadows only the glob's type.
@@ -19,8 +21,7 @@ mod constructors {
 
 #[deprecated(note = "use `InputError`")]
 pub type Invalid = InputError;
-#[deprecated(note = "use `DecodeErrorKind`")]
-pub type Unreadable = DecodeErrorKind;
+pub use crate::protocol::DecodeErrorKind as Unreadable;
 #[deprecated(note = "use `DecodeError`")]
 pub type Misread = DecodeError;
 #[deprecated(note = "use `Manifest`")]
@@ -29,8 +30,7 @@ pub type Docket = Manifest;
 pub type Piece = Chunk;
 #[deprecated(note = "use `Reassembler`")]
 pub type Parcel = Reassembler;
-#[deprecated(note = "use `RobotKind`")]
-pub type Body = protocol::RobotKind;
+pub use crate::protocol::RobotKind as Body;
 #[deprecated(note = "use `SpeedRegulation`")]
 pub type HoldSpeed = protocol::SpeedRegulation;
 #[deprecated(note = "use `SpeedRegulationStatus`")]
@@ -74,12 +74,9 @@ impl SceneDiagnostic {
 pub mod sight {
     #[deprecated(note = "use `detection::Detection`")]
     pub type Sighting = crate::detection::Detection;
-    #[deprecated(note = "use `detection::SceneDiagnostic`")]
-    pub type SceneFlaw = crate::detection::SceneDiagnostic;
-    #[deprecated(note = "use `detection::CornerLayout`")]
-    pub type LaidOut = crate::detection::CornerLayout;
-    #[deprecated(note = "use `detection::MarkerAppearance`")]
-    pub type Rendition = crate::detection::MarkerAppearance;
+    pub use crate::detection::CornerLayout as LaidOut;
+    pub use crate::detection::MarkerAppearance as Rendition;
+    pub use crate::detection::SceneDiagnostic as SceneFlaw;
 }
 
 #[deprecated(note = "use `drawing`")]

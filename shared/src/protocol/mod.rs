@@ -20,7 +20,7 @@ use crate::RobotId;
 pub use crate::compat::{
     Beacon, BeaconNotes, Body, Docket, Echo, HoldSpeed, Holding, MOST_LISTED_PIECES, Misread, Observation,
     ObservationNotes, Parcel, Piece, Response, Status, StatusNotes, Unreadable, encode_observation, encode_with, read,
-    read_status, read_status as decode_status,
+    read_status,
 };
 
 /// The maximum time for which one accepted observation lets the wheels turn, in seconds from its arrival.
