@@ -110,8 +110,7 @@ impl Inbox {
 }
 
 impl Queues {
-    /// Requests have the highest priority. The view has the lowest, so that its observations echo each robot's newest
-    /// status.
+    /// Requests come first. The view comes last, so that its observations echo each robot's newest status.
     fn take(&mut self) -> Option<InboxItem> {
         if let Some(request) = self.requests.pop_front() {
             return Some(InboxItem::Request(request));

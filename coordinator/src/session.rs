@@ -60,8 +60,7 @@ pub(crate) struct Session {
 }
 
 impl Session {
-    /// Starts the driver, which accepts commands from now on. A real-time lab has no broker or camera until
-    /// [`Self::open`].
+    /// Starts the driver, which accepts commands at once. A real-time lab has no broker or camera until [`Self::open`].
     pub(crate) fn start(config: Arc<Config>, mut options: Options) -> Result<Self> {
         ensure!(
             config.is_virtual() || options.external_agents.is_none(),

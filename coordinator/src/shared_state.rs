@@ -24,8 +24,7 @@ pub(crate) struct SharedState {
     pub observation: watch::Sender<Option<Arc<ScriptObservation>>>,
     /// The step of the latest observation that a script has collected.
     pub collected_step: AtomicU64,
-    /// A trial's final observation. It is withheld until the record is closed, because the script may read the record
-    /// next.
+    /// A trial's final observation, withheld until the record is closed because the script may read the record next.
     final_observation: Mutex<Option<ScriptObservation>>,
 }
 

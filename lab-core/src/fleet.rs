@@ -9,11 +9,9 @@ use std::collections::BTreeMap;
 
 /// Robots are calibrated on full batteries.
 const FULL_VOLTS: f64 = 8.4;
-/// The voltage that is assumed for an uncalibrated robot's lowest cruise duty, since its battery may never have been
-/// full.
+/// The voltage assumed for an uncalibrated robot's lowest cruise duty, since its battery may never have been full.
 const UNCALIBRATED_VOLTS: f64 = 7.9;
-/// The weight of each report in an exponential moving average. Reports come with every frame, so it spans several
-/// seconds.
+/// Each report's weight in an exponential moving average. At one report per frame, the average spans several seconds.
 const SMOOTHING: f64 = 0.005;
 /// The average is not used until it has this many reports.
 const MIN_REPORTS: u32 = 100;

@@ -8,8 +8,7 @@ pub enum Input {
     /// Nothing has happened, but time has passed.
     Tick,
     View(View),
-    /// This is separate from `View`, because a view may be dropped for a newer one, and a diagnostic may be sent only
-    /// once.
+    /// Separate from `View`, because a view may be dropped for a newer one, and a diagnostic may be sent only once.
     Scene(SceneDiagnostic),
     CameraFailed(String),
     Status {

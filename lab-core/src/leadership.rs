@@ -27,9 +27,9 @@ pub(crate) enum LeaderState {
 
 /// What another coordinator's beacon shows. Each variant holds that coordinator's name.
 pub(crate) enum OtherCoordinator {
-    /// It is active, or is starting and wins the tie-break by name. This coordinator must not start.
+    /// The other is active, or is starting and wins the tie-break by name. This coordinator must not start.
     HasPriority(String),
-    /// It is starting, and will give up because this coordinator is active.
+    /// The other is starting, and will give up because this coordinator is active.
     Starting(String),
     Active(String),
 }
@@ -79,8 +79,7 @@ impl Leadership {
         self.is_active
     }
 
-    /// Whether the other coordinator was heard since the last gap. If so, any stop that was pressed there is known
-    /// here.
+    /// Whether the other coordinator was heard since the last gap. If so, its emergency stops are known here.
     pub(crate) fn has_followed_other_coordinator(&self) -> bool {
         self.other_heard_at >= self.confirmed_at - LISTENING_TIME
     }

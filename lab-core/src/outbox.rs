@@ -20,7 +20,7 @@ pub(crate) struct Outbox {
 /// What has arrived since the last step. A running trial records it; otherwise it is discarded.
 #[derive(Default)]
 pub(crate) struct Unrecorded {
-    /// Their times are on the lab's clock.
+    /// The reports' times are on the lab's clock.
     pub reports: Vec<Report>,
     pub diagnostics: Vec<Diagnostic>,
 }
@@ -52,7 +52,7 @@ impl Outbox {
         self.diagnostics.retain(|_, (raised_at, _)| now - *raised_at < DIAGNOSTIC_LIFETIME);
     }
 
-    /// Ends diagnostics without waiting for them to expire. One that is raised again counts as new.
+    /// Ends diagnostics without waiting for them to expire. A diagnostic that recurs counts as new.
     pub(crate) fn withdraw_diagnostics(&mut self, is_over: impl Fn(&Diagnostic) -> bool) {
         self.diagnostics.retain(|_, (_, diagnostic)| !is_over(diagnostic));
     }

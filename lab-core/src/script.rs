@@ -32,7 +32,7 @@ pub struct ScriptAnswer {
 /// Why a script's request was refused.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ScriptError {
-    /// The running trial began with this other sensing.
+    /// The script's sensing differs from the running trial's, which is given.
     SensingMismatch(Sensing),
     /// The number of angles is wrong. The trial has this many participants.
     WrongCount(usize),
@@ -109,7 +109,7 @@ impl ScriptMailbox {
         Ok(())
     }
 
-    /// A script cannot keep up with virtual time, so there its request does not expire.
+    /// In virtual time a `Ready` request never expires, because a script cannot repeat it fast enough.
     pub(crate) fn ready_script(&self, now: f64, is_virtual_time: bool) -> Option<&ScriptInfo> {
         let (script, ready_at) = self.ready.as_ref()?;
         (is_virtual_time || now - ready_at < READY_TIMEOUT).then_some(script)

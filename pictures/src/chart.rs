@@ -35,8 +35,7 @@ impl Colour {
         Self(RGBColor(level, level, level))
     }
 
-    /// Viridis colour `index` of `count`, from dark to light. The palest yellow is omitted, because it is faint on
-    /// white.
+    /// Viridis colour `index` of `count`, from dark to light. The palest yellow is omitted as too faint on white.
     pub fn sequential(index: usize, count: usize) -> Self {
         Self(ViridisRGB::get_color(0.85 * index as f64 / (count.max(2) - 1) as f64))
     }

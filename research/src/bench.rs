@@ -246,8 +246,7 @@ impl Bench {
         Ok(nanoseconds_since(started, spec, seeds.len()))
     }
 
-    /// The median of each time that `time_each` returns. Compared workloads alternate, because a shared machine's speed
-    /// drifts.
+    /// The median of each time that `time_each` returns. Workloads alternate, because a shared machine's speed drifts.
     fn medians<const COUNT: usize>(&self, time_each: impl Fn() -> Result<[f64; COUNT]>) -> Result<[f64; COUNT]> {
         let mut runs = (0..self.runs).map(|_| time_each()).collect::<Result<Vec<_>>>()?;
         Ok(std::array::from_fn(|index| {

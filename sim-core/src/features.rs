@@ -153,8 +153,7 @@ mod tests {
 
     #[test]
     fn feature_row_matches_the_documented_table() {
-        // The robot faces along y. Its goal is to its right, a neighbour ahead drives to its left, and a wall is
-        // behind.
+        // The robot faces along y. Its goal is to its right, a neighbour ahead drives left, and a wall is behind.
         let senses =
             Senses { blocked: true, new_goal: false, to_goal: Vec2::new(6.0, 0.0), facing: Vec2::new(0.0, 1.0) };
         let mut nearby = Nearby::default();

@@ -53,8 +53,7 @@ impl Folder {
         self.write(name, [&jpeg[..2], one_tag, &[orientation, 0, 0, 0, 0, 0, 0], &jpeg[2..]].concat());
     }
 
-    /// Starts a shell command line, with the built programs on the path. It must be one program, which replaces the
-    /// shell.
+    /// Starts a shell command line, with the built programs on the path. Its one program replaces the shell.
     /// `JOSTLE_TEST_PATH` puts other builds first, such as those from packages.
     pub fn start(&self, line: &str) -> Process {
         let line = with_seed(line);

@@ -112,8 +112,7 @@ impl Dictionary {
         let bits = (self.side - 2).pow(2) as f32;
         let near_patterns: f32 = (0..wrong_bits).map(|wrong| (bits - wrong as f32) / (wrong + 1) as f32).product();
         let among_random_cells = bits - (4.0 * self.codes.len() as f32 * near_patterns).log2();
-        // Real objects are simpler than random cells: in some dictionaries, a light bar in a dark box is a valid
-        // marker.
+        // Real objects are simpler than random cells: in some dictionaries, a light bar in a dark box is a marker.
         among_random_cells.min(self.inner_edges(id) as f32)
     }
 

@@ -61,8 +61,7 @@ impl Quad {
         Self(self.0.map(|corner| centre + (corner - centre) * growth))
     }
 
-    /// The homography from a square of the given side. (0, 0) maps to the first corner, and x runs along the first
-    /// side.
+    /// The homography from a square of this side. (0, 0) maps to the first corner, and x runs along the first side.
     pub(crate) fn homography(&self, side: f64) -> Homography {
         let [a, b, c, d] = self.0;
         let skew = a - b + c - d;

@@ -13,8 +13,7 @@ use jostle_shared::geometry::Vec2;
 const COAST_TIME: f64 = 1.0;
 /// The limit of the constant-velocity prediction, in seconds.
 const MAX_PREDICTION_TIME: f64 = 0.15;
-/// This and the next two limits decide whether a tracked marker matches. A new marker must pass `identify`, which is
-/// stricter.
+// Three limits decide whether a tracked marker matches. A new marker must pass `identify`, which is stricter.
 const MIN_CONTRAST: f32 = 12.0;
 const MIN_SUPPORT: f32 = 0.6;
 const MAX_SCATTER: f32 = 0.4;

@@ -203,8 +203,7 @@ impl Sprite {
         }
     }
 
-    /// Bilinear interpolation of both channels in fixed point. The channels share one word, so they are interpolated
-    /// together.
+    /// Bilinear interpolation in fixed point. Both channels share one word, so they are interpolated together.
     fn sample(&self, u: u32, v: u32) -> (u32, u32) {
         let top_left = (v >> 16) as usize * self.side + (u >> 16) as usize;
         let near = &self.texels[top_left..][..self.side + 2];

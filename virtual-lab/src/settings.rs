@@ -28,7 +28,7 @@ pub struct Settings {
     pub camera_lag: f64,
     /// With `--fast`: a message's mean time on the network.
     pub link_delay: f64,
-    /// With `--fast`: the share of observations, and of sightings, that are lost.
+    /// With `--fast`: the share of observations, and of detections, that are lost.
     pub loss: f64,
     /// The faults that are injected into individual robots.
     pub quirks: Vec<InjectedFault>,

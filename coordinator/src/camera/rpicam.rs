@@ -117,8 +117,7 @@ impl Rpicam {
             command.args(["--mode", &self.settings.mode]);
         }
         tracing::debug!("starting the camera: {command:?}");
-        // A separate process group keeps Ctrl-C from the child. The death signal frees the camera if the coordinator is
-        // killed.
+        // A new process group keeps Ctrl-C from the child. The death signal frees the camera if the coordinator dies.
         // SAFETY: code between fork and exec must be async-signal-safe. The closure makes only two system calls, and
         // neither allocates nor locks.
         unsafe {

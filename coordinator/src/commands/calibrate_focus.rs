@@ -73,8 +73,7 @@ fn sweep(mut measure: impl FnMut(f64) -> Result<f64>) -> Result<Vec<Sample>> {
     Ok(samples)
 }
 
-/// The mean sharpness at a lens position. The camera is restarted, because `rpicam-vid` sets the position only at
-/// start.
+/// The mean sharpness at a lens position. Restarts the camera, since `rpicam-vid` sets the position only at start.
 fn measure(config: &mut Config, position: f64) -> Result<f64> {
     config.camera.lens_position = Some(position);
     let camera = Camera::open(config, None, 0)?;

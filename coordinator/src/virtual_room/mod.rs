@@ -12,8 +12,7 @@ use anyhow::Result;
 use jostle_lab_core::{start_poses, start_poses_in_scenario};
 use jostle_virtual_lab::{Camera, MarkerPattern, Renderer, Room, Scene};
 
-/// A room with the lab's robots at seeded random poses. The scenario's start positions are used if all robots fit
-/// there.
+/// A room with the lab's robots at seeded random poses, or at the scenario's start positions if all robots fit there.
 pub(crate) fn new_room(config: &Config, seed: u64) -> Result<Room> {
     let (arena, count) = (config.arena_geometry(), config.robots.ids.len());
     let poses = start_poses_in_scenario(config.scenario.as_deref(), arena, count, seed)

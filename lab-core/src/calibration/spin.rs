@@ -127,8 +127,7 @@ impl Spin {
     }
 }
 
-/// How far a wheel rolled between two poses. `wheel` is its position and `rolling` its direction, both in the marker's
-/// frame.
+/// How far a wheel rolled between two poses. Its position `wheel` and direction `rolling` are in the marker's frame.
 fn rolled_distance(from: Pose, to: Pose, wheel: Vec2, rolling: f64) -> f64 {
     let on_the_floor = |pose: Pose| pose.position() + wheel.rotated(pose.heading);
     let half_turn = (to.heading - from.heading) / 2.0;

@@ -1,5 +1,4 @@
-//! A grid of path costs to one place, computed with Dijkstra's algorithm. Cells near robots cost more, and walls are
-//! impassable.
+//! A grid of path costs to one place, by Dijkstra's algorithm. Cells near robots cost more, and walls are impassable.
 
 use super::legs::CLEARANCE;
 use jostle_shared::geometry::Vec2;

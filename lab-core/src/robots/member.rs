@@ -1,4 +1,4 @@
-//! One robot's last sighting and last status, and the dead reckoning of its pose from them.
+//! One robot's last detection and last status, and the dead reckoning of its pose from them.
 
 use super::presence::{Presence, UnresponsiveReason, Visibility};
 use crate::setup::RobotCalibration;
@@ -20,7 +20,7 @@ const MAX_REFUSAL_CHARS: usize = 200;
 pub(crate) struct Member {
     pub calibration: RobotCalibration,
     pub presence: Presence,
-    /// The pose in the latest view: as seen, or else predicted from the last sighting.
+    /// The pose in the latest view: as seen, or else predicted from the last detection.
     pub pose: Option<Pose>,
     pub status: Option<Status>,
     /// The smoothed round trip. `None` until the robot has answered an observation.

@@ -25,13 +25,13 @@ const GRACE_PERIOD: f64 = 1.5;
 pub(crate) enum Visibility {
     /// In the latest frame.
     Seen,
-    /// So recently that its pose can be predicted.
+    /// Seen so recently that the pose can be predicted.
     Predicted,
     /// Too long ago to steer the robot.
     Lost,
     /// Long enough ago to raise a diagnostic.
     Hidden,
-    /// So long ago that the robot counts as removed.
+    /// Seen so long ago that the robot counts as removed.
     Gone,
 }
 
@@ -63,7 +63,7 @@ pub enum UnresponsiveReason {
 
 /// When a robot was last seen, last heard, and last known to act on an observation.
 pub(crate) struct Presence {
-    /// The capture time of the last sighting.
+    /// The capture time of the last detection.
     seen_at: f64,
     heard_at: f64,
     /// When the robot last acted on an observation, or else when it connected.

@@ -25,7 +25,7 @@ impl LabState {
         self.date = date;
     }
 
-    /// Forgets all sightings and statuses, for a new virtual room whose clock starts at zero.
+    /// Forgets all detections and statuses, for a new virtual room whose clock starts at zero.
     pub(crate) fn reset_room(&mut self) {
         self.now = 0.0;
         self.roster = Roster::new(&self.setup);

@@ -60,8 +60,8 @@ struct SentObservation {
     t: TrialTime,
     /// On the lab's clock.
     at: f64,
-    /// Each participant's vector to its goal, or to its next waypoint round a wall. The answer's angles are relative to
-    /// these.
+    /// Each participant's vector to its goal, or to its next waypoint round a wall. The answer's angles are
+    /// relative to these vectors.
     to_goals: Vec<Vec2>,
     goal_numbers: Vec<u32>,
 }

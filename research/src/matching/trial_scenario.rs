@@ -64,8 +64,7 @@ impl TrialScenario {
         let arena_spec =
             ArenaSpec { size: metadata.rules.arena, wall_margin, body_diameter, speed: size * DEFAULT_SPEED };
         let resolved = scenario.resolve(arena_spec)?;
-        // A label depends on the clearance, but a table does not state the body diameter, so the likely diameters are
-        // tried.
+        // A label depends on the clearance, but a table lacks the body diameter, so the likely diameters are tried.
         let has_label = |body_diameter| {
             let resolved = scenario.resolve(ArenaSpec { body_diameter, ..arena_spec });
             resolved.is_ok_and(|resolved| label(&resolved.to_scenario()) == metadata.scenario)

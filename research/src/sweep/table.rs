@@ -30,8 +30,7 @@ pub(super) struct SweepTable {
     quantities: Vec<String>,
     /// The format that the plan or the existing rows require, if any.
     format: Option<u32>,
-    /// Keyed by setting and trial. The values are the result columns, followed by the scenario metrics, which may be
-    /// missing.
+    /// Keyed by setting and trial. The values are the result columns, then the scenario metrics, which may be missing.
     pub rows: BTreeMap<(usize, u64), Vec<Option<f64>>>,
     pub trials: u64,
 }

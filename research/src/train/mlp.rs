@@ -11,8 +11,7 @@ use jostle_sim_core::network::{Layer, encode_dense_network};
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::random::Random;
 
-/// The first two hidden units pass the robot's heading through, so that training need not discover how to drive
-/// straight.
+/// The first two hidden units pass the robot's heading through, so that training need not learn to drive straight.
 const FIXED_UNITS: usize = 2;
 /// The standard deviation of the initial weights into the free units. The weights out of those units start at zero.
 const INITIAL_WEIGHT_SPREAD: f64 = 0.4;

@@ -28,8 +28,7 @@ impl ActuatorNoise {
         self.random.normal()
     }
 
-    /// The number of ticks of attempted motion until the robot next stalls or recovers. It is geometrically
-    /// distributed.
+    /// The geometrically distributed number of ticks of attempted motion until the robot next stalls or recovers.
     pub(super) fn draw_stall_interval(&mut self, physics: &PhysicsSpec) -> i32 {
         let probability = self.change_probability(physics);
         let uniform = 1.0 - self.random.uniform(0.0, 1.0);

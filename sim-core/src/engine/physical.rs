@@ -20,8 +20,7 @@ pub(super) struct PhysicalEngine {
     physics: PhysicsSpec,
     robots: Vec<PlainRobot>,
     noises: Vec<ActuatorNoise>,
-    /// Each robot's ticks until it stalls or recovers. `None` when reproducing release 0.1.0, which draws in every
-    /// tick.
+    /// Each robot's ticks until it stalls or recovers. `None` to reproduce release 0.1.0, which draws in every tick.
     stall_intervals: Option<Vec<i32>>,
     /// All poses in recent ticks, newest first.
     history: VecDeque<Vec<Pose>>,

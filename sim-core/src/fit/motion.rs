@@ -141,8 +141,7 @@ impl Track {
         })
     }
 
-    /// Adds a lag for each time that `flag` becomes true during driving and stays true: the stopping distance over
-    /// `speed`.
+    /// Adds a lag whenever `flag` becomes true during driving and stays true: the stopping distance over `speed`.
     fn add_stopping_lags(&self, speed: f64, flag: fn(&TrackPoint) -> bool, lags: &mut Vec<f64>) {
         for rise in (1..self.points.len()).filter(|&index| flag(&self.points[index]) && !flag(&self.points[index - 1]))
         {

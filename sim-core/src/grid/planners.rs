@@ -13,7 +13,7 @@ use super::search::Search;
 use crate::controller_spec::GridPlanner;
 use crate::random::{Purpose, Random};
 
-/// This constant and the next three are in half moves.
+// Durations, in half moves: a straight move takes two, and a diagonal move three.
 const ONWARD_PATH_LENGTH: usize = 16;
 const REPLAN_INTERVAL: usize = 4;
 const FALLBACK_WINDOW: usize = 20;

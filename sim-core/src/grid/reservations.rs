@@ -15,11 +15,11 @@ pub(super) struct ReservationTable {
 #[derive(Clone)]
 pub(super) struct TimeSlot {
     occupied: CellSet,
-    /// Cells that are occupied, or in the cone of a robot that jumps now.
+    /// Cells that are occupied, or in the cone of a robot that jumps to its next cell now.
     pub unavailable: CellSet,
     /// For each move, the cells from which its cone would be occupied.
     pub blocked: [CellSet; 8],
-    /// In how many cones each cell lies.
+    /// The number of cones that contain each cell.
     cone_counts: [[u8; MAX_CELLS_PER_SIDE]; MAX_CELLS_PER_SIDE],
 }
 

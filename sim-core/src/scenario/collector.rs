@@ -69,8 +69,7 @@ impl MetricsCollector {
         Self { scenario, interval, lines, speeds, span: None, positions: Vec::new() }
     }
 
-    /// The time between samples. It is a whole number of ticks, in which no robot moves further than the goal
-    /// tolerance.
+    /// The time between samples: a whole number of ticks, in which no robot moves further than the goal tolerance.
     pub fn interval(&self) -> f64 {
         self.interval
     }

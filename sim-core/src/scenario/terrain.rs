@@ -145,8 +145,7 @@ impl Terrain {
         self.wall_index.is_clear(from, to, self.clearances.passing)
     }
 
-    /// Whether a move to `next` is forbidden: it would end inside the clearance, and nearer to a wall than the robot is
-    /// now.
+    /// Whether a move to `next` is forbidden: it would end inside the clearance, and nearer to a wall than at present.
     #[inline]
     pub(crate) fn forbids_move(&self, wall_distance: f64, next: Vec2) -> bool {
         self.wall_distance(next) < wall_distance.min(self.clearance())

@@ -11,8 +11,7 @@ const TILES_ACROSS: (f64, f64) = (32.0, 128.0);
 
 #[derive(Debug)]
 pub(super) struct WallIndex {
-    /// The inner walls, then the outer walls. Outer walls enclose the floor, so they never lie between two points on
-    /// it.
+    /// The inner walls, then the outer walls. Outer walls enclose the floor, so they never separate two floor points.
     segments: Vec<Segment>,
     inner_count: usize,
     origin: Vec2,

@@ -40,8 +40,7 @@ impl Skipped {
 
 pub(super) fn read(paths: &[PathBuf], board: &Board) -> Result<Views> {
     let files = list(paths)?;
-    // An EXIF tag only says how the phone was held. The lens is fixed to the sensor, so all photos get the same
-    // orientation.
+    // An EXIF tag only says how the phone was held. The lens is fixed to the sensor, so all photos get one orientation.
     let tags: Vec<Orientation> = files.iter().map(|file| Orientation::of_picture(file)).collect();
     let orientation = most_common(&tags).context("there are no photos in the folder")?;
 

@@ -36,8 +36,7 @@ pub(crate) fn check(path: &std::path::Path, flags: &ImportFlags) -> Result<()> {
     PoseTable::open(path, flags).map(drop)
 }
 
-/// Calls `on_trial` for each trial. Returns the files that were found in folders but contain no poses, each with the
-/// reason.
+/// Calls `on_trial` for each trial. Returns the files without poses that were found in folders, each with the reason.
 pub(crate) fn read(
     inputs: &Inputs,
     flags: &ImportFlags,

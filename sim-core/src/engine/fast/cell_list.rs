@@ -19,7 +19,7 @@ pub(super) struct CellList {
     columns_and_rows: Vec<[u16; 2]>,
     /// For each cell, the rank of its first robot in the sorted arrays. The last entry is the team's size.
     cell_starts: Vec<u32>,
-    /// This array and the next end with a spare window, which [`WindowSearch`] may read.
+    /// `sorted_robots` and `sorted_points` end with a spare window, which [`WindowSearch`] may read.
     sorted_robots: Vec<u32>,
     sorted_points: Vec<u32>,
     sorted_cells: Vec<[u16; 2]>,

@@ -68,8 +68,7 @@ impl Cones {
 }
 
 impl ConeShape {
-    /// Three bit masks for sixteen pairs: the first robot is blocked, the second is blocked, and they are within the
-    /// radius.
+    /// Three bit masks for sixteen pairs: first robot blocked, second robot blocked, and pair within the radius.
     #[inline(always)]
     fn test<I: Simd>(self, first: &UnpackedPoses, second: &UnpackedPoses, occluders: &[Occluder]) -> [u32; 3] {
         let [mut first_blocked, mut second_blocked, mut within] = [[0; LANES]; 3];

@@ -1,5 +1,4 @@
-//! Neighbour sensing for the controllers that use it. It has its own Verlet list, because its range differs from the
-//! cone's.
+//! Neighbour sensing for controllers, with its own Verlet list because the sensing range differs from the cone's.
 
 use super::block::{RobotBlock, VectorLanes};
 use super::fixed_point::FixedPoint;

@@ -4,8 +4,7 @@ use super::index_list::IndexList;
 use super::pair_list::{PairList, TAG_SCALE};
 use super::simd::{LANES, Simd};
 
-/// A test stores only bit masks. If it also compacted its results, each batch would wait for the previous batch's
-/// count.
+/// A test stores only bit masks. Compacting the results too would make each batch wait for the previous one's count.
 #[derive(Default)]
 pub(super) struct PairMasks {
     /// For each batch: the lanes where the test is true for the first robot, and for the second.

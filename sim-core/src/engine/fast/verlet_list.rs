@@ -33,8 +33,7 @@ pub(super) struct VerletList {
 }
 
 impl VerletList {
-    /// `robots` counts the whole batch. `range` maps a lifetime in ticks to the distance within which pairs must be
-    /// listed.
+    /// `robots` counts the whole batch. `range` maps a lifetime in ticks to the distance within which pairs are listed.
     pub(super) fn new(spec: &SimulationSpec, scale: &FixedPoint, robots: usize, range: impl Fn(u32) -> f64) -> Self {
         assert!(robots.is_multiple_of(spec.n));
         let n = spec.n as f64;

@@ -1,5 +1,4 @@
-//! Builds one track per robot, whatever ids the tracker gave: cuts tracks into tracklets at jumps, then links the
-//! tracklets.
+//! Builds one track per robot, whatever ids the tracker gave: cuts tracks into tracklets at jumps, and relinks those.
 
 use super::motion_stats::{self, MotionStats};
 use crate::logs::trajectories::track::{Track, TrackPoint, abbreviated_list, quantile};

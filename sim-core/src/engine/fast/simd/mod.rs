@@ -91,8 +91,7 @@ pub(super) trait Simd {
     /// Loads the pose of each lane, and transposes the sixteen into vectors.
     fn gather<'a>(pose: impl Fn(usize) -> &'a PackedPose) -> UnpackedPoses;
 
-    /// Stream compaction: writes the values whose bits are set to the front of `out`, in order. The rest is
-    /// unspecified.
+    /// Stream compaction: puts the values whose bits are set at the front of `out`, in order. The rest is unspecified.
     #[inline(always)]
     fn compress(values: &[u32; LANES], bits: u32, out: &mut [u32; LANES]) {
         out.iter_mut().zip(set_bits(bits.into())).for_each(|(slot, lane)| *slot = values[lane % LANES]);
