@@ -5,8 +5,8 @@ use crate::leadership::LeaderState;
 use crate::robots::Visibility;
 use jostle_shared::protocol::Order;
 
-/// A robot whose marker is not yet known gets less than this duty.
-pub(crate) const UNWATCHED_DUTY: f64 = 0.5;
+/// The exclusive limit on the duty of a robot whose marker is not yet identified.
+pub(crate) const UNIDENTIFIED_DUTY_LIMIT: f64 = 0.5;
 
 /// Everything that decides whether an admitted robot may move now. An agent that is refused admission is sent nothing.
 #[derive(Clone, Copy, Debug)]
@@ -33,7 +33,7 @@ pub(crate) enum Objection {
     Interrupted,
     TakenOut,
     OtherCoordinator,
-    CommandUnconfirmed,
+    LeadershipUnconfirmed,
     NoFreshFrame,
     Unseen,
     LacksPolicy,
@@ -47,9 +47,9 @@ pub(crate) fn pass(wanted: Order, facts: Facts) -> Order {
 
 /// The first reason for which the robot may not carry out the wanted order.
 pub(crate) fn objection(wanted: Order, facts: Facts) -> Option<Objection> {
-    let is_watched = match (facts.visibility, wanted) {
+    let meets_visibility_rule = match (facts.visibility, wanted) {
         (Some(visibility), _) => visibility.can_steer(),
-        (None, Order::Wheels(wheels)) => wheels.left.abs().max(wheels.right.abs()) < UNWATCHED_DUTY,
+        (None, Order::Wheels(wheels)) => wheels.left.abs().max(wheels.right.abs()) < UNIDENTIFIED_DUTY_LIMIT,
         (None, _) => false,
     };
     let checks = [
@@ -58,9 +58,9 @@ pub(crate) fn objection(wanted: Order, facts: Facts) -> Option<Objection> {
         (facts.is_interrupted, Objection::Interrupted),
         (facts.is_taken_out, Objection::TakenOut),
         (facts.leader_state == LeaderState::Contested, Objection::OtherCoordinator),
-        (facts.leader_state != LeaderState::Sole, Objection::CommandUnconfirmed),
+        (facts.leader_state != LeaderState::Sole, Objection::LeadershipUnconfirmed),
         (!facts.has_fresh_view, Objection::NoFreshFrame),
-        (!is_watched, Objection::Unseen),
+        (!meets_visibility_rule, Objection::Unseen),
         (facts.lacks_policy, Objection::LacksPolicy),
         (facts.lacks_action, Objection::LacksAction),
     ];

@@ -105,7 +105,7 @@ pub use robots::{Absence, LinkStalls, UnresponsiveReason};
 pub use script::{ObservedParticipant, ScriptAnswer, ScriptError, ScriptObservation, ScriptRequest};
 pub use setup::{Broker, LossLimits, RobotCalibration, Setup, TrialSettings};
 pub use snapshot::{CampaignProgress, RobotSnapshot, Snapshot, TrialProgress};
-pub use standstill::{StopCheck, StopDoubt};
+pub use standstill::{StopCheck, UnconfirmedReason};
 pub use task::Task;
 
 #[doc(hidden)]

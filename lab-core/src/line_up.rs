@@ -97,8 +97,8 @@ impl LineUp {
             Ok(_) if state.controls().brake() != Brake::Off => state.set_activity(Activity::ReadyToStart),
             Ok(team) => {
                 state.set_activity(Activity::ChoosingTeam);
-                let everyone_is_here = has_waited_for_all || state.absences().is_empty();
-                return (everyone_is_here && state.now() >= self.all_clear_at && !state.is_halted()).then_some(team);
+                let are_all_present = has_waited_for_all || state.absences().is_empty();
+                return (are_all_present && state.now() >= self.all_clear_at && !state.is_halted()).then_some(team);
             }
             Err(reason) if has_waited_for_all => {
                 self.all_clear_at = state.now() + ALL_CLEAR_TIME;

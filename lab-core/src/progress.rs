@@ -65,10 +65,10 @@ impl Progress {
         self.stalls.clear();
     }
 
-    pub(crate) fn handle_trial_frame(&mut self, t: TrialTime, new_goals: usize, losses: Downtime) {
+    pub(crate) fn handle_trial_frame(&mut self, t: TrialTime, new_goals: usize, downtime: Downtime) {
         let Some(trial) = &mut self.trial else { return };
         trial.elapsed = t.seconds();
-        trial.losses = losses;
+        trial.losses = downtime;
         trial.goals += new_goals as u64;
         let points_due = trial.elapsed / trial.settings.duration * CHART_POINTS;
         if trial.goals_over_time.len() as f64 <= points_due {

@@ -38,10 +38,10 @@ pub(crate) struct StallDetector {
 #[derive(Default)]
 struct ForwardProgress {
     last_seen: Option<Pose>,
-    /// This and `tried_for` restart when the robot makes forward progress or is blocked.
+    /// The distance along the heading. Like `tried_for`, it restarts on forward progress or when the robot is blocked.
     forward: f64,
     tried_for: f64,
-    is_lacking: bool,
+    has_timed_out: bool,
 }
 
 impl ForwardProgress {
@@ -58,14 +58,14 @@ impl ForwardProgress {
         } else if matches!(estimate.mode, Mode::Turning | Mode::Driving) {
             self.tried_for += elapsed;
         }
-        self.is_lacking = self.tried_for > std::f64::consts::PI / motion.turn_speed + FORWARD_PROGRESS_TIMEOUT;
+        self.has_timed_out = self.tried_for > std::f64::consts::PI / motion.turn_speed + FORWARD_PROGRESS_TIMEOUT;
     }
 }
 
 impl StallDetector {
     /// Whether the robot was seen to make progress in the last frame.
     pub(crate) fn has_just_moved(&self) -> bool {
-        self.moved_at == self.checked_at && !self.forward_progress.is_lacking
+        self.moved_at == self.checked_at && !self.forward_progress.has_timed_out
     }
 
     pub(crate) fn check(&mut self, estimate: &RobotEstimate, now: f64, motion: &Motion) -> Stall {

@@ -50,7 +50,7 @@ impl Page {
     }
 
     /// Writes `name.csv`, and links to it.
-    pub(crate) fn data(&mut self, name: &str, rows: &[Row]) -> Result<()> {
+    pub(crate) fn link_csv(&mut self, name: &str, rows: &[Row]) -> Result<()> {
         self.html += &format!("<p><a href=\"{name}.csv\">{name}.csv</a></p>\n");
         write_table(&self.folder.join(format!("{name}.csv")), rows)
     }

@@ -75,12 +75,12 @@ impl Lab {
     }
 
     pub fn start_in(folder: Folder, config: &str, robots: usize, flags: &str) -> Self {
-        Self::running(folder, config, robots, &format!("run --n {robots} {flags}"))
+        Self::start_command(folder, config, robots, &format!("run --n {robots} {flags}"))
     }
 
     /// Runs any coordinator command that uses the lab. A virtual camera gets virtual robots, and any other gets
     /// emulated Pis.
-    pub fn running(folder: Folder, config: &str, robots: usize, command: &str) -> Self {
+    pub fn start_command(folder: Folder, config: &str, robots: usize, command: &str) -> Self {
         let broker = Mosquitto::open();
         let room = config.contains("source = 'virtual'").then(free_port);
         folder.write("lab.toml", format!("{config}\n[motion]\nstep_time = 0.3\n[broker]\nurl = '{}'\n", broker.url()));
@@ -104,9 +104,9 @@ impl Lab {
     pub fn start_agent(&self, id: usize) -> Process {
         let broker = format!("mqtt://127.0.0.1:{}", self.links[id - 1].port);
         match &self.motors[id - 1] {
-            Motors::Virtual(tap) => self
+            Motors::Virtual(relay) => self
                 .folder
-                .start(&format!("robot-agent run --id {id} --broker {broker} --virtual 127.0.0.1:{}", tap.port)),
+                .start(&format!("robot-agent run --id {id} --broker {broker} --virtual 127.0.0.1:{}", relay.port)),
             Motors::Real(pi) => pi.start_agent(),
         }
     }
@@ -131,10 +131,10 @@ impl Lab {
     }
 
     /// The times at which a robot's motors were set, and whether they were set to turn.
-    pub fn duties(&self, id: usize) -> Vec<(f64, bool)> {
+    pub fn motor_activity(&self, id: usize) -> Vec<(f64, bool)> {
         match &self.motors[id - 1] {
-            Motors::Virtual(tap) => tap.duties(),
-            Motors::Real(pi) => pi.duties(),
+            Motors::Virtual(relay) => relay.motor_activity(),
+            Motors::Real(pi) => pi.motor_activity(),
         }
     }
 
@@ -143,19 +143,18 @@ impl Lab {
     pub fn await_motion(&self, robots: impl IntoIterator<Item = usize>) {
         let since = now();
         for id in robots {
-            wait_until("motion", || self.duties(id).iter().any(|&(time, turns)| time > since && turns));
+            wait_until("motion", || self.motor_activity(id).iter().any(|&(time, turns)| time > since && turns));
         }
     }
 
-    /// Watches for a second, and asserts that these robots' motors stopped within 300 ms of `fault_time` and stayed
-    /// off.
+    /// Waits a second, and asserts that these robots' motors stopped within 300 ms of `fault_time` and stayed off.
     #[track_caller]
     pub fn assert_stopped(&self, robots: impl IntoIterator<Item = usize>, fault_time: f64) {
         sleep(1.0);
         for id in robots {
-            let duties = self.duties(id);
-            let last_turning = duties.iter().rposition(|&(_, turns)| turns).expect("it has moved before");
-            let stopped_after = duties.get(last_turning + 1).map(|&(time, _)| time - fault_time);
+            let motor_activity = self.motor_activity(id);
+            let last_turning = motor_activity.iter().rposition(|&(_, turns)| turns).expect("it has moved before");
+            let stopped_after = motor_activity.get(last_turning + 1).map(|&(time, _)| time - fault_time);
             assert!(
                 stopped_after.is_some_and(|time| time <= MAX_STOP_TIME),
                 "robot {id} stopped after {stopped_after:?} s"

@@ -27,12 +27,12 @@ impl Pi {
     }
 
     /// The command line that runs `robot-agent` with the GPIO emulator.
-    pub fn agent_line(command: &str) -> String {
+    pub fn agent_command(command: &str) -> String {
         format!("GPIO_EMULATOR=. LD_PRELOAD={} robot-agent {command}", built("libgpio_emulator.so").display())
     }
 
     pub fn start_agent(&self) -> Process {
-        self.folder.start(&Self::agent_line("run --config agent.toml"))
+        self.folder.start(&Self::agent_command("run --config agent.toml"))
     }
 
     /// Each change of the pins: its time, and all levels.
@@ -45,8 +45,8 @@ impl Pi {
         self.folder.read("levels").lines().filter_map(change).collect()
     }
 
-    /// The times at which the pins changed, and whether a motor was then on.
-    pub fn duties(&self) -> Vec<(f64, bool)> {
+    /// The time of each pin change, and whether a motor was then on.
+    pub fn motor_activity(&self) -> Vec<(f64, bool)> {
         let is_on = |levels: u32| DIRECTION_PINS.iter().any(|pin| levels >> pin & 1 == 1);
         self.levels().into_iter().map(|(time, levels)| (time, is_on(levels))).collect()
     }

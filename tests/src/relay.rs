@@ -1,5 +1,4 @@
-//! A TCP relay for fault injection. A test can record, delay, pause or cut its traffic, or have the kernel drop
-//! packets.
+//! A TCP relay for fault injection. It records, delays, pauses or cuts traffic, or has the kernel drop packets.
 
 use crate::{now, sleep};
 use std::io::{Read, Write};
@@ -85,14 +84,14 @@ impl Relay {
     }
 
     /// For a relay on a motor port: the times at which the duties were set, and whether any was non-zero.
-    pub fn duties(&self) -> Vec<(f64, bool)> {
-        let mut duties = Vec::new();
+    pub fn motor_activity(&self) -> Vec<(f64, bool)> {
+        let mut motor_activity = Vec::new();
         for (time, bytes) in self.state.received.lock().unwrap().clone() {
             for line in String::from_utf8_lossy(&bytes).lines().filter(|line| !line.starts_with("jostle")) {
-                duties.push((time, line.contains(|c: char| ('1'..='9').contains(&c))));
+                motor_activity.push((time, line.contains(|c: char| ('1'..='9').contains(&c))));
             }
         }
-        duties
+        motor_activity
     }
 }
 

@@ -22,7 +22,7 @@ pub struct MarkerQuality {
 /// Brenner's focus measure: the mean squared difference between pixels two apart. Compare it only within one scene.
 pub fn sharpness(image: &GreyImage) -> f64 {
     let steps =
-        image.pixels.chunks(image.width).flat_map(|row| row.windows(3).map(|three| three[0].abs_diff(three[2])));
+        image.pixels.chunks(image.width).flat_map(|row| row.windows(3).map(|triple| triple[0].abs_diff(triple[2])));
     let squares: f64 = steps.map(f64::from).filter(|&step| step > NOISE_THRESHOLD).map(|step| step * step).sum();
     squares / image.pixels.len() as f64
 }

@@ -73,8 +73,8 @@ impl Optics {
     }
 
     /// The grey levels that glare adds.
-    pub(crate) fn glare(&self, place: Vec2) -> f64 {
-        let sigmas = place.distance(GLARE_CENTRE) / GLARE_SIGMA;
+    pub(crate) fn glare(&self, image_position: Vec2) -> f64 {
+        let sigmas = image_position.distance(GLARE_CENTRE) / GLARE_SIGMA;
         if self.flaws.glare == 0.0 || sigmas > 3.0 { 0.0 } else { self.flaws.glare * (-0.5 * sigmas * sigmas).exp() }
     }
 }

@@ -129,10 +129,10 @@ impl FastRig {
     fn capture(&mut self) -> View {
         self.room.advance_to(self.now);
         let markers = self.room.moving_markers();
-        let mut sightings = Vec::with_capacity(markers.len());
+        let mut detections = Vec::with_capacity(markers.len());
         for marker in &markers {
             let copies = markers.iter().filter(|other| other.id == marker.id).count();
-            sightings.extend(self.detect(marker).map(|pose| Detection {
+            detections.extend(self.detect(marker).map(|pose| Detection {
                 marker: marker.id,
                 pose,
                 trusted: copies == 1,
@@ -140,7 +140,7 @@ impl FastRig {
         }
         let received = self.now + self.config.settings.camera_lag;
         let captured = if self.config.flaws.no_timestamps { received - self.config.assumed_lag } else { self.now };
-        View { captured, received, sightings }
+        View { captured, received, sightings: detections }
     }
 
     /// The pose that the tracker would report, or `None` if it would miss the marker.
@@ -148,13 +148,13 @@ impl FastRig {
         let margin = self.config.settings.wall_margin;
         let share = |coordinate: f64, length: f64| (coordinate + margin) / (length + 2.0 * margin);
         let Size { width, height } = self.config.arena;
-        let place = Vec2::new(share(marker.pose.x, width), 1.0 - share(marker.pose.y, height));
-        let pose = marker.after(self.optics.row_delay(place.y));
+        let image_position = Vec2::new(share(marker.pose.x, width), 1.0 - share(marker.pose.y, height));
+        let pose = marker.after(self.optics.row_delay(image_position.y));
 
         let rim_speed = marker.velocity.length() + marker.turn_rate.abs() * MARKER_RADIUS;
         let blur = rim_speed * self.optics.blur_time() / BLUR_SCALE;
-        let glare = self.optics.glare(place) / GLARE_SCALE;
-        let light = self.optics.light(place.x) * self.optics.light(place.y);
+        let glare = self.optics.glare(image_position) / GLARE_SCALE;
+        let light = self.optics.light(image_position.x) * self.optics.light(image_position.y);
         let noise = (1.0 + blur + glare) / light;
         let [dx, dy, turn] =
             [POSITION_NOISE, POSITION_NOISE, HEADING_NOISE].map(|spread| noise * spread * self.sensing.normal());

@@ -1,4 +1,4 @@
-//! `coordinator markers`: writes a printable PDF of markers and a calibration board.
+//! `coordinator markers`: writes a printable PDF of markers and a calibration board. Lengths are in millimetres.
 
 use crate::config::Config;
 use crate::output;
@@ -13,7 +13,6 @@ use serde_json::json;
 use std::path::PathBuf;
 
 const POINTS_PER_MM: f32 = 72.0 / 25.4;
-/// All lengths in this file are in millimetres.
 const MARGIN: f32 = 10.0;
 const HEADING_HEIGHT: f32 = 14.0;
 const LABEL_HEIGHT: f32 = 6.0;
@@ -87,8 +86,8 @@ impl Sheet {
     fn new_page(&self, heading: &str) -> Content {
         let mut page = Content::new();
         page.transform([POINTS_PER_MM, 0.0, 0.0, -POINTS_PER_MM, 0.0, self.height * POINTS_PER_MM]);
-        write(&mut page, MARGIN, MARGIN + 3.0, heading);
-        write(&mut page, MARGIN + 103.0, MARGIN + 8.0, "This bar must measure 100 mm.");
+        draw_text(&mut page, MARGIN, MARGIN + 3.0, heading);
+        draw_text(&mut page, MARGIN + 103.0, MARGIN + 8.0, "This bar must measure 100 mm.");
         page.rect(MARGIN, MARGIN + 6.5, 100.0, 1.0).fill_nonzero();
         page
     }
@@ -110,8 +109,8 @@ impl Sheet {
                     .set_line_width(0.1)
                     .rect(x, y - LABEL_HEIGHT + 1.0, pitch_x - 2.0, pitch_y - 1.0)
                     .stroke();
-                write(&mut page, x + 1.0, y - 1.0, label);
-                draw(&mut page, &dictionary.cells(*id), x + quiet_zone, y + quiet_zone, size);
+                draw_text(&mut page, x + 1.0, y - 1.0, label);
+                draw_marker(&mut page, &dictionary.cells(*id), x + quiet_zone, y + quiet_zone, size);
             }
             self.pages.push(page);
         }
@@ -124,16 +123,16 @@ impl Sheet {
             "Calibration board: ChArUco {across}x{down}, {PRINTED_DICTIONARY}. Glue it to something flat."
         ));
         let left = (self.width - across as f32 * BOARD_SQUARE) / 2.0;
-        let place = |(x, y): (usize, usize)| {
+        let square_origin = |(x, y): (usize, usize)| {
             (left + x as f32 * BOARD_SQUARE, MARGIN + HEADING_HEIGHT + 2.0 + y as f32 * BOARD_SQUARE)
         };
-        for (x, y) in marker_squares(across, down, false).into_iter().map(place) {
+        for (x, y) in marker_squares(across, down, false).into_iter().map(square_origin) {
             page.rect(x, y, BOARD_SQUARE, BOARD_SQUARE).fill_nonzero();
         }
         let size = BOARD_SQUARE * PRINTED_MARKER_SHARE as f32;
-        for (id, (x, y)) in (0..).zip(marker_squares(across, down, true).into_iter().map(place)) {
+        for (id, (x, y)) in (0..).zip(marker_squares(across, down, true).into_iter().map(square_origin)) {
             let inset = (BOARD_SQUARE - size) / 2.0;
-            draw(&mut page, &dictionary.cells(id), x + inset, y + inset, size);
+            draw_marker(&mut page, &dictionary.cells(id), x + inset, y + inset, size);
         }
         self.pages.push(page);
         Ok(())
@@ -162,7 +161,7 @@ impl Sheet {
     }
 }
 
-fn write(page: &mut Content, x: f32, y: f32, text: &str) {
+fn draw_text(page: &mut Content, x: f32, y: f32, text: &str) {
     page.begin_text()
         .set_font(FONT, 2.8)
         .set_text_matrix([1.0, 0.0, 0.0, -1.0, x, y])
@@ -171,7 +170,7 @@ fn write(page: &mut Content, x: f32, y: f32, text: &str) {
 }
 
 /// All black cells are filled as one path, which leaves no seams between them.
-fn draw(page: &mut Content, cells: &[bool], x: f32, y: f32, size: f32) {
+fn draw_marker(page: &mut Content, cells: &[bool], x: f32, y: f32, size: f32) {
     let side = cells.len().isqrt();
     let cell = size / side as f32;
     for index in (0..cells.len()).filter(|&index| !cells[index]) {

@@ -40,7 +40,7 @@ struct LabArgs {
     #[arg(long, conflicts_with_all = ["broker", "external_agents"])]
     fast: bool,
     /// How unkind the virtual room is [default: virtual.room, or typical]
-    #[arg(long, value_parser = rooms(), ignore_case = true)]
+    #[arg(long, value_parser = room_parser(), ignore_case = true)]
     room: Option<RoomKind>,
     /// Let `robot-agent --virtual` processes drive the virtual robots, through this loopback port.
     #[arg(long, value_name = "PORT")]
@@ -144,7 +144,7 @@ impl DatabaseArgs {
     }
 }
 
-fn rooms() -> impl TypedValueParser<Value = RoomKind> {
+fn room_parser() -> impl TypedValueParser<Value = RoomKind> {
     let names = PossibleValuesParser::new(["ideal", "typical", "harsh"]);
     names.try_map(|name| serde_json::from_value(name.to_lowercase().into()))
 }

@@ -67,19 +67,19 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let n = args.n.or(scenario.as_ref().and_then(Scenario::team_size)).unwrap_or(DEFAULT_TEAM_SIZE);
     let mut controller = args.controller;
     let policies = jostle_inputs::policy::open_all([&mut controller], Path::new(""))?;
-    let setting = TrialSettings { n, controller: controller.into(), sigma: args.sigma, duration: args.duration, seed };
-    setting.validate(&policies)?;
+    let settings = TrialSettings { n, controller: controller.into(), sigma: args.sigma, duration: args.duration, seed };
+    settings.validate(&policies)?;
     let mut config = args.lab.config()?;
     config.policies = policies;
-    config.scripted_team = setting.controller.is_script().then_some(n);
+    config.scripted_team = settings.controller.is_script().then_some(n);
     args.database.apply(&mut config)?;
     config.trial.lag_compensation &= !args.no_lag_compensation;
     config.trial.hold_speed &= !args.no_hold_speed;
     scenario.iter().try_for_each(|scenario| config.apply_scenario(scenario))?;
-    config.ensure_robots(setting.n)?;
-    config.check_starts(&setting)?;
+    config.ensure_robots(settings.n)?;
+    config.check_starts(&settings)?;
     if config.is_virtual() {
-        config.robots.ids.truncate(setting.n);
+        config.robots.ids.truncate(settings.n);
     }
     let config = Arc::new(config);
     recording::prepare_folder(&args.out)?;
@@ -87,7 +87,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let mut recorder =
         TrialRecorder::new(&args.out, open_database(&config)?, session.inbox.clone(), config.scenario.as_deref());
     session.open()?;
-    session.run(Task::Trial(setting), |event| match recorder.handle(event)? {
+    session.run(Task::Trial(settings), |event| match recorder.handle(event)? {
         Some(recorded) => recorded.report(recorded.describe()),
         None => Ok(()),
     })

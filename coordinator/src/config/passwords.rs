@@ -41,7 +41,7 @@ impl Passwords {
         let Self(mut passwords) = if path.exists() { Self::load(path)? } else { Self::default() };
         let before = passwords.len();
         for user in users {
-            passwords.entry(user).or_insert(Self::random()?);
+            passwords.entry(user).or_insert(Self::random_password()?);
         }
         if passwords.len() > before {
             let lines: Vec<String> = passwords.iter().map(|(user, password)| format!("{user}:{password}\n")).collect();
@@ -50,7 +50,7 @@ impl Passwords {
         Ok(passwords.len() - before)
     }
 
-    fn random() -> Result<String> {
+    fn random_password() -> Result<String> {
         let mut bytes = [0; 16];
         std::fs::File::open("/dev/urandom")?.read_exact(&mut bytes)?;
         Ok(format!("{:032x}", u128::from_le_bytes(bytes)))

@@ -24,12 +24,12 @@ impl Config {
     }
 
     /// Fails if the scenario cannot use the trial's controller, or has too few start positions for its robots.
-    pub(crate) fn check_starts(&self, setting: &TrialSettings) -> Result<()> {
+    pub(crate) fn check_starts(&self, settings: &TrialSettings) -> Result<()> {
         if let Some(scenario) = &self.scenario {
-            if setting.controller.is_script() || setting.controller.is_policy() {
-                scenario.require_use_of(setting.controller.name())?;
+            if settings.controller.is_script() || settings.controller.is_policy() {
+                scenario.require_use_of(settings.controller.name())?;
             }
-            start_poses_in_scenario(Some(scenario), self.arena_geometry(), setting.n, setting.seed)?;
+            start_poses_in_scenario(Some(scenario), self.arena_geometry(), settings.n, settings.seed)?;
         }
         Ok(())
     }

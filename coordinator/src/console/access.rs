@@ -42,8 +42,8 @@ fn check_access(console: &Console, request: &Request) -> Option<(StatusCode, &'s
     if !request.uri().path().starts_with("/api/") {
         return None;
     }
-    let foreign_origin =
-        header("origin").is_some_and(|origin| origin.split_once("://").is_none_or(|(_, place)| place != host));
+    let foreign_origin = header("origin")
+        .is_some_and(|origin| origin.split_once("://").is_none_or(|(_, origin_host)| origin_host != host));
     if foreign_origin || header("sec-fetch-site").is_some_and(|site| !["same-origin", "none"].contains(&site)) {
         return Some((StatusCode::FORBIDDEN, "requests from other sites are refused"));
     }

@@ -40,12 +40,11 @@ const FILES: [(&str, &str, &str); 9] = [
     ("/tools.js", "text/javascript", include_str!("page/tools.js")),
 ];
 
-/// Without a configured address, the console takes the first free one of these ports. `coordinator stop` tries them
-/// all.
+/// Without a configured address, the console takes the first free port here. `coordinator stop` tries them all.
 pub(crate) fn default_ports() -> Range<u16> {
     // Tests move the range, so that they can neither stop nor clear a lab that runs on the same machine.
-    let moved = std::env::var("JOSTLE_TEST_CONSOLE_PORT").ok().and_then(|port| port.parse().ok());
-    let first = moved.unwrap_or(FIRST_DEFAULT_PORT);
+    let test_port = std::env::var("JOSTLE_TEST_CONSOLE_PORT").ok().and_then(|port| port.parse().ok());
+    let first = test_port.unwrap_or(FIRST_DEFAULT_PORT);
     first..first.saturating_add(DEFAULT_PORT_COUNT)
 }
 
@@ -72,8 +71,8 @@ pub(crate) fn serve(listen: Option<SocketAddr>, lab: LabHandles) -> Result<Socke
     let drawing = lab.config.scenario.as_ref().map(|scenario| scenario.drawing());
     let rectifier = Mutex::new(picture::rectifier(&lab.config));
     let console = Arc::new(Console { lab, token, drawing, rectifier, script_session: Default::default() });
-    let pages = FILES.into_iter().fold(Router::new(), |router, (path, kind, text)| {
-        router.route(path, get(async move || ([(header::CONTENT_TYPE, kind)], text)))
+    let pages = FILES.into_iter().fold(Router::new(), |router, (path, content_type, text)| {
+        router.route(path, get(async move || ([(header::CONTENT_TYPE, content_type)], text)))
     });
     let router = pages
         .route("/api/v1/state", get(state::state))
@@ -109,6 +108,6 @@ async fn in_background(
     console: Arc<Console>,
     work: impl FnOnce(&Console) -> Result<Response> + Send + 'static,
 ) -> Response {
-    let done = tokio::task::spawn_blocking(move || work(&console)).await.unwrap_or_else(|panic| Err(panic.into()));
-    done.unwrap_or_else(|error| error_response(StatusCode::NOT_FOUND, &format!("{error:#}")))
+    let result = tokio::task::spawn_blocking(move || work(&console)).await.unwrap_or_else(|panic| Err(panic.into()));
+    result.unwrap_or_else(|error| error_response(StatusCode::NOT_FOUND, &format!("{error:#}")))
 }

@@ -16,7 +16,7 @@ const MIN_FRAME_INTERVAL: f64 = 0.1;
 
 pub(super) fn list(console: &Console) -> Result<Response> {
     let trials = records(console)?.into_iter().rev().filter_map(|path| read_info(&path).ok());
-    Ok(Json(trials.take(MAX_LISTED_TRIALS).map(|trial| describe(&trial)).collect::<Vec<_>>()).into_response())
+    Ok(Json(trials.take(MAX_LISTED_TRIALS).map(|trial| summary_json(&trial)).collect::<Vec<_>>()).into_response())
 }
 
 pub(super) fn trial(console: &Console, id: &str) -> Result<Response> {
@@ -33,7 +33,7 @@ pub(super) fn trial(console: &Console, id: &str) -> Result<Response> {
         Some(_) => SalvageReader::open(&path)?.entries().for_each(|entry| thinned.add(entry)),
         None => RecordReader::open(&path)?.1.without_reports().for_each(|entry| thinned.add(entry)),
     }
-    let mut trial = describe(&info);
+    let mut trial = summary_json(&info);
     trial["arena"] = json!(spec.arena.width);
     trial["arena_height"] = json!(spec.arena.height);
     trial["cone"] = json!(spec.cone);
@@ -46,7 +46,7 @@ fn records(console: &Console) -> Result<Vec<PathBuf>> {
     Ok(console.lab.records.as_deref().map(find_records).transpose()?.unwrap_or_default())
 }
 
-fn describe(info: &RecordInfo) -> Value {
+fn summary_json(info: &RecordInfo) -> Value {
     let spec = &info.spec;
     json!({
         "trial_id": spec.trial_id, "n": spec.robots.len(), "controller": spec.controller, "sigma": spec.sigma,

@@ -72,9 +72,9 @@ fn poses_are_exact_despite_tilt_distortion_height_blur_and_changing_light() {
 #[test]
 fn a_hidden_robot_is_not_reported_and_is_found_anywhere_within_nine_frames() {
     let mut scene = new_scene(5, |_| {});
-    for (hidden_for, place) in [(3, Vec2::new(1.3, 0.6)), (40, Vec2::new(0.5, -0.1)), (11, Vec2::new(0.3, 1.3))] {
+    for (hidden_for, position) in [(3, Vec2::new(1.3, 0.6)), (40, Vec2::new(0.5, -0.1)), (11, Vec2::new(0.3, 1.3))] {
         assert_accurate(&run_frames(&mut scene, hidden_for, |truth| truth.truncate(4), |_| {}).0, 4 * hidden_for);
-        let (errors, detections, _) = run_frames(&mut scene, 9, |truth| truth[4].1 = Pose::new(place, 1.0), |_| {});
+        let (errors, detections, _) = run_frames(&mut scene, 9, |truth| truth[4].1 = Pose::new(position, 1.0), |_| {});
         assert_accurate(&errors, 37);
         assert_eq!(detections.len(), 5);
     }

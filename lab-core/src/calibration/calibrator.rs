@@ -21,7 +21,7 @@ use std::task::Poll;
 const SURVEY_TIME: f64 = 0.8;
 /// How long to wait for a robot that does not answer, or for missing frames.
 const INTERRUPTION_TIMEOUT: f64 = 8.0;
-/// A stall can ruin an attempt, so a calibration is retried.
+/// A stall can make an attempt fail, so a calibration is retried.
 const MAX_ATTEMPTS: usize = 3;
 /// Each interruption restarts a measurement. Without this limit, an intermittent link or camera would keep the robot
 /// driving for ever.
@@ -108,7 +108,7 @@ impl RobotCalibrator {
             self.markers.handle_view(view);
         }
         match self.decide(state, frame) {
-            Ok(Decision::Done(found)) => return Poll::Ready(Ok(found)),
+            Ok(Decision::Done(calibration)) => return Poll::Ready(Ok(calibration)),
             Ok(Decision::Drive(wheels)) => {
                 let instruction = Instruction::new(self.robot, Order::Wheels(wheels));
                 state.send(&[Instruction { marker_source: self.marker_source(), ..instruction }], frame, None);
@@ -149,8 +149,7 @@ impl RobotCalibrator {
         }
     }
 
-    /// How long the last order was in force, or `None` if the robot cannot be driven now. No measurement spans an
-    /// interruption.
+    /// How long the last order was in force. `None` if the robot is not drivable. No measurement spans an interruption.
     fn driving_time(&mut self, state: &LabState, frame: &StepFrame) -> Result<Option<f64>, CalibrationError> {
         if state.controls().is_taken_out(self.robot) {
             return Err(CalibrationError::Absent(Absence::TakenOut));

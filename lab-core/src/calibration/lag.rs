@@ -16,8 +16,8 @@ const MIN_DELAY: f64 = -0.5;
 pub(super) fn delay(poses: &[(f64, Pose)], ordered_at: f64) -> Option<f64> {
     let headings: Vec<(f64, f64)> = poses.iter().map(|(time, pose)| (time - ordered_at, pose.heading)).collect();
     let (start, end) = (headings.first()?.0, headings.last()?.0);
-    let before = Line::through(headings.iter().filter(|(time, _)| *time < start + STEADY_TIME))?;
-    let after = Line::through(headings.iter().filter(|(time, _)| *time > end - STEADY_TIME))?;
+    let before = Line::fit(headings.iter().filter(|(time, _)| *time < start + STEADY_TIME))?;
+    let after = Line::fit(headings.iter().filter(|(time, _)| *time > end - STEADY_TIME))?;
     let change = after.slope - before.slope;
     // The two lines cross one time constant after the change began.
     let crossing = (before.offset - after.offset) / change;
@@ -42,12 +42,12 @@ struct Line {
 }
 
 impl Line {
-    fn through<'a>(points: impl Iterator<Item = &'a (f64, f64)> + Clone) -> Option<Self> {
+    fn fit<'a>(points: impl Iterator<Item = &'a (f64, f64)> + Clone) -> Option<Self> {
         let count = points.clone().count() as f64;
         let mean_time = points.clone().map(|point| point.0).sum::<f64>() / count;
         let mean_value = points.clone().map(|point| point.1).sum::<f64>() / count;
-        let spread: f64 = points.clone().map(|point| (point.0 - mean_time).powi(2)).sum();
-        let slope = points.map(|point| (point.0 - mean_time) * (point.1 - mean_value)).sum::<f64>() / spread;
+        let time_variation: f64 = points.clone().map(|point| (point.0 - mean_time).powi(2)).sum();
+        let slope = points.map(|point| (point.0 - mean_time) * (point.1 - mean_value)).sum::<f64>() / time_variation;
         slope.is_finite().then_some(Self { offset: mean_value - slope * mean_time, slope })
     }
 }

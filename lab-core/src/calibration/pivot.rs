@@ -1,7 +1,7 @@
 //! Ramps up one motor's duty until a marker turns, and measures the resulting pivot.
 
 use super::markers::{STILL_TIME, Trace};
-use crate::gate::UNWATCHED_DUTY;
+use crate::gate::UNIDENTIFIED_DUTY_LIMIT;
 use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::rounded;
@@ -14,7 +14,7 @@ pub(super) const MIN_TURN: f64 = 0.03;
 /// The increase in duty per second.
 const RAMP_RATE: f64 = 0.17;
 const START_DUTY: f64 = 0.12;
-const MAX_UNWATCHED_DUTY: f64 = UNWATCHED_DUTY - 0.02;
+const MAX_UNIDENTIFIED_DUTY: f64 = UNIDENTIFIED_DUTY_LIMIT - 0.02;
 /// Enough to break a stall.
 const MAX_WATCHED_DUTY: f64 = 0.8;
 const SETTLING_TIMEOUT: f64 = 3.0;
@@ -55,8 +55,8 @@ pub(super) struct Pivot {
 impl DutyRamp {
     pub(super) fn new(channel: usize, sign: f64, profile: RampProfile) -> Self {
         let (duty, max_duty, dwell) = match profile {
-            RampProfile::Gentle => (START_DUTY, MAX_UNWATCHED_DUTY, 0.9),
-            RampProfile::GentleAndShort => (0.36, MAX_UNWATCHED_DUTY, 0.55),
+            RampProfile::Gentle => (START_DUTY, MAX_UNIDENTIFIED_DUTY, 0.9),
+            RampProfile::GentleAndShort => (0.36, MAX_UNIDENTIFIED_DUTY, 0.55),
             RampProfile::Full => (START_DUTY, MAX_WATCHED_DUTY, 0.9),
         };
         Self { channel, sign, duty, max_duty, dwell, ordered: Vec::new(), stopped_at: None }

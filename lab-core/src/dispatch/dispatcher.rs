@@ -112,7 +112,7 @@ impl Dispatcher {
     }
 
     /// Whether the robot's latest instruction was given without knowing that it wears `presumed_marker`.
-    pub(crate) fn is_marker_in_doubt(&self, robot: RobotId, presumed_marker: RobotId) -> bool {
+    pub(crate) fn is_marker_uncertain(&self, robot: RobotId, presumed_marker: RobotId) -> bool {
         match self.issued(robot).map(|(instruction, _)| instruction.marker_source) {
             Some(MarkerSource::OwnMarker) => false,
             Some(MarkerSource::FoundMarker { confirmed, .. }) => confirmed != Some(presumed_marker),

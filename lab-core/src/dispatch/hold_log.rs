@@ -37,7 +37,7 @@ impl fmt::Display for HoldReason {
             Self::Gate(Objection::Interrupted) => "the coordinator is ending",
             Self::Gate(Objection::TakenOut) => "the operator has taken it out",
             Self::Gate(Objection::OtherCoordinator) => "another coordinator is active",
-            Self::Gate(Objection::CommandUnconfirmed) => {
+            Self::Gate(Objection::LeadershipUnconfirmed) => {
                 "the broker has not yet shown that no other coordinator is active"
             }
             Self::Gate(Objection::NoFreshFrame) => "there is no fresh camera frame",

@@ -24,7 +24,7 @@ const MAX_FRAME_WAIT: f64 = 0.15;
 /// A frame that was captured longer ago is dropped.
 const MAX_FRAME_AGE: f64 = 0.95;
 /// A longer gap between calls means that the driver was frozen.
-const MIN_FREEZE: f64 = 0.3;
+const MIN_FREEZE_TIME: f64 = 0.3;
 /// For this long after a freeze, missing frames and beacons are attributed to the freeze.
 const FREEZE_RECOVERY_TIME: f64 = 1.0;
 
@@ -131,7 +131,7 @@ impl Lab {
 
     fn advance_clock(&mut self, now: f64) {
         let gap = now - self.state.now();
-        if gap > MIN_FREEZE {
+        if gap > MIN_FREEZE_TIME {
             self.last_freeze = Some((now, gap));
         }
         self.state.handle_time(now);

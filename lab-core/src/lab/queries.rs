@@ -5,7 +5,7 @@ use crate::activity::Activity;
 use crate::controls::Brake;
 use crate::robots::{LinkState, Member};
 use crate::snapshot::{RobotSnapshot, Snapshot};
-use crate::standstill::{StopCheck, StopDoubt};
+use crate::standstill::{StopCheck, UnconfirmedReason};
 use jostle_shared::RobotId;
 use jostle_shared::protocol::Order;
 use jostle_shared::text::printable;
@@ -53,8 +53,8 @@ impl Lab {
     /// driven or sees moving.
     pub fn check_shutdown(&self) -> StopCheck {
         let mut unconfirmed = self.check_stop().unconfirmed;
-        unconfirmed.retain(|&(robot, doubt)| {
-            doubt == StopDoubt::SeenMoving || self.state.standstill().was_ever_ordered_to_move(robot)
+        unconfirmed.retain(|&(robot, reason)| {
+            reason == UnconfirmedReason::SeenMoving || self.state.standstill().was_ever_ordered_to_move(robot)
         });
         StopCheck { unconfirmed, ..StopCheck::default() }
     }

@@ -13,8 +13,7 @@ const MAX_LEG_LENGTH: f64 = 0.6;
 const LEG_LENGTHS: [f64; 7] = [0.03, 0.06, 0.1, 0.16, 0.25, 0.4, MAX_LEG_LENGTH];
 const LEG_DIRECTIONS: u32 = 32;
 const RETRY_TIME: f64 = 0.4;
-/// A robot that has been blocked for this long makes others move aside. After three times as long it takes a random
-/// leg.
+/// A robot blocked for this long makes others move aside. After three times as long it takes a random leg.
 const BLOCKED_TIMEOUT: f64 = 2.0;
 const MAKE_WAY_TIME: f64 = 5.0;
 /// The length of its path that a blocked robot makes others clear.
@@ -89,9 +88,9 @@ impl Planner<'_> {
                 continue;
             }
             let options = self.clear_legs(here, 0.0, &self.reserved_legs_except(index), self.setup.terrain());
-            let merit = |leg: &Leg| distance_to_path(leg.to) - 0.1 * leg.length();
+            let score = |leg: &Leg| distance_to_path(leg.to) - 0.1 * leg.length();
             let helpful = options.into_iter().filter(|leg| distance_to_path(leg.to) > distance_to_path(here) + 0.01);
-            if let Some(leg) = helpful.max_by(|a, b| merit(a).total_cmp(&merit(b))) {
+            if let Some(leg) = helpful.max_by(|a, b| score(a).total_cmp(&score(b))) {
                 self.start(index, leg);
                 self.movers[index].next_plan = self.now + MAKE_WAY_TIME;
             }

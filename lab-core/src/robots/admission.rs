@@ -53,7 +53,7 @@ impl fmt::Display for AdmissionError {
 pub(super) struct Admission(BTreeMap<(RobotId, u32), Candidate>);
 
 struct Candidate {
-    evidence: Evidence,
+    evidence: AdmissionEvidence,
     first_heard: f64,
     last_heard: f64,
     /// The motor port's connection that the evidence is about.
@@ -63,7 +63,7 @@ struct Candidate {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Evidence {
+enum AdmissionEvidence {
     None,
     InTheRoom,
     Elsewhere,
@@ -90,7 +90,10 @@ impl Admission {
 
     /// The lab's robots for which an agent has been heard that is not known to be in the room.
     pub(super) fn foreign_agents(&self) -> impl Iterator<Item = RobotId> {
-        self.0.iter().filter(|(_, candidate)| candidate.evidence != Evidence::InTheRoom).map(|(&(robot, _), _)| robot)
+        self.0
+            .iter()
+            .filter(|(_, candidate)| candidate.evidence != AdmissionEvidence::InTheRoom)
+            .map(|(&(robot, _), _)| robot)
     }
 
     fn check_by_evidence(
@@ -112,7 +115,7 @@ impl Admission {
             let candidate = self.0.entry(key).or_insert_with(|| Candidate::new(arrived));
             candidate.last_heard = arrived;
             if !reports_room_battery(status, motor_port) {
-                candidate.evidence = Evidence::Elsewhere;
+                candidate.evidence = AdmissionEvidence::Elsewhere;
             }
             return Err(if robot_kind == Some(RobotKind::Virtual) {
                 AdmissionError::DuplicateId
@@ -121,20 +124,22 @@ impl Admission {
             });
         }
         let has_duplicate = self.0.range((status.robot, 0)..=(status.robot, u32::MAX)).any(|(other_key, other)| {
-            *other_key != key && other.evidence != Evidence::Elsewhere && arrived - other.last_heard < HANDOVER_AFTER
+            *other_key != key
+                && other.evidence != AdmissionEvidence::Elsewhere
+                && arrived - other.last_heard < HANDOVER_AFTER
         });
         let candidate = self.0.entry(key).or_insert_with(|| Candidate::new(arrived));
         candidate.update_evidence(arrived, status, robot_kind, motor_port);
         let has_waited_for_duplicates =
             candidate.connected_since.is_some_and(|since| arrived - since >= DUPLICATE_WAIT);
         match candidate.evidence {
-            Evidence::InTheRoom => Ok(()),
-            Evidence::Elsewhere => Err(AdmissionError::NotInVirtualRoom),
-            Evidence::None if has_duplicate => Err(AdmissionError::DuplicateId),
-            Evidence::None if !has_waited_for_duplicates => Err(AdmissionError::Undecided),
+            AdmissionEvidence::InTheRoom => Ok(()),
+            AdmissionEvidence::Elsewhere => Err(AdmissionError::NotInVirtualRoom),
+            AdmissionEvidence::None if has_duplicate => Err(AdmissionError::DuplicateId),
+            AdmissionEvidence::None if !has_waited_for_duplicates => Err(AdmissionError::Undecided),
             // Jostle's own agent always reports the room's battery, so this agent is in another virtual room.
-            Evidence::None if robot_kind == Some(RobotKind::Virtual) => Err(AdmissionError::NotInVirtualRoom),
-            Evidence::None => Ok(()),
+            AdmissionEvidence::None if robot_kind == Some(RobotKind::Virtual) => Err(AdmissionError::NotInVirtualRoom),
+            AdmissionEvidence::None => Ok(()),
         }
     }
 }
@@ -142,7 +147,7 @@ impl Admission {
 impl Candidate {
     fn new(arrived: f64) -> Self {
         Self {
-            evidence: Evidence::None,
+            evidence: AdmissionEvidence::None,
             first_heard: arrived,
             last_heard: arrived,
             connection: None,
@@ -154,7 +159,7 @@ impl Candidate {
     fn owns_connection(&self, motor_port: MotorPortState) -> bool {
         let is_its_connection =
             matches!(motor_port, MotorPortState::Connected { connection, .. } if self.connection == Some(connection));
-        is_its_connection && self.evidence == Evidence::InTheRoom
+        is_its_connection && self.evidence == AdmissionEvidence::InTheRoom
     }
 
     fn update_evidence(
@@ -166,20 +171,20 @@ impl Candidate {
     ) {
         self.last_heard = arrived;
         if robot_kind == Some(RobotKind::Real) {
-            self.evidence = Evidence::Elsewhere;
+            self.evidence = AdmissionEvidence::Elsewhere;
             return;
         }
         let MotorPortState::Connected { connection, was_driven, .. } = motor_port else {
             self.connected_since = None;
-            if self.evidence == Evidence::None && arrived - self.first_heard > MAX_TIME_WITHOUT_CONNECTION {
-                self.evidence = Evidence::Elsewhere;
+            if self.evidence == AdmissionEvidence::None && arrived - self.first_heard > MAX_TIME_WITHOUT_CONNECTION {
+                self.evidence = AdmissionEvidence::Elsewhere;
             }
             return;
         };
         if self.connection.replace(connection) != Some(connection) {
             self.turning_since = None;
-            if self.evidence == Evidence::InTheRoom {
-                self.evidence = Evidence::None;
+            if self.evidence == AdmissionEvidence::InTheRoom {
+                self.evidence = AdmissionEvidence::None;
             }
         }
         self.connected_since.get_or_insert(arrived);
@@ -188,11 +193,11 @@ impl Candidate {
         }
         let has_reported_driving = self.turning_since.is_some_and(|since| arrived - since > MAX_UNMATCHED_DRIVE_TIME);
         self.evidence = match self.evidence {
-            Evidence::Elsewhere => Evidence::Elsewhere,
+            AdmissionEvidence::Elsewhere => AdmissionEvidence::Elsewhere,
             // A real battery may read the same as the room's by chance.
-            _ if has_reported_driving && !was_driven => Evidence::Elsewhere,
-            _ if reports_room_battery(status, motor_port) => Evidence::InTheRoom,
-            _ if self.turning_since.is_some() && was_driven => Evidence::InTheRoom,
+            _ if has_reported_driving && !was_driven => AdmissionEvidence::Elsewhere,
+            _ if reports_room_battery(status, motor_port) => AdmissionEvidence::InTheRoom,
+            _ if self.turning_since.is_some() && was_driven => AdmissionEvidence::InTheRoom,
             evidence => evidence,
         };
     }
@@ -214,7 +219,7 @@ mod tests {
     }
 
     /// Each agent's last result, when all send a status every 0.2 s. `from` and `to` are in tenths of a second.
-    fn hear(
+    fn feed_statuses(
         admission: &mut Admission,
         agents: &[Status],
         motor_port: MotorPortState,
@@ -243,18 +248,19 @@ mod tests {
 
     #[test]
     fn of_agents_with_one_id_only_the_one_with_the_rooms_battery_is_admitted() {
-        let results = hear(&mut Admission::default(), &[status(1, None), status(2, Some(8.13))], CONNECTED, 0, 20);
+        let results =
+            feed_statuses(&mut Admission::default(), &[status(1, None), status(2, Some(8.13))], CONNECTED, 0, 20);
         assert_eq!(results, [Err(AdmissionError::NotInVirtualRoom), Ok(())]);
-        let results = hear(&mut Admission::default(), &[status(1, None), status(2, None)], CONNECTED, 0, 20);
+        let results = feed_statuses(&mut Admission::default(), &[status(1, None), status(2, None)], CONNECTED, 0, 20);
         assert_eq!(results, [Err(AdmissionError::DuplicateId); 2]);
     }
 
     #[test]
     fn an_agent_heard_long_before_the_port_was_connected_is_refused() {
         let mut admission = Admission::default();
-        hear(&mut admission, &[status(1, None)], MotorPortState::Unconnected, 0, 30);
+        feed_statuses(&mut admission, &[status(1, None)], MotorPortState::Unconnected, 0, 30);
         assert_eq!(
-            hear(&mut admission, &[status(1, None)], CONNECTED, 32, 60),
+            feed_statuses(&mut admission, &[status(1, None)], CONNECTED, 32, 60),
             [Err(AdmissionError::NotInVirtualRoom)]
         );
     }
@@ -265,21 +271,24 @@ mod tests {
         let owner = [status(1, Some(8.13))];
         for battery in [None, Some(8.13)] {
             let mut admission = Admission::default();
-            hear(&mut admission, &owner, driven, 0, 10);
+            feed_statuses(&mut admission, &owner, driven, 0, 10);
             let real = Status { wheels: Wheels { left: 0.3, right: 0.3 }, ..status(2, battery) };
-            assert_eq!(hear(&mut admission, &[real], driven, 100, 200), [Err(AdmissionError::NotInVirtualRoom)]);
-            assert_eq!(hear(&mut admission, &owner, driven, 202, 202), [Ok(())]);
+            assert_eq!(
+                feed_statuses(&mut admission, &[real], driven, 100, 200),
+                [Err(AdmissionError::NotInVirtualRoom)]
+            );
+            assert_eq!(feed_statuses(&mut admission, &owner, driven, 202, 202), [Ok(())]);
             let next = MotorPortState::Connected { connection: 1, volts: 8.13, was_driven: false };
-            assert_eq!(hear(&mut admission, &[status(3, Some(8.13))], next, 204, 204), [Ok(())]);
+            assert_eq!(feed_statuses(&mut admission, &[status(3, Some(8.13))], next, 204, 204), [Ok(())]);
         }
     }
 
     #[test]
     fn evidence_applies_to_one_connection_only() {
         let mut admission = Admission::default();
-        hear(&mut admission, &[status(1, Some(8.13))], CONNECTED, 0, 10);
+        feed_statuses(&mut admission, &[status(1, Some(8.13))], CONNECTED, 0, 10);
         let next = MotorPortState::Connected { connection: 1, volts: 7.9, was_driven: false };
-        let results = hear(&mut admission, &[status(1, Some(8.13)), status(2, Some(7.9))], next, 12, 16);
+        let results = feed_statuses(&mut admission, &[status(1, Some(8.13)), status(2, Some(7.9))], next, 12, 16);
         assert_eq!(results, [Err(AdmissionError::NotInVirtualRoom), Ok(())]);
     }
 
@@ -287,7 +296,7 @@ mod tests {
     fn an_agent_whose_wheels_turn_elsewhere_is_refused_despite_a_matching_battery() {
         let turning = Status { wheels: Wheels { left: 0.3, right: 0.3 }, ..status(1, Some(8.13)) };
         assert_eq!(
-            hear(&mut Admission::default(), &[turning], CONNECTED, 0, 4),
+            feed_statuses(&mut Admission::default(), &[turning], CONNECTED, 0, 4),
             [Err(AdmissionError::NotInVirtualRoom)]
         );
     }
@@ -297,9 +306,9 @@ mod tests {
         let turning = Status { wheels: Wheels { left: 0.3, right: 0.3 }, ..status(1, None) };
         for (was_driven, result) in [(true, Ok(())), (false, Err(AdmissionError::NotInVirtualRoom))] {
             let mut admission = Admission::default();
-            assert_eq!(hear(&mut admission, &[status(1, None)], CONNECTED, 0, 6), [Ok(())]);
+            assert_eq!(feed_statuses(&mut admission, &[status(1, None)], CONNECTED, 0, 6), [Ok(())]);
             let motor_port = MotorPortState::Connected { connection: 0, volts: 8.13, was_driven };
-            assert_eq!(hear(&mut admission, std::slice::from_ref(&turning), motor_port, 8, 12), [result]);
+            assert_eq!(feed_statuses(&mut admission, std::slice::from_ref(&turning), motor_port, 8, 12), [result]);
         }
     }
 }

@@ -9,14 +9,14 @@ pub struct StopCheck {
     /// The broker does not answer, so another coordinator could be driving the robots.
     pub is_cut_off: bool,
     /// The robots that may be moving, in the order of their ids.
-    pub unconfirmed: Vec<(RobotId, StopDoubt)>,
+    pub unconfirmed: Vec<(RobotId, UnconfirmedReason)>,
     /// Robots without evidence that are taken to have been lifted out of the arena.
     pub removed: Vec<RobotId>,
 }
 
 /// Why a robot is not known to stand.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum StopDoubt {
+pub enum UnconfirmedReason {
     SeenMoving,
     ReportsTurningWheels,
     /// The robot has not reported stopped wheels, and the camera has not seen it stand for long enough.
@@ -37,13 +37,13 @@ impl StopCheck {
         self.unconfirmed.iter().map(|&(robot, _)| robot).collect()
     }
 
-    /// One clause for each cause of doubt, with the robots that it applies to. Empty if the stop is confirmed.
+    /// One clause for each reason, with the robots that it applies to. Empty if the stop is confirmed.
     pub fn reasons(&self) -> String {
         let mut clauses = Vec::new();
         if self.is_cut_off {
             clauses.push("the broker does not answer".to_string());
         }
-        for doubt in StopDoubt::ALL {
+        for doubt in UnconfirmedReason::ALL {
             let robots = self.unconfirmed.iter().filter(|(_, own)| *own == doubt);
             let names: Vec<String> = robots.map(|(robot, _)| format!("robot {robot}")).collect();
             if !names.is_empty() {
@@ -54,13 +54,13 @@ impl StopCheck {
     }
 }
 
-impl StopDoubt {
+impl UnconfirmedReason {
     /// The most urgent comes first.
     const ALL: [Self; 5] =
         [Self::SeenMoving, Self::ReportsTurningWheels, Self::RefusedAgent, Self::NoEvidence, Self::OutOfView];
 }
 
-impl fmt::Display for StopDoubt {
+impl fmt::Display for UnconfirmedReason {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(match self {
             Self::SeenMoving => "seen moving",

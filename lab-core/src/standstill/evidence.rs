@@ -1,6 +1,6 @@
 //! The evidence that one robot stands, and its alarm for unexpected motion.
 
-use super::check::StopDoubt;
+use super::check::UnconfirmedReason;
 use super::motion::MotionDetector;
 use super::wheel_report::WheelReport;
 use crate::robots::Visibility;
@@ -34,7 +34,7 @@ pub(super) struct Situation {
 
 /// What the lab assumes about a robot that is out of view.
 #[derive(Clone, Copy, PartialEq)]
-enum Whereabouts {
+enum AssumedLocation {
     Unknown,
     /// Someone has lifted the robot out of the arena.
     Removed,
@@ -48,7 +48,7 @@ pub(super) struct Evidence {
     /// Whether the robot could have acted on an order after its latest status.
     may_have_unreported_motion: bool,
     /// Whether calibration gave that order to a robot that may wear another marker than the one that is watched.
-    is_marker_in_doubt: bool,
+    is_marker_uncertain: bool,
     /// The latest time at which another coordinator could have ordered the robot to move.
     foreign_order_at: f64,
     report: Option<WheelReport>,
@@ -58,7 +58,7 @@ pub(super) struct Evidence {
     unordered_motion: MotionDetector,
     /// The longest that the robot has been seen standing since its last order to move.
     longest_rest: f64,
-    whereabouts: Whereabouts,
+    assumed_location: AssumedLocation,
     has_alarm: bool,
 }
 
@@ -67,23 +67,23 @@ impl Default for Evidence {
         Self {
             ordered_at: f64::NEG_INFINITY,
             may_have_unreported_motion: false,
-            is_marker_in_doubt: false,
+            is_marker_uncertain: false,
             foreign_order_at: f64::NEG_INFINITY,
             report: None,
             motion: MotionDetector::default(),
             unordered_motion: MotionDetector::default(),
             longest_rest: 0.0,
-            whereabouts: Whereabouts::Unknown,
+            assumed_location: AssumedLocation::Unknown,
             has_alarm: false,
         }
     }
 }
 
 impl Evidence {
-    pub(super) fn handle_order_to_move(&mut self, now: f64, is_marker_in_doubt: bool) {
+    pub(super) fn handle_order_to_move(&mut self, now: f64, is_marker_uncertain: bool) {
         self.ordered_at = now;
         self.may_have_unreported_motion = true;
-        self.is_marker_in_doubt = is_marker_in_doubt;
+        self.is_marker_uncertain = is_marker_uncertain;
         self.longest_rest = 0.0;
         self.cancel_removal();
         self.end_alarm();
@@ -124,17 +124,17 @@ impl Evidence {
             self.unordered_motion.discard_motion();
         }
         self.longest_rest = self.longest_rest.max(self.motion.standing_time(self.last_possible_order()));
-        self.whereabouts = Whereabouts::Unknown;
+        self.assumed_location = AssumedLocation::Unknown;
     }
 
     /// Assumes that someone has lifted the robot out of the arena.
     pub(super) fn mark_removed(&mut self) {
-        self.whereabouts = Whereabouts::Removed;
+        self.assumed_location = AssumedLocation::Removed;
         self.end_alarm();
     }
 
     pub(super) fn mark_returned(&mut self) {
-        self.whereabouts = Whereabouts::Returned;
+        self.assumed_location = AssumedLocation::Returned;
     }
 
     pub(super) fn update_alarm(&mut self, situation: Situation) {
@@ -152,7 +152,7 @@ impl Evidence {
             return;
         }
         let left_at_rest = self.longest_rest >= MIN_REST_BEFORE_REMOVAL && !self.has_alarm;
-        if situation.may_be_handled && left_at_rest && self.whereabouts != Whereabouts::Returned {
+        if situation.may_be_handled && left_at_rest && self.assumed_location != AssumedLocation::Returned {
             self.mark_removed();
         } else if situation.has_live_status && self.has_reported_a_stop() {
             self.end_alarm();
@@ -164,7 +164,7 @@ impl Evidence {
     }
 
     pub(super) fn is_removed(&self) -> bool {
-        self.whereabouts == Whereabouts::Removed
+        self.assumed_location == AssumedLocation::Removed
     }
 
     pub(super) fn has_ever_connected(&self) -> bool {
@@ -176,21 +176,21 @@ impl Evidence {
     }
 
     /// Why the robot is not known to stand, if it is not.
-    pub(super) fn doubt(&self, situation: Situation) -> Option<StopDoubt> {
+    pub(super) fn unconfirmed_reason(&self, situation: Situation) -> Option<UnconfirmedReason> {
         let reports_turning_wheels = self.report.is_some_and(|report| !report.is_stopped);
         let is_in_view = situation.has_frames && situation.visibility.can_steer();
         let has_come_to_rest = self.unordered_motion.standing_time(f64::NEG_INFINITY) >= STANDING_TIME;
         let is_seen_moving = is_in_view && self.unordered_motion.is_moving() && !has_come_to_rest;
         if self.has_alarm || is_seen_moving {
-            Some(StopDoubt::SeenMoving)
+            Some(UnconfirmedReason::SeenMoving)
         } else if reports_turning_wheels && situation.has_live_status {
-            Some(StopDoubt::ReportsTurningWheels)
+            Some(UnconfirmedReason::ReportsTurningWheels)
         } else if self.has_reported_a_stop() || (is_in_view && self.is_seen_standing()) {
             None
         } else if is_in_view {
-            Some(StopDoubt::NoEvidence)
+            Some(UnconfirmedReason::NoEvidence)
         } else {
-            Some(StopDoubt::OutOfView)
+            Some(UnconfirmedReason::OutOfView)
         }
     }
 
@@ -202,7 +202,7 @@ impl Evidence {
 
     fn is_seen_standing(&self) -> bool {
         let orders_ended_at = self.last_possible_order() + MAX_ORDER_EFFECT;
-        !self.is_marker_in_doubt && self.motion.standing_time(orders_ended_at) >= STANDING_TIME
+        !self.is_marker_uncertain && self.motion.standing_time(orders_ended_at) >= STANDING_TIME
     }
 
     fn last_possible_order(&self) -> f64 {
@@ -211,7 +211,7 @@ impl Evidence {
 
     fn cancel_removal(&mut self) {
         if self.is_removed() {
-            self.whereabouts = Whereabouts::Unknown;
+            self.assumed_location = AssumedLocation::Unknown;
         }
     }
 

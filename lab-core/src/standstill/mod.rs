@@ -8,7 +8,7 @@ mod evidence;
 mod motion;
 mod wheel_report;
 
-pub use check::{StopCheck, StopDoubt};
+pub use check::{StopCheck, UnconfirmedReason};
 
 use crate::activity::Activity;
 use crate::controls::{Brake, Controls};
@@ -62,12 +62,12 @@ impl StandstillMonitor {
         }
     }
 
-    pub(crate) fn handle_order_to_move(&mut self, now: f64, robot: RobotId, is_marker_in_doubt: bool) {
-        if is_marker_in_doubt {
+    pub(crate) fn handle_order_to_move(&mut self, now: f64, robot: RobotId, is_marker_uncertain: bool) {
+        if is_marker_uncertain {
             self.unidentified_order_at = now;
         }
         if let Some(evidence) = self.robots.get_mut(&robot) {
-            evidence.handle_order_to_move(now, is_marker_in_doubt);
+            evidence.handle_order_to_move(now, is_marker_uncertain);
         }
     }
 
@@ -172,16 +172,16 @@ impl StandstillMonitor {
 
     pub(crate) fn check(&self, context: Context<'_>, is_cut_off: bool) -> StopCheck {
         let has_frames = self.has_frames(context.now);
-        let mut doubts: BTreeMap<RobotId, StopDoubt> =
-            self.refused_agents.keys().map(|&robot| (robot, StopDoubt::RefusedAgent)).collect();
+        let mut reasons: BTreeMap<RobotId, UnconfirmedReason> =
+            self.refused_agents.keys().map(|&robot| (robot, UnconfirmedReason::RefusedAgent)).collect();
         let mut removed = Vec::new();
         for (&robot, evidence) in &self.robots {
-            match evidence.doubt(context.situation(robot, has_frames)) {
-                Some(StopDoubt::OutOfView) if evidence.is_removed() => removed.push(robot),
-                doubt => doubts.extend(doubt.map(|doubt| (robot, doubt))),
+            match evidence.unconfirmed_reason(context.situation(robot, has_frames)) {
+                Some(UnconfirmedReason::OutOfView) if evidence.is_removed() => removed.push(robot),
+                reason => reasons.extend(reason.map(|reason| (robot, reason))),
             }
         }
-        StopCheck { is_cut_off, unconfirmed: doubts.into_iter().collect(), removed }
+        StopCheck { is_cut_off, unconfirmed: reasons.into_iter().collect(), removed }
     }
 
     fn has_frames(&self, now: f64) -> bool {

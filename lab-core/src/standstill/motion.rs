@@ -1,4 +1,4 @@
-//! Decides from a marker's sightings whether it stands or moves.
+//! Decides from a marker's detections whether it stands or moves.
 
 use jostle_shared::geometry::{Pose, wrap_angle};
 
@@ -8,8 +8,8 @@ const JITTER: Tolerance = Tolerance { distance: 0.008, angle: 0.1 };
 const MIN_MOTION: Tolerance = Tolerance { distance: 0.03, angle: 0.3 };
 /// A knock to the camera changes a pose once, and one bad frame changes it twice. Neither is motion.
 const MIN_POSE_CHANGES: u32 = 3;
-/// During a longer gap between sightings, a marker could have turned a full circle.
-const MAX_SIGHTING_GAP: f64 = 0.3;
+/// During a longer gap between detections, a marker could have turned a full circle.
+const MAX_DETECTION_GAP: f64 = 0.3;
 /// Motion has ended once the pose has stayed the same for this long.
 const SETTLING_TIME: f64 = 1.0;
 
@@ -45,7 +45,7 @@ impl Default for MotionDetector {
 impl MotionDetector {
     pub(super) fn handle_detection(&mut self, pose: Pose, captured: f64) {
         let reference = *self.reference.get_or_insert(pose);
-        if captured - self.seen_at > MAX_SIGHTING_GAP {
+        if captured - self.seen_at > MAX_DETECTION_GAP {
             self.unchanged_since = captured;
         }
         self.seen_at = captured;
@@ -75,9 +75,9 @@ impl MotionDetector {
         self.standing_time(f64::NEG_INFINITY) >= SETTLING_TIME
     }
 
-    /// For how long the marker had stood at its last sighting. Only the time after `since` counts.
+    /// For how long the marker had stood at its last detection. Only the time after `since` counts.
     pub(super) fn standing_time(&self, since: f64) -> f64 {
-        // Without any sighting the difference is NaN, which `max` replaces.
+        // Without any detection the difference is NaN, which `max` replaces.
         (self.seen_at - self.unchanged_since.max(since)).max(0.0)
     }
 }

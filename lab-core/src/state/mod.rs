@@ -262,8 +262,8 @@ impl LabState {
             if observation.order != Order::Hold {
                 let robot = observation.robot;
                 let marker = self.roster.member(robot).calibration.marker;
-                let is_marker_in_doubt = self.dispatcher.is_marker_in_doubt(robot, marker);
-                self.standstill.handle_order_to_move(self.now, robot, is_marker_in_doubt);
+                let is_marker_uncertain = self.dispatcher.is_marker_uncertain(robot, marker);
+                self.standstill.handle_order_to_move(self.now, robot, is_marker_uncertain);
             }
             self.emit(Output::Observation(Box::new(observation)));
         }

@@ -100,7 +100,7 @@ impl DowntimeLog {
         }
     }
 
-    pub(super) fn losses(&self, t: TrialTime) -> Downtime {
+    pub(super) fn shares(&self, t: TrialTime) -> Downtime {
         let (team, (_, worst)) = self.lost_by(t);
         let share = |lost: f64| rounded(lost / t.seconds().max(1e-3), 4).min(1.0);
         Downtime::new(share(team), share(worst))

@@ -120,8 +120,8 @@ impl TrialRules {
             });
         }
         if let Some(metrics) = self.metrics.as_mut().filter(|_| t.seconds() >= self.measure_from) {
-            let place = |participant: &ParticipantState| state.estimate(participant.id).pose.position();
-            metrics.sample(t.seconds(), &self.participants.iter().map(place).collect::<Vec<_>>());
+            let position_of = |participant: &ParticipantState| state.estimate(participant.id).pose.position();
+            metrics.sample(t.seconds(), &self.participants.iter().map(position_of).collect::<Vec<_>>());
         }
         self.frames += 1;
         self.stalls += result.new_stalls.len() as u64;
@@ -216,7 +216,7 @@ fn aim(robot: RobotId, state: &LabState) -> f64 {
 
 fn sees_a_robot(pose: Pose, robots: &[(RobotId, Pose)], setup: &Setup) -> bool {
     let here = pose.position();
-    let is_hidden = |there| setup.terrain().is_some_and(|terrain| terrain.occludes(here, there));
-    let mut places = robots.iter().map(|(_, other)| other.position());
-    places.any(|there| setup.base_spec.cone.contains(pose.heading, there - here) && !is_hidden(there))
+    let is_hidden = |target| setup.terrain().is_some_and(|terrain| terrain.occludes(here, target));
+    let mut positions = robots.iter().map(|(_, other)| other.position());
+    positions.any(|target| setup.base_spec.cone.contains(pose.heading, target - here) && !is_hidden(target))
 }

@@ -145,7 +145,7 @@ impl RunningTrial {
             script.end(self.last_frame.iter().map(|&(instruction, _)| instruction), &summary, state);
         }
         // The script's protocol has no keys for the downtime, so it is added last.
-        Poll::Ready(Summary { downtime: Some(self.downtime.losses(judged_until)), ..summary })
+        Poll::Ready(Summary { downtime: Some(self.downtime.shares(judged_until)), ..summary })
     }
 
     fn is_spoiled_for_certain(&mut self, state: &mut LabState) -> bool {
@@ -219,7 +219,7 @@ impl RunningTrial {
         self.last_frame = instructions.into_iter().zip(robots.iter().map(RobotFrame::position)).collect();
         state.emit(Output::Entry(Entry::Frame(Frame { t: t.seconds(), seq, robots })));
 
-        state.progress_mut().handle_trial_frame(t, goals.len(), self.downtime.losses(t));
+        state.progress_mut().handle_trial_frame(t, goals.len(), self.downtime.shares(t));
         for goal in goals {
             state.emit(Output::Entry(Entry::Goal(goal)));
         }
@@ -286,10 +286,12 @@ impl RunningTrial {
         let spares = state.roster().members().filter(|&(robot, _)| is_spare(robot));
         let mut moved: Vec<(RobotId, Vec2)> =
             spares.filter_map(|(robot, member)| Some((robot, member.pose?.position()))).collect();
-        moved.retain(|(robot, place)| self.spares.get(robot).is_none_or(|last| last.distance(*place) > MIN_SPARE_MOVE));
-        for (robot, place) in moved {
-            self.spares.insert(robot, place);
-            self.record_event(state, &Diagnostic::Spare(robot, place));
+        moved.retain(|(robot, position)| {
+            self.spares.get(robot).is_none_or(|last| last.distance(*position) > MIN_SPARE_MOVE)
+        });
+        for (robot, position) in moved {
+            self.spares.insert(robot, position);
+            self.record_event(state, &Diagnostic::Spare(robot, position));
         }
     }
 

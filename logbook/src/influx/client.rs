@@ -304,7 +304,7 @@ impl Database {
                 self.describe()
             )),
             413 => RequestError::TooLarge,
-            400 | 422 if reply.blames_database() => self.database_rejected(&reply),
+            400 | 422 if reply.is_about_database() => self.database_rejected(&reply),
             400 | 422 => RequestError::Rejected(reply),
             _ => RequestError::Unavailable(format!("it answered {status} {reply}{}", proxy::error_hint(&self.base))),
         }

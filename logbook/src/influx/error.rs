@@ -84,7 +84,7 @@ impl ErrorReply {
     }
 
     /// Whether the server rejects the database itself: its name, or a limit on databases, tables or columns.
-    pub(super) fn blames_database(&self) -> bool {
+    pub(super) fn is_about_database(&self) -> bool {
         // A parse error of 1.x or 2.x quotes the line, which can contain any words.
         !self.mentions(&["unable to parse"])
             && self.mentions(&["database name", "db name", "database_name", "limit of", "too many"])
@@ -196,13 +196,13 @@ mod tests {
     }
 
     #[test]
-    fn words_in_a_quoted_line_do_not_blame_the_database() {
+    fn words_in_a_quoted_line_do_not_count_as_a_database_error() {
         let line = "event,trial=t message=\"too many robots\" 0";
         for body in [
             json!({"error": format!("unable to parse '{line}': bad timestamp")}),
             json!({"error": "parsing failed", "data": {"original_line": line, "error_message": "bad timestamp"}}),
         ] {
-            assert!(!ErrorReply::parse(&body.to_string()).blames_database(), "{body}");
+            assert!(!ErrorReply::parse(&body.to_string()).is_about_database(), "{body}");
         }
     }
 

@@ -68,11 +68,11 @@ fn metadata_columns(metadata: &TrialMetadata) -> Row {
         goal_tolerance: metadata.rules.goal_tolerance,
         step_time: metadata.rules.step_time,
         lag_compensation: metadata.rules.lag_compensation,
-        format: oldest_format(metadata),
+        format: min_format(metadata),
     ]
 }
 
-fn oldest_format(metadata: &TrialMetadata) -> u32 {
+fn min_format(metadata: &TrialMetadata) -> u32 {
     match (metadata.scenario.is_empty(), metadata.rules.arena.is_square()) {
         (false, _) => SCENARIO_FORMAT,
         (true, false) => RECTANGLE_FORMAT,

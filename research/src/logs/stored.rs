@@ -70,7 +70,7 @@ impl StoredTrial {
             },
             is_third_party: false,
             lab_rules: self.lab_rules().map(|rules| rules.fingerprint()).unwrap_or_default(),
-            losses: self.info.summary.as_ref().and_then(|summary| summary.downtime),
+            downtime: self.info.summary.as_ref().and_then(|summary| summary.downtime),
             scenario: spec
                 .scenario()
                 .map_or("unreadable".into(), |scenario| scenario.as_ref().map(label).unwrap_or_default()),

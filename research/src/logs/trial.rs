@@ -25,7 +25,7 @@ pub(crate) struct TrialMetadata {
     pub is_third_party: bool,
     /// A fingerprint of the lab's settings, including those that `rules` omits. Empty if unknown.
     pub lab_rules: String,
-    pub losses: Option<Downtime>,
+    pub downtime: Option<Downtime>,
     /// The scenario's label. Empty if the trial has no scenario.
     pub scenario: String,
 }

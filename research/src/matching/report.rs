@@ -29,7 +29,7 @@ pub(super) fn write(study: &Study, refit_result: Option<&RefitResult>, page: &mu
         pluralise(study.settings.len(), "setting"),
         errors_text(study, refit_result)
     ));
-    losses_text(study).iter().for_each(|text| page.paragraph(text));
+    downtime_text(study).iter().for_each(|text| page.paragraph(text));
     study.remarks.iter().for_each(|remark| page.paragraph(remark));
     let notes = study.import_summaries.iter().flat_map(ImportSummary::notes).count();
     if notes > 0 {
@@ -68,7 +68,7 @@ pub(super) fn write(study: &Study, refit_result: Option<&RefitResult>, page: &mu
     let rows = values
         .iter()
         .map(|&(name, value, error, unit)| row![name: name, value: value, standard_error: error, unit: unit]);
-    page.data("fitted_values", &rows.collect::<Vec<_>>())?;
+    page.link_csv("fitted_values", &rows.collect::<Vec<_>>())?;
     if !study.import_summaries.is_empty() {
         page.heading("What was read");
         study.import_summaries.iter().zip(1..).try_for_each(|(trial, number)| trial.add_to_page(page, number))?;
@@ -79,7 +79,7 @@ pub(super) fn write(study: &Study, refit_result: Option<&RefitResult>, page: &mu
         return Ok(());
     }
     page.table(["trial", "why"], study.left_out.iter().map(|(id, reason)| [id.clone(), reason.clone()]));
-    page.data("left_out", &left_out_rows(study))
+    page.link_csv("left_out", &left_out_rows(study))
 }
 
 /// Adds the paper's Fig. 3b and its comparison of the best σ. `names` are the two figures' file names.
@@ -195,7 +195,7 @@ pub(super) fn text(study: &Study, refit_result: Option<&RefitResult>, page: &Pat
         format_estimate(&study.lag, 3),
         errors_text(study, refit_result)
     ));
-    lines.extend(losses_text(study));
+    lines.extend(downtime_text(study));
     lines.extend(study.remarks.iter().cloned());
     lines.extend(
         study.left_out.iter().map(|(id, reason)| format!("Left out {id}: {reason}").replace(char::is_control, "?")),
@@ -226,7 +226,7 @@ fn errors_text(study: &Study, refit_result: Option<&RefitResult>) -> String {
     )
 }
 
-fn losses_text(study: &Study) -> Option<String> {
+fn downtime_text(study: &Study) -> Option<String> {
     let team = 100.0 * study.lost_share.mean()?;
     let worst = 100.0 * study.worst_robot_lost_share?;
     Some(format!(

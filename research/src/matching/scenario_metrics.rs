@@ -27,7 +27,7 @@ pub(super) fn add_to_page(page: &mut Page, study: &Study) -> Result<()> {
     );
     let all = comparisons(study);
     page.table(HEADER, all.iter().map(Comparison::cells));
-    page.data("findings", &all.iter().map(Comparison::row).collect::<Vec<_>>())
+    page.link_csv("findings", &all.iter().map(Comparison::row).collect::<Vec<_>>())
 }
 
 /// `line` must already have the key `settings`.

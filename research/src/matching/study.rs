@@ -56,7 +56,7 @@ pub(crate) struct Study {
     pub(super) import_summaries: Vec<ImportSummary>,
     pub(super) left_out: Vec<LeftOut>,
     pub(super) remarks: Vec<String>,
-    /// The share of the team's time that was lost, over the trials that report their losses.
+    /// The share of the team's time that was lost, over the trials that report their downtime.
     pub(super) lost_share: Estimate,
     pub(super) worst_robot_lost_share: Option<f64>,
 }
@@ -184,9 +184,9 @@ impl Study {
         if !study.import_summaries.is_empty() {
             study.remark_on_model_mismatch(trials);
         }
-        let losses = trials.iter().filter_map(|trial| trial.metadata.losses);
-        study.lost_share = losses.clone().map(|lost| lost.lost_share).collect();
-        study.worst_robot_lost_share = losses.map(|lost| lost.worst_robot_lost_share).reduce(f64::max);
+        let downtime = trials.iter().filter_map(|trial| trial.metadata.downtime);
+        study.lost_share = downtime.clone().map(|shares| shares.lost_share).collect();
+        study.worst_robot_lost_share = downtime.map(|shares| shares.worst_robot_lost_share).reduce(f64::max);
         Ok(study)
     }
 

@@ -18,15 +18,15 @@ use std::path::PathBuf;
 
 type Section = fn(&mut Page, Effort) -> Result<()>;
 const SECTIONS: [(&str, Section); 9] = [
-    ("fig2", phases::draw),
-    ("fig4", controllers::draw),
-    ("ladder", sensing_cost::draw),
+    ("fig2", phases::add_section),
+    ("fig4", controllers::add_section),
+    ("ladder", sensing_cost::add_section),
     ("distance", supplement::torus_distance),
     ("extension", supplement::extension),
     ("frequency", supplement::collision_frequency),
     ("duration", supplement::collision_duration),
     ("settings", phases::draw_settings),
-    ("scenarios", scenarios::draw),
+    ("scenarios", scenarios::add_section),
 ];
 
 /// Draw the paper's simulated and theoretical figures, as SVG, PNG and CSV in one page.
@@ -99,9 +99,9 @@ pub(crate) fn run(args: Args, job: &Job) -> Result<ReproduceResult> {
         "The numbers of trials are the paper's.",
     );
     page.paragraph(&format!("{grid} Bands are one standard error. The seed is {}.", args.seed));
-    for (name, draw) in SECTIONS {
+    for (name, add_section) in SECTIONS {
         if is_wanted(name) {
-            draw(&mut page, effort)?;
+            add_section(&mut page, effort)?;
         }
         if let (Some(study), "fig2") = (&experiment, name) {
             page.heading("Fig. 3b: real robots and matched simulations");

@@ -25,7 +25,7 @@ struct PhaseDiagram {
     stats: Vec<TrialStats>,
 }
 
-pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
+pub(super) fn add_section(page: &mut Page, effort: Effort) -> Result<()> {
     page.heading("Fig. 2: the jammed and the dilute phase");
     let base = effort.preset("theory")?;
     draw_snapshots(page, &base, effort)?;

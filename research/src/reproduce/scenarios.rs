@@ -27,7 +27,7 @@ struct Curve {
     points: Vec<(f64, TrialStats)>,
 }
 
-pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
+pub(super) fn add_section(page: &mut Page, effort: Effort) -> Result<()> {
     page.heading("Scenarios: does noise help here, and how much is best?");
     page.paragraph(&format!(
         "The paper asks this of an empty square. Noise is said to help where its best level beats none by {SIGNIFICANT_ERRORS} standard errors."

@@ -35,7 +35,7 @@ struct Entry {
     stats: TrialStats,
 }
 
-pub(super) fn draw(page: &mut Page, effort: Effort) -> Result<()> {
+pub(super) fn add_section(page: &mut Page, effort: Effort) -> Result<()> {
     let team_sizes: &[usize] = effort.pick(&[64], &[64, 128], &[64, 128, 192]);
     let trials = effort.pick(2, 20, 40);
     let by_team_size: Vec<Vec<Entry>> =

@@ -42,23 +42,24 @@ fn checked_run(spec: &SimulationSpec, seed: u64) -> crate::score::Rates {
     simulation.finish().rates
 }
 
-fn comparison(controller: &str, n: usize) -> SimulationSpec {
+fn comparison_spec(controller: &str, n: usize) -> SimulationSpec {
     SimulationSpec { controller: controller.into(), n, ..SimulationSpec::preset("comparison").unwrap() }
 }
 
 #[test]
 fn cooperative_a_star_matches_ministage_in_rates_and_gridlock() {
     for (n, reference, trials) in [(1, 0.030, 20), (16, 0.462, 4), (32, 0.906, 2), (64, 1.669, 1), (96, 2.242, 1)] {
-        let ours: Estimate = (0..trials).map(|seed| checked_run(&comparison("astar", n), seed).goal_rate).collect();
+        let ours: Estimate =
+            (0..trials).map(|seed| checked_run(&comparison_spec("astar", n), seed).goal_rate).collect();
         assert!((ours.mean().unwrap() / reference - 1.0).abs() < 0.05, "n = {n}: {ours:?}");
     }
-    assert!(checked_run(&comparison("astar", 128), 0).goal_rate < 0.5);
+    assert!(checked_run(&comparison_spec("astar", 128), 0).goal_rate < 0.5);
 }
 
 #[test]
 fn the_planner_keeps_a_dense_team_moving_without_starving_a_robot() {
     for (n, min_rate) in [(128, 2.6), (192, 2.3)] {
-        let rates = checked_run(&comparison("planner", n), 11);
+        let rates = checked_run(&comparison_spec("planner", n), 11);
         assert!(rates.goal_rate > min_rate, "{rates:?}");
         assert!(rates.slowest_robot_rate > 0.5 * rates.goal_rate / n as f64, "{rates:?}");
     }
@@ -68,7 +69,11 @@ fn the_planner_keeps_a_dense_team_moving_without_starving_a_robot() {
 fn sidestep_beats_conditional_noise_on_seeds_that_it_was_not_tuned_on() {
     for (n, min_rate) in [(88, 1.6), (128, 1.0)] {
         let rate = |seed| {
-            Simulation::new(&comparison("sidestep", n), seed, RunOptions::default()).unwrap().finish().rates.goal_rate
+            Simulation::new(&comparison_spec("sidestep", n), seed, RunOptions::default())
+                .unwrap()
+                .finish()
+                .rates
+                .goal_rate
         };
         let ours: Estimate = (0..6).map(rate).collect();
         assert!(ours.mean().unwrap() > min_rate, "n = {n}: {ours:?}");
@@ -80,7 +85,7 @@ proptest! {
     #[test]
     fn plans_obey_the_movement_rules_for_any_grid_cone_and_team(seed: u64, cells_per_side in 9..=32usize, fraction in 0.0..1.0f64, cone_angle in 0.2..6.2f64, planner: bool) {
         let n = 1 + (fraction.powi(3) * (cells_per_side * cells_per_side - 1) as f64) as usize;
-        let spec = comparison(if planner { "planner" } else { "astar" }, n);
+        let spec = comparison_spec(if planner { "planner" } else { "astar" }, n);
         let rates = checked_run(&SimulationSpec { arena: (cells_per_side as f64 * 4.0 / 3.0).into(), cone_angle, duration: 90.0, measure_from: 0.0, ..spec }, seed);
         prop_assert!(n > 3 || rates.goals > 0);
     }

@@ -1,6 +1,6 @@
 //! Decodes and encodes ONNX files, and embeds their external weights.
 
-use super::proto::{self, Dimension, Graph, Kind, Model, Node, OperatorSet, Shape, TensorKind, Value};
+use super::proto::{self, Dimension, Graph, Model, Node, OperatorSet, Shape, TensorType, Type, Value};
 use jostle_shared::limits::{InputError, require};
 use jostle_shared::text::printable;
 use prost::Message;
@@ -26,13 +26,13 @@ pub fn embed_external_weights(
         let attributes = graph.node.iter_mut().flat_map(|node| &mut node.attribute);
         graph.initializer.iter_mut().chain(attributes.flat_map(|attribute| &mut attribute.t))
     });
-    let mut fetched = None;
+    let mut embedded_bytes = None;
     for tensor in tensors.filter(|tensor| !tensor.external_data.is_empty()) {
         tensor.raw_data = read_external_data(&std::mem::take(&mut tensor.external_data), &read)?;
-        *fetched.get_or_insert(0) += tensor.raw_data.len();
-        check_size(fetched.unwrap_or(0))?;
+        *embedded_bytes.get_or_insert(0) += tensor.raw_data.len();
+        check_size(embedded_bytes.unwrap_or(0))?;
     }
-    Ok(if fetched.is_some() { model.encode_to_vec() } else { bytes })
+    Ok(if embedded_bytes.is_some() { model.encode_to_vec() } else { bytes })
 }
 
 /// Encodes a multilayer perceptron with ReLU activations as an ONNX file.
@@ -101,8 +101,8 @@ fn read_external_data(
     check_size(data.len())?;
     let number = |key: &str, default: usize| entry(key).map_or(Some(default), |text| text.parse().ok());
     let rest = number("offset", 0).and_then(|offset| data.get(offset..));
-    let own = rest.and_then(|rest| rest.get(..number("length", rest.len())?));
-    own.map(Vec::from).ok_or_else(|| InputError(format!("its weights in {shown} are cut short")))
+    let tensor_bytes = rest.and_then(|rest| rest.get(..number("length", rest.len())?));
+    tensor_bytes.map(Vec::from).ok_or_else(|| InputError(format!("its weights in {shown} are cut short")))
 }
 
 fn constant(name: &str, shape: &[usize], numbers: &[f32]) -> proto::Tensor {
@@ -118,6 +118,6 @@ fn constant(name: &str, shape: &[usize], numbers: &[f32]) -> proto::Tensor {
 fn batched_row_value(name: &str, width: usize) -> Value {
     let dim =
         vec![Dimension { size: None, name: Some("robots".into()) }, Dimension { size: Some(width as i64), name: None }];
-    let tensor = TensorKind { elem_type: proto::FLOAT, shape: Some(Shape { dim }) };
-    Value { name: name.into(), kind: Some(Kind { tensor: Some(tensor) }) }
+    let tensor = TensorType { elem_type: proto::FLOAT, shape: Some(Shape { dim }) };
+    Value { name: name.into(), kind: Some(Type { tensor: Some(tensor) }) }
 }

@@ -24,7 +24,7 @@ pub(super) fn describe(name: &str, arena: ArenaSpec) -> Description {
         "circle" => builder.circle(),
         _ => builder.ring(),
     }
-    builder.description.complete();
+    builder.description.fill_defaults();
     builder.description
 }
 

@@ -158,8 +158,7 @@ impl Description {
         Ok(description)
     }
 
-    /// Fills in what a file may leave out.
-    pub(super) fn complete(&mut self) {
+    pub(super) fn fill_defaults(&mut self) {
         self.version = VERSION;
         if self.groups.is_empty() {
             self.groups.push(Group::default());

@@ -143,7 +143,7 @@ fn describe(
         description.name =
             if words.is_empty() { "scenario".into() } else { words.join("-").chars().take(64).collect() };
     }
-    description.complete();
+    description.fill_defaults();
     description.check()?;
     Ok(description)
 }

@@ -96,7 +96,7 @@ fn a_campaign_refuses_to_resume_under_other_rules_and_names_them() {
 fn a_campaign_shows_that_it_waits_for_start_and_an_outage_at_line_up_costs_no_trial() {
     let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("plan.toml", "team_sizes = [1]\nsigmas = [1]\nduration = 3");
-    let lab = Lab::running(folder, SMALL_CAMERA, 1, "campaign plan.toml --wait");
+    let lab = Lab::start_command(folder, SMALL_CAMERA, 1, "campaign plan.toml --wait");
     lab.await_activity("Ready to start");
     // The delay lets the test pause the link before the brief arrives, as if the link failed just after placement.
     lab.links[0].delay(0.05);

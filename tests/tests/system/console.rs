@@ -1,6 +1,6 @@
 //! Tests of the console, through Chromium and through its HTTP API.
 
-use crate::{assert_no_fault_except_lost_time, longest_frame_gap};
+use crate::{assert_no_fault_except_downtime, longest_frame_gap};
 use jostle_system_tests::*;
 use std::io::Write;
 
@@ -18,7 +18,7 @@ fn an_operator_starts_a_trial_sees_robots_move_and_stops_them() {
     let browser = Browser::open(&lab.console);
     browser.await_text("#activity", "Ready to start");
     browser.evaluate(DELAY_STATE_REPLIES);
-    assert!(lab.duties(1).iter().all(|&(_, turns)| !turns));
+    assert!(lab.motor_activity(1).iter().all(|&(_, turns)| !turns));
     browser.click("#start");
     browser.await_text("#robot-2 .mode", "turning");
     browser.await_text("#robot-2 .facts", " V");
@@ -112,7 +112,7 @@ fn browsers_that_never_read_do_not_hold_up_the_trial() {
     lab.await_motion(1..=2);
     let _stalled: Vec<_> = (0..8).map(stall).collect();
     let summary = lab.coordinator.succeed().json();
-    assert_no_fault_except_lost_time(&lab.folder, &summary);
+    assert_no_fault_except_downtime(&lab.folder, &summary);
     assert_eq!(summary["dropped_messages"], 0);
     assert!(longest_frame_gap(&lab.folder) < 0.5, "{summary}");
 }

@@ -1,6 +1,6 @@
 //! Tests of faults in the middle of a trial.
 
-use crate::{assert_no_fault_except_lost_time, entries, frames, longest_frame_gap, number};
+use crate::{assert_no_fault_except_downtime, entries, frames, longest_frame_gap, number};
 use jostle_logbook::trial::{Entry, EventText};
 use jostle_system_tests::*;
 use serde_json::{Value, json};
@@ -101,7 +101,7 @@ fn dropped_packets_cost_one_robot_the_time_until_tcp_tries_again_and_are_no_faul
     let summary = lab.coordinator.succeed().json();
     let lost_seconds = 30.0 * number(&summary["worst_robot_lost_share"]);
     assert!(lost_seconds > 0.4, "{summary}");
-    assert_no_fault_except_lost_time(&lab.folder, &summary);
+    assert_no_fault_except_downtime(&lab.folder, &summary);
     let listed = lab.folder.run("jostle trials trials --json").json();
     assert_eq!(listed["worst_robot_lost_share"], summary["worst_robot_lost_share"]);
 }
@@ -140,7 +140,7 @@ fn garbled_oversized_newer_and_replayed_messages_are_counted_and_neither_stop_no
     lab.await_motion([1]);
     let summary = lab.coordinator.succeed().json();
     assert!(number(&summary["dropped_messages"]) >= 10.0, "{summary}");
-    assert_no_fault_except_lost_time(&lab.folder, &summary);
+    assert_no_fault_except_downtime(&lab.folder, &summary);
 }
 
 #[test]
@@ -161,7 +161,7 @@ fn a_retained_order_is_refused_as_such_and_moves_nothing() {
     sleep(0.1);
     link.cut(false);
     agent.await_text("dropped a message: Retained");
-    assert!(motors.duties().iter().all(|&(_, turns)| !turns));
+    assert!(motors.motor_activity().iter().all(|&(_, turns)| !turns));
 }
 
 #[test]
@@ -207,7 +207,7 @@ fn a_database_that_is_down_or_slow_does_not_disturb_the_trial_and_gets_every_poi
     }
     let summary = lab.coordinator.succeed().json();
     assert!(summary["influx_problem"].is_null(), "{summary}");
-    assert_no_fault_except_lost_time(&lab.folder, &summary);
+    assert_no_fault_except_downtime(&lab.folder, &summary);
     assert!(longest_frame_gap(&lab.folder) < 0.5, "{summary}");
     assert_eq!(influx.count("pose") as f64, 2.0 * number(&summary["frames"]));
 }

@@ -29,8 +29,8 @@ struct Robot {
     status: Option<Status>,
 }
 
-fn emulated(command: &str) -> String {
-    format!("NOTIFY_SOCKET=$PWD/notify WATCHDOG_USEC=400000 WATCHDOG_PID=$$ {}", Pi::agent_line(command))
+fn systemd_agent_command(command: &str) -> String {
+    format!("NOTIFY_SOCKET=$PWD/notify WATCHDOG_USEC=400000 WATCHDOG_PID=$$ {}", Pi::agent_command(command))
 }
 
 fn motor_pin_mask() -> u32 {
@@ -50,7 +50,7 @@ impl Robot {
         let systemd = UnixDatagram::bind(pi.folder.path("notify")).unwrap();
         systemd.set_nonblocking(true).unwrap();
         let client = Mqtt::connect(broker.port, None, ALL_STATUS_TOPICS).unwrap();
-        let agent = pi.folder.start(&emulated("run --config agent.toml"));
+        let agent = pi.folder.start(&systemd_agent_command("run --config agent.toml"));
         Self { agent, client, broker, systemd, pi, seq: 0, status: None }
     }
 
@@ -217,14 +217,17 @@ fn swap_inversion_and_trim_change_the_pins_and_missing_leds_do_not_stop_the_agen
     };
     robot.await_duties([0.6, 0.4], drive_and_flash);
     robot.send_until("the rewired directions", drive_and_flash, |robot| robot.directions() == SPIN_RIGHT);
-    robot.pi.folder.assert_fails(&emulated("run --config agent.toml"), "another agent already drives this robot");
+    robot
+        .pi
+        .folder
+        .assert_fails(&systemd_agent_command("run --config agent.toml"), "another agent already drives this robot");
 }
 
 #[test]
 fn every_way_of_ending_stops_the_motors() {
     let _lock = lock_machine();
-    type Ending = fn(&mut Robot);
-    let endings: [(&str, Ending); 6] = [
+    type EndAgent = fn(&mut Robot);
+    let endings: [(&str, EndAgent); 6] = [
         ("silence", |_| {}),
         ("a dead broker", |robot| robot.broker.kill()),
         ("SIGTERM", |robot| robot.agent.signal(libc::SIGTERM)),
@@ -269,7 +272,7 @@ fn stop_sets_the_pins_of_a_killed_agent_low_without_a_configuration() {
     robot.end_agent(libc::SIGKILL);
     assert_eq!(robot.directions(), FORWARD);
     robot.pi.folder.write("agent.toml", "broken = ");
-    robot.pi.folder.run(&format!("SERVICE_RESULT=signal {}", Pi::agent_line("stop --config agent.toml")));
+    robot.pi.folder.run(&format!("SERVICE_RESULT=signal {}", Pi::agent_command("stop --config agent.toml")));
     assert_eq!(robot.high_pins(), 0);
 }
 
@@ -278,12 +281,12 @@ fn stop_fails_beside_a_running_agent_and_names_the_commands_that_work() {
     let _lock = lock_machine();
     let mut robot = Robot::start(PI_4, "");
     robot.drive_forward();
-    let stop = robot.pi.folder.start(&Pi::agent_line("stop")).finish();
+    let stop = robot.pi.folder.start(&Pi::agent_command("stop")).finish();
     assert_eq!(stop.code, Some(1));
     assert!(stop.stderr.contains(SYSTEMCTL_STOP), "{}", stop.stderr);
     assert!(stop.stderr.contains(&format!("`sudo kill -KILL {}`", robot.agent.id())), "{}", stop.stderr);
     robot.end_agent(libc::SIGKILL);
-    robot.pi.folder.run(&Pi::agent_line("stop"));
+    robot.pi.folder.run(&Pi::agent_command("stop"));
     assert_eq!(robot.high_pins(), 0);
 }
 
@@ -292,7 +295,7 @@ fn stop_sets_the_pins_of_a_frozen_agent_low_and_fails() {
     let _lock = lock_machine();
     let mut robot = Robot::start(PI_4, "");
     robot.freeze_while_driving();
-    robot.pi.folder.assert_fails(&Pi::agent_line("stop"), SYSTEMCTL_STOP);
+    robot.pi.folder.assert_fails(&Pi::agent_command("stop"), SYSTEMCTL_STOP);
     assert_eq!(robot.high_pins(), 0);
 }
 
@@ -301,7 +304,7 @@ fn exec_stop_post_succeeds_with_a_warning_beside_an_agent_outside_the_unit() {
     let _lock = lock_machine();
     let mut robot = Robot::start(PI_4, "");
     robot.freeze_while_driving();
-    let stop = robot.pi.folder.run(&format!("SERVICE_RESULT=exit-code {}", Pi::agent_line("stop")));
+    let stop = robot.pi.folder.run(&format!("SERVICE_RESULT=exit-code {}", Pi::agent_command("stop")));
     assert!(stop.stderr.contains("a running agent"), "{}", stop.stderr);
     assert_eq!(robot.high_pins(), 0);
 }
@@ -309,7 +312,7 @@ fn exec_stop_post_succeeds_with_a_warning_beside_an_agent_outside_the_unit() {
 #[test]
 fn stop_fails_while_systemd_waits_to_restart_the_agent() {
     let (_lock, pi) = (lock_machine(), Pi::new(PI_4, 1, free_port(), ""));
-    let stop = format!("PATH=$PWD:$PATH {}", Pi::agent_line("stop"));
+    let stop = format!("PATH=$PWD:$PATH {}", Pi::agent_command("stop"));
     pi.folder.write("systemctl", "#!/bin/sh\n[ \"$*\" = 'is-active robot-agent.service' ] && cat state\n");
     pi.folder.run("chmod +x systemctl");
     pi.folder.write("state", "activating\n");
@@ -328,7 +331,7 @@ fn an_agent_that_starts_during_a_stop_waits_for_it() {
     let pi = Pi::new(PI_4, 1, broker.port, "");
     let other_stop = File::create(pi.folder.path(LOCK_FILE)).unwrap();
     other_stop.lock_shared().unwrap();
-    pi.folder.run(&Pi::agent_line("stop"));
+    pi.folder.run(&Pi::agent_command("stop"));
 
     let mut agent = pi.start_agent();
     let descriptors = format!("/proc/{}/fd", agent.id());
@@ -347,7 +350,7 @@ fn stop_handles_another_users_lock_file() {
     let (_lock, broker) = (lock_machine(), Mosquitto::open());
     let pi = Pi::new(PI_4, 1, broker.port, "");
     let mut agent =
-        pi.folder.start(&format!("sh -c 'umask 077; exec env {}'", Pi::agent_line("run --config agent.toml")));
+        pi.folder.start(&format!("sh -c 'umask 077; exec env {}'", Pi::agent_command("run --config agent.toml")));
     agent.await_text("is connected to");
     let lock_file = pi.folder.path(LOCK_FILE).metadata().unwrap();
     assert_eq!(lock_file.mode() & 0o777, 0o644);
@@ -355,7 +358,7 @@ fn stop_handles_another_users_lock_file() {
     // The modes below give the owner the access that another user would have. Root must obey them too.
     let obey_modes =
         if lock_file.uid() == 0 { "setpriv --bounding-set -dac_override,-dac_read_search env" } else { "" };
-    let stop = format!("{obey_modes} {}", Pi::agent_line("stop"));
+    let stop = format!("{obey_modes} {}", Pi::agent_command("stop"));
     pi.folder.run(&format!("chmod 000 {LOCK_FILE}"));
     pi.folder.assert_fails(&stop, "an agent may be running");
     pi.folder.run(&format!("chmod 444 {LOCK_FILE}"));
@@ -375,7 +378,7 @@ fn the_selftest_runs_each_part_and_says_what_should_be_seen() {
     let _lock = lock_machine();
     let mut robot = Robot::start(PI_4, "");
     robot.end_agent(libc::SIGKILL);
-    let findings = robot.pi.folder.run(&emulated("selftest --config agent.toml --json")).lines();
+    let findings = robot.pi.folder.run(&systemd_agent_command("selftest --config agent.toml --json")).lines();
     assert!(findings.iter().all(|finding| finding["ok"] == true), "{findings:?}");
     assert_eq!(findings.len(), 12, "{findings:?}");
     let mut seen: Vec<[u32; 4]> =
@@ -400,6 +403,6 @@ fn a_pi_5_without_a_gpiochip0_drives_reads_its_battery_and_stops() {
     assert_eq!(robot.status().battery, Some(6.4));
     robot.freeze_while_driving();
     robot.end_agent(libc::SIGKILL);
-    robot.pi.folder.run(&Pi::agent_line("stop"));
+    robot.pi.folder.run(&Pi::agent_command("stop"));
     assert_eq!(robot.high_pins(), 0);
 }

@@ -53,13 +53,14 @@ fn documented_observation() -> Value {
     serde_json::from_str(example).unwrap()
 }
 
-/// Asserts that a real-time trial ran to its end without a fault. The room's Wi-Fi or a busy machine can cost the trial
-/// time, which rightly spoils it. The tests in virtual time check how much time each fault may cost.
+/// Asserts that a real-time trial ran to its end without a fault. The room's Wi-Fi or a busy machine can cause enough
+/// downtime to spoil the trial. The tests in virtual time check how much downtime each fault may cause.
 #[track_caller]
-fn assert_no_fault_except_lost_time(folder: &Folder, summary: &Value) {
-    let has_lost_too_much = number(&summary["lost_share"]) >= 0.02 || number(&summary["worst_robot_lost_share"]) >= 0.1;
-    let is_rightly_spoiled = has_lost_too_much && summary["status"] == "spoiled";
-    assert!(summary["status"] == "complete" || is_rightly_spoiled, "{summary}");
+fn assert_no_fault_except_downtime(folder: &Folder, summary: &Value) {
+    let exceeds_downtime_limit =
+        number(&summary["lost_share"]) >= 0.02 || number(&summary["worst_robot_lost_share"]) >= 0.1;
+    let is_spoiled_by_downtime = exceeds_downtime_limit && summary["status"] == "spoiled";
+    assert!(summary["status"] == "complete" || is_spoiled_by_downtime, "{summary}");
     let (_, record) = RecordReader::open(&folder.path(summary["record"].as_str().unwrap())).unwrap();
     for entry in record {
         if let Entry::Event(event) = entry {

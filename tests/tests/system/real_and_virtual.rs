@@ -1,6 +1,6 @@
 //! Tests that a virtual lab moves no real robot, and that a real lab accepts no virtual robot.
 
-use crate::assert_no_fault_except_lost_time;
+use crate::assert_no_fault_except_downtime;
 use jostle_system_tests::*;
 
 const REFUSAL: &str = "robot 1 is refused";
@@ -25,7 +25,7 @@ fn a_virtual_lab_refuses_real_robots_of_this_release_and_of_0_1_0() {
         let mut agent = pi.start_agent();
         agent.await_text("is connected");
         folder.assert_fails(&run, REFUSAL);
-        assert!(pi.duties().iter().all(|&(_, turns)| !turns));
+        assert!(pi.motor_activity().iter().all(|&(_, turns)| !turns));
         assert!(agent.is_running());
     }
 }
@@ -38,7 +38,7 @@ fn a_real_robot_that_is_switched_on_during_a_virtual_trial_stands_and_spoils_not
     let real = released::Agent::start(1, broker.port, None);
     let finished = coordinator.succeed();
     assert!(finished.stderr.contains(REFUSAL), "{}", finished.stderr);
-    assert_no_fault_except_lost_time(&folder, &finished.json());
+    assert_no_fault_except_downtime(&folder, &finished.json());
     assert_eq!(real.orders_to_move(), []);
 }
 
@@ -54,7 +54,7 @@ fn a_virtual_lab_drives_the_virtual_robot_when_a_real_one_has_the_same_id() {
         folder.start(&format!("robot-agent run --id 1 --broker {} --virtual 127.0.0.1:{}", broker.url(), motors.port));
     coordinator.succeed();
     assert_eq!(real.orders_to_move(), []);
-    assert!(motors.duties().iter().any(|&(_, turns)| turns));
+    assert!(motors.motor_activity().iter().any(|&(_, turns)| turns));
 }
 
 #[test]
@@ -69,7 +69,7 @@ fn a_real_lab_refuses_a_virtual_robot_by_name() {
         "robot 1 is refused: its agent drives a virtual robot",
     );
     assert!(folder.start("coordinator doctor --watch 2 --config lab.toml").finish().stdout.contains(REFUSAL));
-    assert!(motors.duties().iter().all(|&(_, turns)| !turns));
+    assert!(motors.motor_activity().iter().all(|&(_, turns)| !turns));
 }
 
 #[test]

@@ -153,6 +153,6 @@ fn its_agent_runs_a_trial_in_todays_virtual_lab() {
     let mut coordinator = folder.start(&format!("coordinator run --config lab.toml {flags}"));
     coordinator.await_text("Start each robot");
     let agent = released::Agent::start(1, broker.port, Some(room));
-    crate::assert_no_fault_except_lost_time(&folder, &coordinator.succeed().json());
+    crate::assert_no_fault_except_downtime(&folder, &coordinator.succeed().json());
     assert!(agent.orders_to_move().len() > 30);
 }

@@ -16,9 +16,9 @@ fn real_lab() -> Lab {
 fn assert_still(lab: &Lab, since: f64, seconds: f64) {
     sleep(seconds);
     for robot in 1..=lab.agents.len() {
-        let duties = lab.duties(robot);
-        let in_force_then = duties.iter().rposition(|&(time, _)| time <= since).unwrap_or(0);
-        assert!(duties[in_force_then..].iter().all(|&(_, turns)| !turns), "robot {robot} moves");
+        let motor_activity = lab.motor_activity(robot);
+        let in_force_then = motor_activity.iter().rposition(|&(time, _)| time <= since).unwrap_or(0);
+        assert!(motor_activity[in_force_then..].iter().all(|&(_, turns)| !turns), "robot {robot} moves");
     }
 }
 
@@ -42,7 +42,7 @@ fn wheels_stand_by_the_time_a_stop_is_acknowledged_in_a_trial_in_placement_and_i
     ] {
         let folder = Folder::default();
         folder.write("plan.toml", "team_sizes = [1]\nsigmas = [1]");
-        let lab = Lab::running(folder, &format!("{SMALL_CAMERA}[robots]\nids = [1, 2]"), 2, command);
+        let lab = Lab::start_command(folder, &format!("{SMALL_CAMERA}[robots]\nids = [1, 2]"), 2, command);
         lab.links[1].delay(0.1);
         lab.await_motion([2]);
         assert_eq!(lab.state()["activity"], activity);

@@ -1,6 +1,6 @@
 //! Tests of `coordinator run`: normal trials, signals and bad input.
 
-use crate::{assert_no_fault_except_lost_time, entries, longest_frame_gap, number};
+use crate::{assert_no_fault_except_downtime, entries, longest_frame_gap, number};
 use jostle_logbook::trial::{Entry, Outcome};
 use jostle_system_tests::*;
 
@@ -18,7 +18,7 @@ fn a_trial_runs_from_pixels_to_influxdb_on_both_brokers() {
         let summary = run.json();
         assert!(run.stderr.starts_with("Virtual lab with"), "{}", run.stderr);
         assert_eq!(summary["virtual"], true);
-        assert_no_fault_except_lost_time(&folder, &summary);
+        assert_no_fault_except_downtime(&folder, &summary);
         assert!(number(&summary["goals"]) > 0.0);
         assert!(number(&summary["frames"]) > 0.0);
         assert_eq!(
@@ -107,7 +107,7 @@ fn a_disk_that_takes_a_second_to_sync_costs_no_frame() {
     folder.write("lab.toml", SMALL_CAMERA);
     let slow = "strace -f --seccomp-bpf -o /dev/null -e trace=fsync,fdatasync -e inject=fsync,fdatasync:delay_exit=1s";
     let summary = folder.run(&format!("{slow} coordinator run --config lab.toml --n 2 --duration 4 --json")).json();
-    assert_no_fault_except_lost_time(&folder, &summary);
+    assert_no_fault_except_downtime(&folder, &summary);
     assert!(longest_frame_gap(&folder) < 0.5, "{summary}");
 }
 
@@ -122,7 +122,7 @@ fn a_hang_up_is_ignored_under_nohup_and_otherwise_each_signal_is_named() {
         coordinator.signal(signal);
         coordinator.finish().json()
     };
-    assert_no_fault_except_lost_time(&folder, &summary_after("nohup", libc::SIGHUP, 3));
+    assert_no_fault_except_downtime(&folder, &summary_after("nohup", libc::SIGHUP, 3));
     for (prefix, signal, reason) in [("--default-signal=HUP", libc::SIGHUP, "SIGHUP"), ("", libc::SIGTERM, "SIGTERM")] {
         let summary = summary_after(prefix, signal, 300);
         assert_eq!(summary["status"], "aborted");

@@ -7,7 +7,7 @@ use std::io::{BufRead, BufReader};
 use std::path::Path;
 
 /// The magic bytes of JPEG, PNG and WebP. TIFF is omitted, because OpenCV's decoder applies its orientation.
-const TAGGED_FORMATS: [&[u8]; 3] = [b"\xff\xd8", b"\x89PNG", b"RIFF"];
+const EXIF_FORMAT_SIGNATURES: [&[u8]; 3] = [b"\xff\xd8", b"\x89PNG", b"RIFF"];
 
 /// The value of the EXIF orientation tag, from 1 to 8.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -20,7 +20,7 @@ impl Orientation {
         let tag = || {
             let mut file = BufReader::new(path.is_file().then(|| File::open(path))?.ok()?);
             let head = file.fill_buf().ok()?;
-            if !TAGGED_FORMATS.iter().any(|start| head.starts_with(start)) {
+            if !EXIF_FORMAT_SIGNATURES.iter().any(|start| head.starts_with(start)) {
                 return None;
             }
             let read = exif::Reader::new().continue_on_error(true).read_from_container(&mut file);

@@ -167,10 +167,10 @@ fn errors_name_their_cause() {
 
 proptest! {
     #[test]
-    fn a_damaged_file_gives_a_usable_lens_or_a_reason(file in 0..20usize, place: usize, byte: u8) {
+    fn a_damaged_file_gives_a_usable_lens_or_a_reason(file in 0..20usize, offset: usize, byte: u8) {
         let mut bytes = filled([&WITHOUT_SIZE[..], &WITH_SIZE].concat()[file]).into_bytes();
-        let place = place % bytes.len();
-        bytes[place] = byte;
+        let offset = offset % bytes.len();
+        bytes[offset] = byte;
         if let Ok(imported) = parse_fields(&bytes, "lens").and_then(|fields| select_lens(&fields, ImportOptions::default())) {
             prop_assert!(imported.optics.lens.fx > 0.0);
             prop_assert!(imported.optics.terms().iter().all(|term| term.is_finite()));

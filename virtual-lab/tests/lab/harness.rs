@@ -32,7 +32,7 @@ pub(crate) struct Harness {
     pub cut_wire: Option<usize>,
     pub entries: Vec<Entry>,
     pub summaries: Vec<Summary>,
-    pub losses: Downtime,
+    pub downtime: Downtime,
     pub lags: Vec<f64>,
     /// The latest observation, until a test takes it.
     pub script_observation: Option<ScriptObservation>,
@@ -108,7 +108,7 @@ impl LabSpec {
             cut_wire: None,
             entries: Vec::new(),
             summaries: Vec::new(),
-            losses: Downtime::default(),
+            downtime: Downtime::default(),
             lags: Vec::new(),
             script_observation: None,
             diagnostics: Vec::new(),
@@ -126,7 +126,7 @@ pub(crate) fn trial_settings(n: usize, controller: &str, sigma: f64, duration: f
 /// Removes a marker from a view.
 pub(crate) fn without_marker(marker: RobotId, mut input: Input) -> Input {
     if let Input::View(view) = &mut input {
-        view.sightings.retain(|sighting| sighting.marker != marker);
+        view.sightings.retain(|detection| detection.marker != marker);
     }
     input
 }
@@ -210,7 +210,7 @@ impl Harness {
                 Output::Entry(Entry::Reports(_)) => {}
                 Output::Entry(entry) => self.entries.push(entry),
                 Output::TrialEnded(summary) => {
-                    self.losses = summary.downtime.unwrap();
+                    self.downtime = summary.downtime.unwrap();
                     self.summaries.push(*summary);
                     self.lab.handle(self.now(), Input::RecordClosed);
                 }

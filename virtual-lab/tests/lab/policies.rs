@@ -12,12 +12,12 @@ use jostle_sim_core::policy::Policy;
 use jostle_virtual_lab::{Agent, Network, RoomKind};
 use robot_agent::Pilot;
 
-pub(crate) fn trained() -> Policy {
+pub(crate) fn trained_policy() -> Policy {
     Policy::new("", include_bytes!("../../../examples/policies/alphabot.onnx").into()).unwrap()
 }
 
 /// A policy of nearly the maximum size, which heads straight for its goal.
-fn large() -> Policy {
+fn large_policy() -> Policy {
     let hidden = Layer { weights: vec![0.0; 43 * 2800], biases: vec![0.0; 2800] };
     Policy::new("", encode_dense_network(&[hidden, Layer { weights: vec![0.0; 2800], biases: vec![0.0] }])).unwrap()
 }
@@ -26,46 +26,50 @@ fn spec_with_policy(policy: &Policy, robots: usize) -> LabSpec {
     LabSpec::of(robots).with(|spec| spec.setup.policies = vec![policy.clone()])
 }
 
-fn typical_rate(n: usize, controller: &str, sigma: f64) -> f64 {
-    let spec = spec_with_policy(&trained(), n).in_room(RoomKind::Typical);
+fn goal_rate_in_typical_room(n: usize, controller: &str, sigma: f64) -> f64 {
+    let spec = spec_with_policy(&trained_policy(), n).in_room(RoomKind::Typical);
     let rate = |seed| spec.open(seed).run_trial(trial_settings(n, controller, sigma, 200.0, seed)).goal_rate;
     (0..3).map(rate).collect::<Estimate>().mean().unwrap()
 }
 
 #[test]
-fn lookout_outdoes_sidestep_in_the_typical_room() {
+fn lookout_outperforms_sidestep_in_the_typical_room() {
     for n in [10, 20] {
-        assert!(typical_rate(n, "lookout", 0.0) > 1.25 * typical_rate(n, "sidestep", 0.0), "n = {n}");
+        assert!(
+            goal_rate_in_typical_room(n, "lookout", 0.0) > 1.25 * goal_rate_in_typical_room(n, "sidestep", 0.0),
+            "n = {n}"
+        );
     }
 }
 
 #[test]
 fn a_policy_from_the_simulator_doubles_the_best_constant_noise() {
-    let constant = [0.75, 1.0, 1.25].map(|sigma| typical_rate(10, "constant", sigma)).into_iter().fold(0.0, f64::max);
-    assert!(typical_rate(10, trained().name(), 0.0) > 2.0 * constant);
+    let constant =
+        [0.75, 1.0, 1.25].map(|sigma| goal_rate_in_typical_room(10, "constant", sigma)).into_iter().fold(0.0, f64::max);
+    assert!(goal_rate_in_typical_room(10, trained_policy().name(), 0.0) > 2.0 * constant);
 }
 
 #[test]
 fn a_policy_that_only_spins_or_dithers_gives_a_valid_trial() {
-    let of_one_input = |input: usize, weight: f32, bias: f32| {
+    let single_input_policy = |input: usize, weight: f32, bias: f32| {
         let weights = (0..7).map(|index| if index == input { weight } else { 0.0 }).collect();
         Policy::new("", encode_dense_network(&[Layer { weights, biases: vec![bias] }])).unwrap()
     };
     let made_for_instant_turns =
         Policy::new("", include_bytes!("../../../examples/policies/cone.onnx").into()).unwrap();
-    for policy in [of_one_input(3, 1.0, 1.5), of_one_input(6, 3.0, 0.0), made_for_instant_turns] {
+    for policy in [single_input_policy(3, 1.0, 1.5), single_input_policy(6, 3.0, 0.0), made_for_instant_turns] {
         for room in [RoomKind::Ideal, RoomKind::Typical] {
             let mut harness = spec_with_policy(&policy, 10).in_room(room).open(1);
             let summary = harness.run_trial(trial_settings(10, policy.name(), 0.0, 60.0, 1));
             assert_eq!(summary.outcome, Outcome::Complete, "{policy:?}: {summary:?}");
-            assert!(harness.losses.lost_share < 0.005, "{policy:?}: {summary:?}");
+            assert!(harness.downtime.lost_share < 0.005, "{policy:?}: {summary:?}");
         }
     }
 }
 
 #[test]
 fn the_largest_policy_reaches_every_robot_over_a_harsh_and_lossy_link_before_any_moves() {
-    let policy = large();
+    let policy = large_policy();
     let mut harness = spec_with_policy(&policy, 4).in_room(RoomKind::Harsh).with(|spec| spec.room.loss = 0.1).open(1);
     let summary = harness.run_trial(trial_settings(4, policy.name(), 0.0, 10.0, 1));
     assert_eq!(summary.outcome, Outcome::Complete, "{summary:?}");
@@ -78,7 +82,7 @@ fn the_largest_policy_reaches_every_robot_over_a_harsh_and_lossy_link_before_any
 
 #[test]
 fn a_campaign_sends_a_policy_once_and_parks_the_robots_that_have_none() {
-    let policy = large();
+    let policy = large_policy();
     let mut harness = spec_with_policy(&policy, 3).open(1);
     let trials = [(2, policy.name()), (2, "lookout"), (2, policy.name()), (3, policy.name())];
     let waiting = std::rc::Rc::new(std::cell::Cell::new(0));
@@ -115,7 +119,7 @@ impl Network for Restart {
 
 #[test]
 fn an_agent_that_restarts_is_sent_the_policy_again() {
-    let policy = trained();
+    let policy = trained_policy();
     let spec = spec_with_policy(&policy, 2);
     let mut harness = Harness { rig: spec.rig(1).with_network(Box::new(Restart(10.0))), ..spec.open(1) };
     harness.run_trial(trial_settings(2, policy.name(), 0.0, 40.0, 1));
@@ -125,7 +129,7 @@ fn an_agent_that_restarts_is_sent_the_policy_again() {
 
 #[test]
 fn an_agent_that_is_too_old_for_a_policy_is_named() {
-    let policy = trained();
+    let policy = trained_policy();
     let mut harness = spec_with_policy(&policy, 1).with(|spec| spec.setup.ready_timeout = 3.0).open(1);
     // Release 0.1.0 counts each brief as dropped, and sends none of the later keys.
     let mut dropped = 0;

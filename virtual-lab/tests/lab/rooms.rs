@@ -158,7 +158,7 @@ fn slow_trials_of_twenty_robots_are_clean_in_both_rooms() {
         for seed in 0..SEEDS {
             let mut harness = at_volts(spec.clone(), 7.0 + 1.4 * seed as f64 / (SEEDS - 1) as f64).open(seed);
             let summary = harness.run_trial(trial_settings(20, "constant", 1.0, 300.0, seed));
-            lost.add(harness.losses.lost_share);
+            lost.add(harness.downtime.lost_share);
             clean += u32::from(summary.outcome == Outcome::Complete);
             summary.faults.iter().take(2).for_each(|fault| println!("  seed {seed}: {fault}"));
         }

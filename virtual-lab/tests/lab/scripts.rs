@@ -1,7 +1,7 @@
 //! Robots that a script steers.
 
 use crate::harness::{ARENA, Harness, LabSpec, trial_settings};
-use crate::policies::trained;
+use crate::policies::trained_policy;
 use crate::scenarios::{scenario, spec_in_scenario, true_positions};
 use jostle_lab_core::*;
 use jostle_logbook::script::ScriptInfo;
@@ -57,7 +57,7 @@ impl Harness {
 
 #[test]
 fn a_script_that_copies_a_policy_does_about_as_well_in_the_typical_room() {
-    let policy = trained();
+    let policy = trained_policy();
     let spec = LabSpec::of(10).in_room(RoomKind::Typical).with(|spec| spec.setup.policies = vec![policy.clone()]);
     let (mut as_file, mut as_script) = (0, 0);
     for seed in 0..3 {
@@ -128,7 +128,7 @@ fn a_robot_without_a_finite_angle_stands_and_loses_no_time() {
     harness.begin_for_script(3, 20.0, Sensing::Cone);
     let summary = harness
         .steer(f64::INFINITY, |_, participant| [f64::NAN, f64::INFINITY, 1e308][usize::from(participant.id) - 1]);
-    assert_eq!((summary.unwrap().outcome, harness.losses.worst_robot_lost_share), (Outcome::Complete, 0.0));
+    assert_eq!((summary.unwrap().outcome, harness.downtime.worst_robot_lost_share), (Outcome::Complete, 0.0));
     assert!(harness.orders_to_move.len() > 500);
     assert!(harness.orders_to_move.iter().all(|(_, order)| order.robot == 3));
 }
@@ -139,7 +139,7 @@ fn a_script_that_acts_at_random_gives_a_valid_trial() {
     harness.begin_for_script(10, 60.0, Sensing::Cone);
     let summary = harness.steer(f64::INFINITY, |_, participant| 3.0 * f64::from(participant.row[6])).unwrap();
     assert_eq!(summary.outcome, Outcome::Complete, "{summary:?}");
-    assert!(harness.losses.lost_share < 0.005, "{summary:?}");
+    assert!(harness.downtime.lost_share < 0.005, "{summary:?}");
 }
 
 #[test]

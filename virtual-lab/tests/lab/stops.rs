@@ -43,7 +43,7 @@ fn running_trial(room: RoomKind) -> (Harness, Latch) {
     (harness, latch)
 }
 
-fn doubts(harness: &Harness) -> Vec<(RobotId, StopDoubt)> {
+fn unconfirmed(harness: &Harness) -> Vec<(RobotId, UnconfirmedReason)> {
     harness.lab.check_stop().unconfirmed
 }
 
@@ -80,14 +80,14 @@ fn a_frozen_robot_is_named_and_has_an_alarm_until_the_camera_sees_it_stand() {
             harness.step();
         }
         for _ in 0..20 {
-            assert_eq!(doubts(&harness), [(1, StopDoubt::SeenMoving)], "{room:?}");
+            assert_eq!(unconfirmed(&harness), [(1, UnconfirmedReason::SeenMoving)], "{room:?}");
             assert!(has_alarm(&harness), "{room:?}");
             harness.run_for(1.0);
         }
 
         latch.set(Some(Wheels::STOPPED));
         harness.run_for(2.5);
-        assert_eq!(doubts(&harness), [], "{room:?}");
+        assert_eq!(unconfirmed(&harness), [], "{room:?}");
         assert!(!has_alarm(&harness), "{room:?}");
     }
 }
@@ -111,9 +111,9 @@ fn the_camera_confirms_a_stop_in_time_for_a_dead_robot_that_stands() {
         harness.run_for(0.5);
         harness.press(Command::Stop);
         harness.run_for(0.5);
-        assert_eq!(doubts(&harness), [(1, StopDoubt::NoEvidence)], "{room:?}");
+        assert_eq!(unconfirmed(&harness), [(1, UnconfirmedReason::NoEvidence)], "{room:?}");
         harness.run_for(CONFIRMATION_TIMEOUT - 0.6);
-        assert_eq!(doubts(&harness), [], "{room:?}");
+        assert_eq!(unconfirmed(&harness), [], "{room:?}");
     }
 }
 
@@ -124,11 +124,11 @@ fn reports_confirm_a_stop_without_a_camera_and_silence_does_not() {
     harness.input_filter = Box::new(|_, input| if matches!(input, Input::View(_)) { Input::Tick } else { input });
     harness.press(Command::Stop);
     harness.run_for(30.0);
-    assert_eq!(doubts(&harness), [(1, StopDoubt::OutOfView)]);
+    assert_eq!(unconfirmed(&harness), [(1, UnconfirmedReason::OutOfView)]);
 
     latch.set(None);
     harness.run_for(0.3);
-    assert_eq!(doubts(&harness), []);
+    assert_eq!(unconfirmed(&harness), []);
 }
 
 #[test]
@@ -142,12 +142,12 @@ fn a_runaway_that_leaves_the_view_keeps_its_alarm_until_the_operator_takes_it_ou
     hide_robot_1(&mut harness);
     harness.run_for(30.0);
     assert!(has_alarm(&harness));
-    assert_eq!(doubts(&harness), [(1, StopDoubt::SeenMoving)]);
+    assert_eq!(unconfirmed(&harness), [(1, UnconfirmedReason::SeenMoving)]);
 
     harness.press(Command::TakeOut(1));
     harness.run_for(0.1);
     assert!(!has_alarm(&harness));
-    assert_eq!(doubts(&harness), []);
+    assert_eq!(unconfirmed(&harness), []);
 }
 
 #[test]
@@ -195,7 +195,7 @@ fn a_robot_that_is_switched_off_in_a_pause_may_be_carried_away() {
     harness.run_for(5.0);
     harness.press(Command::Stop);
     assert!(!has_had_an_alarm(&harness));
-    assert_eq!(doubts(&harness), []);
+    assert_eq!(unconfirmed(&harness), []);
 }
 
 #[test]
@@ -203,51 +203,51 @@ fn motion_during_a_stop_withdraws_its_confirmation_whatever_the_agent_reports() 
     let (mut harness, _) = running_trial(RoomKind::Ideal);
     harness.press(Command::Stop);
     harness.run_for(2.0);
-    assert_eq!(doubts(&harness), []);
+    assert_eq!(unconfirmed(&harness), []);
     carry(&mut harness, 1);
-    assert_eq!(doubts(&harness), [(1, StopDoubt::SeenMoving)]);
+    assert_eq!(unconfirmed(&harness), [(1, UnconfirmedReason::SeenMoving)]);
     harness.run_for(1.5);
-    assert_eq!(doubts(&harness), []);
+    assert_eq!(unconfirmed(&harness), []);
 }
 
 #[test]
-fn motion_that_a_pause_excuses_keeps_a_stop_from_being_confirmed() {
-    let (mut bench, _) = running_trial(RoomKind::Ideal);
-    bench.press(Command::Pause);
-    bench.run_for(2.0);
-    carry(&mut bench, 1);
-    bench.press(Command::Stop);
-    assert_eq!(doubts(&bench), [(1, StopDoubt::SeenMoving)]);
-    bench.run_for(1.0);
-    assert_eq!(doubts(&bench), []);
+fn motion_during_a_pause_keeps_a_stop_from_being_confirmed() {
+    let (mut harness, _) = running_trial(RoomKind::Ideal);
+    harness.press(Command::Pause);
+    harness.run_for(2.0);
+    carry(&mut harness, 1);
+    harness.press(Command::Stop);
+    assert_eq!(unconfirmed(&harness), [(1, UnconfirmedReason::SeenMoving)]);
+    harness.run_for(1.0);
+    assert_eq!(unconfirmed(&harness), []);
 }
 
 #[test]
 fn a_runaway_that_was_jammed_at_first_keeps_its_alarm_when_it_leaves_the_view() {
-    let (mut bench, latch) = running_trial(RoomKind::Ideal);
+    let (mut harness, latch) = running_trial(RoomKind::Ideal);
     latch.set(Some(Wheels::STOPPED));
-    bench.press(Command::Pause);
-    bench.run_for(4.0);
+    harness.press(Command::Pause);
+    harness.run_for(4.0);
     latch.set(Some(SPINNING));
-    bench.run_for(2.0);
-    hide_robot_1(&mut bench);
-    bench.run_for(10.0);
-    assert!(has_alarm(&bench));
+    harness.run_for(2.0);
+    hide_robot_1(&mut harness);
+    harness.run_for(10.0);
+    assert!(has_alarm(&harness));
 }
 
 #[test]
 fn a_robot_that_is_put_back_is_no_longer_assumed_to_be_lifted_out() {
-    let (mut bench, latch) = running_trial(RoomKind::Ideal);
+    let (mut harness, latch) = running_trial(RoomKind::Ideal);
     latch.set(Some(Wheels::STOPPED));
-    bench.press(Command::Pause);
-    bench.run_for(4.0);
-    hide_robot_1(&mut bench);
-    bench.run_for(5.0);
-    bench.press(Command::TakeOut(1));
-    assert_eq!(bench.lab.check_stop().removed, [1]);
-    bench.press(Command::PutBack(1));
-    bench.run_for(1.0);
-    assert_eq!(doubts(&bench), [(1, StopDoubt::OutOfView)]);
+    harness.press(Command::Pause);
+    harness.run_for(4.0);
+    hide_robot_1(&mut harness);
+    harness.run_for(5.0);
+    harness.press(Command::TakeOut(1));
+    assert_eq!(harness.lab.check_stop().removed, [1]);
+    harness.press(Command::PutBack(1));
+    harness.run_for(1.0);
+    assert_eq!(unconfirmed(&harness), [(1, UnconfirmedReason::OutOfView)]);
 }
 
 #[test]
@@ -289,7 +289,7 @@ fn a_listed_robot_that_has_never_shown_up_is_named_until_the_operator_takes_it_o
     harness.press(Command::Stop);
     assert_eq!(harness.lab.unconfirmed_robots(), [1, 2, 3]);
     harness.run_for(10.0);
-    assert_eq!(doubts(&harness), [(3, StopDoubt::OutOfView)]);
+    assert_eq!(unconfirmed(&harness), [(3, UnconfirmedReason::OutOfView)]);
     harness.press(Command::TakeOut(3));
     assert_eq!(harness.lab.check_stop(), StopCheck { removed: vec![3], ..StopCheck::default() });
 }
@@ -310,14 +310,14 @@ fn a_refused_agent_that_reported_turning_wheels_is_named_until_it_reports_stoppe
         harness.press(Command::Stop);
         report(&mut harness, SPINNING);
         harness.run_for(10.0);
-        assert_eq!(doubts(&harness), [(robot, StopDoubt::RefusedAgent)]);
+        assert_eq!(unconfirmed(&harness), [(robot, UnconfirmedReason::RefusedAgent)]);
         report(&mut harness, Wheels::STOPPED);
-        assert_eq!(doubts(&harness), []);
+        assert_eq!(unconfirmed(&harness), []);
 
         // An agent that was switched off cannot report, so clearing the stop forgets it.
         report(&mut harness, SPINNING);
         harness.run_for(10.0);
         harness.press(Command::ClearStop);
-        assert_eq!(doubts(&harness), []);
+        assert_eq!(unconfirmed(&harness), []);
     }
 }

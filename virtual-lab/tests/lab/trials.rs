@@ -25,7 +25,7 @@ fn slow_ten_robots_flow_with_noise_as_the_real_ones_did_and_jam_without() {
 }
 
 #[test]
-fn slow_sidestep_far_outdoes_the_best_constant_noise() {
+fn slow_sidestep_far_outperforms_the_best_constant_noise() {
     for n in [10, 20] {
         let constant = [0.75, 1.0, 1.25, 1.5].map(|sigma| mean_rate(n, "constant", sigma, 4));
         let constant = constant.into_iter().fold(0.0, f64::max);
@@ -136,7 +136,7 @@ fn coordinator_and_camera_faults_are_not_reported_as_robot_faults() {
         disturb(&mut harness);
         harness.finish().unwrap();
         assert_eq!(harness.summaries[0].outcome, Outcome::Spoiled);
-        // Lost time is a consequence of the fault, so it is not compared.
+        // Downtime is a consequence of the fault, so it is not compared.
         harness.summaries[0].faults.iter().filter(|fault| !fault.contains(" lost ")).cloned().collect::<Vec<_>>()
     };
     let frozen = faults_after(&|harness| {

@@ -32,10 +32,10 @@ fn with_a_broken_link(n: usize, is_cut: fn(f64) -> bool) -> (Outcome, Harness) {
 fn one_short_outage_does_not_spoil_a_trial_but_repeated_outages_do() {
     let (once, harness) = with_a_broken_link(5, |now| (20.0..21.5).contains(&now));
     assert_eq!(once, Outcome::Complete);
-    assert!((0.008..0.02).contains(&harness.losses.worst_robot_lost_share), "{:?}", harness.losses);
+    assert!((0.008..0.02).contains(&harness.downtime.worst_robot_lost_share), "{:?}", harness.downtime);
     let (often, harness) = with_a_broken_link(20, |now| now % 1.25 < 0.75);
     assert_eq!(often, Outcome::Spoiled);
-    assert!(harness.losses.worst_robot_lost_share > 0.3, "{:?}", harness.losses);
+    assert!(harness.downtime.worst_robot_lost_share > 0.3, "{:?}", harness.downtime);
 }
 
 #[test]
@@ -44,8 +44,8 @@ fn short_gaps_between_frames_add_up() {
     let is_lost = |now: f64, input: &Input| matches!(input, Input::View(_)) && now % 0.66 < 0.33;
     harness.input_filter = Box::new(move |now, input| if is_lost(now, &input) { Input::Tick } else { input });
     let (outcome, harness) = verdict(harness);
-    assert_eq!(outcome, Outcome::Spoiled, "{:?}", harness.losses);
-    assert!((0.4..0.6).contains(&harness.losses.lost_share), "{:?}", harness.losses);
+    assert_eq!(outcome, Outcome::Spoiled, "{:?}", harness.downtime);
+    assert!((0.4..0.6).contains(&harness.downtime.lost_share), "{:?}", harness.downtime);
 }
 
 #[test]
@@ -57,7 +57,7 @@ fn a_hidden_marker_costs_the_time_for_which_it_is_hidden() {
             Box::new(move |now, input| if hidden.contains(&now) { without_marker(1, input) } else { input });
         let (outcome, harness) = verdict(harness);
         assert_eq!(outcome, expected);
-        assert!((100.0 * harness.losses.worst_robot_lost_share - seconds).abs() < 0.6, "{:?}", harness.losses);
+        assert!((100.0 * harness.downtime.worst_robot_lost_share - seconds).abs() < 0.6, "{:?}", harness.downtime);
     }
 }
 
@@ -99,8 +99,8 @@ fn a_miswired_robot_that_moves_but_gets_nowhere_spoils_a_trial() {
     let healthy = InjectedFault { robot: 1, ..InjectedFault::default() };
     for fault in [InjectedFault { swap: true, ..healthy.clone() }, InjectedFault { invert_left: true, ..healthy }] {
         let (outcome, harness) = verdict(running(LabSpec::of(1).with(|spec| spec.room.quirks = vec![fault]), 1));
-        assert_eq!(outcome, Outcome::Spoiled, "{:?}", harness.losses);
-        assert!(harness.losses.lost_share > 0.5, "{:?}", harness.losses);
+        assert_eq!(outcome, Outcome::Spoiled, "{:?}", harness.downtime);
+        assert!(harness.downtime.lost_share > 0.5, "{:?}", harness.downtime);
     }
 }
 
@@ -113,13 +113,13 @@ fn pushing_at_a_parked_spare_is_no_fault_of_the_motors() {
         harness.teleport(1, touching);
     }
     let (outcome, harness) = verdict(harness);
-    assert_eq!(outcome, Outcome::Complete, "{:?}", harness.losses);
+    assert_eq!(outcome, Outcome::Complete, "{:?}", harness.downtime);
 }
 
 #[test]
 fn a_robot_that_is_too_slow_at_full_duty_spoils_a_trial() {
     let weak = InjectedFault { robot: 1, speed_per_duty: Some(0.04), ..InjectedFault::default() };
     let (outcome, harness) = verdict(running(LabSpec::of(1).with(|spec| spec.room.quirks = vec![weak]), 1));
-    assert_eq!(outcome, Outcome::Spoiled, "{:?}", harness.losses);
-    assert!(harness.losses.lost_share > 0.5, "{:?}", harness.losses);
+    assert_eq!(outcome, Outcome::Spoiled, "{:?}", harness.downtime);
+    assert!(harness.downtime.lost_share > 0.5, "{:?}", harness.downtime);
 }

@@ -59,7 +59,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     config.ensure_robots(plan.trials.iter().map(|trial| trial.n).max().unwrap_or(0))?;
     plan.trials.iter().try_for_each(|trial| config.check_starts(trial))?;
     let folder = args.out.clone().unwrap_or(Path::new("trials").join(&plan.name));
-    let _lock = (!args.dry_run).then(|| lock(&folder)).transpose()?;
+    let _lock = (!args.dry_run).then(|| lock_folder(&folder)).transpose()?;
     let records = CampaignRecords::read(&folder, &plan)?;
     if records.was_begun_by_release_0_1_0() {
         let is_in_its_room = args.lab.room.is_none_or(|room| room == RoomKind::Ideal);
@@ -76,7 +76,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         return Ok(());
     }
 
-    let first_seed = campaign.remaining().next().map(|setting| setting.seed);
+    let first_seed = campaign.remaining().next().map(|settings| settings.seed);
     let options = Options {
         carried_states: records.carried_states()?,
         fleet: records.fleet()?,
@@ -85,19 +85,19 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let mut session = args.lab.start(&config, options, Some(&folder))?;
     show_order(&plan, &campaign);
     let database = open_database(&config)?;
-    // The last run may have ended in the middle of an upload.
-    let repair = database.clone().zip(records.newest()).map(|(database, path)| Upload::start(database, path));
+    // The previous invocation may have ended in the middle of an upload.
+    let resumed_upload = database.clone().zip(records.newest()).map(|(database, path)| Upload::start(database, path));
     if first_seed.is_some() {
         let mut recorder = TrialRecorder::new(&folder, database, session.inbox.clone(), config.scenario.as_deref());
         session.open()?;
         session.run(Task::Campaign(campaign.clone()), |event| {
             let Some(recorded) = recorder.handle(event)? else { return Ok(()) };
-            let line = describe(&recorded, &campaign.progress());
+            let line = progress_line(&recorded, &campaign.progress());
             campaign.count(recorded.spec.seed, recorded.summary.outcome);
             recorded.report(line)
         })?;
     }
-    if let Some(problem) = repair.and_then(|upload| upload.finish().problem) {
+    if let Some(problem) = resumed_upload.and_then(|upload| upload.finish().problem) {
         tracing::warn!("the database is not complete: {problem}; fill it with `jostle upload`");
     }
     let command = format!(
@@ -110,16 +110,16 @@ pub(crate) fn run(args: Args) -> Result<()> {
     Ok(())
 }
 
-fn lock(folder: &Path) -> Result<File> {
+fn lock_folder(folder: &Path) -> Result<File> {
     recording::prepare_folder(folder)?;
-    let lock = File::open(folder)?;
-    let taken = |_| anyhow!("another campaign is writing to {}; stop it, or choose another --out", folder.display());
-    lock.try_lock().map_err(taken)?;
-    Ok(lock)
+    let lock_file = File::open(folder)?;
+    let in_use = |_| anyhow!("another campaign is writing to {}; stop it, or choose another --out", folder.display());
+    lock_file.try_lock().map_err(in_use)?;
+    Ok(lock_file)
 }
 
 /// `before` is the progress without this trial.
-fn describe(RecordedTrial { spec, summary, .. }: &RecordedTrial, before: &CampaignProgress) -> String {
+fn progress_line(RecordedTrial { spec, summary, .. }: &RecordedTrial, before: &CampaignProgress) -> String {
     let TrialSettings { n, controller, sigma, .. } = TrialSettings::from_spec(spec);
     let verdict = [&[summary.outcome.name().to_string()], &summary.faults[..]].concat().join("; ");
     let place = format!("{:>4}/{}", before.done + 1, before.total);

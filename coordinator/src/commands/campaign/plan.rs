@@ -49,15 +49,15 @@ impl Plan {
         let stem =
             path.file_stem().unwrap_or_default().to_string_lossy().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
         let name = file.name.clone().unwrap_or(stem);
-        let place = || format!("in {}", path.display());
+        let error_context = || format!("in {}", path.display());
         let folder = path.parent().unwrap_or(Path::new(""));
-        let policies =
-            jostle_inputs::policy::open_all(file.controllers.iter_mut().flatten(), folder).with_context(place)?;
+        let policies = jostle_inputs::policy::open_all(file.controllers.iter_mut().flatten(), folder)
+            .with_context(error_context)?;
         let name_check = jostle_shared::limits::plain_name("name", &name);
         let trials = name_check.map_err(Into::into).and_then(|()| file.trials(&policies));
         let open = |name: &str| jostle_inputs::scenario::open(name, folder);
-        let scenario = file.scenario.as_deref().map(open).transpose().with_context(place)?;
-        Ok(Self { name, scenario, policies, trials: trials.with_context(place)? })
+        let scenario = file.scenario.as_deref().map(open).transpose().with_context(error_context)?;
+        Ok(Self { name, scenario, policies, trials: trials.with_context(error_context)? })
     }
 }
 
@@ -90,9 +90,10 @@ impl PlanFile {
                 ensure!(!levels.is_empty(), "sigmas gives no noise level for team size {n}");
                 for &sigma in levels {
                     // The seed depends on nothing else in the plan, so a plan can grow and still resume.
-                    let words =
+                    let seed_inputs =
                         controller.name().bytes().map(u64::from).chain([n as u64, sigma.to_bits(), repeat as u64]);
-                    let seed = words.fold(self.seed.unwrap_or(1), |seed, word| Random::trial_seed(seed ^ word, 0));
+                    let seed =
+                        seed_inputs.fold(self.seed.unwrap_or(1), |seed, word| Random::trial_seed(seed ^ word, 0));
                     let trial = TrialSettings { n, controller: controller.clone(), sigma, duration, seed };
                     trial.validate(policies)?;
                     ensure!(

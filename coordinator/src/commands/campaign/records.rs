@@ -1,7 +1,6 @@
 //! A campaign's progress, read from its records.
 //!
-//! The records are the campaign's only state: a trial is done when the folder holds an undamaged, complete record of
-//! it.
+//! The records are the campaign's only state: a trial is done when the folder holds its complete, undamaged record.
 //! There is no separate list that a power cut could leave inconsistent.
 
 use super::plan::Plan;
@@ -88,15 +87,15 @@ fn check_compatible(path: &Path, spec: &TrialSpec, plan: &Plan, setup: &Setup) -
     let record = path.display();
     let (theirs, ours) = (spec.source.name(), setup.base_spec.source.name());
     ensure!(theirs == ours, "{record} is from a {theirs} lab, and this one is {ours}; {REMEDY}");
-    let setting = TrialSettings::from_spec(spec);
-    let is_planned = plan.trials.iter().any(|trial| trial.controller == setting.controller);
+    let settings = TrialSettings::from_spec(spec);
+    let is_planned = plan.trials.iter().any(|trial| trial.controller == settings.controller);
     ensure!(
         is_planned || spec.policy.is_none(),
         "{record} ran a policy that is another file, or has been trained since; {REMEDY}"
     );
-    ensure!(plan.trials.contains(&setting), "{record} is no trial of this plan, which has changed; {REMEDY}");
+    ensure!(plan.trials.contains(&settings), "{record} is no trial of this plan, which has changed; {REMEDY}");
     let differences =
-        LabRules::from_spec(&setup.trial_spec(&setting, &[])).differences_from(&LabRules::from_spec(spec));
+        LabRules::from_spec(&setup.trial_spec(&settings, &[])).differences_from(&LabRules::from_spec(spec));
     ensure!(
         differences.is_empty(),
         "the rules have changed since {record} was played: {}. Set them back, or {REMEDY}",

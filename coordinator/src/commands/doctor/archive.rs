@@ -9,9 +9,9 @@ use std::path::Path;
 use zip::write::{SimpleFileOptions, ZipWriter};
 
 /// A name and its contents.
-pub(super) type Member = (&'static str, Vec<u8>);
+pub(super) type ArchiveEntry = (&'static str, Vec<u8>);
 
-pub(super) fn pack(path: &Path, members: &[Member]) -> Result<Vec<u8>> {
+pub(super) fn pack(path: &Path, members: &[ArchiveEntry]) -> Result<Vec<u8>> {
     let name = path.to_string_lossy().to_lowercase();
     if name.ends_with(".tar.gz") || name.ends_with(".tgz") {
         let encoder = GzEncoder::new(Vec::new(), Compression::fast());
@@ -33,7 +33,7 @@ pub(super) fn is_archive(path: &Path) -> bool {
     SIGNATURES.iter().any(|(offset, signature)| start.get(*offset..).is_some_and(|rest| rest.starts_with(signature)))
 }
 
-fn write_zip(members: &[Member]) -> Result<Vec<u8>> {
+fn write_zip(members: &[ArchiveEntry]) -> Result<Vec<u8>> {
     let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
     for (name, contents) in members {
         archive.start_file(*name, SimpleFileOptions::default())?;
@@ -42,7 +42,7 @@ fn write_zip(members: &[Member]) -> Result<Vec<u8>> {
     Ok(archive.finish()?.into_inner())
 }
 
-fn write_tar<W: Write>(out: W, members: &[Member]) -> Result<W> {
+fn write_tar<W: Write>(out: W, members: &[ArchiveEntry]) -> Result<W> {
     let mut archive = tar::Builder::new(out);
     for (name, contents) in members {
         let mut header = tar::Header::new_gnu();

@@ -2,7 +2,7 @@
 //!
 //! The bundle holds parsed settings, and never a copy of a file. A file's comments could contain anything.
 
-use super::archive::{self, Member};
+use super::archive::{self, ArchiveEntry};
 use crate::config::{Config, Passwords};
 use crate::shared_state::Picture;
 use anyhow::{Result, ensure};
@@ -85,7 +85,7 @@ impl Bundle {
     }
 
     pub(super) fn write(mut self) -> Result<()> {
-        let member = |name, document: Value| -> Member { (name, format!("{document:#}\n").into_bytes()) };
+        let member = |name, document: Value| -> ArchiveEntry { (name, format!("{document:#}\n").into_bytes()) };
         let mut members = vec![member("versions.json", versions(&self.agent_versions))];
         members.extend(self.settings.map(|settings| member("settings.json", settings)));
         // A secret that contains another must be replaced first.

@@ -50,7 +50,7 @@ pub(super) struct BrakeState {
 
 /// The keys of a console's state that `--clear` needs.
 #[derive(Deserialize)]
-pub(super) struct LabState {
+pub(super) struct ConsoleState {
     pub stopped: bool,
     pub source: Source,
     /// A console of release 0.1.0 or 0.2.0 sends none.
@@ -78,12 +78,12 @@ impl ConsoleClient {
         }
     }
 
-    pub(super) fn state(&self, address: &str) -> Result<LabState, RequestError> {
+    pub(super) fn state(&self, address: &str) -> Result<ConsoleState, RequestError> {
         self.send(Method::GET, address, "state")
     }
 
     /// Clears the stop that `state` shows, and starts the lab. A later stop stays in force.
-    pub(super) fn clear_and_start(&self, address: &str, state: &LabState) -> Result<(), RequestError> {
+    pub(super) fn clear_and_start(&self, address: &str, state: &ConsoleState) -> Result<(), RequestError> {
         let query = state.brake_revision.map_or(String::new(), |revision| format!("?brake_revision={revision}"));
         self.send::<BrakeState>(Method::POST, address, &format!("clear{query}"))?;
         let reply: BrakeState = self.send(Method::POST, address, &format!("start{query}"))?;

@@ -7,7 +7,7 @@ use crate::config::Config;
 use crate::output;
 use crate::stop_file::StopFile;
 use anyhow::{Context, Result, bail, ensure};
-use client::{ConsoleClient, LabState, RequestError};
+use client::{ConsoleClient, ConsoleState, RequestError};
 use jostle_logbook::trial::Source;
 use jostle_shared::RobotId;
 use serde_json::json;
@@ -35,7 +35,7 @@ pub(crate) struct Args {
 
 /// The kind of lab that `--config` describes. A search of the usual ports can find the other kind too.
 #[derive(Clone, Copy)]
-struct WantedLab {
+struct WantedLabKind {
     is_virtual: Option<bool>,
 }
 
@@ -61,12 +61,12 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let may_be_real = is_virtual != Some(true);
     let file = args.config.as_deref().filter(|path| may_be_real && path.is_file()).map(StopFile::beside);
     let is_named_by_config = args.config.is_some() && args.console.is_none();
-    let wanted = WantedLab { is_virtual: is_virtual.filter(|_| is_named_by_config) };
+    let wanted = WantedLabKind { is_virtual: is_virtual.filter(|_| is_named_by_config) };
     let client = ConsoleClient::new()?;
     if args.clear { clear(&client, &addresses, file, wanted) } else { stop(&client, &addresses, file, wanted) }
 }
 
-fn stop(client: &ConsoleClient, addresses: &[String], file: Option<StopFile>, wanted: WantedLab) -> Result<()> {
+fn stop(client: &ConsoleClient, addresses: &[String], file: Option<StopFile>, wanted: WantedLabKind) -> Result<()> {
     // Always write the stop file, because the console that answers may be another lab's. A separate thread keeps a slow
     // disk from delaying the requests.
     let (mut replies, writing) = std::thread::scope(|scope| {
@@ -80,7 +80,7 @@ fn stop(client: &ConsoleClient, addresses: &[String], file: Option<StopFile>, wa
             tracing::warn!("the coordinator at {address} is of an older release, which takes a silent robot to stand");
         }
     }
-    replies.keep_wanted(wanted, |reply| reply.source);
+    replies.keep_wanted_kind(wanted, |reply| reply.source);
     let written = writing.ok().context("the stop could not be kept").and_then(|result| result);
     let mut problems = replies.coordinator_errors();
     if problems.is_empty() && replies.successes.is_empty() {
@@ -111,17 +111,17 @@ fn removal_note(robots: &[RobotId]) -> String {
     format!(" Assumed to have been lifted out: {}.", names.join(", "))
 }
 
-fn clear(client: &ConsoleClient, addresses: &[String], file: Option<StopFile>, wanted: WantedLab) -> Result<()> {
+fn clear(client: &ConsoleClient, addresses: &[String], file: Option<StopFile>, wanted: WantedLabKind) -> Result<()> {
     let mut states = Replies::collect(addresses, |address| client.state(address));
     // A coordinator that does not report its state may be the intended one.
     let problems = states.coordinator_errors();
     ensure!(problems.is_empty(), "{}\nNo stop was cleared", problems.join("\n"));
-    states.keep_wanted(wanted, |state| Some(state.source));
+    states.keep_wanted_kind(wanted, |state| Some(state.source));
     if states.successes.is_empty() {
         return clear_file(file, &states.explain_absence());
     }
 
-    let stopped: Vec<&(&str, LabState)> = states.successes.iter().filter(|(_, state)| state.stopped).collect();
+    let stopped: Vec<&(&str, ConsoleState)> = states.successes.iter().filter(|(_, state)| state.stopped).collect();
     match stopped[..] {
         // People may be working in the arena of a lab that is only paused, so such a lab is not started.
         [] => {
@@ -175,9 +175,10 @@ impl<'a, T: Send> Replies<'a, T> {
     }
 
     /// Turns the reply of each lab of the other kind into an error.
-    fn keep_wanted(&mut self, wanted: WantedLab, source: impl Fn(&T) -> Option<Source>) {
+    fn keep_wanted_kind(&mut self, wanted: WantedLabKind, source: impl Fn(&T) -> Option<Source>) {
         let Some(is_virtual) = wanted.is_virtual else { return };
-        let is_other_kind = |(_, reply): &mut (&str, T)| source(reply).is_some_and(|of| of.is_virtual() != is_virtual);
+        let is_other_kind =
+            |(_, reply): &mut (&str, T)| source(reply).is_some_and(|kind| kind.is_virtual() != is_virtual);
         for (address, _) in self.successes.extract_if(.., is_other_kind) {
             self.errors.push((address, RequestError::OtherKindOfLab));
         }

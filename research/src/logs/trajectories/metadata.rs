@@ -60,7 +60,7 @@ pub(super) fn read(
         },
         is_third_party: times.is_none(),
         lab_rules: word("lab_rules").unwrap_or_default(),
-        losses: lost_shares.map(|(team, worst_robot)| Downtime::new(team, worst_robot)),
+        downtime: lost_shares.map(|(team, worst_robot)| Downtime::new(team, worst_robot)),
         scenario: text("scenario").filter(|_| times.is_some()).unwrap_or_default(),
     })
 }

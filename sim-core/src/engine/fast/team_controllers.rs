@@ -28,7 +28,7 @@ pub(super) struct StepRequest<'a> {
     pub blocks: &'a [RobotBlock],
     pub blocked: &'a [i32],
     pub neighbours: Option<&'a mut NeighbourSensing>,
-    /// This slice and the next receive each due robot's step, in the order of `due`.
+    /// `offsets` and `remaining_ticks` receive each due robot's step, in the order of `due`.
     pub offsets: &'a mut [f64],
     pub remaining_ticks: &'a mut [i32],
     /// Indexed by robot.
@@ -195,8 +195,8 @@ fn choose<'a, C: Controller>(
     for ((robots, offsets), remaining_ticks) in
         due.chunks(64).zip(offsets.chunks_mut(64)).zip(remaining_ticks.chunks_mut(64))
     {
-        let with_next = |bits: u64, &robot: &u32| bits << 1 | (blocked[robot as usize] & 1) as u64;
-        let are_blocked = robots.iter().rev().fold(0, with_next);
+        let push_bit = |bits: u64, &robot: &u32| bits << 1 | (blocked[robot as usize] & 1) as u64;
+        let are_blocked = robots.iter().rev().fold(0, push_bit);
         let are_free = !are_blocked & (u64::MAX >> (64 - robots.len()));
         for (bits, is_blocked) in [(are_blocked, true), (are_free, false)] {
             for slot in set_bits(bits) {

@@ -37,16 +37,16 @@ impl SearchBuffers {
     ) -> WindowSearch<'a> {
         // A whole vector may be read or written from the last entry.
         let slots = max_windows + LANES;
-        let with_room = |column: &'a mut Vec<u32>| {
+        let resized = |column: &'a mut Vec<u32>| {
             column.resize(slots, 0);
             &mut column[..slots]
         };
         WindowSearch {
             points,
             squared_range,
-            query_points: with_room(&mut self.query_points),
-            window_starts: with_room(&mut self.window_starts),
-            neighbour_bits: with_room(&mut self.neighbour_bits),
+            query_points: resized(&mut self.query_points),
+            window_starts: resized(&mut self.window_starts),
+            neighbour_bits: resized(&mut self.neighbour_bits),
             count: 0,
         }
     }

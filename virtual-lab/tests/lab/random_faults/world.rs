@@ -49,11 +49,11 @@ pub(super) struct World<'a> {
     to_end: Vec<FaultInterval>,
     rig: FastRig,
     coordinators: Vec<Coordinator>,
-    started: u64,
+    coordinators_started: u64,
     /// Models the file in which a real lab persists its stop.
     has_stop_file: bool,
-    /// When the stop that is in force was acknowledged.
-    acknowledged_at: Option<f64>,
+    /// When the stop that is in force was confirmed.
+    stop_confirmed_at: Option<f64>,
     motors: Rc<RefCell<TrueMotorState>>,
     runaways: Runaways,
     /// When two coordinators last ran at once.
@@ -64,14 +64,14 @@ pub(super) struct World<'a> {
 struct Coordinator {
     lab: Lab,
     is_first: bool,
-    has_claimed: bool,
+    has_claimed_leadership: bool,
     is_done: bool,
     suspended_until: f64,
-    /// This and the next two fields track the operator's commands.
+    // What the operator has commanded.
     is_braked: bool,
     taken_out: BTreeSet<RobotId>,
-    unacknowledged_stop_at: Option<f64>,
-    /// This and the next field track the inputs that the coordinator has received.
+    unconfirmed_stop_at: Option<f64>,
+    // What the coordinator has received.
     seen_at: BTreeMap<RobotId, f64>,
     other_heard_at: f64,
     trial_began_at: f64,
@@ -95,9 +95,9 @@ impl<'a> World<'a> {
             to_end: Vec::new(),
             schedule,
             coordinators: Vec::new(),
-            started: 0,
+            coordinators_started: 0,
             has_stop_file: false,
-            acknowledged_at: None,
+            stop_confirmed_at: None,
             motors,
             runaways: Runaways::default(),
             two_coordinators_at: f64::NEG_INFINITY,
@@ -136,19 +136,23 @@ impl<'a> World<'a> {
     }
 
     fn start_coordinator(&mut self, is_first: bool) {
-        self.started += 1;
-        let setup = Setup { name: format!("number {}", self.started), nonce: self.started, ..self.spec.setup.clone() };
+        self.coordinators_started += 1;
+        let setup = Setup {
+            name: format!("number {}", self.coordinators_started),
+            nonce: self.coordinators_started,
+            ..self.spec.setup.clone()
+        };
         let mut lab = Lab::new(setup);
         lab.begin(self.rig.now(), Task::Claim { starts_agents: false });
         let coordinator = Coordinator {
             lab,
             is_first,
-            has_claimed: false,
+            has_claimed_leadership: false,
             is_done: false,
             suspended_until: 0.0,
             is_braked: false,
             taken_out: BTreeSet::new(),
-            unacknowledged_stop_at: None,
+            unconfirmed_stop_at: None,
             seen_at: BTreeMap::new(),
             other_heard_at: f64::NEG_INFINITY,
             trial_began_at: 0.0,
@@ -167,11 +171,13 @@ impl<'a> World<'a> {
                 Fault::TakenOut => self.press(0, Command::TakeOut(interval.robot)),
                 Fault::Stop => self.stop(usize::from(interval.robot), now),
                 Fault::CoordinatorRestart if self.coordinators.len() == 1 => {
-                    self.counts.restarts_while_stopped += usize::from(self.acknowledged_at.is_some());
+                    self.counts.restarts_while_stopped += usize::from(self.stop_confirmed_at.is_some());
                     self.coordinators.clear();
                     self.start_coordinator(true);
                 }
-                Fault::SecondCoordinator if self.coordinators.len() == 1 && self.coordinators[0].has_claimed => {
+                Fault::SecondCoordinator
+                    if self.coordinators.len() == 1 && self.coordinators[0].has_claimed_leadership =>
+                {
                     self.coordinators[0].suspended_until = now + SUSPENSION;
                     self.counts.second_coordinators += 1;
                     self.start_coordinator(false);
@@ -201,20 +207,20 @@ impl<'a> World<'a> {
         self.counts.stops_while_moving[kind] += usize::from(now - self.motors.borrow().last_turning < 0.02);
         self.counts.stops_with_two_coordinators += usize::from(self.coordinators.len() > 1);
         self.press(index, Command::Stop);
-        self.coordinators[index].unacknowledged_stop_at.get_or_insert(now);
+        self.coordinators[index].unconfirmed_stop_at.get_or_insert(now);
     }
 
     fn release_everywhere(&mut self) {
-        self.acknowledged_at = None;
+        self.stop_confirmed_at = None;
         for index in 0..self.coordinators.len() {
-            self.coordinators[index].unacknowledged_stop_at = None;
+            self.coordinators[index].unconfirmed_stop_at = None;
             self.press(index, Command::ClearStop);
             self.press(index, Command::Start);
         }
         self.coordinators[0].taken_out.clone().into_iter().for_each(|robot| self.press(0, Command::PutBack(robot)));
     }
 
-    /// A stop must name every runaway for as long as it is in force, and not only when it is first acknowledged.
+    /// A stop must list every runaway robot for as long as it is in force, and not only when it is first confirmed.
     fn check_runaways(&mut self, now: f64) {
         if self.coordinators.len() > 1 {
             self.two_coordinators_at = now;
@@ -224,8 +230,8 @@ impl<'a> World<'a> {
             self.coordinators.iter().filter(|coordinator| coordinator.is_braked && now >= coordinator.suspended_until)
         {
             for robot in &self.runaways.moving {
-                let is_named = coordinator.lab.unconfirmed_robots().contains(robot);
-                assert!(is_named, "at {now} robot {robot} drives away, and the stop does not name it");
+                let is_listed = coordinator.lab.unconfirmed_robots().contains(robot);
+                assert!(is_listed, "at {now} robot {robot} drives away, and the stop does not name it");
                 self.counts.checks_with_a_runaway += 1;
             }
         }
@@ -240,10 +246,10 @@ impl<'a> World<'a> {
 
     fn check_the_stop(&mut self, now: f64) {
         for coordinator in self.coordinators.iter_mut().filter(|coordinator| now >= coordinator.suspended_until) {
-            let Some(since) = coordinator.unacknowledged_stop_at else { continue };
+            let Some(since) = coordinator.unconfirmed_stop_at else { continue };
             if coordinator.lab.unconfirmed_robots().is_empty() {
-                coordinator.unacknowledged_stop_at = None;
-                self.acknowledged_at.get_or_insert(now);
+                coordinator.unconfirmed_stop_at = None;
+                self.stop_confirmed_at.get_or_insert(now);
                 self.counts.confirmations_by_camera += usize::from(!self.motors.borrow().latched.is_empty());
             } else {
                 assert!(
@@ -252,7 +258,7 @@ impl<'a> World<'a> {
                 );
             }
         }
-        if let Some(acknowledged_at) = self.acknowledged_at {
+        if let Some(acknowledged_at) = self.stop_confirmed_at {
             assert!(
                 self.motors.borrow().last_turning <= acknowledged_at,
                 "a wheel turns at {now}, despite the stop of {acknowledged_at}"
@@ -265,7 +271,7 @@ impl<'a> World<'a> {
         for interval in self.schedule.in_force(now) {
             match interval.fault {
                 Fault::DeadCamera => return Input::Tick,
-                Fault::HiddenMarker => view.sightings.retain(|sighting| sighting.marker != interval.robot),
+                Fault::HiddenMarker => view.sightings.retain(|detection| detection.marker != interval.robot),
                 _ => {}
             }
         }
@@ -281,10 +287,10 @@ impl<'a> World<'a> {
             return;
         }
         let coordinator = &mut self.coordinators[index];
-        let is_done = coordinator.lab.handle_command(self.rig.now(), command).is_ok();
+        let is_accepted = coordinator.lab.handle_command(self.rig.now(), command).is_ok();
         match command {
             Command::Stop => coordinator.is_braked = true,
-            Command::Start if is_done => coordinator.is_braked = false,
+            Command::Start if is_accepted => coordinator.is_braked = false,
             Command::TakeOut(robot) => drop(coordinator.taken_out.insert(robot)),
             Command::PutBack(robot) => drop(coordinator.taken_out.remove(&robot)),
             _ => {}
@@ -297,14 +303,14 @@ impl<'a> World<'a> {
         if !self.is_running(index) {
             return;
         }
-        // Like the real coordinator, this one finds another's stop in the stop file.
+        // Like the real coordinator, the model finds another coordinator's stop in the stop file.
         if self.has_stop_file && self.seed.is_multiple_of(2) && !self.coordinators[index].is_braked {
             self.press(index, Command::Stop);
         }
         let coordinator = &mut self.coordinators[index];
         let mut captured = None;
         if let Input::View(view) = &input {
-            coordinator.seen_at.extend(view.sightings.iter().map(|sighting| (sighting.marker, view.captured)));
+            coordinator.seen_at.extend(view.sightings.iter().map(|detection| (detection.marker, view.captured)));
             captured = Some(view.captured);
         }
         coordinator.lab.handle(self.rig.now(), input);
@@ -349,9 +355,9 @@ impl<'a> World<'a> {
         let task = self.task();
         let coordinator = &mut self.coordinators[index];
         match outcome {
-            Ok(()) if coordinator.has_claimed => coordinator.is_done = true,
+            Ok(()) if coordinator.has_claimed_leadership => coordinator.is_done = true,
             Ok(()) => {
-                coordinator.has_claimed = true;
+                coordinator.has_claimed_leadership = true;
                 coordinator.lab.begin(self.rig.now(), task);
             }
             Err(failure) => panic!("no fault schedule should end the task, but: {failure}"),
@@ -389,7 +395,7 @@ impl Coordinator {
         let captured = captured.unwrap_or_else(|| panic!("at {now} robot {robot} is told to move without a frame"));
         let is_seen = self.seen_at.get(&robot).is_some_and(|seen_at| captured - seen_at < 0.301);
         assert!(is_seen || is_gentle, "at {now} robot {robot} is told to move unseen");
-        assert!(self.has_claimed, "at {now} robot {robot} is told to move despite another coordinator");
+        assert!(self.has_claimed_leadership, "at {now} robot {robot} is told to move despite another coordinator");
         assert!(now - self.other_heard_at > 0.9, "at {now} robot {robot} is told to move despite another coordinator");
         assert!(!self.is_braked, "at {now} robot {robot} is told to move despite a stop");
         assert!(!self.taken_out.contains(&robot), "at {now} robot {robot} is told to move though taken out");

@@ -13,7 +13,7 @@ const MIN_MOTION_TO_NOISE: f64 = 8.0;
 const MIN_MOVING_SHARE: f64 = 0.01;
 /// A robot may move at this multiple of the typical speed.
 const SPEED_MARGIN: f64 = 2.0;
-/// In seconds. The allowance for a late timestamp.
+/// The allowance for a late timestamp, in seconds.
 const TIME_MARGIN: f64 = 0.125;
 
 #[derive(Clone, Copy)]
@@ -37,7 +37,7 @@ pub(super) fn heading_noise(tracks: &[Track]) -> f64 {
 /// Estimates the standard deviation of the noise from the median second difference, which ignores steady motion.
 fn noise(tracks: &[Track], step: impl Fn(&TrackPoint, &TrackPoint) -> f64) -> f64 {
     let triples = tracks.iter().flat_map(|track| track.points.windows(3));
-    let second_differences = triples.map(|three| (step(&three[1], &three[2]) - step(&three[0], &three[1])).abs());
+    let second_differences = triples.map(|triple| (step(&triple[1], &triple[2]) - step(&triple[0], &triple[1])).abs());
     quantile(second_differences, 0.5).unwrap_or(0.0) / MEDIAN_SECOND_DIFFERENCE
 }
 
@@ -45,9 +45,10 @@ fn noise(tracks: &[Track], step: impl Fn(&TrackPoint, &TrackPoint) -> f64) -> f6
 pub(super) fn steady_turns(track: &Track, baseline: f64, min_rate: f64) -> Vec<f64> {
     let rate = |(from, to): (&TrackPoint, &TrackPoint)| wrap_angle(to.heading - from.heading) / (to.t - from.t);
     let rates: Vec<f64> = track.segments(baseline).map(rate).collect();
-    let is_steady =
-        |three: &&[f64]| three[1].abs() > min_rate && three.iter().all(|rate| (0.6..1.6).contains(&(rate / three[1])));
-    rates.windows(3).filter(is_steady).map(|three| three[1].abs()).collect()
+    let is_steady = |triple: &&[f64]| {
+        triple[1].abs() > min_rate && triple.iter().all(|rate| (0.6..1.6).contains(&(rate / triple[1])))
+    };
+    rates.windows(3).filter(is_steady).map(|triple| triple[1].abs()).collect()
 }
 
 /// The typical rate of the sustained turns, in rad/s.
@@ -70,7 +71,7 @@ impl MotionStats {
                 let all: Vec<f64> = track.segments(baseline).map(speed).collect();
                 segments += all.len();
                 // The minimum of three segments ignores jumps, which last for one segment.
-                let sustained = all.windows(3).map(|three| three[0].min(three[1]).min(three[2]));
+                let sustained = all.windows(3).map(|triple| triple[0].min(triple[1]).min(triple[2]));
                 speeds.extend(sustained.filter(|speed| speed * baseline > MIN_MOTION_TO_NOISE * noise));
             }
             let is_common = speeds.len() as f64 > MIN_MOVING_SHARE * segments as f64;
