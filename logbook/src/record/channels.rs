@@ -24,7 +24,7 @@ pub(super) fn parse_entry(topic: &str, json: &[u8]) -> Result<Option<Entry>, Box
     Ok(Some(match topic {
         HEADER_TOPIC => Entry::Spec(Box::new(parse_header(json)?)),
         FRAME_TOPIC => Entry::Frame(serde_json::from_str(std::str::from_utf8(json)?)?),
-        REPORTS_TOPIC => Entry::Reports(serde_json::from_slice::<Reports<_>>(json)?.reports),
+        REPORTS_TOPIC => Entry::Reports(serde_json::from_slice::<Reports>(json)?.into()),
         GOAL_TOPIC => Entry::Goal(serde_json::from_slice(json)?),
         EVENT_TOPIC => Entry::Event(serde_json::from_slice::<Event>(json)?.into()),
         SUMMARY_TOPIC => Entry::Summary(serde_json::from_slice(json)?),

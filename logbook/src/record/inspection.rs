@@ -4,7 +4,7 @@ use super::channels::{METADATA_KEY, SUMMARY_METADATA};
 use super::error::RecordError;
 use super::reader::{McapSource, RecordReader};
 use super::salvage::SalvageReader;
-use crate::trial::{Entry, Outcome, Summary, TrialSpec};
+use crate::trial::{Entry, Event, EventKind, Outcome, Summary, TrialSpec};
 use mcap::records::{Record, op};
 use mcap::sans_io::linear_reader::LinearReaderOptions;
 use std::error::Error;
@@ -77,9 +77,15 @@ pub fn read_info(path: &Path) -> Result<RecordInfo, RecordError> {
     let mut reader = reader.without_reports();
     let mut entries_read = 0;
     let mut summary = None;
+    let mut downtime = None;
     for entry in reader.by_ref() {
         entries_read += 1;
-        summary = if let Entry::Summary(summary) = entry { Some(summary) } else { None };
+        summary = None;
+        match entry {
+            Entry::Event(Event { kind: EventKind::Downtime(event), .. }) => downtime = Some(event),
+            Entry::Summary(read) => summary = Some(Summary { downtime: downtime.or(read.downtime), ..read }),
+            _ => {}
+        }
     }
     let wrong_length = (entries_read < salvageable_entries).then_some("a length in it is wrong");
     let read_error = reader.damage().or(wrong_length).map(String::from);

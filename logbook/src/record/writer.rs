@@ -5,7 +5,7 @@ use super::error::RecordError;
 use super::viewer;
 use crate::stored::event::Event as StoredEvent;
 use crate::stored::header::Header;
-use crate::stored::reports::stored_reports;
+use crate::stored::reports::Reports;
 use crate::trial::{Downtime, Entry, Event, EventKind, Summary, TrialSpec};
 use mcap::records::{MessageHeader, Metadata};
 use mcap::write::NoSeek;
@@ -101,7 +101,9 @@ impl RecordWriter {
                 Ok(())
             }
             Entry::Reports(reports) => match reports.last() {
-                Some(last) => self.write_message(REPORTS_TOPIC, "jostle.Reports", last.t, &stored_reports(reports)),
+                Some(last) => {
+                    self.write_message(REPORTS_TOPIC, "jostle.Reports", last.t, &Reports::from(reports.as_slice()))
+                }
                 None => Ok(()),
             },
             Entry::Goal(goal) => self.write_message(GOAL_TOPIC, "jostle.Goal", goal.t, goal),

@@ -4,7 +4,7 @@
 //! configuration's snapshot.
 
 use crate::script::ScriptInfo;
-use crate::trial::{Configuration, Participant, Source, TrialSpec};
+use crate::trial::{Configuration, Participant, Source, StoredSetup, TrialSpec};
 use jostle_shared::geometry::Cone;
 use jostle_shared::limits::InputError;
 use jostle_shared::protocol::{Motion, SpeedRegulation};
@@ -47,14 +47,9 @@ pub struct Header {
 
 impl From<TrialSpec> for Header {
     fn from(spec: TrialSpec) -> Self {
-        let mut setup = spec.configuration.snapshot().clone();
-        for (key, value) in later_facts(&spec) {
-            if setup.get(key).is_none() {
-                setup[key] = value;
-            }
-        }
+        let (format, setup) = format_and_setup(&spec);
         Self {
-            format: spec.format(),
+            format,
             controller: spec.controller.into(),
             arena: spec.arena.width,
             setup,
@@ -80,7 +75,7 @@ impl From<TrialSpec> for Header {
 /// A malformed fact in `setup` counts as unset, except for the scenario.
 impl From<Header> for TrialSpec {
     fn from(header: Header) -> Self {
-        let mut setup = header.setup;
+        let mut setup = header.setup.clone();
         let scenario = Option::deserialize(&setup[SCENARIO]).map_err(|error| InputError(error.to_string()));
         let regulators = setup[SPEED_REGULATION].as_object().into_iter().flatten();
         let speed_regulation = regulators
@@ -111,13 +106,35 @@ impl From<Header> for TrialSpec {
             robots: header.robots,
             ..Self::default()
         };
-        // A key that the typed fields cannot reproduce stays in the snapshot, so that a copy of the record keeps it.
         let facts = later_facts(&spec);
         if let Some(keys) = setup.as_object_mut() {
             keys.retain(|key, value| !facts.iter().any(|(fact_key, fact)| fact_key == key && fact == value));
         }
-        Self { configuration: Configuration::parse(setup), ..spec }
+        let mut configuration = Configuration::parse(setup);
+        configuration.origin = Some(StoredSetup { setup: header.setup, facts });
+        Self { configuration, ..spec }
     }
+}
+
+/// Only the facts that have changed since `spec` was read are written. An unchanged header is thus copied exactly,
+/// even if another program wrote it in another form.
+fn format_and_setup(spec: &TrialSpec) -> (u32, Value) {
+    let facts = later_facts(spec);
+    let (mut setup, old_facts) = match &spec.configuration.origin {
+        Some(origin) => (origin.setup.clone(), origin.facts.as_slice()),
+        None => (spec.configuration.snapshot().clone(), &[][..]),
+    };
+    if facts == old_facts {
+        return (spec.min_format, setup);
+    }
+    if let Some(keys) = setup.as_object_mut() {
+        let is_listed = |facts: &[(&str, Value)], key: &str| facts.iter().any(|(name, _)| *name == key);
+        keys.retain(|key, _| is_listed(&facts, key) || !is_listed(old_facts, key));
+    }
+    for (key, value) in facts.into_iter().filter(|fact| !old_facts.contains(fact)) {
+        setup[key] = value;
+    }
+    (spec.format(), setup)
 }
 
 /// The keys that `spec` adds to `setup`, in their stored order.

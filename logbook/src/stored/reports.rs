@@ -8,23 +8,23 @@ use jostle_shared::protocol::Mode;
 use serde::{Deserialize, Serialize};
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Reports<T> {
-    pub reports: Vec<T>,
+pub(crate) struct Reports {
+    reports: Vec<StoredReport>,
 }
 
-#[derive(Serialize)]
-struct StoredReport<'a> {
+#[derive(Serialize, Deserialize)]
+struct StoredReport {
     t: f64,
-    status: StoredStatus<'a>,
+    status: StoredStatus,
 }
 
-#[derive(Serialize)]
-struct StoredStatus<'a> {
+#[derive(Serialize, Deserialize)]
+struct StoredStatus {
     v: u32,
     robot: RobotId,
     boot: u32,
     clock: f64,
-    trial: &'a str,
+    trial: String,
     seq: u64,
     handled: u64,
     mode: Mode,
@@ -34,33 +34,44 @@ struct StoredStatus<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     battery: Option<f64>,
     dropped: u64,
-    version: &'a str,
+    version: String,
 }
 
-pub(crate) fn stored_reports(reports: &[Report]) -> impl Serialize {
-    let stored = reports.iter().map(|Report { t, status }| {
-        let Status { v, robot, boot, clock, seq, handled, mode, wheels, step, travel_angle, battery, dropped, .. } =
-            *status;
-        let (trial, version) = (&status.trial, &status.version);
-        StoredReport {
-            t: *t,
-            status: StoredStatus {
-                v,
-                robot,
-                boot,
-                clock,
-                trial,
-                seq,
-                handled,
-                mode,
-                wheels,
-                step,
-                travel_angle,
-                battery,
-                dropped,
-                version,
-            },
+/// Makes a `$target` from the stored fields of `$source`, which the two status types share.
+macro_rules! convert_status {
+    ($source:expr => $target:ident $(, ..$rest:expr)?) => {{
+        let source = $source;
+        $target {
+            v: source.v,
+            robot: source.robot,
+            boot: source.boot,
+            clock: source.clock,
+            trial: source.trial,
+            seq: source.seq,
+            handled: source.handled,
+            mode: source.mode,
+            wheels: source.wheels,
+            step: source.step,
+            travel_angle: source.travel_angle,
+            battery: source.battery,
+            dropped: source.dropped,
+            version: source.version,
+            $(..$rest)?
         }
-    });
-    Reports { reports: stored.collect() }
+    }};
+}
+
+impl From<&[Report]> for Reports {
+    fn from(reports: &[Report]) -> Self {
+        let store = |Report { t, status }| StoredReport { t, status: convert_status!(status => StoredStatus) };
+        Self { reports: reports.iter().cloned().map(store).collect() }
+    }
+}
+
+impl From<Reports> for Vec<Report> {
+    fn from(stored: Reports) -> Self {
+        let load =
+            |StoredReport { t, status }| Report { t, status: convert_status!(status => Status, ..Status::default()) };
+        stored.reports.into_iter().map(load).collect()
+    }
 }

@@ -75,3 +75,33 @@ fn every_kind_of_event_is_recognised_and_written_back_unchanged() {
     let with_later_key = r#"{"absent":[],"bystanders":[],"later":1}"#;
     assert!(matches!(parse("attendance", with_later_key).kind, EventKind::Occupancy(Ok(_))));
 }
+
+fn header_with(setup: Value) -> Header {
+    Header { setup, ..samples::spec().into() }
+}
+
+#[test]
+fn a_header_in_an_unusual_form_is_copied_exactly() {
+    let header = header_with(json!({"arena_height": 1, "scenario": null, "line_up": [2], "later_key": true}));
+    let copy = Header::from(TrialSpec::from(header.clone()));
+    assert_eq!(json!(copy).to_string(), json!(header).to_string());
+}
+
+#[test]
+fn a_changed_fact_replaces_or_removes_its_stored_key() {
+    let spec = TrialSpec::from(header_with(json!({"arena_height": 1, "later_key": true})));
+    let taller = Header::from(TrialSpec { arena: Size::new(2.0, 1.5), ..spec.clone() });
+    assert_eq!(taller.setup, json!({"arena_height": 1.5, "later_key": true}));
+    let square = Header::from(TrialSpec { arena: Size::new(2.0, 2.0), ..spec });
+    assert_eq!(square.setup, json!({"later_key": true}));
+}
+
+#[cfg(feature = "storage")]
+#[test]
+fn a_stored_status_may_have_other_keys_of_any_type() {
+    let mut status = json!(jostle_shared::messages::Status::default());
+    status["holding"] = json!(3);
+    let stored: super::reports::Reports =
+        serde_json::from_value(json!({"reports": [{"t": 1, "status": status}]})).unwrap();
+    assert_eq!(Vec::<crate::trial::Report>::from(stored)[0].status, Default::default());
+}

@@ -1,20 +1,30 @@
 //! The lab's or the simulator's settings at the time of a trial, and the facts that are parsed from them.
 
-use serde_json::{Map, Value, json};
+use serde_json::{Map, Number, Value, json};
 
 /// A snapshot of the lab's configuration and calibration, or of the simulator's parameters.
 ///
 /// The snapshot is kept as JSON, for writing and display. [`Self::parse`] extracts every fact that code relies on.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Configuration {
     snapshot: Value,
     simulator_wall_margin: Option<f64>,
-    pub(crate) lab_wall_margin: Option<f64>,
+    // A `Number` keeps `1` apart from `1.0`, as the rules' fingerprint does.
+    pub(crate) lab_wall_margin: Option<Number>,
     pub(crate) regulates_speed: bool,
-    pub(crate) max_lost_share: Option<f64>,
-    pub(crate) max_robot_lost_share: Option<f64>,
+    pub(crate) max_lost_share: Option<Number>,
+    pub(crate) max_robot_lost_share: Option<Number>,
     /// The virtual room's settings, without the faults injected into single robots.
     pub(crate) virtual_room: Map<String, Value>,
+    /// Present if the configuration was read from a record.
+    pub(crate) origin: Option<StoredSetup>,
+}
+
+/// A header's `setup` as it was read, with the facts of the specification that were parsed from it.
+#[derive(Clone, Debug)]
+pub(crate) struct StoredSetup {
+    pub setup: Value,
+    pub facts: Vec<(&'static str, Value)>,
 }
 
 impl Configuration {
@@ -25,12 +35,13 @@ impl Configuration {
         virtual_room.shift_remove("quirks");
         Self {
             simulator_wall_margin: snapshot["wall_margin"].as_f64(),
-            lab_wall_margin: snapshot["arena"]["wall_margin"].as_f64(),
+            lab_wall_margin: snapshot["arena"]["wall_margin"].as_number().cloned(),
             regulates_speed: snapshot["trial"]["hold_speed"] == true,
-            max_lost_share: snapshot["trial"]["max_lost_share"].as_f64(),
-            max_robot_lost_share: snapshot["trial"]["max_robot_lost_share"].as_f64(),
+            max_lost_share: snapshot["trial"]["max_lost_share"].as_number().cloned(),
+            max_robot_lost_share: snapshot["trial"]["max_robot_lost_share"].as_number().cloned(),
             virtual_room,
             snapshot,
+            origin: None,
         }
     }
 
@@ -49,7 +60,7 @@ impl Configuration {
 
     /// The distance from the arena's edge to the room's walls. Infinite if there are no walls.
     pub fn wall_margin(&self) -> f64 {
-        self.lab_wall_margin.or(self.simulator_wall_margin).unwrap_or(f64::INFINITY)
+        self.lab_wall_margin.as_ref().and_then(Number::as_f64).or(self.simulator_wall_margin).unwrap_or(f64::INFINITY)
     }
 
     /// Whether too much downtime spoils a trial. False under the rules of release 0.1.0.
@@ -59,6 +70,12 @@ impl Configuration {
 
     pub fn snapshot(&self) -> &Value {
         &self.snapshot
+    }
+}
+
+impl PartialEq for Configuration {
+    fn eq(&self, other: &Self) -> bool {
+        self.snapshot == other.snapshot
     }
 }
 

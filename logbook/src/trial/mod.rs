@@ -10,6 +10,7 @@ mod spec;
 mod summary;
 
 pub use configuration::Configuration;
+pub(crate) use configuration::StoredSetup;
 pub use event::{Event, EventKind, EventText, SavedState};
 pub use frame::{ArenaOccupancy, Frame, RobotFrame};
 pub use spec::{
@@ -35,7 +36,7 @@ pub enum Entry {
 }
 
 /// A robot's status message, as the coordinator received it. A record keeps only the keys of release 0.1.0.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Report {
     /// The time of arrival.
     pub t: f64,
