@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from jostle._checks import PathLike, path_text
 from jostle._command import reject_options, run, warn_of
+from jostle._docstrings import lists_parameters
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,6 +63,7 @@ def read(paths: Paths = (), *, progress: bool = True, **options: object) -> Tabl
     return Tables(**{name: tables.get(name, pd.DataFrame()) for name in names}, notes=notes)
 
 
+@lists_parameters
 def simulate(preset: str = "theory", *, progress: bool = True, **options: object) -> "pd.DataFrame":
     """Trials of one setting, as one row: the goal rate with its standard error, fairness and the parameters."""
     result, notes = run("sim", options | {"preset": preset}, progress=progress)
@@ -69,6 +71,7 @@ def simulate(preset: str = "theory", *, progress: bool = True, **options: object
     return _one_row(result)
 
 
+@lists_parameters
 def theory(preset: str = "theory", **options: object) -> "pd.DataFrame":
     """The paper's estimates for one setting, as one row."""
     result, notes = run("theory", options | {"preset": preset}, progress=False)
@@ -76,6 +79,7 @@ def theory(preset: str = "theory", **options: object) -> "pd.DataFrame":
     return _one_row(result)
 
 
+@lists_parameters
 def sweep(
     preset: str = "theory", *, out: PathLike | None = None, progress: bool = True, **options: object
 ) -> "pd.DataFrame":

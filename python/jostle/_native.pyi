@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 __all__ = [
     "OWN_NUMBERS",
+    "PARAMETERS",
     "RESULTS",
     "TICK",
     "VERSION",
@@ -20,6 +21,7 @@ __all__ = [
 VERSION: str
 TICK: float
 OWN_NUMBERS: int
+PARAMETERS: list[tuple[str, str]]
 RESULTS: list[str]
 
 def analyse(arguments: Sequence[str], on_progress: Callable[[str], None]) -> tuple[str, list[str]]: ...

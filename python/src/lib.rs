@@ -8,6 +8,7 @@ mod policies;
 mod simulator;
 
 use jostle_sim_core::features::Sensing;
+use jostle_sim_core::spec::PARAMETERS;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use std::ffi::OsString;
@@ -37,6 +38,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("TICK", jostle_sim_core::TICK)?;
     module.add("OWN_NUMBERS", jostle_sim_core::features::OWN_FEATURES)?;
     module.add("RESULTS", Vec::from_iter(simulator::result_fields().iter().map(|field| field.name)))?;
+    module.add("PARAMETERS", Vec::from_iter(PARAMETERS.iter().map(|parameter| (parameter.name, parameter.help))))?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(analysis::analyse, module)?)?;
     module.add_function(wrap_pyfunction!(parse_senses, module)?)?;

@@ -158,3 +158,11 @@ def test_the_packages_command_plans_a_sweep_that_a_cluster_can_run():
     run(*command, "sweep", "--n", "4", "--duration", "100", "--slurm", "1")
     run("env", "SLURM_ARRAY_TASK_ID=0", "sh", "sweep.sbatch")
     assert "10 trials" in run(*command, "sweep", "--merge")
+
+
+def test_the_docstrings_list_every_parameter_of_a_result():
+    parameters = jostle.sweep("alphabot", n=2, duration=1, trials=1, progress=False).columns[:20]
+    assert parameters[-1] == "speed_spread"
+    for function in (jostle.simulate, jostle.theory, jostle.sweep):
+        for name in parameters:
+            assert f"    {name}: " in function.__doc__
