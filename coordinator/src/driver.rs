@@ -19,11 +19,11 @@ const SNAPSHOT_INTERVAL: Duration = Duration::from_millis(30);
 /// How long to wait for evidence that the robots stand. `coordinator stop` of every release waits longer.
 const CONFIRMATION_TIMEOUT: Duration = Duration::from_millis(1500);
 /// Record entries for ten minutes of a trial. A disk that is further behind counts as failed.
-const MAX_UNWRITTEN: usize = 36_000;
+const MAX_UNWRITTEN_ENTRIES: usize = 36_000;
 /// Virtual time slows to real time while more entries than this are unwritten.
 const THROTTLE_THRESHOLD: usize = 2048;
 /// In virtual time, entries are sent in batches, because waking a thread for each entry would dominate the cost.
-const FAST_BATCH: usize = 64;
+const VIRTUAL_TIME_BATCH_SIZE: usize = 64;
 /// Virtual time pauses for at most this long for a script's answer. After that the script is presumed dead.
 const SCRIPT_TIMEOUT: Duration = Duration::from_secs(60);
 
@@ -57,15 +57,15 @@ pub(crate) struct Driver<R> {
     phase: Phase,
     batch: Vec<Entry>,
     /// Stop requests that await confirmation, each with its deadline.
-    stops: Vec<(Reply, Instant)>,
+    pending_stops: Vec<(Reply, Instant)>,
     next_snapshot: Instant,
     last_script_request_at: Instant,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
-    WithoutTask,
-    Working,
+    Idle,
+    RunningTask,
     AwaitingRecord,
 }
 
@@ -75,15 +75,15 @@ impl<R: Rig> Driver<R> {
             lab,
             rig,
             connections,
-            phase: Phase::WithoutTask,
+            phase: Phase::Idle,
             batch: Vec::new(),
-            stops: Vec::new(),
+            pending_stops: Vec::new(),
             next_snapshot: Instant::now(),
             last_script_request_at: Instant::now(),
         }
     }
 
-    /// Runs until a close is requested, and its robots have stopped or the confirmation has timed out.
+    /// Runs until a close request, and then until the robots have stopped or the confirmation has timed out.
     pub(crate) fn run(mut self) -> Result<()> {
         let mut closing_deadline = None;
         while !closing_deadline.is_some_and(|deadline| self.can_close(deadline)) {
@@ -101,7 +101,7 @@ impl<R: Rig> Driver<R> {
                     }
                 }
                 InboxItem::Request(Request::Begin(task)) => {
-                    self.phase = Phase::Working;
+                    self.phase = Phase::RunningTask;
                     self.lab.handle_date(unix_time_ns());
                     self.lab.begin(self.rig.now(), task);
                     self.dispatch_outputs()?;
@@ -139,17 +139,17 @@ impl<R: Rig> Driver<R> {
         let is_disk_behind = self.connections.unwritten.load(Ordering::Relaxed) > THROTTLE_THRESHOLD;
         let is_script_busy = self.lab.awaits_answer() && self.last_script_request_at.elapsed() < SCRIPT_TIMEOUT;
         match self.phase {
-            Phase::WithoutTask => Pace::Paused,
-            Phase::Working if (is_script_busy || self.lab.awaits_script()) && !self.lab.is_halted() => Pace::Paused,
-            Phase::Working if !is_disk_behind && !self.lab.is_halted() => Pace::Unthrottled,
-            Phase::Working | Phase::AwaitingRecord => Pace::RealTime,
+            Phase::Idle => Pace::Paused,
+            Phase::RunningTask if (is_script_busy || self.lab.awaits_script()) && !self.lab.is_halted() => Pace::Paused,
+            Phase::RunningTask if !is_disk_behind && !self.lab.is_halted() => Pace::Unthrottled,
+            Phase::RunningTask | Phase::AwaitingRecord => Pace::RealTime,
         }
     }
 
     fn handle(&mut self, input: Input) -> Result<()> {
         match input {
             Input::View(_) => self.lab.handle_date(unix_time_ns()),
-            Input::RecordClosed => self.phase = Phase::Working,
+            Input::RecordClosed => self.phase = Phase::RunningTask,
             _ => {}
         }
         self.lab.handle(self.rig.now(), input);
@@ -161,7 +161,9 @@ impl<R: Rig> Driver<R> {
         self.dispatch_outputs()?;
         self.publish_snapshot();
         match reply {
-            Some(reply) if command == Command::Stop => self.stops.push((reply, Instant::now() + CONFIRMATION_TIMEOUT)),
+            Some(reply) if command == Command::Stop => {
+                self.pending_stops.push((reply, Instant::now() + CONFIRMATION_TIMEOUT))
+            }
             Some(reply) => drop(reply.send(result.map_err(ControlError::Refused))),
             None => {}
         }
@@ -169,7 +171,7 @@ impl<R: Rig> Driver<R> {
     }
 
     fn answer_stops(&mut self) {
-        if self.stops.is_empty() {
+        if self.pending_stops.is_empty() {
             return;
         }
         let is_stopped = self.lab.is_stopped();
@@ -177,7 +179,7 @@ impl<R: Rig> Driver<R> {
         let is_written = self.connections.stop_writer.as_ref().is_none_or(StopFileWriter::is_up_to_date);
         let is_settled = !is_stopped || (check.is_confirmed() && is_written);
         let is_due = |(_, deadline): &mut (Reply, Instant)| is_settled || Instant::now() >= *deadline;
-        for (reply, _) in self.stops.extract_if(.., is_due).collect::<Vec<_>>() {
+        for (reply, _) in self.pending_stops.extract_if(.., is_due).collect::<Vec<_>>() {
             // Publish the snapshot first, so that the state agrees with the reply.
             self.publish_snapshot();
             let error = if !is_stopped {
@@ -224,16 +226,16 @@ impl<R: Rig> Driver<R> {
                     self.lab.handle_room_reset();
                 }
                 Output::ChangeBatteries { robots, volts } => self.rig.change_batteries(&robots, volts),
-                Output::LagMeasured(excess) => self.send_event(DriverEvent::LagMeasured(excess)),
+                Output::LagMeasured(extra_lag) => self.send_event(DriverEvent::LagMeasured(extra_lag)),
                 Output::Calibrated(robot, result) => self.send_event(DriverEvent::Calibrated(robot, result)),
                 Output::Finished(outcome) => {
-                    self.phase = Phase::WithoutTask;
+                    self.phase = Phase::Idle;
                     self.send_event(DriverEvent::Finished(outcome));
                 }
             }
         }
-        let full_batch = if self.connections.is_virtual_time { FAST_BATCH } else { 1 };
-        if self.batch.len() >= full_batch {
+        let batch_size = if self.connections.is_virtual_time { VIRTUAL_TIME_BATCH_SIZE } else { 1 };
+        if self.batch.len() >= batch_size {
             self.send_entries();
         }
         Ok(())
@@ -241,7 +243,7 @@ impl<R: Rig> Driver<R> {
 
     fn send_entries(&mut self) {
         let unwritten = self.connections.unwritten.fetch_add(self.batch.len(), Ordering::Relaxed);
-        if unwritten > MAX_UNWRITTEN {
+        if unwritten > MAX_UNWRITTEN_ENTRIES {
             let failure = Input::RecordFailed("the disk is ten minutes behind with the record".into());
             self.lab.handle(self.rig.now(), failure);
         }

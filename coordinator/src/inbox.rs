@@ -110,7 +110,7 @@ impl Inbox {
 }
 
 impl Queues {
-    /// Requests come first. The view comes last, so that its observations echo each robot's newest status.
+    /// Requests come first. The view comes last, so that the resulting observations echo each robot's newest status.
     fn take(&mut self) -> Option<InboxItem> {
         if let Some(request) = self.requests.pop_front() {
             return Some(InboxItem::Request(request));

@@ -9,7 +9,7 @@ use std::sync::mpsc::{self, SyncSender};
 use std::sync::{Arc, LazyLock, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
-const QUEUED_LINES: usize = 4096;
+const MAX_QUEUED_LINES: usize = 4096;
 /// How often progress is logged when standard error is not a terminal.
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(10);
 
@@ -44,7 +44,7 @@ impl Write for LogWriter {
 
 pub(crate) fn start(json: bool, log_args: &LogArgs) {
     JSON.store(json, Ordering::Relaxed);
-    let (log, lines) = mpsc::sync_channel(QUEUED_LINES);
+    let (log, lines) = mpsc::sync_channel(MAX_QUEUED_LINES);
     LOG.get_or_init(|| log);
     std::thread::spawn(move || {
         for line in lines {
@@ -70,7 +70,7 @@ pub(crate) fn flush() {
     BAR.finish_and_clear();
 }
 
-/// A line for people. With `--json` it goes to standard error.
+/// Prints a human-readable line. With `--json` it goes to standard error.
 pub(crate) fn say(line: impl std::fmt::Display) {
     let json = JSON.load(Ordering::Relaxed);
     above_bar(|| if json { writeln!(std::io::stderr(), "{line}") } else { writeln!(std::io::stdout(), "{line}") });
@@ -85,23 +85,24 @@ pub(crate) fn report(json: &serde_json::Value, text: impl std::fmt::Display) {
 pub(crate) fn show_progress(shared: &Arc<SharedState>) {
     let shared: Weak<SharedState> = Arc::downgrade(shared);
     std::thread::spawn(move || {
-        let mut printed = Instant::now();
+        let mut last_logged_at = Instant::now();
         while let Some(snapshot) = shared.upgrade().map(|shared| shared.snapshot()) {
             let campaign = snapshot.campaign.as_ref();
             let mut line =
                 campaign.map_or(String::new(), |campaign| format!("{}/{} done. ", campaign.done, campaign.total));
             line += &activity_labels(snapshot.activity).1;
-            let mut share = 0.0;
+            let mut done_share = 0.0;
             if let Some(trial) = &snapshot.trial {
                 line += &format!(": {:.0} of {:.0} s, {} goals", trial.elapsed, trial.settings.duration, trial.goals);
-                share = trial.elapsed / trial.settings.duration;
+                done_share = trial.elapsed / trial.settings.duration;
             }
-            share = campaign.map_or(share, |campaign| (campaign.done as f64 + share) / campaign.total as f64);
+            done_share =
+                campaign.map_or(done_share, |campaign| (campaign.done as f64 + done_share) / campaign.total as f64);
             if std::io::stderr().is_terminal() {
-                BAR.set_position((share * 1000.0) as u64);
+                BAR.set_position((done_share * 1000.0) as u64);
                 BAR.set_message(line);
-            } else if printed.elapsed() >= PROGRESS_INTERVAL {
-                printed = Instant::now();
+            } else if last_logged_at.elapsed() >= PROGRESS_INTERVAL {
+                last_logged_at = Instant::now();
                 tracing::info!("{line}");
             }
             std::thread::sleep(Duration::from_millis(200));

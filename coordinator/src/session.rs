@@ -72,8 +72,8 @@ impl Session {
         if options.waits_for_start {
             inbox.request(Request::Command(Command::Pause, None));
         }
-        let real_lab = config.path.as_deref().filter(|_| !config.is_virtual());
-        let stop_writer = real_lab.map(|path| start_stop_writer(StopFile::beside(path), &inbox));
+        let real_config_path = config.path.as_deref().filter(|_| !config.is_virtual());
+        let stop_writer = real_config_path.map(|path| start_stop_writer(StopFile::beside(path), &inbox));
 
         let lab = Lab::new(Setup { fleet: std::mem::take(&mut options.fleet), ..config.setup(options.is_fast)? });
         let (shared, link, unwritten) = <(Arc<SharedState>, Link, Arc<AtomicUsize>)>::default();
@@ -86,16 +86,17 @@ impl Session {
             unwritten: unwritten.clone(),
             is_virtual_time: options.is_fast,
         };
-        let live = LiveRig { inbox: inbox.clone(), link: link.clone(), room: room.clone() };
-        let fast = options.is_fast.then(|| (config.clone(), options.seed, std::mem::take(&mut options.carried_states)));
-        let drive = move || match fast {
+        let live_rig = LiveRig { inbox: inbox.clone(), link: link.clone(), room: room.clone() };
+        let fast_rig_args =
+            options.is_fast.then(|| (config.clone(), options.seed, std::mem::take(&mut options.carried_states)));
+        let run_driver = move || match fast_rig_args {
             Some((config, seed, carried_states)) => {
-                Driver::new(lab, VirtualTimeRig::new(config, live.inbox, seed, carried_states)?, connections).run()
+                Driver::new(lab, VirtualTimeRig::new(config, live_rig.inbox, seed, carried_states)?, connections).run()
             }
-            None => Driver::new(lab, live, connections).run(),
+            None => Driver::new(lab, live_rig, connections).run(),
         };
         let driver = std::thread::Builder::new().name("driver".into()).spawn(move || {
-            if let Err(error) = drive() {
+            if let Err(error) = run_driver() {
                 sender.send(DriverEvent::Failed(error)).ok();
             }
         })?;
@@ -127,19 +128,19 @@ impl Session {
     /// started first, if it is used.
     pub(crate) fn connect(&mut self) -> Result<BrokerAddress> {
         let settings = &self.config.broker;
-        let from_environment = std::env::var("JOSTLE_MQTT_PASSWORD").ok().filter(|password| !password.is_empty());
-        let external = self.config.broker_address()?;
-        let needs_file = external.is_none() || from_environment.is_none();
-        let file = settings.passwords.as_deref().filter(|file| needs_file || file.exists());
+        let env_password = std::env::var("JOSTLE_MQTT_PASSWORD").ok().filter(|password| !password.is_empty());
+        let external_broker = self.config.broker_address()?;
+        let needs_password_file = external_broker.is_none() || env_password.is_none();
+        let file = settings.passwords.as_deref().filter(|file| needs_password_file || file.exists());
         let passwords = file.map(Passwords::load).transpose()?;
-        let password_of = |user: &str| passwords.as_ref().and_then(|passwords| passwords.of(user));
-        let address = match external {
+        let password_of = |user: &str| passwords.as_ref().and_then(|passwords| passwords.for_user(user));
+        let address = match external_broker {
             Some(address) => address,
             None => broker::start(settings.listen, passwords.clone())?.to_string().parse()?,
         };
         let robots = &self.config.robots.ids;
         let mqtt_thread = MqttThread { link: self.link.clone(), inbox: self.inbox.clone(), room: self.room.clone() };
-        mqtt_thread.connect(&address, from_environment.or(password_of(COORDINATOR_USER)), robots.len())?;
+        mqtt_thread.connect(&address, env_password.or(password_of(COORDINATOR_USER)), robots.len())?;
 
         // Virtual agents start only after this check, so that they cannot disturb a real lab on the same broker.
         let starts_agents = self.room.is_some() && self.options.external_agents.is_none();
@@ -181,9 +182,9 @@ impl Session {
                     on_event(DriverEvent::Entries(entries))?;
                 }
                 end @ DriverEvent::TrialEnded(..) => {
-                    let handled = on_event(end);
+                    let result = on_event(end);
                     self.shared.release_final_observation();
-                    handled?;
+                    result?;
                 }
                 other => on_event(other)?,
             }

@@ -99,7 +99,7 @@ impl SharedState {
     }
 }
 
-/// An activity's machine-readable name and its text for people. Scripts rely on both, so neither may change.
+/// An activity's machine-readable name and its human-readable text. Scripts rely on both, so neither may change.
 pub(crate) fn activity_labels(activity: Activity) -> (&'static str, String) {
     match activity {
         Activity::WaitingForRobots => ("waiting_for_robots", "Waiting for the robots".into()),

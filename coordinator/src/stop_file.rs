@@ -17,18 +17,18 @@ use std::time::Duration;
 
 /// The file has its own folder, so that a service can be allowed to write there but not to the configuration.
 const RELATIVE_PATH: &str = "jostle-state/stop.json";
-/// Well below the time for which a resumed coordinator listens before it moves any robot.
+/// Well below the time that a coordinator waits, after a suspension, before it moves any robot.
 const WATCH_INTERVAL: Duration = Duration::from_millis(150);
 
 pub(crate) struct StopFile(PathBuf);
 
-/// A handle to the thread that keeps the stop file in step with the lab.
+/// A handle to the thread that writes and removes the stop file as the lab's stop changes.
 #[derive(Clone)]
 pub(crate) struct StopFileWriter {
     changes: Sender<bool>,
-    unwritten: Arc<AtomicUsize>,
+    pending_writes: Arc<AtomicUsize>,
     /// Why the latest write or removal failed.
-    failure: Arc<Mutex<Option<String>>>,
+    last_error: Arc<Mutex<Option<String>>>,
 }
 
 impl StopFile {
@@ -77,23 +77,23 @@ impl StopFile {
 
     /// Starts the writer's thread. The thread also stops the lab when another program creates the file.
     pub(crate) fn start_writer(self, inbox: Inbox) -> StopFileWriter {
-        let (changes, changed) = mpsc::channel();
-        let stop_writer = StopFileWriter { changes, unwritten: Arc::default(), failure: Arc::default() };
-        let unwritten = stop_writer.unwritten.clone();
-        let failure = stop_writer.failure.clone();
+        let (changes, change_receiver) = mpsc::channel();
+        let stop_writer = StopFileWriter { changes, pending_writes: Arc::default(), last_error: Arc::default() };
+        let pending_writes = stop_writer.pending_writes.clone();
+        let last_error = stop_writer.last_error.clone();
         std::thread::spawn(move || {
             let mut was_in_force = false;
             loop {
-                match changed.recv_timeout(WATCH_INTERVAL) {
+                match change_receiver.recv_timeout(WATCH_INTERVAL) {
                     Ok(is_stopped) => {
                         let result = if is_stopped { self.set() } else { self.clear() };
                         let reason = result.err().map(|error| format!("{error:#}"));
                         if let Some(reason) = &reason {
                             tracing::warn!("{reason}");
                         }
-                        *lock(&failure) = reason;
+                        *lock(&last_error) = reason;
                         was_in_force = self.is_in_force();
-                        unwritten.fetch_sub(1, Ordering::Release);
+                        pending_writes.fetch_sub(1, Ordering::Release);
                     }
                     Err(RecvTimeoutError::Timeout) => {
                         let is_in_force = self.is_in_force();
@@ -112,19 +112,19 @@ impl StopFile {
 
 impl StopFileWriter {
     pub(crate) fn set_stopped(&self, is_stopped: bool) {
-        self.unwritten.fetch_add(1, Ordering::Release);
+        self.pending_writes.fetch_add(1, Ordering::Release);
         self.changes.send(is_stopped).ok();
     }
 
     pub(crate) fn is_up_to_date(&self) -> bool {
-        self.unwritten.load(Ordering::Acquire) == 0
+        self.pending_writes.load(Ordering::Acquire) == 0
     }
 
-    /// Why the file may not match the lab's stop, if it may not.
+    /// The reason, if the file may not match the lab's stop.
     pub(crate) fn storage_problem(&self) -> Option<String> {
         if !self.is_up_to_date() {
             return Some("the stop may not outlast this program: the disk has not yet taken it".into());
         }
-        lock(&self.failure).clone()
+        lock(&self.last_error).clone()
     }
 }

@@ -82,16 +82,16 @@ impl Lab {
     /// emulated Pis.
     pub fn start_command(folder: Folder, config: &str, robots: usize, command: &str) -> Self {
         let broker = Mosquitto::open();
-        let room = config.contains("source = 'virtual'").then(free_port);
+        let motor_port = config.contains("source = 'virtual'").then(free_port);
         folder.write("lab.toml", format!("{config}\n[motion]\nstep_time = 0.3\n[broker]\nurl = '{}'\n", broker.url()));
-        let room_flag = room.map_or(String::new(), |port| format!("--external-agents {port}"));
-        let mut coordinator = folder.start(&format!("coordinator {command} --json --config lab.toml {room_flag}"));
+        let agents_flag = motor_port.map_or(String::new(), |port| format!("--external-agents {port}"));
+        let mut coordinator = folder.start(&format!("coordinator {command} --json --config lab.toml {agents_flag}"));
         let Console(console) = Console::of(&mut coordinator);
-        if room.is_some() {
+        if motor_port.is_some() {
             coordinator.await_text("Start each robot");
         }
         let links: Vec<Relay> = (0..robots).map(|_| Relay::to(broker.port)).collect();
-        let motors = |(id, link): (usize, &Relay)| match room {
+        let motors = |(id, link): (usize, &Relay)| match motor_port {
             Some(port) => Motors::Virtual(Relay::to(port)),
             None => Motors::Real(Pi::new(PI_4, id, link.port, "[battery]\nenabled = false")),
         };

@@ -50,28 +50,28 @@ pub fn sleep(seconds: f64) {
 
 /// Polls until `probe` gives a value, and fails the test if it never does.
 #[track_caller]
-pub fn wait_for<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
+pub fn wait_for<T>(description: &str, mut probe: impl FnMut() -> Option<T>) -> T {
     let deadline = now() + WAIT_TIMEOUT;
     loop {
         match probe() {
             Some(value) => return value,
-            None => assert!(now() < deadline, "gave up waiting for {what}"),
+            None => assert!(now() < deadline, "gave up waiting for {description}"),
         }
         sleep(0.02);
     }
 }
 
 #[track_caller]
-pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
-    wait_for(what, || condition().then_some(()));
+pub fn wait_until(description: &str, mut condition: impl FnMut() -> bool) {
+    wait_for(description, || condition().then_some(()));
 }
 
 /// A free port below the ephemeral range, so that no outgoing connection can take it before the test does.
 pub fn free_port() -> u16 {
-    static TRIED: std::sync::atomic::AtomicU32 = std::sync::atomic::AtomicU32::new(0);
+    static ATTEMPTS: std::sync::atomic::AtomicU32 = std::sync::atomic::AtomicU32::new(0);
     wait_for("a free port", || {
         let port =
-            20_000 + (std::process::id() * 97 + TRIED.fetch_add(1, std::sync::atomic::Ordering::Relaxed)) % 12_000;
+            20_000 + (std::process::id() * 97 + ATTEMPTS.fetch_add(1, std::sync::atomic::Ordering::Relaxed)) % 12_000;
         std::net::TcpListener::bind(("127.0.0.1", port as u16)).ok().map(|_| port as u16)
     })
 }

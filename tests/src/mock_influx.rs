@@ -90,10 +90,10 @@ impl MockInflux {
         // The native API of 2.x takes no passwords.
         let is_authorised = header("authorization: Token ") == Some(TOKEN)
             || (header("authorization: ") == Some(BASIC_LOGIN) && !url.path().starts_with("/api/v2"));
-        let (status, extra, body) = self.answer(&url, is_authorised, body);
+        let (status, extra_header, body) = self.answer(&url, is_authorised, body);
         write!(
             stream,
-            "HTTP/1.1 {status} X\r\n{extra}connection: close\r\ncontent-length: {}\r\n\r\n{body}",
+            "HTTP/1.1 {status} X\r\n{extra_header}connection: close\r\ncontent-length: {}\r\n\r\n{body}",
             body.len()
         )
         .ok();
@@ -163,7 +163,7 @@ impl MockInflux {
 
     fn refusal(&self, url: &Url, body: &[u8]) -> Option<Reply> {
         let mut state = self.state();
-        let writes = state.paths.iter().filter(|seen| *seen == url.path()).count();
+        let writes = state.paths.iter().filter(|path| *path == url.path()).count();
         let has_a_dot = url.query_pairs().any(|(key, name)| key == "db" && name.contains('.'));
         if !body.is_empty() {
             state.first_write_at.get_or_insert(now());

@@ -40,12 +40,12 @@ impl Relay {
                         to.map(|to| to.try_clone().unwrap()),
                         shared.clone(),
                     );
-                    let kept_while_in_use = is_client.then(|| client.clone());
+                    let client_keep_alive = is_client.then(|| client.clone());
                     std::thread::spawn(move || {
                         if let Some(from) = from {
                             state.forward_direction(from, to, is_client);
                         }
-                        drop(kept_while_in_use);
+                        drop(client_keep_alive);
                     });
                 }
             }
@@ -118,12 +118,12 @@ impl State {
 }
 
 /// Writes each chunk at its due time.
-fn deliver(mut to: TcpStream, receiver: &Receiver<(f64, Vec<u8>)>, closes: bool) {
+fn deliver(mut to: TcpStream, receiver: &Receiver<(f64, Vec<u8>)>, closes_at_end: bool) {
     for (due, bytes) in receiver {
         sleep((due - now()).max(0.0));
         to.write_all(&bytes).ok();
     }
-    if closes {
+    if closes_at_end {
         to.shutdown(Shutdown::Both).ok();
     }
 }

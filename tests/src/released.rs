@@ -1,4 +1,4 @@
-//! The messages as release 0.1.0 reads them, and an agent that speaks as that release's did.
+//! The messages as release 0.1.0 reads them, and a mock of that release's agent.
 //!
 //! These types are frozen. They share nothing with the product's, so a change there cannot hide a break.
 
@@ -157,13 +157,13 @@ pub struct Agent {
 }
 
 impl Agent {
-    /// With `room`, the port of a virtual room, the agent drives a robot there. Without, it poses as a real robot.
-    pub fn start(robot: u16, broker: u16, room: Option<u16>) -> Self {
+    /// With a `motor_port`, the agent drives a virtual robot. Without one, it acts as a real robot.
+    pub fn start(robot: u16, broker: u16, motor_port: Option<u16>) -> Self {
         let agent = Self { orders: Arc::default(), ended: Arc::default() };
         let orders = agent.orders.clone();
         let ended = agent.ended.clone();
         let client = Mqtt::connect(broker, None, &format!("jostle/robot-{robot}/observation")).unwrap();
-        let mut motors = room.map(|port| TcpStream::connect(("127.0.0.1", port)).unwrap());
+        let mut motors = motor_port.map(|port| TcpStream::connect(("127.0.0.1", port)).unwrap());
         if let Some(motors) = &mut motors {
             motors.set_nodelay(true).unwrap();
             writeln!(motors, "jostle-motors 1 {robot}").unwrap();

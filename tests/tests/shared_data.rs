@@ -4,7 +4,7 @@ use jostle_system_tests::*;
 use serde_json::{Value, json};
 use std::collections::BTreeSet;
 
-fn shared(path: &str) -> String {
+fn shared_path(path: &str) -> String {
     format!("{}/{path}", std::env::var("JOSTLE_SHARED").expect("JOSTLE_SHARED names the folder"))
 }
 
@@ -14,7 +14,10 @@ fn ids(markers: &Value) -> BTreeSet<u64> {
 
 fn track(file: &str, dictionary: &str) -> Vec<BTreeSet<u64>> {
     let finished = Folder::default()
-        .start(&format!("coordinator track {} --dictionary {dictionary} --json", shared(&format!("footage/{file}"))))
+        .start(&format!(
+            "coordinator track {} --dictionary {dictionary} --json",
+            shared_path(&format!("footage/{file}"))
+        ))
         .finish();
     finished.lines().iter().map(ids).collect()
 }
@@ -37,7 +40,8 @@ fn every_picture_gives_opencvs_markers_and_none_that_are_not_there() {
     for set in ["swarm-ampy", "overhead-broleg5", "opencv-tutorial", "calib-chessboard-thymio", "calib-charuco-tmanvit"]
     {
         let expected: Value =
-            serde_json::from_slice(&std::fs::read(shared(&format!("footage/{set}/expected.json"))).unwrap()).unwrap();
+            serde_json::from_slice(&std::fs::read(shared_path(&format!("footage/{set}/expected.json"))).unwrap())
+                .unwrap();
         for (name, file) in expected["files"].as_object().unwrap().iter().filter(|(_, file)| file["markers"].is_array())
         {
             let path = format!("{set}/{name}");
@@ -61,13 +65,13 @@ fn both_calibration_sets_come_within_one_percent() {
         ("calib-charuco-tmanvit --charuco 9x6 --dictionary DICT_5X5_1000", [1138.93, 1165.75]),
     ] {
         let lens = Folder::default()
-            .run(&format!("coordinator calibrate camera {} --json", shared(&format!("footage/{photos}"))))
+            .run(&format!("coordinator calibrate camera {} --json", shared_path(&format!("footage/{photos}"))))
             .json();
         assert!(
             ["fx", "fy"]
                 .iter()
                 .zip(focal_lengths)
-                .all(|(key, theirs)| (lens[key].as_f64().unwrap() / theirs - 1.0).abs() < 0.01),
+                .all(|(key, expected)| (lens[key].as_f64().unwrap() / expected - 1.0).abs() < 0.01),
             "{lens}"
         );
     }
@@ -89,7 +93,7 @@ fn third_party_calibration_files_are_read_with_the_right_warnings() {
         let lens = Folder::default()
             .run(&format!(
                 "coordinator calibrate camera --import {} --json",
-                shared(&format!("footage/calibration-files/{file}"))
+                shared_path(&format!("footage/calibration-files/{file}"))
             ))
             .json();
         let warnings = lens["warnings"].to_string();
@@ -101,14 +105,15 @@ fn third_party_calibration_files_are_read_with_the_right_warnings() {
 
 #[test]
 fn the_physical_model_matches_the_real_robots_better_than_the_papers() {
-    let report = Folder::default().run(&format!("jostle match {} --json", shared("reference/experiment_*.csv"))).json();
+    let report =
+        Folder::default().run(&format!("jostle match {} --json", shared_path("reference/experiment_*.csv"))).json();
     assert_eq!(report["settings"].as_array().unwrap().len(), 21);
     assert!(report["physical_rms_error"].as_f64().unwrap() <= 0.023, "{report}");
     assert!((report["rms_error"].as_f64().unwrap() - 0.0296).abs() < 0.004, "{report}");
 }
 
-fn case(name: &str) -> String {
-    shared(&format!("cases/vision/{name}"))
+fn case_path(name: &str) -> String {
+    shared_path(&format!("cases/vision/{name}"))
 }
 
 fn numbers(list: &Value) -> Vec<f64> {
@@ -121,12 +126,12 @@ fn is_near(found: &[f64], expected: &[f64], tolerance: f64) -> bool {
 
 #[test]
 fn every_tracking_case_gives_all_of_its_markers_or_names_the_cause() {
-    let expected: Value = serde_json::from_slice(&std::fs::read(case("expected.json")).unwrap()).unwrap();
+    let expected: Value = serde_json::from_slice(&std::fs::read(case_path("expected.json")).unwrap()).unwrap();
     let causes = [("photo.heic", "HEIC"), ("mirrored.png", "but mirrored"), ("inverted.png", "but inverted")];
     for (name, truth) in expected.as_object().unwrap() {
         let flag =
             if name.starts_with("auto_") { String::new() } else { format!("--dictionary {}", truth["dictionary"]) };
-        let line = format!("coordinator track {} {flag} --json", case(name));
+        let line = format!("coordinator track {} {flag} --json", case_path(name));
         if let Some((_, cause)) = causes.iter().find(|(file, _)| file == name) {
             Folder::default().assert_fails(&line, cause);
             continue;
@@ -136,7 +141,7 @@ fn every_tracking_case_gives_all_of_its_markers_or_names_the_cause() {
         assert_eq!(frames.len(), true_frames.len(), "{name}: {}", finished.stderr);
         assert!(!finished.stderr.contains("WARN"), "{name}: {}", finished.stderr);
         for (frame, markers) in frames.iter().zip(true_frames) {
-            let flat = |markers: &Value| -> Vec<f64> {
+            let flatten = |markers: &Value| -> Vec<f64> {
                 let mut markers = markers.as_array().unwrap().clone();
                 markers.sort_by_key(|marker| marker["id"].as_u64());
                 markers
@@ -144,7 +149,7 @@ fn every_tracking_case_gives_all_of_its_markers_or_names_the_cause() {
                     .flat_map(|marker| [vec![10.0 * numbers(&marker["id"])[0]], numbers(&marker["corners"])].concat())
                     .collect()
             };
-            assert!(is_near(&flat(&frame["markers"]), &flat(markers), 2.0), "{name}: {frame}");
+            assert!(is_near(&flatten(&frame["markers"]), &flatten(markers), 2.0), "{name}: {frame}");
         }
     }
 }
@@ -153,14 +158,16 @@ fn every_tracking_case_gives_all_of_its_markers_or_names_the_cause() {
 fn rectangular_arenas_are_measured_and_then_give_accurate_poses() {
     for (picture, width) in [("arena_nearly.png", 1.26), ("arena_oblong.png", 1.6)] {
         let folder = Folder::default();
-        let warning =
-            folder.run(&format!("coordinator track {} --config {}", case(picture), case("arena.toml"))).stderr;
+        let warning = folder
+            .run(&format!("coordinator track {} --config {}", case_path(picture), case_path("arena.toml")))
+            .stderr;
         let advice = warning.split_once("set arena.").unwrap().1.split_inclusive(']').next().unwrap();
         let size: Value = serde_json::from_str(advice.trim_start_matches("size = ")).unwrap();
         assert!(is_near(&numbers(&size), &[width, 1.2], 0.006), "{warning}");
 
-        folder.write("lab.toml", std::fs::read_to_string(case("arena.toml")).unwrap().replace("size = 1.2", advice));
-        let corrected = folder.run(&format!("coordinator track {} --config lab.toml --json", case(picture)));
+        folder
+            .write("lab.toml", std::fs::read_to_string(case_path("arena.toml")).unwrap().replace("size = 1.2", advice));
+        let corrected = folder.run(&format!("coordinator track {} --config lab.toml --json", case_path(picture)));
         let robot = &corrected.json()["robots"][0];
         assert!(is_near(&numbers(&json!([robot["x"], robot["y"]])), &[1.0, 0.6], 0.005), "{robot}");
         assert!(corrected.stderr.is_empty(), "{robot}");
@@ -173,7 +180,7 @@ fn a_fisheyes_and_a_phones_photos_give_their_lenses() {
         [("fisheye_photos", "fisheye", 330.0, 15), ("phone_photos", "pinhole", 800.0, 9)]
     {
         let lens = Folder::default()
-            .run(&format!("coordinator calibrate camera {} --chessboard 9x6 --json", case(photos)))
+            .run(&format!("coordinator calibrate camera {} --chessboard 9x6 --json", case_path(photos)))
             .json();
         let found = numbers(&json!([lens["fx"], lens["fy"], lens["cx"], lens["cy"], lens["width"]]));
         assert!(is_near(&found, &[focal_length, focal_length, 480.0, 360.0, 960.0], 0.005 * focal_length), "{lens}");
@@ -185,18 +192,18 @@ fn a_fisheyes_and_a_phones_photos_give_their_lenses() {
 
 #[test]
 fn every_lens_file_gives_its_lens() {
-    let usual = [-0.12, 0.05, 0.001, -0.0005, 0.01, 0.0, 0.0, 0.0];
+    let common_terms = [-0.12, 0.05, 0.001, -0.0005, 0.01, 0.0, 0.0, 0.0];
     for (file, terms) in [
         ("kalibr_equidistant.yaml", vec![0.02, -0.01, 0.004, -0.001]),
-        ("kalibr_radtan.yaml", [&usual[..4], &[0.0; 4]].concat()),
-        ("thin_prism.yml", [&usual[..], &[0.004, -0.001, -0.003, 0.001, 0.0, 0.0]].concat()),
-        ("matlab.json", usual.into()),
-        ("nested_resolution.json", usual.into()),
-        ("ros_topic_echo.yaml", usual.into()),
-        ("savez.npz", usual.into()),
+        ("kalibr_radtan.yaml", [&common_terms[..4], &[0.0; 4]].concat()),
+        ("thin_prism.yml", [&common_terms[..], &[0.004, -0.001, -0.003, 0.001, 0.0, 0.0]].concat()),
+        ("matlab.json", common_terms.into()),
+        ("nested_resolution.json", common_terms.into()),
+        ("ros_topic_echo.yaml", common_terms.into()),
+        ("savez.npz", common_terms.into()),
     ] {
         let lens = Folder::default()
-            .run(&format!("coordinator calibrate camera --import {} --json", case(&format!("lens/{file}"))))
+            .run(&format!("coordinator calibrate camera --import {} --json", case_path(&format!("lens/{file}"))))
             .json();
         let found = numbers(&["width", "height", "fx", "fy", "cx", "cy"].map(|key| lens[key].clone()).into());
         assert_eq!(
@@ -211,7 +218,7 @@ fn every_lens_file_gives_its_lens() {
 #[test]
 fn every_trajectory_case_matches_its_ground_truth() {
     let folder = Folder::default();
-    let cases = std::fs::read_dir(shared("cases/trajectories")).unwrap().map(|entry| entry.unwrap().path());
+    let cases = std::fs::read_dir(shared_path("cases/trajectories")).unwrap().map(|entry| entry.unwrap().path());
     for path in cases.filter(|path| !path.ends_with("README.md")) {
         let name = path.file_stem().unwrap().to_str().unwrap();
         let flags = match name {

@@ -83,11 +83,11 @@ pub(crate) fn compare(image: &GreyImage, quad: Quad, side: usize, code: u128) ->
     let autocovariance = [1, patch.width].map(|step| mean(clamped.iter().zip(&clamped[step..]).map(|(a, b)| a * b)));
     let uncorrelated_variance = variance - autocovariance[0].midpoint(autocovariance[1]);
     let noise_variance = uncorrelated_variance.clamp(0.0, MAX_SENSOR_NOISE.powi(2)).min(variance);
-    let signal = contrast * std_dev(&whiteness);
-    (signal > 0.0).then(|| AppearanceMatch {
-        error: (variance - noise_variance).sqrt() / signal,
-        centre_error: patch.centre_rms(&residuals) / signal,
-        noise: noise_variance.sqrt() / signal,
+    let signal_std_dev = contrast * std_dev(&whiteness);
+    (signal_std_dev > 0.0).then(|| AppearanceMatch {
+        error: (variance - noise_variance).sqrt() / signal_std_dev,
+        centre_error: patch.centre_rms(&residuals) / signal_std_dev,
+        noise: noise_variance.sqrt() / signal_std_dev,
         contrast,
         wrong_cells: patch.wrong_cells(&residuals, contrast, model),
     })
@@ -104,10 +104,10 @@ impl Patch {
             mean(pixels.iter().map(|pixel| image.sample(pixel.x as f32, pixel.y as f32)))
         };
         let greys: Vec<f32> = (0..width * width).map(grey).collect();
-        let in_lanes = greys.as_chunks::<LANES>().0.as_flattened();
-        let average = mean(in_lanes.iter().copied());
-        let scale = 1.0 / std_dev(in_lanes).max(1e-3);
-        let standardised = in_lanes.iter().map(|grey| (grey - average) * scale).collect();
+        let truncated = greys.as_chunks::<LANES>().0.as_flattened();
+        let average = mean(truncated.iter().copied());
+        let scale = 1.0 / std_dev(truncated).max(1e-3);
+        let standardised = truncated.iter().map(|grey| (grey - average) * scale).collect();
         Self { side, code, width, greys, standardised }
     }
 
@@ -254,15 +254,16 @@ impl Patch {
 
     fn wrong_cells(&self, residuals: &[f32], contrast: f32, model: ImagingModel) -> u128 {
         // Blur leaves only this fraction of a cell's own colour at its centre.
-        let despite_blur: f32 =
+        let blur_weight: f32 =
             model.sigmas.map(|sigma| blurred_step(0.5, sigma) - blurred_step(-0.5, sigma)).iter().product();
-        let own_weight = despite_blur / (model.motion.length() as f32).max(1.0);
+        let own_weight = blur_weight / (model.motion.length() as f32).max(1.0);
         let is_wrong = |cell: &usize| {
             let index = self.centre_index(*cell);
-            let around = [index - 1, index + 1, index - self.width, index + self.width].map(|index| residuals[index]);
-            let residual = residuals[index].midpoint(mean(around.into_iter()));
-            let towards_the_other_colour = if self.code >> cell & 1 == 1 { -residual } else { residual };
-            towards_the_other_colour > 0.45 * own_weight * contrast
+            let neighbours =
+                [index - 1, index + 1, index - self.width, index + self.width].map(|index| residuals[index]);
+            let residual = residuals[index].midpoint(mean(neighbours.into_iter()));
+            let residual_towards_opposite = if self.code >> cell & 1 == 1 { -residual } else { residual };
+            residual_towards_opposite > 0.45 * own_weight * contrast
         };
         (0..self.side * self.side).filter(is_wrong).fold(0, |cells, cell| cells | 1 << cell)
     }

@@ -31,10 +31,10 @@ pub enum DetectorPreset {
 pub(crate) fn codes(dictionary: i32) -> opencv::Result<(usize, u32, Vec<u128>)> {
     let dictionary = get_predefined_dictionary_i32(dictionary)?;
     let side = dictionary.marker_size() + 2;
-    let mut drawn = Mat::default();
+    let mut marker_image = Mat::default();
     let mut code = |id| {
-        draw_marker(&dictionary, id, side, &mut drawn, 1)?;
-        Ok(drawn.data_bytes()?.iter().rev().fold(0, |code, &cell| code << 1 | u128::from(cell > 127)))
+        draw_marker(&dictionary, id, side, &mut marker_image, 1)?;
+        Ok(marker_image.data_bytes()?.iter().rev().fold(0, |code, &cell| code << 1 | u128::from(cell > 127)))
     };
     let codes = (0..dictionary.bytes_list().rows()).map(&mut code).collect::<opencv::Result<_>>()?;
     Ok((side as usize, dictionary.max_correction_bits().max(0) as u32, codes))

@@ -10,10 +10,10 @@ const DARK: u8 = 1;
 /// A dark pixel whose left edge is part of a contour that has been traced.
 const TRACED: u8 = 2;
 /// Up, right, down and left.
-const STEPS: [(i32, i32); 4] = [(0, -1), (1, 0), (0, 1), (-1, 0)];
+const DIRECTIONS: [(i32, i32); 4] = [(0, -1), (1, 0), (0, 1), (-1, 0)];
 const UP: usize = 0;
 /// This many pixels are tested at once for the start of a contour.
-const STRIDE: usize = 16;
+const SCAN_CHUNK: usize = 16;
 
 /// A thresholded image. It is padded with one light pixel on each side, so that tracing stays in bounds.
 pub(crate) struct BinaryImage {
@@ -59,10 +59,10 @@ impl BinaryImage {
         let radius = window / 2;
         // The image's border is replicated.
         let row = |padded_y: usize| &image.pixels[padded_y.saturating_sub(radius).min(height - 1) * width..][..width];
-        let mut binary = Self { width: width + 2, pixels: vec![LIGHT; (width + 2) * (height + 2) + STRIDE] };
+        let mut binary = Self { width: width + 2, pixels: vec![LIGHT; (width + 2) * (height + 2) + SCAN_CHUNK] };
         let mut column_sums = vec![0u16; width];
         let mut prefix = vec![0i32; width + window];
-        let count = (window * window) as i16;
+        let window_area = (window * window) as i16;
         (0..window - 1).for_each(|y| add_row(&mut column_sums, row(y)));
         for y in 0..height {
             add_row(&mut column_sums, row(y + window - 1));
@@ -71,7 +71,7 @@ impl BinaryImage {
             let line = &mut binary.pixels[(y + 1) * binary.width + 1..][..width];
             for ((pixel, sum), &grey) in line.iter_mut().zip(sums).zip(row(y + radius)) {
                 let level = i16::from(grey) + i16::from(offset);
-                *pixel = u8::from(i32::from(level) * i32::from(count) <= sum + i32::from(count / 2));
+                *pixel = u8::from(i32::from(level) * i32::from(window_area) <= sum + i32::from(window_area / 2));
             }
             column_sums.iter_mut().zip(row(y)).for_each(|(sum, &grey)| *sum -= u16::from(grey));
         }
@@ -82,7 +82,7 @@ impl BinaryImage {
     /// a hole.
     pub(crate) fn trace_contours(mut self, mut on_contour: impl FnMut(&[Point])) {
         let mut contour = Vec::new();
-        for first in (1..self.pixels.len() - STRIDE).step_by(STRIDE) {
+        for first in (1..self.pixels.len() - SCAN_CHUNK).step_by(SCAN_CHUNK) {
             let mut start_flags = self.start_flags(first);
             while start_flags != 0 {
                 let start = first + start_flags.trailing_zeros() as usize / 8;
@@ -95,17 +95,17 @@ impl BinaryImage {
         }
     }
 
-    /// One byte for each of `STRIDE` pixels from `first`: 1 if the pixel is dark and untraced, and its left neighbour
+    /// One byte for each of `SCAN_CHUNK` pixels from `first`: 1 if the pixel is dark and untraced, and its left neighbour
     /// is light.
     fn start_flags(&self, first: usize) -> u128 {
-        let [own, left] =
-            [first, first - 1].map(|at| self.pixels[at..].first_chunk().map_or(0, |bytes| u128::from_le_bytes(*bytes)));
-        own & !(left | left >> 1) & u128::from_le_bytes([DARK; STRIDE])
+        let [own, left] = [first, first - 1]
+            .map(|index| self.pixels[index..].first_chunk().map_or(0, |bytes| u128::from_le_bytes(*bytes)));
+        own & !(left | left >> 1) & u128::from_le_bytes([DARK; SCAN_CHUNK])
     }
 
     /// Follows one 8-connected boundary, keeping the light side on the left.
     fn trace(&mut self, start: usize, contour: &mut Vec<Point>) {
-        let offsets = STEPS.map(|(dx, dy)| dy as isize * self.width as isize + dx as isize);
+        let offsets = DIRECTIONS.map(|(dx, dy)| dy as isize * self.width as isize + dx as isize);
         let mut point = Point::new((start % self.width) as i32 - 1, (start / self.width) as i32 - 1);
         let mut index = start;
         let mut heading = UP;
@@ -119,12 +119,12 @@ impl BinaryImage {
             let ahead_left = ahead.wrapping_add_signed(offsets[left]);
             if self.pixels[ahead_left] != LIGHT {
                 contour.push(point);
-                point += Point::from(STEPS[heading]) + Point::from(STEPS[left]);
+                point += Point::from(DIRECTIONS[heading]) + Point::from(DIRECTIONS[left]);
                 index = ahead_left;
                 heading = left;
             } else if self.pixels[ahead] != LIGHT {
                 contour.push(point);
-                point += Point::from(STEPS[heading]);
+                point += Point::from(DIRECTIONS[heading]);
                 index = ahead;
             } else {
                 heading = (heading + 1) % 4;
@@ -144,9 +144,9 @@ fn prefix_sums(column_sums: &[u16], radius: usize, prefix: &mut [i32]) {
         *slot = total;
     };
     let (before, rest) = prefix[1..].split_at_mut(radius);
-    let (along, after) = rest.split_at_mut(column_sums.len());
+    let (middle, after) = rest.split_at_mut(column_sums.len());
     before.iter_mut().zip(std::iter::repeat(&column_sums[0])).for_each(&mut add);
-    along.iter_mut().zip(column_sums).for_each(&mut add);
+    middle.iter_mut().zip(column_sums).for_each(&mut add);
     after.iter_mut().zip(std::iter::repeat(&column_sums[column_sums.len() - 1])).for_each(&mut add);
 }
 
@@ -178,14 +178,14 @@ mod tests {
             // OpenCV divides in fixed point, so a few means round differently.
             prop_assert!(own.pixels.iter().zip(dark.data_bytes().unwrap()).filter(|(a, b)| a != b).count() <= 15);
 
-            let mut theirs = Vector::<Vector<Point>>::new();
-            imgproc::find_contours_def(&own.mat().unwrap(), &mut theirs, imgproc::RETR_LIST, imgproc::CHAIN_APPROX_NONE).unwrap();
-            let mut theirs: Vec<_> = theirs.iter().filter(|contour| contour.len() > 1).map(|contour| sorted(contour.as_slice())).collect();
-            let mut ours = Vec::new();
-            binary.trace_contours(|contour| ours.extend((!contour.is_empty()).then(|| sorted(contour))));
-            ours.sort();
-            theirs.sort();
-            prop_assert_eq!(ours, theirs);
+            let mut opencv_contours = Vector::<Vector<Point>>::new();
+            imgproc::find_contours_def(&own.mat().unwrap(), &mut opencv_contours, imgproc::RETR_LIST, imgproc::CHAIN_APPROX_NONE).unwrap();
+            let mut opencv_contours: Vec<_> = opencv_contours.iter().filter(|contour| contour.len() > 1).map(|contour| sorted(contour.as_slice())).collect();
+            let mut our_contours = Vec::new();
+            binary.trace_contours(|contour| our_contours.extend((!contour.is_empty()).then(|| sorted(contour))));
+            our_contours.sort();
+            opencv_contours.sort();
+            prop_assert_eq!(our_contours, opencv_contours);
         }
     }
 }

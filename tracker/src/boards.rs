@@ -30,8 +30,9 @@ impl Board {
             Self::Chess(columns, rows) => chessboard_corners(image, *columns, *rows)?,
             Self::Charuco(columns, rows, dictionary) => charuco_corners(image, *columns, *rows, dictionary)?,
         };
-        let spans = |axis: fn(Vec2) -> f64| view.iter().any(|corner| axis(corner.0) != axis(view[0].0));
-        Ok((view.len() >= MIN_CORNERS && spans(|at| at.x) && spans(|at| at.y)).then_some(view))
+        let varies_along = |axis: fn(Vec2) -> f64| view.iter().any(|corner| axis(corner.0) != axis(view[0].0));
+        Ok((view.len() >= MIN_CORNERS && varies_along(|position| position.x) && varies_along(|position| position.y))
+            .then_some(view))
     }
 }
 
@@ -49,12 +50,14 @@ fn chessboard_corners(image: &GreyImage, columns: usize, rows: usize) -> Result<
     if !calib3d::find_chessboard_corners(&image.mat()?, Size::new(columns as i32, rows as i32), &mut corners, flags)? {
         return Ok(Vec::new());
     }
-    let rough: Vec<Vec2> = corners.iter().map(|at| Vec2::new(at.x.into(), at.y.into())).collect();
-    let spacing = rough[0].distance(rough[1]).min(rough[0].distance(rough[columns]));
+    let rough_corners: Vec<Vec2> =
+        corners.iter().map(|position| Vec2::new(position.x.into(), position.y.into())).collect();
+    let spacing = rough_corners[0].distance(rough_corners[1]).min(rough_corners[0].distance(rough_corners[columns]));
     let half_window = (spacing / 3.0).min(11.0);
-    let corner =
-        |(i, &at)| Ok((Vec2::new((i % columns) as f64, (i / columns) as f64), refine_corner(image, at, half_window)?));
-    rough.iter().enumerate().map(corner).collect()
+    let corner = |(i, &position)| {
+        Ok((Vec2::new((i % columns) as f64, (i / columns) as f64), refine_corner(image, position, half_window)?))
+    };
+    rough_corners.iter().enumerate().map(corner).collect()
 }
 
 fn charuco_corners(image: &GreyImage, columns: usize, rows: usize, dictionary: &Dictionary) -> Result<BoardView> {
@@ -76,8 +79,8 @@ fn charuco_corners(image: &GreyImage, columns: usize, rows: usize, dictionary: &
                 let is_near = gap.length() < upper.quad.side() * 1.5;
                 let is_aligned = outwards.dot(gap) > 0.9 * outwards.length() * gap.length();
                 if is_near && is_aligned {
-                    let found = refine_corner(image, (from + to) * 0.5, (gap.length() * 0.3).min(10.0))?;
-                    view.push((Vec2::new(x as f64, y as f64), found));
+                    let refined = refine_corner(image, (from + to) * 0.5, (gap.length() * 0.3).min(10.0))?;
+                    view.push((Vec2::new(x as f64, y as f64), refined));
                 }
             }
         }
@@ -97,6 +100,6 @@ fn refine_corner(image: &GreyImage, corner: Vec2, half_window: f64) -> Result<Ve
     Ok(Vec2::new(corners.get(0)?.x.into(), corners.get(0)?.y.into()))
 }
 
-pub(crate) fn point(at: Vec2) -> Point2f {
-    Point2f::new(at.x as f32, at.y as f32)
+pub(crate) fn point(position: Vec2) -> Point2f {
+    Point2f::new(position.x as f32, position.y as f32)
 }

@@ -48,9 +48,9 @@ impl CameraCalibration {
     pub fn folds_in_arena(&self, aspect_ratio: f64) -> bool {
         let image = Vec2::new(self.width as f64, self.height as f64);
         let shape = if image.x >= image.y { Vec2::new(aspect_ratio, 1.0) } else { Vec2::new(1.0, aspect_ratio) };
-        let half = shape * (MAX_ARENA_FRACTION * (image.x / shape.x).min(image.y / shape.y) / 2.0);
-        let corners =
-            [(1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)].map(|(x, y)| Vec2::new(x * half.x, y * half.y));
+        let half_extent = shape * (MAX_ARENA_FRACTION * (image.x / shape.x).min(image.y / shape.y) / 2.0);
+        let corners = [(1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)]
+            .map(|(x, y)| Vec2::new(x * half_extent.x, y * half_extent.y));
         let optics = Optics { lens: self.lens, prism_and_tilt: self.prism_and_tilt };
         let clamp_radius = |corner: Vec2| corner * (MAX_ARENA_RADIUS * self.lens.fx / corner.length()).min(1.0);
         corners.into_iter().any(|corner| optics.folds_before(image * 0.5 + clamp_radius(corner)))

@@ -53,9 +53,10 @@ pub struct Dictionary {
 impl Dictionary {
     pub fn named(name: &str) -> Result<Self> {
         let upper = name.trim().to_uppercase();
-        let number = NAMES.iter().position(|&known| known == upper.trim_start_matches("DICT_"));
-        let choices = || format!("no dictionary is called {name:?}; choose from DICT_{}", NAMES.join(", DICT_"));
-        Self::numbered(number.with_context(choices)?)
+        let number = NAMES.iter().position(|&candidate| candidate == upper.trim_start_matches("DICT_"));
+        let unknown_name_error =
+            || format!("no dictionary is called {name:?}; choose from DICT_{}", NAMES.join(", DICT_"));
+        Self::numbered(number.with_context(unknown_name_error)?)
     }
 
     /// Every dictionary. Within a family, such as 4X4, the smaller dictionaries come first.
@@ -107,13 +108,13 @@ impl Dictionary {
         interior_mask(self.side)
     }
 
-    /// The improbability, in bits, that something other than a marker reads within `wrong_bits` of marker `id`.
+    /// -log2 of the probability that something other than a marker reads within `wrong_bits` of marker `id`.
     pub(crate) fn evidence_bits(&self, id: RobotId, wrong_bits: u32) -> f32 {
         let bits = (self.side - 2).pow(2) as f32;
         let near_patterns: f32 = (0..wrong_bits).map(|wrong| (bits - wrong as f32) / (wrong + 1) as f32).product();
-        let among_random_cells = bits - (4.0 * self.codes.len() as f32 * near_patterns).log2();
+        let evidence_if_random = bits - (4.0 * self.codes.len() as f32 * near_patterns).log2();
         // Real objects are simpler than random cells: in some dictionaries, a light bar in a dark box is a marker.
-        among_random_cells.min(self.inner_edges(id) as f32)
+        evidence_if_random.min(self.inner_edges(id) as f32)
     }
 
     /// How many pairs of neighbouring cells inside the border differ.

@@ -42,14 +42,14 @@ pub(crate) fn identify(image: &GreyImage, candidate: Quad, dictionary: &Dictiona
     if !has_dark_border(image, candidate, side) {
         return None;
     }
-    let attempt = |quad: Quad| {
-        let checked = hypotheses(image, quad, dictionary).into_iter().filter_map(|(id, guess)| {
+    let best_match = |quad: Quad| {
+        let verified = hypotheses(image, quad, dictionary).into_iter().filter_map(|(id, guess)| {
             let (error, quad) = fit_and_verify(image, guess, id, dictionary)?;
             Some((error, id, quad))
         });
-        checked.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, id, quad)| (id, quad))
+        verified.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, id, quad)| (id, quad))
     };
-    attempt(candidate).or_else(|| attempt(Template::new(side, 0).fit(image, candidate)?.quad))
+    best_match(candidate).or_else(|| best_match(Template::new(side, 0).fit(image, candidate)?.quad))
 }
 
 /// The possible codes of `candidate` as a marker of `side` cells. Empty unless it has a clear black border.
@@ -67,24 +67,24 @@ pub(crate) fn candidate_codes(image: &GreyImage, candidate: Quad, side: usize) -
 
 /// Returns the appearance error if the image shows marker `id` at `quad`.
 pub(crate) fn verify(image: &GreyImage, quad: Quad, id: RobotId, dictionary: &Dictionary) -> Option<f32> {
-    let matched = appearance::compare(image, quad, dictionary.side, dictionary.code(id))?;
-    is_acceptable(&matched, quad, id, dictionary).then_some(matched.error)
+    let appearance_match = appearance::compare(image, quad, dictionary.side, dictionary.code(id))?;
+    is_acceptable(&appearance_match, quad, id, dictionary).then_some(appearance_match.error)
 }
 
-fn is_acceptable(matched: &AppearanceMatch, quad: Quad, id: RobotId, dictionary: &Dictionary) -> bool {
-    let AppearanceMatch { error, centre_error, noise, contrast, wrong_cells } = *matched;
+fn is_acceptable(appearance_match: &AppearanceMatch, quad: Quad, id: RobotId, dictionary: &Dictionary) -> bool {
+    let AppearanceMatch { error, centre_error, noise, contrast, wrong_cells } = *appearance_match;
     let wrong_bits = (wrong_cells & dictionary.interior_mask()).count_ones();
     let wrong_in_border = wrong_cells.count_ones() - wrong_bits;
     let resolution = (quad.min_width() as f32 / dictionary.side as f32 / RESOLVED_CELL_PIXELS).min(1.0);
-    let allowed = (BASE_ERROR + ERROR_PER_BIT * resolution * dictionary.evidence_bits(id, wrong_bits)).min(MAX_ERROR);
+    let max_error = (BASE_ERROR + ERROR_PER_BIT * resolution * dictionary.evidence_bits(id, wrong_bits)).min(MAX_ERROR);
     let may_be_curled = quad.min_width() as f32 >= CURL_MIN_CELL_PIXELS * dictionary.side as f32
         && centre_error <= CURL_MAX_CENTRE_ERROR
         && dictionary.inner_edges(id) >= CURL_MIN_INNER_EDGES;
-    let allowed = if may_be_curled { allowed + CURL_EXTRA_ERROR } else { allowed };
+    let max_error = if may_be_curled { max_error + CURL_EXTRA_ERROR } else { max_error };
     contrast >= MIN_CONTRAST
         && wrong_bits <= dictionary.correctable_bits * 3 / 5
         && wrong_in_border < dictionary.side as u32
-        && error <= allowed
+        && error <= max_error
         && noise <= MAX_NOISE
 }
 
@@ -92,18 +92,18 @@ fn is_acceptable(matched: &AppearanceMatch, quad: Quad, id: RobotId, dictionary:
 fn fit_and_verify(image: &GreyImage, guess: Quad, id: RobotId, dictionary: &Dictionary) -> Option<(f32, Quad)> {
     let fit = Template::new(dictionary.side, dictionary.code(id)).fit(image, guess)?;
     let quad = (fit.support >= MIN_SUPPORT).then_some(fit.quad)?;
-    let matched = appearance::compare(image, quad, dictionary.side, dictionary.code(id))?;
-    if is_acceptable(&matched, quad, id, dictionary) {
-        return Some((matched.error, quad));
+    let appearance_match = appearance::compare(image, quad, dictionary.side, dictionary.code(id))?;
+    if is_acceptable(&appearance_match, quad, id, dictionary) {
+        return Some((appearance_match.error, quad));
     }
-    if matched.wrong_cells != 0 || matched.error > RETRY_MAX_ERROR {
+    if appearance_match.wrong_cells != 0 || appearance_match.error > RETRY_MAX_ERROR {
         return None;
     }
     let cell = quad.side() / dictionary.side as f64;
     RETRY_GROWTH_CELLS.into_iter().find_map(|growth| {
         let grown = quad.grown(growth * cell);
         let error = verify(image, grown, id, dictionary)?;
-        (error < RETRY_ERROR_RATIO * matched.error).then_some((error, grown))
+        (error < RETRY_ERROR_RATIO * appearance_match.error).then_some((error, grown))
     })
 }
 
@@ -138,8 +138,9 @@ fn hypotheses(image: &GreyImage, quad: Quad, dictionary: &Dictionary) -> Vec<(Ro
 fn read_codes(image: &GreyImage, quad: Quad, side: usize, max_white_border_cells: u32) -> Vec<u128> {
     let greys = &sample_cells(image, quad, side)[..side * side];
     let interior_mask = interior_mask(side);
-    let all = [greys, &sharpened(greys, side)].into_iter().flat_map(thresholded).collect::<Vec<_>>();
-    let with_border = all.into_iter().filter(|cells| (cells & !interior_mask).count_ones() <= max_white_border_cells);
+    let binarised = [greys, &sharpened(greys, side)].into_iter().flat_map(thresholded).collect::<Vec<_>>();
+    let with_border =
+        binarised.into_iter().filter(|cells| (cells & !interior_mask).count_ones() <= max_white_border_cells);
     let mut codes: Vec<u128> = with_border.map(|cells| cells & interior_mask).collect();
     codes.sort_unstable();
     codes.dedup();

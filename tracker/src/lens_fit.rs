@@ -76,8 +76,8 @@ pub fn fit_lens(views: &[BoardView], width: usize, height: usize, model: Option<
         }
     }
     // Views of parallel boards leave the focal length undetermined.
-    let is_varied = solution.normals.iter().any(|a| solution.normals.iter().any(|b| a.distance(*b) > 0.15));
-    ensure!(is_varied, "the board faces the same way in every picture; tilt it by about 30° in different directions");
+    let tilts_vary = solution.normals.iter().any(|a| solution.normals.iter().any(|b| a.distance(*b) > 0.15));
+    ensure!(tilts_vary, "the board faces the same way in every picture; tilt it by about 30° in different directions");
     Ok(LensFit { lens: solution.lens, rms: solution.rms, odd_views })
 }
 
@@ -95,9 +95,9 @@ impl Solution {
 
 impl Fitter<'_> {
     /// Among the models that tie for the lowest error, the first that does not fold. Pinhole is tried first.
-    fn best(&self, wanted: Option<LensModel>) -> Option<Solution> {
+    fn best(&self, requested_model: Option<LensModel>) -> Option<Solution> {
         let mut solutions = Vec::new();
-        for model in wanted.map_or(vec![LensModel::Pinhole, LensModel::Fisheye], |model| vec![model]) {
+        for model in requested_model.map_or(vec![LensModel::Pinhole, LensModel::Fisheye], |model| vec![model]) {
             let full = self.fit(model, true);
             let needs_fewer_terms = full.as_ref().is_none_or(|full| self.folds(full));
             solutions.extend(full);
@@ -173,8 +173,9 @@ impl Fitter<'_> {
     }
 
     fn opencv_inputs(&self) -> (Vector<Vector<Point3f>>, Vector<Vector<Point2f>>, Size) {
-        let on_board =
-            |view: &&BoardView| view.iter().map(|(at, _)| Point3f::new(at.x as f32, at.y as f32, 0.0)).collect();
+        let on_board = |view: &&BoardView| {
+            view.iter().map(|(corner, _)| Point3f::new(corner.x as f32, corner.y as f32, 0.0)).collect()
+        };
         let in_image = |view: &&BoardView| view.iter().map(|&(_, pixel)| point(pixel)).collect();
         let size = Size::new(self.width as i32, self.height as i32);
         (self.views.iter().map(on_board).collect(), self.views.iter().map(in_image).collect(), size)
@@ -230,8 +231,8 @@ mod tests {
     fn views(lens: Lens, seed: u64) -> Vec<BoardView> {
         let mut random = Random::new(seed, Purpose::Sensing, 0);
         let view = |_| {
-            let towards = lens.ray(Vec2::new(random.uniform(250.0, 710.0), random.uniform(200.0, 520.0)));
-            let centre = Vector3::new(towards.x, towards.y, 1.0).normalize() * (lens.fx / 35.0);
+            let ray = lens.ray(Vec2::new(random.uniform(250.0, 710.0), random.uniform(200.0, 520.0)));
+            let centre = Vector3::new(ray.x, ray.y, 1.0).normalize() * (lens.fx / 35.0);
             let facing = Rotation3::rotation_between(&Vector3::z(), &centre).unwrap();
             let rotation = facing * Rotation3::new(Vector3::from_fn(|_, _| random.uniform(-0.5, 0.5)));
             let corner = |index: u32| {

@@ -158,8 +158,9 @@ impl Locator {
         diagnostics: &mut Vec<SceneDiagnostic>,
     ) {
         let ids = self.config.corner_ids;
-        let calibrated = self.config.camera.as_ref().and_then(|camera| camera.scaled_to(image.width, image.height));
-        let optics = calibrated.unwrap_or(Lens::ideal(image.width as f64, image.width, image.height).into());
+        let calibrated_optics =
+            self.config.camera.as_ref().and_then(|camera| camera.scaled_to(image.width, image.height));
+        let optics = calibrated_optics.unwrap_or(Lens::ideal(image.width as f64, image.width, image.height).into());
         let rays = corners.map(|corner| corner.map(|quad| Quad(quad.0.map(|pixel| optics.ray(pixel))).centre()));
         for (index, ray) in rays.iter().enumerate() {
             if ray.is_some() {
@@ -196,13 +197,13 @@ impl Locator {
         }
         let rays = complete_by_rotation(self.corner_rays, rays);
         let LocatorConfig { size: arena, corner_size, robot_size, mount_height, .. } = self.config;
-        let is_calibrated = calibrated.is_some();
+        let is_calibrated = calibrated_optics.is_some();
         let Some(map) = FloorMap::new(rays, arena, optics, is_calibrated, mount_height) else {
             return diagnostics.push(SceneDiagnostic::CornersOutOfOrder(ids));
         };
-        if let Some(old) = &self.map {
+        if let Some(old_map) = &self.map {
             let middle = arena.middle();
-            let shift = map.point(old.pixel(middle, 0.0), 0.0).distance(middle);
+            let shift = map.point(old_map.pixel(middle, 0.0), 0.0).distance(middle);
             diagnostics.push(if corners_repositioned {
                 SceneDiagnostic::CornersRelaid
             } else {

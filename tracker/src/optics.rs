@@ -128,19 +128,19 @@ mod tests {
     proptest! {
         #[test]
         fn fourteen_term_projection_matches_opencv_and_inverts(
-            x in -0.6..0.6f64, y in -0.4..0.4f64, more in prop::array::uniform6(-0.02..0.02f64)
+            x in -0.6..0.6f64, y in -0.4..0.4f64, extra_terms in prop::array::uniform6(-0.02..0.02f64)
         ) {
             let terms = [-0.12, 0.05, 0.001, -0.0005, 0.01, 0.02, -0.01, 0.003];
-            let optics = Optics { lens: lens(terms), prism_and_tilt: Some(more) };
+            let optics = Optics { lens: lens(terms), prism_and_tilt: Some(extra_terms) };
             let matrix = Mat::from_slice_2d(&[[1000.0, 0.0, 640.0], [0.0, 1002.0, 360.0], [0.0, 0.0, 1.0]]).unwrap();
-            let [zero, all_terms] = [vec![0.0; 3], [&terms[..], &more].concat()].map(Vector::<f64>::from);
+            let [zero, all_terms] = [vec![0.0; 3], [&terms[..], &extra_terms].concat()].map(Vector::<f64>::from);
             let point = Vector::from_slice(&[Point3d::new(x, y, 1.0)]);
-            let mut theirs = Vector::<Point2d>::new();
-            opencv::calib3d::project_points_def(&point, &zero, &zero, &matrix, &all_terms, &mut theirs).unwrap();
-            let theirs = Vec2::new(theirs.as_slice()[0].x, theirs.as_slice()[0].y);
-            prop_assert!(optics.pixel(Vec2::new(x, y)).distance(theirs) < 1e-6);
-            prop_assert!(optics.ray(theirs).distance(Vec2::new(x, y)) < 1e-7);
-            prop_assert!(!optics.folds_before(theirs));
+            let mut opencv_pixel = Vector::<Point2d>::new();
+            opencv::calib3d::project_points_def(&point, &zero, &zero, &matrix, &all_terms, &mut opencv_pixel).unwrap();
+            let opencv_pixel = Vec2::new(opencv_pixel.as_slice()[0].x, opencv_pixel.as_slice()[0].y);
+            prop_assert!(optics.pixel(Vec2::new(x, y)).distance(opencv_pixel) < 1e-6);
+            prop_assert!(optics.ray(opencv_pixel).distance(Vec2::new(x, y)) < 1e-7);
+            prop_assert!(!optics.folds_before(opencv_pixel));
         }
     }
 

@@ -27,14 +27,14 @@ impl Rectifier {
     pub fn rectify(&mut self, image: &GreyImage, map: Option<Arc<FloorMap>>) -> GreyImage {
         if map.is_none() || self.map.as_ref().map(Arc::as_ptr) != map.as_ref().map(Arc::as_ptr) {
             self.map = map;
-            self.source_pixels = (0..self.side * self.side).map(|index| self.source(index, image)).collect();
+            self.source_pixels = (0..self.side * self.side).map(|index| self.source_pixel(index, image)).collect();
         }
         let in_view = |x: f32, y: f32| x >= 0.0 && y >= 0.0 && x < image.width as f32 && y < image.height as f32;
         let grey = |&[x, y]: &[f32; 2]| if in_view(x, y) { image.sample(x, y) as u8 } else { 0 };
         GreyImage { width: self.side, height: self.side, pixels: self.source_pixels.iter().map(grey).collect() }
     }
 
-    fn source(&self, index: usize, image: &GreyImage) -> [f32; 2] {
+    fn source_pixel(&self, index: usize, image: &GreyImage) -> [f32; 2] {
         let (column, row) = (index % self.side, index / self.side);
         let normalised = Vec2::new(column as f64 + 0.5, row as f64 + 0.5) * (1.0 / self.side as f64);
         let pixel = match &self.map {

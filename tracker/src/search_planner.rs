@@ -40,7 +40,7 @@ type TileStats = [u8; 3];
 #[derive(Default)]
 pub(crate) struct SearchPlanner {
     /// Each tile's statistics at its last search.
-    searched: Vec<Option<TileStats>>,
+    last_search_stats: Vec<Option<TileStats>>,
     bands_scanned: usize,
     time: f64,
     /// Whether any tile has changed since the last coarse pass.
@@ -58,7 +58,7 @@ struct ColumnSelection {
 impl SearchPlanner {
     /// Marks every tile for searching.
     pub(crate) fn reset(&mut self) {
-        self.searched.fill(None);
+        self.last_search_stats.fill(None);
     }
 
     /// Schedules an immediate search around a lost marker, and marks its tiles for the next sweep.
@@ -66,7 +66,7 @@ impl SearchPlanner {
         let (columns, centre, radius) = (image.width / TILE, quad.centre(), quad.side());
         let tiles = |middle: f64| (middle - radius) as usize / TILE..=(middle + radius) as usize / TILE;
         for index in tiles(centre.y).flat_map(|row| tiles(centre.x).map(move |column| row * columns + column)) {
-            self.searched.get_mut(index).map(Option::take);
+            self.last_search_stats.get_mut(index).map(Option::take);
         }
         self.lost.push(quad);
     }
@@ -80,7 +80,7 @@ impl SearchPlanner {
         tracked: &[Quad],
         marker_side: f64,
     ) -> Vec<(Rect, ThresholdPass)> {
-        self.searched.resize(image.width / TILE * (image.height / TILE), None);
+        self.last_search_stats.resize(image.width / TILE * (image.height / TILE), None);
         let elapsed = time - std::mem::replace(&mut self.time, time);
         let bands = ((elapsed / BAND_TIME).round() as usize).clamp(1, BANDS);
         let mut plan: Vec<(Rect, ThresholdPass)> =
@@ -112,17 +112,19 @@ impl SearchPlanner {
                 if contrast < (mean / 4).clamp(MIN_CONTRAST_RANGE.0, MIN_CONTRAST_RANGE.1) {
                     continue;
                 }
-                let searched = &mut self.searched[row * columns + column];
+                let last_search_stats = &mut self.last_search_stats[row * columns + column];
                 // Rechecks are staggered across the image, in blocks of 16 by 16 tiles.
-                let is_due = (column / 16 + row / 16 * 11) % SWEEPS_BETWEEN_RECHECKS == sweep % SWEEPS_BETWEEN_RECHECKS;
+                let is_recheck_due =
+                    (column / 16 + row / 16 * 11) % SWEEPS_BETWEEN_RECHECKS == sweep % SWEEPS_BETWEEN_RECHECKS;
                 let tolerance = contrast / 8 + (lightest / 6).clamp(4, 12);
-                let is_same = searched.is_some_and(|old| (0..3).all(|i| old[i].abs_diff(stats[i]) <= tolerance));
-                if is_same && !is_due {
+                let is_unchanged =
+                    last_search_stats.is_some_and(|old| (0..3).all(|i| old[i].abs_diff(stats[i]) <= tolerance));
+                if is_unchanged && !is_recheck_due {
                     continue;
                 }
                 let middle = Vec2::new(column as f64 + 0.5, row as f64 + 0.5) * TILE as f64;
                 if discs.iter().all(|&(centre, radius)| (middle - centre).dot(middle - centre) > radius * radius) {
-                    *searched = Some(stats);
+                    *last_search_stats = Some(stats);
                     let tiles = selected[column].get_or_insert(ColumnSelection { rows: row..row, contrast });
                     tiles.rows.end = row + 1;
                     tiles.contrast = tiles.contrast.max(contrast);

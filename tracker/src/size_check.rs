@@ -80,8 +80,8 @@ impl SizeCheck {
         let tolerance = tolerance(&self.corners.concat())?;
         let is_near = |length: f64, other: f64| (length / other - 1.0).abs() <= tolerance;
 
-        let stated_sides = [arena.width, arena.height, arena.width, arena.height];
-        let scales: [f64; 4] = std::array::from_fn(|side| sides[side] / stated_sides[side]);
+        let configured_sides = [arena.width, arena.height, arena.width, arena.height];
+        let scales: [f64; 4] = std::array::from_fn(|side| sides[side] / configured_sides[side]);
         let is_rectangle =
             is_near(sides[0], sides[2]) && is_near(sides[1], sides[3]) && is_near(diagonals[0], diagonals[1]);
         if is_rectangle && scales.iter().all(|&scale| is_near(scale, 1.0)) {

@@ -65,16 +65,16 @@ impl DictionarySurvey {
 
     /// Reports a dictionary, mirroring or inversion that finds more markers than `used`.
     ///
-    /// If `used` finds any marker (`finds_something`), markers of other families are ignored as unrelated.
-    pub fn mismatch(&self, used: &Dictionary, finds_something: bool) -> Option<SceneDiagnostic> {
-        let own = self.candidates.iter().find(|candidate| candidate.dictionary.number == used.number)?;
+    /// If `used_finds_markers`, markers of other families are ignored as unrelated.
+    pub fn mismatch(&self, used: &Dictionary, used_finds_markers: bool) -> Option<SceneDiagnostic> {
+        let used_candidate = self.candidates.iter().find(|candidate| candidate.dictionary.number == used.number)?;
         let is_alternative = |other: &Candidate| match other.dictionary.is_same_family(used) {
             true => {
                 other.appearance != MarkerAppearance::AsPrinted || other.dictionary.marker_count() > used.marker_count()
             }
-            false => !finds_something,
+            false => !used_finds_markers,
         };
-        let best = self.best(is_alternative).filter(|best| best.total_markers > own.total_markers)?;
+        let best = self.best(is_alternative).filter(|best| best.total_markers > used_candidate.total_markers)?;
         Some(SceneDiagnostic::Unreadable {
             fitting: best.dictionary.name(),
             rendition: best.appearance,
@@ -87,17 +87,17 @@ impl DictionarySurvey {
         seen.rev().max_by_key(|candidate| candidate.total_markers)
     }
 
-    /// Returns the most markers that any of the wanted candidates has found.
+    /// Returns the most markers that any of the included candidates has found.
     fn count(
         &mut self,
         image: &GreyImage,
         passes: &[ThresholdPass],
-        is_wanted: impl Fn(MarkerAppearance) -> bool,
+        is_included: impl Fn(MarkerAppearance) -> bool,
     ) -> Result<usize> {
         let quads = quad_detection::find_in_whole_image(image, passes)?;
         let mut codes_by_side = BTreeMap::new();
         let mut max_found = 0;
-        for candidate in self.candidates.iter_mut().filter(|candidate| is_wanted(candidate.appearance)) {
+        for candidate in self.candidates.iter_mut().filter(|candidate| is_included(candidate.appearance)) {
             let side = candidate.dictionary.side;
             let read_all = || quads.iter().map(|&quad| (quad, candidate_codes(image, quad, side))).collect();
             let codes: &Vec<_> = codes_by_side.entry(side).or_insert_with(read_all);

@@ -80,9 +80,9 @@ impl Template {
         let tolerance = CONVERGED_PIXELS.min(CONVERGED_CELLS * guess.side() / self.side as f64);
         let (mut fit, mut spacing) = (Fit { quad: guess, support: 0.0 }, COARSE_SPACING);
         for _ in 0..MAX_ITERATIONS {
-            let before = fit.quad;
-            fit = self.refine(image, before, spacing)?;
-            let shift = (0..4).map(|i| before.0[i].distance(fit.quad.0[i])).fold(0.0, f64::max);
+            let previous = fit.quad;
+            fit = self.refine(image, previous, spacing)?;
+            let shift = (0..4).map(|i| previous.0[i].distance(fit.quad.0[i])).fold(0.0, f64::max);
             if shift < tolerance && spacing < 1.6 * fine_spacing {
                 break;
             }
@@ -90,17 +90,18 @@ impl Template {
                 spacing = fine_spacing;
             }
         }
-        let inside =
-            |at: &Vec2| (0.0..image.width as f64).contains(&at.x) && (0.0..image.height as f64).contains(&at.y);
-        (fit.quad.is_convex() && fit.quad.0.iter().all(inside)).then_some(fit)
+        let is_in_image = |pixel: &Vec2| {
+            (0.0..image.width as f64).contains(&pixel.x) && (0.0..image.height as f64).contains(&pixel.y)
+        };
+        (fit.quad.is_convex() && fit.quad.0.iter().all(is_in_image)).then_some(fit)
     }
 
     /// One iteration: measures each edge's offset from where `quad` predicts it, and moves the corners to match.
     fn refine(&self, image: &GreyImage, quad: Quad, spacing: f64) -> Option<Fit> {
         let side = self.side as f64;
         let homography = quad.homography(side);
-        let basis = |at: Vec2| {
-            let (x, y) = ((2.0 * at.x / side - 1.0) as f32, (2.0 * at.y / side - 1.0) as f32);
+        let basis = |point: Vec2| {
+            let (x, y) = ((2.0 * point.x / side - 1.0) as f32, (2.0 * point.y / side - 1.0) as f32);
             Vector4::new(1.0, x, y, x * y)
         };
         let measure = |edge: &Edge| {
@@ -165,8 +166,12 @@ impl Template {
             let homography = guess.moved(Vec2::default(), rotation).homography(self.side as f64);
             let cells: Vec<(i32, i32, f32)> = (0..count)
                 .map(|cell| {
-                    let at = homography.apply(cell_centre(cell, self.side));
-                    (at.x.round() as i32, at.y.round() as i32, (self.code >> cell & 1) as u8 as f32 - white_fraction)
+                    let pixel = homography.apply(cell_centre(cell, self.side));
+                    (
+                        pixel.x.round() as i32,
+                        pixel.y.round() as i32,
+                        (self.code >> cell & 1) as u8 as f32 - white_fraction,
+                    )
                 })
                 .collect();
             for (dx, dy) in offsets().flat_map(|dy| offsets().map(move |dx| (dx, dy))) {
@@ -266,8 +271,8 @@ fn cell_centre(cell: usize, side: usize) -> Vec2 {
 pub(crate) fn sample_cells(image: &GreyImage, quad: Quad, side: usize) -> [f32; MAX_CELLS] {
     let (homography, mut greys) = (quad.homography(side as f64), [0.0; MAX_CELLS]);
     for (cell, grey) in greys[..side * side].iter_mut().enumerate() {
-        let at = homography.apply(cell_centre(cell, side));
-        *grey = image.sample(at.x as f32, at.y as f32);
+        let pixel = homography.apply(cell_centre(cell, side));
+        *grey = image.sample(pixel.x as f32, pixel.y as f32);
     }
     greys
 }

@@ -83,19 +83,19 @@ impl Tracker {
     pub fn track(&mut self, image: &GreyImage, time: f64) {
         self.time = time;
         self.tracks.retain(|track| track.marker.found || time - track.found_at < COAST_TIME);
-        let mut kept = 0;
-        let mut lost = 0;
+        let mut found_count = 0;
+        let mut lost_count = 0;
         for track in &mut self.tracks {
             let was_found = track.marker.found;
             track.update(image, time, &self.dictionary);
             if was_found && !track.marker.found {
                 self.planner.report_lost(image, track.marker.quad);
-                lost += 1;
+                lost_count += 1;
             }
-            kept += usize::from(track.marker.found);
+            found_count += usize::from(track.marker.found);
         }
         // Losing most markers at once means that the camera has moved or the lighting has changed.
-        if lost > kept && lost > 2 {
+        if lost_count > found_count && lost_count > 2 {
             self.needs_full_search = true;
             self.planner.reset();
         }
@@ -164,9 +164,9 @@ impl Track {
         let last = self.marker.quad;
         let horizon = (time - self.found_at).clamp(1e-3, MAX_PREDICTION_TIME);
         let predicted = last.moved(self.velocity * horizon, self.angular_velocity * horizon);
-        let attempt = |guess| self.fit_at(image, guess, dictionary);
+        let try_fit = |guess| self.fit_at(image, guess, dictionary);
         let found =
-            attempt(predicted).or_else(|| attempt(last)).or_else(|| attempt(self.template.scan(image, predicted)));
+            try_fit(predicted).or_else(|| try_fit(last)).or_else(|| try_fit(self.template.scan(image, predicted)));
         self.marker.found = found.is_some();
         let Some(mut fit) = found else { return };
         // After a poor guess, one corner can lock onto the wrong edges. Retry with the previous shape at the new pose.
@@ -209,11 +209,11 @@ impl Track {
 fn reads_as(image: &GreyImage, quad: Quad, id: RobotId, template: &Template, dictionary: &Dictionary) -> bool {
     let Some(reading) = template.read(image, quad) else { return false };
     let side = dictionary.side as u32;
-    let wrong = reading.cells ^ dictionary.code(id);
-    let wrong_bits = (wrong & dictionary.interior_mask()).count_ones();
+    let wrong_cells = reading.cells ^ dictionary.code(id);
+    let wrong_bits = (wrong_cells & dictionary.interior_mask()).count_ones();
     reading.contrast >= MIN_CONTRAST
         && reading.scatter <= MAX_SCATTER
         && wrong_bits <= dictionary.correctable_bits.max((side - 2).pow(2) / 6)
-        && wrong.count_ones() - wrong_bits < side
+        && wrong_cells.count_ones() - wrong_bits < side
         && (wrong_bits <= dictionary.correctable_bits || dictionary.nearest(reading.cells) == (id, 0, wrong_bits))
 }

@@ -56,8 +56,8 @@ struct SlotState {
 /// Where a camera's thread puts its frames.
 struct FrameSink {
     slot: Arc<Slot>,
-    /// A buffer pool. Faulting in fresh pages for each frame would cost more than tracking does.
-    images: Vec<Arc<GreyImage>>,
+    /// Faulting in fresh pages for each frame would cost more than tracking does.
+    buffer_pool: Vec<Arc<GreyImage>>,
     frame_time: f64,
     last_capture: Option<Instant>,
 }
@@ -84,7 +84,7 @@ impl Camera {
         let slot = Arc::new(Slot::default());
         let mut sink = FrameSink {
             slot: slot.clone(),
-            images: Vec::new(),
+            buffer_pool: Vec::new(),
             frame_time: 1.0 / config.camera.fps,
             last_capture: None,
         };
@@ -112,9 +112,9 @@ impl Camera {
 
     /// Waits up to 0.1 s for the newest frame. The error holds the camera's failure, if one is known.
     pub(crate) fn next(&self) -> Result<Frame, Option<String>> {
-        let waited =
+        let wait_result =
             self.slot.changed.wait_timeout_while(lock(&self.slot.state), FRAME_WAIT, |state| state.frame.is_none());
-        let (mut state, _) = waited.unwrap_or_else(PoisonError::into_inner);
+        let (mut state, _) = wait_result.unwrap_or_else(PoisonError::into_inner);
         state.frame.take().ok_or_else(|| state.error.clone())
     }
 }
@@ -134,10 +134,10 @@ impl FrameSink {
 
     /// Publishes a frame. `fill` writes the pixels and returns the capture time.
     fn deliver(&mut self, fill: impl FnOnce(&mut GreyImage) -> Result<Instant>) -> Result<()> {
-        let free = self.images.iter().position(|image| Arc::strong_count(image) == 1);
-        let mut image = free.map(|index| self.images.swap_remove(index)).unwrap_or_default();
+        let free_index = self.buffer_pool.iter().position(|image| Arc::strong_count(image) == 1);
+        let mut image = free_index.map(|index| self.buffer_pool.swap_remove(index)).unwrap_or_default();
         let captured = fill(Arc::make_mut(&mut image))?;
-        self.images.push(image.clone());
+        self.buffer_pool.push(image.clone());
         let frame = Frame { image, captured, received: Instant::now() };
         let previous = std::mem::replace(&mut *lock(&self.slot.state), SlotState { frame: Some(frame), error: None });
         self.slot.changed.notify_all();

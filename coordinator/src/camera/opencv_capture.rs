@@ -28,8 +28,9 @@ pub(super) fn stream(settings: &CameraSettings, sink: &mut FrameSink) -> Result<
             "it gives no frames; a Pi camera needs source = \"rpicam\""
         );
         // Video4Linux stamps each buffer by the monotonic clock.
-        let stamp = is_usb.then(|| capture.get(videoio::CAP_PROP_POS_MSEC).ok()).flatten();
-        let captured = capture_times.resolve(stamp.and_then(|stamp| instant_of(libc::CLOCK_MONOTONIC, stamp / 1e3)));
+        let timestamp = is_usb.then(|| capture.get(videoio::CAP_PROP_POS_MSEC).ok()).flatten();
+        let captured =
+            capture_times.resolve(timestamp.and_then(|timestamp| instant_of(libc::CLOCK_MONOTONIC, timestamp / 1e3)));
         sink.deliver(|image| image.fill_from(&picture).map(|()| captured))?;
     }
     Ok(())
@@ -53,9 +54,9 @@ fn open_usb(settings: &CameraSettings) -> Result<VideoCapture> {
         capture.set(property, value)?;
     }
     // Automatic exposure lengthens until markers smear and frames arrive late.
-    let is_fixed = capture.set(videoio::CAP_PROP_AUTO_EXPOSURE, MANUAL_EXPOSURE)?
+    let has_fixed_exposure = capture.set(videoio::CAP_PROP_AUTO_EXPOSURE, MANUAL_EXPOSURE)?
         && capture.set(videoio::CAP_PROP_EXPOSURE, (settings.shutter / EXPOSURE_UNIT).round().max(1.0))?;
-    if !is_fixed {
+    if !has_fixed_exposure {
         tracing::warn!("{} does not take a fixed exposure, so light the arena brightly", settings.device);
     }
     Ok(capture)

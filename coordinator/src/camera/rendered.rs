@@ -16,26 +16,27 @@ pub(super) fn stream(room: &LiveRoom, renderer: &mut Renderer, config: &Config, 
     let optics = Optics::new(flaws, settings.shutter);
     let period = Duration::from_secs_f64(1.0 / settings.fps);
     let lag = Duration::from_secs_f64(config.virtual_lab.settings.camera_lag);
-    let opened = Instant::now();
+    let opened_at = Instant::now();
     let (mut next_capture, mut render_time) = (Instant::now(), Duration::ZERO);
     let mut capture_times = CaptureTimes::new(settings.lag);
-    let mut exposed = VecDeque::new();
+    let mut pending_frames = VecDeque::new();
     while !sink.is_closing() {
         let now = Instant::now();
         if now >= next_capture {
-            exposed.push_back((now, room.markers()));
+            pending_frames.push_back((now, room.markers()));
             next_capture = (next_capture + period).max(now);
         }
-        let due = |captured: Instant| captured + lag.saturating_sub(render_time);
-        let due_count = exposed.iter().take_while(|(captured, _)| due(*captured) <= now).count();
-        let Some((captured, markers)) = exposed.drain(..due_count).next_back() else {
-            let wake = exposed.front().map_or(next_capture, |(captured, _)| next_capture.min(due(*captured)));
-            std::thread::sleep(wake.saturating_duration_since(now));
+        let render_start = |captured: Instant| captured + lag.saturating_sub(render_time);
+        let due_count = pending_frames.iter().take_while(|(captured, _)| render_start(*captured) <= now).count();
+        let Some((captured, markers)) = pending_frames.drain(..due_count).next_back() else {
+            let wake_at =
+                pending_frames.front().map_or(next_capture, |(captured, _)| next_capture.min(render_start(*captured)));
+            std::thread::sleep(wake_at.saturating_duration_since(now));
             continue;
         };
         sink.deliver(|image| {
             (image.width, image.height) = (settings.width, settings.height);
-            renderer.render_exposure(&markers, &optics, (captured - opened).as_secs_f64(), &mut image.pixels);
+            renderer.render_exposure(&markers, &optics, (captured - opened_at).as_secs_f64(), &mut image.pixels);
             Ok(capture_times.resolve((!flaws.no_timestamps).then_some(captured)))
         })?;
         // An exponential moving average, so that rendering starts early enough to end on time.

@@ -23,7 +23,7 @@ const START_TIMEOUT: Duration = Duration::from_secs(10);
 const FRAME_TIMEOUT: Duration = Duration::from_secs(2);
 const METADATA_WAIT: Duration = Duration::from_millis(4);
 const PI_5_ALIGNMENT: usize = 128;
-const KEPT_ERROR_LINES: usize = 6;
+const MAX_ERROR_LINES: usize = 6;
 const PIPE_BYTES: libc::c_int = 1 << 20;
 
 pub(super) struct Rpicam {
@@ -38,7 +38,7 @@ struct Process {
     child: Child,
     frames: ChildStdout,
     /// The number of each frame, with its sensor timestamp in seconds.
-    stamps: Receiver<(u64, f64)>,
+    timestamps: Receiver<(u64, f64)>,
     errors: Arc<Mutex<VecDeque<String>>>,
     timeout: Duration,
 }
@@ -63,19 +63,20 @@ impl Rpicam {
         let CameraSettings { width, height, lag, .. } = self.settings;
         let mut process = self.start(&[])?;
         let mut capture_times = CaptureTimes::new(lag);
-        let mut colour = vec![0; self.stride * height / 2];
+        let mut chroma_planes = vec![0; self.stride * height / 2];
         for frame in 0.. {
             if sink.is_closing() {
                 break;
             }
             sink.deliver(|image| {
                 let read = image.read_rows(&mut process, width, height, self.stride);
-                let read = read.and_then(|()| process.read_exact(&mut colour));
+                let read = read.and_then(|()| process.read_exact(&mut chroma_planes));
                 read.map_err(|error| process.failure(&self.program, &error))?;
                 process.timeout = FRAME_TIMEOUT;
-                let mut stamps = std::iter::from_fn(|| process.stamps.recv_timeout(METADATA_WAIT).ok());
-                let stamp = stamps.find(|&(number, _)| number >= frame).filter(|&(number, _)| number == frame);
-                Ok(capture_times.resolve(stamp.and_then(|(_, stamp)| instant_of(libc::CLOCK_BOOTTIME, stamp))))
+                let mut timestamps = std::iter::from_fn(|| process.timestamps.recv_timeout(METADATA_WAIT).ok());
+                let timestamp = timestamps.find(|&(number, _)| number >= frame).filter(|&(number, _)| number == frame);
+                Ok(capture_times
+                    .resolve(timestamp.and_then(|(_, timestamp)| instant_of(libc::CLOCK_BOOTTIME, timestamp))))
             })?;
         }
         Ok(())
@@ -100,10 +101,10 @@ impl Rpicam {
         }
     }
 
-    fn start(&self, extra: &[&str]) -> Result<Process> {
+    fn start(&self, flags: &[&str]) -> Result<Process> {
         let CameraSettings { width, height, fps, shutter, gain, focus_distance, .. } = self.settings;
-        let (metadata, metadata_end) = io::pipe()?;
-        let descriptor = metadata_end.as_raw_fd();
+        let (metadata, metadata_writer) = io::pipe()?;
+        let descriptor = metadata_writer.as_raw_fd();
         let options = format!(
             "-t 0 -n --codec yuv420 --width {width} --height {height} --framerate {fps} --flush --denoise off \
              --shutter {:.0} --gain {gain} --autofocus-mode manual --lens-position {} \
@@ -112,12 +113,12 @@ impl Rpicam {
             self.settings.lens_position.unwrap_or(1.0 / focus_distance)
         );
         let mut command = Command::new(&self.program);
-        command.args(options.split(' ')).args(extra).stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command.args(options.split(' ')).args(flags).stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
         if !self.settings.mode.is_empty() {
             command.args(["--mode", &self.settings.mode]);
         }
         tracing::debug!("starting the camera: {command:?}");
-        // A new process group keeps Ctrl-C from the child. The death signal frees the camera if the coordinator dies.
+        // In its own process group, the child gets no Ctrl-C. `PDEATHSIG` kills the child if the coordinator dies.
         // SAFETY: code between fork and exec must be async-signal-safe. The closure makes only two system calls, and
         // neither allocates nor locks.
         unsafe {
@@ -134,24 +135,25 @@ impl Rpicam {
         // If the kernel refuses, the pipe keeps its default size.
         // SAFETY: `F_SETPIPE_SZ` takes no pointer, and `frames` keeps the descriptor open.
         unsafe { libc::fcntl(frames.as_raw_fd(), libc::F_SETPIPE_SZ, PIPE_BYTES) };
-        let (stamp, stamps) = mpsc::channel();
+        let (sender, timestamps) = mpsc::channel();
         std::thread::spawn(move || {
             let lines = BufReader::new(metadata).lines().map_while(Result::ok);
             let nanoseconds =
                 lines.filter_map(|line| line.strip_prefix("SensorTimestamp=")?.trim().parse::<f64>().ok());
-            (0..).zip(nanoseconds).try_for_each(|(frame, nanoseconds)| stamp.send((frame, nanoseconds / 1e9)))
+            (0..).zip(nanoseconds).try_for_each(|(frame, nanoseconds)| sender.send((frame, nanoseconds / 1e9)))
         });
         let errors = Arc::new(Mutex::new(VecDeque::new()));
-        let kept = errors.clone();
+        let error_lines = errors.clone();
         std::thread::spawn(move || {
             let lines = BufReader::new(stderr).split(b'\n').map_while(Result::ok);
             for line in lines.filter(|line| !line.starts_with(b"#")) {
-                let mut kept = lock(&kept);
-                kept.truncate(KEPT_ERROR_LINES - 1);
-                kept.push_front(String::from_utf8_lossy(&line).chars().filter(|c| !c.is_control()).take(300).collect());
+                let mut error_lines = lock(&error_lines);
+                error_lines.truncate(MAX_ERROR_LINES - 1);
+                error_lines
+                    .push_front(String::from_utf8_lossy(&line).chars().filter(|c| !c.is_control()).take(300).collect());
             }
         });
-        Ok(Process { child, frames, stamps, errors, timeout: START_TIMEOUT })
+        Ok(Process { child, frames, timestamps, errors, timeout: START_TIMEOUT })
     }
 }
 
@@ -170,8 +172,8 @@ impl Process {
             } else {
                 ""
             };
-        let what = if error.kind() == io::ErrorKind::TimedOut { "has stopped sending frames" } else { "has ended" };
-        anyhow!("{program} {what}, and said {stderr_tail:?}{advice}")
+        let symptom = if error.kind() == io::ErrorKind::TimedOut { "has stopped sending frames" } else { "has ended" };
+        anyhow!("{program} {symptom}, and said {stderr_tail:?}{advice}")
     }
 
     fn kill(&mut self) {

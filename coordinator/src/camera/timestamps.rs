@@ -8,19 +8,19 @@ const MAX_FRAME_AGE: f64 = 30.0;
 pub(super) struct CaptureTimes {
     assumed_lag: f64,
     /// Whether the previous frame had a usable timestamp.
-    was_stamped: Option<bool>,
+    had_timestamp: Option<bool>,
 }
 
 impl CaptureTimes {
     pub(super) fn new(assumed_lag: f64) -> Self {
-        Self { assumed_lag, was_stamped: None }
+        Self { assumed_lag, had_timestamp: None }
     }
 
-    /// Returns a frame's capture time. `stamped` is the frame's own timestamp, if it has a usable one.
-    pub(super) fn resolve(&mut self, stamped: Option<Instant>) -> Instant {
+    /// Returns a frame's capture time: its `timestamp` if it has one, or else the assumed lag before now.
+    pub(super) fn resolve(&mut self, timestamp: Option<Instant>) -> Instant {
         let lag = self.assumed_lag;
-        let has_changed = self.was_stamped.replace(stamped.is_some()) != Some(stamped.is_some());
-        match (stamped, has_changed) {
+        let has_changed = self.had_timestamp.replace(timestamp.is_some()) != Some(timestamp.is_some());
+        match (timestamp, has_changed) {
             (Some(captured), true) => {
                 tracing::debug!("frames have timestamps; this one is {:.0?} old", captured.elapsed())
             }
@@ -28,13 +28,13 @@ impl CaptureTimes {
             (None, true) => tracing::debug!("frames are unstamped, so their age is taken to be camera.lag, {lag} s"),
             (None, false) => tracing::trace!("another frame is unstamped"),
         }
-        stamped.unwrap_or_else(|| seconds_ago(lag))
+        timestamp.unwrap_or_else(|| seconds_ago(lag))
     }
 }
 
 /// Converts a reading of a kernel clock, in seconds, to an `Instant`. Returns `None` if the age is implausible.
-pub(super) fn instant_of(clock: libc::clockid_t, stamp: f64) -> Option<Instant> {
-    let age = kernel_clock(clock) - stamp;
+pub(super) fn instant_of(clock: libc::clockid_t, clock_reading: f64) -> Option<Instant> {
+    let age = kernel_clock(clock) - clock_reading;
     let is_plausible = (0.0..MAX_FRAME_AGE).contains(&age);
     if !is_plausible {
         tracing::trace!("a timestamp is ignored, since it makes the frame {age:.3} s old");

@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 /// The step size of each pass. The first pass covers the lens's whole travel, and later ones refine the best position.
-const STEPS: [f64; 3] = [1.0, 0.25, 0.0625];
+const STEP_SIZES: [f64; 3] = [1.0, 0.25, 0.0625];
 /// The lens moves while the first frames are taken.
 const SETTLING_FRAMES: usize = 6;
 const MEASURED_FRAMES: usize = 3;
@@ -59,7 +59,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
 fn sweep(mut measure: impl FnMut(f64) -> Result<f64>) -> Result<Vec<Sample>> {
     let mut samples: Vec<Sample> = Vec::new();
     let mut range = 0.0..=CameraSettings::MAX_LENS_POSITION;
-    for step in STEPS {
+    for step in STEP_SIZES {
         let positions = (0..).map(|count| range.start() + step * f64::from(count));
         for position in positions.take_while(|position| range.contains(position)) {
             if samples.iter().all(|sample| sample.position != position) {
@@ -80,9 +80,9 @@ fn measure(config: &mut Config, position: f64) -> Result<f64> {
     let deadline = Instant::now() + FRAMES_TIMEOUT;
     let attempts = std::iter::repeat_with(|| camera.next()).take_while(|_| Instant::now() < deadline);
     let frames = attempts.flatten().skip(SETTLING_FRAMES).take(MEASURED_FRAMES);
-    let values: Vec<f64> = frames.map(|frame| sharpness(&frame.image)).collect();
-    ensure!(values.len() == MEASURED_FRAMES, "the camera stopped sending frames at lens position {position}");
-    let mean = values.iter().sum::<f64>() / MEASURED_FRAMES as f64;
+    let sharpnesses: Vec<f64> = frames.map(|frame| sharpness(&frame.image)).collect();
+    ensure!(sharpnesses.len() == MEASURED_FRAMES, "the camera stopped sending frames at lens position {position}");
+    let mean = sharpnesses.iter().sum::<f64>() / MEASURED_FRAMES as f64;
     output::say(format!("  position {position:<7} sharpness {mean:.1}"));
     Ok(mean)
 }

@@ -36,7 +36,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     if let Some(id) = args.id.iter().find(|id| !config.robots.ids.contains(id)) {
         bail!("robots.ids does not list {id}");
     }
-    let wanted = if args.id.is_empty() { config.robots.ids.clone() } else { args.id.clone() };
+    let robot_ids = if args.id.is_empty() { config.robots.ids.clone() } else { args.id.clone() };
     let mut calibration = config.calibration.clone();
     let config = Arc::new(config);
     let mut session = args.lab.start(&config, args.lab.options(0, false), None)?;
@@ -45,10 +45,10 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let mut failed = Vec::new();
     let mut has_results = false;
     let mut lags = Vec::new();
-    session.run(Task::Calibration(wanted), |event| {
+    session.run(Task::Calibration(robot_ids), |event| {
         match event {
-            DriverEvent::LagMeasured(excess) if config.may_lack_timestamps() => {
-                lags.push(config.camera.lag + excess);
+            DriverEvent::LagMeasured(extra_lag) if config.may_lack_timestamps() => {
+                lags.push(config.camera.lag + extra_lag);
                 lags.sort_by(f64::total_cmp);
                 let median = lags[lags.len() / 2].clamp(0.0, CameraSettings::MAX_LAG);
                 calibration.camera_lag = Some(jostle_shared::rounded(median, 3));
@@ -102,7 +102,7 @@ fn report(robot: &RobotCalibration, speed: f64) {
         (true, format!("marker at {:.0}°", marker_angle.to_degrees().round() + 0.0)),
         (true, format!("dead band {:.2}, trim {:+.3}, duty {duty:.3} for {speed} m/s", drive.dead_band, drive.trim)),
     ];
-    let text: Vec<String> = findings.into_iter().filter_map(|(applies, words)| applies.then_some(words)).collect();
+    let text: Vec<String> = findings.into_iter().filter_map(|(applies, phrase)| applies.then_some(phrase)).collect();
     let line = json!({"robot": id, "marker": marker, "marker_angle": marker_angle, "duty": duty, "drive": drive});
     output::report(&line, format!("Robot {id}: {}", text.join(", ")));
 }

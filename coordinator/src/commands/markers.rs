@@ -46,7 +46,7 @@ enum Paper {
 
 pub(crate) fn run(args: Args) -> Result<()> {
     ensure!(
-        args.out.extension().is_some_and(|end| end.eq_ignore_ascii_case("pdf")),
+        args.out.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("pdf")),
         "the sheet is a PDF; end --out with .pdf"
     );
     let mut config = Config::load(args.config.as_deref())?;
@@ -92,16 +92,16 @@ impl Sheet {
         page
     }
 
-    fn add_cards(&mut self, dictionary: &Dictionary, cards: &[(RobotId, String)], size: f32, what: &str) -> Result<()> {
+    fn add_cards(&mut self, dictionary: &Dictionary, cards: &[(RobotId, String)], size: f32, name: &str) -> Result<()> {
         let quiet_zone = size / dictionary.side as f32;
-        let card = size + 2.0 * quiet_zone;
-        let (pitch_x, pitch_y) = (card.max(55.0) + 2.0, card + LABEL_HEIGHT);
+        let card_side = size + 2.0 * quiet_zone;
+        let (pitch_x, pitch_y) = (card_side.max(55.0) + 2.0, card_side + LABEL_HEIGHT);
         let columns = ((self.width - 2.0 * MARGIN) / pitch_x) as usize;
         let rows = ((self.height - 2.0 * MARGIN - HEADING_HEIGHT) / pitch_y) as usize;
         ensure!(columns * rows > 0, "markers of {size} mm do not fit this paper; use --paper a3, or smaller markers");
         for cards in cards.chunks(columns * rows) {
             let mut page =
-                self.new_page(&format!("{what}: {}, {size:.0} mm. Cut on the grey line.", dictionary.name()));
+                self.new_page(&format!("{name}: {}, {size:.0} mm. Cut on the grey line.", dictionary.name()));
             for (index, (id, label)) in cards.iter().enumerate() {
                 let x = MARGIN + (index % columns) as f32 * pitch_x;
                 let y = MARGIN + HEADING_HEIGHT + (index / columns) as f32 * pitch_y + LABEL_HEIGHT;
@@ -139,19 +139,19 @@ impl Sheet {
     }
 
     fn finish(self) -> Vec<u8> {
-        let (mut pdf, [catalog, tree, font]) = (Pdf::new(), [1, 2, 3].map(Ref::new));
+        let (mut pdf, [catalog, page_tree, font]) = (Pdf::new(), [1, 2, 3].map(Ref::new));
         let page_id = |index: usize| Ref::new(4 + 2 * index as i32);
         pdf.catalog(catalog)
-            .pages(tree)
+            .pages(page_tree)
             .insert(Name(b"ViewerPreferences"))
             .dict()
             .pair(Name(b"PrintScaling"), Name(b"None"));
-        pdf.pages(tree).kids((0..self.pages.len()).map(page_id)).count(self.pages.len() as i32);
+        pdf.pages(page_tree).kids((0..self.pages.len()).map(page_id)).count(self.pages.len() as i32);
         pdf.type1_font(font).base_font(Name(b"Helvetica"));
         for (index, content) in self.pages.into_iter().enumerate() {
             let (mut page, content_id) = (pdf.page(page_id(index)), page_id(index).next());
             page.media_box(Rect::new(0.0, 0.0, self.width * POINTS_PER_MM, self.height * POINTS_PER_MM))
-                .parent(tree)
+                .parent(page_tree)
                 .contents(content_id);
             page.resources().fonts().pair(FONT, font);
             page.finish();

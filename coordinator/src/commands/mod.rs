@@ -117,7 +117,7 @@ impl LabArgs {
         config.policies.iter().filter_map(Policy::warning).for_each(|warning| tracing::warn!("{warning}"));
         let hint = if options.waits_for_start { " (press Start there)" } else { "" };
         let session = Session::start(config.clone(), options)?;
-        let lab = LabHandles {
+        let handles = LabHandles {
             config: config.clone(),
             source: config.source(self.fast),
             shared: session.shared.clone(),
@@ -125,7 +125,7 @@ impl LabArgs {
             stop_writer: session.stop_writer.clone(),
             records: records.map(Path::to_path_buf),
         };
-        let address = console::serve(config.console.listen, lab)?;
+        let address = console::serve(config.console.listen, handles)?;
         output::say(format!("Console: http://{address}/{hint}"));
         if config.scripted_team.is_some() {
             output::say(format!("A script is to steer the robots. In Python: jostle.Lab(\"http://{address}\")"));

@@ -25,7 +25,7 @@ pub(super) struct TrialRecorder {
     database: Option<Database>,
     inbox: Inbox,
     drawing: Option<ScenarioDrawing>,
-    open: Option<Recording>,
+    recording: Option<Recording>,
 }
 
 struct Recording {
@@ -38,8 +38,8 @@ struct Recording {
 }
 
 pub(super) fn prepare_folder(folder: &Path) -> Result<()> {
-    let usable = std::fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder));
-    usable.map(drop).with_context(|| format!("cannot write records to {}; choose another --out", folder.display()))
+    let write_test = std::fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder));
+    write_test.map(drop).with_context(|| format!("cannot write records to {}; choose another --out", folder.display()))
 }
 
 impl TrialRecorder {
@@ -49,23 +49,29 @@ impl TrialRecorder {
         inbox: Inbox,
         scenario: Option<&ResolvedScenario>,
     ) -> Self {
-        Self { folder: folder.into(), database, inbox, drawing: scenario.map(ResolvedScenario::drawing), open: None }
+        Self {
+            folder: folder.into(),
+            database,
+            inbox,
+            drawing: scenario.map(ResolvedScenario::drawing),
+            recording: None,
+        }
     }
 
     /// Returns the recorded trial if this event ends it.
     pub(super) fn handle(&mut self, event: DriverEvent) -> Result<Option<RecordedTrial>> {
         match event {
             DriverEvent::TrialBegan(spec) => {
-                self.open = Some(Recording::begin(*spec, &self.folder, self.database.as_ref())?)
+                self.recording = Some(Recording::begin(*spec, &self.folder, self.database.as_ref())?)
             }
             DriverEvent::Entries(entries) => {
-                let recording = self.open.as_mut().context("no trial is being recorded")?;
+                let recording = self.recording.as_mut().context("no trial is being recorded")?;
                 if !recording.write(entries) {
                     self.inbox.put(Input::RecordFailed("the record could not be written".into()));
                 }
             }
             DriverEvent::TrialEnded(summary, carried_states) => {
-                let recording = self.open.take().context("no trial is being recorded")?;
+                let recording = self.recording.take().context("no trial is being recorded")?;
                 let recorded = recording.finish(*summary, carried_states, self.drawing.as_ref())?;
                 // After a failure the program exits, and the lab must not start another trial first.
                 if recorded.summary.outcome != Outcome::Failed {
@@ -122,7 +128,7 @@ impl Recording {
         last_entries.push(Entry::Summary(summary.clone()));
         writer.write_blocking(last_entries);
         // Draw the picture while the writer's thread catches up.
-        let png = draw(&spec, &summary, drawing, glyphs)?;
+        let png = render_png(&spec, &summary, drawing, glyphs)?;
         if let Err(error) = writer.finish() {
             summary.outcome = Outcome::Failed;
             summary.reason = Some(format!("{error}; what was written is kept"));
@@ -142,7 +148,7 @@ impl Recording {
     }
 }
 
-fn draw(
+fn render_png(
     spec: &TrialSpec,
     summary: &Summary,
     drawing: Option<&ScenarioDrawing>,

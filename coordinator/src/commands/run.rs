@@ -88,7 +88,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         TrialRecorder::new(&args.out, open_database(&config)?, session.inbox.clone(), config.scenario.as_deref());
     session.open()?;
     session.run(Task::Trial(settings), |event| match recorder.handle(event)? {
-        Some(recorded) => recorded.report(recorded.describe()),
+        Some(recorded) => recorded.report(recorded.summary_text()),
         None => Ok(()),
     })
 }

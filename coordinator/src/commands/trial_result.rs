@@ -36,7 +36,7 @@ impl RecordedTrial {
         }
     }
 
-    pub(super) fn describe(&self) -> String {
+    pub(super) fn summary_text(&self) -> String {
         let Self { spec, summary, .. } = self;
         let downtime = summary.downtime.unwrap_or_default();
         let mut lines = vec![
@@ -69,10 +69,10 @@ impl RecordedTrial {
                 1e3 * summary.latency_p99
             ),
         ];
-        let steered = |script: &ScriptInfo| {
+        let script_line = |script: &ScriptInfo| {
             format!("  Steered by  the script {}; its robots did not decide for themselves", script.name)
         };
-        lines.extend(spec.script.iter().map(steered));
+        lines.extend(spec.script.iter().map(script_line));
         lines.extend(self.metrics.iter().map(|(name, metrics)| format!("  Scenario    {name}{metrics}")));
         if summary.dropped_messages > 0 {
             lines.push(format!("  Dropped     {} messages", summary.dropped_messages));
@@ -89,7 +89,7 @@ impl RecordedTrial {
 
     fn json(&self) -> Value {
         let Self { spec, upload, .. } = self;
-        let mut line = json!({
+        let mut object = json!({
             "trial_id": spec.trial_id,
             "virtual": spec.source.is_virtual(),
             "source": spec.source,
@@ -98,26 +98,26 @@ impl RecordedTrial {
             "sigma": spec.sigma,
             "seed": spec.seed,
         });
-        // The summary fills these keys below. Adding them now puts them before the files' keys.
+        // Reserve these keys, so that they precede the file fields in the output. The summary fills them below.
         for result in RESULTS.iter().filter(|result| result.export == Export::Metadata) {
-            line[result.name] = Value::Null;
+            object[result.name] = Value::Null;
         }
-        let files = json!({
+        let file_fields = json!({
             "record": self.record.to_string_lossy(),
             "picture": self.picture.as_ref().map(|picture| picture.to_string_lossy()),
             "influx_points": upload.as_ref().map(|(upload, _)| upload.points),
             "influx_problem": upload.as_ref().and_then(|(upload, _)| upload.problem.as_ref()),
         });
-        let mut parts = vec![files, json!(self.summary)];
+        let mut parts = vec![file_fields, json!(self.summary)];
         parts.extend(spec.script.iter().map(|script| json!({"script": script.name})));
         if let Some((name, metrics)) = &self.metrics {
             parts.extend([json!({"scenario": name}), json!(metrics)]);
         }
         for part in parts {
-            if let (Some(line), Value::Object(part)) = (line.as_object_mut(), part) {
-                line.extend(part);
+            if let (Some(object), Value::Object(part)) = (object.as_object_mut(), part) {
+                object.extend(part);
             }
         }
-        line
+        object
     }
 }

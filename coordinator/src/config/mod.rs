@@ -40,7 +40,7 @@ pub(crate) const FILE_VERSION: u32 = 1;
 pub(crate) struct Config {
     #[serde(default)]
     version: u32,
-    /// A file must have this table and name its source, so that an omission never makes a real lab virtual.
+    /// `camera.source` is required in a file, so that an omission never makes a real lab virtual.
     pub camera: CameraSettings,
     #[serde(default)]
     pub markers: Markers,
@@ -127,8 +127,8 @@ impl Config {
     /// The saved calibration, or else the virtual camera's true lens.
     fn camera_calibration(&self) -> Option<CameraCalibration> {
         let CameraSettings { width, height, .. } = self.camera;
-        let given = || CameraCalibration::new(self.virtual_camera().lens, width, height);
-        self.calibration.camera.clone().or_else(|| self.is_virtual().then(given))
+        let true_lens = || CameraCalibration::new(self.virtual_camera().lens, width, height);
+        self.calibration.camera.clone().or_else(|| self.is_virtual().then(true_lens))
     }
 
     /// The calibrated lens for images of this size.
@@ -158,8 +158,8 @@ impl Config {
         );
         if self.robots.ids.is_empty() {
             let dictionary = self.dictionary()?;
-            let free = (1..dictionary.marker_count() as RobotId).filter(|id| !self.arena.corner_ids.contains(id));
-            self.robots.ids = free.take(n).collect();
+            let free_ids = (1..dictionary.marker_count() as RobotId).filter(|id| !self.arena.corner_ids.contains(id));
+            self.robots.ids = free_ids.take(n).collect();
             let count = self.robots.ids.len();
             ensure!(
                 count == n,
@@ -167,8 +167,8 @@ impl Config {
                 dictionary.name()
             );
         }
-        let listed = self.robots.ids.len();
-        ensure!(n <= listed, "n is {n}, but robots.ids lists only {listed}; lower n or list more robots");
+        let listed_count = self.robots.ids.len();
+        ensure!(n <= listed_count, "n is {n}, but robots.ids lists only {listed_count}; lower n or list more robots");
         Ok(())
     }
 
@@ -197,14 +197,14 @@ impl Config {
         within("trial.max_robot_lost_share", self.trial.max_robot_lost_share.unwrap_or(0.0), 0.0, 1.0)?;
         ensure!(self.is_virtual() || !self.robots.ids.is_empty(), "a real lab must list its robots in robots.ids");
         self.broker_address()?;
-        let (dictionary, mut used) = (self.dictionary()?, std::collections::BTreeSet::new());
+        let (dictionary, mut used_ids) = (self.dictionary()?, std::collections::BTreeSet::new());
         for &id in self.arena.corner_ids.iter().chain(&self.robots.ids) {
             ensure!(
                 usize::from(id) < dictionary.marker_count(),
                 "{} has no marker {id}; check arena.corner_ids and robots.ids",
                 dictionary.name()
             );
-            ensure!(used.insert(id), "marker {id} is used twice in arena.corner_ids and robots.ids");
+            ensure!(used_ids.insert(id), "marker {id} is used twice in arena.corner_ids and robots.ids");
         }
         for id in self.virtual_lab.settings.quirks.iter().filter_map(|fault| fault.marker) {
             ensure!(
@@ -241,13 +241,13 @@ mod tests {
         assert!(!load(example).unwrap().is_virtual());
         let is_setting =
             |line: &&str| line.starts_with('[') || line.split(" = ").next().is_some_and(|key| !key.contains(' '));
-        let all: Vec<&str> =
+        let uncommented: Vec<&str> =
             example.lines().map(|line| line.strip_prefix("# ").filter(is_setting).unwrap_or(line)).collect();
-        assert!(load(&all.join("\n")).unwrap().database.url.is_some());
+        assert!(load(&uncommented.join("\n")).unwrap().database.url.is_some());
     }
 
     #[test]
-    fn names_are_taken_in_any_letter_case() {
+    fn names_are_case_insensitive() {
         let config = load("[camera]\nsource = 'VIRTUAL'\n[virtual]\nroom = 'Harsh'").unwrap();
         assert!(config.is_virtual());
         assert!(config.virtual_lab.flaws().gauge_saturates);

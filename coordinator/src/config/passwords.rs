@@ -16,19 +16,19 @@ impl Passwords {
         let mut passwords = BTreeMap::new();
         let lines = text.lines().map(str::trim).enumerate();
         for (index, line) in lines.filter(|(_, line)| !line.is_empty() && !line.starts_with('#')) {
-            let place = format!("line {} of {}", index + 1, path.display());
+            let location = format!("line {} of {}", index + 1, path.display());
             let entry = line.split_once(':').filter(|(_, password)| !password.trim().is_empty());
-            let (user, password) = entry.with_context(|| format!("{place} is not user:password"))?;
+            let (user, password) = entry.with_context(|| format!("{location} is not user:password"))?;
             ensure!(
                 !password.starts_with('$'),
-                "{place} holds a hash; give the file that `coordinator passwords` wrote"
+                "{location} holds a hash; give the file that `coordinator passwords` wrote"
             );
             passwords.insert(user.trim().into(), password.trim().into());
         }
         Ok(Self(passwords))
     }
 
-    pub(crate) fn of(&self, user: &str) -> Option<String> {
+    pub(crate) fn for_user(&self, user: &str) -> Option<String> {
         self.0.get(user).cloned()
     }
 
@@ -39,15 +39,15 @@ impl Passwords {
     /// Adds a random password for each of `users` that has none. Returns the number added.
     pub(crate) fn extend_file(path: &Path, users: impl IntoIterator<Item = String>) -> Result<usize> {
         let Self(mut passwords) = if path.exists() { Self::load(path)? } else { Self::default() };
-        let before = passwords.len();
+        let old_count = passwords.len();
         for user in users {
             passwords.entry(user).or_insert(Self::random_password()?);
         }
-        if passwords.len() > before {
+        if passwords.len() > old_count {
             let lines: Vec<String> = passwords.iter().map(|(user, password)| format!("{user}:{password}\n")).collect();
             AtomicFile::owner_only(path)?.write_and_commit(lines.concat())?;
         }
-        Ok(passwords.len() - before)
+        Ok(passwords.len() - old_count)
     }
 
     fn random_password() -> Result<String> {
@@ -56,9 +56,10 @@ impl Passwords {
         Ok(format!("{:032x}", u128::from_le_bytes(bytes)))
     }
 
-    /// Compares in constant time, so that timing does not reveal how much of `given` is right.
-    pub(crate) fn constant_time_eq(secret: &str, given: &[u8]) -> bool {
-        secret.len() == given.len() && secret.bytes().zip(given).fold(0, |differs, (a, b)| differs | (a ^ b)) == 0
+    /// Compares in constant time, so that timing does not reveal how much of `candidate` is right.
+    pub(crate) fn constant_time_eq(secret: &str, candidate: &[u8]) -> bool {
+        secret.len() == candidate.len()
+            && secret.bytes().zip(candidate).fold(0, |differs, (a, b)| differs | (a ^ b)) == 0
     }
 }
 
@@ -79,14 +80,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_remedy_fits_why_the_file_cannot_be_read() {
-        let refusal = |path: &str| format!("{:#}", Passwords::load(Path::new(path)).err().unwrap());
-        assert!(refusal("/nowhere/passwords").contains("sudo jostle-broker-setup"));
-        // The error is made up, because the test may run as root, who can read any real file.
+    fn the_remedy_depends_on_the_read_error() {
+        let load_error = |path: &str| format!("{:#}", Passwords::load(Path::new(path)).err().unwrap());
+        assert!(load_error("/nowhere/passwords").contains("sudo jostle-broker-setup"));
+        // The error is synthetic, because the test may run as root, who can read any real file.
         let denied = anyhow::Error::from(io::Error::from(ErrorKind::PermissionDenied)).context("cannot read it");
         let forbidden = with_remedy(denied).to_string();
         assert!(forbidden.contains("join the group jostle"), "{forbidden}");
         assert!(!forbidden.contains("make the"), "{forbidden}");
-        assert!(refusal("/").starts_with("cannot read /"));
+        assert!(load_error("/").starts_with("cannot read /"));
     }
 }

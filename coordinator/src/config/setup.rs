@@ -40,7 +40,7 @@ impl Config {
             (false, None) => Broker::Embedded,
             (false, Some(_)) => Broker::Shared,
         };
-        let shares = self.trial.max_lost_share.zip(self.trial.max_robot_lost_share);
+        let max_lost_shares = self.trial.max_lost_share.zip(self.trial.max_robot_lost_share);
         Ok(Setup {
             base_spec: TrialSpec {
                 source: self.source(is_fast),
@@ -60,7 +60,7 @@ impl Config {
             robots: self.robots.ids.clone(),
             calibrations: self.calibration.robots.clone(),
             regulates_speed: self.trial.hold_speed,
-            loss_limits: shares.map(|(team, robot)| LossLimits { team, robot }),
+            loss_limits: max_lost_shares.map(|(team, robot)| LossLimits { team, robot }),
             fleet: FleetState::default(),
             frame_time: 1.0 / self.camera.fps,
             ready_timeout: self.trial.ready_timeout,

@@ -13,7 +13,7 @@ pub(crate) struct VirtualLab {
     #[serde(flatten, skip_serializing_if = "RoomFlaws::is_ideal")]
     room_flaws: RoomFlaws,
     #[serde(skip)]
-    given: Given,
+    file_table: Given,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -90,7 +90,7 @@ impl VirtualLab {
 
     /// Changes the preset. The file's overrides still apply.
     pub(crate) fn set_room(&mut self, room: RoomKind) {
-        let changed = Self::from(Given { room, ..self.given.clone() });
+        let changed = Self::from(Given { room, ..self.file_table.clone() });
         self.settings.camera_lag = changed.settings.camera_lag;
         self.room_flaws = changed.room_flaws;
     }
@@ -102,12 +102,12 @@ impl VirtualLab {
 }
 
 impl From<Given> for VirtualLab {
-    fn from(given: Given) -> Self {
-        let room = given.room;
+    fn from(file_table: Given) -> Self {
+        let room = file_table.room;
         let mut settings = Settings { camera_lag: room.camera_lag(), ..Settings::default() };
         let mut flaws = room.flaws();
-        given.clone().apply(&mut settings, &mut flaws);
-        Self { settings, room_flaws: RoomFlaws { room, flaws }, given }
+        file_table.clone().apply(&mut settings, &mut flaws);
+        Self { settings, room_flaws: RoomFlaws { room, flaws }, file_table }
     }
 }
 

@@ -34,7 +34,7 @@ pub(super) async fn lab(
         _ => return error_response(StatusCode::NOT_FOUND, "the actions are start, pause, stop and clear"),
     };
     let revision = match (command, precondition) {
-        // Nothing in a query may keep a stop or a pause from taking effect.
+        // A stop or a pause must take effect even if the query is malformed.
         (Command::Stop | Command::Pause, _) => None,
         (_, Ok(precondition)) => precondition.brake_revision,
         (_, Err(rejection)) => return rejection.into_response(),
@@ -65,18 +65,18 @@ pub(super) async fn robot(
         return failure;
     }
     let snapshot = console.lab.shared.snapshot();
-    let is_taken_out = snapshot.robots.iter().any(|known| known.id == robot && known.is_taken_out);
+    let is_taken_out = snapshot.robots.iter().any(|listed| listed.id == robot && listed.is_taken_out);
     Json(json!({"robot": robot, "taken_out": is_taken_out})).into_response()
 }
 
 /// Sends a command to the driver. Returns the error response if the command failed.
 async fn send_command(console: &Console, command: Command, revision: Option<u32>) -> Option<Response> {
-    let (reply, answer) = oneshot::channel();
+    let (reply, receiver) = oneshot::channel();
     console.lab.inbox.request(match revision {
         Some(revision) => Request::CommandAtRevision(command, revision, reply),
         None => Request::Command(command, Some(reply)),
     });
-    match answer.await {
+    match receiver.await {
         Ok(result) => result.err().map(control_error_response),
         Err(_) => Some(error_response(StatusCode::SERVICE_UNAVAILABLE, "the coordinator is ending")),
     }

@@ -15,13 +15,13 @@ const MAX_POSES: f64 = 30_000.0;
 const MIN_FRAME_INTERVAL: f64 = 0.1;
 
 pub(super) fn list(console: &Console) -> Result<Response> {
-    let trials = records(console)?.into_iter().rev().filter_map(|path| read_info(&path).ok());
+    let trials = record_paths(console)?.into_iter().rev().filter_map(|path| read_info(&path).ok());
     Ok(Json(trials.take(MAX_LISTED_TRIALS).map(|trial| summary_json(&trial)).collect::<Vec<_>>()).into_response())
 }
 
 pub(super) fn trial(console: &Console, id: &str) -> Result<Response> {
     // The id only ever selects among the folder's files; it never becomes part of a path.
-    let path = records(console)?
+    let path = record_paths(console)?
         .into_iter()
         .find(|path| path.file_stem().is_some_and(|stem| stem == id))
         .context("there is no such trial")?;
@@ -42,7 +42,7 @@ pub(super) fn trial(console: &Console, id: &str) -> Result<Response> {
     Ok(Json(trial).into_response())
 }
 
-fn records(console: &Console) -> Result<Vec<PathBuf>> {
+fn record_paths(console: &Console) -> Result<Vec<PathBuf>> {
     Ok(console.lab.records.as_deref().map(find_records).transpose()?.unwrap_or_default())
 }
 

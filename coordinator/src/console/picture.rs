@@ -22,8 +22,8 @@ pub(super) fn rectifier(config: &Config) -> Rectifier {
 }
 
 pub(super) fn latest(console: &Console) -> Result<Response> {
-    let fresh = console.lab.shared.picture().filter(|picture| picture.taken.elapsed() < MAX_PICTURE_AGE);
-    let Picture { image, map, .. } = fresh.context("there is no live picture")?;
+    let recent_picture = console.lab.shared.picture().filter(|picture| picture.taken.elapsed() < MAX_PICTURE_AGE);
+    let Picture { image, map, .. } = recent_picture.context("there is no live picture")?;
     let picture = lock(&console.rectifier).rectify(&image, map);
     let (mut jpeg, quality) = (Vector::<u8>::new(), Vector::from_slice(&[opencv::imgcodecs::IMWRITE_JPEG_QUALITY, 70]));
     opencv::imgcodecs::imencode(".jpg", &picture.mat()?, &mut jpeg, &quality)?;

@@ -48,18 +48,19 @@ struct StepRequest {
 pub(super) async fn join(State(console): State<Arc<Console>>, body: Bytes) -> Result<Json<Value>, ApiError> {
     let JoinRequest { senses, name } = parse_request(&body)?;
     let sensing = senses.as_deref().unwrap_or("cone").parse().map_err(bad_request)?;
-    let team = console.lab.config.scripted_team.ok_or_else(|| {
+    let team_size = console.lab.config.scripted_team.ok_or_else(|| {
         conflict("this coordinator's robots decide for themselves; start it with --controller script")
     })?;
     let script = ScriptInfo { name: printable(name.as_deref().unwrap_or("unnamed"), MAX_NAME_CHARS), sensing };
-    // Ask the lab first, so that a refused script does not displace the current one. The vacancy is checked again
+    // Ask the lab first, so that a refused script does not displace the current one. The session is checked again
     // afterwards, because another script may join meanwhile.
     drop(lock_vacant_session(&console)?);
     send_to_driver(&console, ScriptRequest::Join(script.clone())).await?;
     let key = format!("{:016x}", RandomState::new().hash_one(0));
     *lock_vacant_session(&console)? = Some(ScriptSession { key: key.clone(), script, last_request_at: Instant::now() });
-    let present = console.lab.shared.snapshot().trial.clone().filter(|trial| trial.settings.controller.is_script());
-    let n = present.map_or(team, |trial| trial.settings.n);
+    let running_trial =
+        console.lab.shared.snapshot().trial.clone().filter(|trial| trial.settings.controller.is_script());
+    let n = running_trial.map_or(team_size, |trial| trial.settings.n);
     Ok(Json(json!({"v": VERSION, "key": key, "n": n, "source": console.lab.source.name()})))
 }
 
@@ -74,16 +75,16 @@ pub(super) async fn step(State(console): State<Arc<Console>>, body: Bytes) -> Re
     send_to_driver(&console, request).await?;
 
     let shared = &console.lab.shared;
-    let is_wanted = |observation: &Arc<ScriptObservation>| {
+    let is_new = |observation: &Arc<ScriptObservation>| {
         step.map_or(observation.summary.is_none(), |answered| observation.step > answered)
     };
     let mut observations = shared.observation.subscribe();
-    let waited = tokio::time::timeout(
+    let wait_result = tokio::time::timeout(
         STEP_TIMEOUT,
-        observations.wait_for(|observation| observation.as_ref().is_some_and(is_wanted)),
+        observations.wait_for(|observation| observation.as_ref().is_some_and(is_new)),
     )
     .await;
-    let Some(observation) = waited.ok().and_then(|found| found.ok()?.clone()) else {
+    let Some(observation) = wait_result.ok().and_then(|found| found.ok()?.clone()) else {
         return Ok(Json(json!({"v": VERSION, "waiting": waiting_reason(&console)})));
     };
     shared.collected_step.fetch_max(observation.step, Ordering::Relaxed);
@@ -135,17 +136,17 @@ fn lock_vacant_session(console: &Console) -> Result<MutexGuard<'_, Option<Script
 
 fn authenticate(console: &Console, key: &str) -> Result<ScriptInfo, ApiError> {
     let mut session = lock(&console.script_session);
-    let known = session.as_mut().filter(|session| session.key == key);
-    let known = known.ok_or_else(|| conflict("this script has left, or another has taken its place; join again"))?;
-    known.last_request_at = Instant::now();
-    Ok(known.script.clone())
+    let active = session.as_mut().filter(|session| session.key == key);
+    let active = active.ok_or_else(|| conflict("this script has left, or another has taken its place; join again"))?;
+    active.last_request_at = Instant::now();
+    Ok(active.script.clone())
 }
 
 async fn send_to_driver(console: &Console, request: ScriptRequest) -> Result<(), ApiError> {
-    let (reply, answer) = oneshot::channel();
+    let (reply, receiver) = oneshot::channel();
     console.lab.inbox.request(Request::Script(request, reply));
-    let ending = |_| ApiError(StatusCode::SERVICE_UNAVAILABLE, "the coordinator is ending".into());
-    answer.await.map_err(ending)?.map_err(|error| match error {
+    let shutdown_error = |_| ApiError(StatusCode::SERVICE_UNAVAILABLE, "the coordinator is ending".into());
+    receiver.await.map_err(shutdown_error)?.map_err(|error| match error {
         ScriptError::SensingMismatch(sensing) => {
             conflict(format!("the trial in play has the senses {:?}", sensing.name()))
         }
@@ -165,7 +166,8 @@ fn waiting_reason(console: &Console) -> String {
 }
 
 fn observation_json(observation: &ScriptObservation, wall_margin: f64) -> Value {
-    let each = |part: fn(&ObservedParticipant) -> Value| observation.participants.iter().map(part).collect::<Value>();
+    let per_participant =
+        |field: fn(&ObservedParticipant) -> Value| observation.participants.iter().map(field).collect::<Value>();
     let spec = &observation.spec;
     json!({
         "v": VERSION,
@@ -174,12 +176,12 @@ fn observation_json(observation: &ScriptObservation, wall_margin: f64) -> Value 
         "time": observation.time,
         "done": observation.summary.is_some(),
         "late": observation.is_late,
-        "robots": each(|participant| json!(participant.id)),
-        "steered": each(|participant| json!(participant.is_steered)),
-        "observations": each(|participant| json!(participant.row)),
-        "poses": each(|participant| json!([participant.pose.x, participant.pose.y, participant.pose.heading])),
-        "goals": each(|participant| json!([participant.goal.x, participant.goal.y])),
-        "goal_numbers": each(|participant| json!(participant.goal_number)),
+        "robots": per_participant(|participant| json!(participant.id)),
+        "steered": per_participant(|participant| json!(participant.is_steered)),
+        "observations": per_participant(|participant| json!(participant.row)),
+        "poses": per_participant(|participant| json!([participant.pose.x, participant.pose.y, participant.pose.heading])),
+        "goals": per_participant(|participant| json!([participant.goal.x, participant.goal.y])),
+        "goal_numbers": per_participant(|participant| json!(participant.goal_number)),
         "parameters": {
             "n": spec.robots.len(),
             "arena": spec.arena.width,

@@ -20,8 +20,8 @@ pub(super) async fn state(State(console): State<Arc<Console>>) -> Json<Value> {
     let (snapshot, age) = shared.snapshot_with_age();
     let (phase, activity) = activity_labels(snapshot.activity);
     let history = shared.history();
-    let dated =
-        history.iter().map(|(time, noted)| (time.to_rfc3339_opts(SecondsFormat::Secs, true), diagnostic(noted)));
+    let dated_history =
+        history.iter().map(|(time, entry)| (time.to_rfc3339_opts(SecondsFormat::Secs, true), diagnostic_json(entry)));
     Json(json!({
         "source": source.name(),
         "arena": config.arena.size.width,
@@ -32,20 +32,20 @@ pub(super) async fn state(State(console): State<Arc<Console>>) -> Json<Value> {
         "low_battery": config.robots.low_battery,
         "phase": phase,
         "activity": activity,
-        "robots": snapshot.robots.iter().map(robot).collect::<Value>(),
-        "trial": snapshot.trial.as_ref().map(trial),
-        "campaign": snapshot.campaign.as_ref().map(campaign),
-        "troubles": snapshot.diagnostics.iter().map(diagnostic).collect::<Value>(),
-        "history": dated.collect::<Vec<_>>(),
+        "robots": snapshot.robots.iter().map(robot_json).collect::<Value>(),
+        "trial": snapshot.trial.as_ref().map(trial_json),
+        "campaign": snapshot.campaign.as_ref().map(campaign_json),
+        "troubles": snapshot.diagnostics.iter().map(diagnostic_json).collect::<Value>(),
+        "history": dated_history.collect::<Vec<_>>(),
         "frame_age": shared.frame_age().map(|age| rounded(age, 3)),
         "stopped": snapshot.brake == Brake::Stopped,
         "paused": snapshot.brake != Brake::Off,
-        "stop": snapshot.stop.as_ref().map(|check| stop(check, age, stop_writer.as_ref())),
+        "stop": snapshot.stop.as_ref().map(|check| stop_json(check, age, stop_writer.as_ref())),
         "brake_revision": snapshot.brake_revision,
     }))
 }
 
-fn stop(check: &StopCheck, snapshot_age: Duration, stop_writer: Option<&StopFileWriter>) -> Value {
+fn stop_json(check: &StopCheck, snapshot_age: Duration, stop_writer: Option<&StopFileWriter>) -> Value {
     let reason = if snapshot_age > MAX_SNAPSHOT_AGE {
         Some("the coordinator's control loop is not running".to_string())
     } else {
@@ -60,7 +60,7 @@ fn stop(check: &StopCheck, snapshot_age: Duration, stop_writer: Option<&StopFile
     })
 }
 
-fn robot(robot: &RobotSnapshot) -> Value {
+fn robot_json(robot: &RobotSnapshot) -> Value {
     let pose = robot.pose.unwrap_or_default();
     let goal = robot.goal.unwrap_or(pose.position());
     json!({
@@ -91,7 +91,7 @@ fn robot(robot: &RobotSnapshot) -> Value {
     })
 }
 
-fn trial(trial: &TrialProgress) -> Value {
+fn trial_json(trial: &TrialProgress) -> Value {
     json!({
         "trial_id": trial.trial_id,
         "n": trial.settings.n,
@@ -106,10 +106,10 @@ fn trial(trial: &TrialProgress) -> Value {
     })
 }
 
-fn campaign(campaign: &CampaignProgress) -> Value {
+fn campaign_json(campaign: &CampaignProgress) -> Value {
     json!({"name": campaign.name, "done": campaign.done, "total": campaign.total, "seconds_left": campaign.seconds_left})
 }
 
-fn diagnostic(diagnostic: &Diagnostic) -> Value {
+fn diagnostic_json(diagnostic: &Diagnostic) -> Value {
     json!({"kind": diagnostic.kind(), "robot": diagnostic.robot(), "message": diagnostic.to_string(), "fault": diagnostic.is_fault()})
 }

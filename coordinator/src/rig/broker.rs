@@ -14,8 +14,8 @@ use std::sync::Arc;
 
 /// The same as in the Mosquitto configuration.
 const MAX_PACKET_BYTES: usize = 65_536;
-/// Room for a few frames' statuses of the largest fleet.
-const QUEUED_MESSAGES: usize = 2048;
+/// Enough for the statuses that the largest fleet sends in a few frames.
+const MAX_QUEUED_MESSAGES: usize = 2048;
 
 /// Starts a broker that runs until the program ends, and returns where local clients reach it.
 pub(crate) fn start(listen: Option<SocketAddr>, passwords: Option<Passwords>) -> Result<SocketAddr> {
@@ -27,20 +27,20 @@ pub(crate) fn start(listen: Option<SocketAddr>, passwords: Option<Passwords>) ->
     let config = BrokerConfig::default()
         .with_bind_address(listen)
         .with_max_packet_size(MAX_PACKET_BYTES)
-        .with_client_channel_capacity(QUEUED_MESSAGES)
+        .with_client_channel_capacity(MAX_QUEUED_MESSAGES)
         .with_storage(StorageConfig::new().with_backend(StorageBackend::Memory))
         .with_sys_topics_enabled(false);
     let runtime = crate::threads::single_thread_runtime()?;
-    let failed = |error: &dyn std::fmt::Display| {
+    let listen_error = |error: &dyn std::fmt::Display| {
         anyhow!("the embedded broker cannot listen on {listen}: {error}; change broker.listen")
     };
     // The library's own message does not say that the port is in use.
-    drop(std::net::TcpListener::bind(listen).map_err(|error| failed(&error))?);
-    let mut broker = runtime.block_on(MqttBroker::with_config(config)).map_err(|error| failed(&error))?;
+    drop(std::net::TcpListener::bind(listen).map_err(|error| listen_error(&error))?);
+    let mut broker = runtime.block_on(MqttBroker::with_config(config)).map_err(|error| listen_error(&error))?;
     if let Some(passwords) = passwords {
         broker = broker.with_auth_provider(Arc::new(AccessControl(passwords)));
     }
-    let mut address = broker.local_addr().ok_or_else(|| failed(&"it has no address"))?;
+    let mut address = broker.local_addr().ok_or_else(|| listen_error(&"it has no address"))?;
     if address.ip().is_unspecified() {
         address.set_ip(Ipv4Addr::LOCALHOST.into());
     }
@@ -57,10 +57,10 @@ struct AccessControl(Passwords);
 
 type BoxFuture<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
 
-fn allow<'a>(user: Option<&str>, topic: &str, robots_leaf: &str) -> BoxFuture<'a, bool> {
+fn is_allowed<'a>(user: Option<&str>, topic: &str, robot_subtopic: &str) -> BoxFuture<'a, bool> {
     Box::pin(std::future::ready(match (user, topic.strip_prefix("jostle/")) {
         (Some(COORDINATOR_USER), Some(_)) => true,
-        (Some(user), Some(rest)) => rest.split_once('/') == Some((user, robots_leaf)),
+        (Some(user), Some(rest)) => rest.split_once('/') == Some((user, robot_subtopic)),
         _ => false,
     }))
 }
@@ -71,19 +71,19 @@ impl AuthProvider for AccessControl {
         connect: &'a ConnectPacket,
         _: SocketAddr,
     ) -> BoxFuture<'a, mqtt5::Result<AuthResult>> {
-        let given = connect.password.as_deref().unwrap_or_default();
+        let password = connect.password.as_deref().unwrap_or_default();
         let has_password =
-            |user: &&str| self.0.of(user).is_some_and(|secret| Passwords::constant_time_eq(&secret, given));
+            |user: &&str| self.0.for_user(user).is_some_and(|secret| Passwords::constant_time_eq(&secret, password));
         let user = connect.username.as_deref().filter(has_password);
         let result = user.map_or(AuthResult::fail(ReasonCode::NotAuthorized), AuthResult::success_with_user);
         Box::pin(std::future::ready(Ok(result)))
     }
 
     fn authorize_publish<'a>(&'a self, _: &str, user: Option<&'a str>, topic: &'a str) -> BoxFuture<'a, bool> {
-        allow(user, topic, "status")
+        is_allowed(user, topic, "status")
     }
 
     fn authorize_subscribe<'a>(&'a self, _: &str, user: Option<&'a str>, filter: &'a str) -> BoxFuture<'a, bool> {
-        allow(user, filter, "observation")
+        is_allowed(user, filter, "observation")
     }
 }

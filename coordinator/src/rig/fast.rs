@@ -31,7 +31,7 @@ impl VirtualTimeRig {
         seed: u64,
         carried_states: Vec<CarriedRobotState>,
     ) -> Result<Self> {
-        let model = model(&config, seed, &[])?;
+        let model = new_model(&config, seed, &[])?;
         Ok(Self { config, inbox, model, carried_states, last_input_was_view: false })
     }
 }
@@ -65,12 +65,12 @@ impl Rig for VirtualTimeRig {
     }
 
     fn renew_room(&mut self, seed: u64) -> Result<()> {
-        self.model = model(&self.config, seed, &self.carried_states)?;
+        self.model = new_model(&self.config, seed, &self.carried_states)?;
         Ok(())
     }
 }
 
-fn model(config: &Config, seed: u64, carried_states: &[CarriedRobotState]) -> Result<FastRig> {
+fn new_model(config: &Config, seed: u64, carried_states: &[CarriedRobotState]) -> Result<FastRig> {
     let mut room = new_room(config, seed)?;
     room.restore(carried_states);
     let rig_config = FastRigConfig {

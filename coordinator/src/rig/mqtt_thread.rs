@@ -20,15 +20,15 @@ pub(crate) struct MqttThread {
 
 impl MqttThread {
     /// Returns once the first connection is up. After that the thread reconnects by itself.
-    pub(crate) fn connect(self, address: &BrokerAddress, password: Option<String>, robots: usize) -> Result<()> {
+    pub(crate) fn connect(self, address: &BrokerAddress, password: Option<String>, robot_count: usize) -> Result<()> {
         let settings = Settings {
             address: address.clone(),
             client_id: format!("coordinator-{}-{}", std::process::id(), chrono::Utc::now().timestamp_subsec_nanos()),
             login: password.map(|password| (COORDINATOR_USER.into(), password)),
             subscription: vec![ALL_STATUS_TOPICS.into(), BEACON_TOPIC.into()],
-            queue: 3 * robots + 8,
+            queue: 3 * robot_count + 8,
         };
-        let (report, first_attempt) = mpsc::sync_channel(1);
+        let (attempt_sender, first_attempt) = mpsc::sync_channel(1);
         let runtime = crate::threads::single_thread_runtime()?;
         std::thread::spawn(move || {
             let mut has_connected = false;
@@ -39,7 +39,7 @@ impl MqttThread {
                     has_connected = true;
                     last_error = None;
                     self.inbox.put(Input::BrokerUp);
-                    report.try_send(Ok(())).ok();
+                    attempt_sender.try_send(Ok(())).ok();
                 }
                 Event::Down(error) => {
                     self.inbox.put(Input::BrokerDown(error.to_string()));
@@ -47,7 +47,7 @@ impl MqttThread {
                         log_reconnect_failure(&settings.address, &error);
                     }
                     last_error = Some(error.clone());
-                    report.try_send(Err(error)).ok();
+                    attempt_sender.try_send(Err(error)).ok();
                 }
                 Event::Message { topic, payload, retained } => self.handle_message(topic, payload, retained),
                 _ => {}
@@ -55,7 +55,7 @@ impl MqttThread {
         });
         match first_attempt.recv_timeout(CONNECT_TIMEOUT) {
             Ok(Ok(())) => Ok(()),
-            Ok(Err(error)) => bail!(explain(address, &error)),
+            Ok(Err(error)) => bail!(error_with_remedy(address, &error)),
             Err(_) => bail!("the broker {address} does not answer; start Mosquitto, or correct the address"),
         }
     }
@@ -90,14 +90,13 @@ impl MqttThread {
 fn log_reconnect_failure(address: &BrokerAddress, error: &ConnectionError) {
     match error {
         ConnectionError::LoginRefused | ConnectionError::SubscriptionRefused { .. } => {
-            tracing::warn!("{}", explain(address, error));
+            tracing::warn!("{}", error_with_remedy(address, error));
         }
         _ => tracing::debug!("reconnecting to the broker {address}: {error}"),
     }
 }
 
-/// The error with its remedy.
-fn explain(address: &BrokerAddress, error: &ConnectionError) -> String {
+fn error_with_remedy(address: &BrokerAddress, error: &ConnectionError) -> String {
     match error {
         ConnectionError::LoginRefused => format!(
             "the broker {address} refused the login; \

@@ -100,8 +100,8 @@ impl FrameProcessor {
         } else if now >= self.next_survey && self.survey.is_none() {
             let image = image.clone();
             let dictionary = self.tracker.dictionary().clone();
-            let finds_something = !self.tracker.markers().is_empty();
-            self.survey = Some(std::thread::spawn(move || survey_dictionaries(&image, &dictionary, finds_something)));
+            let has_markers = !self.tracker.markers().is_empty();
+            self.survey = Some(std::thread::spawn(move || survey_dictionaries(&image, &dictionary, has_markers)));
             self.next_survey = now + SURVEY_INTERVAL;
         }
     }
@@ -114,8 +114,8 @@ impl FrameProcessor {
 }
 
 /// A diagnostic if another dictionary, or a mirrored or inverted picture, fits better than the lab's dictionary.
-fn survey_dictionaries(image: &GreyImage, dictionary: &Dictionary, finds_something: bool) -> Option<SceneDiagnostic> {
+fn survey_dictionaries(image: &GreyImage, dictionary: &Dictionary, has_markers: bool) -> Option<SceneDiagnostic> {
     let mut survey = DictionarySurvey::new().ok()?;
     survey.add(image).ok()?;
-    survey.mismatch(dictionary, finds_something)
+    survey.mismatch(dictionary, has_markers)
 }

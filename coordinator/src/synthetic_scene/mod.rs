@@ -56,8 +56,9 @@ impl SyntheticScene {
     pub(crate) fn advance(&mut self) -> Vec<(RobotId, Pose)> {
         for &id in &self.config.robots.ids {
             if self.time == 0.0 || self.random.chance(0.05) {
-                let moves = [(0.1, 0.0), (0.1, 0.4), (0.1, -0.4), (-0.1, 0.0), (0.0, 1.5), (0.0, -1.5), (0.0, 4.9)];
-                let (speed, turn_rate) = moves[self.random.integer(0, 6) as usize];
+                let velocities =
+                    [(0.1, 0.0), (0.1, 0.4), (0.1, -0.4), (-0.1, 0.0), (0.0, 1.5), (0.0, -1.5), (0.0, 4.9)];
+                let (speed, turn_rate) = velocities[self.random.integer(0, 6) as usize];
                 self.room.set_duties(id, Drive::default().wheels(speed, turn_rate));
             }
         }
@@ -66,7 +67,7 @@ impl SyntheticScene {
         self.room.markers()
     }
 
-    pub(crate) fn draw(&mut self, markers: &[(RobotId, Pose)]) {
+    pub(crate) fn render(&mut self, markers: &[(RobotId, Pose)]) {
         self.renderer.render(markers, &mut self.image.pixels);
     }
 
@@ -82,11 +83,13 @@ impl SyntheticScene {
 impl Errors {
     /// A detection of a marker that is not in `truth` makes the error infinite.
     pub(crate) fn add(&mut self, detections: &[Detection], truth: &[(RobotId, Pose)]) {
-        for seen in detections.iter().filter(|seen| seen.trusted) {
-            let pose = truth.iter().find(|(id, _)| *id == seen.marker).map(|&(_, pose)| pose);
+        for detection in detections.iter().filter(|detection| detection.trusted) {
+            let pose = truth.iter().find(|(id, _)| *id == detection.marker).map(|&(_, pose)| pose);
             self.count += 1;
-            self.position += pose.map_or(f64::INFINITY, |pose| pose.position().distance(seen.pose.position()).powi(2));
-            self.heading += pose.map_or(f64::INFINITY, |pose| wrap_angle(pose.heading - seen.pose.heading).powi(2));
+            self.position +=
+                pose.map_or(f64::INFINITY, |pose| pose.position().distance(detection.pose.position()).powi(2));
+            self.heading +=
+                pose.map_or(f64::INFINITY, |pose| wrap_angle(pose.heading - detection.pose.heading).powi(2));
         }
     }
 

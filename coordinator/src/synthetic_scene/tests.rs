@@ -31,7 +31,7 @@ fn run_frames(
     for _ in 0..frames {
         let mut truth = scene.advance();
         alter_poses(&mut truth);
-        scene.draw(&truth);
+        scene.render(&truth);
         alter_image(scene);
         last = scene.track().unwrap();
         Errors::add(&mut errors, &last.0, &truth);
@@ -81,14 +81,14 @@ fn a_hidden_robot_is_not_reported_and_is_found_anywhere_within_nine_frames() {
 }
 
 #[test]
-fn a_copy_of_a_marker_is_named_and_never_taken_for_the_robot() {
+fn a_duplicate_marker_is_reported_and_never_trusted() {
     let mut scene = new_scene(3, |_| {});
     let copy = (1, Pose::new(Vec2::new(1.3, 0.5), 0.0));
     let (errors, _, diagnostics) = run_frames(&mut scene, 15, |truth| truth.push(copy), |_| {});
     assert_accurate(&errors, 45);
     assert!(diagnostics.iter().any(|diagnostic| diagnostic.to_string().contains("marker 1 is in view twice")));
     let (_, detections, _) = run_frames(&mut scene, 60, |truth| truth[0] = copy, |_| {});
-    assert!(detections.iter().all(|seen| seen.marker != 1 || !seen.trusted));
+    assert!(detections.iter().all(|detection| detection.marker != 1 || !detection.trusted));
     run_frames(&mut scene, 9, |truth| truth.push(copy), |_| {});
     assert_accurate(&run_frames(&mut scene, 5, |truth| truth.push(copy), |_| {}).0, 15);
 }
@@ -132,17 +132,17 @@ fn mirrored_corners_are_refused_and_the_right_dictionary_is_named() {
     assert_eq!(diagnostics[0].kind(), "corner_order");
 }
 
-/// The tracker's diagnostic when the lab is configured as `stated`, but really differs by `truth`.
-fn size_diagnostic(stated: impl Fn(&mut Config), truth: impl Fn(&mut Config)) -> Option<SceneDiagnostic> {
-    let [stated, mut real] = [(); 2].map(|()| {
+/// The tracker's diagnostic when the lab is configured as `configured`, but really differs by `truth`.
+fn size_diagnostic(configured: impl Fn(&mut Config), truth: impl Fn(&mut Config)) -> Option<SceneDiagnostic> {
+    let [configured, mut real] = [(); 2].map(|()| {
         let mut config = Config::default();
         (config.camera.width, config.camera.height) = (1280, 960);
-        stated(&mut config);
+        configured(&mut config);
         config
     });
     truth(&mut real);
     let mut scene = SyntheticScene::new(real, 4, 3).unwrap();
-    scene.locator = jostle_tracker::Locator::new(stated.locator_config());
+    scene.locator = jostle_tracker::Locator::new(configured.locator_config());
     let (_, _, mut diagnostics) = run_frames(&mut scene, 16, |_| {}, |_| {});
     assert!(diagnostics.len() <= 1, "{diagnostics:?}");
     diagnostics.pop()
@@ -151,22 +151,25 @@ fn size_diagnostic(stated: impl Fn(&mut Config), truth: impl Fn(&mut Config)) ->
 #[test]
 fn an_arena_or_a_print_that_is_off_by_one_and_a_half_percent_is_measured() {
     for size in [Size::from(1.2), Size::new(1.6, 1.0)] {
-        let stated = |config: &mut Config| config.arena.size = size;
+        let configured = |config: &mut Config| config.arena.size = size;
         let scaled = |(x, y): (f64, f64)| Size::new(x * size.width, y * size.height);
         for truth in [(1.0, 1.0), (1.008, 0.992)].map(scaled) {
-            assert_eq!(size_diagnostic(stated, |config| config.arena.size = truth), None);
+            assert_eq!(size_diagnostic(configured, |config| config.arena.size = truth), None);
         }
         for truth in [(1.015, 1.0), (1.0, 0.985), (1.015, 1.015), (1.3, 1.0)].map(scaled) {
-            let diagnostic = size_diagnostic(stated, |config| config.arena.size = truth);
+            let diagnostic = size_diagnostic(configured, |config| config.arena.size = truth);
             let Some(SceneDiagnostic::ArenaMisfit { measured, .. }) = diagnostic else {
                 panic!("{diagnostic:?} for {truth}")
             };
             assert!(measured.corners()[2].distance(truth.corners()[2]) < 0.004, "{measured} for {truth}");
         }
-        let shrunk = size_diagnostic(stated, |config| config.markers.corner_size *= 0.985).unwrap().to_string();
+        let shrunk = size_diagnostic(configured, |config| config.markers.corner_size *= 0.985).unwrap().to_string();
         assert!(shrunk.contains("printed 78."), "{shrunk}");
-        assert_eq!(size_diagnostic(stated, |config| config.markers.robot_size *= 0.985).unwrap().kind(), "marker_size");
-        assert_eq!(size_diagnostic(stated, |config| config.markers.height = 0.1).unwrap().kind(), "marker_size");
+        assert_eq!(
+            size_diagnostic(configured, |config| config.markers.robot_size *= 0.985).unwrap().kind(),
+            "marker_size"
+        );
+        assert_eq!(size_diagnostic(configured, |config| config.markers.height = 0.1).unwrap().kind(), "marker_size");
     }
 }
 
@@ -190,13 +193,13 @@ fn a_lens_that_folds_inside_the_arena_gives_no_poses() {
 }
 
 #[test]
-fn corners_that_are_put_right_are_mapped_again() {
+fn corrected_corners_are_mapped_again() {
     let mut scene = new_scene(3, |_| {});
-    let mut oblong = (*scene.config).clone();
-    oblong.arena.size = Size::new(1.26, 1.2);
-    let wrong_layout = new_renderer(&oblong, scene.config.virtual_camera(), 1).unwrap();
+    let mut rectangular = (*scene.config).clone();
+    rectangular.arena.size = Size::new(1.26, 1.2);
+    let wrong_layout = new_renderer(&rectangular, scene.config.virtual_camera(), 1).unwrap();
     let right_layout = std::mem::replace(&mut scene.renderer, wrong_layout);
-    scene.tracker = jostle_tracker::Tracker::new(oblong.dictionary().unwrap());
+    scene.tracker = jostle_tracker::Tracker::new(rectangular.dictionary().unwrap());
     scene.locator = jostle_tracker::Locator::new(scene.config.locator_config());
     assert_eq!(run_frames(&mut scene, 18, |_| {}, |_| {}).2[0].kind(), "arena_size");
     scene.renderer = right_layout;

@@ -21,7 +21,7 @@ pub(crate) struct LiveRoom {
     room: Arc<Mutex<Room>>,
     clock: Arc<Mutex<RoomClock>>,
     port_states: Arc<Mutex<BTreeMap<RobotId, MotorPortState>>>,
-    opened: Instant,
+    opened_at: Instant,
 }
 
 /// One robot's motors and battery, for an agent in this process.
@@ -37,7 +37,7 @@ impl LiveRoom {
             room: Arc::new(Mutex::new(room)),
             clock: Arc::default(),
             port_states: Arc::default(),
-            opened: Instant::now(),
+            opened_at: Instant::now(),
         }
     }
 
@@ -48,7 +48,7 @@ impl LiveRoom {
     pub(crate) fn lock_at_current_time(&self) -> MutexGuard<'_, Room> {
         let mut room = lock(&self.room);
         // Rounding to milliseconds keeps many agents from each running a physics step of a few microseconds.
-        let wall_time = self.opened.elapsed().as_millis() as f64 / 1e3;
+        let wall_time = self.opened_at.elapsed().as_millis() as f64 / 1e3;
         let room_time = lock(&self.clock).advance(wall_time);
         room.advance_to(room_time);
         room
@@ -70,19 +70,19 @@ impl LiveRoom {
         let room = self.clone();
         std::thread::spawn(move || {
             let tasks = tokio::task::LocalSet::new();
-            let fleet = robots.len();
+            let fleet_size = robots.len();
             for (robot, password) in robots {
                 let mut motors = VirtualHardware { room: room.clone(), robot };
                 let mut board = motors.clone();
                 let broker = broker.clone();
-                let wifi = flaws.has_wifi_flaws().then(|| Wifi::new(&flaws, fleet, robot, seed));
-                let opened = room.opened;
+                let wifi = flaws.has_wifi_flaws().then(|| Wifi::new(&flaws, fleet_size, robot, seed));
+                let opened_at = room.opened_at;
                 tasks.spawn_local(async move {
-                    let reached = match wifi {
-                        Some(wifi) => wifi_relay::start(broker, wifi, opened).await,
+                    let broker_or_relay = match wifi {
+                        Some(wifi) => wifi_relay::start(broker, wifi, opened_at).await,
                         None => Ok(broker),
                     };
-                    let error = match reached {
+                    let error = match broker_or_relay {
                         Ok(broker) => serve(robot, broker, password, &mut motors, &mut board).await,
                         Err(error) => error,
                     };

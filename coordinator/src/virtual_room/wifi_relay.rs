@@ -13,33 +13,33 @@ use tokio::net::{TcpListener, TcpStream};
 /// Large enough to read the whole backlog of a Wi-Fi scan at once.
 const BUFFER_BYTES: usize = 1 << 17;
 
-/// Returns the address for the agent to connect to. Call this inside a `LocalSet`. `opened` is the room's time zero.
-pub(super) async fn start(broker: BrokerAddress, wifi: Wifi, opened: Instant) -> io::Result<BrokerAddress> {
+/// Returns the address for the agent to connect to. Call this inside a `LocalSet`. `epoch` is the room's time zero.
+pub(super) async fn start(broker: BrokerAddress, wifi: Wifi, epoch: Instant) -> io::Result<BrokerAddress> {
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
     let address = BrokerAddress { host: Ipv4Addr::LOCALHOST.to_string(), port: listener.local_addr()?.port() };
     tokio::task::spawn_local(async move {
         let wifi = RefCell::new(wifi);
         // An agent has one connection at a time, and reconnects when it fails.
         while let Ok((agent, _)) = listener.accept().await {
-            relay(agent, &broker, &wifi, opened).await.ok();
+            relay(agent, &broker, &wifi, epoch).await.ok();
         }
     });
     Ok(address)
 }
 
-async fn relay(mut agent: TcpStream, broker: &BrokerAddress, wifi: &RefCell<Wifi>, opened: Instant) -> io::Result<()> {
+async fn relay(mut agent: TcpStream, broker: &BrokerAddress, wifi: &RefCell<Wifi>, epoch: Instant) -> io::Result<()> {
     let mut broker = TcpStream::connect(format!("{}:{}", broker.host, broker.port)).await?;
     agent.set_nodelay(true)?;
     broker.set_nodelay(true)?;
     let (from_agent, to_agent) = agent.split();
     let (from_broker, to_broker) = broker.split();
-    let departure = |to_robot| {
-        let now = opened.elapsed().as_secs_f64();
+    let link_delay = |to_robot| {
+        let now = epoch.elapsed().as_secs_f64();
         Duration::from_secs_f64(wifi.borrow_mut().departure(now, to_robot) - now)
     };
     tokio::select! {
-        ended = forward(from_agent, to_broker, || departure(false)) => ended,
-        ended = forward(from_broker, to_agent, || departure(true)) => ended,
+        result = forward(from_agent, to_broker, || link_delay(false)) => result,
+        result = forward(from_broker, to_agent, || link_delay(true)) => result,
     }
 }
 
@@ -71,19 +71,19 @@ mod tests {
         let exchange = async {
             let broker = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.unwrap();
             let address = broker.local_addr().unwrap().to_string().parse().unwrap();
-            let opened = Instant::now();
-            let relay = start(address, Wifi::new(&flaws, 1, 1, 1), opened).await.unwrap();
+            let epoch = Instant::now();
+            let relay = start(address, Wifi::new(&flaws, 1, 1, 1), epoch).await.unwrap();
             let mut agent = TcpStream::connect((relay.host, relay.port)).await.unwrap();
             agent.set_nodelay(true).unwrap();
             let (mut broker, _) = broker.accept().await.unwrap();
             let mut model = Wifi::new(&flaws, 1, 1, 1);
             let mut stalls = 0;
             for byte in 0..60 {
-                let sent = opened.elapsed().as_secs_f64();
+                let sent = epoch.elapsed().as_secs_f64();
                 let due = model.departure(sent, false);
                 agent.write_u8(byte).await.unwrap();
                 assert_eq!(broker.read_u8().await.unwrap(), byte);
-                assert!(opened.elapsed().as_secs_f64() >= due);
+                assert!(epoch.elapsed().as_secs_f64() >= due);
                 stalls += usize::from(due > sent);
                 tokio::time::sleep(Duration::from_millis(30)).await;
             }

@@ -23,7 +23,7 @@ fn in_folder(name: &str) -> PathBuf {
     PathBuf::from(std::env::var_os("GPIO_EMULATOR").unwrap_or_default()).join(name)
 }
 
-fn fail() -> c_int {
+fn fail_with_einval() -> c_int {
     // SAFETY: `__errno_location` returns a valid pointer to this thread's own errno.
     unsafe { *libc::__errno_location() = libc::EINVAL };
     -1
@@ -78,9 +78,9 @@ pub unsafe extern "C" fn mmap(
     if file < 0 || REGISTER_FILE.compare_exchange(file, -1, Ordering::Relaxed, Ordering::Relaxed).is_err() {
         return map(protection);
     }
-    let (visible, writable) = (map(libc::PROT_READ), map(protection));
-    registers::watch(visible as usize, writable as usize, length, &in_folder("levels"));
-    visible
+    let (read_only, writable) = (map(libc::PROT_READ), map(protection));
+    registers::watch(read_only as usize, writable as usize, length, &in_folder("levels"));
+    read_only
 }
 
 #[unsafe(no_mangle)]
@@ -90,7 +90,7 @@ pub unsafe extern "C" fn epoll_wait(poll: c_int, events: *mut c_void, count: c_i
     }
     // Tokio panics when this call fails.
     if in_folder("panic").exists() {
-        return fail();
+        return fail_with_einval();
     }
     // SAFETY: the arguments are passed on unchanged, so the caller's contract for `epoll_wait` covers them.
     unsafe { libc::syscall(libc::SYS_epoll_wait, poll, events, count, timeout) as c_int }
@@ -101,7 +101,7 @@ pub unsafe extern "C" fn clock_nanosleep(
     clock: c_int,
     flags: c_int,
     time: *const timespec,
-    left: *mut timespec,
+    remaining: *mut timespec,
 ) -> c_int {
     // The standard library panics when this call fails, and only the battery's thread sleeps for whole seconds.
     // SAFETY: the contract of `clock_nanosleep` makes `time` readable, and the arguments are passed on unchanged.
@@ -109,7 +109,7 @@ pub unsafe extern "C" fn clock_nanosleep(
         if flags == 0 && (*time).tv_sec > 0 && in_folder("panic-elsewhere").exists() {
             return libc::EINVAL;
         }
-        if libc::syscall(libc::SYS_clock_nanosleep, clock, flags, time, left) == 0 {
+        if libc::syscall(libc::SYS_clock_nanosleep, clock, flags, time, remaining) == 0 {
             0
         } else {
             *libc::__errno_location()

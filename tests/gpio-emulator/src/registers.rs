@@ -19,7 +19,7 @@ const DATA: u32 = 1 << 23;
 const BATTERY_READING: u32 = 930;
 
 struct Board {
-    visible: usize,
+    read_only: usize,
     writable: usize,
     length: usize,
     log: File,
@@ -31,9 +31,9 @@ struct Board {
 
 static BOARD: Mutex<Option<Board>> = Mutex::new(None);
 
-pub(crate) fn watch(visible: usize, writable: usize, length: usize, log: &Path) {
+pub(crate) fn watch(read_only: usize, writable: usize, length: usize, log: &Path) {
     let log = File::options().create(true).append(true).open(log).expect("the emulator's folder is writable");
-    *BOARD.lock().unwrap() = Some(Board { visible, writable, length, log, clocks: 0, address: 0, result: 0 });
+    *BOARD.lock().unwrap() = Some(Board { read_only, writable, length, log, clocks: 0, address: 0, result: 0 });
     // SAFETY: a zeroed action is valid, and the handler has the signature that SA_SIGINFO calls for.
     unsafe {
         let action = libc::sigaction {
@@ -75,8 +75,8 @@ extern "C" fn on_store(_: c_int, info: *mut siginfo_t, context: *mut c_void) {
     };
     registers[REG_RIP as usize] += length as i64;
     match &mut *BOARD.lock().unwrap() {
-        Some(board) if (board.visible..board.visible + board.length).contains(&address) => {
-            board.store(address - board.visible, value)
+        Some(board) if (board.read_only..board.read_only + board.length).contains(&address) => {
+            board.store(address - board.read_only, value)
         }
         _ => std::process::abort(),
     }
@@ -93,8 +93,8 @@ impl Board {
         unsafe {
             let before = level.read_volatile();
             match offset {
-                _ if offset == set => level.write_volatile(self.convert(before, before | value)),
-                _ if offset == clear => level.write_volatile(self.convert(before, before & !value)),
+                _ if offset == set => level.write_volatile(self.step_converter(before, before | value)),
+                _ if offset == clear => level.write_volatile(self.step_converter(before, before & !value)),
                 _ => target.write_volatile(value),
             }
             if level.read_volatile() != before {
@@ -108,7 +108,7 @@ impl Board {
 
     /// One step of the converter's serial protocol. The address shifts in on rising clock edges. The previous result
     /// shifts out on falling edges.
-    fn convert(&mut self, before: u32, after: u32) -> u32 {
+    fn step_converter(&mut self, before: u32, after: u32) -> u32 {
         let (rose, fell) = (after & !before, before & !after);
         if fell & SELECT != 0 {
             (self.clocks, self.address) = (0, 0);

@@ -33,7 +33,7 @@ fn main() -> std::io::Result<()> {
     let mut scene = Vec::new();
     let mut through_lens = frame.clone();
     let mut due = Instant::now();
-    for count in 0..number("--frames").unwrap_or(usize::MAX) {
+    for frame_index in 0..number("--frames").unwrap_or(usize::MAX) {
         // A sensor has a fixed frame rate, however long this program takes to make a frame.
         due = (due + FRAME_TIME).max(Instant::now());
         std::thread::sleep(due.saturating_duration_since(Instant::now()));
@@ -51,7 +51,7 @@ fn main() -> std::io::Result<()> {
         }
         frame.copy_from_slice(&through_lens);
         if Path::new("flicker").exists() {
-            flicker(&mut frame[..stride * height], stride, count, shutter);
+            flicker(&mut frame[..stride * height], stride, frame_index, shutter);
         }
         let stamp = (jostle_system_tests::kernel_clock(libc::CLOCK_BOOTTIME) * 1e9) as i64 - AGE_NS;
         std::io::stdout().write_all(&frame).and_then(|()| std::io::stdout().flush())?;
@@ -60,12 +60,13 @@ fn main() -> std::io::Result<()> {
     Ok(())
 }
 
-/// A first-order low-pass filter in each of the four directions. `kept` is the weight of the pixel's own value.
-fn blur(pixels: &mut [u8], stride: usize, kept: f64) {
-    let kept = (256.0 * kept) as u32;
+/// A first-order low-pass filter in each of the four directions. `own_weight` is the weight of the pixel's own value.
+fn blur(pixels: &mut [u8], stride: usize, own_weight: f64) {
+    let own_weight = (256.0 * own_weight) as u32;
     for distance in [1, 1, stride, stride] {
         for index in distance..pixels.len() {
-            let mixed = kept * u32::from(pixels[index]) + (256 - kept) * u32::from(pixels[index - distance]);
+            let mixed =
+                own_weight * u32::from(pixels[index]) + (256 - own_weight) * u32::from(pixels[index - distance]);
             pixels[index] = ((mixed + 128) / 256) as u8;
         }
         pixels.reverse();
@@ -75,11 +76,12 @@ fn blur(pixels: &mut [u8], stride: usize, kept: f64) {
 /// Rolling-shutter flicker: each row gets the lamps' mean light during its own exposure.
 fn flicker(pixels: &mut [u8], stride: usize, frame: usize, shutter: f64) {
     const DEPTH: f64 = 0.3;
-    const RIPPLE: f64 = std::f64::consts::TAU * 100.0;
+    // The ripple's angular frequency, at twice the mains frequency.
+    const OMEGA: f64 = std::f64::consts::TAU * 100.0;
     let rows = pixels.len() / stride;
     for (index, row) in pixels.chunks_mut(stride).enumerate() {
-        let opened = (frame as f64 + index as f64 / rows as f64) * FRAME_TIME.as_secs_f64();
-        let ripple = ((RIPPLE * (opened + shutter)).sin() - (RIPPLE * opened).sin()) / (RIPPLE * shutter);
+        let exposure_start = (frame as f64 + index as f64 / rows as f64) * FRAME_TIME.as_secs_f64();
+        let ripple = ((OMEGA * (exposure_start + shutter)).sin() - (OMEGA * exposure_start).sin()) / (OMEGA * shutter);
         let light = (256.0 * (1.0 + DEPTH * ripple) / (1.0 + DEPTH)) as u16;
         row.iter_mut().for_each(|grey| *grey = ((u16::from(*grey) * light) >> 8) as u8);
     }

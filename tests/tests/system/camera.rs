@@ -69,16 +69,16 @@ fn the_print_sheet_has_true_size_and_its_board_calibrates_a_camera() {
     let lens = folder.run("coordinator calibrate camera view-*.png --config lab.toml --json").json();
     assert!((number(&lens["fx"]) / 1500.0 - 1.0).abs() < 0.01, "{lens}");
     assert!(folder.read("lab.calibration.toml").contains("fx"), "{lens}");
-    let show = |index: usize| {
+    let show_view = |index: usize| {
         folder.run(&format!("ffmpeg -i view-{index}.png -f rawvideo -pix_fmt gray next.gray"));
         std::fs::rename(folder.path("next.gray"), folder.path("frame.gray")).unwrap();
     };
-    show(0);
+    show_view(0);
     folder.write("live.toml", REAL_CAMERA.replace("width = 800\nheight = 800", "width = 1050\nheight = 1484"));
     let mut live = folder.start("coordinator calibrate camera --live --views 5 --config live.toml --json");
     for index in 1..5 {
         live.await_text(&format!("Picture {index} "));
-        show(index);
+        show_view(index);
     }
     assert!((number(&live.succeed().json()["fx"]) / 1500.0 - 1.0).abs() < 0.01);
     folder.assert_fails("coordinator calibrate camera page-4.png page-4.png page-4.png page-4.png", "tilt it");
@@ -88,10 +88,10 @@ fn the_print_sheet_has_true_size_and_its_board_calibrates_a_camera() {
 fn a_miswired_robot_is_calibrated_under_the_camera_and_then_reaches_goals() {
     let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("lab.toml", format!("{SMALL_CAMERA}[robots]\nids = [1]\n[[virtual.quirks]]\nrobot = 1\nswap = true\nmarker = 7\nmarker_angle = 0.8"));
-    let found = folder.run("coordinator calibrate robots --config lab.toml --json").json();
-    assert_eq!(found["marker"], 7, "{found}");
-    assert_eq!(found["drive"]["swap"], true, "{found}");
-    assert!((number(&found["marker_angle"]) - 0.8).abs() < 0.03, "{found}");
+    let result = folder.run("coordinator calibrate robots --config lab.toml --json").json();
+    assert_eq!(result["marker"], 7, "{result}");
+    assert_eq!(result["drive"]["swap"], true, "{result}");
+    assert!((number(&result["marker_angle"]) - 0.8).abs() < 0.03, "{result}");
     assert!(
         number(
             &folder.run("coordinator run --config lab.toml --fast --n 1 --sigma 0 --seed 1 --json").json()["goal_rate"]
@@ -143,8 +143,8 @@ fn doctor_reports_blur_and_focus_calibration_fixes_it() {
     let blurred = camera();
     assert_eq!(blurred["ok"], false, "{blurred}");
     assert!(blurred["detail"].to_string().contains("calibrate focus"), "{blurred}");
-    let found = folder.run("coordinator calibrate focus --config lab.toml --json").json();
-    assert!((number(&found["lens_position"]) - 6.3).abs() < 0.1, "{found}");
+    let result = folder.run("coordinator calibrate focus --config lab.toml --json").json();
+    assert!((number(&result["lens_position"]) - 6.3).abs() < 0.1, "{result}");
     let sharp = camera();
     assert_eq!(sharp["ok"], true, "{sharp}");
 }

@@ -6,7 +6,7 @@ use serde_json::Value;
 const PLAN: &str = "name = 'small'\nteam_sizes = [2, 6]\nsigmas = [0.5, 1.0]\nrepeats = 2\nduration = 120\n";
 
 /// Each complete trial's settings and result, in running order.
-fn table(folder: &Folder, out: &str) -> Vec<[Value; 5]> {
+fn results_table(folder: &Folder, out: &str) -> Vec<[Value; 5]> {
     let trials = folder.run(&format!("jostle trials {out} --json")).lines();
     trials
         .iter()
@@ -19,19 +19,22 @@ fn table(folder: &Folder, out: &str) -> Vec<[Value; 5]> {
 fn a_campaign_that_is_killed_and_interrupted_resumes_to_the_same_table() {
     let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("plan.toml", PLAN);
-    let unbroken = folder.run("coordinator campaign plan.toml --fast --out whole").stdout;
-    assert!(unbroken.contains("n = 6   2 × (σ 0.5, σ 1)"), "{unbroken}");
+    let uninterrupted = folder.run("coordinator campaign plan.toml --fast --out whole").stdout;
+    assert!(uninterrupted.contains("n = 6   2 × (σ 0.5, σ 1)"), "{uninterrupted}");
     for (signal, records) in [(libc::SIGKILL, 3), (libc::SIGINT, 6)] {
         let campaign = folder.start("coordinator campaign plan.toml --fast --out broken");
         wait_until("some trials", || {
-            jostle_logbook::record::find_records(&folder.path("broken")).is_ok_and(|found| found.len() >= records)
+            jostle_logbook::record::find_records(&folder.path("broken")).is_ok_and(|paths| paths.len() >= records)
         });
         campaign.signal(signal);
         assert_ne!(campaign.finish().code, Some(0));
     }
     folder.run("coordinator campaign plan.toml --fast --out broken");
-    assert_eq!((table(&folder, "broken").len(), table(&folder, "broken")), (8, table(&folder, "whole")));
-    let report = folder.run(&format!("{} --trials 2 --json", unbroken.lines().last().unwrap())).json();
+    assert_eq!(
+        (results_table(&folder, "broken").len(), results_table(&folder, "broken")),
+        (8, results_table(&folder, "whole"))
+    );
+    let report = folder.run(&format!("{} --trials 2 --json", uninterrupted.lines().last().unwrap())).json();
     assert_eq!(report["settings"].as_array().unwrap().len(), 4);
     folder.write("plan.toml", PLAN.replace("120", "60"));
     folder.assert_fails("coordinator campaign plan.toml --fast --out whole", "has changed");

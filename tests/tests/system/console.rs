@@ -4,7 +4,7 @@ use crate::{assert_no_fault_except_downtime, longest_frame_gap};
 use jostle_system_tests::*;
 use std::io::Write;
 
-const PICTURE: &str = "return document.querySelector('#arena').toDataURL()";
+const READ_CANVAS: &str = "return document.querySelector('#arena').toDataURL()";
 
 /// A script that delays the page's state replies, as on a busy machine. Commands are not delayed.
 const DELAY_STATE_REPLIES: &str = "const promptly = window.fetch;
@@ -22,8 +22,8 @@ fn an_operator_starts_a_trial_sees_robots_move_and_stops_them() {
     browser.click("#start");
     browser.await_text("#robot-2 .mode", "turning");
     browser.await_text("#robot-2 .facts", " V");
-    let picture = browser.evaluate(PICTURE);
-    wait_until("the picture to change", || browser.evaluate(PICTURE) != picture);
+    let picture = browser.evaluate(READ_CANVAS);
+    wait_until("the picture to change", || browser.evaluate(READ_CANVAS) != picture);
     let stops: [&dyn Fn(); 3] = [&|| browser.click("#stop"), &|| browser.type_into("#pause", " "), &|| {
         drop(lab.folder.run(&format!("coordinator stop --console {}", lab.console)))
     }];
@@ -73,10 +73,10 @@ fn the_page_needs_its_token_and_plays_back_past_trials() {
     browser.await_text("#trials", "4 robots");
     browser.click("#trials button");
     browser.await_text("#badge", "Past trial, 4 robots, σ = 0.75, at 0:00");
-    let picture = browser.evaluate(PICTURE);
+    let picture = browser.evaluate(READ_CANVAS);
     browser.type_into("#time", "\u{e010}");
     browser.await_text("#badge", "at 0:40");
-    assert!(browser.evaluate(PICTURE) != picture);
+    assert!(browser.evaluate(READ_CANVAS) != picture);
     assert!(!coordinator.output().concat().contains("a-long-enough-token"));
 }
 
@@ -103,14 +103,14 @@ fn another_site_can_neither_start_robots_nor_read_the_console() {
 fn browsers_that_never_read_do_not_hold_up_the_trial() {
     let _lock = lock_machine();
     let lab = Lab::start(2, "--duration 4");
-    let stall = |_| {
+    let stalled_client = |_| {
         let mut socket =
             std::net::TcpStream::connect(lab.console.trim_start_matches("http://").trim_end_matches('/')).unwrap();
         socket.write_all("GET /api/v1/picture HTTP/1.1\r\nhost: localhost\r\n\r\n".repeat(200).as_bytes()).unwrap();
         socket
     };
     lab.await_motion(1..=2);
-    let _stalled: Vec<_> = (0..8).map(stall).collect();
+    let _stalled: Vec<_> = (0..8).map(stalled_client).collect();
     let summary = lab.coordinator.succeed().json();
     assert_no_fault_except_downtime(&lab.folder, &summary);
     assert_eq!(summary["dropped_messages"], 0);

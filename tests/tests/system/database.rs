@@ -94,9 +94,9 @@ fn an_upload_obeys_retry_after_and_resumes_where_it_stopped() {
     folder.assert_fails(&format!("INFLUX_TOKEN={TOKEN} {upload}"), "refused the login");
     assert_eq!(mock.state().refusals, 1);
     mock.state().quota = None;
-    let done = folder.run(&format!("INFLUX_USERNAME=lab INFLUX_PASSWORD=open-sesame {upload}")).json();
-    assert_eq!(number(&done["points"]), mock.state().points_accepted as f64, "{done}");
-    assert!(done["notes"].to_string().contains("from point 10000"), "{done}");
+    let report = folder.run(&format!("INFLUX_USERNAME=lab INFLUX_PASSWORD=open-sesame {upload}")).json();
+    assert_eq!(number(&report["points"]), mock.state().points_accepted as f64, "{report}");
+    assert!(report["notes"].to_string().contains("from point 10000"), "{report}");
 }
 
 #[test]
@@ -139,14 +139,14 @@ fn a_login_that_may_only_write_uploads_every_record() {
             .send()
             .unwrap();
     }
-    let done = folder
+    let report = folder
         .run(&format!(
             "INFLUX_USERNAME=lab INFLUX_PASSWORD=b jostle upload trials --json --influx-url {}",
             influx.url()
         ))
         .lines();
-    assert_eq!(done.len(), 2, "{done:?}");
-    assert!(done[1]["notes"].to_string().contains("may only write"), "{done:?}");
+    assert_eq!(report.len(), 2, "{report:?}");
+    assert!(report[1]["notes"].to_string().contains("may only write"), "{report:?}");
 }
 
 /// A folder with one record, and a mock InfluxDB.

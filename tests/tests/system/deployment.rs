@@ -314,7 +314,7 @@ fn the_playbook_pins_only_an_access_point_in_range_and_survives_a_failure() {
     folder.write("pinned", "");
     folder.run("chmod +x nmcli");
     let this_machine = "ansible_connection=local ansible_become=false ansible_python_interpreter=/usr/bin/python3";
-    let pin = |variables: &str| {
+    let pin_access_point = |variables: &str| {
         let environment = "PATH=$PWD:$PATH LC_ALL=C.UTF-8 ANSIBLE_HOME=$PWD/ansible ANSIBLE_REMOTE_TEMP=$PWD/remote";
         folder.write("inventory.ini", format!("[robots]\nrobot {this_machine} {variables}"));
         let ansible = built("../venv/bin/ansible-playbook");
@@ -322,12 +322,12 @@ fn the_playbook_pins_only_an_access_point_in_range_and_survives_a_failure() {
         let line = format!("{environment} {} -i inventory.ini {playbook} --tags access_point", ansible.display());
         folder.run(&line).stdout
     };
-    assert!(pin("access_point=aa:bb:cc:dd:ee:02").contains("changed=1"));
-    assert!(pin("access_point=aa:bb:cc:dd:ee:02").contains("changed=0"));
+    assert!(pin_access_point("access_point=aa:bb:cc:dd:ee:02").contains("changed=1"));
+    assert!(pin_access_point("access_point=aa:bb:cc:dd:ee:02").contains("changed=0"));
     for failing in ["access_point=AA:BB:CC:DD:EE:03", "access_point=AA:BB:CC:DD:EE:01 wifi_device=wlan9"] {
-        assert!(pin(failing).contains("could not be pinned"));
+        assert!(pin_access_point(failing).contains("could not be pinned"));
     }
     assert_eq!(folder.read("pinned"), "AA:BB:CC:DD:EE:02\n");
-    pin("access_point=''");
+    pin_access_point("access_point=''");
     assert_eq!(folder.read("pinned"), "\n");
 }

@@ -21,10 +21,10 @@ fn track(folder: &Folder, arguments: &str) -> Vec<Vec<[f64; 3]>> {
 }
 
 #[track_caller]
-fn assert_alike(found: &[[f64; 3]], expected: &[[f64; 3]], what: &str) {
+fn assert_same_markers(found: &[[f64; 3]], expected: &[[f64; 3]], label: &str) {
     let differences = found.as_flattened().iter().zip(expected.as_flattened()).map(|(a, b)| (a - b).abs());
-    assert_eq!(found.len(), 4, "{what}: {found:?}, not {expected:?}");
-    assert!(differences.fold(0.0, f64::max) < 0.7, "{what}: {found:?}, not {expected:?}");
+    assert_eq!(found.len(), 4, "{label}: {found:?}, not {expected:?}");
+    assert!(differences.fold(0.0, f64::max) < 0.7, "{label}: {found:?}, not {expected:?}");
 }
 
 /// Writes the display matrix of an MP4's track, for which FFmpeg 5 and 7 have no flag in common.
@@ -42,18 +42,19 @@ fn with_rotation_tag(mut clip: Vec<u8>, cosine: i32, sine: i32) -> Vec<u8> {
 fn high_bit_depth_transparent_and_rotated_files_give_the_same_markers() {
     let (_lock, folder) = (lock_machine(), with_page("DICT_4X4_100"));
     let plain = track(&folder, "page.png").remove(0);
-    let clear = |ink: u8, alpha: &str| format!("format=gbrap,geq=r={ink}:g={ink}:b={ink}:a='{alpha}',format=rgba");
+    let transparency_filter =
+        |ink: u8, alpha: &str| format!("format=gbrap,geq=r={ink}:g={ink}:b={ink}:a='{alpha}',format=rgba");
     for (file, filter) in [
         ("12bit.png", "format=gray16le,lut=c0=val/16".into()),
         ("10bit.tif", "format=gray16le,geq='if(X+Y,p(X,Y)/64,65535)'".into()),
-        ("black.png", clear(0, "255-r(X,Y)")),
-        ("white.png", clear(255, "r(X,Y)")),
+        ("black.png", transparency_filter(0, "255-r(X,Y)")),
+        ("white.png", transparency_filter(255, "r(X,Y)")),
     ] {
         folder.run(&format!("ffmpeg -i page.png -vf \"{filter}\" {file}"));
-        assert_alike(&track(&folder, file)[0], &plain, file);
+        assert_same_markers(&track(&folder, file)[0], &plain, file);
     }
     // Each filter transforms the picture so that its EXIF orientation restores it.
-    let stored = [
+    let orientation_filters = [
         "null",
         "hflip",
         "hflip,vflip",
@@ -63,10 +64,10 @@ fn high_bit_depth_transparent_and_rotated_files_give_the_same_markers() {
         "transpose=clock_flip",
         "transpose=clock",
     ];
-    for (tag, filter) in (1..).zip(stored) {
+    for (tag, filter) in (1..).zip(orientation_filters) {
         folder.run(&format!("ffmpeg -y -i page.png -vf {filter} -q:v 2 tagged.jpg"));
         folder.tag_orientation("tagged.jpg", tag);
-        assert_alike(&track(&folder, "tagged.jpg")[0], &plain, filter);
+        assert_same_markers(&track(&folder, "tagged.jpg")[0], &plain, filter);
     }
     // FFmpeg's own playback is the reference, whichever direction it gives the rotation tag.
     folder.run("ffmpeg -loop 1 -i page.png -frames:v 2 -q:v 2 -c:v mpeg4 clip.mp4");
@@ -76,7 +77,7 @@ fn high_bit_depth_transparent_and_rotated_files_give_the_same_markers() {
         folder.run("ffmpeg -y -i turned.mp4 -frames:v 1 played.png");
         let played = track(&folder, "played.png").remove(0);
         assert!((played[0][1] - plain[0][1]).hypot(played[0][2] - plain[0][2]) > 50.0);
-        assert_alike(&track(&folder, "turned.mp4")[1], &played, "video");
+        assert_same_markers(&track(&folder, "turned.mp4")[1], &played, "video");
     }
 }
 

@@ -82,8 +82,8 @@ impl Robot {
 
     /// Sends observations until `condition` is true.
     #[track_caller]
-    fn send_until(&mut self, what: &str, change: impl Fn(&mut Observation), condition: impl Fn(&mut Self) -> bool) {
-        wait_until(what, || {
+    fn send_until(&mut self, label: &str, change: impl Fn(&mut Observation), condition: impl Fn(&mut Self) -> bool) {
+        wait_until(label, || {
             self.send(&change);
             condition(self)
         });
@@ -381,11 +381,13 @@ fn the_selftest_runs_each_part_and_says_what_should_be_seen() {
     let findings = robot.pi.folder.run(&systemd_agent_command("selftest --config agent.toml --json")).lines();
     assert!(findings.iter().all(|finding| finding["ok"] == true), "{findings:?}");
     assert_eq!(findings.len(), 12, "{findings:?}");
-    let mut seen: Vec<[u32; 4]> =
+    let mut pin_states: Vec<[u32; 4]> =
         robot.pi.levels().iter().map(|change| DIRECTION_PINS.map(|pin| change.1 >> pin & 1)).collect();
-    seen.dedup();
-    assert!([[0, 1, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1], [0, 0, 1, 0], FORWARD].iter().all(|pins| seen.contains(pins)));
-    assert_eq!(seen.last(), Some(&[0; 4]));
+    pin_states.dedup();
+    assert!(
+        [[0, 1, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1], [0, 0, 1, 0], FORWARD].iter().all(|pins| pin_states.contains(pins))
+    );
+    assert_eq!(pin_states.last(), Some(&[0; 4]));
 }
 
 #[test]

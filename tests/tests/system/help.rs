@@ -10,11 +10,11 @@ const SAMPLES: [[&str; 3]; 3] =
 fn bash_completes_the_flags_of_a_command() {
     let folder = Folder::default();
     for [program, command, flag] in SAMPLES {
-        let begun = &flag[..5];
+        let flag_prefix = &flag[..5];
         let script = format!(
             "source <({program} completions bash)
-            COMP_WORDS=({program} {command} {begun}) COMP_CWORD=2
-            $(complete -p {program} | sed 's/.* -F //') {begun} {command}
+            COMP_WORDS=({program} {command} {flag_prefix}) COMP_CWORD=2
+            $(complete -p {program} | sed 's/.* -F //') {flag_prefix} {command}
             echo \"${{COMPREPLY[@]}}\""
         );
         folder.write("try.bash", script);

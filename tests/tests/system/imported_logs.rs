@@ -24,7 +24,7 @@ fn rewrite(folder: &Folder, name: &str, header: &str, line: impl Fn([f64; 5]) ->
 }
 
 #[track_caller]
-fn matched(folder: &Folder, arguments: &str) -> Value {
+fn match_report(folder: &Folder, arguments: &str) -> Value {
     let report = folder.run(&format!("jostle match {arguments} --sigma 0.75 --trials 2 --json")).json();
     let setting = &report["settings"][0];
     assert_eq!(setting["n"], 4, "{report}");
@@ -36,12 +36,12 @@ fn matched(folder: &Folder, arguments: &str) -> Value {
 fn ros_bags_give_the_trial_and_export_to_a_table_that_gives_it_too() {
     let (_lock, folder) = (lock_machine(), with_poses());
     folder.run(&format!("{} {}", built("../venv/bin/python").display(), in_repository("tests/write_bags.py")));
-    let radius = |arguments| number(&matched(&folder, arguments)["effective_radius"]);
+    let radius = |arguments| number(&match_report(&folder, arguments)["effective_radius"]);
     folder.run("jostle export tf --out tidy.csv");
     for source in ["mocap", "tf", "tf/tf.mcap", "tidy.csv"] {
         assert!((radius(source) / radius("poses.csv") - 1.0).abs() < 0.01, "{source}");
     }
-    assert!(matched(&folder, "mocap")["inputs"][0]["notes"].to_string().contains("/bot1/goal_pose"));
+    assert!(match_report(&folder, "mocap")["inputs"][0]["notes"].to_string().contains("/bot1/goal_pose"));
     assert!(folder.read("report/index.html").contains("ROS 2 bag"));
     assert!(folder.read("report/paths_1.svg").contains("<polyline"));
     folder.assert_fails("jostle match mocap --sigma 1 --robots bot9", "/mocap/bot1/pose");
@@ -65,7 +65,7 @@ fn import_assumptions_are_reported_and_flags_override_them() {
     rewrite(&folder, "bare.txt", "", |[t, id, x, y, _]| format!("{id} {} {x} {y}\n", (10.0 * t).round()));
     folder.assert_fails("jostle match bare.txt --sigma 1", "no column for time or x or y");
     folder.assert_fails("jostle match bare.txt --sigma 1 --columns robot=1,frame=2,x=3,y=4", "give --frame-rate");
-    let report = matched(&folder, "bare.txt --columns robot=1,frame=2,x=3,y=4 --frame-rate 10");
+    let report = match_report(&folder, "bare.txt --columns robot=1,frame=2,x=3,y=4 --frame-rate 10");
     assert!(report["settings"][0]["turn_speed"].is_null());
     assert!(report["effective_radius"].is_null());
     assert!(report["remarks"].to_string().contains("turn speed is unknown"));

@@ -16,18 +16,18 @@ fn known_lab(lag: f64) -> String {
     )
 }
 
-fn matched(folder: &Folder, source: &str) -> Value {
+fn match_report(folder: &Folder, source: &str) -> Value {
     folder.run(&format!("jostle match {source} --trials 4 --json")).json()
 }
 
 #[test]
-fn known_speeds_and_lag_come_back_from_influxdb_and_equally_from_mcap_and_csv() {
+fn known_speeds_and_lag_are_recovered_equally_from_influxdb_mcap_and_csv() {
     let (_lock, folder, influx) = (lock_machine(), Folder::default(), Influx::start(false));
     folder.write("lab.toml", known_lab(0.15));
     for (sigma, flags) in [(0.75, "--no-lag-compensation"), (1.25, "--no-lag-compensation")] {
         folder.run(&format!("coordinator run --fast --config lab.toml --n 6 --sigma {sigma} --duration 150 --seed 1 {flags} --influx-url {}", influx.url()));
     }
-    let from_database = matched(&folder, &format!("--influx-url {}", influx.url()));
+    let from_database = match_report(&folder, &format!("--influx-url {}", influx.url()));
     for setting in from_database["settings"].as_array().unwrap() {
         assert!((number(&setting["forward_speed"]) / 0.12 - 1.0).abs() < 0.05, "{setting}");
         assert!((number(&setting["turn_speed"]) / 1.2 - 1.0).abs() < 0.05, "{setting}");
@@ -35,8 +35,8 @@ fn known_speeds_and_lag_come_back_from_influxdb_and_equally_from_mcap_and_csv() 
     assert!((number(&from_database["lag"]) - 0.154).abs() < 1.0 / 30.0, "{from_database}");
     assert!((0.17..0.195).contains(&number(&from_database["effective_radius"])), "{from_database}");
     folder.run("jostle export trials --out poses.csv");
-    assert_eq!(matched(&folder, "trials"), from_database);
-    assert_eq!(matched(&folder, "poses.csv"), from_database);
+    assert_eq!(match_report(&folder, "trials"), from_database);
+    assert_eq!(match_report(&folder, "poses.csv"), from_database);
     assert!(from_database["lost_share"].is_number());
     for source in [String::new(), format!("--influx-url {}", influx.url())] {
         let listed = folder.run(&format!("jostle trials {source} --json")).lines();
@@ -60,7 +60,7 @@ fn with_lag_cancelled_the_effective_radius_is_nearly_the_set_one() {
     (1..=3).for_each(|seed| {
         drop(folder.run(&format!("coordinator run --fast --config lab.toml --n 20 --sigma 1 --seed {seed}")))
     });
-    let report = matched(&folder, "trials");
+    let report = match_report(&folder, "trials");
     assert!(number(&report["effective_radius"]) >= 0.19, "{report}");
     assert!((number(&report["lag"]) - 0.154).abs() < 1.0 / 30.0, "{report}");
 }
@@ -89,14 +89,14 @@ fn another_trackers_csv_gives_the_same_speeds_or_a_message_that_names_the_cause(
             format!("\u{feff}Tuesday's run\r\n{header}\r\n{}", rows.collect::<String>().replace('.', ",")),
         );
     };
-    let speed = |source: &str| number(&matched(&folder, source)["settings"][0]["forward_speed"]);
-    let (expected, usual, degrees) = (speed("trials"), "Time (s);ID;X;Y;Theta", 180.0 / std::f64::consts::PI);
+    let speed = |source: &str| number(&match_report(&folder, source)["settings"][0]["forward_speed"]);
+    let (expected, standard_header, degrees) = (speed("trials"), "Time (s);ID;X;Y;Theta", 180.0 / std::f64::consts::PI);
     for (header, units, cause, remedy) in [
-        (usual, [1.0, 800.0, 1.0, 1.0], "pixels", "--length-unit 0.00125"),
-        (usual, [1.0, 1.0, 1.0, degrees], "", "--degrees"),
-        (usual, [1.0, 1.0, 1.0, degrees], "", ""),
-        (usual, [1.0, 1.0, 1.0, -1.0], "", ""),
-        (usual, [1.0, 1.0, -1.0, 1.0], "", "--y-down"),
+        (standard_header, [1.0, 800.0, 1.0, 1.0], "pixels", "--length-unit 0.00125"),
+        (standard_header, [1.0, 1.0, 1.0, degrees], "", "--degrees"),
+        (standard_header, [1.0, 1.0, 1.0, degrees], "", ""),
+        (standard_header, [1.0, 1.0, 1.0, -1.0], "", ""),
+        (standard_header, [1.0, 1.0, -1.0, 1.0], "", "--y-down"),
         ("t;id;x;y;yaw", [1000.0, 1.0, 1.0, 1.0], "milliseconds", "--time-unit 0.001"),
         ("t;id;x [cm];y [cm];yaw", [1.0, 100.0, 1.0, 1.0], "", "--length-unit 0.01"),
         ("t;id;x [cm];y [cm];yaw", [1.0, 100.0, 1.0, 1.0], "", ""),
@@ -106,9 +106,9 @@ fn another_trackers_csv_gives_the_same_speeds_or_a_message_that_names_the_cause(
         (!cause.is_empty()).then(|| folder.assert_fails("jostle match other.csv --sigma 1", cause));
         assert!((speed(&format!("other.csv --sigma 1 {remedy}")) / expected - 1.0).abs() < 1e-3, "{remedy}");
     }
-    write(usual, [1.0; 4]);
+    write(standard_header, [1.0; 4]);
     folder.assert_fails("jostle match other.csv", "give --sigma");
-    let mixed = matched(&folder, "trials other.csv --sigma 1");
+    let mixed = match_report(&folder, "trials other.csv --sigma 1");
     assert!(mixed["left_out"][0]["reason"].to_string().contains("not pooled"));
     assert!(mixed["settings"][0]["observed_goal_rate"].is_null());
 }
@@ -166,9 +166,9 @@ fn trials_under_other_rules_are_not_pooled_from_records_or_from_their_export() {
     folder.run("jostle export trials --out tables");
     let sources =
         [("trials", "motion.speed is 0.2, not 0.1"), ("poses.csv", "its rules differ"), ("tables", "its rules differ")];
-    for (source, words) in sources {
+    for (source, reason) in sources {
         let report = folder.run(&format!("jostle match {source} --trials 2 --json")).json();
         assert_eq!(report["settings"][0]["trials"], 2, "{report}");
-        assert!(report["left_out"].to_string().contains(words), "{report}");
+        assert!(report["left_out"].to_string().contains(reason), "{report}");
     }
 }

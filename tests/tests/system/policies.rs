@@ -19,17 +19,18 @@ fn pytorchs_exports_and_our_own_files_give_what_onnxruntime_gives() {
     for file in expected {
         let path = file["path"].as_str().unwrap();
         let policy = jostle_inputs::policy::open(path, Path::new("")).unwrap().unwrap();
-        for [row, theirs] in serde_json::from_value::<Vec<[Vec<f32>; 2]>>(file["cases"].clone()).unwrap() {
-            let ours = policy.evaluate(&row).unwrap();
-            let is_close = |(ours, theirs): (&f32, &f32)| (ours - theirs).abs() < 2e-5 * theirs.abs().max(1.0);
-            assert_eq!(ours.len(), theirs.len(), "{path}: {ours:?} {theirs:?}");
-            assert!(ours.iter().zip(&theirs).all(is_close), "{path}: {ours:?} {theirs:?}");
+        for [row, reference] in serde_json::from_value::<Vec<[Vec<f32>; 2]>>(file["cases"].clone()).unwrap() {
+            let outputs = policy.evaluate(&row).unwrap();
+            let is_close =
+                |(outputs, reference): (&f32, &f32)| (outputs - reference).abs() < 2e-5 * reference.abs().max(1.0);
+            assert_eq!(outputs.len(), reference.len(), "{path}: {outputs:?} {reference:?}");
+            assert!(outputs.iter().zip(&reference).all(is_close), "{path}: {outputs:?} {reference:?}");
         }
     }
 }
 
 #[test]
-fn a_file_that_is_no_policy_is_refused_with_its_cause() {
+fn an_invalid_policy_file_is_refused_with_its_cause() {
     let (_lock, folder) = (lock_machine(), folder_written_by("tests/write_policies.py"));
     for (name, cause) in [
         ("random", "not supported: RandomNormalLike"),

@@ -44,12 +44,12 @@ fn a_real_robot_that_is_switched_on_during_a_virtual_trial_stands_and_spoils_not
 
 #[test]
 fn a_virtual_lab_drives_the_virtual_robot_when_a_real_one_has_the_same_id() {
-    let (_lock, (folder, broker), room) = (lock_machine(), virtual_lab(), free_port());
+    let (_lock, (folder, broker), motor_port) = (lock_machine(), virtual_lab(), free_port());
     let real = released::Agent::start(1, broker.port, None);
     let mut coordinator =
-        folder.start(&format!("coordinator run --config lab.toml --n 1 --duration 2 --external-agents {room}"));
+        folder.start(&format!("coordinator run --config lab.toml --n 1 --duration 2 --external-agents {motor_port}"));
     coordinator.await_text("Start each robot");
-    let motors = Relay::to(room);
+    let motors = Relay::to(motor_port);
     let _agent =
         folder.start(&format!("robot-agent run --id 1 --broker {} --virtual 127.0.0.1:{}", broker.url(), motors.port));
     coordinator.succeed();
@@ -89,7 +89,7 @@ fn calibration_gives_up_on_a_real_robot_if_no_marker_moves() {
 }
 
 #[test]
-fn a_real_robot_does_not_inherit_the_place_of_a_virtual_one_that_has_fallen_silent() {
+fn a_real_robot_does_not_replace_a_silent_virtual_robot() {
     let _lock = lock_machine();
     let lab = Lab::start_in(Folder::default(), SMALL_CAMERA, 1, "--sigma 3");
     lab.await_motion([1]);

@@ -56,8 +56,8 @@ fn the_simulator_takes_a_rectangle_or_says_why_not() {
 fn doctor_track_and_run_give_the_size_that_they_measure() {
     let (_lock, folder) = (lock_machine(), Folder::default());
     // With the markers on the floor, the console's picture is a true view from above.
-    let flat = "[markers]\nheight = 0.0\n";
-    let wide = format!("{SMALL_CAMERA}{flat}[arena]\nsize = [1.26, 1.2]\n");
+    let markers_on_floor = "[markers]\nheight = 0.0\n";
+    let wide = format!("{SMALL_CAMERA}{markers_on_floor}[arena]\nsize = [1.26, 1.2]\n");
     let lab = Lab::start_in(Folder::default(), &wide, 2, "--wait");
     lab.await_activity("Ready to start");
     assert_eq!(["arena", "arena_height"].map(|key| number(&lab.state()[key])), [1.26, 1.2]);
@@ -65,18 +65,18 @@ fn doctor_track_and_run_give_the_size_that_they_measure() {
     drop(lab);
     folder.run("ffmpeg -i frame.jpg -f rawvideo -pix_fmt gray frame.gray");
 
-    let assert_measures = |words: &str| {
-        let (_, rest) = words.split_once("the corners measure ").unwrap_or_else(|| panic!("{words}"));
+    let assert_measures = |message: &str| {
+        let (_, rest) = message.split_once("the corners measure ").unwrap_or_else(|| panic!("{message}"));
         let lengths: Vec<f64> = rest.split(' ').filter_map(|word| word.parse().ok()).collect();
-        assert!((lengths[0] - 1.26).hypot(lengths[1] - 1.2) < 0.008, "{words}");
+        assert!((lengths[0] - 1.26).hypot(lengths[1] - 1.2) < 0.008, "{message}");
     };
-    folder.write("lab.toml", format!("{REAL_CAMERA}{flat}[trial]\nready_timeout = 3"));
+    folder.write("lab.toml", format!("{REAL_CAMERA}{markers_on_floor}[trial]\nready_timeout = 3"));
     assert_measures(&folder.run("coordinator track frame.jpg --config lab.toml").stderr);
     assert_measures(&folder.start("coordinator run --config lab.toml --n 2").finish().stderr);
     let corners = folder.start("coordinator doctor --config lab.toml --watch 2 --json").finish().lines().remove(1);
     assert_eq!(corners["ok"], false);
     assert_measures(&corners["detail"].to_string());
-    folder.write("lab.toml", format!("{REAL_CAMERA}{flat}[arena]\nsize = [1.26, 1.2]"));
+    folder.write("lab.toml", format!("{REAL_CAMERA}{markers_on_floor}[arena]\nsize = [1.26, 1.2]"));
     assert_eq!(folder.run("coordinator track frame.jpg --config lab.toml").stderr, "");
     folder.write("lens.txt", "900 0 640\n0 900 360\n0 0 1\n0 0 0 0 0\n1280 720");
     folder.run("coordinator calibrate camera --import lens.txt --config lab.toml --force");

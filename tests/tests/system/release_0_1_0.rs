@@ -20,8 +20,8 @@ fn assert_matches_as_before(folder: &Folder, source: &str) {
 fn its_records_open_whole_replay_and_match() {
     let (_lock, folder) = (lock_machine(), pinned());
     let trials = folder.run("jostle trials records --json").lines();
-    let seen: Vec<_> = trials.iter().map(|trial| (trial["status"].as_str(), trial["frames"].as_u64())).collect();
-    assert_eq!(seen, [(Some("complete"), Some(120)), (Some("complete"), Some(200))]);
+    let summaries: Vec<_> = trials.iter().map(|trial| (trial["status"].as_str(), trial["frames"].as_u64())).collect();
+    assert_eq!(summaries, [(Some("complete"), Some(120)), (Some("complete"), Some(200))]);
     let check = folder.run("jostle replay records/live.mcap --check --json").json();
     assert_eq!(check["same"], true, "{check}");
     assert_eq!(check["decisions"], 244, "{check}");
@@ -107,16 +107,16 @@ fn its_observations_get_the_same_answers_from_todays_pilot() {
             unanswered.push(payload);
             continue;
         }
-        let then = Status::decode(payload.as_bytes()).unwrap();
-        let pilot = pilot.get_or_insert_with(|| Pilot::new(then.robot, then.boot));
+        let pinned_status = Status::decode(payload.as_bytes()).unwrap();
+        let pilot = pilot.get_or_insert_with(|| Pilot::new(pinned_status.robot, pinned_status.boot));
         if !unanswered.is_empty() {
-            pilot.handle_payload(then.clock, unanswered.remove(0).as_bytes(), false).unwrap();
+            pilot.handle_payload(pinned_status.clock, unanswered.remove(0).as_bytes(), false).unwrap();
             answers += 1;
         }
-        let now = pilot.status_at(then.clock, then.battery);
+        let status = pilot.status_at(pinned_status.clock, pinned_status.battery);
         // Release 0.1.0 did not send these keys.
-        let now = Status { robot_kind: None, refusal: None, speed_regulation: None, missing_chunks: None, ..now };
-        assert_eq!(Status { version: then.version.clone(), ..now }, then);
+        let status = Status { robot_kind: None, refusal: None, speed_regulation: None, missing_chunks: None, ..status };
+        assert_eq!(Status { version: pinned_status.version.clone(), ..status }, pinned_status);
     }
     assert!(answers > 20);
 }
@@ -147,12 +147,12 @@ fn it_can_read_all_that_todays_programs_send() {
 
 #[test]
 fn its_agent_runs_a_trial_in_todays_virtual_lab() {
-    let (_lock, folder, broker, room) = (lock_machine(), Folder::default(), Mosquitto::open(), free_port());
+    let (_lock, folder, broker, motor_port) = (lock_machine(), Folder::default(), Mosquitto::open(), free_port());
     folder.write("lab.toml", SMALL_CAMERA);
-    let flags = format!("--n 1 --duration 3 --broker {} --external-agents {room} --json", broker.url());
+    let flags = format!("--n 1 --duration 3 --broker {} --external-agents {motor_port} --json", broker.url());
     let mut coordinator = folder.start(&format!("coordinator run --config lab.toml {flags}"));
     coordinator.await_text("Start each robot");
-    let agent = released::Agent::start(1, broker.port, Some(room));
+    let agent = released::Agent::start(1, broker.port, Some(motor_port));
     crate::assert_no_fault_except_downtime(&folder, &coordinator.succeed().json());
     assert!(agent.orders_to_move().len() > 30);
 }

@@ -31,9 +31,9 @@ fn a_doorway_campaign_is_matched_by_its_simulation() {
         assert!(is_matched(&[&team[0], &team[1]]), "{team:?}");
     }
     // So few robots pass a jammed door that 24 trials do not give that setting's rate to within 20%.
-    let is_known = |setting: &&Value| number(&setting["observed_goal_rate"]) > 0.02;
-    assert_eq!(settings.iter().filter(is_known).count(), 5);
-    for setting in settings.iter().filter(is_known) {
+    let has_precise_rate = |setting: &&Value| number(&setting["observed_goal_rate"]) > 0.02;
+    assert_eq!(settings.iter().filter(has_precise_rate).count(), 5);
+    for setting in settings.iter().filter(has_precise_rate) {
         assert!(is_matched(&[setting]), "{setting}");
     }
     assert!(!report["remarks"].to_string().contains("cross"));
@@ -55,7 +55,7 @@ fn a_record_holds_its_scenario_for_replay_export_and_the_database() {
         let setting = folder.run(&format!("jostle match {source} --trials 4 --json")).json()["settings"][0].clone();
         assert!((number(&setting["forward_speed"]) - 0.1).abs() < 0.005, "{setting}");
         let [matched, measured] =
-            [&setting["findings"]["observed"], &trial].map(|found| number(&found["groups"][1]["goal_rate"]));
+            [&setting["findings"]["observed"], &trial].map(|metrics| number(&metrics["groups"][1]["goal_rate"]));
         assert!((matched - measured).abs() < 1e-3);
     }
 

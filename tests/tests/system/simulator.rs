@@ -81,12 +81,12 @@ fn a_killed_sweep_resumes_to_the_same_table_and_takes_no_other_results() {
     let sweep = folder.start(&format!("{GRID} --out broken.csv --threads 1"));
     wait_until("some rows", || folder.read("broken.csv").lines().count() > 10);
     drop(sweep);
-    let torn = folder.read("broken.csv");
-    folder.write("broken.csv", &torn[..torn.len() - 9]);
+    let partial = folder.read("broken.csv");
+    folder.write("broken.csv", &partial[..partial.len() - 9]);
     let resumed = folder.run(&format!("{GRID} --out broken.csv --json")).json();
     assert_eq!(
         (number(&resumed["resumed"]), folder.read("broken.csv")),
-        (torn.lines().count() as f64 - 2.0, folder.read("whole.csv"))
+        (partial.lines().count() as f64 - 2.0, folder.read("whole.csv"))
     );
     for (flags, cause) in
         [("--seed 2", "another --seed"), ("--radius 3", "not in this grid"), ("--preset alphabot", "other results")]

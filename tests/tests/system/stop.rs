@@ -17,8 +17,8 @@ fn assert_still(lab: &Lab, since: f64, seconds: f64) {
     sleep(seconds);
     for robot in 1..=lab.agents.len() {
         let motor_activity = lab.motor_activity(robot);
-        let in_force_then = motor_activity.iter().rposition(|&(time, _)| time <= since).unwrap_or(0);
-        assert!(motor_activity[in_force_then..].iter().all(|&(_, turns)| !turns), "robot {robot} moves");
+        let last_change_before = motor_activity.iter().rposition(|&(time, _)| time <= since).unwrap_or(0);
+        assert!(motor_activity[last_change_before..].iter().all(|&(_, turns)| !turns), "robot {robot} moves");
     }
 }
 
@@ -121,14 +121,14 @@ fn in_a_real_lab_a_stop_outlasts_restarts_until_it_is_cleared() {
     let acknowledged_at = now();
     lab.coordinator.signal(libc::SIGKILL);
     for signal in [libc::SIGINT, libc::SIGKILL] {
-        let mut again = lab.folder.start(RUN);
-        Console::of(&mut again).await_activity("Ready to start");
+        let mut restarted = lab.folder.start(RUN);
+        Console::of(&mut restarted).await_activity("Ready to start");
         assert_still(&lab, acknowledged_at, 1.5);
-        again.signal(signal);
-        assert!(again.finish().stderr.contains("an earlier emergency stop is still in force"));
+        restarted.signal(signal);
+        assert!(restarted.finish().stderr.contains("an earlier emergency stop is still in force"));
     }
     lab.folder.run(&format!("coordinator stop --clear --config lab.toml --console 127.0.0.1:{}", free_port()));
-    let _again = lab.folder.start(RUN);
+    let _restarted = lab.folder.start(RUN);
     lab.await_motion(1..=2);
 }
 

@@ -78,7 +78,7 @@ fn a_frozen_agent_makes_a_stop_fail_by_name_and_raises_an_alarm_until_its_robot_
     assert_eq!(state["stop"]["unconfirmed_robots"], serde_json::json!([1]));
     assert_eq!(browser.text("#activity"), "Stop not confirmed");
 
-    // The room stops the motors of an agent that dies, as systemd does. The agent never reports that.
+    // The room stops the motors of an agent that dies, as systemd does. No status reports that stop.
     lab.agents[0].signal(libc::SIGKILL);
     wait_until("the camera to see it stand", || lab.state()["stop"]["confirmed"] == true);
     assert!(!has_motion_alarm(&lab.state()));
@@ -210,9 +210,10 @@ fn a_delayed_clear_or_start_cannot_undo_a_later_stop() {
 
 #[test]
 fn the_virtual_room_does_not_run_on_while_its_process_is_suspended() {
-    let (_lock, folder, room) = (lock_machine(), Folder::default(), free_port());
+    let (_lock, folder, motor_port) = (lock_machine(), Folder::default(), free_port());
     folder.write("lab.toml", format!("{SMALL_CAMERA}[virtual]\nroom = 'ideal'\nstall_rate = 0\n"));
-    let mut coordinator = folder.start(&format!("coordinator run --config lab.toml --n 1 --external-agents {room}"));
+    let mut coordinator =
+        folder.start(&format!("coordinator run --config lab.toml --n 1 --external-agents {motor_port}"));
     let console = Console::of(&mut coordinator);
     coordinator.await_text("Start each robot");
     let heading = || number(&console.state()["robots"][0]["heading"]);
@@ -221,7 +222,7 @@ fn the_virtual_room_does_not_run_on_while_its_process_is_suspended() {
     let at_rest = heading();
 
     // The test takes the agent's place, and turns the robot at about 0.4 rad/s.
-    let mut motors = TcpStream::connect(("127.0.0.1", room)).unwrap();
+    let mut motors = TcpStream::connect(("127.0.0.1", motor_port)).unwrap();
     motors.write_all(b"jostle-motors 1 1\n-0.205 0.205\n").unwrap();
     BufReader::new(&motors).read_line(&mut String::new()).unwrap();
     wait_until("the robot to turn", || turned_since(at_rest) > 0.1);

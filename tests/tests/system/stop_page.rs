@@ -69,7 +69,7 @@ fn a_stop_that_is_pressed_without_a_network_is_sent_until_it_arrives() {
     browser.set_offline(false);
     browser.await_text("#alarm", CONFIRMED);
 
-    // Once it has arrived, the page must not send it again.
+    // Once the stop has arrived, the page must not send it again.
     browser.click("#clear");
     browser.click("#start");
     sleep(1.0);

@@ -35,20 +35,20 @@ fn a_policy_goes_from_training_to_agents_in_their_own_processes_over_mosquitto()
 fn a_training_that_is_killed_resumes_to_the_same_policy_on_any_threads() {
     let (_lock, folder) = (lock_machine(), Folder::default());
     let whole = folder.run(&format!("{TRAIN} --generations 10 --out whole.onnx")).json();
-    let broken = format!("{TRAIN} --generations 10 --out broken.onnx --threads 3");
-    let training = folder.start(&broken);
+    let interrupted = format!("{TRAIN} --generations 10 --out broken.onnx --threads 3");
+    let training = folder.start(&interrupted);
     wait_until("the first policy", || folder.path("broken.onnx").exists());
-    folder.assert_fails(&broken, "another training");
+    folder.assert_fails(&interrupted, "another training");
     training.signal(libc::SIGKILL);
     training.finish();
-    let resumed = folder.run(&broken).json();
+    let resumed = folder.run(&interrupted).json();
     assert!(number(&resumed["resumed_from"]) >= 1.0, "{resumed}");
     assert_eq!(resumed["sha256"], whole["sha256"], "{resumed}");
     assert_eq!(folder.read("broken.curve.csv"), folder.read("whole.curve.csv"));
 
-    folder.assert_fails(&format!("{broken} --seed 2"), "it was begun with --seed 1, not 2");
+    folder.assert_fails(&format!("{interrupted} --seed 2"), "it was begun with --seed 1, not 2");
     folder.write("broken.training.json", r#"{"version": 2}"#);
-    folder.assert_fails(&broken, "version");
+    folder.assert_fails(&interrupted, "version");
 }
 
 #[test]

@@ -57,7 +57,7 @@ fn ctrl_c_stops_the_robots_and_leaves_a_record_marked_as_aborted() {
 }
 
 #[test]
-fn a_time_out_names_each_missing_robot_and_how() {
+fn a_timeout_names_each_missing_robot_and_the_cause() {
     let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write(
         "lab.toml",
@@ -72,11 +72,11 @@ fn a_time_out_names_each_missing_robot_and_how() {
 
 #[test]
 fn bad_input_gets_one_clear_message_and_no_trial() {
-    let (_lock, folder, taken) =
+    let (_lock, folder, busy_port) =
         (lock_machine(), Folder::default(), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
-    let taken = taken.local_addr().unwrap();
+    let busy_port = busy_port.local_addr().unwrap();
     folder.write("typo.toml", "[camera]\nsorce = 'usb'");
-    folder.write("busy.toml", format!("{SMALL_CAMERA}[broker]\nlisten = '{taken}'"));
+    folder.write("busy.toml", format!("{SMALL_CAMERA}[broker]\nlisten = '{busy_port}'"));
     folder.write("open.toml", format!("{SMALL_CAMERA}[broker]\nlisten = '0.0.0.0:0'"));
     folder.write("real.toml", "[camera]\nsource = 'usb'\ndevice = 'no-camera'\n[robots]\nids = [1]");
     folder.write("clip.mp4", "not a video");
@@ -89,7 +89,7 @@ fn bad_input_gets_one_clear_message_and_no_trial() {
         ("run --config typo.toml", "line 2: unknown field `sorce`"),
         (&format!("run --broker mqtt://127.0.0.1:{}", free_port()), "cannot reach the broker"),
         ("run --config busy.toml", "in use"),
-        (&format!("run --console {taken}"), "in use"),
+        (&format!("run --console {busy_port}"), "in use"),
         ("run --config open.toml", "only with passwords"),
         ("run --console 0.0.0.0:0", "only with a token"),
         ("run --config real.toml --n 1", "cannot open no-camera"),
@@ -105,8 +105,10 @@ fn bad_input_gets_one_clear_message_and_no_trial() {
 fn a_disk_that_takes_a_second_to_sync_costs_no_frame() {
     let (_lock, folder) = (lock_machine(), Folder::default());
     folder.write("lab.toml", SMALL_CAMERA);
-    let slow = "strace -f --seccomp-bpf -o /dev/null -e trace=fsync,fdatasync -e inject=fsync,fdatasync:delay_exit=1s";
-    let summary = folder.run(&format!("{slow} coordinator run --config lab.toml --n 2 --duration 4 --json")).json();
+    let slow_disk =
+        "strace -f --seccomp-bpf -o /dev/null -e trace=fsync,fdatasync -e inject=fsync,fdatasync:delay_exit=1s";
+    let summary =
+        folder.run(&format!("{slow_disk} coordinator run --config lab.toml --n 2 --duration 4 --json")).json();
     assert_no_fault_except_downtime(&folder, &summary);
     assert!(longest_frame_gap(&folder) < 0.5, "{summary}");
 }
@@ -144,12 +146,12 @@ fn a_round_trip_that_is_too_long_is_named() {
 
 #[test]
 fn replay_says_why_the_decisions_of_another_agent_differ() {
-    let (_lock, folder, broker, room) = (lock_machine(), Folder::default(), Mosquitto::open(), free_port());
+    let (_lock, folder, broker, motor_port) = (lock_machine(), Folder::default(), Mosquitto::open(), free_port());
     folder.write("lab.toml", SMALL_CAMERA);
-    let flags = format!("--n 1 --duration 1 --broker {} --external-agents {room}", broker.url());
+    let flags = format!("--n 1 --duration 1 --broker {} --external-agents {motor_port}", broker.url());
     let mut coordinator = folder.start(&format!("coordinator run --config lab.toml {flags}"));
     coordinator.await_text("Start each robot");
-    let _agent = released::Agent::start(1, broker.port, Some(room));
+    let _agent = released::Agent::start(1, broker.port, Some(motor_port));
     coordinator.succeed();
     let check = folder.start("jostle replay trials --check").finish();
     assert_eq!(check.code, Some(1), "{}", check.stdout);

@@ -42,7 +42,8 @@ impl Annotator {
 
     /// Draws and writes one frame. Found markers are green and lost ones orange. A line shows each marker's heading.
     pub fn add(&mut self, picture: &mut Mat, markers: &[Marker]) -> Result<()> {
-        let point = |at: jostle_shared::geometry::Vec2| Point::new(at.x.round() as i32, at.y.round() as i32);
+        let point =
+            |position: jostle_shared::geometry::Vec2| Point::new(position.x.round() as i32, position.y.round() as i32);
         for Marker { id, quad, found, .. } in markers {
             let colour = if *found { Scalar::new(60.0, 255.0, 60.0, 0.0) } else { Scalar::new(0.0, 150.0, 255.0, 0.0) };
             let front = quad.centre() + quad.front(false) * 0.2;
@@ -50,10 +51,10 @@ impl Annotator {
                 imgproc::line(picture, point(from), point(to), colour, 2, imgproc::LINE_AA, 0)?;
             }
             let label = id.to_string();
-            let at = point(quad.centre()) + Point::new((quad.side() * 0.7) as i32, 6);
+            let position = point(quad.centre()) + Point::new((quad.side() * 0.7) as i32, 6);
             let font = imgproc::FONT_HERSHEY_SIMPLEX;
             for (stroke, thickness) in [(Scalar::all(0.0), 5), (colour, 2)] {
-                imgproc::put_text(picture, &label, at, font, 0.7, stroke, thickness, imgproc::LINE_AA, false)?;
+                imgproc::put_text(picture, &label, position, font, 0.7, stroke, thickness, imgproc::LINE_AA, false)?;
             }
         }
         match &mut self.video {

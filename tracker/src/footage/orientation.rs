@@ -31,8 +31,8 @@ impl Orientation {
     }
 
     pub(super) fn clockwise(degrees: f64) -> Self {
-        let quarters = ((degrees / 90.0).round() as i32).rem_euclid(4);
-        Self([1, 6, 3, 8][quarters as usize])
+        let quarter_turns = ((degrees / 90.0).round() as i32).rem_euclid(4);
+        Self([1, 6, 3, 8][quarter_turns as usize])
     }
 
     pub(super) fn apply(self, picture: &mut Mat) -> opencv::Result<()> {

@@ -41,16 +41,17 @@ pub(super) fn find(fields: &[Field]) -> Vec<Camera<'_>> {
     let mut anchors: Vec<(&Field, &str)> = named.take(MAX_CAMERAS).collect();
     // A file may give one camera both as a matrix and as separate parameters. Keep only the matrix as its anchor.
     let matrices: Vec<_> = anchors.iter().copied().filter(|(field, _)| field.numbers().len() > 2).collect();
-    let is_beside = |field: &Field, matrix: &Field| field.path.starts_with(&matrix.path);
+    let is_in_table = |field: &Field, matrix: &Field| field.path.starts_with(&matrix.path);
     anchors.retain(|&(field, camera_tag)| {
         field.numbers().len() > 2
-            || !matrices.iter().any(|&(matrix, matrix_tag)| matrix_tag == camera_tag && is_beside(field, matrix))
+            || !matrices.iter().any(|&(matrix, matrix_tag)| matrix_tag == camera_tag && is_in_table(field, matrix))
     });
     if anchors.is_empty() {
         // Fall back to any field in the form of a camera matrix. OpenCV's "new" matrix is for undistorted images, so
         // skip it.
-        let shaped = fields.iter().filter(|field| is_camera_matrix(field.numbers()) && !field.key.starts_with("new"));
-        anchors = shaped.map(|field| (field, "")).take(MAX_CAMERAS).collect();
+        let matrix_like =
+            fields.iter().filter(|field| is_camera_matrix(field.numbers()) && !field.key.starts_with("new"));
+        anchors = matrix_like.map(|field| (field, "")).take(MAX_CAMERAS).collect();
     }
     let mut cameras: Vec<Camera> =
         anchors.iter().map(|&(anchor, camera_tag)| Camera::new(anchor, camera_tag, &anchors, fields)).collect();
@@ -96,10 +97,10 @@ impl<'a> Camera<'a> {
         if candidates.len() != self.siblings.len() {
             return None;
         }
-        let ends_alike = |field: &&&Field| field.key.chars().last() == self.anchor.key.chars().last();
-        let has_own_ending = self.siblings.iter().filter(ends_alike).count() == 1;
+        let ends_like_anchor = |field: &&&Field| field.key.chars().last() == self.anchor.key.chars().last();
+        let has_unique_ending = self.siblings.iter().filter(ends_like_anchor).count() == 1;
         let is_named = |field: &&&Field| match self.camera_tag.len() {
-            0 | 1 => has_own_ending && ends_alike(field),
+            0 | 1 => has_unique_ending && ends_like_anchor(field),
             _ => field.key.contains(self.camera_tag),
         };
         let by_name = candidates.iter().find(is_named).copied();
@@ -110,13 +111,13 @@ impl<'a> Camera<'a> {
 
     /// This camera's fields with one of `names`: those with its tag first, and then the untagged ones.
     pub(super) fn named(&self, names: Names) -> impl Iterator<Item = &'a Field> {
-        let of = move |camera_tag| {
+        let with_tag = move |camera_tag| {
             self.fields
                 .iter()
                 .copied()
                 .filter(move |field| field_names::camera_tag(&field.key, names) == Some(camera_tag))
         };
-        of(self.camera_tag).chain(of("").filter(|_| !self.camera_tag.is_empty()))
+        with_tag(self.camera_tag).chain(with_tag("").filter(|_| !self.camera_tag.is_empty()))
     }
 
     pub(super) fn numbers<const N: usize>(&self, names: Names) -> Option<[f64; N]> {

@@ -61,7 +61,7 @@ pub(super) fn interpret(camera: &Camera, model: Option<LensModel>) -> Result<Imp
         LensModel::Fisheye => bail!("it has {} distortion coefficients, and a fisheye lens takes 4", terms.len()),
         LensModel::Pinhole => Distortion::Pinhole(std::array::from_fn(term)),
     };
-    let prism_and_tilt = Some(std::array::from_fn(|index| term(8 + index))).filter(|more| *more != [0.0; 6]);
+    let prism_and_tilt = Some(std::array::from_fn(|index| term(8 + index))).filter(|terms| *terms != [0.0; 6]);
     let lens = Lens { fx, fy, cx, cy, distortion };
     Ok(ImportedLens { optics: Optics { lens, prism_and_tilt }, size: size(camera, &lens, is_matlab), remarks })
 }
@@ -71,7 +71,7 @@ pub(super) fn no_camera_error(fields: &[Field]) -> Error {
     const MALFORMED: &str = "its camera matrix is not nine numbers of the form [fx 0 cx; 0 fy cy; 0 0 1], \
                              in pixels and with points for decimals";
     let reason = |field: &Field| match &field.value {
-        Value::Unreadable(why) => Some(why.to_string()),
+        Value::Unreadable(message) => Some(message.to_string()),
         _ if field.key == "mappingcoefficients" => Some(unsupported_model_message("scaramuzza")),
         _ if field_names::camera_tag(&field.key, MATRIX) != Some("") => None,
         _ if field.numbers() == [0.0; 9] => Some(UNCALIBRATED.into()),
@@ -114,8 +114,8 @@ fn terms(camera: &Camera, model: Option<LensModel>, remarks: &mut Vec<String>) -
     }
     let labelled_with_terms = || camera.fields.iter().copied().find(|field| field.key.starts_with("distk1"));
     let named: Vec<&Field> = camera.named(DISTORTION).filter(|field| !field.numbers().is_empty()).collect();
-    let listed = camera.select_own(named.clone()).or(named.first().copied()).or_else(labelled_with_terms);
-    if let Some(terms) = listed.map(in_opencv_order) {
+    let terms_field = camera.select_own(named.clone()).or(named.first().copied()).or_else(labelled_with_terms);
+    if let Some(terms) = terms_field.map(in_opencv_order) {
         let count = terms.len();
         ensure!(
             TERM_COUNTS.contains(&count),
@@ -145,10 +145,10 @@ fn unnamed_terms(camera: &Camera, remarks: &mut Vec<String>) -> Result<Vec<f64>>
         TERM_COUNTS.contains(&numbers.len()) && numbers[2].abs().max(numbers[3].abs()) < 1.0
     };
     let is_uncertainty = |field: &Field| ["std", "err"].iter().any(|word| field.key.contains(word));
-    let shaped: Vec<&Field> =
+    let term_like: Vec<&Field> =
         camera.fields.iter().filter(could_be_terms).copied().filter(|field| !is_uncertainty(field)).collect();
-    let hinted = shaped.iter().copied().filter(|field| field.key.contains("dist")).collect();
-    if let Some(field) = camera.select_own(hinted).or_else(|| camera.select_own(shaped.clone())) {
+    let named_like_distortion = term_like.iter().copied().filter(|field| field.key.contains("dist")).collect();
+    if let Some(field) = camera.select_own(named_like_distortion).or_else(|| camera.select_own(term_like.clone())) {
         let has_clear_name = field.key.contains("dist") || field.key == camera.anchor.key;
         remarks.extend((!has_clear_name).then(|| format!("{} is taken for its distortion", field.key)));
         return Ok(in_opencv_order(field));
@@ -158,7 +158,7 @@ fn unnamed_terms(camera: &Camera, remarks: &mut Vec<String>) -> Result<Vec<f64>>
         !camera.named(DISTORTION).any(is_malformed),
         "its distortion coefficients are not all numbers, with points for decimals"
     );
-    ensure!(shaped.is_empty(), "it is not clear which numbers are its distortion; name them dist_coeffs");
+    ensure!(term_like.is_empty(), "it is not clear which numbers are its distortion; name them dist_coeffs");
     remarks
         .push("it has no distortion coefficients, so none is assumed; if they are in another file, give both".into());
     Ok(Vec::new())
@@ -182,8 +182,10 @@ fn named_model(camera: &Camera) -> Result<Option<LensModel>> {
 fn model_in(field: &Field) -> Option<LensModel> {
     match &field.value {
         Value::Text(words) => {
-            let has = |parts: Names| parts.iter().any(|part| words.to_lowercase().contains(part));
-            has(FISHEYE_MODELS).then_some(LensModel::Fisheye).or(has(PINHOLE_MODELS).then_some(LensModel::Pinhole))
+            let mentions = |parts: Names| parts.iter().any(|part| words.to_lowercase().contains(part));
+            mentions(FISHEYE_MODELS)
+                .then_some(LensModel::Fisheye)
+                .or(mentions(PINHOLE_MODELS).then_some(LensModel::Pinhole))
         }
         Value::Numbers(flag) if field.key.contains("fisheye") && flag.len() == 1 => {
             Some(if flag[0] == 0.0 { LensModel::Pinhole } else { LensModel::Fisheye })
@@ -211,7 +213,7 @@ fn cropping_remark(camera: &Camera) -> Option<String> {
 fn unsupported_model(field: &Field) -> Option<&'static str> {
     let Value::Text(word) = &field.value else { return (field.key == "xi").then_some("omni") };
     let names_a_model = [DISTORTION_MODEL, CAMERA_MODEL].iter().any(|names| names.contains(&field.key.as_str()));
-    UNSUPPORTED_MODELS.iter().copied().find(|other| names_a_model && word.eq_ignore_ascii_case(other))
+    UNSUPPORTED_MODELS.iter().copied().find(|model| names_a_model && word.eq_ignore_ascii_case(model))
 }
 
 fn unsupported_model_message(name: &str) -> String {
@@ -230,10 +232,10 @@ fn guessed_model(terms: &[f64], remarks: &mut Vec<String>) -> LensModel {
 
 fn size(camera: &Camera, lens: &Lens, is_matlab: bool) -> Option<(usize, usize)> {
     // A ROS region of interest and a calibration board also have a `width`, so check the range.
-    let is_a_length = |length: &f64| (32.0..1e5).contains(length);
-    let length = |names| camera.named(names).find_map(|field| field.numbers().first().copied().filter(is_a_length));
+    let is_image_length = |length: &f64| (32.0..1e5).contains(length);
+    let length = |names| camera.named(names).find_map(|field| field.numbers().first().copied().filter(is_image_length));
     let pair = |field: &Field| match *field.numbers() {
-        [first, second] | [first, second, 1.0 | 3.0] if is_a_length(&first) && is_a_length(&second) => {
+        [first, second] | [first, second, 1.0 | 3.0] if is_image_length(&first) && is_image_length(&second) => {
             Some((first, second))
         }
         _ => None,

@@ -54,7 +54,8 @@ pub(super) fn fields(bytes: &[u8]) -> Result<Vec<Field>> {
 fn elements(mut bytes: &[u8]) -> Option<Vec<Element<'_>>> {
     let mut elements = Vec::new();
     while !bytes.is_empty() {
-        let [first, second] = [0, 4].map(|at| Some(u32::from_le_bytes(*bytes.get(at..)?.first_chunk()?) as usize));
+        let [first, second] =
+            [0, 4].map(|offset| Some(u32::from_le_bytes(*bytes.get(offset..)?.first_chunk()?) as usize));
         // In the small element format, the type, the length and up to four bytes of data share eight bytes.
         let is_small = first? >> 16 != 0;
         let (kind, start, length) = if is_small { (first? & 0xffff, 4, first? >> 16) } else { (first?, 8, second?) };

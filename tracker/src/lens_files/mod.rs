@@ -122,15 +122,15 @@ fn select_lens(fields: &[Field], options: ImportOptions) -> Result<ImportedLens>
             lenses.push((camera, lens));
         }
     }
-    let describe = |(camera, lens): &(&Camera, Result<ImportedLens>)| match lens {
+    let camera_label = |(camera, lens): &(&Camera, Result<ImportedLens>)| match lens {
         Ok(lens) => format!("{} ({})", camera.name, lens.summary()),
         Err(_) => camera.name.clone(),
     };
-    let listed = lenses.iter().map(describe).collect::<Vec<_>>().join(", ");
-    let Some(wanted) = options.camera else {
-        ensure!(lenses.len() == 1, "it holds {} cameras; say which with --camera: {listed}", lenses.len());
+    let camera_list = lenses.iter().map(camera_label).collect::<Vec<_>>().join(", ");
+    let Some(camera_name) = options.camera else {
+        ensure!(lenses.len() == 1, "it holds {} cameras; say which with --camera: {camera_list}", lenses.len());
         return lenses.remove(0).1;
     };
-    let chosen = lenses.into_iter().find(|(camera, _)| camera.name.eq_ignore_ascii_case(wanted.trim()));
-    chosen.with_context(|| format!("it holds no camera {wanted:?}, only {listed}"))?.1
+    let chosen = lenses.into_iter().find(|(camera, _)| camera.name.eq_ignore_ascii_case(camera_name.trim()));
+    chosen.with_context(|| format!("it holds no camera {camera_name:?}, only {camera_list}"))?.1
 }

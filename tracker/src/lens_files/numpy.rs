@@ -21,9 +21,9 @@ pub(super) fn archive(bytes: &[u8]) -> Result<Vec<Field>> {
         let entry = archive.by_index(index).context(DAMAGED_MESSAGE)?;
         let name = String::from_utf8_lossy(entry.name_raw()).to_string();
         let Some(name) = name.strip_suffix(".npy") else { continue };
-        let mut start = Vec::new();
-        entry.take(MAX_ENTRY_BYTES).read_to_end(&mut start).context(DAMAGED_MESSAGE)?;
-        fields.push(Field::new(&[], name, array(&start)?));
+        let mut entry_bytes = Vec::new();
+        entry.take(MAX_ENTRY_BYTES).read_to_end(&mut entry_bytes).context(DAMAGED_MESSAGE)?;
+        fields.push(Field::new(&[], name, array(&entry_bytes)?));
     }
     ensure!(!fields.is_empty(), "it is a ZIP archive without NumPy arrays; unpack it, and give the calibration inside");
     Ok(fields)
@@ -32,26 +32,27 @@ pub(super) fn archive(bytes: &[u8]) -> Result<Vec<Field>> {
 /// Parses one `.npy` array. `bytes` may be truncated if the array has more than `MAX_NUMBERS` elements.
 pub(super) fn array(bytes: &[u8]) -> Result<Value> {
     let (header, data) = split_header(bytes).context(DAMAGED_MESSAGE)?;
-    let after = |key: &str, open: char, close: char| header.split_once(key)?.1.split_once(open)?.1.split(close).next();
-    let kind = after("'descr':", '\'', '\'').context(DAMAGED_MESSAGE)?;
-    let shape = after("'shape':", '(', ')').context(DAMAGED_MESSAGE)?;
+    let header_value =
+        |key: &str, open: char, close: char| header.split_once(key)?.1.split_once(open)?.1.split(close).next();
+    let dtype = header_value("'descr':", '\'', '\'').context(DAMAGED_MESSAGE)?;
+    let shape = header_value("'shape':", '(', ')').context(DAMAGED_MESSAGE)?;
     let lengths = shape.split(',').filter_map(|length| length.trim().trim_end_matches('L').parse().ok());
     let count = lengths.fold(1, usize::saturating_mul);
-    let mut letters = kind.chars();
-    let is_big_endian = letters.next() == Some('>');
-    let letter = letters.next().unwrap_or_default();
-    if letter == 'O' {
+    let mut dtype_chars = dtype.chars();
+    let is_big_endian = dtype_chars.next() == Some('>');
+    let type_letter = dtype_chars.next().unwrap_or_default();
+    if type_letter == 'O' {
         return Ok(Value::Unreadable(PICKLE_MESSAGE));
     }
-    let size = letters.as_str().parse().ok().filter(|&size: &usize| size <= 64 && count <= MAX_NUMBERS);
+    let size = dtype_chars.as_str().parse().ok().filter(|&size: &usize| size <= 64 && count <= MAX_NUMBERS);
     let Some(size) = size else { return Ok(Value::Text(String::new())) };
-    if letter == 'U' {
+    if type_letter == 'U' {
         return Ok(Value::Text(String::from_utf8_lossy(data).replace('\0', "")));
     }
     // `fortran_order` is ignored, because a camera matrix is recognised in either order.
     let data = data.get(..count * size).context(DAMAGED_MESSAGE)?;
-    let letter = if letter == 'b' { 'u' } else { letter };
-    Ok(decode_numbers(data, letter, size, is_big_endian).map_or(Value::Text(String::new()), Value::Numbers))
+    let type_letter = if type_letter == 'b' { 'u' } else { type_letter };
+    Ok(decode_numbers(data, type_letter, size, is_big_endian).map_or(Value::Text(String::new()), Value::Numbers))
 }
 
 fn split_header(bytes: &[u8]) -> Option<(&str, &[u8])> {

@@ -25,21 +25,22 @@ pub(super) fn fields(text: &str, name: &str) -> Result<Vec<Field>> {
         }
         let mut add =
             |key: &str, numbers: &[f64]| fields.push(Field::new(&section, key, Value::Numbers(numbers.into())));
-        let matrix_at = numbers.windows(9).position(is_camera_matrix);
+        let matrix_start = numbers.windows(9).position(is_camera_matrix);
         let has_short_words = label.iter().all(|word| word.len() <= 6);
-        let is_heading_row = label.len() >= 4 && label.len() == numbers.len() && has_short_words && matrix_at.is_none();
+        let is_heading_row =
+            label.len() >= 4 && label.len() == numbers.len() && has_short_words && matrix_start.is_none();
         let is_projection = label_text.to_lowercase().contains("projection");
         if numbers.is_empty() {
             section = vec![label_text];
         } else if is_heading_row {
             label.iter().zip(&numbers).for_each(|(heading, number)| add(heading, &[*number]));
-        } else if let Some(start) = matrix_at.filter(|_| numbers.len() > 9 && !is_projection) {
+        } else if let Some(start) = matrix_start.filter(|_| numbers.len() > 9 && !is_projection) {
             add(&label_text, &numbers[start..start + 9]);
             let after = &numbers[start + 9..];
             let rest = if after.is_empty() { &numbers[..start] } else { after };
             // Numbers before the matrix may belong to a title, so only those after it are labelled as distortion.
-            let is_named = !after.is_empty() && after.len() != 9;
-            add(if is_named { "distortion" } else { &label_text }, rest);
+            let is_distortion = !after.is_empty() && after.len() != 9;
+            add(if is_distortion { "distortion" } else { &label_text }, rest);
         } else {
             add(&label_text, &numbers);
         }
@@ -67,7 +68,7 @@ fn groups(text: &str, name: &str) -> Vec<LabelledNumbers> {
     let mut open_brackets = 0;
     let mut is_group_complete = false;
     for line in text.lines() {
-        let line = with_points_in_quotes(line);
+        let line = replace_quoted_commas(line);
         let line = line.replace(',', if has_decimal_commas { "." } else { " " });
         let is_comment = line.trim_start().starts_with(['#', '%']);
         let words = line.split(|c: char| c.is_whitespace() || "#%;:=|[](){}\"".contains(c));
@@ -106,7 +107,7 @@ fn groups(text: &str, name: &str) -> Vec<LabelledNumbers> {
 }
 
 /// Replaces commas inside quotes with points. CSV files quote the numbers that have a decimal comma.
-fn with_points_in_quotes(line: &str) -> String {
+fn replace_quoted_commas(line: &str) -> String {
     let is_quoted = [false, true].into_iter().cycle();
     line.split('"')
         .zip(is_quoted)
@@ -116,15 +117,16 @@ fn with_points_in_quotes(line: &str) -> String {
 
 /// Whether every comma among the numbers could be a decimal comma.
 fn has_decimal_commas(text: &str) -> bool {
-    let unquoted = text.lines().map(with_points_in_quotes).collect::<Vec<_>>().join("\n");
-    let is_of_numbers = |line: &&str| !line.trim_start().starts_with(['#', '%']);
+    let unquoted = text.lines().map(replace_quoted_commas).collect::<Vec<_>>().join("\n");
+    let is_not_comment = |line: &&str| !line.trim_start().starts_with(['#', '%']);
     let words = unquoted
         .lines()
-        .filter(is_of_numbers)
+        .filter(is_not_comment)
         .flat_map(|line| line.split(|c: char| c.is_whitespace() || ";:=[]\"".contains(c)));
     let mut numeric = words.filter(|word| {
         word.contains(|c: char| c.is_ascii_digit()) && word.chars().all(|c| "0123456789+-eE.,".contains(c))
     });
-    let separates = |word: &str| word.ends_with(',') || word.contains(',') && number(&word.replace(',', ".")).is_none();
-    !numeric.any(separates)
+    let has_separator_comma =
+        |word: &str| word.ends_with(',') || word.contains(',') && number(&word.replace(',', ".")).is_none();
+    !numeric.any(has_separator_comma)
 }

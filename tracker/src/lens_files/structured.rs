@@ -11,18 +11,18 @@ pub(super) const MAX_DEPTH: usize = 32;
 /// The maximum nesting depth of brackets or XML elements. Deep nesting makes the parsers slow or overflows their stack.
 pub(super) fn depth(text: &str) -> usize {
     let is_xml = text.starts_with('<');
-    let change = |pair: &[u8]| match pair {
+    let depth_change = |pair: &[u8]| match pair {
         b"</" | b"/>" if is_xml => -1,
         [b'<', next] if is_xml => isize::from(!b"?!".contains(next)),
         [b'[' | b'{', _] => 1,
         [b']' | b'}', _] => -1,
         _ => 0,
     };
-    let deeper = |depth: &mut usize, pair| {
-        *depth = depth.saturating_add_signed(change(pair));
+    let update_depth = |depth: &mut usize, pair| {
+        *depth = depth.saturating_add_signed(depth_change(pair));
         Some(*depth)
     };
-    text.as_bytes().windows(2).scan(0, deeper).max().unwrap_or(0)
+    text.as_bytes().windows(2).scan(0, update_depth).max().unwrap_or(0)
 }
 
 /// Returns `None` unless `text` is a JSON object or an array of objects.
@@ -47,8 +47,8 @@ pub(super) fn yaml(text: &str) -> Result<Vec<Field>> {
     }
     let mut fields = Vec::new();
     for (document, number) in documents.iter().zip(1..) {
-        let standard = document.replace("!!opencv-matrix", "").replace('\t', " ");
-        let root = serde_yaml_ng::from_str(&standard).context("it is not well-formed YAML or JSON")?;
+        let standard_yaml = document.replace("!!opencv-matrix", "").replace('\t', " ");
+        let root = serde_yaml_ng::from_str(&standard_yaml).context("it is not well-formed YAML or JSON")?;
         let path = if documents.len() > 1 { vec![format!("{number}")] } else { Vec::new() };
         add_table(&root, &path, &mut fields);
     }
@@ -58,11 +58,11 @@ pub(super) fn yaml(text: &str) -> Result<Vec<Field>> {
 pub(super) fn xml(text: &str) -> Result<Vec<Field>> {
     let document = roxmltree::Document::parse(text).context("it is not well-formed XML")?;
     let field = |node: roxmltree::Node| {
-        let holder = node.children().find(|child| child.has_tag_name("data")).unwrap_or(node);
+        let data_node = node.children().find(|child| child.has_tag_name("data")).unwrap_or(node);
         let tables = node.ancestors().skip(1).filter(roxmltree::Node::is_element).take(MAX_DEPTH);
         let mut path: Vec<String> = tables.map(|table| table.tag_name().name().into()).collect();
         path.reverse();
-        let words = holder.text().unwrap_or("").split_whitespace().map(|word| word.trim_matches('"'));
+        let words = data_node.text().unwrap_or("").split_whitespace().map(|word| word.trim_matches('"'));
         Field::new(&path, node.tag_name().name(), Value::from_words(words))
     };
     Ok(document.descendants().filter(roxmltree::Node::is_element).map(field).collect())

@@ -42,14 +42,14 @@ const KALIBR: &str = "cam0:\n  camera_model: pinhole\n  distortion_model: equidi
     intrinsics: [400, 401, 320, 240]\n  resolution: [640, 480]\ncam1:\n  camera_model: pinhole\n  distortion_model: radtan\n  \
     distortion_coeffs: [-0.3, 0, 0, 0]\n  intrinsics: [500, 501, 640, 360]\n  resolution: [1280, 720]";
 
-fn filled(template: &str) -> String {
+fn expand_template(template: &str) -> String {
     let text =
         template.replace("$K", "900.5, 0, 320, 0, 901, 240, 0, 0, 1").replace("$R", "900.5 0 320\n0 901 240\n0 0 1");
     text.replace("$D", "-0.1, 0.25, 0.001, -0.002, 0.5")
 }
 
 fn parse(template: &str, camera: Option<&str>) -> Result<ImportedLens> {
-    select_lens(&parse_fields(filled(template).as_bytes(), "lens")?, ImportOptions { model: None, camera })
+    select_lens(&parse_fields(expand_template(template).as_bytes(), "lens")?, ImportOptions { model: None, camera })
 }
 
 fn error_text(template: &str) -> String {
@@ -168,7 +168,7 @@ fn errors_name_their_cause() {
 proptest! {
     #[test]
     fn a_damaged_file_gives_a_usable_lens_or_a_reason(file in 0..20usize, offset: usize, byte: u8) {
-        let mut bytes = filled([&WITHOUT_SIZE[..], &WITH_SIZE].concat()[file]).into_bytes();
+        let mut bytes = expand_template([&WITHOUT_SIZE[..], &WITH_SIZE].concat()[file]).into_bytes();
         let offset = offset % bytes.len();
         bytes[offset] = byte;
         if let Ok(imported) = parse_fields(&bytes, "lens").and_then(|fields| select_lens(&fields, ImportOptions::default())) {

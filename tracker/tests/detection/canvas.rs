@@ -80,9 +80,10 @@ impl Canvas {
     /// Paints row-major `cells`, with true for white, inside a white margin that is `margin` cells wide.
     pub(crate) fn paint_cells(&mut self, placement: &Placement, cells: &[bool], margin: f64) {
         let side = cells.len().isqrt() as f64;
-        self.paint(placement, |at| {
-            let outside = ((at.x - 0.5).abs().max((at.y - 0.5).abs()) - 0.5) * side;
-            let is_black = outside < 0.0 && !cells[((at.y * side).floor() * side + (at.x * side).floor()) as usize];
+        self.paint(placement, |point| {
+            let outside = ((point.x - 0.5).abs().max((point.y - 0.5).abs()) - 0.5) * side;
+            let is_black =
+                outside < 0.0 && !cells[((point.y * side).floor() * side + (point.x * side).floor()) as usize];
             (outside < margin).then_some(if is_black { 25.0 } else { 225.0 })
         });
     }
@@ -94,12 +95,12 @@ impl Canvas {
         if camera.motion_blur > 1.0 {
             blurred = motion_blurred(&blurred, Vec2::along(random.angle()) * camera.motion_blur);
         }
-        let tones: Vec<f64> =
+        let gamma_table: Vec<f64> =
             (0..=1020).map(|light| 255.0 * (f64::from(light) / 1020.0).powf(1.0 / camera.gamma)).collect();
         let grey = |(index, &light): (usize, &f32)| {
             let shading = 1.0 - camera.shading * (index % WIDTH) as f64 / WIDTH as f64;
             let exposed = (f64::from(light) * camera.exposure * shading).min(255.0);
-            (tones[(4.0 * exposed) as usize] + camera.noise * random.normal()).round() as u8
+            (gamma_table[(4.0 * exposed) as usize] + camera.noise * random.normal()).round() as u8
         };
         let pixels = blurred.data_typed::<f32>().unwrap().iter().enumerate().map(grey).collect();
         let mut image = GreyImage { width: WIDTH, height: HEIGHT, pixels };

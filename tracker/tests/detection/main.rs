@@ -14,7 +14,7 @@ use std::collections::BTreeSet;
 const DICTIONARIES: [&str; 6] = ["4X4_50", "4X4_100", "4X4_1000", "5X5_100", "6X6_250", "APRILTAG_36H11"];
 const SCENES_PER_CONDITION: u64 = 120;
 
-type Found = Vec<(RobotId, Quad)>;
+type Detections = Vec<(RobotId, Quad)>;
 
 /// The tracker's thresholds were tuned on the seeds from 0. Set `JOSTLE_FIRST_SEED` to test on other seeds.
 fn seeds(count: u64) -> std::ops::Range<u64> {
@@ -26,22 +26,22 @@ fn dictionaries() -> impl Iterator<Item = Dictionary> {
     DICTIONARIES.map(|name| Dictionary::named(name).unwrap()).into_iter().cycle()
 }
 
-fn found_by(tracker: &Tracker) -> Found {
+fn found_by(tracker: &Tracker) -> Detections {
     tracker.markers().iter().filter(|marker| marker.found).map(|marker| (marker.id, marker.quad)).collect()
 }
 
-fn by_full_search(image: &GreyImage, dictionary: &Dictionary) -> Found {
+fn by_full_search(image: &GreyImage, dictionary: &Dictionary) -> Detections {
     let mut tracker = Tracker::new(dictionary.clone());
     tracker.search_whole(image).unwrap();
     found_by(&tracker)
 }
 
-fn by_opencv(image: &GreyImage, dictionary: &Dictionary) -> Found {
+fn by_opencv(image: &GreyImage, dictionary: &Dictionary) -> Detections {
     aruco::detect(image, dictionary.number, DetectorPreset::Usual).unwrap()
 }
 
 /// Returns the ids found at the right position and orientation, and the number of false positives.
-fn score(found: &Found, truth: &[(RobotId, Placement)]) -> (BTreeSet<RobotId>, usize) {
+fn score(found: &Detections, truth: &[(RobotId, Placement)]) -> (BTreeSet<RobotId>, usize) {
     let is_right = |(id, quad): &&(RobotId, Quad)| {
         let is_at =
             |placement: &Placement| (0..4).all(|i| placement.quad().0[i].distance(quad.0[i]) < 0.2 * placement.side);
@@ -56,23 +56,23 @@ fn score(found: &Found, truth: &[(RobotId, Placement)]) -> (BTreeSet<RobotId>, u
 fn slow_full_search_finds_all_that_opencv_finds_without_false_positives() {
     let mut all_passed = true;
     for condition in CONDITIONS {
-        let [mut ours, mut theirs, mut missed, mut our_false, mut their_false] = [0; 5];
+        let [mut our_count, mut opencv_count, mut missed, mut our_false, mut opencv_false] = [0; 5];
         for (seed, dictionary) in seeds(SCENES_PER_CONDITION).zip(dictionaries()) {
             let mut scene = Scene::new(condition, &dictionary, seed);
             let image = scene.render(&dictionary);
             let (our_ids, our_wrong) = score(&by_full_search(&image, &dictionary), &scene.markers);
-            let (their_ids, their_wrong) = score(&by_opencv(&image, &dictionary), &scene.markers);
-            if !their_ids.is_subset(&our_ids) || our_wrong > 0 {
-                println!("  {condition:?} {seed}: {our_ids:?} and {our_wrong} false, against {their_ids:?}");
+            let (opencv_ids, opencv_wrong) = score(&by_opencv(&image, &dictionary), &scene.markers);
+            if !opencv_ids.is_subset(&our_ids) || our_wrong > 0 {
+                println!("  {condition:?} {seed}: {our_ids:?} and {our_wrong} false, against {opencv_ids:?}");
             }
-            ours += our_ids.len();
-            theirs += their_ids.len();
-            missed += their_ids.difference(&our_ids).count();
+            our_count += our_ids.len();
+            opencv_count += opencv_ids.len();
+            missed += opencv_ids.difference(&our_ids).count();
             our_false += our_wrong;
-            their_false += their_wrong;
+            opencv_false += opencv_wrong;
         }
         println!(
-            "{condition:?}: {ours} and {our_false} false; OpenCV {theirs} and {their_false} false; {missed} only by it"
+            "{condition:?}: {our_count} and {our_false} false; OpenCV {opencv_count} and {opencv_false} false; {missed} only by it"
         );
         all_passed &= missed == 0 && our_false == 0;
     }
@@ -102,7 +102,7 @@ fn finds_tiny_and_overexposed_markers() {
 
 #[test]
 fn slow_decoys_give_no_false_positives() {
-    let [mut pictures, mut ours, mut theirs] = [0; 3];
+    let [mut pictures, mut our_count, mut opencv_count] = [0; 3];
     for condition in CONDITIONS {
         for (seed, dictionary) in seeds(SCENES_PER_CONDITION / 2).zip(dictionaries()) {
             let image = Scene::new(condition, &dictionary, seed).render_decoys(&dictionary);
@@ -111,12 +111,12 @@ fn slow_decoys_give_no_false_positives() {
                 println!("  {condition:?} {seed}: {} {id} at {:?}", dictionary.name(), quad.centre())
             });
             pictures += 1;
-            ours += found.len();
-            theirs += by_opencv(&image, &dictionary).len();
+            our_count += found.len();
+            opencv_count += by_opencv(&image, &dictionary).len();
         }
     }
-    println!("In {pictures} pictures: {ours} false markers; OpenCV {theirs}");
-    assert_eq!(ours, 0);
+    println!("In {pictures} pictures: {our_count} false markers; OpenCV {opencv_count}");
+    assert_eq!(our_count, 0);
 }
 
 /// The markers' motion in a synthetic video. A late marker is absent until `ENTRY_TIME`.
@@ -139,9 +139,9 @@ impl Clip {
         let [(first_id, first), (second_id, second), ..] = *initial else {
             panic!("the scene has fewer than two markers")
         };
-        let since = time - Self::ENTRY_TIME;
+        let since_entry = time - Self::ENTRY_TIME;
         let middle = Vec2::new(280.0, 200.0);
-        let late = |placement: Placement| (since >= 0.0).then_some((second_id, placement));
+        let late = |placement: Placement| (since_entry >= 0.0).then_some((second_id, placement));
         let markers = match self {
             Self::FiveFps => {
                 let circling = |placement: Placement, phase: f64| {
@@ -155,7 +155,7 @@ impl Clip {
                 [Some((first_id, circling(first, 0.0))), Some((second_id, circling(second, 3.0)))]
             }
             Self::FastEntry => {
-                let centre = Vec2::new(WIDTH as f64 - 20.0 * 40.0 * since, 260.0);
+                let centre = Vec2::new(WIDTH as f64 - 20.0 * 40.0 * since_entry, 260.0);
                 [Some((first_id, first)), late(Placement { centre, side: 40.0, ..second })]
             }
             Self::LargeAfterSmall => {
@@ -171,7 +171,7 @@ impl Clip {
 #[test]
 fn slow_full_search_never_lags_opencv_and_live_search_lags_under_half_a_second() {
     for clip in [Clip::FiveFps, Clip::FastEntry, Clip::LargeAfterSmall, Clip::DimArrivesLate] {
-        let [mut in_files, mut live, mut theirs] = [0; 3];
+        let [mut file_count, mut live_count, mut opencv_count] = [0; 3];
         for (seed, dictionary) in (0..6).zip(dictionaries()) {
             let mut scene = Scene::new(Condition::Plain, &dictionary, seed);
             if matches!(clip, Clip::DimArrivesLate) {
@@ -187,18 +187,18 @@ fn slow_full_search_never_lags_opencv_and_live_search_lags_under_half_a_second()
                 file_tracker.search_whole(&image).unwrap();
                 live_tracker.track(&image, time);
                 live_tracker.search(&image).unwrap();
-                let [(file_ids, file_false), (live_ids, live_false), (their_ids, _)] =
+                let [(file_ids, file_false), (live_ids, live_false), (opencv_ids, _)] =
                     [found_by(&file_tracker), found_by(&live_tracker), by_opencv(&image, &dictionary)]
                         .map(|found| score(&found, &scene.markers));
-                lag = if live_ids.is_superset(&their_ids) { 0.0 } else { lag + clip.frame_time() };
-                assert!(file_ids.is_superset(&their_ids), "{clip:?} {seed} at {time}");
+                lag = if live_ids.is_superset(&opencv_ids) { 0.0 } else { lag + clip.frame_time() };
+                assert!(file_ids.is_superset(&opencv_ids), "{clip:?} {seed} at {time}");
                 assert_eq!(file_false + live_false, 0, "{clip:?} {seed} at {time}");
                 assert!(lag < 0.45, "{clip:?} {seed} at {time}");
-                in_files += file_ids.len();
-                live += live_ids.len();
-                theirs += their_ids.len();
+                file_count += file_ids.len();
+                live_count += live_ids.len();
+                opencv_count += opencv_ids.len();
             }
         }
-        println!("{clip:?}: {in_files} detections in files, {live} live; OpenCV {theirs}");
+        println!("{clip:?}: {file_count} detections in files, {live_count} live; OpenCV {opencv_count}");
     }
 }

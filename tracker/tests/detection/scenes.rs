@@ -43,23 +43,27 @@ impl Scene {
                 let is_one_of_several = random.chance(0.25) && condition == Condition::Mixed;
                 condition == CONDITIONS[index + 1] || is_one_of_several
             });
-        let mut draw = |is_hard: bool, hard: (f64, f64), easy: (f64, f64)| {
+        let mut sample = |is_hard: bool, hard: (f64, f64), easy: (f64, f64)| {
             let (low, high) = if is_hard { hard } else { easy };
             random.uniform(low, high)
         };
-        let cell = draw(small, (1.8, 3.2), (4.0, 9.0));
+        let cell = sample(small, (1.8, 3.2), (4.0, 9.0));
         let camera = Camera {
-            blur: draw(blurred || overexposed, (0.1 * cell, 0.4 * cell), (0.4, 0.9)),
-            motion_blur: draw(motion_blurred, (0.5 * cell, 1.6 * cell), (0.0, 1.0)),
-            exposure: if overexposed { draw(true, (1.5, 5.0), (0.0, 0.0)) } else { draw(dim, (0.05, 0.2), (0.5, 1.1)) },
-            shading: draw(false, (0.0, 0.0), (0.0, 0.5)),
-            gamma: draw(dim || overexposed, (1.0, 1.01), (1.0, 2.2)),
-            noise: draw(dim, (0.5, 3.0), (1.0, 5.0)),
-            jpeg_quality: compressed.then_some(draw(true, (12.0, 50.0), (0.0, 0.0)) as i32),
+            blur: sample(blurred || overexposed, (0.1 * cell, 0.4 * cell), (0.4, 0.9)),
+            motion_blur: sample(motion_blurred, (0.5 * cell, 1.6 * cell), (0.0, 1.0)),
+            exposure: if overexposed {
+                sample(true, (1.5, 5.0), (0.0, 0.0))
+            } else {
+                sample(dim, (0.05, 0.2), (0.5, 1.1))
+            },
+            shading: sample(false, (0.0, 0.0), (0.0, 0.5)),
+            gamma: sample(dim || overexposed, (1.0, 1.01), (1.0, 2.2)),
+            noise: sample(dim, (0.5, 3.0), (1.0, 5.0)),
+            jpeg_quality: compressed.then_some(sample(true, (12.0, 50.0), (0.0, 0.0)) as i32),
         };
-        let floor = draw(thin_margin, (15.0, 50.0), (60.0, 200.0));
-        let margin = draw(thin_margin, (0.15, 0.8), (0.8, 1.2));
-        let foreshortening = draw(slanted, (0.35, 0.7), (0.85, 1.0));
+        let floor = sample(thin_margin, (15.0, 50.0), (60.0, 200.0));
+        let margin = sample(thin_margin, (0.15, 0.8), (0.8, 1.2));
+        let foreshortening = sample(slanted, (0.35, 0.7), (0.85, 1.0));
         let first_id = random.integer(0, dictionary.marker_count() as u32 - 6) as RobotId;
         let marker = |index: RobotId| {
             let slot = Vec2::new(f64::from(index % 3) + 0.5, f64::from(index / 3) + 0.5);
@@ -101,8 +105,8 @@ impl Scene {
 }
 
 /// Random cells in a black border, as a marker of another size or a small QR code has them.
-fn other_grid(not_side: usize, random: &mut Random) -> Vec<bool> {
-    let side = std::iter::repeat_with(|| random.integer(5, 12) as usize).find(|&side| side != not_side).unwrap();
+fn other_grid(excluded_side: usize, random: &mut Random) -> Vec<bool> {
+    let side = std::iter::repeat_with(|| random.integer(5, 12) as usize).find(|&side| side != excluded_side).unwrap();
     let is_inside = |index: usize| (1..side - 1).contains(&index);
     (0..side * side).map(|cell| is_inside(cell % side) && is_inside(cell / side) && random.chance(0.5)).collect()
 }
@@ -115,12 +119,12 @@ fn paint_icon(canvas: &mut Canvas, placement: &Placement, has_discs: bool, rando
         (from, to - from, random.uniform(0.04, if has_discs { 0.16 } else { 0.09 }))
     };
     let strokes = [stroke(), stroke(), stroke()];
-    canvas.paint(placement, |at| {
-        let is_on = |&(from, segment, radius): &(Vec2, Vec2, f64)| {
-            let along = ((at - from).dot(segment) / segment.dot(segment).max(1e-9)).clamp(0.0, 1.0);
-            (from + segment * along).distance(at) < radius
+    canvas.paint(placement, |point| {
+        let is_on_stroke = |&(from, segment, radius): &(Vec2, Vec2, f64)| {
+            let along = ((point - from).dot(segment) / segment.dot(segment).max(1e-9)).clamp(0.0, 1.0);
+            (from + segment * along).distance(point) < radius
         };
-        let outside = (at.x - 0.5).abs().max((at.y - 0.5).abs()) - 0.5;
-        (outside < 0.15).then(|| if outside > 0.0 || strokes.iter().any(is_on) { 225.0 } else { 25.0 })
+        let outside = (point.x - 0.5).abs().max((point.y - 0.5).abs()) - 0.5;
+        (outside < 0.15).then(|| if outside > 0.0 || strokes.iter().any(is_on_stroke) { 225.0 } else { 25.0 })
     });
 }

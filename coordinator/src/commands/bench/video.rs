@@ -19,34 +19,34 @@ pub(super) fn run(video: &Path, dictionary: &str, max_frames: u32) -> Result<()>
     image.fill_from(&footage.picture)?;
     tracker.search(&image)?;
 
-    let [mut ours, mut baseline] = [(); 2].map(|()| Stopwatch::default());
-    let [mut our_detections, mut opencv_detections] = [0; 2];
+    let [mut tracker_times, mut opencv_times] = [(); 2].map(|()| Stopwatch::default());
+    let [mut tracker_detections, mut opencv_detections] = [0; 2];
     let mut frames = 0;
     while frames < max_frames && footage.advance()? {
         frames += 1;
         image.fill_from(&footage.picture)?;
-        our_detections += ours.time(|| -> Result<usize> {
+        tracker_detections += tracker_times.time(|| -> Result<usize> {
             tracker.track(&image, f64::from(frames) / footage.fps);
             let found = tracker.markers().iter().filter(|marker| marker.found).count();
             tracker.search(&image)?;
             Ok(found)
         })?;
-        let result = baseline.time(|| aruco::detect(&image, dictionary.number, DetectorPreset::Quick));
+        let result = opencv_times.time(|| aruco::detect(&image, dictionary.number, DetectorPreset::Quick));
         let markers = result.with_context(|| format!("this OpenCV cannot look for {}", dictionary.name()))?;
         opencv_detections += markers.len();
     }
     ensure!(frames > 0, "{} has only one frame; give a video", video.display());
 
-    let [mean_ms, p99_ms, opencv_ms] = [ours.mean(), ours.p99(), baseline.mean()];
-    let ratio = opencv_ms / mean_ms;
+    let [mean_ms, p99_ms, opencv_ms] = [tracker_times.mean(), tracker_times.p99(), opencv_times.mean()];
+    let speedup = opencv_ms / mean_ms;
     let line = json!({
         "tracker_ms": rounded(mean_ms, 3), "tracker_p99_ms": rounded(p99_ms, 3), "opencv_ms": rounded(opencv_ms, 2),
-        "speedup": rounded(ratio, 1), "frames": frames, "sightings": our_detections, "opencv_sightings": opencv_detections,
+        "speedup": rounded(speedup, 1), "frames": frames, "sightings": tracker_detections, "opencv_sightings": opencv_detections,
     });
     let text = format!(
         "{frames} frames of {}x{}, CPU time on one core:\n  \
-         Tracker, search included  {mean_ms:.3} ms a frame (99%: {p99_ms:.2} ms), {our_detections} sightings\n  \
-         OpenCV, one window        {opencv_ms:.2} ms a frame, {ratio:.1} times as long, {opencv_detections} sightings",
+         Tracker, search included  {mean_ms:.3} ms a frame (99%: {p99_ms:.2} ms), {tracker_detections} sightings\n  \
+         OpenCV, one window        {opencv_ms:.2} ms a frame, {speedup:.1} times as long, {opencv_detections} sightings",
         image.width, image.height
     );
     output::report(&line, text);

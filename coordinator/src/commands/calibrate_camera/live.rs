@@ -14,7 +14,7 @@ const MAX_STILL_SHIFT: f64 = 0.001;
 const MIN_VIEW_SHIFT: f64 = 0.05;
 
 /// Keeps each frame in which the board is still and in a new place. `timeout` is in seconds.
-pub(super) fn collect_views(config: &Config, board: &Board, wanted: usize, timeout: u64) -> Result<Views> {
+pub(super) fn collect_views(config: &Config, board: &Board, view_count: usize, timeout: u64) -> Result<Views> {
     ensure!(!config.is_virtual(), "the virtual camera comes calibrated");
     let camera = Camera::open(config, None, 0)?;
     let started = Instant::now();
@@ -22,29 +22,31 @@ pub(super) fn collect_views(config: &Config, board: &Board, wanted: usize, timeo
         "Hold the board still under the camera, each time in a new place and at a new tilt. Cover the image's edges too.",
     );
     let mut views = Views::default();
-    let mut previous = Vec::new();
-    while views.corners.len() < wanted && started.elapsed().as_secs() < timeout {
+    let mut previous_view = Vec::new();
+    while views.corners.len() < view_count && started.elapsed().as_secs() < timeout {
         let image = match camera.next() {
             Ok(frame) => frame.image,
             Err(Some(problem)) => bail!(problem),
             Err(None) => continue,
         };
         let view = board.find(&image)?.unwrap_or_default();
-        let moved_from = |other: &BoardView| largest_shift(&view, other) / image.width as f64;
-        if moved_from(&previous) < MAX_STILL_SHIFT && views.corners.iter().all(|kept| moved_from(kept) > MIN_VIEW_SHIFT)
+        let shift_from = |other: &BoardView| largest_shift(&view, other) / image.width as f64;
+        if shift_from(&previous_view) < MAX_STILL_SHIFT
+            && views.corners.iter().all(|kept| shift_from(kept) > MIN_VIEW_SHIFT)
         {
             views.corners.push(view.clone());
             views.names.push(format!("picture {}", views.corners.len()));
             views.size = (image.width, image.height);
-            output::say(format!("Picture {} of {wanted}", views.corners.len()));
+            output::say(format!("Picture {} of {view_count}", views.corners.len()));
         }
-        previous = view;
+        previous_view = view;
     }
     Ok(views)
 }
 
 /// The largest distance between matching corners, in pixels. Infinite if the views have no corner in common.
 fn largest_shift(a: &BoardView, b: &BoardView) -> f64 {
-    let shifts = a.iter().filter_map(|(corner, at)| Some(b.iter().find(|other| other.0 == *corner)?.1.distance(*at)));
+    let shifts =
+        a.iter().filter_map(|(corner, pixel)| Some(b.iter().find(|other| other.0 == *corner)?.1.distance(*pixel)));
     shifts.reduce(f64::max).unwrap_or(f64::INFINITY)
 }

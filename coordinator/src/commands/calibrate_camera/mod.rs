@@ -84,25 +84,26 @@ struct LensResult {
 pub(crate) fn run(args: Args) -> Result<()> {
     let mut config = Config::load(args.config.as_deref())?;
     let lab_size = args.config.is_some().then_some((config.camera.width, config.camera.height));
-    let found = if args.import.is_empty() { fitted(&args, &config)? } else { imported(&args, lab_size)? };
-    let calibration = CameraCalibration::new(found.optics, found.size.0, found.size.1);
+    let result =
+        if args.import.is_empty() { fit_from_views(&args, &config)? } else { import_from_files(&args, lab_size)? };
+    let calibration = CameraCalibration::new(result.optics, result.size.0, result.size.1);
 
-    let (image_width, image_height) = lab_size.unwrap_or(found.size);
+    let (image_width, image_height) = lab_size.unwrap_or(result.size);
     let mut problems = calibration.warnings(image_width, image_height);
     if calibration.folds_in_arena(config.arena.size.longer() / config.arena.size.shorter()) {
         problems.push("it folds back inside the arena, where poses would be wrong; calibrate with the board in the image's corners too".into());
     }
-    if let Some(error) = found.error.filter(|&error| error > MAX_FIT_ERROR) {
+    if let Some(error) = result.error.filter(|&error| error > MAX_FIT_ERROR) {
         let first_remedy = if args.model.is_some() { "leave out --model, or " } else { "" };
         problems.push(format!("it fits poorly ({error:.1} px); {first_remedy}use a flat board and sharp pictures"));
     }
-    let warnings = [found.remarks.as_slice(), &problems].concat();
+    let warnings = [result.remarks.as_slice(), &problems].concat();
     warnings.iter().for_each(|warning| tracing::warn!("about this calibration: {warning}"));
 
     config.calibration.camera = Some(calibration);
     let is_trusted = problems.is_empty() || args.force;
     let saved = args.config.as_deref().filter(|_| is_trusted).map(|path| config.calibration.save(path)).transpose()?;
-    report(&found, &warnings, saved.as_deref());
+    report(&result, &warnings, saved.as_deref());
     ensure!(
         is_trusted || args.config.is_none(),
         "the calibration was not saved because of the warnings; use --force to save it anyway"
@@ -126,20 +127,21 @@ impl Args {
     }
 }
 
-fn imported(args: &Args, lab_size: Option<(usize, usize)>) -> Result<LensResult> {
+fn import_from_files(args: &Args, lab_size: Option<(usize, usize)>) -> Result<LensResult> {
     let imported =
         lens_files::import(&args.import, ImportOptions { model: args.model(), camera: args.camera.as_deref() })?;
     let mut remarks = imported.remarks;
     let size = args.image_size.or(imported.size).unwrap_or_else(|| {
-        let implied = |centre: f64| (2.0 * centre).round().max(1.0) as usize;
-        let (width, height) = lab_size.unwrap_or((implied(imported.optics.lens.cx), implied(imported.optics.lens.cy)));
+        let length_from_centre = |centre: f64| (2.0 * centre).round().max(1.0) as usize;
+        let (width, height) = lab_size
+            .unwrap_or((length_from_centre(imported.optics.lens.cx), length_from_centre(imported.optics.lens.cy)));
         remarks.insert(0, format!("it gives no image size, so {width}x{height} is assumed (see --image-size)"));
         (width, height)
     });
     Ok(LensResult { optics: imported.optics, size, remarks, error: None, views: 0, skipped: Vec::new() })
 }
 
-fn fitted(args: &Args, config: &Config) -> Result<LensResult> {
+fn fit_from_views(args: &Args, config: &Config) -> Result<LensResult> {
     let board = args.board()?;
     let Views { corners, names, size, mut skipped } = if args.live {
         live::collect_views(config, &board, args.views, args.timeout)?
@@ -162,18 +164,18 @@ fn fitted(args: &Args, config: &Config) -> Result<LensResult> {
     Ok(LensResult { optics: fit.lens.into(), size, remarks: Vec::new(), error: Some(fit.rms), views, skipped })
 }
 
-fn report(found: &LensResult, warnings: &[String], saved: Option<&Path>) {
-    let Lens { fx, fy, cx, cy, .. } = found.optics.lens;
-    let (width, height) = found.size;
-    let model = LensModel::of(&found.optics.lens).name();
-    let terms = found.optics.terms();
+fn report(result: &LensResult, warnings: &[String], saved: Option<&Path>) {
+    let Lens { fx, fy, cx, cy, .. } = result.optics.lens;
+    let (width, height) = result.size;
+    let model = LensModel::of(&result.optics.lens).name();
+    let terms = result.optics.terms();
     let mut text =
         format!("{width}x{height}: fx {fx:.1}, fy {fy:.1}, cx {cx:.1}, cy {cy:.1}, {model} distortion {terms:.4?}");
-    text.extend(found.error.map(|rms| format!("\nFrom {} pictures, with {rms:.2} px of error.", found.views)));
+    text.extend(result.error.map(|rms| format!("\nFrom {} pictures, with {rms:.2} px of error.", result.views)));
     text.extend(saved.map(|path| format!("\nSaved to {}.", path.display())));
     let line = json!({
         "width": width, "height": height, "fx": fx, "fy": fy, "cx": cx, "cy": cy, "model": model, "distortion": terms,
-        "rms_px": found.error, "views": found.views, "skipped": found.skipped, "warnings": warnings,
+        "rms_px": result.error, "views": result.views, "skipped": result.skipped, "warnings": warnings,
         "saved": saved.map(|path| path.display().to_string()),
     });
     output::report(&line, text);

@@ -39,10 +39,10 @@ impl Skipped {
 }
 
 pub(super) fn read(paths: &[PathBuf], board: &Board) -> Result<Views> {
-    let files = list(paths)?;
+    let files = list_photos(paths)?;
     // An EXIF tag only says how the phone was held. The lens is fixed to the sensor, so all photos get one orientation.
-    let tags: Vec<Orientation> = files.iter().map(|file| Orientation::of_picture(file)).collect();
-    let orientation = most_common(&tags).context("there are no photos in the folder")?;
+    let orientations: Vec<Orientation> = files.iter().map(|file| Orientation::of_picture(file)).collect();
+    let orientation = most_common(&orientations).context("there are no photos in the folder")?;
 
     let mut views = Views::default();
     let mut photos = Vec::new();
@@ -82,9 +82,10 @@ impl Photo {
     }
 }
 
-fn list(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
+fn list_photos(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let is_picture = |path: &PathBuf| {
-        path.extension().is_some_and(|end| PICTURE_EXTENSIONS.iter().any(|known| end.eq_ignore_ascii_case(known)))
+        path.extension()
+            .is_some_and(|extension| PICTURE_EXTENSIONS.iter().any(|name| extension.eq_ignore_ascii_case(name)))
     };
     let mut files = Vec::new();
     for path in paths {

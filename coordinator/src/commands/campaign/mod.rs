@@ -62,8 +62,8 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let _lock = (!args.dry_run).then(|| lock_folder(&folder)).transpose()?;
     let records = CampaignRecords::read(&folder, &plan)?;
     if records.was_begun_by_release_0_1_0() {
-        let is_in_its_room = args.lab.room.is_none_or(|room| room == RoomKind::Ideal);
-        ensure!(is_in_its_room, "release 0.1.0 began this campaign in the ideal room; leave out --room");
+        let is_ideal_room = args.lab.room.is_none_or(|room| room == RoomKind::Ideal);
+        ensure!(is_ideal_room, "release 0.1.0 began this campaign in the ideal room; leave out --room");
         output::say("Release 0.1.0 began this campaign, so it keeps that release's room, fixed duties and verdicts.");
         config.use_rules_of_release_0_1_0();
     }
@@ -72,7 +72,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     config.scripted_team = campaign.remaining().find(|trial| trial.controller.is_script()).map(|trial| trial.n);
     let config = Arc::new(config);
     if args.dry_run {
-        show_order(&plan, &campaign);
+        print_schedule(&plan, &campaign);
         return Ok(());
     }
 
@@ -83,7 +83,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         ..args.lab.options(first_seed.unwrap_or(0), args.wait)
     };
     let mut session = args.lab.start(&config, options, Some(&folder))?;
-    show_order(&plan, &campaign);
+    print_schedule(&plan, &campaign);
     let database = open_database(&config)?;
     // The previous invocation may have ended in the middle of an upload.
     let resumed_upload = database.clone().zip(records.newest()).map(|(database, path)| Upload::start(database, path));
@@ -113,8 +113,9 @@ pub(crate) fn run(args: Args) -> Result<()> {
 fn lock_folder(folder: &Path) -> Result<File> {
     recording::prepare_folder(folder)?;
     let lock_file = File::open(folder)?;
-    let in_use = |_| anyhow!("another campaign is writing to {}; stop it, or choose another --out", folder.display());
-    lock_file.try_lock().map_err(in_use)?;
+    let in_use_error =
+        |_| anyhow!("another campaign is writing to {}; stop it, or choose another --out", folder.display());
+    lock_file.try_lock().map_err(in_use_error)?;
     Ok(lock_file)
 }
 
@@ -122,11 +123,11 @@ fn lock_folder(folder: &Path) -> Result<File> {
 fn progress_line(RecordedTrial { spec, summary, .. }: &RecordedTrial, before: &CampaignProgress) -> String {
     let TrialSettings { n, controller, sigma, .. } = TrialSettings::from_spec(spec);
     let verdict = [&[summary.outcome.name().to_string()], &summary.faults[..]].concat().join("; ");
-    let place = format!("{:>4}/{}", before.done + 1, before.total);
-    format!("{place}  n = {n:<3} {controller} σ = {sigma:<5} {:.3} goals/s  {verdict}", summary.goal_rate)
+    let counter = format!("{:>4}/{}", before.done + 1, before.total);
+    format!("{counter}  n = {n:<3} {controller} σ = {sigma:<5} {:.3} goals/s  {verdict}", summary.goal_rate)
 }
 
-fn show_order(plan: &Plan, campaign: &Campaign) {
+fn print_schedule(plan: &Plan, campaign: &Campaign) {
     let CampaignProgress { name, done, total, seconds_left } = campaign.progress();
     let minutes = (seconds_left / 60.0).ceil() as u64;
     let time = format!("{} h {:02} min", minutes / 60, minutes % 60);

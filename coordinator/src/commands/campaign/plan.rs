@@ -55,8 +55,8 @@ impl Plan {
             .with_context(error_context)?;
         let name_check = jostle_shared::limits::plain_name("name", &name);
         let trials = name_check.map_err(Into::into).and_then(|()| file.trials(&policies));
-        let open = |name: &str| jostle_inputs::scenario::open(name, folder);
-        let scenario = file.scenario.as_deref().map(open).transpose().with_context(error_context)?;
+        let open_scenario = |name: &str| jostle_inputs::scenario::open(name, folder);
+        let scenario = file.scenario.as_deref().map(open_scenario).transpose().with_context(error_context)?;
         Ok(Self { name, scenario, policies, trials: trials.with_context(error_context)? })
     }
 }
@@ -84,8 +84,9 @@ impl PlanFile {
         for &n in &self.team_sizes {
             ensure!(n > 0, "team_sizes must be at least 1");
             let sigmas = self.sigmas_for.get(&n.to_string()).unwrap_or(&self.sigmas);
-            let runs = (0..repeats).flat_map(|repeat| controllers.iter().map(move |controller| (repeat, controller)));
-            for (repeat, controller) in runs {
+            let combinations =
+                (0..repeats).flat_map(|repeat| controllers.iter().map(move |controller| (repeat, controller)));
+            for (repeat, controller) in combinations {
                 let levels = if controller.uses_sigma() { &sigmas[..] } else { &[0.0] };
                 ensure!(!levels.is_empty(), "sigmas gives no noise level for team size {n}");
                 for &sigma in levels {

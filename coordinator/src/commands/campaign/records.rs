@@ -85,8 +85,8 @@ impl CampaignRecords {
 
 fn check_compatible(path: &Path, spec: &TrialSpec, plan: &Plan, setup: &Setup) -> Result<()> {
     let record = path.display();
-    let (theirs, ours) = (spec.source.name(), setup.base_spec.source.name());
-    ensure!(theirs == ours, "{record} is from a {theirs} lab, and this one is {ours}; {REMEDY}");
+    let (stored, current) = (spec.source.name(), setup.base_spec.source.name());
+    ensure!(stored == current, "{record} is from a {stored} lab, and this one is {current}; {REMEDY}");
     let settings = TrialSettings::from_spec(spec);
     let is_planned = plan.trials.iter().any(|trial| trial.controller == settings.controller);
     ensure!(

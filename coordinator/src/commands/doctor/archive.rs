@@ -1,4 +1,4 @@
-//! Packs files into a ZIP or tar archive, as the archive's name asks.
+//! Packs files into a ZIP or tar archive, chosen by the archive's extension.
 
 use anyhow::Result;
 use flate2::Compression;
@@ -8,43 +8,43 @@ use std::io::{Cursor, Read, Write};
 use std::path::Path;
 use zip::write::{SimpleFileOptions, ZipWriter};
 
-/// A name and its contents.
+/// A file's name and contents.
 pub(super) type ArchiveEntry = (&'static str, Vec<u8>);
 
-pub(super) fn pack(path: &Path, members: &[ArchiveEntry]) -> Result<Vec<u8>> {
+pub(super) fn pack(path: &Path, entries: &[ArchiveEntry]) -> Result<Vec<u8>> {
     let name = path.to_string_lossy().to_lowercase();
     if name.ends_with(".tar.gz") || name.ends_with(".tgz") {
         let encoder = GzEncoder::new(Vec::new(), Compression::fast());
-        Ok(write_tar(encoder, members)?.finish()?)
+        Ok(write_tar(encoder, entries)?.finish()?)
     } else if name.ends_with(".tar") {
-        write_tar(Vec::new(), members)
+        write_tar(Vec::new(), entries)
     } else {
-        write_zip(members)
+        write_zip(entries)
     }
 }
 
 /// Whether `path` is a regular file that starts as a ZIP, gzip or tar file does.
 pub(super) fn is_archive(path: &Path) -> bool {
     const SIGNATURES: [(usize, &[u8]); 3] = [(0, b"PK"), (0, b"\x1f\x8b"), (257, b"ustar")];
-    let mut start = Vec::new();
+    let mut head = Vec::new();
     if path.is_file() {
-        File::open(path).and_then(|file| file.take(512).read_to_end(&mut start)).ok();
+        File::open(path).and_then(|file| file.take(512).read_to_end(&mut head)).ok();
     }
-    SIGNATURES.iter().any(|(offset, signature)| start.get(*offset..).is_some_and(|rest| rest.starts_with(signature)))
+    SIGNATURES.iter().any(|(offset, signature)| head.get(*offset..).is_some_and(|rest| rest.starts_with(signature)))
 }
 
-fn write_zip(members: &[ArchiveEntry]) -> Result<Vec<u8>> {
+fn write_zip(entries: &[ArchiveEntry]) -> Result<Vec<u8>> {
     let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
-    for (name, contents) in members {
+    for (name, contents) in entries {
         archive.start_file(*name, SimpleFileOptions::default())?;
         archive.write_all(contents)?;
     }
     Ok(archive.finish()?.into_inner())
 }
 
-fn write_tar<W: Write>(out: W, members: &[ArchiveEntry]) -> Result<W> {
+fn write_tar<W: Write>(out: W, entries: &[ArchiveEntry]) -> Result<W> {
     let mut archive = tar::Builder::new(out);
-    for (name, contents) in members {
+    for (name, contents) in entries {
         let mut header = tar::Header::new_gnu();
         header.set_size(contents.len() as u64);
         header.set_mode(0o644);

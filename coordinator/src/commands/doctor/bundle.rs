@@ -55,7 +55,7 @@ impl Bundle {
         }
     }
 
-    /// Adds the error that kept the checks from running.
+    /// Adds the error that prevented the checks from running.
     pub(super) fn add_error(&mut self, error: &anyhow::Error) {
         let mut detail = format!("{error:#}");
         // A parser's error quotes the misplaced value, which could be a URL with a password.
@@ -71,31 +71,31 @@ impl Bundle {
         &mut self,
         config: &Config,
         findings: &[Value],
-        lab: &Snapshot,
+        snapshot: &Snapshot,
         picture: Option<&Picture>,
     ) -> Result<()> {
         self.frame = picture.map(encode_png).transpose()?;
-        let notices: Vec<String> = lab.diagnostics.iter().map(ToString::to_string).collect();
+        let notices: Vec<String> = snapshot.diagnostics.iter().map(ToString::to_string).collect();
         self.settings = Some(settings(config));
         self.messages.push(("findings.json", json!(findings)));
         self.messages.push(("notices.json", json!(notices)));
         self.agent_versions =
-            lab.robots.iter().map(|robot| (robot.id.to_string(), json!(robot.agent_version))).collect();
+            snapshot.robots.iter().map(|robot| (robot.id.to_string(), json!(robot.agent_version))).collect();
         Ok(())
     }
 
     pub(super) fn write(mut self) -> Result<()> {
-        let member = |name, document: Value| -> ArchiveEntry { (name, format!("{document:#}\n").into_bytes()) };
-        let mut members = vec![member("versions.json", versions(&self.agent_versions))];
-        members.extend(self.settings.map(|settings| member("settings.json", settings)));
+        let json_entry = |name, document: Value| -> ArchiveEntry { (name, format!("{document:#}\n").into_bytes()) };
+        let mut entries = vec![json_entry("versions.json", versions(&self.agent_versions))];
+        entries.extend(self.settings.map(|settings| json_entry("settings.json", settings)));
         // A secret that contains another must be replaced first.
         self.secrets.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
         for (name, mut document) in self.messages {
             redact(&mut document, &self.secrets);
-            members.push(member(name, document));
+            entries.push(json_entry(name, document));
         }
-        members.extend(self.frame.map(|png| ("frame.png", png)));
-        Ok(self.file.write_and_commit(archive::pack(&self.path, &members)?)?)
+        entries.extend(self.frame.map(|png| ("frame.png", png)));
+        Ok(self.file.write_and_commit(archive::pack(&self.path, &entries)?)?)
     }
 }
 

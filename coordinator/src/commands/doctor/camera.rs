@@ -8,7 +8,7 @@ use jostle_tracker::{GreyImage, Tracker};
 use std::sync::Arc;
 use std::time::Duration;
 
-/// The least difference between a marker's black and white, in grey levels.
+/// The minimum difference between a marker's black and white, in grey levels.
 const MIN_CONTRAST: f64 = 40.0;
 /// As a share of a marker cell's width. With wider edges, an isolated cell no longer reaches full contrast.
 const MAX_EDGE_WIDTH: f64 = 0.8;
@@ -19,23 +19,24 @@ const FLICKER_INTERVAL: Duration = Duration::from_millis(40);
 
 /// Collects a short series of frames, for measuring flicker.
 pub(super) fn frame_series(shared: &SharedState) -> Vec<Arc<GreyImage>> {
-    let next = |_| {
+    let next_frame = |_| {
         std::thread::sleep(FLICKER_INTERVAL);
         shared.picture().map(|picture| picture.image)
     };
-    (0..FLICKER_FRAMES).filter_map(next).collect()
+    (0..FLICKER_FRAMES).filter_map(next_frame).collect()
 }
 
-pub(super) fn finding(config: &Config, frame_series: &[Arc<GreyImage>], rate: f64) -> Finding {
+pub(super) fn finding(config: &Config, frame_series: &[Arc<GreyImage>], frame_rate: f64) -> Finding {
     let image = frame_series.last().ok_or("it has stopped sending frames; check its cable")?;
     let brightness = image.pixels.iter().map(|&grey| f64::from(grey)).sum::<f64>() / image.pixels.len() as f64;
     let flicker_depth = frame_series.iter().map(|other| flicker(image, other)).fold(0.0, f64::max);
     let GreyImage { width, height, .. } = **image;
     let percent = 100.0 * flicker_depth;
-    let mut seen =
-        format!("{width}x{height} at {rate:.0} frames a second, mean grey {brightness:.0}, flicker {percent:.0}%");
+    let mut measurements = format!(
+        "{width}x{height} at {frame_rate:.0} frames a second, mean grey {brightness:.0}, flicker {percent:.0}%"
+    );
     let mut remedies = Vec::new();
-    if rate < 0.8 * config.camera.fps {
+    if frame_rate < 0.8 * config.camera.fps {
         let fps = config.camera.fps;
         remedies.push(format!(
             "that is short of {fps} frames: shorten camera.shutter, or lower the resolution or camera.fps"
@@ -45,21 +46,22 @@ pub(super) fn finding(config: &Config, frame_series: &[Arc<GreyImage>], rate: f6
         remedies.push("the lamps flicker: use others, or set camera.shutter to 0.01 (0.00833 with 60 Hz mains)".into());
     }
     let markers = worst_marker(config, image).map_err(|error| format!("{error:#}"))?;
-    if let Some((contrast, edge)) = markers {
-        seen += &format!(", markers' contrast {contrast:.0} and edges {edge:.2} of a cell wide");
-        if edge > MAX_EDGE_WIDTH {
+    if let Some((contrast, edge_width)) = markers {
+        measurements += &format!(", markers' contrast {contrast:.0} and edges {edge_width:.2} of a cell wide");
+        if edge_width > MAX_EDGE_WIDTH {
             remedies.push("it is blurred: run `coordinator calibrate focus`, or raise the resolution".into());
         }
     } else {
-        seen += ", and no marker to judge its sharpness by (if some are in view, run `coordinator calibrate focus`)";
+        measurements +=
+            ", and no marker to judge its sharpness by (if some are in view, run `coordinator calibrate focus`)";
     }
     if !(25.0..235.0).contains(&brightness) || markers.is_some_and(|(contrast, _)| contrast < MIN_CONTRAST) {
         remedies.push("adjust the light, camera.gain or camera.shutter".into());
     }
-    if remedies.is_empty() { Ok(seen) } else { Err(format!("{seen}; {}", remedies.join("; "))) }
+    if remedies.is_empty() { Ok(measurements) } else { Err(format!("{measurements}; {}", remedies.join("; "))) }
 }
 
-/// The least contrast and the widest edge, in cells, of the markers that can be found.
+/// The lowest contrast and the widest edge, in cells, of the markers that can be found.
 fn worst_marker(config: &Config, image: &GreyImage) -> anyhow::Result<Option<(f64, f64)>> {
     let dictionary = config.dictionary()?;
     let cells_with_border = dictionary.side as f64;

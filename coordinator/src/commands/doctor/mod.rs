@@ -101,23 +101,26 @@ fn run_checks(args: &Args, mut bundle: Option<&mut Bundle>) -> Result<usize> {
     session.run(Task::Watch(SETTLING_TIME), |_| Ok(()))?;
     let frames_before = session.shared.snapshot().frames;
     session.run(Task::Watch(args.watch), |_| Ok(()))?;
-    let lab = session.shared.snapshot();
-    let frame_rate = (lab.frames - frames_before) as f64 / args.watch;
+    let snapshot = session.shared.snapshot();
+    let frame_rate = (snapshot.frames - frames_before) as f64 / args.watch;
     let picture = session.shared.picture();
 
     check("camera", camera.and_then(|()| camera::finding(&config, &camera::frame_series(&session.shared), frame_rate)));
-    check("corners", corners_finding(&lab.diagnostics, picture.as_ref()));
+    check("corners", corners_finding(&snapshot.diagnostics, picture.as_ref()));
     check("calibration", calibration_finding(&config, picture.as_ref()));
     check("broker", broker);
     check("database", database_finding(&config));
     check("disk", disk_finding(&args.out));
     for &id in &config.robots.ids {
-        if let Some(robot) = lab.robots.iter().find(|robot| robot.id == id) {
-            check(&format!("robot {id}"), robot_finding(&config, robot, &lab.diagnostics, SETTLING_TIME + args.watch));
+        if let Some(robot) = snapshot.robots.iter().find(|robot| robot.id == id) {
+            check(
+                &format!("robot {id}"),
+                robot_finding(&config, robot, &snapshot.diagnostics, SETTLING_TIME + args.watch),
+            );
         }
     }
     if let Some(bundle) = bundle {
-        bundle.add_results(&config, &findings, &lab, picture.as_ref())?;
+        bundle.add_results(&config, &findings, &snapshot, picture.as_ref())?;
     }
     Ok(findings.iter().filter(|finding| finding["ok"] == false).count())
 }
@@ -144,10 +147,10 @@ fn calibration_finding(config: &Config, picture: Option<&Picture>) -> Finding {
         return Err(format!("{}; {remedy}", problems.join("; ")));
     }
     let lens = config.lens(width, height).ok_or(format!("the camera has none, so poses may be 3 cm off; {remedy}"))?;
-    let mount = picture
+    let height_text = picture
         .and_then(|picture| picture.map.as_ref())
         .map(|map| format!(", {:.2} m above the floor", map.camera_height));
-    Ok(format!("focal length {:.0} px{}", lens.fx, mount.unwrap_or_default()))
+    Ok(format!("focal length {:.0} px{}", lens.fx, height_text.unwrap_or_default()))
 }
 
 fn database_finding(config: &Config) -> Finding {
@@ -168,17 +171,17 @@ fn disk_finding(folder: &Path) -> Finding {
         libc::statvfs(name.as_ptr(), &mut volume);
         volume.f_bavail as f64 * volume.f_frsize as f64
     };
-    let seen = format!("{:.1} GB free in {}", free / 1e9, folder.display());
-    if free >= MIN_FREE_BYTES { Ok(seen) } else { Err(format!("{seen}; free some space, or choose another --out")) }
+    let detail = format!("{:.1} GB free in {}", free / 1e9, folder.display());
+    if free >= MIN_FREE_BYTES { Ok(detail) } else { Err(format!("{detail}; free some space, or choose another --out")) }
 }
 
-fn robot_finding(config: &Config, robot: &RobotSnapshot, diagnostics: &[Diagnostic], watched: f64) -> Finding {
+fn robot_finding(config: &Config, robot: &RobotSnapshot, diagnostics: &[Diagnostic], watch_time: f64) -> Finding {
     let mut problems = Vec::new();
     if !robot.is_visible {
         problems.push(format!("not seen: put it in the arena with marker {} on top", robot.marker));
     }
     let refusals = diagnostics.iter().filter(|diagnostic| diagnostic.robot() == Some(robot.id));
-    let refusals: Vec<String> = refusals.filter_map(refusal).collect();
+    let refusals: Vec<String> = refusals.filter_map(refusal_text).collect();
     if !robot.is_connected && refusals.is_empty() {
         problems.push("not connected: switch it on, and read `journalctl -u robot-agent` on it".into());
     }
@@ -187,8 +190,8 @@ fn robot_finding(config: &Config, robot: &RobotSnapshot, diagnostics: &[Diagnost
         problems.extend(agent_problems(config, robot));
     }
     let LinkStalls { count, longest, total } = robot.link_stalls;
-    let stalls = format!("{count} link stalls in {watched:.0} s, the longest {:.0} ms", 1e3 * longest);
-    if total > MAX_STALLED_SHARE * watched {
+    let stalls = format!("{count} link stalls in {watch_time:.0} s, the longest {:.0} ms", 1e3 * longest);
+    if total > MAX_STALLED_SHARE * watch_time {
         problems.push(format!("{stalls}: pin the access point, move it nearer, or change its channel"));
     }
     match robot.round_trip {
@@ -203,7 +206,7 @@ fn robot_finding(config: &Config, robot: &RobotSnapshot, diagnostics: &[Diagnost
     }
 }
 
-fn refusal(diagnostic: &Diagnostic) -> Option<String> {
+fn refusal_text(diagnostic: &Diagnostic) -> Option<String> {
     match diagnostic {
         Diagnostic::DuplicateAgents(_) => Some("two agents have this id: give each its own".into()),
         Diagnostic::VirtualInRealLab(_) | Diagnostic::NotInVirtualRoom(_) => Some(diagnostic.to_string()),
@@ -214,7 +217,7 @@ fn refusal(diagnostic: &Diagnostic) -> Option<String> {
 fn agent_problems(config: &Config, robot: &RobotSnapshot) -> Vec<String> {
     let mut problems = Vec::new();
     match (&robot.unresponsive_reason, robot.round_trip) {
-        (Some(deafness), _) => problems.push(format!("it {deafness}")),
+        (Some(reason), _) => problems.push(format!("it {reason}")),
         (None, None) => problems.push("it has not answered an observation yet: mend the broker first".into()),
         (None, Some(time)) if time > MAX_ROUND_TRIP => {
             let remedy = "turn off Wi-Fi power saving, and set no-delay on the broker";
@@ -228,7 +231,7 @@ fn agent_problems(config: &Config, robot: &RobotSnapshot) -> Vec<String> {
     if let Some(version) = robot.agent_version.as_ref().filter(|version| *version != VERSION) {
         problems.push(format!("its agent is {version}, not {VERSION}: update the fleet"));
     }
-    if !config.is_virtual() && config.calibration.robots.iter().all(|known| known.id != robot.id) {
+    if !config.is_virtual() && config.calibration.robots.iter().all(|calibrated| calibrated.id != robot.id) {
         problems.push("not calibrated: run `coordinator calibrate robots`".into());
     }
     problems

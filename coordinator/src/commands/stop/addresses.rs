@@ -16,16 +16,16 @@ pub(super) fn consoles(explicit: Option<&str>, config_path: Option<&Path>, confi
         Some(None) => defaults.collect(),
         None => config_path.and_then(address_from_broken_config).into_iter().chain(defaults).collect(),
     };
-    let mut reachable = Vec::new();
+    let mut unique_addresses = Vec::new();
     for mut address in addresses {
         if address.ip().is_unspecified() {
             address.set_ip(Ipv4Addr::LOCALHOST.into());
         }
-        if !reachable.contains(&address.to_string()) {
-            reachable.push(address.to_string());
+        if !unique_addresses.contains(&address.to_string()) {
+            unique_addresses.push(address.to_string());
         }
     }
-    reachable
+    unique_addresses
 }
 
 /// The console's address from a configuration that does not load, read line by line.

@@ -16,7 +16,7 @@ use std::time::Duration;
 
 /// A coordinator answers a stop within 1.5 s, whether or not the stop is confirmed.
 const REPLY_TIMEOUT: Duration = Duration::from_secs(3);
-/// Far above the state of the largest fleet.
+/// Far larger than the state reply for the largest fleet.
 const MAX_REPLY_BYTES: u64 = 4 << 20;
 const MAX_REASON_CHARS: usize = 4000;
 
@@ -30,7 +30,7 @@ pub(super) enum RequestError {
     NoReply,
     /// Some other server has answered, with this status.
     NotAConsole(StatusCode),
-    /// A console has answered whose lab is real where the configuration's is virtual, or the reverse.
+    /// The console's lab is real and the configured lab is virtual, or the reverse.
     OtherKindOfLab,
     NeedsToken,
     /// The console has answered with this error.
@@ -44,7 +44,7 @@ pub(super) struct BrakeState {
     paused: bool,
     #[serde(default)]
     pub removed_robots: Vec<RobotId>,
-    /// A console of release 0.1.0 or 0.2.0 sends none.
+    /// Absent in releases 0.1.0 and 0.2.0.
     pub source: Option<Source>,
 }
 
@@ -53,7 +53,7 @@ pub(super) struct BrakeState {
 pub(super) struct ConsoleState {
     pub stopped: bool,
     pub source: Source,
-    /// A console of release 0.1.0 or 0.2.0 sends none.
+    /// Absent in releases 0.1.0 and 0.2.0.
     brake_revision: Option<u32>,
 }
 
@@ -122,12 +122,12 @@ impl ConsoleClient {
 }
 
 impl RequestError {
-    /// Whether the coordinator that is meant may be running at the address.
+    /// Whether the intended coordinator may be running at the address.
     pub(super) fn may_be_a_coordinator(&self) -> bool {
         !matches!(self, Self::Unreachable | Self::NotAConsole(_) | Self::OtherKindOfLab)
     }
 
-    pub(super) fn describe(&self, address: &str) -> String {
+    pub(super) fn message(&self, address: &str) -> String {
         match self {
             Self::Unreachable => format!("no coordinator answers at {address}"),
             Self::NoReply => {

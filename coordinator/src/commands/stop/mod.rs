@@ -35,7 +35,7 @@ pub(crate) struct Args {
 
 /// The kind of lab that `--config` describes. A search of the usual ports can find the other kind too.
 #[derive(Clone, Copy)]
-struct WantedLabKind {
+struct LabKindFilter {
     is_virtual: Option<bool>,
 }
 
@@ -61,17 +61,17 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let may_be_real = is_virtual != Some(true);
     let file = args.config.as_deref().filter(|path| may_be_real && path.is_file()).map(StopFile::beside);
     let is_named_by_config = args.config.is_some() && args.console.is_none();
-    let wanted = WantedLabKind { is_virtual: is_virtual.filter(|_| is_named_by_config) };
+    let filter = LabKindFilter { is_virtual: is_virtual.filter(|_| is_named_by_config) };
     let client = ConsoleClient::new()?;
-    if args.clear { clear(&client, &addresses, file, wanted) } else { stop(&client, &addresses, file, wanted) }
+    if args.clear { clear(&client, &addresses, file, filter) } else { stop(&client, &addresses, file, filter) }
 }
 
-fn stop(client: &ConsoleClient, addresses: &[String], file: Option<StopFile>, wanted: WantedLabKind) -> Result<()> {
+fn stop(client: &ConsoleClient, addresses: &[String], file: Option<StopFile>, filter: LabKindFilter) -> Result<()> {
     // Always write the stop file, because the console that answers may be another lab's. A separate thread keeps a slow
     // disk from delaying the requests.
-    let (mut replies, writing) = std::thread::scope(|scope| {
-        let writing = scope.spawn(|| file.as_ref().map_or(Ok(()), StopFile::set));
-        (Replies::collect(addresses, |address| client.stop(address)), writing.join())
+    let (mut replies, file_writer) = std::thread::scope(|scope| {
+        let file_writer = scope.spawn(|| file.as_ref().map_or(Ok(()), StopFile::set));
+        (Replies::collect(addresses, |address| client.stop(address)), file_writer.join())
     });
     for (address, reply) in &replies.successes {
         let text = format!("The robots of {address} are stopped.{}", removal_note(&reply.removed_robots));
@@ -80,23 +80,23 @@ fn stop(client: &ConsoleClient, addresses: &[String], file: Option<StopFile>, wa
             tracing::warn!("the coordinator at {address} is of an older release, which takes a silent robot to stand");
         }
     }
-    replies.keep_wanted_kind(wanted, |reply| reply.source);
-    let written = writing.ok().context("the stop could not be kept").and_then(|result| result);
+    replies.reject_other_kind(filter, |reply| reply.source);
+    let write_result = file_writer.ok().context("the stop could not be kept").and_then(|result| result);
     let mut problems = replies.coordinator_errors();
     if problems.is_empty() && replies.successes.is_empty() {
-        problems.push(replies.explain_absence());
+        problems.push(replies.no_coordinator_message());
     }
     if problems.is_empty() {
-        return written;
+        return write_result;
     }
     if replies.errors.iter().all(|(_, error)| !matches!(error, RequestError::Refused(_))) {
         problems.push("Nothing confirms that its robots stand".into());
     }
-    match (written, file) {
+    match (write_result, file) {
         (Err(error), _) => problems.push(format!("{error:#}")),
         (Ok(()), Some(file)) => {
-            let place = file.path().display();
-            problems.push(format!("The stop is kept in {place} for any coordinator that runs, wakes or starts"));
+            let path = file.path().display();
+            problems.push(format!("The stop is kept in {path} for any coordinator that runs, wakes or starts"));
         }
         (Ok(()), None) => {}
     }
@@ -111,14 +111,14 @@ fn removal_note(robots: &[RobotId]) -> String {
     format!(" Assumed to have been lifted out: {}.", names.join(", "))
 }
 
-fn clear(client: &ConsoleClient, addresses: &[String], file: Option<StopFile>, wanted: WantedLabKind) -> Result<()> {
+fn clear(client: &ConsoleClient, addresses: &[String], file: Option<StopFile>, filter: LabKindFilter) -> Result<()> {
     let mut states = Replies::collect(addresses, |address| client.state(address));
     // A coordinator that does not report its state may be the intended one.
     let problems = states.coordinator_errors();
     ensure!(problems.is_empty(), "{}\nNo stop was cleared", problems.join("\n"));
-    states.keep_wanted_kind(wanted, |state| Some(state.source));
+    states.reject_other_kind(filter, |state| Some(state.source));
     if states.successes.is_empty() {
-        return clear_file(file, &states.explain_absence());
+        return clear_file(file, &states.no_coordinator_message());
     }
 
     let stopped: Vec<&(&str, ConsoleState)> = states.successes.iter().filter(|(_, state)| state.stopped).collect();
@@ -131,7 +131,7 @@ fn clear(client: &ConsoleClient, addresses: &[String], file: Option<StopFile>, w
             }
         }
         [(address, state)] => {
-            client.clear_and_start(address, state).map_err(|error| anyhow::Error::msg(error.describe(address)))?;
+            client.clear_and_start(address, state).map_err(|error| anyhow::Error::msg(error.message(address)))?;
             output::report(&json!({"console": address, "stopped": false}), format!("The robots of {address} go on."));
         }
         _ => {
@@ -145,12 +145,12 @@ fn clear(client: &ConsoleClient, addresses: &[String], file: Option<StopFile>, w
 }
 
 /// Clears the stop of a real lab whose coordinator is not running.
-fn clear_file(file: Option<StopFile>, absence: &str) -> Result<()> {
-    let file = file.with_context(|| absence.to_string())?;
-    let place = file.path().display();
-    ensure!(file.is_in_force(), "{absence}, and no stop is kept in {place}");
+fn clear_file(file: Option<StopFile>, no_coordinator: &str) -> Result<()> {
+    let file = file.with_context(|| no_coordinator.to_string())?;
+    let path = file.path().display();
+    ensure!(file.is_in_force(), "{no_coordinator}, and no stop is kept in {path}");
     file.clear()?;
-    let text = format!("The stop that was kept in {place} is cleared.");
+    let text = format!("The stop that was kept in {path} is cleared.");
     output::report(&json!({"console": null, "stopped": false}), text);
     Ok(())
 }
@@ -165,7 +165,7 @@ impl<'a, T: Send> Replies<'a, T> {
                 match thread.join().unwrap_or(Err(RequestError::NoReply)) {
                     Ok(reply) => replies.successes.push((address, reply)),
                     Err(error) => {
-                        tracing::debug!("{}", error.describe(address));
+                        tracing::debug!("{}", error.message(address));
                         replies.errors.push((address, error));
                     }
                 }
@@ -175,8 +175,8 @@ impl<'a, T: Send> Replies<'a, T> {
     }
 
     /// Turns the reply of each lab of the other kind into an error.
-    fn keep_wanted_kind(&mut self, wanted: WantedLabKind, source: impl Fn(&T) -> Option<Source>) {
-        let Some(is_virtual) = wanted.is_virtual else { return };
+    fn reject_other_kind(&mut self, filter: LabKindFilter, source: impl Fn(&T) -> Option<Source>) {
+        let Some(is_virtual) = filter.is_virtual else { return };
         let is_other_kind =
             |(_, reply): &mut (&str, T)| source(reply).is_some_and(|kind| kind.is_virtual() != is_virtual);
         for (address, _) in self.successes.extract_if(.., is_other_kind) {
@@ -187,13 +187,13 @@ impl<'a, T: Send> Replies<'a, T> {
     /// The errors from addresses at which a coordinator may be running.
     fn coordinator_errors(&self) -> Vec<String> {
         let errors = self.errors.iter().filter(|(_, error)| error.may_be_a_coordinator());
-        errors.map(|(address, error)| error.describe(address)).collect()
+        errors.map(|(address, error)| error.message(address)).collect()
     }
 
     /// Says that no coordinator was found. Another server's answer explains that better than a closed port does.
-    fn explain_absence(&self) -> String {
+    fn no_coordinator_message(&self) -> String {
         let other_server = self.errors.iter().rfind(|(_, error)| !matches!(error, RequestError::Unreachable));
-        let cause = other_server.or(self.errors.first()).map(|(address, error)| error.describe(address));
+        let cause = other_server.or(self.errors.first()).map(|(address, error)| error.message(address));
         format!("{} (--console names another address)", cause.unwrap_or_default())
     }
 }

@@ -14,7 +14,7 @@ pub(super) struct Arena<'a> {
     locator: Locator,
     /// Each robot's last known pose. A robot that is out of sight still blocks others.
     poses: BTreeMap<RobotId, Pose>,
-    reported: Vec<SceneDiagnostic>,
+    warned: Vec<SceneDiagnostic>,
 }
 
 impl<'a> Arena<'a> {
@@ -23,20 +23,20 @@ impl<'a> Arena<'a> {
         for problem in config.calibration.camera.iter().flat_map(|camera| camera.warnings(width, height)) {
             tracing::warn!("about the camera's calibration: {problem}");
         }
-        let can_allow_for_height = config.lens(width, height).is_some() || config.camera.mount_height.is_some();
-        if config.markers.height > 0.0 && !can_allow_for_height {
+        let can_correct_parallax = config.lens(width, height).is_some() || config.camera.mount_height.is_some();
+        if config.markers.height > 0.0 && !can_correct_parallax {
             tracing::warn!(
                 "without a calibration or camera.mount_height, markers.height is not allowed for, so poses may be 3 cm off"
             );
         }
-        Self { config, locator: Locator::new(config.locator_config()), poses: BTreeMap::new(), reported: Vec::new() }
+        Self { config, locator: Locator::new(config.locator_config()), poses: BTreeMap::new(), warned: Vec::new() }
     }
 
     pub(super) fn robots(&mut self, image: &GreyImage, markers: &[Marker], time: f64) -> Vec<Value> {
         let (detections, diagnostics) = self.locator.locate(image, markers, time);
         diagnostics.into_iter().for_each(|diagnostic| self.warn_once(diagnostic));
-        let seen: Vec<RobotId> = detections.iter().filter_map(|detection| self.store_pose(detection)).collect();
-        seen.into_iter().map(|id| self.entry(id)).collect()
+        let detected_ids: Vec<RobotId> = detections.iter().filter_map(|detection| self.store_pose(detection)).collect();
+        detected_ids.into_iter().map(|id| self.robot_json(id)).collect()
     }
 
     /// Fails if the arena could not be mapped.
@@ -49,12 +49,11 @@ impl<'a> Arena<'a> {
     }
 
     fn warn_once(&mut self, diagnostic: SceneDiagnostic) {
-        let is_the_same = |reported: &SceneDiagnostic| {
-            (reported.kind(), reported.marker()) == (diagnostic.kind(), diagnostic.marker())
-        };
-        if matches!(diagnostic, SceneDiagnostic::CameraMoved { .. }) || !self.reported.iter().any(is_the_same) {
+        let is_duplicate =
+            |earlier: &SceneDiagnostic| (earlier.kind(), earlier.marker()) == (diagnostic.kind(), diagnostic.marker());
+        if matches!(diagnostic, SceneDiagnostic::CameraMoved { .. }) || !self.warned.iter().any(is_duplicate) {
             tracing::warn!("{diagnostic}");
-            self.reported.push(diagnostic);
+            self.warned.push(diagnostic);
         }
     }
 
@@ -62,15 +61,15 @@ impl<'a> Arena<'a> {
     fn store_pose(&mut self, detection: &Detection) -> Option<RobotId> {
         let calibration = self.config.calibration.robots.iter().find(|robot| robot.marker == detection.marker);
         let (id, marker_angle) = calibration.map_or((detection.marker, 0.0), |robot| (robot.id, robot.marker_angle));
-        let listed = &self.config.robots.ids;
-        if !detection.trusted || !(listed.is_empty() || listed.contains(&id)) {
+        let configured_ids = &self.config.robots.ids;
+        if !detection.trusted || !(configured_ids.is_empty() || configured_ids.contains(&id)) {
             return None;
         }
         self.poses.insert(id, Pose { heading: wrap_angle(detection.pose.heading - marker_angle), ..detection.pose });
         Some(id)
     }
 
-    fn entry(&self, id: RobotId) -> Value {
+    fn robot_json(&self, id: RobotId) -> Value {
         let pose = self.poses[&id];
         let blocked = self.config.cone().is_occupied(pose, self.poses.values().map(|other| other.position()));
         let [x, y, heading] = [pose.x, pose.y, pose.heading].map(|value| rounded(value, 4));

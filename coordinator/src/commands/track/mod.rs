@@ -39,12 +39,12 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> Result<()> {
     let config = Config::load(args.config.as_deref())?;
     let name = args.dictionary.or(args.config.is_some().then(|| config.markers.dictionary.clone()));
-    let named = name.as_deref().map(Dictionary::named).transpose()?;
+    let named_dictionary = name.as_deref().map(Dictionary::named).transpose()?;
     let mut footage = Footage::open(&args.file)?;
     let mut annotator = args.annotate.as_deref().map(|out| Annotator::new(out, &footage)).transpose()?;
-    let is_named = named.is_some();
+    let is_named = named_dictionary.is_some();
     let mut survey = dictionaries::survey(&args.file, !is_named)?;
-    let mut tracker = Tracker::new(named.map_or_else(|| fitting(&survey, &config), Ok)?);
+    let mut tracker = Tracker::new(named_dictionary.map_or_else(|| best_dictionary(&survey, &config), Ok)?);
     let mut image = GreyImage::default();
     image.fill_from(&footage.picture)?;
     let mut arena = args.config.is_some().then(|| Arena::new(&config, image.width, image.height));
@@ -77,7 +77,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     arena.map_or(Ok(()), Arena::finish)
 }
 
-fn fitting(survey: &DictionarySurvey, config: &Config) -> Result<Dictionary> {
+fn best_dictionary(survey: &DictionarySurvey, config: &Config) -> Result<Dictionary> {
     let Some(best) = survey.best_dictionary() else { return config.dictionary() };
     tracing::info!("using {}, which fits best", best.name());
     Ok(best)
@@ -85,7 +85,8 @@ fn fitting(survey: &DictionarySurvey, config: &Config) -> Result<Dictionary> {
 
 fn report(frame: u32, markers: &[Marker], robots: Option<Vec<Value>>) {
     let ids: Vec<RobotId> = markers.iter().filter(|marker| marker.found).map(|marker| marker.id).collect();
-    let mut line = json!({"frame": frame, "markers": listed(markers, true), "predicted": listed(markers, false)});
+    let mut line =
+        json!({"frame": frame, "markers": markers_json(markers, true), "predicted": markers_json(markers, false)});
     let mut text = format!("Frame {frame}: {} markers {ids:?}", ids.len());
     if let Some(robots) = robots {
         text.extend(robots.iter().map(|robot| format!("\n  {robot}")));
@@ -94,7 +95,7 @@ fn report(frame: u32, markers: &[Marker], robots: Option<Vec<Value>>) {
     output::report(&line, text);
 }
 
-fn listed(markers: &[Marker], found: bool) -> Vec<Value> {
+fn markers_json(markers: &[Marker], found: bool) -> Vec<Value> {
     let entry = |marker: &Marker| {
         let corners = marker.quad.0.map(|corner| [rounded(corner.x, 3), rounded(corner.y, 3)]);
         json!({"id": marker.id, "corners": corners})

@@ -1,11 +1,11 @@
 // The live console: polls the coordinator and shows its state.
 
 import {handleState, setUpControls, showButtons} from "./controls.js";
-import {drawArena, drawChart, rates} from "./drawing.js";
+import {drawArena, drawChart, goalRates} from "./drawing.js";
 import {isShowingPast, setUpPast} from "./past.js";
 import {setUpTakeOutQuestion, showRobot, showTakeOutQuestion} from "./robots.js";
 import {showStatus} from "./status.js";
-import {describe, find, minutes, request, write} from "./tools.js";
+import {formatTrialSettings, find, formatMinutes, request, setText} from "./tools.js";
 
 /** @import {Notice, State} from "./tools.js" */
 
@@ -33,9 +33,9 @@ async function poll() {
     find("#login", HTMLElement).hidden = reply.status !== 401;
     if (reply.ok) storeState(await reply.json(), requestedAt);
   } catch {
-    // `show` says that the link is down once the state is old.
+    // `render` says that the link is down once the state is old.
   }
-  show();
+  render();
   setTimeout(poll, POLL_INTERVAL);
 }
 
@@ -45,64 +45,64 @@ async function fetchPicture() {
   if (isFetchingPicture) return;
   isFetchingPicture = true;
   const requestedAt = performance.now();
-  const fresh = await request("picture").then(async (reply) => createImageBitmap(await reply.blob())).catch(() => null);
+  const bitmap = await request("picture").then(async (reply) => createImageBitmap(await reply.blob())).catch(() => null);
   picture?.close();
-  [picture, pictureAt, isFetchingPicture] = [fresh, requestedAt, false];
+  [picture, pictureAt, isFetchingPicture] = [bitmap, requestedAt, false];
 }
 
-/** @param {State} fresh @param {number} requestedAt */
-function storeState(fresh, requestedAt) {
-  if (fresh.trial?.trial_id !== state?.trial?.trial_id) trails.clear();
-  [state, stateAt] = [fresh, requestedAt];
-  handleState(fresh, requestedAt);
-  for (const {id, x, y} of fresh.robots.filter((robot) => robot.visible)) {
+/** @param {State} newState @param {number} requestedAt */
+function storeState(newState, requestedAt) {
+  if (newState.trial?.trial_id !== state?.trial?.trial_id) trails.clear();
+  [state, stateAt] = [newState, requestedAt];
+  handleState(newState, requestedAt);
+  for (const {id, x, y} of newState.robots.filter((robot) => robot.visible)) {
     const trail = trails.get(id) ?? [];
     const step = Math.hypot(x - (trail.at(-1)?.x ?? Infinity), y - (trail.at(-1)?.y ?? Infinity));
     if (step > 0.01) trails.set(id, [...(step < 0.15 ? trail.slice(-TRAIL_POINTS) : []), {x, y}]);
   }
 }
 
-function show() {
+function render() {
   const now = performance.now();
-  const live = now - stateAt < MAX_LIVE_AGE ? state : null;
-  document.body.classList.toggle("offline", !live);
-  showStatus(live);
-  showButtons(live);
+  const liveState = now - stateAt < MAX_LIVE_AGE ? state : null;
+  document.body.classList.toggle("offline", !liveState);
+  showStatus(liveState);
+  showButtons(liveState);
   showTakeOutQuestion();
-  if (!isShowingPast()) showArena(live, now);
-  if (live) showPanel(live);
+  if (!isShowingPast()) showArena(liveState, now);
+  if (liveState) showPanel(liveState);
 }
 
-/** @param {?State} live @param {number} now */
-function showArena(live, now) {
-  const hasNoFrames = live && (live.frame_age ?? Infinity) * 1000 > MAX_LIVE_AGE;
-  const overlayText = !live ? "Link down" : hasNoFrames ? "No live frames from the camera" : "";
-  write("#veil", overlayText).hidden = !overlayText;
-  write("#badge", overlayText ? "" : "Live").className = "goal";
-  if (!live?.cone || overlayText) return;
-  const located = live.robots.filter((robot) => robot.located && (robot.visible || robot.playing));
-  drawArena(find("#arena", HTMLCanvasElement), {...live, cone: live.cone}, located, trails, now - pictureAt < MAX_LIVE_AGE ? picture : null);
+/** @param {?State} liveState @param {number} now */
+function showArena(liveState, now) {
+  const hasNoFrames = liveState && (liveState.frame_age ?? Infinity) * 1000 > MAX_LIVE_AGE;
+  const overlayText = !liveState ? "Link down" : hasNoFrames ? "No live frames from the camera" : "";
+  setText("#veil", overlayText).hidden = !overlayText;
+  setText("#badge", overlayText ? "" : "Live").className = "goal";
+  if (!liveState?.cone || overlayText) return;
+  const located = liveState.robots.filter((robot) => robot.located && (robot.visible || robot.playing));
+  drawArena(find("#arena", HTMLCanvasElement), {...liveState, cone: liveState.cone}, located, trails, now - pictureAt < MAX_LIVE_AGE ? picture : null);
 }
 
-/** @param {State} live */
-function showPanel(live) {
-  const {trial, campaign} = live;
-  write("#source", SOURCES.get(live.source) ?? "");
-  write("#setting", trial ? describe(trial) : "");
-  write("#rate", (trial && rates(trial).at(-1)?.y.toFixed(2)) ?? "–");
-  write("#goals", trial ? String(trial.goals) : "–");
-  write("#lost", trial ? `${(100 * trial.lost_share).toFixed(1)}%` : "–");
-  write("#clock", trial ? minutes(trial.duration - trial.elapsed) : "–");
+/** @param {State} liveState */
+function showPanel(liveState) {
+  const {trial, campaign} = liveState;
+  setText("#source", SOURCES.get(liveState.source) ?? "");
+  setText("#setting", trial ? formatTrialSettings(trial) : "");
+  setText("#rate", (trial && goalRates(trial).at(-1)?.y.toFixed(2)) ?? "–");
+  setText("#goals", trial ? String(trial.goals) : "–");
+  setText("#lost", trial ? `${(100 * trial.lost_share).toFixed(1)}%` : "–");
+  setText("#clock", trial ? formatMinutes(trial.duration - trial.elapsed) : "–");
   drawChart(find("#chart", HTMLCanvasElement), trial);
   find("#campaign", HTMLElement).hidden = !campaign;
   if (campaign) {
-    const left = minutes((campaign.seconds_left - (trial?.elapsed ?? 0)) / 60).replace(":", " h ");
-    write("#campaign-text", `Campaign ${campaign.name}: ${campaign.done} of ${campaign.total} trials done, about ${left} min of lab time to go`);
+    const timeLeft = formatMinutes((campaign.seconds_left - (trial?.elapsed ?? 0)) / 60).replace(":", " h ");
+    setText("#campaign-text", `Campaign ${campaign.name}: ${campaign.done} of ${campaign.total} trials done, about ${timeLeft} min of lab time to go`);
     find("#campaign-bar", HTMLProgressElement).value = campaign.done / campaign.total;
   }
-  showNotices("#troubles", live.troubles.slice(0, 6));
-  showNotices("#history", live.history.map(([time, notice]) => ({...notice, message: `${new Date(time).toLocaleTimeString()} ${notice.message}`})));
-  live.robots.forEach((robot) => showRobot(robot, live.low_battery, live.stop));
+  showNotices("#troubles", liveState.troubles.slice(0, 6));
+  showNotices("#history", liveState.history.map(([time, notice]) => ({...notice, message: `${new Date(time).toLocaleTimeString()} ${notice.message}`})));
+  liveState.robots.forEach((robot) => showRobot(robot, liveState.low_battery, liveState.stop));
 }
 
 /** @param {string} selector @param {Notice[]} notices */
@@ -119,8 +119,8 @@ find("#login", HTMLElement).addEventListener("submit", (event) => {
   sessionStorage.setItem("token", find("#token", HTMLInputElement).value.trim());
 });
 // Redraw on a timer too, so that a hung request cannot leave a stale picture on screen.
-setInterval(show, 250);
-setUpControls(show);
+setInterval(render, 250);
+setUpControls(render);
 setUpTakeOutQuestion();
 setUpPast();
 void poll();

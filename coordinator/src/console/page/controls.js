@@ -35,12 +35,12 @@ export function recentFailure() {
   return performance.now() - failure.at < FAILURE_DISPLAY_TIME ? failure.text : "";
 }
 
-/** @param {string} route @param {string} name The button's name. */
-export async function command(route, name) {
+/** @param {string} route @param {string} buttonName */
+export async function sendCommand(route, buttonName) {
   failure = {text: "", at: -Infinity};
   const reply = await request(route, {method: "POST", timeout: COMMAND_TIMEOUT}).catch(() => null);
   if (reply?.ok) return;
-  const text = reply ? `${name} was refused: ${await errorOf(reply)}.` : `${name} got no answer. It may still take effect.`;
+  const text = reply ? `${buttonName} was refused: ${await errorMessage(reply)}.` : `${buttonName} got no answer. It may still take effect.`;
   failure = {text, at: performance.now()};
 }
 
@@ -58,12 +58,12 @@ export function handleState(state, requestedAt) {
   }
 }
 
-/** @param {?State} live The state, if it is recent. */
-export function showButtons(live) {
+/** @param {?State} liveState The state, if it is recent. */
+export function showButtons(liveState) {
   const isArmed = performance.now() - brakeChangedAt > ARMING_DELAY;
-  find("#start", HTMLButtonElement).disabled = !live?.paused || live.stopped || pendingStop !== null;
-  find("#pause", HTMLButtonElement).disabled = !live || live.paused;
-  find("#clear", HTMLButtonElement).disabled = !live?.stopped || pendingStop !== null || !isArmed;
+  find("#start", HTMLButtonElement).disabled = !liveState?.paused || liveState.stopped || pendingStop !== null;
+  find("#pause", HTMLButtonElement).disabled = !liveState || liveState.paused;
+  find("#clear", HTMLButtonElement).disabled = !liveState?.stopped || pendingStop !== null || !isArmed;
 }
 
 /** @param {() => void} redraw */
@@ -75,7 +75,7 @@ export function setUpControls(redraw) {
   // A click needs the finger to stay still until it lifts. STOP acts as soon as it is touched.
   find("#stop", HTMLElement).addEventListener("pointerdown", stop);
   find("#stop", HTMLElement).addEventListener("click", stop);
-  find("#pause", HTMLElement).addEventListener("click", () => command("pause", "Pause"));
+  find("#pause", HTMLElement).addEventListener("click", () => sendCommand("pause", "Pause"));
   find("#start", HTMLElement).addEventListener("click", () => sendAtRevision("start", "Start"));
   find("#clear", HTMLElement).addEventListener("click", () => sendAtRevision("clear", "Clear stop"));
   // The space bar must never press whichever button has the focus, which could be Start.
@@ -91,10 +91,10 @@ export function setUpControls(redraw) {
 
 /**
  * The coordinator refuses the request if the lab has been stopped or paused again by the time it arrives.
- * @param {string} action @param {string} name
+ * @param {string} action @param {string} buttonName
  */
-function sendAtRevision(action, name) {
-  if (shownState) void command(`${action}?brake_revision=${shownState.brake_revision}`, name);
+function sendAtRevision(action, buttonName) {
+  if (shownState) void sendCommand(`${action}?brake_revision=${shownState.brake_revision}`, buttonName);
 }
 
 /** Sends STOP again and again, until it has arrived. */
@@ -106,9 +106,9 @@ async function sendStop() {
   brakeChangedAt = stop.pressedAt;
   failure = {text: "", at: -Infinity};
   while (pendingStop === stop) {
-    const replying = request("stop", {method: "POST", timeout: COMMAND_TIMEOUT}).catch(() => null);
+    const pendingReply = request("stop", {method: "POST", timeout: COMMAND_TIMEOUT}).catch(() => null);
     sessionStorage.setItem(PENDING_STOP_KEY, "true");
-    const reply = await replying;
+    const reply = await pendingReply;
     const body = await reply?.json().catch(() => null);
     if (body?.stopped === true) {
       stop.acknowledgedAt = performance.now();
@@ -120,7 +120,7 @@ async function sendStop() {
 }
 
 /** @param {Response} reply @returns {Promise<string>} */
-async function errorOf(reply) {
+async function errorMessage(reply) {
   const body = await reply.json().catch(() => null);
   return body?.error ?? `status ${reply.status}`;
 }

@@ -3,7 +3,7 @@
 /** @import {Cone, DrawnRobot, Scenario, Trial} from "./tools.js" */
 
 const [FREE, BLOCKED, GOAL, DIM] = ["#56b4e9", "#ff6b5e", "#5fe0a8", "#a2b0bf"];
-const [WALL, MEASURED] = ["#e9eef4", "#f5c451"];
+const [WALL, MEASUREMENT_LINE] = ["#e9eef4", "#f5c451"];
 const BODY_RADIUS = 0.055;
 /** Metres by which the server's picture extends past the walls, along the arena's longer side. As in picture.rs. */
 const PICTURE_MARGIN = 0.05;
@@ -59,7 +59,7 @@ function drawScenario(context, scenario, scale) {
   context.setLineDash([3 / scale, 7 / scale]);
   scenario.regions.forEach((region) => drawPolyline(context, region, DIM, 1.5 / scale));
   context.setLineDash([12 / scale, 8 / scale]);
-  scenario.lines.forEach((line) => drawPolyline(context, line, MEASURED, 3 / scale));
+  scenario.lines.forEach((line) => drawPolyline(context, line, MEASUREMENT_LINE, 3 / scale));
   context.setLineDash([]);
   scenario.walls.forEach((wall) => drawPolyline(context, wall, WALL, 6 / scale));
 }
@@ -67,8 +67,8 @@ function drawScenario(context, scenario, scale) {
 /** @param {CanvasRenderingContext2D} context @param {DrawnRobot} robot @param {number} scale */
 function drawBody(context, robot, scale) {
   const colour = robot.playing === false ? DIM : robot.blocked ? BLOCKED : FREE;
-  /** @param {number} reach */
-  const ahead = (reach) => ({x: robot.x + reach * Math.cos(robot.heading), y: robot.y + reach * Math.sin(robot.heading)});
+  /** @param {number} distance */
+  const ahead = (distance) => ({x: robot.x + distance * Math.cos(robot.heading), y: robot.y + distance * Math.sin(robot.heading)});
   drawPolyline(context, [ahead(BODY_RADIUS), ahead(1.7 * BODY_RADIUS)], colour, 5 / scale);
   context.setLineDash((robot.visible ?? robot.seen) ? [] : [8 / scale, 8 / scale]);
   context.beginPath();
@@ -92,8 +92,8 @@ function drawBody(context, robot, scale) {
 function drawStar(context, x, y, size) {
   context.beginPath();
   for (let point = 0; point < 10; point++) {
-    const reach = point % 2 ? 0.42 * size : size;
-    context.lineTo(x + reach * Math.sin(point * Math.PI / 5), y + reach * Math.cos(point * Math.PI / 5));
+    const distance = point % 2 ? 0.42 * size : size;
+    context.lineTo(x + distance * Math.sin(point * Math.PI / 5), y + distance * Math.cos(point * Math.PI / 5));
   }
   context.fillStyle = GOAL;
   context.fill();
@@ -113,10 +113,10 @@ function drawPolyline(context, points, colour, width) {
  * @param {Trial} trial
  * @returns {{x: number, y: number}[]}
  */
-export function rates({goals_over_time: totals}) {
+export function goalRates({goals_over_time: totals}) {
   return totals.filter(([time]) => time >= 3).map(([time, goals]) => {
-    const [since, before] = totals.findLast(([earlier]) => earlier <= time - RATE_WINDOW) ?? [0, 0];
-    return {x: time, y: (goals - before) / (time - since)};
+    const [startTime, startGoals] = totals.findLast(([earlier]) => earlier <= time - RATE_WINDOW) ?? [0, 0];
+    return {x: time, y: (goals - startGoals) / (time - startTime)};
   });
 }
 
@@ -125,18 +125,18 @@ export function drawChart(canvas, trial) {
   const context = canvas.getContext("2d");
   if (!context) return;
   context.reset();
-  const points = trial ? rates(trial) : [];
-  const top = Math.ceil(Math.max(0.1, ...points.map(({y}) => y)) * 10) / 10;
-  const [left, right, high, low] = [64, canvas.width - 20, 44, canvas.height - 34];
+  const points = trial ? goalRates(trial) : [];
+  const maxRate = Math.ceil(Math.max(0.1, ...points.map(({y}) => y)) * 10) / 10;
+  const [left, right, top, bottom] = [64, canvas.width - 20, 44, canvas.height - 34];
   context.font = "22px system-ui, sans-serif";
   context.fillStyle = DIM;
   context.fillText(`Goals a second, over the last ${RATE_WINDOW} s`, left, 28);
   context.textAlign = "right";
-  for (const [value, y] of [[top, high], [0, low]]) {
+  for (const [value, y] of [[maxRate, top], [0, bottom]]) {
     context.fillText(String(value), left - 10, y + 8);
     drawPolyline(context, [{x: left, y}, {x: right, y}], "#394656", 2);
   }
   if (!trial) return;
-  context.fillText(`${trial.duration} s`, right, low + 26);
-  drawPolyline(context, points.map(({x, y}) => ({x: left + (right - left) * x / trial.duration, y: low - (low - high) * y / top})), GOAL, 4);
+  context.fillText(`${trial.duration} s`, right, bottom + 26);
+  drawPolyline(context, points.map(({x, y}) => ({x: left + (right - left) * x / trial.duration, y: bottom - (bottom - top) * y / maxRate})), GOAL, 4);
 }

@@ -1,7 +1,7 @@
 // Each robot's card, and the question that comes before a robot is taken out.
 
-import {ARMING_DELAY, command} from "./controls.js";
-import {find, write} from "./tools.js";
+import {ARMING_DELAY, sendCommand} from "./controls.js";
+import {find, setText} from "./tools.js";
 
 /** @import {Robot, Stop} from "./tools.js" */
 
@@ -12,38 +12,38 @@ let takeOutQuestion = null;
 export function showRobot(robot, lowBattery, stop) {
   const card = document.getElementById(`robot-${robot.id}`) ?? addCard(robot.id);
   const volts = robot.battery ?? robot.estimated_battery;
-  const low = volts !== null && volts < lowBattery;
+  const isBatteryLow = volts !== null && volts < lowBattery;
   const absence = robot.taken_out ? "taken out" : !robot.connected ? "not connected" : !robot.visible ? "not seen" : "";
   const mode = absence || (robot.stalled ? "stalled" : robot.mode);
   const colour = absence || ["stalled", "shaking", "stuck"].includes(mode) ? "warning" : mode === "blocked" ? "blocked" : "";
-  write(".mode", robot.motion_alarm ? "MOVING" : mode, card).className = `mode ${robot.motion_alarm ? "fault" : colour}`;
-  const battery = volts === null ? "– V" : `${robot.battery === null ? "≈ " : ""}${volts.toFixed(1)} V${low ? " low" : ""}`;
+  setText(".mode", robot.motion_alarm ? "MOVING" : mode, card).className = `mode ${robot.motion_alarm ? "fault" : colour}`;
+  const battery = volts === null ? "– V" : `${robot.battery === null ? "≈ " : ""}${volts.toFixed(1)} V${isBatteryLow ? " low" : ""}`;
   const roundTrip = robot.round_trip === null ? "– ms" : `${Math.round(1000 * robot.round_trip)} ms`;
-  write(".facts", `${battery} · ${roundTrip} · ${robot.stalls} ${robot.stalls === 1 ? "stall" : "stalls"}`, card).classList.toggle("warning", low);
+  setText(".facts", `${battery} · ${roundTrip} · ${robot.stalls} ${robot.stalls === 1 ? "stall" : "stalls"}`, card).classList.toggle("warning", isBatteryLow);
   // Only a Take out while the robot is out of view tells the lab that the robot has left the arena.
   const mayBeMovingUnseen = !robot.visible && (robot.motion_alarm || stop?.unconfirmed_robots.includes(robot.id));
   const offersPutBack = robot.taken_out && !mayBeMovingUnseen;
-  write(".bench", offersPutBack ? "Put back" : "Take out", card).dataset.action = offersPutBack ? "put-back" : "take-out";
+  setText(".bench", offersPutBack ? "Put back" : "Take out", card).dataset.action = offersPutBack ? "put-back" : "take-out";
 }
 
 /** The question is not a modal dialog, because that would disable STOP. */
 export function showTakeOutQuestion() {
   find("#question", HTMLElement).hidden = !takeOutQuestion;
   if (!takeOutQuestion) return;
-  write("#question p", `Take robot ${takeOutQuestion.id} out? This spoils any trial that it is in.`);
+  setText("#question p", `Take robot ${takeOutQuestion.id} out? This spoils any trial that it is in.`);
   find("#confirm", HTMLButtonElement).disabled = performance.now() - takeOutQuestion.askedAt < ARMING_DELAY;
 }
 
 export function setUpTakeOutQuestion() {
-  find("#cancel", HTMLElement).addEventListener("click", () => ask(null));
+  find("#cancel", HTMLElement).addEventListener("click", () => askToTakeOut(null));
   find("#confirm", HTMLElement).addEventListener("click", () => {
-    if (takeOutQuestion) void command(`robots/${takeOutQuestion.id}/take-out`, "Take out");
-    ask(null);
+    if (takeOutQuestion) void sendCommand(`robots/${takeOutQuestion.id}/take-out`, "Take out");
+    askToTakeOut(null);
   });
 }
 
 /** @param {?number} id The robot to ask about, or null to close the question. */
-function ask(id) {
+function askToTakeOut(id) {
   takeOutQuestion = id === null ? null : {id, askedAt: performance.now()};
   showTakeOutQuestion();
 }
@@ -52,12 +52,12 @@ function ask(id) {
 function addCard(id) {
   const card = find("li", HTMLElement, document.importNode(find("#robot", HTMLTemplateElement).content, true));
   card.id = `robot-${id}`;
-  write("b", String(id), card);
+  setText("b", String(id), card);
   const button = find(".bench", HTMLElement, card);
   button.addEventListener("click", () => {
-    if (button.dataset.action === "take-out") ask(id);
-    else void command(`robots/${id}/put-back`, "Put back");
+    if (button.dataset.action === "take-out") askToTakeOut(id);
+    else void sendCommand(`robots/${id}/put-back`, "Put back");
   });
-  find(".flash", HTMLElement, card).addEventListener("click", () => command(`robots/${id}/flash`, "Flash"));
+  find(".flash", HTMLElement, card).addEventListener("click", () => sendCommand(`robots/${id}/flash`, "Flash"));
   return find("#robots", HTMLElement).appendChild(card);
 }

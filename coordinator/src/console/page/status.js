@@ -1,7 +1,7 @@
 // The heading and the banner. They never claim more than the coordinator has confirmed.
 
 import {getPendingStop, recentFailure} from "./controls.js";
-import {write} from "./tools.js";
+import {setText} from "./tools.js";
 
 /** @import {PendingStop} from "./controls.js" */
 /** @import {State, Stop} from "./tools.js" */
@@ -10,32 +10,32 @@ import {write} from "./tools.js";
 const STOP_TRANSIT_TIME = 500;
 const LINK_DOWN = "No link to the coordinator. Nothing here is live, and robots may be moving.";
 
-/** @param {?State} live The state, if it is recent. */
-export function showStatus(live) {
+/** @param {?State} liveState The state, if it is recent. */
+export function showStatus(liveState) {
   const pendingStop = getPendingStop();
-  const moving = live?.robots.filter((robot) => robot.motion_alarm).map((robot) => robot.id) ?? [];
+  const moving = liveState?.robots.filter((robot) => robot.motion_alarm).map((robot) => robot.id) ?? [];
   const warnings = [
     pendingStop && describePendingStop(pendingStop),
-    !live && LINK_DOWN,
-    moving.length > 0 && `Moving although told to stand: ${nameRobots(moving)}. Switch off any robot that nobody is carrying.`,
-    live?.stop && !live.stop.confirmed && `Emergency stop, NOT CONFIRMED (${live.stop.reason}). Robots may be moving.`,
-    live?.stop?.storage_problem && `Emergency stop: ${live.stop.storage_problem}.`,
+    !liveState && LINK_DOWN,
+    moving.length > 0 && `Moving although told to stand: ${formatRobots(moving)}. Switch off any robot that nobody is carrying.`,
+    liveState?.stop && !liveState.stop.confirmed && `Emergency stop, NOT CONFIRMED (${liveState.stop.reason}). Robots may be moving.`,
+    liveState?.stop?.storage_problem && `Emergency stop: ${liveState.stop.storage_problem}.`,
   ].filter(Boolean);
-  const confirmation = live?.stop?.confirmed && warnings.length === 0 ? describeConfirmedStop(live.stop) : "";
-  const banner = write("#alarm", confirmation || warnings.join("\n"));
+  const confirmation = liveState?.stop?.confirmed && warnings.length === 0 ? describeConfirmedStop(liveState.stop) : "";
+  const banner = setText("#alarm", confirmation || warnings.join("\n"));
   banner.hidden = !banner.textContent;
   banner.classList.toggle("confirmed", confirmation !== "");
-  write("#failure", recentFailure()).hidden = !recentFailure();
-  write("#activity", heading(live, pendingStop !== null, moving.length > 0));
+  setText("#failure", recentFailure()).hidden = !recentFailure();
+  setText("#activity", headingText(liveState, pendingStop !== null, moving.length > 0));
 }
 
-/** @param {?State} live @param {boolean} hasPendingStop @param {boolean} hasMotionAlarm @returns {string} */
-function heading(live, hasPendingStop, hasMotionAlarm) {
+/** @param {?State} liveState @param {boolean} hasPendingStop @param {boolean} hasMotionAlarm @returns {string} */
+function headingText(liveState, hasPendingStop, hasMotionAlarm) {
   if (hasPendingStop) return "Sending STOP";
-  if (!live) return "Link down";
-  if (live.stop) return live.stop.confirmed ? "Stopped" : "Stop not confirmed";
+  if (!liveState) return "Link down";
+  if (liveState.stop) return liveState.stop.confirmed ? "Stopped" : "Stop not confirmed";
   if (hasMotionAlarm) return "Unexpected motion";
-  return live.paused && live.phase === "running" ? "Paused" : live.activity;
+  return liveState.paused && liveState.phase === "running" ? "Paused" : liveState.activity;
 }
 
 /** @param {PendingStop} stop @returns {string} */
@@ -48,11 +48,11 @@ function describePendingStop({pressedAt, acknowledgedAt, problem}) {
 
 /** @param {Stop} stop @returns {string} */
 function describeConfirmedStop({removed_robots: removed}) {
-  const assumption = removed.length > 0 ? ` Assumed to have been lifted out: ${nameRobots(removed)}.` : "";
+  const assumption = removed.length > 0 ? ` Assumed to have been lifted out: ${formatRobots(removed)}.` : "";
   return `Emergency stop. The robots stand until it is cleared and Start is pressed.${assumption}`;
 }
 
 /** @param {number[]} ids @returns {string} */
-function nameRobots(ids) {
+function formatRobots(ids) {
   return ids.map((id) => `robot ${id}`).join(", ");
 }

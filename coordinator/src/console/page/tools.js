@@ -30,13 +30,13 @@ export function request(route, {method = "GET", timeout = 1000} = {}) {
 /**
  * @template {Element} T
  * @param {string} selector
- * @param {new () => T} kind
+ * @param {new () => T} elementType
  * @param {ParentNode} within
  * @returns {T}
  */
-export function find(selector, kind, within = document) {
+export function find(selector, elementType, within = document) {
   const found = within.querySelector(selector);
-  if (found instanceof kind) return found;
+  if (found instanceof elementType) return found;
   throw new Error(`the page has no ${selector}`);
 }
 
@@ -47,19 +47,19 @@ export function find(selector, kind, within = document) {
  * @param {ParentNode} within
  * @returns {HTMLElement}
  */
-export function write(selector, text, within = document) {
+export function setText(selector, text, within = document) {
   const element = find(selector, HTMLElement, within);
   if (element.textContent !== text) element.textContent = text;
   return element;
 }
 
 /** @param {number} seconds @returns {string} */
-export function minutes(seconds) {
-  const whole = Math.max(0, Math.round(seconds));
-  return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
+export function formatMinutes(seconds) {
+  const wholeSeconds = Math.max(0, Math.round(seconds));
+  return `${Math.floor(wholeSeconds / 60)}:${String(wholeSeconds % 60).padStart(2, "0")}`;
 }
 
 /** @param {{n: number, controller: string, sigma: number}} trial @returns {string} */
-export function describe({n, controller, sigma}) {
+export function formatTrialSettings({n, controller, sigma}) {
   return `${n} ${n === 1 ? "robot" : "robots"}, ${controller === "constant" ? `σ = ${sigma}` : controller}`;
 }
