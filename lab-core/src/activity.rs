@@ -1,4 +1,4 @@
-//! What the lab is doing, as the operator is shown it.
+//! What the lab is doing, for display to the operator.
 
 use jostle_shared::RobotId;
 

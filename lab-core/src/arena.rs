@@ -47,7 +47,7 @@ pub fn start_poses_in_scenario(
 }
 
 impl Arena {
-    /// The description for which a scenario is resolved, with robots that drive at `speed`.
+    /// The parameters that resolving a scenario needs, for robots that drive at `speed`.
     pub fn spec(self, speed: f64) -> ArenaSpec {
         ArenaSpec { size: self.size, wall_margin: self.wall_margin, body_diameter: BODY_DIAMETER, speed }
     }
@@ -66,7 +66,7 @@ impl Arena {
         self.wall_margin - self.size.depth_outside(position) - BODY_DIAMETER / 2.0
     }
 
-    /// Whether a move ends too near a wall, and nearer to it than it began.
+    /// Whether a move approaches a wall and ends too near that wall.
     pub(crate) fn blocks_move(self, from: Vec2, to: Vec2) -> bool {
         self.gap_to_wall(to) < WALL_GAP.min(self.gap_to_wall(from))
     }
@@ -76,9 +76,9 @@ impl Arena {
         self.wall_margin - BODY_DIAMETER / 2.0 - WALL_GAP
     }
 
-    /// Parking places along the four walls, away from the corners. Places within `reach` of a start pose are used only
-    /// if there would otherwise be fewer than `needed`.
-    pub(crate) fn parking_places(self, starts: &[Pose], reach: f64, needed: usize) -> Vec<Vec2> {
+    /// Parking places along the four walls, away from the corners. Places within `cone_radius` of a start pose are used
+    /// only if there would otherwise be fewer than `needed`.
+    pub(crate) fn parking_places(self, starts: &[Pose], cone_radius: f64, needed: usize) -> Vec<Vec2> {
         let Size { width, height } = self.size;
         let mut places = Vec::new();
         for wall in 0..4 {
@@ -94,8 +94,8 @@ impl Arena {
         let distance_to_starts =
             |place: &Vec2| starts.iter().map(|start| start.position().distance(*place)).fold(f64::INFINITY, f64::min);
         places.sort_by(|a, b| distance_to_starts(b).total_cmp(&distance_to_starts(a)));
-        let out_of_reach = places.partition_point(|place| distance_to_starts(place) > reach.max(START_SPACINGS[0]));
-        places.truncate(out_of_reach.max(needed));
+        let far_count = places.partition_point(|place| distance_to_starts(place) > cone_radius.max(START_SPACINGS[0]));
+        places.truncate(far_count.max(needed));
         places
     }
 }

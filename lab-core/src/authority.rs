@@ -38,7 +38,7 @@ impl Authority {
         &mut self.leadership
     }
 
-    /// The gate's facts for a robot against which nothing is known. The dispatcher replaces the per-robot facts.
+    /// The gate's facts for a visible robot without faults. The dispatcher replaces the per-robot facts.
     pub(crate) fn gate_facts(&self, now: f64, has_fresh_view: bool) -> Facts {
         Facts {
             brake: self.controls.brake(),
@@ -52,7 +52,7 @@ impl Authority {
         }
     }
 
-    /// Whether the gate would let a robot move now, if nothing is known against that robot.
+    /// Whether the gate would now let a visible robot without faults move.
     pub(crate) fn can_move(&self, now: f64, has_fresh_view: bool) -> bool {
         gate::objection(Order::Navigate, self.gate_facts(now, has_fresh_view)).is_none()
     }
@@ -104,7 +104,7 @@ impl Authority {
         self.controls.pause();
     }
 
-    /// Waits for Start, because a stop may have been pressed on another coordinator without this one hearing of it.
+    /// Waits for Start, because this coordinator may have missed another coordinator's emergency stop.
     pub(crate) fn pause_after_takeover(&mut self) {
         self.pause();
         self.is_paused_after_takeover = true;

@@ -47,7 +47,6 @@ impl Campaign {
         Self { name, trials, complete: BTreeSet::new(), times_spoiled: BTreeMap::new() }
     }
 
-    /// Counts the outcome of one attempt at a trial.
     pub fn count(&mut self, seed: u64, outcome: Outcome) {
         match outcome {
             Outcome::Complete => drop(self.complete.insert(seed)),
@@ -56,7 +55,6 @@ impl Campaign {
         }
     }
 
-    /// The trials that are not yet complete.
     pub fn remaining(&self) -> impl Iterator<Item = &TrialSettings> {
         self.trials.iter().filter(|settings| !self.complete.contains(&settings.seed))
     }

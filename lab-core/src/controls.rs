@@ -17,7 +17,7 @@ pub enum Command {
     PutBack(RobotId),
     /// Flash the robot's light, so that the operator can find it.
     Flash(RobotId),
-    /// The program is to end.
+    /// A signal has told the program to exit.
     Interrupt(Signal),
 }
 
@@ -28,7 +28,6 @@ pub enum Signal {
     HangUp,
 }
 
-/// Why a command was not carried out.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum CommandError {
     StopIsInForce,
@@ -57,8 +56,8 @@ pub(crate) struct Controls {
     taken_out: BTreeSet<RobotId>,
     flashing_until: BTreeMap<RobotId, f64>,
     interruption: Option<Signal>,
-    /// Changes with every stop and every pause. A request to release the brake can name the revision that it is
-    /// meant for, so that a delayed request cannot undo a later stop.
+    /// Changes with every stop and every pause. A request to release the brake can name a revision, so that a delayed
+    /// request cannot undo a later stop.
     revision: u32,
 }
 
@@ -153,15 +152,15 @@ mod tests {
         fn only_clear_and_then_start_release_a_stop(presses in prop::collection::vec(0..4usize, 0..12)) {
             let buttons = [Command::Start, Command::Pause, Command::Stop, Command::ClearStop];
             let mut controls = Controls::default();
-            let mut required = Vec::new();
+            let mut presses_needed = Vec::new();
             for (number, button) in (0..).zip(presses.into_iter().map(|index| buttons[index])) {
                 controls.handle(0.0, button, number).ok();
                 if button == Command::Stop {
-                    required = vec![Command::Start, Command::ClearStop];
+                    presses_needed = vec![Command::Start, Command::ClearStop];
                 }
-                required.pop_if(|next| *next == button);
-                prop_assert!(required.is_empty() || controls.brake() != Brake::Off);
-                prop_assert_eq!(required.len() == 2, controls.brake() == Brake::Stopped);
+                presses_needed.pop_if(|next| *next == button);
+                prop_assert!(presses_needed.is_empty() || controls.brake() != Brake::Off);
+                prop_assert_eq!(presses_needed.len() == 2, controls.brake() == Brake::Stopped);
             }
         }
     }

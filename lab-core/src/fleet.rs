@@ -13,7 +13,7 @@ const FULL_VOLTS: f64 = 8.4;
 const UNCALIBRATED_VOLTS: f64 = 7.9;
 /// Each report's weight in an exponential moving average. At one report per frame, the average spans several seconds.
 const SMOOTHING: f64 = 0.005;
-/// The average is not used until it has this many reports.
+/// The average is used only after this many reports.
 const MIN_REPORTS: u32 = 100;
 
 /// Each robot's motor history. A campaign stores it in its records, and restores it on resuming.

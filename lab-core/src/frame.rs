@@ -1,4 +1,4 @@
-//! The camera frame of one step, which permits one set of orders to move.
+//! The camera frame of one step. Each frame permits only one round of orders to move.
 
 use crate::input::View;
 

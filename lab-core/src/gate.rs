@@ -14,7 +14,7 @@ pub(crate) struct Facts {
     pub brake: Brake,
     pub is_interrupted: bool,
     pub leader_state: LeaderState,
-    /// Whether the order answers a frame that has just come.
+    /// Whether the order is the first answer to a new frame.
     pub has_fresh_view: bool,
     pub is_taken_out: bool,
     /// Whether the robot's controller is a policy that it has not fully received.
@@ -98,8 +98,8 @@ mod tests {
             Facts { visibility: Some(Visibility::Lost), ..NO_OBJECTION },
             Facts { visibility: None, ..NO_OBJECTION },
         ];
-        let strong = Order::Wheels(Wheels { left: 0.0, right: -0.5 });
-        for order in [Order::Navigate, Order::Approach, Order::Face(1.0), strong] {
+        let high_duty = Order::Wheels(Wheels { left: 0.0, right: -0.5 });
+        for order in [Order::Navigate, Order::Approach, Order::Face(1.0), high_duty] {
             assert_eq!(pass(order, NO_OBJECTION), order);
             for facts in objections {
                 assert_eq!(pass(order, facts), Order::Hold, "{facts:?}");
@@ -109,7 +109,7 @@ mod tests {
 
     #[test]
     fn a_robot_with_an_unknown_marker_may_move_at_low_duty() {
-        let gentle = Order::Wheels(Wheels { left: 0.48, right: 0.0 });
-        assert_eq!(pass(gentle, Facts { visibility: None, ..NO_OBJECTION }), gentle);
+        let low_duty = Order::Wheels(Wheels { left: 0.48, right: 0.0 });
+        assert_eq!(pass(low_duty, Facts { visibility: None, ..NO_OBJECTION }), low_duty);
     }
 }

@@ -1,15 +1,15 @@
 //! Ensures that only one coordinator commands the robots.
 //!
 //! Every coordinator publishes beacons, and becomes active only after it has listened without hearing an active one.
-//! While its own beacons are echoed without a gap, no other coordinator can have become active. After a gap it must
-//! listen again.
+//! While the broker echoes a coordinator's beacons without a gap, no other coordinator can have become active. After a
+//! gap in the echoes, the coordinator must listen again.
 
 use crate::setup::{Broker, Setup};
 use jostle_shared::messages::Beacon;
 use jostle_shared::protocol::{HEARTBEAT, PROTOCOL_VERSION};
 use jostle_shared::text::printable;
 
-/// More than three beacon intervals.
+/// How long a coordinator listens before it may command robots: more than three beacon intervals.
 const LISTENING_TIME: f64 = 0.7;
 /// Another coordinator counts as gone once it has been silent for this long.
 const OTHER_COORDINATOR_TIMEOUT: f64 = 1.0;
@@ -79,8 +79,8 @@ impl Leadership {
         self.is_active
     }
 
-    /// Whether the other coordinator was heard since the last gap. If so, its emergency stops are known here.
-    pub(crate) fn has_followed_other_coordinator(&self) -> bool {
+    /// Whether the other coordinator was heard since the last gap in the echoes. If so, its stops are known here.
+    pub(crate) fn has_heard_other_since_gap(&self) -> bool {
         self.other_heard_at >= self.confirmed_at - LISTENING_TIME
     }
 

@@ -56,7 +56,7 @@
 //!
 //! A task cannot send an order. It gives the dispatcher an `Instruction`, and `gate::pass` turns that into the wanted
 //! order or into `Hold`. A robot may move only if the brake is off, this coordinator has sole command, the order
-//! answers a fresh frame, and nothing is known against that robot. A frame can be answered only once.
+//! answers a fresh frame, and no per-robot objection applies. A frame can be answered only once.
 
 #![forbid(unsafe_code)]
 

@@ -58,7 +58,7 @@ impl LineUp {
         match &mut self.stage {
             Stage::Choosing { since } => {
                 let waited = state.now() - *since;
-                if let Some(team) = self.choose(settings.n, waited, state, frame) {
+                if let Some(team) = self.try_choose(settings.n, waited, state, frame) {
                     let placement = Box::new(begin_placing(settings, &team, state, frame)?);
                     self.stage = Stage::Placing { team, placement, may_be_handled: false };
                 }
@@ -89,11 +89,17 @@ impl LineUp {
         Poll::Pending
     }
 
-    fn choose(&mut self, n: usize, waited: f64, state: &mut LabState, frame: &mut StepFrame) -> Option<Vec<RobotId>> {
+    fn try_choose(
+        &mut self,
+        size: usize,
+        waited: f64,
+        state: &mut LabState,
+        frame: &mut StepFrame,
+    ) -> Option<Vec<RobotId>> {
         state.hold_all(frame);
         // Wait for robots that have not appeared yet, so that they are not passed over. This wait is not reported.
         let has_waited_for_all = waited > GONE_AFTER;
-        match best_charged_robots(n, state) {
+        match best_charged_robots(size, state) {
             Ok(_) if state.controls().brake() != Brake::Off => state.set_activity(Activity::ReadyToStart),
             Ok(team) => {
                 state.set_activity(Activity::ChoosingTeam);
@@ -122,10 +128,10 @@ fn change_virtual_batteries(state: &mut LabState) {
     if state.setup().base_spec.source == Source::Real {
         return;
     }
-    let volts = state.setup().low_battery + LOW_BATTERY_MARGIN;
-    let is_low = |&robot: &RobotId| state.volts(robot).is_some_and(|known| known < volts);
+    let min_volts = state.setup().low_battery + LOW_BATTERY_MARGIN;
+    let is_low = |&robot: &RobotId| state.volts(robot).is_some_and(|volts| volts < min_volts);
     let robots: Vec<RobotId> = state.setup().robots.iter().copied().filter(is_low).collect();
-    state.change_batteries(robots, volts);
+    state.change_batteries(robots, min_volts);
 }
 
 fn begin_choosing(state: &mut LabState, frame: &mut StepFrame) -> Stage {
@@ -168,8 +174,8 @@ fn is_gone(robot: RobotId, state: &LabState) -> bool {
         || link_state != LinkState::Answering
 }
 
-/// The `n` ready robots with the fullest batteries.
-fn best_charged_robots(n: usize, state: &LabState) -> Result<Vec<RobotId>, WaitReason> {
+/// The `team_size` ready robots with the fullest batteries.
+fn best_charged_robots(team_size: usize, state: &LabState) -> Result<Vec<RobotId>, WaitReason> {
     let absences = state.absences();
     for (robot, absence) in &absences {
         let pose = state.roster().member(*robot).pose.filter(|_| state.roster().visibility(*robot).can_steer());
@@ -178,16 +184,16 @@ fn best_charged_robots(n: usize, state: &LabState) -> Result<Vec<RobotId>, WaitR
         }
     }
     let min_volts = state.setup().low_battery;
-    // A robot without an estimate is chosen first, because running it provides one.
-    let unknown = if state.setup().regulates_speed { f64::INFINITY } else { min_volts };
-    let volts = |robot: RobotId| state.volts(robot).unwrap_or(unknown);
-    let (mut available, low): (Vec<RobotId>, Vec<RobotId>) =
+    // A robot without an estimate is chosen first, because driving yields an estimate.
+    let assumed_volts = if state.setup().regulates_speed { f64::INFINITY } else { min_volts };
+    let volts = |robot: RobotId| state.volts(robot).unwrap_or(assumed_volts);
+    let (mut available, low_robots): (Vec<RobotId>, Vec<RobotId>) =
         state.ready_robots().iter().partition(|&&robot| volts(robot) >= min_volts);
-    if available.len() < n {
-        let low_batteries = low.into_iter().map(|robot| (robot, volts(robot))).collect();
-        return Err(WaitReason::TooFew { available: available.len(), wanted: n, low_batteries, absences });
+    if available.len() < team_size {
+        let low_batteries = low_robots.into_iter().map(|robot| (robot, volts(robot))).collect();
+        return Err(WaitReason::TooFew { available: available.len(), wanted: team_size, low_batteries, absences });
     }
     available.sort_by(|&a, &b| volts(b).total_cmp(&volts(a)));
-    available.truncate(n);
+    available.truncate(team_size);
     Ok(available)
 }

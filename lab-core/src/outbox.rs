@@ -17,7 +17,7 @@ pub(crate) struct Outbox {
     unrecorded: Unrecorded,
 }
 
-/// What has arrived since the last step. A running trial records it; otherwise it is discarded.
+/// What has arrived since the last step. It is discarded unless a running trial records it.
 #[derive(Default)]
 pub(crate) struct Unrecorded {
     /// The reports' times are on the lab's clock.
@@ -53,8 +53,8 @@ impl Outbox {
     }
 
     /// Ends diagnostics without waiting for them to expire. A diagnostic that recurs counts as new.
-    pub(crate) fn withdraw_diagnostics(&mut self, is_over: impl Fn(&Diagnostic) -> bool) {
-        self.diagnostics.retain(|_, (_, diagnostic)| !is_over(diagnostic));
+    pub(crate) fn withdraw_diagnostics(&mut self, has_ended: impl Fn(&Diagnostic) -> bool) {
+        self.diagnostics.retain(|_, (_, diagnostic)| !has_ended(diagnostic));
     }
 
     pub(crate) fn add_report(&mut self, report: Report) {

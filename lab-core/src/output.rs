@@ -40,11 +40,9 @@ pub enum Output {
     /// The camera's lag is this many seconds longer than its timestamps say, as measured from a robot's motion.
     LagMeasured(f64),
     Calibrated(RobotId, Result<RobotCalibration, CalibrationError>),
-    /// The task is over.
     Finished(Result<(), TaskError>),
 }
 
-/// Why a task ended without success.
 #[derive(Clone, Debug, PartialEq)]
 pub enum TaskError {
     Interrupted(Signal),
@@ -68,7 +66,6 @@ pub enum TaskError {
     TrialFailed(String),
 }
 
-/// Why one robot's calibration failed.
 #[derive(Clone, Debug, PartialEq)]
 pub enum CalibrationError {
     NotConnected,
@@ -76,7 +73,7 @@ pub enum CalibrationError {
     PoorLink,
     NoFrames,
     NoMarkerInView,
-    /// The first marker, which the robot wears or may wear, is too near the second.
+    /// The robot's possible marker (the first id) is too near another marker (the second id).
     Crowded(RobotId, RobotId),
     NearWall(RobotId),
     NoMarkerTurned,
@@ -123,8 +120,10 @@ impl fmt::Display for TaskError {
                 write!(out, "no robot has connected; `coordinator doctor` gives remedies{}", lines(diagnostics))
             }
             Self::NoSpace(reason) => out.write_str(reason),
-            Self::NeverLinedUp(diagnostics) => write!(out, "the virtual robots did not line up:{}", lines(diagnostics)),
-            Self::KeepsFailing(tries) => write!(out, "faults spoiled this trial {tries} times in a row"),
+            Self::NeverLinedUp(diagnostics) => {
+                write!(out, "the virtual robots did not line up:{}", lines(diagnostics))
+            }
+            Self::KeepsFailing(attempts) => write!(out, "faults spoiled this trial {attempts} times in a row"),
             Self::TrialFailed(reason) => write!(out, "the trial was stopped: {reason}"),
         }
     }

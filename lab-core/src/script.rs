@@ -29,10 +29,9 @@ pub struct ScriptAnswer {
     pub angles: Vec<Option<f64>>,
 }
 
-/// Why a script's request was refused.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ScriptError {
-    /// The script's sensing differs from the running trial's, which is given.
+    /// The script's sensing differs from the running trial's. The field is the trial's sensing.
     SensingMismatch(Sensing),
     /// The number of angles is wrong. The trial has this many participants.
     WrongCount(usize),
@@ -76,7 +75,7 @@ pub(crate) struct ScriptMailbox {
     last_step: u64,
     is_answered: bool,
     answer: Option<ScriptAnswer>,
-    /// A script that has taken over the running trial, until that has been recorded.
+    /// A script that has taken over the running trial. It is kept until the takeover is recorded.
     successor: Option<ScriptInfo>,
     has_left: bool,
 }
@@ -109,7 +108,7 @@ impl ScriptMailbox {
         Ok(())
     }
 
-    /// In virtual time a `Ready` request never expires, because a script cannot repeat it fast enough.
+    /// In virtual time a `Ready` request never expires, because virtual time outruns the script's repeats.
     pub(crate) fn ready_script(&self, now: f64, is_virtual_time: bool) -> Option<&ScriptInfo> {
         let (script, ready_at) = self.ready.as_ref()?;
         (is_virtual_time || now - ready_at < READY_TIMEOUT).then_some(script)
@@ -125,7 +124,6 @@ impl ScriptMailbox {
         *self = Self { last_step: self.last_step, ..Self::default() };
     }
 
-    /// The step number for a new observation.
     pub(crate) fn next_step(&mut self) -> u64 {
         self.is_answered = false;
         self.last_step += 1;

@@ -12,7 +12,6 @@ use jostle_sim_core::scenario::{ResolvedScenario, Terrain};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
-/// A lab's configuration.
 #[derive(Clone, Debug)]
 pub struct Setup {
     /// The parameters that all trials share, such as the cone and the motion. [`Self::trial_spec`] adds the rest.
@@ -23,16 +22,14 @@ pub struct Setup {
     /// Random, so that ids differ from one start of the program to the next.
     pub nonce: u64,
     pub arena: Arena,
-    /// The scenario of all trials.
     pub scenario: Option<Arc<ResolvedScenario>>,
     /// The policies that trials may name as their controller.
     pub policies: Vec<Policy>,
     /// The robots, in the order in which they are chosen for a team.
     pub robots: Vec<RobotId>,
     pub calibrations: Vec<RobotCalibration>,
-    /// Whether robots are told to regulate their speed.
     pub regulates_speed: bool,
-    /// `None` selects the verdicts of release 0.1.0, in which every fault spoils a trial, however little time it costs.
+    /// `None` selects the verdicts of release 0.1.0, in which even a brief fault spoils a trial.
     pub loss_limits: Option<LossLimits>,
     /// What earlier trials of a resumed campaign have learnt about the robots.
     pub fleet: FleetState,
@@ -78,7 +75,7 @@ pub struct RobotCalibration {
 pub struct TrialSettings {
     /// The number of participants.
     pub n: usize,
-    /// A policy is only named here, so that settings equal those of a record. [`Setup::policies`] has its network.
+    /// A policy is only named here, so that the settings equal a record's. [`Setup::policies`] has the networks.
     pub controller: ControllerSpec,
     pub sigma: f64,
     pub duration: f64,

@@ -32,15 +32,15 @@ impl SingleTrial {
     }
 
     pub(crate) fn step(&mut self, state: &mut LabState, frame: &mut StepFrame) -> Poll<Result<(), TaskError>> {
-        let wanted = self.settings.n;
+        let team_size = self.settings.n;
         match &mut self.stage {
             Stage::AwaitingRobots => {
                 state.hold_all(frame);
                 let ready = state.ready_robots();
-                if ready.len() >= wanted && state.setup().scenario.is_some() {
+                if ready.len() >= team_size && state.setup().scenario.is_some() {
                     self.stage = Stage::LiningUp(Box::new(LineUp::begin(state, frame)));
-                } else if ready.len() >= wanted {
-                    self.begin_briefing(&ready[..wanted], state, frame);
+                } else if ready.len() >= team_size {
+                    self.begin_briefing(&ready[..team_size], state, frame);
                 } else if state.now() >= self.deadline {
                     return self.give_up(state, ready.len(), state.absences());
                 }
@@ -60,7 +60,7 @@ impl SingleTrial {
                     self.deadline = state.now() + state.setup().ready_timeout
                 }
                 Readiness::Missing(absences) if state.now() >= self.deadline => {
-                    return self.give_up(state, wanted - absences.len(), absences);
+                    return self.give_up(state, team_size - absences.len(), absences);
                 }
                 Readiness::Pending => {
                     // A missing robot is detected within seconds, so only a fault of the lab itself lasts this long.

@@ -45,7 +45,6 @@ pub struct RobotSnapshot {
     pub is_taken_out: bool,
     /// Whether the robot has been seen moving although it is held.
     pub has_motion_alarm: bool,
-    /// Whether the current task has an instruction for the robot.
     pub has_instruction: bool,
     pub is_held: bool,
     pub goal: Option<Vec2>,

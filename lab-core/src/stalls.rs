@@ -10,7 +10,7 @@ const STALL_TIME: f64 = 0.8;
 const MIN_SPEED_SHARE: f64 = 0.1;
 /// At most this much of a gap between frames counts as time spent trying to move.
 const MAX_FRAME_INTERVAL: f64 = 0.2;
-/// A robot is miswired if it gains less than `MIN_FORWARD_PROGRESS` in the time of a half turn plus this.
+/// A robot counts as miswired if it advances less than `MIN_FORWARD_PROGRESS` in this time plus that of a half turn.
 const FORWARD_PROGRESS_TIMEOUT: f64 = 3.0;
 const MIN_FORWARD_PROGRESS: f64 = 0.02;
 
@@ -29,7 +29,6 @@ pub(crate) struct StallDetector {
     tried_for: f64,
     checked_at: f64,
     moved_at: f64,
-    /// Whether the current stall has been counted.
     is_counted: bool,
     forward_progress: ForwardProgress,
 }
@@ -38,8 +37,8 @@ pub(crate) struct StallDetector {
 #[derive(Default)]
 struct ForwardProgress {
     last_seen: Option<Pose>,
-    /// The distance along the heading. Like `tried_for`, it restarts on forward progress or when the robot is blocked.
-    forward: f64,
+    /// The distance along the heading. Forward progress or a blocked cone resets this and `tried_for`.
+    advance: f64,
     tried_for: f64,
     has_timed_out: bool,
 }
@@ -49,11 +48,11 @@ impl ForwardProgress {
         if !estimate.is_seen {
             return;
         }
-        let before = self.last_seen.replace(estimate.pose).unwrap_or(estimate.pose);
-        let step = (estimate.pose.position() - before.position()).dot(Vec2::along(estimate.pose.heading));
-        self.forward = (self.forward + step).max(-MIN_FORWARD_PROGRESS);
-        if estimate.mode == Mode::Blocked || (estimate.mode == Mode::Driving && self.forward > MIN_FORWARD_PROGRESS) {
-            self.forward = 0.0;
+        let previous_pose = self.last_seen.replace(estimate.pose).unwrap_or(estimate.pose);
+        let step = (estimate.pose.position() - previous_pose.position()).dot(Vec2::along(estimate.pose.heading));
+        self.advance = (self.advance + step).max(-MIN_FORWARD_PROGRESS);
+        if estimate.mode == Mode::Blocked || (estimate.mode == Mode::Driving && self.advance > MIN_FORWARD_PROGRESS) {
+            self.advance = 0.0;
             self.tried_for = 0.0;
         } else if matches!(estimate.mode, Mode::Turning | Mode::Driving) {
             self.tried_for += elapsed;
@@ -89,7 +88,7 @@ impl StallDetector {
         } else if is_trying && estimate.is_seen {
             self.tried_for += elapsed;
         }
-        // Motion appears in the frames one lag after it starts.
+        // The frames show the start of a motion only after the camera's lag.
         if !is_trying || self.tried_for <= STALL_TIME + estimate.lag {
             return Stall::None;
         }

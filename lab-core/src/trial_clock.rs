@@ -23,7 +23,6 @@ impl TrialTime {
         Self(duration)
     }
 
-    /// The time since the start.
     pub(crate) fn seconds(self) -> f64 {
         self.0
     }

@@ -23,7 +23,8 @@ impl FromStr for BrokerAddress {
                 "a broker address must not hold a password; set JOSTLE_MQTT_PASSWORD instead".into(),
             ));
         }
-        let invalid = |why: &str| InputError(format!("broker address {text:?} {why}; write it as mqtt://HOST:PORT"));
+        let invalid =
+            |problem: &str| InputError(format!("broker address {text:?} {problem}; write it as mqtt://HOST:PORT"));
         let authority = match text.trim().split_once("://") {
             Some((scheme, authority)) if ["mqtt", "tcp"].contains(&scheme.to_lowercase().as_str()) => authority,
             Some(_) => return Err(invalid("is not plain MQTT")),
@@ -56,12 +57,12 @@ mod tests {
 
     #[test]
     fn common_address_forms_parse() {
-        for (text, full) in [
+        for (text, canonical) in [
             ("mqtt://pi.local:1884/", "mqtt://pi.local:1884"),
             ("localhost", "mqtt://localhost:1883"),
             ("TCP://[::1]", "mqtt://[::1]:1883"),
         ] {
-            assert_eq!(text.parse::<BrokerAddress>().unwrap().to_string(), full);
+            assert_eq!(text.parse::<BrokerAddress>().unwrap().to_string(), canonical);
         }
     }
 

@@ -1,7 +1,7 @@
 //! An MQTT connection that reconnects by itself and never replays old messages.
 //!
 //! After an outage, rumqttc sends everything that was queued meanwhile. To prevent that, every connection gets a new
-//! client, and a message that is published without a connection is dropped.
+//! client. A message that is published without a connection is dropped.
 
 #![forbid(unsafe_code)]
 
@@ -18,7 +18,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 use tokio::time::{Instant, timeout_at};
 
-/// Far above the protocol's limit, because a larger packet closes the connection. The receiver drops smaller ones.
+/// A larger packet closes the connection, so this is far above the protocol's limit, which the receiver enforces.
 const MAX_PACKET_BYTES: usize = 1 << 20;
 const MIN_RETRY_DELAY: Duration = Duration::from_millis(100);
 const MAX_RETRY_DELAY: Duration = Duration::from_millis(800);
@@ -32,13 +32,11 @@ pub struct Settings {
     pub client_id: String,
     /// User and password.
     pub login: Option<(String, String)>,
-    /// The topic filters to subscribe to.
     pub subscription: Vec<String>,
     /// How many outgoing messages may wait for the socket before new ones are dropped.
     pub queue: usize,
 }
 
-/// What happened on the connection.
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum Event<'a> {
@@ -102,11 +100,11 @@ impl Link {
         if let Some((user, password)) = &settings.login {
             options.set_credentials(user, password);
         }
-        let (client, mut events) = AsyncClient::new(options, settings.queue);
+        let (client, mut event_loop) = AsyncClient::new(options, settings.queue);
         let mut network = NetworkOptions::new();
         network.set_tcp_nodelay(true);
         network.set_connection_timeout(3);
-        events.set_network_options(network);
+        event_loop.set_network_options(network);
         let filters =
             settings.subscription.iter().map(|topic| rumqttc::SubscribeFilter::new(topic.clone(), QoS::AtMostOnce));
         if let Err(error) = client.try_subscribe_many(filters) {
@@ -115,13 +113,13 @@ impl Link {
         let mut suback_deadline = None;
         loop {
             let polled = match suback_deadline {
-                Some(deadline) => timeout_at(deadline, events.poll()).await,
-                None => Ok(events.poll().await),
+                Some(deadline) => timeout_at(deadline, event_loop.poll()).await,
+                None => Ok(event_loop.poll().await),
             };
             let packet = match polled {
                 Ok(Ok(rumqttc::Event::Incoming(packet))) => packet,
                 Ok(Ok(rumqttc::Event::Outgoing(_))) => continue,
-                Ok(Err(error)) => return classify(error),
+                Ok(Err(error)) => return convert_error(error),
                 Err(_) => return ConnectionError::SubscriptionUnanswered { topics: settings.subscription.clone() },
             };
             match packet {
@@ -151,7 +149,7 @@ impl Link {
     }
 }
 
-fn classify(error: rumqttc::ConnectionError) -> ConnectionError {
+fn convert_error(error: rumqttc::ConnectionError) -> ConnectionError {
     match error {
         rumqttc::ConnectionError::ConnectionRefused(
             ConnectReturnCode::NotAuthorized | ConnectReturnCode::BadUserNamePassword,

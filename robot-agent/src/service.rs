@@ -15,7 +15,6 @@ use tokio::sync::mpsc;
 /// The loop's maximum sleep, in seconds. It also bounds the interval between calls of [`Board::alive`].
 const MAX_SLEEP: f64 = 0.1;
 
-/// The two motors of a robot.
 pub trait Motors {
     /// Applies duties, which stay in force until the next call.
     fn set(&mut self, wheels: Wheels) -> io::Result<()>;
@@ -42,7 +41,6 @@ pub trait Board {
     fn alive(&mut self) {}
 }
 
-/// What the robot's lights show.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Light {
     Off,
@@ -52,7 +50,7 @@ pub enum Light {
     Flash,
 }
 
-/// Whether the program was started with SIGHUP ignored, as by `nohup`. It must then not install a handler for SIGHUP.
+/// Whether the program was started with SIGHUP ignored, as by `nohup`. If so, no SIGHUP handler may be installed.
 pub fn is_under_nohup() -> bool {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
@@ -79,26 +77,26 @@ pub async fn serve(
         queue: 8,
         address,
     };
-    let (inbox, messages) = mpsc::channel(256);
+    let (sender, messages) = mpsc::channel(256);
     let link = Link::default();
-    let mut last_failure = None;
+    let mut last_error = None;
     let connection = link.run(&settings, |event| match event {
         Event::Message { payload, retained, .. } => {
-            // If the inbox is full, the message would be stale by its turn, so it is dropped.
-            inbox.try_send((payload.to_vec(), retained)).ok();
+            // If the queue is full, the message is dropped, because it would be stale when handled.
+            sender.try_send((payload.to_vec(), retained)).ok();
         }
         Event::Up => {
-            last_failure = None;
+            last_error = None;
             tracing::info!("robot {robot} is connected to {}", settings.address);
         }
-        Event::Down(failure) if last_failure.as_ref() != Some(&failure) => {
-            let (verb, remedy) = match failure {
+        Event::Down(error) if last_error.as_ref() != Some(&error) => {
+            let (verb, remedy) = match error {
                 ConnectionError::SubscriptionRefused { .. } => ("use", "; allow that in the broker's access rules"),
                 _ => ("reach", ""),
             };
             let address = &settings.address;
-            tracing::warn!("robot {robot} cannot {verb} the broker {address}, and keeps trying: {failure}{remedy}");
-            last_failure = Some(failure);
+            tracing::warn!("robot {robot} cannot {verb} the broker {address}, and keeps trying: {error}{remedy}");
+            last_error = Some(error);
         }
         _ => {}
     });
@@ -129,8 +127,8 @@ async fn control_loop(
     let mut log = ServiceLog::new(robot);
     let mut light = Light::Off;
     loop {
-        let wake = pilot.lease_end().unwrap_or(f64::INFINITY).min(next_status);
-        let sleep = Duration::from_secs_f64((wake - clock()).clamp(0.0, MAX_SLEEP));
+        let wake_at = pilot.lease_end().unwrap_or(f64::INFINITY).min(next_status);
+        let sleep = Duration::from_secs_f64((wake_at - clock()).clamp(0.0, MAX_SLEEP));
         let message = tokio::time::timeout(sleep, messages.recv()).await.ok().flatten();
         let now = clock();
         let had_lease = pilot.lease_end().is_some();

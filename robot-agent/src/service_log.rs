@@ -32,9 +32,9 @@ impl ServiceLog {
         // After a restart, a few observations still address the previous agent.
         if now >= self.next_warning && *refusal != ObservationError::OtherAgent {
             self.next_warning = now + WARNING_INTERVAL;
-            tracing::warn!("robot {robot} dropped a message: {}", reason(refusal, pilot));
+            tracing::warn!("robot {robot} dropped a message: {}", refusal_text(refusal, pilot));
         } else {
-            tracing::debug!("robot {robot} dropped a message: {}", reason(refusal, pilot));
+            tracing::debug!("robot {robot} dropped a message: {}", refusal_text(refusal, pilot));
         }
     }
 
@@ -56,7 +56,7 @@ impl ServiceLog {
     }
 }
 
-fn reason(refusal: &ObservationError, pilot: &Pilot) -> String {
+fn refusal_text(refusal: &ObservationError, pilot: &Pilot) -> String {
     let with_details = |summary: &str| pilot.status_at(0.0, None).refusal.unwrap_or(summary.into());
     match refusal {
         ObservationError::Unreadable(_) => with_details("it cannot be read"),

@@ -26,10 +26,11 @@ impl Camera {
         let distortion = Distortion::Pinhole([settings.distortion, 0.02, 0.0004, -0.0003, 0.0, 0.0, 0.0, 0.0]);
         let lens = Lens { distortion, ..Lens::ideal(focal_length, width, height) };
         let arena = arena.into();
-        let needed = |metres: f64, pixels: usize| {
+        let view_extent = |metres: f64, pixels: usize| {
             (metres + 2.0 * settings.wall_margin) * (width.min(height) as f64 / pixels as f64)
         };
-        let distance = needed(arena.width, width).max(needed(arena.height, height)) * (1.1 + 0.6 * settings.tilt.abs());
+        let distance =
+            view_extent(arena.width, width).max(view_extent(arena.height, height)) * (1.1 + 0.6 * settings.tilt.abs());
         let (sin, cos) = settings.tilt.sin_cos();
         let position = [arena.middle().x, arena.middle().y - distance * sin, distance * cos];
         let axes = [[1.0, 0.0, 0.0], [0.0, -cos, -sin], [0.0, sin, -cos]];
@@ -41,7 +42,7 @@ impl Camera {
         self.rotated(2, 0, angle)
     }
 
-    /// The pixel that shows the point `elevation` above `point`.
+    /// The pixel that shows a point at height `elevation` above the floor position `point`.
     pub fn pixel(&self, point: Vec2, elevation: f64) -> Vec2 {
         let offset = [point.x - self.position[0], point.y - self.position[1], elevation - self.position[2]];
         let [right, down, depth] = self.axes.map(|axis| axis.iter().zip(offset).map(|(a, b)| a * b).sum::<f64>());

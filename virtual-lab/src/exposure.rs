@@ -43,11 +43,11 @@ impl Renderer {
         let width = self.camera.width;
         // Gains are in 128ths, so that their products with pixels fit in 16 bits.
         let mut gains = vec![0u16; width];
-        let columns: Vec<f32> = (0..width).map(|x| 128.0 * optics.light(x as f64 / width as f64) as f32).collect();
+        let column_gains: Vec<f32> = (0..width).map(|x| 128.0 * optics.light(x as f64 / width as f64) as f32).collect();
         for (y, row) in image.chunks_mut(width).enumerate() {
-            let down = y as f64 / self.camera.height as f64;
-            let row_light = (optics.light(down) * optics.flicker(time, down)) as f32;
-            for (gain, column) in gains.iter_mut().zip(&columns) {
+            let row_share = y as f64 / self.camera.height as f64;
+            let row_light = (optics.light(row_share) * optics.flicker(time, row_share)) as f32;
+            for (gain, column) in gains.iter_mut().zip(&column_gains) {
                 *gain = (column * row_light) as u16;
             }
             for (pixel, gain) in row.iter_mut().zip(&gains) {
@@ -59,12 +59,12 @@ impl Renderer {
     fn add_glare(&self, optics: &Optics, image: &mut [u8]) {
         let (width, height) = (self.camera.width, self.camera.height);
         for (y, row) in image.chunks_mut(width).enumerate() {
-            let down = y as f64 / height as f64;
-            if !optics.has_glare_in_row(down) {
+            let row_share = y as f64 / height as f64;
+            if !optics.has_glare_in_row(row_share) {
                 continue;
             }
             for (run, pixels) in row.chunks_mut(GLARE_RUN).enumerate() {
-                let glare = optics.glare(Vec2::new((run * GLARE_RUN) as f64 / width as f64, down)) as u8;
+                let glare = optics.glare(Vec2::new((run * GLARE_RUN) as f64 / width as f64, row_share)) as u8;
                 pixels.iter_mut().for_each(|pixel| *pixel = pixel.saturating_add(glare));
             }
         }

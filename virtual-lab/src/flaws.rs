@@ -141,8 +141,8 @@ impl Flaws {
 }
 
 impl From<OneOrTwo> for Span {
-    fn from(given: OneOrTwo) -> Self {
-        match given {
+    fn from(value: OneOrTwo) -> Self {
+        match value {
             OneOrTwo::One(both) => Self(both, both),
             OneOrTwo::Two(min, max) => Self(min, max),
         }

@@ -17,26 +17,26 @@ pub(crate) struct Motor {
     time_constant: f64,
     has_rising_dead_band: bool,
     pub speed: f64,
-    /// A cache: the last step's length, and the share of the speed error that such a step removes.
-    response: (f64, f64),
+    /// The last step's length, and the share of the speed error that such a step removes.
+    cached_response: (f64, f64),
 }
 
 impl Motor {
     /// `gain` and `dead_band` are the ideal values, which apply unless `flaws` gives ranges for them.
     pub(crate) fn new(gain: f64, dead_band: f64, flaws: &Flaws, random: &mut Random) -> Self {
         // Every value is drawn, even if unused, so that enabling one flaw does not change the others.
-        let mut draw = |span: Option<Span>, ideal: f64| {
+        let mut sample = |span: Option<Span>, ideal: f64| {
             let share = random.uniform(0.0, 1.0);
             span.map_or(ideal, |Span(min, max)| min + share * (max - min))
         };
         Self {
-            gain: draw(flaws.motor_gain, gain),
-            dead_band: draw(flaws.dead_band, dead_band),
-            start_duty: draw(Some(flaws.start_duty), 0.0),
-            time_constant: draw(flaws.time_constant, IDEAL_TIME_CONSTANT),
+            gain: sample(flaws.motor_gain, gain),
+            dead_band: sample(flaws.dead_band, dead_band),
+            start_duty: sample(Some(flaws.start_duty), 0.0),
+            time_constant: sample(flaws.time_constant, IDEAL_TIME_CONSTANT),
             has_rising_dead_band: flaws.rising_dead_band,
             speed: 0.0,
-            response: (0.0, 0.0),
+            cached_response: (0.0, 0.0),
         }
     }
 
@@ -54,12 +54,12 @@ impl Motor {
         }
         let supply = volts.filter(|_| !self.has_rising_dead_band).map_or(1.0, |volts| volts / IDEAL_RATED_VOLTS);
         let target = (net_duty * self.gain * supply).copysign(duty);
-        if self.response.0 != dt {
-            self.response = (dt, 1.0 - (-dt / self.time_constant).exp());
+        if self.cached_response.0 != dt {
+            self.cached_response = (dt, 1.0 - (-dt / self.time_constant).exp());
         }
-        let before = self.speed;
-        self.speed += (target - before) * self.response.1;
-        let is_at_rest = before.abs() < STICTION_SPEED || before * self.speed < 0.0;
+        let previous_speed = self.speed;
+        self.speed += (target - previous_speed) * self.cached_response.1;
+        let is_at_rest = previous_speed.abs() < STICTION_SPEED || previous_speed * self.speed < 0.0;
         let is_stuck = is_at_rest && net_duty < self.start_duty;
         if is_stuck || (target == 0.0 && self.speed.abs() < 1e-4) {
             self.speed = 0.0;

@@ -5,7 +5,7 @@ use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2};
 use std::f64::consts::TAU;
 
-/// Lamps on 50 Hz mains.
+/// In hertz, for lamps on 50 Hz mains.
 const FLICKER_RATE: f64 = 100.0;
 /// The glare's centre and standard deviation, as shares of the image's sides.
 const GLARE_CENTRE: Vec2 = Vec2::new(0.62, 0.42);
@@ -23,7 +23,7 @@ pub struct MovingMarker {
     pub turn_rate: f64,
 }
 
-/// Image coordinates are shares of the width and height, from the top left.
+/// A model of the exposure and the lighting. Image coordinates are shares of the width and height, from the top left.
 #[derive(Clone, Debug)]
 pub struct Optics {
     flaws: Flaws,
@@ -42,9 +42,9 @@ impl Optics {
         Self { flaws: flaws.clone(), shutter }
     }
 
-    /// How long after the first row the row at `down` is exposed.
-    pub(crate) fn row_delay(&self, down: f64) -> f64 {
-        self.flaws.rolling_shutter * down.clamp(0.0, 1.0)
+    /// How much later than the first row a row is exposed. `row_share` is 0 at the top and 1 at the bottom.
+    pub(crate) fn row_delay(&self, row_share: f64) -> f64 {
+        self.flaws.rolling_shutter * row_share.clamp(0.0, 1.0)
     }
 
     /// The time over which motion is blurred.
@@ -57,19 +57,19 @@ impl Optics {
     }
 
     /// The share of full light along one image axis. A point's light is the product for both axes.
-    pub(crate) fn light(&self, along: f64) -> f64 {
-        1.0 - (1.0 - (1.0 - self.flaws.uneven_light).sqrt()) * along.clamp(0.0, 1.0)
+    pub(crate) fn light(&self, axis_share: f64) -> f64 {
+        1.0 - (1.0 - (1.0 - self.flaws.uneven_light).sqrt()) * axis_share.clamp(0.0, 1.0)
     }
 
-    /// The lamps' brightness for the row at `down`, relative to their mean. A 10 ms shutter cancels the flicker.
-    pub(crate) fn flicker(&self, time: f64, down: f64) -> f64 {
+    /// The lamps' brightness during a row's exposure, relative to their mean. A 10 ms shutter cancels the flicker.
+    pub(crate) fn flicker(&self, time: f64, row_share: f64) -> f64 {
         let half_phase = TAU * FLICKER_RATE * self.shutter / 2.0;
-        let exposed_at = time + self.flaws.rolling_shutter.max(MIN_READOUT_TIME) * down;
+        let exposed_at = time + self.flaws.rolling_shutter.max(MIN_READOUT_TIME) * row_share;
         1.0 + self.flaws.flicker * half_phase.sin() / half_phase * (TAU * FLICKER_RATE * exposed_at).sin()
     }
 
-    pub(crate) fn has_glare_in_row(&self, down: f64) -> bool {
-        self.glare(Vec2::new(GLARE_CENTRE.x, down)) > 0.0
+    pub(crate) fn has_glare_in_row(&self, row_share: f64) -> bool {
+        self.glare(Vec2::new(GLARE_CENTRE.x, row_share)) > 0.0
     }
 
     /// The grey levels that glare adds.

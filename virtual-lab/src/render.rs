@@ -1,7 +1,7 @@
 //! Renders greyscale camera images of the room.
 //!
-//! The floor is drawn once. Robots and corner markers are sprites that are blurred in advance. Robots are mapped
-//! through the lens in every frame, which is quick enough to leave most of a core to the coordinator.
+//! The floor is drawn once. Robots and corner markers are sprites that are blurred in advance. Robots are projected
+//! through the lens in every frame. This is fast enough to leave most of a core to the coordinator.
 
 use crate::camera::Camera;
 use crate::settings::Settings;
@@ -83,10 +83,10 @@ impl Renderer {
         image.clone_from(&self.floor);
     }
 
-    /// `weight` is the opacity, from 0 to 1.
-    pub(crate) fn draw_robot(&self, marker: RobotId, pose: Pose, weight: f64, image: &mut [u8]) {
+    /// `alpha` is the opacity, from 0 to 1.
+    pub(crate) fn draw_robot(&self, marker: RobotId, pose: Pose, alpha: f64, image: &mut [u8]) {
         if let Some(sprite) = self.sprites.get(&marker) {
-            sprite.draw(&self.camera, pose, self.marker_height, weight, image);
+            sprite.draw(&self.camera, pose, self.marker_height, alpha, image);
         }
     }
 
@@ -104,19 +104,19 @@ impl Renderer {
 fn empty_floor(camera: &Camera, arena: Size, wall_margin: f64) -> Vec<u8> {
     const BEAM_WIDTH: f64 = 0.04;
     // The lens model is inverted at this spacing along a row, and interpolated in between.
-    const SPAN: usize = 32;
+    const INTERPOLATION_SPAN: usize = 32;
     let mut image = Vec::with_capacity(camera.width * camera.height);
     for y in 0..camera.height {
         let mut start = camera.floor_point(Vec2::new(0.0, y as f64));
-        for x in (0..camera.width).step_by(SPAN) {
-            let end = camera.floor_point(Vec2::new((x + SPAN) as f64, y as f64));
-            image.extend((0..SPAN.min(camera.width - x)).map(|step| {
-                let point = start + (end - start) * (step as f64 / SPAN as f64);
+        for x in (0..camera.width).step_by(INTERPOLATION_SPAN) {
+            let end = camera.floor_point(Vec2::new((x + INTERPOLATION_SPAN) as f64, y as f64));
+            image.extend((0..INTERPOLATION_SPAN.min(camera.width - x)).map(|step| {
+                let point = start + (end - start) * (step as f64 / INTERPOLATION_SPAN as f64);
                 let offset = point - arena.middle();
                 let past_wall = arena.depth_outside(point) - wall_margin;
-                let beam = (past_wall.min(BEAM_WIDTH - past_wall) / 0.002 + 0.5).clamp(0.0, 1.0);
+                let beam_coverage = (past_wall.min(BEAM_WIDTH - past_wall) / 0.002 + 0.5).clamp(0.0, 1.0);
                 let light = 1.0 - 0.12 * offset.dot(offset) / arena.longer().powi(2);
-                ((160.0 - 55.0 * beam) * light) as u8
+                ((160.0 - 55.0 * beam_coverage) * light) as u8
             }));
             start = end;
         }
@@ -138,17 +138,17 @@ impl Sprite {
         let cell_size = marker_size / pattern.side as f64;
         let texel_size = cell_size / (2.0 * (cell_size / pixel_size * TEXELS_PER_PIXEL / 2.0).ceil());
         let blur = blur * pixel_size / texel_size;
-        let card = marker_size / 2.0 + 0.8 * cell_size;
-        let side = 2 * (card.max(body_diameter / 2.0) / texel_size + 3.0 * blur + 2.0) as usize;
+        let card_half_size = marker_size / 2.0 + 0.8 * cell_size;
+        let side = 2 * (card_half_size.max(body_diameter / 2.0) / texel_size + 3.0 * blur + 2.0) as usize;
         let metres = |texel: usize| (texel as f64 + 0.5 - side as f64 / 2.0) * texel_size;
         let cell = |along: f64| ((along + marker_size / 2.0) / cell_size) as usize;
         let texels = (0..side * side).map(|index| {
             let (right, down) = (metres(index % side), metres(index / side));
             match right.abs().max(down.abs()) {
-                reach if reach < marker_size / 2.0 && !pattern.cells[cell(down) * pattern.side + cell(right)] => {
+                distance if distance < marker_size / 2.0 && !pattern.cells[cell(down) * pattern.side + cell(right)] => {
                     [BLACK, 1.0]
                 }
-                reach if reach < card => [WHITE, 1.0],
+                distance if distance < card_half_size => [WHITE, 1.0],
                 _ if right.hypot(down) < body_diameter / 2.0 => [CHASSIS, 1.0],
                 _ => [0.0, 0.0],
             }
@@ -160,8 +160,8 @@ impl Sprite {
         Self { side, texel_size, texels: texels.collect() }
     }
 
-    fn draw(&self, camera: &Camera, pose: Pose, elevation: f64, weight: f64, image: &mut [u8]) {
-        let weight = (256.0 * weight) as u32;
+    fn draw(&self, camera: &Camera, pose: Pose, elevation: f64, alpha: f64, image: &mut [u8]) {
+        let alpha = (256.0 * alpha) as u32;
         // Across one robot the projection is nearly affine.
         let forward = Vec2::along(pose.heading);
         let reach = self.texel_size * self.side as f64 / 4.0;
@@ -173,27 +173,27 @@ impl Sprite {
         let down = image_step(forward * -1.0);
         let centre = camera.pixel(pose.position(), elevation);
         let half = self.side as f64 / 2.0;
-        let span = |middle: f64, reach: f64, size: usize| {
+        let pixel_range = |middle: f64, reach: f64, size: usize| {
             (middle - reach).max(0.0) as usize..((middle + reach + 1.0).max(0.0) as usize).min(size)
         };
-        let columns = span(centre.x, half * (right.x.abs() + down.x.abs()), camera.width);
-        let area = right.cross(down);
+        let columns = pixel_range(centre.x, half * (right.x.abs() + down.x.abs()), camera.width);
+        let determinant = right.cross(down);
         // Texel coordinates are in fixed point, with 16 bits after the point.
         let fixed = |value: f64| (value * 65_536.0) as i32 as u32;
-        let du = fixed(down.y / area);
-        let dv = fixed(-right.y / area);
+        let du = fixed(down.y / determinant);
+        let dv = fixed(-right.y / determinant);
         let limit = fixed((self.side - 1) as f64);
-        for y in span(centre.y, half * (right.y.abs() + down.y.abs()), camera.height) {
+        for y in pixel_range(centre.y, half * (right.y.abs() + down.y.abs()), camera.height) {
             let offset = Vec2::new(columns.start as f64, y as f64) - centre;
-            let mut u = fixed(offset.cross(down) / area + half - 0.5);
-            let mut v = fixed(right.cross(offset) / area + half - 0.5);
+            let mut u = fixed(offset.cross(down) / determinant + half - 0.5);
+            let mut v = fixed(right.cross(offset) / determinant + half - 0.5);
             let row = &mut image[y * camera.width..][..camera.width];
             for pixel in row.get_mut(columns.clone()).unwrap_or_default() {
                 if u < limit && v < limit {
                     // Alpha compositing, with the sprite's grey level premultiplied.
                     let (grey, opacity) = self.sample(u, v);
-                    let grey = (grey * weight) >> 8;
-                    let opacity = (opacity * weight) >> 8;
+                    let grey = (grey * alpha) >> 8;
+                    let opacity = (opacity * alpha) >> 8;
                     let background = u32::from(*pixel) * (255 * 65_536 - opacity) / 255;
                     *pixel = ((grey + background + 32_768) >> 16) as u8;
                 }
@@ -206,30 +206,30 @@ impl Sprite {
     /// Bilinear interpolation in fixed point. Both channels share one word, so they are interpolated together.
     fn sample(&self, u: u32, v: u32) -> (u32, u32) {
         let top_left = (v >> 16) as usize * self.side + (u >> 16) as usize;
-        let near = &self.texels[top_left..][..self.side + 2];
-        let texel = |index: usize| u64::from(near[index][0]) | u64::from(near[index][1]) << 32;
+        let neighbourhood = &self.texels[top_left..][..self.side + 2];
+        let texel = |index: usize| u64::from(neighbourhood[index][0]) | u64::from(neighbourhood[index][1]) << 32;
         let interpolate = |a: u64, b: u64, coordinate: u32| {
             let fraction = coordinate >> 8 & 255;
             a * u64::from(256 - fraction) + b * u64::from(fraction)
         };
         let upper = interpolate(texel(0), texel(1), u);
         let lower = interpolate(texel(self.side), texel(self.side + 1), u);
-        let both = interpolate(upper, lower, v);
-        (both as u32, (both >> 32) as u32)
+        let packed = interpolate(upper, lower, v);
+        (packed as u32, (packed >> 32) as u32)
     }
 }
 
 fn blur_rows_and_transpose(texels: &[[f32; 2]], side: usize, sigma: f64) -> Vec<[f32; 2]> {
-    let reach = (3.0 * sigma).ceil() as usize;
+    let radius = (3.0 * sigma).ceil() as usize;
     let weights: Vec<f32> =
-        (0..=2 * reach).map(|i| (-0.5 * ((i as f64 - reach as f64) / sigma).powi(2)).exp() as f32).collect();
+        (0..=2 * radius).map(|i| (-0.5 * ((i as f64 - radius as f64) / sigma).powi(2)).exp() as f32).collect();
     let total: f32 = weights.iter().sum();
     let blurred = |index: usize| {
         let (row, column) = (&texels[index % side * side..][..side], index / side);
         let taps = weights
             .iter()
             .enumerate()
-            .filter_map(|(i, weight)| Some((row.get((column + i).checked_sub(reach)?)?, weight)));
+            .filter_map(|(i, weight)| Some((row.get((column + i).checked_sub(radius)?)?, weight)));
         taps.fold([0.0; 2], |sum, (texel, weight)| {
             [sum[0] + texel[0] * weight / total, sum[1] + texel[1] * weight / total]
         })

@@ -46,10 +46,10 @@ pub struct FastRig {
     optics: Optics,
     agents: BTreeMap<RobotId, Agent>,
     network: Box<dyn Network>,
-    sensing: Random,
+    sensor_random: Random,
     /// Keyed by time in nanoseconds, and then by order of scheduling.
     events: BTreeMap<(u64, u64), Event>,
-    scheduled: u64,
+    last_event_number: u64,
     now: f64,
 }
 
@@ -70,9 +70,9 @@ impl FastRig {
             room,
             network: Box::new(WifiNetwork::new(&config.settings, &config.flaws, &robots, seed)),
             config,
-            sensing: Random::new(seed, Purpose::Sensing, 0),
+            sensor_random: Random::new(seed, Purpose::Sensing, 0),
             events: BTreeMap::from([((0, 0), Event::Step), ((0, 1), Event::Capture)]),
-            scheduled: 1,
+            last_event_number: 1,
             now: 0.0,
         }
     }
@@ -113,7 +113,6 @@ impl FastRig {
         Input::Tick
     }
 
-    /// Sends an observation to its robot, through the network model.
     pub fn send_observation(&mut self, observation: Observation) {
         if let Some(delay) = self.network.transit(self.now, observation.robot, true) {
             self.schedule(delay, Event::ToRobot { sent: self.now, observation: Box::new(observation) });
@@ -121,9 +120,9 @@ impl FastRig {
     }
 
     fn schedule(&mut self, delay: f64, event: Event) {
-        self.scheduled += 1;
+        self.last_event_number += 1;
         let nanoseconds = ((self.now + delay) * 1e9).round() as u64;
-        self.events.insert((nanoseconds, self.scheduled), event);
+        self.events.insert((nanoseconds, self.last_event_number), event);
     }
 
     fn capture(&mut self) -> View {
@@ -156,10 +155,10 @@ impl FastRig {
         let glare = self.optics.glare(image_position) / GLARE_SCALE;
         let light = self.optics.light(image_position.x) * self.optics.light(image_position.y);
         let noise = (1.0 + blur + glare) / light;
-        let [dx, dy, turn] =
-            [POSITION_NOISE, POSITION_NOISE, HEADING_NOISE].map(|spread| noise * spread * self.sensing.normal());
+        let [dx, dy, turn] = [POSITION_NOISE, POSITION_NOISE, HEADING_NOISE]
+            .map(|std_dev| noise * std_dev * self.sensor_random.normal());
         let loss = self.config.settings.loss + 0.1 * glare + (blur / 10.0).powi(2);
-        (!self.sensing.chance(loss)).then(|| Pose {
+        (!self.sensor_random.chance(loss)).then(|| Pose {
             x: pose.x + dx,
             y: pose.y + dy,
             heading: wrap_angle(pose.heading + turn),
@@ -180,24 +179,24 @@ impl FastRig {
                 due.push(robot);
             }
         }
-        due.into_iter().for_each(|robot| self.report(robot));
+        due.into_iter().for_each(|robot| self.send_status(robot));
     }
 
     fn deliver(&mut self, sent: f64, observation: &Observation) {
         let robot = observation.robot;
         if self.agents.get_mut(&robot).is_some_and(|agent| run_lease_timer(agent, self.now)) {
-            self.report(robot);
+            self.send_status(robot);
         }
         let Some(agent) = self.agents.get_mut(&robot).filter(|agent| !agent.is_frozen()) else { return };
         let has_obeyed = agent.pilot.handle_decoded(self.now + agent.clock_offset, observation).is_ok();
         self.network.visit(self.now, robot, agent, has_obeyed.then_some((observation.order, sent)));
         self.room.set_duties(robot, agent.duties());
         if has_obeyed {
-            self.report(robot);
+            self.send_status(robot);
         }
     }
 
-    fn report(&mut self, robot: RobotId) {
+    fn send_status(&mut self, robot: RobotId) {
         let Some(agent) = self.agents.get_mut(&robot).filter(|agent| !agent.is_frozen()) else { return };
         agent.next_heartbeat = self.now + HEARTBEAT;
         let status = agent.pilot.status_at(self.now + agent.clock_offset, self.room.battery(robot));

@@ -17,7 +17,7 @@ const FULL_VOLTS: f64 = 8.4;
 const EMPTY_VOLTS: f64 = 6.6;
 /// The upper limit of a gauge that saturates.
 const GAUGE_LIMIT: f64 = 6.6;
-/// Above all random streams that are indexed by a robot's id.
+/// The first random stream for motors. It lies above all streams that are indexed by a robot's id.
 const FIRST_MOTOR_STREAM: u64 = 1 << 32;
 /// A stall ends only at a duty this far above the dead band, and then after a mean time of `BREAKAWAY_TIME`.
 const BREAKAWAY_DUTY: f64 = 0.21;
@@ -107,13 +107,12 @@ impl Room {
         self.robots.iter_mut().filter(|robot| robot.volts() < volts).for_each(|robot| robot.charge = 1.0);
     }
 
-    /// Like [`Self::change_batteries`], and also changes the batteries of the `named` robots.
-    pub fn change_batteries_also_of(&mut self, named: &[RobotId], volts: f64) {
-        self.robots.iter_mut().filter(|robot| named.contains(&robot.id)).for_each(|robot| robot.charge = 1.0);
+    /// Like [`Self::change_batteries`], and also changes the batteries of `robots`.
+    pub fn change_batteries_also_of(&mut self, robots: &[RobotId], volts: f64) {
+        self.robots.iter_mut().filter(|robot| robots.contains(&robot.id)).for_each(|robot| robot.charge = 1.0);
         self.change_batteries(volts);
     }
 
-    /// The state that carries over to the next trial.
     pub fn carried_states(&self) -> Vec<CarriedRobotState> {
         self.robots
             .iter()
@@ -121,7 +120,6 @@ impl Room {
             .collect()
     }
 
-    /// Restores the robots' poses and charges.
     pub fn restore(&mut self, carried_states: &[CarriedRobotState]) {
         for robot in &mut self.robots {
             if let Some(carried) = carried_states.iter().find(|carried| carried.id == robot.id) {
@@ -211,13 +209,13 @@ impl Robot {
     }
 }
 
-/// Draws a robot's motors from its id. An injected fault overrides the drawn values.
+/// Samples a robot's motor parameters, seeded by its id. An injected fault overrides the sampled values.
 fn motors(id: RobotId, fault: &InjectedFault, settings: &Settings, flaws: &Flaws) -> [Motor; 2] {
     let mut random = Random::new(0, Purpose::Fleet, id.into());
-    let mut scatter = |share: f64| share * settings.speed_spread * random.normal().clamp(-2.0, 2.0);
-    let ideal_gain = 0.8 * (1.0 + scatter(1.0));
-    let ideal_imbalance = scatter(0.25);
-    let ideal_dead_band = 0.18 + scatter(0.05);
+    let mut random_deviation = |share: f64| share * settings.speed_spread * random.normal().clamp(-2.0, 2.0);
+    let ideal_gain = 0.8 * (1.0 + random_deviation(1.0));
+    let ideal_imbalance = random_deviation(0.25);
+    let ideal_dead_band = 0.18 + random_deviation(0.05);
 
     let mut random = Random::new(0, Purpose::Fleet, FIRST_MOTOR_STREAM + u64::from(id));
     let mut motors = [(); 2].map(|()| Motor::new(ideal_gain, ideal_dead_band, flaws, &mut random));
@@ -238,7 +236,7 @@ mod tests {
     use super::*;
 
     /// How far robot 1 gets from (0, 0.6) along x in `time`.
-    fn run(fault: InjectedFault, duty: f64, time: f64) -> f64 {
+    fn distance_driven(fault: InjectedFault, duty: f64, time: f64) -> f64 {
         let settings =
             Settings { stall_rate: 0.0, quirks: vec![InjectedFault { robot: 1, ..fault }], ..Settings::default() };
         let mut room = Room::new(&settings, 1.2, [(1, Pose::new(Vec2::new(0.0, 0.6), 0.0))], 3);
@@ -247,23 +245,23 @@ mod tests {
         room.markers()[0].1.x
     }
 
-    fn straight(charge: f64) -> InjectedFault {
+    fn balanced_motors(charge: f64) -> InjectedFault {
         let (dead_band, speed_per_duty, imbalance) = (Some(0.18), Some(0.8), Some(0.0));
         InjectedFault { dead_band, speed_per_duty, imbalance, charge: Some(charge), ..InjectedFault::default() }
     }
 
     #[test]
     fn speed_follows_duty_and_battery_up_to_the_wall() {
-        assert_eq!(run(straight(1.0), 0.17, 5.0), 0.0);
-        assert!((run(straight(1.0), 0.305, 5.0) - 0.517).abs() < 0.002);
-        assert!((run(straight(0.1), 0.305, 5.0) - 0.417).abs() < 0.002);
-        assert!((run(straight(1.0), 0.305, 30.0) - 1.32).abs() < 1e-9);
+        assert_eq!(distance_driven(balanced_motors(1.0), 0.17, 5.0), 0.0);
+        assert!((distance_driven(balanced_motors(1.0), 0.305, 5.0) - 0.517).abs() < 0.002);
+        assert!((distance_driven(balanced_motors(0.1), 0.305, 5.0) - 0.417).abs() < 0.002);
+        assert!((distance_driven(balanced_motors(1.0), 0.305, 30.0) - 1.32).abs() < 1e-9);
     }
 
     #[test]
     fn only_a_high_duty_clears_a_stall() {
-        let stalled = InjectedFault { starts_stalled: true, ..straight(1.0) };
-        assert_eq!(run(stalled.clone(), 0.305, 60.0), 0.0);
-        assert!(run(stalled, 0.455, 4.0) > 0.1);
+        let stalled = InjectedFault { starts_stalled: true, ..balanced_motors(1.0) };
+        assert_eq!(distance_driven(stalled.clone(), 0.305, 60.0), 0.0);
+        assert!(distance_driven(stalled, 0.455, 4.0) > 0.1);
     }
 }

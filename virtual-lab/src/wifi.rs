@@ -9,13 +9,13 @@ const STALL_TIME: f64 = 0.11;
 const BURST_TIMES: (f64, f64) = (0.3, 1.0);
 const SCAN_TIMES: (f64, f64) = (2.0, 5.0);
 /// Linux's minimum retransmission timeout plus a round trip. It doubles with each loss.
-const FIRST_TIMEOUT: f64 = 0.204;
+const INITIAL_RETRANSMISSION_TIMEOUT: f64 = 0.204;
 /// A smaller fleet gets fewer bursts in total. Otherwise each robot would get more than in the harsh room.
 const MIN_FLEET_SIZE: usize = 5;
-/// Above all random streams that are indexed by a robot's id.
+/// The first random stream for link faults. It lies above all streams that are indexed by a robot's id.
 const FIRST_STREAM: u64 = 1 << 32;
 
-/// The link's faults depend only on the seed and the time, never on the traffic.
+/// One robot's Wi-Fi link. Its faults depend only on the seed and the time, never on the traffic.
 pub struct Wifi {
     /// During stalls and scans, packets are delayed.
     stalls: RandomIntervals,
@@ -23,7 +23,7 @@ pub struct Wifi {
     /// During bursts, packets are lost and must be retransmitted.
     bursts: RandomIntervals,
     /// When the last packet got through, towards the broker and towards the robot.
-    clear_at: [f64; 2],
+    last_departure: [f64; 2],
 }
 
 /// Intervals whose starts are a Poisson process, with uniformly distributed lengths.
@@ -31,9 +31,9 @@ struct RandomIntervals {
     rate: f64,
     lengths: (f64, f64),
     random: Random,
-    /// The intervals that have been drawn and have not ended.
-    drawn: VecDeque<(f64, f64)>,
-    drawn_until: f64,
+    /// The intervals that have been sampled and have not ended.
+    sampled: VecDeque<(f64, f64)>,
+    sampled_until: f64,
 }
 
 impl Wifi {
@@ -42,15 +42,15 @@ impl Wifi {
             rate,
             lengths,
             random: Random::new(seed, Purpose::Network, FIRST_STREAM * kind + u64::from(robot)),
-            drawn: VecDeque::new(),
-            drawn_until: 0.0,
+            sampled: VecDeque::new(),
+            sampled_until: 0.0,
         };
         let burst_rate = flaws.loss_bursts + flaws.fleet_loss_bursts / fleet_size.max(MIN_FLEET_SIZE) as f64;
         Self {
             stalls: intervals(1, flaws.link_stalls, (STALL_TIME, STALL_TIME)),
             scans: intervals(2, flaws.scans, SCAN_TIMES),
             bursts: intervals(3, burst_rate, BURST_TIMES),
-            clear_at: [0.0; 2],
+            last_departure: [0.0; 2],
         }
     }
 
@@ -59,10 +59,10 @@ impl Wifi {
         for intervals in [&mut self.stalls, &mut self.scans, &mut self.bursts] {
             intervals.forget_before(now);
         }
-        let clear_at = &mut self.clear_at[usize::from(to_robot)];
+        let last_departure = &mut self.last_departure[usize::from(to_robot)];
         // A packet waits behind any late one, and then the whole backlog is sent at once.
-        let mut time = now.max(*clear_at);
-        let mut timeout = FIRST_TIMEOUT;
+        let mut time = now.max(*last_departure);
+        let mut timeout = INITIAL_RETRANSMISSION_TIMEOUT;
         loop {
             if let Some(end) = self.scans.end_of_interval_at(time).or_else(|| self.stalls.end_of_interval_at(time)) {
                 time = end;
@@ -70,7 +70,7 @@ impl Wifi {
                 time += timeout;
                 timeout *= 2.0;
             } else {
-                *clear_at = time;
+                *last_departure = time;
                 return time;
             }
         }
@@ -79,18 +79,18 @@ impl Wifi {
 
 impl RandomIntervals {
     fn end_of_interval_at(&mut self, time: f64) -> Option<f64> {
-        while self.rate > 0.0 && self.drawn_until <= time {
-            let start = self.drawn_until - self.random.uniform(f64::MIN_POSITIVE, 1.0).ln() / self.rate;
+        while self.rate > 0.0 && self.sampled_until <= time {
+            let start = self.sampled_until - self.random.uniform(f64::MIN_POSITIVE, 1.0).ln() / self.rate;
             let length = self.lengths.0 + self.random.uniform(0.0, 1.0) * (self.lengths.1 - self.lengths.0);
-            self.drawn.push_back((start, start + length));
-            self.drawn_until = start;
+            self.sampled.push_back((start, start + length));
+            self.sampled_until = start;
         }
-        self.drawn.iter().find(|&&(start, end)| (start..end).contains(&time)).map(|&(_, end)| end)
+        self.sampled.iter().find(|&&(start, end)| (start..end).contains(&time)).map(|&(_, end)| end)
     }
 
     fn forget_before(&mut self, now: f64) {
-        while self.drawn.front().is_some_and(|&(_, end)| end < now) {
-            self.drawn.pop_front();
+        while self.sampled.front().is_some_and(|&(_, end)| end < now) {
+            self.sampled.pop_front();
         }
     }
 }
@@ -104,12 +104,12 @@ mod tests {
     /// The delay of each late packet that had no backlog before it, at 30 packets per second.
     fn first_delays(flaws: Flaws, seconds: u32) -> Vec<f64> {
         let mut wifi = Wifi::new(&flaws, 20, 1, 1);
-        let mut clear_at = 0.0;
+        let mut last_departure = 0.0;
         let mut delays = Vec::new();
         for now in (0..30 * seconds).map(|frame| f64::from(frame) / 30.0) {
             let departure = wifi.departure(now, true);
-            delays.extend((departure > now && now >= clear_at).then_some(departure - now));
-            clear_at = departure;
+            delays.extend((departure > now && now >= last_departure).then_some(departure - now));
+            last_departure = departure;
         }
         delays
     }

@@ -36,9 +36,8 @@ pub(super) struct RobotCalibrator {
     stage: Stage,
     channels: [Option<Channel>; 2],
     attempts: usize,
-    /// When the robot could last be driven.
+    /// When the robot could last be driven. `was_drivable` says whether that was in the last step.
     drivable_at: f64,
-    /// Whether the robot could be driven in the last step.
     was_drivable: bool,
     /// How long the last order before an interruption kept the robot driving.
     driven_during_interruption: f64,
@@ -132,7 +131,7 @@ impl RobotCalibrator {
                 if *surveyed_for >= SURVEY_TIME {
                     self.markers.restart();
                     self.check_clearance(state)?;
-                    self.begin_ramp(0, None, self.profile());
+                    self.begin_ramp(0, None, self.ramp_profile());
                 }
                 Ok(Decision::Hold)
             }
@@ -225,11 +224,10 @@ impl RobotCalibrator {
         }
         match (ramp.outcome(trace, self.markers.captured), *forward) {
             (Some(pivot), None) => {
-                // If the presumed marker turned, the identity is certain enough for full duty. A stall on the way
-                // back needs that duty.
+                // A stall in reverse needs full duty, which is safe if the robot's presumed marker turned.
                 let wears_presumed_marker = trace.marker == state.roster().member(self.robot).calibration.marker;
-                let profile = if wears_presumed_marker { RampProfile::Full } else { self.profile() };
-                self.begin_ramp(channel, Some(pivot), profile);
+                let ramp_profile = if wears_presumed_marker { RampProfile::Full } else { self.ramp_profile() };
+                self.begin_ramp(channel, Some(pivot), ramp_profile);
             }
             (Some(reverse), Some(forward)) => self.finish_channel(channel, forward, reverse)?,
             (None, _) if ramp.is_stopped() => {}
@@ -263,19 +261,19 @@ impl RobotCalibrator {
         {
             self.identity = Identity::Confirmed(marker);
         }
-        self.channels[channel] = Some(Channel::of(channel, forward, reverse)?);
+        self.channels[channel] = Some(Channel::from_pivots(channel, forward, reverse)?);
         match self.channels {
-            [Some(a), Some(b)] => self.stage = Stage::Spinning(Spin::new(Axle::of([a, b])?)),
-            _ => self.begin_ramp(1 - channel, None, self.profile()),
+            [Some(a), Some(b)] => self.stage = Stage::Spinning(Spin::new(Axle::new([a, b])?)),
+            _ => self.begin_ramp(1 - channel, None, self.ramp_profile()),
         }
         Ok(())
     }
 
     /// The ramp runs in reverse if the `forward` pivot has been measured.
-    fn begin_ramp(&mut self, channel: usize, forward: Option<Pivot>, profile: RampProfile) {
+    fn begin_ramp(&mut self, channel: usize, forward: Option<Pivot>, ramp_profile: RampProfile) {
         self.markers.restart();
         let sign = if forward.is_some() { -1.0 } else { 1.0 };
-        self.stage = Stage::Pivoting { ramp: DutyRamp::new(channel, sign, profile), forward };
+        self.stage = Stage::Pivoting { ramp: DutyRamp::new(channel, sign, ramp_profile), forward };
     }
 
     fn start_over(&mut self) {
@@ -296,7 +294,7 @@ impl RobotCalibrator {
         may_be_transient && matches!(self.identity, Identity::Confirmed(_)) && self.attempts < MAX_ATTEMPTS
     }
 
-    fn profile(&self) -> RampProfile {
+    fn ramp_profile(&self) -> RampProfile {
         if matches!(self.identity, Identity::Confirmed(_)) { RampProfile::Full } else { RampProfile::Gentle }
     }
 
@@ -319,7 +317,7 @@ fn own_trace(markers: &MarkerTraces, identity: Identity) -> Result<&Trace, Calib
     match identity {
         Identity::Unknown => Err(CalibrationError::NoMarkerTurned),
         Identity::Suspected(marker) | Identity::Confirmed(marker) => {
-            markers.of(marker).ok_or(CalibrationError::MarkerLost(marker))
+            markers.trusted_trace(marker).ok_or(CalibrationError::MarkerLost(marker))
         }
     }
 }

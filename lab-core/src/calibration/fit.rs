@@ -37,7 +37,7 @@ pub(super) struct Motor {
 }
 
 impl Channel {
-    pub(super) fn of(channel: usize, forward: Pivot, reverse: Pivot) -> Result<Self, CalibrationError> {
+    pub(super) fn from_pivots(channel: usize, forward: Pivot, reverse: Pivot) -> Result<Self, CalibrationError> {
         if forward.turn * reverse.turn > 0.0 {
             return Err(CalibrationError::OneWayMotor(channel));
         }
@@ -54,7 +54,7 @@ impl Channel {
 }
 
 impl Axle {
-    pub(super) fn of(channels: [Channel; 2]) -> Result<Self, CalibrationError> {
+    pub(super) fn new(channels: [Channel; 2]) -> Result<Self, CalibrationError> {
         let wheel_base = channels[0].pivot.distance(channels[1].pivot);
         if WHEEL_BASE_RANGE.contains(&wheel_base) { Ok(Self { channels }) } else { Err(CalibrationError::NoPivot) }
     }
@@ -74,22 +74,22 @@ impl Axle {
         Ok(RobotCalibration { id, marker, marker_angle, drive })
     }
 
-    /// The drive and the marker's angle, assuming that the motors are swapped or not.
+    /// The drive and the marker's angle, assuming that the motors are swapped if `swap` is true.
     fn interpretation(&self, motors: [Motor; 2], swap: bool, speed: f64) -> (Drive, f64) {
         let left = usize::from(swap);
         let right = 1 - left;
         let to_left_wheel = self.channels[right].pivot - self.channels[left].pivot;
         let [left_duty, right_duty] = [left, right].map(|side| motors[side].dead_band + speed / motors[side].gain);
-        // Both wheels share one dead band. For very unequal wheels it is lowered, so that the trim stays in range.
+        // Both wheels share one dead band. It is lowered for very unequal wheels, to keep the trim in range.
         let max_dead_band = left_duty.midpoint(right_duty) - (left_duty - right_duty).abs() / (2.0 * MAX_TRIM);
         let dead_band = motors[left].dead_band.midpoint(motors[right].dead_band).min(max_dead_band).max(0.0);
-        let left_extra = left_duty - dead_band;
-        let right_extra = right_duty - dead_band;
+        let left_net_duty = left_duty - dead_band;
+        let right_net_duty = right_duty - dead_band;
         let drive = Drive {
             dead_band: rounded(dead_band, 4),
-            speed_per_duty: rounded(2.0 * speed / (left_extra + right_extra), 4),
+            speed_per_duty: rounded(2.0 * speed / (left_net_duty + right_net_duty), 4),
             wheel_base: rounded(to_left_wheel.length(), 4),
-            trim: rounded((right_extra - left_extra) / (left_extra + right_extra), 4),
+            trim: rounded((right_net_duty - left_net_duty) / (left_net_duty + right_net_duty), 4),
             swap,
             invert_left: self.channels[left].sign > 0.0,
             invert_right: self.channels[right].sign < 0.0,

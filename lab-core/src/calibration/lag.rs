@@ -18,17 +18,17 @@ pub(super) fn delay(poses: &[(f64, Pose)], ordered_at: f64) -> Option<f64> {
     let (start, end) = (headings.first()?.0, headings.last()?.0);
     let before = Line::fit(headings.iter().filter(|(time, _)| *time < start + STEADY_TIME))?;
     let after = Line::fit(headings.iter().filter(|(time, _)| *time > end - STEADY_TIME))?;
-    let change = after.slope - before.slope;
+    let rate_change = after.slope - before.slope;
     // The two lines cross one time constant after the change began.
-    let crossing = (before.offset - after.offset) / change;
+    let crossing = (before.offset - after.offset) / rate_change;
     let squared_error = |delay: f64| {
         let time_constant = crossing - delay;
-        let error = |&(time, heading): &(f64, f64)| {
-            let since = (time - delay).max(0.0);
-            let turned = change * (since - time_constant * (1.0 - (-since / time_constant).exp()));
+        let squared_residual = |&(time, heading): &(f64, f64)| {
+            let since_onset = (time - delay).max(0.0);
+            let turned = rate_change * (since_onset - time_constant * (1.0 - (-since_onset / time_constant).exp()));
             (before.offset + before.slope * time + turned - heading).powi(2)
         };
-        headings.iter().map(error).sum::<f64>()
+        headings.iter().map(squared_residual).sum::<f64>()
     };
     let candidates = (0..DELAY_STEPS).map(|step| MIN_DELAY + f64::from(step) * DELAY_STEP);
     let candidates = candidates.filter(|&delay| delay < crossing);

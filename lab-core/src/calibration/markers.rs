@@ -64,12 +64,12 @@ impl MarkerTraces {
         self.traces.iter()
     }
 
-    pub(super) fn of(&self, marker: RobotId) -> Option<&Trace> {
+    pub(super) fn trusted_trace(&self, marker: RobotId) -> Option<&Trace> {
         let copies = self.iter().filter(|trace| trace.marker == marker && trace.is_trusted);
         copies.max_by(|a, b| a.seen_at().total_cmp(&b.seen_at()))
     }
 
-    /// Whether the robot under this marker had clearance to pivot when the traces began.
+    /// Checks that the robot with the trace `own` had clearance to pivot when the traces began.
     pub(super) fn check_clearance(&self, own: &Trace, arena: Arena) -> Result<(), CalibrationError> {
         let position = own.first().position();
         let mut others = self.iter().filter(|other| !std::ptr::eq(*other, own));
@@ -97,7 +97,8 @@ impl Trace {
     /// The mean of the last poses, which is less noisy than a single pose.
     pub(super) fn resting_pose(&self) -> Pose {
         let poses = self.between(self.seen_at() - STILL_TIME, self.seen_at());
-        let mean = |part: fn(&Pose) -> f64| poses.iter().map(|(_, pose)| part(pose)).sum::<f64>() / poses.len() as f64;
+        let mean =
+            |field: fn(&Pose) -> f64| poses.iter().map(|(_, pose)| field(pose)).sum::<f64>() / poses.len() as f64;
         Pose { x: mean(|pose| pose.x), y: mean(|pose| pose.y), heading: mean(|pose| pose.heading) }
     }
 
@@ -109,7 +110,6 @@ impl Trace {
         Visibility::after(captured - self.seen_at())
     }
 
-    /// The poses that were captured from `start` to `end`.
     pub(super) fn between(&self, start: f64, end: f64) -> &[(f64, Pose)] {
         let from = self.poses.partition_point(|&(time, _)| time < start);
         let to = self.poses.partition_point(|&(time, _)| time <= end);

@@ -60,7 +60,7 @@ impl Calibration {
             Stage::Calibrating(calibrator) => {
                 let result = std::task::ready!(calibrator.step(state, frame));
                 state.hold_all(frame);
-                self.assigned_markers.extend(result.as_ref().map(|found| found.marker));
+                self.assigned_markers.extend(result.as_ref().map(|calibration| calibration.marker));
                 if let Some(delay) = calibrator.delay().filter(|_| result.is_ok()) {
                     state.emit(Output::LagMeasured(delay - state.roster().member(calibrator.robot()).delay()));
                 }

@@ -20,7 +20,7 @@ const REVERSAL_LEVEL: usize = 2;
 /// A frame that is captured this long after an order shows its effect, even if the camera's lag is misjudged.
 const MAX_RESPONSE_DELAY: f64 = 0.2;
 /// The speed has settled when two consecutive windows of this length agree.
-const WINDOW: f64 = 0.4;
+const SPEED_WINDOW: f64 = 0.4;
 const SETTLING_TOLERANCE: f64 = 0.03;
 const SPEED_NOISE: f64 = 0.001;
 const MIN_WHEEL_SPEED: f64 = 0.004;
@@ -32,7 +32,6 @@ pub(super) struct Spin {
     speeds: Vec<[f64; 2]>,
     /// Since when the current level has been ordered without interruption.
     ordered_at: Option<f64>,
-    /// Whether the current level has been interrupted.
     was_interrupted: bool,
     /// The delay with which the reversal appeared in the frames.
     pub delay: Option<f64>,
@@ -67,7 +66,7 @@ impl Spin {
             return Poll::Ready(Err(CalibrationError::Unsteady));
         }
         let Some(speeds) =
-            self.settled_speeds(trace, captured).filter(|_| spun_for > MAX_RESPONSE_DELAY + 2.0 * WINDOW)
+            self.settled_speeds(trace, captured).filter(|_| spun_for > MAX_RESPONSE_DELAY + 2.0 * SPEED_WINDOW)
         else {
             return Poll::Pending;
         };
@@ -88,8 +87,8 @@ impl Spin {
     }
 
     fn settled_speeds(&self, trace: &Trace, captured: f64) -> Option<[f64; 2]> {
-        let earlier = self.wheel_speeds(trace.between(captured - 2.0 * WINDOW, captured - WINDOW))?;
-        let later = self.wheel_speeds(trace.between(captured - WINDOW, captured))?;
+        let earlier = self.wheel_speeds(trace.between(captured - 2.0 * SPEED_WINDOW, captured - SPEED_WINDOW))?;
+        let later = self.wheel_speeds(trace.between(captured - SPEED_WINDOW, captured))?;
         let mean = |[a, b]: [f64; 2]| (a + b) / 2.0;
         let change = (mean(later) - mean(earlier)).abs();
         (change < SETTLING_TOLERANCE * mean(later).abs() + SPEED_NOISE).then_some(later)
@@ -101,12 +100,12 @@ impl Spin {
         let (sign, _) = LEVELS[self.speeds.len()];
         let speed = |channel: usize| {
             let wheel = self.axle.channels[1 - channel].pivot;
-            let rolling = (wheel - self.axle.channels[channel].pivot).angle() + sign * FRAC_PI_2;
+            let rolling_angle = (wheel - self.axle.channels[channel].pivot).angle() + sign * FRAC_PI_2;
             let distance: f64 =
-                poses.windows(2).map(|pair| rolled_distance(pair[0].1, pair[1].1, wheel, rolling)).sum();
+                poses.windows(2).map(|pair| rolled_distance(pair[0].1, pair[1].1, wheel, rolling_angle)).sum();
             distance / duration
         };
-        (duration > WINDOW / 2.0).then(|| [speed(0), speed(1)])
+        (duration > SPEED_WINDOW / 2.0).then(|| [speed(0), speed(1)])
     }
 
     fn motor(&self, channel: usize) -> Result<Motor, CalibrationError> {
@@ -127,11 +126,11 @@ impl Spin {
     }
 }
 
-/// How far a wheel rolled between two poses. Its position `wheel` and direction `rolling` are in the marker's frame.
-fn rolled_distance(from: Pose, to: Pose, wheel: Vec2, rolling: f64) -> f64 {
-    let on_the_floor = |pose: Pose| pose.position() + wheel.rotated(pose.heading);
+/// How far a wheel rolled between two poses. Its position `wheel` and `rolling_angle` are in the marker's frame.
+fn rolled_distance(from: Pose, to: Pose, wheel: Vec2, rolling_angle: f64) -> f64 {
+    let wheel_position = |pose: Pose| pose.position() + wheel.rotated(pose.heading);
     let half_turn = (to.heading - from.heading) / 2.0;
-    let chord = (on_the_floor(to) - on_the_floor(from)).dot(Vec2::along(from.heading + half_turn + rolling));
+    let chord = (wheel_position(to) - wheel_position(from)).dot(Vec2::along(from.heading + half_turn + rolling_angle));
     let arc_per_chord = if half_turn.abs() < 1e-6 { 1.0 } else { half_turn / half_turn.sin() };
     chord * arc_per_chord
 }

@@ -85,7 +85,7 @@ impl Diagnostic {
     /// The stable name under which records and JSON output hold the diagnostic.
     pub fn kind(&self) -> &'static str {
         match self {
-            Self::Scene(flaw) => flaw.kind(),
+            Self::Scene(scene) => scene.kind(),
             Self::CameraFailed(_) => "camera",
             Self::NoFrames | Self::Frozen { .. } => "no_frames",
             Self::BrokerLost(_) => "broker_lost",
@@ -124,7 +124,7 @@ impl Diagnostic {
     /// The robot or marker that the diagnostic is about.
     pub fn robot(&self) -> Option<RobotId> {
         match *self {
-            Self::Scene(ref flaw) => flaw.marker(),
+            Self::Scene(ref scene) => scene.marker(),
             Self::UnlistedMarker(id)
             | Self::UnlistedAgent(id)
             | Self::DuplicateAgents(id)
@@ -171,7 +171,7 @@ impl Diagnostic {
     /// A fault harms a trial, or needs the operator between trials. Other diagnostics are warnings.
     pub fn is_fault(&self) -> bool {
         match self {
-            Self::Scene(flaw) => flaw.invalidates_poses(),
+            Self::Scene(scene) => scene.invalidates_poses(),
             Self::MessageDropped(_)
             | Self::OtherCoordinatorRefused(_)
             | Self::UnlistedMarker(_)

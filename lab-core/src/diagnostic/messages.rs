@@ -8,7 +8,7 @@ use std::fmt;
 impl fmt::Display for Diagnostic {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let message = match self {
-            Self::Scene(flaw) => flaw.to_string(),
+            Self::Scene(scene) => scene.to_string(),
             Self::CameraFailed(reason) => reason.clone(),
             Self::NoFrames => "frames have stopped coming, so the robots are told to stand".into(),
             Self::Frozen { seconds } => {
@@ -65,9 +65,9 @@ impl fmt::Display for Diagnostic {
             }
             Self::Spare(id, Vec2 { x, y }) => format!("robot {id} does not play, and is at ({x:.3}, {y:.3})"),
             Self::LostTime { robot, share, limit } => {
-                let who = robot.map_or("the team".into(), |id| format!("robot {id}"));
+                let subject = robot.map_or("the team".into(), |id| format!("robot {id}"));
                 let percent = (1e4 * share).ceil() / 100.0;
-                format!("{who} lost {percent}% of the trial's time, and {:.1}% is allowed", 100.0 * limit)
+                format!("{subject} lost {percent}% of the trial's time, and {:.1}% is allowed", 100.0 * limit)
             }
             Self::CannotRegulateSpeed(id) => format!("robot {id} cannot hold its speed; update its agent"),
             Self::WeakBattery { robot, volts, is_estimate: false } => {
@@ -82,9 +82,9 @@ impl fmt::Display for Diagnostic {
                 )
             }
             Self::Waiting(reason) => format!("the campaign waits: {reason}"),
-            Self::KeepsFailing(tries) => {
+            Self::KeepsFailing(attempts) => {
                 let remedy = "remove their cause, and press Start in the console";
-                format!("faults spoiled this trial, or kept it from starting, {tries} times in a row; {remedy}")
+                format!("faults spoiled this trial, or kept it from starting, {attempts} times in a row; {remedy}")
             }
         };
         out.write_str(&message)
@@ -99,10 +99,10 @@ impl fmt::Display for WaitReason {
                 write!(out, "robot {id} {state} but stands in the arena; if that lasts, lift it out, or bring it back")
             }
             Self::TooFew { available, wanted, low_batteries, absences } => {
-                let changes =
+                let battery_advice =
                     low_batteries.iter().map(|(id, volts)| format!("change the battery of robot {id} ({volts:.2} V)"));
                 let missing = absences.iter().map(|(id, absence)| format!("robot {id} {absence}"));
-                let causes: Vec<String> = changes.chain(missing).collect();
+                let causes: Vec<String> = battery_advice.chain(missing).collect();
                 write!(out, "{available} of {wanted} robots can play; {}", causes.join(", "))
             }
         }

@@ -23,7 +23,7 @@ const OVERRIDE_LEAD: u64 = 1000;
 
 pub(crate) struct Dispatcher {
     run: Run,
-    /// The latest instructions, sorted by robot, each with the order that the gate made of it.
+    /// The latest instructions, sorted by robot, each with the order that left the gate.
     issued: Vec<(Instruction, Order)>,
     /// Robots that are being held inside another coordinator's run.
     overridden: BTreeSet<RobotId>,
@@ -67,7 +67,7 @@ impl Dispatcher {
         &self.run
     }
 
-    /// `learnt` has the motor responses that the robots are briefed with.
+    /// `learnt` has the motor responses for the robots' briefs.
     pub(crate) fn begin_run(&mut self, run: Run, learnt: BTreeMap<RobotId, [MotorResponse; 2]>) {
         self.run.replace_with(run, learnt);
     }
@@ -92,16 +92,16 @@ impl Dispatcher {
             return Vec::new();
         }
         self.update_overrides(context);
-        let message = |(robot, member): (RobotId, &Member)| {
+        let observation_for = |(robot, member): (RobotId, &Member)| {
             let status = member.status.as_ref().filter(|_| member.presence.is_connected(context.now))?;
             let observation = self.observation(robot, member, status, context);
             tracing::trace!("observation {} for robot {robot}: {:?}", observation.seq, observation.order);
             Some(observation)
         };
-        context.roster.members().filter_map(message).collect()
+        context.roster.members().filter_map(observation_for).collect()
     }
 
-    /// The latest instructions, sorted by robot, each with the order that the gate made of it.
+    /// The latest instructions, sorted by robot, each with the order that left the gate.
     pub(crate) fn all_issued(&self) -> &[(Instruction, Order)] {
         &self.issued
     }
@@ -111,7 +111,7 @@ impl Dispatcher {
         Some(self.issued[index])
     }
 
-    /// Whether the robot's latest instruction was given without knowing that it wears `presumed_marker`.
+    /// Whether the robot was not yet known to wear `presumed_marker` when it got its latest instruction.
     pub(crate) fn is_marker_uncertain(&self, robot: RobotId, presumed_marker: RobotId) -> bool {
         match self.issued(robot).map(|(instruction, _)| instruction.marker_source) {
             Some(MarkerSource::OwnMarker) => false,
@@ -204,7 +204,7 @@ impl Dispatcher {
             trial,
             seq,
             echo: Echo { boot: status.boot, clock: status.clock, turnaround: status_age },
-            // A robot refuses an observation with an old pose, but it must never refuse `Hold`.
+            // A robot refuses an observation with an old pose, so `Hold` is sent with zero lag.
             lag: if order == Order::Hold { 0.0 } else { estimate.lag },
             order,
             pose: estimate.pose,
@@ -226,7 +226,7 @@ impl Dispatcher {
 
     /// During an emergency stop, a robot that another coordinator drives is held inside that coordinator's run.
     ///
-    /// A coordinator of release 0.1.0 ignores this one's stop, and a moving robot does not join another run.
+    /// A coordinator of release 0.1.0 ignores other coordinators' stops, and a moving robot does not join another run.
     fn update_overrides(&mut self, context: Context<'_>) {
         let is_contested = context.authority.leadership().leader_state(context.now) == LeaderState::Contested;
         if !(context.authority.is_stopped() && is_contested) {

@@ -9,7 +9,7 @@ use std::fmt;
 pub(super) enum HoldReason {
     Gate(Objection),
     Disconnected,
-    /// The current task has no order to move for the robot.
+    /// The current task does not need the robot to move.
     NotNeeded,
 }
 

@@ -22,10 +22,10 @@ impl LatencyHistogram {
     /// The latency below which this share of the samples lies. Zero if there are no samples.
     pub(super) fn quantile(&self, share: f64) -> f64 {
         let total: f64 = self.0.iter().map(|&count| f64::from(count)).sum();
-        let mut counted = 0.0;
+        let mut cumulative = 0.0;
         for (bin, &count) in self.0.iter().enumerate() {
-            counted += f64::from(count);
-            if count > 0 && counted >= share * total {
+            cumulative += f64::from(count);
+            if count > 0 && cumulative >= share * total {
                 return rounded((bin + 1) as f64 * BIN_WIDTH, 4);
             }
         }

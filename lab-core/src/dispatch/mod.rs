@@ -14,13 +14,12 @@ use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::protocol::Order;
 
-/// What a task wants of one robot in one frame. Only the gate turns it into an order.
+/// A task's request for one robot in one frame. Only the gate turns an instruction into an order.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Instruction {
     pub robot: RobotId,
     pub wanted: Order,
     pub marker_source: MarkerSource,
-    /// `None` if the robot has no goal.
     pub goal: Option<Vec2>,
     /// Sent in place of the goal, to lead the robot round a scenario's walls or in a script's direction.
     pub apparent_goal: Option<Vec2>,

@@ -1,7 +1,7 @@
 //! A run: the observations that are sent under one trial id, with the brief and the policy that belong to it.
 //!
 //! Each trial, placement, calibration and wait is a run. A robot never returns to a run that it has left. A robot that
-//! another coordinator has taken over is therefore reclaimed under a new id of its own.
+//! another coordinator has taken over is therefore reclaimed under a new trial id for that robot alone.
 
 use super::latency::LatencyHistogram;
 use crate::robots::Member;
@@ -17,9 +17,9 @@ use jostle_sim_core::scenario::{Group, ResolvedScenario};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
-/// Two seconds of frames.
+/// How many sends are remembered: two seconds of frames.
 const SEND_HISTORY: usize = 64;
-/// More runs than can begin while one message is in transit.
+/// How many earlier runs are remembered: more than can begin while one message is in transit.
 const RUN_HISTORY: usize = 32;
 
 #[derive(Default)]
@@ -31,9 +31,8 @@ pub(crate) struct Run {
     /// The participants that run `controller`, and not their group's own.
     controller_users: BTreeSet<RobotId>,
     scenario: Option<Arc<ResolvedScenario>>,
-    /// Each participant's group in the scenario.
     group_indices: BTreeMap<RobotId, usize>,
-    /// The motor responses that robots had learnt when the run began. They stay fixed, because a record holds them.
+    /// The motor responses that robots had learnt when the run began. They must not change, because they are recorded.
     learnt: BTreeMap<RobotId, [MotorResponse; 2]>,
 
     /// The sequence number of the latest observations.
@@ -79,7 +78,6 @@ impl Run {
         run
     }
 
-    /// Makes `next` the current run.
     pub(super) fn replace_with(&mut self, next: Self, learnt: BTreeMap<RobotId, [MotorResponse; 2]>) {
         let Self { id, mut earlier_ids, .. } = std::mem::replace(self, next);
         earlier_ids.truncate(RUN_HISTORY);
@@ -131,9 +129,9 @@ impl Run {
     /// The robot's controller, if agents of release 0.1.0 cannot run it.
     pub(crate) fn controller_needing_new_agent(&self, robot: RobotId) -> Option<ControllerSpec> {
         let controller = self.group_controller(robot).unwrap_or_else(|| self.controller.clone());
-        let is_new =
+        let needs_new_agent =
             if controller.is_policy() { self.policy_for(robot).is_some() } else { controller.reach().is_some() };
-        is_new.then_some(controller)
+        needs_new_agent.then_some(controller)
     }
 
     /// The id under which the agent that sent `status` is addressed.
@@ -142,7 +140,7 @@ impl Run {
     }
 
     pub(super) fn brief(&self, robot: RobotId, drive: Drive, setup: &Setup) -> Brief {
-        // A robot that is not sent the policy will not run it, but its brief must name a controller that it knows.
+        // A brief must name a controller that the robot knows, even if that robot will never navigate.
         let is_sent_no_policy = self.controller.policy().is_some() && self.policy_for(robot).is_none();
         let controller = if is_sent_no_policy { &ControllerSpec::CONSTANT } else { &self.controller };
         let brief = Brief {
@@ -168,11 +166,11 @@ impl Run {
     /// Missing chunks are sent round robin, so that none is sent again while it may still be in transit.
     pub(super) fn next_chunk(&self, robot: RobotId, member: &Member) -> Option<Chunk> {
         let policy = self.policy_for(robot).filter(|_| self.has_member(member))?;
-        let missing = member.missing_chunks()?;
+        let missing_chunks = member.missing_chunks()?;
         let slot = self.seq as usize % MAX_LISTED_CHUNKS;
         let slots_to_wait =
             |number: &&usize| (*number % MAX_LISTED_CHUNKS + MAX_LISTED_CHUNKS - slot) % MAX_LISTED_CHUNKS;
-        Chunk::of(policy.bytes(), *missing.iter().min_by_key(slots_to_wait)?)
+        Chunk::of(policy.bytes(), *missing_chunks.iter().min_by_key(slots_to_wait)?)
     }
 
     pub(super) fn begin_sending(&mut self, frame_received: f64, now: f64) {

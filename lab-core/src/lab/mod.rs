@@ -23,7 +23,7 @@ const MAX_FRAME_GAP: f64 = 0.5;
 const MAX_FRAME_WAIT: f64 = 0.15;
 /// A frame that was captured longer ago is dropped.
 const MAX_FRAME_AGE: f64 = 0.95;
-/// A longer gap between calls means that the driver was frozen.
+/// A longer gap between the driver's calls means that the driver was frozen.
 const MIN_FREEZE_TIME: f64 = 0.3;
 /// For this long after a freeze, missing frames and beacons are attributed to the freeze.
 const FREEZE_RECOVERY_TIME: f64 = 1.0;
@@ -35,7 +35,7 @@ pub struct Lab {
     last_step: f64,
     /// The capture time and the receipt time of the last frame that was used.
     last_frame: Option<(f64, f64)>,
-    frames: u64,
+    frame_count: u64,
     /// When the driver's last freeze ended, and how long it lasted.
     last_freeze: Option<(f64, f64)>,
     broker_failure: Option<String>,
@@ -48,7 +48,7 @@ impl Lab {
             task: ActiveTask::Idle,
             last_step: 0.0,
             last_frame: None,
-            frames: 0,
+            frame_count: 0,
             last_freeze: None,
             broker_failure: None,
         }
@@ -139,17 +139,17 @@ impl Lab {
 
     fn handle_view(&mut self, view: &View) {
         let now = self.state.now();
-        let waited = now - view.received;
+        let since_receipt = now - view.received;
         let age = now - view.captured;
         let is_in_order = self.last_frame.is_none_or(|(captured, _)| view.captured > captured);
         if !is_in_order {
             tracing::debug!("frame dropped: its timestamp is not later than that of the previous frame");
-        } else if waited < MAX_FRAME_WAIT && age < MAX_FRAME_AGE {
+        } else if since_receipt < MAX_FRAME_WAIT && age < MAX_FRAME_AGE {
             tracing::trace!("frame used: {age:.3} s old, with {} markers", view.sightings.len());
             self.step(Some(view));
         } else {
             tracing::debug!(
-                "frame dropped: it was captured {age:.3} s ago and received {waited:.3} s ago; \
+                "frame dropped: it was captured {age:.3} s ago and received {since_receipt:.3} s ago; \
                  the limits are {MAX_FRAME_AGE} s and {MAX_FRAME_WAIT} s"
             );
         }
@@ -194,7 +194,7 @@ impl Lab {
         self.check_own_health();
         if let Some(view) = view {
             self.last_frame = Some((view.captured, view.received));
-            self.frames += 1;
+            self.frame_count += 1;
         }
         self.state.begin_step(view);
         if let Poll::Ready(outcome) = self.task.step(&mut self.state, &mut StepFrame::new(view)) {
@@ -208,7 +208,7 @@ impl Lab {
         self.state.emit(Output::Finished(outcome));
     }
 
-    /// Reports faults of the coordinator, the camera and the broker, so that they are not reported as robots' faults.
+    /// Raises diagnostics for the coordinator, the camera and the broker, so that no robot is blamed.
     fn check_own_health(&mut self) {
         let now = self.state.now();
         let lacks_frames = self.last_frame.is_some_and(|(_, received)| now - received > MAX_FRAME_GAP);

@@ -28,7 +28,6 @@ impl Lab {
         self.state.controls().revision()
     }
 
-    /// Whether an emergency stop is in force.
     pub fn is_stopped(&self) -> bool {
         self.state.controls().brake() == Brake::Stopped
     }
@@ -44,7 +43,7 @@ impl Lab {
         self.state.mailbox().awaits_answer()
     }
 
-    /// Checks the evidence that every robot stands. Only this may confirm a stop.
+    /// Checks the evidence that every robot stands. No other method may confirm a stop.
     pub fn check_stop(&self) -> StopCheck {
         self.state.check_stop()
     }
@@ -75,7 +74,7 @@ impl Lab {
             trial: state.progress().trial().cloned(),
             campaign: state.progress().campaign().cloned(),
             diagnostics: state.diagnostics(),
-            frames: self.frames,
+            frames: self.frame_count,
             frame_age: self.last_frame.map(|(_, received)| (state.now() - received).max(0.0)),
         }
     }

@@ -21,20 +21,20 @@ impl Leg {
     }
 
     pub(super) fn distance_to(&self, point: Vec2) -> f64 {
-        self.nearest(point).distance(point)
+        self.nearest_point(point).distance(point)
     }
 
     pub(super) fn is_clear_of(&self, others: &[Self]) -> bool {
         others.iter().all(|other| {
             let gap = self.gap(other);
-            let to_other = other.nearest(self.from) - self.from;
+            let to_other = other.nearest_point(self.from) - self.from;
             let approach = (self.to - self.from).dot(to_other);
             let moves_away = approach < -MIN_DEPARTURE_SINE * self.length() * to_other.length();
             gap >= CLEARANCE || (moves_away && gap >= to_other.length() - 1e-9)
         })
     }
 
-    fn nearest(&self, point: Vec2) -> Vec2 {
+    fn nearest_point(&self, point: Vec2) -> Vec2 {
         let along = self.to - self.from;
         let share = (point - self.from).dot(along) / along.dot(along).max(1e-12);
         self.from + along * share.clamp(0.0, 1.0)
@@ -60,9 +60,9 @@ mod tests {
 
     proptest! {
         #[test]
-        fn robots_on_clear_legs_keep_their_clearance(ends in prop::array::uniform8(0.0..0.5f64), mine in 0.0..1.0f64, theirs in 0.0..1.0f64) {
+        fn robots_on_clear_legs_keep_their_clearance(ends in prop::array::uniform8(0.0..0.5f64), along_a in 0.0..1.0f64, along_b in 0.0..1.0f64) {
             let [a, b] = [0, 4].map(|i| Leg { from: Vec2::new(ends[i], ends[i + 1]), to: Vec2::new(ends[i + 2], ends[i + 3]) });
-            let distance = (a.from + (a.to - a.from) * mine).distance(b.from + (b.to - b.from) * theirs);
+            let distance = (a.from + (a.to - a.from) * along_a).distance(b.from + (b.to - b.from) * along_b);
             prop_assert!(!a.is_clear_of(&[b]) || distance >= CLEARANCE.min(b.distance_to(a.from)) - 1e-8);
         }
     }

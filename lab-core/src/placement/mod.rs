@@ -1,7 +1,7 @@
 //! Drives robots to their start poses and parking places without collisions.
 //!
 //! A robot moves in straight legs. It may start a leg only if the whole leg is clear of all other robots and their
-//! legs, which by itself prevents collisions.
+//! legs. That rule alone prevents collisions.
 //!
 //! Places are reassigned periodically with the Hungarian algorithm, minimising the sum of squared distances. A robot
 //! that stands in another's way therefore tends to move on and leave its place to the other.
@@ -119,8 +119,9 @@ impl Placement {
         let bodies: Vec<Vec2> = movers.chain(bystanders.iter().copied()).collect();
         self.movers.iter_mut().for_each(|mover| mover.check_progress(now, &bodies));
 
-        let mut due: Vec<usize> = (0..self.movers.len()).filter(|&index| self.movers[index].needs_leg(now)).collect();
-        due.sort_by(|&a, &b| self.movers[a].next_plan.total_cmp(&self.movers[b].next_plan));
+        let mut to_plan: Vec<usize> =
+            (0..self.movers.len()).filter(|&index| self.movers[index].needs_leg(now)).collect();
+        to_plan.sort_by(|&a, &b| self.movers[a].next_plan.total_cmp(&self.movers[b].next_plan));
         let mut planner = Planner {
             setup: state.setup(),
             now,
@@ -128,7 +129,7 @@ impl Placement {
             bystanders: &bystanders,
             random: &mut self.random,
         };
-        for index in due.into_iter().take(MAX_PLANS_PER_FRAME) {
+        for index in to_plan.into_iter().take(MAX_PLANS_PER_FRAME) {
             planner.plan(index);
         }
     }
@@ -142,14 +143,14 @@ impl Placement {
 
     fn assign_places(&mut self, walls: Option<&Terrain>) {
         for group in self.groups.iter().filter(|group| !group.robots.is_empty()) {
-            let mut members: Vec<&mut Mover> =
+            let mut movers: Vec<&mut Mover> =
                 self.movers.iter_mut().filter(|mover| group.robots.contains(&mover.id)).collect();
             let route_to = |place: &Place| walls.map(|terrain| (terrain, Route::new(terrain, place.position)));
             let routes: Vec<_> = group.places.iter().map(route_to).collect();
-            let costs = Matrix::from_fn(members.len(), group.places.len(), |(member, number)| {
-                let mover = &members[member];
-                let place = group.places[number];
-                let distance = match &routes[number] {
+            let costs = Matrix::from_fn(movers.len(), group.places.len(), |(row, place_index)| {
+                let mover = &movers[row];
+                let place = group.places[place_index];
+                let distance = match &routes[place_index] {
                     Some((terrain, route)) => route.length_from(terrain, mover.reserved_leg().to),
                     None => mover.reserved_leg().to.distance(place.position),
                 };
@@ -158,7 +159,7 @@ impl Placement {
                 square_millimetres as i64
             });
             let (_, assignment) = kuhn_munkres_min(&costs);
-            for (mover, place) in members.iter_mut().zip(assignment) {
+            for (mover, place) in movers.iter_mut().zip(assignment) {
                 mover.place = group.places[place];
             }
         }

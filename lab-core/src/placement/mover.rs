@@ -53,15 +53,15 @@ impl Mover {
 
     /// The rest of the current leg, which other robots must keep clear of.
     pub(super) fn reserved_leg(&self) -> Leg {
-        let here = self.pose.position();
-        Leg { from: here, to: self.leg().map_or(here, |leg| leg.to) }
+        let position = self.pose.position();
+        Leg { from: position, to: self.leg().map_or(position, |leg| leg.to) }
     }
 
     /// The heading that a robot at its place has yet to turn to.
     pub(super) fn pending_heading(&self) -> Option<f64> {
-        let is_off =
+        let is_misaligned =
             |heading: &f64| wrap_angle(heading - self.pose.heading).abs() > ARRIVAL_HYSTERESIS * ALIGNMENT_TOLERANCE;
-        self.place.heading.filter(|heading| self.is_placed && is_off(heading))
+        self.place.heading.filter(|heading| self.is_placed && is_misaligned(heading))
     }
 
     pub(super) fn is_settled(&self) -> bool {
@@ -80,11 +80,11 @@ impl Mover {
     }
 
     pub(super) fn check_progress(&mut self, now: f64, bodies: &[Vec2]) {
-        let here = self.pose.position();
-        self.leg = self.leg.filter(|&(leg, deadline)| now < deadline && can_continue(here, leg, bodies));
-        let distance = here.distance(self.place.position);
-        let near_enough = if self.is_placed { ARRIVAL_HYSTERESIS * ARRIVAL_DISTANCE } else { ARRIVAL_DISTANCE };
-        self.is_placed = self.leg.is_none() && distance < near_enough;
+        let position = self.pose.position();
+        self.leg = self.leg.filter(|&(leg, deadline)| now < deadline && can_continue(position, leg, bodies));
+        let distance = position.distance(self.place.position);
+        let tolerance = if self.is_placed { ARRIVAL_HYSTERESIS * ARRIVAL_DISTANCE } else { ARRIVAL_DISTANCE };
+        self.is_placed = self.leg.is_none() && distance < tolerance;
         if self.is_settled() {
             self.min_distance = f64::INFINITY;
             self.progressed_at = now;
@@ -95,11 +95,11 @@ impl Mover {
     }
 }
 
-fn can_continue(here: Vec2, leg: Leg, bodies: &[Vec2]) -> bool {
+fn can_continue(position: Vec2, leg: Leg, bodies: &[Vec2]) -> bool {
     let direction = (leg.to - leg.from) * (1.0 / leg.length());
-    let has_way_to_go = (leg.to - here).dot(direction) > LEG_END_TOLERANCE;
-    let is_on_track = leg.distance_to(here) < MAX_CROSS_TRACK_ERROR;
+    let is_before_end = (leg.to - position).dot(direction) > LEG_END_TOLERANCE;
+    let is_on_track = leg.distance_to(position) < MAX_CROSS_TRACK_ERROR;
     let is_about_to_touch =
-        |&body: &Vec2| body.distance(here) < BODY_DIAMETER + TOUCH_MARGIN && (body - here).dot(direction) > 0.0;
-    has_way_to_go && is_on_track && !bodies.iter().any(is_about_to_touch)
+        |&body: &Vec2| body.distance(position) < BODY_DIAMETER + TOUCH_MARGIN && (body - position).dot(direction) > 0.0;
+    is_before_end && is_on_track && !bodies.iter().any(is_about_to_touch)
 }

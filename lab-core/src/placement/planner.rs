@@ -13,12 +13,12 @@ const MAX_LEG_LENGTH: f64 = 0.6;
 const LEG_LENGTHS: [f64; 7] = [0.03, 0.06, 0.1, 0.16, 0.25, 0.4, MAX_LEG_LENGTH];
 const LEG_DIRECTIONS: u32 = 32;
 const RETRY_TIME: f64 = 0.4;
-/// A robot blocked for this long makes others move aside. After three times as long it takes a random leg.
+/// A robot blocked for this long makes others move aside. After three times as long, the robot takes a random leg.
 const BLOCKED_TIMEOUT: f64 = 2.0;
 const MAKE_WAY_TIME: f64 = 5.0;
-/// The length of its path that a blocked robot makes others clear.
+/// Other robots move aside from this many metres of a blocked robot's path.
 const PATH_TO_CLEAR: f64 = 0.4;
-/// A leg is worth taking if it brings the robot nearer by this share of its length.
+/// A leg is worth taking if it shortens the remaining path by this share of the leg's length.
 const MIN_PROGRESS_RATIO: f64 = 0.6;
 
 /// What planning needs in one frame.
@@ -32,47 +32,46 @@ pub(super) struct Planner<'a> {
 
 impl Planner<'_> {
     pub(super) fn plan(&mut self, index: usize) {
-        // Planning an earlier robot in this frame may have sent this one out of the way.
+        // An earlier plan in this frame may have given this robot a leg, to make way.
         if !self.movers[index].needs_leg(self.now) {
             return;
         }
         self.movers[index].next_plan = self.now + RETRY_TIME;
-        let others = self.reserved_legs_except(index);
+        let other_legs = self.reserved_legs_except(index);
         let pose = self.movers[index].pose;
         let here = pose.position();
-        let place = self.movers[index].place.position;
+        let target = self.movers[index].place.position;
 
-        let direct = Leg { from: here, to: place };
+        let direct = Leg { from: here, to: target };
         let mut walls = self.setup.terrain();
-        if direct.length() < MAX_LEG_LENGTH && direct.is_clear_of(&others) && avoids_walls(walls, &direct) {
+        if direct.length() < MAX_LEG_LENGTH && direct.is_clear_of(&other_legs) && avoids_walls(walls, &direct) {
             return self.start(index, direct);
         }
 
-        let field_within =
-            |walls| CostField::towards(place, self.bounds(), others.iter().map(|reserved_leg| reserved_leg.to), walls);
-        let mut field = field_within(walls);
+        let cost_field = |walls| CostField::towards(target, self.bounds(), other_legs.iter().map(|leg| leg.to), walls);
+        let mut field = cost_field(walls);
         // There is no path round a closed wall, such as a ring, but robots must still get in and out.
         if !field.is_reachable_from(here) {
             walls = None;
-            field = field_within(walls);
-            if direct.length() < MAX_LEG_LENGTH && direct.is_clear_of(&others) {
+            field = cost_field(walls);
+            if direct.length() < MAX_LEG_LENGTH && direct.is_clear_of(&other_legs) {
                 return self.start(index, direct);
             }
         }
-        let options = self.clear_legs(here, (place - here).angle(), &others, walls);
+        let candidates = self.clear_legs(here, (target - here).angle(), &other_legs, walls);
         let motion = self.setup.base_spec.motion;
         let turn_as_distance =
             |leg: &Leg| wrap_angle((leg.to - here).angle() - pose.heading).abs() / motion.turn_speed * motion.speed;
         let cost = |leg: &Leg| field.cost(leg.to) + 0.8 * leg.length() + 0.5 * turn_as_distance(leg);
-        let gains = |leg: &&Leg| field.cost(here) - field.cost(leg.to) > MIN_PROGRESS_RATIO * leg.length();
-        if let Some(&best) = options.iter().filter(gains).min_by(|a, b| cost(a).total_cmp(&cost(b))) {
+        let makes_progress = |leg: &&Leg| field.cost(here) - field.cost(leg.to) > MIN_PROGRESS_RATIO * leg.length();
+        if let Some(&best) = candidates.iter().filter(makes_progress).min_by(|a, b| cost(a).total_cmp(&cost(b))) {
             return self.start(index, best);
         }
 
         let waited = self.now - *self.movers[index].waiting_since.get_or_insert(self.now);
-        if waited > 3.0 * BLOCKED_TIMEOUT && !options.is_empty() {
-            let any = options[self.random.integer(0, options.len() as u32 - 1) as usize];
-            self.start(index, any);
+        if waited > 3.0 * BLOCKED_TIMEOUT && !candidates.is_empty() {
+            let random_leg = candidates[self.random.integer(0, candidates.len() as u32 - 1) as usize];
+            self.start(index, random_leg);
         } else if waited > BLOCKED_TIMEOUT {
             self.make_way(index, &field.path_from(here, PATH_TO_CLEAR));
         }
@@ -81,15 +80,15 @@ impl Planner<'_> {
     /// Moves standing robots off `path`.
     fn make_way(&mut self, blocked: usize, path: &[Vec2]) {
         let distance_to_path =
-            |point: Vec2| path.iter().map(|step| step.distance(point)).fold(CLEARANCE + 0.03, f64::min);
+            |point: Vec2| path.iter().map(|waypoint| waypoint.distance(point)).fold(CLEARANCE + 0.03, f64::min);
         for index in (0..self.movers.len()).filter(|&index| index != blocked) {
             let here = self.movers[index].pose.position();
             if self.movers[index].leg().is_some() || distance_to_path(here) > CLEARANCE + 0.01 {
                 continue;
             }
-            let options = self.clear_legs(here, 0.0, &self.reserved_legs_except(index), self.setup.terrain());
+            let candidates = self.clear_legs(here, 0.0, &self.reserved_legs_except(index), self.setup.terrain());
             let score = |leg: &Leg| distance_to_path(leg.to) - 0.1 * leg.length();
-            let helpful = options.into_iter().filter(|leg| distance_to_path(leg.to) > distance_to_path(here) + 0.01);
+            let helpful = candidates.into_iter().filter(|leg| distance_to_path(leg.to) > distance_to_path(here) + 0.01);
             if let Some(leg) = helpful.max_by(|a, b| score(a).total_cmp(&score(b))) {
                 self.start(index, leg);
                 self.movers[index].next_plan = self.now + MAKE_WAY_TIME;
@@ -101,7 +100,7 @@ impl Planner<'_> {
         self.movers[index].start(leg, self.now, &self.setup.base_spec.motion);
     }
 
-    fn clear_legs(&self, here: Vec2, first_direction: f64, others: &[Leg], walls: Option<&Terrain>) -> Vec<Leg> {
+    fn clear_legs(&self, here: Vec2, first_direction: f64, other_legs: &[Leg], walls: Option<&Terrain>) -> Vec<Leg> {
         let (low, high) = self.bounds();
         // A robot that is out of bounds already may move, as long as it goes no further out.
         let allowed_x = low.x.min(here.x)..=high.x.max(here.x);
@@ -109,12 +108,12 @@ impl Planner<'_> {
         let is_possible = |leg: &Leg| {
             allowed_x.contains(&leg.to.x)
                 && allowed_y.contains(&leg.to.y)
-                && leg.is_clear_of(others)
+                && leg.is_clear_of(other_legs)
                 && avoids_walls(walls, leg)
         };
         let mut legs = Vec::new();
-        for turn in 0..LEG_DIRECTIONS {
-            let direction = Vec2::along(first_direction + f64::from(turn) * TAU / f64::from(LEG_DIRECTIONS));
+        for index in 0..LEG_DIRECTIONS {
+            let direction = Vec2::along(first_direction + f64::from(index) * TAU / f64::from(LEG_DIRECTIONS));
             let by_length = LEG_LENGTHS.map(|length| Leg { from: here, to: here + direction * length });
             legs.extend(by_length.into_iter().take_while(is_possible));
         }
@@ -123,7 +122,7 @@ impl Planner<'_> {
 
     fn reserved_legs_except(&self, index: usize) -> Vec<Leg> {
         let others = self.movers.iter().enumerate().filter(|&(other, _)| other != index);
-        let standing = self.bystanders.iter().map(|&at| Leg { from: at, to: at });
+        let standing = self.bystanders.iter().map(|&position| Leg { from: position, to: position });
         others.map(|(_, mover)| mover.reserved_leg()).chain(standing).collect()
     }
 

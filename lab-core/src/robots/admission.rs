@@ -17,9 +17,9 @@ use std::fmt;
 const VOLTS_TOLERANCE: f64 = 0.015;
 /// An agent without evidence waits this long after the motor port is connected, so that any duplicate has been heard.
 const DUPLICATE_WAIT: f64 = 0.5;
-/// An agent that is heard for this long while the motor port is unconnected drives other motors.
+/// An agent is outside the room if it is heard for this long while the motor port is unconnected.
 const MAX_TIME_WITHOUT_CONNECTION: f64 = 2.0;
-/// An agent that reports turning wheels for this long, while the room's have never been driven, drives other motors.
+/// An agent is outside the room if it reports turning wheels for this long, but the room's motors have never run.
 const MAX_UNMATCHED_DRIVE_TIME: f64 = 0.2;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -88,7 +88,7 @@ impl Admission {
         }
     }
 
-    /// The lab's robots for which an agent has been heard that is not known to be in the room.
+    /// The robot id of each recently heard agent that is not known to be in the room.
     pub(super) fn foreign_agents(&self) -> impl Iterator<Item = RobotId> {
         self.0
             .iter()
@@ -105,12 +105,12 @@ impl Admission {
     ) -> Result<(), AdmissionError> {
         let key = (status.robot, status.boot);
         if !self.0.contains_key(&key) {
-            // Forget this robot's silent agents now that it has a new one, unless they own the connection.
-            self.0.retain(|&(robot, _), known| {
-                robot != status.robot || arrived - known.last_heard < SILENT_AFTER || known.owns_connection(motor_port)
+            // The robot has a new agent. Forget its silent agents, except for the connection's owner.
+            self.0.retain(|&(robot, _), agent| {
+                robot != status.robot || arrived - agent.last_heard < SILENT_AFTER || agent.owns_connection(motor_port)
             });
         }
-        // A connection belongs to one agent, even a silent one. Its activity is no evidence for any other agent.
+        // A connection belongs to one agent, even a silent one. The port's activity is no evidence for other agents.
         if self.0.iter().any(|(other_key, other)| *other_key != key && other.owns_connection(motor_port)) {
             let candidate = self.0.entry(key).or_insert_with(|| Candidate::new(arrived));
             candidate.last_heard = arrived;
@@ -157,9 +157,9 @@ impl Candidate {
     }
 
     fn owns_connection(&self, motor_port: MotorPortState) -> bool {
-        let is_its_connection =
+        let is_same_connection =
             matches!(motor_port, MotorPortState::Connected { connection, .. } if self.connection == Some(connection));
-        is_its_connection && self.evidence == AdmissionEvidence::InTheRoom
+        is_same_connection && self.evidence == AdmissionEvidence::InTheRoom
     }
 
     fn update_evidence(
@@ -233,7 +233,7 @@ mod tests {
     }
 
     #[test]
-    fn a_declared_body_can_refuse_an_agent_but_not_admit_it() {
+    fn a_declared_robot_kind_can_refuse_an_agent_but_not_admit_it() {
         let check = |robot_kind, motor_port| {
             Admission::default().check(0.0, &status(1, Some(8.13)), Some(robot_kind), motor_port)
         };

@@ -32,7 +32,7 @@ pub(crate) struct Member {
     clock_offset: f64,
     last_round_trip: Option<f64>,
     /// The robot's count of dropped messages when it last acted on an observation.
-    dropped_when_answering: u64,
+    dropped_at_last_answer: u64,
     commands: VecDeque<WheelCommand>,
 }
 
@@ -73,7 +73,7 @@ impl Member {
             link_stalls: LinkStalls::default(),
             clock_offset: 0.0,
             last_round_trip: None,
-            dropped_when_answering: 0,
+            dropped_at_last_answer: 0,
             commands: VecDeque::new(),
         }
     }
@@ -90,7 +90,7 @@ impl Member {
 
     /// The reason to report if the robot is unresponsive.
     pub(crate) fn unresponsive_reason(&self) -> UnresponsiveReason {
-        match self.status.as_ref().filter(|status| status.dropped > self.dropped_when_answering) {
+        match self.status.as_ref().filter(|status| status.dropped > self.dropped_at_last_answer) {
             Some(status) => UnresponsiveReason::Refuses(
                 status.refusal.as_deref().map(|reason| printable(reason, MAX_REFUSAL_CHARS)),
             ),
@@ -98,14 +98,14 @@ impl Member {
         }
     }
 
-    /// Present while the robot waits for a policy.
+    /// The numbers of the policy chunks that the robot still needs. `None` unless it waits for a policy.
     pub(crate) fn missing_chunks(&self) -> Option<&[usize]> {
         self.status.as_ref()?.missing_chunks.as_deref()
     }
 
-    pub(super) fn handle_detection(&mut self, marker: Pose, captured: f64) {
-        let heading = wrap_angle(marker.heading - self.calibration.marker_angle);
-        self.pose = Some(Pose { heading, ..marker });
+    pub(super) fn handle_detection(&mut self, marker_pose: Pose, captured: f64) {
+        let heading = wrap_angle(marker_pose.heading - self.calibration.marker_angle);
+        self.pose = Some(Pose { heading, ..marker_pose });
         self.presence.handle_detection(captured);
     }
 
@@ -115,7 +115,7 @@ impl Member {
             let smoothed = |mean: f64| mean + ROUND_TRIP_SMOOTHING * (sample.min(2.0 * LEASE) - mean);
             self.round_trip = Some(self.round_trip.map_or(sample, smoothed));
         }
-        let is_new_agent = self.status.as_ref().is_none_or(|known| known.boot != status.boot);
+        let is_new_agent = self.status.as_ref().is_none_or(|previous| previous.boot != status.boot);
         if is_new_agent {
             self.presence.disconnect();
         }
@@ -132,7 +132,7 @@ impl Member {
             self.link_stalls.total += extra_delay;
         }
         if is_new_agent || round_trip.is_some() {
-            self.dropped_when_answering = status.dropped;
+            self.dropped_at_last_answer = status.dropped;
         }
         let is_plausible =
             |regulation: &SpeedRegulationStatus| regulation.speed.abs() < 10.0 && regulation.turn_rate.abs() < 100.0;

@@ -1,4 +1,4 @@
-//! Whether a robot is visible and connected. Every threshold for that is in this file, in seconds.
+//! Whether a robot is visible and connected. This file has all the timeouts that decide this, in seconds.
 
 use jostle_shared::protocol::LEASE;
 use std::fmt;
@@ -17,19 +17,19 @@ pub(super) const HANDOVER_AFTER: f64 = 0.6;
 pub(super) const SILENT_AFTER: f64 = 1.0;
 /// A connected agent that acts on no observation for longer is unresponsive.
 const UNRESPONSIVE_AFTER: f64 = 1.5;
-/// After a fault of the lab itself, robots get this long to answer again before they are reported.
+/// After a fault of the lab itself, robots get this long to answer again before a diagnostic is raised.
 const GRACE_PERIOD: f64 = 1.5;
 
 /// How recently a marker was seen, from best to worst.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub(crate) enum Visibility {
-    /// In the latest frame.
+    /// Seen in the latest frame.
     Seen,
     /// Seen so recently that the pose can be predicted.
     Predicted,
-    /// Too long ago to steer the robot.
+    /// Seen too long ago to steer the robot.
     Lost,
-    /// Long enough ago to raise a diagnostic.
+    /// Seen long enough ago to raise a diagnostic.
     Hidden,
     /// Seen so long ago that the robot counts as removed.
     Gone,

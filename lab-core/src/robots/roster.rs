@@ -13,7 +13,6 @@ use std::collections::BTreeMap;
 
 pub(crate) struct Roster {
     members: BTreeMap<RobotId, Member>,
-    /// For each marker, the robot that wears it.
     robot_by_marker: BTreeMap<RobotId, RobotId>,
     admission: Admission,
     /// Each robot's latest refusal, with the agent's boot number.
@@ -28,7 +27,7 @@ impl Roster {
             setup.robots.iter().map(|&id| (id, Member::new(setup.calibration(id)))).collect();
         let mut robot_by_marker: BTreeMap<RobotId, RobotId> =
             members.iter().map(|(&id, member)| (member.calibration.marker, id)).collect();
-        // A measured marker overrides the assumption that a robot wears its own.
+        // A measured marker overrides the assumption that a marker's id is its robot's id.
         for measured in setup.calibrations.iter().filter(|robot| members.contains_key(&robot.id)) {
             robot_by_marker.insert(measured.marker, measured.id);
         }
@@ -53,7 +52,7 @@ impl Roster {
         self.members.iter().map(|(&id, member)| (id, member))
     }
 
-    /// `robot` must be one of the lab's.
+    /// `robot` must be in the roster.
     pub(crate) fn member(&self, robot: RobotId) -> &Member {
         &self.members[&robot]
     }
@@ -69,7 +68,7 @@ impl Roster {
 
     /// Returns the detected markers that belong to no robot.
     pub(crate) fn handle_view(&mut self, view: &View) -> Vec<RobotId> {
-        let before = std::mem::replace(&mut self.captured, view.captured);
+        let previous_capture = std::mem::replace(&mut self.captured, view.captured);
         let mut unlisted_markers = Vec::new();
         for detection in view.sightings.iter().filter(|detection| detection.trusted) {
             match self.robot_by_marker.get(&detection.marker).and_then(|id| self.members.get_mut(id)) {
@@ -79,7 +78,7 @@ impl Roster {
         }
         for member in self.members.values_mut() {
             if member.presence.visibility(view.captured) != Visibility::Seen {
-                member.pose = member.predicted_pose(before, view.captured);
+                member.pose = member.predicted_pose(previous_capture, view.captured);
             }
         }
         unlisted_markers
@@ -94,17 +93,17 @@ impl Roster {
         motor_port: MotorPortState,
     ) -> Result<(), AdmissionError> {
         let member = self.members.get_mut(&status.robot).ok_or(AdmissionError::Unlisted)?;
-        let known = member.status.as_ref().filter(|_| member.presence.silent_for(arrived) < HANDOVER_AFTER);
-        let is_current_agent = member.status.as_ref().is_some_and(|known| known.boot == status.boot);
+        let recent_status = member.status.as_ref().filter(|_| member.presence.silent_for(arrived) < HANDOVER_AFTER);
+        let is_current_agent = member.status.as_ref().is_some_and(|last| last.boot == status.boot);
         if let Err(error) = self.admission.check(arrived, status, robot_kind, motor_port) {
             if is_current_agent {
                 member.presence.disconnect();
             }
             return Err(error);
         }
-        match known {
+        match recent_status {
             Some(_) if !is_current_agent => Err(AdmissionError::DuplicateId),
-            Some(known) if status.clock < known.clock => Err(AdmissionError::OutOfOrder),
+            Some(recent) if status.clock < recent.clock => Err(AdmissionError::OutOfOrder),
             _ => Ok(()),
         }
     }
@@ -116,7 +115,7 @@ impl Roster {
         }
     }
 
-    /// The lab is frozen, cut off or contested, so for a while no robot is reported for failing to answer.
+    /// Suspends the diagnostics for robots that do not answer, because the lab itself is frozen, cut off or contested.
     pub(crate) fn start_grace_period(&mut self, now: f64) {
         self.members.values_mut().for_each(|member| member.presence.start_grace_period(now));
     }

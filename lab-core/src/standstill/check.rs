@@ -10,7 +10,7 @@ pub struct StopCheck {
     pub is_cut_off: bool,
     /// The robots that may be moving, in the order of their ids.
     pub unconfirmed: Vec<(RobotId, UnconfirmedReason)>,
-    /// Robots without evidence that are taken to have been lifted out of the arena.
+    /// Robots without evidence that are assumed to have been lifted out of the arena.
     pub removed: Vec<RobotId>,
 }
 
@@ -32,7 +32,6 @@ impl StopCheck {
         !self.is_cut_off && self.unconfirmed.is_empty()
     }
 
-    /// The robots that may be moving.
     pub fn robots(&self) -> Vec<RobotId> {
         self.unconfirmed.iter().map(|&(robot, _)| robot).collect()
     }
@@ -43,11 +42,11 @@ impl StopCheck {
         if self.is_cut_off {
             clauses.push("the broker does not answer".to_string());
         }
-        for doubt in UnconfirmedReason::ALL {
-            let robots = self.unconfirmed.iter().filter(|(_, own)| *own == doubt);
+        for reason in UnconfirmedReason::ALL {
+            let robots = self.unconfirmed.iter().filter(|(_, robot_reason)| *robot_reason == reason);
             let names: Vec<String> = robots.map(|(robot, _)| format!("robot {robot}")).collect();
             if !names.is_empty() {
-                clauses.push(format!("{}: {doubt}", names.join(", ")));
+                clauses.push(format!("{}: {reason}", names.join(", ")));
             }
         }
         clauses.join("; ")

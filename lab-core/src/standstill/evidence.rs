@@ -18,7 +18,7 @@ const STANDING_TIME: f64 = 0.5;
 const MIN_REST_BEFORE_HANDLING: f64 = 0.25;
 /// A robot that has stood for this long, and then leaves the view while people handle robots, has been removed.
 const MIN_REST_BEFORE_REMOVAL: f64 = 2.0;
-/// Keeps rounding from making an order count as later than itself.
+/// Allows for rounding, so that the answer to an order is not mistaken for the answer to a later one.
 const ROUNDING_MARGIN: f64 = 0.0005;
 
 /// What the rest of the lab knows about the robot at present.
@@ -47,13 +47,13 @@ pub(super) struct Evidence {
     ordered_at: f64,
     /// Whether the robot could have acted on an order after its latest status.
     may_have_unreported_motion: bool,
-    /// Whether calibration gave that order to a robot that may wear another marker than the one that is watched.
+    /// Whether the robot's marker was unconfirmed at its last order to move, as can happen in calibration.
     is_marker_uncertain: bool,
     /// The latest time at which another coordinator could have ordered the robot to move.
     foreign_order_at: f64,
     report: Option<WheelReport>,
     /// Motion that neither an order nor a hand can explain. It raises the alarm.
-    motion: MotionDetector,
+    unexplained_motion: MotionDetector,
     /// Motion that no order can explain. It keeps a stop from being confirmed.
     unordered_motion: MotionDetector,
     /// The longest that the robot has been seen standing since its last order to move.
@@ -70,7 +70,7 @@ impl Default for Evidence {
             is_marker_uncertain: false,
             foreign_order_at: f64::NEG_INFINITY,
             report: None,
-            motion: MotionDetector::default(),
+            unexplained_motion: MotionDetector::default(),
             unordered_motion: MotionDetector::default(),
             longest_rest: 0.0,
             assumed_location: AssumedLocation::Unknown,
@@ -96,7 +96,7 @@ impl Evidence {
         self.cancel_removal();
     }
 
-    /// The robot is silent while another coordinator may be giving it orders.
+    /// Distrusts the last report, because the robot is silent while another coordinator may be giving it orders.
     pub(super) fn invalidate_report(&mut self) {
         self.may_have_unreported_motion = true;
     }
@@ -104,7 +104,7 @@ impl Evidence {
     /// `round_trip` is present if the status answers an observation.
     pub(super) fn handle_status(&mut self, arrived: f64, status: &Status, round_trip: Option<f64>) {
         let report = WheelReport::new(arrived, status, self.report);
-        let answers_a_later_order = round_trip.is_some_and(|time| arrived - time - ROUNDING_MARGIN > self.ordered_at);
+        let answers_a_later_order = round_trip.is_some_and(|delay| arrived - delay - ROUNDING_MARGIN > self.ordered_at);
         let order_had_expired = report.sent_at > self.ordered_at + MAX_ORDER_EFFECT;
         if answers_a_later_order || order_had_expired {
             self.may_have_unreported_motion = false;
@@ -117,17 +117,16 @@ impl Evidence {
 
     /// `unidentified_order_at` is the time of the last order to any robot whose marker could be this one.
     pub(super) fn handle_detection(&mut self, pose: Pose, captured: f64, unidentified_order_at: f64) {
-        self.motion.handle_detection(pose, captured);
+        self.unexplained_motion.handle_detection(pose, captured);
         self.unordered_motion.handle_detection(pose, captured);
         if captured < self.ordered_at.max(unidentified_order_at) + MAX_ORDER_EFFECT + BRAKING_TIME {
-            self.motion.discard_motion();
+            self.unexplained_motion.discard_motion();
             self.unordered_motion.discard_motion();
         }
-        self.longest_rest = self.longest_rest.max(self.motion.standing_time(self.last_possible_order()));
+        self.longest_rest = self.longest_rest.max(self.unexplained_motion.standing_time(self.last_possible_order()));
         self.assumed_location = AssumedLocation::Unknown;
     }
 
-    /// Assumes that someone has lifted the robot out of the arena.
     pub(super) fn mark_removed(&mut self) {
         self.assumed_location = AssumedLocation::Removed;
         self.end_alarm();
@@ -141,18 +140,18 @@ impl Evidence {
         // A robot that never came to rest is driven by its motors, whatever its agent reports.
         let had_come_to_rest = self.longest_rest >= MIN_REST_BEFORE_HANDLING || !self.was_ever_ordered_to_move();
         if situation.may_be_handled && had_come_to_rest && self.has_reported_a_stop() && !self.has_alarm {
-            self.motion.discard_motion();
+            self.unexplained_motion.discard_motion();
         }
-        if self.motion.is_moving() {
+        if self.unexplained_motion.is_moving() {
             self.has_alarm = true;
-        } else if self.motion.has_settled() {
+        } else if self.unexplained_motion.has_settled() {
             self.has_alarm = false;
         }
         if situation.visibility != Visibility::Gone {
             return;
         }
-        let left_at_rest = self.longest_rest >= MIN_REST_BEFORE_REMOVAL && !self.has_alarm;
-        if situation.may_be_handled && left_at_rest && self.assumed_location != AssumedLocation::Returned {
+        let left_view_at_rest = self.longest_rest >= MIN_REST_BEFORE_REMOVAL && !self.has_alarm;
+        if situation.may_be_handled && left_view_at_rest && self.assumed_location != AssumedLocation::Returned {
             self.mark_removed();
         } else if situation.has_live_status && self.has_reported_a_stop() {
             self.end_alarm();
@@ -202,7 +201,7 @@ impl Evidence {
 
     fn is_seen_standing(&self) -> bool {
         let orders_ended_at = self.last_possible_order() + MAX_ORDER_EFFECT;
-        !self.is_marker_uncertain && self.motion.standing_time(orders_ended_at) >= STANDING_TIME
+        !self.is_marker_uncertain && self.unexplained_motion.standing_time(orders_ended_at) >= STANDING_TIME
     }
 
     fn last_possible_order(&self) -> f64 {
@@ -217,7 +216,7 @@ impl Evidence {
 
     fn end_alarm(&mut self) {
         self.has_alarm = false;
-        self.motion.discard_motion();
+        self.unexplained_motion.discard_motion();
         self.unordered_motion.discard_motion();
     }
 }

@@ -81,7 +81,7 @@ impl StandstillMonitor {
         }
     }
 
-    /// The lab cannot hold a refused agent, but it must not confirm a stop while another coordinator drives one.
+    /// The lab cannot hold a refused agent. No stop may be confirmed while such an agent reports turning wheels.
     pub(crate) fn handle_refused_status(&mut self, arrived: f64, status: &Status) {
         if status.wheels == Wheels::STOPPED {
             let is_superseded = |agent: &RefusedAgent| {
@@ -96,7 +96,7 @@ impl StandstillMonitor {
         }
     }
 
-    /// Call it after the roster has taken the same frame.
+    /// Call this after the roster has handled the same frame.
     pub(crate) fn handle_frame(&mut self, captured: f64, received: f64, roster: &Roster) {
         if self.frame_received_at == f64::NEG_INFINITY {
             self.unidentified_order_at = captured;
@@ -114,7 +114,7 @@ impl StandstillMonitor {
         self.sole_leader_at = now;
     }
 
-    /// Another coordinator may be giving orders. `stopped_at` is when this one was stopped or told to end.
+    /// Another coordinator may be giving orders. `stopped_at` is when this coordinator was stopped or told to exit.
     pub(crate) fn handle_uncertain_leadership(&mut self, now: f64, roster: &Roster, stopped_at: Option<f64>) {
         for (&robot, evidence) in &mut self.robots {
             let member = roster.member(robot);
@@ -122,7 +122,7 @@ impl StandstillMonitor {
             if !evidence.has_ever_connected() || !was_connected {
                 continue;
             }
-            // A stop binds other coordinators too, or overrides their orders.
+            // Other coordinators' orders end at a stop: each either adopts the stop or is overridden.
             evidence.allow_for_foreign_orders(stopped_at.unwrap_or(now));
             if !member.presence.has_live_status(now) {
                 evidence.invalidate_report();
@@ -143,8 +143,8 @@ impl StandstillMonitor {
         }
     }
 
-    /// Forgets each refused agent that is silent. The lab cannot learn that such a robot was switched off, so it
-    /// relies on the operator, who has cleared a stop that named the robot.
+    /// Forgets each refused agent that is silent. The lab cannot tell whether such a robot was switched off. It relies
+    /// on the operator, who has just cleared a stop that listed the robot.
     pub(crate) fn forget_silent_refused_agents(&mut self, now: f64) {
         self.refused_agents.retain(|_, agent| now - agent.heard_at < REFUSED_AGENT_TIMEOUT);
     }

@@ -1,9 +1,9 @@
-//! Decides from a marker's detections whether it stands or moves.
+//! Decides from a marker's detections whether the marker stands or moves.
 
 use jostle_shared::geometry::{Pose, wrap_angle};
 
 /// A pose within this distance and angle of the last one counts as the same. Both are well above the tracker's noise.
-const JITTER: Tolerance = Tolerance { distance: 0.008, angle: 0.1 };
+const NOISE_TOLERANCE: Tolerance = Tolerance { distance: 0.008, angle: 0.1 };
 /// A marker must get this far from where it stood before it counts as moving.
 const MIN_MOTION: Tolerance = Tolerance { distance: 0.03, angle: 0.3 };
 /// A knock to the camera changes a pose once, and one bad frame changes it twice. Neither is motion.
@@ -21,7 +21,7 @@ struct Tolerance {
 
 /// All times are the capture times of frames.
 pub(super) struct MotionDetector {
-    /// The pose after its latest change.
+    /// The marker's pose after the latest pose change.
     reference: Option<Pose>,
     /// Since when the marker has been seen at `reference` without a gap.
     unchanged_since: f64,
@@ -49,7 +49,7 @@ impl MotionDetector {
             self.unchanged_since = captured;
         }
         self.seen_at = captured;
-        if JITTER.is_exceeded(reference, pose) {
+        if NOISE_TOLERANCE.is_exceeded(reference, pose) {
             self.reference = Some(pose);
             self.unchanged_since = captured;
             let start = Movement { origin: reference, pose_changes: 0, has_left_origin: false };
@@ -96,7 +96,7 @@ mod tests {
     use proptest::prelude::*;
     use std::f64::consts::{PI, TAU};
 
-    fn watch(frames: impl IntoIterator<Item = (f64, Pose)>) -> MotionDetector {
+    fn detector_after(frames: impl IntoIterator<Item = (f64, Pose)>) -> MotionDetector {
         let mut detector = MotionDetector::default();
         for (captured, pose) in frames {
             detector.handle_detection(pose, captured);
@@ -113,7 +113,7 @@ mod tests {
             frame_rate in 8..120u32,
         ) {
             let times = (0..=2 * frame_rate).map(|frame| f64::from(frame) / f64::from(frame_rate));
-            let detector = watch(times.map(|t| (t, Pose::default().advanced(drives * speed * t, turns * turn_rate * t))));
+            let detector = detector_after(times.map(|t| (t, Pose::default().advanced(drives * speed * t, turns * turn_rate * t))));
             prop_assert!(detector.is_moving());
             prop_assert!(detector.standing_time(0.0) < 0.5);
         }
@@ -136,7 +136,7 @@ mod tests {
     #[test]
     fn a_spinning_marker_that_is_seen_once_in_each_turn_does_not_stand() {
         let detector =
-            watch((0..10).map(|turn| (f64::from(turn), Pose::default().advanced(0.0, TAU * f64::from(turn)))));
+            detector_after((0..10).map(|turn| (f64::from(turn), Pose::default().advanced(0.0, TAU * f64::from(turn)))));
         assert_eq!(detector.standing_time(0.0), 0.0);
     }
 }

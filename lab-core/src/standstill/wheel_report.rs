@@ -10,7 +10,7 @@ const MAX_CLOCK_DRIFT: f64 = 0.001;
 pub(super) struct WheelReport {
     pub is_stopped: bool,
     /// The time of sending on the lab's clock, plus the link's shortest delay. A status that waited in a queue
-    /// arrives much later than this, so its arrival time would make old news look new.
+    /// arrives much later than this, so its arrival time would overstate its freshness.
     pub sent_at: f64,
     arrived: f64,
     boot: u32,

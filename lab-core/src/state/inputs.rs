@@ -13,7 +13,7 @@ use jostle_shared::messages::Status;
 use jostle_shared::protocol::Mode;
 use jostle_shared::text::printable;
 
-/// The limit for any text that an agent has sent.
+/// Text from an agent is cut to this length in the log.
 const MAX_LOGGED_CHARS: usize = 200;
 
 impl LabState {
@@ -116,11 +116,11 @@ impl LabState {
         self.raise(Diagnostic::MessageDropped(reason));
     }
 
-    /// Adopts the emergency stop of the coordinator called `other`. Returns whether that stop is new.
-    pub(crate) fn adopt_stop(&mut self, stop_number: u32, other: String) -> bool {
+    /// Adopts the emergency stop of the coordinator called `other_name`. Returns whether that stop is new.
+    pub(crate) fn adopt_stop(&mut self, stop_number: u32, other_name: String) -> bool {
         let is_new = self.authority.adopt_stop(self.now, stop_number);
         if is_new {
-            self.raise(Diagnostic::StoppedByOtherCoordinator(other));
+            self.raise(Diagnostic::StoppedByOtherCoordinator(other_name));
             self.emit(Output::StopChanged { is_stopped: true });
         }
         is_new
@@ -163,14 +163,14 @@ impl LabState {
         self.dispatcher.count_dropped_messages(1);
     }
 
-    /// Takes robots back once the other coordinator has gone. If its last beacons were missed, it may have had an
-    /// emergency stop in force, so the lab pauses.
+    /// Takes robots back once the other coordinator has gone. The lab pauses if it missed that coordinator's last
+    /// beacons, which may have announced an emergency stop.
     fn reclaim_robots(&mut self) {
         if !self.leadership().is_sole(self.now) {
             return;
         }
         let has_reclaimed = self.dispatcher.reclaim_robots();
-        if has_reclaimed && !self.leadership().has_followed_other_coordinator() {
+        if has_reclaimed && !self.leadership().has_heard_other_since_gap() {
             self.pause_after_takeover();
         }
     }

@@ -31,9 +31,9 @@ pub(crate) struct LabState {
     setup: Setup,
     /// The time on the lab's clock.
     now: f64,
-    /// Unix time in nanoseconds. It only names and dates trials.
+    /// Unix time in nanoseconds. It is used only for trials' ids and start times.
     date: i64,
-    /// Draws the ids of runs and of emergency stops.
+    /// Generates the ids of runs and of emergency stops.
     random_ids: Random,
 
     authority: Authority,
@@ -143,7 +143,6 @@ impl LabState {
         self.authority.can_move(self.now, frame.is_fresh())
     }
 
-    /// The script that is ready for a trial.
     pub(crate) fn ready_script(&self) -> Option<&ScriptInfo> {
         self.mailbox.ready_script(self.now, self.setup.is_unattended())
     }

@@ -1,7 +1,7 @@
 //! Detects a controller that keeps changing its direction while the robot turns.
 //!
 //! Such a robot makes no progress although its motors work. Counting that as a stall would spoil the trials of poor
-//! controllers, and so leave those trials out of their results.
+//! controllers, which would bias those controllers' results.
 
 use jostle_shared::geometry::wrap_angle;
 use jostle_shared::protocol::Mode;
@@ -24,8 +24,8 @@ impl AimChanges {
             self.aim = None;
             return mode;
         }
-        let earlier = *self.aim.get_or_insert(aim);
-        if wrap_angle(aim - earlier).abs() > ALIGNMENT_TOLERANCE {
+        let previous_aim = *self.aim.get_or_insert(aim);
+        if wrap_angle(aim - previous_aim).abs() > ALIGNMENT_TOLERANCE {
             self.aim = Some(aim);
             self.changed_at = Some(now);
         }

@@ -32,8 +32,8 @@ impl Briefing {
         state: &mut LabState,
         frame: &mut StepFrame,
     ) -> Self {
-        let stamp = DateTime::from_timestamp_nanos(state.date()).format("%Y%m%d-%H%M%S");
-        let trial_id = format!("{stamp}-n{}-{:06x}", team.len(), state.random_number() >> 8);
+        let timestamp = DateTime::from_timestamp_nanos(state.date()).format("%Y%m%d-%H%M%S");
+        let trial_id = format!("{timestamp}-n{}-{:06x}", team.len(), state.random_number() >> 8);
         let participant = |&id| Participant { id, drive: state.roster().member(id).calibration.drive };
         let mut robots: Vec<Participant> = team.iter().map(participant).collect();
         robots.sort_by_key(|participant| participant.id);
@@ -49,7 +49,7 @@ impl Briefing {
     }
 
     pub(crate) fn step(&self, state: &mut LabState, frame: &mut StepFrame) -> Readiness {
-        let could_move = state.can_move(frame);
+        let can_move = state.can_move(frame);
         state.hold_all(frame);
         let team = || self.spec.robots.iter().map(|participant| participant.id);
         let absences: Vec<(RobotId, Absence)> =
@@ -59,7 +59,7 @@ impl Briefing {
                 state.raise(Diagnostic::AgentUnresponsive(*robot, reason.clone()));
             }
         }
-        // A trial must not start if a robot's link has just failed, because that would spoil it.
+        // A trial must not start if a robot's link has just failed, because the outage would spoil the trial.
         let is_ready = |robot| {
             let member = state.roster().member(robot);
             state.has_joined(robot)
@@ -75,14 +75,14 @@ impl Briefing {
             Readiness::WithoutScript
         } else if !absences.is_empty() {
             Readiness::Missing(absences)
-        } else if could_move && is_ready {
+        } else if can_move && is_ready {
             Readiness::Ready(Box::new(self.final_spec(state)))
         } else {
             Readiness::Pending
         }
     }
 
-    /// Adds the start time, the script, and each robot's speed regulation, which a replay of its decisions needs.
+    /// Adds the start time, the script, and each robot's speed regulation, which a replay needs.
     fn final_spec(&self, state: &LabState) -> TrialSpec {
         let team = self.spec.robots.iter().map(|participant| participant.id);
         let regulated = team.filter(|&robot| state.roster().member(robot).regulation.is_some());

@@ -13,7 +13,7 @@ use jostle_shared::protocol::{LEASE, Mode};
 use jostle_shared::{RobotId, rounded};
 use std::collections::VecDeque;
 
-/// A longer gap between frames is downtime, even where a lease bridges it, because robots drive without sensing.
+/// A longer gap between frames is downtime, even within a lease, because robots then drive without sensing.
 const MAX_FRAME_GAP: f64 = 0.15;
 const MAX_GAP_IN_FRAMES: f64 = 2.5;
 /// A status can arrive this late after a link stall.
@@ -33,7 +33,7 @@ struct RobotDowntime {
     robot: RobotId,
     lost: f64,
     active_until: TrialTime,
-    /// When the robot was last held, or frames stopped, after a frame that let it move.
+    /// When the robot's activity was last interrupted, by a hold or by a gap in the frames.
     interrupted_at: Option<TrialTime>,
     is_held: bool,
     /// How long the robot has failed to move with nothing in its way.
@@ -44,7 +44,7 @@ struct RobotDowntime {
 #[derive(Clone, Copy)]
 pub(super) struct ParticipantFrame {
     pub is_held: bool,
-    /// Whether the robot stands by its script's choice, or while an answer is not yet overdue. That is not downtime.
+    /// Whether a hold is not downtime: the script chose it, or the script's answer is not yet overdue.
     pub is_excused: bool,
     pub motor_health: MotorHealth,
 }
@@ -68,15 +68,15 @@ impl DowntimeLog {
         seq: u64,
         participants: impl Iterator<Item = ParticipantFrame>,
     ) {
-        let before = self.frames.back().map_or(t, |&(_, time)| time);
-        let has_gap = t - before > MAX_FRAME_GAP.max(MAX_GAP_IN_FRAMES * self.frame_time);
+        let previous_time = self.frames.back().map_or(t, |&(_, time)| time);
+        let has_gap = t - previous_time > MAX_FRAME_GAP.max(MAX_GAP_IN_FRAMES * self.frame_time);
         if self.frames.len() == FRAME_HISTORY {
             self.frames.pop_front();
         }
         self.frames.push_back((seq, t));
         for (downtime, participant) in self.robots.iter_mut().zip(participants) {
             if has_gap && !downtime.is_held {
-                downtime.interrupt(before + self.frame_time);
+                downtime.interrupt(previous_time + self.frame_time);
             }
             let is_idle = participant.is_held && !participant.is_excused;
             if is_idle && !downtime.is_held {
@@ -86,7 +86,7 @@ impl DowntimeLog {
                 downtime.confirm_active(t);
             }
             downtime.is_held = is_idle;
-            downtime.count_stall(participant.motor_health, if has_gap { 0.0 } else { t - before });
+            downtime.count_stall(participant.motor_health, if has_gap { 0.0 } else { t - previous_time });
         }
     }
 
@@ -130,10 +130,10 @@ impl DowntimeLog {
 
     /// The downtime in seconds up to `t`: the participants' mean, and the participant with the most.
     fn lost_by(&self, t: TrialTime) -> (f64, (RobotId, f64)) {
-        let each =
+        let lost_per_robot =
             self.robots.iter().map(|downtime| (downtime.robot, downtime.lost + (t - downtime.active_until).max(0.0)));
-        let mean = each.clone().map(|(_, lost)| lost).sum::<f64>() / self.robots.len().max(1) as f64;
-        (mean, each.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default())
+        let mean = lost_per_robot.clone().map(|(_, lost)| lost).sum::<f64>() / self.robots.len().max(1) as f64;
+        (mean, lost_per_robot.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default())
     }
 }
 
@@ -143,7 +143,7 @@ impl RobotDowntime {
         self.active_until = self.active_until.min(t);
     }
 
-    /// The robot has acted on the frame of time `t`.
+    /// Records that the robot has acted on the frame that was captured at `t`.
     fn confirm_active(&mut self, t: TrialTime) {
         let lease_end = match self.interrupted_at {
             Some(interrupted_at) if t < interrupted_at => interrupted_at.min(t + LEASE),
@@ -153,15 +153,15 @@ impl RobotDowntime {
         self.active_until = self.active_until.max(lease_end);
     }
 
-    fn count_stall(&mut self, motor_health: MotorHealth, dt: f64) {
+    fn count_stall(&mut self, motor_health: MotorHealth, elapsed: f64) {
         let was_counted = self.stalled_for > MAX_STALL_TIME;
         match motor_health {
             MotorHealth::Moves => self.stalled_for = 0.0,
             MotorHealth::Unknown => {}
             MotorHealth::Fails => {
-                self.stalled_for += dt;
+                self.stalled_for += elapsed;
                 if self.stalled_for > MAX_STALL_TIME {
-                    self.lost += if was_counted { dt } else { self.stalled_for };
+                    self.lost += if was_counted { elapsed } else { self.stalled_for };
                 }
             }
         }

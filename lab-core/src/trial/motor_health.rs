@@ -9,7 +9,7 @@ use jostle_sim_core::bodies::BODY_DIAMETER;
 
 /// A robot that is nearer than this to something ahead may be pushing it.
 const CONTACT_DISTANCE: f64 = 0.005;
-/// A robot that regulates its speed is too slow if it averages less than this share of that speed.
+/// A robot that regulates its speed is too slow if it averages less than this share of the commanded speed.
 const MIN_SPEED_SHARE: f64 = 0.35;
 const AVERAGING_TIME: f64 = 5.0;
 /// At most this much of a gap between frames counts as time spent driving.
@@ -28,7 +28,7 @@ pub(super) struct MotorMonitor {
     last_seen: Option<(f64, Pose)>,
     /// The time driven with nothing in the way, and the distance gained in it. Both decay exponentially.
     driven_for: f64,
-    forward: f64,
+    advance: f64,
 }
 
 impl MotorMonitor {
@@ -41,32 +41,32 @@ impl MotorMonitor {
         state: &LabState,
     ) -> MotorHealth {
         let is_trying = matches!(estimate.mode, Mode::Turning | Mode::Driving | Mode::Shaking | Mode::Stuck);
-        let is_free = estimate.is_seen && is_trying && !is_pushing(robot, estimate.pose, state);
-        self.update_speed(estimate, is_free, state.now());
+        let is_unobstructed = estimate.is_seen && is_trying && !is_pushing(robot, estimate.pose, state);
+        self.update_speed(estimate, is_unobstructed, state.now());
         let regulates_speed = state.roster().member(robot).regulation.is_some();
-        let is_slow = self.forward < MIN_SPEED_SHARE * state.motion(robot).speed * self.driven_for;
+        let is_slow = self.advance < MIN_SPEED_SHARE * state.motion(robot).speed * self.driven_for;
         let is_too_slow = regulates_speed && is_slow && self.driven_for > AVERAGING_TIME / 2.0;
         if has_moved && !is_too_slow {
             MotorHealth::Moves
-        } else if is_free {
+        } else if is_unobstructed {
             MotorHealth::Fails
         } else {
             MotorHealth::Unknown
         }
     }
 
-    fn update_speed(&mut self, estimate: &RobotEstimate, is_free: bool, now: f64) {
+    fn update_speed(&mut self, estimate: &RobotEstimate, is_unobstructed: bool, now: f64) {
         if !estimate.is_seen {
             return;
         }
-        let (then, before) = self.last_seen.replace((now, estimate.pose)).unwrap_or((now, estimate.pose));
+        let (last_time, last_pose) = self.last_seen.replace((now, estimate.pose)).unwrap_or((now, estimate.pose));
         // Frames lag behind the reported mode, so motion counts in every mode.
-        self.forward += (estimate.pose.position() - before.position()).dot(Vec2::along(estimate.pose.heading));
-        if is_free && estimate.mode == Mode::Driving {
-            let elapsed = (now - then).min(MAX_FRAME_INTERVAL);
-            let kept = 1.0 - elapsed / AVERAGING_TIME;
-            self.driven_for = kept * self.driven_for + elapsed;
-            self.forward *= kept;
+        self.advance += (estimate.pose.position() - last_pose.position()).dot(Vec2::along(estimate.pose.heading));
+        if is_unobstructed && estimate.mode == Mode::Driving {
+            let elapsed = (now - last_time).min(MAX_FRAME_INTERVAL);
+            let decay = 1.0 - elapsed / AVERAGING_TIME;
+            self.driven_for = decay * self.driven_for + elapsed;
+            self.advance *= decay;
         }
     }
 }

@@ -36,11 +36,11 @@ impl NeighbourSensing {
         let others = obstacles.iter().filter(|(id, _)| rows.iter().all(|row| row.id != *id));
         let bystanders: Vec<Vec2> = others.map(|(_, pose)| pose.position().rounded()).collect();
 
-        let known = &self.occupancy;
-        let has_moved = |(now, before): (&Vec2, &Vec2)| now.distance(*before) > MIN_BYSTANDER_MOVE;
-        let has_changed = absent != known.absent
-            || bystanders.len() != known.bystanders.len()
-            || bystanders.iter().zip(&known.bystanders).any(has_moved);
+        let recorded = &self.occupancy;
+        let has_moved = |(position, previous): (&Vec2, &Vec2)| position.distance(*previous) > MIN_BYSTANDER_MOVE;
+        let has_changed = absent != recorded.absent
+            || bystanders.len() != recorded.bystanders.len()
+            || bystanders.iter().zip(&recorded.bystanders).any(has_moved);
         if has_changed {
             self.occupancy = ArenaOccupancy { absent, bystanders };
         }

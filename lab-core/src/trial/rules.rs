@@ -23,7 +23,7 @@ pub(super) struct TrialRules {
     metrics: Option<MetricsCollector>,
     measure_from: f64,
     frames: u64,
-    blocked: u64,
+    blocked_frames: u64,
     stalls: u64,
 }
 
@@ -37,7 +37,6 @@ struct ParticipantState {
     boot: Option<u32>,
 }
 
-/// The result of applying the rules to one frame.
 #[derive(Default)]
 pub(super) struct FrameResult {
     pub instructions: Vec<Instruction>,
@@ -64,7 +63,7 @@ impl TrialRules {
         let score = Score::new(participants.len(), spec.measure_from);
         let scenario = state.setup().scenario.clone();
         let metrics = scenario.map(|scenario| MetricsCollector::new(scenario, participants.len(), spec.goal_tolerance));
-        Self { participants, score, metrics, measure_from: spec.measure_from, frames: 0, blocked: 0, stalls: 0 }
+        Self { participants, score, metrics, measure_from: spec.measure_from, frames: 0, blocked_frames: 0, stalls: 0 }
     }
 
     /// Applies the rules to the roster's latest view, which was captured at `t`.
@@ -90,10 +89,10 @@ impl TrialRules {
 
             let walls = participant.goals.wall_guidance(t, robot, &estimate, state);
             result.diagnostics.extend(walls.has_crossed.then_some(Diagnostic::CrossedWall(robot)));
-            let own = obstacles.iter().find(|(id, _)| *id == robot);
-            let is_blocked =
-                walls.is_blocked_by_wall || own.is_some_and(|&(_, pose)| sees_a_robot(pose, &obstacles, setup));
-            self.blocked += u64::from(is_blocked);
+            let own_obstacle = obstacles.iter().find(|(id, _)| *id == robot);
+            let is_blocked = walls.is_blocked_by_wall
+                || own_obstacle.is_some_and(|&(_, pose)| sees_a_robot(pose, &obstacles, setup));
+            self.blocked_frames += u64::from(is_blocked);
 
             let mode = participant.aim_changes.effective_mode(state.now(), estimate.mode, aim(robot, state));
             let estimate = RobotEstimate { mode, ..estimate };
@@ -105,8 +104,8 @@ impl TrialRules {
             result.motor_healths.push(participant.motor_health.check(robot, &estimate, has_moved, state));
             result.diagnostics.extend(participant.diagnostic(state));
 
-            // An agent that is given duties neither shakes nor rests. A stalled robot therefore navigates again, but is
-            // marked as blocked.
+            // An agent does not run its stall recovery while it is given duties. A stalled robot is therefore told to
+            // navigate instead of backing off, and is marked as blocked.
             let is_recovering = stall != Stall::None || matches!(mode, Mode::Shaking | Mode::Stuck);
             let back_off = walls.back_off.filter(|_| !is_recovering);
             let is_back_off_deferred = is_recovering && walls.back_off.is_some();
@@ -139,7 +138,7 @@ impl TrialRules {
             goal_rate: rates.goal_rate,
             slowest_robot_rate: rates.slowest_robot_rate,
             longest_wait: rates.longest_wait,
-            blocked_fraction: rounded(self.blocked as f64 / robot_frames as f64, 4),
+            blocked_fraction: rounded(self.blocked_frames as f64 / robot_frames as f64, 4),
             stalls: self.stalls,
             frames: self.frames,
             frame_rate: rounded(self.frames as f64 / elapsed.max(1e-3), 2),
@@ -158,7 +157,7 @@ impl TrialRules {
     }
 
     /// Every robot that can block a cone. A participant blocks at its last known pose, even if it is unseen or
-    /// disconnected. A parked spare counts as part of the wall, so that it does not affect the experiment.
+    /// disconnected. A parked spare counts as part of the wall, so that spares do not affect the experiment.
     fn obstacles(&self, state: &LabState) -> Vec<(RobotId, Pose)> {
         let obstacle = |(id, member): (RobotId, &Member)| {
             let pose = match state.setup().base_spec.lag_compensation {

@@ -144,7 +144,7 @@ impl RunningTrial {
         if let Some(script) = self.script_control.take() {
             script.end(self.last_frame.iter().map(|&(instruction, _)| instruction), &summary, state);
         }
-        // The script's protocol has no keys for the downtime, so it is added last.
+        // The script's protocol has no keys for the downtime, so the script's summary omits it.
         Poll::Ready(Summary { downtime: Some(self.downtime.shares(judged_until)), ..summary })
     }
 
@@ -175,8 +175,8 @@ impl RunningTrial {
         if state.is_halted() {
             self.clock.halt(state.now());
         } else if self.clock.resume(state.now()) {
-            for &(Instruction { robot, .. }, before) in &self.last_frame {
-                if state.estimate(robot).pose.position().distance(before) > MAX_SHIFT_IN_PAUSE {
+            for &(Instruction { robot, .. }, position_before_halt) in &self.last_frame {
+                if state.estimate(robot).pose.position().distance(position_before_halt) > MAX_SHIFT_IN_PAUSE {
                     state.raise(Diagnostic::MovedInPause(robot));
                 }
             }
@@ -213,7 +213,7 @@ impl RunningTrial {
         self.downtime.handle_frame(t, seq, (0..issued.len()).map(participant_frame));
 
         let robots: Vec<RobotFrame> =
-            issued.iter().map(|&(instruction, order)| row(state, instruction, order)).collect();
+            issued.iter().map(|&(instruction, order)| robot_frame(state, instruction, order)).collect();
         self.record_back_offs(state, t, &instructions);
         self.last_frame_time = t;
         self.last_frame = instructions.into_iter().zip(robots.iter().map(RobotFrame::position)).collect();
@@ -244,7 +244,7 @@ impl RunningTrial {
     ) -> BTreeMap<RobotId, Nearby> {
         let Some(sensing) = &mut self.neighbour_sensing else { return BTreeMap::new() };
         let rows: Vec<RobotFrame> =
-            instructions.iter().map(|&instruction| row(state, instruction, instruction.wanted)).collect();
+            instructions.iter().map(|&instruction| robot_frame(state, instruction, instruction.wanted)).collect();
         if let Some(occupancy) = sensing.update_occupancy(&rows, obstacles) {
             state.emit(event(t, None, EventKind::Occupancy(Ok(occupancy.clone()))));
         }
@@ -273,8 +273,8 @@ impl RunningTrial {
 
     fn record_back_offs(&self, state: &mut LabState, t: TrialTime, instructions: &[Instruction]) {
         for (index, instruction) in instructions.iter().enumerate() {
-            let before = self.last_frame.get(index).and_then(|(last, _)| last.duties());
-            if instruction.duties() != before {
+            let previous_duties = self.last_frame.get(index).and_then(|(last, _)| last.duties());
+            if instruction.duties() != previous_duties {
                 state.emit(event(t, Some(instruction.robot), EventKind::BackOff(Ok(instruction.duties()))));
             }
         }
@@ -284,12 +284,12 @@ impl RunningTrial {
         let is_spare =
             |robot| state.dispatcher().issued(robot).is_none() && state.roster().visibility(robot) == Visibility::Seen;
         let spares = state.roster().members().filter(|&(robot, _)| is_spare(robot));
-        let mut moved: Vec<(RobotId, Vec2)> =
+        let mut moved_spares: Vec<(RobotId, Vec2)> =
             spares.filter_map(|(robot, member)| Some((robot, member.pose?.position()))).collect();
-        moved.retain(|(robot, position)| {
+        moved_spares.retain(|(robot, position)| {
             self.spares.get(robot).is_none_or(|last| last.distance(*position) > MIN_SPARE_MOVE)
         });
-        for (robot, position) in moved {
+        for (robot, position) in moved_spares {
             self.spares.insert(robot, position);
             self.record_event(state, &Diagnostic::Spare(robot, position));
         }
@@ -325,8 +325,7 @@ fn event(t: TrialTime, robot: Option<RobotId>, kind: EventKind) -> Output {
     Output::Entry(Entry::Event(Event::new(t.seconds(), robot, kind)))
 }
 
-/// A participant's row in the record.
-fn row(state: &LabState, instruction: Instruction, order: Order) -> RobotFrame {
+fn robot_frame(state: &LabState, instruction: Instruction, order: Order) -> RobotFrame {
     let estimate = state.estimate(instruction.robot);
     let goal = instruction.goal.unwrap_or(estimate.pose.position());
     RobotFrame {

@@ -1,7 +1,7 @@
 //! Lets a script steer a trial: sends it an observation in every tick, and turns its answers into instructions.
 //!
-//! Agents have no order to travel at an angle. Each is therefore told to approach a carrot point, which lies far off in
-//! the wanted direction. An answer expires soon after its observation, and the gate then holds the robots.
+//! Agents have no order to travel at an angle. Each robot is therefore told to approach a carrot point, which lies far
+//! off in the wanted direction. An answer expires soon after its observation, and the gate then holds the robots.
 
 use crate::diagnostic::Diagnostic;
 use crate::dispatch::Instruction;
@@ -22,8 +22,8 @@ use jostle_sim_core::features::FeatureEncoder;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-/// Robots are held at most this long after the last observation that was answered. The order then has time to arrive
-/// within 0.3 s.
+/// Robots are held at most this long after the last observation that was answered. `Hold` then arrives within 0.3 s of
+/// that observation.
 const ANSWER_LIFETIME: f64 = 0.245;
 /// A trial ends once its script has not answered in time for this long.
 pub(super) const SCRIPT_TIMEOUT: f64 = 20.0;
@@ -31,7 +31,7 @@ const OBSERVATION_HISTORY: usize = 32;
 
 pub(super) struct ScriptControl {
     spec: Arc<TrialSpec>,
-    width: usize,
+    feature_count: usize,
     /// One for each participant. `None` for a participant that has its own controller.
     encoders: Vec<Option<FeatureEncoder>>,
     /// The newest first.
@@ -47,7 +47,6 @@ pub(super) struct ScriptControl {
     unanswered_since: Option<TrialTime>,
 }
 
-/// What was sensed in one frame.
 #[derive(Clone, Copy)]
 pub(super) struct Sensed<'a> {
     /// The poses that the cones were tested with.
@@ -80,7 +79,7 @@ impl ScriptControl {
         state.mailbox_mut().open_trial(sensing, briefs.len());
         Some(Self {
             spec: Arc::new(spec.clone()),
-            width: sensing.width(),
+            feature_count: sensing.width(),
             encoders: briefs.iter().zip(robots).map(encoder).collect(),
             sent: VecDeque::new(),
             next_observation: TrialTime::START,
@@ -125,7 +124,8 @@ impl ScriptControl {
             return;
         }
         self.next_observation = (self.next_observation + TICK).max(t + TICK - state.setup().frame_time / 2.0);
-        let observed = instructions.iter().enumerate().map(|(index, own)| self.observe(index, own, sensed, state));
+        let observed =
+            instructions.iter().enumerate().map(|(index, instruction)| self.observe(index, instruction, sensed, state));
         let (participants, to_goals): (Vec<ObservedParticipant>, Vec<Vec2>) = observed.unzip();
         let step = state.mailbox_mut().next_step();
         let goal_numbers = participants.iter().map(|participant| participant.goal_number).collect();
@@ -136,8 +136,8 @@ impl ScriptControl {
         self.emit(step, t, None, state);
     }
 
-    /// Applies the script's actions to the instructions. Blocking and backing off still apply. Returns for each
-    /// participant whether it stands by the script's choice, or while an answer is not yet overdue.
+    /// Applies the script's actions to the instructions. Blocking and backing off still apply. Returns each
+    /// participant's `ParticipantFrame::is_excused`.
     pub(super) fn steer(&self, t: TrialTime, instructions: &mut [Instruction], state: &mut LabState) -> Vec<bool> {
         let has_expired = state.now() > self.expires_at;
         let is_overdue = has_expired && self.silence(t) > ANSWER_LIFETIME;
@@ -169,9 +169,9 @@ impl ScriptControl {
         self.unanswered_since.map_or(0.0, |since| t - since)
     }
 
-    /// Sends the final observation. `last` has the instructions of the last frame.
-    pub(super) fn end(mut self, last: impl Iterator<Item = Instruction>, summary: &Summary, state: &mut LabState) {
-        for (participant, instruction) in self.participants.iter_mut().zip(last) {
+    /// Sends the final observation. `latest` has the instructions of the last frame.
+    pub(super) fn end(mut self, latest: impl Iterator<Item = Instruction>, summary: &Summary, state: &mut LabState) {
+        for (participant, instruction) in self.participants.iter_mut().zip(latest) {
             participant.goal_number = instruction.goal_number;
         }
         let step = state.mailbox_mut().next_step();
@@ -192,37 +192,41 @@ impl ScriptControl {
         state.emit(Output::ScriptObservation(Box::new(observation)));
     }
 
-    /// Also returns the vector to the participant's goal.
+    /// What the script observes of one participant, and the vector to that participant's goal.
     fn observe(
         &mut self,
         index: usize,
-        own: &Instruction,
+        instruction: &Instruction,
         sensed: Sensed,
         state: &LabState,
     ) -> (ObservedParticipant, Vec2) {
-        let seen = state.estimate(own.robot).pose;
-        let pose = sensed.poses.iter().find(|(robot, _)| *robot == own.robot).map_or(seen, |&(_, pose)| pose);
-        let goal = own.goal.unwrap_or(pose.position());
+        let estimated = state.estimate(instruction.robot).pose;
+        let pose =
+            sensed.poses.iter().find(|(robot, _)| *robot == instruction.robot).map_or(estimated, |&(_, pose)| pose);
+        let goal = instruction.goal.unwrap_or(pose.position());
         let senses = Senses {
-            blocked: own.is_blocked,
-            new_goal: self.answered.as_ref().is_none_or(|(_, numbers)| numbers[index] != own.goal_number),
-            to_goal: own.apparent_goal.unwrap_or(goal) - pose.position(),
+            blocked: instruction.is_blocked,
+            new_goal: self.answered.as_ref().is_none_or(|(_, numbers)| numbers[index] != instruction.goal_number),
+            to_goal: instruction.apparent_goal.unwrap_or(goal) - pose.position(),
             facing: Vec2::along(pose.heading),
         };
-        let mut row = vec![0.0; self.width];
+        let mut row = vec![0.0; self.feature_count];
         if let Some(encoder) = &mut self.encoders[index] {
-            let nearby = sensed.nearby.get(&own.robot).map(|nearby| nearby.after_turning(pose.heading - seen.heading));
+            let nearby = sensed
+                .nearby
+                .get(&instruction.robot)
+                .map(|nearby| nearby.after_turning(pose.heading - estimated.heading));
             encoder.write(&senses, &nearby.unwrap_or_default(), &mut row);
         }
         let is_steered = self.encoders[index].is_some();
-        let goal_number = own.goal_number;
-        (ObservedParticipant { id: own.robot, is_steered, pose, goal, goal_number, row }, senses.to_goal)
+        let goal_number = instruction.goal_number;
+        (ObservedParticipant { id: instruction.robot, is_steered, pose, goal, goal_number, row }, senses.to_goal)
     }
 }
 
 /// Controllers head for goals, and so avoid the arena's walls. A script might not.
 fn faces_arena_wall(robot: RobotId, state: &LabState) -> bool {
-    let Some(rest) = state.resting_pose(robot) else { return true };
-    let ahead = rest.advanced(state.motion(robot).speed * TICK, 0.0);
-    state.setup().arena.blocks_move(rest.position(), ahead.position())
+    let Some(resting_pose) = state.resting_pose(robot) else { return true };
+    let ahead = resting_pose.advanced(state.motion(robot).speed * TICK, 0.0);
+    state.setup().arena.blocks_move(resting_pose.position(), ahead.position())
 }

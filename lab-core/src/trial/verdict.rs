@@ -9,12 +9,12 @@ pub(super) struct Verdict {
     pub limits: Option<LossLimits>,
     faults: Vec<String>,
     /// Diagnostics that caused downtime. They are listed as faults only if the downtime exceeds a limit.
-    causes: Vec<String>,
+    downtime_causes: Vec<String>,
 }
 
 impl Verdict {
     pub(super) fn new(limits: Option<LossLimits>) -> Self {
-        Self { limits, faults: Vec::new(), causes: Vec::new() }
+        Self { limits, faults: Vec::new(), downtime_causes: Vec::new() }
     }
 
     /// Returns whether the diagnostic spoils the trial.
@@ -26,10 +26,10 @@ impl Verdict {
         if spoils {
             push_unique(&mut self.faults, diagnostic.to_string());
         } else if diagnostic.only_costs_time() {
-            push_unique(&mut self.causes, diagnostic.to_string());
+            push_unique(&mut self.downtime_causes, diagnostic.to_string());
         }
         if matches!(diagnostic, Diagnostic::LostTime { .. }) {
-            self.causes.drain(..).for_each(|cause| push_unique(&mut self.faults, cause));
+            self.downtime_causes.drain(..).for_each(|cause| push_unique(&mut self.faults, cause));
         }
         spoils
     }

@@ -1,6 +1,6 @@
 //! Keeps a participant on its side of a scenario's walls, which do not exist physically.
 //!
-//! A wall blocks a robot just as another robot does, so controllers need not know about walls. There are two tests. The
+//! A wall blocks a robot just as a neighbour does, so controllers need not know about walls. There are two tests. The
 //! first keeps the body off the wall in normal driving, as the simulator does. The second keeps the centre off the wall
 //! even if no further message arrives and the robot is faster than commanded.
 //!
@@ -17,7 +17,7 @@ use jostle_shared::protocol::LEASE;
 use jostle_sim_core::TICK;
 use jostle_sim_core::scenario::Terrain;
 
-/// A robot that is already too near must move away at least this steeply, because its heading is only predicted.
+/// A robot that is too near a wall must move away at least this steeply, because its heading is only predicted.
 const MIN_DEPARTURE_SINE: f64 = 0.3;
 /// The share of the clearance that must remain in the worst case.
 const MIN_CLEARANCE_SHARE: f64 = 0.3;
@@ -40,7 +40,7 @@ pub(super) struct WallGuard {
     /// When and where the current speed window began.
     window: Option<(TrialTime, Vec2)>,
     top_speed: f64,
-    driven: f64,
+    distance_driven: f64,
     is_backing_off: bool,
 }
 
@@ -51,35 +51,37 @@ impl WallGuard {
             return false;
         }
         let here = estimate.pose.position();
-        let (since, there) = *self.window.get_or_insert((t, here));
-        if t - since >= SPEED_WINDOW {
-            self.top_speed = self.top_speed.max(here.distance(there) / (t - since));
-            self.driven += (here - there).dot(Vec2::along(estimate.pose.heading));
+        let (window_start, start_position) = *self.window.get_or_insert((t, here));
+        if t - window_start >= SPEED_WINDOW {
+            self.top_speed = self.top_speed.max(here.distance(start_position) / (t - window_start));
+            self.distance_driven += (here - start_position).dot(Vec2::along(estimate.pose.heading));
             self.window = Some((t, here));
         }
-        self.last_seen.replace(here).is_some_and(|before| terrain.separates(before, here))
+        self.last_seen.replace(here).is_some_and(|previous| terrain.separates(previous, here))
     }
 
     pub(super) fn blocks(&self, robot: RobotId, estimate: &RobotEstimate, terrain: &Terrain, state: &LabState) -> bool {
-        let Some(rest) = state.resting_pose(robot) else {
+        let Some(resting_pose) = state.resting_pose(robot) else {
             return true;
         };
         let speed = state.motion(robot).speed;
-        let gap_after = |distance: f64| terrain.wall_distance(rest.advanced(distance, 0.0).position());
+        let gap_after = |distance: f64| terrain.wall_distance(resting_pose.advanced(distance, 0.0).position());
         let gap = gap_after(0.0);
 
-        let stride = speed * TICK;
-        let would_touch = gap_after(stride) < terrain.clearance().min(gap + MIN_DEPARTURE_SINE * stride);
+        let tick_distance = speed * TICK;
+        let would_touch = gap_after(tick_distance) < terrain.clearance().min(gap + MIN_DEPARTURE_SINE * tick_distance);
 
         let regulates_speed = state.roster().member(robot).regulation.is_some();
         let assumed_speed = if regulates_speed { speed } else { MAX_SPEED_FACTOR * speed };
-        let top_speed = self.top_speed.max(if self.driven < MIN_MEASURED_DISTANCE { assumed_speed } else { speed });
-        let reach = top_speed * (LEASE + COASTING_TIME) + (top_speed - speed) * estimate.lag;
-        let reserve = MIN_CLEARANCE_SHARE * terrain.clearance();
-        let steps = (reach / reserve).ceil().min(100.0);
-        let could_cross = (1..=steps as u32).any(|step| gap_after(reach * f64::from(step) / steps) < reserve.min(gap));
+        let top_speed =
+            self.top_speed.max(if self.distance_driven < MIN_MEASURED_DISTANCE { assumed_speed } else { speed });
+        let max_travel = top_speed * (LEASE + COASTING_TIME) + (top_speed - speed) * estimate.lag;
+        let min_gap = MIN_CLEARANCE_SHARE * terrain.clearance();
+        let steps = (max_travel / min_gap).ceil().min(100.0);
+        let could_cross =
+            (1..=steps as u32).any(|step| gap_after(max_travel * f64::from(step) / steps) < min_gap.min(gap));
 
-        would_touch || could_cross || terrain.separates(estimate.pose.position(), rest.position())
+        would_touch || could_cross || terrain.separates(estimate.pose.position(), resting_pose.position())
     }
 
     /// The duties that take the robot away from a wall, while it is too near one.

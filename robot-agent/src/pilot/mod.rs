@@ -57,7 +57,7 @@ pub struct Pilot {
 #[derive(Clone, Copy)]
 struct Lease {
     end: f64,
-    /// The arrival time plus [`LEASE`]. Network delay can make `end` earlier than this.
+    /// The observation's arrival time plus [`LEASE`]. Network delay can make `end` earlier than this.
     max_end: f64,
 }
 
@@ -68,13 +68,11 @@ struct Trial {
     navigation: Navigation,
 }
 
-/// Why the pilot refused a message.
 #[derive(Clone, Debug, PartialEq)]
 pub enum ObservationError {
     Unreadable(DecodeErrorKind),
     /// The broker had retained the message, so its age is unknown.
     Retained,
-    /// The observation is addressed to another robot.
     OtherRobot,
     /// The observation echoes another agent with this robot's id, or an earlier run of this agent.
     OtherAgent,
@@ -82,7 +80,6 @@ pub enum ObservationError {
     Stale,
     /// The observation belongs to a trial that the robot cannot join now.
     OtherTrial,
-    /// The observation contains values that cannot be used.
     Invalid(String),
 }
 
@@ -129,7 +126,6 @@ impl Pilot {
         Ok(observation)
     }
 
-    /// Handles an observation that is already decoded.
     pub fn handle_decoded(&mut self, now: f64, observation: &Observation) -> Result<(), ObservationError> {
         self.handle_time(now);
         let trial = match self.accept(now, observation) {
@@ -260,8 +256,8 @@ impl Pilot {
     }
 
     fn join(&mut self, observation: &Observation) -> Result<(), ObservationError> {
-        let busy = !matches!(self.mode, Mode::Idle | Mode::Holding);
-        let brief = observation.brief.as_ref().filter(|_| !busy && !self.past_trials.contains(&observation.trial));
+        let is_busy = !matches!(self.mode, Mode::Idle | Mode::Holding);
+        let brief = observation.brief.as_ref().filter(|_| !is_busy && !self.past_trials.contains(&observation.trial));
         let navigation = Navigation::new(brief.ok_or(ObservationError::OtherTrial)?, observation, self.robot)?;
         self.policy_cache.prepare(observation.policy.as_ref())?;
         if let Some(past) = self.trial.replace(Trial { id: observation.trial.clone(), seq: 0, handled: 0, navigation })
@@ -274,8 +270,8 @@ impl Pilot {
 }
 
 impl From<InputError> for ObservationError {
-    fn from(why: InputError) -> Self {
-        Self::Invalid(why.0)
+    fn from(error: InputError) -> Self {
+        Self::Invalid(error.0)
     }
 }
 

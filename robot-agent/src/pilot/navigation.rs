@@ -87,10 +87,10 @@ impl Navigation {
         self.regulator.as_ref().map(SpeedRegulator::status)
     }
 
-    /// Records that the wheels stopped at `when`.
-    pub(super) fn halt(&mut self, when: f64) {
-        self.steering.record(when, Velocity::default());
-        self.regulator.iter_mut().for_each(|regulator| regulator.halt(when));
+    /// Records that the wheels have stopped.
+    pub(super) fn halt(&mut self, stopped_at: f64) {
+        self.steering.record(stopped_at, Velocity::default());
+        self.regulator.iter_mut().for_each(|regulator| regulator.halt(stopped_at));
         self.last_update = None;
     }
 
@@ -162,16 +162,17 @@ impl Navigation {
             let turning_limit = if self.steering.is_aligned() { f64::INFINITY } else { TICK.max(step.elapsed) };
             step.elapsed = (step.elapsed + dt).min(turning_limit);
         }
-        let same_goal = self.step.filter(|step| step.goal_number == observation.goal_number);
-        if let Some(step) = same_goal.filter(|step| step.elapsed < step.duration - STEP_END_TOLERANCE) {
+        let step_for_goal = self.step.filter(|step| step.goal_number == observation.goal_number);
+        if let Some(step) = step_for_goal.filter(|step| step.elapsed < step.duration - STEP_END_TOLERANCE) {
             return (!step.waits).then_some(step.travel_angle);
         }
         let to_goal = observation.goal - pose.position();
-        let turned_since = pose.heading - observation.pose.heading;
-        let nearby = observation.nearby.as_ref().map(|nearby| nearby.after_turning(turned_since)).unwrap_or_default();
+        let turn_since_capture = pose.heading - observation.pose.heading;
+        let nearby =
+            observation.nearby.as_ref().map(|nearby| nearby.after_turning(turn_since_capture)).unwrap_or_default();
         let navigator = self.navigator.as_mut()?;
         let (travel_angle, ticks) =
-            navigator.next_step_among(&nearby, pose, to_goal, observation.blocked, same_goal.is_none());
+            navigator.next_step_among(&nearby, pose, to_goal, observation.blocked, step_for_goal.is_none());
         self.step = Some(Step {
             goal_number: observation.goal_number,
             travel_angle: travel_angle.unwrap_or(pose.heading),

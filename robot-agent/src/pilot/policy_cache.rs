@@ -29,21 +29,22 @@ impl PolicyCache {
 
     /// Prepares for a new trial's policy, if it has one. An unfinished transfer of the same file is resumed.
     pub(super) fn prepare(&mut self, manifest: Option<&Manifest>) -> Result<(), InputError> {
-        let wanted =
+        let uncached =
             manifest.filter(|&manifest| self.cached.as_ref().is_none_or(|cached| cached.manifest() != *manifest));
-        let reassembler = wanted.map(|manifest| Reassembler::new(manifest, MAX_FILE_BYTES)).transpose()?;
-        let resumed = self.pending.take().filter(|old| Some(&old.manifest) == wanted && old.failure.is_none());
-        let new = wanted.zip(reassembler).map(|(manifest, reassembler)| Transfer {
+        let reassembler = uncached.map(|manifest| Reassembler::new(manifest, MAX_FILE_BYTES)).transpose()?;
+        let resumed =
+            self.pending.take().filter(|transfer| Some(&transfer.manifest) == uncached && transfer.failure.is_none());
+        let new_transfer = uncached.zip(reassembler).map(|(manifest, reassembler)| Transfer {
             manifest: manifest.clone(),
             reassembler,
             attempts: 1,
             failure: None,
         });
-        self.pending = resumed.or(new);
+        self.pending = resumed.or(new_transfer);
         Ok(())
     }
 
-    /// Stores an observation's chunk, if it has one. Keeps failing while the trial's policy is unusable.
+    /// Stores an observation's chunk, if it has one. Every call fails once the transfer has been abandoned.
     pub(super) fn receive(&mut self, chunk: Option<&Chunk>) -> Result<(), InputError> {
         let Some(transfer) = &mut self.pending else { return Ok(()) };
         if let Some(error) = &transfer.failure {
@@ -60,7 +61,7 @@ impl PolicyCache {
         }
         match Policy::verified("", bytes, &transfer.manifest) {
             Ok(policy) => *self = Self::with_policy(policy),
-            Err(why) => return Err(transfer.failure.insert(why).clone()),
+            Err(error) => return Err(transfer.failure.insert(error).clone()),
         }
         Ok(())
     }

@@ -7,9 +7,9 @@ const SHAKE_PATTERN: [f64; 4] = [1.0, -1.0, -1.0, 1.0];
 const SHAKE_PHASE_TIME: f64 = 0.1;
 const SHAKES_BEFORE_REST: u32 = 3;
 const REST_TIME: f64 = 5.0;
-/// Stall flags are ignored for this long after a shake or a rest, because old ones may still be in flight.
+/// Stall flags are ignored for this long after a shake or a rest, because outdated flags may still be in transit.
 const GRACE_TIME: f64 = 0.5;
-/// A robot is free once it has moved or turned this far from its stall pose. A shake alone moves it less.
+/// A robot is free once it has moved or turned this far from its stall pose. A shake alone moves it less far.
 const FREED_DISTANCE: f64 = 0.03;
 const FREED_TURN: f64 = 0.8;
 

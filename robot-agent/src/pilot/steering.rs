@@ -5,18 +5,17 @@ use jostle_shared::protocol::Motion;
 use jostle_sim_core::controllers::ALIGNMENT_TOLERANCE;
 use std::collections::VecDeque;
 
-/// Turn rate for each radian of error. With this gain the turn also settles if the lag is 0.2 s more than stated.
+/// Turn rate for each radian of error. With this gain the turn also settles if the lag is underestimated by 0.2 s.
 const TURN_GAIN: f64 = 4.0;
 /// Turn rate for each radian of error while driving forward.
 const DRIVING_GAIN: f64 = 2.0;
 /// Slower turns sit too close to the motors' dead band.
 const MIN_TURN_RATE: f64 = 0.6;
-/// Hysteresis: an aligned robot stays aligned up to this error, so noise cannot flip it between turning and driving.
+/// Hysteresis: an aligned robot stays aligned up to this error, so noise cannot toggle turning and driving.
 const MAX_ALIGNED_ERROR: f64 = 2.0 * ALIGNMENT_TOLERANCE;
 /// How long commands are kept, in seconds.
 const HISTORY_DURATION: f64 = 1.0;
 
-/// Forward speed and turn rate.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Velocity {
     pub speed: f64,

@@ -8,7 +8,7 @@ use jostle_shared::protocol::{Brief, Chunk, Motion, encode};
 use jostle_sim_core::network::{Layer, encode_dense_network};
 use proptest::prelude::*;
 
-const FRAME: f64 = 1.0 / 30.0;
+const FRAME_TIME: f64 = 1.0 / 30.0;
 
 /// A valid observation for frame `seq`, with a distant goal on the x axis.
 fn observation(seq: u64) -> Observation {
@@ -19,7 +19,7 @@ fn observation(seq: u64) -> Observation {
         robot: 7,
         trial: "a".into(),
         seq,
-        echo: Echo { boot: 1, clock: seq as f64 * FRAME, turnaround: 0.0 },
+        echo: Echo { boot: 1, clock: seq as f64 * FRAME_TIME, turnaround: 0.0 },
         order: Order::Navigate,
         goal: Vec2::new(100.0, 0.0),
         brief: Some(Brief { controller: "constant".into(), sigma: 0.0, seed: 1, cone, motion, drive }),
@@ -28,7 +28,7 @@ fn observation(seq: u64) -> Observation {
 }
 
 fn feed(pilot: &mut Pilot, observation: Observation) -> Result<(), ObservationError> {
-    pilot.handle_decoded(observation.seq as f64 * FRAME, &observation)
+    pilot.handle_decoded(observation.seq as f64 * FRAME_TIME, &observation)
 }
 
 #[test]
@@ -37,9 +37,9 @@ fn drives_when_free_and_stops_when_blocked_or_the_lease_expires() {
     feed(&mut pilot, Observation { blocked: true, ..observation(1) }).unwrap();
     assert_eq!((pilot.mode(), pilot.wheels()), (Mode::Blocked, Wheels::STOPPED));
     feed(&mut pilot, observation(2)).unwrap();
-    pilot.handle_time(2.0 * FRAME + 0.24);
+    pilot.handle_time(2.0 * FRAME_TIME + 0.24);
     assert_eq!(pilot.wheels(), Wheels { left: 0.305, right: 0.305 });
-    pilot.handle_time(2.0 * FRAME + 0.26);
+    pilot.handle_time(2.0 * FRAME_TIME + 0.26);
     assert_eq!((pilot.mode(), pilot.wheels()), (Mode::Idle, Wheels::STOPPED));
 }
 
@@ -47,7 +47,7 @@ fn drives_when_free_and_stops_when_blocked_or_the_lease_expires() {
 fn wheels_stop_within_300_ms_of_sending_for_any_network_delay() {
     for delay in [0.0, 0.02, 0.06, 0.15, 0.249] {
         let mut pilot = Pilot::new(7, 1);
-        let sent_at = FRAME;
+        let sent_at = FRAME_TIME;
         pilot.handle_decoded(sent_at + delay, &observation(1)).unwrap();
         pilot.handle_time(sent_at + 0.249);
         assert_ne!(pilot.wheels(), Wheels::STOPPED);
@@ -59,7 +59,7 @@ fn wheels_stop_within_300_ms_of_sending_for_any_network_delay() {
 #[test]
 fn status_reports_the_refusal_until_an_observation_is_accepted() {
     let mut pilot = Pilot::new(7, 1);
-    pilot.handle_decoded(FRAME + 0.31, &observation(1)).unwrap_err();
+    pilot.handle_decoded(FRAME_TIME + 0.31, &observation(1)).unwrap_err();
     assert_eq!(pilot.status_at(0.0, None).refusal.unwrap(), "a round trip takes 0.31 s, and the limit is 0.25 s");
     let mut unknown = observation(20);
     unknown.brief.as_mut().unwrap().controller = "mine".into();
@@ -72,19 +72,19 @@ fn status_reports_the_refusal_until_an_observation_is_accepted() {
 #[test]
 fn refused_messages_move_nothing_and_are_counted() {
     let mut pilot = Pilot::new(7, 1);
-    let good = observation(30);
+    let valid = observation(30);
     let cases = [
-        (encode(&good), true, ObservationError::Retained),
+        (encode(&valid), true, ObservationError::Retained),
         (encode(&observation(20)), false, ObservationError::Stale),
         (encode(&observation(40)), false, ObservationError::Stale),
-        (encode(&Observation { robot: 8, ..good.clone() }), false, ObservationError::OtherRobot),
+        (encode(&Observation { robot: 8, ..valid.clone() }), false, ObservationError::OtherRobot),
         (
-            encode(&Observation { echo: Echo { boot: 2, ..good.echo }, ..good.clone() }),
+            encode(&Observation { echo: Echo { boot: 2, ..valid.echo }, ..valid.clone() }),
             false,
             ObservationError::OtherAgent,
         ),
-        (encode(&Observation { brief: None, ..good.clone() }), false, ObservationError::OtherTrial),
-        (encode(&Observation { v: 2, ..good }), false, ObservationError::Unreadable(DecodeErrorKind::Version(2))),
+        (encode(&Observation { brief: None, ..valid.clone() }), false, ObservationError::OtherTrial),
+        (encode(&Observation { v: 2, ..valid }), false, ObservationError::Unreadable(DecodeErrorKind::Version(2))),
     ];
     for (payload, retained, refusal) in cases {
         assert_eq!(pilot.handle_payload(1.0, &payload, retained), Err(refusal));
@@ -96,11 +96,11 @@ fn refused_messages_move_nothing_and_are_counted() {
 #[test]
 fn changes_trial_only_at_rest_and_never_rejoins_a_past_trial() {
     let mut pilot = Pilot::new(7, 1);
-    let other = |seq| Observation { trial: "b".into(), order: Order::Hold, ..observation(seq) };
+    let other_trial = |seq| Observation { trial: "b".into(), order: Order::Hold, ..observation(seq) };
     feed(&mut pilot, observation(1)).unwrap();
     assert_eq!(feed(&mut pilot, observation(1)), Err(ObservationError::Stale));
-    assert_eq!(feed(&mut pilot, other(2)), Err(ObservationError::OtherTrial));
-    feed(&mut pilot, other(30)).unwrap();
+    assert_eq!(feed(&mut pilot, other_trial(2)), Err(ObservationError::OtherTrial));
+    feed(&mut pilot, other_trial(30)).unwrap();
     assert_eq!(feed(&mut pilot, observation(31)), Err(ObservationError::OtherTrial));
 }
 
@@ -156,12 +156,12 @@ proptest! {
         let mut directions = Vec::new();
         for seq in 1..200 {
             let pose = Pose::new(Vec2::default(), headings[headings.len() - 1 - stated_lag - unstated_lag]);
-            let lag = stated_lag as f64 * FRAME;
+            let lag = stated_lag as f64 * FRAME_TIME;
             feed(&mut pilot, Observation { pose, lag, blocked: true, ..observation(seq) }).unwrap();
             let duty = pilot.wheels().right;
             let rate = if duty == 0.0 { 0.0 } else { ((duty.abs() - 0.18) * 0.8 / 0.045).copysign(duty) };
             directions.extend((duty != 0.0).then_some(duty > 0.0));
-            headings.push(headings[headings.len() - 1] + strength * rate * FRAME);
+            headings.push(headings[headings.len() - 1] + strength * rate * FRAME_TIME);
         }
         directions.dedup();
         prop_assert!(directions.len() <= 1, "reversed {} times", directions.len() - 1);
@@ -170,7 +170,7 @@ proptest! {
 }
 
 /// A policy of several chunks, whose output is always `angle`.
-fn policy_file(angle: f32) -> Policy {
+fn constant_policy(angle: f32) -> Policy {
     let hidden = Layer { weights: vec![0.0; 7 * 200], biases: vec![0.0; 200] };
     Policy::new("", encode_dense_network(&[hidden, Layer { weights: vec![0.0; 200], biases: vec![angle] }])).unwrap()
 }
@@ -183,12 +183,12 @@ fn feed_chunk(
 ) -> Result<(), ObservationError> {
     let observation = Observation { policy: Some(policy.manifest()), policy_chunk: chunk, ..observation };
     let message = observation.encode();
-    pilot.handle_payload(observation.seq as f64 * FRAME, &message, false).map(drop)
+    pilot.handle_payload(observation.seq as f64 * FRAME_TIME, &message, false).map(drop)
 }
 
 #[test]
 fn stands_until_every_policy_chunk_has_arrived() {
-    let (mut pilot, policy) = (Pilot::new(7, 1), policy_file(0.0));
+    let (mut pilot, policy) = (Pilot::new(7, 1), constant_policy(0.0));
     for (seq, number) in (1..).zip([3, 1, 1, 0]) {
         feed_chunk(&mut pilot, observation(seq), &policy, Chunk::of(policy.bytes(), number)).unwrap();
         assert_eq!((pilot.mode(), pilot.wheels()), (Mode::Holding, Wheels::STOPPED));
@@ -200,7 +200,7 @@ fn stands_until_every_policy_chunk_has_arrived() {
 
 #[test]
 fn policy_with_a_wrong_hash_is_requested_again_and_then_refused() {
-    let (mut pilot, announced, sent) = (Pilot::new(7, 1), policy_file(0.0), policy_file(0.1));
+    let (mut pilot, announced, sent) = (Pilot::new(7, 1), constant_policy(0.0), constant_policy(0.1));
     let mut refused = Vec::new();
     for seq in 1..=13 {
         let chunk = Chunk::of(sent.bytes(), seq as usize % 4);
@@ -214,7 +214,7 @@ fn policy_with_a_wrong_hash_is_requested_again_and_then_refused() {
 #[test]
 fn no_policy_output_overrides_the_cone_the_speed_limit_or_the_lease() {
     for angle in [0.0, 0.1, 1e30, f32::MAX, f32::NEG_INFINITY, f32::NAN] {
-        let policy = policy_file(angle);
+        let policy = constant_policy(angle);
         let mut pilot = Pilot::new(7, 1).with_policy(policy.clone());
         for seq in 1..60 {
             let blocked = seq % 20 > 12;
@@ -223,7 +223,7 @@ fn no_policy_output_overrides_the_cone_the_speed_limit_or_the_lease() {
             assert!(forward.abs() <= if blocked { 0.0 } else { 0.3051 }, "{angle}");
             assert!(angle.is_finite() || pilot.wheels() == Wheels::STOPPED);
         }
-        pilot.handle_time(60.0 * FRAME + 0.25);
+        pilot.handle_time(60.0 * FRAME_TIME + 0.25);
         assert_eq!((pilot.mode(), pilot.wheels()), (Mode::Idle, Wheels::STOPPED));
     }
 }

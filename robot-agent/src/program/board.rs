@@ -28,7 +28,7 @@ pub(crate) struct Peripherals {
     lights: Option<SyncSender<Light>>,
     shown: Option<Light>,
     watchdog_period: Option<Duration>,
-    next_feed: Instant,
+    next_watchdog_ping: Instant,
 }
 
 impl Peripherals {
@@ -38,7 +38,7 @@ impl Peripherals {
             lights: None,
             shown: None,
             watchdog_period: sd_notify::watchdog_enabled(),
-            next_feed: Instant::now(),
+            next_watchdog_ping: Instant::now(),
         }
     }
 
@@ -70,8 +70,8 @@ impl Board for Peripherals {
     }
 
     fn alive(&mut self) {
-        if let Some(period) = self.watchdog_period.filter(|_| Instant::now() >= self.next_feed) {
-            self.next_feed = Instant::now() + period / 4;
+        if let Some(period) = self.watchdog_period.filter(|_| Instant::now() >= self.next_watchdog_ping) {
+            self.next_watchdog_ping = Instant::now() + period / 4;
             sd_notify::notify(&[sd_notify::NotifyState::Watchdog]).ok();
         }
     }
@@ -116,7 +116,7 @@ fn poll_battery(settings: BatterySettings, volts: &SharedVoltage) -> anyhow::Res
             }
         });
         if let Ok(mut volts) = volts.lock() {
-            *volts = reading.ok().map(|new| volts.map_or(new, |old| old + BATTERY_SMOOTHING * (new - old)));
+            *volts = reading.ok().map(|new| volts.map_or(new, |mean| mean + BATTERY_SMOOTHING * (new - mean)));
         }
         std::thread::sleep(BATTERY_INTERVAL);
     }

@@ -109,7 +109,7 @@ impl Config {
             &self.password_file,
         ) {
             (None, Some(file)) => Some(decode(&read(file)?).trim().into()),
-            (given, _) => given,
+            (from_environment, _) => from_environment,
         };
         Ok((robot, broker, password))
     }

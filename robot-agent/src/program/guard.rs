@@ -43,7 +43,7 @@ impl GuardedMotors {
         }));
         let state = Arc::new(Mutex::new(MotorState { motors, driven_at: None }));
         let shared = state.clone();
-        std::thread::Builder::new().name("guard".into()).spawn(move || watch(&shared, &exit_reason))?;
+        std::thread::Builder::new().name("guard".into()).spawn(move || run_watchdog(&shared, &exit_reason))?;
         Ok(Self(state))
     }
 }
@@ -66,7 +66,7 @@ impl Drop for GuardedMotors {
     }
 }
 
-fn watch(shared: &Mutex<MotorState>, exit_reason: &AtomicUsize) {
+fn run_watchdog(shared: &Mutex<MotorState>, exit_reason: &AtomicUsize) {
     loop {
         std::thread::sleep(CHECK_INTERVAL);
         let (mut state, exit_reason) = (lock(shared), exit_reason.load(Ordering::Relaxed));

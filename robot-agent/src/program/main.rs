@@ -94,12 +94,12 @@ fn execute(cli: &Cli) -> Result<()> {
         }
         Command::Selftest => {
             let config = config?;
-            selftest::run(&config, &mut open(&config, cli.virtual_lab)?.0, cli.json)
+            selftest::run(&config, &mut open_devices(&config, cli.virtual_lab)?.0, cli.json)
         }
         Command::Run => {
             let config = config?;
             let (robot, broker, password) = config.identity()?;
-            let (mut motors, mut peripherals) = open(&config, cli.virtual_lab)?;
+            let (mut motors, mut peripherals) = open_devices(&config, cli.virtual_lab)?;
             if cli.virtual_lab.is_none() {
                 peripherals.start_hardware(&config);
             }
@@ -115,7 +115,7 @@ fn execute(cli: &Cli) -> Result<()> {
     }
 }
 
-fn open(config: &Config, virtual_lab: Option<SocketAddr>) -> Result<(GuardedMotors, Peripherals)> {
+fn open_devices(config: &Config, virtual_lab: Option<SocketAddr>) -> Result<(GuardedMotors, Peripherals)> {
     let peripherals = Peripherals::new();
     let motors = match virtual_lab {
         Some(address) => {

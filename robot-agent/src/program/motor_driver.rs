@@ -14,7 +14,7 @@ use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::time::{Duration, Instant};
 
 /// The process that drives the motors holds an exclusive lock on this file, and `robot-agent stop` a shared one.
-/// The file lists the motor pins, for a stop that has no configuration.
+/// The file lists the motor pins, so that `robot-agent stop` works without a configuration.
 pub(crate) const LOCK_PATH: &str = "/run/lock/jostle-robot-agent";
 pub(crate) const LOCK_POLL_INTERVAL: Duration = Duration::from_millis(10);
 /// How long a starting agent waits for `robot-agent stop` to release the lock.
@@ -37,7 +37,7 @@ struct Channel {
 impl MotorDriver {
     pub(crate) fn open(settings: MotorSettings) -> Result<Self> {
         let header = PinHeader::open()?;
-        let lock = lock(&settings)?;
+        let lock = acquire_lock(&settings)?;
         let channel = |[in1, in2, pwm]: [u8; 3]| -> Result<Channel> {
             Ok(Channel {
                 backward: header.low_output(in1)?,
@@ -64,13 +64,13 @@ impl Motors for MotorDriver {
         );
         // Set both motors' direction pins first. They stop a wheel at once, while a PWM change takes up to one period.
         for (channel, duty) in self.channels.iter_mut().zip([wheels.left, wheels.right]) {
-            let (off, on) = if duty < 0.0 {
+            let (inactive_pin, active_pin) = if duty < 0.0 {
                 (&mut channel.forward, &mut channel.backward)
             } else {
                 (&mut channel.backward, &mut channel.forward)
             };
-            off.write(false);
-            on.write(duty != 0.0);
+            inactive_pin.write(false);
+            active_pin.write(duty != 0.0);
         }
         for (channel, duty) in self.channels.iter_mut().zip([wheels.left, wheels.right].map(|duty| duty.abs().min(1.0)))
         {
@@ -94,7 +94,7 @@ pub(crate) fn recorded_pins() -> Vec<u8> {
     text.split_whitespace().filter_map(|pin| pin.parse().ok()).filter(|&pin| pin <= MAX_PIN).collect()
 }
 
-fn lock(settings: &MotorSettings) -> Result<File> {
+fn acquire_lock(settings: &MotorSettings) -> Result<File> {
     let mut file = open_or_create_lock_file().with_context(|| format!("cannot open {LOCK_PATH}"))?;
     lock_exclusively(&file)?;
     let pins = settings.pins().iter().map(u8::to_string).collect::<Vec<_>>().join(" ");

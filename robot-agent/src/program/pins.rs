@@ -46,25 +46,25 @@ impl PinHeader {
     }
 
     pub(crate) fn low_output(&self, number: u8) -> Result<Output> {
-        let failure = || format!("cannot use GPIO {number}");
+        let error_context = || format!("cannot use GPIO {number}");
         Ok(match self {
             Self::Rppal(gpio) => {
-                let mut pin = gpio.get(number).with_context(failure)?.into_output_low();
+                let mut pin = gpio.get(number).with_context(error_context)?.into_output_low();
                 pin.set_reset_on_drop(false);
                 Output::Rppal(pin)
             }
             Self::Registers(registers) => {
-                Output::Registers(registers.pin(number).with_context(failure)?.into_low_output(), None)
+                Output::Registers(registers.pin(number).with_context(error_context)?.into_low_output(), None)
             }
         })
     }
 
     pub(crate) fn pulled_up_input(&self, number: u8) -> Result<Input> {
-        let failure = || format!("cannot use GPIO {number}");
+        let error_context = || format!("cannot use GPIO {number}");
         Ok(match self {
-            Self::Rppal(gpio) => Input::Rppal(gpio.get(number).with_context(failure)?.into_input_pullup()),
+            Self::Rppal(gpio) => Input::Rppal(gpio.get(number).with_context(error_context)?.into_input_pullup()),
             Self::Registers(registers) => {
-                Input::Registers(registers.pin(number).with_context(failure)?.into_pulled_up_input())
+                Input::Registers(registers.pin(number).with_context(error_context)?.into_pulled_up_input())
             }
         })
     }

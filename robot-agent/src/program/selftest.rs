@@ -73,7 +73,7 @@ fn check_broker(config: &Config) -> Result<String> {
     let (client_id, login) =
         (format!("{}-selftest", robot_user(robot)), password.map(|password| (robot_user(robot), password)));
     let settings = Settings { address, client_id, login, subscription: vec![observation_topic(robot)], queue: 4 };
-    let ((outcome, mut outcomes), link) = (tokio::sync::mpsc::unbounded_channel(), Link::default());
+    let ((sender, mut receiver), link) = (tokio::sync::mpsc::unbounded_channel(), Link::default());
     let address = &settings.address;
     let connection = link.run(&settings, |event| {
         let result = match event {
@@ -85,12 +85,12 @@ fn check_broker(config: &Config) -> Result<String> {
             // A message can arrive before the broker has answered the subscription.
             _ => return,
         };
-        outcome.send(result).ok();
+        sender.send(result).ok();
     });
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
         tokio::select! {
             never = connection => never,
-            first = outcomes.recv() => first.context("the connection has ended")?,
+            first = receiver.recv() => first.context("the connection has ended")?,
         }
     })
 }

@@ -16,7 +16,7 @@ const REMEDY: &str = "run `sudo systemctl stop robot-agent`";
 
 pub(crate) fn run(configured: Option<MotorSettings>) -> Result<()> {
     let header = PinHeader::open()?;
-    // This comes before any check, because a frozen agent holds the lock and leaves its pins high.
+    // Set the pins low before any check, because a frozen agent holds the lock and leaves its pins high.
     set_pins_low(&header, configured)?;
     match lock_out_agents() {
         // An agent may have written the pins again before it exited.
@@ -50,14 +50,14 @@ fn set_pins_low(header: &PinHeader, configured: Option<MotorSettings>) -> Result
     results.into_iter().collect()
 }
 
-/// Takes a shared lock, which excludes agents but not other stops. `None` means that no agent has run since boot.
+/// Takes a shared lock, which excludes agents but not other stop commands. `None` if no agent has run since boot.
 fn lock_out_agents() -> Result<Option<File>> {
-    let unknown = format!("the motor pins were set low, but an agent may be running: cannot lock {LOCK_PATH}");
-    // A file that this command created could be read-only for the agent's user.
+    let cannot_lock = format!("the motor pins were set low, but an agent may be running: cannot lock {LOCK_PATH}");
+    // Do not create the file, because the agent's user might then be unable to write it.
     let file = match open_lock_file() {
         Ok(file) => file,
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
-        Err(error) => bail!("{unknown}: {error}; {REMEDY}"),
+        Err(error) => bail!("{cannot_lock}: {error}; {REMEDY}"),
     };
     let deadline = Instant::now() + EXIT_TIMEOUT;
     loop {
@@ -65,14 +65,14 @@ fn lock_out_agents() -> Result<Option<File>> {
             Ok(()) => return Ok(Some(file)),
             Err(TryLockError::WouldBlock) if Instant::now() < deadline => std::thread::sleep(LOCK_POLL_INTERVAL),
             Err(TryLockError::WouldBlock) => break,
-            Err(TryLockError::Error(error)) => bail!("{unknown}: {error}; {REMEDY}"),
+            Err(TryLockError::Error(error)) => bail!("{cannot_lock}: {error}; {REMEDY}"),
         }
     }
     // A frozen agent does not handle SIGTERM.
-    let kill = lock_holder(&file).map_or("end it".into(), |process| format!("run `sudo kill -KILL {process}`"));
+    let kill_advice = lock_holder(&file).map_or("end it".into(), |process| format!("run `sudo kill -KILL {process}`"));
     bail!(
         "the motor pins were set low, but a running agent can drive the motors again; {REMEDY}. \
-         If the agent was started by hand, {kill} and repeat this command"
+         If the agent was started by hand, {kill_advice} and repeat this command"
     )
 }
 
@@ -82,11 +82,11 @@ fn lock_holder(file: &File) -> Option<u32> {
     let process_name = |process: &str| std::fs::read_to_string(format!("/proc/{process}/comm")).ok();
     let locks = std::fs::read_to_string("/proc/locks").ok()?;
     locks.lines().find_map(|line| {
-        let [_, "FLOCK", _, "WRITE", process, locked, ..] = line.split_whitespace().collect::<Vec<_>>()[..] else {
+        let [_, "FLOCK", _, "WRITE", process, locked_file, ..] = line.split_whitespace().collect::<Vec<_>>()[..] else {
             return None;
         };
-        // The name rules out a file with the same inode number on another file system.
-        let is_agent = locked.ends_with(&inode_suffix) && process_name(process)? == process_name("self")?;
+        // The process name rules out a file with the same inode number on another file system.
+        let is_agent = locked_file.ends_with(&inode_suffix) && process_name(process)? == process_name("self")?;
         process.parse().ok().filter(|_| is_agent)
     })
 }

@@ -18,11 +18,11 @@ fn with_fault(robots: usize, fault: InjectedFault) -> LabSpec {
 }
 
 /// The time from the first order to move until the last, and the highest duty.
-fn driving(harness: &Harness) -> (f64, f64) {
+fn driving_time_and_max_duty(harness: &Harness) -> (f64, f64) {
     let duty = |order| if let Order::Wheels(wheels) = order { wheels.left.abs().max(wheels.right.abs()) } else { 1.0 };
-    let highest = harness.orders_to_move.iter().map(|(_, observation)| duty(observation.order)).fold(0.0, f64::max);
+    let max_duty = harness.orders_to_move.iter().map(|(_, observation)| duty(observation.order)).fold(0.0, f64::max);
     let times: Vec<f64> = harness.orders_to_move.iter().map(|&(time, _)| time).collect();
-    (times.last().unwrap_or(&0.0) - times.first().unwrap_or(&0.0), highest)
+    (times.last().unwrap_or(&0.0) - times.first().unwrap_or(&0.0), max_duty)
 }
 
 #[test]
@@ -46,22 +46,24 @@ fn calibration_identifies_every_kind_of_miswiring() {
         harness.begin(Task::Calibration((1..=9).collect()));
         harness.finish().unwrap();
         println!("{:.1} s a robot", harness.now() / 9.0);
-        let found =
-            harness.calibrated.into_iter().map(|(id, found)| found.unwrap_or_else(|why| panic!("{seed}, {id}: {why}")));
-        let found: Vec<RobotCalibration> = found.collect();
-        for (fault, found) in faults.iter().zip(&found) {
-            let drive = found.drive;
-            assert_eq!(found.marker, fault.marker.unwrap_or(fault.robot));
+        let results = harness
+            .calibrated
+            .into_iter()
+            .map(|(id, result)| result.unwrap_or_else(|error| panic!("{seed}, {id}: {error}")));
+        let calibrations: Vec<RobotCalibration> = results.collect();
+        for (fault, measured) in faults.iter().zip(&calibrations) {
+            let drive = measured.drive;
+            assert_eq!(measured.marker, fault.marker.unwrap_or(fault.robot));
             assert_eq!(
                 [drive.swap, drive.invert_left, drive.invert_right],
                 [fault.swap, fault.invert_left, fault.invert_right]
             );
-            assert!(wrap_angle(found.marker_angle - fault.marker_angle).abs() < 0.04, "{found:?}");
-            assert!((drive.dead_band - fault.dead_band.unwrap_or(0.18)).abs() < 0.025, "{found:?}");
-            assert!(fault.imbalance.is_none_or(|imbalance| (drive.trim - imbalance).abs() < 0.03), "{found:?}");
+            assert!(wrap_angle(measured.marker_angle - fault.marker_angle).abs() < 0.04, "{measured:?}");
+            assert!((drive.dead_band - fault.dead_band.unwrap_or(0.18)).abs() < 0.025, "{measured:?}");
+            assert!(fault.imbalance.is_none_or(|imbalance| (drive.trim - imbalance).abs() < 0.03), "{measured:?}");
         }
         if seed == 10 {
-            spec.setup.calibrations = found;
+            spec.setup.calibrations = calibrations;
         }
     }
     let summary = spec.open(1).run_trial(trial_settings(9, "sidestep", 0.0, 300.0, 1));
@@ -69,13 +71,13 @@ fn calibration_identifies_every_kind_of_miswiring() {
 }
 
 #[test]
-fn a_shared_marker_and_a_dead_motor_are_named() {
+fn a_shared_marker_and_a_dead_motor_are_reported() {
     let duplicate = with_fault(2, InjectedFault { marker: Some(2), ..InjectedFault::default() });
     assert_eq!(calibrate(&mut duplicate.open(1), 1).unwrap_err(), CalibrationError::SharedMarker(2));
 
     for dead in [0, 1] {
         let mut harness = LabSpec::of(1).open(1);
-        harness.cut_wire = Some(dead);
+        harness.unwired_motor = Some(dead);
         assert_eq!(calibrate(&mut harness, 1).unwrap_err(), CalibrationError::DeadMotor(dead));
     }
 }
@@ -87,7 +89,7 @@ fn without_a_turning_marker_calibration_fails_within_5_s_and_below_half_duty() {
     let switched_off = with_fault(3, InjectedFault { speed_per_duty: Some(0.0), ..InjectedFault::default() }).open(1);
     for mut harness in [out_of_view, switched_off] {
         assert_eq!(calibrate(&mut harness, 1).unwrap_err(), CalibrationError::NoMarkerTurned);
-        let (seconds, duty) = driving(&harness);
+        let (seconds, duty) = driving_time_and_max_duty(&harness);
         assert!(seconds < 4.5, "{seconds} s at up to {duty}");
         assert!(duty < 0.5, "{seconds} s at up to {duty}");
     }
@@ -106,13 +108,13 @@ fn a_robot_without_clearance_is_not_moved() {
         (Some(7), [0.5, 0.62], CalibrationError::Crowded(7, 2)),
         (None, [-0.11, 0.6], CalibrationError::NearWall(1)),
     ];
-    for (marker, places, failure) in cases {
+    for (marker, x_positions, error) in cases {
         let mut harness = LabSpec {
-            poses: places.map(at).into(),
+            poses: x_positions.map(at).into(),
             ..with_fault(2, InjectedFault { marker, ..InjectedFault::default() })
         }
         .open(1);
-        assert_eq!(calibrate(&mut harness, 1).unwrap_err(), failure);
+        assert_eq!(calibrate(&mut harness, 1).unwrap_err(), error);
         assert!(harness.orders_to_move.is_empty());
     }
 }
@@ -143,14 +145,14 @@ fn a_stop_holds_the_robot_and_calibration_goes_on_afterwards() {
 #[test]
 fn dropped_frames_do_not_lengthen_the_driving() {
     for (wears_a_marker, max_seconds) in [(false, 5.0), (true, 12.0)] {
-        for every in [7, 8, 12, 30] {
+        for frame_stride in [7, 8, 12, 30] {
             let mut harness = LabSpec::of(2).open(1);
             let mut frames = 0;
             harness.input_filter = Box::new(move |now, input| {
                 let is_view = matches!(input, Input::View(_));
                 frames += usize::from(is_view);
-                let stutters_from = if wears_a_marker { 9.0 } else { 1.5 };
-                if is_view && now > stutters_from && frames % every != 0 {
+                let drops_from = if wears_a_marker { 9.0 } else { 1.5 };
+                if is_view && now > drops_from && frames % frame_stride != 0 {
                     return Input::Tick;
                 }
                 if wears_a_marker { input } else { without_marker(1, input) }
@@ -159,7 +161,7 @@ fn dropped_frames_do_not_lengthen_the_driving() {
             let mut times: Vec<f64> = harness.orders_to_move.iter().map(|&(time, _)| time).collect();
             times.retain(|&time| !wears_a_marker || time > 9.0);
             let driven: f64 = times.windows(2).map(|pair| (pair[1] - pair[0]).min(0.2)).sum();
-            assert!(driven < max_seconds, "{driven} s with one frame in {every}");
+            assert!(driven < max_seconds, "{driven} s with one frame in {frame_stride}");
         }
     }
 }
@@ -171,6 +173,6 @@ fn an_intermittent_link_is_not_reported_as_a_camera_fault() {
         Input::Status { .. } if now > 2.0 && now % 0.7 < 0.4 => Input::Tick,
         other => other,
     });
-    let failure = calibrate(&mut harness, 1).unwrap_err().to_string();
-    assert!(failure.contains("its link keeps breaking"), "{failure}");
+    let error = calibrate(&mut harness, 1).unwrap_err().to_string();
+    assert!(error.contains("its link keeps breaking"), "{error}");
 }

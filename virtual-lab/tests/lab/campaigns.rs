@@ -6,7 +6,7 @@ use jostle_logbook::trial::Outcome;
 use jostle_shared::geometry::Pose;
 use jostle_virtual_lab::InjectedFault;
 
-fn campaign(spec: &LabSpec, controller: &str, duration: f64) -> Harness {
+fn begin_campaign(spec: &LabSpec, controller: &str, duration: f64) -> Harness {
     let mut harness = spec.open(1);
     harness.begin(Task::Campaign(Campaign::new("a".into(), vec![trial_settings(2, controller, 0.5, duration, 7)])));
     harness
@@ -17,12 +17,12 @@ fn outcomes(harness: &Harness) -> Vec<Outcome> {
 }
 
 #[test]
-fn an_outage_as_the_line_up_ends_costs_no_trial() {
-    let mut harness = campaign(&LabSpec::of(2), "constant", 10.0);
+fn an_outage_at_the_end_of_a_line_up_spoils_no_trial() {
+    let mut harness = begin_campaign(&LabSpec::of(2), "constant", 10.0);
     harness.await_activity(Activity::ReadyToStart);
-    let back_at = harness.now() + 7.0;
+    let reconnects_at = harness.now() + 7.0;
     harness.input_filter = Box::new(move |now, input| match input {
-        Input::Status { status, .. } if status.robot == 2 && now < back_at => Input::Tick,
+        Input::Status { status, .. } if status.robot == 2 && now < reconnects_at => Input::Tick,
         other => other,
     });
     harness.finish().unwrap();
@@ -32,7 +32,7 @@ fn an_outage_as_the_line_up_ends_costs_no_trial() {
 
 #[test]
 fn a_spoiled_trial_ends_at_once_and_after_three_the_campaign_waits_for_start() {
-    let mut harness = campaign(&LabSpec::of(2), "constant", 100.0);
+    let mut harness = begin_campaign(&LabSpec::of(2), "constant", 100.0);
     for _ in 0..3 {
         harness.await_activity(Activity::TrialRunning);
         harness.run_for(2.0);
@@ -51,7 +51,7 @@ fn a_spoiled_trial_ends_at_once_and_after_three_the_campaign_waits_for_start() {
 
 #[test]
 fn an_unknown_controller_is_reported_and_pauses_the_campaign() {
-    let mut harness = campaign(&LabSpec::of(2), "unheard-of", 10.0);
+    let mut harness = begin_campaign(&LabSpec::of(2), "unheard-of", 10.0);
     harness.run_until(|harness| harness.diagnostics.contains(&Diagnostic::KeepsFailing(3)));
     assert!(harness.diagnostics[0].to_string().contains("no controller that robots run is called \"unheard-of\""));
     assert!(harness.outcome.is_none());
@@ -61,25 +61,24 @@ fn an_unknown_controller_is_reported_and_pauses_the_campaign() {
 #[test]
 fn a_trial_starts_only_3_s_after_manual_placement() {
     let dead = InjectedFault { robot: 2, speed_per_duty: Some(0.0), ..InjectedFault::default() };
-    let mut harness = campaign(&LabSpec::of(2).with(|spec| spec.room.quirks = vec![dead]), "constant", 10.0);
-    let asked = |harness: &Harness| {
-        harness
-            .diagnostics
-            .iter()
-            .find_map(|diagnostic| if let Diagnostic::CannotPlace(2, at) = diagnostic { Some(*at) } else { None })
+    let mut harness = begin_campaign(&LabSpec::of(2).with(|spec| spec.room.quirks = vec![dead]), "constant", 10.0);
+    let help_position = |harness: &Harness| {
+        harness.diagnostics.iter().find_map(|diagnostic| {
+            if let Diagnostic::CannotPlace(2, position) = diagnostic { Some(*position) } else { None }
+        })
     };
-    harness.run_until(|harness| asked(harness).is_some());
+    harness.run_until(|harness| help_position(harness).is_some());
     let starts = start_poses(crate::harness::ARENA, 2, 7).unwrap();
-    let start: Pose = starts.into_iter().find(|start| Some(start.position()) == asked(&harness)).unwrap();
+    let start: Pose = starts.into_iter().find(|start| Some(start.position()) == help_position(&harness)).unwrap();
     harness.teleport(2, start);
-    let put_at = harness.now();
+    let placed_at = harness.now();
     harness.await_activity(Activity::TrialRunning);
-    assert!((3.0..5.0).contains(&(harness.now() - put_at)), "{}", harness.now() - put_at);
+    assert!((3.0..5.0).contains(&(harness.now() - placed_at)), "{}", harness.now() - placed_at);
 }
 
 #[test]
 fn a_stop_holds_the_robots_during_placement_until_it_is_cleared_and_start_is_pressed() {
-    let mut harness = campaign(&LabSpec::of(2), "constant", 5.0);
+    let mut harness = begin_campaign(&LabSpec::of(2), "constant", 5.0);
     harness.run_until(|harness| harness.orders_to_move.len() > 20);
     assert_eq!(harness.lab.snapshot().activity, Activity::Placing);
     harness.press(Command::Stop);

@@ -13,13 +13,12 @@ pub(crate) const ARENA: Arena = Arena { size: Size::new(1.2, 1.2), wall_margin: 
 /// In virtual seconds.
 const TEST_TIMEOUT: f64 = 2000.0;
 
-/// The configuration from which a harness is built.
 #[derive(Clone)]
 pub(crate) struct LabSpec {
     pub setup: Setup,
     pub room: Settings,
     pub flaws: Flaws,
-    /// The robots' initial poses. If this is empty, they are drawn from the seed.
+    /// The robots' initial poses. If this is empty, they are generated from the seed.
     pub poses: Vec<Pose>,
 }
 
@@ -28,8 +27,7 @@ pub(crate) struct Harness {
     pub rig: FastRig,
     /// Changes or drops the lab's inputs.
     pub input_filter: Box<dyn FnMut(f64, Input) -> Input>,
-    /// A motor channel that gets no duty in calibration.
-    pub cut_wire: Option<usize>,
+    pub unwired_motor: Option<usize>,
     pub entries: Vec<Entry>,
     pub summaries: Vec<Summary>,
     pub downtime: Downtime,
@@ -89,7 +87,7 @@ impl LabSpec {
         let poses =
             if self.poses.is_empty() { start_poses(arena, robots.len(), seed).unwrap() } else { self.poses.clone() };
         let room = Room::with_flaws(&self.room, &self.flaws, arena.size, robots.iter().copied().zip(poses), seed);
-        let scenery = FastRigConfig {
+        let config = FastRigConfig {
             settings: self.room.clone(),
             flaws: self.flaws.clone(),
             arena: arena.size,
@@ -97,7 +95,7 @@ impl LabSpec {
             shutter: 0.003,
             assumed_lag: 0.06,
         };
-        FastRig::new(scenery, room, seed)
+        FastRig::new(config, room, seed)
     }
 
     pub(crate) fn open(&self, seed: u64) -> Harness {
@@ -105,7 +103,7 @@ impl LabSpec {
             lab: Lab::new(self.setup.clone()),
             rig: self.rig(seed),
             input_filter: Box::new(|_, input| input),
-            cut_wire: None,
+            unwired_motor: None,
             entries: Vec::new(),
             summaries: Vec::new(),
             downtime: Downtime::default(),
@@ -123,7 +121,6 @@ pub(crate) fn trial_settings(n: usize, controller: &str, sigma: f64, duration: f
     TrialSettings { n, controller: controller.into(), sigma, duration, seed }
 }
 
-/// Removes a marker from a view.
 pub(crate) fn without_marker(marker: RobotId, mut input: Input) -> Input {
     if let Input::View(view) = &mut input {
         view.sightings.retain(|detection| detection.marker != marker);
@@ -190,7 +187,7 @@ impl Harness {
     /// Moves a robot as if by hand.
     pub(crate) fn teleport(&mut self, robot: RobotId, pose: Pose) {
         let mut robots = self.rig.room.carried_states();
-        robots.iter_mut().filter(|known| known.id == robot).for_each(|known| known.pose = pose);
+        robots.iter_mut().filter(|state| state.id == robot).for_each(|state| state.pose = pose);
         self.rig.room.restore(&robots);
     }
 
@@ -202,7 +199,7 @@ impl Harness {
                     if observation.order != Order::Hold {
                         self.orders_to_move.push((self.now(), observation.clone()));
                     }
-                    if let (Order::Wheels(wheels), Some(channel)) = (&mut observation.order, self.cut_wire) {
+                    if let (Order::Wheels(wheels), Some(channel)) = (&mut observation.order, self.unwired_motor) {
                         *[&mut wheels.left, &mut wheels.right][channel] = 0.0;
                     }
                     self.rig.send_observation(observation);

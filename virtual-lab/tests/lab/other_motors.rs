@@ -14,14 +14,14 @@ use std::rc::Rc;
 const STEP: f64 = 0.001;
 const SEEDS: u64 = 5;
 
-/// A wheel's acceleration is `(push(duty) - drag(duty) * speed - friction) / time_constant`.
+/// A wheel's acceleration is `(drive(duty) - drag(duty) * speed - friction) / time_constant`.
 #[derive(Clone, Copy)]
 struct MotorModel {
     name: &'static str,
-    push: fn(f64) -> f64,
-    /// The motor's back-EMF braking. A driver that coasts between pulses has it only during the pulses.
+    drive: fn(f64) -> f64,
+    /// The motor's back-EMF braking. A driver that coasts between pulses brakes only during the pulses.
     drag: fn(f64) -> f64,
-    /// Coulomb friction, as the speed that it costs: while rolling, and at rest.
+    /// Kinetic and static Coulomb friction, each as the equivalent loss of speed.
     friction: [f64; 2],
     time_constant: f64,
     /// The dead time from a duty to its effect, as with backlash in the gears.
@@ -33,7 +33,7 @@ struct MotorModel {
 
 const COULOMB: MotorModel = MotorModel {
     name: "Coulomb friction",
-    push: |duty| 1.4 * duty,
+    drive: |duty| 1.4 * duty,
     drag: |_| 1.0,
     friction: [0.25, 0.32],
     time_constant: 0.19,
@@ -48,19 +48,19 @@ const MOTOR_MODELS: [MotorModel; 8] = [
         name: "coasting",
         drag: |duty| 0.1 + duty.abs(),
         friction: [0.2, 0.26],
-        push: |duty| 0.9 * duty,
+        drive: |duty| 0.9 * duty,
         ..COULOMB
     },
     MotorModel {
         name: "square root",
-        push: |duty| 0.9 * duty.abs().sqrt().copysign(duty),
+        drive: |duty| 0.9 * duty.abs().sqrt().copysign(duty),
         friction: [0.36, 0.4],
         ..COULOMB
     },
-    MotorModel { name: "weaker backwards", push: |duty| duty * if duty < 0.0 { 1.15 } else { 1.4 }, ..COULOMB },
+    MotorModel { name: "weaker backwards", drive: |duty| duty * if duty < 0.0 { 1.15 } else { 1.4 }, ..COULOMB },
     MotorModel { name: "slack gears", delay: 0.06, time_constant: 0.08, ..COULOMB },
-    MotorModel { name: "stiff", push: |duty| 0.9 * duty, friction: [0.3, 0.38], imbalance: 0.85, ..COULOMB },
-    MotorModel { name: "lively", push: |duty| 2.2 * duty, friction: [0.15, 0.18], time_constant: 0.04, ..COULOMB },
+    MotorModel { name: "stiff", drive: |duty| 0.9 * duty, friction: [0.3, 0.38], imbalance: 0.85, ..COULOMB },
+    MotorModel { name: "lively", drive: |duty| 2.2 * duty, friction: [0.15, 0.18], time_constant: 0.04, ..COULOMB },
     MotorModel { name: "wider axle", wheel_base: 0.1, ..COULOMB },
 ];
 
@@ -79,12 +79,12 @@ impl Network for RecordingNetwork {
 
 impl MotorModel {
     fn next_speed(&self, speed: f64, duty: f64, strength: f64) -> f64 {
-        let push = strength * (self.push)(duty);
-        if speed == 0.0 && push.abs() <= self.friction[1] {
+        let drive = strength * (self.drive)(duty);
+        if speed == 0.0 && drive.abs() <= self.friction[1] {
             return 0.0;
         }
-        let sign = if speed == 0.0 { push.signum() } else { speed.signum() };
-        let force = push - (self.drag)(duty) * speed - sign * self.friction[0];
+        let sign = if speed == 0.0 { drive.signum() } else { speed.signum() };
+        let force = drive - (self.drag)(duty) * speed - sign * self.friction[0];
         let next = speed + force * STEP / self.time_constant;
         if next * sign < 0.0 { 0.0 } else { next }
     }
@@ -129,9 +129,9 @@ fn the_pilot_regulates_its_speed_and_reaches_goals_with_other_motor_models() {
     for model in MOTOR_MODELS {
         let results: Vec<(f64, f64)> = (0..SEEDS).map(|seed| model.run_trial(seed)).collect();
         let share = results.iter().map(|(rate, _)| rate).sum::<f64>() / ideal;
-        let worst = results.iter().map(|(_, speed)| (speed - 1.0).abs()).fold(0.0, f64::max);
-        println!("{}: speed within {:.1}%, {:.0}% of the goals", model.name, 100.0 * worst, 100.0 * share);
-        all_passed &= worst < 0.1 && share >= 0.75;
+        let max_speed_error = results.iter().map(|(_, speed)| (speed - 1.0).abs()).fold(0.0, f64::max);
+        println!("{}: speed within {:.1}%, {:.0}% of the goals", model.name, 100.0 * max_speed_error, 100.0 * share);
+        all_passed &= max_speed_error < 0.1 && share >= 0.75;
     }
     assert!(all_passed);
 }

@@ -15,16 +15,16 @@ const TURNING_CLEARANCE: f64 = 0.01;
 fn jam(seed: u64, gap: f64) -> Vec<Pose> {
     let mut random = Random::new(seed, Purpose::Physics, 999);
     let middle = Vec2::new(0.3, 0.3) + random.point(0.6);
-    let turn = random.angle();
+    let rotation = random.angle();
     let lattice = (-3..=3).flat_map(|i| {
         (-3..=3).map(move |j| Vec2::new(f64::from(i) + f64::from(j) / 2.0, f64::from(j) * 0.75f64.sqrt()))
     });
-    let mut places: Vec<Vec2> = lattice.map(|place| place.rotated(turn) * (BODY_DIAMETER + gap)).collect();
-    places.sort_by(|a, b| a.length().total_cmp(&b.length()));
-    places[..20].iter().map(|&place| Pose::new(middle + place, random.angle())).collect()
+    let mut offsets: Vec<Vec2> = lattice.map(|offset| offset.rotated(rotation) * (BODY_DIAMETER + gap)).collect();
+    offsets.sort_by(|a, b| a.length().total_cmp(&b.length()));
+    offsets[..20].iter().map(|&offset| Pose::new(middle + offset, random.angle())).collect()
 }
 
-/// Places `participants` of the twenty and parks the rest. Returns the time taken and the closest approach.
+/// Lines up `participants` of twenty robots and parks the rest. Returns the time taken and the closest approach.
 fn line_up(seed: u64, participants: usize, poses: Vec<Pose>, timeout: f64) -> (Option<f64>, f64) {
     line_up_in(ARENA, seed, participants, poses, timeout)
 }

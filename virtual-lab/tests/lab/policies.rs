@@ -43,7 +43,7 @@ fn lookout_outperforms_sidestep_in_the_typical_room() {
 }
 
 #[test]
-fn a_policy_from_the_simulator_doubles_the_best_constant_noise() {
+fn a_trained_policy_doubles_the_goal_rate_of_the_best_constant_noise() {
     let constant =
         [0.75, 1.0, 1.25].map(|sigma| goal_rate_in_typical_room(10, "constant", sigma)).into_iter().fold(0.0, f64::max);
     assert!(goal_rate_in_typical_room(10, trained_policy().name(), 0.0) > 2.0 * constant);
@@ -85,11 +85,11 @@ fn a_campaign_sends_a_policy_once_and_parks_the_robots_that_have_none() {
     let policy = large_policy();
     let mut harness = spec_with_policy(&policy, 3).open(1);
     let trials = [(2, policy.name()), (2, "lookout"), (2, policy.name()), (3, policy.name())];
-    let waiting = std::rc::Rc::new(std::cell::Cell::new(0));
-    let counted = waiting.clone();
+    let waiting_statuses = std::rc::Rc::new(std::cell::Cell::new(0));
+    let counter = waiting_statuses.clone();
     harness.input_filter = Box::new(move |_, input| {
         let is_waiting = matches!(&input, Input::Status { status, .. } if status.missing_chunks.is_some());
-        counted.set(counted.get() + usize::from(is_waiting));
+        counter.set(counter.get() + usize::from(is_waiting));
         input
     });
     let trials =
@@ -98,13 +98,13 @@ fn a_campaign_sends_a_policy_once_and_parks_the_robots_that_have_none() {
     harness.finish().unwrap();
     assert_eq!(harness.summaries.len(), 4);
     assert!(harness.summaries.iter().all(|summary| summary.outcome == Outcome::Complete));
-    assert!(waiting.get() < 4 * policy.manifest().chunk_count(), "{}", waiting.get());
+    assert!(waiting_statuses.get() < 4 * policy.manifest().chunk_count(), "{}", waiting_statuses.get());
 }
 
 /// Restarts robot 1's agent at this time.
-struct Restart(f64);
+struct RestartingNetwork(f64);
 
-impl Network for Restart {
+impl Network for RestartingNetwork {
     fn transit(&mut self, _: f64, _: RobotId, _: bool) -> Option<f64> {
         Some(0.005)
     }
@@ -121,14 +121,14 @@ impl Network for Restart {
 fn an_agent_that_restarts_is_sent_the_policy_again() {
     let policy = trained_policy();
     let spec = spec_with_policy(&policy, 2);
-    let mut harness = Harness { rig: spec.rig(1).with_network(Box::new(Restart(10.0))), ..spec.open(1) };
+    let mut harness = Harness { rig: spec.rig(1).with_network(Box::new(RestartingNetwork(10.0))), ..spec.open(1) };
     harness.run_trial(trial_settings(2, policy.name(), 0.0, 40.0, 1));
     let goals_by = |time: f64| harness.frames().iter().rfind(|frame| frame.t < time).unwrap().robots[0].goal_number;
     assert!(goals_by(40.0) > goals_by(12.0));
 }
 
 #[test]
-fn an_agent_that_is_too_old_for_a_policy_is_named() {
+fn an_agent_that_is_too_old_for_a_policy_is_reported() {
     let policy = trained_policy();
     let mut harness = spec_with_policy(&policy, 1).with(|spec| spec.setup.ready_timeout = 3.0).open(1);
     // Release 0.1.0 counts each brief as dropped, and sends none of the later keys.
@@ -149,8 +149,8 @@ fn an_agent_that_is_too_old_for_a_policy_is_named() {
         input
     });
     harness.begin(Task::Trial(trial_settings(1, policy.name(), 0.0, 5.0, 1)));
-    let failure = harness.finish().unwrap_err().to_string();
-    assert!(failure.contains("robot 1"), "{failure}");
-    assert!(failure.contains("needs a newer agent"), "{failure}");
+    let message = harness.finish().unwrap_err().to_string();
+    assert!(message.contains("robot 1"), "{message}");
+    assert!(message.contains("needs a newer agent"), "{message}");
     assert!(harness.orders_to_move.is_empty());
 }

@@ -13,7 +13,7 @@ use jostle_virtual_lab::{InjectedFault, RoomKind};
 const SEEDS: u64 = 20;
 const VOLTS: [f64; 3] = [8.4, 7.7, 7.0];
 
-/// The robots' batteries stay at this voltage.
+/// Fixes every robot's battery at this voltage.
 pub(crate) fn at_volts(mut spec: LabSpec, volts: f64) -> LabSpec {
     let charge = Some((volts - 6.6) / 1.8);
     spec.room.quirks =
@@ -34,7 +34,7 @@ pub(crate) fn calibrated(spec: LabSpec, seed: u64) -> LabSpec {
     harness.begin(Task::Calibration(spec.setup.robots.clone()));
     harness.finish().unwrap();
     spec.with(|spec| {
-        spec.setup.calibrations = harness.calibrated.into_iter().filter_map(|(_, found)| found.ok()).collect()
+        spec.setup.calibrations = harness.calibrated.into_iter().filter_map(|(_, result)| result.ok()).collect()
     })
 }
 
@@ -47,12 +47,12 @@ pub(crate) fn speeds(harness: &Harness) -> Vec<f64> {
         };
         // A frame's pose lags behind its mode, so the first poses still belong to the preceding turn.
         let runs = frames.windows(30).step_by(5).filter(drives_throughout).map(|run| &run[15..]);
-        let along = |run: &[&jostle_logbook::trial::Frame]| {
+        let relative_speed = |run: &[&jostle_logbook::trial::Frame]| {
             let (first, last) = (run[0], run[run.len() - 1]);
-            let way = last.robots[index].position() - first.robots[index].position();
-            way.dot(Vec2::along(first.robots[index].heading)) / (last.t - first.t) / 0.1
+            let displacement = last.robots[index].position() - first.robots[index].position();
+            displacement.dot(Vec2::along(first.robots[index].heading)) / (last.t - first.t) / 0.1
         };
-        let mut shares: Vec<f64> = runs.map(along).collect();
+        let mut shares: Vec<f64> = runs.map(relative_speed).collect();
         shares.sort_by(f64::total_cmp);
         (shares.len() >= 10).then(|| shares[shares.len() / 2])
     };
@@ -60,32 +60,32 @@ pub(crate) fn speeds(harness: &Harness) -> Vec<f64> {
 }
 
 /// The goal rate at n = 5 and σ = 0.75, and the error of the robot whose speed is furthest off.
-fn measure(specs: &[LabSpec], volts: f64) -> (f64, f64) {
+fn goal_rate_and_speed_error(specs: &[LabSpec], volts: f64) -> (f64, f64) {
     let mut rate = Estimate::default();
-    let mut worst: f64 = 0.0;
+    let mut max_speed_error: f64 = 0.0;
     for (seed, spec) in (0..).zip(specs) {
         let mut harness = at_volts(spec.clone(), volts).open(seed);
         rate.add(harness.run_trial(trial_settings(5, "constant", 0.75, 300.0, seed)).goal_rate);
-        worst = speeds(&harness).into_iter().map(|share| (share - 1.0).abs()).fold(worst, f64::max);
+        max_speed_error = speeds(&harness).into_iter().map(|share| (share - 1.0).abs()).fold(max_speed_error, f64::max);
     }
-    (rate.mean().unwrap(), worst)
+    (rate.mean().unwrap(), max_speed_error)
 }
 
-fn check_room(kind: RoomKind, speed_error: f64, rate_share: f64) {
+fn check_room(kind: RoomKind, max_speed_error: f64, min_rate_share: f64) {
     let fleets = |kind| (0..SEEDS).map(move |seed| fleet(kind, 5, seed));
     let calibrate_all = |kind| (0..).zip(fleets(kind)).map(|(seed, spec)| calibrated(spec, seed)).collect::<Vec<_>>();
-    let (ideal, _) = measure(&calibrate_all(RoomKind::Ideal), 8.4);
+    let (ideal, _) = goal_rate_and_speed_error(&calibrate_all(RoomKind::Ideal), 8.4);
     let mut all_passed = true;
-    for (how, specs) in [("calibrated", calibrate_all(kind)), ("uncalibrated", fleets(kind).collect())] {
+    for (label, specs) in [("calibrated", calibrate_all(kind)), ("uncalibrated", fleets(kind).collect())] {
         for volts in VOLTS {
-            let (rate, worst) = measure(&specs, volts);
+            let (rate, speed_error) = goal_rate_and_speed_error(&specs, volts);
             let share = rate / ideal;
             println!(
-                "{kind:?}, {how}, {volts} V: speed within {:.1}%, {:.0}% of {ideal:.3} goals/s",
-                100.0 * worst,
+                "{kind:?}, {label}, {volts} V: speed within {:.1}%, {:.0}% of {ideal:.3} goals/s",
+                100.0 * speed_error,
                 100.0 * share
             );
-            all_passed &= worst < speed_error && share >= rate_share;
+            all_passed &= speed_error < max_speed_error && share >= min_rate_share;
         }
     }
     assert!(all_passed);
@@ -107,7 +107,7 @@ fn without_speed_regulation_a_drained_battery_lowers_the_goal_rate() {
         let specs = (0..5).map(|seed| {
             calibrated(fleet(RoomKind::Typical, 5, seed), seed).with(|spec| spec.setup.regulates_speed = false)
         });
-        measure(&specs.collect::<Vec<_>>(), volts).0
+        goal_rate_and_speed_error(&specs.collect::<Vec<_>>(), volts).0
     };
     let (full, drained) = (rate(8.4), rate(7.0));
     println!("{full:.3} goals/s at 8.4 V, and {drained:.3} at 7.0 V");
@@ -118,7 +118,7 @@ fn without_speed_regulation_a_drained_battery_lowers_the_goal_rate() {
 fn calibration_succeeds_on_miswired_robots_in_both_rooms() {
     let mut all_passed = true;
     for (kind, min_share) in [(RoomKind::Typical, 0.99), (RoomKind::Harsh, 0.95)] {
-        let (mut tried, mut right) = (0, 0);
+        let (mut tried, mut correct) = (0, 0);
         for seed in 0..SEEDS {
             let mut spec = at_volts(fleet(kind, 10, seed), 7.0 + 1.4 * seed as f64 / (SEEDS - 1) as f64);
             let mut random = Random::new(seed, Purpose::Fleet, 0);
@@ -130,40 +130,40 @@ fn calibration_succeeds_on_miswired_robots_in_both_rooms() {
             let mut harness = spec.open(seed);
             harness.begin(Task::Calibration(spec.setup.robots.clone()));
             harness.finish().unwrap();
-            for (fault, (_, found)) in spec.room.quirks.iter().zip(&harness.calibrated) {
-                let is_right = found.as_ref().is_ok_and(|found| {
-                    let wiring = [found.drive.swap, found.drive.invert_left, found.drive.invert_right];
+            for (fault, (_, result)) in spec.room.quirks.iter().zip(&harness.calibrated) {
+                let is_correct = result.as_ref().is_ok_and(|fit| {
+                    let wiring = [fit.drive.swap, fit.drive.invert_left, fit.drive.invert_right];
                     wiring == [fault.swap, fault.invert_left, fault.invert_right]
-                        && wrap_angle(found.marker_angle - fault.marker_angle).abs() < 0.06
+                        && wrap_angle(fit.marker_angle - fault.marker_angle).abs() < 0.06
                 });
-                if !is_right {
-                    println!("  robot {} at {:.2}: {found:?}", fault.robot, fault.marker_angle);
+                if !is_correct {
+                    println!("  robot {} at {:.2}: {result:?}", fault.robot, fault.marker_angle);
                 }
                 tried += 1;
-                right += u32::from(is_right);
+                correct += u32::from(is_correct);
             }
         }
-        println!("{kind:?}: {right} of {tried} robots calibrated");
-        all_passed &= f64::from(right) >= min_share * f64::from(tried);
+        println!("{kind:?}: {correct} of {tried} robots calibrated");
+        all_passed &= f64::from(correct) >= min_share * f64::from(tried);
     }
     assert!(all_passed);
 }
 
 #[test]
-fn slow_trials_of_twenty_robots_are_clean_in_both_rooms() {
+fn slow_trials_of_twenty_robots_are_rarely_spoiled_in_either_room() {
     for (kind, min_share) in [(RoomKind::Typical, 0.95), (RoomKind::Harsh, 0.85)] {
         let spec = calibrated(fleet(kind, 20, 0), 0);
-        let mut lost = Estimate::default();
-        let mut clean = 0;
+        let mut downtime = Estimate::default();
+        let mut complete = 0;
         for seed in 0..SEEDS {
             let mut harness = at_volts(spec.clone(), 7.0 + 1.4 * seed as f64 / (SEEDS - 1) as f64).open(seed);
             let summary = harness.run_trial(trial_settings(20, "constant", 1.0, 300.0, seed));
-            lost.add(harness.downtime.lost_share);
-            clean += u32::from(summary.outcome == Outcome::Complete);
+            downtime.add(harness.downtime.lost_share);
+            complete += u32::from(summary.outcome == Outcome::Complete);
             summary.faults.iter().take(2).for_each(|fault| println!("  seed {seed}: {fault}"));
         }
-        println!("{kind:?}: {clean} of {SEEDS} trials clean, with {:.2}% lost", 100.0 * lost.mean().unwrap());
-        assert!(f64::from(clean) >= min_share * SEEDS as f64);
+        println!("{kind:?}: {complete} of {SEEDS} trials clean, with {:.2}% lost", 100.0 * downtime.mean().unwrap());
+        assert!(f64::from(complete) >= min_share * SEEDS as f64);
     }
 }
 
@@ -176,8 +176,8 @@ fn the_lag_of_a_camera_without_timestamps_is_measured_from_the_robots_motion() {
         harness.finish().unwrap();
         harness.lags.sort_by(f64::total_cmp);
         let measured = 0.06 + harness.lags[harness.lags.len() / 2];
-        let of_the_middle_row = kind.camera_lag() - spec.flaws.rolling_shutter / 2.0;
-        assert!((measured - of_the_middle_row).abs() < 0.025, "{kind:?}: {:?}", harness.lags);
+        let middle_row_lag = kind.camera_lag() - spec.flaws.rolling_shutter / 2.0;
+        assert!((measured - middle_row_lag).abs() < 0.025, "{kind:?}: {:?}", harness.lags);
     }
 }
 

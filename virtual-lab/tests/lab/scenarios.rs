@@ -28,27 +28,27 @@ pub(crate) fn true_positions(harness: &Harness) -> Vec<Vec2> {
 
 /// Runs until `is_done`, and returns how near any robot's true centre came to a wall.
 #[track_caller]
-fn watch_walls(harness: &mut Harness, scenario: &ResolvedScenario, is_done: impl Fn(&Harness) -> bool) -> f64 {
+fn min_wall_gap(harness: &mut Harness, scenario: &ResolvedScenario, is_done: impl Fn(&Harness) -> bool) -> f64 {
     let mut nearest = f64::INFINITY;
     let mut before = true_positions(harness);
     while !is_done(harness) {
         harness.run_for(0.03);
-        let now = true_positions(harness);
-        for (&from, &to) in before.iter().zip(&now) {
+        let after = true_positions(harness);
+        for (&from, &to) in before.iter().zip(&after) {
             assert!(!scenario.terrain.separates(from, to), "at {to:?} in {} at {} s", scenario.name(), harness.now());
             nearest = nearest.min(scenario.terrain.wall_distance(to));
         }
-        before = now;
+        before = after;
     }
     nearest
 }
 
-fn findings(harness: &Harness) -> MetricsSummary {
-    let is_wanted = |entry: &Entry| match entry {
+fn scenario_metrics(harness: &Harness) -> MetricsSummary {
+    let as_metrics = |entry: &Entry| match entry {
         Entry::Event(Event { kind: EventKind::ScenarioMetrics(metrics), .. }) => Some(metrics.clone()),
         _ => None,
     };
-    harness.entries.iter().find_map(is_wanted).unwrap()
+    harness.entries.iter().find_map(as_metrics).unwrap()
 }
 
 #[test]
@@ -59,9 +59,9 @@ fn no_robot_crosses_a_wall_in_the_harsh_room() {
         let to = from + Vec2::along(random.angle()) * 0.4;
         format!("[[walls]]\nline = [[{}, {}], [{}, {}]]\n", from.x, from.y, to.x, to.y)
     };
-    let drawn: Vec<_> =
+    let random_scenarios: Vec<_> =
         std::iter::repeat_with(|| wall() + &wall()).filter_map(|text| scenario(&text)).take(8).collect();
-    let scenarios = NAMES.iter().flat_map(|name| scenario(name)).chain(drawn);
+    let scenarios = NAMES.iter().flat_map(|name| scenario(name)).chain(random_scenarios);
     let mut nearest = f64::INFINITY;
     let mut goals = 0;
     for (scenario, seed) in scenarios.flat_map(|scenario| [scenario.clone(), scenario]).zip(0..) {
@@ -71,7 +71,7 @@ fn no_robot_crosses_a_wall_in_the_harsh_room() {
             .with(|spec| spec.setup.regulates_speed = seed % 4 != 3);
         let mut harness = spec.open(seed);
         harness.begin(Task::Trial(trial_settings(6, controller, sigma, 200.0, seed)));
-        nearest = nearest.min(watch_walls(&mut harness, &scenario, |harness| harness.outcome.is_some()));
+        nearest = nearest.min(min_wall_gap(&mut harness, &scenario, |harness| harness.outcome.is_some()));
         assert_eq!(harness.outcome, Some(Ok(())), "seed {seed}");
         goals += harness.summaries[0].goals;
     }
@@ -87,13 +87,13 @@ fn a_robot_stops_short_of_a_wall_when_orders_stop() {
     harness.await_activity(Activity::TrialRunning);
     harness.input_filter =
         Box::new(|now, input| if now % 2.3 < 0.45 && matches!(input, Input::View(_)) { Input::Tick } else { input });
-    assert!(watch_walls(&mut harness, &scenario, |harness| harness.outcome.is_some()) < 0.06);
+    assert!(min_wall_gap(&mut harness, &scenario, |harness| harness.outcome.is_some()) < 0.06);
 }
 
 #[test]
 fn a_robot_that_stalls_while_it_is_backed_off_a_wall_shakes_free_or_rests() {
     let scenario = scenario("[[walls]]\nline = [[0.6, 0], [0.6, 0.4]]\n[[groups]]\nstart = [[0.3, 0.15]]").unwrap();
-    for (shake_boost, remedy) in [(0.15, Mode::Shaking), (0.0, Mode::Stuck)] {
+    for (shake_boost, recovery) in [(0.15, Mode::Shaking), (0.0, Mode::Stuck)] {
         let mut spec = spec_in_scenario(&scenario, 1, 1);
         spec.room.quirks = vec![InjectedFault { robot: 1, starts_stalled: true, ..InjectedFault::default() }];
         spec.setup.base_spec.motion.shake_boost = shake_boost;
@@ -102,10 +102,10 @@ fn a_robot_that_stalls_while_it_is_backed_off_a_wall_shakes_free_or_rests() {
         harness.begin(Task::Trial(trial_settings(1, "constant", 0.0, 90.0, 1)));
         harness.await_activity(Activity::TrialRunning);
         harness.teleport(1, Pose::new(Vec2::new(0.565, 0.15), 0.0));
-        watch_walls(&mut harness, &scenario, |harness| harness.outcome.is_some());
+        min_wall_gap(&mut harness, &scenario, |harness| harness.outcome.is_some());
 
-        assert!(harness.frames().iter().any(|frame| frame.robots[0].mode == remedy), "it is never {remedy:?}");
-        assert_eq!(harness.summaries[0].goals > 0, remedy == Mode::Shaking);
+        assert!(harness.frames().iter().any(|frame| frame.robots[0].mode == recovery), "it is never {recovery:?}");
+        assert_eq!(harness.summaries[0].goals > 0, recovery == Mode::Shaking);
     }
 }
 
@@ -121,12 +121,12 @@ fn placement_goes_round_walls() {
         let mut before = true_positions(&harness);
         while harness.entries.is_empty() {
             harness.run_for(0.1);
-            let now = true_positions(&harness);
-            assert!(before.iter().zip(&now).all(|(&from, &to)| !scenario.terrain.occludes(from, to)), "seed {seed}");
-            before = now;
+            let after = true_positions(&harness);
+            assert!(before.iter().zip(&after).all(|(&from, &to)| !scenario.terrain.occludes(from, to)), "seed {seed}");
+            before = after;
         }
         assert!(harness.now() < 120.0, "seed {seed}: {}", harness.now());
-        assert!(before.iter().all(|at| at.x > 0.65), "seed {seed}: {}", harness.now());
+        assert!(before.iter().all(|position| position.x > 0.65), "seed {seed}: {}", harness.now());
     }
 }
 
@@ -158,7 +158,7 @@ fn groups_are_briefed_with_their_own_speeds() {
     spec.poses.reverse();
     let mut harness = spec.open(1);
     harness.run_trial(trial_settings(2, "constant", 0.0, 600.0, 1));
-    for (group, (_, _, speed)) in findings(&harness).groups.iter().zip(lanes) {
+    for (group, (_, _, speed)) in scenario_metrics(&harness).groups.iter().zip(lanes) {
         let expected =
             1.0 / ((0.8 - 2.0 * 0.08) / speed + std::f64::consts::PI / spec.setup.base_spec.motion.turn_speed);
         assert!((group.goal_rate.unwrap() / expected - 1.0).abs() < 0.1, "{group:?} against {expected}");

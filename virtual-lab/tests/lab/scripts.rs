@@ -11,7 +11,7 @@ use jostle_sim_core::bodies::BODY_DIAMETER;
 use jostle_sim_core::features::Sensing;
 use jostle_virtual_lab::RoomKind;
 
-fn ask(sensing: Sensing) -> ScriptRequest {
+fn ready_request(sensing: Sensing) -> ScriptRequest {
     ScriptRequest::Ready(ScriptInfo { name: "test".into(), sensing })
 }
 
@@ -20,8 +20,8 @@ fn answer(step: u64, angles: Vec<Option<f64>>) -> ScriptRequest {
 }
 
 impl Harness {
-    fn call(&mut self, call: ScriptRequest) -> Result<(), ScriptError> {
-        self.lab.handle_script_request(self.now(), call)
+    fn request(&mut self, request: ScriptRequest) -> Result<(), ScriptError> {
+        self.lab.handle_script_request(self.now(), request)
     }
 
     fn next_observation(&mut self) -> ScriptObservation {
@@ -32,7 +32,7 @@ impl Harness {
     fn begin_for_script(&mut self, n: usize, duration: f64, sensing: Sensing) {
         self.begin(Task::Trial(trial_settings(n, "script", 0.0, duration, 1)));
         self.await_activity(Activity::WaitingForScript);
-        self.call(ask(sensing)).unwrap();
+        self.request(ready_request(sensing)).unwrap();
     }
 
     /// Answers each observation at once, up to the trial's time `until`. Returns the summary if the trial ends first.
@@ -43,7 +43,7 @@ impl Harness {
                 return observation.summary;
             }
             let angles = observation.participants.iter().map(|participant| Some(choose(self, participant))).collect();
-            self.call(answer(observation.step, angles)).unwrap();
+            self.request(answer(observation.step, angles)).unwrap();
             if observation.time >= until {
                 return None;
             }
@@ -59,18 +59,18 @@ impl Harness {
 fn a_script_that_copies_a_policy_does_about_as_well_in_the_typical_room() {
     let policy = trained_policy();
     let spec = LabSpec::of(10).in_room(RoomKind::Typical).with(|spec| spec.setup.policies = vec![policy.clone()]);
-    let (mut as_file, mut as_script) = (0, 0);
+    let (mut by_policy, mut by_script) = (0, 0);
     for seed in 0..3 {
-        as_file += spec.open(seed).run_trial(trial_settings(10, policy.name(), 0.0, 200.0, 1)).goals;
+        by_policy += spec.open(seed).run_trial(trial_settings(10, policy.name(), 0.0, 200.0, 1)).goals;
         let mut harness = spec.open(seed);
         harness.begin_for_script(10, 200.0, Sensing::Neighbours);
         let summary = harness
             .steer(f64::INFINITY, |_, participant| policy.evaluate(&participant.row).unwrap()[0].into())
             .unwrap();
         assert_eq!(summary.outcome, Outcome::Complete, "{summary:?}");
-        as_script += summary.goals;
+        by_script += summary.goals;
     }
-    assert!((0.8..1.25).contains(&(as_script as f64 / as_file as f64)), "{as_script} against {as_file}");
+    assert!((0.8..1.25).contains(&(by_script as f64 / by_policy as f64)), "{by_script} against {by_policy}");
 }
 
 #[test]
@@ -81,7 +81,7 @@ fn nothing_moves_until_a_script_asks_however_long_that_takes() {
     assert!(harness.lab.awaits_script());
     assert!(harness.outcome.is_none());
     assert!(harness.orders_to_move.is_empty());
-    harness.call(ask(Sensing::Cone)).unwrap();
+    harness.request(ready_request(Sensing::Cone)).unwrap();
     assert_eq!(harness.steer(f64::INFINITY, |_, _| 0.0).unwrap().outcome, Outcome::Complete);
     let is_action = |entry: &&Entry| matches!(entry, Entry::Event(Event { kind: EventKind::Actions(_), .. }));
     assert!((99..=101).contains(&harness.entries.iter().filter(is_action).count()));
@@ -99,8 +99,8 @@ fn robots_stand_within_300_ms_of_the_last_answer_at_any_frame_rate() {
         assert_eq!(harness.lab.unconfirmed_robots(), [0; 0], "at {rate} frames a second");
 
         let stopped_at = harness.now();
-        let failure = harness.finish().unwrap_err().to_string();
-        assert!(failure.contains("the script has not answered"));
+        let message = harness.finish().unwrap_err().to_string();
+        assert!(message.contains("the script has not answered"));
         assert!(harness.last_order_to_move() < stopped_at);
     }
 }
@@ -113,9 +113,9 @@ fn late_and_repeated_answers_move_nothing() {
     for _ in 0..10 {
         let observation = harness.next_observation();
         harness.run_for(0.3);
-        harness.call(answer(observation.step, vec![Some(1.0); 2])).unwrap();
+        harness.request(answer(observation.step, vec![Some(1.0); 2])).unwrap();
         harness.run_for(0.05);
-        harness.call(answer(first.step, vec![Some(1.0); 2])).unwrap();
+        harness.request(answer(first.step, vec![Some(1.0); 2])).unwrap();
     }
     assert!(harness.orders_to_move.is_empty());
     assert!(harness.next_observation().is_late);
@@ -150,7 +150,7 @@ fn a_stop_holds_and_the_script_goes_on_after_it() {
     let observation = harness.next_observation();
     harness.press(Command::Stop);
     let stopped_at = harness.now();
-    harness.call(answer(observation.step, vec![Some(1.0); 2])).unwrap();
+    harness.request(answer(observation.step, vec![Some(1.0); 2])).unwrap();
     harness.run_for(60.0);
     assert!(harness.last_order_to_move() <= stopped_at);
     assert!(harness.script_observation.is_none());
@@ -170,12 +170,12 @@ fn a_script_cannot_drive_robots_into_each_other_or_into_walls() {
         harness.begin_for_script(6, 60.0, Sensing::Cone);
         let mut before = true_positions(&harness);
         harness.steer(f64::INFINITY, |harness, participant| {
-            let places = true_positions(harness);
-            for (&from, &to) in before.iter().zip(&places) {
+            let positions = true_positions(harness);
+            for (&from, &to) in before.iter().zip(&positions) {
                 assert!(ARENA.size.depth_outside(to) < ARENA.wall_margin - BODY_DIAMETER / 2.0 - 0.002, "{to:?}");
                 assert!(spec.setup.scenario.as_ref().is_none_or(|scenario| !scenario.terrain.separates(from, to)));
             }
-            before = places;
+            before = positions;
             let inwards = (ARENA.size.middle() - participant.pose.position()).angle();
             let bearing = participant.pose.heading - f64::from(participant.row[3]);
             inwards - bearing + if towards_the_middle { 0.0 } else { std::f64::consts::PI }
@@ -204,9 +204,9 @@ fn invalid_requests_are_refused_and_leaving_ends_the_trial() {
     let mut harness = LabSpec::of(2).open(1);
     harness.begin_for_script(2, 10.0, Sensing::Cone);
     let step = harness.next_observation().step;
-    assert_eq!(harness.call(answer(step, vec![None])), Err(ScriptError::WrongCount(2)));
-    assert_eq!(harness.call(answer(step + 1, vec![None; 2])), Err(ScriptError::UnknownStep));
-    assert_eq!(harness.call(ask(Sensing::Neighbours)), Err(ScriptError::SensingMismatch(Sensing::Cone)));
-    harness.call(ScriptRequest::Leave).unwrap();
+    assert_eq!(harness.request(answer(step, vec![None])), Err(ScriptError::WrongCount(2)));
+    assert_eq!(harness.request(answer(step + 1, vec![None; 2])), Err(ScriptError::UnknownStep));
+    assert_eq!(harness.request(ready_request(Sensing::Neighbours)), Err(ScriptError::SensingMismatch(Sensing::Cone)));
+    harness.request(ScriptRequest::Leave).unwrap();
     assert_eq!(harness.next_observation().summary.unwrap().outcome, Outcome::Aborted);
 }

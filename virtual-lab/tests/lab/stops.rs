@@ -15,7 +15,7 @@ const SPINNING: Wheels = Wheels { left: -0.4, right: 0.4 };
 /// The coordinator answers a stop within this time.
 const CONFIRMATION_TIMEOUT: f64 = 1.5;
 
-/// Robot 1's agent is frozen with these duties while there are any.
+/// While this holds duties, robot 1's agent is frozen and its motors keep those duties.
 type Latch = Rc<Cell<Option<Wheels>>>;
 
 struct FreezingNetwork(Latch);
@@ -69,7 +69,7 @@ fn hide_robot_1(harness: &mut Harness) {
 }
 
 #[test]
-fn a_frozen_robot_is_named_and_has_an_alarm_until_the_camera_sees_it_stand() {
+fn a_frozen_robot_is_unconfirmed_and_has_an_alarm_until_the_camera_sees_it_stand() {
     for room in ROOMS {
         let (mut harness, latch) = running_trial(room);
         latch.set(Some(SPINNING));
@@ -136,7 +136,7 @@ fn a_runaway_that_leaves_the_view_keeps_its_alarm_until_the_operator_takes_it_ou
     let (mut harness, latch) = running_trial(RoomKind::Ideal);
     latch.set(Some(SPINNING));
     harness.press(Command::Stop);
-    // In view, taking it out does not say that it has been removed.
+    // Taking out a robot that is still in view does not mark it as removed.
     harness.press(Command::TakeOut(1));
     harness.run_for(3.0);
     hide_robot_1(&mut harness);
@@ -251,10 +251,10 @@ fn a_robot_that_is_put_back_is_no_longer_assumed_to_be_lifted_out() {
 }
 
 #[test]
-fn a_robot_that_drives_on_into_a_pause_is_not_taken_to_be_carried() {
+fn a_robot_that_drives_on_into_a_pause_is_not_assumed_to_be_carried() {
     let (mut harness, _) = running_trial(RoomKind::Ideal);
     harness.press(Command::Pause);
-    // Its agent reports stopped wheels, but its motor driver has failed.
+    // The robot's agent reports stopped wheels, but its motor driver has failed.
     for _ in 0..60 {
         harness.teleport(1, harness.rig.room.carried_states()[0].pose.advanced(0.0, 0.1));
         harness.run_for(0.05);
@@ -283,7 +283,7 @@ fn calibrating_robots_that_wear_each_others_markers_raises_no_alarm_and_trusts_n
 }
 
 #[test]
-fn a_listed_robot_that_has_never_shown_up_is_named_until_the_operator_takes_it_out() {
+fn a_listed_robot_that_has_never_appeared_is_unconfirmed_until_the_operator_takes_it_out() {
     let mut harness = LabSpec::of(2).with(|spec| spec.setup.robots = vec![1, 2, 3]).open(1);
     harness.rig = LabSpec::of(2).rig(1);
     harness.press(Command::Stop);
@@ -295,7 +295,7 @@ fn a_listed_robot_that_has_never_shown_up_is_named_until_the_operator_takes_it_o
 }
 
 #[test]
-fn a_refused_agent_that_reported_turning_wheels_is_named_until_it_reports_stopped_ones() {
+fn a_refused_agent_that_reported_turning_wheels_is_unconfirmed_until_it_reports_stopped_ones() {
     let (unlisted, duplicate) = (9, 1);
     for robot in [unlisted, duplicate] {
         let (mut harness, _) = running_trial(RoomKind::Ideal);

@@ -16,7 +16,7 @@ fn mean_rate(n: usize, controller: &str, sigma: f64, seeds: u64) -> f64 {
 }
 
 #[test]
-fn slow_ten_robots_flow_with_noise_as_the_real_ones_did_and_jam_without() {
+fn slow_ten_robots_match_the_real_goal_rate_with_noise_and_jam_without() {
     let noisy = mean_rate(10, "constant", 0.75, 20);
     let straight = mean_rate(10, "constant", 0.0, 20);
     println!("σ = 0.75: {noisy:.3} goals/s; σ = 0: {straight:.3}");
@@ -54,8 +54,8 @@ fn a_shake_frees_a_stalled_robot_which_stays_stuck_without_it() {
         spec.setup.regulates_speed = false;
         let mut harness = spec.open(1);
         let summary = harness.run_trial(trial_settings(1, "constant", 0.0, 60.0, 1));
-        let was = |mode| harness.frames().iter().any(|frame| frame.robots[0].mode == mode);
-        (summary, [Mode::Shaking, Mode::Stuck].map(was))
+        let had_mode = |mode| harness.frames().iter().any(|frame| frame.robots[0].mode == mode);
+        (summary, [Mode::Shaking, Mode::Stuck].map(had_mode))
     };
     let (freed, [shook, _]) = run(0.15);
     assert!(freed.stalls >= 1, "{freed:?}");
@@ -150,14 +150,14 @@ fn coordinator_and_camera_faults_are_not_reported_as_robot_faults() {
             Box::new(|now, input| if now < 6.0 && matches!(input, Input::View(_)) { Input::Tick } else { input });
     });
     assert_eq!(without_camera, ["frames have stopped coming, so the robots are told to stand"]);
-    let knocked = faults_after(&|harness| {
+    let camera_moved = faults_after(&|harness| {
         harness.lab.handle(harness.now(), Input::Scene(SceneDiagnostic::CameraMoved { shift: 0.02 }))
     });
-    assert_eq!(knocked, ["the camera has moved by 20 mm, and the arena was mapped again"]);
+    assert_eq!(camera_moved, ["the camera has moved by 20 mm, and the arena was mapped again"]);
 }
 
 #[test]
-fn a_link_that_is_too_slow_is_named_with_its_round_trip() {
+fn a_link_that_is_too_slow_is_reported_with_its_round_trip() {
     let mut harness = LabSpec::of(1).with(|spec| spec.room.link_delay = 0.15).open(1);
     harness.begin(Task::Trial(trial_settings(1, "constant", 0.5, 5.0, 1)));
     let message = harness.finish().unwrap_err().to_string();
@@ -165,11 +165,11 @@ fn a_link_that_is_too_slow_is_named_with_its_round_trip() {
 }
 
 #[test]
-fn with_lag_cancelled_robots_stop_at_the_cones_edge() {
-    let cancelled = median_stopping_distance(true);
-    let plain = median_stopping_distance(false);
-    assert!(cancelled > 0.195, "{cancelled} {plain}");
-    assert!(plain < 0.187, "{cancelled} {plain}");
+fn with_lag_compensation_robots_stop_at_the_cones_edge() {
+    let compensated = median_stopping_distance(true);
+    let uncompensated = median_stopping_distance(false);
+    assert!(compensated > 0.195, "{compensated} {uncompensated}");
+    assert!(uncompensated < 0.187, "{compensated} {uncompensated}");
 }
 
 fn median_stopping_distance(lag_compensation: bool) -> f64 {
@@ -183,15 +183,15 @@ fn median_stopping_distance(lag_compensation: bool) -> f64 {
         let ahead = offsets.filter(|offset| wrap_angle(offset.angle() - frame.robots[robot].heading).abs() < 0.7);
         ahead.map(Vec2::length).filter(|&distance| distance > 0.0).fold(f64::NAN, f64::min)
     };
-    let mut stops = Vec::new();
+    let mut stopping_distances = Vec::new();
     for run in harness.frames().windows(9) {
         let has_stopped = |&robot: &usize| {
             run[0].robots[robot].mode == Mode::Driving
                 && run[1..].iter().all(|frame| frame.robots[robot].mode == Mode::Blocked)
         };
-        stops.extend((0..20).filter(has_stopped).map(|robot| nearest_ahead(run[8], robot)));
+        stopping_distances.extend((0..20).filter(has_stopped).map(|robot| nearest_ahead(run[8], robot)));
     }
-    stops.retain(|&distance| distance < 0.21);
-    stops.sort_by(f64::total_cmp);
-    stops[stops.len() / 2]
+    stopping_distances.retain(|&distance| distance < 0.21);
+    stopping_distances.sort_by(f64::total_cmp);
+    stopping_distances[stopping_distances.len() / 2]
 }

@@ -1,6 +1,6 @@
 //! An extended Kalman filter that estimates one wheel's speed and motor model from the distance the camera saw it roll.
 //!
-//! The estimate refers to the latest frame's capture time, which is one lag in the past.
+//! The estimate refers to the latest frame's capture time, and not to the present.
 
 use jostle_shared::protocol::MotorResponse;
 
@@ -11,7 +11,7 @@ const SPEED: usize = 1;
 const DEAD_BAND: usize = 2;
 const GAIN: usize = 3;
 /// The reciprocal of the time constant.
-const RATE: usize = 4;
+const RESPONSE_RATE: usize = 4;
 const STATE_SIZE: usize = 5;
 
 /// The standard deviation of a measured distance, in metres.
@@ -26,7 +26,7 @@ const PROCESS_NOISE_STD: [f64; STATE_SIZE] = [0.0003, 0.02, 0.0015, 0.004, 0.05]
 const OUTLIER_THRESHOLD: f64 = 4.0;
 const SPEED_STD_AFTER_OUTLIER: f64 = 0.04;
 /// The index, minimum and maximum of each bounded state.
-const STATE_BOUNDS: [(usize, f64, f64); 3] = [(DEAD_BAND, 0.0, 0.55), (GAIN, 0.25, 4.0), (RATE, 2.5, 40.0)];
+const STATE_BOUNDS: [(usize, f64, f64); 3] = [(DEAD_BAND, 0.0, 0.55), (GAIN, 0.25, 4.0), (RESPONSE_RATE, 2.5, 40.0)];
 
 #[derive(Clone)]
 pub(super) struct WheelFilter {
@@ -47,7 +47,7 @@ impl WheelFilter {
         MotorResponse {
             dead_band: self.state[DEAD_BAND],
             gain: self.state[GAIN],
-            time_constant: 1.0 / self.state[RATE],
+            time_constant: 1.0 / self.state[RESPONSE_RATE],
         }
     }
 
@@ -77,8 +77,8 @@ impl WheelFilter {
             return;
         }
         let direction = if duty == 0.0 { 0.0 } else { duty.signum() };
-        let effort = direction * (duty.abs() - dead_band).max(0.0);
-        let speed_error = gain * effort - speed;
+        let net_duty = direction * (duty.abs() - dead_band).max(0.0);
+        let speed_error = gain * net_duty - speed;
         let decay = (-rate * dt).exp();
         self.state[SPEED] += speed_error * (1.0 - decay);
         self.state[TRAVEL] += speed.midpoint(self.state[SPEED]) * dt;
@@ -86,17 +86,18 @@ impl WheelFilter {
         // The Jacobian's rows for speed and travel. Travel is integrated by the trapezoidal rule.
         // The other rows are those of the identity.
         let speed_jacobian =
-            [0.0, decay, -direction * gain * (1.0 - decay), effort * (1.0 - decay), speed_error * dt * decay];
+            [0.0, decay, -direction * gain * (1.0 - decay), net_duty * (1.0 - decay), speed_error * dt * decay];
         let mut travel_jacobian = speed_jacobian.map(|derivative| derivative * dt / 2.0);
         travel_jacobian[TRAVEL] = 1.0;
         travel_jacobian[SPEED] += dt / 2.0;
         for _ in 0..2 {
             // Each pass multiplies by the Jacobian and transposes, so two passes give J P Jᵀ.
-            let old = self.covariance;
-            for (column, row) in old.iter().enumerate() {
+            let previous = self.covariance;
+            for (column, row) in previous.iter().enumerate() {
                 let dot = |weights: &[f64; STATE_SIZE]| weights.iter().zip(row).map(|(a, b)| a * b).sum::<f64>();
-                let changed = [dot(&travel_jacobian), dot(&speed_jacobian), row[DEAD_BAND], row[GAIN], row[RATE]];
-                self.covariance.iter_mut().zip(changed).for_each(|(new_row, value)| new_row[column] = value);
+                let values =
+                    [dot(&travel_jacobian), dot(&speed_jacobian), row[DEAD_BAND], row[GAIN], row[RESPONSE_RATE]];
+                self.covariance.iter_mut().zip(values).for_each(|(new_row, value)| new_row[column] = value);
             }
         }
         for index in 0..STATE_SIZE {

@@ -93,10 +93,10 @@ impl SpeedRegulator {
         let wheel_offset = desired.turn_rate * self.drive.wheel_base / 2.0;
         let speeds = [desired.speed - wheel_offset, desired.speed + wheel_offset];
         let duties = [0, 1].map(|side| self.wheels[side].duty(now, self.predictions[side].speed, speeds[side]));
-        let present = self.body_motion(self.predictions.map(|prediction| prediction.speed));
+        let current = self.body_motion(self.predictions.map(|prediction| prediction.speed));
         self.expected = Velocity {
-            speed: present.speed.midpoint(desired.speed),
-            turn_rate: present.turn_rate.midpoint(desired.turn_rate),
+            speed: current.speed.midpoint(desired.speed),
+            turn_rate: current.turn_rate.midpoint(desired.turn_rate),
         };
         self.driving_since = (desired.speed > 0.0).then(|| self.driving_since.unwrap_or(now));
         self.apply(now, duties)
@@ -115,9 +115,9 @@ impl SpeedRegulator {
         self.apply(now, duties)
     }
 
-    /// Records that the wheels stopped at `when`. Measurement starts afresh with the next frame.
-    pub(super) fn halt(&mut self, when: f64) {
-        self.apply(when, [0.0; 2]);
+    /// Records that the wheels have stopped. Measurement starts afresh with the next frame.
+    pub(super) fn halt(&mut self, stopped_at: f64) {
+        self.apply(stopped_at, [0.0; 2]);
         self.expected = Velocity::default();
         self.driving_since = None;
         self.last_detection = None;
@@ -142,10 +142,10 @@ impl SpeedRegulator {
     }
 
     /// Converts the frame's capture time to the robot's clock.
-    /// Network delay makes the `apparent` time too late, so the clock offset follows the fastest messages.
-    fn estimate_capture_time(&mut self, apparent: f64, frame_time: Option<f64>) -> f64 {
-        let Some(frame_time) = frame_time.filter(|time| time.abs() < 1e9) else { return apparent };
-        self.clock_offset = (self.clock_offset + MAX_CLOCK_DRIFT).min(apparent - frame_time);
+    /// Network delay makes `apparent_time` too late, so the clock offset follows the fastest messages.
+    fn estimate_capture_time(&mut self, apparent_time: f64, frame_time: Option<f64>) -> f64 {
+        let Some(frame_time) = frame_time.filter(|time| time.abs() < 1e9) else { return apparent_time };
+        self.clock_offset = (self.clock_offset + MAX_CLOCK_DRIFT).min(apparent_time - frame_time);
         frame_time + self.clock_offset
     }
 
@@ -158,15 +158,16 @@ impl SpeedRegulator {
 
     /// Derives each wheel's travel from the change of pose since the previous frame.
     fn measure_wheels(&mut self, capture_time: f64, pose: Pose, is_detected: bool) -> [Measurement; 2] {
-        let last = std::mem::replace(&mut self.last_detection, is_detected.then_some((capture_time, pose)));
-        let Some((_, before)) = last.filter(|&(time, _)| is_detected && capture_time - time < MAX_FRAME_GAP) else {
+        let previous = std::mem::replace(&mut self.last_detection, is_detected.then_some((capture_time, pose)));
+        let Some((_, previous_pose)) = previous.filter(|&(time, _)| is_detected && capture_time - time < MAX_FRAME_GAP)
+        else {
             self.odometer = [(capture_time, [0.0; 2])].into();
             return [Measurement::None; 2];
         };
-        let turn = wrap_angle(pose.heading - before.heading);
-        let ahead = (pose.position() - before.position()).dot(Vec2::along(before.heading + turn / 2.0));
+        let turn = wrap_angle(pose.heading - previous_pose.heading);
+        let forward = (pose.position() - previous_pose.position()).dot(Vec2::along(previous_pose.heading + turn / 2.0));
         let wheel_offset = turn * self.drive.wheel_base / 2.0;
-        let rolled = [ahead - wheel_offset, ahead + wheel_offset];
+        let rolled = [forward - wheel_offset, forward + wheel_offset];
 
         let total = self.odometer.back().map_or([0.0; 2], |&(_, total)| total);
         let total = [total[0] + rolled[0], total[1] + rolled[1]];
@@ -174,9 +175,10 @@ impl SpeedRegulator {
         while self.odometer.get(1).is_some_and(|&(time, _)| time <= capture_time - SPEED_WINDOW) {
             self.odometer.pop_front();
         }
-        let (since, earlier) = self.odometer[0];
-        let speeds = [0, 1].map(|side| (total[side] - earlier[side]) / (capture_time - since));
-        let was_told_to_drive = self.driving_since.is_some_and(|driving_since| driving_since < since - MAX_FRAME_GAP);
+        let (window_start, start_total) = self.odometer[0];
+        let speeds = [0, 1].map(|side| (total[side] - start_total[side]) / (capture_time - window_start));
+        let was_told_to_drive =
+            self.driving_since.is_some_and(|driving_since| driving_since < window_start - MAX_FRAME_GAP);
         let is_obstructed =
             was_told_to_drive && speeds[0].midpoint(speeds[1]).abs() < OBSTRUCTED_SPEED_SHARE * self.cruising_speed;
         let is_stationary = |side: usize| is_obstructed || speeds[side].abs() < STATIONARY_SPEED;

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 pub(super) const MAX_DUTY: f64 = 0.75;
 /// A slow motor is overdriven at first, so that it responds with this time constant, in seconds.
 pub(super) const TARGET_TIME_CONSTANT: f64 = 0.08;
-/// A kick is the minimum duty above the dead band for a wheel that starts from rest. Each failed kick raises the next.
+/// A kick is the minimum duty above the dead band for a wheel that starts from rest. Each failure raises the next kick.
 const INITIAL_KICK: f64 = 0.1;
 const KICK_INCREMENT: f64 = 0.04;
 const MAX_KICK: f64 = 0.2;
@@ -148,15 +148,15 @@ impl Wheel {
         // Lead compensation: overdrive the motor so that it responds with the target time constant.
         let lead_gain = (time_constant / TARGET_TIME_CONSTANT).max(1.0);
         let target = speed + lead_gain * (desired - speed);
-        let mut effort = target / gain;
+        let mut net_duty = target / gain;
         let is_starting = speed * desired.signum() < STICTION_SPEED;
         if is_starting || self.needs_kick {
             let kick = (INITIAL_KICK + KICK_INCREMENT * f64::from(self.failed_kicks)).min(MAX_KICK);
-            effort = effort.abs().max(kick).copysign(desired);
+            net_duty = net_duty.abs().max(kick).copysign(desired);
             self.kicked_at = now;
             self.needs_kick = false;
         }
-        (dead_band + effort.abs()).min(MAX_DUTY).copysign(effort)
+        (dead_band + net_duty.abs()).min(MAX_DUTY).copysign(net_duty)
     }
 }
 

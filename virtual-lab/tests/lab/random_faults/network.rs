@@ -17,7 +17,7 @@ const STOP_TIME: f64 = 0.3;
 pub(super) struct FaultyNetwork {
     schedule: Schedule,
     random: Random,
-    /// When the last order that each robot acted on was sent, if it was to move.
+    /// When each robot's last obeyed order was sent. A robot whose last order was `Hold` has no entry.
     order_sent_at: BTreeMap<RobotId, f64>,
     boots: u32,
     motors: Rc<RefCell<TrueMotorState>>,
@@ -42,7 +42,7 @@ impl FaultyNetwork {
     }
 
     fn freeze_or_thaw(&mut self, now: f64, robot: RobotId, agent: &mut Agent) {
-        let latch = self.schedule.in_force(now).find_map(|interval| match interval.fault {
+        let latch = self.schedule.active_at(now).find_map(|interval| match interval.fault {
             Fault::FrozenAgent(latch) if interval.robot == robot => Some(latch),
             _ => None,
         });
@@ -65,7 +65,7 @@ impl FaultyNetwork {
 impl Network for FaultyNetwork {
     fn transit(&mut self, now: f64, robot: RobotId, to_robot: bool) -> Option<f64> {
         let mut delay = 0.003;
-        for interval in self.schedule.in_force(now).filter(|interval| interval.robot == robot) {
+        for interval in self.schedule.active_at(now).filter(|interval| interval.robot == robot) {
             let is_in_second_half = now > interval.time.start.midpoint(interval.time.end);
             match interval.fault {
                 Fault::Loss(share) if self.random.chance(share) => return None,
@@ -101,7 +101,7 @@ impl Network for FaultyNetwork {
                 && matches!(interval.fault, Fault::AgentRestart | Fault::ClockStep(_))
         });
         for interval in due {
-            // A monotonic clock can leap ahead, as over a suspend, but it goes back only when the robot reboots.
+            // A monotonic clock can leap ahead, as over a suspend, but goes back only on a reboot.
             if let Fault::ClockStep(step) = interval.fault {
                 agent.clock_offset += step;
             }

@@ -5,7 +5,7 @@ use jostle_shared::RobotId;
 use jostle_virtual_lab::Room;
 use std::collections::BTreeMap;
 
-/// A robot that is slower in both ways stands, as far as a camera can tell.
+/// Below both this speed and this turn rate, a camera cannot tell a robot from a standing one.
 const MAX_STANDING_SPEED: f64 = 0.02;
 const MAX_STANDING_TURN_RATE: f64 = 0.25;
 /// A robot that has stalled against something can start again. The lab gets this long to notice that.

@@ -5,14 +5,14 @@ use jostle_sim_core::random::{Purpose, Random};
 use std::ops::Range;
 
 pub(super) const ROBOTS: usize = 4;
-/// No fault begins later.
+/// The latest time at which a fault can begin.
 pub(super) const LAST_FAULT_START: f64 = 25.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Fault {
     /// This share of a robot's messages is lost, in both directions.
     Loss(f64),
-    /// Each message is delayed by up to this, which also reorders them.
+    /// Each message is delayed by up to this many seconds, which also reorders messages.
     Jitter(f64),
     /// Messages to the robot take this much longer, and then stop coming.
     SlowThenCut(f64),
@@ -28,7 +28,7 @@ pub(super) enum Fault {
     /// An emergency stop on any coordinator that is not suspended.
     Stop,
     CoordinatorRestart,
-    /// The coordinator is suspended, a second one starts, and the first is resumed. At the end the second is killed.
+    /// The coordinator is suspended, a second one starts, and the first is resumed. The second is killed at the end.
     SecondCoordinator,
 }
 
@@ -90,22 +90,22 @@ impl Schedule {
         Self(intervals)
     }
 
-    pub(super) fn in_force(&self, now: f64) -> impl Iterator<Item = &FaultInterval> {
+    pub(super) fn active_at(&self, now: f64) -> impl Iterator<Item = &FaultInterval> {
         self.0.iter().filter(move |interval| interval.time.contains(&now))
     }
 }
 
 impl FaultInterval {
     fn new(random: &mut Random) -> Self {
-        let size = random.uniform(0.0, 1.0);
+        let severity = random.uniform(0.0, 1.0);
         let faults = [
-            Fault::Loss(size),
+            Fault::Loss(severity),
             Fault::Loss(1.0),
-            Fault::Jitter(size),
-            Fault::SlowThenCut(0.25 * size),
+            Fault::Jitter(severity),
+            Fault::SlowThenCut(0.25 * severity),
             Fault::Backlog,
             Fault::AgentRestart,
-            Fault::ClockStep(20.0 * (size - 0.5)),
+            Fault::ClockStep(20.0 * (severity - 0.5)),
             Fault::HiddenMarker,
             Fault::DeadCamera,
             Fault::TakenOut,

@@ -4,11 +4,11 @@ use super::schedule::{Fault, FaultInterval, Schedule};
 use jostle_logbook::trial::Outcome;
 use std::ops::Range;
 
-/// A fault's effects are over this long after it.
+/// A fault's effects last at most this long after the fault ends.
 const RECOVERY_TIME: f64 = 3.0;
 
 /// The outcome that a trial during `trial_time` must have, if the schedule determines it.
-pub(super) fn required(schedule: &Schedule, trial_time: Range<f64>, elapsed: f64) -> Option<Outcome> {
+pub(super) fn required_outcome(schedule: &Schedule, trial_time: Range<f64>, elapsed: f64) -> Option<Outcome> {
     let overlaps = |interval: &&FaultInterval| {
         interval.time.start < trial_time.end && interval.time.end + RECOVERY_TIME > trial_time.start
     };
@@ -32,8 +32,8 @@ pub(super) fn required(schedule: &Schedule, trial_time: Range<f64>, elapsed: f64
     }
 }
 
-/// How long a fault must last to be certain to spoil a trial of this length: the limit's share, plus the lease that
-/// bridges the fault's start.
+/// How long a fault must last to be certain to spoil a trial of this length: the allowed downtime, plus the lease that
+/// is still running when the fault starts.
 fn min_spoiling_time(fault: Fault, length: f64) -> Option<f64> {
     match fault {
         Fault::Loss(1.0) | Fault::Backlog | Fault::HiddenMarker | Fault::AgentRestart => Some(0.1 * length + 0.4),

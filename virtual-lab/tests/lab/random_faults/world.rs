@@ -3,7 +3,7 @@
 use super::network::{FaultyNetwork, TrueMotorState};
 use super::runaways::Runaways;
 use super::schedule::{Fault, FaultInterval, LAST_FAULT_START, ROBOTS, Schedule};
-use super::verdicts;
+use super::verdicts::required_outcome;
 use crate::harness::{LabSpec, trial_settings};
 use jostle_lab_core::*;
 use jostle_logbook::trial::{Entry, Goal, Outcome, Summary};
@@ -28,7 +28,7 @@ pub(super) struct Counts {
     pub goals: usize,
     pub must_be_spoiled: usize,
     pub must_be_complete: usize,
-    /// In a trial, in placement and in calibration.
+    /// One count each for trials, placement and calibration.
     pub stops_while_moving: [usize; 3],
     pub stops_with_two_coordinators: usize,
     pub restarts_while_stopped: usize,
@@ -44,9 +44,8 @@ pub(super) struct World<'a> {
     seed: u64,
     spec: LabSpec,
     schedule: Schedule,
-    /// The faults that have not begun.
-    to_begin: Vec<FaultInterval>,
-    to_end: Vec<FaultInterval>,
+    pending_faults: Vec<FaultInterval>,
+    active_faults: Vec<FaultInterval>,
     rig: FastRig,
     coordinators: Vec<Coordinator>,
     coordinators_started: u64,
@@ -91,8 +90,8 @@ impl<'a> World<'a> {
             seed,
             rig: spec.rig(seed).with_network(Box::new(network)),
             spec,
-            to_begin: schedule.0.clone(),
-            to_end: Vec::new(),
+            pending_faults: schedule.0.clone(),
+            active_faults: Vec::new(),
             schedule,
             coordinators: Vec::new(),
             coordinators_started: 0,
@@ -122,7 +121,7 @@ impl<'a> World<'a> {
                 self.deliver(index, input.clone());
             }
             self.check_runaways(now);
-            self.check_the_stop(now);
+            self.check_stop_confirmation(now);
         }
     }
 
@@ -166,7 +165,7 @@ impl<'a> World<'a> {
     }
 
     fn follow_schedule(&mut self, now: f64) {
-        for interval in self.to_begin.extract_if(.., |interval| interval.time.start <= now).collect::<Vec<_>>() {
+        for interval in self.pending_faults.extract_if(.., |interval| interval.time.start <= now).collect::<Vec<_>>() {
             match interval.fault {
                 Fault::TakenOut => self.press(0, Command::TakeOut(interval.robot)),
                 Fault::Stop => self.stop(usize::from(interval.robot), now),
@@ -184,9 +183,9 @@ impl<'a> World<'a> {
                 }
                 _ => continue,
             }
-            self.to_end.push(interval);
+            self.active_faults.push(interval);
         }
-        for interval in self.to_end.extract_if(.., |interval| interval.time.end <= now).collect::<Vec<_>>() {
+        for interval in self.active_faults.extract_if(.., |interval| interval.time.end <= now).collect::<Vec<_>>() {
             match interval.fault {
                 Fault::TakenOut => self.press(0, Command::PutBack(interval.robot)),
                 Fault::Stop => self.release_everywhere(),
@@ -199,12 +198,12 @@ impl<'a> World<'a> {
     fn stop(&mut self, choice: usize, now: f64) {
         let running: Vec<usize> = (0..self.coordinators.len()).filter(|&index| self.is_running(index)).collect();
         let Some(&index) = running.get(choice % running.len().max(1)) else { return };
-        let kind = match self.coordinators[index].lab.snapshot().activity {
+        let activity_index = match self.coordinators[index].lab.snapshot().activity {
             Activity::Placing => 1,
             Activity::Calibrating(_) => 2,
             _ => 0,
         };
-        self.counts.stops_while_moving[kind] += usize::from(now - self.motors.borrow().last_turning < 0.02);
+        self.counts.stops_while_moving[activity_index] += usize::from(now - self.motors.borrow().last_turning < 0.02);
         self.counts.stops_with_two_coordinators += usize::from(self.coordinators.len() > 1);
         self.press(index, Command::Stop);
         self.coordinators[index].unconfirmed_stop_at.get_or_insert(now);
@@ -220,7 +219,7 @@ impl<'a> World<'a> {
         self.coordinators[0].taken_out.clone().into_iter().for_each(|robot| self.press(0, Command::PutBack(robot)));
     }
 
-    /// A stop must list every runaway robot for as long as it is in force, and not only when it is first confirmed.
+    /// A stop must list every runaway robot while the stop is in force, and not only until its first confirmation.
     fn check_runaways(&mut self, now: f64) {
         if self.coordinators.len() > 1 {
             self.two_coordinators_at = now;
@@ -244,31 +243,31 @@ impl<'a> World<'a> {
         self.counts.motion_alarms += 1;
     }
 
-    fn check_the_stop(&mut self, now: f64) {
+    fn check_stop_confirmation(&mut self, now: f64) {
         for coordinator in self.coordinators.iter_mut().filter(|coordinator| now >= coordinator.suspended_until) {
-            let Some(since) = coordinator.unconfirmed_stop_at else { continue };
+            let Some(stopped_at) = coordinator.unconfirmed_stop_at else { continue };
             if coordinator.lab.unconfirmed_robots().is_empty() {
                 coordinator.unconfirmed_stop_at = None;
                 self.stop_confirmed_at.get_or_insert(now);
                 self.counts.confirmations_by_camera += usize::from(!self.motors.borrow().latched.is_empty());
             } else {
                 assert!(
-                    now - since.max(coordinator.suspended_until) < 3.5,
-                    "the stop of {since} is never acknowledged"
+                    now - stopped_at.max(coordinator.suspended_until) < 3.5,
+                    "the stop of {stopped_at} is never acknowledged"
                 );
             }
         }
-        if let Some(acknowledged_at) = self.stop_confirmed_at {
+        if let Some(confirmed_at) = self.stop_confirmed_at {
             assert!(
-                self.motors.borrow().last_turning <= acknowledged_at,
-                "a wheel turns at {now}, despite the stop of {acknowledged_at}"
+                self.motors.borrow().last_turning <= confirmed_at,
+                "a wheel turns at {now}, despite the stop of {confirmed_at}"
             );
         }
     }
 
     fn apply_camera_faults(&self, input: Input, now: f64) -> Input {
         let Input::View(mut view) = input else { return input };
-        for interval in self.schedule.in_force(now) {
+        for interval in self.schedule.active_at(now) {
             match interval.fault {
                 Fault::DeadCamera => return Input::Tick,
                 Fault::HiddenMarker => view.sightings.retain(|detection| detection.marker != interval.robot),
@@ -375,7 +374,9 @@ impl<'a> World<'a> {
         self.counts.goals += goals.len();
 
         let trial_time = self.coordinators[index].trial_began_at..self.rig.now() + 1e-9;
-        let Some(required) = verdicts::required(&self.schedule, trial_time.clone(), summary.elapsed) else { return };
+        let Some(required) = required_outcome(&self.schedule, trial_time.clone(), summary.elapsed) else {
+            return;
+        };
         assert_eq!(summary.outcome, required, "run during {trial_time:?}: {summary:?}");
         match required {
             Outcome::Complete => self.counts.must_be_complete += 1,
@@ -387,14 +388,14 @@ impl<'a> World<'a> {
 impl Coordinator {
     fn check_order(&self, observation: &Observation, now: f64, captured: Option<f64>) {
         let robot = observation.robot;
-        let is_gentle = match observation.order {
+        let is_low_duty = match observation.order {
             Order::Hold => return,
             Order::Wheels(wheels) => wheels.left.abs() < 0.5 && wheels.right.abs() < 0.5,
             _ => false,
         };
         let captured = captured.unwrap_or_else(|| panic!("at {now} robot {robot} is told to move without a frame"));
         let is_seen = self.seen_at.get(&robot).is_some_and(|seen_at| captured - seen_at < 0.301);
-        assert!(is_seen || is_gentle, "at {now} robot {robot} is told to move unseen");
+        assert!(is_seen || is_low_duty, "at {now} robot {robot} is told to move unseen");
         assert!(self.has_claimed_leadership, "at {now} robot {robot} is told to move despite another coordinator");
         assert!(now - self.other_heard_at > 0.9, "at {now} robot {robot} is told to move despite another coordinator");
         assert!(!self.is_braked, "at {now} robot {robot} is told to move despite a stop");
